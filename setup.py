@@ -7,12 +7,12 @@ NETREL_PORTABLE=1 builds them without x86 vector instructions.
 import multiprocessing
 import os
 import sys
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-CORE = Path("netrel", "_core")
 SHARED = "netrel._core._cython"  # Cython's own support code, compiled once and not in every kernel
 CHECKED = os.environ.get("NETREL_CHECKED") == "1"
 PORTABLE = os.environ.get("NETREL_PORTABLE") == "1"
@@ -42,27 +42,39 @@ class Build(build_ext):
     def run(self):
         from Cython.Build import cythonize
 
+        # Other flags or another Python must not find this build up to date.
+        variant = Path("build", f"{sys.implementation.cache_tag}-{CHECKED:d}{PORTABLE:d}")
         forks = multiprocessing.get_start_method() == "fork"  # else each would run this file again
         translated = cythonize(
             self.extensions,
             compiler_directives=DIRECTIVES,
-            build_dir="build/generated",
+            build_dir=str(variant / "generated"),
             shared_utility_qualified_name=SHARED,
             nthreads=os.cpu_count() if forks else 0,
         )
-        sources = {extension.name: extension.sources for extension in translated}
+        by_name = {extension.name: extension for extension in translated}
         for extension in self.extensions:
-            extension.sources = sources[extension.name]
+            extension.sources = by_name[extension.name].sources
+            extension.depends = [*by_name[extension.name].depends, "setup.py"]
+        if self.inplace:
+            # An editable install would build in a temporary folder, and so start afresh each time.
+            self.build_lib = str(variant / "lib")
+            self.remove_orphans()
         self.parallel = self.parallel or os.cpu_count()
         super().run()
+
+    def remove_orphans(self):
+        """A kernel whose source has moved could still be imported from its old place."""
+        wanted = {Path(self.get_ext_filename(extension.name)) for extension in self.extensions}
+        for built in set(Path("netrel").rglob(f"*{EXTENSION_SUFFIXES[0]}")) - wanted:
+            built.unlink()
 
 
 def kernel(source):
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[CORE.as_posix()],
-        depends=[header.as_posix() for header in CORE.glob("*.h")],
+        include_dirs=["."],
         define_macros=[("NETREL_PORTABLE", None)] * PORTABLE,
         extra_compile_args=FLAGS,
         extra_link_args=SANITIZERS,

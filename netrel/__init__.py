@@ -1,6 +1,6 @@
 """Reliability of water, gas, power and telecom networks.
 
-The names exported here are the public interface; the modules behind them may change.
+The names exported here are the public interface; modules that define none of them may change.
 """
 
 from importlib import import_module

@@ -1,51 +1,16 @@
-"""Figures per link or per node."""
+"""`Table`: figures per link or per node. It is public, so this module keeps its place."""
 
-import html
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from netrel import _checks
-from netrel._elements import Ids
-from netrel._files import csv_text, write_whole
-from netrel._typing import Floats, Id
-from netrel.results import PREVIEW_ROWS, aligned, show
+from netrel._model.ids import Ids
+from netrel._support import checks
+from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, html_table
+from netrel._support.typing import Floats, Id
 
 Row = TypeVar("Row")
-
-
-class Tabular:
-    """Export for whatever has a header and rows."""
-
-    def _rows(self) -> list[Sequence[Any]]:
-        """The header, then the rows."""
-        raise NotImplementedError
-
-    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The table as CSV, with all digits. Given a path, it is also saved there."""
-        text = csv_text(self._rows())
-        if path is not None:
-            write_whole(path, text.encode())
-        return text
-
-    def to_pandas(self) -> Any:
-        """The table as a DataFrame. It needs pandas."""
-        import pandas
-
-        header, *rows = self._rows()
-        return pandas.DataFrame(rows, columns=header)
-
-
-def html_table(rows: Sequence[Sequence[Any]]) -> str:
-    lines = [
-        "".join(f"<{tag}>{html.escape(show(cell))}</{tag}>" for cell in row)
-        for tag, row in zip(["th", *["td"] * PREVIEW_ROWS], rows, strict=False)
-    ]
-    if len(lines) < len(rows):
-        lines.append(f"<td>... and {len(rows) - len(lines)} more</td>")
-    return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
 
 
 class Table(Tabular, Mapping[Id, Row], Generic[Row]):
@@ -70,7 +35,7 @@ class Table(Tabular, Mapping[Id, Row], Generic[Row]):
 
     def column(self, figure: str) -> Floats:
         """One figure of every element, in the network's order."""
-        return self._known()[_checks.choice("the figure", figure, self._known())].copy()
+        return self._known()[checks.choice("the figure", figure, self._known())].copy()
 
     def ranked(self, figure: str | None = None) -> list[Id]:
         """The ids by a falling figure, the first by default."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from netrel import _checks
+from netrel._support import checks
 from netrel.errors import InputError
 from netrel.lifetimes import Exponential, Fixed, Lifetime, as_lifetime
 
@@ -123,8 +123,8 @@ _NEVER = Exponential(0)
 
 
 def _probabilities(p: object, q: object) -> tuple[float | None, float | None]:
-    up = None if p is None else _checks.probability("p", p)
-    down = None if q is None else _checks.probability("q", q)
+    up = None if p is None else checks.probability("p", p)
+    down = None if q is None else checks.probability("q", q)
     if up is None:
         return (None, None) if down is None else (1 - down, down)
     if down is None:
@@ -142,9 +142,9 @@ def _law(
     if law[1] is not None:
         given.append((f"{law[0]}={law[1]}", as_lifetime(*law)))
     if rate[1] is not None:
-        given.append((f"{rate[0]}={rate[1]}", Exponential(_checks.non_negative(*rate))))
+        given.append((f"{rate[0]}={rate[1]}", Exponential(checks.non_negative(*rate))))
     if mean[1] is not None:
-        time = _checks.non_negative(*mean, infinite=True)
+        time = checks.non_negative(*mean, infinite=True)
         given.append((f"{mean[0]}={mean[1]}", Exponential(1 / time) if time else Fixed(0)))
     for text, other in given[1:]:
         if not math.isclose(given[0][1].mean, other.mean, rel_tol=_AGREEMENT):

@@ -4,12 +4,14 @@ import inspect
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from netrel import _checks, _quantities
-from netrel._typing import Flags, Id, Indices, Integers
+from netrel._arrays import quantities as _quantities
+from netrel._arrays.resolved import Flow, Function, Reach, ResolvedCriterion, Size
+from netrel._support import checks
+from netrel._support.typing import Flags, Id, Indices
 from netrel.errors import InputError
 from netrel.network import Network, require_network
 
@@ -24,41 +26,10 @@ __all__ = [
 ]
 
 
-class Reach(NamedTuple):
-    """Every target must be up, and reached from some source that is up."""
-
-    sources: Indices
-    targets: Indices
-
-
-class Size(NamedTuple):
-    """Some component must have this many nodes that are up."""
-
-    min_nodes: int
-
-
-class Function(NamedTuple):
-    """A function of the links' and the nodes' flags must be true."""
-
-    works: Callable[[Flags, Flags], bool]
-
-
-class Flow(NamedTuple):
-    """So many units of demand must be satisfied. The arrays are in units, and per element."""
-
-    capacity: Integers
-    demand: Integers
-    supply: Integers
-    needed: int
-
-
-Goal = Reach | Size | Flow | Function  # a criterion in terms of one network's indices
-
-
 class Criterion:
     """The base of the criteria. All are monotone: a repair never makes the network fail."""
 
-    def _goal(self, network: Network) -> Goal:
+    def _resolve(self, network: Network) -> ResolvedCriterion:
         raise InputError(f"{type(self).__name__} is not one of netrel's criteria")
 
 
@@ -66,7 +37,7 @@ class Criterion:
 class AllTerminal(Criterion):
     """Every node is up, and all are connected. With directions, the first node reaches the rest."""
 
-    def _goal(self, network: Network) -> Goal:
+    def _resolve(self, network: Network) -> ResolvedCriterion:
         nodes = np.arange(len(network.node_ids), dtype=np.int32)
         return Reach(nodes[:1], nodes)
 
@@ -82,7 +53,7 @@ class Terminals(Criterion):
         object.__setattr__(self, "nodes", node_list("terminals", nodes))
         object.__setattr__(self, "_ordered", not isinstance(nodes, set | frozenset))
 
-    def _goal(self, network: Network) -> Goal:
+    def _resolve(self, network: Network) -> ResolvedCriterion:
         if network.directed and not self._ordered and len(self.nodes) > 1:
             raise InputError(
                 "on a directed network the first terminal is the source, so give the terminals "
@@ -107,7 +78,7 @@ class Supplied(Criterion):
         listed = None if targets is None else node_list("targets", targets)
         object.__setattr__(self, "targets", listed)
 
-    def _goal(self, network: Network) -> Goal:
+    def _resolve(self, network: Network) -> ResolvedCriterion:
         sources = node_positions(network, "source", self.sources)
         if self.targets is not None:
             return Reach(sources, node_positions(network, "target", self.targets))
@@ -124,9 +95,9 @@ class LargestComponent(Criterion):
     min_nodes: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "min_nodes", _checks.whole("min_nodes", self.min_nodes))
+        object.__setattr__(self, "min_nodes", checks.whole("min_nodes", self.min_nodes))
 
-    def _goal(self, network: Network) -> Goal:
+    def _resolve(self, network: Network) -> ResolvedCriterion:
         if self.min_nodes > len(network.node_ids):
             raise InputError(
                 f"min_nodes is {self.min_nodes}, but the network has {len(network.node_ids)} nodes"
@@ -145,9 +116,9 @@ class Delivers(Criterion):
     resolution: float | None = None
 
     def __post_init__(self) -> None:
-        _checks.non_negative("Delivers' d", self.d)
+        checks.non_negative("Delivers' d", self.d)
 
-    def _goal(self, network: Network) -> Goal:
+    def _resolve(self, network: Network) -> ResolvedCriterion:
         found = _quantities.of(network, self.resolution)
         return Flow(found.capacity, found.demand, found.supply, found.units_for(self.d))
 
@@ -178,7 +149,7 @@ class Custom(Criterion):
             raise InputError(f"Custom's function must return True or False, not {answer!r:.80}")
         return bool(answer)
 
-    def _goal(self, network: Network) -> Goal:
+    def _resolve(self, network: Network) -> ResolvedCriterion:
         rng = np.random.default_rng(0)
         link_count, node_up = len(network.link_ids), np.ones(len(network.node_ids), bool)
         for _ in range(8):
@@ -190,7 +161,7 @@ class Custom(Criterion):
         return Function(self._works)
 
 
-def goal_of(network: Network, criterion: object) -> Goal:
+def resolve(network: Network, criterion: object) -> ResolvedCriterion:
     """Check a criterion against a network. None stands for AllTerminal()."""
     if criterion is None:
         criterion = AllTerminal()
@@ -199,14 +170,14 @@ def goal_of(network: Network, criterion: object) -> Goal:
             f"the criterion must be one such as AllTerminal() or Terminals([s, t]), "
             f"not {criterion!r:.80}"
         )
-    return criterion._goal(network)
+    return criterion._resolve(network)
 
 
-def posed(network: object, criterion: object) -> tuple[Network, Goal]:
-    """The network as an analysis of its data should see it, and the goal."""
+def prepare(network: object, criterion: object) -> tuple[Network, ResolvedCriterion]:
+    """The network as an analysis of its data should see it, and the criterion in its indices."""
     checked = require_network(network)
-    goal = goal_of(checked, criterion)
-    return checked._with_perfect_connectors() if isinstance(goal, Flow) else checked, goal
+    resolved = resolve(checked, criterion)
+    return checked._with_perfect_connectors() if isinstance(resolved, Flow) else checked, resolved
 
 
 def node_list(name: str, nodes: Any) -> tuple[Id, ...]:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _checks
-from netrel._typing import Figure, Floats
+from netrel._support import checks
+from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
 
 __all__ = ["Exponential", "Fixed", "Lifetime", "Lognormal", "Normal", "Weibull"]
@@ -29,11 +29,11 @@ class Lifetime(ABC):
 
     def survival(self, t: ArrayLike) -> Figure:
         """The probability that the duration exceeds `t`."""
-        return self._split(_checks.non_negative_array("t", t, infinite=True))[0][()]
+        return self._split(checks.non_negative_array("t", t, infinite=True))[0][()]
 
     def failure(self, t: ArrayLike) -> Figure:
         """The probability that the duration is at most `t`."""
-        return self._split(_checks.non_negative_array("t", t, infinite=True))[1][()]
+        return self._split(checks.non_negative_array("t", t, infinite=True))[1][()]
 
     def _store(self, **fields: float) -> None:
         for name, value in fields.items():
@@ -51,7 +51,7 @@ class Exponential(Lifetime):
     rate: float
 
     def __post_init__(self) -> None:
-        self._store(rate=_checks.non_negative("the exponential law's rate", self.rate))
+        self._store(rate=checks.non_negative("the exponential law's rate", self.rate))
 
     @property
     def mean(self) -> float:
@@ -71,8 +71,8 @@ class Weibull(Lifetime):
 
     def __post_init__(self) -> None:
         self._store(
-            shape=_checks.positive("the Weibull law's shape", self.shape),
-            scale=_checks.positive("the Weibull law's scale", self.scale),
+            shape=checks.positive("the Weibull law's shape", self.shape),
+            scale=checks.positive("the Weibull law's scale", self.scale),
         )
 
     @property
@@ -96,8 +96,8 @@ class Normal(Lifetime):
 
     def __post_init__(self) -> None:
         self._store(
-            mu=_checks.non_negative("the normal law's mu", self.mu),
-            sigma=_checks.positive("the normal law's sigma", self.sigma),
+            mu=checks.non_negative("the normal law's mu", self.mu),
+            sigma=checks.positive("the normal law's sigma", self.sigma),
         )
 
     @property
@@ -134,8 +134,8 @@ class Lognormal(Lifetime):
 
     def __post_init__(self) -> None:
         self._store(
-            mu=_checks.finite("the lognormal law's mu", self.mu),
-            sigma=_checks.positive("the lognormal law's sigma", self.sigma),
+            mu=checks.finite("the lognormal law's mu", self.mu),
+            sigma=checks.positive("the lognormal law's sigma", self.sigma),
         )
 
     @property
@@ -157,7 +157,7 @@ class Fixed(Lifetime):
     duration: float
 
     def __post_init__(self) -> None:
-        self._store(duration=_checks.non_negative("the fixed duration", self.duration))
+        self._store(duration=checks.non_negative("the fixed duration", self.duration))
 
     @property
     def mean(self) -> float:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from netrel._elements import Data, Elements
-from netrel._topology import LinkIds, Listing, Topology
-from netrel._typing import Attributes, Id
+from netrel._model.elements import Data, Elements
+from netrel._model.ids import label
+from netrel._model.topology import LinkIds, Listing, Topology
+from netrel._support.typing import Attributes, Id
 from netrel.components import PERFECT, Component
 from netrel.errors import InputError
 
@@ -24,11 +25,6 @@ class Element(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.kind} {label(self.id)}"
-
-
-def label(name: Id) -> str:
-    """An id in short, with the ends of a link as a-b."""
-    return "-".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
 class Network:

@@ -2,19 +2,18 @@
 
 import dataclasses
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from netrel._typing import Figure, Floats
+from netrel._support.display import PREVIEW_ROWS, aligned, plain, show
+from netrel._support.typing import Figure, Floats
 
 __all__ = ["AvailabilityResult", "ReliabilityResult"]
 
-PREVIEW_ROWS = 20
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
@@ -81,39 +80,6 @@ def with_ends_apart(figures: dict[str, Any]) -> dict[str, Any]:
         else:
             apart[name] = value
     return apart
-
-
-def plain(value: Any) -> Any:
-    if hasattr(value, "to_dict"):
-        return value.to_dict()
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    return value
-
-
-def show(value: Any) -> str:
-    """Six significant digits, counted from the last 9 of a probability close to one."""
-    if isinstance(value, np.ndarray | tuple | list):
-        items = [*value[:4], "...", *value[-2:]] if len(value) > 8 else value
-        return f"[{', '.join(map(show, items))}]"
-    if isinstance(value, int) and value.bit_length() > 80:
-        return f"{Decimal(value):.5e}"
-    if not isinstance(value, float):
-        return str(value)
-    nines = int(-np.log10(1 - value)) if 0.9 <= value < 1 else 0
-    return f"{value:.{min(6 + nines, 16)}g}"
-
-
-def aligned(rows: Sequence[Sequence[Any]], limit: int | None = None) -> str:
-    """Rows as text in columns. Past the first row and `limit` more, the rest are counted."""
-    shown = [list(map(show, row)) for row in rows[: None if limit is None else limit + 1]]
-    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
-    if len(shown) < len(rows):
-        lines.append(f"... and {len(rows) - len(shown)} more")
-    return "\n".join(lines)
 
 
 def figure(values: Floats, shape: tuple[int, ...]) -> Figure:

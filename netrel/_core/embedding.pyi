@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._core.structure import Structure
-from netrel._core.tape import Tape
-from netrel._typing import Flags, Floats, Indices
+from netrel._core.structures.structure import Structure
+from netrel._core.tape.tape import Tape
+from netrel._support.typing import Flags, Floats, Indices
 from netrel.embed import Evaluator, Stepper
 
 class TapeEvaluator(Evaluator):

@@ -3,11 +3,11 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from netrel._core.guard cimport Guard
-from netrel._core.structure cimport Structure, set_element
-from netrel._core.sweep cimport Modulus, forward
-from netrel._core.tape cimport ONE, Tape, weight_value
-from netrel._core.types cimport i32, u8
+from netrel._core.base.guard cimport Guard
+from netrel._core.base.types cimport i32, u8
+from netrel._core.structures.structure cimport Structure, set_element
+from netrel._core.tape.passes cimport Modulus, forward
+from netrel._core.tape.tape cimport ONE, Tape, weight_value
 from netrel.embed cimport Evaluator, Stepper
 
 from netrel.errors import InputError

@@ -7,19 +7,19 @@ from typing import Any
 
 import networkx as nx
 
-from netrel.criteria import Flow
+from netrel._arrays.resolved import Flow
 from netrel.flow.diagram import Block
 from netrel.network import Network
 
 Matrix = dict[tuple[int, int], float]  # the chance of each (Φ, Ψ)
 
 
-def flow_graph(network: Network, goal: Flow, state: Sequence[bool]) -> "nx.DiGraph[Any]":
+def flow_graph(network: Network, resolved: Flow, state: Sequence[bool]) -> "nx.DiGraph[Any]":
     """Every element that is up is an arc from its inlet to its outlet."""
     graph: nx.DiGraph[Any] = nx.DiGraph()
     graph.add_nodes_from(["supply", "demand"])
     link_count = len(network.link_ids)
-    for element, (capacity, demand, supply) in enumerate(zip(*goal[:3], strict=True)):
+    for element, (capacity, demand, supply) in enumerate(zip(*resolved[:3], strict=True)):
         if not state[element]:
             continue
         graph.add_edge((element, "in"), (element, "out"), capacity=int(capacity))
@@ -35,8 +35,8 @@ def flow_graph(network: Network, goal: Flow, state: Sequence[bool]) -> "nx.DiGra
     return graph
 
 
-def maximum_flow(network: Network, goal: Flow, state: Sequence[bool]) -> int:
-    return int(nx.maximum_flow_value(flow_graph(network, goal, state), "supply", "demand"))
+def maximum_flow(network: Network, resolved: Flow, state: Sequence[bool]) -> int:
+    return int(nx.maximum_flow_value(flow_graph(network, resolved, state), "supply", "demand"))
 
 
 def matrix(diagram: Any, usable: float = float("inf")) -> Matrix:

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from netrel import _weights
+from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Flow, Function, Size
 from netrel._reference.flows import maximum_flow
-from netrel.criteria import Criterion, Flow, Function, Size, posed
+from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 
 
@@ -16,8 +17,8 @@ class Structure:
     """The structure function. A state is a flag for each link, then for each node."""
 
     def __init__(self, network: Network, criterion: Criterion | None) -> None:
-        self.network, self.goal = posed(network, criterion)
-        ignores_directions = isinstance(self.goal, Size)
+        self.network, self.resolved = prepare(network, criterion)
+        ignores_directions = isinstance(self.resolved, Size)
         self.link_count = len(network.link_ids)
         self.arcs: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]
         ends = zip(network._tails.tolist(), network._heads.tolist(), strict=True)
@@ -37,16 +38,18 @@ class Structure:
         return found
 
     def __call__(self, state: Sequence[bool]) -> bool:
-        if isinstance(self.goal, Size):
+        if isinstance(self.resolved, Size):
             nodes = range(len(self.arcs))
-            return any(len(self.reached(state, [node])) >= self.goal.min_nodes for node in nodes)
-        if isinstance(self.goal, Flow):
-            return maximum_flow(self.network, self.goal, state) >= self.goal.needed
-        if isinstance(self.goal, Function):
+            return any(
+                len(self.reached(state, [node])) >= self.resolved.min_nodes for node in nodes
+            )
+        if isinstance(self.resolved, Flow):
+            return maximum_flow(self.network, self.resolved, state) >= self.resolved.needed
+        if isinstance(self.resolved, Function):
             flags = np.array(state, bool)
-            return self.goal.works(flags[: self.link_count], flags[self.link_count :])
-        reached = self.reached(state, self.goal.sources.tolist())
-        return reached.issuperset(self.goal.targets.tolist())
+            return self.resolved.works(flags[: self.link_count], flags[self.link_count :])
+        reached = self.reached(state, self.resolved.sources.tolist())
+        return reached.issuperset(self.resolved.targets.tolist())
 
 
 def all_states(

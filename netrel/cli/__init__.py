@@ -1,4 +1,7 @@
-"""The netrel command."""
+"""The netrel command.
+
+It may import any of the library, and only `__main__` imports it.
+"""
 
 import argparse
 import os

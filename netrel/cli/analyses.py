@@ -6,13 +6,14 @@ from functools import partial
 from typing import Any
 
 import netrel
+from netrel._engine.methods import METHODS, WITHOUT_SAMPLING
+from netrel._model.ids import label
+from netrel._support.display import aligned
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
-from netrel.connectivity.methods import METHODS, WITHOUT_SAMPLING
 from netrel.flow import analysis as flow
-from netrel.network import label
-from netrel.results import Result, aligned
+from netrel.results import Result
 from netrel.simulation.model import PHI
 from netrel.spectrum import analysis as spectrum
 
@@ -32,8 +33,8 @@ def _how(arguments: Namespace) -> dict[str, Any]:
 def _reliability(network: netrel.Network, arguments: Namespace) -> Result:
     criterion, t = options.criterion(network, arguments), options.times(arguments)
     sampling = {"samples": arguments.samples, "seed": arguments.seed}
-    with options.crew(arguments) as crew:
-        return netrel.reliability(network, criterion, t, **_how(arguments), **sampling, **crew)
+    with options.parallel(arguments) as parallel:
+        return netrel.reliability(network, criterion, t, **_how(arguments), **sampling, **parallel)
 
 
 def _availability(network: netrel.Network, arguments: Namespace) -> Result:
@@ -106,7 +107,7 @@ def _simulate(network: netrel.Network, arguments: Namespace) -> Result:
     if arguments.trace:
         return netrel.trace(network, criterion, arguments.horizon, **both)
     tenths = [min(arguments.horizon * i / 10, arguments.horizon) for i in range(11)]
-    with options.crew(arguments) as crew:
+    with options.parallel(arguments) as parallel:
         return netrel.simulate(
             network,
             criterion,
@@ -117,7 +118,7 @@ def _simulate(network: netrel.Network, arguments: Namespace) -> Result:
             times=arguments.time or tenths,
             **options.budget(arguments),
             **both,
-            **crew,
+            **parallel,
         )
 
 
@@ -131,7 +132,7 @@ def _add_flow(parser: ArgumentParser) -> None:
 
 
 def _flow(network: netrel.Network, arguments: Namespace) -> Result:
-    with options.crew(arguments) as crew:
+    with options.parallel(arguments) as parallel:
         found = netrel.flow_availability(
             network,
             arguments.time,
@@ -140,7 +141,7 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Result:
             samples=arguments.samples,
             seed=arguments.seed,
             **options.budget(arguments),
-            **crew,
+            **parallel,
         )
     if arguments.importance is None:
         return found
@@ -164,7 +165,7 @@ COMMANDS = (
             options.add_times,
             partial(_add_method, methods=METHODS),
             options.add_seed,
-            options.add_crew,
+            options.add_workers,
             options.add_budget,
         ),
         _reliability,
@@ -211,7 +212,7 @@ COMMANDS = (
             _add_simulate,
             options.add_times,
             options.add_seed,
-            options.add_crew,
+            options.add_workers,
             options.add_budget,
         ),
         _simulate,
@@ -221,7 +222,7 @@ COMMANDS = (
         "flow",
         "how much demand is satisfied, how often not, and for how long",
         "netrel flow pipes.csv --node-file nodes.csv --resolution 0.5",
-        (_add_flow, options.add_seed, options.add_crew, options.add_budget),
+        (_add_flow, options.add_seed, options.add_workers, options.add_budget),
         _flow,
         pictures.flow,
     ),

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 import netrel
+from netrel._model.ids import label
+from netrel._support.display import aligned
 from netrel.cli import options
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.factoring.formula import MAX_STEPS
-from netrel.network import label
-from netrel.results import Result, aligned
+from netrel.results import Result
 from netrel.sdp import analysis as sdp
 from netrel.sdp.searches import LIMIT
 
@@ -66,7 +67,7 @@ def _add_sdp(parser: ArgumentParser) -> None:
 
 
 def _sdp(network: netrel.Network, arguments: Namespace) -> Result:
-    with options.crew(arguments) as crew:
+    with options.parallel(arguments) as parallel:
         found = netrel.disjoint_products(
             network,
             options.criterion(network, arguments),
@@ -74,7 +75,7 @@ def _sdp(network: netrel.Network, arguments: Namespace) -> Result:
             arguments.nodes,
             limit=arguments.limit,
             **options.budget(arguments),
-            **crew,
+            **parallel,
         )
     plain = arguments.json or arguments.csv or not arguments.latex
     return found if plain else Listed({}, [], found.to_latex)
@@ -106,7 +107,7 @@ COMMANDS = (
         "sdp",
         "the reliability as a sum of disjoint products",
         "netrel sdp mesh.csv --link-p 0.95 --node-p 0.98 --terminals 1 13 --nodes pairwise",
-        (options.add_criterion, _add_sdp, options.add_crew, options.add_budget),
+        (options.add_criterion, _add_sdp, options.add_workers, options.add_budget),
         _sdp,
     ),
 )

@@ -5,27 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _weights
-from netrel._core import pruning
-from netrel._elements import Elements
-from netrel._weights import Weights
+from netrel._arrays import weights as _weights
+from netrel._arrays.weights import Weights
+from netrel._core.base import pruning
+from netrel._engine.forecast import forecast
+from netrel._engine.methods import MethodOptions
+from netrel._model.elements import Elements
+from netrel._model.ids import label
+from netrel._support.display import aligned
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
-from netrel.connectivity.forecast import forecast
-from netrel.connectivity.methods import Choice
-from netrel.criteria import posed
+from netrel.criteria import prepare
 from netrel.errors import InputError
-from netrel.network import Network, label
-from netrel.results import Result, aligned
+from netrel.network import Network
+from netrel.results import Result
 
 
 def _info(network: Network, arguments: Namespace) -> Result:
-    network, goal = posed(network, options.criterion(network, arguments))
+    network, resolved = prepare(network, options.criterion(network, arguments))
     links, nodes = network._links, network._nodes
     leaders = pruning.leaders(len(nodes), network._tails, network._heads)
     width, method = forecast(
-        network, goal, _chances(network), Choice("auto", None, **options.budget(arguments))
+        network,
+        resolved,
+        _chances(network),
+        MethodOptions("auto", None, **options.budget(arguments)),
     )
     facts: dict[str, Any] = {
         "nodes": len(nodes),

@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 import netrel
-from netrel._extras import require
+from netrel._model.ids import label
+from netrel._support.extras import require
 from netrel.errors import InputError
 from netrel.io.cells import Numbers, read_law
 from netrel.io.reading import FORMATS
-from netrel.network import label
 
 _T = TypeVar("_T")
 _SCALES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -179,14 +179,14 @@ def add_latex(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--latex", action="store_true", help="print the formula as LaTeX")
 
 
-def add_crew(parser: argparse.ArgumentParser) -> None:
+def add_workers(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--workers", type=int, metavar="N", help="threads (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
 
 
 @contextmanager
-def crew(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
+def parallel(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
     with _client(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
         yield {"workers": arguments.workers, "executor": executor, "progress": True}
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from netrel._table import Tabular
-from netrel.results import PREVIEW_ROWS, Result, with_ends_apart
+from netrel._support.display import PREVIEW_ROWS, Tabular
+from netrel.results import Result, with_ends_apart
 
 
 def add_options(parser: argparse.ArgumentParser, *, plots: bool) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import netrel
-from netrel._extras import require
-from netrel._files import write_whole
+from netrel._support.extras import require
+from netrel._support.files import write_whole
 from netrel.errors import InputError
 
 

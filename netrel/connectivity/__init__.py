@@ -1,1 +1,4 @@
-"""The analyses that rest on the table engine."""
+"""Reliability, availability, importance, supply and compiled models.
+
+It may import `sampling`, `factoring`, `_engine` and what lies below, but no other analysis.
+"""

@@ -5,15 +5,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _checks, _weights
-from netrel._budget import Budget
-from netrel._typing import Floats
-from netrel._weights import Cycles, Weights
-from netrel.connectivity.bounds import bracket_of, relative
-from netrel.connectivity.circuit import Circuit
-from netrel.connectivity.formulation import Assumptions
-from netrel.connectivity.methods import Choice, Question, analyse
-from netrel.criteria import Criterion, posed
+from netrel._arrays import weights as _weights
+from netrel._arrays.weights import Cycles, Weights
+from netrel._engine.bounds import bracket_of, relative
+from netrel._engine.circuit import Circuit
+from netrel._engine.formulation import Assumptions
+from netrel._engine.methods import Instance, MethodOptions, analyse
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.typing import Floats
+from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import AvailabilityResult, figure, mean_period
 
@@ -59,12 +60,12 @@ def availability(
     mean_down       0.5
     method          exact
     """
-    network, goal = posed(network, criterion)
-    choice = Choice(method, rtol, max_memory, max_time)
-    times = None if t is None else _checks.non_negative_array("t", t, infinite=True)
+    network, resolved = prepare(network, criterion)
+    options = MethodOptions(method, rtol, max_memory, max_time)
+    times = None if t is None else checks.non_negative_array("t", t, infinite=True)
     cycles = _weights.cycles(network, "availability", None if times is None else times.ravel())
-    question = Question.of(network, goal, Assumptions.of_cycles(cycles), 2 + len(cycles.up))
-    answer = analyse(question, choice, Weights(*cycles[:2]), partial(_figures, cycles))
+    instance = Instance.of(network, resolved, Assumptions.of_cycles(cycles), 2 + len(cycles.up))
+    answer = analyse(instance, options, Weights(*cycles[:2]), partial(_figures, cycles))
     works, fails, low, high, failures, repairs, doubt = answer.found
 
     shaped = partial(figure, shape=() if times is None else times.shape)

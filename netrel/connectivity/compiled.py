@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _weights
-from netrel._budget import Budget
-from netrel._cases import Cases, Evaluable, states
+from netrel._arrays import weights as _weights
+from netrel._arrays.cases import Cases, Evaluable, states
+from netrel._arrays.structure import make_structure
 from netrel._core.embedding import TapeEvaluator
-from netrel._structure import make_structure
-from netrel._typing import Figure, Flags, Floats, Id
-from netrel.connectivity.circuit import Circuit
-from netrel.connectivity.formulation import Assumptions, free_nodes
-from netrel.connectivity.solver import Solver, solver_for
-from netrel.criteria import Criterion, posed
+from netrel._engine.circuit import Circuit
+from netrel._engine.exact import Solver, solver_for
+from netrel._engine.formulation import Assumptions, free_nodes
+from netrel._support.budget import Budget
+from netrel._support.typing import Figure, Flags, Floats, Id
+from netrel.criteria import Criterion, prepare
 from netrel.embed import Evaluator
 from netrel.network import Network, require_network
 
@@ -60,15 +60,15 @@ class CompiledModel(Evaluable):
         self, network: Network, criterion: Criterion | None, max_memory: float | None
     ) -> None:
         self._arguments = network, criterion, max_memory
-        self._network, self._goal = posed(network, criterion)
+        self._network, self._resolved = prepare(network, criterion)
         self._budget = Budget(max_memory)
         self._lock, self._local = threading.Lock(), threading.local()
         self._circuits: dict[bool, tuple[Solver, Circuit]] = {}
-        self._perfect = network._nodes.perfect & ~free_nodes(network, self._goal)
+        self._perfect = network._nodes.perfect & ~free_nodes(network, self._resolved)
         self._circuit(all_nodes=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The question is saved, not the tape, so a pickle does not depend on the engine's insides.
+        # The arguments are saved, not the tape, so a pickle does not depend on the engine.
         return type(self), self._arguments
 
     def __repr__(self) -> str:
@@ -106,7 +106,7 @@ class CompiledModel(Evaluable):
         """
         rows, batch = states(self._network, link_up, node_up)
         if not hasattr(self._local, "structure"):
-            self._local.structure = make_structure(self._network, self._goal, erratic=True)
+            self._local.structure = make_structure(self._network, self._resolved, erratic=True)
         answers: Flags = self._local.structure.test(rows)
         return answers if batch else bool(answers[0])
 
@@ -116,7 +116,7 @@ class CompiledModel(Evaluable):
         `all_nodes` lets it be given probabilities for the nodes that are perfect in the network.
         """
         circuit = self._circuit(all_nodes=all_nodes)[1]
-        structure = make_structure(self._network, self._goal, erratic=True)
+        structure = make_structure(self._network, self._resolved, erratic=True)
         own = np.array(_weights.steady_of(self._network._nodes, "an evaluator"))
         perfect = self._perfect & (not all_nodes)
         return TapeEvaluator(circuit.tape, circuit.elements, structure, own, perfect)
@@ -135,6 +135,6 @@ class CompiledModel(Evaluable):
                     np.zeros(len(self.link_ids), bool), self._perfect & (not all_nodes)
                 )
                 assumptions = Assumptions(fixed, np.zeros_like(fixed))
-                solver = solver_for(self._network, self._goal, assumptions, self._budget, _RUNS)
+                solver = solver_for(self._network, self._resolved, assumptions, self._budget, _RUNS)
                 self._circuits[all_nodes] = solver, solver.record()
             return self._circuits[all_nodes]

@@ -9,20 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _checks, _weights
-from netrel._budget import Budget
-from netrel._elements import Ids
-from netrel._table import Table, Tabular
-from netrel._typing import Flags, Floats
-from netrel._weights import Weights
-from netrel.connectivity.bounds import Bracket, bracket_of, relative
-from netrel.connectivity.circuit import Circuit, Sensitivity
-from netrel.connectivity.formulation import Assumptions, free_nodes
-from netrel.connectivity.methods import Answer, Choice, Question, analyse
-from netrel.criteria import Criterion, Goal, Reach, Size, posed
+from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Reach, ResolvedCriterion, Size
+from netrel._arrays.weights import Weights
+from netrel._engine.bounds import Bracket, bracket_of, relative
+from netrel._engine.circuit import Circuit, Sensitivity
+from netrel._engine.formulation import Assumptions, free_nodes
+from netrel._engine.methods import Answer, Instance, MethodOptions, analyse
+from netrel._model.ids import Ids
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.display import Tabular, aligned
+from netrel._support.typing import Flags, Floats
+from netrel._table import Table
+from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError
 from netrel.network import Network
-from netrel.results import Result, aligned
+from netrel.results import Result
 
 __all__ = ["Importance", "ImportanceResult", "importance"]
 
@@ -113,22 +116,22 @@ def importance(
     >>> round(found.links["a", "b"].birnbaum, 6)
     0.99
     """
-    network, goal = posed(network, criterion)
-    choice = Choice(method, rtol, max_memory, max_time)
+    network, resolved = prepare(network, criterion)
+    options = MethodOptions(method, rtol, max_memory, max_time)
     flux = None
     if t is None:
         weights = _weights.steady(network, "importance")
         with suppress(InputError):  # only the shares of the frequency need rates
             flux = _weights.cycles(network, "importance").failures[0]
     else:
-        time = _checks.non_negative("t", t, infinite=True)
+        time = checks.non_negative("t", t, infinite=True)
         weights = _weights.survival(network, "importance", np.array([time]))
 
     link_count = len(network.link_ids)
     restless = weights.down[0] > 0 if flux is None else (weights.down[0] > 0) | (flux > 0)
-    varies = restless | np.append(np.ones(link_count, bool), free_nodes(network, goal))
-    find = partial(_sensitivity, network, goal, weights)
-    answer = find(~varies, choice)
+    varies = restless | np.append(np.ones(link_count, bool), free_nodes(network, resolved))
+    find = partial(_sensitivity, network, resolved, weights)
+    answer = find(~varies, options)
     chances = answer.found[1]
     tabulate = partial(_tabulate, weights=weights, flux=flux)
     return ImportanceResult(
@@ -138,13 +141,17 @@ def importance(
         (chances.low, chances.high),
         answer.converged,
         tabulate(answer, network._links.ids, slice(link_count)),
-        _find_nodes=partial(_nodes, network, goal, find, ~varies, answer, tabulate, choice),
+        _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
         _nodes_fail=bool(restless[link_count:].any()),
     )
 
 
 def _sensitivity(
-    network: Network, goal: Goal, weights: Weights, perfect: Flags, choice: Choice
+    network: Network,
+    resolved: ResolvedCriterion,
+    weights: Weights,
+    perfect: Flags,
+    options: MethodOptions,
 ) -> _Answer:
     def figures(circuit: Circuit, budget: Budget) -> tuple[tuple[Sensitivity, Bracket], float]:
         found = circuit.sensitivity(weights.up[0], weights.down[0], budget)
@@ -152,28 +159,30 @@ def _sensitivity(
         error = max(chances.error, relative(found.error.max(), found.birnbaum.max()))
         return (found, chances), error
 
-    question = Question.of(network, goal, Assumptions(perfect, np.zeros_like(perfect)), 2)
-    return analyse(question, choice, weights, figures)
+    instance = Instance.of(network, resolved, Assumptions(perfect, np.zeros_like(perfect)), 2)
+    return analyse(instance, options, weights, figures)
 
 
 def _nodes(
     network: Network,
-    goal: Goal,
-    find: Callable[[Flags, Choice], _Answer],
+    resolved: ResolvedCriterion,
+    find: Callable[[Flags, MethodOptions], _Answer],
     perfect: Flags,
     answer: _Answer,
     tabulate: Callable[..., Table[Importance]],
-    choice: Choice,
+    options: MethodOptions,
 ) -> Table[Importance]:
     """The nodes' table, with the perfect ones that the first pass left out."""
-    if perfect.any() and isinstance(goal, Reach | Size):
-        choice = choice.renewed()
-        choice.method = choice.method if answer.method == "exact" else "bounds"
-        answer = find(np.zeros_like(perfect), choice)
+    if perfect.any() and isinstance(resolved, Reach | Size):
+        options = options.renewed()
+        options.method = options.method if answer.method == "exact" else "bounds"
+        answer = find(np.zeros_like(perfect), options)
     else:  # enumeration would double its work with each further variable
         answer = copy.deepcopy(answer)
         for element in np.flatnonzero(perfect):
-            single = find(perfect & (np.arange(len(perfect)) != element), choice.renewed()).found[0]
+            single = find(perfect & (np.arange(len(perfect)) != element), options.renewed()).found[
+                0
+            ]
             answer.found[0].birnbaum[element] = single.birnbaum[element]
             answer.found[0].fails_if_down[element] = single.fails_if_down[element]
     return tabulate(answer, network._nodes.ids, slice(len(network.link_ids), None))

@@ -3,44 +3,41 @@
 import math
 import warnings
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _checks, _weights
-from netrel._batches import Crew
-from netrel._statistics import seed_word
-from netrel._weights import Weights
-from netrel.connectivity.bounds import Bracket, tighten
-from netrel.connectivity.formulation import Assumptions
-from netrel.connectivity.methods import (
+from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Function, ResolvedCriterion
+from netrel._arrays.weights import Weights
+from netrel._engine.bounds import Bracket, tighten
+from netrel._engine.exact import Solver
+from netrel._engine.formulation import Assumptions
+from netrel._engine.methods import (
     BOUNDS_RTOL,
     GOOD_BOUNDS,
     METHODS,
     SAMPLING_RTOL,
-    Choice,
-    Question,
+    Answer,
+    Instance,
+    MethodOptions,
+    exact_or_bounds,
     warn_unmet,
 )
-from netrel.criteria import Criterion, Function, Goal, posed
+from netrel._support import checks
+from netrel._support.batches import WorkerPool
+from netrel._support.statistics import seed_word
+from netrel.criteria import Criterion, prepare
 from netrel.errors import NetrelWarning, TooLargeError
 from netrel.network import Network
 from netrel.results import ReliabilityResult, figure
-from netrel.sampling.estimate import Order, estimate
+from netrel.sampling.monte_carlo import SamplingOptions, estimate
 
 __all__ = ["reliability"]
 
 
-class _Found(NamedTuple):
-    method: str
-    brackets: list[Bracket]  # per time
-    converged: bool = True
-    samples: int | None = None
-
-    @property
-    def error(self) -> float:
-        return max((bracket.error for bracket in self.brackets), default=0)
+_Answer = Answer[list[Bracket]]  # per time
 
 
 def reliability(
@@ -108,24 +105,26 @@ def reliability(
     The exact cost is linear in the size of the network and grows faster than exponentially with
     its width, the number of nodes that the widest cut of a tree decomposition passes.
     """
-    network, goal = posed(network, criterion)
-    count = None if samples is None else _checks.whole("samples", samples)
+    network, resolved = prepare(network, criterion)
+    count = None if samples is None else checks.whole("samples", samples)
     if count and method == "sampling" and max_time is None:
         max_time = math.inf
-    choice = Choice(method, rtol, max_memory, max_time, METHODS)
-    crew = Crew(workers, executor, progress, in_python=isinstance(goal, Function))
-    order = Order(count, choice.rtol or (None if count else SAMPLING_RTOL), seed_word(seed), crew)
+    options = MethodOptions(method, rtol, max_memory, max_time, METHODS)
+    pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
+    sampling = SamplingOptions(
+        count, options.rtol or (None if count else SAMPLING_RTOL), seed_word(seed), pool
+    )
     weights, times = _weights.at_times(network, "reliability", t)
 
-    found = _choose(network, goal, weights, choice, order)
-    wanted = order.rtol if found.method == "sampling" else choice.rtol or BOUNDS_RTOL
+    found = _choose(network, resolved, weights, options, sampling)
+    wanted = sampling.rtol if found.method == "sampling" else options.rtol or BOUNDS_RTOL
     if not found.converged and wanted:
         warn_unmet(f"the {found.method}", found.error, wanted, stacklevel=3)
     elif not found.converged:
         message = f"max_time ended the sampling after {found.samples:,} samples"
         warnings.warn(message, NetrelWarning, stacklevel=2)
     shape = () if times is None else times.shape
-    columns = np.array(found.brackets).reshape(-1, 5).T[:4]
+    columns = np.array(found.found).reshape(-1, 5).T[:4]
     works, fails, low, high = (figure(column, shape) for column in columns)
     at = None if times is None else figure(times, shape)
     return ReliabilityResult(
@@ -133,57 +132,71 @@ def reliability(
     )
 
 
-def _choose(network: Network, goal: Goal, weights: Weights, choice: Choice, order: Order) -> _Found:
-    question = Question.of(network, goal, Assumptions.of(weights), 1 + len(weights.up) / 10)
-    if choice.method == "exact":
-        return _exact(question, weights, choice)
-    if choice.method == "bounds":
-        return _bounds(question, weights, choice)
-    if choice.method == "sampling":
-        return _sampled(network, goal, weights, choice, order)
+def _choose(
+    network: Network,
+    resolved: ResolvedCriterion,
+    weights: Weights,
+    options: MethodOptions,
+    sampling: SamplingOptions,
+) -> _Answer:
+    instance = Instance.of(network, resolved, Assumptions.of(weights), 1 + len(weights.up) / 10)
+    sample = partial(_sampled, network, resolved, instance, weights, options, sampling)
+    if options.method == "sampling":
+        return sample()
     bounded = None
     try:
-        return _exact(question, weights, choice)
+        exact, bounds = partial(_exact, weights), partial(_bounds, instance, weights, options)
+        bounded = exact_or_bounds(instance, options, exact, bounds)
+        if options.method != "auto" or bounded.error <= max(GOOD_BOUNDS, options.rtol or 0):
+            return bounded
+        cause = "the network is too wide for the exact method, and its bounds are loose"
     except TooLargeError as error:
+        if options.method != "auto":
+            raise
         cause = error._reason
-    if question.formulation is not None:
-        try:
-            bounded = _bounds(question, weights, choice)
-            if bounded.error <= max(GOOD_BOUNDS, choice.rtol or 0):
-                return bounded
-            cause = "the network is too wide for the exact method, and its bounds are loose"
-        except TooLargeError as error:
-            cause = error._reason
-    sampled = _sampled(network, goal, weights, choice, order)
+    sampled = sample()
     if bounded is not None and bounded.error <= 2 * sampled.error:
         return bounded
     warnings.warn(f"the reliability is sampled: {cause}", NetrelWarning, stacklevel=3)
     return sampled
 
 
-def _exact(question: Question, weights: Weights, choice: Choice) -> _Found:
-    totals = question.solver(choice.exact_budget()).totals(weights).T.tolist()
-    return _Found("exact", [Bracket(works, fails, fails, fails, 0) for works, fails in totals])
+def _exact(weights: Weights, solver: Solver) -> list[Bracket]:
+    totals = solver.totals(weights).T.tolist()
+    return [Bracket(works, fails, fails, fails, 0) for works, fails in totals]
 
 
-def _bounds(question: Question, weights: Weights, choice: Choice) -> _Found:
-    budget, rtol, brackets = choice.share(1 / 3), choice.rtol or BOUNDS_RTOL, []
-    bounder = question.bounder(budget)
+def _bounds(
+    instance: Instance, weights: Weights, options: MethodOptions, rtol: float
+) -> tuple[list[Bracket], float]:
+    budget, brackets = options.share(1 / 3), []
+    bounder = instance.bounder(budget)
     for row, (up, down) in enumerate(zip(*weights, strict=True)):
         bounder.budget = budget.part(1 / (len(weights.up) - row))
         attempt = partial(bounder.totals, up, down)
-        best = tighten(attempt, rtol, bounder.budget, persists=choice.method == "bounds")
+        best = tighten(attempt, rtol, bounder.budget, persists=options.method == "bounds")
         brackets.append(best.found)
-    return _Found("bounds", brackets, all(bracket.error <= rtol for bracket in brackets))
+    return brackets, _worst(brackets)
 
 
 def _sampled(
-    network: Network, goal: Goal, weights: Weights, choice: Choice, order: Order
-) -> _Found:
+    network: Network,
+    resolved: ResolvedCriterion,
+    instance: Instance,
+    weights: Weights,
+    options: MethodOptions,
+    sampling: SamplingOptions,
+) -> _Answer:
     rows = [Weights(up[None], down[None]) for up, down in zip(*weights, strict=True)]
+    sample = partial(estimate, network, resolved, instance.formulation)
     found = [
-        estimate(network, goal, row, order, choice.budget.part(1 / (len(rows) - number)))
+        sample(row, sampling, options.budget.part(1 / (len(rows) - number)))
         for number, row in enumerate(rows)
     ]
-    complete, count = all(one.complete for one in found), sum(one.samples for one in found)
-    return _Found("sampling", [one.bracket for one in found], complete, count)
+    brackets, complete = [one.bracket for one in found], all(one.complete for one in found)
+    count = sum(one.samples for one in found)
+    return Answer(brackets, "sampling", complete, _worst(brackets), count)
+
+
+def _worst(brackets: list[Bracket]) -> float:
+    return max((bracket.error for bracket in brackets), default=0)

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from netrel import _checks, _weights
-from netrel._budget import Budget
-from netrel._table import Table, Tabular
-from netrel._typing import Floats, Id, Indices
-from netrel._weights import Cycles, Weights
-from netrel.connectivity.bounds import relative
-from netrel.connectivity.circuit import Circuit
-from netrel.connectivity.formulation import Assumptions, formulate_supply
-from netrel.connectivity.methods import Answer, Choice, Question, analyse
-from netrel.connectivity.solver import TableSolver
+from netrel._arrays import weights as _weights
+from netrel._arrays.weights import Cycles, Weights
+from netrel._engine.bounds import relative
+from netrel._engine.circuit import Circuit
+from netrel._engine.formulation import Assumptions, formulate_supply
+from netrel._engine.methods import Answer, Instance, MethodOptions, analyse
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.display import Tabular
+from netrel._support.typing import Floats, Id, Indices
+from netrel._table import Table
 from netrel.criteria import node_list, node_positions
 from netrel.errors import InputError
 from netrel.network import Network, require_network
@@ -133,13 +133,13 @@ def supply(
         raise InputError("the network marks no node as a source, so name the sources")
     listed = node_list("sources", network.sources if sources is None else sources)
     roots = node_positions(network, "source", listed)
-    choice = Choice(method, rtol, max_memory, max_time)
+    options = MethodOptions(method, rtol, max_memory, max_time)
     label, customers = _customers(network, roots, weight)
     demand = _amounts(network, "demand")
     cycles, has_rates = _weights.cycles_or_chances(network, "supply")
 
     shares = customers / customers.sum()
-    answer = _per_node(network, roots, cycles, shares, choice)
+    answer = _per_node(network, roots, cycles, shares, options)
     (works, fails, frequency), error, frequency_error = answer.found
     saifi, saidi = float(shares @ frequency), float(shares @ fails)
     columns = {
@@ -165,7 +165,7 @@ def supply(
 
 
 def _per_node(
-    network: Network, sources: Indices, cycles: Cycles, shares: Floats, choice: Choice
+    network: Network, sources: Indices, cycles: Cycles, shares: Floats, options: MethodOptions
 ) -> Answer[_Figures]:
     """Three rows: the chances to be supplied and not to be, and the frequency; and their errors.
 
@@ -196,8 +196,7 @@ def _per_node(
 
     # States are chosen as if about one probe were down. With more, the weights would overflow.
     chosen_by = Weights(up[None], np.append(down[:-count], np.full(count, 1 / count))[None])
-    question = Question(partial(TableSolver, formulation, runs=_RUNS), lambda: formulation)
-    return analyse(question, choice, chosen_by, figures)
+    return analyse(Instance.formulated(formulation, _RUNS), options, chosen_by, figures)
 
 
 def _customers(network: Network, sources: Indices, weight: object) -> tuple[str, Floats]:
@@ -212,7 +211,7 @@ def _customers(network: Network, sources: Indices, weight: object) -> tuple[str,
         label, amounts = "given", np.zeros(len(network.node_ids))
         for node, amount in weight.items():
             position = network._nodes.ids.position(node)
-            amounts[position] = _checks.non_negative(f"the weight of node {node!r}", amount)
+            amounts[position] = checks.non_negative(f"the weight of node {node!r}", amount)
     elif isinstance(weight, str):
         label, amounts = weight, _amounts(network, weight)
     else:
@@ -225,7 +224,7 @@ def _customers(network: Network, sources: Indices, weight: object) -> tuple[str,
 def _amounts(network: Network, attribute: str) -> Floats:
     """A node attribute; zero where it is absent. A negative demand is an inflow, and no demand."""
     amounts = np.zeros(len(network.node_ids))
-    check = _checks.finite if attribute == "demand" else _checks.non_negative
+    check = checks.finite if attribute == "demand" else checks.non_negative
     for position, attributes in enumerate(network._nodes.attributes):
         if attributes.get(attribute) is not None:
             name = f"{network._nodes.ids.describe(position)}: {attribute}"

@@ -1,9 +1,12 @@
-"""Bundled networks, for examples, tests and benchmarks. CREDITS.md says where they come from."""
+"""Bundled networks, for examples, tests and benchmarks. CREDITS.md says where they come from.
+
+It may import `io` and the model.
+"""
 
 from pathlib import Path
 
-from netrel import _checks
-from netrel._elements import Data
+from netrel._model.elements import Data
+from netrel._support import checks
 from netrel.io.reading import read
 from netrel.network import Network
 
@@ -19,7 +22,7 @@ def names() -> list[str]:
 
 def path(name: str) -> Path:
     """The table of links of a bundled network. A table of nodes, if any, is NAME.nodes.csv."""
-    return _FOLDER / f"{_checks.choice('the name', name, names())}.csv"
+    return _FOLDER / f"{checks.choice('the name', name, names())}.csv"
 
 
 def load(name: str, links: Data = None, nodes: Data = None) -> Network:

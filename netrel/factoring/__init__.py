@@ -1,1 +1,4 @@
-"""Stage I of Pilch's method: a formula for the reliability, by contraction and deletion."""
+"""Contraction and deletion, which give a formula for the reliability (Pilch, stage I).
+
+It may import `_engine` and what lies below it.
+"""

@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _checks
-from netrel._cases import Cases, Evaluable, require_up, states
-from netrel._core import formula
-from netrel._structure import graph_of
-from netrel._symbols import LATEX, TEXT, Notation, latex_block
-from netrel._typing import Figure, Flags, Indices
-from netrel.criteria import Criterion, Goal, Reach, goal_of
+from netrel._arrays.cases import Cases, Evaluable, require_up, states
+from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._arrays.structure import graph_of
+from netrel._core.structures import formula
+from netrel._model.notation import LATEX, TEXT, Notation, latex_block
+from netrel._support import checks
+from netrel._support.display import PREVIEW_ROWS
+from netrel._support.typing import Figure, Flags, Indices
+from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError
 from netrel.factoring.printing import equations
 from netrel.factoring.search import factorise
 from netrel.network import Network, require_network
-from netrel.results import PREVIEW_ROWS
 
 __all__ = ["Formula", "factor"]
 
@@ -56,19 +57,19 @@ def factor(
     ----------
     Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
     """
-    goal = factorable(network, goal_of(require_network(network), criterion))
+    resolved = factorable(network, resolve(require_network(network), criterion))
     failing = ~network._nodes.perfect
-    choices, root = factorise(network, goal, failing, _checks.whole("max_steps", max_steps))
+    choices, root = factorise(network, resolved, failing, checks.whole("max_steps", max_steps))
     return Formula(network, choices, root)
 
 
-def factorable(network: Network, goal: Goal) -> Reach:
-    if network.directed or not isinstance(goal, Reach):
+def factorable(network: Network, resolved: ResolvedCriterion) -> Reach:
+    if network.directed or not isinstance(resolved, Reach):
         raise InputError(
             "factoring gives a formula for AllTerminal, Terminals and Supplied on undirected "
             "networks; netrel.reliability and netrel.simulate need none, and take the rest"
         )
-    return goal
+    return resolved
 
 
 class Formula(Evaluable):

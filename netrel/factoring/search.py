@@ -7,12 +7,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from netrel._recursion import recurse
-from netrel._typing import Flags, Indices
-from netrel.criteria import Reach
+from netrel._arrays.resolved import Reach
+from netrel._engine.minor import Minor
+from netrel._engine.terms import FIRST_ELEMENT, ONE, ZERO, Terms
+from netrel._support.recursion import recurse
+from netrel._support.typing import Flags, Indices
 from netrel.errors import TooLargeError
-from netrel.factoring.minor import Minor
-from netrel.factoring.terms import FIRST_ELEMENT, ONE, ZERO, Terms
 from netrel.network import Network
 
 _NODES_PER_STEP = 20  # on average; a step on a larger graph counts as several
@@ -21,7 +21,7 @@ _NODES_PER_STEP = 20  # on average; a step on a larger graph counts as several
 _Step = Generator[Minor, int, int]
 
 
-def factorise(network: Network, goal: Reach, failing: Flags, most: int) -> tuple[Indices, int]:
+def factorise(network: Network, resolved: Reach, failing: Flags, most: int) -> tuple[Indices, int]:
     """The choices of the formula, and its root. Nodes that are not `failing` are taken as up."""
     link_count, node_count = len(network.link_ids), len(network.node_ids)
     terms = Terms(link_count + node_count)
@@ -29,9 +29,9 @@ def factorise(network: Network, goal: Reach, failing: Flags, most: int) -> tuple
     graph = Minor(terms, {node: {} for node in range(node_count)}, set(), node_terms)
     for link, ends in enumerate(zip(network._tails.tolist(), network._heads.tolist(), strict=True)):
         graph.join(*ends, FIRST_ELEMENT + link)
-    for target in goal.targets.tolist():
+    for target in resolved.targets.tolist():
         graph.require(target)
-    _add_root(graph, goal.sources.tolist())
+    _add_root(graph, resolved.sources.tolist())
     return terms.used_by(recurse(_Search(terms, most).solve, graph))
 
 

@@ -1,1 +1,4 @@
-"""Malinowski's method: how much demand a network satisfies, and for how long."""
+"""How much demand a network with capacities satisfies (Malinowski).
+
+It may import `sampling`, `factoring`, `_engine` and what lies below, but no other analysis.
+"""

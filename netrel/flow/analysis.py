@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _checks, _quantities, _weights
-from netrel._batches import Crew
-from netrel._budget import AUTO_SECONDS, Budget, format_bytes
-from netrel._core.guard import OutOfTime, OverBudget
-from netrel._statistics import seed_word
-from netrel._typing import Flags, Floats, Id
-from netrel._weights import Cycles
-from netrel.criteria import Flow
+from netrel._arrays import quantities as _quantities
+from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Flow
+from netrel._arrays.weights import Cycles
+from netrel._core.base.guard import OutOfTime, OverBudget
+from netrel._engine.flow import exact
+from netrel._engine.flow.layout import Layout
+from netrel._support import checks
+from netrel._support.batches import WorkerPool
+from netrel._support.budget import AUTO_SECONDS, Budget, format_bytes
+from netrel._support.statistics import seed_word
+from netrel._support.typing import Flags, Floats, Id
 from netrel.errors import InputError, NetrelWarning, TooLargeError
-from netrel.flow import exact
 from netrel.flow.diagram import OUTLET, Diagram
-from netrel.flow.laws import ExactLaw, Law, SampledLaw, weigh
-from netrel.flow.layout import Layout
+from netrel.flow.laws import ExactLaw, Law, SampledLaw, state_probabilities
 from netrel.flow.result import FlowResult
 from netrel.network import Network, require_network
 
@@ -90,15 +92,15 @@ def flow_availability(
         network, outlet = network.to_network(), OUTLET
     given = require_network(network)
     exit_node = None if outlet is None else given._nodes.ids.position(outlet)
-    _checks.choice("method", method, METHODS)
-    samples, word = _checks.whole("samples", samples), seed_word(seed)
-    crew, budget = Crew(workers, executor, progress), Budget(max_memory, max_time)
-    t = None if t is None else _checks.non_negative("t", t, infinite=True)
+    checks.choice("method", method, METHODS)
+    samples, word = checks.whole("samples", samples), seed_word(seed)
+    pool, budget = WorkerPool(workers, executor, progress), Budget(max_memory, max_time)
+    t = None if t is None else checks.non_negative("t", t, infinite=True)
     quantities = _quantities.of(given, resolution)
-    goal = Flow(*quantities[:3], int(quantities.demand.sum()))
-    if goal.needed * _BYTES_PER_LEVEL > budget.memory:
+    resolved = Flow(*quantities[:3], int(quantities.demand.sum()))
+    if (size := resolved.needed * _BYTES_PER_LEVEL) > budget.memory:
         raise TooLargeError(
-            f"{goal.needed:,} levels of demand need {format_bytes(goal.needed * _BYTES_PER_LEVEL)}"
+            f"{resolved.needed:,} levels of demand need {format_bytes(size)}"
             ". Raise max_memory, or give a coarser resolution"
         )
     connected = given._with_perfect_connectors()
@@ -109,14 +111,14 @@ def flow_availability(
     if method != "sampling":
         limits = budget if method == "exact" or max_time else Budget(max_memory, AUTO_SECONDS)
         try:
-            solve = partial(exact.solve, given, goal, perfect, np.zeros_like(perfect))
-            law = ExactLaw(solve, cycles, goal.needed, limits)
+            solve = partial(exact.solve, given, resolved, perfect, np.zeros_like(perfect))
+            law = ExactLaw(solve, cycles, resolved.needed, limits)
         except TooLargeError as error:
             if method == "exact":
                 raise
             warnings.warn(f"the flows are sampled: {error._reason}", NetrelWarning, stacklevel=2)
-    law = law or SampledLaw(given, goal, cycles, samples, word, crew, budget)
-    joint = partial(_joint, given, goal, perfect, cycles, exit_node, budget)
+    law = law or SampledLaw(given, resolved, cycles, samples, word, pool, budget)
+    joint = partial(_joint, given, resolved, perfect, cycles, exit_node, budget)
     return FlowResult(
         given,
         quantities,
@@ -129,10 +131,15 @@ def flow_availability(
 
 
 def _joint(
-    network: Network, goal: Flow, perfect: Flags, cycles: Cycles, outlet: int | None, budget: Budget
+    network: Network,
+    resolved: Flow,
+    perfect: Flags,
+    cycles: Cycles,
+    outlet: int | None,
+    budget: Budget,
 ) -> tuple[Floats, Floats, Floats]:
     """Φ, Ψ and the chance of each state. Nothing that could leave may be clipped now."""
-    module = Layout(network, goal, perfect, np.zeros_like(perfect), outlet).whole()
+    module = Layout(network, resolved, perfect, np.zeros_like(perfect), outlet).whole()
     if module is None:
         raise InputError(
             "the feeding capacity needs a network that is series-parallel up to its outlet"
@@ -145,6 +152,6 @@ def _joint(
         )
     except (OverBudget, OutOfTime) as error:
         raise exact.refusal(error, budget) from None
-    chances = weigh(solved, cycles, cycles.failures[0], budget).law()[0]
+    chances = state_probabilities(solved, cycles, cycles.failures[0], budget).law()[0]
     feeds, serves = solved.aggregation.states(-1)
     return feeds, serves, chances / chances.sum()

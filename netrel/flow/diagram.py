@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from netrel import _checks
-from netrel._topology import Listing
-from netrel._typing import Id
+from netrel._model.topology import Listing
+from netrel._support import checks
+from netrel._support.typing import Id
 from netrel.components import Component
 from netrel.errors import InputError
 from netrel.network import Network
@@ -73,9 +73,9 @@ class Block(Diagram):
     def __post_init__(self) -> None:
         if self.name is None or not isinstance(self.name, Hashable):
             raise InputError(f"a block's name must be hashable, and not None: {self.name!r:.60}")
-        _checks.non_negative(f"the demand of block {self.name!r}", self.demand)
+        checks.non_negative(f"the demand of block {self.name!r}", self.demand)
         if self.capacity is not None:
-            _checks.non_negative(
+            checks.non_negative(
                 f"the capacity of block {self.name!r}", self.capacity, infinite=True
             )
 

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._batches import Batch, Crew, split
-from netrel._budget import Budget
-from netrel._core.guard import Guard, OutOfTime, OverBudget
-from netrel._core.levels import Sampler
-from netrel._core.weighing import Weighing
-from netrel._structure import make_structure
-from netrel._typing import Flags, Floats, Integers
-from netrel._weights import Cycles
-from netrel.criteria import Flow
+from netrel._arrays.resolved import Flow
+from netrel._arrays.structure import make_structure
+from netrel._arrays.weights import Cycles
+from netrel._core.base.guard import Guard, OutOfTime, OverBudget
+from netrel._core.flow.probabilities import StateProbabilities
+from netrel._core.sampling.crude import CrudeSampler
+from netrel._engine.flow.exact import Solved, refusal
+from netrel._support.batches import Batch, WorkerPool, split
+from netrel._support.budget import Budget
+from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import TooLargeError
-from netrel.flow.exact import Solved, refusal
 from netrel.network import Network
 
 _WORK_PER_BATCH = 4_000_000  # states times elements
@@ -44,19 +44,21 @@ def below(values: Floats) -> Floats:
 class Law(ABC):
     method: str
     levels: Levels
-    samples: int | None = None
+    samples: int | None = None  # None for an exact method
 
     @abstractmethod
     def importance(self, wanted: Integers) -> Floats:
         """A row per element, and a column per level."""
 
 
-def weigh(solved: Solved, cycles: Cycles, flux: Floats, budget: Budget) -> Weighing:
+def state_probabilities(
+    solved: Solved, cycles: Cycles, flux: Floats, budget: Budget
+) -> StateProbabilities:
     """The slopes are for each element's chance to be down growing at the rate `flux`."""
     columns = cycles.up[0], -flux, cycles.down[0], flux
     weights = np.column_stack([column[solved.elements] for column in columns])
     try:
-        return Weighing(solved.aggregation, weights, Guard(budget.memory))
+        return StateProbabilities(solved.aggregation, weights, Guard(budget.memory))
     except OverBudget as error:
         raise refusal(error, budget) from None
 
@@ -84,7 +86,7 @@ class ExactLaw(Law):
 
     def _crossings(self, flux: Floats) -> tuple[Floats, Floats]:
         """The sum of flux times importance is the slope of the chance to be below a level."""
-        law = weigh(self.solved, self.cycles, flux, self.budget).law()
+        law = state_probabilities(self.solved, self.cycles, flux, self.budget).law()
         sums = [np.bincount(self.solved.serves, row, self.top + 1) for row in law / law[0].sum()]
         chance, slope = np.array(sums, float)
         rates = np.where(below(chance) <= 0.5, below(slope), -at_least(slope))
@@ -97,12 +99,14 @@ class ExactLaw(Law):
         places, which = np.unique(np.searchsorted(occurring, wanted), return_inverse=True)
         result = np.zeros((self.cycles.up.shape[1], len(places)))
         with solved.lock:
-            weighing = weigh(solved, self.cycles, self.cycles.failures[0], self.budget)
+            probabilities = state_probabilities(
+                solved, self.cycles, self.cycles.failures[0], self.budget
+            )
             for column, place in enumerate(places.tolist()):
                 if 0 < place < len(occurring):
                     # The smaller of the two chances loses least in the difference.
                     rare = is_rare[occurring[place]]
-                    if_up, if_down = weighing.conditional(
+                    if_up, if_down = probabilities.conditional(
                         (solved.serves < occurring[place]) == rare
                     )
                     result[solved.elements, column] = if_down - if_up if rare else if_up - if_down
@@ -114,7 +118,7 @@ class _States:
     """Batches of random states. `always` flags the elements that are flipped when up too."""
 
     network: Network
-    goal: Flow
+    resolved: Flow
     down: Floats
     always: Flags
     tried: Flags
@@ -123,8 +127,10 @@ class _States:
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Integers, Integers]:
         elements = np.flatnonzero((self.down > 0) | self.always).astype(np.int32)
         tried = np.where(self.always, 2, self.tried)[elements].astype(np.uint8)
-        structure = make_structure(self.network, self.goal)
-        sampler = Sampler(structure, elements, self.down[elements], tried, self.goal.needed, guard)
+        structure = make_structure(self.network, self.resolved)
+        sampler = CrudeSampler(
+            structure, elements, self.down[elements], tried, self.resolved.needed, guard
+        )
         levels, decisive = sampler.sample(batch.size, self.seed, batch.number)
         return levels, np.column_stack([elements[decisive[:, 0]], decisive[:, 1:]])
 
@@ -133,27 +139,28 @@ class SampledLaw(Law):
     """An element that is down is repaired in each state, to see whether that lifts the flow."""
 
     method = "sampling"
+    samples: int
 
     def __init__(
         self,
         network: Network,
-        goal: Flow,
+        resolved: Flow,
         cycles: Cycles,
         samples: int,
         seed: int,
-        crew: Crew,
+        pool: WorkerPool,
         budget: Budget,
     ) -> None:
-        self.samples = self.count = samples
-        self.network, self.goal, self.seed, self.down = network, goal, seed, cycles.down[0]
-        self.crew, self.budget = Crew(crew.workers, None), budget
+        self.samples = samples
+        self.network, self.resolved, self.seed, self.down = network, resolved, seed, cycles.down[0]
+        self.pool, self.budget = WorkerPool(pool.workers, None), budget
         moves = (cycles.failures + cycles.repairs)[0] > 0
         always = moves & (self.down * samples < 100)  # too seldom down to be judged then
         shares = np.where(always | ~moves, 1, self.down) * samples
         fluxes = cycles.failures[0] / shares, cycles.repairs[0] / shares
-        size = goal.needed + 2
+        size = resolved.needed + 2
         counts, steps = np.zeros(size - 1), np.zeros((2, size))
-        for levels, (elements, low, high) in self._results(always, moves, crew):
+        for levels, (elements, low, high) in self._results(always, moves, pool):
             counts += np.bincount(levels, minlength=size - 1)
             for row, flux in zip(steps, fluxes, strict=True):
                 row += np.bincount(low + 1, flux[elements], size)
@@ -162,26 +169,26 @@ class SampledLaw(Law):
         self.levels = Levels(counts / samples, *np.where(rates > 1e-13 * rates.max(), rates, 0))
 
     def _results(
-        self, always: Flags, tried: Flags, crew: Crew
+        self, always: Flags, tried: Flags, pool: WorkerPool
     ) -> Iterator[tuple[Integers, Integers]]:
-        task = _States(self.network, self.goal, self.down, always, tried, self.seed)
-        batches = split(self.count, 1 + _WORK_PER_BATCH // len(self.down))
-        results = crew.results(
-            task, batches, self.budget.renewed(), total=self.count, unit="states"
+        task = _States(self.network, self.resolved, self.down, always, tried, self.seed)
+        batches = split(self.samples, 1 + _WORK_PER_BATCH // len(self.down))
+        results = pool.results(
+            task, batches, self.budget.renewed(), total=self.samples, unit="states"
         )
         try:
             with closing(results):
                 for _, (levels, decisive) in results:
                     yield levels, decisive.T
         except OutOfTime:
-            raise TooLargeError(f"{self.count:,} samples take longer than max_time") from None
+            raise TooLargeError(f"{self.samples:,} samples take longer than max_time") from None
 
     def importance(self, wanted: Integers) -> Floats:
         has_data = np.concatenate(
             [side.has_data for side in (self.network._links, self.network._nodes)]
         )
         steps = np.zeros((len(self.down), len(wanted) + 1))
-        for _, (elements, low, high) in self._results(has_data, has_data, self.crew):
+        for _, (elements, low, high) in self._results(has_data, has_data, self.pool):
             np.add.at(steps, (elements, np.searchsorted(wanted, low, side="right")), 1)
             np.add.at(steps, (elements, np.searchsorted(wanted, high, side="right")), -1)
-        return steps.cumsum(axis=1)[:, :-1] / self.count
+        return np.asarray(steps.cumsum(axis=1)[:, :-1] / self.samples)

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel import _checks
-from netrel._budget import Budget, format_bytes
-from netrel._quantities import Quantities
-from netrel._statistics import binomial_interval
-from netrel._table import Tabular, html_table
-from netrel._typing import Figure, Floats, Id
+from netrel._arrays.quantities import Quantities
+from netrel._support import checks
+from netrel._support.budget import Budget, format_bytes
+from netrel._support.display import Tabular, aligned, html_table, plain
+from netrel._support.statistics import binomial_interval
+from netrel._support.typing import Figure, Floats, Id
 from netrel.errors import InputError, TooLargeError
 from netrel.flow.laws import Law, at_least, below
 from netrel.network import Network
-from netrel.results import Result, aligned, frozen, mean_period, plain
+from netrel.results import Result, frozen, mean_period
 
 __all__ = ["FlowImportance", "FlowResult"]
 
@@ -146,7 +146,7 @@ class FlowResult(Tabular, Result):
         """The expected falls below each level in so much time, and as many rises."""
         if self.mean_up is None:
             raise InputError("crossings need rates, and the elements have only probabilities")
-        span, cycle = _checks.non_negative("time", time), self.mean_up + self.mean_down
+        span, cycle = checks.non_negative("time", time), self.mean_up + self.mean_down
         return mean_period(span, cycle)
 
     @cached_property
@@ -176,7 +176,7 @@ class FlowResult(Tabular, Result):
             self._check_size(len(self.availability) * (len(self._quantities.demand) + 1))
             rows: Any = self._spread(self._law.importance(np.arange(self._top + 1)))
         else:
-            wanted = np.array([self._quantities.units_for(_checks.non_negative("d", d))])
+            wanted = np.array([self._quantities.units_for(checks.non_negative("d", d))])
             rows = self._law.importance(wanted)[:, 0].tolist()
         links, nodes = self._network._links, self._network._nodes
         found = (

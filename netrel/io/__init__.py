@@ -1,1 +1,4 @@
-"""Reading networks from files."""
+"""Reading and writing networks.
+
+It may import the model and `_support`, but no analysis.
+"""

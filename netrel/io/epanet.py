@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from netrel._topology import Listing
+from netrel._model.topology import Listing
 from netrel.errors import InputError
 from netrel.io.source import Origin, Source
 from netrel.io.text import problem, read_text

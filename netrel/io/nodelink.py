@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from netrel._topology import Listing
-from netrel._typing import Attributes, Id
+from netrel._model.topology import Listing
+from netrel._support.typing import Attributes, Id
 from netrel.errors import InputError
 from netrel.io.cells import read_law
 from netrel.io.columns import Vocabulary, simplify

@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from netrel import _checks
-from netrel._elements import Data
+from netrel._model.elements import Data
+from netrel._support import checks
 from netrel.errors import ElementError, InputError
 from netrel.io.epanet import read_epanet
 from netrel.io.gml import read_gml
@@ -75,7 +75,7 @@ def read(
         raise InputError(f"read takes the path of a file, not {type(path).__name__}")
     file = Path(path)
     kind = format_of(file) if format is None else format
-    _checks.choice("format", kind, FORMATS)
+    checks.choice("format", kind, FORMATS)
     second = None if node_file is None else Path(node_file)
     options = TableOptions(columns, second, node_columns, units, time_unit, decimal)
     _refuse_options(kind, _AS_TABLES, vars(options))

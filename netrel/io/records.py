@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netrel.io.columns import Column, Vocabulary
-from netrel.io.grid import MAX_COLUMNS, Grid
+from netrel.io.sheet import MAX_COLUMNS, Sheet
 from netrel.io.source import Source
 from netrel.io.tables import TableOptions, check_columns, source_of
 from netrel.io.text import problem
@@ -43,19 +43,19 @@ def source_from(
         for link in links:
             link.data["id in file"] = link.data.pop("id", "")
     tables = {
-        "link": _grid(path, links, ("from", "to"), Vocabulary("link", options.columns)),
-        "node": _grid(path, nodes, ("id",), Vocabulary("node", options.node_columns)),
+        "link": _sheet(path, links, ("from", "to"), Vocabulary("link", options.columns)),
+        "node": _sheet(path, nodes, ("id",), Vocabulary("node", options.node_columns)),
     }
     return source_of(tables, replace(options, decimal=options.decimal or "."))
 
 
-def _grid(
+def _sheet(
     path: Path, records: list[Record], fixed: tuple[str, ...], vocabulary: Vocabulary
-) -> Grid:
+) -> Sheet:
     names = list(dict.fromkeys(name for record in records for name in record.data))
     if len(names) > MAX_COLUMNS or len(names) * len(records) > _MAX_CELLS:
         raise problem(path, None, f"{len(names):,} different attributes are too many")
     headers = [*fixed, *(f"{name} in file" if name.lower() in fixed else name for name in names)]
     columns: list[Column] = [_Attribute(**vars(column)) for column in vocabulary.interpret(headers)]
     rows = [(r.line, [*r.names, *(r.data.get(name, "") for name in names)]) for r in records]
-    return check_columns(Grid(path, None, None, columns, rows), vocabulary)
+    return check_columns(Sheet(path, None, None, columns, rows), vocabulary)

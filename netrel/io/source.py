@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from netrel._topology import Listing
+from netrel._model.topology import Listing
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
-from netrel._budget import format_bytes
+from netrel._support.budget import format_bytes
 from netrel.errors import FileError, InputError, MissingFileError, NetrelWarning
 
 MAX_FILE_BYTES = 500_000_000

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _checks
-from netrel._elements import Elements
-from netrel._files import csv_text, write_whole
-from netrel._topology import LinkIds, Listing, Topology
+from netrel._model.elements import Elements
+from netrel._model.topology import LinkIds, Listing, Topology
+from netrel._support import checks
+from netrel._support.files import csv_text, write_whole
 from netrel.components import Component
 from netrel.errors import InputError, NetrelWarning
 from netrel.io.nodelink import FORMAT
@@ -42,7 +42,7 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
     require_network(network)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"write takes the path of a file, not {type(path).__name__}")
-    kind = _checks.choice("the format to write", format or format_of(Path(path)), ("table", "json"))
+    kind = checks.choice("the format to write", format or format_of(Path(path)), ("table", "json"))
     links, nodes = _links(network), _records(network._nodes)
     if kind == "json":
         text = _json(network, links, nodes)

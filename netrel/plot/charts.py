@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _checks
+from netrel._model.ids import label
+from netrel._support import checks
 from netrel.connectivity.importance import ImportanceResult
 from netrel.errors import InputError
 from netrel.flow.result import FlowResult
-from netrel.network import label
 from netrel.plot.style import BLUE, MEASURES, ORANGE, axes_or_new
 from netrel.results import AvailabilityResult, ReliabilityResult
 from netrel.simulation.result import SimulationResult
@@ -88,7 +88,7 @@ def importance(
         for kind, table in tables.items()
         for name, value in zip(table, table.column(figure), strict=True)
     ]
-    rows = sorted(rows, key=lambda row: -row[0])[: _checks.whole("top", top)]
+    rows = sorted(rows, key=lambda row: -row[0])[: checks.whole("top", top)]
     values = np.array([row[0] for row in rows])
     endless = np.isinf(values)
     values[endless] = 1.1 * values[~endless].max(initial=1)

@@ -6,13 +6,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from netrel import _checks
-from netrel._extras import require
-from netrel._typing import Floats, Id
+from netrel._model.ids import label
+from netrel._support import checks
+from netrel._support.extras import require
+from netrel._support.typing import Floats, Id
 from netrel.connectivity.importance import ImportanceResult
 from netrel.connectivity.supply import SupplyResult
 from netrel.errors import InputError
-from netrel.network import Network, label, require_network
+from netrel.network import Network, require_network
 from netrel.plot.style import BLUE, GREY, MEASURES, ORANGE, axes_or_new
 
 _COLOURS = "viridis_r"  # safe for colour-blind readers
@@ -96,7 +97,7 @@ def _places(network: Network, positions: Mapping[Any, tuple[float, float]] | Non
         own = (data["x"], data["y"]) if "x" in data and "y" in data else data.get("pos")
         place = own if positions is None else positions.get(node, own)
         if place is not None:
-            if (given := _checks.numbers(f"the position of node {node!r}", place)).shape != (2,):
+            if (given := checks.numbers(f"the position of node {node!r}", place)).shape != (2,):
                 raise InputError(f"the position of node {node!r} must be two numbers")
             row[:] = given
     graph: nx.Graph[int] = nx.empty_graph(len(places))

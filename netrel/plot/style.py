@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from netrel._extras import require
+from netrel._support.extras import require
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B4B4B4"

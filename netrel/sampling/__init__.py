@@ -1,1 +1,4 @@
-"""Monte Carlo estimates of the reliability."""
+"""Monte Carlo estimates, for the analyses to fall back on.
+
+It may import `_engine` and what lies below it.
+"""

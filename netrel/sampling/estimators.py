@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrel._batches import Batch
-from netrel._core.bitsampling import BitSampler
-from netrel._core.guard import Guard
-from netrel._core.levels import Sampler
-from netrel._core.merging import Merging
-from netrel._structure import make_structure
-from netrel._typing import Floats
-from netrel.criteria import Flow, Goal
+from netrel._arrays.resolved import Flow, ResolvedCriterion
+from netrel._arrays.structure import make_structure
+from netrel._core.base.guard import Guard
+from netrel._core.sampling.bitsampling import BitSampler
+from netrel._core.sampling.crude import CrudeSampler
+from netrel._core.sampling.merging import Merging
+from netrel._support.batches import Batch
+from netrel._support.typing import Floats
 from netrel.network import Network
 from netrel.sampling.reduction import Core
 
@@ -69,7 +69,7 @@ class AnyCriterion:
     """One sample at a time."""
 
     network: Network
-    goal: Goal
+    resolved: ResolvedCriterion
     down: Floats
     seed: int
     weighted = False
@@ -80,9 +80,9 @@ class AnyCriterion:
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
         elements = np.flatnonzero(self.down).astype(np.int32)
-        top = self.goal.needed if isinstance(self.goal, Flow) else 1
-        structure = make_structure(self.network, self.goal, erratic=True)
-        sampler = Sampler(
+        top = self.resolved.needed if isinstance(self.resolved, Flow) else 1
+        structure = make_structure(self.network, self.resolved, erratic=True)
+        sampler = CrudeSampler(
             structure, elements, self.down[elements], np.zeros(0, np.uint8), top, guard
         )
         return int(

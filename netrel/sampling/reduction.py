@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._core import formula, pruning
-from netrel._core.graph import Graph
-from netrel._core.problem import KINDS
-from netrel._typing import Flags, Floats, Indices
-from netrel._weights import Weights
-from netrel.connectivity.formulation import Formulation
-from netrel.factoring.minor import Minor
-from netrel.factoring.terms import FIRST_ELEMENT, ONE, Terms
+from netrel._arrays.weights import Weights
+from netrel._core.base import pruning
+from netrel._core.base.graph import Graph
+from netrel._core.planning.problem import KINDS
+from netrel._core.structures import formula
+from netrel._engine.formulation import Formulation
+from netrel._engine.minor import Minor
+from netrel._engine.terms import FIRST_ELEMENT, ONE, Terms
+from netrel._support.typing import Flags, Floats, Indices
 
 
 class Core(NamedTuple):

@@ -1,1 +1,4 @@
-"""Caşcaval's method: minimal paths and cuts, and sums of disjoint products."""
+"""Minimal paths, minimal cuts and sums of disjoint products (Caşcaval).
+
+It may import `sampling`, `factoring`, `_engine` and what lies below, but no other analysis.
+"""

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _checks, _weights
-from netrel._batches import Crew
-from netrel._budget import Budget
-from netrel._core.guard import Guard
-from netrel._elements import Data
-from netrel._typing import Id
-from netrel.criteria import Criterion, Goal, Reach, posed
+from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._core.base.guard import Guard
+from netrel._model.elements import Data
+from netrel._support import checks
+from netrel._support.batches import WorkerPool
+from netrel._support.budget import Budget
+from netrel._support.typing import Id
+from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError, TooLargeError
 from netrel.network import Network, require_network
 from netrel.sdp import given, searches
@@ -81,17 +83,17 @@ def disjoint_products(
     ----------
     Caşcaval, "Approximate method to evaluate reliability of complex networks".
     """
-    _checks.choice("method", method, METHODS)
-    _checks.choice("nodes", nodes, NODES)
-    limit = None if limit is None else _checks.whole("limit", limit)
-    crew, budget = Crew(workers, executor, progress), Budget(max_memory, max_time)
+    checks.choice("method", method, METHODS)
+    checks.choice("nodes", nodes, NODES)
+    limit = None if limit is None else checks.whole("limit", limit)
+    pool, budget = WorkerPool(workers, executor, progress), Budget(max_memory, max_time)
     if sum(source is not None for source in (criterion, paths, cuts)) > 1:
         raise InputError("give one of criterion, paths and cuts")
     if p is not None and network is not None:
         raise InputError("p is for sets without a network; a network has its own data")
     if paths is None and cuts is None:
-        network, goal = posed(network, criterion)
-        of, sets = _searched(network, goal, nodes, limit, budget)
+        network, resolved = prepare(network, criterion)
+        of, sets = _searched(network, resolved, nodes, limit, budget)
     else:
         of = "cuts" if paths is None else "paths"
         lists = given.as_lists(of, cuts if paths is None else paths)
@@ -113,7 +115,7 @@ def disjoint_products(
         ends if ends is not None and len(ends.elements) else None,
         len(network.link_ids),
     )
-    return DisjointProducts(network, summation, (method, nodes, of), crew, budget)
+    return DisjointProducts(network, summation, (method, nodes, of), pool, budget)
 
 
 def _check_pairwise(nodes: str, of: str) -> None:
@@ -122,9 +124,9 @@ def _check_pairwise(nodes: str, of: str) -> None:
 
 
 def _searched(
-    network: Network, goal: Goal, nodes: str, limit: int | None, budget: Budget
+    network: Network, resolved: ResolvedCriterion, nodes: str, limit: int | None, budget: Budget
 ) -> tuple[str, Sets]:
-    target = searches.one_target(goal)
+    target = searches.one_target(resolved)
     counted = ~network._nodes.perfect & (nodes == "exact")
     if target is None:
         if (count := len(network.link_ids) + counted.sum()) > _MOST_FOR_CUTS:
@@ -133,11 +135,11 @@ def _searched(
                 f"{_MOST_FOR_CUTS} elements, and there are {count}. Name two terminals, or get the "
                 "number from netrel.reliability"
             )
-        of, search = "cuts", searches.cut_search(network, goal, counted, None)
+        of, search = "cuts", searches.cut_search(network, resolved, counted, None)
     else:
-        if nodes == "pairwise" and isinstance(goal, Reach):
-            counted[target] = target in goal.sources  # a path without links must name its node
-        of, search = "paths", searches.path_search(network, goal, counted, None)
+        if nodes == "pairwise" and isinstance(resolved, Reach):
+            counted[target] = target in resolved.sources  # a path without links must name its node
+        of, search = "paths", searches.path_search(network, resolved, counted, None)
     _check_pairwise(nodes, of)
     with explained():
         found = searches.portions(search, of, limit, Guard(deadline=budget.deadline))

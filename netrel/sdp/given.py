@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netrel._elements import Data
+from netrel._model.elements import Data
 from netrel.errors import InputError
 from netrel.network import Element, Network
 from netrel.sdp.minimal import ElementSet

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netrel import _checks
-from netrel._core.guard import Guard
-from netrel._core.listing import Lister, as_tuples
-from netrel._typing import Flags, Id
-from netrel.criteria import Criterion, goal_of
+from netrel._core.base.guard import Guard
+from netrel._core.products.listing import Lister, as_tuples
+from netrel._support import checks
+from netrel._support.typing import Flags, Id
+from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError
 from netrel.network import Network, require_network
 from netrel.sdp.searches import LIMIT, Sets, cut_search, path_search, portions
@@ -60,8 +60,10 @@ def minimal_paths(
     >>> sorted(nr.minimal_paths(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'b'), ('c',)]
     """
-    goal = goal_of(require_network(network), criterion)
-    search = path_search(network, goal, _counted(network, nodes), _optional("max_size", max_size))
+    resolved = resolve(require_network(network), criterion)
+    search = path_search(
+        network, resolved, _counted(network, nodes), _optional("max_size", max_size)
+    )
     return _named(network, search, "paths", _optional("limit", limit))
 
 
@@ -86,13 +88,15 @@ def minimal_cuts(
     >>> sorted(nr.minimal_cuts(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'c'), ('b', 'c')]
     """
-    goal = goal_of(require_network(network), criterion)
-    search = cut_search(network, goal, _counted(network, nodes), _optional("max_size", max_size))
+    resolved = resolve(require_network(network), criterion)
+    search = cut_search(
+        network, resolved, _counted(network, nodes), _optional("max_size", max_size)
+    )
     return _named(network, search, "cuts", _optional("limit", limit))
 
 
 def _optional(name: str, value: int | None) -> int | None:
-    return None if value is None else _checks.whole(name, value, least=0)
+    return None if value is None else checks.whole(name, value, least=0)
 
 
 def _counted(network: Network, nodes: bool | None) -> Flags:

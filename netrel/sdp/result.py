@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._batches import Batch, Crew, split
-from netrel._budget import Budget
-from netrel._cases import Cases
-from netrel._core.guard import Guard, OutOfTime, OverBudget
-from netrel._core.products import Mark
-from netrel._symbols import LATEX, TEXT, Notation, latex_block
-from netrel._table import Tabular
+from netrel._arrays.cases import Cases
+from netrel._core.base.guard import Guard, OutOfTime, OverBudget
+from netrel._core.products.expansion import Mark
+from netrel._model.notation import LATEX, TEXT, Notation, latex_block
+from netrel._support.batches import Batch, WorkerPool, split
+from netrel._support.budget import Budget
+from netrel._support.display import PREVIEW_ROWS, Tabular
 from netrel.errors import InputError, TooLargeError
 from netrel.network import Element, Network
-from netrel.results import PREVIEW_ROWS, Result
+from netrel.results import Result
 from netrel.sdp.union import Summation
 
 __all__ = ["DisjointProducts", "Product"]
@@ -65,14 +65,14 @@ class DisjointProducts(Tabular, Result):
         network: Network,
         summation: Summation,
         labels: tuple[str, str, str],
-        crew: Crew,
+        pool: WorkerPool,
         budget: Budget,
     ) -> None:
         self._network, self._summation, self._labels = network, summation, labels
-        self._crew, self._budget = Crew(crew.workers, None, crew.progress), budget
+        self._pool, self._budget = WorkerPool(pool.workers, None, pool.progress), budget
         count = summation.union.count
         batches = split(count, _SETS_PER_BATCH)
-        results = crew.results(summation, batches, budget, total=count, unit=self.of)
+        results = pool.results(summation, batches, budget, total=count, unit=self.of)
         with explained(), closing(results):
             sums = [result for _, result in results]
         self._count = sum(count for count, _ in sums)
@@ -148,7 +148,7 @@ class DisjointProducts(Tabular, Result):
         chances = np.vstack(next(cases.parts()))[:: 1 if self.of == "paths" else -1].T
         summation = replace(self._summation, chances=chances)
         budget = self._budget.renewed()
-        return DisjointProducts(self._network, summation, self._labels, self._crew, budget)
+        return DisjointProducts(self._network, summation, self._labels, self._pool, budget)
 
     def __len__(self) -> int:
         return self._count

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._core import pruning
-from netrel._core.cutsets import Cutsets
-from netrel._core.graph import Graph
-from netrel._core.guard import Guard
-from netrel._core.listing import Lister
-from netrel._core.paths import Paths
-from netrel._core.separators import Separators
-from netrel._structure import graph_of, make_structure
-from netrel._typing import Flags, Indices, Integers
-from netrel.criteria import Goal, Reach
+from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._arrays.structure import graph_of, make_structure
+from netrel._core.base import pruning
+from netrel._core.base.graph import Graph
+from netrel._core.base.guard import Guard
+from netrel._core.products.cutsets import Cutsets
+from netrel._core.products.listing import Lister
+from netrel._core.products.paths import Paths
+from netrel._core.products.separators import Separators
+from netrel._support.typing import Flags, Indices, Integers
 from netrel.errors import InputError, TooLargeError
 from netrel.network import Network
 
@@ -39,36 +39,40 @@ class Sets(NamedTuple):
         return np.repeat(np.arange(len(self.ends)), self.sizes)
 
 
-def one_target(goal: Goal) -> int | None:
-    """The target, if the goal is to reach just one."""
-    if not isinstance(goal, Reach):
+def one_target(resolved: ResolvedCriterion) -> int | None:
+    """The target, if the criterion is to reach just one."""
+    if not isinstance(resolved, Reach):
         return None
-    targets = goal.targets.tolist()
-    if len(goal.sources) == 1 and len(targets) > 1:  # a lone source must be up in any case
-        targets = [node for node in targets if node != goal.sources[0]]
+    targets = resolved.targets.tolist()
+    if len(resolved.sources) == 1 and len(targets) > 1:  # a lone source must be up in any case
+        targets = [node for node in targets if node != resolved.sources[0]]
     return int(targets[0]) if len(targets) == 1 else None
 
 
-def path_search(network: Network, goal: Goal, counted: Flags, max_size: int | None) -> Lister:
+def path_search(
+    network: Network, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
+) -> Lister:
     """`counted` says which nodes belong to the sets."""
-    target = one_target(goal)
-    if target is None or not isinstance(goal, Reach):
+    target = one_target(resolved)
+    if target is None or not isinstance(resolved, Reach):
         raise InputError(
             "paths lead to one target: use Terminals([s, t]), or Supplied(sources, [t])"
         )
     graph, most = graph_of(network), _size_limit(network, max_size)
-    least = pruning.distances(graph, goal.sources, most + 1)
+    least = pruning.distances(graph, resolved.sources, most + 1)
     return Paths(graph, target, least, counted, most)
 
 
-def cut_search(network: Network, goal: Goal, counted: Flags, max_size: int | None) -> Lister:
-    target, most = one_target(goal), _size_limit(network, max_size)
-    if target is not None and isinstance(goal, Reach):
-        graph, elements = _split_nodes(network, goal.sources, counted)
+def cut_search(
+    network: Network, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
+) -> Lister:
+    target, most = one_target(resolved), _size_limit(network, max_size)
+    if target is not None and isinstance(resolved, Reach):
+        graph, elements = _split_nodes(network, resolved.sources, counted)
         most = graph.link_count if max_size is None else most
         return Separators(graph, elements, graph.node_count - 1, 2 * target + 1, most)
     failing = np.flatnonzero(np.append(np.ones(len(network.link_ids), bool), counted))
-    return Cutsets(make_structure(network, goal), failing.astype(np.int32), most)
+    return Cutsets(make_structure(network, resolved), failing.astype(np.int32), most)
 
 
 def _size_limit(network: Network, max_size: int | None) -> int:

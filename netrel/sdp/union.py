@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._batches import Batch
-from netrel._budget import Budget, format_bytes
-from netrel._core.guard import Guard
-from netrel._core.pairwise import Pairwise
-from netrel._core.products import Expansion
-from netrel._typing import Floats, Integers
+from netrel._core.base.guard import Guard
+from netrel._core.products.expansion import Expansion
+from netrel._core.products.pairwise import Pairwise
+from netrel._support.batches import Batch
+from netrel._support.budget import Budget, format_bytes
+from netrel._support.typing import Floats, Integers
 from netrel.errors import TooLargeError
 from netrel.network import Network
 from netrel.sdp.searches import Sets
@@ -56,7 +56,7 @@ class Nodes:
     def of(network: Network, union: Union) -> "Nodes":
         link_count, itself = len(network.link_ids), np.arange(len(network.node_ids))
         sides = [np.append(side, itself) for side in (network._tails, network._heads)]
-        ends = np.concatenate([side[union.elements] for side in sides])
+        ends = np.concatenate([side[union.elements] for side in sides]).astype(np.int64)
         variables = np.tile(np.arange(len(union.elements)), 2)
         failing = ~network._nodes.perfect[ends]
         nodes, places = np.unique(ends[failing], return_inverse=True)

@@ -1,1 +1,4 @@
-"""Stage II of Pilch's method: histories of failures and repairs."""
+"""Histories of failures and repairs: the π method (Pilch, stage II), and rare failures.
+
+It may import `sampling`, `factoring`, `_engine` and what lies below, but no other analysis.
+"""

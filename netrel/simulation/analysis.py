@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _checks
-from netrel._batches import Crew, split
-from netrel._budget import Budget
-from netrel._core.guard import OutOfTime
-from netrel._statistics import Sums, binomial_interval, is_precise, seed_word
-from netrel._typing import Floats
-from netrel.criteria import Criterion, Function
+from netrel._arrays.resolved import Function
+from netrel._core.base.guard import OutOfTime
+from netrel._support import checks
+from netrel._support.batches import WorkerPool, split
+from netrel._support.budget import Budget
+from netrel._support.statistics import Sums, binomial_interval, is_precise, seed_word
+from netrel._support.typing import Floats
+from netrel.criteria import Criterion
 from netrel.errors import InputError, NetrelWarning, TooLargeError
 from netrel.network import Network
 from netrel.simulation.model import Model
@@ -98,18 +99,18 @@ def simulate(
     Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
     """
     model = Model(network, criterion, horizon, phi)
-    rtol = None if rtol is None else _checks.positive("rtol", rtol)
-    most = _checks.whole("runs", (RUNS_FOR_PRECISION if rtol else RUNS) if runs is None else runs)
+    rtol = None if rtol is None else checks.positive("rtol", rtol)
+    most = checks.whole("runs", (RUNS_FOR_PRECISION if rtol else RUNS) if runs is None else runs)
     if rare and carry_on:
         raise InputError("rare=True is for the first failure; netrel.availability has the rest")
-    crew = Crew(workers, executor, progress, in_python=isinstance(model.goal, Function))
+    pool = WorkerPool(workers, executor, progress, in_python=isinstance(model.resolved, Function))
     budget, word = Budget(max_memory, max_time), seed_word(seed)
     shown = _times(times, model.horizon)
 
     setting = Setting(
         model.network, model.fingerprint(), model.horizon, shown, bool(carry_on), False
     )
-    run = partial(_run, most=most, rtol=rtol, crew=crew)
+    run = partial(_run, most=most, rtol=rtol, pool=pool)
     tally, remark = None, None
     if rare and _can_be_steered(model):
         tally, remark = run(SteeredRuns(model, word), replace(setting, rare=True), budget)
@@ -130,12 +131,12 @@ def _run(
     *,
     most: int,
     rtol: float | None,
-    crew: Crew,
+    pool: WorkerPool,
 ) -> tuple[Tally, str | None]:
     """The tally, and why it falls short of what was asked, if it does."""
     tallies, precision, size = [], _Precision(setting, rtol), 0
     remark = rtol and f"rtol={rtol:g} was not met in {most:,} runs"
-    results = crew.results(task, split(most, task.batch_size()), budget, total=most, unit="runs")
+    results = pool.results(task, split(most, task.batch_size()), budget, total=most, unit="runs")
     try:
         with closing(results):
             for batch, tally in results:
@@ -167,7 +168,7 @@ def _can_be_steered(model: Model) -> bool:
 def _times(times: ArrayLike | None, horizon: float) -> Floats:
     if times is None:
         return np.linspace(0, horizon, TIMES)
-    checked = np.unique(_checks.non_negative_array("times", times))
+    checked = np.unique(checks.non_negative_array("times", times))
     if not len(checked) or checked[-1] > horizon:
         raise InputError(f"times must hold one or more times up to the horizon, {horizon:g}")
     return checked

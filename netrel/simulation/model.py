@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _checks, _weights
-from netrel._core.durations import Durations, Kind
-from netrel._core.formula import Substitution
-from netrel._core.guard import Guard
-from netrel._core.histories import Histories
-from netrel._core.judge import Judge
-from netrel._core.structure import Structure
-from netrel._structure import graph_of, make_structure
-from netrel._typing import Floats, Indices
+from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Function
+from netrel._arrays.structure import graph_of, make_structure
+from netrel._core.base.guard import Guard
+from netrel._core.simulation.durations import Durations, Kind
+from netrel._core.simulation.histories import Histories
+from netrel._core.structures.cache import CachedStructure
+from netrel._core.structures.formula import Substitution
+from netrel._core.structures.structure import Structure
+from netrel._support import checks
+from netrel._support.typing import Floats, Indices
 from netrel.components import Component
-from netrel.criteria import Criterion, Function, posed
+from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError
 from netrel.factoring.formula import MAX_STEPS, factorable
 from netrel.factoring.search import factorise
@@ -40,9 +42,9 @@ class Model:
     def __init__(
         self, network: Network, criterion: Criterion | None, horizon: object, phi: str
     ) -> None:
-        network, self.goal = posed(network, criterion)
+        network, self.resolved = prepare(network, criterion)
         self.network = network
-        self.horizon = _checks.positive("horizon", horizon)
+        self.horizon = checks.positive("horizon", horizon)
         if not _weights.has_rates(network):
             raise InputError(
                 "a simulation needs times, but no element has a time to failure: give "
@@ -59,7 +61,7 @@ class Model:
         self.elements: Indices = np.flatnonzero(every[:, 0]).astype(np.int32)  # per slot
         self.slot_laws: Indices = every[self.elements]  # per slot: life and repair, in `laws`
         self._table = list(zip(*map(_parameters, self.laws), strict=True))
-        self._formula = self._factor() if _checks.choice("phi", phi, PHI) == "formula" else None
+        self._formula = self._factor() if checks.choice("phi", phi, PHI) == "formula" else None
 
     def _laws(self, component: Component) -> tuple[Law, Law]:
         if component.life is None:
@@ -76,44 +78,46 @@ class Model:
 
     def _factor(self) -> tuple[Indices, int]:
         """The formula for the links. Through them the counters see all nodes but lone terminals."""
-        goal = factorable(self.network, self.goal)
+        resolved = factorable(self.network, self.resolved)
         failing = np.zeros(len(self.network.node_ids), bool)
-        failing[goal.targets] = True
-        return factorise(self.network, goal, failing, MAX_STEPS)
+        failing[resolved.targets] = True
+        return factorise(self.network, resolved, failing, MAX_STEPS)
 
     def structure(self) -> Structure:
         if self._formula is None:
-            return make_structure(self.network, self.goal)
+            return make_structure(self.network, self.resolved)
         return Substitution(graph_of(self.network), *self._formula)
 
-    def judge(self) -> Judge:
-        return Judge(self.structure(), self.elements)
+    def cached(self) -> CachedStructure:
+        return CachedStructure(self.structure(), self.elements)
 
     def durations(self, seed: int, stream: int) -> Durations:
         generator = np.random.default_rng([seed, stream])
 
         def foreign(number: int, count: int) -> Floats:
             law: Any = self.laws[number]
-            times = np.array(law.frozen.rvs(size=count, random_state=generator), float)
+            times: Floats = np.array(law.frozen.rvs(size=count, random_state=generator), float)
             if times.shape != (count,) or not (times >= 0).all():
                 raise InputError(f"the law {law} gave a time that is negative or not a number")
-            return times + 0.0  # no negative zero
+            return np.abs(times)  # no negative zero
 
         kinds, first, second = self._table
         return Durations(kinds, first, second, seed, stream, foreign)
 
     def histories(self, seed: int, stream: int, times: Floats | None, guard: Guard) -> Histories:
         durations = self.durations(seed, stream)
-        return Histories(self.judge(), durations, self.slot_laws, self.horizon, times, guard)
+        return Histories(self.cached(), durations, self.slot_laws, self.horizon, times, guard)
 
     def fingerprint(self) -> tuple[str, object]:
         """Equal for simulations of the same thing."""
-        network, goal = self.network, self.goal
-        aim = () if isinstance(goal, Function) else goal
+        network, resolved = self.network, self.resolved
+        aim = () if isinstance(resolved, Function) else resolved
         arrays = network._tails, network._heads, network._one_way, self.elements, self.slot_laws
         parts = [np.asarray(part).tolist() for part in (*arrays, *aim)]
         text = repr((network.link_ids, network.node_ids, self.laws, parts))
-        custom = getattr(goal.works, "__self__", None) if isinstance(goal, Function) else None
+        custom = (
+            getattr(resolved.works, "__self__", None) if isinstance(resolved, Function) else None
+        )
         return hashlib.sha256(text.encode()).hexdigest(), custom
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netrel._core.histories import OCTAVES, STEPS
-from netrel._statistics import Sums, binomial_interval
-from netrel._typing import Floats, Integers
+from netrel._core.simulation.histories import OCTAVES, STEPS
+from netrel._support.statistics import Sums, binomial_interval
+from netrel._support.typing import Floats, Integers
 from netrel.results import Result, frozen, mean_period
 from netrel.simulation.tasks import Tally
 

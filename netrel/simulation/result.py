@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _checks, _statistics
-from netrel._statistics import Sums
-from netrel._table import Tabular
-from netrel._typing import Figure, Floats
+from netrel._support import checks, statistics
+from netrel._support.display import Tabular, aligned
+from netrel._support.statistics import Sums
+from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
 from netrel.network import Element, Network
-from netrel.results import Result, aligned, figure, frozen
+from netrel.results import Result, figure, frozen
 from netrel.simulation.outages import Outages, outages_of
 from netrel.simulation.tasks import Tally
 
@@ -120,7 +120,7 @@ class SimulationResult(Tabular, Result):
             low, high = sums.interval(self.runs, hits=self.runs)
             high = np.minimum(high, Sums(*self._sums(None)).interval(self.runs, hits=self.runs)[1])
         else:
-            low, high = _statistics.binomial_interval(sums.total, self.runs)
+            low, high = statistics.binomial_interval(sums.total, self.runs)
         return figure(low, low.shape), figure(high, high.shape)
 
     def band(
@@ -133,7 +133,7 @@ class SimulationResult(Tabular, Result):
         if self._setting.rare:
             raise InputError("a simultaneous band needs runs without weights, so not rare=True")
         # The inequality of Dvoretzky, Kiefer and Wolfowitz.
-        reach = math.sqrt(math.log(2 / (1 - _statistics.CONFIDENCE)) / (2 * self.runs))
+        reach = math.sqrt(math.log(2 / (1 - statistics.CONFIDENCE)) / (2 * self.runs))
         curve = np.asarray(self.reliability(t))
         low, high = np.maximum(curve - reach, 0), np.minimum(curve + reach, 1)
         return figure(low, curve.shape), figure(high, curve.shape)
@@ -153,7 +153,7 @@ class SimulationResult(Tabular, Result):
     def mean_time_interval(self) -> tuple[float, float]:
         """A 95% interval for the true mean time to the first failure: endless if `censored`."""
         total, squares, unit = self._lasting()
-        low, high = (unit * end for end in _statistics.mean_interval(total, squares, self.runs))
+        low, high = (unit * end for end in statistics.mean_interval(total, squares, self.runs))
         if self.failures < 30:  # too few for the variance, so count them all as failing at once
             low = min(low, self.horizon * self.band()[0]) if self.censored else low
         return low, math.inf if self.censored else high
@@ -196,7 +196,7 @@ class SimulationResult(Tabular, Result):
         return self.failure_times[order], frozen(np.array(sums))
 
     def _sums(self, t: ArrayLike | None) -> Floats:
-        times = _checks.non_negative_array("t", self.horizon if t is None else t)
+        times = checks.non_negative_array("t", self.horizon if t is None else t)
         if (times > self.horizon).any():
             raise InputError(f"t={times.max():g} lies past the horizon, {self.horizon:g}")
         failures, sums = self._running

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from netrel._arrays.structure import make_structure
 from netrel._core.embedding import StructureStepper
-from netrel._structure import make_structure
-from netrel._typing import Id
-from netrel.criteria import Criterion, posed
+from netrel._support.typing import Id
+from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 
 __all__ = ["Stepper"]
@@ -29,8 +29,8 @@ class Stepper(StructureStepper):
     """
 
     def __init__(self, network: Network, criterion: Criterion | None = None) -> None:
-        network, goal = posed(network, criterion)
-        super().__init__(make_structure(network, goal))
+        network, resolved = prepare(network, criterion)
+        super().__init__(make_structure(network, resolved))
         self._links, self._nodes = network._links.ids, network._nodes.ids
 
     def fail_link(self, link: Id) -> bool:

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._batches import Batch
-from netrel._budget import Budget
-from netrel._core.chains import Chains
-from netrel._core.guard import Guard
-from netrel._typing import Floats, Integers
-from netrel._weights import Weights
-from netrel.connectivity.formulation import Assumptions
-from netrel.connectivity.solver import solver_for
-from netrel.criteria import Reach, Size
+from netrel._arrays.resolved import Reach, Size
+from netrel._arrays.weights import Weights
+from netrel._core.base.guard import Guard
+from netrel._core.simulation.importance_sampling import ImportanceSampler
+from netrel._engine.exact import solver_for
+from netrel._engine.formulation import Assumptions
+from netrel._support.batches import Batch
+from netrel._support.budget import Budget
+from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError, TooLargeError
 from netrel.lifetimes import Exponential
 from netrel.simulation.model import Model
@@ -86,7 +86,9 @@ class SteeredRuns:
 
     def __call__(self, batch: Batch, guard: Guard) -> Tally:
         model = self.model
-        kernel = Chains(model.judge(), self.rates, model.horizon, self.seed, batch.number, guard)
+        kernel = ImportanceSampler(
+            model.cached(), self.rates, model.horizon, self.seed, batch.number, guard
+        )
         hits = kernel.simulate(batch.size)
         return Tally(batch.size, kernel.events, hits, _NONE, _NONE, 0)
 
@@ -114,14 +116,14 @@ def _pulls(model: Model, failing: Floats, chances: Weights) -> Floats:
     The rest is spread evenly and by rate, so that no way to fail is neglected.
     """
     shares = [np.ones(len(failing))] * 2 + [failing]
-    if isinstance(model.goal, Reach | Size):
+    if isinstance(model.resolved, Reach | Size):
         count = len(model.network.link_ids) + len(model.network.node_ids)
         weights = Weights(np.ones((1, count)), np.zeros((1, count)))
         weights.up[0, model.elements], weights.down[0, model.elements] = chances
         budget, perfect = Budget(_GUIDE_MEMORY), weights.down[0] == 0
         with suppress(TooLargeError):
             solver = solver_for(
-                model.network, model.goal, Assumptions(perfect, perfect & False), budget
+                model.network, model.resolved, Assumptions(perfect, perfect & False), budget
             )
             with solver.explained():
                 birnbaum = solver.record().gradients(weights, budget)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel import _checks
-from netrel._core.guard import Guard
-from netrel._statistics import seed_word
-from netrel._table import Tabular, html_table
-from netrel._typing import Flags, Floats
+from netrel._core.base.guard import Guard
+from netrel._support import checks
+from netrel._support.display import Tabular, aligned, html_table
+from netrel._support.statistics import seed_word
+from netrel._support.typing import Flags, Floats
 from netrel.criteria import Criterion
 from netrel.network import Element, Network
-from netrel.results import Result, aligned, frozen
+from netrel.results import Result, frozen
 from netrel.simulation.model import Model
 
 __all__ = ["Trace", "trace"]
@@ -91,7 +91,7 @@ def trace(
     5  node 2 is repaired  (1,1,1)  111  1
     """
     model = Model(network, criterion, horizon, phi)
-    most = min(_checks.whole("max_events", max_events), _MOST_CELLS // (50 + len(network.link_ids)))
+    most = min(checks.whole("max_events", max_events), _MOST_CELLS // (50 + len(network.link_ids)))
     times = np.empty(0) if carry_on else None
     events = model.histories(seed_word(seed), 0, times, Guard()).trace(most + 1)
     complete, events = len(events) <= most, events[:most]

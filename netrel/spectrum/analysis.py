@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from netrel import _checks
-from netrel._budget import AUTO_SECONDS, Budget
-from netrel._core.guard import OutOfTime
-from netrel._core.permutations import critical_counts
-from netrel._statistics import seed_word
-from netrel._structure import make_structure
-from netrel._typing import Integers
-from netrel.connectivity.formulation import Assumptions
-from netrel.connectivity.solver import Enumerator, Solver, solver_for
-from netrel.criteria import Criterion, Function, Goal, Reach, Size, goal_of
+from netrel._arrays.resolved import Function, Reach, ResolvedCriterion, Size
+from netrel._arrays.structure import make_structure
+from netrel._core.base.guard import OutOfTime
+from netrel._core.sampling.permutations import critical_counts
+from netrel._engine.exact import Enumerator, Solver, solver_for
+from netrel._engine.formulation import Assumptions
+from netrel._support import checks
+from netrel._support.budget import AUTO_SECONDS, Budget
+from netrel._support.statistics import seed_word
+from netrel._support.typing import Integers
+from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError, NetrelWarning, TooLargeError
 from netrel.network import Network, require_network
 from netrel.spectrum.counting import binomials, count_working
@@ -73,17 +74,17 @@ def cut_spectrum(
     ----------
     Tkachev, "Analytical estimation of reliability of networks consisting of identical elements".
     """
-    goal = goal_of(require_network(network), criterion)
-    parts = _parts(network, _checks.choice("elements", elements, ELEMENTS), segments)
-    _checks.choice("method", method, METHODS)
-    samples, word = _checks.whole("samples", samples), seed_word(seed)
+    resolved = resolve(require_network(network), criterion)
+    parts = _parts(network, checks.choice("elements", elements, ELEMENTS), segments)
+    checks.choice("method", method, METHODS)
+    samples, word = checks.whole("samples", samples), seed_word(seed)
     budget = Budget(max_memory, max_time)
     if method != "sampling":
         patient = method != "auto" or max_time is not None
         try:
             return _exact(
                 network,
-                goal,
+                resolved,
                 parts,
                 method,
                 budget if patient else Budget(max_memory, AUTO_SECONDS),
@@ -93,7 +94,7 @@ def cut_spectrum(
             if method != "auto":
                 raise TooLargeError(f"{reason}; raise the limit or use method='sampling'") from None
             warnings.warn(f"the spectrum is sampled: {reason}", NetrelWarning, stacklevel=2)
-    return _sampled(network, goal, parts, samples, word, budget.renewed())
+    return _sampled(network, resolved, parts, samples, word, budget.renewed())
 
 
 def _parts(network: Network, elements: str, segments: object) -> Integers:
@@ -104,9 +105,9 @@ def _parts(network: Network, elements: str, segments: object) -> Integers:
     if isinstance(segments, Mapping):
         for link, count in segments.items():
             position = network._links.ids.position(link)
-            links[position] = _checks.whole(f"the segments of link {link!r}", count)
+            links[position] = checks.whole(f"the segments of link {link!r}", count)
     elif segments is not None:
-        links = [_checks.whole("segments", segments)] * len(links)
+        links = [checks.whole("segments", segments)] * len(links)
     parts = links + [int(elements != "links")] * len(network.node_ids)
     if sum(parts) > MAX_PARTS:
         raise TooLargeError(
@@ -117,36 +118,41 @@ def _parts(network: Network, elements: str, segments: object) -> Integers:
 
 
 def _exact(
-    network: Network, goal: Goal, parts: Integers, method: str, budget: Budget
+    network: Network, resolved: ResolvedCriterion, parts: Integers, method: str, budget: Budget
 ) -> CutSpectrum:
     assumptions = Assumptions(parts == 0, np.zeros(len(parts), bool))
     size = int(parts.sum())
     if method == "enumeration":
-        solver: Solver = Enumerator(network, goal, assumptions, budget)
-    elif method == "engine" and isinstance(goal, Function):
+        solver: Solver = Enumerator(network, resolved, assumptions, budget)
+    elif method == "engine" and isinstance(resolved, Function):
         raise InputError("the engine cannot take this criterion; use method='enumeration'")
     else:
-        solver = solver_for(network, goal, assumptions, budget, runs=1 + size * size / 500)
-    working = count_working(solver, parts, _least_up(network, goal, parts))
+        solver = solver_for(network, resolved, assumptions, budget, runs=1 + size * size / 500)
+    working = count_working(solver, parts, _least_up(network, resolved, parts))
     failing = tuple(sets - count for sets, count in zip(binomials(size), working, strict=True))
     used = "enumeration" if isinstance(solver, Enumerator) else "engine"
     return CutSpectrum(size, used, None, _counts=failing)
 
 
-def _least_up(network: Network, goal: Goal, parts: Integers) -> int:
+def _least_up(network: Network, resolved: ResolvedCriterion, parts: Integers) -> int:
     """A number of parts that every working state has up: a link for each node to be reached."""
     links = 0
-    if isinstance(goal, Reach):
-        links = len(set(goal.targets.tolist()) - set(goal.sources.tolist()))
-    elif isinstance(goal, Size):
-        links = goal.min_nodes - 1
+    if isinstance(resolved, Reach):
+        links = len(set(resolved.targets.tolist()) - set(resolved.sources.tolist()))
+    elif isinstance(resolved, Size):
+        links = resolved.min_nodes - 1
     return int(np.sort(parts[: len(network.link_ids)])[:links].sum())
 
 
 def _sampled(
-    network: Network, goal: Goal, parts: Integers, samples: int, seed: int, budget: Budget
+    network: Network,
+    resolved: ResolvedCriterion,
+    parts: Integers,
+    samples: int,
+    seed: int,
+    budget: Budget,
 ) -> CutSpectrum:
-    structure = make_structure(network, goal, erratic=True)
+    structure = make_structure(network, resolved, erratic=True)
     owners = np.repeat(np.arange(len(parts), dtype=np.int32), parts)
     all_down, all_up = structure.test(np.array([parts == 0, parts >= 0]))
     if all_down or not all_up:

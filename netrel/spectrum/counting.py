@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._typing import Integers
-from netrel.connectivity.solver import Solver
+from netrel._engine.exact import Solver
+from netrel._support.typing import Integers
 
 _PRIMES_BELOW = 1 << 27
 _SECONDS_PER_TERM = 1e-9  # for one point and one prime

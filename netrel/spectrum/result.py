@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel import _checks
-from netrel._statistics import binomial_interval
-from netrel._table import Tabular, html_table
-from netrel._typing import Figure, Floats
+from netrel._support import checks
+from netrel._support.display import Tabular, aligned, html_table, plain
+from netrel._support.statistics import binomial_interval
+from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
 from netrel.results import (
     AvailabilityResult,
     ReliabilityResult,
     Result,
-    aligned,
     figure,
     mean_period,
-    plain,
 )
 from netrel.spectrum.counting import binomials
 
@@ -131,16 +129,16 @@ class CutSpectrum(Tabular, Result):
         name, given = ("p", p) if q is None else ("q", q)
         if given is None or (p is not None and q is not None):
             raise InputError("give either p or q")
-        chance = _checks.non_negative_array(name, given)
-        _checks.probability(name, float(chance.max(initial=0)))
+        chance = checks.non_negative_array(name, given)
+        checks.probability(name, float(chance.max(initial=0)))
         logs = _log_chances(self.n, *((chance, 1 - chance) if q is None else (1 - chance, chance)))
         works, fails, interval = self._probabilities(logs, chance.shape)
         return ReliabilityResult(works, fails, self._exactness, interval)
 
     def availability(self, failure_rate: ArrayLike, repair_rate: ArrayLike) -> AvailabilityResult:
         """The steady state when every element has these rates; arrays are broadcast."""
-        failing = _checks.non_negative_array("failure_rate", failure_rate)
-        mending = _checks.non_negative_array("repair_rate", repair_rate)
+        failing = checks.non_negative_array("failure_rate", failure_rate)
+        mending = checks.non_negative_array("repair_rate", repair_rate)
         try:
             failing, mending = np.broadcast_arrays(failing, mending)
         except ValueError:
@@ -163,7 +161,7 @@ class CutSpectrum(Tabular, Result):
 
     def mean_time_to_failure(self, failure_rate: ArrayLike) -> Figure:
         """The mean life of a new network whose elements fail at this rate, and stay down."""
-        rate = _checks.non_negative_array("failure_rate", failure_rate)
+        rate = checks.non_negative_array("failure_rate", failure_rate)
         survives = _quotients(self._working, self._all)
         lives = math.inf if survives[-1] else survives[:-1] @ (1 / np.arange(self.n, 0, -1))
         return figure(mean_period(lives, rate), rate.shape)

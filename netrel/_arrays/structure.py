@@ -1,0 +1,74 @@
+"""The compiled structure function of a network and a criterion."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netrel._arrays.quantities import UNLIMITED
+from netrel._arrays.resolved import Flow, Reach, ResolvedCriterion, Size
+from netrel._core.base.graph import Graph
+from netrel._core.structures import bitmask
+from netrel._core.structures.largest_component import LargestComponentSearch
+from netrel._core.structures.maxflow import MaxFlow
+from netrel._core.structures.routes import Routes
+from netrel._core.structures.structure import Callback, Structure
+from netrel._support.typing import Indices, Integers
+from netrel.network import Network
+
+_NO_NODES = np.empty(0, np.int32)
+
+
+def graph_of(network: Network) -> Graph:
+    return Graph(len(network.node_ids), network._tails, network._heads, network._one_way)
+
+
+def make_structure(
+    network: Network, resolved: ResolvedCriterion, *, erratic: bool = False
+) -> Structure:
+    """A new structure with everything up.
+
+    `erratic` says that successive states will differ much, so that a search from scratch is best.
+    """
+    graph = graph_of(network)
+    small = erratic and graph.node_count <= bitmask.MAX_NODES
+    if isinstance(resolved, Reach):
+        return bitmask.Bitmask(graph, *resolved, 0) if small else Routes(graph, *resolved)
+    if isinstance(resolved, Size):
+        return (
+            bitmask.Bitmask(graph, _NO_NODES, _NO_NODES, *resolved)
+            if small
+            else LargestComponentSearch(graph, *resolved)
+        )
+    if isinstance(resolved, Flow):
+        return MaxFlow(graph, *_pipes(network, resolved), resolved.needed)
+    return Callback(graph, resolved.works)
+
+
+def _pipes(network: Network, resolved: Flow) -> tuple[Graph, Integers, Indices]:
+    """The graph for a maximum flow, its capacities, and where each element's pipes start.
+
+    A node, or a link with a demand or a supply, is a *site*: a pipe from 2s to 2s + 1.
+    """
+    link_count, node_count = len(network.link_ids), len(network.node_ids)
+    links = np.arange(link_count)
+    is_site = (resolved.demand + resolved.supply)[:link_count] > 0
+    sites = np.append(link_count + np.arange(node_count), links[is_site])  # their elements
+    inlets, middle = 2 * np.arange(len(sites)), node_count + np.arange(is_site.sum())
+    source, sink, nobody = 2 * len(sites), 2 * len(sites) + 1, link_count + node_count
+    tails = np.concatenate([network._tails[~is_site], network._tails[is_site], middle])
+    heads = np.concatenate([network._heads[~is_site], middle, network._heads[is_site]])
+    owners = np.append(links[~is_site], np.full(2 * len(middle), nobody))
+    back = ~np.concatenate([network._one_way[~is_site], *[network._one_way[is_site]] * 2])
+    capacity = np.append(resolved.capacity, UNLIMITED)
+    parts: list[tuple[ArrayLike, ...]] = [
+        (2 * tails + 1, 2 * heads, capacity[owners], owners),
+        (2 * heads[back] + 1, 2 * tails[back], capacity[owners[back]], owners[back]),
+        (inlets, inlets + 1, capacity[sites], sites),
+        (source, inlets, resolved.supply[sites], nobody),
+        (inlets + 1, sink, resolved.demand[sites], nobody),
+    ]
+    table = np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
+    table = table[:, table[2] > 0]
+    table = table[:, np.argsort(table[3], kind="stable")]
+    starts, ends = (table[row].astype(np.int32) for row in (0, 1))
+    owned = np.searchsorted(table[3], np.arange(nobody + 1)).astype(np.int32)
+    return Graph(sink + 1, starts, ends, np.ones(len(starts), bool)), table[2].copy(), owned

@@ -1,0 +1,170 @@
+"""From components to arrays of probabilities. Elements are the links, then the nodes."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netrel._model.elements import Elements
+from netrel._support import checks
+from netrel._support.typing import Floats, Indices
+from netrel.components import PERFECT, Component
+from netrel.errors import InputError
+from netrel.lifetimes import Exponential, Lifetime
+from netrel.network import Network
+
+
+class Weights(NamedTuple):
+    """The chances of each element to be up and down: a row per case, a column per element."""
+
+    up: Floats
+    down: Floats
+
+    def of(self, elements: Indices) -> "Weights":
+        return Weights(self.up.take(elements, axis=1), self.down.take(elements, axis=1))
+
+
+class Cycles(NamedTuple):
+    """Weights, and how often each element fails and is repaired per unit of time."""
+
+    up: Floats
+    down: Floats
+    failures: Floats
+    repairs: Floats
+
+
+class Lacks(Exception):
+    """What a component has instead of what is needed, and the remedy."""
+
+
+def per_component(
+    elements: Elements, analysis: str, figures: Callable[[Component], object]
+) -> list[object]:
+    """`figures` of each distinct component. A node without data is perfect."""
+    rows = []
+    for number, component in enumerate(elements.components if len(elements) else [PERFECT]):
+        try:
+            if component is None and elements.ids.kind == "link":
+                raise Lacks("no failure data", "give it p, q or rates")
+            rows.append(figures(component or PERFECT))
+        except Lacks as lack:
+            what, remedy = lack.args
+            raise InputError(
+                f"{elements.first_with(number)} has {what}, which {analysis} needs; {remedy}"
+            ) from None
+    return rows
+
+
+def _tabulate(elements: Elements, analysis: str, figures: Callable[[Component], object]) -> Floats:
+    """`figures` of every element, along a new last axis."""
+    rows = np.array(per_component(elements, analysis, figures), float)
+    return np.moveaxis(rows, 0, -1).take(elements.which, axis=-1)
+
+
+def _tabulate_all(
+    network: Network, analysis: str, figures: Callable[[Component], object]
+) -> Floats:
+    parts = [_tabulate(side, analysis, figures) for side in (network._links, network._nodes)]
+    return np.concatenate(parts, axis=-1)
+
+
+def _components(network: Network) -> list[Component]:
+    return [c for c in network._links.components + network._nodes.components if c]
+
+
+def has_rates(network: Network) -> bool:
+    """Whether the data are about time, and not just probabilities."""
+    components = _components(network)
+    return any(c.life for c in components) or all(c.p in (0, 1) for c in components)
+
+
+def _steady(component: Component) -> tuple[float, float]:
+    found = component._steady()
+    if found is None:
+        raise Lacks(
+            "a time to failure but neither p nor a time to repair",
+            "give it repair_rate, mttr or repair, or ask for the reliability at a time t",
+        )
+    return found
+
+
+def steady(network: Network, analysis: str) -> Weights:
+    """One row: each element's p, or else its steady-state availability."""
+    return Weights(*_tabulate_all(network, analysis, _steady)[:, None])
+
+
+def steady_of(elements: Elements, analysis: str) -> Weights:
+    """The same for the links or the nodes alone, as two vectors."""
+    return Weights(*_tabulate(elements, analysis, _steady))
+
+
+def at_times(network: Network, analysis: str, t: ArrayLike | None) -> tuple[Weights, Floats | None]:
+    """The weights that `reliability` uses for its argument `t`, and the checked times."""
+    if t is None:
+        return steady(network, analysis), None
+    times = checks.non_negative_array("t", t, infinite=True)
+    return survival(network, analysis, times.ravel()), times
+
+
+def survival(network: Network, analysis: str, times: Floats) -> Weights:
+    """A row per time: survival without repair. An element that has only p keeps it."""
+    if not has_rates(network):
+        raise InputError(
+            "t is given, but no element has a time to failure: give failure_rate, mttf or life, "
+            "or leave t out"
+        )
+
+    def figures(component: Component) -> object:
+        if component.life is None:
+            return np.full(len(times), component.p), np.full(len(times), component.q)
+        return component.life._split(times)
+
+    return Weights(*_tabulate_all(network, analysis, figures))
+
+
+def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycles:
+    """One row for the steady state, or a row per time since every element was up."""
+
+    def figures(component: Component) -> object:
+        if component.life in (None, Exponential(0)) and component.availability in (0, 1):
+            constant = [*_steady(component), 0, 0]
+            return np.outer(constant, np.ones(1 if times is None else len(times)))
+        if component.life is None:
+            raise Lacks("no time to failure", "give it failure_rate, mttf or life")
+        if component.repair is None:
+            raise Lacks("no time to repair", "give it repair_rate, mttr or repair")
+        if times is not None:
+            return _transient(component.life, component.repair, times)
+        chances = component._from_means()
+        if chances is None:
+            raise Lacks("no finite mean time to failure or to repair", "choose other laws")
+        frequency = 1 / (component.life.mean + component.repair.mean)
+        return [[chances[0]], [chances[1]], [frequency], [frequency]]
+
+    return Cycles(*_tabulate_all(network, analysis, figures))
+
+
+def cycles_or_chances(
+    network: Network, analysis: str, t: float | None = None
+) -> tuple[Cycles, bool]:
+    """One row, and whether there are rates. With only probabilities, nothing ever changes."""
+    if t is not None or has_rates(network):
+        return cycles(network, analysis, None if t is None else np.array([t])), True
+    up, down = steady(network, analysis)
+    return Cycles(up, down, np.zeros_like(up), np.zeros_like(up)), False
+
+
+def _transient(life: Lifetime, repair: Lifetime, times: Floats) -> object:
+    if not isinstance(life, Exponential) or not (
+        isinstance(repair, Exponential) or not repair.mean
+    ):
+        raise Lacks("no constant rates", "at a time t, other laws take a simulation")
+    failing, mending = life.rate, repair.rate if isinstance(repair, Exponential) else math.inf
+    if mending == math.inf:
+        return np.outer([1, 0, failing, failing], np.ones(len(times)))
+    fresh, settled = Exponential(failing + mending)._split(times)
+    up = (mending + failing * fresh) / (failing + mending)
+    down = failing * settled / (failing + mending)
+    return up, down, failing * up, mending * down

@@ -1,0 +1,22 @@
+from libcpp.vector cimport vector
+
+from netrel._core.base.types cimport i32, u8
+
+
+cdef struct Arc:  # a link, seen from one of its ends
+    i32 node  # the other end
+    i32 link
+    bint outward  # it can be travelled from here to the other end
+    bint inward  # and from the other end to here
+
+
+cdef class Graph:
+    cdef readonly i32 node_count
+    cdef readonly i32 link_count
+    cdef vector[i32] tails
+    cdef vector[i32] heads
+    cdef vector[u8] one_way
+    cdef vector[i32] first_arc  # node v's arcs are arcs[first_arc[v] : first_arc[v + 1]]
+    cdef vector[Arc] arcs  # self-loops have none
+
+    cdef int index_arcs(self) except -1 nogil

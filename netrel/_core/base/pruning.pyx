@@ -1,0 +1,112 @@
+"""Searches that find the parts of a graph which cannot matter."""
+
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Arc, Graph
+from netrel._core.base.types cimport i32, i64, u8
+from netrel._core.base.unionfind cimport find, reset_sets, unite
+
+import numpy as np
+
+
+def leaders(i32 node_count, const i32[::1] tails, const i32[::1] heads):
+    """For each node, the lowest node that the given links connect it to."""
+    result = np.empty(node_count, np.int32)
+    cdef i32[::1] parent = result
+    cdef i32 link, node
+    with nogil:
+        reset_sets(&parent[0], node_count)
+        for link in range(tails.shape[0]):
+            unite(&parent[0], tails[link], heads[link])
+        for node in range(node_count):
+            parent[node] = find(&parent[0], node)
+    return result
+
+
+def distances(Graph graph, const i32[::1] starts, i64 far, bint backward=False):
+    """The fewest links from a start to each node, or `backward` to a start; at most `far`."""
+    result = np.full(graph.node_count, far, np.int64)
+    cdef i64[::1] distance = result
+    cdef vector[i32] queue = np.asarray(starts).tolist()
+    cdef size_t position = 0
+    cdef i32 node, i
+    cdef Arc arc
+    with nogil:
+        for node in queue:
+            distance[node] = 0
+        while position < queue.size():
+            node = queue[position]
+            position += 1
+            for i in range(graph.first_arc[node], graph.first_arc[node + 1]):
+                arc = graph.arcs[i]
+                if arc.inward if backward else arc.outward:
+                    if distance[arc.node] > distance[node] + 1:
+                        distance[arc.node] = distance[node] + 1
+                        queue.push_back(arc.node)
+    return result
+
+
+def reachable(Graph graph, starts, bint backward):
+    """Flag the nodes that a flagged start reaches, or with `backward` those that reach one."""
+    far = graph.node_count
+    return distances(graph, np.flatnonzero(starts).astype(np.int32), far, backward) < far
+
+
+cdef struct Visit:  # a node in the depth-first search
+    i32 parent
+    i32 depth  # -1 until visited
+    i32 low  # the least depth that one link from its subtree leads to
+    i32 next_arc
+    bint has_terminal  # in its subtree
+
+
+def nodes_between(Graph graph, const u8[::1] terminal, i32 root):
+    """Flag the nodes in blocks that lie between the terminal `root` and another terminal.
+
+    A block is a biconnected component, whatever the directions. The search is that of Hopcroft
+    and Tarjan, without recursion.
+    """
+    result = np.zeros(graph.node_count, np.bool_)
+    cdef u8[::1] keep = result
+    cdef vector[Visit] visits
+    cdef vector[i32] order
+    cdef Visit visit
+    cdef i32 node
+    with nogil:
+        search_depth_first(graph, &terminal[0], root, visits, order)
+        for node in order:
+            visit = visits[node]
+            if visit.has_terminal:
+                keep[node] = True
+            elif visit.low < visit.depth - 1:  # in the same block as its parent's own link
+                keep[node] = keep[visit.parent]
+    return result
+
+
+cdef int search_depth_first(
+    Graph graph, const u8* terminal, i32 root, vector[Visit]& visits, vector[i32]& order
+) except -1 nogil:
+    cdef i32 node = root, other
+    cdef Visit* visit
+    visits.assign(graph.node_count, Visit(-1, -1, 0, 0, False))
+    visits[root] = Visit(-1, 0, 0, graph.first_arc[root], True)
+    order.push_back(root)
+    while node >= 0:
+        visit = &visits[node]
+        if visit.next_arc == graph.first_arc[node + 1]:
+            node = visit.parent
+            if node >= 0:
+                visits[node].low = min(visits[node].low, visit.low)
+                visits[node].has_terminal |= visit.has_terminal
+            continue
+        other = graph.arcs[visit.next_arc].node
+        visit.next_arc += 1
+        if visits[other].depth >= 0:
+            visit.low = min(visit.low, visits[other].depth)
+        else:
+            visits[other] = Visit(
+                node, visit.depth + 1, visit.depth, graph.first_arc[other], terminal[other]
+            )
+            order.push_back(other)
+            node = other
+    return 0

@@ -1,0 +1,50 @@
+# The one random stream: xoshiro256++ (Blackman and Vigna, "Scrambled linear pseudorandom
+# number generators"), seeded through SplitMix64.
+
+from netrel._core.base.types cimport u64
+
+
+cdef struct Rng:
+    u64 state[4]
+
+
+cdef inline u64 scramble(u64 word) noexcept nogil:
+    word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9ULL
+    word = (word ^ (word >> 27)) * 0x94D049BB133111EBULL
+    return word ^ (word >> 31)
+
+
+cdef inline void seed_stream(Rng* rng, u64 seed, u64 stream) noexcept nogil:
+    """Start stream number `stream` of a seed. Work split by stream is the same on any thread."""
+    cdef u64 counter = scramble(scramble(seed + 0x9E3779B97F4A7C15ULL) ^ stream)
+    cdef int i
+    for i in range(4):
+        counter += 0x9E3779B97F4A7C15ULL
+        rng.state[i] = scramble(counter)
+
+
+cdef inline u64 rotate(u64 word, int count) noexcept nogil:
+    return (word << count) | (word >> (64 - count))
+
+
+cdef inline u64 next_word(Rng* rng) noexcept nogil:
+    cdef u64* s = rng.state
+    cdef u64 result = rotate(s[0] + s[3], 23) + s[0]
+    cdef u64 shifted = s[1] << 17
+    s[2] ^= s[0]
+    s[3] ^= s[1]
+    s[1] ^= s[2]
+    s[0] ^= s[3]
+    s[2] ^= shifted
+    s[3] = rotate(s[3], 45)
+    return result
+
+
+cdef inline double next_uniform(Rng* rng) noexcept nogil:
+    """Uniform on the open interval (0, 1), so that its logarithm is finite."""
+    return (<double><long long>(next_word(rng) >> 12) + 0.5) * (1.0 / 4503599627370496.0)
+
+
+cdef inline u64 next_below(Rng* rng, u64 bound) noexcept nogil:
+    """Uniform on 0 .. bound - 1, to within bound / 2**52."""
+    return <u64><long long>(next_uniform(rng) * <double><long long>bound)

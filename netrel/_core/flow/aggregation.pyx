@@ -1,0 +1,180 @@
+"""Series-parallel aggregation: which (Φ, Ψ) each module can have, and what each pair leads to.
+
+Φ is the flow that a module can pass on, and Ψ the demand that it satisfies. A matrix is kept as
+the list of its cells that can occur. Both numbers are clipped to what the rest can send or use.
+`probabilities` gives the chances of the states.
+"""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from netrel._core.base.arrays cimport array_of
+from netrel._core.base.guard cimport tick
+from netrel._core.base.keyset cimport BATCH
+
+import numpy as np
+
+cdef double CELLS_PER_PAIR = 16  # past this a matrix is mostly empty, and hashing is quicker
+cdef double MOST_CELLS = 1 << 26
+
+
+@cython.final
+cdef class Aggregation:
+    """Modules are numbered as they are added, and the last is the whole."""
+
+    def __init__(self, Guard guard):
+        self.guard = guard
+        self.hashed = KeySet(guard)
+
+    def single(self, i32 variable, i32 feeds, i32 serves):
+        """A component that passes on and satisfies so much while it is up."""
+        cdef Module module = blank(SINGLE, -1, -1)
+        module.variable, module.count = variable, 1 + (variable >= 0)
+        make_room(&module, self.guard)
+        module.feeds[0], module.serves[0] = feeds, serves
+        return self.add(module)
+
+    def join(self, Rule rule, i32 first, i32 second, i32 inflow, i32 outflow):
+        if rule == PARALLEL and self.modules[first].count > self.modules[second].count:
+            first, second = second, first  # the inner loop is the second's
+        cdef Module module = blank(rule, first, second)
+        module.inflow, module.outflow = inflow, outflow
+        with nogil:
+            self.find_states(&module)
+        return self.add(module)
+
+    def listed(self, i32 first, i32 second, const u32[::1] targets, size_t count):
+        """A module of `count` states. `targets` has a row for each state of the first part."""
+        cdef Module module = blank(LISTED, first, second)
+        module.count = count
+        module.targets = <u32*>self.guard.resize(NULL, targets.shape[0] * sizeof(u32))
+        memcpy(module.targets, &targets[0], targets.shape[0] * sizeof(u32))
+        return self.add(module)
+
+    def states(self, i32 number):
+        """Φ and Ψ of a module that is not listed, as two rows. -1 is the last."""
+        cdef Module* module = &self.modules.back() if number < 0 else &self.modules[number]
+        return array_of(module.feeds, 2 * module.count * sizeof(i32), np.int32).reshape(2, -1)
+
+    cdef int add(self, Module module) except -1 nogil:
+        module.start = self.state_count
+        self.state_count += module.count
+        if module.rule != SINGLE:
+            self.pair_count += (
+                <double>self.modules[module.first].count * self.modules[module.second].count
+            )
+        self.modules.push_back(module)
+        return <int>self.modules.size() - 1
+
+    cdef int find_states(self, Module* module) except -1 nogil:
+        cdef Module* first = &self.modules[module.first]
+        cdef Module* second = &self.modules[module.second]
+        cdef size_t i, j
+        cdef u64 key
+        measure(module, first, second)
+        self.prepare(module)
+        for i in range(first.count):
+            if module.cells:
+                self.find_keys(module, i)
+                for j in range(second.count):
+                    self.matrix[self.keys[j]] = 1
+            else:
+                self.targets(module, i)
+        for key in range(<u64>module.cells):
+            if self.matrix[key]:
+                self.hashed.add(&key)
+        module.count = self.hashed.count
+        make_room(module, self.guard)
+        for i in range(module.count):
+            module.feeds[i] = <i32>(self.hashed.keys[i] // module.width)
+            module.serves[i] = <i32>(self.hashed.keys[i] % module.width)
+        return 0
+
+    cdef int prepare(self, const Module* module) except -1 nogil:
+        """Get ready for `targets`."""
+        cdef size_t count = self.modules[module.second].count, i
+        cdef u64 key
+        if module.rule == LISTED:
+            return 0
+        self.keys = <u64*>self.guard.resize(self.keys, count * sizeof(u64))
+        self.row = <u32*>self.guard.resize(self.row, count * sizeof(u32))
+        self.matrix = <u32*>self.guard.resize(self.matrix, module.cells * sizeof(u32))
+        memset(self.matrix, 0, module.cells * sizeof(u32))
+        self.hashed.reset(1, 0)
+        for i in range(module.count):
+            key = module.feeds[i] * module.width + module.serves[i]
+            if module.cells:
+                self.matrix[key] = <u32>i
+            else:
+                self.hashed.add(&key)
+        return 0
+
+    cdef const u32* targets(self, const Module* module, size_t state) except NULL nogil:
+        """The state that one of the first part's makes with each of the second's."""
+        cdef size_t count = self.modules[module.second].count, j = 0
+        if module.rule == LISTED:
+            tick(self.guard, count)
+            return module.targets + state * count
+        self.find_keys(module, state)
+        if module.cells:
+            for j in range(count):
+                self.row[j] = self.matrix[self.keys[j]]
+            return self.row
+        while j < count:
+            self.hashed.add_batch(self.keys + j, <int>min(count - j, <size_t>BATCH), self.row + j)
+            j += BATCH
+        return self.row
+
+    cdef int find_keys(self, const Module* module, size_t state) except -1 nogil:
+        """Equations 28 to 30 of Malinowski's paper."""
+        cdef const Module* second = &self.modules[module.second]
+        cdef i32 feeds = self.modules[module.first].feeds[state]
+        cdef i32 serves = self.modules[module.first].serves[state]
+        cdef Module whole = module[0]  # a copy, which the stores below cannot change
+        cdef u64* keys = self.keys
+        cdef size_t j, count = second.count
+        cdef i32 taken
+        if module.rule == PARALLEL:
+            for j in range(count):
+                keys[j] = key_of(&whole, feeds + second.feeds[j], serves + second.serves[j])
+        else:
+            for j in range(count):
+                taken = min(feeds, second.serves[j])
+                keys[j] = key_of(&whole, min(feeds - taken, second.feeds[j]), serves + taken)
+        return tick(self.guard, 4 + count)
+
+
+cdef inline u64 key_of(const Module* module, i32 feeds, i32 serves) noexcept nogil:
+    serves = min(serves, module.inflow)
+    feeds = min(min(feeds, module.outflow), module.inflow - serves)
+    return <u64><u32>feeds * <u32>module.width + <u32>serves
+
+
+cdef Module blank(Rule rule, i32 first, i32 second) noexcept nogil:
+    return Module(rule, -1, first, second, 0, 0, NULL, NULL, 0, 0, 0, 0, NULL)
+
+
+cdef int make_room(Module* module, Guard guard) except -1 nogil:
+    module.feeds = <i32*>guard.resize(NULL, 2 * module.count * sizeof(i32))
+    module.serves = module.feeds + module.count
+    memset(module.feeds, 0, 2 * module.count * sizeof(i32))
+    return 0
+
+
+cdef void measure(Module* module, const Module* first, const Module* second) noexcept nogil:
+    """The size of the matrix, by the paper's Theorem 3."""
+    cdef i64 one = largest(first.feeds, first.count), other = largest(second.feeds, second.count)
+    cdef i64 height = one + other if module.rule == PARALLEL else min(one, other)
+    one, other = largest(first.serves, first.count), largest(second.serves, second.count)
+    module.width = 1 + min(one + other, module.inflow)
+    module.cells = (1 + min(height, module.outflow)) * module.width
+    if module.cells > min(CELLS_PER_PAIR * first.count * second.count, MOST_CELLS):
+        module.cells = 0
+
+
+cdef inline i32 largest(const i32* values, size_t count) noexcept nogil:
+    cdef i32 found = 0
+    cdef size_t i
+    for i in range(count):
+        found = max(found, values[i])
+    return found

@@ -1,0 +1,132 @@
+"""Tables for the parts of a flow network that are not series-parallel.
+
+The maximum flow is the least cut. All that matters of a part is therefore, for each way to put
+its boundary junctions on the supply's side or not, its least cut within. A state is that list, as
+its least entry (the *base*) and what each entry has above it (the *shape*).
+"""
+
+cimport cython
+from libcpp.vector cimport vector
+
+from netrel._core.base.arrays cimport array_of
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.keyset cimport KeySet
+from netrel._core.base.types cimport i32, i64, u32, u64
+
+import numpy as np
+
+
+@cython.final
+cdef class CutTable:
+    """Bit k of an entry's index says that boundary junction k is on the supply's side."""
+
+    cdef Guard guard
+    cdef size_t size  # entries
+    cdef KeySet shapes  # two entries to a word
+    cdef KeySet states  # shape << 32 | base
+
+    def __init__(self, size_t size, Guard guard):
+        self.guard, self.size = guard, size
+        self.shapes, self.states = KeySet(guard, (size + 1) // 2), KeySet(guard)
+
+    def __len__(self):
+        return self.states.count
+
+    def bases(self):
+        keys = array_of(self.states.keys, self.states.count * sizeof(u64), np.uint64)
+        return keys.astype(np.uint32).astype(np.int64)
+
+    def free(self):
+        self.shapes.free()
+        self.states.free()
+
+    def fill(self, const i32[:, ::1] cuts, i32 most):
+        """Add a state for each row of entries, and return their numbers."""
+        result = np.empty(cuts.shape[0], np.uint32)
+        cdef u32[::1] numbers = result
+        cdef vector[i32] entries = vector[i32](self.size + 1)
+        cdef Py_ssize_t row
+        cdef size_t i
+        cdef u64 key
+        with nogil:
+            for row in range(cuts.shape[0]):
+                for i in range(self.size):
+                    entries[i] = cuts[row, i]
+                key = self.key_of(entries.data(), most)
+                numbers[row] = <u32>self.states.add(&key)
+        return result
+
+    cdef u64 key_of(self, i32* entries, i32 most) except? 0 nogil:
+        """No flow above `most` is of interest, so no entry above it is."""
+        cdef i32 base = most
+        cdef size_t i
+        for i in range(self.size):
+            base = min(base, entries[i])
+        for i in range(self.size):
+            entries[i] = min(entries[i], most) - base
+        return <u64>self.shapes.add(<u64*>entries) << 32 | <u64>base
+
+    def join(
+        self, CutTable first, CutTable second, const i32[:, ::1] places, const i32[:, ::1] slack,
+        i32 most
+    ):
+        """Fill this table with the two joined, and return the state of each pair of theirs.
+
+        `places` has three rows: for each assignment of the junctions of both, its entry in each of
+        them and here. `slack` has a row per junction here: the most that the rest of the network
+        can take from it, and give to it.
+        """
+        result = np.empty(first.states.count * second.states.count, np.uint32)
+        cdef u32[::1] targets = result
+        cdef size_t count = second.shapes.count, pairs = first.shapes.count * count, i, j
+        cdef u64* made = <u64*>self.guard.resize(NULL, pairs * sizeof(u64))
+        cdef vector[i32] entries = vector[i32](self.size + 1)
+        cdef u64 one, other, key
+        with nogil:
+            for i in range(pairs):
+                combine(shape(first, i // count), shape(second, i % count), places, entries, most)
+                tighten(entries.data(), self.size, slack)
+                made[i] = self.key_of(entries.data(), most)
+                tick(self.guard, 16 + places.shape[1])
+            for i in range(first.states.count):
+                one = first.states.keys[i]
+                for j in range(second.states.count):
+                    other = second.states.keys[j]
+                    key = made[(one >> 32) * count + (other >> 32)]
+                    key = key >> 32 << 32 | min(<i64><u32>key + <u32>one + <u32>other, <i64>most)
+                    targets[i * second.states.count + j] = <u32>self.states.add(&key)
+                tick(self.guard, 8 * second.states.count)
+        self.guard.release(made)
+        return result
+
+
+cdef inline const i32* shape(CutTable table, size_t number) noexcept nogil:
+    return <const i32*>(table.shapes.keys + number * table.shapes.words)
+
+
+cdef inline void combine(
+    const i32* one, const i32* other, const i32[:, ::1] places, vector[i32]& entries, i32 most
+) noexcept nogil:
+    """Add the two cuts, and take the better side for each junction that leaves the boundary."""
+    cdef Py_ssize_t i
+    cdef i32* entry
+    for i in range(<Py_ssize_t>entries.size() - 1):
+        entries[i] = most
+    for i in range(places.shape[1]):
+        entry = &entries[places[2, i]]
+        entry[0] = min(entry[0], one[places[0, i]] + other[places[1, i]])
+
+
+cdef inline void tighten(i32* entries, size_t size, const i32[:, ::1] slack) noexcept nogil:
+    """A side can gain no more on the other than the rest could ever make up; equal states merge."""
+    cdef size_t step = 1, start, i
+    cdef Py_ssize_t junction
+    cdef i32 takes, gives, far, near
+    for junction in range(slack.shape[0]):
+        takes, gives, start = slack[junction, 0], slack[junction, 1], 0
+        while start < size:
+            for i in range(start, start + step):
+                far, near = entries[i], entries[i + step]
+                entries[i], entries[i + step] = min(far, near + takes), min(near, far + gives)
+            start += 2 * step
+        step *= 2

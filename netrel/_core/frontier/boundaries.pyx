@@ -1,0 +1,149 @@
+"""The shapes of tables: which nodes are on a boundary, in which slots, and a leaf's states."""
+
+from libc.string cimport memset
+
+from netrel._core.base.types cimport bit, low_bits
+from netrel._core.frontier.algebra cimport (
+    COUNT, FAILS, JOIN, LEAD_DOWN, LEAD_UP, LOSE, MAX_WORDS, NOTHING, PROBED, STATUS_BITS, TARGET,
+    Effect, Layout,
+)
+from netrel._core.frontier.states cimport LEAF_STATES, fit_table
+from netrel._core.planning.problem cimport ARC, LINK, NODE, PROBE, REQUIRED, Problem
+from netrel._core.tape.tape cimport ONE, weight_value
+
+from netrel._core.base.guard import OverBudget
+
+cdef int MAX_FAILING = 63 - STATUS_BITS  # their bits share the first word of a key
+
+
+cdef inline bint stays_longer(Plan plan, i32 node, i32 other) noexcept nogil:
+    if plan.last_step[node] != plan.last_step[other]:
+        return plan.last_step[node] > plan.last_step[other]
+    return node < other
+
+
+cdef int refuse() except -1 with gil:
+    raise OverBudget(float("inf"))
+
+
+cdef int set_layout(Algebra algebra, StateTable* table, int slots) except -1 nogil:
+    cdef int start = STATUS_BITS, slot
+    for slot in range(slots):
+        start += algebra.problem.failing[table.node[slot]]
+    table.layout = Layout(slots, start, (start + algebra.key_bits(slots) + 63) // 64)
+    if table.layout.words > MAX_WORDS:
+        refuse()
+    return 0
+
+
+cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil:
+    cdef bint swap = leaf.second >= 0 and stays_longer(plan, leaf.second, leaf.first)
+    cdef u64 failed
+    table.node[swap] = leaf.first
+    table.node[not swap] = leaf.second
+    set_layout(algebra, table, (leaf.first >= 0) + (leaf.second >= 0))
+    fit_table(algebra.guard, table, LEAF_STATES)
+    table.count = table.first_value = table.terminals_forgotten = 0
+    table.node_leaves = leaf.kind == NODE
+    table.has_root = plan.problem.root >= 0 and plan.problem.root in (leaf.first, leaf.second)
+    for failed in range(bit(table.layout.start - STATUS_BITS)):
+        # A node's own leaf is what decides its state, so it has one state per pattern.
+        if leaf.kind != NODE or not failed:
+            add_leaf_state(algebra, leaf, False, failed, table)
+        if leaf.variable >= 0 and (leaf.kind != NODE or failed):
+            add_leaf_state(algebra, leaf, True, failed, table)
+    return 0
+
+
+cdef int add_leaf_state(
+    Algebra algebra, Leaf leaf, bint down, u64 failed, StateTable* table
+) except -1 nogil:
+    cdef u64* key = table.keys + table.count * table.layout.words
+    cdef Effect effect = NOTHING
+    memset(key, 0, table.layout.words * sizeof(u64))
+    key[0] = failed << STATUS_BITS
+    table.leaf_value[table.count] = weight_value(leaf.variable, down) if leaf.variable >= 0 else ONE
+    table.count += 1
+    if down and (leaf.kind == REQUIRED or (leaf.kind == PROBE and failed)):
+        key[0] |= FAILS
+        return 0
+    if leaf.kind == NODE:
+        effect = LOSE if down else COUNT
+    elif leaf.kind == PROBE and down:
+        key[0] |= PROBED
+        effect = TARGET
+    elif leaf.kind == LINK and not (down or failed):
+        effect = JOIN
+    elif leaf.kind == ARC and not (down or failed):
+        effect = LEAD_UP if table.node[0] == leaf.first else LEAD_DOWN
+    return algebra.describe_leaf(table.layout, table.node, effect, key)
+
+
+cdef int lay_out_join(
+    Plan plan, Algebra algebra, i32 step, const StateTable* large, const StateTable* small,
+    Join* join, Failures* failures, StateTable* result,
+) except -1 nogil:
+    """Fill in `join`, `failures`, and all of `result` but its states."""
+    cdef int staying = 0, slot
+    cdef i32 terminals = large.terminals_forgotten + small.terminals_forgotten
+    merge_boundaries(plan, algebra.max_slots, large, small, join)
+    result.terminals_forgotten = terminals
+    for slot in range(join.slots):
+        terminals += plan.problem.terminal[join.node[slot]]
+        if plan.last_step[join.node[slot]] == step:
+            result.terminals_forgotten += plan.problem.terminal[join.node[slot]]
+        else:
+            result.node[slot] = join.node[slot]
+            staying += 1
+    set_layout(algebra, result, staying)
+    join.large.layout, join.small.layout, join.result = large.layout, small.layout, result.layout
+    join.has_all_terminals = terminals == plan.problem.terminal_count
+    join.has_root = result.has_root = large.has_root or small.has_root
+    join.node_leaves = result.node_leaves = large.node_leaves + small.node_leaves
+    return find_failures(plan.problem, join, failures)
+
+
+cdef int merge_boundaries(
+    Plan plan, int max_slots, const StateTable* large, const StateTable* small, Join* join
+) except -1 nogil:
+    cdef int i = 0, j = 0
+    cdef i32 node
+    join.slots = 0
+    while i < large.layout.slots or j < small.layout.slots:
+        if join.slots == max_slots:
+            refuse()
+        if j == small.layout.slots:
+            node = large.node[i]
+        elif i < large.layout.slots and stays_longer(plan, large.node[i], small.node[j]):
+            node = large.node[i]
+        else:
+            node = small.node[j]
+        if i < large.layout.slots and large.node[i] == node:
+            join.large.slot[i] = join.slots
+            i += 1
+        if j < small.layout.slots and small.node[j] == node:
+            join.small.slot[j] = join.slots
+            j += 1
+        join.node[join.slots] = node
+        join.slots += 1
+    return 0
+
+
+cdef int find_failures(Problem problem, const Join* join, Failures* failures) except -1 nogil:
+    cdef int i = 0, j = 0, count = 0, slot
+    cdef bint in_large, in_small
+    failures.in_large = failures.in_small = 0
+    for slot in range(join.slots):
+        in_large = i < join.large.layout.slots and join.large.slot[i] == slot
+        in_small = j < join.small.layout.slots and join.small.slot[j] == slot
+        i += in_large
+        j += in_small
+        if problem.failing[join.node[slot]]:
+            if count == MAX_FAILING:
+                refuse()
+            failures.in_large |= <u64>in_large << count
+            failures.in_small |= <u64>in_small << count
+            count += 1
+    failures.everywhere = low_bits(count)
+    failures.staying = low_bits(join.result.start - STATUS_BITS)
+    return 0

@@ -1,0 +1,125 @@
+"""Sorts the states of a table so that a join meets only pairs that can occur together.
+
+Two states must agree on which of their shared nodes have failed, and at most one may be probed.
+"""
+
+cimport cython
+from libc.string cimport memcpy
+
+from netrel._core.base.guard cimport tick
+from netrel._core.base.keyset cimport BATCH
+from netrel._core.base.types cimport bit_count, low_bits
+from netrel._core.frontier.algebra cimport PROBED
+
+
+@cython.final
+cdef class Grouping:
+    def __cinit__(self, Guard guard):
+        self.guard = guard
+        self.codes = KeySet(guard)
+
+    cdef int build(
+        self, const StateTable* table, u64 everywhere, u64 present, u64 shared, bint probing,
+        bint by_weight
+    ) except -1 nogil:
+        self.own_failures = low_bits(bit_count(present))
+        self.gaps = everywhere & ~present
+        self.single = not (shared or probing)
+        self.whole = self.single and not by_weight
+        if not self.whole:
+            make_room(self, table.count)
+        if by_weight:
+            rank_states(table, self.order if self.single else self.ranked)
+        if self.single:
+            set_count(self, 1)
+            self.groups[0] = Group(0, 0, table.count)
+            return 0
+        number_groups(self, table, shared)
+        return sort_states(self, table.count, self.ranked if by_weight else NULL)
+
+    cdef const Group* find(self, u64 code) noexcept nogil:
+        if self.single:
+            return self.groups if code == 0 else NULL
+        cdef long long number = self.codes.find(&code)
+        return self.groups + number if number >= 0 else NULL
+
+
+cdef int set_count(Grouping grouping, size_t count) except -1 nogil:
+    if count > grouping.group_room:
+        grouping.groups = <Group*>grouping.guard.resize(grouping.groups, 2 * count * sizeof(Group))
+        grouping.group_room = 2 * count
+    grouping.count = count
+    return 0
+
+
+cdef int make_room(Grouping grouping, size_t states) except -1 nogil:
+    cdef size_t room = states + states // 2
+    if states > grouping.state_room:
+        grouping.order = <u32*>grouping.guard.resize(grouping.order, 3 * room * sizeof(u32))
+        grouping.group_of, grouping.ranked = grouping.order + room, grouping.order + 2 * room
+        grouping.state_room = room
+    return 0
+
+
+cdef inline int exponent_of(const double* weight) noexcept nogil:
+    cdef u64 bits
+    memcpy(&bits, weight, 8)
+    return bits >> 52 & 0x7FF
+
+
+cdef void rank_states(const StateTable* table, u32* ranked) noexcept nogil:
+    """A counting sort by the exponent of the weight."""
+    cdef u32 places[2049]
+    cdef int highest = 0, lowest = 0x7FF, rank
+    cdef size_t state
+    for state in range(table.count):
+        highest = max(highest, exponent_of(table.weights + state))
+        lowest = min(lowest, exponent_of(table.weights + state))
+    for rank in range(highest - lowest + 2):
+        places[rank] = 0
+    for state in range(table.count):
+        places[highest - exponent_of(table.weights + state) + 1] += 1
+    for rank in range(highest - lowest):
+        places[rank + 1] += places[rank]
+    for state in range(table.count):
+        rank = highest - exponent_of(table.weights + state)
+        ranked[places[rank]] = <u32>state
+        places[rank] += 1
+
+
+cdef int number_groups(Grouping grouping, const StateTable* table, u64 shared) except -1 nogil:
+    cdef u64 codes[BATCH]
+    cdef u64 word
+    cdef size_t start = 0
+    cdef int count, i
+    grouping.codes.reset(1, min(table.count, <size_t>16))
+    while start < table.count:
+        count = <int>min(table.count - start, <size_t>BATCH)
+        for i in range(count):
+            word = table.keys[(start + i) * table.layout.words]
+            codes[i] = (failed_nodes(grouping, word) & shared) << 1 | ((word & PROBED) != 0)
+        grouping.codes.add_batch(codes, count, grouping.group_of + start)
+        start += count
+        tick(grouping.guard, count)
+    return set_count(grouping, grouping.codes.count)
+
+
+cdef int sort_states(Grouping grouping, size_t states, const u32* ranked) except -1 nogil:
+    """A counting sort by group, which keeps the order of `ranked` if there is one."""
+    cdef Group* groups = grouping.groups
+    cdef Group* group
+    cdef size_t number, state, start = 0, size
+    for number in range(grouping.count):
+        groups[number] = Group(grouping.codes.keys[number], 0, 0)
+    for state in range(states):
+        groups[grouping.group_of[state]].stop += 1
+    for number in range(grouping.count):
+        size = groups[number].stop
+        groups[number].start = groups[number].stop = start
+        start += size
+    for number in range(states):
+        state = number if ranked == NULL else ranked[number]
+        group = groups + grouping.group_of[state]
+        grouping.order[group.stop] = <u32>state
+        group.stop += 1
+    return tick(grouping.guard, states)

@@ -1,0 +1,286 @@
+"""Boundary states of undirected networks: a partition, with marks on blocks that hold terminals.
+
+A slot's label is twice the lowest slot of its block, plus one if the block is marked. Labels are
+canonical without renumbering, and as the highest slots are forgotten first, forgetting changes
+none. Sixteen states are worked on at once, with one vector of labels per slot.
+"""
+
+cimport cython
+
+from netrel._core.base.guard cimport Guard
+from netrel._core.base.keyset cimport BATCH
+from netrel._core.base.types cimport bit_length, get_field, i32, put_field, u8, u64
+from netrel._core.frontier.algebra cimport (
+    FAILS, JOIN, MAX_SLOTS, MAX_WORDS, PROBED, TARGET, WORKS, Algebra, Effect, Join, Layout,
+)
+from netrel._core.frontier.lanes cimport (
+    Lanes, equal, greater, lesser, planes_to_words, shift_down, shift_up, splat, without,
+    words_to_planes,
+)
+from netrel._core.planning.problem cimport Problem
+
+cdef enum:
+    LANES = 16
+
+
+cdef struct Field:  # where one slot's label lies among the bytes of a key
+    int plane
+    int shift
+    bint spills  # into the next plane
+    int width
+
+
+cdef struct Merge:  # one step of applying a state of the small operand
+    u8 first
+    u8 second
+    u8 mark
+
+
+cdef struct Vectors:  # constants, to save spreading a byte over the lanes each time
+    Lanes ones_below[9]  # masks of the i lowest bits
+    Lanes ones_from[9]  # their complements
+    Lanes marked_leader[MAX_SLOTS]  # 2 * slot + 1
+
+
+@cython.final
+cdef class Partitions(Algebra):
+    cdef int mark_bits  # 0 where every block is marked, so that keys need not say so
+    cdef int offset[MAX_SLOTS + 1]  # of each slot's label, from Layout.start
+    cdef Field large_fields[MAX_SLOTS]
+    cdef Field result_fields[MAX_SLOTS]
+    cdef u8 alone[MAX_SLOTS]  # each slot's label in a block of its own
+    cdef u8 gaps[MAX_SLOTS]  # the slots that the large operand lacks
+    cdef int gap_count
+    cdef Vectors* constants
+    cdef Lanes* loaded  # for each 16 states: the labels of every slot, then the status
+
+    def __init__(self, Problem problem, Guard guard):
+        cdef int i
+        super().__init__(problem, guard)
+        self.mark_bits = 0 if problem.all_terminal else 1
+        self.loaded = <Lanes*>guard.resize(NULL, BATCH * (MAX_SLOTS + 1))
+        self.constants = <Vectors*>guard.resize(NULL, sizeof(Vectors))
+        for i in range(9):
+            self.constants.ones_below[i] = splat((1 << i) - 1)
+            self.constants.ones_from[i] = splat(256 - (1 << i))
+        for i in range(MAX_SLOTS):
+            self.offset[i + 1] = self.offset[i] + self.width(i)
+            self.constants.marked_leader[i] = splat(2 * i + 1)
+
+    cdef inline int width(self, int slot) noexcept nogil:
+        return bit_length(slot) + self.mark_bits
+
+    cdef int key_bits(self, int slots) noexcept nogil:
+        return self.offset[slots]
+
+    cdef int describe_leaf(
+        self, Layout layout, const i32* nodes, Effect effect, u64* key
+    ) except -1 nogil:
+        cdef int labels[2]
+        cdef int slot
+        for slot in range(layout.slots):
+            labels[slot] = 2 * slot + self.problem.terminal[nodes[slot]]
+        if effect == JOIN:
+            labels[0] = labels[1] = (labels[0] | labels[1]) & 1
+        elif effect == TARGET:
+            labels[0] = 1
+        for slot in range(layout.slots):
+            put_field(
+                key, layout.start + self.offset[slot], self.width(slot),
+                labels[slot] >> (1 - self.mark_bits),
+            )
+        return 0
+
+    cdef int begin(self, const Join* join) except -1 nogil:
+        cdef int slot, present = 0
+        self.join = join
+        self.place_fields(join.large.layout, self.large_fields)
+        self.place_fields(join.result, self.result_fields)
+        self.gap_count = 0
+        for slot in range(join.slots):
+            self.alone[slot] = 2 * slot + self.problem.terminal[join.node[slot]]
+            if present < join.large.layout.slots and join.large.slot[present] == slot:
+                present += 1
+            else:
+                self.gaps[self.gap_count] = slot
+                self.gap_count += 1
+        return 0
+
+    cdef void place_fields(self, Layout layout, Field* fields) noexcept nogil:
+        cdef int slot, start, width
+        for slot in range(layout.slots):
+            start, width = layout.start + self.offset[slot], self.width(slot)
+            fields[slot] = Field(start >> 3, start & 7, (start & 7) + width > 8, width)
+
+    cdef int load(self, const u64* keys, int count) except -1 nogil:
+        cdef Lanes planes[8 * MAX_WORDS]
+        cdef int words = self.join.large.layout.words, group
+        cdef Lanes* labels
+        for group in range((count + LANES - 1) // LANES):
+            labels = self.loaded + group * (self.join.slots + 1)
+            split_keys(keys + group * LANES * words, words, planes)
+            self.unpack(planes, labels)
+            self.open_gaps(labels)
+            labels[self.join.slots] = planes[0] & splat(FAILS | WORKS | PROBED)
+        return 0
+
+    cdef inline void unpack(self, const Lanes* planes, Lanes* labels) noexcept nogil:
+        cdef const Vectors* constants = self.constants
+        cdef Lanes label
+        cdef Field field
+        cdef int slot
+        for slot in range(self.join.large.layout.slots):
+            field = self.large_fields[slot]
+            label = shift_down(
+                planes[field.plane], field.shift, constants.ones_below[8 - field.shift]
+            )
+            if field.spills:
+                label = label | shift_up(
+                    planes[field.plane + 1], 8 - field.shift, constants.ones_from[8 - field.shift]
+                )
+            label = label & constants.ones_below[field.width]
+            if not self.mark_bits:
+                label = label + label + splat(1)
+            labels[self.join.large.slot[slot]] = label
+
+    cdef inline void open_gaps(self, Lanes* labels) noexcept nogil:
+        """Renumber the labels from the operand's slots to the join's, and add the new nodes."""
+        cdef Lanes limit, two = splat(2)
+        cdef int i, slot
+        for i in range(self.gap_count):
+            labels[self.gaps[i]] = splat(0)
+        for i in range(self.gap_count):
+            limit = splat(2 * self.gaps[i])
+            for slot in range(self.gaps[i] + 1, self.join.slots):
+                labels[slot] = labels[slot] + (equal(lesser(labels[slot], limit), limit) & two)
+        for i in range(self.gap_count):
+            labels[self.gaps[i]] = splat(self.alone[self.gaps[i]])
+
+    cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
+        cdef Merge merges[MAX_SLOTS]
+        cdef Lanes merged[MAX_SLOTS]
+        cdef Lanes planes[8 * MAX_WORDS]
+        cdef int merge_count = self.list_merges(key, merges), group, i
+        cdef int slots = self.join.slots, words = self.join.result.words
+        cdef Lanes own_status = splat(key[0] & (FAILS | WORKS | PROBED)), status
+        cdef const Lanes* labels
+        for group in range((count + LANES - 1) // LANES):
+            labels = self.loaded + group * (slots + 1)
+            status = labels[slots] | own_status
+            for i in range(merge_count):
+                merge_blocks(labels, merges[i], slots, merged)
+                labels = merged
+            self.pack(labels, self.classify(labels, status), planes)
+            join_keys(planes, words, results + group * LANES * words)
+        return 0
+
+    cdef inline int list_merges(self, const u64* key, Merge* merges) noexcept nogil:
+        """Express a state of the small operand as merges of pairs of slots."""
+        cdef const u8* place = &self.join.small.slot[0]
+        cdef u8 unmarked[MAX_SLOTS]  # per leader: its block's mark is still to be set
+        cdef int slots = self.join.small.layout.slots, count = 0, slot, label, leader
+        if key[0] & (FAILS | WORKS):
+            return 0
+        for slot in range(slots):
+            label = <int>get_field(
+                key, self.join.small.layout.start + self.offset[slot], self.width(slot)
+            )
+            leader = label >> self.mark_bits
+            unmarked[slot] = False
+            if leader == slot:
+                unmarked[slot] = label & self.mark_bits & ~self.alone[place[slot]]
+            else:
+                merges[count] = Merge(place[leader], place[slot], unmarked[leader])
+                unmarked[leader] = False
+                count += 1
+        for slot in range(slots):
+            if unmarked[slot]:
+                merges[count] = Merge(place[slot], place[slot], 1)
+                count += 1
+        return count
+
+    cdef inline Lanes classify(self, const Lanes* labels, Lanes status) noexcept nogil:
+        """The status after forgetting: is a marked block cut off, or are all terminals in one?"""
+        cdef Lanes zero = splat(0), closed = zero, marked, works = zero
+        cdef const Lanes* marked_leader = self.constants.marked_leader
+        cdef int slot
+        for slot in range(self.join.result.slots, self.join.slots):
+            closed = closed - equal(labels[slot], marked_leader[slot])
+        if self.join.has_all_terminals:
+            marked = closed
+            for slot in range(self.join.result.slots):
+                marked = marked - equal(labels[slot], marked_leader[slot])
+            works = equal(marked, splat(1))
+            if self.problem.probing:
+                works = works & has(status, PROBED)
+        cdef Lanes settled = has(status, WORKS)
+        works = works | settled
+        cdef Lanes fails = has(status, FAILS) | without(splat(255), equal(closed, zero) | works)
+        return (
+            (fails & splat(FAILS)) | without(works & splat(WORKS), fails)
+            | without(status, fails | works)
+        )
+
+    cdef inline void pack(self, const Lanes* labels, Lanes status, Lanes* planes) noexcept nogil:
+        cdef const Vectors* constants = self.constants
+        cdef Lanes undecided = equal(status & splat(FAILS | WORKS), splat(0)), label
+        cdef Lanes current = status
+        cdef Field field
+        cdef int slot, plane = 0
+        for slot in range(8 * self.join.result.words):
+            planes[slot] = splat(0)
+        for slot in range(self.join.result.slots):
+            field = self.result_fields[slot]
+            if field.plane != plane:
+                planes[plane] = current
+                plane, current = field.plane, splat(0)
+            label = labels[slot] & undecided
+            if not self.mark_bits:
+                label = shift_down(label, 1, constants.ones_below[7])
+            current = current | shift_up(label, field.shift, constants.ones_from[field.shift])
+            if field.spills:
+                planes[plane] = current
+                plane += 1
+                current = shift_down(label, 8 - field.shift, constants.ones_below[field.shift])
+        planes[plane] = current
+
+
+cdef inline Lanes has(Lanes status, int flag) noexcept nogil:
+    return equal(status & splat(flag), splat(flag))
+
+
+cdef inline void merge_blocks(
+    const Lanes* labels, Merge merge, int slots, Lanes* merged
+) noexcept nogil:
+    cdef Lanes low = lesser(labels[merge.first], labels[merge.second])
+    cdef Lanes high = greater(labels[merge.first], labels[merge.second])
+    cdef Lanes united = low | (high & splat(1)) | splat(merge.mark)
+    cdef Lanes from_low = low ^ united, from_high = high ^ united, label
+    cdef int slot
+    for slot in range(slots):
+        label = labels[slot]
+        merged[slot] = label ^ ((equal(label, low) & from_low) | (equal(label, high) & from_high))
+
+
+cdef inline void split_keys(const u64* keys, int words, Lanes* planes) noexcept nogil:
+    cdef u64 column[LANES]
+    cdef int word, lane
+    if words == 1:
+        words_to_planes(keys, planes)
+        return
+    for word in range(words):
+        for lane in range(LANES):
+            column[lane] = keys[lane * words + word]
+        words_to_planes(column, planes + 8 * word)
+
+
+cdef inline void join_keys(const Lanes* planes, int words, u64* keys) noexcept nogil:
+    cdef u64 column[LANES]
+    cdef int word, lane
+    if words == 1:
+        planes_to_words(planes, keys)
+        return
+    for word in range(words):
+        planes_to_words(planes + 8 * word, column)
+        for lane in range(LANES):
+            keys[lane * words + word] = column[lane]

@@ -1,0 +1,234 @@
+"""Boundary states of directed networks.
+
+A state says which boundary nodes the root has reached, which of the others lead to which, and
+what is still needed: for each target that waits, the set of boundary nodes that lead to it. Only
+the minimal sets matter. Their number varies, so a key holds the number of a shared list of them.
+"""
+
+cimport cython
+from libc.string cimport memset
+from libcpp.algorithm cimport sort
+from libcpp.vector cimport vector
+
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.keyset cimport BATCH, KeySet
+from netrel._core.base.types cimport (
+    bit, get_field, i32, low_bits, lowest_bit, open_gaps, put_field, u64,
+)
+from netrel._core.frontier.algebra cimport (
+    FAILS, JOIN, LEAD_DOWN, LEAD_UP, PROBED, TARGET, WORKS, Algebra, Effect, Join, Layout,
+    Operand, decided,
+)
+from netrel._core.planning.problem cimport Problem
+
+cdef enum:
+    MAX_NODES = 60  # a set of slots is one word, and a key at most MAX_WORDS
+    LIST_BITS = 31
+
+
+cdef struct State:
+    u64 status
+    u64 reached
+    u64 sources[MAX_NODES]  # per slot: the other slots that lead to it; none once it is reached
+    size_t first_need  # its needs are pool[first_need : last_need]
+    size_t last_need
+
+
+@cython.final
+cdef class Reachability(Algebra):
+    cdef KeySet lists  # cells (need, rest); a list is its first cell's number plus one, or zero
+    cdef bint one_target
+    cdef u64 large_gaps  # the slots that each operand lacks
+    cdef u64 small_gaps
+    cdef State* loaded
+    cdef vector[u64] pool
+    cdef vector[u64] needs  # of the state being built
+
+    def __init__(self, Problem problem, Guard guard):
+        super().__init__(problem, guard)
+        self.max_slots = MAX_NODES
+        self.lists = KeySet(guard, 2)
+        self.loaded = <State*>guard.resize(NULL, BATCH * sizeof(State))
+        self.one_target = problem.probing or problem.terminal_count == 2
+
+    cdef int key_bits(self, int slots) noexcept nogil:
+        return self.need_bits(slots) + slots * slots
+
+    cdef inline int need_bits(self, int slots) noexcept nogil:
+        # A single target has at most one need, which is stored as it is.
+        return slots if self.one_target else LIST_BITS
+
+    cdef int describe_leaf(
+        self, Layout layout, const i32* nodes, Effect effect, u64* key
+    ) except -1 nogil:
+        cdef State state
+        cdef int slot
+        state.status = state.reached = 0
+        state.sources[0] = bit(1) if effect == JOIN or effect == LEAD_DOWN else 0
+        state.sources[1] = bit(0) if effect == JOIN or effect == LEAD_UP else 0
+        self.needs.clear()
+        for slot in range(layout.slots):
+            if nodes[slot] == self.problem.root:
+                state.reached |= bit(slot)
+            elif self.problem.terminal[nodes[slot]] or effect == TARGET:
+                self.needs.push_back(bit(slot))
+        self.spread(&state, layout.slots, low_bits(layout.slots))
+        return self.pack(&state, layout, key)
+
+    cdef int begin(self, const Join* join) except -1 nogil:
+        self.join = join
+        self.large_gaps = gaps_of(&join.large, join.slots)
+        self.small_gaps = gaps_of(&join.small, join.slots)
+        return 0
+
+    cdef int load(self, const u64* keys, int count) except -1 nogil:
+        cdef int i
+        self.pool.clear()
+        for i in range(count):
+            self.unpack(
+                keys + i * self.join.large.layout.words, &self.join.large, self.large_gaps,
+                &self.loaded[i],
+            )
+        return 0
+
+    cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
+        cdef State small
+        cdef int words = self.join.result.words, i
+        self.unpack(key, &self.join.small, self.small_gaps, &small)
+        memset(results, 0, count * words * sizeof(u64))
+        for i in range(count):
+            self.combine_pair(&self.loaded[i], &small, results + i * words)
+        self.pool.resize(small.first_need)
+        return tick(self.guard, count * self.join.slots)
+
+    cdef int combine_pair(self, const State* large, const State* small, u64* key) except -1 nogil:
+        cdef State state
+        cdef int slots = self.join.slots, slot
+        cdef size_t i
+        state.status = large.status | small.status
+        key[0] = decided(state.status)
+        if key[0]:
+            return 0
+        state.reached = large.reached | small.reached
+        for slot in range(slots):
+            state.sources[slot] = large.sources[slot] | small.sources[slot]
+        self.needs.clear()
+        for i in range(large.first_need, large.last_need):
+            self.needs.push_back(self.pool[i])
+        for i in range(small.first_need, small.last_need):
+            self.needs.push_back(self.pool[i])
+        if self.one_target and self.needs.size() == 2:  # both operands have the target
+            self.needs[0] |= self.needs[1]
+            self.needs.pop_back()
+        # Each operand is closed already, so a new path changes sides, at a shared node.
+        self.spread(&state, slots, low_bits(slots) & ~(self.large_gaps | self.small_gaps))
+        key[0] = self.classify(&state)
+        if not key[0]:
+            key[0] = state.status
+            self.pack(&state, self.join.result, key)
+        return 0
+
+    cdef void spread(self, State* state, int slots, u64 through) noexcept nogil:
+        """Follow the paths that pass the slots `through`, and drop the needs that get met."""
+        cdef u64 further
+        cdef int middle, slot
+        cdef size_t i, kept = 0
+        while through:
+            middle = lowest_bit(through)
+            through &= through - 1
+            further = state.sources[middle]
+            for slot in range(slots):
+                state.sources[slot] |= further & -(state.sources[slot] >> middle & 1)
+            for i in range(self.needs.size()):
+                self.needs[i] |= further & -(self.needs[i] >> middle & 1)
+        for slot in range(slots):
+            if state.sources[slot] & state.reached:
+                state.reached |= bit(slot)
+        for i in range(self.needs.size()):
+            if not self.needs[i] & state.reached:
+                self.needs[kept] = self.needs[i]
+                kept += 1
+        while self.needs.size() > kept:
+            self.needs.pop_back()
+
+    cdef inline u64 classify(self, const State* state) noexcept nogil:
+        cdef u64 staying = low_bits(self.join.result.slots), need
+        cdef bint has_targets = self.join.has_all_terminals and (
+            state.status & PROBED or not self.problem.probing
+        )
+        if has_targets and self.needs.empty():
+            return WORKS
+        if self.join.has_root and not state.reached & staying:
+            return FAILS
+        for need in self.needs:
+            if not need & staying:
+                return FAILS
+        return 0
+
+    cdef int pack(self, const State* state, Layout layout, u64* key) except -1 nogil:
+        """Write the slots that stay. A slot's own bit in its row says that it is reached."""
+        cdef int slots = layout.slots, start = layout.start + self.need_bits(slots), slot
+        cdef u64 staying = low_bits(slots), waiting = 0, row
+        if not self.one_target:
+            put_field(key, layout.start, LIST_BITS, self.list_of_needs(staying))
+        elif not self.needs.empty():
+            # Reaching any of these nodes ends the matter, so their other paths are idle.
+            waiting = self.needs[0] & staying
+            put_field(key, layout.start, slots, waiting)
+        for slot in range(slots):
+            if state.reached & bit(slot):
+                row = bit(slot)
+            elif waiting & bit(slot):
+                row = 0
+            else:
+                row = state.sources[slot] & staying & ~waiting & ~bit(slot)
+            put_field(key, start + slot * slots, slots, row)
+        return 0
+
+    cdef u64 list_of_needs(self, u64 staying) except? 0 nogil:
+        cdef u64 cell[2]
+        cdef size_t i, earlier
+        for i in range(self.needs.size()):
+            self.needs[i] &= staying
+        sort(self.needs.begin(), self.needs.end())  # a subset comes before its supersets
+        cell[1] = 0
+        for i in range(self.needs.size()):
+            cell[0] = self.needs[i]
+            for earlier in range(i):
+                if not self.needs[earlier] & ~cell[0]:
+                    break
+            else:
+                cell[1] = self.lists.add(cell) + 1
+        return cell[1]
+
+    cdef int unpack(
+        self, const u64* key, const Operand* operand, u64 gaps, State* state
+    ) except -1 nogil:
+        cdef int slots = operand.layout.slots, slot
+        cdef int start = operand.layout.start + self.need_bits(slots)
+        cdef u64 row, needs = get_field(key, operand.layout.start, self.need_bits(slots))
+        state.status = key[0] & (FAILS | WORKS | PROBED)
+        state.reached = 0
+        memset(state.sources, 0, self.join.slots * sizeof(u64))
+        for slot in range(slots):
+            row = get_field(key, start + slot * slots, slots)
+            if row & bit(slot):
+                state.reached |= bit(operand.slot[slot])
+            else:
+                state.sources[operand.slot[slot]] = open_gaps(row, gaps)
+        state.first_need = self.pool.size()
+        if self.one_target and needs:
+            self.pool.push_back(open_gaps(needs, gaps))
+        while needs and not self.one_target:
+            self.pool.push_back(open_gaps(self.lists.keys[2 * needs - 2], gaps))
+            needs = self.lists.keys[2 * needs - 1]
+        state.last_need = self.pool.size()
+        return 0
+
+
+cdef u64 gaps_of(const Operand* operand, int slots) noexcept nogil:
+    cdef u64 gaps = low_bits(slots)
+    cdef int slot
+    for slot in range(operand.layout.slots):
+        gaps &= ~bit(operand.slot[slot])
+    return gaps

@@ -1,0 +1,113 @@
+"""The books of an engine that drops light pairs of states, so that its results are bounds.
+
+Here a state's weight is its probability, with that of its boundary nodes being up or down. A
+dropped pair is then an event of known chance, and whatever the engine has not counted lies within
+the union of those events.
+"""
+
+cimport cython
+
+from netrel._core.frontier.algebra cimport FAILS, STATUS_BITS
+from netrel._core.frontier.grouping cimport state_at
+from netrel._core.planning.problem cimport NODE
+
+cdef double LEAST_THRESHOLD = 1e-280  # what is kept must stay clear of underflow
+
+
+@cython.final
+cdef class Truncation:
+    """`up` and `down` are per variable."""
+
+    def __init__(
+        self, Problem problem, const double[::1] up, const double[::1] down, double threshold,
+        Guard guard
+    ):
+        self.problem, self.threshold, self.guard = problem, threshold, guard
+        self.chances.assign(2 * problem.node_count, 1)
+        cdef Leaf leaf
+        for leaf in problem.leaves:
+            if leaf.kind == NODE and leaf.variable >= 0:
+                self.chances[2 * leaf.first] = up[leaf.variable]
+                self.chances[2 * leaf.first + 1] = down[leaf.variable]
+
+    cdef void weigh_leaf(self, Leaf leaf, StateTable* table) noexcept nogil:
+        cdef size_t state
+        cdef int slot
+        cdef u64 failed
+        table.alive, table.lost_alive = 1, 0
+        if leaf.kind == NODE:
+            return
+        for state in range(table.count):
+            failed = table.keys[state * table.layout.words] >> STATUS_BITS
+            for slot in range(table.layout.slots):
+                if self.problem.failing[table.node[slot]]:
+                    table.weights[state] *= self.chances[2 * table.node[slot] + (failed & 1)]
+                    failed >>= 1
+
+    cdef int begin(
+        self, const StateTable* large, const StateTable* small, Grouping small_groups,
+        bint independent
+    ) except -1 nogil:
+        cdef size_t number, position
+        cdef double tail
+        # Where the network has mostly failed already, what is left of it is what matters.
+        self.least = self.threshold * (large.alive * small.alive if independent else 1)
+        self.least, self.dropped = max(self.least, LEAST_THRESHOLD), 0
+        self.tails = <double*>self.guard.resize(self.tails, small.count * sizeof(double))
+        for number in range(small_groups.count):
+            tail, position = 0, small_groups.groups[number].stop
+            while position > small_groups.groups[number].start:
+                position -= 1
+                tail += small.weights[state_at(small_groups, position)]
+                self.tails[position] = tail
+        return 0
+
+    cdef double chance_of(self, const Join* join, u64 shared, u64 failed) noexcept nogil:
+        cdef double chance = 1
+        cdef int slot = 0
+        while shared:
+            if self.problem.failing[join.node[slot]]:
+                if shared & 1:
+                    chance *= self.chances[2 * join.node[slot] + (failed & 1)]
+                shared >>= 1
+                failed >>= 1
+            slot += 1
+        return chance
+
+    cdef int add(
+        self, double* sums, size_t known, size_t total, const u32* numbers, const double* weights,
+        int count, double factor
+    ) except -1 nogil:
+        """Knuth's two-sum keeps the rounding of a join to a few units, however many its terms."""
+        cdef double term, before, after, taken
+        cdef size_t state
+        cdef int i
+        if total > self.carry_room:
+            self.carries = <double*>self.guard.resize(self.carries, 2 * total * sizeof(double))
+            self.carry_room = 2 * total
+        for state in range(known, total):
+            self.carries[state] = 0
+        for i in range(count):
+            term, before = weights[i] * factor, sums[numbers[i]]
+            after = before + term
+            taken = after - before
+            sums[numbers[i]] = after
+            self.carries[numbers[i]] += (before - (after - taken)) + (term - taken)
+        self.pairs += count
+        return 0
+
+    cdef void end(
+        self, const StateTable* large, const StateTable* small, bint independent,
+        StateTable* result, const u64* keys, size_t count
+    ) noexcept nogil:
+        cdef double alive = 0
+        cdef size_t state
+        for state in range(count):
+            result.weights[state] += self.carries[state]
+            if not keys[state * result.layout.words] & FAILS:
+                alive += result.weights[state]
+        self.lost += self.dropped
+        result.lost_alive = self.dropped
+        result.lost_alive += large.lost_alive * (small.alive if independent else 1)
+        result.lost_alive += small.lost_alive * (large.alive if independent else 1)
+        result.alive = 1 if self.problem.probing else min(alive + result.lost_alive, 1.0)

@@ -1,9 +1,0 @@
-from typing import Any
-
-from netrel._core.guard import Guard
-from netrel._typing import Indices, Integers
-
-class Lister:
-    def take(self, most: int, guard: Guard) -> tuple[Indices, Integers]: ...
-
-def as_tuples(members: Indices, ends: Integers, names: tuple[Any, ...]) -> list[Any]: ...

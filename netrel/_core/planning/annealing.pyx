@@ -1,0 +1,73 @@
+"""Improves a tree of joins by rotations: (A + B) + C becomes (A + C) + B.
+
+A rotation changes one table only, so trying it is cheap. Accepting some that cost more lets a
+branch travel along the tree, and lets bushy trees turn into paths where those are better.
+"""
+
+from libc.math cimport log2
+
+from netrel._core.base.guard cimport tick
+from netrel._core.base.rng cimport next_uniform, next_word
+from netrel._core.base.types cimport i32, u64
+from netrel._core.planning.cost_model cimport Part
+from netrel._core.planning.scope cimport Scope
+
+cdef int WORK_PER_TRIAL = 25
+
+
+cdef struct Trial:  # buffers, kept between rotations
+    Scope* inner
+    Scope* outer
+
+
+cdef int anneal(Tree tree, double work, double heat, Rng* rng) except -1 nogil:
+    cdef Scope inner, outer
+    cdef Trial trial = Trial(&inner, &outer)
+    cdef i32 first = tree.reductions.core.link_count, last = <i32>tree.parts.size(), number
+    cdef double end = tree.work + work, temperature, typical
+    while tree.work < end:
+        temperature = heat * (end - tree.work) / work
+        typical = tree.cost / (last - first)
+        for number in range(first, last):
+            # Joins far cheaper than the average are seldom worth a look.
+            if tree.parts[number].cost >= typical * 0.1 or not next_word(rng) & 7:
+                rotate(tree, number, temperature, rng, trial)
+        tree.work += (last - first) // 2
+        tick(tree.reductions.guard, last - first)
+        tree.cost = 0
+        for number in range(first, last):
+            tree.cost += tree.parts[number].cost
+    return tree.reprice()
+
+
+cdef int rotate(Tree tree, i32 number, double temperature, Rng* rng, Trial trial) except -1 nogil:
+    cdef Part* parts = tree.parts.data()
+    cdef Part inner, outer
+    cdef u64 coins = next_word(rng)
+    cdef i32 child = parts[number].left, uncle = parts[number].right
+    if parts[child].left < 0 or (coins & 1 and parts[uncle].left >= 0):
+        child, uncle = uncle, child
+    if parts[child].left < 0:
+        return 0
+    inner.left, inner.right = parts[child].left, uncle
+    outer.left, outer.right = child, parts[child].right
+    if coins & 2:
+        inner.left, outer.right = outer.right, inner.left
+
+    cdef double allowed = parts[number].cost + parts[child].cost
+    allowed *= 1 - temperature * log2(next_uniform(rng))
+    tree.work += WORK_PER_TRIAL
+    tick(tree.reductions.guard, WORK_PER_TRIAL)
+    if not tree.cost_model.describe_join(
+        &parts[inner.left], tree.scopes[inner.left], &parts[uncle], tree.scopes[uncle],
+        &inner, trial.inner[0],
+    ) or inner.cost > allowed:
+        return 0
+    tree.cost_model.describe_join(
+        &inner, trial.inner[0], &parts[outer.right], tree.scopes[outer.right],
+        &outer, trial.outer[0],
+    )
+    if inner.cost + outer.cost <= allowed:
+        parts[child], parts[number] = inner, outer
+        tree.scopes[child].swap(trial.inner[0])
+    return 0

@@ -1,0 +1,40 @@
+from libcpp.vector cimport vector
+
+from netrel._core.base.types cimport i32, u8
+from netrel._core.planning.reductions cimport Reductions
+from netrel._core.planning.scope cimport Scope
+
+cdef enum:
+    MAX_WIDTH = 120
+
+
+cdef struct Part:  # what the planner knows of a table
+    i32 left  # the parts that it joins; -1 for a link of the core
+    i32 right
+    i32 links  # links of the core inside
+    i32 terminals  # forgotten ones
+    i32 failing  # boundary nodes that can fail
+    double states
+    double pairs  # of states, in the join that makes it
+    double cost  # of that join, in units of one pair
+
+
+cdef class CostModel:
+    cdef vector[i32] degree  # per node of the core
+    cdef vector[u8] terminal
+    cdef vector[u8] failing
+    cdef bint marks  # blocks differ in whether they hold a terminal
+    cdef double max_failures  # the most failures in a state that is kept; zero if all are
+    cdef double link_bits  # log2 of the states of one link
+    cdef double pair_cost  # relative to partitions
+    cdef double dense_bits[MAX_WIDTH + 1]  # log2 of the states of a well-connected part, by width
+    cdef Scope finished
+
+    cdef int describe_link(
+        self, Reductions reductions, i32 link, Part* part, Scope& scope
+    ) except -1 nogil
+    # False if the boundary is wider than MAX_WIDTH. It leaves part.left and part.right alone.
+    cdef bint describe_join(
+        self, const Part* left, const Scope& left_scope, const Part* right,
+        const Scope& right_scope, Part* part, Scope& scope,
+    ) except -1 nogil

@@ -1,0 +1,122 @@
+"""Estimates of the number of states in a table, and of the work of a join.
+
+The constants were fitted to tables of real networks and grids. They only steer the planner.
+"""
+
+cimport cython
+from libc.math cimport exp, exp2, lgamma, log2
+
+from netrel._core.base.types cimport u64
+from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES
+from netrel._core.planning.scope cimport entry_node, leaf_scope, merge_scopes
+
+cdef double JOIN_OVERHEAD = 100  # of setting a join up, in pairs
+cdef double STATE_COST = 1.5  # of storing a new state and loading it again
+cdef double AGREEMENT_BITS = 0.8  # a shared node that can fail rules out nearly half of the pairs
+
+cdef double PIECES = 1.5  # per boundary node, that one failure can split off
+cdef double LIGHT_PAIRS = 2  # that are kept, per state of the three tables
+
+cdef double CATALAN_BITS[MAX_WIDTH + 1]  # log2 of the number of non-crossing partitions
+cdef double BELL_BITS[MAX_WIDTH + 1]  # and of all partitions
+
+
+@cython.final
+cdef class CostModel:
+    """A boundary of a planar part has only the non-crossing partitions, and most others have all.
+
+    Plans are compared on the second assumption, and refused only on the first.
+    """
+
+    def __init__(self, Reductions reductions, bint planar, double max_failures=0):
+        cdef i32 node, width
+        cdef const i32* first_arc = reductions.core.first_arc.data()
+        for node in range(reductions.core.node_count):
+            self.degree.push_back(first_arc[node + 1] - first_arc[node])
+            self.terminal.push_back(reductions.problem.terminal[reductions.core_node[node]])
+            self.failing.push_back(reductions.problem.failing[reductions.core_node[node]])
+        self.marks = not reductions.problem.all_terminal
+        self.link_bits = 1 if reductions.problem.family == PARTITIONS else 2
+        self.pair_cost = 1 if reductions.problem.family == PARTITIONS else 10
+        for width in range(MAX_WIDTH + 1):
+            self.dense_bits[width] = CATALAN_BITS[width] if planar else BELL_BITS[width]
+            if reductions.problem.family == REACHABILITY:
+                self.dense_bits[width] *= 2
+            elif reductions.problem.family == SIZES and not planar:
+                self.dense_bits[width] += width
+            if max_failures:  # each failure splits off one of about `width` pieces
+                kept = binomial(PIECES * width + max_failures, max_failures)
+                self.dense_bits[width] = min(self.dense_bits[width], log2(kept))
+        self.max_failures = max_failures
+
+    cdef int describe_link(
+        self, Reductions reductions, i32 link, Part* part, Scope& scope
+    ) except -1 nogil:
+        leaf_scope(reductions.core.tails[link], reductions.core.heads[link], scope)
+        part[0] = Part(-1, -1, 1, reductions.terminals[reductions.core_table[link]], 0, 0, 0, 0)
+        part.states = count_states(self, part, scope)
+        return 0
+
+    cdef bint describe_join(
+        self, const Part* left, const Scope& left_scope, const Part* right,
+        const Scope& right_scope, Part* part, Scope& scope,
+    ) except -1 nogil:
+        cdef int shared = left.failing + right.failing
+        cdef u64 entry
+        merge_scopes(left_scope, right_scope, self.degree.data(), scope, self.finished)
+        if scope.size() > MAX_WIDTH:
+            return False
+        part.links = left.links + right.links
+        part.terminals = left.terminals + right.terminals
+        for entry in self.finished:
+            part.terminals += self.terminal[entry_node(entry)]
+            shared -= self.failing[entry_node(entry)]
+        part.states = count_states(self, part, scope)
+        part.pairs = left.states * right.states
+        if self.max_failures:  # few pairs of two light states are kept
+            part.pairs = min(part.pairs, LIGHT_PAIRS * (left.states + right.states + part.states))
+        elif shared:
+            part.pairs *= exp2(-AGREEMENT_BITS * (shared - part.failing))
+        part.states = min(part.states, part.pairs)
+        part.cost = JOIN_OVERHEAD + self.pair_cost * part.pairs + STATE_COST * part.states
+        return True
+
+
+cdef void count_partitions() noexcept:
+    cdef double row[MAX_WIDTH + 2]  # of Bell's triangle
+    cdef double catalan = 1, carry
+    cdef int n, i
+    row[0] = 1
+    for n in range(MAX_WIDTH + 1):
+        CATALAN_BITS[n], BELL_BITS[n] = log2(catalan), log2(row[0])
+        catalan *= (4.0 * n + 2) / (n + 2)
+        carry = row[n]
+        for i in range(n + 1):
+            row[i], carry = carry, carry + row[i]
+        row[n + 1] = carry
+
+
+count_partitions()
+
+
+cdef inline double binomial(double total, double chosen) noexcept nogil:
+    return exp(lgamma(total + 1) - lgamma(chosen + 1) - lgamma(total - chosen + 1))
+
+
+cdef inline double soft_minimum(double first, double second) noexcept nogil:
+    cdef double low = min(first, second), ratio = low / max(first, second)
+    return low * (1 - 0.2 * ratio * ratio)
+
+
+cdef inline double count_states(CostModel model, Part* part, const Scope& scope) noexcept nogil:
+    """The states of a part; on the way, part.failing is set."""
+    cdef int width = <int>scope.size(), plain = 0, i
+    part.failing = 0
+    for i in range(width):
+        plain += not model.terminal[entry_node(scope[i])]
+        part.failing += model.failing[entry_node(scope[i])]
+    cdef double bits = soft_minimum(model.dense_bits[width], part.links * model.link_bits)
+    bits += part.failing * 0.4
+    if model.marks and part.terminals:
+        bits += min(0.35 * plain + 0.4, part.terminals * (0.5 + 0.12 * width))
+    return exp2(bits) + (part.terminals > 0)

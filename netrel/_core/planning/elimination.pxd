@@ -1,0 +1,37 @@
+from libcpp.queue cimport priority_queue
+from libcpp.utility cimport pair
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Graph
+from netrel._core.base.guard cimport Guard
+from netrel._core.base.keyset cimport KeySet
+from netrel._core.base.rng cimport Rng
+from netrel._core.base.types cimport i32, u8
+
+
+cdef struct Heuristic:  # how to make one elimination order
+    int greedy_degree  # nodes of up to this degree go first, cheapest first; the rest is swept
+    bint by_fill  # cheapest means the fewest new links, not the fewest neighbours
+    double thrift  # how much a sweep prefers a small boundary to breadth-first order
+    double noise
+
+
+cdef class Elimination:
+    cdef Graph graph
+    cdef Guard guard
+    cdef Rng rng
+    cdef double work  # done so far, in pairs of states that the engine could have joined
+    cdef vector[i32] order  # the result
+
+    cdef Heuristic heuristic
+    cdef KeySet links  # those of the graph, and those that eliminations have filled in
+    cdef vector[vector[i32]] neighbours  # may still list eliminated nodes
+    cdef vector[i32] degree
+    cdef vector[u8] stage
+    cdef vector[double] score
+    cdef priority_queue[pair[double, i32]] queue
+    cdef vector[i32] boundary  # of a sweep, oldest first
+    cdef vector[i32] untouched  # per node: its neighbours that a sweep has not reached
+
+    # False if the order had to be given up, for a boundary of more than `max_width` nodes.
+    cdef bint make(self, Heuristic heuristic, int max_width) except -1 nogil

@@ -1,0 +1,195 @@
+"""Elimination orders. Greedy ones give bushy trees, sweeps give paths, and the two can be mixed."""
+
+cimport cython
+
+from netrel._core.base.guard cimport tick
+from netrel._core.base.rng cimport next_below, next_uniform, seed_stream
+from netrel._core.base.types cimport u64
+from netrel._core.planning.reductions cimport pair_key
+
+cdef enum:  # the stages of a node
+    UNTOUCHED
+    ON_BOUNDARY
+    ELIMINATED
+
+cdef int COUNT_FILL_UP_TO = 24  # above this degree, all pairs of neighbours count as missing
+
+
+@cython.final
+cdef class Elimination:
+    def __init__(self, Graph graph, Guard guard):
+        self.graph = graph
+        self.guard = guard
+        self.links = KeySet(guard)
+        seed_stream(&self.rng, 0, 0)
+
+    cdef bint make(self, Heuristic heuristic, int max_width) except -1 nogil:
+        self.heuristic = heuristic
+        restart(self)
+        if heuristic.greedy_degree > 0:
+            eliminate_greedily(self, min(heuristic.greedy_degree, max_width))
+        return sweep(self, max_width)
+
+
+cdef inline int spend(Elimination self, size_t work) except -1 nogil:
+    self.work += work
+    return tick(self.guard, work)
+
+
+cdef int restart(Elimination self) except -1 nogil:
+    cdef i32 count = self.graph.node_count, node, link
+    self.order.clear()
+    self.neighbours.resize(count)
+    self.degree.assign(count, 0)
+    self.stage.assign(count, UNTOUCHED)
+    self.links.reset(1, 2 * self.graph.link_count)
+    for node in range(count):
+        self.neighbours[node].clear()
+    for link in range(self.graph.link_count):
+        connect(self, self.graph.tails[link], self.graph.heads[link])
+    return 0
+
+
+cdef int connect(Elimination self, i32 first, i32 second) except -1 nogil:
+    cdef u64 key = pair_key(first, second)
+    cdef size_t known = self.links.count
+    if <size_t>self.links.add(&key) == known:
+        self.neighbours[first].push_back(second)
+        self.neighbours[second].push_back(first)
+        self.degree[first] += 1
+        self.degree[second] += 1
+    return spend(self, 4)
+
+
+cdef vector[i32]* remaining_neighbours(Elimination self, i32 node) noexcept nogil:
+    cdef vector[i32]* neighbours = &self.neighbours[node]
+    cdef size_t i, kept = 0
+    for i in range(neighbours.size()):
+        if self.stage[neighbours[0][i]] != ELIMINATED:
+            neighbours[0][kept] = neighbours[0][i]
+            kept += 1
+    while neighbours.size() > kept:
+        neighbours.pop_back()
+    return neighbours
+
+
+cdef int rate(Elimination self, i32 node, int max_degree) except -1 nogil:
+    """Queue a node by what eliminating it would cost now."""
+    cdef int degree = self.degree[node]
+    cdef double cost = degree
+    self.score[node] = 1  # matches no entry of the queue
+    if degree > max_degree:
+        return 0
+    if self.heuristic.by_fill:
+        cost = 0.25 * degree + missing_links(self, node)
+    self.score[node] = -(1 + cost) * (1 + self.heuristic.noise * next_uniform(&self.rng))
+    self.queue.push(pair[double, i32](self.score[node], node))
+    return spend(self, 12)
+
+
+cdef int missing_links(Elimination self, i32 node) except -1 nogil:
+    cdef int degree = self.degree[node], missing = 0, i, j
+    cdef u64 key
+    if degree > COUNT_FILL_UP_TO:
+        return degree * (degree - 1) // 2
+    cdef const i32* neighbours = remaining_neighbours(self, node).data()
+    for i in range(degree):
+        for j in range(i):
+            key = pair_key(neighbours[i], neighbours[j])
+            missing += self.links.find(&key) < 0
+    spend(self, degree * degree // 2)
+    return missing
+
+
+cdef int eliminate_greedily(Elimination self, int max_degree) except -1 nogil:
+    cdef pair[double, i32] best
+    cdef const i32* neighbours
+    cdef i32 node, i, j
+    self.score.resize(self.graph.node_count)
+    for node in range(self.graph.node_count):
+        rate(self, node, max_degree)
+    while not self.queue.empty():
+        best = self.queue.top()
+        self.queue.pop()
+        node = best.second
+        if self.stage[node] == ELIMINATED or best.first != self.score[node]:
+            continue
+        self.stage[node] = ELIMINATED
+        self.order.push_back(node)
+        neighbours = remaining_neighbours(self, node).data()
+        for i in range(self.degree[node]):
+            self.degree[neighbours[i]] -= 1
+            for j in range(i):
+                connect(self, neighbours[i], neighbours[j])
+        for i in range(self.degree[node]):
+            rate(self, neighbours[i], max_degree)
+    return 0
+
+
+cdef bint sweep(Elimination self, int max_width) except -1 nogil:
+    """Eliminate what is left as one growing region per component."""
+    cdef i32 count = self.graph.node_count, offset = <i32>next_below(&self.rng, count), i, node
+    self.untouched = self.degree
+    self.boundary.clear()
+    for i in range(count):
+        node = (offset + i) % count
+        if self.stage[node] != UNTOUCHED:
+            continue
+        touch(self, far_from(self, node))
+        while not self.boundary.empty():
+            advance(self, max_width)
+            if self.boundary.size() > <size_t>max_width:
+                return False
+    return True
+
+
+cdef i32 far_from(Elimination self, i32 start) except -1 nogil:
+    """The last node of a breadth-first search, which lies on the rim of its component."""
+    cdef vector[i32] found
+    cdef size_t position = 0
+    cdef i32 node
+    found.push_back(start)
+    self.stage[start] = ON_BOUNDARY
+    while position < found.size():
+        for node in remaining_neighbours(self, found[position])[0]:
+            if self.stage[node] == UNTOUCHED:
+                self.stage[node] = ON_BOUNDARY
+                found.push_back(node)
+        position += 1
+    for node in found:
+        self.stage[node] = UNTOUCHED
+    spend(self, 6 * found.size())
+    return found.back()
+
+
+cdef int touch(Elimination self, i32 node) except -1 nogil:
+    cdef i32 other
+    self.stage[node] = ON_BOUNDARY
+    self.boundary.push_back(node)
+    for other in self.neighbours[node]:
+        self.untouched[other] -= 1
+    return 0
+
+
+cdef int advance(Elimination self, int max_width) except -1 nogil:
+    """Eliminate one node of the boundary: an old one that brings in few new ones."""
+    cdef size_t count = self.boundary.size(), position, best = 0
+    cdef double cost, least = 1e300
+    cdef i32 node, other
+    for position in range(count):
+        node = self.boundary[position]
+        if self.untouched[node] == 0:
+            best = position
+            break
+        cost = <double>position / count + self.heuristic.noise * next_uniform(&self.rng)
+        cost += self.heuristic.thrift * self.untouched[node] + (self.untouched[node] > max_width)
+        if cost < least:
+            best, least = position, cost
+    node = self.boundary[best]
+    self.boundary.erase(self.boundary.begin() + best)
+    self.stage[node] = ELIMINATED
+    self.order.push_back(node)
+    for other in self.neighbours[node]:
+        if self.stage[other] == UNTOUCHED:
+            touch(self, other)
+    return spend(self, 10 + count)

@@ -1,0 +1,33 @@
+from libcpp.vector cimport vector
+
+from netrel._core.base.types cimport i32
+from netrel._core.planning.problem cimport Problem
+
+
+cdef struct Pair:  # two tables to join. A problem's leaves are the first tables, then come joins
+    i32 left
+    i32 right
+
+
+cdef enum:
+    BYTES_PER_STATE = 56  # of the largest table: key, weight, hash slots, and the table before it
+
+
+cdef struct Forecast:  # the estimated states of a table, if the network is planar and if it is not
+    double planar
+    double dense
+
+
+cdef class Plan:
+    cdef Problem problem
+    # For a stack of tables: push this leaf, or for ~j make join j of the two on top.
+    cdef vector[i32] program
+    cdef vector[i32] last_step  # per node: the place in the program where it is forgotten
+    cdef readonly int width  # the most nodes on the boundary of a table
+    cdef vector[Forecast] forecasts  # per join; zero for the reductions
+    cdef Forecast peak  # of the largest table
+    cdef readonly double pairs  # estimated, over all joins, if the network is planar
+
+    cdef int schedule(self, vector[Pair]& joins) except -1 nogil
+    # The bytes that the largest table will take, now that a join has given `states`.
+    cdef double revised_memory(self, i32 join, size_t states) noexcept nogil

@@ -1,0 +1,88 @@
+"""The order in which the engine joins tables."""
+
+cimport cython
+from libc.math cimport log, pow
+
+from netrel._core.base.types cimport u64
+from netrel._core.planning.problem cimport Leaf
+from netrel._core.planning.scope cimport Scope, entry_node, leaf_scope, merge_scopes
+
+
+@cython.final
+cdef class Plan:
+    """A binary tree over the leaves of a problem. A node is forgotten once all its leaves met."""
+
+    def __cinit__(self, Problem problem):
+        self.problem = problem
+
+    @property
+    def feasible(self):
+        """False if the planner found no tree narrow enough to write down."""
+        return not self.program.empty()
+
+    @property
+    def memory(self):
+        """The estimated bytes of the largest table, if the network is planar."""
+        return self.peak.planar * BYTES_PER_STATE
+
+    cdef double revised_memory(self, i32 join, size_t states) noexcept nogil:
+        cdef Forecast forecast = self.forecasts[join]
+        cdef double density = 0
+        if forecast.dense > 4 * forecast.planar:  # else the table says little about which holds
+            density = log(states / forecast.planar) / log(forecast.dense / forecast.planar)
+        density = min(max(density, 0.0), 1.0)
+        return self.peak.planar * pow(self.peak.dense / self.peak.planar, density) * BYTES_PER_STATE
+
+    cdef int schedule(self, vector[Pair]& joins) except -1 nogil:
+        """Adopt a tree, whose root is the last join."""
+        self.forecasts.resize(joins.size())
+        write_program(self, joins)
+        return find_last_steps(self)
+
+
+cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
+    cdef i32 leaf_count = <i32>plan.problem.leaves.size(), table
+    cdef vector[i32] waiting, height
+    cdef Pair pair
+    height.assign(leaf_count, 0)
+    for pair in joins:
+        height.push_back(1 + max(height[pair.left], height[pair.right]))
+    waiting.push_back(<i32>height.size() - 1)
+    while not waiting.empty():
+        table = waiting.back()
+        waiting.pop_back()
+        if table < leaf_count:
+            plan.program.push_back(table)
+            continue
+        pair = joins[table - leaf_count]
+        if height[pair.left] < height[pair.right]:  # the deeper side first keeps the stack low
+            pair = Pair(pair.right, pair.left)
+        waiting.push_back(~(table - leaf_count))
+        waiting.push_back(pair.right)
+        waiting.push_back(pair.left)
+    return 0
+
+
+cdef int find_last_steps(Plan plan) except -1 nogil:
+    cdef vector[Scope] stack
+    cdef Scope merged, finished
+    cdef size_t step, depth = 0
+    cdef Leaf leaf
+    cdef u64 entry
+    plan.last_step.assign(plan.problem.node_count, -1)
+    for step in range(plan.program.size()):
+        if plan.program[step] >= 0:
+            depth += 1
+            stack.resize(max(stack.size(), depth))
+            leaf = plan.problem.leaves[plan.program[step]]
+            leaf_scope(leaf.first, leaf.second, stack[depth - 1])
+            continue
+        depth -= 1
+        merge_scopes(
+            stack[depth - 1], stack[depth], plan.problem.occurrences.data(), merged, finished
+        )
+        stack[depth - 1].swap(merged)
+        plan.width = max(plan.width, <int>stack[depth - 1].size())
+        for entry in finished:
+            plan.last_step[entry_node(entry)] = <i32>step
+    return 0

@@ -1,0 +1,4 @@
+from netrel._core.planning.plan import Plan
+from netrel._core.planning.problem import Problem
+
+def make_plan(problem: Problem, runs: float = ..., max_failures: float = ...) -> Plan: ...

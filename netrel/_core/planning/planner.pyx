@@ -1,0 +1,161 @@
+"""Finds a cheap tree of joins, taking time in proportion to the work that it may save.
+
+Effort is counted in operations, not on a clock, so the same problem always gets the same plan.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, pow
+from libcpp.vector cimport vector
+
+from netrel._core.base.guard cimport Guard
+from netrel._core.base.rng cimport Rng, next_below, next_uniform, seed_stream
+from netrel._core.base.types cimport i32
+from netrel._core.planning.annealing cimport anneal
+from netrel._core.planning.cost_model cimport MAX_WIDTH, CostModel, Part
+from netrel._core.planning.elimination cimport Elimination, Heuristic
+from netrel._core.planning.plan cimport Forecast, Plan
+from netrel._core.planning.problem cimport Problem
+from netrel._core.planning.reductions cimport Reductions
+from netrel._core.planning.tree cimport Tree
+
+cdef double SHARE = 0.2  # of the engine's estimated work, that planning may add to it
+cdef double PATIENCE = 6  # a search has stalled if it gained nothing since a sixth of its work
+cdef double MOST_WORK = 2e8  # about two seconds
+cdef double HOPELESS = 1e22  # no search brings a plan of this cost within reach
+cdef double HEAT = 0.1  # the relative loss that annealing accepts at most, about half of the time
+cdef double FOLD_PAIRS = 6  # in a typical reduction
+
+
+def make_plan(Problem problem, double runs=1, double max_failures=0):
+    """Plan a problem whose tables will be gone through about `runs` times.
+
+    A positive `max_failures` says that states which need more failures than that will be dropped.
+    """
+    cdef Reductions reductions = Reductions(problem, Guard())
+    cdef Plan plan = Plan(problem)
+    cdef Search search
+    plan.pairs = FOLD_PAIRS * reductions.joins.size()
+    plan.peak = Forecast(FOLD_PAIRS, FOLD_PAIRS)
+    if reductions.core.link_count:
+        search = Search(reductions, runs, max_failures)
+        with nogil:
+            search.run()
+        if search.best().cost == INFINITY:
+            plan.width, plan.peak.planar, plan.pairs = MAX_WIDTH, INFINITY, INFINITY
+            return plan
+        append_tree(search.best(), plan)
+    with nogil:
+        plan.schedule(reductions.joins)
+    return plan
+
+
+cdef int append_tree(Tree tree, Plan plan) except -1:
+    cdef Reductions reductions = tree.reductions
+    cdef vector[i32] joins, table = reductions.core_table
+    cdef vector[Part] dense = tree.parts
+    cdef i32 number
+    tree.cost_model = CostModel(reductions, planar=True)
+    tree.reprice()
+    tree.list_joins(joins)
+    table.resize(tree.parts.size())
+    plan.forecasts.resize(reductions.joins.size())
+    for number in joins:
+        part = tree.parts[number]
+        table[number] = reductions.join(table[part.left], table[part.right])
+        plan.pairs += part.pairs
+        plan.forecasts.push_back(Forecast(part.states, dense[number].states))
+        plan.peak.planar = max(plan.peak.planar, part.states)
+        plan.peak.dense = max(plan.peak.dense, dense[number].states)
+    reductions.join(table.back(), reductions.apart)
+    return 0
+
+
+@cython.final
+cdef class Search:
+    """Keeps the best bushy tree and the best path apart: annealing seldom leads between them."""
+
+    cdef Elimination elimination
+    cdef Tree bushy
+    cdef Tree swept
+    cdef Tree spare
+    cdef Rng rng
+    cdef double share
+    cdef int rounds
+    cdef double cost_at_gain  # when the search last made real progress
+    cdef double spent_at_gain
+
+    def __init__(self, Reductions reductions, double runs, double max_failures):
+        cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
+        self.elimination = Elimination(reductions.core, reductions.guard)
+        self.bushy = Tree(reductions, cost_model)
+        self.swept = Tree(reductions, cost_model)
+        self.spare = Tree(reductions, cost_model)
+        self.share = SHARE * runs
+        self.cost_at_gain = self.spent_at_gain = INFINITY
+        seed_stream(&self.rng, 0, 1)
+
+    cdef Tree best(self):
+        return self.bushy if self.bushy.cost <= self.swept.cost else self.swept
+
+    cdef inline double spent(self) noexcept nogil:
+        return self.elimination.work + self.bushy.work + self.swept.work + self.spare.work
+
+    cdef inline double least_cost(self) noexcept nogil:
+        return min(self.bushy.cost, self.swept.cost)
+
+    cdef inline bint worth_going_on(self) noexcept nogil:
+        cdef double budget = self.share * self.least_cost()
+        if self.spent() > PATIENCE * self.spent_at_gain:
+            # Count only on what a planar network would cost, which falls behind as tables grow.
+            budget *= min(1.0, pow(self.least_cost() / 1e4, -0.3))
+        return self.spent() < min(budget, MOST_WORK)
+
+    cdef int run(self) except -1 nogil:
+        cdef double stride
+        self.try_order(Heuristic(MAX_WIDTH, True, 0, 0.01), self.bushy)
+        if self.least_cost() == INFINITY or self.worth_going_on():
+            self.try_order(Heuristic(0, False, 0.01, 0), self.swept)
+        while self.worth_going_on() and (self.least_cost() < HOPELESS or self.rounds < 3):
+            stride = self.spent() / 4  # ever longer rounds, since slow cooling finds more
+            self.try_orders(self.spent() + 0.7 * stride)
+            if self.bushy.cost < 30 * self.swept.cost and self.worth_going_on():
+                self.refine(self.bushy, stride)
+            if self.swept.cost < 30 * self.bushy.cost and self.worth_going_on():
+                self.refine(self.swept, stride)
+            self.rounds += 1
+        return 0
+
+    cdef int try_orders(self, double until) except -1 nogil:
+        cdef Rng* rng = &self.rng
+        cdef Heuristic heuristic
+        while self.spent() < until and self.worth_going_on():
+            heuristic.by_fill = next_below(rng, 4) > 0
+            heuristic.thrift = 2 * next_uniform(rng) * next_uniform(rng)
+            heuristic.noise = next_uniform(rng) * next_uniform(rng)
+            if next_below(rng, 2):
+                heuristic.greedy_degree = MAX_WIDTH
+                self.try_order(heuristic, self.bushy)
+            else:
+                heuristic.greedy_degree = <int>next_below(rng, 6)
+                self.try_order(heuristic, self.swept)
+        return 0
+
+    cdef int try_order(self, Heuristic heuristic, Tree holder) except -1 nogil:
+        if self.elimination.make(heuristic, MAX_WIDTH):
+            self.spare.build(self.elimination.order, holder.cost)
+            self.keep_if_better(holder)
+        return 0
+
+    cdef int refine(self, Tree holder, double work) except -1 nogil:
+        self.spare.copy_from(holder)
+        anneal(self.spare, work, HEAT * next_uniform(&self.rng), &self.rng)
+        return self.keep_if_better(holder)
+
+    cdef int keep_if_better(self, Tree holder) except -1 nogil:
+        if self.spare.cost < holder.cost:
+            holder.parts.swap(self.spare.parts)
+            holder.scopes.swap(self.spare.scopes)
+            holder.cost = self.spare.cost
+        if holder.cost < 0.9 * self.cost_at_gain:
+            self.cost_at_gain, self.spent_at_gain = holder.cost, self.spent()
+        return 0

@@ -1,0 +1,41 @@
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Graph
+from netrel._core.base.guard cimport Guard
+from netrel._core.base.keyset cimport KeySet
+from netrel._core.base.types cimport i32, u64
+from netrel._core.planning.plan cimport Pair
+from netrel._core.planning.problem cimport Problem
+
+
+cdef struct Bundle:  # all that lies between two nodes, folded into one table
+    i32 first
+    i32 second
+    i32 table  # -1 once it has been folded further
+    i32 next_at_first  # the lists of bundles at each node
+    i32 next_at_second
+
+
+cdef class Reductions:
+    cdef Problem problem
+    cdef Guard guard
+    cdef vector[Pair] joins  # the start of the plan
+    cdef vector[i32] terminals  # per table: the terminals that it has forgotten
+    cdef i32 apart  # the table of all that has no boundary, or -1
+
+    # What is left to plan: a simple graph whose degrees are three or more, with nodes of its own.
+    cdef Graph core
+    cdef vector[i32] core_node  # per node of the core: the problem's node
+    cdef vector[i32] core_table  # per link of the core
+
+    cdef KeySet pairs  # numbers the bundles by their ends
+    cdef vector[Bundle] bundles
+    cdef vector[i32] first_bundle  # per node
+    cdef vector[i32] degree  # per node; -1 once it is folded away
+    cdef vector[i32] hanging  # per node: the table whose whole boundary it is, or -1
+
+    cdef i32 join(self, i32 left, i32 right) except -2 nogil
+
+
+cdef inline u64 pair_key(i32 first, i32 second) noexcept nogil:
+    return <u64>min(first, second) << 32 | <u64>max(first, second)

@@ -1,0 +1,128 @@
+"""The series, parallel and pendant reductions, in linear time.
+
+A reduction is a join of tables with at most two boundary nodes. It needs no formulas of its own,
+and holds alike for terminals, failing nodes, directions and every kind of weight.
+"""
+
+cimport cython
+
+from netrel._core.base.guard cimport tick
+from netrel._core.planning.problem cimport Leaf
+
+
+@cython.final
+cdef class Reductions:
+    def __init__(self, Problem problem, Guard guard):
+        self.problem = problem
+        self.guard = guard
+        self.pairs = KeySet(guard)
+        self.core = Graph.__new__(Graph)
+        with nogil:
+            add_leaves(self)
+            fold_nodes(self)
+            extract_core(self)
+
+    cdef i32 join(self, i32 left, i32 right) except -2 nogil:
+        """Add a join to the plan. Either table may be missing."""
+        if left < 0 or right < 0:
+            return max(left, right)
+        self.joins.push_back(Pair(left, right))
+        self.terminals.push_back(self.terminals[left] + self.terminals[right])
+        return <i32>self.terminals.size() - 1
+
+
+cdef int add_leaves(Reductions reductions) except -1 nogil:
+    cdef i32 leaf_count = <i32>reductions.problem.leaves.size(), table
+    cdef Leaf leaf
+    reductions.apart = -1
+    reductions.terminals.assign(leaf_count, 0)
+    reductions.first_bundle.assign(reductions.problem.node_count, -1)
+    reductions.degree.assign(reductions.problem.node_count, 0)
+    reductions.hanging.assign(reductions.problem.node_count, -1)
+    reductions.pairs.reset(1, leaf_count)
+    for table in range(leaf_count):
+        leaf = reductions.problem.leaves[table]
+        place(reductions, table, leaf.first, leaf.second)
+    return 0
+
+
+cdef int place(Reductions reductions, i32 table, i32 first, i32 second) except -1 nogil:
+    """Put a table where its boundary says, in parallel with what is there."""
+    cdef u64 key
+    cdef size_t number
+    if first < 0:
+        reductions.apart = reductions.join(reductions.apart, table)
+    elif second < 0:
+        reductions.hanging[first] = reductions.join(reductions.hanging[first], table)
+    else:
+        key = pair_key(first, second)
+        number = reductions.pairs.add(&key)
+        if number == reductions.bundles.size():
+            reductions.bundles.push_back(Bundle(
+                first, second, -1, reductions.first_bundle[first], reductions.first_bundle[second]
+            ))
+            reductions.first_bundle[first] = reductions.first_bundle[second] = <i32>number
+            reductions.degree[first] += 1
+            reductions.degree[second] += 1
+        reductions.bundles[number].table = reductions.join(reductions.bundles[number].table, table)
+    return tick(reductions.guard, 20)
+
+
+cdef int fold_nodes(Reductions reductions) except -1 nogil:
+    cdef vector[i32] waiting
+    cdef i32 start, node
+    for start in range(reductions.problem.node_count):
+        waiting.push_back(start)
+        while not waiting.empty():
+            node = waiting.back()
+            waiting.pop_back()
+            if 0 <= reductions.degree[node] <= 2:
+                fold_node(reductions, node, waiting)
+    return 0
+
+
+cdef int fold_node(Reductions reductions, i32 node, vector[i32]& waiting) except -1 nogil:
+    cdef i32 table = reductions.hanging[node], number = reductions.first_bundle[node], other
+    cdef i32 ends[2]
+    cdef int count = 0
+    cdef Bundle* bundle
+    ends[0] = ends[1] = -1
+    while number >= 0:
+        bundle = &reductions.bundles[number]
+        other = bundle.second if bundle.first == node else bundle.first
+        number = bundle.next_at_first if bundle.first == node else bundle.next_at_second
+        if bundle.table >= 0:
+            table = reductions.join(table, bundle.table)
+            bundle.table = -1
+            reductions.degree[other] -= 1
+            waiting.push_back(other)
+            ends[count] = other
+            count += 1
+    reductions.degree[node] = -1
+    if table >= 0:
+        reductions.terminals[table] += reductions.problem.terminal[node]
+        place(reductions, table, ends[0], ends[1])
+    return 0
+
+
+cdef int extract_core(Reductions reductions) except -1 nogil:
+    cdef vector[i32] number
+    cdef Bundle bundle
+    cdef i32 node, table
+    for node in range(reductions.problem.node_count):
+        number.push_back(<i32>reductions.core_node.size())
+        if reductions.degree[node] > 0:
+            reductions.core_node.push_back(node)
+    for bundle in reductions.bundles:
+        if bundle.table < 0:
+            continue
+        table = reductions.join(bundle.table, reductions.hanging[bundle.first])
+        table = reductions.join(table, reductions.hanging[bundle.second])
+        reductions.hanging[bundle.first] = reductions.hanging[bundle.second] = -1
+        reductions.core_table.push_back(table)
+        reductions.core.tails.push_back(number[bundle.first])
+        reductions.core.heads.push_back(number[bundle.second])
+        reductions.core.one_way.push_back(False)
+    reductions.core.node_count = <i32>reductions.core_node.size()
+    reductions.core.link_count = <i32>reductions.core_table.size()
+    return reductions.core.index_arcs()

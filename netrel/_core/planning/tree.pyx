@@ -1,0 +1,134 @@
+"""A tree of joins over the links of the core, with its estimated cost."""
+
+cimport cython
+from libc.math cimport INFINITY
+from libcpp.algorithm cimport reverse, sort
+from libcpp.utility cimport pair
+
+from netrel._core.base.guard cimport tick
+from netrel._core.base.unionfind cimport find, reset_sets
+from netrel._core.planning.scope cimport entry_node
+
+cdef int WORK_PER_JOIN = 25
+
+
+@cython.final
+cdef class Tree:
+    def __init__(self, Reductions reductions, CostModel cost_model):
+        cdef i32 link, links = reductions.core.link_count
+        self.reductions = reductions
+        self.cost_model = cost_model
+        self.cost = INFINITY
+        self.parts.resize(2 * links - 1)
+        self.scopes.resize(2 * links - 1)
+        for link in range(links):
+            cost_model.describe_link(reductions, link, &self.parts[link], self.scopes[link])
+
+    cdef int build(self, const vector[i32]& order, double limit) except -1 nogil:
+        cdef vector[i32] owner  # a union-find whose leaders are the tables not yet joined
+        cdef vector[pair[double, i32]] tables
+        cdef i32 free = self.reductions.core.link_count, finished = -1, table
+        cdef size_t position, i
+        owner.resize(self.parts.size())
+        reset_sets(owner.data(), <i32>owner.size())
+        self.cost = 0
+        for position in range(order.size()):
+            list_tables_at(self, order[position], owner.data(), tables)
+            if tables.size() == 1:
+                continue
+            table = tables[0].second
+            for i in range(1, tables.size()):
+                table = add_join(self, table, tables[i].second, &free, owner.data())
+                if not self.cost < limit:
+                    self.cost = INFINITY
+                    return 0
+        for table in range(free):  # one is left of each component
+            if owner[table] == table:
+                finished = (
+                    table if finished < 0 else add_join(self, finished, table, &free, owner.data())
+                )
+        return 0
+
+    cdef int copy_from(self, Tree other) except -1 nogil:
+        self.parts = other.parts
+        self.scopes = other.scopes
+        self.cost = other.cost
+        self.work += 2 * self.parts.size()
+        return 0
+
+    cdef int list_joins(self, vector[i32]& joins) except -1 nogil:
+        cdef size_t position = 0
+        cdef i32 links = self.reductions.core.link_count
+        cdef Part* part
+        joins.assign(1, <i32>self.parts.size() - 1)
+        while position < joins.size():
+            part = &self.parts[joins[position]]
+            if part.left >= links:
+                joins.push_back(part.left)
+            if part.right >= links:
+                joins.push_back(part.right)
+            position += 1
+        reverse(joins.begin(), joins.end())
+        return 0
+
+    cdef int reprice(self) except -1 nogil:
+        cdef vector[i32] joins
+        cdef i32 number
+        self.list_joins(joins)
+        self.cost = 0
+        for number in joins:
+            price(self, number)
+        return 0
+
+
+cdef int list_tables_at(
+    Tree tree, i32 node, i32* owner, vector[pair[double, i32]]& tables
+) except -1 nogil:
+    """The tables that have a node on their boundary, largest first."""
+    cdef i32 position, table
+    cdef size_t i, kept = 1
+    tables.clear()
+    cdef const i32* first_arc = tree.reductions.core.first_arc.data()
+    for position in range(first_arc[node], first_arc[node + 1]):
+        table = find(owner, tree.reductions.core.arcs[position].link)
+        tables.push_back(pair[double, i32](-tree.parts[table].states, table))
+    sort(tables.begin(), tables.end())
+    for i in range(1, tables.size()):
+        if tables[i].second != tables[kept - 1].second:
+            tables[kept] = tables[i]
+            kept += 1
+    tables.resize(kept)
+    # Links within the largest boundary go before those that widen it.
+    for i in range(1, kept):
+        if lies_within(tree.scopes[tables[i].second], tree.scopes[tables[0].second]):
+            tables[i].first *= 4
+    sort(tables.begin() + 1, tables.end())
+    return 0
+
+
+cdef bint lies_within(const Scope& inner, const Scope& outer) noexcept nogil:
+    cdef size_t i, found = 0
+    for i in range(outer.size()):
+        if found < inner.size() and entry_node(inner[found]) == entry_node(outer[i]):
+            found += 1
+    return found == inner.size()
+
+
+cdef i32 add_join(Tree tree, i32 left, i32 right, i32* free, i32* owner) except -1 nogil:
+    cdef i32 number = free[0]
+    free[0] += 1
+    owner[left] = owner[right] = number
+    tree.parts[number].left, tree.parts[number].right = left, right
+    price(tree, number)
+    return number
+
+
+cdef int price(Tree tree, i32 number) except -1 nogil:
+    cdef Part* part = &tree.parts[number]
+    cdef bint fits = tree.cost_model.describe_join(
+        &tree.parts[part.left], tree.scopes[part.left], &tree.parts[part.right],
+        tree.scopes[part.right], part, tree.scopes[number],
+    )
+    tree.cost += part.cost if fits else INFINITY
+    tree.work += WORK_PER_JOIN
+    return tick(tree.reductions.guard, WORK_PER_JOIN)

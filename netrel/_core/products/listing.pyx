@@ -1,0 +1,52 @@
+"""What the searches for minimal paths and cuts share: they hand over their sets in portions."""
+
+from cpython.ref cimport Py_INCREF
+from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
+
+from netrel._core.base.arrays cimport array_of
+from netrel._core.base.guard cimport Guard, tick
+
+import numpy as np
+
+cdef i64 WORK_PER_PORTION = 1 << 22  # a set is not held back for long while others are sought
+
+
+cdef class Lister:
+    cdef bint advance(self) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int close_set(self) except -1 nogil:
+        self.ends.push_back(self.members.size())
+        return 0
+
+    def take(self, size_t most, Guard guard):
+        """The members of up to `most` further sets, and where each ends. None are left if empty."""
+        cdef i64 before
+        self.members.clear()
+        self.ends.clear()
+        self.work = 0
+        with nogil:
+            while self.ends.size() < most and (self.ends.empty() or self.work < WORK_PER_PORTION):
+                before = self.work
+                if not self.advance():
+                    break
+                self.work += 2
+                tick(guard, self.work - before)
+        members = array_of(self.members.data(), self.members.size() * sizeof(i32), np.int32)
+        return members, array_of(self.ends.data(), self.ends.size() * sizeof(i64), np.int64)
+
+
+def as_tuples(const i32[::1] members, const i64[::1] ends, tuple names):
+    """Each set as a tuple of names. NumPy has no quick way to do this for rows of any length."""
+    cdef list sets = []
+    cdef i64 start = 0, i
+    cdef Py_ssize_t row
+    for row in range(ends.shape[0]):
+        named = PyTuple_New(ends[row] - start)
+        for i in range(start, ends[row]):
+            name = names[members[i]]
+            Py_INCREF(name)
+            PyTuple_SET_ITEM(named, i - start, name)
+        sets.append(named)
+        start = ends[row]
+    return sets

@@ -1,0 +1,111 @@
+"""The chance of a product of links when nodes fail too, after section 5 of Caşcaval's paper.
+
+A link's variable is true if the link and both its ends are up. The nodes of the uncomplemented
+links are up, and counted once. A complemented subproduct with other nodes stays *open* until the
+product is complete. Then two that share a node are taken together exactly, and all else as
+independent. They are decreasing events, so that can only make the chance smaller.
+"""
+
+cimport cython
+
+from netrel._core.base.bitsets cimport all_of, both, chance_of, copy_set, overlap
+from netrel._core.base.types cimport lowest_bit
+
+
+@cython.final
+cdef class Pairwise:
+    """`chances` has a row for each node that can fail: up and down."""
+
+    def __init__(self, const u64[:, ::1] ends, const double[:, ::1] chances):
+        self.ends, self.words = ends, ends.shape[1]
+        self.owner, self.chances = chances, <const Chance*>&chances[0, 0]
+        cdef size_t most = ends.shape[0] + 2  # the factors of a product share no variable
+        self.known.assign(most * self.words, 0)
+        self.nodes.assign(most * self.words, 0)
+        self.left.assign(most * self.words, 0)
+        self.links.resize(most)
+        self.left_links.resize(most)
+        self.known_count = 1
+
+    cdef double add_up(self, const u64* variables, int words) noexcept nogil:
+        cdef u64* known = self.known.data() + self.known_count * self.words
+        cdef Chance found = Chance(1, 0)
+        cdef int i
+        for i in range(self.words):
+            known[i] = unknown_ends(self, variables, words, i)
+            found = all_of(found, known[i], self.chances + 64 * i)
+            known[i] |= (known - self.words)[i]
+        self.known_count += 1
+        return found.yes
+
+    cdef double add_complement(self, const u64* variables, int words, Chance links) noexcept nogil:
+        cdef u64* nodes = self.nodes.data() + self.open_count * self.words
+        cdef u64 some = 0
+        cdef int i
+        for i in range(self.words):
+            nodes[i] = unknown_ends(self, variables, words, i)
+            some |= nodes[i]
+        self.links[self.open_count] = links
+        self.open_count += some != 0
+        return 1 if some else links.no
+
+    cdef double close(self) noexcept nogil:
+        return of_open(self, 1) if self.words == 1 else of_open(self, self.words)
+
+
+cdef inline u64 unknown_ends(Pairwise self, const u64* variables, int words, int at) noexcept nogil:
+    """One word of the variables' nodes that are not known to be up."""
+    cdef u64 found = 0, word
+    cdef int i
+    for i in range(words):
+        word = variables[i]
+        while word:
+            found |= self.ends[64 * i + lowest_bit(word), at]
+            word &= word - 1
+    return found & ~self.known[(self.known_count - 1) * self.words + at]
+
+
+cdef inline double of_open(Pairwise self, int words) noexcept nogil:
+    """Take the open subproducts from the last, each with the latest that shares a node."""
+    cdef const u64* known = self.known.data() + (self.known_count - 1) * words
+    cdef Chance* links = self.left_links.data()
+    cdef u64* nodes = self.left.data()
+    cdef Py_ssize_t count = 0, first, second
+    cdef double value = 1
+    cdef u64 some
+    cdef int i
+    for first in range(<Py_ssize_t>self.open_count):
+        some = 0
+        for i in range(words):
+            nodes[count * words + i] = self.nodes[first * words + i] & ~known[i]
+            some |= nodes[count * words + i]
+        links[count] = self.links[first]
+        value *= 1 if some else links[count].no
+        count += some != 0
+    while count:
+        count -= 1
+        second = count - 1
+        while second >= 0 and not overlap(nodes + count * words, nodes + second * words, words):
+            second -= 1
+        if second < 0:  # cases 1 and 2
+            value *= both(links[count], chance_of(nodes + count * words, self.chances, words)).no
+            continue
+        value *= of_pair(self, count, second, words)
+        count -= 1
+        for first in range(second, count):
+            links[first] = links[first + 1]
+            copy_set(nodes + first * words, nodes + (first + 1) * words, words)
+    return value
+
+
+cdef inline double of_pair(Pairwise self, size_t first, size_t second, int words) noexcept nogil:
+    """Cases 3 to 5: a common node is down, or both subproducts fail for reasons of their own."""
+    cdef Chance common = Chance(1, 0), one = self.left_links[first], other = self.left_links[second]
+    cdef u64 mine, theirs
+    cdef int i
+    for i in range(words):
+        mine, theirs = self.left[first * words + i], self.left[second * words + i]
+        common = all_of(common, mine & theirs, self.chances + 64 * i)
+        one = all_of(one, mine & ~theirs, self.chances + 64 * i)
+        other = all_of(other, theirs & ~mine, self.chances + 64 * i)
+    return common.no + common.yes * one.no * other.no

@@ -1,0 +1,16 @@
+from netrel._core.base.graph import Graph
+from netrel._core.base.guard import Guard
+from netrel._core.sampling.merging import Merging
+from netrel._support.typing import Flags, Floats
+
+class BitSampler:
+    def __init__(
+        self,
+        graph: Graph,
+        terminal: Flags,
+        down: Floats,
+        merging: Merging | None,
+        guard: Guard,
+        vector_bits: int = ...,
+    ) -> None: ...
+    def sample(self, count: int, seed: int, stream: int) -> tuple[int, Floats]: ...

@@ -1,0 +1,67 @@
+"""Fails the parts of a network in random orders, to see how many it takes."""
+
+from libcpp.vector cimport vector
+
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.rng cimport Rng, next_below, seed_stream
+from netrel._core.base.types cimport i32, i64, u64
+from netrel._core.structures.structure cimport Structure, set_element
+
+import numpy as np
+
+
+def critical_counts(
+    Structure structure, const i32[::1] owners, i64 samples, u64 seed, double deadline
+):
+    """Entry i counts the orders in which the i-th failure is the one that ends the network.
+
+    Part j belongs to element owners[j], which is down while any of its parts is. The structure
+    must work with all parts up, and fail with all down.
+    """
+    result = np.zeros(owners.shape[0] + 1, np.int64)
+    cdef i64[::1] counts = result
+    cdef vector[i32] order = list(owners), failed_parts
+    cdef Guard guard = Guard(deadline=deadline)
+    cdef Rng rng
+    cdef i64 _
+    seed_stream(&rng, seed, 0)
+    failed_parts.assign(structure.element_count, 0)
+    with nogil:
+        for _ in range(samples):
+            counts[find_critical(structure, order, failed_parts.data(), &rng)] += 1
+            tick(guard, 8 * <i64>structure.effort + order.size())
+    return result
+
+
+cdef size_t find_critical(
+    Structure structure, vector[i32]& order, i32* failed_parts, Rng* rng
+) except 0 nogil:
+    """Double the number of failures until the network ends, then bisect.
+
+    The order is drawn only as far as it is needed, since most networks end early.
+    """
+    cdef size_t working = 0, failing = order.size(), failed = 0, drawn = 0, trial, other
+    while failing - working > 1:
+        trial = min(2 * working + 1, (working + failing) // 2)
+        while drawn < trial:
+            other = drawn + next_below(rng, order.size() - drawn)
+            order[drawn], order[other] = order[other], order[drawn]
+            drawn += 1
+        move_to(structure, order.data(), failed_parts, failed, trial)
+        failed = trial
+        if structure.works():
+            working = trial
+        else:
+            failing = trial
+    move_to(structure, order.data(), failed_parts, failed, 0)
+    return failing
+
+
+cdef int move_to(
+    Structure structure, const i32* order, i32* failed_parts, size_t failed, size_t wanted
+) except -1 nogil:
+    cdef size_t position
+    for position in range(min(failed, wanted), max(failed, wanted)):
+        failed_parts[order[position]] += 1 if wanted > failed else -1
+        set_element(structure, order[position], failed_parts[order[position]] == 0)
+    return 0

@@ -1,0 +1,4 @@
+"""Structure functions: whether the network works, while single elements change.
+
+It may import `base`.
+"""

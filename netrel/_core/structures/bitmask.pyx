@@ -1,0 +1,70 @@
+"""Connectivity of up to 64 nodes, with a set of nodes in one word."""
+
+cimport cython
+
+from netrel._core.base.graph cimport Graph
+from netrel._core.base.types cimport bit, bit_count, i32, lowest_bit, u64
+from netrel._core.structures.structure cimport Structure
+
+MAX_NODES = 64
+
+
+@cython.final
+cdef class Bitmask(Structure):
+    """With `min_nodes` it asks for a component that large, and else that all targets be reached."""
+
+    cdef u64 sources
+    cdef u64 targets
+    cdef int min_nodes
+    cdef u64 nodes_up
+    cdef u64 successors[64]
+    cdef i32 usable_links[64][64]  # from one node to another
+
+    def __init__(self, Graph graph, const i32[::1] sources, const i32[::1] targets, int min_nodes):
+        cdef i32 i
+        super().__init__(graph)
+        self.min_nodes = min_nodes
+        for i in range(sources.shape[0]):
+            self.sources |= bit(sources[i])
+        for i in range(targets.shape[0]):
+            self.targets |= bit(targets[i])
+        for i in range(graph.node_count):
+            self.node_changed(i, True)
+        for i in range(graph.link_count):
+            self.link_changed(i, True)
+
+    cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
+        self.count_arc(self.graph.tails[link], self.graph.heads[link], now_usable)
+        if self.min_nodes or not self.graph.one_way[link]:
+            self.count_arc(self.graph.heads[link], self.graph.tails[link], now_usable)
+        return 0
+
+    cdef inline void count_arc(self, i32 tail, i32 head, bint now_usable) noexcept nogil:
+        self.usable_links[tail][head] += 2 * now_usable - 1
+        if self.usable_links[tail][head] == now_usable:
+            self.successors[tail] ^= bit(head)
+
+    cdef int node_changed(self, i32 node, bint up) except -1 nogil:
+        self.nodes_up ^= bit(node)
+        return 0
+
+    cdef bint works(self) except -1 nogil:
+        cdef u64 left = self.nodes_up, component
+        if not self.min_nodes:
+            return not self.targets & ~self.reach(self.sources & left)
+        while bit_count(left) >= self.min_nodes:
+            component = self.reach(bit(lowest_bit(left)))
+            if bit_count(component) >= self.min_nodes:
+                return True
+            left &= ~component
+        return False
+
+    cdef inline u64 reach(self, u64 reached) noexcept nogil:
+        cdef u64 waiting = reached, further = 0
+        while waiting:
+            while waiting:
+                further |= self.successors[lowest_bit(waiting)]
+                waiting &= waiting - 1
+            waiting = further & ~reached
+            reached |= further
+        return reached

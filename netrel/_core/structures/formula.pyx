@@ -1,0 +1,75 @@
+"""Evaluates the formula that factoring gives.
+
+Its terms are numbered: zero, one, then each element, then the choices. A choice is a row of three
+earlier terms: a condition, what holds if it does, and what holds if it does not.
+"""
+
+cimport cython
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Graph
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.types cimport i32, u8
+from netrel._core.structures.structure cimport Structure
+
+import numpy as np
+
+
+def evaluate(
+    const i32[:, ::1] choices, const i32[::1] wanted, const double[:, ::1] up,
+    const double[:, ::1] down
+):
+    """The chances to work and to fail; then by row of weights, and by wanted term."""
+    result = np.empty((2, up.shape[0], wanted.shape[0]))
+    cdef double[:, :, ::1] totals = result
+    cdef Py_ssize_t first = 2 + up.shape[1], row, i
+    cdef vector[double] works = [0, 1], fails = [1, 0]
+    cdef Guard guard = Guard()
+    cdef i32 condition, yes, no
+    works.resize(first + choices.shape[0])
+    fails.resize(first + choices.shape[0])
+    with nogil:
+        for row in range(up.shape[0]):
+            for i in range(up.shape[1]):
+                works[2 + i], fails[2 + i] = up[row, i], down[row, i]
+            for i in range(choices.shape[0]):
+                condition, yes, no = choices[i, 0], choices[i, 1], choices[i, 2]
+                works[first + i] = works[condition] * works[yes] + fails[condition] * works[no]
+                fails[first + i] = works[condition] * fails[yes] + fails[condition] * fails[no]
+            for i in range(wanted.shape[0]):
+                totals[0, row, i], totals[1, row, i] = works[wanted[i]], fails[wanted[i]]
+            tick(guard, works.size())
+    return result
+
+
+@cython.final
+cdef class Substitution(Structure):
+    """The formula as Φ, with x for each p: a link's x is one if its counter is."""
+
+    cdef const i32[:, ::1] choices
+    cdef i32 root
+    cdef vector[u8] values
+
+    def __init__(self, Graph graph, const i32[:, ::1] choices, i32 root):
+        super().__init__(graph)
+        self.choices, self.root = choices, root
+        self.values.assign(2 + self.element_count + choices.shape[0], True)
+        self.values[0] = False
+        self.effort = 8 * self.values.size()
+
+    cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
+        self.values[2 + link] = now_usable
+        return 0
+
+    cdef int node_changed(self, i32 node, bint up) except -1 nogil:
+        self.values[2 + self.graph.link_count + node] = up
+        return 0
+
+    cdef bint works(self) except -1 nogil:
+        cdef u8* values = self.values.data()
+        cdef Py_ssize_t i
+        for i in range(self.choices.shape[0]):
+            values[2 + self.element_count + i] = values[
+                self.choices[i, 2 - values[self.choices[i, 0]]]
+            ]
+        return values[self.root]

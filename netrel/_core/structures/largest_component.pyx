@@ -1,0 +1,76 @@
+"""Keeps track of whether some component has enough nodes, whatever the directions."""
+
+cimport cython
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Arc, Graph
+from netrel._core.base.types cimport i32
+from netrel._core.structures.structure cimport Structure, node_is_up, usable
+
+cdef enum:
+    UNSEEN = -2
+    START = -1
+
+
+@cython.final
+cdef class LargestComponentSearch(Structure):
+    """A search's forest proves the answer until one of its links fails, or two trees are joined."""
+
+    cdef i32 min_nodes
+    cdef bint stale
+    cdef bint answer
+    cdef vector[i32] via  # per node: the link by which the search reached it
+    cdef vector[i32] tree  # per node: where that search started
+    cdef vector[i32] found
+    cdef i32 large_tree
+
+    def __init__(self, Graph graph, i32 min_nodes):
+        super().__init__(graph)
+        self.min_nodes = min_nodes
+        self.stale = True
+
+    cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
+        cdef i32 tail = self.graph.tails[link], head = self.graph.heads[link]
+        if self.stale or now_usable == self.answer:
+            return 0
+        if now_usable:
+            self.stale = self.tree[tail] != self.tree[head]
+        else:
+            self.stale = self.tree[tail] == self.large_tree and link in (
+                self.via[tail], self.via[head]
+            )
+        return 0
+
+    cdef int node_changed(self, i32 node, bint up) except -1 nogil:
+        if not self.stale and up != self.answer:
+            self.stale = up or self.tree[node] == self.large_tree
+        return 0
+
+    cdef bint works(self) except -1 nogil:
+        cdef i32 start
+        if not self.stale:
+            return self.answer
+        self.stale = self.answer = False
+        self.via.assign(self.graph.node_count, UNSEEN)
+        self.tree.assign(self.graph.node_count, -1)
+        for start in range(self.graph.node_count):
+            if self.via[start] == UNSEEN and node_is_up(self, start) and self.grow(start):
+                self.answer, self.large_tree = True, start
+                break
+        return self.answer
+
+    cdef bint grow(self, i32 start) except -1 nogil:
+        cdef size_t position = 0
+        cdef i32 node, i
+        cdef Arc arc
+        self.found.assign(1, start)
+        self.via[start], self.tree[start] = START, start
+        while position < self.found.size() < <size_t>self.min_nodes:
+            node = self.found[position]
+            position += 1
+            for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
+                arc = self.graph.arcs[i]
+                if usable(self, arc.link) and self.via[arc.node] == UNSEEN:
+                    self.via[arc.node], self.tree[arc.node] = arc.link, start
+                    self.found.push_back(arc.node)
+        return self.found.size() >= <size_t>self.min_nodes

@@ -1,0 +1,6 @@
+from netrel._core.base.graph import Graph
+from netrel._core.structures.structure import Structure
+from netrel._support.typing import Indices
+
+class Routes(Structure):
+    def __init__(self, graph: Graph, sources: Indices, targets: Indices) -> None: ...

@@ -1,0 +1,48 @@
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Graph
+from netrel._core.base.types cimport i32, i64, u8
+
+
+# The state of a network, and its structure function. Elements are the links, then the nodes.
+cdef class Structure:
+    cdef Graph graph
+    cdef readonly i32 element_count
+    cdef vector[u8] up  # per element
+    # Per link: one, less one for each of itself and its two ends that is down (Pilch's se).
+    cdef vector[signed char] service
+    cdef double effort  # of one call of works, in the units of Guard's tick
+
+    # Subclasses keep what lets them answer quickly, and are told of each change.
+    cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil
+    cdef int node_changed(self, i32 node, bint up) except -1 nogil
+    cdef bint works(self) except -1 nogil
+    cdef i64 level(self) except -1 nogil  # how well it works: 0 or 1, unless it carries a flow
+
+
+cdef inline int shift_service(Structure structure, i32 link, bint up) except -1 nogil:
+    cdef signed char* service = &structure.service[link]
+    service[0] += 2 * up - 1
+    if service[0] == up:  # it has just become 1, or just ceased to be
+        structure.link_changed(link, up)
+    return 0
+
+
+cdef inline int set_element(Structure structure, i32 element, bint up) except -1 nogil:
+    cdef i32 node = element - structure.graph.link_count, position
+    if structure.up[element] == up:
+        return 0
+    structure.up[element] = up
+    if node < 0:
+        return shift_service(structure, element, up)
+    for position in range(structure.graph.first_arc[node], structure.graph.first_arc[node + 1]):
+        shift_service(structure, structure.graph.arcs[position].link, up)
+    return structure.node_changed(node, up)
+
+
+cdef inline bint usable(Structure structure, i32 link) noexcept nogil:
+    return structure.service[link] == 1
+
+
+cdef inline bint node_is_up(Structure structure, i32 node) noexcept nogil:
+    return structure.up[structure.graph.link_count + node]

@@ -1,0 +1,9 @@
+from netrel._core.base.guard import Guard
+from netrel._core.structures.structure import Structure
+from netrel._core.tape.tape import Tape
+from netrel._support.typing import Indices, Integers
+
+def record(
+    high: Structure, low: Structure, elements: Indices, memory: float, deadline: float
+) -> Tape: ...
+def all_levels(structure: Structure, elements: Indices, guard: Guard) -> Integers: ...

@@ -1,0 +1,128 @@
+"""Evaluates a tape, and its derivatives, on one kind of weight."""
+
+cimport cython
+from libc.string cimport memset
+
+from netrel._core.base.guard cimport Guard
+from netrel._core.tape.passes cimport Batch, Dual, Modulus, Residues, Wide, backward, forward
+from netrel._core.tape.tape cimport ONE, Tape, weight_value
+
+import numpy as np
+
+
+cdef enum Kind:
+    PLAIN
+    BATCH
+    RESIDUES
+    DUAL
+    WIDE
+
+
+KINDS = {"plain": PLAIN, "batch": BATCH, "residues": RESIDUES, "dual": DUAL, "wide": WIDE}
+
+
+@cython.final
+cdef class Replay:
+    """The values of one pass over a tape. Threads can share a tape, but not a Replay.
+
+    A weight is `lanes` doubles, and the arrays have a row for each: independent cases, or for
+    "dual" and "wide" the two parts of one number.
+    """
+
+    cdef Tape tape
+    cdef Guard guard
+    cdef Kind kind
+    cdef readonly Py_ssize_t lanes
+    cdef Modulus modulus
+    cdef double* values
+    cdef double* slopes
+
+    def __cinit__(self, Tape tape, str kind, double memory, double deadline, double prime=1):
+        self.tape = tape
+        self.guard = Guard(memory, deadline)
+        self.kind = KINDS[kind]
+        self.lanes = 1 if self.kind == PLAIN else 2 if self.kind in (DUAL, WIDE) else 8
+        self.modulus = Modulus(prime, 1 / prime)
+        self.values = <double*>self.guard.resize(NULL, self.size())
+
+    cdef inline size_t size(self) noexcept nogil:
+        return self.tape.value_count * self.lanes * sizeof(double)
+
+    def totals(self, const double[:, ::1] up, const double[:, ::1] down):
+        """The weight of the working states and of the failing ones, for each row of weights."""
+        result = np.empty((2, up.shape[0]))
+        cdef double[:, ::1] view = result
+        cdef Py_ssize_t rows = up.shape[0], start = 0, lane, row
+        with nogil:
+            while start < rows:
+                for lane in range(self.lanes):
+                    row = min(start + lane, rows - 1)
+                    self.set_lane(lane, up[row], down[row])
+                self.run_forward()
+                for lane in range(min(self.lanes, rows - start)):
+                    view[0, start + lane] = self.values[self.tape.works * self.lanes + lane]
+                    view[1, start + lane] = self.values[self.tape.fails * self.lanes + lane]
+                start += self.lanes
+        return result
+
+    def derivatives(self, const double[:, ::1] seeds):
+        """For the last lanes that `totals` saw, the derivatives by each up and each down weight.
+
+        They are those of seeds[0] * works + seeds[1] * fails.
+        """
+        result = np.empty((2, seeds.shape[1], self.tape.variable_count))
+        cdef double[:, :, ::1] view = result
+        cdef size_t lanes = self.lanes
+        cdef int lane, variable, down
+        with nogil:
+            if self.slopes == NULL:
+                self.slopes = <double*>self.guard.resize(NULL, self.size())
+            memset(self.slopes, 0, self.size())
+            for lane in range(seeds.shape[1]):
+                self.slopes[self.tape.works * lanes + lane] = seeds[0, lane]
+                self.slopes[self.tape.fails * lanes + lane] = seeds[1, lane]
+            self.run_backward()
+            for variable in range(self.tape.variable_count):
+                for down in range(2):
+                    for lane in range(seeds.shape[1]):
+                        view[down, lane, variable] = self.slopes[
+                            weight_value(variable, down) * lanes + lane
+                        ]
+        return result
+
+    cdef inline void set_lane(
+        self, size_t lane, const double[::1] up, const double[::1] down
+    ) noexcept nogil:
+        cdef double* values = self.values + lane
+        cdef size_t lanes = self.lanes
+        cdef int variable
+        values[ONE * lanes] = lane == 0 or self.kind in (BATCH, RESIDUES)
+        for variable in range(self.tape.variable_count):
+            values[weight_value(variable, False) * lanes] = up[variable]
+            values[weight_value(variable, True) * lanes] = down[variable]
+
+    cdef int run_forward(self) except -1 nogil:
+        if self.kind == PLAIN:
+            return forward(self.tape, self.values, self.modulus, self.guard)
+        if self.kind == BATCH:
+            return forward(self.tape, <Batch*>self.values, self.modulus, self.guard)
+        if self.kind == RESIDUES:
+            return forward(self.tape, <Residues*>self.values, self.modulus, self.guard)
+        if self.kind == DUAL:
+            return forward(self.tape, <Dual*>self.values, self.modulus, self.guard)
+        return forward(self.tape, <Wide*>self.values, self.modulus, self.guard)
+
+    cdef int run_backward(self) except -1 nogil:
+        cdef double* values = self.values
+        cdef double* slopes = self.slopes
+        if self.kind == PLAIN:
+            return backward[double](self.tape, values, slopes, self.modulus, self.guard)
+        if self.kind == BATCH:
+            return backward[Batch](
+                self.tape, <Batch*>values, <Batch*>slopes, self.modulus, self.guard
+            )
+        if self.kind == DUAL:
+            return backward[Dual](self.tape, <Dual*>values, <Dual*>slopes, self.modulus, self.guard)
+        if self.kind == WIDE:
+            return backward[Wide](self.tape, <Wide*>values, <Wide*>slopes, self.modulus, self.guard)
+        raise NotImplementedError("residues have no derivatives")

@@ -1,0 +1,114 @@
+"""A recorded network: its probabilities and their derivatives, for any weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._arrays.weights import Weights
+from netrel._core.tape.replay import Replay
+from netrel._core.tape.tape import Tape
+from netrel._support.budget import Budget
+from netrel._support.typing import Floats, Indices
+
+_BATCH_BYTES = 64
+# Seeds for numbers of two parts, which pick one of the two results.
+_OF_WORKS, _OF_FAILS = np.array([[1.0, 0], [0, 0]]), np.array([[0.0, 0], [1, 0]])
+_NOISE = 1e-27  # the share of a probability that is rounding, in arithmetic of 30 digits
+
+
+class Sensitivity(NamedTuple):
+    """The two probabilities, and some figures for every element."""
+
+    works: float
+    fails: float
+    birnbaum: Floats
+    fails_if_up: Floats
+    fails_if_down: Floats
+    error: Floats  # the most that the importance is off, if states were dropped
+
+
+class Loss(NamedTuple):
+    """Bounds on the states that a tape lacks, for any weights up to those that chose them."""
+
+    chance: float
+    given: Floats  # per variable: their chance if it is up, or if it is down
+    rounding: float  # relative, of what the tape has
+
+
+class Circuit:
+    """A tape, and the element for each of its variables. Weights have a column per element."""
+
+    def __init__(self, tape: Tape, elements: Indices, loss: Loss | None = None) -> None:
+        self.tape, self.elements, self.loss = tape, elements, loss
+
+    def errors(self, largest: Floats) -> Floats:
+        """How far each element's conditional probabilities, of this size, can be off."""
+        errors = np.zeros(len(largest))
+        if self.loss is not None:
+            errors[self.elements] = self.loss.given + self.loss.rounding * largest[self.elements]
+        return np.minimum(errors, 1)
+
+    def replay(self, kind: str, budget: Budget, prime: int = 1) -> Replay:
+        return Replay(self.tape, kind, budget.memory - self.tape.nbytes, budget.deadline, prime)
+
+    def _for_rows(self, rows: int, arrays: int, budget: Budget) -> Replay:
+        fits = arrays * _BATCH_BYTES * self.tape.value_count + self.tape.nbytes <= budget.memory
+        return self.replay("batch" if rows > 2 and fits else "plain", budget)
+
+    def totals(self, weights: Weights, budget: Budget) -> Floats:
+        """The chances to work and to fail, as two rows with a column per case."""
+        replay = self._for_rows(len(weights.up), 1, budget)
+        return normalised(replay.totals(*weights.of(self.elements)))
+
+    def gradients(self, weights: Weights, budget: Budget) -> Floats:
+        """Birnbaum's importance for each case, good to about 1e-15 of the smaller probability."""
+        result = np.zeros(weights.up.shape)
+        up, down = weights.of(self.elements)
+        replay = self._for_rows(len(up), 2, budget)
+        for start in range(0, len(up), replay.lanes):
+            rows = slice(start, start + replay.lanes)
+            works, fails = replay.totals(up[rows], down[rows])
+            # The gradient of the smaller probability loses least in the difference below.
+            if_up, if_down = replay.derivatives(np.array([works < fails, -1.0 * (works >= fails)]))
+            result[rows, self.elements] = np.maximum(if_up - if_down, 0)
+        return result
+
+    def sensitivity(self, up: Floats, down: Floats, budget: Budget) -> Sensitivity:
+        """One case. An importance is a difference, so it is taken in double the precision."""
+        replay = self.replay("wide", budget)
+        given = (
+            np.array([side[self.elements], np.zeros(len(self.elements))]) for side in (up, down)
+        )
+        totals = replay.totals(*given).sum(axis=1)
+        failing = replay.derivatives(_OF_FAILS)
+        smaller = failing[::-1] if totals[1] <= totals[0] else replay.derivatives(_OF_WORKS)
+        difference = (smaller[0] - smaller[1]).sum(axis=0)
+        difference[difference <= _NOISE * smaller[0, 0]] = 0
+
+        whole = 1 if self.loss else totals.sum()
+        works, fails = (totals / whole).tolist()
+        birnbaum, conditional = np.zeros(len(up)), np.full((2, len(up)), fails)
+        birnbaum[self.elements] = np.minimum(difference / whole, 1)
+        conditional[:, self.elements] = np.minimum(failing.sum(axis=1) / whole, 1)
+        errors = self.errors(birnbaum + min(works, fails))
+        return Sensitivity(works, fails, birnbaum, conditional[0], conditional[1], errors)
+
+    def given_down(self, up: Floats, down: Floats, flux: Floats, budget: Budget) -> Floats:
+        """Per variable, if it is down: the chances to work and to fail, and the failure frequency.
+
+        The frequency is the rate at which the chance to fail would grow if each element's chance
+        to be down grew at the rate `flux`.
+        """
+        up, down, flux = up[self.elements], down[self.elements], flux[self.elements]
+        replay = self.replay("dual", budget)
+        replay.totals(np.array([up, -flux]), np.array([down, flux]))
+        works, fails = (replay.derivatives(seeds)[1] for seeds in (_OF_WORKS, _OF_FAILS))
+        frequency = np.maximum(np.where(fails[0] <= works[0], fails[1], -works[1]), 0)
+        kept = works[0] + fails[0]  # one, unless states were dropped
+        figures = np.array([works[0], fails[0], frequency]) / np.where(kept > 0, kept, 1)
+        return np.where(kept > 0, figures, [[0.5], [0.5], [0.0]])
+
+
+def normalised(totals: Floats) -> Floats:
+    """Divide out the sum of the two rows: each p + q is one only to rounding, and that adds up."""
+    return np.asarray(totals / totals.sum(axis=0))

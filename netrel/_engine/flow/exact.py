@@ -1,0 +1,104 @@
+"""The exact methods for a flow network. Each gives an aggregation, to be weighed afterwards."""
+
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from netrel._arrays.resolved import Flow
+from netrel._arrays.structure import make_structure
+from netrel._core.base.guard import Guard, OutOfTime, OverBudget
+from netrel._core.flow.aggregation import Aggregation
+from netrel._core.tape import enumeration
+from netrel._engine.flow.layout import Layout
+from netrel._engine.flow.meshes import Mesh
+from netrel._engine.flow.modules import Builder, Module
+from netrel._support.budget import Budget, format_bytes
+from netrel._support.typing import Flags, Indices, Integers
+from netrel.errors import TooLargeError
+from netrel.network import Network
+
+_ENUMERATED = 2e9  # states times elements, at most
+
+
+@dataclass(frozen=True)
+class Solved:
+    method: str
+    aggregation: Aggregation
+    elements: Indices  # per variable
+    serves: Integers  # per state of the whole
+    guard: Guard
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+def solve(network: Network, resolved: Flow, up: Flags, down: Flags, budget: Budget) -> Solved:
+    """The flow up to `resolved.needed`. The flags are for elements that are always up, or down."""
+    layout = Layout(network, resolved, up, down)
+    module, varies = layout.whole(), np.flatnonzero(~(up | down)).astype(np.int32)
+    try:
+        if module is not None:
+            return aggregate(module, resolved.needed, 0, budget)
+        if len(varies) < 60 and 2.0 ** len(varies) * len(up) <= _ENUMERATED:
+            with suppress(OverBudget):
+                return _decompose(layout, resolved.needed, budget)
+            return _enumerate(network, resolved, varies, down, budget)
+        return _decompose(layout, resolved.needed, budget)
+    except (OverBudget, OutOfTime) as error:
+        raise refusal(error, budget) from None
+
+
+def refusal(error: Exception, budget: Budget) -> TooLargeError:
+    limit = f"max_memory of {format_bytes(budget.memory)}"
+    if isinstance(error, OutOfTime):
+        limit = f"max_time of {budget.seconds:g} s"
+    return TooLargeError(
+        f"the exact flows exceed the {limit}. Raise it, give a coarser resolution, or use "
+        "method='sampling'"
+    )
+
+
+def _start(budget: Budget) -> tuple[Builder, Guard]:
+    guard = Guard(budget.memory, budget.deadline)
+    return Builder(Aggregation(guard)), guard
+
+
+def _solved(method: str, builder: Builder, serves: Integers, guard: Guard) -> Solved:
+    guard.deadline = np.inf  # what is asked for later has no limit of time
+    return Solved(method, builder.aggregation, np.array(builder.elements, np.int32), serves, guard)
+
+
+def aggregate(module: Module, inflow: int, outflow: int, budget: Budget) -> Solved:
+    builder, guard = _start(budget)
+    serves = builder.aggregation.states(builder.add(module, inflow, outflow))[1]
+    return _solved("series-parallel", builder, serves.astype(np.int64), guard)
+
+
+def _decompose(layout: Layout, most: int, budget: Budget) -> Solved:
+    builder, guard = _start(budget)
+    serves = Mesh(builder, most, guard, budget.memory).solve(layout)
+    return _solved("decomposition", builder, serves, guard)
+
+
+def _enumerate(
+    network: Network, resolved: Flow, varies: Indices, down: Flags, budget: Budget
+) -> Solved:
+    """For a wide network in which little fails. States with the same future are merged."""
+    if 48 << len(varies) > budget.memory:
+        raise OverBudget(48 << len(varies))
+    builder, guard = _start(budget)
+    structure = make_structure(network, resolved)
+    structure.test(~down[None])
+    serves, states = np.unique(
+        enumeration.all_levels(structure, varies, guard), return_inverse=True
+    )
+    steps, count = [], len(serves)
+    for _ in varies:  # the highest bit is decided last
+        if_up, if_down = states.reshape(2, -1)
+        pairs, states = np.unique(if_up * count + if_down, return_inverse=True)
+        steps.append((np.column_stack(np.divmod(pairs, count)).astype(np.uint32).ravel(), count))
+        count = len(pairs)
+    whole = builder.single(-1)
+    for element, step in zip(varies.tolist(), reversed(steps), strict=True):
+        whole = builder.aggregation.listed(whole, builder.single(element), *step)
+    return _solved("enumeration", builder, serves, guard)

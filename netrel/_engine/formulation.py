@@ -1,0 +1,240 @@
+"""Turns a network and a criterion into the engine's problem, leaving out what cannot matter."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netrel._arrays.resolved import Reach, ResolvedCriterion, Size
+from netrel._arrays.weights import Cycles, Weights
+from netrel._core.base import pruning
+from netrel._core.base.graph import Graph
+from netrel._core.planning.problem import KINDS, Problem
+from netrel._support.typing import Flags, Indices
+from netrel.network import Network
+
+_NO_ELEMENT = np.full(1, -1, np.int32)
+
+
+@dataclass(frozen=True)
+class Formulation:
+    elements: Indices  # per variable of the problem: its element, counting links and then nodes
+    family: str  # this and the rest are the arguments of Problem
+    leaves: Indices
+    terminal: Flags
+    root: int = -1
+    min_nodes: int = 0
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.family, self.leaves, self.terminal, self.root, self.min_nodes)
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the caller lets the formulation take for granted. The arrays are per element."""
+
+    always_up: Flags
+    always_down: Flags
+    # Links with the same component are equally likely to be up, and only probabilities are wanted.
+    pair_arcs: bool = False
+
+    @classmethod
+    def of(cls, weights: Weights) -> "Assumptions":
+        return cls(weights.down.sum(axis=0) == 0, weights.up.sum(axis=0) == 0, pair_arcs=True)
+
+    @classmethod
+    def of_cycles(cls, cycles: Cycles) -> "Assumptions":
+        """An element that is repaired at once is never down, yet its failures count."""
+        still = (cycles.failures + cycles.repairs).sum(axis=0) == 0
+        given = cls.of(Weights(cycles.up, cycles.down))
+        return cls(given.always_up & still, given.always_down & still, pair_arcs=True)
+
+
+def free_nodes(network: Network, resolved: ResolvedCriterion) -> Flags:
+    """The nodes that must be up, whose failing therefore costs the engine nothing."""
+    free = np.zeros(len(network.node_ids), bool)
+    if isinstance(resolved, Reach):
+        free[resolved.targets] = True
+        free[resolved.sources] |= len(resolved.sources) == 1
+    return free
+
+
+def formulate(network: Network, resolved: Reach | Size, assumptions: Assumptions) -> Formulation:
+    if isinstance(resolved, Size):
+        return _formulate_size(network, resolved, assumptions)
+    draft = _Draft(network, assumptions)
+    required = np.flatnonzero(free_nodes(network, resolved)).astype(np.int32)
+    if draft.node_down[required].any():
+        return _constant(works=False)
+    draft.require(required)
+    draft.root_at(resolved.sources)
+    draft.terminal[resolved.targets] = True
+    draft.contract()
+    if not draft.prune():
+        return _constant(works=False)
+    return draft.finish()
+
+
+def _formulate_size(network: Network, resolved: Size, assumptions: Assumptions) -> Formulation:
+    draft = _Draft(network, replace(assumptions, pair_arcs=False))
+    nodes = np.flatnonzero(~draft.node_down[:-1])
+    if len(nodes) < resolved.min_nodes:
+        return _constant(works=False)
+    draft.one_way = np.zeros_like(draft.one_way)
+    leader = draft.contract()
+    draft.add_links()
+    draft.add_leaves("node", leader[nodes], -1, draft.node_element[nodes])
+    leaves, elements = draft.number_variables()
+    return Formulation(elements, "sizes", leaves, draft.terminal, -1, resolved.min_nodes)
+
+
+def formulate_supply(
+    network: Network, sources: Indices, assumptions: Assumptions
+) -> tuple[Formulation, Indices]:
+    """A problem with probes, and each node's probe as a variable; -1 if it is never reached.
+
+    As elements, the probes are numbered after the nodes.
+    """
+    draft = _Draft(network, assumptions)
+    draft.root_at(sources)
+    leader = draft.contract()
+    probed = np.flatnonzero(draft.keep_reached()).astype(np.int32)
+    first = len(network.link_ids) + len(network.node_ids)
+    draft.add_leaves("probe", probed, -1, first + probed)
+    variable = np.full(len(leader), -1, np.int32)
+    variable[probed] = np.arange(len(probed))  # these leaves are the first
+    return draft.finish(), variable[leader[:-1]]
+
+
+def _constant(*, works: bool) -> Formulation:
+    """One isolated terminal is connected, and two are not."""
+    leaves = np.array([[KINDS["node"], node, -1, -1] for node in (0, 0 if works else 1)], np.int32)
+    return Formulation(np.empty(0, np.int32), "partitions", leaves, np.array([True, not works]))
+
+
+class _Draft:
+    """The network while it is being simplified. It has one more node, to stand for all sources."""
+
+    def __init__(self, network: Network, assumptions: Assumptions) -> None:
+        link_count, node_count = len(network.link_ids), len(network.node_ids)
+        certain = assumptions.always_up | assumptions.always_down
+        element = np.where(certain, -1, np.arange(link_count + node_count)).astype(np.int32)
+        self.node_down = np.append(assumptions.always_down[link_count:], False)
+        self.node_element = np.append(element[link_count:], np.int32(-1))  # -1: it does not fail
+        self.terminal = np.zeros(node_count + 1, bool)
+        self.root = node_count
+        self.leaves: list[Indices] = []
+        self.tails, self.heads = network._tails, network._heads
+        self.one_way, self.link_element = network._one_way, element[:link_count]
+        usable = ~assumptions.always_down[:link_count]
+        if assumptions.pair_arcs and network.directed:
+            usable &= self._pair_arcs(network._links.which)
+        self._keep(usable & ~self.node_down[self.tails] & ~self.node_down[self.heads])
+
+    def _keep(self, links: Flags) -> None:
+        self.tails, self.heads = self.tails[links], self.heads[links]
+        self.one_way, self.link_element = self.one_way[links], self.link_element[links]
+
+    def _pair_arcs(self, component: Indices) -> Flags:
+        """Make one two-way link of two opposite arcs that are equally likely to be up.
+
+        A search from the root tries at most one of them, so what it reaches has the same law.
+        Returns the links that remain.
+        """
+        self.one_way = self.one_way.copy()
+        remains = np.ones(len(self.tails), bool)
+        waiting: dict[tuple[int, int, int], list[int]] = defaultdict(list)
+        arcs = zip(self.tails.tolist(), self.heads.tolist(), component.tolist(), strict=True)
+        for link, (tail, head, kind) in enumerate(arcs):
+            if not self.one_way[link]:
+                continue
+            if waiting[head, tail, kind]:
+                self.one_way[waiting[head, tail, kind].pop()] = remains[link] = False
+            else:
+                waiting[tail, head, kind].append(link)
+        return remains
+
+    def require(self, nodes: Indices) -> None:
+        """Nodes that must be up are in series with the rest, which may take them to be up."""
+        elements = self.node_element[nodes]
+        self.add_leaves("required", -1, -1, elements[elements >= 0])
+        self.node_element[nodes] = -1
+
+    def root_at(self, sources: Indices) -> None:
+        """Tie the extra node to the sources."""
+        sources = sources[~self.node_down[sources]]
+        # A tie may be two-way: what it leads back to is the root, which is reached anyway.
+        self.tails = np.append(self.tails, np.full(len(sources), self.root, np.int32))
+        self.heads = np.append(self.heads, sources)
+        self.one_way = np.append(self.one_way, np.zeros(len(sources), bool))
+        self.link_element = np.append(self.link_element, np.full(len(sources), -1, np.int32))
+        self.terminal[self.root] = True
+
+    def contract(self) -> Indices:
+        """Merge nodes that are always connected. Returns what became of each node."""
+        sure = (self.link_element < 0) & ~self.one_way
+        sure &= (self.node_element[self.tails] < 0) & (self.node_element[self.heads] < 0)
+        leader = pruning.leaders(len(self.terminal), self.tails[sure], self.heads[sure])
+        self.tails, self.heads, self.root = (
+            leader[self.tails],
+            leader[self.heads],
+            leader[self.root],
+        )
+        terminals = leader[self.terminal]
+        self.terminal[:] = False
+        self.terminal[terminals] = True
+        self._keep(self.tails != self.heads)
+        return leader
+
+    def keep_reached(self) -> Flags:
+        """Drop what the root cannot reach, and return the nodes that it can."""
+        self._keep(~(self.one_way & (self.heads == self.root)))
+        is_root = np.arange(len(self.terminal)) == self.root
+        return self._keep_nodes(pruning.reachable(self._graph(), is_root, backward=False))
+
+    def prune(self) -> bool:
+        """Drop the links on no path from the root to a terminal. False if a terminal has none."""
+        if self.one_way.any():
+            self.keep_reached()
+            self._keep_nodes(pruning.reachable(self._graph(), self.terminal, backward=True))
+        useful = self._keep_nodes(pruning.nodes_between(self._graph(), self.terminal, self.root))
+        return bool(useful[self.terminal].all())
+
+    def _keep_nodes(self, nodes: Flags) -> Flags:
+        self._keep(nodes[self.tails] & nodes[self.heads])
+        self.node_element[~nodes] = -1
+        return nodes
+
+    def _graph(self) -> Graph:
+        return Graph(len(self.terminal), self.tails, self.heads, self.one_way)
+
+    def add_leaves(
+        self, kind: str, first: Indices | int, second: Indices | int, elements: Indices
+    ) -> None:
+        rows = np.empty((len(elements), 4), np.int32)
+        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = KINDS[kind], first, second, elements
+        self.leaves.append(rows)
+
+    def add_links(self) -> None:
+        for kind, links in (("link", ~self.one_way), ("arc", self.one_way)):
+            self.add_leaves(kind, self.tails[links], self.heads[links], self.link_element[links])
+
+    def number_variables(self) -> tuple[Indices, Indices]:
+        """The leaves with variables in place of elements, and the element of each variable."""
+        self.add_leaves("required", -1, -1, _NO_ELEMENT)  # a plan needs two leaves
+        leaves = np.concatenate(self.leaves)
+        varies = leaves[:, 3] >= 0
+        elements = leaves[varies, 3]
+        leaves[varies, 3] = np.arange(len(elements))
+        return leaves, elements
+
+    def finish(self) -> Formulation:
+        """The problem of reaching the terminals from the root."""
+        self.add_links()
+        failing = np.flatnonzero(self.node_element >= 0).astype(np.int32)
+        self.add_leaves("node", failing, -1, self.node_element[failing])
+        self.add_leaves("node", self.root, -1, _NO_ELEMENT)  # the root may have no links
+        leaves, elements = self.number_variables()
+        family = "reachability" if self.one_way.any() else "partitions"
+        return Formulation(elements, family, leaves, self.terminal, int(self.root))

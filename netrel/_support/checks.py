@@ -1,0 +1,92 @@
+"""Checks of single arguments, with messages that name the argument and the value."""
+
+import math
+from collections.abc import Collection
+from decimal import Decimal
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netrel._support.typing import Floats
+from netrel.errors import InputError
+
+
+def number(name: str, value: object) -> float:
+    """Any real number but NaN. True and False are refused, as flags in the wrong place."""
+    if type(value) is not float:
+        if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+            raise InputError(f"{name} must be a number, not {value!r}")
+        try:
+            value = float(value)
+        except OverflowError:
+            raise InputError(f"{name} is too large to be held as a float") from None
+    if math.isnan(value):
+        raise InputError(f"{name} must be a number, not nan")
+    return value
+
+
+def finite(name: str, value: object) -> float:
+    result = number(name, value)
+    if math.isinf(result):
+        raise InputError(f"{name} must be finite, not {value}")
+    return result
+
+
+def probability(name: str, value: object) -> float:
+    result = number(name, value)
+    if not 0 <= result <= 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {value}")
+    return result + 0.0  # no negative zero
+
+
+def non_negative(name: str, value: object, *, infinite: bool = False) -> float:
+    result = number(name, value) if infinite else finite(name, value)
+    if result < 0:
+        raise InputError(f"{name} must not be negative, but is {value}")
+    return result + 0.0
+
+
+def positive(name: str, value: object, *, infinite: bool = False) -> float:
+    result = number(name, value) if infinite else finite(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be positive, not {value}")
+    return result
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    """A whole number of at least `least`; 1e6 counts as one."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        result = int(value)
+    elif finite(name, value).is_integer():
+        result = int(finite(name, value))
+    else:
+        raise InputError(f"{name} must be a whole number, not {value}")
+    if result < least:
+        raise InputError(f"{name} must be at least {least}, not {value}")
+    return result
+
+
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def numbers(name: str, values: ArrayLike) -> Floats:
+    """An array of any shape. Text is refused, though NumPy would convert it."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biufO":
+            return array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a number or a regular array of numbers, not {values!r:.80}")
+
+
+def non_negative_array(name: str, values: ArrayLike, *, infinite: bool = False) -> Floats:
+    array = numbers(name, values)
+    wrong = ~(array >= 0) if infinite else ~((array >= 0) & np.isfinite(array))
+    if wrong.any():
+        non_negative(name, float(array[wrong].flat[0]), infinite=infinite)
+    return array

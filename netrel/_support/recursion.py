@@ -1,0 +1,23 @@
+"""Recursion that may go as deep as a network is long."""
+
+from collections.abc import Callable, Generator
+from typing import Any, TypeVar
+
+_Argument = TypeVar("_Argument")
+_Answer = TypeVar("_Answer")
+
+
+def recurse(
+    step: Callable[[_Argument], Generator[_Argument, _Answer, _Answer]], argument: _Argument
+) -> _Answer:
+    """`step` yields the argument of each inner call, is sent the answer, and returns its own."""
+    stack = [step(argument)]
+    answer: Any = None
+    while stack:
+        try:
+            stack.append(step(stack[-1].send(answer)))
+            answer = None
+        except StopIteration as done:
+            stack.pop()
+            answer = done.value
+    return answer  # type: ignore[no-any-return]
