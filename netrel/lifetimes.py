@@ -1,14 +1,17 @@
 """Laws of the time to a failure, or to the end of a repair."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._support import checks
+from netrel._support.means import checked_mean
 from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
 
@@ -16,7 +19,7 @@ __all__ = ["Exponential", "Fixed", "Lifetime", "Lognormal", "Normal", "Weibull"]
 
 
 class Lifetime(ABC):
-    """The law of a duration. Wherever one is asked for, a frozen SciPy distribution serves too."""
+    """The law of a duration. Wherever one is asked for, a SciPy distribution serves too."""
 
     @property
     @abstractmethod
@@ -169,17 +172,31 @@ class Fixed(Lifetime):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ScipyLaw(Lifetime):
-    """A frozen SciPy distribution, seen as a Lifetime."""
+    """A frozen SciPy distribution, or one of its random variables, seen as a Lifetime."""
 
     frozen: Any
+
+    @property
+    def _classic(self) -> bool:
+        return hasattr(self.frozen, "dist")
 
     @property
     def standard(self) -> bool:
         """Whether its name and arguments say all: it is not a class of the user's own."""
         import scipy.stats
 
+        if not self._classic:
+            return False
         family = self.frozen.dist
         return type(family) is type(vars(scipy.stats).get(family.name))
+
+    @property
+    def fingerprint(self) -> object:
+        """Equal for equal laws, also where their names do not tell them apart."""
+        if self.standard:
+            return repr(self)
+        shares = np.linspace(0, 1, 257)[1:-1]
+        return (self.frozen.ppf if self._classic else self.frozen.icdf)(shares).tolist()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ScipyLaw):
@@ -191,37 +208,66 @@ class ScipyLaw(Lifetime):
         return hash(self._key())
 
     def _key(self) -> tuple[object, ...]:
+        if not self._classic:
+            return (type(self.frozen).__name__,)
         named = [*enumerate(self.frozen.args), *sorted(self.frozen.kwds.items())]
         return self.frozen.dist.name, *((k, *np.ravel(value).tolist()) for k, value in named)
 
     def __repr__(self) -> str:
+        if not self._classic:
+            return " ".join(str(self.frozen).split())
         arguments = [*map(str, self.frozen.args)]
         arguments += [f"{name}={value}" for name, value in self.frozen.kwds.items()]
         return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
 
-    @property
+    @cached_property
+    def _reported_mean(self) -> float:
+        with warnings.catch_warnings(action="ignore"):  # it is checked, whatever SciPy thinks of it
+            return float(self.frozen.mean())
+
+    @cached_property
     def mean(self) -> float:
-        mean = float(self.frozen.mean())
-        return math.inf if math.isnan(mean) else mean  # a law on t >= 0 has a mean, or infinity
+        with warnings.catch_warnings(action="ignore"):
+            return checked_mean(self._reported_mean, self._outlasts, float(self.frozen.median()))
+
+    @property
+    def hides_infinite_mean(self) -> bool:
+        """Some of SciPy's formulas give a number where the mean does not exist."""
+        return math.isinf(self.mean) and math.isfinite(self._reported_mean)
+
+    def _outlasts(self, t: Floats) -> Floats:
+        return np.asarray((self.frozen.sf if self._classic else self.frozen.ccdf)(t), float)
 
     def _split(self, t: Floats) -> tuple[Floats, Floats]:
-        return np.asarray(self.frozen.sf(t), float), np.asarray(self.frozen.cdf(t), float)
+        with np.errstate(all="ignore"):  # as in the logarithm of a time of zero
+            return self._outlasts(t), np.asarray(self.frozen.cdf(t), float)
+
+    def draw(self, count: int, generator: "np.random.Generator") -> Floats:
+        if self._classic:
+            times = np.array(self.frozen.rvs(size=count, random_state=generator), float)
+        else:
+            times = np.array(self.frozen.sample(count, rng=generator), float)
+        return np.where((times <= 0) & (times >= self.frozen.support()[0]), 0.0, times)
 
 
-def as_lifetime(name: str, law: object) -> Lifetime:
-    """Accept a Lifetime or a frozen SciPy distribution that gives no negative times."""
+def as_lifetime(name: str, law: Any) -> Lifetime:
+    """Accept a Lifetime or a SciPy distribution that gives no negative times."""
     if isinstance(law, Lifetime):
         return law
-    if not all(hasattr(law, member) for member in ("dist", "args", "sf", "support")):
+    if type(law).__name__ in ("rv_histogram", "rv_sample"):  # these have no parameters to fix
+        law = law()
+    kinds = ("dist", "args", "sf", "support"), ("ccdf", "icdf", "sample", "support")
+    if isinstance(law, type) or not any(all(hasattr(law, m) for m in kind) for kind in kinds):
         raise InputError(
             f"{name} must be a law such as Weibull(shape, scale) or a frozen SciPy distribution, "
             f"not {law!r}"
         )
     wrapped = ScipyLaw(law)
-    lowest = wrapped.frozen.support()[0]
+    lowest = law.support()[0]
     if np.ndim(lowest) or np.isnan(lowest):
         raise InputError(f"{name} {wrapped} has invalid parameters")
-    if lowest < 0:
+    # A law that is cut off at zero may start a rounding error below it.
+    if lowest < 0 and not -lowest < 1e-12 * law.median():
         raise InputError(f"{name} {wrapped} can give negative times; truncate it at zero")
     return wrapped
 

@@ -68,7 +68,7 @@ def _component_fields(component: Component | None) -> _Record:
         (component.repair, "repair_rate", "repair"),
     ):
         if isinstance(law, ScipyLaw) and not law.standard:
-            raise InputError(f"the law {law.frozen.dist!r} is not one that SciPy knows by name")
+            raise InputError(f"the law {law} is not one that SciPy knows by name")
         if law is not None:
             fields |= {rate: law.rate} if isinstance(law, Exponential) else {name: repr(law)}
     return fields
