@@ -31,6 +31,14 @@ class Result:
 
     def _shown(self) -> dict[str, Any]:
         shown = {name: value for name, value in self._fields().items() if value is not None}
+        for name in ("reliability", "availability"):
+            # An interval close to one has no digits, so only that of the smaller side is shown.
+            if f"{name}_interval" in shown:
+                small = np.asarray(shown[name]) < 0.5
+                if shown["method"] == "exact" or not small.any():
+                    del shown[f"{name}_interval"]
+                elif small.all():
+                    del shown["interval"]
         if shown.get("method") == "exact":
             shown.pop("interval", None)
         if shown.get("converged"):
@@ -114,6 +122,8 @@ class ReliabilityResult(Result):
         False if the budget ended before `rtol` was met.
     samples
         Their number, if it was sampled.
+    reliability_interval
+        The interval of the reliability. It has its digits where the reliability is the small side.
     """
 
     reliability: Figure
@@ -123,6 +133,7 @@ class ReliabilityResult(Result):
     t: Figure = None
     converged: bool = True
     samples: int | None = None
+    reliability_interval: tuple[Figure, Figure] | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -142,6 +153,8 @@ class AvailabilityResult(Result):
         As in `ReliabilityResult`; the interval is that of the unavailability.
     frequency_interval
         With bounds, a guarantee for the frequency; else None.
+    availability_interval
+        The interval of the availability. It has its digits where that is the small side.
     """
 
     availability: Figure
@@ -154,6 +167,7 @@ class AvailabilityResult(Result):
     t: Figure = None
     converged: bool = True
     frequency_interval: tuple[Figure, Figure] | None = None
+    availability_interval: tuple[Figure, Figure] | None = None
 
 
 def mean_period(chance: ArrayLike, frequency: ArrayLike) -> Floats:

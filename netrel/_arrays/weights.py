@@ -5,14 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from netrel._model.elements import Elements
-from netrel._support import checks
-from netrel._support.typing import Floats, Indices
+from netrel._support.typing import Figure, Floats, Indices
 from netrel.components import PERFECT, Component
 from netrel.errors import InputError
-from netrel.lifetimes import Exponential, Lifetime
+from netrel.lifetimes import Exponential, Lifetime, ScipyLaw
 from netrel.network import Network
 
 
@@ -80,7 +78,17 @@ def has_rates(network: Network) -> bool:
     return any(c.life for c in components) or all(c.p in (0, 1) for c in components)
 
 
+def _require_means(component: Component) -> None:
+    for law in (component.life, component.repair):
+        if isinstance(law, ScipyLaw) and law.hides_infinite_mean:
+            raise Lacks(
+                f"no finite mean in the law {law}",
+                "the mean that SciPy reports is wrong. Choose another law, or simulate",
+            )
+
+
 def _steady(component: Component) -> tuple[float, float]:
+    _require_means(component)
     found = component._steady()
     if found is None:
         raise Lacks(
@@ -100,12 +108,9 @@ def steady_of(elements: Elements, analysis: str) -> Weights:
     return Weights(*_tabulate(elements, analysis, _steady))
 
 
-def at_times(network: Network, analysis: str, t: ArrayLike | None) -> tuple[Weights, Floats | None]:
-    """The weights that `reliability` uses for its argument `t`, and the checked times."""
-    if t is None:
-        return steady(network, analysis), None
-    times = checks.non_negative_array("t", t, infinite=True)
-    return survival(network, analysis, times.ravel()), times
+def at_times(network: Network, analysis: str, times: Floats | None) -> Weights:
+    """The weights that `reliability` uses for its argument `t`."""
+    return steady(network, analysis) if times is None else survival(network, analysis, times)
 
 
 def survival(network: Network, analysis: str, times: Floats) -> Weights:
@@ -137,6 +142,7 @@ def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycl
             raise Lacks("no time to repair", "give it repair_rate, mttr or repair")
         if times is not None:
             return _transient(component.life, component.repair, times)
+        _require_means(component)
         chances = component._from_means()
         if chances is None:
             raise Lacks("no finite mean time to failure or to repair", "choose other laws")
@@ -164,7 +170,13 @@ def _transient(life: Lifetime, repair: Lifetime, times: Floats) -> object:
     failing, mending = life.rate, repair.rate if isinstance(repair, Exponential) else math.inf
     if mending == math.inf:
         return np.outer([1, 0, failing, failing], np.ones(len(times)))
-    fresh, settled = Exponential(failing + mending)._split(times)
-    up = (mending + failing * fresh) / (failing + mending)
-    down = failing * settled / (failing + mending)
-    return up, down, failing * up, mending * down
+    return transient(failing, mending, times)
+
+
+def transient(failing: Figure, mending: Figure, times: Figure) -> Cycles:
+    """For constant rates, since everything was up. The three arguments are broadcast."""
+    both = np.add(failing, mending)
+    with np.errstate(over="ignore"):
+        fresh, settled = np.exp(-both * times), -np.expm1(-both * times)
+    up, down = (mending + failing * fresh) / both, failing * settled / both
+    return Cycles(up, down, failing * up, mending * down)

@@ -1,15 +1,17 @@
 """A recorded network: its probabilities and their derivatives, for any weights."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from netrel._arrays.weights import Weights
 from netrel._core.tape.replay import Replay
 from netrel._core.tape.tape import Tape
+from netrel._engine.brackets import Bracket, bracket
 from netrel._support.budget import Budget
-from netrel._support.typing import Floats, Indices
+from netrel._support.typing import Figure, Floats, Indices
 
+_T = TypeVar("_T")
 _BATCH_BYTES = 64
 # Seeds for numbers of two parts, which pick one of the two results.
 _OF_WORKS, _OF_FAILS = np.array([[1.0, 0], [0, 0]]), np.array([[0.0, 0], [1, 0]])
@@ -34,12 +36,47 @@ class Loss(NamedTuple):
     given: Floats  # per variable: their chance if it is up, or if it is down
     rounding: float  # relative, of what the tape has
 
+    def frequency(self, up: Floats, down: Floats, flux: Floats, chance: Figure) -> Figure:
+        """How far states of this `chance` can move a frequency. The arrays are per variable.
+
+        In such a state the elements that are down are repaired at some total rate. Few are down
+        at once, except with a tiny chance, and Gibbs's inequality turns that into a bound.
+        """
+        plain = flux @ self.given
+        rarer = np.minimum(up, down)
+        usable = (rarer > 1e-280) & (flux > 0)
+        if not usable.any():
+            return plain
+        rates = flux / np.where(usable, rarer, 1)
+        slow = usable & (rates <= 30 * np.median(rates[usable]))
+        tilt, small = 2 / rates[slow].max(), np.clip(chance, 1e-300, 0.3)
+        moment = np.log1p(rarer[slow] * np.expm1(tilt * rates[slow])).sum()
+        total_rate = (moment - np.log(small)) / tilt + 2 * flux[slow].sum()
+        others = flux[~slow] @ self.given[~slow]
+        return np.minimum(
+            np.where(np.less(chance, 0.3), small * total_rate, np.inf) + others, plain
+        )
+
+
+class Figures(NamedTuple, Generic[_T]):
+    """What an analysis reads from a circuit, and the relative error if states were dropped."""
+
+    found: _T
+    error: float = 0
+    floor: float = 0  # the part of the error that is rounding
+
 
 class Circuit:
     """A tape, and the element for each of its variables. Weights have a column per element."""
 
     def __init__(self, tape: Tape, elements: Indices, loss: Loss | None = None) -> None:
         self.tape, self.elements, self.loss = tape, elements, loss
+
+    def bracket(self, works: float, fails: float) -> Bracket:
+        """For its totals; a point if it has all states."""
+        if self.loss is None:
+            return Bracket.point(works, fails)
+        return bracket(works, fails, self.loss.chance, self.loss.chance, self.loss.rounding)
 
     def errors(self, largest: Floats) -> Floats:
         """How far each element's conditional probabilities, of this size, can be off."""
@@ -49,7 +86,7 @@ class Circuit:
         return np.minimum(errors, 1)
 
     def replay(self, kind: str, budget: Budget, prime: int = 1) -> Replay:
-        return Replay(self.tape, kind, budget.memory - self.tape.nbytes, budget.deadline, prime)
+        return Replay(self.tape, kind, budget.memory - self.tape.nbytes, prime)
 
     def _for_rows(self, rows: int, arrays: int, budget: Budget) -> Replay:
         fits = arrays * _BATCH_BYTES * self.tape.value_count + self.tape.nbytes <= budget.memory
@@ -97,16 +134,34 @@ class Circuit:
         """Per variable, if it is down: the chances to work and to fail, and the failure frequency.
 
         The frequency is the rate at which the chance to fail would grow if each element's chance
-        to be down grew at the rate `flux`.
+        to be down grew at the rate `flux`. States that were dropped count for the larger chance.
         """
+        probes = (down == 0) & (flux == 0)
         up, down, flux = up[self.elements], down[self.elements], flux[self.elements]
         replay = self.replay("dual", budget)
-        replay.totals(np.array([up, -flux]), np.array([down, flux]))
-        works, fails = (replay.derivatives(seeds)[1] for seeds in (_OF_WORKS, _OF_FAILS))
-        frequency = np.maximum(np.where(fails[0] <= works[0], fails[1], -works[1]), 0)
-        kept = works[0] + fails[0]  # one, unless states were dropped
-        figures = np.array([works[0], fails[0], frequency]) / np.where(kept > 0, kept, 1)
-        return np.where(kept > 0, figures, [[0.5], [0.5], [0.0]])
+        totals = replay.totals(np.array([up, -flux]), np.array([down, flux]))
+        whole = 1 if self.loss else totals[:, 0].sum()
+        fails, growth = replay.derivatives(_OF_FAILS)[1] / whole
+        works = 1 - fails
+        if (likely := (fails > 0.5) & probes[self.elements]).any():
+            small, decline = replay.derivatives(_OF_WORKS)[1][:, likely] / whole
+            works[likely], fails[likely], growth[likely] = small, 1 - small, -decline
+        return np.array([works, fails, np.maximum(growth, 0)])
+
+    def lost_given_down(self, up: Floats, down: Floats, budget: Budget) -> Floats:
+        """Per variable, if it is down: a bound on the chance of the states that were dropped.
+
+        That is what the others lack to one, in arithmetic of 30 digits on weights that add up.
+        """
+        up, down = up[self.elements], down[self.elements]
+        rarer, is_down = np.minimum(up, down), down <= up
+        larger = np.array([1 - rarer, (1 - (1 - rarer)) - rarer])
+        smaller = np.array([rarer, np.zeros(len(rarer))])
+        replay = self.replay("wide", budget)
+        replay.totals(np.where(is_down, larger, smaller), np.where(is_down, smaller, larger))
+        high, low = replay.derivatives(_OF_WORKS + _OF_FAILS)[1]
+        noise = 2.0**-100 * (1e3 + self.tape.term_count) ** 2
+        return np.asarray(np.clip((1 - high) - low, 0, 1) * (1 + 1e-9) + noise)
 
 
 def normalised(totals: Floats) -> Floats:

@@ -1,15 +1,17 @@
 """The exact methods, each within a budget: the table engine, and enumeration."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 
 from netrel._arrays.resolved import Flow, Function, Reach, ResolvedCriterion, Size
+from netrel._arrays.series import Series
 from netrel._arrays.structure import make_structure
 from netrel._arrays.weights import Weights
-from netrel._core.base.guard import Guard, OutOfTime, OverBudget
+from netrel._core.base.guard import Guard, OutOfTime, OverBudget, OverWork
 from netrel._core.flow import probabilities
 from netrel._core.frontier import engine
 from netrel._core.planning.planner import make_plan
@@ -18,14 +20,16 @@ from netrel._core.tape.tape import Tape
 from netrel._engine.circuit import Circuit, normalised
 from netrel._engine.flow.exact import solve
 from netrel._engine.formulation import Assumptions, Formulation, formulate
-from netrel._support.budget import Budget, format_bytes
+from netrel._support.budget import WORK_PER_SECOND, Budget, format_bytes
 from netrel._support.typing import Floats, Indices
 from netrel.errors import TooLargeError
 from netrel.network import Network
 
 _BYTES_PER_TERM = 16  # eight on a tape, which gets half of the budget
-_SECONDS_PER_PAIR = 8e-9
 _PATIENCE = 3600  # seconds of estimated work that are refused when max_time is not given
+_DOUBT = 2  # work estimated at more than this many times max_time is not tried
+_WORK_PER_STEP = 40
+_WORK_PER_CASE = 0.06  # of replaying a term for one of many rows of weights
 
 MAX_ENUMERATED = 36  # elements
 MAX_ENUMERATED_CUSTOM = 25  # where each test is a call of Python
@@ -33,11 +37,20 @@ MAX_ENUMERATED_CUSTOM = 25  # where each test is a call of Python
 _REMEDY = "Raise {limit} if the machine allows, or use method='bounds' or method='auto'"
 
 
+class TooSlowError(TooLargeError):
+    """A refusal for the time alone. `work` is what the job is now expected to take."""
+
+    def __init__(self, message: str, work: float = math.inf) -> None:
+        super().__init__(message)
+        self.work = work
+
+
 class Solver(ABC):
     """One question about one network, ready to be answered for any weights."""
 
     elements: Indices  # those that are variables
     budget: Budget
+    runs: float = 1  # what the whole job costs, in single evaluations
 
     @abstractmethod
     def _tape(self) -> Tape: ...
@@ -49,25 +62,29 @@ class Solver(ABC):
         with self.explained():
             return Circuit(self._tape(), self.elements)
 
-    def totals(self, weights: Weights) -> Floats:
+    def totals(self, weights: Series[Weights]) -> Floats:
         """The chances to work and to fail, as two rows with a column per case."""
+        circuit = self.record()
         with self.explained():
-            return self.record().totals(weights, self.budget)
+            return np.hstack([circuit.totals(part, self.budget) for part in weights.portions()])
 
     @contextmanager
     def explained(self) -> Iterator[None]:
-        """Turn a kernel's refusal into advice."""
+        """Enforce the budget, and turn a kernel's refusal into advice."""
         try:
-            yield
+            with self.budget.enforced():
+                yield
         except OverBudget as error:
             raise self._too_wide(max(error.args[0], self.budget.memory)) from None
+        except OverWork as error:
+            raise self._too_slow(error.args[0] * self.runs / WORK_PER_SECOND) from None
         except OutOfTime:
             raise self._too_slow(self.budget.seconds or 0) from None
 
-    def check_time(self, seconds: float) -> None:
+    def check_work(self, work: float) -> None:
         """Refuse work that is estimated to take far too long."""
-        allowed = self.budget.seconds
-        if seconds > (_PATIENCE if allowed is None else self.budget.doubt * allowed):
+        seconds, allowed = work / WORK_PER_SECOND, self.budget.seconds
+        if work > self.budget.work or seconds > (_DOUBT * allowed if allowed else _PATIENCE):
             raise self._too_slow(seconds)
 
     def _too_wide(self, size: float) -> TooLargeError:
@@ -78,41 +95,63 @@ class Solver(ABC):
         )
 
     def _too_slow(self, seconds: float) -> TooLargeError:
-        return TooLargeError(
+        return TooSlowError(
             f"the exact method is too slow here: {self._extent()} it needs an estimated "
-            f"{seconds:.3g} s or more. " + _REMEDY.format(limit="max_time")
+            f"{seconds:.3g} s or more. " + _REMEDY.format(limit="max_time"),
+            seconds * WORK_PER_SECOND,
         )
 
 
-class TableSolver(Solver):
-    """The table engine. `runs` is the expected work, in single evaluations."""
+def runs_for(cases: int) -> float:
+    """What the reliability for so many rows of weights costs, in single evaluations."""
+    return 1 if cases < 2 else 1.3 + _WORK_PER_CASE * cases
 
-    def __init__(self, formulation: Formulation, budget: Budget, runs: float = 1) -> None:
-        self.elements = formulation.elements
-        self.budget = budget
-        self.plan = make_plan(formulation.problem, runs)
+
+class TableSolver(Solver):
+    """The table engine. Its planning takes no more work than `planning`."""
+
+    def __init__(
+        self, formulation: Formulation, budget: Budget, runs: float = 1, planning: float = math.inf
+    ) -> None:
+        self.elements, self.budget, self.runs = formulation.elements, budget, runs
+        with budget.limiting("planning the exact method"):
+            self.plan = make_plan(formulation.problem, runs, most_work=planning)
 
     def _extent(self) -> str:
         return f"at width {'' if self.plan.feasible else 'over '}{self.plan.width}"
 
-    def check(self, size: float, runs: int = 1) -> None:
+    def work(self, density: float = 0) -> float:
+        """As estimated for a planar network, at density 0, up to a well-mixed one at 1."""
+        pairs = self.plan.pairs ** (1 - density) * self.plan.dense_pairs**density
+        return float(self.runs * pairs + _WORK_PER_STEP * self.plan.steps)
+
+    def _guard(self, share: float = 1) -> Guard:
+        return Guard(self.budget.memory * share, self.budget.work / self.runs)
+
+    def check(self, size: float, work: float) -> None:
         if size > self.budget.memory or not self.plan.feasible:
             raise self._too_wide(size)
-        self.check_time(self.plan.pairs * _SECONDS_PER_PAIR * runs)
+        self.check_work(work)
 
     def _tape(self) -> Tape:
-        self.check(max(2 * self.plan.memory, self.plan.pairs * _BYTES_PER_TERM))
-        return engine.record(self.plan, self.budget.memory, self.budget.deadline)
+        self.check(max(2 * self.plan.memory, self.plan.pairs * _BYTES_PER_TERM), self.work())
+        return engine.record(self.plan, self._guard(0.5), self._guard(0.5))
 
-    def totals(self, weights: Weights) -> Floats:
-        if len(weights.up) > 1:
-            with suppress(TooLargeError):  # the tables may fit where the tape does not
+    def totals(self, weights: Series[Weights]) -> Floats:
+        if len(weights) > 1:
+            try:
                 return super().totals(weights)
-        self.check(self.plan.memory, len(weights.up))
-        limits = self.budget.memory, self.budget.deadline
+            except TooSlowError:
+                raise
+            except TooLargeError:  # the tables may fit where the tape does not
+                self.runs = len(weights)
+        self.check(self.plan.memory, self.work())
         with self.explained():
-            rows = zip(*weights.of(self.elements), strict=True)
-            totals = [engine.evaluate(self.plan, up, down, *limits) for up, down in rows]
+            totals = [
+                engine.evaluate(self.plan, up, down, self._guard())
+                for part in weights.portions()
+                for up, down in zip(*part.of(self.elements), strict=True)
+            ]
         return normalised(np.array(totals).reshape(-1, 2).T)
 
 
@@ -141,9 +180,7 @@ class Enumerator(Solver):
         high, low = (make_structure(self._network, self._resolve, erratic=True) for _ in range(2))
         for structure in (high, low):
             structure.test(self._start[None])
-        return enumeration.record(
-            high, low, self.elements, self.budget.memory, self.budget.deadline
-        )
+        return enumeration.record(high, low, self.elements, self.budget.guard(0.5))
 
 
 class FlowSolver(Solver):

@@ -7,19 +7,18 @@ import numpy as np
 
 from netrel._arrays.resolved import ResolvedCriterion
 from netrel._arrays.weights import Weights
-from netrel._engine.bounds import tighten
+from netrel._engine.bounds import Bounder
 from netrel._engine.exact import TableSolver
 from netrel._engine.formulation import Assumptions
-from netrel._engine.methods import GOOD_BOUNDS, Instance, MethodOptions
-from netrel._support.budget import Budget
+from netrel._engine.methods import AS_GOOD_AS_EXACT, CHEAP, GOOD_BOUNDS, Instance
+from netrel._engine.tightening import Tightening
+from netrel._support.budget import EXCEEDED, Budget
 from netrel.errors import TooLargeError
 from netrel.network import Network
 
-_TRIAL_SECONDS = 2
-
 
 def forecast(
-    network: Network, resolved: ResolvedCriterion, weights: Weights | None, options: MethodOptions
+    network: Network, resolved: ResolvedCriterion, weights: Weights | None, budget: Budget
 ) -> tuple[int | None, str]:
     """The width, if the engine has a plan, and the method. Without weights, every link may fail."""
     if weights is None:
@@ -27,20 +26,30 @@ def forecast(
         assumptions = Assumptions(perfect, np.zeros_like(perfect), pair_arcs=True)
     else:
         assumptions = Assumptions.of(weights)
-    instance, width = Instance.of(network, resolved, assumptions, 1), None
-    with suppress(TooLargeError):
-        solver = instance.solver(options.exact_budget())
-        if isinstance(solver, TableSolver):
-            width = solver.plan.width if solver.plan.feasible else None
-            solver.check(solver.plan.memory)
-        return width, "exact"
-    if width is None:
+    formulation, other_solver = Instance.of(network, resolved, assumptions)
+    share = budget.for_one_method()
+    try:
+        if formulation is None:
+            assert other_solver is not None
+            other_solver(share)
+            return None, "exact"
+        solver = TableSolver(formulation, share, planning=5 * CHEAP)
+    except TooLargeError:
         return None, "sampling"
+    if not solver.plan.feasible:
+        return None, "sampling"
+    width, work = solver.plan.width, solver.work()
+    feasible = work <= share.work and solver.plan.memory <= share.memory
+    if feasible and (weights is None or work <= CHEAP):
+        return width, "exact" if work <= CHEAP else "exact, or bounds if failures are rare"
     if weights is None:
         return width, "bounds, or sampling if failures are common"
-    trial = Budget(options.budget.memory, _TRIAL_SECONDS)
-    with suppress(TooLargeError):
-        attempt = partial(instance.bounder(trial).totals, weights.up[0], weights.down[0])
-        if tighten(attempt, GOOD_BOUNDS, trial).error <= GOOD_BOUNDS:
+    with suppress(TooLargeError, *EXCEEDED), share.enforced():
+        bounder = Bounder(formulation, budget)
+        bounds = Tightening(partial(bounder.totals, *(w[0] for w in weights)), bounder.least_work)
+        wanted = AS_GOOD_AS_EXACT if feasible else GOOD_BOUNDS
+        while bounds.can_improve(wanted) and bounds.spent < min(work, 5 * CHEAP):
+            bounds.step(wanted)
+        if bounds.spent + bounds.work_to(wanted) <= min(work, share.work):
             return width, "bounds"
-    return width, "probably sampling"
+    return width, "exact" if feasible else "probably sampling"

@@ -1,18 +1,25 @@
-"""The choice between the exact method, bounds and sampling."""
+"""The one choice between the exact method, bounds and sampling.
 
+Every decision of auto goes by counted work, so a call is answered in the same way on any machine,
+until max_time really ends it.
+"""
+
+import math
 import warnings
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 from netrel._arrays.resolved import Reach, ResolvedCriterion, Size
 from netrel._arrays.weights import Weights
-from netrel._engine.bounds import Bounder, tighten
-from netrel._engine.circuit import Circuit
-from netrel._engine.exact import Solver, TableSolver, solver_for
+from netrel._engine.bounds import Bounder
+from netrel._engine.circuit import Circuit, Figures
+from netrel._engine.exact import Solver, TableSolver, TooSlowError, solver_for
 from netrel._engine.formulation import Assumptions, Formulation, formulate
+from netrel._engine.tightening import Refinement, Tightening
 from netrel._support import checks
-from netrel._support.budget import AUTO_SECONDS, Budget
+from netrel._support.budget import AUTO_SECONDS, EXCEEDED, WORK_PER_SECOND, Budget
 from netrel.errors import InputError, NetrelWarning, TooLargeError
 from netrel.network import Network
 
@@ -21,8 +28,11 @@ _T = TypeVar("_T")
 METHODS = ("auto", "exact", "bounds", "sampling")
 WITHOUT_SAMPLING = METHODS[:3]
 BOUNDS_RTOL, SAMPLING_RTOL = 1e-6, 1e-2
+AS_GOOD_AS_EXACT = 1e-9
 GOOD_BOUNDS = 1e-3  # sampling would hardly do better
-_EXACT_SHARE = 1 / 3  # of auto's time. Work is tried if its estimate is half of that.
+CHEAP = 0.06 * WORK_PER_SECOND  # work that is not worth saving
+_QUICK_PLANNING = 0.02 * WORK_PER_SECOND
+_DENSITY = 0.15  # of the estimate that is tried. A run that belies it ends early.
 
 
 class MethodOptions:
@@ -42,42 +52,21 @@ class MethodOptions:
         self.budget = Budget(max_memory, AUTO_SECONDS if limited else max_time)
 
     def renewed(self) -> "MethodOptions":
-        return MethodOptions(
-            self.method, self.rtol, self.budget.memory, self.budget.seconds, METHODS
-        )
-
-    def share(self, fraction: float) -> Budget:
-        """For auto, a part of the time that is left; else all of it."""
-        return self.budget.part(fraction) if self.method == "auto" else self.budget
-
-    def exact_budget(self) -> Budget:
-        budget = self.share(_EXACT_SHARE)
-        budget.doubt = 0.5 if self.method == "auto" else budget.doubt
-        return budget
+        budget = self.budget
+        return MethodOptions(self.method, self.rtol, budget.memory, budget.seconds, METHODS)
 
 
 class Instance(NamedTuple):
-    """One call's problem: how to set up its exact solver, and its formulation if it has one."""
+    """One call's problem: its formulation, or else how to set up another exact solver."""
 
-    solver: Callable[[Budget], Solver]
     formulation: Formulation | None
+    other_solver: Callable[[Budget], Solver] | None = None
 
     @staticmethod
-    def of(
-        network: Network, resolved: ResolvedCriterion, assumptions: Assumptions, runs: float
-    ) -> "Instance":
+    def of(network: Network, resolved: ResolvedCriterion, assumptions: Assumptions) -> "Instance":
         if isinstance(resolved, Reach | Size):
-            return Instance.formulated(formulate(network, resolved, assumptions), runs)
-        return Instance(partial(solver_for, network, resolved, assumptions, runs=runs), None)
-
-    @staticmethod
-    def formulated(formulation: Formulation, runs: float) -> "Instance":
-        return Instance(partial(TableSolver, formulation, runs=runs), formulation)
-
-    def bounder(self, budget: Budget) -> Bounder:
-        if self.formulation is None:
-            raise InputError("bounds are for connectivity, and not for Delivers or Custom")
-        return Bounder(self.formulation, budget)
+            return Instance(formulate(network, resolved, assumptions))
+        return Instance(None, partial(solver_for, network, resolved, assumptions))
 
 
 class Answer(NamedTuple, Generic[_T]):
@@ -86,56 +75,46 @@ class Answer(NamedTuple, Generic[_T]):
     converged: bool = True
     error: float = 0  # relative
     samples: int | None = None
+    cause: str = ""  # why auto was not exact
+    doubt: str = ""  # what speaks against an estimate
 
 
-def exact_or_bounds(
-    instance: Instance,
-    options: MethodOptions,
-    exact: Callable[[Solver], _T],
-    bounded: Callable[[float], tuple[_T, float]],
-) -> Answer[_T]:
-    """`bounded` is given the precision to reach, and returns its figures and their error."""
-    if options.method != "bounds":
-        try:
-            solver = instance.solver(options.exact_budget())
-            with solver.explained():
-                return Answer(exact(solver), "exact")
-        except TooLargeError:
-            if options.method == "exact" or instance.formulation is None:
-                raise
-    rtol = options.rtol or BOUNDS_RTOL
-    found, error = bounded(rtol)
-    return Answer(found, "bounds", bool(error <= rtol), error)
+class Job(NamedTuple, Generic[_T]):
+    """How an analysis gets its figures by each method."""
+
+    exact: Callable[[Solver], _T]
+    runs: float  # what that costs, in single evaluations
+    bounds: Callable[[Bounder], Refinement[_T]]
+    sample: Callable[[], Answer[_T]] | None = None
 
 
-def analyse(
-    instance: Instance,
-    options: MethodOptions,
-    weights: Weights,
-    figures: Callable[[Circuit, Budget], tuple[_T, float]],
-) -> Answer[_T]:
-    """`figures` reads a circuit, and says what relative error the dropped states may cause."""
+def circuit_job(
+    weights: Weights, figures: Callable[[Circuit, Budget], Figures[_T]], replays: float
+) -> Job[_T]:
+    """`figures` reads a circuit with `replays` work for each term. `weights` choose the states."""
 
-    def exact(solver: Solver) -> _T:
-        return figures(solver.record(), solver.budget)[0]
+    def bounds(bounder: Bounder) -> Refinement[_T]:
+        attempt = partial(bounder.record, weights, lambda c: figures(c, bounder.budget), replays)
+        return Tightening(attempt, bounder.least_work * (1 + replays / 8))
 
-    def bounded(rtol: float) -> tuple[_T, float]:
-        budget = options.budget
-        attempt = partial(instance.bounder(budget).record, weights, lambda c: figures(c, budget))
-        return tighten(attempt, rtol, budget, persists=options.method == "bounds")[:2]
+    return Job(lambda solver: figures(solver.record(), solver.budget)[0], 1.3 + replays, bounds)
 
-    try:
-        answer = exact_or_bounds(instance, options, exact, bounded)
-    except TooLargeError as error:
-        if options.method == "exact" and instance.formulation is not None:
-            raise
-        raise TooLargeError(
-            f"{error._reason}. Estimates for any network come from netrel.simulate, and from "
-            "netrel.reliability"
-        ) from None
-    if not answer.converged:
-        warn_unmet("the bounds", answer.error, options.rtol or BOUNDS_RTOL, stacklevel=4)
-    return answer
+
+def answer(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
+    """By the method that was asked for. It warns the analysis's caller of what falls short."""
+    if options.method == "sampling" and job.sample is not None:
+        found = job.sample()
+    elif options.method == "exact":
+        found = _exactly(_solver(instance, options.budget, job.runs), job)
+    elif options.method == "bounds":
+        found = _bounded(instance, options, job)
+    else:
+        found = _automatically(instance, options, job)
+    if found.method == "sampling" and options.method == "auto":
+        warnings.warn(f"the result is sampled: {found.cause}", NetrelWarning, stacklevel=3)
+    if found.method == "bounds" and not found.converged:
+        warn_unmet("the bounds", found.error, options.rtol or BOUNDS_RTOL, stacklevel=4)
+    return found
 
 
 def warn_unmet(what: str, error: float, rtol: float, stacklevel: int) -> None:
@@ -145,3 +124,146 @@ def warn_unmet(what: str, error: float, rtol: float, stacklevel: int) -> None:
         NetrelWarning,
         stacklevel=stacklevel,
     )
+
+
+def _solver(instance: Instance, budget: Budget, runs: float) -> Solver:
+    if instance.formulation is not None:
+        return TableSolver(instance.formulation, budget, runs)
+    assert instance.other_solver is not None
+    return instance.other_solver(budget)
+
+
+def _exactly(solver: Solver, job: Job[_T]) -> Answer[_T]:
+    with solver.explained():
+        return Answer(job.exact(solver), "exact")
+
+
+def _bounds_answer(bounds: Refinement[_T], rtol: float | None, cause: str = "") -> Answer[_T]:
+    converged = bool(bounds.error <= (rtol or BOUNDS_RTOL))
+    return Answer(bounds.found, "bounds", converged, bounds.error, None, cause)
+
+
+def _bounded(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
+    if instance.formulation is None:
+        raise InputError("bounds are for connectivity, and not for Delivers or Custom")
+    budget, rtol = options.budget, options.rtol or BOUNDS_RTOL
+    with budget.with_grace().limiting("even the coarsest bounds"):
+        bounds = job.bounds(Bounder(instance.formulation, budget))
+        if not bounds.started:
+            bounds.step(rtol)
+    with suppress(*EXCEEDED), budget.enforced():
+        while bounds.can_improve(rtol):
+            bounds.step(rtol)
+    return _bounds_answer(bounds, rtol)
+
+
+def _automatically(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
+    bounded = None
+    try:
+        if instance.formulation is None:
+            return _exactly(_solver(instance, options.budget.for_one_method(), job.runs), job)
+        bounded = Race(instance.formulation, options.budget.for_one_method(), job).run(options.rtol)
+        if job.sample is None or bounded.error <= max(GOOD_BOUNDS, options.rtol or 0):
+            return bounded
+        cause = f"{bounded.cause}, and the bounds are loose"
+    except TooLargeError as error:
+        cause = error._reason
+        if job.sample is None:
+            raise TooLargeError(
+                f"{cause}. Estimates for any network come from netrel.simulate, and from "
+                "netrel.reliability"
+            ) from None
+    try:
+        sampled = job.sample()._replace(cause=cause)
+    except TooLargeError:
+        if bounded is None:
+            raise
+        return bounded
+    return bounded if bounded is not None and bounded.error <= 2 * sampled.error else sampled
+
+
+class Race(Generic[_T]):
+    """Advances whichever of the exact method and the bounds promises to be done with less work.
+
+    Each may take the work of the budget.
+    """
+
+    def __init__(self, formulation: Formulation, budget: Budget, job: Job[_T]) -> None:
+        self.formulation, self.budget, self.job = formulation, budget, job
+        self.solver = TableSolver(formulation, budget, job.runs, _QUICK_PLANNING)
+        self.exact_work = self.solver.work(_DENSITY)  # as it is now expected
+        self.cause = "the network is too wide for the exact method"
+
+    def run(self, rtol: float | None) -> Answer[_T]:
+        if self.solver.work(0.6) <= CHEAP and (found := self.try_exact(1.5 * CHEAP)):
+            return found
+        bounds = None
+        try:
+            with self.budget.enforced():
+                bounds = self.job.bounds(Bounder(self.formulation, Budget(self.budget.memory)))
+                if found := self.compete(bounds, rtol):
+                    return found
+        except (*EXCEEDED, TooLargeError) as error:
+            self.replan(self.budget.work if self.solver.plan.feasible else 0)
+            if found := self.try_exact(self.budget.work):
+                return found
+            if bounds is None or not bounds.started:
+                if isinstance(error, TooLargeError):
+                    raise
+                raise self.budget.refusal(error, "even the coarsest bounds") from None
+        return _bounds_answer(bounds, rtol, self.cause)
+
+    def compete(self, bounds: Refinement[_T], rtol: float | None) -> Answer[_T] | None:
+        """The exact answer, or None when the bounds are as tight as they are worth making."""
+        wanted = rtol or AS_GOOD_AS_EXACT
+        while bounds.error > wanted:
+            rest = bounds.work_to(wanted)
+            if rest > CHEAP:
+                self.replan(min(rest, self.budget.work, 30 * bounds.spent))
+            # A forecast of the bounds is only believed once they have had a fair try.
+            if self.exact_work <= min(rest, self.budget.work, 12 * max(bounds.spent, CHEAP)) or (
+                not (aim := self.aim(bounds, rtol)) and self.exact_work <= self.budget.work
+            ):
+                if found := self.try_exact(2 * max(min(rest, self.budget.work), self.exact_work)):
+                    return found
+            elif aim:
+                bounds.step(aim)
+            elif not self.replan(min(rest, self.budget.work, 100 * bounds.spent)):
+                break
+        return None
+
+    def aim(self, bounds: Refinement[_T], rtol: float | None) -> float | None:
+        """The best precision that the bounds can be expected to reach, if they should go on."""
+        most, wanted = self.budget.work, rtol or AS_GOOD_AS_EXACT
+        if bounds.can_improve(wanted) and (not bounds.started or bounds.spent < CHEAP / 2):
+            return wanted
+        in_place_of_exact = rtol is not None or self.exact_work <= most
+        aims = [(wanted, most if in_place_of_exact else 2 * bounds.spent + CHEAP)]
+        if self.exact_work > most:
+            aims += [(max(wanted, BOUNDS_RTOL), most), (max(wanted, GOOD_BOUNDS), most / 4)]
+        for aim, limit in aims:
+            if bounds.can_improve(aim) and bounds.spent + bounds.work_to(aim) <= limit:
+                return aim
+        hopeless = self.exact_work > most and bounds.error > GOOD_BOUNDS
+        if hopeless and self.job.sample is None and bounds.can_improve(wanted):
+            return wanted if 8 * bounds.spent < most else None  # there is nothing better to do
+        return None
+
+    def replan(self, at_stake: float) -> bool:
+        """Search longer for a plan, if that may bring the exact method below the work at stake."""
+        plan, effort = self.solver.plan, 0.15 * at_stake
+        if not plan.hurried or effort < 3 * plan.work or self.exact_work > 10 * at_stake:
+            return False
+        self.solver = TableSolver(self.formulation, self.budget, self.job.runs, effort)
+        self.exact_work = self.solver.work(_DENSITY)
+        return True
+
+    def try_exact(self, most_work: float) -> Answer[_T] | None:
+        self.solver.budget = self.budget.part(work=most_work)
+        try:
+            return _exactly(self.solver, self.job)
+        except TooLargeError as error:
+            self.cause, self.exact_work = error._reason, math.inf
+            if isinstance(error, TooSlowError) and self.budget.seconds_left > 0:
+                self.exact_work = max(error.work, 1.01 * self.solver.budget.work)
+            return None

@@ -6,19 +6,19 @@ So the outcome is the same wherever the work is done.
 
 import copy
 import itertools
-import os
+import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from typing import Any, NamedTuple, TypeVar
+from contextlib import ExitStack, closing, suppress
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from netrel._core.base.guard import Guard, OutOfTime, OverBudget
-from netrel._support import checks
-from netrel._support.budget import Budget
-from netrel.errors import InputError, NetrelError, TooLargeError
+from netrel._support import checks, machine
+from netrel._support.budget import Budget, until
+from netrel.errors import InputError, NetrelError
 
 _T = TypeVar("_T")
 _MOST_WORKERS = 4096
@@ -31,9 +31,12 @@ class Batch(NamedTuple):
     size: int
 
 
-def split(total: int, size: int) -> Iterator[Batch]:
-    for number, start in enumerate(range(0, total, size)):
-        yield Batch(number, start, min(size, total - start))
+def split(total: int, size: int, first: int | None = None) -> Iterator[Batch]:
+    """Batches of a size. From a smaller `first` they grow to it, for an early first result."""
+    number, start, step = 0, 0, min(first or size, size)
+    while start < total:
+        yield Batch(number, start, min(step, total - start))
+        number, start, step = number + 1, start + step, min(4 * step, size)
 
 
 class WorkerPool:
@@ -65,17 +68,18 @@ class WorkerPool:
     ) -> Generator[tuple[Batch, _T], None, None]:
         """Each batch with its result. Close it to stop the work. Raises OutOfTime at the deadline.
 
-        For an executor the task must be picklable.
+        The first batch may use the grace of the budget. For an executor the task must be picklable.
         """
         with ExitStack() as stack:
             bar = stack.enter_context(_bar(total, unit)) if self.progress else None
             done = stack.enter_context(closing(self._run(task, iter(batches), budget)))
-            for batch, result in _within_memory(done):
-                if bar is not None:
-                    bar.update(batch.size)
-                yield batch, result
-                if time.monotonic() > budget.deadline and batch.start + batch.size != total:
-                    raise OutOfTime
+            try:
+                for batch, result in done:
+                    if bar is not None:
+                        bar.update(batch.size)
+                    yield batch, result
+            except OverBudget as error:
+                raise budget.refusal(error, "one batch of the work") from None
 
     def _run(
         self, task: Callable[[Batch, Guard], _T], batches: Iterator[Batch], budget: Budget
@@ -83,103 +87,133 @@ class WorkerPool:
         if self.executor is not None:
             yield from self._ship(task, batches, budget)
             return
-        first = list(itertools.islice(batches, self.workers or _cores()))
+        first = list(itertools.islice(batches, self.workers or machine.cores()))
         batches = itertools.chain(first, batches)
         if len(first) < 2:
-            yield from ((b, task(b, Guard(budget.memory, budget.deadline))) for b in batches)
+            for batch in batches:
+                with _time_for(batch, budget).enforced():
+                    result = task(batch, Guard(budget.memory))
+                yield batch, result
             return
-        stop = threading.Event()
         with ThreadPoolExecutor(len(first), "netrel") as pool:
-            try:
-                yield from _in_order(
-                    lambda batch: pool.submit(_work, task, [batch], budget.memory, stop),
-                    batches,
-                    4 * len(first),
-                    budget.deadline,
-                )
-            finally:
-                stop.set()
+            dispatch = _Dispatch(pool, task, budget, budget.memory / len(first))
+            yield from dispatch.in_order(([batch] for batch in batches), 4 * len(first))
 
     def _ship(
         self, task: Callable[[Batch, Guard], _T], batches: Iterator[Batch], budget: Budget
     ) -> Iterator[tuple[Batch, _T]]:
-        executor, workers = self.executor, self.workers or _cores()
-        if hasattr(executor, "get_executor"):  # a Dask Client
-            workers = self.workers or max(sum(executor.nthreads().values()), 1)
-            executor = executor.get_executor(pure=False)
-        work = _work if isinstance(executor, ThreadPoolExecutor) else _work_on_a_copy
-        shipments = iter(lambda: list(itertools.islice(batches, _PER_SHIPMENT)), [])
+        executor, workers, client = self.executor, self.workers or machine.cores(), None
         try:
-            yield from _in_order(
-                lambda shipment: executor.submit(work, task, shipment, budget.memory),
-                shipments,
-                3 * workers,
-                budget.deadline,
+            if hasattr(executor, "get_executor"):  # a Dask Client
+                _require_open(client := executor)
+                workers = self.workers or max(sum(client.nthreads().values()), 1)
+                executor = client.get_executor(pure=False)
+            sizes = (min(1 + n // workers, _PER_SHIPMENT) for n in itertools.count())
+            shipments = itertools.takewhile(
+                len, (list(itertools.islice(batches, n)) for n in sizes)
             )
+            dispatch = _Dispatch(executor, task, budget, budget.memory, client)
+            yield from dispatch.in_order(shipments, 3 * workers)
         except Exception as error:
-            of_dask = type(error).__module__.startswith("distributed")
-            if not (of_dask or isinstance(error, BrokenExecutor | CancelledError)):
+            of_dask = type(error).__module__.startswith(("distributed", "tornado"))
+            lost = of_dask or isinstance(error, BrokenExecutor | CancelledError)
+            if not (lost or (client is not None and client.status != "running")):
                 raise
             raise NetrelError(
-                f"the executor lost some of the work, so there is no result: {error!r}"
+                f"the executor lost some of the work, so there is no result: {error}"
             ) from error
 
 
-def _within_memory(results: Iterator[_T]) -> Iterator[_T]:
-    try:
-        yield from results
-    except OverBudget:
-        raise TooLargeError(
-            "one batch of the work exceeds max_memory. Raise it if the machine allows"
-        ) from None
+def _time_for(batch: Batch, budget: Budget) -> Budget:
+    return budget if batch.number else budget.with_grace()
 
 
-def _work(
-    task: Callable[[Batch, Guard], _T],
-    batches: Sequence[Batch],
-    memory: float,
-    stop: threading.Event | None = None,
-) -> list[tuple[Batch, _T]]:
-    return [(batch, task(batch, Guard(memory, stop=stop))) for batch in batches]
+def _require_open(client: Any) -> None:
+    if client is not None and client.status in ("closing", "closed"):
+        raise BrokenExecutor("the Dask client is closed")
 
 
-def _work_on_a_copy(
-    task: Callable[[Batch, Guard], _T], batches: Sequence[Batch], memory: float
-) -> list[tuple[Batch, _T]]:
-    """Dask hands over arrays at any address within its messages, and kernels need them aligned."""
-    return _work(copy.deepcopy(task), batches, memory)
+class _Limits(NamedTuple):
+    """As they travel with a shipment. It may wait in a queue, so it needs the time of day too."""
+
+    memory: float
+    seconds: float
+    time_of_day: float
+    stop: threading.Event | None
 
 
-def _in_order(
-    submit: Callable[[Any], Future[list[_T]]], jobs: Iterator[Any], ahead: int, deadline: float
-) -> Iterator[_T]:
-    """Keep `ahead` jobs under way, and take them back when the caller has had enough."""
-    pending: deque[Future[list[_T]]] = deque()
-    try:
-        while True:
-            pending.extend(map(submit, itertools.islice(jobs, ahead - len(pending))))
-            if not pending:
-                return
-            yield from _wait(pending[0], deadline)
-            pending.popleft()
-    finally:
-        for future in pending:
-            future.cancel()
+class _Dispatch(Generic[_T]):
+    """Keeps shipments of batches under way, and takes them back when the caller has had enough."""
 
+    def __init__(
+        self,
+        executor: Any,
+        task: Callable[[Batch, Guard], _T],
+        budget: Budget,
+        memory: float,
+        client: Any = None,
+    ) -> None:
+        self.executor, self.task, self.budget, self.memory = executor, task, budget, memory
+        self.client, self.clocks_agree = client, True
+        self.stop = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
 
-def _wait(future: Future[_T], deadline: float) -> _T:
-    while True:
+    def in_order(self, shipments: Iterator[list[Batch]], ahead: int) -> Iterator[tuple[Batch, _T]]:
+        pending: deque[tuple[list[Batch], Future[list[_T]]]] = deque()
         try:
-            return future.result(0.2)  # on Windows, Ctrl-C does not end a wait
-        except TimeoutError:
-            if future.done():
-                return future.result()
-            if time.monotonic() > deadline:
-                raise OutOfTime from None
+            while True:
+                pending.extend(map(self.submit, itertools.islice(shipments, ahead - len(pending))))
+                if not pending:
+                    return
+                shipment, future = pending[0]
+                results = self.wait(future, shipment[0])
+                yield from zip(shipment, results, strict=False)
+                pending.popleft()
+                if missing := shipment[len(results) :]:
+                    if self.budget.seconds_left < 0.05:
+                        raise OutOfTime
+                    self.clocks_agree = False  # the worker's is ahead
+                    pending.appendleft(self.submit(missing))
+        finally:
+            if self.stop is not None:
+                self.stop.set()
+            for _, future in pending:
+                with suppress(Exception):  # an executor that is broken has nothing to take back
+                    future.cancel()
+
+    def submit(self, shipment: list[Batch]) -> tuple[list[Batch], Future[list[_T]]]:
+        _require_open(self.client)
+        seconds = _time_for(shipment[0], self.budget).seconds_left
+        end = time.time() + seconds if self.clocks_agree else math.inf
+        limits = _Limits(self.memory, seconds, end, self.stop)
+        try:
+            return shipment, self.executor.submit(_work, self.task, shipment, limits)
+        except RuntimeError as error:  # as after a shutdown
+            raise BrokenExecutor(error) from error
+
+    def wait(self, future: Future[list[_T]], batch: Batch) -> list[_T]:
+        """Past the deadline, what a worker has done is given a moment to come back."""
+        while True:
+            try:
+                return future.result(0.1)  # on Windows, Ctrl-C does not end a wait
+            except TimeoutError:
+                if future.done():
+                    return future.result()
+            _require_open(self.client)
+            if _time_for(batch, self.budget).seconds_left < -0.2:
+                raise OutOfTime
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _work(task: Callable[[Batch, Guard], _T], batches: list[Batch], limits: _Limits) -> list[_T]:
+    """The results of as many batches as the time allows."""
+    deadline = time.monotonic() + min(limits.seconds, limits.time_of_day - time.time())
+    if limits.stop is None:
+        # Dask hands over arrays at any address within its messages, and kernels need them aligned.
+        task = copy.deepcopy(task)
+    results = []
+    with suppress(OutOfTime), until(deadline, limits.stop):
+        for batch in batches:
+            results.append(task(batch, Guard(limits.memory)))
+    return results
 
 
 def _bar(total: int | None, unit: str) -> Any:

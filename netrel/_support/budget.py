@@ -1,16 +1,29 @@
-"""Limits on memory and time."""
+"""Limits on memory, time and counted work: the one mechanism by which every analysis keeps them.
 
+Inside `Budget.enforced`, every kernel watches the deadline, and a Python loop does so by calling
+`check_time`. Memory is handed to kernels as guards, and large arrays are announced by `require`.
+"""
+
+import copy
 import math
-import os
 import time
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from threading import Event
 
-from netrel._support import checks
+from netrel._core.base.guard import DEADLINE, Guard, OutOfTime, OverBudget, OverWork
+from netrel._support import checks, machine
+from netrel.errors import TooLargeError
 
 DEFAULT_MEMORY = 2e9  # bytes
 AUTO_SECONDS = 60  # that method="auto" takes for its budget, unless max_time is given
+GRACE = 0.5  # seconds past max_time, in which an analysis may still get its first figures
+# Work is counted in the pairs of states that the table engine could join meanwhile. This is the
+# speed of a nominal machine, so that no choice of method depends on the real one.
+WORK_PER_SECOND = 5e7
+_TICKS_PER_WORK = 5  # most kernels report their work in smaller units than the table engine
+
+EXCEEDED = (OutOfTime, OverBudget, OverWork)
 
 
 class Budget:
@@ -18,35 +31,76 @@ class Budget:
 
     def __init__(self, max_memory: float | None = None, max_time: float | None = None) -> None:
         if max_memory is None:
-            self.memory = min(DEFAULT_MEMORY, _machine_memory() / 2)
+            self.memory = min(DEFAULT_MEMORY, machine.memory() / 2)
         else:
             asked = checks.positive("max_memory", max_memory, infinite=True)
-            self.memory = min(asked, 0.9 * _machine_memory())
+            self.memory = min(asked, 0.9 * machine.memory())
         self.seconds = max_time
         if max_time is not None:
             self.seconds = checks.positive("max_time", max_time, infinite=True)
-        self.doubt = 2.0  # work estimated at more than this many times the seconds is not tried
+        self.work = math.inf  # that one kernel may do
         self.deadline = time.monotonic() + (self.seconds or math.inf)
+        self._last_call = self.deadline + GRACE
 
-    def part(self, fraction: float) -> "Budget":
-        """The same memory, and a share of the time that is left; never so little that none fits."""
-        return Budget(self.memory, max((self.deadline - time.monotonic()) * fraction, 0.05))
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def part(self, fraction: float = 1, work: float = math.inf) -> "Budget":
+        """The same memory, a share of the time that is left, and no more than some work."""
+        part = copy.copy(self)
+        part.deadline = min(time.monotonic() + self.seconds_left * fraction, self.deadline)
+        part.work = min(work, self.work)
+        return part
+
+    def for_one_method(self) -> "Budget":
+        """What auto gives a method that may fail. Only on a slow machine does the clock end it."""
+        return self.part(0.85, 0.5 * WORK_PER_SECOND * (self.seconds or math.inf))
+
+    def with_grace(self) -> "Budget":
+        """All the time of the whole call and a little more, for work without which it has none."""
+        whole = copy.copy(self)
+        whole.deadline = self._last_call
+        return whole
 
     def renewed(self) -> "Budget":
-        """The same limits, with the clock started again."""
+        """The same limits with the clock started again, for what a result works out later."""
         return Budget(self.memory, self.seconds)
 
+    def guard(self, share: float = 1) -> Guard:
+        return Guard(self.memory * share, self.work * _TICKS_PER_WORK)
 
-@cache
-def _machine_memory() -> float:
-    """Beyond this, the system kills a process where it might have refused an allocation."""
-    limits = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf, and does refuse
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for container_limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):
-            limits.append(int(Path("/sys/fs/cgroup", container_limit).read_text()))
-    return min(limit for limit in limits if limit > 0)
+    def require(self, size: float) -> None:
+        if size > self.memory:
+            raise OverBudget(size)
+
+    def enforced(self) -> AbstractContextManager[None]:
+        return until(self.deadline)
+
+    @contextmanager
+    def limiting(self, what: str, advice: str = "") -> Iterator[None]:
+        """Enforce it, and refuse `what` by name if that exceeds it."""
+        try:
+            with self.enforced():
+                yield
+        except EXCEEDED as error:
+            raise self.refusal(error, what, advice) from None
+
+    def refusal(self, error: Exception, what: str, advice: str = "") -> TooLargeError:
+        limit = f"max_time of {self.seconds or math.inf:g} s"
+        if isinstance(error, OverBudget):
+            limit = f"max_memory of {format_bytes(self.memory)}"
+        return TooLargeError(f"{what} would exceed the {limit}. Raise it{advice and ', '}{advice}")
+
+
+@contextmanager
+def until(deadline: float, stop: Event | None = None) -> Iterator[None]:
+    """End this thread's work with OutOfTime at a deadline, or when another thread sets `stop`."""
+    token = DEADLINE.set((deadline, stop or DEADLINE.get()[1]))
+    try:
+        yield
+    finally:
+        DEADLINE.reset(token)
 
 
 def format_bytes(size: float) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Generator
 from typing import Any, TypeVar
 
+from netrel._core.base.guard import check_time
+
 _Argument = TypeVar("_Argument")
 _Answer = TypeVar("_Answer")
 
@@ -14,6 +16,7 @@ def recurse(
     stack = [step(argument)]
     answer: Any = None
     while stack:
+        check_time()
         try:
             stack.append(step(stack[-1].send(answer)))
             answer = None

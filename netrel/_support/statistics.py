@@ -11,6 +11,9 @@ from netrel._support import checks
 from netrel._support.typing import Floats
 
 CONFIDENCE = 0.95
+# The weights of importance sampling can be skewed in ways that their sample does not show. Their
+# intervals are made for this level, so that they keep the other.
+WEIGHTED_CONFIDENCE = 0.98
 
 
 def seed_word(seed: int | None) -> int:
@@ -32,12 +35,14 @@ class Sums(NamedTuple):
         norm = np.hypot.reduce(weights, initial=self.norm)
         return Sums(self.total + weights.sum(), norm, weights.max(initial=self.largest))
 
-    def interval(self, trials: int, most: float = 1, *, hits: int = 0) -> tuple[Floats, Floats]:
+    def interval(
+        self, trials: int, most: float = 1, *, steered: bool = False
+    ) -> tuple[Floats, Floats]:
         """For the mean weight: the gamma interval of Fay and Feuer.
 
         With many weights it is the normal interval; with few it allows for the skew, and for one
-        more weight as large as the largest. Without any weight, all that is known is that only
-        `hits` of the trials could have had one.
+        more weight as large as the largest. Weights that were `steered` may be nearly equal, so it
+        allows for one less too; and if there is none, nothing is known.
         """
         from scipy.special import gammaincinv
 
@@ -45,13 +50,14 @@ class Sums(NamedTuple):
             shape = mean * mean / variance
             return np.where(shape < 1e15, gammaincinv(shape, chance) / shape * mean, mean)
 
-        tail, scale = (1 - CONFIDENCE) / 2, np.asarray(self.largest, float)
+        tail = (1 - (WEIGHTED_CONFIDENCE if steered else CONFIDENCE)) / 2
+        scale = np.asarray(self.largest, float)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             total = self.total / scale
             variance = np.maximum((self.norm / scale) ** 2 - total * total / trials, 0)
-            low = quantile(total, variance, tail) * scale / trials
+            low = quantile(total, variance + steered, tail) * scale / (trials + steered)
             high = quantile(total + 1, variance + 1, 1 - tail) * scale / trials
-        unseen = most * binomial_interval(hits, trials)[1]
+        unseen = most * binomial_interval(trials * steered, trials)[1]
         return np.where(scale > 0, np.minimum(low, most), 0.0), np.where(
             scale > 0, np.minimum(high, most), unseen
         )

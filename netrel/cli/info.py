@@ -26,12 +26,8 @@ def _info(network: Network, arguments: Namespace) -> Result:
     network, resolved = prepare(network, options.criterion(network, arguments))
     links, nodes = network._links, network._nodes
     leaders = pruning.leaders(len(nodes), network._tails, network._heads)
-    width, method = forecast(
-        network,
-        resolved,
-        _chances(network),
-        MethodOptions("auto", None, **options.budget(arguments)),
-    )
+    budget = MethodOptions("auto", None, **options.budget(arguments)).budget
+    width, method = forecast(network, resolved, _chances(network), budget)
     facts: dict[str, Any] = {
         "nodes": len(nodes),
         "links": len(links),

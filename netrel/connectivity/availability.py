@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.weights import Cycles, Weights
-from netrel._engine.bounds import bracket_of, relative
-from netrel._engine.circuit import Circuit
+from netrel._arrays.series import Series
+from netrel._arrays.weights import Weights
 from netrel._engine.formulation import Assumptions
-from netrel._engine.methods import Instance, MethodOptions, analyse
+from netrel._engine.methods import Instance, MethodOptions, answer, circuit_job
+from netrel._engine.repairable import REPLAYS, outlooks
 from netrel._support import checks
-from netrel._support.budget import Budget
-from netrel._support.typing import Floats
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import AvailabilityResult, figure, mean_period
@@ -63,34 +61,30 @@ def availability(
     network, resolved = prepare(network, criterion)
     options = MethodOptions(method, rtol, max_memory, max_time)
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
-    cycles = _weights.cycles(network, "availability", None if times is None else times.ravel())
-    instance = Instance.of(network, resolved, Assumptions.of_cycles(cycles), 2 + len(cycles.up))
-    answer = analyse(instance, options, Weights(*cycles[:2]), partial(_figures, cycles))
-    works, fails, low, high, failures, repairs, doubt = answer.found
+    with options.budget.with_grace().limiting("the weights at so many times"):
+        make = partial(_weights.cycles, network, "availability")
+        cycles = Series(network, make, None if times is None else times.ravel(), options.budget)
+        instance = Instance.of(network, resolved, Assumptions.of_cycles(cycles.largest))
+    job = circuit_job(
+        Weights(*cycles.largest[:2]),
+        lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
+        REPLAYS * len(cycles),
+    )
+    found = answer(instance, options, job)
+    rows = np.array([[*row.chances[:6], *row[1:]] for row in found.found]).reshape(-1, 10)
+    works, fails, low, high, least, most, failures, repairs, slowest, fastest = rows.T
 
     shaped = partial(figure, shape=() if times is None else times.shape)
-    frequencies = shaped(np.maximum(failures - doubt, 0)), shaped(failures + doubt)
     return AvailabilityResult(
         availability=shaped(works),
         unavailability=shaped(fails),
         frequency=shaped(failures),
         mean_up=shaped(mean_period(works, failures)),
         mean_down=shaped(mean_period(fails, repairs)),
-        method=answer.method,
+        method=found.method,
         interval=(shaped(low), shaped(high)),
         t=None if times is None else shaped(times),
-        converged=answer.converged,
-        frequency_interval=None if answer.method == "exact" else frequencies,
+        converged=found.converged,
+        frequency_interval=None if found.method == "exact" else (shaped(slowest), shaped(fastest)),
+        availability_interval=(shaped(least), shaped(most)),
     )
-
-
-def _figures(cycles: Cycles, circuit: Circuit, budget: Budget) -> tuple[Floats, float]:
-    """Seven rows with a column per time, and the largest relative error."""
-    rows, error = [], 0.0
-    for up, down, failures, repairs in zip(*cycles, strict=True):
-        found = circuit.sensitivity(up, down, budget)
-        chances = bracket_of(circuit, found.works, found.fails)
-        frequency, doubt = found.birnbaum @ failures, found.error @ failures
-        rows.append([*chances[:4], frequency, found.birnbaum @ repairs, doubt])
-        error = max(error, chances.error, relative(2 * doubt, frequency))
-    return np.array(rows).reshape(-1, 7).T, error

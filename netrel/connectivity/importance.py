@@ -12,10 +12,12 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Reach, ResolvedCriterion, Size
 from netrel._arrays.weights import Weights
-from netrel._engine.bounds import Bracket, bracket_of, relative
-from netrel._engine.circuit import Circuit, Sensitivity
+from netrel._engine import methods
+from netrel._engine.brackets import Bracket, relative
+from netrel._engine.circuit import Circuit, Figures, Sensitivity
 from netrel._engine.formulation import Assumptions, free_nodes
-from netrel._engine.methods import Answer, Instance, MethodOptions, analyse
+from netrel._engine.methods import Answer, Instance, MethodOptions, circuit_job
+from netrel._engine.repairable import REPLAYS
 from netrel._model.ids import Ids
 from netrel._support import checks
 from netrel._support.budget import Budget
@@ -70,6 +72,7 @@ class ImportanceResult(Tabular, Result):
     interval: tuple[float, float]
     converged: bool
     links: Table[Importance]
+    reliability_interval: tuple[float, float] = field(kw_only=True)
     _find_nodes: Callable[[], Table[Importance]] = field(kw_only=True)
     _nodes_fail: bool = field(kw_only=True)
 
@@ -141,6 +144,7 @@ def importance(
         (chances.low, chances.high),
         answer.converged,
         tabulate(answer, network._links.ids, slice(link_count)),
+        reliability_interval=(chances.works_low, chances.works_high),
         _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
         _nodes_fail=bool(restless[link_count:].any()),
     )
@@ -153,14 +157,14 @@ def _sensitivity(
     perfect: Flags,
     options: MethodOptions,
 ) -> _Answer:
-    def figures(circuit: Circuit, budget: Budget) -> tuple[tuple[Sensitivity, Bracket], float]:
+    def figures(circuit: Circuit, budget: Budget) -> Figures[tuple[Sensitivity, Bracket]]:
         found = circuit.sensitivity(weights.up[0], weights.down[0], budget)
-        chances = bracket_of(circuit, found.works, found.fails)
+        chances = circuit.bracket(found.works, found.fails)
         error = max(chances.error, relative(found.error.max(), found.birnbaum.max()))
-        return (found, chances), error
+        return Figures((found, chances), error)
 
-    instance = Instance.of(network, resolved, Assumptions(perfect, np.zeros_like(perfect)), 2)
-    return analyse(instance, options, weights, figures)
+    instance = Instance.of(network, resolved, Assumptions(perfect, np.zeros_like(perfect)))
+    return methods.answer(instance, options, circuit_job(weights, figures, REPLAYS))
 
 
 def _nodes(
@@ -173,16 +177,14 @@ def _nodes(
     options: MethodOptions,
 ) -> Table[Importance]:
     """The nodes' table, with the perfect ones that the first pass left out."""
+    options = options.renewed()
     if perfect.any() and isinstance(resolved, Reach | Size):
-        options = options.renewed()
-        options.method = options.method if answer.method == "exact" else "bounds"
         answer = find(np.zeros_like(perfect), options)
     else:  # enumeration would double its work with each further variable
         answer = copy.deepcopy(answer)
         for element in np.flatnonzero(perfect):
-            single = find(perfect & (np.arange(len(perfect)) != element), options.renewed()).found[
-                0
-            ]
+            others = perfect & (np.arange(len(perfect)) != element)
+            single = find(others, options).found[0]
             answer.found[0].birnbaum[element] = single.birnbaum[element]
             answer.found[0].fails_if_down[element] = single.fails_if_down[element]
     return tabulate(answer, network._nodes.ids, slice(len(network.link_ids), None))

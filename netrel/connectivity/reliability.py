@@ -1,7 +1,6 @@
 """The probability that a network works."""
 
 import math
-import warnings
 from functools import partial
 from typing import Any
 
@@ -9,35 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.resolved import Function, ResolvedCriterion
+from netrel._arrays.resolved import Function
+from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
-from netrel._engine.bounds import Bracket, tighten
-from netrel._engine.exact import Solver
+from netrel._engine.brackets import Bracket
+from netrel._engine.exact import Solver, runs_for
 from netrel._engine.formulation import Assumptions
-from netrel._engine.methods import (
-    BOUNDS_RTOL,
-    GOOD_BOUNDS,
-    METHODS,
-    SAMPLING_RTOL,
-    Answer,
-    Instance,
-    MethodOptions,
-    exact_or_bounds,
-    warn_unmet,
-)
+from netrel._engine.methods import METHODS, SAMPLING_RTOL, Instance, Job, MethodOptions, answer
+from netrel._engine.tightening import TighteningAtTimes
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.statistics import seed_word
 from netrel.criteria import Criterion, prepare
-from netrel.errors import NetrelWarning, TooLargeError
 from netrel.network import Network
 from netrel.results import ReliabilityResult, figure
-from netrel.sampling.monte_carlo import SamplingOptions, estimate
+from netrel.sampling.monte_carlo import SamplingOptions, estimates
 
 __all__ = ["reliability"]
-
-
-_Answer = Answer[list[Bracket]]  # per time
 
 
 def reliability(
@@ -68,8 +55,9 @@ def reliability(
     t
         A time, or an array of times.
     method
-        ``"exact"``, ``"bounds"`` or ``"sampling"``. ``"auto"`` is exact if that is cheap, then
-        tries bounds, and warns if it has to sample.
+        ``"exact"``, ``"bounds"`` or ``"sampling"``. ``"auto"`` is exact if that is cheap. Else it
+        takes bounds if they reach `rtol`, or nine digits, with less work. It warns if it has to
+        sample.
     rtol
         The precision to reach, relative to the smaller probability: by default 1e-6 for the width
         of bounds, and 0.01 for half the interval of sampling.
@@ -114,89 +102,27 @@ def reliability(
     sampling = SamplingOptions(
         count, options.rtol or (None if count else SAMPLING_RTOL), seed_word(seed), pool
     )
-    weights, times = _weights.at_times(network, "reliability", t)
-
-    found = _choose(network, resolved, weights, options, sampling)
-    wanted = sampling.rtol if found.method == "sampling" else options.rtol or BOUNDS_RTOL
-    if not found.converged and wanted:
-        warn_unmet(f"the {found.method}", found.error, wanted, stacklevel=3)
-    elif not found.converged:
-        message = f"max_time ended the sampling after {found.samples:,} samples"
-        warnings.warn(message, NetrelWarning, stacklevel=2)
+    times = None if t is None else checks.non_negative_array("t", t, infinite=True)
+    with options.budget.with_grace().limiting("the weights at so many times"):
+        make = partial(_weights.at_times, network, "reliability")
+        weights = Series(network, make, None if times is None else times.ravel(), options.budget)
+        instance = Instance.of(network, resolved, Assumptions.of(weights.largest))
+    job = Job(
+        partial(_exact, weights),
+        runs_for(len(weights)),
+        lambda bounder: TighteningAtTimes(bounder, weights),
+        lambda: estimates(network, resolved, instance, weights, sampling, options.budget),
+    )
+    found = answer(instance, options, job)
+    sampling.warn_if_short(found)
     shape = () if times is None else times.shape
-    columns = np.array(found.found).reshape(-1, 5).T[:4]
-    works, fails, low, high = (figure(column, shape) for column in columns)
+    columns = np.array(found.found).reshape(-1, 7).T[:6]
+    works, fails, low, high, least, most = (figure(column, shape) for column in columns)
     at = None if times is None else figure(times, shape)
     return ReliabilityResult(
-        works, fails, found.method, (low, high), at, found.converged, found.samples
+        works, fails, found.method, (low, high), at, found.converged, found.samples, (least, most)
     )
 
 
-def _choose(
-    network: Network,
-    resolved: ResolvedCriterion,
-    weights: Weights,
-    options: MethodOptions,
-    sampling: SamplingOptions,
-) -> _Answer:
-    instance = Instance.of(network, resolved, Assumptions.of(weights), 1 + len(weights.up) / 10)
-    sample = partial(_sampled, network, resolved, instance, weights, options, sampling)
-    if options.method == "sampling":
-        return sample()
-    bounded = None
-    try:
-        exact, bounds = partial(_exact, weights), partial(_bounds, instance, weights, options)
-        bounded = exact_or_bounds(instance, options, exact, bounds)
-        if options.method != "auto" or bounded.error <= max(GOOD_BOUNDS, options.rtol or 0):
-            return bounded
-        cause = "the network is too wide for the exact method, and its bounds are loose"
-    except TooLargeError as error:
-        if options.method != "auto":
-            raise
-        cause = error._reason
-    sampled = sample()
-    if bounded is not None and bounded.error <= 2 * sampled.error:
-        return bounded
-    warnings.warn(f"the reliability is sampled: {cause}", NetrelWarning, stacklevel=3)
-    return sampled
-
-
-def _exact(weights: Weights, solver: Solver) -> list[Bracket]:
-    totals = solver.totals(weights).T.tolist()
-    return [Bracket(works, fails, fails, fails, 0) for works, fails in totals]
-
-
-def _bounds(
-    instance: Instance, weights: Weights, options: MethodOptions, rtol: float
-) -> tuple[list[Bracket], float]:
-    budget, brackets = options.share(1 / 3), []
-    bounder = instance.bounder(budget)
-    for row, (up, down) in enumerate(zip(*weights, strict=True)):
-        bounder.budget = budget.part(1 / (len(weights.up) - row))
-        attempt = partial(bounder.totals, up, down)
-        best = tighten(attempt, rtol, bounder.budget, persists=options.method == "bounds")
-        brackets.append(best.found)
-    return brackets, _worst(brackets)
-
-
-def _sampled(
-    network: Network,
-    resolved: ResolvedCriterion,
-    instance: Instance,
-    weights: Weights,
-    options: MethodOptions,
-    sampling: SamplingOptions,
-) -> _Answer:
-    rows = [Weights(up[None], down[None]) for up, down in zip(*weights, strict=True)]
-    sample = partial(estimate, network, resolved, instance.formulation)
-    found = [
-        sample(row, sampling, options.budget.part(1 / (len(rows) - number)))
-        for number, row in enumerate(rows)
-    ]
-    brackets, complete = [one.bracket for one in found], all(one.complete for one in found)
-    count = sum(one.samples for one in found)
-    return Answer(brackets, "sampling", complete, _worst(brackets), count)
-
-
-def _worst(brackets: list[Bracket]) -> float:
-    return max((bracket.error for bracket in brackets), default=0)
+def _exact(weights: Series[Weights], solver: Solver) -> list[Bracket]:
+    return [Bracket.point(works, fails) for works, fails in solver.totals(weights).T.tolist()]

@@ -8,10 +8,11 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.weights import Cycles, Weights
-from netrel._engine.bounds import relative
-from netrel._engine.circuit import Circuit
+from netrel._engine import methods
+from netrel._engine.brackets import relative
+from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.formulation import Assumptions, formulate_supply
-from netrel._engine.methods import Answer, Instance, MethodOptions, analyse
+from netrel._engine.methods import Answer, Instance, MethodOptions, circuit_job
 from netrel._support import checks
 from netrel._support.budget import Budget
 from netrel._support.display import Tabular
@@ -24,8 +25,8 @@ from netrel.results import Result, mean_period
 
 __all__ = ["NodeSupply", "SupplyResult", "supply"]
 
-_RUNS = 12  # probed tables and their replay cost about this many plain runs
-_Figures = tuple[Floats, float | None, float | None]
+_REPLAYS = 2  # the work for each term
+_Figures = tuple[Floats, Floats | None, Floats | None]
 
 
 @dataclass(frozen=True)
@@ -140,14 +141,14 @@ def supply(
 
     shares = customers / customers.sum()
     answer = _per_node(network, roots, cycles, shares, options)
-    (works, fails, frequency), error, frequency_error = answer.found
+    (works, fails, frequency), errors, frequency_errors = answer.found
     saifi, saidi = float(shares @ frequency), float(shares @ fails)
     columns = {
         "unavailability": fails,
         "availability": works,
         "frequency": frequency if has_rates else None,
         "mean_down": mean_period(fails, frequency) if has_rates else None,
-        "error": None if error is None else np.full(len(fails), error),
+        "error": errors,
     }
     return SupplyResult(
         saifi=saifi if has_rates else None,
@@ -158,8 +159,10 @@ def supply(
         weight=label,
         method=answer.method,
         converged=answer.converged,
-        error=error,
-        frequency_error=frequency_error if has_rates else None,
+        error=None if errors is None else float(errors.max()),
+        frequency_error=None
+        if frequency_errors is None or not has_rates
+        else float(frequency_errors.max()),
         nodes=Table(network._nodes.ids, NodeSupply, columns),
     )
 
@@ -179,24 +182,30 @@ def _per_node(
         for row, value in ((cycles.up, 1.0), (cycles.down, 0.0), (cycles.failures, 0.0))
     )
 
-    def figures(circuit: Circuit, budget: Budget) -> tuple[_Figures, float]:
+    def figures(circuit: Circuit, budget: Budget) -> Figures[_Figures]:
         found = circuit.given_down(up, down, flux, budget)
         rows = np.where(probe >= 0, found[:, probe], [[0], [1], [0]])
         if circuit.loss is None:
-            return (rows, None, None), 0
-        # These sums are in plain arithmetic, so each term may add to their rounding.
-        rounding = circuit.loss.rounding + 2.0**-52 * circuit.tape.term_count
-        smaller = np.minimum(rows[0], rows[1]).max()
-        lost = min(circuit.loss.chance * count, 1.0)  # given that any one probe is down
-        error = min(lost + rounding * smaller, 1.0)
-        doubt = float(flux[circuit.elements] @ np.minimum(circuit.loss.given * count, 1))
-        doubt += (rounding + lost) * rows[2].max()  # from the scaling to one
-        worst = max(relative(error, min(rows[:2] @ shares)), relative(doubt, rows[2] @ shares))
-        return (rows, error, float(doubt)), worst
+            return Figures((rows, None, None))
+        # Given that one probe is down, the dropped states may be `count` times as likely.
+        loss = circuit.loss._replace(given=np.minimum(circuit.loss.given * count, 1))
+        lost = np.minimum(circuit.lost_given_down(up, down, budget), loss.chance * count)
+        lost = np.where(probe >= 0, lost[probe], 0)
+        own = [side[circuit.elements] for side in (up, down, flux)]
+        moved = np.where(probe >= 0, loss.frequency(own[0], own[1], own[2], lost), 0)
+        # These sums are in plain arithmetic, so each term may add to their rounding. The frequency
+        # is a difference of two sums, each about the smaller chance times all failures.
+        rounding = loss.rounding + 2.0**-52 * circuit.tape.term_count
+        blur = rounding * np.minimum(rows[0], rows[1])
+        frequency_blur = rounding * rows[2] + 2 * blur * own[2].sum()
+        saidi, saifi = min(rows[:2] @ shares), rows[2] @ shares
+        floor = max(relative(blur @ shares, saidi), relative(frequency_blur @ shares, saifi))
+        worst = floor + max(relative(lost.max(), saidi), relative(moved.max(), saifi))
+        return Figures((rows, np.minimum(lost + blur, 1), moved + frequency_blur), worst, floor)
 
     # States are chosen as if about one probe were down. With more, the weights would overflow.
     chosen_by = Weights(up[None], np.append(down[:-count], np.full(count, 1 / count))[None])
-    return analyse(Instance.formulated(formulation, _RUNS), options, chosen_by, figures)
+    return methods.answer(Instance(formulation), options, circuit_job(chosen_by, figures, _REPLAYS))
 
 
 def _customers(network: Network, sources: Indices, weight: object) -> tuple[str, Floats]:

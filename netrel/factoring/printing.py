@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from netrel._engine.terms import FIRST_ELEMENT, ONE, ZERO
 from netrel._model.notation import Notation
 from netrel._support.typing import Indices
+from netrel.factoring.terms import FIRST_ELEMENT, ONE, ZERO
 from netrel.network import Element
 
 _LONGEST = 160  # characters; a longer term gets a name and a line

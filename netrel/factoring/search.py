@@ -8,11 +8,11 @@ import networkx as nx
 import numpy as np
 
 from netrel._arrays.resolved import Reach
-from netrel._engine.minor import Minor
-from netrel._engine.terms import FIRST_ELEMENT, ONE, ZERO, Terms
 from netrel._support.recursion import recurse
 from netrel._support.typing import Flags, Indices
 from netrel.errors import TooLargeError
+from netrel.factoring.minor import Minor
+from netrel.factoring.terms import FIRST_ELEMENT, ONE, ZERO, Terms
 from netrel.network import Network
 
 _NODES_PER_STEP = 20  # on average; a step on a larger graph counts as several

@@ -10,7 +10,6 @@ from netrel._arrays import quantities as _quantities
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Flow
 from netrel._arrays.weights import Cycles
-from netrel._core.base.guard import OutOfTime, OverBudget
 from netrel._engine.flow import exact
 from netrel._engine.flow.layout import Layout
 from netrel._support import checks
@@ -66,7 +65,8 @@ def flow_availability(
     samples, seed, workers, executor, progress
         For sampling: the number of states, and the rest as for `simulate`.
     max_memory, max_time
-        As for `reliability`. For ``"auto"`` the time is a minute by default.
+        As for `reliability`. For ``"auto"`` the time is a minute by default. When it ends,
+        sampling returns the states that it has, with a warning.
 
     Examples
     --------
@@ -108,16 +108,17 @@ def flow_availability(
     perfect = ~np.append(given._links.has_data, given._nodes.has_data)
 
     law: Law | None = None
+    limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
     if method != "sampling":
-        limits = budget if method == "exact" or max_time else Budget(max_memory, AUTO_SECONDS)
         try:
             solve = partial(exact.solve, given, resolved, perfect, np.zeros_like(perfect))
-            law = ExactLaw(solve, cycles, resolved.needed, limits)
+            share = limits.for_one_method() if method == "auto" else limits
+            law = ExactLaw(solve, cycles, resolved.needed, share)
         except TooLargeError as error:
             if method == "exact":
                 raise
             warnings.warn(f"the flows are sampled: {error._reason}", NetrelWarning, stacklevel=2)
-    law = law or SampledLaw(given, resolved, cycles, samples, word, pool, budget)
+    law = law or SampledLaw(given, resolved, cycles, samples, word, pool, limits)
     joint = partial(_joint, given, resolved, perfect, cycles, exit_node, budget)
     return FlowResult(
         given,
@@ -139,19 +140,18 @@ def _joint(
     budget: Budget,
 ) -> tuple[Floats, Floats, Floats]:
     """Φ, Ψ and the chance of each state. Nothing that could leave may be clipped now."""
-    module = Layout(network, resolved, perfect, np.zeros_like(perfect), outlet).whole()
-    if module is None:
-        raise InputError(
-            "the feeding capacity needs a network that is series-parallel up to its outlet"
-        )
-    if module.feeds > _quantities.MOST_UNITS:
-        raise InputError("the feeding capacity has no limit: give a capacity on each way through")
-    try:
-        solved = exact.aggregate(
-            module, module.serves + module.feeds, module.feeds, budget.renewed()
-        )
-    except (OverBudget, OutOfTime) as error:
-        raise exact.refusal(error, budget) from None
-    chances = state_probabilities(solved, cycles, cycles.failures[0], budget).law()[0]
+    budget = budget.renewed()
+    with budget.limiting("the feeding capacity", "or give a coarser resolution"):
+        module = Layout(network, resolved, perfect, np.zeros_like(perfect), outlet).whole()
+        if module is None:
+            raise InputError(
+                "the feeding capacity needs a network that is series-parallel up to its outlet"
+            )
+        if module.feeds > _quantities.MOST_UNITS:
+            raise InputError(
+                "the feeding capacity has no limit: give a capacity on each way through"
+            )
+        solved = exact.aggregate(module, module.serves + module.feeds, module.feeds, budget)
+        chances = state_probabilities(solved, cycles, cycles.failures[0], budget).law()[0]
     feeds, serves = solved.aggregation.states(-1)
     return feeds, serves, chances / chances.sum()

@@ -1,8 +1,9 @@
 """The law of the satisfied demand, exact or sampled. Levels are in units, from 0 to the top."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,17 +13,18 @@ import numpy as np
 from netrel._arrays.resolved import Flow
 from netrel._arrays.structure import make_structure
 from netrel._arrays.weights import Cycles
-from netrel._core.base.guard import Guard, OutOfTime, OverBudget
+from netrel._core.base.guard import Guard, OutOfTime
 from netrel._core.flow.probabilities import StateProbabilities
 from netrel._core.sampling.crude import CrudeSampler
-from netrel._engine.flow.exact import Solved, refusal
+from netrel._engine.flow.exact import Solved, limiting
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.errors import TooLargeError
+from netrel.errors import NetrelWarning
 from netrel.network import Network
 
 _WORK_PER_BATCH = 4_000_000  # states times elements
+_FLIPS = 32  # per state, of elements that are seldom down
 
 
 class Levels(NamedTuple):
@@ -45,9 +47,10 @@ class Law(ABC):
     method: str
     levels: Levels
     samples: int | None = None  # None for an exact method
+    converged = True
 
     @abstractmethod
-    def importance(self, wanted: Integers) -> Floats:
+    def importance(self, wanted: Integers, budget: Budget) -> Floats:
         """A row per element, and a column per level."""
 
 
@@ -57,10 +60,7 @@ def state_probabilities(
     """The slopes are for each element's chance to be down growing at the rate `flux`."""
     columns = cycles.up[0], -flux, cycles.down[0], flux
     weights = np.column_stack([column[solved.elements] for column in columns])
-    try:
-        return StateProbabilities(solved.aggregation, weights, Guard(budget.memory))
-    except OverBudget as error:
-        raise refusal(error, budget) from None
+    return StateProbabilities(solved.aggregation, weights, Guard(budget.memory))
 
 
 class ExactLaw(Law):
@@ -70,11 +70,11 @@ class ExactLaw(Law):
         self.solve, self.cycles, self.top, self.budget = solve, cycles, top, budget
         self.solved = solve(budget)
         self.method = self.solved.method
-        chance, falls = self._crossings(cycles.failures[0])
-        steady = np.array_equal(cycles.failures, cycles.repairs)
-        self.levels = Levels(
-            chance, falls, falls if steady else self._crossings(cycles.repairs[0])[1]
-        )
+        with limiting(budget):
+            chance, falls = self._crossings(cycles.failures[0])
+            steady = np.array_equal(cycles.failures, cycles.repairs)
+            rises = falls if steady else self._crossings(cycles.repairs[0])[1]
+        self.levels = Levels(chance, falls, rises)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "solved"}
@@ -82,7 +82,7 @@ class ExactLaw(Law):
     @cached_property
     def solved(self) -> Solved:
         """A pickle has the figures, but not the tables; importances need those again."""
-        return self.solve(Budget(self.budget.memory))
+        return self.solve(self.budget)
 
     def _crossings(self, flux: Floats) -> tuple[Floats, Floats]:
         """The sum of flux times importance is the slope of the chance to be below a level."""
@@ -92,13 +92,14 @@ class ExactLaw(Law):
         rates = np.where(below(chance) <= 0.5, below(slope), -at_least(slope))
         return chance, np.maximum(rates, 0)
 
-    def importance(self, wanted: Integers) -> Floats:
+    def importance(self, wanted: Integers, budget: Budget) -> Floats:
         """One backward pass for each level; levels that no state lies between share theirs."""
+        self.budget = budget
         solved, is_rare = self.solved, below(self.levels.chance) <= 0.5
         occurring = np.unique(solved.serves)
         places, which = np.unique(np.searchsorted(occurring, wanted), return_inverse=True)
         result = np.zeros((self.cycles.up.shape[1], len(places)))
-        with solved.lock:
+        with solved.lock, budget.limiting("the importances", "or ask for one level"):
             probabilities = state_probabilities(
                 solved, self.cycles, self.cycles.failures[0], self.budget
             )
@@ -123,13 +124,14 @@ class _States:
     always: Flags
     tried: Flags
     seed: int
+    share: float  # of the states, in which those are flipped
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Integers, Integers]:
         elements = np.flatnonzero((self.down > 0) | self.always).astype(np.int32)
         tried = np.where(self.always, 2, self.tried)[elements].astype(np.uint8)
         structure = make_structure(self.network, self.resolved)
         sampler = CrudeSampler(
-            structure, elements, self.down[elements], tried, self.resolved.needed, guard
+            structure, elements, self.down[elements], tried, self.resolved.needed, guard, self.share
         )
         levels, decisive = sampler.sample(batch.size, self.seed, batch.number)
         return levels, np.column_stack([elements[decisive[:, 0]], decisive[:, 1:]])
@@ -151,44 +153,53 @@ class SampledLaw(Law):
         pool: WorkerPool,
         budget: Budget,
     ) -> None:
-        self.samples = samples
         self.network, self.resolved, self.seed, self.down = network, resolved, seed, cycles.down[0]
-        self.pool, self.budget = WorkerPool(pool.workers, None), budget
+        self.pool = WorkerPool(pool.workers, None)
         moves = (cycles.failures + cycles.repairs)[0] > 0
         always = moves & (self.down * samples < 100)  # too seldom down to be judged then
-        shares = np.where(always | ~moves, 1, self.down) * samples
+        share = min(_FLIPS / max(always.sum(), 1), 1.0)
+        shares = np.where(always, share, np.where(moves, self.down, 1))
         fluxes = cycles.failures[0] / shares, cycles.repairs[0] / shares
         size = resolved.needed + 2
         counts, steps = np.zeros(size - 1), np.zeros((2, size))
-        for levels, (elements, low, high) in self._results(always, moves, pool):
-            counts += np.bincount(levels, minlength=size - 1)
+        task = _States(network, resolved, self.down, always, moves, seed, share)
+        for levels, (elements, low, high) in _results(task, samples, pool, budget):
+            np.add.at(counts, levels, 1)
             for row, flux in zip(steps, fluxes, strict=True):
-                row += np.bincount(low + 1, flux[elements], size)
-                row -= np.bincount(high + 1, flux[elements], size)
-        rates = steps.cumsum(axis=1)[:, :-1]
-        self.levels = Levels(counts / samples, *np.where(rates > 1e-13 * rates.max(), rates, 0))
+                np.add.at(row, low + 1, flux[elements])
+                np.add.at(row, high + 1, -flux[elements])
+        self.samples = int(counts.sum())
+        self.converged = self.samples == samples
+        rates = steps.cumsum(axis=1)[:, :-1] / self.samples
+        rates = np.where(rates > 1e-13 * rates.max(), rates, 0)
+        self.levels = Levels(counts / self.samples, *rates)
 
-    def _results(
-        self, always: Flags, tried: Flags, pool: WorkerPool
-    ) -> Iterator[tuple[Integers, Integers]]:
-        task = _States(self.network, self.resolved, self.down, always, tried, self.seed)
-        batches = split(self.samples, 1 + _WORK_PER_BATCH // len(self.down))
-        results = pool.results(
-            task, batches, self.budget.renewed(), total=self.samples, unit="states"
-        )
-        try:
-            with closing(results):
-                for _, (levels, decisive) in results:
-                    yield levels, decisive.T
-        except OutOfTime:
-            raise TooLargeError(f"{self.samples:,} samples take longer than max_time") from None
-
-    def importance(self, wanted: Integers) -> Floats:
+    def importance(self, wanted: Integers, budget: Budget) -> Floats:
         has_data = np.concatenate(
             [side.has_data for side in (self.network._links, self.network._nodes)]
         )
-        steps = np.zeros((len(self.down), len(wanted) + 1))
-        for _, (elements, low, high) in self._results(has_data, has_data, self.pool):
+        steps, count = np.zeros((len(self.down), len(wanted) + 1)), 0
+        task = _States(self.network, self.resolved, self.down, has_data, has_data, self.seed, 1)
+        for levels, (elements, low, high) in _results(task, self.samples, self.pool, budget):
             np.add.at(steps, (elements, np.searchsorted(wanted, low, side="right")), 1)
             np.add.at(steps, (elements, np.searchsorted(wanted, high, side="right")), -1)
-        return np.asarray(steps.cumsum(axis=1)[:, :-1] / self.samples)
+            count += len(levels)
+        return np.asarray(steps.cumsum(axis=1)[:, :-1] / count)
+
+
+def _results(
+    task: _States, samples: int, pool: WorkerPool, budget: Budget
+) -> Iterator[tuple[Integers, Integers]]:
+    """The levels and the decisive flips of each batch, for as many as the time allows."""
+    flips = 1 + task.share * task.always.sum() / 4
+    batches = split(samples, 1 + int(_WORK_PER_BATCH / flips) // len(task.down), 4)
+    results, done = pool.results(task, batches, budget, total=samples, unit="states"), 0
+    with suppress(OutOfTime), closing(results):
+        for batch, (levels, decisive) in results:
+            done += batch.size
+            yield levels, decisive.T
+    if not done:
+        raise budget.refusal(OutOfTime(), "even the first sampled flows")
+    if done < samples:
+        message = f"max_time ended the sampling after {done:,} of {samples:,} states"
+        warnings.warn(message, NetrelWarning, stacklevel=4)

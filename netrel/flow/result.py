@@ -86,7 +86,7 @@ class FlowResult(Tabular, Result):
         budget: Budget,
     ) -> None:
         self._network, self._quantities, self._law = network, quantities, law
-        self._t, self._find_joint, self._memory = t, joint, budget.memory
+        self._t, self._find_joint, self._budget = t, joint, budget
         self._arrays: dict[str, Any] = {}
         chance, falls, rises = law.levels
         up, down = np.minimum(at_least(chance), 1), np.minimum(below(chance), 1)
@@ -110,6 +110,11 @@ class FlowResult(Tabular, Result):
     def samples(self) -> int | None:
         """Their number; None for an exact method."""
         return self._law.samples
+
+    @property
+    def converged(self) -> bool:
+        """False if `max_time` ended the sampling early."""
+        return self._law.converged
 
     @property
     def t(self) -> float | None:
@@ -170,14 +175,16 @@ class FlowResult(Tabular, Result):
     def importance(self, d: float | None = None) -> FlowImportance:
         """Each component's importance for an amount `d`; or an array for all levels.
 
-        One level takes one backward pass, and so does each further one.
+        One level takes one backward pass, and so does each further one. It has the budgets of
+        the analysis anew.
         """
+        budget = self._budget.renewed()
         if d is None:
-            self._check_size(len(self.availability) * (len(self._quantities.demand) + 1))
-            rows: Any = self._spread(self._law.importance(np.arange(self._top + 1)))
+            self._check_size(3 * len(self.availability) * (len(self._quantities.demand) + 1))
+            rows: Any = self._spread(self._law.importance(np.arange(self._top + 1), budget))
         else:
             wanted = np.array([self._quantities.units_for(checks.non_negative("d", d))])
-            rows = self._law.importance(wanted)[:, 0].tolist()
+            rows = self._law.importance(wanted, budget)[:, 0].tolist()
         links, nodes = self._network._links, self._network._nodes
         found = (
             {side.ids.ids[i]: rows[start + i] for i in np.flatnonzero(side.has_data).tolist()}
@@ -198,7 +205,7 @@ class FlowResult(Tabular, Result):
         return low, high
 
     def _check_size(self, numbers: float) -> None:
-        if 8 * numbers > self._memory:
+        if 8 * numbers > self._budget.memory:
             raise TooLargeError(
                 f"that array would take {format_bytes(8 * numbers)}. Raise max_memory, or give a "
                 f"resolution of {self._quantities.unit:g} or more"
@@ -211,7 +218,7 @@ class FlowResult(Tabular, Result):
         return frozen(np.repeat(values, factor, axis=-1)[..., factor - 1 :])
 
     def _fields(self) -> dict[str, Any]:
-        names = "method", "samples", "t", "total_demand", "unserved_demand"
+        names = "method", "samples", "t", "total_demand", "unserved_demand", "converged"
         return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Batches of samples. Each gives the number that failed, and their weights if they have any."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,60 +8,67 @@ from netrel._arrays.resolved import Flow, ResolvedCriterion
 from netrel._arrays.structure import make_structure
 from netrel._core.base.guard import Guard
 from netrel._core.sampling.bitsampling import BitSampler
+from netrel._core.sampling.completion import Completion
 from netrel._core.sampling.crude import CrudeSampler
-from netrel._core.sampling.merging import Merging
+from netrel._core.sampling.cut_tree import CutSampler
 from netrel._support.batches import Batch
 from netrel._support.typing import Floats
 from netrel.network import Network
-from netrel.sampling.reduction import Core
+from netrel.sampling.cuts import guiding_costs, min_cut
+from netrel.sampling.reduction import Core, with_nodes_as_links
 
 _BLOCK = 512
 _PILOT = Batch(1 << 63, 0, 8 * _BLOCK)
-_OFTEN = 0.01  # the share of samples that should fail in the plain stage
+_OFTEN = 0.02  # a share of samples that fail, above which they need no steering
 _WORK_PER_BATCH = 30_000_000  # samples times elements; a 30th of that one sample at a time
 _NO_WEIGHTS = np.zeros(0)
 
 
 @dataclass(frozen=True)
 class Connectivity:
-    """Bit-parallel samples of the state at a time up to one, by which links come up.
-
-    Before time one more links are down than really are. A sample that fails then is weighted by its
-    chance to stay failed, which the merging finds.
-    """
+    """Plain samples, 512 at a time."""
 
     core: Core
     seed: int
-    time: float = 1
-
-    @property
-    def weighted(self) -> bool:
-        return self.time < 1
+    weighted = False
+    first_batch = None
 
     @property
     def batch_size(self) -> int:
         return _BLOCK * (1 + _WORK_PER_BATCH // (_BLOCK * (30 + len(self.core.down))))
 
-    def __call__(self, batch: Batch, guard: Guard, *, merges: bool = True) -> tuple[int, Floats]:
-        core, graph, merging = self.core, self.core.graph(), None
-        down = core.down
-        if self.weighted:
-            links = len(core.tails)
-            up, down = core.up[:links], np.maximum(core.down[:links], 1e-300)
-            rates = -np.where(down < 0.5, np.log(down), np.log1p(-np.minimum(up, 0.5)))
-            down = np.append(np.exp(-rates * self.time), core.down[links:])
-            merging = Merging(graph, core.terminal, rates * (1 - self.time)) if merges else None
-        sampler = BitSampler(graph, core.terminal, down, merging, guard)
-        return sampler.sample(batch.size, self.seed, batch.number)
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
+        sampler = BitSampler(self.core.graph(), self.core.terminal, self.core.down, guard)
+        return sampler.sample(batch.size, self.seed, batch.number), _NO_WEIGHTS
 
-    def adapted(self, guard: Guard) -> "Connectivity":
-        """With the latest time at which samples fail often. Merging needs two-way links only."""
-        core, task = self.core, self
-        if core.one_way.any() or core.down[len(core.tails) :].any() or core.terminal.sum() < 2:
-            return self
-        while task(_PILOT, guard, merges=False)[0] < _OFTEN * _PILOT.size:
-            task = replace(task, time=0.8 * task.time)
-        return task
+
+@dataclass(frozen=True)
+class RareFailures:
+    """Each sample has a cut down, which is drawn about by its probability. No node may fail."""
+
+    core: Core
+    seed: int
+    weighted = True
+    first_batch = 2 * _BLOCK
+    batch_size = 1 << 15  # large, since the samples of a batch share their maximum flows
+
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
+        core = self.core
+
+        def completion() -> Completion:
+            return Completion(BitSampler(core.graph(), core.terminal, core.down, guard))
+
+        sampler = CutSampler(min_cut(core, guiding_costs(core), guard), self.seed, batch.number)
+        trial = completion() if core.down.sum() > 0.5 else None
+        weights = sampler.weights(core.targets, batch.size, completion(), trial)
+        return len(weights), weights
+
+
+def estimator_for(core: Core, seed: int, guard: Guard) -> Connectivity | RareFailures:
+    plain = Connectivity(core, seed)
+    if plain(_PILOT, guard)[0] >= _OFTEN * _PILOT.size:
+        return plain
+    return RareFailures(with_nodes_as_links(core), seed)
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,7 @@ class AnyCriterion:
     down: Floats
     seed: int
     weighted = False
+    first_batch = 64  # a user's function may be slow
 
     @property
     def batch_size(self) -> int:

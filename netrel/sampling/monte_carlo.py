@@ -1,25 +1,30 @@
 """Samples until a count or a precision is reached."""
 
+import warnings
 from contextlib import closing, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
-from netrel._core.base.guard import Guard, OutOfTime
-from netrel._engine.bounds import Bracket, relative
-from netrel._engine.formulation import Assumptions, Formulation, formulate
+from netrel._core.base.guard import OutOfTime
+from netrel._engine.brackets import Bracket, complement, filled_in, relative
+from netrel._engine.formulation import Assumptions, formulate
+from netrel._engine.methods import Answer, Instance, warn_unmet
 from netrel._support.batches import WorkerPool, split
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
-from netrel.errors import TooLargeError
+from netrel.errors import NetrelWarning
 from netrel.network import Network
-from netrel.sampling.estimators import AnyCriterion, Connectivity
+from netrel.sampling.cuts import likeliest_cut
+from netrel.sampling.estimators import AnyCriterion, Connectivity, RareFailures, estimator_for
 from netrel.sampling.reduction import reduced
 
 _ENDLESS = 1 << 62
-_LEAST_WEIGHTS = 1000  # before their variance is believed
+_ROUNDING = 1e-12  # of the exact factor, where the samples leave less doubt than that
+_LEAST_WEIGHTS, _LEAST_SAMPLES = 1000, 10_000  # before the weights' variance is believed
 
 
 class SamplingOptions(NamedTuple):
@@ -30,59 +35,140 @@ class SamplingOptions(NamedTuple):
     seed: int
     pool: WorkerPool
 
+    def warn_if_short(self, found: Answer[Any]) -> None:
+        if found.method != "sampling" or found.converged:
+            return
+        if found.doubt:
+            warnings.warn(found.doubt, NetrelWarning, stacklevel=3)
+        elif self.rtol:
+            warn_unmet("the sampling", found.error, self.rtol, stacklevel=4)
+        else:
+            message = f"max_time ended the sampling after {found.samples:,} samples"
+            warnings.warn(message, NetrelWarning, stacklevel=3)
 
-class Estimate(NamedTuple):
-    bracket: Bracket  # its error is half the interval, over the smaller probability
-    samples: int
-    complete: bool
 
-
-def estimate(
+def estimates(
     network: Network,
     resolved: ResolvedCriterion,
-    formulation: Formulation | None,
+    instance: Instance,
+    weights: Series[Weights],
+    sampling: SamplingOptions,
+    budget: Budget,
+) -> Answer[list[Bracket]]:
+    """The reliability at each time. Their errors are half their intervals."""
+    found: dict[int, Answer[Bracket]] = {}
+    with budget.with_grace().limiting("even the first samples"):
+        try:
+            for row in weights.spread_out():
+                share = budget.part(1 / (len(weights) - len(found)))
+                found[row] = _estimate(
+                    network, resolved, instance, weights.row(row), sampling, share
+                )
+        except OutOfTime:
+            if not found:
+                raise
+    brackets = filled_in({row: one.found for row, one in found.items()}, weights.times)
+    return Answer(
+        brackets,
+        "sampling",
+        len(found) == len(weights) and all(one.converged for one in found.values()),
+        max((bracket.error for bracket in brackets), default=0),
+        sum(one.samples or 0 for one in found.values()),
+        doubt=max((one.doubt for one in found.values()), default=""),
+    )
+
+
+def _estimate(
+    network: Network,
+    resolved: ResolvedCriterion,
+    instance: Instance,
     weights: Weights,
     sampling: SamplingOptions,
     budget: Budget,
-) -> Estimate:
-    """For one row of weights."""
-    task: Connectivity | AnyCriterion
-    if isinstance(resolved, Reach) and formulation is not None:
-        if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
-            formulation = formulate(network, resolved, Assumptions.of(weights))
-        core = reduced(formulation, weights)
-        task, factor = Connectivity(core, sampling.seed).adapted(Guard()), core.factor
-        if core.terminal.sum() < 2 or not len(core.tails):  # the reductions have left no doubt
-            works, fails = factor if core.terminal.sum() < 2 else (0.0, 1.0)
-            return Estimate(Bracket(works, fails, fails, fails, 0), 0, True)
-    else:
-        task, factor = AnyCriterion(network, resolved, weights.down[0], sampling.seed), (1.0, 0.0)
+) -> Answer[Bracket]:
+    formulation = instance.formulation
+    if not isinstance(resolved, Reach) or formulation is None:
+        crude = AnyCriterion(network, resolved, weights.down[0], sampling.seed)
+        return _sample(crude, _Tally(False, (1.0, 0.0)), sampling, budget)
+    if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
+        formulation = formulate(network, resolved, Assumptions.of(weights))
+    core = reduced(formulation, weights)
+    if core.terminal.sum() < 2 or not len(core.tails):  # the reductions have left no doubt
+        chances = core.factor if core.terminal.sum() < 2 else (0.0, 1.0)
+        return Answer(Bracket.point(*chances), "sampling", samples=0)
+    task = estimator_for(core, sampling.seed, budget.guard())
+    tally = _Tally(task.weighted, core.factor)
+    if task.weighted:
+        tally.least = likeliest_cut(task.core, budget.guard())
+        if not tally.least:  # nothing can part the terminals, as far as a float can tell
+            return Answer(Bracket.point(*core.factor), "sampling", samples=0)
+    return _sample(task, tally, sampling, budget)
 
-    batches = split(sampling.samples or _ENDLESS, task.batch_size)
+
+class _Tally:
+    """The samples of a core so far. `factor` is what must work besides."""
+
+    def __init__(self, weighted: bool, factor: tuple[float, float]) -> None:
+        self.weighted, self.factor = weighted, factor
+        self.sums, self.failures, self.count = Sums(), 0, 0
+        self.least = 0.0  # a chance of failing that the core is known to have
+
+    @property
+    def is_telling(self) -> bool:
+        enough = self.failures >= _LEAST_WEIGHTS and self.count >= _LEAST_SAMPLES
+        return enough or not self.weighted
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether the known bound lies farther above the estimate than luck can explain."""
+        if not self.least:
+            return False
+        low, high = self.sums.interval(self.count, steered=True)
+        return bool(self.least > high + (high - low) / 2)
+
+    def bracket(self) -> Bracket:
+        count, failures = self.count, self.failures
+        if self.weighted:
+            ends = self.sums.interval(count, steered=True)
+            low, high, fails = (
+                min(max(float(x), self.least), 1.0) for x in (*ends, self.sums.total / count)
+            )
+            reach = 1.0 if self.is_contradicted else float(ends[1] - ends[0]) / 2
+            high = min(max(high, self.least + reach), 1.0)
+            works, (least, most) = 1 - fails, complement(low, high)
+        else:
+            works, fails = (count - failures) / count, failures / count
+            low, high = map(float, binomial_interval(failures, count))
+            least, most = map(float, binomial_interval(count - failures, count))
+        passes, stops = self.factor
+        error = relative(passes * (high - low) / 2, min(stops + passes * low, passes * least))
+        fails, low, high = (min(stops + passes * value, 1.0) for value in (fails, low, high))
+        rounding = _ROUNDING if stops else 0
+        least, most = passes * least * (1 - rounding), min(passes * most * (1 + rounding), 1.0)
+        low, high = low * (1 - rounding), min(high * (1 + rounding), 1.0)
+        return Bracket(passes * works, fails, low, high, least, most, error)
+
+
+def _sample(
+    task: Connectivity | RareFailures | AnyCriterion,
+    tally: _Tally,
+    sampling: SamplingOptions,
+    budget: Budget,
+) -> Answer[Bracket]:
+    batches = split(sampling.samples or _ENDLESS, task.batch_size, task.first_batch)
     results = sampling.pool.results(task, batches, budget, total=sampling.samples, unit="samples")
-    sums, failures, count, precise = Sums(), 0, 0, False
+    precise = False
     with suppress(OutOfTime), closing(results):
-        for batch, (failed, found) in results:
-            sums, failures, count = sums.plus(found), failures + failed, count + batch.size
-            if sampling.rtol and (failures >= _LEAST_WEIGHTS or not task.weighted):
-                latest = _bracket(sums if task.weighted else None, failures, count, factor)
-                if precise := latest.error <= sampling.rtol:
-                    break
-    if not count:
-        raise TooLargeError("no batch of samples was complete within max_time")
-    found_bracket = _bracket(sums if task.weighted else None, failures, count, factor)
-    return Estimate(found_bracket, count, precise if sampling.rtol else count == sampling.samples)
-
-
-def _bracket(sums: Sums | None, failures: int, count: int, factor: tuple[float, float]) -> Bracket:
-    if sums is None:
-        low, high = map(float, binomial_interval(failures, count))
-        works, fails = (count - failures) / count, failures / count
-    else:
-        low, high = map(float, sums.interval(count, hits=failures))
-        fails = min(float(sums.total) / count, 1.0)
-        works = 1 - fails
-    passes, stops = factor
-    error = relative(passes * (high - low) / 2, min(stops + passes * low, passes * (1 - high)))
-    ends = (min(stops + passes * value, 1.0) for value in (fails, low, high))
-    return Bracket(passes * works, next(ends), next(ends), next(ends), error)
+        for batch, (failed, weights) in results:
+            tally.sums = tally.sums.plus(weights)
+            tally.failures, tally.count = tally.failures + failed, tally.count + batch.size
+            if sampling.rtol and tally.is_telling and tally.bracket().error <= sampling.rtol:
+                precise = True
+                break
+    if not tally.count:
+        raise OutOfTime
+    found, doubt = tally.bracket(), ""
+    if tally.is_contradicted:
+        doubt = "the samples have missed the likeliest cut, so only its lower bound is known"
+    complete = precise if sampling.rtol else tally.count == sampling.samples
+    return Answer(found, "sampling", complete and not doubt, found.error, tally.count, doubt=doubt)

@@ -8,15 +8,16 @@ from netrel._arrays.weights import Weights
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.planning.problem import KINDS
-from netrel._core.structures import formula
+from netrel._core.sampling.series_parallel import reduce_network
 from netrel._engine.formulation import Formulation
-from netrel._engine.minor import Minor
-from netrel._engine.terms import FIRST_ELEMENT, ONE, Terms
 from netrel._support.typing import Flags, Floats, Indices
 
 
 class Core(NamedTuple):
-    """The network works if node 0 reaches the terminals, and an independent factor works."""
+    """The network works if node 0 reaches the terminals, and an independent factor works.
+
+    The nodes are numbered outwards from node 0.
+    """
 
     tails: Indices
     heads: Indices
@@ -24,49 +25,92 @@ class Core(NamedTuple):
     terminal: Flags
     up: Floats  # per link, then per node
     down: Floats
+    elements: Indices  # of the network, likewise; -1 for what never fails, or stands for several
     factor: tuple[float, float]  # its chances to work and to fail
 
     def graph(self) -> Graph:
         return Graph(len(self.terminal), self.tails, self.heads, self.one_way)
 
+    @property
+    def targets(self) -> Indices:
+        return (1 + np.flatnonzero(self.terminal[1:])).astype(np.int32)
+
+
+def core_of(formulation: Formulation, weights: Weights) -> Core:
+    """Without reductions. The factor has the elements that must work in any case."""
+    kinds, first, second, variables = formulation.leaves.T
+    elements = np.append(formulation.elements, np.int32(-1))[variables]
+    of_nodes = np.full(len(formulation.terminal), -1, np.int32)
+    failing = (kinds == KINDS["node"]) & (elements >= 0)
+    of_nodes[first[failing]] = elements[failing]
+    links = second >= 0
+    own, required = np.append(elements[links], of_nodes), elements[kinds == KINDS["required"]]
+    up, down = np.append(weights.up[0], 1.0), np.append(weights.down[0], 0.0)
+    working = np.cumprod(np.append(1.0, up[required]))
+    factor = float(working[-1]), float(working[:-1] @ down[required])
+    one_way, terminal = kinds[links] == KINDS["arc"], formulation.terminal
+    core = Core(first[links], second[links], one_way, terminal, up[own], down[own], own, factor)
+    return _numbered_from(max(formulation.root, 0), core)
+
 
 def reduced(formulation: Formulation, weights: Weights) -> Core:
     """Series, parallel and pendant links are folded if all links are two-way."""
-    terms, leaves = Terms(len(formulation.elements)), formulation.leaves
-    nodes = np.union1d(leaves[:, 1:3], np.flatnonzero(formulation.terminal))[1:].tolist()
-    terminals = set(np.flatnonzero(formulation.terminal).tolist())
-    graph = Minor(terms, {node: {} for node in nodes}, terminals, {})
-    directed, links = formulation.family != "partitions", []
-    for kind, first, second, variable in leaves.tolist():
-        term = ONE if variable < 0 else FIRST_ELEMENT + variable
-        if kind == KINDS["required"]:
-            graph.factor = terms.both(graph.factor, term)
-        elif kind == KINDS["node"] and variable >= 0:
-            graph.failing[first] = term
-        elif kind != KINDS["node"] and directed:
-            links.append((first, second, kind == KINDS["arc"], term))
-        elif kind != KINDS["node"]:
-            graph.join(first, second, term)
-    if not directed:
-        graph.reduce()
-        links = [
-            (u, v, False, t) for u, near in graph.links.items() for v, t in near.items() if u < v
-        ]
-    root = formulation.root if formulation.root in graph.terminals else min(graph.terminals)
-    table = np.array(links, np.int32).reshape(-1, 4).T.copy()
-    tails, heads, one_way = table[0], table[1], table[2] > 0
+    core = core_of(formulation, weights)
+    if core.one_way.any() or not len(core.tails):
+        return core
+    terminal, chances = core.terminal.copy(), np.column_stack([core.up, core.down])
+    ends, left, (passes, stops) = reduce_network(core.graph(), terminal, chances)
+    up, down = np.vstack([left, chances[len(core.tails) :]]).T
+    factor = core.factor[0] * passes, core.factor[1] + core.factor[0] * stops
+    unnamed, two_way = np.full(len(up), -1, np.int32), np.zeros(len(ends), bool)
+    core = Core(ends[:, 0].copy(), ends[:, 1].copy(), two_way, terminal, up, down, unnamed, factor)
+    return _numbered_from(int(terminal.argmax()), core)
 
-    count, left = len(formulation.terminal), np.array(list(graph.links))
-    distance = pruning.distances(
-        Graph(count, tails, heads, one_way), np.array([root], np.int32), count
+
+def with_nodes_as_links(core: Core) -> Core:
+    """A node that can fail becomes a one-way link, from where links arrive to where they leave.
+
+    A two-way link at such a node becomes two one-way links. They may fail apart, since a search
+    from the root has a use for only one of them.
+    """
+    count, link_count = len(core.terminal), len(core.tails)
+    failing = np.flatnonzero(core.down[link_count:])
+    if not len(failing):
+        return core
+    leaves_at = np.arange(count, dtype=np.int32)
+    leaves_at[failing] = count + np.arange(len(failing))
+    split = (leaves_at[core.tails] >= count) | (leaves_at[core.heads] >= count)
+    back = np.flatnonzero(split & ~core.one_way)
+    tails = np.concatenate([leaves_at[core.tails], leaves_at[core.heads[back]], failing])
+    heads = np.concatenate([core.heads, core.tails[back], leaves_at[failing]])
+    one_way = np.append(core.one_way | split, np.ones(len(back) + len(failing), bool))
+    terminal = np.append(core.terminal, np.zeros(len(failing), bool))
+    origin = np.concatenate([np.arange(link_count), back, link_count + failing])
+    up, down, elements = (
+        np.append(side[origin], np.full(len(terminal), perfect, side.dtype))
+        for side, perfect in ((core.up, 1), (core.down, 0), (core.elements, -1))
     )
-    order = left[np.argsort(distance[left], kind="stable")].tolist()
+    ends = tails.astype(np.int32), heads.astype(np.int32)
+    return _numbered_from(0, Core(*ends, one_way, terminal, up, down, elements, core.factor))
+
+
+def _numbered_from(root: int, core: Core) -> Core:
+    """Nodes without links are dropped, unless they are terminals."""
+    count, link_count = len(core.terminal), len(core.tails)
+    kept = core.terminal.copy()
+    kept[core.tails] = kept[core.heads] = True
+    distance = pruning.distances(core.graph(), np.array([root], np.int32), count)
+    order = np.flatnonzero(kept)[np.argsort(distance[kept], kind="stable")]
     number = np.zeros(count, np.int32)
     number[order] = np.arange(len(order))
-    wanted = np.array(
-        [*table[3], *(graph.failing.get(v, ONE) for v in order), graph.factor], np.int32
+    places = np.append(np.arange(link_count), link_count + order)
+    return Core(
+        number[core.tails],
+        number[core.heads],
+        core.one_way,
+        core.terminal[order],
+        core.up[places],
+        core.down[places],
+        core.elements[places],
+        core.factor,
     )
-    up, down = formula.evaluate(terms.rows(), wanted, *weights.of(formulation.elements))[:, 0]
-    terminal = np.array([node in graph.terminals for node in order])
-    factor = float(up[-1]), float(down[-1])
-    return Core(number[tails], number[heads], one_way, terminal, up[:-1], down[:-1], factor)

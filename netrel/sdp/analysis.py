@@ -8,7 +8,6 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Reach, ResolvedCriterion
-from netrel._core.base.guard import Guard
 from netrel._model.elements import Data
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
@@ -18,7 +17,7 @@ from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError, TooLargeError
 from netrel.network import Network, require_network
 from netrel.sdp import given, searches
-from netrel.sdp.result import DisjointProducts, explained
+from netrel.sdp.result import DisjointProducts, limiting
 from netrel.sdp.searches import LIMIT, Sets
 from netrel.sdp.union import Nodes, Summation, Union
 
@@ -141,6 +140,10 @@ def _searched(
             counted[target] = target in resolved.sources  # a path without links must name its node
         of, search = "paths", searches.path_search(network, resolved, counted, None)
     _check_pairwise(nodes, of)
-    with explained():
-        found = searches.portions(search, of, limit, Guard(deadline=budget.deadline))
-        return of, searches.joined(list(found))
+    with limiting(budget):
+        found, size = [], 0
+        for sets in searches.portions(search, of, limit, budget.guard()):
+            found.append(sets)
+            size += sets.members.nbytes + sets.ends.nbytes
+            budget.require(8 * size)  # as they are joined and sorted
+        return of, searches.joined(found)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._arrays.cases import Cases
-from netrel._core.base.guard import Guard, OutOfTime, OverBudget
+from netrel._core.base.guard import Guard, check_time
 from netrel._core.products.expansion import Mark
 from netrel._model.notation import LATEX, TEXT, Notation, latex_block
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
 from netrel._support.display import PREVIEW_ROWS, Tabular
-from netrel.errors import InputError, TooLargeError
+from netrel.errors import InputError
 from netrel.network import Element, Network
 from netrel.results import Result
 from netrel.sdp.union import Summation
@@ -73,7 +73,7 @@ class DisjointProducts(Tabular, Result):
         count = summation.union.count
         batches = split(count, _SETS_PER_BATCH)
         results = pool.results(summation, batches, budget, total=count, unit=self.of)
-        with explained(), closing(results):
+        with limiting(budget), closing(results):
             sums = [result for _, result in results]
         self._count = sum(count for count, _ in sums)
         self._sum = min(math.fsum(value for _, value in sums), 1.0)
@@ -126,9 +126,9 @@ class DisjointProducts(Tabular, Result):
         if self._sum <= 0.5:
             return 1 - self._sum
         budget = self._budget.renewed()
-        with explained():
+        with limiting(budget):
             summation = replace(self._summation, single=False)
-            return summation(Batch(0, self.sets, 1), Guard(budget.memory, budget.deadline))[1]
+            return summation(Batch(0, self.sets, 1), budget.guard())[1]
 
     def evaluate(
         self,
@@ -158,7 +158,7 @@ class DisjointProducts(Tabular, Result):
         kernel = self._summation.kernel(Guard(self._budget.memory))
         elements = [self._network._element(element) for element in union.elements.tolist()]
         for own in range(union.count):
-            with explained():
+            with limiting(self._budget.renewed()):
                 rows = kernel.products(own)
             every: list[int] = []
             groups = []
@@ -185,11 +185,21 @@ class DisjointProducts(Tabular, Result):
     def _lines(self, notation: Notation, most: int | None, first: str, later: str) -> list[str]:
         notation = notation._replace(events=self._summation.nodes is not None)
         name = "S" if notation.events else "R" if self.of == "paths" else "U"
-        terms = [product._written(notation) for product in itertools.islice(self, most)]
+        terms = self._written(notation, most)
         if len(terms) < len(self):
             terms.append(r"\dots" if notation.latex else f"... ({len(self) - len(terms):,} more)")
         head, *rest = terms or ["0"]
         return [first.format(name) + head, *(later + t for t in rest)]
+
+    def _written(self, notation: Notation, most: int | None) -> list[str]:
+        budget, terms, size = self._budget.renewed(), [], 0
+        with limiting(budget):
+            for product in itertools.islice(self, most):
+                terms.append(product._written(notation))
+                size += 3 * len(terms[-1]) + 200  # with the copies that joining them makes
+                budget.require(size)
+                check_time()
+        return terms
 
     def _fields(self) -> dict[str, Any]:
         names = "method", "nodes", "of", "sets"
@@ -207,7 +217,7 @@ class DisjointProducts(Tabular, Result):
 
     def _rows(self) -> list[Sequence[Any]]:
         notation = TEXT._replace(events=self._summation.nodes is not None)
-        return [("product",), *((product._written(notation),) for product in self)]
+        return [("product",), *((text,) for text in self._written(notation, None))]
 
     def _repr_latex_(self) -> str:
         return f"$${self.to_latex(PREVIEW_ROWS)}$$"
@@ -222,13 +232,6 @@ def _members(words: list[int]) -> list[int]:
     return members
 
 
-@contextmanager
-def explained() -> Iterator[None]:
-    try:
-        yield
-    except (OutOfTime, OverBudget) as error:
-        limit = "max_time" if isinstance(error, OutOfTime) else "max_memory"
-        raise TooLargeError(
-            f"the disjoint products exceed {limit}. Raise it, or get the number from "
-            "netrel.reliability, which needs no products"
-        ) from None
+def limiting(budget: Budget) -> AbstractContextManager[None]:
+    advice = "or get the number from netrel.reliability, which needs no products"
+    return budget.limiting("the disjoint products", advice)

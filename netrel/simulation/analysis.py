@@ -1,9 +1,8 @@
 """Simulates a network whose links and nodes fail and are repaired."""
 
 import warnings
+from collections.abc import Generator
 from contextlib import closing
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from netrel._arrays.resolved import Function
 from netrel._core.base.guard import OutOfTime
 from netrel._support import checks
-from netrel._support.batches import WorkerPool, split
+from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval, is_precise, seed_word
 from netrel._support.typing import Floats
@@ -20,14 +19,18 @@ from netrel.criteria import Criterion
 from netrel.errors import InputError, NetrelWarning, TooLargeError
 from netrel.network import Network
 from netrel.simulation.model import Model
+from netrel.simulation.rare.limits import Limits, limits_of
+from netrel.simulation.rare.rates import Rates
+from netrel.simulation.rare.runs import steered_runs
 from netrel.simulation.result import Setting, SimulationResult
-from netrel.simulation.tasks import PlainRuns, SteeredRuns, Tally
+from netrel.simulation.tasks import PlainRuns, Tally
 
 __all__ = ["simulate"]
 
 RUNS = 100_000
 RUNS_FOR_PRECISION = 10_000_000
 TIMES = 101
+_LEAST_STEERED = 10_000  # runs, before the variance of their weights is believed
 
 
 def simulate(
@@ -69,7 +72,7 @@ def simulate(
         A `concurrent.futures` executor or a Dask `Client`, to run on in place of threads.
     rare
         Steer the runs towards failure and weight them, for very small probabilities. It needs
-        constant rates. If no such run fails, plain runs give an upper bound.
+        constant rates. Where most runs fail anyway, or none can, plain runs are made.
     rtol
         Stop when half the interval at the horizon is this share of the smaller probability; with
         `carry_on`, that of the mean unavailability.
@@ -98,45 +101,54 @@ def simulate(
     ----------
     Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
     """
-    model = Model(network, criterion, horizon, phi)
+    budget, word = Budget(max_memory, max_time), seed_word(seed)
     rtol = None if rtol is None else checks.positive("rtol", rtol)
     most = checks.whole("runs", (RUNS_FOR_PRECISION if rtol else RUNS) if runs is None else runs)
     if rare and carry_on:
         raise InputError("rare=True is for the first failure; netrel.availability has the rest")
-    pool = WorkerPool(workers, executor, progress, in_python=isinstance(model.resolved, Function))
-    budget, word = Budget(max_memory, max_time), seed_word(seed)
-    shown = _times(times, model.horizon)
+    with budget.with_grace().limiting("preparing the simulation"):
+        model = Model(network, criterion, horizon, phi)
+        in_python = isinstance(model.resolved, Function)
+        pool = WorkerPool(workers, executor, progress, in_python=in_python)
+        shown, fingerprint = _times(times, model.horizon), model.fingerprint()
+        steered = steered_runs(Rates(model), word, budget) if rare else None
+        limits = Limits()
+        if steered is not None:
+            limits = limits_of(steered.rates, steered.proposal, budget.part(0.3))
+        task = steered or PlainRuns(model, word, shown if carry_on else None)
+        batches = split(most, task.batch_size(budget), None if steered is None else 64)
 
     setting = Setting(
-        model.network, model.fingerprint(), model.horizon, shown, bool(carry_on), False
+        model.network,
+        fingerprint,
+        model.horizon,
+        shown,
+        bool(carry_on),
+        steered is not None,
+        limits,
     )
-    run = partial(_run, most=most, rtol=rtol, pool=pool)
-    tally, remark = None, None
-    if rare and _can_be_steered(model):
-        tally, remark = run(SteeredRuns(model, word), replace(setting, rare=True), budget)
-    if tally is not None and len(tally.failed):
-        setting = replace(setting, rare=True)
-    else:
-        task = PlainRuns(model, word, shown if carry_on else None)
-        tally, remark = run(task, setting, budget.renewed())
+    results = pool.results(task, batches, budget, total=most, unit="runs")
+    tally, remark = _collect(results, _Precision(setting, rtol), most, budget)
+    result = SimulationResult(setting, (word,), tally, complete=not remark)
+    if result._is_contradicted:
+        remark = (
+            f"the estimate of {result.unreliability():.3g} contradicts the bounds "
+            f"{limits.low:.3g} and {limits.high:.3g}, so the interval is theirs"
+        )
     if remark:
         warnings.warn(remark, NetrelWarning, stacklevel=2)
-    return SimulationResult(setting, (word,), tally)
+    return result
 
 
-def _run(
-    task: PlainRuns | SteeredRuns,
-    setting: Setting,
-    budget: Budget,
-    *,
+def _collect(
+    results: Generator[tuple[Batch, Tally], None, None],
+    precision: "_Precision",
     most: int,
-    rtol: float | None,
-    pool: WorkerPool,
+    budget: Budget,
 ) -> tuple[Tally, str | None]:
     """The tally, and why it falls short of what was asked, if it does."""
-    tallies, precision, size = [], _Precision(setting, rtol), 0
-    remark = rtol and f"rtol={rtol:g} was not met in {most:,} runs"
-    results = pool.results(task, split(most, task.batch_size()), budget, total=most, unit="runs")
+    tallies, size = [], 0
+    remark = precision.rtol and f"rtol={precision.rtol:g} was not met in {most:,} runs"
     try:
         with closing(results):
             for batch, tally in results:
@@ -155,14 +167,6 @@ def _run(
             ) from None
         remark = f"max_time ended the simulation after {sum(t.runs for t in tallies):,} runs"
     return Tally.of(tallies), remark or None
-
-
-def _can_be_steered(model: Model) -> bool:
-    """Not if nothing fails, or the network never works: plain runs are then exact."""
-    structure = model.structure()
-    return (
-        len(model.elements) > 0 and structure.test(np.ones((1, structure.element_count), bool))[0]
-    )
 
 
 def _times(times: ArrayLike | None, horizon: float) -> Floats:
@@ -190,6 +194,8 @@ class _Precision:
         elif self.setting.carry_on:
             weights = tally.failed["downtime"] / self.setting.horizon
         self.sums, self.runs = self.sums.plus(weights), self.runs + tally.runs
+        if self.setting.rare and self.runs < _LEAST_STEERED:
+            return False
         if self.setting.rare or self.setting.carry_on:
-            return is_precise(*self.sums.interval(self.runs), self.rtol)
+            return is_precise(*self.sums.interval(self.runs, steered=self.setting.rare), self.rtol)
         return is_precise(*binomial_interval(self.sums.total, self.runs), self.rtol)

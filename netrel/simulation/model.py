@@ -96,10 +96,10 @@ class Model:
 
         def foreign(number: int, count: int) -> Floats:
             law: Any = self.laws[number]
-            times: Floats = np.array(law.frozen.rvs(size=count, random_state=generator), float)
+            times: Floats = law.draw(count, generator)
             if times.shape != (count,) or not (times >= 0).all():
                 raise InputError(f"the law {law} gave a time that is negative or not a number")
-            return np.abs(times)  # no negative zero
+            return times
 
         kinds, first, second = self._table
         return Durations(kinds, first, second, seed, stream, foreign)
@@ -114,7 +114,8 @@ class Model:
         aim = () if isinstance(resolved, Function) else resolved
         arrays = network._tails, network._heads, network._one_way, self.elements, self.slot_laws
         parts = [np.asarray(part).tolist() for part in (*arrays, *aim)]
-        text = repr((network.link_ids, network.node_ids, self.laws, parts))
+        laws = [law.fingerprint if isinstance(law, ScipyLaw) else law for law in self.laws]
+        text = repr((network.link_ids, network.node_ids, laws, parts))
         custom = (
             getattr(resolved.works, "__self__", None) if isinstance(resolved, Function) else None
         )

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from netrel._support import checks, statistics
 from netrel._support.display import Tabular, aligned
 from netrel._support.statistics import Sums
-from netrel._support.typing import Figure, Floats
+from netrel._support.typing import Figure, Flags, Floats
 from netrel.errors import InputError
 from netrel.network import Element, Network
 from netrel.results import Result, figure, frozen
 from netrel.simulation.outages import Outages, outages_of
+from netrel.simulation.rare.limits import Limits
 from netrel.simulation.tasks import Tally
 
 __all__ = ["SimulationResult"]
@@ -33,6 +34,7 @@ class Setting:
     times: Floats  # of the tables
     carry_on: bool
     rare: bool
+    limits: Limits  # of the unreliability at the horizon
 
     def key(self) -> dict[str, object]:
         return {
@@ -51,13 +53,30 @@ class SimulationResult(Tabular, Result):
     time or an array of times up to the horizon, which is their default.
     """
 
-    def __init__(self, setting: Setting, seeds: tuple[int, ...], tally: Tally) -> None:
-        self._setting, self._seeds, self._tally = setting, seeds, tally
+    def __init__(
+        self, setting: Setting, seeds: tuple[int, ...], tally: Tally, *, complete: bool
+    ) -> None:
+        self._setting, self._seeds, self._tally, self._complete = setting, seeds, tally, complete
 
     @property
     def method(self) -> str:
         """``"simulation"`` or ``"importance sampling"``."""
         return "importance sampling" if self._setting.rare else "simulation"
+
+    @property
+    def converged(self) -> bool:
+        """False if a budget ended the runs early, or if the estimate contradicts known bounds."""
+        return self._complete and not self._is_contradicted
+
+    @cached_property
+    def _is_contradicted(self) -> bool:
+        """Whether a bound lies farther from the estimate than luck can explain."""
+        if not self._setting.rare:
+            return False
+        weights, limits = self.weights, self._setting.limits
+        low, high = Sums().plus(weights).interval(self.runs, steered=True)
+        reach = (high - low) / 2
+        return bool(limits.low > high + reach or limits.high < low - reach)
 
     @property
     def horizon(self) -> float:
@@ -116,12 +135,24 @@ class SimulationResult(Tabular, Result):
     def interval(self, t: ArrayLike | None = None) -> tuple[Figure, Figure]:
         """A 95% interval for the unreliability at each time. With no failure it is a bound."""
         sums = Sums(*self._sums(t))
-        if self._setting.rare:  # what holds at the horizon holds before it
-            low, high = sums.interval(self.runs, hits=self.runs)
-            high = np.minimum(high, Sums(*self._sums(None)).interval(self.runs, hits=self.runs)[1])
+        if self._setting.rare:
+            at_horizon = np.asarray(self.horizon if t is None else t) == self.horizon
+            low, high = self._steered_interval(sums, at_horizon)
         else:
             low, high = statistics.binomial_interval(sums.total, self.runs)
         return figure(low, low.shape), figure(high, high.shape)
+
+    def _steered_interval(self, sums: Sums, at_horizon: Flags) -> tuple[Floats, Floats]:
+        """It always reaches the known bounds. An upper end at the horizon holds before it too."""
+        limits = self._setting.limits
+        if self._is_contradicted:
+            return np.where(at_horizon, limits.low, 0), np.full(at_horizon.shape, limits.high)
+        low, high = sums.interval(self.runs, steered=True)
+        last = Sums(*self._sums(None)).interval(self.runs, steered=True)[1]
+        high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, last))
+        if not self.failures:
+            low, high = np.where(at_horizon, limits.low, low), np.minimum(high, limits.high)
+        return np.minimum(low, limits.high), high
 
     def band(
         self, t: ArrayLike | None = None, *, simultaneous: bool = False
@@ -177,7 +208,9 @@ class SimulationResult(Tabular, Result):
         seeds = tuple(seed for part in (self, *others) for seed in part._seeds)
         if len(set(seeds)) < len(seeds):
             raise InputError("the simulations cannot be merged: with one seed, they share runs")
-        return SimulationResult(self._setting, seeds, Tally.of([p._tally for p in (self, *others)]))
+        tally = Tally.of([part._tally for part in (self, *others)])
+        complete = all(part._complete for part in (self, *others))
+        return SimulationResult(self._setting, seeds, tally, complete=complete)
 
     def _lasting(self) -> tuple[float, float, float]:
         """The sum and the sum of squares of the runs' times without failure, and their unit."""
@@ -213,6 +246,7 @@ class SimulationResult(Tabular, Result):
             "reliability": self.reliability(times),
             "unreliability": self.unreliability(times),
             "interval": self.interval(times),
+            "converged": self.converged,
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -235,7 +269,12 @@ class SimulationResult(Tabular, Result):
     def _shown(self) -> dict[str, Any]:
         shown = {name: getattr(self, name) for name in ("method", "horizon", "runs", "failures")}
         shown |= {"reliability": self.reliability(), "unreliability": self.unreliability()}
-        shown["interval"] = self.interval()
+        if self.reliability() < 0.5:
+            shown["reliability_interval"] = self.band()
+        else:
+            shown["interval"] = self.interval()
+        if not self.converged:
+            shown["converged"] = False
         mean = self.mean_time_to_failure
         note = f"at least {mean:.6g} (censored by the horizon)"
         shown["mean_time_to_failure"] = note if self.censored else mean

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from netrel._arrays.resolved import Function, Reach, ResolvedCriterion, Size
 from netrel._arrays.structure import make_structure
 from netrel._core.base.guard import OutOfTime
-from netrel._core.sampling.permutations import critical_counts
+from netrel._core.sampling.permutations import count_critical
 from netrel._engine.exact import Enumerator, Solver, solver_for
 from netrel._engine.formulation import Assumptions
 from netrel._support import checks
@@ -61,7 +62,7 @@ def cut_spectrum(
     samples, seed
         For sampling: the number of random orders of failure, each of which serves every i.
     max_memory, max_time
-        As for `reliability`.
+        As for `reliability`. When the time ends, sampling returns the orders that it has.
 
     Examples
     --------
@@ -80,21 +81,16 @@ def cut_spectrum(
     samples, word = checks.whole("samples", samples), seed_word(seed)
     budget = Budget(max_memory, max_time)
     if method != "sampling":
-        patient = method != "auto" or max_time is not None
+        limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
         try:
-            return _exact(
-                network,
-                resolved,
-                parts,
-                method,
-                budget if patient else Budget(max_memory, AUTO_SECONDS),
-            )
+            share = limits.for_one_method() if method == "auto" else limits
+            return _exact(network, resolved, parts, method, share)
         except TooLargeError as error:
             reason = error._reason
             if method != "auto":
                 raise TooLargeError(f"{reason}; raise the limit or use method='sampling'") from None
             warnings.warn(f"the spectrum is sampled: {reason}", NetrelWarning, stacklevel=2)
-    return _sampled(network, resolved, parts, samples, word, budget.renewed())
+    return _sampled(network, resolved, parts, samples, word, budget)
 
 
 def _parts(network: Network, elements: str, segments: object) -> Integers:
@@ -158,9 +154,14 @@ def _sampled(
     if all_down or not all_up:
         counts = [0 if all_down else samples] * (len(owners) + 1)
     else:
-        try:
-            critical = critical_counts(structure, owners, samples, seed, budget.deadline)
-        except OutOfTime:
-            raise TooLargeError(f"{samples:,} samples take longer than max_time") from None
+        critical = np.zeros(len(owners) + 1, np.int64)
+        with suppress(OutOfTime), budget.with_grace().enforced():
+            count_critical(structure, owners, samples, seed, critical)
         counts = critical.cumsum().tolist()
+        if not counts[-1]:
+            raise budget.refusal(OutOfTime(), "even the first sample")
+        if counts[-1] < samples:
+            message = f"max_time ended the sampling after {counts[-1]:,} of {samples:,} orders"
+            warnings.warn(message, NetrelWarning, stacklevel=3)
+        samples = counts[-1]
     return CutSpectrum(len(owners), "sampling", samples, _counts=tuple(counts))

@@ -11,12 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from netrel._core.base.guard import check_time
 from netrel._engine.exact import Solver
 from netrel._support.typing import Integers
 
 _PRIMES_BELOW = 1 << 27
-_SECONDS_PER_TERM = 1e-9  # for one point and one prime
-_SECONDS_PER_DIFFERENCE = 1e-8
+_WORK_PER_TERM = 0.1  # for one point and one prime
+_WORK_PER_DIFFERENCE = 1
 _POINTS_AT_ONCE = 64
 
 
@@ -37,21 +38,23 @@ def count_working(solver: Solver, parts: Integers, needed: int) -> list[int]:
     degree = max(size - needed, 0)
     primes = _primes_exceeding(math.comb(size, min(degree, size // 2)))
     circuit = solver.record()
-    per_point = circuit.tape.term_count * _SECONDS_PER_TERM + degree * _SECONDS_PER_DIFFERENCE
-    solver.check_time(len(primes) * (degree + 1) * per_point)
+    per_point = circuit.tape.term_count * _WORK_PER_TERM + degree * _WORK_PER_DIFFERENCE
+    solver.check_work(len(primes) * (degree + 1) * per_point)
 
     lengths, which = np.unique(own, return_inverse=True)
-    values = np.empty((len(primes), degree + 1), np.int64)
     with solver.explained():
+        solver.budget.require(32 * len(primes) * (degree + 1))
+        values = np.empty((len(primes), degree + 1), np.int64)
         for row, prime in zip(values, primes, strict=True):
             replay = circuit.replay("residues", solver.budget, prime)
             for start in range(0, degree + 1, _POINTS_AT_ONCE):
                 points = range(start, min(start + _POINTS_AT_ONCE, degree + 1))
                 down = _down_weights(points, lengths.tolist(), prime).take(which, axis=1)
                 row[points] = replay.totals(np.ones_like(down), down)[0] % prime
-    counts = _recombine(_interpolate(values, primes), primes)
-    for _ in range(idle):  # the parts that cannot matter are up or down at will
-        counts = [a + b for a, b in zip([*counts, 0], [0, *counts], strict=True)]
+        counts = _recombine(_interpolate(values, primes), primes)
+        for _ in range(idle):  # the parts that cannot matter are up or down at will
+            check_time()
+            counts = [a + b for a, b in zip([*counts, 0], [0, *counts], strict=True)]
     return counts + [0] * (size - degree)
 
 
@@ -80,9 +83,11 @@ def _interpolate(values: Integers, primes: list[int]) -> Integers:
     modulus, count = np.array(primes)[:, None], values.shape[1]
     table = values.copy()
     for order in range(1, count):
+        check_time()
         inverse = np.array([pow(order, -1, prime) for prime in primes])[:, None]
         table[:, order:] = (table[:, order:] - table[:, order - 1 : -1]) * inverse % modulus
     for point in range(count - 2, 0, -1):  # multiply the factors (x - point) out
+        check_time()
         table[:, point:-1] = (table[:, point:-1] - point * table[:, point + 1 :]) % modulus
     return table
 
@@ -91,4 +96,8 @@ def _recombine(residues: Integers, primes: list[int]) -> list[int]:
     """The Chinese remainder theorem, for each column."""
     product = math.prod(primes)
     units = [product // prime * pow(product // prime, -1, prime) for prime in primes]
-    return [sum(map(int.__mul__, column, units)) % product for column in residues.T.tolist()]
+    counts = []
+    for column in residues.T:
+        check_time()
+        counts.append(sum(map(int.__mul__, column.tolist(), units)) % product)
+    return counts

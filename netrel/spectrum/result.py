@@ -132,8 +132,10 @@ class CutSpectrum(Tabular, Result):
         chance = checks.non_negative_array(name, given)
         checks.probability(name, float(chance.max(initial=0)))
         logs = _log_chances(self.n, *((chance, 1 - chance) if q is None else (1 - chance, chance)))
-        works, fails, interval = self._probabilities(logs, chance.shape)
-        return ReliabilityResult(works, fails, self._exactness, interval)
+        works, fails, interval, working = self._probabilities(logs, chance.shape)
+        return ReliabilityResult(
+            works, fails, self._exactness, interval, reliability_interval=working
+        )
 
     def availability(self, failure_rate: ArrayLike, repair_rate: ArrayLike) -> AvailabilityResult:
         """The steady state when every element has these rates; arrays are broadcast."""
@@ -146,7 +148,7 @@ class CutSpectrum(Tabular, Result):
             raise InputError(f"the rates have shapes that do not match: {shapes}") from None
         mending = np.where(failing == 0, 1, mending)  # what never fails is up, repaired or not
         logs = _log_chances(self.n, mending / (failing + mending), failing / (failing + mending))
-        up, down, interval = self._probabilities(logs, failing.shape)
+        up, down, interval, working = self._probabilities(logs, failing.shape)
         frequency = failing * self._weigh(self._crossings, logs)
         mean_up, mean_down = (figure(mean_period(x, frequency), failing.shape) for x in (up, down))
         return AvailabilityResult(
@@ -157,6 +159,7 @@ class CutSpectrum(Tabular, Result):
             mean_down,
             self._exactness,
             interval,
+            availability_interval=working,
         )
 
     def mean_time_to_failure(self, failure_rate: ArrayLike) -> Figure:
@@ -176,14 +179,18 @@ class CutSpectrum(Tabular, Result):
         sizes = np.array([math.log(count) - scale if count else -math.inf for count in counts])
         return np.asarray(np.exp(sizes + logs).sum(axis=-1))
 
-    def _probabilities(self, logs: Floats, shape: tuple[int, ...]) -> tuple[Any, Any, Any]:
+    def _probabilities(self, logs: Floats, shape: tuple[int, ...]) -> tuple[Any, ...]:
+        """The chances to work and to fail, then the interval of failing, and that of working."""
         works, fails = self._weigh(self._working, logs), self._weigh(self._failing, logs)
         works, fails = works / (works + fails), fails / (works + fails)
-        bounds = [fails, fails]
+        ends = [fails, fails, works, works]
         if self.samples is not None:
             sizes = np.array([math.log(count) for count in binomials(self.n)])
-            bounds = [np.minimum(np.exp(sizes + logs) @ bound, 1) for bound in self.interval]
-        return figure(works, shape), figure(fails, shape), tuple(figure(b, shape) for b in bounds)
+            low, high = self.interval
+            shares = low, high, 1 - high, 1 - low
+            ends = [np.minimum(np.exp(sizes + logs) @ share, 1) for share in shares]
+        works, fails, *ends = (figure(values, shape) for values in (works, fails, *ends))
+        return works, fails, tuple(ends[:2]), tuple(ends[2:])
 
     def _columns(self) -> dict[str, Any]:
         columns = {"Y": self.Y, "Z": self.Z, "Z_star": self.Z_star, "Z_star_star": self.Z_star_star}

@@ -1,7 +1,9 @@
 """Guaranteed bounds, and the choice of a method."""
 
 import json
+import time
 from fractions import Fraction
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel._arrays import weights as _weights
-from netrel._engine import bounds
+from netrel._engine import bounds, tightening
 from netrel._engine.formulation import Assumptions, formulate
 from netrel._reference import states
 from netrel._support.budget import Budget
@@ -44,8 +46,8 @@ def engine_criteria(graph):
 def at_threshold(threshold, analysis, *arguments):
     """One pass only, however loose it is."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bounds, "_FIRST_THRESHOLD", threshold)
-        patch.setattr(bounds, "_LAST_THRESHOLD", threshold)
+        patch.setattr(tightening, "_FIRST_THRESHOLD", threshold)
+        patch.setattr(tightening, "_LAST_THRESHOLD", threshold)
         return analysis(*arguments, method="bounds")
 
 
@@ -114,6 +116,8 @@ def test_supply_is_within_its_errors(graph, threshold, data):
     for figure, error in (("unavailability", found.error), ("frequency", found.frequency_error)):
         difference = found.nodes.column(figure) - exact.nodes.column(figure)
         assert np.abs(difference).max() <= error + 1e-15
+    difference = found.nodes.column("unavailability") - exact.nodes.column("unavailability")
+    assert np.all(np.abs(difference) <= found.nodes.column("error") + 1e-15)
     assert found.asai + found.saidi == close(1)
 
 
@@ -166,7 +170,12 @@ def test_a_tiny_reliability_keeps_its_digits():
     nx.add_path(graph, [(0, 0), *range(3000)])
     network = nr.Network(graph, 0.97)
     exact = nr.reliability(network, method="exact").reliability
-    assert nr.reliability(network, method="bounds").reliability == close(exact, rel=1e-6)
+    found = nr.reliability(network, method="bounds")
+    assert found.reliability == close(exact, rel=1e-6)
+    low, high = found.reliability_interval
+    assert low <= exact <= high <= low * (1 + 1e-6)
+    assert [line.split()[0] for line in repr(found).splitlines()][-1] == "reliability_interval"
+    assert "\ninterval" not in repr(found)
 
 
 def test_several_times():
@@ -190,6 +199,30 @@ def test_an_unreachable_precision_ends_with_the_interval_reached(limits):
     assert not found.converged
     assert 0 < found.interval[0] < found.interval[1] < 1
     assert "converged" in repr(found)
+
+
+@pytest.mark.parametrize("name", ["power-case2869pegase", "gabriel-300"])
+def test_auto_takes_nine_digits_in_place_of_a_long_exact_run(name):
+    found = nr.reliability(nr.datasets.load(name, nr.Component(q=0.001)))
+    assert found.method == "bounds"
+    assert found.interval[1] <= found.interval[0] * (1 + 1e-9)
+
+
+def test_auto_does_not_look_at_the_clock(monkeypatch):
+    networks = [grid(n, n, links=p) for n in (6, 9, 11) for p in (0.5, 0.99)]
+    expected = [nr.reliability(network) for network in networks]
+    assert {found.method for found in expected} == {"exact", "bounds"}
+    monkeypatch.setattr(time, "monotonic", partial(float, time.monotonic()))
+    assert [nr.reliability(network) for network in networks] == expected
+
+
+def test_times_that_the_budget_leaves_out_are_bounded_by_their_neighbours():
+    network, t = grid(7, 7, links=nr.Component(mttf=100)), np.linspace(1, 40, 3000)
+    with pytest.warns(nr.NetrelWarning, match="was not met"):
+        found = nr.reliability(network, t=t, method="bounds", max_time=0.2)
+    exact = nr.reliability(network, t=t, method="exact").unreliability
+    assert np.all((found.interval[0] <= exact) & (exact <= found.interval[1]))
+    assert found.interval[1][100] < 0.05
 
 
 @pytest.mark.timing

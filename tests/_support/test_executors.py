@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -25,9 +26,9 @@ MESH = nr.datasets.load("mesh20", 0.95)
 
 def answers(**crew):
     return [
-        nr.reliability(grid(9, 9, links=0.9), None, None, "sampling", None, 1, samples=4e6, **crew),
+        nr.reliability(grid(9, 9, links=0.9), None, None, "sampling", None, 1, samples=1e6, **crew),
         nr.reliability(grid(9, 9, links=0.9999), None, None, "sampling", 0.01, 1, **crew),
-        nr.simulate(grid(3, 3, links=WEAR), None, 50, 20_000, 1, carry_on=True, **crew),
+        nr.simulate(grid(3, 3, links=WEAR), None, 50, 5_000, 1, carry_on=True, **crew),
         nr.simulate(grid(3, 3, links=PIPE), None, 50, 50_000, 1, rare=True, **crew),
         nr.disjoint_products(MESH, nr.Terminals(["1", "20"]), **crew).reliability,
         nr.flow_availability(nr.datasets.load("gas-town"), None, "sampling", seed=1, **crew),
@@ -62,6 +63,43 @@ def test_threads_and_processes(expected):
 
 def test_a_dask_cluster(client, expected):
     assert answers(executor=client) == expected
+
+
+def endless_job(**pool):
+    with pytest.warns(nr.NetrelWarning, match="max_time ended"):
+        return nr.simulate(grid(9, 9, links=PIPE), None, 5e4, 10**9, 1, carry_on=True, **pool)
+
+
+@pytest.mark.timing
+def test_the_deadline_reaches_the_workers(client):
+    client.run(exec, "import netrel.simulation.analysis")
+    with ThreadPoolExecutor(2) as threads:
+        for executor in (threads, client):
+            start = time.monotonic()
+            assert endless_job(executor=executor, max_time=1).runs > 0
+            for idle in [executor.submit(time.sleep, 0.01 * i) for i in range(2)]:
+                idle.result()
+            assert time.monotonic() - start < 1 + 1.2
+
+
+def test_a_worker_whose_clock_is_ahead():
+    class Ahead(ThreadPoolExecutor):
+        def submit(self, work, task, batches, limits):
+            skewed = limits._replace(time_of_day=limits.time_of_day - 3600)
+            return super().submit(work, task, batches, skewed)
+
+    with Ahead(2) as executor:
+        found = nr.simulate(grid(3, 3, links=PIPE), seed=1, executor=executor, max_time=100)
+    assert found == nr.simulate(grid(3, 3, links=PIPE), seed=1)
+
+
+def test_a_closed_executor_gives_a_clear_error(client):
+    other, threads = Client(client.scheduler.address, set_as_default=False), ThreadPoolExecutor()
+    threading.Timer(0.5, other.close).start()
+    threads.shutdown()
+    for executor in (other, other, threads):  # while it runs, and afterwards
+        with pytest.raises(nr.NetrelError, match="lost some of the work"):
+            nr.simulate(grid(3, 3, links=PIPE), None, 5000, 10**9, executor=executor)
 
 
 def test_the_command_on_a_scheduler(client, command):

@@ -6,11 +6,16 @@ import pytest
 from hypothesis import given
 
 import netrel as nr
+from benchmarks.coverage import states, study
 from netrel._arrays import weights as _weights
 from netrel._core.base.guard import Guard
 from netrel._core.sampling.bitsampling import BitSampler
 from netrel._engine.formulation import Assumptions, formulate
+from netrel._reference import cuts as reference
+from netrel._support.batches import Batch
 from netrel.criteria import resolve
+from netrel.sampling import cuts, monte_carlo, reduction
+from netrel.sampling.estimators import RareFailures
 from netrel.sampling.reduction import reduced
 from tests.support import close, gilbert, grid, questions, reach_criteria
 
@@ -87,16 +92,15 @@ def test_intervals_cover_at_their_rate(q, samples):
         nr.reliability(network, CORNERS, None, "sampling", None, s, samples=samples)
         for s in range(400)
     ]
-    assert 0.925 <= np.mean([one.interval[0] <= truth <= one.interval[1] for one in found]) <= 0.985
+    covered = np.mean([one.interval[0] <= truth <= one.interval[1] for one in found])
+    assert 0.925 <= covered <= (0.985 if q > 0.1 else 1)  # steered samples hardly vary here
     assert np.mean([one.unreliability for one in found]) == close(truth, rel=0.02)
 
 
 def test_every_instruction_set_gives_the_same_bits():
     core = core_of(nr.datasets.load("water-ky4", 0.97, 0.99), nr.Terminals(["J-175", "J-897"]))
     counts = {
-        BitSampler(core.graph(), core.terminal, core.down, None, Guard(), bits).sample(5000, 1, 0)[
-            0
-        ]
+        BitSampler(core.graph(), core.terminal, core.down, Guard(), bits).sample(5000, 1, 0)
         for bits in (0, 256, 512)
     }
     assert len(counts) == 1
@@ -127,3 +131,52 @@ def test_a_flow_criterion_and_several_times():
     found = nr.reliability(network, nr.Delivers(50), t, "sampling", samples=20_000, seed=1)
     exact = nr.reliability(network, nr.Delivers(50), t).unreliability
     assert np.all(np.abs(found.unreliability - exact) <= found.interval[1] - found.interval[0])
+
+
+@pytest.mark.parametrize("family", states.FAMILIES, ids=lambda family: family.__name__)
+def test_the_quick_part_of_the_coverage_study(family):
+    found = study.summary(study.trials(family, states.sampled_reliability, range(8)))
+    assert found.coverage >= 7 / 8
+    assert found.worst_miss < 1.1
+    assert found.median_half_width < 0.1
+
+
+@pytest.mark.parametrize(("target_q", "truth"), [(0, 2.4338e-14), (1e-15, 2.5338e-14)])
+def test_a_frail_grid_beside_one_reliable_link(target_q, truth):
+    graph = nx.grid_2d_graph(10, 10)
+    nx.set_edge_attributes(graph, 0.1, "q")
+    graph.add_edge((0, 0), (9, 9), q=1e-12)
+    network = nr.Network(graph, nodes={(9, 9): nr.Component(q=target_q)})
+    found = nr.reliability(network, nr.Terminals([(0, 0), (9, 9)]), None, "sampling", 0.03, 1)
+    assert found.converged
+    assert found.interval == close((truth, truth), rel=0.05)
+
+
+@given(questions(reach_criteria, max_nodes=6, max_elements=9))
+def test_the_tree_has_every_failing_state_in_one_leaf(question):
+    core = reduction.with_nodes_as_links(core_of(nr.Network(question[0]), question[1]))
+    if not len(core.tails) or len(core.tails) > 11:
+        return
+    leaves = reference.leaves(core)
+    assert sum(leaf.chance for leaf in leaves) == close(reference.chance_to_fail(core))
+    likeliest = max((core.down[list(leaf.members)].prod() for leaf in leaves), default=0)
+    assert cuts.likeliest_cut(core, Guard()) == close(likeliest, rel=0.3)
+    sampler = RareFailures(core, 1)
+    mean = sampler(Batch(0, 0, 4000), Guard())[1].sum() / 4000
+    assert mean == close(sum(leaf.chance for leaf in leaves), rel=0.15)
+
+
+def test_an_estimate_below_the_likeliest_cut_is_not_converged(monkeypatch):
+    monkeypatch.setattr(monte_carlo, "likeliest_cut", lambda *_: 1e-3)
+    with pytest.warns(nr.NetrelWarning, match="missed the likeliest cut"):
+        found = nr.reliability(grid(4, 4, links=0.9999), CORNERS, None, "sampling", samples=5000)
+    assert not found.converged
+    assert found.interval == close((1e-3, 1), rel=1e-3)
+
+
+def test_a_tiny_reliability_has_an_interval_of_its_own():
+    graph = nx.grid_2d_graph(4, 4)
+    nx.add_path(graph, [(0, 0), *range(1500)])
+    network = nr.Network(graph, 0.9)
+    low, high = nr.reliability(network, method="sampling", seed=1).reliability_interval
+    assert low < nr.reliability(network).reliability < high < 1.03 * low < 1e-60

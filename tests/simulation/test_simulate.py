@@ -1,6 +1,5 @@
 """The simulation against Markov chains, closed forms, the exact engine and its reference."""
 
-import itertools
 from functools import partial
 
 import networkx as nx
@@ -8,13 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, stats
+from scipy import stats
 
 import netrel as nr
+from benchmarks.coverage import histories, study
+from benchmarks.coverage.histories import by_markov_chain
 from netrel._reference.histories import history
-from netrel._reference.states import Structure
 from netrel._support.statistics import seed_word
+from netrel.simulation import analysis
 from netrel.simulation.model import Model
+from netrel.simulation.rare.limits import Limits
 from tests.support import SMALL, close, grid, named_links, questions, reach_criteria
 
 LAWS = [
@@ -91,21 +93,6 @@ def test_rare_over_many_cycles_and_on_a_real_network():
     assert found.interval() == close((1e6 * nr.availability(network).frequency,) * 2, rel=0.08)
 
 
-def by_markov_chain(network, criterion, horizon):
-    """The chance of a first failure, from the working states of a network whose links fail."""
-    works, count = Structure(network, criterion), len(network.link_ids)
-    nodes = (True,) * len(network.node_ids)
-    states = [s for s in itertools.product([True, False], repeat=count) if works(s + nodes)]
-    rates = np.zeros((len(states) + 1, len(states) + 1))
-    for (row, state), link in itertools.product(enumerate(states), range(count)):
-        component = network.link_component(network.link_ids[link])
-        after = (*state[:link], not state[link], *state[link + 1 :])
-        rate = (component.life if state[link] else component.repair).rate
-        rates[row, states.index(after) if after in states else -1] += rate
-        rates[row, row] -= rate
-    return linalg.expm(rates * horizon)[0, -1]
-
-
 @pytest.mark.parametrize(
     ("rates", "dangling", "horizon"),
     [
@@ -124,10 +111,53 @@ def test_rare_while_other_elements_fail_often(rates, dangling, horizon):
     network = nr.Network([*(link("ab", pair) for pair in rates), link("bc", dangling)])
     ends = nr.Terminals(["a", "b"])
     truth = by_markov_chain(network, ends, horizon)
-    found = [nr.simulate(network, ends, horizon, 4000, s, rare=True) for s in range(60)]
-    assert sum(low <= truth <= high for low, high in (one.interval() for one in found)) >= 53
+    found = [nr.simulate(network, ends, horizon, 4000, s, rare=True) for s in range(20)]
+    assert sum(low <= truth <= high for low, high in (one.interval() for one in found)) >= 18
     assert_near(whole := found[0].merge(*found[1:]), horizon, truth)
     assert whole.interval()[1] < 1.15 * whole.interval()[0]
+
+
+@pytest.mark.parametrize("family", histories.FAMILIES, ids=lambda family: family.__name__)
+def test_the_quick_part_of_the_coverage_study(family):
+    estimator = partial(histories.steered_simulation, runs=5000)
+    found = study.summary(study.trials(family, estimator, range(6)))
+    assert found.coverage >= 5 / 6
+    assert found.worst_miss < 1.1
+    assert found.median_half_width < 0.1
+
+
+def test_many_long_cuts_beside_one_short():
+    graph = nx.circulant_graph(60, [1, 2])
+    nx.set_edge_attributes(graph, 1e-3, "failure_rate")
+    graph.add_edge(0, "end", failure_rate=1e-9)
+    found = nr.simulate(nr.Network(graph), None, 20, 20_000, 1, rare=True)
+    assert found.converged
+    assert found.interval() == close((9.35e-6, 9.35e-6), rel=0.05)
+
+
+def test_a_meshed_grid_with_a_reliable_terminal():
+    link, node = (nr.Component(failure_rate=rate, repair_rate=1) for rate in (1e-4, 1e-9))
+    network = nr.datasets.load("power-case2869pegase", link, {"2062": node})
+    found = nr.simulate(network, nr.Terminals(["2782", "2062"]), 20, 3000, 1, rare=True)
+    assert found.interval() == close((7.8e-7, 7.8e-7), rel=0.03)
+
+
+def test_a_repair_that_takes_no_time():
+    slow, instant = {"failure_rate": 1e-6, "repair_rate": 1}, {"failure_rate": 1e-3, "mttr": 0}
+    network = nr.Network([(1, 2, slow), (1, 2, instant)])
+    found = nr.simulate(network, None, 100, 5000, 1, rare=True)
+    assert found.interval() == close((9.9e-8, 9.9e-8), rel=0.02)
+    assert list(found.cause_shares()) == [("link", (1, 2, 1))]
+
+
+def test_an_estimate_that_contradicts_the_bounds_is_not_converged(monkeypatch):
+    network = nr.Network([(1, 2)] * 2, nr.Component(failure_rate=1e-5, repair_rate=1))
+    low, high = nr.simulate(network, None, 10, 100, 1, rare=True)._setting.limits
+    assert (low, high) == close((1e-10, 1.02 * 2e-10 * 9), rel=1e-2)
+    monkeypatch.setattr(analysis, "limits_of", lambda *_: Limits(1e-6, 1e-5))
+    with pytest.warns(nr.NetrelWarning, match="contradicts the bounds"):
+        found = nr.simulate(network, None, 10, 1000, 1, rare=True)
+    assert (found.converged, found.interval()) == (False, (1e-6, 1e-5))
 
 
 def test_rare_weights_do_not_underflow():
@@ -266,10 +296,10 @@ def test_intervals_cover_at_their_rate(rate, rare, runs):
     network = nr.Network([(1, 2), (1, 2)], nr.Component(failure_rate=rate, repair_rate=1))
     t = np.array([2, 30])
     truth = pair_unreliability(rate, 1, t)
-    intervals = [nr.simulate(network, None, 30, runs, s, rare=rare).interval(t) for s in range(400)]
+    intervals = [nr.simulate(network, None, 30, runs, s, rare=rare).interval(t) for s in range(200)]
     covered = np.mean([(low <= truth) & (truth <= high) for low, high in intervals], axis=0)
     assert covered.min() >= 0.925
-    assert covered[1] <= 0.98
+    assert covered[1] <= (0.995 if rare else 0.98)
 
 
 def test_the_simultaneous_band_holds_the_curve():

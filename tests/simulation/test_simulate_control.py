@@ -160,3 +160,13 @@ def test_the_example_draws_table_2(tmp_path, capsys):
     assert len(values) == 12
     assert values[3] > values[4] > values[5] > values[6]  # more, and weaker, failing nodes
     assert (tmp_path / "curves.png").stat().st_size > 10_000
+
+
+def test_histograms_must_be_the_same_to_merge():
+    def run(counts, seed):
+        law = stats.rv_histogram((counts, [0, 1, 2]))
+        return nr.simulate(nr.Network([(1, 2)], nr.Component(life=law)), None, 1, 10, seed)
+
+    assert run([1, 3], 1).merge(run([1, 3], 2)).runs == 20
+    with pytest.raises(nr.InputError, match="network"):
+        run([1, 3], 1).merge(run([3, 1], 2))

@@ -9,17 +9,19 @@ cdef struct Block:  # stands in front of each allocation
 
 
 cdef class Guard:
-    cdef size_t limit  # bytes that may be held at once
-    cdef size_t used
+    cdef readonly size_t limit  # bytes that may be held at once
+    cdef readonly size_t used
     cdef readonly size_t peak
     cdef Block* newest  # head of the list of live allocations
     cdef i64 credit  # work left until the next look at signals and the clock
-    cdef public double deadline  # on the clock of time.monotonic
-    cdef object stop  # an event by which another thread ends the work at once, or None
+    cdef double polled_work  # done up to the last look
+    cdef double most_work
+    cdef double progress  # the share of its job that the kernel has done, if it tells; else -1
 
     # Like realloc. On failure the old memory stays with the guard.
     cdef void* resize(self, void* memory, size_t size) except NULL nogil
     cdef void release(self, void* memory) noexcept nogil
+    cdef double work_done(self) noexcept nogil
     cdef int poll(self) except -1 nogil
 
 

@@ -1,14 +1,24 @@
-"""What keeps a kernel within its budgets of memory and time, and open to Ctrl-C."""
+"""What keeps a kernel within its budgets of memory, time and work, and open to Ctrl-C.
+
+The deadline belongs to the running call and not to a guard, so that no kernel can be started
+without it, and a kernel that outlives its call is not held to it.
+"""
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free, realloc
 
+from contextvars import ContextVar
 from math import inf
 from time import monotonic
 
 # Taking the GIL can cost a switch interval of 5 ms, so it is done only every 20 ms or so.
 cdef i64 WORK_BETWEEN_POLLS = 1 << 22
+
+# A time on the clock of time.monotonic, and an event by which another thread ends the work.
+DEADLINE = ContextVar("deadline", default=(inf, None))
+# A function that is told the share of a long job that is done.
+PROGRESS = ContextVar("progress", default=None)
 
 
 class OverBudget(Exception):
@@ -16,18 +26,36 @@ class OverBudget(Exception):
 
 
 class OutOfTime(Exception):
-    """A kernel has passed its deadline, or was told to stop."""
+    """The call has passed its deadline, or was told to stop."""
+
+
+class OverWork(Exception):
+    """A kernel needs more counted work than it may do. The argument is the work expected."""
+
+
+def check_time():
+    deadline, stop = DEADLINE.get()
+    if monotonic() > deadline or (stop is not None and stop.is_set()):
+        raise OutOfTime
 
 
 @cython.final
 cdef class Guard:
     """Owns a kernel's large allocations, so that an exception from any depth leaks nothing."""
 
-    def __cinit__(self, double limit=inf, double deadline=inf, stop=None):
-        self.deadline = deadline
-        self.stop = stop
-        self.limit = <size_t>min(limit, 2.0 ** 62)
-        self.credit = WORK_BETWEEN_POLLS
+    def __cinit__(self, double limit=inf, double most_work=inf):
+        self.limit = <size_t>max(min(limit, 2.0 ** 62), 0)
+        self.most_work, self.credit, self.progress = most_work, WORK_BETWEEN_POLLS, -1
+        check_time()  # many short kernels in a row would never poll
+
+    @property
+    def work(self):
+        """All that was reported. Unlike the time taken, it is the same on every machine."""
+        return self.work_done()
+
+    def lift_work_limit(self):
+        """For a kernel that is kept, to be asked more later."""
+        self.most_work = inf
 
     def __dealloc__(self):
         while self.newest != NULL:
@@ -69,10 +97,17 @@ cdef class Guard:
         self.used -= block.size
         free(block)
 
+    cdef double work_done(self) noexcept nogil:
+        return self.polled_work + (WORK_BETWEEN_POLLS - self.credit)
+
     cdef int poll(self) except -1 nogil:
-        self.credit = WORK_BETWEEN_POLLS
+        self.polled_work, self.credit = self.work_done(), WORK_BETWEEN_POLLS
         with gil:
             PyErr_CheckSignals()
-            if monotonic() > self.deadline or (self.stop is not None and self.stop.is_set()):
-                raise OutOfTime
+            check_time()
+            if self.polled_work > self.most_work:
+                raise OverWork(self.polled_work)
+            listener = PROGRESS.get()
+            if listener is not None and self.progress >= 0:
+                listener(self.progress)
         return 0

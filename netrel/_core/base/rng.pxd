@@ -40,6 +40,13 @@ cdef inline u64 next_word(Rng* rng) noexcept nogil:
     return result
 
 
+cdef inline Rng split_off(Rng* rng) noexcept nogil:
+    """An independent stream."""
+    cdef Rng other
+    seed_stream(&other, next_word(rng), 0)
+    return other
+
+
 cdef inline double next_uniform(Rng* rng) noexcept nogil:
     """Uniform on the open interval (0, 1), so that its logarithm is finite."""
     return (<double><long long>(next_word(rng) >> 12) + 0.5) * (1.0 / 4503599627370496.0)

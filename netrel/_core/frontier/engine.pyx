@@ -20,50 +20,48 @@ from netrel._core.planning.plan cimport Plan
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES
 from netrel._core.tape.tape cimport ONE, Tape, Term
 
-from netrel._core.base.guard import OverBudget
+from netrel._core.base.guard import OverBudget, OverWork
 from netrel._core.frontier.partitions import Partitions
 from netrel._core.frontier.reachability import Reachability
 from netrel._core.frontier.sizes import Sizes
 
 ALGEBRAS = {PARTITIONS: Partitions, REACHABILITY: Reachability, SIZES: Sizes}
 
-cdef size_t TELLING = 1 << 20  # states; smaller tables cost too little to risk a wrong forecast
+# States; smaller tables cost too little to risk a wrong forecast of the work, or of the memory.
+cdef size_t TELLING = 1 << 14, VERY_TELLING = 1 << 20
 cdef size_t SMALL_TABLE = 1024  # up to here, copying states is cheaper than handing over buffers
 
 
-def evaluate(
-    Plan plan, const double[::1] up, const double[::1] down, double memory, double deadline
-):
+def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guard):
     """The weight of the working states and that of the failing ones. Nothing is recorded."""
-    cdef Engine engine = Engine(plan, Guard(memory, deadline))
+    cdef Engine engine = Engine(plan, guard)
     engine.weigh(up, down)
     engine.run()
     return engine.totals()
 
 
-def record(Plan plan, double memory, double deadline):
-    """The whole computation as a Tape. The tape and the tables get half of the memory each."""
-    cdef Engine engine = Engine(plan, Guard(memory / 2, deadline))
-    engine.tape = Tape(plan.problem.variable_count, Guard(memory / 2))
+def record(Plan plan, Guard guard, Guard tape_guard):
+    """The whole computation as a Tape, whose memory belongs to `tape_guard`."""
+    cdef Engine engine = Engine(plan, guard)
+    engine.tape = Tape(plan.problem.variable_count, tape_guard)
     engine.run()
     return engine.tape
 
 
 def truncate(
-    Plan plan, const double[::1] up, const double[::1] down, double threshold, bint records,
-    double memory, double deadline
+    Plan plan, const double[::1] up, const double[::1] down, double threshold, Guard guard,
+    Guard tape_guard=None
 ):
     """A run without the pairs of states that are lighter than about `threshold`.
 
     Returns the two weights; bounds on the chance of what was dropped, and on that of its working
-    part; the number of pairs kept; and a tape of those if it `records`.
+    part; the number of pairs kept; and a tape of those if there is a guard for it.
     """
-    memory /= 1 + records
-    cdef Engine engine = Engine(plan, Guard(memory, deadline))
+    cdef Engine engine = Engine(plan, guard)
     engine.weigh(up, down)
-    engine.truncation = Truncation(plan.problem, up, down, threshold, engine.guard)
-    if records:
-        engine.tape = Tape(plan.problem.variable_count, Guard(memory))
+    engine.truncation = Truncation(plan.problem, up, down, threshold, guard)
+    if tape_guard is not None:
+        engine.tape = Tape(plan.problem.variable_count, tape_guard)
     engine.run()
     lost = engine.truncation.lost, engine.stack[0].lost_alive
     return *engine.totals(), *lost, engine.truncation.pairs, engine.tape
@@ -91,6 +89,7 @@ cdef class Engine:
     cdef vector[double] inputs  # the constant one and the weights, numbered as on a tape
     cdef vector[StateTable] stack
     cdef Batch* batch
+    cdef size_t largest  # table that the forecasts were revised for
 
     # The current join.
     cdef Join join
@@ -146,7 +145,7 @@ cdef class Engine:
             if self.plan.program[step] < 0:
                 depth -= 1
                 self.join_tables(<i32>step, &self.stack[depth - 1], &self.stack[depth])
-                self.look_ahead(~self.plan.program[step], self.stack[depth - 1].count)
+                self.look_ahead(step, self.stack[depth - 1].count)
             else:
                 depth += 1
                 self.stack.resize(max(self.stack.size(), depth))
@@ -154,12 +153,19 @@ cdef class Engine:
             tick(self.guard, 100)
         return 0
 
-    cdef inline int look_ahead(self, i32 join, size_t states) except -1 nogil:
-        """Give up now if the tables grow so fast that a later one cannot fit."""
-        cdef double needed = self.plan.revised_memory(join, states) if states > TELLING else 0
-        if needed > self.guard.limit and self.truncation is None:
-            with gil:
-                raise OverBudget(needed)
+    cdef inline int look_ahead(self, size_t step, size_t states) except -1 nogil:
+        """Give up now if the tables grow so fast that the rest cannot fit the budgets."""
+        if states <= max(TELLING, 2 * self.largest) or self.truncation is not None:
+            return 0
+        self.largest = states
+        cdef double density = self.plan.density(~self.plan.program[step], states)
+        cdef double memory = self.plan.revised_memory(density)
+        cdef double work = self.guard.work_done() + self.plan.pairs_after(step, density)
+        with gil:
+            if memory > self.guard.limit and states > VERY_TELLING:
+                raise OverBudget(memory)
+            if work > self.guard.most_work:
+                raise OverWork(work)
         return 0
 
     cdef int load_leaf(self, i32 leaf, StateTable* table) except -1 nogil:

@@ -24,6 +24,7 @@ cdef class CostModel:
     cdef vector[u8] terminal
     cdef vector[u8] failing
     cdef bint marks  # blocks differ in whether they hold a terminal
+    cdef bint probing  # and in whether they hold the probed node
     cdef double max_failures  # the most failures in a state that is kept; zero if all are
     cdef double link_bits  # log2 of the states of one link
     cdef double pair_cost  # relative to partitions

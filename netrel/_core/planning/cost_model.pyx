@@ -36,6 +36,7 @@ cdef class CostModel:
             self.terminal.push_back(reductions.problem.terminal[reductions.core_node[node]])
             self.failing.push_back(reductions.problem.failing[reductions.core_node[node]])
         self.marks = not reductions.problem.all_terminal
+        self.probing = reductions.problem.probing and not max_failures
         self.link_bits = 1 if reductions.problem.family == PARTITIONS else 2
         self.pair_cost = 1 if reductions.problem.family == PARTITIONS else 10
         for width in range(MAX_WIDTH + 1):
@@ -77,6 +78,8 @@ cdef class CostModel:
             part.pairs = min(part.pairs, LIGHT_PAIRS * (left.states + right.states + part.states))
         elif shared:
             part.pairs *= exp2(-AGREEMENT_BITS * (shared - part.failing))
+        if self.probing:  # two probed states never meet
+            part.pairs *= 1 - probed_share(left_scope.size()) * probed_share(right_scope.size())
         part.states = min(part.states, part.pairs)
         part.cost = JOIN_OVERHEAD + self.pair_cost * part.pairs + STATE_COST * part.states
         return True
@@ -108,6 +111,11 @@ cdef inline double soft_minimum(double first, double second) noexcept nogil:
     return low * (1 - 0.2 * ratio * ratio)
 
 
+cdef inline double probed_share(size_t width) noexcept nogil:
+    """A state has a probed twin for each of its blocks."""
+    return 1 - 1 / (2 + 0.45 * width)
+
+
 cdef inline double count_states(CostModel model, Part* part, const Scope& scope) noexcept nogil:
     """The states of a part; on the way, part.failing is set."""
     cdef int width = <int>scope.size(), plain = 0, i
@@ -119,4 +127,5 @@ cdef inline double count_states(CostModel model, Part* part, const Scope& scope)
     bits += part.failing * 0.4
     if model.marks and part.terminals:
         bits += min(0.35 * plain + 0.4, part.terminals * (0.5 + 0.12 * width))
-    return exp2(bits) + (part.terminals > 0)
+    cdef double states = exp2(bits) + (part.terminals > 0)
+    return states / (1 - probed_share(width)) if model.probing else states

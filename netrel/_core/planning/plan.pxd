@@ -13,7 +13,7 @@ cdef enum:
     BYTES_PER_STATE = 56  # of the largest table: key, weight, hash slots, and the table before it
 
 
-cdef struct Forecast:  # the estimated states of a table, if the network is planar and if it is not
+cdef struct Forecast:  # an estimate, if the network is planar and if it is not
     double planar
     double dense
 
@@ -24,10 +24,16 @@ cdef class Plan:
     cdef vector[i32] program
     cdef vector[i32] last_step  # per node: the place in the program where it is forgotten
     cdef readonly int width  # the most nodes on the boundary of a table
-    cdef vector[Forecast] forecasts  # per join; zero for the reductions
+    cdef vector[Forecast] forecasts  # per join: its states; zero for the reductions
+    cdef vector[Forecast] pair_forecasts  # and the pairs that it meets
     cdef Forecast peak  # of the largest table
     cdef readonly double pairs  # estimated, over all joins, if the network is planar
+    cdef readonly double dense_pairs  # and if it is far from that
+    cdef readonly double work  # that the planning took, in pairs
+    cdef readonly bint hurried  # the search was cut short, so a longer one may find better
 
     cdef int schedule(self, vector[Pair]& joins) except -1 nogil
-    # The bytes that the largest table will take, now that a join has given `states`.
-    cdef double revised_memory(self, i32 join, size_t states) noexcept nogil
+    # Where a join that has given `states` lies between the planar estimate, 0, and the dense, 1.
+    cdef double density(self, i32 join, size_t states) noexcept nogil
+    cdef double revised_memory(self, double density) noexcept nogil  # bytes of the largest table
+    cdef double pairs_after(self, size_t step, double density) noexcept nogil

@@ -25,19 +25,41 @@ cdef class Plan:
         """The estimated bytes of the largest table, if the network is planar."""
         return self.peak.planar * BYTES_PER_STATE
 
-    cdef double revised_memory(self, i32 join, size_t states) noexcept nogil:
+    @property
+    def steps(self):
+        return self.program.size()
+
+    cdef double density(self, i32 join, size_t states) noexcept nogil:
         cdef Forecast forecast = self.forecasts[join]
-        cdef double density = 0
-        if forecast.dense > 4 * forecast.planar:  # else the table says little about which holds
-            density = log(states / forecast.planar) / log(forecast.dense / forecast.planar)
-        density = min(max(density, 0.0), 1.0)
-        return self.peak.planar * pow(self.peak.dense / self.peak.planar, density) * BYTES_PER_STATE
+        if forecast.dense <= 4 * forecast.planar:  # the table says little about which holds
+            return 0
+        return min(max(
+            log(states / forecast.planar) / log(forecast.dense / forecast.planar), 0.0
+        ), 1.0)
+
+    cdef double revised_memory(self, double density) noexcept nogil:
+        return between(self.peak, density) * BYTES_PER_STATE
+
+    cdef double pairs_after(self, size_t step, double density) noexcept nogil:
+        cdef double pairs = 0
+        cdef size_t later
+        for later in range(step + 1, self.program.size()):
+            if self.program[later] < 0:
+                pairs += between(self.pair_forecasts[~self.program[later]], density)
+        return pairs
 
     cdef int schedule(self, vector[Pair]& joins) except -1 nogil:
         """Adopt a tree, whose root is the last join."""
         self.forecasts.resize(joins.size())
+        self.pair_forecasts.resize(joins.size())
         write_program(self, joins)
         return find_last_steps(self)
+
+
+cdef inline double between(Forecast forecast, double density) noexcept nogil:
+    if forecast.dense <= forecast.planar:
+        return forecast.planar
+    return forecast.planar * pow(forecast.dense / forecast.planar, density)
 
 
 cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:

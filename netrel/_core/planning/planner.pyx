@@ -26,22 +26,25 @@ cdef double HEAT = 0.1  # the relative loss that annealing accepts at most, abou
 cdef double FOLD_PAIRS = 6  # in a typical reduction
 
 
-def make_plan(Problem problem, double runs=1, double max_failures=0):
+def make_plan(Problem problem, double runs=1, double max_failures=0, double most_work=MOST_WORK):
     """Plan a problem whose tables will be gone through about `runs` times.
 
     A positive `max_failures` says that states which need more failures than that will be dropped.
+    The search ends after `most_work`, or after its first order if that takes more.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef Plan plan = Plan(problem)
     cdef Search search
-    plan.pairs = FOLD_PAIRS * reductions.joins.size()
+    plan.pairs = plan.dense_pairs = FOLD_PAIRS * reductions.joins.size()
     plan.peak = Forecast(FOLD_PAIRS, FOLD_PAIRS)
     if reductions.core.link_count:
-        search = Search(reductions, runs, max_failures)
+        search = Search(reductions, runs, max_failures, min(most_work, MOST_WORK))
         with nogil:
             search.run()
+        plan.work, plan.hurried = search.spent(), most_work <= min(search.spent(), MOST_WORK)
         if search.best().cost == INFINITY:
             plan.width, plan.peak.planar, plan.pairs = MAX_WIDTH, INFINITY, INFINITY
+            plan.dense_pairs = INFINITY
             return plan
         append_tree(search.best(), plan)
     with nogil:
@@ -59,10 +62,13 @@ cdef int append_tree(Tree tree, Plan plan) except -1:
     tree.list_joins(joins)
     table.resize(tree.parts.size())
     plan.forecasts.resize(reductions.joins.size())
+    plan.pair_forecasts.resize(reductions.joins.size())
     for number in joins:
         part = tree.parts[number]
         table[number] = reductions.join(table[part.left], table[part.right])
         plan.pairs += part.pairs
+        plan.dense_pairs += dense[number].pairs
+        plan.pair_forecasts.push_back(Forecast(part.pairs, dense[number].pairs))
         plan.forecasts.push_back(Forecast(part.states, dense[number].states))
         plan.peak.planar = max(plan.peak.planar, part.states)
         plan.peak.dense = max(plan.peak.dense, dense[number].states)
@@ -80,17 +86,18 @@ cdef class Search:
     cdef Tree spare
     cdef Rng rng
     cdef double share
+    cdef double most_work
     cdef int rounds
     cdef double cost_at_gain  # when the search last made real progress
     cdef double spent_at_gain
 
-    def __init__(self, Reductions reductions, double runs, double max_failures):
+    def __init__(self, Reductions reductions, double runs, double max_failures, double most_work):
         cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
         self.elimination = Elimination(reductions.core, reductions.guard)
         self.bushy = Tree(reductions, cost_model)
         self.swept = Tree(reductions, cost_model)
         self.spare = Tree(reductions, cost_model)
-        self.share = SHARE * runs
+        self.share, self.most_work = SHARE * runs, most_work
         self.cost_at_gain = self.spent_at_gain = INFINITY
         seed_stream(&self.rng, 0, 1)
 
@@ -108,7 +115,7 @@ cdef class Search:
         if self.spent() > PATIENCE * self.spent_at_gain:
             # Count only on what a planar network would cost, which falls behind as tables grow.
             budget *= min(1.0, pow(self.least_cost() / 1e4, -0.3))
-        return self.spent() < min(budget, MOST_WORK)
+        return self.spent() < min(budget, self.most_work)
 
     cdef int run(self) except -1 nogil:
         cdef double stride

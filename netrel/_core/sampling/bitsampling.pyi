@@ -1,6 +1,5 @@
 from netrel._core.base.graph import Graph
 from netrel._core.base.guard import Guard
-from netrel._core.sampling.merging import Merging
 from netrel._support.typing import Flags, Floats
 
 class BitSampler:
@@ -9,8 +8,7 @@ class BitSampler:
         graph: Graph,
         terminal: Flags,
         down: Floats,
-        merging: Merging | None,
         guard: Guard,
         vector_bits: int = ...,
     ) -> None: ...
-    def sample(self, count: int, seed: int, stream: int) -> tuple[int, Floats]: ...
+    def sample(self, count: int, seed: int, stream: int) -> int: ...

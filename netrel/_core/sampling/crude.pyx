@@ -17,7 +17,8 @@ cdef class CrudeSampler:
     """Plain Monte Carlo for any structure whose level is at most `top`.
 
     `down` is the chance of each of `elements` to be down. Where `tried` says so, an element is
-    flipped in each state, to see between which levels it decides: 1 when it is down, 2 always.
+    flipped, to see between which levels it decides: 1 when it is down, and 2 either
+    way, but only in a `share` of the states.
     """
 
     cdef Structure structure
@@ -25,14 +26,15 @@ cdef class CrudeSampler:
     cdef const double[::1] down
     cdef const u8[::1] tried
     cdef i64 top
+    cdef double share
     cdef Guard guard
 
     def __init__(
         self, Structure structure, const i32[::1] elements, const double[::1] down,
-        const u8[::1] tried, i64 top, Guard guard
+        const u8[::1] tried, i64 top, Guard guard, double share=1
     ):
         self.structure, self.elements, self.down = structure, elements, down
-        self.tried, self.top, self.guard = tried, top, guard
+        self.tried, self.top, self.guard, self.share = tried, top, guard, share
 
     def sample(self, i64 count, u64 seed, u64 stream):
         """The level of each state, and rows of (place in `elements`, level if down, if up)."""
@@ -50,7 +52,9 @@ cdef class CrudeSampler:
                     )
                 levels[i] = self.structure.level()
                 for place in range(self.tried.shape[0]):
-                    if self.tried[place]:
+                    if self.tried[place] == 1 or (
+                        self.tried[place] and (self.share == 1 or next_uniform(&rng) < self.share)
+                    ):
                         self.flip(place, levels[i], decisive)
                 tick(self.guard, <i64>self.structure.effort)
         rows = array_of(decisive.data(), decisive.size() * sizeof(i64), np.int64)

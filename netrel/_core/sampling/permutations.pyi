@@ -1,9 +1,6 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from netrel._core.structures.structure import Structure
-from netrel._support.typing import Indices
+from netrel._support.typing import Indices, Integers
 
-def critical_counts(
-    structure: Structure, owners: Indices, samples: int, seed: int, deadline: float
-) -> NDArray[np.int64]: ...
+def count_critical(
+    structure: Structure, owners: Indices, samples: int, seed: int, counts: Integers
+) -> None: ...

@@ -7,21 +7,19 @@ from netrel._core.base.rng cimport Rng, next_below, seed_stream
 from netrel._core.base.types cimport i32, i64, u64
 from netrel._core.structures.structure cimport Structure, set_element
 
-import numpy as np
 
-
-def critical_counts(
-    Structure structure, const i32[::1] owners, i64 samples, u64 seed, double deadline
+def count_critical(
+    Structure structure, const i32[::1] owners, i64 samples, u64 seed, i64[::1] counts
 ):
     """Entry i counts the orders in which the i-th failure is the one that ends the network.
+
+    The counts are the caller's, so that it keeps them if the time runs out.
 
     Part j belongs to element owners[j], which is down while any of its parts is. The structure
     must work with all parts up, and fail with all down.
     """
-    result = np.zeros(owners.shape[0] + 1, np.int64)
-    cdef i64[::1] counts = result
     cdef vector[i32] order = list(owners), failed_parts
-    cdef Guard guard = Guard(deadline=deadline)
+    cdef Guard guard = Guard()
     cdef Rng rng
     cdef i64 _
     seed_stream(&rng, seed, 0)
@@ -30,7 +28,6 @@ def critical_counts(
         for _ in range(samples):
             counts[find_critical(structure, order, failed_parts.data(), &rng)] += 1
             tick(guard, 8 * <i64>structure.effort + order.size())
-    return result
 
 
 cdef size_t find_critical(

@@ -2,19 +2,20 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from netrel._core.base.guard import Guard
-from netrel._core.structures.cache import CachedStructure
-from netrel._support.typing import Floats
+from netrel._core.simulation.failed_sets import FailedSet
+from netrel._support.typing import Floats, Indices, Integers
 
 class ImportanceSampler:
     def __init__(
         self,
-        cached: CachedStructure,
+        state: FailedSet,
         rates: Floats,
         horizon: float,
-        seed: int,
-        stream: int,
-        guard: Guard,
+        members: Indices,
+        ends: Integers,
+        shares: Floats,
+        tilted: Floats,
+        typical: float,
     ) -> None: ...
     @property
     def events(self) -> int: ...

@@ -1,41 +1,36 @@
 """Importance sampling of the first failure of a network whose rates are constant.
 
-When a network fails, the elements that are down hold a minimal cut, and a fixed rule picks one.
-Its elements failed in some order, and each then stayed down: a *chain*. A run proposes a chain,
-element by element, and weights it by its rate, while all other elements fail and are repaired as
-they really do. The run counts if the rule picks that very chain when the network first fails.
-Every history is so counted once, which makes the estimate unbiased.
+A run proposes a cut and a moment, and draws a history given that the cut comes down just then. All
+other elements fail and are repaired as they really do, so no weight depends on their cycles. Each
+failure of the network in that history could have been the one proposed, and the weight allows for
+all of them. So every history that fails counts once, and the estimate is unbiased.
 
-Two things are left to chance, since proposals would seldom be in time for them. An element that is
-*commonly* down is no member of a chain, unless it is the last. And the last may also fail of its
-own accord; its weight then allows for both ways.
-
-No weight depends on the cycles of the other elements. Steering every event would multiply the
-weight with each of those, until rare runs carried all of it.
+Cuts come from two sources. Most are *keys*: likely cuts that were found beforehand, or the starts
+of cuts whose rest is left to chance. The others are drawn with all elements made less reliable.
+They stand for the histories in which no failure has a key, so a cut that the search missed is
+still counted.
 """
 
 cimport cython
-from libc.math cimport expm1, log, log1p
-from libcpp.algorithm cimport sort
+from libcpp.algorithm cimport reverse, stable_sort, upper_bound
 from libcpp.vector cimport vector
 
 from netrel._core.base.arrays cimport array_of
 from netrel._core.base.guard cimport Guard, tick
-from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
-from netrel._core.base.sumtree cimport choose, set_weight
-from netrel._core.base.types cimport bit, bit_length, i64, u8, u64
-from netrel._core.structures.cache cimport CachedStructure, set_slot, works_now
+from netrel._core.base.keyset cimport KeySet
+from netrel._core.base.rng cimport Rng, next_uniform
+from netrel._core.base.types cimport i32, i64, u64
+from netrel._core.simulation.failed_sets cimport FailedSet, name_of, next_failing, with_slot
+from netrel._core.simulation.markov cimport (
+    Change, Rates, chance_down, chance_up, last_failure, last_repair, wait,
+)
+from netrel._core.structures.cache cimport works_now
 
 import numpy as np
 
-# A long chain is seldom a minimal cut. It goes on only by chance, and then weighs that much more.
-cdef size_t LONG_CHAIN = 12
-cdef double GOING_ON = 0.9
+from netrel._core.base.guard import OverBudget
 
-cdef enum:
-    UP
-    DOWN
-    HELD  # down, as a member of the chain
+cdef i64 MOST_TRIES = 10_000  # to draw a cut again; one that is so seldom found has no say
 
 
 cdef struct Hit:
@@ -44,136 +39,276 @@ cdef struct Hit:
     double weight
 
 
+cdef struct Failures:  # of the network, in one history
+    i64 count
+    double density  # with which the keys propose this history, over its true density
+    Hit first
+
+
 HIT = np.dtype([("time", "f8"), ("cause", "i8"), ("weight", "f8")])
 
 
 @cython.final
 cdef class ImportanceSampler:
-    """`rates` has a row per slot: failure rate, repair rate, pull, and one if commonly down.
+    """`rates` has a row per slot. The network must work with everything up.
 
-    A chain's elements are picked by pull. The network must work with everything up.
+    Key j has `members` up to ends[j], and is proposed with the chance shares[j]. With the chance
+    that is left, a cut is drawn with the slots down by their `tilted` chances. Such a cut is
+    mostly skipped if its weight would be far below `typical`.
     """
 
-    cdef CachedStructure cached
+    cdef FailedSet state
     cdef Guard guard
-    cdef Rng rng
+    cdef Rng* rng
     cdef const double[:, ::1] rates
-    cdef size_t size
-    cdef vector[double] changing  # sum trees: the rate at which each element changes,
-    cdef vector[double] pulling  # and the pulls of those that are up
-    cdef vector[u8] state
-    cdef vector[u8] is_touched
-    cdef vector[size_t] touched  # the slots that have been down in this run
     cdef double horizon
-    cdef double now
-    cdef size_t slot  # of the last event
+    cdef const double[::1] hazards  # running sums of the failure rates, times the horizon
+    cdef const i32[::1] members
+    cdef const i64[::1] ends
+    cdef const double[::1] shares
+    cdef vector[double] running_shares
+    cdef double other_share
+    cdef KeySet keys
+    cdef const double[::1] tilted
+    cdef const double[::1] tilted_hazards
+    cdef double typical
+
+    # The current run.
+    cdef vector[i32] forced
+    cdef double moment
+    cdef vector[Change] changes
+    cdef Failures failures
+    cdef size_t key_length  # of the last key that was found
     cdef vector[Hit] hits
     cdef readonly i64 events
 
     def __init__(
-        self, CachedStructure cached, const double[:, ::1] rates, double horizon, u64 seed,
-        u64 stream, Guard guard
+        self, FailedSet state, const double[:, ::1] rates, double horizon, const i32[::1] members,
+        const i64[::1] ends, const double[::1] shares, const double[::1] tilted, double typical
     ):
-        cdef Py_ssize_t slot
-        self.cached, self.rates, self.horizon, self.guard = cached, rates, horizon, guard
-        self.size = bit(bit_length(rates.shape[0] - 1))
-        self.changing.assign(2 * self.size, 0)
-        self.pulling.assign(2 * self.size, 0)
-        self.state.resize(rates.shape[0])
-        self.is_touched.assign(rates.shape[0], False)
-        for slot in range(rates.shape[0]):
-            self.put(slot, UP)
-        seed_stream(&self.rng, seed, stream)
+        cdef Py_ssize_t key
+        cdef u64 name
+        self.state, self.guard, self.rng = state, state.guard, &state.rng
+        self.rates, self.horizon, self.typical = rates, horizon, typical
+        self.members, self.ends, self.shares, self.tilted = members, ends, shares, tilted
+        self.hazards = np.minimum(np.asarray(rates)[:, 0] * horizon, 1e3).cumsum()
+        self.tilted_hazards = -np.log1p(-np.asarray(tilted)).cumsum()
+        self.running_shares = np.cumsum(shares).tolist()
+        self.other_share, self.keys = 1 - np.sum(shares), KeySet(self.guard)
+        for key in range(ends.shape[0]):
+            self.force_key(key)
+            name = name_of(self.forced)
+            self.keys.add(&name)
 
     def simulate(self, i64 count):
         """The runs that count."""
+        cdef size_t key
         cdef i64 _
         with nogil:
             for _ in range(count):
-                self.one_run()
-                self.restore()
+                key = upper_bound(
+                    self.running_shares.begin(), self.running_shares.end(), next_uniform(self.rng)
+                ) - self.running_shares.begin()
+                if key < self.running_shares.size():
+                    self.run_with_key(key)
+                else:
+                    self.run_with_other_cut()
+                self.state.clear()
         return array_of(self.hits.data(), self.hits.size() * sizeof(Hit), HIT)
 
-    cdef int one_run(self) except -1 nogil:
-        cdef double weight = 1, mending = 0  # the rate at which the chain would break
-        cdef double span, gap, rate, share
-        cdef size_t length = 0
-        self.now = 0
-        while length < LONG_CHAIN or next_uniform(&self.rng) < GOING_ON:
-            # The gap is drawn in proportion to the chance that the chain holds so long.
-            span = time_held(mending, self.horizon - self.now)
-            gap = span * next_uniform(&self.rng)
-            gap = -log1p(-mending * gap) / mending if mending * gap > 1e-17 else gap
-            weight *= span / (1 if length < LONG_CHAIN else GOING_ON)
-            if self.survives_until(min(self.now + gap, self.horizon)):
-                if not self.pulling[1]:
-                    return 0
-                self.happens(choose(self.pulling.data(), self.size, next_uniform(&self.rng)))
-            rate, share = self.rates[self.slot, 0], self.rates[self.slot, 2]
-            share /= share + self.pulling[1]
-            self.put(self.slot, HELD)
-            if not works_now(self.cached):
-                weight *= rate / (share + rate * time_held(mending, self.horizon - self.now))
-                if weight > 0 and self.chain_is_the_cut():
-                    self.hits.push_back(Hit(self.now, self.cached.elements[self.slot], weight))
-                return 0
-            if self.rates[self.slot, 3]:
-                return 0
-            weight *= rate / share
-            mending += self.rates[self.slot, 1]
-            length += 1
+    cdef int force_key(self, size_t key) except -1 nogil:
+        cdef i64 i
+        self.forced.clear()
+        for i in range(self.ends[key - 1] if key else 0, self.ends[key]):
+            self.forced.push_back(self.members[i])
         return 0
 
-    cdef bint survives_until(self, double end) except -1 nogil:
-        while self.changing[1] > 0:
-            self.now -= log(next_uniform(&self.rng)) / self.changing[1]
-            if self.now >= end:
+    cdef int run_with_key(self, size_t key) except -1 nogil:
+        self.force_key(key)
+        if self.draw_state() and self.find_key() == <i64>key and self.draw_history():
+            self.replay()
+            if self.failures.density > 0:
+                self.keep(1 / self.failures.density)
+        return 0
+
+    cdef int run_with_other_cut(self) except -1 nogil:
+        cdef double weight = self.horizon / self.other_share, survival
+        cdef i32 slot
+        self.state.draw(self.tilted_hazards)
+        if not self.state.find_cut() or self.find_key() >= 0:
+            return 0
+        self.forced = self.state.cut
+        for slot in self.forced:
+            weight /= self.tilted[slot]
+        survival = weight * self.rate_of_cut(self.forced.size(), self.horizon) / self.typical
+        survival = min(max(survival, 0.01), 1.0)
+        self.state.clear()
+        if next_uniform(self.rng) > survival or not self.draw_state():
+            return 0
+        if name_of(self.state.cut) != name_of(self.forced):
+            return 0
+        weight *= self.rate_of_cut(self.forced.size(), self.moment) / survival
+        if self.draw_history():
+            self.replay()
+            if self.failures.count and not self.failures.density:
+                self.keep(weight * self.tries_to_draw_again() / self.failures.count)
+        return 0
+
+    cdef i64 tries_to_draw_again(self) except -1 nogil:
+        """On average, one over the chance that a tilted state with the cut down is given to it."""
+        cdef i64 tries
+        cdef i32 slot
+        for tries in range(1, MOST_TRIES):
+            self.state.clear()
+            for slot in self.forced:
+                self.state.put(slot, False)
+            self.state.draw(self.tilted_hazards)
+            if self.state.find_cut() and name_of(self.state.cut) == name_of(self.forced):
+                return tries
+        return MOST_TRIES
+
+    cdef int keep(self, double weight) except -1 nogil:
+        if weight > 0:
+            self.hits.push_back(Hit(self.failures.first.time, self.failures.first.cause, weight))
+        return 0
+
+    cdef i64 find_key(self) noexcept nogil:
+        """The shortest start of the current cut that is a key, or -1."""
+        cdef u64 name = 0
+        cdef i64 key = self.keys.find(&name)
+        self.key_length = 0
+        while key < 0 and self.key_length < self.state.cut.size():
+            name = with_slot(name, self.state.cut[self.key_length])
+            self.key_length += 1
+            key = self.keys.find(&name)
+        return key
+
+    cdef inline Rates rates_of(self, i32 slot) noexcept nogil:
+        return Rates(self.rates[slot, 0], self.rates[slot, 1])
+
+    cdef inline double turnover(self, i32 slot, double time) noexcept nogil:
+        """How often an element fails, per chance to be down."""
+        cdef Rates rates = self.rates_of(slot)
+        return rates.failure * chance_up(rates, time) / chance_down(rates, time)
+
+    cdef double rate_of_cut(self, size_t forced, double time) noexcept nogil:
+        """How often the current cut comes down, given that its members past `forced` are down."""
+        cdef double rate = 0
+        cdef size_t i
+        cdef i32 slot
+        for slot in self.state.cut:
+            rate += self.turnover(slot, time)
+        for i in range(forced):
+            rate *= chance_down(self.rates_of(self.state.cut[i]), time)
+        return rate
+
+    cdef bint draw_state(self) except -1 nogil:
+        """Draw a moment, and the histories of all but the forced. False if it works then."""
+        cdef double passed = 0, start
+        cdef i32 slot
+        self.moment = self.horizon * next_uniform(self.rng)
+        self.changes.clear()
+        for slot in self.forced:
+            self.state.put(slot, False)
+        slot = <i32>next_failing(self.rng, self.hazards, &passed)
+        while slot < self.hazards.shape[0]:
+            start = (passed - (self.hazards[slot - 1] if slot else 0)) / self.rates[slot, 0]
+            if self.state.place[slot] < 0:
+                self.state.put(slot, self.go_on_from_failure(slot, start))
+            passed = self.hazards[slot]
+            slot = <i32>next_failing(self.rng, self.hazards, &passed)
+        return self.state.find_cut()
+
+    cdef bint draw_history(self) except -1 nogil:
+        """Choose the member that fails at the moment, and draw the histories that are missing."""
+        cdef double total = 0, own
+        cdef i32 slot, last = -1
+        cdef size_t i, kept = 0
+        for slot in self.state.cut:
+            own = self.turnover(slot, self.moment)
+            total += own
+            if own > 0 and next_uniform(self.rng) * total <= own:
+                last = slot
+        if last < 0:
+            return False
+        self.state.put(last, True)
+        if not works_now(self.state.cached):  # another cut was down already
+            return False
+        for i in range(self.changes.size()):  # it may have been down by chance
+            self.changes[kept] = self.changes[i]
+            kept += self.changes[i].slot != last
+        self.changes.resize(kept)
+        for slot in self.forced:
+            if slot != last:
+                self.go_back(slot, False)
+                self.go_on(slot, self.moment)
+        self.go_back(last, True)
+        self.go_on_from_failure(last, self.moment)
+        return True
+
+    cdef int go_back(self, i32 slot, bint up) except -1 nogil:
+        """The changes before the moment, given the state then."""
+        cdef size_t first = self.changes.size()
+        cdef double time = self.moment
+        while True:
+            if up:
+                time = last_repair(self.rng, self.rates_of(slot), time)
+            else:
+                time = last_failure(self.rng, self.rates_of(slot), time)
+            if time < 0:
                 break
-            self.happens(choose(self.changing.data(), self.size, next_uniform(&self.rng)))
-            if self.state[self.slot] == DOWN and not works_now(self.cached):
-                return False
-        self.now = end
-        return True
+            self.add_change(time, slot, up)
+            up = not up
+        reverse(self.changes.begin() + first, self.changes.end())
+        return 0
 
-    cdef inline int happens(self, size_t slot) except -1 nogil:
-        self.slot = slot
-        self.put(slot, DOWN if self.state[slot] == UP else UP)
+    cdef bint go_on_from_failure(self, i32 slot, double time) except -1 nogil:
+        self.add_change(time, slot, False)
+        return self.go_on(slot, time) or time > self.moment
+
+    cdef bint go_on(self, i32 slot, double time) except -1 nogil:
+        """The changes of an element that is down at a time. True if it is up at the moment."""
+        cdef bint up = False, up_then = False
+        while True:
+            time += wait(self.rng, self.rates[slot, <int>(not up)])
+            if not time <= self.horizon:
+                return up_then
+            up = not up
+            up_then = up if time <= self.moment else up_then
+            self.add_change(time, slot, up)
+
+    cdef inline int add_change(self, double time, i32 slot, bint up) except -1 nogil:
+        if 3 * self.changes.size() * sizeof(Change) > self.guard.limit:  # growth, and the sort
+            with gil:
+                raise OverBudget(3 * self.changes.size() * sizeof(Change))
+        self.changes.push_back(Change(time, slot, up))
         self.events += 1
-        return tick(self.guard, 16 + <i64>self.cached.structure.effort // 8)
+        return tick(self.guard, 16)
 
-    cdef bint chain_is_the_cut(self) except -1 nogil:
-        """The rule: in the order of the slots, put up each element that the failure can spare."""
-        cdef size_t slot
-        cdef bint needed
-        sort(self.touched.begin(), self.touched.end())
-        for slot in self.touched:
-            if self.state[slot] != UP:
-                set_slot(self.cached, slot, True)
-                needed = works_now(self.cached)
-                if needed != (self.state[slot] == HELD) and not self.rates[slot, 3]:
-                    return False
-                set_slot(self.cached, slot, not needed)
-        return True
-
-    cdef int put(self, size_t slot, u8 state) except -1 nogil:
-        if state != UP and not self.is_touched[slot]:
-            self.is_touched[slot] = True
-            self.touched.push_back(slot)
-        self.state[slot] = state
-        cdef double rate = 0 if state == HELD else self.rates[slot, <int>(state == DOWN)]
-        set_weight(self.changing.data(), self.size, slot, rate)
-        set_weight(self.pulling.data(), self.size, slot, self.rates[slot, 2] if state == UP else 0)
-        return set_slot(self.cached, slot, state == UP)
-
-    cdef int restore(self) except -1 nogil:
-        cdef size_t slot
-        for slot in self.touched:
-            self.is_touched[slot] = False
-            self.put(slot, UP)
-        self.touched.clear()
+    cdef int replay(self) except -1 nogil:
+        cdef Failures failures = Failures(0, 0, Hit(0, -1, 0))
+        cdef bint works = True
+        cdef Change change
+        cdef i64 key
+        # An instant repair has the time of its failure, and must stay behind it.
+        stable_sort(self.changes.begin(), self.changes.end(), is_earlier)
+        self.state.clear()
+        for change in self.changes:
+            self.state.put(change.slot, change.up)
+            if change.up:
+                works = works or works_now(self.state.cached)
+            elif works and self.state.find_cut():
+                works, key = False, self.find_key()
+                if not failures.count:
+                    failures.first = Hit(change.time, self.state.cached.elements[change.slot], 0)
+                failures.count += 1
+                if key >= 0:
+                    failures.density += self.shares[key] / (
+                        self.horizon * self.rate_of_cut(self.key_length, change.time)
+                    )
+        self.failures = failures
         return 0
 
 
-cdef inline double time_held(double mending, double left) noexcept nogil:
-    """How long a chain is expected to hold, of the time that is left."""
-    return -expm1(-mending * left) / mending if mending * left > 1e-17 else left
+cdef bint is_earlier(const Change& first, const Change& second) noexcept nogil:
+    return first.time < second.time

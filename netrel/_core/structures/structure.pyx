@@ -7,6 +7,8 @@ from netrel._core.base.guard cimport Guard, tick
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
+
 
 cdef class Structure:
     """Everything starts up. One thread may use a structure at a time."""
@@ -63,5 +65,6 @@ cdef class Callback(Structure):
 
     cdef bint works(self) except -1 nogil:
         with gil:
+            check_time()  # nothing tells how long the function takes
             flags = array_of(self.up.data(), self.element_count, np.bool_)
             return self.function(flags[:self.graph.link_count], flags[self.graph.link_count:])

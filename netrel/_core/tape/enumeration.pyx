@@ -20,13 +20,14 @@ cdef enum:  # the first two nodes of a diagram, where every path ends
     WORKING = 1
 
 
-def record(Structure high, Structure low, const i32[::1] elements, double memory, double deadline):
+def record(Structure high, Structure low, const i32[::1] elements, Guard guard):
     """A tape with a variable for each of `elements`.
 
     `high` and `low` are equal structures, in which the other elements are as they should stay.
+    The tape may take as much memory again as the guard allows.
     """
-    cdef Diagram diagram = Diagram(high, low, elements, Guard(memory / 2, deadline))
-    cdef Tape tape = Tape(<int>elements.shape[0], Guard(memory / 2))
+    cdef Diagram diagram = Diagram(high, low, elements, guard)
+    cdef Tape tape = Tape(<int>elements.shape[0], Guard(guard.limit))
     with nogil:
         diagram.write(diagram.start(), tape)
     return tape

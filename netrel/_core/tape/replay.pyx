@@ -37,9 +37,9 @@ cdef class Replay:
     cdef double* values
     cdef double* slopes
 
-    def __cinit__(self, Tape tape, str kind, double memory, double deadline, double prime=1):
+    def __cinit__(self, Tape tape, str kind, double memory, double prime=1):
         self.tape = tape
-        self.guard = Guard(memory, deadline)
+        self.guard = Guard(memory)
         self.kind = KINDS[kind]
         self.lanes = 1 if self.kind == PLAIN else 2 if self.kind in (DUAL, WIDE) else 8
         self.modulus = Modulus(prime, 1 / prime)

@@ -1,22 +1,21 @@
 """The exact methods for a flow network. Each gives an aggregation, to be weighed afterwards."""
 
 import threading
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from netrel._arrays.resolved import Flow
 from netrel._arrays.structure import make_structure
-from netrel._core.base.guard import Guard, OutOfTime, OverBudget
+from netrel._core.base.guard import Guard, OverBudget, check_time
 from netrel._core.flow.aggregation import Aggregation
 from netrel._core.tape import enumeration
 from netrel._engine.flow.layout import Layout
 from netrel._engine.flow.meshes import Mesh
 from netrel._engine.flow.modules import Builder, Module
-from netrel._support.budget import Budget, format_bytes
+from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Indices, Integers
-from netrel.errors import TooLargeError
 from netrel.network import Network
 
 _ENUMERATED = 2e9  # states times elements, at most
@@ -28,15 +27,14 @@ class Solved:
     aggregation: Aggregation
     elements: Indices  # per variable
     serves: Integers  # per state of the whole
-    guard: Guard
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 def solve(network: Network, resolved: Flow, up: Flags, down: Flags, budget: Budget) -> Solved:
     """The flow up to `resolved.needed`. The flags are for elements that are always up, or down."""
-    layout = Layout(network, resolved, up, down)
-    module, varies = layout.whole(), np.flatnonzero(~(up | down)).astype(np.int32)
-    try:
+    with limiting(budget):
+        layout = Layout(network, resolved, up, down)
+        module, varies = layout.whole(), np.flatnonzero(~(up | down)).astype(np.int32)
         if module is not None:
             return aggregate(module, resolved.needed, 0, budget)
         if len(varies) < 60 and 2.0 ** len(varies) * len(up) <= _ENUMERATED:
@@ -44,28 +42,20 @@ def solve(network: Network, resolved: Flow, up: Flags, down: Flags, budget: Budg
                 return _decompose(layout, resolved.needed, budget)
             return _enumerate(network, resolved, varies, down, budget)
         return _decompose(layout, resolved.needed, budget)
-    except (OverBudget, OutOfTime) as error:
-        raise refusal(error, budget) from None
 
 
-def refusal(error: Exception, budget: Budget) -> TooLargeError:
-    limit = f"max_memory of {format_bytes(budget.memory)}"
-    if isinstance(error, OutOfTime):
-        limit = f"max_time of {budget.seconds:g} s"
-    return TooLargeError(
-        f"the exact flows exceed the {limit}. Raise it, give a coarser resolution, or use "
-        "method='sampling'"
-    )
+def limiting(budget: Budget) -> AbstractContextManager[None]:
+    return budget.limiting("the exact flows", "give a coarser resolution, or use method='sampling'")
 
 
 def _start(budget: Budget) -> tuple[Builder, Guard]:
-    guard = Guard(budget.memory, budget.deadline)
+    guard = budget.guard()
     return Builder(Aggregation(guard)), guard
 
 
 def _solved(method: str, builder: Builder, serves: Integers, guard: Guard) -> Solved:
-    guard.deadline = np.inf  # what is asked for later has no limit of time
-    return Solved(method, builder.aggregation, np.array(builder.elements, np.int32), serves, guard)
+    guard.lift_work_limit()
+    return Solved(method, builder.aggregation, np.array(builder.elements, np.int32), serves)
 
 
 def aggregate(module: Module, inflow: int, outflow: int, budget: Budget) -> Solved:
@@ -84,8 +74,7 @@ def _enumerate(
     network: Network, resolved: Flow, varies: Indices, down: Flags, budget: Budget
 ) -> Solved:
     """For a wide network in which little fails. States with the same future are merged."""
-    if 48 << len(varies) > budget.memory:
-        raise OverBudget(48 << len(varies))
+    budget.require(48 << len(varies))
     builder, guard = _start(budget)
     structure = make_structure(network, resolved)
     structure.test(~down[None])
@@ -94,6 +83,7 @@ def _enumerate(
     )
     steps, count = [], len(serves)
     for _ in varies:  # the highest bit is decided last
+        check_time()
         if_up, if_down = states.reshape(2, -1)
         pairs, states = np.unique(if_up * count + if_down, return_inverse=True)
         steps.append((np.column_stack(np.divmod(pairs, count)).astype(np.uint32).ravel(), count))

@@ -7,6 +7,7 @@ import networkx as nx
 
 from netrel._arrays.quantities import UNLIMITED
 from netrel._arrays.resolved import Flow
+from netrel._core.base.guard import check_time
 from netrel._engine.flow.modules import DEAD_END, WIRE, Module, parallel, series, single
 from netrel._support.typing import Flags
 from netrel.network import Network
@@ -82,6 +83,7 @@ class Layout:
         return inlet, inlet
 
     def connect(self, tail: int, head: int, module: Module) -> None:
+        check_time()
         if head in (tail, SUPPLY):
             self.tap(tail, module)
         else:
@@ -102,6 +104,7 @@ class Layout:
         fixed = {SUPPLY, self.outlet, *(j for link in self.two_way for j in link.forth + link.back)}
         waiting = sorted({*self.out, *self.into, *self.taps}, reverse=True)
         while waiting:
+            check_time()
             junction = waiting.pop()
             if junction not in fixed:
                 around = [*self.into[junction], *self.out[junction]]
@@ -174,7 +177,9 @@ def _directed(sites: list[Site], pipes: list[Pipe], outlet: int | None) -> list[
     graph.add_edges_from((SUPPLY, v) for v, site in enumerate(sites) if site.supply)
     graph.add_edges_from((v, _DEMAND) for v, site in enumerate(sites) if site.demand or v == outlet)
     for _ in range(_ROUNDS):
+        check_time()
         before = nx.immediate_dominators(graph, SUPPLY)
+        check_time()
         after = nx.immediate_dominators(graph.reverse(copy=False), _DEMAND)
         before[SUPPLY], after[_DEMAND] = SUPPLY, _DEMAND
         useless = [(u, v) for u, v in graph.edges if before.get(u, v) == v or after.get(v, u) == u]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrel._core.base.guard import Guard, OverBudget
+from netrel._core.base.guard import Guard, OverBudget, check_time
 from netrel._core.flow.least_cuts import CutTable
 from netrel._engine.flow.layout import SUPPLY, Layout, TwoWay
 from netrel._engine.flow.modules import Builder, Module
@@ -70,6 +70,7 @@ class Mesh:
         return self._part(self.builder.single(link.element), junctions, cuts, ties)
 
     def _part(self, module: int, junctions: tuple[int, ...], cuts: Integers, ties: object) -> _Part:
+        check_time()
         table = CutTable(1 << len(junctions), self.guard)
         targets = table.fill(np.minimum(cuts, self.most).astype(np.int32), self.most)
         aggregation = self.builder.aggregation
@@ -80,6 +81,7 @@ class Mesh:
         return part
 
     def _join(self, first: _Part, second: _Part) -> _Part:
+        check_time()
         ties = dict(zip(first.junctions, first.ties, strict=True))
         for junction, own in zip(second.junctions, second.ties, strict=True):
             ties[junction] = ties.get(junction, 0) + own
@@ -109,6 +111,7 @@ class Mesh:
         for widest in (1, 2):
             waiting = list(at)
             while waiting:
+                check_time()
                 group = sorted(at[waiting.pop()], key=lambda part: len(part.table))
                 touched = {junction for part in group for junction in part.junctions}
                 inner = Counter(junction for part in group for junction in part.junctions)
@@ -156,6 +159,7 @@ def _sweep(parts: list[_Part]) -> list[_Part]:
             )
 
         while unused:
+            check_time()
             near = [n for j in boundary for n in at[j] if n in unused]
             chosen = (
                 min(near, key=growth) if near else start if start in unused else next(iter(unused))

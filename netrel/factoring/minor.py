@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 
-from netrel._engine.terms import ONE, ZERO, Terms
+from netrel.factoring.terms import ONE, ZERO, Terms
 
 
 class Minor:

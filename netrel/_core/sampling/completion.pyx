@@ -1,0 +1,93 @@
+"""Completes sampled cuts to whole states, 512 at a time.
+
+A cut's members are down, and all other links are drawn as they really fail. The state counts if the
+root reaches all the nodes held on the near side, and none of those on the far side.
+"""
+
+cimport cython
+from libc.string cimport memset
+
+from netrel._core.base.guard cimport tick
+from netrel._core.base.types cimport bit_count, i32, low_bits, u64
+from netrel._core.sampling.bitsampling cimport BLOCK, BLOCK_WORDS
+from netrel._core.sampling.min_cut cimport FAR, NEAR
+
+
+@cython.final
+cdef class Completion:
+    def __init__(self, BitSampler sampler):
+        cdef size_t nodes = sampler.graph.node_count
+        self.sampler = sampler
+        self.required[0] = <Bits*>sampler.guard.resize(NULL, 2 * nodes * sizeof(Bits))
+        self.required[1] = self.required[0] + nodes
+
+    cdef int add(self, MinCut cut, i64 samples, int repeats, double weight) except -1 nogil:
+        cdef int fitting
+        while samples:
+            self.lane += -self.lane & (repeats - 1)  # so that no sample straddles two words
+            if self.lane == BLOCK:
+                self.finish_block()
+            if self.groups.empty():
+                self.sampler.draw()
+                memset(self.required[0], 0, 2 * self.sampler.graph.node_count * sizeof(Bits))
+            fitting = <int>min(samples, (BLOCK - self.lane) // repeats)
+            self.groups.push_back(Group(self.lane, fitting, repeats, weight))
+            impose(self, cut, self.lane + fitting * repeats)
+            samples -= fitting
+        return 0
+
+    cdef int finish_block(self) except -1 nogil:
+        cdef Bits wrong
+        cdef Group group
+        cdef int sample, lane, hits
+        if self.groups.empty():
+            return 0
+        self.sampler.spread()
+        find_wrong(self, &wrong)
+        for group in self.groups:
+            for sample in range(group.samples):
+                lane = group.first_lane + sample * group.repeats
+                hits = bit_count(~wrong.word[lane >> 6] & span(lane & 63, group.repeats))
+                if hits:
+                    self.weights.push_back(group.weight * hits / group.repeats)
+        self.groups.clear()
+        self.lane = 0
+        return 0
+
+
+cdef inline u64 span(int start, int length) noexcept nogil:
+    return (<u64>-1 if length == 64 else low_bits(length)) << start
+
+
+cdef int impose(Completion self, MinCut cut, int end) except -1 nogil:
+    """Give a cut the lanes up to `end`."""
+    cdef int word, length, side
+    cdef i32 link, node
+    cdef u64 lanes
+    cdef Bits* up = self.sampler.up
+    cdef Bits* required
+    while self.lane < end:
+        word, length = self.lane >> 6, min(end - self.lane, 64 - (self.lane & 63))
+        lanes = span(self.lane & 63, length)
+        for link in cut.members:
+            up[link].word[word] &= ~lanes
+        for side in range(2):
+            required = self.required[side]
+            for node in cut.held[side]:
+                required[node].word[word] |= lanes
+        self.lane += length
+        tick(self.sampler.guard, (cut.held[0].size() + cut.held[1].size()) // 4 + 8)
+    return 0
+
+
+cdef void find_wrong(Completion self, Bits* wrong) noexcept nogil:
+    cdef const Bits* near = self.required[<int>NEAR]
+    cdef const Bits* far = self.required[<int>FAR]
+    cdef const Bits* reached = self.sampler.reached
+    cdef i32 node
+    cdef int k
+    memset(wrong, 0, sizeof(Bits))
+    for node in range(self.sampler.graph.node_count):
+        for k in range(BLOCK_WORDS):
+            wrong.word[k] |= near[node].word[k] & ~reached[node].word[k]
+            wrong.word[k] |= far[node].word[k] & reached[node].word[k]

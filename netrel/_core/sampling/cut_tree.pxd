@@ -1,0 +1,32 @@
+from libcpp.vector cimport vector
+
+from netrel._core.base.rng cimport Rng
+from netrel._core.base.types cimport i32, i64
+from netrel._core.sampling.min_cut cimport MinCut
+
+cpdef enum:
+    UNITS_PER_NAT = 16  # a capacity of this much divides a cut's chance to be sampled by e
+    TIERS = 4
+
+
+cdef struct Branch:
+    i64 value  # of its least cut
+    i64 samples
+    double share
+
+
+cdef class CutTree:
+    cdef MinCut cut
+    cdef Rng rng
+    cdef bint greedy  # all samples take the branch with the least cut
+    cdef bint stratified  # the samples are spread evenly, and so not independent
+
+    # Send samples down the tree. Each node is first offered to `stops_at`, and the samples that
+    # arrive at a leaf go to `visit`. `odds` is the logarithm of one over the chance of their way.
+    cdef int grow(self, const i32[::1] targets, i64 samples) except -1
+    cdef int descend(self, i64 samples, double odds, int tier, int depth) except -1 nogil
+    cdef int branch(
+        self, vector[i32]& nodes, int side, i64 samples, double odds, int tier, int depth
+    ) except -1 nogil
+    cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil
+    cdef int visit(self, i64 samples, double odds) except -1 nogil

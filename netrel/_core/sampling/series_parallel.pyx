@@ -1,0 +1,130 @@
+"""Series, parallel and pendant reductions on probabilities, for undirected networks."""
+
+cimport cython
+from libcpp.vector cimport vector
+
+from netrel._core.base.arrays cimport array_of
+from netrel._core.base.bitsets cimport Chance, both
+from netrel._core.base.graph cimport Graph
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.keyset cimport KeySet
+from netrel._core.base.types cimport i32, u8, u64
+
+import numpy as np
+
+
+cdef struct Link:
+    i32 ends[2]
+    i32 next_at[2]  # the lists of links at each end
+    bint alive
+
+
+def reduce_network(Graph graph, u8[::1] terminal, double[:, ::1] chances):
+    """`chances` has a row (up, down) per link, then per node. Terminals are known to be up.
+
+    The terminals and the nodes' rows are changed in place. Returns the ends of the links that are
+    left, their chances, and those of an independent factor that must work too.
+    """
+    cdef Reduction work = Reduction(graph, terminal, chances)
+    cdef vector[i32] ends
+    cdef vector[Chance] left
+    cdef size_t link
+    with nogil:
+        work.run()
+        for link in range(work.links.size()):
+            if work.links[link].alive:
+                ends.push_back(work.links[link].ends[0])
+                ends.push_back(work.links[link].ends[1])
+                left.push_back(work.link_chances[link])
+    return (
+        array_of(ends.data(), ends.size() * sizeof(i32), np.int32).reshape(-1, 2),
+        array_of(left.data(), left.size() * sizeof(Chance), float).reshape(-1, 2),
+        (work.factor.yes, work.factor.no),
+    )
+
+
+@cython.final
+cdef class Reduction:
+    cdef Guard guard
+    cdef KeySet pairs  # numbers the links by their ends
+    cdef vector[Link] links
+    cdef vector[Chance] link_chances
+    cdef vector[i32] first_link  # per node
+    cdef vector[i32] degree
+    cdef Chance* node_chances
+    cdef u8* terminal
+    cdef i32 terminal_count
+    cdef Chance factor
+
+    def __init__(self, Graph graph, u8[::1] terminal, double[:, ::1] chances):
+        cdef Chance* given = <Chance*>&chances[0, 0]
+        cdef i32 link
+        self.guard, self.factor = Guard(), Chance(1, 0)
+        self.pairs = KeySet(self.guard)
+        self.terminal, self.terminal_count = &terminal[0], np.count_nonzero(terminal)
+        self.node_chances = given + graph.link_count
+        self.first_link.assign(graph.node_count, -1)
+        self.degree.assign(graph.node_count, 0)
+        with nogil:
+            for link in range(graph.link_count):
+                self.connect(graph.tails[link], graph.heads[link], given[link])
+
+    cdef int connect(self, i32 first, i32 second, Chance chance) except -1 nogil:
+        """Add a link, in parallel with the one that may be there."""
+        cdef u64 key = <u64>min(first, second) << 32 | <u64>max(first, second)
+        cdef size_t number = self.pairs.add(&key)
+        cdef Link link
+        if number < self.links.size():
+            self.link_chances[number] = either(self.link_chances[number], chance)
+            return 0
+        link.ends[0], link.ends[1], link.alive = first, second, True
+        link.next_at[0], link.next_at[1] = self.first_link[first], self.first_link[second]
+        self.links.push_back(link)
+        self.link_chances.push_back(chance)
+        self.first_link[first] = self.first_link[second] = <i32>number
+        self.degree[first] += 1
+        self.degree[second] += 1
+        return tick(self.guard, 20)
+
+    cdef int run(self) except -1 nogil:
+        cdef vector[i32] waiting
+        cdef i32 start, node
+        for start in range(<i32>self.degree.size()):
+            waiting.push_back(start)
+            while not waiting.empty() and self.terminal_count > 1:
+                node = waiting.back()
+                waiting.pop_back()
+                if 0 < self.degree[node] <= 2 - self.terminal[node]:
+                    self.remove(node, waiting)
+        return 0
+
+    cdef int remove(self, i32 node, vector[i32]& waiting) except -1 nogil:
+        """Take out a node with one link, or one with two that is no terminal."""
+        cdef Chance through = self.node_chances[node]
+        cdef i32 number = self.first_link[node]
+        cdef int side
+        cdef Link* link
+        while number >= 0:
+            link = &self.links[number]
+            side = link.ends[1] == node
+            if link.alive:
+                link.alive, through = False, both(through, self.link_chances[number])
+                self.degree[link.ends[1 - side]] -= 1
+                waiting.push_back(link.ends[1 - side])
+            number = link.next_at[side]
+        if self.degree[node] == 2:
+            self.connect(waiting[waiting.size() - 2], waiting.back(), through)
+        elif self.terminal[node]:
+            self.move_terminal(node, waiting.back(), through)
+        self.degree[node] = 0
+        return 0
+
+    cdef void move_terminal(self, i32 node, i32 neighbour, Chance link) noexcept nogil:
+        self.factor = both(self.factor, both(link, self.node_chances[neighbour]))
+        self.node_chances[neighbour] = Chance(1, 0)
+        self.terminal_count -= self.terminal[neighbour]
+        self.terminal[node], self.terminal[neighbour] = False, True
+
+
+cdef inline Chance either(Chance first, Chance second) noexcept nogil:
+    return Chance(first.yes + first.no * second.yes, first.no * second.no)

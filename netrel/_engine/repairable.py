@@ -1,0 +1,44 @@
+"""The unavailability and the frequency of failures, from a circuit."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._arrays.weights import Cycles
+from netrel._engine.brackets import Bracket, relative
+from netrel._engine.circuit import Circuit, Figures
+from netrel._support.budget import Budget
+
+REPLAYS = 1.5  # the work for each term and time
+
+
+class Outlook(NamedTuple):
+    """At one time."""
+
+    chances: Bracket
+    failures: float  # per unit of time
+    repairs: float
+    low: float  # of the failures
+    high: float
+
+
+def outlooks(
+    portions: Iterable[Cycles], circuit: Circuit, budget: Budget
+) -> Figures[list[Outlook]]:
+    """One for each row."""
+    rows, error, floor = [], 0.0, 0.0
+    for cycles in portions:
+        for up, down, failures, repairs in zip(*cycles, strict=True):
+            found = circuit.sensitivity(up, down, budget)
+            chances = circuit.bracket(found.works, found.fails)
+            frequency, doubt = found.birnbaum @ failures, 0.0
+            if (loss := circuit.loss) is not None:
+                up, down, flux = (side[circuit.elements] for side in (up, down, failures))
+                blur = loss.rounding * (frequency + min(found.works, found.fails) * flux.sum())
+                doubt = float(loss.frequency(up, down, flux, loss.chance)) + blur
+                floor = max(floor, relative(2 * blur, frequency))
+            ends = np.maximum(frequency - doubt, 0), frequency + doubt
+            rows.append(Outlook(chances, frequency, found.birnbaum @ repairs, *ends))
+            error = max(error, chances.error, relative(2 * doubt, frequency))
+    return Figures(rows, error, floor)

@@ -1,0 +1,89 @@
+"""Bounds on the chance of a first failure that need no luck, to check an estimate against.
+
+The network has failed by the horizon if it is down then, and it has not failed more often than its
+expected number of failures.
+"""
+
+import math
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._arrays.resolved import Reach, Size
+from netrel._arrays.weights import Cycles, Weights
+from netrel._engine.bounds import Bounder
+from netrel._engine.circuit import Circuit, Figures
+from netrel._engine.exact import solver_for
+from netrel._engine.formulation import Assumptions, formulate
+from netrel._engine.repairable import REPLAYS, Outlook, outlooks
+from netrel._engine.tightening import Tightening
+from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
+from netrel._support.typing import Floats
+from netrel.errors import TooLargeError
+from netrel.simulation.rare.proposal import Proposal
+from netrel.simulation.rare.rates import Rates
+
+_WORK = 0.5 * WORK_PER_SECOND
+_RTOL = 0.01
+_MARGIN = 1.02  # for the error of the quadrature
+
+
+class Limits(NamedTuple):
+    low: float = 0
+    high: float = 1
+
+
+def limits_of(rates: Rates, proposal: Proposal, budget: Budget) -> Limits:
+    """By the engine if that is cheap. The likeliest cut is a lower bound in any case."""
+    low, high = _likeliest(rates, proposal), 1.0
+    times, spans = _quadrature(rates)
+    with suppress(TooLargeError, *EXCEEDED), budget.enforced():
+        *earlier, last = _outlooks(rates, np.append(times, rates.horizon), budget.part(work=_WORK))
+        low = max(low, last.chances.low * (1 - 1e-9))
+        high = min(_MARGIN * float(spans @ [outlook.high for outlook in earlier]), 1.0)
+    return Limits(low, max(high, low * _MARGIN) if low < 1 / _MARGIN else 1.0)
+
+
+def _likeliest(rates: Rates, proposal: Proposal) -> float:
+    """Of the keys that are whole cuts."""
+    running = np.append(0, np.log(rates.down[proposal.members]).cumsum())
+    key = int(np.diff(running[proposal.ends], prepend=0).argmax())
+    slots = proposal.members[proposal.ends[key - 1] if key else 0 : proposal.ends[key]]
+    structure = rates.model.structure()
+    state = np.ones((1, structure.element_count), bool)
+    state[0, rates.elements[slots]] = False
+    return 0.0 if structure.test(state)[0] else float(rates.down[slots].prod())
+
+
+def _quadrature(rates: Rates) -> tuple[Floats, Floats]:
+    """Gauss's points and weights, on panels that shrink down to the fastest transient."""
+    fastest = (rates.table.sum(axis=1) * rates.horizon)[rates.down > 1e-25].max(initial=1)
+    panels = min(math.ceil(math.log(max(fastest, 1), 4)), 6)
+    edges = np.append(0, rates.horizon * 0.25 ** np.arange(panels, -1, -1))
+    points, weights = np.polynomial.legendre.leggauss(4)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + points)).ravel(), (halves * weights).ravel()
+
+
+def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
+    network, resolved = rates.model.network, rates.model.resolved
+    budget.require(100 * len(times) * (len(network.link_ids) + len(network.node_ids)))
+    cycles = rates.cycles(times)
+    perfect = cycles.failures.sum(axis=0) == 0
+    assumptions = Assumptions(perfect, np.zeros_like(perfect))
+    if not isinstance(resolved, Reach | Size):
+        circuit = solver_for(network, resolved, assumptions, budget.part(work=_WORK / 10)).record()
+        return outlooks([cycles], circuit, budget).found
+    # The states are chosen at the horizon, without the costly passes for all times.
+    bounder = Bounder(formulate(network, resolved, assumptions), budget, _WORK / 3)
+    at_horizon, weights = Cycles(*(side[-1:] for side in cycles)), Weights(*cycles[:2])
+
+    def figures(circuit: Circuit) -> Figures[Circuit]:
+        return Figures(circuit, outlooks([at_horizon], circuit, budget).error)
+
+    bounds = Tightening(partial(bounder.record, weights, figures, REPLAYS), bounder.least_work)
+    while not bounds.started or (bounds.can_improve(_RTOL) and 8 * bounds.spent < _WORK):
+        bounds.step(_RTOL)
+    return outlooks([cycles], bounds.found, budget).found

@@ -1,0 +1,145 @@
+"""Chooses the cuts that steered runs propose. It draws on fixed streams, and not on the seed."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._arrays.resolved import Reach
+from netrel._arrays.weights import Weights
+from netrel._core.base.guard import Guard
+from netrel._engine.formulation import Assumptions, formulate
+from netrel._support.typing import Floats, Indices, Integers
+from netrel.sampling.cuts import likely_cuts
+from netrel.sampling.reduction import core_of, with_nodes_as_links
+from netrel.simulation.rare.rates import Cut, Rates
+
+_TREE_SAMPLES = 8192
+_TRIAL = 64  # draws, to judge how often something happens
+_OFTEN = 8  # of those
+_FRAIL = (0.03, 0.1, 0.3)  # chances to be down, above which members may be left to chance
+_MOST_STARTS = 100  # of cuts, that are tried for that
+_FEW = 4  # cuts with one start, which are better proposed each on its own
+
+
+class Proposal(NamedTuple):
+    """The arguments of the kernel that say what to propose."""
+
+    members: Indices
+    ends: Integers
+    shares: Floats
+    tilted: Floats
+    typical: float
+
+
+def packed(cuts: Iterable[Cut]) -> tuple[Indices, Integers]:
+    cuts = list(cuts)
+    return np.fromiter(chain(*cuts), np.int32), np.array(list(map(len, cuts)), np.int64).cumsum()
+
+
+def _unpacked(members: Indices, ends: Integers) -> list[Cut]:
+    slots, stops = members.tolist(), ends.tolist()
+    return [tuple(slots[start:stop]) for start, stop in zip([0, *stops], stops, strict=False)]
+
+
+class Search:
+    """Looks for the likely cuts. The network must work with everything up, and fail with none."""
+
+    def __init__(self, rates: Rates, guard: Guard) -> None:
+        self.rates, self.guard = rates, guard
+        self.state = rates.failed_set(0, 0, guard)
+        self.draws = int(np.clip(2e5 / len(rates.down), 200, 1500))
+        self.never = np.zeros(len(rates.down))
+
+    def cuts(self, given: Iterable[Cut], down: Floats, draws: int = 1) -> dict[Cut, int]:
+        """The minimal cuts of states with a given set down, and the rest by the chances `down`."""
+        hazards = -np.log1p(-np.minimum(down, 1 - 1e-9)).cumsum()
+        members, ends, counts = self.state.cuts(*packed(given), hazards, draws)
+        return dict(zip(_unpacked(members, ends), counts.tolist(), strict=True))
+
+    def proposal(self) -> Proposal:
+        rates, spans = self.rates, self.rates.spans()
+        found = self.cuts(((slot,) for slot in range(len(rates.down))), self.never)
+        found |= self.cuts([tuple(range(len(rates.down)))], self.never)
+        for down in map(rates.down_within, spans):
+            if isinstance(rates.model.resolved, Reach):
+                found |= self.cuts(self.by_flows(rates.model.resolved, down), self.never)
+            else:
+                found |= self.cuts([()], self.tilt(down, self.never, {}), 2 * self.draws)
+        down = rates.down_within(spans[len(spans) // 2])
+        keys = self.keys(list(found))
+        tilted = self.tilt(down, self.marginals(keys), keys)
+        found |= self.cuts([()], tilted, self.draws)
+        keys = self.keys(list(found))
+        chances = np.array(list(keys.values()))
+        others = float(np.clip(3 * self.missed(keys, tilted) / chances.sum(), 0.02, 0.5))
+        shares = 0.8 * _shares(chances) + 0.2 * _shares(np.sqrt(chances))
+        return Proposal(*packed(keys), (1 - others) * shares, tilted, float(chances.sum()))
+
+    def by_flows(self, resolved: Reach, down: Floats) -> list[Cut]:
+        network, elements = self.rates.model.network, self.rates.elements
+        slots = np.full(len(network.link_ids) + len(network.node_ids), -1, np.int32)
+        slots[elements] = np.arange(len(elements))
+        chances = np.append(down, 0)[slots][None]
+        formulation = formulate(network, resolved, Assumptions(slots < 0, slots < -1))
+        core = with_nodes_as_links(core_of(formulation, Weights(1 - chances, chances)))
+        links, ends = likely_cuts(core, _TREE_SAMPLES, self.guard)
+        return _unpacked(slots[core.elements[links]], ends)
+
+    def keys(self, cuts: list[Cut]) -> dict[Cut, float]:
+        """With about their chances. Cuts whose frail members often fail anyway share one key."""
+        keys = dict(zip(cuts, np.maximum(self.rates.chances(cuts), 1e-300).tolist(), strict=True))
+        for frail in _FRAIL:
+            first_frail = int(np.searchsorted(self.rates.down, frail))
+            groups = defaultdict(list)
+            for cut in keys:
+                if cut and cut[-1] >= first_frail:
+                    groups[tuple(slot for slot in cut if slot < first_frail)].append(cut)
+            starts = [start for start in groups if start not in keys]
+            limits = self.rates.chances(starts)
+            for row in np.argsort(-limits, kind="stable")[:_MOST_STARTS]:
+                start, found = starts[row], self.cuts([starts[row]], self.rates.down, _TRIAL)
+                own = {cut: count for cut, count in found.items() if cut[: len(start)] == start}
+                hits = sum(own.values())
+                all_known = len(groups[start]) <= _FEW and all(cut in keys for cut in own)
+                if hits >= _OFTEN and not all_known:
+                    together = sum(keys.pop(cut) for cut in groups[start])
+                    least = limits[row] * hits / _TRIAL
+                    keys[start] = min(max(together, least), limits[row])
+        return {
+            key: chance for key, chance in keys.items() if not key or not _has_key(key[:-1], keys)
+        }
+
+    def marginals(self, keys: dict[Cut, float]) -> Floats:
+        """Elements that most likely cuts share must be down often, to show the cuts beside them."""
+        members, ends = packed(keys)
+        shares = np.repeat(_shares(np.array(list(keys.values()))), np.diff(ends, prepend=0))
+        return np.asarray(np.minimum(np.bincount(members, shares, len(self.never)), 0.5))
+
+    def tilt(self, down: Floats, least: Floats, keys: dict[Cut, float]) -> Floats:
+        """Powers of the chances, as high as still lets many states fail by a cut without a key."""
+        low, high = -7.0, 0.0  # the logarithm of the power
+        for _ in range(7):
+            middle = (low + high) / 2
+            found = self.cuts([()], np.maximum(down ** np.exp(middle), least), _TRIAL)
+            new = sum(count for cut, count in found.items() if not _has_key(cut, keys))
+            enough = new >= (_OFTEN if keys else 2 * _OFTEN) or sum(found.values()) >= _TRIAL - 2
+            low, high = (middle, high) if enough else (low, middle)
+        return np.asarray(np.minimum(np.maximum(down ** np.exp(low), least), 0.99))
+
+    def missed(self, keys: dict[Cut, float], tilted: Floats) -> float:
+        """About the chance of all the cuts without a key."""
+        found = self.cuts([()], tilted, self.draws)
+        cuts = [cut for cut in found if not _has_key(cut, keys)]
+        seen = np.array([found[cut] / max(tilted[list(cut)].prod(), 1e-300) for cut in cuts])
+        return float(self.rates.chances(cuts) @ seen / self.draws)
+
+
+def _has_key(cut: Cut, keys: dict[Cut, float]) -> bool:
+    return any(cut[:length] in keys for length in range(len(cut) + 1))
+
+
+def _shares(amounts: Floats) -> Floats:
+    return np.asarray(amounts / amounts.sum())
