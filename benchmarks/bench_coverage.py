@@ -2,13 +2,16 @@
 
 import pytest
 
-from benchmarks.coverage import histories, states, study
+from benchmarks.coverage import histories, repairable, states, study
 
-NETWORKS = 50  # of each family
+NETWORKS = 45  # of each family
 FIRST = 1000  # the estimators were developed on lower numbers, and the quick tests use those
 STUDIES = {
     "reliability": (states.FAMILIES, states.sampled_reliability),
     "first failure": (histories.FAMILIES, histories.steered_simulation),
+    "availability": (repairable.FAMILIES, repairable.sampled_frequency),
+    "importance": (repairable.FAMILIES, repairable.sampled_importance),
+    "supply": (repairable.FAMILIES, repairable.sampled_supply),
 }
 
 

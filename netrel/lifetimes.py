@@ -195,8 +195,10 @@ class ScipyLaw(Lifetime):
         """Equal for equal laws, also where their names do not tell them apart."""
         if self.standard:
             return repr(self)
-        shares = np.linspace(0, 1, 257)[1:-1]
-        return (self.frozen.ppf if self._classic else self.frozen.icdf)(shares).tolist()
+        tail = 0.5 ** np.arange(9, 50)
+        shares = np.concatenate([np.linspace(0, 1, 257), tail, 1 - tail])
+        quantiles = (self.frozen.ppf if self._classic else self.frozen.icdf)(shares)
+        return [self._reported_mean, *quantiles.tolist()]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ScipyLaw):
@@ -227,6 +229,10 @@ class ScipyLaw(Lifetime):
 
     @cached_property
     def mean(self) -> float:
+        kinds = type(self.frozen.dist if self._classic else self.frozen).__mro__
+        if any("discrete" in kind.__name__.lower() for kind in kinds):
+            # Its survival function may be a long sum, or no staircase; its mean is a plain sum.
+            return self._reported_mean if self._reported_mean >= 0 else math.inf
         with warnings.catch_warnings(action="ignore"):
             return checked_mean(self._reported_mean, self._outlasts, float(self.frozen.median()))
 

@@ -149,10 +149,10 @@ class AvailabilityResult(Result):
     mean_up, mean_down
         The mean length of a period of working, and of an outage. At a time t they are the inverses
         of the intensities of failure and of repair at that time.
-    method, interval, t, converged
+    method, interval, t, converged, samples
         As in `ReliabilityResult`; the interval is that of the unavailability.
     frequency_interval
-        With bounds, a guarantee for the frequency; else None.
+        A guarantee from bounds, at 95% if sampled, and None if exact.
     availability_interval
         The interval of the availability. It has its digits where that is the small side.
     """
@@ -168,6 +168,7 @@ class AvailabilityResult(Result):
     converged: bool = True
     frequency_interval: tuple[Figure, Figure] | None = None
     availability_interval: tuple[Figure, Figure] | None = None
+    samples: int | None = None
 
 
 def mean_period(chance: ArrayLike, frequency: ArrayLike) -> Floats:

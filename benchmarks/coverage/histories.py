@@ -95,7 +95,7 @@ def other_criteria(rng):
     return _small(rng, lambda: {"repair_rate": 10 ** rng.uniform(-1, 1)}, criterion)
 
 
-def _with_rates(network, component):
+def with_rates(network, component):
     def side(ids, data):
         return {name: component(data(name).q) for name in ids if data(name) is not None}
 
@@ -109,7 +109,7 @@ def _with_rates(network, component):
 
 
 def _without_repair(network):
-    return _with_rates(network, lambda q: nr.Component(failure_rate=-math.log1p(-q)))
+    return with_rates(network, lambda q: nr.Component(failure_rate=-math.log1p(-q)))
 
 
 def _survival(network, criterion):
@@ -130,14 +130,14 @@ def grids_without_repair(rng):
 
 
 def nodes_and_arcs_without_repair(rng):
-    return _no_repair(rng, states.failing_nodes, states.directed)
+    return _no_repair(rng, states.failing_nodes, states.directed, states.chains)
 
 
 def meshes_with_repair(rng):
     """So reliable that none fails twice: the chance is the expected count of failures."""
     families = states.regular, states.equal_links, states.failing_nodes, states.real
     network, criterion = families[rng.integers(len(families))](rng)
-    network = _with_rates(network, lambda q: nr.Component(failure_rate=q * 1e-5, repair_rate=1))
+    network = with_rates(network, lambda q: nr.Component(failure_rate=q * 1e-5, repair_rate=1))
     points, weights = np.polynomial.legendre.leggauss(10)
     times = 2.5 * (1 + points)
     frequency = nr.availability(network, criterion, times, "exact").frequency

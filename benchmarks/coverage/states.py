@@ -102,7 +102,18 @@ def real(rng):
     return network, terminals(rng, network.node_ids)
 
 
-FAMILIES = regular, equal_links, bypassed_grid, strip, necks, failing_nodes, directed, real
+def chains(rng):
+    """Long routes side by side have countless cuts, and one short cut is likelier than any."""
+    count, length, q = rng.integers(3, 9), rng.integers(5, 40), 10 ** rng.uniform(-5, -2.5)
+    graph = nx.DiGraph()
+    for chain in range(count):
+        nx.add_path(graph, ["a", *((chain, step) for step in range(length - 1)), "b"], q=q)
+    total, first = (q * length) ** count, rng.random() < 0.5
+    graph.add_edge(*("sa" if first else "bt"), q=total * 10 ** rng.uniform(-3, 1))
+    return nr.Network(graph), nr.Terminals(["s", "b"] if first else ["a", "t"])
+
+
+FAMILIES = regular, equal_links, bypassed_grid, strip, necks, chains, failing_nodes, directed, real
 
 
 def sampled_reliability(case, seed, samples=30_000):

@@ -55,14 +55,16 @@ class Bounder:
         # Each leaf brings the rounding of its weights, and one join of a few operations for each
         # of its boundary nodes that can fail.
         shared = 2 * self.plan.width * bool((formulation.leaves[:, 2] < 0).sum() > 2)
-        self.rounding = (8 + shared) * UNIT * len(formulation.leaves)
+        self.rounding = (8 + shared) * UNIT * (self.plan.steps + 1) / 2
         self._work_per_pair = max((self.plan.width / 10) ** 1.4, 1)
         self.least_work = _WORK_PER_RUN + _WORK_PER_STEP * self.plan.steps
 
     def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> _Run:
-        guards = [self.budget.guard(0.5) for _ in range(2)] if records else [self.budget.guard()]
+        budget = self.budget
+        guard = budget.guard(0.5 if records else 1)
+        tape_guard = budget.guard(0.5) if records else None
         works, fails, dropped, lost_working, pairs, tape = engine.truncate(
-            self.plan, up, down, threshold, *guards
+            self.plan, up, down, threshold, guard, tape_guard, budget.threads
         )
         # The losses are plain sums, of fewer than a billion terms each. Weights that add up to
         # more than one can make them overflow, and then nothing is known.

@@ -1,5 +1,7 @@
 """A recorded network: its probabilities and their derivatives, for any weights."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,6 +15,7 @@ from netrel._support.typing import Figure, Floats, Indices
 
 _T = TypeVar("_T")
 _BATCH_BYTES = 64
+_WORTH_THREADS = 100_000  # terms
 # Seeds for numbers of two parts, which pick one of the two results.
 _OF_WORKS, _OF_FAILS = np.array([[1.0, 0], [0, 0]]), np.array([[0.0, 0], [1, 0]])
 _NOISE = 1e-27  # the share of a probability that is rounding, in arithmetic of 30 digits
@@ -88,14 +91,29 @@ class Circuit:
     def replay(self, kind: str, budget: Budget, prime: int = 1) -> Replay:
         return Replay(self.tape, kind, budget.memory - self.tape.nbytes, prime)
 
+    def side_by_side(self, jobs: Sequence[Callable[[Budget], _T]], budget: Budget) -> list[_T]:
+        """Replays that do not depend on each other, on threads if they are long enough."""
+        if self.tape.term_count < _WORTH_THREADS:
+            return [job(budget) for job in jobs]
+        return budget.side_by_side(
+            jobs, self.tape.nbytes / 2 + _BATCH_BYTES * self.tape.value_count
+        )
+
     def _for_rows(self, rows: int, arrays: int, budget: Budget) -> Replay:
         fits = arrays * _BATCH_BYTES * self.tape.value_count + self.tape.nbytes <= budget.memory
         return self.replay("batch" if rows > 2 and fits else "plain", budget)
 
     def totals(self, weights: Weights, budget: Budget) -> Floats:
         """The chances to work and to fail, as two rows with a column per case."""
-        replay = self._for_rows(len(weights.up), 1, budget)
-        return normalised(replay.totals(*weights.of(self.elements)))
+        up, down = weights.of(self.elements)
+        step = 8 * max(-(-len(up) // (8 * budget.threads)), 1)
+
+        def part(start: int, budget: Budget) -> Floats:
+            rows = slice(start, start + step)
+            return self._for_rows(len(up), 1, budget).totals(up[rows], down[rows])
+
+        jobs = [partial(part, start) for start in range(0, max(len(up), 1), step)]
+        return normalised(np.hstack(self.side_by_side(jobs, budget)))
 
     def gradients(self, weights: Weights, budget: Budget) -> Floats:
         """Birnbaum's importance for each case, good to about 1e-15 of the smaller probability."""

@@ -135,7 +135,7 @@ class TableSolver(Solver):
 
     def _tape(self) -> Tape:
         self.check(max(2 * self.plan.memory, self.plan.pairs * _BYTES_PER_TERM), self.work())
-        return engine.record(self.plan, self._guard(0.5), self._guard(0.5))
+        return engine.record(self.plan, self._guard(0.5), self._guard(0.5), self.budget.threads)
 
     def totals(self, weights: Series[Weights]) -> Floats:
         if len(weights) > 1:
@@ -148,7 +148,7 @@ class TableSolver(Solver):
         self.check(self.plan.memory, self.work())
         with self.explained():
             totals = [
-                engine.evaluate(self.plan, up, down, self._guard())
+                engine.evaluate(self.plan, up, down, self._guard(), self.budget.threads)
                 for part in weights.portions()
                 for up, down in zip(*part.of(self.elements), strict=True)
             ]

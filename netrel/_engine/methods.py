@@ -4,10 +4,11 @@ Every decision of auto goes by counted work, so a call is answered in the same w
 until max_time really ends it.
 """
 
+import copy
 import math
 import warnings
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
@@ -20,13 +21,13 @@ from netrel._engine.formulation import Assumptions, Formulation, formulate
 from netrel._engine.tightening import Refinement, Tightening
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, EXCEEDED, WORK_PER_SECOND, Budget
+from netrel._support.progress import engine_bar
 from netrel.errors import InputError, NetrelWarning, TooLargeError
 from netrel.network import Network
 
 _T = TypeVar("_T")
 
 METHODS = ("auto", "exact", "bounds", "sampling")
-WITHOUT_SAMPLING = METHODS[:3]
 BOUNDS_RTOL, SAMPLING_RTOL = 1e-6, 1e-2
 AS_GOOD_AS_EXACT = 1e-9
 GOOD_BOUNDS = 1e-3  # sampling would hardly do better
@@ -44,16 +45,17 @@ class MethodOptions:
         rtol: float | None,
         max_memory: float | None,
         max_time: float | None,
-        methods: Collection[str] = WITHOUT_SAMPLING,
     ) -> None:
-        self.method = checks.choice("method", method, methods)
+        self.method = checks.choice("method", method, METHODS)
         self.rtol = None if rtol is None else checks.positive("rtol", rtol)
+        self.progress = False
         limited = max_time is None and method != "exact"
         self.budget = Budget(max_memory, AUTO_SECONDS if limited else max_time)
 
     def renewed(self) -> "MethodOptions":
-        budget = self.budget
-        return MethodOptions(self.method, self.rtol, budget.memory, budget.seconds, METHODS)
+        again = copy.copy(self)
+        again.budget = self.budget.renewed()
+        return again
 
 
 class Instance(NamedTuple):
@@ -85,11 +87,14 @@ class Job(NamedTuple, Generic[_T]):
     exact: Callable[[Solver], _T]
     runs: float  # what that costs, in single evaluations
     bounds: Callable[[Bounder], Refinement[_T]]
-    sample: Callable[[], Answer[_T]] | None = None
+    sample: Callable[[], Answer[_T]]
 
 
 def circuit_job(
-    weights: Weights, figures: Callable[[Circuit, Budget], Figures[_T]], replays: float
+    weights: Weights,
+    figures: Callable[[Circuit, Budget], Figures[_T]],
+    replays: float,
+    sample: Callable[[], Answer[_T]],
 ) -> Job[_T]:
     """`figures` reads a circuit with `replays` work for each term. `weights` choose the states."""
 
@@ -97,19 +102,22 @@ def circuit_job(
         attempt = partial(bounder.record, weights, lambda c: figures(c, bounder.budget), replays)
         return Tightening(attempt, bounder.least_work * (1 + replays / 8))
 
-    return Job(lambda solver: figures(solver.record(), solver.budget)[0], 1.3 + replays, bounds)
+    return Job(
+        lambda solver: figures(solver.record(), solver.budget)[0], 1.3 + replays, bounds, sample
+    )
 
 
 def answer(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
     """By the method that was asked for. It warns the analysis's caller of what falls short."""
-    if options.method == "sampling" and job.sample is not None:
-        found = job.sample()
-    elif options.method == "exact":
-        found = _exactly(_solver(instance, options.budget, job.runs), job)
-    elif options.method == "bounds":
-        found = _bounded(instance, options, job)
-    else:
-        found = _automatically(instance, options, job)
+    with engine_bar() if options.progress else nullcontext():
+        if options.method == "sampling":
+            found = job.sample()
+        elif options.method == "exact":
+            found = _exactly(_solver(instance, options.budget, job.runs), job)
+        elif options.method == "bounds":
+            found = _bounded(instance, options, job)
+        else:
+            found = _automatically(instance, options, job)
     if found.method == "sampling" and options.method == "auto":
         warnings.warn(f"the result is sampled: {found.cause}", NetrelWarning, stacklevel=3)
     if found.method == "bounds" and not found.converged:
@@ -163,16 +171,11 @@ def _automatically(instance: Instance, options: MethodOptions, job: Job[_T]) -> 
         if instance.formulation is None:
             return _exactly(_solver(instance, options.budget.for_one_method(), job.runs), job)
         bounded = Race(instance.formulation, options.budget.for_one_method(), job).run(options.rtol)
-        if job.sample is None or bounded.error <= max(GOOD_BOUNDS, options.rtol or 0):
+        if bounded.error <= max(GOOD_BOUNDS, options.rtol or 0):
             return bounded
         cause = f"{bounded.cause}, and the bounds are loose"
     except TooLargeError as error:
         cause = error._reason
-        if job.sample is None:
-            raise TooLargeError(
-                f"{cause}. Estimates for any network come from netrel.simulate, and from "
-                "netrel.reliability"
-            ) from None
     try:
         sampled = job.sample()._replace(cause=cause)
     except TooLargeError:
@@ -200,7 +203,7 @@ class Race(Generic[_T]):
         bounds = None
         try:
             with self.budget.enforced():
-                bounds = self.job.bounds(Bounder(self.formulation, Budget(self.budget.memory)))
+                bounds = self.job.bounds(Bounder(self.formulation, self.budget.renewed()))
                 if found := self.compete(bounds, rtol):
                     return found
         except (*EXCEEDED, TooLargeError) as error:
@@ -244,9 +247,6 @@ class Race(Generic[_T]):
         for aim, limit in aims:
             if bounds.can_improve(aim) and bounds.spent + bounds.work_to(aim) <= limit:
                 return aim
-        hopeless = self.exact_work > most and bounds.error > GOOD_BOUNDS
-        if hopeless and self.job.sample is None and bounds.can_improve(wanted):
-            return wanted if 8 * bounds.spent < most else None  # there is nothing better to do
         return None
 
     def replan(self, at_stake: float) -> bool:

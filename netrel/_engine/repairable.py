@@ -1,6 +1,7 @@
 """The unavailability and the frequency of failures, from a circuit."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,9 @@ def outlooks(
     """One for each row."""
     rows, error, floor = [], 0.0, 0.0
     for cycles in portions:
-        for up, down, failures, repairs in zip(*cycles, strict=True):
-            found = circuit.sensitivity(up, down, budget)
+        jobs = [partial(circuit.sensitivity, *row) for row in zip(*cycles[:2], strict=True)]
+        results = circuit.side_by_side(jobs, budget)
+        for found, up, down, failures, repairs in zip(results, *cycles, strict=True):
             chances = circuit.bracket(found.works, found.fails)
             frequency, doubt = found.birnbaum @ failures, 0.0
             if (loss := circuit.loss) is not None:

@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
+from netrel._core.base.guard import check_time
 from netrel._engine.bounds import Attempt, Bounder
 from netrel._engine.brackets import SPECKS, Bracket, filled_in
 
@@ -15,6 +16,7 @@ _Found = TypeVar("_Found", covariant=True)
 _FIRST_THRESHOLD, _LAST_THRESHOLD = 1e-4, 1e-280
 _JUMP = 12  # the growth of work from one run to the next, and thrice that for the last
 _EASING = 0.9  # each decade of the threshold costs a smaller factor of work than the one before
+_BYTES_PER_TIME = 2000
 _PILOTS = 3  # times that go ahead, to show what the others will cost
 
 
@@ -131,8 +133,10 @@ class TighteningAtTimes:
                 up, down = weights.row(row)
                 return bounder.totals(up[0], down[0], threshold)
 
+            check_time()
             return Tightening(attempt, bounder.least_work)
 
+        bounder.budget.require(_BYTES_PER_TIME * len(weights))
         self._times, self._least_work = weights.times, bounder.least_work
         self._rows = {row: tightening(row) for row in weights.spread_out()}
         self._pilots = list(self._rows.values())[:_PILOTS]

@@ -18,6 +18,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from netrel._core.base.guard import Guard, OutOfTime, OverBudget
 from netrel._support import checks, machine
 from netrel._support.budget import Budget, until
+from netrel._support.progress import counting_bar
 from netrel.errors import InputError, NetrelError
 
 _T = TypeVar("_T")
@@ -57,6 +58,11 @@ class WorkerPool:
             min(checks.whole("workers", workers), _MOST_WORKERS) if workers is not None else None
         )
 
+    @property
+    def threads(self) -> int:
+        """For work that stays in this process. More than the cores would only wait."""
+        return min(self.workers or _MOST_WORKERS, machine.cores())
+
     def results(
         self,
         task: Callable[[Batch, Guard], _T],
@@ -71,7 +77,7 @@ class WorkerPool:
         The first batch may use the grace of the budget. For an executor the task must be picklable.
         """
         with ExitStack() as stack:
-            bar = stack.enter_context(_bar(total, unit)) if self.progress else None
+            bar = stack.enter_context(counting_bar(total, unit)) if self.progress else None
             done = stack.enter_context(closing(self._run(task, iter(batches), budget)))
             try:
                 for batch, result in done:
@@ -115,12 +121,17 @@ class WorkerPool:
             dispatch = _Dispatch(executor, task, budget, budget.memory, client)
             yield from dispatch.in_order(shipments, 3 * workers)
         except Exception as error:
+            if "pickle" in f"{type(error)} {error}".lower():
+                raise InputError(
+                    f"an executor's processes need a criterion that can be pickled: {error}"
+                ) from error
             of_dask = type(error).__module__.startswith(("distributed", "tornado"))
             lost = of_dask or isinstance(error, BrokenExecutor | CancelledError)
             if not (lost or (client is not None and client.status != "running")):
                 raise
+            cause = str(error) or type(error).__name__
             raise NetrelError(
-                f"the executor lost some of the work, so there is no result: {error}"
+                f"the executor lost some of the work, so there is no result: {cause}"
             ) from error
 
 
@@ -214,10 +225,3 @@ def _work(task: Callable[[Batch, Guard], _T], batches: list[Batch], limits: _Lim
         for batch in batches:
             results.append(task(batch, Guard(limits.memory)))
     return results
-
-
-def _bar(total: int | None, unit: str) -> Any:
-    from tqdm import tqdm
-
-    # With disable=None it shows only at a terminal.
-    return tqdm(total=total, unit=f" {unit}", unit_scale=True, delay=1, leave=False, disable=None)

@@ -7,13 +7,17 @@ Inside `Budget.enforced`, every kernel watches the deadline, and a Python loop d
 import copy
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from threading import Event
+from typing import TypeVar
 
 from netrel._core.base.guard import DEADLINE, Guard, OutOfTime, OverBudget, OverWork
 from netrel._support import checks, machine
 from netrel.errors import TooLargeError
+
+_T = TypeVar("_T")
 
 DEFAULT_MEMORY = 2e9  # bytes
 AUTO_SECONDS = 60  # that method="auto" takes for its budget, unless max_time is given
@@ -39,6 +43,7 @@ class Budget:
         if max_time is not None:
             self.seconds = checks.positive("max_time", max_time, infinite=True)
         self.work = math.inf  # that one kernel may do
+        self.threads = 1
         self.deadline = time.monotonic() + (self.seconds or math.inf)
         self._last_call = self.deadline + GRACE
 
@@ -65,10 +70,29 @@ class Budget:
 
     def renewed(self) -> "Budget":
         """The same limits with the clock started again, for what a result works out later."""
-        return Budget(self.memory, self.seconds)
+        again = Budget(self.memory, self.seconds)
+        again.threads = self.threads
+        return again
 
     def guard(self, share: float = 1) -> Guard:
         return Guard(self.memory * share, self.work * _TICKS_PER_WORK)
+
+    def side_by_side(self, jobs: Sequence[Callable[["Budget"], _T]], size: float) -> list[_T]:
+        """The results of independent jobs, on as many threads as the memory has `size` for."""
+        threads = int(min(self.threads, len(jobs), self.memory // max(size, 1)))
+        if threads < 2:
+            return [job(self) for job in jobs]
+        deadline, stop = DEADLINE.get()[0], Event()
+
+        def run(job: Callable[["Budget"], _T]) -> _T:
+            with until(deadline, stop):
+                return job(self)
+
+        with ThreadPoolExecutor(threads, "netrel") as pool:
+            try:
+                return list(pool.map(run, jobs))
+            finally:
+                stop.set()
 
     def require(self, size: float) -> None:
         if size > self.memory:

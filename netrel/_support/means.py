@@ -8,7 +8,7 @@ import numpy as np
 
 from netrel._support.typing import Figure, Floats
 
-_STEPS = 64  # in each doubling of the time
+_STEPS = 16  # in each doubling of the time
 _TAIL = 1e-13  # below this, a survival that is computed as one less another has no digits
 
 

@@ -35,6 +35,10 @@ class Sums(NamedTuple):
         norm = np.hypot.reduce(weights, initial=self.norm)
         return Sums(self.total + weights.sum(), norm, weights.max(initial=self.largest))
 
+    def merged(self, other: "Sums") -> "Sums":
+        largest = np.maximum(self.largest, other.largest)
+        return Sums(self.total + other.total, np.hypot(self.norm, other.norm), largest)
+
     def interval(
         self, trials: int, most: float = 1, *, steered: bool = False
     ) -> tuple[Floats, Floats]:
@@ -58,7 +62,7 @@ class Sums(NamedTuple):
             low = quantile(total, variance + steered, tail) * scale / (trials + steered)
             high = quantile(total + 1, variance + 1, 1 - tail) * scale / trials
         unseen = most * binomial_interval(trials * steered, trials)[1]
-        return np.where(scale > 0, np.minimum(low, most), 0.0), np.where(
+        return np.where(self.total > 0, np.minimum(low, most), 0.0), np.where(
             scale > 0, np.minimum(high, most), unseen
         )
 

@@ -1,12 +1,13 @@
 """The commands that give figures: each turns its options into one call of the library."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import netrel
-from netrel._engine.methods import METHODS, WITHOUT_SAMPLING
+from netrel._engine.methods import METHODS
 from netrel._model.ids import label
 from netrel._support.display import aligned
 from netrel.cli import options, pictures
@@ -18,28 +19,32 @@ from netrel.simulation.model import PHI
 from netrel.spectrum import analysis as spectrum
 
 
-def _add_method(parser: ArgumentParser, methods: Sequence[str] = WITHOUT_SAMPLING) -> None:
+def _add_method(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--method", choices=methods, default="auto")
+    add("--method", choices=METHODS, default="auto")
     add("--rtol", type=options.number, metavar="R", help="relative precision, if not exact")
-    if "sampling" in methods:
-        add("--samples", type=options.number, metavar="N", help="stop sampling at this count")
+    add("--samples", type=options.number, metavar="N", help="stop sampling at this count")
+    options.add_seed(parser)
+    options.add_workers(parser)
 
 
-def _how(arguments: Namespace) -> dict[str, Any]:
-    return {"method": arguments.method, "rtol": arguments.rtol, **options.budget(arguments)}
+@contextmanager
+def _how(arguments: Namespace) -> Iterator[dict[str, Any]]:
+    given = {name: getattr(arguments, name) for name in ("method", "rtol", "samples", "seed")}
+    with options.parallel(arguments) as parallel:
+        yield given | options.budget(arguments) | parallel
 
 
 def _reliability(network: netrel.Network, arguments: Namespace) -> Result:
     criterion, t = options.criterion(network, arguments), options.times(arguments)
-    sampling = {"samples": arguments.samples, "seed": arguments.seed}
-    with options.parallel(arguments) as parallel:
-        return netrel.reliability(network, criterion, t, **_how(arguments), **sampling, **parallel)
+    with _how(arguments) as how:
+        return netrel.reliability(network, criterion, t, **how)
 
 
 def _availability(network: netrel.Network, arguments: Namespace) -> Result:
     criterion, t = options.criterion(network, arguments), options.times(arguments)
-    return netrel.availability(network, criterion, t, **_how(arguments))
+    with _how(arguments) as how:
+        return netrel.availability(network, criterion, t, **how)
 
 
 def _add_one_time(parser: ArgumentParser) -> None:
@@ -48,7 +53,8 @@ def _add_one_time(parser: ArgumentParser) -> None:
 
 def _importance(network: netrel.Network, arguments: Namespace) -> Result:
     criterion = options.criterion(network, arguments)
-    return netrel.importance(network, criterion, arguments.time, **_how(arguments))
+    with _how(arguments) as how:
+        return netrel.importance(network, criterion, arguments.time, **how)
 
 
 def _add_supply(parser: ArgumentParser) -> None:
@@ -58,7 +64,8 @@ def _add_supply(parser: ArgumentParser) -> None:
 
 def _supply(network: netrel.Network, arguments: Namespace) -> Result:
     sources = options.sources(network, arguments)
-    return netrel.supply(network, sources, weight=arguments.weight, **_how(arguments))
+    with _how(arguments) as how:
+        return netrel.supply(network, sources, weight=arguments.weight, **how)
 
 
 def _add_spectrum(parser: ArgumentParser) -> None:
@@ -163,9 +170,7 @@ COMMANDS = (
         (
             options.add_criterion,
             options.add_times,
-            partial(_add_method, methods=METHODS),
-            options.add_seed,
-            options.add_workers,
+            _add_method,
             options.add_budget,
         ),
         _reliability,

@@ -1,20 +1,26 @@
 """How often a repairable network fails, and for how long."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Function, ResolvedCriterion
 from netrel._arrays.series import Series
-from netrel._arrays.weights import Weights
+from netrel._arrays.weights import Cycles, Weights
 from netrel._engine.formulation import Assumptions
-from netrel._engine.methods import Instance, MethodOptions, answer, circuit_job
-from netrel._engine.repairable import REPLAYS, outlooks
+from netrel._engine.methods import Answer, Instance, answer, circuit_job
+from netrel._engine.repairable import REPLAYS, Outlook, outlooks
 from netrel._support import checks
+from netrel._support.batches import WorkerPool
+from netrel._support.budget import Budget
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import AvailabilityResult, figure, mean_period
+from netrel.sampling.options import SamplingOptions, options_of
+from netrel.sampling.sensitivity import Estimation
 
 __all__ = ["availability"]
 
@@ -26,6 +32,11 @@ def availability(
     method: str = "auto",
     rtol: float | None = None,
     *,
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> AvailabilityResult:
@@ -43,8 +54,8 @@ def availability(
     t
         A time or an array of times since everything was up; the laws must then be exponential.
         Without it the result is the steady state, which depends only on the laws' means.
-    method, rtol, max_memory, max_time
-        As for `reliability`, but without sampling. `rtol` is for the frequency too.
+    method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+        As for `reliability`. `rtol` is for the frequency too.
 
     Examples
     --------
@@ -59,9 +70,11 @@ def availability(
     method          exact
     """
     network, resolved = prepare(network, criterion)
-    options = MethodOptions(method, rtol, max_memory, max_time)
+    pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
+    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
     with options.budget.with_grace().limiting("the weights at so many times"):
+        options.budget.require(0 if times is None else 1000 * times.size)
         make = partial(_weights.cycles, network, "availability")
         cycles = Series(network, make, None if times is None else times.ravel(), options.budget)
         instance = Instance.of(network, resolved, Assumptions.of_cycles(cycles.largest))
@@ -69,8 +82,10 @@ def availability(
         Weights(*cycles.largest[:2]),
         lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
         REPLAYS * len(cycles),
+        partial(_sampled, network, resolved, cycles, sampling, options.budget),
     )
     found = answer(instance, options, job)
+    sampling.warn_if_short(found)
     rows = np.array([[*row.chances[:6], *row[1:]] for row in found.found]).reshape(-1, 10)
     works, fails, low, high, least, most, failures, repairs, slowest, fastest = rows.T
 
@@ -87,4 +102,27 @@ def availability(
         converged=found.converged,
         frequency_interval=None if found.method == "exact" else (shaped(slowest), shaped(fastest)),
         availability_interval=(shaped(least), shaped(most)),
+        samples=found.samples,
     )
+
+
+def _sampled(
+    network: Network,
+    resolved: ResolvedCriterion,
+    cycles: Series[Cycles],
+    sampling: SamplingOptions,
+    budget: Budget,
+) -> Answer[list[Outlook]]:
+    found = []
+    what = "even the first samples" + f" at each of {len(cycles):,} times" * (len(cycles) > 1)
+    with budget.with_grace().limiting(what):
+        for number in range(len(cycles)):
+            row, share = cycles.row(number), budget.part(1 / (len(cycles) - number))
+            varied = (row.failures + row.repairs)[0] > 0
+            found.append(Estimation(network, resolved, row, varied, sampling, share).outlook())
+    complete, error = (
+        all(one.converged for one in found),
+        max((one.error for one in found), default=0),
+    )
+    count = sum(one.samples or 0 for one in found)
+    return Answer([one.found for one in found], "sampling", complete, error, count)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.resolved import Reach, ResolvedCriterion, Size
-from netrel._arrays.weights import Weights
+from netrel._arrays.resolved import Function, Reach, ResolvedCriterion, Size
+from netrel._arrays.weights import Cycles, Weights
 from netrel._engine import methods
 from netrel._engine.brackets import Bracket, relative
 from netrel._engine.circuit import Circuit, Figures, Sensitivity
@@ -20,6 +20,7 @@ from netrel._engine.methods import Answer, Instance, MethodOptions, circuit_job
 from netrel._engine.repairable import REPLAYS
 from netrel._model.ids import Ids
 from netrel._support import checks
+from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
 from netrel._support.display import Tabular, aligned
 from netrel._support.typing import Flags, Floats
@@ -28,6 +29,8 @@ from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError
 from netrel.network import Network
 from netrel.results import Result
+from netrel.sampling.options import SamplingOptions, options_of
+from netrel.sampling.sensitivity import Estimation
 
 __all__ = ["Importance", "ImportanceResult", "importance"]
 
@@ -51,7 +54,8 @@ class Importance:
     frequency_share
         The share of the network's failures that its failure sets off; None without rates.
     error
-        With bounds, the most that `birnbaum`, and U if it is up or down, can be off; else None.
+        The most that `birnbaum`, and U if it is up or down, can be off: a guarantee from bounds,
+        at 95% if sampled, and None if exact.
     """
 
     birnbaum: float
@@ -73,6 +77,7 @@ class ImportanceResult(Tabular, Result):
     converged: bool
     links: Table[Importance]
     reliability_interval: tuple[float, float] = field(kw_only=True)
+    samples: int | None = field(kw_only=True)
     _find_nodes: Callable[[], Table[Importance]] = field(kw_only=True)
     _nodes_fail: bool = field(kw_only=True)
 
@@ -101,12 +106,17 @@ def importance(
     method: str = "auto",
     rtol: float | None = None,
     *,
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> ImportanceResult:
     """Five measures of importance for every link and node, from one backward pass.
 
-    The arguments are as for `reliability`, with one time at most and without sampling. With bounds,
+    The arguments are as for `reliability`, with one time at most. With bounds and sampling,
     `rtol` is also for the error of every importance, relative to the largest.
 
     Examples
@@ -120,7 +130,8 @@ def importance(
     0.99
     """
     network, resolved = prepare(network, criterion)
-    options = MethodOptions(method, rtol, max_memory, max_time)
+    pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
+    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
     flux = None
     if t is None:
         weights = _weights.steady(network, "importance")
@@ -133,8 +144,10 @@ def importance(
     link_count = len(network.link_ids)
     restless = weights.down[0] > 0 if flux is None else (weights.down[0] > 0) | (flux > 0)
     varies = restless | np.append(np.ones(link_count, bool), free_nodes(network, resolved))
-    find = partial(_sensitivity, network, resolved, weights)
-    answer = find(~varies, options)
+    answer = _sensitivity(network, resolved, weights, sampling, ~varies, options)
+    # What is kept for later must be picklable, and cannot count on the executor.
+    later = sampling._replace(pool=WorkerPool(pool.workers, None))
+    find = partial(_sensitivity, network, resolved, weights, later)
     chances = answer.found[1]
     tabulate = partial(_tabulate, weights=weights, flux=flux)
     return ImportanceResult(
@@ -145,6 +158,7 @@ def importance(
         answer.converged,
         tabulate(answer, network._links.ids, slice(link_count)),
         reliability_interval=(chances.works_low, chances.works_high),
+        samples=answer.samples,
         _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
         _nodes_fail=bool(restless[link_count:].any()),
     )
@@ -154,6 +168,7 @@ def _sensitivity(
     network: Network,
     resolved: ResolvedCriterion,
     weights: Weights,
+    sampling: SamplingOptions,
     perfect: Flags,
     options: MethodOptions,
 ) -> _Answer:
@@ -163,8 +178,15 @@ def _sensitivity(
         error = max(chances.error, relative(found.error.max(), found.birnbaum.max()))
         return Figures((found, chances), error)
 
+    def sample() -> _Answer:
+        cycles, budget = Cycles(*weights, *np.zeros_like(weights)), options.budget
+        with budget.with_grace().limiting("even the first samples"):
+            return Estimation(network, resolved, cycles, ~perfect, sampling, budget).sensitivity()
+
     instance = Instance.of(network, resolved, Assumptions(perfect, np.zeros_like(perfect)))
-    return methods.answer(instance, options, circuit_job(weights, figures, REPLAYS))
+    found = methods.answer(instance, options, circuit_job(weights, figures, REPLAYS, sample))
+    sampling.warn_if_short(found)
+    return found
 
 
 def _nodes(
@@ -178,7 +200,7 @@ def _nodes(
 ) -> Table[Importance]:
     """The nodes' table, with the perfect ones that the first pass left out."""
     options = options.renewed()
-    if perfect.any() and isinstance(resolved, Reach | Size):
+    if perfect.any() and (isinstance(resolved, Reach | Size) or answer.method == "sampling"):
         answer = find(np.zeros_like(perfect), options)
     else:  # enumeration would double its work with each further variable
         answer = copy.deepcopy(answer)

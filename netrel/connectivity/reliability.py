@@ -1,6 +1,5 @@
 """The probability that a network works."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -11,18 +10,18 @@ from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
-from netrel._engine.brackets import Bracket
 from netrel._engine.exact import Solver, runs_for
 from netrel._engine.formulation import Assumptions
-from netrel._engine.methods import METHODS, SAMPLING_RTOL, Instance, Job, MethodOptions, answer
+from netrel._engine.methods import Instance, Job, answer
 from netrel._engine.tightening import TighteningAtTimes
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
-from netrel._support.statistics import seed_word
+from netrel._support.typing import Floats
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import ReliabilityResult, figure
-from netrel.sampling.monte_carlo import SamplingOptions, estimates
+from netrel.sampling.monte_carlo import estimates
+from netrel.sampling.options import options_of
 
 __all__ = ["reliability"]
 
@@ -66,7 +65,7 @@ def reliability(
     samples
         Stop sampling at this count, or at an `rtol` that is given too.
     workers, executor, progress
-        For sampling, as for `simulate`.
+        As for `simulate`. The exact method and bounds use threads too, but no executor.
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
@@ -94,20 +93,14 @@ def reliability(
     its width, the number of nodes that the widest cut of a tree decomposition passes.
     """
     network, resolved = prepare(network, criterion)
-    count = None if samples is None else checks.whole("samples", samples)
-    if count and method == "sampling" and max_time is None:
-        max_time = math.inf
-    options = MethodOptions(method, rtol, max_memory, max_time, METHODS)
     pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
-    sampling = SamplingOptions(
-        count, options.rtol or (None if count else SAMPLING_RTOL), seed_word(seed), pool
-    )
+    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
     with options.budget.with_grace().limiting("the weights at so many times"):
         make = partial(_weights.at_times, network, "reliability")
         weights = Series(network, make, None if times is None else times.ravel(), options.budget)
         instance = Instance.of(network, resolved, Assumptions.of(weights.largest))
-    job = Job(
+    job: Job[Any] = Job(
         partial(_exact, weights),
         runs_for(len(weights)),
         lambda bounder: TighteningAtTimes(bounder, weights),
@@ -116,7 +109,7 @@ def reliability(
     found = answer(instance, options, job)
     sampling.warn_if_short(found)
     shape = () if times is None else times.shape
-    columns = np.array(found.found).reshape(-1, 7).T[:6]
+    columns = np.asarray(found.found).reshape(-1, 7).T[:6]
     works, fails, low, high, least, most = (figure(column, shape) for column in columns)
     at = None if times is None else figure(times, shape)
     return ReliabilityResult(
@@ -124,5 +117,9 @@ def reliability(
     )
 
 
-def _exact(weights: Series[Weights], solver: Solver) -> list[Bracket]:
-    return [Bracket.point(works, fails) for works, fails in solver.totals(weights).T.tolist()]
+def _exact(weights: Series[Weights], solver: Solver) -> Floats:
+    """The brackets as rows, since there may be millions."""
+    with solver.explained():
+        solver.budget.require(150 * len(weights))
+    works, fails = solver.totals(weights)
+    return np.column_stack([works, fails, fails, fails, works, works, np.zeros(len(works))])

@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.weights import Cycles, Weights
 from netrel._engine import methods
-from netrel._engine.brackets import relative
-from netrel._engine.circuit import Circuit, Figures
-from netrel._engine.formulation import Assumptions, formulate_supply
-from netrel._engine.methods import Answer, Instance, MethodOptions, circuit_job
+from netrel._engine.methods import Answer, Instance, circuit_job
+from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel._support import checks
-from netrel._support.budget import Budget
+from netrel._support.batches import WorkerPool
 from netrel._support.display import Tabular
 from netrel._support.typing import Floats, Id, Indices
 from netrel._table import Table
@@ -22,11 +19,10 @@ from netrel.criteria import node_list, node_positions
 from netrel.errors import InputError
 from netrel.network import Network, require_network
 from netrel.results import Result, mean_period
+from netrel.sampling.options import options_of
+from netrel.sampling.supply import SupplyEstimation
 
 __all__ = ["NodeSupply", "SupplyResult", "supply"]
-
-_REPLAYS = 2  # the work for each term
-_Figures = tuple[Floats, Floats | None, Floats | None]
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,10 @@ class NodeSupply:
     mean_down
         The mean length of one.
     error
-        With bounds, the most that the two shares can be off; else None.
+        The most that the two shares can be off: a guarantee from bounds, at 95% if sampled, and
+        None if exact.
+    unavailability_low, unavailability_high, frequency_low, frequency_high
+        The ends of the intervals, likewise.
     """
 
     unavailability: float
@@ -50,6 +49,10 @@ class NodeSupply:
     frequency: float | None
     mean_down: float | None
     error: float | None = None
+    unavailability_low: float | None = None
+    unavailability_high: float | None = None
+    frequency_low: float | None = None
+    frequency_high: float | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,11 +73,12 @@ class SupplyResult(Tabular, Result):
         The expected demand of the nodes that are cut off; None if no node has a demand.
     weight
         What stands for the customers.
-    method, converged
+    method, converged, samples
         As in `ReliabilityResult`.
     error, frequency_error
-        With bounds, the most that any node's probabilities and frequency can be off, and so also
-        `saidi`, `asai` and `saifi`; else None.
+        The most that any node's probabilities and frequency can be off; None if exact.
+    saidi_interval, saifi_interval
+        A guarantee from bounds, at 95% if sampled, and None if exact.
     """
 
     saifi: float | None
@@ -88,6 +92,9 @@ class SupplyResult(Tabular, Result):
     error: float | None
     frequency_error: float | None
     nodes: Table[NodeSupply]
+    saidi_interval: tuple[float, float] | None = None
+    saifi_interval: tuple[float, float] | None = None
+    samples: int | None = None
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.nodes._rows()
@@ -100,6 +107,11 @@ def supply(
     rtol: float | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> SupplyResult:
@@ -116,8 +128,9 @@ def supply(
     weight
         What the indices count: the name of a node attribute, or a mapping from node to number.
         By default ``customers``, else ``demand``, else one for each node that is not a source.
-    method, rtol, max_memory, max_time
-        As for `reliability`, but without sampling. `rtol` is relative to SAIDI and SAIFI.
+    method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+        As for `reliability`. `rtol` is relative to SAIDI and SAIFI. A sample gives every node's
+        figures, and they come 64 at a time.
 
     Examples
     --------
@@ -134,78 +147,56 @@ def supply(
         raise InputError("the network marks no node as a source, so name the sources")
     listed = node_list("sources", network.sources if sources is None else sources)
     roots = node_positions(network, "source", listed)
-    options = MethodOptions(method, rtol, max_memory, max_time)
+    pool = WorkerPool(workers, executor, progress)
+    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
     label, customers = _customers(network, roots, weight)
     demand = _amounts(network, "demand")
     cycles, has_rates = _weights.cycles_or_chances(network, "supply")
 
     shares = customers / customers.sum()
-    answer = _per_node(network, roots, cycles, shares, options)
-    (works, fails, frequency), errors, frequency_errors = answer.found
-    saifi, saidi = float(shares @ frequency), float(shares @ fails)
-    columns = {
-        "unavailability": fails,
-        "availability": works,
-        "frequency": frequency if has_rates else None,
-        "mean_down": mean_period(fails, frequency) if has_rates else None,
-        "error": errors,
-    }
+    probes = Probes(network, roots, cycles, shares)
+
+    def sample() -> Answer[SupplyFigures]:
+        with options.budget.with_grace().limiting("even the first samples"):
+            return SupplyEstimation(network, roots, cycles, shares).answer(sampling, options.budget)
+
+    job = circuit_job(probes.weights, probes.figures, REPLAYS, sample)
+    answer = methods.answer(Instance(probes.formulation), options, job)
+    sampling.warn_if_short(answer)
+    found = answer.found
+    saifi, saidi = float(shares @ found.frequency), float(shares @ found.fails)
     return SupplyResult(
         saifi=saifi if has_rates else None,
         saidi=min(saidi, 1.0),
         caidi=float(mean_period(saidi, saifi)) if has_rates else None,
-        asai=min(float(shares @ works), 1.0),
-        unserved_demand=float(demand @ fails) if demand.any() else None,
+        asai=min(float(shares @ found.works), 1.0),
+        unserved_demand=float(demand @ found.fails) if demand.any() else None,
         weight=label,
         method=answer.method,
         converged=answer.converged,
-        error=None if errors is None else float(errors.max()),
-        frequency_error=None
-        if frequency_errors is None or not has_rates
-        else float(frequency_errors.max()),
-        nodes=Table(network._nodes.ids, NodeSupply, columns),
+        error=None if found.errors is None else float(found.errors[0].max()),
+        frequency_error=float(found.errors[1].max())
+        if found.errors is not None and has_rates
+        else None,
+        nodes=Table(network._nodes.ids, NodeSupply, _columns(found, has_rates)),
+        saidi_interval=found.indices[0] if found.indices else None,
+        saifi_interval=found.indices[1] if found.indices and has_rates else None,
+        samples=answer.samples,
     )
 
 
-def _per_node(
-    network: Network, sources: Indices, cycles: Cycles, shares: Floats, options: MethodOptions
-) -> Answer[_Figures]:
-    """Three rows: the chances to be supplied and not to be, and the frequency; and their errors.
-
-    Each node gets a probe, an element that is never down but would make that node the target.
-    The derivative by its weight is the answer for that node.
-    """
-    formulation, probe = formulate_supply(network, sources, Assumptions.of_cycles(cycles))
-    count = len(network.node_ids) + 1
-    up, down, flux = (
-        np.append(row[0], np.full(count, value))
-        for row, value in ((cycles.up, 1.0), (cycles.down, 0.0), (cycles.failures, 0.0))
-    )
-
-    def figures(circuit: Circuit, budget: Budget) -> Figures[_Figures]:
-        found = circuit.given_down(up, down, flux, budget)
-        rows = np.where(probe >= 0, found[:, probe], [[0], [1], [0]])
-        if circuit.loss is None:
-            return Figures((rows, None, None))
-        # Given that one probe is down, the dropped states may be `count` times as likely.
-        loss = circuit.loss._replace(given=np.minimum(circuit.loss.given * count, 1))
-        lost = np.minimum(circuit.lost_given_down(up, down, budget), loss.chance * count)
-        lost = np.where(probe >= 0, lost[probe], 0)
-        own = [side[circuit.elements] for side in (up, down, flux)]
-        moved = np.where(probe >= 0, loss.frequency(own[0], own[1], own[2], lost), 0)
-        # These sums are in plain arithmetic, so each term may add to their rounding. The frequency
-        # is a difference of two sums, each about the smaller chance times all failures.
-        rounding = loss.rounding + 2.0**-52 * circuit.tape.term_count
-        blur = rounding * np.minimum(rows[0], rows[1])
-        frequency_blur = rounding * rows[2] + 2 * blur * own[2].sum()
-        saidi, saifi = min(rows[:2] @ shares), rows[2] @ shares
-        floor = max(relative(blur @ shares, saidi), relative(frequency_blur @ shares, saifi))
-        worst = floor + max(relative(lost.max(), saidi), relative(moved.max(), saifi))
-        return Figures((rows, np.minimum(lost + blur, 1), moved + frequency_blur), worst, floor)
-
-    # States are chosen as if about one probe were down. With more, the weights would overflow.
-    chosen_by = Weights(up[None], np.append(down[:-count], np.full(count, 1 / count))[None])
-    return methods.answer(Instance(formulation), options, circuit_job(chosen_by, figures, _REPLAYS))
+def _columns(found: SupplyFigures, has_rates: bool) -> dict[str, Floats | None]:
+    columns = {
+        "unavailability": found.fails,
+        "availability": found.works,
+        "frequency": found.frequency if has_rates else None,
+        "mean_down": mean_period(found.fails, found.frequency) if has_rates else None,
+        "error": None if found.errors is None else found.errors[0],
+    }
+    if found.lows is not None and found.highs is not None:
+        for kind, name in enumerate(("unavailability", "frequency")[: 1 + has_rates]):
+            columns |= {f"{name}_low": found.lows[kind], f"{name}_high": found.highs[kind]}
+    return columns
 
 
 def _customers(network: Network, sources: Indices, weight: object) -> tuple[str, Floats]:

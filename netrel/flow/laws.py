@@ -14,7 +14,7 @@ from netrel._arrays.resolved import Flow
 from netrel._arrays.structure import make_structure
 from netrel._arrays.weights import Cycles
 from netrel._core.base.guard import Guard, OutOfTime
-from netrel._core.flow.probabilities import StateProbabilities
+from netrel._core.flow.probabilities import LEVELS, StateProbabilities
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._engine.flow.exact import Solved, limiting
 from netrel._support.batches import Batch, WorkerPool, split
@@ -93,7 +93,7 @@ class ExactLaw(Law):
         return chance, np.maximum(rates, 0)
 
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
-        """One backward pass for each level; levels that no state lies between share theirs."""
+        """One backward pass serves several levels; those with no state between them are one."""
         self.budget = budget
         solved, is_rare = self.solved, below(self.levels.chance) <= 0.5
         occurring = np.unique(solved.serves)
@@ -103,14 +103,19 @@ class ExactLaw(Law):
             probabilities = state_probabilities(
                 solved, self.cycles, self.cycles.failures[0], self.budget
             )
-            for column, place in enumerate(places.tolist()):
-                if 0 < place < len(occurring):
-                    # The smaller of the two chances loses least in the difference.
-                    rare = is_rare[occurring[place]]
-                    if_up, if_down = probabilities.conditional(
-                        (solved.serves < occurring[place]) == rare
-                    )
-                    result[solved.elements, column] = if_down - if_up if rare else if_up - if_down
+            inner = np.flatnonzero((places > 0) & (places < len(occurring)))
+            roomy = 8 * (LEVELS + 2) * solved.aggregation.state_count < budget.memory / 2
+            step = LEVELS if roomy and len(inner) > 3 else 1
+            for start in range(0, len(inner), step):
+                columns = np.resize(inner[start : start + step], step)
+                levels = occurring[places[columns]]
+                # The smaller of the two chances loses least in the difference.
+                rare = is_rare[levels]
+                if_up, if_down = probabilities.conditional(
+                    (solved.serves[:, None] < levels) == rare
+                )
+                found = np.where(rare, if_down - if_up, if_up - if_down)
+                result[solved.elements[:, None], columns] = found
         return np.clip(result, 0, 1)[:, which]
 
 

@@ -175,8 +175,8 @@ class FlowResult(Tabular, Result):
     def importance(self, d: float | None = None) -> FlowImportance:
         """Each component's importance for an amount `d`; or an array for all levels.
 
-        One level takes one backward pass, and so does each further one. It has the budgets of
-        the analysis anew.
+        One level takes one backward pass, and sixteen share a longer one. It has the budgets of the
+        analysis anew.
         """
         budget = self._budget.renewed()
         if d is None:

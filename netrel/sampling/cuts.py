@@ -1,44 +1,77 @@
 """The likely cuts of a core whose nodes do not fail, by maximum flows."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from netrel._core.base.guard import Guard
-from netrel._core.sampling.cut_tree import UNITS_PER_NAT, CutLister
+from netrel._core.sampling.cut_tree import UNITS_PER_NAT, CutLister, CutTree
 from netrel._core.sampling.min_cut import UNCUTTABLE, MinCut
-from netrel._support.typing import Floats, Indices, Integers
+from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.sampling.reduction import Core
 
+_Tree = TypeVar("_Tree", bound=CutTree)
+
 _TIERS = (1e-6, 1e-3, 0.03)  # chances to be down that part the links, from reliable to frail
+_FAST = 30  # times the usual rate of repair
 
 
-def min_cut(core: Core, costs: Floats, guard: Guard) -> MinCut:
-    """A cut is sampled by about exp(-sum of its links' costs)."""
-    capacity = np.minimum(np.rint(UNITS_PER_NAT * costs), UNCUTTABLE).astype(np.int32)
-    tiers = np.searchsorted(_TIERS, core.down[: len(costs)]).astype(np.uint8)
-    return MinCut(core.graph(), capacity, tiers, guard)
+def capacities(costs: Floats) -> Indices:
+    return np.minimum(np.rint(UNITS_PER_NAT * costs), UNCUTTABLE).astype(np.int32)
 
 
-def costs_of(core: Core) -> Floats:
+def costs_of(down: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.asarray(np.maximum(-np.log(core.down[: len(core.tails)]), 0))
+        return np.asarray(np.maximum(-np.log(down), 0))
 
 
-def guiding_costs(core: Core, power: float = 0.8) -> Floats:
-    """Lower than the true ones, so that an error of the guide costs samples and hides no cut.
+def _min_cut(core: Core, down: Floats, costs: Floats, guard: Guard) -> MinCut:
+    tiers = np.searchsorted(_TIERS, down).astype(np.uint8)
+    return MinCut(core.graph(), capacities(costs), tiers, guard)
 
-    Among links that fail often, every cut has many like it close by. So they are lowered most.
+
+def guided(
+    kind: type[_Tree],
+    core: Core,
+    down: Floats,
+    stream: tuple[int, int],
+    guard: Guard,
+    power: float = 0.8,
+) -> _Tree:
+    """A tree that samples a cut by about a power of its chance, if links are down by `down`.
+
+    The costs are lower than the true ones, so that an error of the guide costs samples and hides no
+    cut. Among links that fail often every cut has many like it close by, so those are lowered most.
     """
-    true = costs_of(core)
-    return power * np.maximum(true - np.log1p(3 * core.down[: len(true)]), 0.3 * true)
+    true = costs_of(down)
+    costs = power * np.maximum(true - np.log1p(3 * down), 0.3 * true)
+    noise = np.random.default_rng(stream).gumbel(-np.euler_gamma, 1, len(true))
+    # Whole nats are fine enough here, and make the flows much quicker to find.
+    hoped = np.maximum(np.rint(np.maximum(true - noise, 0.3 * true)), np.minimum(true, 0.25))
+    return kind(_min_cut(core, down, costs, guard), _min_cut(core, down, hoped, guard), *stream)
 
 
 def likeliest_cut(core: Core, guard: Guard) -> float:
     """Its chance to be down, and so a lower bound on that of failing; zero if there is none."""
-    links, ends = CutLister(min_cut(core, costs_of(core), guard), 0, 0).cuts(core.targets, 1)
-    return float(core.down[links].prod()) if len(ends) else 0.0
+    down = core.down[: len(core.tails)]
+    lister = CutLister(_min_cut(core, down, costs_of(down), guard), None, 0, 0)
+    links, ends = lister.cuts(core.targets, 1)
+    return float(down[links].prod()) if len(ends) else 0.0
 
 
 def likely_cuts(core: Core, samples: int, guard: Guard) -> tuple[Indices, Integers]:
     """The links of the cuts that so many samples arrive at, and where each cut ends."""
-    cut = min_cut(core, guiding_costs(core, 0.6), guard)
-    return CutLister(cut, 0, 0).cuts(core.targets, samples)
+    lister = guided(CutLister, core, core.down[: len(core.tails)], (0, 0), guard, 0.6)
+    return lister.cuts(core.targets, samples)
+
+
+def fast_and_guide(down: Floats, flux: Floats) -> tuple[Flags, Floats]:
+    """The elements whose repairs are far quicker than most, and chances that do them justice.
+
+    Such an element is seldom down for how often it fails, so a sample of the frequency must take
+    it as if it were repaired like the others.
+    """
+    moving = (flux > 0) & (down > 1e-140)
+    usual = np.median(flux[moving] / down[moving]) if moving.any() else 100 * flux.max(initial=1)
+    fast = flux > _FAST * usual * down
+    return fast, np.where(fast, np.maximum(np.minimum(flux / usual, 0.3), down), down)

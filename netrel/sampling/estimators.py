@@ -1,25 +1,27 @@
 """Batches of samples. Each gives the number that failed, and their weights if they have any."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netrel._arrays.resolved import Flow, ResolvedCriterion
 from netrel._arrays.structure import make_structure
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import Guard, OverWork
 from netrel._core.sampling.bitsampling import BitSampler
 from netrel._core.sampling.completion import Completion
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._core.sampling.cut_tree import CutSampler
+from netrel._core.sampling.lazy import LazySampler
 from netrel._support.batches import Batch
 from netrel._support.typing import Floats
 from netrel.network import Network
-from netrel.sampling.cuts import guiding_costs, min_cut
+from netrel.sampling.cuts import guided
 from netrel.sampling.reduction import Core, with_nodes_as_links
 
 _BLOCK = 512
-_PILOT = Batch(1 << 63, 0, 8 * _BLOCK)
-_OFTEN = 0.02  # a share of samples that fail, above which they need no steering
+PILOT = Batch(1 << 63, 0, 8 * _BLOCK)
+OFTEN = 0.02  # a share of samples that fail, above which they need no steering
 _WORK_PER_BATCH = 30_000_000  # samples times elements; a 30th of that one sample at a time
 _NO_WEIGHTS = np.zeros(0)
 
@@ -58,17 +60,53 @@ class RareFailures:
         def completion() -> Completion:
             return Completion(BitSampler(core.graph(), core.terminal, core.down, guard))
 
-        sampler = CutSampler(min_cut(core, guiding_costs(core), guard), self.seed, batch.number)
+        sampler = guided(
+            CutSampler, core, core.down[: len(core.tails)], (self.seed, batch.number), guard
+        )
         trial = completion() if core.down.sum() > 0.5 else None
         weights = sampler.weights(core.targets, batch.size, completion(), trial)
         return len(weights), weights
 
 
-def estimator_for(core: Core, seed: int, guard: Guard) -> Connectivity | RareFailures:
-    plain = Connectivity(core, seed)
-    if plain(_PILOT, guard)[0] >= _OFTEN * _PILOT.size:
-        return plain
-    return RareFailures(with_nodes_as_links(core), seed)
+@dataclass(frozen=True)
+class Searches:
+    """Plain samples, each a search that draws only the links that it meets. No node may fail."""
+
+    core: Core
+    seed: int
+    batch_size: int = PILOT.size
+    weighted = False
+    first_batch = None
+
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
+        sampler = LazySampler(self.core.graph(), self.core.terminal, self.core.up, guard)
+        return sampler.sample(batch.size, self.seed, batch.number), _NO_WEIGHTS
+
+
+def estimator_for(core: Core, seed: int, guard: Guard) -> Connectivity | Searches | RareFailures:
+    plain, split = Connectivity(core, seed), with_nodes_as_links(core)
+    if plain(PILOT, guard)[0] < OFTEN * PILOT.size:
+        return RareFailures(split, seed)
+    # Where searches soon die out, they cost less than drawing every link, even 512 at a time.
+    best: Connectivity | Searches = plain
+    least = guard.work
+    for searched in (split, *_from_the_target(split)):
+        with suppress(OverWork):
+            trial, task = Guard(guard.limit, least), Searches(searched, seed)
+            task(PILOT, trial)
+            if trial.work < least:
+                size = PILOT.size * _WORK_PER_BATCH // int(trial.work + 1)
+                best, least = replace(task, batch_size=max(size, PILOT.size)), trial.work
+    return best
+
+
+def _from_the_target(core: Core) -> list[Core]:
+    """With one target, the same question against the directions."""
+    if len(core.targets) > 1:
+        return []
+    swap = np.arange(len(core.terminal), dtype=np.int32)
+    swap[[0, core.targets[0]]] = core.targets[0], 0
+    return [core._replace(tails=swap[core.heads], heads=swap[core.tails])]
 
 
 @dataclass(frozen=True)

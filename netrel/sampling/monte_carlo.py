@@ -1,8 +1,6 @@
-"""Samples until a count or a precision is reached."""
+"""Estimates of the reliability."""
 
-import warnings
-from contextlib import closing, suppress
-from typing import Any, NamedTuple
+import math
 
 import numpy as np
 
@@ -12,39 +10,24 @@ from netrel._arrays.weights import Weights
 from netrel._core.base.guard import OutOfTime
 from netrel._engine.brackets import Bracket, complement, filled_in, relative
 from netrel._engine.formulation import Assumptions, formulate
-from netrel._engine.methods import Answer, Instance, warn_unmet
-from netrel._support.batches import WorkerPool, split
+from netrel._engine.methods import Answer, Instance
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
-from netrel.errors import NetrelWarning
+from netrel._support.typing import Floats
 from netrel.network import Network
 from netrel.sampling.cuts import likeliest_cut
-from netrel.sampling.estimators import AnyCriterion, Connectivity, RareFailures, estimator_for
+from netrel.sampling.estimators import (
+    AnyCriterion,
+    Connectivity,
+    RareFailures,
+    Searches,
+    estimator_for,
+)
+from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import reduced
 
-_ENDLESS = 1 << 62
 _ROUNDING = 1e-12  # of the exact factor, where the samples leave less doubt than that
 _LEAST_WEIGHTS, _LEAST_SAMPLES = 1000, 10_000  # before the weights' variance is believed
-
-
-class SamplingOptions(NamedTuple):
-    """What is asked of sampling: it stops at whichever of the two limits comes first."""
-
-    samples: int | None
-    rtol: float | None
-    seed: int
-    pool: WorkerPool
-
-    def warn_if_short(self, found: Answer[Any]) -> None:
-        if found.method != "sampling" or found.converged:
-            return
-        if found.doubt:
-            warnings.warn(found.doubt, NetrelWarning, stacklevel=3)
-        elif self.rtol:
-            warn_unmet("the sampling", found.error, self.rtol, stacklevel=4)
-        else:
-            message = f"max_time ended the sampling after {found.samples:,} samples"
-            warnings.warn(message, NetrelWarning, stacklevel=3)
 
 
 def estimates(
@@ -58,6 +41,7 @@ def estimates(
     """The reliability at each time. Their errors are half their intervals."""
     found: dict[int, Answer[Bracket]] = {}
     with budget.with_grace().limiting("even the first samples"):
+        budget.require(400 * len(weights))
         try:
             for row in weights.spread_out():
                 share = budget.part(1 / (len(weights) - len(found)))
@@ -89,7 +73,7 @@ def _estimate(
     formulation = instance.formulation
     if not isinstance(resolved, Reach) or formulation is None:
         crude = AnyCriterion(network, resolved, weights.down[0], sampling.seed)
-        return _sample(crude, _Tally(False, (1.0, 0.0)), sampling, budget)
+        return _sample(crude, ChanceTally(False, (1.0, 0.0)), sampling, budget)
     if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
         formulation = formulate(network, resolved, Assumptions.of(weights))
     core = reduced(formulation, weights)
@@ -97,7 +81,7 @@ def _estimate(
         chances = core.factor if core.terminal.sum() < 2 else (0.0, 1.0)
         return Answer(Bracket.point(*chances), "sampling", samples=0)
     task = estimator_for(core, sampling.seed, budget.guard())
-    tally = _Tally(task.weighted, core.factor)
+    tally = ChanceTally(task.weighted, core.factor)
     if task.weighted:
         tally.least = likeliest_cut(task.core, budget.guard())
         if not tally.least:  # nothing can part the terminals, as far as a float can tell
@@ -105,7 +89,7 @@ def _estimate(
     return _sample(task, tally, sampling, budget)
 
 
-class _Tally:
+class ChanceTally:
     """The samples of a core so far. `factor` is what must work besides."""
 
     def __init__(self, weighted: bool, factor: tuple[float, float]) -> None:
@@ -113,10 +97,13 @@ class _Tally:
         self.sums, self.failures, self.count = Sums(), 0, 0
         self.least = 0.0  # a chance of failing that the core is known to have
 
-    @property
-    def is_telling(self) -> bool:
-        enough = self.failures >= _LEAST_WEIGHTS and self.count >= _LEAST_SAMPLES
-        return enough or not self.weighted
+    def add(self, size: int, result: tuple[int, Floats]) -> None:
+        self.sums = self.sums.plus(result[1])
+        self.failures, self.count = self.failures + result[0], self.count + size
+
+    def error(self) -> float:
+        telling = self.failures >= _LEAST_WEIGHTS and self.count >= _LEAST_SAMPLES
+        return self.bracket().error if telling or not self.weighted else math.inf
 
     @property
     def is_contradicted(self) -> bool:
@@ -150,25 +137,13 @@ class _Tally:
 
 
 def _sample(
-    task: Connectivity | RareFailures | AnyCriterion,
-    tally: _Tally,
+    task: Connectivity | Searches | RareFailures | AnyCriterion,
+    tally: ChanceTally,
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Answer[Bracket]:
-    batches = split(sampling.samples or _ENDLESS, task.batch_size, task.first_batch)
-    results = sampling.pool.results(task, batches, budget, total=sampling.samples, unit="samples")
-    precise = False
-    with suppress(OutOfTime), closing(results):
-        for batch, (failed, weights) in results:
-            tally.sums = tally.sums.plus(weights)
-            tally.failures, tally.count = tally.failures + failed, tally.count + batch.size
-            if sampling.rtol and tally.is_telling and tally.bracket().error <= sampling.rtol:
-                precise = True
-                break
-    if not tally.count:
-        raise OutOfTime
+    complete = sampling.collect(task, tally, budget)
     found, doubt = tally.bracket(), ""
     if tally.is_contradicted:
         doubt = "the samples have missed the likeliest cut, so only its lower bound is known"
-    complete = precise if sampling.rtol else tally.count == sampling.samples
     return Answer(found, "sampling", complete and not doubt, found.error, tally.count, doubt=doubt)

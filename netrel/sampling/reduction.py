@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._arrays.resolved import Reach
 from netrel._arrays.weights import Weights
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
@@ -11,6 +12,7 @@ from netrel._core.planning.problem import KINDS
 from netrel._core.sampling.series_parallel import reduce_network
 from netrel._engine.formulation import Formulation
 from netrel._support.typing import Flags, Floats, Indices
+from netrel.network import Network
 
 
 class Core(NamedTuple):
@@ -27,9 +29,14 @@ class Core(NamedTuple):
     down: Floats
     elements: Indices  # of the network, likewise; -1 for what never fails, or stands for several
     factor: tuple[float, float]  # its chances to work and to fail
+    nodes: Indices  # per node: its number before, or -1 if it was added
 
     def graph(self) -> Graph:
         return Graph(len(self.terminal), self.tails, self.heads, self.one_way)
+
+    def of_links(self, figures: Floats) -> Floats:
+        """From figures per element of the network; zero for a link that stands for none."""
+        return np.append(figures, 0.0)[self.elements[: len(self.tails)]]
 
     @property
     def targets(self) -> Indices:
@@ -49,8 +56,24 @@ def core_of(formulation: Formulation, weights: Weights) -> Core:
     working = np.cumprod(np.append(1.0, up[required]))
     factor = float(working[-1]), float(working[:-1] @ down[required])
     one_way, terminal = kinds[links] == KINDS["arc"], formulation.terminal
-    core = Core(first[links], second[links], one_way, terminal, up[own], down[own], own, factor)
+    ends, nodes = (first[links], second[links]), np.arange(len(terminal), dtype=np.int32)
+    core = Core(*ends, one_way, terminal, up[own], down[own], own, factor, nodes)
     return _numbered_from(max(formulation.root, 0), core)
+
+
+def whole_core(network: Network, reach: Reach, weights: Weights) -> Core:
+    """Every element as it is, with an added root that is tied to the sources."""
+    links, count, ties = len(network.link_ids), len(network.node_ids), len(reach.sources)
+    tails = np.append(network._tails, np.full(ties, count, np.int32))
+    heads, one_way = np.append(network._heads, reach.sources), network._one_way
+    terminal = np.isin(np.arange(count + 1), [*reach.targets, count])
+    parts = np.arange(links), np.full(ties, -1), links + np.arange(count), [-1]
+    own = np.concatenate(parts).astype(np.int32)
+    up, down = np.append(weights.up[0], 1.0)[own], np.append(weights.down[0], 0.0)[own]
+    nodes = np.append(np.arange(count), -1).astype(np.int32)
+    one_way = np.append(one_way, np.ones(ties, bool))
+    core = Core(tails, heads, one_way, terminal, up, down, own, (1.0, 0.0), nodes)
+    return with_nodes_as_links(_numbered_from(count, core))
 
 
 def reduced(formulation: Formulation, weights: Weights) -> Core:
@@ -63,7 +86,8 @@ def reduced(formulation: Formulation, weights: Weights) -> Core:
     up, down = np.vstack([left, chances[len(core.tails) :]]).T
     factor = core.factor[0] * passes, core.factor[1] + core.factor[0] * stops
     unnamed, two_way = np.full(len(up), -1, np.int32), np.zeros(len(ends), bool)
-    core = Core(ends[:, 0].copy(), ends[:, 1].copy(), two_way, terminal, up, down, unnamed, factor)
+    tails, heads = ends.T.copy()
+    core = Core(tails, heads, two_way, terminal, up, down, unnamed, factor, core.nodes)
     return _numbered_from(int(terminal.argmax()), core)
 
 
@@ -84,14 +108,16 @@ def with_nodes_as_links(core: Core) -> Core:
     tails = np.concatenate([leaves_at[core.tails], leaves_at[core.heads[back]], failing])
     heads = np.concatenate([core.heads, core.tails[back], leaves_at[failing]])
     one_way = np.append(core.one_way | split, np.ones(len(back) + len(failing), bool))
-    terminal = np.append(core.terminal, np.zeros(len(failing), bool))
+    terminal = np.zeros(count + len(failing), bool)
+    terminal[leaves_at[core.terminal]] = True
+    nodes = np.append(core.nodes, np.full(len(failing), -1, np.int32))
     origin = np.concatenate([np.arange(link_count), back, link_count + failing])
     up, down, elements = (
         np.append(side[origin], np.full(len(terminal), perfect, side.dtype))
         for side, perfect in ((core.up, 1), (core.down, 0), (core.elements, -1))
     )
     ends = tails.astype(np.int32), heads.astype(np.int32)
-    return _numbered_from(0, Core(*ends, one_way, terminal, up, down, elements, core.factor))
+    return _numbered_from(0, Core(*ends, one_way, terminal, up, down, elements, core.factor, nodes))
 
 
 def _numbered_from(root: int, core: Core) -> Core:
@@ -113,4 +139,5 @@ def _numbered_from(root: int, core: Core) -> Core:
         core.down[places],
         core.elements[places],
         core.factor,
+        core.nodes[order],
     )

@@ -132,8 +132,8 @@ def simulate(
     result = SimulationResult(setting, (word,), tally, complete=not remark)
     if result._is_contradicted:
         remark = (
-            f"the estimate of {result.unreliability():.3g} contradicts the bounds "
-            f"{limits.low:.3g} and {limits.high:.3g}, so the interval is theirs"
+            f"the runs, with an estimate of {result.unreliability():.3g}, contradict the bounds. "
+            f"The interval is theirs, from {limits.low:.3g} to {limits.high:.3g}"
         )
     if remark:
         warnings.warn(remark, NetrelWarning, stacklevel=2)

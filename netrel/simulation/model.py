@@ -10,7 +10,7 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function
 from netrel._arrays.structure import graph_of, make_structure
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import Guard, check_time
 from netrel._core.simulation.durations import Durations, Kind
 from netrel._core.simulation.histories import Histories
 from netrel._core.structures.cache import CachedStructure
@@ -95,6 +95,7 @@ class Model:
         generator = np.random.default_rng([seed, stream])
 
         def foreign(number: int, count: int) -> Floats:
+            check_time()  # nothing tells how long a law takes
             law: Any = self.laws[number]
             times: Floats = law.draw(count, generator)
             if times.shape != (count,) or not (times >= 0).all():

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from netrel._support import checks, statistics
 from netrel._support.display import Tabular, aligned
 from netrel._support.statistics import Sums
-from netrel._support.typing import Figure, Flags, Floats
+from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
 from netrel.network import Element, Network
 from netrel.results import Result, figure, frozen
 from netrel.simulation.outages import Outages, outages_of
 from netrel.simulation.rare.limits import Limits
+from netrel.simulation.rare.proposal import EDGES
 from netrel.simulation.tasks import Tally
 
 __all__ = ["SimulationResult"]
@@ -76,7 +77,11 @@ class SimulationResult(Tabular, Result):
         weights, limits = self.weights, self._setting.limits
         low, high = Sums().plus(weights).interval(self.runs, steered=True)
         reach = (high - low) / 2
-        return bool(limits.low > high + reach or limits.high < low - reach)
+        # Runs with very many outages are rightly seldom proposed, so only a gross lack tells.
+        outages = Sums().plus(weights * self._tally.failed["outages"])
+        most = outages.interval(self.runs, math.inf, steered=True)[1]
+        lacking = limits.outages > 2 * most
+        return bool(limits.low > high + reach or limits.high < low - reach or lacking)
 
     @property
     def horizon(self) -> float:
@@ -136,18 +141,20 @@ class SimulationResult(Tabular, Result):
         """A 95% interval for the unreliability at each time. With no failure it is a bound."""
         sums = Sums(*self._sums(t))
         if self._setting.rare:
-            at_horizon = np.asarray(self.horizon if t is None else t) == self.horizon
-            low, high = self._steered_interval(sums, at_horizon)
+            low, high = self._steered_interval(np.asarray(self.horizon if t is None else t, float))
         else:
             low, high = statistics.binomial_interval(sums.total, self.runs)
         return figure(low, low.shape), figure(high, high.shape)
 
-    def _steered_interval(self, sums: Sums, at_horizon: Flags) -> tuple[Floats, Floats]:
+    def _steered_interval(self, t: Floats) -> tuple[Floats, Floats]:
         """It always reaches the known bounds. An upper end at the horizon holds before it too."""
-        limits = self._setting.limits
+        limits, at_horizon = self._setting.limits, t == self.horizon
         if self._is_contradicted:
             return np.where(at_horizon, limits.low, 0), np.full(at_horizon.shape, limits.high)
-        low, high = sums.interval(self.runs, steered=True)
+        # No runs are steered to the very start, so all that is known there is an upper end.
+        earliest = self.horizon * EDGES[1]
+        low, high = Sums(*self._sums(np.maximum(t, earliest))).interval(self.runs, steered=True)
+        low, high = np.where(t < earliest, 0, low), np.where(t > 0, high, 0)
         last = Sums(*self._sums(None)).interval(self.runs, steered=True)[1]
         high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, last))
         if not self.failures:

@@ -70,6 +70,7 @@ def test_a_mean_that_does_not_exist_is_refused(shape):
         (stats.lognorm(6), math.exp(18)),
         (stats.pareto(0.9), math.inf),
         (stats.poisson(0.1), 0.1),
+        (stats.zipf(2.5), 1.9473724663169567),
         (stats.uniform(1e6, 1), 1e6 + 0.5),
         (stats.truncnorm(-100 / 11, np.inf, 100, 11), 100),
     ],

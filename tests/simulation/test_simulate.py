@@ -142,6 +142,29 @@ def test_a_meshed_grid_with_a_reliable_terminal():
     assert found.interval() == close((7.8e-7, 7.8e-7), rel=0.03)
 
 
+def test_a_short_reliable_cut_beside_a_bank_of_frail_links():
+    bank, pair = ({"failure_rate": rate, "repair_rate": 1} for rate in (1e-4, 3e-7))
+    graph = nx.MultiGraph([("s", "m", bank | {"capacity": 1})] * 30 + [("m", "t", pair)] * 2)
+    graph.nodes["s"]["supply"] = graph.nodes["t"]["demand"] = 30
+    found = nr.simulate(nr.Network(graph), nr.Delivers(26), 100, 5000, 1, rare=True)
+    assert found.interval() == close((1.85e-11, 1.85e-11), rel=0.06)
+
+
+def test_other_cuts_matter_long_before_the_horizon():
+    links = [(1, 2, {"failure_rate": 0.1})] * 6 + [(2, 3, {"failure_rate": 1e-12})]
+    network, t = nr.Network(links), np.array([1e-7, 0.001, 0.01, 0.05, 0.3, 1])
+    low, high = nr.simulate(network, None, 1, 20_000, 1, rare=True).interval(t)
+    truth = nr.reliability(network, t=t).unreliability
+    assert np.all((low <= truth) & (truth <= high))
+    assert np.all(high[1:] < 1.5 * low[1:])
+
+
+def test_two_repairs_that_take_no_time_never_overlap():
+    network = nr.Network([(1, 2)] * 2, nr.Component(failure_rate=1e-3, mttr=0))
+    found = nr.simulate(network, None, 100, 1000, 1, rare=True)
+    assert (found.method, found.unreliability(), found.interval()[0]) == ("simulation", 0, 0)
+
+
 def test_a_repair_that_takes_no_time():
     slow, instant = {"failure_rate": 1e-6, "repair_rate": 1}, {"failure_rate": 1e-3, "mttr": 0}
     network = nr.Network([(1, 2, slow), (1, 2, instant)])
@@ -152,10 +175,10 @@ def test_a_repair_that_takes_no_time():
 
 def test_an_estimate_that_contradicts_the_bounds_is_not_converged(monkeypatch):
     network = nr.Network([(1, 2)] * 2, nr.Component(failure_rate=1e-5, repair_rate=1))
-    low, high = nr.simulate(network, None, 10, 100, 1, rare=True)._setting.limits
-    assert (low, high) == close((1e-10, 1.02 * 2e-10 * 9), rel=1e-2)
+    limits = nr.simulate(network, None, 10, 100, 1, rare=True)._setting.limits
+    assert limits == close((1e-10, 1.02 * 18e-10, 18e-10 / 1.04), rel=1e-2)
     monkeypatch.setattr(analysis, "limits_of", lambda *_: Limits(1e-6, 1e-5))
-    with pytest.warns(nr.NetrelWarning, match="contradicts the bounds"):
+    with pytest.warns(nr.NetrelWarning, match="contradict the bounds"):
         found = nr.simulate(network, None, 10, 1000, 1, rare=True)
     assert (found.converged, found.interval()) == (False, (1e-6, 1e-5))
 

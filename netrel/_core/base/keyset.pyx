@@ -8,7 +8,7 @@ cimport cython
 from libc.string cimport memset
 
 from netrel._core.base.guard cimport tick
-from netrel._core.base.types cimport bit, bit_length, prefetch
+from netrel._core.base.types cimport bit, bit_length, low_bits, prefetch
 
 from netrel._core.base.guard import OverBudget
 
@@ -17,12 +17,18 @@ cdef size_t SPARSE_UP_TO = 1 << 22
 cdef size_t MOST_KEYS = 1 << 31
 
 
-cdef inline size_t home_slot(const u64* key, int words, int slot_bits) noexcept nogil:
+cdef inline u32 hash_of(const u64* key, int words) noexcept nogil:
+    """Its high bits choose the slot, and the bits below them are the tag."""
     cdef u64 mixed = 0
     cdef int i
     for i in range(words):
         mixed = ((mixed << 23 | mixed >> 41) ^ key[i]) * 0x9E3779B97F4A7C15ULL
-    return mixed >> (64 - slot_bits)
+    return <u32>(mixed >> 32)
+
+
+cdef inline u32 tag_of(u32 hashed, int slot_bits) noexcept nogil:
+    """It stands in a slot above the key's number, and spares most comparisons of keys."""
+    return <u32>(<u64>hashed << slot_bits)
 
 
 cdef inline bint same_key(const u64* first, const u64* second, int words) noexcept nogil:
@@ -33,34 +39,46 @@ cdef inline bint same_key(const u64* first, const u64* second, int words) noexce
     return True
 
 
-cdef inline size_t probe(
-    const u32* slots, size_t mask, const u64* known, const u64* key, int words, size_t slot
-) noexcept nogil:
+cdef inline size_t probe(KeySet table, const u64* key, int words, u32 hashed) noexcept nogil:
     """The slot that holds `key`, or the empty one where it belongs."""
-    while slots[slot] and not same_key(known + <size_t>(slots[slot] - 1) * words, key, words):
+    cdef size_t mask = low_bits(table.slot_bits), slot = hashed >> (32 - table.slot_bits)
+    cdef u32 tag = tag_of(hashed, table.slot_bits), entry = table.slots[slot]
+    while entry and (
+        entry ^ tag > mask or not same_key(table.keys + ((entry & mask) - 1) * words, key, words)
+    ):
         slot = (slot + 1) & mask
+        entry = table.slots[slot]
     return slot
 
 
 cdef inline void add_all(
     KeySet table, const u64* keys, int count, u32* numbers, int words
 ) noexcept nogil:
+    """Whether a key is new cannot be foreseen, so no branch depends on it."""
     cdef u32* slots = table.slots
     cdef u64* known = table.keys
-    cdef size_t total = table.count, mask = bit(table.slot_bits) - 1, slot
+    cdef const u64* key
+    cdef size_t total = table.count, mask = low_bits(table.slot_bits), slot, number
     cdef int slot_bits = table.slot_bits, i, word
+    cdef u32 tag, entry, fresh
     # All the cache misses of a batch are started before the first is waited for.
     for i in range(count):
-        numbers[i] = <u32>home_slot(keys + i * words, words, slot_bits)
-        prefetch(slots + numbers[i])
+        numbers[i] = hash_of(keys + i * words, words)
+        prefetch(slots + (numbers[i] >> (32 - slot_bits)))
     for i in range(count):
-        slot = probe(slots, mask, known, keys + i * words, words, numbers[i])
-        if not slots[slot]:
-            for word in range(words):
-                known[total * words + word] = keys[i * words + word]
-            total += 1
-            slots[slot] = <u32>total
-        numbers[i] = slots[slot] - 1
+        key, slot = keys + i * words, numbers[i] >> (32 - slot_bits)
+        tag = tag_of(numbers[i], slot_bits)
+        for word in range(words):  # in case it is new
+            known[total * words + word] = key[word]
+        while True:
+            fresh = slots[slot] == 0
+            entry = slots[slot] | (-fresh & (tag | <u32>(total + 1)))
+            number = (entry & mask) - 1
+            if entry ^ tag <= mask and same_key(known + number * words, key, words):
+                break
+            slot = (slot + 1) & mask
+        slots[slot], numbers[i] = entry, <u32>number
+        total += fresh
     table.count = total
 
 
@@ -80,6 +98,8 @@ cdef class KeySet:
         # A constant length lets the compiler drop the loops over words.
         if self.words == 1:
             add_all(self, keys, count, numbers, 1)
+        elif self.words == 2:
+            add_all(self, keys, count, numbers, 2)
         else:
             add_all(self, keys, count, numbers, self.words)
         return 0
@@ -91,9 +111,8 @@ cdef class KeySet:
         return number
 
     cdef i64 find(self, const u64* key) noexcept nogil:
-        cdef size_t slot = home_slot(key, self.words, self.slot_bits)
-        slot = probe(self.slots, bit(self.slot_bits) - 1, self.keys, key, self.words, slot)
-        return <i64>self.slots[slot] - 1
+        cdef size_t slot = probe(self, key, self.words, hash_of(key, self.words))
+        return <i64>(self.slots[slot] & low_bits(self.slot_bits)) - 1
 
     cdef void free(self) noexcept nogil:
         self.guard.release(self.keys)
@@ -120,6 +139,7 @@ cdef class KeySet:
         self.slot_bits = bit_length(count | 3) + spare_bits
         self.full_at = bit(self.slot_bits - spare_bits) - 1
         cdef size_t slot_count = bit(self.slot_bits), number, slot
+        cdef u32 hashed
         if slot_count > self.slot_room:
             self.guard.release(self.slots)
             self.slots = NULL
@@ -127,9 +147,10 @@ cdef class KeySet:
             self.slot_room = slot_count
         memset(self.slots, 0, slot_count * sizeof(u32))
         for number in range(self.count):
-            slot = home_slot(self.keys + number * self.words, self.words, self.slot_bits)
+            hashed = hash_of(self.keys + number * self.words, self.words)
+            slot = hashed >> (32 - self.slot_bits)
             while self.slots[slot]:
                 slot = (slot + 1) & (slot_count - 1)
-            self.slots[slot] = <u32>(number + 1)
+            self.slots[slot] = tag_of(hashed, self.slot_bits) | <u32>(number + 1)
             tick(self.guard, 4)
         return 0

@@ -55,3 +55,15 @@ cdef inline double next_uniform(Rng* rng) noexcept nogil:
 cdef inline u64 next_below(Rng* rng, u64 bound) noexcept nogil:
     """Uniform on 0 .. bound - 1, to within bound / 2**52."""
     return <u64><long long>(next_uniform(rng) * <double><long long>bound)
+
+
+cdef inline u64 bits_below(Rng* rng, double chance) noexcept nogil:
+    """Compares 64 uniform numbers with a chance, digit by binary digit, until all are decided."""
+    cdef u64 below = 0, undecided = <u64>-1, digits, own
+    while undecided and chance > 0:
+        own = -<u64>(chance >= 0.5)
+        chance = 2 * chance - (chance >= 0.5)
+        digits = next_word(rng)
+        below |= undecided & own & ~digits
+        undecided &= ~(digits ^ own)
+    return below

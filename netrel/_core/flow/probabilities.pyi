@@ -3,6 +3,8 @@ from netrel._core.flow.aggregation import Aggregation
 from netrel._core.tape.tape import Tape
 from netrel._support.typing import Flags, Floats
 
+LEVELS: int
+
 class StateProbabilities:
     def __init__(self, whole: Aggregation, weights: Floats, guard: Guard) -> None: ...
     def law(self) -> Floats: ...

@@ -12,6 +12,10 @@ from netrel._core.tape.tape cimport ONE, Tape, Term, weight_value
 import numpy as np
 
 
+cpdef enum:
+    LEVELS = 16  # that share a backward pass, and its search for the state of each pair
+
+
 cdef struct Dual:  # a weight, and how fast it changes
     double value
     double slope
@@ -27,7 +31,7 @@ cdef class StateProbabilities:
     cdef Aggregation whole
     cdef Guard guard
     cdef Dual* weights  # per state of every module
-    cdef double* adjoints
+    cdef double* adjoints  # per state: one for each set of states that is asked about
     cdef Py_ssize_t variable_count
 
     def __init__(self, Aggregation whole, const double[:, ::1] weights, Guard guard):
@@ -54,25 +58,32 @@ cdef class StateProbabilities:
         weights = array_of(self.weights + last.start, last.count * sizeof(Dual), float)
         return weights.reshape(-1, 2).T
 
-    def conditional(self, const u8[::1] states):
-        """The chance of the flagged states given each variable up, and down, as two rows."""
-        result = np.zeros((2, self.variable_count))
-        cdef double[:, ::1] given = result
-        cdef size_t size = self.whole.state_count * sizeof(double), state
+    def conditional(self, const u8[:, ::1] states):
+        """The chance of some sets of states given each variable up, and down.
+
+        `states` has a column of flags for each set: one, or LEVELS.
+        """
+        cdef size_t sets = states.shape[1], state, k
+        result = np.zeros((2, self.variable_count, sets))
+        cdef double[:, :, ::1] given = result
+        cdef size_t size = self.whole.state_count * sets * sizeof(double)
         cdef Py_ssize_t number
         cdef Module* module = &self.whole.modules.back()
         self.adjoints = <double*>self.guard.resize(self.adjoints, size)
         memset(self.adjoints, 0, size)
         with nogil:
             for state in range(module.count):
-                self.adjoints[module.start + state] = states[state]
+                for k in range(sets):
+                    self.adjoints[(module.start + state) * sets + k] = states[state, k]
             for number in range(self.whole.modules.size() - 1, -1, -1):
                 module = &self.whole.modules[number]
-                if module.rule != SINGLE:
-                    self.backward(module)
-                elif module.variable >= 0:
-                    for state in range(2):
-                        given[state, module.variable] = self.adjoints[module.start + state]
+                if module.rule == SINGLE:
+                    for k in range(2 * sets if module.variable >= 0 else 0):
+                        given[k // sets, module.variable, k % sets] = self.adjoints[
+                            module.start * sets + k
+                        ]
+                else:
+                    self.backward(module, sets)
         return result
 
     cdef int forward(self, const Module* module) except -1 nogil:
@@ -92,25 +103,45 @@ cdef class StateProbabilities:
                 sums[targets[j]].slope += one.value * other.slope + one.slope * other.value
         return 0
 
-    cdef int backward(self, const Module* module) except -1 nogil:
+    cdef int backward(self, const Module* module, size_t sets) except -1 nogil:
         cdef const Module* first = &self.whole.modules[module.first]
         cdef const Module* second = &self.whole.modules[module.second]
-        cdef const Dual* others = self.weights + second.start
-        cdef const double* above = self.adjoints + module.start
-        cdef double* below = self.adjoints + second.start
         cdef const u32* targets
-        cdef size_t i, j
-        cdef double one, total, adjoint
+        cdef size_t i
         self.whole.prepare(module)
         for i in range(first.count):
-            one, targets = self.weights[first.start + i].value, self.whole.targets(module, i)
-            total = 0
-            for j in range(second.count):
-                adjoint = above[targets[j]]
-                total += adjoint * others[j].value
-                below[j] += adjoint * one
-            self.adjoints[first.start + i] = total
+            targets = self.whole.targets(module, i)
+            if sets == 1:
+                carry_back(self, module, first.start + i, second, targets, 1)
+            else:
+                carry_back(self, module, first.start + i, second, targets, LEVELS)
         return 0
+
+
+cdef inline void carry_back(
+    StateProbabilities self, const Module* module, size_t state, const Module* second,
+    const u32* targets, int sets
+) noexcept nogil:
+    """For one state of a module's first part, and all of its second. `sets` is a constant."""
+    cdef double totals[LEVELS]
+    cdef double above[LEVELS]  # copies, which the stores cannot change
+    cdef double one = self.weights[state].value, other
+    cdef const double* upper = self.adjoints + module.start * sets
+    cdef double* below = self.adjoints + second.start * sets
+    cdef const Dual* others = self.weights + second.start
+    cdef size_t j, count = second.count
+    cdef int k
+    for k in range(sets):
+        totals[k] = 0
+    for j in range(count):
+        other = others[j].value
+        for k in range(sets):
+            above[k] = upper[<size_t>targets[j] * sets + k]
+        for k in range(sets):
+            totals[k] += above[k] * other
+            below[j * sets + k] += above[k] * one
+    for k in range(sets):
+        self.adjoints[state * sets + k] = totals[k]
 
 
 def record(Aggregation whole, int variable_count, const u8[::1] working, Guard guard):

@@ -10,14 +10,15 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.keyset cimport BATCH, KeySet
-from netrel._core.base.types cimport i32, u32, u64
-from netrel._core.frontier.algebra cimport MAX_WORDS, STATUS_BITS, WORKS, Algebra, Join
-from netrel._core.frontier.boundaries cimport Failures, lay_out_join, make_leaf
-from netrel._core.frontier.grouping cimport Group, Grouping, failed_nodes, state_at
+from netrel._core.base.types cimport i32, i64, u32, u64
+from netrel._core.frontier.algebra cimport WORKS, Algebra
+from netrel._core.frontier.boundaries cimport lay_out_join, make_leaf
+from netrel._core.frontier.pairing cimport Chunk, Combiner, Pairing, Row
+from netrel._core.frontier.pipeline cimport Pipeline
 from netrel._core.frontier.states cimport StateTable, fit_table, value_of
-from netrel._core.frontier.truncation cimport Truncation, octave_of
+from netrel._core.frontier.truncation cimport Truncation
 from netrel._core.planning.plan cimport Plan
-from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES
+from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES, Problem
 from netrel._core.tape.tape cimport ONE, Tape, Term
 
 from netrel._core.base.guard import OverBudget, OverWork
@@ -29,20 +30,21 @@ ALGEBRAS = {PARTITIONS: Partitions, REACHABILITY: Reachability, SIZES: Sizes}
 
 # States; smaller tables cost too little to risk a wrong forecast of the work, or of the memory.
 cdef size_t TELLING = 1 << 14, VERY_TELLING = 1 << 20
+cdef int MOST_THREADS = 4  # more would only wait for the one that adds up
 cdef size_t SMALL_TABLE = 1024  # up to here, copying states is cheaper than handing over buffers
 
 
-def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guard):
+def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guard, int threads=1):
     """The weight of the working states and that of the failing ones. Nothing is recorded."""
-    cdef Engine engine = Engine(plan, guard)
+    cdef Engine engine = Engine(plan, guard, threads)
     engine.weigh(up, down)
     engine.run()
     return engine.totals()
 
 
-def record(Plan plan, Guard guard, Guard tape_guard):
+def record(Plan plan, Guard guard, Guard tape_guard, int threads=1):
     """The whole computation as a Tape, whose memory belongs to `tape_guard`."""
-    cdef Engine engine = Engine(plan, guard)
+    cdef Engine engine = Engine(plan, guard, threads)
     engine.tape = Tape(plan.problem.variable_count, tape_guard)
     engine.run()
     return engine.tape
@@ -50,14 +52,14 @@ def record(Plan plan, Guard guard, Guard tape_guard):
 
 def truncate(
     Plan plan, const double[::1] up, const double[::1] down, double threshold, Guard guard,
-    Guard tape_guard=None
+    Guard tape_guard=None, int threads=1
 ):
     """A run without the pairs of states that are lighter than about `threshold`.
 
     Returns the two weights; bounds on the chance of what was dropped, and on that of its working
     part; the number of pairs kept; and a tape of those if there is a guard for it.
     """
-    cdef Engine engine = Engine(plan, guard)
+    cdef Engine engine = Engine(plan, guard, threads)
     engine.weigh(up, down)
     engine.truncation = Truncation(plan.problem, up, down, threshold, guard)
     if tape_guard is not None:
@@ -67,15 +69,9 @@ def truncate(
     return *engine.totals(), *lost, engine.truncation.pairs, engine.tape
 
 
-cdef struct Batch:  # states of the large operand, which meet those of the small one together
-    int count
-    u64 keys[BATCH * MAX_WORDS]
-    u64 failed[BATCH]  # their bits for failed nodes, as the result has them
-    double weights[BATCH]
-    double tails[BATCH + 1]  # if states are dropped: the weight from each on
-    u32 values[BATCH]
-    u64 results[BATCH * MAX_WORDS]
-    u32 numbers[BATCH]  # of the results, in the new table
+cdef bint keys_stand_alone(Problem problem):
+    """With several targets, the keys of a directed network point into their algebra's lists."""
+    return problem.family != REACHABILITY or problem.probing or problem.terminal_count == 2
 
 
 @cython.final
@@ -88,27 +84,24 @@ cdef class Engine:
     cdef bint weighs
     cdef vector[double] inputs  # the constant one and the weights, numbered as on a tape
     cdef vector[StateTable] stack
-    cdef Batch* batch
     cdef size_t largest  # table that the forecasts were revised for
+    cdef Pairing pairing
+    cdef Pipeline pipeline
+    cdef KeySet states  # the keys of the current join's result
+    cdef StateTable result  # and the rest of it
+    cdef i64 pair_work
 
-    # The current join.
-    cdef Join join
-    cdef Failures failures
-    cdef StateTable* large
-    cdef StateTable* small
-    cdef Grouping large_groups
-    cdef Grouping small_groups
-    cdef KeySet states  # the keys of its result
-    cdef StateTable result  # the rest of its result
-
-    def __cinit__(self, Plan plan, Guard guard):
-        self.plan = plan
-        self.guard = guard
-        self.algebra = ALGEBRAS[plan.problem.family](plan.problem, guard)
-        self.large_groups = Grouping(guard)
-        self.small_groups = Grouping(guard)
-        self.states = KeySet(guard)
-        self.batch = <Batch*>guard.resize(NULL, sizeof(Batch))
+    def __cinit__(self, Plan plan, Guard guard, int threads):
+        kind = ALGEBRAS[plan.problem.family]
+        self.plan, self.guard, self.algebra = plan, guard, kind(plan.problem, guard)
+        self.pairing, self.states = Pairing(guard), KeySet(guard)
+        self.pair_work = 1 if plan.problem.family == PARTITIONS else 10
+        # Combining reports its work to guards of its own, so threads do not change the count.
+        algebras = [self.algebra]
+        if keys_stand_alone(plan.problem):
+            algebras = [kind(plan.problem, Guard()) for _ in range(min(threads, MOST_THREADS))]
+        combiners = [Combiner(self.pairing, algebra) for algebra in algebras]
+        self.pipeline = Pipeline(self.pairing, combiners, guard)
 
     cdef weigh(self, const double[::1] up, const double[::1] down):
         cdef i32 variable
@@ -119,8 +112,13 @@ cdef class Engine:
             self.inputs.push_back(down[variable])
 
     cdef run(self):
-        with nogil:
-            self.follow_plan()
+        self.pairing.weighs, self.pairing.records = self.weighs, self.tape is not None
+        self.pairing.truncation = self.truncation
+        try:
+            with nogil:
+                self.follow_plan()
+        finally:
+            self.pipeline.close()
         cdef size_t state
         if self.tape is not None:
             for state in range(self.stack[0].count):
@@ -150,7 +148,8 @@ cdef class Engine:
                 depth += 1
                 self.stack.resize(max(self.stack.size(), depth))
                 self.load_leaf(self.plan.program[step], &self.stack[depth - 1])
-            tick(self.guard, 100)
+            self.guard.progress = self.plan.progress[step]
+            tick(self.guard, 30)
         return 0
 
     cdef inline int look_ahead(self, size_t step, size_t states) except -1 nogil:
@@ -182,163 +181,76 @@ cdef class Engine:
         """Join two tables, and leave the result in place of the lower."""
         if lower.count < upper.count:
             lower[0], upper[0] = upper[0], lower[0]
-        self.large, self.small = lower, upper
+        self.pairing.large, self.pairing.small = lower, upper
         lay_out_join(
-            self.plan, self.algebra, step, lower, upper, &self.join, &self.failures, &self.result
+            self.plan, self.algebra, step, lower, upper, &self.pairing.join,
+            &self.pairing.failures, &self.result,
         )
-        self.algebra.begin(&self.join)
-        self.group_states(self.large_groups, lower, self.failures.in_large)
-        self.group_states(self.small_groups, upper, self.failures.in_small)
-        self.states.reset(self.join.result.words, lower.count)
+        self.pairing.begin(self.plan.problem.probing)
+        self.states.reset(self.result.layout.words, lower.count)
         if self.tape is not None:
             self.result.first_value = <u32>self.tape.value_count
-        cdef bint independent = not self.failures.in_large & self.failures.in_small
-        if self.truncation is not None:
-            self.truncation.begin(lower, upper, self.small_groups, independent)
         cdef size_t number
-        for number in range(self.large_groups.count):
-            self.join_group(self.large_groups.groups + number)
+        self.pipeline.begin()
+        for number in range(self.pairing.chunk_ends.size()):
+            self.add_chunk(self.pipeline.take(number))
+        self.pipeline.end()
         if self.truncation is not None:
             self.truncation.end(
-                lower, upper, independent, &self.result, self.states.keys, self.states.count
+                lower, upper, not self.pairing.failures.in_large & self.pairing.failures.in_small,
+                &self.result, self.states.keys, self.states.count,
             )
         if self.tape is not None:
             self.tape.new_values(self.states.count)
         fit_table(self.guard, upper, 1)
         return self.keep_result(lower)
 
-    cdef int group_states(
-        self, Grouping grouping, const StateTable* table, u64 present
-    ) except -1 nogil:
-        return grouping.build(
-            table, self.failures.everywhere, present,
-            self.failures.in_large & self.failures.in_small, self.plan.problem.probing,
-            self.truncation is not None,
-        )
-
-    cdef int join_group(self, const Group* group) except -1 nogil:
-        cdef const Group* plain = self.small_groups.find(group.code & ~<u64>1)
-        cdef const Group* probed = NULL
-        cdef size_t start = group.start
-        if not group.code & 1:
-            probed = self.small_groups.find(group.code | 1)
-        while start < group.stop:
-            self.load_batch(start, <int>min(group.stop - start, <size_t>BATCH))
-            self.meet_group(plain)
-            self.meet_group(probed)
-            start += BATCH
-        return 0
-
-    cdef int load_batch(self, size_t start, int count) except -1 nogil:
-        cdef Batch* batch = self.batch
-        cdef const StateTable* table = self.large
-        cdef int words = table.layout.words, i, word
-        cdef size_t state
-        batch.count = count
-        if self.large_groups.whole:
-            memcpy(batch.keys, table.keys + start * words, count * words * sizeof(u64))
-        else:
-            for i in range(count):
-                state = self.large_groups.order[start + i]
-                for word in range(words):
-                    batch.keys[i * words + word] = table.keys[state * words + word]
-        memset(batch.keys + count * words, 0, (-count & 15) * words * sizeof(u64))
-        if self.weighs:
-            for i in range(count):
-                batch.weights[i] = table.weights[state_at(self.large_groups, start + i)]
-        if self.tape is not None:
-            for i in range(count):
-                batch.values[i] = value_of(table, state_at(self.large_groups, start + i))
-        if self.failures.staying:
-            for i in range(count):
-                batch.failed[i] = self.failed_bits(self.large_groups, batch.keys[i * words])
-        return self.algebra.load(batch.keys, count)
-
-    cdef inline u64 failed_bits(self, Grouping grouping, u64 first_word) noexcept nogil:
-        return (failed_nodes(grouping, first_word) & self.failures.staying) << STATUS_BITS
-
-    cdef int meet_group(self, const Group* group) except -1 nogil:
-        cdef size_t position
-        if group == NULL:
-            return 0
+    cdef int add_chunk(self, const Chunk* chunk) except -1 nogil:
+        cdef u32 numbers[BATCH]
+        cdef const u64* keys = chunk.keys
+        cdef const Row* row
+        cdef size_t i, known
+        for i in range(chunk.row_count):
+            row, known = chunk.rows + i, self.states.count
+            self.states.add_batch(keys, row.count, numbers)
+            keys += row.count * self.states.words
+            if self.weighs:
+                self.add_weights(row, chunk.weights + row.batch, numbers, known)
+            if self.tape is not None:
+                self.add_terms(row, chunk.values + row.batch, numbers)
+            tick(self.guard, self.pair_work * row.count + 4)
         if self.truncation is not None:
-            return self.meet_heavy(group)
-        for position in range(group.start, group.stop):
-            self.meet_state(state_at(self.small_groups, position), self.batch.count, 1)
+            for i in range(chunk.last_block - chunk.first_block):
+                self.truncation.dropped += chunk.dropped[i]
         return 0
 
-    cdef int meet_heavy(self, const Group* group) except -1 nogil:
-        """Both sides fall in weight, so each state meets less of the batch than the one before."""
-        cdef Batch* batch = self.batch
-        cdef int count = batch.count, i
-        cdef size_t position, state
-        cdef double weight, dropped = 0
-        # Both weights hold the chance of the shared nodes' states, which a pair has only once.
-        cdef double twice = self.truncation.chance_of(
-            &self.join, self.failures.in_large & self.failures.in_small, group.code >> 1
-        )
-        if twice < 1e-290:  # the group is no likelier, and such specks are allowed for at the end
-            return 0
-        batch.tails[count] = 0
-        for i in range(count - 1, -1, -1):
-            batch.tails[i] = batch.tails[i + 1] + batch.weights[i]
-        for position in range(group.start, group.stop):
-            state = state_at(self.small_groups, position)
-            weight = octave_of(self.small.weights[state]) / twice
-            while count and octave_of(batch.weights[count - 1]) * weight < self.truncation.least:
-                count -= 1
-            if not count:
-                dropped += self.truncation.tails[position] / twice * batch.tails[0]
-                break
-            dropped += self.small.weights[state] / twice * batch.tails[count]
-            self.meet_state(state, count, twice)
-        self.truncation.dropped += dropped
-        return tick(self.guard, batch.count)
-
-    cdef inline int meet_state(self, size_t state, int count, double twice) except -1 nogil:
-        """Join one state of the small operand with the first `count` states of the batch."""
-        cdef Batch* batch = self.batch
-        cdef const u64* key = self.small.keys + state * self.small.layout.words
-        cdef size_t known = self.states.count
-        cdef int words = self.join.result.words, i
-        cdef u64 failed
-        self.algebra.combine(key, count, batch.results)
-        if self.failures.staying:
-            failed = self.failed_bits(self.small_groups, key[0])
-            for i in range(count):
-                batch.results[i * words] |= batch.failed[i] | failed
-        self.states.add_batch(batch.results, count, batch.numbers)
-        if self.weighs:
-            self.add_weights(self.small.weights[state] / twice, count, known)
-        if self.tape is not None:
-            self.add_terms(value_of(self.small, state), count)
-        return tick(self.guard, count + 16)
-
-    cdef inline int add_weights(self, double factor, int count, size_t known) except -1 nogil:
+    cdef inline int add_weights(
+        self, const Row* row, const double* weights, const u32* numbers, size_t known
+    ) except -1 nogil:
         cdef size_t total = self.states.count, room = total + total // 2
-        cdef const Batch* batch = self.batch
+        cdef double factor = self.pairing.small.weights[row.state] / row.twice
         cdef int i
         if total > self.result.weight_room:
             self.result.weights = <double*>self.guard.resize(
                 self.result.weights, room * sizeof(double)
             )
             self.result.weight_room = room
-        cdef double* weights = self.result.weights
-        memset(weights + known, 0, (total - known) * sizeof(double))
+        cdef double* sums = self.result.weights
+        memset(sums + known, 0, (total - known) * sizeof(double))
         if self.truncation is not None:
-            return self.truncation.add(
-                weights, known, total, batch.numbers, batch.weights, count, factor
-            )
-        for i in range(count):
-            weights[batch.numbers[i]] += batch.weights[i] * factor
+            return self.truncation.add(sums, known, total, numbers, weights, row.count, factor)
+        for i in range(row.count):
+            sums[numbers[i]] += weights[i] * factor
         return 0
 
-    cdef inline int add_terms(self, u32 factor, int count) except -1 nogil:
-        cdef Term* terms = self.tape.new_run(factor, count)
+    cdef inline int add_terms(
+        self, const Row* row, const u32* values, const u32* numbers
+    ) except -1 nogil:
+        cdef Term* terms = self.tape.new_run(value_of(self.pairing.small, row.state), row.count)
         cdef u32 first_value = self.result.first_value
         cdef int i
-        for i in range(count):
-            terms[i] = Term(self.batch.values[i], first_value + self.batch.numbers[i])
+        for i in range(row.count):
+            terms[i] = Term(values[i], first_value + numbers[i])
         return 0
 
     cdef int keep_result(self, StateTable* table) except -1 nogil:

@@ -13,7 +13,6 @@ cdef struct Part:  # what the planner knows of a table
     i32 right
     i32 links  # links of the core inside
     i32 terminals  # forgotten ones
-    i32 failing  # boundary nodes that can fail
     double states
     double pairs  # of states, in the join that makes it
     double cost  # of that join, in units of one pair
@@ -23,13 +22,15 @@ cdef class CostModel:
     cdef vector[i32] degree  # per node of the core
     cdef vector[u8] terminal
     cdef vector[u8] failing
+    cdef vector[u8] detachable  # each of its links has one leaf there
+    cdef bint nodes_fail
     cdef bint marks  # blocks differ in whether they hold a terminal
     cdef bint probing  # and in whether they hold the probed node
     cdef double max_failures  # the most failures in a state that is kept; zero if all are
     cdef double link_bits  # log2 of the states of one link
     cdef double pair_cost  # relative to partitions
     cdef double dense_bits[MAX_WIDTH + 1]  # log2 of the states of a well-connected part, by width
-    cdef Scope finished
+    cdef Scope finished, in_left, in_right
 
     cdef int describe_link(
         self, Reductions reductions, i32 link, Part* part, Scope& scope

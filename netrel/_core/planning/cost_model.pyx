@@ -8,11 +8,15 @@ from libc.math cimport exp, exp2, lgamma, log2
 
 from netrel._core.base.types cimport u64
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES
-from netrel._core.planning.scope cimport entry_node, leaf_scope, merge_scopes
+from netrel._core.planning.scope cimport (
+    entry_count, entry_node, leaf_scope, merge_scopes, shared_entries,
+)
 
 cdef double JOIN_OVERHEAD = 100  # of setting a join up, in pairs
 cdef double STATE_COST = 1.5  # of storing a new state and loading it again
-cdef double AGREEMENT_BITS = 0.8  # a shared node that can fail rules out nearly half of the pairs
+cdef double FAILING_BITS = 0.45  # of the states, for a boundary node that must remember its failure
+cdef double AGREEMENT = 0.68  # the share of pairs that agree on such a node
+cdef double SURE_LINKS = 1.8  # the growth of the pairs where detached links meet at a failing node
 
 cdef double PIECES = 1.5  # per boundary node, that one failure can split off
 cdef double LIGHT_PAIRS = 2  # that are kept, per state of the three tables
@@ -29,12 +33,17 @@ cdef class CostModel:
     """
 
     def __init__(self, Reductions reductions, bint planar, double max_failures=0):
-        cdef i32 node, width
+        cdef i32 node, width, link
         cdef const i32* first_arc = reductions.core.first_arc.data()
         for node in range(reductions.core.node_count):
             self.degree.push_back(first_arc[node + 1] - first_arc[node])
             self.terminal.push_back(reductions.problem.terminal[reductions.core_node[node]])
             self.failing.push_back(reductions.problem.failing[reductions.core_node[node]])
+        self.nodes_fail = any(self.failing)
+        self.detachable.assign(reductions.core.node_count, True)
+        for link in range(reductions.core.link_count):
+            self.detachable[reductions.core.tails[link]] &= reductions.core_leaves[link].left >= 0
+            self.detachable[reductions.core.heads[link]] &= reductions.core_leaves[link].right >= 0
         self.marks = not reductions.problem.all_terminal
         self.probing = reductions.problem.probing and not max_failures
         self.link_bits = 1 if reductions.problem.family == PARTITIONS else 2
@@ -54,7 +63,7 @@ cdef class CostModel:
         self, Reductions reductions, i32 link, Part* part, Scope& scope
     ) except -1 nogil:
         leaf_scope(reductions.core.tails[link], reductions.core.heads[link], scope)
-        part[0] = Part(-1, -1, 1, reductions.terminals[reductions.core_table[link]], 0, 0, 0, 0)
+        part[0] = Part(-1, -1, 1, reductions.terminals[reductions.core_table[link]], 0, 0, 0)
         part.states = count_states(self, part, scope)
         return 0
 
@@ -62,7 +71,6 @@ cdef class CostModel:
         self, const Part* left, const Scope& left_scope, const Part* right,
         const Scope& right_scope, Part* part, Scope& scope,
     ) except -1 nogil:
-        cdef int shared = left.failing + right.failing
         cdef u64 entry
         merge_scopes(left_scope, right_scope, self.degree.data(), scope, self.finished)
         if scope.size() > MAX_WIDTH:
@@ -71,13 +79,12 @@ cdef class CostModel:
         part.terminals = left.terminals + right.terminals
         for entry in self.finished:
             part.terminals += self.terminal[entry_node(entry)]
-            shared -= self.failing[entry_node(entry)]
         part.states = count_states(self, part, scope)
         part.pairs = left.states * right.states
         if self.max_failures:  # few pairs of two light states are kept
             part.pairs = min(part.pairs, LIGHT_PAIRS * (left.states + right.states + part.states))
-        elif shared:
-            part.pairs *= exp2(-AGREEMENT_BITS * (shared - part.failing))
+        elif self.nodes_fail:
+            part.pairs *= failing_factor(self, left_scope, right_scope)
         if self.probing:  # two probed states never meet
             part.pairs *= 1 - probed_share(left_scope.size()) * probed_share(right_scope.size())
         part.states = min(part.states, part.pairs)
@@ -108,7 +115,7 @@ cdef inline double binomial(double total, double chosen) noexcept nogil:
 
 cdef inline double soft_minimum(double first, double second) noexcept nogil:
     cdef double low = min(first, second), ratio = low / max(first, second)
-    return low * (1 - 0.2 * ratio * ratio)
+    return low * (1 - 0.05 * ratio * ratio)
 
 
 cdef inline double probed_share(size_t width) noexcept nogil:
@@ -116,16 +123,38 @@ cdef inline double probed_share(size_t width) noexcept nogil:
     return 1 - 1 / (2 + 0.45 * width)
 
 
+cdef inline bint has_bit(CostModel model, u64 entry) noexcept nogil:
+    """Whether a table must remember that a boundary node has failed; see `assembly`."""
+    cdef i32 node = entry_node(entry)
+    return model.failing[node] and (
+        not model.detachable[node] or 1 < entry_count(entry) < model.degree[node] - 1
+    )
+
+
+cdef double failing_factor(CostModel model, const Scope& left, const Scope& right) except -1 nogil:
+    """By which the shared nodes that can fail change the pairs of a join."""
+    cdef double factor = 1
+    cdef u64 one, other
+    cdef size_t i
+    shared_entries(left, right, model.in_left, model.in_right)
+    for i in range(model.in_left.size()):
+        one, other = model.in_left[i], model.in_right[i]
+        if has_bit(model, one) and has_bit(model, other):
+            factor *= AGREEMENT
+        elif model.failing[entry_node(one)] and not (has_bit(model, one) or has_bit(model, other)):
+            if entry_count(one) + entry_count(other) < model.degree[entry_node(one)]:
+                factor *= SURE_LINKS
+    return factor
+
+
 cdef inline double count_states(CostModel model, Part* part, const Scope& scope) noexcept nogil:
-    """The states of a part; on the way, part.failing is set."""
-    cdef int width = <int>scope.size(), plain = 0, i
-    part.failing = 0
+    cdef int width = <int>scope.size(), plain = 0, failing = 0, i
     for i in range(width):
         plain += not model.terminal[entry_node(scope[i])]
-        part.failing += model.failing[entry_node(scope[i])]
+        failing += model.nodes_fail and has_bit(model, scope[i])
     cdef double bits = soft_minimum(model.dense_bits[width], part.links * model.link_bits)
-    bits += part.failing * 0.4
+    bits += failing * FAILING_BITS
     if model.marks and part.terminals:
-        bits += min(0.35 * plain + 0.4, part.terminals * (0.5 + 0.12 * width))
+        bits += min(0.35 * plain + 0.4, part.terminals * (0.9 + 0.12 * width))
     cdef double states = exp2(bits) + (part.terminals > 0)
     return states / (1 - probed_share(width)) if model.probing else states

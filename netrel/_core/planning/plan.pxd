@@ -26,12 +26,14 @@ cdef class Plan:
     cdef readonly int width  # the most nodes on the boundary of a table
     cdef vector[Forecast] forecasts  # per join: its states; zero for the reductions
     cdef vector[Forecast] pair_forecasts  # and the pairs that it meets
+    cdef vector[float] progress  # per step: the share of the estimated work that is then done
     cdef Forecast peak  # of the largest table
     cdef readonly double pairs  # estimated, over all joins, if the network is planar
     cdef readonly double dense_pairs  # and if it is far from that
     cdef readonly double work  # that the planning took, in pairs
     cdef readonly bint hurried  # the search was cut short, so a longer one may find better
 
+    cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1
     cdef int schedule(self, vector[Pair]& joins) except -1 nogil
     # Where a join that has given `states` lies between the planar estimate, 0, and the dense, 1.
     cdef double density(self, i32 join, size_t states) noexcept nogil

@@ -7,6 +7,8 @@ from netrel._core.base.types cimport u64
 from netrel._core.planning.problem cimport Leaf
 from netrel._core.planning.scope cimport Scope, entry_node, leaf_scope, merge_scopes
 
+cdef double STEP_PAIRS = 40  # that could be joined in the time that any step takes
+
 
 @cython.final
 cdef class Plan:
@@ -28,6 +30,16 @@ cdef class Plan:
     @property
     def steps(self):
         return self.program.size()
+
+    cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1:
+        self.forecasts.resize(join + 1)
+        self.pair_forecasts.resize(join + 1)
+        self.forecasts[join], self.pair_forecasts[join] = states, pairs
+        self.pairs += pairs.planar
+        self.dense_pairs += pairs.dense
+        self.peak.planar = max(self.peak.planar, states.planar)
+        self.peak.dense = max(self.peak.dense, states.dense)
+        return 0
 
     cdef double density(self, i32 join, size_t states) noexcept nogil:
         cdef Forecast forecast = self.forecasts[join]
@@ -53,6 +65,7 @@ cdef class Plan:
         self.forecasts.resize(joins.size())
         self.pair_forecasts.resize(joins.size())
         write_program(self, joins)
+        measure_progress(self)
         return find_last_steps(self)
 
 
@@ -82,6 +95,15 @@ cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
         waiting.push_back(~(table - leaf_count))
         waiting.push_back(pair.right)
         waiting.push_back(pair.left)
+    return 0
+
+
+cdef int measure_progress(Plan plan) except -1 nogil:
+    cdef double done = 0, total = plan.pairs + STEP_PAIRS * plan.program.size()
+    cdef i32 step
+    for step in plan.program:
+        done += STEP_PAIRS + (plan.pair_forecasts[~step].planar if step < 0 else 0)
+        plan.progress.push_back(<float>(done / total))
     return 0
 
 

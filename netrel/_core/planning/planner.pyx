@@ -5,13 +5,12 @@ Effort is counted in operations, not on a clock, so the same problem always gets
 
 cimport cython
 from libc.math cimport INFINITY, pow
-from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard
 from netrel._core.base.rng cimport Rng, next_below, next_uniform, seed_stream
-from netrel._core.base.types cimport i32
 from netrel._core.planning.annealing cimport anneal
-from netrel._core.planning.cost_model cimport MAX_WIDTH, CostModel, Part
+from netrel._core.planning.assembly cimport assemble
+from netrel._core.planning.cost_model cimport MAX_WIDTH, CostModel
 from netrel._core.planning.elimination cimport Elimination, Heuristic
 from netrel._core.planning.plan cimport Forecast, Plan
 from netrel._core.planning.problem cimport Problem
@@ -46,34 +45,10 @@ def make_plan(Problem problem, double runs=1, double max_failures=0, double most
             plan.width, plan.peak.planar, plan.pairs = MAX_WIDTH, INFINITY, INFINITY
             plan.dense_pairs = INFINITY
             return plan
-        append_tree(search.best(), plan)
+        assemble(search.best(), plan)
     with nogil:
         plan.schedule(reductions.joins)
     return plan
-
-
-cdef int append_tree(Tree tree, Plan plan) except -1:
-    cdef Reductions reductions = tree.reductions
-    cdef vector[i32] joins, table = reductions.core_table
-    cdef vector[Part] dense = tree.parts
-    cdef i32 number
-    tree.cost_model = CostModel(reductions, planar=True)
-    tree.reprice()
-    tree.list_joins(joins)
-    table.resize(tree.parts.size())
-    plan.forecasts.resize(reductions.joins.size())
-    plan.pair_forecasts.resize(reductions.joins.size())
-    for number in joins:
-        part = tree.parts[number]
-        table[number] = reductions.join(table[part.left], table[part.right])
-        plan.pairs += part.pairs
-        plan.dense_pairs += dense[number].pairs
-        plan.pair_forecasts.push_back(Forecast(part.pairs, dense[number].pairs))
-        plan.forecasts.push_back(Forecast(part.states, dense[number].states))
-        plan.peak.planar = max(plan.peak.planar, part.states)
-        plan.peak.dense = max(plan.peak.dense, dense[number].states)
-    reductions.join(table.back(), reductions.apart)
-    return 0
 
 
 @cython.final
@@ -114,7 +89,7 @@ cdef class Search:
         cdef double budget = self.share * self.least_cost()
         if self.spent() > PATIENCE * self.spent_at_gain:
             # Count only on what a planar network would cost, which falls behind as tables grow.
-            budget *= min(1.0, pow(self.least_cost() / 1e4, -0.3))
+            budget *= min(1.0, pow(self.least_cost() / 1e5, -0.25))
         return self.spent() < min(budget, self.most_work)
 
     cdef int run(self) except -1 nogil:

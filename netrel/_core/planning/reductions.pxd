@@ -14,6 +14,8 @@ cdef struct Bundle:  # all that lies between two nodes, folded into one table
     i32 table  # -1 once it has been folded further
     i32 next_at_first  # the lists of bundles at each node
     i32 next_at_second
+    i32 leaf_at_first  # its one leaf at each end, or -1 if it has several
+    i32 leaf_at_second
 
 
 cdef class Reductions:
@@ -27,6 +29,8 @@ cdef class Reductions:
     cdef Graph core
     cdef vector[i32] core_node  # per node of the core: the problem's node
     cdef vector[i32] core_table  # per link of the core
+    cdef vector[Pair] core_leaves  # per link of the core: its one leaf at its tail and head, or -1
+    cdef vector[i32] core_hanging  # per node of the core: a table that is still to be joined, or -1
 
     cdef KeySet pairs  # numbers the bundles by their ends
     cdef vector[Bundle] bundles

@@ -42,14 +42,16 @@ cdef int add_leaves(Reductions reductions) except -1 nogil:
     reductions.pairs.reset(1, leaf_count)
     for table in range(leaf_count):
         leaf = reductions.problem.leaves[table]
-        place(reductions, table, leaf.first, leaf.second)
+        place(reductions, table, Pair(leaf.first, leaf.second), Pair(table, table))
     return 0
 
 
-cdef int place(Reductions reductions, i32 table, i32 first, i32 second) except -1 nogil:
+cdef int place(Reductions reductions, i32 table, Pair ends, Pair leaves) except -1 nogil:
     """Put a table where its boundary says, in parallel with what is there."""
+    cdef i32 first = ends.left, second = ends.right
     cdef u64 key
     cdef size_t number
+    cdef Bundle* bundle
     if first < 0:
         reductions.apart = reductions.join(reductions.apart, table)
     elif second < 0:
@@ -57,14 +59,18 @@ cdef int place(Reductions reductions, i32 table, i32 first, i32 second) except -
     else:
         key = pair_key(first, second)
         number = reductions.pairs.add(&key)
-        if number == reductions.bundles.size():
-            reductions.bundles.push_back(Bundle(
-                first, second, -1, reductions.first_bundle[first], reductions.first_bundle[second]
-            ))
-            reductions.first_bundle[first] = reductions.first_bundle[second] = <i32>number
-            reductions.degree[first] += 1
-            reductions.degree[second] += 1
-        reductions.bundles[number].table = reductions.join(reductions.bundles[number].table, table)
+        if number < reductions.bundles.size():
+            bundle = &reductions.bundles[number]
+            bundle.table = reductions.join(bundle.table, table)
+            bundle.leaf_at_first = bundle.leaf_at_second = -1
+            return tick(reductions.guard, 20)
+        reductions.bundles.push_back(Bundle(
+            first, second, table, reductions.first_bundle[first], reductions.first_bundle[second],
+            leaves.left, leaves.right,
+        ))
+        reductions.first_bundle[first] = reductions.first_bundle[second] = <i32>number
+        reductions.degree[first] += 1
+        reductions.degree[second] += 1
     return tick(reductions.guard, 20)
 
 
@@ -84,9 +90,10 @@ cdef int fold_nodes(Reductions reductions) except -1 nogil:
 cdef int fold_node(Reductions reductions, i32 node, vector[i32]& waiting) except -1 nogil:
     cdef i32 table = reductions.hanging[node], number = reductions.first_bundle[node], other
     cdef i32 ends[2]
+    cdef i32 leaves[2]
     cdef int count = 0
     cdef Bundle* bundle
-    ends[0] = ends[1] = -1
+    ends[0] = ends[1] = leaves[0] = leaves[1] = -1
     while number >= 0:
         bundle = &reductions.bundles[number]
         other = bundle.second if bundle.first == node else bundle.first
@@ -97,12 +104,24 @@ cdef int fold_node(Reductions reductions, i32 node, vector[i32]& waiting) except
             reductions.degree[other] -= 1
             waiting.push_back(other)
             ends[count] = other
+            leaves[count] = bundle.leaf_at_second if bundle.first == node else bundle.leaf_at_first
             count += 1
     reductions.degree[node] = -1
     if table >= 0:
         reductions.terminals[table] += reductions.problem.terminal[node]
-        place(reductions, table, ends[0], ends[1])
+        place(reductions, table, Pair(ends[0], ends[1]), Pair(leaves[0], leaves[1]))
     return 0
+
+
+cdef i32 with_hanging(Reductions reductions, i32 table, i32 node, i32 in_core) except -1 nogil:
+    """What hangs at a node that can fail is joined later, where its links first meet."""
+    cdef i32 hanging = reductions.hanging[node]
+    reductions.hanging[node] = -1
+    if hanging < 0 or not reductions.problem.failing[node]:
+        return reductions.join(table, hanging)
+    reductions.core_hanging[in_core] = hanging
+    reductions.terminals[table] += reductions.terminals[hanging]
+    return table
 
 
 cdef int extract_core(Reductions reductions) except -1 nogil:
@@ -113,13 +132,14 @@ cdef int extract_core(Reductions reductions) except -1 nogil:
         number.push_back(<i32>reductions.core_node.size())
         if reductions.degree[node] > 0:
             reductions.core_node.push_back(node)
+            reductions.core_hanging.push_back(-1)
     for bundle in reductions.bundles:
         if bundle.table < 0:
             continue
-        table = reductions.join(bundle.table, reductions.hanging[bundle.first])
-        table = reductions.join(table, reductions.hanging[bundle.second])
-        reductions.hanging[bundle.first] = reductions.hanging[bundle.second] = -1
+        table = with_hanging(reductions, bundle.table, bundle.first, number[bundle.first])
+        table = with_hanging(reductions, table, bundle.second, number[bundle.second])
         reductions.core_table.push_back(table)
+        reductions.core_leaves.push_back(Pair(bundle.leaf_at_first, bundle.leaf_at_second))
         reductions.core.tails.push_back(number[bundle.first])
         reductions.core.heads.push_back(number[bundle.second])
         reductions.core.one_way.push_back(False)

@@ -12,6 +12,10 @@ cdef inline i32 entry_node(u64 entry) noexcept nogil:
     return <i32>(entry >> 32)
 
 
+cdef inline i32 entry_count(u64 entry) noexcept nogil:
+    return <i32><u32>entry
+
+
 cdef inline int leaf_scope(i32 first, i32 second, Scope& scope) except -1 nogil:
     scope.clear()
     if min(first, second) >= 0:
@@ -43,4 +47,20 @@ cdef inline int merge_scopes(
             finished.push_back(entry)
         else:
             merged.push_back(entry)
+    return 0
+
+
+cdef inline int shared_entries(
+    const Scope& left, const Scope& right, Scope& in_left, Scope& in_right
+) except -1 nogil:
+    """The entries that each side has for the nodes of both."""
+    cdef size_t i, j = 0
+    in_left.clear()
+    in_right.clear()
+    for i in range(left.size()):
+        while j < right.size() and right[j] >> 32 < left[i] >> 32:
+            j += 1
+        if j < right.size() and right[j] >> 32 == left[i] >> 32:
+            in_left.push_back(left[i])
+            in_right.push_back(right[j])
     return 0

@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from netrel._core.base.graph cimport Arc
 from netrel._core.base.guard cimport tick
-from netrel._core.base.rng cimport next_uniform, next_word, seed_stream
+from netrel._core.base.rng cimport bits_below, next_uniform, seed_stream
 from netrel._core.base.types cimport bit, bit_count, low_bits
 
 cdef double SKIP_BELOW = 0.03  # for a rarer failure it is cheaper to draw where the next one is
@@ -94,15 +94,3 @@ cdef inline void draw_bits(Rng* rng, double down, Bits* up) noexcept nogil:
             k = <int>place
             up.word[k >> 6] ^= bit(k & 63)
             place = k + 1 + log(next_uniform(rng)) * scale
-
-
-cdef inline u64 bits_below(Rng* rng, double chance) noexcept nogil:
-    """Compares 64 uniform numbers with a chance, digit by binary digit, until all are decided."""
-    cdef u64 below = 0, undecided = <u64>-1, digits, own
-    while undecided and chance > 0:
-        own = -<u64>(chance >= 0.5)
-        chance = 2 * chance - (chance >= 0.5)
-        digits = next_word(rng)
-        below |= undecided & own & ~digits
-        undecided &= ~(digits ^ own)
-    return below

@@ -1,6 +1,6 @@
 from libcpp.vector cimport vector
 
-from netrel._core.base.types cimport i64
+from netrel._core.base.types cimport i64, u64
 from netrel._core.sampling.bitsampling cimport Bits, BitSampler
 from netrel._core.sampling.min_cut cimport MinCut
 
@@ -22,3 +22,5 @@ cdef class Completion:
     # `repeats` is a power of two up to 64.
     cdef int add(self, MinCut cut, i64 samples, int repeats, double weight) except -1 nogil
     cdef int finish_block(self) except -1 nogil
+    # One sample that counts: the `lanes` of a word in which it does, and the weight of each.
+    cdef int keep(self, int word, u64 lanes, double weight) except -1 nogil

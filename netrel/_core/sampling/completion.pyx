@@ -4,16 +4,14 @@ A cut's members are down, and all other links are drawn as they really fail. The
 root reaches all the nodes held on the near side, and none of those on the far side.
 """
 
-cimport cython
 from libc.string cimport memset
 
 from netrel._core.base.guard cimport tick
-from netrel._core.base.types cimport bit_count, i32, low_bits, u64
+from netrel._core.base.types cimport bit_count, i32, low_bits
 from netrel._core.sampling.bitsampling cimport BLOCK, BLOCK_WORDS
 from netrel._core.sampling.min_cut cimport FAR, NEAR
 
 
-@cython.final
 cdef class Completion:
     def __init__(self, BitSampler sampler):
         cdef size_t nodes = sampler.graph.node_count
@@ -39,7 +37,8 @@ cdef class Completion:
     cdef int finish_block(self) except -1 nogil:
         cdef Bits wrong
         cdef Group group
-        cdef int sample, lane, hits
+        cdef int sample, lane
+        cdef u64 hits
         if self.groups.empty():
             return 0
         self.sampler.spread()
@@ -47,11 +46,15 @@ cdef class Completion:
         for group in self.groups:
             for sample in range(group.samples):
                 lane = group.first_lane + sample * group.repeats
-                hits = bit_count(~wrong.word[lane >> 6] & span(lane & 63, group.repeats))
+                hits = ~wrong.word[lane >> 6] & span(lane & 63, group.repeats)
                 if hits:
-                    self.weights.push_back(group.weight * hits / group.repeats)
+                    self.keep(lane >> 6, hits, group.weight / group.repeats)
         self.groups.clear()
         self.lane = 0
+        return 0
+
+    cdef int keep(self, int word, u64 lanes, double weight) except -1 nogil:
+        self.weights.push_back(weight * bit_count(lanes))
         return 0
 
 

@@ -2,7 +2,7 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.rng cimport Rng
 from netrel._core.base.types cimport i32, i64
-from netrel._core.sampling.min_cut cimport MinCut
+from netrel._core.sampling.min_cut cimport Mark, MinCut
 
 cpdef enum:
     UNITS_PER_NAT = 16  # a capacity of this much divides a cut's chance to be sampled by e
@@ -15,8 +15,15 @@ cdef struct Branch:
     double share
 
 
+cdef struct Marks:
+    Mark own
+    Mark optimist
+
+
 cdef class CutTree:
     cdef MinCut cut
+    cdef MinCut optimist  # the same graph with other capacities, or None
+    cdef bint consults  # the optimist, and so holds its nodes too
     cdef Rng rng
     cdef bint greedy  # all samples take the branch with the least cut
     cdef bint stratified  # the samples are spread evenly, and so not independent
@@ -28,5 +35,8 @@ cdef class CutTree:
     cdef int branch(
         self, vector[i32]& nodes, int side, i64 samples, double odds, int tier, int depth
     ) except -1 nogil
+    cdef Marks mark(self) noexcept nogil
+    cdef bint hold(self, i32 node, int side) except -1 nogil  # False if no cut is left
+    cdef int undo(self, Marks marks) except -1 nogil
     cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil
     cdef int visit(self, i64 samples, double odds) except -1 nogil

@@ -9,6 +9,11 @@ A branch is taken by the probability of its likeliest cut, as in L'Ecuyer, Rubin
 Tuffin, "Approximate zero-variance importance sampling for static network reliability estimation".
 They decide one link after another. Here all the places along a path compete at once, so that a
 thousand like cuts in a row get a thousandth each, and the depth is only the size of the cut.
+
+Many unlikely cuts can outweigh a likely one: eight chains of thirty links side by side have 30**8.
+So an *optimist* has a say too. Its capacities are lowered by Gumbel noise, and the least of many
+such cuts is about their total (Hazan and Jaakkola, "On the partition function and random maximum
+a-posteriori perturbations"). No branch gets much less than it would give.
 """
 
 cimport cython
@@ -26,13 +31,15 @@ from netrel._core.sampling.min_cut cimport FAR, NEAR, UNCUTTABLE, Mark
 import numpy as np
 
 cdef double REACH = 12  # nats; the branches that are worse by more get about e**-12 of the samples
+cdef double OPTIMISM = 0.2  # the least that a branch gets of the optimist's share for it
+cdef i64 WORTH_CONSULTING = 24  # samples
 cdef int DEEPEST = 2000  # keeps the recursion within the stack
 cdef size_t ENOUGH_HITS = 8  # in a block, for a cut to be left to chance from there on
 
 
 cdef class CutTree:
-    def __init__(self, MinCut cut, u64 seed, u64 stream):
-        self.cut = cut
+    def __init__(self, MinCut cut, MinCut optimist, u64 seed, u64 stream):
+        self.cut, self.optimist, self.consults = cut, optimist, optimist is not None
         seed_stream(&self.rng, seed, stream)
 
     cdef int grow(self, const i32[::1] targets, i64 samples) except -1:
@@ -59,28 +66,45 @@ cdef class CutTree:
     ) except -1 nogil:
         """Branch k holds node k on `side`, and the nodes before it on the other side."""
         cdef vector[Branch] branches
-        cdef Mark start = self.cut.mark(), before
+        cdef bint consulted = self.consults
+        self.consults &= samples >= WORTH_CONSULTING
+        cdef Marks start = self.mark(), before
         cdef size_t k = 0
-        if not appraise(self.cut, nodes, side, branches):
-            return 0
-        allot(self, branches, samples)
+        if appraise(self.cut, nodes, side, branches):
+            if self.consults:
+                consult(self.optimist, nodes, side, branches)
+            allot(self, branches, samples)
+        else:
+            samples = 0
         while samples:
             if branches[k].samples:
-                before = self.cut.mark()
-                if nodes[k] >= 0:
-                    self.cut.hold(nodes[k], side, UNCUTTABLE)
-                if self.cut.value < UNCUTTABLE:
+                before = self.mark()
+                if nodes[k] < 0 or self.hold(nodes[k], side):
                     self.descend(
                         branches[k].samples, odds - log(branches[k].share), tier, depth + 1
                     )
-                self.cut.undo(before)
+                self.undo(before)
                 samples -= branches[k].samples
-            if samples:
-                self.cut.hold(nodes[k], 1 - side, UNCUTTABLE)
-                if self.cut.value >= UNCUTTABLE:
-                    break
+            if samples and not self.hold(nodes[k], 1 - side):
+                break
             k += 1
-        return self.cut.undo(start)
+        self.undo(start)
+        self.consults = consulted
+        return 0
+
+    cdef Marks mark(self) noexcept nogil:
+        return Marks(self.cut.mark(), self.optimist.mark() if self.consults else self.cut.mark())
+
+    cdef bint hold(self, i32 node, int side) except -1 nogil:
+        self.cut.hold(node, side, UNCUTTABLE)
+        if self.consults:
+            self.optimist.hold(node, side, UNCUTTABLE)
+        return self.cut.value < UNCUTTABLE
+
+    cdef int undo(self, Marks marks) except -1 nogil:
+        if self.consults:
+            self.optimist.undo(marks.optimist)
+        return self.cut.undo(marks.own)
 
     cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil:
         return False
@@ -118,6 +142,21 @@ cdef bint appraise(
     for k in range(nodes.size()):
         branches[k].share /= total
     return least < UNCUTTABLE
+
+
+cdef int consult(
+    MinCut optimist, vector[i32]& nodes, int side, vector[Branch]& branches
+) except -1 nogil:
+    cdef vector[Branch] hoped
+    cdef double total = 0
+    cdef size_t k
+    appraise(optimist, nodes, side, hoped)
+    for k in range(branches.size()):
+        branches[k].share = max(branches[k].share, OPTIMISM * hoped[k].share)
+        total += branches[k].share
+    for k in range(branches.size()):
+        branches[k].share /= total
+    return 0
 
 
 cdef int allot(CutTree tree, vector[Branch]& branches, i64 samples) except -1 nogil:

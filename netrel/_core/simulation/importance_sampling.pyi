@@ -10,12 +10,12 @@ class ImportanceSampler:
         self,
         state: FailedSet,
         rates: Floats,
-        horizon: float,
+        edges: Floats,
         members: Indices,
         ends: Integers,
         shares: Floats,
         tilted: Floats,
-        typical: float,
+        typical: Floats,
     ) -> None: ...
     @property
     def events(self) -> int: ...

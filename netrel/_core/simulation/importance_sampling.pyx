@@ -37,6 +37,7 @@ cdef struct Hit:
     double time
     i64 cause
     double weight
+    i64 outages
 
 
 cdef struct Failures:  # of the network, in one history
@@ -45,16 +46,17 @@ cdef struct Failures:  # of the network, in one history
     Hit first
 
 
-HIT = np.dtype([("time", "f8"), ("cause", "i8"), ("weight", "f8")])
+HIT = np.dtype([("time", "f8"), ("cause", "i8"), ("weight", "f8"), ("outages", "i8")])
 
 
 @cython.final
 cdef class ImportanceSampler:
     """`rates` has a row per slot. The network must work with everything up.
 
-    Key j has `members` up to ends[j], and is proposed with the chance shares[j]. With the chance
-    that is left, a cut is drawn with the slots down by their `tilted` chances. Such a cut is
-    mostly skipped if its weight would be far below `typical`.
+    The moment lies in band b, between `edges` b and b + 1, and key j is proposed, with the chance
+    shares[b, j]. That key has `members` up to ends[j]. The last column of the shares is for a cut
+    that is drawn with the slots down by their `tilted` chances. Such a cut is mostly skipped if its
+    weight would be far below the band's `typical` one.
     """
 
     cdef FailedSet state
@@ -65,13 +67,13 @@ cdef class ImportanceSampler:
     cdef const double[::1] hazards  # running sums of the failure rates, times the horizon
     cdef const i32[::1] members
     cdef const i64[::1] ends
-    cdef const double[::1] shares
+    cdef const double[::1] edges
+    cdef const double[:, ::1] shares
     cdef vector[double] running_shares
-    cdef double other_share
     cdef KeySet keys
     cdef const double[::1] tilted
     cdef const double[::1] tilted_hazards
-    cdef double typical
+    cdef const double[::1] typical
 
     # The current run.
     cdef vector[i32] forced
@@ -83,18 +85,20 @@ cdef class ImportanceSampler:
     cdef readonly i64 events
 
     def __init__(
-        self, FailedSet state, const double[:, ::1] rates, double horizon, const i32[::1] members,
-        const i64[::1] ends, const double[::1] shares, const double[::1] tilted, double typical
+        self, FailedSet state, const double[:, ::1] rates, const double[::1] edges,
+        const i32[::1] members, const i64[::1] ends, const double[:, ::1] shares,
+        const double[::1] tilted, const double[::1] typical
     ):
         cdef Py_ssize_t key
         cdef u64 name
         self.state, self.guard, self.rng = state, state.guard, &state.rng
-        self.rates, self.horizon, self.typical = rates, horizon, typical
+        self.rates, self.edges, self.typical = rates, edges, typical
+        self.horizon = edges[edges.shape[0] - 1]
         self.members, self.ends, self.shares, self.tilted = members, ends, shares, tilted
-        self.hazards = np.minimum(np.asarray(rates)[:, 0] * horizon, 1e3).cumsum()
+        self.hazards = np.minimum(np.asarray(rates)[:, 0] * self.horizon, 1e3).cumsum()
         self.tilted_hazards = -np.log1p(-np.asarray(tilted)).cumsum()
         self.running_shares = np.cumsum(shares).tolist()
-        self.other_share, self.keys = 1 - np.sum(shares), KeySet(self.guard)
+        self.keys = KeySet(self.guard)
         for key in range(ends.shape[0]):
             self.force_key(key)
             name = name_of(self.forced)
@@ -102,19 +106,33 @@ cdef class ImportanceSampler:
 
     def simulate(self, i64 count):
         """The runs that count."""
-        cdef size_t key
+        cdef size_t keys = self.ends.shape[0], choice, band
         cdef i64 _
         with nogil:
             for _ in range(count):
-                key = upper_bound(
-                    self.running_shares.begin(), self.running_shares.end(), next_uniform(self.rng)
+                choice = upper_bound(
+                    self.running_shares.begin(), self.running_shares.end() - 1,
+                    next_uniform(self.rng),
                 ) - self.running_shares.begin()
-                if key < self.running_shares.size():
-                    self.run_with_key(key)
+                band = choice // (keys + 1)
+                self.moment = self.edges[band] + self.length_of(band) * next_uniform(self.rng)
+                if choice % (keys + 1) < keys:
+                    self.run_with_key(choice % (keys + 1))
                 else:
-                    self.run_with_other_cut()
+                    self.run_with_other_cut(band)
                 self.state.clear()
         return array_of(self.hits.data(), self.hits.size() * sizeof(Hit), HIT)
+
+    cdef inline double length_of(self, size_t band) noexcept nogil:
+        return self.edges[band + 1] - self.edges[band]
+
+    cdef double density_of(self, size_t key, double time) noexcept nogil:
+        """With which the current cut is proposed for a time, over the rate at which it comes."""
+        cdef size_t band = 0
+        while time > self.edges[band + 1]:
+            band += 1
+        cdef double rate = self.rate_of_cut(self.key_length, time)
+        return self.shares[band, key] / (self.length_of(band) * rate)
 
     cdef int force_key(self, size_t key) except -1 nogil:
         cdef i64 i
@@ -131,8 +149,8 @@ cdef class ImportanceSampler:
                 self.keep(1 / self.failures.density)
         return 0
 
-    cdef int run_with_other_cut(self) except -1 nogil:
-        cdef double weight = self.horizon / self.other_share, survival
+    cdef int run_with_other_cut(self, size_t band) except -1 nogil:
+        cdef double weight = self.length_of(band) / self.shares[band, self.ends.shape[0]], survival
         cdef i32 slot
         self.state.draw(self.tilted_hazards)
         if not self.state.find_cut() or self.find_key() >= 0:
@@ -140,7 +158,7 @@ cdef class ImportanceSampler:
         self.forced = self.state.cut
         for slot in self.forced:
             weight /= self.tilted[slot]
-        survival = weight * self.rate_of_cut(self.forced.size(), self.horizon) / self.typical
+        survival = weight * self.rate_of_cut(self.forced.size(), self.moment) / self.typical[band]
         survival = min(max(survival, 0.01), 1.0)
         self.state.clear()
         if next_uniform(self.rng) > survival or not self.draw_state():
@@ -168,8 +186,9 @@ cdef class ImportanceSampler:
         return MOST_TRIES
 
     cdef int keep(self, double weight) except -1 nogil:
+        cdef Hit first = self.failures.first
         if weight > 0:
-            self.hits.push_back(Hit(self.failures.first.time, self.failures.first.cause, weight))
+            self.hits.push_back(Hit(first.time, first.cause, weight, self.failures.count))
         return 0
 
     cdef i64 find_key(self) noexcept nogil:
@@ -203,10 +222,9 @@ cdef class ImportanceSampler:
         return rate
 
     cdef bint draw_state(self) except -1 nogil:
-        """Draw a moment, and the histories of all but the forced. False if it works then."""
+        """Draw the histories of all but the forced. False if the network works at the moment."""
         cdef double passed = 0, start
         cdef i32 slot
-        self.moment = self.horizon * next_uniform(self.rng)
         self.changes.clear()
         for slot in self.forced:
             self.state.put(slot, False)
@@ -286,7 +304,7 @@ cdef class ImportanceSampler:
         return tick(self.guard, 16)
 
     cdef int replay(self) except -1 nogil:
-        cdef Failures failures = Failures(0, 0, Hit(0, -1, 0))
+        cdef Failures failures = Failures(0, 0, Hit(0, -1, 0, 0))
         cdef bint works = True
         cdef Change change
         cdef i64 key
@@ -300,12 +318,11 @@ cdef class ImportanceSampler:
             elif works and self.state.find_cut():
                 works, key = False, self.find_key()
                 if not failures.count:
-                    failures.first = Hit(change.time, self.state.cached.elements[change.slot], 0)
+                    failures.first.time = change.time
+                    failures.first.cause = self.state.cached.elements[change.slot]
                 failures.count += 1
                 if key >= 0:
-                    failures.density += self.shares[key] / (
-                        self.horizon * self.rate_of_cut(self.key_length, change.time)
-                    )
+                    failures.density += self.density_of(key, change.time)
         self.failures = failures
         return 0
 

@@ -33,17 +33,19 @@ _MARGIN = 1.02  # for the error of the quadrature
 class Limits(NamedTuple):
     low: float = 0
     high: float = 1
+    outages: float = 0  # at least so many are expected, which the runs estimate too
 
 
 def limits_of(rates: Rates, proposal: Proposal, budget: Budget) -> Limits:
     """By the engine if that is cheap. The likeliest cut is a lower bound in any case."""
-    low, high = _likeliest(rates, proposal), 1.0
+    low, high, outages = _likeliest(rates, proposal), 1.0, 0.0
     times, spans = _quadrature(rates)
     with suppress(TooLargeError, *EXCEEDED), budget.enforced():
         *earlier, last = _outlooks(rates, np.append(times, rates.horizon), budget.part(work=_WORK))
         low = max(low, last.chances.low * (1 - 1e-9))
         high = min(_MARGIN * float(spans @ [outlook.high for outlook in earlier]), 1.0)
-    return Limits(low, max(high, low * _MARGIN) if low < 1 / _MARGIN else 1.0)
+        outages = float(spans @ [outlook.low for outlook in earlier]) / _MARGIN**2
+    return Limits(low, min(max(high, low * _MARGIN), 1.0), outages)
 
 
 def _likeliest(rates: Rates, proposal: Proposal) -> float:
@@ -54,7 +56,11 @@ def _likeliest(rates: Rates, proposal: Proposal) -> float:
     structure = rates.model.structure()
     state = np.ones((1, structure.element_count), bool)
     state[0, rates.elements[slots]] = False
-    return 0.0 if structure.test(state)[0] else float(rates.down[slots].prod())
+    return (
+        0.0
+        if structure.test(state)[0]
+        else float(np.where(rates.instant, 0, rates.down)[slots].prod())
+    )
 
 
 def _quadrature(rates: Rates) -> tuple[Floats, Floats]:

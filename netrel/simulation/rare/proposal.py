@@ -22,16 +22,20 @@ _OFTEN = 8  # of those
 _FRAIL = (0.03, 0.1, 0.3)  # chances to be down, above which members may be left to chance
 _MOST_STARTS = 100  # of cuts, that are tried for that
 _FEW = 4  # cuts with one start, which are better proposed each on its own
+# Bands of time, as shares of the horizon, and their shares of the runs. Other cuts matter early on.
+EDGES = np.append(0, 4.0 ** np.arange(-7, 1))
+_BANDS = np.array([0.04] * 6 + [0.1, 0.66])
 
 
 class Proposal(NamedTuple):
     """The arguments of the kernel that say what to propose."""
 
+    edges: Floats
     members: Indices
     ends: Integers
     shares: Floats
     tilted: Floats
-    typical: float
+    typical: Floats
 
 
 def packed(cuts: Iterable[Cut]) -> tuple[Indices, Integers]:
@@ -59,24 +63,39 @@ class Search:
         members, ends, counts = self.state.cuts(*packed(given), hazards, draws)
         return dict(zip(_unpacked(members, ends), counts.tolist(), strict=True))
 
-    def proposal(self) -> Proposal:
-        rates, spans = self.rates, self.rates.spans()
-        found = self.cuts(((slot,) for slot in range(len(rates.down))), self.never)
-        found |= self.cuts([tuple(range(len(rates.down)))], self.never)
-        for down in map(rates.down_within, spans):
+    def proposal(self) -> Proposal | None:
+        """None if no cut can come down."""
+        rates, spans, count = self.rates, self.rates.spans(), len(self.rates.down)
+        found = self.cuts(((slot,) for slot in range(count)), self.never)
+        # With only the more reliable elements down, no frailer cut can hide theirs.
+        ends = np.unique(np.geomspace(1, count, 40).round().astype(int))
+        found |= self.cuts((tuple(range(end)) for end in ends), self.never)
+        early = rates.cycles(rates.horizon * EDGES[1:2]).down[0, rates.elements]
+        for down in (*map(rates.down_within, spans), np.maximum(early, 1e-300)):
             if isinstance(rates.model.resolved, Reach):
                 found |= self.cuts(self.by_flows(rates.model.resolved, down), self.never)
             else:
-                found |= self.cuts([()], self.tilt(down, self.never, {}), 2 * self.draws)
-        down = rates.down_within(spans[len(spans) // 2])
-        keys = self.keys(list(found))
-        tilted = self.tilt(down, self.marginals(keys), keys)
+                found |= self.cuts([()], self.tilt(down, self.never, {}), self.draws)
+        # Equal chances favour the short cuts, however reliable their members are.
+        equal = self.tilt(np.full(count, 1e-6), self.never, {})
+        if not isinstance(rates.model.resolved, Reach):
+            found |= self.cuts([()], equal, 2 * self.draws)
+        if not (keys := self.keys(list(found))):
+            return None
+        least = np.maximum(self.marginals(keys), equal / 3)
+        tilted = self.tilt(rates.down_within(spans[len(spans) // 2]), least, keys)
         found |= self.cuts([()], tilted, self.draws)
-        keys = self.keys(list(found))
-        chances = np.array(list(keys.values()))
-        others = float(np.clip(3 * self.missed(keys, tilted) / chances.sum(), 0.02, 0.5))
-        shares = 0.8 * _shares(chances) + 0.2 * _shares(np.sqrt(chances))
-        return Proposal(*packed(keys), (1 - others) * shares, tilted, float(chances.sum()))
+        return self.shared_out(self.keys(list(found)), tilted)
+
+    def shared_out(self, keys: dict[Cut, float], tilted: Floats) -> Proposal:
+        rates, cuts, last = self.rates, list(keys), np.array(list(keys.values()))
+        edges, others = rates.horizon * EDGES, 3 * self.missed(keys, tilted) / last.sum()
+        scale, others = last / rates.chances(cuts), float(np.clip(others, 0.02, 0.5))
+        chances = np.maximum([scale * rates.chances(cuts, time) for time in edges[1:]], 1e-300)
+        shares = np.array([0.8 * _shares(row) + 0.2 * _shares(np.sqrt(row)) for row in chances])
+        shares = np.column_stack([(1 - others) * shares, np.full(len(shares), others)])
+        typical = chances.sum(axis=1) / _BANDS
+        return Proposal(edges, *packed(keys), shares * _BANDS[:, None], tilted, typical)
 
     def by_flows(self, resolved: Reach, down: Floats) -> list[Cut]:
         network, elements = self.rates.model.network, self.rates.elements
@@ -90,7 +109,8 @@ class Search:
 
     def keys(self, cuts: list[Cut]) -> dict[Cut, float]:
         """With about their chances. Cuts whose frail members often fail anyway share one key."""
-        keys = dict(zip(cuts, np.maximum(self.rates.chances(cuts), 1e-300).tolist(), strict=True))
+        cuts = list(filter(self.rates.can_overlap, cuts))
+        keys = dict(zip(cuts, self.rates.chances(cuts).tolist(), strict=True))
         for frail in _FRAIL:
             first_frail = int(np.searchsorted(self.rates.down, frail))
             groups = defaultdict(list)

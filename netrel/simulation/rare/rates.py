@@ -37,6 +37,7 @@ class Rates:
         self.elements: Indices = model.elements[order]
         self.table: Floats = table[order]  # failure and repair
         self.down: Floats = np.maximum(down[order], 1e-300)  # at the horizon
+        self.instant = self.table[:, 1] >= _INSTANT / self.horizon
 
     def failed_set(self, seed: int, stream: int, guard: Guard) -> FailedSet:
         cached = CachedStructure(self.model.structure(), self.elements)
@@ -51,7 +52,7 @@ class Rates:
     def spans(self) -> list[float]:
         """From the shortest repair to the longest. A cut shows best at the span of its fastest."""
         times = 1 / (self.table[:, 1] + 1 / self.horizon)
-        shortest = times[times > self.horizon / _INSTANT * 10].min(initial=self.horizon)
+        shortest = times[~self.instant].min(initial=self.horizon)
         count = min(1 + round(math.log10(max(times.max() / shortest, 1)) / 1.5), 5)
         return list((shortest * np.geomspace(1, max(times.max() / shortest, 1), count)).tolist())
 
@@ -61,22 +62,29 @@ class Rates:
         rows = np.zeros((4, len(times), len(network.link_ids) + len(network.node_ids)))
         rows[0] = 1
         rows[:, :, self.elements] = transient(self.table[:, 0], self.table[:, 1], times[:, None])
+        rows[1][:, self.elements[self.instant]] = 0
         return Cycles(*rows)
 
-    def chances(self, cuts: list[Cut]) -> Floats:
-        """About the chance of each cut to come down within the horizon.
+    def can_overlap(self, cut: Cut) -> bool:
+        """Two repairs that take no time never do."""
+        return bool(self.instant[list(cut)].sum() < 2)
+
+    def chances(self, cuts: list[Cut], time: float | None = None) -> Floats:
+        """About the chance of each cut to come down up to a time, by default the horizon.
 
         It is no more than the expected times that it does, or that its slower members do.
         """
+        time = time or self.horizon
+        down = transient(self.table[:, 0], self.table[:, 1], time).down
         sizes = np.array([len(cut) for cut in cuts])
         result = np.ones(len(cuts))
         for size in np.unique(sizes[sizes > 0]).tolist():
             rows = np.flatnonzero(sizes == size)
             slots = np.array([cuts[row] for row in rows])
             slots = np.take_along_axis(slots, self.table[slots, 1].argsort(axis=1), axis=1)
-            comings = 1 + self.horizon * self.table[slots, 1].cumsum(axis=1)
-            result[rows] = (self.down[slots].cumprod(axis=1) * comings).min(axis=1, initial=1)
-        return result
+            comings = 1 + time * self.table[slots, 1].cumsum(axis=1)
+            result[rows] = (down[slots].cumprod(axis=1) * comings).min(axis=1, initial=1)
+        return np.maximum(result, 1e-300)
 
 
 def _rate(law: Law, horizon: float) -> float:

@@ -39,7 +39,7 @@ class SteeredRuns:
 
     def _kernel(self, seed: int, stream: int, guard: Guard) -> ImportanceSampler:
         state = self.rates.failed_set(seed, stream, guard)
-        return ImportanceSampler(state, self.rates.table, self.rates.horizon, *self.proposal)
+        return ImportanceSampler(state, self.rates.table, *self.proposal)
 
 
 def steered_runs(rates: Rates, seed: int, budget: Budget) -> SteeredRuns | None:
@@ -53,4 +53,5 @@ def steered_runs(rates: Rates, seed: int, budget: Budget) -> SteeredRuns | None:
     runs = min(_PILOT_RUNS, 1 + plain.batch_size(budget) // 4)
     if 2 * len(plain(Batch(PILOT_STREAM, 0, runs), budget.guard()).failed) > runs:
         return None
-    return SteeredRuns(rates, Search(rates, budget.guard()).proposal(), seed)
+    proposal = Search(rates, budget.guard()).proposal()
+    return None if proposal is None else SteeredRuns(rates, proposal, seed)

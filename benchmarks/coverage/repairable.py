@@ -1,0 +1,69 @@
+"""The estimators of availability, importance and supply, on the families of `states`."""
+
+import numpy as np
+
+import netrel as nr
+from benchmarks.coverage import states
+from benchmarks.coverage.histories import with_rates
+from benchmarks.coverage.study import Trial
+
+FAMILIES = states.FAMILIES
+EFFORT = {"rtol": 0.05, "samples": 50_000, "workers": 1}
+
+
+def repaired(network, seed):
+    """The same chances, with repairs that are alike or, for odd seeds, four decades apart."""
+    rng = np.random.default_rng(seed)
+
+    def component(q):
+        rate = 10 ** rng.uniform(-2, 2) if seed % 2 else 1
+        return nr.Component(failure_rate=rate * q / (1 - q), repair_rate=rate)
+
+    return with_rates(network, component)
+
+
+def sampled_frequency(case, seed):
+    question = repaired(case[0], seed), case[1]
+    found = nr.availability(*question, method="sampling", seed=seed, **EFFORT)
+    truth = nr.availability(*question, method="exact", workers=1)
+    return [
+        Trial(truth.unavailability, found.unavailability, *found.interval),
+        Trial(truth.frequency, found.frequency, *found.frequency_interval),
+    ]
+
+
+def sampled_importance(case, seed):
+    """Of the links and nodes, up to three, that are critical to a tenth of the failures or more."""
+    found = nr.importance(*case, method="sampling", seed=seed, **EFFORT)
+    truth = nr.importance(*case, method="exact", workers=1)
+    rows = [
+        (row, ours[name])
+        for ours, exact in ((found.links, truth.links), (found.nodes, truth.nodes))
+        for name, row in exact.items()
+    ]
+    rows.sort(key=lambda pair: -pair[0].criticality)
+    chosen = [rows[0], *(pair for pair in rows[1:3] if pair[0].criticality >= 0.1)]
+    return [
+        Trial(exact.birnbaum, row.birnbaum, row.birnbaum - row.error, row.birnbaum + row.error)
+        for exact, row in chosen
+    ]
+
+
+def sampled_supply(case, seed):
+    """The two indices, and the two figures of the best served node, the worst and one between."""
+    network, criterion = repaired(case[0], seed), case[1]
+    sources = (
+        getattr(criterion, "sources", None) or getattr(criterion, "nodes", network.node_ids)[:1]
+    )
+    found = nr.supply(network, sources, "sampling", 0.03, seed=seed, workers=1)
+    truth = nr.supply(network, sources, "exact", workers=1)
+    trials = [
+        Trial(truth.saidi, found.saidi, *found.saidi_interval),
+        Trial(truth.saifi, found.saifi, *found.saifi_interval),
+    ]
+    ranked = [node for node in truth.nodes.ranked() if truth.nodes[node].unavailability]
+    for node in (ranked[0], ranked[len(ranked) // 2], ranked[-1]):
+        for name in ("unavailability", "frequency"):
+            figures = (getattr(found.nodes[node], name + end) for end in ("", "_low", "_high"))
+            trials.append(Trial(getattr(truth.nodes[node], name), *figures))
+    return trials

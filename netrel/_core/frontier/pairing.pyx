@@ -1,0 +1,229 @@
+"""Which pairs of states a join meets, and the state that each pair leads to.
+
+The pairs are cut into chunks, in an order that depends on the tables alone. Any thread can work a
+chunk out, since that changes nothing but the chunk.
+"""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from netrel._core.base.guard cimport tick
+from netrel._core.base.keyset cimport BATCH
+from netrel._core.frontier.algebra cimport MAX_WORDS, STATUS_BITS
+from netrel._core.frontier.grouping cimport Group, failed_nodes, state_at
+from netrel._core.frontier.states cimport value_of
+from netrel._core.frontier.truncation cimport octave_of
+
+from netrel._core.base.guard import OverBudget
+
+cdef enum:
+    CHUNK_PAIRS = 4096
+    CHUNK_ROWS = 512
+
+
+@cython.final
+cdef class Pairing:
+    def __init__(self, Guard guard):
+        self.guard = guard
+        self.large_groups, self.small_groups = Grouping(guard), Grouping(guard)
+
+    cdef int begin(self, bint probing) except -1 nogil:
+        cdef u64 shared = self.failures.in_large & self.failures.in_small
+        cdef u64 everywhere = self.failures.everywhere
+        cdef bint ranked = self.truncation is not None
+        cdef const Group* group
+        cdef size_t number
+        self.large_groups.build(
+            self.large, everywhere, self.failures.in_large, shared, probing, ranked
+        )
+        self.small_groups.build(
+            self.small, everywhere, self.failures.in_small, shared, probing, ranked
+        )
+        if ranked:
+            self.truncation.begin(self.large, self.small, self.small_groups, not shared)
+        self.blocks.clear()
+        for number in range(self.large_groups.count):
+            group = self.large_groups.groups + number
+            list_blocks(self, group, self.small_groups.find(group.code & ~<u64>1))
+            if not group.code & 1:
+                list_blocks(self, group, self.small_groups.find(group.code | 1))
+        return list_chunks(self)
+
+
+cdef int list_blocks(Pairing self, const Group* large, const Group* small) except -1 nogil:
+    if small == NULL:
+        return 0
+    cdef Block block = Block(large.start, 0, 0, 0, False, 1)
+    cdef size_t stop = small.stop
+    if self.truncation is not None:
+        block.twice = self.truncation.chance_of(
+            &self.join, self.failures.in_large & self.failures.in_small, small.code >> 1
+        )
+        if block.twice < 1e-290:  # the group is no likelier, and such specks are allowed for
+            return 0
+    while block.start < large.stop:
+        block.count = <int>min(large.stop - block.start, <size_t>BATCH)
+        while self.truncation is not None and stop > small.start and too_light(self, &block, stop):
+            stop -= 1  # both sides fall in weight, so each batch meets less than the one before
+        block.last = small.start
+        while True:
+            block.first = block.last
+            block.last = min(block.first + min(CHUNK_PAIRS // block.count, CHUNK_ROWS), stop)
+            block.drops_rest = block.last == stop < small.stop
+            self.blocks.push_back(block)
+            tick(self.guard, 2)
+            if 2 * self.blocks.size() * sizeof(Block) > self.guard.limit - self.guard.used:
+                with gil:
+                    raise OverBudget(self.guard.limit)
+            if block.last == stop:
+                break
+        block.start += BATCH
+    return 0
+
+
+cdef inline bint too_light(Pairing self, const Block* block, size_t stop) noexcept nogil:
+    """Whether the small operand's state before `stop` meets no state of a batch."""
+    cdef double heaviest = self.large.weights[state_at(self.large_groups, block.start)]
+    cdef double weight = self.small.weights[state_at(self.small_groups, stop - 1)]
+    return octave_of(heaviest) * (octave_of(weight) / block.twice) < self.truncation.least
+
+
+cdef int list_chunks(Pairing self) except -1 nogil:
+    cdef size_t number, pairs = 0, rows = 0, own
+    self.chunk_ends.clear()
+    for number in range(self.blocks.size()):
+        own = max(self.blocks[number].last - self.blocks[number].first, <size_t>1)
+        pairs += own * self.blocks[number].count
+        rows += own
+        if pairs > CHUNK_PAIRS or rows > CHUNK_ROWS:
+            self.chunk_ends.push_back(number)
+            pairs, rows = own * self.blocks[number].count, own
+    self.chunk_ends.push_back(self.blocks.size())
+    return 0
+
+
+cdef int make_chunk(Chunk* chunk, int words, Guard guard) except -1 nogil:
+    """Give it room for keys of so many words. The algebra writes to a multiple of 16 of them."""
+    chunk.keys = <u64*>guard.resize(chunk.keys, (CHUNK_PAIRS + 16) * words * sizeof(u64))
+    if chunk.rows == NULL:
+        chunk.rows = <Row*>guard.resize(NULL, CHUNK_ROWS * sizeof(Row))
+        chunk.dropped = <double*>guard.resize(NULL, CHUNK_ROWS * sizeof(double))
+        chunk.weights = <double*>guard.resize(NULL, CHUNK_PAIRS * sizeof(double))
+        chunk.values = <u32*>guard.resize(NULL, CHUNK_PAIRS * sizeof(u32))
+    return 0
+
+
+@cython.final
+cdef class Combiner:
+    """One thread's means to work chunks out."""
+
+    def __init__(self, Pairing pairing, Algebra algebra):
+        self.pairing, self.algebra = pairing, algebra
+        self.keys = <u64*>algebra.guard.resize(NULL, BATCH * (MAX_WORDS + 1) * sizeof(u64))
+        self.failed = self.keys + <int>BATCH * MAX_WORDS
+        self.tails = <double*>algebra.guard.resize(NULL, (BATCH + 1) * sizeof(double))
+
+    cdef int fill(self, Chunk* chunk, size_t number) except -1 nogil:
+        cdef const Block* block
+        cdef u64* results = chunk.keys
+        cdef double* dropped
+        cdef size_t batch = 0, i
+        chunk.first_block = self.pairing.chunk_ends[number - 1] if number else 0
+        chunk.last_block, chunk.row_count = self.pairing.chunk_ends[number], 0
+        for i in range(chunk.first_block, chunk.last_block):
+            block = &self.pairing.blocks[i]
+            load_weights(self.pairing, block, chunk, batch)
+            if block.first < block.last:
+                load_keys(self, block)
+            dropped = chunk.dropped + (i - chunk.first_block)
+            results = meet(self, block, chunk, batch, results, dropped)
+            batch += block.count
+        return 0
+
+
+cdef void load_weights(
+    Pairing pairing, const Block* block, Chunk* chunk, size_t batch
+) noexcept nogil:
+    cdef const StateTable* table = pairing.large
+    cdef size_t start = block.start
+    cdef double* weights = chunk.weights + batch
+    cdef u32* values = chunk.values + batch
+    cdef int count = block.count, i
+    if pairing.weighs and pairing.large_groups.whole:
+        memcpy(weights, table.weights + start, count * sizeof(double))
+    elif pairing.weighs:
+        for i in range(count):
+            weights[i] = table.weights[pairing.large_groups.order[start + i]]
+    if pairing.records:
+        for i in range(count):
+            values[i] = value_of(table, state_at(pairing.large_groups, start + i))
+
+
+cdef int load_keys(Combiner self, const Block* block) except -1 nogil:
+    cdef const StateTable* table = self.pairing.large
+    cdef int words = table.layout.words, count = block.count, i, word
+    cdef const u64* key
+    if self.pairing.large_groups.whole:
+        memcpy(self.keys, table.keys + block.start * words, count * words * sizeof(u64))
+    else:
+        for i in range(count):
+            key = table.keys + <size_t>self.pairing.large_groups.order[block.start + i] * words
+            for word in range(words):
+                self.keys[i * words + word] = key[word]
+    memset(self.keys + count * words, 0, (-count & 15) * words * sizeof(u64))
+    if self.pairing.failures.staying:
+        for i in range(count):
+            self.failed[i] = failed_bits(self.pairing, False, self.keys[i * words])
+    return self.algebra.load(self.keys, count)
+
+
+cdef inline u64 failed_bits(Pairing pairing, bint of_small, u64 first_word) noexcept nogil:
+    cdef u64 failed
+    if of_small:
+        failed = failed_nodes(pairing.small_groups, first_word)
+    else:
+        failed = failed_nodes(pairing.large_groups, first_word)
+    return (failed & pairing.failures.staying) << STATUS_BITS
+
+
+cdef u64* meet(
+    Combiner self, const Block* block, Chunk* chunk, size_t batch, u64* results, double* dropped
+) except NULL nogil:
+    """Add a block's rows to a chunk, and return where their results end."""
+    cdef const double* weights = chunk.weights + batch
+    cdef const double* others = self.pairing.small.weights
+    cdef bint truncates = self.pairing.truncation is not None
+    cdef int count = block.count, i
+    cdef size_t position, state
+    cdef double weight
+    if truncates:
+        self.tails[count] = 0
+        for i in range(count - 1, -1, -1):
+            self.tails[i] = self.tails[i + 1] + weights[i]
+        dropped[0] = 0
+        if block.drops_rest:
+            dropped[0] = self.pairing.truncation.tails[block.last] / block.twice * self.tails[0]
+    for position in range(block.first, block.last):
+        state = state_at(self.pairing.small_groups, position)
+        if truncates:
+            weight = octave_of(others[state]) / block.twice
+            while octave_of(weights[count - 1]) * weight < self.pairing.truncation.least:
+                count -= 1
+            dropped[0] += others[state] / block.twice * self.tails[count]
+        combine(self, state, count, results)
+        chunk.rows[chunk.row_count] = Row(state, batch, count, block.twice)
+        chunk.row_count += 1
+        results += count * self.pairing.join.result.words
+    return results
+
+
+cdef inline int combine(Combiner self, size_t state, int count, u64* results) except -1 nogil:
+    cdef const u64* key = self.pairing.small.keys + state * self.pairing.small.layout.words
+    cdef int words = self.pairing.join.result.words, i
+    cdef u64 failed
+    self.algebra.combine(key, count, results)
+    if self.pairing.failures.staying:
+        failed = failed_bits(self.pairing, True, key[0])
+        for i in range(count):
+            results[i * words] |= self.failed[i] | failed
+    return 0

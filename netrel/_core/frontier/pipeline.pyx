@@ -1,0 +1,107 @@
+"""Hands the engine the chunks of a join in their order, while other threads work ahead.
+
+Only the engine's own thread numbers the new states and adds their weights, always in the same
+order. So the result has the same bits for any number of threads.
+"""
+
+cimport cython
+
+from netrel._core.frontier.pairing cimport make_chunk
+
+from concurrent.futures import ThreadPoolExecutor
+
+
+cdef extern from "<thread>" nogil:
+    void let_others_run "std::this_thread::yield"() noexcept
+
+cdef size_t WORTH_SHARING = 24  # chunks, against the time that a thread takes to wake
+
+
+@cython.final
+cdef class Pipeline:
+    """`combiners` has one for each thread. Close it to end the threads."""
+
+    def __init__(self, Pairing pairing, list combiners, Guard guard):
+        self.pairing, self.guard, self.futures = pairing, guard, []
+        self.own, self.helpers = combiners[0], combiners[1:]
+
+    def close(self):
+        self.stopped.value.store(1)
+        if self.executor is not None:
+            self.executor.shutdown()
+
+    cdef int begin(self) except -1 nogil:
+        cdef int words = self.pairing.join.result.words, place
+        self.total = self.pairing.chunk_ends.size()
+        self.own.algebra.begin(&self.pairing.join)
+        self.shared = False
+        if self.total >= WORTH_SHARING:
+            with gil:
+                self.shared = len(self.helpers) > 0
+        for place in range(RING if self.shared else 1):
+            if self.words[place] < words:
+                make_chunk(self.chunks + place, words, self.guard)
+                self.words[place] = words
+        if self.shared:
+            with gil:
+                start_helpers(self)
+        return 0
+
+    cdef Chunk* take(self, size_t number) except NULL nogil:
+        if not self.shared:
+            self.own.fill(self.chunks, number)
+            return self.chunks
+        self.consumed.value.store(number)
+        while self.ready[number % RING].value.load() != number + 1:
+            if self.stopped.value.load():
+                self.end()  # raises what a helper has raised
+            if not work_ahead(self, self.own):
+                let_others_run()
+        return self.chunks + number % RING
+
+    cdef int end(self) except -1 nogil:
+        if self.shared:
+            with gil:
+                wait_for_helpers(self)
+        return 0
+
+    def help(self, Combiner combiner):
+        try:
+            with nogil:
+                combiner.algebra.begin(&self.pairing.join)
+                while self.claimed.value.load() < self.total and not self.stopped.value.load():
+                    if not work_ahead(self, combiner):
+                        let_others_run()
+        except BaseException:
+            self.stopped.value.store(1)
+            raise
+
+
+cdef int start_helpers(Pipeline self) except -1:
+    cdef int place
+    for place in range(RING):
+        self.ready[place].value.store(0)
+    self.claimed.value.store(0)
+    self.consumed.value.store(0)
+    if self.executor is None:
+        self.executor = ThreadPoolExecutor(len(self.helpers), "netrel")
+    self.futures = [self.executor.submit(self.help, combiner) for combiner in self.helpers]
+    return 0
+
+
+cdef int wait_for_helpers(Pipeline self) except -1:
+    for future in self.futures:
+        if not future.cancel():
+            future.result()
+    return 0
+
+
+cdef bint work_ahead(Pipeline self, Combiner combiner) except -1 nogil:
+    """Work out the next chunk that nobody has taken. False if there is none, or no place for it."""
+    cdef size_t number = self.claimed.value.load()
+    if number >= min(self.total, self.consumed.value.load() + RING):
+        return False
+    if self.claimed.value.compare_exchange_strong(number, number + 1):
+        combiner.fill(self.chunks + number % RING, number)
+        self.ready[number % RING].value.store(number + 1)
+    return True

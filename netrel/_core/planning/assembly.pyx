@@ -1,0 +1,140 @@
+"""Turns the planner's tree over the links of the core into joins of the problem's leaves.
+
+A node that can fail costs a table half as many states again, for the bit that says whether it has.
+A table that holds only one of the node's links, or all but one, can do without that bit: the link
+is *detached* to a perfect node of its own, and a sure link from there to the failing node is joined
+where the node's other links are. A node of three links then never has a bit in a large table.
+"""
+
+cimport cython
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Arc
+from netrel._core.base.types cimport i32, u64
+from netrel._core.base.unionfind cimport find, reset_sets
+from netrel._core.planning.cost_model cimport CostModel, Part
+from netrel._core.planning.plan cimport Forecast, Pair
+from netrel._core.planning.problem cimport LINK, Leaf, Problem
+from netrel._core.planning.reductions cimport Reductions
+from netrel._core.planning.scope cimport Scope, entry_count, entry_node, shared_entries
+
+cdef double WORTH_DETACHING = 24  # states; a smaller table gains less than two more joins cost
+cdef i32 ADDED = 1 << 30  # the tables of added leaves count from here, until all are numbered anew
+
+
+cdef int assemble(Tree tree, Plan plan) except -1:
+    cdef Assembly assembly = Assembly(tree, plan)
+    cdef vector[i32] joins
+    cdef i32 number
+    tree.cost_model = CostModel(tree.reductions, planar=True)
+    tree.reprice()
+    tree.list_joins(joins)
+    for number in joins:
+        assembly.add_join(number)
+    assembly.join(assembly.table.back(), tree.reductions.apart)
+    return assembly.renumber()
+
+
+@cython.final
+cdef class Assembly:
+    cdef Tree tree
+    cdef Plan plan
+    cdef Reductions reductions
+    cdef Problem problem
+    cdef vector[Part] dense  # the parts as the search saw them
+    cdef vector[i32] table  # per part
+    cdef vector[i32] owner  # a union-find whose leaders are the parts not yet joined
+    cdef i32 leaf_count  # before any was added
+    cdef Scope in_left, in_right
+
+    def __init__(self, Tree tree, Plan plan):
+        self.tree, self.plan, self.reductions = tree, plan, tree.reductions
+        self.problem, self.dense, self.table = plan.problem, tree.parts, tree.reductions.core_table
+        self.leaf_count = <i32>self.problem.leaves.size()
+        self.table.resize(tree.parts.size())
+        self.owner.resize(tree.parts.size())
+        reset_sets(self.owner.data(), <i32>self.owner.size())
+
+    cdef i32 join(self, i32 left, i32 right) except -2:
+        if left < 0 or right < 0:
+            return max(left, right)
+        self.reductions.joins.push_back(Pair(left, right))
+        return self.leaf_count + <i32>self.reductions.joins.size() - 1
+
+    cdef int add_join(self, i32 number) except -1:
+        cdef Part part = self.tree.parts[number]
+        cdef bint left_is_small = self.dense[part.left].states < self.dense[part.right].states
+        cdef i32 small = part.left if left_is_small else part.right
+        cdef size_t i
+        shared_entries(
+            self.tree.scopes[part.left], self.tree.scopes[part.right], self.in_left, self.in_right
+        )
+        for i in range(self.in_left.size()):
+            if self.problem.failing[self.reductions.core_node[entry_node(self.in_left[i])]]:
+                self.table[small] = self.join(
+                    self.table[small], self.node_table(number, self.in_left[i], self.in_right[i])
+                )
+        self.table[number] = self.join(self.table[part.left], self.table[part.right])
+        self.owner[part.left] = self.owner[part.right] = number
+        return self.plan.foresee(
+            self.reductions.joins.size() - 1, Forecast(part.states, self.dense[number].states),
+            Forecast(part.pairs, self.dense[number].pairs),
+        )
+
+    cdef i32 node_table(self, i32 number, u64 in_left, u64 in_right) except -2:
+        """What a failing node adds to a join at which some of its links meet; -1 for nothing."""
+        cdef Part part = self.tree.parts[number]
+        cdef i32 node = entry_node(in_left), table = self.reductions.core_hanging[node]
+        cdef i32 first = self.reductions.core.first_arc[node]
+        cdef i32 degree = self.reductions.core.first_arc[node + 1] - first, holder, alone, i
+        cdef Arc arc
+        self.reductions.core_hanging[node] = -1
+        if min(entry_count(in_left), entry_count(in_right)) > 1 and (
+            entry_count(in_left) + entry_count(in_right) != degree - 1
+        ):
+            return table
+        for i in range(degree):
+            arc = self.reductions.core.arcs[first + i]
+            holder = find(self.owner.data(), arc.link)
+            if holder == part.left or holder == part.right:
+                alone = entry_count(in_left if holder == part.left else in_right)
+            else:
+                alone, holder = degree - entry_count(in_left) - entry_count(in_right), number
+            if alone == 1 and self.dense[holder].states > WORTH_DETACHING:
+                table = self.join(table, self.detach(arc.link, node))
+        return table
+
+    cdef i32 detach(self, i32 link, i32 node) except -2:
+        """Returns the table of the sure link, or -1 if the link has no single leaf to move."""
+        cdef Pair* leaves = &self.reductions.core_leaves[link]
+        cdef i32* leaf = &leaves.left if self.reductions.core.tails[link] == node else &leaves.right
+        cdef i32 failing = self.reductions.core_node[node], own = self.problem.node_count
+        if leaf[0] < 0:
+            return -1
+        if self.problem.leaves[leaf[0]].first == failing:
+            self.problem.leaves[leaf[0]].first = own
+        else:
+            self.problem.leaves[leaf[0]].second = own
+        leaf[0] = -1
+        self.problem.node_count += 1
+        self.problem.terminal.push_back(False)
+        self.problem.failing.push_back(False)
+        self.problem.occurrences.push_back(2)
+        self.problem.leaves.push_back(Leaf(LINK, failing, own, -1))
+        return ADDED + <i32>self.problem.leaves.size() - 1
+
+    cdef int renumber(self) except -1:
+        cdef size_t i
+        for i in range(self.reductions.joins.size()):
+            self.reductions.joins[i] = Pair(
+                self.renumbered(self.reductions.joins[i].left),
+                self.renumbered(self.reductions.joins[i].right),
+            )
+        return 0
+
+    cdef inline i32 renumbered(self, i32 table) noexcept:
+        if table >= ADDED:
+            return table - ADDED
+        if table < self.leaf_count:
+            return table
+        return table + <i32>self.problem.leaves.size() - self.leaf_count

@@ -1,0 +1,117 @@
+"""Which elements decide whether sampled states work: their importance, and the frequency."""
+
+cimport cython
+from libc.math cimport hypot
+from libcpp.vector cimport vector
+
+from netrel._core.base.arrays cimport array_of
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
+from netrel._core.base.types cimport bit_count, i32, i64, lowest_bit, u64
+from netrel._core.sampling.bitsampling cimport BitSampler
+from netrel._core.sampling.completion cimport Completion
+from netrel._core.structures.structure cimport Structure, set_element
+
+
+cdef struct Sums:  # of the weights of the samples
+    double total
+    double norm
+    double largest
+
+
+cdef struct Sample:
+    double fails
+    double failures  # per unit of time
+    double repairs
+
+
+@cython.final
+cdef class Flips:
+    """`figures` has a row for each of `elements`: its chance to be down, and two frequencies."""
+
+    cdef Structure structure
+    cdef const i32[::1] elements
+    cdef const double[:, ::1] figures
+    cdef Guard guard
+    cdef vector[Sums] importance
+    cdef vector[Sample] samples
+
+    def __init__(
+        self, Structure structure, const i32[::1] elements, const double[:, ::1] figures,
+        Guard guard
+    ):
+        self.structure, self.elements, self.figures = structure, elements, figures
+        self.guard = guard
+        self.importance.assign(elements.shape[0], Sums(0, 0, 0))
+
+    def results(self):
+        """A row per sample that counts for anything, and the sums of each element's importance."""
+        return (
+            array_of(self.samples.data(), self.samples.size() * 24, float).reshape(-1, 3),
+            array_of(self.importance.data(), self.importance.size() * 24, float).reshape(-1, 3),
+        )
+
+    def sample(self, i64 count, double share, u64 seed, u64 stream):
+        """Plain states. Those that work are many, so only a `share` of them is looked into."""
+        cdef Rng rng
+        cdef Sample sample
+        cdef Py_ssize_t place
+        cdef bint works
+        cdef i64 _
+        seed_stream(&rng, seed, stream)
+        with nogil:
+            for _ in range(count):
+                for place in range(self.elements.shape[0]):
+                    self.put(place, next_uniform(&rng) >= self.figures[place, 0])
+                works = self.structure.works()
+                sample = Sample(not works, 0, 0)
+                if not works or next_uniform(&rng) < share:
+                    for place in range(self.elements.shape[0]):
+                        if self.decides(place, works):
+                            self.count(place, 1 / share if works else 1, &sample)
+                if sample.fails or sample.failures or sample.repairs:
+                    self.samples.push_back(sample)
+                tick(self.guard, <i64>self.structure.effort)
+
+    cdef inline int put(self, Py_ssize_t place, bint up) except -1 nogil:
+        return set_element(self.structure, self.elements[place], up)
+
+    cdef inline bint decides(self, Py_ssize_t place, bint works) except -1 nogil:
+        if self.structure.up[self.elements[place]] != works:
+            return False
+        self.put(place, not works)
+        cdef bint changed = self.structure.works() != works
+        self.put(place, works)
+        tick(self.guard, 8 + <i64>self.structure.effort // 32)
+        return changed
+
+    cdef inline void count(self, Py_ssize_t place, double weight, Sample* sample) noexcept nogil:
+        cdef Sums* sums = &self.importance[place]
+        sums[0] = Sums(sums.total + weight, hypot(sums.norm, weight), max(sums.largest, weight))
+        sample.failures += weight * self.figures[place, 1]
+        sample.repairs += weight * self.figures[place, 2]
+
+
+@cython.final
+cdef class CriticalCompletion(Completion):
+    """Hands the failing states of steered samples on. The elements are the sampler's links."""
+
+    cdef Flips flips
+
+    def __init__(self, BitSampler sampler, Flips flips):
+        super().__init__(sampler)
+        self.flips = flips
+
+    cdef int keep(self, int word, u64 lanes, double weight) except -1 nogil:
+        """One of the lanes stands for all. An importance is given that its link is down."""
+        cdef Sample sample = Sample(weight * bit_count(lanes), 0, 0)
+        cdef int lane = lowest_bit(lanes)
+        cdef Py_ssize_t link
+        for link in range(self.sampler.graph.link_count):
+            self.flips.put(link, self.sampler.up[link].word[word] >> lane & 1)
+        self.flips.structure.works()
+        for link in range(self.sampler.graph.link_count):
+            if self.flips.decides(link, False):
+                self.flips.count(link, sample.fails / self.flips.figures[link, 0], &sample)
+        self.flips.samples.push_back(sample)
+        return tick(self.flips.guard, self.sampler.graph.link_count)

@@ -1,0 +1,110 @@
+"""Monte Carlo by a search that draws only the links that it meets."""
+
+cimport cython
+from libc.math cimport log, log1p
+from libcpp.algorithm cimport sort
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Arc, Graph
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
+from netrel._core.base.types cimport i32, i64, u8, u64
+
+cdef double SKIP_BELOW = 0.1  # for a rarer link it is cheaper to draw where the next one is up
+
+
+cdef struct Way:  # out of a node
+    double up
+    double stride  # 1 / log(1 - up), if it is seldom up
+    i32 node
+
+
+@cython.final
+cdef class LazySampler:
+    """Node 0 must reach the terminals, and only links fail. A two-way link is met only once."""
+
+    cdef Guard guard
+    cdef const u8[::1] terminal
+    cdef i32 terminal_count
+    cdef vector[i32] first_way
+    cdef vector[Way] ways  # of each node, the likeliest first
+    cdef vector[i64] seen_in
+    cdef vector[i32] queue
+    cdef i64 search
+    cdef i32 found
+    cdef Rng rng
+
+    def __init__(self, Graph graph, const u8[::1] terminal, const double[::1] up, Guard guard):
+        cdef i32 node, i
+        cdef Arc arc
+        cdef double chance
+        self.guard, self.terminal = guard, terminal
+        for node in range(graph.node_count):
+            self.terminal_count += terminal[node]
+            self.first_way.push_back(<i32>self.ways.size())
+            for i in range(graph.first_arc[node], graph.first_arc[node + 1]):
+                arc = graph.arcs[i]
+                chance = up[arc.link]
+                if arc.outward and chance > 0:
+                    self.ways.push_back(
+                        Way(chance, 1 / log1p(-chance) if chance < SKIP_BELOW else 0, arc.node)
+                    )
+            sort(self.ways.begin() + self.first_way.back(), self.ways.end(), is_likelier)
+        self.first_way.push_back(<i32>self.ways.size())
+        self.seen_in.assign(graph.node_count, 0)
+        self.queue.resize(graph.node_count)
+
+    def sample(self, i64 count, u64 seed, u64 stream):
+        """How many samples failed."""
+        cdef i64 failures = 0, _
+        seed_stream(&self.rng, seed, stream)
+        with nogil:
+            for _ in range(count):
+                failures += not self.reaches_all()
+        return failures
+
+    cdef inline bint reaches_all(self) except -1 nogil:
+        cdef i32 position = 0, missing = self.terminal_count, node
+        cdef i64 draws = 0
+        self.search += 1
+        self.found = 0
+        self.enter(0)
+        while position < self.found and missing:
+            node = self.queue[position]
+            position += 1
+            missing -= self.terminal[node]
+            draws += 2 + self.leave(node)
+        tick(self.guard, 2 * draws)
+        return not missing
+
+    cdef inline i32 leave(self, i32 node) noexcept nogil:
+        """Enter the nodes that working links lead to, and return the number of draws."""
+        cdef const Way* way = self.ways.data() + self.first_way[node]
+        cdef const Way* end = self.ways.data() + self.first_way[node + 1]
+        cdef double skipped, most
+        cdef i32 draws = 0
+        while way < end and not way.stride:
+            if next_uniform(&self.rng) < way.up:
+                self.enter(way.node)
+            way += 1
+            draws += 1
+        while way < end:  # skip as if all were as likely as the first, and thin out what is hit
+            skipped, most = log(next_uniform(&self.rng)) * way.stride, way.up
+            draws += 3
+            if skipped >= end - way:
+                break
+            way += <i32>skipped
+            if way.up == most or next_uniform(&self.rng) * most < way.up:
+                self.enter(way.node)
+            way += 1
+        return draws
+
+    cdef inline void enter(self, i32 node) noexcept nogil:
+        if self.seen_in[node] != self.search:
+            self.seen_in[node] = self.search
+            self.queue[self.found] = node
+            self.found += 1
+
+
+cdef bint is_likelier(const Way& first, const Way& second) noexcept nogil:
+    return first.up > second.up or (first.up == second.up and first.node < second.node)

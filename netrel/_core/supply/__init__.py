@@ -1,0 +1,4 @@
+"""Sampling of every node's supply at once.
+
+It may import `base` and `sampling`.
+"""

@@ -1,0 +1,106 @@
+"""The least cut between the root and every node, by one preflow that moves from node to node."""
+
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Arc, Graph
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.types cimport i32, i64
+from netrel._core.sampling.min_cut cimport UNCUTTABLE
+
+import numpy as np
+
+
+def least_cuts(Graph graph, const i32[::1] capacity):
+    """The root is node 0. A value is at most UNCUTTABLE."""
+    result = np.full(graph.node_count, UNCUTTABLE, np.int64)
+    cdef i64[::1] values = result
+    cdef Preflow flow = Preflow(graph, capacity)
+    cdef vector[i32] waiting = [0]
+    cdef vector[bint] met = [node == 0 for node in range(graph.node_count)]
+    cdef i32 sink, i
+    with nogil:
+        while not waiting.empty():  # depth first, so that the flow has not far to move
+            sink = waiting.back()
+            waiting.pop_back()
+            values[sink] = flow.gather(sink) if sink else UNCUTTABLE
+            for i in range(graph.first_arc[sink], graph.first_arc[sink + 1]):
+                if not met[graph.arcs[i].node]:
+                    met[graph.arcs[i].node] = True
+                    waiting.push_back(graph.arcs[i].node)
+    return result
+
+
+cdef class Preflow:
+    cdef Graph graph
+    cdef Guard guard
+    cdef vector[i32] room  # per link: forwards, then backwards
+    cdef vector[i64] excess  # what has arrived at a node; the root has plenty
+    cdef vector[i64] limit  # the least cut around a node that is known so far
+    cdef vector[i64] seen_in
+    cdef vector[i32] onward  # per node: the entry of `room` that leads towards the sink
+    cdef vector[i32] queue
+    cdef i64 search
+
+    def __init__(self, Graph graph, const i32[::1] capacity):
+        cdef i32 link
+        self.graph, self.guard = graph, Guard()
+        self.excess.assign(graph.node_count, 0)
+        self.limit.assign(graph.node_count, 0)
+        for link in range(graph.link_count):
+            self.room.push_back(capacity[link])
+            self.room.push_back(0 if graph.one_way[link] else capacity[link])
+            self.limit[graph.heads[link]] += self.room[2 * link]
+            self.limit[graph.tails[link]] += self.room[2 * link + 1]
+        self.excess[0] = 1LL << 60
+        self.seen_in.assign(graph.node_count, 0)
+        self.onward.resize(graph.node_count)
+
+    cdef i64 gather(self, i32 sink) except -1 nogil:
+        cdef i64 most = min(self.limit[sink], <i64>UNCUTTABLE)
+        cdef i32 node
+        while self.excess[sink] < most:
+            node = self.nearest_excess(sink)
+            if node < 0:  # all that the search saw lies behind this cut
+                for node in self.queue:
+                    self.limit[node] = min(self.limit[node], self.excess[sink])
+                break
+            self.move(node, sink, most - self.excess[sink])
+        return min(self.excess[sink], most)
+
+    cdef i32 nearest_excess(self, i32 sink) except -2 nogil:
+        cdef size_t position = 0
+        cdef i32 node, i, entry
+        cdef Arc arc
+        self.search += 1
+        self.seen_in[sink] = self.search
+        self.queue.assign(1, sink)
+        while position < self.queue.size():
+            node = self.queue[position]
+            position += 1
+            tick(self.guard, 6)
+            for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
+                arc = self.graph.arcs[i]
+                entry = 2 * arc.link + (self.graph.tails[arc.link] == node)
+                if self.room[entry] and self.seen_in[arc.node] != self.search:
+                    self.seen_in[arc.node], self.onward[arc.node] = self.search, entry
+                    if self.excess[arc.node]:
+                        return arc.node
+                    self.queue.push_back(arc.node)
+        return -1
+
+    cdef void move(self, i32 start, i32 sink, i64 most) noexcept nogil:
+        cdef i64 amount = min(most, self.excess[start])
+        cdef i32 node = start
+        while node != sink:
+            amount, node = min(amount, <i64>self.room[self.onward[node]]), self.after(node)
+        node = start
+        while node != sink:
+            self.room[self.onward[node]] -= <i32>amount
+            self.room[self.onward[node] ^ 1] += <i32>amount
+            node = self.after(node)
+        self.excess[start] -= amount
+        self.excess[sink] += amount
+
+    cdef inline i32 after(self, i32 node) noexcept nogil:
+        cdef i32 link = self.onward[node] >> 1
+        return self.graph.tails[link] + self.graph.heads[link] - node

@@ -1,0 +1,222 @@
+"""Estimates of the chance to fail together with the frequency, or with every importance."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._arrays.structure import make_structure
+from netrel._arrays.weights import Cycles, Weights
+from netrel._core.base.guard import Guard
+from netrel._core.sampling.bitsampling import BitSampler
+from netrel._core.sampling.completion import Completion
+from netrel._core.sampling.criticality import CriticalCompletion, Flips
+from netrel._core.sampling.cut_tree import CutSampler
+from netrel._core.structures.routes import Routes
+from netrel._engine.brackets import Bracket, relative
+from netrel._engine.circuit import Sensitivity
+from netrel._engine.methods import Answer
+from netrel._engine.repairable import Outlook
+from netrel._support.batches import Batch
+from netrel._support.budget import Budget
+from netrel._support.statistics import Sums
+from netrel._support.typing import Flags, Floats, Indices
+from netrel.network import Network
+from netrel.sampling.cuts import fast_and_guide, guided, likeliest_cut
+from netrel.sampling.estimators import PILOT, Connectivity
+from netrel.sampling.monte_carlo import ChanceTally
+from netrel.sampling.options import SamplingOptions
+from netrel.sampling.reduction import Core, whole_core
+
+_TRACE = 1e-150  # the chance to be down of an element that never is, and yet must be looked into
+_OFTEN = 0.2  # a share of states that fail, above which they need no steering
+_FLIPS = 300  # per state, on average
+
+
+@dataclass(frozen=True)
+class _Plain:
+    network: Network
+    resolved: ResolvedCriterion
+    elements: Indices
+    figures: Floats  # per element of those: its chance to be down, and its two frequencies
+    seed: int
+    first_batch = 64
+
+    @property
+    def share(self) -> float:
+        return min(_FLIPS / max(len(self.elements), 1), 1.0)
+
+    @property
+    def batch_size(self) -> int:
+        return 1 + 2_000_000 // (_FLIPS + len(self.elements))
+
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
+        flips = Flips(
+            make_structure(self.network, self.resolved), self.elements, self.figures, guard
+        )
+        flips.sample(batch.size, self.share, self.seed, batch.number)
+        return flips.results()
+
+
+@dataclass(frozen=True)
+class _Steered:
+    core: Core
+    elements: Indices  # per link
+    figures: Floats
+    guide: Floats
+    leaves_to_chance: bool
+    seed: int
+    first_batch = 1024
+    batch_size = 1 << 14
+
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
+        core, graph = self.core, self.core.graph()
+        structure = Routes(graph, np.zeros(1, np.int32), core.targets)
+        flips = Flips(structure, np.arange(len(core.tails), dtype=np.int32), self.figures, guard)
+        own, other = (BitSampler(graph, core.terminal, core.down, guard) for _ in range(2))
+        trial = Completion(other) if self.leaves_to_chance and core.down.sum() > 0.5 else None
+        sampler = guided(CutSampler, core, self.guide, (self.seed, batch.number), guard)
+        sampler.weights(core.targets, batch.size, CriticalCompletion(own, flips), trial)
+        return flips.results()
+
+
+class _Importances(NamedTuple):
+    value: Floats
+    error: Floats
+
+
+class _Tally:
+    """`aims` says which of "chance", "frequency" and "importance" must reach the precision."""
+
+    def __init__(self, task: _Plain | _Steered, size: int, aims: set[str]) -> None:
+        self.task, self.size, self.aims, self.count = task, size, aims, 0
+        self.chances = ChanceTally(isinstance(task, _Steered), (1.0, 0.0))
+        self.failures, self.repairs = Sums(), 0.0
+        self.importance = Sums(*np.zeros((3, len(task.elements))))
+
+    def add(self, size: int, result: tuple[Floats, Floats]) -> None:
+        (fails, failures, repairs), importance = result[0].T, Sums(*result[1].T)
+        self.count += size
+        self.chances.add(size, (int(np.count_nonzero(fails)), fails))
+        self.failures, self.repairs = self.failures.plus(failures), self.repairs + repairs.sum()
+        self.importance = self.importance.merged(importance)
+
+    def error(self) -> float:
+        errors = [self.chances.error()] if "chance" in self.aims else [0.0]
+        if "frequency" in self.aims:
+            outlook = self.outlook()
+            errors.append(relative((outlook.high - outlook.low) / 2, outlook.low))
+        if "importance" in self.aims:
+            found = self.importances()
+            errors.append(relative(found.error.max(initial=0), found.value.max(initial=0)))
+        return max(errors) if self.count >= 4000 else math.inf
+
+    def outlook(self) -> Outlook:
+        sums, flux = self.failures, self.task.figures[:, 1]
+        if isinstance(self.task, _Plain):  # one state that was not met may hold any element's
+            sums = sums._replace(largest=max(sums.largest, flux.max(initial=0) / self.task.share))
+        low, high = sums.interval(self.count, flux.sum(), steered=True)
+        totals = np.array([sums.total, self.repairs]) / self.count
+        return Outlook(self.chances.bracket(), totals[0], totals[1], float(low), float(high))
+
+    def importances(self) -> _Importances:
+        """An element that no sample has shown may yet have the weight of the heaviest."""
+        task, sums = self.task, self.importance
+        if isinstance(task, _Plain):
+            unseen = np.full(len(task.elements), 1 / task.share)
+        else:
+            unseen = (sums.largest * task.guide).max() / np.maximum(task.guide, 1e-300)
+        sums = sums._replace(largest=np.maximum(sums.largest, np.minimum(unseen, self.count)))
+        (low, high), value = sums.interval(self.count, steered=True), sums.total / self.count
+        value, error = (
+            np.bincount(task.elements + 1, figure, self.size + 1)[1:]
+            for figure in (value, np.maximum(high - value, value - low))
+        )
+        return _Importances(np.minimum(value, 1), np.minimum(error, 1))
+
+
+class Estimation:
+    """One row of figures, in which the elements that are `varied` get an importance."""
+
+    def __init__(
+        self,
+        network: Network,
+        resolved: ResolvedCriterion,
+        cycles: Cycles,
+        varied: Flags,
+        sampling: SamplingOptions,
+        budget: Budget,
+    ) -> None:
+        self.sampling, self.budget, self.size = sampling, budget, len(varied)
+        self.complete, self.error, self.count = True, 0.0, 0
+        self.figures = np.column_stack([side[0] for side in cycles[1:]])
+        varied = varied | (cycles.down[0] > 0)
+        elements = np.flatnonzero(varied).astype(np.int32)
+        self.plain = _Plain(network, resolved, elements, self.figures[elements], sampling.seed)
+        self.core = None
+        if isinstance(resolved, Reach):
+            down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
+            core = whole_core(network, resolved, Weights(cycles.up, down))
+            seldom = Connectivity(core, 0)(PILOT, budget.guard())[0] < _OFTEN * PILOT.size
+            self.least = likeliest_cut(core, budget.guard()) if seldom else 0
+            self.core = core if self.least else None
+
+    def run(self, guide: Floats | None, aims: set[str], share: float) -> _Tally:
+        """Steered by other chances per link of the core, if a `guide` is given."""
+        task: _Plain | _Steered = self.plain
+        if (core := self.core) is not None:
+            links = len(core.tails)
+            figures = np.column_stack([core.down[:links], *map(core.of_links, self.figures.T[1:])])
+            steering = core.down[:links] if guide is None else guide
+            own = core.elements[:links]
+            task = _Steered(core, own, figures, steering, guide is None, self.sampling.seed)
+        tally = _Tally(task, self.size, aims)
+        tally.chances.least = self.least if core is not None and guide is None else 0
+        self.complete &= self.sampling.collect(task, tally, self.budget.part(share))
+        self.complete &= not tally.chances.is_contradicted
+        self.error, self.count = max(self.error, tally.error()), self.count + tally.count
+        return tally
+
+    def runs(self, guide: Floats | None, aim: str) -> tuple[_Tally, _Tally]:
+        """One for the chance to fail, and one for the aim; the same if that needs no guide."""
+        if guide is None:
+            return (both := self.run(None, {"chance", aim}, 1)), both
+        return self.run(None, {"chance"}, 0.5), self.run(guide, {aim}, 1)
+
+    def chances(self, tally: _Tally) -> Bracket:
+        found = tally.chances.bracket()
+        if self.core is None or found.fails > 1e10 * _TRACE:
+            return found
+        return found._replace(fails=0.0, low=0.0)  # it may be the traces alone
+
+    def outlook(self) -> Answer[Outlook]:
+        guide = None
+        if (core := self.core) is not None:
+            links = core.down[: len(core.tails)]
+            fast, raised = fast_and_guide(links, core.of_links(self.figures[:, 1]))
+            guide = raised if fast.any() else None
+        first, second = self.runs(guide, "frequency")
+        found = second.outlook()._replace(chances=self.chances(first))
+        return Answer(found, "sampling", self.complete, self.error, self.count)
+
+    def sensitivity(self) -> Answer[tuple[Sensitivity, Bracket]]:
+        guide = None
+        if (core := self.core) is not None:
+            # An element's importance needs states in which it is down, however seldom it is.
+            links = core.down[: len(core.tails)]
+            usual = np.median(links[links > _TRACE]) if (links > _TRACE).any() else 1e-3
+            raised = np.where(links > 0, np.maximum(links, min(usual, 0.01)), 0)
+            guide = raised if (raised > 2 * links).any() else None
+        first, second = self.runs(guide, "importance")
+        own, other = first.importances(), second.importances()
+        value, error = np.where(other.error < own.error, other, own)
+        chances, down = self.chances(first), self.figures[:, 0]
+        if_up = np.maximum(chances.fails - down * value, 0)
+        if_down = np.minimum(chances.fails + (1 - down) * value, 1)
+        error = np.minimum(
+            error + max(chances.high - chances.fails, chances.fails - chances.low), 1
+        )
+        found = Sensitivity(chances.works, chances.fails, value, if_up, if_down, error)
+        return Answer((found, chances), "sampling", self.complete, self.error, self.count)

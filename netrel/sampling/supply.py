@@ -1,0 +1,189 @@
+"""Estimates of every node's supply. A trial gives all nodes' figures at once."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netrel._arrays.resolved import Reach
+from netrel._arrays.weights import Cycles, Weights
+from netrel._core.base import pruning
+from netrel._core.base.graph import Graph
+from netrel._core.base.guard import Guard
+from netrel._core.supply.connectivity import least_cuts
+from netrel._core.supply.districts import DistrictSampler
+from netrel._core.supply.states import States
+from netrel._engine.brackets import relative
+from netrel._engine.methods import Answer
+from netrel._engine.probes import SupplyFigures
+from netrel._support.batches import Batch
+from netrel._support.budget import Budget
+from netrel._support.statistics import Sums, binomial_interval
+from netrel._support.typing import Flags, Floats, Indices, Integers
+from netrel.network import Network
+from netrel.sampling.cuts import capacities, costs_of, fast_and_guide, guided
+from netrel.sampling.options import SamplingOptions
+from netrel.sampling.reduction import Core, whole_core
+
+_ROUND = 64  # trials
+_PILOT = Batch(1 << 63, 0, _ROUND)
+_OFTEN = 0.01  # a mean unavailability above which states need no steering
+_SAMPLES_PER_TRIAL = 256  # at least, over all nodes
+_LEAST_TRIALS = 256  # before their variance is believed
+_ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
+
+
+@dataclass(frozen=True)
+class _Plain:
+    core: Core
+    down: Floats  # per link
+    flux: Floats
+    shares: Floats  # per node of the core
+    fast: Flags
+    seed: int
+    first_batch = _ROUND
+
+    @property
+    def batch_size(self) -> int:
+        return _ROUND * (1 + 100_000 // (30 + len(self.down)))
+
+    def states(self, batch: Batch, guard: Guard) -> States:
+        figures = self.down, self.flux, self.shares
+        return States(self.core.graph(), *figures, self.seed, batch.number, guard)
+
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
+        states = self.states(batch, guard)
+        states.sample(math.ceil(batch.size / _ROUND), self.fast)
+        return states.results()
+
+
+@dataclass(frozen=True)
+class _Steered:
+    plain: _Plain
+    guide: Floats
+    targets: Indices
+    repeats: Integers
+    shared: bool
+    first_batch = None
+    batch_size = _ROUND
+
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
+        return self.run(batch, guard)[0].results()
+
+    def run(self, batch: Batch, guard: Guard) -> tuple[States, Floats]:
+        states, stream = self.plain.states(batch, guard), (self.plain.seed ^ 1, batch.number)
+        sampler = guided(DistrictSampler, self.plain.core, self.guide, stream, guard)
+        return states, sampler.sample(states, self.targets, self.repeats, self.shared)
+
+
+def _steered(plain: _Plain, guide: Floats, inlets: Indices, shared: bool, guard: Guard) -> _Steered:
+    """The nodes by falling reliability, with more samples for those that the indices rest on."""
+    cuts = least_cuts(plain.core.graph(), capacities(costs_of(guide)))
+    targets = inlets[np.lexsort((inlets, -cuts[inlets]))]
+    least = np.full(len(targets), max(_SAMPLES_PER_TRIAL // len(targets), 1))
+    task = _Steered(plain, guide, targets, least, shared)
+    added = task.run(_PILOT, guard)[1]
+    shares = (added / np.maximum(added.sum(axis=0), 1e-300)).max(axis=1)
+    more = np.rint(shares * max(len(targets) / 4, 2 * _SAMPLES_PER_TRIAL)).astype(np.int64)
+    return replace(task, repeats=np.maximum(least, more))
+
+
+class _Tally:
+    """`fixed` is what the two indices have besides. `aims` says which must reach the precision."""
+
+    def __init__(self, task: _Plain | _Steered, fixed: Floats, aims: list[int]) -> None:
+        self.plain, self.fixed, self.aims = task if isinstance(task, _Plain) else None, fixed, aims
+        self.nodes, self.means, self.count = Sums(), [Sums(), Sums()], 0
+
+    def add(self, size: int, result: tuple[Floats, Floats]) -> None:
+        self.count += result[1].shape[1]
+        self.nodes = self.nodes.merged(Sums(*result[0].swapaxes(0, 1)))
+        self.means = [sums.plus(row) for sums, row in zip(self.means, result[1], strict=True)]
+
+    def error(self) -> float:
+        errors = []
+        for kind in self.aims:
+            low, high = self.fixed[kind] + self.interval(self.means[kind], kind)
+            errors.append(relative((high - low) / 2, low if kind else min(low, 1 - high)))
+        return max(errors) if self.count >= _LEAST_TRIALS else math.inf
+
+    def interval(self, sums: Sums, kind: int) -> Floats:
+        """A plain state that was not met may have cut all off. A steered node has no such gap."""
+        if (plain := self.plain) is None:
+            ends = np.array(sums.interval(self.count, math.inf if kind else 1, steered=True))
+            return np.where(sums.total > 0, ends, 0)
+        rates = np.where(plain.fast, 0, plain.flux / np.maximum(plain.down, 1e-300))
+        most = max(rates.max(initial=0), plain.flux[plain.fast].sum()) if kind else 1
+        sums = sums._replace(largest=np.maximum(sums.largest, most))
+        return np.array(sums.interval(self.count, plain.flux.sum() if kind else 1, steered=True))
+
+    def of_nodes(self, kind: int) -> Floats:
+        """Three rows: the estimates, and the ends of their intervals."""
+        sums = Sums(*(part[kind] for part in self.nodes))
+        ends = self.interval(sums, kind)
+        if self.plain is not None and not kind:
+            ends = np.array(binomial_interval(sums.total, self.count))
+        return np.vstack([np.minimum(sums.total / self.count, math.inf if kind else 1), ends])
+
+
+class SupplyEstimation:
+    """A node's own failures are counted exactly, and whether supply arrives at it is sampled."""
+
+    def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
+        links, every = len(network.link_ids), np.arange(len(shares), dtype=np.int32)
+        up, down, flux = cycles.up[0], cycles.down[0], cycles.failures[0]
+        restless = np.where(flux > 0, np.maximum(down, 1e-300), down)
+        self.core = core = whole_core(
+            network, Reach(sources, every), Weights(up[None], restless[None])
+        )
+        self.down, self.flux = core.of_links(down), core.of_links(flux)
+        self.shared = not network.directed
+        self.own_up, self.own_down, self.own_flux = up[links:], down[links:], flux[links:]
+        self.shares = shares
+        usable = (core.up[: len(core.tails)] > 0) | (self.flux > 0)
+        graph = Graph(len(core.nodes), core.tails[usable], core.heads[usable], core.one_way[usable])
+        reached = pruning.reachable(graph, np.arange(len(core.nodes)) == 0, backward=False)
+        self.inlets = np.flatnonzero(reached & (core.nodes >= 0)).astype(np.int32)
+
+    def answer(self, sampling: SamplingOptions, budget: Budget) -> Answer[SupplyFigures]:
+        nodes, on_core = self.core.nodes[self.inlets], np.zeros(len(self.core.nodes))
+        on_core[self.inlets] = (self.shares * self.own_up)[nodes]
+        live = self.shares[nodes]
+        never = np.delete(self.shares, nodes).sum()
+        fixed = np.array([never + live @ self.own_down[nodes], live @ self.own_flux[nodes]])
+        fast, raised = fast_and_guide(self.down, self.flux)
+        plain = _Plain(self.core, self.down, self.flux, on_core, fast, sampling.seed)
+        sums, means = plain(_PILOT._replace(size=4 * _ROUND), budget.guard())
+        often = sums[0, 0, self.inlets].sum() > _OFTEN * 4 * _ROUND * len(nodes)
+        plans: list[tuple[Floats | None, list[int]]] = [(None, [0, 1])]
+        if len(nodes) and not (often and means[0].mean() > _OFTEN / 10):
+            plans = [(self.down, [0]), (raised, [1])] if fast.any() else [(self.down, [0, 1])]
+        tallies, complete = [], True
+        for number, (guide, aims) in enumerate(plans):
+            task = (
+                plain
+                if guide is None
+                else _steered(plain, guide, self.inlets, self.shared, budget.guard())
+            )
+            tallies.append(_Tally(task, fixed, aims))
+            complete &= sampling.collect(task, tallies[-1], budget.part(1 / (len(plans) - number)))
+        found = self.figures(tallies[0], tallies[-1], fixed)
+        error, count = max(t.error() for t in tallies), sum(t.count for t in tallies)
+        return Answer(found, "sampling", complete, error, count)
+
+    def figures(self, of_chances: _Tally, of_frequencies: _Tally, fixed: Floats) -> SupplyFigures:
+        nodes = self.core.nodes[self.inlets]
+        cut_off, arrivals = np.ones((3, len(self.shares))), np.zeros((3, len(self.shares)))
+        cut_off[:, nodes] = of_chances.of_nodes(0)[:, self.inlets]
+        arrivals[:, nodes] = of_frequencies.of_nodes(1)[:, self.inlets]
+        fails = np.minimum(self.own_down + self.own_up * cut_off, 1)
+        frequency = self.own_flux * (1 - cut_off[[0, 2, 1]]) + self.own_up * arrivals
+        values, lows, highs = np.stack([fails, frequency], axis=1) * _ROUNDED
+        saidi = fixed[0] + of_chances.interval(of_chances.means[0], 0)
+        saifi = of_frequencies.interval(of_frequencies.means[1], 1)
+        saifi += (1 - cut_off[[2, 1]]) @ (self.shares * self.own_flux)
+        indices = tuple(
+            (float(low), float(high)) for low, high in np.array([saidi, saifi]) * _ROUNDED[1:, 0, 0]
+        )
+        works, errors = self.own_up * (1 - cut_off[0]), np.maximum(highs - values, values - lows)
+        return SupplyFigures(works, values[0], values[1], lows, highs, errors, indices)
