@@ -1,5 +1,6 @@
 """Bounds and sampling, against Monte Carlo with NetworkX."""
 
+import networkx as nx
 import pytest
 
 import netrel as nr
@@ -34,7 +35,7 @@ def test_bounds(name, rtol, samples, kind, timed, report):
     found, ours = timed(question(*arguments, method="bounds", rtol=rtol))
     assert found.converged
     case, theirs = f"{name}, {kind}-terminal, to {rtol:.0e}", networkx_per_sample(*arguments)
-    report.gain("approximate", case, ours, samples * theirs, f"{samples:,} samples", 1)
+    report.gain("approximate", case, ours, samples * theirs, f"{samples:,} samples")
 
 
 @KINDS
@@ -43,7 +44,7 @@ def test_plain_sampling(kind, timed, report):
     found, ours = timed(question(*arguments, method="sampling", samples=10**6, seed=1, workers=1))
     assert found.reliability == pytest.approx(question(*arguments)().reliability, rel=0.01)
     times = ours / found.samples, networkx_per_sample(*arguments)
-    report.gain("approximate", f"sampling water-ky4, {kind}-terminal", *times, "NetworkX", 500)
+    report.gain("approximate", f"sampling water-ky4, {kind}-terminal", *times, "NetworkX")
 
 
 def test_rare_events(timed, report):
@@ -52,4 +53,18 @@ def test_rare_events(timed, report):
     assert found.unreliability == pytest.approx(2e-12, rel=0.05, abs=0)
     theirs = 5000 * networkx_per_sample(*arguments)
     case = "30 × 30 grid, corner to corner, q = 1e-6"
-    report.gain("approximate", case, ours, theirs, "5,000 samples", 1)
+    report.gain("approximate", case, ours, theirs, "5,000 samples")
+
+
+def test_searches_that_die_out(timed, report):
+    graph = nx.barabasi_albert_graph(4000, 3, seed=1).to_directed()
+    arcs = [(u, v, {"p": 1 / graph.out_degree(u)}) for u, v in graph.edges]
+    criterion, options = nr.Terminals([100, 0]), {"samples": 2 * 10**6, "seed": 1, "workers": 1}
+    found, ours = timed(
+        lambda: nr.reliability(nr.Network(arcs, directed=True), criterion, method="sampling", **options),
+        rounds=2,
+    )
+    search = peers.lazy_searches(arcs, 100, 0, 50_000)
+    assert found.reliability == pytest.approx(search(), rel=0.2)
+    times = ours / found.samples, best_time(search, 2) / 50_000
+    report.gain("approximate", f"sampling {len(arcs):,} unlikely arcs", *times, "plain Python")

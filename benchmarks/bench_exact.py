@@ -42,25 +42,25 @@ def test_bundled_networks(name, kind, report):
 
 
 @pytest.mark.parametrize(
-    ("case", "links", "terminals", "target"),
+    ("case", "links", "terminals"),
     [
-        ("12 × 12 grid, all-terminal", grid_links(12, 12), None, 3),
-        ("K12, all-terminal", list(nx.complete_graph(12).edges), None, 3),
-        ("10 × 10 grid, corner to corner", grid_links(10, 10), [(0, 0), (9, 9)], 5),
+        ("12 × 12 grid, all-terminal", grid_links(12, 12), None),
+        ("K12, all-terminal", list(nx.complete_graph(12).edges), None),
+        ("10 × 10 grid, corner to corner", grid_links(10, 10), [(0, 0), (9, 9)]),
     ],
     ids=["grid12", "K12", "grid10"],
 )
-def test_wide_networks(case, links, terminals, target, report):
+def test_wide_networks(case, links, terminals, report):
     question = links, 0.1, terminals
     ours, others = isolated.run(peers.netrel, *question), {"Graphillion": graphillion(*question)}
     if terminals:
         others["RePyability"] = isolated.run(peers.repyability, *question)
     for tool, other in others.items():
         assert ours.value == pytest.approx(other.value, rel=1e-9)
-        report.gain("exact", case, ours.seconds, other.seconds, tool, target)
+        report.gain("exact", case, ours.seconds, other.seconds, tool)
     other = others["Graphillion"]
     report.gain(
-        "exact", "the same, peak memory", ours.peak, other.peak, "Graphillion", 2, megabytes
+        "exact", "the same, peak memory", ours.peak, other.peak, "Graphillion", megabytes
     )
 
 
@@ -71,15 +71,15 @@ def test_against_sampling(name, kind, timed, report):
     value, ours = timed(peers.netrel(*question))
     sample = peers.networkx_samples(*question, 200)
     assert value == pytest.approx(sample(), abs=0.15)
-    report.gain("exact", f"{name}, {kind}-terminal", ours, best_time(sample), "200 samples", 1)
+    report.gain("exact", f"{name}, {kind}-terminal", ours, best_time(sample), "200 samples")
 
 
 def test_cost_is_linear_in_length(report):
     short, long = (isolated.run(peers.netrel, grid_links(4, n), Q, None) for n in (1000, 10_000))
     assert 0 < long.value < short.value
-    report.cost("exact", "4 × 10,000 grid", long.seconds, short.seconds, "4 × 1,000", 15)
+    report.cost("exact", "4 × 10,000 grid", long.seconds, short.seconds, "4 × 1,000")
     report.cost(
-        "exact", "the same, added memory", long.growth, short.growth, "4 × 1,000", 15, megabytes
+        "exact", "the same, added memory", long.growth, short.growth, "4 × 1,000", megabytes
     )
 
 

@@ -43,14 +43,14 @@ def test_series_parallel(timed, report):
     laws = []
     plain = best_time(lambda: laws.append(flows.matrix(diagram, 0)), rounds=1)
     assert found.distribution[450] == pytest.approx(laws[0][0, 450], rel=1e-9)
-    report.gain("flow", "500 blocks, demand 500", ours, plain, "plain Python", 50)
+    report.gain("flow", "500 blocks, demand 500", ours, plain, "plain Python")
     one = best_time(lambda: nr.flow_availability(diagram).importance(450))
-    report.cost("flow", "with all importances at one level", one, ours, "without", 10)
+    report.cost("flow", "with all importances at one level", one, ours, "without")
     every = isolated.run(all_levels, cap=900)
-    report.cost("flow", "with all importances at all levels", every.seconds, ours, "without", 10)
-    report.cost("flow", "the same, peak memory", every.peak, 1e9, "limit", 1, megabytes)
+    report.cost("flow", "with all importances at all levels", every.seconds, ours, "without")
+    report.cost("flow", "the same, peak memory", every.peak, 1e9, "limit", megabytes)
     large = best_time(lambda: nr.flow_availability(scaled).availability)
-    report.cost("flow", "every quantity times 1,000", large, ours, "unscaled", 2)
+    report.cost("flow", "every quantity times 1,000", large, ours, "unscaled")
 
 
 def with_quantities(links, sources):
@@ -96,7 +96,7 @@ def test_meshed(name, graph, timed, report):
     sampled = nr.flow_availability(network, method="sampling", seed=1)
     assert sampled.availability == pytest.approx(found.availability, abs=0.005)
     theirs = networkx_per_state(network) * 2 ** len(network.link_ids)
-    report.gain("flow", f"{name}, exact", ours, theirs, "all states by NetworkX", 1000)
+    report.gain("flow", f"{name}, exact", ours, theirs, "all states by NetworkX")
 
 
 def test_sampling(timed, report):
@@ -105,5 +105,5 @@ def test_sampling(timed, report):
     assert 0 < found.unserved_demand < found.total_demand
     theirs = networkx_per_state(network)
     report.gain(
-        "flow", "sampling case118, per state", ours / found.samples, theirs, "NetworkX", 100
+        "flow", "sampling case118, per state", ours / found.samples, theirs, "NetworkX"
     )

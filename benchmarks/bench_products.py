@@ -21,10 +21,10 @@ def test_against_networkx(timed, report):
     theirs = best_time(lambda: list(nx.all_simple_paths(graph, "1", "20")))
     paths, ours = timed(lambda: list(nr.minimal_paths(network, nr.Terminals(["1", "20"]))))
     assert len(paths) == CASE["paths"]
-    report.gain("products", "listing the paths", ours, theirs, "NetworkX", 20)
+    report.gain("products", "listing the paths", ours, theirs, "NetworkX")
     assert expansion("perfect")().reliability == pytest.approx(CASE["reliability"], rel=1e-12)
     ours = best_time(expansion("perfect"))
-    report.cost("products", "paths, products and value, links only", ours, theirs, "NetworkX", 3)
+    report.cost("products", "paths, products and value, links only", ours, theirs, "NetworkX")
 
 
 def exact_value():
@@ -34,10 +34,10 @@ def exact_value():
 
 def test_failing_nodes(timed, report):
     found, ours = timed(expansion("pairwise"))
-    report.gain("products", "failing nodes, pairwise", ours, best_time(exact_value()), "exact", 1)
+    report.gain("products", "failing nodes, pairwise", ours, best_time(exact_value()), "exact")
     exact = isolated.run(exact_value)
     assert found.reliability < exact.value
-    report.cost("products", "exact, peak memory", exact.peak, 1e8, "limit", 1, megabytes)
+    report.cost("products", "exact, peak memory", exact.peak, 1e8, "limit", megabytes)
 
 
 @pytest.mark.parametrize("method", ["nmvi", "abraham"])

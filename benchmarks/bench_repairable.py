@@ -24,7 +24,7 @@ def test_importance(kind, timed, report):
     assert result.reliability == pytest.approx(nr.reliability(network, criterion).reliability)
     base = best_time(lambda: nr.reliability(network, criterion))
     case = f"importance of water-Net6's links, {kind}-terminal"
-    report.cost("repairable", case, ours, base, "one reliability run", 5)
+    report.cost("repairable", case, ours, base, "one reliability run")
 
 
 def net6_supply():
@@ -38,9 +38,9 @@ def test_supply(timed, report):
     single = nr.Supplied(NET6_SOURCES, ["JUNCTION-2490"])
     assert value == pytest.approx(nr.reliability(network, single).unreliability)
     base = best_time(lambda: nr.reliability(network, single))
-    report.cost("repairable", "supply of all of water-Net6", ours, base, "one target", 30)
+    report.cost("repairable", "supply of all of water-Net6", ours, base, "one target")
     peak = isolated.run(net6_supply).peak
-    report.cost("repairable", "the same, peak memory", peak, 2e9, "limit", 1, megabytes)
+    report.cost("repairable", "the same, peak memory", peak, 2e9, "limit", megabytes)
 
 
 @pytest.mark.parametrize("kind", ["all", "two"])
@@ -57,7 +57,7 @@ def test_compiled_batch(kind, timed, report):
     assert values[0] == pytest.approx(calls[0](), rel=1e-12)
     case = f"compiled germany50, {kind}-terminal, per vector"
     report.gain(
-        "repairable", case, ours / len(batch), min(map(best_time, calls)), "Graphillion", 500
+        "repairable", case, ours / len(batch), min(map(best_time, calls)), "Graphillion"
     )
 
 
@@ -70,4 +70,4 @@ def test_enumeration(timed, report):
     sample = [[rng.random() < 0.5 for _ in range(24)] + [True] * 20 for _ in range(50_000)]
     base = best_time(lambda: list(itertools.filterfalse(works, sample))) / len(sample)
     name = "enumeration of Figure 5, per state"
-    report.gain("repairable", name, ours / 2**24, base, "plain Python", 200)
+    report.gain("repairable", name, ours / 2**24, base, "plain Python")

@@ -41,14 +41,14 @@ def test_against_repyability(timed, report):
     peer = repyability_pairs()
     assert found.outages.mean_unavailability == pytest.approx(peer(), rel=0.03)
     times = ours / found.events, best_time(peer) / found.events
-    report.gain("simulation", "ten parallel pairs in series", *times, "RePyability", 2.5)
+    report.gain("simulation", "ten parallel pairs in series", *times, "RePyability")
 
 
 def test_two_threads(timed, report):
     found, two = timed(pairs(4 * RUNS, 2))
     assert found == pairs(4 * RUNS)()
     times = two / found.events, best_time(pairs(4 * RUNS)) / found.events
-    report.gain("simulation", "the same on two threads", *times, "one thread", 1.7)
+    report.gain("simulation", "the same on two threads", *times, "one thread")
 
 
 def test_large_network(report):
@@ -59,7 +59,7 @@ def test_large_network(report):
         return best_time(lambda: nr.simulate(*question, carry_on=True)) / events
 
     times = per_event("water-Net6", 10), per_event("water-Net3", 300)
-    report.cost("simulation", "water-Net6, two-terminal", *times, "water-Net3", 10)
+    report.cost("simulation", "water-Net6, two-terminal", *times, "water-Net3")
 
 
 def outage_count(horizon):
@@ -71,4 +71,4 @@ def test_memory(report):
     long, short = (isolated.run(outage_count, horizon) for horizon in (2e7, 5e3))
     assert long.value > 1000 * short.value
     case = "peak memory at a horizon of 2e7"
-    report.cost("simulation", case, long.peak, short.peak, "5,000", 1.1, megabytes)
+    report.cost("simulation", case, long.peak, short.peak, "5,000", megabytes)

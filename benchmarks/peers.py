@@ -1,7 +1,7 @@
 """The same question put to each tool. Each function returns the call to be measured."""
 
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 
 
 def netrel(links, q, terminals):
@@ -11,7 +11,7 @@ def netrel(links, q, terminals):
 
     def call():
         network = nr.Network(links, links=nr.Component(q=q))
-        return nr.reliability(network, criterion, method="exact").reliability
+        return nr.reliability(network, criterion, method="exact", workers=1).reliability
 
     return call
 
@@ -52,5 +52,29 @@ def networkx_samples(links, q, terminals, count):
             graph.add_edges_from([link for link in links if rng.random() >= q])
             working += nx.has_path(graph, *terminals) if terminals else nx.is_connected(graph)
         return working / count
+
+    return call
+
+
+def lazy_searches(arcs, source, target, count):
+    """A search in plain Python that draws only the arcs that it meets."""
+    leaving = defaultdict(list)
+    for u, v, data in arcs:
+        leaving[u].append((v, data["p"]))
+
+    def reaches(draw):
+        seen, waiting = {source}, [source]
+        while waiting:
+            for node, p in leaving[waiting.pop()]:
+                if node not in seen and draw() < p:
+                    if node == target:
+                        return True
+                    seen.add(node)
+                    waiting.append(node)
+        return False
+
+    def call():
+        draw = random.Random(1).random
+        return sum(reaches(draw) for _ in range(count)) / count
 
     return call

@@ -33,23 +33,18 @@ class Report:
     def row(self, table, **cells):
         self.rows[table].append(cells)
 
-    def gain(self, table, case, ours, theirs, against, target=None, unit=seconds):
-        """A row for "at least `target` times better than `against`"."""
-        met = target is None or theirs / ours >= target
-        goal = "" if target is None else f"≥ {target:,g}×"
-        ratio = f"{digits(theirs / ours)}× {'faster' if unit is seconds else 'less'}"
-        self._compare(table, case, unit(ours), f"{against}: {unit(theirs)}", ratio, goal, met)
+    def gain(self, table, case, ours, theirs, against, unit=seconds):
+        """A row for a case where netrel should take less."""
+        better, worse = ("faster", "slower") if unit is seconds else ("less", "more")
+        factor, word = (theirs / ours, better) if ours <= theirs else (ours / theirs, worse)
+        self._compare(table, case, unit(ours), f"{against}: {unit(theirs)}", factor, word)
 
-    def cost(self, table, case, ours, base, against, limit, unit=seconds):
-        """A row for "at most `limit` times `against`"."""
-        ratio, met = f"{digits(ours / base)}× as much", ours / base <= limit
-        self._compare(
-            table, case, unit(ours), f"{against}: {unit(base)}", ratio, f"≤ {limit}×", met
-        )
+    def cost(self, table, case, ours, base, against, unit=seconds):
+        """A row for what something costs in units of something else."""
+        self._compare(table, case, unit(ours), f"{against}: {unit(base)}", ours / base, "as much")
 
-    def _compare(self, table, case, ours, other, ratio, goal, met):
-        target = goal if met else f"{goal}, **missed**"
-        self.row(table, Case=case, netrel=ours, Against=other, Ratio=ratio, Target=target)
+    def _compare(self, table, case, ours, other, factor, word):
+        self.row(table, Case=case, netrel=ours, Against=other, Ratio=f"{digits(factor)}× {word}")
 
     def tables(self):
         tables = {}

@@ -61,6 +61,28 @@ class Loss(NamedTuple):
         )
 
 
+    def growth(self, up: Floats, down: Floats, flux: Floats, chance: Floats) -> Floats:
+        """A closer bound, for a frequency that was taken as one derivative of the whole.
+
+        There the repairs of the elements that are down, and the failures of the others, cancel on
+        average. Only the chance of a large deviation from that is left to bound.
+        """
+        rarer = np.minimum(up, down)
+        usable = (rarer > 1e-280) & (flux > 0)
+        bound = self.frequency(up, down, flux, chance) + np.zeros(len(chance))
+        if not usable.any():
+            return bound
+        rates = flux / np.where(usable, up * down, 1)
+        slow = usable & (rates <= 30 * np.median(rates[usable]))
+        small, others = np.clip(chance, 1e-300, 0.3), flux[~slow] @ self.given[~slow]
+        for tilt in np.array([0.5, 1.2, 3]) / rates[slow].max():
+            steps = tilt * rates[slow]
+            moment = (np.log1p(rarer[slow] * np.expm1(steps)) - rarer[slow] * steps).sum()
+            closer = small * (moment - np.log(small)) / tilt + others
+            bound = np.where(chance < 0.3, np.minimum(bound, closer), bound)
+        return bound
+
+
 class Figures(NamedTuple, Generic[_T]):
     """What an analysis reads from a circuit, and the relative error if states were dropped."""
 

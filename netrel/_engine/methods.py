@@ -88,6 +88,7 @@ class Job(NamedTuple, Generic[_T]):
     runs: float  # what that costs, in single evaluations
     bounds: Callable[[Bounder], Refinement[_T]]
     sample: Callable[[], Answer[_T]]
+    most_work: float = math.inf  # for the other methods, where sampling is known to serve
 
 
 def circuit_job(
@@ -170,7 +171,8 @@ def _automatically(instance: Instance, options: MethodOptions, job: Job[_T]) -> 
     try:
         if instance.formulation is None:
             return _exactly(_solver(instance, options.budget.for_one_method(), job.runs), job)
-        bounded = Race(instance.formulation, options.budget.for_one_method(), job).run(options.rtol)
+        budget = options.budget.for_one_method().part(work=job.most_work)
+        bounded = Race(instance.formulation, budget, job).run(options.rtol)
         if bounded.error <= max(GOOD_BOUNDS, options.rtol or 0):
             return bounded
         cause = f"{bounded.cause}, and the bounds are loose"
@@ -203,7 +205,8 @@ class Race(Generic[_T]):
         bounds = None
         try:
             with self.budget.enforced():
-                bounds = self.job.bounds(Bounder(self.formulation, self.budget.renewed()))
+                bounder = Bounder(self.formulation, self.budget.renewed(), self.budget.work / 15)
+                bounds = self.job.bounds(bounder)
                 if found := self.compete(bounds, rtol):
                     return found
         except (*EXCEEDED, TooLargeError) as error:

@@ -63,7 +63,7 @@ class Probes:
         loss = circuit.loss._replace(given=np.minimum(circuit.loss.given * self.count, 1))
         lost = np.where(self.probe >= 0, np.minimum(lost, loss.chance * self.count)[self.probe], 0)
         up, down, flux = (side[circuit.elements] for side in (self.up, self.down, self.flux))
-        moved = np.where(self.probe >= 0, loss.frequency(up, down, flux, lost), 0)
+        moved = np.where(self.probe >= 0, loss.growth(up, down, flux, lost), 0)
         # These sums are in plain arithmetic, so each term may add to their rounding. The frequency
         # is a difference of two sums, each about the smaller chance times all failures.
         rounding = loss.rounding + 2.0**-52 * circuit.tape.term_count

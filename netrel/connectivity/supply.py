@@ -12,6 +12,7 @@ from netrel._engine.methods import Answer, Instance, circuit_job
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
+from netrel._support.budget import WORK_PER_SECOND
 from netrel._support.display import Tabular
 from netrel._support.typing import Floats, Id, Indices
 from netrel._table import Table
@@ -20,7 +21,7 @@ from netrel.errors import InputError
 from netrel.network import Network, require_network
 from netrel.results import Result, mean_period
 from netrel.sampling.options import options_of
-from netrel.sampling.supply import SupplyEstimation
+from netrel.sampling.supply import SupplyEstimation, work_of
 
 __all__ = ["NodeSupply", "SupplyResult", "supply"]
 
@@ -161,6 +162,8 @@ def supply(
             return SupplyEstimation(network, roots, cycles, shares).answer(sampling, options.budget)
 
     job = circuit_job(probes.weights, probes.figures, REPLAYS, sample)
+    if options.rtol:
+        job = job._replace(most_work=WORK_PER_SECOND + work_of(network, options.rtol) / 4)
     answer = methods.answer(Instance(probes.formulation), options, job)
     sampling.warn_if_short(answer)
     found = answer.found

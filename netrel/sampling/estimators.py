@@ -85,7 +85,7 @@ class Searches:
 
 def estimator_for(core: Core, seed: int, guard: Guard) -> Connectivity | Searches | RareFailures:
     plain, split = Connectivity(core, seed), with_nodes_as_links(core)
-    if plain(PILOT, guard)[0] < OFTEN * PILOT.size:
+    if core.factor[1] + plain(PILOT, guard)[0] / PILOT.size < OFTEN:
         return RareFailures(split, seed)
     # Where searches soon die out, they cost less than drawing every link, even 512 at a time.
     best: Connectivity | Searches = plain

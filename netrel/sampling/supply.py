@@ -33,6 +33,11 @@ _LEAST_TRIALS = 256  # before their variance is believed
 _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
 
 
+def work_of(network: Network, rtol: float) -> float:
+    """About what it takes to reach a precision, in the table engine's units."""
+    return 1e4 * len(network.link_ids) * max(0.01 / max(rtol, 1e-12), 1) ** 2
+
+
 @dataclass(frozen=True)
 class _Plain:
     core: Core

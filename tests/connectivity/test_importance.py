@@ -90,4 +90,4 @@ def test_tables(tmp_path):
 def test_a_custom_criterion_past_its_limit_is_refused():
     network = nr.Network(nx.cycle_graph(26), 0.9)
     with pytest.raises(nr.TooLargeError, match="limited to 25"):
-        nr.importance(network, nr.Custom(lambda links, nodes: links.all()))
+        nr.importance(network, nr.Custom(lambda links, nodes: links.all()), method="exact")

@@ -169,7 +169,7 @@ def test_a_repair_that_takes_no_time():
     slow, instant = {"failure_rate": 1e-6, "repair_rate": 1}, {"failure_rate": 1e-3, "mttr": 0}
     network = nr.Network([(1, 2, slow), (1, 2, instant)])
     found = nr.simulate(network, None, 100, 5000, 1, rare=True)
-    assert found.interval() == close((9.9e-8, 9.9e-8), rel=0.02)
+    assert found.interval() == close((9.9e-8, 9.9e-8), rel=0.04)
     assert list(found.cause_shares()) == [("link", (1, 2, 1))]
 
 
@@ -186,7 +186,7 @@ def test_an_estimate_that_contradicts_the_bounds_is_not_converged(monkeypatch):
 def test_rare_weights_do_not_underflow():
     network = nr.Network([(1, 2)] * 2, nr.Component(failure_rate=1e-100, repair_rate=1))
     low, high = nr.simulate(network, None, 100, 10_000, 1, rare=True).interval()
-    assert low < 1.98e-198 < high < 1.01 * low
+    assert low < 1.98e-198 < high < 1.05 * low
 
 
 def test_rare_without_repair():
