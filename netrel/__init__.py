@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from netrel.flow.analysis import flow_availability
     from netrel.flow.diagram import Block, Diagram, parallel, series
     from netrel.flow.result import FlowImportance, FlowResult
-    from netrel.io.reading import read
+    from netrel.io.reading import from_pandapower, from_wntr, read
     from netrel.io.writing import write
     from netrel.sdp.analysis import disjoint_products
     from netrel.sdp.minimal import ElementSet, minimal_cuts, minimal_paths
@@ -58,7 +58,7 @@ _LATER = {
     "flow.analysis": "flow_availability",
     "flow.diagram": "Block Diagram parallel series",
     "flow.result": "FlowImportance FlowResult",
-    "io.reading": "read",
+    "io.reading": "from_pandapower from_wntr read",
     "io.writing": "write",
     "sdp.analysis": "disjoint_products",
     "sdp.minimal": "ElementSet minimal_cuts minimal_paths",
@@ -125,6 +125,8 @@ __all__ = [
     "disjoint_products",
     "factor",
     "flow_availability",
+    "from_pandapower",
+    "from_wntr",
     "get_include",
     "importance",
     "minimal_cuts",

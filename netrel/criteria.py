@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import quantities as _quantities
+from netrel._arrays.feasibility import warn_if_never_works
 from netrel._arrays.resolved import Flow, Function, Reach, ResolvedCriterion, Size
 from netrel._support import checks
 from netrel._support.typing import Flags, Id, Indices
@@ -162,7 +163,10 @@ class Custom(Criterion):
 
 
 def resolve(network: Network, criterion: object) -> ResolvedCriterion:
-    """Check a criterion against a network. None stands for AllTerminal()."""
+    """Check a criterion against a network, and warn if it can never be met.
+
+    None stands for AllTerminal().
+    """
     if criterion is None:
         criterion = AllTerminal()
     if not isinstance(criterion, Criterion):
@@ -170,7 +174,9 @@ def resolve(network: Network, criterion: object) -> ResolvedCriterion:
             f"the criterion must be one such as AllTerminal() or Terminals([s, t]), "
             f"not {criterion!r:.80}"
         )
-    return criterion._resolve(network)
+    resolved = criterion._resolve(network)
+    warn_if_never_works(network, resolved)
+    return resolved
 
 
 def prepare(network: object, criterion: object) -> tuple[Network, ResolvedCriterion]:
@@ -198,7 +204,8 @@ def node_list(name: str, nodes: Any) -> tuple[Id, ...]:
 
 
 def node_positions(network: Network, role: str, nodes: Iterable[Id]) -> Indices:
+    """Each once, though a node may be named both by its id and by its label."""
     try:
-        return np.array([network._nodes.ids.position(node) for node in nodes], np.int32)
+        return np.array(list(dict.fromkeys(map(network._nodes.ids.position, nodes))), np.int32)
     except InputError as error:
         raise type(error)(f"{role}: {error}") from None

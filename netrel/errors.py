@@ -45,3 +45,11 @@ class TooLargeError(NetrelError):
 
 class NetrelWarning(UserWarning):
     """Something that netrel had to assume, or could do only in part."""
+
+
+class NeverWorksWarning(NetrelWarning):
+    """A network that fails its criterion even with every element up."""
+
+
+class SlowRepairWarning(NetrelWarning):
+    """Plain numbers by which a repair outlasts a life, as when their units differ."""

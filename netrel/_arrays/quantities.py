@@ -71,13 +71,19 @@ def of(network: Network, resolution: float | None) -> Quantities:
 
 
 def _read(network: Network) -> Floats:
-    """A row for each name. A source without a supply, such as a reservoir, has no limit."""
+    """A row for each name.
+
+    A source without a supply, such as a reservoir, has no limit, unless its demand is negative:
+    that is how a well's inflow is written.
+    """
     attributes = [*network._links.attributes, *network._nodes.attributes]
     given = np.zeros((3, len(attributes)))
     given[0] = math.inf
     for element, found in enumerate(attributes):
         if element >= len(network.link_ids) and found.get("source") in (True,):
             given[2, element] = math.inf
+            if isinstance(demand := found.get("demand"), int | float) and demand < 0:
+                given[2, element], found = -demand, {**found, "demand": None}
         for row, name in enumerate(_NAMES):
             if found.get(name) is not None:
                 try:

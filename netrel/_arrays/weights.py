@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._model.elements import Elements
-from netrel._support.typing import Figure, Floats, Indices
+from netrel._model.failures import Failures
+from netrel._support.typing import Figure, Flags, Floats, Indices
 from netrel.components import PERFECT, Component
 from netrel.errors import InputError
 from netrel.lifetimes import Exponential, Lifetime, ScipyLaw
@@ -37,45 +38,76 @@ class Lacks(Exception):
     """What a component has instead of what is needed, and the remedy."""
 
 
-def per_component(
-    elements: Elements, analysis: str, figures: Callable[[Component], object]
-) -> list[object]:
+# The figures of all elements along the last axis, and the elements for which they hold.
+_AtOnce = Callable[[Failures], tuple[Floats, Flags]]
+_Figures = Callable[[Component], object]
+
+
+def per_component(elements: Elements, analysis: str, figures: _Figures) -> list[object]:
     """`figures` of each distinct component. A node without data is perfect."""
-    rows = []
-    for number, component in enumerate(elements.components if len(elements) else [PERFECT]):
-        try:
-            if component is None and elements.ids.kind == "link":
-                raise Lacks("no failure data", "give it p, q or rates")
-            rows.append(figures(component or PERFECT))
-        except Lacks as lack:
-            what, remedy = lack.args
-            raise InputError(
-                f"{elements.first_with(number)} has {what}, which {analysis} needs; {remedy}"
-            ) from None
-    return rows
+    if not len(elements):
+        return [figures(PERFECT)]
+    return [_of_one(elements, first, analysis, figures) for first in elements.groups[0].tolist()]
 
 
-def _tabulate(elements: Elements, analysis: str, figures: Callable[[Component], object]) -> Floats:
-    """`figures` of every element, along a new last axis."""
-    rows = np.array(per_component(elements, analysis, figures), float)
-    return np.moveaxis(rows, 0, -1).take(elements.which, axis=-1)
+def _of_one(elements: Elements, position: int, analysis: str, figures: _Figures) -> object:
+    component = elements.component(position)
+    try:
+        if component is None and elements.ids.kind == "link":
+            raise Lacks("no failure data", "give it p, q or rates")
+        return figures(component or PERFECT)
+    except Lacks as lack:
+        what, remedy = lack.args
+        raise InputError(
+            f"{elements.ids.describe(position)} has {what}, which {analysis} needs; {remedy}"
+        ) from None
 
 
-def _tabulate_all(
-    network: Network, analysis: str, figures: Callable[[Component], object]
-) -> Floats:
-    parts = [_tabulate(side, analysis, figures) for side in (network._links, network._nodes)]
-    return np.concatenate(parts, axis=-1)
+def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
+    """The figures of every element, along a new last axis.
+
+    `at_once` serves probabilities and constant rates, which may differ on every link. `figures`
+    defines the answer, and serves each distinct component of the rest.
+    """
+    if elements.uniform:
+        rows = np.array(per_component(elements, analysis, figures), float)
+        return np.moveaxis(rows, 0, -1).take(elements.which, axis=-1)
+    with np.errstate(all="ignore"):
+        table, done = at_once(elements.failures)
+    if not done.all():
+        rest = np.flatnonzero(~done)
+        firsts, which = elements.failures.take(rest).groups()
+        found = [_of_one(elements, first, analysis, figures) for first in rest[firsts].tolist()]
+        table[..., rest] = np.moveaxis(np.array(found, float), 0, -1).take(which, axis=-1)
+    return table
 
 
-def _components(network: Network) -> list[Component]:
-    return [c for c in network._links.components + network._nodes.components if c]
+def _tabulate_all(network: Network, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
+    sides = network._links, network._nodes
+    return np.concatenate([_tabulate(side, analysis, figures, at_once) for side in sides], axis=-1)
 
 
 def has_rates(network: Network) -> bool:
     """Whether the data are about time, and not just probabilities."""
-    components = _components(network)
-    return any(c.life for c in components) or all(c.p in (0, 1) for c in components)
+    sides = network._links.failures, network._nodes.failures
+    return any(data.has_life.any() for data in sides) or not any(
+        ((data.p > 0) & (data.p < 1)).any() for data in sides
+    )
+
+
+def _long_run(data: Failures) -> tuple[Floats, Flags]:
+    """Three rows: the shares of time up and down, and the frequency of failures."""
+    life, repair = 1 / data.failing, 1 / data.mending
+    cycle = life + repair
+    constant = (data.failing > 0) & (data.mending > 0) & (cycle < np.inf)
+    return np.array([life / cycle, repair / cycle, 1 / cycle]), constant
+
+
+def _steady_at_once(data: Failures) -> tuple[Floats, Flags]:
+    shares, constant = _long_run(data)
+    given = ~np.isnan(data.p)
+    alone = given & ~data.has_life & np.isnan(data.mending)
+    return np.where(given, [data.p, data.q], shares[:2]), constant | alone
 
 
 def _require_means(component: Component) -> None:
@@ -100,12 +132,12 @@ def _steady(component: Component) -> tuple[float, float]:
 
 def steady(network: Network, analysis: str) -> Weights:
     """One row: each element's p, or else its steady-state availability."""
-    return Weights(*_tabulate_all(network, analysis, _steady)[:, None])
+    return Weights(*_tabulate_all(network, analysis, _steady, _steady_at_once)[:, None])
 
 
 def steady_of(elements: Elements, analysis: str) -> Weights:
     """The same for the links or the nodes alone, as two vectors."""
-    return Weights(*_tabulate(elements, analysis, _steady))
+    return Weights(*_tabulate(elements, analysis, _steady, _steady_at_once))
 
 
 def at_times(network: Network, analysis: str, times: Floats | None) -> Weights:
@@ -126,7 +158,13 @@ def survival(network: Network, analysis: str, times: Floats) -> Weights:
             return np.full(len(times), component.p), np.full(len(times), component.q)
         return component.life._split(times)
 
-    return Weights(*_tabulate_all(network, analysis, figures))
+    def at_once(data: Failures) -> tuple[Floats, Flags]:
+        hazard, aging = np.outer(times, data.failing), data.failing > 0
+        table = np.array([np.exp(-hazard), -np.expm1(-hazard)])
+        table[..., ~aging] = np.array([data.p, data.q])[:, None, ~aging]
+        return table, aging | (~data.has_life & ~np.isnan(data.p))
+
+    return Weights(*_tabulate_all(network, analysis, figures, at_once))
 
 
 def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycles:
@@ -149,7 +187,14 @@ def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycl
         frequency = 1 / (component.life.mean + component.repair.mean)
         return [[chances[0]], [chances[1]], [frequency], [frequency]]
 
-    return Cycles(*_tabulate_all(network, analysis, figures))
+    def at_once(data: Failures) -> tuple[Floats, Flags]:
+        shares, constant = _long_run(data)
+        if times is None:
+            return shares[[0, 1, 2, 2], None], constant
+        table = np.array(transient(data.failing, data.mending, times[:, None]))
+        return table, constant & (data.mending < np.inf)
+
+    return Cycles(*_tabulate_all(network, analysis, figures, at_once))
 
 
 def cycles_or_chances(

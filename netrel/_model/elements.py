@@ -1,139 +1,84 @@
-"""The links or the nodes of a network: their ids, attributes and components."""
+"""The links or the nodes of a network: their ids, attributes and failure data."""
 
-from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from netrel._model.attributes import AttributeTable
+from netrel._model.failures import Failures
 from netrel._model.ids import Ids
+from netrel._model.stating import Data
 from netrel._support.display import plain
-from netrel._support.typing import Attributes, Flags, Indices
+from netrel._support.typing import Flags, Indices
 from netrel.components import FIELDS, Component
-from netrel.errors import InputError
 
-Data: TypeAlias = (
-    float
-    | Component
-    | Mapping[Any, float | Component]
-    | Callable[[Attributes], float | Component | None]
-    | None
-)
-
-_FIELD_SET = frozenset(FIELDS)
+__all__ = ["Data", "Elements"]
 
 
 class Elements:
-    """Ids with their attributes and components.
+    """Ids with their attributes and failure data.
 
-    Equal components are stored once, so that what follows from one is worked out once.
+    The data are columns. `components` and `which` show them as objects, each distinct one once.
     """
 
-    def __init__(self, ids: Ids, attributes: Sequence[Attributes], data: Data) -> None:
+    def __init__(self, ids: Ids, attributes: AttributeTable, failures: Failures) -> None:
         self.ids = ids
         self.attributes = attributes
-        self.components: list[Component | None]
-        self.which: Indices  # per element, its place in `components`
-        if data is None or isinstance(data, Mapping) or callable(data):
-            self._assign_each(self._overrides(data))
-        else:
-            try:
-                self.components = [_as_component(data)]
-            except InputError as error:
-                first = f" (for {ids.describe(0)} and all others)" if len(ids) else ""
-                raise InputError(f"{ids.kind}s={data!r:.80}{first}: {error}") from None
-            self.which = np.zeros(len(ids), np.int32)
+        self.failures = failures
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self.attributes)
 
     def component(self, position: int) -> Component | None:
-        return self.components[int(self.which[position])]
+        return self.failures.component(position)
+
+    @cached_property
+    def groups(self) -> tuple[Indices, Indices]:
+        return self.failures.groups()
+
+    @cached_property
+    def uniform(self) -> bool:
+        return self.failures.uniform
+
+    @cached_property
+    def components(self) -> list[Component | None]:
+        return list(map(self.component, self.groups[0].tolist()))
+
+    @property
+    def which(self) -> Indices:
+        """Per element, its place in `components`."""
+        return self.groups[1]
 
     @cached_property
     def perfect(self) -> Flags:
         """The elements that have no data, or data by which they never fail."""
-        never = [c is None or c._never_fails for c in self.components]
-        return np.array(never, bool)[self.which]
+        return self.failures.perfect
 
     @property
     def has_data(self) -> Flags:
-        return np.array([c is not None for c in self.components], bool)[self.which]
+        return self.failures.has_data
 
     def others(self) -> list[dict[str, Any]]:
         """Per element, the attributes that are not told by its id, direction and component."""
-        told = _FIELD_SET | ({"id", "directed"} if self.ids.kind == "link" else {"id"})
+        told = {*FIELDS, "id", *["directed"] * (self.ids.kind == "link")}
         return [
-            {k: v for k, v in a.items() if k not in told and v is not None} for a in self.attributes
+            {k: v for k, v in row.items() if k not in told and not _is_missing(v)}
+            for row in self.attributes
         ]
 
     def differences(self, other: "Elements") -> set[str]:
         """The attributes in which as many other elements differ, and maybe "failure data"."""
-        pairs = set(zip(self.which.tolist(), other.which.tolist(), strict=True))
-        same = all(self.components[mine] == other.components[theirs] for mine, theirs in pairs)
-        names = set() if same else {"failure data"}
-        for mine, theirs in zip(self.others(), other.others(), strict=True):
-            names.update(k for k in mine | theirs if not _alike(mine.get(k), theirs.get(k)))
+        data, theirs = self.failures, other.failures
+        same = np.array_equal(data.numbers[:4], theirs.numbers[:4], equal_nan=True)
+        names = set() if same and data.laws.tolist() == theirs.laws.tolist() else {"failure data"}
+        for first, second in zip(self.others(), other.others(), strict=True):
+            names.update(k for k in first | second if not _alike(first.get(k), second.get(k)))
         return names
 
-    def first_with(self, component_number: int) -> str:
-        """Names the first element that has a component, for a message."""
-        return self.ids.describe(int(np.argmax(self.which == component_number)))
 
-    def _overrides(self, data: Any) -> dict[int, object]:
-        if data is None:
-            return {}
-        if isinstance(data, Mapping):
-            overrides: dict[int, object] = {}
-            for name, value in data.items():
-                position = self.ids.position(name)
-                if overrides.setdefault(position, value) not in (value,):
-                    raise InputError(
-                        f"{self.ids.describe(position)} is given twice, as "
-                        f"{overrides[position]!r} and as {value!r}"
-                    )
-            return overrides
-        return {position: self._call(data, position) for position in range(len(self))}
-
-    def _call(self, function: Callable[[Attributes], object], position: int) -> object:
-        attributes = self.attributes[position]
-        try:
-            return function(dict(attributes))
-        except InputError as error:
-            raise self.ids.error(position, str(error)) from None
-        except KeyError as error:
-            raise InputError(
-                f"{self.ids.describe(position)} has no attribute {error}; it has {list(attributes)}"
-            ) from error
-
-    def _assign_each(self, overrides: dict[int, object]) -> None:
-        numbers: dict[Component | None, int] = {}
-        seen: dict[object, int] = {}  # spares building and checking equal components again
-        which = []
-        for position, attributes in enumerate(self.attributes):
-            source = overrides.get(position)
-            if source is None and not _FIELD_SET.isdisjoint(attributes):
-                source = _Fields((k, type(v), v) for k, v in attributes.items() if k in _FIELD_SET)
-            try:
-                which.append(seen[type(source), source])
-            except (KeyError, TypeError):
-                which.append(numbers.setdefault(self._build(position, source), len(numbers)))
-                seen[type(source), source] = which[-1]
-        self.components = list(numbers)
-        self.which = np.array(which, np.int32)
-
-    def _build(self, position: int, source: object) -> Component | None:
-        try:
-            if isinstance(source, _Fields):
-                fields = {name: value for name, _, value in source if value is not None}
-                return Component(**fields) if fields else None
-            return None if source is None else _as_component(source)
-        except InputError as error:
-            raise self.ids.error(position, str(error)) from None
-
-
-class _Fields(tuple[tuple[str, type, Any], ...]):
-    """The attributes that describe a component, as (name, type, value): True equals 1."""
+def _is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and value != value)
 
 
 def _alike(first: Any, second: Any) -> bool:
@@ -143,7 +88,3 @@ def _alike(first: Any, second: Any) -> bool:
     ):
         return bool(plain(first) == plain(second))
     return bool(first == second or (first != first and second != second))
-
-
-def _as_component(value: Any) -> Component:
-    return value if isinstance(value, Component) else Component(p=value)

@@ -29,7 +29,11 @@ def label_text(cell: str) -> str:
 def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerows(map(cell_text, row) for row in rows)
+    quoting = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for row in rows:
+        cells = list(map(cell_text, row))
+        # A line that starts with a bare # is a comment.
+        (quoting if cells and cells[0].startswith("#") else writer).writerow(cells)
     return text.getvalue()
 
 

@@ -8,15 +8,16 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 import netrel
-from netrel.cli import analyses, expressions, info, options, output, pictures
+from netrel.cli import analyses, convert, expressions, info, options, output, pictures
 from netrel.errors import NetrelError, NetrelWarning
 
 __all__ = ["main"]
 
-COMMANDS = (*analyses.COMMANDS, *expressions.COMMANDS, info.COMMAND)
+COMMANDS = (*analyses.COMMANDS, *expressions.COMMANDS, info.COMMAND, convert.COMMAND)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,22 +42,39 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # an abbreviation would break when an option is added
         )
-        for add_options in (*command.options, options.add_network):
+        for add_options in filter(
+            None, (*command.options, options.add_network, command.after_file)
+        ):
             add_options(sub)
         output.add_options(sub, plots=command.draw is not None)
         sub.set_defaults(command=command, plot=None)
     return parser
 
 
-def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"netrel: warning: {message}", file=sys.stderr)
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    # argparse gives up on an optional positional argument once an option has come between.
+    if len(rest) == 1 and rest[0][:1] != "-" and getattr(arguments, "target", "") is None:
+        arguments.target = rest.pop()
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments
+
+
+def _print_warning(said: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    if str(message) not in said:
+        said.add(str(message))
+        print(f"netrel: warning: {options.as_flags(str(message))}", file=sys.stderr)
 
 
 def _run(arguments: argparse.Namespace) -> None:
     figure = arguments.plot and pictures.blank(arguments.plot)
-    network = options.network(arguments)
+    network = arguments.command.read(arguments)
+    options.in_time_unit(arguments, network.time_unit)
     result = arguments.command.run(network, arguments)
-    output.write(result, arguments)
+    if result is not None:
+        output.write(result, arguments, network.time_unit)
     sys.stdout.flush()
     if arguments.plot:
         arguments.command.draw(figure, network, result)
@@ -65,11 +83,11 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 1 after an error, or 130 after Ctrl-C."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parse(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", NetrelWarning)
-            warnings.showwarning = _print_warning
+            warnings.showwarning = partial(_print_warning, set())
             _run(arguments)
     except NetrelError as error:
         print(f"netrel: error: {options.as_flags(str(error))}", file=sys.stderr)

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from netrel.cli.options import network
 from netrel.network import Network
 from netrel.results import Result
 
@@ -13,5 +14,7 @@ class Command(NamedTuple):
     summary: str
     example: str
     options: tuple[Callable[[ArgumentParser], None], ...]
-    run: Callable[[Network, Namespace], Result]
+    run: Callable[[Network, Namespace], Result | None]
     draw: Callable[[Any, Network, Any], None] | None = None  # a figure, the network, the result
+    read: Callable[[Namespace], Network] = network
+    after_file: Callable[[ArgumentParser], None] | None = None  # adds further positional arguments

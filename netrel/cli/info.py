@@ -1,29 +1,49 @@
 """The command that describes a file."""
 
+import os
+import warnings
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 
 from netrel._arrays import weights as _weights
+from netrel._arrays.feasibility import why_never_works
 from netrel._arrays.weights import Weights
 from netrel._core.base import pruning
 from netrel._engine.forecast import forecast
 from netrel._engine.methods import MethodOptions
 from netrel._model.elements import Elements
 from netrel._model.ids import label
+from netrel._model.topology import opposite_pairs
 from netrel._support.display import aligned
+from netrel._support.notices import warn
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.criteria import prepare
-from netrel.errors import InputError
+from netrel.errors import InputError, NeverWorksWarning
+from netrel.io.loading import Loaded, load_file
 from netrel.network import Network
 from netrel.results import Result
 
 
+def _read(arguments: Namespace) -> Network:
+    """If only the failure data are at fault, the rest is still worth describing."""
+    arguments.fault = None
+    try:
+        arguments.loaded = load_file(arguments.file, options.request(arguments))
+    except InputError as error:
+        arguments.loaded = load_file(arguments.file, options.request(arguments, failure_data=False))
+        arguments.fault = options.as_flags(str(error))
+        warn(f"the failure data are left out: {error}")
+    network: Network = arguments.loaded.network
+    return network
+
+
 def _info(network: Network, arguments: Namespace) -> Result:
-    network, resolved = prepare(network, options.criterion(network, arguments))
+    with warnings.catch_warnings(action="ignore", category=NeverWorksWarning):
+        network, resolved = prepare(network, options.criterion(network, arguments))
     links, nodes = network._links, network._nodes
     leaders = pruning.leaders(len(nodes), network._tails, network._heads)
     budget = MethodOptions("auto", None, **options.budget(arguments)).budget
@@ -40,9 +60,44 @@ def _info(network: Network, arguments: Namespace) -> Result:
         "nodes_without_rates": _some(nodes, _without_rates(nodes)),
         "width": width,
         "method": method,
+        "parallel_links": _parallel(network),
+        "opposite_links": opposite_pairs(network._tails, network._heads).shape[1],
     }
+    cause = why_never_works(network, resolved)
+    notes = {
+        "time_unit": network.time_unit,
+        "never_works": cause and options.as_flags(cause),
+        "failure_data_error": arguments.fault,
+    }
+    columns, remarks = _columns(arguments.loaded), arguments.loaded.remarks
     shown = [(name, _summary(value)) for name, value in facts.items()]
-    return Listed(facts, [*zip(*shown, strict=True)], lambda _: aligned(shown))
+    said = [*((k, v) for k, v in notes.items() if v), *(("remark", text) for text in remarks)]
+    listed = (
+        [list(columns[0]), *([v or "" for v in row.values()] for row in columns)] if columns else []
+    )
+    text = f"{aligned([*shown, *said])}\n\n{aligned(listed)}".rstrip()
+    fields = facts | notes | {"columns": columns, "remarks": remarks}
+    return Listed(fields, [*zip(*shown, *notes.items(), strict=True)], lambda _: text)
+
+
+def _parallel(network: Network) -> int:
+    """The links beyond the first that lead the same way between two nodes."""
+    groups, _ = network._topology.rivals()
+    return len(groups) - len(np.unique(groups))
+
+
+def _columns(loaded: Loaded) -> list[dict[str, Any]]:
+    """How each column was read."""
+    return [
+        {
+            "column": column.header or f"column {column.index + 1}",
+            "read_as": column.name if column.known else "attribute",
+            "unit": column.unit,
+            "file": os.path.basename(str(origin.place)),
+        }
+        for origin in loaded.origins
+        for column in origin.columns
+    ]
 
 
 def _chances(network: Network) -> Weights | None:
@@ -54,8 +109,8 @@ def _chances(network: Network) -> Weights | None:
 
 def _without_rates(elements: Elements) -> Any:
     """Those that can fail, and lack a time to failure or to repair."""
-    lacks = [c is not None and None in (c.life, c.repair) for c in elements.components]
-    return np.array(lacks, bool)[elements.which] & ~elements.perfect
+    data = elements.failures
+    return (~data.has_life | np.isnan(data.mending)) & ~elements.perfect
 
 
 def _some(elements: Elements, flags: Any) -> list[Any]:
@@ -71,9 +126,10 @@ def _summary(value: Any) -> Any:
 
 COMMAND = Command(
     "info",
-    "the network's size, width and missing data, and the method that would be used",
+    "how the file is read: size, width, missing data, and the method that would be used",
     "netrel info mains.inp --plot mains.png",
     (options.add_criterion, options.add_budget),
     _info,
     pictures.layout,
+    _read,
 )

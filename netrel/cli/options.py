@@ -1,18 +1,19 @@
 """The options that commands share."""
 
 import argparse
-import unicodedata
+import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from functools import partial
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 import netrel
-from netrel._model.ids import label
+from netrel._laws import split_law
+from netrel._support import units
 from netrel._support.extras import require
+from netrel._tables.cells import read_number, split_unit
 from netrel.errors import InputError
-from netrel.io.cells import Numbers, read_law
-from netrel.io.reading import FORMATS
+from netrel.io.formats import FORMATS
+from netrel.io.loading import FURTHER, Request, load_file
 
 _T = TypeVar("_T")
 _SCALES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -28,7 +29,20 @@ def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
     return convert
 
 
-number = _argument(Numbers((), None, "."))
+number = _argument(read_number)
+
+
+@_argument
+def quantity(text: str) -> float | units.Quantity:
+    """A number, which may have a unit. `in_time_unit` converts those that are times."""
+    digits, unit = split_unit(text.strip())
+    return units.Quantity(read_number(digits), unit) if unit else read_number(digits)
+
+
+@_argument
+def _law(text: str) -> object:
+    found = split_law(text)
+    return found if found.unit else found.value
 
 
 @_argument
@@ -49,12 +63,12 @@ def _pair(text: str) -> tuple[str, str]:
 _COMPONENT: dict[str, tuple[Callable[[str], object], str, str]] = {
     "p": (number, "P", "probability of working"),
     "q": (number, "Q", "probability of not working"),
-    "failure_rate": (number, "RATE", "failures per unit of time"),
-    "repair_rate": (number, "RATE", "repairs per unit of time"),
-    "mttf": (number, "TIME", "mean time to failure"),
-    "mttr": (number, "TIME", "mean time to repair"),
-    "life": (_argument(read_law), "LAW", "law of the time to failure, as 'Weibull(1.9, 150)'"),
-    "repair": (_argument(read_law), "LAW", "law of the time to repair"),
+    "failure_rate": (quantity, "RATE", "failures per time, as 0.1, 2/year or 0.2/km/year"),
+    "repair_rate": (quantity, "RATE", "repairs per unit of time"),
+    "mttf": (quantity, "TIME", "mean time to failure"),
+    "mttr": (quantity, "TIME", "mean time to repair, as 0.001 or 8h"),
+    "life": (_law, "LAW", "law of the time to failure, as 'Weibull(1.9, 150)'"),
+    "repair": (_law, "LAW", "law of the time to repair"),
 }
 
 
@@ -63,44 +77,76 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     data = parser.add_argument_group(
         "failure data",
         "These replace what the file says, for all links. Each has a twin for all nodes,\n"
-        "such as --node-p.",
+        "such as --node-p. Plain numbers are all in one unit of time.",
     )
     for field, (convert, metavar, text) in _COMPONENT.items():
         flag = field.replace("_", "-")
         data.add_argument(f"--link-{flag}", type=convert, metavar=metavar, help=text)
         data.add_argument(f"--node-{flag}", type=convert, help=argparse.SUPPRESS)
-    add = parser.add_argument_group("reading the file").add_argument
-    add("--format", choices=FORMATS, help="if the suffix does not tell")
+    add = parser.add_argument_group("further tables").add_argument
+    with suppress(argparse.ArgumentError):  # 'spectrum' has its own --rates, and needs no data
+        add("--rates", dest="rates_file", metavar="FILE", help="failure data by type or size")
+    add("--link-file", metavar="FILE", help="more columns for the links, by id")
+    add("--node-file", metavar="FILE", help="more columns for the nodes, by id")
+    group = parser.add_argument_group("reading the file")
+    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--format", choices=FORMATS, help="if neither the contents nor the suffix tell")
     add("--encoding", help="if it is neither Unicode nor Windows-1252")
-    add("--directed", action="store_true", default=None, help="make every link one-way")
-    add("--node-file", metavar="FILE", help="a table of nodes")
+    either("--directed", action="store_true", default=None, help="make every link one-way")
+    either("--undirected", action="store_false", dest="directed", default=None, help="or two-way")
+    yes_or_no = argparse.BooleanOptionalAction
+    add("--merge-opposite", action=yes_or_no, help="one link for two rows that are opposite")
+    add("--header", action=yes_or_no, help="whether an edge list's first row is no link")
     pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
     add("--column", metavar="FIELD=HEADER", help="which column holds a field", **pairs)
     add("--node-column", metavar="FIELD=HEADER", help="likewise in the table of nodes", **pairs)
-    add("--unit", metavar="FIELD=UNIT", help="a column's unit of time, as mttr=hour", **pairs)
+    add("--unit", metavar="FIELD=UNIT", help="a column's unit, as mttr=hour or length=km", **pairs)
     add("--time-unit", metavar="UNIT", help="the unit of the results")
     add("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
     add("--skip-closed", action="store_true", help="EPANET: leave out closed links")
-    add("--one-way", action="store_true", help="EPANET: pumps and check valves are one-way")
+    add("--one-way", action="store_true", help="EPANET: pumps and some valves are one-way")
 
 
-def network(arguments: argparse.Namespace) -> netrel.Network:
-    return netrel.read(
-        arguments.file,
-        _component("link", arguments),
-        _component("node", arguments),
+def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Request:
+    files = vars(arguments) | {"rates": getattr(arguments, "rates_file", None)}
+    return Request(
+        _component("link", arguments) if failure_data else None,
+        _component("node", arguments) if failure_data else None,
         arguments.directed,
+        {name: files[name] for name in FURTHER},
+        arguments.time_unit,
         format=arguments.format,
         encoding=arguments.encoding,
         columns={field: header or None for field, header in arguments.column},
-        node_file=arguments.node_file,
         node_columns={field: header or None for field, header in arguments.node_column},
         units=dict(arguments.unit),
-        time_unit=arguments.time_unit,
         decimal=arguments.decimal,
+        header=arguments.header,
+        merge_opposite=arguments.merge_opposite,
         skip_closed=arguments.skip_closed,
         one_way=arguments.one_way,
+        failure_data=failure_data,
     )
+
+
+def network(arguments: argparse.Namespace) -> netrel.Network:
+    return load_file(arguments.file, request(arguments)).network
+
+
+def in_time_unit(arguments: argparse.Namespace, unit: str | None) -> None:
+    """Turn the times that have units, such as --time 30d, into numbers in the network's."""
+
+    def convert(flag: str, time: Any) -> Any:
+        if not isinstance(time, units.Quantity):
+            return [convert(flag, each) for each in time] if isinstance(time, list) else time
+        if unit is None:
+            raise InputError(
+                f"--{flag} has a unit, but the failure data have none; give them units"
+            )
+        return time.value * units.ratio(units.of_time(time.unit), unit)
+
+    for name in vars(arguments).keys() & {"time", "horizon"}:
+        setattr(arguments, name, convert(name, getattr(arguments, name)))
 
 
 def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | None:
@@ -149,12 +195,9 @@ def criterion(network: netrel.Network, arguments: argparse.Namespace) -> netrel.
 
 
 def _nodes(network: netrel.Network, names: list[str] | None) -> Any:
-    """Nodes are named as they look: JSON has ids that are no text, and accents have two codings."""
-    find, look = network._nodes.ids.find, partial(unicodedata.normalize, "NFC")
-    if not names or None not in map(find, names):
-        return names
-    known = {look(label(node)): node for node in network.node_ids}
-    return [known.get(look(name), name) if find(name) is None else name for name in names]
+    """Nodes are named as their ids or labels look."""
+    found = [(network._nodes.ids.find_typed(name), name) for name in names or ()]
+    return names and [name if at is None else network.node_ids[at] for at, name in found]
 
 
 def sources(network: netrel.Network, arguments: argparse.Namespace) -> Any:
@@ -168,7 +211,9 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 
 def add_times(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--time", "-t", nargs="+", type=number, metavar="T", help="at these times")
+    parser.add_argument(
+        "--time", "-t", nargs="+", type=quantity, metavar="T", help="at these times"
+    )
 
 
 def times(arguments: argparse.Namespace) -> Any:
@@ -226,6 +271,15 @@ _FLAGS = {
     "give the decimal mark": "give --decimal",
     "reliability at a time t": "reliability at a --time",
     "method='sampling'": "--method sampling",
+    "directed=False": "--undirected",
+    "directed=True": "--directed",
+    "merge_opposite=True": "--merge-opposite",
+    "merge_opposite=False": "--no-merge-opposite",
+    "header=True": "--header",
+    "header=False": "--no-header",
+    "with rates=": "with --rates",
+    "link_file=": "--link-file",
+    "node_file=": "--node-file",
 }
 
 
@@ -233,4 +287,5 @@ def as_flags(message: str) -> str:
     """Reword the library's advice for the command line, on one line."""
     for words, flag in _FLAGS.items():
         message = message.replace(words, flag)
+    message = re.sub(r"units=\{'(\w+)': '([^']*)'\}", r"--unit \1=\2", message)
     return " ".join(message.splitlines())

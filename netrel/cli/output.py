@@ -3,14 +3,18 @@
 import argparse
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from netrel._support.display import PREVIEW_ROWS, Tabular
+from netrel._support import units
+from netrel._support.display import PREVIEW_ROWS, Tabular, aligned
 from netrel.results import Result, with_ends_apart
+
+_TIMED = ("reliability", "availability", "importance", "supply", "simulate", "flow")
 
 
 def add_options(parser: argparse.ArgumentParser, *, plots: bool) -> None:
@@ -35,14 +39,45 @@ def _row_count(text: str) -> int | None:
     return None if text == "all" else int(text)
 
 
-def write(result: Result, arguments: argparse.Namespace) -> None:
+def write(result: Result, arguments: argparse.Namespace, time_unit: str | None) -> None:
     sys.set_int_max_str_digits(0)  # a spectrum's counts have thousands of digits
+    more = _about_time(result, time_unit) if arguments.command.name in _TIMED else {}
     if arguments.json:
-        print(json.dumps(_strict(result.to_dict()), indent=2, default=str))
+        print(json.dumps(_strict(result.to_dict() | more), indent=2, default=str))
     elif arguments.csv:
-        sys.stdout.write((result if isinstance(result, Tabular) else _Figures(result)).to_csv())
+        _print((result if isinstance(result, Tabular) else _Figures(result)).to_csv(), "utf-8")
     else:
-        print(result._report(arguments.top))
+        _print(_with_figures(result._report(arguments.top), more) + "\n", None)
+
+
+def _about_time(result: Result, time_unit: str | None) -> dict[str, Any]:
+    """SAIDI is a share of time, and is usually quoted in hours a year."""
+    if time_unit is None:
+        return {}
+    saidi = getattr(result, "saidi", None)
+    hours = {} if saidi is None else {"saidi_hours": saidi * units.ratio("year", "hour")}
+    return hours | {"time_unit": time_unit}
+
+
+def _with_figures(report: str, more: dict[str, Any]) -> str:
+    """They join the figures at the top, or else stand above the table."""
+    if not more:
+        return report
+    top, gap, rest = report.partition("\n\n")
+    rows = [re.split("  +", line) for line in top.split("\n")]
+    if all(len(row) == 2 for row in rows):
+        return aligned([*rows, *more.items()]) + gap + rest
+    return f"{aligned(list(more.items()))}\n\n{report}"
+
+
+def _print(text: str, encoding: str | None) -> None:
+    """A table is UTF-8 wherever it goes. Other text shows what the terminal lacks as escapes."""
+    own = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if encoding and not text.isascii() and hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
+    else:
+        sys.stdout.write(text.encode(own, "backslashreplace").decode(own))
 
 
 def _strict(value: Any) -> Any:
@@ -51,7 +86,9 @@ def _strict(value: Any) -> Any:
         return {name: _strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    return "Infinity" if isinstance(value, float) and value == math.inf else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value
 
 
 class Listed(Tabular, Result):

@@ -1,28 +1,18 @@
-"""Chooses a reader and makes the network."""
+"""Networks from files, and from the models of other packages."""
 
 import os
-import re
-from collections.abc import Collection, Mapping
-from pathlib import Path
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 from netrel._model.elements import Data
-from netrel._support import checks
-from netrel.errors import ElementError, InputError
-from netrel.io.epanet import read_epanet
-from netrel.io.gml import read_gml
-from netrel.io.graphml import read_graphml
-from netrel.io.nodelink import read_node_link
-from netrel.io.source import Source
-from netrel.io.tables import TableOptions, read_tables
-from netrel.io.text import problem
+from netrel.io.loading import Request, load, load_file
+from netrel.io.models.power import read_pandapower
+from netrel.io.models.water import read_wntr
 from netrel.network import Network
 
-__all__ = ["read"]
+__all__ = ["from_pandapower", "from_wntr", "read"]
 
-_BY_SUFFIX = {".inp": "epanet", ".gml": "gml", ".graphml": "graphml", ".xml": "graphml"}
-_BY_SUFFIX[".json"] = "json"
-_AS_TABLES = {"table": read_tables, "gml": read_gml, "graphml": read_graphml}
-FORMATS = (*_AS_TABLES, "json", "epanet")
+_TableFile: TypeAlias = str | os.PathLike[str] | Any | None  # or a DataFrame
 
 
 def read(
@@ -34,15 +24,19 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     columns: Mapping[str, str | None] | None = None,
-    node_file: str | os.PathLike[str] | None = None,
+    node_file: _TableFile = None,
     node_columns: Mapping[str, str | None] | None = None,
     units: Mapping[str, str] | None = None,
     time_unit: str | None = None,
     decimal: str | None = None,
     skip_closed: bool = False,
     one_way: bool = False,
+    rates: _TableFile = None,
+    link_file: _TableFile = None,
+    header: bool | None = None,
+    merge_opposite: bool | None = None,
 ) -> Network:
-    """Read a network from a table of links, an edge list, GraphML, GML, JSON or EPANET input.
+    """Read a table of links, an edge list, a workbook, GraphML, GML, JSON, EPANET or MATPOWER.
 
     Ids stay strings, as typed, except in JSON. ``docs/formats.md`` describes the formats.
 
@@ -50,63 +44,95 @@ def read(
     ----------
     path
     links, nodes, directed
-        As for `Network`; they win over the file.
+        As for `Network`; they win over all files.
     format
-        ``"table"``, ``"graphml"``, ``"gml"``, ``"json"`` or ``"epanet"``; by default the file's
-        suffix decides. The options for tables serve GraphML and GML too, except `node_file`.
+        ``"table"``, ``"xlsx"``, ``"graphml"``, ``"gml"``, ``"json"``, ``"epanet"`` or
+        ``"matpower"``; by default the contents decide, or else the suffix.
     encoding
         Needed only for a code page other than Windows-1252.
     columns, node_columns
-        Tables: from a field to the header that holds it, or to None if no column does.
-    node_file
-        Tables: a second table, with a row per node.
+        From a field to the header that holds it, or to None if no column does. They serve tables,
+        GraphML and GML.
+    rates
+        A table of failure data by type, material, a range of diameters or any other attribute.
+        The first row that matches a link holds. Like the next two, it is a path or a DataFrame.
+    link_file, node_file
+        Tables that add columns by id. Their failure data win over `rates`.
     units
-        Tables: from a field or a header to its unit of time, such as ``{"mttr": "hour"}``.
+        From a field or a header to its unit, such as ``{"mttr": "hour", "length": "km"}``.
     time_unit
-        Tables: the unit of all results; by default that of the times to failure.
+        The unit of all results; by default that of the times to failure.
     decimal
-        Tables: the decimal mark, where the file leaves it in doubt.
+        The decimal mark, where the file leaves it in doubt.
+    header
+        Whether the first row of an edge list is no link, but has counts or names.
+    merge_opposite
+        True makes one two-way link of a link and one that is listed the other way round. False
+        keeps both without a warning.
     skip_closed
         EPANET: leave out the links that are closed at the start.
     one_way
-        EPANET: make pumps and check valves one-way.
+        EPANET: make pumps, check valves, and valves that reduce or sustain pressure one-way.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read takes the path of a file, not {type(path).__name__}")
-    file = Path(path)
-    kind = format_of(file) if format is None else format
-    checks.choice("format", kind, FORMATS)
-    second = None if node_file is None else Path(node_file)
-    options = TableOptions(columns, second, node_columns, units, time_unit, decimal)
-    _refuse_options(kind, _AS_TABLES, vars(options))
-    _refuse_options(kind, ["table"], {"node_file": node_file})
-    _refuse_options(kind, ["epanet"], {"skip_closed": skip_closed, "one_way": one_way})
-    if kind == "epanet":
-        source = read_epanet(file, encoding, skip_closed=skip_closed, one_way=one_way)
-    elif kind == "json":
-        source = read_node_link(file, encoding)
-    else:
-        source = _AS_TABLES[kind](file, encoding, options)
-    try:
-        return Network(source.listing, links, nodes, directed)
-    except ElementError as error:
-        raise _located(error, source, file) from None
+    request = Request(
+        links,
+        nodes,
+        directed,
+        {"node_file": node_file, "link_file": link_file, "rates": rates},
+        time_unit,
+        format=format,
+        encoding=encoding,
+        columns=columns,
+        node_columns=node_columns,
+        units=units,
+        decimal=decimal,
+        header=header,
+        merge_opposite=merge_opposite,
+        skip_closed=skip_closed,
+        one_way=one_way,
+    )
+    return load_file(path, request).network
 
 
-def format_of(path: Path) -> str:
-    return _BY_SUFFIX.get(path.suffix.lower(), "table")
+def from_pandapower(
+    case: Any,
+    links: Data = None,
+    nodes: Data = None,
+    *,
+    rates: _TableFile = None,
+    link_file: _TableFile = None,
+    node_file: _TableFile = None,
+    time_unit: str | None = None,
+) -> Network:
+    """A pandapower network as it is switched, with its loads, sources, lengths and coordinates.
+
+    Nodes have the buses' indices, and links ids such as ``("line", 3)``. The sources are the
+    external grids and the slack generators. A transformer of three windings fails as one element:
+    it is a node, such as ``"trafo3w 0"``, that takes the data given to the link ``("trafo3w", 0)``.
+    The other arguments are those of `read`.
+    """
+    further = {"node_file": node_file, "link_file": link_file, "rates": rates}
+    request = Request(links, nodes, None, further, time_unit)
+    return load(read_pandapower(case), request, request.table_options()).network
 
 
-def _refuse_options(kind: str, owners: Collection[str], options: Mapping[str, object]) -> None:
-    for name, value in options.items():
-        if value and kind not in owners:
-            owner = next(iter(owners))
-            raise InputError(f"{name} is an option of the {owner} format, and this is {kind}")
+def from_wntr(
+    model: Any,
+    links: Data = None,
+    nodes: Data = None,
+    *,
+    rates: _TableFile = None,
+    link_file: _TableFile = None,
+    node_file: _TableFile = None,
+    time_unit: str | None = None,
+    skip_closed: bool = False,
+    one_way: bool = False,
+) -> Network:
+    """A WaterNetworkModel of WNTR, with the attributes of an EPANET file, in WNTR's SI units.
 
-
-def _located(error: ElementError, source: Source, file: Path) -> InputError:
-    origin = source.origins.get(error.kind)
-    if origin is None or error.position >= len(origin.lines):
-        return problem(file, None, error)
-    field = re.split("[ =]", str(error).rpartition(": ")[2])[0]
-    return problem(origin.path, origin.lines[error.position], error, origin.columns.get(field))
+    The other arguments are those of `read`.
+    """
+    source = read_wntr(model, skip_closed=skip_closed, one_way=one_way)
+    further = {"node_file": node_file, "link_file": link_file, "rates": rates}
+    request = Request(links, nodes, None, further, time_unit)
+    return load(source, request, request.table_options()).network

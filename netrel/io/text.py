@@ -2,11 +2,12 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
 from netrel._support.budget import format_bytes
-from netrel.errors import FileError, InputError, MissingFileError, NetrelWarning
+from netrel._support.notices import warn
+from netrel._tables.source import problem
+from netrel.errors import FileError, MissingFileError
 
 MAX_FILE_BYTES = 500_000_000
 
@@ -17,17 +18,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts like UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")  # zip and xlsx, gzip, xls
-
-
-def problem(path: Path, line: int | None, cause: object, column: str | None = None) -> InputError:
-    """An error that says where in a file it lies."""
-    place = "" if line is None else f", line {line}"
-    return InputError(f"{path}{place}{f', column {column}' if column else ''}: {cause}")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, NetrelWarning, stacklevel=2)
+_DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,40})""")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -41,26 +32,28 @@ def read_bytes(path: Path) -> bytes:
         raise FileError(f"{path}: {error.strerror or error}") from None
     if too_long or len(data) > MAX_FILE_BYTES:
         raise problem(path, None, f"the file is over the limit of {format_bytes(MAX_FILE_BYTES)}")
-    if data.startswith(_PACKED):
-        raise problem(path, None, "this is a workbook or an archive; save it as CSV, or unpack it")
     return data
 
 
-def read_text(path: Path, encoding: str | None, declared: re.Pattern[bytes] | None = None) -> str:
+def text_of(path: Path, data: bytes, encoding: str | None) -> str:
     """The text with plain line ends.
 
     Unless an encoding is given, a byte-order mark decides it, or a declaration at the start.
     """
-    data = read_bytes(path)
-    if encoding is None and declared is not None and (found := declared.match(data)):
+    if encoding is None and (found := _DECLARED.match(data)):
         # If the declaration could be read as single bytes, it cannot be right about wider ones.
         encoding = None if re.match(rb"(?i)utf-?(16|32)", found[1]) else found[1].decode()
     text = decode(path, data, encoding).lstrip("\ufeff").rstrip("\x1a")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise problem(path, line, "this is not a text file, or its encoding has to be given")
-    if not text.strip():
+        start = text.index("\0")
+        # Zeros at the end may stand for lost rows, unless the file has said that it is over.
+        if not re.search(r"(?im)^[ \t]*\[END\]", text[:start]):
+            line = text.count("\n", 0, start) + 1
+            raise problem(path, line, "this is not a text file, or its encoding has to be given")
+        text = text[:start]
+    if not text or text.isspace():
         raise problem(path, None, "the file is empty")
     return text
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -10,21 +11,29 @@ from typing import Any
 
 import numpy as np
 
+from netrel._model import export
 from netrel._model.elements import Elements
-from netrel._model.topology import LinkIds, Listing, Topology
-from netrel._support import checks
+from netrel._model.export import Record
+from netrel._model.graphs import topology_of
+from netrel._model.topology import LinkIds, Listing
+from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
-from netrel.components import Component
+from netrel._support.notices import warn
+from netrel._tables.columns import simplify
+from netrel._tables.doubts import listed_both_ways
+from netrel.components import LAWS, LIVES, RATES, REPAIRS
 from netrel.errors import InputError, NetrelWarning
-from netrel.io.nodelink import FORMAT
-from netrel.io.reading import format_of, read
-from netrel.lifetimes import Exponential, ScipyLaw
+from netrel.io.formats import format_of
+from netrel.io.graphs.nodelink import FORMAT, STRING
+from netrel.io.reading import read
+from netrel.lifetimes import ScipyLaw
 from netrel.network import Network, require_network
 
 __all__ = ["write"]
 
-_Record = dict[str, Any]
 _ESSENTIAL = {"capacity", "demand", "supply", "failure data"}
+# JSON has no words for these. Parsers take a number beyond all floats for infinity.
+_NOT_FINITE = {"Infinity": "1e999", "NaN": "null"}
 
 
 def write(network: Network, path: str | os.PathLike[str], *, format: str | None = None) -> None:
@@ -43,46 +52,44 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"write takes the path of a file, not {type(path).__name__}")
     kind = checks.choice("the format to write", format or format_of(Path(path)), ("table", "json"))
-    links, nodes = _links(network), _records(network._nodes)
-    if kind == "json":
-        text = _json(network, links, nodes)
-    else:
-        text = _table(network, links, nodes, "\t" if Path(path).suffix.lower() == ".tsv" else ",")
+    delimiter = "\t" if Path(path).suffix.lower() == ".tsv" else ","
+    text = _json(network) if kind == "json" else csv_text(table_rows(network), delimiter)
     # The mark tells a spreadsheet that the text is UTF-8.
     encoding = "utf-8" if text.isascii() or kind == "json" else "utf-8-sig"
     check = partial(_check, network, Path(path), kind)
     write_whole(path, text.encode(encoding, "backslashreplace"), check)
 
 
-def _component_fields(component: Component | None) -> _Record:
-    """The fewest that give it again."""
-    if component is None:
-        return {}
-    fields: _Record = {}
-    if component.p is not None and component.q is not None:
-        by_p, by_q = 1 - component.p == component.q, 1 - component.q == component.p
-        fields |= {"p": component.p} if by_p or not by_q else {}
-        fields |= {} if by_p else {"q": component.q}
-    for law, rate, name in (
-        (component.life, "failure_rate", "life"),
-        (component.repair, "repair_rate", "repair"),
-    ):
-        if isinstance(law, ScipyLaw) and not law.standard:
-            raise InputError(f"the law {law} is not one that SciPy knows by name")
-        if law is not None:
-            fields |= {rate: law.rate} if isinstance(law, Exponential) else {name: repr(law)}
-    return fields
+def _records(elements: Elements, unit: str | None) -> list[Record]:
+    """With laws as text, and with a rate per length as it was stated."""
+    records = export.records(elements)
+    for record, per_km in zip(records, elements.failures.per_km.tolist(), strict=True):
+        if per_km >= 0:
+            record["failure_rate"] = f"{per_km}/km/{unit}"
+        for name in record.keys() & LAWS:
+            law = record[name]
+            if isinstance(law, ScipyLaw) and not law.standard:
+                raise InputError(f"the law {law} is not one that SciPy knows by name")
+            record[name] = repr(law)
+    return records
 
 
-def _records(elements: Elements) -> list[_Record]:
-    fields = list(map(_component_fields, elements.components))
-    return [fields[n] | other for n, other in zip(elements.which, elements.others(), strict=True)]
+def _leaves_doubt(network: Network) -> bool:
+    """Whether a reader of a table would wonder if the links are two-way."""
+    attributes = network._links.attributes
+    for name in attributes.names:
+        simple = simplify(str(name))
+        if simple == "oneway" or (
+            simple == "type" and "directed" in {str(v).lower() for v in attributes.column(name)}
+        ):
+            return True
+    return listed_both_ways(network._tails, network._heads, network._one_way) is not None
 
 
-def _links(network: Network) -> list[_Record]:
-    links = _records(network._links)
+def _links(network: Network, *, directions: bool) -> list[Record]:
+    links = _records(network._links, network.time_unit)
     ids: tuple[Any, ...] = network.link_ids
-    if network.directed:
+    if directions:
         for link, one_way in zip(links, network._one_way.tolist(), strict=True):
             link["directed"] = one_way
     if not _has_own_ids(network):
@@ -98,7 +105,7 @@ def _has_own_ids(network: Network) -> bool:
     """Whether the links' ids are other than those that their ends would give them."""
     ends = zip(network._ends(), network._one_way.tolist(), strict=True)
     listing = Listing({}, [(*pair, {"directed": one_way}) for pair, one_way in ends])
-    return bool(listing.links) and LinkIds(Topology(listing, None)).ids != network.link_ids
+    return bool(listing.links) and LinkIds(topology_of(listing, None)).ids != network.link_ids
 
 
 def _key_of(name: Any, ends: tuple[Any, Any]) -> int | None:
@@ -108,24 +115,34 @@ def _key_of(name: Any, ends: tuple[Any, Any]) -> int | None:
     return 0 if len(name) == 2 else name[2] if len(name) == 3 and type(name[2]) is int else None
 
 
-def _json(network: Network, links: list[_Record], nodes: list[_Record]) -> str:
-    def lines(objects: list[_Record]) -> str:
+def _json(network: Network) -> str:
+    def lines(objects: list[Record]) -> str:
         dump = partial(json.dumps, default=_plain, skipkeys=True, ensure_ascii=False)
         return "[\n" + ",\n".join(map(dump, objects)) + "\n]"
 
+    links = _links(network, directions=network.directed)
+    nodes = _records(network._nodes, network.time_unit)
     ends = [{"source": u, "target": v} for u, v in network._ends()]
     edges = [own | link | own for own, link in zip(ends, links, strict=True)]
     listed = [{"id": name} | node for name, node in zip(network.node_ids, nodes, strict=True)]
-    head = {"directed": network.directed, "multigraph": True, "graph": {"netrel_format": FORMAT}}
-    return f'{json.dumps(head)[:-1]},\n"nodes": {lines(listed)},\n"edges": {lines(edges)}}}\n'
+    about = {"netrel_format": FORMAT, **network._units.for_graph()}
+    head = {"directed": network.directed, "multigraph": True, "graph": about}
+    text = f'{json.dumps(head)[:-1]},\n"nodes": {lines(listed)},\n"edges": {lines(edges)}}}\n'
+    if not any(word in text for word in _NOT_FINITE):
+        return text
+    words = f"{STRING.pattern}|{'|'.join(_NOT_FINITE)}"
+    return re.sub(words, lambda found: _NOT_FINITE.get(found[0], found[0]), text)
 
 
 def _plain(value: object) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
-def _table(network: Network, links: list[_Record], nodes: list[_Record], delimiter: str) -> str:
-    """The nodes get rows too, if the links alone would not give them in their order."""
+def table_rows(network: Network) -> list[list[Any]]:
+    """The header, then the links, then the nodes unless the links give them in their order."""
+    links = _links(network, directions=network.directed or _leaves_doubt(network))
+    nodes = _records(network._nodes, network.time_unit)
+    headers = _headers_with_units(network, [*links, *nodes])
     ends = [{"from": u, "to": v} for u, v in network._ends()]
     rows = [own | link | own for own, link in zip(ends, links, strict=True)]
     if any(nodes) or tuple(dict.fromkeys(n for e in ends for n in e.values())) != network.node_ids:
@@ -134,7 +151,40 @@ def _table(network: Network, links: list[_Record], nodes: list[_Record], delimit
     names = dict.fromkeys(name for row in rows for name in row)
     first = [name for name in ("element", "id") if name in names] + ["from", "to"]
     header = list(dict.fromkeys([*first, *names]))
-    return csv_text([header, *([row.get(name) for name in header] for row in rows)], delimiter)
+    cells = ([row.get(name) for name in header] for row in rows)
+    return [[headers.get(name, name) for name in header], *cells]
+
+
+def _headers_with_units(network: Network, records: list[Record]) -> dict[str, str]:
+    stated = network._units
+    found = {"length": stated.length, "diameter": stated.diameter}
+    found |= dict.fromkeys("xy", stated.coordinate)
+    if stated.time:
+        found |= {
+            name: f"1/{stated.time}" if name in RATES else stated.time
+            for name in (*LIVES, *REPAIRS)
+        }
+        if _repairs_in_hours(records, stated.time):
+            found["mttr"] = "hour"
+        if (network._links.failures.per_km >= 0).any():  # not all of the column has one unit
+            found["failure_rate"] = None
+            for record in records:
+                if isinstance(record.get("failure_rate"), float):
+                    record["failure_rate"] = f"{record['failure_rate']}/{stated.time}"
+    return {name: f"{name} ({unit})" for name, unit in found.items() if unit}
+
+
+def _repairs_in_hours(records: list[Record], unit: str) -> bool:
+    """Restate the repair rates as people would edit them, if that changes no digit."""
+    ratio = units.ratio("hour", unit)
+    rates = {record["repair_rate"] for record in records if "repair_rate" in record}
+    hours = {rate: float(f"{1 / rate / ratio:.12g}") for rate in rates if 1e-99 < rate < 1e99}
+    if len(hours) < len(rates) or any(1 / (time * ratio) != rate for rate, time in hours.items()):
+        return False
+    for record in records:
+        if "repair_rate" in record:
+            record["mttr"] = hours[record.pop("repair_rate")]
+    return True
 
 
 def _check(network: Network, path: Path, kind: str, draft: Path) -> None:
@@ -158,6 +208,13 @@ def _check(network: Network, path: Path, kind: str, draft: Path) -> None:
     ]
     if any(changes):
         raise InputError(f"{path} is not saved, as some ids would change{remedy}")
+    if (network._units.time, network._one_way.tolist()) != (
+        copy._units.time,
+        copy._one_way.tolist(),
+    ):
+        raise InputError(
+            f"{path} is not saved, as directions or the time unit would change{remedy}"
+        )
     of_links = network._links.differences(copy._links)
     of_nodes = network._nodes.differences(copy._nodes)
     changed = of_links | of_nodes
@@ -165,5 +222,4 @@ def _check(network: Network, path: Path, kind: str, draft: Path) -> None:
         raise InputError(f"{path} is not saved, as {min(lost)} would change{remedy}")
     if changed:
         names = ", ".join(sorted(map(repr, changed)))
-        message = f"{path}: the attributes {names} do not read back the same{remedy}"
-        warnings.warn(message, NetrelWarning, stacklevel=4)
+        warn(f"{path}: the attributes {names} do not read back the same{remedy}")

@@ -1,14 +1,19 @@
 """Damaged files give a network or a clear error, and nothing else."""
 
+import io
 import os
 import random
 import warnings
+import zipfile
 
 import pytest
 
 import netrel as nr
+from tests.io.test_further_tables import LINKS, RATES
 from tests.io.test_read_epanet import MODEL
 from tests.io.test_read_graphs import GML, GRAPHML
+from tests.io.test_read_matpower import CASE
+from tests.io.test_read_workbooks import SHEETS, workbook
 from tests.support import ROOT
 
 SAMPLES = {
@@ -19,6 +24,12 @@ SAMPLES = {
     "inp": MODEL.encode(),
     "gml": GML.encode(),
     "graphml": GRAPHML.encode("latin-1"),
+    "m": CASE.encode(),
+    "edgelist": b"a b {'p': 0.9, 'via': [1, (2,)]}\nb c {}\nc a {'mttf': '9 h', 'mttr': '1 h'}\n",
+    "units.csv": b"# id,from,to,failure_rate,mttr,length (km)\nid,str,str,-,h,float\n"
+    b"x,a,b,0.2/km/year,8,2\ny,b,c,50 FIT,1 d,NA\n'z',c,a,1/100 km/a,\"1,5\",300 m\n",
+    "yed.graphml": (ROOT / "tests/data/inputs/yed.graphml").read_bytes(),
+    "d3.json": b'{"nodes":[{"name":"a"},{"name":"b"}],"links":[{"source":0,"target":1,"key":1}]}',
 }
 PIECES = b"""" , ; [ ] { } < > / ( ) = # % & ' - . : 0 1e999 1e-999 nan inf null true [] {}
 \xff \xc3 \\ud800 &#0; &#99999999; id node edge
@@ -36,16 +47,53 @@ def damaged(data, rng):
     return data
 
 
+ROUNDS = 2 * int(os.environ.get("NETREL_EXAMPLES", 300))
+
+
+def outcome(path, **options):
+    """Network, or True for an error that names a file."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nr.NetrelWarning)
+        try:
+            return type(nr.read(path, **options))
+        except nr.InputError as error:
+            return str(path.parent) in str(error) or str(error)
+
+
 @pytest.mark.parametrize("suffix", SAMPLES)
 def test_damaged_files(write, suffix):
-    rng, outcomes = random.Random(suffix), set()
-    for _ in range(2 * int(os.environ.get("NETREL_EXAMPLES", 300))):
-        path = write(damaged(SAMPLES[suffix], rng), f"net.{suffix}")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", nr.NetrelWarning)
-            try:
-                outcome = type(nr.read(path))
-            except nr.InputError as error:
-                outcome = path.name in str(error) or str(error)
-        outcomes.add(outcome)
+    rng = random.Random(suffix)
+    files = (write(damaged(SAMPLES[suffix], rng), f"net.{suffix}") for _ in range(ROUNDS))
+    assert set(map(outcome, files)) == {nr.Network, True}
+
+
+@pytest.mark.parametrize(
+    ("option", "text"),
+    [
+        ("rates", RATES),
+        (
+            "link_file",
+            "pipe,mttf (year),mttr,length (m)\nA,9,8 h,\nB,3,1 d,20\nC,1,2 h,5\nD,1,0,\n",
+        ),
+        ("node_file", "id,q,lon,lat\na,0.1,8.8,53\nb,,9,54\n"),
+    ],
+    ids=["rates", "link_file", "node_file"],
+)
+def test_damaged_further_tables(write, option, text):
+    rng, links = random.Random(option), write(LINKS)
+    files = (write(damaged(text.encode(), rng), "more.csv") for _ in range(ROUNDS))
+    assert {outcome(links, **{option: file}) for file in files} == {nr.Network, True}
+
+
+def test_damaged_workbooks(write):
+    rng, whole, outcomes = random.Random(0), workbook(SHEETS), set()
+    with zipfile.ZipFile(io.BytesIO(whole)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for _ in range(ROUNDS // 10):
+        hit, data = rng.choice(sorted(parts)), io.BytesIO()
+        with zipfile.ZipFile(data, "w") as archive:
+            for name, part in parts.items():
+                archive.writestr(name, damaged(part, rng) if name == hit else part)
+        for content in (data.getvalue(), damaged(whole, rng)):
+            outcomes.add(outcome(write(content, "net.xlsx")))
     assert outcomes == {nr.Network, True}

@@ -1,5 +1,6 @@
 """Reads the topology, demands and coordinates of an EPANET input file."""
 
+import difflib
 import math
 import re
 from collections import defaultdict
@@ -7,10 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from netrel._model.topology import Listing
+from netrel._model.attributes import Units
+from netrel._model.lengths import DEGREE
+from netrel._support.notices import and_more, warn
+from netrel._tables.source import Source, problem, where
 from netrel.errors import InputError
-from netrel.io.source import Origin, Source
-from netrel.io.text import problem, read_text
+from netrel.io.models.water import WaterModel
 
 _NODES = {"JUNCTIONS": "junction", "RESERVOIRS": "reservoir", "TANKS": "tank"}
 _LINKS = {"PIPES": "pipe", "PUMPS": "pump", "VALVES": "valve"}
@@ -22,47 +25,82 @@ _IGNORED = (
 _SECTIONS = {*_NODES, *_LINKS, *_DETAILS, *_IGNORED.split()}
 _TOKEN = re.compile(r'"([^"]*)"|([^ \t]+)')
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+# By the unit of flow, those of lengths and of diameters.
+_SIZES = dict.fromkeys(["CFS", "GPM", "MGD", "IMGD", "AFD"], ("ft", "in"))
+_SIZES |= dict.fromkeys(["LPS", "LPM", "MLD", "CMH", "CMD", "CMS", "SI"], ("m", "mm"))
+_MAP_UNITS = {"FEET": "ft", "METERS": "m", "DEGREES": DEGREE}
+
+_Lines = list[tuple[int, list[str]]]
 
 
-def read_epanet(path: Path, encoding: str | None, *, skip_closed: bool, one_way: bool) -> Source:
+class _Leftover(InputError):
+    """A detail of a node or a link that the model no longer has."""
+
+
+def read_epanet(path: Path, text: str, *, skip_closed: bool, one_way: bool) -> Source:
     model = _Model()
-    sections = _sections(path, read_text(path, encoding))
+    sections, unknown = _sections(text)
+    _check_unknown(path, sections, unknown)
     # Sections come in any order, so what refers to an id is read after what declares it.
     for name in (*_NODES, *_LINKS, *_DETAILS):
+        leftovers = []
         for line, tokens in sections[name]:
             try:
                 model.read(name, line, tokens)
             except InputError as error:
-                raise problem(path, line, error) from None
+                if not (isinstance(error, _Leftover) and name in _DETAILS):
+                    raise problem(path, line, error) from None
+                leftovers.append(f"{where(path, line)}: {error}")
+        if leftovers:
+            warn(f"{leftovers[0]}, so this line of [{name}] is skipped{and_more(len(leftovers))}")
     if not model.nodes:
         raise problem(path, None, "no [JUNCTIONS], [RESERVOIRS] or [TANKS]; is this EPANET input?")
-    kept = [name for name, link in model.links.items() if not (skip_closed and link["closed"])]
-    if one_way:
-        for link in model.links.values():
-            link["directed"] = link["type"] == "pump" or link.get("check_valve", False)
-    links = [(*model.ends[name], model.links[name]) for name in kept]
-    return Source(
-        Listing(model.nodes, links),
-        {
-            "node": Origin(path, list(model.node_lines.values())),
-            "link": Origin(path, [model.link_lines[name] for name in kept]),
-        },
-    )
+    return model.source(path, _units(path, sections), skip_closed=skip_closed, one_way=one_way)
 
 
-def _sections(path: Path, text: str) -> dict[str, list[tuple[int, list[str]]]]:
-    sections = defaultdict(list)
-    name = ""
+def _sections(text: str) -> tuple[dict[str, _Lines], dict[str, int]]:
+    """The lines of the sections that matter, and where those start that EPANET does not have."""
+    sections, unknown = defaultdict(list), {}
+    name, wanted = "", {*_NODES, *_LINKS, *_DETAILS, "OPTIONS", "BACKDROP"}
     for number, line in _lines(text):
         if line[0] == "[" and (name != "TITLE" or _heading(line) in {*_SECTIONS, "END"}):
             name = _heading(line)
             if name == "END":
                 break
-            if name not in _SECTIONS:  # skipping [PIPE] or [PUMPS would lose links
-                raise problem(path, number, f"unknown section {line!r:.60}")
-        elif name in _NODES or name in _LINKS or name in _DETAILS:
+            if name not in _SECTIONS:
+                unknown[name] = number
+        elif name in wanted or name in unknown:
             sections[name].append((number, [a or b for a, b in _TOKEN.findall(line)]))
-    return sections
+    return sections, unknown
+
+
+def _check_unknown(path: Path, sections: dict[str, _Lines], unknown: dict[str, int]) -> None:
+    """Skipping a section such as [PIPE] would lose links. Others cannot change the network."""
+    nodes = {tokens[0] for name in _NODES for _, tokens in sections[name]} if unknown else set()
+    for name, line in unknown.items():
+        misspelt = difflib.get_close_matches(name[:40], [*_NODES, *_LINKS, *_DETAILS], 1, 0.75)
+        joins = any(len(row) > 2 and nodes.issuperset(row[1:3]) for _, row in sections[name])
+        if sections[name] and (misspelt or joins):
+            hint = f"did you mean [{misspelt[0]}]?" if misspelt else "its lines look like links"
+            raise problem(path, line, f"unknown section [{name:.60}]; {hint}")
+        warn(f"{where(path, line)}: the unknown section [{name:.60}] is skipped")
+
+
+def _units(path: Path, sections: dict[str, _Lines]) -> Units:
+    flow, of_map = (
+        [(line, row[1].upper()) for line, row in sections[name] if _states_units(row)]
+        for name in ("OPTIONS", "BACKDROP")
+    )
+    line, unit = flow[-1] if flow else (0, "GPM")
+    if unit not in _SIZES:
+        warn(f"{where(path, line)}: the unit of flow {unit!r:.60} is unknown, so lengths have none")
+    coordinate = _MAP_UNITS.get(of_map[-1][1]) if of_map else None
+    length, diameter = _SIZES.get(unit, (None, None))
+    return Units(None, length, diameter, coordinate)
+
+
+def _states_units(row: list[str]) -> bool:
+    return len(row) > 1 and row[0].upper() in ("UNITS", "UNIT")
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -81,18 +119,19 @@ def _number(what: str, token: str) -> float:
     return float(token)
 
 
+def _leading_number(name: str) -> int:
+    digits = re.match("[0-9]{1,18}", name)
+    return int(digits[0]) if digits else 0
+
+
 def _numbers(tokens: list[str], *names: str) -> dict[str, float]:
     """The leading tokens under the given names. Those at the end may be left out."""
     return {name: _number(name, token) for name, token in zip(names, tokens, strict=False)}
 
 
-class _Model:
+class _Model(WaterModel):
     def __init__(self) -> None:
-        self.nodes: dict[str, dict[str, Any]] = {}
-        self.links: dict[str, dict[str, Any]] = {}
-        self.ends: dict[str, tuple[str, str]] = {}
-        self.node_lines: dict[str, int] = {}
-        self.link_lines: dict[str, int] = {}
+        super().__init__()
         self._with_categories: set[str] = set()
 
     def read(self, section: str, line: int, tokens: list[str]) -> None:
@@ -108,12 +147,15 @@ class _Model:
             self._find("node", fields[1])
             self.ends[name] = fields[0], fields[1]
             self.links[name] = {"id": name, **self._link(_LINKS[section], fields[2:])}
+            if section == "VALVES" and {"PRV", "PSV"} & {field.upper() for field in fields[3:4]}:
+                self.regulators.add(name)
         elif len(fields) < (2 if section == "COORDINATES" else 1):
             raise InputError(f"a value is missing after {name!r} in [{section}]")
         elif section == "COORDINATES":
             self._find("node", name).update(_numbers(fields, "x", "y"))
         elif section == "STATUS":
-            self._set_status(self._find("link", name), fields)
+            for link in self._range(name, fields[0]) if len(fields) > 1 else [name]:
+                self._set_status(link, fields)
         elif name in self.nodes or name.upper() != "MULTIPLY":
             self._add_demand(name, _number("demand", fields[0]))
 
@@ -126,7 +168,7 @@ class _Model:
         try:
             return (self.nodes if kind == "node" else self.links)[name]
         except KeyError:
-            raise InputError(f"{kind} {name!r:.60} is not declared") from None
+            raise _Leftover(f"{kind} {name!r:.60} is not declared") from None
 
     @staticmethod
     def _node(kind: str, fields: list[str]) -> dict[str, Any]:
@@ -140,6 +182,10 @@ class _Model:
         link: dict[str, Any] = {"type": kind, "closed": False}
         if kind == "valve":
             link |= _numbers(fields, "diameter")
+        elif kind == "pump":
+            words = [field.upper() for field in fields]
+            if "SPEED" in words[:-1]:
+                link["closed"] = _number("speed", fields[words.index("SPEED") + 1]) == 0
         elif kind == "pipe":
             # The status comes last, and the minor loss before it may be left out.
             has_status = len(fields) > 3 and not _NUMBER.fullmatch(fields[:5][-1])
@@ -150,14 +196,27 @@ class _Model:
             link |= {"closed": status == "CLOSED", "check_valve": status == "CV"}
         return link
 
-    @staticmethod
-    def _set_status(link: dict[str, Any], fields: list[str]) -> None:
-        if len(fields) > 1:
-            raise InputError("[STATUS] takes one link and one value on a line")
-        if fields[0].upper() in ("OPEN", "CLOSED", "ACTIVE"):
-            link["closed"] = fields[0].upper() == "CLOSED"
-        else:  # a valve's setting, or a pump's speed
-            link["closed"] = _number("status", fields[0]) == 0 and link["type"] == "pump"
+    def _range(self, first: str, last: str) -> list[str]:
+        """The links between two ids: by number if both start with one, and else as text."""
+        low, high = _leading_number(first), _leading_number(last)
+        if low and high:
+            found = [name for name in self.links if low <= _leading_number(name) <= high]
+        else:
+            found = [name for name in self.links if first <= name <= last]
+        if not found:
+            raise _Leftover(f"no link lies between {first!r:.60} and {last!r:.60}")
+        return found
+
+    def _set_status(self, name: str, fields: list[str]) -> None:
+        if len(fields) > 2 or (len(fields) == 2 and fields[0].upper() in ("OPEN", "CLOSED")):
+            raise InputError("[STATUS] takes one link or a range of two, and then one value")
+        link, status = self._find("link", name), fields[-1].upper()
+        if status in ("OPEN", "CLOSED", "ACTIVE"):
+            link["closed"] = status == "CLOSED"
+            if status == "OPEN":  # a valve that is held open regulates nothing
+                self.regulators.discard(name)
+        elif link["type"] != "pipe" or len(fields) == 1:  # a valve's setting, or a pump's speed
+            link["closed"] = _number("status", fields[-1]) == 0 and link["type"] == "pump"
 
     def _add_demand(self, name: str, demand: float) -> None:
         """The categories in [DEMANDS] add up, and replace the demand in [JUNCTIONS]."""

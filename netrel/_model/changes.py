@@ -1,0 +1,186 @@
+"""What `Network.replace` does: links are removed, then added, and then data are changed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netrel._model.attributes import AttributeTable, ByRow
+from netrel._model.elements import Elements
+from netrel._model.export import component_fields
+from netrel._model.failures import Failures
+from netrel._model.graphs import NO_ATTRIBUTES, directions, indexed, listed_links
+from netrel._model.ids import Ids
+from netrel._model.settling import Stated
+from netrel._model.stating import add_from_attributes, by_position, from_argument, with_unit
+from netrel._model.topology import LinkIds, Topology, pair_numbers
+from netrel._support.typing import Id, Indices
+from netrel._support.units import Quantity
+from netrel.components import FIELDS, SUPERSEDES, Component
+from netrel.errors import InputError, UnknownIdError
+
+_Changes = dict[int, Mapping[str, Any]]  # of attributes, by position
+
+
+def changed(
+    old: Topology, sides: tuple[Elements, Elements], links: Any, nodes: Any, add: Any, remove: Any
+) -> tuple[Topology, Stated, Stated]:
+    kept = _remaining(old, sides[0].ids, remove)
+    added = list(listed_links(() if add is None else add))
+    new = _rewired(old, kept, added) if added or len(kept) < len(old.tails) else old
+    ids = sides[0].ids if new is old else LinkIds(new)
+    of_links = sides[0].failures.take(kept).followed_by(Failures.none(len(added)))
+    of_nodes = sides[1].failures.followed_by(Failures.none(len(new.nodes) - len(old.nodes)))
+    if added:
+        add_from_attributes(
+            of_links, ids, new.link_attributes, np.arange(len(ids)) >= len(kept), None
+        )
+
+    links, link_changes = _apart(ids, links)
+    nodes, node_changes = _apart(new.nodes, nodes)
+    if link_changes or node_changes:
+        new = _with_attributes(new, link_changes, node_changes)
+        ids = LinkIds(new)
+    found = (
+        _restated(ids, new.link_attributes, of_links, links, link_changes),
+        _restated(new.nodes, new.node_attributes, of_nodes, nodes, node_changes),
+    )
+    moved = np.isin(new.tails, list(node_changes)) | np.isin(new.heads, list(node_changes))
+    moved[list(link_changes)] = True
+    of_links.failing[moved & (of_links.per_km >= 0)] = np.nan  # the length may be another now
+    return new, *found
+
+
+def _remaining(topology: Topology, ids: Ids, remove: Any) -> Indices:
+    one = isinstance(remove, str) or not isinstance(remove, Iterable)
+    if isinstance(remove, tuple) and all(isinstance(part, str | int) for part in remove):
+        one = ids.find(remove) is not None and None in map(ids.find, remove)
+    keep = np.ones(len(ids), bool)
+    for name in () if remove is None else [remove] if one else remove:
+        try:
+            keep[ids.position(name)] = False
+        except UnknownIdError as error:
+            is_node = any(name == node for node in topology.nodes.ids)
+            cause = f"{name!r} is a node, and only links can be removed" if is_node else error
+            raise UnknownIdError(f"remove: {cause}") from None
+    return np.flatnonzero(keep).astype(np.int32)
+
+
+def _rewired(old: Topology, kept: Indices, added: list[Any]) -> Topology:
+    starts, ends = [link[0] for link in added], [link[1] for link in added]
+    starts, ends = ([_own_id(old.nodes, name) for name in side] for side in (starts, ends))
+    nodes, tails, heads = indexed(old.nodes.ids, starts, ends)
+    fresh = ByRow([dict(link[2]) for link in added])
+    one_way = directions(fresh, starts, ends, None, len(old.tails) > 0 and bool(old.one_way.all()))
+    of_nodes = old.node_attributes
+    if len(nodes) > len(of_nodes):
+        of_nodes = ByRow([*of_nodes, *[NO_ATTRIBUTES] * (len(nodes) - len(of_nodes))])
+    rows, by_ends, places = list(old.link_attributes), LinkIds(old).by_ends, kept.tolist()
+    keys = old.keys or [name[2] if len(name) == 3 else 0 for name in by_ends]
+    now = {link: place for place, link in enumerate(places)}
+    # A link that gains a parallel one gains a key too, and must still be found without it.
+    former = {name: link for link, name in enumerate(by_ends) if len(name) == 2 and added}
+    return Topology(
+        Ids("node", nodes, of_nodes),
+        of_nodes,
+        np.append(old.tails[kept], tails),
+        np.append(old.heads[kept], heads),
+        np.append(old.one_way[kept], one_way),
+        ByRow([*map(rows.__getitem__, places), *fresh]),
+        [*map(keys.__getitem__, places), *_new_keys(old, keys, tails, heads)],
+        old.units,
+        {name: now[link] for name, link in {**former, **old.former_ids}.items() if link in now},
+    )
+
+
+def _own_id(nodes: Ids, name: Any) -> Any:
+    """A label stands for its node. A name that only looks like an id would make a second one."""
+    try:
+        found, alike = nodes.find(name), nodes.find_typed(name)
+    except TypeError:
+        return name  # it is refused with its link
+    if found is None and (alike is not None or nodes.with_label(name)):
+        nodes.position(name)
+    return name if found is None else nodes.ids[found]
+
+
+def _new_keys(old: Topology, keys: list[Id], tails: Indices, heads: Indices) -> list[int]:
+    """For each added link, the first number that no link between its nodes has had."""
+    before, pairs = pair_numbers(old.tails, old.heads), pair_numbers(tails, heads)
+    used = {(int(before[link]), keys[link]) for link in np.flatnonzero(np.isin(before, pairs))}
+    found = []
+    for pair in pairs.tolist():
+        found.append(next(key for key in range(len(used) + 1) if (pair, key) not in used))
+        used.add((pair, found[-1]))
+    return found
+
+
+def _apart(ids: Ids, data: Any) -> tuple[Any, _Changes]:
+    """The failure data in an argument, and the changes of attributes."""
+    if not isinstance(data, Mapping):
+        return data, {}
+    given = by_position(ids, data).items()
+    changes = {place: value for place, value in given if isinstance(value, Mapping)}
+    for place, change in changes.items():
+        if "id" in change:
+            raise ids.error(place, "an id cannot be changed")
+    return {ids.ids[place]: value for place, value in given if place not in changes}, changes
+
+
+def _with_attributes(topology: Topology, of_links: _Changes, of_nodes: _Changes) -> Topology:
+    one_way = topology.one_way.copy()
+    for link, change in of_links.items():
+        start, end = topology.ends(link)
+        one_way[link] = directions(ByRow([change]), [start], [end], None, one_way[link])[0]
+    node_attributes = _updated(topology.node_attributes, of_nodes)
+    return replace(
+        topology,
+        nodes=Ids("node", topology.nodes.ids, node_attributes),
+        node_attributes=node_attributes,
+        link_attributes=_updated(topology.link_attributes, of_links),
+        one_way=one_way,
+    )
+
+
+def _updated(attributes: AttributeTable, changes: _Changes) -> AttributeTable:
+    if not changes:
+        return attributes
+    rows = list(attributes)
+    for place, change in changes.items():
+        rows[place] = _merged(rows[place], change)
+    return ByRow(rows)
+
+
+def _merged(old: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
+    """None removes an attribute."""
+    obsolete = {field for name in change for field in SUPERSEDES.get(name, (name,))}
+    kept = {name: value for name, value in old.items() if name not in obsolete}
+    return kept | {name: value for name, value in change.items() if value is not None}
+
+
+def _restated(
+    ids: Ids, attributes: AttributeTable, failures: Failures, data: Any, changes: _Changes
+) -> Stated:
+    given = from_argument(ids, attributes, data)
+    by_argument = given.has_data
+    rows = np.flatnonzero(by_argument)
+    failures.put(rows, given.take(rows))
+    for place, change in changes.items():
+        if fields := {name: value for name, value in change.items() if name in FIELDS}:
+            try:
+                merged = _merged(_fields_with_units(failures, place), fields)
+                failures.put([place], Failures.of([Component(**merged) if merged else None]))
+            except InputError as error:
+                raise ids.error(place, str(error)) from None
+            by_argument[place] = True
+    return Stated(ids, failures, by_argument)
+
+
+def _fields_with_units(failures: Failures, place: int) -> dict[str, Any]:
+    component = failures.component(place)
+    unit = component._unit if component else None
+    fields = {k: with_unit(k, v, unit) for k, v in component_fields(component).items()}
+    if unit and failures.per_km[place] >= 0:
+        fields["failure_rate"] = Quantity(float(failures.per_km[place]), f"1/km/{unit}")
+    return fields

@@ -1,0 +1,113 @@
+"""The lengths of links, for failure rates that are stated per length."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from netrel._model.attributes import AttributeTable, as_floats, item, present
+from netrel._model.ids import Ids
+from netrel._model.topology import Topology
+from netrel._support import checks, units
+from netrel._support.notices import and_more, warn
+from netrel._support.typing import Flags, Floats
+from netrel.errors import InputError
+
+DEGREE = "degree"
+_EARTH_RADIUS = 6371.0088  # km, the mean radius of the WGS 84 ellipsoid
+_NEED = "its failure rate is per length, but"
+
+
+def kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
+    """The wanted links' lengths: as stated, or else the distance between their nodes."""
+    found = np.full(len(ids), np.nan)
+    for name, unit in _length_attributes(topology):
+        values = topology.link_attributes.values(name)
+        rows = wanted & np.isnan(found) & present(values)
+        found[rows] = _stated(ids, name, values, unit, rows)[rows]
+    missing = np.flatnonzero(wanted & np.isnan(found))
+    if len(missing):
+        found[missing] = _distances(topology, ids, missing)
+    return found[wanted]
+
+
+def _length_attributes(topology: Topology) -> list[tuple[str, str | None]]:
+    """``length``, then those whose names hold their unit, such as ``length_m`` and ``km``."""
+    names = topology.link_attributes.names
+    found = [("length", topology.units.length)] if "length" in names else []
+    for name in names:
+        match = re.fullmatch(r"(length|distance|dist|len)?[\W_]*([a-z]+)\W*", str(name).lower())
+        unit = match and units.name_of(match[2])
+        if match and unit in units.METRES and (match[1] or unit in ("km", "mile")):
+            found.append((name, unit))
+    return found
+
+
+def _stated(ids: Ids, name: str, values: Any, unit: str | None, rows: Flags) -> Floats:
+    lengths = np.full(len(ids), np.nan)
+    if unit and (known := units.name_of(unit)) in units.METRES:
+        lengths = as_floats(values) * (units.METRES[known] / 1000)
+    for link in np.flatnonzero(rows & ~((lengths >= 0) & (lengths < np.inf))).tolist():
+        try:
+            lengths[link] = _one_length(name, item(values, link), unit)
+        except InputError as error:
+            raise ids.error(link, str(error)) from None
+    return lengths
+
+
+def _one_length(name: str, value: Any, unit: str | None) -> float:
+    if isinstance(value, str) and (quantity := units.split(value)):
+        value, unit = quantity.value, quantity.unit or unit
+    length = checks.non_negative(name, value)
+    if not unit:
+        raise InputError(
+            f"{name} has no unit, which a failure rate per length needs. Write it as "
+            f"'{length:g} km', name the column 'length (km)', or give units={{'length': 'km'}}"
+        )
+    return length * (units.metres(unit) / 1000)
+
+
+def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
+    places, unit = _coordinates(topology.node_attributes, topology.units.coordinate)
+    starts, ends = places[:, topology.tails[links]], places[:, topology.heads[links]]
+    unplaced = ~np.isfinite(starts + ends).all(axis=0)
+    if unplaced.any():
+        raise ids.error(
+            links[unplaced.argmax()],
+            f"{_NEED} it has no length, and not both of its nodes have coordinates"
+            f"{and_more(unplaced.sum())}. Give it a length, or a rate of its own with rates=",
+        )
+    stated, unit = unit, unit or topology.units.length
+    if not unit:
+        raise ids.error(
+            links[0],
+            f"{_NEED} it has no length, and x and y have no unit. Name them 'x (m)' and 'y (m)', "
+            "or longitude and latitude",
+        )
+    if not stated or len(links) < len(ids):
+        warn(
+            f"{ids.describe(links[0])}{and_more(len(links))} has no length for its failure rate, "
+            f"so it gets the distance between its nodes, with coordinates in {unit}. To avoid "
+            "that, give it a length, or a rate of its own with rates="
+        )
+    if unit != DEGREE:
+        return np.asarray(np.hypot(*(ends - starts)) * (units.metres(unit) / 1000))
+    beyond = (np.maximum(abs(starts), abs(ends)) > [[360], [90]]).any(axis=0)
+    if beyond.any():
+        raise ids.error(links[beyond.argmax()], "its nodes have no valid longitude and latitude")
+    return _great_circle(np.radians(starts), np.radians(ends))
+
+
+def _coordinates(attributes: AttributeTable, unit: str | None) -> tuple[Floats, str | None]:
+    names = {str(name).lower(): name for name in attributes.names}
+    east = names.get("longitude") or names.get("lon") or names.get("lng")
+    north = names.get("latitude") or names.get("lat")
+    axes, unit = ((east, north), DEGREE) if east and north else (("x", "y"), unit)
+    return np.array([as_floats(attributes.values(axis)) for axis in axes]), unit
+
+
+def _great_circle(starts: Floats, ends: Floats) -> Floats:
+    """The haversine formula."""
+    east, north = np.sin((ends - starts) / 2) ** 2
+    haversine = north + np.cos(starts[1]) * np.cos(ends[1]) * east
+    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))

@@ -1,0 +1,152 @@
+"""Units of time, of length and of rates, as engineers write them."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from netrel.errors import InputError
+
+SECONDS = {
+    "second": 1,
+    "minute": 60,
+    "hour": 3600,
+    "day": 86_400,
+    "week": 604_800,
+    "month": 2_628_000,
+    "year": 31_536_000,  # 8,760 hours, as in reliability data
+}
+METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3}
+METRES |= {"in": 0.0254, "ft": 0.3048, "yd": 0.9144, "kft": 304.8, "mile": 1609.344}
+_OTHER_NAMES = {
+    "second": "s sec",
+    "minute": "min",
+    "hour": "h hr",
+    "day": "d",
+    "week": "wk",
+    "month": "mo",
+    "year": "y yr a annum",
+    "mm": "millimetre millimeter",
+    "cm": "centimetre centimeter",
+    "m": "metre meter",
+    "km": "kilometre kilometer",
+    "in": 'inch inches "',
+    "ft": "foot feet",
+    "yd": "yard",
+    "kft": "",
+    "mile": "mi",
+}
+_NAMES = {word: name for name, words in _OTHER_NAMES.items() for word in (name, *words.split())}
+_EVENTS = "(?:failure|fault|break|burst|outage|repair|event|occurrence|interruption|cut)s?|occ|f"
+_MULTIPLES = {"hundred": 1e2, "thousand": 1e3, "million": 1e6, "billion": 1e9}
+_ABBREVIATED = {"fit": "/1e9 h", "fits": "/1e9 h", "fpmh": "/1e6 h"}
+# These are compiled on first use, which keeps the import quick.
+_QUANTITY = r"\s*([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf\b)\s*(.*?)\s*"
+_TOKEN = r"([a-z]+)(\^?-1\b)?|([0-9]{1,12}(?:e\+?[0-9]{1,2})?)|[\s()*·⋅×-]|\.(?![0-9])|(.)"
+
+
+class Quantity(NamedTuple):
+    value: Any  # a number or a law
+    unit: str
+
+    def __str__(self) -> str:
+        unit = self.unit.removeprefix("1") if self.unit.startswith("1/") else self.unit
+        return f"{self.value!r}{'' if unit.startswith('/') else ' '}{unit}"
+
+
+class RateUnit(NamedTuple):
+    """A number in this unit, divided by `divisor`, counts events per `time`, and maybe per km."""
+
+    time: str
+    divisor: float = 1.0
+    per_km: bool = False
+
+
+def split(text: str) -> Quantity | None:
+    """The number at the start of a text, and the rest."""
+    found = re.fullmatch(_QUANTITY, text) if len(text) < 200 else None
+    return found and Quantity(float(found[1]), found[2])
+
+
+def name_of(word: str) -> str | None:
+    """The usual name of a unit of time or of length."""
+    word = word.strip().lower().removesuffix(".")
+    return _NAMES.get(word) or (_NAMES.get(word.removesuffix("s")) if len(word) > 2 else None)
+
+
+@lru_cache(256)
+def of_time(text: str) -> str:
+    name = name_of(re.sub(rf"(?i)(?:/| per )\s*(?:{_EVENTS})$", "", text[:100]))
+    if name in SECONDS:
+        return name
+    if any(name_of(word) in METRES for word in re.findall("[A-Za-z]+", text[:100])[1:]):
+        raise InputError(f"{text!r:.60} is no unit of time; only failure_rate may be per length")
+    raise InputError(f"unknown unit of time {text!r:.60}; there are {', '.join(SECONDS)}")
+
+
+def metres(text: str) -> float:
+    name = name_of(text)
+    if name not in METRES:
+        raise InputError(f"unknown unit of length {text!r:.60}; there are {', '.join(METRES)}")
+    return METRES[name]
+
+
+def ratio(unit: str, target: str) -> float:
+    """What turns a time in one unit into a time in another."""
+    return SECONDS[unit] / SECONDS[target]
+
+
+def as_rate(text: str) -> str:
+    """Over a column of rates, "year" stands for "per year"."""
+    return f"1/{text}" if name_of(text) in SECONDS else text
+
+
+@lru_cache(256)
+def of_rate(text: str) -> RateUnit:
+    """Such as 1/year, breaks per 100 km and year, 1/(km·a), km^-1 yr^-1 or FIT."""
+    below = _denominator(text)
+    times = [item for item in below if isinstance(item, str) and item in SECONDS]
+    lengths = [METRES[item] / 1000 for item in below if isinstance(item, str) and item in METRES]
+    if len(times) != 1 or len(lengths) > 1 or 0 in below:
+        raise InputError(
+            f"unknown unit of a rate {text!r:.60}; write it like 1/year, 1/km/year or FIT"
+        )
+    divisor = 1.0
+    for item in (*below, *lengths):
+        divisor *= 1 if isinstance(item, str) else item
+    return RateUnit(times[0], divisor, bool(lengths))
+
+
+def _denominator(text: str) -> list[str | float]:
+    """The units and numbers that a rate is divided by; none if the text is not understood."""
+    found: list[str | float] = []
+    below = False
+    for word, inverse, number, sign in re.findall(_TOKEN, _tidied(text)):
+        if sign == "/" or word == "per":
+            below = True
+        elif (name := name_of(word)) and (below != bool(inverse)):
+            found.append(name)
+        elif below and (number or word in _MULTIPLES):
+            found.append(float(number or _MULTIPLES[word]))
+        elif sign == "%" and not below:
+            found.append(100.0)
+        elif sign or number not in ("", "1") or not re.fullmatch(f"|and|x|{_EVENTS}", word):
+            return []
+    return found if len(text) < 100 else []
+
+
+def _tidied(text: str) -> str:
+    text = re.sub("(?<=10)(?=[³⁴-⁹])", "^", text[:100])
+    text = unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-").replace("_", " ")
+    text = re.sub(r"(?<=[0-9])[, ](?=[0-9]{3}\b)", "", text).replace("10^", "1e")
+    return re.sub("[a-z]+", lambda word: _ABBREVIATED.get(word[0], word[0]), text)
+
+
+def is_unit(text: str) -> bool:
+    if name_of(text):
+        return True
+    try:
+        of_rate(text)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,43 @@
+"""The command that turns any file into a table that can be edited."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import netrel
+from netrel.cli.command import Command
+from netrel.cli.output import Listed
+from netrel.errors import InputError
+from netrel.io.writing import table_rows
+from netrel.results import Result
+
+
+def _add_output(parser: ArgumentParser) -> None:
+    text = "the .csv, .tsv or .json file to save (default: print the table)"
+    parser.add_argument("--output", "-o", metavar="FILE", help=text)
+
+
+def _add_target(parser: ArgumentParser) -> None:
+    parser.add_argument("target", nargs="?", metavar="OUTPUT", help="the same as --output")
+
+
+def _convert(network: netrel.Network, arguments: Namespace) -> Result | None:
+    if arguments.output and arguments.target:
+        raise InputError("the output is named twice")
+    if path := arguments.output or arguments.target:
+        netrel.write(network, path, format="json" if arguments.json else None)
+        return None
+    if arguments.json:
+        raise InputError("--json needs a file to save, as in --output network.json")
+    arguments.csv = True
+    rows: list[Any] = table_rows(network)
+    return Listed({}, rows, str)
+
+
+COMMAND = Command(
+    "convert",
+    "the network as one table to edit, with its failure data and units",
+    "netrel convert mains.inp mains.csv --rates rates.csv",
+    (_add_output,),
+    _convert,
+    after_file=_add_target,
+)

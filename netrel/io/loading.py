@@ -1,0 +1,165 @@
+"""The way from a file or a model to a network, with the further tables that go with it."""
+
+import gc
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from netrel._model.elements import Data
+from netrel._support import checks, units
+from netrel._support.notices import warn
+from netrel._tables import frames
+from netrel._tables.assembly import Assembly, Wishes
+from netrel._tables.parsing import TableOptions
+from netrel._tables.source import Origin, Source, Table
+from netrel.components import FIELDS, Component
+from netrel.errors import ElementError, InputError
+from netrel.io import formats
+from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
+from netrel.io.models.epanet import read_epanet
+from netrel.io.models.matpower import read_matpower
+from netrel.io.tables.delimited import read_delimited
+from netrel.io.tables.workbook import read_workbook
+from netrel.io.text import read_bytes, text_of
+from netrel.network import Network
+
+# The arguments that name further tables, and their kinds.
+FURTHER = {"node_file": "node", "link_file": "link data", "rates": "rate"}
+_TABLES = ("table", "xlsx")
+_OWNERS = {
+    "columns": (*_TABLES, "gml", "graphml"),
+    "node_columns": (*_TABLES, "gml", "graphml"),
+    "header": _TABLES,
+    "skip_closed": ("epanet",),
+    "one_way": ("epanet",),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `read`."""
+
+    links: Data = None
+    nodes: Data = None
+    directed: bool | None = None
+    further: Mapping[str, Any] = field(default_factory=dict)  # by the names in FURTHER
+    time_unit: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str | None] | None = None
+    node_columns: Mapping[str, str | None] | None = None
+    units: Mapping[str, str] | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    merge_opposite: bool | None = None
+    skip_closed: bool = False
+    one_way: bool = False
+    failure_data: bool = True  # without, only the rest of the file is read
+
+    def table_options(self) -> TableOptions:
+        columns = {"link": self.columns, "node": self.node_columns}
+        given = self.units or {}
+        return TableOptions(columns, given, self.decimal, self.header, set(), self.failure_data)
+
+
+class Loaded(NamedTuple):
+    """A network, and how it was read."""
+
+    network: Network
+    origins: list[Origin]
+    remarks: list[str]
+
+
+def load_file(path: str | os.PathLike[str], request: Request) -> Loaded:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read takes the path of a file, not {type(path).__name__}")
+    if request.format is not None:
+        checks.choice("format", request.format, formats.FORMATS)
+    options = request.table_options()
+    with _without_garbage_collection():
+        return load(_source(Path(path), request, options), request, options)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rows make no cycles, and looking for some among millions would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _source(path: Path, request: Request, options: TableOptions) -> Source:
+    data = read_bytes(path)
+    if formats.is_workbook(path, data) or request.format == "xlsx":
+        _refuse_options("xlsx", request)
+        return Source(read_workbook(path, data, "link", options), declares_nodes=False)
+    text = text_of(path, data, request.encoding)
+    kind = request.format or formats.recognise(path, text)
+    _refuse_options(kind, request)
+    if kind == "epanet":
+        return read_epanet(path, text, skip_closed=request.skip_closed, one_way=request.one_way)
+    if kind in ("json", "matpower"):
+        return (nodelink.read_node_link if kind == "json" else read_matpower)(path, text)
+    if kind in ("gml", "graphml"):
+        graph = (gml.read_gml if kind == "gml" else graphml.read_graphml)(path, text)
+        return records.source_from(path, graph, options, request.directed)
+    if edgelist.has_dicts(text):
+        return edgelist.read_edge_list(path, text, options)
+    return Source(read_delimited(path, text, "link", options), declares_nodes=False)
+
+
+def _refuse_options(kind: str, request: Request) -> None:
+    for name, owners in _OWNERS.items():
+        for_node_file = name == "node_columns" and request.further.get("node_file") is not None
+        if getattr(request, name) and kind not in owners and not for_node_file:
+            raise InputError(f"{name} is an option of the {owners[0]} format, and this is {kind}")
+
+
+def _further_table(name: str, given: Any, request: Request, options: TableOptions) -> Table:
+    kind = FURTHER[name]
+    if frames.is_frame(given):
+        return frames.read_frame(given, kind, options)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{name} takes a path or a pandas table, not {type(given).__name__}")
+    path = Path(given)
+    data = read_bytes(path)
+    if formats.is_workbook(path, data):
+        return read_workbook(path, data, kind, options)[kind]
+    return read_delimited(path, text_of(path, data, request.encoding), kind, options)[kind]
+
+
+def load(source: Source, request: Request, options: TableOptions) -> Loaded:
+    further = {
+        FURTHER[name]: _further_table(name, given, request, options)
+        for name, given in request.further.items()
+        if given is not None
+    }
+    origins = [t.origins[0] for t in (*source.tables.values(), *further.values())]
+    if "rate" in further and isinstance(request.links, float | int | Component):
+        warn(f"{further['rate'].place}: no link gets these rates, as all are given other data")
+    unit = None if request.time_unit is None else units.of_time(str(request.time_unit))
+    wishes = Wishes(request.directed, unit, request.merge_opposite, further)
+    data = (request.links, request.nodes) if request.failure_data else (None, None)
+    assembly = Assembly(source, options, wishes)
+    try:
+        network = Network(assembly.topology, *data, time_unit=unit)
+    except ElementError as error:
+        raise _located(error, assembly) from None
+    if request.failure_data:
+        assembly.require_data(network._links.has_data, network._links.ids)
+    return Loaded(network, origins, assembly.remarks)
+
+
+def _located(error: ElementError, assembly: Assembly) -> InputError:
+    cause = str(error).partition(": ")[2]
+    named = re.search(rf"(?:^|: )({'|'.join((*FIELDS, 'length'))})[ =]", cause)
+    where = assembly.links.where if error.kind == "link" else assembly.where_node
+    return InputError(f"{where(error.position, named and named[1])}: {error}")

@@ -1,0 +1,1 @@
+"""The models of engineering tools: EPANET, WNTR, MATPOWER and pandapower."""

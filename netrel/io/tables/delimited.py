@@ -1,0 +1,97 @@
+"""Reads a table from text, whatever separates its cells."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from netrel._tables.cells import is_number
+from netrel._tables.columns import Vocabulary, simplify
+from netrel._tables.parsing import TableOptions, table_of
+from netrel._tables.source import Sheet, Table, problem
+from netrel.io.tables import headers, layout
+from netrel.io.tables.headless import edge_list
+from netrel.io.tables.rows import Rows, split
+
+_DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
+_EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?\n')
+
+
+def read_delimited(path: Path, text: str, kind: str, options: TableOptions) -> dict[str, Table]:
+    vocabulary = options.vocabulary(kind)
+    delimiters: tuple[str | None, ...] = _DELIMITERS
+    if hint := _EXCEL_HINT.match(text):
+        delimiters, text = (hint[1],), "\n" + text[hint.end() :]
+    start = "\n".join(text[:1_000_000].split("\n")[: headers.WITHIN + headers.LOOKAHEAD])
+    found = []
+    for delimiter in delimiters if options.header is not False or kind != "link" else ():
+        if header := headers.find_header(split(path, start, delimiter, trial=True), vocabulary):
+            found.append((header, delimiter))
+    if found:
+        header, delimiter = max(found, key=lambda pair: pair[0].merit)
+        rows = split(path, text, delimiter)
+        if kind != "link" or options.header or not layout.is_a_link(rows, header):
+            return tables_of(layout.sheet_under(rows, header, vocabulary), kind, options)
+    rows = split(path, text, _delimiter_of_first_row(text, delimiters))
+    return tables_of(edge_list(rows, vocabulary, options.header), kind, options)
+
+
+def read_rows(rows: Rows, kind: str, options: TableOptions) -> dict[str, Table]:
+    """The same for cells that are split already."""
+    vocabulary = options.vocabulary(kind)
+    header = headers.find_header(rows, vocabulary)
+    if header is None or (kind == "link" and options.header is False):
+        return tables_of(edge_list(rows, vocabulary, options.header), kind, options)
+    return tables_of(layout.sheet_under(rows, header, vocabulary), kind, options)
+
+
+def _delimiter_of_first_row(text: str, delimiters: tuple[str | None, ...]) -> str | None:
+    lines = (found[0] for found in re.finditer(r"(?m)^[^\S\n]*+[^#\s].*", text))
+    first = next(lines, "").partition(" #")[0]
+    if first.strip().isdigit():  # a count
+        first = next(lines, "").partition(" #")[0]
+    delimiter = next((mark for mark in delimiters if mark and mark in first), None)
+    words = first.split()
+    if delimiter == "," and len(words) == 3 and first.count(",") == 1:
+        return None if is_number(words[2]) and "," in words[2] else ","
+    return delimiter
+
+
+def tables_of(sheet: Sheet, kind: str, options: TableOptions) -> dict[str, Table]:
+    sheets = _apart(sheet, options.vocabulary("node")) if kind == "link" else {kind: sheet}
+    return {k: table_of(own, options.vocabulary(k), options) for k, own in sheets.items()}
+
+
+def _apart(sheet: Sheet, of_nodes: Vocabulary) -> dict[str, Sheet]:
+    """A column "element" may say of each row whether it is a link or a node."""
+    marker = next((c for c in sheet.columns if simplify(c.header) == "element"), None)
+    kinds = [cell.lower() for cell in sheet.cells[marker.index]] if marker else []
+    if marker is None or "node" not in kinds:
+        return {"link": sheet}
+    for line, kind in zip(sheet.lines, kinds, strict=True):
+        if kind not in ("link", "node"):
+            cause = f"expected 'link' or 'node', not {kind!r:.60}"
+            raise problem(sheet.place, line, cause, marker.label)
+    links, nodes = (
+        _part(sheet, [row for row, own in enumerate(kinds) if own == kind])
+        for kind in ("link", "node")
+    )
+    names = [""] * len(sheet.cells)
+    for column in sheet.columns:
+        if column is not marker and any(nodes.cells[column.index]):
+            names[column.index] = column.header
+    if not of_nodes.is_header(names):
+        raise problem(sheet.place, nodes.lines[0], "a node's row needs an id")
+    used = [
+        column
+        for column in sheet.columns
+        if column is not marker and (column.known or any(links.cells[column.index]))
+    ]
+    return {
+        "link": replace(links, columns=used),
+        "node": replace(nodes, columns=of_nodes.interpret(names)),
+    }
+
+
+def _part(sheet: Sheet, rows: list[int]) -> Sheet:
+    cells = [[column[row] for row in rows] for column in sheet.cells]
+    return replace(sheet, cells=cells, lines=sheet.lines[rows])

@@ -1,0 +1,170 @@
+"""Rates, link files and node files, and units in tables."""
+
+import json
+
+import pytest
+
+import netrel as nr
+from tests.support import ROOT, close
+
+LINKS = """\
+id,from,to,type,Material,diameter (in),length (m)
+A,a,b,pipe,Iron,4,500
+B,b,c,pipe,iron,12,2000
+C,c,a,pipe,PVC,6,1000
+D,c,d,pump,,,
+"""
+RATES = """\
+type,material,diameter (mm),failure_rate,mttr,note
+pipe,iron,<150,0.4/km/year,8 h,small mains
+pipe,iron,150-304.8,20 per 100 km and year,1 d,
+pipe,*,,0.1/yr/km,4 h,
+pump,,,2/year,24 h,
+"""
+MODEL = "[JUNCTIONS]\na\nb\n[PIPES]\nA a b 1000 12 100\n"
+
+
+def rates_of(network):
+    return [network.link_component(link).life.rate for link in network.link_ids]
+
+
+def test_the_first_row_that_matches_holds(write):
+    network = nr.read(write(LINKS), rates=write(RATES, "rates.csv"))
+    assert (network.time_unit, rates_of(network)) == ("year", close([0.2, 0.4, 0.1, 2]))
+    assert network.link_component("B").repair.mean == close(1 / 365)
+    assert network.link_attributes("A")["length"] == 500
+    hourly = nr.read(write(LINKS), rates=write(RATES, "rates.csv"), time_unit="h")
+    assert nr.availability(hourly).mean_down == close(nr.availability(network).mean_down * 8760)
+
+
+def test_bounds_in_columns_and_rows_for_nodes(write):
+    text = (
+        "element;min diameter;diameter_max_mm;q\nlink;;110;0,1\nlink;5;;0,2\n;;;0,3\nnode;;;0,5\n"
+    )
+    network = nr.read(write(LINKS), rates=write(text, "rates.csv"))
+    assert [network.link_component(link).q for link in "ABCD"] == [0.1, 0.2, 0.2, 0.3]
+    assert network.node_component("d").q == 0.5
+
+
+def test_links_and_rows_that_match_nothing(write):
+    rates = write(RATES.replace("pump", "valve"), "rates.csv")
+    with pytest.warns(nr.NetrelWarning, match="rates.csv, line 5: this row matches no link"):  # noqa: SIM117
+        with pytest.raises(nr.InputError, match=r"no row matches link 'D' \(type 'pump'.*line 5"):
+            nr.read(write(LINKS), rates=rates)
+    with pytest.raises(nr.InputError, match=r"'soil'.*no link has this attribute"):
+        nr.read(write(LINKS), rates=write("soil,p\nclay,0.9\n", "rates.csv"))
+    with pytest.raises(nr.InputError, match=r"rates.csv, line 5, column 4.*link 'D'.*negative"):
+        nr.read(write(LINKS), rates=write(RATES.replace("2/year", "-2/year"), "rates.csv"))
+    with pytest.raises(nr.InputError, match=r"no row matches link 'B' \(and 2 more\)"):
+        nr.read(write(LINKS), link_file=write("id,p\nA,0.9\n", "more.csv"))
+
+
+def test_a_link_file_feeds_the_rates_and_has_the_exceptions(write):
+    more = write("Pipe,Material,mttr (d),length (km)\nC,iron,,3\nD,,3,\nE,,1,\n", "more.csv")
+    rates = write(RATES.replace("pipe,*,,0.1/yr/km,4 h,\n", ""), "rates.csv")
+    with pytest.warns(nr.NetrelWarning, match="more.csv, line 4: .*no link 'E'"):
+        network = nr.read(write(LINKS), rates=rates, link_file=more)
+    assert rates_of(network) == close([0.2, 0.4, 0.6, 2])
+    assert network.link_component("D").repair.mean == close(3 / 365)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("net.txt", "1 2\n"),
+        ("net.gml", "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]"),
+        ("net.json", '{"edges": [{"source": 1, "target": 2, "p": 0.1}]}'),
+        ("net.inp", "[JUNCTIONS]\n1\n2\n[PIPES]\nA 1 2\n"),
+        ("net.m", "mpc.bus = [1; 2];\nmpc.branch = [1 2];"),
+    ],
+)
+def test_every_format_takes_further_tables(write, name, text):
+    links, nodes = write("from,to,q\n2,1,0.5\n", "l.csv"), write("id,p\n2,0.5\n", "n.csv")
+    network = nr.read(write(text, name), link_file=links, node_file=nodes)
+    assert nr.reliability(network).reliability == 0.25
+
+
+def test_a_link_file_may_go_by_a_column_that_both_tables_have(write):
+    links, more = write("UID,from,to\n7,a,b\n8,a,b\n"), write("uid,p\n8,0.2\n7,0.1\n", "l.csv")
+    assert nr.read(links, link_file=more).link_component(("a", "b", 1)).p == 0.2
+
+
+@pytest.mark.parametrize(("options", "km"), [("", 0.3048), ("[OPTIONS]\nUnits LPS\n", 1)])
+def test_epanets_lengths_follow_its_flow_units(write, options, km):
+    network = nr.read(write(MODEL + options, "net.inp"), nr.Component(failure_rate="1/km/year"))
+    assert (rates_of(network), network.link_attributes("A")["length"]) == (close([km]), 1000)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "options"),
+    [
+        ("failure_rate (1/km/year)", "0.2", {}),
+        ("failure rate per km and year", "0.2", {}),
+        ("failure_rate [1/(100 km·a)]", "20", {}),
+        ("failure_rate", '"0,2 /km/year"', {}),
+        ("failure_rate", "0.2", {"units": {"failure_rate": "1/yr/km"}}),
+        (
+            "Breaks per km",
+            "0.2",
+            {"columns": {"failure_rate": "Breaks per km"}, "units": {"failure_rate": "year"}},
+        ),
+        ("Breaks/km (1/year)", "0.2", {"columns": {"failure_rate": "Breaks/km (1/year)"}}),
+    ],
+)
+def test_a_part_per_length_is_never_dropped(write, header, cell, options):
+    network = nr.read(write(f"from,to,length_m,{header}\na,b,2500,{cell}\n"), **options)
+    assert rates_of(network) == close([0.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("failure_rate,mttr\na,b,0.2/year,8", "line 2.*mttr=8.0 has no unit"),
+        ("mttf\na,b,9 h\nb,c,9", "line 3.*have no unit"),
+        ("failure_rate (1/km)\na,b,1", "unknown unit of a rate"),
+        ("failure_rate (1/year),mttr (h/km)\na,b,1,1", "only failure_rate may be per length"),
+        ("failure_rate (1/km/year),length\na,b,1,1", "line 2, column 4.*length has no unit"),
+        ("failure_rate (1/km/year)\na,b,1", r"line 2: link \('a', 'b'\).*has no length"),
+    ],
+)
+def test_units_that_do_not_add_up(write, text, message):
+    with pytest.raises(nr.InputError, match=message):
+        nr.read(write(f"from,to,{text}\n"))
+
+
+def test_plain_arguments_beside_headers_with_units_are_in_the_files_unit(write):
+    path, node = write("from,to,mttf (d),mttr (h)\na,b,9,24\n"), nr.Component(mttf=9, mttr=1)
+    with pytest.warns(nr.NetrelWarning, match="taken in days"):
+        assert nr.availability(nr.read(path, nodes=node)).availability == close(0.729)
+    assert nr.read(path, nodes=node, time_unit="h").node_component("a") == node
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_units_are_saved(write, tmp_path, suffix):
+    nodes = write('id,life,mttr,lon,lat\na,"Weibull(2, 900) d",5 min,8,53\nd,,,9,54\n', "n.csv")
+    network = nr.read(write(LINKS), rates=write(RATES, "rates.csv"), node_file=nodes)
+    nr.write(network, tmp_path / f"saved.{suffix}")
+    saved = nr.read(tmp_path / f"saved.{suffix}")
+    assert (saved, saved.time_unit) == (network, "year")
+    longer = saved.replace(links={"A": {"length": 5000}})
+    assert rates_of(longer) == close([2, 0.4, 0.1, 2])
+
+
+def test_saved_json_is_valid(tmp_path):
+    data = {"capacity": float("inf"), "age": float("nan"), "note": "NaN or Infinity"}
+    network = nr.Network([("a", "b", data)], 0.9)
+    nr.write(network, tmp_path / "net.json")
+    json.loads((tmp_path / "net.json").read_text(), parse_constant=pytest.fail)
+    assert nr.read(tmp_path / "net.json") == network
+
+
+@pytest.mark.skipif(not (ROOT.parent / "shared").exists(), reason="these files are not bundled")
+def test_public_files(command):
+    shared = ROOT.parent / "shared"
+    files = {"rates": "rbts-rates.csv", "node_file": "rbts2-nodes.csv"}
+    files = {option: shared / "utility" / name for option, name in files.items()}
+    network = nr.read(shared / "utility/rbts2-links-tied.csv", **files)
+    assert rates_of(network)[:3] == close([0.75 * 0.065, 0.6 * 0.065, 0.015])
+    call = "reliability", shared / "formats/Interoute.gml", "--link-p", 0.9, "--terminals"
+    madrid = nr.read(call[1])._nodes.ids.position("Madrid")
+    assert command(*call, "Bremen", "Madrid") == (0, command(*call, 0, madrid)[1], "")
