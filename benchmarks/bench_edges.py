@@ -37,7 +37,8 @@ FORMATS = {
         '<key id="r" for="edge" attr.name="mttr" attr.type="double"/><graph>',
         '<node id="n{0}"/>\n',
         "",
-        '<edge source="n{0}" target="n{1}"><data key="f">{2}</data><data key="r">{3}</data></edge>\n',
+        '<edge source="n{0}" target="n{1}">'
+        '<data key="f">{2}</data><data key="r">{3}</data></edge>\n',
         "</graph></graphml>",
     ),
 }

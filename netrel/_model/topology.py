@@ -52,7 +52,7 @@ class Topology:
 
 def pair_numbers(tails: Indices, heads: Indices) -> Integers:
     """Equal for links between the same two nodes, either way round."""
-    return np.add(np.minimum(tails, heads).astype(np.int64) << 31, np.maximum(tails, heads))
+    return np.asarray(np.minimum(tails, heads).astype(np.int64) << 31 | np.maximum(tails, heads))
 
 
 def opposite_pairs(tails: Indices, heads: Indices) -> Integers:

@@ -159,3 +159,14 @@ def test_labels_stand_for_ids_if_they_are_unambiguous(command, write):
     path = write(f"graph [ {nodes} edge [ source 0 target 1 p 0.25 ] ]", "net.gml")
     assert "0.25" in command("reliability", path, "--terminals", "A", 1, 0)[1]
     assert "2 nodes have the label 'B'" in command("reliability", path, "--terminals", "A", "B")[2]
+
+
+@pytest.mark.parametrize(
+    "odd", ["", "from,to,p\n", " , ,\n", "# a,b\n", "\n", 'x,"y",0.5\n', " x , y ,0.5\n", "x,y\n"]
+)
+def test_a_long_table_is_read_as_a_short_one(write, odd):
+    rows = "".join(f"{i},{i + 1},0.9\n" for i in range(200))
+    long, short = (nr.read(write(f"from,to,p\n{part}{odd}y,z,1\n")) for part in (rows, ""))
+    assert long.link_ids[200:] == short.link_ids
+    with pytest.raises(nr.InputError, match=f"line {202 + bool(odd)}, column 3"):
+        nr.read(write(f"from,to,p\n{rows}{odd}y,z,2\n"))

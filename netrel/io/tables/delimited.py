@@ -10,7 +10,7 @@ from netrel._tables.parsing import TableOptions, table_of
 from netrel._tables.source import Sheet, Table, problem
 from netrel.io.tables import headers, layout
 from netrel.io.tables.headless import edge_list
-from netrel.io.tables.rows import Rows, split
+from netrel.io.tables.rows import Rows, split, split_under
 
 _DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?\n')
@@ -21,14 +21,16 @@ def read_delimited(path: Path, text: str, kind: str, options: TableOptions) -> d
     delimiters: tuple[str | None, ...] = _DELIMITERS
     if hint := _EXCEL_HINT.match(text):
         delimiters, text = (hint[1],), "\n" + text[hint.end() :]
-    start = "\n".join(text[:1_000_000].split("\n")[: headers.WITHIN + headers.LOOKAHEAD])
+    first_lines = re.match(rf"(?:.*\n){{,{headers.WITHIN + headers.LOOKAHEAD}}}.*", text)
+    start = first_lines[0] if first_lines else text
     found = []
     for delimiter in delimiters if options.header is not False or kind != "link" else ():
-        if header := headers.find_header(split(path, start, delimiter, trial=True), vocabulary):
-            found.append((header, delimiter))
+        trial = split(path, start, delimiter, trial=True)
+        if header := headers.find_header(trial, vocabulary):
+            found.append((header, trial))
     if found:
-        header, delimiter = max(found, key=lambda pair: pair[0].merit)
-        rows = split(path, text, delimiter)
+        header, trial = max(found, key=lambda pair: pair[0].merit)
+        rows = split_under(path, text, trial, header.row)
         if kind != "link" or options.header or not layout.is_a_link(rows, header):
             return tables_of(layout.sheet_under(rows, header, vocabulary), kind, options)
     rows = split(path, text, _delimiter_of_first_row(text, delimiters))

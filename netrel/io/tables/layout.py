@@ -2,6 +2,9 @@
 
 import re
 from operator import itemgetter
+from typing import Any
+
+import numpy as np
 
 from netrel._support import units
 from netrel._support.files import label_text
@@ -23,18 +26,29 @@ MAY_BE_NO_DATA = " #\t\xa0"  # the first characters of rows that need a closer l
 def sheet_under(rows: Rows, header: Header, vocabulary: Vocabulary) -> Sheet:
     names, body = header.cells, data_rows(rows, header.row + 1, header.cells, header.row)
     columns = vocabulary.interpret(names)
-    cells = columns_of(rows, body, len(names))
+    cells, lines = _with_plain_rows(rows, columns_of(rows, body, len(names)), rows.lines[body])
     ends = [c.index for c in columns if c.known and c.name in vocabulary.about.labels]
     while body and _describes_columns(cells, columns, ends):
         columns = vocabulary.interpret(names := _with_units(names, [c[0] for c in cells], columns))
-        body, cells = body[1:], [column[1:] for column in cells]
+        body, lines, cells = body[1:], lines[1:], [column[1:] for column in cells]
         if body and body[0] > header.row + 3:
             break
     if vocabulary.kind == "link":
         places = [c.index for c in columns if c.known and c.name in ("from", "to")]
         _point_out_skipped(rows, header, body, cells, places)
     line = int(rows.lines[header.row])
-    return Sheet(rows.place, line, columns, cells, rows.lines[body], rows.delimiter)
+    return Sheet(rows.place, line, columns, cells, lines, rows.delimiter)
+
+
+def _with_plain_rows(rows: Rows, cells: list[list[str]], lines: Any) -> tuple[list[list[str]], Any]:
+    if not rows.plain:
+        return cells, lines
+    later = rows.lines[-1] + 1 + np.arange(len(rows.plain[0]))
+    for column in filter(any, rows.plain[len(cells) :]):
+        line = next(line for line, cell in zip(later, column, strict=True) if cell)
+        raise problem(rows.place, line, "a cell has no header; is a delimiter unquoted?")
+    joined = [first + rest for first, rest in zip(cells, rows.plain, strict=False)]
+    return joined, np.append(lines, later)
 
 
 def is_a_link(rows: Rows, header: Header) -> bool:
@@ -42,7 +56,7 @@ def is_a_link(rows: Rows, header: Header) -> bool:
     names = header.cells
     if len(names) != 2 or rows.is_remark(header.row) or names == ["from", "to"]:
         return False
-    return any(
+    return any(name in column for column in rows.plain or () for name in names) or any(
         stripped(cell) in names and rows.trimmed(row) != names and not rows.is_remark(row)
         for row, cells in enumerate(rows.cells)
         for cell in cells[:2]
@@ -139,10 +153,15 @@ def _point_out_skipped(
 ) -> None:
     """A row that is taken for a title or a remark, though it has the cells of a link."""
     suspects = [row for row in range(header.row) if not rows.is_remark(row)]
-    if rows.delimiter and "#" in rows.text:
+    has_hashes = bool(rows.delimiter) and "#" in rows.text
+    if has_hashes:
         suspects += sorted(set(range(header.row + 1, len(rows.cells))).difference(body))
     suspects = [row for row in suspects if max(ends) < len(rows.trimmed(row)) <= len(cells)]
-    hashed = [at for at, name in enumerate(cells[0]) if name[:1] == "#"] if 0 in ends else []
+    hashed = (
+        [at for at, name in enumerate(cells[0]) if name[:1] == "#"]
+        if has_hashes and 0 in ends
+        else []
+    )
     if not suspects and not hashed:
         return
     nodes = {name for index in ends for name in cells[index]}

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -26,6 +26,8 @@ class Rows:
     lines: Any  # an array: the line on which each row starts
     delimiter: str | None  # None stands for any white space, and "" for a workbook
     text: str = ""
+    # The columns of the lines that follow `text`, if there can be no doubt that they are data.
+    plain: list[list[str]] | None = None
 
     @cached_property
     def _text_lines(self) -> list[str]:
@@ -81,6 +83,34 @@ def split(place: Place, text: str, delimiter: str | None, *, trial: bool = False
             if _check_long_row(rows, row, odd_quotes):
                 break
     return rows
+
+
+def split_under(place: Place, text: str, start: Rows, header: int) -> Rows:
+    """The whole of a text whose `start` is split. Plain lines need no list each."""
+    delimiter, names = start.delimiter, start.cells[header]
+    closed = len(start.cells) == start.text.count("\n") + 1 and not start.text.count('"') % 2
+    if delimiter and closed:
+        later = text[len(start.text) :].rstrip("\n")
+        if plain := _plain_columns(later, delimiter, names):
+            return replace(start, plain=plain)
+    return split(place, text, delimiter)
+
+
+def _plain_columns(lines: str, delimiter: str, names: list[str]) -> list[list[str]] | None:
+    """None if any line has quotes, another width, or the start of a remark, a gap or the header.
+
+    Each line follows a line break.
+    """
+    width, data = len(names), lines.encode("utf-8", "replace")
+    telling = f"{delimiter}\n\"'#".encode()
+    shape = data.translate(None, bytes(set(range(256)).difference(telling)))
+    if not shape or shape != f"\n{delimiter * (width - 1)}".encode() * (len(shape) // width):
+        return None
+    cells = lines.replace("\n", delimiter).split(delimiter)
+    columns = [cells[index::width] for index in range(1, width + 1)]
+    if not lines.isascii() or any(space in lines for space in " \t\v\f" if space != delimiter):
+        columns = [list(map(str.strip, column)) for column in columns]
+    return columns if {"", names[0].strip()}.isdisjoint(columns[0]) else None
 
 
 def _words(line: str) -> list[str]:
