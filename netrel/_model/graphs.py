@@ -1,6 +1,7 @@
 """Turns a NetworkX graph or a list of links into a topology."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, count
 from numbers import Real
 from os import PathLike
@@ -13,6 +14,7 @@ from netrel._model.attributes import AttributeTable, ByRow, Units
 from netrel._model.ids import Ids
 from netrel._model.topology import Listing, Topology
 from netrel._support.typing import Attributes, Flags, Id, Indices
+from netrel._support.units import of_time
 from netrel.errors import InputError
 
 NO_ATTRIBUTES: Attributes = {}
@@ -27,6 +29,7 @@ def topology_of(graph: Any, directed: bool | None) -> Topology:
         nodes, links = graph.nodes, list(graph.edges(data=True))
         keys = [key for _, _, key in graph.edges(keys=True)] if graph.is_multigraph() else None
         units = Units.of_graph(graph.graph)
+        units = replace(units, time=units.time and of_time(units.time))
     elif isinstance(graph, Listing):
         nodes, links = graph.nodes, graph.links
     else:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from netrel._support import units
-from netrel.components import CHANCES, LIVES, REPAIRS
+from netrel.components import CHANCES, LAWS, LIVES, REPAIRS
 from netrel.errors import InputError
 
 
@@ -68,7 +68,10 @@ KINDS = {
 
 _SUFFIX = re.compile(r"([^(\[]+?)\s*[(\[](.*)[)\]]")
 _PER_LENGTH = re.compile(r"(?i)(?:/|(?<![a-z])per)[ _]*[0-9]*[ _]*([a-z]+)")
+_WIDE = str.maketrans("\uff08\uff09\uff3b\uff3d\uff0f\uff05", "()[]/%")
 _BETWEEN_FAILURES = ("mtbf", "meantimebetweenfailures")
+# How the headers of rates and of mean times start. One such as life_years is rather a design life.
+_TIME_WORDS = ("fail", "lambda", "λ", "mt", "meantime", "repairrate", "repairtime")
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def simplify(header: str) -> str:
 
 def split_header(header: str) -> tuple[str, str | None]:
     """The name, and what follows it in brackets."""
-    if suffix := (_SUFFIX.fullmatch(header) if len(header) < 200 else None):
+    if suffix := (_SUFFIX.fullmatch(header.translate(_WIDE)) if len(header) < 200 else None):
         return suffix[1], suffix[2].strip() or None
     return header, "%" if header.endswith("%") else None
 
@@ -154,12 +157,14 @@ class Vocabulary:
 
     def _inferred(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
         """A time under a header such as MTBF, mttr_h or "failure rate per km and year"."""
+        if not simplify(header).startswith(_TIME_WORDS):
+            return None
         stem, unit = split_header(header[:100])
         for cut in [len(stem), *(m.start() for m in re.finditer(r"[ _/,]", stem))]:
             word = simplify(stem[:cut])
             field = "mttf" if word in _BETWEEN_FAILURES else self._meanings.get(word, ("", 0))[0]
             rivals = LIVES if field in LIVES else REPAIRS if field in REPAIRS else None
-            if rivals is None or taken & {*rivals, *CHANCES}:
+            if rivals is None or field in LAWS or taken & {*rivals, *CHANCES}:
                 continue
             rest = re.sub(r"^[ _,]*(in[ _])?", "", stem[cut:]).replace("_", " ")
             whole = f"{rest} {units.as_rate(unit).removeprefix('1')}" if rest and unit else rest

@@ -12,6 +12,7 @@ from functools import partial
 from typing import NoReturn
 
 import netrel
+from netrel._support.units import is_unit
 from netrel.cli import analyses, convert, expressions, info, options, output, pictures
 from netrel.errors import NetrelError, NetrelWarning
 
@@ -54,6 +55,8 @@ def _parser() -> argparse.ArgumentParser:
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
+    if rest and is_unit(rest[0]):
+        parser.error(f"the unit {rest[0]!r} must be joined to its number, as in 8h or '8 h'")
     # argparse gives up on an optional positional argument once an option has come between.
     if len(rest) == 1 and rest[0][:1] != "-" and getattr(arguments, "target", "") is None:
         arguments.target = rest.pop()

@@ -60,24 +60,35 @@ def _info(network: Network, arguments: Namespace) -> Result:
         "nodes_without_rates": _some(nodes, _without_rates(nodes)),
         "width": width,
         "method": method,
-        "parallel_links": _parallel(network),
-        "opposite_links": opposite_pairs(network._tails, network._heads).shape[1],
     }
     cause = why_never_works(network, resolved)
-    notes = {
+    more = {
+        "parallel_links": _parallel(network),
+        "opposite_links": opposite_pairs(network._tails, network._heads).shape[1],
         "time_unit": network.time_unit,
         "never_works": cause and options.as_flags(cause),
         "failure_data_error": arguments.fault,
     }
-    columns, remarks = _columns(arguments.loaded), arguments.loaded.remarks
+    return _listed(facts, more, arguments.loaded)
+
+
+def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Result:
+    """CSV has the facts first. In text, the width and the method come last."""
+    columns = _columns(loaded)
     shown = [(name, _summary(value)) for name, value in facts.items()]
-    said = [*((k, v) for k, v in notes.items() if v), *(("remark", text) for text in remarks)]
-    listed = (
-        [list(columns[0]), *([v or "" for v in row.values()] for row in columns)] if columns else []
-    )
-    text = f"{aligned([*shown, *said])}\n\n{aligned(listed)}".rstrip()
-    fields = facts | notes | {"columns": columns, "remarks": remarks}
-    return Listed(fields, [*zip(*shown, *notes.items(), strict=True)], lambda _: text)
+    lines = [
+        *shown[:-2],
+        *((name, value) for name, value in more.items() if value is not None),
+        *(("column", _reading(**column)) for column in columns),
+        *(("remark", text) for text in loaded.remarks),
+        *shown[-2:],
+    ]
+    fields = facts | more | {"columns": columns, "remarks": loaded.remarks}
+    return Listed(fields, [*zip(*shown, *more.items(), strict=True)], lambda _: aligned(lines))
+
+
+def _reading(column: str, read_as: str, unit: str | None, file: str) -> str:
+    return f"{column!r} of {file} is read as {read_as}{f' ({unit})' if unit else ''}"
 
 
 def _parallel(network: Network) -> int:

@@ -18,6 +18,7 @@ def test_options_with_units(command, write):
     assert (found["unavailability"], found["time_unit"]) == (close(8 / 8768), "year")
     found = json.loads(command(*call, "1/d", "--link-mttr", "1 h", "-t", "12h", "--json")[1])
     assert found["t"] == 0.5
+    assert "joined to its number" in command(*call, "2/year", "--link-mttr", 8, "h")[2]
     assert "a repair takes longer" in command(*call, 0.2, "--link-mttr", 8)[2]
     assert "mttr=8.0 has no unit" in command(*call, "0.2/year", "--link-mttr", 8)[2]
 

@@ -100,6 +100,7 @@ def test_epanets_lengths_follow_its_flow_units(write, options, km):
     [
         ("failure_rate (1/km/year)", "0.2", {}),
         ("failure rate per km and year", "0.2", {}),
+        ("failure_rate\uff081/km/year\uff09", "0.2", {}),
         ("failure_rate [1/(100 km·a)]", "20", {}),
         ("failure_rate", '"0,2 /km/year"', {}),
         ("failure_rate", "0.2", {"units": {"failure_rate": "1/yr/km"}}),

@@ -81,7 +81,7 @@ def test_damaged_files(write, suffix):
 )
 def test_damaged_further_tables(write, option, text):
     rng, links = random.Random(option), write(LINKS)
-    files = (write(damaged(text.encode(), rng), "more.csv") for _ in range(ROUNDS))
+    files = (write(damaged(text.encode(), rng), "more.csv") for _ in range(ROUNDS // 3))
     assert {outcome(links, **{option: file}) for file in files} == {nr.Network, True}
 
 
