@@ -35,6 +35,9 @@ class Elements:
 
     @cached_property
     def groups(self) -> tuple[Indices, Indices]:
+        """The first element with each distinct component, and `which`."""
+        if self.uniform:
+            return np.zeros(min(len(self), 1), np.int32), np.zeros(len(self), np.int32)
         return self.failures.groups()
 
     @cached_property

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from netrel._laws import scaled
 from netrel._support.typing import Flags, Floats, Indices
 from netrel._support.units import SECONDS
-from netrel.components import Component
+from netrel.components import LAWS, Component
 from netrel.lifetimes import Exponential, Fixed, Lifetime
 
 OTHER_LAW = -1.0  # in place of a rate
@@ -58,8 +58,10 @@ class Failures:
     def of(cls, components: Sequence[Component | None]) -> "Failures":
         numbers = np.array([_numbers(component) for component in components], float)
         found = cls(numbers.reshape(-1, 6).T.copy(), np.empty((2, len(components)), object))
-        for side, place in np.argwhere(found.numbers[2:4] == OTHER_LAW).tolist():
-            found.laws[side, place] = getattr(components[place], ("life", "repair")[side])
+        for place, component in enumerate(components):
+            for side, name in enumerate(LAWS):
+                if found.numbers[2 + side, place] == OTHER_LAW:
+                    found.laws[side, place] = getattr(component, name)
         return found
 
     def __len__(self) -> int:
@@ -95,7 +97,7 @@ class Failures:
         bits = self.numbers[:4].view(np.int64)
         if not (bits == bits[:, :1]).all():
             return False
-        return OTHER_LAW not in self.numbers[2:4, :1] or all(
+        return OTHER_LAW not in self.numbers[2:4, :1].ravel().tolist() or all(
             len(set(map(id, side))) == 1 for side in self.laws
         )
 
@@ -111,8 +113,6 @@ class Failures:
 
     def groups(self) -> tuple[Indices, Indices]:
         """The first of each set of elements with equal data, and every element's set."""
-        if self.uniform:
-            return np.zeros(min(len(self), 1), np.int32), np.zeros(len(self), np.int32)
         keys = np.where(np.isnan(self.numbers[:4]), OTHER_LAW / 2, self.numbers[:4])
         numbers: dict[Lifetime, int] = {}
         self._each_law(keys[2:], lambda law, _: OTHER_LAW - numbers.setdefault(law, len(numbers)))

@@ -48,15 +48,13 @@ def settle(
 ) -> tuple[Elements, Elements, str | None]:
     """The links, the nodes and their unit of time: as asked, else the usual, else the first."""
     _join_windings(topology, links, nodes)
-    unit = _time_unit(topology, (links, nodes), asked, usual)
-    for side in (links, nodes):
-        _point_out_slow_repairs(side)
-        if unit:
-            side.failures.convert(unit)
-    _apply_lengths(topology, links, nodes)
-    for side in (links, nodes):
-        if unit and (huge := np.isinf(side.failures.failing)).any():
-            raise side.ids.error(int(huge.argmax()), "failure_rate is too large")
+    unit = None
+    if any((side.failures.seconds >= 0).any() for side in (links, nodes)):
+        unit = _time_unit(topology, (links, nodes), asked, usual)
+        _point_out_slow_repairs(links)
+        _point_out_slow_repairs(nodes)
+    if unit:
+        _convert(topology, links, nodes, unit)
     return (
         Elements(links.ids, topology.link_attributes, links.failures),
         Elements(nodes.ids, topology.node_attributes, nodes.failures),
@@ -125,7 +123,9 @@ def _point_out_slow_repairs(side: Stated) -> None:
         )
 
 
-def _apply_lengths(topology: Topology, links: Stated, nodes: Stated) -> None:
+def _convert(topology: Topology, links: Stated, nodes: Stated, unit: str) -> None:
+    links.failures.convert(unit)
+    nodes.failures.convert(unit)
     if (wrong := nodes.failures.per_km >= 0).any():
         cause = "failure_rate is per length, but a node has no length"
         raise nodes.ids.error(int(wrong.argmax()), cause)
@@ -134,3 +134,6 @@ def _apply_lengths(topology: Topology, links: Stated, nodes: Stated) -> None:
         with np.errstate(over="ignore"):
             found = lengths.kilometres(topology, links.ids, wanted)
             data.failing[wanted] = data.per_km[wanted] * found
+    for side in (links, nodes):
+        if (huge := np.isinf(side.failures.failing)).any():
+            raise side.ids.error(int(huge.argmax()), "failure_rate is too large")
