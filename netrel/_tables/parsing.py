@@ -22,7 +22,7 @@ from netrel.errors import InputError
 _FLAGS = ("directed", "source")
 _TIMES = (*LIVES, *REPAIRS)
 WITH_UNITS = (*_TIMES, "length", "diameter", "x", "y")
-_DITTO = frozenset({'"', "''", "\u3003", '-"-', "\u201d", "\u201e"})
+_DITTO_OR_EMPTY = frozenset({"", '"', "''", "\u3003", '-"-', "\u201d", "\u201e"})
 
 
 @dataclass
@@ -150,9 +150,13 @@ class _Reader:
 
     def _labels(self, column: Column, cells: Any) -> list[Any]:
         cells = _listed(cells)
-        if not self._sheet.typed and not _DITTO.isdisjoint(cells):
-            row = next(row for row, cell in enumerate(cells) if cell in _DITTO)
-            raise self._error(column, row, "this is a ditto mark; write the name out")
+        if not self._sheet.typed:
+            odd = _DITTO_OR_EMPTY.intersection(cells)
+            if not odd:
+                return list(cells)
+            if ditto := min(odd - {""}, key=cells.index, default=None):
+                cause = "this is a ditto mark; write the name out"
+                raise self._error(column, cells.index(ditto), cause)
         if "" not in cells:
             return list(cells)
         if column.name in self._required:

@@ -47,8 +47,9 @@ def _with_plain_rows(rows: Rows, cells: list[list[str]], lines: Any) -> tuple[li
     for column in filter(any, rows.plain[len(cells) :]):
         line = next(line for line, cell in zip(later, column, strict=True) if cell)
         raise problem(rows.place, line, "a cell has no header; is a delimiter unquoted?")
-    joined = [first + rest for first, rest in zip(cells, rows.plain, strict=False)]
-    return joined, np.append(lines, later)
+    for first, rest in zip(cells, rows.plain, strict=False):
+        rest[:0] = first
+    return rows.plain[: len(cells)], np.append(lines, later)
 
 
 def is_a_link(rows: Rows, header: Header) -> bool:
