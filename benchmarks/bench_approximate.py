@@ -61,7 +61,9 @@ def test_searches_that_die_out(timed, report):
     arcs = [(u, v, {"p": 1 / graph.out_degree(u)}) for u, v in graph.edges]
     criterion, options = nr.Terminals([100, 0]), {"samples": 2 * 10**6, "seed": 1, "workers": 1}
     found, ours = timed(
-        lambda: nr.reliability(nr.Network(arcs, directed=True), criterion, method="sampling", **options),
+        lambda: nr.reliability(
+            nr.Network(arcs, directed=True), criterion, method="sampling", **options
+        ),
         rounds=2,
     )
     search = peers.lazy_searches(arcs, 100, 0, 50_000)

@@ -71,7 +71,8 @@ def test_one_target(report):
 
 def test_ten_times_the_size(report):
     short, long = (
-        isolated.run(supply, grid_links(5, n), [(0, 0)], None, "exact", cap=100) for n in (500, 5000)
+        isolated.run(supply, grid_links(5, n), [(0, 0)], None, "exact", cap=100)
+        for n in (500, 5000)
     )
     assert short.value == long.value == ("exact", 0)
     report.cost("scale", "exact supply on a 5 × 5,000 grid", long.seconds, short.seconds, "5 × 500")
@@ -98,7 +99,9 @@ def test_supply_with_failing_nodes(report):
     assert ours.value > PIPE.unavailability
     case = "exact supply of water-Net6 with failing nodes"
     report.row("scale", Case=case, netrel=seconds(ours.seconds), Against="", Ratio="")
-    report.row("scale", Case="the same, peak memory", netrel=megabytes(ours.peak), Against="", Ratio="")
+    report.row(
+        "scale", Case="the same, peak memory", netrel=megabytes(ours.peak), Against="", Ratio=""
+    )
 
 
 def exact_grid(workers):

@@ -82,13 +82,13 @@ def test_reading_against_peers(suffix, tmp_path, report):
     path, (name, peer) = saved_ladder(tmp_path, suffix, LINKS), PEERS[suffix]
     readers = ours, lambda path: peer(path).number_of_edges()
     times = (reading_time(read, path, LINKS, 3 if suffix == "csv" else 1) for read in readers)
-    report.gain("edges", f"{LINKS:,} links, {suffix}", *times, name, 1)
+    report.gain("edges", f"{LINKS:,} links, {suffix}", *times, name)
 
 
 @pytest.mark.parametrize("suffix", ["inp", "json"])
 def test_reading_is_linear(suffix, tmp_path, report):
     times = (reading_time(ours, saved_ladder(tmp_path, suffix, n), n) for n in (LINKS, LINKS // 10))
-    report.cost("edges", f"{LINKS:,} links, {suffix}", *times, f"{LINKS // 10:,}", 15)
+    report.cost("edges", f"{LINKS:,} links, {suffix}", *times, f"{LINKS // 10:,}")
 
 
 def test_import(tmp_path, report):
@@ -99,4 +99,4 @@ def test_import(tmp_path, report):
 
     pairs = [(time_for("netrel"), time_for("numpy, networkx")) for _ in range(15)]
     own, base = map(min, zip(*pairs, strict=True))
-    report.cost("edges", "import netrel", own, base, "numpy, networkx", 1.3)
+    report.cost("edges", "import netrel", own, base, "numpy, networkx")

@@ -59,9 +59,7 @@ def test_wide_networks(case, links, terminals, report):
         assert ours.value == pytest.approx(other.value, rel=1e-9)
         report.gain("exact", case, ours.seconds, other.seconds, tool)
     other = others["Graphillion"]
-    report.gain(
-        "exact", "the same, peak memory", ours.peak, other.peak, "Graphillion", megabytes
-    )
+    report.gain("exact", "the same, peak memory", ours.peak, other.peak, "Graphillion", megabytes)
 
 
 @pytest.mark.parametrize("kind", ["all", "two"])

@@ -104,6 +104,4 @@ def test_sampling(timed, report):
     found, ours = timed(lambda: nr.flow_availability(network, None, "sampling", seed=1, workers=1))
     assert 0 < found.unserved_demand < found.total_demand
     theirs = networkx_per_state(network)
-    report.gain(
-        "flow", "sampling case118, per state", ours / found.samples, theirs, "NetworkX"
-    )
+    report.gain("flow", "sampling case118, per state", ours / found.samples, theirs, "NetworkX")

@@ -56,9 +56,7 @@ def test_compiled_batch(kind, timed, report):
     ]
     assert values[0] == pytest.approx(calls[0](), rel=1e-12)
     case = f"compiled germany50, {kind}-terminal, per vector"
-    report.gain(
-        "repairable", case, ours / len(batch), min(map(best_time, calls)), "Graphillion"
-    )
+    report.gain("repairable", case, ours / len(batch), min(map(best_time, calls)), "Graphillion")
 
 
 def test_enumeration(timed, report):

@@ -60,7 +60,6 @@ class Loss(NamedTuple):
             np.where(np.less(chance, 0.3), small * total_rate, np.inf) + others, plain
         )
 
-
     def growth(self, up: Floats, down: Floats, flux: Floats, chance: Floats) -> Floats:
         """A closer bound, for a frequency that was taken as one derivative of the whole.
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
+from netrel._arrays.feasibility import warn_if_never_supplied
 from netrel._engine import methods
 from netrel._engine.methods import Answer, Instance, circuit_job
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
@@ -148,6 +149,7 @@ def supply(
         raise InputError("the network marks no node as a source, so name the sources")
     listed = node_list("sources", network.sources if sources is None else sources)
     roots = node_positions(network, "source", listed)
+    warn_if_never_supplied(network, roots)
     pool = WorkerPool(workers, executor, progress)
     options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
     label, customers = _customers(network, roots, weight)
