@@ -68,7 +68,7 @@ class Loss(NamedTuple):
         """
         rarer = np.minimum(up, down)
         usable = (rarer > 1e-280) & (flux > 0)
-        bound = self.frequency(up, down, flux, chance) + np.zeros(len(chance))
+        bound: Floats = self.frequency(up, down, flux, chance) + np.zeros(len(chance))
         if not usable.any():
             return bound
         rates = flux / np.where(usable, up * down, 1)

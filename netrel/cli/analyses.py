@@ -100,8 +100,8 @@ def _spectrum(network: netrel.Network, arguments: Namespace) -> Result:
 def _add_simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--horizon", type=options.quantity, required=True, metavar="T", help="when a run ends")
-    add("--runs", type=options.quantity, metavar="N", help="default: 100000; with --rtol, the most")
-    add("--rtol", type=options.quantity, metavar="R", help="stop at this relative precision")
+    add("--runs", type=options.number, metavar="N", help="default: 100000; with --rtol, the most")
+    add("--rtol", type=options.number, metavar="R", help="stop at this relative precision")
     add("--rare", action="store_true", help="importance sampling, for tiny probabilities")
     add("--carry-on", action="store_true", help="go on through failures, for availability")
     add("--phi", choices=PHI, default="search", help="how the network is judged")
@@ -133,7 +133,7 @@ def _add_flow(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--time", "-t", type=options.quantity, metavar="T", help="default: the steady state")
     add("--method", choices=flow.METHODS, default="auto")
-    add("--samples", type=options.quantity, default=100_000, metavar="N", help="if sampling")
+    add("--samples", type=options.number, default=100_000, metavar="N", help="if sampling")
     add("--importance", type=options.number, metavar="D", help="rank the components at this level")
     options.add_resolution(add)
 
