@@ -65,7 +65,6 @@ cdef class Search:
     cdef int rounds
     cdef double cost_at_gain  # when the search last made real progress
     cdef double spent_at_gain
-    cdef double first_work  # of the orders that have nothing random
 
     def __init__(self, Reductions reductions, double runs, double max_failures, double most_work):
         cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
@@ -91,8 +90,7 @@ cdef class Search:
         if self.spent() > PATIENCE * self.spent_at_gain:
             # Count only on what a planar network would cost, which falls behind as tables grow.
             budget *= min(1.0, pow(self.least_cost() / 1e5, -0.25))
-            if self.spent_at_gain <= self.first_work:  # as in a lattice, where a sweep is best
-                budget *= pow(PATIENCE * self.spent_at_gain / self.spent(), 2)
+            budget *= pow(PATIENCE * self.spent_at_gain / self.spent(), 2)
         return self.spent() < min(budget, self.most_work)
 
     cdef int run(self) except -1 nogil:
@@ -100,7 +98,6 @@ cdef class Search:
         self.try_order(Heuristic(MAX_WIDTH, True, 0, 0.01), self.bushy)
         if self.least_cost() == INFINITY or self.worth_going_on():
             self.try_order(Heuristic(0, False, 0.01, 0), self.swept)
-        self.first_work = self.spent()
         while self.worth_going_on() and (self.least_cost() < HOPELESS or self.rounds < 3):
             stride = self.spent() / 4  # ever longer rounds, since slow cooling finds more
             self.try_orders(self.spent() + 0.7 * stride)
