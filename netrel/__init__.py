@@ -18,6 +18,7 @@ from netrel.criteria import (
     Supplied,
     Terminals,
 )
+from netrel.equipment import Device, Risk
 from netrel.errors import InputError, NetrelError, NetrelWarning, TooLargeError, UnknownIdError
 from netrel.lifetimes import Exponential, Fixed, Lifetime, Lognormal, Normal, Weibull
 from netrel.network import Element, Network
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from netrel.connectivity.availability import availability
     from netrel.connectivity.compiled import CompiledModel, Gradient, compile
     from netrel.connectivity.importance import Importance, ImportanceResult, importance
+    from netrel.connectivity.segments import Segment, Segments, segments
     from netrel.connectivity.supply import NodeSupply, SupplyResult, supply
     from netrel.factoring.formula import Formula, factor
     from netrel.flow.analysis import flow_availability
@@ -53,6 +55,7 @@ _LATER = {
     "connectivity.availability": "availability",
     "connectivity.compiled": "CompiledModel Gradient compile",
     "connectivity.importance": "Importance ImportanceResult importance",
+    "connectivity.segments": "Segment Segments segments",
     "connectivity.supply": "NodeSupply SupplyResult supply",
     "factoring.formula": "Formula factor",
     "flow.analysis": "flow_availability",
@@ -84,6 +87,7 @@ __all__ = [
     "Custom",
     "CutSpectrum",
     "Delivers",
+    "Device",
     "Diagram",
     "DisjointProducts",
     "Element",
@@ -108,6 +112,9 @@ __all__ = [
     "Outages",
     "Product",
     "ReliabilityResult",
+    "Risk",
+    "Segment",
+    "Segments",
     "SimulationResult",
     "Stepper",
     "Supplied",
@@ -135,6 +142,7 @@ __all__ = [
     "plot",
     "read",
     "reliability",
+    "segments",
     "series",
     "simulate",
     "supply",

@@ -6,7 +6,8 @@
 
 
 # Made by CompiledModel.evaluator(). An array has an entry for each link, or each node. For the
-# nodes, NULL stands for the network's own data, or for all up.
+# nodes, NULL stands for the network's own data, or for all up. Risks keep their own data, and
+# are up for `works`.
 cdef class Evaluator:
     cdef readonly int link_count
     cdef readonly int node_count
@@ -31,3 +32,5 @@ cdef class Stepper:
     cdef bint phi(self) except -1 nogil
     # A link's se: one, less one for each of itself and its two ends that is down.
     cdef int counter(self, int link) except -3 nogil
+    # As set_link, for a risk in the order of the network's risks.
+    cdef int set_risk(self, int risk, bint up) except -1 nogil

@@ -37,3 +37,6 @@ cdef class Stepper:
 
     cdef int counter(self, int link) except -3 nogil:
         return abstract()
+
+    cdef int set_risk(self, int risk, bint up) except -1 nogil:
+        return abstract()

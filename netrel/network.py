@@ -9,25 +9,28 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from netrel._model.attributes import Units
+from netrel._model.attributes import ByColumn, Units
+from netrel._model.devices import Devices
 from netrel._model.elements import Data, Elements
 from netrel._model.failures import Failures
 from netrel._model.graphs import topology_of
 from netrel._model.ids import label
-from netrel._model.settling import settle, state_all
+from netrel._model.risks import NO_RISKS, Risks
+from netrel._model.settling import Stated, settle, state_all
 from netrel._model.topology import Listing, Topology
 from netrel._support import units
 from netrel._support.typing import Attributes, Id
 from netrel.components import PERFECT, Component
+from netrel.equipment import Device, Risk
 from netrel.errors import InputError
 
 __all__ = ["Element", "Network"]
 
 
 class Element(NamedTuple):
-    """A link or a node, where a result may name either: the two can share an id."""
+    """A link, a node or a risk, where a result may name any: they can share an id."""
 
-    kind: str  # "link" or "node"
+    kind: str  # "link", "node" or "risk"
     id: Id
 
     def __str__(self) -> str:
@@ -52,6 +55,10 @@ class Network:
         ``directed``, or else the type of the graph; that is how a mixed network is made.
     time_unit
         The unit of all results, such as ``"hour"``; by default that of the first time to failure.
+    devices
+        Its valves, switches, fuses and breakers. With any, a failure takes its whole segment out.
+    risks
+        Further causes of failure, each of which takes several links and nodes out.
 
     Examples
     --------
@@ -68,6 +75,8 @@ class Network:
         directed: bool | None = None,
         *,
         time_unit: str | None = None,
+        devices: Iterable[Device] | None = None,
+        risks: Iterable[Risk] | None = None,
     ) -> None:
         asked = None if time_unit is None else units.of_time(str(time_unit))
         if isinstance(graph, Topology):
@@ -79,14 +88,33 @@ class Network:
             links = frames.by_row(graph, topology, links)
         else:
             topology = topology_of(graph, directed)
-        self._store(topology, *settle(topology, *state_all(topology, links, nodes), asked))
+        about = graph.graph if isinstance(graph, nx.Graph) else {}
+        stated = state_all(topology, links, nodes)
+        ids = stated[0].ids
+        equipment = (
+            Devices.of(about.get("netrel_devices") if devices is None else devices, topology, ids),
+            NO_RISKS.with_more(
+                about.get("netrel_risks") if risks is None else risks, ids, topology.nodes
+            ),
+        )
+        self._settle(topology, stated, *equipment, asked, None)
 
-    def _store(
-        self, topology: Topology, links: Elements, nodes: Elements, time_unit: str | None
+    def _settle(
+        self,
+        topology: Topology,
+        stated: tuple[Stated, Stated],
+        devices: Devices,
+        risks: Risks,
+        asked: str | None,
+        usual: str | None,
     ) -> None:
-        self._topology, self._links, self._nodes = topology, links, nodes
+        sides, unit = settle(topology, (*stated, risks.stated()), asked, usual)
+        self._topology, (self._links, self._nodes, self._risks) = topology, sides
         self._tails, self._heads, self._one_way = topology.tails, topology.heads, topology.one_way
-        self._units: Units = replace(topology.units, time=time_unit)
+        self._devices, self._members = devices, risks.members
+        self._units: Units = replace(topology.units, time=unit)
+        if any((side.failures.seconds >= 0).any() for side in sides):
+            devices.times_in(unit)
 
     @property
     def time_unit(self) -> str | None:
@@ -113,6 +141,26 @@ class Network:
         """The nodes whose attribute ``source`` is True, such as reservoirs and tanks."""
         nodes = zip(self.node_ids, self._nodes.attributes.column("source"), strict=True)
         return tuple(node for node, flag in nodes if flag in (True,))
+
+    @property
+    def devices(self) -> tuple[Device, ...]:
+        """The valves, switches, fuses and breakers, in the order given."""
+        devices, links, nodes = self._devices, self.link_ids, self.node_ids
+        places = zip(devices.given, devices.links.tolist(), devices.nodes.tolist(), strict=True)
+        return tuple(replace(one, link=links[link], node=nodes[node]) for one, link, node in places)
+
+    @property
+    def risks(self) -> tuple[Risk, ...]:
+        """The shared risks, in the order of every array, with their data in `time_unit`."""
+        return tuple(
+            Risk(
+                self._risks.ids.ids[risk],
+                self._risks.component(risk) or PERFECT,
+                [self.link_ids[link] for link in links],
+                [self.node_ids[node] for node in nodes],
+            )
+            for risk, (links, nodes) in enumerate(self._members)
+        )
 
     def ends(self, link: Id) -> tuple[Id, Id]:
         """The two nodes of a link; a one-way link leads from the first to the second."""
@@ -142,6 +190,8 @@ class Network:
         nodes: Data | Mapping[Any, float | Component | Attributes] = None,
         add: Iterable[Sequence[Any]] | None = None,
         remove: Iterable[Id] | None = None,
+        devices: Iterable[Device] | None = None,
+        risks: Iterable[Risk] | None = None,
     ) -> "Network":
         """A new network that keeps all that it is not told to change.
 
@@ -154,7 +204,10 @@ class Network:
             Links to append, as ``(u, v)`` or ``(u, v, attributes)``. Their nodes may be new. A
             plain length is in the unit of the network's lengths.
         remove
-            The ids of links to leave out. Their nodes stay.
+            The ids of links to leave out. Their nodes stay. Their devices go, and so does a risk
+            that has no other member.
+        devices, risks
+            Those to append.
 
         Examples
         --------
@@ -165,20 +218,29 @@ class Network:
         from netrel._model.changes import changed
 
         old = replace(self._topology, takes_plain_times=False)
-        topology, *stated = changed(old, (self._links, self._nodes), links, nodes, add, remove)
-        other = copy.copy(self)
-        other._store(topology, *settle(topology, stated[0], stated[1], None, self.time_unit))
+        topology, places, stated = changed(old, self._sides[:2], links, nodes, add, remove)
+        ids, other = stated[0].ids, copy.copy(self)
+        own = Risks(list(self._risks.ids.ids), self._risks.failures, self._members)
+        equipment = (
+            self._devices.on(places).followed_by(Devices.of(devices, topology, ids)),
+            own.on(places.tolist() if own.ids else []).with_more(risks, ids, topology.nodes),
+        )
+        other._settle(topology, stated, *equipment, None, self.time_unit)
         return other
 
     def to_networkx(self) -> "nx.MultiGraph[Any]":
         """A MultiGraph, or a MultiDiGraph if any link is one-way, that `Network` takes back.
 
         It has all attributes, and the failure data as numbers in `time_unit`. In a mixed network,
-        a two-way link is one arc with ``directed=False``.
+        a two-way link is one arc with ``directed=False``. Devices and risks are the graph's
+        attributes ``netrel_devices`` and ``netrel_risks``.
         """
         from netrel._model.export import graph_of
 
-        return graph_of(self._topology, self._links, self._nodes, self._units)
+        graph = graph_of(self._topology, self._links, self._nodes, self._units)
+        if self._coupled:
+            graph.graph.update(netrel_devices=self.devices, netrel_risks=self.risks)
+        return graph
 
     def __eq__(self, other: object) -> bool:
         """The same ids in the same order, with the same ends, directions, data and attributes."""
@@ -193,6 +255,9 @@ class Network:
             and all(len({*pair} - {None}) < 2 for pair in units_of_both)
             and not self._links.differences(other._links)
             and not self._nodes.differences(other._nodes)
+            and self._devices.same_as(other._devices)
+            and (self._risks.ids.ids, self._members) == (other._risks.ids.ids, other._members)
+            and not self._risks.differences(other._risks)
         )
 
     def __hash__(self) -> int:
@@ -210,15 +275,48 @@ class Network:
         other._links = Elements(links.ids, links.attributes, failures)
         return other
 
+    def _without_risks(self) -> "Network":
+        other, ids = copy.copy(self), NO_RISKS.stated().ids
+        other._risks, other._members = Elements(ids, ByColumn(0, {}), NO_RISKS.failures), []
+        return other
+
+    @property
+    def _sides(self) -> tuple[Elements, Elements, Elements]:
+        """Arrays over all elements have them in this order."""
+        return self._links, self._nodes, self._risks
+
+    @property
+    def _element_count(self) -> int:
+        return sum(map(len, self._sides))
+
     def _element(self, element: int) -> "Element":
-        links = len(self._links)
-        if element < links:
-            return Element("link", self.link_ids[element])
-        return Element("node", self.node_ids[element - links])
+        for side in self._sides:
+            if element < len(side):
+                return Element(side.ids.kind, side.ids.ids[element])
+            element -= len(side)
+        raise IndexError(element)
+
+    @property
+    def _coupled(self) -> bool:
+        """Whether a failure may take more than one element out."""
+        return bool(len(self._devices.links) or self._members)
+
+    @property
+    def _equipment(self) -> str:
+        counts = {"device": len(self._devices.links), "risk": len(self._risks)}
+        return " and ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)
+
+    def _require_plain(self, analysis: str) -> None:
+        if self._coupled:
+            raise InputError(
+                f"{analysis} takes elements that fail alone, so it cannot honour the network's "
+                f"{self._equipment}; reliability, availability and minimal_cuts can"
+            )
 
     def __repr__(self) -> str:
         one_way = f", {self._one_way.sum()} of them one-way" if self.directed else ""
-        return f"<Network of {len(self._nodes)} nodes and {len(self._links)} links{one_way}>"
+        more = f", with {self._equipment}" if self._coupled else ""
+        return f"<Network of {len(self._nodes)} nodes and {len(self._links)} links{one_way}{more}>"
 
 
 def require_network(network: object) -> Network:

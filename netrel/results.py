@@ -41,6 +41,8 @@ class Result:
                     del shown["interval"]
         if shown.get("method") == "exact":
             shown.pop("interval", None)
+        if not len(shown.get("risks", " ")):
+            del shown["risks"]
         if shown.get("converged"):
             del shown["converged"]
         return shown

@@ -88,6 +88,30 @@ def graphs(draw, directed=None, data=CHANCES, max_nodes=6, max_elements=10, fail
     return graph
 
 
+@st.composite
+def equipped(draw, data=CHANCES, kinds=("valve", "switch", "fuse", "breaker"), **options):
+    """A network with devices, or risks, or both."""
+    network = nr.Network(draw(graphs(data=data, **{"max_nodes": 5, "max_elements": 7} | options)))
+    devices = [
+        nr.Device(link, node, draw(st.sampled_from(kinds)), draw(st.integers(0, 5)) == 5, 0.1)
+        for link in network.link_ids * draw(st.booleans())
+        for node in network.ends(link)
+        if draw(st.integers(0, 2))
+    ]
+    risks = []
+    for number in range(draw(st.integers(0 if devices else 1, 3))):
+        links = (
+            draw(st.lists(st.sampled_from(network.link_ids), max_size=3))
+            if network.link_ids
+            else []
+        )
+        nodes = draw(
+            st.lists(st.sampled_from(network.node_ids), min_size=int(not links), max_size=2)
+        )
+        risks.append(nr.Risk(f"r{number}", nr.Component(**draw(data)), links, nodes))
+    return network.replace(devices=devices, risks=risks)
+
+
 def node_lists(graph, most=None):
     return st.lists(st.sampled_from(list(graph)), min_size=1, max_size=most, unique=True)
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,22 @@ from netrel._support.typing import Figure, Flags, Floats
 from netrel.errors import InputError
 from netrel.network import Network
 
+_Given = tuple[ArrayLike | None, ArrayLike | None]
 _PORTION = 1 << 15  # numbers, so that a batch's temporary arrays stay in the cache
 
 
 class Cases:
-    """The checked probabilities of one call, given as (p, q) for the links and for the nodes."""
+    """The checked probabilities of one call, given as (p, q) for the links, nodes and risks."""
 
-    def __init__(self, network: Network, links: tuple[Any, Any], nodes: tuple[Any, Any]) -> None:
+    def __init__(self, network: Network, links: _Given, nodes: _Given, risks: _Given) -> None:
         self._network = network
         self.links = _chances(network._links, *links)
         self.nodes = _chances(network._nodes, *nodes)
-        self.batch = max(self.links.up.ndim, self.nodes.up.ndim) == 2
-        self.rows = _row_count(self.links.up, self.nodes.up)
+        self._sides = [self.links, self.nodes]
+        if len(network._risks) or any(given is not None for given in risks):
+            self._sides.append(_chances(network._risks, *risks))
+        self.batch = max(side.up.ndim for side in self._sides) == 2
+        self.rows = _row_count([side.up for side in self._sides])
 
     def require_up(self, nodes: Flags, reason: str) -> None:
         require_up(self._network, nodes & np.atleast_2d(self.nodes.down > 0).any(axis=0), reason)
@@ -38,21 +43,19 @@ class Cases:
 
     def parts(self) -> Iterator[Weights]:
         """The rows in portions; an empty batch is one empty portion."""
-        step = 8 * (1 + _PORTION // (8 * (self.links.up.shape[-1] + self.nodes.up.shape[-1])))
+        step = 8 * (1 + _PORTION // (8 * self._network._element_count))
         for start in range(0, max(self.rows, 1), step):
             rows = min(step, self.rows - start)
-            cut = [
-                s[start : start + rows] if s.ndim == 2 else s for s in (*self.links, *self.nodes)
-            ]
-            yield Weights(_side_by_side(cut[0], cut[2], rows), _side_by_side(cut[1], cut[3], rows))
+            cut = [s[start : start + rows] if s.ndim == 2 else s for s in chain(*self._sides)]
+            yield Weights(_side_by_side(cut[::2], rows), _side_by_side(cut[1::2], rows))
 
 
 class Evaluable(ABC):
     """Something that gives a network's reliability for any probabilities.
 
     The methods take a value per link in the order of `link_ids`, or a 2-D batch with a row per
-    case, or one number for all; likewise for the nodes. What is left out comes from the network.
-    Give `link_q` in place of `link_p` to keep the digits of tiny failure probabilities.
+    case, or one number for all; likewise for the nodes and risks. What is left out comes from the
+    network. Give `link_q` in place of `link_p` to keep the digits of tiny probabilities.
     """
 
     _network: Network
@@ -68,9 +71,12 @@ class Evaluable(ABC):
         *,
         link_q: ArrayLike | None = None,
         node_q: ArrayLike | None = None,
+        risk_p: ArrayLike | None = None,
+        risk_q: ArrayLike | None = None,
     ) -> Figure:
         """The probability of working: a float, or an array for a batch."""
-        return self._total(0, Cases(self._network, (link_p, link_q), (node_p, node_q)))
+        given = (link_p, link_q), (node_p, node_q), (risk_p, risk_q)
+        return self._total(0, Cases(self._network, *given))
 
     def unreliability(
         self,
@@ -79,9 +85,12 @@ class Evaluable(ABC):
         *,
         link_q: ArrayLike | None = None,
         node_q: ArrayLike | None = None,
+        risk_p: ArrayLike | None = None,
+        risk_q: ArrayLike | None = None,
     ) -> Figure:
         """The probability of failing, with all its digits however small it is."""
-        return self._total(1, Cases(self._network, (link_p, link_q), (node_p, node_q)))
+        given = (link_p, link_q), (node_p, node_q), (risk_p, risk_q)
+        return self._total(1, Cases(self._network, *given))
 
 
 def require_up(network: Network, down: Flags, reason: str) -> None:
@@ -91,11 +100,13 @@ def require_up(network: Network, down: Flags, reason: str) -> None:
         raise InputError(f"{node} is perfect, so {reason}; give it failure data in the network")
 
 
-def states(network: Network, link_up: ArrayLike, node_up: ArrayLike | None) -> tuple[Flags, bool]:
-    """A row of flags per state, and whether they were given as a batch."""
-    links = _flags("link_up", link_up, network._links)
-    nodes = _flags("node_up", 1 if node_up is None else node_up, network._nodes)
-    return _side_by_side(links, nodes, _row_count(links, nodes)), max(links.ndim, nodes.ndim) == 2
+def states(network: Network, *given: ArrayLike | None) -> tuple[Flags, bool]:
+    """A row of flags per state from those of the links, nodes and risks, and whether a batch."""
+    sides = [
+        _flags(f"{side.ids.kind}_up", 1 if up is None and side is not network._links else up, side)
+        for side, up in zip(network._sides, given, strict=True)
+    ]
+    return _side_by_side(sides, _row_count(sides)), max(side.ndim for side in sides) == 2
 
 
 def _chances(elements: Elements, p: ArrayLike | None, q: ArrayLike | None) -> Weights:
@@ -112,7 +123,7 @@ def _chances(elements: Elements, p: ArrayLike | None, q: ArrayLike | None) -> We
     return Weights(1 - values, values) if p is None else Weights(values, 1 - values)
 
 
-def _flags(name: str, given: ArrayLike, elements: Elements) -> Flags:
+def _flags(name: str, given: Any, elements: Elements) -> Flags:
     if isinstance(given, np.ndarray) and given.dtype == bool:
         return _shaped(name, given, elements)
     values = _shaped(name, checks.numbers(name, given), elements)
@@ -138,16 +149,19 @@ def _refuse(name: str, values: Floats, wrong: Flags, elements: Elements, rule: s
     raise InputError(f"{name} of {element}{row} must {rule}, not {values[place]}")
 
 
-def _row_count(links: Any, nodes: Any) -> int:
-    counts = {len(side) for side in (links, nodes) if side.ndim == 2}
-    if len(counts) > 1:
-        raise InputError(
-            f"there are {len(links)} rows for the links, and {len(nodes)} for the nodes"
-        )
-    return counts.pop() if counts else 1
+def _row_count(sides: list[Any]) -> int:
+    kinds = zip(("links", "nodes", "risks"), sides, strict=False)
+    counts = [(len(side), kind) for kind, side in kinds if side.ndim == 2]
+    for count, kind in counts:
+        if count != counts[0][0]:
+            rows = "{} rows for the {}".format(*counts[0])
+            raise InputError(f"there are {rows}, and {count} for the {kind}")
+    return counts[0][0] if counts else 1
 
 
-def _side_by_side(links: Any, nodes: Any, rows: int) -> Any:
-    joined = np.empty((rows, links.shape[-1] + nodes.shape[-1]), links.dtype)
-    joined[:, : links.shape[-1]], joined[:, links.shape[-1] :] = links, nodes
+def _side_by_side(sides: list[Any], rows: int) -> Any:
+    joined, start = np.empty((rows, sum(side.shape[-1] for side in sides)), sides[0].dtype), 0
+    for side in sides:
+        joined[:, start : start + side.shape[-1]] = side
+        start += side.shape[-1]
     return joined

@@ -20,7 +20,7 @@ def warn_if_never_works(network: Network, resolved: ResolvedCriterion) -> None:
 
 def warn_if_never_supplied(network: Network, sources: Indices) -> None:
     """For an analysis of every node, to which unreached ones are always out."""
-    every = np.arange(len(network.node_ids), dtype=np.int32)
+    every = np.arange(len(network._nodes), dtype=np.int32)
     if cause := why_never_works(network, Reach(sources, every)):
         warn(f"some nodes are never supplied, even with everything up: {cause}", NeverWorksWarning)
 
@@ -34,18 +34,18 @@ def why_never_works(network: Network, resolved: ResolvedCriterion) -> str | None
         small = largest < resolved.min_nodes
         return f"its largest connected part has {largest} nodes" if small else None
     if isinstance(resolved, Flow):
-        all_up = np.ones((1, len(resolved.demand)), bool)
+        all_up = np.ones((1, network._element_count), bool)
         works = make_structure(network, resolved).test(all_up)[0]
         return None if works else _shortage(network, resolved)
     return None  # a custom function has no cause to tell
 
 
 def _parts(network: Network) -> Indices:
-    return pruning.leaders(len(network.node_ids), network._tails, network._heads)
+    return pruning.leaders(len(network._nodes), network._tails, network._heads)
 
 
 def _unreached(network: Network, sources: Indices, targets: Indices) -> str | None:
-    starts: Flags = np.zeros(len(network.node_ids), bool)
+    starts: Flags = np.zeros(len(network._nodes), bool)
     starts[sources] = True
     missed = targets[~pruning.reachable(graph_of(network), starts, False)[targets]]
     if not len(missed):
@@ -65,7 +65,7 @@ def _unreached(network: Network, sources: Indices, targets: Indices) -> str | No
 
 
 def _shortage(network: Network, flow: Flow) -> str:
-    links = len(network.link_ids)
+    links = len(network._links)
     if flow.supply.sum(dtype=float) < flow.needed:
         return "the total supply is less than the demand to be met"
     feeding = np.append(

@@ -80,7 +80,7 @@ def _read(network: Network) -> Floats:
     given = np.zeros((3, len(attributes)))
     given[0] = math.inf
     for element, found in enumerate(attributes):
-        if element >= len(network.link_ids) and found.get("source") in (True,):
+        if element >= len(network._links) and found.get("source") in (True,):
             given[2, element] = math.inf
             if isinstance(demand := found.get("demand"), int | float) and demand < 0:
                 given[2, element], found = -demand, {**found, "demand": None}

@@ -29,7 +29,7 @@ class Series(Generic[_W]):
     ) -> None:
         self.times = times
         self._make: Callable[[Floats | None], _W] = make
-        width = len(network.link_ids) + len(network.node_ids)
+        width = network._element_count
         self._step = max(int(min(_PORTION, budget.memory / (8 * _COPIES)) // width), 1)
         self._first: _W = make(None if times is None else times[: self._step])
 

@@ -3,10 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from netrel._arrays.coupling import Coupling
 from netrel._arrays.quantities import UNLIMITED
 from netrel._arrays.resolved import Flow, Reach, ResolvedCriterion, Size
 from netrel._core.base.graph import Graph
 from netrel._core.structures import bitmask
+from netrel._core.structures.coupled import Coupled
 from netrel._core.structures.largest_component import LargestComponentSearch
 from netrel._core.structures.maxflow import MaxFlow
 from netrel._core.structures.routes import Routes
@@ -18,7 +20,7 @@ _NO_NODES = np.empty(0, np.int32)
 
 
 def graph_of(network: Network) -> Graph:
-    return Graph(len(network.node_ids), network._tails, network._heads, network._one_way)
+    return Graph(len(network._nodes), network._tails, network._heads, network._one_way)
 
 
 def make_structure(
@@ -28,6 +30,18 @@ def make_structure(
 
     `erratic` says that successive states will differ much, so that a search from scratch is best.
     """
+    return with_causes(network, _plain(network, resolved, erratic))
+
+
+def with_causes(network: Network, structure: Structure) -> Structure:
+    """One whose elements take their segments out, and include the risks."""
+    if not network._coupled:
+        return structure
+    coupling = Coupling(network)
+    return Coupled(structure, *coupling.groups_of_causes(), *coupling.members_of_groups())
+
+
+def _plain(network: Network, resolved: ResolvedCriterion, erratic: bool) -> Structure:
     graph = graph_of(network)
     small = erratic and graph.node_count <= bitmask.MAX_NODES
     if isinstance(resolved, Reach):
@@ -48,7 +62,7 @@ def _pipes(network: Network, resolved: Flow) -> tuple[Graph, Integers, Indices]:
 
     A node, or a link with a demand or a supply, is a *site*: a pipe from 2s to 2s + 1.
     """
-    link_count, node_count = len(network.link_ids), len(network.node_ids)
+    link_count, node_count = len(network._links), len(network._nodes)
     links = np.arange(link_count)
     is_site = (resolved.demand + resolved.supply)[:link_count] > 0
     sites = np.append(link_count + np.arange(node_count), links[is_site])  # their elements

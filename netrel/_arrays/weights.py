@@ -1,4 +1,4 @@
-"""From components to arrays of probabilities. Elements are the links, then the nodes."""
+"""From components to arrays of probabilities. Elements are the links, nodes and risks."""
 
 import math
 from collections.abc import Callable
@@ -83,13 +83,13 @@ def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _At
 
 
 def _tabulate_all(network: Network, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
-    sides = network._links, network._nodes
+    sides = network._sides[: 2 + bool(network._members)]
     return np.concatenate([_tabulate(side, analysis, figures, at_once) for side in sides], axis=-1)
 
 
 def has_rates(network: Network) -> bool:
     """Whether the data are about time, and not just probabilities."""
-    sides = network._links.failures, network._nodes.failures
+    sides = [side.failures for side in network._sides]
     return any(data.has_life.any() for data in sides) or not any(
         ((data.p > 0) & (data.p < 1)).any() for data in sides
     )
@@ -136,7 +136,7 @@ def steady(network: Network, analysis: str) -> Weights:
 
 
 def steady_of(elements: Elements, analysis: str) -> Weights:
-    """The same for the links or the nodes alone, as two vectors."""
+    """The same for the links, the nodes or the risks alone, as two vectors."""
     return Weights(*_tabulate(elements, analysis, _steady, _steady_at_once))
 
 

@@ -15,7 +15,7 @@ from netrel.errors import InputError
 
 @cython.final
 cdef class TapeEvaluator(Evaluator):
-    """`elements` is per variable. The nodes' own chances are as rows of up and down.
+    """`elements` is per variable. The nodes' and then the risks' own chances are two rows.
 
     The tape takes the `perfect` nodes to be up.
     """
@@ -32,7 +32,8 @@ cdef class TapeEvaluator(Evaluator):
         self, Tape tape, const i32[::1] elements, Structure structure,
         const double[:, ::1] node_chances, const u8[::1] perfect
     ):
-        self.link_count, self.node_count = structure.graph.link_count, structure.graph.node_count
+        cdef Structure plain = plain_of(structure)
+        self.link_count, self.node_count = plain.graph.link_count, plain.graph.node_count
         self.tape, self.elements, self.structure, self.guard = tape, elements, structure, Guard()
         self.node_chances, self.perfect = node_chances, perfect
         self.values.resize(tape.value_count)
@@ -52,7 +53,7 @@ cdef class TapeEvaluator(Evaluator):
         self.check(links, nodes, down)
         for variable in range(self.tape.variable_count):
             node = self.elements[variable] - self.link_count
-            if node >= 0 and nodes == NULL:
+            if node >= self.node_count or (node >= 0 and nodes == NULL):
                 values[weight_value(variable, False)] = self.node_chances[0, node]
                 values[weight_value(variable, True)] = self.node_chances[1, node]
             else:
@@ -88,10 +89,11 @@ cdef class TapeEvaluator(Evaluator):
 
 cdef class StructureStepper(Stepper):
     cdef Structure structure
+    cdef Structure plain
 
     def __init__(self, Structure structure not None):
-        self.link_count, self.node_count = structure.graph.link_count, structure.graph.node_count
-        self.structure = structure
+        self.structure, self.plain = structure, plain_of(structure)
+        self.link_count, self.node_count = self.plain.graph.link_count, self.plain.graph.node_count
 
     cdef int set_link(self, int link, bint up) except -1 nogil:
         require_within("link", link, self.link_count)
@@ -101,9 +103,14 @@ cdef class StructureStepper(Stepper):
         require_within("node", node, self.node_count)
         return set_element(self.structure, self.link_count + node, up != 0)
 
+    cdef int set_risk(self, int risk, bint up) except -1 nogil:
+        cdef int first = self.link_count + self.node_count
+        require_within("risk", risk, self.structure.element_count - first if first else 0)
+        return set_element(self.structure, first + risk, up != 0)
+
     cdef int set_all_up(self) except -1 nogil:
         cdef int element
-        for element in range(self.link_count + self.node_count):
+        for element in range(self.structure.element_count if self.node_count else 0):
             set_element(self.structure, element, True)
         return 0
 
@@ -113,13 +120,17 @@ cdef class StructureStepper(Stepper):
 
     cdef int counter(self, int link) except -3 nogil:
         require_within("link", link, self.link_count)
-        return self.structure.service[link]
+        return self.plain.service[link]
 
     def _set(self, bint is_node, int position, bint up):
         if is_node:
             self.set_node(position, up)
         else:
             self.set_link(position, up)
+        return self.phi()
+
+    def _set_risk(self, int position, bint up):
+        self.set_risk(position, up)
         return self.phi()
 
     def _reset(self):
@@ -130,6 +141,11 @@ cdef class StructureStepper(Stepper):
 
     def _counters(self):
         return self.structure.counters
+
+
+cdef Structure plain_of(Structure structure):
+    """The one that knows the links and nodes, if devices or risks stand before it."""
+    return getattr(structure, "inner", structure)
 
 
 cdef inline int require_within(const char* kind, int number, int count) except -1 nogil:

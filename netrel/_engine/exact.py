@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from netrel._arrays.resolved import Flow, Function, Reach, ResolvedCriterion, Size
+from netrel._arrays.resolved import Flow, Function, ResolvedCriterion
 from netrel._arrays.series import Series
 from netrel._arrays.structure import make_structure
 from netrel._arrays.weights import Weights
@@ -19,7 +19,7 @@ from netrel._core.tape import enumeration
 from netrel._core.tape.tape import Tape
 from netrel._engine.circuit import Circuit, normalised
 from netrel._engine.flow.exact import solve
-from netrel._engine.formulation import Assumptions, Formulation, formulate
+from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_tables
 from netrel._support.budget import WORK_PER_SECOND, Budget, format_bytes
 from netrel._support.typing import Floats, Indices
 from netrel.errors import TooLargeError
@@ -208,8 +208,8 @@ def solver_for(
     budget: Budget,
     runs: float = 1,
 ) -> Solver:
-    if isinstance(resolved, Reach | Size):
+    if suits_tables(resolved, network):
         return TableSolver(formulate(network, resolved, assumptions), budget, runs)
-    if isinstance(resolved, Flow):
+    if isinstance(resolved, Flow) and not network._coupled:
         return FlowSolver(network, resolved, assumptions, budget)
     return Enumerator(network, resolved, assumptions, budget)

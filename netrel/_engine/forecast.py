@@ -22,7 +22,7 @@ def forecast(
 ) -> tuple[int | None, str]:
     """The width, if the engine has a plan, and the method. Without weights, every link may fail."""
     if weights is None:
-        perfect = np.append(np.zeros(len(network.link_ids), bool), network._nodes.perfect)
+        perfect = np.append(np.zeros(len(network._links), bool), network._nodes.perfect)
         assumptions = Assumptions(perfect, np.zeros_like(perfect), pair_arcs=True)
     else:
         assumptions = Assumptions.of(weights)

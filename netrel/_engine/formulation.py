@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 import numpy as np
 
+from netrel._arrays.coupling import Coupling, Merged
 from netrel._arrays.resolved import Reach, ResolvedCriterion, Size
 from netrel._arrays.weights import Cycles, Weights
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.planning.problem import KINDS, Problem
+from netrel._engine.gates import with_causes
 from netrel._support.typing import Flags, Indices
 from netrel.network import Network
 
@@ -18,7 +21,7 @@ _NO_ELEMENT = np.full(1, -1, np.int32)
 
 @dataclass(frozen=True)
 class Formulation:
-    elements: Indices  # per variable of the problem: its element, counting links and then nodes
+    elements: Indices  # per variable of the problem: its element, counting links, nodes and risks
     family: str  # this and the rest are the arguments of Problem
     leaves: Indices
     terminal: Flags
@@ -53,16 +56,28 @@ class Assumptions:
 
 def free_nodes(network: Network, resolved: ResolvedCriterion) -> Flags:
     """The nodes that must be up, whose failing therefore costs the engine nothing."""
-    free = np.zeros(len(network.node_ids), bool)
+    free = np.zeros(len(network._nodes), bool)
     if isinstance(resolved, Reach):
         free[resolved.targets] = True
         free[resolved.sources] |= len(resolved.sources) == 1
     return free
 
 
+def suits_tables(resolved: ResolvedCriterion, network: Network) -> TypeGuard[Reach | Size]:
+    """Whether there is a formulation. Counting nodes allows for one risk on each."""
+    if not isinstance(resolved, Size) or not len(network._risks):
+        return isinstance(resolved, Reach | Size)
+    coupling = Coupling(network)
+    risks = np.bincount(coupling.hits[len(coupling.group) :], minlength=coupling.count)
+    return bool(risks[coupling.group[len(network._links) :]].max() < 2)
+
+
 def formulate(network: Network, resolved: Reach | Size, assumptions: Assumptions) -> Formulation:
+    if network._coupled:
+        return _formulate_coupled(network, resolved, assumptions)
     if isinstance(resolved, Size):
-        return _formulate_size(network, resolved, assumptions)
+        nodes = np.arange(len(network._nodes), dtype=np.int32)
+        return _formulate_size(network, resolved, assumptions, nodes)
     draft = _Draft(network, assumptions)
     required = np.flatnonzero(free_nodes(network, resolved)).astype(np.int32)
     if draft.node_down[required].any():
@@ -76,15 +91,20 @@ def formulate(network: Network, resolved: Reach | Size, assumptions: Assumptions
     return draft.finish()
 
 
-def _formulate_size(network: Network, resolved: Size, assumptions: Assumptions) -> Formulation:
+def _formulate_size(
+    network: Network, resolved: Size, assumptions: Assumptions, counted: Indices
+) -> Formulation:
+    """A node counts as often as it is listed."""
     draft = _Draft(network, replace(assumptions, pair_arcs=False))
-    nodes = np.flatnonzero(~draft.node_down[:-1])
+    nodes = counted[~draft.node_down[counted]]
     if len(nodes) < resolved.min_nodes:
         return _constant(works=False)
     draft.one_way = np.zeros_like(draft.one_way)
     leader = draft.contract()
     draft.add_links()
-    draft.add_leaves("node", leader[nodes], -1, draft.node_element[nodes])
+    elements, firsts = np.full(len(nodes), -1, np.int32), np.unique(nodes, return_index=True)[1]
+    elements[firsts] = draft.node_element[nodes[firsts]]
+    draft.add_leaves("node", leader[nodes], -1, elements)
     leaves, elements = draft.number_variables()
     return Formulation(elements, "sizes", leaves, draft.terminal, -1, resolved.min_nodes)
 
@@ -94,17 +114,75 @@ def formulate_supply(
 ) -> tuple[Formulation, Indices]:
     """A problem with probes, and each node's probe as a variable; -1 if it is never reached.
 
-    As elements, the probes are numbered after the nodes.
+    As elements, the probes are numbered after all others.
     """
+    if network._coupled:
+        merged = Merged(Coupling(network))
+        lowered = _lowered(merged, assumptions)
+        plain, probe = formulate_supply(merged.wiring, np.unique(merged.node[sources]), lowered)
+        return _raised(plain, merged, assumptions, _NO_ELEMENT), probe[merged.node]
     draft = _Draft(network, assumptions)
     draft.root_at(sources)
     leader = draft.contract()
     probed = np.flatnonzero(draft.keep_reached()).astype(np.int32)
-    first = len(network.link_ids) + len(network.node_ids)
+    first = len(network._links) + len(network._nodes)
     draft.add_leaves("probe", probed, -1, first + probed)
     variable = np.full(len(leader), -1, np.int32)
     variable[probed] = np.arange(len(probed))  # these leaves are the first
     return draft.finish(), variable[leader[:-1]]
+
+
+def _formulate_coupled(
+    network: Network, resolved: Reach | Size, assumptions: Assumptions
+) -> Formulation:
+    coupling = Coupling(network)
+    merged = Merged(coupling, two_way=isinstance(resolved, Size))
+    # Whatever takes out a node that must be up is in series with the rest.
+    vital = coupling.hitting(coupling.group[len(network._links) :][free_nodes(network, resolved)])
+    vital &= ~(assumptions.always_up | assumptions.always_down)
+    assumptions = replace(assumptions, always_up=assumptions.always_up | vital)
+    lowered = _lowered(merged, assumptions)
+    if isinstance(resolved, Size):
+        plain = _formulate_size(merged.wiring, resolved, lowered, merged.node)
+    else:
+        plain = formulate(merged.wiring, merged.reach(resolved), lowered)
+    return _raised(plain, merged, assumptions, np.flatnonzero(vital).astype(np.int32))
+
+
+def _lowered(merged: Merged, assumptions: Assumptions) -> Assumptions:
+    """Those for the elements of the wiring."""
+    ever, always = (
+        np.append(merged.coupling.hit_by(causes), False)[merged.group]
+        for causes in (~assumptions.always_up, assumptions.always_down)
+    )
+    return Assumptions(~ever, always)
+
+
+def _raised(
+    plain: Formulation, merged: Merged, assumptions: Assumptions, required: Indices
+) -> Formulation:
+    """From a problem of the wiring to that of the causes."""
+    leaves = plain.leaves.copy()
+    leaves[:, 3] = np.append(plain.elements, -1)[leaves[:, 3]]
+    varying = ~(assumptions.always_up | assumptions.always_down)
+    leaves, nodes = with_causes(leaves, len(plain.terminal), merged, varying)
+    leaves, elements = _numbered(np.vstack([leaves, _leaves("required", -1, -1, required)]))
+    terminal = np.append(plain.terminal, np.zeros(nodes - len(plain.terminal), bool))
+    return replace(plain, elements=elements, leaves=leaves, terminal=terminal)
+
+
+def _leaves(kind: str, first: Indices | int, second: Indices | int, elements: Indices) -> Indices:
+    rows = np.empty((len(elements), 4), np.int32)
+    rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = KINDS[kind], first, second, elements
+    return rows
+
+
+def _numbered(leaves: Indices) -> tuple[Indices, Indices]:
+    """The leaves with variables in place of elements, and the element of each variable."""
+    varies = leaves[:, 3] >= 0
+    elements = leaves[varies, 3]
+    leaves[varies, 3] = np.arange(len(elements))
+    return leaves, elements
 
 
 def _constant(*, works: bool) -> Formulation:
@@ -117,7 +195,7 @@ class _Draft:
     """The network while it is being simplified. It has one more node, to stand for all sources."""
 
     def __init__(self, network: Network, assumptions: Assumptions) -> None:
-        link_count, node_count = len(network.link_ids), len(network.node_ids)
+        link_count, node_count = len(network._links), len(network._nodes)
         certain = assumptions.always_up | assumptions.always_down
         element = np.where(certain, -1, np.arange(link_count + node_count)).astype(np.int32)
         self.node_down = np.append(assumptions.always_down[link_count:], False)
@@ -212,22 +290,15 @@ class _Draft:
     def add_leaves(
         self, kind: str, first: Indices | int, second: Indices | int, elements: Indices
     ) -> None:
-        rows = np.empty((len(elements), 4), np.int32)
-        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = KINDS[kind], first, second, elements
-        self.leaves.append(rows)
+        self.leaves.append(_leaves(kind, first, second, elements))
 
     def add_links(self) -> None:
         for kind, links in (("link", ~self.one_way), ("arc", self.one_way)):
             self.add_leaves(kind, self.tails[links], self.heads[links], self.link_element[links])
 
     def number_variables(self) -> tuple[Indices, Indices]:
-        """The leaves with variables in place of elements, and the element of each variable."""
         self.add_leaves("required", -1, -1, _NO_ELEMENT)  # a plan needs two leaves
-        leaves = np.concatenate(self.leaves)
-        varies = leaves[:, 3] >= 0
-        elements = leaves[varies, 3]
-        leaves[varies, 3] = np.arange(len(elements))
-        return leaves, elements
+        return _numbered(np.concatenate(self.leaves))
 
     def finish(self) -> Formulation:
         """The problem of reaching the terminals from the root."""

@@ -6,23 +6,23 @@ until max_time really ends it.
 
 import copy
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
-from netrel._arrays.resolved import Reach, ResolvedCriterion, Size
+from netrel._arrays.resolved import ResolvedCriterion
 from netrel._arrays.weights import Weights
 from netrel._engine.bounds import Bounder
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.exact import Solver, TableSolver, TooSlowError, solver_for
-from netrel._engine.formulation import Assumptions, Formulation, formulate
+from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_tables
 from netrel._engine.tightening import Refinement, Tightening
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, EXCEEDED, WORK_PER_SECOND, Budget
+from netrel._support.notices import warn
 from netrel._support.progress import engine_bar
-from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.errors import InputError, TooLargeError
 from netrel.network import Network
 
 _T = TypeVar("_T")
@@ -66,7 +66,7 @@ class Instance(NamedTuple):
 
     @staticmethod
     def of(network: Network, resolved: ResolvedCriterion, assumptions: Assumptions) -> "Instance":
-        if isinstance(resolved, Reach | Size):
+        if suits_tables(resolved, network):
             return Instance(formulate(network, resolved, assumptions))
         return Instance(None, partial(solver_for, network, resolved, assumptions))
 
@@ -120,19 +120,15 @@ def answer(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_
         else:
             found = _automatically(instance, options, job)
     if found.method == "sampling" and options.method == "auto":
-        warnings.warn(f"the result is sampled: {found.cause}", NetrelWarning, stacklevel=3)
+        warn(f"the result is sampled: {found.cause}")
     if found.method == "bounds" and not found.converged:
-        warn_unmet("the bounds", found.error, options.rtol or BOUNDS_RTOL, stacklevel=4)
+        warn_unmet("the bounds", found.error, options.rtol or BOUNDS_RTOL)
     return found
 
 
-def warn_unmet(what: str, error: float, rtol: float, stacklevel: int) -> None:
+def warn_unmet(what: str, error: float, rtol: float) -> None:
     reached = f"a relative error of {error:.2g}" if error < 1e6 else "no relative precision"
-    warnings.warn(
-        f"rtol={rtol:g} was not met: within the budget {what} reached {reached}",
-        NetrelWarning,
-        stacklevel=stacklevel,
-    )
+    warn(f"rtol={rtol:g} was not met: within the budget {what} reached {reached}")
 
 
 def _solver(instance: Instance, budget: Budget, runs: float) -> Solver:
@@ -154,7 +150,10 @@ def _bounds_answer(bounds: Refinement[_T], rtol: float | None, cause: str = "") 
 
 def _bounded(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
     if instance.formulation is None:
-        raise InputError("bounds are for connectivity, and not for Delivers or Custom")
+        raise InputError(
+            "bounds are for connectivity, and not for Delivers or Custom, nor for "
+            "LargestComponent where several risks take the same node out"
+        )
     budget, rtol = options.budget, options.rtol or BOUNDS_RTOL
     with budget.with_grace().limiting("even the coarsest bounds"):
         bounds = job.bounds(Bounder(instance.formulation, budget))

@@ -31,6 +31,21 @@ class SupplyFigures(NamedTuple):
     errors: Floats | None = None  # absolute, which keeps the digits of an availability
     indices: tuple[tuple[float, float], ...] | None = None  # the intervals of SAIDI and SAIFI
 
+    def plus(self, downtime: Floats, frequency: Floats, shares: Floats) -> "SupplyFigures":
+        """With further interruptions that are known exactly."""
+        downtime = np.minimum(downtime, self.works)
+        added = np.array([downtime, frequency])
+        found = self._replace(
+            works=self.works - downtime,
+            fails=self.fails + downtime,
+            frequency=self.frequency + frequency,
+        )
+        if self.lows is None or self.highs is None or self.indices is None:
+            return found
+        means = zip(self.indices, (added @ shares).tolist(), strict=True)
+        indices = tuple((low + mean, high + mean) for (low, high), mean in means)
+        return found._replace(lows=self.lows + added, highs=self.highs + added, indices=indices)
+
 
 class Probes:
     """`shares` are each node's of the customers."""
@@ -38,7 +53,7 @@ class Probes:
     def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
         assumptions = Assumptions.of_cycles(cycles)
         self.formulation, self.probe = formulate_supply(network, sources, assumptions)
-        self.shares, self.count = shares, len(network.node_ids) + 1
+        self.shares, self.count = shares, len(network._nodes) + 1
         self.up, self.down, self.flux = (
             np.append(row[0], np.full(self.count, value))
             for row, value in ((cycles.up, 1.0), (cycles.down, 0.0), (cycles.failures, 0.0))

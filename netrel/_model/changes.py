@@ -25,7 +25,8 @@ _Changes = dict[int, Mapping[str, Any]]  # of attributes, by position
 
 def changed(
     old: Topology, sides: tuple[Elements, Elements], links: Any, nodes: Any, add: Any, remove: Any
-) -> tuple[Topology, Stated, Stated]:
+) -> tuple[Topology, Indices, tuple[Stated, Stated]]:
+    """The new topology, each old link's position in it or -1, and the data."""
     kept = _remaining(old, sides[0].ids, remove)
     added = list(listed_links(() if add is None else add))
     new = _rewired(old, kept, added) if added or len(kept) < len(old.tails) else old
@@ -49,7 +50,9 @@ def changed(
     moved = np.isin(new.tails, list(node_changes)) | np.isin(new.heads, list(node_changes))
     moved[list(link_changes)] = True
     of_links.failing[moved & (of_links.per_km >= 0)] = np.nan  # the length may be another now
-    return new, *found
+    renumbered = np.full(len(old.tails), -1, np.int32)
+    renumbered[kept] = np.arange(len(kept))
+    return new, renumbered, found
 
 
 def _remaining(topology: Topology, ids: Ids, remove: Any) -> Indices:

@@ -1,12 +1,13 @@
 """Makes stated failure data ready for analysis: one unit of time, and rates times lengths."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from netrel._model import lengths
-from netrel._model.attributes import AttributeTable
+from netrel._model.attributes import AttributeTable, ByColumn
 from netrel._model.elements import Elements
 from netrel._model.failures import PLAIN, Failures
 from netrel._model.ids import Ids
@@ -21,7 +22,7 @@ from netrel.lifetimes import ScipyLaw
 
 
 class Stated(NamedTuple):
-    """The failure data of the links or of the nodes, as they were given."""
+    """The failure data of the links, the nodes or the risks, as they were given."""
 
     ids: Ids
     failures: Failures
@@ -44,22 +45,23 @@ def state_all(topology: Topology, links: Data, nodes: Data) -> tuple[Stated, Sta
 
 
 def settle(
-    topology: Topology, links: Stated, nodes: Stated, asked: str | None, usual: str | None = None
-) -> tuple[Elements, Elements, str | None]:
-    """The links, the nodes and their unit of time: as asked, else the usual, else the first."""
+    topology: Topology, sides: Sequence[Stated], asked: str | None, usual: str | None = None
+) -> tuple[list[Elements], str | None]:
+    """The links, nodes and risks, and their unit of time: as asked, or the usual, or the first."""
+    links, nodes, risks = sides
     _join_windings(topology, links, nodes)
     unit = None
-    if any((side.failures.seconds >= 0).any() for side in (links, nodes)):
-        unit = _time_unit(topology, (links, nodes), asked, usual)
-        _point_out_slow_repairs(links)
-        _point_out_slow_repairs(nodes)
+    if any((side.failures.seconds >= 0).any() for side in sides):
+        unit = _time_unit(topology, sides, asked, usual)
+        for side in sides:
+            _point_out_slow_repairs(side)
     if unit:
         _convert(topology, links, nodes, unit)
-    return (
-        Elements(links.ids, topology.link_attributes, links.failures),
-        Elements(nodes.ids, topology.node_attributes, nodes.failures),
-        unit,
-    )
+        risks.failures.convert(unit)
+    tables = topology.link_attributes, topology.node_attributes, ByColumn(len(risks.ids), {})
+    return [
+        Elements(s.ids, table, s.failures) for s, table in zip(sides, tables, strict=True)
+    ], unit
 
 
 def _join_windings(topology: Topology, links: Stated, nodes: Stated) -> None:
@@ -79,7 +81,7 @@ def _join_windings(topology: Topology, links: Stated, nodes: Stated) -> None:
 
 
 def _time_unit(
-    topology: Topology, sides: tuple[Stated, Stated], asked: str | None, usual: str | None
+    topology: Topology, sides: Sequence[Stated], asked: str | None, usual: str | None
 ) -> str | None:
     plain = _first(sides, [side.failures.seconds == PLAIN for side in sides])
     with_units = [side.failures.seconds > 0 for side in sides]
@@ -101,7 +103,7 @@ def _time_unit(
     return unit
 
 
-def _first(sides: tuple[Stated, Stated], flags: list[Flags]) -> tuple[Stated, int] | None:
+def _first(sides: Sequence[Stated], flags: list[Flags]) -> tuple[Stated, int] | None:
     found = zip(sides, flags, strict=True)
     return next(((side, int(own.argmax())) for side, own in found if own.any()), None)
 

@@ -9,17 +9,20 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Flow, Function, Size
 from netrel._reference.flows import maximum_flow
+from netrel._reference.isolation import taken_out
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 
 
 class Structure:
-    """The structure function. A state is a flag for each link, then for each node."""
+    """The structure function. A state is a flag for each link, each node and each risk."""
 
     def __init__(self, network: Network, criterion: Criterion | None) -> None:
         self.network, self.resolved = prepare(network, criterion)
         ignores_directions = isinstance(self.resolved, Size)
         self.link_count = len(network.link_ids)
+        causes = range(network._element_count if network._coupled else 0)
+        self.effects = [taken_out(network, cause) for cause in causes]
         self.arcs: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]
         ends = zip(network._tails.tolist(), network._heads.tolist(), strict=True)
         for link, (tail, head) in enumerate(ends):
@@ -38,6 +41,9 @@ class Structure:
         return found
 
     def __call__(self, state: Sequence[bool]) -> bool:
+        if self.effects:
+            out = set().union(*(own for own, up in zip(self.effects, state, strict=True) if not up))
+            state = [element not in out for element in range(self.link_count + len(self.arcs))]
         if isinstance(self.resolved, Size):
             nodes = range(len(self.arcs))
             return any(
@@ -104,7 +110,7 @@ def minimal_sets(
     network: Network, criterion: Criterion | None, elements: Sequence[int], *, cuts: bool
 ) -> set[frozenset[int]]:
     """The minimal paths or cuts among `elements`; the other elements are up."""
-    works, count = Structure(network, criterion), len(network.link_ids) + len(network.node_ids)
+    works, count = Structure(network, criterion), network._element_count
     found: set[frozenset[int]] = set()
     for size in range(len(elements) + 1):
         for chosen in map(frozenset, itertools.combinations(elements, size)):

@@ -52,8 +52,8 @@ class CompiledModel(Evaluable):
     """What `compile` returns. It can be pickled, and used from several threads at once.
 
     The methods take a value per link in the order of `link_ids`, or a 2-D batch with a row per
-    case, or one number for all; likewise for the nodes. What is left out comes from the network.
-    Give `link_q` in place of `link_p` to keep the digits of tiny failure probabilities.
+    case, or one number for all; likewise for the nodes and risks. What is left out comes from the
+    network. Give `link_q` in place of `link_p` to keep the digits of tiny probabilities.
     """
 
     def __init__(
@@ -89,22 +89,31 @@ class CompiledModel(Evaluable):
         *,
         link_q: ArrayLike | None = None,
         node_q: ArrayLike | None = None,
+        risk_p: ArrayLike | None = None,
+        risk_q: ArrayLike | None = None,
     ) -> Gradient:
         """The derivative of the reliability by each element's p: its Birnbaum importance."""
-        cases = Cases(self._network, (link_p, link_q), (node_p, node_q))
+        cases = Cases(self._network, (link_p, link_q), (node_p, node_q), (risk_p, risk_q))
         with_nodes = node_p is not None or node_q is not None
         solver, circuit = self._circuit(all_nodes=with_nodes)
         with solver.explained():
             slopes = np.concatenate([circuit.gradients(w, self._budget) for w in cases.parts()])
-        links, nodes = np.split(slopes if cases.batch else slopes[0], [len(self.link_ids)], axis=-1)
+        ends = np.cumsum([len(self.link_ids), len(self.node_ids)])
+        links, nodes, _ = np.split(slopes if cases.batch else slopes[0], ends, axis=-1)
         return Gradient(links, nodes if with_nodes else None)
 
-    def works(self, link_up: ArrayLike, node_up: ArrayLike | None = None) -> bool | Flags:
+    def works(
+        self,
+        link_up: ArrayLike,
+        node_up: ArrayLike | None = None,
+        *,
+        risk_up: ArrayLike | None = None,
+    ) -> bool | Flags:
         """Whether the network works in a state of 0s and 1s, or in each of a batch.
 
-        Without `node_up`, every node is up.
+        Without `node_up`, every node is up, and likewise the risks.
         """
-        rows, batch = states(self._network, link_up, node_up)
+        rows, batch = states(self._network, link_up, node_up, risk_up)
         if not hasattr(self._local, "structure"):
             self._local.structure = make_structure(self._network, self._resolved, erratic=True)
         answers: Flags = self._local.structure.test(rows)
@@ -117,7 +126,12 @@ class CompiledModel(Evaluable):
         """
         circuit = self._circuit(all_nodes=all_nodes)[1]
         structure = make_structure(self._network, self._resolved, erratic=True)
-        own = np.array(_weights.steady_of(self._network._nodes, "an evaluator"))
+        own = np.hstack(
+            [
+                np.array(_weights.steady_of(side, "an evaluator"))
+                for side in self._network._sides[1:]
+            ]
+        )
         perfect = self._perfect & (not all_nodes)
         return TapeEvaluator(circuit.tape, circuit.elements, structure, own, perfect)
 
@@ -131,9 +145,8 @@ class CompiledModel(Evaluable):
         all_nodes = bool(all_nodes and self._perfect.any())
         with self._lock:
             if all_nodes not in self._circuits:
-                fixed = np.append(
-                    np.zeros(len(self.link_ids), bool), self._perfect & (not all_nodes)
-                )
+                fixed = np.zeros(self._network._element_count, bool)
+                fixed[len(self.link_ids) + np.flatnonzero(self._perfect)] = not all_nodes
                 assumptions = Assumptions(fixed, np.zeros_like(fixed))
                 solver = solver_for(self._network, self._resolved, assumptions, self._budget, _RUNS)
                 self._circuits[all_nodes] = solver, solver.record()

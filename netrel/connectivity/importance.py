@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.resolved import Function, Reach, ResolvedCriterion, Size
+from netrel._arrays.resolved import Function, ResolvedCriterion
 from netrel._arrays.weights import Cycles, Weights
 from netrel._engine import methods
 from netrel._engine.brackets import Bracket, relative
 from netrel._engine.circuit import Circuit, Figures, Sensitivity
-from netrel._engine.formulation import Assumptions, free_nodes
+from netrel._engine.formulation import Assumptions, free_nodes, suits_tables
 from netrel._engine.methods import Answer, Instance, MethodOptions, circuit_job
 from netrel._engine.repairable import REPLAYS
 from netrel._model.ids import Ids
@@ -68,7 +68,10 @@ class Importance:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ImportanceResult(Tabular, Result):
-    """`links` and `nodes` map each id to its `Importance`. The rest is as for `reliability`."""
+    """`links`, `nodes` and `risks` map each id to its `Importance`.
+
+    The rest is as for `reliability`.
+    """
 
     reliability: float
     unreliability: float
@@ -78,6 +81,7 @@ class ImportanceResult(Tabular, Result):
     links: Table[Importance]
     reliability_interval: tuple[float, float] = field(kw_only=True)
     samples: int | None = field(kw_only=True)
+    risks: Table[Importance] = field(kw_only=True)
     _find_nodes: Callable[[], Table[Importance]] = field(kw_only=True)
     _nodes_fail: bool = field(kw_only=True)
 
@@ -92,7 +96,9 @@ class ImportanceResult(Tabular, Result):
     def _rows(self) -> list[Sequence[Any]]:
         (_, *links), (header, *nodes) = self.links._rows(), self.nodes._rows()
         links = [(*row, 0.0)[: len(header)] for row in links]  # only the nodes may need bounds
-        return [("kind", *header), *(("link", *r) for r in links), *(("node", *r) for r in nodes)]
+        risks = [("risk", *(*row, 0.0)[: len(header)]) for row in self.risks._rows()[1:]]
+        rows = (*(("link", *row) for row in links), *(("node", *row) for row in nodes), *risks)
+        return [("kind", *header), *rows]
 
     def _text(self, rows: int | None) -> str:
         nodes = f"\n\n{aligned(self.nodes._ranked_rows(), rows)}" if self._nodes_fail else ""
@@ -114,7 +120,7 @@ def importance(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> ImportanceResult:
-    """Five measures of importance for every link and node, from one backward pass.
+    """Five measures of importance for every link, node and risk, from one backward pass.
 
     The arguments are as for `reliability`, with one time at most. With bounds and sampling,
     `rtol` is also for the error of every importance, relative to the largest.
@@ -141,9 +147,11 @@ def importance(
         time = checks.non_negative("t", t, infinite=True)
         weights = _weights.survival(network, "importance", np.array([time]))
 
-    link_count = len(network.link_ids)
+    link_count = len(network._links)
     restless = weights.down[0] > 0 if flux is None else (weights.down[0] > 0) | (flux > 0)
-    varies = restless | np.append(np.ones(link_count, bool), free_nodes(network, resolved))
+    nodes = slice(link_count, link_count + len(network._nodes))
+    varies = np.ones(len(restless), bool)
+    varies[nodes] = restless[nodes] | free_nodes(network, resolved)
     answer = _sensitivity(network, resolved, weights, sampling, ~varies, options)
     # What is kept for later must be picklable, and cannot count on the executor.
     later = sampling._replace(pool=WorkerPool(pool.workers, None))
@@ -159,8 +167,9 @@ def importance(
         tabulate(answer, network._links.ids, slice(link_count)),
         reliability_interval=(chances.works_low, chances.works_high),
         samples=answer.samples,
+        risks=tabulate(answer, network._risks.ids, slice(nodes.stop, None)),
         _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
-        _nodes_fail=bool(restless[link_count:].any()),
+        _nodes_fail=bool(restless[nodes].any()),
     )
 
 
@@ -200,7 +209,7 @@ def _nodes(
 ) -> Table[Importance]:
     """The nodes' table, with the perfect ones that the first pass left out."""
     options = options.renewed()
-    if perfect.any() and (isinstance(resolved, Reach | Size) or answer.method == "sampling"):
+    if perfect.any() and (suits_tables(resolved, network) or answer.method == "sampling"):
         answer = find(np.zeros_like(perfect), options)
     else:  # enumeration would double its work with each further variable
         answer = copy.deepcopy(answer)
@@ -209,7 +218,8 @@ def _nodes(
             single = find(others, options).found[0]
             answer.found[0].birnbaum[element] = single.birnbaum[element]
             answer.found[0].fails_if_down[element] = single.fails_if_down[element]
-    return tabulate(answer, network._nodes.ids, slice(len(network.link_ids), None))
+    first = len(network._links)
+    return tabulate(answer, network._nodes.ids, slice(first, first + len(network._nodes)))
 
 
 def _tabulate(

@@ -4,25 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from netrel._arrays import weights as _weights
-from netrel._arrays.feasibility import warn_if_never_supplied
-from netrel._engine import methods
-from netrel._engine.methods import Answer, Instance, circuit_job
-from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
-from netrel._support import checks
+from netrel._engine.methods import Answer
+from netrel._engine.probes import SupplyFigures
 from netrel._support.batches import WorkerPool
-from netrel._support.budget import WORK_PER_SECOND
 from netrel._support.display import Tabular
-from netrel._support.typing import Floats, Id, Indices
+from netrel._support.typing import Floats, Id
 from netrel._table import Table
-from netrel.criteria import node_list, node_positions
-from netrel.errors import InputError
-from netrel.network import Network, require_network
+from netrel.connectivity.customers import Customers
+from netrel.connectivity.study import Asked, Study
+from netrel.network import Network
 from netrel.results import Result, mean_period
-from netrel.sampling.options import options_of
-from netrel.sampling.supply import SupplyEstimation, work_of
 
 __all__ = ["NodeSupply", "SupplyResult", "supply"]
 
@@ -44,6 +35,8 @@ class NodeSupply:
         None if exact.
     unavailability_low, unavailability_high, frequency_low, frequency_high
         The ends of the intervals, likewise.
+    switching_unavailability, switching_frequency
+        The parts that are due to switching; None without a breaker or a fuse.
     """
 
     unavailability: float
@@ -55,6 +48,8 @@ class NodeSupply:
     unavailability_high: float | None = None
     frequency_low: float | None = None
     frequency_high: float | None = None
+    switching_unavailability: float | None = None
+    switching_frequency: float | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,6 +76,10 @@ class SupplyResult(Tabular, Result):
         The most that any node's probabilities and frequency can be off; None if exact.
     saidi_interval, saifi_interval
         A guarantee from bounds, at 95% if sampled, and None if exact.
+    repair_saifi, repair_saidi, switching_saifi, switching_saidi
+        The two parts of each index; None without a breaker or a fuse.
+    isolation
+        What a failure is taken to put out of service, in words.
     """
 
     saifi: float | None
@@ -97,6 +96,11 @@ class SupplyResult(Tabular, Result):
     saidi_interval: tuple[float, float] | None = None
     saifi_interval: tuple[float, float] | None = None
     samples: int | None = None
+    repair_saifi: float | None = None
+    repair_saidi: float | None = None
+    switching_saifi: float | None = None
+    switching_saidi: float | None = None
+    isolation: str | None = None
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.nodes._rows()
@@ -132,7 +136,8 @@ def supply(
         By default ``customers``, else ``demand``, else one for each node that is not a source.
     method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
         As for `reliability`. `rtol` is relative to SAIDI and SAIFI. A sample gives every node's
-        figures, and they come 64 at a time.
+        figures. ``method="single-fault"`` leaves out overlapping failures, as the textbook's method
+        does, and takes a network of any size and width.
 
     Examples
     --------
@@ -144,49 +149,51 @@ def supply(
     a     0.1             0.9           0.1        1
     s     0               1             0          0
     """
-    require_network(network)
-    if sources is None and not network.sources:
-        raise InputError("the network marks no node as a source, so name the sources")
-    listed = node_list("sources", network.sources if sources is None else sources)
-    roots = node_positions(network, "source", listed)
-    warn_if_never_supplied(network, roots)
-    pool = WorkerPool(workers, executor, progress)
-    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
-    label, customers = _customers(network, roots, weight)
-    demand = _amounts(network, "demand")
-    cycles, has_rates = _weights.cycles_or_chances(network, "supply")
+    customers = Customers.of(network, sources, weight)
+    pool, limits = WorkerPool(workers, executor, progress), (max_memory, max_time)
+    study = Study(network, customers, Asked(method, rtol, seed, samples, pool, limits))
+    study.point_out()
+    answer = study.answer()
+    study.sampling.warn_if_short(answer)
+    return result_of(study, answer)
 
-    shares = customers / customers.sum()
-    probes = Probes(network, roots, cycles, shares)
 
-    def sample() -> Answer[SupplyFigures]:
-        with options.budget.with_grace().limiting("even the first samples"):
-            return SupplyEstimation(network, roots, cycles, shares).answer(sampling, options.budget)
-
-    job = circuit_job(probes.weights, probes.figures, REPLAYS, sample)
-    if options.rtol:
-        job = job._replace(most_work=WORK_PER_SECOND + work_of(network, options.rtol) / 4)
-    answer = methods.answer(Instance(probes.formulation), options, job)
-    sampling.warn_if_short(answer)
-    found = answer.found
+def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
+    """From the figures of the repairs."""
+    network, customers, has_rates = study.network, study.customers, study.has_rates
+    found, shares, parts, columns = answer.found, customers.shares, {}, {}
+    if study.switching is not None and has_rates:
+        added = study.switching.of_nodes()
+        columns = {
+            "switching_unavailability": added.downtime,
+            "switching_frequency": added.frequency,
+        }
+        parts = {
+            "repair_saifi": float(shares @ found.frequency),
+            "repair_saidi": float(shares @ found.fails),
+            "switching_saifi": float(shares @ added.frequency),
+            "switching_saidi": float(shares @ added.downtime),
+        }
+        found = found.plus(added.downtime, added.frequency, shares)
     saifi, saidi = float(shares @ found.frequency), float(shares @ found.fails)
+    errors = [None, None] if found.errors is None else found.errors.max(axis=1).tolist()
     return SupplyResult(
         saifi=saifi if has_rates else None,
         saidi=min(saidi, 1.0),
         caidi=float(mean_period(saidi, saifi)) if has_rates else None,
         asai=min(float(shares @ found.works), 1.0),
-        unserved_demand=float(demand @ found.fails) if demand.any() else None,
-        weight=label,
+        unserved_demand=float(customers.demand @ found.fails) if customers.demand.any() else None,
+        weight=customers.label,
         method=answer.method,
         converged=answer.converged,
-        error=None if found.errors is None else float(found.errors[0].max()),
-        frequency_error=float(found.errors[1].max())
-        if found.errors is not None and has_rates
-        else None,
-        nodes=Table(network._nodes.ids, NodeSupply, _columns(found, has_rates)),
+        error=errors[0],
+        frequency_error=errors[1] if has_rates else None,
+        nodes=Table(network._nodes.ids, NodeSupply, _columns(found, has_rates) | columns),
         saidi_interval=found.indices[0] if found.indices else None,
         saifi_interval=found.indices[1] if found.indices and has_rates else None,
         samples=answer.samples,
+        isolation=study.isolation,
+        **parts,
     )
 
 
@@ -202,36 +209,3 @@ def _columns(found: SupplyFigures, has_rates: bool) -> dict[str, Floats | None]:
         for kind, name in enumerate(("unavailability", "frequency")[: 1 + has_rates]):
             columns |= {f"{name}_low": found.lows[kind], f"{name}_high": found.highs[kind]}
     return columns
-
-
-def _customers(network: Network, sources: Indices, weight: object) -> tuple[str, Floats]:
-    if weight is None:
-        for name in ("customers", "demand"):
-            if (amounts := _amounts(network, name)).any():
-                return name, amounts
-        amounts = np.ones(len(network.node_ids))
-        amounts[sources] = len(sources) == len(amounts)
-        return "nodes", amounts
-    if isinstance(weight, Mapping):
-        label, amounts = "given", np.zeros(len(network.node_ids))
-        for node, amount in weight.items():
-            position = network._nodes.ids.position(node)
-            amounts[position] = checks.non_negative(f"the weight of node {node!r}", amount)
-    elif isinstance(weight, str):
-        label, amounts = weight, _amounts(network, weight)
-    else:
-        raise InputError(f"weight must be an attribute's name or a mapping, not {weight!r:.60}")
-    if not amounts.any():
-        raise InputError(f"no node has a positive weight ({label})")
-    return label, amounts
-
-
-def _amounts(network: Network, attribute: str) -> Floats:
-    """A node attribute; zero where it is absent. A negative demand is an inflow, and no demand."""
-    amounts = np.zeros(len(network.node_ids))
-    check = checks.finite if attribute == "demand" else checks.non_negative
-    for position, attributes in enumerate(network._nodes.attributes):
-        if attributes.get(attribute) is not None:
-            name = f"{network._nodes.ids.describe(position)}: {attribute}"
-            amounts[position] = max(check(name, attributes[attribute]), 0)
-    return amounts

@@ -57,7 +57,8 @@ def factor(
     ----------
     Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
     """
-    resolved = factorable(network, resolve(require_network(network), criterion))
+    require_network(network)._require_plain("factor")
+    resolved = factorable(network, resolve(network, criterion))
     failing = ~network._nodes.perfect
     choices, root = factorise(network, resolved, failing, checks.whole("max_steps", max_steps))
     return Formula(network, choices, root)

@@ -18,6 +18,7 @@ from netrel._support.budget import AUTO_SECONDS, Budget, format_bytes
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats, Id
 from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.flow.conditioning import ConditionedLaw, suits_conditioning
 from netrel.flow.diagram import OUTLET, Diagram
 from netrel.flow.laws import ExactLaw, Law, SampledLaw, state_probabilities
 from netrel.flow.result import FlowResult
@@ -105,7 +106,7 @@ def flow_availability(
         )
     connected = given._with_perfect_connectors()
     cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", t)
-    perfect = ~np.append(given._links.has_data, given._nodes.has_data)
+    perfect = ~np.concatenate([side.has_data for side in given._sides])
 
     law: Law | None = None
     limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
@@ -113,7 +114,10 @@ def flow_availability(
         try:
             solve = partial(exact.solve, given, resolved, perfect, np.zeros_like(perfect))
             share = limits.for_one_method() if method == "auto" else limits
-            law = ExactLaw(solve, cycles, resolved.needed, share)
+            if suits_conditioning(given):
+                law = ConditionedLaw(given, resolved, perfect, cycles, share)
+            else:
+                law = ExactLaw(solve, cycles, resolved.needed, share)
         except TooLargeError as error:
             if method == "exact":
                 raise
@@ -140,6 +144,7 @@ def _joint(
     budget: Budget,
 ) -> tuple[Floats, Floats, Floats]:
     """Φ, Ψ and the chance of each state. Nothing that could leave may be clipped now."""
+    network._require_plain("the feeding capacity")
     budget = budget.renewed()
     with budget.limiting("the feeding capacity", "or give a coarser resolution"):
         module = Layout(network, resolved, perfect, np.zeros_like(perfect), outlet).whole()

@@ -180,9 +180,7 @@ class SampledLaw(Law):
         self.levels = Levels(counts / self.samples, *rates)
 
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
-        has_data = np.concatenate(
-            [side.has_data for side in (self.network._links, self.network._nodes)]
-        )
+        has_data = np.concatenate([side.has_data for side in self.network._sides])
         steps, count = np.zeros((len(self.down), len(wanted) + 1)), 0
         task = _States(self.network, self.resolved, self.down, has_data, has_data, self.seed, 1)
         for levels, (elements, low, high) in _results(task, self.samples, self.pool, budget):

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,17 +25,26 @@ __all__ = ["FlowImportance", "FlowResult"]
 _COLUMNS = ("availability", "unavailability", "frequency", "mean_up", "mean_down")
 
 
-class FlowImportance(NamedTuple):
-    """For each element that has failure data: A(d) if it is up, less A(d) if it is down."""
-
+class _LinksAndNodes(NamedTuple):
     links: Mapping[Id, Figure]
     nodes: Mapping[Id, Figure]
+
+
+class FlowImportance(_LinksAndNodes):
+    """For each element that has failure data: A(d) if it is up, less A(d) if it is down.
+
+    It unpacks as `links` and `nodes`, and has `risks` besides.
+    """
+
+    risks: Mapping[Id, Figure] = MappingProxyType({})
 
     def to_dict(self) -> dict[str, Any]:
         """A record for each element, since an id need not be a valid key in JSON."""
         return {
             kind: [{"id": name, "importance": plain(value)} for name, value in side.items()]
-            for kind, side in self._asdict().items()
+            for kind, side in (
+                self._asdict() | ({"risks": self.risks} if self.risks else {})
+            ).items()
         }
 
 
@@ -185,12 +196,14 @@ class FlowResult(Tabular, Result):
         else:
             wanted = np.array([self._quantities.units_for(checks.non_negative("d", d))])
             rows = self._law.importance(wanted, budget)[:, 0].tolist()
-        links, nodes = self._network._links, self._network._nodes
-        found = (
+        sides = self._network._sides
+        links, nodes, risks = (
             {side.ids.ids[i]: rows[start + i] for i in np.flatnonzero(side.has_data).tolist()}
-            for side, start in ((links, 0), (nodes, len(links)))
+            for side, start in zip(sides, accumulate(map(len, sides), initial=0), strict=False)
         )
-        return FlowImportance(*found)
+        found = FlowImportance(links, nodes)
+        found.risks = risks
+        return found
 
     @property
     def _top(self) -> int:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from netrel._arrays.coupling import independent_form
 from netrel._arrays.resolved import Reach, ResolvedCriterion
 from netrel._arrays.series import Series
-from netrel._arrays.weights import Weights
+from netrel._arrays.weights import Cycles, Weights
 from netrel._core.base.guard import OutOfTime
 from netrel._engine.brackets import Bracket, complement, filled_in, relative
 from netrel._engine.formulation import Assumptions, formulate
@@ -71,7 +72,11 @@ def _estimate(
     budget: Budget,
 ) -> Answer[Bracket]:
     formulation = instance.formulation
-    if not isinstance(resolved, Reach) or formulation is None:
+    if isinstance(resolved, Reach) and (merged := independent_form(network)):
+        network, resolved = merged.wiring, merged.reach(resolved)
+        weights = Weights(*merged.cycles(Cycles(*weights, *np.zeros_like(weights)))[:2])
+        formulation = formulate(network, resolved, Assumptions.of(weights))
+    if not isinstance(resolved, Reach) or formulation is None or network._coupled:
         crude = AnyCriterion(network, resolved, weights.down[0], sampling.seed)
         return _sample(crude, ChanceTally(False, (1.0, 0.0)), sampling, budget)
     if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all

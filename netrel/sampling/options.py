@@ -1,7 +1,6 @@
 """What is asked of sampling, and the loop that samples until it is reached."""
 
 import math
-import warnings
 from contextlib import closing, suppress
 from typing import Any, NamedTuple, Protocol
 
@@ -10,8 +9,8 @@ from netrel._engine.methods import SAMPLING_RTOL, Answer, MethodOptions, warn_un
 from netrel._support import checks
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
+from netrel._support.notices import warn
 from netrel._support.statistics import seed_word
-from netrel.errors import NetrelWarning
 
 _ENDLESS = 1 << 62
 
@@ -56,12 +55,11 @@ class SamplingOptions(NamedTuple):
         if found.method != "sampling" or found.converged:
             return
         if found.doubt:
-            warnings.warn(found.doubt, NetrelWarning, stacklevel=3)
+            warn(found.doubt)
         elif self.rtol:
-            warn_unmet("the sampling", found.error, self.rtol, stacklevel=4)
+            warn_unmet("the sampling", found.error, self.rtol)
         else:
-            message = f"max_time ended the sampling after {found.samples:,} samples"
-            warnings.warn(message, NetrelWarning, stacklevel=3)
+            warn(f"max_time ended the sampling after {found.samples:,} samples")
 
 
 def options_of(

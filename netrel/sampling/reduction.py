@@ -63,7 +63,7 @@ def core_of(formulation: Formulation, weights: Weights) -> Core:
 
 def whole_core(network: Network, reach: Reach, weights: Weights) -> Core:
     """Every element as it is, with an added root that is tied to the sources."""
-    links, count, ties = len(network.link_ids), len(network.node_ids), len(reach.sources)
+    links, count, ties = len(network._links), len(network._nodes), len(reach.sources)
     tails = np.append(network._tails, np.full(ties, count, np.int32))
     heads, one_way = np.append(network._heads, reach.sources), network._one_way
     terminal = np.isin(np.arange(count + 1), [*reach.targets, count])

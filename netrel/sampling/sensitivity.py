@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._arrays.coupling import independent_form
 from netrel._arrays.resolved import Reach, ResolvedCriterion
 from netrel._arrays.structure import make_structure
 from netrel._arrays.weights import Cycles, Weights
@@ -130,8 +131,9 @@ class _Tally:
             unseen = (sums.largest * task.guide).max() / np.maximum(task.guide, 1e-300)
         sums = sums._replace(largest=np.maximum(sums.largest, np.minimum(unseen, self.count)))
         (low, high), value = sums.interval(self.count, steered=True), sums.total / self.count
+        asked = isinstance(task, _Plain) or task.guide > 0
         value, error = (
-            np.bincount(task.elements + 1, figure, self.size + 1)[1:]
+            np.bincount(task.elements + 1, figure * asked, self.size + 1)[1:]
             for figure in (value, np.maximum(high - value, value - low))
         )
         return _Importances(np.minimum(value, 1), np.minimum(error, 1))
@@ -149,6 +151,11 @@ class Estimation:
         sampling: SamplingOptions,
         budget: Budget,
     ) -> None:
+        self.cycles, self.merged = cycles, None
+        if isinstance(resolved, Reach) and (merged := independent_form(network)):
+            self.merged, network, resolved = merged, merged.wiring, merged.reach(resolved)
+            cycles = merged.cycles(cycles)
+            varied = np.append(merged.coupling.hit_by(varied), False)[merged.group]
         self.sampling, self.budget, self.size = sampling, budget, len(varied)
         self.complete, self.error, self.count = True, 0.0, 0
         self.figures = np.column_stack([side[0] for side in cycles[1:]])
@@ -156,7 +163,7 @@ class Estimation:
         elements = np.flatnonzero(varied).astype(np.int32)
         self.plain = _Plain(network, resolved, elements, self.figures[elements], sampling.seed)
         self.core = None
-        if isinstance(resolved, Reach):
+        if isinstance(resolved, Reach) and not network._coupled:
             down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
             core = whole_core(network, resolved, Weights(cycles.up, down))
             seldom = Connectivity(core, 0)(PILOT, budget.guard())[0] < _OFTEN * PILOT.size
@@ -201,6 +208,14 @@ class Estimation:
         found = second.outlook()._replace(chances=self.chances(first))
         return Answer(found, "sampling", self.complete, self.error, self.count)
 
+    def per_cause(self, importances: Floats) -> Floats:
+        """An element decides if its segment does, and the others in that are up."""
+        if self.merged is None:
+            return importances
+        coupling = self.merged.coupling
+        of_groups = np.bincount(self.merged.group + 1, importances)[1:]
+        return np.asarray(of_groups[coupling.group] * coupling.others_up(self.cycles.up[0]))
+
     def sensitivity(self) -> Answer[tuple[Sensitivity, Bracket]]:
         guide = None
         if (core := self.core) is not None:
@@ -211,8 +226,8 @@ class Estimation:
             guide = raised if (raised > 2 * links).any() else None
         first, second = self.runs(guide, "importance")
         own, other = first.importances(), second.importances()
-        value, error = np.where(other.error < own.error, other, own)
-        chances, down = self.chances(first), self.figures[:, 0]
+        value, error = map(self.per_cause, np.where(other.error < own.error, other, own))
+        chances, down = self.chances(first), self.cycles.down[0]
         if_up = np.maximum(chances.fails - down * value, 0)
         if_down = np.minimum(chances.fails + (1 - down) * value, 1)
         error = np.minimum(

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from netrel._arrays.coupling import independent_form
 from netrel._arrays.resolved import Reach
 from netrel._arrays.weights import Cycles, Weights
 from netrel._core.base import pruning
@@ -22,6 +24,7 @@ from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.network import Network
 from netrel.sampling.cuts import capacities, costs_of, fast_and_guide, guided
+from netrel.sampling.faults import FaultModel, supply_by_faults
 from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import Core, whole_core
 
@@ -35,7 +38,7 @@ _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, an
 
 def work_of(network: Network, rtol: float) -> float:
     """About what it takes to reach a precision, in the table engine's units."""
-    return 1e4 * len(network.link_ids) * max(0.01 / max(rtol, 1e-12), 1) ** 2
+    return 1e4 * len(network._links) * max(0.01 / max(rtol, 1e-12), 1) ** 2
 
 
 @dataclass(frozen=True)
@@ -131,11 +134,29 @@ class _Tally:
         return np.vstack([np.minimum(sums.total / self.count, math.inf if kind else 1), ends])
 
 
-class SupplyEstimation:
+def sampled_supply(
+    network: Network,
+    sources: Indices,
+    cycles: Cycles,
+    shares: Floats,
+    sampling: SamplingOptions,
+    budget: Budget,
+) -> Answer[SupplyFigures]:
+    if not network._coupled:
+        return _Estimation(network, sources, cycles, shares).answer(sampling, budget)
+    if (merged := independent_form(network)) is None:
+        return supply_by_faults(FaultModel(network, sources, cycles, shares), sampling, budget)
+    lowered = np.unique(merged.node[sources]), merged.cycles(cycles), merged.gathered(shares)
+    answer = _Estimation(merged.wiring, *lowered).answer(sampling, budget)
+    columns: list[Any] = [np.asarray(column)[..., merged.node] for column in answer.found[:6]]
+    return answer._replace(found=SupplyFigures._make([*columns, answer.found.indices]))
+
+
+class _Estimation:
     """A node's own failures are counted exactly, and whether supply arrives at it is sampled."""
 
     def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
-        links, every = len(network.link_ids), np.arange(len(shares), dtype=np.int32)
+        links, every = len(network._links), np.arange(len(shares), dtype=np.int32)
         up, down, flux = cycles.up[0], cycles.down[0], cycles.failures[0]
         restless = np.where(flux > 0, np.maximum(down, 1e-300), down)
         self.core = core = whole_core(

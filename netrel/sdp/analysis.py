@@ -90,6 +90,8 @@ def disjoint_products(
         raise InputError("give one of criterion, paths and cuts")
     if p is not None and network is not None:
         raise InputError("p is for sets without a network; a network has its own data")
+    if network is not None:
+        require_network(network)._require_plain("disjoint_products")
     if paths is None and cuts is None:
         network, resolved = prepare(network, criterion)
         of, sets = _searched(network, resolved, nodes, limit, budget)

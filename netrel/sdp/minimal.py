@@ -17,17 +17,21 @@ __all__ = ["ElementSet", "minimal_cuts", "minimal_paths"]
 
 
 class ElementSet(tuple[Id, ...]):
-    """A path or a cut: the ids of its links, and then those of its nodes."""
+    """A path or a cut: the ids of its links, then those of its nodes and its risks."""
 
-    _node_count = 0
+    _node_count = _risk_count = 0
 
     @property
     def links(self) -> tuple[Id, ...]:
-        return self[: len(self) - self._node_count]
+        return self[: len(self) - self._node_count - self._risk_count]
 
     @property
     def nodes(self) -> tuple[Id, ...]:
-        return self[len(self) - self._node_count :]
+        return self[len(self.links) : len(self) - self._risk_count]
+
+    @property
+    def risks(self) -> tuple[Id, ...]:
+        return self[len(self) - self._risk_count :]
 
 
 def minimal_paths(
@@ -60,7 +64,8 @@ def minimal_paths(
     >>> sorted(nr.minimal_paths(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'b'), ('c',)]
     """
-    resolved = resolve(require_network(network), criterion)
+    require_network(network)._require_plain("minimal_paths")
+    resolved = resolve(network, criterion)
     search = path_search(
         network, resolved, _counted(network, nodes), _optional("max_size", max_size)
     )
@@ -78,8 +83,8 @@ def minimal_cuts(
     """The minimal sets of elements that make the network fail when they do, one by one.
 
     The arguments are as for `minimal_paths`, but any criterion serves. For one target the time
-    from one cut to the next is polynomial. Otherwise all combinations are tried, by growing size,
-    so a large network needs a `max_size` of 2 or 3.
+    from one cut to the next is polynomial. Otherwise, and with devices or risks, all combinations
+    are tried by growing size, so a large network needs a `max_size` of 2 or 3.
 
     Examples
     --------
@@ -106,13 +111,15 @@ def _counted(network: Network, nodes: bool | None) -> Flags:
 
 
 def _named(network: Network, search: Lister, what: str, limit: int | None) -> Iterator[ElementSet]:
-    names = network.link_ids + network.node_ids
+    names = network.link_ids + network.node_ids + network._risks.ids.ids
+    ends = np.cumsum([len(network._links), len(network._nodes)])
     for sets in portions(search, what, limit, Guard()):
         if what == "cuts":
             sets = Sets(sets.members[np.lexsort((sets.members, sets.rows))], sets.ends)
         named = list(map(ElementSet, as_tuples(*sets, names)))
-        if (is_node := sets.members >= len(network.link_ids)).any():
-            counts = np.bincount(sets.rows[is_node], minlength=len(named)).tolist()
-            for found, count in zip(named, counts, strict=True):
-                found._node_count = count
+        kinds = np.searchsorted(ends, sets.members, side="right")
+        for kind, name in ((1, "_node_count"), (2, "_risk_count")):
+            counts = np.bincount(sets.rows[kinds == kind]).tolist()
+            for found, count in zip(named, counts, strict=False):
+                setattr(found, name, count)
         yield from named

@@ -139,7 +139,7 @@ class DisjointProducts(Tabular, Result):
         node_q: ArrayLike | None = None,
     ) -> "DisjointProducts":
         """The same products with other probabilities: one vector, as for a compiled model."""
-        cases = Cases(self._network, (link_p, link_q), (node_p, node_q))
+        cases = Cases(self._network, (link_p, link_q), (node_p, node_q), (None, None))
         if cases.batch:
             raise InputError("products take one vector at a time; for batches use netrel.compile")
         absent = self._network._nodes.perfect | (self.nodes == "perfect")

@@ -67,16 +67,17 @@ def cut_search(
     network: Network, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
 ) -> Lister:
     target, most = one_target(resolved), _size_limit(network, max_size)
-    if target is not None and isinstance(resolved, Reach):
+    if target is not None and isinstance(resolved, Reach) and not network._coupled:
         graph, elements = _split_nodes(network, resolved.sources, counted)
         most = graph.link_count if max_size is None else most
         return Separators(graph, elements, graph.node_count - 1, 2 * target + 1, most)
-    failing = np.flatnonzero(np.append(np.ones(len(network.link_ids), bool), counted))
+    links, risks = (np.ones(len(side), bool) for side in (network._links, network._risks))
+    failing = np.flatnonzero(np.concatenate([links, counted, risks]))
     return Cutsets(make_structure(network, resolved), failing.astype(np.int32), most)
 
 
 def _size_limit(network: Network, max_size: int | None) -> int:
-    count = len(network.link_ids) + len(network.node_ids)
+    count = network._element_count
     return count if max_size is None else min(max_size, count)
 
 

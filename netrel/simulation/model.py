@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
+from netrel._arrays.coupling import Coupling
 from netrel._arrays.resolved import Function
-from netrel._arrays.structure import graph_of, make_structure
+from netrel._arrays.structure import graph_of, make_structure, with_causes
 from netrel._core.base.guard import Guard, check_time
 from netrel._core.simulation.durations import Durations, Kind
 from netrel._core.simulation.histories import Histories
@@ -52,7 +53,7 @@ class Model:
             )
         numbers: dict[Law, int] = {_NEVER: 0}
         pairs = []
-        for side in (network._links, network._nodes):
+        for side in network._sides:
             laws: Any = _weights.per_component(side, "a simulation", self._laws)
             rows = [[numbers.setdefault(law, len(numbers)) for law in pair] for pair in laws]
             pairs.append(np.array(rows, np.int32)[side.which])
@@ -86,7 +87,7 @@ class Model:
     def structure(self) -> Structure:
         if self._formula is None:
             return make_structure(self.network, self.resolved)
-        return Substitution(graph_of(self.network), *self._formula)
+        return with_causes(self.network, Substitution(graph_of(self.network), *self._formula))
 
     def cached(self) -> CachedStructure:
         return CachedStructure(self.structure(), self.elements)
@@ -116,6 +117,8 @@ class Model:
         arrays = network._tails, network._heads, network._one_way, self.elements, self.slot_laws
         parts = [np.asarray(part).tolist() for part in (*arrays, *aim)]
         laws = [law.fingerprint if isinstance(law, ScipyLaw) else law for law in self.laws]
+        if network._coupled:
+            parts += [part.tolist() for part in Coupling(network).groups_of_causes()]
         text = repr((network.link_ids, network.node_ids, laws, parts))
         custom = (
             getattr(resolved.works, "__self__", None) if isinstance(resolved, Function) else None

@@ -31,7 +31,7 @@ class Stepper(StructureStepper):
     def __init__(self, network: Network, criterion: Criterion | None = None) -> None:
         network, resolved = prepare(network, criterion)
         super().__init__(make_structure(network, resolved))
-        self._links, self._nodes = network._links.ids, network._nodes.ids
+        self._links, self._nodes, self._risks = (side.ids for side in network._sides)
 
     def fail_link(self, link: Id) -> bool:
         return self._set(False, self._links.position(link), False)
@@ -45,6 +45,12 @@ class Stepper(StructureStepper):
     def repair_node(self, node: Id) -> bool:
         return self._set(True, self._nodes.position(node), True)
 
+    def fail_risk(self, risk: Id) -> bool:
+        return self._set_risk(self._risks.position(risk), False)
+
+    def repair_risk(self, risk: Id) -> bool:
+        return self._set_risk(self._risks.position(risk), True)
+
     def reset(self) -> None:
         """Put everything up."""
         self._reset()
@@ -56,5 +62,5 @@ class Stepper(StructureStepper):
 
     @property
     def se(self) -> NDArray[np.int8]:
-        """Per link: one, less one for each of itself and its two ends that is down."""
+        """Per link: one, less one for each of itself and its two ends that is out."""
         return self._counters()

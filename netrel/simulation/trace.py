@@ -91,7 +91,7 @@ def trace(
     5  node 2 is repaired  (1,1,1)  111  1
     """
     model = Model(network, criterion, horizon, phi)
-    most = min(checks.whole("max_events", max_events), _MOST_CELLS // (50 + len(network.link_ids)))
+    most = min(checks.whole("max_events", max_events), _MOST_CELLS // (50 + len(network._links)))
     times = np.empty(0) if carry_on else None
     events = model.histories(seed_word(seed), 0, times, Guard()).trace(most + 1)
     complete, events = len(events) <= most, events[:most]

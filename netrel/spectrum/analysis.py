@@ -75,7 +75,8 @@ def cut_spectrum(
     ----------
     Tkachev, "Analytical estimation of reliability of networks consisting of identical elements".
     """
-    resolved = resolve(require_network(network), criterion)
+    require_network(network)._require_plain("cut_spectrum")
+    resolved = resolve(network, criterion)
     parts = _parts(network, checks.choice("elements", elements, ELEMENTS), segments)
     checks.choice("method", method, METHODS)
     samples, word = checks.whole("samples", samples), seed_word(seed)

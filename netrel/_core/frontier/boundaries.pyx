@@ -8,7 +8,7 @@ from netrel._core.frontier.algebra cimport (
     Effect, Layout,
 )
 from netrel._core.frontier.states cimport LEAF_STATES, fit_table
-from netrel._core.planning.problem cimport ARC, LINK, NODE, PROBE, REQUIRED, Problem
+from netrel._core.planning.problem cimport ARC, GATE, LINK, NODE, PROBE, REQUIRED, Problem
 from netrel._core.tape.tape cimport ONE, weight_value
 
 from netrel._core.base.guard import OverBudget
@@ -39,6 +39,7 @@ cdef int set_layout(Algebra algebra, StateTable* table, int slots) except -1 nog
 cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil:
     cdef bint swap = leaf.second >= 0 and stays_longer(plan, leaf.second, leaf.first)
     cdef u64 failed
+    cdef int down
     table.node[swap] = leaf.first
     table.node[not swap] = leaf.second
     set_layout(algebra, table, (leaf.first >= 0) + (leaf.second >= 0))
@@ -47,12 +48,17 @@ cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) exc
     table.node_leaves = leaf.kind == NODE
     table.has_root = plan.problem.root >= 0 and plan.problem.root in (leaf.first, leaf.second)
     for failed in range(bit(table.layout.start - STATUS_BITS)):
-        # A node's own leaf is what decides its state, so it has one state per pattern.
-        if leaf.kind != NODE or not failed:
-            add_leaf_state(algebra, leaf, False, failed, table)
-        if leaf.variable >= 0 and (leaf.kind != NODE or failed):
-            add_leaf_state(algebra, leaf, True, failed, table)
+        for down in range(1 + (leaf.variable >= 0)):
+            if can_occur(leaf, down, failed, swap):
+                add_leaf_state(algebra, leaf, down, failed, table)
     return 0
+
+
+cdef inline bint can_occur(Leaf leaf, bint down, u64 failed, bint swap) noexcept nogil:
+    """Some leaves decide the state of their first node. `swap` says that its bit is the second."""
+    if leaf.kind == GATE:
+        return (failed >> swap & 1 != 0) == (down or failed >> (not swap) & 1 != 0)
+    return leaf.kind != NODE or leaf.variable < 0 or down == (failed != 0)
 
 
 cdef int add_leaf_state(
@@ -68,7 +74,7 @@ cdef int add_leaf_state(
         key[0] |= FAILS
         return 0
     if leaf.kind == NODE:
-        effect = LOSE if down else COUNT
+        effect = LOSE if failed else COUNT
     elif leaf.kind == PROBE and down:
         key[0] |= PROBED
         effect = TARGET

@@ -6,10 +6,11 @@ the union of those events.
 """
 
 cimport cython
+from libcpp.vector cimport vector
 
 from netrel._core.frontier.algebra cimport FAILS, STATUS_BITS
 from netrel._core.frontier.grouping cimport state_at
-from netrel._core.planning.problem cimport NODE
+from netrel._core.planning.problem cimport GATE, NODE
 
 cdef double LEAST_THRESHOLD = 1e-280  # what is kept must stay clear of underflow
 
@@ -29,19 +30,21 @@ cdef class Truncation:
             if leaf.kind == NODE and leaf.variable >= 0:
                 self.chances[2 * leaf.first] = up[leaf.variable]
                 self.chances[2 * leaf.first + 1] = down[leaf.variable]
+        weigh_gates(self, up, down)
 
     cdef void weigh_leaf(self, Leaf leaf, StateTable* table) noexcept nogil:
         cdef size_t state
         cdef int slot
         cdef u64 failed
         table.alive, table.lost_alive = 1, 0
-        if leaf.kind == NODE:
+        if leaf.kind == NODE and leaf.variable >= 0:
             return
         for state in range(table.count):
             failed = table.keys[state * table.layout.words] >> STATUS_BITS
             for slot in range(table.layout.slots):
                 if self.problem.failing[table.node[slot]]:
-                    table.weights[state] *= self.chances[2 * table.node[slot] + (failed & 1)]
+                    if leaf.kind != GATE or table.node[slot] != leaf.first:
+                        table.weights[state] *= self.chances[2 * table.node[slot] + (failed & 1)]
                     failed >>= 1
 
     cdef int begin(
@@ -111,3 +114,29 @@ cdef class Truncation:
         result.lost_alive += large.lost_alive * (small.alive if independent else 1)
         result.lost_alive += small.lost_alive * (large.alive if independent else 1)
         result.alive = 1 if self.problem.probing else min(alive + result.lost_alive, 1.0)
+
+
+cdef int weigh_gates(Truncation self, const double[::1] up, const double[::1] down) except -1:
+    """The chances of the nodes that gates decide.
+
+    Nodes with a common cause are down together more often than the product of their chances says.
+    They keep a chance of one either way, which only overstates what is lost.
+    """
+    cdef vector[char] alone
+    cdef double own_up, own_down, passes, stops
+    cdef Leaf leaf
+    alone.assign(self.problem.node_count, False)
+    for leaf in self.problem.leaves:
+        if leaf.kind != GATE:
+            continue
+        passes, stops = 1, 0
+        if leaf.second >= 0:
+            if not alone[leaf.second] or self.problem.occurrences[leaf.second] > 2:
+                continue
+            passes, stops = self.chances[2 * leaf.second], self.chances[2 * leaf.second + 1]
+        own_up = up[leaf.variable] if leaf.variable >= 0 else 1
+        own_down = down[leaf.variable] if leaf.variable >= 0 else 0
+        self.chances[2 * leaf.first] = passes * own_up
+        self.chances[2 * leaf.first + 1] = stops * (own_up + own_down) + passes * own_down
+        alone[leaf.first] = True
+    return 0

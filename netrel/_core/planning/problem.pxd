@@ -9,6 +9,7 @@ cdef enum Kind:  # what a leaf stands for
     NODE  # the state of its node
     REQUIRED  # has no node; the network fails while it is down
     PROBE  # makes its node the target while down
+    GATE  # its first node is down while it is, or while its second node is. It joins nothing
 
 
 cdef enum Family:  # what a table has to remember about its boundary
@@ -30,7 +31,7 @@ cdef class Problem:
     cdef readonly i32 variable_count
     cdef vector[Leaf] leaves
     cdef vector[u8] terminal  # per node. Terminals never fail here: see REQUIRED
-    cdef vector[u8] failing  # per node: it has a NODE leaf with a variable
+    cdef vector[u8] failing  # per node: it has a NODE leaf with a variable, or a GATE
     cdef vector[i32] occurrences  # per node: the leaves that have it
     cdef i32 terminal_count
     cdef i32 root  # REACHABILITY: the terminal that must reach the others

@@ -2,13 +2,18 @@
 
 cimport cython
 
-KINDS = {"link": LINK, "arc": ARC, "node": NODE, "required": REQUIRED, "probe": PROBE}
+KINDS = {
+    "link": LINK, "arc": ARC, "node": NODE, "required": REQUIRED, "probe": PROBE, "gate": GATE
+}
 FAMILIES = {"partitions": PARTITIONS, "reachability": REACHABILITY, "sizes": SIZES}
 
 
 @cython.final
 cdef class Problem:
-    """`leaves` has a row (kind, first node, second node, variable) per leaf, and at least two."""
+    """`leaves` has a row (kind, first node, second node, variable) per leaf, and at least two.
+
+    A gate comes after the gate of its second node.
+    """
 
     def __init__(
         self,
@@ -48,4 +53,6 @@ cdef int add_leaf(Problem problem, Leaf leaf) except -1:
     if leaf.kind == NODE:
         problem.node_leaves += 1
         problem.failing[leaf.first] |= leaf.variable >= 0
+    elif leaf.kind == GATE:
+        problem.failing[leaf.first] = True
     return 0

@@ -7,7 +7,7 @@ and holds alike for terminals, failing nodes, directions and every kind of weigh
 cimport cython
 
 from netrel._core.base.guard cimport tick
-from netrel._core.planning.problem cimport Leaf
+from netrel._core.planning.problem cimport GATE, Leaf
 
 
 @cython.final
@@ -32,7 +32,7 @@ cdef class Reductions:
 
 
 cdef int add_leaves(Reductions reductions) except -1 nogil:
-    cdef i32 leaf_count = <i32>reductions.problem.leaves.size(), table
+    cdef i32 leaf_count = <i32>reductions.problem.leaves.size(), table, movable
     cdef Leaf leaf
     reductions.apart = -1
     reductions.terminals.assign(leaf_count, 0)
@@ -42,7 +42,8 @@ cdef int add_leaves(Reductions reductions) except -1 nogil:
     reductions.pairs.reset(1, leaf_count)
     for table in range(leaf_count):
         leaf = reductions.problem.leaves[table]
-        place(reductions, table, Pair(leaf.first, leaf.second), Pair(table, table))
+        movable = -1 if leaf.kind == GATE else table  # a gate needs the failing nodes themselves
+        place(reductions, table, Pair(leaf.first, leaf.second), Pair(movable, movable))
     return 0
 
 

@@ -1,4 +1,4 @@
-"""Sampling of every node's supply at once.
+"""Every node's supply at once, by sampling and one fault at a time.
 
 It may import `base` and `sampling`.
 """

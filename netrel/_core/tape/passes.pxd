@@ -16,6 +16,9 @@ cdef extern from "netrel/_core/tape/weights.h" nogil:
     cdef struct Dual:
         pass
 
+    cdef struct HyperDual:
+        pass
+
     cdef struct Wide:
         pass
 
@@ -32,6 +35,7 @@ ctypedef fused Weight:
     Batch
     Residues
     Dual
+    HyperDual
     Wide
 
 

@@ -4,7 +4,9 @@ cimport cython
 from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard
-from netrel._core.tape.passes cimport Batch, Dual, Modulus, Residues, Wide, backward, forward
+from netrel._core.tape.passes cimport (
+    Batch, Dual, HyperDual, Modulus, Residues, Wide, backward, forward,
+)
 from netrel._core.tape.tape cimport ONE, Tape, weight_value
 
 import numpy as np
@@ -16,9 +18,17 @@ cdef enum Kind:
     RESIDUES
     DUAL
     WIDE
+    HYPERDUAL
 
 
-KINDS = {"plain": PLAIN, "batch": BATCH, "residues": RESIDUES, "dual": DUAL, "wide": WIDE}
+KINDS = {  # each with its lanes
+    "plain": (PLAIN, 1),
+    "batch": (BATCH, 8),
+    "residues": (RESIDUES, 8),
+    "dual": (DUAL, 2),
+    "wide": (WIDE, 2),
+    "hyperdual": (HYPERDUAL, 4),
+}
 
 
 @cython.final
@@ -26,7 +36,7 @@ cdef class Replay:
     """The values of one pass over a tape. Threads can share a tape, but not a Replay.
 
     A weight is `lanes` doubles, and the arrays have a row for each: independent cases, or for
-    "dual" and "wide" the two parts of one number.
+    "dual", "hyperdual" and "wide" the parts of one number.
     """
 
     cdef Tape tape
@@ -40,8 +50,7 @@ cdef class Replay:
     def __cinit__(self, Tape tape, str kind, double memory, double prime=1):
         self.tape = tape
         self.guard = Guard(memory)
-        self.kind = KINDS[kind]
-        self.lanes = 1 if self.kind == PLAIN else 2 if self.kind in (DUAL, WIDE) else 8
+        self.kind, self.lanes = KINDS[kind]
         self.modulus = Modulus(prime, 1 / prime)
         self.values = <double*>self.guard.resize(NULL, self.size())
 
@@ -110,6 +119,8 @@ cdef class Replay:
             return forward(self.tape, <Residues*>self.values, self.modulus, self.guard)
         if self.kind == DUAL:
             return forward(self.tape, <Dual*>self.values, self.modulus, self.guard)
+        if self.kind == HYPERDUAL:
+            return forward(self.tape, <HyperDual*>self.values, self.modulus, self.guard)
         return forward(self.tape, <Wide*>self.values, self.modulus, self.guard)
 
     cdef int run_backward(self) except -1 nogil:
@@ -123,6 +134,10 @@ cdef class Replay:
             )
         if self.kind == DUAL:
             return backward[Dual](self.tape, <Dual*>values, <Dual*>slopes, self.modulus, self.guard)
+        if self.kind == HYPERDUAL:
+            return backward[HyperDual](
+                self.tape, <HyperDual*>values, <HyperDual*>slopes, self.modulus, self.guard
+            )
         if self.kind == WIDE:
             return backward[Wide](self.tape, <Wide*>values, <Wide*>slopes, self.modulus, self.guard)
         raise NotImplementedError("residues have no derivatives")

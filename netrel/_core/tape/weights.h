@@ -18,6 +18,11 @@ struct Dual {
     double value, slope;
 };
 
+// A number, its rates of change in two directions, and the rate of change of the one in the other.
+struct HyperDual {
+    double value, first, second, mixed;
+};
+
 // An unevaluated sum of two doubles, good to about 30 digits (Dekker, "A floating-point technique
 // for extending the available precision").
 struct Wide {
@@ -52,6 +57,14 @@ static inline void add_product(Residues* sum, const Residues* a, const Residues*
 static inline void add_product(Dual* sum, const Dual* a, const Dual* b, Modulus) {
     *sum = {sum->value + a->value * b->value,
             sum->slope + (a->value * b->slope + a->slope * b->value)};
+}
+
+static inline void add_product(HyperDual* sum, const HyperDual* a, const HyperDual* b, Modulus) {
+    *sum = {sum->value + a->value * b->value,
+            sum->first + (a->value * b->first + a->first * b->value),
+            sum->second + (a->value * b->second + a->second * b->value),
+            sum->mixed + ((a->value * b->mixed + a->mixed * b->value) +
+                          (a->first * b->second + a->second * b->first))};
 }
 
 // What rounding took from product = a * b.

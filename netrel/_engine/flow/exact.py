@@ -16,6 +16,7 @@ from netrel._engine.flow.meshes import Mesh
 from netrel._engine.flow.modules import Builder, Module
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Indices, Integers
+from netrel.errors import TooLargeError
 from netrel.network import Network
 
 _ENUMERATED = 2e9  # states times elements, at most
@@ -33,11 +34,20 @@ class Solved:
 def solve(network: Network, resolved: Flow, up: Flags, down: Flags, budget: Budget) -> Solved:
     """The flow up to `resolved.needed`. The flags are for elements that are always up, or down."""
     with limiting(budget):
+        varies = np.flatnonzero(~(up | down)).astype(np.int32)
+        few = len(varies) < 60 and 2.0 ** len(varies) * len(up) <= _ENUMERATED
+        if network._coupled and not few:
+            raise TooLargeError(
+                f"with {network._equipment} the exact flows take all states, and {len(varies)} "
+                "failing elements have too many. Use method='sampling'"
+            )
+        if network._coupled:
+            return _enumerate(network, resolved, varies, down, budget)
         layout = Layout(network, resolved, up, down)
-        module, varies = layout.whole(), np.flatnonzero(~(up | down)).astype(np.int32)
+        module = layout.whole()
         if module is not None:
             return aggregate(module, resolved.needed, 0, budget)
-        if len(varies) < 60 and 2.0 ** len(varies) * len(up) <= _ENUMERATED:
+        if few:
             with suppress(OverBudget):
                 return _decompose(layout, resolved.needed, budget)
             return _enumerate(network, resolved, varies, down, budget)

@@ -152,7 +152,7 @@ def _sites_and_pipes(
         Site(-1, 0, 0, 0) if down[element] else Site(-1 if up[element] else element, *amount)
         for element, amount in enumerate(amounts)
     ]
-    sites, pipes = parts[len(network.link_ids) :], []
+    sites, pipes = parts[len(network._links) :], []
     links = zip(network._tails.tolist(), network._heads.tolist(), ~network._one_way, strict=True)
     for part, (tail, head, two_way) in zip(parts, links, strict=False):
         if part.demand or part.supply:

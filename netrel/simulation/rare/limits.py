@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._arrays.resolved import Reach, Size
 from netrel._arrays.weights import Cycles, Weights
 from netrel._engine.bounds import Bounder
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.exact import solver_for
-from netrel._engine.formulation import Assumptions, formulate
+from netrel._engine.formulation import Assumptions, formulate, suits_tables
 from netrel._engine.repairable import REPLAYS, Outlook, outlooks
 from netrel._engine.tightening import Tightening
 from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
@@ -75,11 +74,11 @@ def _quadrature(rates: Rates) -> tuple[Floats, Floats]:
 
 def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
     network, resolved = rates.model.network, rates.model.resolved
-    budget.require(100 * len(times) * (len(network.link_ids) + len(network.node_ids)))
+    budget.require(100 * len(times) * network._element_count)
     cycles = rates.cycles(times)
     perfect = cycles.failures.sum(axis=0) == 0
     assumptions = Assumptions(perfect, np.zeros_like(perfect))
-    if not isinstance(resolved, Reach | Size):
+    if not suits_tables(resolved, network):
         circuit = solver_for(network, resolved, assumptions, budget.part(work=_WORK / 10)).record()
         return outlooks([cycles], circuit, budget).found
     # The states are chosen at the horizon, without the costly passes for all times.

@@ -71,14 +71,15 @@ class Search:
         ends = np.unique(np.geomspace(1, count, 40).round().astype(int))
         found |= self.cuts((tuple(range(end)) for end in ends), self.never)
         early = rates.cycles(rates.horizon * EDGES[1:2]).down[0, rates.elements]
+        reach = None if rates.model.network._coupled else rates.model.resolved
         for down in (*map(rates.down_within, spans), np.maximum(early, 1e-300)):
-            if isinstance(rates.model.resolved, Reach):
-                found |= self.cuts(self.by_flows(rates.model.resolved, down), self.never)
+            if isinstance(reach, Reach):
+                found |= self.cuts(self.by_flows(reach, down), self.never)
             else:
                 found |= self.cuts([()], self.tilt(down, self.never, {}), self.draws)
         # Equal chances favour the short cuts, however reliable their members are.
         equal = self.tilt(np.full(count, 1e-6), self.never, {})
-        if not isinstance(rates.model.resolved, Reach):
+        if not isinstance(reach, Reach):
             found |= self.cuts([()], equal, 2 * self.draws)
         if not (keys := self.keys(list(found))):
             return None
@@ -99,7 +100,7 @@ class Search:
 
     def by_flows(self, resolved: Reach, down: Floats) -> list[Cut]:
         network, elements = self.rates.model.network, self.rates.elements
-        slots = np.full(len(network.link_ids) + len(network.node_ids), -1, np.int32)
+        slots = np.full(network._element_count, -1, np.int32)
         slots[elements] = np.arange(len(elements))
         chances = np.append(down, 0)[slots][None]
         formulation = formulate(network, resolved, Assumptions(slots < 0, slots < -1))

@@ -59,7 +59,7 @@ class Rates:
     def cycles(self, times: Floats) -> Cycles:
         """For all the network's elements, with a row per time."""
         network = self.model.network
-        rows = np.zeros((4, len(times), len(network.link_ids) + len(network.node_ids)))
+        rows = np.zeros((4, len(times), network._element_count))
         rows[0] = 1
         rows[:, :, self.elements] = transient(self.table[:, 0], self.table[:, 1], times[:, None])
         rows[1][:, self.elements[self.instant]] = 0

@@ -1,0 +1,9 @@
+from netrel._core.supply.faults import Faults
+from netrel._support.typing import Floats
+
+class Trials:
+    def __init__(
+        self, faults: Faults, down: Floats, rates: Floats, shares: Floats, seed: int, stream: int
+    ) -> None: ...
+    def of_vertices(self, count: int, graded: bool) -> tuple[Floats, Floats]: ...
+    def of_faults(self, count: int, demand: Floats) -> Floats: ...

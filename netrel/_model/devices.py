@@ -1,0 +1,92 @@
+"""A network's devices, as columns."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netrel._model.ids import Ids
+from netrel._model.topology import Topology
+from netrel._support.typing import Flags, Floats, Indices
+from netrel._support.units import SECONDS
+from netrel.equipment import KINDS, Device
+from netrel.errors import InputError
+
+
+class Devices(NamedTuple):
+    links: Indices
+    nodes: Indices
+    kinds: Indices  # places in KINDS
+    standby: Flags
+    times: Floats  # as given, or NaN
+    seconds: Floats  # of each time's unit, or zero
+    given: NDArray[np.object_]
+
+    @classmethod
+    def of(cls, devices: Any, topology: Topology, links: Ids) -> "Devices":
+        given = listed(devices, Device)
+        rows = [_row(device, topology, links) for device in given]
+        columns = np.array(rows, float).reshape(-1, 6).T
+        places, nodes, kinds = columns[:3].astype(np.int32, order="C")
+        apart = (topology.tails[places] != nodes) & (topology.heads[places] != nodes)
+        if apart.any():
+            first = int(apart.argmax())
+            ends = "{!r} and {!r}".format(*topology.ends(places[first]))
+            raise InputError(f"{given[first]._describe()}: the ends of that link are {ends}")
+        objects = np.fromiter(given, object, len(given))
+        return cls(places, nodes, kinds, columns[3] > 0, columns[4], columns[5], objects)
+
+    @property
+    def protective(self) -> Flags:
+        """Those that open by themselves."""
+        return self.kinds >= KINDS.index("fuse")
+
+    def on(self, renumbered: Indices) -> "Devices":
+        """With new numbers for the links. Those on a link that has none are left out."""
+        moved = self._replace(links=renumbered[self.links])
+        return Devices._make(column[moved.links >= 0] for column in moved)
+
+    def followed_by(self, other: "Devices") -> "Devices":
+        return Devices._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+
+    def times_in(self, unit: str | None) -> Floats:
+        """The switching times in the unit of the failure data."""
+        wrong = (self.times > 0) & ((self.seconds > 0) != bool(unit))
+        if wrong.any():
+            own, theirs = ("no", "one") if unit else ("a", "none")
+            raise InputError(
+                f"{self.given[wrong.argmax()]._describe()}: its switching_time has {own} unit, but "
+                f"the failure data have {theirs}; give all times and rates units, as in '1 h'"
+            )
+        return self.times * self.seconds / SECONDS[unit] if unit else self.times
+
+    def same_as(self, other: "Devices") -> bool:
+        times = (side.times * np.maximum(side.seconds, 1) for side in (self, other))
+        return all(map(np.array_equal, self[:4], other[:4])) and bool(
+            np.allclose(next(times), next(times), rtol=1e-14, atol=0, equal_nan=True)
+        )
+
+
+def listed(items: Any, kind: type) -> list[Any]:
+    """An argument that takes several devices or risks."""
+    name = kind.__name__
+    if items is None or isinstance(items, kind):
+        return [] if items is None else [items]
+    many = isinstance(items, Iterable) and not isinstance(items, str)
+    found = list(items) if many else [items]
+    for item in found:
+        if not isinstance(item, kind):
+            raise InputError(
+                f"{name.lower()}s= takes a list of netrel.{name}, not {item!r:.60}; netrel.read "
+                f"takes a table of them as {name.lower()}_file="
+            )
+    return found
+
+
+def _row(device: Device, topology: Topology, links: Ids) -> tuple[float, ...]:
+    try:
+        place = links.position(device.link), topology.nodes.position(device.node)
+    except InputError as error:
+        raise type(error)(f"{device._describe()}: {error}") from None
+    return *place, KINDS.index(device.kind), device.standby, *device._time()

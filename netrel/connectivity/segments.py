@@ -1,0 +1,222 @@
+"""The segments into which a network's devices divide it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from netrel._arrays import weights as _weights
+from netrel._arrays.coupling import Coupling, Lists, Merged
+from netrel._core.base.guard import Guard
+from netrel._engine.single_fault import Outages, repairs_of
+from netrel._model.ids import Ids, label
+from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, html_table, plain
+from netrel._support.typing import Id, Indices
+from netrel.connectivity.customers import Customers
+from netrel.equipment import Device
+from netrel.errors import InputError
+from netrel.network import Network, require_network
+
+__all__ = ["Segment", "Segments", "segments"]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """All that is out of service together.
+
+    Attributes
+    ----------
+    links, nodes
+        The ids of its elements.
+    devices
+        Those to close in order to isolate it.
+    failure_rate
+        The sum of its elements' rates; None without rates.
+    customers
+        How many lose supply while it is out, those beyond it included; None without sources.
+    cut_off
+        The nodes that do; None without sources.
+    """
+
+    links: tuple[Id, ...]
+    nodes: tuple[Id, ...]
+    devices: tuple[Device, ...]
+    failure_rate: float | None
+    customers: float | None
+    cut_off: tuple[Id, ...] | None
+
+
+class _Numbers(Mapping[Id, int]):
+    def __init__(self, ids: Ids, numbers: Indices) -> None:
+        self._ids, self._numbers = ids, numbers
+
+    def __getitem__(self, name: Id) -> int:
+        return int(self._numbers[self._ids.position(name)])
+
+    def __iter__(self) -> Any:
+        return iter(self._ids.ids)
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def __repr__(self) -> str:
+        return aligned([(self._ids.kind, "segment"), *self.items()], PREVIEW_ROWS)
+
+
+class Segments(Tabular, Sequence[Segment]):
+    """What `segments` returns: a sequence of `Segment`.
+
+    Attributes
+    ----------
+    links, nodes
+        Mappings from an id to the number of its segment.
+    weight
+        What stands for the customers; None without sources.
+    """
+
+    def __init__(self, network: Network, customers: Customers | None) -> None:
+        self._network, self._customers, self._coupling = network, customers, Coupling(network)
+        of_links, of_nodes = np.split(self._coupling.group, [len(network._links)])
+        self.links: Mapping[Id, int] = _Numbers(network._links.ids, of_links)
+        self.nodes: Mapping[Id, int] = _Numbers(network._nodes.ids, of_nodes)
+        self.weight = None if customers is None else customers.label
+
+    def __len__(self) -> int:
+        return self._coupling.count
+
+    @overload
+    def __getitem__(self, number: int) -> Segment: ...
+    @overload
+    def __getitem__(self, number: slice) -> list[Segment]: ...
+    def __getitem__(self, number: int | slice) -> Segment | list[Segment]:
+        chosen = range(len(self))[number]
+        if isinstance(chosen, range):
+            return [self[one] for one in chosen]
+        lost = None
+        if self._outages is not None:
+            lost = tuple(self._network.node_ids[node] for node in self._outages.cut_off(chosen))
+        return Segment(*self._members(chosen), self._rates[chosen], self._losses[chosen], lost)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_outages"}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The segments as records, those that cut most customers off first."""
+        records = [
+            {
+                "segment": number,
+                "customers": self._losses[number],
+                "failure_rate": self._rates[number],
+                "links": plain(links),
+                "nodes": plain(nodes),
+                "devices": [{"link": plain(d.link), "node": plain(d.node)} for d in devices],
+            }
+            for number in self._ranking()
+            for links, nodes, devices in [self._members(number)]
+        ]
+        return {"count": len(self), "weight": self.weight, "segments": records}
+
+    def _members(self, number: int) -> tuple[tuple[Id, ...], tuple[Id, ...], tuple[Device, ...]]:
+        elements, bounds, devices = self._lists
+        named = [self._network._element(element) for element in elements.row(number).tolist()]
+        links, nodes = (tuple(e.id for e in named if e.kind == kind) for kind in ("link", "node"))
+        return links, nodes, tuple(devices[device] for device in bounds.row(number))
+
+    @cached_property
+    def _lists(self) -> tuple[Lists, Lists, tuple[Device, ...]]:
+        network, group = self._network, self._coupling.group
+        own = network._devices
+        sides = group[np.array([own.links, len(network._links) + own.nodes])].T
+        bounding = np.flatnonzero(sides[:, 0] != sides[:, 1]).astype(np.int32)
+        bounds = Lists.of(sides[bounding].ravel(), bounding.repeat(2), len(self))
+        return self._coupling.members_of_groups(), bounds, network.devices
+
+    @cached_property
+    def _rates(self) -> list[Any]:
+        with suppress(InputError):
+            cycles, has_rates = _weights.cycles_or_chances(self._network, "segments")
+            if has_rates:
+                return list(self._coupling.per_fault(repairs_of(cycles, True).frequency).tolist())
+        return [None] * len(self)
+
+    @cached_property
+    def _outages(self) -> Outages | None:
+        if self._customers is None:
+            return None
+        nothing = np.zeros(self._network._element_count, bool)
+        return Outages(Merged(self._coupling), self._customers.sources, nothing, Guard())
+
+    @cached_property
+    def _losses(self) -> list[Any]:
+        if self._outages is None or self._customers is None:
+            return [None] * len(self)
+        found = np.zeros(len(self._coupling.fault))
+        found[self._coupling.fault] = self._outages.losses(self._customers.counts)
+        return list(found.tolist())
+
+    def _ranking(self) -> list[int]:
+        return sorted(range(len(self)), key=lambda n: (-(self._losses[n] or 0), n))
+
+    def _rows(self, most: int | None = None) -> list[Sequence[Any]]:
+        def listed(names: list[str]) -> str:
+            more = f" and {len(names) - most} more" if most and len(names) > most else ""
+            return " ".join(names[:most]) + more
+
+        rows: list[Sequence[Any]] = [
+            ("segment", "customers", "failure_rate", "links", "nodes", "devices")
+        ]
+        for number in self._ranking():
+            links, nodes, devices = self._members(number)
+            places = [f"{label(device.link)}@{label(device.node)}" for device in devices]
+            names = map(listed, (list(map(label, links)), list(map(label, nodes)), places))
+            rows.append((number, self._losses[number], self._rates[number], *names))
+        return rows
+
+    def _report(self, rows: int | None) -> str:
+        about = [("segments", len(self)), ("weight", self.weight)][: 2 if self.weight else 1]
+        return f"{aligned(about)}\n\n{aligned(self._rows(3), rows)}"
+
+    def __repr__(self) -> str:
+        return self._report(PREVIEW_ROWS)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows(3))
+
+
+def segments(
+    network: Network,
+    sources: Iterable[Id] | None = None,
+    *,
+    weight: str | Mapping[Any, float] | None = None,
+) -> Segments:
+    """The parts of a network that can be isolated, and who loses supply while each is.
+
+    A segment is all that can be reached from an element without passing a device.
+
+    Parameters
+    ----------
+    network
+        It needs devices, but no failure data.
+    sources, weight
+        As for `supply`. Without any source, the customers are left out.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> main = nr.Network([("s", "a"), ("a", "b")], devices=[nr.Device(("a", "b"), "a")])
+    >>> found = nr.segments(main, ["s"])
+    >>> len(found), found.nodes["a"] == found.nodes["s"]
+    (2, True)
+    >>> found[found.links["s", "a"]].cut_off
+    ('s', 'a', 'b')
+    """
+    if not len(require_network(network)._devices.links):
+        raise InputError(
+            "the network has no devices, and so no segments: each element fails alone. Give "
+            "devices=, or a device file"
+        )
+    known = sources is not None or weight is not None or network.sources
+    return Segments(network, Customers.of(network, sources, weight) if known else None)

@@ -1,0 +1,131 @@
+"""What makes one failure take several elements out: isolating devices, and shared risks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from netrel._support import checks, units
+from netrel._support.typing import Id
+from netrel.components import Component
+from netrel.errors import InputError
+
+__all__ = ["Device", "Risk"]
+
+KINDS = ("valve", "switch", "fuse", "breaker")
+
+
+@dataclass(frozen=True, slots=True)
+class Device:
+    """A valve, switch, fuse or breaker. It sits on a link, next to one of its nodes.
+
+    Parameters
+    ----------
+    link, node
+        Their ids.
+    kind
+        ``"valve"`` and ``"switch"`` are operated after a fault. ``"fuse"`` and ``"breaker"`` open
+        by themselves.
+    standby
+        Whether it carries nothing until it is needed, like a normally open switch.
+    switching_time
+        How long it takes to operate it, such as ``"1 h"``. It counts in a network that has a
+        breaker or a fuse.
+
+    Examples
+    --------
+    >>> Device("L1", "bus", "breaker").kind
+    'breaker'
+    """
+
+    link: Id
+    node: Id
+    kind: str = "valve"
+    standby: bool = False
+    switching_time: float | str | None = None
+    _origin: str = field(default="", repr=False, compare=False, kw_only=True)  # file and line
+
+    def __post_init__(self) -> None:
+        try:
+            checks.choice("kind", self.kind, KINDS)
+            if not isinstance(self.standby, bool | np.bool_ | int) or self.standby not in (0, 1):
+                raise InputError(f"standby must be True or False, not {self.standby!r:.60}")
+            self._time()
+        except InputError as error:
+            raise InputError(f"{self._describe()}: {error}") from None
+
+    def _describe(self) -> str:
+        where = f"{self._origin}: " if self._origin else ""
+        return f"{where}the device on link {self.link!r} at node {self.node!r}"
+
+    def _time(self) -> tuple[float, float]:
+        """The number, NaN for none, and the seconds of its unit, zero for none."""
+        given: Any = self.switching_time
+        if given is None:
+            return np.nan, 0
+        value, unit = (units.split(given) if isinstance(given, str) else None) or (given, "")
+        seconds = units.SECONDS[units.of_time(unit)] if unit else 0
+        return checks.non_negative("switching_time", value), seconds
+
+
+@dataclass(frozen=True, init=False)
+class Risk:
+    """A cause that takes several links and nodes out at once, such as a shared duct or a flood.
+
+    It fails and is repaired independently of everything else.
+
+    Parameters
+    ----------
+    id
+        Its name.
+    component
+        Its failure data: a `Component`, or the probability that it does not strike.
+    links, nodes
+        The ids of those that are down while it is.
+
+    Examples
+    --------
+    >>> Risk("duct", Component(mttf="20 years", mttr="1 day"), links=["a", "b"]).links
+    ('a', 'b')
+    """
+
+    id: Id
+    component: Component
+    links: tuple[Id, ...]
+    nodes: tuple[Id, ...]
+    _origin: str = field(repr=False, compare=False)  # file and line
+
+    def __init__(
+        self,
+        id: Id,
+        component: Component | float,
+        links: Iterable[Id] = (),
+        nodes: Iterable[Id] = (),
+        *,
+        _origin: str = "",
+    ) -> None:
+        members = {"links": _listed(links), "nodes": _listed(nodes)}
+        for name, value in {"id": id, "_origin": _origin, **members}.items():
+            object.__setattr__(self, name, value)
+        try:
+            if not self.links and not self.nodes:
+                raise InputError("it is empty; list its links or its nodes")
+            if id is None or type(id).__hash__ is None:
+                raise InputError("its id must be a name or a number")
+            data = component if isinstance(component, Component) else Component(component)
+        except InputError as error:
+            raise InputError(f"{self._describe()}: {error}") from None
+        object.__setattr__(self, "component", data)
+
+    def _describe(self) -> str:
+        return f"{self._origin + ': ' if self._origin else ''}risk {self.id!r}"
+
+
+def _listed(ids: Any) -> tuple[Id, ...]:
+    """A string or a number is one id."""
+    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
+        return () if ids is None else (ids,)
+    if isinstance(ids, set | frozenset):
+        return tuple(sorted(ids, key=repr))
+    return tuple(ids.tolist() if hasattr(ids, "tolist") else ids)
