@@ -32,6 +32,10 @@ if TYPE_CHECKING:
     from netrel.connectivity.importance import Importance, ImportanceResult, importance
     from netrel.connectivity.segments import Segment, Segments, segments
     from netrel.connectivity.supply import NodeSupply, SupplyResult, supply
+    from netrel.decisions.improve import Effect, Plan, Step, improve
+    from netrel.decisions.options import Option
+    from netrel.decisions.pairs import Pair, Pairs, pairs
+    from netrel.decisions.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
     from netrel.factoring.formula import Formula, factor
     from netrel.flow.analysis import flow_availability
     from netrel.flow.diagram import Block, Diagram, parallel, series
@@ -57,6 +61,10 @@ _LATER = {
     "connectivity.importance": "Importance ImportanceResult importance",
     "connectivity.segments": "Segment Segments segments",
     "connectivity.supply": "NodeSupply SupplyResult supply",
+    "decisions.improve": "Effect Plan Step improve",
+    "decisions.options": "Option",
+    "decisions.pairs": "Pair Pairs pairs",
+    "decisions.ranking": "SupplyImportance SupplyImportanceResult supply_importance",
     "factoring.formula": "Formula factor",
     "flow.analysis": "flow_availability",
     "flow.diagram": "Block Diagram parallel series",
@@ -90,6 +98,7 @@ __all__ = [
     "Device",
     "Diagram",
     "DisjointProducts",
+    "Effect",
     "Element",
     "ElementSet",
     "Exponential",
@@ -109,15 +118,22 @@ __all__ = [
     "Network",
     "NodeSupply",
     "Normal",
+    "Option",
     "Outages",
+    "Pair",
+    "Pairs",
+    "Plan",
     "Product",
     "ReliabilityResult",
     "Risk",
     "Segment",
     "Segments",
     "SimulationResult",
+    "Step",
     "Stepper",
     "Supplied",
+    "SupplyImportance",
+    "SupplyImportanceResult",
     "SupplyResult",
     "Table",
     "Terminals",
@@ -136,8 +152,10 @@ __all__ = [
     "from_wntr",
     "get_include",
     "importance",
+    "improve",
     "minimal_cuts",
     "minimal_paths",
+    "pairs",
     "parallel",
     "plot",
     "read",
@@ -146,6 +164,7 @@ __all__ = [
     "series",
     "simulate",
     "supply",
+    "supply_importance",
     "trace",
     "write",
 ]

@@ -110,21 +110,27 @@ def _formulate_size(
 
 
 def formulate_supply(
-    network: Network, sources: Indices, assumptions: Assumptions
+    network: Network, sources: Indices, assumptions: Assumptions, targets: Indices | None = None
 ) -> tuple[Formulation, Indices]:
     """A problem with probes, and each node's probe as a variable; -1 if it is never reached.
 
-    As elements, the probes are numbered after all others.
+    As elements, the probes are numbered after all others. If there are `targets`, the other nodes
+    get none.
     """
     if network._coupled:
         merged = Merged(Coupling(network))
         lowered = _lowered(merged, assumptions)
-        plain, probe = formulate_supply(merged.wiring, np.unique(merged.node[sources]), lowered)
+        fed, asked = (
+            np.unique(merged.node[sources]),
+            None if targets is None else merged.node[targets],
+        )
+        plain, probe = formulate_supply(merged.wiring, fed, lowered, asked)
         return _raised(plain, merged, assumptions, _NO_ELEMENT), probe[merged.node]
     draft = _Draft(network, assumptions)
     draft.root_at(sources)
     leader = draft.contract()
     probed = np.flatnonzero(draft.keep_reached()).astype(np.int32)
+    probed = probed if targets is None else np.intersect1d(probed, leader[targets])
     first = len(network._links) + len(network._nodes)
     draft.add_leaves("probe", probed, -1, first + probed)
     variable = np.full(len(leader), -1, np.int32)

@@ -127,7 +127,11 @@ def answer(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_
 
 
 def warn_unmet(what: str, error: float, rtol: float) -> None:
-    reached = f"a relative error of {error:.2g}" if error < 1e6 else "no relative precision"
+    reached = (
+        f"a relative error of {error:.2g}"
+        if error < 1e6
+        else "an interval that is far wider than the figure"
+    )
     warn(f"rtol={rtol:g} was not met: within the budget {what} reached {reached}")
 
 

@@ -47,12 +47,28 @@ class SupplyFigures(NamedTuple):
         return found._replace(lows=self.lows + added, highs=self.highs + added, indices=indices)
 
 
-class Probes:
-    """`shares` are each node's of the customers."""
+class Conditional(NamedTuple):
+    """Each has an unavailability and a frequency: as things are, and if an element is held so."""
 
-    def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
-        assumptions = Assumptions.of_cycles(cycles)
-        self.formulation, self.probe = formulate_supply(network, sources, assumptions)
+    totals: Floats
+    if_up: Floats  # with a column per element
+    if_down: Floats
+
+
+class Probes:
+    """`shares` are each node's of the customers. With `targets`, only those nodes are probed."""
+
+    def __init__(
+        self,
+        network: Network,
+        sources: Indices,
+        cycles: Cycles,
+        shares: Floats,
+        assumptions: Assumptions | None = None,
+        targets: Indices | None = None,
+    ) -> None:
+        assumptions = assumptions or Assumptions.of_cycles(cycles)
+        self.formulation, self.probe = formulate_supply(network, sources, assumptions, targets)
         self.shares, self.count = shares, len(network._nodes) + 1
         self.up, self.down, self.flux = (
             np.append(row[0], np.full(self.count, value))
@@ -67,16 +83,42 @@ class Probes:
         if circuit.loss is not None:
             jobs.append(partial(circuit.lost_given_down, self.up, self.down))
         found, *lost = circuit.side_by_side(jobs, budget)
-        rows = np.where(self.probe >= 0, found[:, self.probe], [[0], [1], [0]])
+        rows = np.hstack([found, [[0], [1], [0]]])[:, self.probe]
         if not lost:
             return Figures(SupplyFigures(rows[0], rows[1], rows[2]))
         return self._bounded(circuit, rows, lost[0])
+
+    def conditional(
+        self,
+        circuit: Circuit,
+        cycles: Cycles,
+        amounts: Floats,
+        budget: Budget,
+        *,
+        each: bool = True,
+    ) -> Conditional:
+        """The sums over the nodes, with these amounts as weights, for any row of data."""
+        own = circuit.elements < cycles.up.shape[1]
+        up, down = np.zeros((2, 4, len(own)))
+        up[0] = 1
+        up[0, own], down[0, own], down[2, own] = (s[0, circuit.elements[own]] for s in cycles[:3])
+        up[2] = -down[2]
+        # A probe that is down at this rate makes the first slope the weighted sum over the nodes.
+        probed = self.probe >= 0
+        down[1] = np.bincount(self.probe[probed], amounts[probed], len(own))
+        replay, never = circuit.replay("hyperdual", budget), [amounts[~probed].sum(), 0]
+        totals = replay.totals(up, down)[1, [1, 3]] + never
+        given = np.tile(totals[:, None], (2, 1, cycles.up.shape[1] * each))
+        if each:
+            slopes = replay.derivatives(np.array([[0.0, 0, 0, 0], [1, 0, 0, 0]]))[:, [1, 3]]
+            given[..., circuit.elements[own]] = slopes[..., own] + np.array(never)[:, None]
+        return Conditional(totals, given[0], given[1])
 
     def _bounded(self, circuit: Circuit, rows: Floats, lost: Floats) -> Figures[SupplyFigures]:
         assert circuit.loss is not None
         # Given that one probe is down, the dropped states may be `count` times as likely.
         loss = circuit.loss._replace(given=np.minimum(circuit.loss.given * self.count, 1))
-        lost = np.where(self.probe >= 0, np.minimum(lost, loss.chance * self.count)[self.probe], 0)
+        lost = np.append(np.minimum(lost, loss.chance * self.count), 0)[self.probe]
         up, down, flux = (side[circuit.elements] for side in (self.up, self.down, self.flux))
         moved = np.where(self.probe >= 0, loss.growth(up, down, flux, lost), 0)
         # These sums are in plain arithmetic, so each term may add to their rounding. The frequency

@@ -20,15 +20,21 @@ _NEED = "its failure rate is per length, but"
 
 def kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
     """The wanted links' lengths: as stated, or else the distance between their nodes."""
+    found = stated_kilometres(topology, ids, wanted)
+    missing = np.flatnonzero(wanted & np.isnan(found))
+    if len(missing):
+        found[missing] = _distances(topology, ids, missing)
+    return found[wanted]
+
+
+def stated_kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
+    """For every link; NaN where none is stated, or wanted."""
     found = np.full(len(ids), np.nan)
     for name, unit in _length_attributes(topology):
         values = topology.link_attributes.values(name)
         rows = wanted & np.isnan(found) & present(values)
         found[rows] = _stated(ids, name, values, unit, rows)[rows]
-    missing = np.flatnonzero(wanted & np.isnan(found))
-    if len(missing):
-        found[missing] = _distances(topology, ids, missing)
-    return found[wanted]
+    return found
 
 
 def _length_attributes(topology: Topology) -> list[tuple[str, str | None]]:
@@ -68,7 +74,7 @@ def _one_length(name: str, value: Any, unit: str | None) -> float:
 
 
 def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
-    places, unit = _coordinates(topology.node_attributes, topology.units.coordinate)
+    places, unit = coordinates(topology.node_attributes, topology.units.coordinate)
     starts, ends = places[:, topology.tails[links]], places[:, topology.heads[links]]
     unplaced = ~np.isfinite(starts + ends).all(axis=0)
     if unplaced.any():
@@ -95,10 +101,10 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
     beyond = (np.maximum(abs(starts), abs(ends)) > [[360], [90]]).any(axis=0)
     if beyond.any():
         raise ids.error(links[beyond.argmax()], "its nodes have no valid longitude and latitude")
-    return _great_circle(np.radians(starts), np.radians(ends))
+    return great_circle(np.radians(starts), np.radians(ends))
 
 
-def _coordinates(attributes: AttributeTable, unit: str | None) -> tuple[Floats, str | None]:
+def coordinates(attributes: AttributeTable, unit: str | None) -> tuple[Floats, str | None]:
     names = {str(name).lower(): name for name in attributes.names}
     east = names.get("longitude") or names.get("lon") or names.get("lng")
     north = names.get("latitude") or names.get("lat")
@@ -106,7 +112,7 @@ def _coordinates(attributes: AttributeTable, unit: str | None) -> tuple[Floats, 
     return np.array([as_floats(attributes.values(axis)) for axis in axes]), unit
 
 
-def _great_circle(starts: Floats, ends: Floats) -> Floats:
+def great_circle(starts: Floats, ends: Floats) -> Floats:
     """The haversine formula."""
     east, north = np.sin((ends - starts) / 2) ** 2
     haversine = north + np.cos(starts[1]) * np.cos(ends[1]) * east

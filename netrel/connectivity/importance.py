@@ -231,7 +231,7 @@ def _tabulate(
         share = _ratio(birnbaum * flux[part], found.birnbaum @ flux, 0)
     columns = {
         "birnbaum": birnbaum,
-        "criticality": _ratio(birnbaum * weights.down[0, part], found.fails, 0),
+        "criticality": np.minimum(_ratio(birnbaum * weights.down[0, part], found.fails, 0), 1),
         "raw": _ratio(found.fails_if_down[part], found.fails, 1),
         "rrw": _ratio(found.fails, found.fails_if_up[part], 1),
         "frequency_share": share,

@@ -1,5 +1,6 @@
 """The likely cuts of a core whose nodes do not fail, by maximum flows."""
 
+from itertools import product
 from typing import TypeVar
 
 import numpy as np
@@ -63,6 +64,36 @@ def likely_cuts(core: Core, samples: int, guard: Guard) -> tuple[Indices, Intege
     """The links of the cuts that so many samples arrive at, and where each cut ends."""
     lister = guided(CutLister, core, core.down[: len(core.tails)], (0, 0), guard, 0.6)
     return lister.cuts(core.targets, samples)
+
+
+def repair_spread(down: Floats, flux: Floats) -> float:
+    """The ratio of the quickest rate of repair to the slowest, among those that take any time."""
+    moving = (flux > 0) & (down > 1e-140)
+    rates = flux[moving] / down[moving]
+    return float(rates.max() / rates.min()) if moving.any() else 1.0
+
+
+def frequency_guide(core: Core, flux: Floats, guard: Guard) -> tuple[Floats, float]:
+    """Chances by which to sample a frequency, and the most that one sample would then count for.
+
+    A cut that is quickly repaired fails more often than its chance says, so its links are raised.
+    Raised too far, it would take all samples from the others; the choice strikes the balance.
+    """
+    down = core.down[: len(core.tails)]
+    moving = (flux > 0) & (down > 1e-140)
+    rates = flux / np.where(moving, down, np.inf)
+    usual = np.quantile(rates[moving], [0, 0.3, 0.6]) if moving.any() else [100 * flux.max() + 1]
+    guides = [np.where(moving, down, np.maximum(down, np.minimum(flux / usual[-1], 0.3)))]
+    if repair_spread(down, flux) > _FAST:
+        for rate, power in product(usual, (0.33, 0.5, 1)):
+            raised = np.minimum(down * np.maximum(rates / rate, 1) ** power, 0.3)
+            guides.append(np.maximum(raised, guides[0]))
+    weights = [
+        likeliest_cut(core._replace(down=guide), guard) * (flux / np.maximum(guide, 1e-300)).max()
+        for guide in guides
+    ]
+    best = int(np.argmin(weights))
+    return guides[best], weights[best]
 
 
 def fast_and_guide(down: Floats, flux: Floats) -> tuple[Flags, Floats]:

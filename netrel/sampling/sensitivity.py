@@ -25,13 +25,14 @@ from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
 from netrel.network import Network
-from netrel.sampling.cuts import fast_and_guide, guided, likeliest_cut
+from netrel.sampling.cuts import frequency_guide, guided, likeliest_cut
 from netrel.sampling.estimators import PILOT, Connectivity
 from netrel.sampling.monte_carlo import ChanceTally
 from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import Core, whole_core
 
 _TRACE = 1e-150  # the chance to be down of an element that never is, and yet must be looked into
+_TRACED = 1e20 * _TRACE  # less than this may be due to the traces alone
 _OFTEN = 0.2  # a share of states that fail, above which they need no steering
 _FLIPS = 300  # per state, on average
 
@@ -157,7 +158,7 @@ class Estimation:
             cycles = merged.cycles(cycles)
             varied = np.append(merged.coupling.hit_by(varied), False)[merged.group]
         self.sampling, self.budget, self.size = sampling, budget, len(varied)
-        self.complete, self.error, self.count = True, 0.0, 0
+        self.complete, self.error, self.count, self.unseen = True, 0.0, 0, 0.0
         self.figures = np.column_stack([side[0] for side in cycles[1:]])
         varied = varied | (cycles.down[0] > 0)
         elements = np.flatnonzero(varied).astype(np.int32)
@@ -180,6 +181,7 @@ class Estimation:
             own = core.elements[:links]
             task = _Steered(core, own, figures, steering, guide is None, self.sampling.seed)
         tally = _Tally(task, self.size, aims)
+        tally.failures = Sums(largest=self.unseen)
         tally.chances.least = self.least if core is not None and guide is None else 0
         self.complete &= self.sampling.collect(task, tally, self.budget.part(share))
         self.complete &= not tally.chances.is_contradicted
@@ -194,18 +196,20 @@ class Estimation:
 
     def chances(self, tally: _Tally) -> Bracket:
         found = tally.chances.bracket()
-        if self.core is None or found.fails > 1e10 * _TRACE:
+        if self.core is None or found.fails > _TRACED:
             return found
-        return found._replace(fails=0.0, low=0.0)  # it may be the traces alone
+        return found._replace(fails=0.0, low=0.0)
 
     def outlook(self) -> Answer[Outlook]:
         guide = None
         if (core := self.core) is not None:
-            links = core.down[: len(core.tails)]
-            fast, raised = fast_and_guide(links, core.of_links(self.figures[:, 1]))
-            guide = raised if fast.any() else None
+            flux = core.of_links(self.figures[:, 1])
+            raised, self.unseen = frequency_guide(core, flux, self.budget.guard())
+            guide = None if np.array_equal(raised, core.down[: len(raised)]) else raised
         first, second = self.runs(guide, "frequency")
         found = second.outlook()._replace(chances=self.chances(first))
+        if core is not None and max(found.failures, found.repairs) < _TRACED:
+            found = found._replace(failures=0.0, repairs=0.0, low=0.0)
         return Answer(found, "sampling", self.complete, self.error, self.count)
 
     def per_cause(self, importances: Floats) -> Floats:
@@ -227,6 +231,7 @@ class Estimation:
         first, second = self.runs(guide, "importance")
         own, other = first.importances(), second.importances()
         value, error = map(self.per_cause, np.where(other.error < own.error, other, own))
+        value[value < _TRACED] = 0
         chances, down = self.chances(first), self.cycles.down[0]
         if_up = np.maximum(chances.fails - down * value, 0)
         if_down = np.minimum(chances.fails + (1 - down) * value, 1)

@@ -23,7 +23,7 @@ from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.network import Network
-from netrel.sampling.cuts import capacities, costs_of, fast_and_guide, guided
+from netrel.sampling.cuts import capacities, costs_of, fast_and_guide, guided, repair_spread
 from netrel.sampling.faults import FaultModel, supply_by_faults
 from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import Core, whole_core
@@ -32,6 +32,7 @@ _ROUND = 64  # trials
 _PILOT = Batch(1 << 63, 0, _ROUND)
 _OFTEN = 0.01  # a mean unavailability above which states need no steering
 _SAMPLES_PER_TRIAL = 256  # at least, over all nodes
+_WIDEST_SPREAD = 1e4
 _LEAST_TRIALS = 256  # before their variance is believed
 _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
 
@@ -121,7 +122,8 @@ class _Tally:
             ends = np.array(sums.interval(self.count, math.inf if kind else 1, steered=True))
             return np.where(sums.total > 0, ends, 0)
         rates = np.where(plain.fast, 0, plain.flux / np.maximum(plain.down, 1e-300))
-        most = max(rates.max(initial=0), plain.flux[plain.fast].sum()) if kind else 1
+        failing = plain.flux / np.maximum(1 - plain.down, 1e-300)
+        most = max(rates.max(initial=0), failing[plain.fast].sum()) if kind else 1
         sums = sums._replace(largest=np.maximum(sums.largest, most))
         return np.array(sums.interval(self.count, plain.flux.sum() if kind else 1, steered=True))
 
@@ -131,7 +133,7 @@ class _Tally:
         ends = self.interval(sums, kind)
         if self.plain is not None and not kind:
             ends = np.array(binomial_interval(sums.total, self.count))
-        return np.vstack([np.minimum(sums.total / self.count, math.inf if kind else 1), ends])
+        return np.vstack([np.minimum(sums.total / self.count, ends[1]), ends])
 
 
 def sampled_supply(
@@ -142,9 +144,11 @@ def sampled_supply(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Answer[SupplyFigures]:
-    if not network._coupled:
+    # Counting interruptions by their ends would miss rare ones that are far shorter than the rest.
+    alike = repair_spread(cycles.down[0], cycles.failures[0]) < _WIDEST_SPREAD
+    if alike and not network._coupled:
         return _Estimation(network, sources, cycles, shares).answer(sampling, budget)
-    if (merged := independent_form(network)) is None:
+    if not alike or (merged := independent_form(network)) is None:
         return supply_by_faults(FaultModel(network, sources, cycles, shares), sampling, budget)
     lowered = np.unique(merged.node[sources]), merged.cycles(cycles), merged.gathered(shares)
     answer = _Estimation(merged.wiring, *lowered).answer(sampling, budget)

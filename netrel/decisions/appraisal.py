@@ -1,0 +1,230 @@
+"""The value of sets of options: from one recording of the network with all, or by a run each."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netrel._arrays import weights as _weights
+from netrel._arrays.resolved import Reach, Size
+from netrel._arrays.weights import Cycles
+from netrel._core.base.guard import check_time
+from netrel._engine.circuit import Circuit
+from netrel._engine.exact import TableSolver
+from netrel._engine.formulation import Assumptions, formulate, suits_tables
+from netrel._engine.probes import Conditional, Probes
+from netrel._support.budget import WORK_PER_SECOND, Budget
+from netrel._support.typing import Flags
+from netrel.components import FIELDS
+from netrel.connectivity.customers import Customers
+from netrel.criteria import Criterion, resolve
+from netrel.decisions.options import Offer
+from netrel.errors import TooLargeError
+from netrel.network import Network
+
+_AT_ONCE = 50  # options in one recording, when many are tried each on its own
+_MOST_WORK = 2 * WORK_PER_SECOND  # of a recording; past that, bounds for each set are quicker
+
+
+class Aim(NamedTuple):
+    """What to lower: an index of `customers`, or else the unavailability by `criterion`."""
+
+    figure: str
+    customers: Customers | None
+    criterion: Criterion | None
+
+
+class Appraiser:
+    """By `analyse`, which gives the figure of a network. All values that it finds are kept."""
+
+    quick = False  # whether the neighbours of a set cost little more than the set
+
+    def __init__(self, offer: Offer, analyse: Callable[[Network], float]) -> None:
+        self.offer, self.analyse = offer, analyse
+        self.known: dict[int, float] = {}
+        self.count: Callable[[], object] = int  # is told of each step
+
+    def on_step(self) -> None:
+        check_time()
+        self.count()
+
+    def focus(self, options: int) -> None:
+        """The next sets will be among these."""
+
+    def value(self, chosen: int) -> float:
+        if chosen not in self.known:
+            self.on_step()
+            self.known[chosen] = self._value(chosen)
+        return self.known[chosen]
+
+    def _value(self, chosen: int) -> float:
+        return self.analyse(self.offer.applied(chosen))
+
+    def neighbours(self, chosen: int, options: list[int]) -> list[float]:
+        """The values if each of the options were added to the set, or taken from it."""
+        return [self.value(chosen ^ 1 << option) for option in options]
+
+
+def only_improves(offer: Offer, aim: Aim) -> bool:
+    """Whether no option can make any set worse. A frequency may rise with a better network."""
+    network, everything = offer.network, offer.applied((1 << len(offer.options)) - 1)
+    valves_help = len(network._devices.links) > 0 or not len(everything._devices.links)
+    if aim.figure == "saifi" or not valves_help or not _keeps_segments(offer, everything, aim):
+        return False
+    old, new = _old_and_new(network, everything, aim)
+    return bool((new.down <= old.down).all())
+
+
+def _keeps_segments(offer: Offer, everything: Network, aim: Aim) -> bool:
+    """Whether the options change failure data, add links that fail alone, or add valves."""
+    network, devices = offer.network, everything._devices
+    if len(everything._nodes) > len(network._nodes):
+        return False
+    if devices.protective.any() and aim.customers is not None:
+        return False
+    changes = (data for sides in offer.changes for side in sides for data in side.values())
+    if any(isinstance(data, Mapping) and not set(data) <= set(FIELDS) for data in changes):
+        return False
+    # Its own option must close both ends of a new link, whatever else is chosen.
+    first, start = len(network._links), len(network._devices.links)
+    for option in offer.options if len(devices.links) else ():
+        own = slice(start, start + len(option.devices))
+        closed = set(zip(devices.links[own].tolist(), devices.nodes[own].tolist(), strict=True))
+        for link in range(first, first + len(option.add)):
+            if not {(link, everything._tails[link]), (link, everything._heads[link])} <= closed:
+                return False
+        first, start = first + len(option.add), own.stop
+    return True
+
+
+def _old_and_new(network: Network, everything: Network, aim: Aim) -> tuple[Cycles, Cycles]:
+    """The data of the elements of `everything`. A link that is not bought is down for good."""
+
+    def data(one: Network) -> Cycles:
+        if aim.customers is not None:
+            return _weights.cycles_or_chances(one, "improve")[0]
+        weights = _weights.steady(one._with_perfect_connectors(), "improve")
+        return Cycles(*weights, *np.zeros_like(weights))
+
+    places = [len(network._links)] * (len(everything._links) - len(network._links))
+    absent = zip(data(network), (0, 1, 0, 0), strict=True)
+    return Cycles(*(np.insert(side, places, none, axis=1) for side, none in absent)), data(
+        everything
+    )
+
+
+def appraiser_for(
+    offer: Offer, aim: Aim, analyse: Callable[[Network], float], budget: Budget
+) -> Appraiser:
+    network, everything = offer.network, offer.applied((1 << len(offer.options)) - 1)
+    added = everything._devices.links[len(network._devices.links) :]
+    alone = (added >= len(network._links)).all() and (len(network._devices.links) or not len(added))
+    if alone and _keeps_segments(offer, everything, aim):
+        resolved = None if aim.customers else resolve(everything, aim.criterion)
+        if resolved is None or suits_tables(resolved, everything):
+            return _Recorded(offer, analyse, aim, everything, resolved, budget)
+    return Appraiser(offer, analyse)
+
+
+class _Recorded(Appraiser):
+    """An option only changes the data of some elements, so one tape serves all sets."""
+
+    def __init__(
+        self,
+        offer: Offer,
+        analyse: Callable[[Network], float],
+        aim: Aim,
+        everything: Network,
+        resolved: Reach | Size | None,
+        budget: Budget,
+    ) -> None:
+        super().__init__(offer, analyse)
+        self.aim, self.everything, self.resolved, self.budget = aim, everything, resolved, budget
+        self.old, self.new = _old_and_new(offer.network, everything, aim)
+        first, nodes, self.elements = len(offer.network._links), len(everything._links), []
+        for option, (of_links, of_nodes) in zip(offer.options, offer.changes, strict=True):
+            added = range(first, first + len(option.add))
+            self.elements.append([*added, *of_links, *(nodes + node for node in of_nodes)])
+            first = added.stop
+        self.quick, self.held = True, 0  # the options on the tape
+        self.tape: tuple[Circuit, Probes | None] | None = None
+
+    def changed(self, chosen: int) -> Flags:
+        flags = np.zeros(self.everything._element_count, bool)
+        flags[[e for option in self.offer.members(chosen) for e in self.elements[option]]] = True
+        return flags
+
+    def data(self, chosen: int) -> Cycles:
+        return Cycles(*np.where(self.changed(chosen), self.new, self.old))
+
+    def focus(self, options: int) -> None:
+        if self.quick and (self.tape is None or options & ~self.held):
+            self.record(options, 10)
+
+    def record(self, options: int, runs: float) -> None:
+        fixed, old, probes = ~self.changed(options), Assumptions.of_cycles(self.old), None
+        assumptions = Assumptions(old.always_up & fixed, old.always_down & fixed)
+        if self.resolved is not None:
+            formulation = formulate(self.everything, self.resolved, assumptions)
+        elif customers := self.aim.customers:
+            probes = Probes(
+                self.everything, customers.sources, self.old, customers.shares, assumptions
+            )
+            formulation = probes.formulation
+        self.tape = None
+        try:
+            solver = TableSolver(
+                formulation, self.budget.part(0.3, runs * _MOST_WORK), runs, _MOST_WORK
+            )
+            self.tape, self.held = (solver.record(), probes), options
+        except TooLargeError:
+            self.quick = False
+
+    def conditional(self, data: Cycles, *, each: bool) -> Conditional:
+        assert self.tape is not None
+        circuit, probes = self.tape
+        if probes is not None and (customers := self.aim.customers):
+            amounts = customers.demand if self.aim.figure == "unserved_demand" else customers.shares
+            return probes.conditional(circuit, data, amounts, self.budget, each=each)
+        found = circuit.sensitivity(data.up[0], data.down[0], self.budget)
+        return Conditional(
+            np.array([found.fails]), found.fails_if_up[None], found.fails_if_down[None]
+        )
+
+    def _value(self, chosen: int) -> float:
+        self.focus(chosen)
+        if not self.quick:
+            return super()._value(chosen)
+        totals = self.conditional(self.data(chosen), each=False).totals
+        return float(totals[int(self.aim.figure == "saifi")])
+
+    def neighbours(self, chosen: int, options: list[int]) -> list[float]:
+        missing = [option for option in options if chosen ^ 1 << option not in self.known]
+        beyond = [option for option in missing if self.tape is None or not self.held >> option & 1]
+        parts = [[option for option in missing if option not in beyond]]
+        count = math.ceil(len(beyond) / _AT_ONCE)
+        for part in filter(None, parts + [beyond[start::count] for start in range(count)]):
+            needed = chosen | sum(1 << option for option in part)
+            if self.quick and (self.tape is None or needed & ~self.held):
+                self.record(needed, 2)
+            if self.quick:
+                self.by_one_pass(chosen, part)
+                list(map(self.value, (chosen ^ 1 << option for option in part)))
+        return super().neighbours(chosen, options)
+
+    def by_one_pass(self, chosen: int, options: list[int]) -> None:
+        """The figures are linear in each element's data, so that gives the options of one."""
+        self.on_step()
+        _, if_up, if_down = self.conditional(self.data(chosen), each=True)
+        row = int(self.aim.figure == "saifi")
+        for option in options:
+            if len(self.elements[option]) == 1:
+                element, other = self.elements[option][0], chosen ^ 1 << option
+                bought = any(element in self.elements[n] for n in self.offer.members(other))
+                up, down, flux, _ = (
+                    side[0, element] for side in (self.new if bought else self.old)
+                )
+                value: Any = up * if_up[row, element] + down * if_down[row, element]
+                value += row * flux * (if_down[0, element] - if_up[0, element])
+                self.known.setdefault(other, float(value))

@@ -1,0 +1,179 @@
+"""What the customers would gain if an element never failed, by each method."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._core.base.guard import Guard
+from netrel._engine import single_fault
+from netrel._engine.brackets import relative
+from netrel._engine.circuit import Circuit, Figures
+from netrel._engine.formulation import Assumptions
+from netrel._engine.methods import Answer
+from netrel._engine.probes import Probes, SupplyFigures
+from netrel._support.batches import Batch
+from netrel._support.budget import Budget
+from netrel._support.statistics import Sums
+from netrel._support.typing import Flags, Floats
+from netrel.connectivity.study import SINGLE_FAULT, Study
+from netrel.sampling.faults import LEAST_TRIALS, UNSEEN, FaultModel
+
+_REPLAYS = 4  # the work for each term
+_NOISE = 1e-13  # the share of a sum that is rounding
+_NORMAL, _UNMET = 2.33, 4  # a 98% interval, in standard errors and in states that were not met
+
+
+class Gains(NamedTuple):
+    """The rows are SAIDI, SAIFI and the unserved demand, and then SAIDI if the element is down."""
+
+    totals: Floats  # the first three, as they are
+    figures: Floats  # with a column per element: their fall, and the last itself
+    errors: Floats | None = None
+
+
+def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
+    """The elements that are flagged as `perfect` are left out."""
+    if study.method == SINGLE_FAULT:
+        answer = Answer(_one_at_a_time(study), SINGLE_FAULT)
+    else:
+        data = study.customers.sources, study.cycles, study.customers.shares
+        probes = Probes(study.network, *data, Assumptions(perfect, np.zeros_like(perfect)))
+        read = partial(_from_circuit, study, probes)
+        answer = study.solve(probes, read, _REPLAYS, partial(_sampled, study))
+    study.sampling.warn_if_short(answer)
+    totals, rows, errors = answer.found
+    if study.switching is not None:
+        shares, demand = map(
+            study.switching.losses, (study.customers.shares, study.customers.demand)
+        )
+        own = _of_single_faults(study.switching.of_causes, shares, demand)
+        totals = totals + own.sum(axis=1)
+        rows = rows + np.vstack([own, own[0].sum() - own[0]])
+    rows[3] = np.minimum(rows[3], 1)
+    return answer._replace(found=Gains(totals, rows, errors))
+
+
+def _of_single_faults(amounts: single_fault.Amounts, shares: Floats, demand: Floats) -> Floats:
+    return np.array(
+        [shares * amounts.downtime, shares * amounts.frequency, demand * amounts.downtime]
+    )
+
+
+def _totals(study: Study, found: SupplyFigures) -> Floats:
+    shares, demand = study.customers.shares, study.customers.demand
+    return np.array([shares @ found.fails, shares @ found.frequency, demand @ found.fails])
+
+
+def _one_at_a_time(study: Study) -> Gains:
+    totals = _totals(study, study.one_at_a_time())
+    with study.budget.limiting("counting the faults"):
+        shares, demand = map(study.outages.losses, (study.customers.shares, study.customers.demand))
+    own = _of_single_faults(single_fault.repairs_of(study.cycles, study.has_rates), shares, demand)
+    return Gains(totals, np.vstack([own, totals[0] - own[0] + shares]))
+
+
+def _from_circuit(study: Study, probes: Probes, circuit: Circuit, budget: Budget) -> Figures[Gains]:
+    shares, demand = study.customers.shares, study.customers.demand
+    down, flux = study.cycles.down[0], study.cycles.failures[0]
+    found = of_demand = probes.conditional(circuit, study.cycles, shares, budget)
+    scale = demand.sum()
+    if not np.allclose(shares * scale, demand, rtol=1e-14, atol=0):
+        of_demand, scale = probes.conditional(circuit, study.cycles, demand, budget), 1
+    birnbaum, change = _difference(found.if_down, found.if_up)
+    unserved = scale * _difference(of_demand.if_down, of_demand.if_up)[0]
+    rows = down * birnbaum, down * change + flux * birnbaum, down * unserved, found.if_down[0]
+    totals = np.append(found.totals, scale * of_demand.totals[0])
+    if circuit.loss is None:
+        return Figures(Gains(totals, np.array(rows)))
+    nodes, error, floor = probes.figures(circuit, budget)
+    assert nodes.errors is not None
+    lost = _totals(study, nodes._replace(fails=nodes.errors[0], frequency=nodes.errors[1]))
+    # Given the state of an element, the dropped states may be that much likelier.
+    selected, own = np.zeros(len(down)), circuit.elements < len(down)
+    selected[circuit.elements[own]] = np.minimum(circuit.loss.given[own] * probes.count, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.vstack([np.outer(lost, 1 + 1 / study.cycles.up[0]), lost[0] / down])
+    errors[[0, 3]] = np.fmin(errors[[0, 3]], selected + lost[0])
+    errors[:3, (down == 0) & (flux == 0)] = 0
+    return Figures(
+        Gains(totals, np.array(rows), np.nan_to_num(errors, posinf=np.inf)), error, floor
+    )
+
+
+def _difference(if_down: Floats, if_up: Floats) -> Floats:
+    difference = np.where(abs(if_down - if_up) > _NOISE * abs(if_down), if_down - if_up, 0)
+    difference[0] = np.maximum(difference[0], 0)
+    return difference
+
+
+@dataclass(frozen=True)
+class _Losses:
+    model: FaultModel
+    demand: Floats  # per vertex
+    seed: int
+    batch_size: int
+    first_batch = 4
+
+    def __call__(self, batch: Batch, guard: Guard) -> Floats:
+        return self.model.trials(self.seed, batch, guard).of_faults(batch.size, self.demand)
+
+
+class _Tally:
+    def __init__(self, study: Study, model: FaultModel, totals: Floats) -> None:
+        self.study, self.model, self.totals = study, model, totals
+        self.sums, self.count = Sums(), 0
+
+    def add(self, size: int, result: Floats) -> None:
+        self.sums, self.count = self.sums.merged(Sums(*result.swapaxes(0, 1))), self.count + size
+
+    def error(self) -> float:
+        error = relative(self.spread(self.errors())[0].max(), self.totals[0])
+        return error if self.count >= LEAST_TRIALS else math.inf
+
+    def errors(self) -> Floats:
+        model, (total, norm, largest) = self.model, self.sums
+        repairs = UNSEEN * model.rates.max() * max(model.down.sum(), 1)
+        unseen = np.maximum(largest, [[1], [self.study.customers.demand.sum()], [repairs]])
+        deviation = np.sqrt(np.maximum(norm**2 - total**2 / self.count, 0))
+        errors = (_NORMAL * deviation + _UNMET * unseen) / self.count
+        return np.asarray(np.where(model.up > 0, errors, unseen))
+
+    def spread(self, means: Floats) -> Floats:
+        """From the trials' means for the faults to the figures of the elements in them."""
+        model, coupling = self.model, self.model.graph.coupling
+        up, down, flux = (side[0] for side in self.study.cycles[:3])
+        others, (lost, unserved, added) = coupling.others_up(up), means[:, coupling.fault]
+        whole_up, whole_down = (
+            np.maximum(s[coupling.fault], 1e-300) for s in (model.up, model.down)
+        )
+        # If the element never failed, its fault would be down less, and fail less often.
+        less = down * others
+        rate = flux / np.maximum(up, 1e-300)
+        seldom = whole_up * model.rates[coupling.fault] - others * (
+            model.rates[coupling.fault] - rate
+        )
+        ends = np.where(model.up[coupling.fault] > 0, whole_up, 1)
+        saifi = seldom * lost / ends + less * added / whole_down
+        return np.array([less * lost / ends, saifi, less * unserved / ends, lost])
+
+
+def _sampled(study: Study) -> Answer[Gains]:
+    customers, nodes = study.customers, study.sampled(0.4)
+    totals = _totals(study, nodes.found)
+    with study.budget.with_grace().limiting("even the first samples"):
+        model = FaultModel(study.network, customers.sources, study.cycles, customers.shares)
+        demand, tally = model.graph.on_vertices(customers.demand), _Tally(study, model, totals)
+        task = _Losses(model, demand, study.sampling.seed, 1 + model.batch_size // 4)
+        complete = study.sampling.collect(task, tally, study.budget) and nodes.converged
+    figures, errors = (
+        tally.spread(tally.sums.total / tally.count),
+        abs(tally.spread(tally.errors())),
+    )
+    assert nodes.found.indices is not None
+    figures[3] += totals[0]
+    errors[3] += abs(np.array(nodes.found.indices[0]) - totals[0]).max()
+    error = max(tally.error(), nodes.error)
+    return Answer(Gains(totals, figures, errors), "sampling", complete, error, tally.count)

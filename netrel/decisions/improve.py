@@ -1,0 +1,286 @@
+"""The best use of a budget."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netrel._core.base.guard import OutOfTime
+from netrel._engine.methods import METHODS
+from netrel._model.ids import Ids, label
+from netrel._support import checks
+from netrel._support.budget import AUTO_SECONDS, Budget
+from netrel._support.display import Tabular, aligned, plain
+from netrel._support.notices import warn
+from netrel._support.progress import counting_bar
+from netrel._support.typing import Id
+from netrel._table import Table
+from netrel.connectivity.customers import Customers
+from netrel.connectivity.reliability import reliability
+from netrel.connectivity.study import SINGLE_FAULT
+from netrel.connectivity.supply import supply
+from netrel.criteria import Criterion
+from netrel.decisions.appraisal import Aim, Appraiser, appraiser_for, only_improves
+from netrel.decisions.options import Offer, Option
+from netrel.decisions.search import MOST_PROVED, Search
+from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.network import Network, require_network
+from netrel.results import Result
+
+__all__ = ["Effect", "Plan", "Step", "improve"]
+
+AIMS = ("saidi", "saifi", "unserved_demand", "unavailability")
+_METHODS = ("exact", SINGLE_FAULT, "bounds", "sampling")  # from the surest to the least sure
+
+
+@dataclass(frozen=True)
+class Effect:
+    """Of one option on its own. The figures are NaN if the time ended before its turn.
+
+    Attributes
+    ----------
+    gain
+        How much lower the figure would be.
+    after
+        The figure with this option.
+    cost
+        The option's cost.
+    """
+
+    gain: float
+    after: float
+    cost: float
+
+
+class Step(NamedTuple):
+    """A point of the curve of gain against money: a set of options, its cost and its figure."""
+
+    cost: float
+    after: float
+    chosen: tuple[Id, ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Plan(Tabular, Result):
+    """What `improve` returns.
+
+    Attributes
+    ----------
+    chosen
+        The names of the options to buy, in the order given.
+    cost, budget
+        What they cost together, and the most that they were allowed to.
+    minimize
+        The figure that was lowered.
+    before, after
+        That figure without them, and with them.
+    optimal
+        Whether it is proved that no set within the budget does better.
+    method
+        The least sure method by which any set was judged.
+    alone
+        A mapping from each option's name to its `Effect`.
+    curve
+        The best sets that were met for each sum of money, as `Step`. Only the last can be proved.
+    network
+        The network with the chosen options.
+    """
+
+    chosen: tuple[Id, ...]
+    cost: float
+    budget: float
+    minimize: str
+    before: float
+    after: float
+    optimal: bool
+    method: str
+    alone: Table[Effect]
+    curve: tuple[Step, ...]
+    network: Network
+
+    def _fields(self) -> dict[str, Any]:
+        return {k: v for k, v in super()._fields().items() if k not in ("curve", "network")}
+
+    def _shown(self) -> dict[str, Any]:
+        proof = "yes" if self.optimal else "not proved"
+        chosen = ", ".join(map(label, self.chosen)) or "none"
+        return super()._shown() | {"chosen": chosen, "optimal": proof}
+
+    def to_dict(self) -> dict[str, Any]:
+        curve = [{k: plain(v) for k, v in step._asdict().items()} for step in self.curve]
+        return super().to_dict() | {"curve": curve}
+
+    def _rows(self) -> list[Sequence[Any]]:
+        header, *rows = self.alone._rows()
+        return [(*header, "chosen"), *((*row, row[0] in self.chosen) for row in rows)]
+
+    def _text(self, rows: int | None) -> str:
+        steps = [(cost, after, ", ".join(map(label, names))) for cost, after, names in self.curve]
+        return f"{super()._text(rows)}\n\n{aligned([Step._fields, *steps], rows)}"
+
+
+class _Analysis:
+    """The figure of one network, by the public analyses. It notes how sure they were."""
+
+    def __init__(self, aim: Aim, question: dict[str, Any], method: str, budget: Budget) -> None:
+        self.aim, self.question, self.asked, self.budget = aim, question, method, budget
+        self.method, self.converged, self.first = "exact", True, True
+
+    def __call__(self, network: Network) -> float:
+        seconds = max(self.budget.seconds_left, 0.1)
+        how: dict[str, Any] = {"max_time": seconds, "max_memory": self.budget.memory, "seed": 0}
+        found: Any
+        try:
+            with warnings.catch_warnings():
+                if not self.first:  # what is to be said of the network has been said once
+                    warnings.simplefilter("ignore", NetrelWarning)
+                if self.aim.customers is None:
+                    found = reliability(network, self.aim.criterion, method=self.asked, **how)
+                else:
+                    found = supply(network, method=self.asked, **self.question, **how)
+        except TooLargeError:
+            if self.first or self.budget.seconds_left > 0.5 * (self.budget.seconds or 0):
+                raise
+            raise OutOfTime from None
+        if not self.first and not found.converged and self.budget.seconds_left < 0.2 * seconds:
+            raise OutOfTime
+        self.method = max(self.method, found.method, key=_METHODS.index)
+        self.converged, self.first = self.converged and found.converged, False
+        value = getattr(found, "unreliability" if self.aim.customers is None else self.aim.figure)
+        if value is None:
+            need = "failure rates" if self.aim.figure == "saifi" else "demands at the nodes"
+            raise InputError(f"minimize={self.aim.figure!r} needs {need}")
+        return float(value)
+
+
+def improve(
+    network: Network,
+    options: Iterable[Option],
+    budget: float,
+    sources: Iterable[Id] | None = None,
+    criterion: Criterion | None = None,
+    minimize: str = "saidi",
+    *,
+    weight: str | Mapping[Any, float] | None = None,
+    method: str = "auto",
+    progress: bool = False,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> Plan:
+    """The set of options within a budget that lowers a figure most.
+
+    Options interact, so every set is judged as a whole. Up to 24 options the best is proved if the
+    time allows. Beyond that the search is greedy, with exchanges.
+
+    Parameters
+    ----------
+    network
+    options
+        What could be bought, as `Option`.
+    budget
+        The most to spend.
+    sources, weight
+        As for `supply`.
+    criterion
+        With one, its unavailability is lowered in place of an index.
+    minimize
+        ``"saidi"``, ``"saifi"``, ``"unserved_demand"``, or ``"unavailability"``.
+    method
+        As for `supply`. ``"single-fault"`` is far quicker on a network of a city's size.
+    progress
+        Whether to count the sets at a terminal.
+    max_memory, max_time
+        As for `reliability`. When the time ends, after a minute by default, the best set so far is
+        returned, with a warning.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> line = nr.Network([("s", "a"), ("a", "b")], links=0.9)
+    >>> loop = nr.Option("loop", 3, add=[("s", "b", {"p": 0.9})])
+    >>> renew = nr.Option("renew", 2, links={("s", "a"): 0.99})
+    >>> plan = nr.improve(line, [loop, renew], 4, ["s"])
+    >>> plan.chosen, plan.optimal, round(plan.after, 6)
+    (('loop',), True, 0.019)
+    """
+    limits = Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
+    offer = Offer(require_network(network), options)
+    money = checks.non_negative("budget", budget, infinite=True)
+    if money < min(offer.costs):
+        raise InputError(
+            f"the budget of {money:g} is below every cost; the least is {min(offer.costs):g}"
+        )
+    aim = _aim(network, sources, criterion, minimize, weight)
+    checks.choice("method", method, (*METHODS, SINGLE_FAULT) if aim.customers else METHODS)
+    fed = aim.customers and [network.node_ids[node] for node in aim.customers.sources]
+    analysis = _Analysis(aim, {"sources": fed, "weight": weight}, method, limits)
+    appraiser = Appraiser(offer, analysis)
+    if method in ("auto", "exact"):
+        appraiser = appraiser_for(offer, aim, analysis, limits)
+    monotone = only_improves(offer, aim) and method != SINGLE_FAULT
+    appraiser.known[0] = analysis(network)
+    search = Search(appraiser, money)
+    proved = _searched(search, limits, monotone=monotone, progress=progress)
+    proved &= analysis.converged and analysis.method != "sampling"
+    return _plan(search, aim, money, analysis.method, proved=proved)
+
+
+def _aim(
+    network: Network, sources: Any, criterion: Criterion | None, minimize: str, weight: Any
+) -> Aim:
+    checks.choice("minimize", minimize, AIMS)
+    if criterion is None and minimize != "unavailability":
+        return Aim(minimize, Customers.of(network, sources, weight), None)
+    if sources is not None or weight is not None or minimize not in ("saidi", "unavailability"):
+        raise InputError(
+            "a criterion's unavailability takes no sources, weight or other figure to minimize; "
+            "use Supplied(sources) as the criterion"
+        )
+    return Aim("unavailability", None, criterion)
+
+
+def _searched(search: Search, limits: Budget, *, monotone: bool, progress: bool) -> bool:
+    """Whether the best set is proved."""
+    appraiser, every = search.appraiser, list(range(len(search.offer.options)))
+    with ExitStack() as stack, suppress(OutOfTime), limits.enforced():
+        if progress:
+            bar = stack.enter_context(closing(counting_bar(None, "sets")))
+            appraiser.count = bar.update
+        if len(every) <= MOST_PROVED:
+            appraiser.focus((1 << len(every)) - 1)
+        appraiser.neighbours(0, every)
+        search.greedily()
+        return search.prove(monotone=monotone)
+    for chosen in list(appraiser.known):
+        search.consider(chosen)
+    warn(f"max_time ended the search after {len(appraiser.known):,} sets; a better one may exist")
+    return False
+
+
+def _plan(search: Search, aim: Aim, money: float, method: str, *, proved: bool) -> Plan:
+    offer, known = search.offer, search.appraiser.known
+    names = [option.name for option in offer.options]
+
+    def step(cost: float, value: float, chosen: int) -> Step:
+        return Step(min(cost, money), value, tuple(names[n] for n in offer.members(chosen)))
+
+    best = step(offer.cost(search.best), search.least, search.best)
+    cheaper = [step(*one) for one in search.frontier() if one[1] > best.after * (1 + 1e-10)]
+    after = np.array([known.get(1 << option, np.nan) for option in range(len(names))])
+    columns = {"gain": known[0] - after, "after": after, "cost": np.array(offer.costs)}
+    return Plan(
+        chosen=best.chosen,
+        cost=float(best.cost),
+        budget=money,
+        minimize=aim.figure,
+        before=known[0],
+        after=best.after,
+        optimal=proved,
+        method=method,
+        alone=Table(Ids("option", names), Effect, columns),
+        curve=(*(one for one in cheaper if one.cost < best.cost), best),
+        network=offer.applied(search.best),
+    )

@@ -1,0 +1,160 @@
+"""What could be bought, and the network that results."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from netrel._model.devices import listed
+from netrel._model.stating import by_position, from_argument
+from netrel._support import checks
+from netrel._support.typing import Id
+from netrel.equipment import Device
+from netrel.errors import InputError
+from netrel.network import Network
+
+__all__ = ["Option"]
+
+
+@dataclass(frozen=True, init=False)
+class Option:
+    """One change to a network, with its cost.
+
+    Parameters
+    ----------
+    name
+        What it is called in the plan.
+    cost
+        In any unit, the same as the budget's.
+    add, links, nodes, devices
+        The changes, as for `Network.replace`: new links, new data for links and nodes, and new
+        devices.
+
+    Examples
+    --------
+    >>> Option("loop", 40_000, add=[("a", "c", {"p": 0.99})]).cost
+    40000.0
+    """
+
+    name: Id
+    cost: float
+    add: tuple[Sequence[Any], ...]
+    links: Any
+    nodes: Any
+    devices: tuple[Device, ...]
+
+    def __init__(
+        self,
+        name: Id,
+        cost: float,
+        add: Iterable[Sequence[Any]] | None = None,
+        links: Any = None,
+        nodes: Any = None,
+        devices: Iterable[Device] | None = None,
+    ) -> None:
+        try:
+            if name is None or type(name).__hash__ is None:
+                raise InputError("its name must be a text or a number")
+            if add is not None and (
+                isinstance(add, str | Mapping) or not isinstance(add, Iterable)
+            ):
+                raise InputError(f"add takes a list of links, not {add!r:.60}")
+            fields = {
+                "name": name,
+                "cost": checks.non_negative("cost", cost),
+                "add": () if add is None else tuple(add),
+                "links": links,
+                "nodes": nodes,
+                "devices": tuple(listed(devices, Device)),
+            }
+            if links is None and nodes is None and not fields["add"] and not fields["devices"]:
+                raise InputError("it changes nothing; give add, links, nodes or devices")
+        except InputError as error:
+            raise InputError(f"option {name!r}: {error}") from None
+        for field, value in fields.items():
+            object.__setattr__(self, field, value)
+
+
+class Offer:
+    """Some options, checked against one network. A set of them is an integer, with a bit each."""
+
+    def __init__(self, network: Network, options: Iterable[Option]) -> None:
+        if isinstance(options, Option):
+            options = [options]
+        if not isinstance(options, Iterable) or not (given := list(options)):
+            raise InputError("improve needs a list of one or more options")
+        names = set()
+        for option in given:
+            if not isinstance(option, Option):
+                raise InputError(f"the options must be netrel.Option, not {option!r:.60}")
+            if option.name in names:
+                raise InputError(f"two options are named {option.name!r}")
+            names.add(option.name)
+        self.network, self.options = network, given
+        self.costs = [option.cost for option in given]
+        # Per option, for the links and for the nodes: the new data by position.
+        self.changes = [self._changes(option) for option in given]
+        self._check_agreement()
+
+    def _changes(self, option: Option) -> list[dict[int, Any]]:
+        found = []
+        try:
+            for side, data in zip(self.network._sides, (option.links, option.nodes), strict=False):
+                if data is None or isinstance(data, Mapping):
+                    found.append(by_position(side.ids, data or {}))
+                    continue
+                stated = from_argument(side.ids, side.attributes, data)
+                if (stated.per_km >= 0).any():  # a column has no component for a rate per length
+                    given = map(data, map(dict, side.attributes)) if callable(data) else None
+                    rows = given or (data if isinstance(data, Iterable) else [data] * len(side))
+                else:
+                    rows = map(stated.component, range(len(side)))
+                found.append({place: row for place, row in enumerate(rows) if row is not None})
+        except InputError as error:
+            raise type(error)(f"option {option.name!r}: {error}") from None
+        return found
+
+    def _check_agreement(self) -> None:
+        first: dict[tuple[int, int], tuple[Option, Any]] = {}
+        for option, sides in zip(self.options, self.changes, strict=True):
+            for side, changes in enumerate(sides):
+                for place, data in changes.items():
+                    other, theirs = first.setdefault((side, place), (option, data))
+                    if theirs != data:
+                        raise InputError(
+                            f"the options {other.name!r} and {option.name!r} change "
+                            f"{self.network._sides[side].ids.describe(place)} differently; keep "
+                            "one of them, or run improve once for each"
+                        )
+
+    def members(self, chosen: int) -> list[int]:
+        return [number for number in range(chosen.bit_length()) if chosen >> number & 1]
+
+    def cost(self, chosen: int) -> float:
+        return sum(self.costs[number] for number in self.members(chosen))
+
+    def applied(self, chosen: int) -> Network:
+        numbers = self.members(chosen)
+        try:
+            return self._applied(numbers)
+        except InputError as error:
+            if len(numbers) == 1:
+                raise type(error)(f"option {self.options[numbers[0]].name!r}: {error}") from None
+            for number in numbers:
+                self.applied(1 << number)
+            raise type(error)(f"the options do not go together: {error}") from None
+
+    def _applied(self, numbers: list[int]) -> Network:
+        network, options = self.network, [self.options[number] for number in numbers]
+        links, nodes = (
+            {
+                side.ids.ids[place]: data
+                for number in numbers
+                for place, data in self.changes[number][kind].items()
+            }
+            for kind, side in enumerate(network._sides[:2])
+        )
+        if links or nodes:
+            network = network.replace(links=links, nodes=nodes)
+        added = [link for option in options for link in option.add]
+        devices = [device for option in options for device in option.devices]
+        return network.replace(add=added, devices=devices) if added or devices else network

@@ -1,0 +1,239 @@
+"""The availability of the connection between every two nodes."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netrel._arrays import weights as _weights
+from netrel._engine import methods
+from netrel._engine.methods import Answer, Instance, circuit_job
+from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
+from netrel._support import checks
+from netrel._support.batches import WorkerPool
+from netrel._support.budget import format_bytes
+from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, html_table, plain
+from netrel._support.progress import counting_bar
+from netrel._support.typing import Floats, Id, Indices, Integers
+from netrel.criteria import node_list, node_positions
+from netrel.errors import InputError, TooLargeError, UnknownIdError
+from netrel.network import Network, require_network
+from netrel.results import mean_period
+from netrel.sampling.options import options_of
+from netrel.sampling.supply import sampled_supply
+
+__all__ = ["Pair", "Pairs", "pairs"]
+
+_BYTES_PER_PAIR = 80  # for the figures, their ranking, and a matrix
+_METHODS = ("exact", "bounds", "sampling")  # from the best to the worst
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The connection from one node to another. Without rates, what is about time is None.
+
+    Attributes
+    ----------
+    unavailability
+        The share of time that either is down, or that no route leads from the first to the second.
+    nines
+        The negative logarithm of that: 4 for an availability of 0.9999.
+    frequency, mean_down
+        The outages per unit of time, and the mean length of one.
+    error, frequency_error
+        The most that the unavailability and the frequency can be off: a guarantee from bounds, at
+        95% if sampled, and None if all pairs are exact.
+    """
+
+    unavailability: float
+    nines: float
+    frequency: float | None = None
+    mean_down: float | None = None
+    error: float | None = None
+    frequency_error: float | None = None
+
+
+class Pairs(Tabular, Mapping[tuple[Id, Id], Pair]):
+    """What `pairs` returns: a mapping from two nodes to their `Pair`, with the worst first.
+
+    Without directions each pair is listed once, and is found either way round.
+
+    Attributes
+    ----------
+    nodes
+        The chosen nodes, in the order of `matrix`.
+    method, converged
+        As in `ReliabilityResult`, for the pair that fared worst.
+    """
+
+    def __init__(
+        self, network: Network, chosen: Indices, figures: Floats, answer: Answer[bool]
+    ) -> None:
+        self.nodes = tuple(network.node_ids[node] for node in chosen)
+        self.method, self.converged = answer.method, answer.converged
+        self._ids, self._directed, self._has_rates = (
+            network._nodes.ids,
+            network.directed,
+            answer.found,
+        )
+        self._places, self._figures = {node: n for n, node in enumerate(chosen.tolist())}, figures
+
+    def __getitem__(self, ends: tuple[Id, Id]) -> Pair:
+        places = [self._places.get(self._ids.position(end)) for end in _two(ends)]
+        if None in places or places[0] == places[1]:
+            raise UnknownIdError(f"{ends!r} are not two of the chosen nodes")
+        return Pair(**{k: float(v) for k, v in self._columns(tuple(places)).items()})
+
+    def __len__(self) -> int:
+        return len(self.nodes) * (len(self.nodes) - 1) // (1 if self._directed else 2)
+
+    def __iter__(self) -> Iterator[tuple[Id, Id]]:
+        return ((self.nodes[u], self.nodes[v]) for u, v in zip(*self._ranking, strict=True))
+
+    def matrix(self, figure: str = "unavailability") -> Any:
+        """One figure as a square pandas DataFrame, from the row's node to the column's."""
+        import pandas
+
+        labels = pandas.Index(self.nodes, tupleize_cols=False)
+        return pandas.DataFrame(self._matrix(figure), labels, labels)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The method, and a record for each pair."""
+        header, *rows = self._rows()
+        records = [dict(zip(header, map(plain, row), strict=True)) for row in rows]
+        return {"method": self.method, "converged": self.converged, "pairs": records}
+
+    def _matrix(self, figure: str) -> Floats:
+        columns = self._columns(())
+        return np.array(columns[checks.choice("the figure", figure, columns)])
+
+    def _columns(self, places: tuple[Any, ...]) -> dict[str, Any]:
+        fails, frequency, error, frequency_error = self._figures[(slice(None), *places)]
+        with np.errstate(divide="ignore"):
+            columns = {"unavailability": fails, "nines": 0 - np.log10(fails)}
+        if self._has_rates:
+            columns |= {"frequency": frequency, "mean_down": mean_period(fails, frequency)}
+        if self.method != "exact":
+            columns["error"] = error
+            columns |= {"frequency_error": frequency_error} if self._has_rates else {}
+        return columns
+
+    @cached_property
+    def _ranking(self) -> tuple[Integers, Integers]:
+        listed = ~np.eye(len(self.nodes), dtype=bool)
+        starts, ends = np.nonzero(listed if self._directed else np.triu(listed))
+        order = np.argsort(-self._figures[0, starts, ends], kind="stable")
+        return starts[order], ends[order]
+
+    def _rows(self, most: int | None = None) -> list[Sequence[Any]]:
+        places = tuple(side[:most] for side in self._ranking)
+        columns, ends = self._columns(places), ([self.nodes[n] for n in side] for side in places)
+        cells = (column.tolist() for column in columns.values())
+        return [("from", "to", *columns), *zip(*ends, *cells, strict=True)]
+
+    def _report(self, rows: int | None) -> str:
+        about = [("pairs", len(self)), ("method", self.method), ("converged", False)]
+        shown = self._rows(rows)
+        more = f"\n... and {len(self) + 1 - len(shown)} more" if len(shown) <= len(self) else ""
+        return f"{aligned(about[: 3 - self.converged])}\n\n{aligned(shown)}{more}"
+
+    def __repr__(self) -> str:
+        return self._report(PREVIEW_ROWS)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows(PREVIEW_ROWS))
+
+
+def _two(ends: object) -> tuple[Id, ...]:
+    if not isinstance(ends, tuple) or len(ends) != 2:
+        raise UnknownIdError(f"a pair is named by two nodes, not by {ends!r:.60}")
+    return ends
+
+
+def pairs(
+    network: Network,
+    nodes: Iterable[Id] | None = None,
+    method: str = "auto",
+    rtol: float | None = None,
+    *,
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> Pairs:
+    """How often the connection between every two nodes is down, and for how long.
+
+    It takes one run for each node, and not one for each pair.
+
+    Parameters
+    ----------
+    network
+        If its elements have only probabilities, there are no frequencies or durations.
+    nodes
+        The nodes to pair; by default all.
+    method, rtol, seed, samples, workers, executor, progress, max_memory
+        As for `reliability`. `rtol` is relative to the mean over a node's partners.
+    max_time
+        The budget in seconds for all pairs. By default each node has that of `reliability`.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> line = nr.Network([("a", "b"), ("b", "c")], links=nr.Component(mttf=9, mttr=1))
+    >>> found = nr.pairs(line)
+    >>> next(iter(found)), round(found["c", "a"].unavailability, 6)
+    (('a', 'c'), 0.19)
+    """
+    listed = require_network(network).node_ids if nodes is None else node_list("nodes", nodes)
+    chosen = np.array(list(dict.fromkeys(node_positions(network, "nodes", listed))), np.int32)
+    if (count := len(chosen)) < 2:
+        raise InputError("pairs needs two nodes or more")
+    pool = WorkerPool(workers, executor, False)
+    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
+    if (size := _BYTES_PER_PAIR * count**2) > options.budget.memory:
+        raise TooLargeError(
+            f"the pairs of {count:,} nodes need {format_bytes(size)}, and the memory budget is "
+            f"{format_bytes(options.budget.memory)}. Choose fewer nodes, or raise max_memory"
+        )
+    cycles, has_rates = _weights.cycles_or_chances(network, "pairs")
+    figures, overall = np.full((4, count, count), np.nan), Answer(has_rates, "exact")
+
+    def from_one(source: Indices, targets: Indices, runs_left: int) -> Answer[SupplyFigures]:
+        own, shares = options.renewed(), np.zeros(len(network._nodes))
+        shares[targets] = 1 / len(targets)
+        if max_time is not None:
+            own.budget = options.budget.part(min(3 / runs_left, 1))
+        probes = Probes(network, source, cycles, shares, targets=targets)
+
+        def sample() -> Answer[SupplyFigures]:
+            with own.budget.with_grace().limiting("even the first samples"):
+                return sampled_supply(network, source, cycles, shares, sampling, own.budget)
+
+        job = circuit_job(probes.weights, probes.figures, REPLAYS, sample)
+        return methods.answer(Instance(probes.formulation), own, job)
+
+    runs = count if network.directed else count - 1
+    with closing(counting_bar(runs, "nodes")) if progress else nullcontext() as bar:
+        for row in range(runs):
+            others = np.delete(np.arange(count), row)[0 if network.directed else row :]
+            answer = from_one(chosen[row : row + 1], chosen[others], runs - row)
+            sampling.warn_if_short(answer)
+            figures[:, row, others] = _stacked(answer.found)[:, chosen[others]]
+            if not network.directed:
+                figures[:, others, row] = figures[:, row, others]
+            worst = max(overall.method, answer.method, key=_METHODS.index)
+            overall = Answer(has_rates, worst, overall.converged and answer.converged)
+            if bar is not None:
+                bar.update()
+    return Pairs(network, chosen, figures, overall)
+
+
+def _stacked(found: SupplyFigures) -> Floats:
+    errors = np.zeros((2, len(found.fails))) if found.errors is None else found.errors
+    return np.vstack([found.fails, found.frequency, errors])

@@ -1,0 +1,215 @@
+"""Which elements cost the customers most."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from netrel._engine.methods import Answer
+from netrel._model import lengths
+from netrel._model.attributes import as_floats
+from netrel._support.batches import WorkerPool
+from netrel._support.display import Tabular, aligned
+from netrel._support.typing import Flags, Floats, Id
+from netrel._table import Table
+from netrel.connectivity.customers import Customers
+from netrel.connectivity.study import SINGLE_FAULT, Asked, Study
+from netrel.decisions.gains import Gains, gains_of
+from netrel.errors import InputError
+from netrel.network import Network
+from netrel.results import Result
+
+__all__ = ["SupplyImportance", "SupplyImportanceResult", "supply_importance"]
+
+_NAMES = ("saidi", "saifi", "unserved_demand", "saidi_if_down")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SupplyImportance:
+    """What one element costs the customers. SAIDI is a share of time.
+
+    Attributes
+    ----------
+    saidi, saifi, unserved_demand
+        How much lower each would be if the element never failed. `saifi` is None without rates,
+        and `unserved_demand` without demands.
+    saidi_if_down
+        SAIDI while the element is out for maintenance.
+    saidi_per_unit
+        `saidi` over the link's length or cost, if that was asked for; NaN where there is none.
+    saidi_error, saifi_error, unserved_demand_error, saidi_if_down_error
+        The most that each can be off: a guarantee from bounds, at 95% if sampled, or else None.
+    """
+
+    saidi: float
+    saifi: float | None
+    unserved_demand: float | None
+    saidi_if_down: float
+    saidi_per_unit: float | None = None
+    saidi_error: float | None = None
+    saifi_error: float | None = None
+    unserved_demand_error: float | None = None
+    saidi_if_down_error: float | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class SupplyImportanceResult(Tabular, Result):
+    """`links`, `nodes` and `risks` map each id to its `SupplyImportance`.
+
+    Attributes
+    ----------
+    saidi, saifi, unserved_demand, weight, method, converged, samples, isolation
+        Those of the network as it is, as in `SupplyResult`.
+    per
+        What `saidi_per_unit` is divided by.
+    """
+
+    saidi: float
+    saifi: float | None
+    unserved_demand: float | None
+    weight: str
+    method: str
+    converged: bool
+    samples: int | None
+    isolation: str
+    per: str | None
+    links: Table[SupplyImportance]
+    risks: Table[SupplyImportance]
+    _find_nodes: Callable[[], Table[SupplyImportance]] = field(repr=False)
+    _nodes_fail: bool
+
+    @cached_property
+    def nodes(self) -> Table[SupplyImportance]:
+        """Nodes that never fail take a run of their own, so they are worked out on first use."""
+        return self._find_nodes()
+
+    def to_dict(self) -> dict[str, Any]:
+        """With the nodes if any of them can fail."""
+        return super().to_dict() | ({"nodes": self.nodes.to_dict()} if self._nodes_fail else {})
+
+    def _tables(self) -> dict[str, Table[SupplyImportance]]:
+        nodes = {"node": self.nodes} if self._nodes_fail else {}
+        return {"link": self.links, **nodes, "risk": self.risks}
+
+    def _rows(self) -> list[Sequence[Any]]:
+        header = self.links._rows()[0]
+        records = [(kind, row) for kind, table in self._tables().items() for row in table.to_dict()]
+        return [("kind", *header), *((kind, *map(row.get, header)) for kind, row in records)]
+
+    def _text(self, rows: int | None) -> str:
+        nodes = f"\n\n{aligned(self.nodes._ranked_rows(), rows)}" if self._nodes_fail else ""
+        return super()._text(rows) + nodes
+
+
+def supply_importance(
+    network: Network,
+    sources: Iterable[Id] | None = None,
+    method: str = "auto",
+    rtol: float | None = None,
+    *,
+    weight: str | Mapping[Any, float] | None = None,
+    per: str | None = None,
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> SupplyImportanceResult:
+    """For every link, node and risk: how far the customer indices would fall if it never failed.
+
+    All rows come from one more pass over the work of `supply`.
+
+    Parameters
+    ----------
+    network, sources, method, rtol, weight
+        As for `supply`. `rtol` is relative to SAIDI and SAIFI.
+    per
+        ``"km"``, or the name of a link attribute such as a cost. The links are then ranked by their
+        `saidi` for each unit of it.
+    seed, samples, workers, executor, progress, max_memory, max_time
+        As for `reliability`.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> feeder = nr.Network([("s", "a"), ("a", "b")], links=nr.Component(mttf=9, mttr=1))
+    >>> row = nr.supply_importance(feeder, ["s"]).links["s", "a"]
+    >>> round(row.saidi, 6), round(row.saidi_if_down, 6)
+    (0.095, 1.0)
+    """
+    customers = Customers.of(network, sources, weight)
+    pool, limits = WorkerPool(workers, executor, progress), (max_memory, max_time)
+    asked, amounts = Asked(method, rtol, seed, samples, pool, limits), _amounts(network, per)
+    study = Study(network, customers, asked)
+    study.point_out()
+    links, nodes = len(network._links), len(network._nodes)
+    perfect = np.zeros(network._element_count, bool)
+    perfect[links : links + nodes] = network._nodes.perfect
+    answer = gains_of(study, perfect)
+    known = study.has_rates, bool(customers.demand.any())
+    saidi, saifi, unserved = answer.found.totals.tolist()
+    # What is kept for later must be picklable, and cannot count on the executor.
+    later = asked._replace(pool=WorkerPool(pool.workers, None))
+    return SupplyImportanceResult(
+        saidi=saidi,
+        saifi=saifi if known[0] else None,
+        unserved_demand=unserved if known[1] else None,
+        weight=customers.label,
+        method=answer.method,
+        converged=answer.converged,
+        samples=answer.samples,
+        isolation=study.isolation,
+        per=per,
+        links=_table(network, 0, answer.found, known, amounts),
+        risks=_table(network, 2, answer.found, known),
+        _find_nodes=partial(_nodes, network, customers, later, perfect, answer, known),
+        _nodes_fail=not network._nodes.perfect.all(),
+    )
+
+
+def _nodes(
+    network: Network,
+    customers: Customers,
+    asked: Asked,
+    perfect: Flags,
+    answer: Answer[Gains],
+    known: tuple[bool, bool],
+) -> Table[SupplyImportance]:
+    if perfect.any() and answer.method not in (SINGLE_FAULT, "sampling"):
+        answer = gains_of(Study(network, customers, asked), np.zeros_like(perfect))
+    return _table(network, 1, answer.found, known)
+
+
+def _table(
+    network: Network, side: int, gains: Gains, known: tuple[bool, bool], per: Floats | None = None
+) -> Table[SupplyImportance]:
+    start, ids = sum(map(len, network._sides[:side])), network._sides[side].ids
+    part = slice(start, start + len(ids))
+    columns: dict[str, Floats | None] = {}
+    if per is not None:
+        columns["saidi_per_unit"] = gains.figures[0, part] / np.where(per > 0, per, np.nan)
+    for ending, rows in (("", gains.figures), ("_error", gains.errors)):
+        for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known, True), strict=True)):
+            columns[name + ending] = rows[number, part] if wanted and rows is not None else None
+    return Table(ids, SupplyImportance, columns)
+
+
+def _amounts(network: Network, per: str | None) -> Floats | None:
+    """Of each link; NaN where it has none."""
+    if per is None:
+        return None
+    links = network._links
+    if per in ("km", "length"):
+        found = lengths.stated_kilometres(network._topology, links.ids, np.ones(len(links), bool))
+    else:
+        found = as_floats(links.attributes.values(per if isinstance(per, str) else ""))
+    if not (found > 0).any():
+        raise InputError(
+            f"per must be 'km' or a link attribute that holds numbers, but no link has {per!r}; "
+            f"the attributes are {', '.join(map(str, links.attributes.names)) or 'none'}"
+        )
+    return found

@@ -1,0 +1,136 @@
+"""Options worth a look, found by counting one fault at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from netrel._arrays import weights as _weights
+from netrel._arrays.coupling import Coupling
+from netrel._core.base.guard import Guard
+from netrel._engine import single_fault
+from netrel._model import lengths
+from netrel._model.export import component_fields
+from netrel._model.ids import label
+from netrel._model.stating import with_unit
+from netrel._model.topology import pair_numbers
+from netrel._support import units
+from netrel._support.typing import Floats
+from netrel.connectivity.customers import Customers
+from netrel.decisions.options import Option
+from netrel.equipment import Device
+from netrel.errors import InputError
+from netrel.network import Network
+
+_NEIGHBOURS = 8  # on the map, that are tried for each node
+_TRIED = 8  # places for a device, for each that is suggested
+
+
+def _costs(network: Network, customers: Customers) -> tuple[Floats, single_fault.Outages]:
+    """Each cause's part of SAIDI."""
+    cycles, has_rates = _weights.cycles_or_chances(network, "a suggestion")
+    outages = single_fault.repair_outages(network, customers.sources, cycles, Guard())
+    downtime = single_fault.repairs_of(cycles, has_rates).downtime
+    return downtime * outages.losses(customers.shares), outages
+
+
+def new_links(network: Network, customers: Customers, count: int) -> list[Option]:
+    """Short links between nodes that are unlike in what their feeds cost.
+
+    Each costs its length, in km if the coordinates have a unit. It has the data of the median link,
+    and where there are devices one at each end.
+    """
+    starts, ends, distances, in_km = _close_pairs(network)
+    costs, outages = _costs(network, customers)
+    behind = outages.burdens(costs)
+    worth = abs(behind[starts] - behind[ends]) / distances
+    used: set[int] = set()
+    equipped = len(network._devices.links) > 0
+    options: list[Option] = []
+    for pair in np.lexsort((distances, -worth)).tolist():
+        if len(options) < count and used.isdisjoint(own := (starts[pair], ends[pair])):
+            used.update(own)
+            u, v = (network.node_ids[node] for node in own)
+            name, length = f"link {label(u)} to {label(v)}", float(distances[pair])
+            data = {"id": name, **_typical_link(network, length if in_km else None)}
+            devices = [_like_the_others(network, name, end) for end in (u, v) if equipped]
+            options.append(Option(name, length, add=[(u, v, data)], devices=devices))
+    if not options:
+        raise InputError("there is no link to suggest: all nodes that lie close have one")
+    return options
+
+
+def _close_pairs(network: Network) -> tuple[Any, Any, Floats, bool]:
+    from scipy.spatial import KDTree
+
+    places, unit = lengths.coordinates(network._nodes.attributes, network._units.coordinate)
+    placed, unit = np.flatnonzero(np.isfinite(places).all(axis=0)), unit or network._units.length
+    if len(placed) < 2:
+        raise InputError("suggesting links needs coordinates: x and y, or longitude and latitude")
+    flat = places[:, placed].copy()
+    if unit == lengths.DEGREE:
+        flat[0] *= np.cos(np.radians(flat[1].mean()))
+    near = np.asarray(KDTree(flat.T).query(flat.T, min(_NEIGHBOURS + 1, len(placed)))[1])
+    numbers = pair_numbers(
+        placed.repeat(near.shape[1]).astype(np.int32), placed[near.ravel()].astype(np.int32)
+    )
+    numbers = np.setdiff1d(numbers, pair_numbers(network._tails, network._heads))
+    starts, ends = numbers >> 31, numbers & (1 << 31) - 1
+    if unit == lengths.DEGREE:
+        distances = lengths.great_circle(*(np.radians(places[:, side]) for side in (starts, ends)))
+    else:
+        distances = np.hypot(*(places[:, starts] - places[:, ends]))
+        distances *= units.metres(unit) / 1000 if unit else 1
+    apart = distances > 0
+    return starts[apart], ends[apart], distances[apart], bool(unit)
+
+
+def _typical_link(network: Network, kilometres: float | None) -> dict[str, Any]:
+    data, unit = network._links.failures, network.time_unit
+    by_length = (data.per_km > 0) & (kilometres is not None)
+    down = _weights.steady_of(network._links, "a suggestion").down
+    rows = np.flatnonzero(by_length if by_length.any() else down >= min(down.max(), 1e-300))
+    order = np.argsort((data.per_km if by_length.any() else down)[rows], kind="stable")
+    median = int(rows[order[len(rows) // 2]])
+    fields = {k: with_unit(k, v, unit) for k, v in component_fields(data.component(median)).items()}
+    if by_length.any():
+        fields["failure_rate"] = units.Quantity(float(data.per_km[median]), f"1/km/{unit}")
+    return fields | ({} if kilometres is None else {"length": f"{kilometres!r} km"})
+
+
+def _like_the_others(network: Network, link: Any, node: Any) -> Device:
+    """A valve or a switch. On a new link of a protected network it stays open until needed."""
+    devices = network._devices
+    timed = devices.given[~devices.protective & (devices.times >= 0)]
+    if not devices.protective.any():
+        return Device(link, node, devices.given[0].kind)
+    standby = network._links.ids.find(link) is None
+    return Device(link, node, "switch", standby, timed[0].switching_time if len(timed) else None)
+
+
+def new_devices(network: Network, customers: Customers, count: int) -> list[Option]:
+    """Places for a valve or a switch in the segments that cost most. Each costs one."""
+    devices = network._devices
+    if not len(devices.links):
+        raise InputError("suggesting valves needs those that there are; give a device file")
+    coupling = Coupling(network)
+    of_groups = coupling.per_fault(_costs(network, customers)[0])
+    taken = set(zip(devices.links.tolist(), devices.nodes.tolist(), strict=True))
+    places = [
+        (link, node)
+        for side in (network._tails, network._heads)
+        for link, node in enumerate(side.tolist())
+        if (link, node) not in taken
+    ]
+    places.sort(key=lambda place: -of_groups[coupling.group[place[0]]])
+    tried = {}
+    for link, node in places[: max(_TRIED * count, 200)]:
+        device = _like_the_others(network, network.link_ids[link], network.node_ids[node])
+        tried[device] = _costs(network.replace(devices=[device]), customers)[0].sum()
+    if not tried:
+        raise InputError("there is no valve to suggest: every link has one at both ends")
+    return [
+        Option(
+            f"{device.kind} on {label(device.link)} at {label(device.node)}", 1, devices=[device]
+        )
+        for device in sorted(tried, key=lambda device: tried[device])[:count]
+    ]
