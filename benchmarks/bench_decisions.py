@@ -70,7 +70,7 @@ def test_single_faults_in_a_city(report):
 
 
 def feeders(count):
-    """Of 100 links each: a breaker, 50 sections with a switch on every tenth, and fused laterals."""
+    """Each has a breaker, 50 sections with a switch on every tenth, and 50 fused laterals."""
     links, devices = [], []
     for feeder, section in itertools.product(range(count), range(50)):
         node = 1 + 100 * feeder + 2 * section

@@ -49,13 +49,30 @@ def sampled_importance(case, seed):
     ]
 
 
-def sampled_supply(case, seed):
+def equipped(case, seed):
+    """With valves at most ends of links, and for odd seeds two risks of a few links each."""
+    network, rng = case[0], np.random.default_rng(seed)
+    links = network.link_ids
+    ends = [(link, node) for link in links for node in network.ends(link)]
+    devices = [nr.Device(*place) for place in ends if rng.random() < 0.9]
+    risks = [
+        nr.Risk(number, network.link_component(links[first]), links[first : first + 3])
+        for number, first in enumerate(rng.integers(len(links), size=2 * (seed % 2)).tolist())
+    ]
+    return network.replace(devices=devices, risks=risks), case[1]
+
+
+def sampled_supply_with_equipment(case, seed):
+    return sampled_supply(equipped(case, seed), seed, samples=20_000)
+
+
+def sampled_supply(case, seed, **effort):
     """The two indices, and the two figures of the best served node, the worst and one between."""
     network, criterion = repaired(case[0], seed), case[1]
     sources = (
         getattr(criterion, "sources", None) or getattr(criterion, "nodes", network.node_ids)[:1]
     )
-    found = nr.supply(network, sources, "sampling", 0.03, seed=seed, workers=1)
+    found = nr.supply(network, sources, "sampling", 0.03, seed=seed, workers=1, **effort)
     truth = nr.supply(network, sources, "exact", workers=1)
     trials = [
         Trial(truth.saidi, found.saidi, *found.saidi_interval),

@@ -55,6 +55,14 @@ class Conditional(NamedTuple):
     if_down: Floats
 
 
+class Wanted(NamedTuple):
+    each: bool  # the figures if each element is held up or down
+    frequency: bool
+
+
+_ALL = Wanted(each=True, frequency=True)
+
+
 class Probes:
     """`shares` are each node's of the customers. With `targets`, only those nodes are probed."""
 
@@ -94,24 +102,24 @@ class Probes:
         cycles: Cycles,
         amounts: Floats,
         budget: Budget,
-        *,
-        each: bool = True,
+        wanted: Wanted = _ALL,
     ) -> Conditional:
         """The sums over the nodes, with these amounts as weights, for any row of data."""
-        own = circuit.elements < cycles.up.shape[1]
+        own, probed = circuit.elements < cycles.up.shape[1], self.probe >= 0
         up, down = np.zeros((2, 4, len(own)))
         up[0] = 1
         up[0, own], down[0, own], down[2, own] = (s[0, circuit.elements[own]] for s in cycles[:3])
         up[2] = -down[2]
         # A probe that is down at this rate makes the first slope the weighted sum over the nodes.
-        probed = self.probe >= 0
         down[1] = np.bincount(self.probe[probed], amounts[probed], len(own))
-        replay, never = circuit.replay("hyperdual", budget), [amounts[~probed].sum(), 0]
-        totals = replay.totals(up, down)[1, [1, 3]] + never
-        given = np.tile(totals[:, None], (2, 1, cycles.up.shape[1] * each))
-        if each:
-            slopes = replay.derivatives(np.array([[0.0, 0, 0, 0], [1, 0, 0, 0]]))[:, [1, 3]]
-            given[..., circuit.elements[own]] = slopes[..., own] + np.array(never)[:, None]
+        replay = circuit.replay("hyperdual" if wanted.frequency else "dual", budget)
+        lanes = replay.lanes
+        never = np.array([amounts[~probed].sum(), 0])[: lanes // 2]
+        totals = replay.totals(up[:lanes], down[:lanes])[1, 1::2] + never
+        given = np.tile(totals[:, None], (2, 1, cycles.up.shape[1] * wanted.each))
+        if wanted.each:
+            slopes = replay.derivatives(np.outer([0, 1], np.eye(lanes)[0]))[:, 1::2]
+            given[..., circuit.elements[own]] = slopes[..., own] + never[:, None]
         return Conditional(totals, given[0], given[1])
 
     def _bounded(self, circuit: Circuit, rows: Floats, lost: Floats) -> Figures[SupplyFigures]:

@@ -13,7 +13,7 @@ from netrel._core.base.guard import check_time
 from netrel._engine.circuit import Circuit
 from netrel._engine.exact import TableSolver
 from netrel._engine.formulation import Assumptions, formulate, suits_tables
-from netrel._engine.probes import Conditional, Probes
+from netrel._engine.probes import Conditional, Probes, Wanted
 from netrel._support.budget import WORK_PER_SECOND, Budget
 from netrel._support.typing import Flags
 from netrel.components import FIELDS
@@ -23,7 +23,8 @@ from netrel.decisions.options import Offer
 from netrel.errors import TooLargeError
 from netrel.network import Network
 
-_AT_ONCE = 50  # options in one recording, when many are tried each on its own
+_AT_ONCE = 25  # options in one recording, when many are tried each on its own
+_DEARER = 5  # than the cheapest recording, past which they are better tried in two halves
 _MOST_WORK = 2 * WORK_PER_SECOND  # of a recording; past that, bounds for each set are quicker
 
 
@@ -68,7 +69,7 @@ class Appraiser:
 
 def only_improves(offer: Offer, aim: Aim) -> bool:
     """Whether no option can make any set worse. A frequency may rise with a better network."""
-    network, everything = offer.network, offer.applied((1 << len(offer.options)) - 1)
+    network, everything = offer.network, offer.everything
     valves_help = len(network._devices.links) > 0 or not len(everything._devices.links)
     if aim.figure == "saifi" or not valves_help or not _keeps_segments(offer, everything, aim):
         return False
@@ -117,7 +118,7 @@ def _old_and_new(network: Network, everything: Network, aim: Aim) -> tuple[Cycle
 def appraiser_for(
     offer: Offer, aim: Aim, analyse: Callable[[Network], float], budget: Budget
 ) -> Appraiser:
-    network, everything = offer.network, offer.applied((1 << len(offer.options)) - 1)
+    network, everything = offer.network, offer.everything
     added = everything._devices.links[len(network._devices.links) :]
     alone = (added >= len(network._links)).all() and (len(network._devices.links) or not len(added))
     if alone and _keeps_segments(offer, everything, aim):
@@ -148,6 +149,7 @@ class _Recorded(Appraiser):
             self.elements.append([*added, *of_links, *(nodes + node for node in of_nodes)])
             first = added.stop
         self.quick, self.held = True, 0  # the options on the tape
+        self.least_work = math.inf  # of any plan so far
         self.tape: tuple[Circuit, Probes | None] | None = None
 
     def changed(self, chosen: int) -> Flags:
@@ -162,7 +164,7 @@ class _Recorded(Appraiser):
         if self.quick and (self.tape is None or options & ~self.held):
             self.record(options, 10)
 
-    def record(self, options: int, runs: float) -> None:
+    def record(self, options: int, runs: float, most_work: float = math.inf) -> bool:
         fixed, old, probes = ~self.changed(options), Assumptions.of_cycles(self.old), None
         assumptions = Assumptions(old.always_up & fixed, old.always_down & fixed)
         if self.resolved is not None:
@@ -177,16 +179,20 @@ class _Recorded(Appraiser):
             solver = TableSolver(
                 formulation, self.budget.part(0.3, runs * _MOST_WORK), runs, _MOST_WORK
             )
-            self.tape, self.held = (solver.record(), probes), options
+            self.least_work = min(self.least_work, work := solver.work(0.5) / runs)
+            if work <= most_work:
+                self.tape, self.held = (solver.record(), probes), options
         except TooLargeError:
             self.quick = False
+        return self.tape is not None
 
     def conditional(self, data: Cycles, *, each: bool) -> Conditional:
         assert self.tape is not None
         circuit, probes = self.tape
         if probes is not None and (customers := self.aim.customers):
+            wanted = Wanted(each, frequency=self.aim.figure == "saifi")
             amounts = customers.demand if self.aim.figure == "unserved_demand" else customers.shares
-            return probes.conditional(circuit, data, amounts, self.budget, each=each)
+            return probes.conditional(circuit, data, amounts, self.budget, wanted)
         found = circuit.sensitivity(data.up[0], data.down[0], self.budget)
         return Conditional(
             np.array([found.fails]), found.fails_if_up[None], found.fails_if_down[None]
@@ -204,13 +210,21 @@ class _Recorded(Appraiser):
         beyond = [option for option in missing if self.tape is None or not self.held >> option & 1]
         parts = [[option for option in missing if option not in beyond]]
         count = math.ceil(len(beyond) / _AT_ONCE)
-        for part in filter(None, parts + [beyond[start::count] for start in range(count)]):
+        parts = [*(beyond[start::count] for start in range(count)), *parts]
+        if count > 1 and self.least_work == math.inf:
+            self.record(chosen, 2, 0)  # only to learn what the network costs without them
+        while parts and self.quick:
+            part = parts.pop()
             needed = chosen | sum(1 << option for option in part)
-            if self.quick and (self.tape is None or needed & ~self.held):
-                self.record(needed, 2)
-            if self.quick:
+            if part and (self.tape is None or needed & ~self.held):
+                most = _DEARER * self.least_work if len(part) > 4 else math.inf
+                if not self.record(needed, 2, most):  # some links that together widen it much
+                    parts += part[::2], part[1::2]
+                    continue
+            if part:
                 self.by_one_pass(chosen, part)
-                list(map(self.value, (chosen ^ 1 << option for option in part)))
+                for option in part:
+                    self.value(chosen ^ 1 << option)
         return super().neighbours(chosen, options)
 
     def by_one_pass(self, chosen: int, options: list[int]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from netrel._model.devices import listed
@@ -125,6 +126,10 @@ class Offer:
                             f"{self.network._sides[side].ids.describe(place)} differently; keep "
                             "one of them, or run improve once for each"
                         )
+
+    @cached_property
+    def everything(self) -> Network:
+        return self.applied((1 << len(self.options)) - 1)
 
     def members(self, chosen: int) -> list[int]:
         return [number for number in range(chosen.bit_length()) if chosen >> number & 1]

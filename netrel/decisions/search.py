@@ -4,8 +4,8 @@ from netrel.decisions.appraisal import Appraiser
 
 TIE = 1e-11  # relative; values that differ by less may differ by rounding alone
 MOST_PROVED = 24  # options
-_SHORTLIST = 30
-_ROUNDS = 3
+_SHORTLIST = 14  # a longer one makes a wider network, and so a slower search
+_ROUNDS = 6
 
 
 class Search:
@@ -51,17 +51,18 @@ class Search:
         for _ in range(_ROUNDS):
             others = [n for n in self.options if not self.best >> n & 1]
             by_cost, by_gain = (self.ranked(self.best, others, power) for power in (1, 0))
-            shortlist = {*self.offer.members(self.best), *by_cost[:_SHORTLIST], *by_gain[:5]}
-            if len(self.options) <= _SHORTLIST:
+            shortlist = {*self.offer.members(self.best), *by_cost[:_SHORTLIST], *by_gain[:3]}
+            if len(self.options) <= MOST_PROVED:
                 shortlist = set(self.options)
             if shortlist <= listed:
                 return
             before, listed = self.best, shortlist
             self.appraiser.focus(sum(1 << option for option in listed))
-            for power in (1, 0):
+            for power in () if before else (1, 0):
                 self.fill(0, sorted(listed), power)
+            self.fill(self.best, sorted(listed))
             self.exchange(sorted(listed))
-            if self.best == before:
+            if self.best == before or sum(sorted(self.offer.costs)[:2]) > self.budget:
                 return
 
     def exchange(self, options: list[int]) -> None:

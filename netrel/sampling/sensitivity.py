@@ -163,13 +163,15 @@ class Estimation:
         varied = varied | (cycles.down[0] > 0)
         elements = np.flatnonzero(varied).astype(np.int32)
         self.plain = _Plain(network, resolved, elements, self.figures[elements], sampling.seed)
-        self.core = None
+        self.core, self.never_fails = None, False
         if isinstance(resolved, Reach) and not network._coupled:
             down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
             core = whole_core(network, resolved, Weights(cycles.up, down))
             seldom = Connectivity(core, 0)(PILOT, budget.guard())[0] < _OFTEN * PILOT.size
             self.least = likeliest_cut(core, budget.guard()) if seldom else 0
             self.core = core if self.least else None
+            # Every cut has two elements that are never down, as all are at the start.
+            self.never_fails = seldom and self.least < _TRACE * _TRACED and _TRACE in down
 
     def run(self, guide: Floats | None, aims: set[str], share: float) -> _Tally:
         """Steered by other chances per link of the core, if a `guide` is given."""
@@ -201,6 +203,8 @@ class Estimation:
         return found._replace(fails=0.0, low=0.0)
 
     def outlook(self) -> Answer[Outlook]:
+        if self.never_fails:
+            return Answer(Outlook(Bracket.point(1, 0), 0, 0, 0, 0), "sampling", samples=0)
         guide = None
         if (core := self.core) is not None:
             flux = core.of_links(self.figures[:, 1])

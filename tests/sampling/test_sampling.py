@@ -180,3 +180,33 @@ def test_a_tiny_reliability_has_an_interval_of_its_own():
     network = nr.Network(graph, 0.9)
     low, high = nr.reliability(network, method="sampling", seed=1).reliability_interval
     assert low < nr.reliability(network).reliability < high < 1.03 * low < 1e-60
+
+
+def bridge(start, end, failure_rate, repair_rate):
+    u, v, data = (
+        start + "u",
+        start + "v",
+        {"failure_rate": failure_rate, "repair_rate": repair_rate},
+    )
+    return [(*ends, data) for ends in [(start, u), (start, v), (u, v), (u, end), (v, end)]]
+
+
+@pytest.mark.parametrize("rates", [((1e-3, 1), (10, 1e7)), ((0.1, 1), (100, 1e6))])
+def test_a_cut_that_is_rare_but_brief_counts_for_the_frequency(rates):
+    network = nr.Network(bridge("s", "m", *rates[0]) + bridge("m", "t", *rates[1]))
+    question, how = (network, nr.Terminals(["s", "t"])), {"method": "sampling", "samples": 20_000}
+    exact = nr.availability(*question).frequency
+    for seed in range(3):
+        low, high = nr.availability(*question, **how, seed=seed).frequency_interval
+        assert low <= exact <= high
+        row = nr.supply(network, ["s"], **how, seed=seed).nodes["t"]
+        assert row.frequency_low <= exact <= row.frequency_high
+
+
+def test_what_is_never_down_leaves_no_trace():
+    pair = nr.Network([(1, 2)] * 2, nr.Component(mttf=10, mttr=1))
+    found = nr.availability(pair, t=0, method="sampling", seed=1)
+    assert (found.frequency, found.unavailability, found.converged) == (0, 0, True)
+    backed = nr.Network([(1, 2, {"q": 0}), (1, 2, {"q": 0.1})])
+    row = nr.importance(backed, method="sampling", seed=1).links[1, 2, 1]
+    assert (row.birnbaum, row.criticality, row.raw) == (0, 0, 1)
