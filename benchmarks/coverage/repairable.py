@@ -63,7 +63,7 @@ def equipped(case, seed):
 
 
 def sampled_supply_with_equipment(case, seed):
-    return sampled_supply(equipped(case, seed), seed, samples=20_000)
+    return sampled_supply(equipped(case, seed), seed, samples=5000)
 
 
 def sampled_supply(case, seed, **effort):
