@@ -51,6 +51,20 @@ _NODES = {
     "y": "lat latitude",
 }
 _LINK_NAMES = "linkid edgeid link edge pipe pipeid line lineid branch uid name label"
+_DEVICES = {
+    "link": "linkid edge edgeid pipe pipeid line lineid branch",
+    "node": "nodeid bus busid junction",
+    "kind": "devicetype type",
+    "standby": "",
+    "switching_time": "switchtime",
+}
+_RISKS = {
+    "id": "risk riskid srlg name",
+    "links": "linkids edges pipes lines",
+    "nodes": "nodeids buses junctions",
+    "link": _DEVICES["link"],
+    "node": _DEVICES["node"],
+}
 KINDS = {
     "link": Kind(
         _FAILURES | _QUANTITIES | _LINKS, (("from", "to"),), "links edges pipes lines branches"
@@ -64,6 +78,10 @@ KINDS = {
     "rate": Kind(
         _FAILURES, tuple((name,) for name in _FAILURES), "rates failurerates failuredata", (), True
     ),
+    "device": Kind(
+        _DEVICES, (("link", "node"),), "devices valves switches", ("link", "node", "kind")
+    ),
+    "risk": Kind(_FAILURES | _RISKS, (("id",),), "risks sharedrisks", tuple(_RISKS)),
 }
 
 _SUFFIX = re.compile(r"([^(\[]+?)\s*[(\[](.*)[)\]]")
@@ -157,6 +175,9 @@ class Vocabulary:
 
     def _inferred(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
         """A time under a header such as MTBF, mttr_h or "failure rate per km and year"."""
+        if "switching_time" in self.fields.keys() - taken:
+            last = units.name_of(simplify(header).partition("switchingtime")[2].removeprefix("in"))
+            return ("switching_time", last) if last in units.SECONDS else None
         if not simplify(header).startswith(_TIME_WORDS):
             return None
         stem, unit = split_header(header[:100])

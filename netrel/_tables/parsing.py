@@ -19,8 +19,8 @@ from netrel._tables.source import Field, Origin, Sheet, Table, problem, where
 from netrel.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS
 from netrel.errors import InputError
 
-_FLAGS = ("directed", "source")
-_TIMES = (*LIVES, *REPAIRS)
+_FLAGS = ("directed", "source", "standby")
+_TIMES = (*LIVES, *REPAIRS, "switching_time")
 WITH_UNITS = (*_TIMES, "length", "diameter", "x", "y")
 _DITTO_OR_EMPTY = frozenset({"", '"', "''", "\u3003", '-"-', "\u201d", "\u201e"})
 

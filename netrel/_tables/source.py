@@ -88,12 +88,18 @@ class Table:
 
     @classmethod
     def of_rows(
-        cls, place: Place, rows: Sequence[Attributes], lines: Sequence[int] | None = None
+        cls,
+        place: Place,
+        rows: Sequence[Attributes],
+        lines: Sequence[int] | None = None,
+        kind: str | None = None,
     ) -> "Table":
         attributes = ByRow(list(rows))
         check_size(place, len(attributes.names), len(rows))
         fields = {name: Field(attributes.values(name)) for name in attributes.names}
-        known = KINDS["link"].fields.keys() | KINDS["node"].fields.keys()
+        known = (
+            KINDS[kind].fields.keys() if kind else {*KINDS["link"].fields, *KINDS["node"].fields}
+        )
         columns = [Column(0, name, name, name in known, numbered=False) for name in fields]
         numbers = np.full(len(rows), -1) if lines is None else np.array(lines, int)
         return cls(len(rows), fields, [Origin(place, numbers, columns)])

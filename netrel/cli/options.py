@@ -77,17 +77,22 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     data = parser.add_argument_group(
         "failure data",
         "These replace what the file says, for all links. Each has a twin for all nodes,\n"
-        "such as --node-p. Plain numbers are all in one unit of time.",
+        "such as --node-p, and one for the risks of --risk-column, such as --risk-mttr.\n"
+        "Plain numbers are all in one unit of time.",
     )
     for field, (convert, metavar, text) in _COMPONENT.items():
         flag = field.replace("_", "-")
         data.add_argument(f"--link-{flag}", type=convert, metavar=metavar, help=text)
-        data.add_argument(f"--node-{flag}", type=convert, help=argparse.SUPPRESS)
+        for kind in ("node", "risk"):
+            data.add_argument(f"--{kind}-{flag}", type=convert, help=argparse.SUPPRESS)
     add = parser.add_argument_group("further tables").add_argument
     with suppress(argparse.ArgumentError):  # 'spectrum' has its own --rates, and needs no data
         add("--rates", dest="rates_file", metavar="FILE", help="failure data by type or size")
     add("--link-file", metavar="FILE", help="more columns for the links, by id")
     add("--node-file", metavar="FILE", help="more columns for the nodes, by id")
+    add("--device-file", metavar="FILE", help="valves or switchgear: link, node, kind, ...")
+    add("--risk-file", metavar="FILE", help="shared risks: id, links, nodes and failure data")
+    add("--risk-column", metavar="HEADER", help="make a risk of each value in this link column")
     group = parser.add_argument_group("reading the file")
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--format", choices=FORMATS, help="if neither the contents nor the suffix tell")
@@ -125,6 +130,8 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
         merge_opposite=arguments.merge_opposite,
         skip_closed=arguments.skip_closed,
         one_way=arguments.one_way,
+        risk_column=arguments.risk_column,
+        risk_data=_component("risk", arguments) if failure_data else None,
         failure_data=failure_data,
     )
 
@@ -280,6 +287,11 @@ _FLAGS = {
     "with rates=": "with --rates",
     "link_file=": "--link-file",
     "node_file=": "--node-file",
+    "risk_file=": "--risk-file",
+    "risk_column=": "--risk-column",
+    "risk_data=": "--risk-failure-rate and --risk-mttr, or the like",
+    "devices=, or a device file": "--device-file",
+    "method='single-fault'": "--method single-fault",
 }
 
 

@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netrel._model.elements import Data
+from netrel._model.topology import LinkIds
 from netrel._support import checks, units
 from netrel._support.notices import warn
 from netrel._tables import frames
 from netrel._tables.assembly import Assembly, Wishes
+from netrel._tables.equipment import RiskList, devices_of
 from netrel._tables.parsing import TableOptions
 from netrel._tables.source import Origin, Source, Table
-from netrel.components import FIELDS, Component
+from netrel.components import FIELDS, PERFECT, Component
+from netrel.equipment import Device, Risk
 from netrel.errors import ElementError, InputError
 from netrel.io import formats
 from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
@@ -29,6 +32,7 @@ from netrel.network import Network
 
 # The arguments that name further tables, and their kinds.
 FURTHER = {"node_file": "node", "link_file": "link data", "rates": "rate"}
+FURTHER |= {"device_file": "device", "risk_file": "risk"}
 _TABLES = ("table", "xlsx")
 _OWNERS = {
     "columns": (*_TABLES, "gml", "graphml"),
@@ -58,6 +62,8 @@ class Request:
     merge_opposite: bool | None = None
     skip_closed: bool = False
     one_way: bool = False
+    risk_column: str | None = None
+    risk_data: Component | float | None = None
     failure_data: bool = True  # without, only the rest of the file is read
 
     def table_options(self) -> TableOptions:
@@ -149,13 +155,38 @@ def load(source: Source, request: Request, options: TableOptions) -> Loaded:
     wishes = Wishes(request.directed, unit, request.merge_opposite, further)
     data = (request.links, request.nodes) if request.failure_data else (None, None)
     assembly = Assembly(source, options, wishes)
+    devices, risks = _equipment(assembly, source.tables, further, request)
     try:
-        network = Network(assembly.topology, *data, time_unit=unit)
+        network = Network(assembly.topology, *data, time_unit=unit, devices=devices, risks=risks)
     except ElementError as error:
+        if error.kind == "risk":
+            raise InputError(f"{risks[error.position]._origin}: {error}") from None
         raise _located(error, assembly) from None
     if request.failure_data:
         assembly.require_data(network._links.has_data, network._links.ids)
     return Loaded(network, origins, assembly.remarks)
+
+
+def _equipment(
+    assembly: Assembly, own: Mapping[str, Table], further: Mapping[str, Table], request: Request
+) -> tuple[list[Device], list[Risk]]:
+    """The network's own tables come first, so that the options win."""
+    kinds = {*own, *further}
+    if request.risk_data is not None and request.risk_column is None and "risk" not in kinds:
+        raise InputError("there are failure data for risks, but no risk_column= or risk_file=")
+    if request.risk_column is None and kinds.isdisjoint({"device", "risk"}):
+        return [], []
+    ids = LinkIds(assembly.topology), assembly.topology.nodes
+    risks = RiskList(*ids)
+    if "risk" in own:
+        risks.add_table(own["risk"])
+    if request.risk_column is not None:
+        risks.add_column(assembly.links, request.risk_column, request.risk_data)
+    if "risk" in further:
+        risks.add_table(further["risk"])
+    tables = [side["device"] for side in (own, further) if "device" in side]
+    default = request.risk_data if request.failure_data else PERFECT
+    return devices_of(tables, *ids), risks.finished(default)
 
 
 def _located(error: ElementError, assembly: Assembly) -> InputError:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from netrel._model.elements import Data
-from netrel.io.loading import Request, load, load_file
+from netrel.components import Component
+from netrel.io.loading import FURTHER, Request, load, load_file
 from netrel.io.models.power import read_pandapower
 from netrel.io.models.water import read_wntr
 from netrel.network import Network
@@ -13,6 +14,10 @@ from netrel.network import Network
 __all__ = ["from_pandapower", "from_wntr", "read"]
 
 _TableFile: TypeAlias = str | os.PathLike[str] | Any | None  # or a DataFrame
+
+
+def _further(*tables: _TableFile) -> dict[str, _TableFile]:
+    return dict(zip(FURTHER, tables, strict=True))
 
 
 def read(
@@ -35,6 +40,10 @@ def read(
     link_file: _TableFile = None,
     header: bool | None = None,
     merge_opposite: bool | None = None,
+    device_file: _TableFile = None,
+    risk_file: _TableFile = None,
+    risk_column: str | None = None,
+    risk_data: Component | float | None = None,
 ) -> Network:
     """Read a table of links, an edge list, a workbook, GraphML, GML, JSON, EPANET or MATPOWER.
 
@@ -55,9 +64,18 @@ def read(
         GraphML and GML.
     rates
         A table of failure data by type, material, a range of diameters or any other attribute.
-        The first row that matches a link holds. Like the next two, it is a path or a DataFrame.
+        The first row that matches a link holds. Like the next four, it is a path or a DataFrame.
     link_file, node_file
         Tables that add columns by id. Their failure data win over `rates`.
+    device_file
+        A table of valves or switchgear, with the columns link and node, and optionally kind,
+        standby and switching_time.
+    risk_file
+        A table of shared risks, with the columns id, links, nodes and failure data.
+    risk_column
+        An attribute of the links, such as ``"duct"``. Each of its values becomes a risk.
+    risk_data
+        The failure data of those risks, unless `risk_file` gives their own.
     units
         From a field or a header to its unit, such as ``{"mttr": "hour", "length": "km"}``.
     time_unit
@@ -78,7 +96,7 @@ def read(
         links,
         nodes,
         directed,
-        {"node_file": node_file, "link_file": link_file, "rates": rates},
+        _further(node_file, link_file, rates, device_file, risk_file),
         time_unit,
         format=format,
         encoding=encoding,
@@ -90,6 +108,8 @@ def read(
         merge_opposite=merge_opposite,
         skip_closed=skip_closed,
         one_way=one_way,
+        risk_column=risk_column,
+        risk_data=risk_data,
     )
     return load_file(path, request).network
 
@@ -103,6 +123,10 @@ def from_pandapower(
     link_file: _TableFile = None,
     node_file: _TableFile = None,
     time_unit: str | None = None,
+    device_file: _TableFile = None,
+    risk_file: _TableFile = None,
+    risk_column: str | None = None,
+    risk_data: Component | float | None = None,
 ) -> Network:
     """A pandapower network as it is switched, with its loads, sources, lengths and coordinates.
 
@@ -111,8 +135,10 @@ def from_pandapower(
     it is a node, such as ``"trafo3w 0"``, that takes the data given to the link ``("trafo3w", 0)``.
     The other arguments are those of `read`.
     """
-    further = {"node_file": node_file, "link_file": link_file, "rates": rates}
-    request = Request(links, nodes, None, further, time_unit)
+    further = _further(node_file, link_file, rates, device_file, risk_file)
+    request = Request(
+        links, nodes, None, further, time_unit, risk_column=risk_column, risk_data=risk_data
+    )
     return load(read_pandapower(case), request, request.table_options()).network
 
 
@@ -127,12 +153,18 @@ def from_wntr(
     time_unit: str | None = None,
     skip_closed: bool = False,
     one_way: bool = False,
+    device_file: _TableFile = None,
+    risk_file: _TableFile = None,
+    risk_column: str | None = None,
+    risk_data: Component | float | None = None,
 ) -> Network:
     """A WaterNetworkModel of WNTR, with the attributes of an EPANET file, in WNTR's SI units.
 
     The other arguments are those of `read`.
     """
     source = read_wntr(model, skip_closed=skip_closed, one_way=one_way)
-    further = {"node_file": node_file, "link_file": link_file, "rates": rates}
-    request = Request(links, nodes, None, further, time_unit)
+    further = _further(node_file, link_file, rates, device_file, risk_file)
+    request = Request(
+        links, nodes, None, further, time_unit, risk_column=risk_column, risk_data=risk_data
+    )
     return load(source, request, request.table_options()).network

@@ -1,0 +1,27 @@
+"""The command that lists the segments."""
+
+from argparse import Namespace
+
+import netrel
+from netrel.cli import options
+from netrel.cli.command import Command
+from netrel.cli.output import Listed
+from netrel.results import Result
+
+
+def _segments(network: netrel.Network, arguments: Namespace) -> Result:
+    named = arguments.sources is not None or arguments.weight is not None
+    sources = options.sources(network, arguments) if named else None
+    found = netrel.segments(network, sources, weight=arguments.weight)
+    unit = {"time_unit": network.time_unit} if network.time_unit else {}
+    fields = found.to_dict() | unit if arguments.json else {}
+    return Listed(fields, found._rows() if arguments.csv else [], found._report)
+
+
+COMMAND = Command(
+    "segments",
+    "what each failure takes out: the devices to close, and who loses supply",
+    "netrel segments mains.inp --device-file valves.csv --top 10",
+    (options.add_customers,),
+    _segments,
+)

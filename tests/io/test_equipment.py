@@ -1,0 +1,99 @@
+"""Tables of devices and of risks."""
+
+import openpyxl
+import pandas
+import pytest
+
+import netrel as nr
+
+LINKS = """id,from,to,mttf (year),mttr (h),duct
+a,s,u,1,8,1
+b,s,old town,1,8,1
+ring 1,u,old town,1,8,2
+"""
+DIG = nr.Component(mttf="20 years", mttr="12 h")
+DEVICES = (
+    nr.Device("a", "s", "breaker", False, "1.0 hour"),
+    nr.Device("ring 1", "u", "switch", True),
+)
+
+
+def test_devices_from_text_a_frame_and_a_sheet(write, tmp_path):
+    text = "Pipe,Node,Kind,standby,switching_time_h\na,s,Breaker,,1\nring 1,u,switch,yes,\n"
+    links, table = write(LINKS), write(text, "devices.csv")
+    book = openpyxl.Workbook()
+    for name, rows in (("links", LINKS), ("devices", text), ("risks", "id,links,q\nd,a b,0.1")):
+        sheet = book.create_sheet(name)
+        for row in rows.splitlines():
+            sheet.append(row.split(","))
+    book.save(tmp_path / "net.xlsx")
+    for given in (table, pandas.read_csv(table), tmp_path / "net.xlsx"):
+        assert nr.read(links, device_file=given).devices == DEVICES
+    whole = nr.read(tmp_path / "net.xlsx", device_file=write("link,node\na,s\n", "more.csv"))
+    assert whole.devices == (DEVICES[1], nr.Device("a", "s"))
+    assert whole.risks[0].links == ("a", "b")
+
+
+def test_links_without_ids_are_named_by_their_ends(write):
+    layer = write(",link,node\n0,2-1,1\n1,2-3,3\n", "layer.csv")
+    network = nr.read(write("from,to\n1,2\n2,3\n"), device_file=layer)
+    assert [device.link for device in network.devices] == [("1", "2"), ("2", "3")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,links,nodes,mttf (year),mttr (h)\ndig,a ring 1,old town,20,12\n",
+        "risk,links,nodes,mttf,mttr\ndig,a; ring 1,old town,20 years,12 h\n",
+        'risk;links;nodes;mttf_years;mttr_h\ndig;"a, ring 1";old town;20,0;12\n',
+        "risk,link,node,mttf (year),mttr (h)\ndig,a,,,\ndig,ring 1,,20,12\ndig,,old town,20,\n",
+    ],
+)
+def test_forms_of_a_table_of_risks(write, text):
+    network = nr.read(write(LINKS), risk_file=write(text, "risks.csv"))
+    assert network.risks == (nr.Risk("dig", DIG, ["a", "ring 1"], ["old town"]),)
+
+
+def test_a_risk_for_each_value_of_a_column(write, command):
+    own = pandas.DataFrame({"risk": [2], "q": [0.5]})
+    network = nr.read(write(LINKS), risk_column="Duct", risk_data=DIG, risk_file=own)
+    assert network.risks == (nr.Risk("1", DIG, ["a", "b"]), nr.Risk("2", 0.5, "ring 1"))
+    call = "importance", write(LINKS), "--risk-column", "duct"
+    assert "\nrisk,1," in command(*call, "--risk-q", 0.1, "--csv")[1]
+    assert "line 2: risk '1' has no failure data" in command(*call)[2]
+    assert "no column 'pit'" in command(*call[:3], "pit")[2]
+    assert "no --risk-column" in command(*call[:2], "--risk-q", 0.1)[2]
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "cause"),
+    [
+        ("device_file", "link,node\na,s\nz,s", "unknown link 'z'"),
+        ("device_file", "link,node\na,s\nb,u", "the ends of that link"),
+        ("device_file", "link,node\na,s\nb,", "'node' is empty"),
+        ("device_file", "link,node,kind\na,s,fuse\nb,s,tap", "kind must be one of"),
+        ("device_file", "link,node,kind\na,s,fuse\nb,s,", "kind of the device is empty"),
+        ("device_file", "link,node,switching_time\na,s,1 h\nb,s,1", "has no unit"),
+        (
+            "device_file",
+            "link,node,kind,switching_time\na,s,breaker,1 h\nb,old town,switch,",
+            "switching",
+        ),
+        ("risk_file", "id,links,q\nx,a,0.1\ny,,0.1", "it is empty"),
+        ("risk_file", "id,link,q\nx,a,0.1\nx,b z,", "unknown link 'z'"),
+        ("risk_file", "id,link,q\nx,a,0.1\nx,b,0.2", "another q"),
+        ("risk_file", "id,link,q\nx,a,0.1\ny,b,", "no failure data"),
+        ("risk_file", "id,link,q,mttf\nx,a,0.1,\ny,b,,5", "no unit"),
+    ],
+)
+def test_errors_give_the_file_and_the_line(write, option, text, cause):
+    with pytest.raises(nr.InputError, match=rf"bad\.csv, line 3.*{cause}"):
+        nr.supply(nr.read(write(LINKS), **{option: write(text, "bad.csv")}), ["s"])
+
+
+def test_what_could_be_misread_is_not_guessed(write):
+    links = write("id,from,to\na,1,2\nb,2,3\na b,3,4\nc,4,5\n")
+    with pytest.raises(nr.InputError, match="use semicolons"):
+        nr.read(links, risk_file=write("id,links,q\nx,a b c,0.1\n", "risks.csv"))
+    with pytest.warns(nr.NetrelWarning, match="'normally open' is not read"):
+        nr.read(links, device_file=write("link,node,normally open\na,1,yes\n", "devices.csv"))
