@@ -13,12 +13,18 @@ from typing import NoReturn
 
 import netrel
 from netrel._support.units import is_unit
-from netrel.cli import analyses, convert, expressions, info, options, output, pictures
+from netrel.cli import analyses, convert, expressions, info, options, output, pictures, segments
 from netrel.errors import NetrelError, NetrelWarning
 
 __all__ = ["main"]
 
-COMMANDS = (*analyses.COMMANDS, *expressions.COMMANDS, info.COMMAND, convert.COMMAND)
+COMMANDS = (
+    *analyses.COMMANDS,
+    *expressions.COMMANDS,
+    segments.COMMAND,
+    info.COMMAND,
+    convert.COMMAND,
+)
 
 
 class _Parser(argparse.ArgumentParser):

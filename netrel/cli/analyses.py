@@ -13,15 +13,16 @@ from netrel._support.display import aligned
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
+from netrel.connectivity.study import SINGLE_FAULT
 from netrel.flow import analysis as flow
 from netrel.results import Result
 from netrel.simulation.model import PHI
 from netrel.spectrum import analysis as spectrum
 
 
-def _add_method(parser: ArgumentParser) -> None:
+def _add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None:
     add = parser.add_argument
-    add("--method", choices=METHODS, default="auto")
+    add("--method", choices=methods, default="auto")
     add("--rtol", type=options.number, metavar="R", help="relative precision, if not exact")
     add("--samples", type=options.number, metavar="N", help="stop sampling at this count")
     options.add_seed(parser)
@@ -55,11 +56,6 @@ def _importance(network: netrel.Network, arguments: Namespace) -> Result:
     criterion = options.criterion(network, arguments)
     with _how(arguments) as how:
         return netrel.importance(network, criterion, arguments.time, **how)
-
-
-def _add_supply(parser: ArgumentParser) -> None:
-    parser.add_argument("--sources", nargs="*", metavar="NODE", help="default: the file's sources")
-    parser.add_argument("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
 
 
 def _supply(network: netrel.Network, arguments: Namespace) -> Result:
@@ -196,7 +192,11 @@ COMMANDS = (
         "supply",
         "every node's connection to the sources, and SAIFI, SAIDI, CAIDI and ASAI",
         "netrel supply mains.inp --link-failure-rate 0.1 --link-repair-rate 100 --csv",
-        (_add_supply, _add_method, options.add_budget),
+        (
+            options.add_customers,
+            partial(_add_method, methods=(*METHODS, SINGLE_FAULT)),
+            options.add_budget,
+        ),
         _supply,
         pictures.supply,
     ),

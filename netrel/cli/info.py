@@ -68,6 +68,8 @@ def _info(network: Network, arguments: Namespace) -> Result:
         "time_unit": network.time_unit,
         "never_works": cause and options.as_flags(cause),
         "failure_data_error": arguments.fault,
+        "devices": len(network._devices.links),
+        "risks": len(network._risks),
     }
     return _listed(facts, more, arguments.loaded)
 

@@ -213,6 +213,11 @@ def sources(network: netrel.Network, arguments: argparse.Namespace) -> Any:
     return _nodes(network, arguments.sources) or network.sources
 
 
+def add_customers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sources", nargs="*", metavar="NODE", help="default: the file's sources")
+    parser.add_argument("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="makes random results repeatable")
 
