@@ -24,7 +24,7 @@ from netrel._tables.doubts import listed_both_ways
 from netrel.components import LAWS, LIVES, RATES, REPAIRS
 from netrel.errors import InputError, NetrelWarning
 from netrel.io.formats import format_of
-from netrel.io.graphs.nodelink import FORMAT, STRING
+from netrel.io.graphs.nodelink import STRING
 from netrel.io.reading import read
 from netrel.lifetimes import ScipyLaw
 from netrel.network import Network, require_network
@@ -125,7 +125,7 @@ def _json(network: Network) -> str:
     ends = [{"source": u, "target": v} for u, v in network._ends()]
     edges = [own | link | own for own, link in zip(ends, links, strict=True)]
     listed = [{"id": name} | node for name, node in zip(network.node_ids, nodes, strict=True)]
-    about = {"netrel_format": FORMAT, **network._units.for_graph()}
+    about = {"netrel_format": 1, **network._units.for_graph()}
     head = {"directed": network.directed, "multigraph": True, "graph": about}
     text = f'{json.dumps(head)[:-1]},\n"nodes": {lines(listed)},\n"edges": {lines(edges)}}}\n'
     if not any(word in text for word in _NOT_FINITE):

@@ -12,12 +12,12 @@ from netrel._laws import split_law
 from netrel._model.attributes import Units
 from netrel._support.notices import warn
 from netrel._tables.columns import Vocabulary
-from netrel._tables.source import Source, Table, problem
+from netrel._tables.source import Grid, Source, Table, problem
 from netrel.components import LAWS
 from netrel.errors import InputError
 from netrel.io.graphs.records import MAX_DEPTH
 
-FORMAT = 1  # of what `write` saves
+FORMATS = (1, 2)  # of what `write` saves; the second adds devices and risks
 STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _Objects = list[dict[str, Any]]
 
@@ -32,6 +32,7 @@ def read_node_link(path: Path, text: str) -> Source:
         about = _about(document)
         links = _objects(document, "edges" if "edges" in document else "links", "source", "target")
         nodes = _nodes(path, _objects(document, "nodes"), links)
+        equipment = _equipment(about)
     except json.JSONDecodeError as error:
         raise problem(path, error.lineno, f"not JSON: {error.msg}", str(error.colno)) from None
     except ValueError as error:
@@ -43,6 +44,10 @@ def read_node_link(path: Path, text: str) -> Source:
     source = Source.of_rows(path, ends, links, nodes, Units.of_graph(about))
     for kind, table in source.tables.items():
         _point_out_misspellings(path, kind, table)
+    for kind, rows in equipment.items():
+        place = Grid(f"{path}, netrel_{kind}s")
+        source.tables[kind] = Table.of_rows(place, rows, range(len(rows)), kind)
+        source.tables[kind].give_units(Units.of_graph(about))
     source.lists_links_once = "netrel_format" in about
     source.tables["link"].keys = keys
     return source
@@ -59,11 +64,22 @@ def _about(document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or ("edges" in document) == ("links" in document):
         raise InputError("expected an object with 'nodes', and either 'edges' or 'links'")
     about = document["graph"] if isinstance(document.get("graph"), dict) else {}
-    if (version := about.get("netrel_format", FORMAT)) != FORMAT:
+    if (version := about.get("netrel_format", 1)) not in FORMATS:
         raise InputError(f"the file has format {version!r:.20}, which needs a later netrel")
     if document.get("directed", False) not in (True, False):
         raise InputError(f"directed must be true or false, not {document['directed']!r:.60}")
     return dict(about)
+
+
+def _equipment(about: dict[str, Any]) -> dict[str, _Objects]:
+    """The rows of the tables of devices and of risks, where there are any."""
+    devices = _objects(about, "netrel_devices", "link", "node")
+    risks = _objects(about, "netrel_risks", "id")
+    for risk in risks:
+        for name in ("links", "nodes"):
+            if isinstance(risk.get(name), list):
+                risk[name] = list(map(_id, risk[name]))
+    return {kind: rows for kind, rows in (("device", devices), ("risk", risks)) if rows}
 
 
 def _nodes(path: Path, nodes: _Objects, links: _Objects) -> _Objects:

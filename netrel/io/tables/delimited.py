@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netrel._tables.cells import is_number
-from netrel._tables.columns import Vocabulary, simplify
+from netrel._tables.columns import simplify
 from netrel._tables.parsing import TableOptions, table_of
 from netrel._tables.source import Sheet, Table, problem
 from netrel.io.tables import headers, layout
@@ -13,6 +13,7 @@ from netrel.io.tables.headless import edge_list
 from netrel.io.tables.rows import Rows, split, split_under
 
 _DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
+_ELEMENTS = ("link", "node", "device", "risk")
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?\n')
 
 
@@ -59,39 +60,43 @@ def _delimiter_of_first_row(text: str, delimiters: tuple[str | None, ...]) -> st
 
 
 def tables_of(sheet: Sheet, kind: str, options: TableOptions) -> dict[str, Table]:
-    sheets = _apart(sheet, options.vocabulary("node")) if kind == "link" else {kind: sheet}
+    sheets = _apart(sheet, options) if kind == "link" else {kind: sheet}
     return {k: table_of(own, options.vocabulary(k), options) for k, own in sheets.items()}
 
 
-def _apart(sheet: Sheet, of_nodes: Vocabulary) -> dict[str, Sheet]:
-    """A column "element" may say of each row whether it is a link or a node."""
+def _apart(sheet: Sheet, options: TableOptions) -> dict[str, Sheet]:
+    """A column "element" may say of each row whether it is a link, a node, a device or a risk."""
     marker = next((c for c in sheet.columns if simplify(c.header) == "element"), None)
     kinds = [cell.lower() for cell in sheet.cells[marker.index]] if marker else []
-    if marker is None or "node" not in kinds:
+    if marker is None or not ("node" in kinds or _has_equipment(sheet, kinds)):
         return {"link": sheet}
-    for line, kind in zip(sheet.lines, kinds, strict=True):
-        if kind not in ("link", "node"):
-            cause = f"expected 'link' or 'node', not {kind!r:.60}"
-            raise problem(sheet.place, line, cause, marker.label)
-    links, nodes = (
-        _part(sheet, [row for row, own in enumerate(kinds) if own == kind])
-        for kind in ("link", "node")
-    )
-    names = [""] * len(sheet.cells)
-    for column in sheet.columns:
-        if column is not marker and any(nodes.cells[column.index]):
-            names[column.index] = column.header
-    if not of_nodes.is_header(names):
-        raise problem(sheet.place, nodes.lines[0], "a node's row needs an id")
-    used = [
-        column
-        for column in sheet.columns
-        if column is not marker and (column.known or any(links.cells[column.index]))
-    ]
-    return {
-        "link": replace(links, columns=used),
-        "node": replace(nodes, columns=of_nodes.interpret(names)),
-    }
+    rows: dict[str, list[int]] = {kind: [] for kind in _ELEMENTS}
+    for row, kind in enumerate(kinds):
+        if kind not in rows:
+            cause = f"expected 'link' or 'node', or else 'device' or 'risk', not {kind!r:.60}"
+            raise problem(sheet.place, sheet.lines[row], cause, marker.label)
+        rows[kind].append(row)
+    links = _part(sheet, rows.pop("link"))
+    columns = [column for column in sheet.columns if column is not marker]
+    used = [column for column in columns if column.known or any(links.cells[column.index])]
+    parts = {"link": replace(links, columns=used)}
+    for kind in filter(rows.get, rows):
+        part, vocabulary = _part(sheet, rows[kind]), options.vocabulary(kind)
+        names = [""] * len(sheet.cells)
+        for column in columns:
+            if any(part.cells[column.index]):
+                names[column.index] = column.header
+        if not vocabulary.is_header(names):
+            needed = "a link and a node" if kind == "device" else "an id"
+            raise problem(sheet.place, part.lines[0], f"a {kind}'s row needs {needed}")
+        parts[kind] = replace(part, columns=vocabulary.interpret(names))
+    return parts
+
+
+def _has_equipment(sheet: Sheet, kinds: list[str]) -> bool:
+    """A row that has ends is a link, whatever it is called."""
+    starts = next(sheet.cells[c.index] for c in sheet.columns if c.name == "from")
+    return any(kind in _ELEMENTS[2:] and not starts[row] for row, kind in enumerate(kinds))
 
 
 def _part(sheet: Sheet, rows: list[int]) -> Sheet:
