@@ -4,6 +4,7 @@ import json
 import os
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from netrel._model import export
 from netrel._model.elements import Elements
 from netrel._model.export import Record
 from netrel._model.graphs import topology_of
+from netrel._model.ids import label
 from netrel._model.topology import LinkIds, Listing
 from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
@@ -22,6 +24,7 @@ from netrel._support.notices import warn
 from netrel._tables.columns import simplify
 from netrel._tables.doubts import listed_both_ways
 from netrel.components import LAWS, LIVES, RATES, REPAIRS
+from netrel.equipment import Device
 from netrel.errors import InputError, NetrelWarning
 from netrel.io.formats import format_of
 from netrel.io.graphs.nodelink import STRING
@@ -41,6 +44,7 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
 
     The file is read back before it takes its place. If an id, a law or a quantity would change,
     nothing is saved. If another attribute would, there is a warning. A table turns ids into text.
+    Devices and risks are kept, in format 2; a network without them is saved in format 1.
 
     Parameters
     ----------
@@ -125,13 +129,52 @@ def _json(network: Network) -> str:
     ends = [{"source": u, "target": v} for u, v in network._ends()]
     edges = [own | link | own for own, link in zip(ends, links, strict=True)]
     listed = [{"id": name} | node for name, node in zip(network.node_ids, nodes, strict=True)]
-    about = {"netrel_format": 1, **network._units.for_graph()}
-    head = {"directed": network.directed, "multigraph": True, "graph": about}
-    text = f'{json.dumps(head)[:-1]},\n"nodes": {lines(listed)},\n"edges": {lines(edges)}}}\n'
+    about: Record = {"netrel_format": 1, **network._units.for_graph()}
+    about["netrel_format"] += network._coupled
+    head = json.dumps({"directed": network.directed, "multigraph": True, "graph": about})[:-2]
+    risks = [
+        {"id": risk.id, "links": risk.links, "nodes": risk.nodes} | data
+        for risk, data in zip(network.risks, _records(network._risks, None), strict=True)
+    ]
+    for name, objects in (("devices", list(map(_device, network.devices))), ("risks", risks)):
+        head += f',\n"netrel_{name}": {lines(objects)}' if objects else ""
+    text = f'{head}}},\n"nodes": {lines(listed)},\n"edges": {lines(edges)}}}\n'
     if not any(word in text for word in _NOT_FINITE):
         return text
     words = f"{STRING.pattern}|{'|'.join(_NOT_FINITE)}"
     return re.sub(words, lambda found: _NOT_FINITE.get(found[0], found[0]), text)
+
+
+def _device(device: Device) -> Record:
+    record: Record = {"link": device.link, "node": device.node, "kind": device.kind}
+    record |= {"standby": True} if device.standby else {}
+    time = device.switching_time
+    return record if time is None else record | {"switching_time": time}
+
+
+def _equipment_rows(network: Network, risks: list[Record]) -> list[Record]:
+    """A row per device, and one per member of a risk, the first of which has its failure data."""
+    names = _link_names(network)
+    rows = [_device(d) | {"link": names[d.link], "element": "device"} for d in network.devices]
+    for risk, data in zip(network.risks, risks, strict=True):
+        members = [{"link": names[link]} for link in risk.links] + [{"node": n} for n in risk.nodes]
+        members[0] |= data
+        rows += [{"element": "risk", "id": risk.id} | member for member in members]
+    return rows
+
+
+def _link_names(network: Network) -> dict[Any, str]:
+    """A link without an id of its own is named by its ends, as a-b where that is unambiguous."""
+    names, counts = {}, Counter(map(label, network.link_ids))
+    for name, ends in zip(network.link_ids, network._ends(), strict=True):
+        read_back = _read_back(name, ends, str)
+        names[name] = label(read_back) if counts[label(name)] == 1 else str(read_back)
+    return names
+
+
+def _read_back(link: Any, ends: tuple[Any, Any], name: Callable[[Any], Any]) -> Any:
+    """A link's id in a format that turns ids into `name` of them."""
+    return name(link) if _key_of(link, ends) is None else (*map(name, ends), *link[2:])
 
 
 def _plain(value: object) -> Any:
@@ -139,15 +182,22 @@ def _plain(value: object) -> Any:
 
 
 def table_rows(network: Network) -> list[list[Any]]:
-    """The header, then the links, then the nodes unless the links give them in their order."""
+    """The header, then the links, then the nodes unless the links give them in their order.
+
+    Devices and risks come last. The nodes are then always listed, so that a reader of format 1
+    looks at the column "element", and refuses the file.
+    """
     links = _links(network, directions=network.directed or _leaves_doubt(network))
     nodes = _records(network._nodes, network.time_unit)
-    headers = _headers_with_units(network, [*links, *nodes])
+    risks = _records(network._risks, None)
+    headers = _headers_with_units(network, [*links, *nodes, *risks])
     ends = [{"from": u, "to": v} for u, v in network._ends()]
     rows = [own | link | own for own, link in zip(ends, links, strict=True)]
-    if any(nodes) or tuple(dict.fromkeys(n for e in ends for n in e.values())) != network.node_ids:
+    in_order = tuple(dict.fromkeys(n for e in ends for n in e.values())) == network.node_ids
+    if network._coupled or any(nodes) or not in_order:
         listed = [{"id": name} | node for name, node in zip(network.node_ids, nodes, strict=True)]
         rows = [r | {"element": k} for k, part in (("link", rows), ("node", listed)) for r in part]
+    rows += _equipment_rows(network, risks) if network._coupled else []
     names = dict.fromkeys(name for row in rows for name in row)
     first = [name for name in ("element", "id") if name in names] + ["from", "to"]
     header = list(dict.fromkeys([*first, *names]))
@@ -197,14 +247,12 @@ def _check(network: Network, path: Path, kind: str, draft: Path) -> None:
         cause = str(error).replace(str(draft), path.name)
         raise InputError(f"{path} is not saved, as it could not be read: {cause}{remedy}") from None
     name: Callable[[Any], Any] = str if kind == "table" else lambda value: value
-
-    def link_name(link: Any, ends: tuple[Any, Any]) -> Any:
-        return name(link) if _key_of(link, ends) is None else (*map(name, ends), *link[2:])
-
+    link_name = partial(_read_back, name=name)
     changes = [
         [*map(name, network.node_ids)] != [*copy.node_ids],
         [tuple(map(name, ends)) for ends in network._ends()] != copy._ends(),
         [*map(link_name, network.link_ids, network._ends())] != [*copy.link_ids],
+        [*map(name, network._risks.ids.ids)] != [*copy._risks.ids.ids],
     ]
     if any(changes):
         raise InputError(f"{path} is not saved, as some ids would change{remedy}")
@@ -215,6 +263,9 @@ def _check(network: Network, path: Path, kind: str, draft: Path) -> None:
         raise InputError(
             f"{path} is not saved, as directions or the time unit would change{remedy}"
         )
+    same_risks = network._members == copy._members and not network._risks.differences(copy._risks)
+    if not (same_risks and network._devices.same_as(copy._devices)):
+        raise InputError(f"{path} is not saved, as its devices or risks would change{remedy}")
     of_links = network._links.differences(copy._links)
     of_nodes = network._nodes.differences(copy._nodes)
     changed = of_links | of_nodes
