@@ -93,7 +93,8 @@ def _time_unit(
     unit = asked or usual or (not side.by_argument[position] and topology.units.time) or own
     if plain is None:
         return unit
-    by_header = not any((s.by_argument & u).any() for s, u in zip(sides, with_units, strict=True))
+    own_sides = zip(sides[:2], with_units, strict=False)  # a file's risks arrive as arguments
+    by_header = not any((s.by_argument & u).any() for s, u in own_sides)
     cause = f"its times have no unit, but those of {side.ids.describe(position)} have one"
     remedy = "give all times and rates units, as in '8 h' and '0.2/year'"
     if not (topology.takes_plain_times and by_header):

@@ -54,7 +54,8 @@ class Assembly:
             for table in (self.links, self.nodes):
                 table.fields = {k: v for k, v in table.fields.items() if k not in FIELDS}
         self._check_units_used()
-        self.topology = self._finished(lenient=dict(further).keys() <= {"link", "node"})
+        apart = {*source.tables.keys() - {"device", "risk"}, *wishes.further}
+        self.topology = self._finished(lenient=apart <= {"link", "node"})
 
     def _index(self, source: Source) -> None:
         """The nodes that a table lists come first, then others as the links name them."""

@@ -21,7 +21,7 @@ def names() -> list[str]:
 
 
 def path(name: str) -> Path:
-    """The table of links of a bundled network. A table of nodes, if any, is NAME.nodes.csv."""
+    """The one file that holds all of a bundled network, its nodes, devices and risks too."""
     return _FOLDER / f"{checks.choice('the name', name, names())}.csv"
 
 
@@ -31,5 +31,4 @@ def load(name: str, links: Data = None, nodes: Data = None) -> Network:
     >>> load("sndlib-germany50", links=0.99)
     <Network of 50 nodes and 88 links>
     """
-    node_file = path(name).with_suffix(".nodes.csv")
-    return read(path(name), links, nodes, node_file=node_file if node_file.exists() else None)
+    return read(path(name), links, nodes)
