@@ -10,6 +10,7 @@ import numpy as np
 from netrel._model.topology import opposite_pairs
 from netrel._support.notices import and_more, warn
 from netrel._support.typing import Flags, Indices, Integers
+from netrel._tables.columns import Vocabulary
 from netrel._tables.source import Table
 
 _INVISIBLE = re.compile("[\xad\u200b-\u200f\u2060\ufeff]")
@@ -69,3 +70,14 @@ def point_out_doubling(links: Table, tails: Indices, heads: Indices, one_way: Fl
             "If each link is listed once each way, give merge_opposite=True; if not, "
             "merge_opposite=False"
         )
+
+
+def point_out_misspellings(kind: str, table: Table) -> None:
+    """In a model whose attributes must have the fields' own names."""
+    vocabulary, names = Vocabulary(kind), table.fields.keys()
+    for name in sorted(map(str, names - vocabulary.fields.keys())):
+        field = vocabulary.resembled(name)
+        if field and field not in {*names, "id", "from", "to", "x", "y"}:
+            warn(
+                f"{table.place}: the {kind}s' {name!r} is not read as {field!r}; rename it if it is"
+            )

@@ -127,19 +127,28 @@ def from_pandapower(
     risk_file: _TableFile = None,
     risk_column: str | None = None,
     risk_data: Component | float | None = None,
+    switches: bool = True,
+    switching_time: float | str | None = None,
 ) -> Network:
-    """A pandapower network as it is switched, with its loads, sources, lengths and coordinates.
+    """A pandapower network with its switches, loads, sources, lengths and coordinates.
 
     Nodes have the buses' indices, and links ids such as ``("line", 3)``. The sources are the
     external grids and the slack generators. A transformer of three windings fails as one element:
     it is a node, such as ``"trafo3w 0"``, that takes the data given to the link ``("trafo3w", 0)``.
+
+    Switches become devices: a ``"CB"`` is a breaker, and an open one is standby. `switching_time`,
+    such as ``"1 h"``, holds for those that have none in a column of that name. A fault then takes
+    out all up to the nearest switches, which is too much if the case lists only some of them. With
+    ``switches=False`` each element fails alone, and what an open switch parts is left out.
+
     The other arguments are those of `read`.
     """
     further = _further(node_file, link_file, rates, device_file, risk_file)
     request = Request(
         links, nodes, None, further, time_unit, risk_column=risk_column, risk_data=risk_data
     )
-    return load(read_pandapower(case), request, request.table_options()).network
+    source = read_pandapower(case, switches=switches, switching_time=switching_time)
+    return load(source, request, request.table_options()).network
 
 
 def from_wntr(

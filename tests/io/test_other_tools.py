@@ -84,7 +84,7 @@ def test_saidi_in_hours_from_rates_per_kilometre(command, write):
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 def test_pandapowers_example_with_every_kind_of_element():
     case = pandapower.networks.example_multivoltage()
-    network = nr.from_pandapower(case, links=0.9)
+    network = nr.from_pandapower(case, links=0.9, switches=False)
     theirs = pandapower.topology.create_nxgraph(case, include_trafo3ws=False)
     ours = network.to_networkx()
     ours.remove_node("trafo3w 0")
@@ -117,3 +117,33 @@ def test_a_transformer_of_three_windings_is_one_element(tmp_path):
         nr.reliability(nr.from_pandapower(case))
     with pytest.raises(nr.InputError, match=r"call netrel\.from_pandapower"):
         nr.Network(case)
+
+
+CABLE = nr.Component(failure_rate="0.05/year", mttr="8 h")
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("name", ["mv_oberrhein", "example_multivoltage"])
+def test_pandapowers_switches_become_devices(name, tmp_path):
+    case = getattr(pandapower.networks, name)()
+    network = nr.from_pandapower(case, CABLE, switching_time="1 h")
+    devices = network.devices
+    assert [device.node for device in devices] == case.switch.bus.tolist()
+    assert [not device.standby for device in devices] == case.switch.closed.tolist()
+    assert [device.kind == "breaker" for device in devices] == (case.switch.type == "CB").tolist()
+    found, single = (nr.supply(network, method=method) for method in ("auto", "single-fault"))
+    assert (found.saidi, found.saifi) == close((single.saidi, single.saifi), 0.02)
+    nr.write(network, tmp_path / "grid.json")
+    assert nr.read(tmp_path / "grid.json") == network
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+def test_own_columns_of_a_pandapower_case():
+    case = pandapower.networks.example_simple()
+    case.line["failure_rate"], case.line["mttr"], case.load["customers"] = "1/km/yr", "3 h", 5
+    network = nr.from_pandapower(case)
+    assert network.link_component(("line", 0)).life.rate == close(case.line.length_km[0])
+    assert network.node_attributes(case.load.bus[0])["customers"] == 5
+    case.bus["mttf (h)"] = 1000
+    with pytest.warns(nr.NetrelWarning, match="is not read as 'mttf'"):
+        nr.from_pandapower(case)

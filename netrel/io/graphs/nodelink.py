@@ -11,7 +11,7 @@ import numpy as np
 from netrel._laws import split_law
 from netrel._model.attributes import Units
 from netrel._support.notices import warn
-from netrel._tables.columns import Vocabulary
+from netrel._tables.doubts import point_out_misspellings
 from netrel._tables.source import Grid, Source, Table, problem
 from netrel.components import LAWS
 from netrel.errors import InputError
@@ -43,7 +43,7 @@ def read_node_link(path: Path, text: str) -> Source:
         links = [{"directed": True} | link for link in links]
     source = Source.of_rows(path, ends, links, nodes, Units.of_graph(about))
     for kind, table in source.tables.items():
-        _point_out_misspellings(path, kind, table)
+        point_out_misspellings(kind, table)
     for kind, rows in equipment.items():
         place = Grid(f"{path}, netrel_{kind}s")
         source.tables[kind] = Table.of_rows(place, rows, range(len(rows)), kind)
@@ -142,11 +142,3 @@ def _id(value: Any) -> Any:
     if isinstance(value, dict):
         raise InputError(f"an id cannot be the object {value!r:.60}")
     return tuple(map(_id, value)) if isinstance(value, list) else value
-
-
-def _point_out_misspellings(path: Path, kind: str, table: Table) -> None:
-    vocabulary, names = Vocabulary(kind), table.fields.keys()
-    for name in sorted(names - vocabulary.fields.keys()):
-        field = vocabulary.resembled(name)
-        if field and field not in {*names, "id", "from", "to", "x", "y"}:
-            warn(f"{path}: the {kind}s' {name!r} is not read as {field!r}; rename it if it is")

@@ -1,4 +1,4 @@
-"""Takes a pandapower network as it is switched, without importing pandapower."""
+"""Takes a pandapower network with its switches, without importing pandapower."""
 
 import json
 from collections.abc import Iterator
@@ -7,7 +7,9 @@ from typing import Any
 from netrel._model.attributes import Units
 from netrel._support.notices import warn
 from netrel._support.typing import Id
-from netrel._tables.source import Grid, Source
+from netrel._tables.doubts import point_out_misspellings
+from netrel._tables.source import Grid, Source, Table
+from netrel.components import FIELDS
 from netrel.errors import InputError
 
 _Row = dict[str, Any]
@@ -21,6 +23,11 @@ _BRANCHES = {
     "dcline": ("from_bus", "to_bus", ""),
     "trafo": ("hv_bus", "lv_bus", "t"),
 }
+# Columns that are told in another way. All others become attributes.
+_TOLD = frozenset(
+    {"from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "bus", "element", "et", "closed"}
+    | {"in_service", "geo", "length_km", "type", "id"}
+)
 _LOADS = {
     "load": ("p_mw",),
     "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
@@ -29,28 +36,53 @@ _LOADS = {
 }
 
 
-def read_pandapower(case: Any) -> Source:
+def read_pandapower(case: Any, *, switches: bool, switching_time: float | str | None) -> Source:
+    """Without `switches` as devices, what an open one parts is left out."""
     if not all(hasattr(case, name) for name in ("bus", "line", "ext_grid")):
         raise InputError(f"from_pandapower takes a pandapowerNet, not {type(case).__name__}")
     if any(True for name in ("vsc", "line_dc") for _ in _in_service(case, name)):
         warn("the converters and the lines of the DC grid (vsc, line_dc) are left out")
     nodes = _buses(case)
-    switches = dict(_in_service(case, "switch"))
-    opened = {(s["et"], s["element"], s["bus"]) for s in switches.values() if not s["closed"]}
+    gear = dict(_in_service(case, "switch"))
+    parted = {} if switches else {index: row for index, row in gear.items() if not row["closed"]}
+    opened = {(row["et"], row["element"], row["bus"]) for row in parted.values()}
     links = [*_branches(case, opened), *_windings(case, opened, nodes)]
-    links += [
-        (row["bus"], row["element"], _about("switch", index, row) | {"p": 1.0})
-        for index, row in switches.items()
-        if row["et"] == "b" and row["closed"]
-    ]
+    for index, row in gear.items():
+        if row["et"] == "b" and index not in parted:
+            perfect = {} if row.keys() & FIELDS else {"p": 1.0}
+            links.append((row["bus"], row["element"], _about("switch", index, row) | perfect))
     links = [link for link in links if link[0] in nodes and link[1] in nodes]
-    return Source.of_rows(
+    source = Source.of_rows(
         Grid("the pandapower network"),
         [[link[0] for link in links], [link[1] for link in links]],
         [link[2] for link in links],
         [{"id": name} | node for name, node in nodes.items()],
         Units(length="km"),
     )
+    for kind, table in source.tables.items():
+        point_out_misspellings(kind, table)
+    if switches and (devices := _devices(gear, links, switching_time)):
+        place = Grid("the pandapower switches")
+        source.tables["device"] = Table.of_rows(place, [*devices.values()], [*devices], "device")
+    return source
+
+
+def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[int, _Row]:
+    """By the switches' indices. Those on an element that is out of service are left out."""
+    tables = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+    present = {(*data["id"][:2], end): data["id"] for *ends, data in links for end in ends}
+    devices = {}
+    for index, row in gear.items():
+        element = (tables[row["et"]], row["element"]) if row["et"] in tables else ("switch", index)
+        if link := present.get((*element, row["bus"])):
+            devices[index] = {
+                "link": link,
+                "node": row["bus"],
+                "kind": "breaker" if str(row.get("type")).upper() == "CB" else "switch",
+                "standby": not row["closed"],
+                "switching_time": row.get("switching_time", time),
+            }
+    return devices
 
 
 def _in_service(case: Any, table: str) -> Iterator[tuple[int, _Row]]:
@@ -60,23 +92,33 @@ def _in_service(case: Any, table: str) -> Iterator[tuple[int, _Row]]:
         rows = frame.astype(object).where(frame.notna(), None).to_dict("index")
         for index, row in rows.items():
             if row.get("in_service") is not False:
-                yield index, {name: value for name, value in row.items() if value is not None}
+                yield index, {name: value for name, value in row.items() if _is_given(value)}
+
+
+def _is_given(value: object) -> bool:
+    return value is not None and not (isinstance(value, str) and not value)
 
 
 def _about(table: str, index: int, row: _Row) -> _Row:
-    return {"id": (table, index), "type": table, "name": row.get("name") or None}
+    return _own(row) | {"id": (table, index), "type": table, "name": row.get("name") or None}
+
+
+def _own(row: _Row) -> _Row:
+    return {name: value for name, value in row.items() if name not in _TOLD}
 
 
 def _buses(case: Any) -> dict[Id, _Row]:
     buses: dict[Id, _Row] = {}
     older = dict(_in_service(case, "bus_geodata"))
     for index, row in _in_service(case, "bus"):
-        about = {"type": "bus", "name": row.get("name"), "vn_kv": row.get("vn_kv"), "demand": 0.0}
+        about = {"type": "bus", "demand": 0.0} | _own(row)
         buses[index] = about | _place(row.get("geo"), older.get(index, {}))
     for table, columns in _LOADS.items():
         for _, row in _in_service(case, table):
             load = sum(row.get(name, 0) for name in columns) * row.get("scaling", 1)
             _add(buses, row["bus"], "demand" if load >= 0 else "supply", abs(load))
+            if isinstance(row.get("customers"), int | float):
+                _add(buses, row["bus"], "customers", row["customers"])
     feeding = [row["bus"] for _, row in _in_service(case, "ext_grid")]
     for table in ("gen", "sgen"):
         for _, row in _in_service(case, table):
@@ -107,9 +149,9 @@ def _branches(case: Any, opened: set[tuple[str, int, int]]) -> Iterator[_Link]:
             if any((letter, index, row[end]) in opened for end in (first, second)):
                 continue
             data = _about(table, index, row)
-            data |= {"length": row.get("length_km"), "std_type": row.get("std_type")}
+            data |= {"length": row["length_km"]} if "length_km" in row else {}
             data |= {"construction": row.get("type")} if table == "line" else {}
-            yield row[first], row[second], data | {"parallel": row.get("parallel")}
+            yield row[first], row[second], data
 
 
 def _windings(case: Any, opened: set[tuple[str, int, int]], nodes: dict[Id, _Row]) -> list[_Link]:
