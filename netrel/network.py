@@ -231,9 +231,9 @@ class Network:
     def to_networkx(self) -> "nx.MultiGraph[Any]":
         """A MultiGraph, or a MultiDiGraph if any link is one-way, that `Network` takes back.
 
-        It has all attributes, and the failure data as numbers in `time_unit`. In a mixed network,
-        a two-way link is one arc with ``directed=False``. Devices and risks are the graph's
-        attributes ``netrel_devices`` and ``netrel_risks``.
+        It has all attributes, and the failure data as numbers in `time_unit`. A rate per length
+        stays a text. In a mixed network, a two-way link is one arc with ``directed=False``. Devices
+        and risks are the graph's attributes ``netrel_devices`` and ``netrel_risks``.
         """
         from netrel._model.export import graph_of
 

@@ -1,5 +1,6 @@
 """What `Network.replace` does: links are removed, then added, and then data are changed."""
 
+import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,15 +13,25 @@ from netrel._model.export import component_fields
 from netrel._model.failures import Failures
 from netrel._model.graphs import NO_ATTRIBUTES, directions, indexed, listed_links
 from netrel._model.ids import Ids
-from netrel._model.settling import Stated
-from netrel._model.stating import add_from_attributes, by_position, from_argument, with_unit
+from netrel._model.lengths import unit_of_alias
+from netrel._model.settling import Stated, spare_transformers
+from netrel._model.stating import (
+    add_from_attributes,
+    by_position,
+    from_argument,
+    is_by_id,
+    with_unit,
+)
 from netrel._model.topology import LinkIds, Topology, pair_numbers
+from netrel._support.notices import warn
 from netrel._support.typing import Id, Indices
 from netrel._support.units import Quantity
 from netrel.components import FIELDS, SUPERSEDES, Component
 from netrel.errors import InputError, UnknownIdError
 
 _Changes = dict[int, Mapping[str, Any]]  # of attributes, by position
+_OTHER_NAMES = {"mtbf": "mttf", "lambda": "failure_rate", "mu": "repair_rate"}
+_OTHER_NAMES |= {"repair_time": "mttr", "availability": "p", "reliability": "p"}
 
 
 def changed(
@@ -40,13 +51,19 @@ def changed(
 
     links, link_changes = _apart(ids, links)
     nodes, node_changes = _apart(new.nodes, nodes)
+    fresh = {len(kept) + number: link[2] for number, link in enumerate(added)}
+    _point_out_misspellings(ids, old.link_attributes, fresh | link_changes)
+    _point_out_misspellings(new.nodes, old.node_attributes, node_changes)
     if link_changes or node_changes:
         new = _with_attributes(new, link_changes, node_changes)
         ids = LinkIds(new)
+    before = None if nodes is None or is_by_id(nodes) else of_nodes.take(np.arange(len(of_nodes)))
     found = (
         _restated(ids, new.link_attributes, of_links, links, link_changes),
         _restated(new.nodes, new.node_attributes, of_nodes, nodes, node_changes),
     )
+    if before is not None:
+        spare_transformers(new, found[1], before)
     moved = np.isin(new.tails, list(node_changes)) | np.isin(new.heads, list(node_changes))
     moved[list(link_changes)] = True
     of_links.failing[moved & (of_links.per_km >= 0)] = np.nan  # the length may be another now
@@ -131,6 +148,20 @@ def _apart(ids: Ids, data: Any) -> tuple[Any, _Changes]:
     return {ids.ids[place]: value for place, value in given if place not in changes}, changes
 
 
+def _point_out_misspellings(ids: Ids, known: AttributeTable, changes: _Changes) -> None:
+    """A new attribute that is almost a field of failure data would change nothing."""
+    places = {name: place for place, change in changes.items() for name in change}
+    for name in [name for name in places if name not in FIELDS and name not in known.names]:
+        text = str(name).lower().partition("(")[0].strip()
+        close = difflib.get_close_matches(text, FIELDS, 1, 0.75 if text[:1] == "m" else 0.8)
+        starts = (field for field in FIELDS[2:6] if text.startswith(f"{field}_"))
+        if field := _OTHER_NAMES.get(text) or next(iter(close), None) or next(starts, None):
+            warn(
+                f"{ids.describe(places[name])}: {name!r} becomes an attribute, and is not read as "
+                f"{field!r}; rename it if it is"
+            )
+
+
 def _with_attributes(topology: Topology, of_links: _Changes, of_nodes: _Changes) -> Topology:
     one_way = topology.one_way.copy()
     for link, change in of_links.items():
@@ -156,8 +187,13 @@ def _updated(attributes: AttributeTable, changes: _Changes) -> AttributeTable:
 
 
 def _merged(old: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
-    """None removes an attribute."""
+    """None removes an attribute. A new length, by any name, takes the place of the others."""
     obsolete = {field for name in change for field in SUPERSEDES.get(name, (name,))}
+    lengths = [
+        n for n, v in change.items() if v is not None and (n == "length" or unit_of_alias(n))
+    ]
+    if lengths:
+        obsolete |= {"length", *filter(unit_of_alias, old)}
     kept = {name: value for name, value in old.items() if name not in obsolete}
     return kept | {name: value for name, value in change.items() if value is not None}
 

@@ -28,10 +28,17 @@ def component_fields(component: Component | None) -> Record:
     return fields
 
 
-def records(elements: Elements) -> list[Record]:
-    """Per element, the failure data that hold, and the other attributes."""
+def records(elements: Elements, unit: str | None) -> list[Record]:
+    """Per element, the failure data that hold, and the other attributes.
+
+    A rate per length stays one, as a text, so that it still follows the length.
+    """
     fields = list(map(component_fields, elements.components))
-    return [fields[n] | other for n, other in zip(elements.which, elements.others(), strict=True)]
+    found = [fields[n] | other for n, other in zip(elements.which, elements.others(), strict=True)]
+    for record, per_km in zip(found, elements.failures.per_km.tolist(), strict=True):
+        if per_km >= 0:
+            record["failure_rate"] = f"{per_km}/km/{unit}"
+    return found
 
 
 def graph_of(
@@ -40,10 +47,10 @@ def graph_of(
     directed = bool(topology.one_way.any())
     graph: nx.MultiGraph[Any] = nx.MultiDiGraph() if directed else nx.MultiGraph()
     graph.graph.update(units.for_graph())
-    graph.add_nodes_from(zip(nodes.ids.ids, records(nodes), strict=True))
+    graph.add_nodes_from(zip(nodes.ids.ids, records(nodes, units.time), strict=True))
     names = topology.link_attributes.column("id")
     ids: tuple[Any, ...] = links.ids.ids
-    for link, (record, name) in enumerate(zip(records(links), names, strict=True)):
+    for link, (record, name) in enumerate(zip(records(links, units.time), names, strict=True)):
         u, v = topology.ends(link)
         key = ids[link][2] if name is None and len(ids[link]) == 3 else name
         record |= {} if name is None else {"id": name}

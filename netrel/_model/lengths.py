@@ -23,6 +23,8 @@ def kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
     found = np.full(len(ids), np.nan)
     for name, unit in _length_attributes(topology):
         values = topology.link_attributes.values(name)
+        if unit and unit_of_alias(name):
+            _point_out_rival(ids, name, as_floats(values) * units.metres(unit) / 1000, found)
         rows = wanted & np.isnan(found) & present(values)
         found[rows] = _stated(ids, name, values, unit, rows)[rows]
     missing = np.flatnonzero(wanted & np.isnan(found))
@@ -31,16 +33,32 @@ def kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
     return found[wanted]
 
 
+def _unit_in(name: object, stems: str) -> str | None:
+    match = re.fullmatch(rf"({stems})?[\W_]*([a-z]+)\W*", str(name).lower())
+    unit = match and units.name_of(match[2])
+    return unit if match and unit in units.METRES and (match[1] or unit in ("km", "mile")) else None
+
+
+def unit_of_alias(name: object) -> str | None:
+    """The unit of an attribute that is the length by another name, such as ``length_km``."""
+    return _unit_in(name, "length|len")
+
+
 def _length_attributes(topology: Topology) -> list[tuple[str, str | None]]:
     """``length``, then those whose names hold their unit, such as ``length_m`` and ``km``."""
     names = topology.link_attributes.names
     found = [("length", topology.units.length)] if "length" in names else []
-    for name in names:
-        match = re.fullmatch(r"(length|distance|dist|len)?[\W_]*([a-z]+)\W*", str(name).lower())
-        unit = match and units.name_of(match[2])
-        if match and unit in units.METRES and (match[1] or unit in ("km", "mile")):
-            found.append((name, unit))
-    return found
+    return found + [(n, unit) for n in names if (unit := _unit_in(n, "length|distance|dist|len"))]
+
+
+def _point_out_rival(ids: Ids, name: str, theirs: Floats, used: Floats) -> None:
+    differs = abs(theirs - used) > 0.01 * used + 0.05  # km; a length may be rounded
+    if differs.any():
+        link = int(differs.argmax())
+        warn(
+            f"{ids.describe(link)}{and_more(differs.sum())} has two lengths: {used[link]:g} km "
+            f"is used, and not the {theirs[link]:g} km of {name!r}"
+        )
 
 
 def _stated(ids: Ids, name: str, values: Any, unit: str | None, rows: Flags) -> Floats:
@@ -77,7 +95,10 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
             f"{_NEED} it has no length, and not both of its nodes have coordinates"
             f"{and_more(unplaced.sum())}. Give it a length, or a rate of its own with rates=",
         )
-    stated, unit = unit, unit or topology.units.length
+    stated, unit = (
+        unit,
+        unit or (DEGREE if _in_degrees(topology, places) else topology.units.length),
+    )
     if not unit:
         raise ids.error(
             links[0],
@@ -96,6 +117,17 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
     if beyond.any():
         raise ids.error(links[beyond.argmax()], "its nodes have no valid longitude and latitude")
     return _great_circle(np.radians(starts), np.radians(ends))
+
+
+def _in_degrees(topology: Topology, places: Floats) -> bool:
+    """Whether x and y, taken for longitude and latitude, give the lengths that other links have."""
+    unit = units.name_of(topology.units.length or "")
+    if unit not in units.METRES or (abs(places) > [[360], [90]]).any():
+        return False
+    stated = as_floats(topology.link_attributes.values("length")) * units.METRES[unit] / 1000
+    spans = _great_circle(*(np.radians(places[:, end]) for end in (topology.tails, topology.heads)))
+    known = (stated > 0) & (spans > 0)
+    return bool(known.any() and 0.2 < np.median(spans[known] / stated[known]) < 2)
 
 
 def _coordinates(attributes: AttributeTable, unit: str | None) -> tuple[Floats, str | None]:

@@ -11,7 +11,7 @@ from netrel._model.attributes import AttributeTable, ByColumn
 from netrel._model.elements import Elements
 from netrel._model.failures import PLAIN, Failures
 from netrel._model.ids import Ids
-from netrel._model.stating import Data, add_from_attributes, from_argument
+from netrel._model.stating import Data, add_from_attributes, from_argument, is_by_id
 from netrel._model.topology import LinkIds, Topology
 from netrel._support import units
 from netrel._support.notices import and_more, warn
@@ -38,10 +38,30 @@ def stated(ids: Ids, attributes: AttributeTable, data: Data, unit: str | None) -
 
 def state_all(topology: Topology, links: Data, nodes: Data) -> tuple[Stated, Stated]:
     unit = topology.units.time
-    return (
-        stated(LinkIds(topology), topology.link_attributes, links, unit),
-        stated(topology.nodes, topology.node_attributes, nodes, unit),
-    )
+    of_links = stated(LinkIds(topology), topology.link_attributes, links, unit)
+    of_nodes = stated(topology.nodes, topology.node_attributes, nodes, unit)
+    if not is_by_id(nodes) and _windings(topology):
+        own = stated(topology.nodes, topology.node_attributes, None, unit).failures
+        spare_transformers(topology, of_nodes, own)
+    return of_links, of_nodes
+
+
+def spare_transformers(topology: Topology, nodes: Stated, own: Failures) -> None:
+    """Data for all nodes are meant for the buses. A transformer that is a node keeps its own."""
+    has_data = own.has_data
+    kept = [node for node in _windings(topology) if has_data[node]]
+    nodes.failures.put(kept, own.take(np.array(kept, np.intp)))
+    nodes.by_argument[kept] = False
+
+
+def _windings(topology: Topology) -> dict[int, list[int]]:
+    """The node of each transformer of three windings, and its links."""
+    windings: dict[int, list[int]] = {}
+    if "winding_of" in topology.link_attributes.names:
+        for link, name in enumerate(topology.link_attributes.column("winding_of")):
+            if isinstance(name, str) and (node := topology.nodes.find(name)) is not None:
+                windings.setdefault(node, []).append(link)
+    return windings
 
 
 def settle(
@@ -66,12 +86,8 @@ def settle(
 
 def _join_windings(topology: Topology, links: Stated, nodes: Stated) -> None:
     """A transformer of three windings fails as one: its node takes the data of its links."""
-    if "winding_of" not in topology.link_attributes.names:
+    if not (windings := _windings(topology)):
         return
-    windings: dict[int, list[int]] = {}
-    for link, name in enumerate(topology.link_attributes.column("winding_of")):
-        if isinstance(name, str) and (node := nodes.ids.find(name)) is not None:
-            windings.setdefault(node, []).append(link)
     telling = links.by_argument | ~links.failures.perfect
     for node, own in windings.items():
         if told := [link for link in own if telling[link]]:

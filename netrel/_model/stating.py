@@ -167,6 +167,10 @@ def _of_array(ids: Ids, data: Any) -> Failures:
     return _built(ids, enumerate(values), _as_component)
 
 
+def is_by_id(data: object) -> bool:
+    return isinstance(data, Mapping) or is_series(data)
+
+
 def is_series(data: object) -> bool:
     return hasattr(data, "iloc") and getattr(data, "ndim", 0) == 1
 

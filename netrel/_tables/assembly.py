@@ -9,11 +9,11 @@ import numpy as np
 from netrel._model.attributes import ByColumn, Units, as_floats, as_list
 from netrel._model.graphs import directions, indexed
 from netrel._model.ids import Ids, as_typed
-from netrel._model.topology import LinkIds, Topology, opposite_pairs
+from netrel._model.topology import Topology, opposite_pairs
 from netrel._support import units
 from netrel._support.notices import and_more, warn
 from netrel._support.typing import Flags
-from netrel._tables import doubts, joining, rates, times
+from netrel._tables import amounts, doubts, joining, rates, times
 from netrel._tables.columns import simplify
 from netrel._tables.parsing import WITH_UNITS, TableOptions
 from netrel._tables.source import Field, Source, Table, problem
@@ -42,6 +42,7 @@ class Assembly:
         further = [*source.tables.items(), *wishes.further.items()]
         for _, table in further:
             _take_keys(table)
+        amounts.unify(table for kind, table in further if kind != "rate")
         self._take_directions()
         self._index(source)
         for kind, table in further:
@@ -49,6 +50,7 @@ class Assembly:
             if kind == "node" and table is not self._listed:
                 joining.join_nodes(self.nodes, self._topology().nodes, table)
         self._add_link_data(dict(further))
+        amounts.align_axes(self.nodes)
         self._merge_or_doubt(source)
         if not options.failure_data:
             for table in (self.links, self.nodes):
@@ -131,7 +133,7 @@ class Assembly:
                 given, fields={k: v for k, v in given.fields.items() if k not in FIELDS}
             )
             topology = self._topology()
-            rows = joining.link_rows(self.links, LinkIds(topology), topology.nodes, given)
+            rows = joining.link_rows(self.links, topology, given)
             joining.join_links(self.links, given, rows)
         if "rate" in tables and self._options.failure_data:
             targets = {"link": self.links, "node": self.nodes}

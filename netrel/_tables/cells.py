@@ -39,6 +39,12 @@ class Exact(str):
     __slots__ = ()
 
 
+class Measured(Exact):
+    """Such a number, with the unit that the cell's format shows behind it."""
+
+    unit = ""
+
+
 def _reading(text: str, mark: str) -> str | None:
     """The number in Python's spelling if `mark` is the decimal mark, or None if it is none."""
     if grouped := _GROUPED[mark].fullmatch(text):
@@ -74,8 +80,8 @@ def split_unit(text: str) -> Quantity:
 def read_number(text: str, mark: str | Callable[[str], str] = ".") -> float:
     """`mark` is the decimal mark, or a function that decides it where the text leaves it open."""
     point, comma = _readings(text)
-    if type(text) is Exact or isinstance(mark, str):
-        chosen = comma if mark == "," and type(text) is not Exact else point
+    if isinstance(text, Exact) or isinstance(mark, str):
+        chosen = comma if mark == "," and not isinstance(text, Exact) else point
     elif point and comma and point != comma:
         chosen = point if mark(text) == "." else comma
     else:

@@ -84,6 +84,8 @@ KINDS = {
     "risk": Kind(_FAILURES | _RISKS, (("id",),), "risks sharedrisks", tuple(_RISKS)),
 }
 
+NO_TIME = "this rate is per length, but names no time; write 'failure_rate (1/km/year)'"
+
 _SUFFIX = re.compile(r"([^(\[]+?)\s*[(\[](.*)[)\]]")
 _PER_LENGTH = re.compile(r"(?i)(?:/|(?<![a-z])per)[ _]*[0-9]*[ _]*([a-z]+)")
 _WIDE = str.maketrans("\uff08\uff09\uff3b\uff3d\uff0f\uff05", "()[]/%")
@@ -109,6 +111,15 @@ class Column:
         return f"{self.index + 1} ({self.header!r})" if self.header else str(self.index + 1)
 
     @property
+    def lacks_time(self) -> bool:
+        """Whether it is a rate such as failure_rate_per_km, with no unit of time."""
+        found = re.fullmatch(
+            "(?:failurerate|failrate|lambda|λ)(?:1|per)?(.+)", simplify(self.header)
+        )
+        per_length = found is not None and units.name_of(found[1]) in units.METRES
+        return per_length and not units.is_unit(self.unit or "")
+
+    @property
     def between_failures(self) -> bool:
         return self.inferred and simplify(self.header).startswith(_BETWEEN_FAILURES)
 
@@ -122,7 +133,7 @@ def split_header(header: str) -> tuple[str, str | None]:
     """The name, and what follows it in brackets."""
     if suffix := (_SUFFIX.fullmatch(header.translate(_WIDE)) if len(header) < 200 else None):
         return suffix[1], suffix[2].strip() or None
-    return header, "%" if header.endswith("%") else None
+    return header, header[-1] if header.endswith(("%", "‰", "‱")) else None
 
 
 class Vocabulary:

@@ -1,6 +1,7 @@
 """Takes pandas tables, without importing pandas."""
 
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from netrel._model.topology import LinkIds, Topology
 from netrel._tables.assembly import Assembly, Wishes
 from netrel._tables.parsing import TableOptions, table_of
 from netrel._tables.source import Grid, Sheet, Source, Table, check_size, problem
+
+_HOUR = timedelta(hours=1)
 
 
 def is_frame(data: object) -> bool:
@@ -47,6 +50,8 @@ def _cells(series: Any) -> Any:
     if series.dtype == np.float64:
         return series.to_numpy(copy=True)
     values, gaps = series.tolist(), series.isna().tolist()
+    if series.dtype.kind in "mO":
+        values = [f"{v / _HOUR:.17e} h" if isinstance(v, timedelta) else v for v in values]
     return ["" if gap else v for v, gap in zip(values, gaps, strict=True)] if any(gaps) else values
 
 

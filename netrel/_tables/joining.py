@@ -7,10 +7,12 @@ import numpy as np
 
 from netrel._model.attributes import Values, as_list, present
 from netrel._model.ids import Ids, as_typed
-from netrel._model.topology import LinkIds
+from netrel._model.lengths import unit_of_alias
+from netrel._model.topology import LinkIds, Topology
 from netrel._support import units
 from netrel._support.notices import and_more, warn
 from netrel._support.typing import Flags, Integers
+from netrel._tables.amounts import AMOUNTS
 from netrel._tables.columns import simplify
 from netrel._tables.source import Field, Table
 from netrel._tables.times import first_plain, no_unit, spelled
@@ -50,7 +52,7 @@ def _merged(table: Table, name: str, old: Field, new: Field) -> Field:
             if not field.unit and (row := first_plain(field.values)) >= 0:
                 raise table.problem(row, no_unit(name, "another table has a unit of time"), name)
         old, new = Field(spelled(old)), Field(spelled(new))
-    elif new.unit and _canonical(new.unit) != _canonical(old.unit):
+    elif name not in AMOUNTS and new.unit and _canonical(new.unit) != _canonical(old.unit):
         if name in ("x", "y"):
             cause = f"these coordinates are in {new.unit}, and those of other nodes are not"
             raise table.problem(int(present(new.values).argmax()), cause, name)
@@ -69,20 +71,44 @@ def join_nodes(nodes: Table, ids: Ids, given: Table) -> None:
     overlay(nodes, given.take(rows))
 
 
-def link_rows(links: Table, ids: LinkIds, nodes: Ids, given: Table) -> Integers:
+def link_rows(links: Table, topology: Topology, given: Table) -> Integers:
     """For each link its row, or -1: by its id, or else by its ends."""
+    ids, nodes = LinkIds(topology), topology.nodes
     by_ends = {"from", "to"} <= given.fields.keys()
     if "id" in given.fields:
         names = given.column("id")
         if (own := _shared_column(links, given)) is not None:
-            return _rows(own, given, names, own.find_typed)
+            return _compared(topology, given, _rows(own, given, names, own.find_typed))
         if not by_ends or any(ids.find_typed(name) is not None for name in names):
-            return _rows(ids, given, names, ids.find_typed)
+            return _compared(topology, given, _rows(ids, given, names, ids.find_typed))
     keys = [(key,) for key in given.keys] if given.keys else [()] * given.count
     ends = zip(given.column("from"), given.column("to"), keys, strict=True)
     names = [(_node(nodes, u), _node(nodes, v), *key) for u, v, key in ends]
     _refuse_ambiguous(ids, given, names)
     return _rows(ids, given, names, lambda name: _link(ids, name))
+
+
+def _compared(topology: Topology, given: Table, rows: Integers) -> Integers:
+    """Rows go by their ids. If their ends are others, the two tables may be numbered apart."""
+    sides = [given.column(end) for end in ("from", "to") if end in given.fields]
+    wrong = []
+    for link in np.flatnonzero(rows >= 0).tolist() if sides else ():
+        named = [side[rows[link]] for side in sides if side[rows[link]] is not None]
+        found, ends = (
+            set(map(topology.nodes.find_typed, named)),
+            {topology.tails[link], topology.heads[link]},
+        )
+        if not (found == ends if len(named) == 2 else found <= ends):
+            wrong.append(link)
+    if wrong:
+        link = min(wrong, key=lambda link: rows[link])
+        start, end = topology.ends(link)
+        warn(
+            f"{given.where(rows[link])}{and_more(len(wrong))}: the link with this id joins "
+            f"{start!r} and {end!r}, and not the ends in this row. The id is followed; to go by "
+            "the ends, remove that column"
+        )
+    return rows
 
 
 def _shared_column(links: Table, given: Table) -> Ids | None:
@@ -97,6 +123,16 @@ def _shared_column(links: Table, given: Table) -> Ids | None:
 
 def join_links(links: Table, given: Table, rows: Integers) -> None:
     given.fields = {k: v for k, v in given.fields.items() if k not in ("id", "from", "to")}
+    alias = next(filter(unit_of_alias, given.fields), None)
+    if (
+        alias
+        and "length" not in given.fields
+        and any(n == "length" or (n != alias and unit_of_alias(n)) for n in links.fields)
+    ):
+        # It would otherwise lose to the length that the links have already.
+        given.fields["length"] = Field(
+            spelled(Field(given.fields[alias].values, unit_of_alias(alias)))
+        )
     overlay(links, given.take(rows))
 
 

@@ -13,8 +13,9 @@ from netrel._model.attributes import Values, as_floats, present
 from netrel._model.lengths import DEGREE
 from netrel._support import units
 from netrel._support.notices import warn
+from netrel._tables import spreadsheets
 from netrel._tables.cells import Marks, is_missing, is_number, read_flag, split_unit
-from netrel._tables.columns import Column, Vocabulary, simplify
+from netrel._tables.columns import NO_TIME, Column, Vocabulary, simplify
 from netrel._tables.source import Field, Origin, Sheet, Table, problem, where
 from netrel.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS
 from netrel.errors import InputError
@@ -49,12 +50,16 @@ class TableOptions:
 
 
 def table_of(sheet: Sheet, vocabulary: Vocabulary, options: TableOptions) -> Table:
+    if sheet.delimiter == "":  # of a workbook
+        sheet = spreadsheets.with_shown_units(sheet, vocabulary.about, WITH_UNITS[:-2])
     if options.failure_data:
         _check_columns(sheet, vocabulary)
     else:
         others = [c for c in sheet.columns if not (c.known and c.name in FIELDS)]
         _check_columns(replace(sheet, columns=others), Vocabulary(vocabulary.kind))
     columns = [_with_unit(column, options) for column in sheet.columns]
+    if options.failure_data:
+        _require_time_in_rates(sheet, columns)
     table = Table(len(sheet.lines), {}, [Origin(sheet.place, sheet.lines, columns)])
     reader = _Reader(sheet, vocabulary, options.decimal)
     for column in columns:
@@ -111,6 +116,12 @@ def _check_columns(sheet: Sheet, vocabulary: Vocabulary) -> None:
             warn(f"{at}: this is not read as {meant!r}. If it is meant to be, rename it or map it")
 
 
+def _require_time_in_rates(sheet: Sheet, columns: list[Column]) -> None:
+    for column in columns:
+        if column.known and column.lacks_time:
+            raise problem(sheet.place, sheet.header_line, NO_TIME, column.label)
+
+
 def _tells_length(name: str, header: str) -> bool:
     """A header such as length_km stays as it is, and serves as the length."""
     return name == "length" and units.name_of(simplify(header).removeprefix(name)) in units.METRES
@@ -131,6 +142,7 @@ class _Reader:
 
     def field(self, column: Column) -> Field:
         cells = self._sheet.cells[column.index]
+        spreadsheets.check_errors(self._sheet, column, self._about)
         if not column.known:
             return Field(self._attribute(cells))
         if column.name in self._about.labels:
@@ -187,7 +199,7 @@ class _Reader:
         unit = column.unit or ""
         if "%" in unit or simplify(unit) == "percent":
             return True
-        if simplify(unit) not in ("", "01", "pu", "fraction"):
+        if simplify(unit) not in ("", "01", "pu", "fraction") or {*unit} & {*"‰‱"}:
             cause = f"a probability is a fraction or a percentage, and not in {unit!r}"
             raise problem(self._sheet.place, self._sheet.header_line, cause, column.label)
         return False

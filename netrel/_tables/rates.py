@@ -23,7 +23,7 @@ from netrel._tables.source import Table
 from netrel.components import FIELDS
 from netrel.errors import InputError
 
-_REMARKS = "note notes comment comments remark remarks description reference source"
+_REMARKS = "note notes comment comments remark remarks description reference"
 _LOW, _HIGH = "min|minimum|from", "max|maximum|to"
 _RANGE = re.compile(r"(.*?[^eE\s])\s*(?:-|\u2013|\.\.+|\bto\b)\s*(.+)")
 _BOUND = re.compile(r"(<=|>=|<|>|≤|≥)\s*(.+)")
@@ -80,7 +80,9 @@ def _conditions(rates: Table, targets: dict[str, Table], strict: bool = True) ->
             continue
         known = (c for c in _readings(header) if any(_attribute(t, c[1]) for t in targets.values()))
         condition = next(known, None)
-        if condition and (simplify(header) != "source" or "node" in _kinds(rates)):
+        # The attribute "source" of the nodes is no condition for links.
+        of_links = simplify(header) != "source" or _attribute(targets["link"], "source")
+        if condition and (of_links or "node" in _kinds(rates)):
             found.append(condition)
         elif strict and simplify(header) not in _REMARKS.split():
             names = [name for name in targets["link"].fields if name not in ("from", "to")]

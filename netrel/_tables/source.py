@@ -183,3 +183,10 @@ class Source:
             tables[kind].give_units(units)
         tables["link"].ends = ends
         return cls(tables, lists_links_once=True)
+
+    def with_amounts_in(self, unit: str) -> "Source":
+        """For a format that fixes the unit of demands and supplies."""
+        fields = self.tables["node"].fields
+        for name in fields.keys() & {"demand", "supply"}:
+            fields[name] = Field(fields[name].values, unit)
+        return self

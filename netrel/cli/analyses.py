@@ -24,7 +24,7 @@ def _add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> Non
     add = parser.add_argument
     add("--method", choices=methods, default="auto")
     add("--rtol", type=options.number, metavar="R", help="relative precision, if not exact")
-    add("--samples", type=options.number, metavar="N", help="stop sampling at this count")
+    add("--samples", type=options.count, metavar="N", help="stop sampling at this count")
     options.add_seed(parser)
     options.add_workers(parser)
 
@@ -69,7 +69,7 @@ def _add_spectrum(parser: ArgumentParser) -> None:
     add("--elements", choices=spectrum.ELEMENTS, default="links", help="what fails")
     add("--segments", type=int, metavar="N", help="identical elements in series in each link")
     add("--method", choices=spectrum.METHODS, default="auto")
-    add("--samples", type=options.number, default=100_000, metavar="N", help="if sampling")
+    add("--samples", type=options.count, default=100_000, metavar="N", help="if sampling")
     add(
         "--rates",
         nargs=2,
@@ -96,7 +96,7 @@ def _spectrum(network: netrel.Network, arguments: Namespace) -> Result:
 def _add_simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--horizon", type=options.quantity, required=True, metavar="T", help="when a run ends")
-    add("--runs", type=options.number, metavar="N", help="default: 100000; with --rtol, the most")
+    add("--runs", type=options.count, metavar="N", help="default: 100000; with --rtol, the most")
     add("--rtol", type=options.number, metavar="R", help="stop at this relative precision")
     add("--rare", action="store_true", help="importance sampling, for tiny probabilities")
     add("--carry-on", action="store_true", help="go on through failures, for availability")
@@ -129,7 +129,7 @@ def _add_flow(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--time", "-t", type=options.quantity, metavar="T", help="default: the steady state")
     add("--method", choices=flow.METHODS, default="auto")
-    add("--samples", type=options.number, default=100_000, metavar="N", help="if sampling")
+    add("--samples", type=options.count, default=100_000, metavar="N", help="if sampling")
     add("--importance", type=options.number, metavar="D", help="rank the components at this level")
     options.add_resolution(add)
 

@@ -11,6 +11,7 @@ from netrel._laws import split_law
 from netrel._support import units
 from netrel._support.extras import require
 from netrel._tables.cells import read_number, split_unit
+from netrel.components import CHANCES, LIVES
 from netrel.errors import InputError
 from netrel.io.formats import FORMATS
 from netrel.io.loading import FURTHER, Request, load_file
@@ -30,6 +31,13 @@ def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
 
 
 number = _argument(read_number)
+
+
+@_argument
+def count(text: str) -> float:
+    """An int if it is whole, even as 1e6, so that messages show it as one."""
+    value = read_number(text)
+    return int(value) if value.is_integer() else value
 
 
 @_argument
@@ -160,6 +168,12 @@ def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | N
     fields = {field: getattr(arguments, f"{kind}_{field}") for field in _COMPONENT}
     if all(value is None for value in fields.values()):
         return None
+    if all(fields[name] is None for name in (*CHANCES, *LIVES)):
+        raise InputError(
+            f"the --{kind}-... options replace all of the file's failure data, so a repair needs "
+            f"--{kind}-failure-rate or --{kind}-mttf beside it. To change only the repairs, put "
+            f"them in a --{kind}-file"
+        )
     try:
         return netrel.Component(**fields)
     except InputError as error:

@@ -15,9 +15,10 @@ from netrel._support import checks, units
 from netrel._support.notices import warn
 from netrel._tables import frames
 from netrel._tables.assembly import Assembly, Wishes
+from netrel._tables.columns import NO_TIME
 from netrel._tables.equipment import RiskList, devices_of
 from netrel._tables.parsing import TableOptions
-from netrel._tables.source import Origin, Source, Table
+from netrel._tables.source import Origin, Source, Table, problem
 from netrel.components import FIELDS, PERFECT, Component
 from netrel.equipment import Device, Risk
 from netrel.errors import ElementError, InputError
@@ -191,6 +192,10 @@ def _equipment(
 
 def _located(error: ElementError, assembly: Assembly) -> InputError:
     cause = str(error).partition(": ")[2]
+    for origin in assembly.links.origins if cause.endswith("none is given") else ():
+        for column in origin.columns:
+            if column.lacks_time and error.kind == "link":
+                return problem(origin.place, None, NO_TIME, column.label)
     named = re.search(rf"(?:^|: )({'|'.join((*FIELDS, 'length'))})[ =]", cause)
     where = assembly.links.where if error.kind == "link" else assembly.where_node
     return InputError(f"{where(error.position, named and named[1])}: {error}")

@@ -65,11 +65,9 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
 
 
 def _records(elements: Elements, unit: str | None) -> list[Record]:
-    """With laws as text, and with a rate per length as it was stated."""
-    records = export.records(elements)
-    for record, per_km in zip(records, elements.failures.per_km.tolist(), strict=True):
-        if per_km >= 0:
-            record["failure_rate"] = f"{per_km}/km/{unit}"
+    """With laws as text."""
+    records = export.records(elements, unit)
+    for record in records:
         for name in record.keys() & LAWS:
             law = record[name]
             if isinstance(law, ScipyLaw) and not law.standard:

@@ -63,7 +63,7 @@ def test_to_networkx_and_back(tmp_path):
     links = [*LINKS, ("c", "d", {"id": "spur", "km": 1, "directed": True})]
     network = nr.Network(links, PIPE, {"d": 0.5})
     graph = network.to_networkx()
-    assert graph.edges["b", "c", 1]["failure_rate"] == 2
+    assert graph.edges["b", "c", 1]["failure_rate"].endswith("/km/year")
     assert nr.Network(graph) == network
     for save, name in ((nx.write_gml, "net.gml"), (nx.write_graphml, "net.graphml")):
         save(graph, tmp_path / name)

@@ -122,7 +122,7 @@ def test_a_part_per_length_is_never_dropped(write, header, cell, options):
     [
         ("failure_rate,mttr\na,b,0.2/year,8", "line 2.*mttr=8.0 has no unit"),
         ("mttf\na,b,9 h\nb,c,9", "line 3.*have no unit"),
-        ("failure_rate (1/km)\na,b,1", "unknown unit of a rate"),
+        ("failure_rate (1/km)\na,b,1", "names no time"),
         ("failure_rate (1/year),mttr (h/km)\na,b,1,1", "only failure_rate may be per length"),
         ("failure_rate (1/km/year),length\na,b,1,1", "line 2, column 4.*length has no unit"),
         ("failure_rate (1/km/year)\na,b,1", r"line 2: link \('a', 'b'\).*has no length"),

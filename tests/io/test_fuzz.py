@@ -19,6 +19,8 @@ from tests.support import ROOT
 SAMPLES = {
     "csv": (ROOT / "tests/data/format-1.csv").read_bytes(),
     "json": (ROOT / "tests/data/format-1.json").read_bytes(),
+    "2.csv": (ROOT / "tests/data/format-2.csv").read_bytes(),
+    "2.json": (ROOT / "tests/data/format-2.json").read_bytes(),
     "tsv": "Title\n\nFrom;To;λ (1/year);MTTR [h];p %\na;b;1,5;8;\nb;c;;;99,9\n".encode("utf-16"),
     "txt": b"# links\n1 2 0.9\n2 3 0.5 # old\n3 1\n",
     "inp": MODEL.encode(),

@@ -13,6 +13,7 @@ from netrel.errors import InputError
 _MATRICES = "bus|branch|gen|dcline"
 _COMMENT = re.compile(r"""(?m)('[^'\n]*'|"[^"\n]*")|[%#].*|(\.\.\.).*""")
 _ASSIGNMENT = re.compile(rf"(?m)(?:^|;)[ \t]*(?:\w+\.)?({_MATRICES})[ \t]*(=[ \t]*\[|=|\()")
+_OWNER = re.compile(r"\b(\w{1,63})\.bus[ \t]*=")
 _NAMES = re.compile(r"\.bus_name[ \t]*=[ \t]*\{([^{}]*)\}")
 _ISOLATED, _REFERENCE = 4, 3  # types of bus
 
@@ -76,7 +77,7 @@ def read_matpower(path: Path, text: str) -> Source:
     if out or len(nodes) < len(buses):
         isolated = len(buses) - len(nodes)
         source.remarks.append(f"left out: {out} branches out of service, {isolated} isolated buses")
-    return source
+    return source.with_amounts_in("MW")
 
 
 def _without_comments(text: str) -> str:
@@ -105,12 +106,24 @@ def _matrices(path: Path, text: str) -> dict[str, list[_Row]]:
             raise problem(path, line, f"the matrix {found[1]!r} is computed, and no code is run")
         else:
             matrices[found[1]] = _rows(path, line, text[found.end() : end])
+    computed = sorted({*computed, *_replacements(text)})
     if computed:
         warn(
             f"{where(path, computed[0])}{and_more(len(computed))}: this statement is not run, so "
             "the matrices are read as they are listed. To apply it, save the case with savecase"
         )
     return matrices
+
+
+def _replacements(text: str) -> list[int]:
+    """The first line that assigns to the whole case once it has buses, as mpc = f(mpc) does."""
+    owner = _OWNER.search(text)
+    if owner is None:
+        return []
+    name = rf"\b{owner[1]}\b"
+    whole = rf"(?m)(?:^|[;,])[ \t]*+({name}|\[[^]\n]{{0,200}}{name}[^].\n]{{0,200}}])[ \t]*=(?!=)"
+    found = re.compile(whole).search(text, owner.end())
+    return [text.count("\n", 0, found.start(1)) + 1] if found else []
 
 
 def _rows(path: Path, first_line: int, body: str) -> list[_Row]:

@@ -64,7 +64,7 @@ def read_pandapower(case: Any, *, switches: bool, switching_time: float | str | 
     if switches and (devices := _devices(gear, links, switching_time)):
         place = Grid("the pandapower switches")
         source.tables["device"] = Table.of_rows(place, [*devices.values()], [*devices], "device")
-    return source
+    return source.with_amounts_in("MW")
 
 
 def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[int, _Row]:

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -17,7 +18,7 @@ import numpy as np
 from netrel._support.budget import format_bytes
 from netrel._support.extras import require
 from netrel._support.notices import warn
-from netrel._tables.cells import Exact
+from netrel._tables.cells import Exact, Measured
 from netrel._tables.columns import KINDS, simplify
 from netrel._tables.parsing import TableOptions
 from netrel._tables.source import MAX_CELLS, MAX_COLUMNS, Grid, Table, problem
@@ -156,9 +157,27 @@ def _text(cell: Any) -> str:
     style = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
     if "%" in style:
         return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
+    text = repr(value)
     if value % 1 == 0 and abs(value) < 1e16:
-        return Exact(str(int(value)).zfill(len(style) if set(style) == {"0"} else 0))
-    return Exact(repr(value))
+        text = str(int(value)).zfill(len(style) if set(style) == {"0"} else 0)
+    if not (unit := _unit_in(cell.number_format or "")):
+        return Exact(text)
+    measured = Measured(text)
+    measured.unit = unit
+    return measured
+
+
+@lru_cache(256)
+def _unit_in(style: str) -> str:
+    """The text that a number format puts behind the digits of a positive number."""
+    behind = ""
+    for quoted, escaped, bare in re.findall(
+        r'"([^"]*)"|\\(.)|\[[^]]*]|[_*].|(General|.)', style[:255]
+    ):
+        if bare == ";":
+            break
+        behind = "" if bare in ("0", "#", "?", "General") else behind + quoted + escaped + bare
+    return behind.strip() if re.search(r"[^\W\d]|[%‰‱]", behind) else ""
 
 
 def _complete(place: Grid, rows: list[list[str]], xml: bytes) -> None:

@@ -1,0 +1,78 @@
+"""Brings demands, supplies and capacities into one unit, and x and y into another."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from fractions import Fraction
+
+from netrel._model.attributes import Values, present
+from netrel._support import units
+from netrel._support.notices import warn
+from netrel._tables.source import Field, Table
+
+AMOUNTS = ("demand", "supply", "capacity")
+
+_PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
+_LITRES = {"l": 1, "L": 1, "m3": 10**3, "ML": 10**6, "Ml": 10**6}
+
+
+def _size(unit: str) -> tuple[str, Fraction]:
+    """What a unit measures, and its size. An unknown one is a kind of its own."""
+    text = "".join(unicodedata.normalize("NFKC", unit[:100]).replace("^", "").split())
+    if found := re.fullmatch("([kKMGT]?)(?:([Ww]|VA)|bps|b/s|bit/s)", text):
+        return "power" if found[2] else "data", Fraction(_PREFIXES[found[1]])
+    volume, _, time = text.partition("/")
+    if volume in _LITRES and (name := units.name_of(time)) in units.SECONDS:
+        return "flow", Fraction(_LITRES[volume], units.SECONDS[name])
+    return text.casefold(), Fraction(1)
+
+
+def unify(tables: Iterable[Table]) -> None:
+    """The unit is that of the first demand that has one, or else of a supply or a capacity."""
+    tables = list(tables)
+    stated = [
+        (table, name, unit)
+        for name in AMOUNTS
+        for table in tables
+        if name in table.fields and (unit := table.fields[name].unit)
+        if present(table.fields[name].values).any()
+    ]
+    for table, name, unit in stated[1:]:
+        _, first, target = stated[0]
+        (kind, size), (wanted, other) = _size(unit), _size(target)
+        values = table.fields[name].values
+        if kind == wanted:
+            table.fields[name] = Field(_scaled(values, size / other), target)
+        else:
+            warn(
+                f"{table.where(int(present(values).argmax()), name)}: {name} is in {unit!r} and "
+                f"{first} in {target!r}, which netrel cannot convert; the numbers are compared as "
+                "they stand, so give both one unit"
+            )
+
+
+def align_axes(nodes: Table) -> None:
+    """Both coordinates get the unit of x, or that of the one that has a unit."""
+    if not {"x", "y"} <= nodes.fields.keys():
+        return
+    x, y = nodes.fields["x"], nodes.fields["y"]
+    if not (x.unit and y.unit):
+        nodes.fields["x"] = Field(x.values, x.unit or y.unit)
+        return
+    first, second = (units.name_of(unit) or unit for unit in (x.unit, y.unit))
+    if first != second and {first, second} <= units.METRES.keys():
+        ratio = Fraction(str(units.METRES[second])) / Fraction(str(units.METRES[first]))
+        nodes.fields["y"] = Field(_scaled(y.values, ratio), x.unit)
+    elif first != second and {first, second} & units.METRES.keys():
+        cause = f"y is in {y.unit} and x in {x.unit}; give both one unit"
+        raise nodes.problem(int(present(y.values).argmax()), cause, "y")
+
+
+def _scaled(values: Values, ratio: Fraction) -> Values:
+    """Dividing last keeps 700 kW at 0.7 MW."""
+    above, below = ratio.as_integer_ratio()
+    if ratio == 1:
+        return values
+    if isinstance(values, list):
+        return [v * above / below if type(v) in (int, float) else v for v in values]
+    return values * float(above) / float(below)
