@@ -71,6 +71,8 @@ def _find(ids: Ids, name: Any) -> int | None:
         found = ids.find_typed(name)
     except TypeError:  # not hashable
         return None
+    if found is None and isinstance(name, str):  # a spreadsheet may have no-break spaces
+        found = ids.find_typed(" ".join(name.split()))
     if found is None and ids.kind == "link" and isinstance(name, str) and name.count("-") == 1:
         return ids.find(tuple(name.split("-")))
     return found

@@ -19,7 +19,7 @@ DEVICES = (
 
 
 def test_devices_from_text_a_frame_and_a_sheet(write, tmp_path):
-    text = "Pipe,Node,Kind,standby,switching_time_h\na,s,Breaker,,1\nring 1,u,switch,yes,\n"
+    text = "Pipe,Node,Kind,standby,switching_time_h\na,s,Breaker,,1\nring\xa01,u,switch,yes,\n"
     links, table = write(LINKS), write(text, "devices.csv")
     book = openpyxl.Workbook()
     for name, rows in (("links", LINKS), ("devices", text), ("risks", "id,links,q\nd,a b,0.1")):
