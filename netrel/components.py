@@ -225,6 +225,8 @@ def _split(name: str, given: object) -> Quantity:
     if not isinstance(given, str):
         return Quantity(given, "")
     found = split_law(given) if name in LAWS else units.split(given)
+    if found and found.unit[:1] == "," and found.unit[1:2].isdigit():
+        raise InputError(f"{name}={given:.60}: write the number with a decimal point, and no comma")
     if found is None or not (found.unit or name in LAWS):
         example = "'0.2/year'" if name in RATES else "'8 h'"
         raise InputError(

@@ -26,6 +26,10 @@ _TYPOGRAPHY = str.maketrans(
 _FLAGS = {"true": True, "yes": True, "y": True, "1": True, "1.0": True}
 _FLAGS |= {"false": False, "no": False, "n": False, "0": False, "0.0": False}
 _MISSING = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014"}
+# What a spreadsheet shows for a formula that has failed.
+ERRORS = frozenset(
+    {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+)
 _WITH_UNIT = re.compile(r"([+-]?[0-9.,]+(?:[ '][0-9]{3}[0-9.,]*)*(?:[eE][+-]?[0-9]+)?) ?(.+)")
 
 
@@ -33,6 +37,12 @@ class Exact(str):
     """The text of a cell that a workbook holds as a number, so its decimal mark is a point."""
 
     __slots__ = ()
+
+
+class Measured(Exact):
+    """Such a number, with the unit that the cell's format shows behind it."""
+
+    unit = ""
 
 
 def _reading(text: str, mark: str) -> str | None:
@@ -70,8 +80,8 @@ def split_unit(text: str) -> Quantity:
 def read_number(text: str, mark: str | Callable[[str], str] = ".") -> float:
     """`mark` is the decimal mark, or a function that decides it where the text leaves it open."""
     point, comma = _readings(text)
-    if type(text) is Exact or isinstance(mark, str):
-        chosen = comma if mark == "," and type(text) is not Exact else point
+    if isinstance(text, Exact) or isinstance(mark, str):
+        chosen = comma if mark == "," and not isinstance(text, Exact) else point
     elif point and comma and point != comma:
         chosen = point if mark(text) == "." else comma
     else:

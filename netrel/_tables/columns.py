@@ -51,6 +51,20 @@ _NODES = {
     "y": "lat latitude",
 }
 _LINK_NAMES = "linkid edgeid link edge pipe pipeid line lineid branch uid name label"
+_DEVICES = {
+    "link": "linkid edge edgeid pipe pipeid line lineid branch",
+    "node": "nodeid bus busid junction",
+    "kind": "devicetype type",
+    "standby": "",
+    "switching_time": "switchtime",
+}
+_RISKS = {
+    "id": "risk riskid srlg name",
+    "links": "linkids edges pipes lines",
+    "nodes": "nodeids buses junctions",
+    "link": _DEVICES["link"],
+    "node": _DEVICES["node"],
+}
 KINDS = {
     "link": Kind(
         _FAILURES | _QUANTITIES | _LINKS, (("from", "to"),), "links edges pipes lines branches"
@@ -64,7 +78,13 @@ KINDS = {
     "rate": Kind(
         _FAILURES, tuple((name,) for name in _FAILURES), "rates failurerates failuredata", (), True
     ),
+    "device": Kind(
+        _DEVICES, (("link", "node"),), "devices valves switches", ("link", "node", "kind")
+    ),
+    "risk": Kind(_FAILURES | _RISKS, (("id",),), "risks sharedrisks", tuple(_RISKS)),
 }
+
+NO_TIME = "this rate is per length, but names no time; write 'failure_rate (1/km/year)'"
 
 _SUFFIX = re.compile(r"([^(\[]+?)\s*[(\[](.*)[)\]]")
 _PER_LENGTH = re.compile(r"(?i)(?:/|(?<![a-z])per)[ _]*[0-9]*[ _]*([a-z]+)")
@@ -91,6 +111,15 @@ class Column:
         return f"{self.index + 1} ({self.header!r})" if self.header else str(self.index + 1)
 
     @property
+    def lacks_time(self) -> bool:
+        """Whether it is a rate such as failure_rate_per_km, with no unit of time."""
+        found = re.fullmatch(
+            "(?:failurerate|failrate|lambda|λ)(?:1|per)?(.+)", simplify(self.header)
+        )
+        per_length = found is not None and units.name_of(found[1]) in units.METRES
+        return per_length and not units.is_unit(self.unit or "")
+
+    @property
     def between_failures(self) -> bool:
         return self.inferred and simplify(self.header).startswith(_BETWEEN_FAILURES)
 
@@ -104,7 +133,7 @@ def split_header(header: str) -> tuple[str, str | None]:
     """The name, and what follows it in brackets."""
     if suffix := (_SUFFIX.fullmatch(header.translate(_WIDE)) if len(header) < 200 else None):
         return suffix[1], suffix[2].strip() or None
-    return header, "%" if header.endswith("%") else None
+    return header, header[-1] if header.endswith(("%", "‰", "‱")) else None
 
 
 class Vocabulary:
@@ -157,6 +186,9 @@ class Vocabulary:
 
     def _inferred(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
         """A time under a header such as MTBF, mttr_h or "failure rate per km and year"."""
+        if "switching_time" in self.fields.keys() - taken:
+            last = units.name_of(simplify(header).partition("switchingtime")[2].removeprefix("in"))
+            return ("switching_time", last) if last in units.SECONDS else None
         if not simplify(header).startswith(_TIME_WORDS):
             return None
         stem, unit = split_header(header[:100])

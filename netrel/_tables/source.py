@@ -88,12 +88,18 @@ class Table:
 
     @classmethod
     def of_rows(
-        cls, place: Place, rows: Sequence[Attributes], lines: Sequence[int] | None = None
+        cls,
+        place: Place,
+        rows: Sequence[Attributes],
+        lines: Sequence[int] | None = None,
+        kind: str | None = None,
     ) -> "Table":
         attributes = ByRow(list(rows))
         check_size(place, len(attributes.names), len(rows))
         fields = {name: Field(attributes.values(name)) for name in attributes.names}
-        known = KINDS["link"].fields.keys() | KINDS["node"].fields.keys()
+        known = (
+            KINDS[kind].fields.keys() if kind else {*KINDS["link"].fields, *KINDS["node"].fields}
+        )
         columns = [Column(0, name, name, name in known, numbered=False) for name in fields]
         numbers = np.full(len(rows), -1) if lines is None else np.array(lines, int)
         return cls(len(rows), fields, [Origin(place, numbers, columns)])
@@ -177,3 +183,10 @@ class Source:
             tables[kind].give_units(units)
         tables["link"].ends = ends
         return cls(tables, lists_links_once=True)
+
+    def with_amounts_in(self, unit: str) -> "Source":
+        """For a format that fixes the unit of demands and supplies."""
+        fields = self.tables["node"].fields
+        for name in fields.keys() & {"demand", "supply"}:
+            fields[name] = Field(fields[name].values, unit)
+        return self

@@ -13,17 +13,18 @@ from netrel._support.display import aligned
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
+from netrel.connectivity.study import SINGLE_FAULT
 from netrel.flow import analysis as flow
 from netrel.results import Result
 from netrel.simulation.model import PHI
 from netrel.spectrum import analysis as spectrum
 
 
-def _add_method(parser: ArgumentParser) -> None:
+def _add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None:
     add = parser.add_argument
-    add("--method", choices=METHODS, default="auto")
+    add("--method", choices=methods, default="auto")
     add("--rtol", type=options.number, metavar="R", help="relative precision, if not exact")
-    add("--samples", type=options.number, metavar="N", help="stop sampling at this count")
+    add("--samples", type=options.count, metavar="N", help="stop sampling at this count")
     options.add_seed(parser)
     options.add_workers(parser)
 
@@ -57,11 +58,6 @@ def _importance(network: netrel.Network, arguments: Namespace) -> Result:
         return netrel.importance(network, criterion, arguments.time, **how)
 
 
-def _add_supply(parser: ArgumentParser) -> None:
-    parser.add_argument("--sources", nargs="*", metavar="NODE", help="default: the file's sources")
-    parser.add_argument("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
-
-
 def _supply(network: netrel.Network, arguments: Namespace) -> Result:
     sources = options.sources(network, arguments)
     with _how(arguments) as how:
@@ -73,7 +69,7 @@ def _add_spectrum(parser: ArgumentParser) -> None:
     add("--elements", choices=spectrum.ELEMENTS, default="links", help="what fails")
     add("--segments", type=int, metavar="N", help="identical elements in series in each link")
     add("--method", choices=spectrum.METHODS, default="auto")
-    add("--samples", type=options.number, default=100_000, metavar="N", help="if sampling")
+    add("--samples", type=options.count, default=100_000, metavar="N", help="if sampling")
     add(
         "--rates",
         nargs=2,
@@ -100,7 +96,7 @@ def _spectrum(network: netrel.Network, arguments: Namespace) -> Result:
 def _add_simulate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--horizon", type=options.quantity, required=True, metavar="T", help="when a run ends")
-    add("--runs", type=options.number, metavar="N", help="default: 100000; with --rtol, the most")
+    add("--runs", type=options.count, metavar="N", help="default: 100000; with --rtol, the most")
     add("--rtol", type=options.number, metavar="R", help="stop at this relative precision")
     add("--rare", action="store_true", help="importance sampling, for tiny probabilities")
     add("--carry-on", action="store_true", help="go on through failures, for availability")
@@ -133,7 +129,7 @@ def _add_flow(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--time", "-t", type=options.quantity, metavar="T", help="default: the steady state")
     add("--method", choices=flow.METHODS, default="auto")
-    add("--samples", type=options.number, default=100_000, metavar="N", help="if sampling")
+    add("--samples", type=options.count, default=100_000, metavar="N", help="if sampling")
     add("--importance", type=options.number, metavar="D", help="rank the components at this level")
     options.add_resolution(add)
 
@@ -196,7 +192,11 @@ COMMANDS = (
         "supply",
         "every node's connection to the sources, and SAIFI, SAIDI, CAIDI and ASAI",
         "netrel supply mains.inp --link-failure-rate 0.1 --link-repair-rate 100 --csv",
-        (_add_supply, _add_method, options.add_budget),
+        (
+            options.add_customers,
+            partial(_add_method, methods=(*METHODS, SINGLE_FAULT)),
+            options.add_budget,
+        ),
         _supply,
         pictures.supply,
     ),

@@ -18,7 +18,7 @@ from netrel.sdp.searches import LIMIT
 
 
 def _add_factor(parser: ArgumentParser) -> None:
-    parser.add_argument("--max-steps", type=options.number, default=MAX_STEPS, metavar="N")
+    parser.add_argument("--max-steps", type=options.count, default=MAX_STEPS, metavar="N")
     options.add_latex(parser)
 
 
@@ -32,7 +32,7 @@ def _factor(network: netrel.Network, arguments: Namespace) -> Result:
 
 def _add_limit(parser: ArgumentParser) -> None:
     text = f"the most sets to look for (default: {LIMIT})"
-    parser.add_argument("--limit", type=options.number, default=LIMIT, metavar="N", help=text)
+    parser.add_argument("--limit", type=options.count, default=LIMIT, metavar="N", help=text)
 
 
 def _add_sets(parser: ArgumentParser) -> None:
@@ -49,11 +49,14 @@ def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Result:
     search = netrel.minimal_paths if what == "paths" else netrel.minimal_cuts
     limits = {name: getattr(arguments, name) for name in ("max_size", "nodes", "limit")}
     found = sorted(search(network, options.criterion(network, arguments), **limits), key=len)
-    rows: list[Sequence[Any]] = [("size", "links", "nodes")]
-    rows += [(len(s), *(" ".join(map(label, ids)) for ids in (s.links, s.nodes))) for s in found]
-    shown = rows if any(s.nodes for s in found) else [row[:2] for row in rows]
+    kinds = ("links", "nodes", "risks")[: 3 if len(network._risks) else 2]
+    records = [{kind: getattr(s, kind) for kind in kinds} for s in found]
+    rows: list[Sequence[Any]] = [("size", *kinds)]
+    for members, record in zip(found, records, strict=True):
+        rows.append((len(members), *(" ".join(map(label, ids)) for ids in record.values())))
+    shown = rows if any(s.nodes for s in found) else [(*row[:2], *row[3:]) for row in rows]
     return Listed(
-        {"count": len(found), what: [{"links": s.links, "nodes": s.nodes} for s in found]},
+        {"count": len(found), what: records},
         rows,
         lambda most: f"minimal {what}  {len(found)}\n\n{aligned(shown, most)}",
     )

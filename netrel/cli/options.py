@@ -11,6 +11,7 @@ from netrel._laws import split_law
 from netrel._support import units
 from netrel._support.extras import require
 from netrel._tables.cells import read_number, split_unit
+from netrel.components import CHANCES, LIVES
 from netrel.errors import InputError
 from netrel.io.formats import FORMATS
 from netrel.io.loading import FURTHER, Request, load_file
@@ -30,6 +31,13 @@ def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
 
 
 number = _argument(read_number)
+
+
+@_argument
+def count(text: str) -> float:
+    """An int if it is whole, even as 1e6, so that messages show it as one."""
+    value = read_number(text)
+    return int(value) if value.is_integer() else value
 
 
 @_argument
@@ -77,17 +85,22 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     data = parser.add_argument_group(
         "failure data",
         "These replace what the file says, for all links. Each has a twin for all nodes,\n"
-        "such as --node-p. Plain numbers are all in one unit of time.",
+        "such as --node-p, and one for the risks of --risk-column, such as --risk-mttr.\n"
+        "Plain numbers are all in one unit of time.",
     )
     for field, (convert, metavar, text) in _COMPONENT.items():
         flag = field.replace("_", "-")
         data.add_argument(f"--link-{flag}", type=convert, metavar=metavar, help=text)
-        data.add_argument(f"--node-{flag}", type=convert, help=argparse.SUPPRESS)
+        for kind in ("node", "risk"):
+            data.add_argument(f"--{kind}-{flag}", type=convert, help=argparse.SUPPRESS)
     add = parser.add_argument_group("further tables").add_argument
     with suppress(argparse.ArgumentError):  # 'spectrum' has its own --rates, and needs no data
         add("--rates", dest="rates_file", metavar="FILE", help="failure data by type or size")
     add("--link-file", metavar="FILE", help="more columns for the links, by id")
     add("--node-file", metavar="FILE", help="more columns for the nodes, by id")
+    add("--device-file", metavar="FILE", help="valves or switchgear: link, node, kind, ...")
+    add("--risk-file", metavar="FILE", help="shared risks: id, links, nodes and failure data")
+    add("--risk-column", metavar="HEADER", help="make a risk of each value in this link column")
     group = parser.add_argument_group("reading the file")
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--format", choices=FORMATS, help="if neither the contents nor the suffix tell")
@@ -125,6 +138,8 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
         merge_opposite=arguments.merge_opposite,
         skip_closed=arguments.skip_closed,
         one_way=arguments.one_way,
+        risk_column=arguments.risk_column,
+        risk_data=_component("risk", arguments) if failure_data else None,
         failure_data=failure_data,
     )
 
@@ -153,6 +168,12 @@ def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | N
     fields = {field: getattr(arguments, f"{kind}_{field}") for field in _COMPONENT}
     if all(value is None for value in fields.values()):
         return None
+    if all(fields[name] is None for name in (*CHANCES, *LIVES)):
+        raise InputError(
+            f"the --{kind}-... options replace all of the file's failure data, so a repair needs "
+            f"--{kind}-failure-rate or --{kind}-mttf beside it. To change only the repairs, put "
+            f"them in a --{kind}-file"
+        )
     try:
         return netrel.Component(**fields)
     except InputError as error:
@@ -204,6 +225,11 @@ def sources(network: netrel.Network, arguments: argparse.Namespace) -> Any:
     if not (arguments.sources or network.sources):
         raise InputError("the file marks no node as a source, so name them with --sources")
     return _nodes(network, arguments.sources) or network.sources
+
+
+def add_customers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sources", nargs="*", metavar="NODE", help="default: the file's sources")
+    parser.add_argument("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -280,6 +306,11 @@ _FLAGS = {
     "with rates=": "with --rates",
     "link_file=": "--link-file",
     "node_file=": "--node-file",
+    "risk_file=": "--risk-file",
+    "risk_column=": "--risk-column",
+    "risk_data=": "--risk-failure-rate and --risk-mttr, or the like",
+    "devices=, or a device file": "--device-file",
+    "method='single-fault'": "--method single-fault",
 }
 
 

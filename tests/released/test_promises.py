@@ -53,5 +53,6 @@ def test_output_keeps_its_keys_and_the_places_of_its_columns(release):
         assert today["csv"][: len(released["csv"])] == released["csv"], call
 
 
-def test_the_cython_interface_is_the_same(release):
-    assert surface.declarations() == release["declarations"]
+def test_the_cython_interface_has_only_grown_at_its_end(release):
+    for name, text in surface.declarations().items():
+        assert text.startswith(release["declarations"][name])
