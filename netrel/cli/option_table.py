@@ -1,0 +1,223 @@
+"""Reads the options of `improve` from a table."""
+
+import math
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from netrel._model.ids import Ids, as_typed
+from netrel._support.notices import warn
+from netrel._support.typing import Id
+from netrel._tables.cells import is_missing, read_flag
+from netrel._tables.columns import KINDS, Kind, Vocabulary, simplify
+from netrel._tables.equipment import _OTHER_KINDS, _id, _with_units
+from netrel._tables.parsing import TableOptions
+from netrel._tables.source import Table, problem
+from netrel.components import FIELDS
+from netrel.decisions.options import Option
+from netrel.decisions.suggestions import _like_the_others
+from netrel.equipment import Device
+from netrel.errors import InputError
+from netrel.io.formats import is_workbook
+from netrel.io.tables.delimited import read_delimited
+from netrel.io.tables.workbook import read_workbook
+from netrel.io.text import read_bytes, text_of
+from netrel.network import Network
+
+_READ_AS = "link data"  # a kind of table for which the readers do nothing special
+_OF_DEVICES = ("kind", "standby", "switching_time")
+_OF_LINKS = (*FIELDS, "length", "directed", "capacity")
+_KIND = Kind(
+    {name: KINDS["link"].fields[name] for name in ("from", "to", "id", *_OF_LINKS)}
+    | {name: KINDS["device"].fields[name] for name in ("link", "node", *_OF_DEVICES)}
+    | {"link": "edge pipe line branch", "kind": "devicetype"}
+    | {"name": "option optionname project measure", "cost": "price capex", "valves": "devices"},
+    (("name", "cost"),),
+    "options",
+    ("name", "from", "to", "id", "link", "node", "kind", "valves"),
+)
+
+
+class _Words(Vocabulary):
+    def __init__(self) -> None:
+        self.kind, self.about, self.fields, self.mapping = "option", _KIND, _KIND.fields, {}
+        self._meanings = {
+            word: (name, rank)
+            for name, synonyms in self.fields.items()
+            for rank, word in enumerate([simplify(name), *synonyms.split()], start=1)
+        }
+
+    def _inferred(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
+        """This table has both the times of devices and those of failures."""
+        of_device = super()._inferred(header, taken)
+        return of_device or super()._inferred(header, {*taken, "switching_time"})
+
+
+class _Reading(TableOptions):
+    def vocabulary(self, kind: str) -> Vocabulary:  # noqa: ARG002
+        return _Words()
+
+
+@dataclass
+class _Draft:
+    name: str
+    cost: float
+    row: int
+    add: list[tuple[Id, Id, dict[str, Any]]] = field(default_factory=list)
+    changes: dict[str, dict[Id, Any]] = field(default_factory=lambda: {"link": {}, "node": {}})
+    devices: list[Device] = field(default_factory=list)
+
+
+def read_options(
+    path: str | os.PathLike[str],
+    network: Network,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> list[Option]:
+    """A row has a name, a cost and one change. Further rows without a cost add to their option."""
+    table = _table(Path(path), encoding, decimal)
+    columns = {name: _cells(table, name) for name in _KIND.fields if name in table.fields}
+    drafts: dict[str, _Draft] = {}
+    for row in range(table.count):
+        cells = {name: values[row] for name, values in columns.items() if values[row] is not None}
+        draft = _draft(drafts, table, row, cells.pop("name"), cells.pop("cost", None))
+        try:
+            _take(draft, network, cells)
+        except InputError as error:
+            raise type(error)(f"{table.where(row)}: option {draft.name!r}: {error}") from None
+    return [_finished(draft, table, network) for draft in drafts.values()]
+
+
+def _table(path: Path, encoding: str | None, decimal: str | None) -> Table:
+    data, reading = read_bytes(path), _Reading(decimal=decimal)
+    if is_workbook(path, data):
+        table = read_workbook(path, data, _READ_AS, reading)[_READ_AS]
+    else:
+        table = read_delimited(path, text_of(path, data, encoding), _READ_AS, reading)[_READ_AS]
+    if not table.count:
+        raise problem(table.place, None, "the table lists no options")
+    return table
+
+
+def _cells(table: Table, name: str) -> list[Any]:
+    """With their units, and with None for what R and pandas write in an empty cell."""
+    if name not in _KIND.labels:
+        return table.column(name) if name == "cost" else _with_units(table, name)
+    cells = table.column(name)
+    return cells if name == "name" else [None if not c or is_missing(c) else c for c in cells]
+
+
+def _draft(drafts: dict[str, _Draft], table: Table, row: int, name: str, cost: Any) -> _Draft:
+    first = drafts.get(as_typed(name))
+    if first is not None and cost is None:
+        return first
+    if first is not None:
+        cause = (
+            f"the option {name!r} has a cost already, in {table.where(first.row)}. Give it "
+            "another name, or leave the cost empty to add this row to that option"
+        )
+    elif cost is None:
+        cause = f"the option {name!r} has no cost"
+    elif not 0 <= cost < math.inf:
+        cause = f"the cost of {name!r} must be finite and not negative, not {cost:g}"
+    else:
+        return drafts.setdefault(as_typed(name), _Draft(name, cost, row))
+    raise table.problem(row, cause, "cost")
+
+
+def _take(draft: _Draft, network: Network, cells: dict[str, Any]) -> None:
+    sides = {"link": network._links.ids, "node": network._nodes.ids}
+    named = [name for name in ("from", "to", "link", "node") if name in cells]
+    if named == ["from", "to"]:
+        _new_link(draft, network, cells)
+    elif named == ["link", "node"]:
+        _allow(cells, "a device", *named, *_OF_DEVICES)
+        is_new = any(cells["link"] == data.get("id") for *_, data in draft.add)
+        link = cells["link"] if is_new else _known(sides["link"], cells["link"])
+        node = _known(sides["node"], cells["node"])
+        usual = replace(_usual_device(network, link, node), standby=False)
+        draft.devices.append(_device(usual, cells))
+    elif named in (["link"], ["node"]):
+        (kind,) = named
+        _allow(cells, f"a renewed {kind}", kind, *(_OF_LINKS if kind == "link" else FIELDS))
+        element, changes = _known(sides[kind], cells.pop(kind)), draft.changes[kind]
+        if not cells:
+            raise InputError(f"{kind} {element!r} gets no new failure data")
+        if changes.setdefault(element, _attributes(cells)) != _attributes(cells):
+            raise InputError(f"an earlier row gives {kind} {element!r} other data")
+    else:
+        raise InputError(
+            "fill in 'from' and 'to' for a new link, 'link' or 'node' for a renewal, or both of "
+            f"those for a device; this row has {' and '.join(map(repr, named)) or 'none of them'}"
+        )
+
+
+def _new_link(draft: _Draft, network: Network, cells: dict[str, Any]) -> None:
+    valves = cells.pop("valves", "no").lower()
+    equipped = valves == "both" or read_flag(valves)
+    allowed = ("from", "to", "id", *_OF_LINKS, *(_OF_DEVICES if equipped else ()))
+    _allow(cells, "a new link" if equipped else "a new link without 'valves'", *allowed)
+    start, end = (_known(network._nodes.ids, cells[name]) for name in ("from", "to"))
+    if start == end:
+        raise InputError(f"the new link has both its ends at node {start!r}")
+    if cells.keys().isdisjoint(FIELDS):
+        raise InputError("the new link has no failure data, such as failure_rate and mttr")
+    data = _attributes(cells)
+    if "id" in cells and network._links.ids.find_typed(cells["id"]) is not None:
+        raise InputError(f"there is a link {cells['id']!r} already; give the new one another id")
+    if "id" in cells or equipped:
+        data["id"] = cells.get("id", f"{draft.name} ({len(draft.add) + 1})")
+    if equipped:
+        usual = (_usual_device(network, data["id"], node) for node in (start, end))
+        draft.devices += [_device(one, cells) for one in usual]
+    draft.add.append((start, end, data))
+
+
+def _allow(cells: dict[str, Any], what: str, *names: str) -> None:
+    if others := [name for name in cells if name not in names]:
+        raise InputError(f"this row is {what}, which takes no {others[0]!r}")
+
+
+def _attributes(cells: dict[str, Any]) -> dict[str, Any]:
+    data = {name: value for name, value in cells.items() if name in _OF_LINKS}
+    return data | {"length": str(data["length"])} if isinstance(data.get("length"), tuple) else data
+
+
+def _known(ids: Ids, name: str) -> Id:
+    return ids.ids[ids.position(_id(ids, name))]
+
+
+def _usual_device(network: Network, link: Id, node: Id) -> Device:
+    if not len(network._devices.links):
+        raise InputError(
+            "the network has no devices, so each element counts as isolated already; give those "
+            "that there are with --device-file"
+        )
+    return _like_the_others(network, link, node)
+
+
+def _device(usual: Device, cells: dict[str, Any]) -> Device:
+    given = {name: cells[name] for name in _OF_DEVICES if name in cells}
+    if "kind" in given:
+        given["kind"] = _OTHER_KINDS.get(simplify(given["kind"]), given["kind"].lower())
+    if isinstance(given.get("switching_time"), tuple):
+        given["switching_time"] = str(given["switching_time"])
+    return replace(usual, **given)
+
+
+def _finished(draft: _Draft, table: Table, network: Network) -> Option:
+    """The option is tried on the network here, while its line is still known."""
+    links, nodes = (changes or None for changes in draft.changes.values())
+    try:
+        network.replace(links=links, nodes=nodes, add=draft.add, devices=draft.devices)
+    except InputError as error:
+        raise table.problem(draft.row, f"option {draft.name!r}: {error}") from None
+    undecided = draft.add and not draft.devices and "valves" not in table.fields
+    if undecided and len(network._devices.links):
+        warn(
+            f"{table.where(draft.row)}: the new link has no device, so it joins the segments at "
+            "its ends into one. Say yes or no in a column 'valves'"
+        )
+    return Option(draft.name, draft.cost, draft.add, links, nodes, draft.devices)

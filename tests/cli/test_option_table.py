@@ -1,0 +1,80 @@
+"""The table of options gives what the same options would give in Python."""
+
+import openpyxl
+import pytest
+
+import netrel as nr
+from netrel.cli.option_table import read_options
+
+TOWN = nr.datasets.load("water-town")
+HEADER = "name,cost,from,to,id,length (m),failure_rate,mttr (h),valves,link,node\n"
+ROWS = """loop,40000,J1,J9,N1,300,0.05/km/year,6,yes,,
+renew,9000,,,,,0.01/km/year,,,P1,
+renew,,,,,,0.01/km/year,4,,P2,
+valve,800,,,,,,,,P3,J2
+works,100,,,,,0.1/year,2,,,R1
+"""
+
+
+def test_each_kind_of_row(write):
+    loop, renew, valve, works = read_options(write(HEADER + ROWS), TOWN)
+    assert (loop.cost, loop.devices) == (40000, (nr.Device("N1", "J1"), nr.Device("N1", "J9")))
+    built = TOWN.replace(add=loop.add).link_component("N1")
+    assert (built.failure_rate, 1 / built.repair_rate) == pytest.approx((0.015, 6 / 8760))
+    renewed = TOWN.replace(links=renew.links)
+    assert renewed.link_component("P1").failure_rate == pytest.approx(0.01252)
+    assert renewed.link_component("P1").repair_rate == TOWN.link_component("P1").repair_rate
+    assert list(renew.links) == ["P1", "P2"]
+    assert (valve.devices, list(works.nodes)) == ((nr.Device("P3", "J2"),), ["R1"])
+
+
+def test_a_workbook_and_a_european_table(write, tmp_path):
+    expected = read_options(write(HEADER + ROWS), TOWN)
+    european = (HEADER + ROWS).replace(",", ";").replace(".", ",")
+    assert read_options(write(european.encode("utf-16")), TOWN) == expected
+    book = openpyxl.Workbook()
+    for line in (HEADER + ROWS).splitlines():
+        book.active.append([int(cell) if cell.isdigit() else cell for cell in line.split(",")])
+    book.save(tmp_path / "options.xlsx")
+    assert read_options(tmp_path / "options.xlsx", TOWN) == expected
+
+
+def test_a_tie_on_a_feeder_is_open_until_it_is_needed(write):
+    text = "Option,Cost (EUR),from,to,failure_rate,mttr_h,valves,switching_time_min\n"
+    text += "tie,5,A1,A3,0.1/year,4,both,30\n"
+    (tie,) = read_options(write(text), nr.datasets.load("feeder"))
+    assert [(d.kind, d.standby, d._time()) for d in tie.devices] == [("switch", True, (30, 60))] * 2
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("loop,1,,,,,1/year,,,P1,", "has a cost already"),
+        ("a,-1,,,,,1/year,,,P1,", "not negative"),
+        ("a,,,,,,1/year,,,P1,", "has no cost"),
+        ("a,1,,,,,1/year,,,P999,", "unknown link 'P999'"),
+        ("a,1,J1,K1,,,1/year,1,no,,", "unknown node 'K1'"),
+        ("a,1,J1,J9,,,,,no,,", "no failure data"),
+        ("a,1,J1,J9,P1,,1/year,1,no,,", "already"),
+        ("a,1,J1,,,,1/year,1,,,", "this row has 'from'"),
+        ("a,1,,,,,1/year,,,P3,J2", "takes no 'failure_rate'"),
+        ("a,1,,,,,,,,P3,J9", "J9"),
+        ("a,1,,,,,,,,P3,", "no new failure data"),
+        ("a,1,,,,,0.5,,,P3,", "unit"),
+        ("renew,,,,,,1/year,,,P1,", "other data"),
+    ],
+)
+def test_errors_name_the_line(write, row, message):
+    with pytest.raises(nr.InputError, match=rf"net\.csv, line 7.*{message}"):
+        read_options(write(f"{HEADER}{ROWS}{row}\n"), TOWN)
+
+
+def test_tables_that_hold_no_options(write):
+    for text, message in ((HEADER, "no options"), ("from,to,p\nJ1,J2,0.9\n", "'name' and 'cost'")):
+        with pytest.raises(nr.InputError, match=message):
+            read_options(write(text), TOWN)
+
+
+def test_a_new_link_that_would_join_segments_is_pointed_out(write):
+    with pytest.warns(nr.NetrelWarning, match="joins the segments"):
+        read_options(write("name,cost,from,to,p\na,1,J1,J9,1\n"), TOWN)
