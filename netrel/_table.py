@@ -5,18 +5,39 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from netrel._model.ids import Ids
+from netrel._model.ids import Ids, as_typed
 from netrel._support import checks
-from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, html_table
+from netrel._support.display import Block, InBlocks, Tabular, readable_columns
 from netrel._support.typing import Floats, Id
 
 Row = TypeVar("Row")
 
 
-class Table(Tabular, Mapping[Id, Row], Generic[Row]):
+def names_of(ids: Ids) -> list[str]:
+    """Each element's attribute ``name`` or ``label``; "" where it has none that adds to its id."""
+    found, table = [""] * len(ids), ids._attributes
+    for wanted in ("label", "name"):
+        for header in table.names if table is not None else ():
+            if table is not None and str(header).lower() == wanted:
+                for at, name in enumerate(table.column(header)):
+                    if name not in (None, "") and as_typed(name) != as_typed(ids.ids[at]):
+                        found[at] = " ".join(as_typed(name).split())
+    return found
+
+
+class Table(InBlocks, Tabular, Mapping[Id, Row], Generic[Row]):
     """A read-only mapping from the id of a link or a node to its figures."""
 
-    def __init__(self, ids: Ids, row: type[Row], columns: Mapping[str, Floats | None]) -> None:
+    def __init__(
+        self,
+        ids: Ids,
+        row: type[Row],
+        columns: Mapping[str, Floats | None],
+        *,
+        _time_unit: str | None = None,
+        _per: str | None = None,
+    ) -> None:
+        self._time_unit, self._per = _time_unit, _per  # only for showing it
         self._ids, self._row, self._columns = ids, row, dict(columns)
 
     def __getitem__(self, name: Id) -> Row:
@@ -61,13 +82,20 @@ class Table(Tabular, Mapping[Id, Row], Generic[Row]):
         columns = [column.tolist() for column in self._known().values()]
         return [("id", *self._known()), *zip(self._ids.ids, *columns, strict=True)]
 
-    def _ranked_rows(self) -> list[Sequence[Any]]:
-        header, *rows = self._rows()
-        ranked = (rows[position] for position in self._ranking())
-        return [(self._ids.kind, *header[1:]), *((str(row[0]), *row[1:]) for row in ranked)]
+    def _block(self, rows: int | None) -> Block:
+        """The first rows by rank, with names, and with units if there are any."""
+        order = self._ranking()[:rows]
+        figures = {name: column[order] for name, column in self._known().items()}
+        cells: dict[str, list[Any]] = {name: column.tolist() for name, column in figures.items()}
+        if self._time_unit:
+            cells = readable_columns(figures, self._time_unit)
+        names = names_of(self._ids)
+        columns = {self._ids.kind: [str(self._ids.ids[position]) for position in order]}
+        if any(names[position] for position in order):
+            columns["name"] = [names[position] for position in order]
+        header = [*columns, *(name.replace("per unit", f"per {self._per}") for name in cells)]
+        body = zip(*columns.values(), *cells.values(), strict=True)
+        return Block([header, *body], True, len(self) - len(order))
 
-    def __repr__(self) -> str:
-        return aligned(self._ranked_rows(), PREVIEW_ROWS)
-
-    def _repr_html_(self) -> str:
-        return html_table(self._ranked_rows())
+    def _blocks(self, rows: int | None) -> list[Block]:
+        return [self._block(rows)]

@@ -3,13 +3,13 @@
 import dataclasses
 import html
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from netrel._support.display import PREVIEW_ROWS, aligned, plain, show
+from netrel._support.display import PREVIEW_ROWS, Block, aligned, headline, plain, show
 from netrel._support.typing import Figure, Floats
 
 __all__ = ["AvailabilityResult", "ReliabilityResult"]
@@ -26,7 +26,7 @@ class Result:
 
     def _fields(self) -> dict[str, Any]:
         instance: Any = self
-        names = (field.name for field in dataclasses.fields(instance))
+        names = (each.name for each in dataclasses.fields(instance))
         return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
     def _shown(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Result:
         if arrays:
             columns = {"t": arrays["t"], **arrays}
             blocks.append(aligned([list(columns), *zip(*columns.values(), strict=True)], rows))
-        return "\n\n".join(blocks + [aligned(table._ranked_rows(), rows) for table in tables])
+        return "\n\n".join(blocks + [table._report(rows) for table in tables])
 
     def _repr_html_(self) -> str:
         shown = self._shown()
@@ -171,6 +171,26 @@ class AvailabilityResult(Result):
     frequency_interval: tuple[Figure, Figure] | None = None
     availability_interval: tuple[Figure, Figure] | None = None
     samples: int | None = None
+    _time_unit: str | None = field(default=None, kw_only=True)
+    _assumptions: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)
+
+    def _shown(self) -> dict[str, Any]:
+        return super()._shown() | ({"time_unit": self._time_unit} if self._time_unit else {})
+
+    def _in_words(self) -> list[Block]:
+        """What stands above the figures, and what below."""
+        if self._time_unit is None or np.ndim(self.unavailability):
+            return []
+        lines = headline(self.unavailability, self.frequency, self.mean_down, self._time_unit)
+        return [Block(lines), Block(self._assumptions)]
+
+    def _text(self, rows: int | None) -> str:
+        words = [block.text() for block in self._in_words()]
+        return "\n\n".join([*words[:1], super()._text(rows), *words[1:]])
+
+    def _repr_html_(self) -> str:
+        words = [block.html() for block in self._in_words()]
+        return "".join([*words[:1], super()._repr_html_(), *words[1:]])
 
 
 def mean_period(chance: ArrayLike, frequency: ArrayLike) -> Floats:

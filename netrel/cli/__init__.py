@@ -13,18 +13,39 @@ from typing import NoReturn
 
 import netrel
 from netrel._support.units import is_unit
-from netrel.cli import analyses, convert, expressions, info, options, output, pictures, segments
+from netrel.cli import (
+    analyses,
+    convert,
+    decisions,
+    expressions,
+    info,
+    options,
+    output,
+    pictures,
+    segments,
+)
 from netrel.errors import NetrelError, NetrelWarning
 
 __all__ = ["main"]
 
 COMMANDS = (
-    *analyses.COMMANDS,
-    *expressions.COMMANDS,
+    decisions.SUPPLY,
     segments.COMMAND,
+    decisions.IMPROVE,
+    decisions.PAIRS,
     info.COMMAND,
+    decisions.IMPORTANCE,
+    *(command for command in analyses.COMMANDS if command.name not in ("supply", "importance")),
+    *expressions.COMMANDS,
     convert.COMMAND,
 )
+_START = """to start:
+  netrel info mains.inp                                    how the file is read
+  netrel supply mains.inp --rates rates.csv                hours a year without supply
+  netrel supply mains.inp --rates rates.csv --importance   what to renew first
+  netrel COMMAND --help                                    a command's options"""
+# In a command's help, these groups of options follow all others, in this order.
+_LATER = ("further tables", "output", "failure data", "method", "limits", "reading the file")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,16 +57,19 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="netrel",
         description="Reliability of water, gas, power and telecom networks.",
-        epilog=f"example: {COMMANDS[0].example}",
+        epilog=_START,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"netrel {netrel.__version__}")
-    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in COMMANDS:
         sub = commands.add_parser(
             command.name,
             help=command.summary,
-            description=command.summary,
-            epilog=f"example:\n  {command.example}",
+            usage="%(prog)s FILE [TARGET] [options]"
+            if command.after_file
+            else "%(prog)s FILE [options]",
+            description=f"{command.summary}\n\nexample:\n  {command.example}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # an abbreviation would break when an option is added
         )
@@ -54,6 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         ):
             add_options(sub)
         output.add_options(sub, plots=command.draw is not None)
+        sub._action_groups.sort(key=lambda g: _LATER.index(g.title) if g.title in _LATER else -1)
         sub.set_defaults(command=command, plot=None)
     return parser
 

@@ -55,7 +55,7 @@ class _Words(Vocabulary):
 
 
 class _Reading(TableOptions):
-    def vocabulary(self, kind: str) -> Vocabulary:  # noqa: ARG002
+    def vocabulary(self, kind: str) -> Vocabulary:
         return _Words()
 
 

@@ -10,11 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from netrel._support import units
-from netrel._support.display import PREVIEW_ROWS, Tabular, aligned
+from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, hours_a_year, plain
+from netrel.connectivity.presentation import Context
 from netrel.results import Result, with_ends_apart
 
-_TIMED = ("reliability", "availability", "importance", "supply", "simulate", "flow")
+_TIMED = (
+    "reliability",
+    "availability",
+    "importance",
+    "supply",
+    "simulate",
+    "flow",
+    "improve",
+    "pairs",
+)
 
 
 def add_options(parser: argparse.ArgumentParser, *, plots: bool) -> None:
@@ -43,6 +52,8 @@ def write(result: Result, arguments: argparse.Namespace, time_unit: str | None) 
     sys.set_int_max_str_digits(0)  # a spectrum's counts have thousands of digits
     more = _about_time(result, time_unit) if arguments.command.name in _TIMED else {}
     if arguments.json:
+        if sources := getattr(result, "_context", Context()).sources:
+            more["sources"] = plain(sources)
         print(json.dumps(_strict(result.to_dict() | more), indent=2, default=str))
     elif arguments.csv:
         _print((result if isinstance(result, Tabular) else _Figures(result)).to_csv(), "utf-8")
@@ -54,14 +65,15 @@ def _about_time(result: Result, time_unit: str | None) -> dict[str, Any]:
     """SAIDI is a share of time, and is usually quoted in hours a year."""
     if time_unit is None:
         return {}
-    saidi = getattr(result, "saidi", None)
-    hours = {} if saidi is None else {"saidi_hours": saidi * units.ratio("year", "hour")}
+    of_time = getattr(result, "minimize", None) in ("saidi", "unavailability")
+    shares = ("before", "after") if of_time else ("saidi",)
+    hours = {f"{n}_hours": hours_a_year(getattr(result, n)) for n in shares if hasattr(result, n)}
     return hours | {"time_unit": time_unit}
 
 
 def _with_figures(report: str, more: dict[str, Any]) -> str:
-    """They join the figures at the top, or else stand above the table."""
-    if not more:
+    """Unless the result has them, they join the figures at the top, or stand above the table."""
+    if not more or re.search("(?m)^time_unit  ", report):
         return report
     top, gap, rest = report.partition("\n\n")
     rows = [re.split("  +", line) for line in top.split("\n")]
@@ -95,9 +107,14 @@ class Listed(Tabular, Result):
     """The three forms of an answer that the library does not give as a Result."""
 
     def __init__(
-        self, fields: dict[str, Any], rows: list[Sequence[Any]], text: Callable[[int | None], str]
+        self,
+        fields: dict[str, Any],
+        rows: list[Sequence[Any]],
+        text: Callable[[int | None], str],
+        found: Any = None,
     ) -> None:
         self.fields, self.rows, self.text = fields, rows, text
+        self.found = found  # what the library gave, for --plot
 
     def _fields(self) -> dict[str, Any]:
         return self.fields

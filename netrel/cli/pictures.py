@@ -28,7 +28,7 @@ def save(figure: Any, path: str) -> None:
     write_whole(path, data.getvalue())
 
 
-def curve(figure: Any, _: netrel.Network, result: Any) -> None:
+def curve(figure: Any, network: netrel.Network, result: Any) -> None:
     if isinstance(result, netrel.SimulationResult):
         failing = result.unreliability()
     elif np.ndim(getattr(result, "t", 0)) and hasattr(result, "interval"):
@@ -37,7 +37,9 @@ def curve(figure: Any, _: netrel.Network, result: Any) -> None:
         raise InputError(
             "--plot draws a curve, which needs several values for --time, and no --trace"
         )
-    netrel.plot.reliability(result, ax=figure.subplots(), log=bool(failing < 0.01))
+    ax = netrel.plot.reliability(result, ax=figure.subplots(), log=bool(failing < 0.01))
+    if network.time_unit:
+        ax.set_xlabel(f"time ({network.time_unit}s)")
 
 
 def importance(figure: Any, network: netrel.Network, result: Any) -> None:
@@ -48,7 +50,26 @@ def importance(figure: Any, network: netrel.Network, result: Any) -> None:
 
 
 def supply(figure: Any, network: netrel.Network, result: Any) -> None:
-    netrel.plot.network(network, result, ax=figure.subplots())
+    if isinstance(result, netrel.SupplyResult):
+        netrel.plot.network(network, result, ax=figure.subplots())
+    else:
+        importance(figure, network, result)
+
+
+def segments(figure: Any, network: netrel.Network, result: Any) -> None:
+    columns = [None] if result.found.weight is None else [None, "customers"]
+    figure.set_figwidth(1 + 7 * len(columns))
+    for column, ax in zip(columns, np.ravel(figure.subplots(1, len(columns))), strict=True):
+        netrel.plot.network(network, result.found, column, ax=ax)
+
+
+def plan(figure: Any, _: netrel.Network, result: Any) -> None:
+    netrel.plot.plan(result, ax=figure.subplots())
+
+
+def pairs(figure: Any, _: netrel.Network, result: Any) -> None:
+    figure.set_figheight(7)
+    netrel.plot.pairs(result.found, ax=figure.subplots())
 
 
 def layout(figure: Any, network: netrel.Network, _: Any) -> None:

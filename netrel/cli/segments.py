@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 import netrel
-from netrel.cli import options
+from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.results import Result
@@ -15,7 +15,7 @@ def _segments(network: netrel.Network, arguments: Namespace) -> Result:
     found = netrel.segments(network, sources, weight=arguments.weight)
     unit = {"time_unit": network.time_unit} if network.time_unit else {}
     fields = found.to_dict() | unit if arguments.json else {}
-    return Listed(fields, found._rows() if arguments.csv else [], found._report)
+    return Listed(fields, found._rows() if arguments.csv else [], found._report, found)
 
 
 COMMAND = Command(
@@ -24,4 +24,5 @@ COMMAND = Command(
     "netrel segments mains.inp --device-file valves.csv --top 10",
     (options.add_customers,),
     _segments,
+    pictures.segments,
 )

@@ -16,6 +16,7 @@ from netrel._engine.repairable import REPLAYS, Outlook, outlooks
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
+from netrel.connectivity.presentation import Context
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import AvailabilityResult, figure, mean_period
@@ -103,6 +104,8 @@ def availability(
         frequency_interval=None if found.method == "exact" else (shaped(slowest), shaped(fastest)),
         availability_interval=(shaped(least), shaped(most)),
         samples=found.samples,
+        _time_unit=network.time_unit,
+        _assumptions=Context.of_criterion(network, criterion).assumptions,
     )
 
 

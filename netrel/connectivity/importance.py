@@ -22,9 +22,10 @@ from netrel._model.ids import Ids
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
-from netrel._support.display import Tabular, aligned
+from netrel._support.display import Tabular
 from netrel._support.typing import Flags, Floats
 from netrel._table import Table
+from netrel.connectivity.presentation import Context
 from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError
 from netrel.network import Network
@@ -84,6 +85,7 @@ class ImportanceResult(Tabular, Result):
     risks: Table[Importance] = field(kw_only=True)
     _find_nodes: Callable[[], Table[Importance]] = field(kw_only=True)
     _nodes_fail: bool = field(kw_only=True)
+    _context: Context = field(default=Context(), kw_only=True)
 
     @cached_property
     def nodes(self) -> Table[Importance]:
@@ -101,7 +103,7 @@ class ImportanceResult(Tabular, Result):
         return [("kind", *header), *rows]
 
     def _text(self, rows: int | None) -> str:
-        nodes = f"\n\n{aligned(self.nodes._ranked_rows(), rows)}" if self._nodes_fail else ""
+        nodes = f"\n\n{self.nodes._report(rows)}" if self._nodes_fail else ""
         return super()._text(rows) + nodes
 
 
@@ -170,6 +172,7 @@ def importance(
         risks=tabulate(answer, network._risks.ids, slice(nodes.stop, None)),
         _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
         _nodes_fail=bool(restless[nodes].any()),
+        _context=Context.of_criterion(network, criterion),
     )
 
 

@@ -13,9 +13,10 @@ from netrel._arrays.coupling import Coupling, Lists, Merged
 from netrel._core.base.guard import Guard
 from netrel._engine.single_fault import Outages, repairs_of
 from netrel._model.ids import Ids, label
-from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, html_table, plain
+from netrel._support.display import PREVIEW_ROWS, Block, InBlocks, Tabular, aligned, plain
 from netrel._support.typing import Id, Indices
 from netrel.connectivity.customers import Customers
+from netrel.connectivity.presentation import Context, of_segments
 from netrel.equipment import Device
 from netrel.errors import InputError
 from netrel.network import Network, require_network
@@ -66,7 +67,7 @@ class _Numbers(Mapping[Id, int]):
         return aligned([(self._ids.kind, "segment"), *self.items()], PREVIEW_ROWS)
 
 
-class Segments(Tabular, Sequence[Segment]):
+class Segments(InBlocks, Tabular, Sequence[Segment]):
     """What `segments` returns: a sequence of `Segment`.
 
     Attributes
@@ -83,6 +84,9 @@ class Segments(Tabular, Sequence[Segment]):
         self.links: Mapping[Id, int] = _Numbers(network._links.ids, of_links)
         self.nodes: Mapping[Id, int] = _Numbers(network._nodes.ids, of_nodes)
         self.weight = None if customers is None else customers.label
+        self._context = Context(network.time_unit)
+        if customers is not None:
+            self._context = Context.of_supply(network, customers, None)
 
     def __len__(self) -> int:
         return self._coupling.count
@@ -160,30 +164,19 @@ class Segments(Tabular, Sequence[Segment]):
     def _ranking(self) -> list[int]:
         return sorted(range(len(self)), key=lambda n: (-(self._losses[n] or 0), n))
 
-    def _rows(self, most: int | None = None) -> list[Sequence[Any]]:
-        def listed(names: list[str]) -> str:
-            more = f" and {len(names) - most} more" if most and len(names) > most else ""
-            return " ".join(names[:most]) + more
-
+    def _rows(self) -> list[Sequence[Any]]:
         rows: list[Sequence[Any]] = [
             ("segment", "customers", "failure_rate", "links", "nodes", "devices")
         ]
         for number in self._ranking():
             links, nodes, devices = self._members(number)
             places = [f"{label(device.link)}@{label(device.node)}" for device in devices]
-            names = map(listed, (list(map(label, links)), list(map(label, nodes)), places))
+            names = map(" ".join, (map(label, links), map(label, nodes), places))
             rows.append((number, self._losses[number], self._rates[number], *names))
         return rows
 
-    def _report(self, rows: int | None) -> str:
-        about = [("segments", len(self)), ("weight", self.weight)][: 2 if self.weight else 1]
-        return f"{aligned(about)}\n\n{aligned(self._rows(3), rows)}"
-
-    def __repr__(self) -> str:
-        return self._report(PREVIEW_ROWS)
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows(3))
+    def _blocks(self, rows: int | None) -> list[Block]:
+        return of_segments(self, rows)
 
 
 def segments(

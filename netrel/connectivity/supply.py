@@ -1,16 +1,17 @@
 """Every node's connection to the sources, and the customer indices that follow."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
 from netrel._support.batches import WorkerPool
-from netrel._support.display import Tabular
+from netrel._support.display import Block, InBlocks, Tabular
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
+from netrel.connectivity.presentation import Context, of_supply
 from netrel.connectivity.study import Asked, Study
 from netrel.network import Network
 from netrel.results import Result, mean_period
@@ -53,7 +54,7 @@ class NodeSupply:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SupplyResult(Tabular, Result):
+class SupplyResult(InBlocks, Tabular, Result):
     """`nodes` maps each id to its `NodeSupply`. Times are in the unit of the network's data.
 
     Attributes
@@ -101,6 +102,10 @@ class SupplyResult(Tabular, Result):
     switching_saifi: float | None = None
     switching_saidi: float | None = None
     isolation: str | None = None
+    _context: Context = field(default=Context(), kw_only=True)
+
+    def _blocks(self, rows: int | None) -> list[Block]:
+        return of_supply(self, rows)
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.nodes._rows()
@@ -188,12 +193,18 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         converged=answer.converged,
         error=errors[0],
         frequency_error=errors[1] if has_rates else None,
-        nodes=Table(network._nodes.ids, NodeSupply, _columns(found, has_rates) | columns),
+        nodes=Table(
+            network._nodes.ids,
+            NodeSupply,
+            _columns(found, has_rates) | columns,
+            _time_unit=network.time_unit,
+        ),
         saidi_interval=found.indices[0] if found.indices else None,
         saifi_interval=found.indices[1] if found.indices and has_rates else None,
         samples=answer.samples,
         isolation=study.isolation,
         **parts,
+        _context=Context.of_supply(network, customers, study.isolation),
     )
 
 

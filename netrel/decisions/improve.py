@@ -13,12 +13,13 @@ from netrel._engine.methods import METHODS
 from netrel._model.ids import Ids, label
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
-from netrel._support.display import Tabular, aligned, plain
+from netrel._support.display import Block, InBlocks, Tabular, plain
 from netrel._support.notices import warn
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
+from netrel.connectivity.presentation import Context, of_plan
 from netrel.connectivity.reliability import reliability
 from netrel.connectivity.study import SINGLE_FAULT
 from netrel.connectivity.supply import supply
@@ -64,7 +65,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Plan(Tabular, Result):
+class Plan(InBlocks, Tabular, Result):
     """What `improve` returns.
 
     Attributes
@@ -100,6 +101,7 @@ class Plan(Tabular, Result):
     alone: Table[Effect]
     curve: tuple[Step, ...]
     network: Network
+    _context: Context
 
     def _fields(self) -> dict[str, Any]:
         return {k: v for k, v in super()._fields().items() if k not in ("curve", "network")}
@@ -117,9 +119,8 @@ class Plan(Tabular, Result):
         header, *rows = self.alone._rows()
         return [(*header, "chosen"), *((*row, row[0] in self.chosen) for row in rows)]
 
-    def _text(self, rows: int | None) -> str:
-        steps = [(cost, after, ", ".join(map(label, names))) for cost, after, names in self.curve]
-        return f"{super()._text(rows)}\n\n{aligned([Step._fields, *steps], rows)}"
+    def _blocks(self, rows: int | None) -> list[Block]:
+        return of_plan(self, rows)
 
 
 class _Analysis:
@@ -128,6 +129,7 @@ class _Analysis:
     def __init__(self, aim: Aim, question: dict[str, Any], method: str, budget: Budget) -> None:
         self.aim, self.question, self.asked, self.budget = aim, question, method, budget
         self.method, self.converged, self.first = "exact", True, True
+        self.isolation: str | None = None
 
     def __call__(self, network: Network) -> float:
         seconds = max(self.budget.seconds_left, 0.1)
@@ -145,6 +147,7 @@ class _Analysis:
             if self.first or self.budget.seconds_left > 0.5 * (self.budget.seconds or 0):
                 raise
             raise OutOfTime from None
+        self.isolation = self.isolation or getattr(found, "isolation", None)
         if not self.first and not found.converged and self.budget.seconds_left < 0.2 * seconds:
             raise OutOfTime
         self.method = max(self.method, found.method, key=_METHODS.index)
@@ -225,7 +228,7 @@ def improve(
     search = Search(appraiser, money)
     proved = _searched(search, limits, monotone=monotone, progress=progress)
     proved &= analysis.converged and analysis.method != "sampling"
-    return _plan(search, aim, money, analysis.method, proved=proved)
+    return _plan(search, aim, money, analysis, proved=proved)
 
 
 def _aim(
@@ -260,7 +263,7 @@ def _searched(search: Search, limits: Budget, *, monotone: bool, progress: bool)
     return False
 
 
-def _plan(search: Search, aim: Aim, money: float, method: str, *, proved: bool) -> Plan:
+def _plan(search: Search, aim: Aim, money: float, analysis: _Analysis, *, proved: bool) -> Plan:
     offer, known = search.offer, search.appraiser.known
     names = [option.name for option in offer.options]
 
@@ -271,6 +274,9 @@ def _plan(search: Search, aim: Aim, money: float, method: str, *, proved: bool) 
     cheaper = [step(*one) for one in search.frontier() if one[1] > best.after * (1 + 1e-10)]
     after = np.array([known.get(1 << option, np.nan) for option in range(len(names))])
     columns = {"gain": known[0] - after, "after": after, "cost": np.array(offer.costs)}
+    context = Context.of_criterion(offer.network, aim.criterion)
+    if aim.customers is not None:
+        context = Context.of_supply(offer.network, aim.customers, analysis.isolation)
     return Plan(
         chosen=best.chosen,
         cost=float(best.cost),
@@ -279,8 +285,9 @@ def _plan(search: Search, aim: Aim, money: float, method: str, *, proved: bool) 
         before=known[0],
         after=best.after,
         optimal=proved,
-        method=method,
+        method=analysis.method,
         alone=Table(Ids("option", names), Effect, columns),
         curve=(*(one for one in cheaper if one.cost < best.cost), best),
         network=offer.applied(search.best),
+        _context=context,
     )

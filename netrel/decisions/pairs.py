@@ -15,9 +15,10 @@ from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import format_bytes
-from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, html_table, plain
+from netrel._support.display import Block, InBlocks, Tabular, nines, plain
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
+from netrel.connectivity.presentation import Context, of_pairs
 from netrel.criteria import node_list, node_positions
 from netrel.errors import InputError, TooLargeError, UnknownIdError
 from netrel.network import Network, require_network
@@ -56,7 +57,7 @@ class Pair:
     frequency_error: float | None = None
 
 
-class Pairs(Tabular, Mapping[tuple[Id, Id], Pair]):
+class Pairs(InBlocks, Tabular, Mapping[tuple[Id, Id], Pair]):
     """What `pairs` returns: a mapping from two nodes to their `Pair`, with the worst first.
 
     Without directions each pair is listed once, and is found either way round.
@@ -79,6 +80,7 @@ class Pairs(Tabular, Mapping[tuple[Id, Id], Pair]):
             network.directed,
             answer.found,
         )
+        self._context = Context.of_criterion(network, None)
         self._places, self._figures = {node: n for n, node in enumerate(chosen.tolist())}, figures
 
     def __getitem__(self, ends: tuple[Id, Id]) -> Pair:
@@ -112,8 +114,7 @@ class Pairs(Tabular, Mapping[tuple[Id, Id], Pair]):
 
     def _columns(self, places: tuple[Any, ...]) -> dict[str, Any]:
         fails, frequency, error, frequency_error = self._figures[(slice(None), *places)]
-        with np.errstate(divide="ignore"):
-            columns = {"unavailability": fails, "nines": 0 - np.log10(fails)}
+        columns = {"unavailability": fails, "nines": nines(fails)}
         if self._has_rates:
             columns |= {"frequency": frequency, "mean_down": mean_period(fails, frequency)}
         if self.method != "exact":
@@ -134,17 +135,8 @@ class Pairs(Tabular, Mapping[tuple[Id, Id], Pair]):
         cells = (column.tolist() for column in columns.values())
         return [("from", "to", *columns), *zip(*ends, *cells, strict=True)]
 
-    def _report(self, rows: int | None) -> str:
-        about = [("pairs", len(self)), ("method", self.method), ("converged", False)]
-        shown = self._rows(rows)
-        more = f"\n... and {len(self) + 1 - len(shown)} more" if len(shown) <= len(self) else ""
-        return f"{aligned(about[: 3 - self.converged])}\n\n{aligned(shown)}{more}"
-
-    def __repr__(self) -> str:
-        return self._report(PREVIEW_ROWS)
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows(PREVIEW_ROWS))
+    def _blocks(self, rows: int | None) -> list[Block]:
+        return of_pairs(self, rows)
 
 
 def _two(ends: object) -> tuple[Id, ...]:

@@ -11,10 +11,11 @@ from netrel._engine.methods import Answer
 from netrel._model import lengths
 from netrel._model.attributes import as_floats
 from netrel._support.batches import WorkerPool
-from netrel._support.display import Tabular, aligned
+from netrel._support.display import Block, InBlocks, Tabular
 from netrel._support.typing import Flags, Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
+from netrel.connectivity.presentation import Context, of_supply_importance
 from netrel.connectivity.study import SINGLE_FAULT, Asked, Study
 from netrel.decisions.gains import Gains, gains_of
 from netrel.errors import InputError
@@ -55,7 +56,7 @@ class SupplyImportance:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class SupplyImportanceResult(Tabular, Result):
+class SupplyImportanceResult(InBlocks, Tabular, Result):
     """`links`, `nodes` and `risks` map each id to its `SupplyImportance`.
 
     Attributes
@@ -79,6 +80,7 @@ class SupplyImportanceResult(Tabular, Result):
     risks: Table[SupplyImportance]
     _find_nodes: Callable[[], Table[SupplyImportance]] = field(repr=False)
     _nodes_fail: bool
+    _context: Context
 
     @cached_property
     def nodes(self) -> Table[SupplyImportance]:
@@ -98,9 +100,8 @@ class SupplyImportanceResult(Tabular, Result):
         records = [(kind, row) for kind, table in self._tables().items() for row in table.to_dict()]
         return [("kind", *header), *((kind, *map(row.get, header)) for kind, row in records)]
 
-    def _text(self, rows: int | None) -> str:
-        nodes = f"\n\n{aligned(self.nodes._ranked_rows(), rows)}" if self._nodes_fail else ""
-        return super()._text(rows) + nodes
+    def _blocks(self, rows: int | None) -> list[Block]:
+        return of_supply_importance(self, rows)
 
 
 def supply_importance(
@@ -164,10 +165,11 @@ def supply_importance(
         samples=answer.samples,
         isolation=study.isolation,
         per=per,
-        links=_table(network, 0, answer.found, known, amounts),
+        links=_table(network, 0, answer.found, known, amounts, per),
         risks=_table(network, 2, answer.found, known),
         _find_nodes=partial(_nodes, network, customers, later, perfect, answer, known),
         _nodes_fail=not network._nodes.perfect.all(),
+        _context=Context.of_supply(network, customers, study.isolation),
     )
 
 
@@ -185,17 +187,23 @@ def _nodes(
 
 
 def _table(
-    network: Network, side: int, gains: Gains, known: tuple[bool, bool], per: Floats | None = None
+    network: Network,
+    side: int,
+    gains: Gains,
+    known: tuple[bool, bool],
+    per: Floats | None = None,
+    per_name: str | None = None,
 ) -> Table[SupplyImportance]:
     start, ids = sum(map(len, network._sides[:side])), network._sides[side].ids
     part = slice(start, start + len(ids))
     columns: dict[str, Floats | None] = {}
+    per_name = "km" if per_name == "length" else per_name
     if per is not None:
         columns["saidi_per_unit"] = gains.figures[0, part] / np.where(per > 0, per, np.nan)
     for ending, rows in (("", gains.figures), ("_error", gains.errors)):
         for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known, True), strict=True)):
             columns[name + ending] = rows[number, part] if wanted and rows is not None else None
-    return Table(ids, SupplyImportance, columns)
+    return Table(ids, SupplyImportance, columns, _time_unit=network.time_unit, _per=per_name)
 
 
 def _amounts(network: Network, per: str | None) -> Floats | None:

@@ -5,6 +5,7 @@ analyses and what lies below them.
 """
 
 from netrel.plot.charts import flow, importance, reliability, spectrum
+from netrel.plot.decisions import pairs, plan
 from netrel.plot.maps import network
 
-__all__ = ["flow", "importance", "network", "reliability", "spectrum"]
+__all__ = ["flow", "importance", "network", "pairs", "plan", "reliability", "spectrum"]

@@ -4,15 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.ids import label
 from netrel._support import checks
+from netrel._support.display import rounded
+from netrel._table import names_of
 from netrel.connectivity.importance import ImportanceResult
+from netrel.connectivity.presentation import named
+from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
 from netrel.flow.result import FlowResult
-from netrel.plot.style import BLUE, MEASURES, ORANGE, axes_or_new
+from netrel.plot.style import BLUE, ORANGE, axes_or_new, expect, measure, short
 from netrel.results import AvailabilityResult, ReliabilityResult
 from netrel.simulation.result import SimulationResult
 from netrel.spectrum.result import CutSpectrum
+
+_KINDS = {"link": BLUE, "node": ORANGE, "risk": "#CC79A7"}
 
 
 def reliability(
@@ -46,12 +51,17 @@ def reliability(
         kind = "bounds" if result.method == "bounds" else "95% band"
         shown = kind if len(ax.lines) == 1 else None
         ax.fill_between(t, *band, color=line.get_color(), alpha=0.25, linewidth=0, label=shown)
-    return _finish(ax, "time", names[log], log=log and bool(np.any(down > 0)))
+    unit = getattr(result, "_time_unit", None)
+    what = "Availability" if isinstance(result, AvailabilityResult) else "Reliability"
+    ax.set_title(f"{what} over time")
+    return _finish(
+        ax, f"time ({unit}s)" if unit else "time", names[log], log=log and bool(np.any(down > 0))
+    )
 
 
 def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     """A(d) over the level d. `log` shows its complement, on a log scale."""
-    _expect(result, FlowResult)
+    expect(result, FlowResult)
     columns, ax = result._columns(["availability", "unavailability"]), axes_or_new(ax)
     levels, values = columns["level"], columns["unavailability" if log else "availability"]
     ax.step(levels, values, where="pre", color=BLUE)
@@ -60,12 +70,13 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
         band = (low, high) if log else (1 - high, 1 - low)
         ax.fill_between(levels, *band, step="pre", color=BLUE, alpha=0.25, lw=0, label="95% band")
     name = "1 - A(d): less than d is satisfied" if log else "A(d): at least d is satisfied"
+    ax.set_title("How often demand is not met" if log else "How often demand is met")
     return _finish(ax, "level of demand d", name, log=log and bool(np.any(values > 0)))
 
 
 def spectrum(result: CutSpectrum, *, ax: Any = None) -> Any:
     """Z over the number of failed elements, on a log scale, up to where nearly all sets fail."""
-    _expect(result, CutSpectrum)
+    expect(result, CutSpectrum)
     last, ax = int(np.argmax(min(0.9999, result.Z.max()) <= result.Z)) + 2, axes_or_new(ax)
     shares = result.Z[:last]
     sizes = np.flatnonzero(shares)
@@ -74,41 +85,55 @@ def spectrum(result: CutSpectrum, *, ax: Any = None) -> Any:
         low, high = (end[:last] for end in result.interval)
         ax.fill_between(range(len(low)), low, high, color=BLUE, alpha=0.25, lw=0, label="95% band")
     ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set_title("Cut spectrum")
     return _finish(ax, "failed elements i", "Z: share of such sets that fail", log=len(sizes) > 0)
 
 
 def importance(
-    result: ImportanceResult, figure: str = "birnbaum", *, top: int = 15, ax: Any = None
+    result: ImportanceResult | SupplyImportanceResult,
+    figure: str = "birnbaum",
+    *,
+    top: int = 15,
+    ax: Any = None,
 ) -> Any:
-    """The `top` elements by one measure: the links, and the nodes too if any can fail."""
-    _expect(result, ImportanceResult)
-    tables = {"link": result.links} | ({"node": result.nodes} if result._nodes_fail else {})
+    """The `top` links and risks by one measure, and the nodes too if any can fail.
+
+    For a result of `supply_importance` the default is its first column: SAIDI, or that per unit.
+    """
+    expect(result, ImportanceResult, SupplyImportanceResult)
+    if isinstance(result, SupplyImportanceResult) and figure == "birnbaum":
+        figure = next(iter(result.links._columns))
+    result.links.column(figure)  # refuses an unknown one
+    tables: list[Any] = [
+        result.links,
+        *([result.nodes] if result._nodes_fail else []),
+        result.risks,
+    ]
     rows = [
-        (value, kind, name)
-        for kind, table in tables.items()
-        for name, value in zip(table, table.column(figure), strict=True)
+        (value, table._ids.kind, named(name, text))
+        for table in tables
+        if figure in table._known()
+        for name, text, value in zip(table, names_of(table._ids), table.column(figure), strict=True)
+        if not np.isnan(value)
     ]
     rows = sorted(rows, key=lambda row: -row[0])[: checks.whole("top", top)]
-    values = np.array([row[0] for row in rows])
+    values = np.array([row[0] for row in rows], float)
+    name, factor = measure(figure, result, values)
+    texts, values = [rounded(value * factor) for value in values], values * factor
     endless = np.isinf(values)
     values[endless] = 1.1 * values[~endless].max(initial=1)
     ax = axes_or_new(ax)
-    bars = ax.barh(
-        range(len(rows)), values, color=[BLUE if r[1] == "link" else ORANGE for r in rows]
-    )
-    ax.bar_label(bars, [f"{row[0]:.3g}" for row in rows], padding=3, fontsize="small")
-    ax.set_yticks(
-        range(len(rows)), [f"{kind} {label(name)}" for _, kind, name in rows], parse_math=False
-    )
+    bars = ax.barh(range(len(rows)), values, color=[_KINDS[row[1]] for row in rows])
+    ax.bar_label(bars, texts, padding=3, fontsize="small")
+    ticks = [short(f"{kind} {text}") for _, kind, text in rows]
+    ax.set_yticks(range(len(rows)), ticks, parse_math=False, fontsize="small")
     ax.yaxis.set_inverted(True)
-    ax.margins(x=0.15)
-    ax.set_xlabel(MEASURES.get(figure, figure))
+    ax.margins(x=0.3, y=0.02)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.locator_params("x", nbins=4)
+    ax.set_xlabel(name, parse_math=False)
+    ax.set_title(f"The first {len(rows)}")
     return ax
-
-
-def _expect(result: object, kind: type) -> None:
-    if not isinstance(result, kind):
-        raise InputError(f"this plot needs a {kind.__name__}, not {type(result).__name__}")
 
 
 def _finish(ax: Any, x: str, y: str, *, log: bool) -> Any:

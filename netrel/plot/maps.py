@@ -1,129 +1,261 @@
 """A network on its own coordinates."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from netrel._model.ids import label
 from netrel._support import checks
+from netrel._support.display import quoted, rounded
 from netrel._support.extras import require
-from netrel._support.typing import Floats, Id
+from netrel._support.typing import Floats, Id, Integers
+from netrel._table import names_of
 from netrel.connectivity.importance import ImportanceResult
+from netrel.connectivity.presentation import Context
+from netrel.connectivity.segments import Segments
 from netrel.connectivity.supply import SupplyResult
+from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
 from netrel.network import Network, require_network
-from netrel.plot.style import BLUE, GREY, MEASURES, ORANGE, axes_or_new
+from netrel.plot.layout import places_of
+from netrel.plot.style import BLUE, GREY, axes_or_new, heat, measure, short
 
-_COLOURS = "viridis_r"  # safe for colour-blind readers
 _LABEL = {
     "xytext": (5, 5),
     "textcoords": "offset points",
-    "fontsize": "small",
+    "fontsize": "x-small",
     "parse_math": False,
+    "zorder": 7,
     "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
 }
-_DECADES = 6  # on a colour scale; what is smaller gets its lightest colour
+_DECADES = 6  # on a logarithmic colour scale; what is smaller gets its lightest colour
+_ALL_NAMED = 40  # nodes; on a larger map only the worst are
+_WORST = 3
+_MOST_DEVICES = 300  # that are drawn over a colour scale
+_DEVICES = {"valve": "D", "switch": "o", "fuse": "^", "breaker": "s"}
+_SEGMENTS = np.array(["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9BC1F"])
+
+
+class _Map(NamedTuple):
+    ax: Any
+    network: Network
+    places: Floats
+    size: float  # of a node's marker
+
+    @property
+    def lines(self) -> Floats:
+        return np.stack([self.places[self.network._tails], self.places[self.network._heads]], 1)
+
+    def add_lines(self, links: Any, **style: Any) -> Any:
+        collection = require("matplotlib.collections", "plotting", "plot").LineCollection
+        return self.ax.add_collection(collection(self.lines[links], capstyle="round", **style))
 
 
 def network(
     network: Network,
-    result: SupplyResult | ImportanceResult | None = None,
+    result: SupplyResult | ImportanceResult | SupplyImportanceResult | Segments | None = None,
     figure: str | None = None,
     *,
     ax: Any = None,
     positions: Mapping[Any, tuple[float, float]] | None = None,
 ) -> Any:
-    """A map, with the nodes coloured by their supply or the links by their importance.
+    """A map: the nodes coloured by their supply, or the links by their importance or segment.
 
-    `figure` names the result's column, the first by default; the scale is logarithmic, with grey
-    for zero. The nodes lie at `positions`, or at their attributes ``x`` and ``y`` or ``pos``. Those
-    without are placed among their neighbours.
+    `figure` names the result's column, the first by default; for segments it may be
+    ``"customers"`` or ``"failure_rate"``. The worst are darkest and largest, and zero is grey. The
+    nodes lie at `positions`, or at their attributes ``x`` and ``y``, ``pos``, or longitude and
+    latitude. Those without are placed among their neighbours.
     """
-    places, ax = _places(require_network(network), positions), axes_or_new(ax)
-    size = float(np.clip(9000 / len(places), 5, 90))
-    lines = np.stack([places[network._tails], places[network._heads]], axis=1)
-    collection = require("matplotlib.collections", "plotting", "plot").LineCollection
-    ax.add_collection(collection(lines, colors=GREY, linewidths=0.8, zorder=1))
-    if isinstance(result, ImportanceResult):
-        order, colours = _coloured(result.links, network.link_ids, figure)
-        widths = 1.3 + 2.5 * np.asarray(colours["norm"](colours["array"]) if len(order) else 0)
-        drawn = ax.add_collection(collection(lines[order], linewidths=widths, zorder=2, **colours))
+    kinds = SupplyResult | ImportanceResult | SupplyImportanceResult | Segments | None
+    if not isinstance(result, kinds):
+        raise InputError(f"a map shows supply, importance or segments, not {type(result).__name__}")
+    places, aspect = places_of(require_network(network), positions)
+    drawn = _Map(axes_or_new(ax), network, places, float(np.clip(9000 / len(places), 5, 90)))
+    drawn.add_lines(slice(None), colors=GREY, linewidths=0.8, zorder=1)
+    if result is None:
+        title = f"{len(places):,} nodes and {len(network._links):,} links"
+    elif isinstance(result, Segments):
+        title = _segments(drawn, result, figure)
     elif isinstance(result, SupplyResult):
-        order, colours = _coloured(result.nodes, network.node_ids, figure or "unavailability")
-        drawn = ax.scatter(*places[order].T, s=size, c=colours.pop("array"), zorder=3, **colours)
-    elif result is not None:
-        raise InputError(f"a map shows supply or importance, not {type(result).__name__}")
-    if result is not None and len(order):
-        name = figure or ("birnbaum" if isinstance(result, ImportanceResult) else "unavailability")
-        ax.figure.colorbar(drawn, ax=ax, label=MEASURES.get(name, name), shrink=0.8, extend="min")
+        title = _supply(drawn, result, figure or "unavailability")
+    else:
+        title = _ranking(drawn, result, figure or next(iter(result.links._columns)))
     if result is None or len(places) <= 100:
-        ax.scatter(*places.T, s=size / 2, color=BLUE if result is None else GREY, zorder=2)
-    _mark_nodes(ax, network, places, size)
-    ax.set_aspect("equal", adjustable="datalim")
+        colour = BLUE if result is None else GREY
+        drawn.ax.scatter(*places.T, s=drawn.size / 3, color=colour, zorder=2, linewidths=0)
+    plain = result is None or (isinstance(result, Segments) and figure is None)
+    if plain or len(network._devices.links) <= _MOST_DEVICES:
+        _mark_devices(drawn)
+    _mark_nodes(drawn, Context(sources=network.sources) if result is None else result._context)
+    ax = drawn.ax
+    if ax.get_legend_handles_labels()[0]:
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4}
+        ax.legend(frameon=False, fontsize="small", **below)
+    ax.set_title(title, parse_math=False)
+    ax.set_aspect(aspect, adjustable="datalim")
     ax.autoscale_view()
     ax.set_axis_off()
     return ax
 
 
-def _coloured(table: Any, ids: tuple[Id, ...], figure: str | None) -> tuple[Any, dict[str, Any]]:
-    """The elements with a positive figure, the largest last, and the arguments to colour them."""
+def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
+    values = _column(result.nodes, drawn.network.node_ids, figure)
+    name, factor = measure(figure, result, values)
+    order, colours, badness = _coloured(values * factor, falling=figure == "availability")
+    sizes, shades = drawn.size * 0.6 + (drawn.size + 25) * badness**2, colours.pop("array")
+    dots = drawn.ax.scatter(*drawn.places[order].T, sizes, shades, zorder=3, lw=0, **colours)
+    _add_scale(drawn, dots, name, values[order] * factor)
+    if len(values) > _ALL_NAMED and figure != "availability":
+        _name_worst(drawn, drawn.network._nodes.ids, drawn.places, order, values * factor)
+    if unit := result._context.time_unit:
+        return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, unit)}"
+    return "Supply at each node"
+
+
+def _ranking(drawn: _Map, result: ImportanceResult | SupplyImportanceResult, figure: str) -> str:
+    values = _column(result.links, drawn.network.link_ids, figure)
+    name, factor = measure(figure, result, values)
+    log = isinstance(result, ImportanceResult)
+    order = _colour_links(drawn, values * factor, name, log=log)
+    if log:
+        return "Which links matter most"
+    _name_worst(drawn, drawn.network._links.ids, drawn.lines.mean(axis=1), order, values * factor)
+    if figure == "saidi_if_down":
+        return "What it costs to take each link out"
+    return "What customers would gain if a link never failed"
+
+
+def _colour_links(drawn: _Map, values: Floats, name: str, *, log: bool = False) -> Integers:
+    order, colours, badness = _coloured(values, log=log)
+    widths = 1.1 + (1.5 if log else 3.5) * badness
+    _add_scale(drawn, drawn.add_lines(order, lw=widths, zorder=2, **colours), name, values[order])
+    return order
+
+
+def _segments(drawn: _Map, result: Segments, figure: str | None) -> str:
+    if (tuple(result.links), tuple(result.nodes)) != (
+        drawn.network.link_ids,
+        drawn.network.node_ids,
+    ):
+        raise InputError("the result is of another network")
+    of_links, of_nodes = np.split(result._coupling.group, [len(result.links)])
+    if figure is None:
+        colours, width = _SEGMENTS[_unlike_neighbours(result)], 1 + drawn.size / 50
+        drawn.add_lines(slice(None), colors=colours[of_links], linewidths=width, zorder=2)
+        drawn.ax.scatter(*drawn.places.T, drawn.size / 2, colours[of_nodes], zorder=3, lw=0)
+        return f"{len(result):,} segments"
+    by_customers = checks.choice("the figure", figure, ("customers", "failure_rate")) == "customers"
+    known = result._losses if by_customers else result._rates
+    if None in known:
+        raise InputError(f"{figure!r} needs {'sources' if by_customers else 'failure rates'}")
+    values = np.array(known, float)[of_links]
+    name, factor = measure(figure, result, values)
+    if by_customers and result.weight != "customers":
+        name = f"{'weight' if result.weight == 'given' else result.weight} without supply"
+    _colour_links(drawn, values * factor, name)
+    return "Who loses supply while a segment is out" if by_customers else "Failures of each segment"
+
+
+def _unlike_neighbours(result: Segments) -> Integers:
+    """For each segment, the colour that is rarest among those that it touches."""
+    group, devices = result._coupling.group, result._network._devices
+    sides = group[devices.links].tolist(), group[len(result.links) + devices.nodes].tolist()
+    earlier: list[list[int]] = [[] for _ in range(len(result))]
+    for pair in zip(*sides, strict=True):
+        earlier[max(pair)].append(min(pair))
+    colours, count = np.zeros(len(result), np.int64), len(_SEGMENTS)
+    for segment, others in enumerate(earlier):
+        taken = colours[others].tolist()
+        colours[segment] = min(((segment + n) % count for n in range(count)), key=taken.count)
+    return colours
+
+
+def _column(table: Any, ids: tuple[Id, ...], figure: str) -> Floats:
     if tuple(table) != ids:
         raise InputError("the result is of another network")
-    values = table.column(figure or "birnbaum")
-    order = np.argsort(values)[np.count_nonzero(values <= 0) :]
+    return np.asarray(table.column(figure))
+
+
+def _coloured(
+    values: Floats, *, log: bool = False, falling: bool = False
+) -> tuple[Integers, dict[str, Any], Floats]:
+    """Those with a positive figure, the worst last; what colours them; and how bad each is."""
+    colors = require("matplotlib.colors", "plotting", "plot")
+    order = np.flatnonzero(values >= 0 if falling else values > 0)
+    order = order[np.argsort(-values[order] if falling else values[order], kind="stable")]
     finite = values[order][np.isfinite(values[order])]
     high = finite.max() if len(finite) else 1.0
-    low = min(max(finite.min(initial=high), high / 10**_DECADES), high / 2)
-    norm = require("matplotlib.colors", "plotting", "plot").LogNorm(low, high, clip=True)
-    return order, {"array": np.minimum(values[order], high), "cmap": _COLOURS, "norm": norm}
+    if log:
+        low = min(max(finite.min(initial=high), high / 10**_DECADES), high / 2)
+        norm = colors.LogNorm(low, high, clip=True)
+    elif falling:
+        norm = colors.Normalize(finite.min(initial=high), high, clip=True)
+    else:
+        if len(finite) >= 200:  # a few that are never supplied must not make all others look alike
+            high = min(high, 4 * np.quantile(finite, 0.99))
+        norm = colors.Normalize(0, high, clip=True)
+    shown = np.minimum(values[order], high)
+    place = np.asarray(norm(shown)) if len(order) else shown
+    colours = {"array": shown, "cmap": heat().reversed() if falling else heat(), "norm": norm}
+    return order, colours, 1 - place if falling else place
 
 
-def _mark_nodes(ax: Any, network: Network, places: Floats, size: float) -> None:
-    if network.sources:
-        sources = places[[network._nodes.ids.position(node) for node in network.sources]]
-        style = {"marker": "s", "facecolors": ORANGE, "edgecolors": "black", "zorder": 4}
-        ax.scatter(*sources.T, s=max(size, 45), label="source", **style)
-        ax.legend(loc="best")
-    if len(places) <= 40:
-        for node, place in zip(network.node_ids, places, strict=True):
-            ax.annotate(label(node), place, **_LABEL)
+def _add_scale(drawn: _Map, coloured: Any, name: str, values: Floats) -> None:
+    if len(values):
+        ends = values.min() < coloured.norm.vmin, values.max() > coloured.norm.vmax
+        extend = ("neither", "min", "max", "both")[int(ends[0]) + 2 * int(ends[1])]
+        bar = drawn.ax.figure.colorbar(coloured, ax=drawn.ax, shrink=0.8, extend=extend)
+        bar.set_label(name, parse_math=False)
 
 
-def _places(network: Network, positions: Mapping[Any, tuple[float, float]] | None) -> Floats:
-    places = np.full((len(network.node_ids), 2), np.nan)
-    for row, node, data in zip(places, network.node_ids, network._nodes.attributes, strict=True):
-        own = (data["x"], data["y"]) if "x" in data and "y" in data else data.get("pos")
-        place = own if positions is None else positions.get(node, own)
-        if place is not None:
-            if (given := checks.numbers(f"the position of node {node!r}", place)).shape != (2,):
-                raise InputError(f"the position of node {node!r} must be two numbers")
-            row[:] = given
-    graph: nx.Graph[int] = nx.empty_graph(len(places))
-    graph.add_edges_from(zip(network._tails.tolist(), network._heads.tolist(), strict=True))
-    known = np.isfinite(places).all(axis=1)
-    if not known.any():
-        return _layout(graph)
-    for layer in list(nx.bfs_layers(graph, np.flatnonzero(known).tolist()))[1:]:
-        for node in layer:
-            places[node] = places[[other for other in graph[node] if known[other]]].mean(axis=0)
-        known[layer] = True
-    places[~known] = places[known].min(axis=0)
-    return places
+def _name_worst(drawn: _Map, ids: Any, places: Floats, order: Integers, values: Floats) -> None:
+    """Those that lie too close to a worse one are passed over."""
+    names, span, used = names_of(ids), np.ptp(drawn.places, axis=0).max(), places[:0]
+    for at in order[::-1][: 3 * _WORST].tolist():
+        if (
+            len(used) < _WORST
+            and not (abs(used - places[at]) < span * np.array([0.3, 0.05])).all(1).any()
+        ):
+            used = np.vstack([used, places[at]])
+            text = f"{short(names[at] or label(ids.ids[at]), 24)}: {rounded(values[at])}"
+            drawn.ax.annotate(text, places[at], **_LABEL)
 
 
-def _layout(graph: "nx.Graph[int]") -> Floats:
-    """Classical scaling of the distances to a few pivots (Brandes and Pich), which is quick."""
-    if len(graph) <= 200 and nx.is_connected(graph):
-        return np.array(list(nx.kamada_kawai_layout(graph).values()))
-    rows, nearest = [], np.full(len(graph), np.inf)
-    for _ in range(30):
-        lengths = nx.single_source_shortest_path_length(graph, int(nearest.argmax()))
-        apart = max(lengths.values()) + 2
-        rows.append(np.array([lengths.get(node, apart) for node in graph], float))
-        nearest = np.minimum(nearest, rows[-1])
-    squares = np.square(rows)
-    squares -= squares.mean(axis=0)
-    squares -= squares.mean(axis=1, keepdims=True)
-    return np.asarray(np.linalg.svd(squares, full_matrices=False)[2][:2].T)
+def _mark_devices(drawn: _Map) -> None:
+    """Each lies on its link, a quarter of the way from its node."""
+    network, devices = drawn.network, drawn.network._devices
+    near = drawn.places[devices.nodes]
+    far = drawn.lines[devices.links].sum(axis=1) - near
+    kinds = [(device.kind, bool(device.standby)) for device in network.devices]
+    for kind, standby in sorted(set(kinds)):
+        places = (0.75 * near + 0.25 * far)[[own == (kind, standby) for own in kinds]]
+        drawn.ax.scatter(
+            *places.T,
+            s=float(np.clip(1500 / len(kinds), 1, 18)) * (2 if standby else 1),
+            marker=_DEVICES[kind],
+            facecolors="white" if standby else "black",
+            edgecolors="black",
+            linewidths=0.8 if standby else 0,
+            zorder=4,
+            label=f"standby {kind}" if standby else kind,
+        )
+
+
+def _mark_nodes(drawn: _Map, context: Context) -> None:
+    ids, size = drawn.network._nodes.ids, float(np.clip(1.3 * drawn.size, 30, 80))
+    for name, nodes, style in (
+        ("source", context.sources, {"marker": "s", "facecolors": BLUE, "edgecolors": "white"}),
+        (
+            "target" if context.sources else "terminal",
+            context.terminals,
+            {"facecolors": "none", "edgecolors": BLUE, "linewidths": 2},
+        ),
+    ):
+        if nodes:
+            places = drawn.places[list(map(ids.position, nodes))]
+            scaled = size if name == "source" else 2 * size
+            drawn.ax.scatter(*places.T, s=scaled, label=name, zorder=5, **style)
+    if len(ids) <= _ALL_NAMED:
+        for node, place in zip(ids.ids, drawn.places, strict=True):
+            drawn.ax.annotate(label(node), place, **_LABEL)

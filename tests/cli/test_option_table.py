@@ -20,10 +20,10 @@ def test_each_kind_of_row(write):
     loop, renew, valve, works = read_options(write(HEADER + ROWS), TOWN)
     assert (loop.cost, loop.devices) == (40000, (nr.Device("N1", "J1"), nr.Device("N1", "J9")))
     built = TOWN.replace(add=loop.add).link_component("N1")
-    assert (built.failure_rate, 1 / built.repair_rate) == pytest.approx((0.015, 6 / 8760))
+    assert built.unavailability == pytest.approx(0.09 / 8760.09)
     renewed = TOWN.replace(links=renew.links)
-    assert renewed.link_component("P1").failure_rate == pytest.approx(0.01252)
-    assert renewed.link_component("P1").repair_rate == TOWN.link_component("P1").repair_rate
+    down = 0.01252 * 16  # hours a year: the time to repair stays
+    assert renewed.link_component("P1").unavailability == pytest.approx(down / (8760 + down))
     assert list(renew.links) == ["P1", "P2"]
     assert (valve.devices, list(works.nodes)) == ((nr.Device("P3", "J2"),), ["R1"])
 
