@@ -5,7 +5,7 @@
 The paper's own network is not available. This one has the same size, so the curves differ.
 """
 
-import sys
+import argparse
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -86,4 +86,7 @@ def main(path="pilch_table2.png", runs=100_000):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("path", nargs="?", default="pilch_table2.png", help="the picture to write")
+    parser.add_argument("runs", nargs="?", type=float, default=100_000, help="for each curve")
+    main(**vars(parser.parse_args()))

@@ -1,4 +1,4 @@
-"""Builds the example: python setup.py build_ext --inplace"""
+"""Builds the example in place, which run.py does too: python setup.py build_ext --inplace"""
 
 from Cython.Build import cythonize
 from setuptools import setup
