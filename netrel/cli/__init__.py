@@ -35,7 +35,7 @@ COMMANDS = (
     decisions.PAIRS,
     info.COMMAND,
     decisions.IMPORTANCE,
-    *(command for command in analyses.COMMANDS if command.name not in ("supply", "importance")),
+    *analyses.COMMANDS,
     *expressions.COMMANDS,
     convert.COMMAND,
 )

@@ -13,24 +13,24 @@ from netrel._support.display import aligned
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
-from netrel.connectivity.study import SINGLE_FAULT
 from netrel.flow import analysis as flow
 from netrel.results import Result
 from netrel.simulation.model import PHI
 from netrel.spectrum import analysis as spectrum
 
 
-def _add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None:
-    add = parser.add_argument
+def add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None:
+    group: Any = parser.add_argument_group("method")
+    add = group.add_argument
     add("--method", choices=methods, default="auto")
     add("--rtol", type=options.number, metavar="R", help="relative precision, if not exact")
     add("--samples", type=options.count, metavar="N", help="stop sampling at this count")
-    options.add_seed(parser)
-    options.add_workers(parser)
+    options.add_seed(group)
+    options.add_workers(group)
 
 
 @contextmanager
-def _how(arguments: Namespace) -> Iterator[dict[str, Any]]:
+def how_to_run(arguments: Namespace) -> Iterator[dict[str, Any]]:
     given = {name: getattr(arguments, name) for name in ("method", "rtol", "samples", "seed")}
     with options.parallel(arguments) as parallel:
         yield given | options.budget(arguments) | parallel
@@ -38,30 +38,14 @@ def _how(arguments: Namespace) -> Iterator[dict[str, Any]]:
 
 def _reliability(network: netrel.Network, arguments: Namespace) -> Result:
     criterion, t = options.criterion(network, arguments), options.times(arguments)
-    with _how(arguments) as how:
+    with how_to_run(arguments) as how:
         return netrel.reliability(network, criterion, t, **how)
 
 
 def _availability(network: netrel.Network, arguments: Namespace) -> Result:
     criterion, t = options.criterion(network, arguments), options.times(arguments)
-    with _how(arguments) as how:
+    with how_to_run(arguments) as how:
         return netrel.availability(network, criterion, t, **how)
-
-
-def _add_one_time(parser: ArgumentParser) -> None:
-    parser.add_argument("--time", "-t", type=options.quantity, metavar="T", help="without repair")
-
-
-def _importance(network: netrel.Network, arguments: Namespace) -> Result:
-    criterion = options.criterion(network, arguments)
-    with _how(arguments) as how:
-        return netrel.importance(network, criterion, arguments.time, **how)
-
-
-def _supply(network: netrel.Network, arguments: Namespace) -> Result:
-    sources = options.sources(network, arguments)
-    with _how(arguments) as how:
-        return netrel.supply(network, sources, weight=arguments.weight, **how)
 
 
 def _add_spectrum(parser: ArgumentParser) -> None:
@@ -166,7 +150,7 @@ COMMANDS = (
         (
             options.add_criterion,
             options.add_times,
-            _add_method,
+            add_method,
             options.add_budget,
         ),
         _reliability,
@@ -176,29 +160,9 @@ COMMANDS = (
         "availability",
         "how often a repairable network fails, and for how long",
         "netrel availability lines.csv --link-mttf 8760 --link-mttr 12",
-        (options.add_criterion, options.add_times, _add_method, options.add_budget),
+        (options.add_criterion, options.add_times, add_method, options.add_budget),
         _availability,
         pictures.curve,
-    ),
-    Command(
-        "importance",
-        "which links and nodes matter most",
-        "netrel importance mains.inp --link-p 0.99 --sources --targets J-42 --top 5",
-        (options.add_criterion, _add_one_time, _add_method, options.add_budget),
-        _importance,
-        pictures.importance,
-    ),
-    Command(
-        "supply",
-        "every node's connection to the sources, and SAIFI, SAIDI, CAIDI and ASAI",
-        "netrel supply mains.inp --link-failure-rate 0.1 --link-repair-rate 100 --csv",
-        (
-            options.add_customers,
-            partial(_add_method, methods=(*METHODS, SINGLE_FAULT)),
-            options.add_budget,
-        ),
-        _supply,
-        pictures.supply,
     ),
     Command(
         "spectrum",

@@ -10,7 +10,7 @@ import netrel
 from netrel._engine.methods import METHODS
 from netrel._support import checks
 from netrel.cli import options, pictures
-from netrel.cli.analyses import _add_method, _how
+from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
 from netrel.cli.option_table import read_options
 from netrel.cli.output import Listed
@@ -37,7 +37,7 @@ def _supply(network: netrel.Network, arguments: Namespace) -> Result:
     if arguments.per is not None and not arguments.importance:
         raise InputError("--per goes with --importance")
     question = {"sources": options.sources(network, arguments), "weight": arguments.weight}
-    with _how(arguments) as how:
+    with how_to_run(arguments) as how:
         if arguments.importance:
             return netrel.supply_importance(network, per=arguments.per, **question, **how)
         return netrel.supply(network, **question, **how)
@@ -49,7 +49,7 @@ def _add_one_time(parser: ArgumentParser) -> None:
 
 def _importance(network: netrel.Network, arguments: Namespace) -> Result:
     criterion = options.criterion(network, arguments)
-    with _how(arguments) as how:
+    with how_to_run(arguments) as how:
         found = netrel.importance(network, criterion, arguments.time, **how)
     if arguments.sources is not None:
         print(_HINT, file=sys.stderr)
@@ -143,22 +143,22 @@ def _add_nodes(parser: ArgumentParser) -> None:
 
 
 def _pairs(network: netrel.Network, arguments: Namespace) -> Result:
-    with _how(arguments) as how:
+    with how_to_run(arguments) as how:
         found = netrel.pairs(network, options._nodes(network, arguments.nodes), **how)
     fields = found.to_dict() if arguments.json else {}
     return Listed(fields, found._rows() if arguments.csv else [], found._report, found)
-
-
-def _add_how(parser: Any, methods: tuple[str, ...] = METHODS) -> None:
-    _add_method(parser.add_argument_group("method"), methods)
-    options.add_budget(parser)
 
 
 SUPPLY = Command(
     "supply",
     "hours a year without supply, for each node and as SAIDI and SAIFI; what to renew first",
     "netrel supply mains.inp --link-failure-rate 0.2/km/year --link-mttr 8h",
-    (options.add_customers, _add_ranking, partial(_add_how, methods=(*METHODS, SINGLE_FAULT))),
+    (
+        options.add_customers,
+        _add_ranking,
+        partial(add_method, methods=(*METHODS, SINGLE_FAULT)),
+        options.add_budget,
+    ),
     _supply,
     pictures.supply,
 )
@@ -166,7 +166,7 @@ IMPORTANCE = Command(
     "importance",
     "which links and nodes matter most to a criterion",
     "netrel importance mains.inp --link-p 0.99 --sources --targets J-42 --top 5",
-    (options.add_criterion, _add_one_time, _add_how),
+    (options.add_criterion, _add_one_time, add_method, options.add_budget),
     _importance,
     pictures.importance,
 )
@@ -182,7 +182,7 @@ PAIRS = Command(
     "pairs",
     "the availability between every two nodes, with the worst first",
     "netrel pairs backbone.gml --link-failure-rate 0.002/km/year --link-mttr 12h --top 10",
-    (_add_nodes, _add_how),
+    (_add_nodes, add_method, options.add_budget),
     _pairs,
     pictures.pairs,
 )

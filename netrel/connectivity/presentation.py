@@ -15,7 +15,7 @@ from netrel._support.display import (
     rounded,
     scale_of,
 )
-from netrel._support.typing import Id
+from netrel._support.typing import Floats, Id
 from netrel._table import names_of
 from netrel.connectivity.customers import Customers
 from netrel.criteria import Criterion, Supplied, Terminals
@@ -38,6 +38,7 @@ class Context(NamedTuple):
     sources: tuple[Id, ...] = ()
     terminals: tuple[Id, ...] = ()
     assumptions: tuple[tuple[str, str], ...] = ()
+    customers: Floats | None = None  # of each node
 
     @classmethod
     def of_supply(cls, network: Network, customers: Customers, isolation: str | None) -> "Context":
@@ -50,7 +51,7 @@ class Context(NamedTuple):
         }.get(customers.label, f"the nodes' attribute {customers.label!r} stands for them")
         assumed = [*_about_sources(network, sources), ("customers", weight)]
         assumed += [("isolation", isolation)] if isolation else []
-        return cls(network.time_unit, _ids(network, sources), (), tuple(assumed))
+        return cls(network.time_unit, _ids(network, sources), (), tuple(assumed), customers.counts)
 
     @classmethod
     def of_criterion(cls, network: Network, criterion: Criterion | None) -> "Context":
@@ -126,7 +127,12 @@ def of_supply(result: Any, rows: int | None) -> list[Block]:
             if part := getattr(result, f"switching_{index}", None):
                 line[1] += f", of which switching {quoted(index, part, unit)}"
     figures = _fields(result._shown(), context)
-    return [Block(lines), figures, Block(context.assumptions), result.nodes._block(rows)]
+    table = result.nodes._block(rows)
+    if unit and result.weight != "nodes":  # the worst nodes often serve nobody, as at a pump
+        counts = map(_amount, context.customers[result.nodes._ranking()[:rows]])
+        last = ["weight" if result.weight == "given" else result.weight, *counts]
+        table = table._replace(rows=[(*row, n) for row, n in zip(table.rows, last, strict=True)])
+    return [Block(lines), figures, Block(context.assumptions), table]
 
 
 def of_supply_importance(result: Any, rows: int | None) -> list[Block]:

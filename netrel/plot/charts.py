@@ -132,7 +132,7 @@ def importance(
     ax.spines[["top", "right"]].set_visible(False)
     ax.locator_params("x", nbins=4)
     ax.set_xlabel(name, parse_math=False)
-    ax.set_title(f"The first {len(rows)}")
+    ax.set_title(f"The top {len(rows)}")
     return ax
 
 

@@ -58,7 +58,7 @@ def _by_distances(graph: "nx.Graph[int]") -> Floats:
     matrix, nearest, pivots, rows = _adjacency(graph), np.full(count, np.inf), [], []
     for _ in range(min(count, max(30, _PAIRS // count))):
         pivots.append(int(nearest.argmax()))
-        row = dijkstra(matrix, indices=pivots[-1], unweighted=True)
+        row = dijkstra(matrix, indices=pivots[-1:], unweighted=True)[0]
         rows.append(np.minimum(row, row[np.isfinite(row)].max() + 2))
         nearest = np.minimum(nearest, rows[-1])
     squares = np.square(rows[:50])

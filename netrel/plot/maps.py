@@ -102,12 +102,20 @@ def network(
 def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
     values = _column(result.nodes, drawn.network.node_ids, figure)
     name, factor = measure(figure, result, values)
-    order, colours, badness = _coloured(values * factor, falling=figure == "availability")
-    sizes, shades = drawn.size * 0.6 + (drawn.size + 25) * badness**2, colours.pop("array")
+    counts = result._context.customers
+    served = np.ones(len(values), bool) if counts is None else counts > 0
+    falling = figure == "availability"
+    order, colours, badness = _coloured(
+        values * factor, _top(values[served] * factor), falling=falling
+    )
+    sizes = drawn.size * 0.6 + (drawn.size + 15) * badness**2 * served[order]
+    shades = colours.pop("array")
     dots = drawn.ax.scatter(*drawn.places[order].T, sizes, shades, zorder=3, lw=0, **colours)
     _add_scale(drawn, dots, name, values[order] * factor)
-    if len(values) > _ALL_NAMED and figure != "availability":
-        _name_worst(drawn, drawn.network._nodes.ids, drawn.places, order, values * factor)
+    if len(values) > _ALL_NAMED and not falling:
+        _name_worst(
+            drawn, drawn.network._nodes.ids, drawn.places, order[served[order]], values * factor
+        )
     if unit := result._context.time_unit:
         return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, unit)}"
     return "Supply at each node"
@@ -177,8 +185,16 @@ def _column(table: Any, ids: tuple[Id, ...], figure: str) -> Floats:
     return np.asarray(table.column(figure))
 
 
+def _top(values: Floats) -> float | None:
+    """The end of a scale. A few far worse nodes must not make all the others look alike."""
+    known = values[np.isfinite(values) & (values > 0)]
+    if not len(known):
+        return None
+    return float(min(known.max(), 2 * np.quantile(known, 0.95) if len(known) >= 100 else np.inf))
+
+
 def _coloured(
-    values: Floats, *, log: bool = False, falling: bool = False
+    values: Floats, top: float | None = None, *, log: bool = False, falling: bool = False
 ) -> tuple[Integers, dict[str, Any], Floats]:
     """Those with a positive figure, the worst last; what colours them; and how bad each is."""
     colors = require("matplotlib.colors", "plotting", "plot")
@@ -192,8 +208,7 @@ def _coloured(
     elif falling:
         norm = colors.Normalize(finite.min(initial=high), high, clip=True)
     else:
-        if len(finite) >= 200:  # a few that are never supplied must not make all others look alike
-            high = min(high, 4 * np.quantile(finite, 0.99))
+        high = top or high
         norm = colors.Normalize(0, high, clip=True)
     shown = np.minimum(values[order], high)
     place = np.asarray(norm(shown)) if len(order) else shown

@@ -34,9 +34,11 @@ def test_a_map_of_the_supply(ax):
     supply = nr.supply(TOWN, SOURCES)
     assert nr.plot.network(TOWN, supply, ax=ax) is ax
     worst = supply.nodes.ranked()[0]
-    assert coloured(ax).get_array()[-1] == supply.nodes[worst].unavailability
+    shares = supply.nodes.column("unavailability")
+    assert coloured(ax).get_array()[0] == close(shares[shares > 0].min() * 8760)
     assert coloured(ax).get_offsets()[-1].tolist() == [TOWN.node_attributes(worst)[k] for k in "xy"]
-    assert ax.figure.axes[1].get_yscale() == "log"
+    assert ax.figure.axes[1].get_ylabel() == "time out of service (hours a year)"
+    assert sum(coloured(ax).to_rgba(1e9)[:3]) < sum(coloured(ax).to_rgba(0)[:3])
 
 
 @pytest.mark.parametrize("figure", ["birnbaum", "rrw"])
@@ -81,7 +83,14 @@ def test_levels_and_the_spectrum(ax):
 
 
 def test_the_wrong_result_is_refused(ax):
-    for draw in (nr.plot.flow, nr.plot.spectrum, nr.plot.importance, nr.plot.reliability):
+    for draw in (
+        nr.plot.pairs,
+        nr.plot.plan,
+        nr.plot.flow,
+        nr.plot.spectrum,
+        nr.plot.importance,
+        nr.plot.reliability,
+    ):
         with pytest.raises(nr.InputError, match="needs a"):
             draw(nr.reliability(TOWN), ax=ax)
     with pytest.raises(nr.InputError, match="another network"):
@@ -95,6 +104,8 @@ def test_the_wrong_result_is_refused(ax):
         ["availability", "--time", 0, 0.001, 0.01],
         ["importance"],
         ["supply", "--sources", *SOURCES],
+        ["supply", "--sources", *SOURCES, "--importance"],
+        ["pairs"],
         ["spectrum", "--method", "sampling"],
         ["simulate", "--horizon", 1],
         ["flow", "--method", "sampling"],
@@ -128,3 +139,71 @@ def test_info(command, write):
         "info", nr.datasets.path("gabriel-300"), "--link-q", 1e-3, "--max-memory", "50MB"
     )
     assert output.splitlines()[-1].split() == ["method", "bounds"]
+
+
+def marked(ax, name):
+    found = [drawn for drawn in ax.collections if drawn.get_label() == name]
+    return found[0].get_offsets().tolist() if found else []
+
+
+def test_the_map_marks_the_nodes_of_the_analysis(ax):
+    town = nr.datasets.load("water-town")
+    place = {node: [town.node_attributes(node)[k] for k in "xy"] for node in town.node_ids}
+    nr.plot.network(town, nr.supply(town, ["J1"]), ax=ax)
+    assert marked(ax, "source") == [place["J1"]]
+    assert len(marked(ax, "valve")) == len(town.devices)
+    ax.clear()
+    nr.plot.network(town, nr.importance(town, nr.Terminals(["J2", "J9"])), ax=ax)
+    assert (marked(ax, "source"), marked(ax, "terminal")) == ([], [place["J2"], place["J9"]])
+
+
+def test_nodes_without_customers_do_not_set_the_scale(ax):
+    pipe, pump = (nr.Component(failure_rate="1/year", mttr=time) for time in ("2 h", "200 h"))
+    star = nr.Network([("s", "a"), ("s", "b")], links=[pipe, pump])
+    nr.plot.network(star, nr.supply(star, ["s"], weight={"a": 1}), ax=ax)
+    assert coloured(ax).norm.vmax == pytest.approx(2, 1e-3)
+
+
+def test_segments_and_devices(ax):
+    feeder = nr.datasets.load("feeder")
+    found = nr.segments(feeder)
+    nr.plot.network(feeder, found, ax=ax)
+    assert len(marked(ax, "standby switch")) == sum(device.standby for device in feeder.devices)
+    nr.plot.network(feeder, found, "customers", ax=ax)
+    assert coloured(ax).get_array().max() == max(one.customers for one in found if one.links)
+
+
+def test_a_ranking_of_supply_importance_keeps_its_labels_inside(ax):
+    backbone = nr.datasets.load("backbone-ducts")
+    found = nr.supply_importance(backbone)
+    nr.plot.importance(found, ax=ax).figure.draw_without_rendering()
+    assert ax.get_yticklabels()[0].get_text() == "risk Munich north duct"
+    assert ax.patches[0].get_width() == close(found.risks["Munich north duct"].saidi * 525_600)
+    assert all(text.get_window_extent().x1 < ax.get_window_extent().x1 for text in ax.texts)
+
+
+@pytest.mark.parametrize("figure", ["unavailability", "nines", "frequency", "mean_down"])
+def test_the_heat_map_starts_with_the_worst(ax, figure):
+    found = nr.pairs(nr.datasets.load("backbone-ducts"))
+    nr.plot.pairs(found, figure, ax=ax)
+    first = tuple(text.get_text() for text in ax.get_xticklabels()[:2])
+    assert set(first) == set(next(iter(found)))
+    factor = 8760 if figure in ("unavailability", "mean_down") else 1
+    assert ax.images[0].get_array()[0, 1] == close(getattr(found[first], figure) * factor)
+
+
+@pytest.mark.parametrize("budget", [4, np.inf])
+def test_gain_against_money(ax, budget):
+    line = nr.Network([("s", "a"), ("a", "b")], links=0.9)
+    options = nr.Option("x", 3, add=[("s", "b", {"p": 0.9})]), nr.Option("y", 2, links=0.95)
+    plan = nr.improve(line, options, budget, ["s"])
+    assert nr.plot.plan(plan, ax=ax).lines[0].get_ydata()[-1] == close(plan.before - plan.after)
+
+
+def test_a_layout_keeps_the_twigs_of_a_long_feeder_apart(ax):
+    graph = nx.cycle_graph(200)
+    graph.add_edges_from((node, (node, "load")) for node in range(0, 200, 10))
+    network = nr.Network(graph)
+    places = np.asarray(nr.plot.network(network, ax=ax).collections[-1].get_offsets())
+    lengths = np.hypot(*(places[network._tails] - places[network._heads]).T)
+    assert lengths.min() > 0.5 * np.median(lengths)
