@@ -2,6 +2,8 @@
 
 import math
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from netrel._model.ids import Ids, as_typed
 from netrel._support.notices import warn
 from netrel._support.typing import Id
 from netrel._tables.cells import is_missing, read_flag
-from netrel._tables.columns import KINDS, Kind, Vocabulary, simplify
+from netrel._tables.columns import KINDS, Column, Kind, Vocabulary, simplify
 from netrel._tables.equipment import _OTHER_KINDS, _id, _with_units
 from netrel._tables.parsing import TableOptions
 from netrel._tables.source import Table, problem
@@ -28,6 +30,7 @@ from netrel.network import Network
 _READ_AS = "link data"  # a kind of table for which the readers do nothing special
 _OF_DEVICES = ("kind", "standby", "switching_time")
 _OF_LINKS = (*FIELDS, "length", "directed", "capacity")
+_TYPED_COST = "cost as typed"
 _KIND = Kind(
     {name: KINDS["link"].fields[name] for name in ("from", "to", "id", *_OF_LINKS)}
     | {name: KINDS["device"].fields[name] for name in ("link", "node", *_OF_DEVICES)}
@@ -35,7 +38,7 @@ _KIND = Kind(
     | {"name": "option optionname project measure", "cost": "price capex", "valves": "devices"},
     (("name", "cost"),),
     "options",
-    ("name", "from", "to", "id", "link", "node", "kind", "valves"),
+    ("name", "from", "to", "id", "link", "node", "kind", "valves", _TYPED_COST),
 )
 
 
@@ -47,6 +50,10 @@ class _Words(Vocabulary):
             for name, synonyms in self.fields.items()
             for rank, word in enumerate([simplify(name), *synonyms.split()], start=1)
         }
+
+    def interpret(self, headers: Sequence[str]) -> list[Column]:
+        columns = super().interpret(headers)
+        return columns + [replace(c, name=_TYPED_COST) for c in columns if c.name == "cost"]
 
     def _inferred(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
         """This table has both the times of devices and those of failures."""
@@ -98,6 +105,14 @@ def _table(path: Path, encoding: str | None, decimal: str | None) -> Table:
         table = read_delimited(path, text_of(path, data, encoding), _READ_AS, reading)[_READ_AS]
     if not table.count:
         raise problem(table.place, None, "the table lists no options")
+    for row, cost in enumerate(table.column("cost") if decimal is None else ()):
+        typed = table.fields[_TYPED_COST].values[row]
+        if cost and cost < 1000 and re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d0", typed):
+            warn(
+                f"{table.where(row, 'cost')}: {typed!r} is read as {cost:g}; if it means "
+                "thousands, leave out the separator"
+            )
+            break
     return table
 
 

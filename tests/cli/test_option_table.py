@@ -78,3 +78,8 @@ def test_tables_that_hold_no_options(write):
 def test_a_new_link_that_would_join_segments_is_pointed_out(write):
     with pytest.warns(nr.NetrelWarning, match="joins the segments"):
         read_options(write("name,cost,from,to,p\na,1,J1,J9,1\n"), TOWN)
+
+
+def test_a_cost_that_may_be_thousands_is_pointed_out(write):
+    with pytest.warns(nr.NetrelWarning, match="line 2.*'40.000' is read as 40;"):
+        read_options(write("name;cost;link;failure_rate\na;40.000;P1;0.05/year\n"), TOWN)
