@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from netrel.flow.result import FlowImportance, FlowResult
     from netrel.io.reading import from_pandapower, from_wntr, read
     from netrel.io.writing import write
+    from netrel.reporting.page import report
     from netrel.sdp.analysis import disjoint_products
     from netrel.sdp.minimal import ElementSet, minimal_cuts, minimal_paths
     from netrel.sdp.result import DisjointProducts, Product
@@ -71,6 +72,7 @@ _LATER = {
     "flow.result": "FlowImportance FlowResult",
     "io.reading": "from_pandapower from_wntr read",
     "io.writing": "write",
+    "reporting.page": "report",
     "sdp.analysis": "disjoint_products",
     "sdp.minimal": "ElementSet minimal_cuts minimal_paths",
     "sdp.result": "DisjointProducts Product",
@@ -160,6 +162,7 @@ __all__ = [
     "plot",
     "read",
     "reliability",
+    "report",
     "segments",
     "series",
     "simulate",

@@ -1,0 +1,66 @@
+"""What the page's script needs to draw the map."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from netrel._support.typing import Floats
+from netrel.network import Network
+from netrel.plot.maps import _places
+from netrel.reporting.findings import Findings
+from netrel.reporting.measures import Measure, amount
+from netrel.reporting.scales import CLASSES, class_limits
+from netrel.reporting.tables import Listing, gains_of
+
+_GRID = 1_000_000  # steps across the map, to which places are rounded
+_NUMBERED = 5
+
+
+def _view(values: Floats, measure: Measure, table: Listing, never: Any = False) -> dict[str, Any]:
+    """Each element's class, or -1 for none. Those that are never supplied have the one after."""
+    listed = np.zeros(len(values), bool)
+    listed[table.order] = True
+    scaled = np.where(listed, values * measure.scale, 0)
+    limits = class_limits(scaled[~(listed & never)])
+    first, texts = CLASSES - 1 - len(limits), list(map(amount, limits))
+    classes = np.where(listed & never, CLASSES, first + np.searchsorted(limits, scaled))
+    classes[~(scaled > 0)] = -1
+    ranges = ["above 0"]
+    if texts:
+        ranges = [f"up to {texts[0]}", *map(" to ".join, pairwise(texts)), f"over {texts[-1]}"]
+    legend = list(enumerate(ranges, first)) if ((classes >= 0) & (classes < CLASSES)).any() else []
+    return {
+        "title": f"{measure.name}, {measure.unit}",
+        "classes": classes.tolist(),
+        "legend": legend + [(CLASSES, "never supplied")] * bool((classes == CLASSES).any()),
+        "numbered": [row for row in table.order[:_NUMBERED] if scaled[row] > 0],
+    }
+
+
+def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]:
+    network, measures = found.network, found.measures
+    places = _places(network, None)
+    places = places - places.min(axis=0)
+    x, y = np.rint(places / (places.max() or 1) * _GRID).astype(int).T.tolist()
+    down = found.supply.nodes.column("unavailability")
+    never = down >= 1
+    if measures.frequency:
+        never &= found.supply.nodes.column("frequency") == 0
+    return {
+        "x": x,
+        "y": y,
+        "tails": network._tails.tolist(),
+        "heads": network._heads.tolist(),
+        "sources": found.customers.sources.tolist(),
+        "risks": [[list(map(int, part)) for part in members] for members in network._members],
+        "views": {
+            "nodes": _view(down, measures.downtime, nodes, never),
+            "elements": _view(gains_of(found, "saidi"), measures.saving, elements),
+        },
+    }
+
+
+def has_coordinates(network: Network) -> bool:
+    names = set(network._nodes.attributes.names)
+    return "pos" in names or {"x", "y"} <= names

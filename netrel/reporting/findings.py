@@ -1,0 +1,128 @@
+"""Runs the analyses that a report draws on."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netrel._arrays.weights import cycles_or_chances
+from netrel._engine.single_fault import repairs_of
+from netrel._model.lengths import stated_kilometres
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.notices import warn
+from netrel._support.typing import Floats, Id
+from netrel._table import Table
+from netrel.connectivity.customers import Customers
+from netrel.connectivity.segments import Segments, segments
+from netrel.connectivity.study import SINGLE_FAULT
+from netrel.connectivity.supply import SupplyResult, supply
+from netrel.decisions.improve import Plan, improve
+from netrel.decisions.options import Option
+from netrel.decisions.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
+from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.network import Network
+from netrel.reporting.measures import Measures
+
+AIMS = ("saidi", "saifi", "unserved_demand")
+_LEAST_SECONDS = 0.1  # for an analysis whose turn comes after the time has ended
+
+
+@dataclass(frozen=True)
+class Findings:
+    network: Network
+    customers: Customers
+    supply: SupplyResult
+    ranking: SupplyImportanceResult
+    gains: dict[str, Table[SupplyImportance]]  # by the kind of element
+    segments: Segments | None
+    plan: Plan | None
+    seed: int | None
+    warnings: list[str]
+
+    @cached_property
+    def measures(self) -> Measures:
+        return Measures.of(self.network.time_unit, self.supply)
+
+    @cached_property
+    def kilometres(self) -> Floats:
+        """Of every element; NaN for nodes, risks, and links whose length is not known."""
+        network, links = self.network, self.network._links
+        found = np.full(network._element_count, np.nan)
+        try:
+            stated = stated_kilometres(network._topology, links.ids, np.ones(len(links), bool))
+        except InputError:  # lengths without a unit, which the failure data did not need
+            return found
+        found[: len(links)] = np.where(stated > 0, stated, np.nan)
+        return found
+
+    @cached_property
+    def faults(self) -> tuple[Floats, Floats]:
+        """Every element's own failures per unit of time, and its share of time under repair."""
+        frequency, downtime = repairs_of(*cycles_or_chances(self.network, "report"))
+        return frequency, downtime
+
+
+@contextmanager
+def noting(notes: list[str]) -> Iterator[None]:
+    """Add netrel's warnings to the notes, and raise each warning once when the block ends."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", NetrelWarning)
+            yield
+    finally:
+        for text, one in {str(one.message): one for one in caught}.items():
+            if issubclass(one.category, NetrelWarning):
+                notes.append(text)
+                warn(text, one.category)
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+
+
+def investigate(
+    network: Network,
+    sources: Iterable[Id] | None,
+    *,
+    weight: str | Mapping[Any, float] | None,
+    options: Iterable[Option] | None,
+    budget: float | None,
+    minimize: str,
+    max_time: float | None,
+    **how: Any,
+) -> Findings:
+    """`how` holds the other arguments of `supply`."""
+    customers = Customers.of(network, sources, weight)
+    if (options is None) != (budget is None):
+        raise InputError("a plan needs both options and a budget")
+    checks.choice("minimize", minimize, AIMS)
+    fed, clock = [network.node_ids[node] for node in customers.sources], Budget(None, max_time)
+    nodes_fail = not network._nodes.perfect.all()  # their ranking may take a run of its own
+
+    def share(runs_left: int) -> float | None:
+        return max_time and max(clock.seconds_left / runs_left, _LEAST_SECONDS)
+
+    def rank(**changes: Any) -> tuple[SupplyImportanceResult, dict[str, Table[SupplyImportance]]]:
+        found = supply_importance(network, fed, weight=weight, **how | changes)
+        return found, found._tables()
+
+    notes: list[str] = []
+    plan = None
+    with noting(notes):
+        if options is not None and budget is not None:  # first, so that a bad option is met early
+            same = {name: how[name] for name in ("method", "progress", "max_memory")}
+            same |= {"weight": weight, "max_time": share(3 + nodes_fail)}
+            plan = improve(network, options, budget, fed, None, minimize, **same)
+        found = supply(network, fed, weight=weight, max_time=share(2 + nodes_fail), **how)
+        try:
+            ranking, gains = rank(max_time=share(1 + nodes_fail))
+        except TooLargeError as error:
+            if how["method"] != "auto":
+                raise
+            warn(f"the ranking counts one fault at a time, since {error._reason}")
+            ranking, gains = rank(method=SINGLE_FAULT, rtol=None, samples=None)
+        parts = segments(network, fed, weight=weight) if len(network._devices.links) else None
+    return Findings(network, customers, found, ranking, gains, parts, plan, how["seed"], notes)

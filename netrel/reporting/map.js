@@ -1,0 +1,267 @@
+// Draws the map, with zoom, pan and hover. It follows tables.js, whose names it uses.
+// Elements are numbered as in the table of elements: links, then nodes, then risks.
+
+const COLOURS = ["#f3dfa8", "#f6b765", "#ea7a36", "#c52f24", "#6e0a26", "#000000"];
+const [GREY, BLUE, INK] = ["#b4bcc6", "#0b5c9e", "#1c2530"];
+const [MARGIN, REACH, MOST_ZOOM] = [30, 12, 2000];
+
+const { x: xs, y: ys, tails, heads, sources, risks, views } = figures.map;
+const canvas = document.querySelector("canvas");
+const pen = canvas.getContext("2d");
+const tip = document.getElementById("tip");
+const [spanX, spanY] = [xs, ys].map((values) => values.reduce((a, b) => Math.max(a, b), 0));
+const whole = { zoom: 1, x: spanX / 2, y: spanY / 2 };
+const [firstNode, firstRisk] = [tails.length, tails.length + xs.length];
+
+let camera = { ...whole };
+let view = "nodes";
+let [width, height] = [0, 0];
+let [picked, drag, waiting] = [null, null, false];
+
+function scale() {
+  const room = (pixels, span) => Math.max(pixels - 2 * MARGIN, 1) / (span || 1);
+  return camera.zoom * Math.min(room(width, spanX), room(height, spanY));
+}
+
+function projection() {
+  const factor = scale();
+  return (node) => [width / 2 + (xs[node] - camera.x) * factor, height / 2 - (ys[node] - camera.y) * factor];
+}
+
+const elementOf = (row) => (view === "nodes" ? firstNode + row : row);
+
+function members(number) {
+  if (number < firstNode) return [[number], []];
+  return number < firstRisk ? [[], [number - firstNode]] : risks[number - firstRisk];
+}
+
+// The nodes between which an element's number is put.
+function anchor(number) {
+  const [links, nodes] = members(number);
+  return links.length ? [tails[links[0]], heads[links[0]]] : [nodes[0], nodes[0]];
+}
+
+function strokeLinks(at, links, colour, thickness) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: thickness, lineCap: "round" });
+  for (const link of links) {
+    pen.beginPath();
+    pen.moveTo(...at(tails[link]));
+    pen.lineTo(...at(heads[link]));
+    pen.stroke();
+  }
+}
+
+function disc([x, y], radius, fill, edge) {
+  if (x < -radius || y < -radius || x > width + radius || y > height + radius) return;
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  Object.assign(pen, { fillStyle: fill, strokeStyle: edge || fill, lineWidth: 1 });
+  pen.fill();
+  if (edge) pen.stroke();
+}
+
+function drawNumbers(at) {
+  const taken = [];
+  Object.assign(pen, { font: "bold 11px sans-serif", textAlign: "center", textBaseline: "middle" });
+  views[view].numbered.forEach((row, rank) => {
+    const [from, to] = anchor(elementOf(row)).map(at);
+    const [x, y] = [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2];
+    const around = [-1, 1, -3, 3, 0, 4, -2, 2].map((eighth) => (eighth * Math.PI) / 4);
+    const spots = around.map((angle) => [x + 22 * Math.cos(angle), y + 22 * Math.sin(angle)]);
+    const free = ([a, b]) => taken.every(([c, d]) => Math.hypot(a - c, b - d) > 18);
+    const spot = spots.find(free) || spots[0];
+    taken.push(spot, [x, y]);
+    Object.assign(pen, { strokeStyle: INK, lineWidth: 1 });
+    pen.beginPath();
+    pen.moveTo(x, y);
+    pen.lineTo(...spot);
+    pen.stroke();
+    disc(spot, 8, "#fff", INK);
+    pen.fillStyle = INK;
+    pen.fillText(rank + 1, spot[0], spot[1] + 0.5);
+  });
+}
+
+function draw() {
+  const density = Math.max(devicePixelRatio, 2); // sharp on paper too
+  [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [width * density, height * density];
+  canvas.classList.toggle("zoomed", camera.zoom > 1);
+  pen.scale(density, density);
+  const at = projection();
+  const size = Math.min(Math.max((width / 12) * Math.sqrt(camera.zoom / xs.length), 1.4), 5.5);
+  if (picked !== null) {
+    const [links, nodes] = members(picked);
+    strokeLinks(at, links, "#9fd2ff", 16);
+    nodes.forEach((node) => disc(at(node), 17, "#9fd2ff"));
+  }
+  strokeLinks(at, tails.keys(), GREY, size > 3 ? 1.5 : 1);
+  if (size > 2) xs.forEach((_, node) => disc(at(node), size / 2, GREY));
+  COLOURS.forEach((colour, grade) =>
+    views[view].classes.forEach((own, row) => {
+      if (own !== grade) return;
+      const [links, nodes] = members(elementOf(row));
+      strokeLinks(at, links, colour, 1.5 + grade);
+      nodes.forEach((node) => disc(at(node), size + 0.9 * grade, colour, (size > 3 || grade > 2) && "#fff"));
+    }),
+  );
+  const side = Math.max(2.4 * size, 7);
+  Object.assign(pen, { fillStyle: BLUE, strokeStyle: "#fff", lineWidth: 1 });
+  for (const [x, y] of sources.map(at)) {
+    pen.fillRect(x - side / 2, y - side / 2, side, side);
+    pen.strokeRect(x - side / 2, y - side / 2, side, side);
+  }
+  drawNumbers(at);
+}
+
+function redraw() {
+  tip.hidden = true;
+  if (waiting) return;
+  waiting = true;
+  requestAnimationFrame(() => {
+    waiting = false;
+    draw();
+  });
+}
+
+// The point at (x, y) stays where it is.
+function zoomBy(factor, x = width / 2, y = height / 2) {
+  const before = scale();
+  camera.zoom = Math.min(camera.zoom * factor, MOST_ZOOM);
+  if (camera.zoom <= 1) {
+    camera = { ...whole };
+  } else {
+    const shift = 1 / before - 1 / scale();
+    camera.x += (x - width / 2) * shift;
+    camera.y -= (y - height / 2) * shift;
+  }
+  redraw();
+}
+
+function panBy(x, y) {
+  camera.x -= x / scale();
+  camera.y += y / scale();
+  redraw();
+}
+
+function nearest(count, distance) {
+  let [best, least] = [null, REACH];
+  for (let number = 0; number < count; number++) {
+    const own = distance(number);
+    if (own < least) [best, least] = [number, own];
+  }
+  return best;
+}
+
+function figuresOf(table, row) {
+  return figures.tables[table].columns
+    .filter((column) => column.texts[row] !== "")
+    .map((column) => `${column.name}: ${column.texts[row]} ${column.unit}`.trim());
+}
+
+function describe(x, y) {
+  const at = projection();
+  const node = nearest(xs.length, (own) => Math.hypot(at(own)[0] - x, at(own)[1] - y));
+  const link = nearest(tails.length, (own) => {
+    const [[a, b], [c, d]] = [at(tails[own]), at(heads[own])];
+    const along = ((x - a) * (c - a) + (y - b) * (d - b)) / ((c - a) ** 2 + (d - b) ** 2 || 1);
+    const part = Math.min(Math.max(along, 0), 1);
+    return Math.hypot(a + part * (c - a) - x, b + part * (d - b) - y);
+  });
+  const marked = node !== null && views.elements.classes[firstNode + node] >= 0;
+  if (view === "elements" && marked) return figuresOf("elements", firstNode + node);
+  if (node !== null && (view === "nodes" || link === null)) {
+    return [...figuresOf("nodes", node), ...(sources.includes(node) ? ["A source of supply"] : [])];
+  }
+  return link === null ? [] : figuresOf("elements", link);
+}
+
+function hover({ offsetX: x, offsetY: y }) {
+  const lines = describe(x, y);
+  tip.replaceChildren(...lines.map((line) => element("div", line)));
+  tip.hidden = !lines.length;
+  tip.style.left = `${Math.max(x > width / 2 ? x - tip.offsetWidth - 14 : x + 14, 0)}px`;
+  tip.style.top = `${Math.max(y > height / 2 ? y - tip.offsetHeight - 14 : y + 14, 0)}px`;
+}
+
+function legendEntry(colour, text, className) {
+  const [entry, mark] = [element("li", text), element("i", "", className)];
+  mark.style.background = colour;
+  entry.prepend(mark);
+  return entry;
+}
+
+function showView(name) {
+  [view, picked] = [name, null];
+  const { title, legend, numbered } = views[view];
+  const { columns } = figures.tables[view];
+  const names = columns.find((column) => !column.keys && column.name === "Name");
+  document.getElementById("legend-title").textContent = title;
+  document.getElementById("legend").replaceChildren(
+    ...legend.map(([grade, text]) => legendEntry(COLOURS[grade], text)).reverse(),
+    legendEntry(GREY, view === "nodes" ? "none, or no customers" : "none"),
+    legendEntry(BLUE, "source", "source"),
+  );
+  const titleOf = (row) => columns[0].texts[row] + (names?.texts[row] ? ` (${names.texts[row]})` : "");
+  document.getElementById("numbered").replaceChildren(...numbered.map((row) => element("li", titleOf(row))));
+  for (const button of document.querySelectorAll("[data-view]")) {
+    button.setAttribute("aria-pressed", button.dataset.view === view);
+  }
+  redraw();
+}
+
+function locate(table, row) {
+  showView(table);
+  picked = elementOf(row);
+  const [from, to] = anchor(picked);
+  const zoom = Math.sqrt(xs.length / 100);
+  camera = zoom > 1 ? { zoom, x: (xs[from] + xs[to]) / 2, y: (ys[from] + ys[to]) / 2 } : { ...whole };
+  canvas.scrollIntoView({ block: "center" });
+}
+
+canvas.addEventListener(
+  "wheel",
+  (event) => {
+    if (event.deltaY > 0 && camera.zoom === 1) return; // the page scrolls on
+    event.preventDefault();
+    const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+    zoomBy(Math.exp(-pixels / 300), event.offsetX, event.offsetY);
+  },
+  { passive: false },
+);
+canvas.addEventListener("pointerdown", (event) => {
+  drag = event;
+  canvas.setPointerCapture(event.pointerId);
+  hover(event);
+});
+canvas.addEventListener("pointermove", (event) => {
+  if (!drag) return hover(event);
+  panBy(event.clientX - drag.clientX, event.clientY - drag.clientY);
+  drag = event;
+});
+for (const end of ["pointerup", "pointercancel"]) canvas.addEventListener(end, () => (drag = null));
+canvas.addEventListener("mouseleave", () => (tip.hidden = true));
+canvas.addEventListener("dblclick", (event) => zoomBy(2, event.offsetX, event.offsetY));
+canvas.addEventListener("keydown", (event) => {
+  const move = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] }[event.key];
+  const factor = { "+": 2, "-": 0.5 }[event.key];
+  if (event.ctrlKey || event.metaKey || event.altKey || !(move || factor)) return;
+  event.preventDefault();
+  if (move) panBy(...move);
+  else zoomBy(factor);
+});
+for (const button of document.querySelectorAll("[data-zoom]")) {
+  button.addEventListener("click", () => zoomBy(Number(button.dataset.zoom)));
+}
+for (const button of document.querySelectorAll("[data-view]")) {
+  button.addEventListener("click", () => showView(button.dataset.view));
+}
+for (const table of Object.keys(views)) {
+  document.querySelector(`#${table} tbody`).addEventListener("click", (event) => {
+    const line = event.target.closest("tr");
+    if (line && getSelection().isCollapsed) locate(table, Number(line.dataset.row));
+  });
+}
+addEventListener("resize", redraw);
+showView("nodes");
+draw();

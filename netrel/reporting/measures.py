@@ -1,0 +1,88 @@
+"""The units and the words in which a report states its figures."""
+
+import math
+from typing import NamedTuple
+
+from netrel._support.units import ratio
+from netrel.connectivity.supply import SupplyResult
+
+HOURS = ratio("year", "hour")
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """A few significant digits, but every whole one."""
+    if value is None or math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return "endless"
+    if not value:
+        return "0"
+    rounded = float(f"{value:.{digits}g}")
+    if not 1e-6 <= abs(rounded) < 1e15:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
+
+
+def amount(value: float) -> str:
+    """A count or a sum of money, which needs no zeros after the point."""
+    text = figure(value, 6)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{plural * (count != 1)}"
+
+
+class Measure(NamedTuple):
+    """What a result is multiplied by, and the unit that it then has."""
+
+    name: str
+    unit: str
+    scale: float = 1
+
+    def number(self, value: float) -> str:
+        return figure(value * self.scale)
+
+    def text(self, value: float) -> str:
+        return f"{self.number(value)}{' ' * (self.unit[:1] != '%')}{self.unit}"
+
+
+class Measures(NamedTuple):
+    downtime: Measure
+    saving: Measure  # a small part of the downtime
+    frequency: Measure | None
+    duration: Measure | None
+    weight: Measure
+    average: str  # whom the indices are about
+
+    @classmethod
+    def of(cls, time_unit: str | None, supply: SupplyResult) -> "Measures":
+        label = "weight" if supply.weight == "given" else supply.weight
+        weight = Measure(label[:1].upper() + label[1:], "")
+        usual = {"customers": "the average customer", "nodes": "the average node"}
+        who = weight, usual.get(label, f"the average node, weighted by {label},")
+        if supply.saifi is None:
+            chance = Measure("Chance of no supply", "%", 100)
+            return cls(chance, Measure("Chance saved", "percentage points", 100), None, None, *who)
+        if time_unit is None:
+            return cls(
+                Measure("Without supply", "% of the time", 100),
+                Measure("Outage saved", "% of the time", 100),
+                Measure("Interruptions", "per unit of time"),
+                Measure("Mean outage", "units of time"),
+                *who,
+            )
+        return cls(
+            Measure("Without supply", "hours a year", HOURS),
+            Measure("Outage saved", "minutes a year", ratio("year", "minute")),
+            Measure("Interruptions", "a year", ratio("year", time_unit)),
+            Measure("Mean outage", "hours", ratio(time_unit, "hour")),
+            *who,
+        )
+
+    def of_aim(self, aim: str) -> Measure:
+        """For the figure that a plan lowers."""
+        if aim == "saifi" and self.frequency:
+            return self.frequency
+        return self.downtime if aim == "saidi" else Measure("Demand not served", "units of demand")

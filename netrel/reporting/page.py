@@ -1,0 +1,162 @@
+"""`report`, and the filling of its template."""
+
+import base64
+import datetime
+import hashlib
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import resources
+from typing import Any
+
+import netrel
+from netrel._support.files import write_whole
+from netrel._support.typing import Id
+from netrel.decisions.options import Option
+from netrel.errors import FileError, InputError
+from netrel.network import Network
+from netrel.reporting import drawing, plan, tables, wording
+from netrel.reporting.findings import Findings, investigate
+
+__all__ = ["report"]
+
+TITLE = "Reliability of supply"
+ROWS = 15  # that a table shows at first
+
+
+def report(
+    network: Network,
+    path: str | os.PathLike[str],
+    sources: Iterable[Id] | None = None,
+    *,
+    title: str | None = None,
+    weight: str | Mapping[Any, float] | None = None,
+    method: str = "auto",
+    rtol: float | None = None,
+    options: Iterable[Option] | None = None,
+    budget: float | None = None,
+    minimize: str = "saidi",
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> None:
+    """Save a supply study as one HTML page, which opens offline and prints well.
+
+    It has the headline figures, a map, the worst-served customers, what to renew first, and the
+    data, assumptions, warnings and method.
+
+    Parameters
+    ----------
+    network
+        The network, with its failure data.
+    path
+        The file to save. An older one stays until the new one is whole.
+    sources, weight, method, rtol
+        As for `supply`.
+    title
+        The page's heading.
+    options, budget, minimize
+        As for `improve`. With options and a budget the page has a plan.
+    seed, samples, workers, executor, progress, max_memory
+        As for `reliability`.
+    max_time
+        Seconds, which the analyses share. By default each has its own usual limit.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> nr.report(nr.datasets.load("water-town"), "town.html", title="Our town")  # doctest: +SKIP
+    """
+    check_target(path)
+    found = investigate(
+        network,
+        sources,
+        weight=weight,
+        options=options,
+        budget=budget,
+        minimize=minimize,
+        max_time=max_time,
+        method=method,
+        rtol=rtol,
+        seed=seed,
+        samples=samples,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+    )
+    save(found, path, title)
+
+
+def check_target(path: object) -> None:
+    """Spare the wait for a page that cannot be saved."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of the page to save, not {path!r:.60}")
+    if os.path.isdir(os.path.realpath(path)):
+        raise FileError(f"{path}: cannot be written: it is a folder")
+    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+        raise FileError(f"{path}: cannot be written: its folder does not exist")
+
+
+def save(
+    found: Findings,
+    path: str | os.PathLike[str],
+    title: str | None,
+    files: Sequence[str] = (),
+    rows: int | None = ROWS,
+) -> None:
+    """`files` are the names of those that were read."""
+    import jinja2
+
+    style, *scripts, template = (
+        resources.files("netrel.reporting").joinpath(name).read_text("utf-8")
+        for name in ("page.css", "tables.js", "map.js", "page.html")
+    )
+    script = "\n".join(scripts)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(template).render(
+        _contents(found),
+        title=TITLE if title is None else str(title),
+        files=files,
+        rows=rows,
+        style=style,
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=netrel.__version__,
+        date=datetime.date.today().isoformat(),
+    )
+    write_whole(path, page.encode("utf-8", "replace"))
+
+
+def _contents(found: Findings) -> dict[str, Any]:
+    nodes, elements = tables.of_nodes(found), tables.of_elements(found)
+    listings = {"nodes": nodes, "elements": elements, "data": tables.of_data(found)}
+    summary = None
+    if found.segments is not None:
+        listings["segments"] = tables.of_segments(found, found.segments)
+    if found.plan is not None:
+        measure = found.measures.of_aim(found.plan.minimize)
+        listings["options"] = plan.options_of(found.plan, measure)
+        summary = plan.summary_of(found.plan, measure)
+    return {
+        "size": wording.size(found),
+        "lead": wording.lead(found, nodes.order[0], next(iter(elements.order), None)),
+        "tiles": wording.tiles(found),
+        "tables": listings,
+        "plan": summary,
+        "warnings": found.warnings,
+        "sources": wording.sources(found),
+        "assumptions": wording.assumptions(found),
+        "method": wording.method(found),
+        "schematic": not drawing.has_coordinates(found.network),
+        "data": {
+            "tables": {name: listing.for_script() for name, listing in listings.items()},
+            "map": drawing.map_of(found, nodes, elements),
+        },
+    }

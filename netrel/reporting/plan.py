@@ -1,0 +1,71 @@
+"""The report's plan: its options, and the curve of gain against money."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from netrel._model.ids import label
+from netrel.decisions.improve import Plan
+from netrel.reporting.measures import Measure, amount, figure
+from netrel.reporting.scales import round_step
+from netrel.reporting.tables import Listing, listing, numbers, words
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 610, 30, 230  # the axes, in the template's picture
+
+
+def options_of(plan: Plan, measure: Measure) -> Listing:
+    gains, chosen = plan.alone.column("gain"), set(plan.chosen)
+    main = words("In the plan", ("yes" if name in chosen else "no" for name in plan.alone))
+    columns = [
+        words("Option", map(label, plan.alone)),
+        main,
+        numbers(Measure("Cost", ""), plan.alone.column("cost"), amount),
+        numbers(measure._replace(name="Gain on its own"), gains),
+    ]
+    ranks = np.nan_to_num(gains, nan=-math.inf).argsort().argsort()
+    return listing(columns, main, ranks + len(ranks) * np.equal(main.texts, "yes") * 1.0)
+
+
+def _ticks(most: float) -> list[float]:
+    step = round_step(most / 5) if most > 0 else 1
+    return [step * count for count in range(max(math.ceil(most / step - 1e-9), 1) + 1)]
+
+
+def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
+    gains = [(plan.before - step.after) * measure.scale for step in plan.curve]
+    limited = math.isfinite(plan.budget)
+    shows_budget = plan.budget <= 3 * plan.cost
+    across, up = _ticks(plan.budget if shows_budget else plan.cost), _ticks(max(gains))
+
+    def x(cost: float) -> float:
+        return round(_LEFT + (_RIGHT - _LEFT) * cost / across[-1], 1)
+
+    def y(gain: float) -> float:
+        return round(_BOTTOM - (_BOTTOM - _TOP) * gain / up[-1], 1)
+
+    points = [
+        {
+            "x": x(step.cost),
+            "y": y(gain),
+            "text": f"{amount(step.cost)} gains {figure(gain)} {measure.unit}: "
+            + (", ".join(map(label, step.chosen)) or "nothing"),
+        }
+        for step, gain in zip(plan.curve, gains, strict=True)
+    ]
+    return {
+        "chosen": [label(name) for name in plan.chosen],
+        "cost": amount(plan.cost),
+        "budget": amount(plan.budget) if limited else None,
+        "measure": measure,
+        "before": measure.number(plan.before),
+        "after": measure.text(plan.after),
+        "percent": figure(100 * (1 - plan.after / plan.before), 2) if plan.before else "0",
+        "optimal": plan.optimal,
+        "frame": {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
+        "across": [(x(tick), amount(tick)) for tick in across],
+        "up": [(y(tick), amount(tick)) for tick in up],
+        "points": points,
+        "line": f"M{_LEFT} {_BOTTOM}" + "".join(f"H{p['x']}V{p['y']}" for p in points),
+        "limit": x(plan.budget) if shows_budget else None,
+    }

@@ -1,0 +1,184 @@
+"""The report's tables. Each holds all its rows, so that sorting finds the true extremes."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netrel._model.elements import Elements
+from netrel._model.ids import as_typed, label
+from netrel._support.typing import Flags, Floats
+from netrel.connectivity.segments import Segments
+from netrel.reporting.findings import Findings
+from netrel.reporting.measures import Measure, amount, figure
+
+_NAMED_IN_A_CELL = 4
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+    texts: list[str]
+    keys: list[float | None] | None = None  # what a column of numbers is sorted by
+
+
+class Listing(NamedTuple):
+    """`order` has the rows to list, the most pressing first. The map may show the others."""
+
+    columns: list[Column]
+    order: list[int]
+    sorted_by: int
+
+    def for_script(self) -> dict[str, Any]:
+        return {"columns": [column._asdict() for column in self.columns], "order": self.order}
+
+
+def words(name: str, texts: Iterable[str]) -> Column:
+    return Column(name, "", list(texts))
+
+
+def numbers(measure: Measure, values: Any, show: Callable[[float], str] = figure) -> Column:
+    scaled = (np.asarray(values, float) * measure.scale).tolist()
+    texts = ["" if math.isnan(value) else show(value) for value in scaled]
+    keys = [None if math.isnan(value) else float(f"{min(value, 1e300):.7g}") for value in scaled]
+    return Column(measure.name, measure.unit, texts, keys)
+
+
+def listing(
+    columns: Sequence[Column | None], by: Column, values: Floats, wanted: Flags | None = None
+) -> Listing:
+    """By falling values, and without the columns that are empty."""
+    kept = [column for column in columns if column and (column is by or any(column.texts))]
+    order = np.argsort(-values, kind="stable")
+    return Listing(kept, (order if wanted is None else order[wanted[order]]).tolist(), kept.index(by))
+
+
+def texts_of(side: Elements, attribute: str) -> list[str]:
+    values = side.attributes.column(attribute)
+    return ["" if value is None or value != value else as_typed(value) for value in values]
+
+
+def names_of(side: Elements) -> list[str]:
+    """Empty where an element has no name but its id."""
+    rows = zip(side.ids.ids, texts_of(side, "name"), texts_of(side, "label"), strict=True)
+    return [next((text for text in texts if text not in ("", label(own))), "") for own, *texts in rows]
+
+
+def kinds_of(side: Elements) -> list[str]:
+    return [kind or side.ids.kind for kind in texts_of(side, "type")]
+
+
+def titles_of(side: Elements) -> list[str]:
+    """Each id, with the name beside it."""
+    pairs = zip(map(label, side.ids.ids), names_of(side), strict=True)
+    return [f"{own} ({name})" if name else own for own, name in pairs]
+
+
+def _weights(found: Findings, values: Any, suffix: str = "") -> Column:
+    measure = found.measures.weight
+    whole = not (found.customers.counts % 1).any()
+    return numbers(Measure(measure.name + suffix, ""), values, amount if whole else figure)
+
+
+def of_nodes(found: Findings) -> Listing:
+    side, nodes, measures = found.network._nodes, found.supply.nodes, found.measures
+    down, counts = nodes.column("unavailability"), found.customers.counts
+    main = numbers(measures.downtime, down)
+    columns = [words("Node", map(label, side.ids.ids)), words("Name", names_of(side))]
+    if found.supply.weight != "nodes":
+        columns.append(_weights(found, counts))
+    columns.append(main)
+    if found.supply.error is not None:
+        columns.append(numbers(measures.downtime._replace(name="Error ±"), nodes.column("error")))
+    if measures.frequency and measures.duration:
+        columns.append(numbers(measures.frequency, nodes.column("frequency")))
+        columns.append(numbers(measures.duration, nodes.column("mean_down")))
+    return listing(columns, main, down, counts > 0)
+
+
+def gains_of(found: Findings, name: str) -> Floats:
+    """One figure of the ranking for every element; NaN for nodes if none of them can fail."""
+    return np.concatenate(
+        [
+            found.gains[side.ids.kind].column(name)
+            if side.ids.kind in found.gains
+            else np.full(len(side), np.nan)
+            for side in found.network._sides
+        ]
+    )
+
+
+def of_elements(found: Findings) -> Listing:
+    network, measures, saving = found.network, found.measures, found.measures.saving
+    sides, gains = network._sides, gains_of(found, "saidi")
+    ends = zip(network._tails.tolist(), network._heads.tolist(), strict=True)
+    places = [label(node) for node in network.node_ids]
+    between = [f"{places[tail]} – {places[head]}" for tail, head in ends]
+    if all(isinstance(link, tuple) for link in network.link_ids):  # the ids tell the ends
+        between = []
+    main = numbers(saving, gains)
+    columns = [
+        words("Element", (label(own) for side in sides for own in side.ids.ids)),
+        words("Name", (name for side in sides for name in names_of(side))),
+        words("Kind", (kind for side in sides for kind in kinds_of(side))),
+        words("Between", between + [""] * (len(gains) - len(between))),
+        numbers(Measure("Length", "km"), found.kilometres),
+        main,
+    ]
+    if "saidi_error" in found.ranking.links._known():
+        columns.append(numbers(saving._replace(name="Error ±"), gains_of(found, "saidi_error")))
+    if found.ranking.saidi:
+        columns.append(numbers(Measure("Share", "% of all", 100), gains / found.ranking.saidi))
+    columns.append(numbers(saving._replace(name="Saved per km"), gains / found.kilometres))
+    if measures.frequency:
+        fewer = measures.frequency._replace(name="Interruptions saved")
+        columns.append(numbers(fewer, gains_of(found, "saifi")))
+    return listing(columns, main, gains, ~np.concatenate([side.perfect for side in sides]))
+
+
+def _some(names: list[str]) -> str:
+    rest = len(names) - _NAMED_IN_A_CELL
+    return ", ".join(names[:_NAMED_IN_A_CELL]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def of_segments(found: Findings, segments: Segments) -> Listing:
+    records = sorted(segments.to_dict()["segments"], key=lambda record: record["segment"])
+    losses = np.array([record["customers"] for record in records], float)
+    members = [segments._members(number) for number in range(len(segments))]
+    main, rate = _weights(found, losses, " cut off"), found.measures.frequency
+    columns = [
+        words("Segment", map(str, range(len(segments)))),
+        words("Links", (_some(list(map(label, links))) for links, _, _ in members)),
+        words("Nodes", (_some(list(map(label, nodes))) for _, nodes, _ in members)),
+        numbers(Measure("Devices around it", ""), [len(own[2]) for own in members], amount),
+        main,
+        rate and numbers(rate._replace(name="Failures"), [r["failure_rate"] for r in records]),
+    ]
+    return listing(columns, main, losses)
+
+
+def of_data(found: Findings) -> Listing:
+    """The failure data, summed up for each kind of element and material."""
+    sides, measures = found.network._sides, found.measures
+    frequency, downtime = found.faults
+    kinds = [
+        f"{kind}, {material}" if material else kind
+        for side in sides
+        for kind, material in zip(kinds_of(side), texts_of(side, "material"), strict=True)
+    ]
+    names, which = np.unique(kinds, return_inverse=True)
+    counts, km, failures, down = (
+        np.bincount(which, values)
+        for values in (None, np.nan_to_num(found.kilometres), frequency, downtime)
+    )
+    main = numbers(Measure("Number", ""), counts, amount)
+    km = np.where(km > 0, km, np.nan)
+    columns = [words("Kind", names.tolist()), main, numbers(Measure("Length", "km"), km)]
+    if measures.frequency and measures.duration:
+        repair = down / np.where(failures > 0, failures, np.nan)
+        columns.append(numbers(measures.frequency._replace(name="Failures in all"), failures))
+        columns.append(numbers(measures.duration._replace(name="Mean repair"), repair))
+    else:
+        columns.append(numbers(Measure("Mean chance of being down", "%", 100), down / counts))
+    return listing(columns, main, counts.astype(float))

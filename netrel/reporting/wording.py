@@ -1,0 +1,164 @@
+"""The report's sentences: the headline, the assumptions, and the method with its error."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._support.display import show
+from netrel.connectivity.study import SINGLE_FAULT
+from netrel.reporting.findings import Findings
+from netrel.reporting.measures import HOURS, Measure, amount, counted, figure
+from netrel.reporting.tables import titles_of
+
+_MOST_SOURCES = 60  # to name
+_METHODS = {
+    "exact": "an exact calculation, which includes failures that overlap",
+    "bounds": "guaranteed bounds, which include failures that overlap",
+    "sampling": "random sampling, which includes failures that overlap",
+    SINGLE_FAULT: "counting one fault at a time, which leaves out failures that overlap",
+}
+
+
+class Tile(NamedTuple):
+    name: str
+    number: str
+    unit: str
+    remark: str
+
+
+def _between(measure: Measure, interval: tuple[float, float]) -> str:
+    low, high = (end * measure.scale for end in interval)
+    digits = next((n for n in range(3, 7) if figure(low, n) != figure(high, n)), 3)
+    return f"between {figure(low, digits)} and {figure(high, digits)}"
+
+
+def tiles(found: Findings) -> list[Tile]:
+    supply, measures = found.supply, found.measures
+
+    def tile(measure: Measure, value: float, *remarks: str | None) -> Tile:
+        remark = ", ".join(filter(None, remarks))
+        return Tile(measure.name, measure.number(value), measure.unit, remark)
+
+    down, often, long = measures.downtime, measures.frequency, measures.duration
+    short = down.scale == HOURS and 0 < supply.saidi * HOURS < 2
+    minutes = measures.saving.text(supply.saidi) if short else None
+    error = supply.saidi_interval and _between(down, supply.saidi_interval)
+    shown = [tile(down, supply.saidi, "SAIDI" if often else None, minutes, error)]
+    if often and long and supply.saifi is not None and supply.caidi is not None:
+        error = supply.saifi_interval and _between(often, supply.saifi_interval)
+        shown += [tile(often, supply.saifi, "SAIFI", error), tile(long, supply.caidi, "CAIDI")]
+    nines = int(-np.log10(supply.saidi)) if supply.saidi > 0 else 0
+    percent = f"{100 * supply.asai:.{min(nines, 12)}f}" if nines else figure(100 * supply.asai)
+    if often:
+        return [*shown, Tile("With supply", percent, "% of the time", "ASAI")]
+    return [*shown, Tile("Chance of supply", percent, "%", "")]
+
+
+def lead(found: Findings, worst: int, first: int | None) -> list[str]:
+    """`worst` is the worst-served node, and `first` the element whose renewal gains most."""
+    network, measures, supply = found.network, found.measures, found.supply
+    down, who = measures.downtime, measures.average[0].upper() + measures.average[1:]
+
+    def fares(share: float) -> str:
+        if measures.frequency:
+            return f"is without supply for {down.text(share)}"
+        return f"has a {down.text(share)} chance of being without supply"
+
+    said = [f"{who} {fares(supply.saidi)}."]
+    if (most := supply.nodes.column("unavailability")[worst]) > 0:
+        said.append(f"The worst-served node, {titles_of(network._nodes)[worst]}, {fares(most)}.")
+    if first is not None and found.ranking.saidi > 0:
+        kind, name = network._element(first)
+        title = [title for side in network._sides for title in titles_of(side)][first]
+        if (share := found.gains[kind][name].saidi / found.ranking.saidi) > 0:
+            said.append(
+                f"If {kind} {title} never {'struck' if kind == 'risk' else 'failed'}, the average "
+                f"would be {figure(100 * share, 2)}% lower."
+            )
+    return said
+
+
+def size(found: Findings) -> str:
+    network = found.network
+    parts = [counted(len(network._nodes), "node"), counted(len(network._links), "link")]
+    if km := float(np.nansum(found.kilometres)):
+        parts.append(f"{figure(km)} km")
+    if found.supply.weight == "customers":
+        parts.append(f"{amount(found.customers.counts.sum())} customers")
+    parts.append(counted(len(found.customers.sources), "source"))
+    kinds = Counter(device.kind for device in network.devices)
+    parts += [counted(count, kind) for kind, count in kinds.items()]
+    if len(network._risks):
+        parts.append(counted(len(network._risks), "shared risk"))
+    return " · ".join(parts)
+
+
+def sources(found: Findings) -> str:
+    titles, roots = titles_of(found.network._nodes), found.customers.sources.tolist()
+    rest = f" and {len(roots) - _MOST_SOURCES:,} more" if len(roots) > _MOST_SOURCES else ""
+    return ", ".join(titles[node] for node in roots[:_MOST_SOURCES]) + rest
+
+
+def assumptions(found: Findings) -> list[str]:
+    network, supply = found.network, found.supply
+    weights = {
+        "customers": "The averages count each node by its number of customers.",
+        "nodes": "Every node that is not a source counts as one customer.",
+        "given": "The averages count each node by a weight that was given for this study.",
+    }
+    said = [
+        "A node has supply while a working route leads to it from a working source. Pressure, "
+        "voltage and capacity are not checked.",
+        "Any one source can supply all that it reaches, for as long as needed. A tank that counts "
+        "as a source never runs dry.",
+        weights.get(supply.weight, f"Each node's {supply.weight} stands for its customers."),
+        f"{str(supply.isolation).capitalize()}.",
+        "Elements fail and are repaired independently of each other"
+        + (", except through the shared risks." if len(network._risks) else "."),
+    ]
+    if len(network._devices.links):
+        said.append("Valves and switchgear always work when they are needed.")
+    if network._nodes.perfect.all():
+        said.append("Nodes have no failures of their own.")
+    if not found.measures.frequency:
+        said.append(
+            "The data are probabilities. They do not tell how often supply is lost, or for how long."
+        )
+    elif network.time_unit is None:
+        said.append("The data state no unit of time, so times are in whatever unit they use.")
+    else:
+        said.append("The figures are long-run averages, and a year has 8,760 hours.")
+    return said
+
+
+def method(found: Findings) -> list[str]:
+    supply, measures, down = found.supply, found.measures, found.measures.downtime
+    said = [f"The figures come from {_METHODS[supply.method]}."]
+    if supply.samples:
+        seed = "" if found.seed is None else f", with the seed {found.seed}"
+        said.append(f"There were {supply.samples:,} samples{seed}.")
+    if supply.saidi_interval and supply.error is not None:
+        sure = "With 95% confidence" if supply.method == "sampling" else "For these data"
+        said.append(
+            f"{sure}, the average lies {_between(down, supply.saidi_interval)} {down.unit}. The "
+            f"largest error of a node's figure is {down.text(supply.error)}."
+        )
+    elif supply.method == "exact":
+        said.append("The calculation adds no error beyond rounding.")
+    if not supply.converged:
+        said.append("The calculation ended before it reached the precision that was asked for.")
+    if supply.switching_saidi is not None:
+        said.append(f"Switching accounts for {down.text(supply.switching_saidi)} of the average.")
+    if supply.unserved_demand is not None:
+        said.append(
+            f"The demand not served averages {figure(supply.unserved_demand)} out of "
+            f"{figure(found.customers.demand.sum())}, in the unit of the data."
+        )
+    if found.ranking.method != supply.method:
+        said.append(f"The ranking comes from {_METHODS[found.ranking.method]}.")
+    if found.plan and found.plan.method != supply.method:
+        said.append(f"The plan rests on {_METHODS[found.plan.method]}.")
+    if measures.frequency:
+        said.append(f"As a share of time, SAIDI is {show(supply.saidi)}.")
+    return [*said, "No figure is surer than the failure data, whose own error is not included."]
