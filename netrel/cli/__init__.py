@@ -13,7 +13,17 @@ from typing import NoReturn
 
 import netrel
 from netrel._support.units import is_unit
-from netrel.cli import analyses, convert, expressions, info, options, output, pictures, segments
+from netrel.cli import (
+    analyses,
+    convert,
+    expressions,
+    info,
+    options,
+    output,
+    pictures,
+    report,
+    segments,
+)
 from netrel.errors import NetrelError, NetrelWarning
 
 __all__ = ["main"]
@@ -22,6 +32,7 @@ COMMANDS = (
     *analyses.COMMANDS,
     *expressions.COMMANDS,
     segments.COMMAND,
+    report.COMMAND,
     info.COMMAND,
     convert.COMMAND,
 )

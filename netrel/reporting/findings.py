@@ -1,8 +1,7 @@
 """Runs the analyses that a report draws on."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -67,17 +66,24 @@ class Findings:
         return frequency, downtime
 
 
-@contextmanager
-def noting(notes: list[str]) -> Iterator[None]:
-    """Add netrel's warnings to the notes, and raise each warning once when the block ends."""
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", NetrelWarning)
-            yield
-    finally:
-        for text, one in {str(one.message): one for one in caught}.items():
+class Noting:
+    """Adds netrel's warnings to the notes, and raises each warning once when the block ends.
+
+    As a generator it would put contextlib between the warning and the caller's own code.
+    """
+
+    def __init__(self, notes: list[str]) -> None:
+        self.notes, self.catcher = notes, warnings.catch_warnings(record=True)
+
+    def __enter__(self) -> None:
+        self.caught = self.catcher.__enter__()
+        warnings.simplefilter("always", NetrelWarning)
+
+    def __exit__(self, *_: object) -> None:
+        self.catcher.__exit__(None, None, None)
+        for text, one in {str(one.message): one for one in self.caught}.items():
             if issubclass(one.category, NetrelWarning):
-                notes.append(text)
+                self.notes.append(text)
                 warn(text, one.category)
             else:
                 warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
@@ -111,7 +117,7 @@ def investigate(
 
     notes: list[str] = []
     plan = None
-    with noting(notes):
+    with Noting(notes):
         if options is not None and budget is not None:  # first, so that a bad option is met early
             same = {name: how[name] for name in ("method", "progress", "max_memory")}
             same |= {"weight": weight, "max_time": share(3 + nodes_fail)}

@@ -7,6 +7,7 @@ from netrel._support.units import ratio
 from netrel.connectivity.supply import SupplyResult
 
 HOURS = ratio("year", "hour")
+NEGLIGIBLE = 1e-6  # an error relative to its figure
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -45,7 +46,10 @@ class Measure(NamedTuple):
         return figure(value * self.scale)
 
     def text(self, value: float) -> str:
-        return f"{self.number(value)}{' ' * (self.unit[:1] != '%')}{self.unit}"
+        return self.with_unit(self.number(value))
+
+    def with_unit(self, digits: str) -> str:
+        return f"{digits}{' ' * (self.unit[:1] != '%')}{self.unit}"
 
 
 class Measures(NamedTuple):

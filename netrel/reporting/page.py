@@ -9,6 +9,7 @@ from importlib import resources
 from typing import Any
 
 import netrel
+from netrel._support.display import PREVIEW_ROWS
 from netrel._support.files import write_whole
 from netrel._support.typing import Id
 from netrel.decisions.options import Option
@@ -20,7 +21,6 @@ from netrel.reporting.findings import Findings, investigate
 __all__ = ["report"]
 
 TITLE = "Reliability of supply"
-ROWS = 15  # that a table shows at first
 
 
 def report(
@@ -106,9 +106,9 @@ def save(
     path: str | os.PathLike[str],
     title: str | None,
     files: Sequence[str] = (),
-    rows: int | None = ROWS,
+    rows: int | None = PREVIEW_ROWS,
 ) -> None:
-    """`files` are the names of those that were read."""
+    """`files` are the names of those that were read. A table shows so many `rows` at first."""
     import jinja2
 
     style, *scripts, template = (

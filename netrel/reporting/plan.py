@@ -12,6 +12,11 @@ from netrel.reporting.scales import round_step
 from netrel.reporting.tables import Listing, listing, numbers, words
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 610, 30, 230  # the axes, in the template's picture
+_SUBJECTS = {
+    "saidi": "The average loss of supply",
+    "saifi": "The average number of interruptions",
+    "unserved_demand": "The demand not served",
+}
 
 
 def options_of(plan: Plan, measure: Measure) -> Listing:
@@ -58,6 +63,7 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
         "cost": amount(plan.cost),
         "budget": amount(plan.budget) if limited else None,
         "measure": measure,
+        "subject": _SUBJECTS[plan.minimize],
         "before": measure.number(plan.before),
         "after": measure.text(plan.after),
         "percent": figure(100 * (1 - plan.after / plan.before), 2) if plan.before else "0",

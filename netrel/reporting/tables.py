@@ -11,7 +11,7 @@ from netrel._model.ids import as_typed, label
 from netrel._support.typing import Flags, Floats
 from netrel.connectivity.segments import Segments
 from netrel.reporting.findings import Findings
-from netrel.reporting.measures import Measure, amount, figure
+from netrel.reporting.measures import NEGLIGIBLE, Measure, amount, figure
 
 _NAMED_IN_A_CELL = 4
 
@@ -51,7 +51,9 @@ def listing(
     """By falling values, and without the columns that are empty."""
     kept = [column for column in columns if column and (column is by or any(column.texts))]
     order = np.argsort(-values, kind="stable")
-    return Listing(kept, (order if wanted is None else order[wanted[order]]).tolist(), kept.index(by))
+    return Listing(
+        kept, (order if wanted is None else order[wanted[order]]).tolist(), kept.index(by)
+    )
 
 
 def texts_of(side: Elements, attribute: str) -> list[str]:
@@ -62,7 +64,9 @@ def texts_of(side: Elements, attribute: str) -> list[str]:
 def names_of(side: Elements) -> list[str]:
     """Empty where an element has no name but its id."""
     rows = zip(side.ids.ids, texts_of(side, "name"), texts_of(side, "label"), strict=True)
-    return [next((text for text in texts if text not in ("", label(own))), "") for own, *texts in rows]
+    return [
+        next((text for text in texts if text not in ("", label(own))), "") for own, *texts in rows
+    ]
 
 
 def kinds_of(side: Elements) -> list[str]:
@@ -81,16 +85,26 @@ def _weights(found: Findings, values: Any, suffix: str = "") -> Column:
     return numbers(Measure(measure.name + suffix, ""), values, amount if whole else figure)
 
 
+def _errors(measure: Measure, errors: Floats, values: Floats) -> Column | None:
+    """None if they are all far below the last digit of the largest value."""
+    if not (errors > NEGLIGIBLE * np.nanmax(values, initial=0)).any():
+        return None
+    return numbers(measure._replace(name="Error ±"), errors)
+
+
 def of_nodes(found: Findings) -> Listing:
     side, nodes, measures = found.network._nodes, found.supply.nodes, found.measures
     down, counts = nodes.column("unavailability"), found.customers.counts
     main = numbers(measures.downtime, down)
-    columns = [words("Node", map(label, side.ids.ids)), words("Name", names_of(side))]
+    columns: list[Column | None] = [
+        words("Node", map(label, side.ids.ids)),
+        words("Name", names_of(side)),
+    ]
     if found.supply.weight != "nodes":
         columns.append(_weights(found, counts))
     columns.append(main)
     if found.supply.error is not None:
-        columns.append(numbers(measures.downtime._replace(name="Error ±"), nodes.column("error")))
+        columns.append(_errors(measures.downtime, nodes.column("error"), down))
     if measures.frequency and measures.duration:
         columns.append(numbers(measures.frequency, nodes.column("frequency")))
         columns.append(numbers(measures.duration, nodes.column("mean_down")))
@@ -118,7 +132,7 @@ def of_elements(found: Findings) -> Listing:
     if all(isinstance(link, tuple) for link in network.link_ids):  # the ids tell the ends
         between = []
     main = numbers(saving, gains)
-    columns = [
+    columns: list[Column | None] = [
         words("Element", (label(own) for side in sides for own in side.ids.ids)),
         words("Name", (name for side in sides for name in names_of(side))),
         words("Kind", (kind for side in sides for kind in kinds_of(side))),
@@ -127,7 +141,7 @@ def of_elements(found: Findings) -> Listing:
         main,
     ]
     if "saidi_error" in found.ranking.links._known():
-        columns.append(numbers(saving._replace(name="Error ±"), gains_of(found, "saidi_error")))
+        columns.append(_errors(saving, gains_of(found, "saidi_error"), gains))
     if found.ranking.saidi:
         columns.append(numbers(Measure("Share", "% of all", 100), gains / found.ranking.saidi))
     columns.append(numbers(saving._replace(name="Saved per km"), gains / found.kilometres))
@@ -143,8 +157,7 @@ def _some(names: list[str]) -> str:
 
 
 def of_segments(found: Findings, segments: Segments) -> Listing:
-    records = sorted(segments.to_dict()["segments"], key=lambda record: record["segment"])
-    losses = np.array([record["customers"] for record in records], float)
+    losses, rates = np.array([segments._losses, segments._rates], float)[:, : len(segments)]
     members = [segments._members(number) for number in range(len(segments))]
     main, rate = _weights(found, losses, " cut off"), found.measures.frequency
     columns = [
@@ -153,9 +166,9 @@ def of_segments(found: Findings, segments: Segments) -> Listing:
         words("Nodes", (_some(list(map(label, nodes))) for _, nodes, _ in members)),
         numbers(Measure("Devices around it", ""), [len(own[2]) for own in members], amount),
         main,
-        rate and numbers(rate._replace(name="Failures"), [r["failure_rate"] for r in records]),
+        rate and numbers(rate._replace(name="Failures"), rates),
     ]
-    return listing(columns, main, losses)
+    return listing(columns, main, losses, rates != 0)
 
 
 def of_data(found: Findings) -> Listing:

@@ -8,7 +8,7 @@ import numpy as np
 from netrel._support.display import show
 from netrel.connectivity.study import SINGLE_FAULT
 from netrel.reporting.findings import Findings
-from netrel.reporting.measures import HOURS, Measure, amount, counted, figure
+from netrel.reporting.measures import HOURS, NEGLIGIBLE, Measure, amount, counted, figure
 from netrel.reporting.tables import titles_of
 
 _MOST_SOURCES = 60  # to name
@@ -27,9 +27,12 @@ class Tile(NamedTuple):
     remark: str
 
 
-def _between(measure: Measure, interval: tuple[float, float]) -> str:
+def _between(measure: Measure, interval: tuple[float, float] | None) -> str | None:
+    """None if there is no error to speak of."""
+    if interval is None or interval[1] - interval[0] <= NEGLIGIBLE * interval[1]:
+        return None
     low, high = (end * measure.scale for end in interval)
-    digits = next((n for n in range(3, 7) if figure(low, n) != figure(high, n)), 3)
+    digits = next((n for n in range(3, 9) if figure(low, n) != figure(high, n)), 3)
     return f"between {figure(low, digits)} and {figure(high, digits)}"
 
 
@@ -43,10 +46,10 @@ def tiles(found: Findings) -> list[Tile]:
     down, often, long = measures.downtime, measures.frequency, measures.duration
     short = down.scale == HOURS and 0 < supply.saidi * HOURS < 2
     minutes = measures.saving.text(supply.saidi) if short else None
-    error = supply.saidi_interval and _between(down, supply.saidi_interval)
+    error = _between(down, supply.saidi_interval)
     shown = [tile(down, supply.saidi, "SAIDI" if often else None, minutes, error)]
     if often and long and supply.saifi is not None and supply.caidi is not None:
-        error = supply.saifi_interval and _between(often, supply.saifi_interval)
+        error = _between(often, supply.saifi_interval)
         shown += [tile(often, supply.saifi, "SAIFI", error), tile(long, supply.caidi, "CAIDI")]
     nines = int(-np.log10(supply.saidi)) if supply.saidi > 0 else 0
     percent = f"{100 * supply.asai:.{min(nines, 12)}f}" if nines else figure(100 * supply.asai)
@@ -123,7 +126,7 @@ def assumptions(found: Findings) -> list[str]:
         said.append("Nodes have no failures of their own.")
     if not found.measures.frequency:
         said.append(
-            "The data are probabilities. They do not tell how often supply is lost, or for how long."
+            "The data are probabilities. They do not tell how frequent or how long outages are."
         )
     elif network.time_unit is None:
         said.append("The data state no unit of time, so times are in whatever unit they use.")
@@ -140,10 +143,9 @@ def method(found: Findings) -> list[str]:
         said.append(f"There were {supply.samples:,} samples{seed}.")
     if supply.saidi_interval and supply.error is not None:
         sure = "With 95% confidence" if supply.method == "sampling" else "For these data"
-        said.append(
-            f"{sure}, the average lies {_between(down, supply.saidi_interval)} {down.unit}. The "
-            f"largest error of a node's figure is {down.text(supply.error)}."
-        )
+        if between := _between(down, supply.saidi_interval):
+            said.append(f"{sure}, the average lies {down.with_unit(between)}.")
+        said.append(f"{sure}, a node's figure is off by at most {down.text(supply.error)}.")
     elif supply.method == "exact":
         said.append("The calculation adds no error beyond rounding.")
     if not supply.converged:

@@ -1,0 +1,76 @@
+"""The command that saves a study as one page."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from netrel._engine.methods import METHODS
+from netrel.cli import analyses, options
+from netrel.cli.command import Command
+from netrel.cli.option_table import read_options
+from netrel.cli.output import Listed
+from netrel.connectivity.study import SINGLE_FAULT
+from netrel.errors import InputError
+from netrel.network import Network
+from netrel.reporting.findings import AIMS, Noting, investigate
+from netrel.results import Result
+
+_INPUTS = ("file", "rates_file", "link_file", "node_file", "device_file", "risk_file", "options")
+
+
+def _add_page(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--output", "-o", required=True, metavar="PAGE", help="the HTML file to save")
+    add("--title", metavar="TEXT", help="the page's heading")
+    add("--options", metavar="TABLE", help="what could be bought, for a plan")
+    add("--budget", type=options.number, metavar="B", help="the most that the plan may spend")
+    add("--minimize", choices=AIMS, default="saidi", help="what the plan lowers")
+
+
+def _add_method(parser: ArgumentParser) -> None:
+    analyses._add_method(parser, (*METHODS, SINGLE_FAULT))
+
+
+def _read(arguments: Namespace) -> Network:
+    """The readers' warnings belong on the page too."""
+    arguments.notes = []
+    with Noting(arguments.notes):
+        return options.network(arguments)
+
+
+def _report(network: Network, arguments: Namespace) -> Result:
+    from netrel.reporting import page
+
+    target, notes, offered = arguments.output, arguments.notes, None
+    inputs = list(filter(None, map(vars(arguments).get, _INPUTS)))
+    page.check_target(target)
+    if os.path.realpath(target) in map(os.path.realpath, inputs):
+        raise InputError(f"{target}: the page would replace a file that it is made from")
+    if (arguments.options is None) != (arguments.budget is None):
+        raise InputError("a plan needs both --options and --budget")
+    if arguments.options is not None:
+        with Noting(notes):
+            offered = read_options(
+                arguments.options, network, encoding=arguments.encoding, decimal=arguments.decimal
+            )
+    sources = options.sources(network, arguments)
+    asked = {name: getattr(arguments, name) for name in ("weight", "budget", "minimize")}
+    with analyses._how(arguments) as how:
+        found = investigate(network, sources, options=offered, **asked, **how)
+    said = [options.as_flags(note) for note in dict.fromkeys(notes + found.warnings)]
+    names = [Path(name).name for name in inputs]
+    for path, name in zip(inputs, names, strict=True):  # the page is handed on; folders are private
+        said = [note.replace(str(Path(path)), name) for note in said]
+    page.save(replace(found, warnings=said), target, arguments.title, names, arguments.top)
+    return Listed({"page": target}, [("page",), (target,)], lambda _: f"saved {target}")
+
+
+COMMAND = Command(
+    "report",
+    "one page to hand on: the figures, a map, what to renew first, and a plan",
+    "netrel report mains.inp --rates rates.csv --device-file valves.csv --output report.html",
+    (_add_page, options.add_customers, _add_method, options.add_budget),
+    _report,
+    read=_read,
+)
