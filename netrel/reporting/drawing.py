@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from netrel._model.lengths import coordinates
 from netrel._support.typing import Floats
 from netrel.network import Network
-from netrel.plot.maps import _places
+from netrel.plot.layout import places_of
 from netrel.reporting.findings import Findings
 from netrel.reporting.measures import Measure, amount
 from netrel.reporting.scales import CLASSES, class_limits
@@ -40,8 +41,8 @@ def _view(values: Floats, measure: Measure, table: Listing, never: Any = False) 
 
 def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]:
     network, measures = found.network, found.measures
-    places = _places(network, None)
-    places = places - places.min(axis=0)
+    places, stretch = places_of(network)
+    places = (places - places.min(axis=0)) * [1, stretch]
     x, y = np.rint(places / (places.max() or 1) * _GRID).astype(int).T.tolist()
     down = found.supply.nodes.column("unavailability")
     never = down >= 1
@@ -62,5 +63,6 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
 
 
 def has_coordinates(network: Network) -> bool:
-    names = set(network._nodes.attributes.names)
-    return "pos" in names or {"x", "y"} <= names
+    attributes = network._nodes.attributes
+    stated, _ = coordinates(attributes, network._units.coordinate)
+    return "pos" in attributes.names or bool(np.isfinite(stated).all(axis=0).any())

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from netrel._support.units import ratio
+from netrel._support.display import hours, hours_a_year, per_year
 from netrel.connectivity.supply import SupplyResult
 
-HOURS = ratio("year", "hour")
+HOURS = hours_a_year(1)
 NEGLIGIBLE = 1e-6  # an error relative to its figure
 
 
@@ -79,9 +79,9 @@ class Measures(NamedTuple):
             )
         return cls(
             Measure("Without supply", "hours a year", HOURS),
-            Measure("Outage saved", "minutes a year", ratio("year", "minute")),
-            Measure("Interruptions", "a year", ratio("year", time_unit)),
-            Measure("Mean outage", "hours", ratio(time_unit, "hour")),
+            Measure("Outage saved", "minutes a year", 60 * HOURS),
+            Measure("Interruptions", "a year", per_year(1, time_unit)),
+            Measure("Mean outage", "hours", hours(1, time_unit)),
             *who,
         )
 

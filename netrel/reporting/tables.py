@@ -9,6 +9,8 @@ import numpy as np
 from netrel._model.elements import Elements
 from netrel._model.ids import as_typed, label
 from netrel._support.typing import Flags, Floats
+from netrel._table import names_of
+from netrel.connectivity.presentation import named
 from netrel.connectivity.segments import Segments
 from netrel.reporting.findings import Findings
 from netrel.reporting.measures import NEGLIGIBLE, Measure, amount, figure
@@ -61,22 +63,13 @@ def texts_of(side: Elements, attribute: str) -> list[str]:
     return ["" if value is None or value != value else as_typed(value) for value in values]
 
 
-def names_of(side: Elements) -> list[str]:
-    """Empty where an element has no name but its id."""
-    rows = zip(side.ids.ids, texts_of(side, "name"), texts_of(side, "label"), strict=True)
-    return [
-        next((text for text in texts if text not in ("", label(own))), "") for own, *texts in rows
-    ]
-
-
 def kinds_of(side: Elements) -> list[str]:
     return [kind or side.ids.kind for kind in texts_of(side, "type")]
 
 
 def titles_of(side: Elements) -> list[str]:
     """Each id, with the name beside it."""
-    pairs = zip(map(label, side.ids.ids), names_of(side), strict=True)
-    return [f"{own} ({name})" if name else own for own, name in pairs]
+    return list(map(named, side.ids.ids, names_of(side.ids)))
 
 
 def _weights(found: Findings, values: Any, suffix: str = "") -> Column:
@@ -98,7 +91,7 @@ def of_nodes(found: Findings) -> Listing:
     main = numbers(measures.downtime, down)
     columns: list[Column | None] = [
         words("Node", map(label, side.ids.ids)),
-        words("Name", names_of(side)),
+        words("Name", names_of(side.ids)),
     ]
     if found.supply.weight != "nodes":
         columns.append(_weights(found, counts))
@@ -134,7 +127,7 @@ def of_elements(found: Findings) -> Listing:
     main = numbers(saving, gains)
     columns: list[Column | None] = [
         words("Element", (label(own) for side in sides for own in side.ids.ids)),
-        words("Name", (name for side in sides for name in names_of(side))),
+        words("Name", (name for side in sides for name in names_of(side.ids))),
         words("Kind", (kind for side in sides for kind in kinds_of(side))),
         words("Between", between + [""] * (len(gains) - len(between))),
         numbers(Measure("Length", "km"), found.kilometres),
@@ -157,7 +150,9 @@ def _some(names: list[str]) -> str:
 
 
 def of_segments(found: Findings, segments: Segments) -> Listing:
-    losses, rates = np.array([segments._losses, segments._rates], float)[:, : len(segments)]
+    losses, rates = (
+        np.array(own[: len(segments)], float) for own in (segments._losses, segments._rates)
+    )
     members = [segments._members(number) for number in range(len(segments))]
     main, rate = _weights(found, losses, " cut off"), found.measures.frequency
     columns = [

@@ -100,7 +100,8 @@ def size(found: Findings) -> str:
 def sources(found: Findings) -> str:
     titles, roots = titles_of(found.network._nodes), found.customers.sources.tolist()
     rest = f" and {len(roots) - _MOST_SOURCES:,} more" if len(roots) > _MOST_SOURCES else ""
-    return ", ".join(titles[node] for node in roots[:_MOST_SOURCES]) + rest
+    listed = ", ".join(titles[node] for node in roots[:_MOST_SOURCES])
+    return f"the node{'s' * (len(roots) > 1)} {listed}{rest}"
 
 
 def assumptions(found: Findings) -> list[str]:
