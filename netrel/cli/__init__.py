@@ -22,6 +22,7 @@ from netrel.cli import (
     options,
     output,
     pictures,
+    report,
     segments,
 )
 from netrel.errors import NetrelError, NetrelWarning
@@ -30,6 +31,7 @@ __all__ = ["main"]
 
 COMMANDS = (
     decisions.SUPPLY,
+    report.COMMAND,
     segments.COMMAND,
     decisions.IMPROVE,
     decisions.PAIRS,
@@ -43,6 +45,7 @@ _START = """to start:
   netrel info mains.inp                                    how the file is read
   netrel supply mains.inp --rates rates.csv                hours a year without supply
   netrel supply mains.inp --rates rates.csv --importance   what to renew first
+  netrel report mains.inp --rates rates.csv -o page.html   one page to hand on
   netrel COMMAND --help                                    a command's options"""
 # In a command's help, these groups of options follow all others, in this order.
 _LATER = ("further tables", "output", "failure data", "method", "limits", "reading the file")
