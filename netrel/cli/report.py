@@ -29,7 +29,7 @@ def _add_page(parser: ArgumentParser) -> None:
 
 
 def _add_method(parser: ArgumentParser) -> None:
-    analyses._add_method(parser, (*METHODS, SINGLE_FAULT))
+    analyses.add_method(parser, (*METHODS, SINGLE_FAULT))
 
 
 def _read(arguments: Namespace) -> Network:
@@ -56,7 +56,7 @@ def _report(network: Network, arguments: Namespace) -> Result:
             )
     sources = options.sources(network, arguments)
     asked = {name: getattr(arguments, name) for name in ("weight", "budget", "minimize")}
-    with analyses._how(arguments) as how:
+    with analyses.how_to_run(arguments) as how:
         found = investigate(network, sources, options=offered, **asked, **how)
     said = [options.as_flags(note) for note in dict.fromkeys(notes + found.warnings)]
     names = [Path(name).name for name in inputs]
