@@ -7,7 +7,7 @@ import pytest
 from benchmarks.coverage import histories, repairable, states, study
 
 NETWORKS = 300  # at least, for each estimator
-FIRST = 1000  # the estimators were developed on lower numbers, and the quick tests use those
+FIRST = 2000  # the estimators were developed on lower numbers, and the quick tests use those
 STUDIES = {
     "reliability": (states.FAMILIES, states.sampled_reliability),
     "first failure": (histories.FAMILIES, histories.steered_simulation),

@@ -56,7 +56,8 @@ class Report:
     def write_docs(self):
         """Replace the tables that were measured, each between the comments with its name."""
         text = DOCS.read_text(encoding="utf-8")
-        for name, table in {"machine": machine(), **self.tables()}.items():
+        for name, figures in self.tables().items():
+            table = f"{figures}\n\n<sub>{machine()}</sub>"
             section = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
             text, found = section.subn(lambda m, table=table: f"{m[1]}{table}\n{m[2]}", text)
             assert found, f"{DOCS} has no place for the table {name!r}"

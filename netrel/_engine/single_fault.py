@@ -142,6 +142,8 @@ def _switching_times(coupling: Coupling, matters: Flags) -> Floats:
     struck = coupling.hit_by(matters)[sides]
     lacking = (struck & (~devices.protective | np.isnan(longest)[sides])).any(axis=0)
     if (lacking := lacking & bounding & np.isnan(times)).any():
+        if (lacking & ~devices.protective).any():  # their times may serve the others too
+            lacking &= ~devices.protective
         raise InputError(
             f"{devices.given[lacking.argmax()]._describe()}{and_more(lacking.sum())} has no "
             "switching_time, which supply needs: customers wait for it after a fault"

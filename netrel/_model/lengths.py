@@ -103,7 +103,7 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
         )
     stated, unit = (
         unit,
-        unit or (DEGREE if _in_degrees(topology, places) else topology.units.length),
+        unit or (DEGREE if in_degrees(topology, places) else topology.units.length),
     )
     if not unit:
         raise ids.error(
@@ -125,7 +125,7 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
     return great_circle(np.radians(starts), np.radians(ends))
 
 
-def _in_degrees(topology: Topology, places: Floats) -> bool:
+def in_degrees(topology: Topology, places: Floats) -> bool:
     """Whether x and y, taken for longitude and latitude, give the lengths that other links have."""
     unit = units.name_of(topology.units.length or "")
     if unit not in units.METRES or (abs(places) > [[360], [90]]).any():

@@ -29,7 +29,7 @@ def from_argument(ids: Ids, attributes: AttributeTable, data: Any) -> Failures:
     """The data that an argument gives. It need not give any to some elements."""
     found = Failures.none(len(ids))
     if is_series(data):
-        data = _of_series(ids, data)
+        data = of_series(ids, data)
     if isinstance(data, Mapping):
         given = by_position(ids, data)
         found.put(list(given), _built(ids, given.items(), _as_component))
@@ -186,9 +186,9 @@ def values_of_series(kind: str, series: Any) -> list[Any]:
     return [None if gap else v for v, gap in zip(series.tolist(), series.isna(), strict=True)]
 
 
-def _of_series(ids: Ids, series: Any) -> Any:
+def of_series(ids: Ids, series: Any) -> Any:
     """By its index, unless that merely counts the rows."""
-    names, values = series.index.tolist(), values_of_series(ids.kind, series)
+    names, values = series.index.tolist(), valuesof_series(ids.kind, series)
     if names == list(range(len(ids))) and None in map(ids.find, names):
         return values
     if not series.index.is_unique:

@@ -288,6 +288,8 @@ _FLAGS = {
     "use Terminals([s, t]), or Supplied(sources, [t])": "use --terminals S T, or --targets T",
     "resolution=0.1": "--resolution 0.1",
     "method='bounds' or method='auto'": "--method bounds or --method auto",
+    "minimize=": "--minimize ",
+    "per must be": "--per must be",
     "rare=True": "--rare",
     "netrel.reliability": "'netrel reliability'",
     "netrel.simulate": "'netrel simulate'",

@@ -64,7 +64,7 @@ class Context(NamedTuple):
         assumed = _about_sources(network, sources) if sources else []
         if terminals:
             assumed.append(("targets" if sources else "terminals", listed(ids, terminals)))
-        assumed.append(("isolation", _isolation(network)))
+        assumed.append(("isolation", isolation_of(network)))
         nodes = _ids(network, sources), _ids(network, terminals)
         return cls(network.time_unit, *nodes, tuple(assumed))
 
@@ -83,11 +83,12 @@ def _about_sources(network: Network, sources: list[int]) -> list[tuple[str, str]
     ]
 
 
-def _isolation(network: Network) -> str:
+def isolation_of(network: Network, switching: str = "not counted") -> str:
     if not len(network._devices.links):
-        return "no devices were given, so a failure takes out no more than its own element"
-    switching = "; switching is not counted" if network._devices.protective.any() else ""
-    return f"a failure takes its whole segment out{switching}"
+        risks = ", and a risk its members" * bool(len(network._risks))
+        return f"no devices were given, so a failure takes out no more than its own element{risks}"
+    more = f"; switching is {switching}" if network._devices.protective.any() else ""
+    return f"a failure takes its whole segment out{more}"
 
 
 def named(name: Id, text: str) -> str:

@@ -17,6 +17,7 @@ from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import WORK_PER_SECOND, Budget
 from netrel.connectivity.customers import Customers
+from netrel.connectivity.presentation import isolation_of
 from netrel.network import Network
 from netrel.sampling.options import options_of
 from netrel.sampling.supply import sampled_supply, work_of
@@ -60,10 +61,7 @@ class Study:
 
     @property
     def isolation(self) -> str:
-        if not len(self.network._devices.links):
-            return "no devices were given, so a failure takes out no more than its own element"
-        switching = "; switching is added one fault at a time" if self.switching else ""
-        return f"a failure takes its whole segment out{switching}"
+        return isolation_of(self.network, "added one fault at a time")
 
     def point_out(self) -> None:
         """Warn of the nodes that are not supplied even when nothing has failed."""

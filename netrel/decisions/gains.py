@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._arrays.weights import Cycles
 from netrel._core.base.guard import Guard
 from netrel._engine import single_fault
 from netrel._engine.brackets import relative
@@ -52,8 +53,27 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         own = _of_single_faults(study.switching.of_causes, shares, demand)
         totals = totals + own.sum(axis=1)
         rows = rows + np.vstack([own, own[0].sum() - own[0]])
+    if study.method == SINGLE_FAULT or study.switching is not None:
+        with study.budget.with_grace().limiting("the elements that are always down"):
+            for cause in np.flatnonzero(study.cycles.up[0] == 0):
+                rows[:3, cause] += _counted(study, None) - _counted(study, cause)
     rows[3] = np.minimum(rows[3], 1)
     return answer._replace(found=Gains(totals, rows, errors))
+
+
+def _counted(study: Study, restored: int | None) -> Floats:
+    """The part of the totals that is counted one fault at a time, if a cause is never down."""
+    cycles, sources, guard = Cycles(*np.array(study.cycles)), study.customers.sources, Guard()
+    if restored is not None:
+        cycles.up[0, restored], cycles.down[0, restored] = 1, 0
+    outages = single_fault.repair_outages(study.network, sources, cycles, guard)
+    nodes = np.zeros((2, len(outages.supplied)))
+    if study.method == SINGLE_FAULT:
+        nodes += [*map(outages.burdens, single_fault.repairs_of(cycles, study.has_rates))]
+        nodes[1, ~outages.supplied] = 1
+    if study.switching is not None:
+        nodes += single_fault.Switching(outages, sources, cycles, study.has_rates, guard).of_nodes()
+    return _totals(study, SupplyFigures(1 - nodes[1], nodes[1], nodes[0]))
 
 
 def _of_single_faults(amounts: single_fault.Amounts, shares: Floats, demand: Floats) -> Floats:

@@ -186,7 +186,7 @@ def improve(
     budget
         The most to spend.
     sources, weight
-        As for `supply`.
+        As for `supply`. If the nodes stand for the customers, those that an option adds do not.
     criterion
         With one, its unavailability is lowered in place of an index.
     minimize
@@ -218,7 +218,11 @@ def improve(
         )
     aim = _aim(network, sources, criterion, minimize, weight)
     checks.choice("method", method, (*METHODS, SINGLE_FAULT) if aim.customers else METHODS)
-    fed = aim.customers and [network.node_ids[node] for node in aim.customers.sources]
+    fed = None
+    if aim.customers is not None:
+        fed = None if sources is None else [network.node_ids[n] for n in aim.customers.sources]
+        if aim.customers.label == "nodes":  # a new node is no customer, or it would thin the mean
+            weight = dict(zip(network.node_ids, aim.customers.counts.tolist(), strict=True))
     analysis = _Analysis(aim, {"sources": fed, "weight": weight}, method, limits)
     appraiser = Appraiser(offer, analysis)
     if method in ("auto", "exact"):

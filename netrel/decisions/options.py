@@ -1,12 +1,13 @@
 """What could be bought, and the network that results."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from netrel._model.devices import listed
-from netrel._model.stating import by_position, from_argument
+from netrel._model.ids import Ids
+from netrel._model.stating import by_position, from_argument, is_series, of_series
 from netrel._support import checks
 from netrel._support.typing import Id
 from netrel.equipment import Device
@@ -93,6 +94,7 @@ class Offer:
         self.network, self.options = network, given
         self.costs = [option.cost for option in given]
         # Per option, for the links and for the nodes: the new data by position.
+        self.of_new_nodes: dict[Id, dict[Id, Any]] = {}  # by the option's name
         self.changes = [self._changes(option) for option in given]
         self._check_agreement()
 
@@ -100,9 +102,12 @@ class Offer:
         found = []
         try:
             for side, data in zip(self.network._sides, (option.links, option.nodes), strict=False):
+                data = of_series(side.ids, data) if is_series(data) else data  # noqa: PLW2901
                 if data is None or isinstance(data, Mapping):
-                    found.append(by_position(side.ids, data or {}))
+                    found.append(by_position(side.ids, self._of_old(option, side.ids, data or {})))
                     continue
+                if option.add:
+                    raise InputError(f"beside add, {side.ids.kind}s must be a mapping from ids")
                 stated = from_argument(side.ids, side.attributes, data)
                 if (stated.per_km >= 0).any():  # a column has no component for a rate per length
                     given = map(data, map(dict, side.attributes)) if callable(data) else None
@@ -113,6 +118,15 @@ class Offer:
         except InputError as error:
             raise type(error)(f"option {option.name!r}: {error}") from None
         return found
+
+    def _of_old(self, option: Option, ids: Ids, data: Mapping[Any, Any]) -> dict[Any, Any]:
+        """The data for nodes that the option adds are set aside."""
+        unknown = [name for name in data if option.add and ids.find(name) is None]
+        if unknown and ids.kind == "link":
+            raise InputError(f"unknown link {unknown[0]!r}; a new link takes its data in add")
+        if unknown:
+            self.of_new_nodes[option.name] = {name: data[name] for name in unknown}
+        return {name: own for name, own in data.items() if name not in unknown and own is not None}
 
     def _check_agreement(self) -> None:
         first: dict[tuple[int, int], tuple[Option, Any]] = {}
@@ -149,7 +163,17 @@ class Offer:
             raise type(error)(f"the options do not go together: {error}") from None
 
     def _applied(self, numbers: list[int]) -> Network:
+        """As `replace` does it: links are added first. Their ids depend on what else is added."""
         network, options = self.network, [self.options[number] for number in numbers]
+        first, devices = len(network._links), []
+        if added := [link for option in options for link in option.add]:
+            network = network.replace(add=added)
+        for option in options:
+            for device in option.devices:
+                place = self._link_of(option, device)
+                place += (place >= len(self.network._links)) * (first - len(self.network._links))
+                devices.append(replace(device, link=network.link_ids[place]))
+            first += len(option.add)
         links, nodes = (
             {
                 side.ids.ids[place]: data
@@ -158,8 +182,17 @@ class Offer:
             }
             for kind, side in enumerate(network._sides[:2])
         )
-        if links or nodes:
-            network = network.replace(links=links, nodes=nodes)
-        added = [link for option in options for link in option.add]
-        devices = [device for option in options for device in option.devices]
-        return network.replace(add=added, devices=devices) if added or devices else network
+        for option in options:
+            nodes |= self.of_new_nodes.get(option.name, {})
+        if links or nodes or devices:
+            return network.replace(links=links, nodes=nodes, devices=devices)
+        return network
+
+    def _link_of(self, option: Option, device: Device) -> int:
+        """Its position in the network with that option alone."""
+        named = [link[2].get("id") if len(link) > 2 else None for link in option.add]
+        if device.link in named:
+            return len(self.network._links) + named.index(device.link)
+        known = self.network._links.ids.find(device.link) is not None or not option.add
+        alone = self.network if known else self.network.replace(add=option.add)
+        return alone._links.ids.position(device.link)

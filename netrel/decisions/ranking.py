@@ -199,7 +199,8 @@ def _table(
     columns: dict[str, Floats | None] = {}
     per_name = "km" if per_name == "length" else per_name
     if per is not None:
-        columns["saidi_per_unit"] = gains.figures[0, part] / np.where(per > 0, per, np.nan)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            columns["saidi_per_unit"] = gains.figures[0, part] / np.where(per >= 0, per, np.nan)
     for ending, rows in (("", gains.figures), ("_error", gains.errors)):
         for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known, True), strict=True)):
             columns[name + ending] = rows[number, part] if wanted and rows is not None else None
@@ -217,7 +218,7 @@ def _amounts(network: Network, per: str | None) -> Floats | None:
         found = as_floats(links.attributes.values(per if isinstance(per, str) else ""))
     if not (found > 0).any():
         raise InputError(
-            f"per must be 'km' or a link attribute that holds numbers, but no link has {per!r}; "
+            f"per must be 'km' or a link attribute that holds numbers, but no link has one in {per!r}; "
             f"the attributes are {', '.join(map(str, links.attributes.names)) or 'none'}"
         )
     return found

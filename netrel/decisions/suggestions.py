@@ -63,6 +63,8 @@ def _close_pairs(network: Network) -> tuple[Any, Any, Floats, bool]:
     from scipy.spatial import KDTree
 
     places, unit = lengths.coordinates(network._nodes.attributes, network._units.coordinate)
+    if not unit and lengths.in_degrees(network._topology, places):
+        unit = lengths.DEGREE
     placed, unit = np.flatnonzero(np.isfinite(places).all(axis=0)), unit or network._units.length
     if len(placed) < 2:
         raise InputError("suggesting links needs coordinates: x and y, or longitude and latitude")

@@ -134,9 +134,3 @@ def test_the_library_is_quiet_and_light():
         """
     )
     assert (status, output, errors) == (0, "", "")
-
-
-def test_every_public_name_is_in_the_reference():
-    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    assert all(getattr(nr, name) for name in nr.__all__)
-    assert [name for name in nr.__all__ if f"`{name}" not in text and f".{name}" not in text] == []

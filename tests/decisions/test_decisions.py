@@ -100,7 +100,7 @@ def test_ranking_per_unit():
     network = nr.Network(links, PIPE)
     assert nr.supply_importance(network, ["s"], per="cost").links.ranked()[0] == ("a", "b")
     assert np.isnan(nr.supply_importance(network, ["s"], per="km").links["a", "b"].saidi_per_unit)
-    with pytest.raises(nr.InputError, match="no link has 'price'"):
+    with pytest.raises(nr.InputError, match="no link has one in 'price'"):
         nr.supply_importance(network, ["s"], per="price")
 
 
@@ -291,3 +291,44 @@ def test_pairs_that_are_not_exact_have_errors(method):
 def test_too_many_pairs_are_refused_at_once():
     with pytest.raises(nr.TooLargeError, match="pairs of 10,000 nodes"):
         nr.pairs(nr.Network(nx.path_graph(10_000), 0.9), max_memory=1e9)
+
+
+def test_a_series_renews_by_its_index():
+    import pandas
+
+    old, new = (nr.Component(failure_rate=f"{r}/km/year", mttr="8 h") for r in (0.1, 0.01))
+    links = [(n, n + 1, {"id": f"L{n}", "length": f"{n + 1} km"}) for n in range(3)]
+    network = nr.Network(links, old)
+    plan = nr.improve(network, [nr.Option("x", 1, links=pandas.Series({"L2": new}))], 1, [0])
+    assert plan.network == network.replace(links={"L2": new})
+
+
+def test_a_new_source_counts_and_a_new_node_is_no_customer():
+    network = LINE.replace(nodes={"s": {"source": True}})
+    stub = nr.Option("stub", 0.5, add=[("s", "B", {"p": 0.99})])
+    tank = nr.Option("tank", 2, add=[("t", "b", {"p": 1})], nodes={"t": {"source": True}})
+    plan = nr.improve(network, [stub, tank], 3)
+    assert (plan.chosen, plan.after) == (("tank",), close(0.005))
+
+
+def test_devices_stay_on_the_link_that_their_option_adds():
+    def valves(link):
+        return [nr.Device(link, end) for end in "sa"]
+
+    network = nr.Network([("s", "a")], 0.9, devices=valves(("s", "a")))
+    twins = [nr.Option(n, 1, [("s", "a", {"p": 0.9})], devices=valves(("s", "a", 1))) for n in "fg"]
+    assert nr.improve(network, twins, 2, ["s"]).after == close(0.001)
+
+
+@pytest.mark.parametrize("method", ["exact", "single-fault"])
+def test_the_gain_of_an_element_that_is_always_down(method):
+    links = [("s", "a", {"id": 1}), ("a", "b", {"id": 2}), ("s", "c", {"id": 3})]
+    gear = [
+        nr.Device(1, "s", "breaker"),
+        nr.Device(3, "s", "fuse"),
+        nr.Device(2, "a", "switch", False, 0.01),
+    ]
+    network = with_demands(nr.Network(links, PIPE, devices=gear)).replace(links={1: 0})
+    gain = indices(network, ["s"], method) - indices(network.replace(links={1: 1}), ["s"], method)
+    row = nr.supply_importance(network, ["s"], method).links[1]
+    assert [row.saidi, row.saifi, row.unserved_demand] == close(gain, 1e-10)

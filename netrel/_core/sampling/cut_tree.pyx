@@ -17,7 +17,7 @@ a-posteriori perturbations"). No branch gets much less than it would give.
 """
 
 cimport cython
-from libc.math cimport exp, log
+from libc.math cimport exp, log, pow
 from libcpp.algorithm cimport upper_bound
 
 from netrel._core.base.arrays cimport array_of
@@ -32,6 +32,7 @@ import numpy as np
 
 cdef double REACH = 12  # nats; the branches that are worse by more get about e**-12 of the samples
 cdef double OPTIMISM = 0.2  # the least that a branch gets of the optimist's share for it
+cdef double CAUTION = 0.1  # the samples that go by a root of that share
 cdef i64 WORTH_CONSULTING = 24  # samples
 cdef int DEEPEST = 2000  # keeps the recursion within the stack
 cdef size_t ENOUGH_HITS = 8  # in a block, for a cut to be left to chance from there on
@@ -144,15 +145,23 @@ cdef bint appraise(
     return least < UNCUTTABLE
 
 
+cdef inline double root_of(double share) noexcept nogil:
+    """One draw of the noise may be several nats off, so what it comes near is tried too."""
+    return pow(share, 0.25) if share > exp(-REACH) else 0
+
+
 cdef int consult(
     MinCut optimist, vector[i32]& nodes, int side, vector[Branch]& branches
 ) except -1 nogil:
     cdef vector[Branch] hoped
-    cdef double total = 0
+    cdef double total = 0, roots = 0, root
     cdef size_t k
     appraise(optimist, nodes, side, hoped)
     for k in range(branches.size()):
-        branches[k].share = max(branches[k].share, OPTIMISM * hoped[k].share)
+        roots += root_of(hoped[k].share)
+    for k in range(branches.size()):
+        root = CAUTION * root_of(hoped[k].share) / roots if roots else 0
+        branches[k].share = max(branches[k].share, OPTIMISM * hoped[k].share, root)
         total += branches[k].share
     for k in range(branches.size()):
         branches[k].share /= total
