@@ -188,7 +188,7 @@ def values_of_series(kind: str, series: Any) -> list[Any]:
 
 def of_series(ids: Ids, series: Any) -> Any:
     """By its index, unless that merely counts the rows."""
-    names, values = series.index.tolist(), valuesof_series(ids.kind, series)
+    names, values = series.index.tolist(), values_of_series(ids.kind, series)
     if names == list(range(len(ids))) and None in map(ids.find, names):
         return values
     if not series.index.is_unique:

@@ -18,7 +18,8 @@ from netrel.errors import InputError
 
 _OTHER_KINDS = {"cb": "breaker", "circuitbreaker": "breaker", "disconnector": "switch"}
 # "Open" is the standby state of a switch and the working state of a valve, so none is guessed.
-_STATES = ("normallyopen", "normallyclosed", "open", "closed", "status", "state")
+_STATES = ("normallyopen", "normallyclosed", "open", "closed", "status", "state", "tie")
+_NO_VALVES = {"switch", "fuse", "breaker", *_OTHER_KINDS}
 _MOST_WORDS = 12  # in an id that shares its cell with others
 
 
@@ -34,10 +35,32 @@ def devices_of(tables: Sequence[Table], links: Ids, nodes: Ids) -> list[Device]:
                     f"{table.place}: the column {name!r} is not read. Mark the devices that carry "
                     "nothing until they are needed with yes in a column 'standby'"
                 )
+        _point_out_unread(table)
         own = list(_devices(table, links, nodes))
+        _point_out_rivals(own)
         places = {(device.link, device.node) for device in own}
         found = [device for device in found if (device.link, device.node) not in places] + own
     return found
+
+
+def _point_out_unread(table: Table) -> None:
+    for name in table.fields:
+        words = {simplify(cell) for cell in table.column(name) if isinstance(cell, str)}
+        if "kind" not in table.fields and name not in ("link", "node") and words & _NO_VALVES:
+            cause = f"the column {name!r} seems to hold the kinds of the devices; name it 'kind'"
+            raise problem(table.place, None, cause)
+        if name in FIELDS:
+            warn(f"{table.place}: the column {name!r} is not read, since devices never fail")
+
+
+def _point_out_rivals(devices: list[Device]) -> None:
+    first: dict[tuple[Id, Id], Device] = {}
+    for device in devices:
+        if (
+            other := first.setdefault((device.link, device.node), device)
+        ).standby != device.standby:
+            warn(f"{device._describe()}: {other._origin} has one there too, so it is on standby")
+            return
 
 
 def _devices(table: Table, links: Ids, nodes: Ids) -> Iterator[Device]:

@@ -55,7 +55,7 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         rows = rows + np.vstack([own, own[0].sum() - own[0]])
     if study.method == SINGLE_FAULT or study.switching is not None:
         with study.budget.with_grace().limiting("the elements that are always down"):
-            for cause in np.flatnonzero(study.cycles.up[0] == 0):
+            for cause in np.flatnonzero(study.cycles.up[0] == 0).tolist():
                 rows[:3, cause] += _counted(study, None) - _counted(study, cause)
     rows[3] = np.minimum(rows[3], 1)
     return answer._replace(found=Gains(totals, rows, errors))

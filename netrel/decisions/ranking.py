@@ -218,7 +218,7 @@ def _amounts(network: Network, per: str | None) -> Floats | None:
         found = as_floats(links.attributes.values(per if isinstance(per, str) else ""))
     if not (found > 0).any():
         raise InputError(
-            f"per must be 'km' or a link attribute that holds numbers, but no link has one in {per!r}; "
-            f"the attributes are {', '.join(map(str, links.attributes.names)) or 'none'}"
+            f"per must be 'km' or a link attribute that holds numbers, but no link has one in "
+            f"{per!r}; the attributes are {', '.join(map(str, links.attributes.names)) or 'none'}"
         )
     return found

@@ -1,0 +1,27 @@
+import pytest
+
+import netrel as nr
+
+
+@pytest.fixture
+def read(write):
+    links = write("id,from,to,p\nL1,s,a,0.9\n")
+    return lambda text: nr.read(links, device_file=write(text, "devices.csv"))
+
+
+def test_kinds_under_another_header_are_not_taken_for_valves(read):
+    with pytest.raises(nr.InputError, match="'equipment' seems to hold the kinds"):
+        read("link,node,equipment\nL1,s,breaker\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("link,node,tie\nL1,s,yes\n", "'tie' is not read"),
+        ("link,node,failure_rate\nL1,s,0.1\n", "devices never fail"),
+        ("link,node,standby\nL1,s,yes\nL1,s,no\n", "line 2 has one there too"),
+    ],
+)
+def test_what_is_left_unread_is_said(read, text, message):
+    with pytest.warns(nr.NetrelWarning, match=message):
+        read(text)
