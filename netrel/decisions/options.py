@@ -102,7 +102,7 @@ class Offer:
         found = []
         try:
             for side, data in zip(self.network._sides, (option.links, option.nodes), strict=False):
-                data = of_series(side.ids, data) if is_series(data) else data  # noqa: PLW2901
+                data = of_series(side.ids, data) if is_series(data) else data
                 if data is None or isinstance(data, Mapping):
                     found.append(by_position(side.ids, self._of_old(option, side.ids, data or {})))
                     continue
