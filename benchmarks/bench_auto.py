@@ -9,13 +9,13 @@ import pytest
 
 import netrel as nr
 from benchmarks.report import seconds
-from benchmarks.support import far_pair
+from benchmarks.support import far_pair, links_of
 
 ALLOWANCE = 0.2  # seconds
 
 
 def analysis_of(analysis, name, q):
-    network = nr.datasets.load(name, nr.Component(failure_rate=q / (1 - q), repair_rate=1))
+    network = nr.Network(links_of(name), nr.Component(failure_rate=q / (1 - q), repair_rate=1))
     ends = far_pair(name)
     question = ends[:1] if analysis == "supply" else nr.Terminals(ends)
     return partial(getattr(nr, analysis), network, question, seed=1, workers=1)

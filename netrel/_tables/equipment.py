@@ -16,10 +16,10 @@ from netrel.components import CHANCES, FIELDS, Component
 from netrel.equipment import Device, Risk
 from netrel.errors import InputError
 
-_OTHER_KINDS = {"cb": "breaker", "circuitbreaker": "breaker", "disconnector": "switch"}
+OTHER_KINDS = {"cb": "breaker", "circuitbreaker": "breaker", "disconnector": "switch"}
 # "Open" is the standby state of a switch and the working state of a valve, so none is guessed.
-_STATES = ("normallyopen", "normallyclosed", "open", "closed", "status", "state", "tie")
-_NO_VALVES = {"switch", "fuse", "breaker", *_OTHER_KINDS}
+_STATES = ("normallyopen", "normallyclosed", "open", "closed", "status", "state", "tie", "no", "nc")
+_NO_VALVES = {"switch", "fuse", "breaker", *OTHER_KINDS}
 _MOST_WORDS = 12  # in an id that shares its cell with others
 
 
@@ -65,22 +65,22 @@ def _point_out_rivals(devices: list[Device]) -> None:
 
 def _devices(table: Table, links: Ids, nodes: Ids) -> Iterator[Device]:
     columns = map(table.column, ("link", "node", "kind", "standby"))
-    rows = zip(*columns, _with_units(table, "switching_time"), strict=True)
+    rows = zip(*columns, with_units(table, "switching_time"), strict=True)
     for row, (link, node, kind, standby, time) in enumerate(rows):
         if kind is None and "kind" in table.fields:
             raise table.problem(row, "the kind of the device is empty", "kind")
         kind = "valve" if kind is None else str(kind).lower()
         yield Device(
-            _id(links, link),
-            _id(nodes, node),
-            _OTHER_KINDS.get(simplify(kind), kind),
+            known_id(links, link),
+            known_id(nodes, node),
+            OTHER_KINDS.get(simplify(kind), kind),
             bool(standby) if standby in (None, 0, 1) else standby,
             str(time) if isinstance(time, Quantity) else time,
             _origin=table.where(row),
         )
 
 
-def _with_units(table: Table, name: str) -> list[Any]:
+def with_units(table: Table, name: str) -> list[Any]:
     unit = table.fields[name].unit if name in table.fields and name not in CHANCES else None
     return [
         Quantity(value, unit) if unit and not isinstance(value, str | None) else value
@@ -101,7 +101,7 @@ def _find(ids: Ids, name: Any) -> int | None:
     return found
 
 
-def _id(ids: Ids, name: Any) -> Any:
+def known_id(ids: Ids, name: Any) -> Any:
     """An unknown name stays as it is, and the network refuses it."""
     found = _find(ids, name)
     return name if found is None else ids.ids[found]
@@ -164,7 +164,7 @@ class RiskList:
                     except InputError as error:
                         about = f"{table.where(row, header)}: risk {drafts[row].id!r}"
                         raise type(error)(f"{about}: {error}") from None
-        data = {name: _with_units(table, name) for name in FIELDS if name in table.fields}
+        data = {name: with_units(table, name) for name in FIELDS if name in table.fields}
         for key, own in rows.items():
             draft = self._drafts[key]
             if (component := _component(table, draft.id, own, data)) is not None:
@@ -208,7 +208,7 @@ def _members(ids: Ids, cell: Any, marks: str = ";,") -> list[Id]:
     if (found := _find(ids, cell)) is not None:
         return [ids.ids[found]]
     if isinstance(cell, list | tuple):
-        return [ids.ids[ids.position(_id(ids, name))] for name in cell]
+        return [ids.ids[ids.position(known_id(ids, name))] for name in cell]
     if not isinstance(cell, str):
         return [ids.ids[ids.position(as_typed(cell))]]
     if not marks:

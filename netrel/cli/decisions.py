@@ -132,6 +132,9 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Result:
         offered = suggestions.new_links(network, _concerned(network, question), count)
         unit = "km" if "length" in offered[0].add[0][2] else "the unit of the coordinates"
         costs = f"each new link's straight length in {unit}; it fails like the median link"
+        if len(network._devices.links):
+            kind = "an open switch" if network._devices.protective.any() else "a valve"
+            costs += f", and has {kind} at each end"
     how = {"method": arguments.method, "progress": True, **options.budget(arguments)}
     plan = netrel.improve(network, offered, arguments.budget, **question, **how)
     assumed = (*plan._context.assumptions, *([("costs", costs)] if costs else []))

@@ -13,12 +13,12 @@ from netrel._support.notices import warn
 from netrel._support.typing import Id
 from netrel._tables.cells import is_missing, read_flag
 from netrel._tables.columns import KINDS, Column, Kind, Vocabulary, simplify
-from netrel._tables.equipment import _OTHER_KINDS, _id, _with_units
+from netrel._tables.equipment import OTHER_KINDS, known_id, with_units
 from netrel._tables.parsing import TableOptions
 from netrel._tables.source import Table, problem
 from netrel.components import FIELDS
 from netrel.decisions.options import Option
-from netrel.decisions.suggestions import _like_the_others
+from netrel.decisions.suggestions import like_the_others
 from netrel.equipment import Device
 from netrel.errors import InputError
 from netrel.io.formats import is_workbook
@@ -119,7 +119,7 @@ def _table(path: Path, encoding: str | None, decimal: str | None) -> Table:
 def _cells(table: Table, name: str) -> list[Any]:
     """With their units, and with None for what R and pandas write in an empty cell."""
     if name not in _KIND.labels:
-        return table.column(name) if name == "cost" else _with_units(table, name)
+        return table.column(name) if name == "cost" else with_units(table, name)
     cells = table.column(name)
     return cells if name == "name" else [None if not c or is_missing(c) else c for c in cells]
 
@@ -201,7 +201,7 @@ def _attributes(cells: dict[str, Any]) -> dict[str, Any]:
 
 
 def _known(ids: Ids, name: str) -> Id:
-    return ids.ids[ids.position(_id(ids, name))]
+    return ids.ids[ids.position(known_id(ids, name))]
 
 
 def _usual_device(network: Network, link: Id, node: Id) -> Device:
@@ -210,13 +210,13 @@ def _usual_device(network: Network, link: Id, node: Id) -> Device:
             "the network has no devices, so each element counts as isolated already; give those "
             "that there are with --device-file"
         )
-    return _like_the_others(network, link, node)
+    return like_the_others(network, link, node)
 
 
 def _device(usual: Device, cells: dict[str, Any]) -> Device:
     given = {name: cells[name] for name in _OF_DEVICES if name in cells}
     if "kind" in given:
-        given["kind"] = _OTHER_KINDS.get(simplify(given["kind"]), given["kind"].lower())
+        given["kind"] = OTHER_KINDS.get(simplify(given["kind"]), given["kind"].lower())
     if isinstance(given.get("switching_time"), tuple):
         given["switching_time"] = str(given["switching_time"])
     return replace(usual, **given)

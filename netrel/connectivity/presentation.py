@@ -155,7 +155,11 @@ def of_plan(plan: Any, rows: int | None) -> list[Block]:
     context, aim = plan._context, AIMS[plan.minimize]
     scale, lines = scale_of(plan.minimize, context.time_unit, plan.before), []
     if context.time_unit:
-        less = f", {1 - plan.after / plan.before:.1%} less" if plan.after < plan.before else ""
+        less = (
+            f", {min(1 - plan.after / plan.before, 0.999):.1%} less"
+            if plan.after < plan.before
+            else ""
+        )
         change = f"from {rounded(plan.before * scale.factor)} to {scale.text(plan.after)}{less}"
         lines = [[aim[0].upper() + aim[1:], change]]
 

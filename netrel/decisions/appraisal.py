@@ -20,7 +20,7 @@ from netrel.components import FIELDS
 from netrel.connectivity.customers import Customers
 from netrel.criteria import Criterion, resolve
 from netrel.decisions.options import Offer
-from netrel.errors import TooLargeError
+from netrel.errors import InputError, TooLargeError
 from netrel.network import Network
 
 _AT_ONCE = 25  # options in one recording, when many are tried each on its own
@@ -99,19 +99,33 @@ def _keeps_segments(offer: Offer, everything: Network, aim: Aim) -> bool:
     return True
 
 
+def _data(network: Network, aim: Aim) -> Cycles:
+    if aim.customers is not None:
+        return _weights.cycles_or_chances(network, "improve")[0]
+    weights = _weights.steady(network._with_perfect_connectors(), "improve")
+    return Cycles(*weights, *np.zeros_like(weights))
+
+
+def check_data(offer: Offer, aim: Aim) -> None:
+    """Name the option whose failure data do not suit the network's."""
+    everything = offer.everything
+    try:
+        _data(everything, aim)
+    except InputError:
+        for number, option in enumerate(offer.options):
+            try:
+                _data(offer.applied(1 << number), aim)
+            except InputError as error:
+                raise InputError(f"with the option {option.name!r}, {error}") from None
+        raise
+
+
 def _old_and_new(network: Network, everything: Network, aim: Aim) -> tuple[Cycles, Cycles]:
     """The data of the elements of `everything`. A link that is not bought is down for good."""
-
-    def data(one: Network) -> Cycles:
-        if aim.customers is not None:
-            return _weights.cycles_or_chances(one, "improve")[0]
-        weights = _weights.steady(one._with_perfect_connectors(), "improve")
-        return Cycles(*weights, *np.zeros_like(weights))
-
     places = [len(network._links)] * (len(everything._links) - len(network._links))
-    absent = zip(data(network), (0, 1, 0, 0), strict=True)
-    return Cycles(*(np.insert(side, places, none, axis=1) for side, none in absent)), data(
-        everything
+    absent = zip(_data(network, aim), (0, 1, 0, 0), strict=True)
+    return Cycles(*(np.insert(side, places, none, axis=1) for side, none in absent)), _data(
+        everything, aim
     )
 
 

@@ -24,7 +24,7 @@ from netrel.connectivity.reliability import reliability
 from netrel.connectivity.study import SINGLE_FAULT
 from netrel.connectivity.supply import supply
 from netrel.criteria import Criterion
-from netrel.decisions.appraisal import Aim, Appraiser, appraiser_for, only_improves
+from netrel.decisions.appraisal import Aim, Appraiser, appraiser_for, check_data, only_improves
 from netrel.decisions.options import Offer, Option
 from netrel.decisions.search import MOST_PROVED, Search
 from netrel.errors import InputError, NetrelWarning, TooLargeError
@@ -224,11 +224,13 @@ def improve(
         if aim.customers.label == "nodes":  # a new node is no customer, or it would thin the mean
             weight = dict(zip(network.node_ids, aim.customers.counts.tolist(), strict=True))
     analysis = _Analysis(aim, {"sources": fed, "weight": weight}, method, limits)
+    before = analysis(network)
+    check_data(offer, aim)
     appraiser = Appraiser(offer, analysis)
     if method in ("auto", "exact"):
         appraiser = appraiser_for(offer, aim, analysis, limits)
     monotone = only_improves(offer, aim) and method != SINGLE_FAULT
-    appraiser.known[0] = analysis(network)
+    appraiser.known[0] = before
     search = Search(appraiser, money)
     proved = _searched(search, limits, monotone=monotone, progress=progress)
     proved &= analysis.converged and analysis.method != "sampling"

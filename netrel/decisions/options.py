@@ -76,13 +76,22 @@ class Option:
             object.__setattr__(self, field, value)
 
 
+def _seconds(device: Device) -> float:
+    value, seconds = device._time()
+    return value * max(seconds, 1)
+
+
 class Offer:
     """Some options, checked against one network. A set of them is an integer, with a bit each."""
 
     def __init__(self, network: Network, options: Iterable[Option]) -> None:
         if isinstance(options, Option):
             options = [options]
-        if not isinstance(options, Iterable) or not (given := list(options)):
+        if (
+            isinstance(options, str)
+            or not isinstance(options, Iterable)
+            or not (given := list(options))
+        ):
             raise InputError("improve needs a list of one or more options")
         names = set()
         for option in given:
@@ -97,6 +106,7 @@ class Offer:
         self.of_new_nodes: dict[Id, dict[Id, Any]] = {}  # by the option's name
         self.changes = [self._changes(option) for option in given]
         self._check_agreement()
+        self._check_devices()
 
     def _changes(self, option: Option) -> list[dict[int, Any]]:
         found = []
@@ -144,6 +154,18 @@ class Offer:
     @cached_property
     def everything(self) -> Network:
         return self.applied((1 << len(self.options)) - 1)
+
+    def _check_devices(self) -> None:
+        """A second device in one place cannot make the first any quicker."""
+        timed = [(o, d) for o in self.options for d in o.devices if d.switching_time is not None]
+        there = {(d.link, d.node): d for d in self.network.devices} if timed else {}
+        for option, device in timed:
+            old = there.get((device.link, device.node))
+            if old is not None and _seconds(device) < _seconds(old):
+                raise InputError(
+                    f"option {option.name!r}: {device._describe()} would stand beside a slower "
+                    "one, and an option cannot replace a device. Compare two device files instead"
+                )
 
     def members(self, chosen: int) -> list[int]:
         return [number for number in range(chosen.bit_length()) if chosen >> number & 1]

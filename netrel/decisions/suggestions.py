@@ -22,6 +22,7 @@ from netrel.errors import InputError
 from netrel.network import Network
 
 _NEIGHBOURS = 8  # on the map, that are tried for each node
+_LEAST_TRIED = 30  # links
 _TRIED = 8  # places for a device, for each that is suggested
 
 
@@ -47,16 +48,25 @@ def new_links(network: Network, customers: Customers, count: int) -> list[Option
     equipped = len(network._devices.links) > 0
     options: list[Option] = []
     for pair in np.lexsort((distances, -worth)).tolist():
-        if len(options) < count and used.isdisjoint(own := (starts[pair], ends[pair])):
+        if len(options) < max(count, _LEAST_TRIED) and used.isdisjoint(
+            own := (starts[pair], ends[pair])
+        ):
             used.update(own)
             u, v = (network.node_ids[node] for node in own)
             name, length = f"link {label(u)} to {label(v)}", float(distances[pair])
             data = {"id": name, **_typical_link(network, length if in_km else None)}
-            devices = [_like_the_others(network, name, end) for end in (u, v) if equipped]
+            devices = [like_the_others(network, name, end) for end in (u, v) if equipped]
             options.append(Option(name, length, add=[(u, v, data)], devices=devices))
     if not options:
         raise InputError("there is no link to suggest: all nodes that lie close have one")
-    return options
+    if len(options) > count:  # few are wanted, so there is time for a closer look
+
+        def gain(option: Option) -> float:
+            changed = network.replace(add=option.add, devices=option.devices)
+            return float(costs.sum() - _costs(changed, customers)[0].sum()) / option.cost
+
+        options.sort(key=gain, reverse=True)
+    return options[:count]
 
 
 def _close_pairs(network: Network) -> tuple[Any, Any, Floats, bool]:
@@ -99,14 +109,15 @@ def _typical_link(network: Network, kilometres: float | None) -> dict[str, Any]:
     return fields | ({} if kilometres is None else {"length": f"{kilometres!r} km"})
 
 
-def _like_the_others(network: Network, link: Any, node: Any) -> Device:
-    """A valve or a switch. On a new link of a protected network it stays open until needed."""
+def like_the_others(network: Network, link: Any, node: Any) -> Device:
+    """A valve, or a switch as slow as the slowest. On a new link that is open until needed."""
     devices = network._devices
-    timed = devices.given[~devices.protective & (devices.times >= 0)]
     if not devices.protective.any():
         return Device(link, node, devices.given[0].kind)
-    standby = network._links.ids.find(link) is None
-    return Device(link, node, "switch", standby, timed[0].switching_time if len(timed) else None)
+    timed = ~devices.protective & (devices.times >= 0)
+    spans = (devices.times * np.maximum(devices.seconds, 1))[timed]
+    time = devices.given[timed][spans.argmax()].switching_time if timed.any() else None
+    return Device(link, node, "switch", network._links.ids.find(link) is None, time)
 
 
 def new_devices(network: Network, customers: Customers, count: int) -> list[Option]:
@@ -126,7 +137,7 @@ def new_devices(network: Network, customers: Customers, count: int) -> list[Opti
     places.sort(key=lambda place: -of_groups[coupling.group[place[0]]])
     tried = {}
     for link, node in places[: max(_TRIED * count, 200)]:
-        device = _like_the_others(network, network.link_ids[link], network.node_ids[node])
+        device = like_the_others(network, network.link_ids[link], network.node_ids[node])
         tried[device] = _costs(network.replace(devices=[device]), customers)[0].sum()
     if not tried:
         raise InputError("there is no valve to suggest: every link has one at both ends")

@@ -87,7 +87,7 @@ class Formula(Evaluable):
 
     def works(self, link_up: ArrayLike, node_up: ArrayLike | None = None) -> bool | Flags:
         """Φ: the formula's value for a state of 0s and 1s, or for each of a batch."""
-        rows, batch = states(self._network, link_up, node_up)
+        rows, batch = states(self._network, link_up, node_up, None)
         down = ~rows[:, len(self._network.link_ids) :].all(axis=0)
         require_up(self._network, down & self._network._nodes.perfect, _NO_SYMBOL)
         structure = formula.Substitution(graph_of(self._network), self._choices, self._root)

@@ -97,6 +97,8 @@ def check_target(path: object) -> None:
         raise InputError(f"path must be the name of the page to save, not {path!r:.60}")
     if os.path.isdir(os.path.realpath(path)):
         raise FileError(f"{path}: cannot be written: it is a folder")
+    if not os.fspath(path).lower().endswith((".html", ".htm")):
+        raise InputError(f"{path}: the report is a web page, so its name must end in .html")
     if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
         raise FileError(f"{path}: cannot be written: its folder does not exist")
 

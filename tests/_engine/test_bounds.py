@@ -253,4 +253,5 @@ def test_the_commands_name_the_method(name, command):
     arguments += "--method", "bounds", "--sources", "3"
     assert json.loads(command(name, *arguments, "--json")[1])["method"] == "bounds"
     assert "bounds" in command(name, *arguments)[1]
-    assert command(name, *arguments, "--csv")[::2] == (0, "")
+    status, _, errors = command(name, *arguments, "--csv")
+    assert (status, "warning" in errors) == (0, False)

@@ -42,7 +42,7 @@ def test_rates(text, per_year):
         ({"failure_rate": "0.2/year", "mttr": 8}, "mttr=8 has no unit.*as in '8.0 h'"),
         ({"failure_rate": "0.2/km"}, "unknown unit of a rate"),
         ({"failure_rate": "0.2 year"}, "unknown unit of a rate"),
-        ({"failure_rate": "0,1/year"}, "unknown unit of a rate"),
+        ({"failure_rate": "0,1/year"}, "decimal point"),
         ({"failure_rate": "1/km/km/year"}, "unknown unit of a rate"),
         ({"mttf": "8 m"}, "unknown unit of time"),
         ({"mttf": "1 y", "mttr": "2 h/km"}, "only failure_rate may be per length"),

@@ -55,7 +55,7 @@ def test_suggestions(command, file, more, aim):
             "goes with",
         ),
         (["supply", "--per", "km"], "goes with --importance"),
-        (["supply", "--importance", "--per", "price"], "no link has 'price'"),
+        (["supply", "--importance", "--per", "price"], "no link has one in 'price'"),
         (["pairs", "--nodes", "J1"], "two nodes or more"),
         (["pairs", "--nodes", "J1", "K2"], "unknown node 'K2'"),
     ],

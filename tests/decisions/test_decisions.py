@@ -332,3 +332,20 @@ def test_the_gain_of_an_element_that_is_always_down(method):
     gain = indices(network, ["s"], method) - indices(network.replace(links={1: 1}), ["s"], method)
     row = nr.supply_importance(network, ["s"], method).links[1]
     assert [row.saidi, row.saifi, row.unserved_demand] == close(gain, 1e-10)
+
+
+def test_what_an_option_cannot_do_is_refused_by_its_name():
+    slow = nr.Device(("a", "b"), "a", "switch", switching_time=4)
+    network = LINE.replace(links=PIPE, devices=[nr.Device(("s", "a"), "s", "breaker"), slow])
+    quick = nr.Option("auto", 1, devices=[nr.Device(("a", "b"), "a", "switch", switching_time=1)])
+    with pytest.raises(nr.InputError, match=r"'auto'.* cannot replace a device"):
+        nr.improve(network, [quick], 1, ["s"])
+    with pytest.raises(nr.InputError, match=r"option 'renew', link .* no time to failure"):
+        nr.improve(network, [RENEW], 5, ["s"])
+
+
+def test_one_suggestion_is_the_best_of_many():
+    town = nr.datasets.load("water-town")
+    customers = Customers.of(town, None, None)
+    plans = [nr.improve(town, suggestions.new_links(town, customers, n), 0.45) for n in (1, 8)]
+    assert plans[0].after == close(plans[1].after, 0.01)
