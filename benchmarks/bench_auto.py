@@ -50,13 +50,14 @@ def best_single(call, found, limit):
 @pytest.mark.parametrize("q", [0.001, 0.01, 0.1])
 @pytest.mark.parametrize("analysis", ["reliability", "importance", "supply"])
 def test_auto(analysis, q, report):
-    ratios, methods, total = {}, [], 0
+    ratios, methods, total, unmet = {}, [], 0, 0
     for name in nr.datasets.names():
         call = analysis_of(analysis, name, q)
         found, taken = timed(call)
         methods.append(found.method)
         total += taken
-        if taken > ALLOWANCE:
+        unmet += not found.converged
+        if taken > ALLOWANCE and found.converged:
             ratios[name] = (taken - ALLOWANCE) / best_single(call, found, taken / 2)
     assert len(methods) >= 20
     worst = max(ratios, key=ratios.get, default=None)
@@ -66,6 +67,7 @@ def test_auto(analysis, q, report):
         "Exact, bounds, sampled": ", ".join(
             str(methods.count(method)) for method in ("exact", "bounds", "sampling")
         ),
+        "Not converged": unmet,
         "All networks": seconds(total),
         "Worst ratio": f"{ratios[worst]:.1f}× ({worst})" if worst else "all under 0.2 s",
     }

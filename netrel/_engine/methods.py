@@ -230,7 +230,8 @@ class Race(Generic[_T]):
             if rest > CHEAP:
                 self.replan(min(rest, self.budget.work, 30 * bounds.spent))
             # A forecast of the bounds is only believed once they have had a fair try.
-            if self.exact_work <= min(rest, self.budget.work, 12 * max(bounds.spent, CHEAP)) or (
+            fair = max(20 * bounds.spent, 2 * CHEAP)
+            if self.exact_work <= min(rest, self.budget.work, fair) or (
                 not (aim := self.aim(bounds, rtol)) and self.exact_work <= self.budget.work
             ):
                 if found := self.try_exact(2 * max(min(rest, self.budget.work), self.exact_work)):
