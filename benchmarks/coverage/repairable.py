@@ -49,26 +49,28 @@ def sampled_importance(case, seed):
     ]
 
 
-def equipped(case, seed):
-    """With valves at most ends of links, and for odd seeds two risks of a few links each."""
-    network, rng = case[0], np.random.default_rng(seed)
-    links = network.link_ids
+def equipped(network, seed):
+    """With valves at most ends of links, and for half of the seeds two risks of a few links each."""
+    rng, links = np.random.default_rng(seed), network.link_ids
     ends = [(link, node) for link in links for node in network.ends(link)]
     devices = [nr.Device(*place) for place in ends if rng.random() < 0.9]
     risks = [
         nr.Risk(number, network.link_component(links[first]), links[first : first + 3])
-        for number, first in enumerate(rng.integers(len(links), size=2 * (seed % 2)).tolist())
+        for number, first in enumerate(rng.integers(len(links), size=2 * (seed // 2 % 2)).tolist())
     ]
-    return network.replace(devices=devices, risks=risks), case[1]
+    return network.replace(devices=devices, risks=risks)
 
 
 def sampled_supply_with_equipment(case, seed):
-    return sampled_supply(equipped(case, seed), seed, samples=5000)
+    return _supply(equipped(repaired(case[0], seed), seed), case[1], seed, samples=5000)
 
 
-def sampled_supply(case, seed, **effort):
+def sampled_supply(case, seed):
+    return _supply(repaired(case[0], seed), case[1], seed)
+
+
+def _supply(network, criterion, seed, **effort):
     """The two indices, and the two figures of the best served node, the worst and one between."""
-    network, criterion = repaired(case[0], seed), case[1]
     sources = (
         getattr(criterion, "sources", None) or getattr(criterion, "nodes", network.node_ids)[:1]
     )

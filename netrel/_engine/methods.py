@@ -227,10 +227,12 @@ class Race(Generic[_T]):
         wanted = rtol or AS_GOOD_AS_EXACT
         while bounds.error > wanted:
             rest = bounds.work_to(wanted)
+            # Bounds that are good already leave little to gain from a longer search for a plan.
+            stake = bounds.spent * (10 if bounds.error <= BOUNDS_RTOL else 100)
             if rest > CHEAP:
-                self.replan(min(rest, self.budget.work, 30 * bounds.spent))
+                self.replan(min(rest, self.budget.work, 0.3 * stake))
             # A forecast of the bounds is only believed once they have had a fair try.
-            fair = max(20 * bounds.spent, 2 * CHEAP)
+            fair = max(10 * bounds.spent, 2 * CHEAP)
             if self.exact_work <= min(rest, self.budget.work, fair) or (
                 not (aim := self.aim(bounds, rtol)) and self.exact_work <= self.budget.work
             ):
@@ -238,7 +240,7 @@ class Race(Generic[_T]):
                     return found
             elif aim:
                 bounds.step(aim)
-            elif not self.replan(min(rest, self.budget.work, 100 * bounds.spent)):
+            elif not self.replan(min(rest, self.budget.work, stake)):
                 break
         return None
 

@@ -130,6 +130,9 @@ class _Tally:
     def of_nodes(self, kind: int) -> Floats:
         """Three rows: the estimates, and the ends of their intervals."""
         sums = Sums(*(part[kind] for part in self.nodes))
+        if self.plain is None:  # where a few weights make most of a sum, heavier ones may be unmet
+            skew = sums.largest / np.maximum(sums.total, 1e-300)
+            sums = sums._replace(largest=sums.largest * (1 + 20 * skew))
         ends = self.interval(sums, kind)
         if self.plain is not None and not kind:
             ends = np.array(binomial_interval(sums.total, self.count))
