@@ -42,4 +42,4 @@ def test_coverage(name, family, report):
     report.row("coverage", **cells)
     assert found.coverage >= 0.92
     assert found.worst_miss <= 2
-    assert found.median_half_width < 0.1 or "risks" in name  # those samples are not steered
+    assert found.median_half_width < 0.1
