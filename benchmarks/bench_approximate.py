@@ -1,6 +1,5 @@
 """Bounds and sampling, against Monte Carlo with NetworkX."""
 
-import networkx as nx
 import pytest
 
 import netrel as nr
@@ -54,19 +53,3 @@ def test_rare_events(timed, report):
     theirs = 5000 * networkx_per_sample(*arguments)
     case = "30 × 30 grid, corner to corner, q = 1e-6"
     report.gain("approximate", case, ours, theirs, "5,000 samples")
-
-
-def test_searches_that_die_out(timed, report):
-    graph = nx.barabasi_albert_graph(4000, 3, seed=1).to_directed()
-    arcs = [(u, v, {"p": 1 / graph.out_degree(u)}) for u, v in graph.edges]
-    criterion, options = nr.Terminals([100, 0]), {"samples": 2 * 10**6, "seed": 1, "workers": 1}
-    found, ours = timed(
-        lambda: nr.reliability(
-            nr.Network(arcs, directed=True), criterion, method="sampling", **options
-        ),
-        rounds=2,
-    )
-    search = peers.lazy_searches(arcs, 100, 0, 50_000)
-    assert found.reliability == pytest.approx(search(), rel=0.2)
-    times = ours / found.samples, best_time(search, 2) / 50_000
-    report.gain("approximate", f"sampling {len(arcs):,} unlikely arcs", *times, "plain Python")

@@ -1,7 +1,8 @@
-"""Supply at the size of a city, failing nodes, and threads."""
+"""Supply at the size of a city, failing nodes, threads, and searches that die out."""
 
 import warnings
 
+import networkx as nx
 import pytest
 
 import netrel as nr
@@ -109,7 +110,7 @@ def exact_grid(workers):
 
 
 def bounded_grid(workers):
-    network = nr.Network(grid_links(18, 18), 0.98)
+    network = nr.Network(grid_links(20, 20), 0.98)
     return nr.reliability(network, method="bounds", rtol=1e-5, workers=workers)
 
 
@@ -123,7 +124,7 @@ def many_times(workers):
     ("case", "call"),
     [
         ("13 × 13 grid, exact", exact_grid),
-        ("18 × 18 grid, bounds", bounded_grid),
+        ("20 × 20 grid, bounds", bounded_grid),
         ("10 × 10 grid at 1,000 times", many_times),
     ],
     ids=["exact", "bounds", "replay"],
@@ -133,3 +134,19 @@ def test_two_threads(case, call, report):
     one, two = (best_time(lambda n=n: found.append(call(n)), 2) for n in (1, 2))
     assert found[0] == found[-1]
     report.gain("scale", f"{case}, two threads", two, one, "one thread")
+
+
+def test_searches_that_die_out(timed, report):
+    graph = nx.barabasi_albert_graph(4000, 3, seed=1).to_directed()
+    arcs = [(u, v, {"p": 1 / graph.out_degree(u)}) for u, v in graph.edges]
+    criterion, options = nr.Terminals([100, 0]), {"samples": 2 * 10**6, "seed": 1, "workers": 1}
+    found, ours = timed(
+        lambda: nr.reliability(
+            nr.Network(arcs, directed=True), criterion, method="sampling", **options
+        ),
+        rounds=2,
+    )
+    search = peers.lazy_searches(arcs, 100, 0, 50_000)
+    assert found.reliability == pytest.approx(search(), rel=0.2)
+    times = ours / found.samples, best_time(search, 2) / 50_000
+    report.gain("scale", f"sampling {len(arcs):,} unlikely arcs", *times, "plain Python")
