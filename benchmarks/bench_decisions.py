@@ -88,7 +88,7 @@ def feeders(count):
 def test_a_million_links(report):
     small, large = feeders(1000), feeders(10_000)
     results = [nr.supply(network, [0], "single-fault").saifi for network in (small, large)]
-    assert results == pytest.approx([5.1, 5.1])
+    assert results == pytest.approx([5.05, 5.05])  # 50 sections, and for half a lateral
     times = (supply_time(network, [0], "single-fault") for network in (large, small))
     report.cost("isolation", "single faults in feeders of a million links", *times, "100,000")
 
