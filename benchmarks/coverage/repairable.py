@@ -50,7 +50,7 @@ def sampled_importance(case, seed):
 
 
 def equipped(network, seed):
-    """With valves at most ends of links, and for half of the seeds two risks of a few links each."""
+    """Valves at most ends of links, and for half of the seeds two risks of a few links each."""
     rng, links = np.random.default_rng(seed), network.link_ids
     ends = [(link, node) for link in links for node in network.ends(link)]
     devices = [nr.Device(*place) for place in ends if rng.random() < 0.9]
