@@ -1,5 +1,6 @@
 """Expected values, and random networks."""
 
+import inspect
 import json
 import math
 import subprocess
@@ -16,6 +17,8 @@ import netrel as nr
 ROOT = Path(__file__).parent.parent
 SMALL = json.loads((ROOT / "tests/data/small-networks.json").read_text())
 REAL = json.loads((ROOT / "tests/data/real-networks.json").read_text())
+# The argument by which NetworkX names the list of links, which was renamed in its version 3.4.
+LINKS_KEY = "edges" if "edges" in inspect.signature(nx.node_link_data).parameters else "link"
 
 
 def close(expected, rel=1e-12, abs=0):

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 import netrel as nr
-from tests.support import REAL, ROOT, close
+from tests.support import LINKS_KEY, REAL, ROOT, close
 
 GML = """\
 Creator "a tool"  # a comment
@@ -56,7 +56,7 @@ def test_graphml_with_defaults_mixed_directions_and_a_code_page(write):
 
 
 def save_json(graph, path):
-    path.write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+    path.write_text(json.dumps(nx.node_link_data(graph, **{LINKS_KEY: "links"})))
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])

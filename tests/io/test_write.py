@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netrel as nr
-from tests.support import ROOT, close, graphs, grid
+from tests.support import LINKS_KEY, ROOT, close, graphs, grid
 
 SUFFIXES = pytest.mark.parametrize("suffix", ["csv", "tsv", "json"])
 LAWS = [nr.Weibull(1.9, 150), nr.Normal(80, 25), nr.Lognormal(-1, 0.5), nr.Fixed(3)]
@@ -85,7 +85,9 @@ def test_json_keeps_any_ids_and_is_networkxs_format(tmp_path):
     network = grid(3, 3, links=0.9)
     nr.write(network, tmp_path / "net.json")
     assert nr.read(tmp_path / "net.json") == network
-    graph = nx.node_link_graph(json.loads((tmp_path / "net.json").read_text()), edges="edges")
+    graph = nx.node_link_graph(
+        json.loads((tmp_path / "net.json").read_text()), **{LINKS_KEY: "edges"}
+    )
     assert nr.reliability(nr.Network(graph)).reliability == close(
         nr.reliability(network).reliability
     )

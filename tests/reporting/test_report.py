@@ -168,7 +168,7 @@ def test_the_command(tmp_path, capsys):
     assert capsys.readouterr().err.count("lists no devices") == 1
     assert main([*start, str(target), *more]) == 1
     assert main([*start, str(files["net"])]) == 1
-    assert "would replace" in capsys.readouterr().err
+    assert "must end in .html" in capsys.readouterr().err
 
 
 def test_jinja_is_imported_only_to_save_a_page():
