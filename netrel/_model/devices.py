@@ -48,7 +48,8 @@ class Devices(NamedTuple):
         return Devices._make(column[moved.links >= 0] for column in moved)
 
     def followed_by(self, other: "Devices") -> "Devices":
-        return Devices._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+        pairs: Any = zip(self, other, strict=True)
+        return Devices._make(map(np.concatenate, pairs))
 
     def times_in(self, unit: str | None) -> Floats:
         """The switching times in the unit of the failure data."""
