@@ -136,10 +136,6 @@ class Component:
         return self._from_means()
 
     @property
-    def _never_fails(self) -> bool:
-        return self.life == _NEVER or (self.life is None and self.q == 0)
-
-    @property
     def availability(self) -> float | None:
         """`p`, or else the long-run share of time up; None if a repair or a length is lacking."""
         steady = self._steady()

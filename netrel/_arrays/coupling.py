@@ -65,6 +65,11 @@ class Coupling:
     def members_of_groups(self) -> Lists:
         return Lists.of(self.group, np.arange(len(self.group), dtype=np.int32), self.count)
 
+    def beside_devices(self) -> Indices:
+        """Two rows: the groups of each device's link and of its node. They may be the same."""
+        devices = self.network._devices
+        return self.group[np.array([devices.links, len(self.network._links) + devices.nodes])]
+
     def hit_by(self, causes: Flags) -> Flags:
         """Per group: whether any of the flagged causes takes it out."""
         return np.bincount(self.hits[causes[self.causes]], minlength=self.count) > 0

@@ -134,7 +134,7 @@ def _switching_times(coupling: Coupling, matters: Flags) -> Floats:
     """Per cause, the longest among the devices around it. A fuse or a breaker need not have one."""
     network = coupling.network
     devices, times = network._devices, network._devices.times_in(network.time_unit)
-    sides = coupling.group[np.array([devices.links, len(network._links) + devices.nodes])]
+    sides = coupling.beside_devices()
     bounding = sides[0] != sides[1]
     longest = np.full(coupling.count, np.nan)
     for side in sides:

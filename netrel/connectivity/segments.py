@@ -131,12 +131,10 @@ class Segments(InBlocks, Tabular, Sequence[Segment]):
 
     @cached_property
     def _lists(self) -> tuple[Lists, Lists, tuple[Device, ...]]:
-        network, group = self._network, self._coupling.group
-        own = network._devices
-        sides = group[np.array([own.links, len(network._links) + own.nodes])].T
+        sides = self._coupling.beside_devices().T
         bounding = np.flatnonzero(sides[:, 0] != sides[:, 1]).astype(np.int32)
         bounds = Lists.of(sides[bounding].ravel(), bounding.repeat(2), len(self))
-        return self._coupling.members_of_groups(), bounds, network.devices
+        return self._coupling.members_of_groups(), bounds, self._network.devices
 
     @cached_property
     def _rates(self) -> list[Any]:

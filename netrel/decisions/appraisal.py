@@ -71,15 +71,16 @@ def only_improves(offer: Offer, aim: Aim) -> bool:
     """Whether no option can make any set worse. A frequency may rise with a better network."""
     network, everything = offer.network, offer.everything
     valves_help = len(network._devices.links) > 0 or not len(everything._devices.links)
-    if aim.figure == "saifi" or not valves_help or not _keeps_segments(offer, everything, aim):
+    if aim.figure == "saifi" or not valves_help or not _keeps_segments(offer, aim):
         return False
-    old, new = _old_and_new(network, everything, aim)
+    old, new = _old_and_new(offer, aim)
     return bool((new.down <= old.down).all())
 
 
-def _keeps_segments(offer: Offer, everything: Network, aim: Aim) -> bool:
+def _keeps_segments(offer: Offer, aim: Aim) -> bool:
     """Whether the options change failure data, add links that fail alone, or add valves."""
-    network, devices = offer.network, everything._devices
+    network, everything = offer.network, offer.everything
+    devices = everything._devices
     if len(everything._nodes) > len(network._nodes):
         return False
     if devices.protective.any() and aim.customers is not None:
@@ -120,13 +121,13 @@ def check_data(offer: Offer, aim: Aim) -> None:
         raise
 
 
-def _old_and_new(network: Network, everything: Network, aim: Aim) -> tuple[Cycles, Cycles]:
-    """The data of the elements of `everything`. A link that is not bought is down for good."""
+def _old_and_new(offer: Offer, aim: Aim) -> tuple[Cycles, Cycles]:
+    """The data of the elements with all options. A link that is not bought is down for good."""
+    network, everything = offer.network, offer.everything
     places = [len(network._links)] * (len(everything._links) - len(network._links))
     absent = zip(_data(network, aim), (0, 1, 0, 0), strict=True)
-    return Cycles(*(np.insert(side, places, none, axis=1) for side, none in absent)), _data(
-        everything, aim
-    )
+    old = Cycles(*(np.insert(side, places, none, axis=1) for side, none in absent))
+    return old, _data(everything, aim)
 
 
 def appraiser_for(
@@ -135,10 +136,10 @@ def appraiser_for(
     network, everything = offer.network, offer.everything
     added = everything._devices.links[len(network._devices.links) :]
     alone = (added >= len(network._links)).all() and (len(network._devices.links) or not len(added))
-    if alone and _keeps_segments(offer, everything, aim):
+    if alone and _keeps_segments(offer, aim):
         resolved = None if aim.customers else resolve(everything, aim.criterion)
         if resolved is None or suits_tables(resolved, everything):
-            return _Recorded(offer, analyse, aim, everything, resolved, budget)
+            return _Recorded(offer, analyse, aim, resolved, budget)
     return Appraiser(offer, analyse)
 
 
@@ -150,13 +151,13 @@ class _Recorded(Appraiser):
         offer: Offer,
         analyse: Callable[[Network], float],
         aim: Aim,
-        everything: Network,
         resolved: Reach | Size | None,
         budget: Budget,
     ) -> None:
         super().__init__(offer, analyse)
+        everything = offer.everything
         self.aim, self.everything, self.resolved, self.budget = aim, everything, resolved, budget
-        self.old, self.new = _old_and_new(offer.network, everything, aim)
+        self.old, self.new = _old_and_new(offer, aim)
         first, nodes, self.elements = len(offer.network._links), len(everything._links), []
         for option, (of_links, of_nodes) in zip(offer.options, offer.changes, strict=True):
             added = range(first, first + len(option.add))

@@ -53,10 +53,12 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         own = _of_single_faults(study.switching.of_causes, shares, demand)
         totals = totals + own.sum(axis=1)
         rows = rows + np.vstack([own, own[0].sum() - own[0]])
-    if study.method == SINGLE_FAULT or study.switching is not None:
+    never_up = np.flatnonzero(study.cycles.up[0] == 0).tolist()
+    if never_up and (study.method == SINGLE_FAULT or study.switching is not None):
         with study.budget.with_grace().limiting("the elements that are always down"):
-            for cause in np.flatnonzero(study.cycles.up[0] == 0).tolist():
-                rows[:3, cause] += _counted(study, None) - _counted(study, cause)
+            as_it_is = _counted(study, None)
+            for cause in never_up:
+                rows[:3, cause] += as_it_is - _counted(study, cause)
     rows[3] = np.minimum(rows[3], 1)
     return answer._replace(found=Gains(totals, rows, errors))
 

@@ -66,9 +66,14 @@ def likely_cuts(core: Core, samples: int, guard: Guard) -> tuple[Indices, Intege
     return lister.cuts(core.targets, samples)
 
 
+def _take_time(down: Floats, flux: Floats) -> Flags:
+    """The elements that fail, and whose repairs take some time."""
+    return (flux > 0) & (down > 1e-140)
+
+
 def repair_spread(down: Floats, flux: Floats) -> float:
     """The ratio of the quickest rate of repair to the slowest, among those that take any time."""
-    moving = (flux > 0) & (down > 1e-140)
+    moving = _take_time(down, flux)
     rates = flux[moving] / down[moving]
     return float(rates.max() / rates.min()) if moving.any() else 1.0
 
@@ -80,7 +85,7 @@ def frequency_guide(core: Core, flux: Floats, guard: Guard) -> tuple[Floats, flo
     Raised too far, it would take all samples from the others; the choice strikes the balance.
     """
     down = core.down[: len(core.tails)]
-    moving = (flux > 0) & (down > 1e-140)
+    moving = _take_time(down, flux)
     rates = flux / np.where(moving, down, np.inf)
     usual = np.quantile(rates[moving], [0, 0.3, 0.6]) if moving.any() else [100 * flux.max() + 1]
     guides = [np.where(moving, down, np.maximum(down, np.minimum(flux / usual[-1], 0.3)))]
@@ -102,7 +107,7 @@ def fast_and_guide(down: Floats, flux: Floats) -> tuple[Flags, Floats]:
     Such an element is seldom down for how often it fails, so a sample of the frequency must take
     it as if it were repaired like the others.
     """
-    moving = (flux > 0) & (down > 1e-140)
+    moving = _take_time(down, flux)
     usual = np.median(flux[moving] / down[moving]) if moving.any() else 100 * flux.max(initial=1)
     fast = flux > _FAST * usual * down
     return fast, np.where(fast, np.maximum(np.minimum(flux / usual, 0.3), down), down)
