@@ -19,7 +19,8 @@ from netrel._model.risks import NO_RISKS, Risks
 from netrel._model.settling import Stated, settle, state_all
 from netrel._model.topology import Listing, Topology
 from netrel._support import units
-from netrel._support.typing import Attributes, Id
+from netrel._support.display import counted
+from netrel._support.typing import Attributes, Flags, Id
 from netrel.components import PERFECT, Component
 from netrel.equipment import Device, Risk
 from netrel.errors import InputError
@@ -289,6 +290,10 @@ class Network:
     def _element_count(self) -> int:
         return sum(map(len, self._sides))
 
+    @property
+    def _has_data(self) -> Flags:
+        return np.concatenate([side.has_data for side in self._sides])
+
     def _element(self, element: int) -> "Element":
         for side in self._sides:
             if element < len(side):
@@ -304,7 +309,7 @@ class Network:
     @property
     def _equipment(self) -> str:
         counts = {"device": len(self._devices.links), "risk": len(self._risks)}
-        return " and ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)
+        return " and ".join(counted(n, name) for name, n in counts.items() if n)
 
     def _require_plain(self, analysis: str) -> None:
         if self._coupled:

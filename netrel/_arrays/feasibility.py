@@ -5,6 +5,7 @@ import numpy as np
 from netrel._arrays.resolved import Flow, Reach, ResolvedCriterion, Size
 from netrel._arrays.structure import graph_of, make_structure
 from netrel._core.base import pruning
+from netrel._support.display import first_few
 from netrel._support.notices import warn
 from netrel._support.typing import Flags, Indices
 from netrel.errors import NeverWorksWarning
@@ -77,6 +78,5 @@ def _shortage(network: Network, flow: Flow) -> str:
 
 
 def _named(network: Network, nodes: Indices) -> str:
-    names = ", ".join(repr(network.node_ids[node]) for node in nodes[:_NAMED])
-    more = f" and {len(nodes) - _NAMED:,} more" if len(nodes) > _NAMED else ""
-    return f"node{'s' * (len(nodes) > 1)} {names}{more}"
+    names = first_few([repr(network.node_ids[node]) for node in nodes], _NAMED)
+    return f"node{'s' * (len(nodes) > 1)} {names}"

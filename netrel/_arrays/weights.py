@@ -33,6 +33,10 @@ class Cycles(NamedTuple):
     failures: Floats
     repairs: Floats
 
+    @classmethod
+    def without_events(cls, weights: Weights) -> "Cycles":
+        return cls(*weights, *np.zeros_like(weights))
+
 
 class Lacks(Exception):
     """What a component has instead of what is needed, and the remedy."""
@@ -203,8 +207,7 @@ def cycles_or_chances(
     """One row, and whether there are rates. With only probabilities, nothing ever changes."""
     if t is not None or has_rates(network):
         return cycles(network, analysis, None if t is None else np.array([t])), True
-    up, down = steady(network, analysis)
-    return Cycles(up, down, np.zeros_like(up), np.zeros_like(up)), False
+    return Cycles.without_events(steady(network, analysis)), False
 
 
 def _transient(life: Lifetime, repair: Lifetime, times: Floats) -> object:

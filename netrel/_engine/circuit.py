@@ -11,7 +11,7 @@ from netrel._core.tape.replay import Replay
 from netrel._core.tape.tape import Tape
 from netrel._engine.brackets import Bracket, bracket
 from netrel._support.budget import Budget
-from netrel._support.typing import Figure, Floats, Indices
+from netrel._support.typing import Figure, Flags, Floats, Indices
 
 _T = TypeVar("_T")
 _BATCH_BYTES = 64
@@ -46,14 +46,11 @@ class Loss(NamedTuple):
         at once, except with a tiny chance, and Gibbs's inequality turns that into a bound.
         """
         plain = flux @ self.given
-        rarer = np.minimum(up, down)
-        usable = (rarer > 1e-280) & (flux > 0)
-        if not usable.any():
+        rarer, rates, slow = _slow(up, down, flux, np.minimum(up, down))
+        if not slow.any():
             return plain
-        rates = flux / np.where(usable, rarer, 1)
-        slow = usable & (rates <= 30 * np.median(rates[usable]))
-        tilt, small = 2 / rates[slow].max(), np.clip(chance, 1e-300, 0.3)
-        moment = np.log1p(rarer[slow] * np.expm1(tilt * rates[slow])).sum()
+        tilt, small = 2 / rates.max(), np.clip(chance, 1e-300, 0.3)
+        moment = np.log1p(rarer * np.expm1(tilt * rates)).sum()
         total_rate = (moment - np.log(small)) / tilt + 2 * flux[slow].sum()
         others = flux[~slow] @ self.given[~slow]
         return np.minimum(
@@ -66,20 +63,29 @@ class Loss(NamedTuple):
         There the repairs of the elements that are down, and the failures of the others, cancel on
         average. Only the chance of a large deviation from that is left to bound.
         """
-        rarer = np.minimum(up, down)
-        usable = (rarer > 1e-280) & (flux > 0)
         bound: Floats = self.frequency(up, down, flux, chance) + np.zeros(len(chance))
-        if not usable.any():
+        rarer, rates, slow = _slow(up, down, flux, up * down)
+        if not slow.any():
             return bound
-        rates = flux / np.where(usable, up * down, 1)
-        slow = usable & (rates <= 30 * np.median(rates[usable]))
         small, others = np.clip(chance, 1e-300, 0.3), flux[~slow] @ self.given[~slow]
-        for tilt in np.array([0.5, 1.2, 3]) / rates[slow].max():
-            steps = tilt * rates[slow]
-            moment = (np.log1p(rarer[slow] * np.expm1(steps)) - rarer[slow] * steps).sum()
+        for tilt in np.array([0.5, 1.2, 3]) / rates.max():
+            moment = (np.log1p(rarer * np.expm1(tilt * rates)) - rarer * tilt * rates).sum()
             closer = small * (moment - np.log(small)) / tilt + others
             bound = np.where(chance < 0.3, np.minimum(bound, closer), bound)
         return bound
+
+
+def _slow(up: Floats, down: Floats, flux: Floats, per: Floats) -> tuple[Floats, Floats, Flags]:
+    """The smaller chances and the rates of the variables that are flagged last.
+
+    A few very quick ones would spoil a bound on the total rate, so they are bounded one by one.
+    """
+    rarer = np.minimum(up, down)
+    slow = (rarer > 1e-280) & (flux > 0)
+    rates = flux / np.where(slow, per, 1)
+    if slow.any():
+        slow &= rates <= 30 * np.median(rates[slow])
+    return rarer[slow], rates[slow], slow
 
 
 class Figures(NamedTuple, Generic[_T]):

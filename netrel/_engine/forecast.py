@@ -23,7 +23,7 @@ def forecast(
     """The width, if the engine has a plan, and the method. Without weights, every link may fail."""
     if weights is None:
         perfect = np.append(np.zeros(len(network._links), bool), network._nodes.perfect)
-        assumptions = Assumptions(perfect, np.zeros_like(perfect), pair_arcs=True)
+        assumptions = Assumptions.of_perfect(perfect, pair_arcs=True)
     else:
         assumptions = Assumptions.of(weights)
     formulation, other_solver = Instance.of(network, resolved, assumptions)

@@ -47,6 +47,11 @@ class Assumptions:
         return cls(weights.down.sum(axis=0) == 0, weights.up.sum(axis=0) == 0, pair_arcs=True)
 
     @classmethod
+    def of_perfect(cls, perfect: Flags, *, pair_arcs: bool = False) -> "Assumptions":
+        """The flagged elements are always up, and all others may be up or down."""
+        return cls(perfect, np.zeros_like(perfect), pair_arcs)
+
+    @classmethod
     def of_cycles(cls, cycles: Cycles) -> "Assumptions":
         """An element that is repaired at once is never down, yet its failures count."""
         still = (cycles.failures + cycles.repairs).sum(axis=0) == 0

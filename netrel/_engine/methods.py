@@ -28,12 +28,18 @@ from netrel.network import Network
 _T = TypeVar("_T")
 
 METHODS = ("auto", "exact", "bounds", "sampling")
+SINGLE_FAULT = "single-fault"
+SUPPLY_METHODS = (*METHODS, SINGLE_FAULT)
 BOUNDS_RTOL, SAMPLING_RTOL = 1e-6, 1e-2
 AS_GOOD_AS_EXACT = 1e-9
 GOOD_BOUNDS = 1e-3  # sampling would hardly do better
 CHEAP = 0.06 * WORK_PER_SECOND  # work that is not worth saving
 _QUICK_PLANNING = 0.02 * WORK_PER_SECOND
 _DENSITY = 0.15  # of the estimate that is tried. A run that belies it ends early.
+
+
+def least_sure(*methods: str) -> str:
+    return max(methods, key=("exact", SINGLE_FAULT, "bounds", "sampling").index)
 
 
 class MethodOptions:

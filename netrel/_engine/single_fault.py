@@ -86,6 +86,12 @@ def repairs_of(cycles: Cycles, has_rates: bool) -> Amounts:
     return Amounts(cycles.failures[0] / up, cycles.down[0] / up if has_rates else cycles.down[0])
 
 
+def one_at_a_time(outages: Outages, cycles: Cycles, has_rates: bool) -> Amounts:
+    """Of each node. The sum of its faults' times is capped at all the time."""
+    frequency, downtime = map(outages.burdens, repairs_of(cycles, has_rates))
+    return Amounts(frequency, np.where(outages.supplied, np.minimum(downtime, 1), 1))
+
+
 def repair_outages(network: Network, sources: Indices, cycles: Cycles, guard: Guard) -> Outages:
     return Outages(Merged(Coupling(network)), sources, cycles.up[0] == 0, guard)
 

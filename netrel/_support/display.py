@@ -220,3 +220,14 @@ def headline(
         lines.append(["Mean outage", quoted("mean_down", mean_down, time_unit)])
     always = unavailability == 0
     return [*lines, ["Availability", "100%" if always else f"{nines(unavailability):.2f} nines"]]
+
+
+def first_few(texts: Sequence[str], most: int, between: str = ", ") -> str:
+    """Such as "a, b and 3 more"."""
+    rest = len(texts) - most
+    return between.join(texts[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{plural * (count != 1)}"

@@ -74,6 +74,11 @@ def name_of(word: str) -> str | None:
     return _NAMES.get(word) or (_NAMES.get(word.removesuffix("s")) if len(word) > 2 else None)
 
 
+def canonical(unit: str | None) -> str | None:
+    """Its usual name, or the unit as it is written if it has none."""
+    return unit and (name_of(unit) or unit)
+
+
 @lru_cache(256)
 def of_time(text: str) -> str:
     name = name_of(re.sub(rf"(?i)(?:/| per )\s*(?:{_EVENTS})$", "", text[:100]))

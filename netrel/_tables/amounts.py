@@ -59,7 +59,7 @@ def align_axes(nodes: Table) -> None:
     if not (x.unit and y.unit):
         nodes.fields["x"] = Field(x.values, x.unit or y.unit)
         return
-    first, second = (units.name_of(unit) or unit for unit in (x.unit, y.unit))
+    first, second = (str(units.canonical(unit)) for unit in (x.unit, y.unit))
     if first != second and {first, second} <= units.METRES.keys():
         ratio = Fraction(str(units.METRES[second])) / Fraction(str(units.METRES[first]))
         nodes.fields["y"] = Field(_scaled(y.values, ratio), x.unit)

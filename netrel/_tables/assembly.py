@@ -220,8 +220,7 @@ def _attributes(table: Table) -> ByColumn:
 
 
 def _unit(table: Table, name: str) -> str | None:
-    unit = table.fields[name].unit if name in table.fields else None
-    return unit and (units.name_of(unit) or unit)
+    return units.canonical(table.fields[name].unit) if name in table.fields else None
 
 
 def _take_keys(table: Table) -> None:

@@ -52,17 +52,15 @@ def _merged(table: Table, name: str, old: Field, new: Field) -> Field:
             if not field.unit and (row := first_plain(field.values)) >= 0:
                 raise table.problem(row, no_unit(name, "another table has a unit of time"), name)
         old, new = Field(spelled(old)), Field(spelled(new))
-    elif name not in AMOUNTS and new.unit and _canonical(new.unit) != _canonical(old.unit):
+    elif (
+        name not in AMOUNTS and new.unit and units.canonical(new.unit) != units.canonical(old.unit)
+    ):
         if name in ("x", "y"):
             cause = f"these coordinates are in {new.unit}, and those of other nodes are not"
             raise table.problem(int(present(new.values).argmax()), cause, name)
         new = Field(spelled(new))
     both = zip(as_list(old.values), as_list(new.values), strict=True)
     return Field([kept if value is None else value for kept, value in both], old.unit)
-
-
-def _canonical(unit: str | None) -> str | None:
-    return unit and (units.name_of(unit) or unit)
 
 
 def join_nodes(nodes: Table, ids: Ids, given: Table) -> None:

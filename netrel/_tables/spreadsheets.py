@@ -49,7 +49,7 @@ def with_shown_units(sheet: Sheet, about: Kind, own_units: tuple[str, ...]) -> S
 
 def _same(shown: str, stated: str | None) -> bool:
     def meaning(unit: str) -> Any:
-        return units.of_rate(units.as_rate(unit)) if is_timed(unit) else units.name_of(unit) or unit
+        return units.of_rate(units.as_rate(unit)) if is_timed(unit) else units.canonical(unit)
 
     def is_timed(unit: str) -> bool:
         return units.is_unit(unit) and units.name_of(unit) not in units.METRES

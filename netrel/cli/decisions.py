@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import netrel
-from netrel._engine.methods import METHODS
+from netrel._engine.methods import SUPPLY_METHODS
 from netrel._support import checks
 from netrel.cli import options, pictures
 from netrel.cli.analyses import add_method, how_to_run
@@ -15,9 +15,8 @@ from netrel.cli.command import Command
 from netrel.cli.option_table import read_options
 from netrel.cli.output import Listed
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.study import SINGLE_FAULT
+from netrel.connectivity.presentation import AIMS
 from netrel.decisions import suggestions
-from netrel.decisions.improve import AIMS
 from netrel.errors import InputError
 from netrel.results import Result
 
@@ -75,13 +74,13 @@ def _add_improve(parser: ArgumentParser) -> None:
     add(
         "--minimize",
         type=lambda text: text.lower().replace("-", "_"),
-        choices=AIMS,
+        choices=list(AIMS),
         help="default: saidi, or the unavailability if a criterion other than --sources is given",
     )
     add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
     parser.add_argument_group("method").add_argument(
         "--method",
-        choices=(*METHODS, SINGLE_FAULT),
+        choices=SUPPLY_METHODS,
         default="auto",
         help="single-fault is far quicker on a city's network",
     )
@@ -159,7 +158,7 @@ SUPPLY = Command(
     (
         options.add_customers,
         _add_ranking,
-        partial(add_method, methods=(*METHODS, SINGLE_FAULT)),
+        partial(add_method, methods=SUPPLY_METHODS),
         options.add_budget,
     ),
     _supply,

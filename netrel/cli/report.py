@@ -5,12 +5,11 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from netrel._engine.methods import METHODS
+from netrel._engine.methods import SUPPLY_METHODS
 from netrel.cli import analyses, options
 from netrel.cli.command import Command
 from netrel.cli.option_table import read_options
 from netrel.cli.output import Listed
-from netrel.connectivity.study import SINGLE_FAULT
 from netrel.errors import InputError
 from netrel.network import Network
 from netrel.reporting.findings import AIMS, Noting, investigate
@@ -29,7 +28,7 @@ def _add_page(parser: ArgumentParser) -> None:
 
 
 def _add_method(parser: ArgumentParser) -> None:
-    analyses.add_method(parser, (*METHODS, SINGLE_FAULT))
+    analyses.add_method(parser, SUPPLY_METHODS)
 
 
 def _read(arguments: Namespace) -> Network:

@@ -147,7 +147,7 @@ class CompiledModel(Evaluable):
             if all_nodes not in self._circuits:
                 fixed = np.zeros(self._network._element_count, bool)
                 fixed[len(self.link_ids) + np.flatnonzero(self._perfect)] = not all_nodes
-                assumptions = Assumptions(fixed, np.zeros_like(fixed))
+                assumptions = Assumptions.of_perfect(fixed)
                 solver = solver_for(self._network, self._resolved, assumptions, self._budget, _RUNS)
                 self._circuits[all_nodes] = solver, solver.record()
             return self._circuits[all_nodes]

@@ -191,11 +191,11 @@ def _sensitivity(
         return Figures((found, chances), error)
 
     def sample() -> _Answer:
-        cycles, budget = Cycles(*weights, *np.zeros_like(weights)), options.budget
+        cycles, budget = Cycles.without_events(weights), options.budget
         with budget.with_grace().limiting("even the first samples"):
             return Estimation(network, resolved, cycles, ~perfect, sampling, budget).sensitivity()
 
-    instance = Instance.of(network, resolved, Assumptions(perfect, np.zeros_like(perfect)))
+    instance = Instance.of(network, resolved, Assumptions.of_perfect(perfect))
     found = methods.answer(instance, options, circuit_job(weights, figures, REPLAYS, sample))
     sampling.warn_if_short(found)
     return found

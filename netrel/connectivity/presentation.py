@@ -8,6 +8,7 @@ import numpy as np
 from netrel._model.ids import Ids, label
 from netrel._support.display import (
     Block,
+    first_few,
     headline,
     hours_a_year,
     quoted,
@@ -97,9 +98,8 @@ def named(name: Id, text: str) -> str:
 
 def listed(ids: Ids, positions: Sequence[int]) -> str:
     """The first few, with their names."""
-    names, more = names_of(ids), len(positions) - _MOST_LISTED
-    first = (named(ids.ids[at], names[at]) for at in positions[:_MOST_LISTED])
-    return ", ".join(first) + (f" and {more:,} more" if more > 0 else "")
+    names = names_of(ids)
+    return first_few([named(ids.ids[at], names[at]) for at in positions], _MOST_LISTED)
 
 
 def _fields(shown: dict[str, Any], context: Context) -> Block:
@@ -225,12 +225,8 @@ def of_segments(segments: Any, rows: int | None) -> list[Block]:
         if failures is not None and context.time_unit:
             failures = rounded(failures * rate.factor)
         figures = ("" if value is None else value for value in (loss, failures))
-        body.append((number, *figures, *map(_first_three, texts)))
+        body.append((number, *figures, *(first_few(names, 3, " ") for names in texts)))
     failing = rate.heading("failures") if context.time_unit else "failure_rate"
     header = "segment", "customers", failing, "links", "nodes", "devices"
     about = Block([("segments", len(segments)), *context.assumptions])
     return [about, Block([header, *body], True, len(segments) - len(body))]
-
-
-def _first_three(names: list[str]) -> str:
-    return " ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

@@ -4,13 +4,17 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from netrel._arrays import weights as _weights
 from netrel._arrays.feasibility import warn_if_never_supplied
 from netrel._engine import methods, single_fault
 from netrel._engine.circuit import Circuit, Figures
-from netrel._engine.methods import METHODS, Answer, Instance, circuit_job
+from netrel._engine.methods import (
+    SINGLE_FAULT,
+    SUPPLY_METHODS,
+    Answer,
+    Instance,
+    circuit_job,
+)
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel._engine.single_fault import Outages, Switching
 from netrel._support import checks
@@ -24,7 +28,6 @@ from netrel.sampling.supply import sampled_supply, work_of
 
 _T = TypeVar("_T")
 
-SINGLE_FAULT = "single-fault"
 _BYTES_PER_ELEMENT = 250  # of counting one fault at a time
 
 
@@ -42,7 +45,7 @@ class Asked(NamedTuple):
 class Study:
     def __init__(self, network: Network, customers: Customers, asked: Asked) -> None:
         self.network, self.customers = network, customers
-        self.method = checks.choice("method", asked.method, (*METHODS, SINGLE_FAULT))
+        self.method = checks.choice("method", asked.method, SUPPLY_METHODS)
         usual = "exact" if self.method == SINGLE_FAULT else self.method
         self.options, self.sampling = options_of(usual, *asked[1:])
         self.budget = self.options.budget
@@ -95,7 +98,5 @@ class Study:
 
     def one_at_a_time(self) -> SupplyFigures:
         with self.budget.limiting("counting the faults"):
-            amounts = single_fault.repairs_of(self.cycles, self.has_rates)
-            frequency, downtime = map(self.outages.burdens, amounts)
-        fails = np.where(self.outages.supplied, np.minimum(downtime, 1), 1)
+            frequency, fails = single_fault.one_at_a_time(self.outages, self.cycles, self.has_rates)
         return SupplyFigures(1 - fails, fails, frequency)

@@ -104,7 +104,7 @@ def _data(network: Network, aim: Aim) -> Cycles:
     if aim.customers is not None:
         return _weights.cycles_or_chances(network, "improve")[0]
     weights = _weights.steady(network._with_perfect_connectors(), "improve")
-    return Cycles(*weights, *np.zeros_like(weights))
+    return Cycles.without_events(weights)
 
 
 def check_data(offer: Offer, aim: Aim) -> None:

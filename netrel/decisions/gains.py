@@ -13,13 +13,13 @@ from netrel._engine import single_fault
 from netrel._engine.brackets import relative
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.formulation import Assumptions
-from netrel._engine.methods import Answer
+from netrel._engine.methods import SINGLE_FAULT, Answer
 from netrel._engine.probes import Probes, SupplyFigures
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats
-from netrel.connectivity.study import SINGLE_FAULT, Study
+from netrel.connectivity.study import Study
 from netrel.sampling.faults import LEAST_TRIALS, UNSEEN, FaultModel
 
 _REPLAYS = 4  # the work for each term
@@ -41,7 +41,7 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         answer = Answer(_one_at_a_time(study), SINGLE_FAULT)
     else:
         data = study.customers.sources, study.cycles, study.customers.shares
-        probes = Probes(study.network, *data, Assumptions(perfect, np.zeros_like(perfect)))
+        probes = Probes(study.network, *data, Assumptions.of_perfect(perfect))
         read = partial(_from_circuit, study, probes)
         answer = study.solve(probes, read, _REPLAYS, partial(_sampled, study))
     study.sampling.warn_if_short(answer)
@@ -71,8 +71,7 @@ def _counted(study: Study, restored: int | None) -> Floats:
     outages = single_fault.repair_outages(study.network, sources, cycles, guard)
     nodes = np.zeros((2, len(outages.supplied)))
     if study.method == SINGLE_FAULT:
-        nodes += [*map(outages.burdens, single_fault.repairs_of(cycles, study.has_rates))]
-        nodes[1, ~outages.supplied] = 1
+        nodes += single_fault.one_at_a_time(outages, cycles, study.has_rates)
     if study.switching is not None:
         nodes += single_fault.Switching(outages, sources, cycles, study.has_rates, guard).of_nodes()
     return _totals(study, SupplyFigures(1 - nodes[1], nodes[1], nodes[0]))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._core.base.guard import OutOfTime
-from netrel._engine.methods import METHODS
+from netrel._engine.methods import METHODS, SINGLE_FAULT, SUPPLY_METHODS, least_sure
 from netrel._model.ids import Ids, label
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
@@ -19,9 +19,8 @@ from netrel._support.progress import counting_bar
 from netrel._support.typing import Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import Context, of_plan
+from netrel.connectivity.presentation import AIMS, Context, of_plan
 from netrel.connectivity.reliability import reliability
-from netrel.connectivity.study import SINGLE_FAULT
 from netrel.connectivity.supply import supply
 from netrel.criteria import Criterion
 from netrel.decisions.appraisal import Aim, Appraiser, appraiser_for, check_data, only_improves
@@ -32,9 +31,6 @@ from netrel.network import Network, require_network
 from netrel.results import Result
 
 __all__ = ["Effect", "Plan", "Step", "improve"]
-
-AIMS = ("saidi", "saifi", "unserved_demand", "unavailability")
-_METHODS = ("exact", SINGLE_FAULT, "bounds", "sampling")  # from the surest to the least sure
 
 
 @dataclass(frozen=True)
@@ -150,7 +146,7 @@ class _Analysis:
         self.isolation = self.isolation or getattr(found, "isolation", None)
         if not self.first and not found.converged and self.budget.seconds_left < 0.2 * seconds:
             raise OutOfTime
-        self.method = max(self.method, found.method, key=_METHODS.index)
+        self.method = least_sure(self.method, found.method)
         self.converged, self.first = self.converged and found.converged, False
         value = getattr(found, "unreliability" if self.aim.customers is None else self.aim.figure)
         if value is None:
@@ -217,7 +213,7 @@ def improve(
             f"the budget of {money:g} is below every cost; the least is {min(offer.costs):g}"
         )
     aim = _aim(network, sources, criterion, minimize, weight)
-    checks.choice("method", method, (*METHODS, SINGLE_FAULT) if aim.customers else METHODS)
+    checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
     fed = None
     if aim.customers is not None:
         fed = None if sources is None else [network.node_ids[n] for n in aim.customers.sources]

@@ -10,7 +10,7 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._engine import methods
-from netrel._engine.methods import Answer, Instance, circuit_job
+from netrel._engine.methods import Answer, Instance, circuit_job, least_sure
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
@@ -29,7 +29,6 @@ from netrel.sampling.supply import sampled_supply
 __all__ = ["Pair", "Pairs", "pairs"]
 
 _BYTES_PER_PAIR = 80  # for the figures, their ranking, and a matrix
-_METHODS = ("exact", "bounds", "sampling")  # from the best to the worst
 
 
 @dataclass(frozen=True)
@@ -219,7 +218,7 @@ def pairs(
             figures[:, row, others] = _stacked(answer.found)[:, chosen[others]]
             if not network.directed:
                 figures[:, others, row] = figures[:, row, others]
-            worst = max(overall.method, answer.method, key=_METHODS.index)
+            worst = least_sure(overall.method, answer.method)
             overall = Answer(has_rates, worst, overall.converged and answer.converged)
             if bar is not None:
                 bar.update()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netrel._engine.methods import Answer
+from netrel._engine.methods import SINGLE_FAULT, Answer
 from netrel._model import lengths
 from netrel._model.attributes import as_floats
 from netrel._support.batches import WorkerPool
@@ -16,7 +16,7 @@ from netrel._support.typing import Flags, Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
 from netrel.connectivity.presentation import Context, of_supply_importance
-from netrel.connectivity.study import SINGLE_FAULT, Asked, Study
+from netrel.connectivity.study import Asked, Study
 from netrel.decisions.gains import Gains, gains_of
 from netrel.errors import InputError
 from netrel.network import Network

@@ -1,6 +1,5 @@
 """The availability of every level of demand in a flow network."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -15,9 +14,10 @@ from netrel._engine.flow.layout import Layout
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import AUTO_SECONDS, Budget, format_bytes
+from netrel._support.notices import warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats, Id
-from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.errors import InputError, TooLargeError
 from netrel.flow.conditioning import ConditionedLaw, suits_conditioning
 from netrel.flow.diagram import OUTLET, Diagram
 from netrel.flow.laws import ExactLaw, Law, SampledLaw, state_probabilities
@@ -106,7 +106,7 @@ def flow_availability(
         )
     connected = given._with_perfect_connectors()
     cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", t)
-    perfect = ~np.concatenate([side.has_data for side in given._sides])
+    perfect = ~given._has_data
 
     law: Law | None = None
     limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
@@ -121,7 +121,7 @@ def flow_availability(
         except TooLargeError as error:
             if method == "exact":
                 raise
-            warnings.warn(f"the flows are sampled: {error._reason}", NetrelWarning, stacklevel=2)
+            warn(f"the flows are sampled: {error._reason}")
     law = law or SampledLaw(given, resolved, cycles, samples, word, pool, limits)
     joint = partial(_joint, given, resolved, perfect, cycles, exit_node, budget)
     return FlowResult(

@@ -1,6 +1,5 @@
 """The law of the satisfied demand, exact or sampled. Levels are in units, from 0 to the top."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
@@ -19,8 +18,8 @@ from netrel._core.sampling.crude import CrudeSampler
 from netrel._engine.flow.exact import Solved, limiting
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
+from netrel._support.notices import warn
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.errors import NetrelWarning
 from netrel.network import Network
 
 _WORK_PER_BATCH = 4_000_000  # states times elements
@@ -180,7 +179,7 @@ class SampledLaw(Law):
         self.levels = Levels(counts / self.samples, *rates)
 
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
-        has_data = np.concatenate([side.has_data for side in self.network._sides])
+        has_data = self.network._has_data
         steps, count = np.zeros((len(self.down), len(wanted) + 1)), 0
         task = _States(self.network, self.resolved, self.down, has_data, has_data, self.seed, 1)
         for levels, (elements, low, high) in _results(task, self.samples, self.pool, budget):
@@ -204,5 +203,4 @@ def _results(
     if not done:
         raise budget.refusal(OutOfTime(), "even the first sampled flows")
     if done < samples:
-        message = f"max_time ended the sampling after {done:,} of {samples:,} states"
-        warnings.warn(message, NetrelWarning, stacklevel=4)
+        warn(f"max_time ended the sampling after {done:,} of {samples:,} states")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from netrel._model.ids import label
-from netrel._support.display import rounded, scale_of
+from netrel._support.display import counted, rounded, scale_of
 from netrel._support.extras import require
 from netrel._table import names_of
 from netrel.connectivity.presentation import AIMS
@@ -28,7 +28,7 @@ def plan(result: Plan, *, ax: Any = None) -> Any:
     ax.step([*costs, end], [*gains, gains[-1]], where="post", color=BLUE, label="best set found")
     alone = result.alone.column("cost"), result.alone.column("gain") * scale.factor
     ax.scatter(*alone, s=22, color=GREY, edgecolors="black", lw=0.4, label="one option alone")
-    count = f"{len(result.chosen)} option{'s' * (len(result.chosen) != 1)}"
+    count = counted(len(result.chosen), "option")
     proof = "proved best" if result.optimal else "not proved best"
     ax.scatter(costs[-1], gains[-1], 80, ORANGE, zorder=3, label=f"the plan: {count}, {proof}")
     if end == result.budget:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays.weights import cycles_or_chances
+from netrel._engine.methods import SINGLE_FAULT
 from netrel._engine.single_fault import repairs_of
 from netrel._model.lengths import stated_kilometres
 from netrel._support import checks
@@ -18,7 +19,6 @@ from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
 from netrel.connectivity.segments import Segments, segments
-from netrel.connectivity.study import SINGLE_FAULT
 from netrel.connectivity.supply import SupplyResult, supply
 from netrel.decisions.improve import Plan, improve
 from netrel.decisions.options import Option

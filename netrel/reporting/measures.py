@@ -30,11 +30,6 @@ def amount(value: float) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
-def counted(count: int, noun: str) -> str:
-    plural = "es" if noun.endswith("ch") else "s"
-    return f"{count:,} {noun}{plural * (count != 1)}"
-
-
 class Measure(NamedTuple):
     """What a result is multiplied by, and the unit that it then has."""
 

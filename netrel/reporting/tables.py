@@ -8,7 +8,8 @@ import numpy as np
 
 from netrel._model.elements import Elements
 from netrel._model.ids import as_typed, label
-from netrel._support.typing import Flags, Floats
+from netrel._support.display import first_few
+from netrel._support.typing import Flags, Floats, Id
 from netrel._table import names_of
 from netrel.connectivity.presentation import named
 from netrel.connectivity.segments import Segments
@@ -144,9 +145,8 @@ def of_elements(found: Findings) -> Listing:
     return listing(columns, main, gains, ~np.concatenate([side.perfect for side in sides]))
 
 
-def _some(names: list[str]) -> str:
-    rest = len(names) - _NAMED_IN_A_CELL
-    return ", ".join(names[:_NAMED_IN_A_CELL]) + (f" and {rest:,} more" if rest > 0 else "")
+def _some(ids: Sequence[Id]) -> str:
+    return first_few(list(map(label, ids)), _NAMED_IN_A_CELL)
 
 
 def of_segments(found: Findings, segments: Segments) -> Listing:
@@ -157,8 +157,8 @@ def of_segments(found: Findings, segments: Segments) -> Listing:
     main, rate = _weights(found, losses, " cut off"), found.measures.frequency
     columns = [
         words("Segment", map(str, range(len(segments)))),
-        words("Links", (_some(list(map(label, links))) for links, _, _ in members)),
-        words("Nodes", (_some(list(map(label, nodes))) for _, nodes, _ in members)),
+        words("Links", (_some(links) for links, _, _ in members)),
+        words("Nodes", (_some(nodes) for _, nodes, _ in members)),
         numbers(Measure("Devices around it", ""), [len(own[2]) for own in members], amount),
         main,
         rate and numbers(rate._replace(name="Failures"), rates),

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._support.display import show
-from netrel.connectivity.study import SINGLE_FAULT
+from netrel._engine.methods import SINGLE_FAULT
+from netrel._support.display import counted, first_few, show
 from netrel.reporting.findings import Findings
-from netrel.reporting.measures import HOURS, NEGLIGIBLE, Measure, amount, counted, figure
+from netrel.reporting.measures import HOURS, NEGLIGIBLE, Measure, amount, figure
 from netrel.reporting.tables import titles_of
 
 _MOST_SOURCES = 60  # to name
@@ -99,9 +99,8 @@ def size(found: Findings) -> str:
 
 def sources(found: Findings) -> str:
     titles, roots = titles_of(found.network._nodes), found.customers.sources.tolist()
-    rest = f" and {len(roots) - _MOST_SOURCES:,} more" if len(roots) > _MOST_SOURCES else ""
-    listed = ", ".join(titles[node] for node in roots[:_MOST_SOURCES])
-    return f"the node{'s' * (len(roots) > 1)} {listed}{rest}"
+    listed = first_few([titles[node] for node in roots], _MOST_SOURCES)
+    return f"the node{'s' * (len(roots) > 1)} {listed}"
 
 
 def assumptions(found: Findings) -> list[str]:

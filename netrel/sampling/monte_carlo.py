@@ -74,7 +74,7 @@ def _estimate(
     formulation = instance.formulation
     if isinstance(resolved, Reach) and (merged := independent_form(network)):
         network, resolved = merged.wiring, merged.reach(resolved)
-        weights = Weights(*merged.cycles(Cycles(*weights, *np.zeros_like(weights)))[:2])
+        weights = Weights(*merged.cycles(Cycles.without_events(weights))[:2])
         formulation = formulate(network, resolved, Assumptions.of(weights))
     if not isinstance(resolved, Reach) or formulation is None or network._coupled:
         crude = AnyCriterion(network, resolved, weights.down[0], sampling.seed)

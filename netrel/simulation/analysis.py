@@ -1,6 +1,5 @@
 """Simulates a network whose links and nodes fail and are repaired."""
 
-import warnings
 from collections.abc import Generator
 from contextlib import closing
 from typing import Any
@@ -13,10 +12,11 @@ from netrel._core.base.guard import OutOfTime
 from netrel._support import checks
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
+from netrel._support.notices import warn
 from netrel._support.statistics import Sums, binomial_interval, is_precise, seed_word
 from netrel._support.typing import Floats
 from netrel.criteria import Criterion
-from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.errors import InputError, TooLargeError
 from netrel.network import Network
 from netrel.simulation.model import Model
 from netrel.simulation.rare.limits import Limits, limits_of
@@ -136,7 +136,7 @@ def simulate(
             f"The interval is theirs, from {limits.low:.3g} to {limits.high:.3g}"
         )
     if remark:
-        warnings.warn(remark, NetrelWarning, stacklevel=2)
+        warn(remark)
     return result
 
 

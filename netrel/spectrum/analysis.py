@@ -1,6 +1,5 @@
 """Finds a cut spectrum, by the table engine, by enumeration or by sampling."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -15,10 +14,11 @@ from netrel._engine.exact import Enumerator, Solver, solver_for
 from netrel._engine.formulation import Assumptions
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
+from netrel._support.notices import warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Integers
 from netrel.criteria import Criterion, resolve
-from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.errors import InputError, TooLargeError
 from netrel.network import Network, require_network
 from netrel.spectrum.counting import binomials, count_working
 from netrel.spectrum.result import CutSpectrum
@@ -90,7 +90,7 @@ def cut_spectrum(
             reason = error._reason
             if method != "auto":
                 raise TooLargeError(f"{reason}; raise the limit or use method='sampling'") from None
-            warnings.warn(f"the spectrum is sampled: {reason}", NetrelWarning, stacklevel=2)
+            warn(f"the spectrum is sampled: {reason}")
     return _sampled(network, resolved, parts, samples, word, budget)
 
 
@@ -117,7 +117,7 @@ def _parts(network: Network, elements: str, segments: object) -> Integers:
 def _exact(
     network: Network, resolved: ResolvedCriterion, parts: Integers, method: str, budget: Budget
 ) -> CutSpectrum:
-    assumptions = Assumptions(parts == 0, np.zeros(len(parts), bool))
+    assumptions = Assumptions.of_perfect(parts == 0)
     size = int(parts.sum())
     if method == "enumeration":
         solver: Solver = Enumerator(network, resolved, assumptions, budget)
@@ -162,7 +162,6 @@ def _sampled(
         if not counts[-1]:
             raise budget.refusal(OutOfTime(), "even the first sample")
         if counts[-1] < samples:
-            message = f"max_time ended the sampling after {counts[-1]:,} of {samples:,} orders"
-            warnings.warn(message, NetrelWarning, stacklevel=3)
+            warn(f"max_time ended the sampling after {counts[-1]:,} of {samples:,} orders")
         samples = counts[-1]
     return CutSpectrum(len(owners), "sampling", samples, _counts=tuple(counts))

@@ -77,7 +77,7 @@ def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
     budget.require(100 * len(times) * network._element_count)
     cycles = rates.cycles(times)
     perfect = cycles.failures.sum(axis=0) == 0
-    assumptions = Assumptions(perfect, np.zeros_like(perfect))
+    assumptions = Assumptions.of_perfect(perfect)
     if not suits_tables(resolved, network):
         circuit = solver_for(network, resolved, assumptions, budget.part(work=_WORK / 10)).record()
         return outlooks([cycles], circuit, budget).found

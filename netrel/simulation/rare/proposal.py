@@ -103,7 +103,7 @@ class Search:
         slots = np.full(network._element_count, -1, np.int32)
         slots[elements] = np.arange(len(elements))
         chances = np.append(down, 0)[slots][None]
-        formulation = formulate(network, resolved, Assumptions(slots < 0, slots < -1))
+        formulation = formulate(network, resolved, Assumptions.of_perfect(slots < 0))
         core = with_nodes_as_links(core_of(formulation, Weights(1 - chances, chances)))
         links, ends = likely_cuts(core, _TREE_SAMPLES, self.guard)
         return _unpacked(slots[core.elements[links]], ends)
