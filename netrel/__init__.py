@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from netrel.connectivity.availability import availability
     from netrel.connectivity.compiled import CompiledModel, Gradient, compile
     from netrel.connectivity.importance import Importance, ImportanceResult, importance
-    from netrel.connectivity.segments import Segment, Segments, segments
+    from netrel.connectivity.segments import segments
     from netrel.connectivity.supply import NodeSupply, SupplyResult, supply
-    from netrel.decisions.improve import Effect, Plan, Step, improve
+    from netrel.decisions.improve import improve
     from netrel.decisions.options import Option
-    from netrel.decisions.pairs import Pair, Pairs, pairs
-    from netrel.decisions.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
+    from netrel.decisions.pairs import pairs
+    from netrel.decisions.ranking import supply_importance
     from netrel.factoring.formula import Formula, factor
     from netrel.flow.analysis import flow_availability
     from netrel.flow.diagram import Block, Diagram, parallel, series
@@ -60,12 +60,12 @@ _LATER = {
     "connectivity.availability": "availability",
     "connectivity.compiled": "CompiledModel Gradient compile",
     "connectivity.importance": "Importance ImportanceResult importance",
-    "connectivity.segments": "Segment Segments segments",
+    "connectivity.segments": "segments",
     "connectivity.supply": "NodeSupply SupplyResult supply",
-    "decisions.improve": "Effect Plan Step improve",
+    "decisions.improve": "improve",
     "decisions.options": "Option",
-    "decisions.pairs": "Pair Pairs pairs",
-    "decisions.ranking": "SupplyImportance SupplyImportanceResult supply_importance",
+    "decisions.pairs": "pairs",
+    "decisions.ranking": "supply_importance",
     "factoring.formula": "Formula factor",
     "flow.analysis": "flow_availability",
     "flow.diagram": "Block Diagram parallel series",
@@ -100,7 +100,6 @@ __all__ = [
     "Device",
     "Diagram",
     "DisjointProducts",
-    "Effect",
     "Element",
     "ElementSet",
     "Exponential",
@@ -122,20 +121,12 @@ __all__ = [
     "Normal",
     "Option",
     "Outages",
-    "Pair",
-    "Pairs",
-    "Plan",
     "Product",
     "ReliabilityResult",
     "Risk",
-    "Segment",
-    "Segments",
     "SimulationResult",
-    "Step",
     "Stepper",
     "Supplied",
-    "SupplyImportance",
-    "SupplyImportanceResult",
     "SupplyResult",
     "Table",
     "Terminals",

@@ -1,13 +1,14 @@
 """`Table`: figures per link or per node. It is public, so this module keeps its place."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from netrel._model.ids import Ids, as_typed
+from netrel._quoting import Context, readable_columns
 from netrel._support import checks
-from netrel._support.display import Block, InBlocks, Tabular, readable_columns
+from netrel._support.display import Block, InBlocks, Tabular
 from netrel._support.typing import Floats, Id
 
 Row = TypeVar("Row")
@@ -28,16 +29,10 @@ def names_of(ids: Ids) -> list[str]:
 class Table(InBlocks, Tabular, Mapping[Id, Row], Generic[Row]):
     """A read-only mapping from the id of a link or a node to its figures."""
 
-    def __init__(
-        self,
-        ids: Ids,
-        row: type[Row],
-        columns: Mapping[str, Floats | None],
-        *,
-        _time_unit: str | None = None,
-        _per: str | None = None,
-    ) -> None:
-        self._time_unit, self._per = _time_unit, _per  # only for showing it
+    _context = Context()
+    _per: str | None = None  # what a column "per unit" is divided by
+
+    def __init__(self, ids: Ids, row: type[Row], columns: Mapping[str, Floats | None]) -> None:
         self._ids, self._row, self._columns = ids, row, dict(columns)
 
     def __getitem__(self, name: Id) -> Row:
@@ -71,6 +66,11 @@ class Table(InBlocks, Tabular, Mapping[Id, Row], Generic[Row]):
         """The table as a DataFrame, indexed by id. It needs pandas."""
         return super().to_pandas().set_index("id")
 
+    def _shown_in(self, context: Context, per: str | None = None) -> Self:
+        """Let it print in the units of a network."""
+        self._context, self._per = context, per
+        return self
+
     def _known(self) -> dict[str, Floats]:
         return {name: column for name, column in self._columns.items() if column is not None}
 
@@ -87,8 +87,8 @@ class Table(InBlocks, Tabular, Mapping[Id, Row], Generic[Row]):
         order = self._ranking()[:rows]
         figures = {name: column[order] for name, column in self._known().items()}
         cells: dict[str, list[Any]] = {name: column.tolist() for name, column in figures.items()}
-        if self._time_unit:
-            cells = readable_columns(figures, self._time_unit)
+        if self._context.time_unit:
+            cells = readable_columns(figures, self._context)
         names = names_of(self._ids)
         columns = {self._ids.kind: [str(self._ids.ids[position]) for position in order]}
         if any(names[position] for position in order):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
+from netrel._support.notices import warn
 from netrel._support.typing import Id
 from netrel.components import Component
 from netrel.errors import InputError
@@ -14,6 +15,7 @@ from netrel.errors import InputError
 __all__ = ["Device", "Risk"]
 
 KINDS = ("valve", "switch", "fuse", "breaker")
+_SELDOM = 0.25  # a risk that is up less often than this was probably meant the other way round
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +46,7 @@ class Device:
     kind: str = "valve"
     standby: bool = False
     switching_time: float | str | None = None
-    _origin: str = field(default="", repr=False, compare=False, kw_only=True)  # file and line
+    _origin: str = field(default="", init=False, repr=False, compare=False)  # file and line
 
     def __post_init__(self) -> None:
         try:
@@ -94,7 +96,7 @@ class Risk:
     component: Component
     links: tuple[Id, ...]
     nodes: tuple[Id, ...]
-    _origin: str = field(repr=False, compare=False)  # file and line
+    _origin: str = field(default="", init=False, repr=False, compare=False)  # file and line
 
     def __init__(
         self,
@@ -102,11 +104,9 @@ class Risk:
         component: Component | float,
         links: Iterable[Id] = (),
         nodes: Iterable[Id] = (),
-        *,
-        _origin: str = "",
     ) -> None:
         members = {"links": _listed(links), "nodes": _listed(nodes)}
-        for name, value in {"id": id, "_origin": _origin, **members}.items():
+        for name, value in {"id": id, **members}.items():
             object.__setattr__(self, name, value)
         try:
             if not self.links and not self.nodes:
@@ -117,6 +117,12 @@ class Risk:
         except InputError as error:
             raise InputError(f"{self._describe()}: {error}") from None
         object.__setattr__(self, "component", data)
+        if data is not component and 0 < (data.p or 0) < _SELDOM:
+            warn(
+                f"{self._describe()}: {data.p:g} is read as the chance that it does not strike. "
+                f"If it is the chance that it does, give Component(q={data.p:g}); if not, "
+                f"Component(p={data.p:g})"
+            )
 
     def _describe(self) -> str:
         return f"{self._origin + ': ' if self._origin else ''}risk {self.id!r}"

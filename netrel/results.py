@@ -1,7 +1,6 @@
 """What the analyses return. Results are immutable."""
 
 import dataclasses
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -9,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from netrel._support.display import PREVIEW_ROWS, Block, aligned, headline, plain, show
+from netrel._quoting import Context, headline
+from netrel._support.display import PREVIEW_ROWS, Block, aligned, plain
 from netrel._support.typing import Figure, Floats
 
 __all__ = ["AvailabilityResult", "ReliabilityResult"]
@@ -19,6 +19,8 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 class Result:
     """Printing and export for a frozen dataclass. Fields that are None are not printed."""
+
+    _context = Context()
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values, with lists for arrays."""
@@ -54,6 +56,16 @@ class Result:
         """What the command line prints."""
         return self._text(rows)
 
+    def _headline(self) -> list[list[str]]:
+        """The main figures as engineers quote them. It is asked for if the data have units."""
+        return []
+
+    def _opening(self, figures: dict[str, Any]) -> list[Block]:
+        if (unit := self._context.time_unit) is None:
+            return [Block(list(figures.items()))]
+        lines = self._headline(), [*figures.items(), ("time_unit", unit)], self._context.assumptions
+        return [Block(rows) for rows in lines if rows]
+
     def _text(self, rows: int | None) -> str:
         shown = self._shown()
         tables = [shown.pop(name) for name in list(shown) if isinstance(shown[name], Mapping)]
@@ -62,7 +74,8 @@ class Result:
         arrays = {k: v for k, v in shown.items() if isinstance(v, np.ndarray) and v.ndim == 1}
         if "t" not in arrays:
             arrays = {}
-        blocks = [aligned([[name, value] for name, value in shown.items() if name not in arrays])]
+        figures = {name: value for name, value in shown.items() if name not in arrays}
+        blocks = [block.text() for block in self._opening(figures)]
         if arrays:
             columns = {"t": arrays["t"], **arrays}
             blocks.append(aligned([list(columns), *zip(*columns.values(), strict=True)], rows))
@@ -71,11 +84,8 @@ class Result:
     def _repr_html_(self) -> str:
         shown = self._shown()
         tables = [shown.pop(name) for name in list(shown) if isinstance(shown[name], Mapping)]
-        rows = "".join(
-            f"<tr><th>{name}</th><td>{html.escape(show(value))}</td></tr>"
-            for name, value in shown.items()
-        )
-        return f"<table>{rows}</table>" + "".join(table._repr_html_() for table in tables)
+        opening = [block.html() for block in self._opening(shown)]
+        return "".join(opening + [table._repr_html_() for table in tables])
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self.to_dict() == other.to_dict()
@@ -136,6 +146,12 @@ class ReliabilityResult(Result):
     converged: bool = True
     samples: int | None = None
     reliability_interval: tuple[Figure, Figure] | None = None
+    _context: Context = field(default=Context(), kw_only=True)
+
+    def _headline(self) -> list[list[str]]:
+        if self.t is not None:  # a chance to survive is no share of time
+            return []
+        return headline(self._context, self.unreliability, ends=(self.interval, None))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -171,26 +187,13 @@ class AvailabilityResult(Result):
     frequency_interval: tuple[Figure, Figure] | None = None
     availability_interval: tuple[Figure, Figure] | None = None
     samples: int | None = None
-    _time_unit: str | None = field(default=None, kw_only=True)
-    _assumptions: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)
+    _context: Context = field(default=Context(), kw_only=True)
 
-    def _shown(self) -> dict[str, Any]:
-        return super()._shown() | ({"time_unit": self._time_unit} if self._time_unit else {})
-
-    def _in_words(self) -> list[Block]:
-        """What stands above the figures, and what below."""
-        if self._time_unit is None or np.ndim(self.unavailability):
+    def _headline(self) -> list[list[str]]:
+        if np.ndim(self.unavailability):
             return []
-        lines = headline(self.unavailability, self.frequency, self.mean_down, self._time_unit)
-        return [Block(lines), Block(self._assumptions)]
-
-    def _text(self, rows: int | None) -> str:
-        words = [block.text() for block in self._in_words()]
-        return "\n\n".join([*words[:1], super()._text(rows), *words[1:]])
-
-    def _repr_html_(self) -> str:
-        words = [block.html() for block in self._in_words()]
-        return "".join([*words[:1], super()._repr_html_(), *words[1:]])
+        figures = self.unavailability, self.frequency, self.mean_down
+        return headline(self._context, *figures, (self.interval, self.frequency_interval))
 
 
 def mean_period(chance: ArrayLike, frequency: ArrayLike) -> Floats:

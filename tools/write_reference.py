@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import pkgutil
 import re
 from pathlib import Path
 
@@ -12,10 +13,22 @@ HEAD = """# Reference
 
 These names are the public interface. Each can also be imported from the module that defines it,
 and all other modules may change. Results are made by the analyses, and their constructors are not
-public. `tools/write_reference.py` makes this page from the docstrings, which also have examples.
+public. Where an entry is headed like "pairs result", the fields are public but the class is not.
+`tools/write_reference.py` makes this page from the docstrings, which also have examples.
 """
 MADE_BY_USERS = """Network Component Device Risk Option Block Stepper Element Exponential Weibull
     Normal Lognormal Fixed AllTerminal Terminals Supplied LargestComponent Delivers Custom"""
+RETURNED = {
+    "improve result": "netrel.decisions.improve:Plan",
+    "improve result, a row of alone": "netrel.decisions.improve:Effect",
+    "improve result, a row of curve": "netrel.decisions.improve:Step",
+    "pairs result": "netrel.decisions.pairs:Pairs",
+    "pairs result, a row": "netrel.decisions.pairs:Pair",
+    "segments result": "netrel.connectivity.segments:Segments",
+    "segments result, a row": "netrel.connectivity.segments:Segment",
+    "supply_importance result": "netrel.decisions.ranking:SupplyImportanceResult",
+    "supply_importance result, a row": "netrel.decisions.ranking:SupplyImportance",
+}
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _LISTS = {"Parameters": "Argument", "Attributes": "Field", "Raises": "Raises"}
 
@@ -107,8 +120,11 @@ def page():
         if inspect.ismodule(module):
             del things[name]
             things |= {f"{name}.{own}": getattr(module, own) for own in module.__all__}
-    names = sorted(things, key=lambda name: (inspect.isclass(things[name]), name))
-    index = ", ".join(f"[{name}](#{name.replace('.', '').lower()})" for name in names)
+    things |= {title: pkgutil.resolve_name(name) for title, name in RETURNED.items()}
+    names = sorted(things, key=lambda name: (name[0].isupper(), name))
+    index = ", ".join(
+        f"[{name}](#{name.replace('.', '').lower()})" for name in names if name not in RETURNED
+    )
     blocks = [block for name in names for block in entry(name, things[name])]
     return "\n\n".join([HEAD.strip(), index, *blocks]) + "\n"
 

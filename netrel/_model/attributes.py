@@ -25,6 +25,7 @@ class Units:
     length: str | None = None
     diameter: str | None = None
     coordinate: str | None = None  # "degree", or a unit of length
+    demand: str | None = None  # also that of supplies and capacities
 
     @classmethod
     def of_graph(cls, about: Mapping[Any, Any]) -> "Units":

@@ -1,35 +1,16 @@
-"""Figures and rows as text, HTML, CSV and pandas tables, and in the units that engineers quote."""
+"""Figures and rows as text, HTML, CSV and pandas tables."""
 
 import html
 import os
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from netrel._support.files import csv_text, write_whole
-from netrel._support.typing import Floats
-from netrel._support.units import ratio
 
 PREVIEW_ROWS = 20
-_SHARES = ("unavailability", "saidi", "error")
-_RATES = ("frequency", "saifi")
-_HEADINGS = {
-    "unavailability": "out",
-    "frequency": "interruptions",
-    "mean_down": "mean outage",
-    "unavailability_low": "out at least",
-    "unavailability_high": "out at most",
-    "frequency_low": "at least",
-    "frequency_high": "at most",
-    "switching_unavailability": "switching",
-    "switching_frequency": "switching",
-    "saidi_per_unit": "saidi per unit",
-    "saidi_if_down": "saidi if down",
-}
 
 
 def plain(value: Any) -> Any:
@@ -135,91 +116,6 @@ class InBlocks:
 
 def html_table(rows: Sequence[Sequence[Any]]) -> str:
     return Block.of_table(rows[0], rows[1:], PREVIEW_ROWS).html()
-
-
-def hours_a_year(share: Any) -> Any:
-    """Of a share of time, such as an unavailability or SAIDI."""
-    return share * ratio("year", "hour")
-
-
-def per_year(rate: Any, time_unit: str) -> Any:
-    return rate * ratio("year", time_unit)
-
-
-def hours(duration: Any, time_unit: str) -> Any:
-    return duration * ratio(time_unit, "hour")
-
-
-def nines(unavailability: Any) -> Any:
-    with np.errstate(divide="ignore"):
-        return 0 - np.log10(unavailability)
-
-
-def rounded(value: float) -> str:
-    """Three significant digits, or all of the whole part."""
-    if 100 <= abs(value) < 1e12:
-        return f"{value:,.0f}"
-    return f"{value:#.3g}".removesuffix(".") if value else "0"
-
-
-class Scale(NamedTuple):
-    """A figure times `factor` is in `unit`, which is `short` in a heading."""
-
-    factor: float = 1.0
-    unit: str = ""
-    short: str = ""
-
-    def text(self, value: float) -> str:
-        return f"{rounded(value * self.factor)} {self.unit}".rstrip()
-
-    def heading(self, name: str) -> str:
-        return f"{name} ({self.short})" if self.short else name
-
-
-def scale_of(figure: str, time_unit: str | None, values: ArrayLike = 1) -> Scale:
-    """By the name of a result's field. Shares that all stay below an hour a year get minutes."""
-    words = figure.split("_")
-    if time_unit is None or "demand" in words:
-        return Scale()
-    if figure in ("mean_down", "caidi"):
-        return Scale(hours(1, time_unit), "hours", "h")
-    if figure == "failure_rate" or any(word in _RATES for word in words):
-        return Scale(per_year(1, time_unit), "a year", "1/year")
-    if not any(word in _SHARES for word in words):
-        return Scale()
-    if 0 < hours_a_year(np.nanmax(np.abs(np.append(values, 0)))) < 1:
-        return Scale(hours_a_year(60), "minutes a year", "min/year")
-    return Scale(hours_a_year(1), "hours a year", "h/year")
-
-
-def quoted(figure: str, value: float, time_unit: str | None) -> str:
-    """Such as "3.10 hours a year"."""
-    return scale_of(figure, time_unit, value).text(value)
-
-
-def readable_columns(columns: Mapping[str, Floats], time_unit: str) -> dict[str, list[str]]:
-    """Columns under headings with units. An error has the unit of its figure."""
-    found = {}
-    for name, values in columns.items():
-        own = re.sub("^switching_|_?(error|low|high)$", "", name) or "unavailability"
-        scale = scale_of(name, time_unit, columns.get(own, values))
-        if name == "availability":
-            name, values = "nines", nines(columns["unavailability"])
-        heading = scale.heading(_HEADINGS.get(name, name.replace("_", " ")))
-        found[heading] = [rounded(value) for value in (values * scale.factor).tolist()]
-    return found | ({"nines": found.pop("nines")} if "nines" in found else {})
-
-
-def headline(
-    unavailability: float, frequency: float | None, mean_down: float | None, time_unit: str
-) -> list[list[str]]:
-    """The time out, the interruptions, their mean length and the nines, as lines of two cells."""
-    lines = [["Out of service", quoted("unavailability", unavailability, time_unit)]]
-    if frequency is not None and mean_down is not None:
-        lines.append(["Interruptions", quoted("frequency", frequency, time_unit)])
-        lines.append(["Mean outage", quoted("mean_down", mean_down, time_unit)])
-    always = unavailability == 0
-    return [*lines, ["Availability", "100%" if always else f"{nines(unavailability):.2f} nines"]]
 
 
 def first_few(texts: Sequence[str], most: int, between: str = ", ") -> str:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -40,6 +41,20 @@ _NAMES = {word: name for name, words in _OTHER_NAMES.items() for word in (name, 
 _EVENTS = "(?:failure|fault|break|burst|outage|repair|event|occurrence|interruption|cut)s?|occ|f"
 _MULTIPLES = {"hundred": 1e2, "thousand": 1e3, "million": 1e6, "billion": 1e9}
 _ABBREVIATED = {"fit": "/1e9 h", "fits": "/1e9 h", "fpmh": "/1e6 h"}
+_PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
+_GALLON, _CUBIC_FOOT = Fraction("3.785411784"), Fraction("28.316846592")
+_LITRES = {"l": 1, "L": 1, "m3": 10**3, "ML": 10**6, "Ml": 10**6}
+# EPANET's units of flow, as so many litres in a time.
+CUSTOMARY_FLOWS = {
+    "CFS": (_CUBIC_FOOT, "second"),
+    "GPM": (_GALLON, "minute"),
+    "MGD": (10**6 * _GALLON, "day"),
+    "IMGD": (Fraction(4_546_090), "day"),
+    "AFD": (43_560 * _CUBIC_FOOT, "day"),
+}
+METRIC_FLOWS = {"LPS": "L/s", "LPM": "L/min", "MLD": "ML/d", "CMH": "m3/h", "CMD": "m3/d"}
+METRIC_FLOWS |= {"CMS": "m3/s", "SI": "L/s"}
+
 # These are compiled on first use, which keeps the import quick.
 _QUANTITY = r"\s*([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf\b)\s*(.*?)\s*"
 _TOKEN = r"([a-z]+)(\^?-1\b)?|([0-9]{1,12}(?:e\+?[0-9]{1,2})?)|[\s()*·⋅×-]|\.(?![0-9])|(.)"
@@ -94,6 +109,22 @@ def metres(text: str) -> float:
     if name not in METRES:
         raise InputError(f"unknown unit of length {text!r:.60}; there are {', '.join(METRES)}")
     return METRES[name]
+
+
+def of_amount(unit: str) -> tuple[str, Fraction]:
+    """What a unit of demand measures, and its size in W, bit/s or L/s.
+
+    An unknown one is a kind of its own.
+    """
+    text = "".join(unicodedata.normalize("NFKC", unit[:100]).replace("^", "").split())
+    if found := re.fullmatch("([kKMGT]?)(?:([Ww]|VA)|bps|b/s|bit/s)", text):
+        return "power" if found[2] else "data", Fraction(_PREFIXES[found[1]])
+    if customary := CUSTOMARY_FLOWS.get(text.upper()):
+        return "flow", customary[0] / SECONDS[customary[1]]
+    volume, _, time = METRIC_FLOWS.get(text.upper(), text).partition("/")
+    if volume in _LITRES and (name := name_of(time)) in SECONDS:
+        return "flow", Fraction(_LITRES[volume], SECONDS[name])
+    return text.casefold(), Fraction(1)
 
 
 def ratio(unit: str, target: str) -> float:

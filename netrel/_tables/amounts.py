@@ -1,45 +1,31 @@
 """Brings demands, supplies and capacities into one unit, and x and y into another."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
 
 from netrel._model.attributes import Values, present
 from netrel._support import units
 from netrel._support.notices import warn
+from netrel._tables.columns import AMOUNTS
 from netrel._tables.source import Field, Table
 
-AMOUNTS = ("demand", "supply", "capacity")
 
-_PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
-_LITRES = {"l": 1, "L": 1, "m3": 10**3, "ML": 10**6, "Ml": 10**6}
+def unify(tables: Iterable[Table]) -> str | None:
+    """The unit is that of the first demand that has one, or else of a supply or a capacity.
 
-
-def _size(unit: str) -> tuple[str, Fraction]:
-    """What a unit measures, and its size. An unknown one is a kind of its own."""
-    text = "".join(unicodedata.normalize("NFKC", unit[:100]).replace("^", "").split())
-    if found := re.fullmatch("([kKMGT]?)(?:([Ww]|VA)|bps|b/s|bit/s)", text):
-        return "power" if found[2] else "data", Fraction(_PREFIXES[found[1]])
-    volume, _, time = text.partition("/")
-    if volume in _LITRES and (name := units.name_of(time)) in units.SECONDS:
-        return "flow", Fraction(_LITRES[volume], units.SECONDS[name])
-    return text.casefold(), Fraction(1)
-
-
-def unify(tables: Iterable[Table]) -> None:
-    """The unit is that of the first demand that has one, or else of a supply or a capacity."""
+    Returns it if all demands are known to be in it.
+    """
     tables = list(tables)
-    stated = [
-        (table, name, unit)
+    given = [
+        (table, name)
         for name in AMOUNTS
         for table in tables
-        if name in table.fields and (unit := table.fields[name].unit)
-        if present(table.fields[name].values).any()
+        if name in table.fields and present(table.fields[name].values).any()
     ]
+    stated = [(table, name, unit) for table, name in given if (unit := table.fields[name].unit)]
     for table, name, unit in stated[1:]:
         _, first, target = stated[0]
-        (kind, size), (wanted, other) = _size(unit), _size(target)
+        (kind, size), (wanted, other) = units.of_amount(unit), units.of_amount(target)
         values = table.fields[name].values
         if kind == wanted:
             table.fields[name] = Field(_scaled(values, size / other), target)
@@ -49,6 +35,8 @@ def unify(tables: Iterable[Table]) -> None:
                 f"{first} in {target!r}, which netrel cannot convert; the numbers are compared as "
                 "they stand, so give both one unit"
             )
+    of_demands = {table.fields[name].unit for table, name in given if name == "demand"}
+    return of_demands.pop() if len(of_demands) == 1 else None
 
 
 def align_axes(nodes: Table) -> None:

@@ -14,7 +14,7 @@ from netrel._support import units
 from netrel._support.notices import and_more, warn
 from netrel._support.typing import Flags
 from netrel._tables import amounts, doubts, joining, rates, times
-from netrel._tables.columns import simplify
+from netrel._tables.columns import AMOUNTS, simplify
 from netrel._tables.parsing import WITH_UNITS, TableOptions
 from netrel._tables.source import Field, Source, Table, problem
 from netrel.components import FIELDS
@@ -42,7 +42,7 @@ class Assembly:
         further = [*source.tables.items(), *wishes.further.items()]
         for _, table in further:
             _take_keys(table)
-        amounts.unify(table for kind, table in further if kind != "rate")
+        self._demand_unit = amounts.unify(table for kind, table in further if kind != "rate")
         self._take_directions()
         self._index(source)
         for kind, table in further:
@@ -210,7 +210,7 @@ class Assembly:
         sizes = (_unit(self.links, "length"), _unit(self.links, "diameter"), _unit(self.nodes, "x"))
         return replace(
             self._topology(),
-            units=Units(time, *sizes),
+            units=Units(time, *sizes, self._demand_unit),
             takes_plain_times=lenient and time is not None,
         )
 
@@ -249,7 +249,7 @@ def _listed_names(nodes: Table, ends: Sequence[list[Any]], source: Source) -> li
 def _compare_opposite(links: Table, first: Any, second: Any) -> None:
     """The first row of a pair is kept, so the other must not say anything else that counts."""
     for name, (values, _) in links.fields.items():
-        if name not in (*FIELDS, "capacity", "demand", "supply", "length"):
+        if name not in (*FIELDS, *AMOUNTS, "length"):
             continue
         listed = as_list(values)
         for one, other in zip(first.tolist(), second.tolist(), strict=True):

@@ -94,6 +94,14 @@ def read_number(text: str, mark: str | Callable[[str], str] = ".") -> float:
     return value
 
 
+def point_out_thousands(place: str, text: str, value: float) -> bool:
+    """Nobody writes a sum of money as 120.000 and means 120. Returns whether it has warned."""
+    doubtful = value < 1000 and bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d0", text))
+    if doubtful:
+        warn(f"{place}: {text!r} is read as {value:g}; if it means thousands, leave out the mark")
+    return doubtful
+
+
 def _evidence(cells: Iterable[Any]) -> Iterable[str]:
     """The decimal mark of each cell that can be read in only one way."""
     for cell in cells:

@@ -32,7 +32,8 @@ _FAILURES = {
     "life": "",
     "repair": "",
 }
-_QUANTITIES = {"capacity": "", "demand": "", "supply": ""}
+AMOUNTS = ("demand", "supply", "capacity")
+_QUANTITIES = dict.fromkeys(AMOUNTS, "")
 _LINKS = {
     "from": "source src tail start u node1 nodea fromnode frombus startnode origin "
     "bus0 fbus fromnodeid fromid nodefrom busfrom",
@@ -65,6 +66,16 @@ _RISKS = {
     "link": _DEVICES["link"],
     "node": _DEVICES["node"],
 }
+_OPTIONS = {
+    "name": "option optionname project measure",
+    "cost": "price capex",
+    **{name: _LINKS[name] for name in ("from", "to", "id", "length", "directed")},
+    "capacity": "",
+    "valves": "devices",
+    **_DEVICES,
+    "link": "edge pipe line branch",
+    "kind": "devicetype",
+}
 KINDS = {
     "link": Kind(
         _FAILURES | _QUANTITIES | _LINKS, (("from", "to"),), "links edges pipes lines branches"
@@ -82,6 +93,12 @@ KINDS = {
         _DEVICES, (("link", "node"),), "devices valves switches", ("link", "node", "kind")
     ),
     "risk": Kind(_FAILURES | _RISKS, (("id",),), "risks sharedrisks", tuple(_RISKS)),
+    "option": Kind(
+        _FAILURES | _OPTIONS,
+        (("name", "cost"),),
+        "options",
+        ("name", "from", "to", "id", "link", "node", "kind", "valves"),
+    ),
 }
 
 NO_TIME = "this rate is per length, but names no time; write 'failure_rate (1/km/year)'"
@@ -188,8 +205,9 @@ class Vocabulary:
         """A time under a header such as MTBF, mttr_h or "failure rate per km and year"."""
         if "switching_time" in self.fields.keys() - taken:
             last = units.name_of(simplify(header).partition("switchingtime")[2].removeprefix("in"))
-            return ("switching_time", last) if last in units.SECONDS else None
-        if not simplify(header).startswith(_TIME_WORDS):
+            if last in units.SECONDS:
+                return "switching_time", last
+        if "mttf" not in self.fields or not simplify(header).startswith(_TIME_WORDS):
             return None
         stem, unit = split_header(header[:100])
         for cut in [len(stem), *(m.start() for m in re.finditer(r"[ _/,]", stem))]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
+from netrel._model.attributes import as_floats
 from netrel._model.ids import Ids, as_typed
 from netrel._support.notices import warn
 from netrel._support.typing import Id
@@ -16,10 +17,12 @@ from netrel.components import CHANCES, FIELDS, Component
 from netrel.equipment import Device, Risk
 from netrel.errors import InputError
 
-OTHER_KINDS = {"cb": "breaker", "circuitbreaker": "breaker", "disconnector": "switch"}
+_Item = TypeVar("_Item", Device, Risk)
+
+_OTHER_KINDS = {"cb": "breaker", "circuitbreaker": "breaker", "disconnector": "switch"}
 # "Open" is the standby state of a switch and the working state of a valve, so none is guessed.
 _STATES = ("normallyopen", "normallyclosed", "open", "closed", "status", "state", "tie", "no", "nc")
-_NO_VALVES = {"switch", "fuse", "breaker", *OTHER_KINDS}
+_NO_VALVES = {"switch", "fuse", "breaker", *_OTHER_KINDS}
 _MOST_WORDS = 12  # in an id that shares its cell with others
 
 
@@ -69,15 +72,29 @@ def _devices(table: Table, links: Ids, nodes: Ids) -> Iterator[Device]:
     for row, (link, node, kind, standby, time) in enumerate(rows):
         if kind is None and "kind" in table.fields:
             raise table.problem(row, "the kind of the device is empty", "kind")
-        kind = "valve" if kind is None else str(kind).lower()
-        yield Device(
+        yield _made_at(
+            table.where(row),
+            Device,
             known_id(links, link),
             known_id(nodes, node),
-            OTHER_KINDS.get(simplify(kind), kind),
+            "valve" if kind is None else kind_of(str(kind)),
             bool(standby) if standby in (None, 0, 1) else standby,
             str(time) if isinstance(time, Quantity) else time,
-            _origin=table.where(row),
         )
+
+
+def kind_of(text: str) -> str:
+    return _OTHER_KINDS.get(simplify(text), text.lower())
+
+
+def _made_at(origin: str, kind: type[_Item], *arguments: Any) -> _Item:
+    """A device or a risk whose errors, now and in the network, give its file and line."""
+    try:
+        made = kind(*arguments)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    object.__setattr__(made, "_origin", origin)
+    return made
 
 
 def with_units(table: Table, name: str) -> list[Any]:
@@ -164,6 +181,7 @@ class RiskList:
                     except InputError as error:
                         about = f"{table.where(row, header)}: risk {drafts[row].id!r}"
                         raise type(error)(f"{about}: {error}") from None
+        _refuse_probability(table)
         data = {name: with_units(table, name) for name in FIELDS if name in table.fields}
         for key, own in rows.items():
             draft = self._drafts[key]
@@ -182,8 +200,18 @@ class RiskList:
                     f"{draft.origin}: risk {draft.id!r} has no failure data; give them in a table "
                     "of risks, or with risk_data="
                 )
-            risks.append(Risk(draft.id, data, *draft.members.values(), _origin=draft.origin))
+            risks.append(_made_at(draft.origin, Risk, draft.id, data, *draft.members.values()))
         return risks
+
+
+def _refuse_probability(table: Table) -> None:
+    """A link's probability is that of working, but a flood's is usually that of happening."""
+    headers = [column.header for column in table.origins[0].columns if column.name == "p"]
+    if not headers or not simplify(headers[0]).startswith("prob"):
+        return
+    if (low := as_floats(table.fields["p"].values) < 0.5).any():
+        cause = "say which chance this is: name the column q if it is that of the risk being down"
+        raise table.problem(int(low.argmax()), f"{cause}, and p if it is that of being up", "p")
 
 
 def _component(

@@ -12,8 +12,7 @@ from netrel._model.topology import LinkIds, Topology
 from netrel._support import units
 from netrel._support.notices import and_more, warn
 from netrel._support.typing import Flags, Integers
-from netrel._tables.amounts import AMOUNTS
-from netrel._tables.columns import simplify
+from netrel._tables.columns import AMOUNTS, simplify
 from netrel._tables.source import Field, Table
 from netrel._tables.times import first_plain, no_unit, spelled
 from netrel.components import LIVES, REPAIRS, SUPERSEDES

@@ -9,12 +9,19 @@ from typing import Any
 import numpy as np
 
 from netrel._laws import split_law
-from netrel._model.attributes import Values, as_floats, present
+from netrel._model.attributes import Values, as_floats, as_list, present
 from netrel._model.lengths import DEGREE
 from netrel._support import units
 from netrel._support.notices import warn
 from netrel._tables import spreadsheets
-from netrel._tables.cells import Marks, is_missing, is_number, read_flag, split_unit
+from netrel._tables.cells import (
+    Marks,
+    is_missing,
+    is_number,
+    point_out_thousands,
+    read_flag,
+    split_unit,
+)
 from netrel._tables.columns import NO_TIME, Column, Vocabulary, simplify
 from netrel._tables.source import Field, Origin, Sheet, Table, problem, where
 from netrel.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS
@@ -131,7 +138,7 @@ class _Reader:
     """Reads the columns of one sheet."""
 
     def __init__(self, sheet: Sheet, vocabulary: Vocabulary, decimal: str | None) -> None:
-        self._sheet, self._about = sheet, vocabulary.about
+        self._sheet, self._about, self._decimal = sheet, vocabulary.about, decimal
         self._required = vocabulary.key_of(sheet.columns) or ()
         numeric = [c for c in sheet.columns if c.name not in self._about.labels and not sheet.typed]
         fields, others = (
@@ -147,6 +154,8 @@ class _Reader:
             return Field(self._attribute(cells))
         if column.name in self._about.labels:
             return Field(self._labels(column, cells))
+        if column.name == "standby":
+            self._point_out_normally_open(column, _listed(cells))
         if column.name in _FLAGS:
             return Field(self._each(column, cells, read_flag))
         if column.name in LAWS:
@@ -155,10 +164,30 @@ class _Reader:
             read = self._number_reader(column, cells)
             texts = [repr(v) if isinstance(v, int | float) else v for v in _listed(cells)]
             return Field(self._each(column, texts, lambda text: read(_percent(text))))
-        return self._quantities(column, cells)
+        found = self._quantities(column, cells)
+        if column.name == "cost" and not self._decimal:
+            self._point_out_thousands(column, cells, found)
+        return found
+
+    def _where(self, column: Column, row: int) -> str:
+        return where(self._sheet.place, self._sheet.lines[row], column.label)
+
+    def _point_out_normally_open(self, column: Column, cells: list[Any]) -> None:
+        """Beside a YES it is plainly a no."""
+        if "NO" in cells and {*map(str, cells)}.isdisjoint(("YES", "Y", "TRUE")):
+            warn(
+                f"{self._where(column, cells.index('NO'))}: 'NO' is read as no. If it means "
+                "normally open, write yes"
+            )
+
+    def _point_out_thousands(self, column: Column, cells: Any, found: Field) -> None:
+        for row, (text, value) in enumerate(zip(cells, as_list(found.values), strict=True)):
+            typed = type(text) is str and value
+            if typed and point_out_thousands(self._where(column, row), text, value):
+                return
 
     def _error(self, column: Column, row: int, cause: object) -> InputError:
-        return problem(self._sheet.place, self._sheet.lines[row], cause, column.label)
+        return InputError(f"{self._where(column, row)}: {cause}")
 
     def _labels(self, column: Column, cells: Any) -> list[Any]:
         cells = _listed(cells)

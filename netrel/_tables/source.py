@@ -9,7 +9,7 @@ import numpy as np
 
 from netrel._model.attributes import ByRow, Units, Values, as_list
 from netrel._support.typing import Attributes, Id
-from netrel._tables.columns import KINDS, Column
+from netrel._tables.columns import AMOUNTS, KINDS, Column
 from netrel.components import LIVES, RATES, REPAIRS
 from netrel.errors import InputError
 
@@ -135,6 +135,7 @@ class Table:
         given = dict.fromkeys((*LIVES, *REPAIRS), units.time)
         given |= dict.fromkeys(RATES, units.time and f"1/{units.time}")
         given |= {"length": units.length, "diameter": units.diameter}
+        given |= dict.fromkeys(AMOUNTS, units.demand)
         for name, unit in (given | dict.fromkeys("xy", units.coordinate)).items():
             if name in self.fields and not self.fields[name].unit:
                 self.fields[name] = Field(self.fields[name].values, unit)
@@ -183,10 +184,3 @@ class Source:
             tables[kind].give_units(units)
         tables["link"].ends = ends
         return cls(tables, lists_links_once=True)
-
-    def with_amounts_in(self, unit: str) -> "Source":
-        """For a format that fixes the unit of demands and supplies."""
-        fields = self.tables["node"].fields
-        for name in fields.keys() & {"demand", "supply"}:
-            fields[name] = Field(fields[name].values, unit)
-        return self

@@ -12,6 +12,7 @@ from functools import partial
 from typing import NoReturn
 
 import netrel
+from netrel._context import of_units
 from netrel._support.units import is_unit
 from netrel.cli import (
     analyses,
@@ -111,7 +112,7 @@ def _run(arguments: argparse.Namespace) -> None:
     options.in_time_unit(arguments, network.time_unit)
     result = arguments.command.run(network, arguments)
     if result is not None:
-        output.write(result, arguments, network.time_unit)
+        output.write(result, arguments, of_units(network))
     sys.stdout.flush()
     if arguments.plot:
         arguments.command.draw(figure, network, result)
@@ -120,12 +121,11 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 1 after an error, or 130 after Ctrl-C."""
-    arguments = _parse(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", NetrelWarning)
             warnings.showwarning = partial(_print_warning, set())
-            _run(arguments)
+            _run(_parse(argv))
     except NetrelError as error:
         print(f"netrel: error: {options.as_flags(str(error))}", file=sys.stderr)
         return 1

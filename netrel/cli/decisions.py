@@ -70,7 +70,7 @@ def _add_improve(parser: ArgumentParser) -> None:
         choices=("links", "valves"),
         help="links (the default) cost their length in km, and valves or switches one each",
     )
-    add("--budget", type=options.number, required=True, metavar="B", help="the most to spend")
+    add("--budget", type=options.money, required=True, metavar="B", help="the most to spend")
     add(
         "--minimize",
         type=lambda text: text.lower().replace("-", "_"),

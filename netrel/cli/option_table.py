@@ -2,8 +2,6 @@
 
 import math
 import os
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +10,8 @@ from netrel._model.ids import Ids, as_typed
 from netrel._support.notices import warn
 from netrel._support.typing import Id
 from netrel._tables.cells import is_missing, read_flag
-from netrel._tables.columns import KINDS, Column, Kind, Vocabulary, simplify
-from netrel._tables.equipment import OTHER_KINDS, known_id, with_units
+from netrel._tables.columns import KINDS
+from netrel._tables.equipment import kind_of, known_id, with_units
 from netrel._tables.parsing import TableOptions
 from netrel._tables.source import Table, problem
 from netrel.components import FIELDS
@@ -21,49 +19,12 @@ from netrel.decisions.options import Option
 from netrel.decisions.suggestions import like_the_others
 from netrel.equipment import Device
 from netrel.errors import InputError
-from netrel.io.formats import is_workbook
-from netrel.io.tables.delimited import read_delimited
-from netrel.io.tables.workbook import read_workbook
-from netrel.io.text import read_bytes, text_of
+from netrel.io.loading import read_table
 from netrel.network import Network
 
-_READ_AS = "link data"  # a kind of table for which the readers do nothing special
 _OF_DEVICES = ("kind", "standby", "switching_time")
 _OF_LINKS = (*FIELDS, "length", "directed", "capacity")
-_TYPED_COST = "cost as typed"
-_KIND = Kind(
-    {name: KINDS["link"].fields[name] for name in ("from", "to", "id", *_OF_LINKS)}
-    | {name: KINDS["device"].fields[name] for name in ("link", "node", *_OF_DEVICES)}
-    | {"link": "edge pipe line branch", "kind": "devicetype"}
-    | {"name": "option optionname project measure", "cost": "price capex", "valves": "devices"},
-    (("name", "cost"),),
-    "options",
-    ("name", "from", "to", "id", "link", "node", "kind", "valves", _TYPED_COST),
-)
-
-
-class _Words(Vocabulary):
-    def __init__(self) -> None:
-        self.kind, self.about, self.fields, self.mapping = "option", _KIND, _KIND.fields, {}
-        self._meanings = {
-            word: (name, rank)
-            for name, synonyms in self.fields.items()
-            for rank, word in enumerate([simplify(name), *synonyms.split()], start=1)
-        }
-
-    def interpret(self, headers: Sequence[str]) -> list[Column]:
-        columns = super().interpret(headers)
-        return columns + [replace(c, name=_TYPED_COST) for c in columns if c.name == "cost"]
-
-    def _inferred(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
-        """This table has both the times of devices and those of failures."""
-        of_device = super()._inferred(header, taken)
-        return of_device or super()._inferred(header, {*taken, "switching_time"})
-
-
-class _Reading(TableOptions):
-    def vocabulary(self, kind: str) -> Vocabulary:
-        return _Words()
+_KIND = KINDS["option"]
 
 
 @dataclass
@@ -84,7 +45,9 @@ def read_options(
     decimal: str | None = None,
 ) -> list[Option]:
     """A row has a name, a cost and one change. Further rows without a cost add to their option."""
-    table = _table(Path(path), encoding, decimal)
+    table = read_table(Path(path), "option", TableOptions(decimal=decimal), encoding)
+    if not table.count:
+        raise problem(table.place, None, "the table lists no options")
     columns = {name: _cells(table, name) for name in _KIND.fields if name in table.fields}
     drafts: dict[str, _Draft] = {}
     for row in range(table.count):
@@ -95,25 +58,6 @@ def read_options(
         except InputError as error:
             raise type(error)(f"{table.where(row)}: option {draft.name!r}: {error}") from None
     return [_finished(draft, table, network) for draft in drafts.values()]
-
-
-def _table(path: Path, encoding: str | None, decimal: str | None) -> Table:
-    data, reading = read_bytes(path), _Reading(decimal=decimal)
-    if is_workbook(path, data):
-        table = read_workbook(path, data, _READ_AS, reading)[_READ_AS]
-    else:
-        table = read_delimited(path, text_of(path, data, encoding), _READ_AS, reading)[_READ_AS]
-    if not table.count:
-        raise problem(table.place, None, "the table lists no options")
-    for row, cost in enumerate(table.column("cost") if decimal is None else ()):
-        typed = table.fields[_TYPED_COST].values[row]
-        if cost and cost < 1000 and re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d0", typed):
-            warn(
-                f"{table.where(row, 'cost')}: {typed!r} is read as {cost:g}; if it means "
-                "thousands, leave out the separator"
-            )
-            break
-    return table
 
 
 def _cells(table: Table, name: str) -> list[Any]:
@@ -216,7 +160,7 @@ def _usual_device(network: Network, link: Id, node: Id) -> Device:
 def _device(usual: Device, cells: dict[str, Any]) -> Device:
     given = {name: cells[name] for name in _OF_DEVICES if name in cells}
     if "kind" in given:
-        given["kind"] = OTHER_KINDS.get(simplify(given["kind"]), given["kind"].lower())
+        given["kind"] = kind_of(given["kind"])
     if isinstance(given.get("switching_time"), tuple):
         given["switching_time"] = str(given["switching_time"])
     return replace(usual, **given)

@@ -10,7 +10,7 @@ import netrel
 from netrel._laws import split_law
 from netrel._support import units
 from netrel._support.extras import require
-from netrel._tables.cells import read_number, split_unit
+from netrel._tables.cells import point_out_thousands, read_number, split_unit
 from netrel.components import CHANCES, LIVES
 from netrel.errors import InputError
 from netrel.io.formats import FORMATS
@@ -45,6 +45,13 @@ def quantity(text: str) -> float | units.Quantity:
     """A number, which may have a unit. `in_time_unit` converts those that are times."""
     digits, unit = split_unit(text.strip())
     return units.Quantity(read_number(digits), unit) if unit else read_number(digits)
+
+
+@_argument
+def money(text: str) -> float:
+    value = read_number(text)
+    point_out_thousands("--budget", text, value)
+    return value
 
 
 @_argument

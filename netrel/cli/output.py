@@ -3,27 +3,19 @@
 import argparse
 import json
 import math
-import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from netrel._support.display import PREVIEW_ROWS, Tabular, aligned, hours_a_year, plain
-from netrel.connectivity.presentation import Context
+from netrel._quoting import Context, hours_a_year
+from netrel._support.display import PREVIEW_ROWS, Tabular, plain
+from netrel._support.files import csv_text
 from netrel.results import Result, with_ends_apart
 
-_TIMED = (
-    "reliability",
-    "availability",
-    "importance",
-    "supply",
-    "simulate",
-    "flow",
-    "improve",
-    "pairs",
-)
+_TIMED = "reliability availability importance supply segments simulate flow improve pairs"
+_SHARES = ("unavailability", "saidi", "saidi_per_unit", "saidi_if_down")  # of time
 
 
 def add_options(parser: argparse.ArgumentParser, *, plots: bool) -> None:
@@ -48,38 +40,53 @@ def _row_count(text: str) -> int | None:
     return None if text == "all" else int(text)
 
 
-def write(result: Result, arguments: argparse.Namespace, time_unit: str | None) -> None:
+def write(result: Result, arguments: argparse.Namespace, context: Context) -> None:
+    """`context` has the units of the network."""
     sys.set_int_max_str_digits(0)  # a spectrum's counts have thousands of digits
-    more = _about_time(result, time_unit) if arguments.command.name in _TIMED else {}
+    if arguments.command.name not in _TIMED.split():
+        context = Context()
     if arguments.json:
-        if sources := getattr(result, "_context", Context()).sources:
+        fields = result.to_dict()
+        more = _in_hours(fields, ("saidi", "before", "after"), result, context)
+        more |= _units(fields, result, context)
+        if sources := result._context.sources:
             more["sources"] = plain(sources)
-        print(json.dumps(_strict(result.to_dict() | more), indent=2, default=str))
+        print(json.dumps(_strict(fields | more), indent=2, default=str))
     elif arguments.csv:
-        _print((result if isinstance(result, Tabular) else _Figures(result)).to_csv(), "utf-8")
+        rows = (result if isinstance(result, Tabular) else _Figures(result))._rows()
+        steady = getattr(arguments, "time", None) is None
+        _print(csv_text(_with_units(rows, result, context, steady=steady)), "utf-8")
     else:
-        _print(_with_figures(result._report(arguments.top), more) + "\n", None)
+        _print(result._report(arguments.top) + "\n", None)
 
 
-def _about_time(result: Result, time_unit: str | None) -> dict[str, Any]:
-    """SAIDI is a share of time, and is usually quoted in hours a year."""
-    if time_unit is None:
+def _in_hours(
+    figures: dict[str, Any], names: Sequence[str], result: Result, context: Context
+) -> dict[str, Any]:
+    """Shares of time are usually quoted in hours a year. A plan's figures may be something else."""
+    if context.time_unit is None or getattr(result, "minimize", "saidi") not in _SHARES:
         return {}
-    of_time = getattr(result, "minimize", None) in ("saidi", "unavailability")
-    shares = ("before", "after") if of_time else ("saidi",)
-    hours = {f"{n}_hours": hours_a_year(getattr(result, n)) for n in shares if hasattr(result, n)}
-    return hours | {"time_unit": time_unit}
+    return {f"{name}_hours": hours_a_year(figures[name]) for name in names if name in figures}
 
 
-def _with_figures(report: str, more: dict[str, Any]) -> str:
-    """Unless the result has them, they join the figures at the top, or stand above the table."""
-    if not more or re.search("(?m)^time_unit  ", report):
-        return report
-    top, gap, rest = report.partition("\n\n")
-    rows = [re.split("  +", line) for line in top.split("\n")]
-    if all(len(row) == 2 for row in rows):
-        return aligned([*rows, *more.items()]) + gap + rest
-    return f"{aligned(list(more.items()))}\n\n{report}"
+def _units(names: Collection[str], result: Result, context: Context) -> dict[str, str]:
+    about_demand = {"unserved_demand", "level"} & {*names, getattr(result, "minimize", None)}
+    units = {"time_unit": context.time_unit, "demand_unit": about_demand and context.demand_unit}
+    return {name: str(unit) for name, unit in units.items() if unit}
+
+
+def _with_units(
+    table: list[Sequence[Any]], result: Result, context: Context, *, steady: bool
+) -> list[Sequence[Any]]:
+    """A table must be understood on its own, so its units follow as further columns."""
+    header, *rows = table
+    wanted = [name for name in header if steady and name in (*_SHARES, "gain", "after")]
+    columns = {name: np.array([row[header.index(name)] for row in rows], float) for name in wanted}
+    hours = _in_hours(columns, wanted, result, context)
+    units = _units(header, result, context)
+    more = [column.tolist() for column in hours.values()]
+    body = ((*row, *own, *units.values()) for row, *own in zip(rows, *more, strict=True))
+    return [(*header, *hours, *units), *body]
 
 
 def _print(text: str, encoding: str | None) -> None:

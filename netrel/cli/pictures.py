@@ -28,7 +28,7 @@ def save(figure: Any, path: str) -> None:
     write_whole(path, data.getvalue())
 
 
-def curve(figure: Any, network: netrel.Network, result: Any) -> None:
+def curve(figure: Any, _: netrel.Network, result: Any) -> None:
     if isinstance(result, netrel.SimulationResult):
         failing = result.unreliability()
     elif np.ndim(getattr(result, "t", 0)) and hasattr(result, "interval"):
@@ -37,9 +37,7 @@ def curve(figure: Any, network: netrel.Network, result: Any) -> None:
         raise InputError(
             "--plot draws a curve, which needs several values for --time, and no --trace"
         )
-    ax = netrel.plot.reliability(result, ax=figure.subplots(), log=bool(failing < 0.01))
-    if network.time_unit:
-        ax.set_xlabel(f"time ({network.time_unit}s)")
+    netrel.plot.reliability(result, ax=figure.subplots(), log=bool(failing < 0.01))
 
 
 def importance(figure: Any, network: netrel.Network, result: Any) -> None:

@@ -23,7 +23,7 @@ def _add_page(parser: ArgumentParser) -> None:
     add("--output", "-o", required=True, metavar="PAGE", help="the HTML file to save")
     add("--title", metavar="TEXT", help="the page's heading")
     add("--options", metavar="TABLE", help="what could be bought, for a plan")
-    add("--budget", type=options.number, metavar="B", help="the most that the plan may spend")
+    add("--budget", type=options.money, metavar="B", help="the most that the plan may spend")
     add("--minimize", choices=AIMS, default="saidi", help="what the plan lowers")
 
 

@@ -13,8 +13,7 @@ def _segments(network: netrel.Network, arguments: Namespace) -> Result:
     named = arguments.sources is not None or arguments.weight is not None
     sources = options.sources(network, arguments) if named else None
     found = netrel.segments(network, sources, weight=arguments.weight)
-    unit = {"time_unit": network.time_unit} if network.time_unit else {}
-    fields = found.to_dict() | unit if arguments.json else {}
+    fields = found.to_dict() if arguments.json else {}
     return Listed(fields, found._rows() if arguments.csv else [], found._report, found)
 
 

@@ -10,13 +10,13 @@ from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function, ResolvedCriterion
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Cycles, Weights
+from netrel._context import of_criterion
 from netrel._engine.formulation import Assumptions
 from netrel._engine.methods import Answer, Instance, answer, circuit_job
 from netrel._engine.repairable import REPLAYS, Outlook, outlooks
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
-from netrel.connectivity.presentation import Context
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import AvailabilityResult, figure, mean_period
@@ -104,8 +104,7 @@ def availability(
         frequency_interval=None if found.method == "exact" else (shaped(slowest), shaped(fastest)),
         availability_interval=(shaped(least), shaped(most)),
         samples=found.samples,
-        _time_unit=network.time_unit,
-        _assumptions=Context.of_criterion(network, criterion).assumptions,
+        _context=of_criterion(network, criterion),
     )
 
 

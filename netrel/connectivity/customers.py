@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._context import of_supply
 from netrel._model.attributes import as_floats, item, present
+from netrel._quoting import Context
 from netrel._support import checks
 from netrel._support.typing import Floats, Id, Indices
 from netrel.criteria import node_list, node_positions
@@ -26,6 +28,9 @@ class Customers(NamedTuple):
         listed = node_list("sources", network.sources if sources is None else sources)
         roots = node_positions(require_network(network), "source", listed)
         return cls(roots, *_customers(network, roots, weight), _amounts(network, "demand"))
+
+    def context(self, network: Network, isolation: str | None) -> Context:
+        return of_supply(network, self.sources.tolist(), self.label, self.counts, isolation)
 
     @property
     def shares(self) -> Floats:

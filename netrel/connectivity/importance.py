@@ -12,6 +12,7 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function, ResolvedCriterion
 from netrel._arrays.weights import Cycles, Weights
+from netrel._context import of_criterion
 from netrel._engine import methods
 from netrel._engine.brackets import Bracket, relative
 from netrel._engine.circuit import Circuit, Figures, Sensitivity
@@ -19,13 +20,13 @@ from netrel._engine.formulation import Assumptions, free_nodes, suits_tables
 from netrel._engine.methods import Answer, Instance, MethodOptions, circuit_job
 from netrel._engine.repairable import REPLAYS
 from netrel._model.ids import Ids
+from netrel._quoting import Context, headline
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
 from netrel._support.display import Tabular
 from netrel._support.typing import Flags, Floats
 from netrel._table import Table
-from netrel.connectivity.presentation import Context
 from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError
 from netrel.network import Network
@@ -85,6 +86,7 @@ class ImportanceResult(Tabular, Result):
     risks: Table[Importance] = field(kw_only=True)
     _find_nodes: Callable[[], Table[Importance]] = field(kw_only=True)
     _nodes_fail: bool = field(kw_only=True)
+    _steady: bool = field(kw_only=True)
     _context: Context = field(default=Context(), kw_only=True)
 
     @cached_property
@@ -101,6 +103,11 @@ class ImportanceResult(Tabular, Result):
         risks = [("risk", *(*row, 0.0)[: len(header)]) for row in self.risks._rows()[1:]]
         rows = (*(("link", *row) for row in links), *(("node", *row) for row in nodes), *risks)
         return [("kind", *header), *rows]
+
+    def _headline(self) -> list[list[str]]:
+        if not self._steady:
+            return []
+        return headline(self._context, self.unreliability, ends=(self.interval, None))
 
     def _text(self, rows: int | None) -> str:
         nodes = f"\n\n{self.nodes._report(rows)}" if self._nodes_fail else ""
@@ -172,7 +179,8 @@ def importance(
         risks=tabulate(answer, network._risks.ids, slice(nodes.stop, None)),
         _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
         _nodes_fail=bool(restless[nodes].any()),
-        _context=Context.of_criterion(network, criterion),
+        _steady=t is None,
+        _context=of_criterion(network, criterion),
     )
 
 

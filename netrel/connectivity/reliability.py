@@ -10,10 +10,12 @@ from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
+from netrel._context import of_criterion
 from netrel._engine.exact import Solver, runs_for
 from netrel._engine.formulation import Assumptions
 from netrel._engine.methods import Instance, Job, answer
 from netrel._engine.tightening import TighteningAtTimes
+from netrel._quoting import Context
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.typing import Floats
@@ -112,9 +114,9 @@ def reliability(
     columns = np.asarray(found.found).reshape(-1, 7).T[:6]
     works, fails, low, high, least, most = (figure(column, shape) for column in columns)
     at = None if times is None else figure(times, shape)
-    return ReliabilityResult(
-        works, fails, found.method, (low, high), at, found.converged, found.samples, (least, most)
-    )
+    rest = at, found.converged, found.samples, (least, most)
+    context = of_criterion(network, criterion) if network.time_unit else Context()
+    return ReliabilityResult(works, fails, found.method, (low, high), *rest, _context=context)
 
 
 def _exact(weights: Series[Weights], solver: Solver) -> Floats:

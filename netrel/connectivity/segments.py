@@ -10,18 +10,19 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.coupling import Coupling, Lists, Merged
+from netrel._context import of_units
 from netrel._core.base.guard import Guard
 from netrel._engine.single_fault import Outages, repairs_of
 from netrel._model.ids import Ids, label
 from netrel._support.display import PREVIEW_ROWS, Block, InBlocks, Tabular, aligned, plain
 from netrel._support.typing import Id, Indices
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import Context, of_segments
+from netrel.connectivity.presentation import of_segments
 from netrel.equipment import Device
 from netrel.errors import InputError
 from netrel.network import Network, require_network
 
-__all__ = ["Segment", "Segments", "segments"]
+__all__ = ["segments"]
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class _Numbers(Mapping[Id, int]):
 
 
 class Segments(InBlocks, Tabular, Sequence[Segment]):
-    """What `segments` returns: a sequence of `Segment`.
+    """What `segments` returns: a sequence of segments.
 
     Attributes
     ----------
@@ -84,9 +85,9 @@ class Segments(InBlocks, Tabular, Sequence[Segment]):
         self.links: Mapping[Id, int] = _Numbers(network._links.ids, of_links)
         self.nodes: Mapping[Id, int] = _Numbers(network._nodes.ids, of_nodes)
         self.weight = None if customers is None else customers.label
-        self._context = Context(network.time_unit)
+        self._context = of_units(network)
         if customers is not None:
-            self._context = Context.of_supply(network, customers, None)
+            self._context = customers.context(network, None)
 
     def __len__(self) -> int:
         return self._coupling.count

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.feasibility import warn_if_never_supplied
+from netrel._context import isolation_of
 from netrel._engine import methods, single_fault
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.methods import (
@@ -21,7 +22,6 @@ from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import WORK_PER_SECOND, Budget
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import isolation_of
 from netrel.network import Network
 from netrel.sampling.options import options_of
 from netrel.sampling.supply import sampled_supply, work_of

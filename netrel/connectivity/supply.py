@@ -4,14 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from netrel._context import of_units
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
+from netrel._quoting import Context
 from netrel._support.batches import WorkerPool
 from netrel._support.display import Block, InBlocks, Tabular
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import Context, of_supply
+from netrel.connectivity.presentation import of_supply
 from netrel.connectivity.study import Asked, Study
 from netrel.network import Network
 from netrel.results import Result, mean_period
@@ -182,6 +184,7 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         found = found.plus(added.downtime, added.frequency, shares)
     saifi, saidi = float(shares @ found.frequency), float(shares @ found.fails)
     errors = [None, None] if found.errors is None else found.errors.max(axis=1).tolist()
+    nodes = Table(network._nodes.ids, NodeSupply, _columns(found, has_rates) | columns)
     return SupplyResult(
         saifi=saifi if has_rates else None,
         saidi=min(saidi, 1.0),
@@ -193,18 +196,13 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         converged=answer.converged,
         error=errors[0],
         frequency_error=errors[1] if has_rates else None,
-        nodes=Table(
-            network._nodes.ids,
-            NodeSupply,
-            _columns(found, has_rates) | columns,
-            _time_unit=network.time_unit,
-        ),
+        nodes=nodes._shown_in(of_units(network)),
         saidi_interval=found.indices[0] if found.indices else None,
         saifi_interval=found.indices[1] if found.indices and has_rates else None,
         samples=answer.samples,
         isolation=study.isolation,
         **parts,
-        _context=Context.of_supply(network, customers, study.isolation),
+        _context=customers.context(network, study.isolation),
     )
 
 

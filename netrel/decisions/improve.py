@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._context import of_criterion
 from netrel._core.base.guard import OutOfTime
 from netrel._engine.methods import METHODS, SINGLE_FAULT, SUPPLY_METHODS, least_sure
 from netrel._model.ids import Ids, label
+from netrel._quoting import Context
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.display import Block, InBlocks, Tabular, plain
@@ -19,7 +21,7 @@ from netrel._support.progress import counting_bar
 from netrel._support.typing import Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import AIMS, Context, of_plan
+from netrel.connectivity.presentation import AIMS, of_plan
 from netrel.connectivity.reliability import reliability
 from netrel.connectivity.supply import supply
 from netrel.criteria import Criterion
@@ -30,7 +32,7 @@ from netrel.errors import InputError, NetrelWarning, TooLargeError
 from netrel.network import Network, require_network
 from netrel.results import Result
 
-__all__ = ["Effect", "Plan", "Step", "improve"]
+__all__ = ["improve"]
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,9 @@ class Plan(InBlocks, Tabular, Result):
     method
         The least sure method by which any set was judged.
     alone
-        A mapping from each option's name to its `Effect`.
+        A mapping from each option's name to its effect on its own.
     curve
-        The best sets that were met for each sum of money, as `Step`. Only the last can be proved.
+        The best sets that were met for each sum of money. Only the last can be proved.
     network
         The network with the chosen options.
     """
@@ -276,9 +278,9 @@ def _plan(search: Search, aim: Aim, money: float, analysis: _Analysis, *, proved
     cheaper = [step(*one) for one in search.frontier() if one[1] > best.after * (1 + 1e-10)]
     after = np.array([known.get(1 << option, np.nan) for option in range(len(names))])
     columns = {"gain": known[0] - after, "after": after, "cost": np.array(offer.costs)}
-    context = Context.of_criterion(offer.network, aim.criterion)
+    context = of_criterion(offer.network, aim.criterion)
     if aim.customers is not None:
-        context = Context.of_supply(offer.network, aim.customers, analysis.isolation)
+        context = aim.customers.context(offer.network, analysis.isolation)
     return Plan(
         chosen=best.chosen,
         cost=float(best.cost),

@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
+from netrel._context import of_criterion
 from netrel._engine import methods
 from netrel._engine.methods import Answer, Instance, circuit_job, least_sure
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
+from netrel._quoting import nines
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import format_bytes
-from netrel._support.display import Block, InBlocks, Tabular, nines, plain
+from netrel._support.display import Block, InBlocks, Tabular, plain
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
-from netrel.connectivity.presentation import Context, of_pairs
+from netrel.connectivity.presentation import of_pairs
 from netrel.criteria import node_list, node_positions
 from netrel.errors import InputError, TooLargeError, UnknownIdError
 from netrel.network import Network, require_network
@@ -26,7 +28,7 @@ from netrel.results import mean_period
 from netrel.sampling.options import options_of
 from netrel.sampling.supply import sampled_supply
 
-__all__ = ["Pair", "Pairs", "pairs"]
+__all__ = ["pairs"]
 
 _BYTES_PER_PAIR = 80  # for the figures, their ranking, and a matrix
 
@@ -57,7 +59,7 @@ class Pair:
 
 
 class Pairs(InBlocks, Tabular, Mapping[tuple[Id, Id], Pair]):
-    """What `pairs` returns: a mapping from two nodes to their `Pair`, with the worst first.
+    """What `pairs` returns: a mapping from two nodes to their figures, with the worst first.
 
     Without directions each pair is listed once, and is found either way round.
 
@@ -79,7 +81,7 @@ class Pairs(InBlocks, Tabular, Mapping[tuple[Id, Id], Pair]):
             network.directed,
             answer.found,
         )
-        self._context = Context.of_criterion(network, None)
+        self._context = of_criterion(network, None)
         self._places, self._figures = {node: n for n, node in enumerate(chosen.tolist())}, figures
 
     def __getitem__(self, ends: tuple[Id, Id]) -> Pair:

@@ -7,22 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from netrel._context import of_units
 from netrel._engine.methods import SINGLE_FAULT, Answer
 from netrel._model import lengths
 from netrel._model.attributes import as_floats
+from netrel._quoting import Context
 from netrel._support.batches import WorkerPool
 from netrel._support.display import Block, InBlocks, Tabular
 from netrel._support.typing import Flags, Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import Context, of_supply_importance
+from netrel.connectivity.presentation import of_supply_importance
 from netrel.connectivity.study import Asked, Study
 from netrel.decisions.gains import Gains, gains_of
 from netrel.errors import InputError
 from netrel.network import Network
 from netrel.results import Result
 
-__all__ = ["SupplyImportance", "SupplyImportanceResult", "supply_importance"]
+__all__ = ["supply_importance"]
 
 _NAMES = ("saidi", "saifi", "unserved_demand", "saidi_if_down")
 
@@ -57,7 +59,7 @@ class SupplyImportance:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SupplyImportanceResult(InBlocks, Tabular, Result):
-    """`links`, `nodes` and `risks` map each id to its `SupplyImportance`.
+    """`links`, `nodes` and `risks` map each id to what that element costs the customers.
 
     Attributes
     ----------
@@ -169,7 +171,7 @@ def supply_importance(
         risks=_table(network, 2, answer.found, known),
         _find_nodes=partial(_nodes, network, customers, later, perfect, answer, known),
         _nodes_fail=not network._nodes.perfect.all(),
-        _context=Context.of_supply(network, customers, study.isolation),
+        _context=customers.context(network, study.isolation),
     )
 
 
@@ -204,7 +206,7 @@ def _table(
     for ending, rows in (("", gains.figures), ("_error", gains.errors)):
         for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known, True), strict=True)):
             columns[name + ending] = rows[number, part] if wanted and rows is not None else None
-    return Table(ids, SupplyImportance, columns, _time_unit=network.time_unit, _per=per_name)
+    return Table(ids, SupplyImportance, columns)._shown_in(of_units(network), per_name)
 
 
 def _amounts(network: Network, per: str | None) -> Floats | None:

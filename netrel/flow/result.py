@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._arrays.quantities import Quantities
+from netrel._context import of_criterion
+from netrel._quoting import headline, not_served
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.display import Tabular, aligned, html_table, plain
@@ -98,6 +100,7 @@ class FlowResult(Tabular, Result):
     ) -> None:
         self._network, self._quantities, self._law = network, quantities, law
         self._t, self._find_joint, self._budget = t, joint, budget
+        self._context = of_criterion(network, None)
         self._arrays: dict[str, Any] = {}
         chance, falls, rises = law.levels
         up, down = np.minimum(at_least(chance), 1), np.minimum(below(chance), 1)
@@ -252,6 +255,17 @@ class FlowResult(Tabular, Result):
     def _highest_first(self) -> list[Sequence[Any]]:
         header, *rows = self._rows(_COLUMNS)
         return [header, *reversed(rows)]
+
+    def _headline(self) -> list[list[str]]:
+        if self._t is not None or "frequency" not in self._by_unit:
+            return []
+        down, often, long = (
+            float(self._by_unit[name][-1]) for name in ("unavailability", "frequency", "mean_down")
+        )
+        low, high = (float(end[-1]) for end in self._interval())
+        lines = headline(self._context, down, often, long, ((low, high), None))
+        lines[0][0] = "Short of the full demand"
+        return lines + not_served(self._context, self.unserved_demand)
 
     def _text(self, rows: int | None) -> str:
         return f"{super()._text(rows)}\n\n{aligned(self._highest_first(), rows)}"

@@ -136,11 +136,15 @@ def _further_table(name: str, given: Any, request: Request, options: TableOption
         return frames.read_frame(given, kind, options)
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{name} takes a path or a pandas table, not {type(given).__name__}")
-    path = Path(given)
+    return read_table(Path(given), kind, options, request.encoding)
+
+
+def read_table(path: Path, kind: str, options: TableOptions, encoding: str | None) -> Table:
+    """From a text file or a workbook."""
     data = read_bytes(path)
     if formats.is_workbook(path, data):
         return read_workbook(path, data, kind, options)[kind]
-    return read_delimited(path, text_of(path, data, request.encoding), kind, options)[kind]
+    return read_delimited(path, text_of(path, data, encoding), kind, options)[kind]
 
 
 def load(source: Source, request: Request, options: TableOptions) -> Loaded:

@@ -21,7 +21,7 @@ from netrel._model.topology import LinkIds, Listing
 from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
 from netrel._support.notices import warn
-from netrel._tables.columns import simplify
+from netrel._tables.columns import AMOUNTS, simplify
 from netrel._tables.doubts import listed_both_ways
 from netrel.components import LAWS, LIVES, RATES, REPAIRS
 from netrel.equipment import Device
@@ -34,7 +34,7 @@ from netrel.network import Network, require_network
 
 __all__ = ["write"]
 
-_ESSENTIAL = {"capacity", "demand", "supply", "failure data"}
+_ESSENTIAL = {*AMOUNTS, "failure data"}
 # JSON has no words for these. Parsers take a number beyond all floats for infinity.
 _NOT_FINITE = {"Infinity": "1e999", "NaN": "null"}
 
@@ -206,7 +206,7 @@ def table_rows(network: Network) -> list[list[Any]]:
 def _headers_with_units(network: Network, records: list[Record]) -> dict[str, str]:
     stated = network._units
     found = {"length": stated.length, "diameter": stated.diameter}
-    found |= dict.fromkeys("xy", stated.coordinate)
+    found |= dict.fromkeys("xy", stated.coordinate) | dict.fromkeys(AMOUNTS, stated.demand)
     if stated.time:
         found |= {
             name: f"1/{stated.time}" if name in RATES else stated.time

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from netrel._context import named
+from netrel._quoting import rounded
 from netrel._support import checks
-from netrel._support.display import rounded
 from netrel._table import names_of
 from netrel.connectivity.importance import ImportanceResult
-from netrel.connectivity.presentation import named
 from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
 from netrel.flow.result import FlowResult
@@ -51,7 +51,7 @@ def reliability(
         kind = "bounds" if result.method == "bounds" else "95% band"
         shown = kind if len(ax.lines) == 1 else None
         ax.fill_between(t, *band, color=line.get_color(), alpha=0.25, linewidth=0, label=shown)
-    unit = getattr(result, "_time_unit", None)
+    unit = result._context.time_unit
     what = "Availability" if isinstance(result, AvailabilityResult) else "Reliability"
     ax.set_title(f"{what} over time")
     return _finish(

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from netrel._model.ids import label
-from netrel._support.display import counted, rounded, scale_of
+from netrel._quoting import rounded, scale_of
+from netrel._support.display import counted
 from netrel._support.extras import require
 from netrel._table import names_of
 from netrel.connectivity.presentation import AIMS
@@ -21,7 +22,7 @@ def plan(result: Plan, *, ax: Any = None) -> Any:
     """The gain of the best set found for each sum of money, and that of each option alone."""
     expect(result, Plan)
     ax, aim = axes_or_new(ax), AIMS[result.minimize]
-    scale = scale_of(result.minimize, result._context.time_unit, result.before)
+    scale = scale_of(result.minimize, result._context, result.before)
     costs, afters = (np.array([step[n] for step in result.curve], float) for n in (0, 1))
     gains = (result.before - afters) * scale.factor
     end = result.budget if result.budget <= 3 * result.alone.column("cost").sum() else costs[-1]

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._model.ids import label
+from netrel._quoting import Context, quoted, rounded
 from netrel._support import checks
-from netrel._support.display import quoted, rounded
 from netrel._support.extras import require
 from netrel._support.typing import Floats, Id, Integers
 from netrel._table import names_of
 from netrel.connectivity.importance import ImportanceResult
-from netrel.connectivity.presentation import Context
 from netrel.connectivity.segments import Segments
 from netrel.connectivity.supply import SupplyResult
 from netrel.decisions.ranking import SupplyImportanceResult
@@ -116,8 +115,8 @@ def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
         _name_worst(
             drawn, drawn.network._nodes.ids, drawn.places, order[served[order]], values * factor
         )
-    if unit := result._context.time_unit:
-        return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, unit)}"
+    if result._context.time_unit:
+        return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, result._context)}"
     return "Supply at each node"
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from netrel._support.display import scale_of
+from netrel._quoting import scale_of
 from netrel._support.extras import require
 from netrel._support.typing import Floats
 from netrel.connectivity.importance import ImportanceResult
@@ -40,7 +40,7 @@ def measure(figure: str, result: Any, values: Floats) -> tuple[str, float]:
     """What a column of a result is called, with its unit, and the factor that brings it there."""
     if isinstance(result, ImportanceResult):
         return MEASURES.get(figure, figure), 1
-    scale = scale_of(figure, result._context.time_unit, values)
+    scale = scale_of(figure, result._context, values)
     name = MEASURES.get(figure, figure.replace("_", " "))
     if figure == "saidi_per_unit":
         name = f"SAIDI saved per {result.links._per}"

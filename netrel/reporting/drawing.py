@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from netrel._model.lengths import coordinates
+from netrel._quoting import amount
 from netrel._support.typing import Floats
 from netrel.network import Network
 from netrel.plot.layout import places_of
 from netrel.reporting.findings import Findings
-from netrel.reporting.measures import Measure, amount
+from netrel.reporting.measures import Measure
 from netrel.reporting.scales import CLASSES, class_limits
 from netrel.reporting.tables import Listing, gains_of
 

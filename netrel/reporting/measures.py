@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from netrel._support.display import hours, hours_a_year, per_year
+from netrel._quoting import hours, hours_a_year, per_year, scale_of
 from netrel.connectivity.supply import SupplyResult
 
 HOURS = hours_a_year(1)
@@ -22,12 +22,6 @@ def figure(value: float | None, digits: int = 3) -> str:
     if not 1e-6 <= abs(rounded) < 1e15:
         return f"{value:.{digits - 1}e}"
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
-
-
-def amount(value: float) -> str:
-    """A count or a sum of money, which needs no zeros after the point."""
-    text = figure(value, 6)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
 class Measure(NamedTuple):
@@ -52,6 +46,7 @@ class Measures(NamedTuple):
     saving: Measure  # a small part of the downtime
     frequency: Measure | None
     duration: Measure | None
+    demand: Measure
     weight: Measure
     average: str  # whom the indices are about
 
@@ -60,7 +55,9 @@ class Measures(NamedTuple):
         label = "weight" if supply.weight == "given" else supply.weight
         weight = Measure(label[:1].upper() + label[1:], "")
         usual = {"customers": "the average customer", "nodes": "the average node"}
-        who = weight, usual.get(label, f"the average node, weighted by {label},")
+        scale = scale_of("unserved_demand", supply._context)
+        demand = Measure("Demand not served", scale.unit or "units of demand", scale.factor)
+        who = demand, weight, usual.get(label, f"the average node, weighted by {label},")
         if supply.saifi is None:
             chance = Measure("Chance of no supply", "%", 100)
             return cls(chance, Measure("Chance saved", "percentage points", 100), None, None, *who)
@@ -83,5 +80,6 @@ class Measures(NamedTuple):
     def of_aim(self, aim: str) -> Measure:
         """For the figure that a plan lowers."""
         if aim == "saifi" and self.frequency:
-            return self.frequency
-        return self.downtime if aim == "saidi" else Measure("Demand not served", "units of demand")
+            unit = self.frequency.unit
+            return self.frequency._replace(unit=f"interruptions {unit}")
+        return self.downtime if aim == "saidi" else self.demand

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from netrel._model.ids import label
+from netrel._quoting import amount
 from netrel.decisions.improve import Plan
-from netrel.reporting.measures import Measure, amount, figure
+from netrel.reporting.measures import Measure, figure
 from netrel.reporting.scales import round_step
 from netrel.reporting.tables import Listing, listing, numbers, words
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 610, 30, 230  # the axes, in the template's picture
 _SUBJECTS = {
     "saidi": "The average loss of supply",
-    "saifi": "The average number of interruptions",
+    "saifi": "The average",
     "unserved_demand": "The demand not served",
 }
 
@@ -53,8 +54,10 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
         {
             "x": x(step.cost),
             "y": y(gain),
-            "text": f"{amount(step.cost)} gains {figure(gain)} {measure.unit}: "
-            + (", ".join(map(label, step.chosen)) or "nothing"),
+            "text": f"Spending {amount(step.cost)} on {', '.join(map(label, step.chosen))} saves "
+            + measure.with_unit(figure(gain))
+            if step.chosen
+            else "Nothing is bought",
         }
         for step, gain in zip(plan.curve, gains, strict=True)
     ]

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._context import named
 from netrel._model.elements import Elements
 from netrel._model.ids import as_typed, label
+from netrel._quoting import amount
 from netrel._support.display import first_few
 from netrel._support.typing import Flags, Floats, Id
 from netrel._table import names_of
-from netrel.connectivity.presentation import named
 from netrel.connectivity.segments import Segments
 from netrel.reporting.findings import Findings
-from netrel.reporting.measures import NEGLIGIBLE, Measure, amount, figure
+from netrel.reporting.measures import NEGLIGIBLE, Measure, figure
 
 _NAMED_IN_A_CELL = 4
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._engine.methods import SINGLE_FAULT
+from netrel._quoting import amount
 from netrel._support.display import counted, first_few, show
 from netrel.reporting.findings import Findings
-from netrel.reporting.measures import HOURS, NEGLIGIBLE, Measure, amount, figure
+from netrel.reporting.measures import HOURS, NEGLIGIBLE, Measure, figure
 from netrel.reporting.tables import titles_of
 
 _MOST_SOURCES = 60  # to name
@@ -71,6 +72,8 @@ def lead(found: Findings, worst: int, first: int | None) -> list[str]:
     said = [f"{who} {fares(supply.saidi)}."]
     if (most := supply.nodes.column("unavailability")[worst]) > 0:
         said.append(f"The worst-served node, {titles_of(network._nodes)[worst]}, {fares(most)}.")
+    if supply.unserved_demand and measures.demand.unit.endswith("a year"):
+        said.append(f"In all, {measures.demand.text(supply.unserved_demand)} are not delivered.")
     if first is not None and found.ranking.saidi > 0:
         kind, name = network._element(first)
         title = [title for side in network._sides for title in titles_of(side)][first]
@@ -153,9 +156,10 @@ def method(found: Findings) -> list[str]:
     if supply.switching_saidi is not None:
         said.append(f"Switching accounts for {down.text(supply.switching_saidi)} of the average.")
     if supply.unserved_demand is not None:
+        total, unit = figure(found.customers.demand.sum()), supply._context.demand_unit
         said.append(
-            f"The demand not served averages {figure(supply.unserved_demand)} out of "
-            f"{figure(found.customers.demand.sum())}, in the unit of the data."
+            f"The demand not served averages {figure(supply.unserved_demand)} out of {total}"
+            + (f" {unit}." if unit else ", in the unit of the data.")
         )
     if found.ranking.method != supply.method:
         said.append(f"The ranking comes from {_METHODS[found.ranking.method]}.")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._arrays.resolved import Function
+from netrel._context import of_criterion
 from netrel._core.base.guard import OutOfTime
 from netrel._support import checks
 from netrel._support.batches import Batch, WorkerPool, split
@@ -126,6 +127,7 @@ def simulate(
         bool(carry_on),
         steered is not None,
         limits,
+        of_criterion(model.network, criterion),
     )
     results = pool.results(task, batches, budget, total=most, unit="runs")
     tally, remark = _collect(results, _Precision(setting, rtol), most, budget)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from netrel._quoting import Context, headline
 from netrel._support import checks, statistics
 from netrel._support.display import Tabular, aligned
 from netrel._support.statistics import Sums
@@ -36,6 +37,7 @@ class Setting:
     carry_on: bool
     rare: bool
     limits: Limits  # of the unreliability at the horizon
+    context: Context
 
     def key(self) -> dict[str, object]:
         return {
@@ -58,6 +60,7 @@ class SimulationResult(Tabular, Result):
         self, setting: Setting, seeds: tuple[int, ...], tally: Tally, *, complete: bool
     ) -> None:
         self._setting, self._seeds, self._tally, self._complete = setting, seeds, tally, complete
+        self._context = setting.context
 
     @property
     def method(self) -> str:
@@ -289,6 +292,13 @@ class SimulationResult(Tabular, Result):
             names = "mean_unavailability", "frequency", "mean_up", "mean_down", "longest"
             shown |= {name: getattr(self.outages, name) for name in names}
         return shown
+
+    def _headline(self) -> list[list[str]]:
+        if not self._setting.carry_on:
+            return []
+        found = self.outages
+        figures = found.mean_unavailability, found.frequency, found.mean_down
+        return headline(self._context, *figures, (found.mean_interval, found.frequency_interval))
 
     def _report(self, rows: int | None) -> str:
         """The summary, the curve and the causes."""

@@ -1,13 +1,15 @@
 """One run, event by event."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netrel._context import of_units
 from netrel._core.base.guard import Guard
+from netrel._quoting import Context
 from netrel._support import checks
 from netrel._support.display import Tabular, aligned, html_table
 from netrel._support.statistics import seed_word
@@ -49,6 +51,7 @@ class Trace(Tabular, Result):
     x: Flags
     phi: Flags
     complete: bool
+    _context: Context = field(default=Context(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
         rows: list[Sequence[Any]] = [("t", "event", "se", "X", "phi")]
@@ -61,7 +64,8 @@ class Trace(Tabular, Result):
         return rows
 
     def _text(self, rows: int | None) -> str:
-        return aligned(self._rows(), rows) + ("" if self.complete else "\n(cut short)")
+        opening = "".join(f"{block.text()}\n\n" for block in self._opening({}) if block.rows)
+        return opening + aligned(self._rows(), rows) + ("" if self.complete else "\n(cut short)")
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())
@@ -112,4 +116,5 @@ def trace(
         x=frozen(se == 1),
         phi=frozen(np.append(works, events["works"] != 0)),
         complete=complete,
+        _context=of_units(network),
     )

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from netrel._model.attributes import Units
-from netrel._model.lengths import DEGREE
 from netrel._support.notices import and_more, warn
+from netrel._support.units import CUSTOMARY_FLOWS, METRIC_FLOWS
 from netrel._tables.source import Source, problem, where
 from netrel.errors import InputError
-from netrel.io.models.water import WaterModel
+from netrel.io.models.water import MAP_UNITS, WaterModel
 
 _NODES = {"JUNCTIONS": "junction", "RESERVOIRS": "reservoir", "TANKS": "tank"}
 _LINKS = {"PIPES": "pipe", "PUMPS": "pump", "VALVES": "valve"}
@@ -26,9 +26,7 @@ _SECTIONS = {*_NODES, *_LINKS, *_DETAILS, *_IGNORED.split()}
 _TOKEN = re.compile(r'"([^"]*)"|([^ \t]+)')
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 # By the unit of flow, those of lengths and of diameters.
-_SIZES = dict.fromkeys(["CFS", "GPM", "MGD", "IMGD", "AFD"], ("ft", "in"))
-_SIZES |= dict.fromkeys(["LPS", "LPM", "MLD", "CMH", "CMD", "CMS", "SI"], ("m", "mm"))
-_MAP_UNITS = {"FEET": "ft", "METERS": "m", "DEGREES": DEGREE}
+_SIZES = dict.fromkeys(CUSTOMARY_FLOWS, ("ft", "in")) | dict.fromkeys(METRIC_FLOWS, ("m", "mm"))
 
 _Lines = list[tuple[int, list[str]]]
 
@@ -94,9 +92,9 @@ def _units(path: Path, sections: dict[str, _Lines]) -> Units:
     line, unit = flow[-1] if flow else (0, "GPM")
     if unit not in _SIZES:
         warn(f"{where(path, line)}: the unit of flow {unit!r:.60} is unknown, so lengths have none")
-    coordinate = _MAP_UNITS.get(of_map[-1][1]) if of_map else None
+    coordinate = MAP_UNITS.get(of_map[-1][1]) if of_map else None
     length, diameter = _SIZES.get(unit, (None, None))
-    return Units(None, length, diameter, coordinate)
+    return Units(None, length, diameter, coordinate, length and METRIC_FLOWS.get(unit, unit))
 
 
 def _states_units(row: list[str]) -> bool:

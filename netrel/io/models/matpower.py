@@ -71,13 +71,13 @@ def read_matpower(path: Path, text: str) -> Source:
         [[link[0][end] for link in links] for end in (0, 1)],
         [link[1] for link in links],
         [bus for bus, _ in nodes],
-        Units(),
+        Units(demand="MW"),
         {"link": [link[2] for link in links], "node": [line for _, line in nodes]},
     )
     if out or len(nodes) < len(buses):
         isolated = len(buses) - len(nodes)
         source.remarks.append(f"left out: {out} branches out of service, {isolated} isolated buses")
-    return source.with_amounts_in("MW")
+    return source
 
 
 def _without_comments(text: str) -> str:

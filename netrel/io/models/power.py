@@ -57,14 +57,14 @@ def read_pandapower(case: Any, *, switches: bool, switching_time: float | str | 
         [[link[0] for link in links], [link[1] for link in links]],
         [link[2] for link in links],
         [{"id": name} | node for name, node in nodes.items()],
-        Units(length="km"),
+        Units(length="km", demand="MW"),
     )
     for kind, table in source.tables.items():
         point_out_misspellings(kind, table)
     if switches and (devices := _devices(gear, links, switching_time)):
         place = Grid("the pandapower switches")
         source.tables["device"] = Table.of_rows(place, [*devices.values()], [*devices], "device")
-    return source.with_amounts_in("MW")
+    return source
 
 
 def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[int, _Row]:

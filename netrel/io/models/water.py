@@ -3,8 +3,12 @@
 from typing import Any
 
 from netrel._model.attributes import Units
+from netrel._model.lengths import DEGREE
+from netrel._support.units import CUSTOMARY_FLOWS
 from netrel._tables.source import Grid, Place, Source
 from netrel.errors import InputError
+
+MAP_UNITS = {"FEET": "ft", "METERS": "m", "DEGREES": DEGREE}
 
 
 class WaterModel:
@@ -54,23 +58,16 @@ def read_wntr(model: Any, *, skip_closed: bool, one_way: bool) -> Source:
         water.links[name] = {"id": name} | _link(link)
         if getattr(link, "valve_type", "") in ("PRV", "PSV") and link.initial_status.name != "Open":
             water.regulators.add(name)
-    units = Units(length="m", diameter="m", coordinate=_map_unit(model))
+    units = Units(length="m", diameter="m", coordinate=_map_unit(model), demand="m3/s")
     return water.source(Grid("the WNTR model"), units, skip_closed=skip_closed, one_way=one_way)
 
 
 def _map_unit(model: Any) -> str | None:
     """WNTR converts lengths to metres, but leaves coordinates as the file had them."""
-    stated = {"FEET": "ft", "METERS": "m", "DEGREES": "degree"}
-    customary = model.options.hydraulic.inpfile_units.upper() in (
-        "CFS",
-        "GPM",
-        "MGD",
-        "IMGD",
-        "AFD",
-    )
+    customary = model.options.hydraulic.inpfile_units.upper() in CUSTOMARY_FLOWS
     from_file = str(model.name or "").lower().endswith(".inp")
     usual = "ft" if customary and from_file else None
-    return stated.get(str(model.options.graphics.units).upper(), usual)
+    return MAP_UNITS.get(str(model.options.graphics.units).upper(), usual)
 
 
 def _node(node: Any) -> dict[str, Any]:

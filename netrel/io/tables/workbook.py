@@ -52,7 +52,7 @@ def read_workbook(path: Path, data: bytes, kind: str, options: TableOptions) -> 
     if kind != "link":
         return tables
     for own, title in named.items():
-        if title is not None and title != named[kind]:
+        if title and title != named[kind] and own != "option":  # those are no part of a network
             if own in tables:
                 raise problem(sheets[title].place, None, f"another sheet has rows for {own}s too")
             tables |= read_rows(sheets[title], own, options)
