@@ -30,6 +30,8 @@ _LABEL = {
 }
 _DECADES = 6  # on a logarithmic colour scale; what is smaller gets its lightest colour
 _ALL_NAMED = 40  # nodes; on a larger map only the worst are
+_LETTER = 0.012, 0.026  # about its width and height, as shares of a map
+_CORNERS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
 _WORST = 3
 _MOST_DEVICES = 300  # that are drawn over a colour scale
 _DEVICES = {"valve": "D", "switch": "o", "fuse": "^", "breaker": "s"}
@@ -45,6 +47,12 @@ class _Map(NamedTuple):
     @property
     def lines(self) -> Floats:
         return np.stack([self.places[self.network._tails], self.places[self.network._heads]], 1)
+
+    @property
+    def devices(self) -> Floats:
+        """Each lies on its link, a quarter of the way from its node."""
+        devices = self.network._devices
+        return np.asarray(self.places[devices.nodes] / 2 + self.lines[devices.links].sum(1) / 4)
 
     def add_lines(self, links: Any, **style: Any) -> Any:
         collection = require("matplotlib.collections", "plotting", "plot").LineCollection
@@ -237,13 +245,9 @@ def _name_worst(drawn: _Map, ids: Any, places: Floats, order: Integers, values: 
 
 
 def _mark_devices(drawn: _Map) -> None:
-    """Each lies on its link, a quarter of the way from its node."""
-    network, devices = drawn.network, drawn.network._devices
-    near = drawn.places[devices.nodes]
-    far = drawn.lines[devices.links].sum(axis=1) - near
-    kinds = [(device.kind, bool(device.standby)) for device in network.devices]
+    kinds = [(device.kind, bool(device.standby)) for device in drawn.network.devices]
     for kind, standby in sorted(set(kinds)):
-        places = (0.75 * near + 0.25 * far)[[own == (kind, standby) for own in kinds]]
+        places = drawn.devices[[own == (kind, standby) for own in kinds]]
         drawn.ax.scatter(
             *places.T,
             s=float(np.clip(1500 / len(kinds), 1, 18)) * (2 if standby else 1),
@@ -271,5 +275,20 @@ def _mark_nodes(drawn: _Map, context: Context) -> None:
             scaled = size if name == "source" else 2 * size
             drawn.ax.scatter(*places.T, s=scaled, label=name, zorder=5, **style)
     if len(ids) <= _ALL_NAMED:
-        for node, place in zip(ids.ids, drawn.places, strict=True):
-            drawn.ax.annotate(label(node), place, **_LABEL)
+        _name_all(drawn)
+
+
+def _name_all(drawn: _Map) -> None:
+    """Each name goes to the first corner of its node where it covers the fewest others."""
+    span = float(np.ptp(drawn.places, axis=0).max()) or 1
+    centres = np.vstack([drawn.places, drawn.devices]) / span
+    reaches = np.full(centres.shape, 0.015)
+    for node, place in zip(drawn.network.node_ids, drawn.places, strict=True):
+        reach = np.array([_LETTER[0] * len(label(node)), _LETTER[1]]) / 2
+        tried = place / span + _CORNERS * (reach + 0.008)
+        covered = (abs(tried[:, None] - centres) < reach + reaches).all(axis=2).sum(axis=1)
+        across, up = _CORNERS[best := int(covered.argmin())].tolist()
+        centres, reaches = np.vstack([centres, tried[best]]), np.vstack([reaches, reach])
+        sides = {"ha": "left" if across > 0 else "right", "va": "bottom" if up > 0 else "top"}
+        style = _LABEL | sides | {"xytext": (4 * across, 4 * up)}
+        drawn.ax.annotate(label(node), place, **style)

@@ -1,10 +1,13 @@
 """The table of options gives what the same options would give in Python."""
 
+import json
+
 import openpyxl
 import pytest
 
 import netrel as nr
 from netrel.cli.option_table import read_options
+from tests.io.test_read_workbooks import workbook
 
 TOWN = nr.datasets.load("water-town")
 HEADER = "name,cost,from,to,id,length (m),failure_rate,mttr (h),valves,link,node\n"
@@ -83,3 +86,22 @@ def test_a_new_link_that_would_join_segments_is_pointed_out(write):
 def test_a_cost_that_may_be_thousands_is_pointed_out(write):
     with pytest.warns(nr.NetrelWarning, match="line 2.*'40.000' is read as 40;"):
         read_options(write("name;cost;link;failure_rate\na;40.000;P1;0.05/year\n"), TOWN)
+
+
+def test_a_budget_that_may_be_in_thousands(command, write):
+    links = write("id,from,to,p\nL,s,a,0.9\n")
+    options = write("name,cost,link,p\nrenew,70,L,0.99\n", "options.csv")
+    call = "improve", links, "--sources", "s", "--options", options, "--budget"
+    assert "'120.000' is read as 120" in command(*call, "120.000")[2]
+    assert not command(*call, "120")[2]
+
+
+def test_one_workbook_holds_the_network_and_its_options(command, write):
+    sheets = {
+        "links": [["id", "from", "to", "p"], ["L", "s", "a", 0.9]],
+        "options": [["name", "cost", "link", "p"], ["renew", 70, "L", 0.99]],
+    }
+    path = write(workbook(sheets), "study.xlsx")
+    call = "improve", path, "--sources", "s", "--options", path, "--budget", 70, "--json"
+    status, text, warned = command(*call)
+    assert (status, warned, json.loads(text)["after"]) == (0, "", pytest.approx(0.01))

@@ -1,5 +1,7 @@
 """Results show hours a year, names and assumptions, whatever their unit of time."""
 
+import csv
+import io
 import json
 import pickle
 import re
@@ -43,6 +45,8 @@ EXPECTED = {
     improve: ("from 3.00 to 1.50 hours a year, 50.0% less", SEGMENT, *SOURCE),
     nr.pairs: ("a (School)", "out (h/year)", "3.00", "0.500", "6.00", "3.47", SEGMENT),
     nr.segments: ("failures (1/year)", "0.500", "a (School)", *SOURCE),
+    nr.reliability: ("3.00 hours a year", "3.47 nines", SEGMENT),
+    nr.importance: ("3.00 hours a year", "3.47 nines", SEGMENT),
     availability: ("3.00 hours a year", "0.500 a year", "6.00 hours", "3.47 nines", *SOURCE),
 }
 
@@ -83,3 +87,59 @@ def test_the_command_keeps_its_keys(command, name):
     assert re.findall(r"(?m)^(saidi_hours|time_unit)  ", text) == keys
     assert set(keys) <= set(found)
     assert not [key for key in found if key.startswith("_")]
+
+
+def test_a_chance_to_survive_is_not_quoted_as_hours():
+    for analysis in (nr.reliability, nr.importance):
+        assert "hours a year" not in repr(analysis(town(), t=1))
+
+
+def test_an_estimate_is_quoted_with_its_interval():
+    found = nr.simulate(town(), horizon=20, runs=500, seed=1, carry_on=True)
+    low, high = re.search(r"hours a year, between (\S+) and (\S+)", repr(found)).groups()
+    assert float(low) < 3 < float(high)
+
+
+@pytest.mark.parametrize(
+    ("unit", "words"),
+    [
+        ("MW", "6.00 MWh a year"),
+        ("kW", "0.00600 MWh a year"),
+        ("m3/h", "6.00 m3 a year"),
+        ("L/s", "21.6 m3 a year"),
+        ("GPM", "1.36 m3 a year"),
+        ("MVA", "0.000685 MVA on average"),
+    ],
+)
+def test_unserved_demand_has_its_unit(write, unit, words):
+    """A demand of 2 goes without for three hours a year."""
+    nodes = write(f"id,source,demand ({unit})\nt,yes,\na,,2\n", "nodes.csv")
+    pipe = nr.Component(failure_rate="0.5/year", mttr="6 h")
+    network = nr.read(write("t a\n"), pipe, node_file=nodes)
+    for name in ("saved.csv", "saved.json"):
+        nr.write(network, saved := nodes.with_name(name))
+        assert words in repr(nr.supply(nr.read(saved)))
+    for same in (network, nr.Network(network.to_networkx()), network.replace(add=[])):
+        for analysis in (nr.supply, nr.supply_importance, nr.flow_availability):
+            assert words in repr(analysis(same))
+
+
+def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
+    model = "[RESERVOIRS]\nr 9\n[JUNCTIONS]\na 0 1\nb 0 1\n[PIPES]\n1 r a\n2 a b\n"
+    path = write(model + "[OPTIONS]\nUNITS LPS\n", "model.inp")
+    network = nr.read(path, 0.5, node_file=write("id,demand (m3/h)\nb,36\n"))
+    assert [network.node_attributes(node)["demand"] for node in "ab"] == [1, 10]
+    assert re.search("demand_unit +L/s", repr(nr.supply(network)))
+    plain = nr.read(path, 0.5, node_file=write("id,demand\nb,36\n"))
+    assert "demand_unit" not in repr(nr.supply(plain))
+
+
+@pytest.mark.parametrize("unit", ["year", "hour"])
+def test_csv_names_its_units(command, tmp_path, unit):
+    nr.write(town(), path := tmp_path / "town.json")
+    for name, *options in (["supply"], ["availability"], ["pairs"], ["supply", "--importance"]):
+        text = command(name, path, *options, "--time-unit", unit, "--csv")[1]
+        last = list(csv.DictReader(io.StringIO(text)))[-1]
+        assert last["time_unit"] == unit
+        hours = last["saidi_hours" if options else "unavailability_hours"]
+        assert float(hours) == pytest.approx(8760 * 6 / (2 * 8760 + 6))

@@ -97,3 +97,22 @@ def test_what_could_be_misread_is_not_guessed(write):
         nr.read(links, risk_file=write("id,links,q\nx,a b c,0.1\n", "risks.csv"))
     with pytest.warns(nr.NetrelWarning, match="'normally open' is not read"):
         nr.read(links, device_file=write("link,node,normally open\na,1,yes\n", "devices.csv"))
+
+
+def test_a_small_chance_of_a_risk_is_not_turned_round_in_silence(write):
+    with pytest.warns(nr.NetrelWarning, match=r"Component\(q=0.001\)"):
+        nr.Risk("flood", 0.001, nodes=["a"])
+    assert nr.Risk("flood", nr.Component(p=0.001), nodes=["a"]).component.p == 0.001
+    links = write("a b 1\n")
+    with pytest.raises(nr.InputError, match=r"line 2.*name the column q"):
+        nr.read(links, risk_file=write("id,nodes,probability\nflood,a,0.001\n", "risks.csv"))
+    network = nr.read(links, risk_file=write("id,nodes,q\nflood,a,0.001\n", "risks.csv"))
+    assert nr.reliability(network).unreliability == pytest.approx(0.001)
+
+
+def test_no_may_mean_normally_open(write):
+    links, rows = write("a b 1\n"), "link,node,standby\na-b,a,NO\na-b,b,{}\n"
+    with pytest.warns(nr.NetrelWarning, match=r"line 2.*normally open"):
+        nr.read(links, device_file=write(rows.format(""), "gear.csv"))
+    network = nr.read(links, device_file=write(rows.format("YES"), "gear.csv"))
+    assert [device.standby for device in network.devices] == [False, True]

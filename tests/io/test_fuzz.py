@@ -49,7 +49,8 @@ def damaged(data, rng):
     return data
 
 
-ROUNDS = 2 * int(os.environ.get("NETREL_EXAMPLES", 300))
+# Fewer would not leave some files readable and others not.
+ROUNDS = 2 * max(int(os.environ.get("NETREL_EXAMPLES", 0)), 300)
 
 
 def outcome(path, **options):
