@@ -24,8 +24,12 @@ _DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,40})""")
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            too_long = path.stat().st_size > MAX_FILE_BYTES
-            data = b"" if too_long else file.read(MAX_FILE_BYTES + 1)  # a pipe has no size
+            size = path.stat().st_size
+            too_long = size > MAX_FILE_BYTES
+            # A read sets aside all that it is asked for, so only a pipe is asked for the limit.
+            data = b"" if too_long else file.read(size + 1)
+            if len(data) > size:
+                data += file.read(MAX_FILE_BYTES - size)
     except FileNotFoundError:
         raise MissingFileError(f"{path}: no such file") from None
     except OSError as error:

@@ -190,7 +190,13 @@ def test_several_times():
 
 
 @pytest.mark.parametrize(
-    "limits", [{"max_time": 0.5}, {"max_memory": 3e6}, {"rtol": 1e-17}], ids=str
+    "limits",
+    [
+        pytest.param({"max_time": 0.5}, marks=pytest.mark.timing),
+        {"max_memory": 3e6},
+        {"rtol": 1e-17},
+    ],
+    ids=str,
 )
 def test_an_unreachable_precision_ends_with_the_interval_reached(limits):
     network = grid(9, 9, links=0.9) if "rtol" in limits else grid(25, 25, links=0.99)

@@ -59,25 +59,33 @@ struct Lanes {
     uint8_t v[16];
 };
 
+// These take their operands by value, so a sanitizer has nothing to find in them. Its checks on
+// every byte would make the engine some hundred times slower.
+#if defined(__SANITIZE_ADDRESS__)
+#define BY_VALUE static inline __attribute__((no_sanitize("address", "undefined"), optimize("O3")))
+#else
+#define BY_VALUE static inline
+#endif
+
 #define EACH_LANE(expression)                                        \
     Lanes result;                                                    \
     for (int i = 0; i < 16; i++) result.v[i] = (uint8_t)(expression); \
     return result
 
-static inline Lanes splat(int value) { EACH_LANE(value); }
-static inline Lanes operator&(Lanes a, Lanes b) { EACH_LANE(a.v[i] & b.v[i]); }
-static inline Lanes operator|(Lanes a, Lanes b) { EACH_LANE(a.v[i] | b.v[i]); }
-static inline Lanes operator^(Lanes a, Lanes b) { EACH_LANE(a.v[i] ^ b.v[i]); }
-static inline Lanes operator+(Lanes a, Lanes b) { EACH_LANE(a.v[i] + b.v[i]); }
-static inline Lanes operator-(Lanes a, Lanes b) { EACH_LANE(a.v[i] - b.v[i]); }
-static inline Lanes without(Lanes a, Lanes b) { EACH_LANE(a.v[i] & ~b.v[i]); }
-static inline Lanes equal(Lanes a, Lanes b) { EACH_LANE(a.v[i] == b.v[i] ? 255 : 0); }
-static inline Lanes lesser(Lanes a, Lanes b) { EACH_LANE(a.v[i] < b.v[i] ? a.v[i] : b.v[i]); }
-static inline Lanes greater(Lanes a, Lanes b) { EACH_LANE(a.v[i] > b.v[i] ? a.v[i] : b.v[i]); }
-static inline Lanes shift_up(Lanes a, int count, Lanes mask) {
+BY_VALUE Lanes splat(int value) { EACH_LANE(value); }
+BY_VALUE Lanes operator&(Lanes a, Lanes b) { EACH_LANE(a.v[i] & b.v[i]); }
+BY_VALUE Lanes operator|(Lanes a, Lanes b) { EACH_LANE(a.v[i] | b.v[i]); }
+BY_VALUE Lanes operator^(Lanes a, Lanes b) { EACH_LANE(a.v[i] ^ b.v[i]); }
+BY_VALUE Lanes operator+(Lanes a, Lanes b) { EACH_LANE(a.v[i] + b.v[i]); }
+BY_VALUE Lanes operator-(Lanes a, Lanes b) { EACH_LANE(a.v[i] - b.v[i]); }
+BY_VALUE Lanes without(Lanes a, Lanes b) { EACH_LANE(a.v[i] & ~b.v[i]); }
+BY_VALUE Lanes equal(Lanes a, Lanes b) { EACH_LANE(a.v[i] == b.v[i] ? 255 : 0); }
+BY_VALUE Lanes lesser(Lanes a, Lanes b) { EACH_LANE(a.v[i] < b.v[i] ? a.v[i] : b.v[i]); }
+BY_VALUE Lanes greater(Lanes a, Lanes b) { EACH_LANE(a.v[i] > b.v[i] ? a.v[i] : b.v[i]); }
+BY_VALUE Lanes shift_up(Lanes a, int count, Lanes mask) {
     EACH_LANE((a.v[i] << count) & mask.v[i]);
 }
-static inline Lanes shift_down(Lanes a, int count, Lanes mask) {
+BY_VALUE Lanes shift_down(Lanes a, int count, Lanes mask) {
     EACH_LANE((a.v[i] >> count) & mask.v[i]);
 }
 

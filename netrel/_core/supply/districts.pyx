@@ -8,6 +8,7 @@ most reliable nodes go first: then no sample outweighs the true figure of any no
 
 cimport cython
 from libc.math cimport exp
+from libc.string cimport memset
 from libcpp.vector cimport vector
 
 from netrel._core.base.graph cimport Arc, Graph
@@ -124,8 +125,7 @@ cdef class DistrictSampler(CutTree):
         cdef u64 lanes = 0
         cdef size_t place
         cdef i64 _
-        for place in range(LANES):
-            weights[place] = 0
+        memset(weights, 0, LANES * sizeof(double))
         for _ in range(samples):
             place = next_below(&self.rng, self.lanes_left.size())
             weights[self.lanes_left[place]] += weight
