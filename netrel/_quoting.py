@@ -39,6 +39,9 @@ class Context(NamedTuple):
     assumptions: tuple[tuple[str, str], ...] = ()
     customers: Floats | None = None  # of each node
 
+    def assuming(self, topic: str, words: str) -> "Context":
+        return self._replace(assumptions=(*self.assumptions, (topic, words)))
+
 
 def hours_a_year(share: Any) -> Any:
     """Of a share of time, such as an unavailability or SAIDI."""
@@ -150,12 +153,13 @@ def headline(
     `ends` are those of the intervals of the first two.
     """
     lines = [["Out of service", quoted("unavailability", unavailability, context, ends[0])]]
+    if unavailability == 0 and ends[0] and ends[0][1]:  # no outage was seen, but there may be some
+        return lines
     if frequency is not None and mean_down is not None:
         lines.append(["Interruptions", quoted("frequency", frequency, context, ends[1])])
         lines.append(["Mean outage", quoted("mean_down", mean_down, context)])
-    sure = unavailability == 0 and not (ends[0] and ends[0][1])
-    level = "100%" if sure else f"{nines(unavailability):.2f} nines"
-    return [*lines, ["Availability", level]] if sure or unavailability else lines
+    level = f"{nines(unavailability):.2f} nines" if unavailability else "100%"
+    return [*lines, ["Availability", level]]
 
 
 def not_served(context: Context, demand: float | None) -> list[list[str]]:

@@ -117,12 +117,17 @@ class Risk:
         except InputError as error:
             raise InputError(f"{self._describe()}: {error}") from None
         object.__setattr__(self, "component", data)
-        if data is not component and 0 < (data.p or 0) < _SELDOM:
+        if data is not component:
+            self._point_out_chance()
+
+    def _point_out_chance(self) -> bool:
+        """Returns whether it has warned."""
+        if doubtful := 0 < (up := self.component.p or 0) < _SELDOM:
             warn(
-                f"{self._describe()}: {data.p:g} is read as the chance that it does not strike. "
-                f"If it is the chance that it does, give Component(q={data.p:g}); if not, "
-                f"Component(p={data.p:g})"
+                f"{self._describe()} is down {100 - 100 * up:g}% of the time, since p is the "
+                "chance that it does not strike. Give the chance that it does as q"
             )
+        return doubtful
 
     def _describe(self) -> str:
         return f"{self._origin + ': ' if self._origin else ''}risk {self.id!r}"

@@ -190,7 +190,7 @@ class AvailabilityResult(Result):
     _context: Context = field(default=Context(), kw_only=True)
 
     def _headline(self) -> list[list[str]]:
-        if np.ndim(self.unavailability):
+        if self.t is not None or np.ndim(self.unavailability):  # an instant is not a year
             return []
         figures = self.unavailability, self.frequency, self.mean_down
         return headline(self._context, *figures, (self.interval, self.frequency_interval))

@@ -155,6 +155,7 @@ def _point_out_misspellings(ids: Ids, known: AttributeTable, changes: _Changes) 
         text = str(name).lower().partition("(")[0].strip()
         close = difflib.get_close_matches(text, FIELDS, 1, 0.75 if text[:1] == "m" else 0.8)
         starts = (field for field in FIELDS[2:6] if text.startswith(f"{field}_"))
+        close += [text] * (text in known.names)  # as "demand (L/s)" beside "demand"
         if field := _OTHER_NAMES.get(text) or next(iter(close), None) or next(starts, None):
             warn(
                 f"{ids.describe(places[name])}: {name!r} becomes an attribute, and is not read as "

@@ -41,6 +41,7 @@ _NAMES = {word: name for name, words in _OTHER_NAMES.items() for word in (name, 
 _EVENTS = "(?:failure|fault|break|burst|outage|repair|event|occurrence|interruption|cut)s?|occ|f"
 _MULTIPLES = {"hundred": 1e2, "thousand": 1e3, "million": 1e6, "billion": 1e9}
 _ABBREVIATED = {"fit": "/1e9 h", "fits": "/1e9 h", "fpmh": "/1e6 h"}
+KINDS_OF_AMOUNT = ("power", "data", "flow")
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 _GALLON, _CUBIC_FOOT = Fraction("3.785411784"), Fraction("28.316846592")
 _LITRES = {"l": 1, "L": 1, "m3": 10**3, "ML": 10**6, "Ml": 10**6}

@@ -35,8 +35,21 @@ def unify(tables: Iterable[Table]) -> str | None:
                 f"{first} in {target!r}, which netrel cannot convert; the numbers are compared as "
                 "they stand, so give both one unit"
             )
-    of_demands = {table.fields[name].unit for table, name in given if name == "demand"}
-    return of_demands.pop() if len(of_demands) == 1 else None
+    return _unit_of_demand([table for table, name in given if name == "demand"])
+
+
+def _unit_of_demand(tables: list[Table]) -> str | None:
+    """None unless all have it. A header such as "demand (peak)" names no unit."""
+    found = {table.fields["demand"].unit for table in tables}
+    unit = max(filter(None, found), default=None)
+    if unit is None or ("/" not in unit and units.of_amount(unit)[0] not in units.KINDS_OF_AMOUNT):
+        return None
+    if plain := next((table for table in tables if not table.fields["demand"].unit), None):
+        warn(
+            f"{plain.place}: these demands have no unit, and are added to others in {unit} as they "
+            f"stand. Name the column 'demand ({unit})', or give the unit that they have"
+        )
+    return unit if len(found) == 1 else None
 
 
 def align_axes(nodes: Table) -> None:

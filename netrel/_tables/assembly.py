@@ -42,11 +42,11 @@ class Assembly:
         further = [*source.tables.items(), *wishes.further.items()]
         for _, table in further:
             _take_keys(table)
+            self._give_units(table)
         self._demand_unit = amounts.unify(table for kind, table in further if kind != "rate")
         self._take_directions()
         self._index(source)
         for kind, table in further:
-            self._give_units(table)
             if kind == "node" and table is not self._listed:
                 joining.join_nodes(self.nodes, self._topology().nodes, table)
         self._add_link_data(dict(further))
@@ -78,7 +78,6 @@ class Assembly:
         if listed is None:
             self.nodes = Table(len(self._ids), {}, [])
         else:
-            self._give_units(listed)
             rows = np.arange(len(self._ids))
             self.nodes = listed.take(np.where(rows < len(names), rows, -1))
             self.nodes.fields.pop("id", None)
@@ -112,7 +111,7 @@ class Assembly:
 
     def _give_units(self, table: Table) -> None:
         """Formats without headers take units from the options too."""
-        for name in WITH_UNITS:
+        for name in (*WITH_UNITS, *AMOUNTS):
             if name in table.fields and not table.fields[name].unit:
                 unit = self._options.unit_of(name, name)
                 unit = units.as_rate(unit) if unit and name.endswith("rate") else unit
@@ -121,7 +120,7 @@ class Assembly:
     def _check_units_used(self) -> None:
         for name in self._options.units:
             if name not in self._options.used_units and self._options.failure_data:
-                cause = f"a unit is given for {name!r}, which is no column of times, rates or sizes"
+                cause = f"a unit is given for {name!r}, which is no column of quantities"
                 raise problem(self.links.place, None, f"{cause}, or has its unit from the format")
 
     def _add_link_data(self, tables: Mapping[str, Table]) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from netrel._model.attributes import as_floats
 from netrel._model.ids import Ids, as_typed
 from netrel._support.notices import warn
 from netrel._support.typing import Id
@@ -181,7 +180,6 @@ class RiskList:
                     except InputError as error:
                         about = f"{table.where(row, header)}: risk {drafts[row].id!r}"
                         raise type(error)(f"{about}: {error}") from None
-        _refuse_probability(table)
         data = {name: with_units(table, name) for name in FIELDS if name in table.fields}
         for key, own in rows.items():
             draft = self._drafts[key]
@@ -201,17 +199,9 @@ class RiskList:
                     "of risks, or with risk_data="
                 )
             risks.append(_made_at(draft.origin, Risk, draft.id, data, *draft.members.values()))
+        if not isinstance(default, int | float):  # a plain number has been pointed out
+            any(risk._point_out_chance() for risk in risks)
         return risks
-
-
-def _refuse_probability(table: Table) -> None:
-    """A link's probability is that of working, but a flood's is usually that of happening."""
-    headers = [column.header for column in table.origins[0].columns if column.name == "p"]
-    if not headers or not simplify(headers[0]).startswith("prob"):
-        return
-    if (low := as_floats(table.fields["p"].values) < 0.5).any():
-        cause = "say which chance this is: name the column q if it is that of the risk being down"
-        raise table.problem(int(low.argmax()), f"{cause}, and p if it is that of being up", "p")
 
 
 def _component(

@@ -22,7 +22,7 @@ from netrel._tables.cells import (
     read_flag,
     split_unit,
 )
-from netrel._tables.columns import NO_TIME, Column, Vocabulary, simplify
+from netrel._tables.columns import AMOUNTS, NO_TIME, Column, Vocabulary, simplify
 from netrel._tables.source import Field, Origin, Sheet, Table, problem, where
 from netrel.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS
 from netrel.errors import InputError
@@ -80,7 +80,7 @@ def table_of(sheet: Sheet, vocabulary: Vocabulary, options: TableOptions) -> Tab
 
 
 def _with_unit(column: Column, options: TableOptions) -> Column:
-    if not column.known or column.name not in WITH_UNITS:
+    if not column.known or column.name not in (*WITH_UNITS, *AMOUNTS):
         return column
     unit = options.unit_of(column.header, column.name) or column.unit
     if column.name in ("x", "y"):

@@ -70,7 +70,7 @@ def _add_improve(parser: ArgumentParser) -> None:
         choices=("links", "valves"),
         help="links (the default) cost their length in km, and valves or switches one each",
     )
-    add("--budget", type=options.money, required=True, metavar="B", help="the most to spend")
+    add("--budget", type=options.amount, required=True, metavar="B", help="the most to spend")
     add(
         "--minimize",
         type=lambda text: text.lower().replace("-", "_"),
@@ -135,9 +135,8 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Result:
             kind = "an open switch" if network._devices.protective.any() else "a valve"
             costs += f", and has {kind} at each end"
     how = {"method": arguments.method, "progress": True, **options.budget(arguments)}
-    plan = netrel.improve(network, offered, arguments.budget, **question, **how)
-    assumed = (*plan._context.assumptions, *([("costs", costs)] if costs else []))
-    return replace(plan, _context=plan._context._replace(assumptions=assumed))
+    plan = netrel.improve(network, offered, options.money(arguments), **question, **how)
+    return replace(plan, _context=plan._context.assuming("costs", costs)) if costs else plan
 
 
 def _add_nodes(parser: ArgumentParser) -> None:

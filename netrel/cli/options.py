@@ -10,7 +10,8 @@ import netrel
 from netrel._laws import split_law
 from netrel._support import units
 from netrel._support.extras import require
-from netrel._tables.cells import point_out_thousands, read_number, split_unit
+from netrel._support.notices import warn
+from netrel._tables.cells import Marks, is_number, point_out_thousands, read_number, split_unit
 from netrel.components import CHANCES, LIVES
 from netrel.errors import InputError
 from netrel.io.formats import FORMATS
@@ -48,9 +49,20 @@ def quantity(text: str) -> float | units.Quantity:
 
 
 @_argument
-def money(text: str) -> float:
-    value = read_number(text)
-    point_out_thousands("--budget", text, value)
+def amount(text: str) -> str:
+    """It stays a text until `money` knows the decimal mark."""
+    if not is_number(text):
+        raise InputError(f"{text!r:.60} is not a number")
+    return text
+
+
+def money(arguments: argparse.Namespace) -> float:
+    text, mark = arguments.budget, arguments.decimal
+    if mark:
+        return Marks(mark).reader([])(text)
+    value = read_number(text, lambda _: ".")
+    if not point_out_thousands("--budget", text, value) and re.fullmatch(r"\d,(?!000)\d{3}", text):
+        warn(f"--budget: {text!r} is read as {value:g}; if that is wrong, give the decimal mark")
     return value
 
 

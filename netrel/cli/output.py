@@ -45,16 +45,17 @@ def write(result: Result, arguments: argparse.Namespace, context: Context) -> No
     sys.set_int_max_str_digits(0)  # a spectrum's counts have thousands of digits
     if arguments.command.name not in _TIMED.split():
         context = Context()
+    steady = getattr(arguments, "time", None) is None
     if arguments.json:
         fields = result.to_dict()
-        more = _in_hours(fields, ("saidi", "before", "after"), result, context)
+        wanted = ("saidi", "unavailability", "before", "after") if steady else ()
+        more = {k: plain(v) for k, v in _in_hours(fields, wanted, result, context).items()}
         more |= _units(fields, result, context)
         if sources := result._context.sources:
             more["sources"] = plain(sources)
         print(json.dumps(_strict(fields | more), indent=2, default=str))
     elif arguments.csv:
         rows = (result if isinstance(result, Tabular) else _Figures(result))._rows()
-        steady = getattr(arguments, "time", None) is None
         _print(csv_text(_with_units(rows, result, context, steady=steady)), "utf-8")
     else:
         _print(result._report(arguments.top) + "\n", None)
@@ -66,7 +67,8 @@ def _in_hours(
     """Shares of time are usually quoted in hours a year. A plan's figures may be something else."""
     if context.time_unit is None or getattr(result, "minimize", "saidi") not in _SHARES:
         return {}
-    return {f"{name}_hours": hours_a_year(figures[name]) for name in names if name in figures}
+    shares = {name: np.array(figures[name], float) for name in names if name in figures}
+    return {f"{name}_hours": hours_a_year(values) for name, values in shares.items()}
 
 
 def _units(names: Collection[str], result: Result, context: Context) -> dict[str, str]:
@@ -81,7 +83,7 @@ def _with_units(
     """A table must be understood on its own, so its units follow as further columns."""
     header, *rows = table
     wanted = [name for name in header if steady and name in (*_SHARES, "gain", "after")]
-    columns = {name: np.array([row[header.index(name)] for row in rows], float) for name in wanted}
+    columns = {name: [row[header.index(name)] for row in rows] for name in wanted}
     hours = _in_hours(columns, wanted, result, context)
     units = _units(header, result, context)
     more = [column.tolist() for column in hours.values()]

@@ -23,7 +23,7 @@ def _add_page(parser: ArgumentParser) -> None:
     add("--output", "-o", required=True, metavar="PAGE", help="the HTML file to save")
     add("--title", metavar="TEXT", help="the page's heading")
     add("--options", metavar="TABLE", help="what could be bought, for a plan")
-    add("--budget", type=options.money, metavar="B", help="the most that the plan may spend")
+    add("--budget", type=options.amount, metavar="B", help="the most that the plan may spend")
     add("--minimize", choices=AIMS, default="saidi", help="what the plan lowers")
 
 
@@ -50,6 +50,7 @@ def _report(network: Network, arguments: Namespace) -> Result:
         raise InputError("a plan needs both --options and --budget")
     if arguments.options is not None:
         with Noting(notes):
+            arguments.budget = options.money(arguments)
             offered = read_options(
                 arguments.options, network, encoding=arguments.encoding, decimal=arguments.decimal
             )

@@ -147,7 +147,7 @@ def importance(
     network, resolved = prepare(network, criterion)
     pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
     options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
-    flux = None
+    flux, context = None, of_criterion(network, criterion)
     if t is None:
         weights = _weights.steady(network, "importance")
         with suppress(InputError):  # only the shares of the frequency need rates
@@ -155,6 +155,7 @@ def importance(
     else:
         time = checks.non_negative("t", t, infinite=True)
         weights = _weights.survival(network, "importance", np.array([time]))
+        context = context.assuming("repairs", f"none, up to t = {time:g}")
 
     link_count = len(network._links)
     restless = weights.down[0] > 0 if flux is None else (weights.down[0] > 0) | (flux > 0)
@@ -180,7 +181,7 @@ def importance(
         _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
         _nodes_fail=bool(restless[nodes].any()),
         _steady=t is None,
-        _context=of_criterion(network, criterion),
+        _context=context,
     )
 
 

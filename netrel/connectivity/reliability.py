@@ -116,6 +116,8 @@ def reliability(
     at = None if times is None else figure(times, shape)
     rest = at, found.converged, found.samples, (least, most)
     context = of_criterion(network, criterion) if network.time_unit else Context()
+    if times is not None:
+        context = context.assuming("repairs", "none; this is the chance to last to t unrepaired")
     return ReliabilityResult(works, fails, found.method, (low, high), *rest, _context=context)
 
 

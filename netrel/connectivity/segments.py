@@ -36,7 +36,7 @@ class Segment:
     devices
         Those to close in order to isolate it.
     failure_rate
-        The sum of its elements' rates, without the risks; None without rates.
+        Its elements' failures per unit of time, without the risks; None without rates.
     customers
         How many lose supply while it is out, those beyond it included; None without sources.
     cut_off

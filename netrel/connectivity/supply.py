@@ -64,7 +64,7 @@ class SupplyResult(InBlocks, Tabular, Result):
     saifi
         Interruptions per customer and unit of time.
     saidi
-        Time without supply per customer and unit of time; times 8,760, it is hours a year.
+        The share of time that a customer is without supply; times 8,760, it is hours a year.
     caidi
         The mean length of an interruption.
     asai

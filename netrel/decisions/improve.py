@@ -42,7 +42,7 @@ class Effect:
     Attributes
     ----------
     gain
-        How much lower the figure would be.
+        How much lower the figure would be, in the unit of the plan's `before`.
     after
         The figure with this option.
     cost
@@ -75,7 +75,8 @@ class Plan(InBlocks, Tabular, Result):
     minimize
         The figure that was lowered.
     before, after
-        That figure without them, and with them.
+        That figure without them, and with them. SAIDI and the unavailability are shares of time,
+        SAIFI is per unit of the network's time, and the unserved demand is in the unit of demand.
     optimal
         Whether it is proved that no set within the budget does better.
     method
@@ -110,6 +111,7 @@ class Plan(InBlocks, Tabular, Result):
         return super()._shown() | {"chosen": chosen, "optimal": proof}
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields as plain Python values, without the network."""
         curve = [{k: plain(v) for k, v in step._asdict().items()} for step in self.curve]
         return super().to_dict() | {"curve": curve}
 

@@ -101,6 +101,8 @@ class FlowResult(Tabular, Result):
         self._network, self._quantities, self._law = network, quantities, law
         self._t, self._find_joint, self._budget = t, joint, budget
         self._context = of_criterion(network, None)
+        if (step := quantities.resolution) != 1:
+            self._context = self._context.assuming("amounts", f"rounded to multiples of {step:g}")
         self._arrays: dict[str, Any] = {}
         chance, falls, rises = law.levels
         up, down = np.minimum(at_least(chance), 1), np.minimum(below(chance), 1)
@@ -265,7 +267,13 @@ class FlowResult(Tabular, Result):
         low, high = (float(end[-1]) for end in self._interval())
         lines = headline(self._context, down, often, long, ((low, high), None))
         lines[0][0] = "Short of the full demand"
+        if self.samples:  # the other estimates have no intervals
+            return lines[:1]
         return lines + not_served(self._context, self.unserved_demand)
+
+    def _shown(self) -> dict[str, Any]:
+        unit = self._context.demand_unit
+        return super()._shown() | ({"demand_unit": unit} if unit else {})
 
     def _text(self, rows: int | None) -> str:
         return f"{super()._text(rows)}\n\n{aligned(self._highest_first(), rows)}"

@@ -71,7 +71,13 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
         ax.fill_between(levels, *band, step="pre", color=BLUE, alpha=0.25, lw=0, label="95% band")
     name = "1 - A(d): less than d is satisfied" if log else "A(d): at least d is satisfied"
     ax.set_title("How often demand is not met" if log else "How often demand is met")
-    return _finish(ax, "level of demand d", name, log=log and bool(np.any(values > 0)))
+    unit = result._context.demand_unit
+    return _finish(
+        ax,
+        "level of demand d" + f" ({unit})" * bool(unit),
+        name,
+        log=log and bool(np.any(values > 0)),
+    )
 
 
 def spectrum(result: CutSpectrum, *, ax: Any = None) -> Any:

@@ -21,7 +21,7 @@ from netrel.plot.layout import places_of
 from netrel.plot.style import BLUE, GREY, axes_or_new, heat, measure, short
 
 _LABEL = {
-    "xytext": (5, 5),
+    "xytext": (5, 8),
     "textcoords": "offset points",
     "fontsize": "x-small",
     "parse_math": False,
@@ -93,7 +93,7 @@ def network(
         drawn.ax.scatter(*places.T, s=drawn.size / 3, color=colour, zorder=2, linewidths=0)
     plain = result is None or (isinstance(result, Segments) and figure is None)
     if plain or len(network._devices.links) <= _MOST_DEVICES:
-        _mark_devices(drawn)
+        _mark_devices(drawn, "black" if plain else "dimgrey", 1 if plain else 0.55)
     _mark_nodes(drawn, Context(sources=network.sources) if result is None else result._context)
     ax = drawn.ax
     if ax.get_legend_handles_labels()[0]:
@@ -244,16 +244,17 @@ def _name_worst(drawn: _Map, ids: Any, places: Floats, order: Integers, values: 
             drawn.ax.annotate(text, places[at], **_LABEL)
 
 
-def _mark_devices(drawn: _Map) -> None:
+def _mark_devices(drawn: _Map, colour: str, scale: float) -> None:
+    """Beside a colour scale they must not draw the eye."""
     kinds = [(device.kind, bool(device.standby)) for device in drawn.network.devices]
     for kind, standby in sorted(set(kinds)):
         places = drawn.devices[[own == (kind, standby) for own in kinds]]
         drawn.ax.scatter(
             *places.T,
-            s=float(np.clip(1500 / len(kinds), 1, 18)) * (2 if standby else 1),
+            s=float(np.clip(1500 / len(kinds), 1, 18)) * (2 if standby else scale),
             marker=_DEVICES[kind],
-            facecolors="white" if standby else "black",
-            edgecolors="black",
+            facecolors="white" if standby else colour,
+            edgecolors=colour,
             linewidths=0.8 if standby else 0,
             zorder=4,
             label=f"standby {kind}" if standby else kind,

@@ -53,11 +53,10 @@ def listing(
     columns: Sequence[Column | None], by: Column, values: Floats, wanted: Flags | None = None
 ) -> Listing:
     """By falling values, and without the columns that are empty."""
-    kept = [column for column in columns if column and (column is by or any(column.texts))]
     order = np.argsort(-values, kind="stable")
-    return Listing(
-        kept, (order if wanted is None else order[wanted[order]]).tolist(), kept.index(by)
-    )
+    rows = (order if wanted is None else order[wanted[order]]).tolist()
+    kept = [c for c in columns if c and (c is by or any(c.texts[row] for row in rows))]
+    return Listing(kept, rows, kept.index(by))
 
 
 def texts_of(side: Elements, attribute: str) -> list[str]:

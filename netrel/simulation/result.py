@@ -61,6 +61,9 @@ class SimulationResult(Tabular, Result):
     ) -> None:
         self._setting, self._seeds, self._tally, self._complete = setting, seeds, tally, complete
         self._context = setting.context
+        if setting.rare:
+            words = "steered to fail, and each weighted by how likely it really is"
+            self._context = setting.context.assuming("runs", words)
 
     @property
     def method(self) -> str:

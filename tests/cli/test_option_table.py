@@ -93,7 +93,13 @@ def test_a_budget_that_may_be_in_thousands(command, write):
     options = write("name,cost,link,p\nrenew,70,L,0.99\n", "options.csv")
     call = "improve", links, "--sources", "s", "--options", options, "--budget"
     assert "'120.000' is read as 120" in command(*call, "120.000")[2]
-    assert not command(*call, "120")[2]
+    assert "'3,500' is read as 3500" in command(*call, "3,500")[2]
+    assert not command(*call, "120,000")[2]
+    links.write_text("id;from;to;p\nL;s;a;0,9\n")
+    options.write_text("name;cost;link;p\nrenew;70;L;0,99\n")
+    assert json.loads(command(*call, "120.000", "--decimal", ",", "--json")[1])["budget"] == 120_000
+    command("report", *call[1:], "120.000", "--output", page := links.with_name("page.html"))
+    assert "is read as 120" in page.read_text(encoding="utf-8")
 
 
 def test_one_workbook_holds_the_network_and_its_options(command, write):

@@ -89,9 +89,22 @@ def test_the_command_keeps_its_keys(command, name):
     assert not [key for key in found if key.startswith("_")]
 
 
-def test_a_chance_to_survive_is_not_quoted_as_hours():
-    for analysis in (nr.reliability, nr.importance):
-        assert "hours a year" not in repr(analysis(town(), t=1))
+def test_a_figure_at_one_time_is_not_quoted_as_hours():
+    for analysis in (nr.reliability, nr.importance, nr.availability):
+        text = repr(analysis(town(), t=1))
+        assert "hours a year" not in text
+        assert bool(re.search("repairs +none", text)) == (analysis is not nr.availability)
+
+
+def test_no_outage_seen_is_no_outage_of_no_length():
+    text = repr(nr.simulate(town(), horizon=1e-4, runs=10, seed=1, carry_on=True))
+    assert "Out of service  0 hours a year, between 0 and" in text
+    assert not re.search("Mean outage|100%", text)
+
+
+def test_a_remark_in_a_header_is_no_unit(write):
+    nodes = write("id,source,demand (2030)\nt,yes,\na,,2\n", "nodes.csv")
+    assert "2030" not in repr(nr.supply(nr.read(write("t a 0.5\n"), node_file=nodes)))
 
 
 def test_an_estimate_is_quoted_with_its_interval():
@@ -130,7 +143,10 @@ def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
     network = nr.read(path, 0.5, node_file=write("id,demand (m3/h)\nb,36\n"))
     assert [network.node_attributes(node)["demand"] for node in "ab"] == [1, 10]
     assert re.search("demand_unit +L/s", repr(nr.supply(network)))
-    plain = nr.read(path, 0.5, node_file=write("id,demand\nb,36\n"))
+    nodes = write("id,demand\nb,36\n")
+    assert nr.read(path, 0.5, node_file=nodes, units={"demand": "m3/h"}) == network
+    with pytest.warns(nr.NetrelWarning, match="no unit, and are added to others in L/s"):
+        plain = nr.read(path, 0.5, node_file=nodes)
     assert "demand_unit" not in repr(nr.supply(plain))
 
 

@@ -100,12 +100,13 @@ def test_what_could_be_misread_is_not_guessed(write):
 
 
 def test_a_small_chance_of_a_risk_is_not_turned_round_in_silence(write):
-    with pytest.warns(nr.NetrelWarning, match=r"Component\(q=0.001\)"):
+    with pytest.warns(nr.NetrelWarning, match="down 99.9% of the time"):
         nr.Risk("flood", 0.001, nodes=["a"])
     assert nr.Risk("flood", nr.Component(p=0.001), nodes=["a"]).component.p == 0.001
     links = write("a b 1\n")
-    with pytest.raises(nr.InputError, match=r"line 2.*name the column q"):
-        nr.read(links, risk_file=write("id,nodes,probability\nflood,a,0.001\n", "risks.csv"))
+    for header in ("p", "probability"):
+        with pytest.warns(nr.NetrelWarning, match=r"line 2.*down 99.9% of the time"):
+            nr.read(links, risk_file=write(f"id,nodes,{header}\nflood,a,0.001\n", "risks.csv"))
     network = nr.read(links, risk_file=write("id,nodes,q\nflood,a,0.001\n", "risks.csv"))
     assert nr.reliability(network).unreliability == pytest.approx(0.001)
 
