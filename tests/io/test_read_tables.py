@@ -125,7 +125,7 @@ def test_the_decimal_mark(write):
         (CLEAN, {"columns": {"Outage": "q"}}, "map a field to a header"),
         ("from,to,mttf,mttr\na,b,1,1\n", {"units": {"mttr": "h"}}, "'mttf'.* has none"),
         ("from,to,mttf\na,b,1\n", {"units": {"mttf": "ages"}}, "unknown unit"),
-        ("from,to,mttf\na,b,1\n", {"units": {"mttr": "h"}}, "no column of times"),
+        ("from,to,mttf\na,b,1\n", {"units": {"mttr": "h"}}, "no column of quantities"),
         (CLEAN, {"one_way": True}, "option of the epanet format"),
     ],
 )
