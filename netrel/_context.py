@@ -7,7 +7,7 @@ from netrel._quoting import Context, amount
 from netrel._support.display import first_few
 from netrel._support.typing import Floats, Id
 from netrel._table import names_of
-from netrel.criteria import Criterion, Supplied, Terminals
+from netrel.criteria import Criterion, Delivers, Supplied, Terminals
 from netrel.network import Network
 
 _MOST_LISTED = 8
@@ -44,6 +44,8 @@ def of_criterion(network: Network, criterion: Criterion | None) -> Context:
     assumed = _about_sources(network, sources) if sources else []
     if terminals:
         assumed.append(("targets" if sources else "terminals", _listed(ids, terminals)))
+    if isinstance(criterion, Delivers) and criterion.resolution:
+        assumed.append(("amounts", f"rounded to multiples of {criterion.resolution:g}"))
     assumed.append(("isolation", isolation_of(network)))
     return of_units(network)._replace(
         sources=_ids(network, sources),

@@ -122,7 +122,8 @@ class Risk:
 
     def _point_out_chance(self) -> bool:
         """Returns whether it has warned."""
-        if doubtful := 0 < (up := self.component.p or 0) < _SELDOM:
+        up = 1 if self.component.p is None else self.component.p
+        if doubtful := up < _SELDOM:
             warn(
                 f"{self._describe()} is down {100 - 100 * up:g}% of the time, since p is the "
                 "chance that it does not strike. Give the chance that it does as q"

@@ -1,6 +1,7 @@
 """What `Network.replace` does: links are removed, then added, and then data are changed."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -152,10 +153,10 @@ def _point_out_misspellings(ids: Ids, known: AttributeTable, changes: _Changes) 
     """A new attribute that is almost a field of failure data would change nothing."""
     places = {name: place for place, change in changes.items() for name in change}
     for name in [name for name in places if name not in FIELDS and name not in known.names]:
-        text = str(name).lower().partition("(")[0].strip()
+        text = re.split(r"[(\[]", str(name).lower())[0].strip()
         close = difflib.get_close_matches(text, FIELDS, 1, 0.75 if text[:1] == "m" else 0.8)
         starts = (field for field in FIELDS[2:6] if text.startswith(f"{field}_"))
-        close += [text] * (text in known.names)  # as "demand (L/s)" beside "demand"
+        close += [text] * (text != name and text in ("demand", "supply", "capacity"))
         if field := _OTHER_NAMES.get(text) or next(iter(close), None) or next(starts, None):
             warn(
                 f"{ids.describe(places[name])}: {name!r} becomes an attribute, and is not read as "

@@ -42,7 +42,7 @@ def _unit_of_demand(tables: list[Table]) -> str | None:
     """None unless all have it. A header such as "demand (peak)" names no unit."""
     found = {table.fields["demand"].unit for table in tables}
     unit = max(filter(None, found), default=None)
-    if unit is None or ("/" not in unit and units.of_amount(unit)[0] not in units.KINDS_OF_AMOUNT):
+    if unit is None or not _is_unit(unit):
         return None
     if plain := next((table for table in tables if not table.fields["demand"].unit), None):
         warn(
@@ -50,6 +50,11 @@ def _unit_of_demand(tables: list[Table]) -> str | None:
             f"stand. Name the column 'demand ({unit})', or give the unit that they have"
         )
     return unit if len(found) == 1 else None
+
+
+def _is_unit(text: str) -> bool:
+    per_time = units.name_of(text.partition("/")[2]) in units.SECONDS
+    return per_time or units.of_amount(text)[0] in units.KINDS_OF_AMOUNT
 
 
 def align_axes(nodes: Table) -> None:

@@ -198,9 +198,9 @@ class RiskList:
                     f"{draft.origin}: risk {draft.id!r} has no failure data; give them in a table "
                     "of risks, or with risk_data="
                 )
+            data = data if isinstance(data, Component) else Component(data)
             risks.append(_made_at(draft.origin, Risk, draft.id, data, *draft.members.values()))
-        if not isinstance(default, int | float):  # a plain number has been pointed out
-            any(risk._point_out_chance() for risk in risks)
+        any(risk._point_out_chance() for risk in risks)
         return risks
 
 

@@ -83,7 +83,9 @@ def _with_unit(column: Column, options: TableOptions) -> Column:
     if not column.known or column.name not in (*WITH_UNITS, *AMOUNTS):
         return column
     unit = options.unit_of(column.header, column.name) or column.unit
-    if column.name in ("x", "y"):
+    if column.name in AMOUNTS:  # the option is for all tables, and those may well differ
+        unit = column.unit or unit
+    elif column.name in ("x", "y"):
         geographic = simplify(column.header).startswith(("lon", "lat"))
         if geographic or (unit or "").lower().startswith(("deg", "°")):
             unit = DEGREE

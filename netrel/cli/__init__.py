@@ -121,12 +121,11 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 1 after an error, or 130 after Ctrl-C."""
-    arguments = _parse(argv)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", NetrelWarning)
             warnings.showwarning = partial(_print_warning, set())
-            _run(arguments)
+            _run(_parse(argv))
     except NetrelError as error:
         print(f"netrel: error: {options.as_flags(str(error))}", file=sys.stderr)
         return 1

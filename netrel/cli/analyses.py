@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import netrel
@@ -139,7 +138,8 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Result:
     fields = {"method": found.method, "level": arguments.importance}
     records = [dict(zip(header, row, strict=True)) for row in ranked]
     rows: list[Sequence[Any]] = [header, *((kind, label(n), value) for kind, n, value in ranked)]
-    return Listed({**fields, "components": records}, rows, partial(aligned, rows))
+    note = f"estimated from {found.samples:,} samples\n\n" if found.samples else ""
+    return Listed({**fields, "components": records}, rows, lambda top: note + aligned(rows, top))
 
 
 COMMANDS = (

@@ -31,7 +31,15 @@ def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
     return convert
 
 
-number = _argument(read_number)
+def _read_number(text: str) -> float:
+    """An option has a decimal point, whatever the tables have."""
+    value = read_number(text)
+    if re.fullmatch(r"\d{1,3},(?!000)\d{3}", text):
+        warn(f"{text!r} is read as {value:g}; write a fraction with a decimal point")
+    return value
+
+
+number = _argument(_read_number)
 
 
 @_argument
@@ -45,7 +53,7 @@ def count(text: str) -> float:
 def quantity(text: str) -> float | units.Quantity:
     """A number, which may have a unit. `in_time_unit` converts those that are times."""
     digits, unit = split_unit(text.strip())
-    return units.Quantity(read_number(digits), unit) if unit else read_number(digits)
+    return units.Quantity(_read_number(digits), unit) if unit else _read_number(digits)
 
 
 @_argument
@@ -60,9 +68,8 @@ def money(arguments: argparse.Namespace) -> float:
     text, mark = arguments.budget, arguments.decimal
     if mark:
         return Marks(mark).reader([])(text)
-    value = read_number(text, lambda _: ".")
-    if not point_out_thousands("--budget", text, value) and re.fullmatch(r"\d,(?!000)\d{3}", text):
-        warn(f"--budget: {text!r} is read as {value:g}; if that is wrong, give the decimal mark")
+    value = _read_number(text)
+    point_out_thousands("--budget", text, value)
     return value
 
 

@@ -17,6 +17,7 @@ from netrel._support.budget import Budget, format_bytes
 from netrel._support.display import Tabular, aligned, html_table, plain
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats, Id
+from netrel.criteria import Delivers
 from netrel.errors import InputError, TooLargeError
 from netrel.flow.laws import Law, at_least, below
 from netrel.network import Network
@@ -100,9 +101,8 @@ class FlowResult(Tabular, Result):
     ) -> None:
         self._network, self._quantities, self._law = network, quantities, law
         self._t, self._find_joint, self._budget = t, joint, budget
-        self._context = of_criterion(network, None)
-        if (step := quantities.resolution) != 1:
-            self._context = self._context.assuming("amounts", f"rounded to multiples of {step:g}")
+        step = None if quantities.resolution == 1 else quantities.resolution
+        self._context = of_criterion(network, Delivers(0, step))
         self._arrays: dict[str, Any] = {}
         chance, falls, rises = law.levels
         up, down = np.minimum(at_least(chance), 1), np.minimum(below(chance), 1)

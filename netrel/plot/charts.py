@@ -7,6 +7,7 @@ import numpy as np
 from netrel._context import named
 from netrel._quoting import rounded
 from netrel._support import checks
+from netrel._support.typing import Floats
 from netrel._table import names_of
 from netrel.connectivity.importance import ImportanceResult
 from netrel.decisions.ranking import SupplyImportanceResult
@@ -50,7 +51,7 @@ def reliability(
         band = (low, high) if log else (1 - high, 1 - low)
         kind = "bounds" if result.method == "bounds" else "95% band"
         shown = kind if len(ax.lines) == 1 else None
-        ax.fill_between(t, *band, color=line.get_color(), alpha=0.25, linewidth=0, label=shown)
+        _add_band(ax, t, *band, log=log, color=line.get_color(), label=shown)
     unit = result._context.time_unit
     what = "Availability" if isinstance(result, AvailabilityResult) else "Reliability"
     ax.set_title(f"{what} over time")
@@ -68,7 +69,7 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     if result.samples:
         low, high = columns["interval_low"], columns["interval_high"]
         band = (low, high) if log else (1 - high, 1 - low)
-        ax.fill_between(levels, *band, step="pre", color=BLUE, alpha=0.25, lw=0, label="95% band")
+        _add_band(ax, levels, *band, log=log, step="pre", color=BLUE, label="95% band")
     name = "1 - A(d): less than d is satisfied" if log else "A(d): at least d is satisfied"
     ax.set_title("How often demand is not met" if log else "How often demand is met")
     unit = result._context.demand_unit
@@ -89,7 +90,7 @@ def spectrum(result: CutSpectrum, *, ax: Any = None) -> Any:
     ax.plot(sizes, shares[sizes], marker="o" if last < 60 else None, color=BLUE)
     if result.method == "sampling":
         low, high = (end[:last] for end in result.interval)
-        ax.fill_between(range(len(low)), low, high, color=BLUE, alpha=0.25, lw=0, label="95% band")
+        _add_band(ax, range(len(low)), low, high, log=True, color=BLUE, label="95% band")
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.set_title("Cut spectrum")
     return _finish(ax, "failed elements i", "Z: share of such sets that fail", log=len(sizes) > 0)
@@ -140,6 +141,16 @@ def importance(
     ax.set_xlabel(name, parse_math=False)
     ax.set_title(f"The top {len(rows)}")
     return ax
+
+
+def _add_band(ax: Any, x: Any, low: Floats, high: Floats, *, log: bool, **style: Any) -> None:
+    """Zero has no place on a log scale, so a band from zero runs down to the frame."""
+    ends = np.append(low, high)
+    floor = ends[ends > 0].min(initial=1) / 100 * log
+    band = ax.fill_between(
+        x, np.maximum(low, floor), np.maximum(high, floor), alpha=0.25, lw=0, **style
+    )
+    band.sticky_edges.y.append(floor)
 
 
 def _finish(ax: Any, x: str, y: str, *, log: bool) -> Any:

@@ -53,7 +53,8 @@ class Measures(NamedTuple):
     @classmethod
     def of(cls, time_unit: str | None, supply: SupplyResult) -> "Measures":
         label = "weight" if supply.weight == "given" else supply.weight
-        weight = Measure(label[:1].upper() + label[1:], "")
+        unit = supply._context.demand_unit if label == "demand" else None
+        weight = Measure(label[:1].upper() + label[1:], unit or "")
         usual = {"customers": "the average customer", "nodes": "the average node"}
         scale = scale_of("unserved_demand", supply._context)
         demand = Measure("Demand not served", scale.unit or "units of demand", scale.factor)

@@ -76,7 +76,9 @@ def titles_of(side: Elements) -> list[str]:
 def _weights(found: Findings, values: Any, suffix: str = "") -> Column:
     measure = found.measures.weight
     whole = not (found.customers.counts % 1).any()
-    return numbers(Measure(measure.name + suffix, ""), values, amount if whole else figure)
+    return numbers(
+        measure._replace(name=measure.name + suffix), values, amount if whole else figure
+    )
 
 
 def _errors(measure: Measure, errors: Floats, values: Floats) -> Column | None:

@@ -64,6 +64,9 @@ class SimulationResult(Tabular, Result):
         if setting.rare:
             words = "steered to fail, and each weighted by how likely it really is"
             self._context = setting.context.assuming("runs", words)
+        elif setting.carry_on:
+            words = "over the time up to the horizon, from a start with everything new"
+            self._context = setting.context.assuming("averages", words)
 
     @property
     def method(self) -> str:

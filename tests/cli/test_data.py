@@ -64,3 +64,8 @@ def test_output_that_is_not_utf_8(write, monkeypatch):
         monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
         assert main(["supply", path, "--sources", "b", *form]) == 0
         assert expected in sys.stdout.buffer.getvalue()
+
+
+def test_a_comma_in_an_option_is_pointed_out(command, write):
+    call = "availability", write("a b\n"), "--link-mttr", "1h", "--link-failure-rate"
+    assert "'1,250' is read as 1250" in command(*call, "1,250/year")[2]

@@ -103,7 +103,7 @@ def test_no_outage_seen_is_no_outage_of_no_length():
 
 
 def test_a_remark_in_a_header_is_no_unit(write):
-    nodes = write("id,source,demand (2030)\nt,yes,\na,,2\n", "nodes.csv")
+    nodes = write("id,source,demand (2030/31)\nt,yes,\na,,2\n", "nodes.csv")
     assert "2030" not in repr(nr.supply(nr.read(write("t a 0.5\n"), node_file=nodes)))
 
 
@@ -145,6 +145,8 @@ def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
     assert re.search("demand_unit +L/s", repr(nr.supply(network)))
     nodes = write("id,demand\nb,36\n")
     assert nr.read(path, 0.5, node_file=nodes, units={"demand": "m3/h"}) == network
+    own = write("id,demand (m3/h)\nb,36\n", "own.csv")
+    assert nr.read(path, 0.5, node_file=own, units={"demand": "L/s"}) == network
     with pytest.warns(nr.NetrelWarning, match="no unit, and are added to others in L/s"):
         plain = nr.read(path, 0.5, node_file=nodes)
     assert "demand_unit" not in repr(nr.supply(plain))

@@ -207,3 +207,13 @@ def test_a_layout_keeps_the_twigs_of_a_long_feeder_apart(ax):
     places = np.asarray(nr.plot.network(network, ax=ax).collections[-1].get_offsets())
     lengths = np.hypot(*(places[network._tails] - places[network._heads]).T)
     assert lengths.min() > 0.5 * np.median(lengths)
+
+
+def test_a_band_from_zero_lies_below_its_upper_end():
+    pipes = [nr.Block(name, 1 - 1e-9, capacity=1, demand=1) for name in "ab"]
+    found = nr.flow_availability(
+        nr.parallel(*pipes, nr.Block("c", 0.5, demand=1)), method="sampling", samples=1000, seed=1
+    )
+    ax = nr.plot.flow(found, ax=Figure().subplots(), log=True)
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert 0 < heights.min() < found.interval[1][1] / 10
