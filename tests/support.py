@@ -6,6 +6,7 @@ import math
 import subprocess
 import sys
 import textwrap
+from importlib.util import find_spec
 from pathlib import Path
 
 import networkx as nx
@@ -149,3 +150,10 @@ def questions(draw, criteria=all_criteria, **options):
     """A random graph and a criterion on it."""
     graph = draw(graphs(**options))
     return graph, draw(criteria(graph))
+
+
+def wntr_model(name):
+    """The file of one of the EPANET models that WNTR ships from its version 1.4 on."""
+    spec = find_spec("wntr")
+    found = spec and next(Path(spec.origin).parent.rglob(f"{Path(name).stem}.inp"), None)
+    return found or pytest.skip("needs the models of WNTR 1.4 or later")

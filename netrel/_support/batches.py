@@ -9,6 +9,7 @@ import itertools
 import math
 import threading
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
@@ -23,6 +24,7 @@ from netrel.errors import InputError, NetrelError
 
 _T = TypeVar("_T")
 _MOST_WORKERS = 4096
+_MOST_MISLAID = 100  # shipments, that are sent again
 _PER_SHIPMENT = 16  # batches of some 20 ms each, against the cost of sending a task to a process
 
 
@@ -165,7 +167,7 @@ class _Dispatch(Generic[_T]):
         client: Any = None,
     ) -> None:
         self.executor, self.task, self.budget, self.memory = executor, task, budget, memory
-        self.client, self.clocks_agree = client, True
+        self.client, self.clocks_agree, self.mislaid = client, True, 0
         self.stop = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
 
     def in_order(self, shipments: Iterator[list[Batch]], ahead: int) -> Iterator[tuple[Batch, _T]]:
@@ -182,7 +184,7 @@ class _Dispatch(Generic[_T]):
                 if missing := shipment[len(results) :]:
                     if self.budget.seconds_left < 0.05:
                         raise OutOfTime
-                    self.clocks_agree = False  # the worker's is ahead
+                    self.clocks_agree = False  # the worker's may be ahead
                     pending.appendleft(self.submit(missing))
         finally:
             if self.stop is not None:
@@ -209,9 +211,19 @@ class _Dispatch(Generic[_T]):
             except TimeoutError:
                 if future.done():
                     return future.result()
+            except (ValueError, TypeError, AttributeError) as error:
+                self.mislaid += 1
+                if self.mislaid > _MOST_MISLAID or not _mislaid_by_dask(error):
+                    raise
+                return []
             _require_open(self.client)
             if _time_for(batch, self.budget).seconds_left < -0.2:
                 raise OutOfTime
+
+
+def _mislaid_by_dask(error: Exception) -> bool:
+    """If a worker dies just as its result arrives, Dask's executor takes that for an error."""
+    return traceback.extract_tb(error.__traceback__)[-1].name == "_cascade_future"
 
 
 def _work(task: Callable[[Batch, Guard], _T], batches: list[Batch], limits: _Limits) -> list[_T]:

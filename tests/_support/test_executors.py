@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from distributed import Client, LocalCluster
@@ -144,3 +145,20 @@ def test_dask_makes_up_for_a_killed_worker(client):
 def test_a_pool_that_loses_a_process_gives_no_result():
     with processes() as pool, pytest.raises(nr.NetrelError, match="lost some of the work"):
         long_job(executor=Saboteur(pool, pool.submit(os.getpid).result()))
+
+
+def test_a_result_that_dask_mislays_is_made_again():
+    def _cascade_future(*_):
+        raise ValueError("not enough values to unpack")
+
+    class Careless(ThreadPoolExecutor):
+        count = 0
+
+        def submit(self, function, *arguments):
+            self.count += 1
+            return super().submit(_cascade_future if self.count == 2 else function, *arguments)
+
+    job = partial(nr.simulate, grid(3, 3, links=PIPE), None, 5000, 20_000, 1, carry_on=True)
+    with Careless(2) as executor:
+        assert job(executor=executor) == job()
+    assert executor.count > 2

@@ -1,18 +1,15 @@
 """Studies with devices, each from one command, against values that were found without netrel."""
 
 import json
-from pathlib import Path
 
 import pandas
 import pytest
-import wntr
 
 import netrel as nr
-from tests.support import ROOT, close
+from tests.support import ROOT, close, wntr_model
 
 UTILITY = ROOT.parent / "shared" / "utility"
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
-MODELS = Path(wntr.__file__).parent / "library" / "networks"
 needs_files = pytest.mark.skipif(not UTILITY.exists(), reason="these files are not bundled")
 
 
@@ -49,7 +46,7 @@ def test_rbts(command, case, method, key, rel):
 @pytest.mark.parametrize("case", CASES["valves"], ids=lambda case: case["devices"])
 def test_valves(command, case):
     model, valves, rates = (
-        MODELS / case["model"],
+        wntr_model(case["model"]),
         UTILITY / case["devices"],
         UTILITY / "water-rates.csv",
     )
@@ -73,7 +70,8 @@ def parts(links, nodes):
     [None, *(pytest.param(f"Net3-valves-{k}.csv", marks=needs_files) for k in ("random", "dense"))],
 )
 def test_segments_are_those_of_wntr(layer):
-    model = wntr.network.WaterNetworkModel(str(MODELS / "Net3.inp"))
+    wntr = pytest.importorskip("wntr")
+    model = wntr.network.WaterNetworkModel(str(wntr_model("Net3")))
     if layer:
         valves = pandas.read_csv(UTILITY / layer, index_col=0, dtype=str)
     else:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import netrel as nr
 from netrel.connectivity.customers import Customers
 from netrel.decisions import suggestions
-from tests.support import RATES, ROOT, close, equipped, graphs, grid, node_lists
+from tests.support import RATES, ROOT, close, equipped, graphs, grid, node_lists, wntr_model
 
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
 SHARED = ROOT.parent / "shared"
@@ -21,10 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*only through a standby device"
 
 
 def water(model):
-    wntr = pytest.importorskip("wntr")
     if not SHARED.exists():
         pytest.skip("the rates are not beside the project")
-    path = wntr.library.model_library.get_filepath(model.removesuffix(".inp"))
+    path = wntr_model(model)
     with pytest.warns(nr.NetrelWarning, match="matches no link"):
         return nr.read(path, rates=SHARED / "utility/water-rates.csv")
 

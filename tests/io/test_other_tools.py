@@ -1,7 +1,6 @@
 """The models of WNTR and pandapower, against those packages' own reading of them."""
 
 import json
-from pathlib import Path
 
 import networkx as nx
 import pandapower
@@ -9,10 +8,9 @@ import pandapower.networks
 import pandapower.topology
 import pandas
 import pytest
-import wntr
 
 import netrel as nr
-from tests.support import close
+from tests.support import close, wntr_model
 
 WATER_RATES = pandas.DataFrame(
     {
@@ -23,15 +21,11 @@ WATER_RATES = pandas.DataFrame(
 )
 
 
-def model_file(name):
-    return Path(wntr.__file__).parent / "library" / "networks" / f"{name}.inp"
-
-
 @pytest.mark.filterwarnings("ignore:.*this row matches no link")
 @pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "Net6", "ky4", "ky10"])
 def test_the_models_that_wntr_ships(name, tmp_path):
-    theirs = wntr.network.WaterNetworkModel(str(model_file(name)))
-    ours = nr.read(model_file(name), one_way=True)
+    theirs = pytest.importorskip("wntr").network.WaterNetworkModel(str(wntr_model(name)))
+    ours = nr.read(wntr_model(name), one_way=True)
     assert ours.node_ids == tuple(theirs.node_name_list)
     assert ours.link_ids == tuple(theirs.link_name_list)
     wells = [name for name, junction in theirs.junctions() if junction.base_demand < 0]
@@ -58,7 +52,7 @@ def test_the_models_that_wntr_ships(name, tmp_path):
         nr.write(ours, saved)
         assert nr.read(saved) == ours
     taken = nr.from_wntr(theirs, one_way=True, rates=WATER_RATES)
-    read = nr.read(model_file(name), one_way=True, rates=WATER_RATES)
+    read = nr.read(wntr_model(name), one_way=True, rates=WATER_RATES)
     assert (taken.link_ids, taken.sources) == (read.link_ids, read.sources)
     for link_id in read.link_ids[::7]:
         assert taken.link_component(link_id).life.rate == close(
@@ -70,12 +64,12 @@ def test_the_models_that_wntr_ships(name, tmp_path):
 
 
 def test_the_headline_model(command):
-    assert "1.10782e-05" in command("reliability", model_file("Net6"), "--link-p", 0.99)[1]
+    assert "1.10782e-05" in command("reliability", wntr_model("Net6"), "--link-p", 0.99)[1]
 
 
 def test_saidi_in_hours_from_rates_per_kilometre(command, write):
     rates = write(WATER_RATES.to_csv(index=False), "rates.csv")
-    found = json.loads(command("supply", model_file("ky4"), "--rates", rates, "--json")[1])
+    found = json.loads(command("supply", wntr_model("ky4"), "--rates", rates, "--json")[1])
     assert found["saidi_hours"] == close(0.5052747144082752, 1e-6)
     assert found["saifi"] == close(0.06323246645732966, 1e-6)
     assert (found["time_unit"], found["saidi"] * 8760) == ("year", close(found["saidi_hours"]))

@@ -1,13 +1,11 @@
 """The page in headless Chromium."""
 
-from importlib.util import find_spec
-from pathlib import Path
-
 import pytest
 
 import netrel as nr
 from tests.reporting.browser import CHROMIUM, Browser
 from tests.reporting.conftest import HOSTILE
+from tests.support import wntr_model
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
 
@@ -97,9 +95,8 @@ def test_markup_in_labels_stays_text(browser, hostile_page):
 
 
 @pytest.mark.timing
-@pytest.mark.skipif(find_spec("wntr") is None, reason="needs WNTR's models")
 def test_a_city_stays_small_and_quick(browser, tmp_path):
-    model = next(Path(find_spec("wntr").origin).parent.rglob("Net6.inp"))
+    model = wntr_model("Net6")
     rates = tmp_path / "rates.csv"
     rates.write_text("type,failure_rate,mttr\npipe,0.2/km/year,8 h\n,2/year,24 h\n")
     nr.report(nr.read(model, rates=rates), tmp_path / "page.html", method="single-fault")
