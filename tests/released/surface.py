@@ -5,6 +5,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -35,6 +36,9 @@ CALLS = [
     ),
     *(f"flow gas-town {option}" for option in ("", "--method sampling", "--importance 10")),
     *(f"{command} mesh13 {ROUTE}" for command in ("paths", "cuts", "sdp", "info")),
+    *(f"{command} feeder" for command in ("supply", "segments", "pairs")),
+    "supply water-town --importance --per km",
+    "improve water-town --suggest 2 --budget 1",
 ]
 
 
@@ -64,6 +68,7 @@ def public_objects():
 
 def library():
     made_by_users = (nr.Network, nr.Component, nr.Lifetime, nr.Criterion, nr.Block, nr.Stepper)
+    made_by_users += (nr.Device, nr.Risk, nr.Option)
     modules, signatures, attributes, fields = {}, {}, {}, {}
     for name, thing in public_objects().items():
         modules[name] = thing.__module__
@@ -115,6 +120,7 @@ def keys(value, prefix=""):
     return {k for name, v in value.items() for k in {prefix + name, *keys(v, f"{prefix}{name}.")}}
 
 
+@functools.cache
 def output_of(call):
     header = printed(call, "--csv").partition("\n")[0]
     return {"json": sorted(keys(json.loads(printed(call, "--json")))), "csv": header.split(",")}
