@@ -1,5 +1,6 @@
 """Importance, supply, compiled models and the spectrum."""
 
+import functools
 import itertools
 import random
 
@@ -14,6 +15,7 @@ from netrel._reference.states import Structure
 
 PIPE = nr.Component(failure_rate=0.1, repair_rate=100)
 NET6_SOURCES = REAL["supply"][2]["sources"]
+TARGET = "JUNCTION-2490"
 
 
 @pytest.mark.parametrize("kind", ["all", "two"])
@@ -29,16 +31,18 @@ def test_importance(kind, timed, report):
 
 def net6_supply():
     network = nr.datasets.load("water-Net6", PIPE)
-    return lambda: nr.supply(network, NET6_SOURCES).nodes["JUNCTION-2490"].unavailability
+    return lambda: nr.supply(network, NET6_SOURCES, method="exact").nodes[TARGET].unavailability
 
 
 def test_supply(timed, report):
     value, ours = timed(net6_supply())
     network = nr.datasets.load("water-Net6", PIPE)
-    single = nr.Supplied(NET6_SOURCES, ["JUNCTION-2490"])
+    single = nr.Supplied(NET6_SOURCES, [TARGET])
     assert value == pytest.approx(nr.reliability(network, single).unreliability)
-    base = best_time(lambda: nr.reliability(network, single))
-    report.cost("repairable", "supply of all of water-Net6", ours, base, "one target")
+    case = "exact supply of all of water-Net6"
+    for method in ("auto", "exact"):
+        base = best_time(functools.partial(nr.reliability, network, single, method=method))
+        report.cost("repairable", case, ours, base, f"one target, {method}")
     peak = isolated.run(net6_supply).peak
     report.cost("repairable", "the same, peak memory", peak, 2e9, "limit", megabytes)
 
