@@ -35,7 +35,14 @@ def unify(tables: Iterable[Table]) -> str | None:
                 f"{first} in {target!r}, which netrel cannot convert; the numbers are compared as "
                 "they stand, so give both one unit"
             )
-    return _unit_of_demand([table for table, name in given if name == "demand"])
+    demands = [table for table, name in given if name == "demand"]
+    if demands and stated and stated[0][1] != "demand" and _is_unit(unit := stated[0][2]):
+        warn(
+            f"{demands[0].place}: the demands have no unit, and are compared with the "
+            f"{stated[0][1]} in {unit} as they stand. Name the column 'demand ({unit})', or give "
+            "the unit that they have"
+        )
+    return _unit_of_demand(demands)
 
 
 def _unit_of_demand(tables: list[Table]) -> str | None:

@@ -137,6 +137,15 @@ def test_unserved_demand_has_its_unit(write, unit, words):
             assert words in repr(analysis(same))
 
 
+def test_plain_demands_beside_capacities_with_a_unit_are_pointed_out(write):
+    links = write("from,to,p,capacity (MW)\nt,a,0.9,1\n")
+    nodes = write("id,source,demand\nt,yes,\na,,700\n", "nodes.csv")
+    with pytest.warns(nr.NetrelWarning, match="nodes.csv: the demands have no unit.*in MW"):
+        assert nr.read(links, node_file=nodes).node_attributes("a")["demand"] == 700
+    stated = nr.read(links, node_file=nodes, units={"demand": "kW"})
+    assert stated.link_attributes(("t", "a"))["capacity"] == 1000
+
+
 def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
     model = "[RESERVOIRS]\nr 9\n[JUNCTIONS]\na 0 1\nb 0 1\n[PIPES]\n1 r a\n2 a b\n"
     path = write(model + "[OPTIONS]\nUNITS LPS\n", "model.inp")
