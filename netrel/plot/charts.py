@@ -47,17 +47,16 @@ def reliability(
     up, down, low, high = curves
     ax = axes_or_new(ax)
     (line,) = ax.plot(t, down if log else up, label=label, color=None if ax.lines else BLUE)
+    scaled = log and bool(np.any(down > 0))
     if np.any(low < high):
         band = (low, high) if log else (1 - high, 1 - low)
         kind = "bounds" if result.method == "bounds" else "95% band"
         shown = kind if len(ax.lines) == 1 else None
-        _add_band(ax, t, *band, log=log, color=line.get_color(), label=shown)
+        _add_band(ax, t, *band, log=scaled, color=line.get_color(), label=shown)
     unit = result._context.time_unit
     what = "Availability" if isinstance(result, AvailabilityResult) else "Reliability"
     ax.set_title(f"{what} over time")
-    return _finish(
-        ax, f"time ({unit}s)" if unit else "time", names[log], log=log and bool(np.any(down > 0))
-    )
+    return _finish(ax, f"time ({unit}s)" if unit else "time", names[log], log=scaled)
 
 
 def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
@@ -66,19 +65,15 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     columns, ax = result._columns(["availability", "unavailability"]), axes_or_new(ax)
     levels, values = columns["level"], columns["unavailability" if log else "availability"]
     ax.step(levels, values, where="pre", color=BLUE)
+    scaled = log and bool(np.any(values > 0))
     if result.samples:
         low, high = columns["interval_low"], columns["interval_high"]
         band = (low, high) if log else (1 - high, 1 - low)
-        _add_band(ax, levels, *band, log=log, step="pre", color=BLUE, label="95% band")
+        _add_band(ax, levels, *band, log=scaled, step="pre", color=BLUE, label="95% band")
     name = "1 - A(d): less than d is satisfied" if log else "A(d): at least d is satisfied"
     ax.set_title("How often demand is not met" if log else "How often demand is met")
     unit = result._context.demand_unit
-    return _finish(
-        ax,
-        "level of demand d" + f" ({unit})" * bool(unit),
-        name,
-        log=log and bool(np.any(values > 0)),
-    )
+    return _finish(ax, "level of demand d" + f" ({unit})" * bool(unit), name, log=scaled)
 
 
 def spectrum(result: CutSpectrum, *, ax: Any = None) -> Any:
@@ -90,7 +85,7 @@ def spectrum(result: CutSpectrum, *, ax: Any = None) -> Any:
     ax.plot(sizes, shares[sizes], marker="o" if last < 60 else None, color=BLUE)
     if result.method == "sampling":
         low, high = (end[:last] for end in result.interval)
-        _add_band(ax, range(len(low)), low, high, log=True, color=BLUE, label="95% band")
+        _add_band(ax, range(len(low)), low, high, log=len(sizes) > 0, color=BLUE, label="95% band")
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.set_title("Cut spectrum")
     return _finish(ax, "failed elements i", "Z: share of such sets that fail", log=len(sizes) > 0)

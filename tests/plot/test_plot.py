@@ -217,3 +217,21 @@ def test_a_band_from_zero_lies_below_its_upper_end():
     ax = nr.plot.flow(found, ax=Figure().subplots(), log=True)
     heights = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert 0 < heights.min() < found.interval[1][1] / 10
+
+
+def test_without_a_failure_the_band_starts_at_zero(ax):
+    sound = nr.Network([(1, 2)], nr.Component(failure_rate=1e-9, repair_rate=1))
+    found = nr.simulate(sound, horizon=1, runs=100, seed=1)
+    nr.plot.reliability(found, ax=ax, log=True)
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert (ax.get_yscale(), heights.min(), heights.max()) == ("linear", 0, found.interval(1)[1])
+
+
+def test_a_map_points_at_the_worst_nodes(ax):
+    town = nr.datasets.load("water-town")
+    found = nr.supply(town)
+    nr.plot.network(town, found, ax=ax)
+    worst = np.sort(found.nodes.column("unavailability"))[::-1][:3] * 8760
+    shown = [float(text.get_text().rpartition(": ")[2]) for text in ax.texts]
+    assert shown == pytest.approx(worst, rel=5e-3)
+    assert all(text.arrow_patch for text in ax.texts)
