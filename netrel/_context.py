@@ -6,6 +6,7 @@ from netrel._model.ids import Ids, label
 from netrel._quoting import Context, amount
 from netrel._support.display import first_few
 from netrel._support.typing import Floats, Id
+from netrel._support.units import is_amount
 from netrel._table import names_of
 from netrel.criteria import Criterion, Delivers, Supplied, Terminals
 from netrel.network import Network
@@ -14,7 +15,8 @@ _MOST_LISTED = 8
 
 
 def of_units(network: Network) -> Context:
-    return Context(network.time_unit, network._units.demand)
+    demand = network._units.demand
+    return Context(network.time_unit, demand if is_amount(demand) else None)
 
 
 def of_supply(
@@ -44,8 +46,11 @@ def of_criterion(network: Network, criterion: Criterion | None) -> Context:
     assumed = _about_sources(network, sources) if sources else []
     if terminals:
         assumed.append(("targets" if sources else "terminals", _listed(ids, terminals)))
-    if isinstance(criterion, Delivers) and criterion.resolution:
-        assumed.append(("amounts", f"rounded to multiples of {criterion.resolution:g}"))
+    if isinstance(criterion, Delivers):
+        level = f"{amount(criterion.d)} {of_units(network).demand_unit or ''}".rstrip()
+        assumed.append(("in service", f"while at least {level} of the demand is met"))
+        if criterion.resolution:
+            assumed.append(("amounts", f"rounded to multiples of {criterion.resolution:g}"))
     assumed.append(("isolation", isolation_of(network)))
     return of_units(network)._replace(
         sources=_ids(network, sources),

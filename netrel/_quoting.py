@@ -73,6 +73,11 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def percent(share: float) -> str:
+    """Such as "37.5%". Only the whole is called 100%."""
+    return "over 99.9%" if 0.999 < share < 1 else f"{rounded(100 * share)}%"
+
+
 class Scale(NamedTuple):
     """A figure times `factor` is in `unit`, which is `short` in a heading."""
 
@@ -115,7 +120,7 @@ def _scale_of_demand(context: Context) -> Scale:
     if (unit := context.demand_unit) is None:
         return Scale()
     kind, size = of_amount(unit)
-    if context.time_unit and kind == "power" and "VA" not in unit:
+    if context.time_unit and kind == "power" and "VA" not in unit.upper():
         return Scale(hours_a_year(float(size)) / 1e6, "MWh a year", "MWh/year")
     if context.time_unit and kind == "flow":
         return Scale(float(size) * ratio("year", "second") / 1000, "m3 a year", "m3/year")

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from netrel._support.typing import Attributes, Flags, Floats
+from netrel._support.units import is_amount
 
 # One value per element: a list with None where there is none, or floats with NaN.
 Values: TypeAlias = list[Any] | Floats
@@ -25,7 +26,14 @@ class Units:
     length: str | None = None
     diameter: str | None = None
     coordinate: str | None = None  # "degree", or a unit of length
-    demand: str | None = None  # also that of supplies and capacities
+    demand: str | None = None  # these three are as the data have them, and may be unknown
+    supply: str | None = None  # None where it is that of the demand
+    capacity: str | None = None
+
+    def of_amount(self, name: str) -> str | None:
+        """Of the demands, the supplies or the capacities."""
+        own: str | None = getattr(self, name)
+        return own or (self.demand if is_amount(self.demand) else None)
 
     @classmethod
     def of_graph(cls, about: Mapping[Any, Any]) -> "Units":

@@ -41,7 +41,6 @@ _NAMES = {word: name for name, words in _OTHER_NAMES.items() for word in (name, 
 _EVENTS = "(?:failure|fault|break|burst|outage|repair|event|occurrence|interruption|cut)s?|occ|f"
 _MULTIPLES = {"hundred": 1e2, "thousand": 1e3, "million": 1e6, "billion": 1e9}
 _ABBREVIATED = {"fit": "/1e9 h", "fits": "/1e9 h", "fpmh": "/1e6 h"}
-KINDS_OF_AMOUNT = ("power", "data", "flow")
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 _GALLON, _CUBIC_FOOT = Fraction("3.785411784"), Fraction("28.316846592")
 _LITRES = {"l": 1, "L": 1, "m3": 10**3, "ML": 10**6, "Ml": 10**6}
@@ -118,7 +117,9 @@ def of_amount(unit: str) -> tuple[str, Fraction]:
     An unknown one is a kind of its own.
     """
     text = "".join(unicodedata.normalize("NFKC", unit[:100]).replace("^", "").split())
-    if found := re.fullmatch("([kKMGT]?)(?:([Ww]|VA)|bps|b/s|bit/s)", text):
+    if re.fullmatch("[mgt](w|va|bps|bit/s)", text):  # all in lower case, as in p_mw
+        text = text.capitalize()
+    if found := re.fullmatch("([kKMGT]?)(?:((?i:W|VA))|bps|b/s|bit/s)", text):
         return "power" if found[2] else "data", Fraction(_PREFIXES[found[1]])
     if customary := CUSTOMARY_FLOWS.get(text.upper()):
         return "flow", customary[0] / SECONDS[customary[1]]
@@ -126,6 +127,20 @@ def of_amount(unit: str) -> tuple[str, Fraction]:
     if volume in _LITRES and (name := name_of(time)) in SECONDS:
         return "flow", Fraction(_LITRES[volume], SECONDS[name])
     return text.casefold(), Fraction(1)
+
+
+def is_amount(text: str | None) -> bool:
+    """Whether it is a unit of demand, and not a remark as in "demand (peak)"."""
+    if not text:
+        return False
+    per_time = name_of(text.partition("/")[2]) in SECONDS
+    return per_time or of_amount(text)[0] in ("power", "data", "flow")
+
+
+def amount_ratio(unit: str, target: str) -> Fraction | None:
+    """What turns a demand in one unit into one in another, if they measure the same."""
+    (kind, size), (wanted, other) = of_amount(unit), of_amount(target)
+    return size / other if kind == wanted else None
 
 
 def ratio(unit: str, target: str) -> float:

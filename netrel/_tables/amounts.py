@@ -9,59 +9,63 @@ from netrel._support.notices import warn
 from netrel._tables.columns import AMOUNTS
 from netrel._tables.source import Field, Table
 
+_MIXED = "mixed units"
 
-def unify(tables: Iterable[Table]) -> str | None:
+
+def unify(tables: Iterable[Table]) -> dict[str, str | None]:
     """The unit is that of the first demand that has one, or else of a supply or a capacity.
 
-    Returns it if all demands are known to be in it.
+    Returns the units in which the three end up, as `Units` takes them.
     """
     tables = list(tables)
-    given = [
-        (table, name)
+    given = {
+        name: [t for t in tables if name in t.fields and present(t.fields[name].values).any()]
         for name in AMOUNTS
-        for table in tables
-        if name in table.fields and present(table.fields[name].values).any()
-    ]
-    stated = [(table, name, unit) for table, name in given if (unit := table.fields[name].unit)]
+    }
+    stated = [(t, name, u) for name in AMOUNTS for t in given[name] if (u := t.fields[name].unit)]
+    if not stated:
+        return {}
+    _, first, target = stated[0]
     for table, name, unit in stated[1:]:
-        _, first, target = stated[0]
-        (kind, size), (wanted, other) = units.of_amount(unit), units.of_amount(target)
-        values = table.fields[name].values
-        if kind == wanted:
-            table.fields[name] = Field(_scaled(values, size / other), target)
-        else:
+        if (doubt := convert(table, name, target)) is not None:
             warn(
-                f"{table.where(int(present(values).argmax()), name)}: {name} is in {unit!r} and "
-                f"{first} in {target!r}, which netrel cannot convert; the numbers are compared as "
-                "they stand, so give both one unit"
+                f"{doubt}: {name} is in {unit!r} and {first} in {target!r}, which netrel cannot "
+                "convert; the numbers are compared as they stand, so give both one unit"
             )
-    demands = [table for table, name in given if name == "demand"]
-    if demands and stated and stated[0][1] != "demand" and _is_unit(unit := stated[0][2]):
-        warn(
-            f"{demands[0].place}: the demands have no unit, and are compared with the "
-            f"{stated[0][1]} in {unit} as they stand. Name the column 'demand ({unit})', or give "
-            "the unit that they have"
-        )
-    return _unit_of_demand(demands)
+    demand = _common_unit(given["demand"], "demand", None)
+    if given["demand"] and first != "demand" and units.is_amount(target):
+        point_out_plain(given["demand"][0], "demand", f"compared with the {first}", target)
+    usual = demand if units.is_amount(demand) else None
+    others = {name: _common_unit(given[name], name, usual) for name in AMOUNTS[1:]}
+    return {"demand": demand} | {name: unit for name, unit in others.items() if unit != usual}
 
 
-def _unit_of_demand(tables: list[Table]) -> str | None:
-    """None unless all have it. A header such as "demand (peak)" names no unit."""
-    found = {table.fields["demand"].unit for table in tables}
-    unit = max(filter(None, found), default=None)
-    if unit is None or not _is_unit(unit):
-        return None
-    if plain := next((table for table in tables if not table.fields["demand"].unit), None):
-        warn(
-            f"{plain.place}: these demands have no unit, and are added to others in {unit} as they "
-            f"stand. Name the column 'demand ({unit})', or give the unit that they have"
-        )
-    return unit if len(found) == 1 else None
+def convert(table: Table, name: str, target: str) -> str | None:
+    """Restate a field that has a unit. If that cannot be done, returns where it stands."""
+    values, unit = table.fields[name]
+    if (ratio := units.amount_ratio(str(unit), target)) is None:
+        return table.where(int(present(values).argmax()), name)
+    table.fields[name] = Field(_scaled(values, ratio), target)
+    return None
 
 
-def _is_unit(text: str) -> bool:
-    per_time = units.name_of(text.partition("/")[2]) in units.SECONDS
-    return per_time or units.of_amount(text)[0] in units.KINDS_OF_AMOUNT
+def _common_unit(tables: list[Table], name: str, usual: str | None) -> str | None:
+    """A field without a unit is in the `usual` one."""
+    found = [table.fields[name].unit or usual for table in tables]
+    if len(set(found)) < 2:
+        return found[0] if found else usual
+    if None not in found:
+        return _MIXED
+    if units.is_amount(unit := max(filter(None, found))):
+        point_out_plain(tables[found.index(None)], name, "added to others", unit)
+    return None
+
+
+def point_out_plain(table: Table, name: str, use: str, unit: str) -> None:
+    warn(
+        f"{table.place}: the values of {name!r} have no unit, and are {use} in {unit} as they "
+        f"stand. Name the column '{name} ({unit})', or give the unit that they have"
+    )
 
 
 def align_axes(nodes: Table) -> None:

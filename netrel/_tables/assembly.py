@@ -43,7 +43,7 @@ class Assembly:
         for _, table in further:
             _take_keys(table)
             self._give_units(table)
-        self._demand_unit = amounts.unify(table for kind, table in further if kind != "rate")
+        self._amounts = amounts.unify(table for kind, table in further if kind != "rate")
         self._take_directions()
         self._index(source)
         for kind, table in further:
@@ -209,7 +209,7 @@ class Assembly:
         sizes = (_unit(self.links, "length"), _unit(self.links, "diameter"), _unit(self.nodes, "x"))
         return replace(
             self._topology(),
-            units=Units(time, *sizes, self._demand_unit),
+            units=replace(Units(time, *sizes), **self._amounts),
             takes_plain_times=lenient and time is not None,
         )
 

@@ -64,7 +64,7 @@ def table_of(sheet: Sheet, vocabulary: Vocabulary, options: TableOptions) -> Tab
     else:
         others = [c for c in sheet.columns if not (c.known and c.name in FIELDS)]
         _check_columns(replace(sheet, columns=others), Vocabulary(vocabulary.kind))
-    columns = [_with_unit(column, options) for column in sheet.columns]
+    columns = [_with_unit(sheet, column, options) for column in sheet.columns]
     if options.failure_data:
         _require_time_in_rates(sheet, columns)
     table = Table(len(sheet.lines), {}, [Origin(sheet.place, sheet.lines, columns)])
@@ -79,12 +79,12 @@ def table_of(sheet: Sheet, vocabulary: Vocabulary, options: TableOptions) -> Tab
     return table
 
 
-def _with_unit(column: Column, options: TableOptions) -> Column:
+def _with_unit(sheet: Sheet, column: Column, options: TableOptions) -> Column:
     if not column.known or column.name not in (*WITH_UNITS, *AMOUNTS):
         return column
     unit = options.unit_of(column.header, column.name) or column.unit
-    if column.name in AMOUNTS:  # the option is for all tables, and those may well differ
-        unit = column.unit or unit
+    if column.name in AMOUNTS:
+        unit = _unit_of_amount(sheet, column, unit)
     elif column.name in ("x", "y"):
         geographic = simplify(column.header).startswith(("lon", "lat"))
         if geographic or (unit or "").lower().startswith(("deg", "°")):
@@ -95,6 +95,18 @@ def _with_unit(column: Column, options: TableOptions) -> Column:
         if units.is_unit(both) and units.of_rate(both).per_km:
             unit = both
     return replace(column, unit=units.as_rate(unit) if unit and column.name in RATES else unit)
+
+
+def _unit_of_amount(sheet: Sheet, column: Column, given: str | None) -> str | None:
+    """A header's unit wins, since the option is for all tables, and those may well differ."""
+    if not (given and column.unit) or units.amount_ratio(column.unit, given) == 1:
+        return column.unit or given
+    unit = column.unit if units.is_amount(column.unit) else given
+    warn(
+        f"{where(sheet.place, sheet.header_line, column.label)}: the header says {column.unit!r} "
+        f"and the unit that was given is {given!r}; this column is read in {unit}"
+    )
+    return unit
 
 
 def _check_columns(sheet: Sheet, vocabulary: Vocabulary) -> None:

@@ -135,7 +135,7 @@ class Table:
         given = dict.fromkeys((*LIVES, *REPAIRS), units.time)
         given |= dict.fromkeys(RATES, units.time and f"1/{units.time}")
         given |= {"length": units.length, "diameter": units.diameter}
-        given |= dict.fromkeys(AMOUNTS, units.demand)
+        given |= {name: units.of_amount(name) for name in AMOUNTS}
         for name, unit in (given | dict.fromkeys("xy", units.coordinate)).items():
             if name in self.fields and not self.fields[name].unit:
                 self.fields[name] = Field(self.fields[name].values, unit)

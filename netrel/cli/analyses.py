@@ -139,7 +139,10 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Result:
     records = [dict(zip(header, row, strict=True)) for row in ranked]
     rows: list[Sequence[Any]] = [header, *((kind, label(n), value) for kind, n, value in ranked)]
     note = f"estimated from {found.samples:,} samples\n\n" if found.samples else ""
-    return Listed({**fields, "components": records}, rows, lambda top: note + aligned(rows, top))
+    table = [(*header, "level"), *((*row, arguments.importance) for row in rows[1:])]
+    return Listed(
+        {**fields, "components": records}, [*table], lambda top: note + aligned(rows, top)
+    )
 
 
 COMMANDS = (

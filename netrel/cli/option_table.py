@@ -9,6 +9,7 @@ from typing import Any
 from netrel._model.ids import Ids, as_typed
 from netrel._support.notices import warn
 from netrel._support.typing import Id
+from netrel._tables import amounts
 from netrel._tables.cells import is_missing, read_flag
 from netrel._tables.columns import KINDS
 from netrel._tables.equipment import kind_of, known_id, with_units
@@ -48,6 +49,8 @@ def read_options(
     table = read_table(Path(path), "option", TableOptions(decimal=decimal), encoding)
     if not table.count:
         raise problem(table.place, None, "the table lists no options")
+    if any(value is not None for value in table.column("capacity")):
+        _restate_capacities(table, network._units.of_amount("capacity"))
     columns = {name: _cells(table, name) for name in _KIND.fields if name in table.fields}
     drafts: dict[str, _Draft] = {}
     for row in range(table.count):
@@ -60,10 +63,24 @@ def read_options(
     return [_finished(draft, table, network) for draft in drafts.values()]
 
 
+def _restate_capacities(table: Table, unit: str | None) -> None:
+    """In the `unit` of the network's, which may not be the one that its file had."""
+    own = table.fields["capacity"].unit
+    if own and not unit:
+        warn(
+            f"{table.place}: these capacities are in {own}, and those of the network have no "
+            "unit; the numbers are compared as they stand"
+        )
+    elif unit and not own:
+        amounts.point_out_plain(table, "capacity", "compared with the network's", unit)
+    elif unit and (where := amounts.convert(table, "capacity", unit)):
+        raise InputError(f"{where}: {own!r} cannot be converted to the network's {unit!r}")
+
+
 def _cells(table: Table, name: str) -> list[Any]:
     """With their units, and with None for what R and pandas write in an empty cell."""
     if name not in _KIND.labels:
-        return table.column(name) if name == "cost" else with_units(table, name)
+        return table.column(name) if name in ("cost", "capacity") else with_units(table, name)
     cells = table.column(name)
     return cells if name == "name" else [None if not c or is_missing(c) else c for c in cells]
 

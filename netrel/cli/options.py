@@ -66,10 +66,14 @@ def amount(text: str) -> str:
 
 def money(arguments: argparse.Namespace) -> float:
     text, mark = arguments.budget, arguments.decimal
-    if mark:
-        return Marks(mark).reader([])(text)
-    value = _read_number(text)
-    point_out_thousands("--budget", text, value)
+    try:
+        value = Marks(mark).reader([])(text) if mark else _read_number(text)
+    except InputError as error:
+        raise InputError(
+            f"--budget: {error}; give plain digits, or the mark with --decimal"
+        ) from None
+    if not mark:
+        point_out_thousands("--budget", text, value)
     return value
 
 

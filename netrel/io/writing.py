@@ -206,7 +206,8 @@ def table_rows(network: Network) -> list[list[Any]]:
 def _headers_with_units(network: Network, records: list[Record]) -> dict[str, str]:
     stated = network._units
     found = {"length": stated.length, "diameter": stated.diameter}
-    found |= dict.fromkeys("xy", stated.coordinate) | dict.fromkeys(AMOUNTS, stated.demand)
+    found |= dict.fromkeys("xy", stated.coordinate)
+    found |= {name: stated.of_amount(name) for name in AMOUNTS}
     if stated.time:
         found |= {
             name: f"1/{stated.time}" if name in RATES else stated.time

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._engine.methods import SINGLE_FAULT
-from netrel._quoting import amount
+from netrel._quoting import amount, percent
 from netrel._support.display import counted, first_few, show
 from netrel.reporting.findings import Findings
 from netrel.reporting.measures import HOURS, NEGLIGIBLE, Measure, figure
@@ -53,10 +53,10 @@ def tiles(found: Findings) -> list[Tile]:
         error = _between(often, supply.saifi_interval)
         shown += [tile(often, supply.saifi, "SAIFI", error), tile(long, supply.caidi, "CAIDI")]
     nines = int(-np.log10(supply.saidi)) if supply.saidi > 0 else 0
-    percent = f"{100 * supply.asai:.{min(nines, 12)}f}" if nines else figure(100 * supply.asai)
+    asai = f"{100 * supply.asai:.{min(nines, 12)}f}" if nines else figure(100 * supply.asai)
     if often:
-        return [*shown, Tile("With supply", percent, "% of the time", "ASAI")]
-    return [*shown, Tile("Chance of supply", percent, "%", "")]
+        return [*shown, Tile("With supply", asai, "% of the time", "ASAI")]
+    return [*shown, Tile("Chance of supply", asai, "%", "")]
 
 
 def lead(found: Findings, worst: int, first: int | None) -> list[str]:
@@ -80,7 +80,7 @@ def lead(found: Findings, worst: int, first: int | None) -> list[str]:
         if (share := found.gains[kind][name].saidi / found.ranking.saidi) > 0:
             said.append(
                 f"If {kind} {title} never {'struck' if kind == 'risk' else 'failed'}, the average "
-                f"would be {figure(100 * share, 2)}% lower."
+                f"would be {percent(share)} lower."
             )
     return said
 

@@ -111,3 +111,22 @@ def test_one_workbook_holds_the_network_and_its_options(command, write):
     call = "improve", path, "--sources", "s", "--options", path, "--budget", 70, "--json"
     status, text, warned = command(*call)
     assert (status, warned, json.loads(text)["after"]) == (0, "", pytest.approx(0.01))
+
+
+def test_capacities_are_converted_to_the_unit_of_the_network(write):
+    nodes = write("id,source,demand (kW)\nt,yes,\na,,900\n", "nodes.csv")
+    line = nr.read(write("id,from,to,p,capacity (MW)\nc,t,a,0.9,0.6\n"), node_file=nodes)
+
+    def upsized(unit, network=line):
+        table = write(f"name,cost,link,capacity{unit}\nupsize,1,c,2\n", "options.csv")
+        return read_options(table, network)[0].links["c"]["capacity"]
+
+    assert (upsized(" (MW)"), upsized(" (kW)")) == (2000, 2)
+    with pytest.warns(nr.NetrelWarning, match="no unit, and are compared with the network's in kW"):
+        assert upsized("") == 2
+    with pytest.raises(nr.InputError, match=r"line 2.*'A' cannot be converted"):
+        upsized(" (A)")
+    plain = nr.Network([("t", "a", {"id": "c", "capacity": 1})], 0.9)
+    assert upsized("", plain) == 2
+    with pytest.warns(nr.NetrelWarning, match="those of the network have no unit"):
+        assert upsized(" (MW)", plain) == 2

@@ -117,6 +117,8 @@ def test_an_estimate_is_quoted_with_its_interval():
     ("unit", "words"),
     [
         ("MW", "6.00 MWh a year"),
+        ("mw", "6.00 MWh a year"),
+        ("kva", "0.000685 kva on average"),
         ("kW", "0.00600 MWh a year"),
         ("m3/h", "6.00 m3 a year"),
         ("L/s", "21.6 m3 a year"),
@@ -137,15 +139,6 @@ def test_unserved_demand_has_its_unit(write, unit, words):
             assert words in repr(analysis(same))
 
 
-def test_plain_demands_beside_capacities_with_a_unit_are_pointed_out(write):
-    links = write("from,to,p,capacity (MW)\nt,a,0.9,1\n")
-    nodes = write("id,source,demand\nt,yes,\na,,700\n", "nodes.csv")
-    with pytest.warns(nr.NetrelWarning, match="nodes.csv: the demands have no unit.*in MW"):
-        assert nr.read(links, node_file=nodes).node_attributes("a")["demand"] == 700
-    stated = nr.read(links, node_file=nodes, units={"demand": "kW"})
-    assert stated.link_attributes(("t", "a"))["capacity"] == 1000
-
-
 def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
     model = "[RESERVOIRS]\nr 9\n[JUNCTIONS]\na 0 1\nb 0 1\n[PIPES]\n1 r a\n2 a b\n"
     path = write(model + "[OPTIONS]\nUNITS LPS\n", "model.inp")
@@ -155,7 +148,8 @@ def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
     nodes = write("id,demand\nb,36\n")
     assert nr.read(path, 0.5, node_file=nodes, units={"demand": "m3/h"}) == network
     own = write("id,demand (m3/h)\nb,36\n", "own.csv")
-    assert nr.read(path, 0.5, node_file=own, units={"demand": "L/s"}) == network
+    with pytest.warns(nr.NetrelWarning, match="this column is read in m3/h"):
+        assert nr.read(path, 0.5, node_file=own, units={"demand": "L/s"}) == network
     with pytest.warns(nr.NetrelWarning, match="no unit, and are added to others in L/s"):
         plain = nr.read(path, 0.5, node_file=nodes)
     assert "demand_unit" not in repr(nr.supply(plain))
@@ -170,3 +164,18 @@ def test_csv_names_its_units(command, tmp_path, unit):
         assert last["time_unit"] == unit
         hours = last["saidi_hours" if options else "unavailability_hours"]
         assert float(hours) == pytest.approx(8760 * 6 / (2 * 8760 + 6))
+
+
+def test_a_level_of_flow_is_stated_with_its_unit(command, write):
+    header = "element,id,from,to,mttf (h),mttr (h),source,demand (kW)\n"
+    path = write(header + "link,l,t,a,9,1,,\nnode,t,,,,,yes,\nnode,a,,,,,,2\n")
+    assert "at least 2 kW" in command("reliability", path, "--delivers", 2)[1]
+    row = next(csv.DictReader(io.StringIO(command("flow", path, "--importance", 2, "--csv")[1])))
+    assert (float(row["level"]), row["demand_unit"]) == (2, "kW")
+
+
+def test_only_the_whole_is_a_hundred_per_cent():
+    line = nr.Network([("s", "a")], nr.Component(failure_rate="1/h", mttr="1 h"))
+    for p, words in ((0.75, "50.0% less"), (0.9999, "over 99.9% less"), (1, "100% less")):
+        pipe = nr.Component(failure_rate=f"{(1 - p) / p}/h", mttr="1 h")
+        assert words in repr(nr.improve(line, [nr.Option("x", 1, links=pipe)], 1, ["s"]))

@@ -119,7 +119,7 @@ def _describes_columns(cells: list[list[str]], columns: list[Column], labels: li
         return False
     for column in columns:
         cell = first[column.index]
-        is_unit = column.index not in labels and (cell == "%" or units.is_unit(cell))
+        is_unit = column.index not in labels and _is_unit(cell)
         if column.known and not (is_unit or _TYPE.fullmatch(cell[:100])):
             return False
     names = {first[index] for index in labels} - {""}
@@ -127,10 +127,13 @@ def _describes_columns(cells: list[list[str]], columns: list[Column], labels: li
         return False
     # Without an id or a unit, it is a row with gaps rather than a description.
     if not names:
-        return any(c.known and units.is_unit(_bare(first[c.index])) for c in columns)
-    return len(cells[0]) > 1 and all(
-        _TYPE.fullmatch(c[:100]) or units.is_unit(c) or c == "%" for c in first
-    )
+        stated = (_bare(first[c.index]) for c in columns if c.known)
+        return any(unit != "%" and _is_unit(unit) for unit in stated)
+    return len(cells[0]) > 1 and all(_TYPE.fullmatch(c[:100]) or _is_unit(c) for c in first)
+
+
+def _is_unit(cell: str) -> bool:
+    return cell == "%" or units.is_unit(cell) or units.is_amount(cell)
 
 
 def _bare(unit: str) -> str:
@@ -143,7 +146,7 @@ def _with_units(names: list[str], row: list[str], columns: list[Column]) -> list
         unit = _bare(row[column.index])
         # Whatever stands in brackets is meant as a unit, and must not be lost if it is unknown.
         bracketed = unit != row[column.index] and not _TYPE.fullmatch(unit) and not is_missing(unit)
-        stated = bracketed or unit == "%" or units.is_unit(unit)
+        stated = bracketed or _is_unit(unit)
         if stated and not split_header(column.header)[1] and (column.known or unit != "%"):
             names[column.index] += f" ({unit})"
     return names
