@@ -49,14 +49,22 @@ def of_criterion(network: Network, criterion: Criterion | None) -> Context:
     if isinstance(criterion, Delivers):
         level = f"{amount(criterion.d)} {of_units(network).demand_unit or ''}".rstrip()
         assumed.append(("in service", f"while at least {level} of the demand is met"))
-        if criterion.resolution:
-            assumed.append(("amounts", f"rounded to multiples of {criterion.resolution:g}"))
+        assumed += _about_amounts(criterion.resolution)
     assumed.append(("isolation", isolation_of(network)))
     return of_units(network)._replace(
         sources=_ids(network, sources),
         terminals=_ids(network, terminals),
         assumptions=tuple(assumed),
     )
+
+
+def of_flow(network: Network, resolution: float | None) -> Context:
+    assumed = *_about_amounts(resolution), ("isolation", isolation_of(network))
+    return of_units(network)._replace(assumptions=assumed)
+
+
+def _about_amounts(resolution: float | None) -> list[tuple[str, str]]:
+    return [("amounts", f"rounded to multiples of {resolution:g}")] if resolution else []
 
 
 def _ids(network: Network, nodes: list[int]) -> tuple[Id, ...]:

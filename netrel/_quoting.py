@@ -73,9 +73,11 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
-def percent(share: float) -> str:
-    """Such as "37.5%". Only the whole is called 100%."""
-    return "over 99.9%" if 0.999 < share < 1 else f"{rounded(100 * share)}%"
+def fall(before: float, after: float) -> str:
+    """Such as "37.5%". Only a fall to nothing is called 100%."""
+    if 0 < after < before / 1000:
+        return "over 99.9%"
+    return f"{rounded(100 * (before - after) / before if before else 0)}%"
 
 
 class Scale(NamedTuple):

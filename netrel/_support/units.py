@@ -202,3 +202,11 @@ def is_unit(text: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def same(one: str, other: str) -> bool:
+    """Whether two texts name one unit. "year" may stand for "per year"."""
+    try:
+        return of_rate(as_rate(one)) == of_rate(as_rate(other))
+    except InputError:
+        return canonical(one) == canonical(other) or amount_ratio(one, other) == 1

@@ -9,10 +9,10 @@ from netrel._model.ids import label
 from netrel._quoting import (
     Context,
     amount,
+    fall,
     headline,
     hours_a_year,
     not_served,
-    percent,
     quoted,
     readable_columns,
     rounded,
@@ -88,7 +88,7 @@ def of_plan(plan: Any, rows: int | None) -> list[Block]:
     context, aim = plan._context, AIMS[plan.minimize]
     scale, lines = scale_of(plan.minimize, context, plan.before), []
     if context.time_unit:
-        less = f", {percent(1 - plan.after / plan.before)} less" if plan.after < plan.before else ""
+        less = f", {fall(plan.before, plan.after)} less" if plan.after < plan.before else ""
         change = f"from {rounded(plan.before * scale.factor)} to {scale.text(plan.after)}{less}"
         lines = [[aim[0].upper() + aim[1:], change]]
 

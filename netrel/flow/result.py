@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._arrays.quantities import Quantities
-from netrel._context import of_criterion
+from netrel._context import of_flow
 from netrel._quoting import headline, not_served
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.display import Tabular, aligned, html_table, plain
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats, Id
-from netrel.criteria import Delivers
 from netrel.errors import InputError, TooLargeError
 from netrel.flow.laws import Law, at_least, below
 from netrel.network import Network
@@ -102,7 +101,7 @@ class FlowResult(Tabular, Result):
         self._network, self._quantities, self._law = network, quantities, law
         self._t, self._find_joint, self._budget = t, joint, budget
         step = None if quantities.resolution == 1 else quantities.resolution
-        self._context = of_criterion(network, Delivers(0, step))
+        self._context = of_flow(network, step)
         self._arrays: dict[str, Any] = {}
         chance, falls, rises = law.levels
         up, down = np.minimum(at_least(chance), 1), np.minimum(below(chance), 1)

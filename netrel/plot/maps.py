@@ -28,7 +28,7 @@ _LABEL = {
     "zorder": 7,
     "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
 }
-_LEADER = {"arrowstyle": "-", "linewidth": 0.7, "relpos": (0, 0.5), "shrinkA": 0, "shrinkB": 0}
+_LEADER = {"arrowstyle": "-", "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
 _DECADES = 6  # on a logarithmic colour scale; what is smaller gets its lightest colour
 _ALL_NAMED = 40  # nodes; on a larger map only the worst are
 _LETTER = 0.012, 0.026  # about its width and height, as shares of a map
@@ -233,17 +233,25 @@ def _add_scale(drawn: _Map, coloured: Any, name: str, values: Floats) -> None:
 
 
 def _name_worst(drawn: _Map, ids: Any, places: Floats, order: Integers, values: Floats) -> None:
-    """A name goes above its element or else below, with a line to it, and never over another."""
+    """A name goes above or below its element, with a line to it, and never over another."""
     names, span, used = names_of(ids), np.ptp(drawn.places, axis=0).max(), places[:0]
-    for at in order[::-1][:_WORST].tolist():
-        for side in (1, -1):
-            spot = places[at] + (0, side * 0.045 * span)
+    for at in order[np.lexsort((order, -values[order]))][:_WORST].tolist():
+        # Near the right edge a name would run under the colour scale.
+        way = -1 if places[at, 0] > drawn.places[:, 0].max() - 0.25 * span else 1
+        for side in (1, -1, 2, -2):
+            spot = places[at] + span * np.array([way * 0.15, side * 0.045])
             if not (abs(used - spot) < span * np.array([0.3, 0.04])).all(1).any():
                 used = np.vstack([used, spot])
                 text = f"{short(names[at] or label(ids.ids[at]), 24)}: {rounded(values[at])}"
-                style = _LABEL | {"xytext": (12, side * 16), "va": "center", "arrowprops": _LEADER}
-                drawn.ax.annotate(text, places[at], **style)
+                drawn.ax.annotate(text, places[at], **_with_leader(way, side))
                 break
+
+
+def _with_leader(way: int, side: int) -> dict[str, Any]:
+    """The style of a name that stands to the right or left, and so many lines up."""
+    leader = _LEADER | {"relpos": (int(way < 0), 0.5)}
+    align = {"ha": "left" if way > 0 else "right", "va": "center"}
+    return _LABEL | align | {"xytext": (12 * way, 16 * side), "arrowprops": leader}
 
 
 def _mark_devices(drawn: _Map, colour: str, scale: float) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netrel._model.ids import label
-from netrel._quoting import amount, percent
+from netrel._quoting import amount, fall
 from netrel.decisions.improve import Plan
 from netrel.reporting.measures import Measure, figure
 from netrel.reporting.scales import round_step
@@ -69,7 +69,7 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
         "subject": _SUBJECTS[plan.minimize],
         "before": measure.number(plan.before),
         "after": measure.text(plan.after),
-        "percent": percent(1 - plan.after / plan.before if plan.before else 0),
+        "percent": fall(plan.before, plan.after),
         "optimal": plan.optimal,
         "frame": {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
         "across": [(x(tick), amount(tick)) for tick in across],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._engine.methods import SINGLE_FAULT
-from netrel._quoting import amount, percent
+from netrel._quoting import amount, fall
 from netrel._support.display import counted, first_few, show
 from netrel.reporting.findings import Findings
 from netrel.reporting.measures import HOURS, NEGLIGIBLE, Measure, figure
@@ -80,7 +80,7 @@ def lead(found: Findings, worst: int, first: int | None) -> list[str]:
         if (share := found.gains[kind][name].saidi / found.ranking.saidi) > 0:
             said.append(
                 f"If {kind} {title} never {'struck' if kind == 'risk' else 'failed'}, the average "
-                f"would be {percent(share)} lower."
+                f"would be {fall(1, max(1 - share, 0))} lower."
             )
     return said
 

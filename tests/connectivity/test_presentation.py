@@ -170,6 +170,7 @@ def test_a_level_of_flow_is_stated_with_its_unit(command, write):
     header = "element,id,from,to,mttf (h),mttr (h),source,demand (kW)\n"
     path = write(header + "link,l,t,a,9,1,,\nnode,t,,,,,yes,\nnode,a,,,,,,2\n")
     assert "at least 2 kW" in command("reliability", path, "--delivers", 2)[1]
+    assert "at least" not in command("flow", path)[1]
     row = next(csv.DictReader(io.StringIO(command("flow", path, "--importance", 2, "--csv")[1])))
     assert (float(row["level"]), row["demand_unit"]) == (2, "kW")
 
@@ -179,3 +180,5 @@ def test_only_the_whole_is_a_hundred_per_cent():
     for p, words in ((0.75, "50.0% less"), (0.9999, "over 99.9% less"), (1, "100% less")):
         pipe = nr.Component(failure_rate=f"{(1 - p) / p}/h", mttr="1 h")
         assert words in repr(nr.improve(line, [nr.Option("x", 1, links=pipe)], 1, ["s"]))
+    sound = nr.Option("x", 1, links=nr.Component(failure_rate="1e-20/h", mttr="1 h"))
+    assert "over 99.9% less" in repr(nr.improve(line, [sound], 1, ["s"]))

@@ -68,3 +68,11 @@ def test_a_header_that_disagrees_with_the_given_unit(line, loads, header, holds,
 def test_a_row_of_units(write, loads, row):
     links = write(f"from,to,mttf,capacity\n{row}\nt,a,9,1000\n")
     assert capacity(nr.read(links, node_file=loads(" (MW)"))) == 1
+
+
+def test_a_row_of_units_that_contradicts_the_header(write):
+    header = "from,to,failure_rate (1/year),mttr (h),capacity (kW),length (m)\n"
+    agreed = nr.read(write(header + ",,1/a,hours,kw,metres\nt,a,1,10,5,1\n"))
+    for row, unit in ((",1/h,,,", "1/h"), (",,days,,", "days"), (",,,MW,", "MW"), (",,,,km", "km")):
+        with pytest.warns(nr.NetrelWarning, match=f"line 2.*this row says '{unit}'"):
+            assert nr.read(write(f"{header},{row}\nt,a,1,10,5,1\n")) == agreed

@@ -29,7 +29,9 @@ def sheet_under(rows: Rows, header: Header, vocabulary: Vocabulary) -> Sheet:
     cells, lines = _with_plain_rows(rows, columns_of(rows, body, len(names)), rows.lines[body])
     ends = [c.index for c in columns if c.known and c.name in vocabulary.about.labels]
     while body and _describes_columns(cells, columns, ends):
-        columns = vocabulary.interpret(names := _with_units(names, [c[0] for c in cells], columns))
+        first = [column[0] for column in cells]
+        _point_out_other_units(rows, int(lines[0]), first, columns)
+        columns = vocabulary.interpret(names := _with_units(names, first, columns))
         body, lines, cells = body[1:], lines[1:], [column[1:] for column in cells]
         if body and body[0] > header.row + 3:
             break
@@ -150,6 +152,16 @@ def _with_units(names: list[str], row: list[str], columns: list[Column]) -> list
         if stated and not split_header(column.header)[1] and (column.known or unit != "%"):
             names[column.index] += f" ({unit})"
     return names
+
+
+def _point_out_other_units(rows: Rows, line: int, row: list[str], columns: list[Column]) -> None:
+    for column in columns:
+        own, unit = split_header(column.header)[1], _bare(row[column.index])
+        if column.known and own and _is_unit(unit) and not units.same(own, unit):
+            warn(
+                f"{where(rows.place, line, column.label)}: this row says {unit!r} and the header "
+                f"{own!r}, which is the one that holds"
+            )
 
 
 def _point_out_skipped(
