@@ -14,7 +14,7 @@ from netrel.network import Network
 
 _W = TypeVar("_W", Weights, Cycles)
 _PORTION = 1 << 19  # times by elements
-_COPIES = 32  # of a portion's arrays that may be alive at once, with room for the engine
+_COPIES = 64  # of a portion's array that fit the memory; about 20 are alive beside the engine
 
 
 class Series(Generic[_W]):

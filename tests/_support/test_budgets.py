@@ -113,3 +113,15 @@ def test_what_was_reached_is_returned(name):
     with pytest.warns(nr.NetrelWarning, match="max_time ended|was not met|sampled"):
         found = CALLS[name][1](network(CALLS[name][0]), max_time=SECONDS)
     assert not getattr(found, "converged", False)
+
+
+@pytest.mark.parametrize("analysis", [nr.reliability, nr.availability])
+def test_many_times_leave_half_the_memory_to_the_engine(analysis):
+    """Without a time limit, so that all portions of the times are gone through."""
+    given = network("water-Net6")
+    tracemalloc.start()
+    found = analysis(given, t=TIMES[::10], max_memory=BYTES)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.converged
+    assert peak < BYTES / 2
