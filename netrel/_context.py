@@ -96,4 +96,4 @@ def named(name: Id, text: str) -> str:
 def _listed(ids: Ids, positions: Sequence[int]) -> str:
     """The first few, with their names."""
     names = names_of(ids)
-    return first_few([named(ids.ids[at], names[at]) for at in positions], _MOST_LISTED)
+    return first_few(positions, _MOST_LISTED, text=lambda at: named(ids.ids[at], names[at]))

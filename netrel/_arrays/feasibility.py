@@ -78,5 +78,5 @@ def _shortage(network: Network, flow: Flow) -> str:
 
 
 def _named(network: Network, nodes: Indices) -> str:
-    names = first_few([repr(network.node_ids[node]) for node in nodes], _NAMED)
+    names = first_few(nodes.tolist(), _NAMED, text=lambda node: repr(network.node_ids[node]))
     return f"node{'s' * (len(nodes) > 1)} {names}"

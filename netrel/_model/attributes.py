@@ -15,6 +15,7 @@ from netrel._support.units import is_amount
 # One value per element: a list with None where there is none, or floats with NaN.
 Values: TypeAlias = list[Any] | Floats
 
+AMOUNTS = ("demand", "supply", "capacity")
 _NUMBERS = frozenset({float, int, np.float64})
 
 

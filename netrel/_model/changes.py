@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.attributes import AttributeTable, ByRow
+from netrel._model.attributes import AMOUNTS, AttributeTable, ByRow
 from netrel._model.elements import Elements
 from netrel._model.export import component_fields
 from netrel._model.failures import Failures
@@ -156,7 +156,7 @@ def _point_out_misspellings(ids: Ids, known: AttributeTable, changes: _Changes) 
         text = re.split(r"[(\[]", str(name).lower())[0].strip()
         close = difflib.get_close_matches(text, FIELDS, 1, 0.75 if text[:1] == "m" else 0.8)
         starts = (field for field in FIELDS[2:6] if text.startswith(f"{field}_"))
-        close += [text] * (text != name and text in ("demand", "supply", "capacity"))
+        close += [text] * (text != name and text in AMOUNTS)
         if field := _OTHER_NAMES.get(text) or next(iter(close), None) or next(starts, None):
             warn(
                 f"{ids.describe(places[name])}: {name!r} becomes an attribute, and is not read as "

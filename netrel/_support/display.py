@@ -2,7 +2,7 @@
 
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -118,10 +118,12 @@ def html_table(rows: Sequence[Sequence[Any]]) -> str:
     return Block.of_table(rows[0], rows[1:], PREVIEW_ROWS).html()
 
 
-def first_few(texts: Sequence[str], most: int, between: str = ", ") -> str:
-    """Such as "a, b and 3 more"."""
-    rest = len(texts) - most
-    return between.join(texts[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+def first_few(
+    items: Sequence[Any], most: int, between: str = ", ", text: Callable[[Any], str] = str
+) -> str:
+    """Such as "a, b and 3 more". Only those that are shown are turned into `text`."""
+    rest = len(items) - most
+    return between.join(map(text, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def counted(count: int, noun: str) -> str:

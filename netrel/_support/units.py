@@ -209,4 +209,4 @@ def same(one: str, other: str) -> bool:
     try:
         return of_rate(as_rate(one)) == of_rate(as_rate(other))
     except InputError:
-        return canonical(one) == canonical(other) or amount_ratio(one, other) == 1
+        return canonical(one) == canonical(other)

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
-from netrel._model.attributes import Values, present
+from netrel._model.attributes import AMOUNTS, Values, present
 from netrel._support import units
 from netrel._support.notices import warn
-from netrel._tables.columns import AMOUNTS
 from netrel._tables.source import Field, Table
 
 _MIXED = "mixed units"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.attributes import ByColumn, Units, as_floats, as_list
+from netrel._model.attributes import AMOUNTS, ByColumn, Units, as_floats, as_list
 from netrel._model.graphs import directions, indexed
 from netrel._model.ids import Ids, as_typed
 from netrel._model.topology import Topology, opposite_pairs
@@ -14,7 +14,7 @@ from netrel._support import units
 from netrel._support.notices import and_more, warn
 from netrel._support.typing import Flags
 from netrel._tables import amounts, doubts, joining, rates, times
-from netrel._tables.columns import AMOUNTS, simplify
+from netrel._tables.columns import simplify
 from netrel._tables.parsing import WITH_UNITS, TableOptions
 from netrel._tables.source import Field, Source, Table, problem
 from netrel.components import FIELDS

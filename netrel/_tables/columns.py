@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from netrel._model.attributes import AMOUNTS
 from netrel._support import units
 from netrel.components import CHANCES, LAWS, LIVES, REPAIRS
 from netrel.errors import InputError
@@ -32,7 +33,6 @@ _FAILURES = {
     "life": "",
     "repair": "",
 }
-AMOUNTS = ("demand", "supply", "capacity")
 _QUANTITIES = dict.fromkeys(AMOUNTS, "")
 _LINKS = {
     "from": "source src tail start u node1 nodea fromnode frombus startnode origin "

@@ -200,7 +200,9 @@ class RiskList:
                 )
             data = data if isinstance(data, Component) else Component(data)
             risks.append(_made_at(draft.origin, Risk, draft.id, data, *draft.members.values()))
-        any(risk._point_out_chance() for risk in risks)
+        for risk in risks:
+            if risk._point_out_chance():  # one warning serves the whole table
+                break
         return risks
 
 

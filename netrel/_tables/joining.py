@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.attributes import Values, as_list, present
+from netrel._model.attributes import AMOUNTS, Values, as_list, present
 from netrel._model.ids import Ids, as_typed
 from netrel._model.lengths import unit_of_alias
 from netrel._model.topology import LinkIds, Topology
 from netrel._support import units
 from netrel._support.notices import and_more, warn
 from netrel._support.typing import Flags, Integers
-from netrel._tables.columns import AMOUNTS, simplify
+from netrel._tables.columns import simplify
 from netrel._tables.source import Field, Table
 from netrel._tables.times import first_plain, no_unit, spelled
 from netrel.components import LIVES, REPAIRS, SUPERSEDES

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from netrel._laws import split_law
-from netrel._model.attributes import Values, as_floats, as_list, present
+from netrel._model.attributes import AMOUNTS, Values, as_floats, as_list, present
 from netrel._model.lengths import DEGREE
 from netrel._support import units
 from netrel._support.notices import warn
@@ -22,7 +22,7 @@ from netrel._tables.cells import (
     read_flag,
     split_unit,
 )
-from netrel._tables.columns import AMOUNTS, NO_TIME, Column, Vocabulary, simplify
+from netrel._tables.columns import NO_TIME, Column, Vocabulary, simplify
 from netrel._tables.source import Field, Origin, Sheet, Table, problem, where
 from netrel.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS
 from netrel.errors import InputError
@@ -201,7 +201,7 @@ class _Reader:
                 return
 
     def _error(self, column: Column, row: int, cause: object) -> InputError:
-        return InputError(f"{self._where(column, row)}: {cause}")
+        return problem(self._sheet.place, self._sheet.lines[row], cause, column.label)
 
     def _labels(self, column: Column, cells: Any) -> list[Any]:
         cells = _listed(cells)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from netrel._model.attributes import ByRow, Units, Values, as_list
+from netrel._model.attributes import AMOUNTS, ByRow, Units, Values, as_list
 from netrel._support.typing import Attributes, Id
-from netrel._tables.columns import AMOUNTS, KINDS, Column
+from netrel._tables.columns import KINDS, Column
 from netrel.components import LIVES, RATES, REPAIRS
 from netrel.errors import InputError
 

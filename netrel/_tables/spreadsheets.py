@@ -1,7 +1,6 @@
 """What a spreadsheet puts into cells beside their values: errors, and units in number formats."""
 
 from dataclasses import replace
-from typing import Any
 
 from netrel._support import units
 from netrel._support.notices import and_more, warn
@@ -34,7 +33,7 @@ def with_shown_units(sheet: Sheet, about: Kind, own_units: tuple[str, ...]) -> S
         shown = {cell.unit: row for row, cell in enumerate(own) if type(cell) is Measured}
         if not shown or not column.known or column.name in about.labels:
             continue
-        other = [unit for unit in shown if not _same(unit, column.unit)]
+        other = [unit for unit in shown if not (column.unit and units.same(unit, column.unit))]
         if not other:
             continue
         if not column.unit and len(shown) == 1 and all(type(c) is Measured for c in own if c):
@@ -45,16 +44,6 @@ def with_shown_units(sheet: Sheet, about: Kind, own_units: tuple[str, ...]) -> S
             cause = f"this cell is shown in {other[0]!r}, unlike its header or other cells"
             raise problem(sheet.place, sheet.lines[shown[other[0]]], cause, column.label)
     return replace(sheet, columns=columns, cells=cells)
-
-
-def _same(shown: str, stated: str | None) -> bool:
-    def meaning(unit: str) -> Any:
-        return units.of_rate(units.as_rate(unit)) if is_timed(unit) else units.canonical(unit)
-
-    def is_timed(unit: str) -> bool:
-        return units.is_unit(unit) and units.name_of(unit) not in units.METRES
-
-    return stated is not None and meaning(shown) == meaning(stated)
 
 
 def _spelled(cell: str) -> str:

@@ -139,10 +139,9 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Result:
     records = [dict(zip(header, row, strict=True)) for row in ranked]
     rows: list[Sequence[Any]] = [header, *((kind, label(n), value) for kind, n, value in ranked)]
     note = f"estimated from {found.samples:,} samples\n\n" if found.samples else ""
-    table = [(*header, "level"), *((*row, arguments.importance) for row in rows[1:])]
-    return Listed(
-        {**fields, "components": records}, [*table], lambda top: note + aligned(rows, top)
-    )
+    table: list[Sequence[Any]] = [(*header, "level")]
+    table += [(*row, arguments.importance) for row in rows[1:]]
+    return Listed({**fields, "components": records}, table, lambda top: note + aligned(rows, top))
 
 
 COMMANDS = (

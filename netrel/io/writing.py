@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from netrel._model import export
+from netrel._model.attributes import AMOUNTS
 from netrel._model.elements import Elements
 from netrel._model.export import Record
 from netrel._model.graphs import topology_of
@@ -21,7 +22,7 @@ from netrel._model.topology import LinkIds, Listing
 from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
 from netrel._support.notices import warn
-from netrel._tables.columns import AMOUNTS, simplify
+from netrel._tables.columns import simplify
 from netrel._tables.doubts import listed_both_ways
 from netrel.components import LAWS, LIVES, RATES, REPAIRS
 from netrel.equipment import Device

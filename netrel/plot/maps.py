@@ -21,7 +21,6 @@ from netrel.plot.layout import places_of
 from netrel.plot.style import BLUE, GREY, axes_or_new, heat, measure, short
 
 _LABEL = {
-    "xytext": (5, 8),
     "textcoords": "offset points",
     "fontsize": "x-small",
     "parse_math": False,
@@ -257,8 +256,9 @@ def _with_leader(way: int, side: int) -> dict[str, Any]:
 def _mark_devices(drawn: _Map, colour: str, scale: float) -> None:
     """Beside a colour scale they must not draw the eye."""
     kinds = [(device.kind, bool(device.standby)) for device in drawn.network.devices]
+    all_places = drawn.devices
     for kind, standby in sorted(set(kinds)):
-        places = drawn.devices[[own == (kind, standby) for own in kinds]]
+        places = all_places[[own == (kind, standby) for own in kinds]]
         drawn.ax.scatter(
             *places.T,
             s=float(np.clip(1500 / len(kinds), 1, 18)) * (2 if standby else scale),

@@ -148,7 +148,7 @@ def of_elements(found: Findings) -> Listing:
 
 
 def _some(ids: Sequence[Id]) -> str:
-    return first_few(list(map(label, ids)), _NAMED_IN_A_CELL)
+    return first_few(ids, _NAMED_IN_A_CELL, text=label)
 
 
 def of_segments(found: Findings, segments: Segments) -> Listing:

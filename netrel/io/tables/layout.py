@@ -157,7 +157,9 @@ def _with_units(names: list[str], row: list[str], columns: list[Column]) -> list
 def _point_out_other_units(rows: Rows, line: int, row: list[str], columns: list[Column]) -> None:
     for column in columns:
         own, unit = split_header(column.header)[1], _bare(row[column.index])
-        if column.known and own and _is_unit(unit) and not units.same(own, unit):
+        if not (column.known and own and _is_unit(unit)):
+            continue
+        if not units.same(own, unit) and units.amount_ratio(own, unit) != 1:
             warn(
                 f"{where(rows.place, line, column.label)}: this row says {unit!r} and the header "
                 f"{own!r}, which is the one that holds"
