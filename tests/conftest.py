@@ -10,7 +10,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=int(os.environ.get("NETREL_EXAMPLES", 80)),
+    max_examples=int(os.environ.get("NETREL_EXAMPLES", 120)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -260,4 +260,5 @@ def test_the_commands_name_the_method(name, command):
     assert json.loads(command(name, *arguments, "--json")[1])["method"] == "bounds"
     assert "bounds" in command(name, *arguments)[1]
     status, _, errors = command(name, *arguments, "--csv")
-    assert (status, "warning" in errors) == (0, False)
+    assert status == 0
+    assert [line for line in errors.splitlines() if not line.startswith("netrel: hint:")] == []

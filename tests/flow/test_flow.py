@@ -339,4 +339,4 @@ def test_the_command_on_the_bundled_example(command):
     assert found["level"][-1] == 80
     whole = json.loads(command("availability", *arguments, "--delivers", 80, "--json")[1])
     assert whole["frequency"] == close(found["frequency"][-1], rel=1e-9)
-    assert "kind  id" in command("flow", *arguments, "--importance", 80)[1]
+    assert command("flow", *arguments, "--importance", 80)[1].startswith("kind  id")

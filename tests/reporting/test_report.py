@@ -169,6 +169,9 @@ def test_the_command(tmp_path, capsys):
     assert main([*start, str(target), *more]) == 1
     assert main([*start, str(files["net"])]) == 1
     assert "must end in .html" in capsys.readouterr().err
+    misnamed = files["offers"].rename(tmp_path / "offers.html")
+    assert main([*start, str(misnamed), "--options", str(misnamed), "--budget", "4"]) == 1
+    assert "would replace" in capsys.readouterr().err
 
 
 def test_jinja_is_imported_only_to_save_a_page():
