@@ -1,6 +1,7 @@
 """Supply at the size of a city, failing nodes, threads, and searches that die out."""
 
 import warnings
+from functools import partial
 
 import networkx as nx
 import pytest
@@ -109,8 +110,8 @@ def exact_grid(workers):
     return nr.reliability(nr.Network(grid_links(13, 13), 0.9), method="exact", workers=workers)
 
 
-def bounded_grid(workers):
-    network = nr.Network(grid_links(20, 20), 0.98)
+def bounded_grid(side, workers):
+    network = nr.Network(grid_links(side, side), 0.98)
     return nr.reliability(network, method="bounds", rtol=1e-5, workers=workers)
 
 
@@ -124,10 +125,11 @@ def many_times(workers):
     ("case", "call"),
     [
         ("13 × 13 grid, exact", exact_grid),
-        ("20 × 20 grid, bounds", bounded_grid),
+        ("18 × 18 grid, bounds", partial(bounded_grid, 18)),
+        ("20 × 20 grid, bounds", partial(bounded_grid, 20)),
         ("10 × 10 grid at 1,000 times", many_times),
     ],
-    ids=["exact", "bounds", "replay"],
+    ids=["exact", "small bounds", "bounds", "replay"],
 )
 def test_two_threads(case, call, report):
     found = []
