@@ -25,6 +25,10 @@ class Bracket(NamedTuple):
     def point(works: float, fails: float) -> "Bracket":
         return Bracket(works, fails, fails, fails, works, works, 0)
 
+    @staticmethod
+    def certain(works: bool) -> "Bracket":
+        return Bracket.point(float(works), float(not works))
+
 
 def bracket(
     works: float, fails: float, lost: float, lost_working: float, rounding: float
@@ -47,7 +51,7 @@ def complement(low: float, high: float) -> tuple[float, float]:
 
 def relative(error: float, size: float) -> float:
     """Nothing is known below the specks, so an error of that order counts as none."""
-    return 0.0 if error <= 1e10 * SPECKS else error / size if size else math.inf
+    return 0.0 if error <= 1e10 * SPECKS else float(error) / float(size) if size else math.inf
 
 
 def filled_in(known: Mapping[int, Bracket], times: Floats | None) -> list[Bracket]:

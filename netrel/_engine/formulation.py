@@ -1,6 +1,7 @@
 """Turns a network and a criterion into the engine's problem, leaving out what cannot matter."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TypeGuard
 
@@ -13,7 +14,7 @@ from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.planning.problem import KINDS, Problem
 from netrel._engine.gates import with_causes
-from netrel._support.typing import Flags, Indices
+from netrel._support.typing import Flags, Floats, Indices
 from netrel.network import Network
 
 _NO_ELEMENT = np.full(1, -1, np.int32)
@@ -39,24 +40,26 @@ class Assumptions:
 
     always_up: Flags
     always_down: Flags
-    # Links with the same component are equally likely to be up, and only probabilities are wanted.
-    pair_arcs: bool = False
+    # Opposite arcs that agree in their component and in these columns may be made one link. None
+    # forbids that, as is needed for figures of single elements.
+    pairing: Floats | None = None
 
     @classmethod
     def of(cls, weights: Weights) -> "Assumptions":
-        return cls(weights.down.sum(axis=0) == 0, weights.up.sum(axis=0) == 0, pair_arcs=True)
+        return cls(weights.down.sum(axis=0) == 0, weights.up.sum(axis=0) == 0, np.vstack(weights))
 
     @classmethod
     def of_perfect(cls, perfect: Flags, *, pair_arcs: bool = False) -> "Assumptions":
         """The flagged elements are always up, and all others may be up or down."""
-        return cls(perfect, np.zeros_like(perfect), pair_arcs)
+        pairing = np.empty((0, len(perfect))) if pair_arcs else None
+        return cls(perfect, np.zeros_like(perfect), pairing)
 
     @classmethod
     def of_cycles(cls, cycles: Cycles) -> "Assumptions":
         """An element that is repaired at once is never down, yet its failures count."""
         still = (cycles.failures + cycles.repairs).sum(axis=0) == 0
         given = cls.of(Weights(cycles.up, cycles.down))
-        return cls(given.always_up & still, given.always_down & still, pair_arcs=True)
+        return cls(given.always_up & still, given.always_down & still, np.vstack(cycles))
 
 
 def free_nodes(network: Network, resolved: ResolvedCriterion) -> Flags:
@@ -100,7 +103,7 @@ def _formulate_size(
     network: Network, resolved: Size, assumptions: Assumptions, counted: Indices
 ) -> Formulation:
     """A node counts as often as it is listed."""
-    draft = _Draft(network, replace(assumptions, pair_arcs=False))
+    draft = _Draft(network, replace(assumptions, pairing=None))
     nodes = counted[~draft.node_down[counted]]
     if len(nodes) < resolved.min_nodes:
         return _constant(works=False)
@@ -148,15 +151,18 @@ def _formulate_coupled(
 ) -> Formulation:
     coupling = Coupling(network)
     merged = Merged(coupling, two_way=isinstance(resolved, Size))
-    # Whatever takes out a node that must be up is in series with the rest.
-    vital = coupling.hitting(coupling.group[len(network._links) :][free_nodes(network, resolved)])
+    on_wiring = resolved if isinstance(resolved, Size) else merged.reach(resolved)
+    # Whatever takes out a node that must be up is in series with the rest. That is judged on the
+    # wiring, where several sources may have become one.
+    of_nodes = merged.group[len(merged.wiring._links) :]
+    vital = coupling.hitting(of_nodes[free_nodes(merged.wiring, on_wiring)])
     vital &= ~(assumptions.always_up | assumptions.always_down)
     assumptions = replace(assumptions, always_up=assumptions.always_up | vital)
     lowered = _lowered(merged, assumptions)
-    if isinstance(resolved, Size):
-        plain = _formulate_size(merged.wiring, resolved, lowered, merged.node)
+    if isinstance(on_wiring, Size):
+        plain = _formulate_size(merged.wiring, on_wiring, lowered, merged.node)
     else:
-        plain = formulate(merged.wiring, merged.reach(resolved), lowered)
+        plain = formulate(merged.wiring, on_wiring, lowered)
     return _raised(plain, merged, assumptions, np.flatnonzero(vital).astype(np.int32))
 
 
@@ -217,15 +223,16 @@ class _Draft:
         self.tails, self.heads = network._tails, network._heads
         self.one_way, self.link_element = network._one_way, element[:link_count]
         usable = ~assumptions.always_down[:link_count]
-        if assumptions.pair_arcs and network.directed:
-            usable &= self._pair_arcs(network._links.which)
+        if assumptions.pairing is not None and network.directed:
+            data = np.vstack([network._links.which, assumptions.pairing[:, :link_count]])
+            usable &= self._pair_arcs(list(map(tuple, data.T.tolist())))
         self._keep(usable & ~self.node_down[self.tails] & ~self.node_down[self.heads])
 
     def _keep(self, links: Flags) -> None:
         self.tails, self.heads = self.tails[links], self.heads[links]
         self.one_way, self.link_element = self.one_way[links], self.link_element[links]
 
-    def _pair_arcs(self, component: Indices) -> Flags:
+    def _pair_arcs(self, data: list[Hashable]) -> Flags:
         """Make one two-way link of two opposite arcs that are equally likely to be up.
 
         A search from the root tries at most one of them, so what it reaches has the same law.
@@ -233,8 +240,8 @@ class _Draft:
         """
         self.one_way = self.one_way.copy()
         remains = np.ones(len(self.tails), bool)
-        waiting: dict[tuple[int, int, int], list[int]] = defaultdict(list)
-        arcs = zip(self.tails.tolist(), self.heads.tolist(), component.tolist(), strict=True)
+        waiting: dict[tuple[int, int, Hashable], list[int]] = defaultdict(list)
+        arcs = zip(self.tails.tolist(), self.heads.tolist(), data, strict=True)
         for link, (tail, head, kind) in enumerate(arcs):
             if not self.one_way[link]:
                 continue

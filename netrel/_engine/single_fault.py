@@ -104,9 +104,12 @@ class Switching:
     ) -> None:
         network = repairs.coupling.network
         devices, self._repairs = network._devices, repairs
-        zones = Coupling(network, devices.protective | devices.standby)
+        # What is down for good has been isolated long before the next fault.
+        down = cycles.up[0] == 0
+        isolating = repairs.coupling.hit_by(down)[repairs.coupling.beside_devices()].any(axis=0)
+        zones = Coupling(network, devices.protective | devices.standby | isolating)
         merged = Merged(zones, without=devices.links[devices.standby])
-        self._trips = Outages(merged, sources, np.zeros(network._element_count, bool), guard)
+        self._trips = Outages(merged, sources, down, guard)
         self._fed = self._trips.supplied & repairs.supplied
         rates, downtimes = repairs_of(cycles, has_rates)
         matters = (self.losses(np.ones(len(self._fed))) > 0) & (rates + downtimes > 0)
@@ -172,4 +175,16 @@ def point_out_standby(network: Network, sources: Indices, loads: Flags, guard: G
         warn(
             f"{network._nodes.ids.describe(int(waiting.argmax()))}{and_more(waiting.sum())} is fed "
             "only through a standby device. It counts as supplied, and with no switching of its own"
+        )
+
+
+def point_out_overlaps(outages: Outages, repairs: Amounts, switching: Switching | None) -> None:
+    downtime = outages.burdens(repairs.downtime)
+    downtime += 0 if switching is None else switching.of_nodes().downtime
+    if (over := downtime > 1).any():
+        node = outages.coupling.network._nodes.ids.describe(int(over.argmax()))
+        warn(
+            f"counted one fault at a time, {node}{and_more(over.sum())} is out for more than all "
+            "the time. Faults overlap too much here for that count, so it overstates the time out "
+            "and what any change would gain. Check the units of the rates and the repair times"
         )

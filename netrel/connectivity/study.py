@@ -67,10 +67,13 @@ class Study:
         return isolation_of(self.network, "added one fault at a time")
 
     def point_out(self) -> None:
-        """Warn of the nodes that are not supplied even when nothing has failed."""
+        """Warn of nodes without supply when nothing has failed, and of faults that overlap much."""
         sources, loads = self.customers.sources, self.customers.counts + self.customers.demand > 0
         warn_if_never_supplied(self.network, sources)
         single_fault.point_out_standby(self.network, sources, loads, self.budget.guard())
+        if self.method == SINGLE_FAULT or self.switching is not None:
+            repairs = single_fault.repairs_of(self.cycles, self.has_rates)
+            single_fault.point_out_overlaps(self.outages, repairs, self.switching)
 
     def answer(self) -> Answer[SupplyFigures]:
         """The figures of the repairs, without the switching."""

@@ -1,0 +1,359 @@
+"""Every analysis by every method, against the oracle. Each honours a case, or refuses by name."""
+
+import itertools
+import random
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+import pytest
+
+import netrel as nr
+from tests.crossing import cases
+from tests.crossing.cases import PERFECT, named
+from tests.crossing.oracle import Oracle
+
+HORIZON = 0.5
+CHECKS = []
+
+
+def check(function):
+    CHECKS.append(function)
+    return function
+
+
+class Trial:
+    """One case, with the count of the sampled intervals that held the truth."""
+
+    def __init__(self, case):
+        self.case, self.oracle, self.network = case, Oracle(case), cases.network_of(case)
+        self.question = self.network, cases.criterion_of(case)
+        self.sources, self.rng = named(case.sources), random.Random(case.seed)
+        self.number = {name: number for number, name in enumerate(case.names)}
+        self.intervals = self.covered = 0
+        # On so small a network "auto" does the work of "exact", so the two take turns.
+        self.exact = self.rng.choice(["auto", "exact"])
+        self.all_methods = [self.exact, "bounds", "sampling"]
+
+    @cached_property
+    def order(self):
+        """The case's number for each of the network's links, nodes and risks."""
+        sides = self.network.link_ids, self.network.node_ids, [r.id for r in self.network.risks]
+        return [[self.number[name] for name in side] for side in sides]
+
+    def how(self, method):
+        if method == "sampling":
+            return {"method": method, "samples": 300, "seed": self.case.seed, "workers": 1}
+        return {"method": method, "rtol": self.rng.choice([0.3, 1e-3]) if method == "bounds" else None}
+
+    @cached_property
+    def methods(self):
+        """Those that take the criterion. The others must say so."""
+        on_nodes = self.oracle.effects[self.oracle.links + self.oracle.nodes :, self.oracle.links :]
+        shared = self.case.criterion == "LargestComponent" and (on_nodes.sum(axis=0) > 1).any()
+        if not shared and self.case.criterion not in ("Delivers", "Custom"):
+            return self.all_methods
+        with pytest.raises(nr.InputError, match="bounds are for connectivity"):
+            nr.reliability(*self.question, method="bounds")
+        return [self.exact, "sampling"]
+
+    def agree(self, method, found, truth, ends=None, error=None, noise=0):
+        """Exact figures to nine digits, bounds always, and samples within thrice their interval."""
+        found, truth = np.asarray(found, float), np.asarray(truth, float)
+        slack = 1e-9 * abs(truth) + noise + 1e-200
+        low, high = found, found
+        if method in ("bounds", "sampling"):
+            low, high = (found - error, found + error) if ends is None else np.array(ends, float)
+            assert np.all((low - slack <= found) & (found <= high + slack)), (found, low, high)
+        inside = (low - slack <= truth) & (truth <= high + slack)
+        if method == "sampling":
+            self.intervals += int(np.sum(high > low))
+            self.covered += int(np.sum(inside & (high > low)))
+            inside = abs(truth - found) <= 2 * (high - low) + slack
+        assert inside.all(), f"{method}: {found} within {low} and {high}, and not {truth}"
+
+    def refuses_equipment(self, analysis, *arguments):
+        if not (self.case.devices or self.case.risks):
+            return False
+        with pytest.raises(nr.InputError, match=f"{analysis.__name__} .*honour .*(device|risk)"):
+            analysis(*self.question, *arguments)
+        return True
+
+    def rows(self, result):
+        return {
+            self.number[name]: row
+            for table in (result.links, result.nodes, result.risks)
+            for name, row in table.items()
+        }
+
+
+@check
+def reliability(trial):
+    oracle = trial.oracle
+    for method in trial.methods:
+        t = trial.rng.choice([None, 0.7]) if trial.case.timed else None
+        chances = oracle.chances(t and oracle.down(t, repaired=False))
+        found = nr.reliability(*trial.question, t, **trial.how(method))
+        trial.agree(found.method, found.unreliability, chances @ ~oracle.working, found.interval)
+        ends = found.reliability_interval
+        trial.agree(found.method, found.reliability, chances @ oracle.working, ends)
+
+
+@check
+def availability(trial):
+    oracle = trial.oracle
+    if not trial.case.timed:
+        with pytest.raises(nr.InputError, match="no time to failure"):
+            nr.availability(*trial.question)
+        return
+    for method in trial.methods:
+        t = trial.rng.choice([None, None, 0.3])
+        found, down = nr.availability(*trial.question, t, **trial.how(method)), t and oracle.down(t)
+        truth = oracle.chances(down) @ ~oracle.working
+        trial.agree(found.method, found.unavailability, truth, found.interval)
+        truth = oracle.frequency(oracle.working, down)
+        trial.agree(found.method, found.frequency, truth, found.frequency_interval, noise=1e-25)
+
+
+@check
+def importance(trial):
+    for method in trial.methods:
+        found = nr.importance(*trial.question, **trial.how(method))
+        rows = trial.rows(found)
+        values, errors = np.array([(rows[n].birnbaum, rows[n].error or 0) for n in sorted(rows)]).T
+        trial.agree(found.method, values, trial.oracle.importances, error=errors, noise=1e-25)
+
+
+@check
+def compiled_model(trial):
+    oracle, model = trial.oracle, nr.compile(*trial.question)
+    trial.agree("exact", model.unreliability(), oracle.chances() @ ~oracle.working)
+    links, nodes, risks = (oracle.down()[side] for side in trial.order)
+    slopes = model.gradient(link_q=links, node_q=nodes, risk_q=risks if len(risks) else None)
+    truths = oracle.importances[trial.order[0] + trial.order[1]]
+    trial.agree("exact", np.concatenate(slopes), truths, noise=1e-14)
+    links, nodes, risks = (oracle.states[:, side] for side in trial.order)
+    found = model.works(links, nodes, risk_up=risks if risks.size else None)
+    assert found.tolist() == oracle.working.tolist()
+
+
+@check
+def stepper(trial):
+    stepper, names = nr.Stepper(*trial.question), trial.case.names
+    state = np.ones((1, len(names)), bool)
+    for element in trial.rng.choices(range(len(names)), k=6):
+        state[0, element] ^= True
+        kind = {"L": "link", "n": "node", "r": "risk"}[names[element][0]]
+        step = getattr(stepper, f"{'repair' if state[0, element] else 'fail'}_{kind}")
+        assert step(names[element]) == trial.oracle.works(state)[0]
+
+
+@check
+def simulation(trial):
+    oracle, seed = trial.oracle, trial.case.seed
+    if not trial.case.timed:
+        with pytest.raises(nr.InputError, match="needs times"):
+            nr.simulate(*trial.question)
+        return
+    truth, arguments = oracle.first_failure(HORIZON), (*trial.question, HORIZON, 400, seed, 1)
+    found = nr.simulate(*arguments, carry_on=True, times=[HORIZON])
+    trial.agree("sampling", found.unreliability(), truth, found.interval())
+    at_end = oracle.chances(oracle.down(HORIZON)) @ ~oracle.working
+    trial.agree("sampling", found.outages.unavailability, at_end, found.outages.interval)
+    if trial.case.criterion in cases.CRITERIA[:3] and not trial.network.directed:
+        assert nr.simulate(*arguments, carry_on=True, phi="formula").failures == found.failures
+    if cases.DEAD in trial.case.data:
+        with pytest.raises(nr.InputError, match="rare=True needs constant rates"):
+            nr.simulate(*arguments, rare=True)
+    else:
+        found = nr.simulate(*arguments, rare=True)
+        trial.agree("sampling", found.unreliability(), truth, found.interval())
+    history, state = nr.trace(*trial.question, 3, seed, carry_on=True), oracle.states[:1].copy()
+    for element, up, works in list(zip(history.element, history.up, history.phi, strict=True))[1:9]:
+        state[0, trial.number[element.id]] = up
+        assert works == oracle.works(state)[0] or cases.DEAD in trial.case.data
+
+
+@check
+def cuts_and_paths(trial):
+    oracle, case = trial.oracle, trial.case
+    counted = [n for n, name in enumerate(case.names) if name[0] != "n" or case.data[n] != PERFECT]
+
+    def listed(search):
+        return {frozenset(map(trial.number.get, found)) for found in search(*trial.question)}
+
+    assert listed(nr.minimal_cuts) == oracle.minimal_sets(counted, cuts=True)
+    if not trial.refuses_equipment(nr.minimal_paths):
+        if case.criterion in ("Terminals", "Supplied") and len(case.targets) == 1:
+            assert listed(nr.minimal_paths) == oracle.minimal_sets(counted, cuts=False)
+
+
+@check
+def formulas(trial):
+    oracle = trial.oracle
+    truth = oracle.chances() @ ~oracle.working
+    if not trial.refuses_equipment(nr.disjoint_products):
+        for method in ("abraham", "nmvi"):
+            found = nr.disjoint_products(*trial.question, method)
+            trial.agree("exact", found.unreliability, truth)
+    if trial.refuses_equipment(nr.factor):
+        return
+    if trial.network.directed or trial.case.criterion not in cases.CRITERIA[:3]:
+        with pytest.raises(nr.InputError, match="factoring"):
+            nr.factor(*trial.question)
+    else:
+        trial.agree("exact", nr.factor(*trial.question).unreliability(), truth)
+
+
+@check
+def spectrum(trial):
+    if trial.refuses_equipment(nr.cut_spectrum):
+        return
+    links = trial.oracle.links
+    states = np.ones((2**links, len(trial.case.data)), bool)
+    states[:, :links] = list(itertools.product([1, 0], repeat=links))
+    counts = np.bincount((~states).sum(axis=1), ~trial.oracle.works(states))
+    for method in ("auto", "enumeration"):
+        assert list(nr.cut_spectrum(*trial.question, method=method).Y) == counts.tolist()
+
+
+@check
+def flow(trial):
+    oracle, top = trial.oracle, sum(node.demand for node in trial.case.nodes)
+    good, level = oracle.flow(oracle.states)[:, None] >= np.arange(top + 1), min(2, top)
+    for method in ("sampling", trial.exact):
+        found = nr.flow_availability(trial.network, method=method, samples=300, seed=trial.case.seed)
+        trial.agree(found.method, found.unavailability, oracle.chances() @ ~good, found.interval)
+    if trial.case.timed:
+        trial.agree("exact", found.frequency, oracle.frequency(good), noise=1e-14)
+    rows = trial.rows(found.importance(level))
+    truths = oracle.birnbaum(lambda states: oracle.flow(states) >= level)
+    trial.agree("exact", list(rows.values()), truths[list(rows)], noise=1e-14)
+
+
+@lru_cache(64)
+def nodes_supply(case, one_at_a_time):
+    """Rows of unavailabilities and frequencies with the switching, which may add up to too much."""
+    oracle = Oracle(case)
+    return oracle.supply(one_at_a_time) + oracle.switching().sum(axis=1)
+
+
+def indices(case, method):
+    """SAIDI, SAIFI and the unserved demand."""
+    fails, frequency = nodes_supply(case, method == "single-fault")
+    counts, demand = np.array([node[:2] for node in case.nodes]).T
+    fails, shares = np.minimum(fails, 1), counts / counts.sum()
+    return np.array([shares @ fails, shares @ frequency, demand @ fails])
+
+
+@check
+def supply(trial):
+    case = trial.case
+    for method in (*trial.all_methods, "single-fault"):
+        found = nr.supply(trial.network, trial.sources, **trial.how(method))
+        rows = [found.nodes[name] for name in named(range(len(case.nodes)))]
+        figures = zip(("unavailability", "frequency"), ("saidi", "saifi"), strict=True)
+        for kind, (name, index) in enumerate(list(figures)[: 1 + case.timed]):
+            value, *ends = ([getattr(r, name + end) for r in rows] for end in ("", "_low", "_high"))
+            truth = np.minimum(nodes_supply(case, method == "single-fault")[kind], (1, np.inf)[kind])
+            trial.agree(found.method, value, truth, ends, noise=1e-14 * kind)
+            value, ends = getattr(found, index), getattr(found, f"{index}_interval")
+            trial.agree(found.method, value, indices(case, method)[kind], ends, noise=1e-14 * kind)
+
+
+@check
+def supply_importance(trial):
+    case, names = trial.case, ("saidi", "saifi", "unserved_demand")
+    chosen = trial.rng.sample(range(len(case.data)), 3)
+    for method in (*trial.all_methods, "single-fault"):
+        ask = partial(nr.supply_importance, trial.network, trial.sources, **trial.how(method))
+        if nodes_supply(case, method == "single-fault")[0].max() > 1 + 1e-9:
+            with pytest.warns(nr.NetrelWarning, match="more than all the time"):
+                ask()
+            continue
+        found = ask()
+        rows, before = trial.rows(found), indices(case, method)
+        for element in chosen:
+            gains = before - indices(case.with_data(element, PERFECT), method)
+            for name, gain, whole in zip(names, gains, before, strict=True):
+                if name != "saifi" or case.timed:
+                    value, error = (getattr(rows[element], name + end) for end in ("", "_error"))
+                    trial.agree(found.method, value, gain, error=error, noise=1e-11 * whole + 1e-14)
+
+
+@check
+def pairs(trial):
+    oracle, nodes = trial.oracle, trial.rng.sample(range(len(trial.case.nodes)), 2)
+    for method in trial.all_methods:
+        found = nr.pairs(trial.network, named(nodes), **trial.how(method))
+        for start, end in (nodes, nodes[::-1]):
+            good, row = oracle.supplied(oracle.states, [start])[:, end], found[tuple(named([start, end]))]
+            trial.agree(found.method, row.unavailability, oracle.chances() @ ~good, error=row.error)
+            if trial.case.timed:
+                truth, error = oracle.frequency(good), row.frequency_error
+                trial.agree(found.method, row.frequency, truth, error=error, noise=1e-14)
+
+
+@check
+def segments(trial):
+    case, oracle = trial.case, trial.oracle
+    if not case.devices:
+        return
+    found, whole = nr.segments(trial.network, trial.sources), np.ones((1, len(case.data)), bool)
+    for link in range(oracle.links):
+        segment = found[found.links[f"L{link}"]]
+        members = {trial.number[name] for name in (*segment.links, *segment.nodes)}
+        assert members == set(np.flatnonzero(oracle.effects[link]))
+        lost = oracle.supplied(whole) & ~oracle.supplied(whole & (np.arange(whole.size) != link))
+        assert set(segment.cut_off) == set(named(np.flatnonzero(lost)))
+
+
+def offers(trial):
+    """Options, each with the same change to a case: a renewal, a new link and a device."""
+    case, rng = trial.case, trial.rng
+    link, renewed = rng.randrange(len(case.links)), cases.datum(rng, case.timed)
+    component = nr.Component(**cases.stated(case, renewed))
+    yield nr.Option("renew", 1, links={f"L{link}": component}), lambda c: c.with_data(link, renewed)
+    ends, last = rng.sample(range(len(case.nodes)), 2), len(case.links)
+    new = cases.Link(*ends, rng.random() < 0.2, 2, cases.datum(rng, case.timed))
+    valves = [cases.Device(last, end, "valve", False, 0.1) for end in ends if case.devices]
+    valves = tuple(valves[: rng.choice([1, 2, 2, 2])])
+
+    def longer(c):
+        return replace(c, links=(*c.links, new), devices=c.devices + valves)
+
+    devices = [cases.device_of(case, valve) for valve in valves]
+    yield nr.Option("add", 1, [cases.link_of(longer(case), last)], devices=devices), longer
+    valve = cases.Device(link, case.links[link].head, "valve", False, 0.1)
+    if rng.random() < 0.3:
+        option = nr.Option("valve", 1, devices=[cases.device_of(case, valve)])
+        yield option, lambda c: replace(c, devices=(*c.devices, valve))
+
+
+@check
+def improve(trial):
+    options, changes = zip(*offers(trial), strict=True)
+    aim = trial.rng.choice(["saidi", "saifi", "unserved_demand"][:: 2 - trial.case.timed] + [None])
+    method = trial.rng.choice(["auto", "exact", "single-fault"][: 3 if aim else 2])
+
+    def figure(chosen):
+        case = trial.case
+        for option, change in zip(options, changes, strict=True):
+            case = change(case) if option.name in chosen else case
+        if aim is None:
+            return Oracle(case).chances() @ ~Oracle(case).working
+        return indices(case, method)[["saidi", "saifi", "unserved_demand"].index(aim)]
+
+    asked = {"sources": trial.sources, "minimize": aim} if aim else {"criterion": trial.question[1]}
+    plan = nr.improve(trial.network, options, 2, method=method, **asked)
+    names = [option.name for option in options]
+    figures = {s: figure(s) for size in range(3) for s in itertools.combinations(names, size)}
+    noise = 1e-9 * figures[()] + 1e-14
+    assert plan.optimal
+    for found, truth in [
+        (plan.before, figures[()]),
+        (plan.after, figures[plan.chosen]),
+        (plan.after, min(figures.values())),
+        *((plan.alone[name].after, figures[name,]) for name in names),
+    ]:
+        trial.agree("exact", found, truth, noise=noise)
