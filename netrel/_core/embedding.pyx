@@ -6,8 +6,8 @@ from libcpp.vector cimport vector
 from netrel._core.base.guard cimport Guard
 from netrel._core.base.types cimport i32, u8
 from netrel._core.structures.structure cimport Structure, set_element
-from netrel._core.tape.passes cimport Modulus, forward
-from netrel._core.tape.tape cimport ONE, Tape, weight_value
+from netrel._core.tape.passes cimport Modulus, clear_values, end_of, forward
+from netrel._core.tape.tape cimport ONE, Gap, Tape, weight_value
 from netrel.embed cimport Evaluator, Stepper
 
 from netrel.errors import InputError
@@ -60,7 +60,8 @@ cdef class TapeEvaluator(Evaluator):
                 given = nodes[node] if node >= 0 else links[self.elements[variable]]
                 values[weight_value(variable, down)] = given
                 values[weight_value(variable, not down)] = 1 - given
-        forward(self.tape, values, Modulus(1, 1), self.guard)
+        clear_values(self.tape, values, sizeof(double))
+        forward(self.tape, Gap(0, 0), end_of(self.tape), values, Modulus(1, 1), self.guard)
         given = values[self.tape.fails if down else self.tape.works]
         return given / (values[self.tape.works] + values[self.tape.fails])
 

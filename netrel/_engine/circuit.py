@@ -102,6 +102,11 @@ class Circuit:
     def __init__(self, tape: Tape, elements: Indices, loss: Loss | None = None) -> None:
         self.tape, self.elements, self.loss = tape, elements, loss
 
+    @property
+    def plain_rounding(self) -> float:
+        """Relative, of a replay in plain arithmetic, where each term may add to it."""
+        return (self.loss.rounding if self.loss else 0) + 2.0**-52 * self.tape.term_count
+
     def bracket(self, works: float, fails: float) -> Bracket:
         """For its totals; a point if it has all states."""
         if self.loss is None:
@@ -120,7 +125,7 @@ class Circuit:
 
     def side_by_side(self, jobs: Sequence[Callable[[Budget], _T]], budget: Budget) -> list[_T]:
         """Replays that do not depend on each other, on threads if they are long enough."""
-        if self.tape.term_count < _WORTH_THREADS:
+        if self.tape.term_count < _WORTH_THREADS or self.tape.gap_count:
             return [job(budget) for job in jobs]
         return budget.side_by_side(
             jobs, self.tape.nbytes / 2 + _BATCH_BYTES * self.tape.value_count

@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,6 +27,11 @@ from netrel._support.typing import Floats, Indices
 from netrel.errors import TooLargeError
 from netrel.network import Network
 
+_T = TypeVar("_T")
+
+_SEARCHES, _THOROUGH = 12, 8e7  # the most searches for a better plan, and their work
+_MOST_GAIN = 1e4  # in memory, that such a search can be hoped to bring
+_RECOMPUTING = 2  # by which gaps in a tape slow a job down
 _BYTES_PER_TERM = 16  # eight on a tape, which gets half of the budget
 _PATIENCE = 3600  # seconds of estimated work that are refused when max_time is not given
 _DOUBT = 2  # work estimated at more than this many times max_time is not tried
@@ -53,14 +60,15 @@ class Solver(ABC):
     runs: float = 1  # what the whole job costs, in single evaluations
 
     @abstractmethod
-    def _tape(self) -> Tape: ...
+    def _tape(self, *, gaps: bool) -> Tape: ...
 
     def _extent(self) -> str:
         return f"with {len(self.elements)} failing elements"
 
-    def record(self) -> Circuit:
+    def record(self, *, gaps: bool = False) -> Circuit:
+        """`gaps` suit few replays: what the memory has no room for is then made anew in each."""
         with self.explained():
-            return Circuit(self._tape(), self.elements)
+            return Circuit(self._tape(gaps=gaps), self.elements)
 
     def totals(self, weights: Series[Weights]) -> Floats:
         """The chances to work and to fail, as two rows with a column per case."""
@@ -108,22 +116,52 @@ def runs_for(cases: int) -> float:
 
 
 class TableSolver(Solver):
-    """The table engine. Its planning takes no more work than `planning`."""
+    """The table engine. Its planning takes no more work than `planning`.
+
+    Without such a limit, it searches thoroughly for a better plan before it refuses.
+    """
 
     def __init__(
         self, formulation: Formulation, budget: Budget, runs: float = 1, planning: float = math.inf
     ) -> None:
         self.elements, self.budget, self.runs = formulation.elements, budget, runs
+        self._problem, self._may_replan = formulation.problem, planning == math.inf
+        self._searches = 0
         with budget.limiting("planning the exact method"):
-            self.plan = make_plan(formulation.problem, runs, most_work=planning)
+            self.plan = make_plan(self._problem, runs, most_work=planning)
+
+    def _replan(self, enough: float = 0) -> bool:
+        """Whether fresh searches, up to a plan of `enough` terms, have found a better one."""
+        before, spent = self.plan, 0.0
+        hopeful = self._may_replan and before.memory < _MOST_GAIN * self.budget.memory
+        with suppress(OutOfTime), self.budget.part(0.5).enforced():
+            while hopeful and self._searches < _SEARCHES and self._terms() > enough:
+                self._searches += 1
+                plan = make_plan(self._problem, self.runs, 0, _THOROUGH / 4, self._searches)
+                self.plan = min(self.plan, plan, key=lambda one: one.dense_pairs)
+                hopeful = (spent := spent + plan.work) < _THOROUGH
+        self._may_replan &= hopeful
+        return self.plan is not before
+
+    def _terms(self, density: float = 0.5) -> float:
+        """As estimated for a planar network, at density 0, up to a well-mixed one at 1."""
+        return float(self.plan.pairs ** (1 - density) * self.plan.dense_pairs**density)
+
+    def _persistently(self, job: Callable[[], _T]) -> _T:
+        try:
+            with self.explained():
+                return job()
+        except TooLargeError:
+            if not self._replan():
+                raise
+        with self.explained():
+            return job()
 
     def _extent(self) -> str:
         return f"at width {'' if self.plan.feasible else 'over '}{self.plan.width}"
 
     def work(self, density: float = 0) -> float:
-        """As estimated for a planar network, at density 0, up to a well-mixed one at 1."""
-        pairs = self.plan.pairs ** (1 - density) * self.plan.dense_pairs**density
-        return float(self.runs * pairs + _WORK_PER_STEP * self.plan.steps)
+        return self.runs * self._terms(density) + _WORK_PER_STEP * self.plan.steps
 
     def _guard(self, share: float = 1) -> Guard:
         return Guard(self.budget.memory * share, self.budget.work / self.runs)
@@ -133,9 +171,16 @@ class TableSolver(Solver):
             raise self._too_wide(size)
         self.check_work(work)
 
-    def _tape(self) -> Tape:
-        self.check(max(2 * self.plan.memory, self.plan.pairs * _BYTES_PER_TERM), self.work())
-        return engine.record(self.plan, self._guard(0.5), self._guard(0.5), self.budget.threads)
+    def _tape(self, *, gaps: bool) -> Tape:
+        self._replan(self.budget.memory / _BYTES_PER_TERM / 2)
+        return self._persistently(partial(self._recorded, gaps=gaps))
+
+    def _recorded(self, *, gaps: bool) -> Tape:
+        terms = self.plan.pairs * _BYTES_PER_TERM
+        slower = _RECOMPUTING if terms > self.budget.memory else 1
+        self.check(max(2 * self.plan.memory, 0 if gaps else terms), slower * self.work())
+        guards = self._guard(0.5), self._guard(0.5)
+        return engine.record(self.plan, *guards, self.budget.threads, gaps)
 
     def totals(self, weights: Series[Weights]) -> Floats:
         if len(weights) > 1:
@@ -145,13 +190,15 @@ class TableSolver(Solver):
                 raise
             except TooLargeError:  # the tables may fit where the tape does not
                 self.runs = len(weights)
+        return self._persistently(partial(self._evaluated, weights))
+
+    def _evaluated(self, weights: Series[Weights]) -> Floats:
         self.check(self.plan.memory, self.work())
-        with self.explained():
-            totals = [
-                engine.evaluate(self.plan, up, down, self._guard(), self.budget.threads)
-                for part in weights.portions()
-                for up, down in zip(*part.of(self.elements), strict=True)
-            ]
+        totals = [
+            engine.evaluate(self.plan, up, down, self._guard(), self.budget.threads)
+            for part in weights.portions()
+            for up, down in zip(*part.of(self.elements), strict=True)
+        ]
         return normalised(np.array(totals).reshape(-1, 2).T)
 
 
@@ -176,7 +223,7 @@ class Enumerator(Solver):
                 f"there are {len(self.elements)}; use method='sampling'"
             )
 
-    def _tape(self) -> Tape:
+    def _tape(self, *, gaps: bool) -> Tape:
         high, low = (make_structure(self._network, self._resolve, erratic=True) for _ in range(2))
         for structure in (high, low):
             structure.test(self._start[None])
@@ -193,7 +240,7 @@ class FlowSolver(Solver):
         )
         self.elements = self._solved.elements
 
-    def _tape(self) -> Tape:
+    def _tape(self, *, gaps: bool) -> Tape:
         whole = self._solved.aggregation
         if whole.pair_count * _BYTES_PER_TERM > self.budget.memory:
             raise self._too_wide(whole.pair_count * _BYTES_PER_TERM)

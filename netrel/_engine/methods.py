@@ -35,6 +35,7 @@ AS_GOOD_AS_EXACT = 1e-9
 GOOD_BOUNDS = 1e-3  # sampling would hardly do better
 CHEAP = 0.06 * WORK_PER_SECOND  # work that is not worth saving
 _QUICK_PLANNING = 0.02 * WORK_PER_SECOND
+_FEW_REPLAYS = 10
 _DENSITY = 0.15  # of the estimate that is tried. A run that belies it ends early.
 
 
@@ -109,9 +110,10 @@ def circuit_job(
         attempt = partial(bounder.record, weights, lambda c: figures(c, bounder.budget), replays)
         return Tightening(attempt, bounder.least_work * (1 + replays / 8))
 
-    return Job(
-        lambda solver: figures(solver.record(), solver.budget)[0], 1.3 + replays, bounds, sample
-    )
+    def exact(solver: Solver) -> _T:
+        return figures(solver.record(gaps=replays <= _FEW_REPLAYS), solver.budget)[0]
+
+    return Job(exact, 1.3 + replays, bounds, sample)
 
 
 def answer(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:

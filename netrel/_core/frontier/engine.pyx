@@ -13,13 +13,16 @@ from netrel._core.base.keyset cimport BATCH, KeySet
 from netrel._core.base.types cimport i32, i64, u32, u64
 from netrel._core.frontier.algebra cimport WORKS, Algebra
 from netrel._core.frontier.boundaries cimport lay_out_join, make_leaf
+from netrel._core.frontier.omissions cimport Omission, Omissions
 from netrel._core.frontier.pairing cimport Chunk, Combiner, Pairing, Row
 from netrel._core.frontier.pipeline cimport Pipeline
 from netrel._core.frontier.states cimport StateTable, fit_table, value_of
 from netrel._core.frontier.truncation cimport Truncation
 from netrel._core.planning.plan cimport Plan
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES, Problem
-from netrel._core.tape.tape cimport ONE, Tape, Term
+from netrel._core.tape.tape cimport ONE, Gap, Pass, Recomputer, Tape, Term
+
+from functools import partial
 
 from netrel._core.base.guard import OverBudget, OverWork
 from netrel._core.frontier.partitions import Partitions
@@ -42,10 +45,16 @@ def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guar
     return engine.totals()
 
 
-def record(Plan plan, Guard guard, Guard tape_guard, int threads=1):
-    """The whole computation as a Tape, whose memory belongs to `tape_guard`."""
+def record(Plan plan, Guard guard, Guard tape_guard, int threads=1, bint gaps=False):
+    """The whole computation as a Tape, whose memory belongs to `tape_guard`.
+
+    With `gaps`, the joins for which that has no room are made again in every replay.
+    """
     cdef Engine engine = Engine(plan, guard, threads)
-    engine.tape = Tape(plan.problem.variable_count, tape_guard)
+    engine.tape = engine.terms = Tape(plan.problem.variable_count, tape_guard)
+    if gaps and keys_stand_alone(plan.problem):
+        engine.omissions, engine.scratch = Omissions(tape_guard), Tape(0, guard)
+        engine.tape.recomputer = partial(Rejoining, plan, engine.omissions, threads)
     engine.run()
     return engine.tape
 
@@ -63,7 +72,7 @@ def truncate(
     engine.weigh(up, down)
     engine.truncation = Truncation(plan.problem, up, down, threshold, guard)
     if tape_guard is not None:
-        engine.tape = Tape(plan.problem.variable_count, tape_guard)
+        engine.tape = engine.terms = Tape(plan.problem.variable_count, tape_guard)
     engine.run()
     lost = engine.truncation.lost, engine.stack[0].lost_alive
     return *engine.totals(), *lost, engine.truncation.pairs, engine.tape
@@ -80,6 +89,10 @@ cdef class Engine:
     cdef Guard guard
     cdef Algebra algebra
     cdef Tape tape  # None unless recording
+    cdef Tape terms  # where those of the current join go: the tape, or `scratch`
+    cdef Tape scratch  # holds one chunk of a join that the tape leaves out
+    cdef Omissions omissions  # None unless it may
+    cdef Pass through  # is taken through each such chunk, unless it is None
     cdef Truncation truncation  # None unless states are dropped
     cdef bint weighs
     cdef vector[double] inputs  # the constant one and the weights, numbered as on a tape
@@ -181,20 +194,9 @@ cdef class Engine:
         """Join two tables, and leave the result in place of the lower."""
         if lower.count < upper.count:
             lower[0], upper[0] = upper[0], lower[0]
-        self.pairing.large, self.pairing.small = lower, upper
-        lay_out_join(
-            self.plan, self.algebra, step, lower, upper, &self.pairing.join,
-            &self.pairing.failures, &self.result,
-        )
-        self.pairing.begin(self.plan.problem.probing)
-        self.states.reset(self.result.layout.words, lower.count)
         if self.tape is not None:
             self.result.first_value = <u32>self.tape.value_count
-        cdef size_t number
-        self.pipeline.begin()
-        for number in range(self.pairing.chunk_ends.size()):
-            self.add_chunk(self.pipeline.take(number))
-        self.pipeline.end()
+        self.meet_pairs(step, lower, upper)
         if self.truncation is not None:
             self.truncation.end(
                 lower, upper, not self.pairing.failures.in_large & self.pairing.failures.in_small,
@@ -204,6 +206,37 @@ cdef class Engine:
             self.tape.new_values(self.states.count)
         fit_table(self.guard, upper, 1)
         return self.keep_result(lower)
+
+    cdef int direct_terms(self, bint omitted) except -1 nogil:
+        if omitted != (self.terms is self.scratch):
+            with gil:
+                self.terms = self.scratch if omitted else self.tape
+        return 0
+
+    cdef int meet_pairs(self, i32 step, StateTable* large, StateTable* small) except -1 nogil:
+        cdef size_t number
+        self.pairing.large, self.pairing.small = large, small
+        lay_out_join(
+            self.plan, self.algebra, step, large, small, &self.pairing.join,
+            &self.pairing.failures, &self.result,
+        )
+        self.pairing.begin(self.plan.problem.probing)
+        if self.omissions is not None:
+            self.direct_terms(self.omissions.omit(self.tape, step, self.pairing))
+        self.states.reset(self.result.layout.words, large.count)
+        self.pipeline.begin()
+        for number in range(self.pairing.chunk_ends.size()):
+            self.add_chunk(self.pipeline.take(number))
+            if self.scratch is not None and self.terms is self.scratch:
+                self.pass_scratch_on()
+        return self.pipeline.end()
+
+    cdef int pass_scratch_on(self) except -1 nogil:
+        cdef Gap end = Gap(self.scratch.run_count, self.scratch.term_count)
+        if self.through is not None:
+            self.through.run(self.scratch, Gap(0, 0), end)
+        self.scratch.run_count = self.scratch.term_count = 0
+        return 0
 
     cdef int add_chunk(self, const Chunk* chunk) except -1 nogil:
         cdef u32 numbers[BATCH]
@@ -216,7 +249,7 @@ cdef class Engine:
             keys += row.count * self.states.words
             if self.weighs:
                 self.add_weights(row, chunk.weights + row.batch, numbers, known)
-            if self.tape is not None:
+            if self.terms is not None:
                 self.add_terms(row, chunk.values + row.batch, numbers)
             tick(self.guard, self.pair_work * row.count + 4)
         if self.truncation is not None:
@@ -246,7 +279,7 @@ cdef class Engine:
     cdef inline int add_terms(
         self, const Row* row, const u32* values, const u32* numbers
     ) except -1 nogil:
-        cdef Term* terms = self.tape.new_run(value_of(self.pairing.small, row.state), row.count)
+        cdef Term* terms = self.terms.new_run(value_of(self.pairing.small, row.state), row.count)
         cdef u32 first_value = self.result.first_value
         cdef int i
         for i in range(row.count):
@@ -268,6 +301,36 @@ cdef class Engine:
         table[0], result[0] = result[0], table[0]
         self.states.keys, self.states.room = result.keys, result.key_room
         return 0
+
+
+@cython.final
+cdef class Rejoining(Recomputer):
+    """Makes the joins again that a tape has left out. They number their states as before."""
+
+    cdef Plan plan
+    cdef Omissions omissions
+    cdef int threads
+    cdef Guard guard
+
+    def __init__(self, Plan plan, Omissions omissions, int threads, Guard guard):
+        self.plan, self.omissions, self.threads, self.guard = plan, omissions, threads, guard
+
+    cdef int fill(self, size_t gap, Pass through) except -1 nogil:
+        with gil:
+            self.rejoin(&self.omissions.joins[gap], through)
+        return 0
+
+    cdef rejoin(self, Omission* join, Pass through):
+        cdef Guard guard = Guard(self.guard.limit - self.guard.used)
+        cdef Engine engine = Engine(self.plan, guard, self.threads)
+        engine.terms = engine.scratch = Tape(0, guard)
+        engine.through, engine.pairing.records = through, True
+        engine.result.first_value = join.first_value
+        try:
+            with nogil:
+                engine.meet_pairs(join.step, &join.large, &join.small)
+        finally:
+            engine.pipeline.close()
 
 
 cdef inline void swap_buffers(StateTable* first, StateTable* second) noexcept nogil:

@@ -2,5 +2,9 @@ from netrel._core.planning.plan import Plan
 from netrel._core.planning.problem import Problem
 
 def make_plan(
-    problem: Problem, runs: float = ..., max_failures: float = ..., most_work: float = ...
+    problem: Problem,
+    runs: float = ...,
+    max_failures: float = ...,
+    most_work: float = ...,
+    seed: int = ...,
 ) -> Plan: ...

@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, pow
 
 from netrel._core.base.guard cimport Guard
 from netrel._core.base.rng cimport Rng, next_below, next_uniform, seed_stream
+from netrel._core.base.types cimport u64
 from netrel._core.planning.annealing cimport anneal
 from netrel._core.planning.assembly cimport assemble
 from netrel._core.planning.cost_model cimport MAX_WIDTH, CostModel
@@ -25,11 +26,14 @@ cdef double HEAT = 0.1  # the relative loss that annealing accepts at most, abou
 cdef double FOLD_PAIRS = 6  # in a typical reduction
 
 
-def make_plan(Problem problem, double runs=1, double max_failures=0, double most_work=MOST_WORK):
+def make_plan(
+    Problem problem, double runs=1, double max_failures=0, double most_work=MOST_WORK, u64 seed=0
+):
     """Plan a problem whose tables will be gone through about `runs` times.
 
     A positive `max_failures` says that states which need more failures than that will be dropped.
-    The search ends after `most_work`, or after its first order if that takes more.
+    The search ends after `most_work`, or after its first order if that takes more. A search
+    that has stalled is better started afresh with another seed than carried on.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef Plan plan = Plan(problem)
@@ -38,6 +42,8 @@ def make_plan(Problem problem, double runs=1, double max_failures=0, double most
     plan.peak = Forecast(FOLD_PAIRS, FOLD_PAIRS)
     if reductions.core.link_count:
         search = Search(reductions, runs, max_failures, min(most_work, MOST_WORK))
+        seed_stream(&search.rng, seed, 1)
+        seed_stream(&search.elimination.rng, seed, 0)
         with nogil:
             search.run()
         plan.work, plan.hurried = search.spent(), most_work <= min(search.spent(), MOST_WORK)
@@ -74,7 +80,6 @@ cdef class Search:
         self.spare = Tree(reductions, cost_model)
         self.share, self.most_work = SHARE * runs, most_work
         self.cost_at_gain = self.spent_at_gain = INFINITY
-        seed_stream(&self.rng, 0, 1)
 
     cdef Tree best(self):
         return self.bushy if self.bushy.cost <= self.swept.cost else self.swept

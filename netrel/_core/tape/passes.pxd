@@ -3,7 +3,7 @@
 from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard, tick
-from netrel._core.tape.tape cimport Run, Tape, Term, weight_value
+from netrel._core.tape.tape cimport Gap, Run, Tape, Term, weight_value
 
 
 cdef extern from "netrel/_core/tape/weights.h" nogil:
@@ -39,14 +39,25 @@ ctypedef fused Weight:
     Wide
 
 
-cdef inline int forward(Tape tape, Weight* values, Modulus modulus, Guard guard) except -1 nogil:
-    """Compute every value from the constant one and the weights, which the caller has set."""
-    cdef size_t inputs = weight_value(tape.variable_count, False), number, i
-    cdef const Term* terms = tape.terms
+cdef inline Gap end_of(Tape tape) noexcept nogil:
+    return Gap(tape.run_count, tape.term_count)
+
+
+cdef inline void clear_values(Tape tape, void* values, size_t size) noexcept nogil:
+    """All but the constant one and the weights. Each has `size` bytes."""
+    cdef size_t inputs = weight_value(tape.variable_count, False)
+    memset(<char*>values + inputs * size, 0, (tape.value_count - inputs) * size)
+
+
+cdef inline int forward(
+    Tape tape, Gap start, Gap stop, Weight* values, Modulus modulus, Guard guard
+) except -1 nogil:
+    """Add up the terms between two places, from values that are complete."""
+    cdef size_t number, i
+    cdef const Term* terms = tape.terms + start.term
     cdef Weight factor
     cdef Run run
-    memset(values + inputs, 0, (tape.value_count - inputs) * sizeof(Weight))
-    for number in range(tape.run_count):
+    for number in range(start.run, stop.run):
         run = tape.runs[number]
         factor = values[run.factor]
         for i in range(run.length):
@@ -57,15 +68,16 @@ cdef inline int forward(Tape tape, Weight* values, Modulus modulus, Guard guard)
 
 
 cdef inline int backward(
-    Tape tape, const Weight* values, Weight* slopes, Modulus modulus, Guard guard
+    Tape tape, Gap start, Gap stop, const Weight* values, Weight* slopes, Modulus modulus,
+    Guard guard
 ) except -1 nogil:
-    """Carry the slopes of the two results, which the caller has set, back to every value."""
-    cdef const Term* terms = tape.terms + tape.term_count
+    """Carry the slopes back through the terms between two places."""
+    cdef const Term* terms = tape.terms + stop.term
     cdef Weight factor, factor_slope, slope
     cdef size_t number, i
     cdef Run run
-    for number in range(tape.run_count):
-        run = tape.runs[tape.run_count - 1 - number]
+    for number in range(stop.run - start.run):
+        run = tape.runs[stop.run - 1 - number]
         terms -= run.length
         factor, factor_slope = values[run.factor], slopes[run.factor]
         for i in range(run.length):

@@ -5,9 +5,10 @@ from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard
 from netrel._core.tape.passes cimport (
-    Batch, Dual, HyperDual, Modulus, Residues, Wide, backward, forward,
+    Batch, Dual, HyperDual, Modulus, Residues, Weight, Wide, backward, clear_values, end_of,
+    forward,
 )
-from netrel._core.tape.tape cimport ONE, Tape, weight_value
+from netrel._core.tape.tape cimport ONE, Gap, Pass, Recomputer, Tape, weight_value
 
 import numpy as np
 
@@ -32,7 +33,7 @@ KINDS = {  # each with its lanes
 
 
 @cython.final
-cdef class Replay:
+cdef class Replay(Pass):
     """The values of one pass over a tape. Threads can share a tape, but not a Replay.
 
     A weight is `lanes` doubles, and the arrays have a row for each: independent cases, or for
@@ -46,6 +47,8 @@ cdef class Replay:
     cdef Modulus modulus
     cdef double* values
     cdef double* slopes
+    cdef Recomputer recomputer  # None for a tape without gaps
+    cdef bint goes_back
 
     def __cinit__(self, Tape tape, str kind, double memory, double prime=1):
         self.tape = tape
@@ -53,6 +56,8 @@ cdef class Replay:
         self.kind, self.lanes = KINDS[kind]
         self.modulus = Modulus(prime, 1 / prime)
         self.values = <double*>self.guard.resize(NULL, self.size())
+        if tape.gaps.size():
+            self.recomputer = tape.recomputer(self.guard)
 
     cdef inline size_t size(self) noexcept nogil:
         return self.tape.value_count * self.lanes * sizeof(double)
@@ -111,33 +116,44 @@ cdef class Replay:
             values[weight_value(variable, True) * lanes] = down[variable]
 
     cdef int run_forward(self) except -1 nogil:
-        if self.kind == PLAIN:
-            return forward(self.tape, self.values, self.modulus, self.guard)
-        if self.kind == BATCH:
-            return forward(self.tape, <Batch*>self.values, self.modulus, self.guard)
-        if self.kind == RESIDUES:
-            return forward(self.tape, <Residues*>self.values, self.modulus, self.guard)
-        if self.kind == DUAL:
-            return forward(self.tape, <Dual*>self.values, self.modulus, self.guard)
-        if self.kind == HYPERDUAL:
-            return forward(self.tape, <HyperDual*>self.values, self.modulus, self.guard)
-        return forward(self.tape, <Wide*>self.values, self.modulus, self.guard)
+        cdef Gap start = Gap(0, 0)
+        cdef size_t gap
+        self.goes_back = False
+        clear_values(self.tape, self.values, self.lanes * sizeof(double))
+        for gap in range(self.tape.gaps.size()):
+            self.run(self.tape, start, self.tape.gaps[gap])
+            self.recomputer.fill(gap, self)
+            start = self.tape.gaps[gap]
+        return self.run(self.tape, start, end_of(self.tape))
 
     cdef int run_backward(self) except -1 nogil:
-        cdef double* values = self.values
-        cdef double* slopes = self.slopes
+        cdef Gap stop = end_of(self.tape)
+        cdef size_t gap = self.tape.gaps.size()
+        self.goes_back = True
+        while gap:
+            gap -= 1
+            self.run(self.tape, self.tape.gaps[gap], stop)
+            self.recomputer.fill(gap, self)
+            stop = self.tape.gaps[gap]
+        return self.run(self.tape, Gap(0, 0), stop)
+
+    cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil:
         if self.kind == PLAIN:
-            return backward[double](self.tape, values, slopes, self.modulus, self.guard)
+            return run_on(self, tape, start, stop, self.values)
         if self.kind == BATCH:
-            return backward[Batch](
-                self.tape, <Batch*>values, <Batch*>slopes, self.modulus, self.guard
-            )
+            return run_on(self, tape, start, stop, <Batch*>self.values)
+        if self.kind == RESIDUES:
+            return run_on(self, tape, start, stop, <Residues*>self.values)
         if self.kind == DUAL:
-            return backward[Dual](self.tape, <Dual*>values, <Dual*>slopes, self.modulus, self.guard)
+            return run_on(self, tape, start, stop, <Dual*>self.values)
         if self.kind == HYPERDUAL:
-            return backward[HyperDual](
-                self.tape, <HyperDual*>values, <HyperDual*>slopes, self.modulus, self.guard
-            )
-        if self.kind == WIDE:
-            return backward[Wide](self.tape, <Wide*>values, <Wide*>slopes, self.modulus, self.guard)
-        raise NotImplementedError("residues have no derivatives")
+            return run_on(self, tape, start, stop, <HyperDual*>self.values)
+        return run_on(self, tape, start, stop, <Wide*>self.values)
+
+
+cdef int run_on(Replay self, Tape tape, Gap start, Gap stop, Weight* values) except -1 nogil:
+    if self.goes_back:
+        return backward[Weight](
+            tape, start, stop, values, <Weight*>self.slopes, self.modulus, self.guard
+        )
+    return forward(tape, start, stop, values, self.modulus, self.guard)

@@ -1,3 +1,5 @@
+from libcpp.vector cimport vector
+
 from netrel._core.base.guard cimport Guard
 from netrel._core.base.types cimport u32
 
@@ -21,6 +23,11 @@ cdef struct Run:  # consecutive terms with a common factor
     u32 length
 
 
+cdef struct Gap:  # a place on a tape, by the runs and the terms before it
+    size_t run
+    size_t term
+
+
 cdef class Tape:
     cdef Guard guard
     cdef readonly int variable_count
@@ -33,6 +40,18 @@ cdef class Tape:
     cdef size_t run_room
     cdef u32 works  # the two values that are the result
     cdef u32 fails
+    cdef vector[Gap] gaps  # where terms were left out, to spare memory
+    cdef object recomputer  # if there are any: makes a Recomputer from a Guard
 
     cdef u32 new_values(self, size_t count) except 0 nogil  # the number of the first
     cdef Term* new_run(self, u32 factor, u32 length) except NULL nogil  # its terms, to be filled
+
+
+cdef class Pass:
+    # Go through the terms between two places of a tape.
+    cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil
+
+
+cdef class Recomputer:
+    # Take a pass through the terms of one gap, a few at a time. Their order does not matter.
+    cdef int fill(self, size_t gap, Pass through) except -1 nogil

@@ -22,7 +22,13 @@ cdef class Tape:
 
     @property
     def nbytes(self):
+        if self.gaps.size():
+            return self.guard.used
         return self.term_room * sizeof(Term) + self.run_room * sizeof(Run)
+
+    @property
+    def gap_count(self):
+        return self.gaps.size()
 
     cdef u32 new_values(self, size_t count) except 0 nogil:
         if (self.value_count + count) >> 32:
@@ -45,3 +51,13 @@ cdef class Tape:
         self.run_count += 1
         self.term_count += length
         return self.terms + self.term_count - length
+
+
+cdef class Pass:
+    cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil:
+        raise NotImplementedError
+
+
+cdef class Recomputer:
+    cdef int fill(self, size_t gap, Pass through) except -1 nogil:
+        raise NotImplementedError

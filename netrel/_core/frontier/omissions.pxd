@@ -1,0 +1,22 @@
+from libcpp.vector cimport vector
+
+from netrel._core.base.guard cimport Guard
+from netrel._core.base.types cimport i32, u32
+from netrel._core.frontier.pairing cimport Pairing
+from netrel._core.frontier.states cimport StateTable
+from netrel._core.tape.tape cimport Tape
+
+
+cdef struct Omission:  # all that it takes to make a join again
+    i32 step
+    u32 first_value  # of its result
+    StateTable large
+    StateTable small
+
+
+cdef class Omissions:
+    cdef Guard guard  # the tape's, which owns the copies of the keys
+    cdef vector[Omission] joins  # one for each of the tape's gaps
+
+    # Leave a gap for a join if the tape has no room for it, and tell whether it did.
+    cdef bint omit(self, Tape tape, i32 step, Pairing pairing) except -1 nogil

@@ -1,0 +1,43 @@
+"""The joins that a tape leaves out, to be made again in every replay.
+
+A join has a term for each pair of states. The keys of its two tables take far less memory.
+"""
+
+cimport cython
+from libc.string cimport memcpy
+
+from netrel._core.base.types cimport u64
+from netrel._core.frontier.pairing cimport Block
+from netrel._core.tape.tape cimport Gap
+
+cdef double BYTES_PER_PAIR = 12  # of a term, its share of a run, and the room that both grow into
+cdef double FULL = 0.75  # of the tape's memory; the rest is for keys, and for the small joins
+cdef double SMALL = 2000  # pairs
+
+
+@cython.final
+cdef class Omissions:
+    def __init__(self, Guard guard):
+        self.guard = guard
+
+    cdef bint omit(self, Tape tape, i32 step, Pairing pairing) except -1 nogil:
+        cdef double pairs = 0
+        cdef Block block
+        for block in pairing.blocks:
+            pairs += block.count * (block.last - block.first)
+        if pairs < SMALL or self.guard.used + BYTES_PER_PAIR * pairs < FULL * self.guard.limit:
+            return False
+        self.joins.push_back(
+            Omission(step, <u32>tape.value_count, pairing.large[0], pairing.small[0])
+        )
+        copy_keys(&self.joins.back().large, self.guard)
+        copy_keys(&self.joins.back().small, self.guard)
+        tape.gaps.push_back(Gap(tape.run_count, tape.term_count))
+        return True
+
+
+cdef int copy_keys(StateTable* table, Guard guard) except -1 nogil:
+    cdef size_t size = table.count * table.layout.words * sizeof(u64)
+    table.keys = <u64*>memcpy(guard.resize(NULL, size), table.keys, size)
+    table.weights = NULL
+    return 0
