@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from benchmarks.coverage import histories, repairable, states, study
+from benchmarks.coverage import histories, misleading, repairable, states, study
 
 NETWORKS = 300  # at least, for each estimator
 FIRST = 2000  # the estimators were developed on lower numbers, and the quick tests use those
@@ -19,16 +19,39 @@ STUDIES = {
         repairable.sampled_supply_with_equipment,
     ),
 }
+# These take seconds for each network, and their intervals are wider.
+MISLEADING = {
+    "reliability": (misleading.FAMILIES, states.sampled_reliability),
+    "first failure": ([histories.misleading_without_repair], histories.steered_simulation_alone),
+    "availability": (misleading.FAMILIES, repairable.sampled_frequency),
+    "importance": (misleading.FAMILIES, repairable.sampled_importance),
+    "supply": (misleading.FAMILIES, repairable.sampled_supply_of_one),
+}
 
 
-@pytest.mark.parametrize(
-    ("name", "family"),
-    [(name, family) for name, (families, _) in STUDIES.items() for family in families],
-    ids=lambda value: getattr(value, "__name__", value),
-)
+def each(studies):
+    return pytest.mark.parametrize(
+        ("name", "family"),
+        [(name, family) for name, (families, _) in studies.items() for family in families],
+        ids=lambda value: getattr(value, "__name__", value),
+    )
+
+
+@each(STUDIES)
 def test_coverage(name, family, report):
-    families, estimator = STUDIES[name]
-    numbers = range(FIRST, FIRST + math.ceil(NETWORKS / len(families)))
+    found = measure(report, "coverage", name, family, *STUDIES[name], NETWORKS)
+    assert found.coverage >= 0.92
+    assert found.median_half_width < 0.1
+
+
+@each(MISLEADING)
+def test_coverage_where_it_is_misled(name, family, report):
+    found = measure(report, "misleading", name, family, *MISLEADING[name], NETWORKS / 8)
+    assert found.coverage >= 0.85  # so few intervals allow for one that misses
+
+
+def measure(report, table, name, family, families, estimator, networks):
+    numbers = range(FIRST, FIRST + math.ceil(networks / len(families)))
     found = study.summary(study.trials(family, estimator, numbers))
     cells = {
         "Estimate": name,
@@ -39,7 +62,6 @@ def test_coverage(name, family, report):
         "Worst miss": f"{found.worst_miss:.2f}×",
         "Median half-width": f"{found.median_half_width:.1%}",
     }
-    report.row("coverage", **cells)
-    assert found.coverage >= 0.92
+    report.row(table, **cells)
     assert found.worst_miss <= 2
-    assert found.median_half_width < 0.1
+    return found

@@ -2,14 +2,16 @@
 
 import itertools
 import math
+from unittest import mock
 
 import networkx as nx
 import numpy as np
 
 import netrel as nr
-from benchmarks.coverage import states
+from benchmarks.coverage import misleading, states
 from benchmarks.coverage.study import Trial
 from netrel._reference.states import Structure
+from netrel.simulation.rare import limits
 
 
 def by_markov_chain(network, criterion, horizon):
@@ -133,6 +135,10 @@ def nodes_and_arcs_without_repair(rng):
     return _no_repair(rng, states.failing_nodes, states.directed, states.chains)
 
 
+def misleading_without_repair(rng):
+    return _no_repair(rng, *misleading.FAMILIES)
+
+
 def meshes_with_repair(rng):
     """So reliable that none fails twice: the chance is the expected count of failures."""
     families = states.regular, states.equal_links, states.failing_nodes, states.real
@@ -159,3 +165,9 @@ def steered_simulation(case, seed, runs=20_000):
     *question, truth = case
     found = nr.simulate(*question, runs, seed, workers=1, rare=True)
     return Trial(truth, found.unreliability(), *found.interval())
+
+
+def steered_simulation_alone(case, seed, runs=5000):
+    """As on a network that is too wide for the engine's bounds."""
+    with mock.patch.object(limits, "_outlooks", side_effect=nr.TooLargeError):
+        return steered_simulation(case, seed, runs)

@@ -69,6 +69,20 @@ def sampled_supply(case, seed):
     return _supply(repaired(case[0], seed), case[1], seed)
 
 
+def sampled_supply_of_one(case, seed):
+    """All customers are at the last terminal."""
+    network, (source, target) = repaired(case[0], seed), case[1].nodes
+    found = nr.supply(
+        network, [source], "sampling", weight={target: 1}, seed=seed, **EFFORT | {"samples": 512}
+    )
+    truth, row = nr.availability(network, case[1], method="exact", workers=1), found.nodes[target]
+    return [
+        Trial(truth.unavailability, found.saidi, *found.saidi_interval),
+        Trial(truth.frequency, found.saifi, *found.saifi_interval),
+        Trial(truth.frequency, row.frequency, row.frequency_low, row.frequency_high),
+    ]
+
+
 def _supply(network, criterion, seed, **effort):
     """The two indices, and the two figures of the best served node, the worst and one between."""
     sources = (

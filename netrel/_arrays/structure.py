@@ -13,7 +13,7 @@ from netrel._core.structures.largest_component import LargestComponentSearch
 from netrel._core.structures.maxflow import MaxFlow
 from netrel._core.structures.routes import Routes
 from netrel._core.structures.structure import Callback, Structure
-from netrel._support.typing import Indices, Integers
+from netrel._support.typing import Flags, Indices, Integers
 from netrel.network import Network
 
 _NO_NODES = np.empty(0, np.int32)
@@ -31,6 +31,14 @@ def make_structure(
     `erratic` says that successive states will differ much, so that a search from scratch is best.
     """
     return with_causes(network, _plain(network, resolved, erratic))
+
+
+def extreme_outcomes(
+    network: Network, resolved: ResolvedCriterion, can_be_up: Flags, can_be_down: Flags
+) -> set[bool]:
+    """Whether the best state works, and the worst. If they agree, so do all."""
+    states = np.array([can_be_up, ~can_be_down])
+    return set(make_structure(network, resolved).test(states).tolist())
 
 
 def with_causes(network: Network, structure: Structure) -> Structure:

@@ -5,7 +5,7 @@ derivative by its weight is the answer for that node.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from netrel._arrays.weights import Cycles, Weights
 from netrel._engine.brackets import relative
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.formulation import Assumptions, formulate_supply
+from netrel._engine.repairable import Outlook
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats, Indices
 from netrel.network import Network
 
 REPLAYS = 2  # the work for each term
+
+Intervals = tuple[tuple[float, float], ...]
 
 
 class SupplyFigures(NamedTuple):
@@ -29,7 +32,7 @@ class SupplyFigures(NamedTuple):
     lows: Floats | None = None
     highs: Floats | None = None
     errors: Floats | None = None  # absolute, which keeps the digits of an availability
-    indices: tuple[tuple[float, float], ...] | None = None  # the intervals of SAIDI and SAIFI
+    indices: Intervals | None = None  # of SAIDI and SAIFI
 
     def plus(self, downtime: Floats, frequency: Floats, shares: Floats) -> "SupplyFigures":
         """With further interruptions that are known exactly."""
@@ -42,9 +45,33 @@ class SupplyFigures(NamedTuple):
         )
         if self.lows is None or self.highs is None or self.indices is None:
             return found
-        means = zip(self.indices, (added @ shares).tolist(), strict=True)
-        indices = tuple((low + mean, high + mean) for (low, high), mean in means)
+        indices = _shifted(self.indices, added @ shares, added @ shares)
         return found._replace(lows=self.lows + added, highs=self.highs + added, indices=indices)
+
+    def with_node(self, node: int, share: float, own: Outlook) -> "SupplyFigures":
+        """With an estimate for a node that the indices have left out so far."""
+        chances, columns = own.chances, [np.array(column) for column in self[:6]]
+        values = np.array([chances.fails, own.failures])
+        lows, highs = np.array([[chances.low, own.low], [chances.high, own.high]])
+        news = chances.works, *values, lows, highs, np.maximum(highs - values, values - lows)
+        for column, new in zip(columns, news, strict=True):
+            column[..., node] = new
+        indices: Any = _shifted(self.indices, share * lows, share * highs)
+        return SupplyFigures._make([*columns, indices])
+
+    def widened(self, amounts: Floats, shares: Floats) -> "SupplyFigures":
+        """With upper ends that are higher by so much."""
+        assert self.highs is not None
+        assert self.errors is not None
+        highs = np.minimum(self.highs + amounts, np.array([[1], [np.inf]]))
+        added = highs - self.highs
+        indices = _shifted(self.indices, np.zeros(2), added @ shares)
+        return self._replace(highs=highs, errors=self.errors + added, indices=indices)
+
+
+def _shifted(indices: Intervals | None, lows: Floats, highs: Floats) -> Intervals:
+    ends = np.array(indices).T + np.array([lows, highs])
+    return tuple(zip(*ends.tolist(), strict=True))
 
 
 class Conditional(NamedTuple):
@@ -129,9 +156,8 @@ class Probes:
         lost = np.append(np.minimum(lost, loss.chance * self.count), 0)[self.probe]
         up, down, flux = (side[circuit.elements] for side in (self.up, self.down, self.flux))
         moved = np.where(self.probe >= 0, loss.growth(up, down, flux, lost), 0)
-        # These sums are in plain arithmetic, so each term may add to their rounding. The frequency
-        # is a difference of two sums, each about the smaller chance times all failures.
-        rounding = loss.rounding + 2.0**-52 * circuit.tape.term_count
+        # The frequency is a difference of two sums, each the smaller chance times all failures.
+        rounding = circuit.plain_rounding
         blur = rounding * np.minimum(rows[0], rows[1])
         blurs = np.array([blur, rounding * rows[2] + 2 * blur * flux.sum()])
         errors, sizes = np.array([lost, moved]) + blurs, rows @ self.shares
@@ -140,9 +166,14 @@ class Probes:
         worst = floor + max(map(relative, (lost.max(), moved.max()), scales))
         errors[0] = np.minimum(errors[0], 1)
         lows, highs = np.maximum(rows[1:] - errors, 0), rows[1:] + errors
-        highs[0] = np.minimum(highs[0], 1)
+        # The dropped states were counted for the larger chance, so it can only be less.
+        lows[0] = np.where(rows[1] > 0.5, lows[0], rows[1] - blur)
+        highs[0] = np.minimum(np.where(rows[1] > 0.5, rows[1] + blur, highs[0]), 1)
         indices = tuple(
             zip((lows @ self.shares).tolist(), (highs @ self.shares).tolist(), strict=True)
         )
+        # The width of an index is summed from its parts: near one, its two ends have no digits.
+        widths = (errors + np.array([blur, errors[1]])) @ self.shares
+        worst, floor = max(worst, *map(relative, widths, scales)), 2 * floor
         found = SupplyFigures(rows[0], rows[1], rows[2], lows, highs, errors, indices)
         return Figures(found, worst, floor)

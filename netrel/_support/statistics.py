@@ -39,6 +39,11 @@ class Sums(NamedTuple):
         largest = np.maximum(self.largest, other.largest)
         return Sums(self.total + other.total, np.hypot(self.norm, other.norm), largest)
 
+    def skewed(self) -> "Sums":
+        """Where a few weights make most of the total, far heavier ones may not have been met."""
+        share = self.largest / np.maximum(self.total, 1e-300)
+        return self._replace(largest=self.largest * (1 + 20 * share))
+
     def interval(
         self, trials: int, most: float = 1, *, steered: bool = False
     ) -> tuple[Floats, Floats]:

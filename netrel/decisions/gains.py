@@ -1,6 +1,7 @@
 """What the customers would gain if an element never failed, by each method."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -74,7 +75,8 @@ def _counted(study: Study, restored: int | None) -> Floats:
         nodes += single_fault.one_at_a_time(outages, cycles, study.has_rates)
     if study.switching is not None:
         nodes += single_fault.Switching(outages, sources, cycles, study.has_rates, guard).of_nodes()
-    return _totals(study, SupplyFigures(1 - nodes[1], nodes[1], nodes[0]))
+    fails = np.minimum(nodes[1], 1)
+    return _totals(study, SupplyFigures(1 - fails, fails, nodes[0]))
 
 
 def _of_single_faults(amounts: single_fault.Amounts, shares: Floats, demand: Floats) -> Floats:
@@ -118,6 +120,11 @@ def _from_circuit(study: Study, probes: Probes, circuit: Circuit, budget: Budget
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.vstack([np.outer(lost, 1 + 1 / study.cycles.up[0]), lost[0] / down])
     errors[[0, 3]] = np.fmin(errors[[0, 3]], selected + lost[0])
+    # Each figure is a difference of two sums, which may be far larger than it.
+    blur, chances = 2 * circuit.plain_rounding + _NOISE, found.if_down[0]
+    frequencies = abs(found.if_down[1]) + abs(found.if_up[1]) + 2 * chances * flux.sum()
+    sizes = down * chances, down * frequencies + flux * chances, down * scale * of_demand.if_down[0]
+    errors += blur * np.array([*sizes, chances])
     errors[:3, (down == 0) & (flux == 0)] = 0
     return Figures(
         Gains(totals, np.array(rows), np.nan_to_num(errors, posinf=np.inf)), error, floor
@@ -143,15 +150,16 @@ class _Losses:
 
 
 class _Tally:
-    def __init__(self, study: Study, model: FaultModel, totals: Floats) -> None:
-        self.study, self.model, self.totals = study, model, totals
+    def __init__(self, study: Study, model: FaultModel, nodes: SupplyFigures) -> None:
+        self.study, self.model, self.totals = study, model, _totals(study, nodes)
+        self.never_out = nodes.indices is not None and not nodes.indices[0][1]
         self.sums, self.count = Sums(), 0
 
     def add(self, size: int, result: Floats) -> None:
         self.sums, self.count = self.sums.merged(Sums(*result.swapaxes(0, 1))), self.count + size
 
     def error(self) -> float:
-        error = relative(self.spread(self.errors())[0].max(), self.totals[0])
+        error = 0 if self.never_out else relative(self.errors()[0].max(), self.totals[0])
         return error if self.count >= LEAST_TRIALS else math.inf
 
     def errors(self) -> Floats:
@@ -160,9 +168,13 @@ class _Tally:
         unseen = np.maximum(largest, [[1], [self.study.customers.demand.sum()], [repairs]])
         deviation = np.sqrt(np.maximum(norm**2 - total**2 / self.count, 0))
         errors = (_NORMAL * deviation + _UNMET * unseen) / self.count
-        return np.asarray(np.where(model.up > 0, errors, unseen))
+        errors = self.spread(np.where(model.up > 0, errors, unseen), abs)
+        # No trial shows what happens once a fault that is always there is gone.
+        always = (model.up == 0)[model.graph.coupling.fault] & (self.study.cycles.down[0] > 0)
+        errors[1, always] = single_fault.repairs_of(self.study.cycles, True).frequency.sum()
+        return errors
 
-    def spread(self, means: Floats) -> Floats:
+    def spread(self, means: Floats, signed: Callable[[Floats], Floats] = np.positive) -> Floats:
         """From the trials' means for the faults to the figures of the elements in them."""
         model, coupling = self.model, self.model.graph.coupling
         up, down, flux = (side[0] for side in self.study.cycles[:3])
@@ -177,7 +189,7 @@ class _Tally:
             model.rates[coupling.fault] - rate
         )
         ends = np.where(model.up[coupling.fault] > 0, whole_up, 1)
-        saifi = seldom * lost / ends + less * added / whole_down
+        saifi = signed(seldom) * lost / ends + less * added / whole_down
         return np.array([less * lost / ends, saifi, less * unserved / ends, lost])
 
 
@@ -186,15 +198,13 @@ def _sampled(study: Study) -> Answer[Gains]:
     totals = _totals(study, nodes.found)
     with study.budget.with_grace().limiting("even the first samples"):
         model = FaultModel(study.network, customers.sources, study.cycles, customers.shares)
-        demand, tally = model.graph.on_vertices(customers.demand), _Tally(study, model, totals)
+        demand, tally = model.graph.on_vertices(customers.demand), _Tally(study, model, nodes.found)
         task = _Losses(model, demand, study.sampling.seed, 1 + model.batch_size // 4)
         complete = study.sampling.collect(task, tally, study.budget) and nodes.converged
-    figures, errors = (
-        tally.spread(tally.sums.total / tally.count),
-        abs(tally.spread(tally.errors())),
-    )
+    figures, errors = tally.spread(tally.sums.total / tally.count), tally.errors()
     assert nodes.found.indices is not None
     figures[3] += totals[0]
     errors[3] += abs(np.array(nodes.found.indices[0]) - totals[0]).max()
     error = max(tally.error(), nodes.error)
-    return Answer(Gains(totals, figures, errors), "sampling", complete, error, tally.count)
+    found = Gains(totals, figures, errors)
+    return Answer(found, "sampling", complete, error, tally.count, doubt=nodes.doubt)

@@ -101,13 +101,8 @@ def frequency_guide(core: Core, flux: Floats, guard: Guard) -> tuple[Floats, flo
     return guides[best], weights[best]
 
 
-def fast_and_guide(down: Floats, flux: Floats) -> tuple[Flags, Floats]:
-    """The elements whose repairs are far quicker than most, and chances that do them justice.
-
-    Such an element is seldom down for how often it fails, so a sample of the frequency must take
-    it as if it were repaired like the others.
-    """
+def quickly_repaired(down: Floats, flux: Floats) -> Flags:
+    """The elements that are far seldomer down than most, for how often they fail."""
     moving = _take_time(down, flux)
     usual = np.median(flux[moving] / down[moving]) if moving.any() else 100 * flux.max(initial=1)
-    fast = flux > _FAST * usual * down
-    return fast, np.where(fast, np.maximum(np.minimum(flux / usual, 0.3), down), down)
+    return flux > _FAST * usual * down

@@ -8,15 +8,12 @@ import numpy as np
 from netrel._arrays.resolved import Flow, ResolvedCriterion
 from netrel._arrays.structure import make_structure
 from netrel._core.base.guard import Guard, OverWork
-from netrel._core.sampling.bitsampling import BitSampler
-from netrel._core.sampling.completion import Completion
 from netrel._core.sampling.crude import CrudeSampler
-from netrel._core.sampling.cut_tree import CutSampler
 from netrel._core.sampling.lazy import LazySampler
 from netrel._support.batches import Batch
 from netrel._support.typing import Floats
 from netrel.network import Network
-from netrel.sampling.cuts import guided
+from netrel.sampling.countless import Strata, sample_failures
 from netrel.sampling.reduction import Core, with_nodes_as_links
 
 _BLOCK = 512
@@ -40,8 +37,7 @@ class Connectivity:
         return _BLOCK * (1 + _WORK_PER_BATCH // (_BLOCK * (30 + len(self.core.down))))
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
-        sampler = BitSampler(self.core.graph(), self.core.terminal, self.core.down, guard)
-        return sampler.sample(batch.size, self.seed, batch.number), _NO_WEIGHTS
+        return self.core.sampler(guard).sample(batch.size, self.seed, batch.number), _NO_WEIGHTS
 
 
 @dataclass(frozen=True)
@@ -50,21 +46,19 @@ class RareFailures:
 
     core: Core
     seed: int
+    strata: Strata | None = None
     weighted = True
     first_batch = 2 * _BLOCK
-    batch_size = 1 << 15  # large, since the samples of a batch share their maximum flows
+
+    @property
+    def batch_size(self) -> int:
+        """Large for the tree alone, since the samples of a batch share their maximum flows."""
+        return 1 << 15 if self.strata is None else 1 << 12
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
-        core = self.core
-
-        def completion() -> Completion:
-            return Completion(BitSampler(core.graph(), core.terminal, core.down, guard))
-
-        sampler = guided(
-            CutSampler, core, core.down[: len(core.tails)], (self.seed, batch.number), guard
-        )
-        trial = completion() if core.down.sum() > 0.5 else None
-        weights = sampler.weights(core.targets, batch.size, completion(), trial)
+        completion = self.core.completion(guard)
+        scale = sample_failures(self.core, None, self.strata, completion, self.seed, batch, guard)
+        weights = scale * completion.results()
         return len(weights), weights
 
 

@@ -30,6 +30,7 @@ class FaultModel:
     def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
         self.graph = FaultGraph(Merged(Coupling(network)), sources)
         self.never_up, self.shares = cycles.up[0] == 0, self.graph.on_vertices(shares)
+        self.ever_down = (cycles.down + cycles.failures)[0] > 0
         self.up, self.down, flux, _ = (side[0] for side in self.graph.coupling.in_series(cycles))
         self.rates = flux / np.where(self.up > 0, self.up, 1)
         self.batch_size = 8 + 1_000_000 // self.graph.size
@@ -52,10 +53,13 @@ class _Nodes:
 
 
 class _Tally:
-    """`never` is the share of customers that the trials leave out, as they have no supply."""
+    """`never` is the share of customers that the trials leave out, as they have no supply.
 
-    def __init__(self, unseen: tuple[float, float], never: float) -> None:
-        self.unseen, self.never, self.count = unseen, never, 0
+    If all customers are `certain` to have supply or to lack it, the indices are known.
+    """
+
+    def __init__(self, unseen: tuple[float, float], never: float, certain: bool) -> None:
+        self.unseen, self.never, self.certain, self.count = unseen, never, certain, 0
         self.vertices, self.means = Sums(), [Sums(), Sums()]
 
     def add(self, size: int, result: tuple[Floats, Floats]) -> None:
@@ -71,7 +75,8 @@ class _Tally:
         return np.array([np.minimum(sums.total / self.count, most), *ends])
 
     def index(self, kind: int) -> tuple[float, float]:
-        _, low, high = self.figures(self.means[kind], kind).tolist()
+        mean, low, high = self.figures(self.means[kind], kind).tolist()
+        low, high = (mean, mean) if self.certain else (low, high)
         return (low, high) if kind else (self.never + low, min(self.never + high, 1))
 
     def error(self) -> float:
@@ -86,9 +91,13 @@ def supply_by_faults(
 ) -> Answer[SupplyFigures]:
     likeliest = model.down[model.up > 0].max(initial=0)
     graded = bool(UNSEEN * likeliest < 0.5)
-    never = graded & ~model.graph.faults(model.never_up, budget.guard()).reached()
+    ever, always = (
+        model.graph.faults(down, budget.guard()).reached()
+        for down in (model.never_up, model.ever_down)
+    )
+    never, certain = graded & ~ever, not model.shares @ (ever != always)
     unseen = UNSEEN * likeliest if graded else 1, UNSEEN * model.rates.max()
-    tally = _Tally(unseen, float(model.shares @ never))
+    tally = _Tally(unseen, float(model.shares @ never), certain)
     task = _Nodes(model, graded, sampling.seed, model.batch_size)
     complete = sampling.collect(task, tally, budget)
     fails, frequency = (

@@ -1,12 +1,14 @@
 """Estimates of the reliability."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from netrel._arrays.coupling import independent_form
 from netrel._arrays.resolved import Reach, ResolvedCriterion
 from netrel._arrays.series import Series
+from netrel._arrays.structure import extreme_outcomes
 from netrel._arrays.weights import Cycles, Weights
 from netrel._core.base.guard import OutOfTime
 from netrel._engine.brackets import Bracket, complement, filled_in, relative
@@ -16,6 +18,7 @@ from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Floats
 from netrel.network import Network
+from netrel.sampling.countless import find_strata
 from netrel.sampling.cuts import likeliest_cut
 from netrel.sampling.estimators import (
     AnyCriterion,
@@ -77,6 +80,9 @@ def _estimate(
         weights = Weights(*merged.cycles(Cycles.without_events(weights))[:2])
         formulation = formulate(network, resolved, Assumptions.of(weights))
     if not isinstance(resolved, Reach) or formulation is None or network._coupled:
+        extremes = extreme_outcomes(network, resolved, weights.up[0] > 0, weights.down[0] > 0)
+        if len(extremes) == 1:
+            return Answer(Bracket.certain(*extremes), "sampling", samples=0)
         crude = AnyCriterion(network, resolved, weights.down[0], sampling.seed)
         return _sample(crude, ChanceTally(False, (1.0, 0.0)), sampling, budget)
     if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
@@ -87,10 +93,12 @@ def _estimate(
         return Answer(Bracket.point(*chances), "sampling", samples=0)
     task = estimator_for(core, sampling.seed, budget.guard())
     tally = ChanceTally(task.weighted, core.factor)
-    if task.weighted:
+    if isinstance(task, RareFailures):
         tally.least = likeliest_cut(task.core, budget.guard())
         if not tally.least:  # nothing can part the terminals, as far as a float can tell
             return Answer(Bracket.point(*core.factor), "sampling", samples=0)
+        strata = find_strata(task.core, tally.least, sampling.precision, budget.guard())
+        task, tally.split = replace(task, strata=strata), strata is not None
     return _sample(task, tally, sampling, budget)
 
 
@@ -101,6 +109,7 @@ class ChanceTally:
         self.weighted, self.factor = weighted, factor
         self.sums, self.failures, self.count = Sums(), 0, 0
         self.least = 0.0  # a chance of failing that the core is known to have
+        self.split = False  # whether some weights come from splitting
 
     def add(self, size: int, result: tuple[int, Floats]) -> None:
         self.sums = self.sums.plus(result[1])
@@ -121,7 +130,7 @@ class ChanceTally:
     def bracket(self) -> Bracket:
         count, failures = self.count, self.failures
         if self.weighted:
-            ends = self.sums.interval(count, steered=True)
+            ends = (self.sums.skewed() if self.split else self.sums).interval(count, steered=True)
             low, high, fails = (
                 min(max(float(x), self.least), 1.0) for x in (*ends, self.sums.total / count)
             )

@@ -38,6 +38,11 @@ class SamplingOptions(NamedTuple):
     seed: int
     pool: WorkerPool
 
+    @property
+    def precision(self) -> float:
+        """About the relative error that it will reach."""
+        return max(self.rtol or 0, 1 / math.sqrt(self.samples or math.inf))
+
     def collect(self, task: Task, tally: Tally, budget: Budget) -> bool:
         """False if the time ended first. Raises OutOfTime if it gave no samples at all."""
         batches = split(self.samples or _ENDLESS, task.batch_size, task.first_batch)

@@ -8,7 +8,10 @@ from netrel._arrays.resolved import Reach
 from netrel._arrays.weights import Weights
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
+from netrel._core.base.guard import Guard
 from netrel._core.planning.problem import KINDS
+from netrel._core.sampling.bitsampling import BitSampler
+from netrel._core.sampling.completion import Completion
 from netrel._core.sampling.series_parallel import reduce_network
 from netrel._engine.formulation import Formulation
 from netrel._support.typing import Flags, Floats, Indices
@@ -33,6 +36,12 @@ class Core(NamedTuple):
 
     def graph(self) -> Graph:
         return Graph(len(self.terminal), self.tails, self.heads, self.one_way)
+
+    def sampler(self, guard: Guard) -> BitSampler:
+        return BitSampler(self.graph(), self.terminal, self.down, guard)
+
+    def completion(self, guard: Guard) -> Completion:
+        return Completion(self.sampler(guard))
 
     def of_links(self, figures: Floats) -> Floats:
         """From figures per element of the network; zero for a link that stands for none."""

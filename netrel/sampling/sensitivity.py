@@ -8,13 +8,10 @@ import numpy as np
 
 from netrel._arrays.coupling import independent_form
 from netrel._arrays.resolved import Reach, ResolvedCriterion
-from netrel._arrays.structure import make_structure
+from netrel._arrays.structure import extreme_outcomes, make_structure
 from netrel._arrays.weights import Cycles, Weights
-from netrel._core.base.guard import Guard
-from netrel._core.sampling.bitsampling import BitSampler
-from netrel._core.sampling.completion import Completion
+from netrel._core.base.guard import Guard, check_time
 from netrel._core.sampling.criticality import CriticalCompletion, Flips
-from netrel._core.sampling.cut_tree import CutSampler
 from netrel._core.structures.routes import Routes
 from netrel._engine.brackets import Bracket, relative
 from netrel._engine.circuit import Sensitivity
@@ -25,7 +22,8 @@ from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
 from netrel.network import Network
-from netrel.sampling.cuts import frequency_guide, guided, likeliest_cut
+from netrel.sampling.countless import Strata, find_strata, sample_failures
+from netrel.sampling.cuts import frequency_guide, likeliest_cut
 from netrel.sampling.estimators import PILOT, Connectivity
 from netrel.sampling.monte_carlo import ChanceTally
 from netrel.sampling.options import SamplingOptions
@@ -67,21 +65,23 @@ class _Steered:
     core: Core
     elements: Indices  # per link
     figures: Floats
-    guide: Floats
-    leaves_to_chance: bool
+    guide: Floats | None
+    strata: Strata | None
     seed: int
     first_batch = 1024
-    batch_size = 1 << 14
+
+    @property
+    def batch_size(self) -> int:
+        return 1 << 14 if self.strata is None else 1 << 12
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
-        core, graph = self.core, self.core.graph()
-        structure = Routes(graph, np.zeros(1, np.int32), core.targets)
+        core = self.core
+        structure = Routes(core.graph(), np.zeros(1, np.int32), core.targets)
         flips = Flips(structure, np.arange(len(core.tails), dtype=np.int32), self.figures, guard)
-        own, other = (BitSampler(graph, core.terminal, core.down, guard) for _ in range(2))
-        trial = Completion(other) if self.leaves_to_chance and core.down.sum() > 0.5 else None
-        sampler = guided(CutSampler, core, self.guide, (self.seed, batch.number), guard)
-        sampler.weights(core.targets, batch.size, CriticalCompletion(own, flips), trial)
-        return flips.results()
+        completion = CriticalCompletion(core.sampler(guard), flips)
+        scale = sample_failures(core, self.guide, self.strata, completion, self.seed, batch, guard)
+        samples, importances = flips.results()
+        return scale * samples, scale * importances
 
 
 class _Importances(NamedTuple):
@@ -95,6 +95,7 @@ class _Tally:
     def __init__(self, task: _Plain | _Steered, size: int, aims: set[str]) -> None:
         self.task, self.size, self.aims, self.count = task, size, aims, 0
         self.chances = ChanceTally(isinstance(task, _Steered), (1.0, 0.0))
+        self.chances.split = isinstance(task, _Steered) and task.strata is not None
         self.failures, self.repairs = Sums(), 0.0
         self.importance = Sums(*np.zeros((3, len(task.elements))))
 
@@ -119,9 +120,12 @@ class _Tally:
         sums, flux = self.failures, self.task.figures[:, 1]
         if isinstance(self.task, _Plain):  # one state that was not met may hold any element's
             sums = sums._replace(largest=max(sums.largest, flux.max(initial=0) / self.task.share))
+        sums = sums.skewed() if self.chances.split else sums
         low, high = sums.interval(self.count, flux.sum(), steered=True)
         totals = np.array([sums.total, self.repairs]) / self.count
-        return Outlook(self.chances.bracket(), totals[0], totals[1], float(low), float(high))
+        return Outlook(
+            self.chances.bracket(), min(totals[0], float(high)), totals[1], float(low), float(high)
+        )
 
     def importances(self) -> _Importances:
         """An element that no sample has shown may yet have the weight of the heaviest."""
@@ -129,10 +133,11 @@ class _Tally:
         if isinstance(task, _Plain):
             unseen = np.full(len(task.elements), 1 / task.share)
         else:
-            unseen = (sums.largest * task.guide).max() / np.maximum(task.guide, 1e-300)
+            guide = task.figures[:, 0] if task.guide is None else task.guide
+            unseen = (sums.largest * guide).max() / np.maximum(guide, 1e-300)
         sums = sums._replace(largest=np.maximum(sums.largest, np.minimum(unseen, self.count)))
         (low, high), value = sums.interval(self.count, steered=True), sums.total / self.count
-        asked = isinstance(task, _Plain) or task.guide > 0
+        asked = isinstance(task, _Plain) or guide > 0
         value, error = (
             np.bincount(task.elements + 1, figure * asked, self.size + 1)[1:]
             for figure in (value, np.maximum(high - value, value - low))
@@ -164,6 +169,9 @@ class Estimation:
         elements = np.flatnonzero(varied).astype(np.int32)
         self.plain = _Plain(network, resolved, elements, self.figures[elements], sampling.seed)
         self.core, self.never_fails = None, False
+        self.guide: Floats | None = None  # of the frequency
+        self.strata: Strata | None = None
+        self.outcomes = extreme_outcomes(network, resolved, cycles.up[0] > 0, cycles.down[0] > 0)
         if isinstance(resolved, Reach) and not network._coupled:
             down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
             core = whole_core(network, resolved, Weights(cycles.up, down))
@@ -179,10 +187,9 @@ class Estimation:
         if (core := self.core) is not None:
             links = len(core.tails)
             figures = np.column_stack([core.down[:links], *map(core.of_links, self.figures.T[1:])])
-            steering = core.down[:links] if guide is None else guide
             own = core.elements[:links]
-            task = _Steered(core, own, figures, steering, guide is None, self.sampling.seed)
-        tally = _Tally(task, self.size, aims)
+            task = _Steered(core, own, figures, guide, self.strata, self.sampling.seed)
+        tally = _Tally(task, self.size, aims - {"chance"} if len(self.outcomes) == 1 else aims)
         tally.failures = Sums(largest=self.unseen)
         tally.chances.least = self.least if core is not None and guide is None else 0
         self.complete &= self.sampling.collect(task, tally, self.budget.part(share))
@@ -196,20 +203,51 @@ class Estimation:
             return (both := self.run(None, {"chance", aim}, 1)), both
         return self.run(None, {"chance"}, 0.5), self.run(guide, {aim}, 1)
 
+    def look_for_countless(self, core: Core, guide: Floats, worth: Floats) -> None:
+        aim, guard = (guide, worth), self.budget.guard()
+        self.strata = find_strata(core, self.least, self.sampling.precision, guard, aim)
+
     def chances(self, tally: _Tally) -> Bracket:
+        if len(self.outcomes) == 1:
+            return Bracket.certain(*self.outcomes)
         found = tally.chances.bracket()
         if self.core is None or found.fails > _TRACED:
             return found
         return found._replace(fails=0.0, low=0.0)
 
-    def outlook(self) -> Answer[Outlook]:
-        if self.never_fails:
-            return Answer(Outlook(Bracket.point(1, 0), 0, 0, 0, 0), "sampling", samples=0)
-        guide = None
-        if (core := self.core) is not None:
+    def prepare_frequency(self) -> None:
+        """Choose the guide and the strata, once."""
+        if (core := self.core) is not None and self.guide is None:
             flux = core.of_links(self.figures[:, 1])
-            raised, self.unseen = frequency_guide(core, flux, self.budget.guard())
-            guide = None if np.array_equal(raised, core.down[: len(raised)]) else raised
+            self.guide, self.unseen = frequency_guide(core, flux, self.budget.guard())
+            self.look_for_countless(core, self.guide, flux)
+
+    def can_turn(self, elements: Indices) -> bool:
+        """Whether any one of these elements can change an outcome that is certain without it."""
+        (works,) = self.outcomes
+        state = (self.figures[:, 0] == 0 if works else self.figures[:, 0] < 1)[None]
+        structure = make_structure(self.plain.network, self.plain.resolved)
+        for element in elements[state[0, elements] == works].tolist():
+            check_time()
+            state[0, element] = not works
+            if structure.test(state)[0] != works:
+                return True
+            state[0, element] = works
+        return False
+
+    def outlook(self) -> Answer[Outlook]:
+        moving = np.flatnonzero(self.figures[:, 1:].any(axis=1)).astype(np.int32)
+        if self.never_fails or (len(self.outcomes) == 1 and not self.can_turn(moving)):
+            chances = Bracket.certain(True in self.outcomes)
+            return Answer(Outlook(chances, 0, 0, 0, 0), "sampling", samples=0)
+        self.prepare_frequency()
+        guide, core = self.guide, self.core
+        if (
+            core is not None
+            and guide is not None
+            and np.array_equal(guide, core.down[: len(guide)])
+        ):
+            guide = None
         first, second = self.runs(guide, "frequency")
         found = second.outlook()._replace(chances=self.chances(first))
         if core is not None and max(found.failures, found.repairs) < _TRACED:
@@ -225,6 +263,11 @@ class Estimation:
         return np.asarray(of_groups[coupling.group] * coupling.others_up(self.cycles.up[0]))
 
     def sensitivity(self) -> Answer[tuple[Sensitivity, Bracket]]:
+        if len(self.outcomes) == 1 and not self.can_turn(self.plain.elements):
+            chances, zeros = Bracket.certain(*self.outcomes), np.zeros(self.cycles.up.shape[1])
+            held = zeros + chances.fails
+            found = Sensitivity(chances.works, chances.fails, zeros, held, held, zeros)
+            return Answer((found, chances), "sampling", samples=0)
         guide = None
         if (core := self.core) is not None:
             # An element's importance needs states in which it is down, however seldom it is.
@@ -232,6 +275,7 @@ class Estimation:
             usual = np.median(links[links > _TRACE]) if (links > _TRACE).any() else 1e-3
             raised = np.where(links > 0, np.maximum(links, min(usual, 0.01)), 0)
             guide = raised if (raised > 2 * links).any() else None
+            self.look_for_countless(core, raised, np.ones(len(links)))
         first, second = self.runs(guide, "importance")
         own, other = first.importances(), second.importances()
         value, error = map(self.per_cause, np.where(other.error < own.error, other, own))

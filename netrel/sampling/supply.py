@@ -1,8 +1,9 @@
 """Estimates of every node's supply. A trial gives all nodes' figures at once."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +24,19 @@ from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.network import Network
-from netrel.sampling.cuts import capacities, costs_of, fast_and_guide, guided, repair_spread
+from netrel.sampling.audit import Audit, audit
+from netrel.sampling.cuts import (
+    capacities,
+    costs_of,
+    frequency_guide,
+    guided,
+    quickly_repaired,
+    repair_spread,
+)
 from netrel.sampling.faults import FaultModel, supply_by_faults
 from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import Core, whole_core
+from netrel.sampling.sensitivity import Estimation
 
 _ROUND = 64  # trials
 _PILOT = Batch(1 << 63, 0, _ROUND)
@@ -34,6 +44,12 @@ _OFTEN = 0.01  # a mean unavailability above which states need no steering
 _SAMPLES_PER_TRIAL = 256  # at least, over all nodes
 _WIDEST_SPREAD = 1e4
 _LEAST_TRIALS = 256  # before their variance is believed
+_SAMPLES_PER_NODE = 16  # that has an estimate of its own, for each trial that was asked for
+_LOOSE = 0.1  # the precision for such a node, if it hardly counts in the indices
+_UNCHECKED = (
+    "some nodes are cut off by countless large cuts, which the samples can overlook. That was "
+    "not checked for {:,} nodes, so their upper ends are far too high. availability gives any one"
+)
 _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
 
 
@@ -85,12 +101,24 @@ class _Steered:
         return states, sampler.sample(states, self.targets, self.repeats, self.shared)
 
 
-def _steered(plain: _Plain, guide: Floats, inlets: Indices, shared: bool, guard: Guard) -> _Steered:
+class _Guide(NamedTuple):
+    chances: Floats  # per link
+    cuts: Integers  # per node: the capacity of its least cut by those
+
+    @classmethod
+    def of(cls, core: Core, chances: Floats) -> "_Guide":
+        return cls(chances, least_cuts(core.graph(), capacities(costs_of(chances))))
+
+
+# Each has a guide, or None for plain samples, and the indices that it aims at.
+_Plans = list[tuple[_Guide | None, list[int]]]
+
+
+def _steered(plain: _Plain, guide: _Guide, inlets: Indices, shared: bool, guard: Guard) -> _Steered:
     """The nodes by falling reliability, with more samples for those that the indices rest on."""
-    cuts = least_cuts(plain.core.graph(), capacities(costs_of(guide)))
-    targets = inlets[np.lexsort((inlets, -cuts[inlets]))]
+    targets = inlets[np.lexsort((inlets, -guide.cuts[inlets]))]
     least = np.full(len(targets), max(_SAMPLES_PER_TRIAL // len(targets), 1))
-    task = _Steered(plain, guide, targets, least, shared)
+    task = _Steered(plain, guide.chances, targets, least, shared)
     added = task.run(_PILOT, guard)[1]
     shares = (added / np.maximum(added.sum(axis=0), 1e-300)).max(axis=1)
     more = np.rint(shares * max(len(targets) / 4, 2 * _SAMPLES_PER_TRIAL)).astype(np.int64)
@@ -130,10 +158,7 @@ class _Tally:
     def of_nodes(self, kind: int) -> Floats:
         """Three rows: the estimates, and the ends of their intervals."""
         sums = Sums(*(part[kind] for part in self.nodes))
-        if self.plain is None:  # where a few weights make most of a sum, heavier ones may be unmet
-            skew = sums.largest / np.maximum(sums.total, 1e-300)
-            sums = sums._replace(largest=sums.largest * (1 + 20 * skew))
-        ends = self.interval(sums, kind)
+        ends = self.interval(sums.skewed() if self.plain is None else sums, kind)
         if self.plain is not None and not kind:
             ends = np.array(binomial_interval(sums.total, self.count))
         return np.vstack([np.minimum(sums.total / self.count, ends[1]), ends])
@@ -164,6 +189,7 @@ class _Estimation:
 
     def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
         links, every = len(network._links), np.arange(len(shares), dtype=np.int32)
+        self.network, self.sources, self.cycles = network, sources, cycles
         up, down, flux = cycles.up[0], cycles.down[0], cycles.failures[0]
         restless = np.where(flux > 0, np.maximum(down, 1e-300), down)
         self.core = core = whole_core(
@@ -179,18 +205,39 @@ class _Estimation:
         self.inlets = np.flatnonzero(reached & (core.nodes >= 0)).astype(np.int32)
 
     def answer(self, sampling: SamplingOptions, budget: Budget) -> Answer[SupplyFigures]:
-        nodes, on_core = self.core.nodes[self.inlets], np.zeros(len(self.core.nodes))
-        on_core[self.inlets] = (self.shares * self.own_up)[nodes]
-        live = self.shares[nodes]
-        never = np.delete(self.shares, nodes).sum()
-        fixed = np.array([never + live @ self.own_down[nodes], live @ self.own_flux[nodes]])
-        fast, raised = fast_and_guide(self.down, self.flux)
-        plain = _Plain(self.core, self.down, self.flux, on_core, fast, sampling.seed)
+        plain, count = self.plain(sampling.seed), len(self.inlets)
         sums, means = plain(_PILOT._replace(size=4 * _ROUND), budget.guard())
-        often = sums[0, 0, self.inlets].sum() > _OFTEN * 4 * _ROUND * len(nodes)
-        plans: list[tuple[Floats | None, list[int]]] = [(None, [0, 1])]
-        if len(nodes) and not (often and means[0].mean() > _OFTEN / 10):
-            plans = [(self.down, [0]), (raised, [1])] if fast.any() else [(self.down, [0, 1])]
+        often = sums[0, 0, self.inlets].sum() > _OFTEN * 4 * _ROUND * count
+        if not count or (often and means[0].mean() > _OFTEN / 10):
+            return self.sampled([(None, [0, 1])], sampling, budget)
+        true = raised = _Guide.of(self.core, self.down)
+        plans: _Plans = [(true, [0, 1])]
+        if plain.fast.any():
+            raised = _Guide.of(self.core, frequency_guide(self.core, self.flux, budget.guard())[0])
+            plans = [(true, [0]), (raised, [1])]
+        aim = np.maximum(raised.chances, self.core.down[: len(self.down)]), self.flux
+        nodes = self.inlets, raised.cuts, plain.shares
+        found = audit(self.core, *nodes, aim, sampling.precision, budget.guard())
+        if not found.countless:
+            return self.sampled(plans, sampling, budget)
+        others = copy.copy(self)
+        others.shares = self.shares.copy()
+        others.shares[self.core.nodes[found.countless]] = 0
+        answer = others.sampled(plans, sampling, budget.part(0.3))
+        return self.completed(answer, found, sampling, budget)
+
+    def plain(self, seed: int) -> _Plain:
+        on_core = np.zeros(len(self.core.nodes))
+        on_core[self.inlets] = (self.shares * self.own_up)[self.core.nodes[self.inlets]]
+        fast = quickly_repaired(self.down, self.flux)
+        return _Plain(self.core, self.down, self.flux, on_core, fast, seed)
+
+    def sampled(
+        self, plans: _Plans, sampling: SamplingOptions, budget: Budget
+    ) -> Answer[SupplyFigures]:
+        nodes, plain = self.core.nodes[self.inlets], self.plain(sampling.seed)
+        live, never = self.shares[nodes], np.delete(self.shares, nodes).sum()
+        fixed = np.array([never + live @ self.own_down[nodes], live @ self.own_flux[nodes]])
         tallies, complete = [], True
         for number, (guide, aims) in enumerate(plans):
             task = (
@@ -203,6 +250,34 @@ class _Estimation:
         found = self.figures(tallies[0], tallies[-1], fixed)
         error, count = max(t.error() for t in tallies), sum(t.count for t in tallies)
         return Answer(found, "sampling", complete, error, count)
+
+    def completed(
+        self,
+        answer: Answer[SupplyFigures],
+        audited: Audit,
+        sampling: SamplingOptions,
+        budget: Budget,
+    ) -> Answer[SupplyFigures]:
+        """Add the nodes that have countless cuts, each by an estimate of its own."""
+        found, complete, nodes = answer.found, answer.converged, self.core.nodes[audited.countless]
+        varied = (self.cycles.failures + self.cycles.repairs)[0] > 0
+        own = sampling._replace(samples=sampling.samples and _SAMPLES_PER_NODE * sampling.samples)
+        for done, node in enumerate(nodes.tolist()):
+            most = self.shares[node] * audited.most[0, audited.countless[done]]
+            minor = most <= sampling.precision * (self.shares @ found.fails)
+            effort = own._replace(rtol=max(sampling.precision, _LOOSE)) if minor else own
+            question = self.network, Reach(self.sources, nodes[done : done + 1]), self.cycles
+            one = Estimation(
+                *question, varied, effort, budget.part(1 / (len(nodes) - done))
+            ).outlook()
+            found = found.with_node(node, self.shares[node], one.found)
+            complete &= minor or one.converged
+        rest, raised = self.core.nodes[audited.unchecked], np.zeros((2, len(self.shares)))
+        raised[:, rest] = audited.most[:, audited.unchecked]
+        found = found.widened(raised, self.shares)
+        error = max(relative((high - low) / 2, low) for low, high in found.indices or ())
+        doubt = _UNCHECKED.format(len(rest)) * bool(len(rest))
+        return Answer(found, "sampling", complete and not doubt, error, answer.samples, doubt=doubt)
 
     def figures(self, of_chances: _Tally, of_frequencies: _Tally, fixed: Floats) -> SupplyFigures:
         nodes = self.core.nodes[self.inlets]

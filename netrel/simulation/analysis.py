@@ -115,7 +115,7 @@ def simulate(
         steered = steered_runs(Rates(model), word, budget) if rare else None
         limits = Limits()
         if steered is not None:
-            limits = limits_of(steered.rates, steered.proposal, budget.part(0.3))
+            limits = limits_of(steered.rates, steered.proposal, budget.part(0.5))
         task = steered or PlainRuns(model, word, shown if carry_on else None)
         batches = split(most, task.batch_size(budget), None if steered is None else 64)
 
@@ -136,6 +136,12 @@ def simulate(
         remark = (
             f"the runs, with an estimate of {result.unreliability():.3g}, contradict the bounds. "
             f"The interval is theirs, from {limits.low:.3g} to {limits.high:.3g}"
+        )
+    elif result._is_unvouched:
+        remark = (
+            "the network fails by countless large cuts, which the runs can overlook. So the "
+            f"estimate of {result.unreliability():.3g} may be too low, and its interval reaches "
+            f"up to a bound, {limits.high:.3g}"
         )
     if remark:
         warn(remark)

@@ -75,8 +75,15 @@ class SimulationResult(Tabular, Result):
 
     @property
     def converged(self) -> bool:
-        """False if a budget ended the runs early, or if the estimate contradicts known bounds."""
-        return self._complete and not self._is_contradicted
+        """False if a budget ended the runs early, or if nothing vouches for the estimate."""
+        return self._complete and not self._is_contradicted and not self._is_unvouched
+
+    @cached_property
+    def _is_unvouched(self) -> bool:
+        """Whether the runs may have overlooked cuts, and the bounds leave room for that."""
+        limits = self._setting.limits
+        high = Sums().plus(self.weights).interval(self.runs, steered=True)[1]
+        return limits.countless and bool(limits.high > 1.05 * high)
 
     @cached_property
     def _is_contradicted(self) -> bool:
@@ -166,6 +173,9 @@ class SimulationResult(Tabular, Result):
         low, high = np.where(t < earliest, 0, low), np.where(t > 0, high, 0)
         last = Sums(*self._sums(None)).interval(self.runs, steered=True)[1]
         high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, last))
+        if limits.countless:
+            low = np.where(at_horizon, np.maximum(low, limits.low), low)
+            high = np.where(t > 0, np.maximum(high, limits.high), 0)
         if not self.failures:
             low, high = np.where(at_horizon, limits.low, low), np.minimum(high, limits.high)
         return np.minimum(low, limits.high), high

@@ -18,6 +18,7 @@ ESTIMATORS = repairable.sampled_frequency, repairable.sampled_importance, repair
 
 @pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 @pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.long
 def test_coverage(estimator):
     names = "necks", "failing_nodes", "directed", "real"
     families = [family for family in repairable.FAMILIES if family.__name__ in names]

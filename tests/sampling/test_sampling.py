@@ -73,6 +73,7 @@ def test_rare_failures_with_unequal_links(seed):
 
 
 @pytest.mark.parametrize(("size", "q"), [(30, 0.8), (30, 0.3), (150, 0.5)])
+@pytest.mark.long
 def test_complete_graphs_against_gilbert(size, q):
     network = nr.Network(nx.complete_graph(size), nr.Component(q=q))
     assert_near(nr.reliability(network, method="sampling", rtol=0.05, seed=1), gilbert(size, q))
@@ -85,6 +86,7 @@ def test_the_corners_of_a_large_grid():
 
 
 @pytest.mark.parametrize(("q", "samples"), [(0.2, 700), (1e-5, 20_000)])
+@pytest.mark.long
 def test_intervals_cover_at_their_rate(q, samples):
     network = grid(4, 4, links=nr.Component(q=q))
     truth = nr.reliability(network, CORNERS).unreliability
@@ -107,6 +109,7 @@ def test_every_instruction_set_gives_the_same_bits():
     assert 0 < counts.pop() < 5000
 
 
+@pytest.mark.usefixtures("clock")
 def test_it_stops_at_a_count_a_precision_or_the_time():
     network = grid(4, 4, links=0.8)
     assert nr.reliability(network, method="sampling", samples=1001).samples == 1001
@@ -121,7 +124,7 @@ def test_it_stops_at_a_count_a_precision_or_the_time():
 
 def test_no_failure_gives_an_upper_bound():
     network = grid(4, 4, links=1, nodes={(0, 1): 1 - 1e-9, (1, 0): 1 - 1e-9, (1, 1): 0.5})
-    found = nr.reliability(network, nr.LargestComponent(4), method="sampling", samples=1000)
+    found = nr.reliability(network, nr.LargestComponent(15), method="sampling", samples=1000)
     assert (found.unreliability, *found.interval) == (0, 0, close(1 - 0.025**0.001))
 
 
@@ -134,6 +137,7 @@ def test_a_flow_criterion_and_several_times():
 
 
 @pytest.mark.parametrize("family", states.FAMILIES, ids=lambda family: family.__name__)
+@pytest.mark.long
 def test_the_quick_part_of_the_coverage_study(family):
     found = study.summary(study.trials(family, states.sampled_reliability, range(8)))
     assert found.coverage >= 7 / 8

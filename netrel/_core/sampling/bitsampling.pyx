@@ -1,15 +1,14 @@
 """Monte Carlo for whether a root reaches all terminals, on 512 samples at a time."""
 
 cimport cython
-from libc.math cimport log, log1p
 from libc.string cimport memset
 
 from netrel._core.base.graph cimport Arc
 from netrel._core.base.guard cimport tick
-from netrel._core.base.rng cimport bits_below, next_uniform, seed_stream
-from netrel._core.base.types cimport bit, bit_count, low_bits
+from netrel._core.base.rng cimport seed_stream
+from netrel._core.base.types cimport bit_count, low_bits
 
-cdef double SKIP_BELOW = 0.03  # for a rarer failure it is cheaper to draw where the next one is
+import numpy as np
 
 
 @cython.final
@@ -46,6 +45,22 @@ cdef class BitSampler:
                 count -= BLOCK
         return failures
 
+    def cut_off(self, i64 blocks, u64 seed, u64 stream):
+        """Per node: in how many samples of so many blocks it was not reached."""
+        cdef i64[::1] counts = np.zeros(self.graph.node_count, np.int64)
+        cdef i32 node
+        cdef i64 _
+        cdef int k
+        seed_stream(&self.rng, seed, stream)
+        with nogil:
+            for _ in range(blocks):
+                self.draw()
+                self.spread()
+                for node in range(self.graph.node_count):
+                    for k in range(BLOCK_WORDS):
+                        counts[node] += bit_count(~self.reached[node].word[k])
+        return np.asarray(counts)
+
     cdef int draw(self) except -1 nogil:
         cdef Py_ssize_t element
         for element in range(self.down.shape[0]):
@@ -77,20 +92,3 @@ cdef class BitSampler:
             failed &= low_bits(<int>(wanted - 64 * k)) if wanted - 64 * k < 64 else <u64>-1
             failures += bit_count(failed)
         return failures
-
-
-cdef inline void draw_bits(Rng* rng, double down, Bits* up) noexcept nogil:
-    cdef double scale, place
-    cdef int k
-    if down >= SKIP_BELOW:
-        for k in range(BLOCK_WORDS):
-            up.word[k] = ~bits_below(rng, down)
-        return
-    memset(up, 255, sizeof(Bits))
-    if down > 0:
-        scale = 1 / log1p(-down)
-        place = log(next_uniform(rng)) * scale
-        while place < 64 * BLOCK_WORDS:
-            k = <int>place
-            up.word[k >> 6] ^= bit(k & 63)
-            place = k + 1 + log(next_uniform(rng)) * scale

@@ -1,4 +1,6 @@
 from netrel._core.sampling.bitsampling import BitSampler
+from netrel._support.typing import Floats
 
 class Completion:
     def __init__(self, sampler: BitSampler) -> None: ...
+    def results(self) -> Floats: ...

@@ -6,6 +6,7 @@ root reaches all the nodes held on the near side, and none of those on the far s
 
 from libc.string cimport memset
 
+from netrel._core.base.arrays cimport array_of
 from netrel._core.base.guard cimport tick
 from netrel._core.base.types cimport bit_count, i32, low_bits
 from netrel._core.sampling.bitsampling cimport BLOCK, BLOCK_WORDS
@@ -18,6 +19,10 @@ cdef class Completion:
         self.sampler = sampler
         self.required[0] = <Bits*>sampler.guard.resize(NULL, 2 * nodes * sizeof(Bits))
         self.required[1] = self.required[0] + nodes
+
+    def results(self):
+        """The weights of the samples that count."""
+        return array_of(self.weights.data(), self.weights.size() * sizeof(double), float)
 
     cdef int add(self, MinCut cut, i64 samples, int repeats, double weight) except -1 nogil:
         cdef int fitting

@@ -220,9 +220,16 @@ cdef class CutSampler(CutTree):
 
     cdef Completion completion
     cdef Completion trial  # or None
+    cdef size_t most_members  # zero for no limit
+    cdef const double[::1] costs
+    cdef double most_cost
 
-    def weights(self, const i32[::1] targets, i64 samples, Completion completion, Completion trial):
-        """Those of the samples that fail. Their sum over `samples` is unbiased."""
+    def leave_out(self, size_t most_members, const double[::1] costs, double most_cost):
+        """Count no cut that exceeds both limits. There can then be no trial."""
+        self.most_members, self.costs, self.most_cost = most_members, costs, most_cost
+
+    def sample(self, const i32[::1] targets, i64 samples, Completion completion, Completion trial):
+        """Give the completion the samples that fail. Their weights over `samples` are unbiased."""
         self.completion, self.trial = completion, trial
         completion.sampler.rng = split_off(&self.rng)
         if trial is not None:
@@ -230,11 +237,19 @@ cdef class CutSampler(CutTree):
         self.grow(targets, samples)
         with nogil:
             completion.finish_block()
-        return array_of(completion.weights.data(), completion.weights.size() * 8, float)
+
+    cdef bint is_left_out(self) noexcept nogil:
+        cdef double cost = 0
+        cdef i32 link
+        if not 0 < self.most_members < self.cut.members.size():
+            return False
+        for link in self.cut.members:
+            cost += self.costs[link]
+        return cost > self.most_cost
 
     cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil:
         if self.trial is None or not (new_tier or samples >= BLOCK):
-            return False
+            return self.is_left_out()
         self.trial.weights.clear()
         self.trial.add(self.cut, BLOCK, 1, 1)
         self.trial.finish_block()
@@ -248,6 +263,8 @@ cdef class CutSampler(CutTree):
         return True
 
     cdef int visit(self, i64 samples, double odds) except -1 nogil:
+        if self.is_left_out():
+            return 0
         return self.completion.add(self.cut, samples, 1, self.weight(odds))
 
     cdef double weight(self, double odds) noexcept nogil:

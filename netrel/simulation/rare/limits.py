@@ -1,4 +1,4 @@
-"""Bounds on the chance of a first failure that need no luck, to check an estimate against.
+"""Bounds on the chance of a first failure that owe nothing to the runs, to check them against.
 
 The network has failed by the horizon if it is down then, and it has not failed more often than its
 expected number of failures.
@@ -12,20 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._arrays.weights import Cycles, Weights
+from netrel._core.base.guard import OutOfTime
 from netrel._engine.bounds import Bounder
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.exact import solver_for
 from netrel._engine.formulation import Assumptions, formulate, suits_tables
 from netrel._engine.repairable import REPLAYS, Outlook, outlooks
 from netrel._engine.tightening import Tightening
+from netrel._support.batches import WorkerPool
 from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.typing import Floats
 from netrel.errors import TooLargeError
+from netrel.sampling.options import SamplingOptions
+from netrel.sampling.sensitivity import Estimation
 from netrel.simulation.rare.proposal import Proposal
 from netrel.simulation.rare.rates import Rates
 
 _WORK = 0.5 * WORK_PER_SECOND
-_RTOL = 0.01
+_RTOL, _SAMPLES = 0.01, 1 << 13
 _MARGIN = 1.02  # for the error of the quadrature
 
 
@@ -33,18 +37,37 @@ class Limits(NamedTuple):
     low: float = 0
     high: float = 1
     outages: float = 0  # at least so many are expected, which the runs estimate too
+    countless: bool = False  # cuts matter that the runs may overlook, so only `high` is sure
 
 
 def limits_of(rates: Rates, proposal: Proposal, budget: Budget) -> Limits:
     """By the engine if that is cheap. The likeliest cut is a lower bound in any case."""
-    low, high, outages = _likeliest(rates, proposal), 1.0, 0.0
+    low, high, outages, countless = _likeliest(rates, proposal), 1.0, 0.0, proposal.countless
     times, spans = _quadrature(rates)
-    with suppress(TooLargeError, *EXCEEDED), budget.enforced():
-        *earlier, last = _outlooks(rates, np.append(times, rates.horizon), budget.part(work=_WORK))
+    with suppress(TooLargeError, *EXCEEDED), (half := budget.part(0.5, _WORK)).enforced():
+        *earlier, last = _outlooks(rates, np.append(times, rates.horizon), half)
         low = max(low, last.chances.low * (1 - 1e-9))
         high = min(_MARGIN * float(spans @ [outlook.high for outlook in earlier]), 1.0)
         outages = float(spans @ [outlook.low for outlook in earlier]) / _MARGIN**2
-    return Limits(low, min(max(high, low * _MARGIN), 1.0), outages)
+    estimation = _estimation(rates, budget)
+    if estimation.core is not None:
+        estimation.prepare_frequency()
+        countless = estimation.strata is not None
+    if countless and high > 2 * outages:  # the engine had no answer, or a loose one
+        with suppress(OutOfTime):
+            chances, failures, repairs, _, most = estimation.outlook().found
+            # Each outage so far has either ended or lasts, and outages end ever more often.
+            ended = rates.horizon * most * (min(repairs / failures, 1) if failures else 1)
+            low, high = max(low, chances.low), min(high, chances.high + ended)
+    return Limits(low, min(max(high, low * _MARGIN), 1.0), outages, countless)
+
+
+def _estimation(rates: Rates, budget: Budget) -> Estimation:
+    """Of the state at the horizon."""
+    cycles = rates.cycles(np.array([rates.horizon]))
+    sampling = SamplingOptions(_SAMPLES, None, 0, WorkerPool(1, None))
+    question = rates.model.network, rates.model.resolved
+    return Estimation(*question, cycles, cycles.failures[0] > 0, sampling, budget)
 
 
 def _likeliest(rates: Rates, proposal: Proposal) -> float:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from netrel._arrays.weights import Weights
 from netrel._core.base.guard import Guard
 from netrel._engine.formulation import Assumptions, formulate
 from netrel._support.typing import Floats, Indices, Integers
+from netrel.sampling.countless import LEAST_SHARE, MOST_MEMBERS, may_matter
 from netrel.sampling.cuts import likely_cuts
 from netrel.sampling.reduction import core_of, with_nodes_as_links
 from netrel.simulation.rare.rates import Cut, Rates
@@ -28,7 +29,7 @@ _BANDS = np.array([0.04] * 6 + [0.1, 0.66])
 
 
 class Proposal(NamedTuple):
-    """The arguments of the kernel that say what to propose."""
+    """The arguments of the kernel that say what to propose, and whether countless cuts were met."""
 
     edges: Floats
     members: Indices
@@ -36,6 +37,7 @@ class Proposal(NamedTuple):
     shares: Floats
     tilted: Floats
     typical: Floats
+    countless: bool
 
 
 def packed(cuts: Iterable[Cut]) -> tuple[Indices, Integers]:
@@ -96,7 +98,17 @@ class Search:
         shares = np.array([0.8 * _shares(row) + 0.2 * _shares(np.sqrt(row)) for row in chances])
         shares = np.column_stack([(1 - others) * shares, np.full(len(shares), others)])
         typical = chances.sum(axis=1) / _BANDS
-        return Proposal(edges, *packed(keys), shares * _BANDS[:, None], tilted, typical)
+        countless = self.meets_countless(float(last.sum()))
+        return Proposal(edges, *packed(keys), shares * _BANDS[:, None], tilted, typical, countless)
+
+    def meets_countless(self, total: float) -> bool:
+        """Where they matter at all, they are the usual cuts once the chances are raised enough."""
+        if not may_matter(down := self.rates.down_within(self.rates.spans()[0]), 1e-3 * total):
+            return False
+        found = self.cuts([()], self.tilt(down, self.never, {}), _TRIAL)
+        large = [cut for cut in found if len(cut) > MOST_MEMBERS]
+        unlikely = compress(large, self.rates.chances(large) < LEAST_SHARE * total)
+        return 4 * sum(found[cut] for cut in unlikely) > sum(found.values())
 
     def by_flows(self, resolved: Reach, down: Floats) -> list[Cut]:
         network, elements = self.rates.model.network, self.rates.elements

@@ -10,8 +10,8 @@ from netrel._core.simulation.failed_sets import FailedSet
 from netrel._core.structures.cache import CachedStructure
 from netrel._support.typing import Floats, Indices
 from netrel.errors import InputError
-from netrel.lifetimes import Exponential, Fixed
-from netrel.simulation.model import Law, Model
+from netrel.lifetimes import Fixed
+from netrel.simulation.model import Model
 
 Cut = tuple[int, ...]  # slots, rising
 
@@ -23,10 +23,12 @@ class Rates:
 
     def __init__(self, model: Model) -> None:
         self.model, self.horizon = model, model.horizon
-        table = np.array([_rate(law, model.horizon) for law in model.laws])[model.slot_laws]
+        others = [math.inf if law == Fixed(0) else math.nan for law in model.others]
+        rates = np.append(others, model.codes[len(others) :])
+        table = np.minimum(rates, _INSTANT / model.horizon)[model.slot_laws]
         if (other := np.isnan(table)).any():
             slot, side = np.argwhere(other)[0]
-            law = model.laws[model.slot_laws[slot, side]]
+            law = model.others[model.slot_laws[slot, side]]
             raise InputError(
                 "rare=True needs constant rates, but "
                 f"{model.network._element(model.elements[slot])} "
@@ -85,9 +87,3 @@ class Rates:
             comings = 1 + time * self.table[slots, 1].cumsum(axis=1)
             result[rows] = (down[slots].cumprod(axis=1) * comings).min(axis=1, initial=1)
         return np.maximum(result, 1e-300)
-
-
-def _rate(law: Law, horizon: float) -> float:
-    if isinstance(law, Exponential):
-        return min(law.rate, _INSTANT / horizon)
-    return _INSTANT / horizon if law == Fixed(0) else math.nan

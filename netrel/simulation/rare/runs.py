@@ -39,7 +39,7 @@ class SteeredRuns:
 
     def _kernel(self, seed: int, stream: int, guard: Guard) -> ImportanceSampler:
         state = self.rates.failed_set(seed, stream, guard)
-        return ImportanceSampler(state, self.rates.table, *self.proposal)
+        return ImportanceSampler(state, self.rates.table, *self.proposal[:-1])
 
 
 def steered_runs(rates: Rates, seed: int, budget: Budget) -> SteeredRuns | None:

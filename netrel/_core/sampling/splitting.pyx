@@ -1,0 +1,341 @@
+"""Multilevel splitting on 512 states at once, for failures that have countless cuts.
+
+At level g a link is down with its chance to the power g. From level 0, where all are down, the
+links are repaired at random. States that come to work are replaced by copies of those that still
+fail, and the copies are stirred apart. The shares that survive multiply to the chance of failing.
+Botev, L'Ecuyer, Rubino, Simard and Tuffin, "Static network reliability estimation via generalized
+splitting".
+
+Many unlikely cuts weigh more at a low level than one likely cut of the same total. So this meets
+just what a tree of cuts overlooks.
+"""
+
+cimport cython
+from libc.math cimport exp, log, log1p
+from libc.string cimport memcpy, memset
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Arc, Graph
+from netrel._core.base.guard cimport tick
+from netrel._core.base.rng cimport Rng, next_below, next_uniform, seed_stream, split_off
+from netrel._core.base.types cimport bit, bit_count, i32, low_bits, lowest_bit, u8, u64
+from netrel._core.sampling.bitsampling cimport (
+    BLOCK, BLOCK_WORDS, Bits, BitSampler, Hop, Spread, draw_bits,
+)
+from netrel._core.sampling.completion cimport Completion
+
+import numpy as np
+
+cdef double SURVIVAL = 0.4  # the share of the states that a step between levels aims to keep
+cdef int TOO_FEW = BLOCK // 10  # survivors, of a step that is better made shorter
+
+
+@cython.final
+cdef class Splitting:
+    """The states are those of a completion's sampler. No node may fail.
+
+    `chances` are the links' at level 1. One of zero keeps its link up until `settle`.
+    """
+
+    cdef Completion completion
+    cdef BitSampler states
+    cdef Graph graph
+    cdef Rng rng
+    cdef const double[::1] chances
+    cdef vector[double] logs
+    cdef vector[i32] first_hop  # against the directions
+    cdef vector[Hop] hops
+    cdef Bits* saved  # per link
+    cdef Bits* far  # per node
+    cdef Bits* passable  # per node
+    cdef Bits failing
+    cdef i32 target[BLOCK]  # per lane: the first terminal that is not reached
+    cdef i32 ancestor[BLOCK]  # and the lane at level 0 that it stems from, rising
+    cdef readonly double weight  # of each lane
+
+    def __init__(self, Completion completion, const double[::1] chances, u64 seed, u64 stream):
+        self.completion, self.states, self.chances = completion, completion.sampler, chances
+        self.graph = self.states.graph
+        cdef size_t links = self.graph.link_count, nodes = self.graph.node_count
+        self.saved = <Bits*>self.states.guard.resize(NULL, (links + 2 * nodes) * sizeof(Bits))
+        self.far, self.passable = self.saved + links, self.saved + links + nodes
+        self.logs = np.log(np.maximum(chances, 1e-300)).tolist()
+        seed_stream(&self.rng, seed, stream)
+        self.rng = split_off(&self.rng)  # a tree of cuts may have the same seed and stream
+        list_hops_back(self)
+
+    def explore(self, double step):
+        """Climb by steps that adapt, from a first one. Returns the levels.
+
+        Adapting brings a slight bias, so this only serves to find the levels.
+        """
+        cdef vector[double] levels
+        cdef double level = 0
+        cdef int count
+        with nogil:
+            count = begin(self)
+            while level < 1 and count and self.weight > 1e-300:
+                step = min(step, 1 - level)
+                save(self)
+                count = repair(self, step)
+                if count < TOO_FEW:
+                    memcpy(self.states.up, self.saved, self.graph.link_count * sizeof(Bits))
+                    step, count = step / 3, BLOCK
+                    continue
+                level = 1 if step == 1 - level else level + step
+                levels.push_back(level)
+                renew(self, count, level)
+                step *= min(log(SURVIVAL) / log(count / (BLOCK + 1.0)), 2)
+        return np.array(levels)
+
+    def climb(self, const double[::1] levels):
+        """Through given levels, the last of which is 1."""
+        cdef Py_ssize_t i
+        cdef int count
+        with nogil:
+            count = begin(self)
+            for i in range(levels.shape[0]):
+                count = repair(self, levels[i] - (levels[i - 1] if i else 0)) if count else 0
+                if not count:
+                    self.weight = 0
+                    break
+                renew(self, count, levels[i])
+
+    def settle(self):
+        """Draw the links that were kept up. Returns the members of each lane's cut, as two rows:
+        lanes and links. It is the cut under which the tree of cuts files the state."""
+        cdef vector[i32] found
+        cdef i32 link
+        with nogil:
+            for link in range(self.graph.link_count):
+                if not self.chances[link]:
+                    draw_bits(&self.rng, self.states.down[link], self.states.up + link)
+            find_targets(self)
+            memset(self.saved, 255, self.graph.link_count * sizeof(Bits))
+            spread_back(self, self.saved)
+            for link in range(self.graph.link_count):
+                list_member(self, link, found)
+        return np.array(found, np.int32).reshape(-1, 2).T
+
+    def hand_over(self, const u8[::1] wanted, double scale):
+        """Give the completion the wanted lanes: one for each ancestor, with the weight of all.
+
+        The ancestors are nearly independent, so their weights show the variance.
+        """
+        cdef int lane, chosen = 0, count = 0
+        with nogil:
+            for lane in range(BLOCK):
+                if wanted[lane]:
+                    count += 1
+                    chosen = chosen if next_below(&self.rng, count) else lane
+                if count and (lane == BLOCK - 1 or self.ancestor[lane + 1] != self.ancestor[lane]):
+                    self.completion.keep(
+                        chosen >> 6, bit(chosen & 63),
+                        scale * count * self.weight * likelihood_ratio(self, chosen),
+                    )
+                    count = 0
+
+
+cdef int list_hops_back(Splitting self) except -1:
+    cdef i32 node, i
+    cdef Arc arc
+    for node in range(self.graph.node_count):
+        self.first_hop.push_back(<i32>self.hops.size())
+        for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
+            arc = self.graph.arcs[i]
+            if arc.outward:
+                self.hops.push_back(Hop(arc.node, arc.link))
+    self.first_hop.push_back(<i32>self.hops.size())
+    return 0
+
+
+cdef inline void save(Splitting self) noexcept nogil:
+    memcpy(self.saved, self.states.up, self.graph.link_count * sizeof(Bits))
+
+
+cdef int begin(Splitting self) except -1 nogil:
+    """Level 0. Returns the number of states that fail there: all, or none."""
+    cdef i32 link
+    cdef int lane, count
+    memset(self.states.up, 255, (self.graph.link_count + self.graph.node_count) * sizeof(Bits))
+    for link in range(self.graph.link_count):
+        if self.chances[link]:
+            memset(self.states.up + link, 0, sizeof(Bits))
+    for lane in range(BLOCK):
+        self.ancestor[lane] = lane
+    count = find_targets(self)
+    self.weight = 1.0 / BLOCK if count else 0
+    return count
+
+
+cdef int repair(Splitting self, double step) except -1 nogil:
+    """One step up. Returns the number of states that still fail."""
+    cdef Bits repaired
+    cdef Bits* up = self.states.up
+    cdef i32 link
+    cdef int k
+    for link in range(self.graph.link_count):
+        if self.chances[link]:
+            draw_bits(&self.rng, exp(step * self.logs[link]), &repaired)
+            for k in range(BLOCK_WORDS):
+                up[link].word[k] |= repaired.word[k]
+    tick(self.states.guard, 40 * self.graph.link_count)
+    return find_targets(self)
+
+
+cdef int find_targets(Splitting self) except -1 nogil:
+    """Fill `target` and `failing`, and count the latter."""
+    cdef i32 node
+    cdef int k, count = 0
+    cdef u64 lanes
+    self.states.spread()
+    memset(&self.failing, 0, sizeof(Bits))
+    memset(self.target, 0, sizeof(self.target))
+    for node in range(self.graph.node_count):
+        for k in range(BLOCK_WORDS if self.states.terminal[node] else 0):
+            lanes = ~(self.states.reached[node].word[k] | self.failing.word[k])
+            self.failing.word[k] |= lanes
+            count += bit_count(lanes)
+            while lanes:
+                self.target[64 * k + lowest_bit(lanes)] = node
+                lanes &= lanes - 1
+    return count
+
+
+cdef int renew(Splitting self, int count, double level) except -1 nogil:
+    self.weight *= <double>count / BLOCK
+    copy_survivors(self, count)
+    find_targets(self)
+    redraw(self, level, self.states.reached, self.graph.tails.data())
+    stir_near_side(self, level)
+    return tick(self.states.guard, 120 * self.graph.link_count)
+
+
+cdef void copy_survivors(Splitting self, int count) noexcept nogil:
+    """Each gets a like share of the lanes, side by side."""
+    cdef int first[BLOCK]
+    cdef int last[BLOCK]
+    cdef i32 ancestor[BLOCK]
+    cdef double offset = next_uniform(&self.rng), each = <double>BLOCK / count
+    cdef int lane, done = 0, k
+    cdef i32 link
+    cdef Bits down
+    memcpy(ancestor, self.ancestor, sizeof(ancestor))
+    for lane in range(BLOCK):
+        if self.target[lane]:
+            first[lane] = <int>(offset + done * each)
+            done += 1
+            last[lane] = BLOCK if done == count else <int>(offset + done * each)
+            for k in range(first[lane], last[lane]):
+                self.ancestor[k] = ancestor[lane]
+    for link in range(self.graph.link_count):
+        down = self.states.up[link]
+        memset(self.states.up + link, 255, sizeof(Bits))
+        for k in range(BLOCK_WORDS):
+            down.word[k] = ~down.word[k] & self.failing.word[k]
+            while down.word[k]:
+                lane = 64 * k + lowest_bit(down.word[k])
+                clear_lanes(self.states.up + link, first[lane], last[lane])
+                down.word[k] &= down.word[k] - 1
+
+
+cdef inline void clear_lanes(Bits* bits, int first, int last) noexcept nogil:
+    cdef int length
+    while first < last:
+        length = min(last - first, 64 - (first & 63), 63)
+        bits.word[first >> 6] &= ~(low_bits(length) << (first & 63))
+        first += length
+
+
+cdef void redraw(Splitting self, double level, const Bits* side, const i32* ends) noexcept nogil:
+    """A Gibbs step: draw anew all links but those that decide which nodes a side has.
+
+    Those are the one-way links with the given end on it, and the others with either end.
+    """
+    cdef Bits fresh
+    cdef Bits* up = self.states.up
+    cdef i32 link, other
+    cdef int k
+    cdef u64 kept
+    for link in range(self.graph.link_count):
+        if self.chances[link]:
+            draw_bits(&self.rng, exp(level * self.logs[link]), &fresh)
+            other = ends[link]
+            if not self.graph.one_way[link]:
+                other ^= self.graph.tails[link] ^ self.graph.heads[link]
+            for k in range(BLOCK_WORDS):
+                kept = side[ends[link]].word[k] | side[other].word[k]
+                up[link].word[k] = up[link].word[k] & kept | fresh.word[k] & ~kept
+
+
+cdef int stir_near_side(Splitting self, double level) except -1 nogil:
+    """Keep all that leads to the target. Where that changes the target, the step is undone."""
+    cdef i32 before[BLOCK]
+    cdef Bits undone
+    cdef Bits* up = self.states.up
+    cdef i32 link
+    cdef int lane, k
+    memcpy(before, self.target, sizeof(before))
+    spread_back(self, self.states.up)
+    save(self)
+    redraw(self, level, self.far, self.graph.heads.data())
+    find_targets(self)
+    memset(&undone, 0, sizeof(Bits))
+    for lane in range(BLOCK):
+        undone.word[lane >> 6] |= <u64>(before[lane] != self.target[lane]) << (lane & 63)
+    for link in range(self.graph.link_count):
+        for k in range(BLOCK_WORDS):
+            up[link].word[k] &= ~undone.word[k]
+            up[link].word[k] |= self.saved[link].word[k] & undone.word[k]
+    return 0
+
+
+cdef int spread_back(Splitting self, const Bits* links) except -1 nogil:
+    """Fill `far`: the nodes that are not reached, and lead to a lane's target over some links."""
+    cdef Spread spread = Spread(
+        self.graph.node_count, self.first_hop.data(), self.hops.data(), links, self.passable,
+        self.far,
+    )
+    cdef bint back = True
+    cdef i32 node
+    cdef int lane, k
+    memset(self.far, 0, self.graph.node_count * sizeof(Bits))
+    for lane in range(BLOCK):
+        self.far[self.target[lane]].word[lane >> 6] |= <u64>(self.target[lane] > 0) << (lane & 63)
+    for node in range(self.graph.node_count):
+        for k in range(BLOCK_WORDS):
+            self.passable[node].word[k] = ~self.states.reached[node].word[k]
+    while self.states.relax(spread, back):
+        back = not back
+        tick(self.states.guard, self.hops.size())
+    return 0
+
+
+cdef int list_member(Splitting self, i32 link, vector[i32]& found) except -1 nogil:
+    cdef i32 tail = self.graph.tails[link], head = self.graph.heads[link]
+    cdef const Bits* near = self.states.reached
+    cdef u64 lanes
+    cdef int k
+    for k in range(BLOCK_WORDS):
+        lanes = near[tail].word[k] & self.far[head].word[k]
+        if not self.graph.one_way[link]:
+            lanes |= near[head].word[k] & self.far[tail].word[k]
+        while lanes:
+            found.push_back(64 * k + lowest_bit(lanes))
+            found.push_back(link)
+            lanes &= lanes - 1
+    return 0
+
+
+cdef double likelihood_ratio(Splitting self, int lane) noexcept nogil:
+    """Of a lane's state by the true chances, to that by those which were used."""
+    cdef double total = 0, true
+    cdef i32 link
+    for link in range(self.graph.link_count):
+        true = self.states.down[link]
+        if self.chances[link] and self.chances[link] != true:
+            if self.states.up[link].word[lane >> 6] >> (lane & 63) & 1:
+                total += log1p(-true) - log1p(-self.chances[link])
+            else:
+                total += log(true) - self.logs[link]
+    return exp(total)
