@@ -1,7 +1,7 @@
 """What makes one failure take several elements out: isolating devices, and shared risks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,12 @@ class Device:
             self._time()
         except InputError as error:
             raise InputError(f"{self._describe()}: {error}") from None
+
+    def _at(self, link: Id, node: Id) -> "Device":
+        same = (self.link, self.node) == (link, node) and type(self.node) is type(node)
+        return (
+            self if same and type(self.link) is type(link) else replace(self, link=link, node=node)
+        )
 
     def _describe(self) -> str:
         where = f"{self._origin}: " if self._origin else ""

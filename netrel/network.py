@@ -148,7 +148,7 @@ class Network:
         """The valves, switches, fuses and breakers, in the order given."""
         devices, links, nodes = self._devices, self.link_ids, self.node_ids
         places = zip(devices.given, devices.links.tolist(), devices.nodes.tolist(), strict=True)
-        return tuple(replace(one, link=links[link], node=nodes[node]) for one, link, node in places)
+        return tuple(one._at(links[link], nodes[node]) for one, link, node in places)
 
     @property
     def risks(self) -> tuple[Risk, ...]:

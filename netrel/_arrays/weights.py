@@ -47,14 +47,8 @@ _AtOnce = Callable[[Failures], tuple[Floats, Flags]]
 _Figures = Callable[[Component], object]
 
 
-def per_component(elements: Elements, analysis: str, figures: _Figures) -> list[object]:
-    """`figures` of each distinct component. A node without data is perfect."""
-    if not len(elements):
-        return [figures(PERFECT)]
-    return [_of_one(elements, first, analysis, figures) for first in elements.groups[0].tolist()]
-
-
 def _of_one(elements: Elements, position: int, analysis: str, figures: _Figures) -> object:
+    """A node without data is perfect."""
     component = elements.component(position)
     try:
         if component is None and elements.ids.kind == "link":
@@ -74,8 +68,8 @@ def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _At
     defines the answer, and serves each distinct component of the rest.
     """
     if elements.uniform:
-        rows = np.array(per_component(elements, analysis, figures), float)
-        return np.moveaxis(rows, 0, -1).take(elements.which, axis=-1)
+        row = _of_one(elements, 0, analysis, figures) if len(elements) else figures(PERFECT)
+        return np.array(row, float)[..., None].repeat(len(elements), axis=-1)
     with np.errstate(all="ignore"):
         table, done = at_once(elements.failures)
     if not done.all():
@@ -86,7 +80,8 @@ def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _At
     return table
 
 
-def _tabulate_all(network: Network, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
+def tabulate(network: Network, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
+    """As `_tabulate`, for the links, the nodes and the risks."""
     sides = network._sides[: 2 + bool(network._members)]
     return np.concatenate([_tabulate(side, analysis, figures, at_once) for side in sides], axis=-1)
 
@@ -136,7 +131,7 @@ def _steady(component: Component) -> tuple[float, float]:
 
 def steady(network: Network, analysis: str) -> Weights:
     """One row: each element's p, or else its steady-state availability."""
-    return Weights(*_tabulate_all(network, analysis, _steady, _steady_at_once)[:, None])
+    return Weights(*tabulate(network, analysis, _steady, _steady_at_once)[:, None])
 
 
 def steady_of(elements: Elements, analysis: str) -> Weights:
@@ -168,7 +163,7 @@ def survival(network: Network, analysis: str, times: Floats) -> Weights:
         table[..., ~aging] = np.array([data.p, data.q])[:, None, ~aging]
         return table, aging | (~data.has_life & ~np.isnan(data.p))
 
-    return Weights(*_tabulate_all(network, analysis, figures, at_once))
+    return Weights(*tabulate(network, analysis, figures, at_once))
 
 
 def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycles:
@@ -198,7 +193,7 @@ def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycl
         table = np.array(transient(data.failing, data.mending, times[:, None]))
         return table, constant & (data.mending < np.inf)
 
-    return Cycles(*_tabulate_all(network, analysis, figures, at_once))
+    return Cycles(*tabulate(network, analysis, figures, at_once))
 
 
 def cycles_or_chances(

@@ -18,7 +18,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from netrel._core.base.guard import Guard, OutOfTime, OverBudget
 from netrel._support import checks, machine
-from netrel._support.budget import Budget, until
+from netrel._support.budget import Budget, now, until
 from netrel._support.progress import counting_bar
 from netrel.errors import InputError, NetrelError
 
@@ -228,7 +228,7 @@ def _mislaid_by_dask(error: Exception) -> bool:
 
 def _work(task: Callable[[Batch, Guard], _T], batches: list[Batch], limits: _Limits) -> list[_T]:
     """The results of as many batches as the time allows."""
-    deadline = time.monotonic() + min(limits.seconds, limits.time_of_day - time.time())
+    deadline = now() + min(limits.seconds, limits.time_of_day - time.time())
     if limits.stop is None:
         # Dask hands over arrays at any address within its messages, and kernels need them aligned.
         task = copy.deepcopy(task)

@@ -6,13 +6,13 @@ Inside `Budget.enforced`, every kernel watches the deadline, and a Python loop d
 
 import copy
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from threading import Event
 from typing import TypeVar
 
+from netrel._core.base import guard as _guard
 from netrel._core.base.guard import DEADLINE, Guard, OutOfTime, OverBudget, OverWork
 from netrel._support import checks, machine
 from netrel.errors import TooLargeError
@@ -30,6 +30,15 @@ _TICKS_PER_WORK = 5  # most kernels report their work in smaller units than the 
 EXCEEDED = (OutOfTime, OverBudget, OverWork)
 
 
+def now() -> float:
+    return _guard.clock()
+
+
+def time_is_up() -> bool:
+    """For work that can stop at any point."""
+    return now() > DEADLINE.get()[0]
+
+
 class Budget:
     """What one call may use. Its clock starts when it is made."""
 
@@ -44,17 +53,17 @@ class Budget:
             self.seconds = checks.positive("max_time", max_time, infinite=True)
         self.work = math.inf  # that one kernel may do
         self.threads = 1
-        self.deadline = time.monotonic() + (self.seconds or math.inf)
+        self.deadline = now() + (self.seconds or math.inf)
         self._last_call = self.deadline + GRACE
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.deadline - now()
 
     def part(self, fraction: float = 1, work: float = math.inf) -> "Budget":
         """The same memory, a share of the time that is left, and no more than some work."""
         part = copy.copy(self)
-        part.deadline = min(time.monotonic() + self.seconds_left * fraction, self.deadline)
+        part.deadline = min(now() + self.seconds_left * fraction, self.deadline)
         part.work = min(work, self.work)
         return part
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from netrel._model import lengths
 from netrel._support import checks
+from netrel._support.budget import time_is_up
 from netrel._support.typing import Floats
 from netrel.errors import InputError
 from netrel.network import Network
@@ -74,6 +75,8 @@ def _by_distances(graph: "nx.Graph[int]") -> Floats:
     starts, ends = matrix.nonzero()
     total = weights.sum(axis=0) + np.bincount(starts, minlength=count)
     for _ in range(min(_ROUNDS, max(10, _ROUNDS * _PAIRS // distances.size))):
+        if time_is_up():
+            break
         anchors = places[pivots, None]
         wanted = (weights * (anchors + distances * _direction(places - anchors))).sum(axis=0)
         np.add.at(wanted, starts, places[ends] + _direction(places[starts] - places[ends]))

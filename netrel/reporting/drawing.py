@@ -42,7 +42,8 @@ def _view(values: Floats, measure: Measure, table: Listing, never: Any = False) 
 
 def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]:
     network, measures = found.network, found.measures
-    places, stretch = places_of(network)
+    with found.budget.enforced():
+        places, stretch = places_of(network)
     places = (places - places.min(axis=0)) * [1, stretch]
     x, y = np.rint(places / (places.max() or 1) * _GRID).astype(int).T.tolist()
     down = found.supply.nodes.column("unavailability")

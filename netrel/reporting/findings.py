@@ -1,19 +1,21 @@
 """Runs the analyses that a report draws on."""
 
+import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from netrel._arrays.weights import cycles_or_chances
+from netrel._core.base.guard import OutOfTime
 from netrel._engine.methods import SINGLE_FAULT
 from netrel._engine.single_fault import repairs_of
 from netrel._model.lengths import stated_kilometres
 from netrel._support import checks
-from netrel._support.budget import Budget
+from netrel._support.budget import GRACE, Budget
 from netrel._support.notices import warn
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
@@ -27,8 +29,11 @@ from netrel.errors import InputError, NetrelWarning, TooLargeError
 from netrel.network import Network
 from netrel.reporting.measures import Measures
 
+_T = TypeVar("_T")
+
 AIMS = ("saidi", "saifi", "unserved_demand")
 _LEAST_SECONDS = 0.1  # for an analysis whose turn comes after the time has ended
+_PAGE_SECONDS = 4e-5  # that writing the page takes for each element, on a nominal machine
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Findings:
     plan: Plan | None
     seed: int | None
     warnings: list[str]
+    budget: Budget  # of the whole report
 
     @cached_property
     def measures(self) -> Measures:
@@ -108,11 +114,29 @@ def investigate(
     fed, clock = [network.node_ids[node] for node in customers.sources], Budget(None, max_time)
     nodes_fail = not network._nodes.perfect.all()  # their ranking may take a run of its own
 
+    writing = _PAGE_SECONDS * network._element_count
+    if writing > (clock.seconds or math.inf) + GRACE:
+        raise clock.refusal(OutOfTime(), f"writing the page, which takes about {writing:.2g} s,")
+
     def share(runs_left: int) -> float | None:
-        return max_time and max(clock.seconds_left / runs_left, _LEAST_SECONDS)
+        return max_time and max((clock.seconds_left - writing) / runs_left, _LEAST_SECONDS)
+
+    def at_least_single_faults(what: str, analysis: Callable[..., _T], runs_left: int) -> _T:
+        # An analysis may overrun its share by the grace, and then the next must not start.
+        hopeless = max_time is not None and clock.seconds_left < writing + GRACE < 2 * writing
+        reason = f"the max_time of {max_time or 0:g} s leaves no time for more"
+        try:
+            if not hopeless or how["method"] != "auto":
+                return analysis(max_time=share(runs_left), **how)
+        except TooLargeError as error:
+            if how["method"] != "auto":
+                raise
+            reason = error._reason
+        warn(f"{what} one fault at a time, since {reason}")
+        return analysis(**how | {"method": SINGLE_FAULT, "rtol": None, "samples": None})
 
     def rank(**changes: Any) -> tuple[SupplyImportanceResult, dict[str, Table[SupplyImportance]]]:
-        found = supply_importance(network, fed, weight=weight, **how | changes)
+        found = supply_importance(network, fed, weight=weight, **changes)
         return found, found._tables()
 
     notes: list[str] = []
@@ -122,13 +146,10 @@ def investigate(
             same = {name: how[name] for name in ("method", "progress", "max_memory")}
             same |= {"weight": weight, "max_time": share(3 + nodes_fail)}
             plan = improve(network, options, budget, fed, None, minimize, **same)
-        found = supply(network, fed, weight=weight, max_time=share(2 + nodes_fail), **how)
-        try:
-            ranking, gains = rank(max_time=share(1 + nodes_fail))
-        except TooLargeError as error:
-            if how["method"] != "auto":
-                raise
-            warn(f"the ranking counts one fault at a time, since {error._reason}")
-            ranking, gains = rank(method=SINGLE_FAULT, rtol=None, samples=None)
+        figures = partial(supply, network, fed, weight=weight)
+        found = at_least_single_faults("the figures count", figures, 2 + nodes_fail)
+        ranking, gains = at_least_single_faults("the ranking counts", rank, 1 + nodes_fail)
         parts = segments(network, fed, weight=weight) if len(network._devices.links) else None
-    return Findings(network, customers, found, ranking, gains, parts, plan, how["seed"], notes)
+    return Findings(
+        network, customers, found, ranking, gains, parts, plan, how["seed"], notes, clock
+    )

@@ -1,17 +1,20 @@
 """The report's tables. Each holds all its rows, so that sorting finds the true extremes."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._context import named
+from netrel._model.attributes import as_list
 from netrel._model.elements import Elements
 from netrel._model.ids import as_typed, label
 from netrel._quoting import amount
 from netrel._support.display import first_few
-from netrel._support.typing import Flags, Floats, Id
+from netrel._support.typing import Flags, Floats
 from netrel._table import names_of
 from netrel.connectivity.segments import Segments
 from netrel.reporting.findings import Findings
@@ -43,10 +46,22 @@ def words(name: str, texts: Iterable[str]) -> Column:
 
 
 def numbers(measure: Measure, values: Any, show: Callable[[float], str] = figure) -> Column:
-    scaled = (np.asarray(values, float) * measure.scale).tolist()
-    texts = ["" if math.isnan(value) else show(value) for value in scaled]
-    keys = [None if math.isnan(value) else float(f"{min(value, 1e300):.7g}") for value in scaled]
-    return Column(measure.name, measure.unit, texts, keys)
+    scaled = np.asarray(values, float) * measure.scale
+    # A city has far fewer distinct texts than rows, and formatting is what takes the time.
+    digits = 3 if show is figure else 7
+    distinct, which = np.unique(_significant(scaled, digits), return_inverse=True)
+    texts = np.array(
+        ["" if math.isnan(value) else show(value) for value in distinct.tolist()], object
+    )
+    keys = as_list(_significant(np.minimum(scaled, 1e300), 7))
+    return Column(measure.name, measure.unit, texts[which].tolist(), keys)
+
+
+def _significant(values: Floats, digits: int) -> Floats:
+    """Rounded to so many digits, but not before the point."""
+    with np.errstate(all="ignore"):
+        factor = 10 ** np.clip(digits - 1 - np.floor(np.log10(abs(values))), 0, None)
+        return np.where(factor < 1e23, np.rint(values * factor) / factor, values)
 
 
 def listing(
@@ -147,21 +162,25 @@ def of_elements(found: Findings) -> Listing:
     return listing(columns, main, gains, ~np.concatenate([side.perfect for side in sides]))
 
 
-def _some(ids: Sequence[Id]) -> str:
-    return first_few(ids, _NAMED_IN_A_CELL, text=label)
-
-
 def of_segments(found: Findings, segments: Segments) -> Listing:
     losses, rates = (
         np.array(own[: len(segments)], float) for own in (segments._losses, segments._rates)
     )
-    members = [segments._members(number) for number in range(len(segments))]
+    elements, around = segments._lists[:2]
+    network = found.network
+    names: tuple[list[str], list[str]] = [], []
+    labels = list(map(label, (*network.link_ids, *network.node_ids)))
+    items = elements.items.tolist()
+    for start, stop in pairwise(elements.first.tolist()):
+        middle = bisect_left(items, len(network._links), start, stop)
+        for texts, own in zip(names, (items[start:middle], items[middle:stop]), strict=True):
+            texts.append(first_few(own, _NAMED_IN_A_CELL, text=labels.__getitem__))
     main, rate = _weights(found, losses, " cut off"), found.measures.frequency
     columns = [
         words("Segment", map(str, range(len(segments)))),
-        words("Links", (_some(links) for links, _, _ in members)),
-        words("Nodes", (_some(nodes) for _, nodes, _ in members)),
-        numbers(Measure("Devices around it", ""), [len(own[2]) for own in members], amount),
+        words("Links", names[0]),
+        words("Nodes", names[1]),
+        numbers(Measure("Devices around it", ""), np.diff(around.first), amount),
         main,
         rate and numbers(rate._replace(name="Failures"), rates),
     ]

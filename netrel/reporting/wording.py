@@ -93,7 +93,7 @@ def size(found: Findings) -> str:
     if found.supply.weight == "customers":
         parts.append(f"{amount(found.customers.counts.sum())} customers")
     parts.append(counted(len(found.customers.sources), "source"))
-    kinds = Counter(device.kind for device in network.devices)
+    kinds = Counter(device.kind for device in network._devices.given)
     parts += [counted(count, kind) for kind, count in kinds.items()]
     if len(network._risks):
         parts.append(counted(len(network._risks), "shared risk"))

@@ -17,8 +17,9 @@ from netrel._core.simulation.histories import Histories
 from netrel._core.structures.cache import CachedStructure
 from netrel._core.structures.formula import Substitution
 from netrel._core.structures.structure import Structure
+from netrel._model.failures import Failures
 from netrel._support import checks
-from netrel._support.typing import Floats, Indices
+from netrel._support.typing import Flags, Floats, Indices
 from netrel.components import Component
 from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError
@@ -51,18 +52,31 @@ class Model:
                 "a simulation needs times, but no element has a time to failure: give "
                 "failure_rate, mttf or life"
             )
-        numbers: dict[Law, int] = {_NEVER: 0}
-        pairs = []
-        for side in network._sides:
-            laws: Any = _weights.per_component(side, "a simulation", self._laws)
-            rows = [[numbers.setdefault(law, len(numbers)) for law in pair] for pair in laws]
-            pairs.append(np.array(rows, np.int32)[side.which])
-        every = np.concatenate(pairs)
-        self.laws = list(numbers)
-        self.elements: Indices = np.flatnonzero(every[:, 0]).astype(np.int32)  # per slot
-        self.slot_laws: Indices = every[self.elements]  # per slot: life and repair, in `laws`
-        self._table = list(zip(*map(_parameters, self.laws), strict=True))
+        self._others: dict[Law, int] = {}
+        codes = _weights.tabulate(network, "a simulation", self._codes, self._constant_rates).T
+        self.elements: Indices = np.flatnonzero(codes[:, 0]).astype(np.int32)  # per slot
+        # Per law: its constant rate, or else one less its negative number among the others.
+        self.codes, which = np.unique(np.append(codes[self.elements], 0), return_inverse=True)
+        self.slot_laws: Indices = which[:-1].reshape(-1, 2).astype(np.int32)  # life and repair
+        self.others = list(self._others)[::-1]  # the first laws
+        with np.errstate(divide="ignore", over="ignore"):
+            means = 1 / self.codes[len(self.others) :]
+        kinds = np.where(means < math.inf, Kind.EXPONENTIAL, Kind.FIXED)
+        others = np.reshape(list(map(_parameters, self.others)), (-1, 3)).T
+        self._table = np.hstack([others, [kinds, means, np.zeros(len(means))]]).copy()
         self._formula = self._factor() if checks.choice("phi", phi, PHI) == "formula" else None
+
+    def _constant_rates(self, data: Failures) -> tuple[Floats, Flags]:
+        rates = np.array([data.failing, np.nan_to_num(data.mending, posinf=-1)])
+        return rates, (rates >= 0).all(axis=0) & (rates[0] * self.horizon * _RESOLUTION < 1)
+
+    def _codes(self, component: Component) -> list[float]:
+        return [
+            law.rate
+            if type(law) is Exponential
+            else -1 - self._others.setdefault(law, len(self._others))
+            for law in self._laws(component)
+        ]
 
     def _laws(self, component: Component) -> tuple[Law, Law]:
         if component.life is None:
@@ -97,14 +111,14 @@ class Model:
 
         def foreign(number: int, count: int) -> Floats:
             check_time()  # nothing tells how long a law takes
-            law: Any = self.laws[number]
+            law: Any = self.others[number]
             times: Floats = law.draw(count, generator)
             if times.shape != (count,) or not (times >= 0).all():
                 raise InputError(f"the law {law} gave a time that is negative or not a number")
             return times
 
         kinds, first, second = self._table
-        return Durations(kinds, first, second, seed, stream, foreign)
+        return Durations(kinds.astype(np.int32), first, second, seed, stream, foreign)
 
     def histories(self, seed: int, stream: int, times: Floats | None, guard: Guard) -> Histories:
         durations = self.durations(seed, stream)
@@ -115,15 +129,16 @@ class Model:
         network, resolved = self.network, self.resolved
         aim = () if isinstance(resolved, Function) else resolved
         arrays = network._tails, network._heads, network._one_way, self.elements, self.slot_laws
-        parts = [np.asarray(part).tolist() for part in (*arrays, *aim)]
-        laws = [law.fingerprint if isinstance(law, ScipyLaw) else law for law in self.laws]
-        if network._coupled:
-            parts += [part.tolist() for part in Coupling(network).groups_of_causes()]
-        text = repr((network.link_ids, network.node_ids, laws, parts))
+        parts = [*arrays, *aim, self.codes]
+        parts += Coupling(network).groups_of_causes() if network._coupled else ()
+        laws = [law.fingerprint if isinstance(law, ScipyLaw) else law for law in self.others]
+        digest = hashlib.sha256(repr((network.link_ids, network.node_ids, laws)).encode())
+        for part in parts:
+            digest.update(b"|" + np.asarray(part, float).tobytes())
         custom = (
             getattr(resolved.works, "__self__", None) if isinstance(resolved, Function) else None
         )
-        return hashlib.sha256(text.encode()).hexdigest(), custom
+        return digest.hexdigest(), custom
 
 
 def _parameters(law: Law) -> tuple[int, float, float]:
@@ -132,6 +147,4 @@ def _parameters(law: Law) -> tuple[int, float, float]:
     if isinstance(law, Weibull | Normal | Lognormal):
         first, second = astuple(law)
         return _KINDS[type(law)], first, second
-    if isinstance(law, Exponential) and law.mean < math.inf:
-        return Kind.EXPONENTIAL, law.mean, 0
     return (Kind.FOREIGN, 0, 0) if isinstance(law, ScipyLaw) else (Kind.FIXED, law.mean, 0)

@@ -10,12 +10,12 @@ from libc.stdlib cimport free, realloc
 
 from contextvars import ContextVar
 from math import inf
-from time import monotonic
+from time import monotonic as clock  # the only one that budgets read, so that tests can set theirs
 
 # Taking the GIL can cost a switch interval of 5 ms, so it is done only every 20 ms or so.
 cdef i64 WORK_BETWEEN_POLLS = 1 << 22
 
-# A time on the clock of time.monotonic, and an event by which another thread ends the work.
+# A time on that clock, and an event by which another thread ends the work.
 DEADLINE = ContextVar("deadline", default=(inf, None))
 # A function that is told the share of a long job that is done.
 PROGRESS = ContextVar("progress", default=None)
@@ -35,7 +35,7 @@ class OverWork(Exception):
 
 def check_time():
     deadline, stop = DEADLINE.get()
-    if monotonic() > deadline or (stop is not None and stop.is_set()):
+    if clock() > deadline or (stop is not None and stop.is_set()):
         raise OutOfTime
 
 

@@ -1,7 +1,7 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from enum import IntEnum
 
-from netrel._support.typing import Floats
+from netrel._support.typing import Floats, Indices
 
 class Kind(IntEnum):
     FIXED = ...
@@ -15,9 +15,9 @@ class Kind(IntEnum):
 class Durations:
     def __init__(
         self,
-        kinds: Sequence[int],
-        first: Sequence[float],
-        second: Sequence[float],
+        kinds: Indices,
+        first: Floats,
+        second: Floats,
         seed: int,
         stream: int,
         foreign: Callable[[int, int], Floats],

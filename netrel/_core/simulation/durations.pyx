@@ -18,8 +18,14 @@ cdef size_t ALL_STORES = 1 << 20  # durations; with thousands of laws each has a
 cdef class Durations:
     """`foreign(law, count)` gives an array of durations for a law of the kind FOREIGN."""
 
-    def __init__(self, kinds, first, second, u64 seed, u64 stream, foreign):
-        self.kinds, self.first, self.second, self.foreign = kinds, first, second, foreign
+    def __init__(
+        self, const i32[::1] kinds, const double[::1] first, const double[::1] second, u64 seed,
+        u64 stream, foreign
+    ):
+        self.kinds.assign(&kinds[0], &kinds[0] + kinds.shape[0])
+        self.first.assign(&first[0], &first[0] + kinds.shape[0])
+        self.second.assign(&second[0], &second[0] + kinds.shape[0])
+        self.foreign = foreign
         self.pools.assign(self.kinds.size(), Pool(NULL, NULL))
         self.stores.resize(self.kinds.size())
         self.most = max(ALL_STORES // (self.kinds.size() + 1), <size_t>64)

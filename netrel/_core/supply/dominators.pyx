@@ -7,6 +7,20 @@ cimport cython
 
 from netrel._core.base.graph cimport Arc
 
+import numpy as np
+
+
+def immediate_dominators(Graph graph, i32 root):
+    """Per vertex; the root's is itself, and -1 stands for a vertex that is not reached."""
+    cdef Dominators tree = Dominators(graph, root)
+    cdef i32[::1] found = np.full(graph.node_count, -1, np.int32)
+    cdef vector[i32] blocked = vector[i32](graph.node_count)
+    cdef size_t w
+    tree.find(blocked.data())
+    for w in range(tree.vertex.size()):
+        found[tree.vertex[w]] = tree.vertex[max(tree.nearest[w], 0)]
+    return np.asarray(found)
+
 
 @cython.final
 cdef class Dominators:

@@ -3,17 +3,18 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-import networkx as nx
+import numpy as np
 
 from netrel._arrays.quantities import UNLIMITED
 from netrel._arrays.resolved import Flow
+from netrel._core.base.graph import Graph
 from netrel._core.base.guard import check_time
+from netrel._core.supply.dominators import immediate_dominators
 from netrel._engine.flow.modules import DEAD_END, WIRE, Module, parallel, series, single
-from netrel._support.typing import Flags
+from netrel._support.typing import Flags, Indices
 from netrel.network import Network
 
 SUPPLY = -1  # the junction that all flow comes from
-_DEMAND = -2
 _ROUNDS = 6  # of looking for directions that are useless; what they miss only costs time
 
 
@@ -171,26 +172,29 @@ def _directed(sites: list[Site], pipes: list[Pipe], outlet: int | None) -> list[
     """
     if not any(pipe.two_way for pipe in pipes):
         return pipes
-    graph: nx.DiGraph[int] = nx.DiGraph([pipe[:2] for pipe in pipes])
-    graph.add_edges_from((pipe.head, pipe.tail) for pipe in pipes if pipe.two_way)
-    graph.add_nodes_from([SUPPLY, _DEMAND])
-    graph.add_edges_from((SUPPLY, v) for v, site in enumerate(sites) if site.supply)
-    graph.add_edges_from((v, _DEMAND) for v, site in enumerate(sites) if site.demand or v == outlet)
+    supply, demand = len(sites), len(sites) + 1
+    arcs = [pipe[:2] for pipe in pipes] + [(pipe.head, pipe.tail) for pipe in pipes]
+    arcs += [(supply, v) for v, site in enumerate(sites) if site.supply]
+    arcs += [(v, demand) for v, site in enumerate(sites) if site.demand or v == outlet]
+    (tails, heads), useful = np.array(arcs, np.int32).T.copy(), np.ones(len(arcs), bool)
+    useful[len(pipes) : 2 * len(pipes)] = [pipe.two_way for pipe in pipes]
     for _ in range(_ROUNDS):
         check_time()
-        before = nx.immediate_dominators(graph, SUPPLY)
-        check_time()
-        after = nx.immediate_dominators(graph.reverse(copy=False), _DEMAND)
-        before[SUPPLY], after[_DEMAND] = SUPPLY, _DEMAND
-        useless = [(u, v) for u, v in graph.edges if before.get(u, v) == v or after.get(v, u) == u]
-        if not useless:
+        useless = _useless(tails, heads, useful, supply, demand + 1)
+        useless |= _useless(heads, tails, useful, demand, demand + 1)
+        if not useless.any():
             break
-        graph.remove_edges_from(useless)
-    kept = []
-    for pipe in pipes:
-        forth = graph.has_edge(pipe.tail, pipe.head)
-        back = pipe.two_way and graph.has_edge(pipe.head, pipe.tail)
+        useful &= ~useless
+    kept, flags = [], useful.tolist()
+    for pipe, forth, back in zip(pipes, flags, flags[len(pipes) :], strict=False):
         if forth or back:
             ends = pipe[:2] if forth else (pipe.head, pipe.tail)
             kept.append(Pipe(*ends, pipe.element, pipe.capacity, forth and back))
     return kept
+
+
+def _useless(tails: Indices, heads: Indices, used: Flags, root: int, count: int) -> Flags:
+    """The arcs in use that the root does not reach, or only through their heads."""
+    graph = Graph(count, tails[used], heads[used], np.ones(used.sum(), bool))
+    before = immediate_dominators(graph, root)[tails]
+    return np.asarray(used & ((before < 0) | (before == heads)))
