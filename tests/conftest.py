@@ -1,19 +1,6 @@
-import os
-
 import pytest
-from hypothesis import HealthCheck, settings
 
 from netrel.cli import main
-
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    database=None,
-    max_examples=int(os.environ.get("NETREL_EXAMPLES", 120)),
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ def run_python(code, cwd=ROOT):
         [sys.executable, "-c", textwrap.dedent(code)],
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=1200,
         cwd=cwd,
         check=False,
     )

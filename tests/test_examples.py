@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
 
 
@@ -19,6 +21,7 @@ def test_help_writes_no_picture(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_the_embedding_example(tmp_path):
     shutil.copytree(ROOT / "examples/embedding", tmp_path / "embedding")
     assert "of its 88 links" in run("embedding/run.py", 20, cwd=tmp_path)

@@ -70,6 +70,7 @@ def python(*arguments, cwd, **environment):
     return done.stdout
 
 
+@pytest.mark.long
 def test_a_cython_module_against_the_wheel(tmp_path):
     source, installed, module = tmp_path / "source", tmp_path / "installed", tmp_path / "module"
     shutil.copytree(
@@ -124,6 +125,7 @@ def test_the_stepper_names_an_unknown_id():
         nr.Stepper(grid(2, 2)).fail_link("x")
 
 
+@pytest.mark.long
 def test_the_library_is_quiet_and_light():
     status, output, errors = run_python(
         """

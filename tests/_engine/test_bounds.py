@@ -1,9 +1,7 @@
 """Guaranteed bounds, and the choice of a method."""
 
 import json
-import time
 from fractions import Fraction
-from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -121,6 +119,7 @@ def test_supply_is_within_its_errors(graph, threshold, data):
     assert found.asai + found.saidi == close(1)
 
 
+@pytest.mark.long
 def test_every_analysis_of_a_network_too_wide_for_the_exact_method():
     network = nr.datasets.load("backbone-europe", PIPE)
     with pytest.raises(nr.TooLargeError):
@@ -155,6 +154,7 @@ def test_complete_graphs_against_gilbert(size, q):
 
 
 @pytest.mark.parametrize("failing_nodes", [False, True])
+@pytest.mark.long
 def test_a_boundary_of_several_words(failing_nodes):
     """Only the corners matter at this order, and the nodes next to them if those fail."""
     q = 1e-7
@@ -190,15 +190,10 @@ def test_several_times():
 
 
 @pytest.mark.parametrize(
-    "limits",
-    [
-        pytest.param({"max_time": 0.5}, marks=pytest.mark.timing),
-        {"max_memory": 3e6},
-        {"rtol": 1e-17},
-    ],
-    ids=str,
+    "limits", [{"max_time": 0.5}, {"max_memory": 3e6}, {"rtol": 1e-17}], ids=str
 )
-def test_an_unreachable_precision_ends_with_the_interval_reached(limits):
+def test_an_unreachable_precision_ends_with_the_interval_reached(limits, clock):
+    clock.tick *= "max_time" in limits
     network = grid(9, 9, links=0.9) if "rtol" in limits else grid(25, 25, links=0.99)
     with pytest.warns(nr.NetrelWarning, match="was not met"):
         found = nr.reliability(network, method="bounds", **({"rtol": 1e-12} | limits))
@@ -214,16 +209,17 @@ def test_auto_takes_nine_digits_in_place_of_a_long_exact_run(name):
     assert found.interval[1] <= found.interval[0] * (1 + 1e-9)
 
 
-def test_auto_does_not_look_at_the_clock(monkeypatch):
+def test_auto_does_not_look_at_the_clock(clock):
     networks = [grid(n, n, links=p) for n in (6, 9, 11) for p in (0.5, 0.99)]
+    clock.tick = 0
     expected = [nr.reliability(network) for network in networks]
     assert {found.method for found in expected} == {"exact", "bounds"}
-    monkeypatch.setattr(time, "monotonic", partial(float, time.monotonic()))
+    clock.tick = 0.05  # a slow machine
     assert [nr.reliability(network) for network in networks] == expected
 
 
-@pytest.mark.timing
-def test_times_that_the_budget_leaves_out_are_bounded_by_their_neighbours():
+def test_times_that_the_budget_leaves_out_are_bounded_by_their_neighbours(clock):
+    clock.tick = 1e-4
     network, t = grid(7, 7, links=nr.Component(mttf=100)), np.linspace(1, 40, 3000)
     with pytest.warns(nr.NetrelWarning, match="was not met"):
         found = nr.reliability(network, t=t, method="bounds", max_time=0.5)
@@ -232,7 +228,7 @@ def test_times_that_the_budget_leaves_out_are_bounded_by_their_neighbours():
     assert found.interval[1][100] < 0.05
 
 
-@pytest.mark.timing
+@pytest.mark.long
 def test_auto_takes_the_first_method_that_serves():
     assert nr.reliability(grid(8, 8, links=0.5)).method == "exact"
     assert nr.reliability(grid(25, 25, links=0.9999), max_time=20).method == "bounds"
@@ -262,3 +258,25 @@ def test_the_commands_name_the_method(name, command):
     status, _, errors = command(name, *arguments, "--csv")
     assert status == 0
     assert [line for line in errors.splitlines() if not line.startswith("netrel: hint:")] == []
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-4, 1e-5])
+@pytest.mark.parametrize("size", [5, 7, 9])
+def test_supply_that_has_converged_is_as_narrow_as_asked(size, rtol):
+    network = grid(size, size, links=nr.Component(failure_rate=1, repair_rate=60))
+    found = nr.supply(network, [(0, 0)], "bounds", rtol)
+    assert found.converged
+    for low, high in (found.saidi_interval, found.saifi_interval):
+        assert high - low <= rtol * high
+
+
+def test_the_error_of_a_gain_allows_for_rounding():
+    """The gain of a spare link is a difference of two sums that are a billion times as large."""
+    chances = {"main": 0.1, "first": 1e-9, "second": 0.3}
+    links = [
+        (*ends, {"id": n, "q": chances[n]})
+        for ends, n in zip(("sa", "ab", "ab"), chances, strict=True)
+    ]
+    row = nr.supply_importance(nr.Network(links), ["s"], "bounds", weight={"b": 1}).links["second"]
+    main, first, second = map(Fraction, chances.values())
+    assert abs(Fraction(row.saidi) - (1 - main) * first * second) <= row.saidi_error < 1e-13

@@ -1,120 +1,62 @@
 """Every analysis keeps its budgets, on work that would take far longer and far more."""
 
-import time
 import tracemalloc
 from contextlib import suppress
-from functools import cache
 
-import networkx as nx
-import numpy as np
 import pytest
 
 import netrel as nr
-from tests.support import grid
+from benchmarks.oversized import CALLS, LATER, TIMES, network
 
-pytestmark = [pytest.mark.timing, pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 
-PIPE = nr.Component(failure_rate=0.1, repair_rate=100)
-TIMES = np.linspace(0.01, 5, 1000)
 SECONDS, BYTES = 0.5, 5e7
 
 
-@cache
-def network(name):
-    if isinstance(name, int):
-        return grid(name, name, links=PIPE)
-    if name == "town":
-        graph = nx.grid_2d_graph(30, 30)
-        nx.set_node_attributes(graph, {node: 1 + sum(node) % 7 for node in graph}, "demand")
-        nx.set_edge_attributes(graph, 900, "capacity")
-        graph.nodes[15, 15]["source"] = True
-        return nr.Network(graph, PIPE)
-    if name == "blocks":
-        blocks = [nr.Block(i, PIPE, capacity=300 - i % 40, demand=1) for i in range(240)]
-        return nr.series(*(nr.parallel(*blocks[i : i + 3]) for i in range(0, 240, 3))).to_network()
-    return nr.datasets.load(name, PIPE)
-
-
-def slowly(link_up, _):
-    time.sleep(0.001)
-    return link_up.sum() > 10
-
-
-CALLS = {
-    "reliability at many times": (10, lambda n, **b: nr.reliability(n, t=TIMES, **b)),
-    "bounds at many times": (14, lambda n, **b: nr.reliability(n, None, TIMES, "bounds", **b)),
-    "samples at many times": (14, lambda n, **b: nr.reliability(n, None, TIMES, "sampling", **b)),
-    "reliability, very wide": (200, nr.reliability),
-    "exact, very wide": (200, lambda n, **b: nr.reliability(n, method="exact", **b)),
-    "a slow function": (4, lambda n, **b: nr.reliability(n, nr.Custom(slowly), **b)),
-    "availability at many times": ("water-Net6", lambda n, **b: nr.availability(n, t=TIMES, **b)),
-    "importance": (60, lambda n, **b: nr.importance(n, rtol=1e-12, **b)),
-    "supply": (60, lambda n, **b: nr.supply(n, [(0, 0)], rtol=1e-12, **b)),
-    "spectrum": ("water-Net6", lambda n, **b: nr.cut_spectrum(n, samples=10**9, **b)),
-    "simulation": (60, lambda n, **b: nr.simulate(n, runs=10**9, **b)),
-    "its formula": (12, lambda n, **b: nr.simulate(n, phi="formula", **b)),
-    "rare failures": (150, lambda n, **b: nr.simulate(n, horizon=0.01, rare=True, **b)),
-    "products": (
-        7,
-        lambda n, **b: nr.disjoint_products(n, nr.Terminals([(0, 0), (6, 6)]), limit=None, **b),
-    ),
-    "flows": ("town", nr.flow_availability),
-    "exact flows": ("town", lambda n, **b: nr.flow_availability(n, method="exact", **b)),
-}
-LATER = {
-    "the nodes' importance": (lambda **b: nr.importance(network(12), **b), lambda r: r.nodes),
-    "sampled flows' importance": (
-        lambda **b: nr.flow_availability(network("town"), method="sampling", **b),
-        lambda r: r.importance(5),
-    ),
-    "all levels' importance": (
-        lambda **b: nr.flow_availability(network("blocks"), **b),
-        lambda r: r.importance(),
-    ),
-    "the products' text": (
-        lambda **b: nr.disjoint_products(network("mesh20"), nr.Terminals(["1", "9"]), **b),
-        lambda r: r.to_text(),
-    ),
-}
-
-
-def seconds_for(work):
-    start = time.monotonic()
+def seconds_for(work, clock):
+    start = clock.time
     with suppress(nr.TooLargeError):
         work()
-    return time.monotonic() - start
+    return clock.time - start
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_the_time_holds(name):
+@pytest.mark.long
+def test_the_time_holds(name, clock):
     given, call = network(CALLS[name][0]), CALLS[name][1]
-    assert seconds_for(lambda: call(given, max_time=SECONDS)) < 1 + 1.2 * SECONDS
+    assert seconds_for(lambda: call(given, max_time=SECONDS), clock) < 1 + 1.2 * SECONDS
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", LATER)
-def test_the_time_holds_for_what_a_result_works_out_later(name):
+def test_the_time_holds_for_what_a_result_works_out_later(name, clock):
     make, ask = LATER[name]
-    result = make(max_time=1.5)
-    assert seconds_for(lambda: ask(result)) < 1 + 1.2 * 1.5
+    clock.tick = 0.02 * ("sampled" in name)  # only that would not end by itself
+    result, clock.tick = make(max_time=1.5), 0.02
+    assert seconds_for(lambda: ask(result), clock) < 1 + 1.2 * 1.5
 
 
+@pytest.mark.memory
 @pytest.mark.parametrize("name", [name for name in CALLS if "many times" in name])
-def test_the_memory_holds_for_the_arrays_of_many_times(name):
+def test_the_memory_holds_for_the_arrays_of_many_times(name, clock):
     given, call = network("water-Net6"), CALLS[name][1]
     tracemalloc.start()
-    seconds_for(lambda: call(given, max_time=SECONDS, max_memory=BYTES))
+    seconds_for(lambda: call(given, max_time=SECONDS, max_memory=BYTES), clock)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < BYTES / 2
 
 
 @pytest.mark.parametrize("name", ["flows", "spectrum", "simulation", "reliability at many times"])
-def test_what_was_reached_is_returned(name):
+def test_what_was_reached_is_returned(name, clock):
+    clock.tick = 0.005
     with pytest.warns(nr.NetrelWarning, match="max_time ended|was not met|sampled"):
         found = CALLS[name][1](network(CALLS[name][0]), max_time=SECONDS)
     assert not getattr(found, "converged", False)
 
 
+@pytest.mark.long
+@pytest.mark.memory
 @pytest.mark.parametrize("analysis", [nr.reliability, nr.availability])
 def test_many_times_leave_half_the_memory_to_the_engine(analysis):
     """Without a time limit, so that all portions of the times are gone through."""

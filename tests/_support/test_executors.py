@@ -5,8 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
-import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import partial
 
 import pytest
@@ -55,32 +54,37 @@ def processes():
     return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
 
 
-def test_threads_and_processes(expected):
+@pytest.mark.long
+def test_threads(expected):
     assert answers(workers=3) == expected
+
+
+@pytest.mark.long
+def test_executors_of_threads_and_processes(expected):
     for pool in (ThreadPoolExecutor(2), processes()):
         with pool:
             assert answers(executor=pool) == expected
 
 
+@pytest.mark.long
 def test_a_dask_cluster(client, expected):
     assert answers(executor=client) == expected
 
 
-def endless_job(**pool):
-    with pytest.warns(nr.NetrelWarning, match="max_time ended"):
-        return nr.simulate(grid(9, 9, links=PIPE), None, 5e4, 10**9, 1, carry_on=True, **pool)
+def test_the_deadline_reaches_the_workers(clock):
+    shipments = []
 
+    class Prompt(ThreadPoolExecutor):
+        def submit(self, *job):
+            shipments.append(super().submit(*job))
+            wait(shipments)
+            return shipments[-1]
 
-@pytest.mark.timing
-def test_the_deadline_reaches_the_workers(client):
-    client.run(exec, "import netrel.simulation.analysis")
-    with ThreadPoolExecutor(2) as threads:
-        for executor in (threads, client):
-            start = time.monotonic()
-            assert endless_job(executor=executor, max_time=1).runs > 0
-            for idle in [executor.submit(time.sleep, 0.01 * i) for i in range(2)]:
-                idle.result()
-            assert time.monotonic() - start < 1 + 1.2
+    with Prompt(1) as executor, pytest.warns(nr.NetrelWarning, match="max_time ended"):
+        found = nr.simulate(grid(3, 3, links=PIPE), runs=10**12, executor=executor, max_time=1)
+    assert found.runs > 0
+    assert shipments[-1].result() == []
+    assert clock.time < 1 + 1.2
 
 
 def test_a_worker_whose_clock_is_ahead():
@@ -94,6 +98,7 @@ def test_a_worker_whose_clock_is_ahead():
     assert found == nr.simulate(grid(3, 3, links=PIPE), seed=1)
 
 
+@pytest.mark.long
 def test_a_closed_executor_gives_a_clear_error(client):
     other, threads = Client(client.scheduler.address, set_as_default=False), ThreadPoolExecutor()
     threading.Timer(0.5, other.close).start()
@@ -103,6 +108,7 @@ def test_a_closed_executor_gives_a_clear_error(client):
             nr.simulate(grid(3, 3, links=PIPE), None, 5000, 10**9, executor=executor)
 
 
+@pytest.mark.long
 def test_the_command_on_a_scheduler(client, command):
     arguments = "reliability", nr.datasets.path("mesh20"), "--link-p", 0.7, "--method", "sampling"
     arguments += "--seed", 1, "--samples", 1e6, "--json"
@@ -132,6 +138,7 @@ def long_job(**crew):
     return nr.simulate(grid(3, 3, links=PIPE), None, 5000, 500_000, 1, carry_on=True, **crew)
 
 
+@pytest.mark.long
 def test_dask_makes_up_for_a_killed_worker(client):
     before = set(client.run(os.getpid).values())
     saboteur = Saboteur(client.get_executor(pure=False), min(before))
@@ -142,6 +149,7 @@ def test_dask_makes_up_for_a_killed_worker(client):
     assert found == long_job()
 
 
+@pytest.mark.long
 def test_a_pool_that_loses_a_process_gives_no_result():
     with processes() as pool, pytest.raises(nr.NetrelError, match="lost some of the work"):
         long_job(executor=Saboteur(pool, pool.submit(os.getpid).result()))

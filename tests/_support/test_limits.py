@@ -15,6 +15,7 @@ from tests.support import ROOT, grid, run_python
     [nx.grid_2d_graph(25, 25), nx.complete_graph(40), nx.complete_graph(150)],
     ids=["grid", "K40", "K150"],
 )
+@pytest.mark.long
 def test_a_wide_network_is_refused(graph):
     with pytest.raises(nr.TooLargeError, match=r"estimated .* or more.* max_memory.*'bounds'"):
         nr.reliability(nr.Network(graph, links=0.9), method="exact")
@@ -28,6 +29,7 @@ def test_the_budget_holds_where_the_estimate_is_too_low():
 
 
 @pytest.mark.parametrize("graph", [nx.grid_2d_graph(14, 14), nx.complete_graph(15)])
+@pytest.mark.usefixtures("clock")
 def test_the_time_limit(graph):
     with pytest.raises(nr.TooLargeError, match="max_time"):
         nr.reliability(nr.Network(graph, links=0.9), method="exact", max_time=0.1)
@@ -40,11 +42,14 @@ def test_bad_options(option):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.timing
+@pytest.mark.long
+@pytest.mark.memory
 def test_ctrl_c_stops_the_engine_and_frees_its_tables():
     status, output, errors = run_python(
         """
         import os, signal, threading, networkx as nx, netrel as nr
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 
         def megabytes():
             with open("/proc/self/statm") as file:
@@ -66,11 +71,13 @@ def test_ctrl_c_stops_the_engine_and_frees_its_tables():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")
-@pytest.mark.timing
+@pytest.mark.long
 def test_ctrl_c_stops_every_method():
     status, output, errors = run_python(
         """
         import os, signal, threading, networkx as nx, netrel as nr
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 
         wide = nr.Network(nx.grid_2d_graph(25, 25), links=0.9)
         cycling = nr.Network([(1, 2)], nr.Component(mttf=1, mttr=1))

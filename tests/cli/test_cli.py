@@ -103,12 +103,15 @@ def test_an_accent_is_found_in_either_coding(command, write):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a terminal")
 def test_progress_shows_at_a_terminal(write):
     file = write("from,to,mttf,mttr\na,b,1,1\n")
-    arguments = "simulate", file, "--horizon", 100, "--carry-on", "--runs", 1e12, "--max-time", 2
+    arguments = "simulate", file, "--horizon", 100, "--carry-on", "--runs", 1e15
     screen, terminal = os.openpty()
     importlib.import_module("termios").tcsetwinsize(terminal, (24, 100))
-    call = [sys.executable, "-m", "netrel", *map(str, arguments)]
-    output = subprocess.check_output(call, stderr=terminal, cwd=ROOT)
-    os.close(terminal)
-    with open(screen, "rb", buffering=0) as shown:
-        assert b" runs/s" in shown.read(4096)
-    assert b"runs/s" not in output
+    call, shown = [sys.executable, "-m", "netrel", *map(str, arguments)], b""
+    with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=terminal, cwd=ROOT) as process:
+        os.close(terminal)
+        while b" runs/s" not in shown and len(shown) < 10_000 and process.poll() is None:
+            shown += os.read(screen, 4096)
+        process.kill()
+        assert b" runs/s" in shown
+        assert b"runs/s" not in process.stdout.read()
+    os.close(screen)

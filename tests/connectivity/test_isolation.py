@@ -96,6 +96,7 @@ def test_supply_agrees_with_enumeration(network, data, method):
 
 
 @given(equipped(RATES, max_nodes=9, max_elements=16), st.data())
+@pytest.mark.filterwarnings("ignore:.*more than all the time")
 def test_single_faults_agree_with_their_definition(network, data):
     sources = data.draw(node_lists(network.node_ids, 2))
     expected = np.zeros((4, len(network.node_ids)))
@@ -164,6 +165,20 @@ def test_expected_values_of_risks(case):
         assert {k: row.birnbaum for k, row in rows.items()} == close(
             expected["risk_birnbaum"], 1e-5, 1e-15
         )
+
+
+def test_sources_that_share_a_segment_fail_with_it():
+    links = [("A", "c", {"id": "Ac", "q": 0.1}), ("A", "B", {"id": "AB", "q": 0.001})]
+    network = nr.Network(links, devices=[nr.Device("Ac", "c")])
+    assert nr.reliability(network, nr.Supplied(["A", "B"], ["c"])).unreliability == close(0.1009)
+
+
+def test_opposite_arcs_between_segments_keep_their_own_chances():
+    links = [(*name, {"id": name, "q": q}) for name, q in (("tb", 0.25), ("sb", 1e-6), ("bt", 0.9))]
+    gear = [nr.Device(*at) for at in (("bt", "b"), ("bt", "t"), ("sb", "b"), ("tb", "b"))]
+    network = nr.Network(links, directed=True, devices=gear)
+    low, high = nr.reliability(network, ACROSS, method="sampling", seed=1).interval
+    assert low < 0.925 < high
 
 
 def test_valves_at_every_end_change_nothing():

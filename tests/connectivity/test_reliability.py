@@ -82,6 +82,7 @@ def test_dense_graphs_agree_with_enumeration(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.long
 def test_agrees_with_the_plain_table_engine(seed):
     rng = random.Random(seed)
     graph = nx.random_regular_graph(3, 24, seed=seed)
@@ -149,6 +150,7 @@ def test_tiny_figures_keep_their_digits():
     assert rarely_up.reliability == close(0.01**100 + 100 * 0.99 * 0.01**99)
 
 
+@pytest.mark.long
 def test_long_networks_need_no_recursion():
     path = nr.Network([(i, i + 1) for i in range(200_000)], links=nr.Component(q=1e-6))
     assert nr.reliability(path).reliability == close(math.exp(200_000 * math.log1p(-1e-6)), 1e-10)

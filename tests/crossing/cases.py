@@ -170,14 +170,19 @@ def _data(rng, timed, links, nodes, risks):
 
 def _devices(rng, links, timed, sources):
     """At random ends, or on the borders of districts, one of which has all the sources."""
-    share, standby = rng.choice([0, 0, 0, 0.3, 0.6, 0.9, "borders", "borders"]), rng.choice([0, 0.2])
+    share, standby = (
+        rng.choice([0, 0, 0, 0.3, 0.6, 0.9, "borders", "borders"]),
+        rng.choice([0, 0.2]),
+    )
     kinds = ["valve", "switch", *PROTECTIVE * (timed and rng.random() < 0.5)]
     if share == "borders":
         district = [0 if node in sources else rng.randint(0, 4) for node in range(MOST_NODES)]
         borders = [n for n, link in enumerate(links) if district[link.tail] != district[link.head]]
         places = [(n, end) for n in borders for end in rng.sample(links[n][:2], rng.randint(1, 2))]
     else:
-        places = [(n, end) for n, link in enumerate(links) for end in link[:2] if rng.random() < share]
+        places = [
+            (n, end) for n, link in enumerate(links) for end in link[:2] if rng.random() < share
+        ]
     return tuple(
         Device(*place, rng.choice(kinds), rng.random() < standby, rng.choice([0.01, 0.1]))
         for place in dict.fromkeys(places)

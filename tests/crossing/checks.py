@@ -44,7 +44,11 @@ class Trial:
     def how(self, method):
         if method == "sampling":
             return {"method": method, "samples": 300, "seed": self.case.seed, "workers": 1}
-        return {"method": method, "rtol": self.rng.choice([0.3, 1e-3]) if method == "bounds" else None}
+        return {
+            "method": method,
+            "rtol": self.rng.choice([0.3, 1e-3]) if method == "bounds" else None,
+            "workers": 1,
+        }
 
     @cached_property
     def methods(self):
@@ -183,9 +187,9 @@ def cuts_and_paths(trial):
         return {frozenset(map(trial.number.get, found)) for found in search(*trial.question)}
 
     assert listed(nr.minimal_cuts) == oracle.minimal_sets(counted, cuts=True)
-    if not trial.refuses_equipment(nr.minimal_paths):
-        if case.criterion in ("Terminals", "Supplied") and len(case.targets) == 1:
-            assert listed(nr.minimal_paths) == oracle.minimal_sets(counted, cuts=False)
+    one_target = case.criterion in ("Terminals", "Supplied") and len(case.targets) == 1
+    if not trial.refuses_equipment(nr.minimal_paths) and one_target:
+        assert listed(nr.minimal_paths) == oracle.minimal_sets(counted, cuts=False)
 
 
 @check
@@ -222,7 +226,9 @@ def flow(trial):
     oracle, top = trial.oracle, sum(node.demand for node in trial.case.nodes)
     good, level = oracle.flow(oracle.states)[:, None] >= np.arange(top + 1), min(2, top)
     for method in ("sampling", trial.exact):
-        found = nr.flow_availability(trial.network, method=method, samples=300, seed=trial.case.seed)
+        found = nr.flow_availability(
+            trial.network, method=method, samples=300, seed=trial.case.seed, workers=1
+        )
         trial.agree(found.method, found.unavailability, oracle.chances() @ ~good, found.interval)
     if trial.case.timed:
         trial.agree("exact", found.frequency, oracle.frequency(good), noise=1e-14)
@@ -255,7 +261,9 @@ def supply(trial):
         figures = zip(("unavailability", "frequency"), ("saidi", "saifi"), strict=True)
         for kind, (name, index) in enumerate(list(figures)[: 1 + case.timed]):
             value, *ends = ([getattr(r, name + end) for r in rows] for end in ("", "_low", "_high"))
-            truth = np.minimum(nodes_supply(case, method == "single-fault")[kind], (1, np.inf)[kind])
+            truth = np.minimum(
+                nodes_supply(case, method == "single-fault")[kind], (1, np.inf)[kind]
+            )
             trial.agree(found.method, value, truth, ends, noise=1e-14 * kind)
             value, ends = getattr(found, index), getattr(found, f"{index}_interval")
             trial.agree(found.method, value, indices(case, method)[kind], ends, noise=1e-14 * kind)
@@ -287,7 +295,10 @@ def pairs(trial):
     for method in trial.all_methods:
         found = nr.pairs(trial.network, named(nodes), **trial.how(method))
         for start, end in (nodes, nodes[::-1]):
-            good, row = oracle.supplied(oracle.states, [start])[:, end], found[tuple(named([start, end]))]
+            good, row = (
+                oracle.supplied(oracle.states, [start])[:, end],
+                found[tuple(named([start, end]))],
+            )
             trial.agree(found.method, row.unavailability, oracle.chances() @ ~good, error=row.error)
             if trial.case.timed:
                 truth, error = oracle.frequency(good), row.frequency_error
@@ -333,7 +344,7 @@ def offers(trial):
 @check
 def improve(trial):
     options, changes = zip(*offers(trial), strict=True)
-    aim = trial.rng.choice(["saidi", "saifi", "unserved_demand"][:: 2 - trial.case.timed] + [None])
+    aim = trial.rng.choice([None, "saidi", "unserved_demand", "saifi"][: 3 + trial.case.timed])
     method = trial.rng.choice(["auto", "exact", "single-fault"][: 3 if aim else 2])
 
     def figure(chosen):

@@ -112,10 +112,11 @@ class Oracle:
     def frequency(self, good, down=None):
         """Of the steps from states that are `good` to those that are not, for each column."""
         chances = self.chances(down)
-        return sum(
+        steps = (
             self.failing[element] * chances @ (good & ~good[self.after_failure(place)])
             for place, element in enumerate(self.varying)
         )
+        return sum(steps, np.zeros(good.shape[1:]))
 
     def birnbaum(self, works):
         """Of every element."""

@@ -199,8 +199,8 @@ def test_many_options_are_searched_and_not_proved():
     assert "not proved" in repr(plan)
 
 
-@pytest.mark.timing
-def test_the_time_ends_a_search_with_what_it_has():
+def test_the_time_ends_a_search_with_what_it_has(clock):
+    clock.tick = 0.002
     tree, options = many_options()
     with pytest.warns(nr.NetrelWarning, match="max_time ended the search"):
         plan = nr.improve(tree, options[:22], 20, [0], minimize="saifi", max_time=1)

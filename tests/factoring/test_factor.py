@@ -81,6 +81,7 @@ def test_real_networks_keep_tiny_values(case):
     assert len(repr(formula).splitlines()) <= 21
 
 
+@pytest.mark.long
 def test_subproblems_are_shared_along_a_ladder():
     short, long = (nr.factor(grid(3, length)) for length in (20, 40))
     assert len(long) < 3 * len(short)

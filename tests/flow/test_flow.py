@@ -219,6 +219,7 @@ def test_a_long_feeder_with_a_source_at_each_end():
     assert found.unserved_demand == close(nr.supply(network).unserved_demand)
 
 
+@pytest.mark.long
 def test_a_wide_network_in_which_little_fails():
     graph = nx.complete_graph(22)
     nx.set_edge_attributes(graph, 1, "capacity")
@@ -267,6 +268,7 @@ def test_quantities_without_a_common_factor_stay_sparse():
 
 
 @pytest.mark.parametrize("t", [None, 0.5])
+@pytest.mark.long
 def test_sampling(t):
     exact = nr.flow_availability(network_of(BRIDGE), t)
     one, three = (

@@ -1,12 +1,12 @@
 """Damaged files give a network or a clear error, and nothing else."""
 
 import io
-import os
 import random
 import warnings
 import zipfile
 
 import pytest
+from hypothesis import settings
 
 import netrel as nr
 from tests.io.test_further_tables import LINKS, RATES
@@ -50,7 +50,7 @@ def damaged(data, rng):
 
 
 # Fewer would not leave some files readable and others not.
-ROUNDS = 2 * max(int(os.environ.get("NETREL_EXAMPLES", 0)), 300)
+ROUNDS = 5 * settings().max_examples
 
 
 def outcome(path, **options):

@@ -19,6 +19,7 @@ WATER_RATES = pandas.DataFrame(
 
 @pytest.mark.filterwarnings("ignore:.*this row matches no link")
 @pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "Net6", "ky4", "ky10"])
+@pytest.mark.long
 def test_the_models_that_wntr_ships(name, tmp_path):
     theirs = pytest.importorskip("wntr").network.WaterNetworkModel(str(wntr_model(name)))
     ours = nr.read(wntr_model(name), one_way=True)

@@ -5,10 +5,12 @@ import json
 
 import pytest
 
-from tests.released import surface
-from tests.support import ROOT
+from tests.released import answers, surface
+from tests.support import ROOT, close
 
 RELEASES = sorted((ROOT / "tests/data").glob("release-*.json"))
+ANSWERS = json.loads((ROOT / "tests/data/answers.json").read_text())
+SLOW = "Net6", "pegase", "world"
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
@@ -56,3 +58,14 @@ def test_output_keeps_its_keys_and_the_places_of_its_columns(release):
 def test_the_cython_interface_has_only_grown_at_its_end(release):
     for name, text in surface.declarations().items():
         assert text.startswith(release["declarations"][name])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        pytest.param(call, marks=[pytest.mark.long] * any(part in call for part in SLOW))
+        for call in answers.CALLS
+    ],
+)
+def test_real_networks_get_their_released_answers(call):
+    assert answers.answer(call) == close(ANSWERS[call], 1e-9 if "exact" in call else 2e-6)

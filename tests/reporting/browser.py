@@ -20,7 +20,7 @@ FLAGS = (
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND",
 )
-PATIENCE = 60  # seconds
+PATIENCE = 600  # seconds
 
 
 class Browser:

@@ -186,6 +186,7 @@ def test_bad_arguments(arguments, message):
         nr.disjoint_products(**arguments)
 
 
+@pytest.mark.usefixtures("clock")
 def test_limits():
     with pytest.raises(nr.TooLargeError, match=r"100,000 minimal paths.*netrel\.reliability"):
         nr.disjoint_products(grid(20, 20), nr.Terminals([(0, 0), (19, 19)]))

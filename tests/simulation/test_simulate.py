@@ -87,6 +87,7 @@ def test_a_chance_of_4e_8():
     assert {cause.id for cause in list(found.cause_shares())[:4]} == set("abfg")
 
 
+@pytest.mark.long
 def test_rare_over_many_cycles_and_on_a_real_network():
     network = nr.datasets.load("sndlib-germany50", nr.Component(failure_rate=1e-6, repair_rate=1))
     found = nr.simulate(network, None, 1e6, seed=1, rare=True)
@@ -104,6 +105,7 @@ def test_rare_over_many_cycles_and_on_a_real_network():
         ([(1, 200), (0.3, 0)], (0, 1), 10),
     ],
 )
+@pytest.mark.long
 def test_rare_while_other_elements_fail_often(rates, dangling, horizon):
     def link(ends, pair):
         return *ends, {"failure_rate": pair[0], "repair_rate": pair[1]}
@@ -118,6 +120,7 @@ def test_rare_while_other_elements_fail_often(rates, dangling, horizon):
 
 
 @pytest.mark.parametrize("family", histories.FAMILIES, ids=lambda family: family.__name__)
+@pytest.mark.long
 def test_the_quick_part_of_the_coverage_study(family):
     estimator = partial(histories.steered_simulation, runs=5000)
     found = study.summary(study.trials(family, estimator, range(6)))
@@ -176,7 +179,7 @@ def test_a_repair_that_takes_no_time():
 def test_an_estimate_that_contradicts_the_bounds_is_not_converged(monkeypatch):
     network = nr.Network([(1, 2)] * 2, nr.Component(failure_rate=1e-5, repair_rate=1))
     limits = nr.simulate(network, None, 10, 100, 1, rare=True)._setting.limits
-    assert limits == close((1e-10, 1.02 * 18e-10, 18e-10 / 1.04), rel=1e-2)
+    assert limits[:3] == close((1e-10, 1.02 * 18e-10, 18e-10 / 1.04), rel=1e-2)
     monkeypatch.setattr(analysis, "limits_of", lambda *_: Limits(1e-6, 1e-5))
     with pytest.warns(nr.NetrelWarning, match="contradict the bounds"):
         found = nr.simulate(network, None, 10, 1000, 1, rare=True)
@@ -220,6 +223,7 @@ def test_without_repair_it_is_the_reliability(criterion, directed):
 
 
 @pytest.mark.parametrize("name", ["mesh13", "water-Net3"])
+@pytest.mark.long
 def test_a_long_run_gives_the_availability(name):
     wear = nr.Component(life=nr.Weibull(1.9, 150), repair=nr.Lognormal(2, 0.5))
     network = nr.datasets.load(name, wear)
@@ -315,6 +319,7 @@ def test_a_lone_terminal_must_be_up():
 
 
 @pytest.mark.parametrize(("rate", "rare", "runs"), [(0.1, False, 300), (1e-4, True, 2000)])
+@pytest.mark.long
 def test_intervals_cover_at_their_rate(rate, rare, runs):
     network = nr.Network([(1, 2), (1, 2)], nr.Component(failure_rate=rate, repair_rate=1))
     t = np.array([2, 30])

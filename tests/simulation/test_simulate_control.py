@@ -31,6 +31,7 @@ def test_stops_at_a_precision():
         assert nr.simulate(NETWORK, None, 1, 100, rtol=0.01).runs == 100
 
 
+@pytest.mark.usefixtures("clock")
 def test_the_time_limit_says_how_many_runs_count():
     with pytest.warns(nr.NetrelWarning, match="max_time") as caught:
         found = nr.simulate(NETWORK, None, 1, 10**12, max_time=0.3)
