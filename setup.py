@@ -6,6 +6,7 @@ NETREL_PORTABLE=1 builds them without x86 vector instructions.
 
 import multiprocessing
 import os
+import subprocess
 import sys
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
@@ -14,17 +15,20 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SHARED = "netrel._core._cython"  # Cython's own support code, compiled once and not in every kernel
+HEADERS = "netrel/_core/base/common.h"
 CHECKED = os.environ.get("NETREL_CHECKED") == "1"
 PORTABLE = os.environ.get("NETREL_PORTABLE") == "1"
+WINDOWS = sys.platform == "win32"
 
 # No -march=native and no -ffast-math: a wheel must run on any x86-64 and keep its digits.
 # Contraction into fused multiply-adds would make results depend on the processor.
-FLAGS = ["-O3", "-g0", "-std=c++17", "-ffp-contract=off"]
+FLAGS = ["-O3", "-g0", "-w", "-std=c++17", "-ffp-contract=off"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
 if CHECKED:
     FLAGS += [*SANITIZERS, "-O1", "-g1", "-fno-wrapv", "-D_GLIBCXX_ASSERTIONS"]
-if sys.platform == "win32":
+if WINDOWS:
     FLAGS = ["/O2", "/std:c++17"]
+FLAGS += ["-DNETREL_PORTABLE"] * PORTABLE
 
 DIRECTIVES = {
     "language_level": 3,
@@ -33,6 +37,8 @@ DIRECTIVES = {
     "initializedcheck": CHECKED,
     "cdivision": True,
     "auto_pickle": False,
+    "binding": False,
+    "emit_code_comments": False,
 }
 
 
@@ -43,25 +49,49 @@ class Build(build_ext):
         from Cython.Build import cythonize
 
         # Other flags or another Python must not find this build up to date.
-        variant = Path("build", f"{sys.implementation.cache_tag}-{CHECKED:d}{PORTABLE:d}")
+        self.variant = Path("build", f"{sys.implementation.cache_tag}-{CHECKED:d}{PORTABLE:d}")
         forks = multiprocessing.get_start_method() == "fork"  # else each would run this file again
         translated = cythonize(
             self.extensions,
             compiler_directives=DIRECTIVES,
-            build_dir=str(variant / "generated"),
+            build_dir=str(self.variant / "generated"),
             shared_utility_qualified_name=SHARED,
             nthreads=os.cpu_count() if forks else 0,
+            quiet=True,
         )
         by_name = {extension.name: extension for extension in translated}
         for extension in self.extensions:
             extension.sources = by_name[extension.name].sources
-            extension.depends = [*by_name[extension.name].depends, "setup.py"]
+            extension.depends = [*by_name[extension.name].depends, "setup.py", HEADERS]
         if self.inplace:
             # An editable install would build in a temporary folder, and so start afresh each time.
-            self.build_lib = str(variant / "lib")
+            self.build_lib = str(self.variant / "lib")
             self.remove_orphans()
         self.parallel = self.parallel or os.cpu_count()
         super().run()
+
+    def build_extensions(self):
+        if not WINDOWS:
+            header = self.precompiled()
+            for extension in self.extensions:
+                if extension.name != SHARED:
+                    extension.extra_compile_args = [*FLAGS, "-include", header]
+        super().build_extensions()
+
+    def precompiled(self):
+        """A copy of the headers that all kernels read, with their compiled form beside it.
+
+        A compiler that cannot make or use that form reads the copy.
+        """
+        header, compiled = self.variant / "common.h", self.variant / "common.h.gch"
+        newest = max(os.path.getmtime(path) for path in (HEADERS, "setup.py"))
+        if not header.exists() or header.stat().st_mtime < newest:
+            header.write_bytes(Path(HEADERS).read_bytes())
+            compiled.unlink(missing_ok=True)
+            call = getattr(self.compiler, "compiler_so_cxx", None) or self.compiler.compiler_so
+            paths = [f"-I{path}" for path in self.compiler.include_dirs]
+            subprocess.call([*call, *paths, *FLAGS, "-x", "c++-header", header, "-o", compiled])
+        return str(header)
 
     def remove_orphans(self):
         """A kernel whose source has moved could still be imported from its old place."""
@@ -75,7 +105,6 @@ def kernel(source):
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=["."],
-        define_macros=[("NETREL_PORTABLE", None)] * PORTABLE,
         extra_compile_args=FLAGS,
         extra_link_args=SANITIZERS,
         language="c++",
@@ -84,4 +113,5 @@ def kernel(source):
 
 if __name__ == "__main__":
     kernels = [kernel(source) for source in sorted(Path("netrel").rglob("*.pyx"))]
-    setup(ext_modules=[Extension(SHARED, []), *kernels], cmdclass={"build_ext": Build})
+    shared = Extension(SHARED, [], extra_compile_args=[] if WINDOWS else ["-O2", "-g0"])
+    setup(ext_modules=[shared, *kernels], cmdclass={"build_ext": Build})

@@ -1,9 +1,9 @@
 from netrel._core.base.types cimport i64
 
 
-cdef struct Block:  # stands in front of each allocation
-    Block* before
-    Block* after
+cdef struct Allocation:  # stands in front of each allocation
+    Allocation* before
+    Allocation* after
     size_t size
     size_t padding  # keeps what follows aligned for vector instructions
 
@@ -12,7 +12,7 @@ cdef class Guard:
     cdef readonly size_t limit  # bytes that may be held at once
     cdef readonly size_t used
     cdef readonly size_t peak
-    cdef Block* newest  # head of the list of live allocations
+    cdef Allocation* newest  # head of the list of live allocations
     cdef i64 credit  # work left until the next look at signals and the clock
     cdef double polled_work  # done up to the last look
     cdef double most_work

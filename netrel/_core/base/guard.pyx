@@ -62,11 +62,11 @@ cdef class Guard:
             self.release(self.newest + 1)
 
     cdef void* resize(self, void* memory, size_t size) except NULL nogil:
-        cdef Block* old = <Block*>memory - 1 if memory != NULL else NULL
+        cdef Allocation* old = <Allocation*>memory - 1 if memory != NULL else NULL
         cdef size_t needed = self.used + size - (old.size if old != NULL else 0)
-        cdef Block* block = NULL
+        cdef Allocation* block = NULL
         if needed <= self.limit:
-            block = <Block*>realloc(old, sizeof(Block) + size)
+            block = <Allocation*>realloc(old, sizeof(Allocation) + size)
         if block == NULL:
             with gil:
                 raise OverBudget(needed)
@@ -87,7 +87,7 @@ cdef class Guard:
     cdef void release(self, void* memory) noexcept nogil:
         if memory == NULL:
             return
-        cdef Block* block = <Block*>memory - 1
+        cdef Allocation* block = <Allocation*>memory - 1
         if block.before != NULL:
             block.before.after = block.after
         else:

@@ -7,7 +7,7 @@ cimport cython
 from libc.string cimport memcpy
 
 from netrel._core.base.types cimport u64
-from netrel._core.frontier.pairing cimport Block
+from netrel._core.frontier.pairing cimport PairBlock
 from netrel._core.tape.tape cimport Gap
 
 cdef double BYTES_PER_PAIR = 12  # of a term, its share of a run, and the room that both grow into
@@ -22,7 +22,7 @@ cdef class Omissions:
 
     cdef bint omit(self, Tape tape, i32 step, Pairing pairing) except -1 nogil:
         cdef double pairs = 0
-        cdef Block block
+        cdef PairBlock block
         for block in pairing.blocks:
             pairs += block.count * (block.last - block.first)
         if pairs < SMALL or self.guard.used + BYTES_PER_PAIR * pairs < FULL * self.guard.limit:

@@ -9,7 +9,7 @@ from netrel._core.frontier.states cimport StateTable
 from netrel._core.frontier.truncation cimport Truncation
 
 
-cdef struct Block:  # a batch of the large operand's states, and some of the small one's
+cdef struct PairBlock:  # a batch of the large operand's states, and some of the small one's
     size_t start  # places among the groups of each
     size_t first
     size_t last
@@ -47,7 +47,7 @@ cdef class Pairing:
     cdef StateTable* small
     cdef Grouping large_groups
     cdef Grouping small_groups
-    cdef vector[Block] blocks
+    cdef vector[PairBlock] blocks
     cdef vector[size_t] chunk_ends  # in the blocks
 
     # Once the operands and the join are set: list the pairs that can occur, as blocks and chunks.

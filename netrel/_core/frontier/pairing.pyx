@@ -53,7 +53,7 @@ cdef class Pairing:
 cdef int list_blocks(Pairing self, const Group* large, const Group* small) except -1 nogil:
     if small == NULL:
         return 0
-    cdef Block block = Block(large.start, 0, 0, 0, False, 1)
+    cdef PairBlock block = PairBlock(large.start, 0, 0, 0, False, 1)
     cdef size_t stop = small.stop
     if self.truncation is not None:
         block.twice = self.truncation.chance_of(
@@ -72,7 +72,7 @@ cdef int list_blocks(Pairing self, const Group* large, const Group* small) excep
             block.drops_rest = block.last == stop < small.stop
             self.blocks.push_back(block)
             tick(self.guard, 2)
-            if 2 * self.blocks.size() * sizeof(Block) > self.guard.limit - self.guard.used:
+            if 2 * self.blocks.size() * sizeof(PairBlock) > self.guard.limit - self.guard.used:
                 with gil:
                     raise OverBudget(self.guard.limit)
             if block.last == stop:
@@ -81,7 +81,7 @@ cdef int list_blocks(Pairing self, const Group* large, const Group* small) excep
     return 0
 
 
-cdef inline bint too_light(Pairing self, const Block* block, size_t stop) noexcept nogil:
+cdef inline bint too_light(Pairing self, const PairBlock* block, size_t stop) noexcept nogil:
     """Whether the small operand's state before `stop` meets no state of a batch."""
     cdef double heaviest = self.large.weights[state_at(self.large_groups, block.start)]
     cdef double weight = self.small.weights[state_at(self.small_groups, stop - 1)]
@@ -124,7 +124,7 @@ cdef class Combiner:
         self.tails = <double*>algebra.guard.resize(NULL, (BATCH + 1) * sizeof(double))
 
     cdef int fill(self, Chunk* chunk, size_t number) except -1 nogil:
-        cdef const Block* block
+        cdef const PairBlock* block
         cdef u64* results = chunk.keys
         cdef double* dropped
         cdef size_t batch = 0, i
@@ -142,7 +142,7 @@ cdef class Combiner:
 
 
 cdef void load_weights(
-    Pairing pairing, const Block* block, Chunk* chunk, size_t batch
+    Pairing pairing, const PairBlock* block, Chunk* chunk, size_t batch
 ) noexcept nogil:
     cdef const StateTable* table = pairing.large
     cdef size_t start = block.start
@@ -159,7 +159,7 @@ cdef void load_weights(
             values[i] = value_of(table, state_at(pairing.large_groups, start + i))
 
 
-cdef int load_keys(Combiner self, const Block* block) except -1 nogil:
+cdef int load_keys(Combiner self, const PairBlock* block) except -1 nogil:
     cdef const StateTable* table = self.pairing.large
     cdef int words = table.layout.words, count = block.count, i, word
     cdef const u64* key
@@ -187,7 +187,7 @@ cdef inline u64 failed_bits(Pairing pairing, bint of_small, u64 first_word) noex
 
 
 cdef u64* meet(
-    Combiner self, const Block* block, Chunk* chunk, size_t batch, u64* results, double* dropped
+    Combiner self, const PairBlock* block, Chunk* chunk, size_t batch, u64* results, double* dropped
 ) except NULL nogil:
     """Add a block's rows to a chunk, and return where their results end."""
     cdef const double* weights = chunk.weights + batch

@@ -2,10 +2,10 @@
 
 cimport cython
 
+from netrel._core.base.bundles cimport pair_key
 from netrel._core.base.guard cimport tick
 from netrel._core.base.rng cimport next_below, next_uniform, seed_stream
 from netrel._core.base.types cimport u64
-from netrel._core.planning.reductions cimport pair_key
 
 cdef enum:  # the stages of a node
     UNTOUCHED

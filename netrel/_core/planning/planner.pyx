@@ -37,11 +37,11 @@ def make_plan(
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef Plan plan = Plan(problem)
-    cdef Search search
+    cdef TreeSearch search
     plan.pairs = plan.dense_pairs = FOLD_PAIRS * reductions.joins.size()
     plan.peak = Forecast(FOLD_PAIRS, FOLD_PAIRS)
     if reductions.core.link_count:
-        search = Search(reductions, runs, max_failures, min(most_work, MOST_WORK))
+        search = TreeSearch(reductions, runs, max_failures, min(most_work, MOST_WORK))
         seed_stream(&search.rng, seed, 1)
         seed_stream(&search.elimination.rng, seed, 0)
         with nogil:
@@ -58,7 +58,7 @@ def make_plan(
 
 
 @cython.final
-cdef class Search:
+cdef class TreeSearch:
     """Keeps the best bushy tree and the best path apart: annealing seldom leads between them."""
 
     cdef Elimination elimination

@@ -1,21 +1,17 @@
 from libcpp.vector cimport vector
 
+from netrel._core.base.bundles cimport Bundles
 from netrel._core.base.graph cimport Graph
 from netrel._core.base.guard cimport Guard
 from netrel._core.base.keyset cimport KeySet
-from netrel._core.base.types cimport i32, u64
+from netrel._core.base.types cimport i32
 from netrel._core.planning.plan cimport Pair
 from netrel._core.planning.problem cimport Problem
 
 
-cdef struct Bundle:  # all that lies between two nodes, folded into one table
-    i32 first
-    i32 second
-    i32 table  # -1 once it has been folded further
-    i32 next_at_first  # the lists of bundles at each node
-    i32 next_at_second
-    i32 leaf_at_first  # its one leaf at each end, or -1 if it has several
-    i32 leaf_at_second
+cdef struct Folded:  # what a bundle stands for
+    i32 table
+    i32 leaf_at[2]  # its one leaf at each end, or -1 if it has several
 
 
 cdef class Reductions:
@@ -33,13 +29,8 @@ cdef class Reductions:
     cdef vector[i32] core_hanging  # per node of the core: a table that is still to be joined, or -1
 
     cdef KeySet pairs  # numbers the bundles by their ends
-    cdef vector[Bundle] bundles
-    cdef vector[i32] first_bundle  # per node
-    cdef vector[i32] degree  # per node; -1 once it is folded away
+    cdef Bundles bundles
+    cdef vector[Folded] folded  # per bundle
     cdef vector[i32] hanging  # per node: the table whose whole boundary it is, or -1
 
     cdef i32 join(self, i32 left, i32 right) except -2 nogil
-
-
-cdef inline u64 pair_key(i32 first, i32 second) noexcept nogil:
-    return <u64>min(first, second) << 32 | <u64>max(first, second)

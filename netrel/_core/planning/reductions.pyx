@@ -6,6 +6,7 @@ and holds alike for terminals, failing nodes, directions and every kind of weigh
 
 cimport cython
 
+from netrel._core.base.bundles cimport Bundle, Detached, bundle_between, clear_bundles, detach
 from netrel._core.base.guard cimport tick
 from netrel._core.planning.problem cimport GATE, Leaf
 
@@ -36,8 +37,7 @@ cdef int add_leaves(Reductions reductions) except -1 nogil:
     cdef Leaf leaf
     reductions.apart = -1
     reductions.terminals.assign(leaf_count, 0)
-    reductions.first_bundle.assign(reductions.problem.node_count, -1)
-    reductions.degree.assign(reductions.problem.node_count, 0)
+    clear_bundles(&reductions.bundles, reductions.problem.node_count)
     reductions.hanging.assign(reductions.problem.node_count, -1)
     reductions.pairs.reset(1, leaf_count)
     for table in range(leaf_count):
@@ -50,28 +50,20 @@ cdef int add_leaves(Reductions reductions) except -1 nogil:
 cdef int place(Reductions reductions, i32 table, Pair ends, Pair leaves) except -1 nogil:
     """Put a table where its boundary says, in parallel with what is there."""
     cdef i32 first = ends.left, second = ends.right
-    cdef u64 key
     cdef size_t number
-    cdef Bundle* bundle
+    cdef Folded folded
     if first < 0:
         reductions.apart = reductions.join(reductions.apart, table)
     elif second < 0:
         reductions.hanging[first] = reductions.join(reductions.hanging[first], table)
     else:
-        key = pair_key(first, second)
-        number = reductions.pairs.add(&key)
-        if number < reductions.bundles.size():
-            bundle = &reductions.bundles[number]
-            bundle.table = reductions.join(bundle.table, table)
-            bundle.leaf_at_first = bundle.leaf_at_second = -1
-            return tick(reductions.guard, 20)
-        reductions.bundles.push_back(Bundle(
-            first, second, table, reductions.first_bundle[first], reductions.first_bundle[second],
-            leaves.left, leaves.right,
-        ))
-        reductions.first_bundle[first] = reductions.first_bundle[second] = <i32>number
-        reductions.degree[first] += 1
-        reductions.degree[second] += 1
+        number = bundle_between(&reductions.bundles, reductions.pairs, first, second)
+        folded.table, folded.leaf_at[0], folded.leaf_at[1] = table, leaves.left, leaves.right
+        if number < reductions.folded.size():
+            folded.table = reductions.join(reductions.folded[number].table, table)
+            folded.leaf_at[0] = folded.leaf_at[1] = -1
+        reductions.folded.resize(reductions.bundles.listed.size())
+        reductions.folded[number] = folded
     return tick(reductions.guard, 20)
 
 
@@ -83,34 +75,28 @@ cdef int fold_nodes(Reductions reductions) except -1 nogil:
         while not waiting.empty():
             node = waiting.back()
             waiting.pop_back()
-            if 0 <= reductions.degree[node] <= 2:
+            if 0 <= reductions.bundles.degree[node] <= 2:
                 fold_node(reductions, node, waiting)
     return 0
 
 
 cdef int fold_node(Reductions reductions, i32 node, vector[i32]& waiting) except -1 nogil:
-    cdef i32 table = reductions.hanging[node], number = reductions.first_bundle[node], other
-    cdef i32 ends[2]
+    cdef i32 table = reductions.hanging[node]
     cdef i32 leaves[2]
-    cdef int count = 0
-    cdef Bundle* bundle
-    ends[0] = ends[1] = leaves[0] = leaves[1] = -1
-    while number >= 0:
-        bundle = &reductions.bundles[number]
-        other = bundle.second if bundle.first == node else bundle.first
-        number = bundle.next_at_first if bundle.first == node else bundle.next_at_second
-        if bundle.table >= 0:
-            table = reductions.join(table, bundle.table)
-            bundle.table = -1
-            reductions.degree[other] -= 1
-            waiting.push_back(other)
-            ends[count] = other
-            leaves[count] = bundle.leaf_at_second if bundle.first == node else bundle.leaf_at_first
-            count += 1
-    reductions.degree[node] = -1
+    cdef Detached had
+    cdef Folded* folded
+    cdef int i
+    leaves[0] = leaves[1] = -1
+    detach(&reductions.bundles, node, &had, waiting)
+    for i in range(had.count):
+        folded = &reductions.folded[had.bundle[i]]
+        table = reductions.join(table, folded.table)
+        leaves[i] = folded.leaf_at[reductions.bundles.listed[had.bundle[i]].ends[0] == node]
     if table >= 0:
         reductions.terminals[table] += reductions.problem.terminal[node]
-        place(reductions, table, Pair(ends[0], ends[1]), Pair(leaves[0], leaves[1]))
+        place(
+            reductions, table, Pair(had.neighbour[0], had.neighbour[1]), Pair(leaves[0], leaves[1])
+        )
     return 0
 
 
@@ -128,21 +114,24 @@ cdef i32 with_hanging(Reductions reductions, i32 table, i32 node, i32 in_core) e
 cdef int extract_core(Reductions reductions) except -1 nogil:
     cdef vector[i32] number
     cdef Bundle bundle
+    cdef Folded folded
     cdef i32 node, table
+    cdef size_t i
     for node in range(reductions.problem.node_count):
         number.push_back(<i32>reductions.core_node.size())
-        if reductions.degree[node] > 0:
+        if reductions.bundles.degree[node] > 0:
             reductions.core_node.push_back(node)
             reductions.core_hanging.push_back(-1)
-    for bundle in reductions.bundles:
-        if bundle.table < 0:
+    for i in range(reductions.folded.size()):
+        bundle, folded = reductions.bundles.listed[i], reductions.folded[i]
+        if not bundle.alive:
             continue
-        table = with_hanging(reductions, bundle.table, bundle.first, number[bundle.first])
-        table = with_hanging(reductions, table, bundle.second, number[bundle.second])
+        table = with_hanging(reductions, folded.table, bundle.ends[0], number[bundle.ends[0]])
+        table = with_hanging(reductions, table, bundle.ends[1], number[bundle.ends[1]])
         reductions.core_table.push_back(table)
-        reductions.core_leaves.push_back(Pair(bundle.leaf_at_first, bundle.leaf_at_second))
-        reductions.core.tails.push_back(number[bundle.first])
-        reductions.core.heads.push_back(number[bundle.second])
+        reductions.core_leaves.push_back(Pair(folded.leaf_at[0], folded.leaf_at[1]))
+        reductions.core.tails.push_back(number[bundle.ends[0]])
+        reductions.core.heads.push_back(number[bundle.ends[1]])
         reductions.core.one_way.push_back(False)
     reductions.core.node_count = <i32>reductions.core_node.size()
     reductions.core.link_count = <i32>reductions.core_table.size()

@@ -17,7 +17,7 @@ cdef enum:
     BLOCKED
 
 
-cdef struct Step:
+cdef struct PathNode:
     i32 node
     i32 link  # by which it was entered
     i32 arc  # the next to try
@@ -37,7 +37,7 @@ cdef class Paths(Lister):
     cdef const u8[::1] counted
     cdef const i64[::1] least
     cdef i64 max_size
-    cdef vector[Step] path
+    cdef vector[PathNode] path
     cdef vector[u8] status
     cdef vector[i32] freed
 
@@ -51,13 +51,13 @@ cdef class Paths(Lister):
 
     cdef inline int enter(self, i32 node, i32 link, i64 size) except -1 nogil:
         self.status[node] = ON_PATH
-        self.path.push_back(Step(node, link, self.graph.first_arc[node], size, False))
+        self.path.push_back(PathNode(node, link, self.graph.first_arc[node], size, False))
         return 0
 
     cdef bint advance(self) except -1 nogil:
         if self.path.empty():
             return False
-        cdef Step* step = &self.path.back()
+        cdef PathNode* step = &self.path.back()
         cdef Arc* arc
         cdef i64 size
         if self.least[step.node] == 0:
@@ -77,7 +77,7 @@ cdef class Paths(Lister):
         return True
 
     cdef int leave(self) except -1 nogil:
-        cdef Step step = self.path.back()
+        cdef PathNode step = self.path.back()
         self.path.pop_back()
         self.status[step.node] = BLOCKED
         if step.fruitful and not self.path.empty():

@@ -5,18 +5,13 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.arrays cimport array_of
 from netrel._core.base.bitsets cimport Chance, both
+from netrel._core.base.bundles cimport Bundles, Detached, bundle_between, clear_bundles, detach
 from netrel._core.base.graph cimport Graph
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.keyset cimport KeySet
-from netrel._core.base.types cimport i32, u8, u64
+from netrel._core.base.types cimport i32, u8
 
 import numpy as np
-
-
-cdef struct Link:
-    i32 ends[2]
-    i32 next_at[2]  # the lists of links at each end
-    bint alive
 
 
 def reduce_network(Graph graph, u8[::1] terminal, double[:, ::1] chances):
@@ -31,10 +26,10 @@ def reduce_network(Graph graph, u8[::1] terminal, double[:, ::1] chances):
     cdef size_t link
     with nogil:
         work.run()
-        for link in range(work.links.size()):
-            if work.links[link].alive:
-                ends.push_back(work.links[link].ends[0])
-                ends.push_back(work.links[link].ends[1])
+        for link in range(work.links.listed.size()):
+            if work.links.listed[link].alive:
+                ends.push_back(work.links.listed[link].ends[0])
+                ends.push_back(work.links.listed[link].ends[1])
                 left.push_back(work.link_chances[link])
     return (
         array_of(ends.data(), ends.size() * sizeof(i32), np.int32).reshape(-1, 2),
@@ -47,10 +42,8 @@ def reduce_network(Graph graph, u8[::1] terminal, double[:, ::1] chances):
 cdef class Reduction:
     cdef Guard guard
     cdef KeySet pairs  # numbers the links by their ends
-    cdef vector[Link] links
+    cdef Bundles links
     cdef vector[Chance] link_chances
-    cdef vector[i32] first_link  # per node
-    cdef vector[i32] degree
     cdef Chance* node_chances
     cdef u8* terminal
     cdef i32 terminal_count
@@ -63,60 +56,44 @@ cdef class Reduction:
         self.pairs = KeySet(self.guard)
         self.terminal, self.terminal_count = &terminal[0], np.count_nonzero(terminal)
         self.node_chances = given + graph.link_count
-        self.first_link.assign(graph.node_count, -1)
-        self.degree.assign(graph.node_count, 0)
+        clear_bundles(&self.links, graph.node_count)
         with nogil:
             for link in range(graph.link_count):
                 self.connect(graph.tails[link], graph.heads[link], given[link])
 
     cdef int connect(self, i32 first, i32 second, Chance chance) except -1 nogil:
         """Add a link, in parallel with the one that may be there."""
-        cdef u64 key = <u64>min(first, second) << 32 | <u64>max(first, second)
-        cdef size_t number = self.pairs.add(&key)
-        cdef Link link
-        if number < self.links.size():
+        cdef size_t number = bundle_between(&self.links, self.pairs, first, second)
+        if number < self.link_chances.size():
             self.link_chances[number] = either(self.link_chances[number], chance)
-            return 0
-        link.ends[0], link.ends[1], link.alive = first, second, True
-        link.next_at[0], link.next_at[1] = self.first_link[first], self.first_link[second]
-        self.links.push_back(link)
-        self.link_chances.push_back(chance)
-        self.first_link[first] = self.first_link[second] = <i32>number
-        self.degree[first] += 1
-        self.degree[second] += 1
+        else:
+            self.link_chances.push_back(chance)
         return tick(self.guard, 20)
 
     cdef int run(self) except -1 nogil:
         cdef vector[i32] waiting
         cdef i32 start, node
-        for start in range(<i32>self.degree.size()):
+        for start in range(<i32>self.links.degree.size()):
             waiting.push_back(start)
             while not waiting.empty() and self.terminal_count > 1:
                 node = waiting.back()
                 waiting.pop_back()
-                if 0 < self.degree[node] <= 2 - self.terminal[node]:
+                if 0 < self.links.degree[node] <= 2 - self.terminal[node]:
                     self.remove(node, waiting)
         return 0
 
     cdef int remove(self, i32 node, vector[i32]& waiting) except -1 nogil:
         """Take out a node with one link, or one with two that is no terminal."""
         cdef Chance through = self.node_chances[node]
-        cdef i32 number = self.first_link[node]
-        cdef int side
-        cdef Link* link
-        while number >= 0:
-            link = &self.links[number]
-            side = link.ends[1] == node
-            if link.alive:
-                link.alive, through = False, both(through, self.link_chances[number])
-                self.degree[link.ends[1 - side]] -= 1
-                waiting.push_back(link.ends[1 - side])
-            number = link.next_at[side]
-        if self.degree[node] == 2:
-            self.connect(waiting[waiting.size() - 2], waiting.back(), through)
+        cdef Detached had
+        cdef int i
+        detach(&self.links, node, &had, waiting)
+        for i in range(had.count):
+            through = both(through, self.link_chances[had.bundle[i]])
+        if had.count == 2:
+            self.connect(had.neighbour[0], had.neighbour[1], through)
         elif self.terminal[node]:
-            self.move_terminal(node, waiting.back(), through)
-        self.degree[node] = 0
+            self.move_terminal(node, had.neighbour[0], through)
         return 0
 
     cdef void move_terminal(self, i32 node, i32 neighbour, Chance link) noexcept nogil:

@@ -1,0 +1,72 @@
+# A graph under series and parallel reduction. A bundle is all that lies between two nodes; what it
+# stands for is up to the user, who keeps that under the bundle's number.
+
+from libcpp.vector cimport vector
+
+from netrel._core.base.keyset cimport KeySet
+from netrel._core.base.types cimport i32, u64
+
+
+cdef struct Bundle:
+    i32 ends[2]
+    i32 next_at[2]  # the lists of bundles at each end
+    bint alive
+
+
+cdef struct Bundles:
+    vector[Bundle] listed
+    vector[i32] first  # per node
+    vector[i32] degree  # per node; -1 once it is taken out
+
+
+cdef struct Detached:  # what a node had
+    int count
+    i32 bundle[2]
+    i32 neighbour[2]  # -1 for none
+
+
+cdef inline u64 pair_key(i32 first, i32 second) noexcept nogil:
+    return <u64>min(first, second) << 32 | <u64>max(first, second)
+
+
+cdef inline int clear_bundles(Bundles* graph, i32 node_count) except -1 nogil:
+    graph.first.assign(node_count, -1)
+    graph.degree.assign(node_count, 0)
+    return 0
+
+
+cdef inline i32 bundle_between(Bundles* graph, KeySet pairs, i32 first, i32 second) except -1 nogil:
+    """Its number, which for a new one is the count of those before. `pairs` numbers them."""
+    cdef u64 key = pair_key(first, second)
+    cdef i32 number = <i32>pairs.add(&key)
+    cdef Bundle bundle
+    if <size_t>number == graph.listed.size():
+        bundle.ends[0], bundle.ends[1], bundle.alive = first, second, True
+        bundle.next_at[0], bundle.next_at[1] = graph.first[first], graph.first[second]
+        graph.listed.push_back(bundle)
+        graph.first[first] = graph.first[second] = number
+        graph.degree[first] += 1
+        graph.degree[second] += 1
+    return number
+
+
+cdef inline int detach(
+    Bundles* graph, i32 node, Detached* had, vector[i32]& waiting
+) except -1 nogil:
+    """Take out a node of two bundles at most. Its neighbours then wait for another look."""
+    cdef i32 number = graph.first[node]
+    cdef Bundle* bundle
+    cdef int side
+    had.count, had.neighbour[0], had.neighbour[1] = 0, -1, -1
+    while number >= 0:
+        bundle = &graph.listed[number]
+        side = bundle.ends[1] == node
+        if bundle.alive:
+            bundle.alive = False
+            graph.degree[bundle.ends[1 - side]] -= 1
+            waiting.push_back(bundle.ends[1 - side])
+            had.bundle[had.count], had.neighbour[had.count] = number, bundle.ends[1 - side]
+            had.count += 1
+        number = bundle.next_at[side]
+    graph.degree[node] = -1
+    return 0
