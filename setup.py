@@ -4,8 +4,10 @@ NETREL_CHECKED=1 builds them with bounds checks and the address and undefined-be
 NETREL_PORTABLE=1 builds them without x86 vector instructions.
 """
 
+import gc
 import multiprocessing
 import os
+import runpy
 import subprocess
 import sys
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -51,18 +53,26 @@ class Build(build_ext):
         # Other flags or another Python must not find this build up to date.
         self.variant = Path("build", f"{sys.implementation.cache_tag}-{CHECKED:d}{PORTABLE:d}")
         forks = multiprocessing.get_start_method() == "fork"  # else each would run this file again
+        joined = self.variant / "joined"
+        sources = runpy.run_path("tools/join_kernels.py")["join"](joined)
+        for extension in self.extensions:
+            if extension.name != SHARED:
+                extension.sources = [sources[extension.name].as_posix()]
+        gc.disable()  # the syntax trees are no garbage, and looking for some takes a third longer
         translated = cythonize(
             self.extensions,
             compiler_directives=DIRECTIVES,
+            include_path=[str(joined), "."],
             build_dir=str(self.variant / "generated"),
             shared_utility_qualified_name=SHARED,
             nthreads=os.cpu_count() if forks else 0,
             quiet=True,
         )
+        gc.enable()
         by_name = {extension.name: extension for extension in translated}
+        headers = ["setup.py", *map(str, Path("netrel").rglob("*.h"))]
         for extension in self.extensions:
-            extension.sources = by_name[extension.name].sources
-            extension.depends = [*by_name[extension.name].depends, "setup.py", HEADERS]
+            extension.sources, extension.depends = by_name[extension.name].sources, headers
         if self.inplace:
             # An editable install would build in a temporary folder, and so start afresh each time.
             self.build_lib = str(self.variant / "lib")
@@ -100,10 +110,10 @@ class Build(build_ext):
             built.unlink()
 
 
-def kernel(source):
+def kernel(name, sources):
     return Extension(
-        ".".join(source.with_suffix("").parts),
-        [source.as_posix()],
+        name,
+        [source.as_posix() for source in sources],
         include_dirs=["."],
         extra_compile_args=FLAGS,
         extra_link_args=SANITIZERS,
@@ -112,6 +122,11 @@ def kernel(source):
 
 
 if __name__ == "__main__":
-    kernels = [kernel(source) for source in sorted(Path("netrel").rglob("*.pyx"))]
+    modules = {}
+    for source in sorted(Path("netrel").rglob("*.pyx")):
+        stem = "_kernels" if source.parent.parent.name == "_core" else source.stem
+        modules.setdefault(".".join((*source.parent.parts, stem)), []).append(source)
+    # The largest first, so that no core is left with one of them at the end.
+    kernels = [kernel(*one) for one in sorted(modules.items(), key=lambda one: -len(one[1]))]
     shared = Extension(SHARED, [], extra_compile_args=[] if WINDOWS else ["-O2", "-g0"])
-    setup(ext_modules=[shared, *kernels], cmdclass={"build_ext": Build})
+    setup(ext_modules=[*kernels, shared], cmdclass={"build_ext": Build})

@@ -12,6 +12,7 @@ from benchmarks import peers
 from benchmarks.support import CASES, best_time, city, links_of, shared
 from netrel.connectivity.customers import Customers
 from netrel.decisions import suggestions
+from netrel.network import system_of
 
 UTILITY = json.loads((CASES / "utility.json").read_text())
 PIPE = nr.Component(failure_rate=0.1, repair_rate=100)
@@ -138,7 +139,7 @@ def test_supply_importance(name, report):
 @pytest.mark.parametrize(("case", "budget"), [("each alone", 1), ("the best ten", 10)])
 def test_improve(case, budget, report):
     network, found = water("ky4"), []
-    links = suggestions.new_links(network, Customers.of(network, None, None), 200)
+    links = suggestions.new_links(network, Customers.of(system_of(network), None, None), 200)
     options = [nr.Option(option.name, 1, option.add) for option in links]
     ours = best_time(lambda: found.append(nr.improve(network, options, budget)), 2)
     assert (len(found[0].alone), len(found[0].chosen)) == (200, budget)

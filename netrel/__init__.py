@@ -19,7 +19,14 @@ from netrel.criteria import (
     Terminals,
 )
 from netrel.equipment import Device, Risk
-from netrel.errors import InputError, NetrelError, NetrelWarning, TooLargeError, UnknownIdError
+from netrel.errors import (
+    InputError,
+    NetrelError,
+    NetrelNote,
+    NetrelWarning,
+    TooLargeError,
+    UnknownIdError,
+)
 from netrel.lifetimes import Exponential, Fixed, Lifetime, Lognormal, Normal, Weibull
 from netrel.network import Element, Network
 from netrel.results import AvailabilityResult, ReliabilityResult
@@ -115,6 +122,7 @@ __all__ = [
     "Lifetime",
     "Lognormal",
     "NetrelError",
+    "NetrelNote",
     "NetrelWarning",
     "Network",
     "NodeSupply",

@@ -1,39 +1,32 @@
 """`Table`: figures per link or per node. It is public, so this module keeps its place."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from netrel._model.ids import Ids, as_typed
-from netrel._quoting import Context, readable_columns
+from netrel._model.ids import Ids
+from netrel._question import Question
 from netrel._support import checks
-from netrel._support.display import Block, InBlocks, Tabular
 from netrel._support.typing import Floats, Id
+from netrel.results import Shown, Tabular
 
 Row = TypeVar("Row")
 
 
-def names_of(ids: Ids) -> list[str]:
-    """Each element's attribute ``name`` or ``label``; "" where it has none that adds to its id."""
-    found, table = [""] * len(ids), ids._attributes
-    for wanted in ("label", "name"):
-        for header in table.names if table is not None else ():
-            if table is not None and str(header).lower() == wanted:
-                for at, name in enumerate(table.column(header)):
-                    if name not in (None, "") and as_typed(name) != as_typed(ids.ids[at]):
-                        found[at] = " ".join(as_typed(name).split())
-    return found
-
-
-class Table(InBlocks, Tabular, Mapping[Id, Row], Generic[Row]):
+class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
     """A read-only mapping from the id of a link or a node to its figures."""
 
-    _context = Context()
-    _per: str | None = None  # what a column "per unit" is divided by
-
-    def __init__(self, ids: Ids, row: type[Row], columns: Mapping[str, Floats | None]) -> None:
-        self._ids, self._row, self._columns = ids, row, dict(columns)
+    def __init__(
+        self,
+        ids: Ids,
+        row: type[Row],
+        columns: Mapping[str, Floats | None],
+        question: Question | None = None,
+        per: str | None = None,  # what a column "per unit" is divided by
+    ) -> None:
+        self._ids, self._row, self._columns, self._per = ids, row, dict(columns), per
+        self._question = question or Question()
 
     def __getitem__(self, name: Id) -> Row:
         position = self._ids.position(name)
@@ -66,11 +59,6 @@ class Table(InBlocks, Tabular, Mapping[Id, Row], Generic[Row]):
         """The table as a DataFrame, indexed by id. It needs pandas."""
         return super().to_pandas().set_index("id")
 
-    def _shown_in(self, context: Context, per: str | None = None) -> Self:
-        """Let it print in the units of a network."""
-        self._context, self._per = context, per
-        return self
-
     def _known(self) -> dict[str, Floats]:
         return {name: column for name, column in self._columns.items() if column is not None}
 
@@ -81,21 +69,3 @@ class Table(InBlocks, Tabular, Mapping[Id, Row], Generic[Row]):
     def _rows(self) -> list[Sequence[Any]]:
         columns = [column.tolist() for column in self._known().values()]
         return [("id", *self._known()), *zip(self._ids.ids, *columns, strict=True)]
-
-    def _block(self, rows: int | None) -> Block:
-        """The first rows by rank, with names, and with units if there are any."""
-        order = self._ranking()[:rows]
-        figures = {name: column[order] for name, column in self._known().items()}
-        cells: dict[str, list[Any]] = {name: column.tolist() for name, column in figures.items()}
-        if self._context.time_unit:
-            cells = readable_columns(figures, self._context)
-        names = names_of(self._ids)
-        columns = {self._ids.kind: [str(self._ids.ids[position]) for position in order]}
-        if any(names[position] for position in order):
-            columns["name"] = [names[position] for position in order]
-        header = [*columns, *(name.replace("per unit", f"per {self._per}") for name in cells)]
-        body = zip(*columns.values(), *cells.values(), strict=True)
-        return Block([header, *body], True, len(self) - len(order))
-
-    def _blocks(self, rows: int | None) -> list[Block]:
-        return [self._block(rows)]

@@ -11,10 +11,11 @@ import numpy as np
 from netrel._arrays import quantities as _quantities
 from netrel._arrays.feasibility import warn_if_never_works
 from netrel._arrays.resolved import Flow, Function, Reach, ResolvedCriterion, Size
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Flags, Id, Indices
 from netrel.errors import InputError
-from netrel.network import Network, require_network
+from netrel.network import system_of
 
 __all__ = [
     "AllTerminal",
@@ -30,7 +31,7 @@ __all__ = [
 class Criterion:
     """The base of the criteria. All are monotone: a repair never makes the network fail."""
 
-    def _resolve(self, network: Network) -> ResolvedCriterion:
+    def _resolve(self, system: System) -> ResolvedCriterion:
         raise InputError(f"{type(self).__name__} is not one of netrel's criteria")
 
 
@@ -38,8 +39,8 @@ class Criterion:
 class AllTerminal(Criterion):
     """Every node is up, and all are connected. With directions, the first node reaches the rest."""
 
-    def _resolve(self, network: Network) -> ResolvedCriterion:
-        nodes = np.arange(len(network.node_ids), dtype=np.int32)
+    def _resolve(self, system: System) -> ResolvedCriterion:
+        nodes = np.arange(len(system.node_ids), dtype=np.int32)
         return Reach(nodes[:1], nodes)
 
 
@@ -54,13 +55,13 @@ class Terminals(Criterion):
         object.__setattr__(self, "nodes", node_list("terminals", nodes))
         object.__setattr__(self, "_ordered", not isinstance(nodes, set | frozenset))
 
-    def _resolve(self, network: Network) -> ResolvedCriterion:
-        if network.directed and not self._ordered and len(self.nodes) > 1:
+    def _resolve(self, system: System) -> ResolvedCriterion:
+        if system.directed and not self._ordered and len(self.nodes) > 1:
             raise InputError(
                 "on a directed network the first terminal is the source, so give the terminals "
                 f"as a list, not as the set {set(self.nodes)!r}"
             )
-        nodes = node_positions(network, "terminal", self.nodes)
+        nodes = node_positions(system, "terminal", self.nodes)
         return Reach(nodes[:1], nodes)
 
 
@@ -79,11 +80,11 @@ class Supplied(Criterion):
         listed = None if targets is None else node_list("targets", targets)
         object.__setattr__(self, "targets", listed)
 
-    def _resolve(self, network: Network) -> ResolvedCriterion:
-        sources = node_positions(network, "source", self.sources)
+    def _resolve(self, system: System) -> ResolvedCriterion:
+        sources = node_positions(system, "source", self.sources)
         if self.targets is not None:
-            return Reach(sources, node_positions(network, "target", self.targets))
-        others = np.delete(np.arange(len(network.node_ids), dtype=np.int32), sources)
+            return Reach(sources, node_positions(system, "target", self.targets))
+        others = np.delete(np.arange(len(system.node_ids), dtype=np.int32), sources)
         if not len(others):
             raise InputError("the set of targets is empty: every node is a source")
         return Reach(sources, others)
@@ -98,10 +99,10 @@ class LargestComponent(Criterion):
     def __post_init__(self) -> None:
         object.__setattr__(self, "min_nodes", checks.whole("min_nodes", self.min_nodes))
 
-    def _resolve(self, network: Network) -> ResolvedCriterion:
-        if self.min_nodes > len(network.node_ids):
+    def _resolve(self, system: System) -> ResolvedCriterion:
+        if self.min_nodes > len(system.node_ids):
             raise InputError(
-                f"min_nodes is {self.min_nodes}, but the network has {len(network.node_ids)} nodes"
+                f"min_nodes is {self.min_nodes}, but the network has {len(system.node_ids)} nodes"
             )
         return Size(self.min_nodes)
 
@@ -119,8 +120,8 @@ class Delivers(Criterion):
     def __post_init__(self) -> None:
         checks.non_negative("Delivers' d", self.d)
 
-    def _resolve(self, network: Network) -> ResolvedCriterion:
-        found = _quantities.of(network, self.resolution)
+    def _resolve(self, system: System) -> ResolvedCriterion:
+        found = _quantities.of(system, self.resolution)
         return Flow(found.capacity, found.demand, found.supply, found.units_for(self.d))
 
 
@@ -150,9 +151,9 @@ class Custom(Criterion):
             raise InputError(f"Custom's function must return True or False, not {answer!r:.80}")
         return bool(answer)
 
-    def _resolve(self, network: Network) -> ResolvedCriterion:
+    def _resolve(self, system: System) -> ResolvedCriterion:
         rng = np.random.default_rng(0)
-        link_count, node_up = len(network.link_ids), np.ones(len(network.node_ids), bool)
+        link_count, node_up = len(system.link_ids), np.ones(len(system.node_ids), bool)
         for _ in range(8):
             order = rng.permutation(link_count)
             counts = range(0, link_count + 1, 1 + link_count // 16)
@@ -162,7 +163,7 @@ class Custom(Criterion):
         return Function(self._works)
 
 
-def resolve(network: Network, criterion: object) -> ResolvedCriterion:
+def resolve(system: System, criterion: object) -> ResolvedCriterion:
     """Check a criterion against a network, and warn if it can never be met.
 
     None stands for AllTerminal().
@@ -174,16 +175,15 @@ def resolve(network: Network, criterion: object) -> ResolvedCriterion:
             f"the criterion must be one such as AllTerminal() or Terminals([s, t]), "
             f"not {criterion!r:.80}"
         )
-    resolved = criterion._resolve(network)
-    warn_if_never_works(network, resolved)
+    resolved = criterion._resolve(system)
+    warn_if_never_works(system, resolved)
     return resolved
 
 
-def prepare(network: object, criterion: object) -> tuple[Network, ResolvedCriterion]:
+def prepare(network: object, criterion: object) -> tuple[System, ResolvedCriterion]:
     """The network as an analysis of its data should see it, and the criterion in its indices."""
-    checked = require_network(network)
-    resolved = resolve(checked, criterion)
-    return checked._with_perfect_connectors() if isinstance(resolved, Flow) else checked, resolved
+    resolved = resolve(system := system_of(network), criterion)
+    return system.with_perfect_connectors() if isinstance(resolved, Flow) else system, resolved
 
 
 def node_list(name: str, nodes: Any) -> tuple[Id, ...]:
@@ -203,9 +203,9 @@ def node_list(name: str, nodes: Any) -> tuple[Id, ...]:
     return listed
 
 
-def node_positions(network: Network, role: str, nodes: Iterable[Id]) -> Indices:
+def node_positions(system: System, role: str, nodes: Iterable[Id]) -> Indices:
     """Each once, though a node may be named both by its id and by its label."""
     try:
-        return np.array(list(dict.fromkeys(map(network._nodes.ids.position, nodes))), np.int32)
+        return np.array(list(dict.fromkeys(map(system.nodes.ids.position, nodes))), np.int32)
     except InputError as error:
         raise type(error)(f"{role}: {error}") from None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
-from netrel._support.notices import warn
+from netrel._support.messages import warn
 from netrel._support.typing import Id
 from netrel.components import Component
 from netrel.errors import InputError

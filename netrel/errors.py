@@ -1,6 +1,13 @@
 """The exceptions that netrel raises."""
 
-__all__ = ["InputError", "NetrelError", "NetrelWarning", "TooLargeError", "UnknownIdError"]
+__all__ = [
+    "InputError",
+    "NetrelError",
+    "NetrelNote",
+    "NetrelWarning",
+    "TooLargeError",
+    "UnknownIdError",
+]
 
 
 class NetrelError(Exception):
@@ -45,6 +52,10 @@ class TooLargeError(NetrelError):
 
 class NetrelWarning(UserWarning):
     """Something that netrel had to assume, or could do only in part."""
+
+
+class NetrelNote(NetrelWarning):
+    """A remark on the input that does not change the result."""
 
 
 class NeverWorksWarning(NetrelWarning):

@@ -2,40 +2,26 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
-import numpy as np
 
-from netrel._model.attributes import ByColumn, Units
 from netrel._model.devices import Devices
-from netrel._model.elements import Data, Elements
-from netrel._model.failures import Failures
+from netrel._model.elements import Data
+from netrel._model.failure_units import input_failures
 from netrel._model.graphs import topology_of
-from netrel._model.ids import label
-from netrel._model.risks import NO_RISKS, Risks
-from netrel._model.settling import Stated, settle, state_all
-from netrel._model.topology import Listing, Topology
+from netrel._model.risks import NO_RISKS
+from netrel._model.system import Element, System
+from netrel._model.topology import EdgeList, Topology
 from netrel._support import units
-from netrel._support.display import counted
-from netrel._support.typing import Attributes, Flags, Id
+from netrel._support.typing import Attributes, Id
 from netrel.components import PERFECT, Component
 from netrel.equipment import Device, Risk
 from netrel.errors import InputError
 
 __all__ = ["Element", "Network"]
-
-
-class Element(NamedTuple):
-    """A link, a node or a risk, where a result may name any: they can share an id."""
-
-    kind: str  # "link", "node" or "risk"
-    id: Id
-
-    def __str__(self) -> str:
-        return f"{self.kind} {label(self.id)}"
 
 
 class Network:
@@ -70,7 +56,7 @@ class Network:
 
     def __init__(
         self,
-        graph: "nx.Graph[Any] | Iterable[Any] | Listing | Topology",
+        graph: "nx.Graph[Any] | Iterable[Any] | EdgeList | Topology",
         links: Data = None,
         nodes: Data = None,
         directed: bool | None = None,
@@ -83,14 +69,14 @@ class Network:
         if isinstance(graph, Topology):
             topology = graph
         elif hasattr(graph, "iloc") and hasattr(graph, "columns"):
-            from netrel._tables import frames
+            from netrel._sheets import frames
 
             topology = frames.topology_of(graph, directed, asked)
             links = frames.by_row(graph, topology, links)
         else:
             topology = topology_of(graph, directed)
         about = graph.graph if isinstance(graph, nx.Graph) else {}
-        stated = state_all(topology, links, nodes)
+        stated = input_failures(topology, links, nodes)
         ids = stated[0].ids
         equipment = (
             Devices.of(about.get("netrel_devices") if devices is None else devices, topology, ids),
@@ -98,91 +84,74 @@ class Network:
                 about.get("netrel_risks") if risks is None else risks, ids, topology.nodes
             ),
         )
-        self._settle(topology, stated, *equipment, asked, None)
-
-    def _settle(
-        self,
-        topology: Topology,
-        stated: tuple[Stated, Stated],
-        devices: Devices,
-        risks: Risks,
-        asked: str | None,
-        usual: str | None,
-    ) -> None:
-        sides, unit = settle(topology, (*stated, risks.stated()), asked, usual)
-        self._topology, (self._links, self._nodes, self._risks) = topology, sides
-        self._tails, self._heads, self._one_way = topology.tails, topology.heads, topology.one_way
-        self._devices, self._members = devices, risks.members
-        self._units: Units = replace(topology.units, time=unit)
-        if any((side.failures.seconds >= 0).any() for side in sides):
-            devices.times_in(unit)
+        self._system = System.of(topology, stated, *equipment, asked)
 
     @property
     def time_unit(self) -> str | None:
         """The unit of all times and rates, those of results too; None if the data have none."""
-        return self._units.time
+        return self._system.time_unit
 
     @property
     def link_ids(self) -> tuple[Id, ...]:
         """The links, in the order of every array."""
-        return self._links.ids.ids
+        return self._system.link_ids
 
     @property
     def node_ids(self) -> tuple[Id, ...]:
         """The nodes, in the order of every array."""
-        return self._nodes.ids.ids
+        return self._system.node_ids
 
     @property
     def directed(self) -> bool:
         """Whether any link is one-way."""
-        return bool(self._one_way.any())
+        return self._system.directed
 
     @property
     def sources(self) -> tuple[Id, ...]:
         """The nodes whose attribute ``source`` is True, such as reservoirs and tanks."""
-        nodes = zip(self.node_ids, self._nodes.attributes.column("source"), strict=True)
-        return tuple(node for node, flag in nodes if flag in (True,))
+        return self._system.sources
 
     @property
     def devices(self) -> tuple[Device, ...]:
         """The valves, switches, fuses and breakers, in the order given."""
-        devices, links, nodes = self._devices, self.link_ids, self.node_ids
-        places = zip(devices.given, devices.links.tolist(), devices.nodes.tolist(), strict=True)
-        return tuple(one._at(links[link], nodes[node]) for one, link, node in places)
+        return self._system.listed_devices()
 
     @property
     def risks(self) -> tuple[Risk, ...]:
         """The shared risks, in the order of every array, with their data in `time_unit`."""
         return tuple(
             Risk(
-                self._risks.ids.ids[risk],
-                self._risks.component(risk) or PERFECT,
+                self._system.risks.ids.ids[risk],
+                self._system.risks.component(risk) or PERFECT,
                 [self.link_ids[link] for link in links],
                 [self.node_ids[node] for node in nodes],
             )
-            for risk, (links, nodes) in enumerate(self._members)
+            for risk, (links, nodes) in enumerate(self._system.members)
         )
 
     def ends(self, link: Id) -> tuple[Id, Id]:
         """The two nodes of a link; a one-way link leads from the first to the second."""
-        position = self._links.ids.position(link)
-        return self.node_ids[self._tails[position]], self.node_ids[self._heads[position]]
+        return self._system.topology.ends(self._system.links.ids.position(link))
 
     def link_component(self, link: Id) -> Component | None:
         """A link's failure data, or None if it has none."""
-        return self._links.component(self._links.ids.position(link))
+        return self._system.links.component(self._system.links.ids.position(link))
 
     def node_component(self, node: Id) -> Component | None:
         """A node's failure data, or None if it has none."""
-        return self._nodes.component(self._nodes.ids.position(node))
+        return self._system.nodes.component(self._system.nodes.ids.position(node))
 
     def link_attributes(self, link: Id) -> Attributes:
         """A link's attributes, as the graph or the file had them."""
-        return MappingProxyType(self._links.attributes[self._links.ids.position(link)])
+        return MappingProxyType(
+            self._system.links.attributes[self._system.links.ids.position(link)]
+        )
 
     def node_attributes(self, node: Id) -> Attributes:
         """A node's attributes, as the graph or the file had them."""
-        return MappingProxyType(self._nodes.attributes[self._nodes.ids.position(node)])
+        return MappingProxyType(
+            self._system.nodes.attributes[self._system.nodes.ids.position(node)]
+        )
 
     def replace(
         self,
@@ -218,15 +187,8 @@ class Network:
         """
         from netrel._model.changes import changed
 
-        old = replace(self._topology, takes_plain_times=False)
-        topology, places, stated = changed(old, self._sides[:2], links, nodes, add, remove)
-        ids, other = stated[0].ids, copy.copy(self)
-        own = Risks(list(self._risks.ids.ids), self._risks.failures, self._members)
-        equipment = (
-            self._devices.on(places).followed_by(Devices.of(devices, topology, ids)),
-            own.on(places.tolist() if own.ids else []).with_more(risks, ids, topology.nodes),
-        )
-        other._settle(topology, stated, *equipment, None, self.time_unit)
+        other = copy.copy(self)
+        other._system = changed(self._system, links, nodes, add, remove, (devices, risks))
         return other
 
     def to_networkx(self) -> "nx.MultiGraph[Any]":
@@ -238,8 +200,8 @@ class Network:
         """
         from netrel._model.export import graph_of
 
-        graph = graph_of(self._topology, self._links, self._nodes, self._units)
-        if self._coupled:
+        graph = graph_of(self._system)
+        if self._system.coupled:
             graph.graph.update(netrel_devices=self.devices, netrel_risks=self.risks)
         return graph
 
@@ -247,85 +209,32 @@ class Network:
         """The same ids in the same order, with the same ends, directions, data and attributes."""
         if not isinstance(other, Network):
             return NotImplemented
+        own, theirs = self._system, other._system
         # As with components, plain numbers may be in any unit.
-        units_of_both = zip(astuple(self._units), astuple(other._units), strict=True)
+        units_of_both = zip(astuple(own.units), astuple(theirs.units), strict=True)
+        sides = list(zip(own.sides, theirs.sides, strict=True))
         return (
-            (self.node_ids, self.link_ids) == (other.node_ids, other.link_ids)
-            and self._ends() == other._ends()
-            and self._one_way.tolist() == other._one_way.tolist()
+            all(first.ids.ids == second.ids.ids for first, second in sides)
+            and (own.link_ends(), own.members) == (theirs.link_ends(), theirs.members)
+            and own.one_way.tolist() == theirs.one_way.tolist()
             and all(len({*pair} - {None}) < 2 for pair in units_of_both)
-            and not self._links.differences(other._links)
-            and not self._nodes.differences(other._nodes)
-            and self._devices.same_as(other._devices)
-            and (self._risks.ids.ids, self._members) == (other._risks.ids.ids, other._members)
-            and not self._risks.differences(other._risks)
+            and not any(first.differences(second) for first, second in sides)
+            and own.devices.same_as(theirs.devices)
         )
 
     def __hash__(self) -> int:
         return hash((self.node_ids, self.link_ids))
 
-    def _ends(self) -> list[tuple[Id, Id]]:
-        ids, pairs = self.node_ids, zip(self._tails.tolist(), self._heads.tolist(), strict=True)
-        return [(ids[tail], ids[head]) for tail, head in pairs]
-
-    def _with_perfect_connectors(self) -> "Network":
-        """In a flow network a link without failure data is perfect."""
-        other, links = copy.copy(self), self._links
-        failures = links.failures.take(np.arange(len(links)))
-        failures.put(~links.has_data, Failures.of([PERFECT]))
-        other._links = Elements(links.ids, links.attributes, failures)
-        return other
-
-    def _without_risks(self) -> "Network":
-        other, ids = copy.copy(self), NO_RISKS.stated().ids
-        other._risks, other._members = Elements(ids, ByColumn(0, {}), NO_RISKS.failures), []
-        return other
-
-    @property
-    def _sides(self) -> tuple[Elements, Elements, Elements]:
-        """Arrays over all elements have them in this order."""
-        return self._links, self._nodes, self._risks
-
-    @property
-    def _element_count(self) -> int:
-        return sum(map(len, self._sides))
-
-    @property
-    def _has_data(self) -> Flags:
-        return np.concatenate([side.has_data for side in self._sides])
-
-    def _element(self, element: int) -> "Element":
-        for side in self._sides:
-            if element < len(side):
-                return Element(side.ids.kind, side.ids.ids[element])
-            element -= len(side)
-        raise IndexError(element)
-
-    @property
-    def _coupled(self) -> bool:
-        """Whether a failure may take more than one element out."""
-        return bool(len(self._devices.links) or self._members)
-
-    @property
-    def _equipment(self) -> str:
-        counts = {"device": len(self._devices.links), "risk": len(self._risks)}
-        return " and ".join(counted(n, name) for name, n in counts.items() if n)
-
-    def _require_plain(self, analysis: str) -> None:
-        if self._coupled:
-            raise InputError(
-                f"{analysis} takes elements that fail alone, so it cannot honour the network's "
-                f"{self._equipment}; reliability, availability and minimal_cuts can"
-            )
-
     def __repr__(self) -> str:
-        one_way = f", {self._one_way.sum()} of them one-way" if self.directed else ""
-        more = f", with {self._equipment}" if self._coupled else ""
-        return f"<Network of {len(self._nodes)} nodes and {len(self._links)} links{one_way}{more}>"
+        own = self._system
+        one_way = f", {own.one_way.sum()} of them one-way" if own.directed else ""
+        more = f", with {own.equipment}" if own.coupled else ""
+        return f"<Network of {len(own.nodes)} nodes and {len(own.links)} links{one_way}{more}>"
 
 
-def require_network(network: object) -> Network:
+def system_of(network: object) -> System:
+    """The inside of a network. Anything else is refused."""
     if not isinstance(network, Network):
         hint = "netrel.read(path)" if isinstance(network, str) else "netrel.Network(graph, ...)"
         raise InputError(f"expected a Network, not {type(network).__name__}; make one with {hint}")
-    return network
+    return network._system

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from netrel._arrays import weights as _weights
 from netrel._arrays.weights import Weights
 from netrel._model.elements import Elements
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Figure, Flags, Floats
 from netrel.errors import InputError
-from netrel.network import Network
 
 _Given = tuple[ArrayLike | None, ArrayLike | None]
 _PORTION = 1 << 15  # numbers, so that a batch's temporary arrays stay in the cache
@@ -23,18 +23,18 @@ _PORTION = 1 << 15  # numbers, so that a batch's temporary arrays stay in the ca
 class Cases:
     """The checked probabilities of one call, given as (p, q) for the links, nodes and risks."""
 
-    def __init__(self, network: Network, links: _Given, nodes: _Given, risks: _Given) -> None:
-        self._network = network
-        self.links = _chances(network._links, *links)
-        self.nodes = _chances(network._nodes, *nodes)
+    def __init__(self, system: System, links: _Given, nodes: _Given, risks: _Given) -> None:
+        self._system = system
+        self.links = _chances(system.links, *links)
+        self.nodes = _chances(system.nodes, *nodes)
         self._sides = [self.links, self.nodes]
-        if len(network._risks) or any(given is not None for given in risks):
-            self._sides.append(_chances(network._risks, *risks))
+        if len(system.risks) or any(given is not None for given in risks):
+            self._sides.append(_chances(system.risks, *risks))
         self.batch = max(side.up.ndim for side in self._sides) == 2
         self.rows = _row_count([side.up for side in self._sides])
 
     def require_up(self, nodes: Flags, reason: str) -> None:
-        require_up(self._network, nodes & np.atleast_2d(self.nodes.down > 0).any(axis=0), reason)
+        require_up(self._system, nodes & np.atleast_2d(self.nodes.down > 0).any(axis=0), reason)
 
     def evaluate(self, function: Callable[[Weights], Floats]) -> Figure:
         """A function with a value per row: a float, or an array for a batch."""
@@ -43,7 +43,7 @@ class Cases:
 
     def parts(self) -> Iterator[Weights]:
         """The rows in portions; an empty batch is one empty portion."""
-        step = 8 * (1 + _PORTION // (8 * self._network._element_count))
+        step = 8 * (1 + _PORTION // (8 * self._system.element_count))
         for start in range(0, max(self.rows, 1), step):
             rows = min(step, self.rows - start)
             cut = [s[start : start + rows] if s.ndim == 2 else s for s in chain(*self._sides)]
@@ -58,7 +58,7 @@ class Evaluable(ABC):
     network. Give `link_q` in place of `link_p` to keep the digits of tiny probabilities.
     """
 
-    _network: Network
+    _system: System
 
     @abstractmethod
     def _total(self, side: int, cases: Cases) -> Figure:
@@ -76,7 +76,7 @@ class Evaluable(ABC):
     ) -> Figure:
         """The probability of working: a float, or an array for a batch."""
         given = (link_p, link_q), (node_p, node_q), (risk_p, risk_q)
-        return self._total(0, Cases(self._network, *given))
+        return self._total(0, Cases(self._system, *given))
 
     def unreliability(
         self,
@@ -90,21 +90,21 @@ class Evaluable(ABC):
     ) -> Figure:
         """The probability of failing, with all its digits however small it is."""
         given = (link_p, link_q), (node_p, node_q), (risk_p, risk_q)
-        return self._total(1, Cases(self._network, *given))
+        return self._total(1, Cases(self._system, *given))
 
 
-def require_up(network: Network, down: Flags, reason: str) -> None:
+def require_up(system: System, down: Flags, reason: str) -> None:
     """Refuse nodes that are down, though they were taken to be perfect."""
     if down.any():
-        node = network._nodes.ids.describe(int(down.argmax()))
+        node = system.nodes.ids.describe(int(down.argmax()))
         raise InputError(f"{node} is perfect, so {reason}; give it failure data in the network")
 
 
-def states(network: Network, *given: ArrayLike | None) -> tuple[Flags, bool]:
+def states(system: System, *given: ArrayLike | None) -> tuple[Flags, bool]:
     """A row of flags per state from those of the links, nodes and risks, and whether a batch."""
     sides = [
-        _flags(f"{side.ids.kind}_up", 1 if up is None and side is not network._links else up, side)
-        for side, up in zip(network._sides, given, strict=True)
+        _flags(f"{side.ids.kind}_up", 1 if up is None and side is not system.links else up, side)
+        for side, up in zip(system.sides, given, strict=True)
     ]
     return _side_by_side(sides, _row_count(sides)), max(side.ndim for side in sides) == 2
 

@@ -14,9 +14,9 @@ from netrel._arrays.weights import Cycles
 from netrel._core.base import pruning
 from netrel._model.attributes import ByColumn
 from netrel._model.ids import Ids
+from netrel._model.system import System
 from netrel._model.topology import Topology
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.network import Network
 
 
 class Lists(NamedTuple):
@@ -46,13 +46,13 @@ def _numbered(leaders: Indices) -> Indices:
 class Coupling:
     """`closing` flags the devices that bound the groups; by default all do."""
 
-    def __init__(self, network: Network, closing: Flags | None = None) -> None:
-        self.network, links = network, len(network._links)
-        self.group = _groups(network, closing)  # per link and node
+    def __init__(self, system: System, closing: Flags | None = None) -> None:
+        self.system, links = system, len(system.links)
+        self.group = _groups(system, closing)  # per link and node
         self.count = int(self.group.max()) + 1
         members = [
             np.unique(self.group[[*own.links, *(links + node for node in own.nodes)]])
-            for own in network._members
+            for own in system.members
         ]
         # Pairs of a cause and a group that it takes out, in the order of the causes.
         self.hits = np.concatenate([self.group, *members])
@@ -60,15 +60,15 @@ class Coupling:
         self.causes = np.repeat(np.arange(len(counts), dtype=np.int32), counts.astype(int))
 
     def groups_of_causes(self) -> Lists:
-        return Lists.of(self.causes, self.hits, self.network._element_count)
+        return Lists.of(self.causes, self.hits, self.system.element_count)
 
     def members_of_groups(self) -> Lists:
         return Lists.of(self.group, np.arange(len(self.group), dtype=np.int32), self.count)
 
     def beside_devices(self) -> Indices:
         """Two rows: the groups of each device's link and of its node. They may be the same."""
-        devices = self.network._devices
-        return self.group[np.array([devices.links, len(self.network._links) + devices.nodes])]
+        devices = self.system.devices
+        return self.group[np.array([devices.links, len(self.system.links) + devices.nodes])]
 
     def hit_by(self, causes: Flags) -> Flags:
         """Per group: whether any of the flagged causes takes it out."""
@@ -77,12 +77,12 @@ class Coupling:
     def hitting(self, groups: Indices) -> Flags:
         """Per cause: whether it takes any of the groups out."""
         found = self.causes[np.isin(self.hits, groups)]
-        return np.bincount(found, minlength=self.network._element_count) > 0
+        return np.bincount(found, minlength=self.system.element_count) > 0
 
     @cached_property
     def fault(self) -> Indices:
         """Per cause. A *fault* is a group's own failing, or a risk: these are independent."""
-        risks = self.count + np.arange(len(self.network._risks), dtype=np.int32)
+        risks = self.count + np.arange(len(self.system.risks), dtype=np.int32)
         return np.append(self.group, risks)
 
     def per_fault(self, amounts: Floats | Flags) -> Floats:
@@ -104,14 +104,14 @@ class Coupling:
         return Cycles(*(side[None] for side in (np.exp(logs), 0 - np.expm1(logs), *rates)))
 
 
-def _groups(network: Network, closing: Flags | None) -> Indices:
-    links, devices = len(network._links), network._devices
-    elements = np.arange(links + len(network._nodes), dtype=np.int32)
+def _groups(system: System, closing: Flags | None) -> Indices:
+    links, devices = len(system.links), system.devices
+    elements = np.arange(links + len(system.nodes), dtype=np.int32)
     if not len(devices.links):
         return elements
     chosen = slice(None) if closing is None else closing
     on, at = devices.links[chosen], devices.nodes[chosen]
-    ends = np.array([network._tails, network._heads])
+    ends = np.array([system.tails, system.heads])
     joined = np.ones(ends.shape, bool)
     for side in range(2):
         joined[side, on[ends[side, on] == at]] = False
@@ -135,8 +135,8 @@ class Merged:
     def __init__(
         self, coupling: Coupling, *, two_way: bool = False, without: Indices | None = None
     ) -> None:
-        network, self.coupling = coupling.network, coupling
-        tails, heads, one_way = network._tails, network._heads, network._one_way & (not two_way)
+        system, self.coupling = coupling.system, coupling
+        tails, heads, one_way = system.tails, system.heads, system.one_way & (not two_way)
         own, of_nodes = np.split(coupling.group, [len(tails)])
         at_tail, at_head = own == of_nodes[tails], own == of_nodes[heads]
         kept = np.ones(len(tails), bool)
@@ -149,13 +149,14 @@ class Merged:
         self.group = np.append(np.where(at_tail | at_head, -1, own)[kept], parts).astype(np.int32)
         ends = self.node[tails[kept]], self.node[heads[kept]]
         nodes = Ids("node", range(len(parts))), ByColumn(len(parts), {})
-        self.wiring = Network(Topology(*nodes, *ends, one_way[kept], ByColumn(int(kept.sum()), {})))
+        links = one_way[kept], ByColumn(int(kept.sum()), {})
+        self.wiring = System.without_data(Topology(*nodes, *ends, *links))
 
     @property
     def independent(self) -> bool:
         """Whether the elements of the wiring fail independently."""
         single = (self.group >= 0).sum() == self.coupling.count
-        return bool(single) and not len(self.coupling.network._risks)
+        return bool(single) and not len(self.coupling.system.risks)
 
     def reach(self, reach: Reach) -> Reach:
         sources, targets = (list(dict.fromkeys(self.node[side].tolist())) for side in reach)
@@ -171,9 +172,9 @@ class Merged:
         return np.asarray(np.bincount(self.node, amounts), float)
 
 
-def independent_form(network: Network) -> Merged | None:
+def independent_form(system: System) -> Merged | None:
     """For a network with devices, if that leaves only elements that fail alone."""
-    if not network._coupled or len(network._risks):
+    if not system.coupled or len(system.risks):
         return None
-    merged = Merged(Coupling(network))
+    merged = Merged(Coupling(system))
     return merged if merged.independent else None

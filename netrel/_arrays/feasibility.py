@@ -5,78 +5,75 @@ import numpy as np
 from netrel._arrays.resolved import Flow, Reach, ResolvedCriterion, Size
 from netrel._arrays.structure import graph_of, make_structure
 from netrel._core.base import pruning
-from netrel._support.display import first_few
-from netrel._support.notices import warn
+from netrel._model.system import System
+from netrel._support.messages import first_few, warn
 from netrel._support.typing import Flags, Indices
 from netrel.errors import NeverWorksWarning
-from netrel.network import Network
 
 _NAMED = 5  # nodes in a message
 
 
-def warn_if_never_works(network: Network, resolved: ResolvedCriterion) -> None:
-    if cause := why_never_works(network, resolved):
+def warn_if_never_works(system: System, resolved: ResolvedCriterion) -> None:
+    if cause := why_never_works(system, resolved):
         warn(f"the network can never work, even with everything up: {cause}", NeverWorksWarning)
 
 
-def warn_if_never_supplied(network: Network, sources: Indices) -> None:
+def warn_if_never_supplied(system: System, sources: Indices) -> None:
     """For an analysis of every node, to which unreached ones are always out."""
-    every = np.arange(len(network._nodes), dtype=np.int32)
-    if cause := why_never_works(network, Reach(sources, every)):
+    every = np.arange(len(system.nodes), dtype=np.int32)
+    if cause := why_never_works(system, Reach(sources, every)):
         warn(f"some nodes are never supplied, even with everything up: {cause}", NeverWorksWarning)
 
 
-def why_never_works(network: Network, resolved: ResolvedCriterion) -> str | None:
+def why_never_works(system: System, resolved: ResolvedCriterion) -> str | None:
     """None if it can work."""
     if isinstance(resolved, Reach):
-        return _unreached(network, *resolved)
+        return _unreached(system, *resolved)
     if isinstance(resolved, Size):
-        largest = np.bincount(_parts(network)).max()
+        largest = np.bincount(_parts(system)).max()
         small = largest < resolved.min_nodes
         return f"its largest connected part has {largest} nodes" if small else None
     if isinstance(resolved, Flow):
-        all_up = np.ones((1, network._element_count), bool)
-        works = make_structure(network, resolved).test(all_up)[0]
-        return None if works else _shortage(network, resolved)
+        all_up = np.ones((1, system.element_count), bool)
+        works = make_structure(system, resolved).test(all_up)[0]
+        return None if works else _shortage(system, resolved)
     return None  # a custom function has no cause to tell
 
 
-def _parts(network: Network) -> Indices:
-    return pruning.leaders(len(network._nodes), network._tails, network._heads)
+def _parts(system: System) -> Indices:
+    return pruning.leaders(len(system.nodes), system.tails, system.heads)
 
 
-def _unreached(network: Network, sources: Indices, targets: Indices) -> str | None:
-    starts: Flags = np.zeros(len(network._nodes), bool)
+def _unreached(system: System, sources: Indices, targets: Indices) -> str | None:
+    starts: Flags = np.zeros(len(system.nodes), bool)
     starts[sources] = True
-    missed = targets[~pruning.reachable(graph_of(network), starts, False)[targets]]
+    missed = targets[~pruning.reachable(graph_of(system), starts, False)[targets]]
     if not len(missed):
         return None
-    parts = _parts(network)
+    parts = _parts(system)
     apart = missed[~np.isin(parts[missed], parts[sources])]
-    origin = _named(network, sources) if len(sources) == 1 else "any source"
+    origin = _named(system, sources) if len(sources) == 1 else "any source"
     if not len(apart):
         return (
-            f"the links' directions leave no way from {origin} to {_named(network, missed)}. "
+            f"the links' directions leave no way from {origin} to {_named(system, missed)}. "
             "If the links work both ways, give directed=False"
         )
     if len(sources) == 1 and 2 * len(apart) > len(targets) > 2:  # the few are the ones to name
         others = targets[parts[targets] != np.bincount(parts[targets]).argmax()]
-        return f"no links join {_named(network, others)} to the largest connected part"
-    return f"{_named(network, apart)} cannot be reached from {origin}, as no links lead there"
+        return f"no links join {_named(system, others)} to the largest connected part"
+    return f"{_named(system, apart)} cannot be reached from {origin}, as no links lead there"
 
 
-def _shortage(network: Network, flow: Flow) -> str:
-    links = len(network._links)
+def _shortage(system: System, flow: Flow) -> str:
+    links = len(system.links)
     if flow.supply.sum(dtype=float) < flow.needed:
         return "the total supply is less than the demand to be met"
-    feeding = np.append(
-        np.flatnonzero(flow.supply[links:]), network._heads[flow.supply[:links] > 0]
-    )
+    feeding = np.append(np.flatnonzero(flow.supply[links:]), system.heads[flow.supply[:links] > 0])
     wanting = np.flatnonzero(flow.demand[links:])
-    unreached = _unreached(network, feeding.astype(np.int32), wanting.astype(np.int32))
+    unreached = _unreached(system, feeding.astype(np.int32), wanting.astype(np.int32))
     return unreached or "the capacities do not carry the demand to be met"
 
 
-def _named(network: Network, nodes: Indices) -> str:
-    names = first_few(nodes.tolist(), _NAMED, text=lambda node: repr(network.node_ids[node]))
+def _named(system: System, nodes: Indices) -> str:
+    names = first_few(nodes.tolist(), _NAMED, text=lambda node: repr(system.node_ids[node]))
     return f"node{'s' * (len(nodes) > 1)} {names}"

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError
-from netrel.network import Network
 
 UNLIMITED = 1 << 50
 TOLERANCE = 1e-12  # relative: this close to a whole number is that number
@@ -38,8 +38,8 @@ class Quantities(NamedTuple):
         return units
 
 
-def of(network: Network, resolution: float | None) -> Quantities:
-    given = _read(network)
+def of(system: System, resolution: float | None) -> Quantities:
+    given = _read(system)
     for row in (1, 2):
         if not given[row].any():
             raise InputError(f"no link or node has a {_NAMES[row]}: give some that attribute")
@@ -52,7 +52,7 @@ def of(network: Network, resolution: float | None) -> Quantities:
     if resolution is None and fractional.any():
         row, element = np.argwhere(fractional)[0]
         raise InputError(
-            f"{network._element(element)} has a {_NAMES[row]} of {given[row, element]}, which is "
+            f"{system.element(element)} has a {_NAMES[row]} of {given[row, element]}, which is "
             "no whole number. Give a resolution, such as resolution=0.1, to round to its multiples"
         )
     for row in (1, 2):
@@ -70,17 +70,17 @@ def of(network: Network, resolution: float | None) -> Quantities:
     return Quantities(capacity, demand, supply, step, factor)
 
 
-def _read(network: Network) -> Floats:
+def _read(system: System) -> Floats:
     """A row for each name.
 
     A source without a supply, such as a reservoir, has no limit, unless its demand is negative:
     that is how a well's inflow is written.
     """
-    attributes = [*network._links.attributes, *network._nodes.attributes]
+    attributes = [*system.links.attributes, *system.nodes.attributes]
     given = np.zeros((3, len(attributes)))
     given[0] = math.inf
     for element, found in enumerate(attributes):
-        if element >= len(network._links) and found.get("source") in (True,):
+        if element >= len(system.links) and found.get("source") in (True,):
             given[2, element] = math.inf
             if isinstance(demand := found.get("demand"), int | float) and demand < 0:
                 given[2, element], found = -demand, {**found, "demand": None}
@@ -89,5 +89,5 @@ def _read(network: Network) -> Floats:
                 try:
                     given[row, element] = checks.non_negative(name, found[name], infinite=row != 1)
                 except InputError as error:
-                    raise InputError(f"{network._element(element)}: {error}") from None
+                    raise InputError(f"{system.element(element)}: {error}") from None
     return given

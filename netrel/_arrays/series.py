@@ -8,9 +8,9 @@ import numpy as np
 
 from netrel._arrays.weights import Cycles, Weights
 from netrel._core.base.guard import check_time
+from netrel._model.system import System
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats
-from netrel.network import Network
 
 _W = TypeVar("_W", Weights, Cycles)
 _PORTION = 1 << 19  # times by elements
@@ -22,14 +22,14 @@ class Series(Generic[_W]):
 
     def __init__(
         self,
-        network: Network,
+        system: System,
         make: Callable[[Floats | None], _W],
         times: Floats | None,
         budget: Budget,
     ) -> None:
         self.times = times
         self._make: Callable[[Floats | None], _W] = make
-        width = network._element_count
+        width = system.element_count
         self._step = max(int(min(_PORTION, budget.memory / (8 * _COPIES)) // width), 1)
         self._first: _W = make(None if times is None else times[: self._step])
 

@@ -13,44 +13,44 @@ from netrel._core.structures.largest_component import LargestComponentSearch
 from netrel._core.structures.maxflow import MaxFlow
 from netrel._core.structures.routes import Routes
 from netrel._core.structures.structure import Callback, Structure
+from netrel._model.system import System
 from netrel._support.typing import Flags, Indices, Integers
-from netrel.network import Network
 
 _NO_NODES = np.empty(0, np.int32)
 
 
-def graph_of(network: Network) -> Graph:
-    return Graph(len(network._nodes), network._tails, network._heads, network._one_way)
+def graph_of(system: System) -> Graph:
+    return Graph(len(system.nodes), system.tails, system.heads, system.one_way)
 
 
 def make_structure(
-    network: Network, resolved: ResolvedCriterion, *, erratic: bool = False
+    system: System, resolved: ResolvedCriterion, *, erratic: bool = False
 ) -> Structure:
     """A new structure with everything up.
 
     `erratic` says that successive states will differ much, so that a search from scratch is best.
     """
-    return with_causes(network, _plain(network, resolved, erratic))
+    return with_causes(system, _plain(system, resolved, erratic))
 
 
 def extreme_outcomes(
-    network: Network, resolved: ResolvedCriterion, can_be_up: Flags, can_be_down: Flags
+    system: System, resolved: ResolvedCriterion, can_be_up: Flags, can_be_down: Flags
 ) -> set[bool]:
     """Whether the best state works, and the worst. If they agree, so do all."""
     states = np.array([can_be_up, ~can_be_down])
-    return set(make_structure(network, resolved).test(states).tolist())
+    return set(make_structure(system, resolved).test(states).tolist())
 
 
-def with_causes(network: Network, structure: Structure) -> Structure:
+def with_causes(system: System, structure: Structure) -> Structure:
     """One whose elements take their segments out, and include the risks."""
-    if not network._coupled:
+    if not system.coupled:
         return structure
-    coupling = Coupling(network)
+    coupling = Coupling(system)
     return Coupled(structure, *coupling.groups_of_causes(), *coupling.members_of_groups())
 
 
-def _plain(network: Network, resolved: ResolvedCriterion, erratic: bool) -> Structure:
-    graph = graph_of(network)
+def _plain(system: System, resolved: ResolvedCriterion, erratic: bool) -> Structure:
+    graph = graph_of(system)
     small = erratic and graph.node_count <= bitmask.MAX_NODES
     if isinstance(resolved, Reach):
         return bitmask.Bitmask(graph, *resolved, 0) if small else Routes(graph, *resolved)
@@ -61,25 +61,25 @@ def _plain(network: Network, resolved: ResolvedCriterion, erratic: bool) -> Stru
             else LargestComponentSearch(graph, *resolved)
         )
     if isinstance(resolved, Flow):
-        return MaxFlow(graph, *_pipes(network, resolved), resolved.needed)
+        return MaxFlow(graph, *_pipes(system, resolved), resolved.needed)
     return Callback(graph, resolved.works)
 
 
-def _pipes(network: Network, resolved: Flow) -> tuple[Graph, Integers, Indices]:
+def _pipes(system: System, resolved: Flow) -> tuple[Graph, Integers, Indices]:
     """The graph for a maximum flow, its capacities, and where each element's pipes start.
 
     A node, or a link with a demand or a supply, is a *site*: a pipe from 2s to 2s + 1.
     """
-    link_count, node_count = len(network._links), len(network._nodes)
+    link_count, node_count = len(system.links), len(system.nodes)
     links = np.arange(link_count)
     is_site = (resolved.demand + resolved.supply)[:link_count] > 0
     sites = np.append(link_count + np.arange(node_count), links[is_site])  # their elements
     inlets, middle = 2 * np.arange(len(sites)), node_count + np.arange(is_site.sum())
     source, sink, nobody = 2 * len(sites), 2 * len(sites) + 1, link_count + node_count
-    tails = np.concatenate([network._tails[~is_site], network._tails[is_site], middle])
-    heads = np.concatenate([network._heads[~is_site], middle, network._heads[is_site]])
+    tails = np.concatenate([system.tails[~is_site], system.tails[is_site], middle])
+    heads = np.concatenate([system.heads[~is_site], middle, system.heads[is_site]])
     owners = np.append(links[~is_site], np.full(2 * len(middle), nobody))
-    back = ~np.concatenate([network._one_way[~is_site], *[network._one_way[is_site]] * 2])
+    back = ~np.concatenate([system.one_way[~is_site], *[system.one_way[is_site]] * 2])
     capacity = np.append(resolved.capacity, UNLIMITED)
     parts: list[tuple[ArrayLike, ...]] = [
         (2 * tails + 1, 2 * heads, capacity[owners], owners),

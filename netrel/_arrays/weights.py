@@ -8,11 +8,11 @@ import numpy as np
 
 from netrel._model.elements import Elements
 from netrel._model.failures import Failures
+from netrel._model.system import System
 from netrel._support.typing import Figure, Flags, Floats, Indices
 from netrel.components import PERFECT, Component
 from netrel.errors import InputError
 from netrel.lifetimes import Exponential, Lifetime, ScipyLaw
-from netrel.network import Network
 
 
 class Weights(NamedTuple):
@@ -80,15 +80,15 @@ def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _At
     return table
 
 
-def tabulate(network: Network, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
+def tabulate(system: System, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
     """As `_tabulate`, for the links, the nodes and the risks."""
-    sides = network._sides[: 2 + bool(network._members)]
+    sides = system.sides[: 2 + bool(system.members)]
     return np.concatenate([_tabulate(side, analysis, figures, at_once) for side in sides], axis=-1)
 
 
-def has_rates(network: Network) -> bool:
+def has_rates(system: System) -> bool:
     """Whether the data are about time, and not just probabilities."""
-    sides = [side.failures for side in network._sides]
+    sides = [side.failures for side in system.sides]
     return any(data.has_life.any() for data in sides) or not any(
         ((data.p > 0) & (data.p < 1)).any() for data in sides
     )
@@ -129,9 +129,9 @@ def _steady(component: Component) -> tuple[float, float]:
     return found
 
 
-def steady(network: Network, analysis: str) -> Weights:
+def steady(system: System, analysis: str) -> Weights:
     """One row: each element's p, or else its steady-state availability."""
-    return Weights(*tabulate(network, analysis, _steady, _steady_at_once)[:, None])
+    return Weights(*tabulate(system, analysis, _steady, _steady_at_once)[:, None])
 
 
 def steady_of(elements: Elements, analysis: str) -> Weights:
@@ -139,14 +139,14 @@ def steady_of(elements: Elements, analysis: str) -> Weights:
     return Weights(*_tabulate(elements, analysis, _steady, _steady_at_once))
 
 
-def at_times(network: Network, analysis: str, times: Floats | None) -> Weights:
+def at_times(system: System, analysis: str, times: Floats | None) -> Weights:
     """The weights that `reliability` uses for its argument `t`."""
-    return steady(network, analysis) if times is None else survival(network, analysis, times)
+    return steady(system, analysis) if times is None else survival(system, analysis, times)
 
 
-def survival(network: Network, analysis: str, times: Floats) -> Weights:
+def survival(system: System, analysis: str, times: Floats) -> Weights:
     """A row per time: survival without repair. An element that has only p keeps it."""
-    if not has_rates(network):
+    if not has_rates(system):
         raise InputError(
             "t is given, but no element has a time to failure: give failure_rate, mttf or life, "
             "or leave t out"
@@ -163,10 +163,10 @@ def survival(network: Network, analysis: str, times: Floats) -> Weights:
         table[..., ~aging] = np.array([data.p, data.q])[:, None, ~aging]
         return table, aging | (~data.has_life & ~np.isnan(data.p))
 
-    return Weights(*tabulate(network, analysis, figures, at_once))
+    return Weights(*tabulate(system, analysis, figures, at_once))
 
 
-def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycles:
+def cycles(system: System, analysis: str, times: Floats | None = None) -> Cycles:
     """One row for the steady state, or a row per time since every element was up."""
 
     def figures(component: Component) -> object:
@@ -193,16 +193,14 @@ def cycles(network: Network, analysis: str, times: Floats | None = None) -> Cycl
         table = np.array(transient(data.failing, data.mending, times[:, None]))
         return table, constant & (data.mending < np.inf)
 
-    return Cycles(*tabulate(network, analysis, figures, at_once))
+    return Cycles(*tabulate(system, analysis, figures, at_once))
 
 
-def cycles_or_chances(
-    network: Network, analysis: str, t: float | None = None
-) -> tuple[Cycles, bool]:
+def cycles_or_chances(system: System, analysis: str, t: float | None = None) -> tuple[Cycles, bool]:
     """One row, and whether there are rates. With only probabilities, nothing ever changes."""
-    if t is not None or has_rates(network):
-        return cycles(network, analysis, None if t is None else np.array([t])), True
-    return Cycles.without_events(steady(network, analysis)), False
+    if t is not None or has_rates(system):
+        return cycles(system, analysis, None if t is None else np.array([t])), True
+    return Cycles.without_events(steady(system, analysis)), False
 
 
 def _transient(life: Lifetime, repair: Lifetime, times: Floats) -> object:

@@ -1,7 +1,8 @@
 """The compiled kernels: typed arrays in, typed arrays out, and no GIL while they work.
 
 They know no labels, NetworkX or files, and import only each other, `errors` and `embed`. Each
-folder says which of the others it may use. A `.pxd` file is its module's interface.
+folder says which of the others it may use. A `.pxd` file is its module's interface. The
+build joins each folder's modules into one, `_kernels`, which answers to all their names.
 """
 
 try:

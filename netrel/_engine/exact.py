@@ -1,4 +1,4 @@
-"""The exact methods, each within a budget: the table engine, and enumeration."""
+"""The exact methods, each within a budget: the frontier engine, and enumeration."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,11 +21,11 @@ from netrel._core.tape import enumeration
 from netrel._core.tape.tape import Tape
 from netrel._engine.circuit import Circuit, normalised
 from netrel._engine.flow.exact import solve
-from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_tables
+from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_frontier
+from netrel._model.system import System
 from netrel._support.budget import WORK_PER_SECOND, Budget, format_bytes
 from netrel._support.typing import Floats, Indices
 from netrel.errors import TooLargeError
-from netrel.network import Network
 
 _T = TypeVar("_T")
 
@@ -115,8 +115,8 @@ def runs_for(cases: int) -> float:
     return 1 if cases < 2 else 1.3 + _WORK_PER_CASE * cases
 
 
-class TableSolver(Solver):
-    """The table engine. Its planning takes no more work than `planning`.
+class FrontierSolver(Solver):
+    """The frontier engine. Its planning takes no more work than `planning`.
 
     Without such a limit, it searches thoroughly for a better plan before it refuses.
     """
@@ -207,7 +207,7 @@ class Enumerator(Solver):
 
     def __init__(
         self,
-        network: Network,
+        system: System,
         resolved: ResolvedCriterion,
         assumptions: Assumptions,
         budget: Budget,
@@ -215,7 +215,7 @@ class Enumerator(Solver):
         varies = ~(assumptions.always_up | assumptions.always_down)
         self.elements = np.flatnonzero(varies).astype(np.int32)
         self.budget = budget
-        self._network, self._resolve, self._start = network, resolved, ~assumptions.always_down
+        self._system, self._resolve, self._start = system, resolved, ~assumptions.always_down
         limit = MAX_ENUMERATED_CUSTOM if isinstance(resolved, Function) else MAX_ENUMERATED
         if len(self.elements) > limit:
             raise TooLargeError(
@@ -224,7 +224,7 @@ class Enumerator(Solver):
             )
 
     def _tape(self, *, gaps: bool) -> Tape:
-        high, low = (make_structure(self._network, self._resolve, erratic=True) for _ in range(2))
+        high, low = (make_structure(self._system, self._resolve, erratic=True) for _ in range(2))
         for structure in (high, low):
             structure.test(self._start[None])
         return enumeration.record(high, low, self.elements, self.budget.guard(0.5))
@@ -233,10 +233,10 @@ class Enumerator(Solver):
 class FlowSolver(Solver):
     """The aggregation of a flow network, up to the flow that is needed."""
 
-    def __init__(self, network: Network, resolved: Flow, assumptions: Assumptions, budget: Budget):
+    def __init__(self, system: System, resolved: Flow, assumptions: Assumptions, budget: Budget):
         self.budget, self._needed = budget, resolved.needed
         self._solved = solve(
-            network, resolved, assumptions.always_up, assumptions.always_down, budget
+            system, resolved, assumptions.always_up, assumptions.always_down, budget
         )
         self.elements = self._solved.elements
 
@@ -249,14 +249,14 @@ class FlowSolver(Solver):
 
 
 def solver_for(
-    network: Network,
+    system: System,
     resolved: ResolvedCriterion,
     assumptions: Assumptions,
     budget: Budget,
     runs: float = 1,
 ) -> Solver:
-    if suits_tables(resolved, network):
-        return TableSolver(formulate(network, resolved, assumptions), budget, runs)
-    if isinstance(resolved, Flow) and not network._coupled:
-        return FlowSolver(network, resolved, assumptions, budget)
-    return Enumerator(network, resolved, assumptions, budget)
+    if suits_frontier(resolved, system):
+        return FrontierSolver(formulate(system, resolved, assumptions), budget, runs)
+    if isinstance(resolved, Flow) and not system.coupled:
+        return FlowSolver(system, resolved, assumptions, budget)
+    return Enumerator(system, resolved, assumptions, budget)

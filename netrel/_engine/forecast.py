@@ -8,32 +8,32 @@ import numpy as np
 from netrel._arrays.resolved import ResolvedCriterion
 from netrel._arrays.weights import Weights
 from netrel._engine.bounds import Bounder
-from netrel._engine.exact import TableSolver
+from netrel._engine.exact import FrontierSolver
 from netrel._engine.formulation import Assumptions
 from netrel._engine.methods import AS_GOOD_AS_EXACT, CHEAP, GOOD_BOUNDS, Instance
 from netrel._engine.tightening import Tightening
+from netrel._model.system import System
 from netrel._support.budget import EXCEEDED, Budget
 from netrel.errors import TooLargeError
-from netrel.network import Network
 
 
 def forecast(
-    network: Network, resolved: ResolvedCriterion, weights: Weights | None, budget: Budget
+    system: System, resolved: ResolvedCriterion, weights: Weights | None, budget: Budget
 ) -> tuple[int | None, str]:
     """The width, if the engine has a plan, and the method. Without weights, every link may fail."""
     if weights is None:
-        perfect = np.append(np.zeros(len(network._links), bool), network._nodes.perfect)
+        perfect = np.append(np.zeros(len(system.links), bool), system.nodes.perfect)
         assumptions = Assumptions.of_perfect(perfect, pair_arcs=True)
     else:
         assumptions = Assumptions.of(weights)
-    formulation, other_solver = Instance.of(network, resolved, assumptions)
+    formulation, other_solver = Instance.of(system, resolved, assumptions)
     share = budget.for_one_method()
     try:
         if formulation is None:
             assert other_solver is not None
             other_solver(share)
             return None, "exact"
-        solver = TableSolver(formulation, share, planning=5 * CHEAP)
+        solver = FrontierSolver(formulation, share, planning=5 * CHEAP)
     except TooLargeError:
         return None, "sampling"
     if not solver.plan.feasible:

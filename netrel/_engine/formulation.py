@@ -14,8 +14,8 @@ from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.planning.problem import KINDS, Problem
 from netrel._engine.gates import with_causes
+from netrel._model.system import System
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.network import Network
 
 _NO_ELEMENT = np.full(1, -1, np.int32)
 
@@ -62,32 +62,32 @@ class Assumptions:
         return cls(given.always_up & still, given.always_down & still, np.vstack(cycles))
 
 
-def free_nodes(network: Network, resolved: ResolvedCriterion) -> Flags:
+def free_nodes(system: System, resolved: ResolvedCriterion) -> Flags:
     """The nodes that must be up, whose failing therefore costs the engine nothing."""
-    free = np.zeros(len(network._nodes), bool)
+    free = np.zeros(len(system.nodes), bool)
     if isinstance(resolved, Reach):
         free[resolved.targets] = True
         free[resolved.sources] |= len(resolved.sources) == 1
     return free
 
 
-def suits_tables(resolved: ResolvedCriterion, network: Network) -> TypeGuard[Reach | Size]:
+def suits_frontier(resolved: ResolvedCriterion, system: System) -> TypeGuard[Reach | Size]:
     """Whether there is a formulation. Counting nodes allows for one risk on each."""
-    if not isinstance(resolved, Size) or not len(network._risks):
+    if not isinstance(resolved, Size) or not len(system.risks):
         return isinstance(resolved, Reach | Size)
-    coupling = Coupling(network)
+    coupling = Coupling(system)
     risks = np.bincount(coupling.hits[len(coupling.group) :], minlength=coupling.count)
-    return bool(risks[coupling.group[len(network._links) :]].max() < 2)
+    return bool(risks[coupling.group[len(system.links) :]].max() < 2)
 
 
-def formulate(network: Network, resolved: Reach | Size, assumptions: Assumptions) -> Formulation:
-    if network._coupled:
-        return _formulate_coupled(network, resolved, assumptions)
+def formulate(system: System, resolved: Reach | Size, assumptions: Assumptions) -> Formulation:
+    if system.coupled:
+        return _formulate_coupled(system, resolved, assumptions)
     if isinstance(resolved, Size):
-        nodes = np.arange(len(network._nodes), dtype=np.int32)
-        return _formulate_size(network, resolved, assumptions, nodes)
-    draft = _Draft(network, assumptions)
-    required = np.flatnonzero(free_nodes(network, resolved)).astype(np.int32)
+        nodes = np.arange(len(system.nodes), dtype=np.int32)
+        return _formulate_size(system, resolved, assumptions, nodes)
+    draft = _Draft(system, assumptions)
+    required = np.flatnonzero(free_nodes(system, resolved)).astype(np.int32)
     if draft.node_down[required].any():
         return _constant(works=False)
     draft.require(required)
@@ -100,10 +100,10 @@ def formulate(network: Network, resolved: Reach | Size, assumptions: Assumptions
 
 
 def _formulate_size(
-    network: Network, resolved: Size, assumptions: Assumptions, counted: Indices
+    system: System, resolved: Size, assumptions: Assumptions, counted: Indices
 ) -> Formulation:
     """A node counts as often as it is listed."""
-    draft = _Draft(network, replace(assumptions, pairing=None))
+    draft = _Draft(system, replace(assumptions, pairing=None))
     nodes = counted[~draft.node_down[counted]]
     if len(nodes) < resolved.min_nodes:
         return _constant(works=False)
@@ -118,15 +118,15 @@ def _formulate_size(
 
 
 def formulate_supply(
-    network: Network, sources: Indices, assumptions: Assumptions, targets: Indices | None = None
+    system: System, sources: Indices, assumptions: Assumptions, targets: Indices | None = None
 ) -> tuple[Formulation, Indices]:
     """A problem with probes, and each node's probe as a variable; -1 if it is never reached.
 
     As elements, the probes are numbered after all others. If there are `targets`, the other nodes
     get none.
     """
-    if network._coupled:
-        merged = Merged(Coupling(network))
+    if system.coupled:
+        merged = Merged(Coupling(system))
         lowered = _lowered(merged, assumptions)
         fed, asked = (
             np.unique(merged.node[sources]),
@@ -134,12 +134,12 @@ def formulate_supply(
         )
         plain, probe = formulate_supply(merged.wiring, fed, lowered, asked)
         return _raised(plain, merged, assumptions, _NO_ELEMENT), probe[merged.node]
-    draft = _Draft(network, assumptions)
+    draft = _Draft(system, assumptions)
     draft.root_at(sources)
     leader = draft.contract()
     probed = np.flatnonzero(draft.keep_reached()).astype(np.int32)
     probed = probed if targets is None else np.intersect1d(probed, leader[targets])
-    first = len(network._links) + len(network._nodes)
+    first = len(system.links) + len(system.nodes)
     draft.add_leaves("probe", probed, -1, first + probed)
     variable = np.full(len(leader), -1, np.int32)
     variable[probed] = np.arange(len(probed))  # these leaves are the first
@@ -147,14 +147,14 @@ def formulate_supply(
 
 
 def _formulate_coupled(
-    network: Network, resolved: Reach | Size, assumptions: Assumptions
+    system: System, resolved: Reach | Size, assumptions: Assumptions
 ) -> Formulation:
-    coupling = Coupling(network)
+    coupling = Coupling(system)
     merged = Merged(coupling, two_way=isinstance(resolved, Size))
     on_wiring = resolved if isinstance(resolved, Size) else merged.reach(resolved)
     # Whatever takes out a node that must be up is in series with the rest. That is judged on the
     # wiring, where several sources may have become one.
-    of_nodes = merged.group[len(merged.wiring._links) :]
+    of_nodes = merged.group[len(merged.wiring.links) :]
     vital = coupling.hitting(of_nodes[free_nodes(merged.wiring, on_wiring)])
     vital &= ~(assumptions.always_up | assumptions.always_down)
     assumptions = replace(assumptions, always_up=assumptions.always_up | vital)
@@ -211,8 +211,8 @@ def _constant(*, works: bool) -> Formulation:
 class _Draft:
     """The network while it is being simplified. It has one more node, to stand for all sources."""
 
-    def __init__(self, network: Network, assumptions: Assumptions) -> None:
-        link_count, node_count = len(network._links), len(network._nodes)
+    def __init__(self, system: System, assumptions: Assumptions) -> None:
+        link_count, node_count = len(system.links), len(system.nodes)
         certain = assumptions.always_up | assumptions.always_down
         element = np.where(certain, -1, np.arange(link_count + node_count)).astype(np.int32)
         self.node_down = np.append(assumptions.always_down[link_count:], False)
@@ -220,11 +220,11 @@ class _Draft:
         self.terminal = np.zeros(node_count + 1, bool)
         self.root = node_count
         self.leaves: list[Indices] = []
-        self.tails, self.heads = network._tails, network._heads
-        self.one_way, self.link_element = network._one_way, element[:link_count]
+        self.tails, self.heads = system.tails, system.heads
+        self.one_way, self.link_element = system.one_way, element[:link_count]
         usable = ~assumptions.always_down[:link_count]
-        if assumptions.pairing is not None and network.directed:
-            data = np.vstack([network._links.which, assumptions.pairing[:, :link_count]])
+        if assumptions.pairing is not None and system.directed:
+            data = np.vstack([system.links.which, assumptions.pairing[:, :link_count]])
             usable &= self._pair_arcs(list(map(tuple, data.T.tolist())))
         self._keep(usable & ~self.node_down[self.tails] & ~self.node_down[self.heads])
 

@@ -4,7 +4,6 @@ Every decision of auto goes by counted work, so a call is answered in the same w
 until max_time really ends it.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -15,22 +14,18 @@ from netrel._arrays.resolved import ResolvedCriterion
 from netrel._arrays.weights import Weights
 from netrel._engine.bounds import Bounder
 from netrel._engine.circuit import Circuit, Figures
-from netrel._engine.exact import Solver, TableSolver, TooSlowError, solver_for
-from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_tables
+from netrel._engine.exact import FrontierSolver, Solver, TooSlowError, solver_for
+from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_frontier
+from netrel._engine.settings import BOUNDS_RTOL, SINGLE_FAULT, Settings
 from netrel._engine.tightening import Refinement, Tightening
-from netrel._support import checks
-from netrel._support.budget import AUTO_SECONDS, EXCEEDED, WORK_PER_SECOND, Budget
-from netrel._support.notices import warn
+from netrel._model.system import System
+from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
+from netrel._support.messages import warn
 from netrel._support.progress import engine_bar
 from netrel.errors import InputError, TooLargeError
-from netrel.network import Network
 
 _T = TypeVar("_T")
 
-METHODS = ("auto", "exact", "bounds", "sampling")
-SINGLE_FAULT = "single-fault"
-SUPPLY_METHODS = (*METHODS, SINGLE_FAULT)
-BOUNDS_RTOL, SAMPLING_RTOL = 1e-6, 1e-2
 AS_GOOD_AS_EXACT = 1e-9
 GOOD_BOUNDS = 1e-3  # sampling would hardly do better
 CHEAP = 0.06 * WORK_PER_SECOND  # work that is not worth saving
@@ -43,28 +38,6 @@ def least_sure(*methods: str) -> str:
     return max(methods, key=("exact", SINGLE_FAULT, "bounds", "sampling").index)
 
 
-class MethodOptions:
-    """The arguments that say how to answer."""
-
-    def __init__(
-        self,
-        method: str,
-        rtol: float | None,
-        max_memory: float | None,
-        max_time: float | None,
-    ) -> None:
-        self.method = checks.choice("method", method, METHODS)
-        self.rtol = None if rtol is None else checks.positive("rtol", rtol)
-        self.progress = False
-        limited = max_time is None and method != "exact"
-        self.budget = Budget(max_memory, AUTO_SECONDS if limited else max_time)
-
-    def renewed(self) -> "MethodOptions":
-        again = copy.copy(self)
-        again.budget = self.budget.renewed()
-        return again
-
-
 class Instance(NamedTuple):
     """One call's problem: its formulation, or else how to set up another exact solver."""
 
@@ -72,10 +45,10 @@ class Instance(NamedTuple):
     other_solver: Callable[[Budget], Solver] | None = None
 
     @staticmethod
-    def of(network: Network, resolved: ResolvedCriterion, assumptions: Assumptions) -> "Instance":
-        if suits_tables(resolved, network):
-            return Instance(formulate(network, resolved, assumptions))
-        return Instance(None, partial(solver_for, network, resolved, assumptions))
+    def of(system: System, resolved: ResolvedCriterion, assumptions: Assumptions) -> "Instance":
+        if suits_frontier(resolved, system):
+            return Instance(formulate(system, resolved, assumptions))
+        return Instance(None, partial(solver_for, system, resolved, assumptions))
 
 
 class Answer(NamedTuple, Generic[_T]):
@@ -116,25 +89,31 @@ def circuit_job(
     return Job(exact, 1.3 + replays, bounds, sample)
 
 
-def answer(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
+def answer(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
     """By the method that was asked for. It warns the analysis's caller of what falls short."""
-    with engine_bar() if options.progress else nullcontext():
-        if options.method == "sampling":
+    with engine_bar() if settings.progress else nullcontext():
+        if settings.method == "sampling":
             found = job.sample()
-        elif options.method == "exact":
-            found = _exactly(_solver(instance, options.budget, job.runs), job)
-        elif options.method == "bounds":
-            found = _bounded(instance, options, job)
+        elif settings.method == "exact":
+            found = _exactly(_solver(instance, settings.budget, job.runs), job)
+        elif settings.method == "bounds":
+            found = _bounded(instance, settings, job)
         else:
-            found = _automatically(instance, options, job)
-    if found.method == "sampling" and options.method == "auto":
+            found = _automatically(instance, settings, job)
+    if found.method == "sampling" and settings.method == "auto":
         warn(f"the result is sampled: {found.cause}")
-    if found.method == "bounds" and not found.converged:
-        warn_unmet("the bounds", found.error, options.rtol or BOUNDS_RTOL)
+    if found.converged:
+        return found
+    if found.method == "bounds":
+        _warn_unmet("the bounds", found.error, settings.rtol or BOUNDS_RTOL)
+    elif settings.sampling.rtol and not found.doubt:
+        _warn_unmet("the sampling", found.error, settings.sampling.rtol)
+    else:
+        warn(found.doubt or f"max_time ended the sampling after {found.samples:,} samples")
     return found
 
 
-def warn_unmet(what: str, error: float, rtol: float) -> None:
+def _warn_unmet(what: str, error: float, rtol: float) -> None:
     reached = (
         f"a relative error of {error:.2g}"
         if error < 1e6
@@ -145,7 +124,7 @@ def warn_unmet(what: str, error: float, rtol: float) -> None:
 
 def _solver(instance: Instance, budget: Budget, runs: float) -> Solver:
     if instance.formulation is not None:
-        return TableSolver(instance.formulation, budget, runs)
+        return FrontierSolver(instance.formulation, budget, runs)
     assert instance.other_solver is not None
     return instance.other_solver(budget)
 
@@ -160,13 +139,13 @@ def _bounds_answer(bounds: Refinement[_T], rtol: float | None, cause: str = "") 
     return Answer(bounds.found, "bounds", converged, bounds.error, None, cause)
 
 
-def _bounded(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
+def _bounded(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
     if instance.formulation is None:
         raise InputError(
             "bounds are for connectivity, and not for Delivers or Custom, nor for "
             "LargestComponent where several risks take the same node out"
         )
-    budget, rtol = options.budget, options.rtol or BOUNDS_RTOL
+    budget, rtol = settings.budget, settings.rtol or BOUNDS_RTOL
     with budget.with_grace().limiting("even the coarsest bounds"):
         bounds = job.bounds(Bounder(instance.formulation, budget))
         if not bounds.started:
@@ -177,14 +156,14 @@ def _bounded(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer
     return _bounds_answer(bounds, rtol)
 
 
-def _automatically(instance: Instance, options: MethodOptions, job: Job[_T]) -> Answer[_T]:
+def _automatically(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
     bounded = None
     try:
         if instance.formulation is None:
-            return _exactly(_solver(instance, options.budget.for_one_method(), job.runs), job)
-        budget = options.budget.for_one_method().part(work=job.most_work)
-        bounded = Race(instance.formulation, budget, job).run(options.rtol)
-        if bounded.error <= max(GOOD_BOUNDS, options.rtol or 0):
+            return _exactly(_solver(instance, settings.budget.for_one_method(), job.runs), job)
+        budget = settings.budget.for_one_method().part(work=job.most_work)
+        bounded = ExactOrBounds(instance.formulation, budget, job).run(settings.rtol)
+        if bounded.error <= max(GOOD_BOUNDS, settings.rtol or 0):
             return bounded
         cause = f"{bounded.cause}, and the bounds are loose"
     except TooLargeError as error:
@@ -198,7 +177,7 @@ def _automatically(instance: Instance, options: MethodOptions, job: Job[_T]) -> 
     return bounded if bounded is not None and bounded.error <= 2 * sampled.error else sampled
 
 
-class Race(Generic[_T]):
+class ExactOrBounds(Generic[_T]):
     """Advances whichever of the exact method and the bounds promises to be done with less work.
 
     Each may take the work of the budget.
@@ -206,7 +185,7 @@ class Race(Generic[_T]):
 
     def __init__(self, formulation: Formulation, budget: Budget, job: Job[_T]) -> None:
         self.formulation, self.budget, self.job = formulation, budget, job
-        self.solver = TableSolver(formulation, budget, job.runs, _QUICK_PLANNING)
+        self.solver = FrontierSolver(formulation, budget, job.runs, _QUICK_PLANNING)
         self.exact_work = self.solver.work(_DENSITY)  # as it is now expected
         self.cause = "the network is too wide for the exact method"
 
@@ -271,7 +250,7 @@ class Race(Generic[_T]):
         plan, effort = self.solver.plan, 0.15 * at_stake
         if not plan.hurried or effort < 3 * plan.work or self.exact_work > 10 * at_stake:
             return False
-        self.solver = TableSolver(self.formulation, self.budget, self.job.runs, effort)
+        self.solver = FrontierSolver(self.formulation, self.budget, self.job.runs, effort)
         self.exact_work = self.solver.work(_DENSITY)
         return True
 

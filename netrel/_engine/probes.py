@@ -14,9 +14,9 @@ from netrel._engine.brackets import relative
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.formulation import Assumptions, formulate_supply
 from netrel._engine.repairable import Outlook
+from netrel._model.system import System
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats, Indices
-from netrel.network import Network
 
 REPLAYS = 2  # the work for each term
 
@@ -95,7 +95,7 @@ class Probes:
 
     def __init__(
         self,
-        network: Network,
+        system: System,
         sources: Indices,
         cycles: Cycles,
         shares: Floats,
@@ -103,8 +103,8 @@ class Probes:
         targets: Indices | None = None,
     ) -> None:
         assumptions = assumptions or Assumptions.of_cycles(cycles)
-        self.formulation, self.probe = formulate_supply(network, sources, assumptions, targets)
-        self.shares, self.count = shares, len(network._nodes) + 1
+        self.formulation, self.probe = formulate_supply(system, sources, assumptions, targets)
+        self.shares, self.count = shares, len(system.nodes) + 1
         self.up, self.down, self.flux = (
             np.append(row[0], np.full(self.count, value))
             for row, value in ((cycles.up, 1.0), (cycles.down, 0.0), (cycles.failures, 0.0))

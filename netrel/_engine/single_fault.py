@@ -12,10 +12,10 @@ from netrel._arrays.weights import Cycles
 from netrel._core.base.graph import Graph
 from netrel._core.base.guard import Guard
 from netrel._core.supply.faults import Faults
-from netrel._support.notices import and_more, warn
+from netrel._model.system import System
+from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Indices
 from netrel.errors import InputError
-from netrel.network import Network
 
 
 class FaultGraph:
@@ -23,12 +23,12 @@ class FaultGraph:
 
     def __init__(self, merged: Merged, sources: Indices) -> None:
         wiring, self.coupling = merged.wiring, merged.coupling
-        links, fed = len(wiring._links), np.unique(merged.node[sources])
+        links, fed = len(wiring.links), np.unique(merged.node[sources])
         self.size, self.vertex = len(merged.group) + 1, links + merged.node
         own = np.arange(links)
-        tails = np.concatenate([links + wiring._tails, own, np.full(len(fed), self.size - 1)])
-        heads = np.concatenate([own, links + wiring._heads, links + fed])
-        one_way = np.concatenate([wiring._one_way, wiring._one_way, np.ones(len(fed), bool)])
+        tails = np.concatenate([links + wiring.tails, own, np.full(len(fed), self.size - 1)])
+        heads = np.concatenate([own, links + wiring.heads, links + fed])
+        one_way = np.concatenate([wiring.one_way, wiring.one_way, np.ones(len(fed), bool)])
         self._arcs = tails.astype(np.int32), heads.astype(np.int32), one_way
         self._members = _members(merged)
 
@@ -48,11 +48,11 @@ def _members(merged: Merged) -> Lists:
     own, groups = Lists.of(merged.group[failing], failing, coupling.count), len(coupling.group)
     risks = [own.row(group) for group in coupling.hits[groups:].tolist()]
     owners = np.repeat(coupling.fault[coupling.causes[groups:]], [len(part) for part in risks] or 0)
-    count = coupling.count + len(coupling.network._risks)
+    count = coupling.count + len(coupling.system.risks)
     return Lists.of(np.append(merged.group[failing], owners), np.hstack([failing, *risks]), count)
 
 
-class Outages:
+class FaultEffects:
     """Who is cut off by what, with everything else up but what is `down` for good."""
 
     def __init__(self, merged: Merged, sources: Indices, down: Flags, guard: Guard) -> None:
@@ -86,30 +86,30 @@ def repairs_of(cycles: Cycles, has_rates: bool) -> Amounts:
     return Amounts(cycles.failures[0] / up, cycles.down[0] / up if has_rates else cycles.down[0])
 
 
-def one_at_a_time(outages: Outages, cycles: Cycles, has_rates: bool) -> Amounts:
+def one_at_a_time(outages: FaultEffects, cycles: Cycles, has_rates: bool) -> Amounts:
     """Of each node. The sum of its faults' times is capped at all the time."""
     frequency, downtime = map(outages.burdens, repairs_of(cycles, has_rates))
     return Amounts(frequency, np.where(outages.supplied, np.minimum(downtime, 1), 1))
 
 
-def repair_outages(network: Network, sources: Indices, cycles: Cycles, guard: Guard) -> Outages:
-    return Outages(Merged(Coupling(network)), sources, cycles.up[0] == 0, guard)
+def repair_outages(system: System, sources: Indices, cycles: Cycles, guard: Guard) -> FaultEffects:
+    return FaultEffects(Merged(Coupling(system)), sources, cycles.up[0] == 0, guard)
 
 
 class Switching:
     """The interruptions of those whom a fault cuts off only until it is isolated."""
 
     def __init__(
-        self, repairs: Outages, sources: Indices, cycles: Cycles, has_rates: bool, guard: Guard
+        self, repairs: FaultEffects, sources: Indices, cycles: Cycles, has_rates: bool, guard: Guard
     ) -> None:
-        network = repairs.coupling.network
-        devices, self._repairs = network._devices, repairs
+        system = repairs.coupling.system
+        devices, self._repairs = system.devices, repairs
         # What is down for good has been isolated long before the next fault.
         down = cycles.up[0] == 0
         isolating = repairs.coupling.hit_by(down)[repairs.coupling.beside_devices()].any(axis=0)
-        zones = Coupling(network, devices.protective | devices.standby | isolating)
+        zones = Coupling(system, devices.protective | devices.standby | isolating)
         merged = Merged(zones, without=devices.links[devices.standby])
-        self._trips = Outages(merged, sources, down, guard)
+        self._trips = FaultEffects(merged, sources, down, guard)
         self._fed = self._trips.supplied & repairs.supplied
         rates, downtimes = repairs_of(cycles, has_rates)
         matters = (self.losses(np.ones(len(self._fed))) > 0) & (rates + downtimes > 0)
@@ -141,8 +141,8 @@ def _excess(whole: Floats, part: Floats) -> Floats:
 
 def _switching_times(coupling: Coupling, matters: Flags) -> Floats:
     """Per cause, the longest among the devices around it. A fuse or a breaker need not have one."""
-    network = coupling.network
-    devices, times = network._devices, network._devices.times_in(network.time_unit)
+    system = coupling.system
+    devices, times = system.devices, system.devices.times_in(system.time_unit)
     sides = coupling.beside_devices()
     bounding = sides[0] != sides[1]
     longest = np.full(coupling.count, np.nan)
@@ -162,27 +162,29 @@ def _switching_times(coupling: Coupling, matters: Flags) -> Floats:
     return found
 
 
-def point_out_standby(network: Network, sources: Indices, loads: Flags, guard: Guard) -> None:
-    devices = network._devices
+def point_out_standby(system: System, sources: Indices, loads: Flags, guard: Guard) -> None:
+    devices = system.devices
     if not devices.standby.any():
         return
-    coupling, nothing = Coupling(network), np.zeros(network._element_count, bool)
+    coupling, nothing = Coupling(system), np.zeros(system.element_count, bool)
     ever, usually = (
-        Outages(Merged(coupling, without=links), sources, nothing, guard).supplied
+        FaultEffects(Merged(coupling, without=links), sources, nothing, guard).supplied
         for links in (None, devices.links[devices.standby])
     )
     if (waiting := loads & ever & ~usually).any():
         warn(
-            f"{network._nodes.ids.describe(int(waiting.argmax()))}{and_more(waiting.sum())} is fed "
+            f"{system.nodes.ids.describe(int(waiting.argmax()))}{and_more(waiting.sum())} is fed "
             "only through a standby device. It counts as supplied, and with no switching of its own"
         )
 
 
-def point_out_overlaps(outages: Outages, repairs: Amounts, switching: Switching | None) -> None:
+def point_out_overlaps(
+    outages: FaultEffects, repairs: Amounts, switching: Switching | None
+) -> None:
     downtime = outages.burdens(repairs.downtime)
     downtime += 0 if switching is None else switching.of_nodes().downtime
     if (over := downtime > 1).any():
-        node = outages.coupling.network._nodes.ids.describe(int(over.argmax()))
+        node = outages.coupling.system.nodes.ids.describe(int(over.argmax()))
         warn(
             f"counted one fault at a time, {node}{and_more(over.sum())} is out for more than all "
             "the time. Faults overlap too much here for that count, so it overstates the time out "

@@ -9,22 +9,25 @@ from typing import Any
 import numpy as np
 
 from netrel._model.attributes import AMOUNTS, AttributeTable, ByRow
+from netrel._model.devices import Devices
 from netrel._model.elements import Elements
 from netrel._model.export import component_fields
-from netrel._model.failures import Failures
-from netrel._model.graphs import NO_ATTRIBUTES, directions, indexed, listed_links
-from netrel._model.ids import Ids
-from netrel._model.lengths import unit_of_alias
-from netrel._model.settling import Stated, spare_transformers
-from netrel._model.stating import (
+from netrel._model.failure_input import (
     add_from_attributes,
     by_position,
     from_argument,
     is_by_id,
     with_unit,
 )
+from netrel._model.failure_units import InputFailures, spare_transformers
+from netrel._model.failures import Failures
+from netrel._model.graphs import NO_ATTRIBUTES, directions, indexed, listed_links
+from netrel._model.ids import Ids
+from netrel._model.lengths import unit_of_alias
+from netrel._model.risks import Risks
+from netrel._model.system import System
 from netrel._model.topology import LinkIds, Topology, pair_numbers
-from netrel._support.notices import warn
+from netrel._support.messages import warn
 from netrel._support.typing import Id, Indices
 from netrel._support.units import Quantity
 from netrel.components import FIELDS, SUPERSEDES, Component
@@ -36,8 +39,21 @@ _OTHER_NAMES |= {"repair_time": "mttr", "availability": "p", "reliability": "p"}
 
 
 def changed(
+    system: System, links: Any, nodes: Any, add: Any, remove: Any, equipment: tuple[Any, Any]
+) -> System:
+    """`equipment` holds the devices and the risks to append."""
+    old = replace(system.topology, takes_plain_times=False)
+    topology, places, failures = _changed(old, system.sides[:2], links, nodes, add, remove)
+    ids = failures[0].ids
+    devices = system.devices.on(places).followed_by(Devices.of(equipment[0], topology, ids))
+    own = Risks(list(system.risks.ids.ids), system.risks.failures, system.members)
+    risks = own.on(places.tolist() if own.ids else []).with_more(equipment[1], ids, topology.nodes)
+    return System.of(topology, failures, devices, risks, usual=system.time_unit)
+
+
+def _changed(
     old: Topology, sides: tuple[Elements, Elements], links: Any, nodes: Any, add: Any, remove: Any
-) -> tuple[Topology, Indices, tuple[Stated, Stated]]:
+) -> tuple[Topology, Indices, tuple[InputFailures, InputFailures]]:
     """The new topology, each old link's position in it or -1, and the data."""
     kept = _remaining(old, sides[0].ids, remove)
     added = list(listed_links(() if add is None else add))
@@ -202,7 +218,7 @@ def _merged(old: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]
 
 def _restated(
     ids: Ids, attributes: AttributeTable, failures: Failures, data: Any, changes: _Changes
-) -> Stated:
+) -> InputFailures:
     given = from_argument(ids, attributes, data)
     by_argument = given.has_data
     rows = np.flatnonzero(by_argument)
@@ -215,7 +231,7 @@ def _restated(
             except InputError as error:
                 raise ids.error(place, str(error)) from None
             by_argument[place] = True
-    return Stated(ids, failures, by_argument)
+    return InputFailures(ids, failures, by_argument)
 
 
 def _fields_with_units(failures: Failures, place: int) -> dict[str, Any]:

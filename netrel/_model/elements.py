@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from netrel._model.attributes import AttributeTable
+from netrel._model.failure_input import Data
 from netrel._model.failures import Failures
 from netrel._model.ids import Ids
-from netrel._model.stating import Data
-from netrel._support.display import plain
+from netrel._support.files import plain
 from netrel._support.typing import Flags, Indices
 from netrel.components import FIELDS, Component
 

@@ -4,9 +4,8 @@ from typing import Any
 
 import networkx as nx
 
-from netrel._model.attributes import Units
 from netrel._model.elements import Elements
-from netrel._model.topology import Topology
+from netrel._model.system import System
 from netrel.components import LAWS, RATES, Component
 from netrel.lifetimes import Exponential
 
@@ -41,9 +40,8 @@ def records(elements: Elements, unit: str | None) -> list[Record]:
     return found
 
 
-def graph_of(
-    topology: Topology, links: Elements, nodes: Elements, units: Units
-) -> "nx.MultiGraph[Any]":
+def graph_of(system: System) -> "nx.MultiGraph[Any]":
+    topology, links, nodes, units = system.topology, system.links, system.nodes, system.units
     directed = bool(topology.one_way.any())
     graph: nx.MultiGraph[Any] = nx.MultiDiGraph() if directed else nx.MultiGraph()
     graph.graph.update(units.for_graph())

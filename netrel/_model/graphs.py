@@ -12,7 +12,7 @@ import numpy as np
 
 from netrel._model.attributes import AttributeTable, ByRow, Units
 from netrel._model.ids import Ids
-from netrel._model.topology import Listing, Topology
+from netrel._model.topology import EdgeList, Topology
 from netrel._support.typing import Attributes, Flags, Id, Indices
 from netrel._support.units import of_time
 from netrel.errors import InputError
@@ -30,7 +30,7 @@ def topology_of(graph: Any, directed: bool | None) -> Topology:
         keys = [key for _, _, key in graph.edges(keys=True)] if graph.is_multigraph() else None
         units = Units.of_graph(graph.graph)
         units = replace(units, time=units.time and of_time(units.time))
-    elif isinstance(graph, Listing):
+    elif isinstance(graph, EdgeList):
         nodes, links = graph.nodes, graph.links
     else:
         links = list(listed_links(graph))

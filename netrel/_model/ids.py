@@ -49,6 +49,17 @@ class Ids:
         return dict(zip(self.ids, range(len(self)), strict=True))
 
     @cached_property
+    def names(self) -> list[str]:
+        """Each one's attribute ``name`` or ``label``; "" where it has none that adds to its id."""
+        found, table = [""] * len(self), self._attributes or ByRow([])
+        for wanted in ("label", "name"):
+            for header in (header for header in table.names if str(header).lower() == wanted):
+                for at, name in enumerate(table.column(header)):
+                    if name not in (None, "") and as_typed(name) != as_typed(self.ids[at]):
+                        found[at] = " ".join(as_typed(name).split())
+        return found
+
+    @cached_property
     def _labelled(self) -> dict[str, list[int]]:
         found: dict[str, dict[int, None]] = {}
         table = self._attributes or ByRow([])

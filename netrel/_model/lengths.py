@@ -9,7 +9,7 @@ from netrel._model.attributes import AttributeTable, as_floats, item, present
 from netrel._model.ids import Ids
 from netrel._model.topology import Topology
 from netrel._support import checks, units
-from netrel._support.notices import and_more, warn
+from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats
 from netrel.errors import InputError
 

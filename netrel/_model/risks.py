@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._model.devices import listed
+from netrel._model.failure_units import InputFailures
 from netrel._model.failures import Failures
 from netrel._model.ids import Ids
-from netrel._model.settling import Stated
 from netrel._support.typing import Id
 from netrel.equipment import Risk
 from netrel.errors import InputError
@@ -27,8 +27,8 @@ class Risks(NamedTuple):
     failures: Failures
     members: list[Members]
 
-    def stated(self) -> Stated:
-        return Stated(Ids("risk", self.ids), self.failures, np.ones(len(self.ids), bool))
+    def stated(self) -> InputFailures:
+        return InputFailures(Ids("risk", self.ids), self.failures, np.ones(len(self.ids), bool))
 
     def on(self, renumbered: list[int]) -> "Risks":
         """With new numbers for the links. A risk that is left with no member is dropped."""

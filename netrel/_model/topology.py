@@ -15,7 +15,7 @@ from netrel.errors import InputError
 
 
 @dataclass(frozen=True)
-class Listing:
+class EdgeList:
     """Nodes and links in a list, which unlike a graph keeps the links' order and ends."""
 
     nodes: Mapping[Any, Attributes]

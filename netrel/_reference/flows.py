@@ -8,17 +8,17 @@ from typing import Any
 import networkx as nx
 
 from netrel._arrays.resolved import Flow
+from netrel._model.system import System
 from netrel.flow.diagram import Block
-from netrel.network import Network
 
 Matrix = dict[tuple[int, int], float]  # the chance of each (Φ, Ψ)
 
 
-def flow_graph(network: Network, resolved: Flow, state: Sequence[bool]) -> "nx.DiGraph[Any]":
+def flow_graph(system: System, resolved: Flow, state: Sequence[bool]) -> "nx.DiGraph[Any]":
     """Every element that is up is an arc from its inlet to its outlet."""
     graph: nx.DiGraph[Any] = nx.DiGraph()
     graph.add_nodes_from(["supply", "demand"])
-    link_count = len(network.link_ids)
+    link_count = len(system.link_ids)
     for element, (capacity, demand, supply) in enumerate(zip(*resolved[:3], strict=True)):
         if not state[element]:
             continue
@@ -28,15 +28,15 @@ def flow_graph(network: Network, resolved: Flow, state: Sequence[bool]) -> "nx.D
         if demand:
             graph.add_edge((element, "out"), "demand", capacity=int(demand))
         if element < link_count:
-            ends = [link_count + int(side[element]) for side in (network._tails, network._heads)]
-            for start, end in [ends] if network._one_way[element] else [ends, ends[::-1]]:
+            ends = [link_count + int(side[element]) for side in (system.tails, system.heads)]
+            for start, end in [ends] if system.one_way[element] else [ends, ends[::-1]]:
                 graph.add_edge((start, "out"), (element, "in"))
                 graph.add_edge((element, "out"), (end, "in"))
     return graph
 
 
-def maximum_flow(network: Network, resolved: Flow, state: Sequence[bool]) -> int:
-    return int(nx.maximum_flow_value(flow_graph(network, resolved, state), "supply", "demand"))
+def maximum_flow(system: System, resolved: Flow, state: Sequence[bool]) -> int:
+    return int(nx.maximum_flow_value(flow_graph(system, resolved, state), "supply", "demand"))
 
 
 def matrix(diagram: Any, usable: float = float("inf")) -> Matrix:

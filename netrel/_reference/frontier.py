@@ -1,4 +1,4 @@
-"""The table engine with sets and dicts, for undirected networks whose nodes do not fail.
+"""The frontier engine with sets and dicts, for undirected networks whose nodes do not fail.
 
 A state is a set of blocks of boundary nodes. A block holds MARK if it is connected to a terminal.
 """
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from netrel._arrays import weights as _weights
 from netrel.criteria import node_positions
-from netrel.network import Network
+from netrel.network import Network, system_of
 
 MARK = -1
 State = frozenset[frozenset[int]] | bool  # True and False are states that are decided
 
 
-class Table(NamedTuple):
+class StateTable(NamedTuple):
     links_at: Counter[int]  # the boundary, and how many of each node's links the table holds
     terminals: frozenset[int]  # all that it has met
     weights: dict[State, float]
@@ -23,9 +23,10 @@ class Table(NamedTuple):
 
 def reliability(network: Network, terminals: Iterable[object]) -> tuple[float, float]:
     """The chances to work and to fail. Every terminal needs a link, and there must be two links."""
-    wanted = frozenset(node_positions(network, "terminal", terminals).tolist())
-    up, down = (side[0].tolist() for side in _weights.steady(network, "reliability"))
-    ends = zip(network._tails.tolist(), network._heads.tolist(), strict=True)
+    system = system_of(network)
+    wanted = frozenset(node_positions(system, "terminal", terminals).tolist())
+    up, down = (side[0].tolist() for side in _weights.steady(system, "reliability"))
+    ends = zip(system.tails.tolist(), system.heads.tolist(), strict=True)
     tables = [_link(u, v, up[link], down[link], wanted) for link, (u, v) in enumerate(ends)]
     degree = sum((table.links_at for table in tables), Counter())
     while len(tables) > 1:
@@ -35,15 +36,15 @@ def reliability(network: Network, terminals: Iterable[object]) -> tuple[float, f
     return tables[0].weights.get(True, 0.0), tables[0].weights.get(False, 0.0)
 
 
-def _link(u: int, v: int, p: float, q: float, wanted: frozenset[int]) -> Table:
+def _link(u: int, v: int, p: float, q: float, wanted: frozenset[int]) -> StateTable:
     blocks = [frozenset({node, MARK} if node in wanted else {node}) for node in (u, v)]
     weights: dict[State, float] = defaultdict(float)
     weights[frozenset({blocks[0] | blocks[1]})] += p
     weights[frozenset(blocks)] += q
-    return Table(Counter([u, v]), wanted & {u, v}, weights)
+    return StateTable(Counter([u, v]), wanted & {u, v}, weights)
 
 
-def _cheapest_pair(tables: list[Table]) -> list[Table]:
+def _cheapest_pair(tables: list[StateTable]) -> list[StateTable]:
     """Two tables at the node that has the fewest neighbours."""
     at = defaultdict(list)
     for table in tables:
@@ -54,7 +55,9 @@ def _cheapest_pair(tables: list[Table]) -> list[Table]:
     return sorted(group, key=lambda table: -len(table.weights))[:2]
 
 
-def _join(first: Table, second: Table, degree: Counter[int], wanted: frozenset[int]) -> Table:
+def _join(
+    first: StateTable, second: StateTable, degree: Counter[int], wanted: frozenset[int]
+) -> StateTable:
     links_at = first.links_at + second.links_at
     finished = {node for node in links_at if links_at[node] == degree[node]}
     terminals = first.terminals | second.terminals
@@ -64,7 +67,7 @@ def _join(first: Table, second: Table, degree: Counter[int], wanted: frozenset[i
             weights[_combine(one, other, finished, terminals == wanted)] += weight * factor
     for node in finished:
         del links_at[node]
-    return Table(links_at, terminals, weights)
+    return StateTable(links_at, terminals, weights)
 
 
 def _combine(one: State, other: State, finished: set[int], has_all_terminals: bool) -> State:

@@ -9,7 +9,7 @@ from netrel.criteria import Criterion
 from netrel.network import Network
 
 
-class Step(NamedTuple):
+class Event(NamedTuple):
     time: float
     element: int
     up: bool
@@ -24,10 +24,10 @@ def history(
     draws: dict[int, tuple[Callable[[], float], Callable[[], float]]],
     *,
     carry_on: bool,
-) -> Iterator[Step]:
+) -> Iterator[Event]:
     """`draws` gives, for each failing element, its next time to failure and to repair."""
     works, link_count = Structure(network, criterion), len(network.link_ids)
-    ends = list(zip(network._tails.tolist(), network._heads.tolist(), strict=True))
+    ends = list(zip(works.system.tails.tolist(), works.system.heads.tolist(), strict=True))
     state, counters = [True] * (link_count + len(network.node_ids)), [1] * link_count
     calendar = [(life(), True, element) for element, (life, _) in draws.items()]
     heapq.heapify(calendar)
@@ -38,4 +38,4 @@ def history(
         for link, (tail, head) in enumerate(ends):
             if element == link or (element - link_count in (tail, head) and tail != head):
                 counters[link] += -1 if fails else 1
-        yield Step(time, element, not fails, list(counters), works(state))
+        yield Event(time, element, not fails, list(counters), works(state))

@@ -2,33 +2,33 @@
 
 from collections.abc import Iterable, Sequence
 
-from netrel.network import Network
+from netrel._model.system import System
 
 
-def spread(network: Network, elements: Iterable[int], closing: Sequence[int]) -> set[int]:
+def spread(system: System, elements: Iterable[int], closing: Sequence[int]) -> set[int]:
     """The links and nodes reached from some without passing the devices numbered `closing`."""
-    found, links, devices = set(elements), len(network.link_ids), network._devices
+    found, links, devices = set(elements), len(system.link_ids), system.devices
     closed = {(devices.links[device], devices.nodes[device]) for device in closing}
-    ends = list(enumerate(network._tails.tolist())) + list(enumerate(network._heads.tolist()))
+    ends = list(enumerate(system.tails.tolist())) + list(enumerate(system.heads.tolist()))
     joints = [{link, links + node} for link, node in ends if (link, node) not in closed]
     while len(devices.links) and (more := {e for j in joints if j & found for e in j} - found):
         found |= more
     return found
 
 
-def taken_out(network: Network, cause: int, closing: Sequence[int] | None = None) -> set[int]:
+def taken_out(system: System, cause: int, closing: Sequence[int] | None = None) -> set[int]:
     """By a link, a node or a risk."""
-    links, risk = len(network.link_ids), cause - len(network.link_ids) - len(network.node_ids)
+    links, risk = len(system.link_ids), cause - len(system.link_ids) - len(system.node_ids)
     struck = [cause]
     if risk >= 0:
-        own = network._members[risk]
+        own = system.members[risk]
         struck = [*own.links, *(links + node for node in own.nodes)]
-    return spread(network, struck, range(len(network.devices)) if closing is None else closing)
+    return spread(system, struck, range(len(system.devices.links)) if closing is None else closing)
 
 
-def supplied(network: Network, sources: Iterable[int], out: set[int]) -> set[int]:
-    links = len(network.link_ids)
-    rows = zip(network._tails.tolist(), network._heads.tolist(), network._one_way, strict=True)
+def supplied(system: System, sources: Iterable[int], out: set[int]) -> set[int]:
+    links = len(system.link_ids)
+    rows = zip(system.tails.tolist(), system.heads.tolist(), system.one_way, strict=True)
     arcs = [
         arc
         for link, (tail, head, one_way) in enumerate(rows)
@@ -41,15 +41,13 @@ def supplied(network: Network, sources: Iterable[int], out: set[int]) -> set[int
     return found
 
 
-def interrupted(network: Network, sources: Sequence[int], cause: int) -> tuple[set[int], set[int]]:
+def interrupted(system: System, sources: Sequence[int], cause: int) -> tuple[set[int], set[int]]:
     """The nodes that one fault cuts off until it is repaired, and until it is switched."""
-    devices = network._devices
-    repair = supplied(network, sources, set()) - supplied(
-        network, sources, taken_out(network, cause)
-    )
+    devices = system.devices
+    repair = supplied(system, sources, set()) - supplied(system, sources, taken_out(system, cause))
     if not devices.protective.any():
         return repair, set()
     idle = set(devices.links[devices.standby].tolist())
-    zone = taken_out(network, cause, (devices.protective | devices.standby).nonzero()[0].tolist())
-    tripped = supplied(network, sources, idle) - supplied(network, sources, idle | zone)
+    zone = taken_out(system, cause, (devices.protective | devices.standby).nonzero()[0].tolist())
+    tripped = supplied(system, sources, idle) - supplied(system, sources, idle | zone)
     return repair, tripped - repair

@@ -11,23 +11,24 @@ from netrel._arrays.resolved import Flow, Function, Size
 from netrel._reference.flows import maximum_flow
 from netrel._reference.isolation import taken_out
 from netrel.criteria import Criterion, prepare
-from netrel.network import Network
+from netrel.network import Network, system_of
 
 
 class Structure:
     """The structure function. A state is a flag for each link, each node and each risk."""
 
     def __init__(self, network: Network, criterion: Criterion | None) -> None:
-        self.network, self.resolved = prepare(network, criterion)
+        system, self.resolved = prepare(network, criterion)
+        self.system = system
         ignores_directions = isinstance(self.resolved, Size)
         self.link_count = len(network.link_ids)
-        causes = range(network._element_count if network._coupled else 0)
-        self.effects = [taken_out(network, cause) for cause in causes]
+        causes = range(system.element_count if system.coupled else 0)
+        self.effects = [taken_out(system, cause) for cause in causes]
         self.arcs: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]
-        ends = zip(network._tails.tolist(), network._heads.tolist(), strict=True)
+        ends = zip(system.tails.tolist(), system.heads.tolist(), strict=True)
         for link, (tail, head) in enumerate(ends):
             self.arcs[tail].append((link, head))
-            if ignores_directions or not network._one_way[link]:
+            if ignores_directions or not system.one_way[link]:
                 self.arcs[head].append((link, tail))
 
     def reached(self, state: Sequence[bool], sources: Sequence[int]) -> set[int]:
@@ -50,7 +51,7 @@ class Structure:
                 len(self.reached(state, [node])) >= self.resolved.min_nodes for node in nodes
             )
         if isinstance(self.resolved, Flow):
-            return maximum_flow(self.network, self.resolved, state) >= self.resolved.needed
+            return maximum_flow(self.system, self.resolved, state) >= self.resolved.needed
         if isinstance(self.resolved, Function):
             flags = np.array(state, bool)
             return self.resolved.works(flags[: self.link_count], flags[self.link_count :])
@@ -80,7 +81,7 @@ def totals(works: Structure, up: Sequence[float], down: Sequence[float]) -> tupl
 
 def reliability(network: Network, criterion: Criterion | None = None) -> tuple[float, float]:
     """The chances to work and to fail, by enumeration."""
-    up, down = (side[0].tolist() for side in _weights.steady(network, "reliability"))
+    up, down = (side[0].tolist() for side in _weights.steady(system_of(network), "reliability"))
     return totals(Structure(network, criterion), up, down)
 
 
@@ -88,7 +89,7 @@ def conditioned(
     network: Network, criterion: Criterion | None, element: int, is_up: bool
 ) -> tuple[float, float]:
     """The same, given the state of one element."""
-    up, down = (side[0].tolist() for side in _weights.steady(network, "reliability"))
+    up, down = (side[0].tolist() for side in _weights.steady(system_of(network), "reliability"))
     up[element], down[element] = float(is_up), float(not is_up)
     return totals(Structure(network, criterion), up, down)
 
@@ -96,7 +97,9 @@ def conditioned(
 def frequency(network: Network, criterion: Criterion | None = None) -> float:
     """The flow of probability from working states to failing ones, in the steady state."""
     works = Structure(network, criterion)
-    up, down, failures, _ = (side[0].tolist() for side in _weights.cycles(network, "frequency"))
+    up, down, failures, _ = (
+        side[0].tolist() for side in _weights.cycles(system_of(network), "frequency")
+    )
     return math.fsum(
         chance * failures[element] / up[element]
         for state, chance in all_states(up, down)
@@ -110,7 +113,7 @@ def minimal_sets(
     network: Network, criterion: Criterion | None, elements: Sequence[int], *, cuts: bool
 ) -> set[frozenset[int]]:
     """The minimal paths or cuts among `elements`; the other elements are up."""
-    works, count = Structure(network, criterion), network._element_count
+    works, count = Structure(network, criterion), system_of(network).element_count
     found: set[frozenset[int]] = set()
     for size in range(len(elements) + 1):
         for chosen in map(frozenset, itertools.combinations(elements, size)):

@@ -22,10 +22,10 @@ _T = TypeVar("_T")
 DEFAULT_MEMORY = 2e9  # bytes
 AUTO_SECONDS = 60  # that method="auto" takes for its budget, unless max_time is given
 GRACE = 0.5  # seconds past max_time, in which an analysis may still get its first figures
-# Work is counted in the pairs of states that the table engine could join meanwhile. This is the
+# Work is counted in the pairs of states that the frontier engine could join meanwhile. This is the
 # speed of a nominal machine, so that no choice of method depends on the real one.
 WORK_PER_SECOND = 5e7
-_TICKS_PER_WORK = 5  # most kernels report their work in smaller units than the table engine
+_TICKS_PER_WORK = 5  # most kernels report their work in smaller units than the frontier engine
 
 EXCEEDED = (OutOfTime, OverBudget, OverWork)
 

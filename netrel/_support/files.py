@@ -8,6 +8,9 @@ import shutil
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from netrel.errors import FileError
 
@@ -64,3 +67,14 @@ def write_whole(
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def plain(value: Any) -> Any:
+    """As Python's own numbers, lists and dicts, which any format takes."""
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return value

@@ -15,7 +15,7 @@ def counting_bar(total: int | None, unit: str) -> Any:
 
 @contextmanager
 def engine_bar() -> Iterator[None]:
-    """Follows the table engine, through as many runs as a method takes."""
+    """Follows the frontier engine, through as many runs as a method takes."""
     from tqdm import tqdm
 
     form = "{desc}{percentage:3.0f}%|{bar}| {elapsed}"

@@ -12,7 +12,6 @@ from functools import partial
 from typing import NoReturn
 
 import netrel
-from netrel._context import of_units
 from netrel._support.units import is_unit
 from netrel.cli import (
     analyses,
@@ -26,7 +25,7 @@ from netrel.cli import (
     report,
     segments,
 )
-from netrel.errors import NetrelError, NetrelWarning
+from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
 __all__ = ["main"]
 
@@ -100,10 +99,13 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
-def _print_warning(said: set[str], message: Warning | str, *_: object, **__: object) -> None:
+def _print_warning(
+    said: set[str], message: Warning | str, category: type[Warning], *_: object
+) -> None:
     if str(message) not in said:
         said.add(str(message))
-        print(f"netrel: warning: {options.as_flags(str(message))}", file=sys.stderr)
+        grade = "note" if issubclass(category, NetrelNote) else "warning"
+        print(f"netrel: {grade}: {options.as_flags(str(message))}", file=sys.stderr)
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -112,7 +114,7 @@ def _run(arguments: argparse.Namespace) -> None:
     options.in_time_unit(arguments, network.time_unit)
     result = arguments.command.run(network, arguments)
     if result is not None:
-        output.write(result, arguments, of_units(network))
+        output.write(result, arguments)
     sys.stdout.flush()
     if arguments.plot:
         arguments.command.draw(figure, network, result)

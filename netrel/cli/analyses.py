@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import netrel
-from netrel._engine.methods import METHODS
+from netrel._engine.settings import METHODS
 from netrel._model.ids import label
-from netrel._support.display import aligned
+from netrel._presentation.sections import Section
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.flow import analysis as flow
-from netrel.results import Result
+from netrel.results import Shown
 from netrel.simulation.model import PHI
 from netrel.spectrum import analysis as spectrum
 
@@ -35,13 +35,13 @@ def how_to_run(arguments: Namespace) -> Iterator[dict[str, Any]]:
         yield given | options.budget(arguments) | parallel
 
 
-def _reliability(network: netrel.Network, arguments: Namespace) -> Result:
+def _reliability(network: netrel.Network, arguments: Namespace) -> Shown:
     criterion, t = options.criterion(network, arguments), options.times(arguments)
     with how_to_run(arguments) as how:
         return netrel.reliability(network, criterion, t, **how)
 
 
-def _availability(network: netrel.Network, arguments: Namespace) -> Result:
+def _availability(network: netrel.Network, arguments: Namespace) -> Shown:
     criterion, t = options.criterion(network, arguments), options.times(arguments)
     with how_to_run(arguments) as how:
         return netrel.availability(network, criterion, t, **how)
@@ -62,7 +62,7 @@ def _add_spectrum(parser: ArgumentParser) -> None:
     )
 
 
-def _spectrum(network: netrel.Network, arguments: Namespace) -> Result:
+def _spectrum(network: netrel.Network, arguments: Namespace) -> Shown:
     found = netrel.cut_spectrum(
         network,
         options.criterion(network, arguments),
@@ -87,7 +87,7 @@ def _add_simulate(parser: ArgumentParser) -> None:
     add("--trace", action="store_true", help="print the events of one run instead")
 
 
-def _simulate(network: netrel.Network, arguments: Namespace) -> Result:
+def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
     criterion = options.criterion(network, arguments)
     both = {"seed": arguments.seed, "carry_on": arguments.carry_on, "phi": arguments.phi}
     if arguments.trace:
@@ -117,7 +117,7 @@ def _add_flow(parser: ArgumentParser) -> None:
     options.add_resolution(add)
 
 
-def _flow(network: netrel.Network, arguments: Namespace) -> Result:
+def _flow(network: netrel.Network, arguments: Namespace) -> Shown:
     with options.parallel(arguments) as parallel:
         found = netrel.flow_availability(
             network,
@@ -131,7 +131,8 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Result:
         )
     if arguments.importance is None:
         return found
-    sides = zip(("link", "node"), found.importance(arguments.importance), strict=True)
+    of = found.importance(arguments.importance)
+    sides = {"link": of.links, "node": of.nodes, "risk": of.risks}.items()
     ranked = [(kind, name, value) for kind, side in sides for name, value in side.items()]
     ranked.sort(key=lambda row: -row[2])
     header = "kind", "id", "importance"
@@ -141,7 +142,12 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Result:
     note = f"estimated from {found.samples:,} samples\n\n" if found.samples else ""
     table: list[Sequence[Any]] = [(*header, "level")]
     table += [(*row, arguments.importance) for row in rows[1:]]
-    return Listed({**fields, "components": records}, table, lambda top: note + aligned(rows, top))
+    return Listed(
+        {**fields, "components": records},
+        table,
+        lambda top: note + Section.table(rows, top).text(),
+        found._question,
+    )
 
 
 COMMANDS = (

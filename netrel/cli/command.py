@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from netrel.cli.options import network
 from netrel.network import Network
-from netrel.results import Result
+from netrel.results import Shown
 
 
 class Command(NamedTuple):
@@ -14,7 +14,7 @@ class Command(NamedTuple):
     summary: str
     example: str
     options: tuple[Callable[[ArgumentParser], None], ...]
-    run: Callable[[Network, Namespace], Result | None]
+    run: Callable[[Network, Namespace], Shown | None]
     draw: Callable[[Any, Network, Any], None] | None = None  # a figure, the network, the result
     read: Callable[[Namespace], Network] = network
     after_file: Callable[[ArgumentParser], None] | None = None  # adds further positional arguments

@@ -8,7 +8,7 @@ from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.errors import InputError
 from netrel.io.writing import table_rows
-from netrel.results import Result
+from netrel.results import Shown
 
 
 def _add_output(parser: ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def _add_target(parser: ArgumentParser) -> None:
     parser.add_argument("target", nargs="?", metavar="OUTPUT", help="the same as --output")
 
 
-def _convert(network: netrel.Network, arguments: Namespace) -> Result | None:
+def _convert(network: netrel.Network, arguments: Namespace) -> Shown | None:
     if arguments.output and arguments.target:
         raise InputError("the output is named twice")
     if path := arguments.output or arguments.target:

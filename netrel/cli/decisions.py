@@ -7,18 +7,18 @@ from functools import partial
 from typing import Any
 
 import netrel
-from netrel._engine.methods import SUPPLY_METHODS
+from netrel._engine.settings import SUPPLY_METHODS
 from netrel._support import checks
 from netrel.cli import options, pictures
 from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
-from netrel.cli.option_table import read_options
-from netrel.cli.output import Listed
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import AIMS
 from netrel.decisions import suggestions
+from netrel.decisions.improve import AIMS
+from netrel.decisions.option_sheet import read_options
 from netrel.errors import InputError
-from netrel.results import Result
+from netrel.network import system_of
+from netrel.results import Shown
 
 _HINT = (
     "netrel: hint: this ranks by whether every target is supplied at once. To rank by how many "
@@ -32,7 +32,7 @@ def _add_ranking(parser: ArgumentParser) -> None:
     add("--per", metavar="km|COLUMN", help="with --importance: per km, or per unit of a column")
 
 
-def _supply(network: netrel.Network, arguments: Namespace) -> Result:
+def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
     if arguments.per is not None and not arguments.importance:
         raise InputError("--per goes with --importance")
     question = {"sources": options.sources(network, arguments), "weight": arguments.weight}
@@ -46,7 +46,7 @@ def _add_one_time(parser: ArgumentParser) -> None:
     parser.add_argument("--time", "-t", type=options.quantity, metavar="T", help="without repair")
 
 
-def _importance(network: netrel.Network, arguments: Namespace) -> Result:
+def _importance(network: netrel.Network, arguments: Namespace) -> Shown:
     criterion = options.criterion(network, arguments)
     with how_to_run(arguments) as how:
         found = netrel.importance(network, criterion, arguments.time, **how)
@@ -106,16 +106,16 @@ def _concerned(network: netrel.Network, question: dict[str, Any]) -> Customers:
     """Whose supply the suggestions are to help. A criterion's nodes stand for the customers."""
     criterion = question.get("criterion")
     if criterion is None:
-        return Customers.of(network, question["sources"], question["weight"])
+        return Customers.of(system_of(network), question["sources"], question["weight"])
     if isinstance(criterion, netrel.Supplied):
         sources, targets = criterion.sources, criterion.targets or network.node_ids
     else:
         targets = criterion.nodes if isinstance(criterion, netrel.Terminals) else network.node_ids
         sources = targets[:1]
-    return Customers.of(network, sources, dict.fromkeys(targets, 1))
+    return Customers.of(system_of(network), sources, dict.fromkeys(targets, 1))
 
 
-def _improve(network: netrel.Network, arguments: Namespace) -> Result:
+def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
     question, costs = _question(network, arguments), ""
     if arguments.options is not None:
         if arguments.suggest_kind:
@@ -131,23 +131,21 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Result:
         offered = suggestions.new_links(network, _concerned(network, question), count)
         unit = "km" if "length" in offered[0].add[0][2] else "the unit of the coordinates"
         costs = f"each new link's straight length in {unit}; it fails like the median link"
-        if len(network._devices.links):
-            kind = "an open switch" if network._devices.protective.any() else "a valve"
+        if (system := system_of(network)).has_devices:
+            kind = "an open switch" if system.devices.protective.any() else "a valve"
             costs += f", and has {kind} at each end"
     how = {"method": arguments.method, "progress": True, **options.budget(arguments)}
     plan = netrel.improve(network, offered, options.money(arguments), **question, **how)
-    return replace(plan, _context=plan._context.assuming("costs", costs)) if costs else plan
+    return replace(plan, _question=plan._question.remarking("costs", costs)) if costs else plan
 
 
 def _add_nodes(parser: ArgumentParser) -> None:
     parser.add_argument("--nodes", nargs="+", metavar="NODE", help="those to pair (default: all)")
 
 
-def _pairs(network: netrel.Network, arguments: Namespace) -> Result:
+def _pairs(network: netrel.Network, arguments: Namespace) -> Shown:
     with how_to_run(arguments) as how:
-        found = netrel.pairs(network, options._nodes(network, arguments.nodes), **how)
-    fields = found.to_dict() if arguments.json else {}
-    return Listed(fields, found._rows() if arguments.csv else [], found._report, found)
+        return netrel.pairs(network, options._nodes(network, arguments.nodes), **how)
 
 
 SUPPLY = Command(

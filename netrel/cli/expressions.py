@@ -7,12 +7,13 @@ from typing import Any
 
 import netrel
 from netrel._model.ids import label
-from netrel._support.display import aligned
+from netrel._presentation.sections import Section
 from netrel.cli import options
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.factoring.formula import MAX_STEPS
-from netrel.results import Result
+from netrel.network import system_of
+from netrel.results import Shown
 from netrel.sdp import analysis as sdp
 from netrel.sdp.searches import LIMIT
 
@@ -22,7 +23,7 @@ def _add_factor(parser: ArgumentParser) -> None:
     options.add_latex(parser)
 
 
-def _factor(network: netrel.Network, arguments: Namespace) -> Result:
+def _factor(network: netrel.Network, arguments: Namespace) -> Shown:
     criterion = options.criterion(network, arguments)
     formula = netrel.factor(network, criterion, max_steps=arguments.max_steps)
     lines = formula.to_dict()
@@ -45,11 +46,11 @@ def _add_sets(parser: ArgumentParser) -> None:
     _add_limit(parser)
 
 
-def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Result:
+def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Shown:
     search = netrel.minimal_paths if what == "paths" else netrel.minimal_cuts
     limits = {name: getattr(arguments, name) for name in ("max_size", "nodes", "limit")}
     found = sorted(search(network, options.criterion(network, arguments), **limits), key=len)
-    kinds = ("links", "nodes", "risks")[: 3 if len(network._risks) else 2]
+    kinds = ("links", "nodes", "risks")[: 3 if len(system_of(network).risks) else 2]
     records = [{kind: getattr(s, kind) for kind in kinds} for s in found]
     rows: list[Sequence[Any]] = [("size", *kinds)]
     for members, record in zip(found, records, strict=True):
@@ -58,7 +59,7 @@ def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Result:
     return Listed(
         {"count": len(found), what: records},
         rows,
-        lambda most: f"minimal {what}  {len(found)}\n\n{aligned(shown, most)}",
+        lambda most: f"minimal {what}  {len(found)}\n\n{Section.table(shown, most).text()}",
     )
 
 
@@ -69,7 +70,7 @@ def _add_sdp(parser: ArgumentParser) -> None:
     options.add_latex(parser)
 
 
-def _sdp(network: netrel.Network, arguments: Namespace) -> Result:
+def _sdp(network: netrel.Network, arguments: Namespace) -> Shown:
     with options.parallel(arguments) as parallel:
         found = netrel.disjoint_products(
             network,

@@ -12,20 +12,21 @@ from netrel._arrays.feasibility import why_never_works
 from netrel._arrays.weights import Weights
 from netrel._core.base import pruning
 from netrel._engine.forecast import forecast
-from netrel._engine.methods import MethodOptions
+from netrel._engine.settings import Settings
 from netrel._model.elements import Elements
 from netrel._model.ids import label
+from netrel._model.system import System
 from netrel._model.topology import opposite_pairs
-from netrel._support.display import aligned
-from netrel._support.notices import warn
+from netrel._presentation.sections import Section
+from netrel._support.messages import warn
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.criteria import prepare
 from netrel.errors import InputError, NeverWorksWarning
-from netrel.io.loading import Loaded, load_file
+from netrel.io.dispatch import Loaded, load_file
 from netrel.network import Network
-from netrel.results import Result
+from netrel.results import Shown
 
 
 def _read(arguments: Namespace) -> Network:
@@ -41,17 +42,17 @@ def _read(arguments: Namespace) -> Network:
     return network
 
 
-def _info(network: Network, arguments: Namespace) -> Result:
+def _info(network: Network, arguments: Namespace) -> Shown:
     with warnings.catch_warnings(action="ignore", category=NeverWorksWarning):
-        network, resolved = prepare(network, options.criterion(network, arguments))
-    links, nodes = network._links, network._nodes
-    leaders = pruning.leaders(len(nodes), network._tails, network._heads)
-    budget = MethodOptions("auto", None, **options.budget(arguments)).budget
-    width, method = forecast(network, resolved, _chances(network), budget)
+        system, resolved = prepare(network, options.criterion(network, arguments))
+    links, nodes = system.links, system.nodes
+    leaders = pruning.leaders(len(nodes), system.tails, system.heads)
+    budget = Settings("auto", None, None, None, 1, None, False, **options.budget(arguments)).budget
+    width, method = forecast(system, resolved, _chances(system), budget)
     facts: dict[str, Any] = {
         "nodes": len(nodes),
         "links": len(links),
-        "one_way_links": int(network._one_way.sum()),
+        "one_way_links": int(system.one_way.sum()),
         "components": len(np.unique(leaders)),
         "sources": len(network.sources),
         "failing_nodes": int((~nodes.perfect).sum()),
@@ -61,20 +62,20 @@ def _info(network: Network, arguments: Namespace) -> Result:
         "width": width,
         "method": method,
     }
-    cause = why_never_works(network, resolved)
+    cause = why_never_works(system, resolved)
     more = {
-        "parallel_links": _parallel(network),
-        "opposite_links": opposite_pairs(network._tails, network._heads).shape[1],
+        "parallel_links": _parallel(system),
+        "opposite_links": opposite_pairs(system.tails, system.heads).shape[1],
         "time_unit": network.time_unit,
         "never_works": cause and options.as_flags(cause),
         "failure_data_error": arguments.fault,
-        "devices": len(network._devices.links),
-        "risks": len(network._risks),
+        "devices": len(system.devices.links),
+        "risks": len(system.risks),
     }
     return _listed(facts, more, arguments.loaded)
 
 
-def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Result:
+def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Shown:
     """CSV has the facts first. In text, the width and the method come last."""
     columns = _columns(loaded)
     shown = [(name, _summary(value)) for name, value in facts.items()]
@@ -86,16 +87,18 @@ def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Resu
         *shown[-2:],
     ]
     fields = facts | more | {"columns": columns, "remarks": loaded.remarks}
-    return Listed(fields, [*zip(*shown, *more.items(), strict=True)], lambda _: aligned(lines))
+    return Listed(
+        fields, [*zip(*shown, *more.items(), strict=True)], lambda _: Section(lines).text()
+    )
 
 
 def _reading(column: str, read_as: str, unit: str | None, file: str) -> str:
     return f"{column!r} of {file} is read as {read_as}{f' ({unit})' if unit else ''}"
 
 
-def _parallel(network: Network) -> int:
+def _parallel(system: System) -> int:
     """The links beyond the first that lead the same way between two nodes."""
-    groups, _ = network._topology.rivals()
+    groups, _ = system.topology.rivals()
     return len(groups) - len(np.unique(groups))
 
 
@@ -113,9 +116,9 @@ def _columns(loaded: Loaded) -> list[dict[str, Any]]:
     ]
 
 
-def _chances(network: Network) -> Weights | None:
+def _chances(system: System) -> Weights | None:
     try:
-        return _weights.steady(network, "info")
+        return _weights.steady(system, "info")
     except InputError:
         return None
 

@@ -8,14 +8,15 @@ from typing import Any, TypeVar
 
 import netrel
 from netrel._laws import split_law
+from netrel._sheets.cells import Marks, is_number, point_out_thousands, read_number, split_unit
 from netrel._support import units
 from netrel._support.extras import require
-from netrel._support.notices import warn
-from netrel._tables.cells import Marks, is_number, point_out_thousands, read_number, split_unit
+from netrel._support.messages import warn
 from netrel.components import CHANCES, LIVES
 from netrel.errors import InputError
+from netrel.io.dispatch import FURTHER, Request, load_file
 from netrel.io.formats import FORMATS
-from netrel.io.loading import FURTHER, Request, load_file
+from netrel.network import system_of
 
 _T = TypeVar("_T")
 _SCALES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
@@ -247,7 +248,7 @@ def criterion(network: netrel.Network, arguments: argparse.Namespace) -> netrel.
 
 def _nodes(network: netrel.Network, names: list[str] | None) -> Any:
     """Nodes are named as their ids or labels look."""
-    found = [(network._nodes.ids.find_typed(name), name) for name in names or ()]
+    found = [(system_of(network).nodes.ids.find_typed(name), name) for name in names or ()]
     return names and [name if at is None else network.node_ids[at] for at, name in found]
 
 

@@ -55,10 +55,10 @@ def supply(figure: Any, network: netrel.Network, result: Any) -> None:
 
 
 def segments(figure: Any, network: netrel.Network, result: Any) -> None:
-    columns = [None] if result.found.weight is None else [None, "customers"]
+    columns = [None] if result.weight is None else [None, "customers"]
     figure.set_figwidth(1 + 7 * len(columns))
     for column, ax in zip(columns, np.ravel(figure.subplots(1, len(columns))), strict=True):
-        netrel.plot.network(network, result.found, column, ax=ax)
+        netrel.plot.network(network, result, column, ax=ax)
 
 
 def plan(figure: Any, _: netrel.Network, result: Any) -> None:
@@ -67,7 +67,7 @@ def plan(figure: Any, _: netrel.Network, result: Any) -> None:
 
 def pairs(figure: Any, _: netrel.Network, result: Any) -> None:
     figure.set_figheight(7)
-    netrel.plot.pairs(result.found, ax=figure.subplots())
+    netrel.plot.pairs(result, ax=figure.subplots())
 
 
 def layout(figure: Any, network: netrel.Network, _: Any) -> None:

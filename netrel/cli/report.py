@@ -5,15 +5,15 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from netrel._engine.methods import SUPPLY_METHODS
+from netrel._engine.settings import SUPPLY_METHODS
 from netrel.cli import analyses, options
 from netrel.cli.command import Command
-from netrel.cli.option_table import read_options
 from netrel.cli.output import Listed
+from netrel.decisions.findings import AIMS, Noting, investigate
+from netrel.decisions.option_sheet import read_options
 from netrel.errors import InputError
 from netrel.network import Network
-from netrel.reporting.findings import AIMS, Noting, investigate
-from netrel.results import Result
+from netrel.results import Shown
 
 _INPUTS = ("file", "rates_file", "link_file", "node_file", "device_file", "risk_file", "options")
 
@@ -33,12 +33,12 @@ def _add_method(parser: ArgumentParser) -> None:
 
 def _read(arguments: Namespace) -> Network:
     """The readers' warnings belong on the page too."""
-    arguments.notes = []
+    arguments.notes = {}
     with Noting(arguments.notes):
         return options.network(arguments)
 
 
-def _report(network: Network, arguments: Namespace) -> Result:
+def _report(network: Network, arguments: Namespace) -> Shown:
     from netrel.reporting import page
 
     target, notes, offered = arguments.output, arguments.notes, None
@@ -58,10 +58,10 @@ def _report(network: Network, arguments: Namespace) -> Result:
     asked = {name: getattr(arguments, name) for name in ("weight", "budget", "minimize")}
     with analyses.how_to_run(arguments) as how:
         found = investigate(network, sources, options=offered, **asked, **how)
-    said = [options.as_flags(note) for note in dict.fromkeys(notes + found.warnings)]
+    said = {options.as_flags(text): mere for text, mere in (notes | found.warnings).items()}
     names = [Path(name).name for name in inputs]
     for path, name in zip(inputs, names, strict=True):  # the page is handed on; folders are private
-        said = [note.replace(str(Path(path)), name) for note in said]
+        said = {text.replace(str(Path(path)), name): mere for text, mere in said.items()}
     page.save(replace(found, warnings=said), target, arguments.title, names, arguments.top)
     return Listed({"page": target}, [("page",), (target,)], lambda _: f"saved {target}")
 

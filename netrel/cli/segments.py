@@ -5,16 +5,13 @@ from argparse import Namespace
 import netrel
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
-from netrel.cli.output import Listed
-from netrel.results import Result
+from netrel.results import Shown
 
 
-def _segments(network: netrel.Network, arguments: Namespace) -> Result:
+def _segments(network: netrel.Network, arguments: Namespace) -> Shown:
     named = arguments.sources is not None or arguments.weight is not None
     sources = options.sources(network, arguments) if named else None
-    found = netrel.segments(network, sources, weight=arguments.weight)
-    fields = found.to_dict() if arguments.json else {}
-    return Listed(fields, found._rows() if arguments.csv else [], found._report, found)
+    return netrel.segments(network, sources, weight=arguments.weight)
 
 
 COMMAND = Command(

@@ -10,17 +10,16 @@ from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function, ResolvedCriterion
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Cycles, Weights
-from netrel._context import of_criterion
 from netrel._engine.formulation import Assumptions
 from netrel._engine.methods import Answer, Instance, answer, circuit_job
 from netrel._engine.repairable import REPLAYS, Outlook, outlooks
+from netrel._engine.settings import Settings
+from netrel._model.system import System
+from netrel._question import Question
 from netrel._support import checks
-from netrel._support.batches import WorkerPool
-from netrel._support.budget import Budget
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import AvailabilityResult, figure, mean_period
-from netrel.sampling.options import SamplingOptions, options_of
 from netrel.sampling.sensitivity import Estimation
 
 __all__ = ["availability"]
@@ -70,23 +69,22 @@ def availability(
     mean_down       0.5
     method          exact
     """
-    network, resolved = prepare(network, criterion)
-    pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
-    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
+    system, resolved = prepare(network, criterion)
+    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+    settings = Settings(*how, in_python=isinstance(resolved, Function))
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
-    with options.budget.with_grace().limiting("the weights at so many times"):
-        options.budget.require(0 if times is None else 1000 * times.size)
-        make = partial(_weights.cycles, network, "availability")
-        cycles = Series(network, make, None if times is None else times.ravel(), options.budget)
-        instance = Instance.of(network, resolved, Assumptions.of_cycles(cycles.largest))
+    with settings.budget.with_grace().limiting("the weights at so many times"):
+        settings.budget.require(0 if times is None else 1000 * times.size)
+        make = partial(_weights.cycles, system, "availability")
+        cycles = Series(system, make, None if times is None else times.ravel(), settings.budget)
+        instance = Instance.of(system, resolved, Assumptions.of_cycles(cycles.largest))
     job = circuit_job(
         Weights(*cycles.largest[:2]),
         lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
         REPLAYS * len(cycles),
-        partial(_sampled, network, resolved, cycles, sampling, options.budget),
+        partial(_sampled, system, resolved, cycles, settings),
     )
-    found = answer(instance, options, job)
-    sampling.warn_if_short(found)
+    found = answer(instance, settings, job)
     rows = np.array([[*row.chances[:6], *row[1:]] for row in found.found]).reshape(-1, 10)
     works, fails, low, high, least, most, failures, repairs, slowest, fastest = rows.T
 
@@ -104,24 +102,23 @@ def availability(
         frequency_interval=None if found.method == "exact" else (shaped(slowest), shaped(fastest)),
         availability_interval=(shaped(least), shaped(most)),
         samples=found.samples,
-        _context=of_criterion(network, criterion),
+        _question=Question.of_criterion(system, criterion),
     )
 
 
 def _sampled(
-    network: Network,
+    system: System,
     resolved: ResolvedCriterion,
     cycles: Series[Cycles],
-    sampling: SamplingOptions,
-    budget: Budget,
+    settings: Settings,
 ) -> Answer[list[Outlook]]:
-    found = []
+    found, sampling, budget = [], settings.sampling, settings.budget
     what = "even the first samples" + f" at each of {len(cycles):,} times" * (len(cycles) > 1)
     with budget.with_grace().limiting(what):
         for number in range(len(cycles)):
             row, share = cycles.row(number), budget.part(1 / (len(cycles) - number))
             varied = (row.failures + row.repairs)[0] > 0
-            found.append(Estimation(network, resolved, row, varied, sampling, share).outlook())
+            found.append(Estimation(system, resolved, row, varied, sampling, share).outlook())
     complete, error = (
         all(one.converged for one in found),
         max((one.error for one in found), default=0),

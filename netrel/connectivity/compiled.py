@@ -17,7 +17,7 @@ from netrel._support.budget import Budget
 from netrel._support.typing import Figure, Flags, Floats, Id
 from netrel.criteria import Criterion, prepare
 from netrel.embed import Evaluator
-from netrel.network import Network, require_network
+from netrel.network import Network
 
 __all__ = ["CompiledModel", "Gradient", "compile"]
 
@@ -45,7 +45,7 @@ def compile(
     >>> model.works([1, 0, 1])
     True
     """
-    return CompiledModel(require_network(network), criterion, max_memory)
+    return CompiledModel(network, criterion, max_memory)
 
 
 class CompiledModel(Evaluable):
@@ -60,11 +60,12 @@ class CompiledModel(Evaluable):
         self, network: Network, criterion: Criterion | None, max_memory: float | None
     ) -> None:
         self._arguments = network, criterion, max_memory
-        self._network, self._resolved = prepare(network, criterion)
+        system, self._resolved = prepare(network, criterion)
+        self._system = system
         self._budget = Budget(max_memory)
         self._lock, self._local = threading.Lock(), threading.local()
         self._circuits: dict[bool, tuple[Solver, Circuit]] = {}
-        self._perfect = network._nodes.perfect & ~free_nodes(network, self._resolved)
+        self._perfect = system.nodes.perfect & ~free_nodes(system, self._resolved)
         self._circuit(all_nodes=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -76,11 +77,11 @@ class CompiledModel(Evaluable):
 
     @property
     def link_ids(self) -> tuple[Id, ...]:
-        return self._network.link_ids
+        return self._system.link_ids
 
     @property
     def node_ids(self) -> tuple[Id, ...]:
-        return self._network.node_ids
+        return self._system.node_ids
 
     def gradient(
         self,
@@ -93,7 +94,7 @@ class CompiledModel(Evaluable):
         risk_q: ArrayLike | None = None,
     ) -> Gradient:
         """The derivative of the reliability by each element's p: its Birnbaum importance."""
-        cases = Cases(self._network, (link_p, link_q), (node_p, node_q), (risk_p, risk_q))
+        cases = Cases(self._system, (link_p, link_q), (node_p, node_q), (risk_p, risk_q))
         with_nodes = node_p is not None or node_q is not None
         solver, circuit = self._circuit(all_nodes=with_nodes)
         with solver.explained():
@@ -113,9 +114,9 @@ class CompiledModel(Evaluable):
 
         Without `node_up`, every node is up, and likewise the risks.
         """
-        rows, batch = states(self._network, link_up, node_up, risk_up)
+        rows, batch = states(self._system, link_up, node_up, risk_up)
         if not hasattr(self._local, "structure"):
-            self._local.structure = make_structure(self._network, self._resolved, erratic=True)
+            self._local.structure = make_structure(self._system, self._resolved, erratic=True)
         answers: Flags = self._local.structure.test(rows)
         return answers if batch else bool(answers[0])
 
@@ -125,12 +126,9 @@ class CompiledModel(Evaluable):
         `all_nodes` lets it be given probabilities for the nodes that are perfect in the network.
         """
         circuit = self._circuit(all_nodes=all_nodes)[1]
-        structure = make_structure(self._network, self._resolved, erratic=True)
+        structure = make_structure(self._system, self._resolved, erratic=True)
         own = np.hstack(
-            [
-                np.array(_weights.steady_of(side, "an evaluator"))
-                for side in self._network._sides[1:]
-            ]
+            [np.array(_weights.steady_of(side, "an evaluator")) for side in self._system.sides[1:]]
         )
         perfect = self._perfect & (not all_nodes)
         return TapeEvaluator(circuit.tape, circuit.elements, structure, own, perfect)
@@ -145,9 +143,9 @@ class CompiledModel(Evaluable):
         all_nodes = bool(all_nodes and self._perfect.any())
         with self._lock:
             if all_nodes not in self._circuits:
-                fixed = np.zeros(self._network._element_count, bool)
+                fixed = np.zeros(self._system.element_count, bool)
                 fixed[len(self.link_ids) + np.flatnonzero(self._perfect)] = not all_nodes
                 assumptions = Assumptions.of_perfect(fixed)
-                solver = solver_for(self._network, self._resolved, assumptions, self._budget, _RUNS)
+                solver = solver_for(self._system, self._resolved, assumptions, self._budget, _RUNS)
                 self._circuits[all_nodes] = solver, solver.record()
             return self._circuits[all_nodes]

@@ -12,26 +12,24 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function, ResolvedCriterion
 from netrel._arrays.weights import Cycles, Weights
-from netrel._context import of_criterion
 from netrel._engine import methods
 from netrel._engine.brackets import Bracket, relative
 from netrel._engine.circuit import Circuit, Figures, Sensitivity
-from netrel._engine.formulation import Assumptions, free_nodes, suits_tables
-from netrel._engine.methods import Answer, Instance, MethodOptions, circuit_job
+from netrel._engine.formulation import Assumptions, free_nodes, suits_frontier
+from netrel._engine.methods import Answer, Instance, circuit_job
 from netrel._engine.repairable import REPLAYS
+from netrel._engine.settings import Settings
 from netrel._model.ids import Ids
-from netrel._quoting import Context, headline
+from netrel._model.system import System
+from netrel._question import Question
 from netrel._support import checks
-from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
-from netrel._support.display import Tabular
 from netrel._support.typing import Flags, Floats
 from netrel._table import Table
 from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError
 from netrel.network import Network
-from netrel.results import Result
-from netrel.sampling.options import SamplingOptions, options_of
+from netrel.results import Result, Tabular
 from netrel.sampling.sensitivity import Estimation
 
 __all__ = ["Importance", "ImportanceResult", "importance"]
@@ -86,8 +84,7 @@ class ImportanceResult(Tabular, Result):
     risks: Table[Importance] = field(kw_only=True)
     _find_nodes: Callable[[], Table[Importance]] = field(kw_only=True)
     _nodes_fail: bool = field(kw_only=True)
-    _steady: bool = field(kw_only=True)
-    _context: Context = field(default=Context(), kw_only=True)
+    _question: Question = field(default=Question(), kw_only=True)
 
     @cached_property
     def nodes(self) -> Table[Importance]:
@@ -103,15 +100,6 @@ class ImportanceResult(Tabular, Result):
         risks = [("risk", *(*row, 0.0)[: len(header)]) for row in self.risks._rows()[1:]]
         rows = (*(("link", *row) for row in links), *(("node", *row) for row in nodes), *risks)
         return [("kind", *header), *rows]
-
-    def _headline(self) -> list[list[str]]:
-        if not self._steady:
-            return []
-        return headline(self._context, self.unreliability, ends=(self.interval, None))
-
-    def _text(self, rows: int | None) -> str:
-        nodes = f"\n\n{self.nodes._report(rows)}" if self._nodes_fail else ""
-        return super()._text(rows) + nodes
 
 
 def importance(
@@ -144,28 +132,26 @@ def importance(
     >>> round(found.links["a", "b"].birnbaum, 6)
     0.99
     """
-    network, resolved = prepare(network, criterion)
-    pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
-    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
-    flux, context = None, of_criterion(network, criterion)
+    system, resolved = prepare(network, criterion)
+    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+    settings = Settings(*how, in_python=isinstance(resolved, Function))
+    flux, question = None, Question.of_criterion(system, criterion)
     if t is None:
-        weights = _weights.steady(network, "importance")
+        weights = _weights.steady(system, "importance")
         with suppress(InputError):  # only the shares of the frequency need rates
-            flux = _weights.cycles(network, "importance").failures[0]
+            flux = _weights.cycles(system, "importance").failures[0]
     else:
         time = checks.non_negative("t", t, infinite=True)
-        weights = _weights.survival(network, "importance", np.array([time]))
-        context = context.assuming("repairs", f"none, up to t = {time:g}")
+        weights = _weights.survival(system, "importance", np.array([time]))
+        question = question._replace(unrepaired=f"t = {time:g}")
 
-    link_count = len(network._links)
+    link_count = len(system.links)
     restless = weights.down[0] > 0 if flux is None else (weights.down[0] > 0) | (flux > 0)
-    nodes = slice(link_count, link_count + len(network._nodes))
+    nodes = slice(link_count, link_count + len(system.nodes))
     varies = np.ones(len(restless), bool)
-    varies[nodes] = restless[nodes] | free_nodes(network, resolved)
-    answer = _sensitivity(network, resolved, weights, sampling, ~varies, options)
-    # What is kept for later must be picklable, and cannot count on the executor.
-    later = sampling._replace(pool=WorkerPool(pool.workers, None))
-    find = partial(_sensitivity, network, resolved, weights, later)
+    varies[nodes] = restless[nodes] | free_nodes(system, resolved)
+    find = partial(_sensitivity, system, resolved, weights)
+    answer, later = find(~varies, settings), settings.for_later()
     chances = answer.found[1]
     tabulate = partial(_tabulate, weights=weights, flux=flux)
     return ImportanceResult(
@@ -174,24 +160,22 @@ def importance(
         answer.method,
         (chances.low, chances.high),
         answer.converged,
-        tabulate(answer, network._links.ids, slice(link_count)),
+        tabulate(answer, system.links.ids, slice(link_count)),
         reliability_interval=(chances.works_low, chances.works_high),
         samples=answer.samples,
-        risks=tabulate(answer, network._risks.ids, slice(nodes.stop, None)),
-        _find_nodes=partial(_nodes, network, resolved, find, ~varies, answer, tabulate, options),
+        risks=tabulate(answer, system.risks.ids, slice(nodes.stop, None)),
+        _find_nodes=partial(_nodes, system, resolved, find, ~varies, answer, tabulate, later),
         _nodes_fail=bool(restless[nodes].any()),
-        _steady=t is None,
-        _context=context,
+        _question=question,
     )
 
 
 def _sensitivity(
-    network: Network,
+    system: System,
     resolved: ResolvedCriterion,
     weights: Weights,
-    sampling: SamplingOptions,
     perfect: Flags,
-    options: MethodOptions,
+    settings: Settings,
 ) -> _Answer:
     def figures(circuit: Circuit, budget: Budget) -> Figures[tuple[Sensitivity, Bracket]]:
         found = circuit.sensitivity(weights.up[0], weights.down[0], budget)
@@ -200,38 +184,36 @@ def _sensitivity(
         return Figures((found, chances), error)
 
     def sample() -> _Answer:
-        cycles, budget = Cycles.without_events(weights), options.budget
-        with budget.with_grace().limiting("even the first samples"):
-            return Estimation(network, resolved, cycles, ~perfect, sampling, budget).sensitivity()
+        cycles, how = Cycles.without_events(weights), (settings.sampling, settings.budget)
+        with settings.budget.with_grace().limiting("even the first samples"):
+            return Estimation(system, resolved, cycles, ~perfect, *how).sensitivity()
 
-    instance = Instance.of(network, resolved, Assumptions.of_perfect(perfect))
-    found = methods.answer(instance, options, circuit_job(weights, figures, REPLAYS, sample))
-    sampling.warn_if_short(found)
-    return found
+    instance = Instance.of(system, resolved, Assumptions.of_perfect(perfect))
+    return methods.answer(instance, settings, circuit_job(weights, figures, REPLAYS, sample))
 
 
 def _nodes(
-    network: Network,
+    system: System,
     resolved: ResolvedCriterion,
-    find: Callable[[Flags, MethodOptions], _Answer],
+    find: Callable[[Flags, Settings], _Answer],
     perfect: Flags,
     answer: _Answer,
     tabulate: Callable[..., Table[Importance]],
-    options: MethodOptions,
+    settings: Settings,
 ) -> Table[Importance]:
     """The nodes' table, with the perfect ones that the first pass left out."""
-    options = options.renewed()
-    if perfect.any() and (suits_tables(resolved, network) or answer.method == "sampling"):
-        answer = find(np.zeros_like(perfect), options)
+    settings = settings.renewed()
+    if perfect.any() and (suits_frontier(resolved, system) or answer.method == "sampling"):
+        answer = find(np.zeros_like(perfect), settings)
     else:  # enumeration would double its work with each further variable
         answer = copy.deepcopy(answer)
         for element in np.flatnonzero(perfect):
             others = perfect & (np.arange(len(perfect)) != element)
-            single = find(others, options).found[0]
+            single = find(others, settings).found[0]
             answer.found[0].birnbaum[element] = single.birnbaum[element]
             answer.found[0].fails_if_down[element] = single.fails_if_down[element]
-    first = len(network._links)
-    return tabulate(answer, network._nodes.ids, slice(first, first + len(network._nodes)))
+    first = len(system.links)
+    return tabulate(answer, system.nodes.ids, slice(first, first + len(system.nodes)))
 
 
 def _tabulate(

@@ -10,20 +10,18 @@ from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
-from netrel._context import of_criterion
 from netrel._engine.exact import Solver, runs_for
 from netrel._engine.formulation import Assumptions
 from netrel._engine.methods import Instance, Job, answer
+from netrel._engine.settings import Settings
 from netrel._engine.tightening import TighteningAtTimes
-from netrel._quoting import Context
+from netrel._question import Question
 from netrel._support import checks
-from netrel._support.batches import WorkerPool
 from netrel._support.typing import Floats
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import ReliabilityResult, figure
 from netrel.sampling.monte_carlo import estimates
-from netrel.sampling.options import options_of
 
 __all__ = ["reliability"]
 
@@ -94,31 +92,29 @@ def reliability(
     The exact cost is linear in the size of the network and grows faster than exponentially with
     its width, the number of nodes that the widest cut of a tree decomposition passes.
     """
-    network, resolved = prepare(network, criterion)
-    pool = WorkerPool(workers, executor, progress, in_python=isinstance(resolved, Function))
-    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
+    system, resolved = prepare(network, criterion)
+    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+    settings = Settings(*how, in_python=isinstance(resolved, Function))
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
-    with options.budget.with_grace().limiting("the weights at so many times"):
-        make = partial(_weights.at_times, network, "reliability")
-        weights = Series(network, make, None if times is None else times.ravel(), options.budget)
-        instance = Instance.of(network, resolved, Assumptions.of(weights.largest))
+    with settings.budget.with_grace().limiting("the weights at so many times"):
+        make = partial(_weights.at_times, system, "reliability")
+        weights = Series(system, make, None if times is None else times.ravel(), settings.budget)
+        instance = Instance.of(system, resolved, Assumptions.of(weights.largest))
     job: Job[Any] = Job(
         partial(_exact, weights),
         runs_for(len(weights)),
         lambda bounder: TighteningAtTimes(bounder, weights),
-        lambda: estimates(network, resolved, instance, weights, sampling, options.budget),
+        lambda: estimates(system, resolved, instance, weights, settings.sampling, settings.budget),
     )
-    found = answer(instance, options, job)
-    sampling.warn_if_short(found)
+    found = answer(instance, settings, job)
     shape = () if times is None else times.shape
     columns = np.asarray(found.found).reshape(-1, 7).T[:6]
     works, fails, low, high, least, most = (figure(column, shape) for column in columns)
     at = None if times is None else figure(times, shape)
     rest = at, found.converged, found.samples, (least, most)
-    context = of_criterion(network, criterion) if network.time_unit else Context()
-    if times is not None:
-        context = context.assuming("repairs", "none; this is the chance to last to t unrepaired")
-    return ReliabilityResult(works, fails, found.method, (low, high), *rest, _context=context)
+    question = Question.of_criterion(system, criterion) if system.time_unit else Question()
+    question = question._replace(unrepaired=None if times is None else "t")
+    return ReliabilityResult(works, fails, found.method, (low, high), *rest, _question=question)
 
 
 def _exact(weights: Series[Weights], solver: Solver) -> Floats:

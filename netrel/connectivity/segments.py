@@ -10,17 +10,18 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.coupling import Coupling, Lists, Merged
-from netrel._context import of_units
 from netrel._core.base.guard import Guard
-from netrel._engine.single_fault import Outages, repairs_of
+from netrel._engine.single_fault import FaultEffects, repairs_of
 from netrel._model.ids import Ids, label
-from netrel._support.display import PREVIEW_ROWS, Block, InBlocks, Tabular, aligned, plain
+from netrel._model.system import System
+from netrel._question import Question
+from netrel._support.files import plain
 from netrel._support.typing import Id, Indices
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import of_segments
 from netrel.equipment import Device
 from netrel.errors import InputError
-from netrel.network import Network, require_network
+from netrel.network import Network, system_of
+from netrel.results import Shown, Tabular
 
 __all__ = ["segments"]
 
@@ -51,7 +52,7 @@ class Segment:
     cut_off: tuple[Id, ...] | None
 
 
-class _Numbers(Mapping[Id, int]):
+class SegmentNumbers(Shown, Mapping[Id, int]):
     def __init__(self, ids: Ids, numbers: Indices) -> None:
         self._ids, self._numbers = ids, numbers
 
@@ -64,11 +65,8 @@ class _Numbers(Mapping[Id, int]):
     def __len__(self) -> int:
         return len(self._ids)
 
-    def __repr__(self) -> str:
-        return aligned([(self._ids.kind, "segment"), *self.items()], PREVIEW_ROWS)
 
-
-class Segments(InBlocks, Tabular, Sequence[Segment]):
+class Segments(Shown, Tabular, Sequence[Segment]):
     """What `segments` returns: a sequence of segments.
 
     Attributes
@@ -79,15 +77,15 @@ class Segments(InBlocks, Tabular, Sequence[Segment]):
         What stands for the customers; None without sources.
     """
 
-    def __init__(self, network: Network, customers: Customers | None) -> None:
-        self._network, self._customers, self._coupling = network, customers, Coupling(network)
-        of_links, of_nodes = np.split(self._coupling.group, [len(network._links)])
-        self.links: Mapping[Id, int] = _Numbers(network._links.ids, of_links)
-        self.nodes: Mapping[Id, int] = _Numbers(network._nodes.ids, of_nodes)
+    def __init__(self, system: System, customers: Customers | None) -> None:
+        self._system, self._customers, self._coupling = system, customers, Coupling(system)
+        of_links, of_nodes = np.split(self._coupling.group, [len(system.links)])
+        self.links: Mapping[Id, int] = SegmentNumbers(system.links.ids, of_links)
+        self.nodes: Mapping[Id, int] = SegmentNumbers(system.nodes.ids, of_nodes)
         self.weight = None if customers is None else customers.label
-        self._context = of_units(network)
+        self._question = Question.of(system)
         if customers is not None:
-            self._context = customers.context(network, None)
+            self._question = customers.question(system, None)
 
     def __len__(self) -> int:
         return self._coupling.count
@@ -102,7 +100,7 @@ class Segments(InBlocks, Tabular, Sequence[Segment]):
             return [self[one] for one in chosen]
         lost = None
         if self._outages is not None:
-            lost = tuple(self._network.node_ids[node] for node in self._outages.cut_off(chosen))
+            lost = tuple(self._system.node_ids[node] for node in self._outages.cut_off(chosen))
         return Segment(*self._members(chosen), self._rates[chosen], self._losses[chosen], lost)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -126,7 +124,7 @@ class Segments(InBlocks, Tabular, Sequence[Segment]):
 
     def _members(self, number: int) -> tuple[tuple[Id, ...], tuple[Id, ...], tuple[Device, ...]]:
         elements, bounds, devices = self._lists
-        named = [self._network._element(element) for element in elements.row(number).tolist()]
+        named = [self._system.element(element) for element in elements.row(number).tolist()]
         links, nodes = (tuple(e.id for e in named if e.kind == kind) for kind in ("link", "node"))
         return links, nodes, tuple(devices[device] for device in bounds.row(number))
 
@@ -135,22 +133,22 @@ class Segments(InBlocks, Tabular, Sequence[Segment]):
         sides = self._coupling.beside_devices().T
         bounding = np.flatnonzero(sides[:, 0] != sides[:, 1]).astype(np.int32)
         bounds = Lists.of(sides[bounding].ravel(), bounding.repeat(2), len(self))
-        return self._coupling.members_of_groups(), bounds, self._network.devices
+        return self._coupling.members_of_groups(), bounds, self._system.listed_devices()
 
     @cached_property
     def _rates(self) -> list[Any]:
         with suppress(InputError):
-            cycles, has_rates = _weights.cycles_or_chances(self._network, "segments")
+            cycles, has_rates = _weights.cycles_or_chances(self._system, "segments")
             if has_rates:
                 return list(self._coupling.per_fault(repairs_of(cycles, True).frequency).tolist())
         return [None] * len(self)
 
     @cached_property
-    def _outages(self) -> Outages | None:
+    def _outages(self) -> FaultEffects | None:
         if self._customers is None:
             return None
-        nothing = np.zeros(self._network._element_count, bool)
-        return Outages(Merged(self._coupling), self._customers.sources, nothing, Guard())
+        nothing = np.zeros(self._system.element_count, bool)
+        return FaultEffects(Merged(self._coupling), self._customers.sources, nothing, Guard())
 
     @cached_property
     def _losses(self) -> list[Any]:
@@ -173,9 +171,6 @@ class Segments(InBlocks, Tabular, Sequence[Segment]):
             names = map(" ".join, (map(label, links), map(label, nodes), places))
             rows.append((number, self._losses[number], self._rates[number], *names))
         return rows
-
-    def _blocks(self, rows: int | None) -> list[Block]:
-        return of_segments(self, rows)
 
 
 def segments(
@@ -205,10 +200,11 @@ def segments(
     >>> found[found.links["s", "a"]].cut_off
     ('s', 'a', 'b')
     """
-    if not len(require_network(network)._devices.links):
+    system = system_of(network)
+    if not system.has_devices:
         raise InputError(
             "the network has no devices, and so no segments: each element fails alone. Give "
             "devices=, or a device file"
         )
-    known = sources is not None or weight is not None or network.sources
-    return Segments(network, Customers.of(network, sources, weight) if known else None)
+    known = sources is not None or weight is not None or system.sources
+    return Segments(system, Customers.of(system, sources, weight) if known else None)

@@ -4,19 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from netrel._context import of_units
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
-from netrel._quoting import Context
-from netrel._support.batches import WorkerPool
-from netrel._support.display import Block, InBlocks, Tabular
+from netrel._engine.settings import SUPPLY_METHODS, Settings
+from netrel._question import Question
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import of_supply
-from netrel.connectivity.study import Asked, Study
-from netrel.network import Network
-from netrel.results import Result, mean_period
+from netrel.connectivity.study import Study
+from netrel.network import Network, system_of
+from netrel.results import Result, Tabular, mean_period
 
 __all__ = ["NodeSupply", "SupplyResult", "supply"]
 
@@ -56,7 +53,7 @@ class NodeSupply:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SupplyResult(InBlocks, Tabular, Result):
+class SupplyResult(Tabular, Result):
     """`nodes` maps each id to its `NodeSupply`. Times are in the unit of the network's data.
 
     Attributes
@@ -104,10 +101,7 @@ class SupplyResult(InBlocks, Tabular, Result):
     switching_saifi: float | None = None
     switching_saidi: float | None = None
     isolation: str | None = None
-    _context: Context = field(default=Context(), kw_only=True)
-
-    def _blocks(self, rows: int | None) -> list[Block]:
-        return of_supply(self, rows)
+    _question: Question = field(default=Question(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.nodes._rows()
@@ -156,18 +150,19 @@ def supply(
     a     0.1             0.9           0.1        1
     s     0               1             0          0
     """
-    customers = Customers.of(network, sources, weight)
-    pool, limits = WorkerPool(workers, executor, progress), (max_memory, max_time)
-    study = Study(network, customers, Asked(method, rtol, seed, samples, pool, limits))
+    system, how = (
+        system_of(network),
+        (method, rtol, seed, samples, workers, executor, progress, max_memory, max_time),
+    )
+    customers = Customers.of(system, sources, weight)
+    study = Study(system, customers, Settings(*how, methods=SUPPLY_METHODS))
     study.point_out()
-    answer = study.answer()
-    study.sampling.warn_if_short(answer)
-    return result_of(study, answer)
+    return result_of(study, study.answer())
 
 
 def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
     """From the figures of the repairs."""
-    network, customers, has_rates = study.network, study.customers, study.has_rates
+    system, customers, has_rates = study.system, study.customers, study.has_rates
     found, shares, parts, columns = answer.found, customers.shares, {}, {}
     if study.switching is not None and has_rates:
         added = study.switching.of_nodes()
@@ -184,7 +179,7 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         found = found.plus(added.downtime, added.frequency, shares)
     saifi, saidi = float(shares @ found.frequency), float(shares @ found.fails)
     errors = [None, None] if found.errors is None else found.errors.max(axis=1).tolist()
-    nodes = Table(network._nodes.ids, NodeSupply, _columns(found, has_rates) | columns)
+    figures = _columns(found, has_rates) | columns
     return SupplyResult(
         saifi=saifi if has_rates else None,
         saidi=min(saidi, 1.0),
@@ -196,13 +191,13 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         converged=answer.converged,
         error=errors[0],
         frequency_error=errors[1] if has_rates else None,
-        nodes=nodes._shown_in(of_units(network)),
+        nodes=Table(system.nodes.ids, NodeSupply, figures, Question.of(system)),
         saidi_interval=found.indices[0] if found.indices else None,
         saifi_interval=found.indices[1] if found.indices and has_rates else None,
         samples=answer.samples,
         isolation=study.isolation,
         **parts,
-        _context=customers.context(network, study.isolation),
+        _question=customers.question(system, study.isolation),
     )
 
 

@@ -11,9 +11,10 @@ from netrel._arrays.resolved import Reach, Size
 from netrel._arrays.weights import Cycles
 from netrel._core.base.guard import check_time
 from netrel._engine.circuit import Circuit
-from netrel._engine.exact import TableSolver
-from netrel._engine.formulation import Assumptions, formulate, suits_tables
+from netrel._engine.exact import FrontierSolver
+from netrel._engine.formulation import Assumptions, formulate, suits_frontier
 from netrel._engine.probes import Conditional, Probes, Wanted
+from netrel._model.system import System
 from netrel._support.budget import WORK_PER_SECOND, Budget
 from netrel._support.typing import Flags
 from netrel.components import FIELDS
@@ -21,7 +22,7 @@ from netrel.connectivity.customers import Customers
 from netrel.criteria import Criterion, resolve
 from netrel.decisions.options import Offer
 from netrel.errors import InputError, TooLargeError
-from netrel.network import Network
+from netrel.network import Network, system_of
 
 _AT_ONCE = 25  # options in one recording, when many are tried each on its own
 _DEARER = 5  # than the cheapest recording, past which they are better tried in two halves
@@ -67,21 +68,20 @@ class Appraiser:
         return [self.value(chosen ^ 1 << option) for option in options]
 
 
-def only_improves(offer: Offer, aim: Aim) -> bool:
+def only_improves(offer: Offer, aim: Aim, old: Cycles, new: Cycles) -> bool:
     """Whether no option can make any set worse. A frequency may rise with a better network."""
-    network, everything = offer.network, offer.everything
-    valves_help = len(network._devices.links) > 0 or not len(everything._devices.links)
+    system, everything = offer.system, offer.everything
+    valves_help = system.has_devices or not everything.has_devices
     if aim.figure == "saifi" or not valves_help or not _keeps_segments(offer, aim):
         return False
-    old, new = _old_and_new(offer, aim)
     return bool((new.down <= old.down).all())
 
 
 def _keeps_segments(offer: Offer, aim: Aim) -> bool:
     """Whether the options change failure data, add links that fail alone, or add valves."""
-    network, everything = offer.network, offer.everything
-    devices = everything._devices
-    if len(everything._nodes) > len(network._nodes):
+    system, everything = offer.system, offer.everything
+    devices = everything.devices
+    if len(everything.nodes) > len(system.nodes):
         return False
     if devices.protective.any() and aim.customers is not None:
         return False
@@ -89,57 +89,55 @@ def _keeps_segments(offer: Offer, aim: Aim) -> bool:
     if any(isinstance(data, Mapping) and not set(data) <= set(FIELDS) for data in changes):
         return False
     # Its own option must close both ends of a new link, whatever else is chosen.
-    first, start = len(network._links), len(network._devices.links)
+    first, start = len(system.links), len(system.devices.links)
     for option in offer.options if len(devices.links) else ():
         own = slice(start, start + len(option.devices))
         closed = set(zip(devices.links[own].tolist(), devices.nodes[own].tolist(), strict=True))
         for link in range(first, first + len(option.add)):
-            if not {(link, everything._tails[link]), (link, everything._heads[link])} <= closed:
+            if not {(link, everything.tails[link]), (link, everything.heads[link])} <= closed:
                 return False
         first, start = first + len(option.add), own.stop
     return True
 
 
-def _data(network: Network, aim: Aim) -> Cycles:
+def _data(system: System, aim: Aim) -> Cycles:
     if aim.customers is not None:
-        return _weights.cycles_or_chances(network, "improve")[0]
-    weights = _weights.steady(network._with_perfect_connectors(), "improve")
+        return _weights.cycles_or_chances(system, "improve")[0]
+    weights = _weights.steady(system.with_perfect_connectors(), "improve")
     return Cycles.without_events(weights)
 
 
-def check_data(offer: Offer, aim: Aim) -> None:
-    """Name the option whose failure data do not suit the network's."""
-    everything = offer.everything
+def old_and_new(offer: Offer, aim: Aim) -> tuple[Cycles, Cycles]:
+    """The data of the elements with all options. A link that is not bought is down for good."""
     try:
-        _data(everything, aim)
-    except InputError:
+        new = _data(offer.everything, aim)
+    except InputError:  # name the option whose failure data do not suit the network's
         for number, option in enumerate(offer.options):
             try:
-                _data(offer.applied(1 << number), aim)
+                _data(system_of(offer.applied(1 << number)), aim)
             except InputError as error:
                 raise InputError(f"with the option {option.name!r}, {error}") from None
         raise
-
-
-def _old_and_new(offer: Offer, aim: Aim) -> tuple[Cycles, Cycles]:
-    """The data of the elements with all options. A link that is not bought is down for good."""
-    network, everything = offer.network, offer.everything
-    places = [len(network._links)] * (len(everything._links) - len(network._links))
-    absent = zip(_data(network, aim), (0, 1, 0, 0), strict=True)
-    old = Cycles(*(np.insert(side, places, none, axis=1) for side, none in absent))
-    return old, _data(everything, aim)
+    links = len(offer.system.links)
+    places = [links] * (len(offer.everything.links) - links)
+    absent = zip(_data(offer.system, aim), (0, 1, 0, 0), strict=True)
+    return Cycles(*(np.insert(side, places, none, axis=1) for side, none in absent)), new
 
 
 def appraiser_for(
-    offer: Offer, aim: Aim, analyse: Callable[[Network], float], budget: Budget
+    offer: Offer,
+    aim: Aim,
+    data: tuple[Cycles, Cycles],
+    analyse: Callable[[Network], float],
+    budget: Budget,
 ) -> Appraiser:
-    network, everything = offer.network, offer.everything
-    added = everything._devices.links[len(network._devices.links) :]
-    alone = (added >= len(network._links)).all() and (len(network._devices.links) or not len(added))
+    system, everything = offer.system, offer.everything
+    added = everything.devices.links[len(system.devices.links) :]
+    alone = (added >= len(system.links)).all() and (system.has_devices or not len(added))
     if alone and _keeps_segments(offer, aim):
         resolved = None if aim.customers else resolve(everything, aim.criterion)
-        if resolved is None or suits_tables(resolved, everything):
-            return _Recorded(offer, analyse, aim, resolved, budget)
+        if resolved is None or suits_frontier(resolved, everything):
+            return _Recorded(offer, analyse, aim, data, resolved, budget)
     return Appraiser(offer, analyse)
 
 
@@ -151,14 +149,15 @@ class _Recorded(Appraiser):
         offer: Offer,
         analyse: Callable[[Network], float],
         aim: Aim,
+        data: tuple[Cycles, Cycles],
         resolved: Reach | Size | None,
         budget: Budget,
     ) -> None:
         super().__init__(offer, analyse)
         everything = offer.everything
         self.aim, self.everything, self.resolved, self.budget = aim, everything, resolved, budget
-        self.old, self.new = _old_and_new(offer, aim)
-        first, nodes, self.elements = len(offer.network._links), len(everything._links), []
+        self.old, self.new = data
+        first, nodes, self.elements = len(offer.system.links), len(everything.links), []
         for option, (of_links, of_nodes) in zip(offer.options, offer.changes, strict=True):
             added = range(first, first + len(option.add))
             self.elements.append([*added, *of_links, *(nodes + node for node in of_nodes)])
@@ -168,7 +167,7 @@ class _Recorded(Appraiser):
         self.tape: tuple[Circuit, Probes | None] | None = None
 
     def changed(self, chosen: int) -> Flags:
-        flags = np.zeros(self.everything._element_count, bool)
+        flags = np.zeros(self.everything.element_count, bool)
         flags[[e for option in self.offer.members(chosen) for e in self.elements[option]]] = True
         return flags
 
@@ -191,7 +190,7 @@ class _Recorded(Appraiser):
             formulation = probes.formulation
         self.tape = None
         try:
-            solver = TableSolver(
+            solver = FrontierSolver(
                 formulation, self.budget.part(0.3, runs * _MOST_WORK), runs, _MOST_WORK
             )
             self.least_work = min(self.least_work, work := solver.work(0.5) / runs)

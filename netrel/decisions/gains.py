@@ -14,8 +14,9 @@ from netrel._engine import single_fault
 from netrel._engine.brackets import relative
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.formulation import Assumptions
-from netrel._engine.methods import SINGLE_FAULT, Answer
+from netrel._engine.methods import Answer
 from netrel._engine.probes import Probes, SupplyFigures
+from netrel._engine.settings import SINGLE_FAULT
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
@@ -42,10 +43,9 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         answer = Answer(_one_at_a_time(study), SINGLE_FAULT)
     else:
         data = study.customers.sources, study.cycles, study.customers.shares
-        probes = Probes(study.network, *data, Assumptions.of_perfect(perfect))
+        probes = Probes(study.system, *data, Assumptions.of_perfect(perfect))
         read = partial(_from_circuit, study, probes)
         answer = study.solve(probes, read, _REPLAYS, partial(_sampled, study))
-    study.sampling.warn_if_short(answer)
     totals, rows, errors = answer.found
     if study.switching is not None:
         shares, demand = map(
@@ -69,7 +69,7 @@ def _counted(study: Study, restored: int | None) -> Floats:
     cycles, sources, guard = Cycles(*np.array(study.cycles)), study.customers.sources, Guard()
     if restored is not None:
         cycles.up[0, restored], cycles.down[0, restored] = 1, 0
-    outages = single_fault.repair_outages(study.network, sources, cycles, guard)
+    outages = single_fault.repair_outages(study.system, sources, cycles, guard)
     nodes = np.zeros((2, len(outages.supplied)))
     if study.method == SINGLE_FAULT:
         nodes += single_fault.one_at_a_time(outages, cycles, study.has_rates)
@@ -197,7 +197,7 @@ def _sampled(study: Study) -> Answer[Gains]:
     customers, nodes = study.customers, study.sampled(0.4)
     totals = _totals(study, nodes.found)
     with study.budget.with_grace().limiting("even the first samples"):
-        model = FaultModel(study.network, customers.sources, study.cycles, customers.shares)
+        model = FaultModel(study.system, customers.sources, study.cycles, customers.shares)
         demand, tally = model.graph.on_vertices(customers.demand), _Tally(study, model, nodes.found)
         task = _Losses(model, demand, study.sampling.seed, 1 + model.batch_size // 4)
         complete = study.sampling.collect(task, tally, study.budget) and nodes.converged

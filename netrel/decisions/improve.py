@@ -8,31 +8,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._context import of_criterion
 from netrel._core.base.guard import OutOfTime
-from netrel._engine.methods import METHODS, SINGLE_FAULT, SUPPLY_METHODS, least_sure
-from netrel._model.ids import Ids, label
-from netrel._quoting import Context
+from netrel._engine.methods import least_sure
+from netrel._engine.settings import METHODS, SINGLE_FAULT, SUPPLY_METHODS
+from netrel._model.ids import Ids
+from netrel._model.system import System
+from netrel._question import Question
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
-from netrel._support.display import Block, InBlocks, Tabular, plain
-from netrel._support.notices import warn
+from netrel._support.files import plain
+from netrel._support.messages import warn
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import AIMS, of_plan
 from netrel.connectivity.reliability import reliability
 from netrel.connectivity.supply import supply
 from netrel.criteria import Criterion
-from netrel.decisions.appraisal import Aim, Appraiser, appraiser_for, check_data, only_improves
+from netrel.decisions.appraisal import Aim, Appraiser, appraiser_for, old_and_new, only_improves
 from netrel.decisions.options import Offer, Option
-from netrel.decisions.search import MOST_PROVED, Search
+from netrel.decisions.search import MOST_PROVED, PlanSearch
 from netrel.errors import InputError, NetrelWarning, TooLargeError
-from netrel.network import Network, require_network
-from netrel.results import Result
+from netrel.network import Network, system_of
+from netrel.results import Result, Tabular
 
 __all__ = ["improve"]
+
+AIMS = ("saidi", "saifi", "unserved_demand", "unavailability")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Plan(InBlocks, Tabular, Result):
+class Plan(Tabular, Result):
     """What `improve` returns.
 
     Attributes
@@ -100,15 +102,10 @@ class Plan(InBlocks, Tabular, Result):
     alone: Table[Effect]
     curve: tuple[Step, ...]
     network: Network
-    _context: Context
+    _question: Question
 
     def _fields(self) -> dict[str, Any]:
         return {k: v for k, v in super()._fields().items() if k not in ("curve", "network")}
-
-    def _shown(self) -> dict[str, Any]:
-        proof = "yes" if self.optimal else "not proved"
-        chosen = ", ".join(map(label, self.chosen)) or "none"
-        return super()._shown() | {"chosen": chosen, "optimal": proof}
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values, without the network."""
@@ -118,9 +115,6 @@ class Plan(InBlocks, Tabular, Result):
     def _rows(self) -> list[Sequence[Any]]:
         header, *rows = self.alone._rows()
         return [(*header, "chosen"), *((*row, row[0] in self.chosen) for row in rows)]
-
-    def _blocks(self, rows: int | None) -> list[Block]:
-        return of_plan(self, rows)
 
 
 class _Analysis:
@@ -210,13 +204,13 @@ def improve(
     (('loop',), True, 0.019)
     """
     limits = Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
-    offer = Offer(require_network(network), options)
+    system, offer = system_of(network), Offer(network, options)
     money = checks.non_negative("budget", budget, infinite=True)
     if money < min(offer.costs):
         raise InputError(
             f"the budget of {money:g} is below every cost; the least is {min(offer.costs):g}"
         )
-    aim = _aim(network, sources, criterion, minimize, weight)
+    aim = _aim(system, sources, criterion, minimize, weight)
     checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
     fed = None
     if aim.customers is not None:
@@ -225,24 +219,23 @@ def improve(
             weight = dict(zip(network.node_ids, aim.customers.counts.tolist(), strict=True))
     analysis = _Analysis(aim, {"sources": fed, "weight": weight}, method, limits)
     before = analysis(network)
-    check_data(offer, aim)
-    appraiser = Appraiser(offer, analysis)
+    data, appraiser = old_and_new(offer, aim), Appraiser(offer, analysis)
     if method in ("auto", "exact"):
-        appraiser = appraiser_for(offer, aim, analysis, limits)
-    monotone = only_improves(offer, aim) and method != SINGLE_FAULT
+        appraiser = appraiser_for(offer, aim, data, analysis, limits)
+    monotone = only_improves(offer, aim, *data) and method != SINGLE_FAULT
     appraiser.known[0] = before
-    search = Search(appraiser, money)
+    search = PlanSearch(appraiser, money)
     proved = _searched(search, limits, monotone=monotone, progress=progress)
     proved &= analysis.converged and analysis.method != "sampling"
     return _plan(search, aim, money, analysis, proved=proved)
 
 
 def _aim(
-    network: Network, sources: Any, criterion: Criterion | None, minimize: str, weight: Any
+    system: System, sources: Any, criterion: Criterion | None, minimize: str, weight: Any
 ) -> Aim:
     checks.choice("minimize", minimize, AIMS)
     if criterion is None and minimize != "unavailability":
-        return Aim(minimize, Customers.of(network, sources, weight), None)
+        return Aim(minimize, Customers.of(system, sources, weight), None)
     if sources is not None or weight is not None or minimize not in ("saidi", "unavailability"):
         raise InputError(
             "a criterion's unavailability takes no sources, weight or other figure to minimize; "
@@ -251,7 +244,7 @@ def _aim(
     return Aim("unavailability", None, criterion)
 
 
-def _searched(search: Search, limits: Budget, *, monotone: bool, progress: bool) -> bool:
+def _searched(search: PlanSearch, limits: Budget, *, monotone: bool, progress: bool) -> bool:
     """Whether the best set is proved."""
     appraiser, every = search.appraiser, list(range(len(search.offer.options)))
     with ExitStack() as stack, suppress(OutOfTime), limits.enforced():
@@ -269,7 +262,7 @@ def _searched(search: Search, limits: Budget, *, monotone: bool, progress: bool)
     return False
 
 
-def _plan(search: Search, aim: Aim, money: float, analysis: _Analysis, *, proved: bool) -> Plan:
+def _plan(search: PlanSearch, aim: Aim, money: float, analysis: _Analysis, *, proved: bool) -> Plan:
     offer, known = search.offer, search.appraiser.known
     names = [option.name for option in offer.options]
 
@@ -280,9 +273,9 @@ def _plan(search: Search, aim: Aim, money: float, analysis: _Analysis, *, proved
     cheaper = [step(*one) for one in search.frontier() if one[1] > best.after * (1 + 1e-10)]
     after = np.array([known.get(1 << option, np.nan) for option in range(len(names))])
     columns = {"gain": known[0] - after, "after": after, "cost": np.array(offer.costs)}
-    context = of_criterion(offer.network, aim.criterion)
+    question = Question.of_criterion(offer.system, aim.criterion)
     if aim.customers is not None:
-        context = aim.customers.context(offer.network, analysis.isolation)
+        question = aim.customers.question(offer.system, analysis.isolation)
     return Plan(
         chosen=best.chosen,
         cost=float(best.cost),
@@ -295,5 +288,5 @@ def _plan(search: Search, aim: Aim, money: float, analysis: _Analysis, *, proved
         alone=Table(Ids("option", names), Effect, columns),
         curve=(*(one for one in cheaper if one.cost < best.cost), best),
         network=offer.applied(search.best),
-        _context=context,
+        _question=question,
     )

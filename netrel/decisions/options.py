@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any
 
 from netrel._model.devices import listed
+from netrel._model.failure_input import by_position, from_argument, is_series, of_series
 from netrel._model.ids import Ids
-from netrel._model.stating import by_position, from_argument, is_series, of_series
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Id
 from netrel.equipment import Device
 from netrel.errors import InputError
-from netrel.network import Network
+from netrel.network import Network, system_of
 
 __all__ = ["Option"]
 
@@ -100,7 +101,7 @@ class Offer:
             if option.name in names:
                 raise InputError(f"two options are named {option.name!r}")
             names.add(option.name)
-        self.network, self.options = network, given
+        self.network, self.system, self.options = network, system_of(network), given
         self.costs = [option.cost for option in given]
         # Per option, for the links and for the nodes: the new data by position.
         self.of_new_nodes: dict[Id, dict[Id, Any]] = {}  # by the option's name
@@ -111,7 +112,7 @@ class Offer:
     def _changes(self, option: Option) -> list[dict[int, Any]]:
         found = []
         try:
-            for side, data in zip(self.network._sides, (option.links, option.nodes), strict=False):
+            for side, data in zip(self.system.sides, (option.links, option.nodes), strict=False):
                 data = of_series(side.ids, data) if is_series(data) else data
                 if data is None or isinstance(data, Mapping):
                     found.append(by_position(side.ids, self._of_old(option, side.ids, data or {})))
@@ -147,13 +148,13 @@ class Offer:
                     if theirs != data:
                         raise InputError(
                             f"the options {other.name!r} and {option.name!r} change "
-                            f"{self.network._sides[side].ids.describe(place)} differently; keep "
+                            f"{self.system.sides[side].ids.describe(place)} differently; keep "
                             "one of them, or run improve once for each"
                         )
 
     @cached_property
-    def everything(self) -> Network:
-        return self.applied((1 << len(self.options)) - 1)
+    def everything(self) -> System:
+        return system_of(self.applied((1 << len(self.options)) - 1))
 
     def _check_devices(self) -> None:
         """A second device in one place cannot make the first any quicker."""
@@ -187,13 +188,13 @@ class Offer:
     def _applied(self, numbers: list[int]) -> Network:
         """As `replace` does it: links are added first. Their ids depend on what else is added."""
         network, options = self.network, [self.options[number] for number in numbers]
-        first, devices = len(network._links), []
+        first, devices = len(self.system.links), []
         if added := [link for option in options for link in option.add]:
             network = network.replace(add=added)
         for option in options:
             for device in option.devices:
                 place = self._link_of(option, device)
-                place += (place >= len(self.network._links)) * (first - len(self.network._links))
+                place += (place >= len(self.system.links)) * (first - len(self.system.links))
                 devices.append(replace(device, link=network.link_ids[place]))
             first += len(option.add)
         links, nodes = (
@@ -202,7 +203,7 @@ class Offer:
                 for number in numbers
                 for place, data in self.changes[number][kind].items()
             }
-            for kind, side in enumerate(network._sides[:2])
+            for kind, side in enumerate(system_of(network).sides[:2])
         )
         for option in options:
             nodes |= self.of_new_nodes.get(option.name, {})
@@ -214,7 +215,7 @@ class Offer:
         """Its position in the network with that option alone."""
         named = [link[2].get("id") if len(link) > 2 else None for link in option.add]
         if device.link in named:
-            return len(self.network._links) + named.index(device.link)
-        known = self.network._links.ids.find(device.link) is not None or not option.add
+            return len(self.system.links) + named.index(device.link)
+        known = self.system.links.ids.find(device.link) is not None or not option.add
         alone = self.network if known else self.network.replace(add=option.add)
-        return alone._links.ids.position(device.link)
+        return system_of(alone).links.ids.position(device.link)

@@ -3,29 +3,27 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._context import of_criterion
 from netrel._engine import methods
 from netrel._engine.methods import Answer, Instance, circuit_job, least_sure
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
-from netrel._quoting import nines
+from netrel._engine.settings import Settings
+from netrel._model.system import System
+from netrel._question import Question
 from netrel._support import checks
-from netrel._support.batches import WorkerPool
 from netrel._support.budget import format_bytes
-from netrel._support.display import Block, InBlocks, Tabular, plain
+from netrel._support.files import plain
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
-from netrel.connectivity.presentation import of_pairs
 from netrel.criteria import node_list, node_positions
 from netrel.errors import InputError, TooLargeError, UnknownIdError
-from netrel.network import Network, require_network
-from netrel.results import mean_period
-from netrel.sampling.options import options_of
+from netrel.network import Network, system_of
+from netrel.results import Shown, Tabular, mean_period, nines
 from netrel.sampling.supply import sampled_supply
 
 __all__ = ["pairs"]
@@ -58,7 +56,7 @@ class Pair:
     frequency_error: float | None = None
 
 
-class Pairs(InBlocks, Tabular, Mapping[tuple[Id, Id], Pair]):
+class Pairs(Shown, Tabular, Mapping[tuple[Id, Id], Pair]):
     """What `pairs` returns: a mapping from two nodes to their figures, with the worst first.
 
     Without directions each pair is listed once, and is found either way round.
@@ -72,16 +70,16 @@ class Pairs(InBlocks, Tabular, Mapping[tuple[Id, Id], Pair]):
     """
 
     def __init__(
-        self, network: Network, chosen: Indices, figures: Floats, answer: Answer[bool]
+        self, system: System, chosen: Indices, figures: Floats, answer: Answer[bool]
     ) -> None:
-        self.nodes = tuple(network.node_ids[node] for node in chosen)
+        self.nodes = tuple(system.node_ids[node] for node in chosen)
         self.method, self.converged = answer.method, answer.converged
         self._ids, self._directed, self._has_rates = (
-            network._nodes.ids,
-            network.directed,
+            system.nodes.ids,
+            system.directed,
             answer.found,
         )
-        self._context = of_criterion(network, None)
+        self._question = Question.of_criterion(system, None)
         self._places, self._figures = {node: n for n, node in enumerate(chosen.tolist())}, figures
 
     def __getitem__(self, ends: tuple[Id, Id]) -> Pair:
@@ -130,14 +128,11 @@ class Pairs(InBlocks, Tabular, Mapping[tuple[Id, Id], Pair]):
         order = np.argsort(-self._figures[0, starts, ends], kind="stable")
         return starts[order], ends[order]
 
-    def _rows(self, most: int | None = None) -> list[Sequence[Any]]:
-        places = tuple(side[:most] for side in self._ranking)
+    def _rows(self) -> list[Sequence[Any]]:
+        places = self._ranking
         columns, ends = self._columns(places), ([self.nodes[n] for n in side] for side in places)
         cells = (column.tolist() for column in columns.values())
         return [("from", "to", *columns), *zip(*ends, *cells, strict=True)]
-
-    def _blocks(self, rows: int | None) -> list[Block]:
-        return of_pairs(self, rows)
 
 
 def _two(ends: object) -> tuple[Id, ...]:
@@ -183,48 +178,43 @@ def pairs(
     >>> next(iter(found)), round(found["c", "a"].unavailability, 6)
     (('a', 'c'), 0.19)
     """
-    listed = require_network(network).node_ids if nodes is None else node_list("nodes", nodes)
-    chosen = np.array(list(dict.fromkeys(node_positions(network, "nodes", listed))), np.int32)
+    system = system_of(network)
+    listed = system.node_ids if nodes is None else node_list("nodes", nodes)
+    chosen = np.array(list(dict.fromkeys(node_positions(system, "nodes", listed))), np.int32)
     if (count := len(chosen)) < 2:
         raise InputError("pairs needs two nodes or more")
-    pool = WorkerPool(workers, executor, False)
-    options, sampling = options_of(method, rtol, seed, samples, pool, (max_memory, max_time))
-    if (size := _BYTES_PER_PAIR * count**2) > options.budget.memory:
+    settings = Settings(method, rtol, seed, samples, workers, executor, False, max_memory, max_time)
+    if (size := _BYTES_PER_PAIR * count**2) > settings.budget.memory:
         raise TooLargeError(
             f"the pairs of {count:,} nodes need {format_bytes(size)}, and the memory budget is "
-            f"{format_bytes(options.budget.memory)}. Choose fewer nodes, or raise max_memory"
+            f"{format_bytes(settings.budget.memory)}. Choose fewer nodes, or raise max_memory"
         )
-    cycles, has_rates = _weights.cycles_or_chances(network, "pairs")
+    cycles, has_rates = _weights.cycles_or_chances(system, "pairs")
     figures, overall = np.full((4, count, count), np.nan), Answer(has_rates, "exact")
 
     def from_one(source: Indices, targets: Indices, runs_left: int) -> Answer[SupplyFigures]:
-        own, shares = options.renewed(), np.zeros(len(network._nodes))
+        own, shares = settings.renewed(), np.zeros(len(system.nodes))
         shares[targets] = 1 / len(targets)
         if max_time is not None:
-            own.budget = options.budget.part(min(3 / runs_left, 1))
-        probes = Probes(network, source, cycles, shares, targets=targets)
-
-        def sample() -> Answer[SupplyFigures]:
-            with own.budget.with_grace().limiting("even the first samples"):
-                return sampled_supply(network, source, cycles, shares, sampling, own.budget)
-
+            own.budget = settings.budget.part(min(3 / runs_left, 1))
+        probes = Probes(system, source, cycles, shares, targets=targets)
+        sample = partial(sampled_supply, system, source, cycles, shares, own.sampling, own.budget)
         job = circuit_job(probes.weights, probes.figures, REPLAYS, sample)
         return methods.answer(Instance(probes.formulation), own, job)
 
-    runs = count if network.directed else count - 1
+    runs = count if system.directed else count - 1
     with closing(counting_bar(runs, "nodes")) if progress else nullcontext() as bar:
         for row in range(runs):
-            others = np.delete(np.arange(count), row)[0 if network.directed else row :]
+            others = np.delete(np.arange(count), row)[0 if system.directed else row :]
             answer = from_one(chosen[row : row + 1], chosen[others], runs - row)
-            sampling.warn_if_short(answer)
             figures[:, row, others] = _stacked(answer.found)[:, chosen[others]]
-            if not network.directed:
+            if not system.directed:
                 figures[:, others, row] = figures[:, row, others]
             worst = least_sure(overall.method, answer.method)
             overall = Answer(has_rates, worst, overall.converged and answer.converged)
             if bar is not None:
                 bar.update()
-    return Pairs(network, chosen, figures, overall)
+    return Pairs(system, chosen, figures, overall)
 
 
 def _stacked(found: SupplyFigures) -> Floats:

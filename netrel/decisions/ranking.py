@@ -7,22 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from netrel._context import of_units
-from netrel._engine.methods import SINGLE_FAULT, Answer
+from netrel._engine.methods import Answer
+from netrel._engine.settings import SINGLE_FAULT, SUPPLY_METHODS, Settings
 from netrel._model import lengths
 from netrel._model.attributes import as_floats
-from netrel._quoting import Context
-from netrel._support.batches import WorkerPool
-from netrel._support.display import Block, InBlocks, Tabular
+from netrel._model.system import System
+from netrel._question import Question
 from netrel._support.typing import Flags, Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.presentation import of_supply_importance
-from netrel.connectivity.study import Asked, Study
+from netrel.connectivity.study import Study
 from netrel.decisions.gains import Gains, gains_of
 from netrel.errors import InputError
-from netrel.network import Network
-from netrel.results import Result
+from netrel.network import Network, system_of
+from netrel.results import Result, Tabular
 
 __all__ = ["supply_importance"]
 
@@ -58,7 +56,7 @@ class SupplyImportance:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class SupplyImportanceResult(InBlocks, Tabular, Result):
+class SupplyImportanceResult(Tabular, Result):
     """`links`, `nodes` and `risks` map each id to what that element costs the customers.
 
     Attributes
@@ -82,7 +80,7 @@ class SupplyImportanceResult(InBlocks, Tabular, Result):
     risks: Table[SupplyImportance]
     _find_nodes: Callable[[], Table[SupplyImportance]] = field(repr=False)
     _nodes_fail: bool
-    _context: Context
+    _question: Question
 
     @cached_property
     def nodes(self) -> Table[SupplyImportance]:
@@ -101,9 +99,6 @@ class SupplyImportanceResult(InBlocks, Tabular, Result):
         header = self.links._rows()[0]
         records = [(kind, row) for kind, table in self._tables().items() for row in table.to_dict()]
         return [("kind", *header), *((kind, *map(row.get, header)) for kind, row in records)]
-
-    def _blocks(self, rows: int | None) -> list[Block]:
-        return of_supply_importance(self, rows)
 
 
 def supply_importance(
@@ -144,19 +139,20 @@ def supply_importance(
     >>> round(row.saidi, 6), round(row.saidi_if_down, 6)
     (0.095, 1.0)
     """
-    customers = Customers.of(network, sources, weight)
-    pool, limits = WorkerPool(workers, executor, progress), (max_memory, max_time)
-    asked, amounts = Asked(method, rtol, seed, samples, pool, limits), _amounts(network, per)
-    study = Study(network, customers, asked)
+    system, how = (
+        system_of(network),
+        (method, rtol, seed, samples, workers, executor, progress, max_memory, max_time),
+    )
+    customers, amounts = Customers.of(system, sources, weight), _amounts(system, per)
+    study = Study(system, customers, Settings(*how, methods=SUPPLY_METHODS))
     study.point_out()
-    links, nodes = len(network._links), len(network._nodes)
-    perfect = np.zeros(network._element_count, bool)
-    perfect[links : links + nodes] = network._nodes.perfect
+    links, nodes = len(system.links), len(system.nodes)
+    perfect = np.zeros(system.element_count, bool)
+    perfect[links : links + nodes] = system.nodes.perfect
     answer = gains_of(study, perfect)
     known = study.has_rates, bool(customers.demand.any())
     saidi, saifi, unserved = answer.found.totals.tolist()
-    # What is kept for later must be picklable, and cannot count on the executor.
-    later = asked._replace(pool=WorkerPool(pool.workers, None))
+    later = study.settings.for_later()
     return SupplyImportanceResult(
         saidi=saidi,
         saifi=saifi if known[0] else None,
@@ -167,36 +163,36 @@ def supply_importance(
         samples=answer.samples,
         isolation=study.isolation,
         per=per,
-        links=_table(network, 0, answer.found, known, amounts, per),
-        risks=_table(network, 2, answer.found, known),
-        _find_nodes=partial(_nodes, network, customers, later, perfect, answer, known),
-        _nodes_fail=not network._nodes.perfect.all(),
-        _context=customers.context(network, study.isolation),
+        links=_table(system, 0, answer.found, known, amounts, per),
+        risks=_table(system, 2, answer.found, known),
+        _find_nodes=partial(_nodes, system, customers, later, perfect, answer, known),
+        _nodes_fail=not system.nodes.perfect.all(),
+        _question=customers.question(system, study.isolation),
     )
 
 
 def _nodes(
-    network: Network,
+    system: System,
     customers: Customers,
-    asked: Asked,
+    settings: Settings,
     perfect: Flags,
     answer: Answer[Gains],
     known: tuple[bool, bool],
 ) -> Table[SupplyImportance]:
     if perfect.any() and answer.method not in (SINGLE_FAULT, "sampling"):
-        answer = gains_of(Study(network, customers, asked), np.zeros_like(perfect))
-    return _table(network, 1, answer.found, known)
+        answer = gains_of(Study(system, customers, settings.renewed()), np.zeros_like(perfect))
+    return _table(system, 1, answer.found, known)
 
 
 def _table(
-    network: Network,
+    system: System,
     side: int,
     gains: Gains,
     known: tuple[bool, bool],
     per: Floats | None = None,
     per_name: str | None = None,
 ) -> Table[SupplyImportance]:
-    start, ids = sum(map(len, network._sides[:side])), network._sides[side].ids
+    start, ids = sum(map(len, system.sides[:side])), system.sides[side].ids
     part = slice(start, start + len(ids))
     columns: dict[str, Floats | None] = {}
     per_name = "km" if per_name == "length" else per_name
@@ -206,16 +202,16 @@ def _table(
     for ending, rows in (("", gains.figures), ("_error", gains.errors)):
         for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known, True), strict=True)):
             columns[name + ending] = rows[number, part] if wanted and rows is not None else None
-    return Table(ids, SupplyImportance, columns)._shown_in(of_units(network), per_name)
+    return Table(ids, SupplyImportance, columns, Question.of(system), per_name)
 
 
-def _amounts(network: Network, per: str | None) -> Floats | None:
+def _amounts(system: System, per: str | None) -> Floats | None:
     """Of each link; NaN where it has none."""
     if per is None:
         return None
-    links = network._links
+    links = system.links
     if per in ("km", "length"):
-        found = lengths.stated_kilometres(network._topology, links.ids, np.ones(len(links), bool))
+        found = lengths.stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
     else:
         found = as_floats(links.attributes.values(per if isinstance(per, str) else ""))
     if not (found > 0).any():

@@ -8,7 +8,7 @@ _SHORTLIST = 14  # a longer one makes a wider network, and so a slower search
 _ROUNDS = 6
 
 
-class Search:
+class PlanSearch:
     """`best` is always a set that fits the budget, so the time may end the search anywhere."""
 
     def __init__(self, appraiser: Appraiser, budget: float) -> None:

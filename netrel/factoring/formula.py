@@ -9,15 +9,16 @@ from netrel._arrays.cases import Cases, Evaluable, require_up, states
 from netrel._arrays.resolved import Reach, ResolvedCriterion
 from netrel._arrays.structure import graph_of
 from netrel._core.structures import formula
-from netrel._model.notation import LATEX, TEXT, Notation, latex_block
+from netrel._model.system import System
 from netrel._support import checks
-from netrel._support.display import PREVIEW_ROWS
 from netrel._support.typing import Figure, Flags, Indices
 from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError
+from netrel.factoring.notation import LATEX, TEXT, Notation, latex_block
 from netrel.factoring.printing import equations
 from netrel.factoring.search import factorise
-from netrel.network import Network, require_network
+from netrel.network import Network, system_of
+from netrel.results import PREVIEW_ROWS
 
 __all__ = ["Formula", "factor"]
 
@@ -57,15 +58,15 @@ def factor(
     ----------
     Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
     """
-    require_network(network)._require_plain("factor")
-    resolved = factorable(network, resolve(network, criterion))
-    failing = ~network._nodes.perfect
-    choices, root = factorise(network, resolved, failing, checks.whole("max_steps", max_steps))
-    return Formula(network, choices, root)
+    system = system_of(network).require_plain("factor")
+    resolved = factorable(system, resolve(system, criterion))
+    failing = ~system.nodes.perfect
+    choices, root = factorise(system, resolved, failing, checks.whole("max_steps", max_steps))
+    return Formula(system, choices, root)
 
 
-def factorable(network: Network, resolved: ResolvedCriterion) -> Reach:
-    if network.directed or not isinstance(resolved, Reach):
+def factorable(system: System, resolved: ResolvedCriterion) -> Reach:
+    if system.directed or not isinstance(resolved, Reach):
         raise InputError(
             "factoring gives a formula for AllTerminal, Terminals and Supplied on undirected "
             "networks; netrel.reliability and netrel.simulate need none, and take the rest"
@@ -79,29 +80,29 @@ class Formula(Evaluable):
     p and q are a link's chances to be up and down, P and Q a node's, and f1, f2, ... name parts.
     """
 
-    def __init__(self, network: Network, choices: Indices, root: int) -> None:
-        self._network, self._choices, self._root = network, choices, root
+    def __init__(self, system: System, choices: Indices, root: int) -> None:
+        self._system, self._choices, self._root = system, choices, root
 
     def __len__(self) -> int:
         return max(len(self._choices), 1)
 
     def works(self, link_up: ArrayLike, node_up: ArrayLike | None = None) -> bool | Flags:
         """Φ: the formula's value for a state of 0s and 1s, or for each of a batch."""
-        rows, batch = states(self._network, link_up, node_up, None)
-        down = ~rows[:, len(self._network.link_ids) :].all(axis=0)
-        require_up(self._network, down & self._network._nodes.perfect, _NO_SYMBOL)
-        structure = formula.Substitution(graph_of(self._network), self._choices, self._root)
+        rows, batch = states(self._system, link_up, node_up, None)
+        down = ~rows[:, len(self._system.link_ids) :].all(axis=0)
+        require_up(self._system, down & self._system.nodes.perfect, _NO_SYMBOL)
+        structure = formula.Substitution(graph_of(self._system), self._choices, self._root)
         answers = structure.test(rows)
         return answers if batch else bool(answers[0])
 
     def _total(self, side: int, cases: Cases) -> Figure:
-        cases.require_up(self._network._nodes.perfect, _NO_SYMBOL)
+        cases.require_up(self._system.nodes.perfect, _NO_SYMBOL)
         root = np.array([self._root], np.int32)
         return cases.evaluate(lambda w: formula.evaluate(self._choices, root, *w)[side, :, 0])
 
     def _equations(self, notation: Notation) -> list[tuple[str, str]]:
-        count = len(self._network.link_ids) + len(self._network.node_ids)
-        return equations(self._choices, self._root, count, self._network._element, notation)
+        count = len(self._system.link_ids) + len(self._system.node_ids)
+        return equations(self._choices, self._root, count, self._system.element, notation)
 
     def to_latex(self) -> str:
         """An `aligned` environment, for use in math mode."""

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from netrel._model.notation import Notation
 from netrel._support.typing import Indices
+from netrel.factoring.notation import Notation
 from netrel.factoring.terms import FIRST_ELEMENT, ONE, ZERO
 from netrel.network import Element
 

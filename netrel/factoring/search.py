@@ -8,12 +8,12 @@ import networkx as nx
 import numpy as np
 
 from netrel._arrays.resolved import Reach
+from netrel._model.system import System
 from netrel._support.recursion import recurse
 from netrel._support.typing import Flags, Indices
 from netrel.errors import TooLargeError
 from netrel.factoring.minor import Minor
 from netrel.factoring.terms import FIRST_ELEMENT, ONE, ZERO, Terms
-from netrel.network import Network
 
 _NODES_PER_STEP = 20  # on average; a step on a larger graph counts as several
 
@@ -21,13 +21,13 @@ _NODES_PER_STEP = 20  # on average; a step on a larger graph counts as several
 _Step = Generator[Minor, int, int]
 
 
-def factorise(network: Network, resolved: Reach, failing: Flags, most: int) -> tuple[Indices, int]:
+def factorise(system: System, resolved: Reach, failing: Flags, most: int) -> tuple[Indices, int]:
     """The choices of the formula, and its root. Nodes that are not `failing` are taken as up."""
-    link_count, node_count = len(network.link_ids), len(network.node_ids)
+    link_count, node_count = len(system.link_ids), len(system.node_ids)
     terms = Terms(link_count + node_count)
     node_terms = {int(v): FIRST_ELEMENT + link_count + int(v) for v in np.flatnonzero(failing)}
     graph = Minor(terms, {node: {} for node in range(node_count)}, set(), node_terms)
-    for link, ends in enumerate(zip(network._tails.tolist(), network._heads.tolist(), strict=True)):
+    for link, ends in enumerate(zip(system.tails.tolist(), system.heads.tolist(), strict=True)):
         graph.join(*ends, FIRST_ELEMENT + link)
     for target in resolved.targets.tolist():
         graph.require(target)

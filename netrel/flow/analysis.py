@@ -11,10 +11,11 @@ from netrel._arrays.resolved import Flow
 from netrel._arrays.weights import Cycles
 from netrel._engine.flow import exact
 from netrel._engine.flow.layout import Layout
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import AUTO_SECONDS, Budget, format_bytes
-from netrel._support.notices import warn
+from netrel._support.messages import warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats, Id
 from netrel.errors import InputError, TooLargeError
@@ -22,7 +23,7 @@ from netrel.flow.conditioning import ConditionedLaw, suits_conditioning
 from netrel.flow.diagram import OUTLET, Diagram
 from netrel.flow.laws import ExactLaw, Law, SampledLaw, state_probabilities
 from netrel.flow.result import FlowResult
-from netrel.network import Network, require_network
+from netrel.network import Network, system_of
 
 __all__ = ["flow_availability"]
 
@@ -91,41 +92,41 @@ def flow_availability(
     """
     if isinstance(network, Diagram):
         network, outlet = network.to_network(), OUTLET
-    given = require_network(network)
-    exit_node = None if outlet is None else given._nodes.ids.position(outlet)
+    system = system_of(network)
+    exit_node = None if outlet is None else system.nodes.ids.position(outlet)
     checks.choice("method", method, METHODS)
     samples, word = checks.whole("samples", samples), seed_word(seed)
     pool, budget = WorkerPool(workers, executor, progress), Budget(max_memory, max_time)
     t = None if t is None else checks.non_negative("t", t, infinite=True)
-    quantities = _quantities.of(given, resolution)
+    quantities = _quantities.of(system, resolution)
     resolved = Flow(*quantities[:3], int(quantities.demand.sum()))
     if (size := resolved.needed * _BYTES_PER_LEVEL) > budget.memory:
         raise TooLargeError(
             f"{resolved.needed:,} levels of demand need {format_bytes(size)}"
             ". Raise max_memory, or give a coarser resolution"
         )
-    connected = given._with_perfect_connectors()
+    connected = system.with_perfect_connectors()
     cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", t)
-    perfect = ~given._has_data
+    perfect = ~system.has_data
 
     law: Law | None = None
     limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
     if method != "sampling":
         try:
-            solve = partial(exact.solve, given, resolved, perfect, np.zeros_like(perfect))
+            solve = partial(exact.solve, system, resolved, perfect, np.zeros_like(perfect))
             share = limits.for_one_method() if method == "auto" else limits
-            if suits_conditioning(given):
-                law = ConditionedLaw(given, resolved, perfect, cycles, share)
+            if suits_conditioning(system):
+                law = ConditionedLaw(system, resolved, perfect, cycles, share)
             else:
                 law = ExactLaw(solve, cycles, resolved.needed, share)
         except TooLargeError as error:
             if method == "exact":
                 raise
             warn(f"the flows are sampled: {error._reason}")
-    law = law or SampledLaw(given, resolved, cycles, samples, word, pool, limits)
-    joint = partial(_joint, given, resolved, perfect, cycles, exit_node, budget)
+    law = law or SampledLaw(system, resolved, cycles, samples, word, pool, limits)
+    joint = partial(_joint, system, resolved, perfect, cycles, exit_node, budget)
     return FlowResult(
-        given,
+        system,
         quantities,
         law,
         has_rates=has_rates,
@@ -136,7 +137,7 @@ def flow_availability(
 
 
 def _joint(
-    network: Network,
+    system: System,
     resolved: Flow,
     perfect: Flags,
     cycles: Cycles,
@@ -144,10 +145,10 @@ def _joint(
     budget: Budget,
 ) -> tuple[Floats, Floats, Floats]:
     """Φ, Ψ and the chance of each state. Nothing that could leave may be clipped now."""
-    network._require_plain("the feeding capacity")
+    system.require_plain("the feeding capacity")
     budget = budget.renewed()
     with budget.limiting("the feeding capacity", "or give a coarser resolution"):
-        module = Layout(network, resolved, perfect, np.zeros_like(perfect), outlet).whole()
+        module = Layout(system, resolved, perfect, np.zeros_like(perfect), outlet).whole()
         if module is None:
             raise InputError(
                 "the feeding capacity needs a network that is series-parallel up to its outlet"

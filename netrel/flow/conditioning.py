@@ -7,30 +7,30 @@ import numpy as np
 from netrel._arrays.resolved import Flow
 from netrel._arrays.weights import Cycles
 from netrel._engine.flow import exact
+from netrel._model.system import System
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.flow.laws import ExactLaw, Law, Levels, at_least, below
-from netrel.network import Network
 
 _MOST_RISKS = 8
 
 
-def suits_conditioning(network: Network) -> bool:
-    return 0 < len(network._risks) <= _MOST_RISKS and not len(network._devices.links)
+def suits_conditioning(system: System) -> bool:
+    return 0 < len(system.risks) <= _MOST_RISKS and not system.has_devices
 
 
 class ConditionedLaw(Law):
     """State s has risk r down if its bit r is set."""
 
     def __init__(
-        self, network: Network, resolved: Flow, perfect: Flags, cycles: Cycles, budget: Budget
+        self, system: System, resolved: Flow, perfect: Flags, cycles: Cycles, budget: Budget
     ) -> None:
-        plain, count = network._without_risks(), len(network._risks)
+        plain, count = system.without_risks(), len(system.risks)
         self.bits = np.arange(1 << count)[:, None] >> np.arange(count) & 1
         self.factors = np.where(self.bits, cycles.down[0, -count:], cycles.up[0, -count:])
-        members = np.zeros((count, plain._element_count), bool)
-        for row, (links, nodes) in zip(members, network._members, strict=True):
-            row[[*links, *(len(plain._links) + node for node in nodes)]] = True
+        members = np.zeros((count, plain.element_count), bool)
+        for row, (links, nodes) in zip(members, system.members, strict=True):
+            row[[*links, *(len(plain.links) + node for node in nodes)]] = True
         own, self.laws = Cycles(*(side[:, :-count] for side in cycles)), []
         for down in self.bits @ members > 0:
             solve = partial(exact.solve, plain, resolved, perfect[:-count] & ~down, down)

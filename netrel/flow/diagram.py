@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from netrel._model.topology import Listing
+from netrel._model.topology import EdgeList
 from netrel._support import checks
 from netrel._support.typing import Id
 from netrel.components import Component
@@ -33,7 +33,7 @@ class Diagram:
             links[block.name] = tail, head, {"id": block.name, **quantities}, block.component
         listed = [link[:3] for link in links.values()]
         data: Any = {name: link[3] for name, link in links.items()}
-        return Network(Listing({INLET: {"source": True}}, listed), data, directed=True)
+        return Network(EdgeList({INLET: {"source": True}}, listed), data, directed=True)
 
     def _placed(self, junctions: Iterator[int]) -> Iterator[tuple["Block", Id, Id]]:
         waiting: list[tuple[Diagram, Id, Id]] = [(self, INLET, OUTLET)]

@@ -16,11 +16,11 @@ from netrel._core.base.guard import Guard, OutOfTime
 from netrel._core.flow.probabilities import LEVELS, StateProbabilities
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._engine.flow.exact import Solved, limiting
+from netrel._model.system import System
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
-from netrel._support.notices import warn
+from netrel._support.messages import warn
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.network import Network
 
 _WORK_PER_BATCH = 4_000_000  # states times elements
 _FLIPS = 32  # per state, of elements that are seldom down
@@ -122,7 +122,7 @@ class ExactLaw(Law):
 class _States:
     """Batches of random states. `always` flags the elements that are flipped when up too."""
 
-    network: Network
+    system: System
     resolved: Flow
     down: Floats
     always: Flags
@@ -133,7 +133,7 @@ class _States:
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Integers, Integers]:
         elements = np.flatnonzero((self.down > 0) | self.always).astype(np.int32)
         tried = np.where(self.always, 2, self.tried)[elements].astype(np.uint8)
-        structure = make_structure(self.network, self.resolved)
+        structure = make_structure(self.system, self.resolved)
         sampler = CrudeSampler(
             structure, elements, self.down[elements], tried, self.resolved.needed, guard, self.share
         )
@@ -149,7 +149,7 @@ class SampledLaw(Law):
 
     def __init__(
         self,
-        network: Network,
+        system: System,
         resolved: Flow,
         cycles: Cycles,
         samples: int,
@@ -157,7 +157,7 @@ class SampledLaw(Law):
         pool: WorkerPool,
         budget: Budget,
     ) -> None:
-        self.network, self.resolved, self.seed, self.down = network, resolved, seed, cycles.down[0]
+        self.system, self.resolved, self.seed, self.down = system, resolved, seed, cycles.down[0]
         self.pool = WorkerPool(pool.workers, None)
         moves = (cycles.failures + cycles.repairs)[0] > 0
         always = moves & (self.down * samples < 100)  # too seldom down to be judged then
@@ -166,7 +166,7 @@ class SampledLaw(Law):
         fluxes = cycles.failures[0] / shares, cycles.repairs[0] / shares
         size = resolved.needed + 2
         counts, steps = np.zeros(size - 1), np.zeros((2, size))
-        task = _States(network, resolved, self.down, always, moves, seed, share)
+        task = _States(system, resolved, self.down, always, moves, seed, share)
         for levels, (elements, low, high) in _results(task, samples, pool, budget):
             np.add.at(counts, levels, 1)
             for row, flux in zip(steps, fluxes, strict=True):
@@ -179,9 +179,9 @@ class SampledLaw(Law):
         self.levels = Levels(counts / self.samples, *rates)
 
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
-        has_data = self.network._has_data
+        has_data = self.system.has_data
         steps, count = np.zeros((len(self.down), len(wanted) + 1)), 0
-        task = _States(self.network, self.resolved, self.down, has_data, has_data, self.seed, 1)
+        task = _States(self.system, self.resolved, self.down, has_data, has_data, self.seed, 1)
         for levels, (elements, low, high) in _results(task, self.samples, self.pool, budget):
             np.add.at(steps, (elements, np.searchsorted(wanted, low, side="right")), 1)
             np.add.at(steps, (elements, np.searchsorted(wanted, high, side="right")), -1)

@@ -10,21 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._arrays.quantities import Quantities
-from netrel._context import of_flow
-from netrel._quoting import headline, not_served
+from netrel._model.system import System
+from netrel._question import Question
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
-from netrel._support.display import Tabular, aligned, html_table, plain
+from netrel._support.files import plain
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats, Id
 from netrel.errors import InputError, TooLargeError
 from netrel.flow.laws import Law, at_least, below
-from netrel.network import Network
-from netrel.results import Result, frozen, mean_period
+from netrel.results import Result, Tabular, frozen, mean_period
 
 __all__ = ["FlowImportance", "FlowResult"]
-
-_COLUMNS = ("availability", "unavailability", "frequency", "mean_up", "mean_down")
 
 
 class _LinksAndNodes(NamedTuple):
@@ -89,7 +86,7 @@ class FlowResult(Tabular, Result):
 
     def __init__(
         self,
-        network: Network,
+        system: System,
         quantities: Quantities,
         law: Law,
         *,
@@ -98,10 +95,10 @@ class FlowResult(Tabular, Result):
         joint: Callable[[], tuple[Floats, Floats, Floats]] | None,
         budget: Budget,
     ) -> None:
-        self._network, self._quantities, self._law = network, quantities, law
+        self._system, self._quantities, self._law = system, quantities, law
         self._t, self._find_joint, self._budget = t, joint, budget
         step = None if quantities.resolution == 1 else quantities.resolution
-        self._context = of_flow(network, step)
+        self._question = Question.of_criterion(system, None)._replace(resolution=step)
         self._arrays: dict[str, Any] = {}
         chance, falls, rises = law.levels
         up, down = np.minimum(at_least(chance), 1), np.minimum(below(chance), 1)
@@ -200,7 +197,7 @@ class FlowResult(Tabular, Result):
         else:
             wanted = np.array([self._quantities.units_for(checks.non_negative("d", d))])
             rows = self._law.importance(wanted, budget)[:, 0].tolist()
-        sides = self._network._sides
+        sides = self._system.sides
         links, nodes, risks = (
             {side.ids.ids[i]: rows[start + i] for i in np.flatnonzero(side.has_data).tolist()}
             for side, start in zip(sides, accumulate(map(len, sides), initial=0), strict=False)
@@ -249,33 +246,6 @@ class FlowResult(Tabular, Result):
             columns["interval_low"], columns["interval_high"] = self._interval()
         return columns
 
-    def _rows(self, names: Iterable[str] | None = None) -> list[Sequence[Any]]:
-        columns = self._columns(self._by_unit if names is None else names)
+    def _rows(self) -> list[Sequence[Any]]:
+        columns = self._columns(self._by_unit)
         return [list(columns), *zip(*(c.tolist() for c in columns.values()), strict=True)]
-
-    def _highest_first(self) -> list[Sequence[Any]]:
-        header, *rows = self._rows(_COLUMNS)
-        return [header, *reversed(rows)]
-
-    def _headline(self) -> list[list[str]]:
-        if self._t is not None or "frequency" not in self._by_unit:
-            return []
-        down, often, long = (
-            float(self._by_unit[name][-1]) for name in ("unavailability", "frequency", "mean_down")
-        )
-        low, high = (float(end[-1]) for end in self._interval())
-        lines = headline(self._context, down, often, long, ((low, high), None))
-        lines[0][0] = "Short of the full demand"
-        if self.samples:  # the other estimates have no intervals
-            return lines[:1]
-        return lines + not_served(self._context, self.unserved_demand)
-
-    def _shown(self) -> dict[str, Any]:
-        unit = self._context.demand_unit
-        return super()._shown() | ({"demand_unit": unit} if unit else {})
-
-    def _text(self, rows: int | None) -> str:
-        return f"{super()._text(rows)}\n\n{aligned(self._highest_first(), rows)}"
-
-    def _repr_html_(self) -> str:
-        return super()._repr_html_() + html_table(self._highest_first())

@@ -1,4 +1,4 @@
 """Reading and writing networks.
 
-It may import the model, `_tables` and `_support`, but no analysis.
+It may import the model, `_sheets` and `_support`, but no analysis.
 """

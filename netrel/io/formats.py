@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from netrel._tables.source import problem
+from netrel._sheets.source import problem
 from netrel.errors import InputError
 
 FORMATS = ("table", "gml", "graphml", "json", "epanet", "xlsx", "matpower")

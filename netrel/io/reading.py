@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from netrel._model.elements import Data
 from netrel.components import Component
-from netrel.io.loading import FURTHER, Request, load, load_file
+from netrel.io.dispatch import FURTHER, Request, load, load_file
 from netrel.io.models.power import read_pandapower
 from netrel.io.models.water import read_wntr
 from netrel.network import Network
@@ -148,7 +148,7 @@ def from_pandapower(
         links, nodes, None, further, time_unit, risk_column=risk_column, risk_data=risk_data
     )
     source = read_pandapower(case, switches=switches, switching_time=switching_time)
-    return load(source, request, request.table_options()).network
+    return load(source, request, request.sheet_options()).network
 
 
 def from_wntr(
@@ -176,4 +176,4 @@ def from_wntr(
     request = Request(
         links, nodes, None, further, time_unit, risk_column=risk_column, risk_data=risk_data
     )
-    return load(source, request, request.table_options()).network
+    return load(source, request, request.sheet_options()).network

@@ -4,10 +4,10 @@ import codecs
 import re
 from pathlib import Path
 
+from netrel._sheets.source import problem
 from netrel._support.budget import format_bytes
-from netrel._support.notices import warn
-from netrel._tables.source import problem
-from netrel.errors import FileError, MissingFileError
+from netrel._support.messages import warn
+from netrel.errors import FileError, MissingFileError, NetrelNote
 
 MAX_FILE_BYTES = 500_000_000
 
@@ -73,7 +73,10 @@ def decode(path: Path, data: bytes, encoding: str | None) -> str:
         if stated:
             raise problem(path, line, f"the text is not valid {stated}") from None
     # Only the spelling of ids depends on the code page, and distinct ones stay distinct.
-    warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252; give the encoding if it is not")
+    warn(
+        f"{path}, line {line}: not UTF-8, so read as Windows-1252; give the encoding if it is not",
+        NetrelNote,
+    )
     return data.decode("latin-1").translate(_WINDOWS_1252)
 
 

@@ -18,20 +18,21 @@ from netrel._model.elements import Elements
 from netrel._model.export import Record
 from netrel._model.graphs import topology_of
 from netrel._model.ids import label
-from netrel._model.topology import LinkIds, Listing
+from netrel._model.system import System
+from netrel._model.topology import EdgeList, LinkIds
+from netrel._sheets.columns import simplify
+from netrel._sheets.likely_errors import listed_both_ways
 from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
-from netrel._support.notices import warn
-from netrel._tables.columns import simplify
-from netrel._tables.doubts import listed_both_ways
+from netrel._support.messages import warn
 from netrel.components import LAWS, LIVES, RATES, REPAIRS
 from netrel.equipment import Device
-from netrel.errors import InputError, NetrelWarning
+from netrel.errors import InputError, NetrelNote, NetrelWarning
 from netrel.io.formats import format_of
 from netrel.io.graphs.nodelink import STRING
 from netrel.io.reading import read
 from netrel.lifetimes import ScipyLaw
-from netrel.network import Network, require_network
+from netrel.network import Network, system_of
 
 __all__ = ["write"]
 
@@ -53,7 +54,7 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
     format
         ``"table"`` or ``"json"``; by default the file's suffix decides.
     """
-    require_network(network)
+    system = system_of(network)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"write takes the path of a file, not {type(path).__name__}")
     kind = checks.choice("the format to write", format or format_of(Path(path)), ("table", "json"))
@@ -61,7 +62,7 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
     text = _json(network) if kind == "json" else csv_text(table_rows(network), delimiter)
     # The mark tells a spreadsheet that the text is UTF-8.
     encoding = "utf-8" if text.isascii() or kind == "json" else "utf-8-sig"
-    check = partial(_check, network, Path(path), kind)
+    check = partial(_check, system, Path(path), kind)
     write_whole(path, text.encode(encoding, "backslashreplace"), check)
 
 
@@ -77,38 +78,38 @@ def _records(elements: Elements, unit: str | None) -> list[Record]:
     return records
 
 
-def _leaves_doubt(network: Network) -> bool:
+def _leaves_doubt(system: System) -> bool:
     """Whether a reader of a table would wonder if the links are two-way."""
-    attributes = network._links.attributes
+    attributes = system.links.attributes
     for name in attributes.names:
         simple = simplify(str(name))
         if simple == "oneway" or (
             simple == "type" and "directed" in {str(v).lower() for v in attributes.column(name)}
         ):
             return True
-    return listed_both_ways(network._tails, network._heads, network._one_way) is not None
+    return listed_both_ways(system.tails, system.heads, system.one_way) is not None
 
 
-def _links(network: Network, *, directions: bool) -> list[Record]:
-    links = _records(network._links, network.time_unit)
-    ids: tuple[Any, ...] = network.link_ids
+def _links(system: System, *, directions: bool) -> list[Record]:
+    links = _records(system.links, system.time_unit)
+    ids: tuple[Any, ...] = system.link_ids
     if directions:
-        for link, one_way in zip(links, network._one_way.tolist(), strict=True):
+        for link, one_way in zip(links, system.one_way.tolist(), strict=True):
             link["directed"] = one_way
-    if not _has_own_ids(network):
+    if not _has_own_ids(system):
         return links
-    keys = list(map(_key_of, network.link_ids, network._ends()))
+    keys = list(map(_key_of, system.link_ids, system.link_ends()))
     keyed = any(k is not None and len(n) == 3 for k, n in zip(keys, ids, strict=True))
     for link, name, key in zip(links, ids, keys, strict=True):
         link |= ({"id": name} if key is None else {}) | ({"key": key or 0} if keyed else {})
     return links
 
 
-def _has_own_ids(network: Network) -> bool:
+def _has_own_ids(system: System) -> bool:
     """Whether the links' ids are other than those that their ends would give them."""
-    ends = zip(network._ends(), network._one_way.tolist(), strict=True)
-    listing = Listing({}, [(*pair, {"directed": one_way}) for pair, one_way in ends])
-    return bool(listing.links) and LinkIds(topology_of(listing, None)).ids != network.link_ids
+    ends = zip(system.link_ends(), system.one_way.tolist(), strict=True)
+    listing = EdgeList({}, [(*pair, {"directed": one_way}) for pair, one_way in ends])
+    return bool(listing.links) and LinkIds(topology_of(listing, None)).ids != system.link_ids
 
 
 def _key_of(name: Any, ends: tuple[Any, Any]) -> int | None:
@@ -123,17 +124,18 @@ def _json(network: Network) -> str:
         dump = partial(json.dumps, default=_plain, skipkeys=True, ensure_ascii=False)
         return "[\n" + ",\n".join(map(dump, objects)) + "\n]"
 
-    links = _links(network, directions=network.directed)
-    nodes = _records(network._nodes, network.time_unit)
-    ends = [{"source": u, "target": v} for u, v in network._ends()]
+    system = system_of(network)
+    links = _links(system, directions=system.directed)
+    nodes = _records(system.nodes, system.time_unit)
+    ends = [{"source": u, "target": v} for u, v in system.link_ends()]
     edges = [own | link | own for own, link in zip(ends, links, strict=True)]
-    listed = [{"id": name} | node for name, node in zip(network.node_ids, nodes, strict=True)]
-    about: Record = {"netrel_format": 1, **network._units.for_graph()}
-    about["netrel_format"] += network._coupled
-    head = json.dumps({"directed": network.directed, "multigraph": True, "graph": about})[:-2]
+    listed = [{"id": name} | node for name, node in zip(system.node_ids, nodes, strict=True)]
+    about: Record = {"netrel_format": 1, **system.units.for_graph()}
+    about["netrel_format"] += system.coupled
+    head = json.dumps({"directed": system.directed, "multigraph": True, "graph": about})[:-2]
     risks = [
         {"id": risk.id, "links": risk.links, "nodes": risk.nodes} | data
-        for risk, data in zip(network.risks, _records(network._risks, None), strict=True)
+        for risk, data in zip(network.risks, _records(system.risks, None), strict=True)
     ]
     for name, objects in (("devices", list(map(_device, network.devices))), ("risks", risks)):
         head += f',\n"netrel_{name}": {lines(objects)}' if objects else ""
@@ -153,7 +155,7 @@ def _device(device: Device) -> Record:
 
 def _equipment_rows(network: Network, risks: list[Record]) -> list[Record]:
     """A row per device, and one per member of a risk, the first of which has its failure data."""
-    names = _link_names(network)
+    names = _link_names(system_of(network))
     rows = [_device(d) | {"link": names[d.link], "element": "device"} for d in network.devices]
     for risk, data in zip(network.risks, risks, strict=True):
         members = [{"link": names[link]} for link in risk.links] + [{"node": n} for n in risk.nodes]
@@ -162,10 +164,10 @@ def _equipment_rows(network: Network, risks: list[Record]) -> list[Record]:
     return rows
 
 
-def _link_names(network: Network) -> dict[Any, str]:
+def _link_names(system: System) -> dict[Any, str]:
     """A link without an id of its own is named by its ends, as a-b where that is unambiguous."""
-    names, counts = {}, Counter(map(label, network.link_ids))
-    for name, ends in zip(network.link_ids, network._ends(), strict=True):
+    names, counts = {}, Counter(map(label, system.link_ids))
+    for name, ends in zip(system.link_ids, system.link_ends(), strict=True):
         read_back = _read_back(name, ends, str)
         names[name] = label(read_back) if counts[label(name)] == 1 else str(read_back)
     return names
@@ -186,17 +188,18 @@ def table_rows(network: Network) -> list[list[Any]]:
     Devices and risks come last. The nodes are then always listed, so that a reader of format 1
     looks at the column "element", and refuses the file.
     """
-    links = _links(network, directions=network.directed or _leaves_doubt(network))
-    nodes = _records(network._nodes, network.time_unit)
-    risks = _records(network._risks, None)
-    headers = _headers_with_units(network, [*links, *nodes, *risks])
-    ends = [{"from": u, "to": v} for u, v in network._ends()]
+    system = system_of(network)
+    links = _links(system, directions=system.directed or _leaves_doubt(system))
+    nodes = _records(system.nodes, system.time_unit)
+    risks = _records(system.risks, None)
+    headers = _headers_with_units(system, [*links, *nodes, *risks])
+    ends = [{"from": u, "to": v} for u, v in system.link_ends()]
     rows = [own | link | own for own, link in zip(ends, links, strict=True)]
-    in_order = tuple(dict.fromkeys(n for e in ends for n in e.values())) == network.node_ids
-    if network._coupled or any(nodes) or not in_order:
-        listed = [{"id": name} | node for name, node in zip(network.node_ids, nodes, strict=True)]
+    in_order = tuple(dict.fromkeys(n for e in ends for n in e.values())) == system.node_ids
+    if system.coupled or any(nodes) or not in_order:
+        listed = [{"id": name} | node for name, node in zip(system.node_ids, nodes, strict=True)]
         rows = [r | {"element": k} for k, part in (("link", rows), ("node", listed)) for r in part]
-    rows += _equipment_rows(network, risks) if network._coupled else []
+    rows += _equipment_rows(network, risks) if system.coupled else []
     names = dict.fromkeys(name for row in rows for name in row)
     first = [name for name in ("element", "id") if name in names] + ["from", "to"]
     header = list(dict.fromkeys([*first, *names]))
@@ -204,8 +207,8 @@ def table_rows(network: Network) -> list[list[Any]]:
     return [[headers.get(name, name) for name in header], *cells]
 
 
-def _headers_with_units(network: Network, records: list[Record]) -> dict[str, str]:
-    stated = network._units
+def _headers_with_units(system: System, records: list[Record]) -> dict[str, str]:
+    stated = system.units
     found = {"length": stated.length, "diameter": stated.diameter}
     found |= dict.fromkeys("xy", stated.coordinate)
     found |= {name: stated.of_amount(name) for name in AMOUNTS}
@@ -216,7 +219,7 @@ def _headers_with_units(network: Network, records: list[Record]) -> dict[str, st
         }
         if _repairs_in_hours(records, stated.time):
             found["mttr"] = "hour"
-        if (network._links.failures.per_km >= 0).any():  # not all of the column has one unit
+        if (system.links.failures.per_km >= 0).any():  # not all of the column has one unit
             found["failure_rate"] = None
             for record in records:
                 if isinstance(record.get("failure_rate"), float):
@@ -237,40 +240,40 @@ def _repairs_in_hours(records: list[Record], unit: str) -> bool:
     return True
 
 
-def _check(network: Network, path: Path, kind: str, draft: Path) -> None:
+def _check(system: System, path: Path, kind: str, draft: Path) -> None:
     remedy = "; JSON keeps more than a table" if kind == "table" else ""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NetrelWarning)
-            copy = read(draft, format=kind)
+            copy = system_of(read(draft, format=kind))
     except InputError as error:
         cause = str(error).replace(str(draft), path.name)
         raise InputError(f"{path} is not saved, as it could not be read: {cause}{remedy}") from None
     name: Callable[[Any], Any] = str if kind == "table" else lambda value: value
     link_name = partial(_read_back, name=name)
     changes = [
-        [*map(name, network.node_ids)] != [*copy.node_ids],
-        [tuple(map(name, ends)) for ends in network._ends()] != copy._ends(),
-        [*map(link_name, network.link_ids, network._ends())] != [*copy.link_ids],
-        [*map(name, network._risks.ids.ids)] != [*copy._risks.ids.ids],
+        [*map(name, system.node_ids)] != [*copy.node_ids],
+        [tuple(map(name, ends)) for ends in system.link_ends()] != copy.link_ends(),
+        [*map(link_name, system.link_ids, system.link_ends())] != [*copy.link_ids],
+        [*map(name, system.risks.ids.ids)] != [*copy.risks.ids.ids],
     ]
     if any(changes):
         raise InputError(f"{path} is not saved, as some ids would change{remedy}")
-    if (network._units.time, network._one_way.tolist()) != (
-        copy._units.time,
-        copy._one_way.tolist(),
+    if (system.units.time, system.one_way.tolist()) != (
+        copy.units.time,
+        copy.one_way.tolist(),
     ):
         raise InputError(
             f"{path} is not saved, as directions or the time unit would change{remedy}"
         )
-    same_risks = network._members == copy._members and not network._risks.differences(copy._risks)
-    if not (same_risks and network._devices.same_as(copy._devices)):
+    same_risks = system.members == copy.members and not system.risks.differences(copy.risks)
+    if not (same_risks and system.devices.same_as(copy.devices)):
         raise InputError(f"{path} is not saved, as its devices or risks would change{remedy}")
-    of_links = network._links.differences(copy._links)
-    of_nodes = network._nodes.differences(copy._nodes)
+    of_links = system.links.differences(copy.links)
+    of_nodes = system.nodes.differences(copy.nodes)
     changed = of_links | of_nodes
     if lost := (changed & _ESSENTIAL) | (of_nodes & {"source", "customers"}):
         raise InputError(f"{path} is not saved, as {min(lost)} would change{remedy}")
     if changed:
         names = ", ".join(sorted(map(repr, changed)))
-        warn(f"{path}: the attributes {names} do not read back the same{remedy}")
+        warn(f"{path}: the attributes {names} do not read back the same{remedy}", NetrelNote)

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from netrel._context import named
-from netrel._quoting import rounded
+from netrel._presentation.numbers import rounded
+from netrel._presentation.summary import named
 from netrel._support import checks
 from netrel._support.typing import Floats
-from netrel._table import names_of
 from netrel.connectivity.importance import ImportanceResult
 from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
@@ -53,7 +52,7 @@ def reliability(
         kind = "bounds" if result.method == "bounds" else "95% band"
         shown = kind if len(ax.lines) == 1 else None
         _add_band(ax, t, *band, log=scaled, color=line.get_color(), label=shown)
-    unit = result._context.time_unit
+    unit = result._question.time_unit
     what = "Availability" if isinstance(result, AvailabilityResult) else "Reliability"
     ax.set_title(f"{what} over time")
     return _finish(ax, f"time ({unit}s)" if unit else "time", names[log], log=scaled)
@@ -72,7 +71,7 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
         _add_band(ax, levels, *band, log=scaled, step="pre", color=BLUE, label="95% band")
     name = "1 - A(d): less than d is satisfied" if log else "A(d): at least d is satisfied"
     ax.set_title("How often demand is not met" if log else "How often demand is met")
-    unit = result._context.demand_unit
+    unit = result._question.demand_unit
     return _finish(ax, "level of demand d" + f" ({unit})" * bool(unit), name, log=scaled)
 
 
@@ -115,7 +114,7 @@ def importance(
         (value, table._ids.kind, named(name, text))
         for table in tables
         if figure in table._known()
-        for name, text, value in zip(table, names_of(table._ids), table.column(figure), strict=True)
+        for name, text, value in zip(table, table._ids.names, table.column(figure), strict=True)
         if not np.isnan(value)
     ]
     rows = sorted(rows, key=lambda row: -row[0])[: checks.whole("top", top)]

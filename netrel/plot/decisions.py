@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 
 from netrel._model.ids import label
-from netrel._quoting import rounded, scale_of
-from netrel._support.display import counted
+from netrel._presentation.figures import aim_of, measure_of
 from netrel._support.extras import require
-from netrel._table import names_of
-from netrel.connectivity.presentation import AIMS
+from netrel._support.messages import counted
 from netrel.decisions.improve import Plan
 from netrel.decisions.pairs import Pairs
 from netrel.plot.style import BLUE, GREY, ORANGE, axes_or_new, expect, heat, measure, short
@@ -21,8 +19,8 @@ _LINEAR_UP_TO = 100  # the ratio of the worst pair to the median one
 def plan(result: Plan, *, ax: Any = None) -> Any:
     """The gain of the best set found for each sum of money, and that of each option alone."""
     expect(result, Plan)
-    ax, aim = axes_or_new(ax), AIMS[result.minimize]
-    scale = scale_of(result.minimize, result._context, result.before)
+    ax, aim = axes_or_new(ax), aim_of(result.minimize)
+    scale = measure_of(result.minimize, result._question, result.before)
     costs, afters = (np.array([step[n] for step in result.curve], float) for n in (0, 1))
     gains = (result.before - afters) * scale.factor
     end = result.budget if result.budget <= 3 * result.alone.column("cost").sum() else costs[-1]
@@ -34,7 +32,7 @@ def plan(result: Plan, *, ax: Any = None) -> Any:
     ax.scatter(costs[-1], gains[-1], 80, ORANGE, zorder=3, label=f"the plan: {count}, {proof}")
     if end == result.budget:
         ax.axvline(end, color="black", linestyle=":", linewidth=1, label="budget")
-    change = f"{rounded(result.before * scale.factor)} to {scale.text(result.after)}"
+    change = f"{scale.number(result.before)} to {scale.text(result.after)}"
     ax.set_title(f"What money buys: {aim} from {change}")
     ax.set(xlabel="cost", ylabel=f"fall in {aim}" + f" ({scale.unit})" * bool(scale.unit))
     ax.xaxis.set_major_formatter(lambda cost, _: f"{cost:,.10g}")
@@ -60,7 +58,7 @@ def pairs(result: Pairs, figure: str = "unavailability", *, ax: Any = None) -> A
     ax, shades = axes_or_new(ax), heat().reversed() if figure == "nines" else heat()
     image = ax.imshow(values, cmap=shades, norm=norm, interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
-    names, shown = names_of(result._ids), range(0, len(order), -(-len(order) // _MOST_NAMED))
+    names, shown = result._ids.names, range(0, len(order), -(-len(order) // _MOST_NAMED))
     nodes = [result.nodes[order[place]] for place in shown]
     ticks = [short(names[result._ids.position(node)] or label(node), 20) for node in nodes]
     text = {"parse_math": False, "fontsize": "small" if len(ticks) <= 25 else "xx-small"}

@@ -7,24 +7,24 @@ import networkx as nx
 import numpy as np
 
 from netrel._model import lengths
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.budget import time_is_up
 from netrel._support.typing import Floats
 from netrel.errors import InputError
-from netrel.network import Network
 
 _PAIRS = 150_000  # of a node and a pivot, whose distances a layout keeps
 _ROUNDS = 150
 
 
 def places_of(
-    network: Network, positions: Mapping[Any, tuple[float, float]] | None = None
+    system: System, positions: Mapping[Any, tuple[float, float]] | None = None
 ) -> tuple[Floats, float]:
     """A row for each node, and how much longer a unit of y is than one of x."""
-    attributes = network._nodes.attributes
-    stated, unit = lengths.coordinates(attributes, network._units.coordinate)
-    places = np.full((len(network.node_ids), 2), np.nan)
-    for row, node, data, at in zip(places, network.node_ids, attributes, stated.T, strict=True):
+    attributes = system.nodes.attributes
+    stated, unit = lengths.coordinates(attributes, system.units.coordinate)
+    places = np.full((len(system.node_ids), 2), np.nan)
+    for row, node, data, at in zip(places, system.node_ids, attributes, stated.T, strict=True):
         own = (data["x"], data["y"]) if "x" in data and "y" in data else data.get("pos")
         own = at if own is None and np.isfinite(at).all() else own
         place = own if positions is None else positions.get(node, own)
@@ -33,7 +33,7 @@ def places_of(
                 raise InputError(f"the position of node {node!r} must be two numbers")
             row[:] = given
     graph: nx.Graph[int] = nx.empty_graph(len(places))
-    graph.add_edges_from(zip(network._tails.tolist(), network._heads.tolist(), strict=True))
+    graph.add_edges_from(zip(system.tails.tolist(), system.heads.tolist(), strict=True))
     known = np.isfinite(places).all(axis=1)
     if not known.any():
         return _by_distances(graph), 1

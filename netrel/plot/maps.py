@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._model.ids import label
-from netrel._quoting import Context, quoted, rounded
+from netrel._model.system import System
+from netrel._presentation.figures import quoted
+from netrel._presentation.numbers import rounded
+from netrel._question import Question
 from netrel._support import checks
 from netrel._support.extras import require
 from netrel._support.typing import Floats, Id, Integers
-from netrel._table import names_of
 from netrel.connectivity.importance import ImportanceResult
 from netrel.connectivity.segments import Segments
 from netrel.connectivity.supply import SupplyResult
 from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
-from netrel.network import Network, require_network
+from netrel.network import Network, system_of
 from netrel.plot.layout import places_of
 from netrel.plot.style import BLUE, GREY, axes_or_new, heat, measure, short
 
@@ -40,18 +42,18 @@ _SEGMENTS = np.array(["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D
 
 class _Map(NamedTuple):
     ax: Any
-    network: Network
+    system: System
     places: Floats
     size: float  # of a node's marker
 
     @property
     def lines(self) -> Floats:
-        return np.stack([self.places[self.network._tails], self.places[self.network._heads]], 1)
+        return np.stack([self.places[self.system.tails], self.places[self.system.heads]], 1)
 
     @property
     def devices(self) -> Floats:
         """Each lies on its link, a quarter of the way from its node."""
-        devices = self.network._devices
+        devices = self.system.devices
         return np.asarray(self.places[devices.nodes] / 2 + self.lines[devices.links].sum(1) / 4)
 
     def add_lines(self, links: Any, **style: Any) -> Any:
@@ -77,11 +79,11 @@ def network(
     kinds = SupplyResult | ImportanceResult | SupplyImportanceResult | Segments | None
     if not isinstance(result, kinds):
         raise InputError(f"a map shows supply, importance or segments, not {type(result).__name__}")
-    places, aspect = places_of(require_network(network), positions)
-    drawn = _Map(axes_or_new(ax), network, places, float(np.clip(9000 / len(places), 5, 90)))
+    places, aspect = places_of(system := system_of(network), positions)
+    drawn = _Map(axes_or_new(ax), system, places, float(np.clip(9000 / len(places), 5, 90)))
     drawn.add_lines(slice(None), colors=GREY, linewidths=0.8, zorder=1)
     if result is None:
-        title = f"{len(places):,} nodes and {len(network._links):,} links"
+        title = f"{len(places):,} nodes and {len(system.links):,} links"
     elif isinstance(result, Segments):
         title = _segments(drawn, result, figure)
     elif isinstance(result, SupplyResult):
@@ -92,9 +94,9 @@ def network(
         colour = BLUE if result is None else GREY
         drawn.ax.scatter(*places.T, s=drawn.size / 3, color=colour, zorder=2, linewidths=0)
     plain = result is None or (isinstance(result, Segments) and figure is None)
-    if plain or len(network._devices.links) <= _MOST_DEVICES:
+    if plain or len(system.devices.links) <= _MOST_DEVICES:
         _mark_devices(drawn, "black" if plain else "dimgrey", 1 if plain else 0.55)
-    _mark_nodes(drawn, Context(sources=network.sources) if result is None else result._context)
+    _mark_nodes(drawn, Question(sources=system.sources) if result is None else result._question)
     ax = drawn.ax
     if ax.get_legend_handles_labels()[0]:
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4}
@@ -107,9 +109,9 @@ def network(
 
 
 def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
-    values = _column(result.nodes, drawn.network.node_ids, figure)
+    values = _column(result.nodes, drawn.system.node_ids, figure)
     name, factor = measure(figure, result, values)
-    counts = result._context.customers
+    counts = result._question.customers
     served = np.ones(len(values), bool) if counts is None else counts > 0
     falling = figure == "availability"
     order, colours, badness = _coloured(
@@ -121,21 +123,21 @@ def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
     _add_scale(drawn, dots, name, values[order] * factor)
     if len(values) > _ALL_NAMED and not falling:
         _name_worst(
-            drawn, drawn.network._nodes.ids, drawn.places, order[served[order]], values * factor
+            drawn, drawn.system.nodes.ids, drawn.places, order[served[order]], values * factor
         )
-    if result._context.time_unit:
-        return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, result._context)}"
+    if result._question.time_unit:
+        return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, result._question)}"
     return "Supply at each node"
 
 
 def _ranking(drawn: _Map, result: ImportanceResult | SupplyImportanceResult, figure: str) -> str:
-    values = _column(result.links, drawn.network.link_ids, figure)
+    values = _column(result.links, drawn.system.link_ids, figure)
     name, factor = measure(figure, result, values)
     log = isinstance(result, ImportanceResult)
     order = _colour_links(drawn, values * factor, name, log=log)
     if log:
         return "Which links matter most"
-    _name_worst(drawn, drawn.network._links.ids, drawn.lines.mean(axis=1), order, values * factor)
+    _name_worst(drawn, drawn.system.links.ids, drawn.lines.mean(axis=1), order, values * factor)
     if figure == "saidi_if_down":
         return "What it costs to take each link out"
     return "What customers would gain if a link never failed"
@@ -150,8 +152,8 @@ def _colour_links(drawn: _Map, values: Floats, name: str, *, log: bool = False) 
 
 def _segments(drawn: _Map, result: Segments, figure: str | None) -> str:
     if (tuple(result.links), tuple(result.nodes)) != (
-        drawn.network.link_ids,
-        drawn.network.node_ids,
+        drawn.system.link_ids,
+        drawn.system.node_ids,
     ):
         raise InputError("the result is of another network")
     of_links, of_nodes = np.split(result._coupling.group, [len(result.links)])
@@ -174,7 +176,7 @@ def _segments(drawn: _Map, result: Segments, figure: str | None) -> str:
 
 def _unlike_neighbours(result: Segments) -> Integers:
     """For each segment, the colour that is rarest among those that it touches."""
-    group, devices = result._coupling.group, result._network._devices
+    group, devices = result._coupling.group, result._system.devices
     sides = group[devices.links].tolist(), group[len(result.links) + devices.nodes].tolist()
     earlier: list[list[int]] = [[] for _ in range(len(result))]
     for pair in zip(*sides, strict=True):
@@ -233,7 +235,7 @@ def _add_scale(drawn: _Map, coloured: Any, name: str, values: Floats) -> None:
 
 def _name_worst(drawn: _Map, ids: Any, places: Floats, order: Integers, values: Floats) -> None:
     """A name goes above or below its element, with a line to it, and never over another."""
-    names, span, used = names_of(ids), np.ptp(drawn.places, axis=0).max(), places[:0]
+    names, span, used = ids.names, np.ptp(drawn.places, axis=0).max(), places[:0]
     for at in order[np.lexsort((order, -values[order]))][:_WORST].tolist():
         # Near the right edge a name would run under the colour scale.
         way = -1 if places[at, 0] > drawn.places[:, 0].max() - 0.25 * span else 1
@@ -255,7 +257,7 @@ def _with_leader(way: int, side: int) -> dict[str, Any]:
 
 def _mark_devices(drawn: _Map, colour: str, scale: float) -> None:
     """Beside a colour scale they must not draw the eye."""
-    kinds = [(device.kind, bool(device.standby)) for device in drawn.network.devices]
+    kinds = [(device.kind, bool(device.standby)) for device in drawn.system.listed_devices()]
     all_places = drawn.devices
     for kind, standby in sorted(set(kinds)):
         places = all_places[[own == (kind, standby) for own in kinds]]
@@ -271,13 +273,13 @@ def _mark_devices(drawn: _Map, colour: str, scale: float) -> None:
         )
 
 
-def _mark_nodes(drawn: _Map, context: Context) -> None:
-    ids, size = drawn.network._nodes.ids, float(np.clip(1.3 * drawn.size, 30, 80))
+def _mark_nodes(drawn: _Map, question: Question) -> None:
+    ids, size = drawn.system.nodes.ids, float(np.clip(1.3 * drawn.size, 30, 80))
     for name, nodes, style in (
-        ("source", context.sources, {"marker": "s", "facecolors": BLUE, "edgecolors": "white"}),
+        ("source", question.sources, {"marker": "s", "facecolors": BLUE, "edgecolors": "white"}),
         (
-            "target" if context.sources else "terminal",
-            context.terminals,
+            "target" if question.sources else "terminal",
+            question.terminals,
             {"facecolors": "none", "edgecolors": BLUE, "linewidths": 2},
         ),
     ):
@@ -294,7 +296,7 @@ def _name_all(drawn: _Map) -> None:
     span = float(np.ptp(drawn.places, axis=0).max()) or 1
     centres = np.vstack([drawn.places, drawn.devices]) / span
     reaches = np.full(centres.shape, 0.015)
-    for node, place in zip(drawn.network.node_ids, drawn.places, strict=True):
+    for node, place in zip(drawn.system.node_ids, drawn.places, strict=True):
         reach = np.array([_LETTER[0] * len(label(node)), _LETTER[1]]) / 2
         tried = place / span + _CORNERS * (reach + 0.008)
         covered = (abs(tried[:, None] - centres) < reach + reaches).all(axis=2).sum(axis=1)

@@ -4,29 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from netrel._quoting import scale_of
+from netrel._presentation.figures import axis_label
+from netrel._question import Question
 from netrel._support.extras import require
 from netrel._support.typing import Floats
 from netrel.connectivity.importance import ImportanceResult
+from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B4B4B4"
-MEASURES = {
-    "birnbaum": "Birnbaum importance",
-    "criticality": "criticality",
-    "raw": "risk achievement worth",
-    "rrw": "risk reduction worth",
-    "frequency_share": "share of the failure frequency",
-    "mean_down": "mean outage",
-    "frequency": "interruptions",
-    "saidi": "SAIDI saved",
-    "saifi": "SAIFI saved",
-    "unserved_demand": "unserved demand saved",
-    "saidi_if_down": "SAIDI while it is out",
-    "failure_rate": "failures",
-    "customers": "customers without supply",
-}
 
 
 def heat() -> Any:
@@ -38,17 +25,10 @@ def heat() -> Any:
 
 def measure(figure: str, result: Any, values: Floats) -> tuple[str, float]:
     """What a column of a result is called, with its unit, and the factor that brings it there."""
-    if isinstance(result, ImportanceResult):
-        return MEASURES.get(figure, figure), 1
-    scale = scale_of(figure, result._context, values)
-    name = MEASURES.get(figure, figure.replace("_", " "))
-    if figure == "saidi_per_unit":
-        name = f"SAIDI saved per {result.links._per}"
-    elif figure == "unavailability" and scale.unit:
-        name = "time out of service"
-    elif figure == "frequency" and not scale.unit:
-        name += " per unit of time"
-    return f"{name} ({scale.unit})" if scale.unit else name, scale.factor
+    ranking = isinstance(result, SupplyImportanceResult)
+    per = result.links._per if ranking else None
+    question = Question() if isinstance(result, ImportanceResult) else result._question
+    return axis_label(figure, question, values, saved=ranking, per=per)
 
 
 def short(text: str, most: int = 32) -> str:

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from netrel._model.lengths import coordinates
-from netrel._quoting import amount
+from netrel._model.system import System
+from netrel._presentation.figures import Measure
+from netrel._presentation.numbers import amount
+from netrel._presentation.report_measures import Measures
 from netrel._support.typing import Floats
-from netrel.network import Network
+from netrel.decisions.findings import Findings
 from netrel.plot.layout import places_of
-from netrel.reporting.findings import Findings
-from netrel.reporting.measures import Measure
+from netrel.reporting.listings import Listing, gains_of
 from netrel.reporting.scales import CLASSES, class_limits
-from netrel.reporting.tables import Listing, gains_of
 
 _GRID = 1_000_000  # steps across the map, to which places are rounded
 _NUMBERED = 5
@@ -23,7 +24,7 @@ def _view(values: Floats, measure: Measure, table: Listing, never: Any = False) 
     """Each element's class, or -1 for none. Those that are never supplied have the one after."""
     listed = np.zeros(len(values), bool)
     listed[table.order] = True
-    scaled = np.where(listed, values * measure.scale, 0)
+    scaled = np.where(listed, values * measure.factor, 0)
     limits = class_limits(scaled[~(listed & never)])
     first, texts = CLASSES - 1 - len(limits), list(map(amount, limits))
     classes = np.where(listed & never, CLASSES, first + np.searchsorted(limits, scaled))
@@ -41,9 +42,9 @@ def _view(values: Floats, measure: Measure, table: Listing, never: Any = False) 
 
 
 def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]:
-    network, measures = found.network, found.measures
+    system, measures = found.system, Measures.of(found.supply)
     with found.budget.enforced():
-        places, stretch = places_of(network)
+        places, stretch = places_of(system)
     places = (places - places.min(axis=0)) * [1, stretch]
     x, y = np.rint(places / (places.max() or 1) * _GRID).astype(int).T.tolist()
     down = found.supply.nodes.column("unavailability")
@@ -53,10 +54,10 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
     return {
         "x": x,
         "y": y,
-        "tails": network._tails.tolist(),
-        "heads": network._heads.tolist(),
+        "tails": system.tails.tolist(),
+        "heads": system.heads.tolist(),
         "sources": found.customers.sources.tolist(),
-        "risks": [[list(map(int, part)) for part in members] for members in network._members],
+        "risks": [[list(map(int, part)) for part in members] for members in system.members],
         "views": {
             "nodes": _view(down, measures.downtime, nodes, never),
             "elements": _view(gains_of(found, "saidi"), measures.saving, elements),
@@ -64,7 +65,7 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
     }
 
 
-def has_coordinates(network: Network) -> bool:
-    attributes = network._nodes.attributes
-    stated, _ = coordinates(attributes, network._units.coordinate)
+def has_coordinates(system: System) -> bool:
+    attributes = system.nodes.attributes
+    stated, _ = coordinates(attributes, system.units.coordinate)
     return "pos" in attributes.names or bool(np.isfinite(stated).all(axis=0).any())

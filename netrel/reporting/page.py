@@ -9,14 +9,16 @@ from importlib import resources
 from typing import Any
 
 import netrel
-from netrel._support.display import PREVIEW_ROWS
+from netrel._presentation import report_sentences as sentences
+from netrel._presentation.report_measures import Measures
 from netrel._support.files import write_whole
 from netrel._support.typing import Id
+from netrel.decisions.findings import Findings, investigate
 from netrel.decisions.options import Option
 from netrel.errors import FileError, InputError
 from netrel.network import Network
-from netrel.reporting import drawing, plan, tables, wording
-from netrel.reporting.findings import Findings, investigate
+from netrel.reporting import drawing, listings, plan
+from netrel.results import PREVIEW_ROWS
 
 __all__ = ["report"]
 
@@ -137,28 +139,29 @@ def save(
 
 
 def _contents(found: Findings) -> dict[str, Any]:
-    nodes, elements = tables.of_nodes(found), tables.of_elements(found)
-    listings = {"nodes": nodes, "elements": elements, "data": tables.of_data(found)}
+    nodes, elements = listings.of_nodes(found), listings.of_elements(found)
+    tables = {"nodes": nodes, "elements": elements, "data": listings.of_data(found)}
     summary = None
     if found.segments is not None:
-        listings["segments"] = tables.of_segments(found, found.segments)
+        tables["segments"] = listings.of_segments(found, found.segments)
     if found.plan is not None:
-        measure = found.measures.of_aim(found.plan.minimize)
-        listings["options"] = plan.options_of(found.plan, measure)
+        measure = Measures.of(found.supply).of_aim(found.plan.minimize)
+        tables["options"] = plan.options_of(found.plan, measure)
         summary = plan.summary_of(found.plan, measure)
     return {
-        "size": wording.size(found),
-        "lead": wording.lead(found, nodes.order[0], next(iter(elements.order), None)),
-        "tiles": wording.tiles(found),
-        "tables": listings,
+        "size": sentences.size(found),
+        "lead": sentences.lead(found, nodes.order[0], next(iter(elements.order), None)),
+        "tiles": sentences.tiles(found),
+        "tables": tables,
         "plan": summary,
-        "warnings": found.warnings,
-        "sources": wording.sources(found),
-        "assumptions": wording.assumptions(found),
-        "method": wording.method(found),
-        "schematic": not drawing.has_coordinates(found.network),
+        "warnings": [text for text, mere in found.warnings.items() if not mere],
+        "notes": [text for text, mere in found.warnings.items() if mere],
+        "sources": sentences.sources(found),
+        "assumptions": sentences.assumptions(found),
+        "method": sentences.method(found),
+        "schematic": not drawing.has_coordinates(found.system),
         "data": {
-            "tables": {name: listing.for_script() for name, listing in listings.items()},
+            "tables": {name: listing.for_script() for name, listing in tables.items()},
             "map": drawing.map_of(found, nodes, elements),
         },
     }

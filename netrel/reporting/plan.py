@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from netrel._model.ids import label
-from netrel._quoting import amount, fall
+from netrel._presentation.figures import Measure
+from netrel._presentation.numbers import amount, fall, written_out
+from netrel._presentation.report_measures import on_page
 from netrel.decisions.improve import Plan
-from netrel.reporting.measures import Measure, figure
+from netrel.reporting.listings import Listing, listing, numbers, words
 from netrel.reporting.scales import round_step
-from netrel.reporting.tables import Listing, listing, numbers, words
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 610, 30, 230  # the axes, in the template's picture
 _SUBJECTS = {
     "saidi": "The average loss of supply",
     "saifi": "The average",
-    "unserved_demand": "The demand not served",
+    "unserved_demand": "The unserved demand",
 }
 
 
@@ -26,7 +27,7 @@ def options_of(plan: Plan, measure: Measure) -> Listing:
     columns = [
         words("Option", map(label, plan.alone)),
         main,
-        numbers(Measure("Cost", ""), plan.alone.column("cost"), amount),
+        numbers(on_page("Cost"), plan.alone.column("cost"), amount),
         numbers(measure._replace(name="Gain on its own"), gains),
     ]
     ranks = np.nan_to_num(gains, nan=-math.inf).argsort().argsort()
@@ -39,7 +40,7 @@ def _ticks(most: float) -> list[float]:
 
 
 def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
-    gains = [(plan.before - step.after) * measure.scale for step in plan.curve]
+    gains = [(plan.before - step.after) * measure.factor for step in plan.curve]
     limited = math.isfinite(plan.budget)
     shows_budget = plan.budget <= 3 * plan.cost
     across, up = _ticks(plan.budget if shows_budget else plan.cost), _ticks(max(gains))
@@ -55,7 +56,7 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
             "x": x(step.cost),
             "y": y(gain),
             "text": f"Spending {amount(step.cost)} on {', '.join(map(label, step.chosen))} saves "
-            + measure.with_unit(figure(gain))
+            + measure.with_unit(written_out(gain))
             if step.chosen
             else "Nothing is bought",
         }

@@ -10,9 +10,9 @@ from netrel._arrays.structure import make_structure
 from netrel._core.base.guard import Guard, OverWork
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._core.sampling.lazy import LazySampler
+from netrel._model.system import System
 from netrel._support.batches import Batch
 from netrel._support.typing import Floats
-from netrel.network import Network
 from netrel.sampling.countless import Strata, sample_failures
 from netrel.sampling.reduction import Core, with_nodes_as_links
 
@@ -107,7 +107,7 @@ def _from_the_target(core: Core) -> list[Core]:
 class AnyCriterion:
     """One sample at a time."""
 
-    network: Network
+    system: System
     resolved: ResolvedCriterion
     down: Floats
     seed: int
@@ -121,7 +121,7 @@ class AnyCriterion:
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
         elements = np.flatnonzero(self.down).astype(np.int32)
         top = self.resolved.needed if isinstance(self.resolved, Flow) else 1
-        structure = make_structure(self.network, self.resolved, erratic=True)
+        structure = make_structure(self.system, self.resolved, erratic=True)
         sampler = CrudeSampler(
             structure, elements, self.down[elements], np.zeros(0, np.uint8), top, guard
         )

@@ -12,13 +12,13 @@ from netrel._core.supply.trials import Trials
 from netrel._engine.brackets import relative
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
+from netrel._engine.settings import SamplingOptions
 from netrel._engine.single_fault import FaultGraph
+from netrel._model.system import System
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Indices
-from netrel.network import Network
-from netrel.sampling.options import SamplingOptions
 
 LEAST_TRIALS = 2000  # before their variance is believed
 UNSEEN = 4  # the likeliest faults that may be critical at once in a state that was not met
@@ -27,8 +27,8 @@ UNSEEN = 4  # the likeliest faults that may be critical at once in a state that 
 class FaultModel:
     """The independent faults of a network, and the chances of each."""
 
-    def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
-        self.graph = FaultGraph(Merged(Coupling(network)), sources)
+    def __init__(self, system: System, sources: Indices, cycles: Cycles, shares: Floats) -> None:
+        self.graph = FaultGraph(Merged(Coupling(system)), sources)
         self.never_up, self.shares = cycles.up[0] == 0, self.graph.on_vertices(shares)
         self.ever_down = (cycles.down + cycles.failures)[0] > 0
         self.up, self.down, flux, _ = (side[0] for side in self.graph.coupling.in_series(cycles))

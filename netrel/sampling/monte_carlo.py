@@ -14,10 +14,11 @@ from netrel._core.base.guard import OutOfTime
 from netrel._engine.brackets import Bracket, complement, filled_in, relative
 from netrel._engine.formulation import Assumptions, formulate
 from netrel._engine.methods import Answer, Instance
+from netrel._engine.settings import SamplingOptions
+from netrel._model.system import System
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Floats
-from netrel.network import Network
 from netrel.sampling.countless import find_strata
 from netrel.sampling.cuts import likeliest_cut
 from netrel.sampling.estimators import (
@@ -27,7 +28,6 @@ from netrel.sampling.estimators import (
     Searches,
     estimator_for,
 )
-from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import reduced
 
 _ROUNDING = 1e-12  # of the exact factor, where the samples leave less doubt than that
@@ -35,7 +35,7 @@ _LEAST_WEIGHTS, _LEAST_SAMPLES = 1000, 10_000  # before the weights' variance is
 
 
 def estimates(
-    network: Network,
+    system: System,
     resolved: ResolvedCriterion,
     instance: Instance,
     weights: Series[Weights],
@@ -50,7 +50,7 @@ def estimates(
             for row in weights.spread_out():
                 share = budget.part(1 / (len(weights) - len(found)))
                 found[row] = _estimate(
-                    network, resolved, instance, weights.row(row), sampling, share
+                    system, resolved, instance, weights.row(row), sampling, share
                 )
         except OutOfTime:
             if not found:
@@ -67,7 +67,7 @@ def estimates(
 
 
 def _estimate(
-    network: Network,
+    system: System,
     resolved: ResolvedCriterion,
     instance: Instance,
     weights: Weights,
@@ -75,18 +75,18 @@ def _estimate(
     budget: Budget,
 ) -> Answer[Bracket]:
     formulation = instance.formulation
-    if isinstance(resolved, Reach) and (merged := independent_form(network)):
-        network, resolved = merged.wiring, merged.reach(resolved)
+    if isinstance(resolved, Reach) and (merged := independent_form(system)):
+        system, resolved = merged.wiring, merged.reach(resolved)
         weights = Weights(*merged.cycles(Cycles.without_events(weights))[:2])
-        formulation = formulate(network, resolved, Assumptions.of(weights))
-    if not isinstance(resolved, Reach) or formulation is None or network._coupled:
-        extremes = extreme_outcomes(network, resolved, weights.up[0] > 0, weights.down[0] > 0)
+        formulation = formulate(system, resolved, Assumptions.of(weights))
+    if not isinstance(resolved, Reach) or formulation is None or system.coupled:
+        extremes = extreme_outcomes(system, resolved, weights.up[0] > 0, weights.down[0] > 0)
         if len(extremes) == 1:
             return Answer(Bracket.certain(*extremes), "sampling", samples=0)
-        crude = AnyCriterion(network, resolved, weights.down[0], sampling.seed)
+        crude = AnyCriterion(system, resolved, weights.down[0], sampling.seed)
         return _sample(crude, ChanceTally(False, (1.0, 0.0)), sampling, budget)
     if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
-        formulation = formulate(network, resolved, Assumptions.of(weights))
+        formulation = formulate(system, resolved, Assumptions.of(weights))
     core = reduced(formulation, weights)
     if core.terminal.sum() < 2 or not len(core.tails):  # the reductions have left no doubt
         chances = core.factor if core.terminal.sum() < 2 else (0.0, 1.0)

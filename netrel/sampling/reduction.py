@@ -14,8 +14,8 @@ from netrel._core.sampling.bitsampling import BitSampler
 from netrel._core.sampling.completion import Completion
 from netrel._core.sampling.series_parallel import reduce_network
 from netrel._engine.formulation import Formulation
+from netrel._model.system import System
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.network import Network
 
 
 class Core(NamedTuple):
@@ -70,11 +70,11 @@ def core_of(formulation: Formulation, weights: Weights) -> Core:
     return _numbered_from(max(formulation.root, 0), core)
 
 
-def whole_core(network: Network, reach: Reach, weights: Weights) -> Core:
+def whole_core(system: System, reach: Reach, weights: Weights) -> Core:
     """Every element as it is, with an added root that is tied to the sources."""
-    links, count, ties = len(network._links), len(network._nodes), len(reach.sources)
-    tails = np.append(network._tails, np.full(ties, count, np.int32))
-    heads, one_way = np.append(network._heads, reach.sources), network._one_way
+    links, count, ties = len(system.links), len(system.nodes), len(reach.sources)
+    tails = np.append(system.tails, np.full(ties, count, np.int32))
+    heads, one_way = np.append(system.heads, reach.sources), system.one_way
     terminal = np.isin(np.arange(count + 1), [*reach.targets, count])
     parts = np.arange(links), np.full(ties, -1), links + np.arange(count), [-1]
     own = np.concatenate(parts).astype(np.int32)

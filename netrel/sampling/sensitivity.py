@@ -17,16 +17,16 @@ from netrel._engine.brackets import Bracket, relative
 from netrel._engine.circuit import Sensitivity
 from netrel._engine.methods import Answer
 from netrel._engine.repairable import Outlook
+from netrel._engine.settings import SamplingOptions
+from netrel._model.system import System
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.network import Network
 from netrel.sampling.countless import Strata, find_strata, sample_failures
 from netrel.sampling.cuts import frequency_guide, likeliest_cut
 from netrel.sampling.estimators import PILOT, Connectivity
 from netrel.sampling.monte_carlo import ChanceTally
-from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import Core, whole_core
 
 _TRACE = 1e-150  # the chance to be down of an element that never is, and yet must be looked into
@@ -37,7 +37,7 @@ _FLIPS = 300  # per state, on average
 
 @dataclass(frozen=True)
 class _Plain:
-    network: Network
+    system: System
     resolved: ResolvedCriterion
     elements: Indices
     figures: Floats  # per element of those: its chance to be down, and its two frequencies
@@ -54,7 +54,7 @@ class _Plain:
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
         flips = Flips(
-            make_structure(self.network, self.resolved), self.elements, self.figures, guard
+            make_structure(self.system, self.resolved), self.elements, self.figures, guard
         )
         flips.sample(batch.size, self.share, self.seed, batch.number)
         return flips.results()
@@ -150,7 +150,7 @@ class Estimation:
 
     def __init__(
         self,
-        network: Network,
+        system: System,
         resolved: ResolvedCriterion,
         cycles: Cycles,
         varied: Flags,
@@ -158,8 +158,8 @@ class Estimation:
         budget: Budget,
     ) -> None:
         self.cycles, self.merged = cycles, None
-        if isinstance(resolved, Reach) and (merged := independent_form(network)):
-            self.merged, network, resolved = merged, merged.wiring, merged.reach(resolved)
+        if isinstance(resolved, Reach) and (merged := independent_form(system)):
+            self.merged, system, resolved = merged, merged.wiring, merged.reach(resolved)
             cycles = merged.cycles(cycles)
             varied = np.append(merged.coupling.hit_by(varied), False)[merged.group]
         self.sampling, self.budget, self.size = sampling, budget, len(varied)
@@ -167,14 +167,14 @@ class Estimation:
         self.figures = np.column_stack([side[0] for side in cycles[1:]])
         varied = varied | (cycles.down[0] > 0)
         elements = np.flatnonzero(varied).astype(np.int32)
-        self.plain = _Plain(network, resolved, elements, self.figures[elements], sampling.seed)
+        self.plain = _Plain(system, resolved, elements, self.figures[elements], sampling.seed)
         self.core, self.never_fails = None, False
         self.guide: Floats | None = None  # of the frequency
         self.strata: Strata | None = None
-        self.outcomes = extreme_outcomes(network, resolved, cycles.up[0] > 0, cycles.down[0] > 0)
-        if isinstance(resolved, Reach) and not network._coupled:
+        self.outcomes = extreme_outcomes(system, resolved, cycles.up[0] > 0, cycles.down[0] > 0)
+        if isinstance(resolved, Reach) and not system.coupled:
             down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
-            core = whole_core(network, resolved, Weights(cycles.up, down))
+            core = whole_core(system, resolved, Weights(cycles.up, down))
             seldom = Connectivity(core, 0)(PILOT, budget.guard())[0] < _OFTEN * PILOT.size
             self.least = likeliest_cut(core, budget.guard()) if seldom else 0
             self.core = core if self.least else None
@@ -226,7 +226,7 @@ class Estimation:
         """Whether any one of these elements can change an outcome that is certain without it."""
         (works,) = self.outcomes
         state = (self.figures[:, 0] == 0 if works else self.figures[:, 0] < 1)[None]
-        structure = make_structure(self.plain.network, self.plain.resolved)
+        structure = make_structure(self.plain.system, self.plain.resolved)
         for element in elements[state[0, elements] == works].tolist():
             check_time()
             state[0, element] = not works

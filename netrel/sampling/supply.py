@@ -19,11 +19,12 @@ from netrel._core.supply.states import States
 from netrel._engine.brackets import relative
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
+from netrel._engine.settings import SamplingOptions
+from netrel._model.system import System
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Flags, Floats, Indices, Integers
-from netrel.network import Network
 from netrel.sampling.audit import Audit, audit
 from netrel.sampling.cuts import (
     capacities,
@@ -34,7 +35,6 @@ from netrel.sampling.cuts import (
     repair_spread,
 )
 from netrel.sampling.faults import FaultModel, supply_by_faults
-from netrel.sampling.options import SamplingOptions
 from netrel.sampling.reduction import Core, whole_core
 from netrel.sampling.sensitivity import Estimation
 
@@ -53,9 +53,9 @@ _UNCHECKED = (
 _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
 
 
-def work_of(network: Network, rtol: float) -> float:
-    """About what it takes to reach a precision, in the table engine's units."""
-    return 1e4 * len(network._links) * max(0.01 / max(rtol, 1e-12), 1) ** 2
+def work_of(system: System, rtol: float) -> float:
+    """About what it takes to reach a precision, in the frontier engine's units."""
+    return 1e4 * len(system.links) * max(0.01 / max(rtol, 1e-12), 1) ** 2
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ class _Tally:
 
 
 def sampled_supply(
-    network: Network,
+    system: System,
     sources: Indices,
     cycles: Cycles,
     shares: Floats,
@@ -174,12 +174,13 @@ def sampled_supply(
 ) -> Answer[SupplyFigures]:
     # Counting interruptions by their ends would miss rare ones that are far shorter than the rest.
     alike = repair_spread(cycles.down[0], cycles.failures[0]) < _WIDEST_SPREAD
-    if alike and not network._coupled:
-        return _Estimation(network, sources, cycles, shares).answer(sampling, budget)
-    if not alike or (merged := independent_form(network)) is None:
-        return supply_by_faults(FaultModel(network, sources, cycles, shares), sampling, budget)
-    lowered = np.unique(merged.node[sources]), merged.cycles(cycles), merged.gathered(shares)
-    answer = _Estimation(merged.wiring, *lowered).answer(sampling, budget)
+    with budget.with_grace().limiting("even the first samples"):
+        if alike and not system.coupled:
+            return _Estimation(system, sources, cycles, shares).answer(sampling, budget)
+        if not alike or (merged := independent_form(system)) is None:
+            return supply_by_faults(FaultModel(system, sources, cycles, shares), sampling, budget)
+        lowered = np.unique(merged.node[sources]), merged.cycles(cycles), merged.gathered(shares)
+        answer = _Estimation(merged.wiring, *lowered).answer(sampling, budget)
     columns: list[Any] = [np.asarray(column)[..., merged.node] for column in answer.found[:6]]
     return answer._replace(found=SupplyFigures._make([*columns, answer.found.indices]))
 
@@ -187,16 +188,16 @@ def sampled_supply(
 class _Estimation:
     """A node's own failures are counted exactly, and whether supply arrives at it is sampled."""
 
-    def __init__(self, network: Network, sources: Indices, cycles: Cycles, shares: Floats) -> None:
-        links, every = len(network._links), np.arange(len(shares), dtype=np.int32)
-        self.network, self.sources, self.cycles = network, sources, cycles
+    def __init__(self, system: System, sources: Indices, cycles: Cycles, shares: Floats) -> None:
+        links, every = len(system.links), np.arange(len(shares), dtype=np.int32)
+        self.system, self.sources, self.cycles = system, sources, cycles
         up, down, flux = cycles.up[0], cycles.down[0], cycles.failures[0]
         restless = np.where(flux > 0, np.maximum(down, 1e-300), down)
         self.core = core = whole_core(
-            network, Reach(sources, every), Weights(up[None], restless[None])
+            system, Reach(sources, every), Weights(up[None], restless[None])
         )
         self.down, self.flux = core.of_links(down), core.of_links(flux)
-        self.shared = not network.directed
+        self.shared = not system.directed
         self.own_up, self.own_down, self.own_flux = up[links:], down[links:], flux[links:]
         self.shares = shares
         usable = (core.up[: len(core.tails)] > 0) | (self.flux > 0)
@@ -266,7 +267,7 @@ class _Estimation:
             most = self.shares[node] * audited.most[0, audited.countless[done]]
             minor = most <= sampling.precision * (self.shares @ found.fails)
             effort = own._replace(rtol=max(sampling.precision, _LOOSE)) if minor else own
-            question = self.network, Reach(self.sources, nodes[done : done + 1]), self.cycles
+            question = self.system, Reach(self.sources, nodes[done : done + 1]), self.cycles
             one = Estimation(
                 *question, varied, effort, budget.part(1 / (len(nodes) - done))
             ).outlook()

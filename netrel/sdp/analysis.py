@@ -9,14 +9,15 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Reach, ResolvedCriterion
 from netrel._model.elements import Data
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
 from netrel._support.typing import Id
 from netrel.criteria import Criterion, prepare
 from netrel.errors import InputError, TooLargeError
-from netrel.network import Network, require_network
-from netrel.sdp import given, searches
+from netrel.network import Network, system_of
+from netrel.sdp import searches, user_sets
 from netrel.sdp.result import DisjointProducts, limiting
 from netrel.sdp.searches import LIMIT, Sets
 from netrel.sdp.union import Nodes, Summation, Union
@@ -91,32 +92,32 @@ def disjoint_products(
     if p is not None and network is not None:
         raise InputError("p is for sets without a network; a network has its own data")
     if network is not None:
-        require_network(network)._require_plain("disjoint_products")
+        system_of(network).require_plain("disjoint_products")
     if paths is None and cuts is None:
-        network, resolved = prepare(network, criterion)
-        of, sets = _searched(network, resolved, nodes, limit, budget)
+        system, resolved = prepare(network, criterion)
+        of, sets = _searched(system, resolved, nodes, limit, budget)
     else:
         of = "cuts" if paths is None else "paths"
-        lists = given.as_lists(of, cuts if paths is None else paths)
-        network = given.network_of(lists, p) if network is None else require_network(network)
-        numbered = given.numbered(network, lists)
-        fitted = (given.for_nodes(network, s, nodes, is_path=of == "paths") for s in numbered)
-        sets = given.flattened([members for members in fitted if members is not None])
+        lists = user_sets.as_lists(of, cuts if paths is None else paths)
+        system = system_of(user_sets.network_of(lists, p) if network is None else network)
+        numbered = user_sets.numbered(system, lists)
+        fitted = (user_sets.for_nodes(system, s, nodes, is_path=of == "paths") for s in numbered)
+        sets = user_sets.flattened([members for members in fitted if members is not None])
     _check_pairwise(nodes, of)
 
     union = Union(sets, budget)
-    ends = Nodes.of(network, union) if nodes == "pairwise" else None
-    chances = np.full((2, len(network.link_ids) + len(network.node_ids)), np.nan)
+    ends = Nodes.of(system, union) if nodes == "pairwise" else None
+    chances = np.full((2, len(system.link_ids) + len(system.node_ids)), np.nan)
     with suppress(InputError):  # the products need no data
-        chances = np.vstack(_weights.steady(network, "a value"))
+        chances = np.vstack(_weights.steady(system, "a value"))
     summation = Summation(
         union,
         method == "abraham",
         chances[:: 1 if of == "paths" else -1].T,
         ends if ends is not None and len(ends.elements) else None,
-        len(network.link_ids),
+        len(system.link_ids),
     )
-    return DisjointProducts(network, summation, (method, nodes, of), pool, budget)
+    return DisjointProducts(system, summation, (method, nodes, of), pool, budget)
 
 
 def _check_pairwise(nodes: str, of: str) -> None:
@@ -125,22 +126,22 @@ def _check_pairwise(nodes: str, of: str) -> None:
 
 
 def _searched(
-    network: Network, resolved: ResolvedCriterion, nodes: str, limit: int | None, budget: Budget
+    system: System, resolved: ResolvedCriterion, nodes: str, limit: int | None, budget: Budget
 ) -> tuple[str, Sets]:
     target = searches.one_target(resolved)
-    counted = ~network._nodes.perfect & (nodes == "exact")
+    counted = ~system.nodes.perfect & (nodes == "exact")
     if target is None:
-        if (count := len(network.link_ids) + counted.sum()) > _MOST_FOR_CUTS:
+        if (count := len(system.link_ids) + counted.sum()) > _MOST_FOR_CUTS:
             raise TooLargeError(
                 f"with several targets the cuts are found by trying all combinations, of up to "
                 f"{_MOST_FOR_CUTS} elements, and there are {count}. Name two terminals, or get the "
                 "number from netrel.reliability"
             )
-        of, search = "cuts", searches.cut_search(network, resolved, counted, None)
+        of, search = "cuts", searches.cut_search(system, resolved, counted, None)
     else:
         if nodes == "pairwise" and isinstance(resolved, Reach):
             counted[target] = target in resolved.sources  # a path without links must name its node
-        of, search = "paths", searches.path_search(network, resolved, counted, None)
+        of, search = "paths", searches.path_search(system, resolved, counted, None)
     _check_pairwise(nodes, of)
     with limiting(budget):
         found, size = [], 0

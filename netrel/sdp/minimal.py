@@ -6,11 +6,12 @@ import numpy as np
 
 from netrel._core.base.guard import Guard
 from netrel._core.products.listing import Lister, as_tuples
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Flags, Id
 from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError
-from netrel.network import Network, require_network
+from netrel.network import Network, system_of
 from netrel.sdp.searches import LIMIT, Sets, cut_search, path_search, portions
 
 __all__ = ["ElementSet", "minimal_cuts", "minimal_paths"]
@@ -64,12 +65,10 @@ def minimal_paths(
     >>> sorted(nr.minimal_paths(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'b'), ('c',)]
     """
-    require_network(network)._require_plain("minimal_paths")
-    resolved = resolve(network, criterion)
-    search = path_search(
-        network, resolved, _counted(network, nodes), _optional("max_size", max_size)
-    )
-    return _named(network, search, "paths", _optional("limit", limit))
+    system = system_of(network).require_plain("minimal_paths")
+    resolved = resolve(system, criterion)
+    search = path_search(system, resolved, _counted(system, nodes), _optional("max_size", max_size))
+    return _named(system, search, "paths", _optional("limit", limit))
 
 
 def minimal_cuts(
@@ -93,26 +92,24 @@ def minimal_cuts(
     >>> sorted(nr.minimal_cuts(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'c'), ('b', 'c')]
     """
-    resolved = resolve(require_network(network), criterion)
-    search = cut_search(
-        network, resolved, _counted(network, nodes), _optional("max_size", max_size)
-    )
-    return _named(network, search, "cuts", _optional("limit", limit))
+    resolved = resolve(system := system_of(network), criterion)
+    search = cut_search(system, resolved, _counted(system, nodes), _optional("max_size", max_size))
+    return _named(system, search, "cuts", _optional("limit", limit))
 
 
 def _optional(name: str, value: int | None) -> int | None:
     return None if value is None else checks.whole(name, value, least=0)
 
 
-def _counted(network: Network, nodes: bool | None) -> Flags:
+def _counted(system: System, nodes: bool | None) -> Flags:
     if nodes not in (None, True, False):
         raise InputError(f"nodes must be True, False or None, not {nodes!r:.60}")
-    return ~network._nodes.perfect if nodes is None else np.full(len(network.node_ids), bool(nodes))
+    return ~system.nodes.perfect if nodes is None else np.full(len(system.node_ids), bool(nodes))
 
 
-def _named(network: Network, search: Lister, what: str, limit: int | None) -> Iterator[ElementSet]:
-    names = network.link_ids + network.node_ids + network._risks.ids.ids
-    ends = np.cumsum([len(network._links), len(network._nodes)])
+def _named(system: System, search: Lister, what: str, limit: int | None) -> Iterator[ElementSet]:
+    names = system.link_ids + system.node_ids + system.risks.ids.ids
+    ends = np.cumsum([len(system.links), len(system.nodes)])
     for sets in portions(search, what, limit, Guard()):
         if what == "cuts":
             sets = Sets(sets.members[np.lexsort((sets.members, sets.rows))], sets.ends)

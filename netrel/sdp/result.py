@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from netrel._arrays.cases import Cases
 from netrel._core.base.guard import Guard, check_time
 from netrel._core.products.expansion import Mark
-from netrel._model.notation import LATEX, TEXT, Notation, latex_block
+from netrel._model.system import System
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
-from netrel._support.display import PREVIEW_ROWS, Tabular
 from netrel.errors import InputError
-from netrel.network import Element, Network
-from netrel.results import Result
+from netrel.factoring.notation import LATEX, TEXT, Notation, latex_block
+from netrel.network import Element
+from netrel.results import PREVIEW_ROWS, Result, Tabular
 from netrel.sdp.union import Summation
 
 __all__ = ["DisjointProducts", "Product"]
@@ -62,13 +62,13 @@ class DisjointProducts(Tabular, Result):
 
     def __init__(
         self,
-        network: Network,
+        system: System,
         summation: Summation,
         labels: tuple[str, str, str],
         pool: WorkerPool,
         budget: Budget,
     ) -> None:
-        self._network, self._summation, self._labels = network, summation, labels
+        self._system, self._summation, self._labels = system, summation, labels
         self._pool, self._budget = WorkerPool(pool.workers, None, pool.progress), budget
         count = summation.union.count
         batches = split(count, _SETS_PER_BATCH)
@@ -139,16 +139,16 @@ class DisjointProducts(Tabular, Result):
         node_q: ArrayLike | None = None,
     ) -> "DisjointProducts":
         """The same products with other probabilities: one vector, as for a compiled model."""
-        cases = Cases(self._network, (link_p, link_q), (node_p, node_q), (None, None))
+        cases = Cases(self._system, (link_p, link_q), (node_p, node_q), (None, None))
         if cases.batch:
             raise InputError("products take one vector at a time; for batches use netrel.compile")
-        absent = self._network._nodes.perfect | (self.nodes == "perfect")
+        absent = self._system.nodes.perfect | (self.nodes == "perfect")
         if node_p is not None or node_q is not None:
             cases.require_up(absent, "the products have no symbol for it")
         chances = np.vstack(next(cases.parts()))[:: 1 if self.of == "paths" else -1].T
         summation = replace(self._summation, chances=chances)
         budget = self._budget.renewed()
-        return DisjointProducts(self._network, summation, self._labels, self._pool, budget)
+        return DisjointProducts(self._system, summation, self._labels, self._pool, budget)
 
     def __len__(self) -> int:
         return self._count
@@ -156,7 +156,7 @@ class DisjointProducts(Tabular, Result):
     def __iter__(self) -> Iterator[Product]:
         union = self._summation.union
         kernel = self._summation.kernel(Guard(self._budget.memory))
-        elements = [self._network._element(element) for element in union.elements.tolist()]
+        elements = [self._system.element(element) for element in union.elements.tolist()]
         for own in range(union.count):
             with limiting(self._budget.renewed()):
                 rows = kernel.products(own)
@@ -211,9 +211,6 @@ class DisjointProducts(Tabular, Result):
         """The figures, without the products."""
         both = {"reliability": self.reliability, "unreliability": self.unreliability}
         return super().to_dict() | both
-
-    def _text(self, rows: int | None) -> str:
-        return f"{super()._text(rows)}\n\n{self.to_text(rows)}"
 
     def _rows(self) -> list[Sequence[Any]]:
         notation = TEXT._replace(events=self._summation.nodes is not None)

@@ -14,9 +14,9 @@ from netrel._core.products.cutsets import Cutsets
 from netrel._core.products.listing import Lister
 from netrel._core.products.paths import Paths
 from netrel._core.products.separators import Separators
+from netrel._model.system import System
 from netrel._support.typing import Flags, Indices, Integers
 from netrel.errors import InputError, TooLargeError
-from netrel.network import Network
 
 LIMIT = 100_000  # sets
 
@@ -50,7 +50,7 @@ def one_target(resolved: ResolvedCriterion) -> int | None:
 
 
 def path_search(
-    network: Network, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
+    system: System, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
 ) -> Lister:
     """`counted` says which nodes belong to the sets."""
     target = one_target(resolved)
@@ -58,39 +58,39 @@ def path_search(
         raise InputError(
             "paths lead to one target: use Terminals([s, t]), or Supplied(sources, [t])"
         )
-    graph, most = graph_of(network), _size_limit(network, max_size)
+    graph, most = graph_of(system), _size_limit(system, max_size)
     least = pruning.distances(graph, resolved.sources, most + 1)
     return Paths(graph, target, least, counted, most)
 
 
 def cut_search(
-    network: Network, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
+    system: System, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
 ) -> Lister:
-    target, most = one_target(resolved), _size_limit(network, max_size)
-    if target is not None and isinstance(resolved, Reach) and not network._coupled:
-        graph, elements = _split_nodes(network, resolved.sources, counted)
+    target, most = one_target(resolved), _size_limit(system, max_size)
+    if target is not None and isinstance(resolved, Reach) and not system.coupled:
+        graph, elements = _split_nodes(system, resolved.sources, counted)
         most = graph.link_count if max_size is None else most
         return Separators(graph, elements, graph.node_count - 1, 2 * target + 1, most)
-    links, risks = (np.ones(len(side), bool) for side in (network._links, network._risks))
+    links, risks = (np.ones(len(side), bool) for side in (system.links, system.risks))
     failing = np.flatnonzero(np.concatenate([links, counted, risks]))
-    return Cutsets(make_structure(network, resolved), failing.astype(np.int32), most)
+    return Cutsets(make_structure(system, resolved), failing.astype(np.int32), most)
 
 
-def _size_limit(network: Network, max_size: int | None) -> int:
-    count = network._element_count
+def _size_limit(system: System, max_size: int | None) -> int:
+    count = system.element_count
     return count if max_size is None else min(max_size, count)
 
 
-def _split_nodes(network: Network, sources: Indices, counted: Flags) -> tuple[Graph, Indices]:
+def _split_nodes(system: System, sources: Indices, counted: Flags) -> tuple[Graph, Indices]:
     """A graph of one-way links, and the element of each.
 
     Node v becomes a link from 2v to 2v + 1, and a last node leads to the sources.
     """
-    nodes, links = np.arange(len(counted)), np.arange(len(network.link_ids))
-    back = ~network._one_way
+    nodes, links = np.arange(len(counted)), np.arange(len(system.link_ids))
+    back = ~system.one_way
     parts = [
-        (2 * network._tails + 1, 2 * network._heads, links),
-        (2 * network._heads[back] + 1, 2 * network._tails[back], links[back]),
+        (2 * system.tails + 1, 2 * system.heads, links),
+        (2 * system.heads[back] + 1, 2 * system.tails[back], links[back]),
         (2 * nodes, 2 * nodes + 1, np.where(counted, len(links) + nodes, -1)),
         (np.full(len(sources), 2 * len(nodes)), 2 * sources, np.full(len(sources), -1)),
     ]

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from netrel._core.base.guard import Guard
 from netrel._core.products.expansion import Expansion
 from netrel._core.products.pairwise import Pairwise
+from netrel._model.system import System
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.typing import Floats, Integers
 from netrel.errors import TooLargeError
-from netrel.network import Network
 from netrel.sdp.searches import Sets
 
 Bitsets = NDArray[np.uint64]
@@ -53,12 +53,12 @@ class Nodes:
     ends: Bitsets
 
     @staticmethod
-    def of(network: Network, union: Union) -> "Nodes":
-        link_count, itself = len(network.link_ids), np.arange(len(network.node_ids))
-        sides = [np.append(side, itself) for side in (network._tails, network._heads)]
+    def of(system: System, union: Union) -> "Nodes":
+        link_count, itself = len(system.link_ids), np.arange(len(system.node_ids))
+        sides = [np.append(side, itself) for side in (system.tails, system.heads)]
         ends = np.concatenate([side[union.elements] for side in sides]).astype(np.int64)
         variables = np.tile(np.arange(len(union.elements)), 2)
-        failing = ~network._nodes.perfect[ends]
+        failing = ~system.nodes.perfect[ends]
         nodes, places = np.unique(ends[failing], return_inverse=True)
         shape = len(union.elements), len(nodes)
         return Nodes(link_count + nodes, bitsets(variables[failing], places, shape))

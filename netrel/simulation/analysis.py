@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._arrays.resolved import Function
-from netrel._context import of_criterion
 from netrel._core.base.guard import OutOfTime
+from netrel._question import Question
 from netrel._support import checks
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
-from netrel._support.notices import warn
+from netrel._support.messages import warn
 from netrel._support.statistics import Sums, binomial_interval, is_precise, seed_word
 from netrel._support.typing import Floats
 from netrel.criteria import Criterion
@@ -120,14 +120,14 @@ def simulate(
         batches = split(most, task.batch_size(budget), None if steered is None else 64)
 
     setting = Setting(
-        model.network,
+        model.system,
         fingerprint,
         model.horizon,
         shown,
         bool(carry_on),
         steered is not None,
         limits,
-        of_criterion(model.network, criterion),
+        Question.of_criterion(model.system, criterion),
     )
     results = pool.results(task, batches, budget, total=most, unit="runs")
     tally, remark = _collect(results, _Precision(setting, rtol), most, budget)

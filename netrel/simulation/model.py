@@ -44,16 +44,16 @@ class Model:
     def __init__(
         self, network: Network, criterion: Criterion | None, horizon: object, phi: str
     ) -> None:
-        network, self.resolved = prepare(network, criterion)
-        self.network = network
+        system, self.resolved = prepare(network, criterion)
+        self.system = system
         self.horizon = checks.positive("horizon", horizon)
-        if not _weights.has_rates(network):
+        if not _weights.has_rates(system):
             raise InputError(
                 "a simulation needs times, but no element has a time to failure: give "
                 "failure_rate, mttf or life"
             )
         self._others: dict[Law, int] = {}
-        codes = _weights.tabulate(network, "a simulation", self._codes, self._constant_rates).T
+        codes = _weights.tabulate(system, "a simulation", self._codes, self._constant_rates).T
         self.elements: Indices = np.flatnonzero(codes[:, 0]).astype(np.int32)  # per slot
         # Per law: its constant rate, or else one less its negative number among the others.
         self.codes, which = np.unique(np.append(codes[self.elements], 0), return_inverse=True)
@@ -93,15 +93,15 @@ class Model:
 
     def _factor(self) -> tuple[Indices, int]:
         """The formula for the links. Through them the counters see all nodes but lone terminals."""
-        resolved = factorable(self.network, self.resolved)
-        failing = np.zeros(len(self.network.node_ids), bool)
+        resolved = factorable(self.system, self.resolved)
+        failing = np.zeros(len(self.system.node_ids), bool)
         failing[resolved.targets] = True
-        return factorise(self.network, resolved, failing, MAX_STEPS)
+        return factorise(self.system, resolved, failing, MAX_STEPS)
 
     def structure(self) -> Structure:
         if self._formula is None:
-            return make_structure(self.network, self.resolved)
-        return with_causes(self.network, Substitution(graph_of(self.network), *self._formula))
+            return make_structure(self.system, self.resolved)
+        return with_causes(self.system, Substitution(graph_of(self.system), *self._formula))
 
     def cached(self) -> CachedStructure:
         return CachedStructure(self.structure(), self.elements)
@@ -126,13 +126,13 @@ class Model:
 
     def fingerprint(self) -> tuple[str, object]:
         """Equal for simulations of the same thing."""
-        network, resolved = self.network, self.resolved
+        system, resolved = self.system, self.resolved
         aim = () if isinstance(resolved, Function) else resolved
-        arrays = network._tails, network._heads, network._one_way, self.elements, self.slot_laws
+        arrays = system.tails, system.heads, system.one_way, self.elements, self.slot_laws
         parts = [*arrays, *aim, self.codes]
-        parts += Coupling(network).groups_of_causes() if network._coupled else ()
+        parts += Coupling(system).groups_of_causes() if system.coupled else ()
         laws = [law.fingerprint if isinstance(law, ScipyLaw) else law for law in self.others]
-        digest = hashlib.sha256(repr((network.link_ids, network.node_ids, laws)).encode())
+        digest = hashlib.sha256(repr((system.link_ids, system.node_ids, laws)).encode())
         for part in parts:
             digest.update(b"|" + np.asarray(part, float).tobytes())
         custom = (

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._quoting import Context, headline
+from netrel._model.system import System
+from netrel._question import Question
 from netrel._support import checks, statistics
-from netrel._support.display import Tabular, aligned
 from netrel._support.statistics import Sums
 from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
-from netrel.network import Element, Network
-from netrel.results import Result, figure, frozen
+from netrel.network import Element
+from netrel.results import Result, Tabular, figure, frozen
 from netrel.simulation.outages import Outages, outages_of
 from netrel.simulation.rare.limits import Limits
 from netrel.simulation.rare.proposal import EDGES
@@ -30,14 +30,14 @@ __all__ = ["SimulationResult"]
 class Setting:
     """What was simulated."""
 
-    network: Network
+    system: System
     fingerprint: object
     horizon: float
     times: Floats  # of the tables
     carry_on: bool
     rare: bool
     limits: Limits  # of the unreliability at the horizon
-    context: Context
+    question: Question
 
     def key(self) -> dict[str, object]:
         return {
@@ -60,13 +60,7 @@ class SimulationResult(Tabular, Result):
         self, setting: Setting, seeds: tuple[int, ...], tally: Tally, *, complete: bool
     ) -> None:
         self._setting, self._seeds, self._tally, self._complete = setting, seeds, tally, complete
-        self._context = setting.context
-        if setting.rare:
-            words = "steered to fail, and each weighted by how likely it really is"
-            self._context = setting.context.assuming("runs", words)
-        elif setting.carry_on:
-            words = "over the time up to the horizon, from a start with everything new"
-            self._context = setting.context.assuming("averages", words)
+        self._question = setting.question
 
     @property
     def method(self) -> str:
@@ -132,13 +126,13 @@ class SimulationResult(Tabular, Result):
     def causes(self) -> list[Element | None]:
         """The element whose failure ended each of those runs; None if the network never worked."""
         causes, which = np.unique(self._tally.failed["cause"], return_inverse=True)
-        named = [None if c < 0 else self._setting.network._element(c) for c in causes.tolist()]
+        named = [None if c < 0 else self._setting.system.element(c) for c in causes.tolist()]
         return [named[number] for number in which.tolist()]
 
     def cause_shares(self) -> dict[Element | None, float]:
         """The share of the first failures that each element set off, the largest first."""
         sums = np.bincount(self._tally.failed["cause"] + 1, self.weights)
-        element = self._setting.network._element
+        element = self._setting.system.element
         causes: list[int] = np.flatnonzero(sums).tolist()
         shares = {element(i - 1) if i else None: sums[i] / sums.sum() for i in causes}
         return {cause: float(share) for cause, share in Counter(shares).most_common()}
@@ -291,35 +285,3 @@ class SimulationResult(Tabular, Result):
         if self._setting.carry_on:
             columns["availability"] = self.outages.availability
         return [list(columns), *zip(*(c.tolist() for c in columns.values()), strict=True)]
-
-    def _shown(self) -> dict[str, Any]:
-        shown = {name: getattr(self, name) for name in ("method", "horizon", "runs", "failures")}
-        shown |= {"reliability": self.reliability(), "unreliability": self.unreliability()}
-        if self.reliability() < 0.5:
-            shown["reliability_interval"] = self.band()
-        else:
-            shown["interval"] = self.interval()
-        if not self.converged:
-            shown["converged"] = False
-        mean = self.mean_time_to_failure
-        note = f"at least {mean:.6g} (censored by the horizon)"
-        shown["mean_time_to_failure"] = note if self.censored else mean
-        if self._setting.carry_on:
-            names = "mean_unavailability", "frequency", "mean_up", "mean_down", "longest"
-            shown |= {name: getattr(self.outages, name) for name in names}
-        return shown
-
-    def _headline(self) -> list[list[str]]:
-        if not self._setting.carry_on:
-            return []
-        found = self.outages
-        figures = found.mean_unavailability, found.frequency, found.mean_down
-        return headline(self._context, *figures, (found.mean_interval, found.frequency_interval))
-
-    def _report(self, rows: int | None) -> str:
-        """The summary, the curve and the causes."""
-        causes = [(str(cause or "none"), share) for cause, share in self.cause_shares().items()]
-        tables = [self._rows()]
-        if causes:
-            tables.append([("ended by", "share"), *causes])
-        return "\n\n".join([repr(self), *(aligned(table, rows) for table in tables)])

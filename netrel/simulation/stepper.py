@@ -29,9 +29,9 @@ class Stepper(StructureStepper):
     """
 
     def __init__(self, network: Network, criterion: Criterion | None = None) -> None:
-        network, resolved = prepare(network, criterion)
-        super().__init__(make_structure(network, resolved))
-        self._links, self._nodes, self._risks = (side.ids for side in network._sides)
+        system, resolved = prepare(network, criterion)
+        super().__init__(make_structure(system, resolved))
+        self._links, self._nodes, self._risks = (side.ids for side in system.sides)
 
     def fail_link(self, link: Id) -> bool:
         return self._set(False, self._links.position(link), False)

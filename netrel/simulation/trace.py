@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._context import of_units
 from netrel._core.base.guard import Guard
-from netrel._quoting import Context
+from netrel._question import Question
 from netrel._support import checks
-from netrel._support.display import Tabular, aligned, html_table
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats
 from netrel.criteria import Criterion
 from netrel.network import Element, Network
-from netrel.results import Result, frozen
+from netrel.results import Result, Tabular, frozen
 from netrel.simulation.model import Model
 
 __all__ = ["Trace", "trace"]
@@ -51,7 +49,7 @@ class Trace(Tabular, Result):
     x: Flags
     phi: Flags
     complete: bool
-    _context: Context = field(default=Context(), kw_only=True)
+    _question: Question = field(default=Question(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
         rows: list[Sequence[Any]] = [("t", "event", "se", "X", "phi")]
@@ -62,13 +60,6 @@ class Trace(Tabular, Result):
             usable = "".join("01"[counter == 1] for counter in se)
             rows.append((t, event, f"({','.join(map(str, se))})", usable, int(phi)))
         return rows
-
-    def _text(self, rows: int | None) -> str:
-        opening = "".join(f"{block.text()}\n\n" for block in self._opening({}) if block.rows)
-        return opening + aligned(self._rows(), rows) + ("" if self.complete else "\n(cut short)")
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows())
 
 
 def trace(
@@ -95,7 +86,8 @@ def trace(
     5  node 2 is repaired  (1,1,1)  111  1
     """
     model = Model(network, criterion, horizon, phi)
-    most = min(checks.whole("max_events", max_events), _MOST_CELLS // (50 + len(network._links)))
+    system = model.system
+    most = min(checks.whole("max_events", max_events), _MOST_CELLS // (50 + len(system.links)))
     times = np.empty(0) if carry_on else None
     events = model.histories(seed_word(seed), 0, times, Guard()).trace(most + 1)
     complete, events = len(events) <= most, events[:most]
@@ -110,11 +102,11 @@ def trace(
     se = np.array(counters)
     return Trace(
         t=frozen(np.append(0.0, events["time"])),
-        element=(None, *map(network._element, events["element"].tolist())),
+        element=(None, *map(system.element, events["element"].tolist())),
         up=frozen(np.append(True, events["up"] != 0)),
         se=frozen(se),
         x=frozen(se == 1),
         phi=frozen(np.append(works, events["works"] != 0)),
         complete=complete,
-        _context=of_units(network),
+        _question=Question.of(system),
     )

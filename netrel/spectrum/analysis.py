@@ -1,4 +1,4 @@
-"""Finds a cut spectrum, by the table engine, by enumeration or by sampling."""
+"""Finds a cut spectrum, by the frontier engine, by enumeration or by sampling."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,14 +12,15 @@ from netrel._core.base.guard import OutOfTime
 from netrel._core.sampling.permutations import count_critical
 from netrel._engine.exact import Enumerator, Solver, solver_for
 from netrel._engine.formulation import Assumptions
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
-from netrel._support.notices import warn
+from netrel._support.messages import warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Integers
 from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError, TooLargeError
-from netrel.network import Network, require_network
+from netrel.network import Network, system_of
 from netrel.spectrum.counting import binomials, count_working
 from netrel.spectrum.result import CutSpectrum
 
@@ -56,7 +57,7 @@ def cut_spectrum(
         The number of identical elements in series that make up a link: one number for all, or a
         mapping from link to number.
     method
-        ``"engine"`` is the table engine with polynomial weights. ``"enumeration"`` serves any
+        ``"engine"`` is the frontier engine with polynomial weights. ``"enumeration"`` serves any
         criterion on up to 36 elements, or 25 with `Custom`. ``"exact"`` is whichever fits the
         criterion. ``"auto"`` is that too, but samples, with a warning, if it would take minutes.
     samples, seed
@@ -75,9 +76,9 @@ def cut_spectrum(
     ----------
     Tkachev, "Analytical estimation of reliability of networks consisting of identical elements".
     """
-    require_network(network)._require_plain("cut_spectrum")
-    resolved = resolve(network, criterion)
-    parts = _parts(network, checks.choice("elements", elements, ELEMENTS), segments)
+    system = system_of(network).require_plain("cut_spectrum")
+    resolved = resolve(system, criterion)
+    parts = _parts(system, checks.choice("elements", elements, ELEMENTS), segments)
     checks.choice("method", method, METHODS)
     samples, word = checks.whole("samples", samples), seed_word(seed)
     budget = Budget(max_memory, max_time)
@@ -85,27 +86,27 @@ def cut_spectrum(
         limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
         try:
             share = limits.for_one_method() if method == "auto" else limits
-            return _exact(network, resolved, parts, method, share)
+            return _exact(system, resolved, parts, method, share)
         except TooLargeError as error:
             reason = error._reason
             if method != "auto":
                 raise TooLargeError(f"{reason}; raise the limit or use method='sampling'") from None
             warn(f"the spectrum is sampled: {reason}")
-    return _sampled(network, resolved, parts, samples, word, budget)
+    return _sampled(system, resolved, parts, samples, word, budget)
 
 
-def _parts(network: Network, elements: str, segments: object) -> Integers:
+def _parts(system: System, elements: str, segments: object) -> Integers:
     """The number of identical parts in each link and node; zero in a perfect one."""
-    links = [int(elements != "nodes")] * len(network.link_ids)
+    links = [int(elements != "nodes")] * len(system.link_ids)
     if segments is not None and elements == "nodes":
         raise InputError("segments divide links, but only nodes fail")
     if isinstance(segments, Mapping):
         for link, count in segments.items():
-            position = network._links.ids.position(link)
+            position = system.links.ids.position(link)
             links[position] = checks.whole(f"the segments of link {link!r}", count)
     elif segments is not None:
         links = [checks.whole("segments", segments)] * len(links)
-    parts = links + [int(elements != "links")] * len(network.node_ids)
+    parts = links + [int(elements != "links")] * len(system.node_ids)
     if sum(parts) > MAX_PARTS:
         raise TooLargeError(
             f"a spectrum is limited to {MAX_PARTS:,} elements, and there are {sum(parts):,}; "
@@ -115,41 +116,41 @@ def _parts(network: Network, elements: str, segments: object) -> Integers:
 
 
 def _exact(
-    network: Network, resolved: ResolvedCriterion, parts: Integers, method: str, budget: Budget
+    system: System, resolved: ResolvedCriterion, parts: Integers, method: str, budget: Budget
 ) -> CutSpectrum:
     assumptions = Assumptions.of_perfect(parts == 0)
     size = int(parts.sum())
     if method == "enumeration":
-        solver: Solver = Enumerator(network, resolved, assumptions, budget)
+        solver: Solver = Enumerator(system, resolved, assumptions, budget)
     elif method == "engine" and isinstance(resolved, Function):
         raise InputError("the engine cannot take this criterion; use method='enumeration'")
     else:
-        solver = solver_for(network, resolved, assumptions, budget, runs=1 + size * size / 500)
-    working = count_working(solver, parts, _least_up(network, resolved, parts))
+        solver = solver_for(system, resolved, assumptions, budget, runs=1 + size * size / 500)
+    working = count_working(solver, parts, _least_up(system, resolved, parts))
     failing = tuple(sets - count for sets, count in zip(binomials(size), working, strict=True))
     used = "enumeration" if isinstance(solver, Enumerator) else "engine"
     return CutSpectrum(size, used, None, _counts=failing)
 
 
-def _least_up(network: Network, resolved: ResolvedCriterion, parts: Integers) -> int:
+def _least_up(system: System, resolved: ResolvedCriterion, parts: Integers) -> int:
     """A number of parts that every working state has up: a link for each node to be reached."""
     links = 0
     if isinstance(resolved, Reach):
         links = len(set(resolved.targets.tolist()) - set(resolved.sources.tolist()))
     elif isinstance(resolved, Size):
         links = resolved.min_nodes - 1
-    return int(np.sort(parts[: len(network.link_ids)])[:links].sum())
+    return int(np.sort(parts[: len(system.link_ids)])[:links].sum())
 
 
 def _sampled(
-    network: Network,
+    system: System,
     resolved: ResolvedCriterion,
     parts: Integers,
     samples: int,
     seed: int,
     budget: Budget,
 ) -> CutSpectrum:
-    structure = make_structure(network, resolved, erratic=True)
+    structure = make_structure(system, resolved, erratic=True)
     owners = np.repeat(np.arange(len(parts), dtype=np.int32), parts)
     all_down, all_up = structure.test(np.array([parts == 0, parts >= 0]))
     if all_down or not all_up:

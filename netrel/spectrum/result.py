@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._support import checks
-from netrel._support.display import Tabular, aligned, html_table, plain
+from netrel._support.files import plain
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
@@ -19,6 +19,7 @@ from netrel.results import (
     AvailabilityResult,
     ReliabilityResult,
     Result,
+    Tabular,
     figure,
     mean_period,
 )
@@ -204,12 +205,6 @@ class CutSpectrum(Tabular, Result):
     def _rows(self) -> list[Sequence[Any]]:
         columns = self._columns()
         return [("i", *columns), *zip(range(self.n + 1), *columns.values(), strict=True)]
-
-    def _text(self, rows: int | None) -> str:
-        return f"{super()._text(rows)}\n\n{aligned(self._rows(), rows)}"
-
-    def _repr_html_(self) -> str:
-        return super()._repr_html_() + html_table(self._rows())
 
 
 def _quotients(tops: Sequence[int], bottoms: Sequence[int]) -> Floats:

@@ -12,6 +12,7 @@ from hypothesis import given
 
 import netrel as nr
 from netrel._reference.states import Structure
+from netrel.network import system_of
 from tests.support import ROOT, grid, questions, run_python
 
 # With the example, this calls everything that embed.pxd declares.
@@ -76,6 +77,7 @@ def test_a_cython_module_against_the_wheel(tmp_path):
     shutil.copytree(
         ROOT / "netrel", source / "netrel", ignore=shutil.ignore_patterns("__pycache__")
     )
+    shutil.copytree(ROOT / "tools", source / "tools")
     for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     # The wheel gets the kernels that are built already; compiling them again takes minutes.
@@ -113,7 +115,7 @@ def test_the_stepper_follows_a_plain_search(question):
     rng = np.random.default_rng(0)
     for element in rng.integers(len(state), size=25).tolist():
         state[element] = bool(rng.random() < 0.6)
-        kind, name = network._element(element)
+        kind, name = system_of(network).element(element)
         step = getattr(stepper, f"{'repair' if state[element] else 'fail'}_{kind}")
         assert step(name) == stepper.works == works(state)
     stepper.reset()

@@ -9,6 +9,7 @@ import netrel as nr
 from netrel._arrays.structure import make_structure
 from netrel._reference.states import Structure
 from netrel.criteria import resolve
+from netrel.network import system_of
 from tests.support import questions
 
 
@@ -17,7 +18,9 @@ from tests.support import questions
 def test_follows_a_plain_search(question, seed, erratic):
     graph, criterion = question
     network = nr.Network(graph)
-    structure = make_structure(network, resolve(network, criterion), erratic=erratic)
+    structure = make_structure(
+        system_of(network), resolve(system_of(network), criterion), erratic=erratic
+    )
     rng = np.random.default_rng(seed)
     state, chance, history = np.ones(structure.element_count, bool), rng.uniform(0.6, 1), []
     for _ in range(150):

@@ -16,6 +16,7 @@ from netrel._engine.formulation import Assumptions, formulate
 from netrel._reference import states
 from netrel._support.budget import Budget
 from netrel.criteria import resolve
+from netrel.network import system_of
 from tests.support import (
     RATES,
     REAL,
@@ -65,7 +66,9 @@ def test_they_hold_at_every_threshold(question, threshold):
     network = nr.Network(question[0])
     exact = nr.reliability(network, question[1], method="exact")
     weights = _weights.steady(network, "a test")
-    formulation = formulate(network, resolve(network, question[1]), Assumptions.of(weights))
+    formulation = formulate(
+        system_of(network), resolve(system_of(network), question[1]), Assumptions.of(weights)
+    )
     found = bounds.Bounder(formulation, Budget()).totals(*(w[0] for w in weights), threshold).found
     assert found.low <= exact.unreliability <= found.high
     if found.error < 1:

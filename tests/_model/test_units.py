@@ -9,6 +9,7 @@ import pytest
 
 import netrel as nr
 from netrel._arrays import weights
+from netrel.network import system_of
 from tests.support import close
 
 PIPE = nr.Component(failure_rate="0.2/km/year", mttr="8 h")
@@ -129,4 +130,6 @@ def test_weights_of_many_links_are_those_of_each_alone():
                 function(nr.Network([(0, 1)], nr.Component(**row), nodes), "", *arguments)
             )
             assert together[..., link].tolist() == alone[..., 0].tolist()
-        assert len(network._links.components) == len({nr.Component(**row) for row in rows})
+        assert len(system_of(network).links.components) == len(
+            {nr.Component(**row) for row in rows}
+        )

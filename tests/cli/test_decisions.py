@@ -6,7 +6,7 @@ import json
 import pytest
 
 import netrel as nr
-from netrel.cli.option_table import read_options
+from netrel.decisions.option_sheet import read_options
 from tests.cli.test_option_table import HEADER, ROWS, TOWN
 from tests.support import close
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel._reference import isolation, states
+from netrel.network import system_of
 from tests.support import CHANCES, RATES, ROOT, all_criteria, close, equipped, node_lists
 
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
@@ -104,12 +105,12 @@ def test_single_faults_agree_with_their_definition(network, data):
     components += [*map(network.node_component, network.node_ids)]
     for cause, component in enumerate(components + [risk.component for risk in network.risks]):
         rate, repair = (component.life.rate, component.repair.mean) if component else (0, 0)
-        lasting, brief = map(list, isolation.interrupted(network, sources, cause))
+        lasting, brief = map(list, isolation.interrupted(system_of(network), sources, cause))
         expected[:2, lasting] += [[rate], [rate * repair]]
         expected[2:, brief] += [[rate], [rate * min(repair, 0.1)]]
     found = nr.supply(network, sources, "single-fault").nodes
     assert found.column("frequency") == close(expected[0] + expected[2], 1e-9)
-    fed = sorted(isolation.supplied(network, sources, set()))
+    fed = sorted(isolation.supplied(system_of(network), sources, set()))
     downtime = np.minimum(expected[1] + expected[3], 1)
     assert found.column("unavailability")[fed] == close(downtime[fed], 1e-9)
 

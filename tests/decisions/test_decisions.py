@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import netrel as nr
 from netrel.connectivity.customers import Customers
 from netrel.decisions import suggestions
+from netrel.network import system_of
 from tests.support import RATES, ROOT, close, equipped, graphs, grid, node_lists, wntr_model
 
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
@@ -56,7 +57,7 @@ def test_each_row_is_the_difference_of_two_runs(network, data, method):
             row, perfect = getattr(found, side)[name], network.replace(**{side: {name: 1}})
             gain = before - indices(perfect, *question)
             assert [row.saidi, row.saifi, row.unserved_demand] == close(gain, 1e-8, 1e-12)
-            if method == "exact" and not network._devices.protective.any():
+            if method == "exact" and not system_of(network).devices.protective.any():
                 out = network.replace(**{side: {name: 0}})
                 assert row.saidi_if_down == close(indices(out, *question)[0], 1e-10, 1e-15)
 
@@ -240,7 +241,7 @@ def test_suggestions_are_the_evident_ones():
     places = [(0, 0), (1, 0), (2, 0), (3, 0), (3, 1), (2, 1), (0, 0.5)]
     nodes = {n: {"x": x, "y": y} for n, (x, y) in enumerate(places)}
     network = nr.Network(graph, PIPE).replace(nodes=nodes)
-    customers = Customers.of(network, [0], None)
+    customers = Customers.of(system_of(network), [0], None)
     (link,) = suggestions.new_links(network, customers, 1)
     assert (link.name, link.cost) == ("link 0 to 6", 0.5)
     assert nr.improve(network, [link], 1, [0]).after < 0.1 * nr.supply(network, [0]).saidi

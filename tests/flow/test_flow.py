@@ -15,6 +15,7 @@ from netrel._arrays import weights as _weights
 from netrel._arrays.structure import make_structure
 from netrel._reference import flows, states
 from netrel.criteria import prepare
+from netrel.network import system_of
 from tests.support import RATES, SMALL, cases, close, graphs
 
 FIGURE_5, BRIDGE = SMALL["flow"]
@@ -67,7 +68,7 @@ def by_enumeration(network, t=None):
     unit = nr.flow_availability(network)._quantities.factor
     levels = np.arange(goal.demand.sum() * unit + 1)
     meets = {
-        state: flows.maximum_flow(network, goal, state) * unit >= levels
+        state: flows.maximum_flow(system_of(network), goal, state) * unit >= levels
         for state, _ in states.all_states(np.ones(len(up)), varies)
     }
 
@@ -140,7 +141,7 @@ def test_any_network_against_enumeration(network, t):
     assert found.repair_frequency == close(rises, abs=1e-14)
     ours = found.importance()
     for element in np.flatnonzero(importance.any(axis=1)):
-        kind, name = network._element(element)
+        kind, name = system_of(network).element(element)
         assert getattr(ours, f"{kind}s")[name] == close(importance[element], abs=1e-14)
 
 
@@ -168,9 +169,9 @@ def test_the_incremental_flow_follows_networkx(network, seed):
     rng = np.random.default_rng(seed)
     network, goal = prepare(network, nr.Delivers(0))
     rows = rng.random((12, len(goal.demand))) < 0.85
-    expected = np.array([flows.maximum_flow(network, goal, row) for row in rows])
+    expected = np.array([flows.maximum_flow(system_of(network), goal, row) for row in rows])
     for needed in {1, int(np.median(expected)), expected.max()}:
-        structure = make_structure(network, goal._replace(needed=needed))
+        structure = make_structure(system_of(network), goal._replace(needed=needed))
         assert structure.test(rows).tolist() == (expected >= needed).tolist()
 
 

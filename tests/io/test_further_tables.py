@@ -5,6 +5,7 @@ import json
 import pytest
 
 import netrel as nr
+from netrel.network import system_of
 from tests.support import ROOT, close
 
 LINKS = """\
@@ -167,5 +168,5 @@ def test_public_files(command):
     network = nr.read(shared / "utility/rbts2-links-tied.csv", **files)
     assert rates_of(network)[:3] == close([0.75 * 0.065, 0.6 * 0.065, 0.015])
     call = "reliability", shared / "formats/Interoute.gml", "--link-p", 0.9, "--terminals"
-    madrid = nr.read(call[1])._nodes.ids.position("Madrid")
+    madrid = system_of(nr.read(call[1])).nodes.ids.position("Madrid")
     assert command(*call, "Bremen", "Madrid") == (0, command(*call, 0, madrid)[1], "")

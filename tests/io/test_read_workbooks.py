@@ -85,7 +85,7 @@ def test_bad_workbooks(write, content, message):
 
 
 def test_the_limit_holds_for_the_unpacked_size(write, monkeypatch):
-    monkeypatch.setattr("netrel.io.tables.workbook.MAX_FILE_BYTES", 10_000)
+    monkeypatch.setattr("netrel.io.spreadsheets.workbook.MAX_FILE_BYTES", 10_000)
     with pytest.raises(nr.InputError, match="unpacked, it is over the limit"):
         nr.read(write(workbook(SHEETS), "net.xlsx"))
 

@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import netrel as nr
+from netrel.network import system_of
 from tests.support import close, grid
 
 TOWN = nr.datasets.load("gas-town")
@@ -205,7 +206,7 @@ def test_a_layout_keeps_the_twigs_of_a_long_feeder_apart(ax):
     graph.add_edges_from((node, (node, "load")) for node in range(0, 200, 10))
     network = nr.Network(graph)
     places = np.asarray(nr.plot.network(network, ax=ax).collections[-1].get_offsets())
-    lengths = np.hypot(*(places[network._tails] - places[network._heads]).T)
+    lengths = np.hypot(*(places[system_of(network).tails] - places[system_of(network).heads]).T)
     assert lengths.min() > 0.5 * np.median(lengths)
 
 

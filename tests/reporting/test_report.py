@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import netrel as nr
+from netrel._presentation.numbers import written_out as figure
 from netrel.cli import main
 from netrel.reporting import findings
-from netrel.reporting.measures import figure
 from netrel.reporting.scales import CLASSES, class_limits
 
 LINE = [("s", "a"), ("a", "b")]

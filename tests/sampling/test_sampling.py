@@ -14,6 +14,7 @@ from netrel._engine.formulation import Assumptions, formulate
 from netrel._reference import cuts as reference
 from netrel._support.batches import Batch
 from netrel.criteria import resolve
+from netrel.network import system_of
 from netrel.sampling import cuts, monte_carlo, reduction
 from netrel.sampling.estimators import RareFailures
 from netrel.sampling.reduction import reduced
@@ -25,7 +26,10 @@ CORNERS = nr.Terminals([(0, 0), (3, 3)])
 def core_of(network, criterion):
     weights = _weights.steady(network, "a test")
     return reduced(
-        formulate(network, resolve(network, criterion), Assumptions.of(weights)), weights
+        formulate(
+            system_of(network), resolve(system_of(network), criterion), Assumptions.of(weights)
+        ),
+        weights,
     )
 
 

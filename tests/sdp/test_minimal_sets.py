@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel._reference import states
+from netrel.network import system_of
 from tests.support import SMALL, all_criteria, cases, grid, one_target_criteria, questions
 
 SIZES = st.one_of(st.none(), st.integers(0, 5))
@@ -18,7 +19,9 @@ SIZES = st.one_of(st.none(), st.integers(0, 5))
 def assert_lists_all(search, question, max_size, nodes):
     network = nr.Network(question[0])
     links = len(network.link_ids)
-    counted = [links + v for v, perfect in enumerate(network._nodes.perfect) if not perfect]
+    counted = [
+        links + v for v, perfect in enumerate(system_of(network).nodes.perfect) if not perfect
+    ]
     elements = [*range(links), *(counted if nodes is None else [])]
     expected = states.minimal_sets(network, question[1], elements, cuts=search is nr.minimal_cuts)
     found = [

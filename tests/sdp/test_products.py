@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel._reference import products, states
+from netrel.network import system_of
 from tests.support import (
     SMALL,
     cases,
@@ -61,8 +62,10 @@ def test_products_are_disjoint_and_cover_the_states(method, question):
     listed, works = list(found), states.Structure(network, question[1])
     assert len(listed) == len(found)
     links = len(network.link_ids)
-    elements = [network._element(e) for e in range(links + len(network.node_ids))]
-    choices = [(True, False)] * links + [(True, False)[: 2 - p] for p in network._nodes.perfect]
+    elements = [system_of(network).element(e) for e in range(links + len(network.node_ids))]
+    choices = [(True, False)] * links + [
+        (True, False)[: 2 - p] for p in system_of(network).nodes.perfect
+    ]
     for state in itertools.product(*choices):
         is_so = {e: up == (found.of == "paths") for e, up in zip(elements, state, strict=True)}
         holding = sum(
@@ -84,7 +87,7 @@ def test_pairwise_is_a_lower_bound_and_exact_for_perfect_nodes(method, question)
     assert found.lower_bound
     assert found.reliability <= exact.reliability * (1 + 1e-12)
     assert found.unreliability >= exact.unreliability * (1 - 1e-12)
-    if sum(~network._nodes.perfect) == 0:
+    if sum(~system_of(network).nodes.perfect) == 0:
         assert (found.reliability, found.unreliability) == close(
             (exact.reliability, exact.unreliability)
         )
@@ -106,7 +109,7 @@ def test_matches_the_reference(seed, method):
     expected = list(products.products(sets, single=method == "abraham"))
 
     def named(links):
-        return tuple(map(network._element, sorted(links)))
+        return tuple(map(system_of(network).element, sorted(links)))
 
     found = nr.disjoint_products(network, criterion, method, "pairwise")
     assert [p[:2] for p in found] == [

@@ -14,6 +14,7 @@ from benchmarks.coverage import histories, study
 from benchmarks.coverage.histories import by_markov_chain
 from netrel._reference.histories import history
 from netrel._support.statistics import seed_word
+from netrel.network import system_of
 from netrel.simulation import analysis
 from netrel.simulation.model import Model
 from netrel.simulation.rare.limits import Limits
@@ -263,7 +264,7 @@ def test_matches_the_reference_event_for_event(size, data, seed, carry_on):
     trace = nr.trace(network, criterion, 25, seed, carry_on=carry_on)
     columns = trace.t, trace.element, trace.up, trace.se.tolist(), trace.phi
     assert list(zip(*columns, strict=True))[1:] == [
-        (step.time, network._element(step.element), *step[2:]) for step in expected
+        (step.time, system_of(network).element(step.element), *step[2:]) for step in expected
     ]
     found = nr.simulate(network, criterion, 25, 1, seed, carry_on=carry_on)
     down = np.flatnonzero(~trace.phi)[:1]

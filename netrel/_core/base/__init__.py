@@ -2,3 +2,5 @@
 
 It imports no other kernels.
 """
+
+from netrel._core.base import _kernels as _kernels  # type: ignore[attr-defined]

@@ -2,3 +2,5 @@
 
 It may import `base` and `tape`.
 """
+
+from netrel._core.flow import _kernels as _kernels  # type: ignore[attr-defined]

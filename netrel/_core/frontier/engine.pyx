@@ -1,4 +1,4 @@
-"""The table engine: it joins tables in the order of a plan until two states are left.
+"""The frontier engine: it joins tables in the order of a plan until two states are left.
 
 The algebra says which state a pair of states leads to. The engine either multiplies their weights
 at once or records the step on a tape. Failing is a state like any other, so nothing is subtracted.

@@ -26,7 +26,7 @@ cdef enum:
     LIST_BITS = 31
 
 
-cdef struct State:
+cdef struct ReachState:
     u64 status
     u64 reached
     u64 sources[MAX_NODES]  # per slot: the other slots that lead to it; none once it is reached
@@ -40,7 +40,7 @@ cdef class Reachability(Algebra):
     cdef bint one_target
     cdef u64 large_gaps  # the slots that each operand lacks
     cdef u64 small_gaps
-    cdef State* loaded
+    cdef ReachState* loaded
     cdef vector[u64] pool
     cdef vector[u64] needs  # of the state being built
 
@@ -48,7 +48,7 @@ cdef class Reachability(Algebra):
         super().__init__(problem, guard)
         self.max_slots = MAX_NODES
         self.lists = KeySet(guard, 2)
-        self.loaded = <State*>guard.resize(NULL, BATCH * sizeof(State))
+        self.loaded = <ReachState*>guard.resize(NULL, BATCH * sizeof(ReachState))
         self.one_target = problem.probing or problem.terminal_count == 2
 
     cdef int key_bits(self, int slots) noexcept nogil:
@@ -61,7 +61,7 @@ cdef class Reachability(Algebra):
     cdef int describe_leaf(
         self, Layout layout, const i32* nodes, Effect effect, u64* key
     ) except -1 nogil:
-        cdef State state
+        cdef ReachState state
         cdef int slot
         state.status = state.reached = 0
         state.sources[0] = bit(1) if effect == JOIN or effect == LEAD_DOWN else 0
@@ -92,7 +92,7 @@ cdef class Reachability(Algebra):
         return 0
 
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
-        cdef State small
+        cdef ReachState small
         cdef int words = self.join.result.words, i
         self.unpack(key, &self.join.small, self.small_gaps, &small)
         memset(results, 0, count * words * sizeof(u64))
@@ -101,8 +101,8 @@ cdef class Reachability(Algebra):
         self.pool.resize(small.first_need)
         return tick(self.guard, count * self.join.slots)
 
-    cdef int combine_pair(self, const State* large, const State* small, u64* key) except -1 nogil:
-        cdef State state
+    cdef int combine_pair(self, const ReachState* large, const ReachState* small, u64* key) except -1 nogil:
+        cdef ReachState state
         cdef int slots = self.join.slots, slot
         cdef size_t i
         state.status = large.status | small.status
@@ -128,7 +128,7 @@ cdef class Reachability(Algebra):
             self.pack(&state, self.join.result, key)
         return 0
 
-    cdef void spread(self, State* state, int slots, u64 through) noexcept nogil:
+    cdef void spread(self, ReachState* state, int slots, u64 through) noexcept nogil:
         """Follow the paths that pass the slots `through`, and drop the needs that get met."""
         cdef u64 further
         cdef int middle, slot
@@ -151,7 +151,7 @@ cdef class Reachability(Algebra):
         while self.needs.size() > kept:
             self.needs.pop_back()
 
-    cdef inline u64 classify(self, const State* state) noexcept nogil:
+    cdef inline u64 classify(self, const ReachState* state) noexcept nogil:
         cdef u64 staying = low_bits(self.join.result.slots), need
         cdef bint has_targets = self.join.has_all_terminals and (
             state.status & PROBED or not self.problem.probing
@@ -165,7 +165,7 @@ cdef class Reachability(Algebra):
                 return FAILS
         return 0
 
-    cdef int pack(self, const State* state, Layout layout, u64* key) except -1 nogil:
+    cdef int pack(self, const ReachState* state, Layout layout, u64* key) except -1 nogil:
         """Write the slots that stay. A slot's own bit in its row says that it is reached."""
         cdef int slots = layout.slots, start = layout.start + self.need_bits(slots), slot
         cdef u64 staying = low_bits(slots), waiting = 0, row
@@ -202,7 +202,7 @@ cdef class Reachability(Algebra):
         return cell[1]
 
     cdef int unpack(
-        self, const u64* key, const Operand* operand, u64 gaps, State* state
+        self, const u64* key, const Operand* operand, u64 gaps, ReachState* state
     ) except -1 nogil:
         cdef int slots = operand.layout.slots, slot
         cdef int start = operand.layout.start + self.need_bits(slots)

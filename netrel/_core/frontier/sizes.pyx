@@ -17,7 +17,7 @@ from netrel._core.frontier.algebra cimport (
 from netrel._core.planning.problem cimport Problem
 
 
-cdef struct State:
+cdef struct SizeState:
     u64 status
     i32 lost
     i32 leader[MAX_SLOTS]  # the lowest slot of each block
@@ -30,7 +30,7 @@ cdef class Sizes(Algebra):
     cdef i32 cap  # of a block's size
     cdef bint counts_lost
     cdef int size_bits
-    cdef State* loaded
+    cdef SizeState* loaded
 
     def __init__(self, Problem problem, Guard guard):
         super().__init__(problem, guard)
@@ -38,7 +38,7 @@ cdef class Sizes(Algebra):
         self.cap = min(problem.min_nodes, self.spare + 1)
         self.counts_lost = self.cap < problem.min_nodes
         self.size_bits = bit_length(self.cap)
-        self.loaded = <State*>guard.resize(NULL, BATCH * sizeof(State))
+        self.loaded = <SizeState*>guard.resize(NULL, BATCH * sizeof(SizeState))
 
     cdef int key_bits(self, int slots) noexcept nogil:
         return self.size_bits + slots * (bit_length(slots) + self.size_bits)
@@ -46,7 +46,7 @@ cdef class Sizes(Algebra):
     cdef int describe_leaf(
         self, Layout layout, const i32* nodes, Effect effect, u64* key
     ) except -1 nogil:
-        cdef State state
+        cdef SizeState state
         state.lost = effect == LOSE and self.counts_lost
         state.leader[0], state.leader[1] = 0, effect != JOIN
         state.size[0], state.size[1] = effect == COUNT, 0
@@ -60,7 +60,7 @@ cdef class Sizes(Algebra):
         return 0
 
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
-        cdef State small, state
+        cdef SizeState small, state
         cdef int words = self.join.result.words, i
         cdef u64* result
         self.unpack(key, &self.join.small, &small)
@@ -76,7 +76,7 @@ cdef class Sizes(Algebra):
         return tick(self.guard, count * self.join.slots)
 
     cdef inline void merge(
-        self, const State* large, const State* small, State* state
+        self, const SizeState* large, const SizeState* small, SizeState* state
     ) noexcept nogil:
         cdef int slot
         cdef i32 leader
@@ -91,7 +91,7 @@ cdef class Sizes(Algebra):
                 self.cap, state.size[leader] + large.size[slot] + small.size[slot]
             )
 
-    cdef inline u64 classify(self, State* state) noexcept nogil:
+    cdef inline u64 classify(self, SizeState* state) noexcept nogil:
         """Forget the blocks that have left the boundary, and give the status that follows."""
         cdef i32 staying = 0, full = 0, full_and_closed = 0
         cdef int slot
@@ -114,7 +114,7 @@ cdef class Sizes(Algebra):
             return WORKS
         return FAILS
 
-    cdef inline void pack(self, const State* state, Layout layout, u64* key) noexcept nogil:
+    cdef inline void pack(self, const SizeState* state, Layout layout, u64* key) noexcept nogil:
         cdef int width = bit_length(layout.slots) + self.size_bits, slot
         put_field(key, layout.start, self.size_bits, state.lost)
         for slot in range(layout.slots):
@@ -123,7 +123,7 @@ cdef class Sizes(Algebra):
                 <u64>state.leader[slot] << self.size_bits | state.size[slot],
             )
 
-    cdef void unpack(self, const u64* key, const Operand* operand, State* state) noexcept nogil:
+    cdef void unpack(self, const u64* key, const Operand* operand, SizeState* state) noexcept nogil:
         cdef int width = bit_length(operand.layout.slots) + self.size_bits, slot
         cdef int start = operand.layout.start + self.size_bits
         state.status = key[0] & (FAILS | WORKS)

@@ -2,3 +2,5 @@
 
 It may import `base`.
 """
+
+from netrel._core.planning import _kernels as _kernels  # type: ignore[attr-defined]

@@ -2,3 +2,5 @@
 
 It may import `base` and `structures`.
 """
+
+from netrel._core.simulation import _kernels as _kernels  # type: ignore[attr-defined]

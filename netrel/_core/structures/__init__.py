@@ -2,3 +2,5 @@
 
 It may import `base`.
 """
+
+from netrel._core.structures import _kernels as _kernels  # type: ignore[attr-defined]

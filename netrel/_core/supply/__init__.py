@@ -2,3 +2,5 @@
 
 It may import `base` and `sampling`.
 """
+
+from netrel._core.supply import _kernels as _kernels  # type: ignore[attr-defined]

@@ -14,10 +14,10 @@ from netrel._core.tape import enumeration
 from netrel._engine.flow.layout import Layout
 from netrel._engine.flow.meshes import Mesh
 from netrel._engine.flow.modules import Builder, Module
+from netrel._model.system import System
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Indices, Integers
 from netrel.errors import TooLargeError
-from netrel.network import Network
 
 _ENUMERATED = 2e9  # states times elements, at most
 
@@ -31,26 +31,26 @@ class Solved:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-def solve(network: Network, resolved: Flow, up: Flags, down: Flags, budget: Budget) -> Solved:
+def solve(system: System, resolved: Flow, up: Flags, down: Flags, budget: Budget) -> Solved:
     """The flow up to `resolved.needed`. The flags are for elements that are always up, or down."""
     with limiting(budget):
         varies = np.flatnonzero(~(up | down)).astype(np.int32)
         few = len(varies) < 60 and 2.0 ** len(varies) * len(up) <= _ENUMERATED
-        if network._coupled and not few:
+        if system.coupled and not few:
             raise TooLargeError(
-                f"with {network._equipment} the exact flows take all states, and {len(varies)} "
+                f"with {system.equipment} the exact flows take all states, and {len(varies)} "
                 "failing elements have too many. Use method='sampling'"
             )
-        if network._coupled:
-            return _enumerate(network, resolved, varies, down, budget)
-        layout = Layout(network, resolved, up, down)
+        if system.coupled:
+            return _enumerate(system, resolved, varies, down, budget)
+        layout = Layout(system, resolved, up, down)
         module = layout.whole()
         if module is not None:
             return aggregate(module, resolved.needed, 0, budget)
         if few:
             with suppress(OverBudget):
                 return _decompose(layout, resolved.needed, budget)
-            return _enumerate(network, resolved, varies, down, budget)
+            return _enumerate(system, resolved, varies, down, budget)
         return _decompose(layout, resolved.needed, budget)
 
 
@@ -81,12 +81,12 @@ def _decompose(layout: Layout, most: int, budget: Budget) -> Solved:
 
 
 def _enumerate(
-    network: Network, resolved: Flow, varies: Indices, down: Flags, budget: Budget
+    system: System, resolved: Flow, varies: Indices, down: Flags, budget: Budget
 ) -> Solved:
     """For a wide network in which little fails. States with the same future are merged."""
     budget.require(48 << len(varies))
     builder, guard = _start(budget)
-    structure = make_structure(network, resolved)
+    structure = make_structure(system, resolved)
     structure.test(~down[None])
     serves, states = np.unique(
         enumeration.all_levels(structure, varies, guard), return_inverse=True

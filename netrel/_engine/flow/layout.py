@@ -11,8 +11,8 @@ from netrel._core.base.graph import Graph
 from netrel._core.base.guard import check_time
 from netrel._core.supply.dominators import immediate_dominators
 from netrel._engine.flow.modules import DEAD_END, WIRE, Module, parallel, series, single
+from netrel._model.system import System
 from netrel._support.typing import Flags, Indices
-from netrel.network import Network
 
 SUPPLY = -1  # the junction that all flow comes from
 _ROUNDS = 6  # of looking for directions that are useless; what they miss only costs time
@@ -48,13 +48,13 @@ class Layout:
     """With an `outlet`, a node, the flow that could leave there is kept track of."""
 
     def __init__(
-        self, network: Network, resolved: Flow, up: Flags, down: Flags, outlet: int | None = None
+        self, system: System, resolved: Flow, up: Flags, down: Flags, outlet: int | None = None
     ) -> None:
         self.out: dict[int, dict[int, Module]] = defaultdict(dict)  # by tail, then head
         self.into: dict[int, dict[int, Module]] = defaultdict(dict)  # the same by head, then tail
         self.taps: dict[int, Module] = {}  # what ends at a junction, and feeds nothing on
         self.two_way: list[TwoWay] = []
-        sites, pipes = _sites_and_pipes(network, resolved, up, down)
+        sites, pipes = _sites_and_pipes(system, resolved, up, down)
         ends = [self._add_site(2 * number, site) for number, site in enumerate(sites)]
         self.outlet = None if outlet is None else 2 * len(sites)
         if outlet is not None:
@@ -144,7 +144,7 @@ class Layout:
 
 
 def _sites_and_pipes(
-    network: Network, resolved: Flow, up: Flags, down: Flags
+    system: System, resolved: Flow, up: Flags, down: Flags
 ) -> tuple[list[Site], list[Pipe]]:
     amounts = zip(
         resolved.capacity.tolist(), resolved.demand.tolist(), resolved.supply.tolist(), strict=True
@@ -153,8 +153,8 @@ def _sites_and_pipes(
         Site(-1, 0, 0, 0) if down[element] else Site(-1 if up[element] else element, *amount)
         for element, amount in enumerate(amounts)
     ]
-    sites, pipes = parts[len(network._links) :], []
-    links = zip(network._tails.tolist(), network._heads.tolist(), ~network._one_way, strict=True)
+    sites, pipes = parts[len(system.links) :], []
+    links = zip(system.tails.tolist(), system.heads.tolist(), ~system.one_way, strict=True)
     for part, (tail, head, two_way) in zip(parts, links, strict=False):
         if part.demand or part.supply:
             pipes.append(Pipe(tail, len(sites), -1, UNLIMITED, two_way))

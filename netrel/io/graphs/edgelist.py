@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from netrel._tables.parsing import TableOptions
-from netrel._tables.source import Source, problem
+from netrel._sheets.parsing import SheetOptions
+from netrel._sheets.source import Source, problem
 from netrel.io.graphs.records import Records, table_from
 
 _LINE = re.compile(r"([^\s,;{]+)[\s,;]+([^\s,;{]+)(?:[\s,;]+(\{.*\}))?\s*(?:#[^}]*)?")
@@ -22,7 +22,7 @@ def has_dicts(text: str) -> bool:
     return bool(first and re.match(r"""[^{]*[\s,;]\{(?:\}|\s*['"])""", first[1]))
 
 
-def read_edge_list(path: Path, text: str, options: TableOptions) -> Source:
+def read_edge_list(path: Path, text: str, options: SheetOptions) -> Source:
     links = Records(([], []))
     for number, line in enumerate(text.split("\n"), start=1):
         if not (line := line.strip()) or line[0] == "#":

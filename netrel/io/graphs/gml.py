@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from netrel._tables.source import problem
+from netrel._sheets.source import problem
 from netrel.io.graphs.records import MAX_DEPTH, Graph, Records
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"

@@ -7,7 +7,7 @@ defaults of attributes out.
 from pathlib import Path
 from xml.parsers import expat
 
-from netrel._tables.source import problem
+from netrel._sheets.source import problem
 from netrel.errors import InputError
 from netrel.io.graphs.records import MAX_DEPTH, Graph
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from netrel._laws import split_law
 from netrel._model.attributes import Units
-from netrel._support.notices import warn
-from netrel._tables.doubts import point_out_misspellings
-from netrel._tables.source import Grid, Source, Table, problem
+from netrel._sheets.likely_errors import point_out_misspellings
+from netrel._sheets.source import Grid, ParsedSheet, Source, problem
+from netrel._support.messages import warn
 from netrel.components import LAWS
 from netrel.errors import InputError
 from netrel.io.graphs.records import MAX_DEPTH
@@ -46,7 +46,7 @@ def read_node_link(path: Path, text: str) -> Source:
         point_out_misspellings(kind, table)
     for kind, rows in equipment.items():
         place = Grid(f"{path}, netrel_{kind}s")
-        source.tables[kind] = Table.of_rows(place, rows, range(len(rows)), kind)
+        source.tables[kind] = ParsedSheet.of_rows(place, rows, range(len(rows)), kind)
         source.tables[kind].give_units(Units.of_graph(about))
     source.lists_links_once = "netrel_format" in about
     source.tables["link"].keys = keys

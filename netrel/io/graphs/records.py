@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from netrel._model.attributes import Units
-from netrel._support.notices import warn
-from netrel._tables.columns import simplify
-from netrel._tables.parsing import TableOptions, table_of
-from netrel._tables.source import Sheet, Source, Table, check_size, problem, where
+from netrel._sheets.columns import simplify
+from netrel._sheets.parsing import SheetOptions, table_of
+from netrel._sheets.source import ParsedSheet, Sheet, Source, check_size, problem, where
+from netrel._support.messages import warn
 
 MAX_DEPTH = 100  # of nesting, in any format
 
@@ -59,7 +59,7 @@ class Graph:
             self.nodes = self.nodes.without({row for row in self.boxes if names[row] not in linked})
 
 
-def source_from(path: Path, graph: Graph, options: TableOptions, directed: bool | None) -> Source:
+def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool | None) -> Source:
     if graph.without_arrow and directed is None:
         warn(
             f"{where(path, graph.without_arrow)}: the graph is declared directed and is so read, "
@@ -79,8 +79,8 @@ def source_from(path: Path, graph: Graph, options: TableOptions, directed: bool 
 
 
 def table_from(
-    path: Path, records: Records, kind: str, options: TableOptions, *, typed: bool = False
-) -> Table:
+    path: Path, records: Records, kind: str, options: SheetOptions, *, typed: bool = False
+) -> ParsedSheet:
     names = list(dict.fromkeys(chain.from_iterable(records.data)))
     check_size(path, len(names), len(records.data))
     vocabulary = options.vocabulary(kind)

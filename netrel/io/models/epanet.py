@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from netrel._model.attributes import Units
-from netrel._support.notices import and_more, warn
+from netrel._sheets.source import Source, problem, where
+from netrel._support.messages import and_more, warn
 from netrel._support.units import CUSTOMARY_FLOWS, METRIC_FLOWS
-from netrel._tables.source import Source, problem, where
 from netrel.errors import InputError
 from netrel.io.models.water import MAP_UNITS, WaterModel
 

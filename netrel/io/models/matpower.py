@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netrel._model.attributes import Units
-from netrel._support.notices import and_more, warn
-from netrel._tables.cells import read_number
-from netrel._tables.source import MAX_COLUMNS, Source, problem, where
+from netrel._sheets.cells import read_number
+from netrel._sheets.source import MAX_COLUMNS, Source, problem, where
+from netrel._support.messages import and_more, warn
 from netrel.errors import InputError
 
 _MATRICES = "bus|branch|gen|dcline"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from netrel._model.attributes import Units
-from netrel._support.notices import warn
+from netrel._sheets.likely_errors import point_out_misspellings
+from netrel._sheets.source import Grid, ParsedSheet, Source
+from netrel._support.messages import warn
 from netrel._support.typing import Id
-from netrel._tables.doubts import point_out_misspellings
-from netrel._tables.source import Grid, Source, Table
 from netrel.components import FIELDS
 from netrel.errors import InputError
 
@@ -63,7 +63,9 @@ def read_pandapower(case: Any, *, switches: bool, switching_time: float | str | 
         point_out_misspellings(kind, table)
     if switches and (devices := _devices(gear, links, switching_time)):
         place = Grid("the pandapower switches")
-        source.tables["device"] = Table.of_rows(place, [*devices.values()], [*devices], "device")
+        source.tables["device"] = ParsedSheet.of_rows(
+            place, [*devices.values()], [*devices], "device"
+        )
     return source
 
 

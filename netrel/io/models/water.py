@@ -4,8 +4,8 @@ from typing import Any
 
 from netrel._model.attributes import Units
 from netrel._model.lengths import DEGREE
+from netrel._sheets.source import Grid, Place, Source
 from netrel._support.units import CUSTOMARY_FLOWS
-from netrel._tables.source import Grid, Place, Source
 from netrel.errors import InputError
 
 MAP_UNITS = {"FEET": "ft", "METERS": "m", "DEGREES": DEGREE}

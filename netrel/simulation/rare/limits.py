@@ -16,14 +16,14 @@ from netrel._core.base.guard import OutOfTime
 from netrel._engine.bounds import Bounder
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.exact import solver_for
-from netrel._engine.formulation import Assumptions, formulate, suits_tables
+from netrel._engine.formulation import Assumptions, formulate, suits_frontier
 from netrel._engine.repairable import REPLAYS, Outlook, outlooks
+from netrel._engine.settings import SamplingOptions
 from netrel._engine.tightening import Tightening
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.typing import Floats
 from netrel.errors import TooLargeError
-from netrel.sampling.options import SamplingOptions
 from netrel.sampling.sensitivity import Estimation
 from netrel.simulation.rare.proposal import Proposal
 from netrel.simulation.rare.rates import Rates
@@ -66,7 +66,7 @@ def _estimation(rates: Rates, budget: Budget) -> Estimation:
     """Of the state at the horizon."""
     cycles = rates.cycles(np.array([rates.horizon]))
     sampling = SamplingOptions(_SAMPLES, None, 0, WorkerPool(1, None))
-    question = rates.model.network, rates.model.resolved
+    question = rates.model.system, rates.model.resolved
     return Estimation(*question, cycles, cycles.failures[0] > 0, sampling, budget)
 
 
@@ -96,16 +96,16 @@ def _quadrature(rates: Rates) -> tuple[Floats, Floats]:
 
 
 def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
-    network, resolved = rates.model.network, rates.model.resolved
-    budget.require(100 * len(times) * network._element_count)
+    system, resolved = rates.model.system, rates.model.resolved
+    budget.require(100 * len(times) * system.element_count)
     cycles = rates.cycles(times)
     perfect = cycles.failures.sum(axis=0) == 0
     assumptions = Assumptions.of_perfect(perfect)
-    if not suits_tables(resolved, network):
-        circuit = solver_for(network, resolved, assumptions, budget.part(work=_WORK / 10)).record()
+    if not suits_frontier(resolved, system):
+        circuit = solver_for(system, resolved, assumptions, budget.part(work=_WORK / 10)).record()
         return outlooks([cycles], circuit, budget).found
     # The states are chosen at the horizon, without the costly passes for all times.
-    bounder = Bounder(formulate(network, resolved, assumptions), budget, _WORK / 3)
+    bounder = Bounder(formulate(system, resolved, assumptions), budget, _WORK / 3)
     at_horizon, weights = Cycles(*(side[-1:] for side in cycles)), Weights(*cycles[:2])
 
     def figures(circuit: Circuit) -> Figures[Circuit]:

@@ -50,7 +50,7 @@ def _unpacked(members: Indices, ends: Integers) -> list[Cut]:
     return [tuple(slots[start:stop]) for start, stop in zip([0, *stops], stops, strict=False)]
 
 
-class Search:
+class CutSearch:
     """Looks for the likely cuts. The network must work with everything up, and fail with none."""
 
     def __init__(self, rates: Rates, guard: Guard) -> None:
@@ -73,7 +73,7 @@ class Search:
         ends = np.unique(np.geomspace(1, count, 40).round().astype(int))
         found |= self.cuts((tuple(range(end)) for end in ends), self.never)
         early = rates.cycles(rates.horizon * EDGES[1:2]).down[0, rates.elements]
-        reach = None if rates.model.network._coupled else rates.model.resolved
+        reach = None if rates.model.system.coupled else rates.model.resolved
         for down in (*map(rates.down_within, spans), np.maximum(early, 1e-300)):
             if isinstance(reach, Reach):
                 found |= self.cuts(self.by_flows(reach, down), self.never)
@@ -111,11 +111,11 @@ class Search:
         return 4 * sum(found[cut] for cut in unlikely) > sum(found.values())
 
     def by_flows(self, resolved: Reach, down: Floats) -> list[Cut]:
-        network, elements = self.rates.model.network, self.rates.elements
-        slots = np.full(network._element_count, -1, np.int32)
+        system, elements = self.rates.model.system, self.rates.elements
+        slots = np.full(system.element_count, -1, np.int32)
         slots[elements] = np.arange(len(elements))
         chances = np.append(down, 0)[slots][None]
-        formulation = formulate(network, resolved, Assumptions.of_perfect(slots < 0))
+        formulation = formulate(system, resolved, Assumptions.of_perfect(slots < 0))
         core = with_nodes_as_links(core_of(formulation, Weights(1 - chances, chances)))
         links, ends = likely_cuts(core, _TREE_SAMPLES, self.guard)
         return _unpacked(slots[core.elements[links]], ends)

@@ -31,7 +31,7 @@ class Rates:
             law = model.others[model.slot_laws[slot, side]]
             raise InputError(
                 "rare=True needs constant rates, but "
-                f"{model.network._element(model.elements[slot])} "
+                f"{model.system.element(model.elements[slot])} "
                 f"has {'only a probability' if isinstance(law, float) else law}"
             )
         down = transient(table[:, 0], table[:, 1], model.horizon).down
@@ -60,8 +60,8 @@ class Rates:
 
     def cycles(self, times: Floats) -> Cycles:
         """For all the network's elements, with a row per time."""
-        network = self.model.network
-        rows = np.zeros((4, len(times), network._element_count))
+        system = self.model.system
+        rows = np.zeros((4, len(times), system.element_count))
         rows[0] = 1
         rows[:, :, self.elements] = transient(self.table[:, 0], self.table[:, 1], times[:, None])
         rows[1][:, self.elements[self.instant]] = 0

@@ -8,7 +8,7 @@ from netrel._core.base.guard import Guard
 from netrel._core.simulation.importance_sampling import ImportanceSampler
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
-from netrel.simulation.rare.proposal import Proposal, Search
+from netrel.simulation.rare.proposal import CutSearch, Proposal
 from netrel.simulation.rare.rates import Rates
 from netrel.simulation.tasks import PILOT_STREAM, PlainRuns, Tally
 
@@ -53,5 +53,5 @@ def steered_runs(rates: Rates, seed: int, budget: Budget) -> SteeredRuns | None:
     runs = min(_PILOT_RUNS, 1 + plain.batch_size(budget) // 4)
     if 2 * len(plain(Batch(PILOT_STREAM, 0, runs), budget.guard()).failed) > runs:
         return None
-    proposal = Search(rates, budget.guard()).proposal()
+    proposal = CutSearch(rates, budget.guard()).proposal()
     return None if proposal is None else SteeredRuns(rates, proposal, seed)

@@ -1,0 +1,160 @@
+"""Makes stated failure data ready for analysis: one unit of time, and rates times lengths."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._model import lengths
+from netrel._model.attributes import AttributeTable, ByColumn
+from netrel._model.elements import Elements
+from netrel._model.failure_input import Data, add_from_attributes, from_argument, is_by_id
+from netrel._model.failures import PLAIN, Failures
+from netrel._model.ids import Ids
+from netrel._model.topology import LinkIds, Topology
+from netrel._support import units
+from netrel._support.messages import and_more, warn
+from netrel._support.typing import Flags
+from netrel.components import PERFECT
+from netrel.errors import SlowRepairWarning
+from netrel.lifetimes import ScipyLaw
+
+
+class InputFailures(NamedTuple):
+    """The failure data of the links, the nodes or the risks, as they were given."""
+
+    ids: Ids
+    failures: Failures
+    by_argument: Flags
+
+
+def stated(ids: Ids, attributes: AttributeTable, data: Data, unit: str | None) -> InputFailures:
+    failures = from_argument(ids, attributes, data)
+    by_argument = failures.has_data
+    add_from_attributes(failures, ids, attributes, ~by_argument, unit)
+    return InputFailures(ids, failures, by_argument)
+
+
+def input_failures(
+    topology: Topology, links: Data, nodes: Data
+) -> tuple[InputFailures, InputFailures]:
+    unit = topology.units.time
+    of_links = stated(LinkIds(topology), topology.link_attributes, links, unit)
+    of_nodes = stated(topology.nodes, topology.node_attributes, nodes, unit)
+    if not is_by_id(nodes) and _windings(topology):
+        own = stated(topology.nodes, topology.node_attributes, None, unit).failures
+        spare_transformers(topology, of_nodes, own)
+    return of_links, of_nodes
+
+
+def spare_transformers(topology: Topology, nodes: InputFailures, own: Failures) -> None:
+    """Data for all nodes are meant for the buses. A transformer that is a node keeps its own."""
+    has_data = own.has_data
+    kept = [node for node in _windings(topology) if has_data[node]]
+    nodes.failures.put(kept, own.take(np.array(kept, np.intp)))
+    nodes.by_argument[kept] = False
+
+
+def _windings(topology: Topology) -> dict[int, list[int]]:
+    """The node of each transformer of three windings, and its links."""
+    windings: dict[int, list[int]] = {}
+    if "winding_of" in topology.link_attributes.names:
+        for link, name in enumerate(topology.link_attributes.column("winding_of")):
+            if isinstance(name, str) and (node := topology.nodes.find(name)) is not None:
+                windings.setdefault(node, []).append(link)
+    return windings
+
+
+def settle(
+    topology: Topology, sides: Sequence[InputFailures], asked: str | None, usual: str | None = None
+) -> tuple[list[Elements], str | None]:
+    """The links, nodes and risks, and their unit of time: as asked, or the usual, or the first."""
+    links, nodes, risks = sides
+    _join_windings(topology, links, nodes)
+    unit = None
+    if any((side.failures.seconds >= 0).any() for side in sides):
+        unit = _time_unit(topology, sides, asked, usual)
+        for side in sides:
+            _point_out_slow_repairs(side)
+    if unit:
+        _convert(topology, links, nodes, unit)
+        risks.failures.convert(unit)
+    tables = topology.link_attributes, topology.node_attributes, ByColumn(len(risks.ids), {})
+    return [
+        Elements(s.ids, table, s.failures) for s, table in zip(sides, tables, strict=True)
+    ], unit
+
+
+def _join_windings(topology: Topology, links: InputFailures, nodes: InputFailures) -> None:
+    """A transformer of three windings fails as one: its node takes the data of its links."""
+    if not (windings := _windings(topology)):
+        return
+    telling = links.by_argument | ~links.failures.perfect
+    for node, own in windings.items():
+        if told := [link for link in own if telling[link]]:
+            nodes.failures.put([node], links.failures.take(told[:1]))
+        if nodes.failures.take([node]).has_data[0]:
+            links.failures.put(own, Failures.of([PERFECT]))
+
+
+def _time_unit(
+    topology: Topology, sides: Sequence[InputFailures], asked: str | None, usual: str | None
+) -> str | None:
+    plain = _first(sides, [side.failures.seconds == PLAIN for side in sides])
+    with_units = [side.failures.seconds > 0 for side in sides]
+    first = _first(sides, with_units)
+    if first is None:
+        return asked if plain else None
+    side, position = first
+    own = next(k for k, v in units.SECONDS.items() if v == side.failures.seconds[position])
+    unit = asked or usual or (not side.by_argument[position] and topology.units.time) or own
+    if plain is None:
+        return unit
+    own_sides = zip(sides[:2], with_units, strict=False)  # a file's risks arrive as arguments
+    by_header = not any((s.by_argument & u).any() for s, u in own_sides)
+    cause = f"its times have no unit, but those of {side.ids.describe(position)} have one"
+    remedy = "give all times and rates units, as in '8 h' and '0.2/year'"
+    if not (topology.takes_plain_times and by_header):
+        raise plain[0].ids.error(plain[1], f"{cause}; {remedy}")
+    if not asked:
+        warn(f"{plain[0].ids.describe(plain[1])}: {cause}. They are taken in {unit}s; {remedy}")
+    return unit
+
+
+def _first(sides: Sequence[InputFailures], flags: list[Flags]) -> tuple[InputFailures, int] | None:
+    found = zip(sides, flags, strict=True)
+    return next(((side, int(own.argmax())) for side, own in found if own.any()), None)
+
+
+def _point_out_slow_repairs(side: InputFailures) -> None:
+    plain = side.failures.seconds == PLAIN
+    if not plain.any():
+        return
+    # The mean of one of SciPy's laws takes an integration, which a hint is not worth.
+    up, down = side.failures.means(lambda law: math.nan if isinstance(law, ScipyLaw) else law.mean)
+    slow = plain & (down > up) & (down < np.inf)
+    if slow.any():
+        first = int(slow.argmax())
+        warn(
+            f"{side.ids.describe(first)}{and_more(slow.sum())}: a repair takes longer "
+            f"({down[first]:g}) than a life lasts ({up[first]:g}). Plain numbers are all in one "
+            "unit of time; if these are not, give their units, as in '0.2/year' and '8 h'",
+            SlowRepairWarning,
+        )
+
+
+def _convert(topology: Topology, links: InputFailures, nodes: InputFailures, unit: str) -> None:
+    links.failures.convert(unit)
+    nodes.failures.convert(unit)
+    if (wrong := nodes.failures.per_km >= 0).any():
+        cause = "failure_rate is per length, but a node has no length"
+        raise nodes.ids.error(int(wrong.argmax()), cause)
+    data = links.failures
+    if (wanted := (data.per_km >= 0) & ~data.has_life).any():
+        with np.errstate(over="ignore"):
+            found = lengths.kilometres(topology, links.ids, wanted)
+            data.failing[wanted] = data.per_km[wanted] * found
+    for side in (links, nodes):
+        if (huge := np.isinf(side.failures.failing)).any():
+            raise side.ids.error(int(huge.argmax()), "failure_rate is too large")

@@ -1,0 +1,86 @@
+"""A result as JSON or as a table. Either must be understood on its own, so its units go with it."""
+
+import json
+import math
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from netrel._presentation.figures import FIGURES, HOURS, SHARE
+from netrel._presentation.network_views import with_ends_apart
+from netrel._support.files import plain
+from netrel._table import Table
+from netrel.results import Tabular
+
+_SHARES = [name for name, wording in FIGURES.items() if wording.kind == SHARE]
+
+
+def as_json(result: Any, *, steady: bool) -> str:
+    """Only in the `steady` state is a chance also a share of the year."""
+    fields = result.to_dict()
+    wanted = ("saidi", "unavailability", "before", "after") if steady else ()
+    more: dict[str, Any] = _in_hours({k: fields[k] for k in wanted if k in fields}, result)
+    more |= _units(fields, result)
+    more |= {"sources": plain(result._question.sources)} if result._question.sources else {}
+    return json.dumps(_strict(fields | more), indent=2, default=str)
+
+
+def as_rows(result: Any, *, steady: bool) -> list[Sequence[Any]]:
+    """Its own columns, then hours a year, the units, and the names of the elements."""
+    header, *rows = result._rows() if isinstance(result, Tabular) else _figures(result)
+    columns = {name: [row[at] for row in rows] for at, name in enumerate(header)}
+    wanted = (*_SHARES, "gain", "after") if steady else ()
+    more = _in_hours({k: cells for k, cells in columns.items() if k in wanted}, result)
+    more |= {name: [unit] * len(rows) for name, unit in _units(header, result).items()}
+    more |= {name: cells for name, cells in _names(columns, result).items() if any(cells)}
+    return [
+        (*header, *more),
+        *((*row, *own) for row, *own in zip(rows, *more.values(), strict=True)),
+    ]
+
+
+def _figures(result: Any) -> list[Sequence[Any]]:
+    """A result that is no table, as one row, or as a row per time."""
+    figures = with_ends_apart({k: v for k, v in result.to_dict().items() if v is not None})
+    columns = np.broadcast_arrays(*(np.array(v, object, ndmin=1) for v in figures.values()))
+    return [list(figures), *zip(*columns, strict=True)]
+
+
+def _in_hours(shares: dict[str, Any], result: Any) -> dict[str, Any]:
+    """A plan's figures may be no shares of time."""
+    if result._question.time_unit is None or getattr(result, "minimize", "saidi") not in _SHARES:
+        return {}
+    return {f"{name}_hours": plain(np.array(v, float) * HOURS) for name, v in shares.items()}
+
+
+def _units(names: Collection[str], result: Any) -> dict[str, str]:
+    question = result._question
+    about_demand = {"unserved_demand", "level"} & {*names, getattr(result, "minimize", None)}
+    units = {"time_unit": question.time_unit, "demand_unit": about_demand and question.demand_unit}
+    return {name: str(unit) for name, unit in units.items() if unit}
+
+
+def _names(columns: dict[str, list[Any]], result: Any) -> dict[str, list[str]]:
+    if "from" in columns:
+        ids = result._ids
+        return {
+            f"{e}_name": [ids.names[ids.position(n)] for n in columns[e]] for e in ("from", "to")
+        }
+    tables = [table for table in vars(result).values() if isinstance(table, Table)]
+    names = {t._ids.kind: dict(zip(t, t._ids.names, strict=True)) for t in tables}
+    if "id" not in columns or names.keys().isdisjoint({"link", "node"}):
+        return {}
+    kinds = columns.get("kind", ["node"] * len(columns["id"]))
+    return {"name": [names[kind][name] for kind, name in zip(kinds, columns["id"], strict=True)]}
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity. The string is one that JavaScript and Python both convert."""
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value

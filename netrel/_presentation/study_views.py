@@ -1,0 +1,174 @@
+"""What the results of a study show: supply, rankings, plans, pairs and segments."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from netrel._model.ids import label
+from netrel._presentation.figures import Ends, aim_of, capital, measure_of, quoted, ratio_ends
+from netrel._presentation.numbers import amount, fall, rounded
+from netrel._presentation.sections import Section, cells_of
+from netrel._presentation.summary import (
+    Lines,
+    assumptions,
+    fields_of,
+    headline,
+    line,
+    named,
+    opening,
+    unserved,
+)
+from netrel._support.messages import first_few
+
+if TYPE_CHECKING:
+    from netrel._question import Question
+    from netrel._table import Table
+    from netrel.connectivity.segments import SegmentNumbers, Segments
+    from netrel.connectivity.supply import SupplyResult
+    from netrel.decisions.improve import Plan
+    from netrel.decisions.pairs import Pairs
+    from netrel.decisions.ranking import SupplyImportanceResult
+
+_INDICES = (
+    "saidi saifi caidi asai unserved_demand repair_saidi repair_saifi switching_saidi "
+    "switching_saifi"
+)
+
+
+def of_table(table: Table[Any], rows: int | None, **more: Any) -> list[Section]:
+    """The first rows by rank, with names. `more` are further columns of amounts."""
+    ids, order = table._ids, table._ranking()[:rows]
+    columns: dict[str, Any] = {ids.kind: [str(ids.ids[position]) for position in order]}
+    if any(names := [ids.names[position] for position in order]):
+        columns["name"] = names
+    figures = {name: column[order] for name, column in table._known().items()}
+    for heading, cells in cells_of(figures, table._question).items():
+        columns[heading.replace("per unit", f"per {table._per}")] = cells
+    columns |= {name: list(map(amount, values[order])) for name, values in more.items()}
+    return [Section.of_columns(columns, len(table))]
+
+
+def _indices(result: SupplyResult | SupplyImportanceResult) -> dict[str, Any]:
+    """The weight and the isolation stand among the assumptions."""
+    return {k: v for k, v in fields_of(result).items() if k not in ("weight", "isolation")}
+
+
+def _cut_off(question: Question, share: float, ends: Ends | None = None) -> Any:
+    """The lead where the data have no units."""
+    counted = question.weight in ("customers", "nodes")
+    low, high, mean = (
+        rounded(one * (question.total if counted else 100)) for one in (*(ends or (0, 0)), share)
+    )
+    mean = mean if low == high else f"Between {low} and {high}"
+    if counted:
+        return [(f"{mean} of {amount(question.total)} {question.weight} are cut off, on average",)]
+    whole = "weight" if question.weight == "given" else question.weight
+    return [(f"{mean}% of the {whole} is cut off, on average",)]
+
+
+def unserved_ends(result: SupplyResult) -> Ends | None:
+    """As if every node were at the same end of its interval."""
+    known, demand = result.nodes._known(), result._question.demand
+    if "unavailability_low" not in known or demand is None:
+        return None
+    return float(demand @ known["unavailability_low"]), float(demand @ known["unavailability_high"])
+
+
+def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
+    question, fields, more = result._question, _indices(result), {}
+    ends = result.saidi_interval, result.saifi_interval
+    if question.time_unit:
+        indices = {name: getattr(result, name) for name in ("saidi", "saifi", "caidi")}
+        lead = headline(question, indices, ends, result.asai)
+        for row, name in enumerate(("saidi", "saifi")):
+            if (part := getattr(result, f"switching_{name}")) and row < len(lead):
+                own = f", of which switching {quoted(name, part, question)}"
+                lead[row] = lead[row][0], lead[row][1] + own
+        lead += unserved(question, result.unserved_demand, unserved_ends(result))
+        for name in fields.keys() & {"error", "frequency_error"}:
+            fields[name] = f"at most {quoted(name, fields[name], question)} at any node"
+        if result.weight != "nodes":  # the worst nodes often serve nobody, as at a pump
+            more = {"weight" if result.weight == "given" else result.weight: question.customers}
+    else:
+        lead = _cut_off(question, result.saidi, ends[0])
+        derived = {"caidi": ratio_ends(*ends), "unserved_demand": unserved_ends(result)}
+        fields |= {f"{k}_interval": own for k, own in derived.items() if own and k in fields}
+    return [*opening(question, lead, fields, _INDICES), *of_table(result.nodes, rows, **more)]
+
+
+def of_ranking(result: SupplyImportanceResult, rows: int | None) -> list[Section]:
+    meaning = "how far each index would fall if the element never failed, and SAIDI while it is out"
+    question, lead = result._question.remarking("below", meaning), []
+    if question.time_unit:
+        indices = {"saidi": result.saidi, "saifi": result.saifi}
+        lead = [line(name, value, question) for name, value in indices.items() if value is not None]
+        lead += unserved(question, result.unserved_demand)
+    sections = opening(
+        question, lead or _cut_off(question, result.saidi), _indices(result), _INDICES
+    )
+    return sections + [of_table(table, rows)[0] for table in result._tables().values() if table]
+
+
+def of_plan(plan: Plan, rows: int | None) -> list[Section]:
+    question, aim = plan._question, aim_of(plan.minimize)
+    measure = measure_of(plan.minimize, question, plan.before)
+    less = f", {fall(plan.before, plan.after)} less" if plan.after < plan.before else ""
+    lead: Lines = [
+        (capital(aim), f"from {measure.number(plan.before)} to {measure.text(plan.after)}{less}")
+    ]
+    fields = fields_of(plan) | {
+        "chosen": ", ".join(map(label, plan.chosen)) or "none",
+        "cost": amount(plan.cost),
+        "budget": amount(plan.budget),
+        "optimal": "yes" if plan.optimal else "not proved",
+    }
+    cell = measure.number if question.time_unit else float
+    alone = [("option", "cost", measure.heading("gain alone"), "chosen")] + [
+        (label(name), amount(one.cost), cell(one.gain), "yes" if name in plan.chosen else "")
+        for name in plan.alone.ranked()
+        for one in [plan.alone[name]]
+    ]
+    curve = [("money", *map(measure.heading, ("gain", aim)), "best set found")] + [
+        (amount(cost), cell(plan.before - to), cell(to), ", ".join(map(label, names)) or "none")
+        for cost, to, names in plan.curve
+    ]
+    sections = opening(question, lead, fields, "minimize before after")
+    return [*sections, Section.table(alone, rows), Section.table(curve, rows)]
+
+
+def of_pairs(pairs: Pairs, rows: int | None) -> list[Section]:
+    ids, places = pairs._ids, tuple(side[:rows] for side in pairs._ranking)
+    about: Lines = [("pairs", len(pairs)), ("method", pairs.method)]
+    about += [] if pairs.converged else [("converged", False)]
+    titles = [named(node, ids.names[ids.position(node)]) for node in pairs.nodes]
+    ends = {
+        end: [titles[n] for n in side] for end, side in zip(("from", "to"), places, strict=True)
+    }
+    cells = cells_of(pairs._columns(places), pairs._question)
+    about += assumptions(pairs._question)
+    return [Section(about), Section.of_columns(ends | cells, len(pairs))]
+
+
+def of_segments(segments: Segments, rows: int | None) -> list[Section]:
+    question, sides = segments._question, [side.ids for side in segments._system.sides[:2]]
+    rate, body = measure_of("failure_rate", question), []
+    for number in segments._ranking()[:rows]:
+        *members, devices = segments._members(number)
+        texts = [
+            [named(one, ids.names[ids.position(one)]) for one in own]
+            for own, ids in zip(members, sides, strict=True)
+        ]
+        texts.append([f"{label(device.link)}@{label(device.node)}" for device in devices])
+        loss, failures = segments._losses[number], segments._rates[number]
+        if failures is not None and question.time_unit:
+            failures = rate.number(failures)
+        figures = ("" if value is None else value for value in (loss, failures))
+        body.append((number, *figures, *(first_few(names, 3, " ") for names in texts)))
+    failing = rate.heading(rate.name) if question.time_unit else "failure_rate"
+    header = "segment", "customers", failing, "links", "nodes", "devices"
+    about = Section([("segments", len(segments)), *assumptions(question)])
+    return [about, Section([header, *body], True, len(segments) - len(body))]
+
+
+def of_segment_numbers(numbers: SegmentNumbers, rows: int | None) -> list[Section]:
+    return [Section.table([(numbers._ids.kind, "segment"), *numbers.items()], rows)]

@@ -1,0 +1,74 @@
+"""What a result remembers of its question: the units, the sources, and what was assumed."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from netrel._model.system import System
+from netrel._support.typing import Floats, Id
+from netrel._support.units import is_amount
+from netrel.criteria import Criterion, Delivers, Supplied, Terminals
+
+MOST_NAMED = 8  # sources, and terminals
+
+
+class Question(NamedTuple):
+    """It holds no network, so that a result stays small."""
+
+    time_unit: str | None = None
+    demand_unit: str | None = None
+    sources: tuple[Id, ...] = ()
+    terminals: tuple[Id, ...] = ()
+    names: Mapping[Id, str] = {}  # of the first few of both
+    tanks: bool = False  # whether any source is one
+    weight: str | None = None  # what stands for the customers
+    customers: Floats | None = None  # of each node
+    demand: Floats | None = None
+    level: float | None = None  # of the demand that must be met
+    resolution: float | None = None
+    unrepaired: str | None = None  # up to when nothing is repaired
+    isolation: str | None = None
+    remarks: tuple[tuple[str, str], ...] = ()  # further topics, with their words
+
+    @classmethod
+    def of(
+        cls, system: System, sources: Sequence[int] = (), ends: Sequence[int] = ()
+    ) -> "Question":
+        """With the sources and the terminals at these positions."""
+        ids, demand = system.nodes.ids, system.units.demand
+        kinds = system.nodes.attributes.column("type") if sources else []
+        return cls(
+            system.time_unit,
+            demand if is_amount(demand) else None,
+            tuple(ids.ids[node] for node in sources),
+            tuple(ids.ids[node] for node in ends),
+            {ids.ids[n]: ids.names[n] for n in (*sources[:MOST_NAMED], *ends[:MOST_NAMED])},
+            any(str(kinds[node]).lower() == "tank" for node in sources),
+        )
+
+    @classmethod
+    def of_criterion(cls, system: System, criterion: Criterion | None) -> "Question":
+        nodes: tuple[Sequence[Id], ...] = ()
+        if isinstance(criterion, Supplied):
+            nodes = criterion.sources, criterion.targets or ()
+        elif isinstance(criterion, Terminals):
+            nodes = (), criterion.nodes
+        found = cls.of(system, *(list(map(system.nodes.ids.position, side)) for side in nodes))
+        if isinstance(criterion, Delivers):
+            found = found._replace(level=criterion.d, resolution=criterion.resolution)
+        return found._replace(isolation=isolation_of(system))
+
+    @property
+    def total(self) -> float:
+        return 0 if self.customers is None else float(self.customers.sum())
+
+    def remarking(self, topic: str, words: str) -> "Question":
+        return self._replace(remarks=(*self.remarks, (topic, words)))
+
+
+def isolation_of(system: System, switching: str = "not counted") -> str:
+    """The public field `isolation` of a result."""
+    if not system.has_devices:
+        risks = ", and a risk its members" * bool(len(system.risks))
+        return f"no devices were given, so a failure takes out no more than its own element{risks}"
+    more = f"; switching is {switching}" if system.devices.protective.any() else ""
+    return f"a failure takes its whole segment out{more}"

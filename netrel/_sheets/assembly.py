@@ -1,0 +1,262 @@
+"""Makes one topology from the tables of a network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from netrel._model.attributes import AMOUNTS, ByColumn, Units, as_floats, as_list
+from netrel._model.graphs import directions, indexed
+from netrel._model.ids import Ids, as_typed
+from netrel._model.topology import Topology, opposite_pairs
+from netrel._sheets import amounts, joining, likely_errors, rates, times
+from netrel._sheets.columns import simplify
+from netrel._sheets.parsing import WITH_UNITS, SheetOptions
+from netrel._sheets.source import Field, ParsedSheet, Source, problem
+from netrel._support import units
+from netrel._support.messages import and_more, warn
+from netrel._support.typing import Flags
+from netrel.components import FIELDS
+from netrel.errors import InputError
+
+
+@dataclass(frozen=True)
+class AssemblyOptions:
+    """What the user says about the network as a whole."""
+
+    directed: bool | None = None
+    time_unit: str | None = None
+    merge_opposite: bool | None = None
+    further: Mapping[str, ParsedSheet] = field(default_factory=dict)  # tables by their kinds
+
+
+class Assembly:
+    """The topology, and the tables of its links and nodes, which know where each value stands."""
+
+    def __init__(self, source: Source, options: SheetOptions, wishes: AssemblyOptions) -> None:
+        self._wishes, self._options = wishes, options
+        self.links, self.remarks = source.tables["link"], source.remarks
+        # The links that a table should have given failure data to, and which table.
+        self._unmatched: list[tuple[Flags, ParsedSheet]] = []
+        further = [*source.tables.items(), *wishes.further.items()]
+        for _, table in further:
+            _take_keys(table)
+            self._give_units(table)
+        self._amounts = amounts.unify(table for kind, table in further if kind != "rate")
+        self._take_directions()
+        self._index(source)
+        for kind, table in further:
+            if kind == "node" and table is not self._listed:
+                joining.join_nodes(self.nodes, self._topology().nodes, table)
+        self._add_link_data(dict(further))
+        amounts.align_axes(self.nodes)
+        self._merge_or_doubt(source)
+        if not options.failure_data:
+            for table in (self.links, self.nodes):
+                table.fields = {k: v for k, v in table.fields.items() if k not in FIELDS}
+        self._check_units_used()
+        apart = {*source.tables.keys() - {"device", "risk"}, *wishes.further}
+        self.topology = self._finished(lenient=apart <= {"link", "node"})
+
+    def _index(self, source: Source) -> None:
+        """The nodes that a table lists come first, then others as the links name them."""
+        listed = source.tables.get("node")
+        if listed is None and not source.declares_nodes:
+            listed = self._wishes.further.get("node")
+        self._listed = listed
+        self._ends = self.links.ends or [
+            as_list(self.links.fields.pop(end).values) for end in ("from", "to")
+        ]
+        names = [] if listed is None else _listed_names(listed, self._ends, source)
+        if not names and not self.links.count:
+            raise problem(self.links.place, None, "the file has no links")
+        try:
+            self._ids, self._tails, self._heads = indexed(names, *self._ends)
+        except InputError as error:
+            raise problem(self.links.place, None, error) from None
+        if listed is None:
+            self.nodes = ParsedSheet(len(self._ids), {}, [])
+        else:
+            rows = np.arange(len(self._ids))
+            self.nodes = listed.take(np.where(rows < len(names), rows, -1))
+            self.nodes.fields.pop("id", None)
+            self._point_out_strays(len(names))
+        likely_errors.point_out_lookalikes("node", self._ids, self.where_node)
+        if "id" in self.links.fields:
+            likely_errors.point_out_lookalikes("link", self.links.column("id"), self.links.where)
+
+    def where_node(self, node: int, name: str | None = None) -> str:
+        """Its row in a table of nodes, or else that of its first link."""
+        if any(origin.lines[node] >= -1 for origin in self.nodes.origins):
+            return self.nodes.where(node, name)
+        return self.links.where(int(((self._tails == node) | (self._heads == node)).argmax()))
+
+    def _point_out_strays(self, listed: int) -> None:
+        """A misspelt id makes an isolated node, and leaves the real one perfect."""
+        strays = np.setdiff1d(np.arange(listed), np.append(self._tails, self._heads))
+        if len(strays) and listed < len(self._ids):
+            name = self._ids[strays[0]]
+            warn(f"{self.nodes.where(strays[0])}: no link ends at node {name!r}; is it misspelt?")
+
+    def _take_directions(self) -> None:
+        """Gephi says in a column "Type" which links are directed."""
+        for name in self.links.fields if "directed" not in self.links.fields else ():
+            if simplify(str(name)) == "type" and self.links.count:
+                kinds = [str(kind).lower() for kind in self.links.column(name)]
+                if set(kinds) <= {"directed", "undirected", "mutual"} and "directed" in kinds:
+                    self.links.fields["directed"] = Field([kind == "directed" for kind in kinds])
+                    self.remarks.append(f"{name!r} says which links are directed")
+                    return
+
+    def _give_units(self, table: ParsedSheet) -> None:
+        """Formats without headers take units from the options too."""
+        for name in (*WITH_UNITS, *AMOUNTS):
+            if name in table.fields and not table.fields[name].unit:
+                unit = self._options.unit_of(name, name)
+                unit = units.as_rate(unit) if unit and name.endswith("rate") else unit
+                table.fields[name] = Field(table.fields[name].values, unit)
+
+    def _check_units_used(self) -> None:
+        for name in self._options.units:
+            if name not in self._options.used_units and self._options.failure_data:
+                cause = f"a unit is given for {name!r}, which is no column of quantities"
+                raise problem(self.links.place, None, f"{cause}, or has its unit from the format")
+
+    def _add_link_data(self, tables: Mapping[str, ParsedSheet]) -> None:
+        """Rates may go by the columns of the link file, but its failure data are the exceptions."""
+        given, own = tables.get("link data"), None
+        if given is not None:
+            own = replace(given, fields={k: v for k, v in given.fields.items() if k in FIELDS})
+            given = replace(
+                given, fields={k: v for k, v in given.fields.items() if k not in FIELDS}
+            )
+            topology = self._topology()
+            rows = joining.link_rows(self.links, topology, given)
+            joining.join_links(self.links, given, rows)
+        if "rate" in tables and self._options.failure_data:
+            targets = {"link": self.links, "node": self.nodes}
+            matched = rates.apply_rates(tables["rate"], targets, self._options.decimal)
+            self._unmatched.append((~matched, tables["rate"]))
+        if own is not None and own.fields:
+            joining.join_links(self.links, own, rows)
+            self._unmatched.append((rows < 0, own))
+
+    def require_data(self, has_data: Flags, ids: Ids) -> None:
+        """Name a link that is left without failure data by a table that should give them."""
+        for unmatched, table in self._unmatched:
+            if (lacking := unmatched & ~has_data).any():
+                link = int(lacking.argmax())
+                traits = rates.traits(table, self.links, link)
+                raise InputError(
+                    f"{table.place}: no row matches {ids.describe(link)}"
+                    f"{f' ({traits})' if traits else ''}{and_more(lacking.sum())}, of "
+                    f"{self.links.where(link)}"
+                )
+        if self.links.first_gap and not has_data.any():
+            raise self.links.first_gap
+
+    def _merge_or_doubt(self, source: Source) -> None:
+        merge = self._wishes.merge_opposite
+        if merge:
+            self._merge_opposite()
+        elif merge is None and not source.lists_links_once:
+            # A table that itself calls its links two-way has given the matter thought.
+            stated = self._wishes.directed is None and "directed" in self.links.fields
+            if not stated:
+                likely_errors.point_out_doubling(
+                    self.links, self._tails, self._heads, self._one_way()
+                )
+
+    def _merge_opposite(self) -> None:
+        first, second = opposite_pairs(self._tails, self._heads)
+        _compare_opposite(self.links, first, second)
+        one_way = self._one_way()
+        one_way[first] = False
+        kept = np.delete(np.arange(self.links.count), second)
+        if one_way.any() or "directed" in self.links.fields:
+            self.links.fields["directed"] = Field(one_way.tolist())
+        self._wishes = replace(self._wishes, directed=None)
+        self.links, self._tails, self._heads = (
+            self.links.take(kept),
+            self._tails[kept],
+            self._heads[kept],
+        )
+        self._ends = [[side[link] for link in kept.tolist()] for side in self._ends]
+        self._unmatched = [(flags[kept], table) for flags, table in self._unmatched]
+        self.remarks.append(f"{len(first):,} pairs of opposite links are merged")
+
+    def _one_way(self) -> Flags:
+        return directions(
+            _attributes(self.links), self._ends[0], self._ends[1], self._wishes.directed
+        )
+
+    def _topology(self) -> Topology:
+        of_nodes = _attributes(self.nodes)
+        return Topology(
+            Ids("node", self._ids, of_nodes),
+            of_nodes,
+            self._tails,
+            self._heads,
+            self._one_way(),
+            _attributes(self.links),
+            self.links.keys,
+        )
+
+    def _finished(self, lenient: bool) -> Topology:
+        tables, asked = (self.links, self.nodes), self._wishes.time_unit
+        if asked:
+            times.require_units(tables)
+        time = times.unify(tables, asked)
+        sizes = (_unit(self.links, "length"), _unit(self.links, "diameter"), _unit(self.nodes, "x"))
+        return replace(
+            self._topology(),
+            units=replace(Units(time, *sizes), **self._amounts),
+            takes_plain_times=lenient and time is not None,
+        )
+
+
+def _attributes(table: ParsedSheet) -> ByColumn:
+    return ByColumn(table.count, {name: field.values for name, field in table.fields.items()})
+
+
+def _unit(table: ParsedSheet, name: str) -> str | None:
+    return units.canonical(table.fields[name].unit) if name in table.fields else None
+
+
+def _take_keys(table: ParsedSheet) -> None:
+    """A column "key" of whole numbers tells parallel links apart."""
+    if table.ends is None and table.count and {"key", "from"} <= table.fields.keys():
+        keys = as_floats(table.fields["key"].values)
+        if np.isfinite(keys).all() and (keys == keys.round()).all():
+            table.keys = list(map(int, keys.tolist()))
+            del table.fields["key"]
+
+
+def _listed_names(nodes: ParsedSheet, ends: Sequence[list[Any]], source: Source) -> list[Any]:
+    names = nodes.column("id")
+    if "node" not in source.tables and not all(isinstance(name, str) for name in names):
+        known = {
+            as_typed(name): name for side in ends for name in side
+        }  # a pandas table has numbers
+        names = [known.get(as_typed(name), name) for name in names]
+    if len(set(names)) < len(names):
+        first: dict[Any, int] = {}
+        row = next(row for row, name in enumerate(names) if first.setdefault(name, row) != row)
+        raise nodes.problem(row, f"node {names[row]!r:.60} is listed twice")
+    return names
+
+
+def _compare_opposite(links: ParsedSheet, first: Any, second: Any) -> None:
+    """The first row of a pair is kept, so the other must not say anything else that counts."""
+    for name, (values, _) in links.fields.items():
+        if name not in (*FIELDS, *AMOUNTS, "length"):
+            continue
+        listed = as_list(values)
+        for one, other in zip(first.tolist(), second.tolist(), strict=True):
+            if listed[one] != listed[other]:
+                cause = f"its {name} differs from that of the opposite link of {links.where(one)}"
+                if name != "length":
+                    raise links.problem(other, f"{cause}, so they cannot be merged", name)
+                warn(f"{links.where(other, name)}: {cause}, which is kept")
+                break

@@ -1,0 +1,259 @@
+"""Makes devices and risks of the rows of their tables, and risks of a column of the links."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from netrel._model.ids import Ids, as_typed
+from netrel._sheets import likely_errors
+from netrel._sheets.cells import ERRORS, is_missing
+from netrel._sheets.columns import simplify
+from netrel._sheets.source import ParsedSheet, problem
+from netrel._support.messages import warn
+from netrel._support.typing import Id
+from netrel._support.units import Quantity
+from netrel.components import CHANCES, FIELDS, Component
+from netrel.equipment import Device, Risk
+from netrel.errors import InputError
+
+_Item = TypeVar("_Item", Device, Risk)
+
+_OTHER_KINDS = {"cb": "breaker", "circuitbreaker": "breaker", "disconnector": "switch"}
+# "Open" is the standby state of a switch and the working state of a valve, so none is guessed.
+_STATES = ("normallyopen", "normallyclosed", "open", "closed", "status", "state", "tie", "no", "nc")
+_NO_VALVES = {"switch", "fuse", "breaker", *_OTHER_KINDS}
+_MOST_WORDS = 12  # in an id that shares its cell with others
+
+
+def devices_of(tables: Sequence[ParsedSheet], links: Ids, nodes: Ids) -> list[Device]:
+    """A device takes the place of one that an earlier table has at the same end of a link."""
+    found: list[Device] = []
+    for table in tables:
+        if not table.count:
+            warn(f"{table.place}: the table lists no devices")
+        for name in table.fields if "standby" not in table.fields else ():
+            if simplify(name) in _STATES:
+                warn(
+                    f"{table.place}: the column {name!r} is not read. Mark the devices that carry "
+                    "nothing until they are needed with yes in a column 'standby'"
+                )
+        _point_out_unread(table)
+        own = list(_devices(table, links, nodes))
+        _point_out_rivals(own)
+        places = {(device.link, device.node) for device in own}
+        found = [device for device in found if (device.link, device.node) not in places] + own
+    return found
+
+
+def _point_out_unread(table: ParsedSheet) -> None:
+    for name in table.fields:
+        words = {simplify(cell) for cell in table.column(name) if isinstance(cell, str)}
+        if "kind" not in table.fields and name not in ("link", "node") and words & _NO_VALVES:
+            cause = f"the column {name!r} seems to hold the kinds of the devices; name it 'kind'"
+            raise problem(table.place, None, cause)
+        if name in FIELDS:
+            warn(f"{table.place}: the column {name!r} is not read, since devices never fail")
+
+
+def _point_out_rivals(devices: list[Device]) -> None:
+    first: dict[tuple[Id, Id], Device] = {}
+    for device in devices:
+        if (
+            other := first.setdefault((device.link, device.node), device)
+        ).standby != device.standby:
+            warn(f"{device._describe()}: {other._origin} has one there too, so it is on standby")
+            return
+
+
+def _devices(table: ParsedSheet, links: Ids, nodes: Ids) -> Iterator[Device]:
+    columns = map(table.column, ("link", "node", "kind", "standby"))
+    rows = zip(*columns, with_units(table, "switching_time"), strict=True)
+    for row, (link, node, kind, standby, time) in enumerate(rows):
+        if kind is None and "kind" in table.fields:
+            raise table.problem(row, "the kind of the device is empty", "kind")
+        yield _made_at(
+            table.where(row),
+            Device,
+            known_id(links, link),
+            known_id(nodes, node),
+            "valve" if kind is None else kind_of(str(kind)),
+            bool(standby) if standby in (None, 0, 1) else standby,
+            str(time) if isinstance(time, Quantity) else time,
+        )
+
+
+def kind_of(text: str) -> str:
+    return _OTHER_KINDS.get(simplify(text), text.lower())
+
+
+def _made_at(origin: str, kind: type[_Item], *arguments: Any) -> _Item:
+    """A device or a risk whose errors, now and in the network, give its file and line."""
+    try:
+        made = kind(*arguments)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    object.__setattr__(made, "_origin", origin)
+    return made
+
+
+def with_units(table: ParsedSheet, name: str) -> list[Any]:
+    unit = table.fields[name].unit if name in table.fields and name not in CHANCES else None
+    return [
+        Quantity(value, unit) if unit and not isinstance(value, str | None) else value
+        for value in table.column(name)
+    ]
+
+
+def _find(ids: Ids, name: Any) -> int | None:
+    """A two-way link without an id is also found by its ends the other way round, as b-a."""
+    try:
+        found = ids.find_typed(name)
+    except TypeError:  # not hashable
+        return None
+    if found is None and isinstance(name, str):  # a spreadsheet may have no-break spaces
+        found = ids.find_typed(" ".join(name.split()))
+    if found is None and ids.kind == "link" and isinstance(name, str) and name.count("-") == 1:
+        return ids.find(tuple(name.split("-")))
+    return found
+
+
+def known_id(ids: Ids, name: Any) -> Any:
+    """An unknown name stays as it is, and the network refuses it."""
+    found = _find(ids, name)
+    return name if found is None else ids.ids[found]
+
+
+@dataclass
+class _Draft:
+    id: Id
+    origin: str
+    component: Component | float | None = None
+    members: dict[str, list[Id]] = field(default_factory=lambda: {"link": [], "node": []})
+
+
+class RiskList:
+    """Collects risks. A later statement about one adds members, and replaces its failure data."""
+
+    def __init__(self, links: Ids, nodes: Ids) -> None:
+        self._links, self._nodes = links, nodes
+        self._drafts: dict[str, _Draft] = {}
+
+    def _draft(self, name: Id, table: ParsedSheet, row: int) -> _Draft:
+        if (key := as_typed(name)) not in self._drafts:
+            self._drafts[key] = _Draft(name, table.where(row))
+        return self._drafts[key]
+
+    def add_column(self, links: ParsedSheet, column: str, data: Component | float | None) -> None:
+        """A risk for each value. Semicolons part the values of a link that has several."""
+        alike = (name for name in links.fields if simplify(str(name)) == simplify(str(column)))
+        header = column if column in list(links.fields) else next(alike, None)
+        if header is None:
+            cause = f"no column {column!r} to make risks of; there are {list(links.fields)!r:.200}"
+            raise problem(links.place, None, cause)
+        used = False
+        for row, cell in enumerate(links.column(header)):
+            for part in () if cell is None else cell if type(cell) is list else [cell]:
+                for name in map(str.strip, as_typed(part).split(";")):
+                    if name in ERRORS:
+                        raise links.problem(row, f"{name} is a spreadsheet's error", header)
+                    if name and not is_missing(name):
+                        draft, used = self._draft(name, links, row), True
+                        draft.members["link"].append(self._links.ids[row])
+                        draft.component = draft.component if data is None else data
+        if not used:
+            warn(f"{links.place}: the column {header!r} is empty, so it makes no risks")
+
+    def add_table(self, table: ParsedSheet) -> None:
+        """A risk may have several rows, and its failure data may stand on any of them."""
+        if not table.count:
+            warn(f"{table.place}: the table lists no risks")
+        rows: dict[str, list[int]] = {}
+        drafts = []
+        for row, name in enumerate(table.column("id")):
+            drafts.append(self._draft(name, table, row))
+            rows.setdefault(as_typed(name), []).append(row)
+        for ids in (self._links, self._nodes):
+            for header in (f"{ids.kind}s", ids.kind):
+                for row, cell in enumerate(table.column(header)):
+                    try:
+                        drafts[row].members[ids.kind] += _members(ids, cell)
+                    except InputError as error:
+                        about = f"{table.where(row, header)}: risk {drafts[row].id!r}"
+                        raise type(error)(f"{about}: {error}") from None
+        data = {name: with_units(table, name) for name in FIELDS if name in table.fields}
+        for key, own in rows.items():
+            draft = self._drafts[key]
+            if (component := _component(table, draft.id, own, data)) is not None:
+                draft.component, draft.origin = component, table.where(own[0])
+
+    def finished(self, default: Component | float | None) -> list[Risk]:
+        drafts = list(self._drafts.values())
+        names = [draft.id for draft in drafts]
+        likely_errors.point_out_lookalikes("risk", names, lambda risk: drafts[risk].origin)
+        risks = []
+        for draft in drafts:
+            data = default if draft.component is None else draft.component
+            if data is None:
+                raise InputError(
+                    f"{draft.origin}: risk {draft.id!r} has no failure data; give them in a table "
+                    "of risks, or with risk_data="
+                )
+            data = data if isinstance(data, Component) else Component(data)
+            risks.append(_made_at(draft.origin, Risk, draft.id, data, *draft.members.values()))
+        for risk in risks:
+            if risk._point_out_chance():  # one warning serves the whole table
+                break
+        return risks
+
+
+def _component(
+    table: ParsedSheet, risk: Id, rows: list[int], data: dict[str, list[Any]]
+) -> Component | None:
+    first: dict[str, int] = {}
+    for name, values in data.items():
+        for row in rows:
+            if values[row] is not None and values[first.setdefault(name, row)] != values[row]:
+                cause = f"risk {risk!r} has another {name} in {table.where(first[name])}"
+                raise table.problem(row, cause, name)
+    try:
+        return Component(**{name: data[name][r] for name, r in first.items()}) if first else None
+    except InputError as error:
+        raise table.problem(min(first.values()), f"risk {risk!r}: {error}") from None
+
+
+def _members(ids: Ids, cell: Any, marks: str = ";,") -> list[Id]:
+    """The ids in a cell. A text that is one id is never split."""
+    if cell is None:
+        return []
+    if (found := _find(ids, cell)) is not None:
+        return [ids.ids[found]]
+    if isinstance(cell, list | tuple):
+        return [ids.ids[ids.position(known_id(ids, name))] for name in cell]
+    if not isinstance(cell, str):
+        return [ids.ids[ids.position(as_typed(cell))]]
+    if not marks:
+        return _by_spaces(ids, cell.split())
+    parts = filter(None, map(str.strip, cell.split(marks[0])))
+    return [name for part in parts for name in _members(ids, part, marks[1:])]
+
+
+def _by_spaces(ids: Ids, words: list[str]) -> list[Id]:
+    """The one way to read the words as ids, which may themselves have spaces."""
+    if len(words) == 1 and is_missing(words[0]):
+        return []
+    # For so many words: in how many ways they can be read, and where the last id starts.
+    ways, last = {0: 1}, {}
+    for end in range(1, len(words) + 1):
+        for start in range(max(end - _MOST_WORDS, 0), end):
+            if start in ways and (found := _find(ids, " ".join(words[start:end]))) is not None:
+                ways[end], last[end] = min(ways.get(end, 0) + ways[start], 2), (start, found)
+    end, names = max(ways), []
+    if end < len(words):
+        known = (at for at in range(end + 1, len(words)) if _find(ids, words[at]) is not None)
+        ids.position(" ".join(words[end : next(known, len(words))][:_MOST_WORDS]))
+    if ways[end] > 1:
+        raise InputError(f"{' '.join(words)!r:.80} can be read in several ways; use semicolons")
+    while end:
+        end, position = last[end]
+        names.append(ids.ids[position])
+    return names[::-1]

@@ -1,0 +1,186 @@
+"""What the readers hand over: sheets of cells, tables of values, and where these came from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from netrel._model.attributes import AMOUNTS, ByRow, Units, Values, as_list
+from netrel._sheets.columns import KINDS, Column
+from netrel._support.typing import Attributes, Id
+from netrel.components import LIVES, RATES, REPAIRS
+from netrel.errors import InputError
+
+MAX_COLUMNS = 1000
+MAX_CELLS = 100_000_000
+
+
+class Grid(NamedTuple):
+    """A place that has rows in place of lines, such as a sheet of a workbook."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Place: TypeAlias = Path | Grid
+
+
+def where(place: Place, line: int | None, column: str | None = None) -> str:
+    row = (
+        ""
+        if line is None or line < 0
+        else f", {'row' if isinstance(place, Grid) else 'line'} {line}"
+    )
+    return f"{place}{row}{f', column {column}' if column else ''}"
+
+
+def problem(place: Place, line: int | None, cause: object, column: str | None = None) -> InputError:
+    """An error that says where it lies."""
+    return InputError(f"{where(place, line, column)}: {cause}")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells by column. They are text, unless the sheet is `typed`; "" is no value."""
+
+    place: Place
+    header_line: int | None
+    columns: list[Column]
+    cells: Sequence[Any]  # by a column's index: a list, or if typed maybe floats with NaN
+    lines: Any  # an array, with an item per row
+    delimiter: str | None = None
+    typed: bool = False
+
+
+class Field(NamedTuple):
+    """The numbers and laws among the values are in the unit. Texts carry their own."""
+
+    values: Values
+    unit: str | None = None
+
+
+class Origin(NamedTuple):
+    """Where some of a table's values stand."""
+
+    place: Place
+    lines: Any  # an array, with an item per row: -1 if it is not known, and -2 if it is not there
+    columns: Sequence[Column] = ()
+
+
+NOT_THERE = -2
+
+
+@dataclass
+class ParsedSheet:
+    """Values by field, with a row per link, per node, or per whatever it lists."""
+
+    count: int
+    fields: dict[str, Field]
+    origins: list[Origin]  # its own, then those of the tables joined to it
+    keys: list[Id] | None = None  # of parallel links
+    ends: Sequence[list[Id]] | None = None  # of links, unless the fields "from" and "to" hold them
+    # The first cell of failure data that says it has no value, as an error.
+    first_gap: InputError | None = None
+
+    @classmethod
+    def of_rows(
+        cls,
+        place: Place,
+        rows: Sequence[Attributes],
+        lines: Sequence[int] | None = None,
+        kind: str | None = None,
+    ) -> "ParsedSheet":
+        attributes = ByRow(list(rows))
+        check_size(place, len(attributes.names), len(rows))
+        fields = {name: Field(attributes.values(name)) for name in attributes.names}
+        known = (
+            KINDS[kind].fields.keys() if kind else {*KINDS["link"].fields, *KINDS["node"].fields}
+        )
+        columns = [Column(0, name, name, name in known, numbered=False) for name in fields]
+        numbers = np.full(len(rows), -1) if lines is None else np.array(lines, int)
+        return cls(len(rows), fields, [Origin(place, numbers, columns)])
+
+    @property
+    def place(self) -> Place:
+        return self.origins[0].place
+
+    def column(self, name: str) -> list[Any]:
+        return as_list(self.fields[name].values) if name in self.fields else [None] * self.count
+
+    def where(self, row: int, name: str | None = None) -> str:
+        """The place of a row, and of its value of one field."""
+        there = [origin for origin in self.origins if origin.lines[row] != NOT_THERE]
+        for origin in reversed(there):
+            for column in origin.columns:
+                if column.name == name:
+                    return where(origin.place, origin.lines[row], column.label)
+        return where(there[0].place, there[0].lines[row]) if there else str(self.place)
+
+    def problem(self, row: int, cause: object, name: str | None = None) -> InputError:
+        return InputError(f"{self.where(row, name)}: {cause}")
+
+    def take(self, rows: Any) -> "ParsedSheet":
+        """Some rows, by their numbers; -1 gives an empty one."""
+        fields = {name: Field(_taken(v, rows), unit) for name, (v, unit) in self.fields.items()}
+        origins = [o._replace(lines=np.append(o.lines, NOT_THERE)[rows]) for o in self.origins]
+        keys = self.keys and list(_taken(self.keys, rows))
+        return replace(self, count=len(rows), fields=fields, origins=origins, keys=keys)
+
+    def give_units(self, units: Units) -> None:
+        """To the fields that have none of their own."""
+        given = dict.fromkeys((*LIVES, *REPAIRS), units.time)
+        given |= dict.fromkeys(RATES, units.time and f"1/{units.time}")
+        given |= {"length": units.length, "diameter": units.diameter}
+        given |= {name: units.of_amount(name) for name in AMOUNTS}
+        for name, unit in (given | dict.fromkeys("xy", units.coordinate)).items():
+            if name in self.fields and not self.fields[name].unit:
+                self.fields[name] = Field(self.fields[name].values, unit)
+                columns = [
+                    replace(c, unit=unit) if c.name == name else c for c in self.origins[0].columns
+                ]
+                self.origins[0] = self.origins[0]._replace(columns=columns)
+
+
+def _taken(values: Values, rows: Any) -> Values:
+    if isinstance(values, list):
+        return list(map([*values, None].__getitem__, rows.tolist()))
+    return np.asarray(np.append(values, np.nan)[rows])
+
+
+def check_size(place: Place, columns: int, rows: int) -> None:
+    if columns > MAX_COLUMNS or columns * rows > MAX_CELLS:
+        raise problem(place, None, f"{columns:,} different attributes are too many")
+
+
+@dataclass
+class Source:
+    """The tables of one network, by their kinds."""
+
+    tables: dict[str, ParsedSheet]
+    # Whether the format declares its nodes, so that a further table of nodes cannot add any.
+    declares_nodes: bool = True
+    # Whether two links between the same nodes, listed either way round, are surely two.
+    lists_links_once: bool = False
+    remarks: list[str] = field(default_factory=list)  # on how it was read, for `netrel info`
+
+    @classmethod
+    def of_rows(
+        cls,
+        place: Place,
+        ends: Sequence[list[Id]],
+        links: Sequence[Attributes],
+        nodes: Sequence[Attributes],
+        units: Units,
+        lines: Mapping[str, Sequence[int]] | None = None,
+    ) -> "Source":
+        """From a model whose rows have the fields' own names, and values of their own types."""
+        tables = {}
+        for kind, rows in (("link", links), ("node", nodes)):
+            tables[kind] = ParsedSheet.of_rows(place, rows, (lines or {}).get(kind))
+            tables[kind].give_units(units)
+        tables["link"].ends = ends
+        return cls(tables, lists_links_once=True)

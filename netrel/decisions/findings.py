@@ -1,0 +1,151 @@
+"""Runs the analyses that a report draws on."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from netrel._arrays.weights import cycles_or_chances
+from netrel._core.base.guard import OutOfTime
+from netrel._engine.settings import SINGLE_FAULT
+from netrel._engine.single_fault import repairs_of
+from netrel._model.lengths import stated_kilometres
+from netrel._model.system import System
+from netrel._support import checks
+from netrel._support.budget import GRACE, Budget
+from netrel._support.messages import warn
+from netrel._support.typing import Floats, Id
+from netrel._table import Table
+from netrel.connectivity.customers import Customers
+from netrel.connectivity.segments import Segments, segments
+from netrel.connectivity.supply import SupplyResult, supply
+from netrel.decisions.improve import Plan, improve
+from netrel.decisions.options import Option
+from netrel.decisions.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
+from netrel.errors import InputError, NetrelNote, NetrelWarning, TooLargeError
+from netrel.network import Network, system_of
+
+_T = TypeVar("_T")
+
+AIMS = ("saidi", "saifi", "unserved_demand")
+_LEAST_SECONDS = 0.1  # for an analysis whose turn comes after the time has ended
+_PAGE_SECONDS = 4e-5  # that writing the page takes for each element, on a nominal machine
+
+
+@dataclass(frozen=True)
+class Findings:
+    system: System
+    customers: Customers
+    supply: SupplyResult
+    ranking: SupplyImportanceResult
+    gains: dict[str, Table[SupplyImportance]]  # by the kind of element
+    segments: Segments | None
+    plan: Plan | None
+    seed: int | None
+    warnings: dict[str, bool]  # and whether each is a mere note
+    budget: Budget  # of the whole report
+
+    @cached_property
+    def kilometres(self) -> Floats:
+        """Of every element; NaN for nodes, risks, and links whose length is not known."""
+        system, links = self.system, self.system.links
+        found = np.full(system.element_count, np.nan)
+        try:
+            stated = stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
+        except InputError:  # lengths without a unit, which the failure data did not need
+            return found
+        found[: len(links)] = np.where(stated > 0, stated, np.nan)
+        return found
+
+    @cached_property
+    def faults(self) -> tuple[Floats, Floats]:
+        """Every element's own failures per unit of time, and its share of time under repair."""
+        frequency, downtime = repairs_of(*cycles_or_chances(self.system, "report"))
+        return frequency, downtime
+
+
+class Noting:
+    """Adds netrel's warnings to the notes, and raises each warning once when the block ends.
+
+    As a generator it would put contextlib between the warning and the caller's own code.
+    """
+
+    def __init__(self, notes: dict[str, bool]) -> None:
+        self.notes, self.catcher = notes, warnings.catch_warnings(record=True)
+
+    def __enter__(self) -> None:
+        self.caught = self.catcher.__enter__()
+        warnings.simplefilter("always", NetrelWarning)
+
+    def __exit__(self, *_: object) -> None:
+        self.catcher.__exit__(None, None, None)
+        for text, one in {str(one.message): one for one in self.caught}.items():
+            if issubclass(one.category, NetrelWarning):
+                self.notes[text] = issubclass(one.category, NetrelNote)
+                warn(text, one.category)
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+
+
+def investigate(
+    network: Network,
+    sources: Iterable[Id] | None,
+    *,
+    weight: str | Mapping[Any, float] | None,
+    options: Iterable[Option] | None,
+    budget: float | None,
+    minimize: str,
+    max_time: float | None,
+    **how: Any,
+) -> Findings:
+    """`how` holds the other arguments of `supply`."""
+    customers = Customers.of(system := system_of(network), sources, weight)
+    if (options is None) != (budget is None):
+        raise InputError("a plan needs both options and a budget")
+    checks.choice("minimize", minimize, AIMS)
+    fed, clock = [network.node_ids[node] for node in customers.sources], Budget(None, max_time)
+    nodes_fail = not system.nodes.perfect.all()  # their ranking may take a run of its own
+
+    writing = _PAGE_SECONDS * system.element_count
+    if writing > (clock.seconds or math.inf) + GRACE:
+        raise clock.refusal(OutOfTime(), f"writing the page, which takes about {writing:.2g} s,")
+
+    def share(runs_left: int) -> float | None:
+        return max_time and max((clock.seconds_left - writing) / runs_left, _LEAST_SECONDS)
+
+    def at_least_single_faults(what: str, analysis: Callable[..., _T], runs_left: int) -> _T:
+        # An analysis may overrun its share by the grace, and then the next must not start.
+        hopeless = max_time is not None and clock.seconds_left < writing + GRACE < 2 * writing
+        reason = f"the max_time of {max_time or 0:g} s leaves no time for more"
+        try:
+            if not hopeless or how["method"] != "auto":
+                return analysis(max_time=share(runs_left), **how)
+        except TooLargeError as error:
+            if how["method"] != "auto":
+                raise
+            reason = error._reason
+        warn(f"{what} one fault at a time, since {reason}")
+        return analysis(**how | {"method": SINGLE_FAULT, "rtol": None, "samples": None})
+
+    def rank(**changes: Any) -> tuple[SupplyImportanceResult, dict[str, Table[SupplyImportance]]]:
+        found = supply_importance(network, fed, weight=weight, **changes)
+        return found, found._tables()
+
+    notes: dict[str, bool] = {}
+    plan = None
+    with Noting(notes):
+        if options is not None and budget is not None:  # first, so that a bad option is met early
+            same = {name: how[name] for name in ("method", "progress", "max_memory")}
+            same |= {"weight": weight, "max_time": share(3 + nodes_fail)}
+            plan = improve(network, options, budget, fed, None, minimize, **same)
+        figures = partial(supply, network, fed, weight=weight)
+        found = at_least_single_faults("the figures count", figures, 2 + nodes_fail)
+        ranking, gains = at_least_single_faults("the ranking counts", rank, 1 + nodes_fail)
+        parts = segments(network, fed, weight=weight) if system.has_devices else None
+    return Findings(
+        system, customers, found, ranking, gains, parts, plan, how["seed"], notes, clock
+    )

@@ -1,0 +1,106 @@
+"""Reads a table from text, whatever separates its cells."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from netrel._sheets.cells import is_number
+from netrel._sheets.columns import simplify
+from netrel._sheets.parsing import SheetOptions, table_of
+from netrel._sheets.source import ParsedSheet, Sheet, problem
+from netrel.io.spreadsheets import headers, layout
+from netrel.io.spreadsheets.headless import edge_list
+from netrel.io.spreadsheets.rows import Rows, split, split_under
+
+_DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
+_ELEMENTS = ("link", "node", "device", "risk")
+_EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?\n')
+
+
+def read_delimited(
+    path: Path, text: str, kind: str, options: SheetOptions
+) -> dict[str, ParsedSheet]:
+    vocabulary = options.vocabulary(kind)
+    delimiters: tuple[str | None, ...] = _DELIMITERS
+    if hint := _EXCEL_HINT.match(text):
+        delimiters, text = (hint[1],), "\n" + text[hint.end() :]
+    first_lines = re.match(rf"(?:.*\n){{,{headers.WITHIN + headers.LOOKAHEAD}}}.*", text)
+    start = first_lines[0] if first_lines else text
+    found = []
+    for delimiter in delimiters if options.header is not False or kind != "link" else ():
+        trial = split(path, start, delimiter, trial=True)
+        if header := headers.find_header(trial, vocabulary):
+            found.append((header, trial))
+    if found:
+        header, trial = max(found, key=lambda pair: pair[0].merit)
+        rows = split_under(path, text, trial, header.row)
+        if kind != "link" or options.header or not layout.is_a_link(rows, header):
+            return tables_of(layout.sheet_under(rows, header, vocabulary), kind, options)
+    rows = split(path, text, _delimiter_of_first_row(text, delimiters))
+    return tables_of(edge_list(rows, vocabulary, options.header), kind, options)
+
+
+def read_rows(rows: Rows, kind: str, options: SheetOptions) -> dict[str, ParsedSheet]:
+    """The same for cells that are split already."""
+    vocabulary = options.vocabulary(kind)
+    header = headers.find_header(rows, vocabulary)
+    if header is None or (kind == "link" and options.header is False):
+        return tables_of(edge_list(rows, vocabulary, options.header), kind, options)
+    return tables_of(layout.sheet_under(rows, header, vocabulary), kind, options)
+
+
+def _delimiter_of_first_row(text: str, delimiters: tuple[str | None, ...]) -> str | None:
+    lines = (found[0] for found in re.finditer(r"(?m)^[^\S\n]*+[^#\s].*", text))
+    first = next(lines, "").partition(" #")[0]
+    if first.strip().isdigit():  # a count
+        first = next(lines, "").partition(" #")[0]
+    delimiter = next((mark for mark in delimiters if mark and mark in first), None)
+    words = first.split()
+    if delimiter == "," and len(words) == 3 and first.count(",") == 1:
+        return None if is_number(words[2]) and "," in words[2] else ","
+    return delimiter
+
+
+def tables_of(sheet: Sheet, kind: str, options: SheetOptions) -> dict[str, ParsedSheet]:
+    sheets = _apart(sheet, options) if kind == "link" else {kind: sheet}
+    return {k: table_of(own, options.vocabulary(k), options) for k, own in sheets.items()}
+
+
+def _apart(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
+    """A column "element" may say of each row whether it is a link, a node, a device or a risk."""
+    marker = next((c for c in sheet.columns if simplify(c.header) == "element"), None)
+    kinds = [cell.lower() for cell in sheet.cells[marker.index]] if marker else []
+    if marker is None or not ("node" in kinds or _has_equipment(sheet, kinds)):
+        return {"link": sheet}
+    rows: dict[str, list[int]] = {kind: [] for kind in _ELEMENTS}
+    for row, kind in enumerate(kinds):
+        if kind not in rows:
+            cause = f"expected 'link' or 'node', or else 'device' or 'risk', not {kind!r:.60}"
+            raise problem(sheet.place, sheet.lines[row], cause, marker.label)
+        rows[kind].append(row)
+    links = _part(sheet, rows.pop("link"))
+    columns = [column for column in sheet.columns if column is not marker]
+    used = [column for column in columns if column.known or any(links.cells[column.index])]
+    parts = {"link": replace(links, columns=used)}
+    for kind in filter(rows.get, rows):
+        part, vocabulary = _part(sheet, rows[kind]), options.vocabulary(kind)
+        names = [""] * len(sheet.cells)
+        for column in columns:
+            if any(part.cells[column.index]):
+                names[column.index] = column.header
+        if not vocabulary.is_header(names):
+            needed = "a link and a node" if kind == "device" else "an id"
+            raise problem(sheet.place, part.lines[0], f"a {kind}'s row needs {needed}")
+        parts[kind] = replace(part, columns=vocabulary.interpret(names))
+    return parts
+
+
+def _has_equipment(sheet: Sheet, kinds: list[str]) -> bool:
+    """A row that has ends is a link, whatever it is called."""
+    starts = next(sheet.cells[c.index] for c in sheet.columns if c.name == "from")
+    return any(kind in _ELEMENTS[2:] and not starts[row] for row, kind in enumerate(kinds))
+
+
+def _part(sheet: Sheet, rows: list[int]) -> Sheet:
+    cells = [[column[row] for row in rows] for column in sheet.cells]
+    return replace(sheet, cells=cells, lines=sheet.lines[rows])
