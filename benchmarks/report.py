@@ -7,7 +7,7 @@ from collections import defaultdict
 from importlib import metadata
 from pathlib import Path
 
-DOCS = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+DOCS = Path(__file__).parent.parent / "docs" / "measurements.md"
 PACKAGES = ("netrel", "numpy", "networkx", "graphillion", "repyability", "numba")
 
 

@@ -62,7 +62,7 @@ def _units(names: Collection[str], result: Any) -> dict[str, str]:
 
 
 def _names(columns: dict[str, list[Any]], result: Any) -> dict[str, list[str]]:
-    if "from" in columns:
+    if "from" in columns and hasattr(result, "_ids"):  # pairs
         ids = result._ids
         return {
             f"{e}_name": [ids.names[ids.position(n)] for n in columns[e]] for e in ("from", "to")

@@ -65,7 +65,7 @@ def test_expected_values(case):
 def test_they_hold_at_every_threshold(question, threshold):
     network = nr.Network(question[0])
     exact = nr.reliability(network, question[1], method="exact")
-    weights = _weights.steady(network, "a test")
+    weights = _weights.steady(system_of(network), "a test")
     formulation = formulate(
         system_of(network), resolve(system_of(network), question[1]), Assumptions.of(weights)
     )
@@ -81,7 +81,7 @@ def test_they_hold_at_every_threshold(question, threshold):
 @given(questions(reach_criteria, max_elements=8), THRESHOLDS)
 def test_rounding_does_not_break_them(question, threshold):
     network = nr.Network(question[0])
-    down = [Fraction(q) for q in _weights.steady(network, "a test").down[0]]
+    down = [Fraction(q) for q in _weights.steady(system_of(network), "a test").down[0]]
     works = states.Structure(network, question[1])
     exact = sum(
         p for state, p in states.all_states([1 - q for q in down], down) if not works(state)

@@ -123,11 +123,13 @@ def test_weights_of_many_links_are_those_of_each_alone():
         (weights.cycles, data, (times,)),
     ):
         network = nr.Network([(0, 1, row) for row in rows])
-        together = np.array(function(network, "", *arguments))
+        together = np.array(function(system_of(network), "", *arguments))
         for link, row in enumerate(rows):
             nodes = nr.Component(mttf=1, mttr=1)
             alone = np.array(
-                function(nr.Network([(0, 1)], nr.Component(**row), nodes), "", *arguments)
+                function(
+                    system_of(nr.Network([(0, 1)], nr.Component(**row), nodes)), "", *arguments
+                )
             )
             assert together[..., link].tolist() == alone[..., 0].tolist()
         assert len(system_of(network).links.components) == len(

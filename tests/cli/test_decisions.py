@@ -7,7 +7,7 @@ import pytest
 
 import netrel as nr
 from netrel.decisions.option_sheet import read_options
-from tests.cli.test_option_table import HEADER, ROWS, TOWN
+from tests.decisions.test_option_sheet import HEADER, ROWS, TOWN
 from tests.support import close
 
 WATER, BACKBONE = map(nr.datasets.path, ("water-town", "backbone-ducts"))

@@ -41,7 +41,7 @@ EXPECTED = {
         SEGMENT,
         *SOURCE,
     ),
-    nr.supply_importance: ("saidi (h/year)", "3.00", "0.500", "'customers'", SEGMENT, *SOURCE),
+    nr.supply_importance: ("SAIDI (h/year)", "3.00", "0.500", "'customers'", SEGMENT, *SOURCE),
     improve: ("from 3.00 to 1.50 hours a year, 50.0% less", SEGMENT, *SOURCE),
     nr.pairs: ("a (School)", "out (h/year)", "3.00", "0.500", "6.00", "3.47", SEGMENT),
     nr.segments: ("failures (1/year)", "0.500", "a (School)", *SOURCE),
@@ -80,11 +80,11 @@ def test_a_network_that_never_fails():
 
 
 @pytest.mark.parametrize("name", ["supply", "availability"])
-def test_the_command_keeps_its_keys(command, name):
+def test_the_terminal_has_each_figure_once_and_json_keeps_its_keys(command, name):
     path = nr.datasets.path("water-town")
     text, found = command(name, path)[1], json.loads(command(name, path, "--json")[1])
     keys = ["saidi_hours", "time_unit"] if name == "supply" else ["time_unit"]
-    assert re.findall(r"(?m)^(saidi_hours|time_unit)  ", text) == keys
+    assert not re.search(r"(?m)^(sai[df]i|caidi|asai|unavailability|frequency|mean_down)", text)
     assert set(keys) <= set(found)
     assert not [key for key in found if key.startswith("_")]
 
@@ -182,3 +182,47 @@ def test_only_the_whole_is_a_hundred_per_cent():
         assert words in repr(nr.improve(line, [nr.Option("x", 1, links=pipe)], 1, ["s"]))
     sound = nr.Option("x", 1, links=nr.Component(failure_rate="1e-20/h", mttr="1 h"))
     assert "over 99.9% less" in repr(nr.improve(line, [sound], 1, ["s"]))
+
+
+@pytest.mark.parametrize("analysis", [nr.supply, nr.supply_importance])
+def test_probabilities_lead_with_a_sentence(analysis):
+    network = town().replace(links=0.75)
+    assert repr(analysis(network)).startswith("10.0 of 40 customers are cut off, on average\n")
+    assert "25.0% of the weight is cut off" in repr(analysis(network, weight={"a": 3}))
+
+
+def test_csv_ends_with_the_names(command, tmp_path):
+    nr.write(town(), path := tmp_path / "town.json")
+    (pair,) = csv.DictReader(io.StringIO(command("pairs", path, "--csv")[1]))
+    assert list(pair.items())[-2:] == [("from_name", "Hill <Tank>"), ("to_name", "School")]
+    nodes = csv.DictReader(io.StringIO(command("supply", path, "--csv")[1]))
+    assert {row["id"]: row["name"] for row in nodes} == {"t": "Hill <Tank>", "a": "School"}
+
+
+def test_a_note_is_told_from_a_warning(command, write, tmp_path):
+    links = write("from,to,material\ns,a,iron\nb,c,iron\n")
+    rates = write("material,mttf (h),mttr (h)\niron,99,1\nclay,9,1\n", "rates.csv")
+    study = links, "--rates", rates, "--sources", "s"
+    note, warning = command("supply", *study)[2].splitlines()
+    assert re.match("netrel: note: .* this row matches no link", note)
+    assert warning.startswith("netrel: warning: some nodes are never supplied")
+    command("report", *study, "-o", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert ">warning</a> at the end" in page
+    assert "this row matches no link" in page.partition("<h3>Notes</h3>")[2]
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+@pytest.mark.parametrize("unit", ["", " h"])
+def test_what_follows_from_a_loose_estimate_has_an_interval_or_is_left_out(unit):
+    pipe = nr.Component(mttf=f"9{unit}", mttr=f"1{unit}") if unit else nr.Component(mttf=9, mttr=1)
+    network, few = nr.Network(nx.complete_graph(5), pipe), {"method": "sampling", "samples": 64}
+    pattern = r"Mean outage .* between (\S+) and (\S+)|(?:mean_down|caidi)_interval +\[(.*), (.*)\]"
+    for analysis, field in ((nr.availability, "mean_down"), (nr.supply, "caidi")):
+        question = [network, [0]] if analysis is nr.supply else [network]
+        found = re.search(pattern, repr(analysis(*question, seed=1, **few)))
+        low, high = map(float, filter(None, found.groups()))
+        assert low < getattr(analysis(*question), field) < high
+    for found in (nr.pairs(network, seed=1, **few), nr.importance(network, seed=1, **few)):
+        assert "? stands for a figure that rests on too loose an estimate" in repr(found)
+    assert "?" not in repr(nr.pairs(network)) + repr(nr.importance(network))

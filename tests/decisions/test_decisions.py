@@ -42,6 +42,7 @@ def indices(network, *arguments):
     return np.array([found.saidi, found.saifi, found.unserved_demand])
 
 
+@pytest.mark.filterwarnings("ignore:counted one fault at a time")
 @given(NETWORKS, st.data(), st.sampled_from(["exact", "single-fault"]))
 def test_each_row_is_the_difference_of_two_runs(network, data, method):
     network = with_demands(network)
@@ -346,6 +347,6 @@ def test_what_an_option_cannot_do_is_refused_by_its_name():
 
 def test_one_suggestion_is_the_best_of_many():
     town = nr.datasets.load("water-town")
-    customers = Customers.of(town, None, None)
+    customers = Customers.of(system_of(town), None, None)
     plans = [nr.improve(town, suggestions.new_links(town, customers, n), 0.45) for n in (1, 8)]
     assert plans[0].after == close(plans[1].after, 0.01)

@@ -61,14 +61,14 @@ def flow_networks(draw, max_elements=6, **options):
 
 def by_enumeration(network, t=None):
     """The law of the flow, each element's importance per level, and the flows of probability."""
-    network, goal = prepare(network, nr.Delivers(0))
-    cycles = _weights.cycles(network, "a test", None if t is None else np.array([t]))
+    system, goal = prepare(network, nr.Delivers(0))
+    cycles = _weights.cycles(system, "a test", None if t is None else np.array([t]))
     up, down = cycles.up[0], cycles.down[0]
     varies = (down > 0) | (cycles.failures[0] > 0)
     unit = nr.flow_availability(network)._quantities.factor
     levels = np.arange(goal.demand.sum() * unit + 1)
     meets = {
-        state: flows.maximum_flow(system_of(network), goal, state) * unit >= levels
+        state: flows.maximum_flow(system, goal, state) * unit >= levels
         for state, _ in states.all_states(np.ones(len(up)), varies)
     }
 
@@ -167,11 +167,11 @@ def test_delivers_agrees_and_so_does_the_compiled_flow(network, data):
 @given(flow_networks(max_nodes=10, max_elements=25), st.integers(0, 99))
 def test_the_incremental_flow_follows_networkx(network, seed):
     rng = np.random.default_rng(seed)
-    network, goal = prepare(network, nr.Delivers(0))
+    system, goal = prepare(network, nr.Delivers(0))
     rows = rng.random((12, len(goal.demand))) < 0.85
-    expected = np.array([flows.maximum_flow(system_of(network), goal, row) for row in rows])
+    expected = np.array([flows.maximum_flow(system, goal, row) for row in rows])
     for needed in {1, int(np.median(expected)), expected.max()}:
-        structure = make_structure(system_of(network), goal._replace(needed=needed))
+        structure = make_structure(system, goal._replace(needed=needed))
         assert structure.test(rows).tolist() == (expected >= needed).tolist()
 
 

@@ -12,7 +12,7 @@ import pytest
 import netrel as nr
 from netrel._presentation.numbers import written_out as figure
 from netrel.cli import main
-from netrel.reporting import findings
+from netrel.decisions import findings
 from netrel.reporting.scales import CLASSES, class_limits
 
 LINE = [("s", "a"), ("a", "b")]

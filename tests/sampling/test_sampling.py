@@ -24,7 +24,7 @@ CORNERS = nr.Terminals([(0, 0), (3, 3)])
 
 
 def core_of(network, criterion):
-    weights = _weights.steady(network, "a test")
+    weights = _weights.steady(system_of(network), "a test")
     return reduced(
         formulate(
             system_of(network), resolve(system_of(network), criterion), Assumptions.of(weights)

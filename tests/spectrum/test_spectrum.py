@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netrel as nr
+from netrel._presentation.display import as_text
 from netrel._reference import states
 from tests.support import SMALL, cases, close, grid, questions
 
@@ -92,7 +93,7 @@ def test_counts_beyond_the_range_of_a_float():
     assert (found.unavailability, found.mean_up) == close(
         (expected.unavailability, expected.mean_up)
     )
-    assert "2.04815e+600" in spectrum._text(None)
+    assert "2.04815e+600" in as_text(spectrum, None)
 
 
 def test_the_bridge():
