@@ -14,7 +14,7 @@ REPORT = Report()
 
 
 def pytest_addoption(parser):
-    parser.addoption("--write-docs", action="store_true", help="update docs/benchmarks.md")
+    parser.addoption("--write-docs", action="store_true", help="update docs/measurements.md")
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ class Question(NamedTuple):
     demand: Floats | None = None
     level: float | None = None  # of the demand that must be met
     resolution: float | None = None
+    instant: bool = False  # whether its chances hold at one time, and so are no shares of a year
     unrepaired: str | None = None  # up to when nothing is repaired
     isolation: str | None = None
     remarks: tuple[tuple[str, str], ...] = ()  # further topics, with their words

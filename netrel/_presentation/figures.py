@@ -40,7 +40,6 @@ FIGURES = {
     "saidi_per_unit": Wording("SAIDI saved per unit", SHARE, "SAIDI per unit"),
     "saidi_if_down": Wording("SAIDI while it is out", SHARE, "SAIDI if down"),
     "failure_rate": Wording("failures", RATE),
-    "customers": Wording("customers without supply", heading="customers"),
     "birnbaum": Wording("Birnbaum importance"),
     "raw": Wording("risk achievement worth"),
     "rrw": Wording("risk reduction worth"),
@@ -51,7 +50,7 @@ _PART_HEADINGS = {"_low": "at least", "_high": "at most", "switching_": "switchi
 
 def main_figure(field: str) -> str:
     """The one of which a field is the error, a part, or an end of the interval."""
-    return re.sub("^switching_|_?(error|interval|low|high)$", "", field) or "unavailability"
+    return re.sub("^switching_|(_?(error|interval|low|high))+$", "", field) or "unavailability"
 
 
 def wording(field: str) -> Wording:
@@ -60,6 +59,11 @@ def wording(field: str) -> Wording:
         return own
     part = next((words for affix, words in _PART_HEADINGS.items() if affix in field), "")
     return Wording(field.replace("_", " "), own.kind, part)
+
+
+def saving(field: str) -> str | None:
+    """What an index is called in a ranking, where it is the fall that an element could bring."""
+    return f"{aim_of(field)} saved" if field in ("saidi", "saifi", "unserved_demand") else None
 
 
 def aim_of(field: str) -> str:
@@ -103,7 +107,7 @@ def measure_of(field: str, question: Question, values: ArrayLike = 1) -> Measure
     (name, kind, *_), time_unit = wording(field), question.time_unit
     if kind == DEMAND:
         return Measure(name, *_unit_of_demand(question))
-    if time_unit is None or not kind:
+    if time_unit is None or not kind or (question.instant and kind == SHARE):
         return Measure(name)
     if kind == DURATION:
         return Measure(name, "hours", ratio(time_unit, "hour"), "h")
@@ -118,12 +122,19 @@ def _unit_of_demand(question: Question) -> tuple[str, float, str]:
     """A mean power or flow that is not delivered is quoted as the energy or volume of a year."""
     if (unit := question.demand_unit) is None:
         return "", 1, ""
-    kind, size = of_amount(unit)
-    if question.time_unit and kind == "power" and "VA" not in unit.upper():
+    (kind, size), yearly = of_amount(unit), question.time_unit and not question.instant
+    if yearly and kind == "power" and "VA" not in unit.upper():
         return "MWh a year", HOURS * float(size) / 1e6, "MWh/year"
-    if question.time_unit and kind == "flow":
+    if yearly and kind == "flow":
         return "m3 a year", float(size) * ratio("year", "second") / 1000, "m3/year"
     return f"{unit} on average", 1, unit
+
+
+def weight_measure(question: Question) -> Measure:
+    """What stands for the customers."""
+    name = "weight" if question.weight == "given" else question.weight or "customers"
+    unit = (question.demand_unit or "") * (name == "demand")
+    return Measure(name, unit, 1, unit)
 
 
 def quoted(field: str, value: float, question: Question, ends: Ends | None = None) -> str:
@@ -137,8 +148,11 @@ def axis_label(
 ) -> tuple[str, float]:
     """With the factor for its unit. In a ranking an index is what would be `saved`."""
     name, unit, factor, *_ = measure_of(field, question, values)
-    if saved and field in ("saidi", "saifi", "unserved_demand"):
-        name = f"{aim_of(field)} saved"
+    if saved:
+        name = saving(field) or name
+    elif field == "customers":
+        name, unit, *_ = weight_measure(question)
+        name += " without supply"
     elif field == "unavailability":
         name = f"time {name}" if unit else field
     elif field == "frequency" and not unit:
@@ -156,6 +170,11 @@ def ratio_ends(top: Any, bottom: Any) -> Any:
     return np.nan_to_num(low, posinf=np.inf), np.where(np.equal(top[1], 0), 0, high)[()]
 
 
+def is_loose(value: Any, error: Any) -> Any:
+    """Whether an estimate is too unsure to be stated without its error."""
+    return error > _LOOSE * value
+
+
 def too_loose(columns: Mapping[str, Floats]) -> dict[str, Flags]:
     """For the columns without an interval of their own: where they rest on a loose estimate."""
 
@@ -163,13 +182,15 @@ def too_loose(columns: Mapping[str, Floats]) -> dict[str, Flags]:
         width = columns.get(error, 0)
         if f"{ends}_low" in columns:
             width = (columns[f"{ends}_high"] - columns[f"{ends}_low"]) / 2
-        return np.asarray(width > _LOOSE * columns.get(field, np.inf))
+        return np.asarray(is_loose(columns.get(field, np.inf), width))
 
     if "birnbaum" in columns:
         ratios = "criticality", "raw", "rrw", "frequency_share"
         return dict.fromkeys(ratios, loose("birnbaum", "error", ""))
     if "level" in columns:
         share = loose("unavailability", "", "interval") | loose("availability", "", "interval")
-        return dict.fromkeys(("frequency", "mean_up", "mean_down"), share)
+        return dict.fromkeys(("frequency", "mean_up", "mean_down", "nines"), share)
+    if "saidi_error" in columns:
+        return {"saidi_per_unit": loose("saidi", "saidi_error", "")}
     share = loose("unavailability", "error", "unavailability")
     return {"nines": share, "mean_down": share | loose("frequency", "frequency_error", "frequency")}

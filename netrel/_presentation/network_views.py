@@ -38,12 +38,14 @@ def with_ends_apart(figures: dict[str, Any]) -> dict[str, Any]:
 
 def _over_time(question: Question, fields: dict[str, Any], rows: int | None) -> list[Section]:
     """With a row for each time, if there are several."""
+    question = question._replace(instant=True)
     if np.ndim(fields.get("t", 0)) != 1:
         return opening(question, [], fields, "")
     fields = with_ends_apart(fields)
     arrays = {"t": fields["t"]} | {k: v for k, v in fields.items() if np.ndim(v) == 1}
-    table = Section.table([list(arrays), *zip(*arrays.values(), strict=True)], rows)
-    return [*opening(question, [], {k: v for k, v in fields.items() if k not in arrays}, ""), table]
+    cells = cells_of({name: values[:rows] for name, values in arrays.items()}, question)
+    rest = {name: value for name, value in fields.items() if name not in arrays}
+    return [*opening(question, [], rest, ""), Section.of_columns(cells, len(fields["t"]))]
 
 
 def _of_periods(share: Any, frequency: Any) -> dict[str, Any]:
@@ -99,10 +101,10 @@ def of_flow(result: FlowResult, rows: int | None) -> list[Section]:
         fields["total_demand"] = f"{result.total_demand:g} {question.demand_unit or ''}".rstrip()
     elif result.samples:
         fields["unserved_demand_interval"] = short
-    cells = cells_of({k: v[:rows] for k, v in columns.items()}, question if lead else Question())
-    if lead:  # a level keeps all its digits
-        cells = {"level": columns["level"][:rows].tolist()} | dict(list(cells.items())[1:])
-    table = Section.of_columns(cells, len(low))
+    question = question._replace(instant=not lead)
+    table = Section.of_columns(
+        cells_of({k: v[:rows] for k, v in columns.items()}, question), len(low)
+    )
     return [*opening(question, lead, fields, "unserved_demand"), table]
 
 

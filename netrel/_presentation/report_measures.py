@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from netrel._presentation.figures import HOURS, Measure, capital, measure_of
+from netrel._presentation.figures import HOURS, Measure, capital, measure_of, weight_measure
 from netrel._presentation.numbers import written_out
 
 if TYPE_CHECKING:
@@ -28,16 +28,16 @@ class Measures(NamedTuple):
 
     @classmethod
     def of(cls, supply: SupplyResult) -> Measures:
-        question, label = supply._question, "weight" if supply.weight == "given" else supply.weight
+        question = supply._question
+        label, unit, *_ = weight_measure(question)
 
         def measure(field: str, unit: str, factor: float = 1, size: float = 1) -> Measure:
             own = measure_of(field, question, size)
             return on_page(own.name, own.unit or unit, own.factor if own.unit else factor)
 
-        weight = on_page(label, (question.demand_unit or "") * (label == "demand"))
         usual = {"customers": "the average customer", "nodes": "the average node"}
         average = usual.get(label, f"the average node, weighted by {label},")
-        who = measure("unserved_demand", "units of demand"), weight, average
+        who = measure("unserved_demand", "units of demand"), on_page(label, unit), average
         if supply.saifi is None:
             chance = on_page("chance of no supply", "%", 100)
             return cls(chance, on_page("chance saved", "percentage points", 100), None, None, *who)

@@ -7,7 +7,7 @@ import numpy as np
 
 from netrel._engine.settings import SINGLE_FAULT
 from netrel._model.elements import Elements
-from netrel._presentation.figures import HOURS, Measure, capital, ratio_ends
+from netrel._presentation.figures import HOURS, Measure, capital, is_loose, ratio_ends
 from netrel._presentation.numbers import amount, fall, show, written_out
 from netrel._presentation.report_measures import NEGLIGIBLE, Measures
 from netrel._presentation.study_views import unserved_ends
@@ -54,8 +54,8 @@ def tiles(found: Findings) -> list[Tile]:
 
     down, often, long = measures.downtime, measures.frequency, measures.duration
     short = down.factor == HOURS and 0 < supply.saidi * HOURS < 2
-    minutes = measures.saving.text(supply.saidi) if short else None
     error = _between(down, supply.saidi_interval)
+    minutes = measures.saving.text(supply.saidi) if short and not error else None
     shown = [tile(down, supply.saidi, "SAIDI" if often else None, minutes, error)]
     if often and long and supply.saifi is not None and supply.caidi is not None:
         error = _between(often, supply.saifi_interval)
@@ -65,9 +65,13 @@ def tiles(found: Findings) -> list[Tile]:
             shown.append(tile(long, supply.caidi, "CAIDI", _between(long, ends)))
     nines = int(-np.log10(supply.saidi)) if supply.saidi > 0 else 0
     asai = f"{100 * supply.asai:.{min(nines, 12)}f}" if nines else written_out(100 * supply.asai)
+    low, high = (
+        f"{100 * (1 - end):.{min(nines, 12)}f}" for end in (supply.saidi_interval or (0, 0))[::-1]
+    )
+    ends = f"between {low} and {high}" * (low != high)
     if often:
-        return [*shown, Tile("With supply", asai, "% of the time", "ASAI")]
-    return [*shown, Tile("Chance of supply", asai, "%", "")]
+        return [*shown, Tile("With supply", asai, "% of the time", f"ASAI, {ends}".rstrip(", "))]
+    return [*shown, Tile("Chance of supply", asai, "%", ends)]
 
 
 def lead(found: Findings, worst: int, first: int | None) -> list[str]:
@@ -75,14 +79,20 @@ def lead(found: Findings, worst: int, first: int | None) -> list[str]:
     system, measures, supply = found.system, Measures.of(found.supply), found.supply
     down, who = measures.downtime, capital(measures.average)
 
-    def fares(share: float) -> str:
+    def fares(share: str) -> str:
         if measures.frequency:
-            return f"is without supply for {down.text(share)}"
-        return f"has a {down.text(share)} chance of being without supply"
+            return f"is without supply for {down.with_unit(share)}"
+        return f"has a {down.with_unit(share)} chance of being without supply"
 
-    said = [f"{who} {fares(supply.saidi)}."]
-    if (most := supply.nodes.column("unavailability")[worst]) > 0:
-        said.append(f"The worst-served node, {titles_of(system.nodes)[worst]}, {fares(most)}.")
+    low, high = supply.saidi_interval or (0, 0)
+    ends = is_loose(supply.saidi, (high - low) / 2) and _between(down, (low, high))
+    said = [f"{who} {fares(ends or down.number(supply.saidi))}."]
+    node = supply.nodes[system.node_ids[worst]]
+    if is_loose(node.unavailability, node.error or 0):
+        said.append("The estimates are too loose to tell which node is served worst.")
+    elif node.unavailability > 0:
+        title = titles_of(system.nodes)[worst]
+        said.append(f"The worst-served node, {title}, {fares(down.number(node.unavailability))}.")
     if supply.unserved_demand and measures.demand.unit.endswith("a year"):
         lost = _between(measures.demand, unserved_ends(supply))
         lost = lost or measures.demand.number(supply.unserved_demand)
@@ -90,7 +100,10 @@ def lead(found: Findings, worst: int, first: int | None) -> list[str]:
     if first is not None and found.ranking.saidi > 0:
         kind, name = system.element(first)
         title = [title for side in system.sides for title in titles_of(side)][first]
-        if (share := found.gains[kind][name].saidi / found.ranking.saidi) > 0:
+        gain = found.gains[kind][name]
+        if is_loose(gain.saidi, gain.saidi_error or 0):
+            said.append("The estimates are too loose to tell what to renew first.")
+        elif (share := gain.saidi / found.ranking.saidi) > 0:
             said.append(
                 f"If {kind} {title} never {'struck' if kind == 'risk' else 'failed'}, the average "
                 f"would be {fall(1, max(1 - share, 0))} lower."

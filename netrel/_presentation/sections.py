@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._presentation.figures import main_figure, measure_of, too_loose, wording
+from netrel._presentation.figures import main_figure, measure_of, saving, too_loose, wording
 from netrel._presentation.numbers import show
 from netrel._question import Question
 from netrel._support.typing import Floats
@@ -59,13 +59,15 @@ def cells_of(columns: Mapping[str, Floats], question: Question) -> dict[str, lis
     found, loose = {}, too_loose(columns)
     for field, values in columns.items():
         heading, cells = field, values.tolist()
-        if question.time_unit:
-            measure = measure_of(field, question, columns.get(main_figure(field), values))
+        measure = measure_of(field, question, columns.get(main_figure(field), values))
+        if question.time_unit and (measure.unit or not question.instant):
             if field == "availability":
                 field, values = "nines", nines(columns["unavailability"])
             words = wording(field)
-            heading = f"{measure.heading(words.heading or words.acronym or words.name)}\t{field}"
-            cells = list(map(measure.number, values.tolist()))
+            name = saving(field) if "saidi_if_down" in columns else None
+            name = name or words.heading or words.acronym or words.name
+            heading = f"{measure.heading(name)}\t{field}"
+            cells = cells if field == "level" else list(map(measure.number, values.tolist()))
         unknown = np.broadcast_to(loose.get(field, False), len(cells))
         found[heading] = [_UNKNOWN if no else cell for no, cell in zip(unknown, cells, strict=True)]
     return dict(sorted(found.items(), key=lambda column: column[0] == "nines\tnines"))

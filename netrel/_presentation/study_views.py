@@ -5,7 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from netrel._model.ids import label
-from netrel._presentation.figures import Ends, aim_of, capital, measure_of, quoted, ratio_ends
+from netrel._presentation.figures import (
+    Ends,
+    aim_of,
+    capital,
+    measure_of,
+    quoted,
+    ratio_ends,
+    weight_measure,
+)
 from netrel._presentation.numbers import amount, fall, rounded
 from netrel._presentation.sections import Section, cells_of
 from netrel._presentation.summary import (
@@ -33,6 +41,7 @@ _INDICES = (
     "saidi saifi caidi asai unserved_demand repair_saidi repair_saifi switching_saidi "
     "switching_saifi"
 )
+_ABOUT_A_PLAN = "chosen", "cost", "budget", "optimal", "method"
 
 
 def of_table(table: Table[Any], rows: int | None, **more: Any) -> list[Section]:
@@ -62,8 +71,7 @@ def _cut_off(question: Question, share: float, ends: Ends | None = None) -> Any:
     mean = mean if low == high else f"Between {low} and {high}"
     if counted:
         return [(f"{mean} of {amount(question.total)} {question.weight} are cut off, on average",)]
-    whole = "weight" if question.weight == "given" else question.weight
-    return [(f"{mean}% of the {whole} is cut off, on average",)]
+    return [(f"{mean}% of the {weight_measure(question).name} is cut off, on average",)]
 
 
 def unserved_ends(result: SupplyResult) -> Ends | None:
@@ -88,7 +96,8 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
         for name in fields.keys() & {"error", "frequency_error"}:
             fields[name] = f"at most {quoted(name, fields[name], question)} at any node"
         if result.weight != "nodes":  # the worst nodes often serve nobody, as at a pump
-            more = {"weight" if result.weight == "given" else result.weight: question.customers}
+            weight = weight_measure(question)
+            more = {weight.heading(weight.name): question.customers}
     else:
         lead = _cut_off(question, result.saidi, ends[0])
         derived = {"caidi": ratio_ends(*ends), "unserved_demand": unserved_ends(result)}
@@ -98,14 +107,13 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
 
 def of_ranking(result: SupplyImportanceResult, rows: int | None) -> list[Section]:
     meaning = "how far each index would fall if the element never failed, and SAIDI while it is out"
-    question, lead = result._question.remarking("below", meaning), []
+    question, fields = result._question.remarking("below", meaning), _indices(result)
+    lead = _cut_off(question, result.saidi, result.saidi_interval)
     if question.time_unit:
-        indices = {"saidi": result.saidi, "saifi": result.saifi}
-        lead = [line(name, value, question) for name, value in indices.items() if value is not None]
-        lead += unserved(question, result.unserved_demand)
-    sections = opening(
-        question, lead or _cut_off(question, result.saidi), _indices(result), _INDICES
-    )
+        known = [name for name in ("saidi", "saifi") if name in fields]
+        lead = [line(k, fields[k], question, fields.get(f"{k}_interval")) for k in known]
+        lead += unserved(question, result.unserved_demand, result.unserved_demand_interval)
+    sections = opening(question, lead, fields, _INDICES)
     return sections + [of_table(table, rows)[0] for table in result._tables().values() if table]
 
 
@@ -132,7 +140,7 @@ def of_plan(plan: Plan, rows: int | None) -> list[Section]:
         (amount(cost), cell(plan.before - to), cell(to), ", ".join(map(label, names)) or "none")
         for cost, to, names in plan.curve
     ]
-    sections = opening(question, lead, fields, "minimize before after")
+    sections = opening(question, lead, {k: fields[k] for k in _ABOUT_A_PLAN}, "")
     return [*sections, Section.table(alone, rows), Section.table(curve, rows)]
 
 
@@ -165,9 +173,12 @@ def of_segments(segments: Segments, rows: int | None) -> list[Section]:
         figures = ("" if value is None else value for value in (loss, failures))
         body.append((number, *figures, *(first_few(names, 3, " ") for names in texts)))
     failing = rate.heading(rate.name) if question.time_unit else "failure_rate"
-    header = "segment", "customers", failing, "links", "nodes", "devices"
+    weight = weight_measure(question)
+    header = "segment", weight.heading(weight.name), failing, "links", "nodes", "devices"
+    columns = zip(header, *body, strict=True)
+    filled = {name: cells for name, *cells in columns if name == "segment" or set(cells) != {""}}
     about = Section([("segments", len(segments)), *assumptions(question)])
-    return [about, Section([header, *body], True, len(segments) - len(body))]
+    return [about, Section.of_columns(filled, len(segments))]
 
 
 def of_segment_numbers(numbers: SegmentNumbers, rows: int | None) -> list[Section]:

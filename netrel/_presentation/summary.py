@@ -11,7 +11,6 @@ from netrel._presentation.figures import (
     Ends,
     capital,
     measure_of,
-    quoted,
     ratio_ends,
 )
 from netrel._presentation.numbers import amount, show
@@ -59,6 +58,8 @@ def headline(
     if low != high:
         words = f"between {low} and {high}" if share and share[0] else f"at least {low}"
         return [*lines, ("Availability", f"{words} nines")]
+    if share and show(share[0]) != show(share[1]):
+        return [*lines, ("Availability", f"{low} nines")]
     return [*lines, ("Availability", f"{show(works)} ({low} nines)" if down else "100%")]
 
 
@@ -95,18 +96,22 @@ def opening(
     question: Question, lead: Lines, fields: Mapping[str, Any], quotes: str
 ) -> list[Section]:
     """If there is a `lead` with units, the fields that it `quotes` are not repeated."""
-    if not (lead and question.time_unit):
-        units = {"time_unit": question.time_unit}
-        if "unserved_demand" in fields:
-            units["demand_unit"] = question.demand_unit
-        raw = [*fields.items(), *((name, unit) for name, unit in units.items() if unit)]
-        return [Section(lead), Section(raw), Section(assumptions(question))]
-    rest = [
-        (name, quoted(name, value, question) if isinstance(value, float) else value)
-        for name, value in fields.items()
-        if name not in quotes.split() and not name.endswith("interval")
-    ]
-    return [Section(lead), Section(rest + assumptions(question))]
+    if lead and question.time_unit:
+        hidden = {*quotes.split(), *(name for name in fields if name.endswith("interval"))}
+        rest = [_with_unit(*one, question) for one in fields.items() if one[0] not in hidden]
+        return [Section(lead), Section(rest + assumptions(question))]
+    units = {"time_unit": question.time_unit}
+    units |= {"demand_unit": question.demand_unit} if "unserved_demand" in fields else {}
+    instant = question._replace(instant=True, demand_unit=None)
+    rest = [_with_unit(*one, instant) for one in {**fields, **units}.items() if one[1] is not None]
+    return [Section(lead), Section(rest), Section(assumptions(question))]
+
+
+def _with_unit(field: str, value: Any, question: Question) -> tuple[str, Any]:
+    measure = measure_of(field, question, value if isinstance(value, float) else 1)
+    if measure.unit and isinstance(value, tuple):
+        return field, f"{measure.number(value[0])} to {measure.text(value[1])}"
+    return field, measure.text(value) if measure.unit and isinstance(value, float) else value
 
 
 def assumptions(question: Question) -> Lines:

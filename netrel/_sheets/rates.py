@@ -3,6 +3,7 @@
 Its other columns are conditions, and the first row whose conditions a link meets holds for it.
 """
 
+import difflib
 import math
 import re
 from collections.abc import Callable
@@ -21,7 +22,7 @@ from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.components import FIELDS
-from netrel.errors import InputError, NetrelNote
+from netrel.errors import InputError, NetrelNote, NetrelWarning
 
 _REMARKS = "note notes comment comments remark remarks description reference"
 _LOW, _HIGH = "min|minimum|from", "max|maximum|to"
@@ -49,18 +50,19 @@ def apply_rates(rates: ParsedSheet, targets: dict[str, ParsedSheet], decimal: st
         rates.count, {k: v for k, v in rates.fields.items() if k in FIELDS}, rates.origins
     )
     kinds = _kinds(rates)
-    chosen = {}
+    chosen, doubts = {}, dict[int, str]()
     for kind, table in targets.items():
         own = [row for row in range(rates.count) if kinds[row] == kind]
-        chosen[kind] = _Matcher(rates, table, Marks(decimal)).first_rows(own, conditions)
+        matcher = _Matcher(rates, table, Marks(decimal))
+        chosen[kind] = matcher.first_rows(own, conditions)
+        doubts |= matcher.doubts
         if own:
             _point_out_replaced(kind, table, chosen[kind] >= 0, rates)
             overlay(table, data.take(chosen[kind]))
-    for row in np.setdiff1d(np.arange(rates.count), np.concatenate([*chosen.values()]))[:20]:
-        warn(
-            f"{rates.where(row)}: this row matches no {kinds[row]}, or only those of rows above",
-            NetrelNote,
-        )
+    unused = np.setdiff1d(np.arange(rates.count), np.concatenate([*chosen.values()])).tolist()
+    for row in sorted(unused, key=lambda row: row not in doubts)[:20]:
+        text = f"{rates.where(row)}: this row matches no {kinds[row]}, or only those of rows above"
+        warn(text + doubts.get(row, ""), NetrelWarning if row in doubts else NetrelNote)
     return chosen["link"] >= 0
 
 
@@ -142,22 +144,36 @@ class _Matcher:
     def __init__(self, rates: ParsedSheet, table: ParsedSheet, marks: Marks) -> None:
         self._rates, self._table, self._marks = rates, table, marks
         self._texts, self._sizes = cache(self._texts_of), cache(self._sizes_of)
+        self.doubts: dict[int, str] = {}  # why an unused row was probably meant to hold
 
     def first_rows(self, rows: list[int], conditions: list[_Condition]) -> Integers:
         chosen = np.full(self._table.count, -1)
         cells = [self._rates.column(condition.header) for condition in conditions]
         numbers = [self._marks.reader(column) for column in cells]
+        strictness = np.zeros(self._rates.count + 1, int)
         for row in rows:
-            meets = chosen < 0
+            meets, stated = np.ones(len(chosen), bool), []
             for condition, column, number in zip(conditions, cells, numbers, strict=True):
-                text = "*" if column[row] is None else column[row]
                 try:
-                    if text != "*":
-                        meets &= self._meets(condition, text, number)
+                    if column[row] not in (None, "*"):
+                        stated.append((condition, column[row]))
+                        meets &= self._meets(condition, column[row], number)
                 except InputError as error:
                     raise self._rates.problem(row, error, condition.header) from None
-            chosen[meets] = row
+            strictness[row] = len(stated)
+            if not meets.any():
+                self._look_for_misspellings(row, stated)
+            elif (strictness[chosen[meets]] < len(stated)).any():
+                self.doubts[row] = ". The first row that matches holds, so put special ones first"
+            chosen[meets & (chosen < 0)] = row
         return chosen
+
+    def _look_for_misspellings(self, row: int, stated: list[tuple[_Condition, Any]]) -> None:
+        for condition, cell in stated:
+            name, text = _attribute(self._table, condition.attribute), _folded(cell)
+            if name and not _bounds(text, "") and text not in (known := self._texts(name)[0]):
+                for near in difflib.get_close_matches(text, list(known)[:1000], 1, 0.75):
+                    self.doubts[row] = f". Is {cell!r} meant to be {near!r}?"
 
     def _meets(self, condition: _Condition, cell: Any, number: Callable[[str], float]) -> Any:
         name = _attribute(self._table, condition.attribute)

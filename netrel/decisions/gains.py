@@ -35,6 +35,7 @@ class Gains(NamedTuple):
     totals: Floats  # the first three, as they are
     figures: Floats  # with a column per element: their fall, and the last itself
     errors: Floats | None = None
+    intervals: Floats | None = None  # a row of two ends for each of the totals
 
 
 def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
@@ -46,13 +47,14 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         probes = Probes(study.system, *data, Assumptions.of_perfect(perfect))
         read = partial(_from_circuit, study, probes)
         answer = study.solve(probes, read, _REPLAYS, partial(_sampled, study))
-    totals, rows, errors = answer.found
+    totals, rows, errors, intervals = answer.found
     if study.switching is not None:
         shares, demand = map(
             study.switching.losses, (study.customers.shares, study.customers.demand)
         )
         own = _of_single_faults(study.switching.of_causes, shares, demand)
         totals = totals + own.sum(axis=1)
+        intervals = None if intervals is None else intervals + own.sum(axis=1)[:, None]
         rows = rows + np.vstack([own, own[0].sum() - own[0]])
     never_up = np.flatnonzero(study.cycles.up[0] == 0).tolist()
     if never_up and (study.method == SINGLE_FAULT or study.switching is not None):
@@ -61,7 +63,7 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
             for cause in never_up:
                 rows[:3, cause] += as_it_is - _counted(study, cause)
     rows[3] = np.minimum(rows[3], 1)
-    return answer._replace(found=Gains(totals, rows, errors))
+    return answer._replace(found=Gains(totals, rows, errors, intervals))
 
 
 def _counted(study: Study, restored: int | None) -> Floats:
@@ -88,6 +90,14 @@ def _of_single_faults(amounts: single_fault.Amounts, shares: Floats, demand: Flo
 def _totals(study: Study, found: SupplyFigures) -> Floats:
     shares, demand = study.customers.shares, study.customers.demand
     return np.array([shares @ found.fails, shares @ found.frequency, demand @ found.fails])
+
+
+def _intervals(study: Study, found: SupplyFigures) -> Floats:
+    assert found.indices is not None
+    assert found.lows is not None
+    assert found.highs is not None
+    unserved = [study.customers.demand @ ends[0] for ends in (found.lows, found.highs)]
+    return np.array([*found.indices, unserved])
 
 
 def _one_at_a_time(study: Study) -> Gains:
@@ -126,9 +136,8 @@ def _from_circuit(study: Study, probes: Probes, circuit: Circuit, budget: Budget
     sizes = down * chances, down * frequencies + flux * chances, down * scale * of_demand.if_down[0]
     errors += blur * np.array([*sizes, chances])
     errors[:3, (down == 0) & (flux == 0)] = 0
-    return Figures(
-        Gains(totals, np.array(rows), np.nan_to_num(errors, posinf=np.inf)), error, floor
-    )
+    errors = np.nan_to_num(errors, posinf=np.inf)
+    return Figures(Gains(totals, np.array(rows), errors, _intervals(study, nodes)), error, floor)
 
 
 def _difference(if_down: Floats, if_up: Floats) -> Floats:
@@ -206,5 +215,5 @@ def _sampled(study: Study) -> Answer[Gains]:
     figures[3] += totals[0]
     errors[3] += abs(np.array(nodes.found.indices[0]) - totals[0]).max()
     error = max(tally.error(), nodes.error)
-    found = Gains(totals, figures, errors)
+    found = Gains(totals, figures, errors, _intervals(study, nodes.found))
     return Answer(found, "sampling", complete, error, tally.count, doubt=nodes.doubt)

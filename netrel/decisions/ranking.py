@@ -63,6 +63,8 @@ class SupplyImportanceResult(Tabular, Result):
     ----------
     saidi, saifi, unserved_demand, weight, method, converged, samples, isolation
         Those of the network as it is, as in `SupplyResult`.
+    saidi_interval, saifi_interval, unserved_demand_interval
+        A guarantee from bounds, at 95% or more if sampled, and None if exact.
     per
         What `saidi_per_unit` is divided by.
     """
@@ -76,6 +78,9 @@ class SupplyImportanceResult(Tabular, Result):
     samples: int | None
     isolation: str
     per: str | None
+    saidi_interval: tuple[float, float] | None
+    saifi_interval: tuple[float, float] | None
+    unserved_demand_interval: tuple[float, float] | None
     links: Table[SupplyImportance]
     risks: Table[SupplyImportance]
     _find_nodes: Callable[[], Table[SupplyImportance]] = field(repr=False)
@@ -152,6 +157,9 @@ def supply_importance(
     answer = gains_of(study, perfect)
     known = study.has_rates, bool(customers.demand.any())
     saidi, saifi, unserved = answer.found.totals.tolist()
+    ends: list[Any] = [None] * 3
+    if answer.found.intervals is not None:
+        ends = list(map(tuple, answer.found.intervals.tolist()))
     later = study.settings.for_later()
     return SupplyImportanceResult(
         saidi=saidi,
@@ -163,6 +171,9 @@ def supply_importance(
         samples=answer.samples,
         isolation=study.isolation,
         per=per,
+        saidi_interval=ends[0],
+        saifi_interval=ends[1] if known[0] else None,
+        unserved_demand_interval=ends[2] if known[1] else None,
         links=_table(system, 0, answer.found, known, amounts, per),
         risks=_table(system, 2, answer.found, known),
         _find_nodes=partial(_nodes, system, customers, later, perfect, answer, known),

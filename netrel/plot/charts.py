@@ -54,7 +54,7 @@ def reliability(
         _add_band(ax, t, *band, log=scaled, color=line.get_color(), label=shown)
     unit = result._question.time_unit
     what = "Availability" if isinstance(result, AvailabilityResult) else "Reliability"
-    ax.set_title(f"{what} over time")
+    ax.set_title(f"{f'Un{what.lower()}' if log else what} over time")
     return _finish(ax, f"time ({unit}s)" if unit else "time", names[log], log=scaled)
 
 

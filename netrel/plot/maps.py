@@ -168,8 +168,6 @@ def _segments(drawn: _Map, result: Segments, figure: str | None) -> str:
         raise InputError(f"{figure!r} needs {'sources' if by_customers else 'failure rates'}")
     values = np.array(known, float)[of_links]
     name, factor = measure(figure, result, values)
-    if by_customers and result.weight != "customers":
-        name = f"{'weight' if result.weight == 'given' else result.weight} without supply"
     _colour_links(drawn, values * factor, name)
     return "Who loses supply while a segment is out" if by_customers else "Failures of each segment"
 

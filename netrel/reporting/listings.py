@@ -11,7 +11,7 @@ import numpy as np
 from netrel._model.attributes import as_list
 from netrel._model.elements import Elements
 from netrel._model.ids import as_typed, label
-from netrel._presentation.figures import Measure, too_loose
+from netrel._presentation.figures import Measure, is_loose, too_loose
 from netrel._presentation.numbers import amount, written_out
 from netrel._presentation.report_measures import NEGLIGIBLE, Measures, on_page
 from netrel._support.messages import first_few
@@ -116,11 +116,9 @@ def of_nodes(found: Findings) -> Listing:
     if found.supply.error is not None:
         columns.append(_errors(measures.downtime, nodes.column("error"), down))
     if measures.frequency and measures.duration:
-        columns.append(numbers(measures.frequency, nodes.column("frequency")))
         loose = too_loose(nodes._known())["mean_down"]
-        columns.append(
-            numbers(measures.duration, np.where(loose, np.nan, nodes.column("mean_down")))
-        )
+        for measure, name in ((measures.frequency, "frequency"), (measures.duration, "mean_down")):
+            columns.append(numbers(measure, np.where(loose, np.nan, nodes.column(name))))
     return listing(columns, main, down, counts > 0)
 
 
@@ -136,12 +134,17 @@ def gains_of(found: Findings, name: str) -> Floats:
     )
 
 
+def _sure_gains(found: Findings, name: str) -> Floats:
+    """For the columns that have no error beside them."""
+    gains = gains_of(found, name)
+    if f"{name}_error" not in found.ranking.links._known():
+        return gains
+    return np.where(is_loose(gains, gains_of(found, f"{name}_error")), np.nan, gains)
+
+
 def of_elements(found: Findings) -> Listing:
-    system, measures, saving = (
-        found.system,
-        Measures.of(found.supply),
-        Measures.of(found.supply).saving,
-    )
+    system, measures = found.system, Measures.of(found.supply)
+    saving = measures.saving
     sides, gains = system.sides, gains_of(found, "saidi")
     ends = zip(system.tails.tolist(), system.heads.tolist(), strict=True)
     places = [label(node) for node in system.node_ids]
@@ -159,12 +162,13 @@ def of_elements(found: Findings) -> Listing:
     ]
     if "saidi_error" in found.ranking.links._known():
         columns.append(_errors(saving, gains_of(found, "saidi_error"), gains))
+    sure = _sure_gains(found, "saidi")
     if found.ranking.saidi:
-        columns.append(numbers(on_page("Share", "% of all", 100), gains / found.ranking.saidi))
-    columns.append(numbers(saving._replace(name="Saved per km"), gains / found.kilometres))
+        columns.append(numbers(on_page("Share", "% of all", 100), sure / found.ranking.saidi))
+    columns.append(numbers(saving._replace(name="Saved per km"), sure / found.kilometres))
     if measures.frequency:
         fewer = measures.frequency._replace(name="Interruptions saved")
-        columns.append(numbers(fewer, gains_of(found, "saifi")))
+        columns.append(numbers(fewer, _sure_gains(found, "saifi")))
     return listing(columns, main, gains, ~np.concatenate([side.perfect for side in sides]))
 
 

@@ -88,6 +88,7 @@ def find_strata(
     precision: float,
     guard: Guard,
     aim: tuple[Floats, Floats] | None = None,
+    least_share: float = LEAST_SHARE,
 ) -> Strata | None:
     """None if the countless cuts are negligible at a precision. No node of the core may fail.
 
@@ -115,7 +116,7 @@ def find_strata(
         )
         total = np.maximum(total, amounts @ strata.sorted_out(stratum, members)[0])
         if not stratum:
-            strata = strata._replace(most_cost=-math.log(max(LEAST_SHARE * total[0], 1e-300)))
+            strata = strata._replace(most_cost=-math.log(max(least_share * total[0], 1e-300)))
         new, countless = strata.sorted_out(stratum, members)
         strata.first[links[new[lanes]]] = stratum
         strata.levels.append(levels)

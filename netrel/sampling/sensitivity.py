@@ -23,7 +23,7 @@ from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.sampling.countless import Strata, find_strata, sample_failures
+from netrel.sampling.countless import LEAST_SHARE, Strata, find_strata, sample_failures
 from netrel.sampling.cuts import frequency_guide, likeliest_cut
 from netrel.sampling.estimators import PILOT, Connectivity
 from netrel.sampling.monte_carlo import ChanceTally
@@ -148,6 +148,8 @@ class _Tally:
 class Estimation:
     """One row of figures, in which the elements that are `varied` get an importance."""
 
+    least_share = LEAST_SHARE  # of a large cut that is not one of countless
+
     def __init__(
         self,
         system: System,
@@ -205,7 +207,8 @@ class Estimation:
 
     def look_for_countless(self, core: Core, guide: Floats, worth: Floats) -> None:
         aim, guard = (guide, worth), self.budget.guard()
-        self.strata = find_strata(core, self.least, self.sampling.precision, guard, aim)
+        precision = self.sampling.precision
+        self.strata = find_strata(core, self.least, precision, guard, aim, self.least_share)
 
     def chances(self, tally: _Tally) -> Bracket:
         if len(self.outcomes) == 1:

@@ -75,9 +75,19 @@ class SimulationResult(Tabular, Result):
     @cached_property
     def _is_unvouched(self) -> bool:
         """Whether the runs may have overlooked cuts, and the bounds leave room for that."""
-        limits = self._setting.limits
         high = Sums().plus(self.weights).interval(self.runs, steered=True)[1]
-        return limits.countless and bool(limits.high > 1.05 * high)
+        return self._may_overlook and bool(self._setting.limits.high > 1.05 * high)
+
+    @property
+    def _may_overlook(self) -> bool:
+        limits = self._setting.limits
+        return limits.countless or (limits.large_cuts and limits.outages > self._most_outages)
+
+    @cached_property
+    def _most_outages(self) -> float:
+        """The upper end of the runs' estimate of their expected number."""
+        outages = Sums().plus(self.weights * self._tally.failed["outages"])
+        return float(outages.interval(self.runs, math.inf, steered=True)[1])
 
     @cached_property
     def _is_contradicted(self) -> bool:
@@ -88,9 +98,7 @@ class SimulationResult(Tabular, Result):
         low, high = Sums().plus(weights).interval(self.runs, steered=True)
         reach = (high - low) / 2
         # Runs with very many outages are rightly seldom proposed, so only a gross lack tells.
-        outages = Sums().plus(weights * self._tally.failed["outages"])
-        most = outages.interval(self.runs, math.inf, steered=True)[1]
-        lacking = limits.outages > 2 * most
+        lacking = limits.outages > 2 * self._most_outages
         return bool(limits.low > high + reach or limits.high < low - reach or lacking)
 
     @property
@@ -167,7 +175,7 @@ class SimulationResult(Tabular, Result):
         low, high = np.where(t < earliest, 0, low), np.where(t > 0, high, 0)
         last = Sums(*self._sums(None)).interval(self.runs, steered=True)[1]
         high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, last))
-        if limits.countless:
+        if self._may_overlook:
             low = np.where(at_horizon, np.maximum(low, limits.low), low)
             high = np.where(t > 0, np.maximum(high, limits.high), 0)
         if not self.failures:

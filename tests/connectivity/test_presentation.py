@@ -41,7 +41,14 @@ EXPECTED = {
         SEGMENT,
         *SOURCE,
     ),
-    nr.supply_importance: ("SAIDI (h/year)", "3.00", "0.500", "'customers'", SEGMENT, *SOURCE),
+    nr.supply_importance: (
+        "SAIDI saved (h/year)",
+        "3.00",
+        "0.500",
+        "'customers'",
+        SEGMENT,
+        *SOURCE,
+    ),
     improve: ("from 3.00 to 1.50 hours a year, 50.0% less", SEGMENT, *SOURCE),
     nr.pairs: ("a (School)", "out (h/year)", "3.00", "0.500", "6.00", "3.47", SEGMENT),
     nr.segments: ("failures (1/year)", "0.500", "a (School)", *SOURCE),
@@ -223,6 +230,14 @@ def test_what_follows_from_a_loose_estimate_has_an_interval_or_is_left_out(unit)
         found = re.search(pattern, repr(analysis(*question, seed=1, **few)))
         low, high = map(float, filter(None, found.groups()))
         assert low < getattr(analysis(*question), field) < high
+    network = network.replace(risks=[nr.Risk("duct", pipe, [(0, 1)])])  # so it is not steered
     for found in (nr.pairs(network, seed=1, **few), nr.importance(network, seed=1, **few)):
         assert "? stands for a figure that rests on too loose an estimate" in repr(found)
     assert "?" not in repr(nr.pairs(network)) + repr(nr.importance(network))
+
+
+def test_rates_and_periods_at_one_time_have_their_units():
+    assert re.search(
+        r"frequency +0.500 a year\n.*\nmean_down +6.00 hours", repr(nr.availability(town(), t=1))
+    )
+    assert "mean outage (h)" in repr(nr.availability(town(), t=[1, 2]))

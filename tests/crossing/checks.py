@@ -281,6 +281,8 @@ def supply_importance(trial):
             continue
         found = ask()
         rows, before = trial.rows(found), indices(case, method)
+        if ends := found.saidi_interval:
+            trial.agree(found.method, found.saidi, before[0], ends, noise=1e-14)
         for element in chosen:
             gains = before - indices(case.with_data(element, PERFECT), method)
             for name, gain, whole in zip(names, gains, before, strict=True):

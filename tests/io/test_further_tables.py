@@ -170,3 +170,19 @@ def test_public_files(command):
     call = "reliability", shared / "formats/Interoute.gml", "--link-p", 0.9, "--terminals"
     madrid = system_of(nr.read(call[1])).nodes.ids.position("Madrid")
     assert command(*call, "Bremen", "Madrid") == (0, command(*call, 0, madrid)[1], "")
+
+
+@pytest.mark.parametrize(
+    ("rows", "category", "words"),
+    [
+        ("cast-iron,0.5\n*,0.9", nr.NetrelWarning, "meant to be 'cast iron'"),
+        ("*,0.9\ncast iron,0.5", nr.NetrelWarning, "put special ones first"),
+        ("cast iron,0.5\n*,0.9", nr.NetrelNote, "rows above$"),
+        ("clay,0.5\n*,0.9", nr.NetrelNote, "rows above$"),
+    ],
+)
+def test_an_unused_rate_is_a_note_unless_it_looks_meant(write, rows, category, words):
+    links = write("from,to,material\na,b,cast iron\n")
+    with pytest.warns(nr.NetrelWarning, match=words) as caught:
+        nr.read(links, rates=write(f"material,p\n{rows}\n", "rates.csv"))
+    assert [one.category for one in caught] == [category]

@@ -177,3 +177,19 @@ def test_the_command(tmp_path, capsys):
 def test_jinja_is_imported_only_to_save_a_page():
     code = "import sys, netrel.cli; assert callable(netrel.report) and 'jinja2' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_loose_estimates_are_not_stated_as_facts(tmp_path):
+    network = nr.Network(nx.complete_graph(5), nr.Component(mttf="9 h", mttr="1 h"))
+    how = {"method": "sampling", "samples": 8, "seed": 1}
+    network = network.replace(
+        risks=[nr.Risk("duct", nr.Component(mttf="99 h", mttr="1 h"), [(0, 1)])]
+    )
+    nr.report(network, tmp_path / "page.html", [0], **how)
+    text = (tmp_path / "page.html").read_text()
+    for words in ("without supply for between", "which node is served worst", "ASAI, between"):
+        assert words in text
+    ranking = nr.supply_importance(network, [0], **how)
+    assert ranking.saidi_interval[0] < nr.supply(network, [0]).saidi < ranking.saidi_interval[1]
+    assert "(SAIDI), between" in repr(ranking)

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -136,3 +137,20 @@ def test_the_pilot_leaves_the_chances_alone_unless_they_are_far_too_low():
 )
 def test_the_quick_part_of_the_coverage_study(family, estimator):
     assert study.summary(study.trials(family, estimator, range(2))).worst_miss < 1.1
+
+
+@pytest.mark.parametrize("checked_by", ["the pilot", "the engine"])
+def test_a_simulation_with_too_many_cuts_for_its_list(checked_by, monkeypatch):
+    """Each is still likely enough for a tree. The truth is from a Markov chain of the routes."""
+    if checked_by == "the pilot":
+        monkeypatch.setattr(limits, "_outlooks", Mock(side_effect=nr.TooLargeError))
+    else:
+        monkeypatch.setattr(limits, "LEAST_SHARE", 1e-30)
+    large, small = {"failure_rate": 0.366, "mttr": 1}, {"failure_rate": 0.003, "mttr": 0.01}
+    links = [(*ends, large) for i in range(24) for ends in (("s", i), (i, "t"))]
+    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
+        found = nr.simulate(
+            nr.Network([*links, *[("t", "w", small)] * 2]), ENDS, 10, 2000, 1, rare=True
+        )
+    assert found.interval()[0] < 3.237e-6 < found.interval()[1] < 1e-5
+    assert not found.converged

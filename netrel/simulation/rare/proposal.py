@@ -12,11 +12,13 @@ from netrel._arrays.weights import Weights
 from netrel._core.base.guard import Guard
 from netrel._engine.formulation import Assumptions, formulate
 from netrel._support.typing import Floats, Indices, Integers
-from netrel.sampling.countless import LEAST_SHARE, MOST_MEMBERS, may_matter
+from netrel.sampling.countless import MOST_MEMBERS, may_matter
 from netrel.sampling.cuts import likely_cuts
 from netrel.sampling.reduction import core_of, with_nodes_as_links
 from netrel.simulation.rare.rates import Cut, Rates
 
+# A list of cuts holds far fewer than a tree of them, so more count as countless.
+LEAST_SHARE = 1e-4
 _TREE_SAMPLES = 8192
 _TRIAL = 64  # draws, to judge how often something happens
 _OFTEN = 8  # of those
