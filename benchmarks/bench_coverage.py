@@ -1,6 +1,7 @@
 """The coverage study. Unlike a time, its figures are seeded, and so they are asserted."""
 
 import math
+from functools import partial
 
 import pytest
 
@@ -22,7 +23,14 @@ STUDIES = {
 # These take seconds for each network, and their intervals are wider.
 MISLEADING = {
     "reliability": (misleading.FAMILIES, states.sampled_reliability),
-    "first failure": ([histories.misleading_without_repair], histories.steered_simulation_alone),
+    "first failure": (
+        [histories.routes_with_repair],
+        partial(histories.steered_simulation, runs=2000),
+    ),
+    "first failure, without the engine": (
+        [histories.misleading_without_repair, histories.routes_with_repair],
+        histories.steered_simulation_alone,
+    ),
     "availability": (misleading.FAMILIES, repairable.sampled_frequency),
     "importance": (misleading.FAMILIES, repairable.sampled_importance),
     "supply": (misleading.FAMILIES, repairable.sampled_supply_of_one),

@@ -22,7 +22,6 @@ class Question(NamedTuple):
     tanks: bool = False  # whether any source is one
     weight: str | None = None  # what stands for the customers
     customers: Floats | None = None  # of each node
-    demand: Floats | None = None
     level: float | None = None  # of the demand that must be met
     resolution: float | None = None
     instant: bool = False  # whether its chances hold at one time, and so are no shares of a year

@@ -32,11 +32,16 @@ def by_markov_chain(network, criterion, horizon):
         law = components[e].repair if e in down else components[e].life
         if law is not None and (e in lasting or not holds(down | {e})):
             rates[row, number.get(down ^ {e}, -1)] += law.rate
+    return _absorbed(rates, horizon, len(lasting))
+
+
+def _absorbed(rates, horizon, most_steps):
+    """The chance to have gone from the first state to the last."""
     fastest = rates.sum(axis=1).max()
     doublings = max(math.ceil(math.log2(fastest * horizon)), 0)
     step = (rates + np.diag(fastest - rates.sum(axis=1))) * horizon / 2**doublings
     term = chances = np.eye(len(rates))
-    for order in range(1, 22 + len(lasting)):
+    for order in range(1, 22 + most_steps):
         term = term @ step / order
         chances = chances + term
     for _ in range(doublings):
@@ -137,6 +142,43 @@ def nodes_and_arcs_without_repair(rng):
 
 def misleading_without_repair(rng):
     return _no_repair(rng, *misleading.FAMILIES)
+
+
+def routes_with_repair(rng):
+    """Alike routes side by side, and in series a small cut that fails about as often."""
+    count, horizon = int(rng.integers(9, 31)), 10
+    rate = (1 - 10 ** (rng.uniform(-9, -7) / count)) ** -0.5 - 1
+    chances = [_of_routes(count, rate, 1, horizon)]
+    repair = 10 ** rng.uniform(0, 2)
+    seldom = math.sqrt(chances[0] * 10 ** rng.uniform(-1, 1) * repair / horizon / 8)
+    chances.append(_of_routes(2, seldom, repair, horizon))
+    links = [
+        (*ends, {"failure_rate": failing, "repair_rate": mending})
+        for start, end, routes, failing, mending in (
+            ("s", "m", count, rate, 1),
+            ("m", "t", 2, seldom, repair),
+        )
+        for route in range(routes)
+        for ends in ((start, (end, route)), ((end, route), end))
+    ]
+    return nr.Network(links), misleading.ACROSS, horizon, sum(chances) - math.prod(chances)
+
+
+def _of_routes(count, failing, mending, horizon):
+    """A state is the number of routes with one link down, and with both."""
+    states = [(one, two) for one in range(count) for two in range(count - one)]
+    number = {state: row for row, state in enumerate(states)}
+    rates = np.zeros((len(states) + 1, len(states) + 1))
+    for (one, two), row in number.items():
+        moves = {
+            (one + 1, two): 2 * failing * (count - one - two),
+            (one - 1, two + 1): failing * one,
+            (one - 1, two): mending * one,
+            (one + 1, two - 1): 2 * mending * two,
+        }
+        for state, rate in moves.items():
+            rates[row, number.get(state, -1)] += rate
+    return _absorbed(rates, horizon, count)
 
 
 def meshes_with_repair(rng):

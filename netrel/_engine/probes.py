@@ -34,6 +34,12 @@ class SupplyFigures(NamedTuple):
     errors: Floats | None = None  # absolute, which keeps the digits of an availability
     indices: Intervals | None = None  # of SAIDI and SAIFI
 
+    def unserved(self, demand: Floats) -> tuple[float, float] | None:
+        """The interval of the unserved demand, if there is both."""
+        if self.lows is None or self.highs is None or not demand.any():
+            return None
+        return float(demand @ self.lows[0]), float(demand @ self.highs[0])
+
     def plus(self, downtime: Floats, frequency: Floats, shares: Floats) -> "SupplyFigures":
         """With further interruptions that are known exactly."""
         downtime = np.minimum(downtime, self.works)

@@ -37,7 +37,7 @@ FIGURES = {
     "saifi": Wording("interruptions", RATE, acronym="SAIFI"),
     "caidi": Wording("mean outage", DURATION, acronym="CAIDI"),
     "unserved_demand": Wording("unserved demand", DEMAND),
-    "saidi_per_unit": Wording("SAIDI saved per unit", SHARE, "SAIDI per unit"),
+    "saidi_per_unit": Wording("SAIDI saved per unit", SHARE),
     "saidi_if_down": Wording("SAIDI while it is out", SHARE, "SAIDI if down"),
     "failure_rate": Wording("failures", RATE),
     "birnbaum": Wording("Birnbaum importance"),

@@ -129,7 +129,8 @@ def of_simulation(result: SimulationResult, _: int | None) -> list[Section]:
     fields |= {} if result.converged else {"converged": False}
     fields["mean_time_to_failure"] = mean = result.mean_time_to_failure
     if result.censored:
-        fields["mean_time_to_failure"] = f"at least {mean:.6g} (censored by the horizon)"
+        unit = f" {question.time_unit}s" if question.time_unit else ""
+        fields["mean_time_to_failure"] = f"at least {mean:.6g}{unit} (censored by the horizon)"
     else:
         fields["mean_time_interval"] = result.mean_time_interval
     if setting.rare:

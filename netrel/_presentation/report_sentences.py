@@ -10,7 +10,6 @@ from netrel._model.elements import Elements
 from netrel._presentation.figures import HOURS, Measure, capital, is_loose, ratio_ends
 from netrel._presentation.numbers import amount, fall, show, written_out
 from netrel._presentation.report_measures import NEGLIGIBLE, Measures
-from netrel._presentation.study_views import unserved_ends
 from netrel._presentation.summary import named
 from netrel._support.messages import counted, first_few
 from netrel.decisions.findings import Findings
@@ -94,7 +93,7 @@ def lead(found: Findings, worst: int, first: int | None) -> list[str]:
         title = titles_of(system.nodes)[worst]
         said.append(f"The worst-served node, {title}, {fares(down.number(node.unavailability))}.")
     if supply.unserved_demand and measures.demand.unit.endswith("a year"):
-        lost = _between(measures.demand, unserved_ends(supply))
+        lost = _between(measures.demand, supply.unserved_demand_interval)
         lost = lost or measures.demand.number(supply.unserved_demand)
         said.append(f"In all, {measures.demand.with_unit(lost)} are not delivered.")
     if first is not None and found.ranking.saidi > 0:

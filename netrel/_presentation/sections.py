@@ -68,6 +68,8 @@ def cells_of(columns: Mapping[str, Floats], question: Question) -> dict[str, lis
             name = name or words.heading or words.acronym or words.name
             heading = f"{measure.heading(name)}\t{field}"
             cells = cells if field == "level" else list(map(measure.number, values.tolist()))
+        elif field == "t" and question.time_unit:
+            heading = f"t ({question.time_unit}s)"
         unknown = np.broadcast_to(loose.get(field, False), len(cells))
         found[heading] = [_UNKNOWN if no else cell for no, cell in zip(unknown, cells, strict=True)]
     return dict(sorted(found.items(), key=lambda column: column[0] == "nines\tnines"))

@@ -74,14 +74,6 @@ def _cut_off(question: Question, share: float, ends: Ends | None = None) -> Any:
     return [(f"{mean}% of the {weight_measure(question).name} is cut off, on average",)]
 
 
-def unserved_ends(result: SupplyResult) -> Ends | None:
-    """As if every node were at the same end of its interval."""
-    known, demand = result.nodes._known(), result._question.demand
-    if "unavailability_low" not in known or demand is None:
-        return None
-    return float(demand @ known["unavailability_low"]), float(demand @ known["unavailability_high"])
-
-
 def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
     question, fields, more = result._question, _indices(result), {}
     ends = result.saidi_interval, result.saifi_interval
@@ -92,7 +84,7 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
             if (part := getattr(result, f"switching_{name}")) and row < len(lead):
                 own = f", of which switching {quoted(name, part, question)}"
                 lead[row] = lead[row][0], lead[row][1] + own
-        lead += unserved(question, result.unserved_demand, unserved_ends(result))
+        lead += unserved(question, result.unserved_demand, result.unserved_demand_interval)
         for name in fields.keys() & {"error", "frequency_error"}:
             fields[name] = f"at most {quoted(name, fields[name], question)} at any node"
         if result.weight != "nodes":  # the worst nodes often serve nobody, as at a pump
@@ -100,8 +92,7 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
             more = {weight.heading(weight.name): question.customers}
     else:
         lead = _cut_off(question, result.saidi, ends[0])
-        derived = {"caidi": ratio_ends(*ends), "unserved_demand": unserved_ends(result)}
-        fields |= {f"{k}_interval": own for k, own in derived.items() if own and k in fields}
+        fields |= {"caidi_interval": ratio_ends(*ends)} if result.saifi_interval else {}
     return [*opening(question, lead, fields, _INDICES), *of_table(result.nodes, rows, **more)]
 
 

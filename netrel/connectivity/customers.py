@@ -30,7 +30,7 @@ class Customers(NamedTuple):
 
     def question(self, system: System, isolation: str | None) -> Question:
         return Question.of(system, self.sources.tolist())._replace(
-            weight=self.label, customers=self.counts, demand=self.demand, isolation=isolation
+            weight=self.label, customers=self.counts, isolation=isolation
         )
 
     @property

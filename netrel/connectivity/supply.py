@@ -74,8 +74,9 @@ class SupplyResult(Tabular, Result):
         As in `ReliabilityResult`.
     error, frequency_error
         The most that any node's probabilities and frequency can be off; None if exact.
-    saidi_interval, saifi_interval
-        A guarantee from bounds, at 95% if sampled, and None if exact.
+    saidi_interval, saifi_interval, unserved_demand_interval
+        A guarantee from bounds, at 95% if sampled, and None if exact. The last is as if all nodes
+        were at the same end of their own intervals.
     repair_saifi, repair_saidi, switching_saifi, switching_saidi
         The two parts of each index; None without a breaker or a fuse.
     isolation
@@ -101,6 +102,7 @@ class SupplyResult(Tabular, Result):
     switching_saifi: float | None = None
     switching_saidi: float | None = None
     isolation: str | None = None
+    unserved_demand_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
@@ -194,6 +196,7 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         nodes=Table(system.nodes.ids, NodeSupply, figures, Question.of(system)),
         saidi_interval=found.indices[0] if found.indices else None,
         saifi_interval=found.indices[1] if found.indices and has_rates else None,
+        unserved_demand_interval=found.unserved(customers.demand),
         samples=answer.samples,
         isolation=study.isolation,
         **parts,

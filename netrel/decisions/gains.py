@@ -94,10 +94,7 @@ def _totals(study: Study, found: SupplyFigures) -> Floats:
 
 def _intervals(study: Study, found: SupplyFigures) -> Floats:
     assert found.indices is not None
-    assert found.lows is not None
-    assert found.highs is not None
-    unserved = [study.customers.demand @ ends[0] for ends in (found.lows, found.highs)]
-    return np.array([*found.indices, unserved])
+    return np.array([*found.indices, found.unserved(study.customers.demand) or (0, 0)])
 
 
 def _one_at_a_time(study: Study) -> Gains:

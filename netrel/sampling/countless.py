@@ -19,12 +19,21 @@ from netrel._support.typing import Flags, Floats, Indices
 from netrel.sampling.cuts import costs_of, guided
 from netrel.sampling.reduction import Core
 
-# A cut is one of countless if it has more links than this, and less than that share of the chance.
-MOST_MEMBERS, LEAST_SHARE = 8, 1e-6
 _MOST_STRATA = 3
 _VISIBLE = 1e-3  # the least share of the failures that one pilot can be trusted to meet
 _TREE_SHARE = 0.75  # of the samples. With fewer than all, the two parts' variances add up.
 _SAMPLES_PER_CLIMB = 512
+
+
+class Countless(NamedTuple):
+    """A cut is one of them with more than so many links, and less than that share of the chance."""
+
+    members: int
+    share: float
+
+
+FOR_TREES = Countless(8, 1e-6)
+FOR_LISTS = Countless(4, 1e-4)  # a simulation's list of cuts holds far fewer than a tree
 
 
 class Strata(NamedTuple):
@@ -35,6 +44,7 @@ class Strata(NamedTuple):
     """
 
     chances: Floats  # per link: to be down, as splitting takes it
+    most_members: int
     most_cost: float  # of a cut that the tree takes, however large
     first: Indices  # per link: the stratum whose pilot met it, or else the last
     levels: list[Floats]
@@ -51,7 +61,7 @@ class Strata(NamedTuple):
             for amounts in (None, costs_of(self.chances)[links], self.first[links] < stratum)
         )
         new = (sizes > 0) & (earlier == 0)
-        return new, new & (sizes > MOST_MEMBERS) & (costs > self.most_cost)
+        return new, new & (sizes > self.most_members) & (costs > self.most_cost)
 
     def sample(self, completion: Completion, samples: int, seed: int, batch: int) -> None:
         """The weights that the completion gets add up to their chance, times `samples`."""
@@ -67,9 +77,9 @@ class Strata(NamedTuple):
                     splitting.hand_over(wanted, samples / climbs)
 
 
-def may_matter(chances: Floats, least: Floats | float) -> Flags:
+def may_matter(chances: Floats, least: Floats | float, kind: Countless = FOR_TREES) -> Flags:
     """False if it is less likely than `least` that so many links are down at all."""
-    size = MOST_MEMBERS + 1
+    size = kind.members + 1
     with np.errstate(divide="ignore"):
         bound = size * np.log(chances.sum()) - math.lgamma(size + 1)
         return np.asarray((bound >= np.log(least)) & (np.count_nonzero(chances) >= size))
@@ -88,7 +98,7 @@ def find_strata(
     precision: float,
     guard: Guard,
     aim: tuple[Floats, Floats] | None = None,
-    least_share: float = LEAST_SHARE,
+    kind: Countless = FOR_TREES,
 ) -> Strata | None:
     """None if the countless cuts are negligible at a precision. No node of the core may fail.
 
@@ -101,9 +111,11 @@ def find_strata(
     some = worth[(worth > 0) & (chances > 0)]
     share = precision / 4
     resolution = share * (some.min() / some.max() if len(some) else 1)
-    if not may_matter(chances, least * resolution):
+    if not may_matter(chances, least * resolution, kind):
         return None
-    strata = Strata(chances, math.inf, np.full(len(down), _MOST_STRATA, np.int32), [], [])
+    strata = Strata(
+        chances, kind.members, math.inf, np.full(len(down), _MOST_STRATA, np.int32), [], []
+    )
     total, found = np.array([least, 0]), []
     for stratum in range(_MOST_STRATA):
         splitting = strata.splitting(stratum, core.completion(guard), 0, stratum)
@@ -116,7 +128,7 @@ def find_strata(
         )
         total = np.maximum(total, amounts @ strata.sorted_out(stratum, members)[0])
         if not stratum:
-            strata = strata._replace(most_cost=-math.log(max(least_share * total[0], 1e-300)))
+            strata = strata._replace(most_cost=-math.log(max(kind.share * total[0], 1e-300)))
         new, countless = strata.sorted_out(stratum, members)
         strata.first[links[new[lanes]]] = stratum
         strata.levels.append(levels)
@@ -156,7 +168,7 @@ def sample_failures(
         tree.sample(core.targets, batch.size, completion, trial)
         return 1
     samples = math.ceil(_TREE_SHARE * batch.size)
-    tree.leave_out(MOST_MEMBERS, costs_of(strata.chances), strata.most_cost)
+    tree.leave_out(strata.most_members, costs_of(strata.chances), strata.most_cost)
     tree.sample(core.targets, samples, completion, None)
     strata.sample(completion, samples, seed, batch.number)
     return batch.size / samples

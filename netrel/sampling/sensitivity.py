@@ -23,7 +23,7 @@ from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.sampling.countless import LEAST_SHARE, Strata, find_strata, sample_failures
+from netrel.sampling.countless import FOR_TREES, Strata, find_strata, sample_failures
 from netrel.sampling.cuts import frequency_guide, likeliest_cut
 from netrel.sampling.estimators import PILOT, Connectivity
 from netrel.sampling.monte_carlo import ChanceTally
@@ -148,7 +148,7 @@ class _Tally:
 class Estimation:
     """One row of figures, in which the elements that are `varied` get an importance."""
 
-    least_share = LEAST_SHARE  # of a large cut that is not one of countless
+    countless = FOR_TREES
 
     def __init__(
         self,
@@ -208,7 +208,7 @@ class Estimation:
     def look_for_countless(self, core: Core, guide: Floats, worth: Floats) -> None:
         aim, guard = (guide, worth), self.budget.guard()
         precision = self.sampling.precision
-        self.strata = find_strata(core, self.least, precision, guard, aim, self.least_share)
+        self.strata = find_strata(core, self.least, precision, guard, aim, self.countless)
 
     def chances(self, tally: _Tally) -> Bracket:
         if len(self.outcomes) == 1:

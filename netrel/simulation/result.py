@@ -176,7 +176,8 @@ class SimulationResult(Tabular, Result):
         last = Sums(*self._sums(None)).interval(self.runs, steered=True)[1]
         high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, last))
         if self._may_overlook:
-            low = np.where(at_horizon, np.maximum(low, limits.low), low)
+            sure = min(limits.low, self.unreliability())
+            low = np.where(at_horizon, np.maximum(low, sure), low)
             high = np.where(t > 0, np.maximum(high, limits.high), 0)
         if not self.failures:
             low, high = np.where(at_horizon, limits.low, low), np.minimum(high, limits.high)

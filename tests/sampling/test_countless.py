@@ -43,16 +43,13 @@ def test_the_strata_and_the_tree_share_every_failing_state(question):
     core = reduction.with_nodes_as_links(core_of(nr.Network(question[0]), question[1]))
     if not 1 < len(core.tails) <= 11 or not (truth := reference.chance_to_fail(core)):
         return
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(countless, "MOST_MEMBERS", 1)
-        patch.setattr(countless, "LEAST_SHARE", 10)
-        strata = countless.find_strata(core, 1e-30, 1e-3, Guard())
-        if strata is None:
-            return
-        strata = strata._replace(efforts=[1] * len(strata.levels))
-        split = core.completion(Guard())
-        strata.sample(split, 10_000, 1, 0)
-        whole = RareFailures(core, 1, strata)(Batch(0, 0, 10_000), Guard())[1]
+    strata = countless.find_strata(core, 1e-30, 1e-3, Guard(), None, countless.Countless(1, 10))
+    if strata is None:
+        return
+    strata = strata._replace(efforts=[1] * len(strata.levels))
+    split = core.completion(Guard())
+    strata.sample(split, 10_000, 1, 0)
+    whole = RareFailures(core, 1, strata)(Batch(0, 0, 10_000), Guard())[1]
     large = sum(leaf.chance for leaf in reference.leaves(core) if len(leaf.members) > 1)
     assert split.results().sum() / 10_000 == close(large, 0.2, 0.02 * truth)
     assert whole.sum() / 10_000 == close(truth, 0.2)
@@ -145,7 +142,7 @@ def test_a_simulation_with_too_many_cuts_for_its_list(checked_by, monkeypatch):
     if checked_by == "the pilot":
         monkeypatch.setattr(limits, "_outlooks", Mock(side_effect=nr.TooLargeError))
     else:
-        monkeypatch.setattr(limits, "LEAST_SHARE", 1e-30)
+        monkeypatch.setattr(limits, "FOR_LISTS", countless.Countless(4, 1e-30))
     large, small = {"failure_rate": 0.366, "mttr": 1}, {"failure_rate": 0.003, "mttr": 0.01}
     links = [(*ends, large) for i in range(24) for ends in (("s", i), (i, "t"))]
     with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
@@ -154,3 +151,14 @@ def test_a_simulation_with_too_many_cuts_for_its_list(checked_by, monkeypatch):
         )
     assert found.interval()[0] < 3.237e-6 < found.interval()[1] < 1e-5
     assert not found.converged
+
+
+def test_a_cut_that_fails_again_and_again_does_not_hide_the_others():
+    """Its outages make up for those that are overlooked. The truth is from a Markov chain."""
+    ways = (["s", *((i, j) for j in range(4)), "t"] for i in range(8))
+    links = [(*ends, 0.02, 1) for way in ways for ends in itertools.pairwise(way)]
+    links += [("t", "w", 3.679e-8, 0.01), ("t", "w", 10, 100)]
+    network = nr.Network([(u, v, {"failure_rate": f, "repair_rate": r}) for u, v, f, r in links])
+    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
+        found = nr.simulate(network, ENDS, 5, 500, 1, rare=True)
+    assert found.interval()[0] <= found.unreliability() < 3.007e-7 < found.interval()[1]

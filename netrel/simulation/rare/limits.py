@@ -24,9 +24,9 @@ from netrel._support.batches import WorkerPool
 from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.typing import Floats
 from netrel.errors import TooLargeError
-from netrel.sampling.countless import may_matter
+from netrel.sampling.countless import FOR_LISTS, may_matter
 from netrel.sampling.sensitivity import Estimation
-from netrel.simulation.rare.proposal import LEAST_SHARE, Proposal
+from netrel.simulation.rare.proposal import Proposal
 from netrel.simulation.rare.rates import Rates
 
 _WORK = 0.5 * WORK_PER_SECOND
@@ -53,7 +53,7 @@ def limits_of(rates: Rates, proposal: Proposal, budget: Budget) -> Limits:
         outages = float(spans @ [outlook.low for outlook in earlier]) / _MARGIN**2
     estimation = _estimation(rates, budget)
     if estimation.core is not None:
-        estimation.least_share = LEAST_SHARE
+        estimation.countless = FOR_LISTS
         estimation.prepare_frequency()
         countless = estimation.strata is not None
     if countless and high > 2 * outages:  # the engine had no answer, or a loose one
@@ -62,7 +62,7 @@ def limits_of(rates: Rates, proposal: Proposal, budget: Budget) -> Limits:
             # Each outage so far has either ended or lasts, and outages end ever more often.
             ended = rates.horizon * most * (min(repairs / failures, 1) if failures else 1)
             low, high = max(low, chances.low), min(high, chances.high + ended)
-    large_cuts = bool(may_matter(rates.down, 1e-3 * low))
+    large_cuts = bool(may_matter(rates.down, 1e-3 * low, FOR_LISTS))
     return Limits(low, min(max(high, low * _MARGIN), 1.0), outages, countless, large_cuts)
 
 

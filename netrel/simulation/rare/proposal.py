@@ -12,13 +12,11 @@ from netrel._arrays.weights import Weights
 from netrel._core.base.guard import Guard
 from netrel._engine.formulation import Assumptions, formulate
 from netrel._support.typing import Floats, Indices, Integers
-from netrel.sampling.countless import MOST_MEMBERS, may_matter
+from netrel.sampling.countless import FOR_LISTS, may_matter
 from netrel.sampling.cuts import likely_cuts
 from netrel.sampling.reduction import core_of, with_nodes_as_links
 from netrel.simulation.rare.rates import Cut, Rates
 
-# A list of cuts holds far fewer than a tree of them, so more count as countless.
-LEAST_SHARE = 1e-4
 _TREE_SAMPLES = 8192
 _TRIAL = 64  # draws, to judge how often something happens
 _OFTEN = 8  # of those
@@ -105,11 +103,12 @@ class CutSearch:
 
     def meets_countless(self, total: float) -> bool:
         """Where they matter at all, they are the usual cuts once the chances are raised enough."""
-        if not may_matter(down := self.rates.down_within(self.rates.spans()[0]), 1e-3 * total):
+        down = self.rates.down_within(self.rates.spans()[0])
+        if not may_matter(down, 1e-3 * total, FOR_LISTS):
             return False
         found = self.cuts([()], self.tilt(down, self.never, {}), _TRIAL)
-        large = [cut for cut in found if len(cut) > MOST_MEMBERS]
-        unlikely = compress(large, self.rates.chances(large) < LEAST_SHARE * total)
+        large = [cut for cut in found if len(cut) > FOR_LISTS.members]
+        unlikely = compress(large, self.rates.chances(large) < FOR_LISTS.share * total)
         return 4 * sum(found[cut] for cut in unlikely) > sum(found.values())
 
     def by_flows(self, resolved: Reach, down: Floats) -> list[Cut]:
