@@ -1,4 +1,4 @@
-"""What knows no network: checks, budgets, batches of work, statistics, files and printing.
+"""What knows no network: checks, budgets, batches of work, statistics, files and messages.
 
 It may import `_core` and `errors`.
 """

@@ -51,6 +51,8 @@ _UNCHECKED = (
     "not checked for {:,} nodes, so their upper ends are far too high. availability gives any one"
 )
 _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
+_DOMINANT = 0.15  # the share of one sample in a node's estimate, past which that says little
+_QUICKEST = 3  # repairs, that are then taken to end each of its outages
 
 
 def work_of(system: System, rtol: float) -> float:
@@ -285,6 +287,14 @@ class _Estimation:
         cut_off, arrivals = np.ones((3, len(self.shares))), np.zeros((3, len(self.shares)))
         cut_off[:, nodes] = of_chances.of_nodes(0)[:, self.inlets]
         arrivals[:, nodes] = of_frequencies.of_nodes(1)[:, self.inlets]
+        if of_frequencies.plain is None:  # a few steered samples may all miss the quickest repairs
+            total, _, largest = (part[1, self.inlets] for part in of_frequencies.nodes)
+            few, rates = (
+                nodes[largest > _DOMINANT * total],
+                self.flux / np.maximum(self.down, 1e-300),
+            )
+            ending = np.sort(rates[self.down > 0])[-_QUICKEST:].sum()
+            arrivals[2, few] = np.maximum(arrivals[2, few], cut_off[2, few] * ending)
         fails = np.minimum(self.own_down + self.own_up * cut_off, 1)
         frequency = self.own_flux * (1 - cut_off[[0, 2, 1]]) + self.own_up * arrivals
         values, lows, highs = np.stack([fails, frequency], axis=1) * _ROUNDED

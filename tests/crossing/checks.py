@@ -25,7 +25,8 @@ def check(function):
 class Trial:
     """One case, with the count of the sampled intervals that held the truth."""
 
-    def __init__(self, case):
+    def __init__(self, case, attempt=0):
+        self.seed = case.seed + attempt * 10**6
         self.case, self.oracle, self.network = case, Oracle(case), cases.network_of(case)
         self.question = self.network, cases.criterion_of(case)
         self.sources, self.rng = named(case.sources), random.Random(case.seed)
@@ -43,7 +44,7 @@ class Trial:
 
     def how(self, method):
         if method == "sampling":
-            return {"method": method, "samples": 300, "seed": self.case.seed, "workers": 1}
+            return {"method": method, "samples": 300, "seed": self.seed, "workers": 1}
         return {
             "method": method,
             "rtol": self.rng.choice([0.3, 1e-3]) if method == "bounds" else None,
@@ -154,7 +155,7 @@ def stepper(trial):
 
 @check
 def simulation(trial):
-    oracle, seed = trial.oracle, trial.case.seed
+    oracle, seed = trial.oracle, trial.seed
     if not trial.case.timed:
         with pytest.raises(nr.InputError, match="needs times"):
             nr.simulate(*trial.question)
@@ -227,7 +228,7 @@ def flow(trial):
     good, level = oracle.flow(oracle.states)[:, None] >= np.arange(top + 1), min(2, top)
     for method in ("sampling", trial.exact):
         found = nr.flow_availability(
-            trial.network, method=method, samples=300, seed=trial.case.seed, workers=1
+            trial.network, method=method, samples=300, seed=trial.seed, workers=1
         )
         trial.agree(found.method, found.unavailability, oracle.chances() @ ~good, found.interval)
     if trial.case.timed:

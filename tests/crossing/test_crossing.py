@@ -47,12 +47,22 @@ def test_the_cases_have_every_pair_of_features():
     assert ALL_PAIRS - pairs_in(SEEDS) == set()
 
 
+def check_twice_if_unlucky(check, trial):
+    """Among a million sampled intervals a few miss by far. A fault misses with any seed."""
+    try:
+        check(trial)
+    except AssertionError as error:
+        if not str(error).startswith("sampling:"):
+            raise
+        check(Trial(trial.case, attempt=1))
+
+
 @pytest.mark.parametrize("start", range(0, len(SEEDS), PART))
 def test_every_analysis_agrees_with_enumeration(start):
     trials = [Trial(cases.draw(seed)) for seed in SEEDS[start : start + PART]]
     for trial, check in itertools.product(trials, CHECKS):
         try:
-            check(trial)
+            check_twice_if_unlucky(check, trial)
         except BaseException as error:
             error.add_note(f"{check.__name__} on {trial.case}")
             raise

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import zlib
 from unittest.mock import Mock
 
 import numpy as np
@@ -162,3 +163,13 @@ def test_a_cut_that_fails_again_and_again_does_not_hide_the_others():
     with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
         found = nr.simulate(network, ENDS, 5, 500, 1, rare=True)
     assert found.interval()[0] <= found.unreliability() < 3.007e-7 < found.interval()[1]
+
+
+def test_a_node_whose_outages_end_by_the_quickest_repair():
+    """Its frequency rests on a few samples, which mostly miss that cut."""
+    case = states.chains(np.random.default_rng([zlib.crc32(b"chains"), 2025]))
+    for seed in range(4):
+        network, source = repairable.repaired(case[0], 2025), case[0].node_ids[:1]
+        found = nr.supply(network, source, "sampling", 0.03, seed=seed).nodes
+        truth = nr.supply(network, source, "exact").nodes.column("frequency")
+        assert (truth < 1.1 * found.column("frequency_high") + 1e-300).all()
