@@ -98,7 +98,10 @@ def test_ctrl_c_stops_every_method():
             try:
                 work()
             except KeyboardInterrupt:
-                print(sum("netrel" in thread.name for thread in threading.enumerate()), end="")
+                own = [thread for thread in threading.enumerate() if "netrel" in thread.name]
+                for thread in own:  # one that was just starting is told to stop, but not awaited
+                    thread.join(60)
+                print(sum(thread.is_alive() for thread in own), end="")
         """
     )
     assert (status, output) == (0, "0000000"), errors

@@ -22,7 +22,7 @@ def test_improve_from_a_table(command, write, tmp_path):
     assert found["after_hours"] == close(plan.after * 8760)
     assert (tmp_path / "plan.svg").exists()
     assert command(*call, "--csv")[1].startswith("id,gain,after,cost,chosen")
-    assert "unserved_demand" in command(*call, "--minimize", "unserved-demand")[1]
+    assert "Unserved demand  from" in command(*call, "--minimize", "unserved-demand")[1]
 
 
 @pytest.mark.parametrize(
