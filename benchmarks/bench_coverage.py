@@ -32,7 +32,7 @@ MISLEADING = {
         histories.steered_simulation_alone,
     ),
     "availability": (misleading.FAMILIES, repairable.sampled_frequency),
-    "importance": (misleading.FAMILIES, repairable.sampled_importance),
+    "importance": (misleading.FAMILIES, partial(repairable.sampled_importance, samples=3000)),
     "supply": (misleading.FAMILIES, repairable.sampled_supply_of_one),
 }
 

@@ -32,9 +32,9 @@ def sampled_frequency(case, seed):
     ]
 
 
-def sampled_importance(case, seed):
+def sampled_importance(case, seed, samples=EFFORT["samples"]):
     """Of the links and nodes, up to three, that are critical to a tenth of the failures or more."""
-    found = nr.importance(*case, method="sampling", seed=seed, **EFFORT)
+    found = nr.importance(*case, method="sampling", seed=seed, **EFFORT | {"samples": samples})
     truth = nr.importance(*case, method="exact", workers=1)
     rows = [
         (row, ours[name])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.sampling.countless import FOR_TREES, Strata, find_strata, sample_failures
+from netrel.sampling.countless import FOR_TREES, Strata, find_strata, mildly_raised, sample_failures
 from netrel.sampling.cuts import frequency_guide, likeliest_cut
 from netrel.sampling.estimators import PILOT, Connectivity
 from netrel.sampling.monte_carlo import ChanceTally
@@ -172,7 +173,8 @@ class Estimation:
         self.plain = _Plain(system, resolved, elements, self.figures[elements], sampling.seed)
         self.core, self.never_fails = None, False
         self.guide: Floats | None = None  # of the frequency
-        self.strata: Strata | None = None
+        self.strata: Strata | None = None  # for the runs with a guide
+        self.true_strata: Strata | None = None  # for those without
         self.outcomes = extreme_outcomes(system, resolved, cycles.up[0] > 0, cycles.down[0] > 0)
         if isinstance(resolved, Reach) and not system.coupled:
             down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
@@ -190,7 +192,8 @@ class Estimation:
             links = len(core.tails)
             figures = np.column_stack([core.down[:links], *map(core.of_links, self.figures.T[1:])])
             own = core.elements[:links]
-            task = _Steered(core, own, figures, guide, self.strata, self.sampling.seed)
+            strata = self.true_strata if guide is None else self.strata
+            task = _Steered(core, own, figures, guide, strata, self.sampling.seed)
         tally = _Tally(task, self.size, aims - {"chance"} if len(self.outcomes) == 1 else aims)
         tally.failures = Sums(largest=self.unseen)
         tally.chances.least = self.least if core is not None and guide is None else 0
@@ -206,9 +209,13 @@ class Estimation:
         return self.run(None, {"chance"}, 0.5), self.run(guide, {aim}, 1)
 
     def look_for_countless(self, core: Core, guide: Floats, worth: Floats) -> None:
-        aim, guard = (guide, worth), self.budget.guard()
-        precision = self.sampling.precision
-        self.strata = find_strata(core, self.least, precision, guard, aim, self.countless)
+        """Raised chances can make a small cut so likely that the large ones seem negligible."""
+        find = partial(find_strata, core, self.least, self.sampling.precision, kind=self.countless)
+        down = core.down[: len(guide)]
+        self.strata = self.true_strata = find(self.budget.guard(), (guide, worth))
+        if (mildly_raised(down, guide) > down).any():
+            self.true_strata = find(self.budget.guard(), None)
+            self.strata = self.strata or self.true_strata
 
     def chances(self, tally: _Tally) -> Bracket:
         if len(self.outcomes) == 1:
@@ -281,7 +288,12 @@ class Estimation:
             self.look_for_countless(core, raised, np.ones(len(links)))
         first, second = self.runs(guide, "importance")
         own, other = first.importances(), second.importances()
-        value, error = map(self.per_cause, np.where(other.error < own.error, other, own))
+        better = other.error < own.error
+        if core is not None and guide is not None and self.true_strata is not None:
+            # The guided run may overlook the countless cuts, so it speaks only for what it raised.
+            elements = core.elements[: len(guide)]
+            better[elements[(guide <= links) & (elements >= 0)]] = False
+        value, error = map(self.per_cause, np.where(better, other, own))
         value[value < _TRACED] = 0
         chances, down = self.chances(first), self.cycles.down[0]
         if_up = np.maximum(chances.fails - down * value, 0)

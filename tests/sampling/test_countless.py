@@ -173,3 +173,14 @@ def test_a_node_whose_outages_end_by_the_quickest_repair():
         found = nr.supply(network, source, "sampling", 0.03, seed=seed).nodes
         truth = nr.supply(network, source, "exact").nodes.column("frequency")
         assert (truth < 1.1 * found.column("frequency_high") + 1e-300).all()
+
+
+def test_raised_chances_do_not_hide_countless_cuts_from_importance():
+    case = misleading.fan_and_neck(np.random.default_rng([zlib.crc32(b"fan_and_neck"), 2004]))
+    found, truth = (
+        nr.importance(*case, method="sampling", seed=1, samples=1500),
+        nr.importance(*case),
+    )
+    assert found.interval[0] < truth.unreliability < found.interval[1]
+    off = abs(found.links.column("birnbaum") - truth.links.column("birnbaum"))
+    assert np.mean(off <= found.links.column("error")) > 0.9
