@@ -106,7 +106,7 @@ def measure(case, limits):
         shared(f"large/{name}.csv")
     found = isolated.run(prepare, *case, limits, cap=120)
     kind = "" if make is plain else f" {make.__name__.replace('_', ' ')}"
-    return found, f"`{call.__name__}` on {name}{kind}, {found.value}"
+    return found, f"`{'report' if call is page else call.__name__}` on {name}{kind}, {found.value}"
 
 
 @pytest.mark.parametrize("case", TIMED, ids=lambda case: case[0].__name__)
