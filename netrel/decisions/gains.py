@@ -75,8 +75,13 @@ def _counted(study: Study, restored: int | None) -> Floats:
     nodes = np.zeros((2, len(outages.supplied)))
     if study.method == SINGLE_FAULT:
         nodes += single_fault.one_at_a_time(outages, cycles, study.has_rates)
+    switching = None
     if study.switching is not None:
-        nodes += single_fault.Switching(outages, sources, cycles, study.has_rates, guard).of_nodes()
+        switching = single_fault.Switching(outages, sources, cycles, study.has_rates, guard)
+        nodes += switching.of_nodes()
+    if restored is not None:  # it may bring back a part whose faults overlap too much
+        repairs = single_fault.repairs_of(cycles, study.has_rates)
+        single_fault.point_out_overlaps(outages, repairs, switching)
     fails = np.minimum(nodes[1], 1)
     return _totals(study, SupplyFigures(1 - fails, fails, nodes[0]))
 

@@ -276,7 +276,9 @@ def supply_importance(trial):
     chosen = trial.rng.sample(range(len(case.data)), 3)
     for method in (*trial.all_methods, "single-fault"):
         ask = partial(nr.supply_importance, trial.network, trial.sources, **trial.how(method))
-        if nodes_supply(case, method == "single-fault")[0].max() > 1 + 1e-9:
+        restored = (case.with_data(e, PERFECT) for e in chosen if case.data[e] == cases.DEAD)
+        shares = (nodes_supply(one, method == "single-fault")[0] for one in (case, *restored))
+        if any(own.max() > 1 + 1e-9 for own in shares):
             with pytest.warns(nr.NetrelWarning, match="more than all the time"):
                 ask()
             continue

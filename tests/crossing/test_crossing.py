@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 import netrel as nr
-from tests.crossing import cases
+from tests.crossing import cases, checks
 from tests.crossing.checks import CHECKS, Trial
 
 NETWORKS = int(os.environ.get("NETREL_NETWORKS", settings().max_examples))
@@ -89,3 +89,7 @@ def test_sampling_ends_where_the_outcome_is_certain(seed, clock):
             assert analysis(*trial.question, **how).converged
         if (supplied == supplied[0]).all():
             assert nr.supply(trial.network, trial.sources, **how).converged
+
+
+def test_restoring_a_dead_link_may_bring_faults_that_overlap():
+    checks.supply_importance(Trial(cases.draw(9825)))
