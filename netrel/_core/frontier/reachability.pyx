@@ -101,7 +101,9 @@ cdef class Reachability(Algebra):
         self.pool.resize(small.first_need)
         return tick(self.guard, count * self.join.slots)
 
-    cdef int combine_pair(self, const ReachState* large, const ReachState* small, u64* key) except -1 nogil:
+    cdef int combine_pair(
+        self, const ReachState* large, const ReachState* small, u64* key
+    ) except -1 nogil:
         cdef ReachState state
         cdef int slots = self.join.slots, slot
         cdef size_t i
