@@ -21,14 +21,16 @@ def network_of(name):
     return grid_links(*name), [(0, 0), (name[0] // 2, name[1] // 2)]
 
 
-def supply(links, sources, rtol=None, method="auto"):
+def supply(links, sources, rtol=None, method="auto", max_time=None):
     def call():
         with warnings.catch_warnings(action="ignore", category=nr.NetrelWarning):
-            found = nr.supply(nr.Network(links, PIPE), sources, method, rtol, seed=1, workers=1)
-        assert found.converged
+            how = {"seed": 1, "workers": 1, "max_time": max_time}
+            found = nr.supply(nr.Network(links, PIPE), sources, method, rtol, **how)
         ends = found.saidi_interval or (0, 0), found.saifi_interval or (0, 0)
         indices = zip(ends, (found.saidi, found.saifi), strict=True)
-        return found.method, max((high - low) / 2 / value for (low, high), value in indices)
+        error = max((high - low) / 2 / value for (low, high), value in indices)
+        assert error <= (rtol or 1e-6)
+        return found.method, error
 
     return call
 
@@ -47,7 +49,8 @@ def supply(links, sources, rtol=None, method="auto"):
 )
 def test_supply(name, rtol, report):
     links, sources = network_of(name)
-    ours = isolated.run(supply, links, sources, rtol, cap=200)
+    longer = {"water-DMAs": 180, (200, 200): 180}.get(name)  # they may need over a minute
+    ours = isolated.run(supply, links, sources, rtol, "auto", longer, cap=200)
     sample = best_time(peers.networkx_samples(links, 0.001, None, 3)) / 3
     cells = {
         "Network": name if isinstance(name, str) else "{} × {} grid".format(*name),
