@@ -147,6 +147,31 @@ class Component:
         steady = self._steady()
         return steady and steady[1]
 
+    @property
+    def time_unit(self) -> str | None:
+        """That of the four figures below, and of `life` and `repair`; None for plain numbers."""
+        return self._unit
+
+    @property
+    def failure_rate(self) -> float | None:
+        """Failures per unit of time in service; per km too, if it was stated per length."""
+        return _rate_of(self.life)
+
+    @property
+    def repair_rate(self) -> float | None:
+        """Repairs per unit of time under repair."""
+        return _rate_of(self.repair)
+
+    @property
+    def mttf(self) -> float | None:
+        """The mean time to failure."""
+        return None if self.life is None else self.life.mean
+
+    @property
+    def mttr(self) -> float | None:
+        """The mean time to repair."""
+        return None if self.repair is None else self.repair.mean
+
     def __repr__(self) -> str:
         parts = []
         if self.p is not None and self.q is not None:
@@ -161,6 +186,12 @@ class Component:
 
 
 _NEVER = Exponential(0)
+
+
+def _rate_of(law: Lifetime | None) -> float | None:
+    if law is None or isinstance(law, Exponential):
+        return None if law is None else law.rate
+    return 1 / law.mean if law.mean else math.inf
 
 
 def _probabilities(p: object, q: object) -> tuple[float | None, float | None]:
@@ -218,6 +249,7 @@ def _statement(name: str, given: Any) -> _Statement:
 
 
 def _split(name: str, given: object) -> Quantity:
+    given = given if type(given) is float else units.plain_value(given)
     if not isinstance(given, str):
         return Quantity(given, "")
     found = split_law(given) if name in LAWS else units.split(given)

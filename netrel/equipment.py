@@ -69,7 +69,7 @@ class Device:
 
     def _time(self) -> tuple[float, float]:
         """The number, NaN for none, and the seconds of its unit, zero for none."""
-        given: Any = self.switching_time
+        given = units.plain_value(self.switching_time)
         if given is None:
             return np.nan, 0
         value, unit = (units.split(given) if isinstance(given, str) else None) or (given, "")

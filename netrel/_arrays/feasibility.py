@@ -6,7 +6,7 @@ from netrel._arrays.resolved import Flow, Reach, ResolvedCriterion, Size
 from netrel._arrays.structure import graph_of, make_structure
 from netrel._core.base import pruning
 from netrel._model.system import System
-from netrel._support.messages import first_few, warn
+from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Indices
 from netrel.errors import NeverWorksWarning
 
@@ -21,7 +21,7 @@ def warn_if_never_works(system: System, resolved: ResolvedCriterion) -> None:
 def warn_if_never_supplied(system: System, sources: Indices) -> None:
     """For an analysis of every node, to which unreached ones are always out."""
     every = np.arange(len(system.nodes), dtype=np.int32)
-    if cause := why_never_works(system, Reach(sources, every)):
+    if cause := why_never_works(system, Reach(sources, np.delete(every, sources))):
         warn(f"some nodes are never supplied, even with everything up: {cause}", NeverWorksWarning)
 
 
@@ -58,10 +58,20 @@ def _unreached(system: System, sources: Indices, targets: Indices) -> str | None
             f"the links' directions leave no way from {origin} to {_named(system, missed)}. "
             "If the links work both ways, give directed=False"
         )
-    if len(sources) == 1 and 2 * len(apart) > len(targets) > 2:  # the few are the ones to name
+    # Where the targets are only to be connected, any of them stands for the source.
+    if len(sources) == 1 and sources[0] in targets and 2 * len(apart) > len(targets) > 2:
         others = targets[parts[targets] != np.bincount(parts[targets]).argmax()]
         return f"no links join {_named(system, others)} to the largest connected part"
-    return f"{_named(system, apart)} cannot be reached from {origin}, as no links lead there"
+    sizes = np.bincount(parts)
+    fed, why = sizes[np.unique(parts[sources])].sum(), ""
+    if sizes.max() > fed:
+        who = "The source lies" if len(sources) == 1 else "The sources lie"
+        why = (
+            f". {who} on a fragment of {counted(int(fed), 'node')}, apart from the largest "
+            f"connected part, which has {sizes.max():,}. Name a source there, or join the two"
+        )
+    named = _named(system, apart) + f" ({len(apart):,} in all)" * (len(apart) > _NAMED)
+    return f"{named} cannot be reached from {origin}, as no links lead there{why}"
 
 
 def _shortage(system: System, flow: Flow) -> str:

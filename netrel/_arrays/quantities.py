@@ -44,6 +44,9 @@ def of(system: System, resolution: float | None) -> Quantities:
         if not given[row].any():
             raise InputError(f"no link or node has a {_NAMES[row]}: give some that attribute")
     step = 1.0 if resolution is None else checks.positive("resolution", resolution)
+    # A rating that can carry all the demand limits nothing, so it needs no resolution.
+    ample = (given[0] > given[1].sum()) & (given[0] != np.floor(given[0]))
+    given[0, ample & (resolution is None)] = math.inf
     finite = np.isfinite(given)
     with np.errstate(over="ignore"):
         exact = np.minimum(np.where(finite, given, 0) / step, UNLIMITED)

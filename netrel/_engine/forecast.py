@@ -22,7 +22,8 @@ def forecast(
 ) -> tuple[int | None, str]:
     """The width, if the engine has a plan, and the method. Without weights, every link may fail."""
     if weights is None:
-        perfect = np.append(np.zeros(len(system.links), bool), system.nodes.perfect)
+        perfect = np.concatenate([side.perfect for side in system.sides])
+        perfect[: len(system.links)] = False
         assumptions = Assumptions.of_perfect(perfect, pair_arcs=True)
     else:
         assumptions = Assumptions.of(weights)

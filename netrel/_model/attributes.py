@@ -10,13 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from netrel._support.typing import Attributes, Flags, Floats
-from netrel._support.units import is_amount
+from netrel._support.units import is_amount, plain_value
 
 # One value per element: a list with None where there is none, or floats with NaN.
 Values: TypeAlias = list[Any] | Floats
 
 AMOUNTS = ("demand", "supply", "capacity")
 _NUMBERS = frozenset({float, int, np.float64})
+_PLAIN = frozenset({float, int, bool, str, tuple, list, dict, type(None)})
 
 
 @dataclass(frozen=True)
@@ -134,5 +135,16 @@ def as_floats(values: Values) -> Floats:
     if not isinstance(values, list):
         return values
     return np.array(
-        [v if type(v) in _NUMBERS and -1e308 < v < 1e308 else np.nan for v in values], float
+        [v if type(v) in _NUMBERS and -1e308 < v < 1e308 else np.nan for v in as_plain(values)],
+        float,
     )
+
+
+def as_plain(values: Values) -> Values:
+    """With Python's own numbers and flags for those of any other type, and text for a duration.
+
+    Every value passes here before a unit is applied, so nothing later asks what its type was.
+    """
+    if not isinstance(values, list) or _PLAIN.issuperset(map(type, values)):
+        return values
+    return list(map(plain_value, values))

@@ -128,6 +128,7 @@ def _rewired(old: Topology, kept: Indices, added: list[Any]) -> Topology:
         [*map(keys.__getitem__, places), *_new_keys(old, keys, tails, heads)],
         old.units,
         {name: now[link] for name, link in {**former, **old.former_ids}.items() if link in now},
+        reading=old.reading._replace(kept=None),
     )
 
 

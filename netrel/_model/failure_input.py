@@ -1,5 +1,6 @@
 """Collects failure data from attributes, and from the arguments ``links=`` and ``nodes=``."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -130,6 +131,8 @@ def _as_component(value: Any) -> Component:
 def by_position(ids: Ids, data: Mapping[Any, Any]) -> dict[int, Any]:
     given: dict[int, Any] = {}
     for name, value in data.items():
+        if ids.is_left_out(name):
+            continue
         position = ids.position(name)
         if given.setdefault(position, value) not in (value,):
             raise InputError(
@@ -186,10 +189,18 @@ def values_of_series(kind: str, series: Any) -> list[Any]:
     return [None if gap else v for v, gap in zip(series.tolist(), series.isna(), strict=True)]
 
 
+def is_named_id(name: object) -> bool:
+    """Whether the name of an index says that it holds ids, and no numbers of rows."""
+    return bool(re.fullmatch("(?i)(.*[ _]|link|node|edge|pipe|line)?id|link|node", str(name)))
+
+
 def of_series(ids: Ids, series: Any) -> Any:
     """By its index, unless that merely counts the rows."""
     names, values = series.index.tolist(), values_of_series(ids.kind, series)
-    if names == list(range(len(ids))) and None in map(ids.find, names):
+    if is_named_id(series.index.name):  # a file's ids are text, where pandas has numbers
+        places = map(ids.find_typed, names)
+        names = [own if at is None else ids.ids[at] for own, at in zip(names, places, strict=True)]
+    elif names == list(range(len(ids))) and None in map(ids.find, names):
         return values
     if not series.index.is_unique:
         twice = series.index[series.index.duplicated()][0]

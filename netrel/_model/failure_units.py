@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,9 @@ def stated(ids: Ids, attributes: AttributeTable, data: Data, unit: str | None) -
 def input_failures(
     topology: Topology, links: Data, nodes: Data
 ) -> tuple[InputFailures, InputFailures]:
-    unit = topology.units.time
+    unit, kept = topology.units.time, topology.reading.kept
+    if kept is not None and isinstance(links, list | tuple | np.ndarray) and np.ndim(links) == 1:
+        links = list(compress(links, kept)) if len(links) == len(kept) else links  # as listed
     of_links = stated(LinkIds(topology), topology.link_attributes, links, unit)
     of_nodes = stated(topology.nodes, topology.node_attributes, nodes, unit)
     if not is_by_id(nodes) and _windings(topology):
@@ -128,20 +131,26 @@ def _first(sides: Sequence[InputFailures], flags: list[Flags]) -> tuple[InputFai
 
 
 def _point_out_slow_repairs(side: InputFailures) -> None:
-    plain = side.failures.seconds == PLAIN
-    if not plain.any():
-        return
+    """Numbers with units are taken as meant, unless most elements would mostly be down."""
     # The mean of one of SciPy's laws takes an integration, which a hint is not worth.
     up, down = side.failures.means(lambda law: math.nan if isinstance(law, ScipyLaw) else law.mean)
-    slow = plain & (down > up) & (down < np.inf)
-    if slow.any():
-        first = int(slow.argmax())
-        warn(
-            f"{side.ids.describe(first)}{and_more(slow.sum())}: a repair takes longer "
-            f"({down[first]:g}) than a life lasts ({up[first]:g}). Plain numbers are all in one "
-            "unit of time; if these are not, give their units, as in '0.2/year' and '8 h'",
-            SlowRepairWarning,
-        )
+    slow = (down > up) & (down < np.inf)
+    if not slow.any():
+        return
+    plain = slow & (side.failures.seconds == PLAIN)
+    advice = "Plain numbers are all in one unit of time; if these are not, give their units"
+    if not plain.any():
+        if 2 * slow.sum() <= (up < np.inf).sum():
+            return
+        advice = "So nearly everything is down. Check the units"
+    slow = plain if plain.any() else slow
+    first = int(slow.argmax())
+    warn(
+        f"{side.ids.describe(first)}{and_more(slow.sum())}: a repair takes longer "
+        f"({down[first]:g}) than a life lasts ({up[first]:g}). {advice}, as in "
+        "'0.2/year' and '8 h'",
+        SlowRepairWarning,
+    )
 
 
 def _convert(topology: Topology, links: InputFailures, nodes: InputFailures, unit: str) -> None:

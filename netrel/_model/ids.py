@@ -1,6 +1,7 @@
 """The ids of links or nodes, and their positions."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,6 +12,7 @@ from netrel._support.typing import Id
 from netrel.errors import ElementError, UnknownIdError
 
 _COMPARE_UP_TO = 20_000  # ids; difflib needs a second for many more
+_LABELS = "label|name|(?:pipe|line|main|cable|branch|asset|facility)[ _]?id"
 
 
 def label(name: Id) -> str:
@@ -64,7 +66,7 @@ class Ids:
         found: dict[str, dict[int, None]] = {}
         table = self._attributes or ByRow([])
         for name in table.names:
-            if str(name).lower() in ("label", "name"):
+            if re.fullmatch(_LABELS, str(name).lower()):
                 for position, text in enumerate(table.column(name)):
                     if text is not None:
                         found.setdefault(as_typed(text), {})[position] = None
@@ -104,6 +106,10 @@ class Ids:
                 f"{rivals!r:.100}"
             )
         raise UnknownIdError(f"unknown {self.kind} {name!r}{self.suggestion(name)}")
+
+    def is_left_out(self, name: Any) -> bool:
+        """Whether the input had such an element, and it is no part of the network."""
+        return False
 
     def describe(self, position: int) -> str:
         return f"{self.kind} {self.ids[position]!r}"

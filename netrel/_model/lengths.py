@@ -10,12 +10,13 @@ from netrel._model.ids import Ids
 from netrel._model.topology import Topology
 from netrel._support import checks, units
 from netrel._support.messages import and_more, warn
-from netrel._support.typing import Flags, Floats
+from netrel._support.typing import Flags, Floats, Indices
 from netrel.errors import InputError
 
 DEGREE = "degree"
 _EARTH_RADIUS = 6371.0088  # km, the mean radius of the WGS 84 ellipsoid
 _NEED = "its failure rate is per length, but"
+_PLACE = ", or read the file with place_missing=True to put such nodes between their neighbours"
 
 
 def kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
@@ -99,7 +100,8 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
         raise ids.error(
             links[unplaced.argmax()],
             f"{_NEED} it has no length, and not both of its nodes have coordinates"
-            f"{and_more(unplaced.sum())}. Give it a length, or a rate of its own with rates=",
+            f"{and_more(unplaced.sum())}. Give it a length, or a rate of its own with rates="
+            + (_PLACE if np.isfinite(places).any() else ""),
         )
     stated, unit = (
         unit,
@@ -149,3 +151,20 @@ def great_circle(starts: Floats, ends: Floats) -> Floats:
     east, north = np.sin((ends - starts) / 2) ** 2
     haversine = north + np.cos(starts[1]) * np.cos(ends[1]) * east
     return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))
+
+
+def placed_between(places: Floats, tails: Indices, heads: Indices) -> Floats:
+    """Each node without a place gets the mean of its neighbours', if any route leads to one."""
+    from scipy.sparse import coo_matrix, csgraph, linalg
+
+    count, known = places.shape[1], np.isfinite(places).all(axis=0)
+    joined: Any = coo_matrix((np.ones(len(tails)), (tails, heads)), (count, count))
+    joined = (joined + joined.T).astype(bool).astype(float).tocsr()
+    parts = csgraph.connected_components(joined)[1]
+    wanted, found = ~known & np.isin(parts, parts[known]), places.copy()
+    if wanted.any():
+        laplacian: Any = csgraph.laplacian(joined)
+        laplacian = laplacian.tocsr()[wanted]
+        pulls = -laplacian[:, known] @ places[:, known].T
+        found[:, wanted] = linalg.spsolve(laplacian[:, wanted].tocsc(), pulls).reshape(-1, 2).T
+    return found

@@ -4,14 +4,20 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._model.attributes import AttributeTable, Units
-from netrel._model.ids import Ids
+from netrel._model.ids import Ids, as_typed
 from netrel._support.typing import Attributes, Flags, Id, Indices, Integers
 from netrel.errors import InputError
+
+ATTRIBUTE, NOT_READ = "attribute", "not read"
+MATERIAL = 0.05  # the relative change of an index past which the mean demands are pointed out
+AVERAGE_DEMAND = (
+    "To use the means, give average_demand=True; to keep the base, average_demand=False"
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,25 @@ class EdgeList:
 
     nodes: Mapping[Any, Attributes]
     links: Sequence[tuple[Id, Id, Attributes]]
+
+
+class Entry(NamedTuple):
+    """What a reader has made of one part of its input."""
+
+    file: str
+    part: str  # such as "sheet", "column" or "statement"
+    name: str
+    read_as: str  # a field or a kind of table, or else ATTRIBUTE or NOT_READ
+    unit: str | None = None
+
+
+class Reading(NamedTuple):
+    """What a network remembers of how it was read."""
+
+    account: tuple[Entry, ...] = ()
+    left_out: frozenset[str] = frozenset()  # the typed ids of links that are out of service
+    kept: Flags | None = None  # of the links that were listed, if some are left out
+    mean_demands: Mapping[Id, tuple[float, float]] = {}  # the one read and the mean, if they differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +62,7 @@ class Topology:
     former_ids: Mapping[Id, int] = field(default_factory=dict)  # of links, before a change
     # Whether plain times in the arguments may go with a table that has units in its header.
     takes_plain_times: bool = False
+    reading: Reading = field(default_factory=Reading)
 
     def ends(self, link: int) -> tuple[Id, Id]:
         return self.nodes.ids[self.tails[link]], self.nodes.ids[self.heads[link]]
@@ -135,6 +161,9 @@ class LinkIds(Ids):
                 if not self._topology.one_way[link]:
                     aliases.setdefault((form[1], form[0], *form[2:]), link)
         return aliases
+
+    def is_left_out(self, name: Any) -> bool:
+        return as_typed(name) in self._topology.reading.left_out and self.find_typed(name) is None
 
     def find(self, name: Id) -> int | None:
         found = super().find(name)

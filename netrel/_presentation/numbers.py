@@ -1,10 +1,13 @@
 """Numbers as text."""
 
 import math
+import re
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # with which a label could move the cursor
 
 
 def show(value: Any) -> str:
@@ -15,7 +18,7 @@ def show(value: Any) -> str:
     if isinstance(value, int) and value.bit_length() > 80:
         return f"{Decimal(value):.5e}"
     if not isinstance(value, float):
-        return str(value)
+        return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(value))
     nines = int(-np.log10(1 - value)) if 0.9 <= value < 1 else 0
     return f"{value:.{min(6 + nines, 16)}g}"
 

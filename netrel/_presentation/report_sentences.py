@@ -7,6 +7,7 @@ import numpy as np
 
 from netrel._engine.settings import SINGLE_FAULT
 from netrel._model.elements import Elements
+from netrel._model.topology import ATTRIBUTE, NOT_READ
 from netrel._presentation.figures import HOURS, Measure, capital, is_loose, ratio_ends
 from netrel._presentation.numbers import amount, fall, show, written_out
 from netrel._presentation.report_measures import NEGLIGIBLE, Measures
@@ -129,6 +130,24 @@ def sources(found: Findings) -> str:
     titles, roots = titles_of(found.system.nodes), found.customers.sources.tolist()
     listed = first_few([titles[node] for node in roots], _MOST_SOURCES)
     return f"the node{'s' * (len(roots) > 1)} {listed}"
+
+
+def account(found: Findings) -> list[tuple[str, ...]]:
+    """For each file: what was used, what was kept as an attribute, and what was not read."""
+    files: dict[str, tuple[list[str], ...]] = {}
+    for file, part, name, read_as, unit in found.system.topology.reading.account:
+        used, kept, unread = files.setdefault(file, ([], [], []))
+        name = name if part == "column" else f"{part} {name}"
+        if read_as in (ATTRIBUTE, NOT_READ):
+            (kept if read_as == ATTRIBUTE else unread).append(name)
+        elif name.startswith(read_as):
+            used.append(name if not unit or "(" in name else f"{name} ({unit})")
+        else:
+            used.append(f"{name} as {read_as}")
+    return [
+        (file, *(first_few([*dict.fromkeys(names)], _MOST_SOURCES, "; ") for names in own))
+        for file, own in files.items()
+    ]
 
 
 def assumptions(found: Findings) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from netrel._model.ids import label
+from netrel._model.topology import NOT_READ, Entry
 from netrel._presentation.figures import (
     FIGURES,
     Ends,
@@ -25,6 +26,11 @@ Lines = list[tuple[str, Any]]
 
 def named(name: Id, text: str) -> str:
     return f"{label(name)} ({text})" if text else label(name)
+
+
+def reading_of(entry: Entry) -> str:
+    use = NOT_READ if entry.read_as == NOT_READ else f"read as {entry.read_as}"
+    return f"{entry.name!r} of {entry.file} is {use}{f' ({entry.unit})' if entry.unit else ''}"
 
 
 def line(field: str, value: float, question: Question, ends: Ends | None = None) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,23 @@ import numpy as np
 from netrel._model.attributes import AMOUNTS, ByColumn, Units, as_floats, as_list
 from netrel._model.graphs import directions, indexed
 from netrel._model.ids import Ids, as_typed
-from netrel._model.topology import Topology, opposite_pairs
-from netrel._sheets import amounts, joining, likely_errors, rates, times
+from netrel._model.lengths import coordinates, placed_between
+from netrel._model.topology import LinkIds, Reading, Topology, opposite_pairs
+from netrel._sheets import amounts, joining, likely_errors, rates, selection, times
 from netrel._sheets.columns import simplify
-from netrel._sheets.parsing import WITH_UNITS, SheetOptions
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.parsing import WITH_UNITS
 from netrel._sheets.source import Field, ParsedSheet, Source, problem
 from netrel._support import units
 from netrel._support.messages import and_more, warn
-from netrel._support.typing import Flags
+from netrel._support.typing import Flags, Integers
 from netrel.components import FIELDS
 from netrel.errors import InputError
+
+_ADD_A_ROW = (
+    "Add a row for it. A last row without conditions holds for all that are left, and a cell may "
+    "have a unit of its own, such as 2/year"
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,7 @@ class AssemblyOptions:
     time_unit: str | None = None
     merge_opposite: bool | None = None
     further: Mapping[str, ParsedSheet] = field(default_factory=dict)  # tables by their kinds
+    place_missing: bool = False
 
 
 class Assembly:
@@ -39,10 +48,13 @@ class Assembly:
         self.links, self.remarks = source.tables["link"], source.remarks
         # The links that a table should have given failure data to, and which table.
         self._unmatched: list[tuple[Flags, ParsedSheet]] = []
+        self._reading = Reading(
+            (), frozenset(map(as_typed, source.left_out)), None, source.mean_demands
+        )
         further = [*source.tables.items(), *wishes.further.items()]
-        for _, table in further:
+        for kind, table in further:
             _take_keys(table)
-            self._give_units(table)
+            self._give_units(table, kind)
         self._amounts = amounts.unify(table for kind, table in further if kind != "rate")
         self._take_directions()
         self._index(source)
@@ -51,6 +63,9 @@ class Assembly:
                 joining.join_nodes(self.nodes, self._topology().nodes, table)
         self._add_link_data(dict(further))
         amounts.align_axes(self.nodes)
+        self._pick_links(source)
+        if wishes.place_missing:
+            self._place_missing()
         self._merge_or_doubt(source)
         if not options.failure_data:
             for table in (self.links, self.nodes):
@@ -68,6 +83,8 @@ class Assembly:
         self._ends = self.links.ends or [
             as_list(self.links.fields.pop(end).values) for end in ("from", "to")
         ]
+        if listed is not None and not (source.declares_nodes or self.links.as_saved):
+            listed = selection.without_total_nodes(listed, self._ends)
         names = [] if listed is None else _listed_names(listed, self._ends, source)
         if not names and not self.links.count:
             raise problem(self.links.place, None, "the file has no links")
@@ -109,23 +126,24 @@ class Assembly:
                     self.remarks.append(f"{name!r} says which links are directed")
                     return
 
-    def _give_units(self, table: ParsedSheet) -> None:
+    def _give_units(self, table: ParsedSheet, kind: str) -> None:
         """Formats without headers take units from the options too."""
         for name in (*WITH_UNITS, *AMOUNTS):
             if name in table.fields and not table.fields[name].unit:
-                unit = self._options.unit_of(name, name)
+                unit = self._options.unit_of(name, name, kind)
                 unit = units.as_rate(unit) if unit and name.endswith("rate") else unit
                 table.fields[name] = Field(table.fields[name].values, unit)
 
     def _check_units_used(self) -> None:
         for name in self._options.units:
-            if name not in self._options.used_units and self._options.failure_data:
+            later = simplify(str(name).partition(".")[0]) == "options"  # that table is read later
+            if name not in self._options.used_units and self._options.failure_data and not later:
                 cause = f"a unit is given for {name!r}, which is no column of quantities"
                 raise problem(self.links.place, None, f"{cause}, or has its unit from the format")
 
     def _add_link_data(self, tables: Mapping[str, ParsedSheet]) -> None:
         """Rates may go by the columns of the link file, but its failure data are the exceptions."""
-        given, own = tables.get("link data"), None
+        given, own, self._rates = tables.get("link data"), None, tables.get("rate")
         if given is not None:
             own = replace(given, fields={k: v for k, v in given.fields.items() if k in FIELDS})
             given = replace(
@@ -151,7 +169,8 @@ class Assembly:
                 raise InputError(
                     f"{table.place}: no row matches {ids.describe(link)}"
                     f"{f' ({traits})' if traits else ''}{and_more(lacking.sum())}, of "
-                    f"{self.links.where(link)}"
+                    f"{self.links.where(link)}. "
+                    + (_ADD_A_ROW if table is self._rates else "Add a row for it")
                 )
         if self.links.first_gap and not has_data.any():
             raise self.links.first_gap
@@ -177,14 +196,63 @@ class Assembly:
         if one_way.any() or "directed" in self.links.fields:
             self.links.fields["directed"] = Field(one_way.tolist())
         self._wishes = replace(self._wishes, directed=None)
-        self.links, self._tails, self._heads = (
-            self.links.take(kept),
-            self._tails[kept],
-            self._heads[kept],
-        )
-        self._ends = [[side[link] for link in kept.tolist()] for side in self._ends]
-        self._unmatched = [(flags[kept], table) for flags, table in self._unmatched]
+        self._keep(kept)
         self.remarks.append(f"{len(first):,} pairs of opposite links are merged")
+
+    def _keep(self, links: Integers) -> None:
+        self.links = self.links.take(links)
+        self._tails, self._heads = self._tails[links], self._heads[links]
+        self._ends = [[side[link] for link in links.tolist()] for side in self._ends]
+        self._unmatched = [(flags[links], table) for flags, table in self._unmatched]
+
+    def _pick_links(self, source: Source) -> None:
+        """Leave out those that are out of service or not wanted, with nodes that only they had."""
+        filters, links = self._options.filters("link"), self.links
+        decided = [*filters, *(("closed",) if source.is_model else ())]
+        kept = selection.in_service(links, decided, as_saved=self.links.as_saved)
+        selection.point_out_idle_nodes(self.nodes)
+        if filters:
+            columns = {name: links.column(name) for name in links.fields}
+            kept &= selection.rows_where(links.place, columns, filters, links.count)
+        if kept.all():
+            return
+        ids, nodes = LinkIds(self._topology()), len(self._ids)
+        gone = {
+            as_typed(name)
+            for link in np.flatnonzero(~kept).tolist()
+            for name in (ids.ids[link], ids.by_ends[link])
+        }
+        self._reading = self._reading._replace(left_out=self._reading.left_out | gone, kept=kept)
+        wanted = np.bincount(np.append(self._tails, self._heads), minlength=nodes) == 0
+        self._keep(np.flatnonzero(kept))
+        wanted[self._tails] = wanted[self._heads] = True
+        for name in ("customers", "demand", "supply", "source"):
+            wanted |= np.array(list(map(bool, self.nodes.column(name))), bool)
+        places = (wanted.cumsum() - 1).astype(np.int32)
+        self._tails, self._heads = places[self._tails], places[self._heads]
+        self._ids, self.nodes = (
+            list(compress(self._ids, wanted)),
+            self.nodes.take(np.flatnonzero(wanted)),
+        )
+        self.remarks.append(
+            f"left out: {len(kept) - kept.sum():,} links, {nodes - len(self._ids):,} nodes"
+        )
+
+    def _place_missing(self) -> None:
+        places, _ = coordinates(_attributes(self.nodes), None)
+        missing = np.isnan(places).any(axis=0)
+        if missing.all() or "x" not in self.nodes.fields:
+            raise problem(self.links.place, None, "no node has an x and a y to place the others by")
+        for axis, values in zip(
+            "xy", placed_between(places, self._tails, self._heads), strict=True
+        ):
+            self.nodes.fields[axis] = Field(values, self.nodes.fields[axis].unit)
+        if missing.any():
+            warn(
+                f"{self.where_node(int(missing.argmax()))}{and_more(missing.sum())}: this node is "
+                "placed between its neighbours, so the lengths of its links are a guess, and zero "
+                "if it has only one neighbour"
+            )
 
     def _one_way(self) -> Flags:
         return directions(
@@ -201,6 +269,7 @@ class Assembly:
             self._one_way(),
             _attributes(self.links),
             self.links.keys,
+            reading=self._reading,
         )
 
     def _finished(self, lenient: bool) -> Topology:

@@ -40,9 +40,9 @@ class Exact(str):
 
 
 class Measured(Exact):
-    """Such a number, with the unit that the cell's format shows behind it."""
+    """Such a number, whose format shows it with letters: a unit behind it, or as in J1."""
 
-    unit = ""
+    unit = shown = ""
 
 
 def _reading(text: str, mark: str) -> str | None:

@@ -18,6 +18,7 @@ class Kind(NamedTuple):
 
     fields: Mapping[str, str]  # with their synonyms, simplified, the best first
     keys: tuple[tuple[str, ...], ...]  # a header has all the fields of one of these
+    argument: str  # that names such a table, and stands for it in the options
     sheets: str  # the names of such a sheet in a workbook
     labels: tuple[str, ...] = ("from", "to", "id")  # the fields that are text as typed
     matches: bool = False  # other columns are conditions, and stay text
@@ -34,31 +35,50 @@ _FAILURES = {
     "repair": "",
 }
 _QUANTITIES = dict.fromkeys(AMOUNTS, "")
+# The names of a link's two ends go in pairs. The vague ones may as well be dates or voltages.
+_SPECIFIC = (
+    "from/to node1/node2 nodea/nodeb fromnode/tonode frombus/tobus startnode/endnode bus0/bus1 "
+    "bus1/bus2 busa/busb fbus/tbus fromnodeid/tonodeid fromid/toid nodefrom/nodeto busfrom/busto "
+    "fromjunction/tojunction startjunction/endjunction upstreamnode/downstreamnode "
+    "usnode/dsnode startnodename/endnodename"
+)
+_VAGUE = "source/target src/dst src/dest tail/head start/end u/v origin/destination"
+_ENDS = [tuple(pair.split("/")) for pair in f"{_SPECIFIC} {_VAGUE}".split()]
 _LINKS = {
-    "from": "source src tail start u node1 nodea fromnode frombus startnode origin "
-    "bus0 fbus fromnodeid fromid nodefrom busfrom",
-    "to": "target dst dest head end v node2 nodeb tonode tobus endnode destination "
-    "bus1 tbus tonodeid toid nodeto busto",
+    "from": " ".join(dict.fromkeys(start for start, _ in _ENDS[1:] if start != "bus1")),
+    "to": " ".join(dict.fromkeys(end for _, end in _ENDS[1:] if end != "bus2")),
     "id": "linkid edgeid",
     "directed": "oneway",
     "length": "",
     "diameter": "",
 }
 _NODES = {
-    "id": "node nodeid name label bus busid",
+    "id": "node nodeid junction junctionid name label bus busid",
     "source": "issource",
     "customers": "",
     "x": "lon longitude",
     "y": "lat latitude",
 }
-_LINK_NAMES = "linkid edgeid link edge pipe pipeid line lineid branch uid name label"
+_OWN_IDS = "pipeid lineid mainid cableid branchid assetid facilityid"
+_LINK_NAMES = "linkid edgeid link edge pipe pipeid line lineid branch uid name label "
+_LINK_NAMES += "main mainid cable cableid branchid assetid facilityid"
 _DEVICES = {
-    "link": "linkid edge edgeid pipe pipeid line lineid branch",
-    "node": "nodeid bus busid junction",
-    "kind": "devicetype type",
+    "link": "linkid edge edgeid pipe pipeid line lineid branch branchid main mainid cable cableid",
+    "node": "nodeid bus busid junction junctionid",
+    "kind": "devicetype type valvetype switchtype",
     "standby": "",
     "switching_time": "switchtime",
 }
+# Usual words for a field. Such a column serves where no other gives the field, and is kept too.
+_ALSO = {
+    "q": "damageprobability probabilityofdamage probabilityoffailure",
+    "failure_rate": "breakrate burstrate faultrate failurefrequency breakfrequency burstfrequency",
+    "mttr": "repairduration timetorepair meanrepairtime",
+    "customers": "numberofcustomers noofcustomers numcustomers customercount customersserved",
+    "demand": "basedemand averagedemand",
+    "id": _OWN_IDS,
+}
+_FIELD_OF = {word: field for field, words in _ALSO.items() for word in words.split()}
 _RISKS = {
     "id": "risk riskid srlg name",
     "links": "linkids edges pipes lines",
@@ -78,24 +98,40 @@ _OPTIONS = {
 }
 KINDS = {
     "link": Kind(
-        _FAILURES | _QUANTITIES | _LINKS, (("from", "to"),), "links edges pipes lines branches"
+        _FAILURES | _QUANTITIES | _LINKS,
+        (("from", "to"),),
+        "links",
+        "links edges pipes lines branches line mains",
     ),
-    "node": Kind(_FAILURES | _QUANTITIES | _NODES, (("id",),), "nodes vertices junctions buses"),
+    "node": Kind(
+        _FAILURES | _QUANTITIES | _NODES, (("id",),), "node_file", "nodes vertices junctions buses"
+    ),
     "link data": Kind(
         _FAILURES | _QUANTITIES | _LINKS | {"id": _LINK_NAMES},
         (("id",), ("from", "to")),
+        "link_file",
         "linkdata",
     ),
     "rate": Kind(
-        _FAILURES, tuple((name,) for name in _FAILURES), "rates failurerates failuredata", (), True
+        _FAILURES,
+        tuple((name,) for name in _FAILURES),
+        "rates",
+        "rates failurerates failuredata breakrates",
+        (),
+        True,
     ),
     "device": Kind(
-        _DEVICES, (("link", "node"),), "devices valves switches", ("link", "node", "kind")
+        _DEVICES,
+        (("link", "node"),),
+        "device_file",
+        "devices valves switches",
+        ("link", "node", "kind"),
     ),
-    "risk": Kind(_FAILURES | _RISKS, (("id",),), "risks sharedrisks", tuple(_RISKS)),
+    "risk": Kind(_FAILURES | _RISKS, (("id",),), "risk_file", "risks sharedrisks", tuple(_RISKS)),
     "option": Kind(
         _FAILURES | _OPTIONS,
         (("name", "cost"),),
+        "options",
         "options",
         ("name", "from", "to", "id", "link", "node", "kind", "valves"),
     ),
@@ -108,7 +144,8 @@ _PER_LENGTH = re.compile(r"(?i)(?:/|(?<![a-z])per)[ _]*[0-9]*[ _]*([a-z]+)")
 _WIDE = str.maketrans("\uff08\uff09\uff3b\uff3d\uff0f\uff05", "()[]/%")
 _BETWEEN_FAILURES = ("mtbf", "meantimebetweenfailures")
 # How the headers of rates and of mean times start. One such as life_years is rather a design life.
-_TIME_WORDS = ("fail", "lambda", "λ", "mt", "meantime", "repairrate", "repairtime")
+_TIME_WORDS: tuple[str, ...] = ("fail", "lambda", "λ", "mt", "meantime", "repairrate", "repairtime")
+_TIME_WORDS += tuple(f"{_ALSO['failure_rate']} {_ALSO['mttr']}".split())
 
 
 @dataclass(frozen=True)
@@ -130,9 +167,7 @@ class Column:
     @property
     def lacks_time(self) -> bool:
         """Whether it is a rate such as failure_rate_per_km, with no unit of time."""
-        found = re.fullmatch(
-            "(?:failurerate|failrate|lambda|λ)(?:1|per)?(.+)", simplify(self.header)
-        )
+        found = re.fullmatch("(?:[a-z]+rate|lambda|λ)(?:1|per)?(.+)", simplify(self.header))
         per_length = found is not None and units.name_of(found[1]) in units.METRES
         return per_length and not units.is_unit(self.unit or "")
 
@@ -153,6 +188,27 @@ def split_header(header: str) -> tuple[str, str | None]:
     return header, header[-1] if header.endswith(("%", "‰", "‱")) else None
 
 
+def remedy(option: str, key: str, value: object, kind: str = "link") -> str:
+    """An argument as a message offers it, such as columns={'rates.mttr': 'Hours'}."""
+    return f"{option}={ ({key if kind == 'link' else f'{KINDS[kind].argument}.{key}': value})!r}"
+
+
+def is_as_saved(headers: Sequence[str]) -> bool:
+    """Whether `write` may have made this header. Such a file must open as it was saved."""
+    if "element" in headers[:1]:
+        return True
+    start, end, first, second, *_ = [*headers["id" in headers[:1] :], "", "", "", ""]
+    spelled = r"[pq]|(failure_rate|life|repair_rate|repair)( \((1/)?[a-z]{3,6}\))?|mttr \(hour\)"
+    needed = [first] if first in CHANCES else [first, second]
+    return (start, end) == ("from", "to") and all(re.fullmatch(spelled, own) for own in needed)
+
+
+def pairs_of_ends(headers: Sequence[str]) -> list[tuple[str, str]]:
+    """Each two headers that may be the ends of a link, the likeliest first."""
+    stems = {simplify(split_header(header)[0]): header for header in reversed(headers)}
+    return [(stems[start], stems[end]) for start, end in _ENDS if start in stems and end in stems]
+
+
 class Vocabulary:
     """The fields of one kind of table, and the user's own names for them."""
 
@@ -167,25 +223,39 @@ class Vocabulary:
         }
         self.mapping: dict[str, str | None] = {}
         for name, header in (mapping or {}).items():
-            if not isinstance(header, str | None) or simplify(str(name)) not in self._meanings:
+            field = self._meanings.get(simplify(name), (name if self.about.matches else "", 0))[0]
+            if not isinstance(header, str | None) or not field:
                 raise InputError(
                     f"cannot map {name!r} to {header!r}: columns map a field to a header, and the "
                     f"fields of a {kind} are {', '.join(fields)}"
                 )
-            self.mapping[self._meanings[simplify(name)][0]] = header
+            self.mapping[field] = header
 
     def interpret(self, headers: Sequence[str]) -> list[Column]:
         claims = [self._claim(header, headers) for header in headers]
+        if "from" in self.fields and self.mapping.keys().isdisjoint(("from", "to")):
+            for pair in pairs_of_ends(headers)[:1]:  # a pair outweighs two words that do not match
+                ends = {
+                    header: (end, 0, None) for header, end in zip(pair, ("from", "to"), strict=True)
+                }
+                claims = [
+                    c if c and c[1] == 0 else ends.get(h, c)
+                    for h, c in zip(headers, claims, strict=True)
+                ]
         best = {}
         for field, rank, _ in sorted(filter(None, claims), key=lambda claim: -claim[1]):
             best[field] = rank
         columns = []
         for index, (header, claim) in enumerate(zip(headers, claims, strict=True)):
             if claim and claim[1] == best[claim[0]]:
-                columns.append(Column(index, header, claim[0], True, claim[2]))
+                known = claim[0] in self.fields  # else it is a condition under another name
+                name = claim[0] if known or not claim[2] else f"{claim[0]} ({claim[2]})"
+                columns.append(Column(index, header, name, known, claim[2]))
             elif header in self.fields:  # its name is taken, or the user turned it off
                 columns.append(Column(index, header, f"{header} (column {index + 1})", False))
-            elif inferred := self._inferred(header, {*best, *self.mapping}):
+            elif inferred := self._inferred(header, headers, {*best, *self.mapping}):
+                if simplify(split_header(header)[0]) in _FIELD_OF:
+                    best[inferred[0]] = -1  # the first of several usual words serves
                 columns.append(Column(index, header, inferred[0], True, inferred[1], True))
             elif header:
                 columns.append(Column(index, header, header, False))
@@ -201,7 +271,21 @@ class Vocabulary:
         field, rank = self._meanings.get(simplify(stem), ("", 0))
         return (field, rank, unit) if field and field not in self.mapping else None
 
-    def _inferred(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
+    def _inferred(
+        self, header: str, headers: Sequence[str], taken: set[str]
+    ) -> tuple[str, str | None] | None:
+        stem, unit = split_header(header)
+        field, simple = _FIELD_OF.get(simplify(stem), ""), simplify(header)
+        if field in self.fields and field not in (*LIVES, *REPAIRS):
+            rivals = {*CHANCES, *LIVES} if field in CHANCES else {field}
+            saved = headers[0] == "element" or {"from", "to"} <= {*headers[:2]}
+            wrong = field == "id" and (saved or self.kind != "link")
+            return None if taken & rivals or wrong or is_as_saved(headers) else (field, unit)
+        if simple.endswith("min") and f"{simple[:-3]}max" in map(simplify, headers):
+            return None  # the least, and not minutes
+        return self._time(header, taken)
+
+    def _time(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
         """A time under a header such as MTBF, mttr_h or "failure rate per km and year"."""
         if "switching_time" in self.fields.keys() - taken:
             last = units.name_of(simplify(header).partition("switchingtime")[2].removeprefix("in"))
@@ -213,6 +297,7 @@ class Vocabulary:
         for cut in [len(stem), *(m.start() for m in re.finditer(r"[ _/,]", stem))]:
             word = simplify(stem[:cut])
             field = "mttf" if word in _BETWEEN_FAILURES else self._meanings.get(word, ("", 0))[0]
+            field = field or _FIELD_OF.get(word, "")
             rivals = LIVES if field in LIVES else REPAIRS if field in REPAIRS else None
             if rivals is None or field in LAWS or taken & {*rivals, *CHANCES}:
                 continue
@@ -235,6 +320,13 @@ class Vocabulary:
         """What a header must have, for a message."""
         keys = ([repr(self.mapping.get(f) or f) for f in key] for key in self.about.keys[:5])
         return " or ".join(map(" and ".join, keys))
+
+    def how_to_map(self, headers: Sequence[str]) -> str:
+        """The remedy for a header that lacks a field."""
+        found = {column.name for column in self.interpret(headers) if column.known}
+        key = ("failure_rate",) if self.about.matches else self.about.keys[0]
+        lacking = [field for field in key if field not in found] or key
+        return " and ".join(remedy("columns", field, "HEADER", self.kind) for field in lacking)
 
     def resembled(self, header: str) -> str | None:
         """The field of which a header may be a misspelling."""

@@ -1,27 +1,40 @@
 """Makes devices and risks of the rows of their tables, and risks of a column of the links."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from netrel._model.ids import Ids, as_typed
 from netrel._sheets import likely_errors
-from netrel._sheets.cells import ERRORS, is_missing
-from netrel._sheets.columns import simplify
+from netrel._sheets.cells import ERRORS, is_missing, read_flag
+from netrel._sheets.columns import remedy, simplify
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support.messages import warn
 from netrel._support.typing import Id
 from netrel._support.units import Quantity
 from netrel.components import CHANCES, FIELDS, Component
-from netrel.equipment import Device, Risk
+from netrel.equipment import KINDS, Device, Risk
 from netrel.errors import InputError
 
 _Item = TypeVar("_Item", Device, Risk)
 
-_OTHER_KINDS = {"cb": "breaker", "circuitbreaker": "breaker", "disconnector": "switch"}
-# "Open" is the standby state of a switch and the working state of a valve, so none is guessed.
-_STATES = ("normallyopen", "normallyclosed", "open", "closed", "status", "state", "tie", "no", "nc")
-_NO_VALVES = {"switch", "fuse", "breaker", *_OTHER_KINDS}
+_OTHER_NAMES = {
+    "valve": "gate butterfly ball plug globe sluice knife cone isolation isolating shutoff "
+    "stop line resilientwedge gv bv bfv",
+    "switch": "disconnector disconnect isolator loadbreak lbs ls ds "
+    "sectionalizer sectionaliser tie",
+    "breaker": "cb circuit cbdtoc cbidmt cbidtoc",
+    "fuse": "",
+}
+_KINDS = {word: kind for kind, words in _OTHER_NAMES.items() for word in (kind, *words.split())}
+_NO_VALVES = {"switch", "fuse", "breaker", "cb", "circuitbreaker", "disconnector"}
+# Columns that say whether a device is open, and whether their flag means that it is.
+_OPEN: dict[str, bool | None]
+_OPEN = dict.fromkeys(("normallyopen", "open", "isopen", "curropen", "currentlyopen"), True)
+_OPEN |= dict.fromkeys(("normallyclosed", "closed", "isclosed"), False)
+_OPEN |= dict.fromkeys(("status", "state", "position", "normalstatus", "normalposition"), None)
+_OTHER_STATES = ("tie", "no", "nc", "inservice", "active", "enabled", "lifecyclestatus")
 _MOST_WORDS = 12  # in an id that shares its cell with others
 
 
@@ -31,12 +44,6 @@ def devices_of(tables: Sequence[ParsedSheet], links: Ids, nodes: Ids) -> list[De
     for table in tables:
         if not table.count:
             warn(f"{table.place}: the table lists no devices")
-        for name in table.fields if "standby" not in table.fields else ():
-            if simplify(name) in _STATES:
-                warn(
-                    f"{table.place}: the column {name!r} is not read. Mark the devices that carry "
-                    "nothing until they are needed with yes in a column 'standby'"
-                )
         _point_out_unread(table)
         own = list(_devices(table, links, nodes))
         _point_out_rivals(own)
@@ -49,7 +56,8 @@ def _point_out_unread(table: ParsedSheet) -> None:
     for name in table.fields:
         words = {simplify(cell) for cell in table.column(name) if isinstance(cell, str)}
         if "kind" not in table.fields and name not in ("link", "node") and words & _NO_VALVES:
-            cause = f"the column {name!r} seems to hold the kinds of the devices; name it 'kind'"
+            cause = f"the column {name!r} seems to hold the kinds of the devices; name it 'kind', "
+            cause += f"or give {remedy('columns', 'kind', name, 'device')}"
             raise problem(table.place, None, cause)
         if name in FIELDS:
             warn(f"{table.place}: the column {name!r} is not read, since devices never fail")
@@ -66,24 +74,109 @@ def _point_out_rivals(devices: list[Device]) -> None:
 
 
 def _devices(table: ParsedSheet, links: Ids, nodes: Ids) -> Iterator[Device]:
-    columns = map(table.column, ("link", "node", "kind", "standby"))
-    rows = zip(*columns, with_units(table, "switching_time"), strict=True)
-    for row, (link, node, kind, standby, time) in enumerate(rows):
-        if kind is None and "kind" in table.fields:
-            raise table.problem(row, "the kind of the device is empty", "kind")
-        yield _made_at(
-            table.where(row),
-            Device,
-            known_id(links, link),
-            known_id(nodes, node),
-            "valve" if kind is None else kind_of(str(kind)),
-            bool(standby) if standby in (None, 0, 1) else standby,
-            str(time) if isinstance(time, Quantity) else time,
+    kinds = _kinds(table)
+    columns = table.column("link"), table.column("node"), kinds, _on_standby(table, kinds)
+    rows = zip(*columns, with_units(table, "switching_time"), _operable(table), strict=True)
+    for row, (link, node, kind, standby, time, operable) in enumerate(rows):
+        if operable and not links.is_left_out(link):
+            yield _made_at(
+                table.where(row),
+                Device,
+                known_id(links, link),
+                known_id(nodes, node),
+                kind,
+                bool(standby) if standby in (None, 0, 1) else standby,
+                str(time) if isinstance(time, Quantity) else time,
+            )
+
+
+def _kinds(table: ParsedSheet) -> list[str]:
+    if "kind" not in table.fields:
+        return ["valve"] * table.count
+    cells = table.column("kind")
+    if None in cells:
+        raise table.problem(cells.index(None), "the kind of the device is empty", "kind")
+    kinds = {cell: kind_of(str(cell)) for cell in cells}
+    for cell in [cell for cell, kind in kinds.items() if kind not in KINDS][:1]:
+        header = next(c.header for c in table.origins[0].columns if c.name == "kind")
+        known = [str(cell) for cell, kind in kinds.items() if kind in KINDS]
+        cause = (
+            f"the kind must be one of {', '.join(map(repr, KINDS))}, not {cell!r:.60}. If all rows "
+            f"are valves that isolate, give {remedy('columns', 'kind', None, 'device')}"
         )
+        if known:
+            cause += f". To leave the others out, give {remedy('where', header, known, 'device')}"
+        raise table.problem(cells.index(cell), cause, "kind")
+    return list(map(kinds.__getitem__, cells))
 
 
 def kind_of(text: str) -> str:
-    return _OTHER_KINDS.get(simplify(text), text.lower())
+    """From a word such as "Gate", "Butterfly valve" or "CB"."""
+    word = simplify(text)
+    for kind in KINDS:
+        if word.endswith(kind) and _KINDS.get(word.removesuffix(kind)) == kind:
+            return kind
+    return _KINDS.get(word, text.lower())
+
+
+def _flags(table: ParsedSheet, name: str) -> list[bool | None]:
+    found: list[bool | None] = []
+    for row, cell in enumerate(table.column(name)):
+        try:
+            text = "" if cell is None else as_typed(cell)
+            found.append(read_flag(text) if text and not is_missing(text) else None)
+        except InputError as error:
+            raise table.problem(row, error, name) from None
+    return found
+
+
+def _operable(table: ParsedSheet) -> list[bool]:
+    name = next((name for name in table.fields if simplify(name) == "operable"), "")
+    return [flag is not False for flag in _flags(table, name)]
+
+
+def is_read(header: str) -> bool:
+    """Whether a column of a table of devices counts, though it is none of its fields."""
+    return simplify(header) in (*_OPEN, "operable")
+
+
+def _on_standby(table: ParsedSheet, kinds: list[str]) -> list[Any]:
+    """A valve carries nothing while it is closed, and switchgear while it is open."""
+    if "standby" in table.fields:
+        return table.column("standby")
+    standby = [False] * table.count
+    for name in table.fields:
+        if simplify(name) not in (*_OPEN, *_OTHER_STATES):
+            continue
+        opened = _open_or_closed(table, name)
+        idle = [own is (kind != "valve") for own, kind in zip(opened or (), kinds, strict=False)]
+        # Without their kinds, the rows may well be switches, unless the column is one of Esri's.
+        all_open = _OPEN.get(simplify(name)) is None and not any(idle)
+        sure = "kind" in table.fields or all_open or name in ("CURROPEN", "NORMALLYOPEN")
+        if opened is not None and sure and (sum(idle) <= len(idle) / 2 or len(idle) < 3):
+            standby = [one or other for one, other in zip(standby, idle, strict=True)]
+        else:
+            warn(
+                f"{table.place}: the column {name!r} is not read. Mark the devices that carry "
+                "nothing until they are needed with yes in a column 'standby', and leave out those "
+                "that are not in service"
+            )
+    return standby
+
+
+def _open_or_closed(table: ParsedSheet, name: str) -> list[bool | None] | None:
+    """Whether each device is open; None if the column does not plainly say so."""
+    if simplify(name) not in _OPEN:
+        return None
+    words = {"open": True, "opened": True, "closed": False, "shut": False, "": None}
+    cells = [simplify("" if cell is None else as_typed(cell)) for cell in table.column(name)]
+    cells = [cell.removeprefix("normally") for cell in cells]
+    if words.keys() >= set(cells):
+        return list(map(words.__getitem__, cells))
+    with suppress(InputError):
+        if (meaning := _OPEN[simplify(name)]) is not None:
+            return [None if flag is None else flag == meaning for flag in _flags(table, name)]
+    return None
 
 
 def _made_at(origin: str, kind: type[_Item], *arguments: Any) -> _Item:
@@ -128,6 +221,7 @@ class _Draft:
     id: Id
     origin: str
     component: Component | float | None = None
+    had_members: bool = False  # even if they are all out of service
     members: dict[str, list[Id]] = field(default_factory=lambda: {"link": [], "node": []})
 
 
@@ -177,6 +271,7 @@ class RiskList:
                 for row, cell in enumerate(table.column(header)):
                     try:
                         drafts[row].members[ids.kind] += _members(ids, cell)
+                        drafts[row].had_members |= bool(cell) and not is_missing(str(cell))
                     except InputError as error:
                         about = f"{table.where(row, header)}: risk {drafts[row].id!r}"
                         raise type(error)(f"{about}: {error}") from None
@@ -187,7 +282,7 @@ class RiskList:
                 draft.component, draft.origin = component, table.where(own[0])
 
     def finished(self, default: Component | float | None) -> list[Risk]:
-        drafts = list(self._drafts.values())
+        drafts = [d for d in self._drafts.values() if any(d.members.values()) or not d.had_members]
         names = [draft.id for draft in drafts]
         likely_errors.point_out_lookalikes("risk", names, lambda risk: drafts[risk].origin)
         risks = []
@@ -223,12 +318,13 @@ def _component(
 
 def _members(ids: Ids, cell: Any, marks: str = ";,") -> list[Id]:
     """The ids in a cell. A text that is one id is never split."""
-    if cell is None:
+    if cell is None or ids.is_left_out(cell):
         return []
     if (found := _find(ids, cell)) is not None:
         return [ids.ids[found]]
     if isinstance(cell, list | tuple):
-        return [ids.ids[ids.position(known_id(ids, name))] for name in cell]
+        there = (name for name in cell if not ids.is_left_out(name))
+        return [ids.ids[ids.position(known_id(ids, name))] for name in there]
     if not isinstance(cell, str):
         return [ids.ids[ids.position(as_typed(cell))]]
     if not marks:
@@ -239,6 +335,7 @@ def _members(ids: Ids, cell: Any, marks: str = ";,") -> list[Id]:
 
 def _by_spaces(ids: Ids, words: list[str]) -> list[Id]:
     """The one way to read the words as ids, which may themselves have spaces."""
+    words = [word for word in words if not ids.is_left_out(word)]
     if len(words) == 1 and is_missing(words[0]):
         return []
     # For so many words: in how many ways they can be read, and where the last id starts.

@@ -1,19 +1,18 @@
 """Takes pandas tables, without importing pandas."""
 
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from netrel._model.failure_input import is_series, values_of_series
+from netrel._model.attributes import as_list, as_plain
+from netrel._model.failure_input import is_named_id, is_series, values_of_series
 from netrel._model.graphs import adjacency_error
 from netrel._model.topology import LinkIds, Topology
 from netrel._sheets.assembly import Assembly, AssemblyOptions
-from netrel._sheets.parsing import SheetOptions, table_of
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.parsing import table_of
 from netrel._sheets.source import Grid, ParsedSheet, Sheet, Source, check_size, problem
-
-_HOUR = timedelta(hours=1)
 
 
 def is_frame(data: object) -> bool:
@@ -29,8 +28,8 @@ def topology_of(frame: Any, directed: bool | None, time_unit: str | None) -> Top
 def read_frame(frame: Any, kind: str, options: SheetOptions) -> ParsedSheet:
     """Rows are counted from 0, as `iloc` does. A named index counts as columns."""
     place, vocabulary = Grid(f"the table of {kind.split()[0]}s"), options.vocabulary(kind)
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+    if named := [n for n in frame.index.names if n is not None and n not in frame.columns]:
+        frame = frame.reset_index(level=named if frame.index.nlevels > 1 else None)
     check_size(place, len(frame.columns), len(frame))
     headers = [str(name).strip() for name in frame.columns]
     if kind == "link" and not vocabulary.is_header(headers):
@@ -39,6 +38,8 @@ def read_frame(frame: Any, kind: str, options: SheetOptions) -> ParsedSheet:
         headers = ["from", "to"] if headers == ["0", "1"] else headers
     if not vocabulary.is_header(headers):
         cause = f"no columns {vocabulary.wanted} were found among {headers!r:.200}; rename them"
+        if kind != "link":
+            cause += f", or give {vocabulary.how_to_map(headers)}"
         raise problem(place, None, cause)
     columns = [replace(c, numbered=False) for c in vocabulary.interpret(headers)]
     cells = [_cells(frame.iloc[:, index]) for index in range(len(headers))]
@@ -49,15 +50,17 @@ def read_frame(frame: Any, kind: str, options: SheetOptions) -> ParsedSheet:
 def _cells(series: Any) -> Any:
     if series.dtype == np.float64:
         return series.to_numpy(copy=True)
-    values, gaps = series.tolist(), series.isna().tolist()
-    if series.dtype.kind in "mO":
-        values = [f"{v / _HOUR:.17e} h" if isinstance(v, timedelta) else v for v in values]
-    return ["" if gap else v for v, gap in zip(values, gaps, strict=True)] if any(gaps) else values
+    both = zip(series.tolist(), series.isna().tolist(), strict=True)
+    return [
+        "" if v is None else v for v in as_list(as_plain([None if gap else v for v, gap in both]))
+    ]
 
 
 def by_row(frame: Any, topology: Topology, data: Any) -> Any:
     """A Series that has the index of the table goes with its rows."""
     if not is_series(data):
+        return data
+    if is_named_id(data.index.name) and data.index.name != frame.index.name:
         return data
     if not data.index.equals(frame.index):
         ids, unique = LinkIds(topology), frame.index.is_unique and data.index.is_unique

@@ -9,6 +9,7 @@ from netrel._model.attributes import AMOUNTS, Values, as_list, present
 from netrel._model.ids import Ids, as_typed
 from netrel._model.lengths import unit_of_alias
 from netrel._model.topology import LinkIds, Topology
+from netrel._sheets.amounts import unify
 from netrel._sheets.columns import simplify
 from netrel._sheets.source import Field, ParsedSheet
 from netrel._sheets.times import first_plain, no_unit, spelled
@@ -37,6 +38,19 @@ def overlay(base: ParsedSheet, given: ParsedSheet) -> None:
             base.fields[name] = Field(new.values, new.unit or inherited)
         else:
             base.fields[name] = _merged(base, name, old, new)
+
+
+def stacked(tables: Sequence[ParsedSheet]) -> ParsedSheet:
+    """The rows of several sheets as one table."""
+    total, start, parts = sum(table.count for table in tables), 0, []
+    unify(tables)
+    for table in tables:
+        rows = np.arange(total) - start
+        parts.append(table.take(np.where((rows >= 0) & (rows < table.count), rows, -1)))
+        start += table.count
+    for part in parts[1:]:
+        overlay(parts[0], part)
+    return parts[0]
 
 
 def _without(values: Values, rows: Flags) -> Values:
@@ -161,7 +175,7 @@ def _rows(
         if position is None and ids.with_label(name):
             raise given.problem(row, f"several {ids.kind}s have the label {name!r}; use their ids")
         if position is None:
-            strays.append(row)
+            strays += [] if ids.is_left_out(name) else [row]
         elif rows[position] >= 0:
             raise given.problem(row, f"{ids.describe(position)} is listed twice")
         else:

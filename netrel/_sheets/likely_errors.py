@@ -7,14 +7,43 @@ from typing import Any
 
 import numpy as np
 
+from netrel._model.attributes import as_floats, present
 from netrel._model.topology import opposite_pairs
-from netrel._sheets.columns import Vocabulary
-from netrel._sheets.source import ParsedSheet
+from netrel._sheets.cells import ERRORS
+from netrel._sheets.columns import Column, Kind, Vocabulary, pairs_of_ends, remedy, simplify
+from netrel._sheets.source import ParsedSheet, Sheet, problem, where
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Indices, Integers
+from netrel.components import CHANCES, LIVES, REPAIRS
 
 _INVISIBLE = re.compile("[\xad\u200b-\u200f\u2060\ufeff]")
 _FULL_STOP = re.compile(r"\.0*\n")
+# For a field: the headers that may stand for it, the fields that rule that out, and its effect.
+_MAY_BE = {
+    "failure_rate": (
+        "(?!.*(?:repair|duration|time|hours|date|cost|last))"
+        ".*(?:fail|fault|break(?!er)|burst|outage|outrate|mtbf|mttf|unavail).*",
+        (*CHANCES, *LIVES),
+        "what fails",
+    ),
+    "mttr": (
+        "(?!.*(?:cost|date|last)).*(?:repair|mttr|downtime|outage(?:time|duration|hours)).*",
+        (*CHANCES, *REPAIRS),
+        "how long repairs take",
+    ),
+    "customers": (
+        ".*(?:customer|consumer|population|household|connections|properties|meters).*",
+        ("customers",),
+        "who is counted, unless it is named as the weight",
+    ),
+    "demand": (
+        ".*(?:demand|consumption).*|(?:peak|base|average|mean)?load(?:[km]w)?|pd|p[km]w",
+        ("demand",),
+        "how much is demanded",
+    ),
+}
+_CIRCUITS = re.compile("(?:num|n|numberof|noof)?(?:parallel|circuits)")
+_DIRECTIONS = re.compile("(?:flow)?direction|bidirectional|twoway|checkvalve")
 
 
 def point_out_lookalikes(kind: str, ids: Sequence[Any], where: Callable[[int], str]) -> None:
@@ -81,3 +110,120 @@ def point_out_misspellings(kind: str, table: ParsedSheet) -> None:
             warn(
                 f"{table.place}: the {kind}s' {name!r} is not read as {field!r}; rename it if it is"
             )
+
+
+def point_out_doubtful_columns(table: ParsedSheet, vocabulary: Vocabulary) -> None:
+    """Where the header or the values allow another reading, which the user has not ruled out."""
+    columns = table.origins[0].columns
+    if "from" in table.fields and vocabulary.mapping.keys().isdisjoint(("from", "to")):
+        _point_out_ends(table, columns, vocabulary.kind)
+    for column in columns if vocabulary.kind in ("link", "node", "link data", "rate") else ():
+        if (
+            column.known
+            and column.name in {*CHANCES} & table.fields.keys() - vocabulary.mapping.keys()
+        ):
+            _point_out_chances(table, column, vocabulary.kind)
+
+
+def _point_out_ends(table: ParsedSheet, columns: Sequence[Column], kind: str) -> None:
+    ends = [next((c for c in columns if c.name == end), None) for end in ("from", "to")]
+    start, end = ends
+    if start is None or end is None or not start.header:
+        return
+    read, pairs = (start.header, end.header), pairs_of_ends([c.header for c in columns])
+    if tuple(map(simplify, read)) == ("from", "to"):
+        return
+
+    def mapping(pair: tuple[str, str]) -> str:
+        return " and ".join(map(remedy, ["columns"] * 2, ("from", "to"), pair, [kind] * 2))
+
+    for other in [pair for pair in pairs if pair != read][:1]:
+        warn(
+            f"{table.place}: the ends of the links are read from {read[0]!r} and {read[1]!r}, but "
+            f"could be {other[0]!r} and {other[1]!r}. If they are, give {mapping(other)}"
+        )
+    for column in (
+        (start, end) if table.count > 2 and (read not in pairs or len(columns) > 2) else ()
+    ):
+        cells = table.column(column.name)
+        if cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
+            rivals = any(not other.known for other in columns)
+            if rivals or read not in pairs:
+                warn(
+                    f"{where(table.place, None, column.label)}: this is read as an end of the "
+                    f"links, but has {cells[0]!r} in every row. If the ends are in other columns, "
+                    f"give {mapping(('HEADER', 'HEADER'))}"
+                )
+
+
+def _point_out_chances(table: ParsedSheet, column: Column, kind: str) -> None:
+    """A bare "probability" needs less to be doubted than a header that says which it is."""
+    chances = as_floats(table.fields[column.name].values)
+    working = chances[~np.isnan(chances)] if column.name == "p" else 1 - chances[~np.isnan(chances)]
+    working = working[(working > 0) & (working < 1)]
+    vague = simplify(column.header).startswith("prob") and column.name == "p"
+    if len(working) > (not vague) and (np.median(working) < 0.5 if vague else working.max() < 0.1):
+        other, meaning = ("q", "working") if column.name == "p" else ("p", "not working")
+        warn(
+            f"{where(table.place, None, column.label)}: this is read as the probability of "
+            f"{meaning}, so that most elements are down. If it is the opposite, give "
+            f"{remedy('columns', other, column.header or 'HEADER', kind)}; if not, "
+            f"{remedy('columns', column.name, column.header or 'HEADER', kind)}"
+        )
+
+
+def point_out_unread(table: ParsedSheet, vocabulary: Vocabulary, *, has_data: bool) -> None:
+    """Mere attributes that look as if they should change the result.
+
+    With `has_data`, the elements get their failure data from elsewhere.
+    """
+    taken = {*table.fields, *vocabulary.mapping, *(CHANCES if has_data else ())}
+    for column in table.origins[0].columns:
+        if column.known or column.name not in table.fields or column.lacks_time:
+            continue
+        name, at = simplify(column.header), where(table.place, None, column.label)
+        for field, (headers, rivals, effect) in _MAY_BE.items():
+            wanted = field in vocabulary.fields and (field != "demand" or vocabulary.kind == "node")
+            alike = wanted and taken.isdisjoint(rivals) and re.fullmatch(headers, name)
+            if alike and present(table.fields[column.name].values).any():
+                warn(
+                    f"{at}: this is kept as an attribute, and does not change {effect}. If it "
+                    f"should, give {remedy('columns', field, column.header, vocabulary.kind)}; "
+                    f"if not, {remedy('columns', field, None, vocabulary.kind)}"
+                )
+                break
+        of_direction = (
+            _DIRECTIONS.fullmatch(name) and "directed" in vocabulary.fields.keys() - taken
+        )
+        if _CIRCUITS.fullmatch(name):
+            point_out_circuits(table, column.name)
+        elif of_direction and len(set(map(str, table.column(column.name)))) > 1:
+            warn(
+                f"{at}: this is kept as an attribute, and makes no link one-way. Mark those that "
+                "are with yes in a column 'directed'"
+            )
+
+
+def point_out_circuits(table: ParsedSheet, name: str) -> None:
+    counts = as_floats(table.fields[name].values)
+    if (several := (counts > 1) & (counts == counts.round())).any():
+        warn(
+            f"{table.where(int(several.argmax()), name)}{and_more(several.sum())}: parallel "
+            "circuits count as one link, and fail together. If they fail apart, list each"
+        )
+
+
+def check_errors(sheet: Sheet, column: Column, about: Kind) -> None:
+    """A failed formula is no id, condition or value. In a mere attribute it gets a warning."""
+    cells = sheet.cells[column.index]
+    if not isinstance(cells, list) or not (sheet.typed or "#" in "".join(cells)):
+        return
+    rows = [row for row, cell in enumerate(cells) if isinstance(cell, str) and cell in ERRORS]
+    if rows:
+        line, cause = sheet.lines[rows[0]], f"{cells[rows[0]]} is a spreadsheet's error"
+        if column.known and column.name in about.labels:
+            raise problem(
+                sheet.place, line, f"{cause}, and no name; mend its formula", column.label
+            )
+        at = where(sheet.place, line, column.label) + and_more(len(rows))
+        warn(f"{at}: {cause}, and no value; mend its formula, or empty the cell")

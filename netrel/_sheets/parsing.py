@@ -1,9 +1,9 @@
 """Turns the cells of a sheet into a table of values."""
 
 import difflib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from netrel._laws import split_law
 from netrel._model.attributes import AMOUNTS, Values, as_floats, as_list, present
 from netrel._model.lengths import DEGREE
-from netrel._sheets import number_formats
+from netrel._sheets import likely_errors, selection
 from netrel._sheets.cells import (
     Marks,
     is_missing,
@@ -20,7 +20,8 @@ from netrel._sheets.cells import (
     read_flag,
     split_unit,
 )
-from netrel._sheets.columns import NO_TIME, Column, Vocabulary, simplify
+from netrel._sheets.columns import NO_TIME, Column, Vocabulary, remedy, simplify
+from netrel._sheets.options import SheetOptions
 from netrel._sheets.source import Field, Origin, ParsedSheet, Sheet, problem, where
 from netrel._support import units
 from netrel._support.messages import warn
@@ -33,38 +34,21 @@ WITH_UNITS = (*_TIMES, "length", "diameter", "x", "y")
 _DITTO_OR_EMPTY = frozenset({"", '"', "''", "\u3003", '-"-', "\u201d", "\u201e"})
 
 
-@dataclass
-class SheetOptions:
-    """What the user says about the tables of one network."""
-
-    columns: Mapping[str, Mapping[str, str | None] | None] = field(default_factory=dict)  # by kind
-    units: Mapping[str, str] = field(default_factory=dict)
-    decimal: str | None = None
-    header: bool | None = None
-    used_units: set[str] = field(default_factory=set)
-    failure_data: bool = True  # without, its columns are passed over
-
-    def vocabulary(self, kind: str) -> Vocabulary:
-        return Vocabulary(kind, self.columns.get(kind))
-
-    def unit_of(self, header: str, name: str) -> str | None:
-        for wanted in (simplify(header), simplify(name)):
-            for given, unit in self.units.items():
-                if simplify(str(given)) == wanted:
-                    self.used_units.add(given)
-                    return str(unit)
-        return None
-
-
 def table_of(sheet: Sheet, vocabulary: Vocabulary, options: SheetOptions) -> ParsedSheet:
-    if sheet.delimiter == "":  # of a workbook
-        sheet = number_formats.with_shown_units(sheet, vocabulary.about, WITH_UNITS[:-2])
+    if vocabulary.kind != "link":  # the links are picked once all their columns are joined
+        sheet = selection.filtered(sheet, options.filters(vocabulary.kind))
+    sheet = (
+        selection.without_totals(sheet, vocabulary.key_of(sheet.columns) or ())
+        if vocabulary.about.labels
+        else sheet
+    )
+    sheet = replace(sheet, columns=[_unless_repeated(sheet, column) for column in sheet.columns])
     if options.failure_data:
         _check_columns(sheet, vocabulary)
     else:
         others = [c for c in sheet.columns if not (c.known and c.name in FIELDS)]
         _check_columns(replace(sheet, columns=others), Vocabulary(vocabulary.kind))
-    columns = [_with_unit(sheet, column, options) for column in sheet.columns]
+    columns = [_with_unit(sheet, column, options, vocabulary.kind) for column in sheet.columns]
     if options.failure_data:
         _require_time_in_rates(sheet, columns)
     table = ParsedSheet(len(sheet.lines), {}, [Origin(sheet.place, sheet.lines, columns)])
@@ -75,14 +59,24 @@ def table_of(sheet: Sheet, vocabulary: Vocabulary, options: SheetOptions) -> Par
             table.fields[column.header] = reader.field(as_it_is)
         if options.failure_data or not (column.known and column.name in FIELDS):
             table.fields[column.name] = reader.field(column)
-    table.first_gap = reader.first_gap
+    table.first_gap, table.has_headers = reader.first_gap, True
+    likely_errors.point_out_doubtful_columns(table, vocabulary)
     return table
 
 
-def _with_unit(sheet: Sheet, column: Column, options: SheetOptions) -> Column:
+def _unless_repeated(sheet: Sheet, column: Column) -> Column:
+    """A column such as "Pipe ID" gives the links their ids only if it tells them apart."""
+    if column.inferred and column.name == "id":
+        names = _listed(sheet.cells[column.index])
+        if len({*map(str, names), ""}) <= len(names):
+            return replace(column, name=column.header, known=False, inferred=False)
+    return column
+
+
+def _with_unit(sheet: Sheet, column: Column, options: SheetOptions, kind: str) -> Column:
     if not column.known or column.name not in (*WITH_UNITS, *AMOUNTS):
         return column
-    unit = options.unit_of(column.header, column.name) or column.unit
+    unit = options.unit_of(column.header, column.name, kind) or column.unit
     if column.name in AMOUNTS:
         unit = _unit_of_amount(sheet, column, unit)
     elif column.name in ("x", "y"):
@@ -130,11 +124,13 @@ def _check_columns(sheet: Sheet, vocabulary: Vocabulary) -> None:
         if column.between_failures:
             warn(
                 f"{at}: MTBF is read as the mean time to failure, which leaves out the repair. "
-                "To confirm that, rename it mttf or map it"
+                "To confirm that, rename it mttf, or give "
+                + remedy("columns", "mttf", column.header, vocabulary.kind)
             )
         meant = None if column.known else vocabulary.resembled(column.header)
         if meant and meant not in taken and not _tells_length(meant, column.header):
-            warn(f"{at}: this is not read as {meant!r}. If it is meant to be, rename it or map it")
+            mapped = remedy("columns", meant, column.header, vocabulary.kind)
+            warn(f"{at}: this is not read as {meant!r}. If it is meant to be, give {mapped}")
 
 
 def _require_time_in_rates(sheet: Sheet, columns: list[Column]) -> None:
@@ -163,7 +159,7 @@ class _Reader:
 
     def field(self, column: Column) -> Field:
         cells = self._sheet.cells[column.index]
-        number_formats.check_errors(self._sheet, column, self._about)
+        likely_errors.check_errors(self._sheet, column, self._about)
         if not column.known:
             return Field(self._attribute(cells))
         if column.name in self._about.labels:
@@ -257,8 +253,8 @@ class _Reader:
 
         def read(text: str) -> Any:
             digits, unit = split_unit(text) if column.name in WITH_UNITS[:-2] else (text, "")
-            if not unit:
-                return number(text)
+            if not unit:  # a sign that the header has too counts once
+                return number(_bare(text) if "%" in (column.unit or "") else text)
             if column.name in RATES:
                 units.of_rate(unit)
             else:
@@ -296,8 +292,12 @@ def _listed(cells: Any) -> list[Any]:
     return cells if isinstance(cells, list) else [v if v == v else "" for v in cells.tolist()]
 
 
+def _bare(text: str) -> str:
+    return type(text)(text.removesuffix("%"))
+
+
 def _percent(text: str) -> str:
-    return type(text)(text.removesuffix("%") + "%")
+    return type(text)(_bare(text) + "%")
 
 
 def _law(text: str) -> Any:

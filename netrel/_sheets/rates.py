@@ -15,8 +15,9 @@ import numpy as np
 from netrel._model.attributes import as_floats, present
 from netrel._model.ids import as_typed
 from netrel._sheets.cells import Marks, is_missing, is_number, read_flag, split_unit
-from netrel._sheets.columns import simplify, split_header
+from netrel._sheets.columns import remedy, simplify, split_header
 from netrel._sheets.joining import overlay
+from netrel._sheets.selection import folded
 from netrel._sheets.source import ParsedSheet
 from netrel._support import units
 from netrel._support.messages import and_more, warn
@@ -76,6 +77,10 @@ def traits(rates: ParsedSheet, table: ParsedSheet, row: int) -> str:
     return ", ".join(f"{name} {value}" for name, value in found.items())
 
 
+def is_remark(header: str) -> bool:
+    return simplify(header) in _REMARKS.split()
+
+
 def _attribute(table: ParsedSheet, simple: str) -> str | None:
     return next((n for n in table.fields if simplify(split_header(str(n))[0]) == simple), None)
 
@@ -93,12 +98,14 @@ def _conditions(
         of_links = simplify(header) != "source" or _attribute(targets["link"], "source")
         if condition and (of_links or "node" in _kinds(rates)):
             found.append(condition)
-        elif strict and simplify(header) not in _REMARKS.split():
+        elif strict and not is_remark(header):
             names = [name for name in targets["link"].fields if name not in ("from", "to")]
             raise rates.problem(
                 int(present(field.values).argmax()),
-                f"no link has this attribute to match on; they have {names!r:.200}. Add it with "
-                "link_file=, or name the column 'note'",
+                f"no link has this attribute to match on; they have {names!r:.200}. If it is one "
+                f"of those, or a field such as failure_rate, give "
+                f"{remedy('columns', 'NAME', header, 'rate')}. Else add it with link_file=, or "
+                f"pass it over with {remedy('columns', 'note', header, 'rate')}",
                 header,
             )
     return found
@@ -170,7 +177,7 @@ class _Matcher:
 
     def _look_for_misspellings(self, row: int, stated: list[tuple[_Condition, Any]]) -> None:
         for condition, cell in stated:
-            name, text = _attribute(self._table, condition.attribute), _folded(cell)
+            name, text = _attribute(self._table, condition.attribute), folded(cell)
             if name and not _bounds(text, "") and text not in (known := self._texts(name)[0]):
                 for near in difflib.get_close_matches(text, list(known)[:1000], 1, 0.75):
                     self.doubts[row] = f". Is {cell!r} meant to be {near!r}?"
@@ -201,7 +208,7 @@ class _Matcher:
 
     def _equals(self, name: str, text: str) -> Any:
         codes, which = self._texts(name)
-        wanted = _folded(text)
+        wanted = folded(text)
         if wanted not in codes and wanted in ("yes", "no", "y", "n", "1", "0"):
             wanted = str(read_flag(wanted)).lower()
         return which == codes.get(wanted, -1)
@@ -209,7 +216,7 @@ class _Matcher:
     def _texts_of(self, name: str) -> tuple[dict[str, int], Integers]:
         codes: dict[str, int] = {}
         values = self._table.column(name)
-        which = [-2 if v is None else codes.setdefault(_folded(v), len(codes)) for v in values]
+        which = [-2 if v is None else codes.setdefault(folded(v), len(codes)) for v in values]
         return codes, np.array(which, np.int64)
 
     def _sizes_of(self, name: str) -> tuple[Floats, str | None]:
@@ -223,10 +230,6 @@ class _Matcher:
                 unit = unit or (None if plain else found.unit or None)
                 sizes[row] = found.value * _factor(found.unit, unit, name)
         return sizes, unit
-
-
-def _folded(value: Any) -> str:
-    return " ".join(as_typed(value).casefold().split())
 
 
 def _bounds(text: str, relation: str) -> list[tuple[str, units.Quantity]] | None:

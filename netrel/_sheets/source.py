@@ -1,5 +1,6 @@
 """What the readers hand over: sheets of cells, tables of values, and where these came from."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,8 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from netrel._model.attributes import AMOUNTS, ByRow, Units, Values, as_list
+from netrel._model.attributes import AMOUNTS, ByRow, Units, Values, as_list, as_plain
+from netrel._model.topology import NOT_READ, Entry
 from netrel._sheets.columns import KINDS, Column
+from netrel._support.messages import warn
 from netrel._support.typing import Attributes, Id
 from netrel.components import LIVES, RATES, REPAIRS
 from netrel.errors import InputError
@@ -27,6 +30,12 @@ class Grid(NamedTuple):
 
 
 Place: TypeAlias = Path | Grid
+
+
+def name_of(place: Place) -> str:
+    """Without its folder, which is private."""
+    file, comma, rest = str(place).partition(", sheet ")
+    return os.path.basename(file) + comma + rest
 
 
 def where(place: Place, line: int | None, column: str | None = None) -> str:
@@ -85,6 +94,8 @@ class ParsedSheet:
     ends: Sequence[list[Id]] | None = None  # of links, unless the fields "from" and "to" hold them
     # The first cell of failure data that says it has no value, as an error.
     first_gap: InputError | None = None
+    has_headers: bool = False  # which the options may map, unlike the fields of a model
+    as_saved: bool = False  # whether netrel may have written it, so that it must open whole
 
     @classmethod
     def of_rows(
@@ -96,7 +107,7 @@ class ParsedSheet:
     ) -> "ParsedSheet":
         attributes = ByRow(list(rows))
         check_size(place, len(attributes.names), len(rows))
-        fields = {name: Field(attributes.values(name)) for name in attributes.names}
+        fields = {name: Field(as_plain(attributes.values(name))) for name in attributes.names}
         known = (
             KINDS[kind].fields.keys() if kind else {*KINDS["link"].fields, *KINDS["node"].fields}
         )
@@ -151,9 +162,27 @@ def _taken(values: Values, rows: Any) -> Values:
     return np.asarray(np.append(values, np.nan)[rows])
 
 
-def check_size(place: Place, columns: int, rows: int) -> None:
-    if columns > MAX_COLUMNS or columns * rows > MAX_CELLS:
-        raise problem(place, None, f"{columns:,} different attributes are too many")
+def check_size(place: Place, columns: int, rows: int, line: int | None = None) -> None:
+    if columns > MAX_COLUMNS:
+        cause = f"{columns:,} columns or attributes are over the limit of {MAX_COLUMNS:,}"
+        raise problem(place, line, cause)
+    if columns * rows > MAX_CELLS:
+        raise problem(place, line, f"the table is over the limit of {MAX_CELLS:,} cells")
+
+
+class Account(list[Entry]):
+    """What became of each sheet, matrix, section, table, column and statement."""
+
+    def add(self, place: Place, part: str, name: str, use: str, unit: str | None = None) -> None:
+        self.append(Entry(name_of(place), part, name, use, unit))
+
+    def pass_over(
+        self, place: Place, part: str, name: str, effect: str = "", line: int | None = None
+    ) -> None:
+        """A part that could change the result has an `effect`, which says how, and a remedy."""
+        self.add(place, part, name, NOT_READ)
+        if effect:
+            warn(f"{where(place, line)}: the {part} {name!r:.100} is not read{effect}")
 
 
 @dataclass
@@ -166,6 +195,14 @@ class Source:
     # Whether two links between the same nodes, listed either way round, are surely two.
     lists_links_once: bool = False
     remarks: list[str] = field(default_factory=list)  # on how it was read, for `netrel info`
+    account: Account = field(default_factory=Account)  # of all but the columns of its tables
+    # Whether the reader has itself decided what each column means and which rows count.
+    is_model: bool = False
+    left_out: list[Id] = field(default_factory=list)  # links that further tables may still name
+    lengths_are_stated: bool = False  # whether a link without one, such as a switch, has none
+    without_devices: str = ""  # a warning that holds unless a further table gives some
+    # For a node whose mean demand is not the one that is read: both.
+    mean_demands: dict[Id, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def of_rows(
@@ -183,4 +220,4 @@ class Source:
             tables[kind] = ParsedSheet.of_rows(place, rows, (lines or {}).get(kind))
             tables[kind].give_units(units)
         tables["link"].ends = ends
-        return cls(tables, lists_links_once=True)
+        return cls(tables, lists_links_once=True, is_model=True)

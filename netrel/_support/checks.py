@@ -15,7 +15,7 @@ from netrel.errors import InputError
 def number(name: str, value: object) -> float:
     """Any real number but NaN. True and False are refused, as flags in the wrong place."""
     if type(value) is not float:
-        if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
             raise InputError(f"{name} must be a number, not {value!r}")
         try:
             value = float(value)

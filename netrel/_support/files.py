@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Sequence
@@ -15,6 +16,8 @@ import numpy as np
 from netrel.errors import FileError
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SPLITS = re.compile("[\r;\t]")
+_STREAMS = re.compile("/dev/(stdout)|/dev/(stderr)|/(?:dev|proc/self)/fd/([0-9]+)")
 
 
 def cell_text(value: object) -> str:
@@ -35,8 +38,9 @@ def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     quoting = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
     for row in rows:
         cells = list(map(cell_text, row))
-        # A line that starts with a bare # is a comment.
-        (quoting if cells and cells[0].startswith("#") else writer).writerow(cells)
+        # A line that starts with a bare # is a comment, and other programs split at other marks.
+        odd = cells and (cells[0].startswith("#") or _SPLITS.search("".join(cells)))
+        (quoting if odd else writer).writerow(cells)
     return text.getvalue()
 
 
@@ -50,6 +54,11 @@ def write_whole(
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".netrel-{secrets.token_hex(8)}")
     try:
+        if stream := _STREAMS.fullmatch(os.path.abspath(path)):  # it may be a file to append to
+            number = int(stream[3] or (1 if stream[1] else 2))
+            with open(number, "wb", closefd=False) as file:
+                file.write(data)
+            return
         if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
             target.write_bytes(data)
             return

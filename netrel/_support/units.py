@@ -2,9 +2,14 @@
 
 import re
 import unicodedata
+from datetime import timedelta
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from numbers import Integral, Real
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from netrel.errors import InputError
 
@@ -55,6 +60,8 @@ CUSTOMARY_FLOWS = {
 METRIC_FLOWS = {"LPS": "L/s", "LPM": "L/min", "MLD": "ML/d", "CMH": "m3/h", "CMD": "m3/d"}
 METRIC_FLOWS |= {"CMS": "m3/s", "SI": "L/s"}
 
+_NUMPY_HOUR, _NO_LENGTH = np.timedelta64(1, "h"), ("Y", "M", "generic")
+
 # These are compiled on first use, which keeps the import quick.
 _QUANTITY = r"\s*([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf\b)\s*(.*?)\s*"
 _TOKEN = r"([a-z]+)(\^?-1\b)?|([0-9]{1,12}(?:e\+?[0-9]{1,2})?)|[\s()*·⋅×-]|\.(?![0-9])|(.)"
@@ -75,6 +82,23 @@ class RateUnit(NamedTuple):
     time: str
     divisor: float = 1.0
     per_km: bool = False
+
+
+def plain_value(value: Any) -> Any:
+    """A number or a flag of any type as Python's own, and a duration as a text with its unit."""
+    if isinstance(value, np.timedelta64 | timedelta):  # NumPy's passes for an integer
+        if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in _NO_LENGTH:
+            raise InputError(f"{value!r} has no fixed length; give it in hours or days")
+        hours = value / (timedelta(hours=1) if isinstance(value, timedelta) else _NUMPY_HOUR)
+        # With an exponent, so that the decimal mark is in no doubt.
+        return f"{hours:.17e} h" if hours == hours else None
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real | Decimal):
+        return float(value) if value == value else None
+    return value
 
 
 def split(text: str) -> Quantity | None:
@@ -173,6 +197,8 @@ def _denominator(text: str) -> list[str | float]:
     """The units and numbers that a rate is divided by; none if the text is not understood."""
     found: list[str | float] = []
     below = False
+    if any(map(name_of, re.findall(r"([a-z]+)-?[2-9](?![0-9e])", _tidied(text)))):
+        return []  # a power, as in km²
     for word, inverse, number, sign in re.findall(_TOKEN, _tidied(text)):
         if sign == "/" or word == "per":
             below = True

@@ -15,7 +15,6 @@ from netrel.cli.command import Command
 from netrel.connectivity.customers import Customers
 from netrel.decisions import suggestions
 from netrel.decisions.improve import AIMS
-from netrel.decisions.option_sheet import read_options
 from netrel.errors import InputError
 from netrel.network import system_of
 from netrel.results import Shown
@@ -120,8 +119,7 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
     if arguments.options is not None:
         if arguments.suggest_kind:
             raise InputError("--suggest-kind goes with --suggest")
-        reading = {"encoding": arguments.encoding, "decimal": arguments.decimal}
-        offered = read_options(arguments.options, network, **reading)
+        offered = options.offered(network, arguments)
     elif (count := checks.whole("--suggest", arguments.suggest)) < 1:
         raise InputError("--suggest needs a number of options, one or more")
     elif arguments.suggest_kind == "valves":

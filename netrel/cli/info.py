@@ -1,6 +1,5 @@
 """The command that describes a file."""
 
-import os
 import warnings
 from argparse import Namespace
 from typing import Any
@@ -16,8 +15,9 @@ from netrel._engine.settings import Settings
 from netrel._model.elements import Elements
 from netrel._model.ids import label
 from netrel._model.system import System
-from netrel._model.topology import opposite_pairs
+from netrel._model.topology import Entry, opposite_pairs
 from netrel._presentation.sections import Section
+from netrel._presentation.summary import reading_of
 from netrel._support.messages import warn
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
@@ -25,7 +25,7 @@ from netrel.cli.output import Listed
 from netrel.criteria import prepare
 from netrel.errors import InputError, NeverWorksWarning
 from netrel.io.dispatch import Loaded, load_file
-from netrel.network import Network
+from netrel.network import Network, system_of
 from netrel.results import Shown
 
 
@@ -77,23 +77,20 @@ def _info(network: Network, arguments: Namespace) -> Shown:
 
 def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Shown:
     """CSV has the facts first. In text, the width and the method come last."""
-    columns = _columns(loaded)
+    account = system_of(loaded.network).topology.reading.account
     shown = [(name, _summary(value)) for name, value in facts.items()]
     lines = [
         *shown[:-2],
         *((name, value) for name, value in more.items() if value is not None),
-        *(("column", _reading(**column)) for column in columns),
+        *((entry.part, reading_of(entry)) for entry in account),
         *(("remark", text) for text in loaded.remarks),
         *shown[-2:],
     ]
-    fields = facts | more | {"columns": columns, "remarks": loaded.remarks}
+    fields = facts | more | {"columns": _columns(account), "remarks": loaded.remarks}
+    fields["account"] = [entry._asdict() for entry in account]
     return Listed(
         fields, [*zip(*shown, *more.items(), strict=True)], lambda _: Section(lines).text()
     )
-
-
-def _reading(column: str, read_as: str, unit: str | None, file: str) -> str:
-    return f"{column!r} of {file} is read as {read_as}{f' ({unit})' if unit else ''}"
 
 
 def _parallel(system: System) -> int:
@@ -102,17 +99,11 @@ def _parallel(system: System) -> int:
     return len(groups) - len(np.unique(groups))
 
 
-def _columns(loaded: Loaded) -> list[dict[str, Any]]:
-    """How each column was read."""
+def _columns(account: tuple[Entry, ...]) -> list[dict[str, Any]]:
     return [
-        {
-            "column": column.header or f"column {column.index + 1}",
-            "read_as": column.name if column.known else "attribute",
-            "unit": column.unit,
-            "file": os.path.basename(str(origin.place)),
-        }
-        for origin in loaded.origins
-        for column in origin.columns
+        {"column": name, "read_as": read_as, "unit": unit, "file": file}
+        for file, part, name, read_as, unit in account
+        if part == "column"
     ]
 
 

@@ -1,7 +1,10 @@
 """The options that commands share."""
 
 import argparse
+import ast
+import dataclasses
 import re
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
@@ -13,9 +16,12 @@ from netrel._support import units
 from netrel._support.extras import require
 from netrel._support.messages import warn
 from netrel.components import CHANCES, LIVES
+from netrel.decisions.option_sheet import read_options
+from netrel.decisions.options import Option
 from netrel.errors import InputError
 from netrel.io.dispatch import FURTHER, Request, load_file
 from netrel.io.formats import FORMATS
+from netrel.io.models.water import WaterOptions
 from netrel.network import system_of
 
 _T = TypeVar("_T")
@@ -142,12 +148,19 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     add("--merge-opposite", action=yes_or_no, help="one link for two rows that are opposite")
     add("--header", action=yes_or_no, help="whether an edge list's first row is no link")
     pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
-    add("--column", metavar="FIELD=HEADER", help="which column holds a field", **pairs)
+    add(
+        "--column", metavar="FIELD=HEADER", help="a field's column, or as rates.mttr=Hours", **pairs
+    )
+    add("--sheet", metavar="TABLE=SHEET", help="a table's sheet, as device_file=North", **pairs)
+    add("--where", metavar="HEADER=VALUE", help="keep only such rows; repeat it for more", **pairs)
     add("--node-column", metavar="FIELD=HEADER", help="likewise in the table of nodes", **pairs)
     add("--unit", metavar="FIELD=UNIT", help="a column's unit, as mttr=hour or length=km", **pairs)
     add("--time-unit", metavar="UNIT", help="the unit of the results")
     add("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
-    add("--skip-closed", action="store_true", help="EPANET: leave out closed links")
+    add("--place-missing", action="store_true", help="put nodes without x and y between others")
+    add("--skip-closed", action=yes_or_no, help="EPANET: leave out closed links")
+    add("--average-demand", action=yes_or_no, help="EPANET: apply patterns and the multiplier")
+    add("--isolation-valves", action=yes_or_no, help="EPANET: TCV links are devices")
     add("--one-way", action="store_true", help="EPANET: pumps and some valves are one-way")
 
 
@@ -167,8 +180,10 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
         decimal=arguments.decimal,
         header=arguments.header,
         merge_opposite=arguments.merge_opposite,
-        skip_closed=arguments.skip_closed,
-        one_way=arguments.one_way,
+        sheets=_grouped(arguments.sheet),
+        where=_grouped(arguments.where),
+        water=WaterOptions(*(getattr(arguments, name) for name in WaterOptions._fields)),
+        place_missing=arguments.place_missing,
         risk_column=arguments.risk_column,
         risk_data=_component("risk", arguments) if failure_data else None,
         failure_data=failure_data,
@@ -177,6 +192,18 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
 
 def network(arguments: argparse.Namespace) -> netrel.Network:
     return load_file(arguments.file, request(arguments)).network
+
+
+def offered(network: netrel.Network, arguments: argparse.Namespace) -> list[Option]:
+    """Those of the table of options."""
+    options = request(arguments).sheet_options()
+    units = {name: unit for name, unit in options.units.items() if name.startswith("options.")}
+    own = dataclasses.replace(options, units=units)
+    return read_options(arguments.options, network, encoding=arguments.encoding, options=own)
+
+
+def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
+    return {name: [value for own, value in pairs if own == name] for name, _ in pairs}
 
 
 def in_time_unit(arguments: argparse.Namespace, unit: str | None) -> None:
@@ -326,17 +353,13 @@ _FLAGS = {
     "netrel.simulate": "'netrel simulate'",
     "netrel.availability": "'netrel availability'",
     "give it p, q or rates": "use --link-p or the like, or add a column to the file",
-    "map the columns": "map the columns, as in --column from=HEADER",
     "give the decimal mark": "give --decimal",
     "reliability at a time t": "reliability at a --time",
     "method='sampling'": "--method sampling",
     "directed=False": "--undirected",
     "directed=True": "--directed",
-    "merge_opposite=True": "--merge-opposite",
-    "merge_opposite=False": "--no-merge-opposite",
-    "header=True": "--header",
-    "header=False": "--no-header",
     "with rates=": "with --rates",
+    "use rates=": "use --rates",
     "link_file=": "--link-file",
     "node_file=": "--node-file",
     "risk_file=": "--risk-file",
@@ -347,9 +370,27 @@ _FLAGS = {
 }
 
 
+_SWITCH = re.compile(
+    f"(merge_opposite|header|place_missing|{'|'.join(WaterOptions._fields)})=(True|False)"
+)
+_MAPPING = re.compile(r"\b(columns|units|sheets|where)=(\{.{,1000}?(?:['\"\]]|None)\})")
+
+
 def as_flags(message: str) -> str:
     """Reword the library's advice for the command line, on one line."""
     for words, flag in _FLAGS.items():
         message = message.replace(words, flag)
-    message = re.sub(r"units=\{'(\w+)': '([^']*)'\}", r"--unit \1=\2", message)
-    return " ".join(message.splitlines())
+    message = _SWITCH.sub(
+        lambda m: f"--{'no-' * (m[2] == 'False')}{m[1].replace('_', '-')}", message
+    )
+    return " ".join(_MAPPING.sub(_as_pairs, message).splitlines())
+
+
+def _as_pairs(found: re.Match[str]) -> str:
+    """Such as --column rates.mttr=Hours for columns={'rates.mttr': 'Hours'}."""
+    try:
+        ((name, values),) = ast.literal_eval(found[2]).items()
+    except (ValueError, SyntaxError, AttributeError):
+        return found[0]
+    pairs = (f"{name}={value or ''}" for value in (values if type(values) is list else [values]))
+    return " ".join(f"--{found[1].removesuffix('s')} {shlex.quote(pair)}" for pair in pairs)

@@ -10,7 +10,6 @@ from netrel.cli import analyses, options
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.decisions.findings import AIMS, Noting, investigate
-from netrel.decisions.option_sheet import read_options
 from netrel.errors import InputError
 from netrel.network import Network
 from netrel.results import Shown
@@ -51,9 +50,7 @@ def _report(network: Network, arguments: Namespace) -> Shown:
     if arguments.options is not None:
         with Noting(notes):
             arguments.budget = options.money(arguments)
-            offered = read_options(
-                arguments.options, network, encoding=arguments.encoding, decimal=arguments.decimal
-            )
+            offered = options.offered(network, arguments)
     sources = options.sources(network, arguments)
     asked = {name: getattr(arguments, name) for name in ("weight", "budget", "minimize")}
     with analyses.how_to_run(arguments) as how:

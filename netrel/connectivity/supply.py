@@ -4,10 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
 from netrel._engine.settings import SUPPLY_METHODS, Settings
+from netrel._model.system import System
+from netrel._model.topology import AVERAGE_DEMAND, MATERIAL
 from netrel._question import Question
+from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
@@ -159,7 +164,33 @@ def supply(
     customers = Customers.of(system, sources, weight)
     study = Study(system, customers, Settings(*how, methods=SUPPLY_METHODS))
     study.point_out()
-    return result_of(study, study.answer())
+    found = result_of(study, study.answer())
+    _point_out_patterns(system, customers, found)
+    return found
+
+
+def _point_out_patterns(system: System, customers: Customers, found: SupplyResult) -> None:
+    """Whether a water model's mean demands would move an index depends on who is cut off."""
+    means = customers.demand.copy()
+    for node, (base, mean) in system.topology.reading.mean_demands.items():
+        if (at := system.nodes.ids.find(node)) is not None and means[at] == base:
+            means[at] = max(mean, 0)
+    if (means == customers.demand).all() or not means.any():
+        return
+    sums = [("the lost demand", "unavailability", 1.0)]
+    if customers.label == "demand":
+        scale = customers.demand.sum() / means.sum()
+        sums += [("SAIDI", "unavailability", scale), ("SAIFI", "frequency", scale)]
+    for name, figure, scale in sums[: 2 if found.saifi is None else 3]:
+        values = found.nodes.column(figure)
+        now, then = customers.demand @ values, scale * means @ values
+        if abs(then - now) > MATERIAL * now:
+            warn(
+                f"the model's base demands are used. With their patterns and the multiplier, "
+                f"{name} would be {then / now if now else np.inf:.3g} times as large. "
+                + AVERAGE_DEMAND
+            )
+            return
 
 
 def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:

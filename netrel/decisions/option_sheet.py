@@ -10,9 +10,10 @@ from netrel._model.ids import Ids, as_typed
 from netrel._model.system import System
 from netrel._sheets import amounts
 from netrel._sheets.cells import is_missing, read_flag
-from netrel._sheets.columns import KINDS
+from netrel._sheets.columns import KINDS, remedy
 from netrel._sheets.equipment import kind_of, known_id, with_units
-from netrel._sheets.parsing import SheetOptions
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.rates import is_remark
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support.messages import warn
 from netrel._support.typing import Id
@@ -49,10 +50,16 @@ def read_options(
     network: Network,
     *,
     encoding: str | None = None,
-    decimal: str | None = None,
+    options: SheetOptions | None = None,
 ) -> list[Option]:
     """A row has a name, a cost and one change. Further rows without a cost add to their option."""
-    table = read_table(Path(path), "option", SheetOptions(decimal=decimal), encoding)
+    table = read_table(Path(path), "option", options or SheetOptions(), encoding)
+    for name in (column.header for column in table.origins[0].columns if not column.known):
+        if not is_remark(name):
+            warn(
+                f"{table.place}: the column {name!r} is not read. If it holds a field, give "
+                f"{remedy('columns', 'FIELD', name, 'option')}; if not, name it 'note'"
+            )
     system = system_of(network)
     if not table.count:
         raise problem(table.place, None, "the table lists no options")

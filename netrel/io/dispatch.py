@@ -5,43 +5,37 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from netrel._model.elements import Data
-from netrel._model.topology import LinkIds
-from netrel._sheets import frames
+from netrel._model.topology import ATTRIBUTE, NOT_READ, LinkIds
+from netrel._sheets import frames, likely_errors, rates
 from netrel._sheets.assembly import Assembly, AssemblyOptions
-from netrel._sheets.columns import NO_TIME
-from netrel._sheets.equipment import RiskList, devices_of
-from netrel._sheets.parsing import SheetOptions
-from netrel._sheets.source import Origin, ParsedSheet, Source, problem
+from netrel._sheets.columns import KINDS, NO_TIME, Column
+from netrel._sheets.equipment import RiskList, devices_of, is_read
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.source import Account, ParsedSheet, Source, problem
 from netrel._support import checks, units
-from netrel._support.messages import warn
+from netrel._support.messages import and_more, warn
 from netrel.components import FIELDS, PERFECT, Component
 from netrel.equipment import Device, Risk
-from netrel.errors import ElementError, InputError
+from netrel.errors import ElementError, InputError, NetrelNote, NetrelWarning
 from netrel.io import formats
 from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
 from netrel.io.models.epanet import read_epanet
 from netrel.io.models.matpower import read_matpower
+from netrel.io.models.water import WaterOptions
 from netrel.io.spreadsheets.delimited import read_delimited
 from netrel.io.spreadsheets.workbook import read_workbook
 from netrel.io.text import read_bytes, text_of
 from netrel.network import Network, system_of
 
 # The arguments that name further tables, and their kinds.
-FURTHER = {"node_file": "node", "link_file": "link data", "rates": "rate"}
-FURTHER |= {"device_file": "device", "risk_file": "risk"}
+FURTHER = {KINDS[kind].argument: kind for kind in ("node", "link data", "rate", "device", "risk")}
 _TABLES = ("table", "xlsx")
-_OWNERS = {
-    "columns": (*_TABLES, "gml", "graphml"),
-    "node_columns": (*_TABLES, "gml", "graphml"),
-    "header": _TABLES,
-    "skip_closed": ("epanet",),
-    "one_way": ("epanet",),
-}
+_OWNERS = {"header": _TABLES} | dict.fromkeys(WaterOptions._fields, ("epanet",))
 
 
 @dataclass(frozen=True)
@@ -61,23 +55,25 @@ class Request:
     decimal: str | None = None
     header: bool | None = None
     merge_opposite: bool | None = None
-    skip_closed: bool = False
-    one_way: bool = False
+    sheets: Mapping[str, Any] | None = None
+    where: Mapping[str, Any] | None = None
+    water: WaterOptions = field(default_factory=WaterOptions)
+    place_missing: bool = False
     risk_column: str | None = None
     risk_data: Component | float | None = None
     failure_data: bool = True  # without, only the rest of the file is read
 
     def sheet_options(self) -> SheetOptions:
-        columns = {"link": self.columns, "node": self.node_columns}
-        given = self.units or {}
-        return SheetOptions(columns, given, self.decimal, self.header, set(), self.failure_data)
+        given = self.columns or {}, self.units or {}, self.sheets or {}, self.where or {}
+        options = SheetOptions(*given, self.decimal, self.header, self.failure_data)
+        of_nodes = {f"nodes.{name}": header for name, header in (self.node_columns or {}).items()}
+        return replace(options, columns={**options.columns, **of_nodes})
 
 
 class Loaded(NamedTuple):
     """A network, and how it was read."""
 
     network: Network
-    origins: list[Origin]
     remarks: list[str]
 
 
@@ -106,13 +102,14 @@ def _without_garbage_collection() -> Iterator[None]:
 def _source(path: Path, request: Request, options: SheetOptions) -> Source:
     data = read_bytes(path)
     if formats.is_workbook(path, data) or request.format == "xlsx":
-        _refuse_options("xlsx", request)
-        return Source(read_workbook(path, data, "link", options), declares_nodes=False)
+        _refuse_options("xlsx", request, options)
+        apart = tuple(FURTHER[name] for name, own in request.further.items() if own is not None)
+        return Source(read_workbook(path, data, "link", options, apart), declares_nodes=False)
     text = text_of(path, data, request.encoding)
     kind = request.format or formats.recognise(path, text)
-    _refuse_options(kind, request)
+    _refuse_options(kind, request, options)
     if kind == "epanet":
-        return read_epanet(path, text, skip_closed=request.skip_closed, one_way=request.one_way)
+        return read_epanet(path, text, request.water)
     if kind in ("json", "matpower"):
         return (nodelink.read_node_link if kind == "json" else read_matpower)(path, text)
     if kind in ("gml", "graphml"):
@@ -123,11 +120,27 @@ def _source(path: Path, request: Request, options: SheetOptions) -> Source:
     return Source(read_delimited(path, text, "link", options), declares_nodes=False)
 
 
-def _refuse_options(kind: str, request: Request) -> None:
+def _refuse_options(kind: str, request: Request, options: SheetOptions) -> None:
+    given = vars(request) | request.water._asdict()
     for name, owners in _OWNERS.items():
-        for_node_file = name == "node_columns" and request.further.get("node_file") is not None
-        if getattr(request, name) and kind not in owners and not for_node_file:
+        if given[name] and kind not in owners:
             raise InputError(f"{name} is an option of the {owners[0]} format, and this is {kind}")
+    if kind != "xlsx" and options.titles("link"):
+        raise InputError(f"sheets is an option of the xlsx format, and this is {kind}")
+
+
+def _refuse_idle_options(
+    source: Source, further: Mapping[str, ParsedSheet], options: SheetOptions
+) -> None:
+    """What is said of a table that is not there, or that has no headers, would be lost."""
+    own = {kind for kind, table in source.tables.items() if table.has_headers}
+    for option, key, kind in options.tables_named():
+        if kind not in (*own, *further, "option") and (option, kind) != ("where", "link"):
+            what = "is a model, and has no such table" if kind == "link" else "has no such table"
+            raise InputError(
+                f"{option} is an option of tables, and {key!r} is about {KINDS[kind].argument}, "
+                f"but the input {what}. Put its table before a name, as in 'rates.mttr'"
+            )
 
 
 def _further_table(name: str, given: Any, request: Request, options: SheetOptions) -> ParsedSheet:
@@ -144,6 +157,8 @@ def read_table(path: Path, kind: str, options: SheetOptions, encoding: str | Non
     data = read_bytes(path)
     if formats.is_workbook(path, data):
         return read_workbook(path, data, kind, options)[kind]
+    if options.titles(kind):
+        raise problem(path, None, "a sheet is named for this file, but it is no workbook")
     return read_delimited(path, text_of(path, data, encoding), kind, options)[kind]
 
 
@@ -153,13 +168,21 @@ def load(source: Source, request: Request, options: SheetOptions) -> Loaded:
         for name, given in request.further.items()
         if given is not None
     }
-    origins = [t.origins[0] for t in (*source.tables.values(), *further.values())]
-    if "rate" in further and isinstance(request.links, float | int | Component):
-        warn(f"{further['rate'].place}: no link gets these rates, as all are given other data")
+    _refuse_idle_options(source, further, options)
+    account = _account(source, further, request, options)
     unit = None if request.time_unit is None else units.of_time(str(request.time_unit))
-    wishes = AssemblyOptions(request.directed, unit, request.merge_opposite, further)
-    data = (request.links, request.nodes) if request.failure_data else (None, None)
+    wishes = AssemblyOptions(
+        request.directed, unit, request.merge_opposite, further, request.place_missing
+    )
     assembly = Assembly(source, options, wishes)
+    reading = assembly.topology.reading._replace(account=tuple(account))
+    assembly.topology = replace(assembly.topology, reading=reading)
+    links = _for_lengths(request.links, assembly) if source.lengths_are_stated else request.links
+    if "rate" in further and isinstance(links, float | int | Component):
+        warn(f"{further['rate'].place}: no link gets these rates, as all are given other data")
+    data = (links, request.nodes) if request.failure_data else (None, None)
+    if source.without_devices and "device" not in further:
+        warn(source.without_devices)
     devices, risks = _equipment(assembly, source.tables, further, request)
     try:
         network = Network(assembly.topology, *data, time_unit=unit, devices=devices, risks=risks)
@@ -168,9 +191,62 @@ def load(source: Source, request: Request, options: SheetOptions) -> Loaded:
             raise InputError(f"{risks[error.position]._origin}: {error}") from None
         raise _located(error, assembly) from None
     if request.failure_data:
-        links = system_of(network).links
-        assembly.require_data(links.has_data, links.ids)
-    return Loaded(network, origins, assembly.remarks)
+        side = system_of(network).links
+        assembly.require_data(side.has_data, side.ids)
+    return Loaded(network, assembly.remarks)
+
+
+def _account(
+    source: Source, further: Mapping[str, ParsedSheet], request: Request, options: SheetOptions
+) -> Account:
+    """Of all parts and columns. It warns of the columns that may be meant to count, and do not."""
+    account = Account([*source.account, *options.account])
+    for kind, table in (*source.tables.items(), *further.items()):
+        for origin in table.origins:
+            for column in origin.columns:
+                name = column.header or f"column {column.index + 1}"
+                account.add(origin.place, "column", name, _use(kind, column), column.unit)
+        if kind in ("link", "node", "link data") and not (
+            source.is_model and table is source.tables.get(kind)
+        ):
+            given = request.nodes if kind == "node" else request.links
+            elsewhere = given is not None or not request.failure_data
+            if not source.tables["link"].as_saved or table is further.get(kind):
+                likely_errors.point_out_unread(table, options.vocabulary(kind), has_data=elsewhere)
+        elif kind in further.keys() & {"rate"} and table is not further[kind]:
+            warn(f"{table.place}: these rates are not read, as {further[kind].place} replaces them")
+    return account
+
+
+def _use(kind: str, column: Column) -> str:
+    if column.known:
+        return column.name
+    if kind == "rate":
+        return NOT_READ if rates.is_remark(column.name) else "a condition"
+    if kind == "device" and is_read(column.name):
+        return "the state of the device"
+    return ATTRIBUTE if kind in ("link", "node", "link data") else NOT_READ
+
+
+def _for_lengths(links: Data, assembly: Assembly) -> Data:
+    """A rate per length is for the links that have one. The others keep their own data."""
+    if not (isinstance(links, Component) and links._per_km):
+        return links
+    rows = list(assembly.topology.link_attributes)
+    sized = ["length" in row for row in rows]
+    bare = [at for at, row in enumerate(rows) if row.keys().isdisjoint(("length", *FIELDS))]
+    if not all(sized):
+        first = LinkIds(assembly.topology).describe(next(iter(bare), sized.index(False)))
+        fate = "never fails. To give it data, use rates=" if bare else "keeps its own data"
+        warn(
+            f"the rate per length is for the links that have a length. So {first}"
+            f"{and_more(len(bare) or sized.count(False))} {fate}",
+            NetrelWarning if bare else NetrelNote,
+        )
+    found: list[Component | None] = [links if own else None for own in sized]
+    for link in bare:
+        found[link] = PERFECT
+    return found
 
 
 def _equipment(

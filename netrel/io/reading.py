@@ -1,14 +1,14 @@
 """Networks from files, and from the models of other packages."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from netrel._model.elements import Data
 from netrel.components import Component
 from netrel.io.dispatch import FURTHER, Request, load, load_file
 from netrel.io.models.power import read_pandapower
-from netrel.io.models.water import read_wntr
+from netrel.io.models.water import WaterOptions, read_wntr
 from netrel.network import Network
 
 __all__ = ["from_pandapower", "from_wntr", "read"]
@@ -34,7 +34,7 @@ def read(
     units: Mapping[str, str] | None = None,
     time_unit: str | None = None,
     decimal: str | None = None,
-    skip_closed: bool = False,
+    skip_closed: bool | None = None,
     one_way: bool = False,
     rates: _TableFile = None,
     link_file: _TableFile = None,
@@ -44,6 +44,11 @@ def read(
     risk_file: _TableFile = None,
     risk_column: str | None = None,
     risk_data: Component | float | None = None,
+    sheets: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, object] | None = None,
+    average_demand: bool | None = None,
+    isolation_valves: bool | None = None,
+    place_missing: bool = False,
 ) -> Network:
     """Read a table of links, an edge list, a workbook, GraphML, GML, JSON, EPANET or MATPOWER.
 
@@ -60,8 +65,13 @@ def read(
     encoding
         Needed only for a code page other than Windows-1252.
     columns, node_columns
-        From a field to the header that holds it, or to None if no column does. They serve tables,
-        GraphML and GML.
+        From a field to the header that holds it, or to None if no column does. A field of a further
+        table follows that table's argument, as in ``{"rates.failure_rate": "Bursts"}``.
+    sheets
+        From a table to its sheet in a workbook, or to several, as in ``{"device_file": "North"}``.
+    where
+        From a column to the value, or the values, of the rows that count, as in ``{"status":
+        "active"}`` or ``{"device_file.type": ["gate", "ball"]}``. ``"*"`` keeps all.
     rates
         A table of failure data by type, material, a range of diameters or any other attribute.
         The first row that matches a link holds. Like the next four, it is a path or a DataFrame.
@@ -88,7 +98,14 @@ def read(
         True makes one two-way link of a link and one that is listed the other way round. False
         keeps both without a warning.
     skip_closed
-        EPANET: leave out the links that are closed at the start.
+        EPANET: whether to leave out the links that are closed at the start.
+    average_demand
+        EPANET: whether demands are their means by the patterns and the multiplier.
+    isolation_valves
+        EPANET: whether valves of the type TCV become devices. These three are off by default, with
+        a warning where that matters. False confirms it.
+    place_missing
+        Put the nodes that have no coordinates between their neighbours.
     one_way
         EPANET: make pumps, check valves, and valves that reduce or sustain pressure one-way.
     """
@@ -106,8 +123,10 @@ def read(
         decimal=decimal,
         header=header,
         merge_opposite=merge_opposite,
-        skip_closed=skip_closed,
-        one_way=one_way,
+        sheets=sheets,
+        where=where,
+        water=WaterOptions(skip_closed, one_way, average_demand, isolation_valves),
+        place_missing=place_missing,
         risk_column=risk_column,
         risk_data=risk_data,
     )
@@ -129,6 +148,12 @@ def from_pandapower(
     risk_data: Component | float | None = None,
     switches: bool = True,
     switching_time: float | str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheets: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, object] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Network:
     """A pandapower network with its switches, loads, sources, lengths and coordinates.
 
@@ -136,16 +161,29 @@ def from_pandapower(
     external grids and the slack generators. A transformer of three windings fails as one element:
     it is a node, such as ``"trafo3w 0"``, that takes the data given to the link ``("trafo3w", 0)``.
 
-    Switches become devices: a ``"CB"`` is a breaker, and an open one is standby. `switching_time`,
-    such as ``"1 h"``, holds for those that have none in a column of that name. A fault then takes
-    out all up to the nearest switches, which is too much if the case lists only some of them. With
-    ``switches=False`` each element fails alone, and what an open switch parts is left out.
+    Switches become devices: a ``"CB"`` is a breaker, a ``"fuse"`` a fuse, and an open one is
+    standby. `switching_time`, such as ``"1 h"``, holds for those that have none in a column of that
+    name. A fault then takes out all up to the nearest switches, which is too much if the case lists
+    only some of them. With ``switches=False`` each element fails alone, and what an open switch
+    parts is left out.
 
     The other arguments are those of `read`.
     """
     further = _further(node_file, link_file, rates, device_file, risk_file)
     request = Request(
-        links, nodes, None, further, time_unit, risk_column=risk_column, risk_data=risk_data
+        links,
+        nodes,
+        None,
+        further,
+        time_unit,
+        encoding=encoding,
+        columns=columns,
+        units=units,
+        decimal=decimal,
+        sheets=sheets,
+        where=where,
+        risk_column=risk_column,
+        risk_data=risk_data,
     )
     source = read_pandapower(case, switches=switches, switching_time=switching_time)
     return load(source, request, request.sheet_options()).network
@@ -160,20 +198,40 @@ def from_wntr(
     link_file: _TableFile = None,
     node_file: _TableFile = None,
     time_unit: str | None = None,
-    skip_closed: bool = False,
+    skip_closed: bool | None = None,
     one_way: bool = False,
     device_file: _TableFile = None,
     risk_file: _TableFile = None,
     risk_column: str | None = None,
     risk_data: Component | float | None = None,
+    average_demand: bool | None = None,
+    isolation_valves: bool | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheets: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, object] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Network:
     """A WaterNetworkModel of WNTR, with the attributes of an EPANET file, in WNTR's SI units.
 
     The other arguments are those of `read`.
     """
-    source = read_wntr(model, skip_closed=skip_closed, one_way=one_way)
+    source = read_wntr(model, WaterOptions(skip_closed, one_way, average_demand, isolation_valves))
     further = _further(node_file, link_file, rates, device_file, risk_file)
     request = Request(
-        links, nodes, None, further, time_unit, risk_column=risk_column, risk_data=risk_data
+        links,
+        nodes,
+        None,
+        further,
+        time_unit,
+        encoding=encoding,
+        columns=columns,
+        units=units,
+        decimal=decimal,
+        sheets=sheets,
+        where=where,
+        risk_column=risk_column,
+        risk_data=risk_data,
     )
     return load(source, request, request.sheet_options()).network

@@ -22,6 +22,7 @@ from netrel._model.system import System
 from netrel._model.topology import EdgeList, LinkIds
 from netrel._sheets.columns import simplify
 from netrel._sheets.likely_errors import listed_both_ways
+from netrel._sheets.selection import tells_service
 from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
 from netrel._support.messages import warn
@@ -37,6 +38,10 @@ from netrel.network import Network, system_of
 __all__ = ["write"]
 
 _ESSENTIAL = {*AMOUNTS, "failure data"}
+_OTHER_FORMATS = (
+    "geojson gpkg shp kml kmz dxf xls xlsb ods parquet feather db sqlite h5 mat pkl pickle yaml "
+    "yml gexf dot gv html htm pdf png svg zip gz bz2 xz"
+)
 # JSON has no words for these. Parsers take a number beyond all floats for infinity.
 _NOT_FINITE = {"Infinity": "1e999", "NaN": "null"}
 
@@ -57,6 +62,8 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
     system = system_of(network)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"write takes the path of a file, not {type(path).__name__}")
+    if format is None and Path(path).suffix.lower()[1:] in _OTHER_FORMATS.split():
+        raise InputError(f"{path}: netrel does not write this format; name a .csv, .tsv or .json")
     kind = checks.choice("the format to write", format or format_of(Path(path)), ("table", "json"))
     delimiter = "\t" if Path(path).suffix.lower() == ".tsv" else ","
     text = _json(network) if kind == "json" else csv_text(table_rows(network), delimiter)
@@ -196,7 +203,13 @@ def table_rows(network: Network) -> list[list[Any]]:
     ends = [{"from": u, "to": v} for u, v in system.link_ends()]
     rows = [own | link | own for own, link in zip(ends, links, strict=True)]
     in_order = tuple(dict.fromkeys(n for e in ends for n in e.values())) == system.node_ids
-    if system.coupled or any(nodes) or not in_order:
+    # A table without the column "element" would lose the links that a column calls out of service.
+    if (
+        system.coupled
+        or any(nodes)
+        or not in_order
+        or any(map(tells_service, system.links.attributes.names))
+    ):
         listed = [{"id": name} | node for name, node in zip(system.node_ids, nodes, strict=True)]
         rows = [r | {"element": k} for k, part in (("link", rows), ("node", listed)) for r in part]
     rows += _equipment_rows(network, risks) if system.coupled else []

@@ -32,16 +32,14 @@ def places_of(
             if (given := checks.numbers(f"the position of node {node!r}", place)).shape != (2,):
                 raise InputError(f"the position of node {node!r} must be two numbers")
             row[:] = given
-    graph: nx.Graph[int] = nx.empty_graph(len(places))
-    graph.add_edges_from(zip(system.tails.tolist(), system.heads.tolist(), strict=True))
-    known = np.isfinite(places).all(axis=1)
-    if not known.any():
+    if not np.isfinite(places).all(axis=1).any():
+        graph: nx.Graph[int] = nx.empty_graph(len(places))
+        graph.add_edges_from(zip(system.tails.tolist(), system.heads.tolist(), strict=True))
         return _by_distances(graph), 1
-    for layer in list(nx.bfs_layers(graph, np.flatnonzero(known).tolist()))[1:]:
-        for node in layer:
-            places[node] = places[[other for other in graph[node] if known[other]]].mean(axis=0)
-        known[layer] = True
-    places[~known] = places[known].min(axis=0)
+    if not np.isfinite(places).all():
+        places = lengths.placed_between(places.T, system.tails, system.heads).T
+        known = np.isfinite(places).all(axis=1)
+        places[~known] = places[known].min(axis=0)
     degrees = unit == lengths.DEGREE and positions is None and abs(places[:, 1]).max() < 85
     return places, 1 / np.cos(np.radians(places[:, 1].mean())) if degrees else 1
 

@@ -157,6 +157,7 @@ def _contents(found: Findings) -> dict[str, Any]:
         "warnings": [text for text, mere in found.warnings.items() if not mere],
         "notes": [text for text, mere in found.warnings.items() if mere],
         "sources": sentences.sources(found),
+        "account": sentences.account(found),
         "assumptions": sentences.assumptions(found),
         "method": sentences.method(found),
         "schematic": not drawing.has_coordinates(found.system),

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from netrel._sheets.parsing import SheetOptions
+from netrel._sheets.options import SheetOptions
 from netrel._sheets.source import Source, problem
 from netrel.io.graphs.records import Records, table_from
 

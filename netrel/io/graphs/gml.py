@@ -36,6 +36,10 @@ def read_gml(path: Path, text: str) -> Graph:
     directed = graph.about.get("directed", "0") != "0"
     drawn = directed and "yfiles" in document.values.get("Creator", "").lower()
     for item in graphs[0].lists:
+        if item.key.lower() in ("node", "edge") and not item.key.islower():
+            raise problem(path, item.line, f"write {item.key!r} in lower case")
+        for unread in item.lists if item.key in ("node", "edge") else [item]:
+            graph.skipped["list", unread.key] = None
         if item.key == "node":
             if item.values.get("isGroup", "0") != "0":
                 graph.boxes.add(len(graph.nodes.lines))
@@ -49,6 +53,7 @@ def read_gml(path: Path, text: str) -> Graph:
             if drawn and not graph.without_arrow and not _is_arrow(_graphics(item)):
                 graph.without_arrow = item.line
             _add(path, graph.links, item, ("source", "target"))
+    graph.skipped.pop(("list", "graphics"), None)
     graph.require_declared(path)
     graph.drop_boxes()
     _name_by_labels(graph)

@@ -105,6 +105,10 @@ class _Reader:
         if tag == "key" and parent == "graphml":
             unnamed = None if "yfiles.type" in attributes else attributes["id"]
             self.names[attributes["id"]] = attributes.get("attr.name", unnamed)
+            if self.names[attributes["id"]] is None:
+                self.graph.skipped["key", attributes["yfiles.type"]] = None
+        elif tag == "port":
+            self.graph.skipped["element", tag] = None
         elif tag == "hyperedge":
             raise InputError("hyperedges are not supported")
         elif tag == "Arrows" and data.get("directed") == "true" and not self.graph.without_arrow:

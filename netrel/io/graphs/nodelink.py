@@ -48,7 +48,12 @@ def read_node_link(path: Path, text: str) -> Source:
         place = Grid(f"{path}, netrel_{kind}s")
         source.tables[kind] = ParsedSheet.of_rows(place, rows, range(len(rows)), kind)
         source.tables[kind].give_units(Units.of_graph(about))
-    source.lists_links_once = "netrel_format" in about
+    source.lists_links_once = source.tables["link"].as_saved = "netrel_format" in about
+    source.is_model = False
+    for name in document.keys() - {"directed", "multigraph", "graph", "nodes", "edges", "links"}:
+        effect = ", so any nodes or links in it are missing; list them with the others"
+        lists_objects = isinstance(document[name], list) and dict in map(type, document[name])
+        source.account.pass_over(path, "key", name, effect * lists_objects)
     source.tables["link"].keys = keys
     return source
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from netrel._model.attributes import Units
 from netrel._sheets.columns import simplify
-from netrel._sheets.parsing import SheetOptions, table_of
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.parsing import table_of
 from netrel._sheets.source import ParsedSheet, Sheet, Source, check_size, problem, where
 from netrel._support.messages import warn
 
@@ -42,6 +43,7 @@ class Graph:
     boxes: set[int] = field(default_factory=set)  # nodes that only group others in a drawing
     # The first line of a directed link that is not drawn as an arrow to its target.
     without_arrow: int | None = None
+    skipped: dict[tuple[str, str], None] = field(default_factory=dict)  # kinds of parts, and names
 
     def require_declared(self, path: Path) -> None:
         declared = set(self.nodes.names[0])
@@ -72,6 +74,8 @@ def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool 
             data["id in file"] = data.pop("id", "")
     options = replace(options, decimal=options.decimal or ".")
     source = Source({})
+    for part, name in graph.skipped:
+        source.account.pass_over(path, part, name)
     for kind, records in (("link", graph.links), ("node", graph.nodes)):
         source.tables[kind] = table_from(path, records, kind, options)
         source.tables[kind].give_units(Units.of_graph(graph.about))

@@ -5,7 +5,9 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from netrel._model.attributes import Units
@@ -13,7 +15,7 @@ from netrel._sheets.source import Source, problem, where
 from netrel._support.messages import and_more, warn
 from netrel._support.units import CUSTOMARY_FLOWS, METRIC_FLOWS
 from netrel.errors import InputError
-from netrel.io.models.water import MAP_UNITS, WaterModel
+from netrel.io.models.water import EMITTERS, MAP_UNITS, WaterModel, WaterOptions
 
 _NODES = {"JUNCTIONS": "junction", "RESERVOIRS": "reservoir", "TANKS": "tank"}
 _LINKS = {"PIPES": "pipe", "PUMPS": "pump", "VALVES": "valve"}
@@ -22,11 +24,16 @@ _IGNORED = (
     "TITLE EMITTERS LEAKAGE CURVES PATTERNS ENERGY CONTROLS RULES QUALITY REACTIONS SOURCES "
     "MIXING ROUGHNESS OPTIONS TIMES REPORT VERTICES LABELS BACKDROP TAGS"
 )
+_USES = dict.fromkeys(_NODES, "nodes") | dict.fromkeys(_LINKS, "links")
+_USES |= {"DEMANDS": "demands", "STATUS": "closed links", "COORDINATES": "x and y"}
+_USES |= {"PATTERNS": "mean demands", "OPTIONS": "units and mean demands", "BACKDROP": "units"}
 _SECTIONS = {*_NODES, *_LINKS, *_DETAILS, *_IGNORED.split()}
 _TOKEN = re.compile(r'"([^"]*)"|([^ \t]+)')
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 # By the unit of flow, those of lengths and of diameters.
 _SIZES = dict.fromkeys(CUSTOMARY_FLOWS, ("ft", "in")) | dict.fromkeys(METRIC_FLOWS, ("m", "mm"))
+
+_AFTER_END = " past its heading, as in EPANET, though nodes, links or demands follow; move it last"
 
 _Lines = list[tuple[int, list[str]]]
 
@@ -35,10 +42,19 @@ class _Leftover(InputError):
     """A detail of a node or a link that the model no longer has."""
 
 
-def read_epanet(path: Path, text: str, *, skip_closed: bool, one_way: bool) -> Source:
+def read_epanet(path: Path, text: str, options: WaterOptions) -> Source:
     model = _Model()
     sections, unknown = _sections(text)
     _check_unknown(path, sections, unknown)
+    for name, rows in [(name, rows) for name, rows in sections.items() if rows]:
+        if name in _USES:
+            model.account.add(path, "section", f"[{name}]", _USES[name])
+        else:
+            effect = {"EMITTERS": EMITTERS, "END": _AFTER_END}.get(name, "")
+            model.account.pass_over(path, "section", f"[{name:.60}]", effect, rows[0][0])
+    for _, words in sections["CONTROLS"] + sections["RULES"]:
+        acts = words[0].upper() in ("THEN", "ELSE", "AND")
+        model.controlled.update(words[2:3] if acts else words[1:2])
     # Sections come in any order, so what refers to an id is read after what declares it.
     for name in (*_NODES, *_LINKS, *_DETAILS):
         leftovers = []
@@ -53,21 +69,33 @@ def read_epanet(path: Path, text: str, *, skip_closed: bool, one_way: bool) -> S
             warn(f"{leftovers[0]}, so this line of [{name}] is skipped{and_more(len(leftovers))}")
     if not model.nodes:
         raise problem(path, None, "no [JUNCTIONS], [RESERVOIRS] or [TANKS]; is this EPANET input?")
-    return model.source(path, _units(path, sections), skip_closed=skip_closed, one_way=one_way)
+    try:
+        model.take_patterns(sections)
+    except InputError as error:
+        if options.average_demand:
+            raise problem(path, None, f"{error}, so the mean demands are not known") from None
+        if options.average_demand is None:
+            warn(f"{path}: {error}, so the mean demands are not known; the base demands are read")
+    return model.source(path, _units(path, sections), options)
 
 
 def _sections(text: str) -> tuple[dict[str, _Lines], dict[str, int]]:
-    """The lines of the sections that matter, and where those start that EPANET does not have."""
-    sections, unknown = defaultdict(list), {}
-    name, wanted = "", {*_NODES, *_LINKS, *_DETAILS, "OPTIONS", "BACKDROP"}
+    """The lines of the sections, and where those start that EPANET does not have.
+
+    Of a section that is not read, one line is enough to tell that it is not empty.
+    """
+    sections, unknown = defaultdict[str, _Lines](list), {}
+    name, wanted = "", {*_USES, "CONTROLS", "RULES"}
     for number, line in _lines(text):
-        if line[0] == "[" and (name != "TITLE" or _heading(line) in {*_SECTIONS, "END"}):
+        if name == "END":
+            if _heading(line) in (*_NODES, *_LINKS, *_DETAILS[:2]):
+                sections[name].append((number, []))
+        elif line[0] == "[" and (name != "TITLE" or _heading(line) in {*_SECTIONS, "END"}):
             name = _heading(line)
-            if name == "END":
-                break
-            if name not in _SECTIONS:
+            sections.setdefault(name, [])
+            if name not in {*_SECTIONS, "END"}:
                 unknown[name] = number
-        elif name in wanted or name in unknown:
+        elif sections and (name in wanted or name in unknown or not sections[name]):
             sections[name].append((number, [a or b for a, b in _TOKEN.findall(line)]))
     return sections, unknown
 
@@ -131,12 +159,15 @@ class _Model(WaterModel):
     def __init__(self) -> None:
         super().__init__()
         self._with_categories: set[str] = set()
+        self._demands: dict[str, list[tuple[float, str | None]]] = {}  # each with its pattern
 
     def read(self, section: str, line: int, tokens: list[str]) -> None:
         name, fields = tokens[0], tokens[1:]
         if section in _NODES:
             self._declare("node", self.node_lines, name, line)
             self.nodes[name] = self._node(_NODES[section], fields)
+            if section == "JUNCTIONS":
+                self._demands[name] = [(self.nodes[name]["demand"], next(iter(fields[2:]), None))]
         elif section in _LINKS:
             self._declare("link", self.link_lines, name, line)
             if len(fields) < 2:
@@ -147,6 +178,8 @@ class _Model(WaterModel):
             self.links[name] = {"id": name, **self._link(_LINKS[section], fields[2:])}
             if section == "VALVES" and {"PRV", "PSV"} & {field.upper() for field in fields[3:4]}:
                 self.regulators.add(name)
+            elif section == "VALVES" and "TCV" in map(str.upper, fields[3:4]):
+                self.throttles.append(name)
         elif len(fields) < (2 if section == "COORDINATES" else 1):
             raise InputError(f"a value is missing after {name!r} in [{section}]")
         elif section == "COORDINATES":
@@ -155,7 +188,7 @@ class _Model(WaterModel):
             for link in self._range(name, fields[0]) if len(fields) > 1 else [name]:
                 self._set_status(link, fields)
         elif name in self.nodes or name.upper() != "MULTIPLY":
-            self._add_demand(name, _number("demand", fields[0]))
+            self._add_demand(name, _number("demand", fields[0]), next(iter(fields[1:]), None))
 
     @staticmethod
     def _declare(kind: str, lines: dict[str, int], name: str, line: int) -> None:
@@ -216,9 +249,31 @@ class _Model(WaterModel):
         elif link["type"] != "pipe" or len(fields) == 1:  # a valve's setting, or a pump's speed
             link["closed"] = _number("status", fields[-1]) == 0 and link["type"] == "pump"
 
-    def _add_demand(self, name: str, demand: float) -> None:
+    def _add_demand(self, name: str, demand: float, pattern: str | None) -> None:
         """The categories in [DEMANDS] add up, and replace the demand in [JUNCTIONS]."""
         node = self._find("node", name)
         if node["type"] == "junction":
-            node["demand"] = demand + (node["demand"] if name in self._with_categories else 0)
+            earlier = self._demands[name] if name in self._with_categories else []
+            self._demands[name] = [*earlier, (demand, pattern)]
+            node["demand"] = demand + (node["demand"] if earlier else 0)
             self._with_categories.add(name)
+
+    def take_patterns(self, sections: dict[str, _Lines]) -> None:
+        """A demand without a pattern has that of the options, or else the one named 1."""
+        factors, usual, multiplier = defaultdict[str, list[float]](list), "1", 1.0
+        for _, (name, *values) in sections["PATTERNS"]:
+            factors[name] += [_number("factor of a pattern", value) for value in values]
+        for _, row in sections["DEMANDS"] + sections["OPTIONS"]:
+            words = " ".join(row[:-1]).upper()
+            if words in ("DEMAND MULTIPLIER", "MULTIPLY") and row[0] not in self.nodes:
+                multiplier = _number("demand multiplier", row[-1])
+            elif words == "PATTERN" and row[0] not in self.nodes:
+                usual = row[-1]
+        means = {name: fmean(values or [1]) for name, values in factors.items()}
+        for base, pattern in chain.from_iterable(self._demands.values()):
+            if base and pattern and pattern not in means:
+                raise InputError(f"the pattern {pattern!r:.60} is not declared")
+        self.mean_demands = {
+            name: multiplier * sum(base * means.get(pattern or usual, 1) for base, pattern in parts)
+            for name, parts in self._demands.items()
+        }

@@ -1,14 +1,16 @@
 """Takes a pandapower network with its switches, without importing pandapower."""
 
 import json
+import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from netrel._model.attributes import Units
-from netrel._sheets.likely_errors import point_out_misspellings
-from netrel._sheets.source import Grid, ParsedSheet, Source
-from netrel._support.messages import warn
+from netrel._sheets.likely_errors import point_out_circuits, point_out_misspellings
+from netrel._sheets.source import Account, Grid, ParsedSheet, Source
 from netrel._support.typing import Id
+from netrel._support.units import plain_value
 from netrel.components import FIELDS
 from netrel.errors import InputError
 
@@ -28,32 +30,43 @@ _TOLD = frozenset(
     {"from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "bus", "element", "et", "closed"}
     | {"in_service", "geo", "length_km", "type", "id"}
 )
-_LOADS = {
-    "load": ("p_mw",),
-    "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
-    "ward": ("ps_mw", "pz_mw"),
-    "xward": ("ps_mw", "pz_mw"),
+# The columns of active power, and its sign as a load.
+_POWERS = {
+    "load": (("p_mw",), 1),
+    "asymmetric_load": (("p_a_mw", "p_b_mw", "p_c_mw"), 1),
+    "ward": (("ps_mw", "pz_mw"), 1),
+    "xward": (("ps_mw", "pz_mw"), 1),
+    "motor": (("pn_mech_mw",), 1),
+    "storage": (("p_mw",), 1),
+    "gen": (("p_mw",), -1),
+    "sgen": (("p_mw",), -1),
+    "asymmetric_sgen": (("p_a_mw", "p_b_mw", "p_c_mw"), -1),
 }
+_USES = {"bus": "nodes", "bus_geodata": "x and y", "ext_grid": "sources", "switch": "devices"}
+_USES |= dict.fromkeys((*_BRANCHES, "trafo3w"), "links") | dict.fromkeys(
+    _POWERS, "demand or supply"
+)
+# Tables that cannot change who is connected, what fails or how much is demanded.
+_HARMLESS = re.compile(r"measurement|\w+_cost|group|svc|ssc|\w*(characteristic|geodata|curve)\w*")
+_PLACE = Grid("the pandapower network")
 
 
 def read_pandapower(case: Any, *, switches: bool, switching_time: float | str | None) -> Source:
     """Without `switches` as devices, what an open one parts is left out."""
     if not all(hasattr(case, name) for name in ("bus", "line", "ext_grid")):
         raise InputError(f"from_pandapower takes a pandapowerNet, not {type(case).__name__}")
-    if any(True for name in ("vsc", "line_dc") for _ in _in_service(case, name)):
-        warn("the converters and the lines of the DC grid (vsc, line_dc) are left out")
     nodes = _buses(case)
     gear = dict(_in_service(case, "switch"))
     parted = {} if switches else {index: row for index, row in gear.items() if not row["closed"]}
     opened = {(row["et"], row["element"], row["bus"]) for row in parted.values()}
-    links = [*_branches(case, opened), *_windings(case, opened, nodes)]
+    links = [*_branches(case, opened, nodes), *_windings(case, opened, nodes)]
     for index, row in gear.items():
         if row["et"] == "b" and index not in parted:
-            perfect = {} if row.keys() & FIELDS else {"p": 1.0}
-            links.append((row["bus"], row["element"], _about("switch", index, row) | perfect))
+            data = _about("switch", index, row, nodes) | ({} if row.keys() & FIELDS else {"p": 1.0})
+            links.append((row["bus"], row["element"], data))
     links = [link for link in links if link[0] in nodes and link[1] in nodes]
     source = Source.of_rows(
-        Grid("the pandapower network"),
+        _PLACE,
         [[link[0] for link in links], [link[1] for link in links]],
         [link[2] for link in links],
         [{"id": name} | node for name, node in nodes.items()],
@@ -61,12 +74,54 @@ def read_pandapower(case: Any, *, switches: bool, switching_time: float | str | 
     )
     for kind, table in source.tables.items():
         point_out_misspellings(kind, table)
+    if "parallel" in source.tables["link"].fields:
+        point_out_circuits(source.tables["link"], "parallel")
+    source.account = _account(case, sum(node.get("demand", 0) for node in nodes.values()))
+    source.left_out = [
+        (name, index)
+        for name in (*_BRANCHES, "trafo3w")
+        for index in getattr(case.get(name), "index", ())
+    ]
+    source.lengths_are_stated = True
     if switches and (devices := _devices(gear, links, switching_time)):
         place = Grid("the pandapower switches")
         source.tables["device"] = ParsedSheet.of_rows(
             place, [*devices.values()], [*devices], "device"
         )
     return source
+
+
+def _account(case: Any, demand: float) -> Account:
+    """It goes through the case's own tables, so that one of a later pandapower is noticed."""
+    account = Account()
+    for name, frame in case.items():
+        if not hasattr(frame, "iloc") or not len(frame) or name.startswith(("res_", "_")):
+            continue
+        if name in _USES:
+            account.add(_PLACE, "table", name, _USES[name])
+            continue
+        rows = [row for _, row in _in_service(case, name)] if hasattr(frame, "columns") else []
+        if name == "shunt":  # its losses matter only where they stand for a load
+            rows *= sum(abs(row.get("p_mw", 0) * row.get("step", 1)) for row in rows) > demand / 100
+        elif name == "controller":
+            rows = [row for row in rows if "Tap" not in type(row.get("object")).__name__]
+        effect = (
+            f", so whatever its {len(rows):,} rows connect, protect, demand or supply is left out. "
+            "Put that into the tables of lines, switches, loads or generators"
+        )
+        account.pass_over(
+            _PLACE, "table", name, effect * bool(rows and not _HARMLESS.fullmatch(name))
+        )
+    return account
+
+
+def _kind_of_switch(row: _Row) -> str:
+    kind = str(row.get("type")).upper()
+    return (
+        "breaker"
+        if kind == "CB" or kind.startswith("CB_")
+        else {"FUSE": "fuse"}.get(kind, "switch")
+    )
 
 
 def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[int, _Row]:
@@ -80,7 +135,7 @@ def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[in
             devices[index] = {
                 "link": link,
                 "node": row["bus"],
-                "kind": "breaker" if str(row.get("type")).upper() == "CB" else "switch",
+                "kind": _kind_of_switch(row),
                 "standby": not row["closed"],
                 "switching_time": row.get("switching_time", time),
             }
@@ -93,16 +148,28 @@ def _in_service(case: Any, table: str) -> Iterator[tuple[int, _Row]]:
     if frame is not None and len(frame):
         rows = frame.astype(object).where(frame.notna(), None).to_dict("index")
         for index, row in rows.items():
-            if row.get("in_service") is not False:
-                yield index, {name: value for name, value in row.items() if _is_given(value)}
+            if row.get("in_service") is None or row["in_service"]:
+                yield index, {k: plain_value(v) for k, v in row.items() if _is_given(v)}
 
 
 def _is_given(value: object) -> bool:
     return value is not None and not (isinstance(value, str) and not value)
 
 
-def _about(table: str, index: int, row: _Row) -> _Row:
-    return _own(row) | {"id": (table, index), "type": table, "name": row.get("name") or None}
+def _about(table: str, index: int, row: _Row, nodes: dict[Id, _Row]) -> _Row:
+    about = {"id": (table, index), "type": table, "name": row.get("name") or None}
+    return {"capacity": _rating(table, row, nodes)} | _own(row) | about
+
+
+def _rating(table: str, row: _Row, nodes: dict[Id, _Row]) -> float | None:
+    """In MVA, at the nominal voltage; None if there is none."""
+    if table in ("line", "switch"):
+        voltage = nodes.get(row.get("from_bus", row.get("bus")), {}).get("vn_kv", 0)
+        rating = math.sqrt(3) * voltage * row.get("max_i_ka", row.get("in_ka", 0))
+    else:
+        rating = row.get({"trafo": "sn_mva", "dcline": "max_p_mw"}.get(table, ""), 0)
+    rating *= row.get("parallel", 1) * row.get("df", 1)
+    return float(rating) if 0 < rating < math.inf else None
 
 
 def _own(row: _Row) -> _Row:
@@ -115,17 +182,17 @@ def _buses(case: Any) -> dict[Id, _Row]:
     for index, row in _in_service(case, "bus"):
         about = {"type": "bus", "demand": 0.0} | _own(row)
         buses[index] = about | _place(row.get("geo"), older.get(index, {}))
-    for table, columns in _LOADS.items():
+    feeding = [row["bus"] for _, row in _in_service(case, "ext_grid")]
+    for table, (columns, sign) in _POWERS.items():
         for _, row in _in_service(case, table):
-            load = sum(row.get(name, 0) for name in columns) * row.get("scaling", 1)
-            _add(buses, row["bus"], "demand" if load >= 0 else "supply", abs(load))
+            load = sign * sum(row.get(name, 0) for name in columns) * row.get("scaling", 1)
+            if table == "motor":
+                load *= row.get("loading_percent", 100) / row.get("efficiency_percent", 100)
+            most = row.get("max_p_mw", -load) if table in ("gen", "sgen") else -load
+            _add(buses, row["bus"], "demand", 0 if row.get("slack") else max(load, 0))
+            _add(buses, row["bus"], "supply", max(most, 0))
             if isinstance(row.get("customers"), int | float):
                 _add(buses, row["bus"], "customers", row["customers"])
-    feeding = [row["bus"] for _, row in _in_service(case, "ext_grid")]
-    for table in ("gen", "sgen"):
-        for _, row in _in_service(case, table):
-            most = row.get("max_p_mw", row.get("p_mw", 0) * row.get("scaling", 1))
-            _add(buses, row["bus"], "supply", max(most, 0))
             feeding += [row["bus"]] if row.get("slack") else []
     for bus in buses.keys() & feeding:  # these balance the grid, so they have no limit
         buses[bus] |= {"source": True, "supply": None}
@@ -145,12 +212,14 @@ def _place(geo: Any, older: _Row) -> _Row:
     return {axis: older[axis] for axis in "xy" if axis in older}
 
 
-def _branches(case: Any, opened: set[tuple[str, int, int]]) -> Iterator[_Link]:
+def _branches(
+    case: Any, opened: set[tuple[str, int, int]], nodes: dict[Id, _Row]
+) -> Iterator[_Link]:
     for table, (first, second, letter) in _BRANCHES.items():
         for index, row in _in_service(case, table):
             if any((letter, index, row[end]) in opened for end in (first, second)):
                 continue
-            data = _about(table, index, row)
+            data = _about(table, index, row, nodes)
             data |= {"length": row["length_km"]} if "length_km" in row else {}
             data |= {"construction": row.get("type")} if table == "line" else {}
             yield row[first], row[second], data
@@ -160,13 +229,21 @@ def _windings(case: Any, opened: set[tuple[str, int, int]], nodes: dict[Id, _Row
     """A transformer of three windings is a node, which is added, with a link to each bus."""
     links: list[_Link] = []
     for index, row in _in_service(case, "trafo3w"):
-        buses = [row[f"{side}_bus"] for side in ("hv", "mv", "lv")]
-        buses = [bus for bus in buses if bus in nodes and ("t3", index, bus) not in opened]
+        sides = [(row[f"{side}_bus"], row.get(f"sn_{side}_mva")) for side in ("hv", "mv", "lv")]
+        buses = [
+            side for side in sides if side[0] in nodes and ("t3", index, side[0]) not in opened
+        ]
         if len(buses) < 2:
             continue
-        star, data = f"trafo3w {index}", _about("trafo3w", index, row)
+        star, data = f"trafo3w {index}", _about("trafo3w", index, row, nodes)
         nodes[star] = {"type": "trafo3w"}
-        for number, bus in enumerate(buses):
+        for number, (bus, rating) in enumerate(buses):
             name = {"id": ("trafo3w", index, number), "name": None} if number else {}
-            links.append((bus, star, data | name | {"winding_of": star}))
+            links.append(
+                (
+                    bus,
+                    star,
+                    data | name | {"winding_of": star, "capacity": row.get("capacity", rating)},
+                )
+            )
     return links

@@ -5,15 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from netrel._sheets.cells import is_number
-from netrel._sheets.columns import simplify
-from netrel._sheets.parsing import SheetOptions, table_of
+from netrel._sheets.columns import KINDS, is_as_saved, simplify
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.parsing import WITH_UNITS, table_of
+from netrel._sheets.selection import only
 from netrel._sheets.source import ParsedSheet, Sheet, problem
 from netrel.io.spreadsheets import headers, layout
 from netrel.io.spreadsheets.headless import edge_list
+from netrel.io.spreadsheets.number_formats import with_shown_units
 from netrel.io.spreadsheets.rows import Rows, split, split_under
 
 _DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
 _ELEMENTS = ("link", "node", "device", "risk")
+_TRIAL = 200_000  # characters that are split by each delimiter in turn
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?\n')
 
 
@@ -26,6 +30,8 @@ def read_delimited(
         delimiters, text = (hint[1],), "\n" + text[hint.end() :]
     first_lines = re.match(rf"(?:.*\n){{,{headers.WITHIN + headers.LOOKAHEAD}}}.*", text)
     start = first_lines[0] if first_lines else text
+    if len(start) > _TRIAL:  # the limits are checked once the delimiter is known
+        start = start[: max(start.rfind("\n", 0, _TRIAL), start.find("\n", 0, 10 * _TRIAL), 0)]
     found = []
     for delimiter in delimiters if options.header is not False or kind != "link" else ():
         trial = split(path, start, delimiter, trial=True)
@@ -63,7 +69,12 @@ def _delimiter_of_first_row(text: str, delimiters: tuple[str | None, ...]) -> st
 
 def tables_of(sheet: Sheet, kind: str, options: SheetOptions) -> dict[str, ParsedSheet]:
     sheets = _apart(sheet, options) if kind == "link" else {kind: sheet}
-    return {k: table_of(own, options.vocabulary(k), options) for k, own in sheets.items()}
+    if sheet.delimiter == "":  # of a workbook
+        sheets = {k: with_shown_units(own, KINDS[k], WITH_UNITS[:-2]) for k, own in sheets.items()}
+    tables = {k: table_of(own, options.vocabulary(k), options) for k, own in sheets.items()}
+    headers = [c.header for c in sheet.columns]
+    tables[kind].as_saved = sheet.delimiter in (",", "\t") and is_as_saved(headers)
+    return tables
 
 
 def _apart(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
@@ -78,20 +89,22 @@ def _apart(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
             cause = f"expected 'link' or 'node', or else 'device' or 'risk', not {kind!r:.60}"
             raise problem(sheet.place, sheet.lines[row], cause, marker.label)
         rows[kind].append(row)
-    links = _part(sheet, rows.pop("link"))
+    links = only(sheet, rows.pop("link"))
     columns = [column for column in sheet.columns if column is not marker]
     used = [column for column in columns if column.known or any(links.cells[column.index])]
     parts = {"link": replace(links, columns=used)}
     for kind in filter(rows.get, rows):
-        part, vocabulary = _part(sheet, rows[kind]), options.vocabulary(kind)
+        part, vocabulary = only(sheet, rows[kind]), options.vocabulary(kind)
         names = [""] * len(sheet.cells)
+        names[marker.index] = marker.header
         for column in columns:
             if any(part.cells[column.index]):
                 names[column.index] = column.header
         if not vocabulary.is_header(names):
             needed = "a link and a node" if kind == "device" else "an id"
             raise problem(sheet.place, part.lines[0], f"a {kind}'s row needs {needed}")
-        parts[kind] = replace(part, columns=vocabulary.interpret(names))
+        own = [column for column in vocabulary.interpret(names) if column.index != marker.index]
+        parts[kind] = replace(part, columns=own)
     return parts
 
 
@@ -99,8 +112,3 @@ def _has_equipment(sheet: Sheet, kinds: list[str]) -> bool:
     """A row that has ends is a link, whatever it is called."""
     starts = next(sheet.cells[c.index] for c in sheet.columns if c.name == "from")
     return any(kind in _ELEMENTS[2:] and not starts[row] for row, kind in enumerate(kinds))
-
-
-def _part(sheet: Sheet, rows: list[int]) -> Sheet:
-    cells = [[column[row] for row in rows] for column in sheet.cells]
-    return replace(sheet, cells=cells, lines=sheet.lines[rows])

@@ -2,7 +2,7 @@
 
 from netrel._sheets.cells import is_missing, is_number
 from netrel._sheets.columns import Column, Vocabulary
-from netrel._sheets.source import Sheet, problem, where
+from netrel._sheets.source import Sheet, check_size, problem, where
 from netrel._support.messages import warn
 from netrel.io.spreadsheets.headers import named_in_remark
 from netrel.io.spreadsheets.layout import MAY_BE_NO_DATA, columns_of, data_rows
@@ -16,6 +16,7 @@ def edge_list(rows: Rows, vocabulary: Vocabulary, has_header: bool | None) -> Sh
     if first is None:
         raise problem(rows.place, None, f"the file has no {vocabulary.kind.split()[0]}s")
     cells = rows.trimmed(first)
+    check_size(rows.place, len(cells), 1, rows.lines[first])
     if vocabulary.kind != "link" or vocabulary.mapping:
         raise _no_header(rows, first, vocabulary)
     _refuse_matrix(rows, first)
@@ -107,5 +108,6 @@ def _no_header(rows: Rows, first: int, vocabulary: Vocabulary) -> Exception:
         rows.place,
         rows.lines[first],
         f"no header with {vocabulary.wanted} was found, and the first row is "
-        f"{rows.trimmed(first)!r:.200}. Add a header, or map the columns",
+        f"{rows.trimmed(first)!r:.200}. Add a header, or map the columns with "
+        + vocabulary.how_to_map(rows.trimmed(first)),
     )

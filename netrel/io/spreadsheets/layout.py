@@ -28,9 +28,20 @@ def sheet_under(rows: Rows, header: Header, vocabulary: Vocabulary) -> Sheet:
     columns = vocabulary.interpret(names)
     cells, lines = _with_plain_rows(rows, columns_of(rows, body, len(names)), rows.lines[body])
     ends = [c.index for c in columns if c.known and c.name in vocabulary.about.labels]
-    while body and _describes_columns(cells, columns, ends):
-        first = [column[0] for column in cells]
-        _point_out_other_units(rows, int(lines[0]), first, columns)
+    while body:
+        # A header that is merged over the row of units stands in that too.
+        first = [own[0] * (own[0] != name) for own, name in zip(cells, header.cells, strict=True)]
+        if _describes_columns(first, cells, columns, ends):
+            _point_out_other_units(rows, int(lines[0]), first, columns)
+        elif body[0] == header.row + 1 and _has_unknown_units(first, columns, ends):
+            first = [cell and f"({_bare(cell)})" for cell in first]
+            warn(
+                f"{where(rows.place, lines[0])}: this row has no id, and seems to give the units "
+                f"{' '.join(filter(None, first)):.100}, not all of which netrel knows. It is read "
+                "as part of the header"
+            )
+        else:
+            break
         columns = vocabulary.interpret(names := _with_units(names, first, columns))
         body, lines, cells = body[1:], lines[1:], [column[1:] for column in cells]
         if body and body[0] > header.row + 3:
@@ -88,6 +99,7 @@ def data_rows(rows: Rows, start: int, names: list[str], header: int | None) -> l
 
 def _at_width(rows: Rows, row: int, width: int, header: int | None) -> list[str]:
     cells, line = rows.trimmed(row), rows.lines[row]
+    check_size(rows.place, len(cells), 1, line)
     if len(cells) > width and header is None:
         raise problem(rows.place, line, f"expected 'u v' or 'u v p', not {cells!r:.100}")
     if len(cells) > width:
@@ -114,9 +126,17 @@ def columns_of(rows: Rows, body: list[int], width: int) -> list[list[str]]:
     return columns
 
 
-def _describes_columns(cells: list[list[str]], columns: list[Column], labels: list[int]) -> bool:
+def _has_unknown_units(first: list[str], columns: list[Column], labels: list[int]) -> bool:
+    """Whether a row without an id has words, and only words, under the quantities."""
+    words = [first[c.index] for c in columns if c.known and first[c.index]]
+    values = (re.match(r"[+-]?[0-9.,]+(?!/)|(?i:yes|no|true|false)$", word) for word in words)
+    return bool(labels and words) and not any(first[at] for at in labels) and not any(values)
+
+
+def _describes_columns(
+    first: list[str], cells: list[list[str]], columns: list[Column], labels: list[int]
+) -> bool:
     """Whether the first row gives types or units, or is a rule under the header."""
-    first = [column[0] for column in cells]
     if any(is_number(cell) for cell in first):
         return False
     for column in columns:

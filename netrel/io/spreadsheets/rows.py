@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from netrel._sheets.source import Place, problem, where
+from netrel._sheets.source import MAX_CELLS, Place, check_size, problem, where
 from netrel._support.messages import warn
 
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _REMARK = re.compile(r"#+\s")
+_LONG = 50_000  # characters in a line
+_WIDEST = 16_384  # cells in a row that a spreadsheet may write, though most are empty
 
 
 @dataclass
@@ -64,6 +66,8 @@ def stripped(cell: str) -> str:
 
 def split(place: Place, text: str, delimiter: str | None, *, trial: bool = False) -> Rows:
     """In a `trial` the delimiter may be the wrong one, so nothing is said about quotes."""
+    if not trial:
+        _check_width(place, text, delimiter)
     if delimiter is None:
         lines = text.split("\n")
         words = _words if "#" in text or '"' in text else str.split
@@ -85,11 +89,27 @@ def split(place: Place, text: str, delimiter: str | None, *, trial: bool = False
     return rows
 
 
+def _check_width(place: Place, text: str, delimiter: str | None) -> None:
+    """Before a row is split. Only a very long line can have too many cells to afford that."""
+    start = 0
+    while start + _LONG < len(text):
+        if (end := text.rfind("\n", start, start + _LONG)) < 0:
+            end = text.find("\n", start) % (len(text) + 1)
+            bare = re.sub(r'"[^"]*+(?:"|$)', "", text[start:end])
+            cells = bare.count(delimiter) + 1 if delimiter else len(bare.split(None, _LONG))
+            if cells > _WIDEST:
+                check_size(place, cells, 1, text.count("\n", 0, start) + 1)
+        start = end + 1
+    if delimiter and len(text) > MAX_CELLS:
+        check_size(place, 1, text.count(delimiter))
+
+
 def split_under(place: Place, text: str, start: Rows, header: int) -> Rows:
     """The whole of a text whose `start` is split. Plain lines need no list each."""
     delimiter, names = start.delimiter, start.cells[header]
     closed = len(start.cells) == start.text.count("\n") + 1 and not start.text.count('"') % 2
     if delimiter and closed:
+        _check_width(place, text, delimiter)
         later = text[len(start.text) :].rstrip("\n")
         if plain := _plain_columns(later, delimiter, names):
             return replace(start, plain=plain)

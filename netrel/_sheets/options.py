@@ -1,0 +1,80 @@
+"""What the user says about the tables of one network, and the account of what was read."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from netrel._sheets.columns import KINDS, Vocabulary, simplify
+from netrel._sheets.source import Account
+from netrel.errors import InputError
+
+_TABLES = {
+    simplify(name): kind
+    for kind, about in KINDS.items()
+    for name in (about.argument, *about.sheets.split())
+}
+
+
+def _table_and_name(key: object) -> tuple[str | None, str]:
+    """A key such as "rates.mttr" is about one table, and one without a table about the links."""
+    table, dot, name = str(key).partition(".")
+    return (
+        (_TABLES[simplify(table)], name) if dot and simplify(table) in _TABLES else (None, str(key))
+    )
+
+
+@dataclass
+class SheetOptions:
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    sheets: Mapping[str, Any] = field(default_factory=dict)
+    where: Mapping[str, Any] = field(default_factory=dict)
+    decimal: str | None = None
+    header: bool | None = None
+    failure_data: bool = True  # without, its columns are passed over
+    used_units: set[str] = field(default_factory=set)
+    account: Account = field(default_factory=Account)
+
+    def __post_init__(self) -> None:
+        for name in ("columns", "units", "sheets", "where"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} takes a mapping, not {getattr(self, name)!r:.60}")
+        for table in self.sheets:
+            if simplify(str(table)) not in _TABLES:
+                names = ", ".join(about.argument for about in KINDS.values())
+                raise InputError(f"sheets: there is no table {table!r}; there are {names}")
+
+    def vocabulary(self, kind: str) -> Vocabulary:
+        return Vocabulary(kind, _about(self.columns, kind))
+
+    def filters(self, kind: str) -> dict[str, Any]:
+        """From a header to the values of the rows that count."""
+        return _about(self.where, kind)
+
+    def titles(self, kind: str) -> list[str]:
+        """Of the sheets that are named for a table."""
+        named = (own for table, own in self.sheets.items() if _TABLES[simplify(table)] == kind)
+        return [str(t) for own in named for t in (own if isinstance(own, list | tuple) else [own])]
+
+    def unit_of(self, header: str, name: str, kind: str | None = None) -> str | None:
+        """One that is given for this kind of table wins over one for all."""
+        for wanted in ((kind, header), (kind, name), (None, header), (None, name)):
+            for given, unit in self.units.items():
+                table, own = _table_and_name(given)
+                if table == wanted[0] and simplify(own) == simplify(wanted[1]):
+                    self.used_units.add(given)
+                    return str(unit)
+        return None
+
+    def tables_named(self) -> Iterator[tuple[str, str, str]]:
+        """The option, its key and the kind, for all that is said of one table."""
+        for option in ("columns", "where"):
+            for key in getattr(self, option):
+                yield option, key, _table_and_name(key)[0] or "link"
+        for key in self.sheets:
+            yield "sheets", key, _TABLES[simplify(key)]
+
+
+def _about(given: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    named = ((*_table_and_name(key), value) for key, value in given.items())
+    return {name: value for table, name, value in named if (table or "link") == kind}
