@@ -27,6 +27,15 @@ def close(expected, rel=1e-12, abs=0):
     return pytest.approx(expected, rel=rel, abs=abs)
 
 
+def says(text):
+    return pytest.warns(nr.NetrelWarning, match=text)
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    return path if path.exists() else pytest.skip(f"needs the reference file {name}")
+
+
 def cases(listed):
     names = [case.get("name") or case.get("network") or "case" for case in listed]
     return pytest.mark.parametrize("case", listed, ids=names)

@@ -6,7 +6,7 @@ import pytest
 
 import netrel as nr
 from tests.io.test_read_matpower import CASE
-from tests.support import close
+from tests.support import close, says
 
 PER_KM = nr.Component(failure_rate="1/km/year", mttr="1 h")
 MAINS = "id,from,to,length (m),failure_rate,mttr\n1,a,b,500,0.2/km/year,8 h\n2,b,c,500,1/year,8 h\n"
@@ -14,10 +14,6 @@ MAINS = "id,from,to,length (m),failure_rate,mttr\n1,a,b,500,0.2/km/year,8 h\n2,b
 
 def rate(network, link="1"):
     return network.link_component(link).life.rate
-
-
-def says(text):
-    return pytest.warns(nr.NetrelWarning, match=text)
 
 
 @pytest.fixture
@@ -124,7 +120,7 @@ def test_further_tables_that_say_something_else(write):
     rates = write("source,p\nWRc,.5\n,.9\n", "rates.csv")
     network = nr.read(write("from,to,source\na,b,WRc\nb,c,own\n"), rates=rates)
     assert [network.link_component(link).p for link in network.link_ids] == [0.5, 0.9]
-    with pytest.raises(nr.InputError, match="name the column 'note'"):
+    with pytest.raises(nr.InputError, match="rates.note"):
         nr.read(write("from,to\na,b\n"), rates=rates)
 
 

@@ -69,7 +69,7 @@ def test_reliability_and_what_is_said(name, options, expected, said):
 
 def test_details_of_epanet():
     def closed(name):
-        network = nr.read(INPUTS / name)
+        network = nr.read(INPUTS / name, skip_closed=False)
         return [link for link in network.link_ids if network.link_attributes(link)["closed"]]
 
     assert (closed("range.inp"), closed("speed0.inp")) == (["1", "2"], ["P"])

@@ -1,18 +1,26 @@
 """Cases of pandapower, against that package's own reading of them."""
 
+import copy
+import functools
+import warnings
+
 import networkx as nx
+import numpy as np
 import pandas
 import pytest
 
 import netrel as nr
+from netrel.io.models import power
 from tests.support import close
 
 pandapower = pytest.importorskip("pandapower")
 pytest.importorskip("pandapower.networks")
 pytest.importorskip("pandapower.topology")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::FutureWarning", "ignore::DeprecationWarning", "ignore:.*parallel circuits"
+)
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 def test_pandapowers_example_with_every_kind_of_element():
     case = pandapower.networks.example_multivoltage()
     network = nr.from_pandapower(case, links=0.9, switches=False)
@@ -53,7 +61,6 @@ def test_a_transformer_of_three_windings_is_one_element(tmp_path):
 CABLE = nr.Component(failure_rate="0.05/year", mttr="8 h")
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", ["mv_oberrhein", "example_multivoltage"])
 def test_pandapowers_switches_become_devices(name, tmp_path):
     case = getattr(pandapower.networks, name)()
@@ -68,7 +75,6 @@ def test_pandapowers_switches_become_devices(name, tmp_path):
     assert nr.read(tmp_path / "grid.json") == network
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 def test_own_columns_of_a_pandapower_case():
     case = pandapower.networks.example_simple()
     case.line["failure_rate"], case.line["mttr"], case.load["customers"] = "1/km/yr", "3 h", 5
@@ -78,3 +84,70 @@ def test_own_columns_of_a_pandapower_case():
     case.bus["mttf (h)"] = 1000
     with pytest.warns(nr.NetrelWarning, match="is not read as 'mttf'"):
         nr.from_pandapower(case)
+
+
+@functools.cache
+def cigre():
+    return pandapower.networks.create_cigre_network_mv()
+
+
+def add_random_element(case, rng):
+    bus, p = int(rng.choice(case.bus.index)), rng.uniform(-0.2, 0.2)
+    kind, arguments = [
+        ("load", [p]),
+        ("sgen", [p]),
+        ("storage", [p, 1]),
+        ("motor", [abs(p), 0.9, 80, 70]),
+        ("asymmetric_load", [p, p / 2, p / 3]),
+        ("asymmetric_sgen", [p, p / 2, p / 3]),
+    ][rng.integers(6)]
+    getattr(pandapower, f"create_{kind}")(case, bus, *arguments, scaling=rng.uniform(0.5, 1))
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.long) for n in range(3, 12))]
+)
+def test_loads_and_supplied_buses_are_those_of_pandapower(seed):
+    rng, case = np.random.default_rng(seed), copy.deepcopy(cigre())
+    for _ in range(12):
+        add_random_element(case, rng)
+    case.switch["closed"] ^= rng.random(len(case.switch)) < 0.15
+    for table in ("line", "load", "motor", "sgen", "storage"):
+        case[table]["in_service"] = rng.random(len(case[table])) < 0.85
+    with warnings.catch_warnings(action="ignore"):
+        pandapower.runpp(case, numba=False)
+        cut_off = pandapower.topology.unsupplied_buses(case)
+    for table in ("line", "load", "motor"):
+        case[table]["in_service"] = case[table]["in_service"].astype(int)
+    network = nr.from_pandapower(case, 1.0, switches=False)
+    found = nr.supply(network).nodes
+    assert {bus for bus in found if found[bus].unavailability} == cut_off
+    for bus in set(case.bus.index) - cut_off - {0}:
+        own = network.node_attributes(bus)
+        assert own["demand"] - own.get("supply", 0) == close(case.res_bus.p_mw[bus], 1e-9, 1e-12)
+
+
+def test_every_table_of_pandapower_is_used_harmless_or_pointed_out():
+    case = copy.deepcopy(cigre())
+    tables = [name for name, own in case.items() if hasattr(own, "iloc") and name[:4] != "res_"]
+    unread = [name for name in (*tables, "invented") if name not in power._USES and name[0] != "_"]
+    for name in unread:
+        case[name] = pandas.DataFrame({"bus": [1], "p_mw": [9.0]})
+    with pytest.warns(nr.NetrelWarning) as said:
+        nr.from_pandapower(case)
+    silent = [name for name in unread if not any(repr(name) in str(one.message) for one in said)]
+    assert set(silent) <= {"measurement", "pwl_cost", "poly_cost", "group", "svc", "ssc"}
+
+
+def test_ratings_protection_and_a_rate_per_length():
+    case = copy.deepcopy(cigre())
+    case.switch.loc[:3, "type"] = ["fuse", "CB_DTOC", "CB_IDMT", "LBS"]
+    pandapower.create_switch(case, 1, pandapower.create_bus(case, 20), "b")
+    with pytest.warns(
+        nr.NetrelWarning, match=r"links that have a length.*'trafo', 0.* never fails"
+    ):
+        network = nr.from_pandapower(case, nr.Component(failure_rate="1/km/year", mttr="1 h"))
+    assert [d.kind for d in network.devices[:4]] == ["fuse", "breaker", "breaker", "switch"]
+    assert network.link_component(("line", 0)).failure_rate == close(case.line.length_km[0])
+    ratings = [network.link_attributes((kind, 0))["capacity"] for kind in ("line", "trafo")]
+    assert ratings == close([3**0.5 * 20 * case.line.max_i_ka[0], 25])

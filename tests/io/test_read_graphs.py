@@ -83,10 +83,10 @@ def test_json_keeps_ids_and_keys_and_the_command_finds_them(command, tmp_path):
 
 
 def test_attributes_can_be_mapped_and_misspellings_are_pointed_out(write):
-    text = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 faults 2 mtttr 876 ] ]"
+    text = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 lam 2 mtttr 876 ] ]"
     with pytest.warns(nr.NetrelWarning, match="'mtttr': this is not read as"):
         nr.read(write(text, "net.gml"))
-    columns, units = {"failure_rate": "faults", "mttr": "mtttr"}, {"faults": "year", "mttr": "h"}
+    columns, units = {"failure_rate": "lam", "mttr": "mtttr"}, {"lam": "year", "mttr": "h"}
     network = nr.read(write(text, "net.gml"), columns=columns, units=units)
     assert nr.availability(network).mean_down == close(0.1)
     with pytest.warns(nr.NetrelWarning, match="'Capacity' is not read as 'capacity'"):

@@ -40,7 +40,7 @@ def test_buses_generators_and_branches(write):
 
 def test_code_is_not_run(write):
     with pytest.warns(nr.NetrelWarning, match="line 21: this statement is not run"):
-        network = nr.read(write(CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\n", "town.m"))
+        network = nr.read(write(CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) + 1e3;\n", "town.m"))
     assert network.node_attributes("30")["demand"] == 25
 
 

@@ -117,7 +117,7 @@ def test_the_decimal_mark(write):
         ('from,to\na,"b\nb,c\n', {}, "line 2: a quotation mark"),
         ("from,to,p,P\na,b,1,1\n", {}, "both this and column 3"),
         ("id,from,to\nx,a,b\nx,b,c\n", {}, "line 3.*both have this id"),
-        ("Bus1,Bus2\n1,2\n2,3\n", {}, "no header with 'from' and 'to'"),
+        ("Here,There\n1,2\n2,3\n", {}, "no header with 'from' and 'to'"),
         ("a b 0.9\nb c 0.9 7\n", {}, "line 2: expected 'u v'"),
         ("a b\nb\n", {}, "line 2, column 2: 'to' is empty"),
         ('from,to,life\na,b,"exec(1)"\n', {}, "is not a law"),

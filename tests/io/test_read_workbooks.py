@@ -73,7 +73,7 @@ def with_part(name, content):
     [
         (lambda: workbook({"A": [["from", "to", "p"], [1, 2, 7]]}), "sheet 'A', row 2, column 3"),
         (lambda: workbook({"A": [["from", "to", "p"], [1, 2, "=1-0.1"]]}), "cell C2: this formula"),
-        (lambda: workbook({"A": [["from", "to", *"x" * 1000]]}), "over 1,000 columns"),
+        (lambda: workbook({"A": [["from", "to", *"x" * 1000]]}), "over the limit of 1,000"),
         (lambda: workbook({}), "the workbook is empty"),
         (lambda: with_part("a.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a/>'), "entities are refused"),
         (lambda: b"\xd0\xcf\x11\xe0", r"an \.xls workbook"),
@@ -85,7 +85,7 @@ def test_bad_workbooks(write, content, message):
 
 
 def test_the_limit_holds_for_the_unpacked_size(write, monkeypatch):
-    monkeypatch.setattr("netrel.io.spreadsheets.workbook.MAX_FILE_BYTES", 10_000)
+    monkeypatch.setattr("netrel.io.spreadsheets.xlsx.MAX_FILE_BYTES", 10_000)
     with pytest.raises(nr.InputError, match="unpacked, it is over the limit"):
         nr.read(write(workbook(SHEETS), "net.xlsx"))
 

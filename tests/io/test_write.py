@@ -50,6 +50,7 @@ def everything():
 
 
 @SUFFIXES
+@pytest.mark.filterwarnings("ignore:.*most elements are down")
 @settings(max_examples=settings().max_examples // 3)
 @given(graph=graphs(data=DATA), labels=st.permutations(LABELS))
 def test_round_trip(tmp_path, suffix, graph, labels):
