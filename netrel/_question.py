@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from netrel._model.system import System
+from netrel._support.messages import counted
 from netrel._support.typing import Floats, Id
 from netrel._support.units import is_amount
 from netrel.criteria import Criterion, Delivers, Supplied, Terminals
@@ -27,6 +28,7 @@ class Question(NamedTuple):
     instant: bool = False  # whether its chances hold at one time, and so are no shares of a year
     unrepaired: str | None = None  # up to when nothing is repaired
     isolation: str | None = None
+    limited: bool = False  # whether capacities limit who is brought back
     remarks: tuple[tuple[str, str], ...] = ()  # further topics, with their words
 
     @classmethod
@@ -67,8 +69,13 @@ class Question(NamedTuple):
 
 def isolation_of(system: System, switching: str = "not counted") -> str:
     """The public field `isolation` of a result."""
+    devices = system.devices
+    waits = devices.protective.any() or (devices.standby & (devices.times >= 0)).any()
+    more = f"; switching is {switching}" * bool(waits)
+    more += f"; temporary faults are {switching}" * bool(system.temporary.any())
     if not system.has_devices:
-        risks = ", and a risk its members" * bool(len(system.risks))
-        return f"no devices were given, so a failure takes out no more than its own element{risks}"
-    more = f"; switching is {switching}" if system.devices.protective.any() else ""
+        more = ", and a risk its members" * bool(len(system.risks)) + more
+        return f"no devices were given, so a failure takes out no more than its own element{more}"
+    if switching != "not counted" and (count := int(devices.sticking.sum())):
+        more += f"; {counted(count, 'device')} may stick"
     return f"a failure takes its whole segment out{more}"

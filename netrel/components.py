@@ -19,6 +19,7 @@ LIVES = ("failure_rate", "mttf", "life")
 REPAIRS = ("repair_rate", "mttr", "repair")
 RATES = ("failure_rate", "repair_rate")
 LAWS = ("life", "repair")
+TEMPORARY = "temporary_rate"  # an attribute: the rate of the faults that need no repair
 # What a new value of a field makes obsolete.
 SUPERSEDES = (
     dict.fromkeys(CHANCES, FIELDS)

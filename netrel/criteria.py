@@ -175,7 +175,7 @@ def resolve(system: System, criterion: object) -> ResolvedCriterion:
             f"the criterion must be one such as AllTerminal() or Terminals([s, t]), "
             f"not {criterion!r:.80}"
         )
-    resolved = criterion._resolve(system)
+    resolved = criterion._resolve(system.require_sure_devices("an analysis of a criterion"))
     warn_if_never_works(system, resolved)
     return resolved
 

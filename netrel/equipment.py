@@ -14,26 +14,30 @@ from netrel.errors import InputError
 
 __all__ = ["Device", "Risk"]
 
-KINDS = ("valve", "switch", "fuse", "breaker")
+KINDS = ("valve", "switch", "fuse", "breaker", "recloser")
+PROTECTIVE_KINDS = KINDS[2:]
 _SELDOM = 0.25  # a risk that is up less often than this was probably meant the other way round
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Device:
-    """A valve, switch, fuse or breaker. It sits on a link, next to one of its nodes.
+    """A valve, switch, fuse, breaker or recloser. It sits on a link, next to one of its nodes.
 
     Parameters
     ----------
     link, node
         Their ids.
     kind
-        ``"valve"`` and ``"switch"`` are operated after a fault. ``"fuse"`` and ``"breaker"`` open
-        by themselves.
+        ``"valve"`` and ``"switch"`` are operated after a fault. ``"fuse"``, ``"breaker"`` and
+        ``"recloser"`` are protective: they open by themselves.
     standby
         Whether it carries nothing until it is needed, like a normally open switch.
     switching_time
-        How long it takes to operate it, such as ``"1 h"``. It counts in a network that has a
-        breaker or a fuse.
+        From a fault until it has been operated, or closed again, such as ``"1 h"``. A recloser's is
+        zero unless given. Without a protective device, only those of standby devices count.
+    p
+        The chance that it works when it is needed, for each fault anew. If it does not, a
+        protective one is a switch, a standby one stays open, and any other isolates nothing.
 
     Examples
     --------
@@ -46,6 +50,7 @@ class Device:
     kind: str = "valve"
     standby: bool = False
     switching_time: float | str | None = None
+    p: float = field(default=1.0, kw_only=True)
     _origin: str = field(default="", init=False, repr=False, compare=False)  # file and line
 
     def __post_init__(self) -> None:
@@ -54,8 +59,13 @@ class Device:
             if not isinstance(self.standby, bool | np.bool_ | int) or self.standby not in (0, 1):
                 raise InputError(f"standby must be True or False, not {self.standby!r:.60}")
             self._time()
+            object.__setattr__(self, "p", checks.probability("p", self.p))
         except InputError as error:
             raise InputError(f"{self._describe()}: {error}") from None
+
+    def __repr__(self) -> str:
+        names = "link", "node", "kind", "standby", "switching_time", *["p"] * (self.p < 1)
+        return f"Device({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def _at(self, link: Id, node: Id) -> "Device":
         same = (self.link, self.node) == (link, node) and type(self.node) is type(node)
@@ -71,7 +81,7 @@ class Device:
         """The number, NaN for none, and the seconds of its unit, zero for none."""
         given = units.plain_value(self.switching_time)
         if given is None:
-            return np.nan, 0
+            return 0 if self.kind == "recloser" else np.nan, 0
         value, unit = (units.split(given) if isinstance(given, str) else None) or (given, "")
         seconds = units.SECONDS[units.of_time(unit)] if unit else 0
         return checks.non_negative("switching_time", value), seconds

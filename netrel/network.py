@@ -36,14 +36,15 @@ class Network:
         A probability of working or a `Component`; a mapping or a Series from id to either; an array
         of either; or a function from an element's attributes to either. What they leave out (or
         give as None) is taken from the attributes ``p``, ``q``, ``failure_rate``, ``repair_rate``,
-        ``mttf``, ``mttr``, ``life`` and ``repair``. A node without data is perfect.
+        ``mttf``, ``mttr``, ``life`` and ``repair``. A node without data is perfect. The attribute
+        ``temporary_rate`` is for faults that need no repair.
     directed
         True or False makes every link one-way or two-way. By default a link follows its attribute
         ``directed``, or else the type of the graph; that is how a mixed network is made.
     time_unit
         The unit of all results, such as ``"hour"``; by default that of the first time to failure.
     devices
-        Its valves, switches, fuses and breakers. With any, a failure takes its whole segment out.
+        Its valves and switchgear. With any, a failure takes its whole segment out.
     risks
         Further causes of failure, each of which takes several links and nodes out.
 
@@ -113,7 +114,7 @@ class Network:
 
     @property
     def devices(self) -> tuple[Device, ...]:
-        """The valves, switches, fuses and breakers, in the order given."""
+        """The valves and switchgear, in the order given."""
         return self._system.listed_devices()
 
     @property
@@ -162,6 +163,7 @@ class Network:
         remove: Iterable[Id] | None = None,
         devices: Iterable[Device] | None = None,
         risks: Iterable[Risk] | None = None,
+        remove_devices: Iterable[Device] | None = None,
     ) -> "Network":
         """A new network that keeps all that it is not told to change.
 
@@ -178,6 +180,8 @@ class Network:
             that has no other member.
         devices, risks
             Those to append.
+        remove_devices
+            Some of `devices` to leave out first, so that others can take their place.
 
         Examples
         --------
@@ -185,10 +189,15 @@ class Network:
         >>> line.replace(add=[("c", "a", {"p": 0.8})], remove=[("a", "b")]).link_ids
         (('b', 'c'), ('c', 'a'))
         """
-        from netrel._model.changes import changed
+        from netrel._model.changes import changed, without_devices
 
         other = copy.copy(self)
-        other._system = changed(self._system, links, nodes, add, remove, (devices, risks))
+        system = (
+            self._system
+            if remove_devices is None
+            else without_devices(self._system, remove_devices)
+        )
+        other._system = changed(system, links, nodes, add, remove, (devices, risks))
         return other
 
     def to_networkx(self) -> "nx.MultiGraph[Any]":

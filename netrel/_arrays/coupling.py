@@ -44,7 +44,7 @@ def _numbered(leaders: Indices) -> Indices:
 
 
 class Coupling:
-    """`closing` flags the devices that bound the groups; by default all do."""
+    """`closing` flags the devices that bound the groups; by default all that are not absent."""
 
     def __init__(self, system: System, closing: Flags | None = None) -> None:
         self.system, links = system, len(system.links)
@@ -109,7 +109,7 @@ def _groups(system: System, closing: Flags | None) -> Indices:
     elements = np.arange(links + len(system.nodes), dtype=np.int32)
     if not len(devices.links):
         return elements
-    chosen = slice(None) if closing is None else closing
+    chosen = ~devices.absent if closing is None else closing
     on, at = devices.links[chosen], devices.nodes[chosen]
     ends = np.array([system.tails, system.heads])
     joined = np.ones(ends.shape, bool)

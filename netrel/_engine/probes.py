@@ -40,19 +40,37 @@ class SupplyFigures(NamedTuple):
             return None
         return float(demand @ self.lows[0]), float(demand @ self.highs[0])
 
-    def plus(self, downtime: Floats, frequency: Floats, shares: Floats) -> "SupplyFigures":
-        """With further interruptions that are known exactly."""
-        downtime = np.minimum(downtime, self.works)
-        added = np.array([downtime, frequency])
+    def plus(
+        self, added: Floats, ends: Floats | None, indices: Floats, shares: Floats
+    ) -> "SupplyFigures":
+        """With further time out and interruptions, as two rows.
+
+        If those are sampled, `ends` has the two ends of each, and `indices` those of their means.
+        """
+        downtime = np.minimum(added[0], self.works)
         found = self._replace(
             works=self.works - downtime,
             fails=self.fails + downtime,
-            frequency=self.frequency + frequency,
+            frequency=self.frequency + added[1],
         )
-        if self.lows is None or self.highs is None or self.indices is None:
-            return found
-        indices = _shifted(self.indices, added @ shares, added @ shares)
-        return found._replace(lows=self.lows + added, highs=self.highs + added, indices=indices)
+        if ends is None:
+            if self.lows is None:
+                return found
+            ends = np.array([[downtime, added[1]]] * 2)
+            indices = ends @ shares
+        own, new = np.array(self[1:3]), np.array(found[1:3])
+        lows, highs = (
+            (own if side is None else side) + end for side, end in zip(self[3:5], ends, strict=True)
+        )
+        lows, highs[0] = np.minimum(lows, new), np.minimum(highs[0], 1)
+        errors = np.maximum(ends[1] - (new - own), (new - own) - ends[0]).clip(0)
+        before = self.indices or tuple((mean, mean) for mean in (own @ shares).tolist())
+        return found._replace(
+            lows=lows,
+            highs=highs,
+            errors=errors * (ends[0] < ends[1]) + (0 if self.errors is None else self.errors),
+            indices=_shifted(before, *indices),
+        )
 
     def with_node(self, node: int, share: float, own: Outlook) -> "SupplyFigures":
         """With an estimate for a node that the indices have left out so far."""

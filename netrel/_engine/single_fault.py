@@ -15,7 +15,7 @@ from netrel._core.supply.faults import Faults
 from netrel._model.system import System
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.errors import InputError
+from netrel.errors import NetrelNote, NetrelWarning
 
 
 class FaultGraph:
@@ -96,74 +96,22 @@ def repair_outages(system: System, sources: Indices, cycles: Cycles, guard: Guar
     return FaultEffects(Merged(Coupling(system)), sources, cycles.up[0] == 0, guard)
 
 
-class Switching:
-    """The interruptions of those whom a fault cuts off only until it is isolated."""
-
-    def __init__(
-        self, repairs: FaultEffects, sources: Indices, cycles: Cycles, has_rates: bool, guard: Guard
-    ) -> None:
-        system = repairs.coupling.system
-        devices, self._repairs = system.devices, repairs
-        # What is down for good has been isolated long before the next fault.
-        down = cycles.up[0] == 0
-        isolating = repairs.coupling.hit_by(down)[repairs.coupling.beside_devices()].any(axis=0)
-        zones = Coupling(system, devices.protective | devices.standby | isolating)
-        merged = Merged(zones, without=devices.links[devices.standby])
-        self._trips = FaultEffects(merged, sources, down, guard)
-        self._fed = self._trips.supplied & repairs.supplied
-        rates, downtimes = repairs_of(cycles, has_rates)
-        matters = (self.losses(np.ones(len(self._fed))) > 0) & (rates + downtimes > 0)
-        if matters.any() and not has_rates:
-            raise InputError(
-                "the switching after a breaker or a fuse has opened needs failure rates and repair "
-                "times, but the elements have only probabilities"
-            )
-        times = _switching_times(repairs.coupling, matters) if matters.any() else 0
-        rates = np.where(matters, rates, 0)
-        self.of_causes = Amounts(rates, np.minimum(rates * times, downtimes))
-
-    def of_nodes(self) -> Amounts:
-        found = (
-            _excess(self._trips.burdens(amounts), self._repairs.burdens(amounts)) * self._fed
-            for amounts in self.of_causes
-        )
-        return Amounts(*found)
-
-    def losses(self, weights: Floats) -> Floats:
-        """Per cause: the sum of the weights of the nodes that it interrupts so."""
-        return _excess(*(s.losses(weights * self._fed) for s in (self._trips, self._repairs)))
-
-
-def _excess(whole: Floats, part: Floats) -> Floats:
-    """Two sums of the same terms in another order differ by their rounding."""
-    return np.where(whole - part > 1e-12 * whole, whole - part, 0)
-
-
-def _switching_times(coupling: Coupling, matters: Flags) -> Floats:
-    """Per cause, the longest among the devices around it. A fuse or a breaker need not have one."""
-    system = coupling.system
-    devices, times = system.devices, system.devices.times_in(system.time_unit)
-    sides = coupling.beside_devices()
-    bounding = sides[0] != sides[1]
-    longest = np.full(coupling.count, np.nan)
-    for side in sides:
-        np.fmax.at(longest, side[bounding], times[bounding])
-    struck = coupling.hit_by(matters)[sides]
-    lacking = (struck & (~devices.protective | np.isnan(longest)[sides])).any(axis=0)
-    if (lacking := lacking & bounding & np.isnan(times)).any():
-        if (lacking & ~devices.protective).any():  # their times may serve the others too
-            lacking &= ~devices.protective
-        raise InputError(
-            f"{devices.given[lacking.argmax()]._describe()}{and_more(lacking.sum())} has no "
-            "switching_time, which supply needs: customers wait for it after a fault"
-        )
-    found = np.zeros(len(matters))
-    np.fmax.at(found, coupling.causes, longest[coupling.hits])
-    return found
-
-
-def point_out_standby(system: System, sources: Indices, loads: Flags, guard: Guard) -> None:
+def point_out_devices(system: System, sources: Indices, loads: Flags, guard: Guard) -> None:
+    """Times that count for nothing, or are lacking, and loads that only a standby device feeds."""
     devices = system.devices
+
+    def first(flags: Flags) -> str:
+        return f"{devices.given[flags.argmax()]._describe()}{and_more(flags.sum())}"
+
+    if not devices.protective.any():
+        if (timed := (devices.times > 0) & ~devices.standby).any():
+            warn(
+                f"{first(timed)} has a switching_time, which does not count: without a breaker, a "
+                "fuse or a recloser, a fault takes out only its own segment from the start",
+                NetrelWarning if (timed & (devices.kinds > 0)).any() else NetrelNote,
+            )
+        if (timeless := devices.standby & np.isnan(devices.times)).any():
+            warn(f"{first(timeless)} has no switching_time, so nobody waits for it", NetrelNote)
     if not devices.standby.any():
         return
     coupling, nothing = Coupling(system), np.zeros(system.element_count, bool)
@@ -178,11 +126,9 @@ def point_out_standby(system: System, sources: Indices, loads: Flags, guard: Gua
         )
 
 
-def point_out_overlaps(
-    outages: FaultEffects, repairs: Amounts, switching: Switching | None
-) -> None:
-    downtime = outages.burdens(repairs.downtime)
-    downtime += 0 if switching is None else switching.of_nodes().downtime
+def point_out_overlaps(outages: FaultEffects, repairs: Amounts, added: Floats | float) -> None:
+    """`added` is each node's time out beyond the repairs."""
+    downtime = outages.burdens(repairs.downtime) + added
     if (over := downtime > 1).any():
         node = outages.coupling.system.nodes.ids.describe(int(over.argmax()))
         warn(

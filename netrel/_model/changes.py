@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from netrel._model.attributes import AMOUNTS, AttributeTable, ByRow
-from netrel._model.devices import Devices
+from netrel._model.devices import Devices, listed
 from netrel._model.elements import Elements
 from netrel._model.export import component_fields
 from netrel._model.failure_input import (
@@ -31,6 +31,7 @@ from netrel._support.messages import warn
 from netrel._support.typing import Id, Indices
 from netrel._support.units import Quantity
 from netrel.components import FIELDS, SUPERSEDES, Component
+from netrel.equipment import Device
 from netrel.errors import InputError, UnknownIdError
 
 _Changes = dict[int, Mapping[str, Any]]  # of attributes, by position
@@ -49,6 +50,15 @@ def changed(
     own = Risks(list(system.risks.ids.ids), system.risks.failures, system.members)
     risks = own.on(places.tolist() if own.ids else []).with_more(equipment[1], ids, topology.nodes)
     return System.of(topology, failures, devices, risks, usual=system.time_unit)
+
+
+def without_devices(system: System, unwanted: Any) -> System:
+    own, given = system.listed_devices(), dict.fromkeys(listed(unwanted, Device))
+    for device in given.keys() - {*own}:
+        raise InputError(f"remove_devices: the network has no {device!r}")
+    return replace(
+        system, devices=system.devices.without(np.array([d in given for d in own], bool))
+    )
 
 
 def _changed(

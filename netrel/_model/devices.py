@@ -21,13 +21,14 @@ class Devices(NamedTuple):
     standby: Flags
     times: Floats  # as given, or NaN
     seconds: Floats  # of each time's unit, or zero
+    chances: Floats  # that they work
     given: NDArray[np.object_]
 
     @classmethod
     def of(cls, devices: Any, topology: Topology, links: Ids) -> "Devices":
         given = listed(devices, Device)
         rows = [_row(device, topology, links) for device in given]
-        columns = np.array(rows, float).reshape(-1, 6).T
+        columns = np.array(rows, float).reshape(-1, 7).T
         places, nodes, kinds = columns[:3].astype(np.int32, order="C")
         apart = (topology.tails[places] != nodes) & (topology.heads[places] != nodes)
         if apart.any():
@@ -35,17 +36,32 @@ class Devices(NamedTuple):
             ends = "{!r} and {!r}".format(*topology.ends(places[first]))
             raise InputError(f"{given[first]._describe()}: the ends of that link are {ends}")
         objects = np.fromiter(given, object, len(given))
-        return cls(places, nodes, kinds, columns[3] > 0, columns[4], columns[5], objects)
+        return cls(
+            places, nodes, kinds, columns[3] > 0, columns[4], columns[5], columns[6], objects
+        )
 
     @property
     def protective(self) -> Flags:
         """Those that open by themselves."""
         return self.kinds >= KINDS.index("fuse")
 
+    @property
+    def absent(self) -> Flags:
+        """Those that are as if they were not there."""
+        return np.asarray((self.chances == 0) & ~self.protective & ~self.standby)
+
+    @property
+    def sticking(self) -> Flags:
+        """Those that fail in a way which only the restoration can count."""
+        return (self.chances < 1) & ~self.absent
+
+    def without(self, unwanted: Flags) -> "Devices":
+        return Devices._make(column[~unwanted] for column in self)
+
     def on(self, renumbered: Indices) -> "Devices":
         """With new numbers for the links. Those on a link that has none are left out."""
         moved = self._replace(links=renumbered[self.links])
-        return Devices._make(column[moved.links >= 0] for column in moved)
+        return moved.without(moved.links < 0)
 
     def followed_by(self, other: "Devices") -> "Devices":
         pairs: Any = zip(self, other, strict=True)
@@ -64,9 +80,9 @@ class Devices(NamedTuple):
 
     def same_as(self, other: "Devices") -> bool:
         times = (side.times * np.maximum(side.seconds, 1) for side in (self, other))
-        return all(map(np.array_equal, self[:4], other[:4])) and bool(
-            np.allclose(next(times), next(times), rtol=1e-14, atol=0, equal_nan=True)
-        )
+        return all(
+            map(np.array_equal, (*self[:4], self.chances), (*other[:4], other.chances))
+        ) and bool(np.allclose(next(times), next(times), rtol=1e-14, atol=0, equal_nan=True))
 
 
 def listed(items: Any, kind: type) -> list[Any]:
@@ -90,4 +106,4 @@ def _row(device: Device, topology: Topology, links: Ids) -> tuple[float, ...]:
         place = links.position(device.link), topology.nodes.position(device.node)
     except InputError as error:
         raise type(error)(f"{device._describe()}: {error}") from None
-    return *place, KINDS.index(device.kind), device.standby, *device._time()
+    return *place, KINDS.index(device.kind), device.standby, *device._time(), device.p

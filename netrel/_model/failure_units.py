@@ -16,9 +16,9 @@ from netrel._model.ids import Ids
 from netrel._model.topology import LinkIds, Topology
 from netrel._support import units
 from netrel._support.messages import and_more, warn
-from netrel._support.typing import Flags
-from netrel.components import PERFECT
-from netrel.errors import SlowRepairWarning
+from netrel._support.typing import Flags, Floats
+from netrel.components import PERFECT, TEMPORARY
+from netrel.errors import InputError, SlowRepairWarning
 from netrel.lifetimes import ScipyLaw
 
 
@@ -167,3 +167,27 @@ def _convert(topology: Topology, links: InputFailures, nodes: InputFailures, uni
     for side in (links, nodes):
         if (huge := np.isinf(side.failures.failing)).any():
             raise side.ids.error(int(huge.argmax()), "failure_rate is too large")
+
+
+def temporary_rates(topology: Topology, side: Elements, unit: str | None) -> Floats:
+    """From the attribute, which is written as a failure rate is. Zero where there is none."""
+    if TEMPORARY not in side.attributes.names:
+        return np.zeros(len(side))
+    stated = ByColumn(len(side), {"failure_rate": side.attributes.values(TEMPORARY)})
+    data = Failures.none(len(side))
+    try:
+        add_from_attributes(data, side.ids, stated, np.ones(len(side), bool), topology.units.time)
+    except InputError as error:
+        raise InputError(str(error).replace("failure_rate", TEMPORARY)) from None
+    if (wrong := (data.seconds == PLAIN) if unit else (data.seconds > 0)).any():
+        own, theirs = ("no", "one") if unit else ("a", "none")
+        cause = f"{TEMPORARY} has {own} unit, but the failure data have {theirs}; give all units"
+        raise side.ids.error(int(wrong.argmax()), cause)
+    if unit:
+        data.convert(unit)
+    if (by_length := data.per_km >= 0).any():
+        if side.ids.kind == "node":
+            raise side.ids.error(int(by_length.argmax()), f"{TEMPORARY} is per length")
+        found = lengths.kilometres(topology, side.ids, by_length)
+        data.failing[by_length] = data.per_km[by_length] * found
+    return np.nan_to_num(data.failing)

@@ -1,6 +1,7 @@
 """`System`: the inside of a `Network`, which all layers below that class take in its place."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,13 @@ import numpy as np
 from netrel._model.attributes import ByColumn, Units
 from netrel._model.devices import Devices
 from netrel._model.elements import Elements
-from netrel._model.failure_units import InputFailures, input_failures, settle
+from netrel._model.failure_units import InputFailures, input_failures, settle, temporary_rates
 from netrel._model.failures import Failures
 from netrel._model.ids import label
 from netrel._model.risks import NO_RISKS, Members, Risks
 from netrel._model.topology import Topology
-from netrel._support.messages import counted
-from netrel._support.typing import Flags, Id, Indices
+from netrel._support.messages import and_more, counted
+from netrel._support.typing import Flags, Floats, Id, Indices
 from netrel.components import PERFECT
 from netrel.equipment import Device
 from netrel.errors import InputError
@@ -117,6 +118,17 @@ class System:
     def has_data(self) -> Flags:
         return np.concatenate([side.has_data for side in self.sides])
 
+    @cached_property
+    def temporary(self) -> Floats:
+        """Each element's rate of the faults that need no repair."""
+        sides = (temporary_rates(self.topology, side, self.time_unit) for side in self.sides[:2])
+        return np.concatenate([*sides, np.zeros(len(self.risks))])
+
+    @property
+    def nodes_fail(self) -> bool:
+        of_nodes = self.temporary[len(self.links) :]
+        return not self.nodes.perfect.all() or bool(of_nodes.any())
+
     @property
     def has_devices(self) -> bool:
         return len(self.devices.links) > 0
@@ -158,6 +170,17 @@ class System:
     def without_risks(self) -> "System":
         none = Elements(NO_RISKS.stated().ids, ByColumn(0, {}), NO_RISKS.failures)
         return replace(self, risks=none, members=[])
+
+    def require_sure_devices(self, analysis: str) -> "System":
+        """For an analysis of the repairs alone, to which a breaker that sticks still isolates."""
+        devices = self.devices
+        if (sticking := devices.sticking & (devices.standby | ~devices.protective)).any():
+            device = self.devices.given[sticking.argmax()]
+            raise InputError(
+                f"{device._describe()}{and_more(sticking.sum())} works only with p={device.p:g}, "
+                f"which {analysis} cannot honour; supply can. Give it p=1, or leave it out"
+            )
+        return self
 
     def require_plain(self, analysis: str) -> "System":
         if self.coupled:

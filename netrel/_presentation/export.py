@@ -72,7 +72,9 @@ def _names(columns: dict[str, list[Any]], result: Any) -> dict[str, list[str]]:
     if "id" not in columns or names.keys().isdisjoint({"link", "node"}):
         return {}
     kinds = columns.get("kind", ["node"] * len(columns["id"]))
-    return {"name": [names[kind][name] for kind, name in zip(kinds, columns["id"], strict=True)]}
+    return {
+        "name": [names[kind].get(name, "") for kind, name in zip(kinds, columns["id"], strict=True)]
+    }
 
 
 def _strict(value: Any) -> Any:

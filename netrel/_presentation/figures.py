@@ -35,6 +35,8 @@ FIGURES = {
     "longest": Wording("longest outage", DURATION),
     "saidi": Wording("without supply", SHARE, acronym="SAIDI"),
     "saifi": Wording("interruptions", RATE, acronym="SAIFI"),
+    "maifi": Wording("momentary interruptions", RATE, acronym="MAIFI"),
+    "momentary_frequency": Wording("momentary interruptions", RATE, "momentary"),
     "caidi": Wording("mean outage", DURATION, acronym="CAIDI"),
     "unserved_demand": Wording("unserved demand", DEMAND),
     "saidi_per_unit": Wording("SAIDI saved per unit", SHARE),

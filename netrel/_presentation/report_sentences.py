@@ -11,7 +11,7 @@ from netrel._model.topology import ATTRIBUTE, NOT_READ
 from netrel._presentation.figures import HOURS, Measure, capital, is_loose, ratio_ends
 from netrel._presentation.numbers import amount, fall, show, written_out
 from netrel._presentation.report_measures import NEGLIGIBLE, Measures
-from netrel._presentation.summary import named
+from netrel._presentation.summary import LIMITED, named
 from netrel._support.messages import counted, first_few
 from netrel.decisions.findings import Findings
 
@@ -63,6 +63,9 @@ def tiles(found: Findings) -> list[Tile]:
         ends = ratio_ends(supply.saidi_interval, supply.saifi_interval)
         if ends is None or ends[1] < np.inf:
             shown.append(tile(long, supply.caidi, "CAIDI", _between(long, ends)))
+        if supply.momentary is not None and supply.maifi is not None:
+            brief = often._replace(name="Momentary interruptions")
+            shown.append(tile(brief, supply.maifi, "MAIFI", _between(brief, supply.maifi_interval)))
     nines = int(-np.log10(supply.saidi)) if supply.saidi > 0 else 0
     asai = f"{100 * supply.asai:.{min(nines, 12)}f}" if nines else written_out(100 * supply.asai)
     low, high = (
@@ -151,24 +154,38 @@ def account(found: Findings) -> list[tuple[str, ...]]:
 
 
 def assumptions(found: Findings) -> list[str]:
-    system, supply = found.system, found.supply
+    system, supply, limited = found.system, found.supply, found.supply._question.limited
     weights = {
         "customers": "The averages count each node by its number of customers.",
         "nodes": "Every node that is not a source counts as one customer.",
         "given": "The averages count each node by a weight that was given for this study.",
     }
     said = [
-        "A node has supply while a working route leads to it from a working source. Pressure, "
-        "voltage and capacity are not checked.",
-        "Any one source can supply all that it reaches, for as long as needed. A tank that counts "
-        "as a source never runs dry.",
+        "A node has supply while a working route leads to it from a working source. "
+        + (
+            f"After a fault, {LIMITED}."
+            if limited
+            else "Pressure, voltage and capacity are not checked."
+        ),
+        (
+            ""
+            if limited
+            else "Any one source can supply all that it reaches, for as long as needed. "
+        )
+        + "A tank that counts as a source never runs dry.",
         weights.get(supply.weight, f"Each node's {supply.weight} stands for its customers."),
         f"{str(supply.isolation).capitalize()}.",
         "Elements fail and are repaired independently of each other"
         + (", except through the shared risks." if len(system.risks) else "."),
     ]
     if system.has_devices:
-        said.append("Valves and switchgear always work when they are needed.")
+        sure = (system.devices.chances == 1).all()
+        said.append(
+            "Valves and switchgear always work when they are needed."
+            if sure
+            else "Each device works with its own chance, for each fault anew."
+        )
+    said += [f"{capital(words)}." for _, words in supply._question.remarks]
     if system.nodes.perfect.all():
         said.append("Nodes have no failures of their own.")
     if not Measures.of(found.supply).frequency:
@@ -193,7 +210,7 @@ def method(found: Findings) -> list[str]:
         seed = "" if found.seed is None else f", with the seed {found.seed}"
         said.append(f"There were {supply.samples:,} samples{seed}.")
     if supply.saidi_interval and supply.error is not None:
-        sure = "With 95% confidence" if supply.method == "sampling" else "For these data"
+        sure = "With 95% confidence" if supply.samples else "For these data"
         if between := _between(down, supply.saidi_interval):
             said.append(f"{sure}, the average lies {down.with_unit(between)}.")
         said.append(f"{sure}, a node's figure is off by at most {down.text(supply.error)}.")
@@ -202,7 +219,10 @@ def method(found: Findings) -> list[str]:
     if not supply.converged:
         said.append("The calculation ended before it reached the precision that was asked for.")
     if supply.switching_saidi is not None:
-        said.append(f"Switching accounts for {down.text(supply.switching_saidi)} of the average.")
+        said.append(
+            f"Switching and its limits account for {down.text(supply.switching_saidi)} of the "
+            "average."
+        )
     if supply.unserved_demand is not None:
         total, unit = written_out(found.customers.demand.sum()), supply._question.demand_unit
         said.append(

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 _INDICES = (
     "saidi saifi caidi asai unserved_demand repair_saidi repair_saifi switching_saidi "
-    "switching_saifi"
+    "switching_saifi maifi"
 )
 _ABOUT_A_PLAN = "chosen", "cost", "budget", "optimal", "method"
 
@@ -59,7 +59,13 @@ def of_table(table: Table[Any], rows: int | None, **more: Any) -> list[Section]:
 
 def _indices(result: SupplyResult | SupplyImportanceResult) -> dict[str, Any]:
     """The weight and the isolation stand among the assumptions."""
-    return {k: v for k, v in fields_of(result).items() if k not in ("weight", "isolation")}
+    told = (
+        "weight",
+        "isolation",
+        "momentary",
+        *["maifi"] * (getattr(result, "momentary", 0) is None),
+    )
+    return {k: v for k, v in fields_of(result).items() if k not in told}
 
 
 def _cut_off(question: Question, share: float, ends: Ends | None = None) -> Any:
@@ -84,6 +90,8 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
             if (part := getattr(result, f"switching_{name}")) and row < len(lead):
                 own = f", of which switching {quoted(name, part, question)}"
                 lead[row] = lead[row][0], lead[row][1] + own
+        if "maifi" in fields:
+            lead.insert(2, line("maifi", fields["maifi"], question, result.maifi_interval))
         lead += unserved(question, result.unserved_demand, result.unserved_demand_interval)
         for name in fields.keys() & {"error", "frequency_error"}:
             fields[name] = f"at most {quoted(name, fields[name], question)} at any node"
@@ -162,10 +170,21 @@ def of_segments(segments: Segments, rows: int | None) -> list[Section]:
         if failures is not None and question.time_unit:
             failures = rate.number(failures)
         figures = ("" if value is None else value for value in (loss, failures))
-        body.append((number, *figures, *(first_few(names, 3, " ") for names in texts)))
+        at_first, plan = segments._interrupted[number], segments._plan_in_words(number)
+        switching = (at_first, plan) if plan else ("", "")
+        body.append((number, *figures, *(first_few(names, 3, " ") for names in texts), *switching))
     failing = rate.heading(rate.name) if question.time_unit else "failure_rate"
     weight = weight_measure(question)
-    header = "segment", weight.heading(weight.name), failing, "links", "nodes", "devices"
+    header = (
+        "segment",
+        weight.heading(weight.name),
+        failing,
+        "links",
+        "nodes",
+        "devices",
+        "out at first",
+        "switching plan",
+    )
     columns = zip(header, *body, strict=True)
     filled = {name: cells for name, *cells in columns if name == "segment" or set(cells) != {""}}
     about = Section([("segments", len(segments)), *assumptions(question)])

@@ -22,6 +22,7 @@ from netrel._support.typing import Id
 from netrel.results import Result, nines
 
 Lines = list[tuple[str, Any]]
+LIMITED = "customers are brought back as far as a maximum flow allows, which is no load flow"
 
 
 def named(name: Id, text: str) -> str:
@@ -129,10 +130,11 @@ def assumptions(question: Question) -> Lines:
         return first_few(nodes, MOST_NAMED, text=lambda id: named(id, question.names[id]))
 
     dry = "tanks never run dry" if question.tanks else "they never run out"
+    route = LIMITED if question.limited else "a route to any source is enough"
     level = f"{amount(question.level or 0)} {question.demand_unit or ''}".rstrip()
     lines = {
         "sources": listed(question.sources),
-        "supply": question.sources and f"a route to any source is enough; {dry}",
+        "supply": question.sources and f"{route}; {dry}",
         "targets" if question.sources else "terminals": listed(question.terminals),
         "customers": question.weight and _customers(question),
         "in service": question.level is not None and f"while at least {level} of the demand is met",

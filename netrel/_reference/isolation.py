@@ -1,4 +1,4 @@
-"""Segments, and outages one fault at a time, by their definitions."""
+"""Segments and supply, by their definitions."""
 
 from collections.abc import Iterable, Sequence
 
@@ -23,7 +23,8 @@ def taken_out(system: System, cause: int, closing: Sequence[int] | None = None) 
     if risk >= 0:
         own = system.members[risk]
         struck = [*own.links, *(links + node for node in own.nodes)]
-    return spread(system, struck, range(len(system.devices.links)) if closing is None else closing)
+    there = (~system.devices.absent).nonzero()[0].tolist()
+    return spread(system, struck, there if closing is None else closing)
 
 
 def supplied(system: System, sources: Iterable[int], out: set[int]) -> set[int]:
@@ -39,15 +40,3 @@ def supplied(system: System, sources: Iterable[int], out: set[int]) -> set[int]:
     while more := {head for tail, head in arcs if tail in found} - found:
         found |= more
     return found
-
-
-def interrupted(system: System, sources: Sequence[int], cause: int) -> tuple[set[int], set[int]]:
-    """The nodes that one fault cuts off until it is repaired, and until it is switched."""
-    devices = system.devices
-    repair = supplied(system, sources, set()) - supplied(system, sources, taken_out(system, cause))
-    if not devices.protective.any():
-        return repair, set()
-    idle = set(devices.links[devices.standby].tolist())
-    zone = taken_out(system, cause, (devices.protective | devices.standby).nonzero()[0].tolist())
-    tripped = supplied(system, sources, idle) - supplied(system, sources, idle | zone)
-    return repair, tripped - repair

@@ -20,7 +20,7 @@ from netrel._sheets.source import Field, ParsedSheet, Source, problem
 from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Integers
-from netrel.components import FIELDS
+from netrel.components import FIELDS, TEMPORARY
 from netrel.errors import InputError
 
 _ADD_A_ROW = (
@@ -38,6 +38,7 @@ class AssemblyOptions:
     merge_opposite: bool | None = None
     further: Mapping[str, ParsedSheet] = field(default_factory=dict)  # tables by their kinds
     place_missing: bool = False
+    temporary_rate: float | str | None = None  # of all links
 
 
 class Assembly:
@@ -62,6 +63,8 @@ class Assembly:
             if kind == "node" and table is not self._listed:
                 joining.join_nodes(self.nodes, self._topology().nodes, table)
         self._add_link_data(dict(further))
+        if wishes.temporary_rate is not None:
+            self.links.fields[TEMPORARY] = Field([wishes.temporary_rate] * self.links.count)
         amounts.align_axes(self.nodes)
         self._pick_links(source)
         if wishes.place_missing:
@@ -132,7 +135,8 @@ class Assembly:
             if name in table.fields and not table.fields[name].unit:
                 unit = self._options.unit_of(name, name, kind)
                 unit = units.as_rate(unit) if unit and name.endswith("rate") else unit
-                table.fields[name] = Field(table.fields[name].values, unit)
+                own = Field(table.fields[name].values, unit)
+                table.fields[name] = Field(times.spelled(own)) if name == TEMPORARY else own
 
     def _check_units_used(self) -> None:
         for name in self._options.units:
@@ -145,9 +149,9 @@ class Assembly:
         """Rates may go by the columns of the link file, but its failure data are the exceptions."""
         given, own, self._rates = tables.get("link data"), None, tables.get("rate")
         if given is not None:
-            own = replace(given, fields={k: v for k, v in given.fields.items() if k in FIELDS})
+            own = replace(given, fields={k: v for k, v in given.fields.items() if k in rates.DATA})
             given = replace(
-                given, fields={k: v for k, v in given.fields.items() if k not in FIELDS}
+                given, fields={k: v for k, v in given.fields.items() if k not in rates.DATA}
             )
             topology = self._topology()
             rows = joining.link_rows(self.links, topology, given)

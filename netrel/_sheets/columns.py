@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from netrel._model.attributes import AMOUNTS
 from netrel._support import units
-from netrel.components import CHANCES, LAWS, LIVES, REPAIRS
+from netrel.components import CHANCES, LAWS, LIVES, REPAIRS, TEMPORARY
 from netrel.errors import InputError
 
 
@@ -34,7 +34,8 @@ _FAILURES = {
     "life": "",
     "repair": "",
 }
-_QUANTITIES = dict.fromkeys(AMOUNTS, "")
+_TEMPORARY = {TEMPORARY: "temporaryfaultrate temporaryfailurerate transientrate"}
+_QUANTITIES = dict.fromkeys(AMOUNTS, "") | _TEMPORARY
 # The names of a link's two ends go in pairs. The vague ones may as well be dates or voltages.
 _SPECIFIC = (
     "from/to node1/node2 nodea/nodeb fromnode/tonode frombus/tobus startnode/endnode bus0/bus1 "
@@ -68,6 +69,7 @@ _DEVICES = {
     "kind": "devicetype type valvetype switchtype",
     "standby": "",
     "switching_time": "switchtime",
+    "p": "probability reliability operability",
 }
 # Usual words for a field. Such a column serves where no other gives the field, and is kept too.
 _ALSO = {
@@ -93,6 +95,8 @@ _OPTIONS = {
     "capacity": "",
     "valves": "devices",
     **_DEVICES,
+    **_TEMPORARY,
+    "p": _FAILURES["p"],
     "link": "edge pipe line branch",
     "kind": "devicetype",
 }
@@ -113,7 +117,7 @@ KINDS = {
         "linkdata",
     ),
     "rate": Kind(
-        _FAILURES,
+        _FAILURES | _TEMPORARY,
         tuple((name,) for name in _FAILURES),
         "rates",
         "rates failurerates failuredata breakrates",

@@ -1,5 +1,6 @@
 """Makes devices and risks of the rows of their tables, and risks of a column of the links."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -26,14 +27,20 @@ _OTHER_NAMES = {
     "sectionalizer sectionaliser tie",
     "breaker": "cb circuit cbdtoc cbidmt cbidtoc",
     "fuse": "",
+    "recloser": "auto ar",
 }
 _KINDS = {word: kind for kind, words in _OTHER_NAMES.items() for word in (kind, *words.split())}
-_NO_VALVES = {"switch", "fuse", "breaker", "cb", "circuitbreaker", "disconnector"}
+_NO_VALVES = {"recloser", "switch", "fuse", "breaker", "cb", "circuitbreaker", "disconnector"}
 # Columns that say whether a device is open, and whether their flag means that it is.
 _OPEN: dict[str, bool | None]
 _OPEN = dict.fromkeys(("normallyopen", "open", "isopen", "curropen", "currentlyopen"), True)
 _OPEN |= dict.fromkeys(("normallyclosed", "closed", "isclosed"), False)
-_OPEN |= dict.fromkeys(("status", "state", "position", "normalstatus", "normalposition"), None)
+_OPEN |= dict.fromkeys(
+    ("status", "state", "position", "normalstatus", "normalposition", "openclosed"), None
+)
+_OPERABLE = dict.fromkeys(("operable", "isoperable", "operational", "working", "functional"), True)
+_OPERABLE |= dict.fromkeys(("inoperable", "broken", "seized", "stuck"), False)
+_CONDITION = re.compile(".*(?:condition|operab|operat(?!or)|defect|works).*")
 _OTHER_STATES = ("tie", "no", "nc", "inservice", "active", "enabled", "lifecyclestatus")
 _MOST_WORDS = 12  # in an id that shares its cell with others
 
@@ -59,8 +66,20 @@ def _point_out_unread(table: ParsedSheet) -> None:
             cause = f"the column {name!r} seems to hold the kinds of the devices; name it 'kind', "
             cause += f"or give {remedy('columns', 'kind', name, 'device')}"
             raise problem(table.place, None, cause)
-        if name in FIELDS:
-            warn(f"{table.place}: the column {name!r} is not read, since devices never fail")
+        if name in FIELDS[1:]:
+            warn(
+                f"{table.place}: the column {name!r} is not read. A device has no faults of its "
+                "own, and the chance that it works when it is needed goes in a column 'p'"
+            )
+        elif (
+            not is_read(name)
+            and _CONDITION.fullmatch(simplify(name))
+            and len(set(map(str, table.column(name)))) > 1
+        ):
+            warn(
+                f"{table.place}: the column {name!r} is not read. If it tells which devices can be "
+                "operated, put 1 or 0, or the chance that they can, in a column 'p'"
+            )
 
 
 def _point_out_rivals(devices: list[Device]) -> None:
@@ -76,9 +95,9 @@ def _point_out_rivals(devices: list[Device]) -> None:
 def _devices(table: ParsedSheet, links: Ids, nodes: Ids) -> Iterator[Device]:
     kinds = _kinds(table)
     columns = table.column("link"), table.column("node"), kinds, _on_standby(table, kinds)
-    rows = zip(*columns, with_units(table, "switching_time"), _operable(table), strict=True)
-    for row, (link, node, kind, standby, time, operable) in enumerate(rows):
-        if operable and not links.is_left_out(link):
+    rows = zip(*columns, with_units(table, "switching_time"), _chances(table), strict=True)
+    for row, (link, node, kind, standby, time, p) in enumerate(rows):
+        if not links.is_left_out(link):
             yield _made_at(
                 table.where(row),
                 Device,
@@ -87,6 +106,7 @@ def _devices(table: ParsedSheet, links: Ids, nodes: Ids) -> Iterator[Device]:
                 kind,
                 bool(standby) if standby in (None, 0, 1) else standby,
                 str(time) if isinstance(time, Quantity) else time,
+                p=p,
             )
 
 
@@ -119,25 +139,35 @@ def kind_of(text: str) -> str:
     return _KINDS.get(word, text.lower())
 
 
-def _flags(table: ParsedSheet, name: str) -> list[bool | None]:
+def _flags(table: ParsedSheet, name: str, *, unknown: bool = False) -> list[bool | None]:
     found: list[bool | None] = []
     for row, cell in enumerate(table.column(name)):
         try:
             text = "" if cell is None else as_typed(cell)
             found.append(read_flag(text) if text and not is_missing(text) else None)
         except InputError as error:
-            raise table.problem(row, error, name) from None
+            if not unknown or simplify(text) != "unknown":
+                raise table.problem(row, f"{error}; write yes or no, or nothing", name) from None
+            warn(f"{table.place}: where {name!r} is {text!r}, the device is taken to work")
+            found.append(None)
     return found
 
 
-def _operable(table: ParsedSheet) -> list[bool]:
-    name = next((name for name in table.fields if simplify(name) == "operable"), "")
-    return [flag is not False for flag in _flags(table, name)]
+def _chances(table: ParsedSheet) -> list[Any]:
+    """One that is not operable never works, whatever its p."""
+    chances = [1.0 if p is None else p for p in table.column("p")]
+    for name in table.fields:
+        if (meaning := _OPERABLE.get(simplify(name))) is not None:
+            flags = _flags(table, name, unknown=True)
+            chances = [
+                0.0 if flag is (not meaning) else p for flag, p in zip(flags, chances, strict=True)
+            ]
+    return chances
 
 
 def is_read(header: str) -> bool:
     """Whether a column of a table of devices counts, though it is none of its fields."""
-    return simplify(header) in (*_OPEN, "operable")
+    return simplify(header) in (*_OPEN, *_OPERABLE)
 
 
 def _on_standby(table: ParsedSheet, kinds: list[str]) -> list[Any]:
@@ -158,8 +188,8 @@ def _on_standby(table: ParsedSheet, kinds: list[str]) -> list[Any]:
         else:
             warn(
                 f"{table.place}: the column {name!r} is not read. Mark the devices that carry "
-                "nothing until they are needed with yes in a column 'standby', and leave out those "
-                "that are not in service"
+                "nothing until they are needed with yes in a column 'standby', or pick those in "
+                f"service with {remedy('where', name, 'VALUE', 'device')}"
             )
     return standby
 
@@ -179,10 +209,10 @@ def _open_or_closed(table: ParsedSheet, name: str) -> list[bool | None] | None:
     return None
 
 
-def _made_at(origin: str, kind: type[_Item], *arguments: Any) -> _Item:
+def _made_at(origin: str, kind: type[_Item], *arguments: Any, **more: Any) -> _Item:
     """A device or a risk whose errors, now and in the network, give its file and line."""
     try:
-        made = kind(*arguments)
+        made = kind(*arguments, **more)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
     object.__setattr__(made, "_origin", origin)

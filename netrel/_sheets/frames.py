@@ -39,7 +39,8 @@ def read_frame(frame: Any, kind: str, options: SheetOptions) -> ParsedSheet:
     if not vocabulary.is_header(headers):
         cause = f"no columns {vocabulary.wanted} were found among {headers!r:.200}; rename them"
         if kind != "link":
-            cause += f", or give {vocabulary.how_to_map(headers)}"
+            cause += f", or give {vocabulary.how_to_map(headers)}. If the index has the ids, "
+            cause += "name it, as with rename_axis('id')"
         raise problem(place, None, cause)
     columns = [replace(c, numbered=False) for c in vocabulary.interpret(headers)]
     cells = [_cells(frame.iloc[:, index]) for index in range(len(headers))]

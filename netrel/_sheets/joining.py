@@ -11,12 +11,14 @@ from netrel._model.lengths import unit_of_alias
 from netrel._model.topology import LinkIds, Topology
 from netrel._sheets.amounts import unify
 from netrel._sheets.columns import simplify
+from netrel._sheets.selection import is_total, say_total
 from netrel._sheets.source import Field, ParsedSheet
 from netrel._sheets.times import first_plain, no_unit, spelled
 from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Integers
 from netrel.components import LIVES, REPAIRS, SUPERSEDES
+from netrel.errors import NetrelNote
 
 
 def overlay(base: ParsedSheet, given: ParsedSheet) -> None:
@@ -144,6 +146,8 @@ def join_links(links: ParsedSheet, given: ParsedSheet, rows: Integers) -> None:
         given.fields["length"] = Field(
             spelled(Field(given.fields[alias].values, unit_of_alias(alias)))
         )
+    if "length" in given.fields.keys() & links.fields.keys():
+        warn(f"{given.place}: its lengths replace those of {links.place}", NetrelNote)
     overlay(links, given.take(rows))
 
 
@@ -180,7 +184,9 @@ def _rows(
             raise given.problem(row, f"{ids.describe(position)} is listed twice")
         else:
             rows[position] = row
-    if strays:
+    if totals := [row for row in strays if is_total(names[row])]:
+        say_total(given.where(totals[0]) + and_more(len(totals)))
+    if strays := [row for row in strays if row not in totals]:
         name = names[strays[0]]
         warn(
             f"{given.where(strays[0])}{and_more(len(strays))}: this row matches nothing, as there "

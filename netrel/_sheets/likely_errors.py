@@ -32,7 +32,7 @@ _MAY_BE = {
         "how long repairs take",
     ),
     "customers": (
-        ".*(?:customer|consumer|population|household|connections|properties|meters).*",
+        ".*(?:customer|consumer|population|household|connections|properties|meters|accounts|services).*",
         ("customers",),
         "who is counted, unless it is named as the weight",
     ),

@@ -23,13 +23,15 @@ from netrel._sheets.cells import (
 from netrel._sheets.columns import NO_TIME, Column, Vocabulary, remedy, simplify
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.source import Field, Origin, ParsedSheet, Sheet, problem, where
+from netrel._sheets.times import spelled
 from netrel._support import units
 from netrel._support.messages import warn
-from netrel.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS
+from netrel.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS, TEMPORARY
 from netrel.errors import InputError
 
 _FLAGS = ("directed", "source", "standby")
-_TIMES = (*LIVES, *REPAIRS, "switching_time")
+_TIMES = (*LIVES, *REPAIRS, "switching_time", TEMPORARY)
+_RATES = (*RATES, TEMPORARY)
 WITH_UNITS = (*_TIMES, "length", "diameter", "x", "y")
 _DITTO_OR_EMPTY = frozenset({"", '"', "''", "\u3003", '-"-', "\u201d", "\u201e"})
 
@@ -57,7 +59,11 @@ def table_of(sheet: Sheet, vocabulary: Vocabulary, options: SheetOptions) -> Par
         if column.inferred and not vocabulary.about.matches:
             as_it_is = replace(column, name=column.header, known=False, unit=None)
             table.fields[column.header] = reader.field(as_it_is)
-        if options.failure_data or not (column.known and column.name in FIELDS):
+        if (
+            options.failure_data
+            or not (column.known and column.name in FIELDS)
+            or vocabulary.kind == "device"
+        ):
             table.fields[column.name] = reader.field(column)
     table.first_gap, table.has_headers = reader.first_gap, True
     likely_errors.point_out_doubtful_columns(table, vocabulary)
@@ -88,7 +94,7 @@ def _with_unit(sheet: Sheet, column: Column, options: SheetOptions, kind: str) -
         both = f"{column.unit} {units.as_rate(unit).removeprefix('1')}"
         if units.is_unit(both) and units.of_rate(both).per_km:
             unit = both
-    return replace(column, unit=units.as_rate(unit) if unit and column.name in RATES else unit)
+    return replace(column, unit=units.as_rate(unit) if unit and column.name in _RATES else unit)
 
 
 def _unit_of_amount(sheet: Sheet, column: Column, given: str | None) -> str | None:
@@ -175,6 +181,8 @@ class _Reader:
             texts = [repr(v) if isinstance(v, int | float) else v for v in _listed(cells)]
             return Field(self._each(column, texts, lambda text: read(_percent(text))))
         found = self._quantities(column, cells)
+        if column.name == TEMPORARY:  # it stays an attribute, so each value keeps its unit
+            return Field(spelled(found))
         if column.name == "cost" and not self._decimal:
             self._point_out_thousands(column, cells, found)
         return found
@@ -255,7 +263,7 @@ class _Reader:
             digits, unit = split_unit(text) if column.name in WITH_UNITS[:-2] else (text, "")
             if not unit:  # a sign that the header has too counts once
                 return number(_bare(text) if "%" in (column.unit or "") else text)
-            if column.name in RATES:
+            if column.name in _RATES:
                 units.of_rate(unit)
             else:
                 (units.of_time if column.name in _TIMES else units.metres)(unit)

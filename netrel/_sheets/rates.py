@@ -22,13 +22,15 @@ from netrel._sheets.source import ParsedSheet
 from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.components import FIELDS
+from netrel.components import FIELDS, TEMPORARY
 from netrel.errors import InputError, NetrelNote, NetrelWarning
 
+DATA = (*FIELDS, TEMPORARY)  # what such a table gives
 _REMARKS = "note notes comment comments remark remarks description reference"
 _LOW, _HIGH = "min|minimum|from", "max|maximum|to"
 _RANGE = re.compile(r"(.*?[^eE\s])\s*(?:-|\u2013|\.\.+|\bto\b)\s*(.+)")
 _BOUND = re.compile(r"(<=|>=|<|>|≤|≥)\s*(.+)")
+_DATE = re.compile(r"([12][0-9]{3})[-/][0-9]{2}[-/][0-9]{2}(?:[ T].*)?")
 _ROUNDING = 1e-9  # relative; 12 in must be 304.8 mm
 
 
@@ -48,7 +50,7 @@ def apply_rates(rates: ParsedSheet, targets: dict[str, ParsedSheet], decimal: st
         raise InputError(f"{rates.place}: the table of rates has no rows")
     conditions = _conditions(rates, targets)
     data = ParsedSheet(
-        rates.count, {k: v for k, v in rates.fields.items() if k in FIELDS}, rates.origins
+        rates.count, {k: v for k, v in rates.fields.items() if k in DATA}, rates.origins
     )
     kinds = _kinds(rates)
     chosen, doubts = {}, dict[int, str]()
@@ -78,7 +80,7 @@ def traits(rates: ParsedSheet, table: ParsedSheet, row: int) -> str:
 
 
 def is_remark(header: str) -> bool:
-    return simplify(header) in _REMARKS.split()
+    return simplify(split_header(header)[0]).rstrip("0123456789") in _REMARKS.split()
 
 
 def _attribute(table: ParsedSheet, simple: str) -> str | None:
@@ -89,8 +91,8 @@ def _conditions(
     rates: ParsedSheet, targets: dict[str, ParsedSheet], strict: bool = True
 ) -> list[_Condition]:
     found = []
-    for header, field in rates.fields.items():
-        if header in FIELDS or simplify(header) == "element" or not present(field.values).any():
+    for number, (header, field) in enumerate(rates.fields.items(), start=1):
+        if header in DATA or simplify(header) == "element" or not present(field.values).any():
             continue
         known = (c for c in _readings(header) if any(_attribute(t, c[1]) for t in targets.values()))
         condition = next(known, None)
@@ -105,7 +107,7 @@ def _conditions(
                 f"no link has this attribute to match on; they have {names!r:.200}. If it is one "
                 f"of those, or a field such as failure_rate, give "
                 f"{remedy('columns', 'NAME', header, 'rate')}. Else add it with link_file=, or "
-                f"pass it over with {remedy('columns', 'note', header, 'rate')}",
+                f"pass it over with {remedy('columns', f'note {number}', header, 'rate')}",
                 header,
             )
     return found
@@ -151,6 +153,7 @@ class _Matcher:
     def __init__(self, rates: ParsedSheet, table: ParsedSheet, marks: Marks) -> None:
         self._rates, self._table, self._marks = rates, table, marks
         self._texts, self._sizes = cache(self._texts_of), cache(self._sizes_of)
+        self._told: set[str] = set()
         self.doubts: dict[int, str] = {}  # why an unused row was probably meant to hold
 
     def first_rows(self, rows: list[int], conditions: list[_Condition]) -> Integers:
@@ -189,6 +192,8 @@ class _Matcher:
             return False
         bounds = _bounds(text, condition.relation)
         sizes, unit = self._sizes(name)
+        if bounds is not None and not is_number(text):
+            self._point_out_texts(name, text)
         if bounds is None or np.isnan(sizes).all():
             if condition.relation and not is_missing(text) and bounds is None:
                 raise InputError(f"{text!r:.60} is not a number")
@@ -205,6 +210,25 @@ class _Matcher:
             else:
                 meets &= sizes <= value + slack if relation == "<=" else sizes < value - slack
         return meets | self._equals(name, text)
+
+    def _point_out_texts(self, name: str, bound: str) -> None:
+        """They meet no bound, and so fall to a more general row."""
+        odd = np.isnan(self._sizes(name)[0]) & ~self._equals(name, bound)
+        cells = self._table.column(name) if name not in self._told else []
+        rows = [row for row, cell in enumerate(cells) if odd[row] and cell is not None]
+        rows = [
+            row
+            for row in rows
+            if not is_missing(str(cells[row])) and not _bounds(str(cells[row]), "")
+        ]
+        self._told.add(name)
+        if rows:
+            warn(
+                f"{self._table.where(rows[0], name)}{and_more(len(rows))}: {cells[rows[0]]!r:.60} "
+                "is "
+                f"no number, so it meets no condition such as {bound!r} of {self._rates.place}. "
+                "Write it as a number"
+            )
 
     def _equals(self, name: str, text: str) -> Any:
         codes, which = self._texts(name)
@@ -225,7 +249,9 @@ class _Matcher:
         sizes, unit = as_floats(values).copy(), unit or split_header(str(name))[1]
         plain = not np.isnan(sizes).all()
         for row, value in enumerate(values if isinstance(values, list) else ()):
-            found = units.split(value) if isinstance(value, str) else None
+            if date := _DATE.fullmatch(str(value)):  # a date counts by its year
+                sizes[row] = int(date[1])
+            found = units.split(value) if isinstance(value, str) and not date else None
             if found and (not found.unit or units.name_of(found.unit) in units.METRES):
                 unit = unit or (None if plain else found.unit or None)
                 sizes[row] = found.value * _factor(found.unit, unit, name)
@@ -236,6 +262,8 @@ def _bounds(text: str, relation: str) -> list[tuple[str, units.Quantity]] | None
     """A number, a range or an inequality as bounds; None if the text is none of them."""
     if len(text) > 100:
         return None
+    if _DATE.search(text) and not _DATE.fullmatch(text):
+        raise InputError(f"{text!r} compares dates; give years, as in <1960")
     if found := _BOUND.fullmatch(text):
         parts = [({"≤": "<=", "≥": ">="}.get(found[1], found[1]), found[2])]
     elif not is_number(text) and (found := _RANGE.fullmatch(text)):

@@ -17,7 +17,9 @@ from netrel._support.messages import and_more, counted, first_few, warn
 from netrel._support.typing import Flags
 from netrel.errors import NetrelNote
 
-_TOTAL = re.compile(r"(?i)(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt|totaal|totale?)\b.{0,30}")
+_TOTAL = re.compile(
+    r"(?i)(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt|totaal|totale?)\b.{0,30}|All"
+)
 # Headers that say whether an element is in service, and those that may.
 _SERVICE = re.compile(
     "(?:is)?(?:inservice|active|enabled|online|inuse)|(?:br|service|lifecycle|operational)?status"
@@ -83,12 +85,16 @@ def without_totals(sheet: Sheet, keys: Sequence[str]) -> Sheet:
     totals = [row for row in gaps[:100] if _is_total(sheet, row)]
     if not totals:
         return sheet
-    _say_total(where(sheet.place, sheet.lines[totals[0]]) + and_more(len(totals)))
+    say_total(where(sheet.place, sheet.lines[totals[0]]) + and_more(len(totals)))
     return only(sheet, np.delete(np.arange(len(sheet.lines)), totals))
 
 
+def is_total(cell: object) -> bool:
+    return bool(_TOTAL.fullmatch(str(cell)))
+
+
 def _is_total(sheet: Sheet, row: int) -> bool:
-    if any(_TOTAL.fullmatch(str(cells[row])) for cells in sheet.cells):
+    if any(is_total(cells[row]) for cells in sheet.cells):
         return True
     last = row == len(sheet.lines) - 1 > 1
     return last and any(_adds_up(list(map(_number, cells)), row) for cells in sheet.cells)
@@ -115,16 +121,16 @@ def without_total_nodes(nodes: ParsedSheet, ends: Sequence[list[Any]]) -> Parsed
     totals = [
         row
         for row in alone
-        if _TOTAL.fullmatch(str(names[row]))
+        if is_total(names[row])
         or (row in (0, len(names) - 1) and any(_adds_up(own, row) for own in amounts))
     ]
     if not totals:
         return nodes
-    _say_total(nodes.where(totals[0]) + and_more(len(totals)))
+    say_total(nodes.where(totals[0]) + and_more(len(totals)))
     return nodes.take(np.delete(np.arange(nodes.count), totals))
 
 
-def _say_total(at: str) -> None:
+def say_total(at: str) -> None:
     warn(f"{at}: this row seems to be a total, and is left out; delete it to confirm that")
 
 

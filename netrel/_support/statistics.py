@@ -71,6 +71,12 @@ class Sums(NamedTuple):
             scale > 0, np.minimum(high, most), unseen
         )
 
+    def poisson_interval(self) -> tuple[Floats, Floats]:
+        """The same for the total, where each weight is met by a small chance."""
+        trials = 10**15
+        low, high = self.interval(trials, math.inf, steered=True)
+        return low * trials, high * trials
+
 
 def mean_interval(total: float, squares: float, trials: int) -> tuple[float, float]:
     """Student's interval for the mean of values that are not negative."""

@@ -1,5 +1,6 @@
 """Units of time, of length and of rates, as engineers write them."""
 
+import datetime
 import re
 import unicodedata
 from datetime import timedelta
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._support import checks
 from netrel.errors import InputError
 
 SECONDS = {
@@ -86,6 +88,8 @@ class RateUnit(NamedTuple):
 
 def plain_value(value: Any) -> Any:
     """A number or a flag of any type as Python's own, and a duration as a text with its unit."""
+    if isinstance(value, datetime.time):  # as a spreadsheet holds 8:00
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, np.timedelta64 | timedelta):  # NumPy's passes for an integer
         if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in _NO_LENGTH:
             raise InputError(f"{value!r} has no fixed length; give it in hours or days")
@@ -126,6 +130,24 @@ def of_time(text: str) -> str:
     if any(name_of(word) in METRES for word in re.findall("[A-Za-z]+", text[:100])[1:]):
         raise InputError(f"{text!r:.60} is no unit of time; only failure_rate may be per length")
     raise InputError(f"unknown unit of time {text!r:.60}; there are {', '.join(SECONDS)}")
+
+
+def time_in(name: str, given: Any, unit: str | None) -> float:
+    """A duration in a network's unit. A plain number is in that already."""
+    given = str(given) if isinstance(given, Quantity) else plain_value(given)
+    value, own = (split(given) if isinstance(given, str) else None) or (given, "")
+    value = checks.non_negative(name, value)
+    if own and value and unit is None:
+        raise InputError(f"{name} has a unit, but the failure data have none; give them units")
+    return value * ratio(of_time(own), unit) if own and unit else value
+
+
+def duration(value: float, unit: str | None) -> str:
+    """Such as "5 min" or "1.5 h"."""
+    if unit is None:
+        return f"{value:.4g}"
+    hours = value * ratio(unit, "hour")
+    return f"{60 * hours:.4g} min" if hours < 1 - 1e-9 else f"{hours:.4g} h"
 
 
 def metres(text: str) -> float:

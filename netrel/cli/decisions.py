@@ -35,6 +35,7 @@ def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
     if arguments.per is not None and not arguments.importance:
         raise InputError("--per goes with --importance")
     question = {"sources": options.sources(network, arguments), "weight": arguments.weight}
+    question |= options.rules(arguments)
     with how_to_run(arguments) as how:
         if arguments.importance:
             return netrel.supply_importance(network, per=arguments.per, **question, **how)
@@ -133,6 +134,7 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
             kind = "an open switch" if system.devices.protective.any() else "a valve"
             costs += f", and has {kind} at each end"
     how = {"method": arguments.method, "progress": True, **options.budget(arguments)}
+    how |= options.rules(arguments)
     plan = netrel.improve(network, offered, options.money(arguments), **question, **how)
     return replace(plan, _question=plan._question.remarking("costs", costs)) if costs else plan
 
@@ -152,6 +154,7 @@ SUPPLY = Command(
     "netrel supply mains.inp --link-failure-rate 0.2/km/year --link-mttr 8h",
     (
         options.add_customers,
+        options.add_rules,
         _add_ranking,
         partial(add_method, methods=SUPPLY_METHODS),
         options.add_budget,
@@ -171,7 +174,7 @@ IMPROVE = Command(
     "improve",
     "the new links, renewals and valves that gain most within a budget",
     "netrel improve mains.inp --rates rates.csv --options options.csv --budget 500000",
-    (_add_improve, options.add_criterion, options.add_budget),
+    (_add_improve, options.add_rules, options.add_criterion, options.add_budget),
     _improve,
     pictures.plan,
 )

@@ -2,6 +2,8 @@
 
 import warnings
 from argparse import Namespace
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -44,7 +46,9 @@ def _read(arguments: Namespace) -> Network:
 
 def _info(network: Network, arguments: Namespace) -> Shown:
     with warnings.catch_warnings(action="ignore", category=NeverWorksWarning):
-        system, resolved = prepare(network, options.criterion(network, arguments))
+        system, resolved = prepare(
+            _with_sure_devices(network), options.criterion(network, arguments)
+        )
     links, nodes = system.links, system.nodes
     leaders = pruning.leaders(len(nodes), system.tails, system.heads)
     budget = Settings("auto", None, None, None, 1, None, False, **options.budget(arguments)).budget
@@ -73,6 +77,13 @@ def _info(network: Network, arguments: Namespace) -> Shown:
         "risks": len(system.risks),
     }
     return _listed(facts, more, arguments.loaded)
+
+
+def _with_sure_devices(network: Network) -> Network:
+    """Those that stick change neither the width nor the method for the repairs."""
+    sticking = list(compress(network.devices, system_of(network).devices.sticking))
+    sure = [replace(device, p=1) for device in sticking]
+    return network.replace(remove_devices=sticking, devices=sure) if sticking else network
 
 
 def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Shown:

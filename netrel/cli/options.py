@@ -130,6 +130,8 @@ def add_network(parser: argparse.ArgumentParser) -> None:
         data.add_argument(f"--link-{flag}", type=convert, metavar=metavar, help=text)
         for kind in ("node", "risk"):
             data.add_argument(f"--{kind}-{flag}", type=convert, help=argparse.SUPPRESS)
+    text = "faults that need no repair, as 0.3/km/year"
+    data.add_argument("--link-temporary-rate", type=quantity, metavar="RATE", help=text)
     add = parser.add_argument_group("further tables").add_argument
     with suppress(argparse.ArgumentError):  # 'spectrum' has its own --rates, and needs no data
         add("--rates", dest="rates_file", metavar="FILE", help="failure data by type or size")
@@ -166,6 +168,7 @@ def add_network(parser: argparse.ArgumentParser) -> None:
 
 def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Request:
     files = vars(arguments) | {"rates": getattr(arguments, "rates_file", None)}
+    temporary = arguments.link_temporary_rate
     return Request(
         _component("link", arguments) if failure_data else None,
         _component("node", arguments) if failure_data else None,
@@ -184,6 +187,7 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
         where=_grouped(arguments.where),
         water=WaterOptions(*(getattr(arguments, name) for name in WaterOptions._fields)),
         place_missing=arguments.place_missing,
+        temporary_rate=str(temporary) if isinstance(temporary, tuple) else temporary,
         risk_column=arguments.risk_column,
         risk_data=_component("risk", arguments) if failure_data else None,
         failure_data=failure_data,
@@ -290,6 +294,16 @@ def add_customers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
 
 
+def add_rules(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--momentary", type=quantity, metavar="T", help="count up to this, as 5min, only in MAIFI")
+    add("--capacity", action="store_true", help="bring back only what the links can carry")
+
+
+def rules(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"momentary": arguments.momentary, "capacity": arguments.capacity}
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="makes random results repeatable")
 
@@ -349,6 +363,8 @@ _FLAGS = {
     "minimize=": "--minimize ",
     "per must be": "--per must be",
     "rare=True": "--rare",
+    "momentary='5 min'": "--momentary 5min",
+    "capacity=True": "--capacity",
     "netrel.reliability": "'netrel reliability'",
     "netrel.simulate": "'netrel simulate'",
     "netrel.availability": "'netrel availability'",

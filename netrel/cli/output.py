@@ -61,7 +61,8 @@ def write(result: Shown, arguments: argparse.Namespace) -> None:
     elif isinstance(result, Listed):
         _print(result.text(arguments.top) + "\n", None)
     else:
-        _print(as_text(result, arguments.top, full=True) + "\n", None)
+        text = as_text(result, arguments.top, full=True)
+        _print(text.replace("momentary='5 min'", "--momentary 5min") + "\n", None)
 
 
 def _print(text: str, encoding: str | None) -> None:

@@ -53,6 +53,7 @@ def _report(network: Network, arguments: Namespace) -> Shown:
             offered = options.offered(network, arguments)
     sources = options.sources(network, arguments)
     asked = {name: getattr(arguments, name) for name in ("weight", "budget", "minimize")}
+    asked |= options.rules(arguments)
     with analyses.how_to_run(arguments) as how:
         found = investigate(network, sources, options=offered, **asked, **how)
     said = {options.as_flags(text): mere for text, mere in (notes | found.warnings).items()}
@@ -67,7 +68,7 @@ COMMAND = Command(
     "report",
     "one page to hand on: the figures, a map, what to renew first, and a plan",
     "netrel report mains.inp --rates rates.csv --device-file valves.csv --output report.html",
-    (_add_page, options.add_customers, _add_method, options.add_budget),
+    (_add_page, options.add_customers, options.add_rules, _add_method, options.add_budget),
     _report,
     read=_read,
 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, overload
 
@@ -11,10 +11,13 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.coupling import Coupling, Lists, Merged
 from netrel._core.base.guard import Guard
+from netrel._engine.restoration.plans import Planner
+from netrel._engine.restoration.stages import Stages
 from netrel._engine.single_fault import FaultEffects, repairs_of
 from netrel._model.ids import Ids, label
 from netrel._model.system import System
 from netrel._question import Question
+from netrel._support import units
 from netrel._support.files import plain
 from netrel._support.typing import Id, Indices
 from netrel.connectivity.customers import Customers
@@ -24,6 +27,31 @@ from netrel.network import Network, system_of
 from netrel.results import Shown, Tabular
 
 __all__ = ["segments"]
+
+_KERNELS = "_outages", "_stages", "_planner"
+
+
+@dataclass(frozen=True)
+class SwitchingStep:
+    """What is done at one time after a fault, and who has supply again by that.
+
+    Attributes
+    ----------
+    time
+        Since the fault, in the network's unit, or else in hours; None if the devices have none.
+    isolate
+        The switches to open.
+    connect
+        The standby devices to operate, and those that have tripped and are closed again.
+    back, customers
+        The nodes that have supply again, and their customers.
+    """
+
+    time: float | None
+    isolate: tuple[Device, ...]
+    connect: tuple[Device, ...]
+    back: tuple[Id, ...]
+    customers: float
 
 
 @dataclass(frozen=True)
@@ -42,6 +70,11 @@ class Segment:
         How many lose supply while it is out, those beyond it included; None without sources.
     cut_off
         The nodes that do; None without sources.
+    interrupted
+        How many lose supply at first, until the switching is done; None without sources.
+    tripped, steps
+        The devices that open by themselves, and the switching plan. That takes all devices to work
+        that can be operated, and checks no capacity.
     """
 
     links: tuple[Id, ...]
@@ -50,6 +83,9 @@ class Segment:
     failure_rate: float | None
     customers: float | None
     cut_off: tuple[Id, ...] | None
+    interrupted: float | None = field(default=None, kw_only=True)
+    tripped: tuple[Device, ...] = field(default=(), kw_only=True)
+    steps: tuple[SwitchingStep, ...] = field(default=(), kw_only=True)
 
 
 class SegmentNumbers(Shown, Mapping[Id, int]):
@@ -86,6 +122,9 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         self._question = Question.of(system)
         if customers is not None:
             self._question = customers.question(system, None)
+        if (system.devices.sticking & (system.devices.chances > 0)).any():
+            words = "all that can be operated are taken to work; supply counts those that stick"
+            self._question = self._question.remarking("devices", words)
 
     def __len__(self) -> int:
         return self._coupling.count
@@ -101,10 +140,12 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         lost = None
         if self._outages is not None:
             lost = tuple(self._system.node_ids[node] for node in self._outages.cut_off(chosen))
-        return Segment(*self._members(chosen), self._rates[chosen], self._losses[chosen], lost)
+        figures, (tripped, steps) = (self._rates[chosen], self._losses[chosen]), self._plan(chosen)
+        switching = {"interrupted": self._interrupted[chosen], "tripped": tripped, "steps": steps}
+        return Segment(*self._members(chosen), *figures, lost, **switching)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_outages"}
+        return {name: value for name, value in vars(self).items() if name not in _KERNELS}
 
     def to_dict(self) -> dict[str, Any]:
         """The segments as records, those that cut most customers off first."""
@@ -115,10 +156,24 @@ class Segments(Shown, Tabular, Sequence[Segment]):
                 "failure_rate": self._rates[number],
                 "links": plain(links),
                 "nodes": plain(nodes),
-                "devices": [{"link": plain(d.link), "node": plain(d.node)} for d in devices],
+                "devices": _places(devices),
+                "interrupted": self._interrupted[number],
+                "tripped": _places(tripped),
+                "steps": [
+                    {
+                        "time": step.time,
+                        "isolate": _places(step.isolate),
+                        "connect": _places(step.connect),
+                        "back": plain(step.back),
+                        "customers": step.customers,
+                    }
+                    for step in steps
+                ],
             }
             for number in self._ranking()
-            for links, nodes, devices in [self._members(number)]
+            for links, nodes, devices, tripped, steps in [
+                self._members(number) + self._plan(number)
+            ]
         ]
         return {"count": len(self), "weight": self.weight, "segments": records}
 
@@ -158,19 +213,98 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         found[self._coupling.fault] = self._outages.losses(self._customers.counts)
         return list(found.tolist())
 
+    @cached_property
+    def _unit(self) -> str | None:
+        """Of the switching times."""
+        return self._system.time_unit or ("hour" if self._system.devices.seconds.any() else None)
+
+    @cached_property
+    def _stages(self) -> Stages | None:
+        if self._outages is None or self._customers is None:
+            return None
+        nothing, times = np.zeros(self._system.element_count, bool), self._system.devices.times
+        return Stages(self._outages, self._customers.sources, nothing, times, Guard())
+
+    @cached_property
+    def _interrupted(self) -> list[Any]:
+        if self._stages is None or self._customers is None:
+            return [None] * len(self)
+        found, fault = np.zeros(len(self._coupling.fault)), self._coupling.fault
+        counts = self._customers.counts
+        found[fault] = self._stages.trip.losses(counts * self._stages.fed)
+        return list(np.maximum(found, self._losses).tolist())
+
+    @cached_property
+    def _planner(self) -> Planner:
+        assert self._customers is not None
+        times = self._system.devices.times_in(self._unit)
+        return Planner(self._coupling, self._customers.sources, times)
+
+    def _plan(self, number: int) -> tuple[tuple[Device, ...], tuple[SwitchingStep, ...]]:
+        own = self._system.devices
+        if (
+            self._stages is None
+            or self._customers is None
+            or not (own.protective | own.standby).any()
+        ):
+            return (), ()
+        elements, _, devices = self._lists
+        tripped, steps = self._planner.plan(int(elements.row(number)[0]), self._stages.fed)
+        timed, ids = not np.isnan(own.times).all(), self._system.node_ids
+        return tuple(map(devices.__getitem__, tripped)), tuple(
+            SwitchingStep(
+                time if timed and time >= 0 else None,
+                tuple(map(devices.__getitem__, sorted(isolate))),
+                tuple(map(devices.__getitem__, sorted(connect))),
+                tuple(map(ids.__getitem__, sorted(back))),
+                float(self._customers.counts[back].sum()),
+            )
+            for time, (isolate, connect, back) in steps.items()
+        )
+
+    def _plan_in_words(self, number: int) -> str:
+        """Such as "1 min: open L4@B2, close tie@B4 (320 back)"."""
+        said = []
+        for step in self._plan(number)[1]:
+            acts = [
+                f"{'open' if (device.kind == 'valve') == connects else 'close'} {_place(device)}"
+                for connects, devices in ((False, step.isolate), (True, step.connect))
+                for device in devices
+            ]
+            when = "" if step.time is None else f"{units.duration(step.time, self._unit)}: "
+            said.append(f"{when}{', '.join(acts)} ({step.customers:,.6g} back)")
+        return "; ".join(said)
+
     def _ranking(self) -> list[int]:
         return sorted(range(len(self)), key=lambda n: (-(self._losses[n] or 0), n))
 
     def _rows(self) -> list[Sequence[Any]]:
         rows: list[Sequence[Any]] = [
-            ("segment", "customers", "failure_rate", "links", "nodes", "devices")
+            (
+                "segment",
+                "customers",
+                "failure_rate",
+                "links",
+                "nodes",
+                "devices",
+                "interrupted",
+                "plan",
+            )
         ]
         for number in self._ranking():
             links, nodes, devices = self._members(number)
-            places = [f"{label(device.link)}@{label(device.node)}" for device in devices]
-            names = map(" ".join, (map(label, links), map(label, nodes), places))
-            rows.append((number, self._losses[number], self._rates[number], *names))
+            names = map(" ".join, (map(label, links), map(label, nodes), map(_place, devices)))
+            plan = self._interrupted[number], self._plan_in_words(number)
+            rows.append((number, self._losses[number], self._rates[number], *names, *plan))
         return rows
+
+
+def _place(device: Device) -> str:
+    return f"{label(device.link)}@{label(device.node)}"
+
+
+def _places(devices: Iterable[Device]) -> list[dict[str, Any]]:
+    return [{"link": plain(device.link), "node": plain(device.node)} for device in devices]
 
 
 def segments(
@@ -179,7 +313,7 @@ def segments(
     *,
     weight: str | Mapping[Any, float] | None = None,
 ) -> Segments:
-    """The parts of a network that can be isolated, and who loses supply while each is.
+    """The parts of a network that can be isolated: who loses supply, and the switching plan.
 
     A segment is all that can be reached from an element without passing a device.
 

@@ -4,39 +4,84 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
+
 from netrel._arrays import weights as _weights
 from netrel._arrays.feasibility import warn_if_never_supplied
+from netrel._arrays.weights import Cycles
 from netrel._engine import methods, single_fault
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.methods import Answer, Instance, circuit_job
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
+from netrel._engine.restoration.added import Restoration
+from netrel._engine.restoration.causes import Added, Causes, Rules
 from netrel._engine.settings import SINGLE_FAULT, Settings
-from netrel._engine.single_fault import FaultEffects, Switching
+from netrel._engine.single_fault import FaultEffects
 from netrel._model.system import System
-from netrel._question import isolation_of
+from netrel._question import Question, isolation_of
+from netrel._support import units
 from netrel._support.budget import WORK_PER_SECOND, Budget
+from netrel._support.typing import Flags
 from netrel.connectivity.customers import Customers
 from netrel.sampling.supply import sampled_supply, work_of
 
 _T = TypeVar("_T")
 
 _BYTES_PER_ELEMENT = 250  # of counting one fault at a time
+_BRIEF = (
+    "all interruptions count here. Some last five minutes or less, which IEEE 1366 would count "
+    "apart; for that, give momentary='5 min'"
+)
 
 
 class Study:
-    def __init__(self, system: System, customers: Customers, settings: Settings) -> None:
-        self.system, self.customers, self.settings = system, customers, settings
-        self.method, self.sampling, self.budget = (
-            settings.method,
-            settings.sampling,
-            settings.budget,
-        )
-        self.cycles, self.has_rates = _weights.cycles_or_chances(system, "supply")
-        self.switching = None
-        if system.devices.protective.any():
+    """With `ranked`, what is added to the repairs is also split among its causes.
+
+    A cause that is down for good may be `restored`, and then never fails.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        customers: Customers,
+        settings: Settings,
+        rules: Rules,
+        *,
+        ranked: bool = False,
+        restored: int | None = None,
+    ) -> None:
+        self.system, self.customers, self.settings, self.rules = system, customers, settings, rules
+        self.method, self.sampling = settings.method, settings.sampling
+        self.budget = settings.budget
+        self.all_cycles, self.has_rates = _weights.cycles_or_chances(system, "supply")
+        self.causes = Causes.of(system, self.all_cycles, rules)
+        if restored is not None:
+            self.all_cycles = _never_failing(
+                self.all_cycles, np.arange(system.element_count) == restored
+            )
+            self.causes.down[restored] = False
+        self.restoration: Restoration | None = None
+        self.added: Added | None = None
+        self.cycles = _never_failing(
+            self.all_cycles, self.causes.whole
+        )  # of the repairs that count
+        if rules.apply_to(system):
             with self.budget.with_grace().limiting("counting the switching"):
-                data = customers.sources, self.cycles, self.has_rates
-                self.switching = Switching(self.outages, *data, self.budget.guard())
+                self._restore(ranked)
+
+    def _restore(self, ranked: bool) -> None:
+        customers, cycles = self.customers, self.all_cycles
+        data = (
+            self.causes,
+            np.array([customers.shares, customers.demand]),
+            self.rules,
+            self.settings,
+        )
+        self.restoration = Restoration(self.outages, customers.sources, *data)
+        failing = (cycles.up[0] > 0) & (cycles.down[0] + cycles.failures[0] > 0)
+        self.restoration.require_data(failing, has_rates=self.has_rates)
+        if self.has_rates:
+            self.added = self.restoration.added(ranked=ranked)
 
     @cached_property
     def outages(self) -> FaultEffects:
@@ -46,16 +91,53 @@ class Study:
 
     @property
     def isolation(self) -> str:
-        return isolation_of(self.system, "added one fault at a time")
+        return isolation_of(
+            self.system, "added one fault at a time" if self.has_rates else "not counted"
+        )
+
+    @property
+    def question(self) -> Question:
+        found, unit = self.customers.question(self.system, self.isolation), self.system.time_unit
+        if self.rules.capacity:
+            found = found._replace(limited=True)
+        if (limit := self.rules.momentary) is not None:
+            length = units.duration(limit, unit)
+            return found.remarking(
+                "momentary", f"interruptions of up to {length} count only in MAIFI"
+            )
+        return found.remarking("momentary", _BRIEF) if self._has_brief_ones() else found
+
+    def _has_brief_ones(self) -> bool:
+        causes, shares = self.causes, self.customers.shares
+        if self.added is not None and shares @ self.added.nodes[0, 2] > 0:
+            return True
+        brief = (causes.rates > 0) & (causes.repairs <= causes.brief)
+        return bool(brief.any() and self.outages.losses(shares)[brief].any())
 
     def point_out(self) -> None:
         """Warn of nodes without supply when nothing has failed, and of faults that overlap much."""
         sources, loads = self.customers.sources, self.customers.counts + self.customers.demand > 0
         warn_if_never_supplied(self.system, sources)
-        single_fault.point_out_standby(self.system, sources, loads, self.budget.guard())
-        if self.method == SINGLE_FAULT or self.switching is not None:
+        single_fault.point_out_devices(self.system, sources, loads, self.budget.guard())
+        if self.restoration is not None:
+            self.restoration.point_out()
+        self.point_out_overlaps()
+
+    def point_out_overlaps(self) -> None:
+        if self.method == SINGLE_FAULT or self.added is not None:
             repairs = single_fault.repairs_of(self.cycles, self.has_rates)
-            single_fault.point_out_overlaps(self.outages, repairs, self.switching)
+            added = 0.0 if self.added is None else self.added.nodes[0, 0]
+            single_fault.point_out_overlaps(self.outages, repairs, added)
+
+    def graded(self, answer: Answer[_T]) -> Answer[_T]:
+        """An answer for the repairs is no surer than what is added to it."""
+        if self.added is None or self.restoration is None or not self.added.samples:
+            return answer
+        return answer._replace(
+            method=SINGLE_FAULT if answer.method == SINGLE_FAULT else "sampling",
+            converged=answer.converged and self.restoration.converged,
+            samples=(answer.samples or 0) + self.added.samples,
+        )
 
     def answer(self) -> Answer[SupplyFigures]:
         """The figures of the repairs, without the switching."""
@@ -84,3 +166,7 @@ class Study:
         with self.budget.limiting("counting the faults"):
             frequency, fails = single_fault.one_at_a_time(self.outages, self.cycles, self.has_rates)
         return SupplyFigures(1 - fails, fails, frequency)
+
+
+def _never_failing(cycles: Cycles, flags: Flags) -> Cycles:
+    return Cycles(*np.where(flags, np.eye(4)[0, :, None, None], cycles)) if flags.any() else cycles

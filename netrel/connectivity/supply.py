@@ -8,6 +8,8 @@ import numpy as np
 
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
+from netrel._engine.restoration.added import index_intervals, intervals
+from netrel._engine.restoration.causes import Rules
 from netrel._engine.settings import SUPPLY_METHODS, Settings
 from netrel._model.system import System
 from netrel._model.topology import AVERAGE_DEMAND, MATERIAL
@@ -41,7 +43,10 @@ class NodeSupply:
     unavailability_low, unavailability_high, frequency_low, frequency_high
         The ends of the intervals, likewise.
     switching_unavailability, switching_frequency
-        The parts that are due to switching; None without a breaker or a fuse.
+        The parts that switching, temporary faults, stuck devices and limits add to the repairs;
+        None if the network has none of those.
+    momentary_frequency
+        Its momentary interruptions; None unless `momentary` was given.
     """
 
     unavailability: float
@@ -55,6 +60,7 @@ class NodeSupply:
     frequency_high: float | None = None
     switching_unavailability: float | None = None
     switching_frequency: float | None = None
+    momentary_frequency: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,7 +89,10 @@ class SupplyResult(Tabular, Result):
         A guarantee from bounds, at 95% if sampled, and None if exact. The last is as if all nodes
         were at the same end of their own intervals.
     repair_saifi, repair_saidi, switching_saifi, switching_saidi
-        The two parts of each index; None without a breaker or a fuse.
+        The two parts of each index, as in `NodeSupply`.
+    maifi, maifi_interval, momentary
+        Momentary interruptions per customer and unit of time, and the longest that is one. If no
+        `momentary` was given, that is None and MAIFI is zero.
     isolation
         What a failure is taken to put out of service, in words.
     """
@@ -108,6 +117,9 @@ class SupplyResult(Tabular, Result):
     switching_saidi: float | None = None
     isolation: str | None = None
     unserved_demand_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    maifi: float | None = field(default=None, kw_only=True)
+    maifi_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    momentary: float | None = field(default=None, kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
@@ -121,6 +133,8 @@ def supply(
     rtol: float | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
+    momentary: float | str | None = None,
+    capacity: bool = False,
     seed: int | None = None,
     samples: int | None = None,
     workers: int | None = None,
@@ -131,7 +145,7 @@ def supply(
 ) -> SupplyResult:
     """For every node at once, how its connection to any working source fares in the long run.
 
-    This is connectivity. It does not ask whether pressure, voltage or capacity suffice.
+    This is connectivity, and no load flow. It does not ask whether pressure or voltage suffice.
 
     Parameters
     ----------
@@ -142,6 +156,12 @@ def supply(
     weight
         What the indices count: the name of a node attribute, or a mapping from node to number.
         By default ``customers``, else ``demand``, else one for each node that is not a source.
+    momentary
+        A length such as ``"5 min"``. Interruptions that are no longer count in MAIFI, and in no
+        other figure.
+    capacity
+        Whether those who are cut off come back only as far as the links' ``capacity`` and the
+        sources' ``supply`` allow.
     method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
         As for `reliability`. `rtol` is relative to SAIDI and SAIFI. A sample gives every node's
         figures. ``method="single-fault"`` leaves out overlapping failures, as the textbook's method
@@ -162,9 +182,14 @@ def supply(
         (method, rtol, seed, samples, workers, executor, progress, max_memory, max_time),
     )
     customers = Customers.of(system, sources, weight)
-    study = Study(system, customers, Settings(*how, methods=SUPPLY_METHODS))
+    study = Study(
+        system,
+        customers,
+        Settings(*how, methods=SUPPLY_METHODS),
+        Rules.of(system, momentary, capacity),
+    )
     study.point_out()
-    found = result_of(study, study.answer())
+    found = result_of(study, study.graded(study.answer()))
     _point_out_patterns(system, customers, found)
     return found
 
@@ -196,20 +221,7 @@ def _point_out_patterns(system: System, customers: Customers, found: SupplyResul
 def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
     """From the figures of the repairs."""
     system, customers, has_rates = study.system, study.customers, study.has_rates
-    found, shares, parts, columns = answer.found, customers.shares, {}, {}
-    if study.switching is not None and has_rates:
-        added = study.switching.of_nodes()
-        columns = {
-            "switching_unavailability": added.downtime,
-            "switching_frequency": added.frequency,
-        }
-        parts = {
-            "repair_saifi": float(shares @ found.frequency),
-            "repair_saidi": float(shares @ found.fails),
-            "switching_saifi": float(shares @ added.frequency),
-            "switching_saidi": float(shares @ added.downtime),
-        }
-        found = found.plus(added.downtime, added.frequency, shares)
+    shares, (found, parts, columns) = customers.shares, _with_restoration(study, answer.found)
     saifi, saidi = float(shares @ found.frequency), float(shares @ found.fails)
     errors = [None, None] if found.errors is None else found.errors.max(axis=1).tolist()
     figures = _columns(found, has_rates) | columns
@@ -230,9 +242,38 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         unserved_demand_interval=found.unserved(customers.demand),
         samples=answer.samples,
         isolation=study.isolation,
+        momentary=study.rules.momentary,
+        maifi=parts.pop("maifi", 0.0 if has_rates else None),
         **parts,
-        _question=customers.question(system, study.isolation),
+        _question=study.question,
     )
+
+
+def _with_restoration(
+    study: Study, repairs: SupplyFigures
+) -> tuple[SupplyFigures, dict[str, Any], dict[str, Floats]]:
+    """The figures, and the result's fields and columns that tell what has been added."""
+    if (added := study.added) is None:
+        return repairs, {}, {}
+    shares, (downtime, frequency, brief) = study.customers.shares, added.nodes[0]
+    columns = {"switching_unavailability": downtime, "switching_frequency": frequency}
+    parts: dict[str, Any] = {
+        "repair_saifi": float(shares @ repairs.frequency),
+        "repair_saidi": float(shares @ repairs.fails),
+        "switching_saifi": float(shares @ frequency),
+        "switching_saidi": float(shares @ downtime),
+    }
+    ends, indices = None, np.zeros((2, 2))
+    if added.samples:
+        ends = intervals(added.nodes, np.array(added.largest)[[0, 1, 1], None])
+        indices = index_intervals(added, 0)[:, :2]
+    if study.rules.momentary is not None:
+        columns["momentary_frequency"], parts["maifi"] = brief, float(shares @ brief)
+        parts["maifi_interval"] = None if ends is None else tuple((ends[:, 2] @ shares).tolist())
+    figures = repairs.plus(
+        added.nodes[0, :2], None if ends is None else ends[:, :2], indices, shares
+    )
+    return figures, parts, columns
 
 
 def _columns(found: SupplyFigures, has_rates: bool) -> dict[str, Floats | None]:

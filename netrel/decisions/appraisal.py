@@ -14,6 +14,7 @@ from netrel._engine.circuit import Circuit
 from netrel._engine.exact import FrontierSolver
 from netrel._engine.formulation import Assumptions, formulate, suits_frontier
 from netrel._engine.probes import Conditional, Probes, Wanted
+from netrel._engine.restoration.causes import Rules
 from netrel._model.system import System
 from netrel._support.budget import WORK_PER_SECOND, Budget
 from netrel._support.typing import Flags
@@ -35,6 +36,7 @@ class Aim(NamedTuple):
     figure: str
     customers: Customers | None
     criterion: Criterion | None
+    rules: Rules = Rules()
 
 
 class Appraiser:
@@ -83,7 +85,11 @@ def _keeps_segments(offer: Offer, aim: Aim) -> bool:
     devices = everything.devices
     if len(everything.nodes) > len(system.nodes):
         return False
-    if devices.protective.any() and aim.customers is not None:
+    if (
+        offer.replaces_devices
+        or (devices.chances < 1).any()
+        or (aim.customers is not None and aim.rules.apply_to(everything))
+    ):
         return False
     changes = (data for sides in offer.changes for side in sides for data in side.values())
     if any(isinstance(data, Mapping) and not set(data) <= set(FIELDS) for data in changes):

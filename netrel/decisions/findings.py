@@ -11,6 +11,7 @@ import numpy as np
 
 from netrel._arrays.weights import cycles_or_chances
 from netrel._core.base.guard import OutOfTime
+from netrel._engine.restoration.causes import Rules
 from netrel._engine.settings import SINGLE_FAULT
 from netrel._engine.single_fault import repairs_of
 from netrel._model.lengths import stated_kilometres
@@ -108,7 +109,7 @@ def investigate(
         raise InputError("a plan needs both options and a budget")
     checks.choice("minimize", minimize, AIMS)
     fed, clock = [network.node_ids[node] for node in customers.sources], Budget(None, max_time)
-    nodes_fail = not system.nodes.perfect.all()  # their ranking may take a run of its own
+    nodes_fail = system.nodes_fail  # their ranking may take a run of its own
 
     writing = _PAGE_SECONDS * system.element_count
     if writing > (clock.seconds or math.inf) + GRACE:
@@ -139,7 +140,9 @@ def investigate(
     plan = None
     with Noting(notes):
         if options is not None and budget is not None:  # first, so that a bad option is met early
-            same = {name: how[name] for name in ("method", "progress", "max_memory")}
+            same = {
+                name: how[name] for name in ("method", "progress", "max_memory", *Rules._fields)
+            }
             same |= {"weight": weight, "max_time": share(3 + nodes_fail)}
             plan = improve(network, options, budget, fed, None, minimize, **same)
         figures = partial(supply, network, fed, weight=weight)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._arrays.weights import Cycles
 from netrel._core.base.guard import Guard
 from netrel._engine import single_fault
 from netrel._engine.brackets import relative
@@ -16,6 +15,7 @@ from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.formulation import Assumptions
 from netrel._engine.methods import Answer
 from netrel._engine.probes import Probes, SupplyFigures
+from netrel._engine.restoration import added as restoration
 from netrel._engine.settings import SINGLE_FAULT
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
@@ -36,6 +36,9 @@ class Gains(NamedTuple):
     figures: Floats  # with a column per element: their fall, and the last itself
     errors: Floats | None = None
     intervals: Floats | None = None  # a row of two ends for each of the totals
+    devices: Floats | None = None  # the first three rows, if each device always worked
+    device_errors: Floats | None = None
+    from_circuit: bool = False  # which leaves out the elements that are perfect
 
 
 def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
@@ -47,41 +50,55 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         probes = Probes(study.system, *data, Assumptions.of_perfect(perfect))
         read = partial(_from_circuit, study, probes)
         answer = study.solve(probes, read, _REPLAYS, partial(_sampled, study))
-    totals, rows, errors, intervals = answer.found
-    if study.switching is not None:
-        shares, demand = map(
-            study.switching.losses, (study.customers.shares, study.customers.demand)
-        )
-        own = _of_single_faults(study.switching.of_causes, shares, demand)
-        totals = totals + own.sum(axis=1)
-        intervals = None if intervals is None else intervals + own.sum(axis=1)[:, None]
-        rows = rows + np.vstack([own, own[0].sum() - own[0]])
+    found = answer.found if study.added is None else _with_restoration(study, answer.found)
     never_up = np.flatnonzero(study.cycles.up[0] == 0).tolist()
-    if never_up and (study.method == SINGLE_FAULT or study.switching is not None):
+    if never_up and (study.method == SINGLE_FAULT or study.added is not None):
         with study.budget.with_grace().limiting("the elements that are always down"):
-            as_it_is = _counted(study, None)
             for cause in never_up:
-                rows[:3, cause] += as_it_is - _counted(study, cause)
-    rows[3] = np.minimum(rows[3], 1)
-    return answer._replace(found=Gains(totals, rows, errors, intervals))
+                found.figures[:3, cause] += _counted(study) - _counted(_restored(study, cause))
+    found.figures[3] = np.minimum(found.figures[3], 1)
+    found = found._replace(from_circuit=answer.method in ("exact", "bounds"))
+    return study.graded(answer._replace(found=found))
 
 
-def _counted(study: Study, restored: int | None) -> Floats:
-    """The part of the totals that is counted one fault at a time, if a cause is never down."""
-    cycles, sources, guard = Cycles(*np.array(study.cycles)), study.customers.sources, Guard()
-    if restored is not None:
-        cycles.up[0, restored], cycles.down[0, restored] = 1, 0
-    outages = single_fault.repair_outages(study.system, sources, cycles, guard)
-    nodes = np.zeros((2, len(outages.supplied)))
+def _with_restoration(study: Study, repairs: Gains) -> Gains:
+    added = study.added
+    assert added is not None
+    own, demand = added.causes[0], float(study.customers.demand.sum())
+    rows = repairs.figures + np.vstack([own, added.indices[0, 0] - own[0]])
+    found = Gains(repairs.totals + added.indices[0], rows, *repairs[2:4], added.devices[0])
+    if not added.samples:
+        return found._replace(
+            intervals=None
+            if repairs.intervals is None
+            else repairs.intervals + added.indices[0, :, None]
+        )
+    ends = restoration.index_intervals(added, demand).T
+    errors = restoration.errors(added.causes, added, demand)
+    errors[:, study.cycles.up[0] == 0] = 2 * np.diff(ends)  # their rows come from a second run
+    errors = np.vstack([errors, errors[0] + np.diff(ends[0])])
+    return found._replace(
+        errors=errors + (0 if repairs.errors is None else repairs.errors),
+        intervals=ends
+        + (repairs.totals[:, None] if repairs.intervals is None else repairs.intervals),
+        device_errors=restoration.errors(added.devices, added, demand),
+    )
+
+
+def _restored(study: Study, cause: int) -> Study:
+    """The same, if a cause that is down for good were never down."""
+    other = Study(study.system, study.customers, study.settings, study.rules, restored=cause)
+    other.point_out_overlaps()  # it may bring back a part whose faults overlap too much
+    return other
+
+
+def _counted(study: Study) -> Floats:
+    """The part of the totals that is counted one fault at a time."""
+    nodes = np.zeros((2, len(study.system.nodes)))
     if study.method == SINGLE_FAULT:
-        nodes += single_fault.one_at_a_time(outages, cycles, study.has_rates)
-    switching = None
-    if study.switching is not None:
-        switching = single_fault.Switching(outages, sources, cycles, study.has_rates, guard)
-        nodes += switching.of_nodes()
-    if restored is not None:  # it may bring back a part whose faults overlap too much
-        repairs = single_fault.repairs_of(cycles, study.has_rates)
-        single_fault.point_out_overlaps(outages, repairs, switching)
+        nodes += single_fault.one_at_a_time(study.outages, study.cycles, study.has_rates)
+    if study.added is not None:
+        nodes += study.added.nodes[0, 1::-1]
     fails = np.minimum(nodes[1], 1)
     return _totals(study, SupplyFigures(1 - fails, fails, nodes[0]))
 

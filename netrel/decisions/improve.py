@@ -10,6 +10,7 @@ import numpy as np
 
 from netrel._core.base.guard import OutOfTime
 from netrel._engine.methods import least_sure
+from netrel._engine.restoration.causes import Rules
 from netrel._engine.settings import METHODS, SINGLE_FAULT, SUPPLY_METHODS
 from netrel._model.ids import Ids
 from netrel._model.system import System
@@ -123,7 +124,7 @@ class _Analysis:
     def __init__(self, aim: Aim, question: dict[str, Any], method: str, budget: Budget) -> None:
         self.aim, self.question, self.asked, self.budget = aim, question, method, budget
         self.method, self.converged, self.first = "exact", True, True
-        self.isolation: str | None = None
+        self.sampled, self.first_question = False, Question()
 
     def __call__(self, network: Network) -> float:
         seconds = max(self.budget.seconds_left, 0.1)
@@ -141,7 +142,8 @@ class _Analysis:
             if self.first or self.budget.seconds_left > 0.5 * (self.budget.seconds or 0):
                 raise
             raise OutOfTime from None
-        self.isolation = self.isolation or getattr(found, "isolation", None)
+        self.first_question = found._question if self.first else self.first_question
+        self.sampled |= bool(found.samples)
         if not self.first and not found.converged and self.budget.seconds_left < 0.2 * seconds:
             raise OutOfTime
         self.method = least_sure(self.method, found.method)
@@ -162,6 +164,8 @@ def improve(
     minimize: str = "saidi",
     *,
     weight: str | Mapping[Any, float] | None = None,
+    momentary: float | str | None = None,
+    capacity: bool = False,
     method: str = "auto",
     progress: bool = False,
     max_memory: float | None = None,
@@ -179,7 +183,7 @@ def improve(
         What could be bought, as `Option`.
     budget
         The most to spend.
-    sources, weight
+    sources, weight, momentary, capacity
         As for `supply`. If the nodes stand for the customers, those that an option adds do not.
     criterion
         With one, its unavailability is lowered in place of an index.
@@ -210,14 +214,16 @@ def improve(
         raise InputError(
             f"the budget of {money:g} is below every cost; the least is {min(offer.costs):g}"
         )
-    aim = _aim(system, sources, criterion, minimize, weight)
+    aim = _aim(system, sources, criterion, minimize, weight, Rules.of(system, momentary, capacity))
     checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
     fed = None
     if aim.customers is not None:
         fed = None if sources is None else [network.node_ids[n] for n in aim.customers.sources]
         if aim.customers.label == "nodes":  # a new node is no customer, or it would thin the mean
             weight = dict(zip(network.node_ids, aim.customers.counts.tolist(), strict=True))
-    analysis = _Analysis(aim, {"sources": fed, "weight": weight}, method, limits)
+    analysis = _Analysis(
+        aim, {"sources": fed, "weight": weight, **aim.rules._asdict()}, method, limits
+    )
     before = analysis(network)
     data, appraiser = old_and_new(offer, aim), Appraiser(offer, analysis)
     if method in ("auto", "exact"):
@@ -226,21 +232,28 @@ def improve(
     appraiser.known[0] = before
     search = PlanSearch(appraiser, money)
     proved = _searched(search, limits, monotone=monotone, progress=progress)
-    proved &= analysis.converged and analysis.method != "sampling"
+    proved &= analysis.converged and not analysis.sampled
     return _plan(search, aim, money, analysis, proved=proved)
 
 
 def _aim(
-    system: System, sources: Any, criterion: Criterion | None, minimize: str, weight: Any
+    system: System,
+    sources: Any,
+    criterion: Criterion | None,
+    minimize: str,
+    weight: Any,
+    rules: Rules,
 ) -> Aim:
     checks.choice("minimize", minimize, AIMS)
     if criterion is None and minimize != "unavailability":
-        return Aim(minimize, Customers.of(system, sources, weight), None)
+        return Aim(minimize, Customers.of(system, sources, weight), None, rules)
     if sources is not None or weight is not None or minimize not in ("saidi", "unavailability"):
         raise InputError(
             "a criterion's unavailability takes no sources, weight or other figure to minimize; "
             "use Supplied(sources) as the criterion"
         )
+    if rules != Rules():
+        raise InputError("momentary and capacity=True go with an index, and not with a criterion")
     return Aim("unavailability", None, criterion)
 
 
@@ -275,7 +288,7 @@ def _plan(search: PlanSearch, aim: Aim, money: float, analysis: _Analysis, *, pr
     columns = {"gain": known[0] - after, "after": after, "cost": np.array(offer.costs)}
     question = Question.of_criterion(offer.system, aim.criterion)
     if aim.customers is not None:
-        question = aim.customers.question(offer.system, analysis.isolation)
+        question = analysis.first_question._replace(weight=aim.customers.label)
     return Plan(
         chosen=best.chosen,
         cost=float(best.cost),

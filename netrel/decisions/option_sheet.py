@@ -13,7 +13,7 @@ from netrel._sheets.cells import is_missing, read_flag
 from netrel._sheets.columns import KINDS, remedy
 from netrel._sheets.equipment import kind_of, known_id, with_units
 from netrel._sheets.options import SheetOptions
-from netrel._sheets.rates import is_remark
+from netrel._sheets.rates import DATA, is_remark
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support.messages import warn
 from netrel._support.typing import Id
@@ -127,11 +127,12 @@ def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
         is_new = any(cells["link"] == data.get("id") for *_, data in draft.add)
         link = cells["link"] if is_new else _known(sides["link"], cells["link"])
         node = _known(sides["node"], cells["node"])
-        usual = replace(_usual_device(system, link, node), standby=False)
+        there = [own for own in system.listed_devices() if (own.link, own.node) == (link, node)]
+        usual = there[0] if there else replace(_usual_device(system, link, node), standby=False)
         draft.devices.append(_device(usual, cells))
     elif named in (["link"], ["node"]):
         (kind,) = named
-        _allow(cells, f"a renewed {kind}", kind, *(_OF_LINKS if kind == "link" else FIELDS))
+        _allow(cells, f"a renewed {kind}", kind, *(_OF_LINKS if kind == "link" else DATA))
         element, changes = _known(sides[kind], cells.pop(kind)), draft.changes[kind]
         if not cells:
             raise InputError(f"{kind} {element!r} gets no new failure data")
@@ -161,7 +162,10 @@ def _new_link(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
         data["id"] = cells.get("id", f"{draft.name} ({len(draft.add) + 1})")
     if equipped:
         usual = (_usual_device(system, data["id"], node) for node in (start, end))
-        draft.devices += [_device(one, cells) for one in usual]
+        of_devices = {
+            name: cell for name, cell in cells.items() if name != "p"
+        }  # that is the link's
+        draft.devices += [_device(one, of_devices) for one in usual]
     draft.add.append((start, end, data))
 
 

@@ -11,7 +11,7 @@ from netrel._model.ids import Ids
 from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Id
-from netrel.equipment import Device
+from netrel.equipment import PROTECTIVE_KINDS, Device
 from netrel.errors import InputError
 from netrel.network import Network, system_of
 
@@ -30,7 +30,8 @@ class Option:
         In any unit, the same as the budget's.
     add, links, nodes, devices
         The changes, as for `Network.replace`: new links, new data for links and nodes, and new
-        devices.
+        devices. A device replaces one at the same end of its link, and stays on standby if that
+        was. Only a protective device replaces a protective one.
 
     Examples
     --------
@@ -77,11 +78,6 @@ class Option:
             object.__setattr__(self, field, value)
 
 
-def _seconds(device: Device) -> float:
-    value, seconds = device._time()
-    return value * max(seconds, 1)
-
-
 class Offer:
     """Some options, checked against one network. A set of them is an integer, with a bit each."""
 
@@ -107,7 +103,7 @@ class Offer:
         self.of_new_nodes: dict[Id, dict[Id, Any]] = {}  # by the option's name
         self.changes = [self._changes(option) for option in given]
         self._check_agreement()
-        self._check_devices()
+        self._replaced = self._replacements()
 
     def _changes(self, option: Option) -> list[dict[int, Any]]:
         found = []
@@ -156,17 +152,35 @@ class Offer:
     def everything(self) -> System:
         return system_of(self.applied((1 << len(self.options)) - 1))
 
-    def _check_devices(self) -> None:
-        """A second device in one place cannot make the first any quicker."""
-        timed = [(o, d) for o in self.options for d in o.devices if d.switching_time is not None]
-        there = {(d.link, d.node): d for d in self.network.devices} if timed else {}
-        for option, device in timed:
-            old = there.get((device.link, device.node))
-            if old is not None and _seconds(device) < _seconds(old):
-                raise InputError(
-                    f"option {option.name!r}: {device._describe()} would stand beside a slower "
-                    "one, and an option cannot replace a device. Compare two device files instead"
-                )
+    def _replacements(self) -> dict[Device, list[Device]]:
+        """For each of the options' devices that replaces any: those."""
+        found: dict[Device, list[Device]] = {}
+        there: dict[tuple[int, int], list[Device]] = {}
+        if any(option.devices for option in self.options):
+            places = zip(
+                self.system.devices.links.tolist(), self.system.devices.nodes.tolist(), strict=True
+            )
+            for place, old in zip(places, self.network.devices, strict=True):
+                there.setdefault(place, []).append(old)
+        takers: dict[Device, Option] = {}
+        for option, device in ((o, own) for o in self.options for own in o.devices):
+            link, node = (
+                self.system.links.ids.find(device.link),
+                self.system.nodes.ids.find(device.node),
+            )
+            for old in there.get((link, node), ()) if link is not None and node is not None else ():
+                if device.kind in PROTECTIVE_KINDS or old.kind not in PROTECTIVE_KINDS:
+                    if (other := takers.setdefault(old, option)) is not option:
+                        raise InputError(
+                            f"the options {other.name!r} and {option.name!r} both replace "
+                            f"{old._describe()}; keep one of them, or run improve once for each"
+                        )
+                    found.setdefault(device, []).append(old)
+        return found
+
+    @property
+    def replaces_devices(self) -> bool:
+        return bool(self._replaced)
 
     def members(self, chosen: int) -> list[int]:
         return [number for number in range(chosen.bit_length()) if chosen >> number & 1]
@@ -189,13 +203,20 @@ class Offer:
         """As `replace` does it: links are added first. Their ids depend on what else is added."""
         network, options = self.network, [self.options[number] for number in numbers]
         first, devices = len(self.system.links), []
+        if gone := [
+            old for o in options for new in o.devices for old in self._replaced.get(new, ())
+        ]:
+            network = network.replace(remove_devices=gone)
         if added := [link for option in options for link in option.add]:
             network = network.replace(add=added)
         for option in options:
             for device in option.devices:
                 place = self._link_of(option, device)
                 place += (place >= len(self.system.links)) * (first - len(self.system.links))
-                devices.append(replace(device, link=network.link_ids[place]))
+                standby = device.standby or any(
+                    old.standby for old in self._replaced.get(device, ())
+                )
+                devices.append(replace(device, link=network.link_ids[place], standby=standby))
             first += len(option.add)
         links, nodes = (
             {

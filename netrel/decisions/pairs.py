@@ -178,7 +178,7 @@ def pairs(
     >>> next(iter(found)), round(found["c", "a"].unavailability, 6)
     (('a', 'c'), 0.19)
     """
-    system = system_of(network)
+    system = system_of(network).require_sure_devices("pairs")
     listed = system.node_ids if nodes is None else node_list("nodes", nodes)
     chosen = np.array(list(dict.fromkeys(node_positions(system, "nodes", listed))), np.int32)
     if (count := len(chosen)) < 2:

@@ -1,5 +1,6 @@
 """Which elements cost the customers most."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -8,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from netrel._engine.methods import Answer
-from netrel._engine.settings import SINGLE_FAULT, SUPPLY_METHODS, Settings
+from netrel._engine.restoration.causes import Rules
+from netrel._engine.settings import SUPPLY_METHODS, Settings
 from netrel._model import lengths
 from netrel._model.attributes import as_floats
+from netrel._model.ids import Ids
 from netrel._model.system import System
 from netrel._question import Question
 from netrel._support.typing import Flags, Floats, Id
@@ -61,6 +64,9 @@ class SupplyImportanceResult(Tabular, Result):
 
     Attributes
     ----------
+    devices
+        The same for each device that may stick, by its link and its node: the fall if it always
+        worked. Its `saidi_if_down` is SAIDI if it never did, or NaN if that was sampled.
     saidi, saifi, unserved_demand, weight, method, converged, samples, isolation
         Those of the network as it is, as in `SupplyResult`.
     saidi_interval, saifi_interval, unserved_demand_interval
@@ -83,6 +89,7 @@ class SupplyImportanceResult(Tabular, Result):
     unserved_demand_interval: tuple[float, float] | None
     links: Table[SupplyImportance]
     risks: Table[SupplyImportance]
+    devices: Table[SupplyImportance]
     _find_nodes: Callable[[], Table[SupplyImportance]] = field(repr=False)
     _nodes_fail: bool
     _question: Question
@@ -98,7 +105,7 @@ class SupplyImportanceResult(Tabular, Result):
 
     def _tables(self) -> dict[str, Table[SupplyImportance]]:
         nodes = {"node": self.nodes} if self._nodes_fail else {}
-        return {"link": self.links, **nodes, "risk": self.risks}
+        return {"link": self.links, **nodes, "risk": self.risks, "device": self.devices}
 
     def _rows(self) -> list[Sequence[Any]]:
         header = self.links._rows()[0]
@@ -113,6 +120,8 @@ def supply_importance(
     rtol: float | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
+    momentary: float | str | None = None,
+    capacity: bool = False,
     per: str | None = None,
     seed: int | None = None,
     samples: int | None = None,
@@ -122,13 +131,13 @@ def supply_importance(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> SupplyImportanceResult:
-    """For every link, node and risk: how far the customer indices would fall if it never failed.
+    """For every link, node, risk and device: how far the indices would fall if it never failed.
 
     All rows come from one more pass over the work of `supply`.
 
     Parameters
     ----------
-    network, sources, method, rtol, weight
+    network, sources, method, rtol, weight, momentary, capacity
         As for `supply`. `rtol` is relative to SAIDI and SAIFI.
     per
         ``"km"``, or the name of a link attribute such as a cost. The links are then ranked by their
@@ -149,7 +158,8 @@ def supply_importance(
         (method, rtol, seed, samples, workers, executor, progress, max_memory, max_time),
     )
     customers, amounts = Customers.of(system, sources, weight), _amounts(system, per)
-    study = Study(system, customers, Settings(*how, methods=SUPPLY_METHODS))
+    rules = Rules.of(system, momentary, capacity)
+    study = Study(system, customers, Settings(*how, methods=SUPPLY_METHODS), rules, ranked=True)
     study.point_out()
     links, nodes = len(system.links), len(system.nodes)
     perfect = np.zeros(system.element_count, bool)
@@ -176,9 +186,10 @@ def supply_importance(
         unserved_demand_interval=ends[2] if known[1] else None,
         links=_table(system, 0, answer.found, known, amounts, per),
         risks=_table(system, 2, answer.found, known),
-        _find_nodes=partial(_nodes, system, customers, later, perfect, answer, known),
-        _nodes_fail=not system.nodes.perfect.all(),
-        _question=customers.question(system, study.isolation),
+        devices=_devices(system, answer.found, known),
+        _find_nodes=partial(_nodes, system, customers, later, rules, perfect, answer, known),
+        _nodes_fail=system.nodes_fail,
+        _question=study.question,
     )
 
 
@@ -186,12 +197,14 @@ def _nodes(
     system: System,
     customers: Customers,
     settings: Settings,
+    rules: Rules,
     perfect: Flags,
     answer: Answer[Gains],
     known: tuple[bool, bool],
 ) -> Table[SupplyImportance]:
-    if perfect.any() and answer.method not in (SINGLE_FAULT, "sampling"):
-        answer = gains_of(Study(system, customers, settings.renewed()), np.zeros_like(perfect))
+    if perfect.any() and answer.found.from_circuit:
+        study = Study(system, customers, settings.renewed(), rules, ranked=True)
+        answer = gains_of(study, np.zeros_like(perfect))
     return _table(system, 1, answer.found, known)
 
 
@@ -214,6 +227,25 @@ def _table(
         for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known, True), strict=True)):
             columns[name + ending] = rows[number, part] if wanted and rows is not None else None
     return Table(ids, SupplyImportance, columns, Question.of(system), per_name)
+
+
+def _devices(system: System, gains: Gains, known: tuple[bool, bool]) -> Table[SupplyImportance]:
+    rows = np.flatnonzero((system.devices.chances < 1) & (gains.devices is not None))
+    places = system.listed_devices() if len(rows) else ()
+    figures = np.zeros((3, 0)) if gains.devices is None else gains.devices[:, rows]
+    chances, errors = system.devices.chances[rows], gains.device_errors
+    # The indices are linear in each device's chance.
+    if_down = gains.totals[0] + figures[0] * chances / (1 - chances)
+    columns: dict[str, Floats | None] = {}
+    for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known), strict=False)):
+        columns[name] = figures[number] if wanted else None
+        columns[f"{name}_error"] = errors[number, rows] if wanted and errors is not None else None
+    columns["saidi_if_down"] = if_down if errors is None else np.full(len(rows), np.nan)
+    names, seen = [], Counter[Id]()
+    for device in map(places.__getitem__, rows.tolist()):
+        seen[place := (device.link, device.node)] += 1
+        names.append(place if seen[place] == 1 else (*place, seen[place]))
+    return Table(Ids("device", names), SupplyImportance, columns, Question.of(system))
 
 
 def _amounts(system: System, per: str | None) -> Floats | None:

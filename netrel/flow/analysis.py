@@ -92,7 +92,7 @@ def flow_availability(
     """
     if isinstance(network, Diagram):
         network, outlet = network.to_network(), OUTLET
-    system = system_of(network)
+    system = system_of(network).require_sure_devices("flow_availability")
     exit_node = None if outlet is None else system.nodes.ids.position(outlet)
     checks.choice("method", method, METHODS)
     samples, word = checks.whole("samples", samples), seed_word(seed)

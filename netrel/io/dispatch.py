@@ -59,6 +59,7 @@ class Request:
     where: Mapping[str, Any] | None = None
     water: WaterOptions = field(default_factory=WaterOptions)
     place_missing: bool = False
+    temporary_rate: float | str | None = None
     risk_column: str | None = None
     risk_data: Component | float | None = None
     failure_data: bool = True  # without, only the rest of the file is read
@@ -172,7 +173,12 @@ def load(source: Source, request: Request, options: SheetOptions) -> Loaded:
     account = _account(source, further, request, options)
     unit = None if request.time_unit is None else units.of_time(str(request.time_unit))
     wishes = AssemblyOptions(
-        request.directed, unit, request.merge_opposite, further, request.place_missing
+        request.directed,
+        unit,
+        request.merge_opposite,
+        further,
+        request.place_missing,
+        request.temporary_rate,
     )
     assembly = Assembly(source, options, wishes)
     reading = assembly.topology.reading._replace(account=tuple(account))

@@ -26,8 +26,8 @@ from netrel._sheets.selection import tells_service
 from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
 from netrel._support.messages import warn
-from netrel.components import LAWS, LIVES, RATES, REPAIRS
-from netrel.equipment import Device
+from netrel.components import LAWS, LIVES, RATES, REPAIRS, TEMPORARY
+from netrel.equipment import KINDS, Device
 from netrel.errors import InputError, NetrelNote, NetrelWarning
 from netrel.io.formats import format_of
 from netrel.io.graphs.nodelink import STRING
@@ -37,7 +37,7 @@ from netrel.network import Network, system_of
 
 __all__ = ["write"]
 
-_ESSENTIAL = {*AMOUNTS, "failure data"}
+_ESSENTIAL = {*AMOUNTS, TEMPORARY, "failure data"}
 _OTHER_FORMATS = (
     "geojson gpkg shp kml kmz dxf xls xlsb ods parquet feather db sqlite h5 mat pkl pickle yaml "
     "yml gexf dot gv html htm pdf png svg zip gz bz2 xz"
@@ -51,7 +51,8 @@ def write(network: Network, path: str | os.PathLike[str], *, format: str | None 
 
     The file is read back before it takes its place. If an id, a law or a quantity would change,
     nothing is saved. If another attribute would, there is a warning. A table turns ids into text.
-    Devices and risks are kept, in format 2; a network without them is saved in format 1.
+    It is saved in the oldest format that holds it: 2 has devices and risks, and 3 has reclosers,
+    devices that stick and temporary faults.
 
     Parameters
     ----------
@@ -137,8 +138,7 @@ def _json(network: Network) -> str:
     ends = [{"source": u, "target": v} for u, v in system.link_ends()]
     edges = [own | link | own for own, link in zip(ends, links, strict=True)]
     listed = [{"id": name} | node for name, node in zip(system.node_ids, nodes, strict=True)]
-    about: Record = {"netrel_format": 1, **system.units.for_graph()}
-    about["netrel_format"] += system.coupled
+    about: Record = {"netrel_format": _format(system), **system.units.for_graph()}
     head = json.dumps({"directed": system.directed, "multigraph": True, "graph": about})[:-2]
     risks = [
         {"id": risk.id, "links": risk.links, "nodes": risk.nodes} | data
@@ -153,10 +153,19 @@ def _json(network: Network) -> str:
     return re.sub(words, lambda found: _NOT_FINITE.get(found[0], found[0]), text)
 
 
+def _format(system: System) -> int:
+    """The oldest that holds all of the network."""
+    devices = system.devices
+    reclosers = devices.kinds == KINDS.index("recloser")
+    has_temporary = any(TEMPORARY in side.attributes.names for side in system.sides)
+    return 3 if has_temporary or (reclosers | (devices.chances < 1)).any() else 1 + system.coupled
+
+
 def _device(device: Device) -> Record:
     record: Record = {"link": device.link, "node": device.node, "kind": device.kind}
     record |= {"standby": True} if device.standby else {}
-    time = device.switching_time
+    record |= {"p": device.p} if device.p < 1 else {}
+    time = units.plain_value(device.switching_time)
     return record if time is None else record | {"switching_time": time}
 
 

@@ -36,7 +36,7 @@ _LETTER = 0.012, 0.026  # about its width and height, as shares of a map
 _CORNERS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
 _WORST = 3
 _MOST_DEVICES = 300  # that are drawn over a colour scale
-_DEVICES = {"valve": "D", "switch": "o", "fuse": "^", "breaker": "s"}
+_DEVICES = {"valve": "D", "switch": "o", "fuse": "^", "breaker": "s", "recloser": "P"}
 _SEGMENTS = np.array(["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9BC1F"])
 
 

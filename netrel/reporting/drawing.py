@@ -47,7 +47,7 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
         places, stretch = places_of(system)
     places = (places - places.min(axis=0)) * [1, stretch]
     x, y = np.rint(places / (places.max() or 1) * _GRID).astype(int).T.tolist()
-    down = found.supply.nodes.column("unavailability")
+    down, devices = found.supply.nodes.column("unavailability"), system.devices
     never = down >= 1
     if measures.frequency:
         never &= found.supply.nodes.column("frequency") == 0
@@ -57,6 +57,7 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
         "tails": system.tails.tolist(),
         "heads": system.heads.tolist(),
         "sources": found.customers.sources.tolist(),
+        "open": np.column_stack([devices.links, devices.nodes])[devices.standby].tolist(),
         "risks": [[list(map(int, part)) for part in members] for members in system.members],
         "views": {
             "nodes": _view(down, measures.downtime, nodes, never),

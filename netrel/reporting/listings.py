@@ -20,6 +20,7 @@ from netrel.connectivity.segments import Segments
 from netrel.decisions.findings import Findings
 
 _NAMED_IN_A_CELL = 4
+_MOST_PLANS = 2000  # of switching, for the segments that cut most off
 
 
 class ListedColumn(NamedTuple):
@@ -169,7 +170,27 @@ def of_elements(found: Findings) -> Listing:
     if measures.frequency:
         fewer = measures.frequency._replace(name="Interruptions saved")
         columns.append(numbers(fewer, _sure_gains(found, "saifi")))
-    return listing(columns, main, gains, ~np.concatenate([side.perfect for side in sides]))
+    failing = ~np.concatenate([side.perfect for side in sides]) | (system.temporary > 0)
+    return listing(columns, main, gains, failing)
+
+
+def of_devices(found: Findings) -> Listing:
+    table, system, measures = found.ranking.devices, found.system, Measures.of(found.supply)
+    devices, gains = (
+        [device for device in system.listed_devices() if device.p < 1],
+        table.column("saidi"),
+    )
+    main = numbers(measures.saving, gains)
+    columns: list[ListedColumn | None] = [
+        words("Link", (label(device.link) for device in devices)),
+        words("At node", (label(device.node) for device in devices)),
+        words("Kind", ("standby " * bool(device.standby) + device.kind for device in devices)),
+        numbers(on_page("Works", "% of the times", 100), [device.p for device in devices], amount),
+        main,
+    ]
+    if "saidi_error" in table._known():
+        columns.append(_errors(measures.saving, table.column("saidi_error"), gains))
+    return listing(columns, main, gains)
 
 
 def of_segments(found: Findings, segments: Segments) -> Listing:
@@ -194,6 +215,12 @@ def of_segments(found: Findings, segments: Segments) -> Listing:
         main,
         rate and numbers(rate._replace(name="Failures"), rates),
     ]
+    if (at_first := np.array(segments._interrupted[: len(segments)], float)).sum() > losses.sum():
+        waiting = np.flatnonzero(at_first > losses)
+        plans = np.full(len(segments), "", object)
+        for number in waiting[np.argsort(-losses[waiting], kind="stable")][:_MOST_PLANS].tolist():
+            plans[number] = segments._plan_in_words(number)
+        columns += [_weights(found, at_first, " out at first"), words("Switching plan", plans)]
     return listing(columns, main, losses, rates != 0)
 
 

@@ -5,7 +5,7 @@ const COLOURS = ["#f3dfa8", "#f6b765", "#ea7a36", "#c52f24", "#6e0a26", "#000000
 const [GREY, BLUE, INK] = ["#b4bcc6", "#0b5c9e", "#1c2530"];
 const [MARGIN, REACH, MOST_ZOOM] = [30, 12, 2000];
 
-const { x: xs, y: ys, tails, heads, sources, risks, views } = figures.map;
+const { x: xs, y: ys, tails, heads, sources, open: openPoints, risks, views } = figures.map;
 const canvas = document.querySelector("canvas");
 const pen = canvas.getContext("2d");
 const tip = document.getElementById("tip");
@@ -105,6 +105,10 @@ function draw() {
       nodes.forEach((node) => disc(at(node), size + 0.9 * grade, colour, (size > 3 || grade > 2) && "#fff"));
     }),
   );
+  for (const [link, node] of openPoints) {
+    const [near, far] = [at(node), at(tails[link] + heads[link] - node)];
+    disc(near.map((value, axis) => 0.75 * value + 0.25 * far[axis]), 4.5, "#fff", INK);
+  }
   const side = Math.max(2.4 * size, 7);
   Object.assign(pen, { fillStyle: BLUE, strokeStyle: "#fff", lineWidth: 1 });
   for (const [x, y] of sources.map(at)) {
@@ -201,6 +205,7 @@ function showView(name) {
     ...legend.map(([grade, text]) => legendEntry(COLOURS[grade], text)).reverse(),
     legendEntry(GREY, view === "nodes" ? "none, or no customers" : "none"),
     legendEntry(BLUE, "source", "source"),
+    ...(openPoints.length ? [legendEntry("#fff", "open point, on standby", "open")] : []),
   );
   const titleOf = (row) => columns[0].texts[row] + (names?.texts[row] ? ` (${names.texts[row]})` : "");
   document.getElementById("numbered").replaceChildren(...numbered.map((row) => element("li", titleOf(row))));

@@ -32,6 +32,8 @@ def report(
     *,
     title: str | None = None,
     weight: str | Mapping[Any, float] | None = None,
+    momentary: float | str | None = None,
+    capacity: bool = False,
     method: str = "auto",
     rtol: float | None = None,
     options: Iterable[Option] | None = None,
@@ -56,7 +58,7 @@ def report(
         The network, with its failure data.
     path
         The file to save. An older one stays until the new one is whole.
-    sources, weight, method, rtol
+    sources, weight, momentary, capacity, method, rtol
         As for `supply`.
     title
         The page's heading.
@@ -77,6 +79,8 @@ def report(
         network,
         sources,
         weight=weight,
+        momentary=momentary,
+        capacity=capacity,
         options=options,
         budget=budget,
         minimize=minimize,
@@ -142,6 +146,8 @@ def _contents(found: Findings) -> dict[str, Any]:
     nodes, elements = listings.of_nodes(found), listings.of_elements(found)
     tables = {"nodes": nodes, "elements": elements, "data": listings.of_data(found)}
     summary = None
+    if found.ranking.devices:
+        tables["devices"] = listings.of_devices(found)
     if found.segments is not None:
         tables["segments"] = listings.of_segments(found, found.segments)
     if found.plan is not None:

@@ -1,5 +1,6 @@
 """Devices and risks, against their definitions."""
 
+import dataclasses
 import inspect
 import json
 import pickle
@@ -11,13 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netrel as nr
-from netrel._reference import isolation, states
+from netrel._reference import isolation, restoration, states
 from netrel.network import system_of
 from tests.support import CHANCES, RATES, ROOT, all_criteria, close, equipped, node_lists
 
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
 PIPE = nr.Component(failure_rate=0.1, repair_rate=10)
-pytestmark = pytest.mark.filterwarnings("ignore:.*only through a standby device")
+pytestmark = pytest.mark.filterwarnings("ignore:.*only through a standby device", "ignore:.*switching_time, which does not count")
 
 
 @st.composite
@@ -87,6 +88,8 @@ def test_frequency_and_importance_agree_with_enumeration(question):
 @given(equipped(RATES, kinds=["valve"]), st.data(), st.sampled_from(["exact", "bounds"]))
 def test_supply_agrees_with_enumeration(network, data, method):
     sources = data.draw(node_lists(network.node_ids, 2))
+    at_once = [dataclasses.replace(device, switching_time=None) for device in network.devices]
+    network = network.replace(remove_devices=network.devices, devices=at_once)
     found = nr.supply(network, sources, method, 1e-3).nodes
     for node in network.node_ids[-3:]:
         question, row = (network, nr.Supplied(sources, [node])), found[node]
@@ -94,6 +97,13 @@ def test_supply_agrees_with_enumeration(network, data, method):
         assert row.unavailability == close(states.reliability(*question)[1], 1e-10, slack)
         slack = 1e-14 + (row.frequency_high - row.frequency_low if row.error is not None else 0)
         assert row.frequency == close(states.frequency(*question), 1e-9, slack)
+
+
+def interrupted(system, sources, cause):
+    """The nodes that one fault cuts off until it is repaired, and until it is switched."""
+    outs = set(), isolation.taken_out(system, cause)
+    before, after = (isolation.supplied(system, sources, out) for out in outs)
+    return before - after, restoration.restoration(system, sources, cause, set())[0].keys() & after
 
 
 @given(equipped(RATES, max_nodes=9, max_elements=16), st.data())
@@ -105,7 +115,7 @@ def test_single_faults_agree_with_their_definition(network, data):
     components += [*map(network.node_component, network.node_ids)]
     for cause, component in enumerate(components + [risk.component for risk in network.risks]):
         rate, repair = (component.life.rate, component.repair.mean) if component else (0, 0)
-        lasting, brief = map(list, isolation.interrupted(system_of(network), sources, cause))
+        lasting, brief = map(list, interrupted(system_of(network), sources, cause))
         expected[:2, lasting] += [[rate], [rate * repair]]
         expected[2:, brief] += [[rate], [rate * min(repair, 0.1)]]
     found = nr.supply(network, sources, "single-fault").nodes

@@ -15,7 +15,8 @@ MOST_NODES = 6
 MOST_VARYING = 8  # elements, whose states are enumerated
 HOURS = 8760
 CRITERIA = ("AllTerminal", "Terminals", "Supplied", "LargestComponent", "Delivers", "Custom")
-PROTECTIVE = ("fuse", "breaker")
+PROTECTIVE = ("fuse", "breaker", "recloser")
+MOMENTARY = 0.05  # years: above one switching time and one repair time
 
 
 class Data(NamedTuple):
@@ -24,6 +25,7 @@ class Data(NamedTuple):
     q: float | None = None
     failing: float = 0
     mending: float = 0
+    temporary: float = 0
 
     @property
     def varies(self):
@@ -54,6 +56,7 @@ class Device(NamedTuple):
     kind: str
     standby: bool
     time: float
+    p: float = 1
 
 
 class Risk(NamedTuple):
@@ -77,6 +80,7 @@ class Case:
     level: int  # the least size, demand or count of elements
     units: bool
     shuffled: bool
+    momentary: float | None = None
 
     @property
     def data(self):
@@ -90,6 +94,16 @@ class Case:
     @property
     def timed(self):
         return any(data.q is None for data in self.data)
+
+    @property
+    def sticks(self):
+        """Whether a device fails in a way that an analysis of the repairs must refuse."""
+        return any(
+            d.p < 1 and (d.standby or (d.p > 0 and d.kind not in PROTECTIVE)) for d in self.devices
+        )
+
+    def with_sure_devices(self):
+        return replace(self, devices=tuple(device._replace(p=1) for device in self.devices))
 
     def with_data(self, element, data):
         sides = [list(self.links), list(self.nodes), list(self.risks)]
@@ -117,7 +131,7 @@ def draw(seed):
     criterion = rng.choice([*CRITERIA, "Terminals", "Supplied", "Supplied"])
     most = {"Delivers": sum(demands), "Custom": len(links) + count}.get(criterion, count)
     others = [node for node in range(count) if node not in sources or rng.random() < 0.2] or sources
-    return Case(
+    case = Case(
         seed,
         tuple(links),
         tuple(nodes),
@@ -130,6 +144,21 @@ def draw(seed):
         timed and rng.random() < 0.5,
         rng.random() < 0.5,
     )
+    return _with_restoration(case, rng) if timed else case
+
+
+def _with_restoration(case, rng):
+    sticking, temporary = rng.choice([0, 0, 0.3]), rng.choice([0, 0, 0.5])
+    devices = list(case.devices)
+    for number in [n for n in range(len(devices)) if rng.random() < sticking][:3]:
+        devices[number] = devices[number]._replace(p=rng.choice([0, 0.6, 0.9]))
+    for number, device in enumerate(devices):
+        if device.kind == "breaker" and rng.random() < 0.3:
+            devices[number] = device._replace(kind="recloser")
+    for element, data in enumerate(case.data[: len(case.links) + len(case.nodes)]):
+        if data.varies and rng.random() < temporary:
+            case = case.with_data(element, data._replace(temporary=0.3))
+    return replace(case, devices=tuple(devices), momentary=rng.choice([None, None, MOMENTARY]))
 
 
 def _ends(rng, count):
@@ -174,7 +203,7 @@ def _devices(rng, links, timed, sources):
         rng.choice([0, 0, 0, 0.3, 0.6, 0.9, "borders", "borders"]),
         rng.choice([0, 0.2]),
     )
-    kinds = ["valve", "switch", *PROTECTIVE * (timed and rng.random() < 0.5)]
+    kinds = ["valve", "switch", *PROTECTIVE[:2] * (timed and rng.random() < 0.5)]
     if share == "borders":
         district = [0 if node in sources else rng.randint(0, 4) for node in range(MOST_NODES)]
         borders = [n for n, link in enumerate(links) if district[link.tail] != district[link.head]]
@@ -200,6 +229,9 @@ def features(case):
         "devices": case.devices,
         "standby": any(device.standby for device in case.devices),
         "breakers": any(device.kind in PROTECTIVE for device in case.devices),
+        "devices that stick": any(device.p < 1 for device in case.devices),
+        "temporary faults": any(data.temporary for data in case.data),
+        "momentary": case.momentary,
         "risks": case.risks,
         "one-way links": any(link.one_way for link in case.links),
         "parallel links": len(set(pairs)) < len(pairs),
@@ -221,9 +253,14 @@ def stated(case, data):
     """As a user would write it."""
     if data.q is not None:
         return {"q": data.q}
+    found = {"failure_rate": data.failing} | (
+        {"temporary_rate": data.temporary} if data.temporary else {}
+    )
     if case.units:
-        return {"failure_rate": f"{data.failing!r}/year", "mttr": f"{HOURS / data.mending!r} h"}
-    return {"failure_rate": data.failing, "repair_rate": data.mending}
+        return {k: f"{v!r}/year" for k, v in found.items()} | {
+            "mttr": f"{HOURS / data.mending!r} h"
+        }
+    return found | {"repair_rate": data.mending}
 
 
 def link_of(case, number):
@@ -234,7 +271,9 @@ def link_of(case, number):
 
 def device_of(case, device):
     time = f"{device.time * HOURS * 60!r} min" if case.units else device.time
-    return nr.Device(f"L{device.link}", f"n{device.node}", device.kind, device.standby, time)
+    return nr.Device(
+        f"L{device.link}", f"n{device.node}", device.kind, device.standby, time, p=device.p
+    )
 
 
 def network_of(case):

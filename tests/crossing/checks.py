@@ -3,7 +3,7 @@
 import itertools
 import random
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial, wraps
 
 import numpy as np
 import pytest
@@ -15,22 +15,34 @@ from tests.crossing.oracle import Oracle
 
 HORIZON = 0.5
 CHECKS = []
+OF_RESTORATION = ("supply", "supply_importance", "segments", "improve", "formulas", "spectrum")
 
 
 def check(function):
-    CHECKS.append(function)
-    return function
+    """One that is about the repairs alone must refuse the devices that stick."""
+
+    @wraps(function)
+    def refusing(trial):
+        if not trial.case.sticks or function.__name__ in OF_RESTORATION:
+            return function(trial)
+        with pytest.raises(nr.InputError, match=r"device on link .* cannot honour"):
+            function(trial)
+        return function(Trial(trial.case.with_sure_devices(), trial.attempt))
+
+    CHECKS.append(refusing)
+    return refusing
 
 
 class Trial:
     """One case, with the count of the sampled intervals that held the truth."""
 
     def __init__(self, case, attempt=0):
-        self.seed = case.seed + attempt * 10**6
+        self.attempt, self.seed = attempt, case.seed + attempt * 10**6
         self.case, self.oracle, self.network = case, Oracle(case), cases.network_of(case)
         self.question = self.network, cases.criterion_of(case)
         self.sources, self.rng = named(case.sources), random.Random(case.seed)
         self.number = {name: number for number, name in enumerate(case.names)}
+        self.rules = {"momentary": case.momentary}
         self.intervals = self.covered = 0
         # On so small a network "auto" does the work of "exact", so the two take turns.
         self.exact = self.rng.choice(["auto", "exact"])
@@ -58,7 +70,7 @@ class Trial:
         shared = self.case.criterion == "LargestComponent" and (on_nodes.sum(axis=0) > 1).any()
         if not shared and self.case.criterion not in ("Delivers", "Custom"):
             return self.all_methods
-        with pytest.raises(nr.InputError, match="bounds are for connectivity"):
+        with pytest.raises(nr.InputError, match=r"bounds are for connectivity|cannot honour"):
             nr.reliability(*self.question, method="bounds")
         return [self.exact, "sampling"]
 
@@ -240,14 +252,17 @@ def flow(trial):
 
 @lru_cache(64)
 def nodes_supply(case, one_at_a_time):
-    """Rows of unavailabilities and frequencies with the switching, which may add up to too much."""
-    oracle = Oracle(case)
-    return oracle.supply(one_at_a_time) + oracle.switching().sum(axis=1)
+    """Rows of unavailabilities, which may add up to too much, and of both kinds of frequency."""
+    added, lasting = Oracle(case).restoration(), case
+    for element, data in enumerate(case.data):
+        if data.q is None and 1 / data.mending <= (case.momentary or 0):
+            lasting = lasting.with_data(element, PERFECT)
+    return np.vstack([Oracle(lasting).supply(one_at_a_time) + added[:2], added[2]])
 
 
 def indices(case, method):
     """SAIDI, SAIFI and the unserved demand."""
-    fails, frequency = nodes_supply(case, method == "single-fault")
+    fails, frequency, _ = nodes_supply(case, method == "single-fault")
     counts, demand = np.array([node[:2] for node in case.nodes]).T
     fails, shares = np.minimum(fails, 1), counts / counts.sum()
     return np.array([shares @ fails, shares @ frequency, demand @ fails])
@@ -257,8 +272,12 @@ def indices(case, method):
 def supply(trial):
     case = trial.case
     for method in (*trial.all_methods, "single-fault"):
-        found = nr.supply(trial.network, trial.sources, **trial.how(method))
+        found = nr.supply(trial.network, trial.sources, **trial.rules, **trial.how(method))
         rows = [found.nodes[name] for name in named(range(len(case.nodes)))]
+        if case.momentary:
+            trial.agree(
+                "exact", [row.momentary_frequency for row in rows], nodes_supply(case, False)[2]
+            )
         figures = zip(("unavailability", "frequency"), ("saidi", "saifi"), strict=True)
         for kind, (name, index) in enumerate(list(figures)[: 1 + case.timed]):
             value, *ends = ([getattr(r, name + end) for r in rows] for end in ("", "_low", "_high"))
@@ -275,7 +294,9 @@ def supply_importance(trial):
     case, names = trial.case, ("saidi", "saifi", "unserved_demand")
     chosen = trial.rng.sample(range(len(case.data)), 3)
     for method in (*trial.all_methods, "single-fault"):
-        ask = partial(nr.supply_importance, trial.network, trial.sources, **trial.how(method))
+        ask = partial(
+            nr.supply_importance, trial.network, trial.sources, **trial.rules, **trial.how(method)
+        )
         restored = (case.with_data(e, PERFECT) for e in chosen if case.data[e] == cases.DEAD)
         shares = (nodes_supply(one, method == "single-fault")[0] for one in (case, *restored))
         if any(own.max() > 1 + 1e-9 for own in shares):
@@ -286,6 +307,14 @@ def supply_importance(trial):
         rows, before = trial.rows(found), indices(case, method)
         if ends := found.saidi_interval:
             trial.agree(found.method, found.saidi, before[0], ends, noise=1e-14)
+        for device in (device for device in case.devices if device.p < 1):
+            sure = tuple(own._replace(p=1) if own == device else own for own in case.devices)
+            gains = indices(case, "single-fault") - indices(
+                replace(case, devices=sure), "single-fault"
+            )
+            row = found.devices[f"L{device.link}", f"n{device.node}"]
+            if nodes_supply(case, True)[0].max() < 1:
+                trial.agree("exact", [getattr(row, name) for name in names], gains, noise=1e-12)
         for element in chosen:
             gains = before - indices(case.with_data(element, PERFECT), method)
             for name, gain, whole in zip(names, gains, before, strict=True):
@@ -322,6 +351,14 @@ def segments(trial):
         assert members == set(np.flatnonzero(oracle.effects[link]))
         lost = oracle.supplied(whole) & ~oracle.supplied(whole & (np.arange(whole.size) != link))
         assert set(segment.cut_off) == set(named(np.flatnonzero(lost)))
+        if case.timed and cases.DEAD not in case.data:
+            interrupted, back, _ = oracle.stages([d for d in case.devices if d.p == 0])
+            truth = {
+                f"n{n}": back[link, n]
+                for n in np.flatnonzero(interrupted[link] & (back[link] < np.inf))
+            }
+            planned = {node: step.time for step in segment.steps for node in step.back}
+            assert planned == pytest.approx(truth)
 
 
 def offers(trial):
@@ -329,7 +366,8 @@ def offers(trial):
     case, rng = trial.case, trial.rng
     link, renewed = rng.randrange(len(case.links)), cases.datum(rng, case.timed)
     component = nr.Component(**cases.stated(case, renewed))
-    yield nr.Option("renew", 1, links={f"L{link}": component}), lambda c: c.with_data(link, renewed)
+    kept = renewed._replace(temporary=case.data[link].temporary)
+    yield nr.Option("renew", 1, links={f"L{link}": component}), lambda c: c.with_data(link, kept)
     ends, last = rng.sample(range(len(case.nodes)), 2), len(case.links)
     new = cases.Link(*ends, rng.random() < 0.2, 2, cases.datum(rng, case.timed))
     valves = [cases.Device(last, end, "valve", False, 0.1) for end in ends if case.devices]
@@ -341,9 +379,12 @@ def offers(trial):
     devices = [cases.device_of(case, valve) for valve in valves]
     yield nr.Option("add", 1, [cases.link_of(longer(case), last)], devices=devices), longer
     valve = cases.Device(link, case.links[link].head, "valve", False, 0.1)
-    if rng.random() < 0.3:
+    old = next((own for own in case.devices if own[:2] == valve[:2]), None)
+    if old is not None:  # it is automated, and made to work
+        valve = old._replace(time=0.01, p=1)
+    if rng.random() < (0.3 if old is None else 0.7):
         option = nr.Option("valve", 1, devices=[cases.device_of(case, valve)])
-        yield option, lambda c: replace(c, devices=(*c.devices, valve))
+        yield option, lambda c: replace(c, devices=(*(d for d in c.devices if d != old), valve))
 
 
 @check
@@ -360,7 +401,15 @@ def improve(trial):
             return Oracle(case).chances() @ ~Oracle(case).working
         return indices(case, method)[["saidi", "saifi", "unserved_demand"].index(aim)]
 
-    asked = {"sources": trial.sources, "minimize": aim} if aim else {"criterion": trial.question[1]}
+    asked = (
+        {"sources": trial.sources, "minimize": aim} | trial.rules
+        if aim
+        else {"criterion": trial.question[1]}
+    )
+    if trial.case.sticks and not aim:
+        with pytest.raises(nr.InputError, match="cannot honour"):
+            nr.improve(trial.network, options, 2, method=method, **asked)
+        return
     plan = nr.improve(trial.network, options, 2, method=method, **asked)
     names = [option.name for option in options]
     figures = {s: figure(s) for size in range(3) for s in itertools.combinations(names, size)}

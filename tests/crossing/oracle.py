@@ -21,7 +21,9 @@ class Oracle:
         self.states[:, self.varying] = list(itertools.product([1, 0], repeat=len(self.varying)))
         self.failing = np.array([data.failing for data in self.data], float)
         self.mending = np.array([data.mending for data in self.data], float)
-        self.effects = self.taken_out(case.devices)
+        self.effects = self.taken_out(
+            [d for d in case.devices if d.p or d.standby or d.kind in PROTECTIVE]
+        )
 
     def taken_out(self, closing):
         """Per element: the links and nodes that are out while it is down."""
@@ -179,25 +181,61 @@ class Oracle:
         """Per element: the nodes that its failure alone leaves without supply."""
         return self.fed & ~self.supplied(self.states[0] & ~np.eye(len(self.data), dtype=bool))
 
-    def switching(self):
-        """Per element and node: the time out and the interruptions until a fault is isolated."""
-        devices = self.case.devices
-        if not any(device.kind in PROTECTIVE for device in devices):
-            return np.zeros((2, len(self.data), self.nodes))
+    def restoration(self):
+        """Per node: the time out, the interruptions and the momentary ones, beyond the repairs."""
+        devices, found = self.case.devices, np.zeros((3, self.nodes))
+        limit, unsure = self.case.momentary or -1, [d for d in devices if d.p < 1]
+        repairs = np.array([1 / d.mending if d.q is None else 0 for d in self.data])[:, None]
+        temporary = np.array([data.temporary for data in self.data])
+        for flags in itertools.product([False, True], repeat=len(unsure)):
+            stuck = list(itertools.compress(unsure, flags))
+            chance = math.prod(1 - d.p if d in stuck else d.p for d in unsure)
+            interrupted, back, reclosing = self.stages(stuck)
+            for rates, who, lengths in (
+                (
+                    self.failing,
+                    interrupted & (~self.cut_off | (repairs <= limit)),
+                    np.minimum(back, repairs),
+                ),
+                (temporary, interrupted, reclosing[:, None]),
+            ):
+                long = lengths > limit
+                found += chance * rates @ np.array([who * long * lengths, who & long, who & ~long])
+        return found
+
+    def stages(self, stuck):
+        """Per element and node: whether it is interrupted and when it is back; the reclosing."""
+        devices, sources = self.case.devices, self.case.sources
         serving = self.in_service(self.states[:1])[0]
+        standby = [d for d in devices if d.standby]
+        operable = [d for d in devices if d not in stuck or d.kind in PROTECTIVE]
+        protective = [d for d in operable if d.kind in PROTECTIVE and d not in (*stuck, *standby)]
+        shut = [d for d in devices if not serving[[d.link, self.links + d.node]].all()]
+        protected = any(d.kind in PROTECTIVE for d in devices)
+        at_once = [*standby, *shut, *(protective if protected else operable)]
 
-        def closes(device):
-            isolates = not serving[[device.link, self.links + device.node]].all()
-            return device.kind in PROTECTIVE or device.standby or isolates
+        def without(some):
+            return serving & ~np.isin(np.arange(len(serving)), [d.link for d in some])
 
-        zones = self.taken_out(list(filter(closes, devices)))
-        usual = serving & ~np.isin(np.arange(len(serving)), [d.link for d in devices if d.standby])
-        before, after = (self.reached(f, self.case.sources) for f in (usual[None], usual & ~zones))
-        waiting = before & ~after & ~self.cut_off
-        times = np.zeros(len(self.data))
-        for link, node, *_, time in devices:
-            if not self.effects[link, self.links + node]:
-                around = self.effects[:, [link, self.links + node]].any(axis=1)
-                times = np.maximum(times, time * around)
-        downtime = np.minimum(self.failing * times, self.per_fault[0])
-        return np.array([downtime, self.failing])[..., None] * waiting
+        zones = self.taken_out(at_once)
+        after = self.reached(without(standby) & ~zones, sources)
+        interrupted = self.reached(without(standby)[None], sources) & ~after
+        tripped = {d: self.trips(d, zones, after, serving) for d in protective}
+        back = np.full(after.shape, np.inf)
+        for time in sorted({d.time for d in devices}, reverse=True):
+            usable = without([d for d in standby if d.time > time or d in stuck])
+            usable = usable & ~self.taken_out(at_once + [d for d in operable if d.time <= time])
+            for device in (d for d in protective if d.time > time):
+                usable[tripped[device], device.link] = False
+            back[self.reached(usable, sources)] = time
+        times = (device.time * flags for device, flags in tripped.items())
+        return interrupted, back, np.max([np.zeros(len(self.data)), *times], axis=0)
+
+    def trips(self, device, zones, supplied, serving):
+        """Per element: whether the device is at the edge of its zone, with supply beyond."""
+        tail, head, one_way, *_ = self.case.links[device.link]
+        far = tail + head - device.node
+        gap = any(d.standby and (d.link, d.node) == (device.link, far) for d in self.case.devices)
+        feeds = serving[device.link] and not gap and (far == tail or not one_way)
+        link, node = zones[:, device.link], zones[:, self.links + device.node]
+        return (link & supplied[:, device.node]) | (node & ~link & supplied[:, far] & feeds)

@@ -73,7 +73,7 @@ def test_every_analysis_agrees_with_enumeration(start):
 @pytest.mark.parametrize("seed", range(settings().max_examples))
 def test_sampling_ends_where_the_outcome_is_certain(seed, clock):
     """No interval reaches a precision around zero, so it would take all the time."""
-    case = cases.draw(seed)
+    case = cases.draw(seed).with_sure_devices()
     for element, data in enumerate(case.data):
         if element < len(case.links) and data.varies and element % 4:
             case = case.with_data(element, cases.DEAD if seed % 2 else cases.PERFECT)

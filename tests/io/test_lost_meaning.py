@@ -120,7 +120,7 @@ def test_further_tables_that_say_something_else(write):
     rates = write("source,p\nWRc,.5\n,.9\n", "rates.csv")
     network = nr.read(write("from,to,source\na,b,WRc\nb,c,own\n"), rates=rates)
     assert [network.link_component(link).p for link in network.link_ids] == [0.5, 0.9]
-    with pytest.raises(nr.InputError, match="rates.note"):
+    with pytest.raises(nr.InputError, match=r"rates\.note"):
         nr.read(write("from,to\na,b\n"), rates=rates)
 
 

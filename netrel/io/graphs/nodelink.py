@@ -17,7 +17,8 @@ from netrel.components import LAWS
 from netrel.errors import InputError
 from netrel.io.graphs.records import MAX_DEPTH
 
-FORMATS = (1, 2)  # of what `write` saves; the second adds devices and risks
+# Of what `write` saves. The second adds devices and risks, and the third what restoration needs.
+FORMATS = (1, 2, 3)
 STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _Objects = list[dict[str, Any]]
 

@@ -4,11 +4,15 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from netrel._model.attributes import Units
+from netrel._sheets.cells import read_number
+from netrel._sheets.columns import simplify
 from netrel._sheets.likely_errors import point_out_circuits, point_out_misspellings
 from netrel._sheets.source import Account, Grid, ParsedSheet, Source
+from netrel._support import checks
 from netrel._support.typing import Id
 from netrel._support.units import plain_value
 from netrel.components import FIELDS
@@ -112,16 +116,39 @@ def _account(case: Any, demand: float) -> Account:
         account.pass_over(
             _PLACE, "table", name, effect * bool(rows and not _HARMLESS.fullmatch(name))
         )
+    _point_out_columns(case, account)
     return account
 
 
 def _kind_of_switch(row: _Row) -> str:
-    kind = str(row.get("type")).upper()
-    return (
-        "breaker"
-        if kind == "CB" or kind.startswith("CB_")
-        else {"FUSE": "fuse"}.get(kind, "switch")
-    )
+    kind = str(row.get("type")).lower()
+    named = (own for own in ("fuse", "recloser", "breaker") if own in kind)
+    return "breaker" if kind == "cb" or kind.startswith("cb_") else next(named, "switch")
+
+
+def _point_out_columns(case: Any, account: Account) -> None:
+    """The user's own, in the tables whose columns do not become attributes."""
+    for table in ("ext_grid", "switch", *_POWERS):
+        frame = case.get(table)
+        for name in frame.columns[frame.notna().any()] if frame is not None and len(frame) else ():
+            simple, of_switch = simplify(str(name)), table == "switch"
+            if name in ("switching_time", "p") if of_switch else name == "customers":
+                account.add(_PLACE, "column", f"{table}.{name}", name)
+            elif name in FIELDS and not (of_switch and (frame["et"] == "b").all()):
+                effect = ", as only buses and branches fail. Give these data to its bus or its line"
+                account.pass_over(_PLACE, "column", f"{table}.{name}", effect)
+            elif meant := re.search("customer|switchingtime|operable", simple):
+                own = {"customer": "customers", "operable": "p"}.get(meant[0], "switching_time")
+                effect = f". If it is meant to count, name it {own!r}, with any unit in its cells"
+                account.pass_over(_PLACE, "column", f"{table}.{name}", effect)
+
+
+def _number(table: str, index: int, row: _Row, name: str, usual: float | None = None) -> float:
+    value = row.get(name, usual)
+    try:
+        return checks.number(name, read_number(value) if isinstance(value, str) else value)
+    except InputError as error:
+        raise InputError(f"{_PLACE}, {table} {index}: {error}") from None
 
 
 def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[int, _Row]:
@@ -138,6 +165,7 @@ def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[in
                 "kind": _kind_of_switch(row),
                 "standby": not row["closed"],
                 "switching_time": row.get("switching_time", time),
+                "p": None if row["et"] == "b" else row.get("p"),  # there it is that of the link
             }
     return devices
 
@@ -184,15 +212,16 @@ def _buses(case: Any) -> dict[Id, _Row]:
         buses[index] = about | _place(row.get("geo"), older.get(index, {}))
     feeding = [row["bus"] for _, row in _in_service(case, "ext_grid")]
     for table, (columns, sign) in _POWERS.items():
-        for _, row in _in_service(case, table):
-            load = sign * sum(row.get(name, 0) for name in columns) * row.get("scaling", 1)
+        for index, row in _in_service(case, table):
+            number = partial(_number, table, index, row)
+            powers = (number(name, None if table == "load" else 0) for name in columns)
+            load = sign * sum(powers) * number("scaling", 1)
             if table == "motor":
                 load *= row.get("loading_percent", 100) / row.get("efficiency_percent", 100)
             most = row.get("max_p_mw", -load) if table in ("gen", "sgen") else -load
             _add(buses, row["bus"], "demand", 0 if row.get("slack") else max(load, 0))
             _add(buses, row["bus"], "supply", max(most, 0))
-            if isinstance(row.get("customers"), int | float):
-                _add(buses, row["bus"], "customers", row["customers"])
+            _add(buses, row["bus"], "customers", number("customers", 0))
             feeding += [row["bus"]] if row.get("slack") else []
     for bus in buses.keys() & feeding:  # these balance the grid, so they have no limit
         buses[bus] |= {"source": True, "supply": None}

@@ -97,7 +97,8 @@ def _pass_over(
     argument, unknown = KINDS[kind].argument, []
     for title, sheet in unread.items():
         meant = any(title in titles for titles in chosen.values()) or simplify(title) in _PROSE
-        alike = not meant and find_header(sheet.rows, options.vocabulary(kind))
+        header = None if meant else find_header(sheet.rows, options.vocabulary(kind))
+        alike = header and (not sheet.hidden or "name" not in map(simplify, header.cells))
         effect = (
             f"{', as it is hidden' * sheet.hidden}, though it has the same kind of header as "
             f"{chosen[kind][0]!r}. To read it in place of that, give "
@@ -107,11 +108,16 @@ def _pass_over(
         options.account.pass_over(
             path, "sheet", title, effect * bool(alike and not options.titles(kind))
         )
-        unknown += [title] * (kind == "link" and not (meant or alike))
+        unknown += [title] * (
+            not (meant or alike) and (kind == "link" or not (sheet.hidden or options.titles(kind)))
+        )
     if unknown:
         known = ", ".join(about.sheets.split()[0] for about in KINDS.values())
-        warn(
-            f"{path}: the sheet {unknown[0]!r} is not read"
-            f"{f', nor {first_few(unknown[1:], 8, text=repr)}' * (len(unknown) > 1)}. There is one "
-            f"each for {known}. If it is one, give {remedy('sheets', 'TABLE', unknown[0])}"
-        )
+        advice = f"There is one each for {known}. If it is one, give "
+        advice += remedy("sheets", "TABLE", unknown[0])
+        if kind != "link":
+            both = remedy("sheets", argument, [*chosen[kind], unknown[0]])
+            advice = f"If it has more rows, give it the same headers, and {both}; if not, "
+            advice += remedy("sheets", argument, chosen[kind][0])
+        others = f", nor {first_few(unknown[1:], 8, text=repr)}" * (len(unknown) > 1)
+        warn(f"{path}: the sheet {unknown[0]!r} is not read{others}. {advice}")

@@ -25,6 +25,7 @@ from netrel._sheets.cells import Exact, Measured
 from netrel._sheets.source import MAX_CELLS, MAX_COLUMNS, Grid, Place, check_size, problem
 from netrel._support.budget import format_bytes
 from netrel._support.extras import require
+from netrel._support.units import plain_value
 from netrel.errors import InputError, NetrelError
 from netrel.io.spreadsheets.rows import Rows
 from netrel.io.text import MAX_FILE_BYTES
@@ -256,10 +257,11 @@ def _text(value: Any, style: str) -> str:
     """As the spreadsheet shows it, with all its digits."""
     if isinstance(value, str | bool):
         return str(value)
-    if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds() / 3600:.15e} h"
+    if isinstance(value, datetime.datetime) and "h" in style and not re.search("[dy]", style):
+        # Thirty hours under the format h:mm pass for a date. Excel's count has a day too many.
+        value -= datetime.datetime(1899, 12, 30 + (value < datetime.datetime(1900, 3, 1)))
+    if isinstance(value, datetime.time | datetime.timedelta):
+        return str(plain_value(value))
     if not isinstance(value, int | float):
         return str(value).removesuffix(" 00:00:00")
     sections = _sections(style)

@@ -1,0 +1,70 @@
+from libcpp.pair cimport pair
+from libcpp.queue cimport priority_queue
+from libcpp.vector cimport vector
+
+from netrel._core.base.graph cimport Graph
+from netrel._core.base.guard cimport Guard
+from netrel._core.base.types cimport i32, i64, u8
+
+
+cdef enum Mode:  # of an edge, in the order of _engine/restoration/switchgear.py
+    JOINT  # it has no device
+    AT_ONCE  # as a valve, in a network without protection
+    PROTECTIVE
+    SWITCH
+    STANDBY
+
+
+cdef enum Operation:  # of a device that may stick
+    UNASKED
+    OPERATES
+    STICKS
+
+
+cdef enum Supply:  # of a vertex, just after the trip
+    UNTOUCHED
+    IN_ZONE
+    CUT_OFF
+    FED_OTHERWISE
+    ON_TRIAL
+
+
+cdef class Restorer:
+    cdef Graph graph  # its last vertex is the root
+    cdef Guard guard
+    cdef const u8[::1] mode
+    cdef const double[::1] time  # per edge; NaN stands for the fault's usual one
+    cdef const double[::1] chance  # that the edge's device works
+    cdef const u8[::1] blocked  # per vertex: whether it is out for good
+    cdef const i32[::1] dominator  # with all devices closed and all directions allowed
+    cdef const i32[::1] first  # fault f starts at seeds[first[f] : first[f + 1]]
+    cdef const i32[::1] seeds
+    cdef const double[::1] usual
+    cdef bint has_standby, has_switches
+    # The tree by which vertices are fed before a fault. One that is dark has the feeder -1.
+    cdef vector[i32] feeder, entry, size
+    # The state of the devices, which the caller may set beforehand, and must reset.
+    cdef vector[u8] operation
+    cdef vector[i32] asked  # those that were taken to operate, for want of a state
+    cdef vector[i32] inoperable  # those that were needed, and never work
+    cdef bint ideal  # whether all operate that the analysis of the repairs counts on
+
+    # What `follow` finds.
+    cdef i32 fault
+    cdef vector[i32] dead  # the vertices without supply, and the dark ones that they touch
+    cdef vector[i32] tripped
+    cdef double reclosing  # when the last of those is closed again
+    cdef vector[u8] supply  # per vertex, as are the next three
+    cdef vector[double] release  # when it leaves the zone
+    cdef vector[double] back  # when it has supply again
+    cdef vector[i32] via  # and by which edge
+
+    cdef vector[i32] others, trial
+    cdef vector[pair[i32, i32]] spans
+    cdef priority_queue[pair[double, i64]] events
+
+    cdef int follow(self, i32 fault) except -1 nogil
+    cdef bint works(self, i32 edge) except -1 nogil
+    cdef double time_of(self, i32 edge) noexcept nogil
+    cdef bint has_tripped(self, i32 edge) noexcept nogil
+    cdef bint is_dead(self, i32 vertex) noexcept nogil

@@ -1,0 +1,122 @@
+"""One fault after another, with the devices that may stick and the limits of the links."""
+
+import numpy as np
+
+from netrel._core.base.guard import Guard
+from netrel._core.supply.backfeed import Backfeed
+from netrel._core.supply.outcomes import Outcomes
+from netrel._core.supply.restoration import Restorer
+from netrel._engine.restoration.causes import Added, Causes
+from netrel._engine.restoration.switchgear import NO_WAIT, Switchgear
+from netrel._model.attributes import as_floats, item, present
+from netrel._model.elements import Elements
+from netrel._support import checks
+from netrel._support.messages import warn
+from netrel._support.typing import Floats, Indices
+from netrel.equipment import KINDS
+from netrel.errors import InputError
+
+_HEAVIEST = 0.5  # chance of a branch that may be sampled, however little its fault weighs
+_SLACK = 1e-12  # of the whole demand
+
+
+class FaultByFault:
+    """`weights` are as for `Stages.add`, and `times` and `usual` as for `Switchgear.restorer`."""
+
+    def __init__(
+        self, gear: Switchgear, times: Floats, usual: Floats, weights: Floats, *, capacity: bool
+    ) -> None:
+        self.gear, self._times, self._usual, self._capacity = gear, times, usual, capacity
+        self._weights = np.column_stack([gear.on_vertices(own) for own in weights])
+        self._backfeed: Backfeed | None = None
+
+    def reclosing(self, causes: Causes, zones: Indices, guard: Guard) -> Floats:
+        """Per cause: when all that it trips is closed again; infinite if that has no time."""
+        _, firsts, which = np.unique(zones, return_index=True, return_inverse=True)
+        endless, found = np.full(len(self._usual), np.inf), np.zeros(len(firsts))
+        restorer = self.gear.restorer(self._times, endless, causes.down, guard)
+        restorer.reclosing_times(self.gear.coupling.fault[firsts].astype(np.int32), found)
+        return found[which]
+
+    def added(self, causes: Causes, step: float, seed: int, guard: Guard, *, ranked: bool) -> Added:
+        """No sample stands for more than the share `step` of all faults; zero is for none."""
+        gear, per_fault = self.gear, self.gear.coupling.per_fault
+        longest = np.fmax.reduce(self._times, initial=0)
+        sizes = np.array(
+            [
+                per_fault(causes.rates * causes.repairs + causes.temporary * longest),
+                per_fault(causes.rates + causes.temporary),
+            ]
+        )
+        faults = np.flatnonzero(sizes[1]).astype(np.int32)
+        shares = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).max(axis=0)[faults]
+        least = np.minimum(step / shares, _HEAVIEST)
+        restorer = gear.restorer(self._times, self._usual, causes.down, guard)
+        self._backfeed = self._limits(restorer) if self._capacity else None
+        rows = np.column_stack(causes[:4]).astype(float)[gear.causes.items]
+        how = causes.brief, causes.momentary, ranked, seed
+        found = Outcomes(restorer, self._backfeed, gear.causes.first, rows, self._weights, *how)
+        found.add(faults, least)
+        added = Added.nothing(gear.system, ranked=ranked)
+        added.nodes[:] = found.of_vertices[:, gear.of_nodes].swapaxes(1, 2)
+        added.indices[:] = found.of_indices
+        if ranked:
+            added.causes[..., gear.causes.items] = found.of_causes.swapaxes(1, 2)
+            own = gear.device >= 0
+            added.devices[..., gear.device[own]] = found.of_edges[:, own].swapaxes(1, 2)
+        time_out, frequency = (sizes[:, faults] * least).max(axis=1, initial=0).tolist()
+        return added._replace(samples=found.samples, largest=(time_out, frequency))
+
+    def _limits(self, restorer: Restorer) -> Backfeed:
+        gear, system = self.gear, self.gear.system
+        shares, demand = np.ascontiguousarray(self._weights.T)
+        limits = np.append(_limits_of(system.links, "capacity"), _limits_of(system.nodes, "supply"))
+        if not demand.any() or np.isinf(limits[gear.element]).all():
+            what = (
+                "link has a capacity, and no source a supply"
+                if demand.any()
+                else "node has a demand"
+            )
+            raise InputError(f"capacity=True needs demands and limits, but no {what}")
+        stages = np.unique(np.concatenate([[NO_WAIT], self._times[self._times >= 0], self._usual]))
+        fuses = gear.on_edges(system.devices.kinds == KINDS.index("fuse"), 0) > 0
+        found = Backfeed(
+            restorer, limits[gear.element], fuses, demand, shares, stages, _SLACK * demand.sum()
+        )
+        if found.overloaded >= 0:
+            element = int(gear.element[found.overloaded])
+            limit = "capacity" if element < len(system.links) else "supply"
+            raise InputError(
+                f"with nothing failed, {system.element(element)} is overloaded: more demand "
+                "depends "
+                f"on it than its {limit} of {limits[element]:g} allows. Check the units, or leave "
+                "capacity=True out"
+            )
+        return found
+
+    def point_out(self) -> None:
+        """What the last run has met."""
+        if self._backfeed is None:
+            return
+        lists, system = self.gear.causes, self.gear.system
+        if (fault := self._backfeed.strained) >= 0:
+            warn(
+                f"after a fault such as that of {system.element(lists.row(fault)[0])}, the links "
+                "that are left cannot carry all who keep a route. Those still count as supplied, "
+                "since capacity=True limits only who is brought back; flow_availability counts them"
+            )
+        if (fault := self._backfeed.unproved) >= 0:
+            warn(
+                f"after a fault such as that of {system.element(lists.row(fault)[0])}, there are "
+                "too many sets of sections to try. A good one is taken, so the outages may be "
+                "overstated"
+            )
+
+
+def _limits_of(elements: Elements, name: str) -> Floats:
+    values = elements.attributes.values(name)
+    limits, given = as_floats(values).copy(), present(values)
+    for at in np.flatnonzero(given & ~(limits >= 0)).tolist():
+        what = f"{elements.ids.describe(at)}: {name}"
+        limits[at] = checks.non_negative(what, item(values, at), infinite=True)
+    return np.where(given, limits, np.inf)
