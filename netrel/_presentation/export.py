@@ -14,6 +14,7 @@ from netrel._table import Table
 from netrel.results import Tabular
 
 _SHARES = [name for name, wording in FIGURES.items() if wording.kind == SHARE]
+_LAST = ("interrupted", "plan")
 
 
 def as_json(result: Any, *, steady: bool) -> str:
@@ -34,10 +35,10 @@ def as_rows(result: Any, *, steady: bool) -> list[Sequence[Any]]:
     more = _in_hours({k: cells for k, cells in columns.items() if k in wanted}, result)
     more |= {name: [unit] * len(rows) for name, unit in _units(header, result).items()}
     more |= {name: cells for name, cells in _names(columns, result).items() if any(cells)}
-    return [
-        (*header, *more),
-        *((*row, *own) for row, *own in zip(rows, *more.values(), strict=True)),
-    ]
+    # Programs may count on the places of the other columns.
+    last = {name: columns.pop(name) for name in _LAST if name in columns}
+    columns |= more | last
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
 
 
 def _figures(result: Any) -> list[Sequence[Any]]:

@@ -160,7 +160,7 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     add("--time-unit", metavar="UNIT", help="the unit of the results")
     add("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
     add("--place-missing", action="store_true", help="put nodes without x and y between others")
-    add("--skip-closed", action=yes_or_no, help="EPANET: leave out closed links")
+    add("--skip-closed", action="store_true", help="EPANET: leave out closed links")
     add("--average-demand", action=yes_or_no, help="EPANET: apply patterns and the multiplier")
     add("--isolation-valves", action=yes_or_no, help="EPANET: TCV links are devices")
     add("--one-way", action="store_true", help="EPANET: pumps and some valves are one-way")

@@ -93,3 +93,13 @@ def test_segments_and_info(command):
 def test_risks_among_the_causes_of_a_simulation(command):
     call = "simulate", nr.datasets.path("backbone-ducts"), "--horizon", 5, "--runs", 200
     assert "risk Munich north duct" in command(*call, "--seed", 1)[1]
+
+
+def test_the_flags_of_the_restoration(command):
+    flags = "--momentary", "2 h", "--link-temporary-rate", "0.5/year", "--json"
+    found = json.loads(command("supply", ROOT / "netrel/datasets/feeder.csv", *flags)[1])
+    feeder = nr.datasets.load("feeder")
+    feeder = feeder.replace(links={k: {"temporary_rate": "0.5/year"} for k in feeder.link_ids})
+    expected = nr.supply(feeder, momentary="2 h")
+    assert (found["maifi"], found["saifi"]) == close((expected.maifi, expected.saifi))
+    assert expected.maifi > 1

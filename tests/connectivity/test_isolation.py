@@ -18,7 +18,9 @@ from tests.support import CHANCES, RATES, ROOT, all_criteria, close, equipped, n
 
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
 PIPE = nr.Component(failure_rate=0.1, repair_rate=10)
-pytestmark = pytest.mark.filterwarnings("ignore:.*only through a standby device", "ignore:.*switching_time, which does not count")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*only through a standby device", "ignore:.*switching_time, which does not count"
+)
 
 
 @st.composite

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+import pickle
 import random
 import warnings
 
@@ -220,3 +221,9 @@ def test_tables_and_saved_files(write, tmp_path):
         nr.write(network, tmp_path / name)
         assert nr.read(tmp_path / name) == network == nr.read(ROOT / "tests/data" / name)
     assert '"netrel_format": 3' in (tmp_path / name).read_text()
+
+
+def test_the_plan_survives_pickling():
+    found = nr.segments(nr.datasets.load("feeder"))
+    assert any(segment.steps for segment in found)
+    assert list(pickle.loads(pickle.dumps(found))) == list(found)

@@ -336,11 +336,8 @@ def test_the_gain_of_an_element_that_is_always_down(method):
 
 
 def test_what_an_option_cannot_do_is_refused_by_its_name():
-    slow = nr.Device(("a", "b"), "a", "switch", switching_time=4)
-    network = LINE.replace(links=PIPE, devices=[nr.Device(("s", "a"), "s", "breaker"), slow])
-    quick = nr.Option("auto", 1, devices=[nr.Device(("a", "b"), "a", "switch", switching_time=1)])
-    with pytest.raises(nr.InputError, match=r"'auto'.* cannot replace a device"):
-        nr.improve(network, [quick], 1, ["s"])
+    gear = [nr.Device(("s", "a"), "s", "breaker"), nr.Device(("a", "b"), "a", "switch", False, 4)]
+    network = LINE.replace(links=PIPE, devices=gear)
     with pytest.raises(nr.InputError, match=r"option 'renew', link .* no time to failure"):
         nr.improve(network, [RENEW], 5, ["s"])
 

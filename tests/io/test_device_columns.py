@@ -18,7 +18,7 @@ def test_kinds_under_another_header_are_not_taken_for_valves(read):
     ("text", "message"),
     [
         ("link,node,tie\nL1,s,yes\n", "'tie' is not read"),
-        ("link,node,failure_rate\nL1,s,0.1\n", "devices never fail"),
+        ("link,node,failure_rate\nL1,s,0.1\n", "no faults of its own"),
         ("link,node,standby\nL1,s,yes\nL1,s,no\n", "line 2 has one there too"),
     ],
 )

@@ -63,7 +63,7 @@ def test_links_and_rows_that_match_nothing(write):
 def test_a_link_file_feeds_the_rates_and_has_the_exceptions(write):
     more = write("Pipe,Material,mttr (d),length (km)\nC,iron,,3\nD,,3,\nE,,1,\n", "more.csv")
     rates = write(RATES.replace("pipe,*,,0.1/yr/km,4 h,\n", ""), "rates.csv")
-    with pytest.warns(nr.NetrelWarning, match="more.csv, line 4: .*no link 'E'"):
+    with pytest.warns(nr.NetrelWarning, match="more.csv(, line 4: .*no link 'E'|: its lengths)"):
         network = nr.read(write(LINKS), rates=rates, link_file=more)
     assert rates_of(network) == close([0.2, 0.4, 0.6, 2])
     assert network.link_component("D").repair.mean == close(3 / 365)

@@ -88,9 +88,9 @@ def test_headers_that_are_refused(write, text, cause):
 def test_a_length_by_another_name(write):
     network = nr.read(write(MAINS))
     assert rate(network.replace(links={"1": {"length_km": 9}})) == close(1.8)
-    assert rate(nr.read(write(MAINS), link_file=write("id,length_km\n1,9\n", "k.csv"))) == close(
-        1.8
-    )
+    with pytest.warns(nr.NetrelNote, match="its lengths replace"):
+        longer = nr.read(write(MAINS), link_file=write("id,length_km\n1,9\n", "k.csv"))
+    assert rate(longer) == close(1.8)
     with says("two lengths"):
         nr.Network([("a", "b", {"length": "1 km", "length_km": 9})], PER_KM)
 

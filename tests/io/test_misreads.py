@@ -67,9 +67,10 @@ def test_reliability_and_what_is_said(name, options, expected, said):
             raise caught[0].message
 
 
+@pytest.mark.filterwarnings("ignore:.*closed links count")
 def test_details_of_epanet():
     def closed(name):
-        network = nr.read(INPUTS / name, skip_closed=False)
+        network = nr.read(INPUTS / name)
         return [link for link in network.link_ids if network.link_attributes(link)["closed"]]
 
     assert (closed("range.inp"), closed("speed0.inp")) == (["1", "2"], ["P"])
@@ -170,3 +171,27 @@ def test_a_long_table_is_read_as_a_short_one(write, odd):
     assert long.link_ids[200:] == short.link_ids
     with pytest.raises(nr.InputError, match=f"line {202 + bool(odd)}, column 3"):
         nr.read(write(f"from,to,p\n{rows}{odd}y,z,2\n"))
+
+
+LAID = "id,from,to,laid,size\n1,a,b,1955-03-01,100\n2,b,c,1980-06-01,DN200\n"
+
+
+def test_a_date_counts_by_its_year(write):
+    rates = write("laid,q\n<1960,0.2\n*,0.1\n", "rates.csv")
+    assert reliability(write(LAID), rates=rates) == close(0.8 * 0.9)
+    with pytest.raises(nr.InputError, match="compares dates; give years"):
+        nr.read(write(LAID), rates=write("laid,q\n<1960-01-01,0.2\n*,0.1\n", "rates.csv"))
+
+
+def test_a_text_that_meets_no_bound_is_told(write):
+    with pytest.warns(nr.NetrelWarning, match="'DN200' is no number"):
+        nr.read(write(LAID), rates=write("size,q\n<300,0.2\n*,0.1\n", "rates.csv"))
+
+
+def test_hours_past_a_day_under_a_clock_format(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["from", "to", "failure_rate (1/year)", "mttr"])
+    book.active.append(["a", "b", 1, 1.25])
+    book.active["D2"].number_format = "h:mm"
+    book.save(tmp_path / "net.xlsx")
+    assert nr.availability(nr.read(tmp_path / "net.xlsx")).mean_down * 8760 == close(30)

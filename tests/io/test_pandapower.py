@@ -151,3 +151,35 @@ def test_ratings_protection_and_a_rate_per_length():
     assert network.link_component(("line", 0)).failure_rate == close(case.line.length_km[0])
     ratings = [network.link_attributes((kind, 0))["capacity"] for kind in ("line", "trafo")]
     assert ratings == close([3**0.5 * 20 * case.line.max_i_ka[0], 25])
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_remote_control_of_a_real_grid():
+    case = pandapower.networks.mv_oberrhein()
+    line = nr.Component(failure_rate="0.05/km/year", mttr="8 h")
+
+    def saidi():
+        return nr.supply(nr.from_pandapower(case, line, switching_time="1 h")).saidi
+
+    by_hand, switches = saidi(), case.switch
+    switches["switching_time"] = "1 min"
+    everywhere = saidi()
+    remote = ~switches.closed | (switches.type == "CB") | (switches.index % 12 == 0)
+    switches.loc[~remote, "switching_time"] = None
+    assert everywhere < saidi() < 0.6 * by_hand
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_reclosers_and_chances_of_switches():
+    case = pandapower.networks.mv_oberrhein()
+    case.switch.loc[case.switch.index[0], ["type", "p"]] = "Recloser", 0.9
+    devices = nr.from_pandapower(case, 0.9, switching_time="1 h").devices
+    assert [(one.kind, one.p) for one in devices if one.p < 1] == [("recloser", 0.9)]
+
+
+def test_columns_of_ones_own_are_used_or_told():
+    case = pandapower.networks.case9()
+    case.load["customers"], case.ext_grid["mttr"] = "12", "4 h"
+    with pytest.warns(nr.NetrelWarning, match="ext_grid.mttr"):
+        network = nr.from_pandapower(case, 0.9)
+    assert network.node_attributes(case.load.bus[0])["customers"] == 12

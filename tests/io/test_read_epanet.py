@@ -38,7 +38,8 @@ anything
 
 
 def test_topology_and_attributes(write):
-    network = nr.read(write(MODEL, "town.INP"), skip_closed=False)
+    with pytest.warns(nr.NetrelWarning, match="closed links count as routes"):
+        network = nr.read(write(MODEL, "town.INP"))
     assert network.node_ids == ("10", "11", "Süd", "a b", "R", "T")
     assert network.link_ids == ("10", "11", "12", "13", "P1", "V1")
     assert network.ends("P1") == ("R", "10")

@@ -118,7 +118,7 @@ LAUGHS = '<!DOCTYPE g [<!ENTITY a "ha"><!ENTITY b "&a;&a;">]>\n<graphml>&b;</gra
         ("json", '{"edges": [{"source": 1, "target": 2, "p": "high"}]}', r"link \(1, 2\): p must"),
         ("json", '{"nodes": [{"id": 1}], "edges": [{"source": 1, "target": "1"}]}', "not among"),
         ("json", '{"edges": [], "edges": []}', "repeated"),
-        ("json", '{"graph": {"netrel_format": 3}, "edges": []}', "later netrel"),
+        ("json", '{"graph": {"netrel_format": 99}, "edges": []}', "later netrel"),
         (
             "json",
             '{"edges": [{"source": 1, "target": 2, "life": "scipy.stats.test()"}]}',

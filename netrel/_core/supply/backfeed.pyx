@@ -138,6 +138,7 @@ cdef i32 find_way(Backfeed self, i32 start, bint inward) except -2 nogil:
 
 cdef double send(Backfeed self, i32 start, double amount, bint inward) except -1 nogil:
     """To a vertex, or away from it. Returns what is left."""
+    cdef bint forward
     cdef i32 end, vertex, other, edge
     cdef double part
     cdef bint moving
@@ -152,7 +153,8 @@ cdef double send(Backfeed self, i32 start, double amount, bint inward) except -1
                 edge = self.path[vertex]
                 other = self.graph.tails[edge] + self.graph.heads[edge] - vertex
                 if moving:
-                    shift_flow(self, edge, part if (vertex == self.graph.tails[edge]) == inward else -part)
+                    forward = (vertex == self.graph.tails[edge]) == inward
+                    shift_flow(self, edge, part if forward else -part)
                 else:
                     part = min(part, room_from(self, edge, vertex if inward else other))
                 vertex = other
@@ -312,11 +314,14 @@ cdef int energise(Backfeed self) except -1 nogil:
 
 
 cdef inline bint has_supply(Backfeed self, i32 vertex) noexcept nogil:
-    return self.energised[vertex] and (self.restorer.feeder[vertex] >= 0 or self.restorer.is_dead(vertex))
+    return self.energised[vertex] and (
+        self.restorer.feeder[vertex] >= 0 or self.restorer.is_dead(vertex)
+    )
 
 
 cdef inline int reach_by(Backfeed self, i32 edge, i32 vertex) except -1 nogil:
-    if not self.energised[vertex] and self.choice[self.section[vertex]] != LEFT and conducts(self, edge):
+    cdef bint wanted = not self.energised[vertex] and self.choice[self.section[vertex]] != LEFT
+    if wanted and conducts(self, edge):
         self.energised[vertex], self.fed_by[vertex] = True, edge
         self.reached.push_back(vertex)
     return 0

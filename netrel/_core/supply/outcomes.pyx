@@ -1,7 +1,7 @@
 """Adds up the interruptions of faults, over the ways in which their devices may stick.
 
-An outcome branches at each device that it needed: that one sticks, and those before it work. Branches
-are followed exactly down to a least chance. The lighter ones are pooled, and sampled.
+An outcome branches at each device that it needed: that one sticks, and those before it work.
+Branches are followed exactly down to a least chance. The lighter ones are pooled, and sampled.
 """
 
 cimport cython
@@ -175,10 +175,16 @@ cdef class Outcomes:
             part = chance * (whole.of[k] - self.ideal.of[k])
             self.mean.of[k] += part
             self.squares.of[k] += sampled * part * part
-            # If a device always worked, the outcomes in which it does would take the others' chance.
+            # If a device always worked, the outcomes in which it does would take all chance.
             for edge in self.decided:
                 if self.revived < 0 and self.restorer.operation[edge] == OPERATES:
-                    tally(self.edge_sums, edge, k, part * (1 - 1 / self.restorer.chance[edge]), sampled)
+                    tally(
+                        self.edge_sums,
+                        edge,
+                        k,
+                        part * (1 - 1 / self.restorer.chance[edge]),
+                        sampled,
+                    )
                 elif self.revived < 0:
                     tally(self.edge_sums, edge, k, part, sampled)
         return 0
@@ -225,7 +231,9 @@ cdef class Outcomes:
         for cause in range(self.first[fault], self.first[fault + 1]):
             own = self.of_cause(cause, back, with_repair)
             found = Burden(
-                found.downtime + own.downtime, found.frequency + own.frequency, found.brief + own.brief
+                found.downtime + own.downtime,
+                found.frequency + own.frequency,
+                found.brief + own.brief,
             )
         return found
 

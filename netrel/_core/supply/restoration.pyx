@@ -196,7 +196,9 @@ cdef int list_spans(Restorer self) except -1 nogil:
             self.spans.push_back(pair[i32, i32](self.entry[vertex], self.size[vertex]))
     sort(self.spans.begin(), self.spans.end())
     for i in range(self.spans.size()):
-        if not kept or self.spans[i].first >= self.spans[kept - 1].first + self.spans[kept - 1].second:
+        if not kept or (
+            self.spans[i].first >= self.spans[kept - 1].first + self.spans[kept - 1].second
+        ):
             self.spans[kept] = self.spans[i]
             kept += 1
     self.spans.resize(kept)
@@ -281,7 +283,9 @@ cdef inline int offer_route(Restorer self, i32 edge, i32 target, double now) exc
     if now < INFINITY and self.via[target] < 0:
         # Of routes that are equally quick, those that need no standby device come first.
         self.events.push(
-            pair[double, i64](-now, <i64>(self.mode[edge] != STANDBY) << 62 | <i64>edge << 31 | target)
+            pair[double, i64](
+                -now, <i64>(self.mode[edge] != STANDBY) << 62 | <i64>edge << 31 | target
+            )
         )
     return 0
 

@@ -18,7 +18,7 @@ EMITTERS = ", so what the emitters draw is no part of the demands; add it to the
 class WaterOptions(NamedTuple):
     """None leaves it to the reader, which then says where it matters."""
 
-    skip_closed: bool | None = None
+    skip_closed: bool = False
     one_way: bool = False
     average_demand: bool | None = None
     isolation_valves: bool | None = None
@@ -76,11 +76,10 @@ class WaterModel:
             return
         aside = {*self.controlled, *(self.throttles if options.isolation_valves else ())}
         shut = [name for name in closed if name not in aside and self.links[name]["type"] != "pump"]
-        if shut and options.skip_closed is None:
+        if shut:
             warn(
                 f"{place}: closed links count as routes, as they could be opened: "
-                f"{first_few(shut, 3, text=repr)}. To leave them out, give skip_closed=True; to "
-                "keep them, skip_closed=False"
+                f"{first_few(shut, 3, text=repr)}. To leave them out, give skip_closed=True"
             )
 
     def _settle_demands(self, place: Place, average: bool | None) -> dict[Any, tuple[float, float]]:
