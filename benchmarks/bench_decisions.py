@@ -6,13 +6,11 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import netrel as nr
 from benchmarks import peers
 from benchmarks.support import CASES, best_time, city, links_of, shared
-from netrel.connectivity.customers import Customers
-from netrel.decisions import suggestions
-from netrel.network import system_of
 
 UTILITY = json.loads((CASES / "utility.json").read_text())
 PIPE = nr.Component(failure_rate=0.1, repair_rate=100)
@@ -136,11 +134,28 @@ def test_supply_importance(name, report):
     report.cost("decisions", f"supply_importance of {name}", ours, supply_time(*question), "supply")
 
 
+def short_links(network, count):
+    """Between near nodes that are served most unlike. No two share a node."""
+    places = np.array(
+        [[network.node_attributes(n)[axis] for axis in "xy"] for n in network.node_ids]
+    )
+    down = nr.supply(network, method="single-fault").nodes.column("unavailability")
+    spans, near = KDTree(places).query(places, 9)
+    worth = abs(down[:, None] - down[near]) / np.maximum(spans, 1)
+    graph, used, options = network.to_networkx(), set(), []
+    for start, rank in zip(*np.unravel_index(np.argsort(-worth, None), worth.shape), strict=True):
+        ends = network.node_ids[start], network.node_ids[near[start, rank]]
+        if rank and used.isdisjoint(ends) and not graph.has_edge(*ends) and len(options) < count:
+            used.update(ends)
+            data = {"failure_rate": "0.02/year", "mttr": "8 h"}
+            options.append(nr.Option(ends, 1, [(*ends, data)]))
+    return options
+
+
 @pytest.mark.parametrize(("case", "budget"), [("each alone", 1), ("the best ten", 10)])
 def test_improve(case, budget, report):
     network, found = water("ky4"), []
-    links = suggestions.new_links(network, Customers.of(system_of(network), None, None), 200)
-    options = [nr.Option(option.name, 1, option.add) for option in links]
+    options = short_links(network, 200)
     ours = best_time(lambda: found.append(nr.improve(network, options, budget)), 2)
     assert (len(found[0].alone), len(found[0].chosen)) == (200, budget)
     assert found[0].after == pytest.approx(nr.supply(found[0].network).saidi)

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from netrel.connectivity.importance import Importance, ImportanceResult, importance
     from netrel.connectivity.segments import segments
     from netrel.connectivity.supply import NodeSupply, SupplyResult, supply
+    from netrel.decisions.advice.suggest import suggest
     from netrel.decisions.improve import improve
     from netrel.decisions.options import Option
     from netrel.decisions.pairs import pairs
@@ -69,6 +70,7 @@ _LATER = {
     "connectivity.importance": "Importance ImportanceResult importance",
     "connectivity.segments": "segments",
     "connectivity.supply": "NodeSupply SupplyResult supply",
+    "decisions.advice.suggest": "suggest",
     "decisions.improve": "improve",
     "decisions.options": "Option",
     "decisions.pairs": "pairs",
@@ -165,6 +167,7 @@ __all__ = [
     "segments",
     "series",
     "simulate",
+    "suggest",
     "supply",
     "supply_importance",
     "trace",

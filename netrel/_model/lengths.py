@@ -103,10 +103,7 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
             f"{and_more(unplaced.sum())}. Give it a length, or a rate of its own with rates="
             + (_PLACE if np.isfinite(places).any() else ""),
         )
-    stated, unit = (
-        unit,
-        unit or (DEGREE if in_degrees(topology, places) else topology.units.length),
-    )
+    stated, unit = unit, places_with_unit(topology)[1]
     if not unit:
         raise ids.error(
             links[0],
@@ -119,12 +116,32 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
             f"so it gets the distance between its nodes, with coordinates in {unit}. To avoid "
             "that, give it a length, or a rate of its own with rates="
         )
-    if unit != DEGREE:
-        return np.asarray(np.hypot(*(ends - starts)) * (units.metres(unit) / 1000))
     beyond = (np.maximum(abs(starts), abs(ends)) > [[360], [90]]).any(axis=0)
-    if beyond.any():
+    if unit == DEGREE and beyond.any():
         raise ids.error(links[beyond.argmax()], "its nodes have no valid longitude and latitude")
-    return great_circle(np.radians(starts), np.radians(ends))
+    return between(starts, ends, unit)
+
+
+def places_with_unit(topology: Topology) -> tuple[Floats, str | None]:
+    """Two rows of coordinates, and their unit as stated or as the lengths suggest."""
+    places, unit = coordinates(topology.node_attributes, topology.units.coordinate)
+    return places, unit or (DEGREE if in_degrees(topology, places) else topology.units.length)
+
+
+def between(starts: Floats, ends: Floats, unit: str | None) -> Floats:
+    """In km, if the coordinates have a unit."""
+    if unit == DEGREE:
+        return great_circle(np.radians(starts), np.radians(ends))
+    return np.asarray(np.hypot(*(ends - starts)) * (units.metres(unit) / 1000 if unit else 1))
+
+
+def given_length(name: str, value: Any, *, in_km: bool = True, plain: str = "km") -> float:
+    """An argument, in km. A `plain` number has that unit, or none if the lengths have none."""
+    quantity = units.split(value) if isinstance(value, str) else None
+    number, unit = quantity or (value, None)
+    if unit and not in_km:
+        raise InputError(f"{name} has a unit, but the network's lengths and coordinates have none")
+    return checks.non_negative(name, number) * (units.metres(unit or plain) / 1000)
 
 
 def in_degrees(topology: Topology, places: Floats) -> bool:

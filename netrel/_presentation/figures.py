@@ -42,6 +42,8 @@ FIGURES = {
     "saidi_per_unit": Wording("SAIDI saved per unit", SHARE),
     "saidi_if_down": Wording("SAIDI while it is out", SHARE, "SAIDI if down"),
     "failure_rate": Wording("failures", RATE),
+    "worst_pair": Wording("worst pair", SHARE),
+    "mean_pair": Wording("mean pair", SHARE),
     "birnbaum": Wording("Birnbaum importance"),
     "raw": Wording("risk achievement worth"),
     "rrw": Wording("risk reduction worth"),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from netrel._model.ids import label
@@ -116,6 +118,19 @@ def of_ranking(result: SupplyImportanceResult, rows: int | None) -> list[Section
     return sections + [of_table(table, rows)[0] for table in result._tables().values() if table]
 
 
+def _set_in_words(names: tuple[Any, ...], earlier: tuple[Any, ...]) -> str:
+    """A long list that only grows is not repeated."""
+    if len(earlier) > 4 and set(earlier) < set(names):
+        return "those above, and " + ", ".join(label(one) for one in names if one not in earlier)
+    return ", ".join(map(label, names)) or "none"
+
+
+def proof_of(plan: Plan) -> str:
+    if plan.candidates is None:
+        return "yes" if plan.optimal else "not proved"
+    return f"{'yes,' if plan.optimal else 'not proved; the best found'} among {plan.candidates}"
+
+
 def of_plan(plan: Plan, rows: int | None) -> list[Section]:
     question, aim = plan._question, aim_of(plan.minimize)
     measure = measure_of(plan.minimize, question, plan.before)
@@ -126,8 +141,8 @@ def of_plan(plan: Plan, rows: int | None) -> list[Section]:
     fields = fields_of(plan) | {
         "chosen": ", ".join(map(label, plan.chosen)) or "none",
         "cost": amount(plan.cost),
-        "budget": amount(plan.budget),
-        "optimal": "yes" if plan.optimal else "not proved",
+        "budget": amount(plan.budget) if plan.budget < math.inf else "none",
+        "optimal": proof_of(plan),
     }
     cell = measure.number if question.time_unit else float
     alone = [("option", "cost", measure.heading("gain alone"), "chosen")] + [
@@ -136,8 +151,8 @@ def of_plan(plan: Plan, rows: int | None) -> list[Section]:
         for one in [plan.alone[name]]
     ]
     curve = [("money", *map(measure.heading, ("gain", aim)), "best set found")] + [
-        (amount(cost), cell(plan.before - to), cell(to), ", ".join(map(label, names)) or "none")
-        for cost, to, names in plan.curve
+        (amount(cost), cell(plan.before - to), cell(to), _set_in_words(names, earlier.chosen))
+        for earlier, (cost, to, names) in pairwise([plan.curve[0], *plan.curve])
     ]
     sections = opening(question, lead, {k: fields[k] for k in _ABOUT_A_PLAN}, "")
     return [*sections, Section.table(alone, rows), Section.table(curve, rows)]

@@ -38,7 +38,18 @@ _OPEN |= dict.fromkeys(("normallyclosed", "closed", "isclosed"), False)
 _OPEN |= dict.fromkeys(
     ("status", "state", "position", "normalstatus", "normalposition", "openclosed"), None
 )
-_OPERABLE = dict.fromkeys(("operable", "isoperable", "operational", "working", "functional"), True)
+_OPERABLE = dict.fromkeys(
+    (
+        "operable",
+        "isoperable",
+        "operableyn",
+        "operablestatus",
+        "operational",
+        "working",
+        "functional",
+    ),
+    True,
+)
 _OPERABLE |= dict.fromkeys(("inoperable", "broken", "seized", "stuck"), False)
 _CONDITION = re.compile(".*(?:condition|operab|operat(?!or)|defect|works).*")
 _OTHER_STATES = ("tie", "no", "nc", "inservice", "active", "enabled", "lifecyclestatus")
@@ -78,7 +89,7 @@ def _point_out_unread(table: ParsedSheet) -> None:
         ):
             warn(
                 f"{table.place}: the column {name!r} is not read. If it tells which devices can be "
-                "operated, put 1 or 0, or the chance that they can, in a column 'p'"
+                "operated, name it 'operable', or put the chance that they can in a column 'p'"
             )
 
 
@@ -89,6 +100,9 @@ def _point_out_rivals(devices: list[Device]) -> None:
             other := first.setdefault((device.link, device.node), device)
         ).standby != device.standby:
             warn(f"{device._describe()}: {other._origin} has one there too, so it is on standby")
+            return
+        if other.p != device.p and other.kind == device.kind:
+            warn(f"{device._describe()}: {other._origin} has one there too, so either may work")
             return
 
 

@@ -2,23 +2,26 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import netrel
 from netrel._engine.settings import SUPPLY_METHODS
-from netrel._support import checks
 from netrel.cli import options, pictures
 from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
-from netrel.connectivity.customers import Customers
-from netrel.decisions import suggestions
-from netrel.decisions.improve import AIMS
+from netrel.decisions.advice.suggest import KINDS
+from netrel.decisions.aims import AIMS, PAIR_AIMS
 from netrel.errors import InputError
-from netrel.network import system_of
 from netrel.results import Shown
 
+_ANY_NUMBER = object()
+_OF_SUGGESTIONS = {  # the flags, and their arguments
+    "suggest_kind": "kind",
+    "cost": "cost",
+    "max_link_length": "max_length",
+    "new_switching_time": "switching_time",
+}
 _HINT = (
     "netrel: hint: this ranks by whether every target is supplied at once. To rank by how many "
     "customers lose supply, use 'netrel supply --importance'"
@@ -55,8 +58,8 @@ def _importance(network: netrel.Network, arguments: Namespace) -> Shown:
     return found
 
 
-def _add_improve(parser: ArgumentParser) -> None:
-    add, either = parser.add_argument, parser.add_mutually_exclusive_group(required=True)
+def add_purchases(parser: ArgumentParser, aims: tuple[str, ...]) -> None:
+    add, either = parser.add_argument, parser.add_mutually_exclusive_group()
     either.add_argument(
         "--options",
         metavar="TABLE",
@@ -64,19 +67,49 @@ def _add_improve(parser: ArgumentParser) -> None:
         "link (valves=yes puts one at each end), link or node with failure data for a renewal, "
         "or link and node for a device. Further rows without a cost add to their option",
     )
-    either.add_argument("--suggest", type=int, metavar="N", help="or let netrel propose so many")
-    add(
-        "--suggest-kind",
-        choices=("links", "valves"),
-        help="links (the default) cost their length in km, and valves or switches one each",
+    either.add_argument(
+        "--suggest",
+        type=int,
+        nargs="?",
+        const=_ANY_NUMBER,
+        metavar="N",
+        help="or let netrel choose up to so many, or all that the budget allows",
     )
-    add("--budget", type=options.amount, required=True, metavar="B", help="the most to spend")
+    add("--suggest-kind", choices=KINDS, help="what to suggest (default: links)")
+    add("--cost", type=options.number, metavar="C", help="of a device, or of a km (default: 1)")
+    add("--max-link-length", metavar="L", help="of a suggested link, as 500m")
+    add("--new-switching-time", metavar="T", help="of a suggested or automated switch")
+    add("--budget", type=options.amount, metavar="B", help="the most to spend")
     add(
         "--minimize",
         type=lambda text: text.lower().replace("-", "_"),
-        choices=list(AIMS),
+        choices=aims,
         help="default: saidi, or the unavailability if a criterion other than --sources is given",
     )
+
+
+def purchases(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
+    """Arguments for `suggest`, or for `improve` if they have `options`. Empty without a plan."""
+    budget = {} if arguments.budget is None else {"budget": options.money(arguments)}
+    given = {name: getattr(arguments, flag) for flag, name in _OF_SUGGESTIONS.items()}
+    given = {name: value for name, value in given.items() if value is not None}
+    if arguments.suggest is not None:
+        if arguments.suggest is not _ANY_NUMBER and arguments.suggest < 1:
+            raise InputError("--suggest needs a number of options, one or more")
+        count = None if arguments.suggest is _ANY_NUMBER else arguments.suggest
+        return {"kind": "links", "count": count, **given, **budget}
+    for flag, name in _OF_SUGGESTIONS.items():
+        if name in given:
+            raise InputError(f"--{flag.replace('_', '-')} goes with --suggest")
+    if (arguments.options is None) != (not budget):
+        raise InputError("a plan needs both --options and --budget, or else --suggest")
+    return {"options": options.offered(network, arguments), **budget} if budget else {}
+
+
+def _add_improve(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add_purchases(parser, AIMS)
+    add("--nodes", nargs="+", metavar="NODE", help="with --suggest: those whose pairs count")
     add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
     parser.add_argument_group("method").add_argument(
         "--method",
@@ -91,6 +124,10 @@ def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
     flags = ("terminals", "targets", "min_nodes", "delivers")
     given = [flag for flag in flags if getattr(arguments, flag) is not None]
     aim = arguments.minimize or ("unavailability" if given else "saidi")
+    if aim in PAIR_AIMS:
+        if given or arguments.sources is not None or arguments.weight is not None:
+            raise InputError(f"the {aim} takes --nodes, and no criterion, sources or weight")
+        return {"minimize": aim}
     if aim == "unavailability":
         if arguments.weight is not None:
             raise InputError("a criterion's unavailability takes no --weight")
@@ -102,41 +139,17 @@ def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
     return {"minimize": aim, "sources": sources, "weight": arguments.weight}
 
 
-def _concerned(network: netrel.Network, question: dict[str, Any]) -> Customers:
-    """Whose supply the suggestions are to help. A criterion's nodes stand for the customers."""
-    criterion = question.get("criterion")
-    if criterion is None:
-        return Customers.of(system_of(network), question["sources"], question["weight"])
-    if isinstance(criterion, netrel.Supplied):
-        sources, targets = criterion.sources, criterion.targets or network.node_ids
-    else:
-        targets = criterion.nodes if isinstance(criterion, netrel.Terminals) else network.node_ids
-        sources = targets[:1]
-    return Customers.of(system_of(network), sources, dict.fromkeys(targets, 1))
-
-
 def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
-    question, costs = _question(network, arguments), ""
-    if arguments.options is not None:
-        if arguments.suggest_kind:
-            raise InputError("--suggest-kind goes with --suggest")
-        offered = options.offered(network, arguments)
-    elif (count := checks.whole("--suggest", arguments.suggest)) < 1:
-        raise InputError("--suggest needs a number of options, one or more")
-    elif arguments.suggest_kind == "valves":
-        offered = suggestions.new_devices(network, _concerned(network, question), count)
-        costs = "one for each device"
-    else:
-        offered = suggestions.new_links(network, _concerned(network, question), count)
-        unit = "km" if "length" in offered[0].add[0][2] else "the unit of the coordinates"
-        costs = f"each new link's straight length in {unit}; it fails like the median link"
-        if (system := system_of(network)).has_devices:
-            kind = "an open switch" if system.devices.protective.any() else "a valve"
-            costs += f", and has {kind} at each end"
-    how = {"method": arguments.method, "progress": True, **options.budget(arguments)}
-    how |= options.rules(arguments)
-    plan = netrel.improve(network, offered, options.money(arguments), **question, **how)
-    return replace(plan, _question=plan._question.remarking("costs", costs)) if costs else plan
+    if arguments.options is None and arguments.suggest is None:
+        raise InputError("one of the arguments --options --suggest is required")
+    asked = _question(network, arguments) | purchases(network, arguments)
+    asked |= {"method": arguments.method, "progress": True, **options.budget(arguments)}
+    asked |= options.rules(arguments)
+    if "options" not in asked:
+        return netrel.suggest(network, nodes=options._nodes(network, arguments.nodes), **asked)
+    if arguments.nodes is not None:
+        raise InputError("--nodes goes with --suggest")
+    return netrel.improve(network, **asked)
 
 
 def _add_nodes(parser: ArgumentParser) -> None:

@@ -8,8 +8,10 @@ from pathlib import Path
 from netrel._engine.settings import SUPPLY_METHODS
 from netrel.cli import analyses, options
 from netrel.cli.command import Command
+from netrel.cli.decisions import add_purchases, purchases
 from netrel.cli.output import Listed
-from netrel.decisions.findings import AIMS, Noting, investigate
+from netrel.decisions.aims import INDICES
+from netrel.decisions.findings import Noting, investigate
 from netrel.errors import InputError
 from netrel.network import Network
 from netrel.results import Shown
@@ -21,9 +23,7 @@ def _add_page(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--output", "-o", required=True, metavar="PAGE", help="the HTML file to save")
     add("--title", metavar="TEXT", help="the page's heading")
-    add("--options", metavar="TABLE", help="what could be bought, for a plan")
-    add("--budget", type=options.amount, metavar="B", help="the most that the plan may spend")
-    add("--minimize", choices=AIMS, default="saidi", help="what the plan lowers")
+    add_purchases(parser, INDICES)
 
 
 def _add_method(parser: ArgumentParser) -> None:
@@ -40,22 +40,18 @@ def _read(arguments: Namespace) -> Network:
 def _report(network: Network, arguments: Namespace) -> Shown:
     from netrel.reporting import page
 
-    target, notes, offered = arguments.output, arguments.notes, None
+    target, notes = arguments.output, arguments.notes
     inputs = list(filter(None, map(vars(arguments).get, _INPUTS)))
     page.check_target(target)
     if os.path.realpath(target) in map(os.path.realpath, inputs):
         raise InputError(f"{target}: the page would replace a file that it is made from")
-    if (arguments.options is None) != (arguments.budget is None):
-        raise InputError("a plan needs both --options and --budget")
-    if arguments.options is not None:
-        with Noting(notes):
-            arguments.budget = options.money(arguments)
-            offered = options.offered(network, arguments)
-    sources = options.sources(network, arguments)
-    asked = {name: getattr(arguments, name) for name in ("weight", "budget", "minimize")}
-    asked |= options.rules(arguments)
+    with Noting(notes):
+        wanted = purchases(network, arguments)
+    if wanted:
+        wanted["minimize"] = arguments.minimize or "saidi"
+    asked = {"weight": arguments.weight, **options.rules(arguments)}
     with analyses.how_to_run(arguments) as how:
-        found = investigate(network, sources, options=offered, **asked, **how)
+        found = investigate(network, options.sources(network, arguments), wanted, **asked, **how)
     said = {options.as_flags(text): mere for text, mere in (notes | found.warnings).items()}
     names = [Path(name).name for name in inputs]
     for path, name in zip(inputs, names, strict=True):  # the page is handed on; folders are private

@@ -42,7 +42,7 @@ class SwitchingStep:
     isolate
         The switches to open.
     connect
-        The standby devices to operate, and those that have tripped and are closed again.
+        The standby devices to operate, and those that tripped or were opened and are closed again.
     back, customers
         The nodes that have supply again, and their customers.
     """

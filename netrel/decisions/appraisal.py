@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from netrel._engine.circuit import Circuit
 from netrel._engine.exact import FrontierSolver
 from netrel._engine.formulation import Assumptions, formulate, suits_frontier
 from netrel._engine.probes import Conditional, Probes, Wanted
-from netrel._engine.restoration.causes import Rules
 from netrel._model.system import System
 from netrel._support.budget import WORK_PER_SECOND, Budget
 from netrel._support.typing import Flags
 from netrel.components import FIELDS
-from netrel.connectivity.customers import Customers
-from netrel.criteria import Criterion, resolve
+from netrel.criteria import resolve
+from netrel.decisions.aims import Aim
 from netrel.decisions.options import Offer
 from netrel.errors import InputError, TooLargeError
 from netrel.network import Network, system_of
@@ -28,15 +27,6 @@ from netrel.network import Network, system_of
 _AT_ONCE = 25  # options in one recording, when many are tried each on its own
 _DEARER = 5  # than the cheapest recording, past which they are better tried in two halves
 _MOST_WORK = 2 * WORK_PER_SECOND  # of a recording; past that, bounds for each set are quicker
-
-
-class Aim(NamedTuple):
-    """What to lower: an index of `customers`, or else the unavailability by `criterion`."""
-
-    figure: str
-    customers: Customers | None
-    criterion: Criterion | None
-    rules: Rules = Rules()
 
 
 class Appraiser:

@@ -24,15 +24,15 @@ from netrel._table import Table
 from netrel.connectivity.customers import Customers
 from netrel.connectivity.segments import Segments, segments
 from netrel.connectivity.supply import SupplyResult, supply
+from netrel.decisions.advice.suggest import suggest
+from netrel.decisions.aims import INDICES
 from netrel.decisions.improve import Plan, improve
-from netrel.decisions.options import Option
 from netrel.decisions.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
 from netrel.errors import InputError, NetrelNote, NetrelWarning, TooLargeError
 from netrel.network import Network, system_of
 
 _T = TypeVar("_T")
 
-AIMS = ("saidi", "saifi", "unserved_demand")
 _LEAST_SECONDS = 0.1  # for an analysis whose turn comes after the time has ended
 _PAGE_SECONDS = 4e-5  # that writing the page takes for each element, on a nominal machine
 
@@ -95,19 +95,15 @@ class Noting:
 def investigate(
     network: Network,
     sources: Iterable[Id] | None,
+    wanted: Mapping[str, Any],
     *,
     weight: str | Mapping[Any, float] | None,
-    options: Iterable[Option] | None,
-    budget: float | None,
-    minimize: str,
     max_time: float | None,
     **how: Any,
 ) -> Findings:
-    """`how` holds the other arguments of `supply`."""
+    """`wanted` holds the arguments of a plan, if any, and `how` the others of `supply`."""
     customers = Customers.of(system := system_of(network), sources, weight)
-    if (options is None) != (budget is None):
-        raise InputError("a plan needs both options and a budget")
-    checks.choice("minimize", minimize, AIMS)
+    checks.choice("minimize", wanted.get("minimize", "saidi"), INDICES)
     fed, clock = [network.node_ids[node] for node in customers.sources], Budget(None, max_time)
     nodes_fail = system.nodes_fail  # their ranking may take a run of its own
 
@@ -139,12 +135,13 @@ def investigate(
     notes: dict[str, bool] = {}
     plan = None
     with Noting(notes):
-        if options is not None and budget is not None:  # first, so that a bad option is met early
+        if wanted:  # first, so that a bad option is met early
             same = {
                 name: how[name] for name in ("method", "progress", "max_memory", *Rules._fields)
             }
             same |= {"weight": weight, "max_time": share(3 + nodes_fail)}
-            plan = improve(network, options, budget, fed, None, minimize, **same)
+            advise: Callable[..., Plan] = improve if "options" in wanted else suggest
+            plan = advise(network, sources=fed, **wanted, **same)
         figures = partial(supply, network, fed, weight=weight)
         found = at_least_single_faults("the figures count", figures, 2 + nodes_fail)
         ranking, gains = at_least_single_faults("the ranking counts", rank, 1 + nodes_fail)

@@ -18,8 +18,7 @@ from netrel._sheets.source import ParsedSheet, problem
 from netrel._support.messages import warn
 from netrel._support.typing import Id
 from netrel.components import FIELDS
-from netrel.decisions.options import Option
-from netrel.decisions.suggestions import like_the_others
+from netrel.decisions.options import Option, like_the_others
 from netrel.equipment import Device
 from netrel.errors import InputError
 from netrel.io.dispatch import read_table

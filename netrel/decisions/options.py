@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from netrel._model.devices import listed
 from netrel._model.failure_input import by_position, from_argument, is_series, of_series
 from netrel._model.ids import Ids
@@ -76,6 +78,18 @@ class Option:
             raise InputError(f"option {name!r}: {error}") from None
         for field, value in fields.items():
             object.__setattr__(self, field, value)
+
+
+def like_the_others(system: System, link: Any, node: Any) -> Device:
+    """A valve, or a switch as slow as the slowest. On a new link that is open until needed."""
+    devices = system.devices
+    if not devices.protective.any():
+        return Device(link, node, devices.given[0].kind)
+    timed = ~devices.protective & (devices.times >= 0)
+    timed = timed if timed.any() else devices.times >= 0
+    spans = (devices.times * np.maximum(devices.seconds, 1))[timed]
+    time = devices.given[timed][spans.argmax()].switching_time if timed.any() else None
+    return Device(link, node, "switch", system.links.ids.find(link) is None, time)
 
 
 class Offer:
@@ -213,10 +227,11 @@ class Offer:
             for device in option.devices:
                 place = self._link_of(option, device)
                 place += (place >= len(self.system.links)) * (first - len(self.system.links))
-                standby = device.standby or any(
-                    old.standby for old in self._replaced.get(device, ())
-                )
-                devices.append(replace(device, link=network.link_ids[place], standby=standby))
+                olds = self._replaced.get(device, [])
+                standby = device.standby or any(old.standby for old in olds)
+                kind = olds[0].kind if olds and device.kind == "valve" else device.kind
+                link = network.link_ids[place]
+                devices.append(replace(device, link=link, kind=kind, standby=standby))
             first += len(option.add)
         links, nodes = (
             {

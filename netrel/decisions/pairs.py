@@ -179,10 +179,7 @@ def pairs(
     (('a', 'c'), 0.19)
     """
     system = system_of(network).require_sure_devices("pairs")
-    listed = system.node_ids if nodes is None else node_list("nodes", nodes)
-    chosen = np.array(list(dict.fromkeys(node_positions(system, "nodes", listed))), np.int32)
-    if (count := len(chosen)) < 2:
-        raise InputError("pairs needs two nodes or more")
+    count = len(chosen := paired_nodes(system, nodes))
     settings = Settings(method, rtol, seed, samples, workers, executor, False, max_memory, max_time)
     if (size := _BYTES_PER_PAIR * count**2) > settings.budget.memory:
         raise TooLargeError(
@@ -215,6 +212,14 @@ def pairs(
             if bar is not None:
                 bar.update()
     return Pairs(system, chosen, figures, overall)
+
+
+def paired_nodes(system: System, nodes: Iterable[Id] | None) -> Indices:
+    listed = system.node_ids if nodes is None else node_list("nodes", nodes)
+    chosen = np.array(list(dict.fromkeys(node_positions(system, "nodes", listed))), np.int32)
+    if len(chosen) < 2:
+        raise InputError("pairs needs two nodes or more")
+    return chosen
 
 
 def _stacked(found: SupplyFigures) -> Floats:

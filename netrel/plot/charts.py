@@ -8,6 +8,7 @@ from netrel._presentation.numbers import rounded
 from netrel._presentation.summary import named
 from netrel._support import checks
 from netrel._support.typing import Floats
+from netrel._support.units import ratio
 from netrel.connectivity.importance import ImportanceResult
 from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
@@ -17,6 +18,7 @@ from netrel.results import AvailabilityResult, ReliabilityResult
 from netrel.simulation.result import SimulationResult
 from netrel.spectrum.result import CutSpectrum
 
+_RAREST = 1e-10  # chance on a log scale; that is three seconds in a thousand years
 _KINDS = {"link": BLUE, "node": ORANGE, "risk": "#CC79A7"}
 
 
@@ -44,7 +46,10 @@ def reliability(
     else:
         raise InputError("a curve needs a simulation, or a result for several times")
     up, down, low, high = curves
-    ax = axes_or_new(ax)
+    ax, unit = axes_or_new(ax), result._question.time_unit
+    if unit is not None:
+        shown_in = _unit_of_axis(ax, float(np.max(t)), unit)
+        t, unit = t * ratio(unit, shown_in), shown_in
     (line,) = ax.plot(t, down if log else up, label=label, color=None if ax.lines else BLUE)
     scaled = log and bool(np.any(down > 0))
     if np.any(low < high):
@@ -52,10 +57,18 @@ def reliability(
         kind = "bounds" if result.method == "bounds" else "95% band"
         shown = kind if len(ax.lines) == 1 else None
         _add_band(ax, t, *band, log=scaled, color=line.get_color(), label=shown)
-    unit = result._question.time_unit
     what = "Availability" if isinstance(result, AvailabilityResult) else "Reliability"
     ax.set_title(f"{f'Un{what.lower()}' if log else what} over time")
     return _finish(ax, f"time ({unit}s)" if unit else "time", names[log], log=scaled)
+
+
+def _unit_of_axis(ax: Any, longest: float, unit: str) -> str:
+    """That of the curves that are there already, or else one in which the span is a few or more."""
+    usual = ["year", "day", "hour", "minute"]
+    there = [own for own in (unit, *usual) if ax.lines and ax.get_xlabel() == f"time ({own}s)"]
+    if there or not 0 < longest < 1:
+        return [*there, unit][0]
+    return next((own for own in usual if longest * ratio(unit, own) >= 2), unit)
 
 
 def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
@@ -69,6 +82,8 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
         low, high = columns["interval_low"], columns["interval_high"]
         band = (low, high) if log else (1 - high, 1 - low)
         _add_band(ax, levels, *band, log=scaled, step="pre", color=BLUE, label="95% band")
+    if scaled and values[values > 0].min() < (floor := _RAREST * min(values.max() * 1e3, 1)):
+        ax.set_ylim(floor, 2 * values.max())
     name = "1 - A(d): less than d is satisfied" if log else "A(d): at least d is satisfied"
     ax.set_title("How often demand is not met" if log else "How often demand is met")
     unit = result._question.demand_unit

@@ -29,6 +29,7 @@ def plan(result: Plan, *, ax: Any = None) -> Any:
     ax.scatter(*alone, s=22, color=GREY, edgecolors="black", lw=0.4, label="one option alone")
     count = counted(len(result.chosen), "option")
     proof = "proved best" if result.optimal else "not proved best"
+    proof += f"\namong {result.candidates}" if result.candidates else ""
     ax.scatter(costs[-1], gains[-1], 80, ORANGE, zorder=3, label=f"the plan: {count}, {proof}")
     if end == result.budget:
         ax.axvline(end, color="black", linestyle=":", linewidth=1, label="budget")
@@ -42,10 +43,15 @@ def plan(result: Plan, *, ax: Any = None) -> Any:
 
 
 def pairs(result: Pairs, figure: str = "unavailability", *, ax: Any = None) -> Any:
-    """A heat map of one figure, from the row's node to the column's, with the worst nodes first."""
+    """A heat map of one figure, from the row's node to the column's, with the worst nodes first.
+
+    It shows up to 60 nodes, each by name.
+    """
     expect(result, Pairs)
     values, fails = result._matrix(figure), result._matrix("unavailability")
     order = np.argsort(-np.nansum(fails + fails.T, axis=1), kind="stable")
+    worst = np.unravel_index(np.nanargmax(fails), fails.shape)
+    order = order[np.isin(order, [*order[: _MOST_NAMED - 2], *worst]) | (len(order) <= _MOST_NAMED)]
     name, factor = measure(figure, result, values)
     values = np.ma.masked_invalid(values[np.ix_(order, order)] * factor)
     colors, positive = (
@@ -58,11 +64,13 @@ def pairs(result: Pairs, figure: str = "unavailability", *, ax: Any = None) -> A
     ax, shades = axes_or_new(ax), heat().reversed() if figure == "nines" else heat()
     image = ax.imshow(values, cmap=shades, norm=norm, interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
-    names, shown = result._ids.names, range(0, len(order), -(-len(order) // _MOST_NAMED))
-    nodes = [result.nodes[order[place]] for place in shown]
+    names, nodes = result._ids.names, [result.nodes[place] for place in order]
     ticks = [short(names[result._ids.position(node)] or label(node), 20) for node in nodes]
     text = {"parse_math": False, "fontsize": "small" if len(ticks) <= 25 else "xx-small"}
-    ax.set_xticks(shown, ticks, rotation=90, **text)
-    ax.set_yticks(shown, ticks, **text)
-    ax.set(xlabel="to", ylabel="from", title="Every pair of nodes, the worst first")
+    ax.set_xticks(range(len(ticks)), ticks, rotation=90, **text)
+    ax.set_yticks(range(len(ticks)), ticks, **text)
+    title = "Every pair of nodes, the worst first"
+    if len(order) < len(result.nodes):
+        title = f"The {len(order)} worst connected of {len(result.nodes):,} nodes"
+    ax.set(xlabel="to", ylabel="from", title=title)
     return ax

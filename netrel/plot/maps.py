@@ -144,7 +144,7 @@ def _ranking(drawn: _Map, result: ImportanceResult | SupplyImportanceResult, fig
 
 
 def _colour_links(drawn: _Map, values: Floats, name: str, *, log: bool = False) -> Integers:
-    order, colours, badness = _coloured(values, log=log)
+    order, colours, badness = _coloured(values, _top(values), log=log)
     widths = 1.1 + (1.5 if log else 3.5) * badness
     _add_scale(drawn, drawn.add_lines(order, lw=widths, zorder=2, **colours), name, values[order])
     return order
@@ -197,7 +197,8 @@ def _top(values: Floats) -> float | None:
     known = values[np.isfinite(values) & (values > 0)]
     if not len(known):
         return None
-    return float(min(known.max(), 2 * np.quantile(known, 0.95) if len(known) >= 100 else np.inf))
+    usual = np.quantile(known, 0.95 if len(known) >= 100 else 0.9)
+    return float(min(known.max(), 2 * usual if len(known) >= 20 else np.inf))
 
 
 def _coloured(

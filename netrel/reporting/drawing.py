@@ -1,19 +1,23 @@
 """What the page's script needs to draw the map."""
 
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from netrel._model.lengths import coordinates
+from netrel._model.lengths import DEGREE, between, coordinates, places_with_unit, stated_kilometres
 from netrel._model.system import System
 from netrel._presentation.figures import Measure
 from netrel._presentation.numbers import amount
 from netrel._presentation.report_measures import Measures
+from netrel._support import units
 from netrel._support.typing import Floats
 from netrel.decisions.findings import Findings
+from netrel.decisions.plan import PlanMarks
+from netrel.errors import InputError
 from netrel.plot.layout import places_of
-from netrel.reporting.listings import Listing, gains_of
+from netrel.reporting.listings import Listing, renewal_values
 from netrel.reporting.scales import CLASSES, class_limits
 
 _GRID = 1_000_000  # steps across the map, to which places are rounded
@@ -46,6 +50,7 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
     with found.budget.enforced():
         places, stretch = places_of(system)
     places = (places - places.min(axis=0)) * [1, stretch]
+    measure, values = renewal_values(found)
     x, y = np.rint(places / (places.max() or 1) * _GRID).astype(int).T.tolist()
     down, devices = found.supply.nodes.column("unavailability"), system.devices
     never = down >= 1
@@ -59,11 +64,34 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
         "sources": found.customers.sources.tolist(),
         "open": np.column_stack([devices.links, devices.nodes])[devices.standby].tolist(),
         "risks": [[list(map(int, part)) for part in members] for members in system.members],
+        "plan": PlanMarks.of(system, found.plan.options if found.plan else ())._asdict(),
+        "metres": (places.max() or 1) / _GRID * _metres(system, stretch),
         "views": {
             "nodes": _view(down, measures.downtime, nodes, never),
-            "elements": _view(gains_of(found, "saidi"), measures.saving, elements),
+            "elements": _view(values, measure, elements),
         },
     }
+
+
+def _metres(system: System, stretch: float) -> float:
+    """Of one unit across the map; zero if that is not known."""
+    unit = places_with_unit(system.topology)[1]
+    if unit is None or not has_coordinates(system) or "pos" in system.nodes.attributes.names:
+        return 0
+    if unit == DEGREE:
+        return 1000 * float(between(np.zeros(2), np.eye(2)[1], unit)) / stretch
+    return units.metres(unit) if _agree_with_lengths(system, unit) else 0
+
+
+def _agree_with_lengths(system: System, unit: str) -> bool:
+    """A schematic has coordinates too."""
+    places, links = places_with_unit(system.topology)[0], system.links
+    spans = between(places[:, system.tails], places[:, system.heads], unit)
+    with suppress(InputError):
+        stated = stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
+        if (known := (stated > 0) & (spans > 0)).any():
+            return bool(0.6 < np.median(spans[known] / stated[known]) < 1.2)
+    return system.units.coordinate is not None
 
 
 def has_coordinates(system: System) -> bool:

@@ -1,8 +1,9 @@
 """The report's tables. Each holds all its rows, so that sorting finds the true extremes."""
 
 import math
+import re
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,15 +12,20 @@ import numpy as np
 from netrel._model.attributes import as_list
 from netrel._model.elements import Elements
 from netrel._model.ids import as_typed, label
-from netrel._presentation.figures import Measure, is_loose, too_loose
+from netrel._presentation.figures import Measure, capital, is_loose, too_loose
 from netrel._presentation.numbers import amount, written_out
 from netrel._presentation.report_measures import NEGLIGIBLE, Measures, on_page
+from netrel._sheets.columns import simplify, split_header
 from netrel._support.messages import first_few
 from netrel._support.typing import Flags, Floats
 from netrel.connectivity.segments import Segments
 from netrel.decisions.findings import Findings
 
 _NAMED_IN_A_CELL = 4
+_PARTICULAR = re.compile(
+    "(pipe)?(material|diam(eter)?|size)|dn|construction|stdtype|year(laid|built)?|laid|built|"
+    "install(ed|ation)?(year|date)?"
+)
 _MOST_PLANS = 2000  # of switching, for the segments that cut most off
 
 
@@ -36,9 +42,18 @@ class Listing(NamedTuple):
     columns: list[ListedColumn]
     order: list[int]
     sorted_by: int
+    summed: tuple[int, ...] = ()  # the columns whose rows on show get a total
 
     def for_script(self) -> dict[str, Any]:
-        return {"columns": [column._asdict() for column in self.columns], "order": self.order}
+        columns = [column._asdict() for column in self.columns]
+        return {"columns": columns, "order": self.order, "summed": self.summed}
+
+    def totals(self, rows: list[int]) -> list[str]:
+        texts = ["These rows", *[""] * (len(self.columns) - 1)]
+        for place in self.summed:
+            keys = self.columns[place].keys or []
+            texts[place] = written_out(sum(keys[row] or 0 for row in rows))
+        return texts
 
 
 def words(name: str, texts: Iterable[str]) -> ListedColumn:
@@ -143,6 +158,29 @@ def _sure_gains(found: Findings, name: str) -> Floats:
     return np.where(is_loose(gains, gains_of(found, f"{name}_error")), np.nan, gains)
 
 
+def ranks_per_km(found: Findings) -> bool:
+    """Renewal is paid by the km. That ranks fairly if most of the gains have a length."""
+    gains = np.nan_to_num(gains_of(found, "saidi"))
+    return bool(gains[~np.isnan(found.kilometres)].sum() > 0.75 * gains.sum())
+
+
+def renewal_values(found: Findings) -> tuple[Measure, Floats]:
+    """What the elements are ranked by. Beside links by the km, any other counts as one km."""
+    saving, gains = Measures.of(found.supply).saving, gains_of(found, "saidi")
+    if not ranks_per_km(found):
+        return saving, gains
+    return saving._replace(name="Saved per km"), gains / np.nan_to_num(found.kilometres, nan=1)
+
+
+def _particulars(found: Findings) -> Iterator[ListedColumn]:
+    """The attributes by which a manager knows a link."""
+    links, rest = found.system.links, found.system.element_count - len(found.system.links)
+    for name in links.attributes.names:
+        if _PARTICULAR.fullmatch(simplify(split_header(str(name))[0])):
+            texts = [text.removesuffix(" 00:00:00") for text in texts_of(links, name)]
+            yield words(capital(str(name)), texts + [""] * rest)
+
+
 def of_elements(found: Findings) -> Listing:
     system, measures = found.system, Measures.of(found.supply)
     saving = measures.saving
@@ -152,26 +190,30 @@ def of_elements(found: Findings) -> Listing:
     between = [f"{places[tail]} – {places[head]}" for tail, head in ends]
     if all(isinstance(link, tuple) for link in system.link_ids):  # the ids tell the ends
         between = []
-    main = numbers(saving, gains)
+    main, length = numbers(saving, gains), numbers(on_page("Length", "km"), found.kilometres)
     columns: list[ListedColumn | None] = [
         words("Element", (label(own) for side in sides for own in side.ids.ids)),
         words("Name", (name for side in sides for name in side.ids.names)),
         words("Kind", (kind for side in sides for kind in kinds_of(side))),
         words("Between", between + [""] * (len(gains) - len(between))),
-        numbers(on_page("Length", "km"), found.kilometres),
+        *_particulars(found),
+        length,
         main,
     ]
     if "saidi_error" in found.ranking.links._known():
         columns.append(_errors(saving, gains_of(found, "saidi_error"), gains))
     sure = _sure_gains(found, "saidi")
-    if found.ranking.saidi:
-        columns.append(numbers(on_page("Share", "% of all", 100), sure / found.ranking.saidi))
-    columns.append(numbers(saving._replace(name="Saved per km"), sure / found.kilometres))
+    share = numbers(on_page("Share", "% of all", 100), sure / (found.ranking.saidi or np.nan))
+    per_km = numbers(saving._replace(name="Saved per km"), sure / found.kilometres)
+    columns += share, per_km
     if measures.frequency:
         fewer = measures.frequency._replace(name="Interruptions saved")
         columns.append(numbers(fewer, _sure_gains(found, "saifi")))
     failing = ~np.concatenate([side.perfect for side in sides]) | (system.temporary > 0)
-    return listing(columns, main, gains, failing)
+    by = per_km if ranks_per_km(found) else main
+    table = listing(columns, by, renewal_values(found)[1], failing)
+    summed = (n for n, own in enumerate(table.columns) if own in (length, main, share))
+    return table._replace(summed=tuple(summed))
 
 
 def of_devices(found: Findings) -> Listing:

@@ -2,10 +2,10 @@
 // Elements are numbered as in the table of elements: links, then nodes, then risks.
 
 const COLOURS = ["#f3dfa8", "#f6b765", "#ea7a36", "#c52f24", "#6e0a26", "#000000"];
-const [GREY, BLUE, INK] = ["#b4bcc6", "#0b5c9e", "#1c2530"];
+const [GREY, BLUE, INK, GREEN] = ["#b4bcc6", "#0b5c9e", "#1c2530", "#00875a"];
 const [MARGIN, REACH, MOST_ZOOM] = [30, 12, 2000];
 
-const { x: xs, y: ys, tails, heads, sources, open: openPoints, risks, views } = figures.map;
+const { x: xs, y: ys, tails, heads, sources, open: openPoints, risks, plan, metres, views } = figures.map;
 const canvas = document.querySelector("canvas");
 const pen = canvas.getContext("2d");
 const tip = document.getElementById("tip");
@@ -43,12 +43,7 @@ function anchor(number) {
 
 function strokeLinks(at, links, colour, thickness) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: thickness, lineCap: "round" });
-  for (const link of links) {
-    pen.beginPath();
-    pen.moveTo(...at(tails[link]));
-    pen.lineTo(...at(heads[link]));
-    pen.stroke();
-  }
+  for (const link of links) stroke([at(tails[link]), at(heads[link])]);
 }
 
 function disc([x, y], radius, fill, edge) {
@@ -72,14 +67,53 @@ function drawNumbers(at) {
     const spot = spots.find(free) || spots[0];
     taken.push(spot, [x, y]);
     Object.assign(pen, { strokeStyle: INK, lineWidth: 1 });
-    pen.beginPath();
-    pen.moveTo(x, y);
-    pen.lineTo(...spot);
-    pen.stroke();
+    stroke([[x, y], spot]);
     disc(spot, 8, "#fff", INK);
     pen.fillStyle = INK;
     pen.fillText(rank + 1, spot[0], spot[1] + 0.5);
   });
+}
+
+// A device lies on its link, a quarter of the way from its node.
+function placeOfDevice(at, [link, node]) {
+  const [near, far] = [at(node), at(tails[link] + heads[link] - node)];
+  return near.map((value, axis) => 0.75 * value + 0.25 * far[axis]);
+}
+
+function stroke(points) {
+  pen.beginPath();
+  points.forEach((point) => pen.lineTo(...point));
+  pen.stroke();
+}
+
+function drawPlan(at) {
+  Object.assign(pen, { strokeStyle: GREEN, lineWidth: 3.5, lineCap: "butt" });
+  pen.setLineDash([7, 3]);
+  plan.added.forEach((ends) => stroke(ends.map(at)));
+  pen.setLineDash([]);
+  const middle = (ends) => [0, 1].map((axis) => (at(ends[0])[axis] + at(ends[1])[axis]) / 2);
+  const spots = [
+    ...[...plan.added, ...plan.links.map((link) => [tails[link], heads[link]])].map(middle),
+    ...plan.nodes.map(at),
+    ...plan.devices.map((place) => placeOfDevice(at, place)),
+  ];
+  strokeLinks(at, plan.links, GREEN, 4);
+  Object.assign(pen, { fillStyle: GREEN, strokeStyle: "#fff", lineWidth: 1.5 });
+  for (const [x, y] of spots) {
+    stroke([[x - 8, y], [x, y - 8], [x + 8, y], [x, y + 8], [x - 8, y]]);
+    pen.fill();
+  }
+}
+
+function drawScale() {
+  const most = ((width / 5) * metres) / scale();
+  const power = 10 ** Math.floor(Math.log10(most));
+  const length = [5, 2, 1].map((digit) => digit * power).find((own) => own <= most);
+  const [left, right, y] = [14, 14 + (length / metres) * scale(), height - 12];
+  Object.assign(pen, { strokeStyle: INK, fillStyle: INK, lineWidth: 1, font: "11px sans-serif", textAlign: "left" });
+  stroke([[left, y - 4], [left, y], [right, y], [right, y - 4]]);
+  const [number, unit] = length < 1000 ? [length, "m"] : [length / 1000, "km"];
+  pen.fillText(`${number.toLocaleString("en")} ${unit}`, right + 6, y - 2);
 }
 
 function draw() {
@@ -105,17 +139,16 @@ function draw() {
       nodes.forEach((node) => disc(at(node), size + 0.9 * grade, colour, (size > 3 || grade > 2) && "#fff"));
     }),
   );
-  for (const [link, node] of openPoints) {
-    const [near, far] = [at(node), at(tails[link] + heads[link] - node)];
-    disc(near.map((value, axis) => 0.75 * value + 0.25 * far[axis]), 4.5, "#fff", INK);
-  }
+  for (const place of openPoints) disc(placeOfDevice(at, place), 4.5, "#fff", INK);
   const side = Math.max(2.4 * size, 7);
   Object.assign(pen, { fillStyle: BLUE, strokeStyle: "#fff", lineWidth: 1 });
   for (const [x, y] of sources.map(at)) {
     pen.fillRect(x - side / 2, y - side / 2, side, side);
     pen.strokeRect(x - side / 2, y - side / 2, side, side);
   }
+  drawPlan(at);
   drawNumbers(at);
+  if (metres) drawScale();
 }
 
 function redraw() {
@@ -206,6 +239,7 @@ function showView(name) {
     legendEntry(GREY, view === "nodes" ? "none, or no customers" : "none"),
     legendEntry(BLUE, "source", "source"),
     ...(openPoints.length ? [legendEntry("#fff", "open point, on standby", "open")] : []),
+    ...(Object.values(plan).some((own) => own.length) ? [legendEntry(GREEN, "in the plan", "planned")] : []),
   );
   const titleOf = (row) => columns[0].texts[row] + (names?.texts[row] ? ` (${names.texts[row]})` : "");
   document.getElementById("numbered").replaceChildren(...numbered.map((row) => element("li", titleOf(row))));
@@ -213,6 +247,23 @@ function showView(name) {
     button.setAttribute("aria-pressed", button.dataset.view === view);
   }
   redraw();
+}
+
+// Paper has no buttons, so it gets the other view too.
+function copyOtherView() {
+  const [shown, wasPicked] = [view, picked];
+  showView(view === "nodes" ? "elements" : "nodes");
+  draw();
+  const [copy, frame] = [canvas.cloneNode(), element("div", "", "frame")];
+  copy.getContext("2d").drawImage(canvas, 0, 0);
+  const side = document.querySelector("#map aside").cloneNode(true);
+  side.querySelectorAll("[id]").forEach((part) => part.removeAttribute("id"));
+  side.querySelectorAll(".views, .quiet").forEach((part) => part.remove());
+  frame.append(copy);
+  document.getElementById("other-map").replaceChildren(frame, side);
+  showView(shown);
+  picked = wasPicked;
+  draw();
 }
 
 function locate(table, row) {
@@ -268,5 +319,7 @@ for (const table of Object.keys(views)) {
   });
 }
 addEventListener("resize", redraw);
+addEventListener("beforeprint", copyOtherView);
+matchMedia("print").addEventListener("change", ({ matches }) => matches && copyOtherView());
 showView("nodes");
 draw();

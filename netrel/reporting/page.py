@@ -8,11 +8,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
+import numpy as np
+
 import netrel
 from netrel._presentation import report_sentences as sentences
 from netrel._presentation.report_measures import Measures
+from netrel._support import checks
 from netrel._support.files import write_whole
 from netrel._support.typing import Id
+from netrel.decisions.aims import INDICES
 from netrel.decisions.findings import Findings, investigate
 from netrel.decisions.options import Option
 from netrel.errors import FileError, InputError
@@ -23,6 +27,7 @@ from netrel.results import PREVIEW_ROWS
 __all__ = ["report"]
 
 TITLE = "Reliability of supply"
+_OF_SUGGESTIONS = "kind", "count", "budget", "cost", "max_length", "link", "switching_time"
 
 
 def report(
@@ -39,6 +44,7 @@ def report(
     options: Iterable[Option] | None = None,
     budget: float | None = None,
     minimize: str = "saidi",
+    suggest: str | Mapping[str, Any] | None = None,
     seed: int | None = None,
     samples: int | None = None,
     workers: int | None = None,
@@ -64,6 +70,8 @@ def report(
         The page's heading.
     options, budget, minimize
         As for `improve`. With options and a budget the page has a plan.
+    suggest
+        In place of options: a kind of suggestion, or the arguments of `suggest` as a dict.
     seed, samples, workers, executor, progress, max_memory
         As for `reliability`.
     max_time
@@ -78,12 +86,10 @@ def report(
     found = investigate(
         network,
         sources,
+        _wanted(options, suggest, budget, minimize),
         weight=weight,
         momentary=momentary,
         capacity=capacity,
-        options=options,
-        budget=budget,
-        minimize=minimize,
         max_time=max_time,
         method=method,
         rtol=rtol,
@@ -95,6 +101,21 @@ def report(
         max_memory=max_memory,
     )
     save(found, path, title)
+
+
+def _wanted(options: Any, suggest: Any, budget: float | None, minimize: str) -> dict[str, Any]:
+    """The arguments of the plan."""
+    common = {"minimize": checks.choice("minimize", minimize, INDICES), "budget": budget}
+    if suggest is None:
+        if (options is None) != (budget is None):
+            raise InputError("a plan needs both options and a budget")
+        return {} if options is None else {"options": options, **common}
+    given = dict(suggest) if isinstance(suggest, Mapping) else {"kind": suggest}
+    if options is not None:
+        raise InputError("a plan takes either options or suggest")
+    for name in given:
+        checks.choice("a key of suggest", name, _OF_SUGGESTIONS)
+    return {"kind": "links", **common, **given}
 
 
 def check_target(path: object) -> None:
@@ -154,12 +175,16 @@ def _contents(found: Findings) -> dict[str, Any]:
         measure = Measures.of(found.supply).of_aim(found.plan.minimize)
         tables["options"] = plan.options_of(found.plan, measure)
         summary = plan.summary_of(found.plan, measure)
+    gains = np.nan_to_num(listings.gains_of(found, "saidi"))
     return {
         "size": sentences.size(found),
-        "lead": sentences.lead(found, nodes.order[0], next(iter(elements.order), None)),
+        "lead": sentences.lead(
+            found, nodes.order[0], max(elements.order, key=gains.item, default=None)
+        ),
         "tiles": sentences.tiles(found),
         "tables": tables,
         "plan": summary,
+        "per_km": listings.ranks_per_km(found),
         "warnings": [text for text, mere in found.warnings.items() if not mere],
         "notes": [text for text, mere in found.warnings.items() if mere],
         "sources": sentences.sources(found),

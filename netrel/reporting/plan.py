@@ -9,11 +9,13 @@ from netrel._model.ids import label
 from netrel._presentation.figures import Measure
 from netrel._presentation.numbers import amount, fall, written_out
 from netrel._presentation.report_measures import on_page
+from netrel._support.messages import counted, first_few
 from netrel.decisions.improve import Plan
 from netrel.reporting.listings import Listing, listing, numbers, words
 from netrel.reporting.scales import round_step
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 610, 30, 230  # the axes, in the template's picture
+_NAMED = 4
 _SUBJECTS = {
     "saidi": "The average loss of supply",
     "saifi": "The average",
@@ -37,6 +39,24 @@ def options_of(plan: Plan, measure: Measure) -> Listing:
 def _ticks(most: float) -> list[float]:
     step = round_step(most / 5) if most > 0 else 1
     return [step * count for count in range(max(math.ceil(most / step - 1e-9), 1) + 1)]
+
+
+def _proof(plan: Plan) -> str:
+    among = "" if plan.candidates is None else f" among {plan.candidates}"
+    if plan.optimal:
+        limit = "these limits" if among else "the budget"
+        return f"No other choice{among} within {limit} does better."
+    return f"This is the best choice that was found{among}, but a better one may exist."
+
+
+def _purchase(plan: Plan) -> str:
+    """In a few words, for the summary."""
+    if plan.candidates is None or len(plan.chosen) < 2:
+        return first_few(plan.chosen, _NAMED, text=label)
+    first = plan.options[0]
+    if str(first.name).startswith("automate"):
+        return f"remote control of {counted(len(plan.chosen), 'device')}"
+    return counted(len(plan.chosen), f"new {'link' if first.add else first.devices[0].kind}")
 
 
 def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
@@ -71,7 +91,9 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
         "before": measure.number(plan.before),
         "after": measure.text(plan.after),
         "percent": fall(plan.before, plan.after),
-        "optimal": plan.optimal,
+        "proof": _proof(plan),
+        "purchase": _purchase(plan),
+        "costs": dict(plan._question.remarks).get("costs"),
         "frame": {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
         "across": [(x(tick), amount(tick)) for tick in across],
         "up": [(y(tick), amount(tick)) for tick in up],

@@ -19,7 +19,7 @@ function comparison(column, sign) {
 }
 
 function setUpTable(box) {
-  const { columns, order } = figures.tables[box.dataset.table];
+  const { columns, order, summed } = figures.tables[box.dataset.table];
   const [body, search, more, count] = ["tbody", "input", ".more", ".count"].map((part) =>
     box.querySelector(part),
   );
@@ -38,6 +38,11 @@ function setUpTable(box) {
       line.append(...columns.map((c) => element("td", c.texts[row], c.keys && "number")));
     }
     body.replaceChildren(lines);
+    for (const place of summed) {
+      const sum = rows.slice(0, limit).reduce((total, row) => total + columns[place].keys[row], 0);
+      const digits = sum < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 };
+      box.querySelector("tfoot tr").cells[place].textContent = sum.toLocaleString("en", digits);
+    }
     if (!count) return;
     const [shown, all] = [body.rows.length, rows.length].map((n) => n.toLocaleString("en"));
     count.textContent = `${shown} of ${all} ${wanted ? "that match" : box.dataset.noun}`;

@@ -7,6 +7,7 @@ import pickle
 import random
 import warnings
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -227,3 +228,37 @@ def test_the_plan_survives_pickling():
     found = nr.segments(nr.datasets.load("feeder"))
     assert any(segment.steps for segment in found)
     assert list(pickle.loads(pickle.dumps(found))) == list(found)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_following_the_plan_feeds_who_it_says_and_never_the_fault(seed):
+    rng = random.Random(seed)
+    links = [(rng.randrange(max(n - 2, 1), n), n, {"id": n}) for n in range(2, 9)]
+    links += [(0, 1, {"id": 1}), (0, rng.randrange(4, 9), {"id": "tie"})]
+    times = 0.001, 0.002, 0.003
+    devices = [nr.Device(1, 0, "breaker", False, rng.choice(times))]
+    devices += [nr.Device("tie", 0, "switch", True, rng.choice(times))]
+    devices += [
+        nr.Device(data["id"], end, "switch", False, rng.choice(times))
+        for *ends, data in links[:-2]
+        for end in ends
+        if rng.random() < 0.6
+    ]
+    network = nr.Network(links, nr.Component(failure_rate=1, mttr=0.01), devices=devices)
+    for segment in nr.segments(network, [0]):
+        opened = {(one.link, one.node) for one in (devices[1], *segment.tripped)}
+        for step in segment.steps:
+            opened |= {(one.link, one.node) for one in step.isolate}
+            opened -= {(one.link, one.node) for one in step.connect}
+            graph = nx.empty_graph(9)
+            graph.add_edges_from(
+                (f"L{data['id']}", end)
+                for *ends, data in links
+                for end in ends
+                if (data["id"], end) not in opened
+            )
+            live = nx.node_connected_component(graph, 0)
+            assert set(step.back) <= live
+            assert not live & {*segment.nodes, *(f"L{link}" for link in segment.links)}
+            assert step.connect
+            assert all(one.switching_time <= step.time for one in (*step.isolate, *step.connect))

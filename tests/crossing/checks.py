@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial, wraps
 
@@ -15,7 +16,15 @@ from tests.crossing.oracle import Oracle
 
 HORIZON = 0.5
 CHECKS = []
-OF_RESTORATION = ("supply", "supply_importance", "segments", "improve", "formulas", "spectrum")
+OF_RESTORATION = (
+    "supply",
+    "supply_importance",
+    "segments",
+    "improve",
+    "suggest",
+    "formulas",
+    "spectrum",
+)
 
 
 def check(function):
@@ -385,6 +394,34 @@ def offers(trial):
     if rng.random() < (0.3 if old is None else 0.7):
         option = nr.Option("valve", 1, devices=[cases.device_of(case, valve)])
         yield option, lambda c: replace(c, devices=(*(d for d in c.devices if d != old), valve))
+
+
+@check
+def suggest(trial):
+    """The plan's figures are those of its network, which is no worse than with any one pick."""
+    devices = trial.network.devices
+    kinds = [
+        "links",
+        *["valves"] * bool(devices),
+        *["automation"] * trial.case.timed * bool(devices),
+    ]
+    kind, aim = (
+        trial.rng.choice(kinds),
+        trial.rng.choice(["saidi", "saifi"][: 1 + trial.case.timed]),
+    )
+    asked = {"sources": trial.sources, "method": "single-fault", **trial.rules}
+    quick = {"switching_time": 1e-6} if kind == "automation" else {}
+    try:
+        plan = nr.suggest(trial.network, kind, 1, minimize=aim, **asked, **quick)
+    except nr.InputError as error:
+        if re.search("(nothing|no link) to suggest", str(error)):
+            return
+        raise
+    truth = indices(trial.case, "single-fault")[["saidi", "saifi"].index(aim)]
+    assert plan.before == pytest.approx(truth, rel=1e-9, abs=1e-14)
+    assert plan.after == pytest.approx(getattr(nr.supply(plan.network, **asked), aim), rel=1e-12)
+    assert plan.after <= plan.alone.column("after").min(initial=np.inf) * (1 + 1e-9)
+    assert (plan.after < plan.before) == bool(plan.chosen)
 
 
 @check

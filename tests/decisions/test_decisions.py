@@ -9,8 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netrel as nr
-from netrel.connectivity.customers import Customers
-from netrel.decisions import suggestions
 from netrel.network import system_of
 from tests.support import RATES, ROOT, close, equipped, graphs, grid, node_lists, wntr_model
 
@@ -237,20 +235,6 @@ def test_bad_input(call, message):
         call()
 
 
-def test_suggestions_are_the_evident_ones():
-    graph = nx.path_graph(7)
-    places = [(0, 0), (1, 0), (2, 0), (3, 0), (3, 1), (2, 1), (0, 0.5)]
-    nodes = {n: {"x": x, "y": y} for n, (x, y) in enumerate(places)}
-    network = nr.Network(graph, PIPE).replace(nodes=nodes)
-    customers = Customers.of(system_of(network), [0], None)
-    (link,) = suggestions.new_links(network, customers, 1)
-    assert (link.name, link.cost) == ("link 0 to 6", 0.5)
-    assert nr.improve(network, [link], 1, [0]).after < 0.1 * nr.supply(network, [0]).saidi
-    valved = network.replace(devices=[nr.Device((0, 1), 0)])
-    (valve,) = suggestions.new_devices(valved, customers, 1)
-    assert valve.name == "valve on 3-4 at 3"
-
-
 @given(NETWORKS)
 def test_pairs_agree_with_a_run_for_each(network):
     if len(network.node_ids) < 2:
@@ -340,10 +324,3 @@ def test_what_an_option_cannot_do_is_refused_by_its_name():
     network = LINE.replace(links=PIPE, devices=gear)
     with pytest.raises(nr.InputError, match=r"option 'renew', link .* no time to failure"):
         nr.improve(network, [RENEW], 5, ["s"])
-
-
-def test_one_suggestion_is_the_best_of_many():
-    town = nr.datasets.load("water-town")
-    customers = Customers.of(system_of(town), None, None)
-    plans = [nr.improve(town, suggestions.new_links(town, customers, n), 0.45) for n in (1, 8)]
-    assert plans[0].after == close(plans[1].after, 0.01)

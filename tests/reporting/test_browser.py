@@ -104,3 +104,12 @@ def test_a_city_stays_small_and_works(browser, tmp_path):
     before = browser.texts("#elements td")
     browser.run('draw(); describe(300, 300); document.querySelector("#elements th").click()')
     assert browser.texts("#elements td") != before
+
+
+def test_a_print_has_both_maps_and_the_rows_have_a_total(browser, town_page, town):
+    browser.open(town_page)
+    browser.call("Page.printToPDF")
+    assert "per km" in browser.texts("#other-map h3")[0]
+    ranking = nr.supply_importance(town, per="km").links
+    saved = sum(ranking[link].saidi for link in ranking.ranked()[:20]) * 525_600
+    assert f"{saved:.3g}" in browser.texts("#elements tfoot td")

@@ -69,7 +69,7 @@ def test_the_town(page, town):
     assert "R1 (Lake Reservoir)" in found.text
     assert f"netrel {nr.__version__}" in found.text
     links = found.column("elements", "Element")
-    assert links == ranking.links.ranked("saidi")
+    assert links == ranking.links.ranked("saidi_per_unit")
     per_km = [ranking.links[link].saidi_per_unit * 525_600 for link in links]
     assert found.column("elements", "Saved per km") == pytest.approx(per_km, rel=1e-6)
     most = max(segment.customers for segment in nr.segments(town))
@@ -193,3 +193,13 @@ def test_loose_estimates_are_not_stated_as_facts(tmp_path):
     ranking = nr.supply_importance(network, [0], **how)
     assert ranking.saidi_interval[0] < nr.supply(network, [0]).saidi < ranking.saidi_interval[1]
     assert "(SAIDI), between" in repr(ranking)
+
+
+def test_a_plan_of_suggestions(town, tmp_path):
+    nr.report(town, tmp_path / "page.html", suggest={"kind": "valves", "count": 2, "cost": 6000})
+    page = (tmp_path / "page.html").read_text()
+    assert "is to spend 12,000 on 2 new valves" in page
+    assert "best choice that was found among the" in page
+    assert '<button type="button">Material</button>' in page
+    with pytest.raises(nr.InputError, match="a key of suggest"):
+        nr.report(town, tmp_path / "page.html", suggest={"number": 2})

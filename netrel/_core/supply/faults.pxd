@@ -21,7 +21,8 @@ cdef class Faults:
     cdef vector[double] sums
 
     cdef void set_down(self, i32 fault, bint down) noexcept nogil
-    cdef int survey(self) except -1 nogil  # after a change, and before the next two
+    cdef int survey(self) except -1 nogil  # after a change, and before the next three
+    cdef int find_lost(self, i32 fault) except -1 nogil  # what it would cut off, into `lost`
     # Per vertex, the sum of `amounts` over the faults that would cut it off.
     cdef int add_up_burdens(self, const double* amounts, double* burdens) except -1 nogil
     # Per fault, the sum of `weights` over the vertices that it would cut off.

@@ -69,6 +69,9 @@ cdef class Faults:
         self.feeder.clear()
         return tick(self.guard, 20 * self.graph.node_count)
 
+    cdef int find_lost(self, i32 fault) except -1 nogil:
+        return search_around(self, fault)
+
     cdef int add_up_burdens(self, const double* amounts, double* burdens) except -1 nogil:
         cdef i32 fault, vertex, w
         self.sums.assign(self.tree.vertex.size(), 0)

@@ -9,9 +9,8 @@ from netrel._arrays.coupling import Coupling, Lists
 from netrel._core.base.guard import Guard
 from netrel._core.supply.outcomes import switching_steps
 from netrel._engine.restoration.switchgear import (
+    AT_ONCE,
     NO_WAIT,
-    PROTECTIVE,
-    SWITCH,
     Switchgear,
     modes_of,
     usual_times,
@@ -25,6 +24,12 @@ class Operations(NamedTuple):
     isolate: list[int]  # devices
     connect: list[int]
     back: list[int]  # nodes
+
+
+class _Outage(NamedTuple):
+    release: float  # when the vertex leaves the zone
+    back: float
+    via: int  # the edge by which it is fed then
 
 
 class Planner:
@@ -46,27 +51,68 @@ class Planner:
         """The devices that trip, and the steps by their times. Only the `fed` nodes count."""
         gear = self._gear
         tripped, rows = switching_steps(self._restorer, int(gear.coupling.fault[cause]))
-        dead = {vertex: own for vertex, *own in rows}
-        steps: dict[float, Operations] = defaultdict(lambda: Operations([], [], []))
-        needed: set[int] = set()  # the vertices on the ways to those who are back
-        for vertex, (_, back, _) in dead.items():
-            nodes = [node for node in self._nodes.row(vertex).tolist() if fed[node]]
-            if nodes and back < np.inf:
-                steps[back].back.extend(nodes)
-                while vertex in dead and vertex not in needed:
-                    needed.add(vertex)
-                    vertex = self._across(int(dead[vertex][2]), vertex)
-        for vertex in needed:
-            _, back, via = dead[vertex]
+        dead = {row[0]: _Outage(*row[1:]) for row in rows}
+        waiting: dict[float, list[int]] = defaultdict(list)
+        for vertex, outage in dead.items():
+            if outage.back < np.inf and fed[self._nodes.row(vertex)].any():
+                waiting[outage.back].append(vertex)
+        switched, live, steps = dict.fromkeys(tripped, True), set[int](), {}
+        for time, vertices in sorted(waiting.items()):
+            back = [node for own in vertices for node in self._nodes.row(own).tolist() if fed[node]]
+            steps[time] = step = Operations([], [], back)
+            for vertex in vertices:
+                for on_the_way in self._way_to(vertex, dead, live):
+                    self._energise(on_the_way, time, step, dead, switched, live)
+        return gear.device[tripped].tolist(), steps
+
+    def _way_to(self, vertex: int, dead: dict[int, _Outage], live: set[int]) -> list[int]:
+        way = []
+        while vertex in dead and vertex not in live:
+            way.append(vertex)
+            vertex = self._across(dead[vertex].via, vertex)
+        return way[::-1]
+
+    def _energise(
+        self,
+        start: int,
+        time: float,
+        step: Operations,
+        dead: dict[int, _Outage],
+        switched: dict[int, bool],
+        live: set[int],
+    ) -> None:
+        """Supply runs on through all that is closed, so the zone must be parted from all of that.
+
+        `switched` tells whether the edges that have been operated are open.
+        """
+        devices = self._gear.device
+
+        def is_open(edge: int) -> bool:
+            return switched.get(edge, devices[edge] >= 0 and self._standby[devices[edge]])
+
+        if start in live:
+            return
+        if is_open(via := dead[start].via):
+            switched[via] = False
+            step.connect.append(int(devices[via]))
+        live.add(start)
+        for vertex in (reached := [start]):
             for edge in self._edges.row(vertex).tolist():
-                device, other = int(gear.device[edge]), dead.get(self._across(edge, vertex))
-                if device < 0:
+                other = self._across(edge, vertex)
+                if other not in dead or other in live or is_open(edge):
                     continue
-                if edge == via and (self._standby[device] or edge in tripped):
-                    steps[back].connect.append(device)
-                elif other and other[0] > back and self._modes[device] in (PROTECTIVE, SWITCH):
-                    steps[back].isolate.append(device)
-        return gear.device[tripped].tolist(), dict(sorted(steps.items()))
+                if dead[other].back <= time and (
+                    self._gear.tails[edge] == vertex or not self._gear.one_way[edge]
+                ):
+                    live.add(other)
+                    reached.append(other)
+                elif (
+                    dead[other].release > time
+                    and devices[edge] >= 0
+                    and self._modes[devices[edge]] != AT_ONCE
+                ):
+                    switched[edge] = True
+                    step.isolate.append(int(devices[edge]))
 
     def _across(self, edge: int, vertex: int) -> int:
         return int(self._gear.tails[edge] + self._gear.heads[edge] - vertex)

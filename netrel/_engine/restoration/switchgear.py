@@ -88,8 +88,8 @@ class Switchgear:
         self.heads = np.append(number[fed], number[heads[kept]])
         self.device = np.append(np.full(len(fed), -1), device[kept])
         self.element = np.append(fed, element[kept])
-        one_way = np.append(np.ones(len(fed), bool), one_way[kept])
-        self.graph = Graph(root + 1, self.tails, self.heads, one_way)
+        self.one_way = np.append(np.ones(len(fed), bool), one_way[kept])
+        self.graph = Graph(root + 1, self.tails, self.heads, self.one_way)
 
     def on_edges(self, values: Floats | Indices | Flags, otherwise: float) -> Floats:
         """From values per device."""

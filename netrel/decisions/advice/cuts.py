@@ -1,0 +1,57 @@
+"""The likeliest sets of faults that cut a region off. A new link gains by bridging them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._arrays import weights as _weights
+from netrel._arrays.coupling import Coupling, Merged
+from netrel._core.base.guard import Guard
+from netrel._core.supply.regions import Regions
+from netrel._engine.single_fault import FaultGraph
+from netrel._model.system import System
+from netrel._support.typing import Flags, Floats, Indices
+
+_WORK = 600_000  # vertices that the random states may visit
+_CELLS = 10_000_000  # of the table of nodes and cuts
+_MOST_DOWN = 0.35  # share of the faults, in a random state
+_LEAST_STAKE = 1e-9  # relative to the largest
+
+
+class Cuts(NamedTuple):
+    """A column for each region that a cut leaves without supply, and a row for each node."""
+
+    fed: Flags
+    lost: Flags
+    chances: Floats
+    endings: Floats  # the rates at which they end
+    regions: Floats  # how many the same cut has
+
+
+def likely_cuts(system: System, sources: Indices, weights: Floats, most: int, guard: Guard) -> Cuts:
+    """All single faults, and those that complete random states of every density."""
+    cycles, coupling = _weights.cycles_or_chances(system, "suggest")[0], Coupling(system)
+    _, (down,), _, (repairs,) = coupling.in_series(cycles)
+    graph, rng = FaultGraph(Merged(coupling), sources), np.random.default_rng(0)
+    keys = rng.integers(0, 2**64, len(down), np.uint64)
+    regions = Regions(graph.faults(cycles.up[0] == 0, guard), graph.on_vertices(weights), keys)
+    failing = np.flatnonzero((down > 0) & (down < 1)).astype(np.int32)
+    count = int(np.clip(_WORK // graph.size, 20, 30 * len(failing) + 20))
+    for share in (0, *np.geomspace(0.7 / (len(failing) + 2), _MOST_DOWN, count)):
+        regions.complete(failing[rng.random(len(failing)) < share])
+    # What is cut off already is a region of the empty cut.
+    cuts, chances = [([], 1.0), *regions.cuts], down.tolist()
+    stakes = np.array([weight * np.prod([chances[f] for f in cut]) for cut, weight in cuts])
+    order = np.argsort(-stakes[1:], kind="stable") + 1
+    columns, most = [], min(most, max(_CELLS // len(weights), 64))
+    for number in [0, *order[stakes[order] > _LEAST_STAKE * stakes[1:].max(initial=0)]]:
+        cut = np.array(cuts[number][0], np.int32)
+        parts = regions.parts(cut)[graph.vertex]
+        lost = np.flatnonzero(np.bincount(parts + 1, weights)[2:]) + 1
+        figures = down[cut].prod(), (repairs[cut] / down[cut]).sum(), len(lost)
+        columns += [(parts == 0, parts == part, *figures) for part in lost]
+        if len(columns) >= most:
+            break
+    nothing = np.zeros(len(weights), bool)
+    found = zip((nothing, nothing, 0.0, 0.0, 1), *columns, strict=True)
+    return Cuts(*(np.ascontiguousarray(np.array(own).T) for own in found))

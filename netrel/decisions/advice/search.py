@@ -1,0 +1,157 @@
+"""The search for a good set among many candidates: greedy picks, and then exchanges."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._core.base.guard import OverWork, check_time
+from netrel._support.typing import Floats
+from netrel.decisions.options import Option
+from netrel.decisions.search import TIE
+from netrel.network import Network
+
+Chosen = frozenset[int]
+
+_MOST_DROPS = 120  # sets to give up, in one round of exchanges
+
+
+class Limits(NamedTuple):
+    """Either may be infinite."""
+
+    number: float
+    money: float
+
+    def use(self, count: int, cost: Floats | float) -> Floats:
+        """The share that a purchase takes of whichever it strains more."""
+        return np.asarray(np.maximum(count / self.number, cost / self.money) + 1e-300)
+
+
+class Guide(ABC):
+    """
+    Attributes
+    ----------
+    costs
+        Of each candidate.
+    words, remark
+        What the candidates are, and what each is taken to be and to cost.
+    faithful
+        Whether a gain in the model is sure to be one in the analysis.
+    """
+
+    network: Network
+    costs: Floats
+    words: str
+    remark: str
+    faithful: bool
+    most_sets = 5000  # that the search may judge by the model
+
+    @abstractmethod
+    def value(self, chosen: Chosen) -> float:
+        """The figure by the model, but for a constant."""
+
+    @abstractmethod
+    def moves(self, chosen: Chosen, left: Limits, breadth: int) -> list[Chosen]:
+        """So many promising sets to add, within what is `left`."""
+
+    @abstractmethod
+    def option(self, candidate: int) -> Option: ...
+
+    def applied(self, chosen: Chosen) -> Network:
+        options = [self.option(candidate) for candidate in sorted(chosen)]
+        add = [link for option in options for link in option.add]
+        devices = [device for option in options for device in option.devices]
+        return self.network.replace(add=add or None, devices=devices)
+
+    def cost(self, chosen: Chosen) -> float:
+        return float(sum(self.costs[candidate] for candidate in chosen))
+
+
+class Search:
+    """`judge` gives the figure of a set. `best` always fits, so the search may end anywhere."""
+
+    def __init__(
+        self, guide: Guide, judge: Callable[[Chosen], float], limits: Limits, breadth: int
+    ) -> None:
+        self.guide, self.judge, self.breadth = guide, judge, breadth
+        self.limits = limits._replace(money=limits.money * (1 + 1e-12))
+        self.known: dict[Chosen, float] = {}
+        self._steps: dict[Chosen, list[Chosen]] = {}
+        self.most_sets = math.inf  # to judge
+        self.best: Chosen = frozenset()
+
+    def value(self, chosen: Chosen) -> float:
+        if chosen not in self.known:
+            if len(self.known) >= self.most_sets:
+                raise OverWork
+            check_time()
+            self.known[chosen] = self.judge(chosen)
+        return self.known[chosen]
+
+    def left(self, chosen: Chosen) -> Limits:
+        return Limits(self.limits.number - len(chosen), self.limits.money - self.guide.cost(chosen))
+
+    def consider(self, chosen: Chosen) -> None:
+        """Of two sets that are equally good, the smaller is better."""
+        value, least = self.value(chosen), self.value(self.best)
+        if value < least * (1 - TIE) or (chosen < self.best and value <= least * (1 + TIE)):
+            self.best = chosen
+
+    def steps(self, chosen: Chosen) -> list[Chosen]:
+        """The better sets one move away, by their gain for what they use up."""
+        if chosen in self._steps:
+            return self._steps[chosen]
+        left, now, worth = self.left(chosen), self.value(chosen), {}
+        for move in self.guide.moves(chosen, left, self.breadth) if left.number >= 1 else ():
+            self.consider(chosen | move)
+            if (gain := now - self.value(chosen | move)) > TIE * now:
+                worth[chosen | move] = gain / self.limits.use(len(move), self.guide.cost(move))
+        return self._steps.setdefault(chosen, sorted(worth, key=lambda step: -worth[step]))
+
+    def fill(self, chosen: Chosen) -> None:
+        while steps := self.steps(chosen):
+            chosen = steps[0]
+
+    def prune(self) -> None:
+        for candidate in sorted(self.best):
+            self.consider(self.best - {candidate})
+
+    def run(self, most_sets: float) -> None:
+        """Give up a few at a time, and start anew from each of the best moves."""
+        before = None
+        with suppress(OverWork):
+            self.most_sets = most_sets if self.best else math.inf  # the first plan must be whole
+            self.fill(self.best)
+            self.most_sets = most_sets
+            while before != self.best:
+                self.prune()
+                before = self.best
+                for dropped in itertools.islice(_drops(before), _MOST_DROPS):
+                    steps = self.steps(self.best - dropped)
+                    for step in [*steps[:3], *sorted(steps, key=self.value)[:1]]:
+                        self.fill(step)
+        self.most_sets = math.inf
+
+    def exhaust(self, most_sets: int) -> bool:
+        """Try all sets, if there are no more than so many."""
+        fitting = np.flatnonzero(self.guide.costs <= self.limits.money).tolist()
+        sets: list[tuple[int, ...]] = [()]
+        for own in sets if len(fitting) <= most_sets else ():
+            count, money = self.left(frozenset(own))
+            later = [n for n in fitting if count >= 1 and n > max(own, default=-1)]
+            sets += [(*own, n) for n in later if self.guide.costs[n] <= money]
+            if len(sets) > most_sets:
+                return False
+        for own in sets:
+            self.consider(frozenset(own))
+        return len(fitting) <= most_sets
+
+
+def _drops(chosen: Chosen) -> Iterator[Chosen]:
+    yield chosen
+    for size in (1, 2):
+        yield from map(frozenset, itertools.combinations(sorted(chosen), size))

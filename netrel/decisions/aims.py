@@ -1,0 +1,150 @@
+"""What a plan is to lower, and the analysis that gives that figure."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netrel._core.base.guard import OutOfTime
+from netrel._engine.methods import least_sure
+from netrel._engine.restoration.causes import Rules
+from netrel._engine.settings import METHODS, SUPPLY_METHODS
+from netrel._model.system import System
+from netrel._question import Question
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.typing import Floats, Id, Indices
+from netrel.connectivity.customers import Customers
+from netrel.connectivity.reliability import reliability
+from netrel.connectivity.supply import supply
+from netrel.criteria import Criterion, Supplied, Terminals, node_positions
+from netrel.decisions.pairs import paired_nodes, pairs
+from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.network import Network, system_of
+
+INDICES = ("saidi", "saifi", "unserved_demand")
+PAIR_AIMS = ("worst_pair", "mean_pair")
+AIMS = (*INDICES, "unavailability", *PAIR_AIMS)
+
+
+class Aim(NamedTuple):
+    """An index of `customers`, a figure of the pairs of `nodes`, or else that of `criterion`."""
+
+    figure: str
+    customers: Customers | None
+    criterion: Criterion | None
+    rules: Rules = Rules()
+    nodes: Indices | None = None
+    asked: tuple[Any, Any] = (None, None)  # the sources and the weight, for every set's analysis
+
+    @classmethod
+    def of(
+        cls,
+        system: System,
+        minimize: str,
+        sources: Iterable[Id] | None,
+        criterion: Criterion | None,
+        weight: Any,
+        momentary: Any,
+        capacity: Any,
+        nodes: Iterable[Id] | None = None,
+    ) -> "Aim":
+        checks.choice("minimize", minimize, AIMS)
+        rules, ids = Rules.of(system, momentary, capacity), system.node_ids
+        if nodes is not None and minimize not in PAIR_AIMS:
+            raise InputError("nodes go with minimize='worst_pair' or 'mean_pair'")
+        if criterion is None and minimize in INDICES:
+            customers = Customers.of(system, sources, weight)
+            if customers.label == "nodes":  # a new node is no customer, or it would thin the mean
+                weight = dict(zip(ids, customers.counts.tolist(), strict=True))
+            fed = None if sources is None else [ids[node] for node in customers.sources]
+            return cls(minimize, customers, None, rules, asked=(fed, weight))
+        if rules != Rules():
+            raise InputError(
+                "momentary and capacity=True go with an index, and not with a criterion or pairs"
+            )
+        if minimize in PAIR_AIMS:
+            if any(given is not None for given in (sources, criterion, weight)):
+                raise InputError(f"the {minimize} takes nodes, and no sources, weight or criterion")
+            return cls(minimize, None, None, nodes=paired_nodes(system, nodes))
+        if sources is not None or weight is not None or minimize not in ("saidi", "unavailability"):
+            raise InputError(
+                "a criterion's unavailability takes no sources, weight or other figure to "
+                "minimize; use Supplied(sources) as the criterion"
+            )
+        return cls("unavailability", None, criterion)
+
+    def _targets(self, system: System) -> Indices:
+        named: Any = self.criterion.nodes if isinstance(self.criterion, Terminals) else None
+        named = self.criterion.targets if isinstance(self.criterion, Supplied) else named
+        if named is not None:
+            return node_positions(system, "targets", named)
+        return np.arange(len(system.nodes), dtype=np.int32) if self.nodes is None else self.nodes
+
+    def fed_from(self, system: System) -> Indices:
+        """The sources, or the best joined of the nodes that must hold together."""
+        if self.customers is not None:
+            return self.customers.sources
+        if isinstance(self.criterion, Supplied):
+            return node_positions(system, "source", self.criterion.sources)
+        degrees = np.bincount(np.append(system.tails, system.heads), minlength=len(system.nodes))
+        targets = self._targets(system)
+        first = isinstance(self.criterion, Terminals) and system.directed
+        return targets[0 if first else int(degrees[targets].argmax()) :][:1]
+
+    def weights(self, system: System) -> Floats:
+        """How much it counts that each node is cut off."""
+        if self.customers is not None:
+            by_demand = self.figure == "unserved_demand"
+            return self.customers.demand if by_demand else self.customers.shares
+        return np.bincount(self._targets(system), minlength=len(system.nodes)).astype(float)
+
+
+class Analysis:
+    """The figure of one network, by the public analyses. It notes how sure they were."""
+
+    def __init__(self, aim: Aim, method: str, budget: Budget) -> None:
+        checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
+        self.aim, self.asked, self.budget = aim, method, budget
+        self.method, self.converged, self.first = "exact", True, True
+        self.sampled, self.question = False, Question()
+
+    def __call__(self, network: Network) -> float:
+        seconds = max(self.budget.seconds_left, 0.1)
+        try:
+            with warnings.catch_warnings():
+                if not self.first:  # what is to be said of the network has been said once
+                    warnings.simplefilter("ignore", NetrelWarning)
+                found, value = self._run(network, seconds)
+        except TooLargeError:
+            if self.first or self.budget.seconds_left > 0.5 * (self.budget.seconds or 0):
+                raise
+            raise OutOfTime from None
+        if self.first and (customers := self.aim.customers):
+            self.question = found._question._replace(weight=customers.label)
+        elif self.first:
+            self.question = Question.of_criterion(system_of(network), self.aim.criterion)
+        self.sampled |= found.method == "sampling" or bool(getattr(found, "samples", 0))
+        if not self.first and not found.converged and self.budget.seconds_left < 0.2 * seconds:
+            raise OutOfTime
+        self.method = least_sure(self.method, found.method)
+        self.converged, self.first = self.converged and found.converged, False
+        if value is None:
+            need = "failure rates" if self.aim.figure == "saifi" else "demands at the nodes"
+            raise InputError(f"minimize={self.aim.figure!r} needs {need}")
+        return float(value)
+
+    def _run(self, network: Network, seconds: float) -> tuple[Any, Any]:
+        how: dict[str, Any] = {"max_time": seconds, "max_memory": self.budget.memory, "seed": 0}
+        aim = self.aim
+        if aim.customers is not None:
+            how |= {"weight": aim.asked[1], **aim.rules._asdict()}
+            found = supply(network, aim.asked[0], self.asked, **how)
+            return found, getattr(found, aim.figure)
+        if aim.nodes is None:
+            whole = reliability(network, aim.criterion, method=self.asked, **how)
+            return whole, whole.unreliability
+        each = pairs(network, [network.node_ids[node] for node in aim.nodes], self.asked, **how)
+        summary = np.nanmax if aim.figure == "worst_pair" else np.nanmean
+        return each, summary(each._matrix("unavailability"))
