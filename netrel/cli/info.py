@@ -74,8 +74,8 @@ def _info(network: Network, arguments: Namespace) -> Shown:
         "never_works": cause and options.as_flags(cause),
         "failure_data_error": arguments.fault,
         "devices": len(system.devices.links),
-        "devices_that_may_stick": int((system.devices.chances < 1).sum()) or None,
         "risks": len(system.risks),
+        "devices_that_may_stick": int((system_of(network).devices.chances < 1).sum()) or None,
     }
     return _listed(facts, more, arguments.loaded)
 
