@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from netrel.flow.result import FlowImportance, FlowResult
     from netrel.io.reading import from_pandapower, from_wntr, read
     from netrel.io.writing import write
+    from netrel.records.fit import fit_rates
     from netrel.reporting.page import report
     from netrel.sdp.analysis import disjoint_products
     from netrel.sdp.minimal import ElementSet, minimal_cuts, minimal_paths
@@ -72,6 +73,7 @@ _LATER = {
     "connectivity.supply": "NodeSupply SupplyResult supply",
     "decisions.advice.suggest": "suggest",
     "decisions.improve": "improve",
+    "records.fit": "fit_rates",
     "decisions.options": "Option",
     "decisions.pairs": "pairs",
     "decisions.ranking": "supply_importance",
@@ -150,6 +152,7 @@ __all__ = [
     "datasets",
     "disjoint_products",
     "factor",
+    "fit_rates",
     "flow_availability",
     "from_pandapower",
     "from_wntr",

@@ -79,7 +79,8 @@ class Device:
 
     def _time(self) -> tuple[float, float]:
         """The number, NaN for none, and the seconds of its unit, zero for none."""
-        given = units.plain_value(self.switching_time)
+        given = self.switching_time
+        given = None if given is None else units.plain_value(given)
         if given is None:
             return 0 if self.kind == "recloser" else np.nan, 0
         value, unit = (units.split(given) if isinstance(given, str) else None) or (given, "")

@@ -200,6 +200,20 @@ class Network:
         other._system = changed(system, links, nodes, add, remove, (devices, risks))
         return other
 
+    def supplied_part(self, sources: Iterable[Id] | None = None) -> "Network":
+        """The network without the fragments that no source can ever reach.
+
+        Examples
+        --------
+        >>> Network([("s", "a"), ("b", "c")]).supplied_part(["s"]).node_ids
+        ('s', 'a')
+        """
+        from netrel._model.changes import supplied_part
+
+        other = copy.copy(self)
+        other._system = supplied_part(self._system, sources)
+        return other
+
     def to_networkx(self) -> "nx.MultiGraph[Any]":
         """A MultiGraph, or a MultiDiGraph if any link is one-way, that `Network` takes back.
 

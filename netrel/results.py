@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,13 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 PREVIEW_ROWS = 20
 
 
+class MapFigures(NamedTuple):
+    """A result as layers take it."""
+
+    columns: dict[str, dict[str, Sequence[Any]]]  # by the kind of element, and by their names
+    purchases: Sequence[tuple[dict[str, Any], Any]] = ()  # each one's attributes, and its marks
+
+
 class Shown:
     """Whatever prints as figures and tables. How it looks is up to `_presentation`."""
 
@@ -35,6 +42,11 @@ class Shown:
         from netrel._presentation.display import as_html
 
         return as_html(self, PREVIEW_ROWS)
+
+    def _on_map(self, system: Any) -> MapFigures:
+        from netrel._presentation.display import on_map
+
+        return on_map(self, system)
 
 
 class Tabular:

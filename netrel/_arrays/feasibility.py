@@ -40,14 +40,19 @@ def why_never_works(system: System, resolved: ResolvedCriterion) -> str | None:
     return None  # a custom function has no cause to tell
 
 
+def supplied_nodes(system: System, sources: Indices) -> Flags:
+    """With everything up."""
+    starts: Flags = np.zeros(len(system.nodes), bool)
+    starts[sources] = True
+    return pruning.reachable(graph_of(system), starts, False)
+
+
 def _parts(system: System) -> Indices:
     return pruning.leaders(len(system.nodes), system.tails, system.heads)
 
 
 def _unreached(system: System, sources: Indices, targets: Indices) -> str | None:
-    starts: Flags = np.zeros(len(system.nodes), bool)
-    starts[sources] = True
-    missed = targets[~pruning.reachable(graph_of(system), starts, False)[targets]]
+    missed = targets[~supplied_nodes(system, sources)[targets]]
     if not len(missed):
         return None
     parts = _parts(system)

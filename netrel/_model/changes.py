@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from netrel._core.base import pruning
+from netrel._core.base.graph import Graph
 from netrel._model.attributes import AMOUNTS, AttributeTable, ByRow
 from netrel._model.devices import Devices, listed
 from netrel._model.elements import Elements
@@ -28,7 +30,7 @@ from netrel._model.risks import Risks
 from netrel._model.system import System
 from netrel._model.topology import LinkIds, Topology, pair_numbers
 from netrel._support.messages import warn
-from netrel._support.typing import Id, Indices
+from netrel._support.typing import Flags, Id, Indices
 from netrel._support.units import Quantity
 from netrel.components import FIELDS, SUPERSEDES, Component
 from netrel.equipment import Device
@@ -59,6 +61,52 @@ def without_devices(system: System, unwanted: Any) -> System:
     return replace(
         system, devices=system.devices.without(np.array([d in given for d in own], bool))
     )
+
+
+def supplied_part(system: System, sources: Any) -> System:
+    listed = system.sources if sources is None else sources
+    one = isinstance(listed, str) or not isinstance(listed, Iterable)
+    starts = np.zeros(len(system.nodes), bool)
+    starts[[system.nodes.ids.position(node) for node in ([listed] if one else listed)]] = True
+    if not starts.any():
+        raise InputError("the network marks no node as a source, so name the sources")
+    graph = Graph(len(starts), system.tails, system.heads, system.one_way)
+    wanted = pruning.reachable(graph, starts, False)
+    return system if wanted.all() else _with_only(system, wanted)
+
+
+def _with_only(system: System, wanted: Flags) -> System:
+    """These nodes, with the links between them."""
+    gone = np.flatnonzero(~(wanted[system.tails] & wanted[system.heads])).tolist()
+    system = changed(system, None, None, None, [system.link_ids[n] for n in gone], (None, None))
+    kept, number = (
+        np.flatnonzero(wanted),
+        np.where(wanted, wanted.cumsum() - 1, -1).astype(np.int32),
+    )
+    old, rows = system.topology, list(system.topology.node_attributes)
+    attributes = ByRow([rows[node] for node in kept.tolist()])
+    nodes = Ids("node", [old.nodes.ids[node] for node in kept.tolist()], attributes)
+    tails, heads = number[old.tails], number[old.heads]
+    topology = replace(old, nodes=nodes, node_attributes=attributes, tails=tails, heads=heads)
+    failures = (
+        _restated(
+            LinkIds(topology),
+            old.link_attributes,
+            system.links.failures.take(np.arange(len(old.tails))),
+            None,
+            {},
+        ),
+        _restated(nodes, attributes, system.nodes.failures.take(kept), None, {}),
+    )
+    members = [
+        own._replace(nodes=tuple(int(number[n]) for n in own.nodes if wanted[n]))
+        for own in system.members
+    ]
+    risks = Risks(list(system.risks.ids.ids), system.risks.failures, members).on(
+        list(range(len(old.tails)))
+    )
+    devices = system.devices._replace(nodes=number[system.devices.nodes])
+    return System.of(topology, failures, devices, risks, usual=system.time_unit)
 
 
 def _changed(

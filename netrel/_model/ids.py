@@ -107,6 +107,10 @@ class Ids:
             )
         raise UnknownIdError(f"unknown {self.kind} {name!r}{self.suggestion(name)}")
 
+    def parts_of(self, name: Any) -> list[int]:
+        """The links into which a line of a map was split."""
+        return []
+
     def is_left_out(self, name: Any) -> bool:
         """Whether the input had such an element, and it is no part of the network."""
         return False

@@ -74,13 +74,13 @@ def _stated(ids: Ids, name: str, values: Any, unit: str | None, rows: Flags) -> 
         lengths = as_floats(values) * (units.METRES[known] / 1000)
     for link in np.flatnonzero(rows & ~((lengths >= 0) & (lengths < np.inf))).tolist():
         try:
-            lengths[link] = _one_length(name, item(values, link), unit)
+            lengths[link] = one_length(name, item(values, link), unit)
         except InputError as error:
             raise ids.error(link, str(error)) from None
     return lengths
 
 
-def _one_length(name: str, value: Any, unit: str | None) -> float:
+def one_length(name: str, value: Any, unit: str | None) -> float:
     if isinstance(value, str) and (quantity := units.split(value)):
         value, unit = quantity.value, quantity.unit or unit
     length = checks.non_negative(name, value)
@@ -107,8 +107,8 @@ def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
     if not unit:
         raise ids.error(
             links[0],
-            f"{_NEED} it has no length, and x and y have no unit. Name them 'x (m)' and 'y (m)', "
-            "or longitude and latitude",
+            f"{_NEED} it has no length, and x and y have no unit. Name them 'x (m)' and 'y (m)' "
+            "in a table, or longitude and latitude",
         )
     if not stated or len(links) < len(ids):
         warn(

@@ -14,6 +14,7 @@ from netrel._support.typing import Attributes, Flags, Id, Indices, Integers
 from netrel.errors import InputError
 
 ATTRIBUTE, NOT_READ = "attribute", "not read"
+PART_OF = "part_of"  # the attribute that has the id of a line which was split
 MATERIAL = 0.05  # the relative change of an index past which the mean demands are pointed out
 AVERAGE_DEMAND = (
     "To use the means, give average_demand=True; to keep the base, average_demand=False"
@@ -38,6 +39,16 @@ class Entry(NamedTuple):
     unit: str | None = None
 
 
+class Doubt(NamedTuple):
+    """A place on the map that may need mending."""
+
+    kind: str
+    place: tuple[float, ...]  # x and y
+    text: str
+    metres: float | None = None
+    customers: float | None = None
+
+
 class Reading(NamedTuple):
     """What a network remembers of how it was read."""
 
@@ -45,6 +56,8 @@ class Reading(NamedTuple):
     left_out: frozenset[str] = frozenset()  # the typed ids of links that are out of service
     kept: Flags | None = None  # of the links that were listed, if some are left out
     mean_demands: Mapping[Id, tuple[float, float]] = {}  # the one read and the mean, if they differ
+    doubts: tuple[Doubt, ...] = ()  # about the points of a map
+    tolerance: float = 0  # in metres, by which its lines were joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +174,20 @@ class LinkIds(Ids):
                 if not self._topology.one_way[link]:
                     aliases.setdefault((form[1], form[0], *form[2:]), link)
         return aliases
+
+    @cached_property
+    def _parts(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        attributes = self._topology.link_attributes
+        for link, whole in enumerate(
+            attributes.column(PART_OF) if PART_OF in attributes.names else ()
+        ):
+            if whole is not None:
+                found.setdefault(as_typed(whole), []).append(link)
+        return found
+
+    def parts_of(self, name: Any) -> list[int]:
+        return self._parts.get(as_typed(name), []) if self._parts else []
 
     def is_left_out(self, name: Any) -> bool:
         return as_typed(name) in self._topology.reading.left_out and self.find_typed(name) is None

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from netrel._presentation import network_views, study_views
+from netrel._presentation.layers import on_map
 from netrel._presentation.sections import Section
+
+__all__ = ["as_html", "as_text", "on_map"]
 
 # By the name of the class, so that showing one result does not load every analysis.
 _VIEWS: dict[str, Callable[[Any, int | None], list[Section]]] = {
@@ -16,6 +19,8 @@ _VIEWS: dict[str, Callable[[Any, int | None], list[Section]]] = {
     "Outages": network_views.of_outages,
     "Pairs": study_views.of_pairs,
     "Plan": study_views.of_plan,
+    "RateFit": study_views.of_fit,
+    "RateTable": study_views.of_rates,
     "ReliabilityResult": network_views.of_reliability,
     "SegmentNumbers": study_views.of_segment_numbers,
     "Segments": study_views.of_segments,

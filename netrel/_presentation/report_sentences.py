@@ -57,6 +57,9 @@ def tiles(found: Findings) -> list[Tile]:
     error = _between(down, supply.saidi_interval)
     minutes = measures.saving.text(supply.saidi) if short and not error else None
     shown = [tile(down, supply.saidi, "SAIDI" if often else None, minutes, error)]
+    if supply.supplied_saidi is not None:
+        part = down._replace(name="Without supply, where joined to a source")
+        shown.insert(0, tile(part, supply.supplied_saidi, "without the fragments"))
     if often and long and supply.saifi is not None and supply.caidi is not None:
         error = _between(often, supply.saifi_interval)
         shown += [tile(often, supply.saifi, "SAIFI", error)]
@@ -90,6 +93,14 @@ def lead(found: Findings, worst: int, first: int | None) -> list[str]:
     low, high = supply.saidi_interval or (0, 0)
     ends = is_loose(supply.saidi, (high - low) / 2) and _between(down, (low, high))
     said = [f"{who} {fares(ends or down.number(supply.saidi))}."]
+    if supply.supplied_saidi is not None:
+        said = [
+            f"Where the network is joined to a source, {measures.average} "
+            f"{fares(down.number(supply.supplied_saidi))}. But "
+            f"{written_out(100 * (supply.unsupplied_share or 0))}% lie on fragments with no "
+            "source, "
+            f"which raises that to {down.text(supply.saidi)}; check the map for missing joints."
+        ]
     node = supply.nodes[system.node_ids[worst]]
     if is_loose(node.unavailability, node.error or 0):
         said.append("The estimates are too loose to tell which node is served worst.")

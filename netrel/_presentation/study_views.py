@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from netrel.decisions.improve import Plan
     from netrel.decisions.pairs import Pairs
     from netrel.decisions.ranking import SupplyImportanceResult
+    from netrel.records.result import RateFit, RateTable
 
 _INDICES = (
     "saidi saifi caidi asai unserved_demand repair_saidi repair_saifi switching_saidi "
@@ -65,6 +66,9 @@ def _indices(result: SupplyResult | SupplyImportanceResult) -> dict[str, Any]:
         "weight",
         "isolation",
         "momentary",
+        "supplied_saidi",
+        "supplied_saifi",
+        "unsupplied_share",
         *["maifi"] * (getattr(result, "momentary", 0) is None),
     )
     return {k: v for k, v in fields_of(result).items() if k not in told}
@@ -80,6 +84,19 @@ def _cut_off(question: Question, share: float, ends: Ends | None = None) -> Any:
     if counted:
         return [(f"{mean} of {amount(question.total)} {question.weight} are cut off, on average",)]
     return [(f"{mean}% of the {weight_measure(question).name} is cut off, on average",)]
+
+
+def _without_fragments(result: SupplyResult) -> Any:
+    """Those that are out all the time would swamp the figures that follow."""
+    question, saidi = result._question, result.supplied_saidi or 0
+    own = quoted("saidi", saidi, question) if question.time_unit else f"{rounded(100 * saidi)}%"
+    if question.time_unit and result.supplied_saifi is not None:
+        own += f", interruptions {quoted('saifi', result.supplied_saifi, question)}"
+    share = f"{rounded(100 * (result.unsupplied_share or 0))}%"
+    text = (
+        f"without supply {own}. The figures below include the {share} on fragments with no source"
+    )
+    return ("Supplied part", text) if question.time_unit else (f"Supplied part: {text}",)
 
 
 def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
@@ -103,6 +120,8 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
     else:
         lead = _cut_off(question, result.saidi, ends[0])
         fields |= {"caidi_interval": ratio_ends(*ends)} if result.saifi_interval else {}
+    if result.supplied_saidi is not None:
+        lead.insert(0, _without_fragments(result))
     return [*opening(question, lead, fields, _INDICES), *of_table(result.nodes, rows, **more)]
 
 
@@ -208,3 +227,37 @@ def of_segments(segments: Segments, rows: int | None) -> list[Section]:
 
 def of_segment_numbers(numbers: SegmentNumbers, rows: int | None) -> list[Section]:
     return [Section.table([(numbers._ids.kind, "segment"), *numbers.items()], rows)]
+
+
+def of_rates(table: RateTable[Any], rows: int | None) -> list[Section]:
+    """The cohorts in their order, and the links with the worst first."""
+    header, *body = table._rows()
+    body = body if table._keys else [body[n] for n in table._ranking()]
+    shown = [
+        [
+            amount(c) if name == "failures" else c if isinstance(c, str) else rounded(c)
+            for name, c in zip(header, row, strict=True)
+        ]
+        for row in body[:rows]
+    ]
+    columns = {name: cells for name, *cells in zip(header, *shown, strict=True)}
+    return [Section.of_columns(columns, len(table))]
+
+
+def of_fit(fit: RateFit, rows: int | None) -> list[Section]:
+    lost = first_few(fit.unmatched, 3, "; ", text=lambda one: f"{one.place}: {one.cause}")
+    about: Lines = [
+        ("failures", f"{fit.failures:,}, from {fit.start} until {fit.end}"),
+        ("outside", f"{fit.outside:,} are before or after that, or before their links were laid"),
+        ("unmatched", f"{len(fit.unmatched):,}" + f" ({lost})" * bool(lost)),
+        ("spread", f"the links of a cohort differ by {fit.spread:.0%} of its rate"),
+    ]
+    if test := fit.backtest:
+        text = (
+            f"fitted until {test.since}, the worst tenth of the length had {test.by_link:.0%} of "
+            f"the {test.failures:,} failures after that; by cohorts alone, {test.by_cohort:.0%}"
+        )
+        about.append(("back-test", text))
+    if "mttr" not in fit.cohorts._known():
+        about.append(("repairs", "the records have no durations; give mttr, which supply needs"))
+    return [Section(about), *of_rates(fit.cohorts, rows)]

@@ -50,7 +50,12 @@ class Assembly:
         # The links that a table should have given failure data to, and which table.
         self._unmatched: list[tuple[Flags, ParsedSheet]] = []
         self._reading = Reading(
-            (), frozenset(map(as_typed, source.left_out)), None, source.mean_demands
+            (),
+            frozenset(map(as_typed, source.left_out)),
+            None,
+            source.mean_demands,
+            source.doubts,
+            source.tolerance,
         )
         further = [*source.tables.items(), *wishes.further.items()]
         for kind, table in further:
@@ -66,7 +71,8 @@ class Assembly:
         if wishes.temporary_rate is not None:
             self.links.fields[TEMPORARY] = Field([wishes.temporary_rate] * self.links.count)
         amounts.align_axes(self.nodes)
-        self._pick_links(source)
+        if not source.is_picked:
+            self._pick_links(source)
         if wishes.place_missing:
             self._place_missing()
         self._merge_or_doubt(source)

@@ -88,6 +88,14 @@ _RISKS = {
     "link": _DEVICES["link"],
     "node": _DEVICES["node"],
 }
+_PLACES = {"x": "lon longitude easting", "y": "lat latitude northing"}
+_RECORDS = {
+    "link": f"{_DEVICES['link']} assetid facilityid id",
+    "date": "failuredate breakdate burstdate incidentdate faultdate reported reporteddate start "
+    "datetime time year",
+    "restored": "repaired repairdate restoreddate end",
+    "duration": "repairtime repairduration timetorepair downtime outageduration mttr",
+}
 _OPTIONS = {
     "name": "option optionname project measure",
     "cost": "price capex",
@@ -132,6 +140,12 @@ KINDS = {
         ("link", "node", "kind"),
     ),
     "risk": Kind(_FAILURES | _RISKS, (("id",),), "risk_file", "risks sharedrisks", tuple(_RISKS)),
+    "customer": Kind(
+        {"customers": "", "demand": "", **_PLACES}, (("x", "y"),), "customer_file", "", ()
+    ),
+    "record": Kind(
+        _RECORDS | _PLACES, (("link", "date"), ("x", "y", "date")), "records", "", tuple(_RECORDS)
+    ),
     "option": Kind(
         _FAILURES | _OPTIONS,
         (("name", "cost"),),

@@ -71,9 +71,9 @@ def devices_of(tables: Sequence[ParsedSheet], links: Ids, nodes: Ids) -> list[De
 
 
 def _point_out_unread(table: ParsedSheet) -> None:
-    for name in table.fields:
-        words = {simplify(cell) for cell in table.column(name) if isinstance(cell, str)}
-        if "kind" not in table.fields and name not in ("link", "node") and words & _NO_VALVES:
+    for name in [name for name in table.fields if name not in ("link", "node")]:
+        words = map(simplify, {cell for cell in table.column(name) if isinstance(cell, str)})
+        if "kind" not in table.fields and not _NO_VALVES.isdisjoint(words):
             cause = f"the column {name!r} seems to hold the kinds of the devices; name it 'kind', "
             cause += f"or give {remedy('columns', 'kind', name, 'device')}"
             raise problem(table.place, None, cause)
@@ -366,6 +366,8 @@ def _members(ids: Ids, cell: Any, marks: str = ";,") -> list[Id]:
         return []
     if (found := _find(ids, cell)) is not None:
         return [ids.ids[found]]
+    if isinstance(cell, str | int) and (links := ids.parts_of(cell)):
+        return [ids.ids[link] for link in links]
     if isinstance(cell, list | tuple):
         there = (name for name in cell if not ids.is_left_out(name))
         return [ids.ids[ids.position(known_id(ids, name))] for name in there]
@@ -380,6 +382,9 @@ def _members(ids: Ids, cell: Any, marks: str = ";,") -> list[Id]:
 def _by_spaces(ids: Ids, words: list[str]) -> list[Id]:
     """The one way to read the words as ids, which may themselves have spaces."""
     words = [word for word in words if not ids.is_left_out(word)]
+    words = [
+        own for word in words for own in [str(ids.ids[n]) for n in ids.parts_of(word)] or [word]
+    ]
     if len(words) == 1 and is_missing(words[0]):
         return []
     # For so many words: in how many ways they can be read, and where the last id starts.

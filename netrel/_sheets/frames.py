@@ -38,17 +38,19 @@ def read_frame(frame: Any, kind: str, options: SheetOptions) -> ParsedSheet:
         headers = ["from", "to"] if headers == ["0", "1"] else headers
     if not vocabulary.is_header(headers):
         cause = f"no columns {vocabulary.wanted} were found among {headers!r:.200}; rename them"
+        if kind == "link" and hasattr(frame, "crs"):
+            cause += ", or have netrel.read join its lines"
         if kind != "link":
             cause += f", or give {vocabulary.how_to_map(headers)}. If the index has the ids, "
             cause += "name it, as with rename_axis('id')"
         raise problem(place, None, cause)
     columns = [replace(c, numbered=False) for c in vocabulary.interpret(headers)]
-    cells = [_cells(frame.iloc[:, index]) for index in range(len(headers))]
+    cells = [cells_of(frame.iloc[:, index]) for index in range(len(headers))]
     sheet = Sheet(place, None, columns, cells, np.arange(len(frame)), typed=True)
     return table_of(sheet, vocabulary, options)
 
 
-def _cells(series: Any) -> Any:
+def cells_of(series: Any) -> Any:
     if series.dtype == np.float64:
         return series.to_numpy(copy=True)
     both = zip(series.tolist(), series.isna().tolist(), strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 from netrel._model.attributes import AMOUNTS, Values, as_list, present
 from netrel._model.ids import Ids, as_typed
 from netrel._model.lengths import unit_of_alias
-from netrel._model.topology import LinkIds, Topology
+from netrel._model.topology import PART_OF, LinkIds, Topology
 from netrel._sheets.amounts import unify
 from netrel._sheets.columns import simplify
 from netrel._sheets.selection import is_total, say_total
@@ -92,6 +92,8 @@ def link_rows(links: ParsedSheet, topology: Topology, given: ParsedSheet) -> Int
         names = given.column("id")
         if (own := _shared_column(links, given)) is not None:
             return _compared(topology, given, _rows(own, given, names, own.find_typed))
+        if PART_OF in links.fields and any(map(ids.parts_of, names)):
+            return _rows_of_parts(ids, given, names)
         if not by_ends or any(ids.find_typed(name) is not None for name in names):
             return _compared(topology, given, _rows(ids, given, names, ids.find_typed))
     keys = [(key,) for key in given.keys] if given.keys else [()] * given.count
@@ -99,6 +101,24 @@ def link_rows(links: ParsedSheet, topology: Topology, given: ParsedSheet) -> Int
     names = [(_node(nodes, u), _node(nodes, v), *key) for u, v, key in ends]
     _refuse_ambiguous(ids, given, names)
     return _rows(ids, given, names, lambda name: _link(ids, name))
+
+
+def _rows_of_parts(ids: LinkIds, given: ParsedSheet, names: list[Any]) -> Integers:
+    """A line's row is for all its parts, but for those that have their own."""
+    parts = {row: ids.parts_of(name) for row, name in enumerate(names) if ids.parts_of(name)}
+    others = np.setdiff1d(np.arange(given.count), list(parts)).astype(int)
+    own = _rows(ids, given.take(others), [names[row] for row in others], ids.find_typed)
+    rows = np.full(len(ids), -1)
+    for row, links in parts.items():
+        if rows[links[0]] >= 0:
+            raise given.problem(row, f"link {names[row]!r:.60} is listed twice")
+        rows[links] = row
+    for name in [name for name in given.fields if name == "length" or unit_of_alias(name)]:
+        warn(
+            f"{given.place}: {name!r} is not read, as the parts of lines have their own", NetrelNote
+        )
+        del given.fields[name]
+    return np.where(own >= 0, np.append(others, -1)[own], rows)
 
 
 def _compared(topology: Topology, given: ParsedSheet, rows: Integers) -> Integers:

@@ -34,6 +34,7 @@ class SheetOptions:
     failure_data: bool = True  # without, its columns are passed over
     used_units: set[str] = field(default_factory=set)
     account: Account = field(default_factory=Account)
+    main: str = "link"  # the kind of table that a key without one is about
 
     def __post_init__(self) -> None:
         for name in ("columns", "units", "sheets", "where"):
@@ -45,15 +46,19 @@ class SheetOptions:
                 raise InputError(f"sheets: there is no table {table!r}; there are {names}")
 
     def vocabulary(self, kind: str) -> Vocabulary:
-        return Vocabulary(kind, _about(self.columns, kind))
+        return Vocabulary(kind, self._about(self.columns, kind))
 
     def filters(self, kind: str) -> dict[str, Any]:
         """From a header to the values of the rows that count."""
-        return _about(self.where, kind)
+        return self._about(self.where, kind)
 
     def titles(self, kind: str) -> list[str]:
         """Of the sheets that are named for a table."""
-        named = (own for table, own in self.sheets.items() if _TABLES[simplify(table)] == kind)
+        named = (
+            own
+            for table, own in self.sheets.items()
+            if self._kind(_TABLES[simplify(table)]) == kind
+        )
         return [str(t) for own in named for t in (own if isinstance(own, list | tuple) else [own])]
 
     def unit_of(self, header: str, name: str, kind: str | None = None) -> str | None:
@@ -74,7 +79,9 @@ class SheetOptions:
         for key in self.sheets:
             yield "sheets", key, _TABLES[simplify(key)]
 
+    def _about(self, given: Mapping[str, Any], kind: str) -> dict[str, Any]:
+        named = ((*_table_and_name(key), value) for key, value in given.items())
+        return {name: own for table, name, own in named if self._kind(table) == kind}
 
-def _about(given: Mapping[str, Any], kind: str) -> dict[str, Any]:
-    named = ((*_table_and_name(key), value) for key, value in given.items())
-    return {name: value for table, name, value in named if (table or "link") == kind}
+    def _kind(self, table: str | None) -> str:
+        return self.main if table in (None, "link") else str(table)

@@ -155,7 +155,8 @@ class _Reader:
 
     def __init__(self, sheet: Sheet, vocabulary: Vocabulary, decimal: str | None) -> None:
         self._sheet, self._about, self._decimal = sheet, vocabulary.about, decimal
-        self._required = vocabulary.key_of(sheet.columns) or ()
+        # A record without its link or its date is counted as such.
+        self._required = (vocabulary.kind != "record" and vocabulary.key_of(sheet.columns)) or ()
         numeric = [c for c in sheet.columns if c.name not in self._about.labels and not sheet.typed]
         fields, others = (
             [sheet.cells[c.index] for c in numeric if c.known is k] for k in (True, False)

@@ -26,10 +26,13 @@ from netrel.components import FIELDS, TEMPORARY
 from netrel.errors import InputError, NetrelNote, NetrelWarning
 
 DATA = (*FIELDS, TEMPORARY)  # what such a table gives
-_REMARKS = "note notes comment comments remark remarks description reference"
+_REMARKS = (
+    "note notes comment comments remark remarks description reference failures exposure low high"
+)
 _LOW, _HIGH = "min|minimum|from", "max|maximum|to"
 _RANGE = re.compile(r"(.*?[^eE\s])\s*(?:-|\u2013|\.\.+|\bto\b)\s*(.+)")
 _BOUND = re.compile(r"(<=|>=|<|>|≤|≥)\s*(.+)")
+_BOTH_BOUNDS = re.compile(r"(>=?)\s*([^<]+?)\s*(<=?)\s*(.+)")
 _DATE = re.compile(r"([12][0-9]{3})[-/][0-9]{2}[-/][0-9]{2}(?:[ T].*)?")
 _ROUNDING = 1e-9  # relative; 12 in must be 304.8 mm
 
@@ -93,6 +96,8 @@ def _conditions(
     found = []
     for number, (header, field) in enumerate(rates.fields.items(), start=1):
         if header in DATA or simplify(header) == "element" or not present(field.values).any():
+            continue
+        if {"failures", "low", "high"} <= rates.fields.keys() and is_remark(header):  # of a fit
             continue
         known = (c for c in _readings(header) if any(_attribute(t, c[1]) for t in targets.values()))
         condition = next(known, None)
@@ -264,7 +269,9 @@ def _bounds(text: str, relation: str) -> list[tuple[str, units.Quantity]] | None
         return None
     if _DATE.search(text) and not _DATE.fullmatch(text):
         raise InputError(f"{text!r} compares dates; give years, as in <1960")
-    if found := _BOUND.fullmatch(text):
+    if found := _BOTH_BOUNDS.fullmatch(text):
+        parts = [(found[1], found[2]), (found[3], found[4])]
+    elif found := _BOUND.fullmatch(text):
         parts = [({"≤": "<=", "≥": ">="}.get(found[1], found[1]), found[2])]
     elif not is_number(text) and (found := _RANGE.fullmatch(text)):
         parts = [(">=", found[1]), ("<=", found[2])]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from netrel._model.attributes import AMOUNTS, ByRow, Units, Values, as_list, as_plain
-from netrel._model.topology import NOT_READ, Entry
+from netrel._model.topology import NOT_READ, Doubt, Entry
 from netrel._sheets.columns import KINDS, Column
 from netrel._support.messages import warn
 from netrel._support.typing import Attributes, Id
@@ -125,7 +125,7 @@ class ParsedSheet:
     def where(self, row: int, name: str | None = None) -> str:
         """The place of a row, and of its value of one field."""
         there = [origin for origin in self.origins if origin.lines[row] != NOT_THERE]
-        for origin in reversed(there):
+        for origin in reversed(there) if name is not None else ():
             for column in origin.columns:
                 if column.name == name:
                     return where(origin.place, origin.lines[row], column.label)
@@ -203,6 +203,11 @@ class Source:
     without_devices: str = ""  # a warning that holds unless a further table gives some
     # For a node whose mean demand is not the one that is read: both.
     mean_demands: dict[Id, tuple[float, float]] = field(default_factory=dict)
+    # Of a map: its lines are picked before they are joined, and its customers are on the nodes.
+    is_picked: bool = False
+    also_read: tuple[str, ...] = ()  # kinds of tables
+    doubts: tuple[Doubt, ...] = ()
+    tolerance: float = 0
 
     @classmethod
     def of_rows(

@@ -18,6 +18,7 @@ from netrel.cli import (
     convert,
     decisions,
     expressions,
+    fit,
     info,
     options,
     output,
@@ -25,6 +26,7 @@ from netrel.cli import (
     report,
     segments,
 )
+from netrel.cli.command import Command
 from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
 __all__ = ["main"]
@@ -35,6 +37,7 @@ COMMANDS = (
     segments.COMMAND,
     decisions.IMPROVE,
     decisions.PAIRS,
+    fit.COMMAND,
     info.COMMAND,
     decisions.IMPORTANCE,
     *analyses.COMMANDS,
@@ -56,6 +59,12 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"netrel: error: {message} (see '{self.prog} --help')\n")
 
 
+def _files_of(command: Command) -> str:
+    if command.read is None:
+        return "REGISTER RECORDS"
+    return "FILE [TARGET]" if command.after_file else "FILE"
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="netrel",
@@ -69,20 +78,18 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(
             command.name,
             help=command.summary,
-            usage="%(prog)s FILE [TARGET] [options]"
-            if command.after_file
-            else "%(prog)s FILE [options]",
+            usage=f"%(prog)s {_files_of(command)} [options]",
             description=f"{command.summary}\n\nexample:\n  {command.example}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # an abbreviation would break when an option is added
         )
         for add_options in filter(
-            None, (*command.options, options.add_network, command.after_file)
+            None, (*command.options, command.read and options.add_network, command.after_file)
         ):
             add_options(sub)
-        output.add_options(sub, plots=command.draw is not None)
+        output.add_options(sub, plots=command.draw is not None, maps=command.maps)
         sub._action_groups.sort(key=lambda g: _LATER.index(g.title) if g.title in _LATER else -1)
-        sub.set_defaults(command=command, plot=None)
+        sub.set_defaults(command=command, plot=None, layers=None)
     return parser
 
 
@@ -110,12 +117,16 @@ def _print_warning(
 
 def _run(arguments: argparse.Namespace) -> None:
     figure = arguments.plot and pictures.blank(arguments.plot)
-    network = arguments.command.read(arguments)
-    options.in_time_unit(arguments, network.time_unit)
+    if arguments.layers:
+        output.check_layers(arguments)
+    network = arguments.command.read and arguments.command.read(arguments)
+    options.in_time_unit(arguments, network and network.time_unit)
     result = arguments.command.run(network, arguments)
     if result is not None:
         output.write(result, arguments)
     sys.stdout.flush()
+    if arguments.layers and (results := getattr(arguments, "results", [result])):
+        netrel.write(network, arguments.layers, results=results)
     if arguments.plot:
         arguments.command.draw(figure, network, result)
         pictures.save(figure, arguments.plot)

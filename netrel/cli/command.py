@@ -14,7 +14,8 @@ class Command(NamedTuple):
     summary: str
     example: str
     options: tuple[Callable[[ArgumentParser], None], ...]
-    run: Callable[[Network, Namespace], Shown | None]
+    run: Callable[[Any, Namespace], Shown | None]
     draw: Callable[[Any, Network, Any], None] | None = None  # a figure, the network, the result
-    read: Callable[[Namespace], Network] = network
+    read: Callable[[Namespace], Network] | None = network  # None if it takes no network
     after_file: Callable[[ArgumentParser], None] | None = None  # adds further positional arguments
+    maps: bool = False  # whether its result can be saved as layers

@@ -12,7 +12,7 @@ from netrel.results import Shown
 
 
 def _add_output(parser: ArgumentParser) -> None:
-    text = "the .csv, .tsv or .json file to save (default: print the table)"
+    text = "the .csv, .json, .gpkg or .geojson to save (default: print the table)"
     parser.add_argument("--output", "-o", metavar="FILE", help=text)
 
 

@@ -174,6 +174,7 @@ SUPPLY = Command(
     ),
     _supply,
     pictures.supply,
+    maps=True,
 )
 IMPORTANCE = Command(
     "importance",
@@ -182,6 +183,7 @@ IMPORTANCE = Command(
     (options.add_criterion, _add_one_time, add_method, options.add_budget),
     _importance,
     pictures.importance,
+    maps=True,
 )
 IMPROVE = Command(
     "improve",
@@ -190,6 +192,7 @@ IMPROVE = Command(
     (_add_improve, options.add_rules, options.add_criterion, options.add_budget),
     _improve,
     pictures.plan,
+    maps=True,
 )
 PAIRS = Command(
     "pairs",

@@ -2,8 +2,10 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,18 +19,26 @@ from netrel._engine.settings import Settings
 from netrel._model.elements import Elements
 from netrel._model.ids import label
 from netrel._model.system import System
-from netrel._model.topology import Entry, opposite_pairs
+from netrel._model.topology import Doubt, Entry, opposite_pairs
 from netrel._presentation.sections import Section
 from netrel._presentation.summary import reading_of
-from netrel._support.messages import warn
+from netrel._support.messages import first_few, warn
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.criteria import prepare
 from netrel.errors import InputError, NeverWorksWarning
 from netrel.io.dispatch import Loaded, load_file
+from netrel.io.layers import doubts, saving
 from netrel.network import Network, system_of
 from netrel.results import Shown
+
+_DOUBTS = {
+    "fragment": "fragments",
+    "gap": "ends that nearly meet",
+    "crossing": "crossings without a joint",
+    "on no line": "points on no line",
+}
 
 
 def _read(arguments: Namespace) -> Network:
@@ -40,8 +50,7 @@ def _read(arguments: Namespace) -> Network:
         arguments.loaded = load_file(arguments.file, options.request(arguments, failure_data=False))
         arguments.fault = options.as_flags(str(error))
         warn(f"the failure data are left out: {error}")
-    network: Network = arguments.loaded.network
-    return network
+    return options.wanted_part(arguments.loaded.network, arguments)
 
 
 def _info(network: Network, arguments: Namespace) -> Shown:
@@ -77,7 +86,35 @@ def _info(network: Network, arguments: Namespace) -> Shown:
         "risks": len(system.risks),
         "devices_that_may_stick": int((system_of(network).devices.chances < 1).sum()) or None,
     }
-    return _listed(facts, more, arguments.loaded)
+    return _listed(facts, more, arguments.loaded, _doubts(network, arguments))
+
+
+def _doubts(network: Network, arguments: Namespace) -> list[Doubt] | None:
+    """Of a map, or of any network whose doubts are to be saved as a layer."""
+    system, arguments.results = system_of(network), []
+    if not (system.topology.reading.tolerance or arguments.layers):
+        return None
+    named = options._nodes(network, arguments.sources) or network.sources
+    found = doubts.doubts_of(
+        system, np.array(list(map(system.nodes.ids.position, named)), np.int32)
+    )
+    if arguments.layers:
+        path, code = Path(arguments.layers), saving.Drawing(system).code
+        saving.save({"doubts": doubts.as_features(found)}, code, path, path.suffix.lower()[1:])
+    return found
+
+
+def _doubt_lines(found: list[Doubt]) -> Iterator[tuple[str, str]]:
+    for kind in dict.fromkeys([*_DOUBTS, *(doubt.kind for doubt in found)]):
+        own = [doubt for doubt in found if doubt.kind == kind]
+        text = f"{len(own):,}"
+        if own and kind == "fragment":
+            km = sum(doubt.metres or 0 for doubt in own) / 1000
+            text += f", with {km:,.3g} km and {sum(d.customers or 0 for d in own):,.6g} customers"
+        examples = first_few(
+            own, 3, "; ", text=lambda d: f"{d.text}, at {d.place[0]:.9g} {d.place[1]:.9g}"
+        )
+        yield _DOUBTS.get(kind, f"points {kind}"), f"{text}: {examples}" if own else text
 
 
 def _with_sure_devices(network: Network) -> Network:
@@ -87,7 +124,9 @@ def _with_sure_devices(network: Network) -> Network:
     return network.replace(remove_devices=sticking, devices=sure) if sticking else network
 
 
-def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Shown:
+def _listed(
+    facts: dict[str, Any], more: dict[str, Any], loaded: Loaded, found: list[Doubt] | None
+) -> Shown:
     """CSV has the facts first. In text, the width and the method come last."""
     account = system_of(loaded.network).topology.reading.account
     shown = [(name, _summary(value)) for name, value in facts.items()]
@@ -96,10 +135,13 @@ def _listed(facts: dict[str, Any], more: dict[str, Any], loaded: Loaded) -> Show
         *((name, value) for name, value in more.items() if value is not None),
         *((entry.part, reading_of(entry)) for entry in account),
         *(("remark", text) for text in loaded.remarks),
+        *(() if found is None else _doubt_lines(found)),
         *shown[-2:],
     ]
     fields = facts | more | {"columns": _columns(account), "remarks": loaded.remarks}
     fields["account"] = [entry._asdict() for entry in account]
+    if found is not None:
+        fields["doubts"] = [doubt._asdict() for doubt in found]
     return Listed(
         fields, [*zip(*shown, *more.items(), strict=True)], lambda _: Section(lines).text()
     )
@@ -151,4 +193,5 @@ COMMAND = Command(
     _info,
     pictures.layout,
     _read,
+    maps=True,
 )

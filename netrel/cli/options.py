@@ -14,13 +14,15 @@ from netrel._laws import split_law
 from netrel._sheets.cells import Marks, is_number, point_out_thousands, read_number, split_unit
 from netrel._support import units
 from netrel._support.extras import require
-from netrel._support.messages import warn
+from netrel._support.messages import counted, warn
 from netrel.components import CHANCES, LIVES
 from netrel.decisions.option_sheet import read_options
 from netrel.decisions.options import Option
-from netrel.errors import InputError
+from netrel.errors import InputError, NetrelNote
 from netrel.io.dispatch import FURTHER, Request, load_file
 from netrel.io.formats import FORMATS
+from netrel.io.layers.opening import is_layer
+from netrel.io.layers.study import MapOptions
 from netrel.io.models.water import WaterOptions
 from netrel.network import system_of
 
@@ -117,6 +119,35 @@ _COMPONENT: dict[str, tuple[Callable[[str], object], str, str]] = {
 }
 
 
+_PAIRS: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
+
+
+def add_table_options(add: Callable[..., object]) -> None:
+    add(
+        "--column",
+        metavar="FIELD=HEADER",
+        help="a field's column, or as rates.mttr=Hours",
+        **_PAIRS,
+    )
+    add("--sheet", metavar="TABLE=SHEET", help="a sheet or a layer, as device_file=North", **_PAIRS)
+    add("--where", metavar="HEADER=VALUE", help="keep only such rows; repeat it for more", **_PAIRS)
+    add("--unit", metavar="FIELD=UNIT", help="a column's unit, as mttr=hour or length=km", **_PAIRS)
+    add("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
+    add("--encoding", help="if it is neither Unicode nor Windows-1252")
+    add("--crs", help="of layers that state none: as EPSG:27700, or m or ft for a local grid")
+
+
+def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "columns": {field: header or None for field, header in arguments.column},
+        "units": dict(arguments.unit),
+        "sheets": _grouped(arguments.sheet),
+        "where": _grouped(arguments.where),
+        "decimal": arguments.decimal,
+        "encoding": arguments.encoding,
+    }
+
+
 def add_network(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the network")
     data = parser.add_argument_group(
@@ -136,29 +167,25 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     with suppress(argparse.ArgumentError):  # 'spectrum' has its own --rates, and needs no data
         add("--rates", dest="rates_file", metavar="FILE", help="failure data by type or size")
     add("--link-file", metavar="FILE", help="more columns for the links, by id")
-    add("--node-file", metavar="FILE", help="more columns for the nodes, by id")
-    add("--device-file", metavar="FILE", help="valves or switchgear: link, node, kind, ...")
+    again: dict[str, Any] = {"metavar": "FILE", "action": "append"}
+    add("--node-file", help="more columns for the nodes, by id or as a layer of points", **again)
+    add("--device-file", help="valves or switchgear: link, node, kind, ..., or points", **again)
+    add("--customer-file", help="with a map: a point for each customer", **again)
     add("--risk-file", metavar="FILE", help="shared risks: id, links, nodes and failure data")
     add("--risk-column", metavar="HEADER", help="make a risk of each value in this link column")
     group = parser.add_argument_group("reading the file")
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--format", choices=FORMATS, help="if neither the contents nor the suffix tell")
-    add("--encoding", help="if it is neither Unicode nor Windows-1252")
     either("--directed", action="store_true", default=None, help="make every link one-way")
     either("--undirected", action="store_false", dest="directed", default=None, help="or two-way")
     yes_or_no = argparse.BooleanOptionalAction
     add("--merge-opposite", action=yes_or_no, help="one link for two rows that are opposite")
     add("--header", action=yes_or_no, help="whether an edge list's first row is no link")
-    pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
-    add(
-        "--column", metavar="FIELD=HEADER", help="a field's column, or as rates.mttr=Hours", **pairs
-    )
-    add("--sheet", metavar="TABLE=SHEET", help="a table's sheet, as device_file=North", **pairs)
-    add("--where", metavar="HEADER=VALUE", help="keep only such rows; repeat it for more", **pairs)
-    add("--node-column", metavar="FIELD=HEADER", help="likewise in the table of nodes", **pairs)
-    add("--unit", metavar="FIELD=UNIT", help="a column's unit, as mttr=hour or length=km", **pairs)
+    add_table_options(add)
+    add("--node-column", metavar="FIELD=HEADER", help="a column of the nodes", **_PAIRS)
     add("--time-unit", metavar="UNIT", help="the unit of the results")
-    add("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
+    add("--tolerance", metavar="L", help="a map's lines join within this, as 2ft (default: 0.5m)")
+    add("--supplied-part", action="store_true", help="leave out the fragments that have no source")
     add("--place-missing", action="store_true", help="put nodes without x and y between others")
     add("--skip-closed", action="store_true", help="EPANET: leave out closed links")
     add("--average-demand", action=yes_or_no, help="EPANET: apply patterns and the multiplier")
@@ -173,29 +200,49 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
         _component("link", arguments) if failure_data else None,
         _component("node", arguments) if failure_data else None,
         arguments.directed,
-        {name: files[name] for name in FURTHER},
+        {name: _layers_or_last(files[name]) for name in FURTHER},
         arguments.time_unit,
         format=arguments.format,
-        encoding=arguments.encoding,
-        columns={field: header or None for field, header in arguments.column},
+        **table_options(arguments),
         node_columns={field: header or None for field, header in arguments.node_column},
-        units=dict(arguments.unit),
-        decimal=arguments.decimal,
         header=arguments.header,
         merge_opposite=arguments.merge_opposite,
-        sheets=_grouped(arguments.sheet),
-        where=_grouped(arguments.where),
         water=WaterOptions(*(getattr(arguments, name) for name in WaterOptions._fields)),
         place_missing=arguments.place_missing,
         temporary_rate=str(temporary) if isinstance(temporary, tuple) else temporary,
+        customers=_layers_or_last(arguments.customer_file),
+        map=MapOptions(arguments.tolerance, arguments.crs),
         risk_column=arguments.risk_column,
         risk_data=_component("risk", arguments) if failure_data else None,
         failure_data=failure_data,
     )
 
 
+def _layers_or_last(given: Any) -> Any:
+    """Of an option that is repeated, all layers count, but only the last table."""
+    if not isinstance(given, list):
+        return given
+    return given if len(given) > 1 and all(map(is_layer, given)) else given[-1]
+
+
 def network(arguments: argparse.Namespace) -> netrel.Network:
-    return load_file(arguments.file, request(arguments)).network
+    return wanted_part(load_file(arguments.file, request(arguments)).network, arguments)
+
+
+def wanted_part(whole: netrel.Network, arguments: argparse.Namespace) -> netrel.Network:
+    if not arguments.supplied_part:
+        return whole
+    part = whole.supplied_part(_nodes(whole, getattr(arguments, "sources", None)) or None)
+    if gone := len(whole.node_ids) - len(part.node_ids):
+        links = counted(len(whole.link_ids) - len(part.link_ids), "link")
+        warn(f"{links} and {counted(gone, 'node')} without a source are left out", NetrelNote)
+    return part
+
+
+def input_files(arguments: argparse.Namespace) -> list[str]:
+    names = "file", "rates_file", *FURTHER, "customer_file", "options", "records"
+    given = (vars(arguments).get(name) or [] for name in names if name != "rates")
+    return [file for own in given for file in (own if isinstance(own, list) else [own])]
 
 
 def offered(network: netrel.Network, arguments: argparse.Namespace) -> list[Option]:
@@ -372,6 +419,10 @@ _FLAGS = {
     "give the decimal mark": "give --decimal",
     "reliability at a time t": "reliability at a --time",
     "method='sampling'": "--method sampling",
+    "crs='EPSG:27700'": "--crs EPSG:27700",
+    "crs='m'": "--crs m",
+    "give crs=": "give --crs",
+    "tolerance=": "--tolerance",
     "directed=False": "--undirected",
     "directed=True": "--directed",
     "with rates=": "with --rates",
@@ -387,7 +438,7 @@ _FLAGS = {
 
 
 _SWITCH = re.compile(
-    f"(merge_opposite|header|place_missing|{'|'.join(WaterOptions._fields)})=(True|False)"
+    f"(merge_opposite|dayfirst|header|place_missing|{'|'.join(WaterOptions._fields)})=(True|False)"
 )
 _MAPPING = re.compile(r"\b(columns|units|sheets|where)=(\{.{,1000}?(?:['\"\]]|None)\})")
 

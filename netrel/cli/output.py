@@ -1,22 +1,29 @@
 """Prints a result as aligned text, JSON or CSV."""
 
 import argparse
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from netrel._presentation import export
 from netrel._presentation.display import as_text
 from netrel._question import Question
 from netrel._support.files import csv_text
+from netrel.cli.options import input_files
+from netrel.errors import InputError
+from netrel.io.layers.saving import DRIVERS
 from netrel.results import PREVIEW_ROWS, Shown, Tabular
 
 
-def add_options(parser: argparse.ArgumentParser, *, plots: bool) -> None:
+def add_options(parser: argparse.ArgumentParser, *, plots: bool, maps: bool) -> None:
     group = parser.add_argument_group("output")
     if plots:
         group.add_argument("--plot", metavar="FILE", help="also save a picture: PNG, SVG or PDF")
+    if maps:
+        group.add_argument("--layers", metavar="FILE", help="also save a .gpkg or a .geojson")
     either = group.add_mutually_exclusive_group().add_argument
     either("--json", action="store_true", help="print JSON, with all rows and digits")
     either("--csv", action="store_true", help="print CSV, with all rows and digits")
@@ -73,3 +80,12 @@ def _print(text: str, encoding: str | None) -> None:
         sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
     else:
         sys.stdout.write(text.encode(own, "backslashreplace").decode(own))
+
+
+def check_layers(arguments: argparse.Namespace) -> None:
+    """Before the analysis, so that a mistake costs no time."""
+    target = arguments.layers
+    if Path(target).suffix.lower()[1:] not in DRIVERS:
+        raise InputError(f"--layers needs a name that ends in .gpkg or .geojson, not {target!r}")
+    if os.path.realpath(target) in map(os.path.realpath, input_files(arguments)):
+        raise InputError(f"{target}: the layers would replace a file that they are made from")

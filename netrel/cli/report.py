@@ -16,8 +16,6 @@ from netrel.errors import InputError
 from netrel.network import Network
 from netrel.results import Shown
 
-_INPUTS = ("file", "rates_file", "link_file", "node_file", "device_file", "risk_file", "options")
-
 
 def _add_page(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -41,7 +39,7 @@ def _report(network: Network, arguments: Namespace) -> Shown:
     from netrel.reporting import page
 
     target, notes = arguments.output, arguments.notes
-    inputs = list(filter(None, map(vars(arguments).get, _INPUTS)))
+    inputs = options.input_files(arguments)
     page.check_target(target)
     if os.path.realpath(target) in map(os.path.realpath, inputs):
         raise InputError(f"{target}: the page would replace a file that it is made from")
@@ -57,6 +55,7 @@ def _report(network: Network, arguments: Namespace) -> Shown:
     for path, name in zip(inputs, names, strict=True):  # the page is handed on; folders are private
         said = {text.replace(str(Path(path)), name): mere for text, mere in said.items()}
     page.save(replace(found, warnings=said), target, arguments.title, names, arguments.top)
+    arguments.results = [found.supply, found.ranking, *filter(None, [found.segments, found.plan])]
     return Listed({"page": target}, [("page",), (target,)], lambda _: f"saved {target}")
 
 
@@ -67,4 +66,5 @@ COMMAND = Command(
     (_add_page, options.add_customers, options.add_rules, _add_method, options.add_budget),
     _report,
     read=_read,
+    maps=True,
 )

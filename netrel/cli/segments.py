@@ -21,4 +21,5 @@ COMMAND = Command(
     (options.add_customers,),
     _segments,
     pictures.segments,
+    maps=True,
 )

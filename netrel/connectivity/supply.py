@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netrel._arrays.feasibility import supplied_nodes
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
 from netrel._engine.restoration.added import index_intervals, intervals
@@ -93,6 +94,9 @@ class SupplyResult(Tabular, Result):
     maifi, maifi_interval, momentary
         Momentary interruptions per customer and unit of time, and the longest that is one. If no
         `momentary` was given, that is None and MAIFI is zero.
+    unsupplied_share, supplied_saidi, supplied_saifi
+        If some customers lie on fragments that no source reaches: their share, and the indices of
+        all others.
     isolation
         What a failure is taken to put out of service, in words.
     """
@@ -118,6 +122,9 @@ class SupplyResult(Tabular, Result):
     isolation: str | None = None
     unserved_demand_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     maifi: float | None = field(default=None, kw_only=True)
+    supplied_saidi: float | None = field(default=None, kw_only=True)
+    supplied_saifi: float | None = field(default=None, kw_only=True)
+    unsupplied_share: float | None = field(default=None, kw_only=True)
     maifi_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     momentary: float | None = field(default=None, kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
@@ -245,8 +252,24 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         momentary=study.rules.momentary,
         maifi=parts.pop("maifi", 0.0 if has_rates else None),
         **parts,
+        **_without_fragments(study, found),
         _question=study.question,
     )
+
+
+def _without_fragments(study: Study, found: SupplyFigures) -> dict[str, Any]:
+    shares = study.customers.shares
+    if not (shares * (found.fails >= 1)).any():
+        return {}
+    fed = supplied_nodes(study.system, study.customers.sources)
+    if not (shares[fed].any() and shares[~fed].any()):
+        return {}
+    saidi, saifi = (float(np.average(own, weights=shares * fed)) for own in found[1:3])
+    return {
+        "unsupplied_share": float(shares[~fed].sum()),
+        "supplied_saidi": saidi,
+        "supplied_saifi": saifi if study.has_rates else None,
+    }
 
 
 def _with_restoration(

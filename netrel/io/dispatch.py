@@ -24,6 +24,10 @@ from netrel.equipment import Device, Risk
 from netrel.errors import ElementError, InputError, NetrelNote, NetrelWarning
 from netrel.io import formats
 from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
+from netrel.io.layers.lines import shared_among_parts
+from netrel.io.layers.opening import is_layer
+from netrel.io.layers.study import PLACED, MapOptions, read_study
+from netrel.io.layers.tables import plain_table
 from netrel.io.models.epanet import read_epanet
 from netrel.io.models.matpower import read_matpower
 from netrel.io.models.water import WaterOptions
@@ -31,6 +35,7 @@ from netrel.io.spreadsheets.delimited import read_delimited
 from netrel.io.spreadsheets.workbook import read_workbook
 from netrel.io.text import read_bytes, text_of
 from netrel.network import Network, system_of
+from netrel.results import Tabular
 
 # The arguments that name further tables, and their kinds.
 FURTHER = {KINDS[kind].argument: kind for kind in ("node", "link data", "rate", "device", "risk")}
@@ -60,13 +65,18 @@ class Request:
     water: WaterOptions = field(default_factory=WaterOptions)
     place_missing: bool = False
     temporary_rate: float | str | None = None
+    customers: Any = None
+    map: MapOptions = field(default_factory=MapOptions)
     risk_column: str | None = None
     risk_data: Component | float | None = None
     failure_data: bool = True  # without, only the rest of the file is read
 
-    def sheet_options(self) -> SheetOptions:
+    def sheet_options(self, *, of_register: bool = False) -> SheetOptions:
+        """A register of links is read as a further table, though it is the main one."""
         given = self.columns or {}, self.units or {}, self.sheets or {}, self.where or {}
         options = SheetOptions(*given, self.decimal, self.header, self.failure_data)
+        if of_register:
+            return replace(options, failure_data=False, main="link data")
         of_nodes = {f"nodes.{name}": header for name, header in (self.node_columns or {}).items()}
         return replace(options, columns={**options.columns, **of_nodes})
 
@@ -78,14 +88,37 @@ class Loaded(NamedTuple):
     remarks: list[str]
 
 
-def load_file(path: str | os.PathLike[str], request: Request) -> Loaded:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read takes the path of a file, not {type(path).__name__}")
+def load_file(path: Any, request: Request) -> Loaded:
+    if not isinstance(path, str | os.PathLike) and not is_layer(path):
+        raise InputError(
+            f"read takes the path of a file, or a GeoDataFrame, not {type(path).__name__}"
+        )
     if request.format is not None:
         checks.choice("format", request.format, formats.FORMATS)
     options = request.sheet_options()
     with _without_garbage_collection():
+        if is_layer(path):
+            return _load_map(path, request, options)
+        for name, given in {"customer_file": request.customers, **request.map._asdict()}.items():
+            if given is not None:
+                raise InputError(f"{name} is an option of map layers, and {path} is none")
         return load(_source(Path(path), request, options), request, options)
+
+
+def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
+    _refuse_options("a map", request, replace(options, sheets={}))
+    apart, further = {}, {}
+    for name, given in {**request.further, "customer_file": request.customers}.items():
+        kind, files = FURTHER.get(name, "customer"), given if type(given) is list else [given]
+        if kind in PLACED and files and all(map(is_layer, files)):
+            apart[kind] = files
+        elif given is not None:
+            further[kind] = further_table(kind, given, request.encoding, options)
+    source = read_study(main, apart, further, request.map, options, request.encoding)
+    loaded = load(source, request, options, further)
+    return (
+        loaded._replace(network=shared_among_parts(loaded.network)) if source.is_picked else loaded
+    )
 
 
 @contextmanager
@@ -136,7 +169,10 @@ def _refuse_idle_options(
     """What is said of a table that is not there, or that has no headers, would be lost."""
     own = {kind for kind, table in source.tables.items() if table.has_headers}
     for option, key, kind in options.tables_named():
-        if kind not in (*own, *further, "option") and (option, kind) != ("where", "link"):
+        if kind not in (*own, *further, *source.also_read, "option", "record") and (
+            option,
+            kind,
+        ) != ("where", "link"):
             what = "is a model, and has no such table" if kind == "link" else "has no such table"
             raise InputError(
                 f"{option} is an option of tables, and {key!r} is about {KINDS[kind].argument}, "
@@ -144,17 +180,23 @@ def _refuse_idle_options(
             )
 
 
-def _further_table(name: str, given: Any, request: Request, options: SheetOptions) -> ParsedSheet:
-    kind = FURTHER[name]
+def further_table(
+    kind: str, given: Any, encoding: str | None, options: SheetOptions
+) -> ParsedSheet:
+    name = KINDS[kind].argument
+    if isinstance(given, Tabular):
+        return read_delimited(Path(name), given.to_csv(), kind, options)[kind]
     if frames.is_frame(given):
         return frames.read_frame(given, kind, options)
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{name} takes a path or a pandas table, not {type(given).__name__}")
-    return read_table(Path(given), kind, options, request.encoding)
+    return read_table(Path(given), kind, options, encoding)
 
 
 def read_table(path: Path, kind: str, options: SheetOptions, encoding: str | None) -> ParsedSheet:
-    """From a text file or a workbook."""
+    """From a text file, a workbook, or the attributes of a layer."""
+    if is_layer(path):
+        return plain_table(path, kind, options, encoding)
     data = read_bytes(path)
     if formats.is_workbook(path, data):
         return read_workbook(path, data, kind, options)[kind]
@@ -163,12 +205,19 @@ def read_table(path: Path, kind: str, options: SheetOptions, encoding: str | Non
     return read_delimited(path, text_of(path, data, encoding), kind, options)[kind]
 
 
-def load(source: Source, request: Request, options: SheetOptions) -> Loaded:
-    further = {
-        FURTHER[name]: _further_table(name, given, request, options)
-        for name, given in request.further.items()
-        if given is not None
-    }
+def load(
+    source: Source,
+    request: Request,
+    options: SheetOptions,
+    further: dict[str, ParsedSheet] | None = None,
+) -> Loaded:
+    """`further` has the tables of the request, if they are read already."""
+    if further is None:
+        further = {
+            FURTHER[name]: further_table(FURTHER[name], given, request.encoding, options)
+            for name, given in request.further.items()
+            if given is not None
+        }
     _refuse_idle_options(source, further, options)
     account = _account(source, further, request, options)
     unit = None if request.time_unit is None else units.of_time(str(request.time_unit))
@@ -212,8 +261,10 @@ def _account(
             for column in origin.columns:
                 name = column.header or f"column {column.index + 1}"
                 account.add(origin.place, "column", name, _use(kind, column), column.unit)
-        if kind in ("link", "node", "link data") and not (
-            source.is_model and table is source.tables.get(kind)
+        if (
+            table.origins
+            and kind in ("link", "node", "link data")
+            and not (source.is_model and table is source.tables.get(kind))
         ):
             given = request.nodes if kind == "node" else request.links
             elsewhere = given is not None or not request.failure_data

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 from netrel._model.elements import Data
 from netrel.components import Component
 from netrel.io.dispatch import FURTHER, Request, load, load_file
+from netrel.io.layers.study import MapOptions
 from netrel.io.models.power import read_pandapower
 from netrel.io.models.water import WaterOptions, read_wntr
 from netrel.network import Network
@@ -21,7 +22,7 @@ def _further(*tables: _TableFile) -> dict[str, _TableFile]:
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Any,
     links: Data = None,
     nodes: Data = None,
     directed: bool | None = None,
@@ -49,14 +50,19 @@ def read(
     average_demand: bool | None = None,
     isolation_valves: bool | None = None,
     place_missing: bool = False,
+    customer_file: _TableFile = None,
+    tolerance: float | str | None = None,
+    crs: Any = None,
 ) -> Network:
-    """Read a table of links, an edge list, a workbook, GraphML, GML, JSON, EPANET or MATPOWER.
+    """Read a table, an edge list, a workbook, GraphML, GML, JSON, EPANET, MATPOWER or a map.
 
     Ids stay strings, as typed, except in JSON. ``docs/formats.md`` describes the formats.
 
     Parameters
     ----------
     path
+        A map is a GeoPackage, a shapefile, which may be zipped, GeoJSON or a GeoDataFrame. Its
+        `device_file` and `node_file` may then be layers of points, or lists of such.
     links, nodes, directed
         As for `Network`; they win over all files.
     format
@@ -106,6 +112,12 @@ def read(
         a warning where that matters. False confirms it.
     place_missing
         Put the nodes that have no coordinates between their neighbours.
+    customer_file
+        Maps: a layer of points, or a table with coordinates. Each counts one, or its `customers`.
+    tolerance
+        Maps: how near an end or a point must lie to a line; 0.5 m by default. A number is in m.
+    crs
+        Maps: the system of the layers that state none, as ``"EPSG:27700"``, or ``"m"`` for a grid.
     one_way
         EPANET: make pumps, check valves, and valves that reduce or sustain pressure one-way.
     """
@@ -127,6 +139,8 @@ def read(
         where=where,
         water=WaterOptions(skip_closed, one_way, average_demand, isolation_valves),
         place_missing=place_missing,
+        customers=customer_file,
+        map=MapOptions(tolerance, crs),
         risk_column=risk_column,
         risk_data=risk_data,
     )

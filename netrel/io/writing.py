@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,47 +31,82 @@ from netrel.equipment import KINDS, Device
 from netrel.errors import InputError, NetrelNote, NetrelWarning
 from netrel.io.formats import format_of
 from netrel.io.graphs.nodelink import STRING
+from netrel.io.layers.saving import DRIVERS, Drawing, layers_to_save, save
 from netrel.io.reading import read
 from netrel.lifetimes import ScipyLaw
 from netrel.network import Network, system_of
+from netrel.results import Shown
 
 __all__ = ["write"]
 
 _ESSENTIAL = {*AMOUNTS, TEMPORARY, "failure data"}
 _OTHER_FORMATS = (
-    "geojson gpkg shp kml kmz dxf xls xlsb ods parquet feather db sqlite h5 mat pkl pickle yaml "
+    "shp kml kmz dxf xls xlsb ods parquet feather db sqlite h5 mat pkl pickle yaml "
     "yml gexf dot gv html htm pdf png svg zip gz bz2 xz"
 )
 # JSON has no words for these. Parsers take a number beyond all floats for infinity.
 _NOT_FINITE = {"Infinity": "1e999", "NaN": "null"}
 
 
-def write(network: Network, path: str | os.PathLike[str], *, format: str | None = None) -> None:
-    """Save a network as one CSV table or as node-link JSON.
+def write(
+    network: Network,
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    results: Iterable[Any] | None = None,
+) -> None:
+    """Save a network as one CSV table, as node-link JSON, or as layers for a GIS.
 
-    The file is read back before it takes its place. If an id, a law or a quantity would change,
-    nothing is saved. If another attribute would, there is a warning. A table turns ids into text.
-    It is saved in the oldest format that holds it: 2 has devices and risks, and 3 has reclosers,
-    devices that stick and temporary faults.
+    A table or JSON is read back before it takes its place. If an id, a law or a quantity would
+    change, nothing is saved. If another attribute would, there is a warning. A table turns ids into
+    text. It is saved in the oldest format that holds it: 2 has devices and risks, and 3 has
+    reclosers, devices that stick and temporary faults.
 
     Parameters
     ----------
     network, path
     format
-        ``"table"`` or ``"json"``; by default the file's suffix decides.
+        ``"table"``, ``"json"``, ``"gpkg"`` or ``"geojson"``; by default the suffix decides.
+    results
+        Layers: the results to add, such as those of `supply`, `segments` and `suggest`.
     """
     system = system_of(network)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"write takes the path of a file, not {type(path).__name__}")
     if format is None and Path(path).suffix.lower()[1:] in _OTHER_FORMATS.split():
-        raise InputError(f"{path}: netrel does not write this format; name a .csv, .tsv or .json")
-    kind = checks.choice("the format to write", format or format_of(Path(path)), ("table", "json"))
+        raise InputError(
+            f"{path}: netrel does not write this format; name a .csv, .json, .gpkg or .geojson"
+        )
+    suffix = Path(path).suffix.lower()[1:]
+    kind = format or (suffix if suffix in DRIVERS else format_of(Path(path)))
+    if checks.choice("the format to write", kind, ("table", "json", *DRIVERS)) in DRIVERS:
+        return _write_layers(network, Path(path), kind, () if results is None else results)
+    if results is not None:
+        raise InputError("results go to a .gpkg or a .geojson; for a table, use their to_csv")
     delimiter = "\t" if Path(path).suffix.lower() == ".tsv" else ","
     text = _json(network) if kind == "json" else csv_text(table_rows(network), delimiter)
     # The mark tells a spreadsheet that the text is UTF-8.
     encoding = "utf-8" if text.isascii() or kind == "json" else "utf-8-sig"
     check = partial(_check, system, Path(path), kind)
     write_whole(path, text.encode(encoding, "backslashreplace"), check)
+    return None
+
+
+def _write_layers(network: Network, path: Path, kind: str, results: Any) -> None:
+    given = (
+        [results] if isinstance(results, Shown) or not isinstance(results, Iterable) else [*results]
+    )
+    for result in given:
+        if not isinstance(result, Shown):
+            raise InputError(f"results takes those of netrel's analyses, not {result!r:.60}")
+    drawing = Drawing(system := system_of(network))
+    rows = table_rows(network, with_nodes=True)
+    save(
+        layers_to_save(drawing, rows, [own._on_map(system) for own in given]),
+        drawing.code,
+        path,
+        kind,
+    )
 
 
 def _records(elements: Elements, unit: str | None) -> list[Record]:
@@ -198,7 +233,7 @@ def _plain(value: object) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
-def table_rows(network: Network) -> list[list[Any]]:
+def table_rows(network: Network, *, with_nodes: bool = False) -> list[list[Any]]:
     """The header, then the links, then the nodes unless the links give them in their order.
 
     Devices and risks come last. The nodes are then always listed, so that a reader of format 1
@@ -215,6 +250,7 @@ def table_rows(network: Network) -> list[list[Any]]:
     # A table without the column "element" would lose the links that a column calls out of service.
     if (
         system.coupled
+        or with_nodes
         or any(nodes)
         or not in_order
         or any(map(tells_service, system.links.attributes.names))

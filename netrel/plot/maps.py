@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from netrel._arrays.courses import along, courses_of
 from netrel._model.ids import label
 from netrel._model.system import System
 from netrel._presentation.figures import quoted
@@ -45,20 +47,24 @@ class _Map(NamedTuple):
     system: System
     places: Floats
     size: float  # of a node's marker
+    lines: NDArray[np.object_]  # each link's vertices
 
     @property
-    def lines(self) -> Floats:
-        return np.stack([self.places[self.system.tails], self.places[self.system.heads]], 1)
+    def middles(self) -> Floats:
+        return np.array([along(line, 0.5) for line in self.lines]).reshape(-1, 2)
 
     @property
     def devices(self) -> Floats:
         """Each lies on its link, a quarter of the way from its node."""
         devices = self.system.devices
-        return np.asarray(self.places[devices.nodes] / 2 + self.lines[devices.links].sum(1) / 4)
+        shares = np.where(self.system.tails[devices.links] == devices.nodes, 0.25, 0.75)
+        return np.array(list(map(along, self.lines[devices.links], shares))).reshape(-1, 2)
 
     def add_lines(self, links: Any, **style: Any) -> Any:
         collection = require("matplotlib.collections", "plotting", "plot").LineCollection
-        return self.ax.add_collection(collection(self.lines[links], capstyle="round", **style))
+        return self.ax.add_collection(
+            collection(list(self.lines[links]), capstyle="round", **style)
+        )
 
 
 def network(
@@ -80,7 +86,8 @@ def network(
     if not isinstance(result, kinds):
         raise InputError(f"a map shows supply, importance or segments, not {type(result).__name__}")
     places, aspect = places_of(system := system_of(network), positions)
-    drawn = _Map(axes_or_new(ax), system, places, float(np.clip(9000 / len(places), 5, 90)))
+    lines = np.fromiter(courses_of(system, places), object, len(system.links))
+    drawn = _Map(axes_or_new(ax), system, places, float(np.clip(9000 / len(places), 5, 90)), lines)
     drawn.add_lines(slice(None), colors=GREY, linewidths=0.8, zorder=1)
     if result is None:
         title = f"{len(places):,} nodes and {len(system.links):,} links"
@@ -137,7 +144,7 @@ def _ranking(drawn: _Map, result: ImportanceResult | SupplyImportanceResult, fig
     order = _colour_links(drawn, values * factor, name, log=log)
     if log:
         return "Which links matter most"
-    _name_worst(drawn, drawn.system.links.ids, drawn.lines.mean(axis=1), order, values * factor)
+    _name_worst(drawn, drawn.system.links.ids, drawn.middles, order, values * factor)
     if figure == "saidi_if_down":
         return "What it costs to take each link out"
     return "What customers would gain if a link never failed"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netrel._arrays.courses import courses_of
 from netrel._model.lengths import DEGREE, between, coordinates, places_with_unit, stated_kilometres
 from netrel._model.system import System
 from netrel._presentation.figures import Measure
@@ -49,9 +50,15 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
     system, measures = found.system, Measures.of(found.supply)
     with found.budget.enforced():
         places, stretch = places_of(system)
-    places = (places - places.min(axis=0)) * [1, stretch]
-    measure, values = renewal_values(found)
-    x, y = np.rint(places / (places.max() or 1) * _GRID).astype(int).T.tolist()
+    courses = courses_of(system, places)
+    bent = {link: own[1:-1] for link, own in enumerate(courses) if len(own) > 2}
+    corner = np.vstack([places, *bent.values()]).min(axis=0)
+    span = float(((np.vstack([places, *bent.values()]) - corner) * [1, stretch]).max()) or 1
+
+    def on_grid(points: Floats) -> Any:
+        return np.rint((points - corner) * [1, stretch] / span * _GRID).astype(int)
+
+    (x, y), (measure, values) = on_grid(places).T.tolist(), renewal_values(found)
     down, devices = found.supply.nodes.column("unavailability"), system.devices
     never = down >= 1
     if measures.frequency:
@@ -61,11 +68,12 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
         "y": y,
         "tails": system.tails.tolist(),
         "heads": system.heads.tolist(),
+        "bends": {link: on_grid(own).tolist() for link, own in bent.items()},
         "sources": found.customers.sources.tolist(),
         "open": np.column_stack([devices.links, devices.nodes])[devices.standby].tolist(),
         "risks": [[list(map(int, part)) for part in members] for members in system.members],
         "plan": PlanMarks.of(system, found.plan.options if found.plan else ())._asdict(),
-        "metres": (places.max() or 1) / _GRID * _metres(system, stretch),
+        "metres": span / _GRID * _metres(system, stretch),
         "views": {
             "nodes": _view(down, measures.downtime, nodes, never),
             "elements": _view(values, measure, elements),

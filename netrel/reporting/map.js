@@ -5,11 +5,13 @@ const COLOURS = ["#f3dfa8", "#f6b765", "#ea7a36", "#c52f24", "#6e0a26", "#000000
 const [GREY, BLUE, INK, GREEN] = ["#b4bcc6", "#0b5c9e", "#1c2530", "#00875a"];
 const [MARGIN, REACH, MOST_ZOOM] = [30, 12, 2000];
 
-const { x: xs, y: ys, tails, heads, sources, open: openPoints, risks, plan, metres, views } = figures.map;
+const { x: xs, y: ys, tails, heads, bends, sources, open: openPoints, risks, plan, metres, views } = figures.map;
 const canvas = document.querySelector("canvas");
 const pen = canvas.getContext("2d");
 const tip = document.getElementById("tip");
-const [spanX, spanY] = [xs, ys].map((values) => values.reduce((a, b) => Math.max(a, b), 0));
+const [spanX, spanY] = [xs, ys].map((values, axis) =>
+  [...values, ...Object.values(bends).flat().map((bend) => bend[axis])].reduce((a, b) => Math.max(a, b), 0),
+);
 const whole = { zoom: 1, x: spanX / 2, y: spanY / 2 };
 const [firstNode, firstRisk] = [tails.length, tails.length + xs.length];
 
@@ -23,9 +25,24 @@ function scale() {
   return camera.zoom * Math.min(room(width, spanX), room(height, spanY));
 }
 
+// From a node, or from a pair of coordinates, to the canvas.
 function projection() {
   const factor = scale();
-  return (node) => [width / 2 + (xs[node] - camera.x) * factor, height / 2 - (ys[node] - camera.y) * factor];
+  return (place) => {
+    const [x, y] = Array.isArray(place) ? place : [xs[place], ys[place]];
+    return [width / 2 + (x - camera.x) * factor, height / 2 - (y - camera.y) * factor];
+  };
+}
+
+const courseOf = (at, link) => [tails[link], ...(bends[link] || []), heads[link]].map(at);
+
+// The place at that share of a link's length.
+function along(at, link, share) {
+  const points = courseOf(at, link);
+  const steps = points.slice(1).map(([x, y], n) => Math.hypot(x - points[n][0], y - points[n][1]));
+  let [left, n] = [share * steps.reduce((a, b) => a + b), 0];
+  for (; n < steps.length - 1 && left > steps[n]; n++) left -= steps[n];
+  return points[n].map((value, axis) => value + ((points[n + 1][axis] - value) * left) / (steps[n] || 1));
 }
 
 const elementOf = (row) => (view === "nodes" ? firstNode + row : row);
@@ -35,7 +52,7 @@ function members(number) {
   return number < firstRisk ? [[], [number - firstNode]] : risks[number - firstRisk];
 }
 
-// The nodes between which an element's number is put.
+// The nodes between which an element lies.
 function anchor(number) {
   const [links, nodes] = members(number);
   return links.length ? [tails[links[0]], heads[links[0]]] : [nodes[0], nodes[0]];
@@ -43,7 +60,7 @@ function anchor(number) {
 
 function strokeLinks(at, links, colour, thickness) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: thickness, lineCap: "round" });
-  for (const link of links) stroke([at(tails[link]), at(heads[link])]);
+  for (const link of links) stroke(courseOf(at, link));
 }
 
 function disc([x, y], radius, fill, edge) {
@@ -59,8 +76,8 @@ function drawNumbers(at) {
   const taken = [];
   Object.assign(pen, { font: "bold 11px sans-serif", textAlign: "center", textBaseline: "middle" });
   views[view].numbered.forEach((row, rank) => {
-    const [from, to] = anchor(elementOf(row)).map(at);
-    const [x, y] = [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2];
+    const [links, nodes] = members(elementOf(row));
+    const [x, y] = links.length ? along(at, links[0], 0.5) : at(nodes[0]);
     const around = [-1, 1, -3, 3, 0, 4, -2, 2].map((eighth) => (eighth * Math.PI) / 4);
     const spots = around.map((angle) => [x + 22 * Math.cos(angle), y + 22 * Math.sin(angle)]);
     const free = ([a, b]) => taken.every(([c, d]) => Math.hypot(a - c, b - d) > 18);
@@ -75,10 +92,7 @@ function drawNumbers(at) {
 }
 
 // A device lies on its link, a quarter of the way from its node.
-function placeOfDevice(at, [link, node]) {
-  const [near, far] = [at(node), at(tails[link] + heads[link] - node)];
-  return near.map((value, axis) => 0.75 * value + 0.25 * far[axis]);
-}
+const placeOfDevice = (at, [link, node]) => along(at, link, node === tails[link] ? 0.25 : 0.75);
 
 function stroke(points) {
   pen.beginPath();
@@ -93,7 +107,8 @@ function drawPlan(at) {
   pen.setLineDash([]);
   const middle = (ends) => [0, 1].map((axis) => (at(ends[0])[axis] + at(ends[1])[axis]) / 2);
   const spots = [
-    ...[...plan.added, ...plan.links.map((link) => [tails[link], heads[link]])].map(middle),
+    ...plan.added.map(middle),
+    ...plan.links.map((link) => along(at, link, 0.5)),
     ...plan.nodes.map(at),
     ...plan.devices.map((place) => placeOfDevice(at, place)),
   ];
@@ -199,11 +214,14 @@ function figuresOf(table, row) {
 function describe(x, y) {
   const at = projection();
   const node = nearest(xs.length, (own) => Math.hypot(at(own)[0] - x, at(own)[1] - y));
-  const link = nearest(tails.length, (own) => {
-    const [[a, b], [c, d]] = [at(tails[own]), at(heads[own])];
-    const along = ((x - a) * (c - a) + (y - b) * (d - b)) / ((c - a) ** 2 + (d - b) ** 2 || 1);
-    const part = Math.min(Math.max(along, 0), 1);
+  const toStep = ([a, b], [c, d]) => {
+    const share = ((x - a) * (c - a) + (y - b) * (d - b)) / ((c - a) ** 2 + (d - b) ** 2 || 1);
+    const part = Math.min(Math.max(share, 0), 1);
     return Math.hypot(a + part * (c - a) - x, b + part * (d - b) - y);
+  };
+  const link = nearest(tails.length, (own) => {
+    const points = courseOf(at, own);
+    return points.slice(1).reduce((least, end, n) => Math.min(least, toStep(points[n], end)), REACH);
   });
   const marked = node !== null && views.elements.classes[firstNode + node] >= 0;
   if (view === "elements" && marked) return figuresOf("elements", firstNode + node);

@@ -43,7 +43,9 @@ class DeviceGuide(Guide):
         self.network, self.system, self.aim = network, system_of(network), aim
         system, devices = self.system, self.system.devices
         if not system.has_devices:
-            raise InputError(f"suggesting {kind} needs the devices that there are; give a file")
+            raise InputError(
+                f"suggesting {kind} needs those that there are; give devices=, or a device file"
+            )
         self.automating, self.sources = kind == "automation", aim.fed_from(system)
         self.gear = Switchgear(system, self.sources, whole=True)
         self.model = self._model(kind, time)

@@ -90,7 +90,12 @@ class LinkGuide(Guide):
             trial = system_of(Network(links, time_unit=self.system.time_unit))
             down = _weights.steady_of(trial.links, "suggest").down
         except InputError as error:
-            raise InputError(f"the data of a new link: {error}") from None
+            cause = str(error).partition(": ")[2] or str(error)
+            if "per length" in cause:
+                cause = (
+                    "a rate per length needs coordinates in a known unit, as in a file's 'x (m)'"
+                )
+            raise InputError(f"the data of a new link: {cause}") from None
         if spans is None or down[0] == down[1]:
             return np.full(len(self.costs), down[0])
         odds = np.interp(spans, spans[ends], down / (1 - down))
@@ -102,6 +107,7 @@ class LinkGuide(Guide):
         unit = "km" if sites.in_km else "unit of the coordinates"
         each = "link" if sites.lengths is None else f"{unit} of a straight line"
         self.remark = f"{cost:,.10g} for each {each}" + "; it fails like the median link" * typical
+        self.remark += "" if self.two_way else "; it is one-way like all others"
         if system.has_devices:
             kind = "an open switch" if system.devices.protective.any() else "a valve"
             self.remark += f", and has {kind} at each end"

@@ -72,7 +72,8 @@ def suggest(
     cost
         Of one device, or of one km of a new link. Without coordinates it is that of one link.
     max_length
-        Of a new link, such as ``"500 m"``. A plain number is in km.
+        Of a new link, such as ``"500 m"``. A plain number is in km, or in the coordinates
+        themselves if their unit is not known. So is the `cost`.
     link
         A new link's failure data, or all its attributes. By default it fails like the median link.
     switching_time

@@ -14,18 +14,19 @@ from netrel._model.attributes import Units
 from netrel._sheets.source import Source, problem, where
 from netrel._support.messages import and_more, warn
 from netrel._support.units import CUSTOMARY_FLOWS, METRIC_FLOWS
-from netrel.errors import InputError
+from netrel.errors import InputError, NetrelNote
 from netrel.io.models.water import EMITTERS, MAP_UNITS, WaterModel, WaterOptions
 
 _NODES = {"JUNCTIONS": "junction", "RESERVOIRS": "reservoir", "TANKS": "tank"}
 _LINKS = {"PIPES": "pipe", "PUMPS": "pump", "VALVES": "valve"}
-_DETAILS = ("DEMANDS", "STATUS", "COORDINATES")
+_DETAILS = ("DEMANDS", "STATUS", "COORDINATES", "VERTICES")
 _IGNORED = (
     "TITLE EMITTERS LEAKAGE CURVES PATTERNS ENERGY CONTROLS RULES QUALITY REACTIONS SOURCES "
-    "MIXING ROUGHNESS OPTIONS TIMES REPORT VERTICES LABELS BACKDROP TAGS"
+    "MIXING ROUGHNESS OPTIONS TIMES REPORT LABELS BACKDROP TAGS"
 )
 _USES = dict.fromkeys(_NODES, "nodes") | dict.fromkeys(_LINKS, "links")
 _USES |= {"DEMANDS": "demands", "STATUS": "closed links", "COORDINATES": "x and y"}
+_USES |= {"VERTICES": "geometry"}
 _USES |= {"PATTERNS": "mean demands", "OPTIONS": "units and mean demands", "BACKDROP": "units"}
 _SECTIONS = {*_NODES, *_LINKS, *_DETAILS, *_IGNORED.split()}
 _TOKEN = re.compile(r'"([^"]*)"|([^ \t]+)')
@@ -56,7 +57,7 @@ def read_epanet(path: Path, text: str, options: WaterOptions) -> Source:
         acts = words[0].upper() in ("THEN", "ELSE", "AND")
         model.controlled.update(words[2:3] if acts else words[1:2])
     # Sections come in any order, so what refers to an id is read after what declares it.
-    for name in (*_NODES, *_LINKS, *_DETAILS):
+    for name in (*_NODES, *_LINKS, *_DETAILS[:-1]):
         leftovers = []
         for line, tokens in sections[name]:
             try:
@@ -67,6 +68,7 @@ def read_epanet(path: Path, text: str, options: WaterOptions) -> Source:
                 leftovers.append(f"{where(path, line)}: {error}")
         if leftovers:
             warn(f"{leftovers[0]}, so this line of [{name}] is skipped{and_more(len(leftovers))}")
+    model.take_vertices(path, sections["VERTICES"])
     if not model.nodes:
         raise problem(path, None, "no [JUNCTIONS], [RESERVOIRS] or [TANKS]; is this EPANET input?")
     try:
@@ -104,7 +106,7 @@ def _check_unknown(path: Path, sections: dict[str, _Lines], unknown: dict[str, i
     """Skipping a section such as [PIPE] would lose links. Others cannot change the network."""
     nodes = {tokens[0] for name in _NODES for _, tokens in sections[name]} if unknown else set()
     for name, line in unknown.items():
-        misspelt = difflib.get_close_matches(name[:40], [*_NODES, *_LINKS, *_DETAILS], 1, 0.75)
+        misspelt = difflib.get_close_matches(name[:40], [*_NODES, *_LINKS, *_DETAILS[:-1]], 1, 0.75)
         joins = any(len(row) > 2 and nodes.issuperset(row[1:3]) for _, row in sections[name])
         if sections[name] and (misspelt or joins):
             hint = f"did you mean [{misspelt[0]}]?" if misspelt else "its lines look like links"
@@ -189,6 +191,17 @@ class _Model(WaterModel):
                 self._set_status(link, fields)
         elif name in self.nodes or name.upper() != "MULTIPLY":
             self._add_demand(name, _number("demand", fields[0]), next(iter(fields[1:]), None))
+
+    def take_vertices(self, path: Path, rows: _Lines) -> None:
+        """They only shape the map, so one that is faulty is no reason to refuse the model."""
+        for line, (name, *fields) in rows:
+            if name in self.links and len(fields) > 1 and all(map(_NUMBER.fullmatch, fields[:2])):
+                self.vertices.setdefault(name, []).append((float(fields[0]), float(fields[1])))
+            elif name in self.links:
+                warn(
+                    f"{where(path, line)}: this vertex is no two numbers, and is skipped",
+                    NetrelNote,
+                )
 
     @staticmethod
     def _declare(kind: str, lines: dict[str, int], name: str, line: int) -> None:

@@ -3,6 +3,7 @@
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from netrel._arrays.courses import GEOMETRY, as_text
 from netrel._model.attributes import Units
 from netrel._model.lengths import DEGREE
 from netrel._model.topology import AVERAGE_DEMAND, MATERIAL
@@ -33,6 +34,7 @@ class WaterModel:
         self.regulators: set[str] = set()  # valves that reduce or sustain pressure
         self.throttles: list[str] = []  # valves of the type TCV
         self.controlled: set[str] = set()  # links that a control or a rule may open
+        self.vertices: dict[str, list[tuple[float, float]]] = {}  # between the ends of links
         self.node_lines: dict[str, int] = {}
         self.link_lines: dict[str, int] = {}
         self.account = Account()
@@ -44,6 +46,11 @@ class WaterModel:
         for name, link in self.links.items() if options.one_way else ():
             passes_one_way = link["type"] == "pump" or name in self.regulators
             link["directed"] = passes_one_way or link.get("check_valve", False)
+        for name, between in self.vertices.items():
+            ends = [self.nodes[end] for end in self.ends[name]]
+            if between and all("y" in node for node in ends):
+                start, end = ((node["x"], node["y"]) for node in ends)
+                self.links[name][GEOMETRY] = as_text([start, *between, end])
         undecided = self._settle_demands(place, options.average_demand)
         wells = [name for name, node in self.nodes.items() if node.get("demand", 0) < 0]
         for name in wells:
@@ -131,6 +138,7 @@ def read_wntr(model: Any, options: WaterOptions) -> Source:
     water.mean_demands = _mean_demands(model)
     for name, link in model.links():
         water.ends[name] = link.start_node_name, link.end_node_name
+        water.vertices[name] = [(float(x), float(y)) for x, y in link.vertices]
         water.links[name] = {"id": name} | _link(link)
         if getattr(link, "valve_type", "") in ("PRV", "PSV") and link.initial_status.name != "Open":
             water.regulators.add(name)

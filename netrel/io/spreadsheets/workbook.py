@@ -12,6 +12,7 @@ from netrel.io.spreadsheets.delimited import read_rows
 from netrel.io.spreadsheets.headers import find_header
 from netrel.io.spreadsheets.xlsx import Worksheet, worksheets
 
+_APART = "option", "record", "customer"  # kinds that are no tables of a network
 _PROSE = ("notes", "note", "readme", "info", "about", "cover", "title")
 
 
@@ -25,12 +26,11 @@ def read_workbook(
     sheets = worksheets(path, data)
     chosen = {own: _named(sheets, own) for own in KINDS}
     for own in KINDS if kind == "link" else (kind,):
-        if own not in (*apart, "option") or own == kind:
+        if own not in (*apart, *_APART) or own == kind:
             chosen[own] = [_titled(path, sheets, t) for t in options.titles(own)] or chosen[own]
     if not chosen[kind] or (sheets[chosen[kind][0]].hidden and not options.titles(kind)):
         chosen[kind] = [_by_header(sheets, chosen, kind, options)]
-    # The options are no part of a network.
-    wanted = [kind, *(own for own in KINDS if kind == "link" and own not in (kind, "option"))]
+    wanted = [kind, *(own for own in KINDS if kind == "link" and own not in (kind, *_APART))]
     tables: dict[str, ParsedSheet] = {}
     used: set[str] = set()
     for own in wanted:
@@ -112,7 +112,7 @@ def _pass_over(
             not (meant or alike) and (kind == "link" or not (sheet.hidden or options.titles(kind)))
         )
     if unknown:
-        known = ", ".join(about.sheets.split()[0] for about in KINDS.values())
+        known = ", ".join(about.sheets.split()[0] for about in KINDS.values() if about.sheets)
         advice = f"There is one each for {known}. If it is one, give "
         advice += remedy("sheets", "TABLE", unknown[0])
         if kind != "link":

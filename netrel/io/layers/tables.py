@@ -1,0 +1,225 @@
+"""Which layer is what, and the attributes of a layer as a table."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netrel._model.ids import as_typed
+from netrel._sheets import selection
+from netrel._sheets.columns import KINDS, Vocabulary, pairs_of_ends, remedy, simplify
+from netrel._sheets.equipment import kind_of
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.parsing import table_of
+from netrel._sheets.source import Field, ParsedSheet, Sheet, check_size, problem
+from netrel._support.messages import first_few, warn
+from netrel.equipment import KINDS as DEVICES
+from netrel.errors import NetrelNote
+from netrel.io.layers.opening import Layer, layers_of
+
+SOURCES = "source|reservoir|tank|well|substation"
+_NAMES = {  # parts of the names of layers, in the order in which they are tried
+    "device": "valve|switch|device|breaker|fuse",
+    "customer": "customer|address|meter|consumer|propert",
+    "node": f"node|junction|bus(es)?$|{SOURCES}",
+}
+RESULTS = re.compile("(result|segment|plan)_.*|segment")  # columns that `write` adds
+_WRITTEN = ("segments", "plan_links", "plan_points", "doubts")  # and such layers
+_SORTS = re.compile(".*(type|class|kind|function|purpose|category)|valve|use|subtype.*")
+
+
+def sorted_out(
+    layers: Sequence[Layer], apart: set[str], options: SheetOptions
+) -> dict[str, list[Layer]]:
+    """The layers of a whole study, by kind. The kinds that are given `apart` are not read."""
+    layers = [part for layer in layers for part in _by_element(layer)]
+    found = {
+        kind: own for kind in KINDS if kind not in apart and (own := named(layers, kind, options))
+    }
+    free = [
+        layer for layer in layers if not any(layer is one for own in found.values() for one in own)
+    ]
+    kinds = [_kind_of(layer) for layer in free]
+    if "link" not in found:
+        lines = [
+            n for n, layer in enumerate(free) if layer.has_lines() and layer.name not in _WRITTEN
+        ]
+        lines = [
+            n for n in lines if simplify(free[n].name) in KINDS["link"].sheets.split()
+        ] or lines
+        if len(lines) != 1:
+            raise _no_choice(layers, [free[n].name for n in lines], "link")
+        kinds[lines[0]] = "link"
+    chosen = set(found)
+    for layer, kind in zip(free, kinds, strict=True):
+        if kind is not None and kind not in (*apart, *chosen):
+            found.setdefault(kind, []).append(layer)
+        else:
+            effect = f". If it should be, give {remedy('sheets', 'TABLE', layer.name)}"
+            idle = kind is not None or layer.name in (*_WRITTEN, "layer_styles")
+            options.account.pass_over(layer.place, "layer", layer.name, "" if idle else effect)
+    return found
+
+
+def _by_element(layer: Layer) -> list[Layer]:
+    """GeoJSON has one layer, so `write` names each feature's in a column."""
+    names = layer.columns.get("netrel_layer", ())
+    found = []
+    for name in dict.fromkeys(names):
+        part = layer.only(np.flatnonzero(np.array(names) == name))
+        filled = {k: v for k, v in part.columns.items() if any(c != "" and c == c for c in v)}
+        found.append(part._replace(name=name, columns=filled))
+    return found or [layer]
+
+
+def _kind_of(layer: Layer) -> str | None:
+    name = simplify(layer.name)
+    tables = (kind for kind in ("rate", "risk", "link data") if name in KINDS[kind].sheets.split())
+    points = (kind for kind, words in _NAMES.items() if re.search(words, name))
+    return None if layer.has_lines() else next(tables, None) or next(points, None)
+
+
+def named(layers: Sequence[Layer], kind: str, options: SheetOptions) -> list[Layer]:
+    """Those that `sheets` names."""
+    found = []
+    for title in options.titles(kind):
+        alike = [layer for layer in layers if simplify(layer.name) == simplify(title)]
+        if not alike:
+            names = [layer.name for layer in layers]
+            raise problem(_file_of(layers), None, f"no layer {title!r}; there are {names!r:.300}")
+        found.append(alike[0])
+    return found
+
+
+def of_kind(layers: Sequence[Layer], kind: str, options: SheetOptions) -> list[Layer]:
+    """From a file that is given for one kind."""
+    if len(layers) == 1:
+        return list(layers)
+    found = named(layers, kind, options) or [own for own in layers if _kind_of(own) == kind]
+    if not found:
+        raise _no_choice(layers, [layer.name for layer in layers], kind)
+    return found
+
+
+def _file_of(layers: Sequence[Layer]) -> Any:
+    return str(layers[0].place).partition(", layer ")[0]
+
+
+def _no_choice(layers: Sequence[Layer], names: list[str], kind: str) -> Exception:
+    if not names:
+        return problem(_file_of(layers), None, "it has no lines, and a network needs those")
+    return problem(
+        _file_of(layers),
+        None,
+        f"it has the layers {first_few(names, 8, text=repr)}. Name one or several, as in "
+        + remedy("sheets", KINDS[kind].argument, names[0]),
+    )
+
+
+def aim_filters(layers: Mapping[str, list[Layer]], options: SheetOptions) -> None:
+    """A filter without its table, on a column that the lines lack, is for the layer that has it."""
+    where = dict(options.where)
+    for header in options.filters("link").keys() & where.keys():
+        kinds = [
+            kind
+            for kind, own in layers.items()
+            if any(simplify(header) in map(simplify, layer.columns) for layer in own)
+        ]
+        if len(kinds) == 1 and kinds != ["link"]:
+            where[f"{KINDS[kinds[0]].argument}.{header}"] = where.pop(header)
+    options.where = where
+
+
+def attributes_of(layer: Layer, kind: str, options: SheetOptions) -> tuple[ParsedSheet, Any]:
+    """The table of the rows that the filters keep, and their shapes."""
+    check_size(layer.place, len(layer.columns), len(layer.rows))
+    saved = "netrel_layer" in layer.columns
+    given = {
+        name: cells
+        for name, cells in layer.columns.items()
+        if not (saved and (RESULTS.fullmatch(name) or name == "netrel_layer"))
+    }
+    headers = [name.strip() for name in given]
+    vocabulary = _vocabulary(kind, headers, options)
+    columns = [replace(column, numbered=False) for column in vocabulary.interpret(headers)]
+    sheet = Sheet(layer.place, None, columns, list(given.values()), layer.rows, typed=True)
+    table = table_of(sheet, vocabulary, options)
+    table.as_saved = saved
+    for name in table.fields.keys() & {"id", "from", "to", "link", "node"}:
+        table.fields[name] = Field(
+            [None if own is None else as_typed(own) for own in table.column(name)]
+        )
+    options.account.add(
+        layer.place, "layer", layer.name or "frame", f"the {kind}s".replace("datas", "data")
+    )
+    if layer.shapes is None:
+        return table, None
+    order = np.argsort(layer.rows, kind="stable")
+    return table, layer.shapes[
+        order[np.searchsorted(layer.rows, table.origins[0].lines, sorter=order)]
+    ]
+
+
+def plain_table(path: Path, kind: str, options: SheetOptions, encoding: str | None) -> ParsedSheet:
+    """The attributes of a layer that goes with a network which is no map."""
+    layer = of_kind(layers_of(path, kind, encoding), kind, options)[0]
+    if not (vocabulary := options.vocabulary(kind)).is_header(list(layer.columns)):
+        cause = f"it has no columns {vocabulary.wanted}. Points find their places only on a "
+        raise problem(layer.place, None, cause + "network that is itself read from a layer")
+    return attributes_of(layer, kind, options)[0]
+
+
+def _vocabulary(kind: str, headers: list[str], options: SheetOptions) -> Vocabulary:
+    """On a map, a lone column such as SOURCE or PIPEID names no end, and no place of a device."""
+    own, pair = (
+        options.vocabulary(kind),
+        {"link": ("from", "to"), "device": ("link", "node")}.get(kind),
+    )
+    if pair is None or (
+        own.is_header(headers) and (kind != "link" or own.mapping or pairs_of_ends(headers))
+    ):
+        return own
+    return Vocabulary(kind, own.mapping | dict.fromkeys(pair))
+
+
+def in_service(table: ParsedSheet, options: SheetOptions) -> Any:
+    """The rows of the lines that count. They are picked before they are joined."""
+    filters = options.filters("link")
+    kept = selection.in_service(table, list(filters), as_saved=table.as_saved)
+    columns = {name: table.column(name) for name in (table.fields if filters else ())}
+    return np.flatnonzero(kept & selection.rows_where(table.place, columns, filters, table.count))
+
+
+def settle_kinds(table: ParsedSheet, options: SheetOptions) -> None:
+    """Hydrants and air valves often share a layer with the valves that isolate."""
+    filtered = set(map(simplify, options.filters("device")))
+    for column in table.origins[0].columns:
+        cells = table.column(column.name)
+        picked = not filtered.isdisjoint({simplify(column.header), column.name})
+        if column.name == "kind" and picked:
+            kinds = {cell: kind_of(str(cell)) for cell in set(cells)}
+            table.fields["kind"] = Field(
+                [kinds[c] if kinds[c] in DEVICES else "valve" for c in cells]
+            )
+        elif column.name != "kind" and not filtered and _SORTS.fullmatch(simplify(column.header)):
+            values, counts = np.unique(
+                [as_typed(c) for c in cells if c is not None], return_counts=True
+            )
+            if 1 < len(values) < 30:
+                usual = values[np.argsort(-counts, kind="stable")].tolist()
+                warn(
+                    f"{table.place}: the column {column.header!r} has "
+                    f"{first_few(usual, 6, text=repr)}, "
+                    "and all these points count as valves that isolate. To pick those that do, "
+                    f"give {remedy('where', column.header, usual[0], 'device')}; to keep all, "
+                    f"{remedy('where', column.header, '*', 'device')}"
+                )
+
+
+def mark_sources(table: ParsedSheet, layer: Layer) -> None:
+    if "source" not in table.fields and re.search(SOURCES, simplify(layer.name)):
+        table.fields["source"] = Field([True] * table.count)
+        warn(f"{layer.place}: by the layer's name, its points are sources", NetrelNote)

@@ -1,0 +1,265 @@
+"""The links that were watched, and the failures that belong to them."""
+
+import os
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netrel._model import lengths
+from netrel._model.attributes import as_floats, as_list
+from netrel._model.ids import Ids, as_typed, label
+from netrel._model.system import System
+from netrel._model.topology import PART_OF
+from netrel._sheets.cells import is_missing, read_number, split_unit
+from netrel._sheets.columns import remedy, simplify, split_header
+from netrel._sheets.frames import is_frame
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.source import Field, Grid, Origin, ParsedSheet, problem
+from netrel._support import units
+from netrel._support.messages import and_more, warn
+from netrel._support.typing import Floats, Integers
+from netrel.errors import InputError, NetrelNote, NetrelWarning
+from netrel.io import formats
+from netrel.io.dispatch import Request, further_table, load_file
+from netrel.io.layers import tables
+from netrel.io.layers.noding import Noding
+from netrel.io.layers.opening import gis, is_layer, layers_of
+from netrel.io.layers.projection import Projection
+from netrel.io.layers.saving import Drawing
+from netrel.io.layers.study import MapOptions, listed_places
+from netrel.network import Network, system_of
+from netrel.records.dates import days_of
+
+_INSTALLED = re.compile(
+    "(date|year)?(install(ed|ation)?|laid|built|constructed)(date|year|dt|yr)?|year"
+)
+
+
+class Reading(NamedTuple):
+    """The arguments that say how to read both tables."""
+
+    request: Request
+    options: SheetOptions
+    dayfirst: bool | None
+    reach: float  # in metres, from a failure to its line
+
+
+class Register:
+    """A row for each line. `system` is None unless it comes from a network."""
+
+    def __init__(self, given: Any, how: Reading) -> None:
+        self.system = _network(given, how.request)
+        if self.system is None:
+            table = further_table("link data", given, how.request.encoding, how.options)
+            if "id" not in table.fields:
+                raise problem(table.place, None, "a register needs a column of ids")
+            km = _kilometres(table)
+        else:
+            table = _table_of(self.system)
+            links = self.system.links
+            km = lengths.stated_kilometres(
+                self.system.topology, links.ids, np.ones(len(links), bool)
+            )
+            if np.isnan(km).all():
+                km = lengths.kilometres(self.system.topology, links.ids, np.ones(len(links), bool))
+        wholes = zip(table.column(PART_OF), table.column("id"), strict=True)
+        names = [own if whole is None else whole for whole, own in wholes]
+        numbers: dict[Any, int] = {}
+        self.line = np.array([numbers.setdefault(name, len(numbers)) for name in names])  # per part
+        self.ids, self.parts = Ids("link", list(numbers)), Ids("link", table.column("id"))
+        self.table = table.take(np.unique(self.line, return_index=True)[1])
+        self.km = np.bincount(self.line, np.nan_to_num(km)).astype(float)
+        self.measured = np.bincount(self.line, ~np.isnan(km)) > 0
+        if not self.measured.all():
+            warn(
+                f"{self.ids.describe(int(self.measured.argmin()))}"
+                f"{and_more((~self.measured).sum())} "
+                "has no length, so it gets no rate, and its failures are left out"
+            )
+        self.installed_header = next(
+            (n for n in self.table.fields if _INSTALLED.fullmatch(simplify(n))), None
+        )
+        self.installed = self._installed(how)
+
+    def _installed(self, how: Reading) -> Floats:
+        if (header := self.installed_header) is None:
+            warn(
+                "the register has no column 'installed', so all links count from the start",
+                NetrelNote,
+            )
+            return np.full(len(self.ids), np.nan)
+        cells = self.table.column(header)
+        return days_of(
+            cells, how.dayfirst, lambda row, cause: self.table.problem(row, cause, header)
+        )
+
+    def header_of(self, name: str) -> str:
+        wanted = simplify(split_header(str(name))[0])
+        if _INSTALLED.fullmatch(wanted) and self.installed_header:
+            return self.installed_header
+        for header in self.table.fields:
+            if simplify(split_header(header)[0]) == wanted:
+                return header
+        raise InputError(
+            f"by: the links have no {name!r}; they have {list(self.table.fields)!r:.300}"
+        )
+
+    def find(self, name: Any) -> int:
+        found = None if name is None else self.ids.find_typed(as_typed(name).strip())
+        if found is None and name is not None and (part := self.parts.find_typed(name)) is not None:
+            found = int(self.line[part])
+        return -1 if found is None else found
+
+
+def _network(given: Any, request: Request) -> System | None:
+    """Anything but a plain table is read as a network."""
+    if isinstance(given, Network):
+        return system_of(given)
+    if not (is_frame(given) or isinstance(given, str | os.PathLike)):
+        raise InputError(f"the register must be a network, a path or a table, not {given!r:.60}")
+    if not is_layer(given) and (
+        is_frame(given) or formats.format_of(Path(given)) in ("table", "xlsx")
+    ):
+        return None
+    with warnings.catch_warnings():  # a column such as "breaks" need not count here
+        warnings.filterwarnings("ignore", ".*is kept as an attribute", NetrelWarning)
+        own = request if is_layer(given) else replace(request, map=MapOptions())
+        return system_of(load_file(given, replace(own, failure_data=False)).network)
+
+
+def _table_of(system: System) -> ParsedSheet:
+    attributes, count = system.links.attributes, len(system.links)
+    fields = {str(name): Field(attributes.values(name)) for name in attributes.names}
+    table = ParsedSheet(
+        count,
+        fields | {"id": Field(list(system.link_ids))},
+        [Origin(Grid("the network"), np.full(count, -1))],
+    )
+    table.give_units(system.units)
+    return table
+
+
+def _kilometres(table: ParsedSheet) -> Floats:
+    name = (
+        "length"
+        if "length" in table.fields
+        else next(filter(lengths.unit_of_alias, table.fields), None)
+    )
+    if name is None:
+        raise problem(
+            table.place,
+            None,
+            f"a register needs lengths; give {remedy('columns', 'length', 'HEADER')}",
+        )
+    values, unit = table.fields[name]
+    found, unit = np.full(table.count, np.nan), unit or lengths.unit_of_alias(name)
+    for row, value in enumerate(as_list(values)):
+        try:
+            found[row] = np.nan if value is None else lengths.one_length("length", value, unit)
+        except InputError as error:
+            raise table.problem(row, error, name) from None
+    return found
+
+
+class Records:
+    """`links` has each one's row in the register, or -1, and `names` what it called its link."""
+
+    def __init__(self, given: Any, register: Register, how: Reading) -> None:
+        layer: Any = None
+        shapes: Any = None
+        if is_layer(given):
+            layer = tables.of_kind(
+                layers_of(given, "records", how.request.encoding), "record", how.options
+            )[0]
+            self.table, shapes = tables.attributes_of(layer, "record", how.options)
+        else:
+            self.table = further_table("record", given, how.request.encoding, how.options)
+        table = self.table
+        if "date" not in table.fields:
+            raise problem(
+                table.place,
+                None,
+                f"it has no dates; give {remedy('columns', 'date', 'HEADER', 'record')}",
+            )
+        self.days = self._dates("date", how)
+        self.hours = self._durations(how)
+        self.names = ["" if name is None else label(name) for name in table.column("link")]
+        self.links = np.array([register.find(name) for name in table.column("link")], int)
+        placed = shapes is not None or {"x", "y"} <= table.fields.keys()
+        own_ids = any(
+            c.name == "link" and simplify(c.header) == "id" for c in table.origins[0].columns
+        )
+        if placed and own_ids and "link" not in how.options.vocabulary("record").mapping:
+            self.links[:] = -1  # beside a place, a bare id is the record's own
+        if placed and (self.links < 0).any() and (register.system or (self.links < 0).all()):
+            lacking = np.flatnonzero(self.links < 0)
+            points = layer and layer._replace(shapes=shapes[lacking])
+            self.links[lacking] = _by_place(register, table.take(lacking), points, how)
+
+    def _dates(self, name: str, how: Reading) -> Floats:
+        table = self.table
+        return days_of(
+            table.column(name), how.dayfirst, lambda row, cause: table.problem(row, cause, name)
+        )
+
+    def _durations(self, how: Reading) -> Floats:
+        """In hours."""
+        table = self.table
+        hours = 24 * (self._dates("restored", how) - self.days)
+        for column in [own for own in table.origins[0].columns if own.name == "duration"]:
+            unit = how.options.unit_of(column.header, "duration", "record") or column.unit
+            for row, cell in enumerate(table.column("duration")):
+                try:
+                    hours[row] = hours[row] if cell is None else _hours(cell, unit)
+                except InputError as error:
+                    raise table.problem(row, error, "duration") from None
+        if (wrong := hours < 0).any():
+            raise table.problem(int(wrong.argmax()), "the repair ends before the failure")
+        return hours
+
+
+def _hours(cell: Any, unit: str | None) -> float:
+    text = as_typed(cell).strip()
+    if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", text):
+        return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
+    if is_missing(text):
+        return np.nan
+    digits, own = split_unit(text)
+    if not (own or unit):
+        raise InputError(
+            f"the duration has no unit; give {remedy('units', 'duration', 'h', 'record')}"
+        )
+    return read_number(digits) * units.ratio(units.of_time(own or unit or ""), "hour")
+
+
+def _by_place(register: Register, table: ParsedSheet, layer: Any, how: Reading) -> Integers:
+    if register.system is None:
+        raise problem(
+            table.place,
+            None,
+            "failures go by their places only if the register is a map or a network",
+        )
+    drawing, shapely = Drawing(register.system), gis("shapely")
+    if drawing.unit is None:
+        raise InputError(
+            "failures go by their places only if the network's coordinates have a unit"
+        )
+    crs = drawing.code and gis("pyproj").CRS(drawing.code)
+    projection = Projection(crs, drawing.unit, drawing.places)
+    found = np.full(table.count, -1)
+    if layer is None:
+        known = ~np.isnan(as_floats(table.fields["x"].values) + as_floats(table.fields["y"].values))
+        places = listed_places(table.take(np.flatnonzero(known)), projection, how.request.map.crs)
+    else:
+        spots = shapely.centroid(projection.taken(layer, how.request.map.crs))
+        known, places = shapely.get_num_coordinates(spots) > 0, shapely.get_coordinates(spots)
+    points, owner = shapely.get_coordinates(drawing.lines, return_index=True)
+    noding = Noding(points, owner, projection, 0)
+    stations, distances = noding.locate(places)
+    nearest = register.line[np.searchsorted(noding.starts, stations, "right") - 1]
+    found[known] = np.where(distances <= how.reach, nearest, -1)
+    return found
