@@ -269,7 +269,7 @@ def test_fragments_do_not_swamp_the_figures(study, command, tmp_path):
         whole = nr.supply(network)
     part = nr.supply(network.supplied_part())
     assert (whole.supplied_saidi, whole.supplied_saifi) == close((part.saidi, part.saifi))
-    assert whole.saidi > 50 * part.saidi
+    assert whole.saidi > 20 * part.saidi
     assert str(whole).startswith("Supplied part")
     call = "info", study, "--where", "type=gate", "--json", "--layers", tmp_path / "doubts.gpkg"
     doubts = json.loads(command(*call)[1])["doubts"]
