@@ -79,12 +79,16 @@ def fit_rates(
     >>> fit.cohorts["cast iron"].rate > 5 * fit.cohorts["PE"].rate
     True
     """
+    installed = None
+    if isinstance(columns, Mapping):  # to the readers it is an attribute like any other
+        columns = dict(columns)
+        installed = columns.pop("installed", None) or columns.pop("links.installed", None)
     request = Request(
         columns=columns, units=units, sheets=sheets, where=where, decimal=decimal,
         encoding=encoding, map=MapOptions(crs=crs),
     )  # fmt: skip
     metres = 1000 * given_length("reach", reach, plain="m")
-    how = Reading(request, request.sheet_options(of_register=True), dayfirst, metres)
+    how = Reading(request, request.sheet_options(of_register=True), dayfirst, metres, installed)
     links = Register(register, how)
     history = _History(links, Records(records, links, how), start, end, dayfirst)
     if by is None:
@@ -138,7 +142,7 @@ class _History:
         records = self.records
         causes = np.where(
             records.links < 0,
-            "no such link",
+            records.if_unmatched,
             np.where(np.isnan(records.days), "no date", "no length"),
         )
         return tuple(
@@ -172,11 +176,13 @@ class _History:
             names = first_few(
                 [name for name in compress(records.names, lost) if name], 3, text=repr
             )
+            causes = dict.fromkeys(
+                one.cause for one in compress(self.unmatched, lost[~self.matched])
+            )
             warn(
-                f"{records.table.where(rows[0])}: {counted(len(rows), 'record')} of "
-                f"{(inside | np.isnan(days)).sum():,} {'matches' if len(rows) == 1 else 'match'} "
-                "no link or have no date"
-                f"{f' ({names})' if names else ''}. They are left out, so the rates may be too low"
+                f"{records.table.where(rows[0])}: of the {(inside | np.isnan(days)).sum():,} "
+                f"records {span}, {len(rows):,} cannot be used{f' ({names})' if names else ''}, as "
+                f"there is {' or '.join(causes)}. So the rates may be too low"
             )
         keys = np.column_stack([records.links, days])[self.counts]
         if repeated := len(keys) - len(np.unique(keys, axis=0)):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -32,11 +33,14 @@ from netrel.io.layers.projection import Projection
 from netrel.io.layers.saving import Drawing
 from netrel.io.layers.study import MapOptions, listed_places
 from netrel.network import Network, system_of
-from netrel.records.dates import days_of
+from netrel.records.dates import as_text, days_of, years_of
 
+# A shapefile cuts its headers off after ten letters.
 _INSTALLED = re.compile(
-    "(date|year)?(install(ed|ation)?|laid|built|constructed)(date|year|dt|yr)?|year"
+    "(date|year|yr)?(inst(a|al|all|alled|allati|allation)?|laid|built|construct(ed|i|ion)?)"
+    "(d|da|dat|date|y|ye|yea|year|dt|yr)?|year"
 )
+_SHORT_YEAR = re.compile(r"\w\w?\w?[-/. ]\w+[-/., ]+\d\d( .*)?")
 
 
 class Reading(NamedTuple):
@@ -46,6 +50,7 @@ class Reading(NamedTuple):
     options: SheetOptions
     dayfirst: bool | None
     reach: float  # in metres, from a failure to its line
+    installed: str | None  # the header that the user gives for it
 
 
 class Register:
@@ -80,33 +85,45 @@ class Register:
                 f"{and_more((~self.measured).sum())} "
                 "has no length, so it gets no rate, and its failures are left out"
             )
-        self.installed_header = next(
-            (n for n in self.table.fields if _INSTALLED.fullmatch(simplify(n))), None
-        )
+        headers = [n for n in self.table.fields if _INSTALLED.fullmatch(simplify(n))]
+        self.installed_header = next(iter(headers), None)
+        if how.installed is not None:
+            self.installed_header = self._header(how.installed, "columns")
         self.installed = self._installed(how)
 
     def _installed(self, how: Reading) -> Floats:
         if (header := self.installed_header) is None:
-            warn(
-                "the register has no column 'installed', so all links count from the start",
-                NetrelNote,
-            )
+            text = "the register has no column 'installed', so all links count from the start. If "
+            warn(f"{text}it has one, give {remedy('columns', 'installed', 'HEADER')}", NetrelNote)
             return np.full(len(self.ids), np.nan)
         cells = self.table.column(header)
-        return days_of(
+        days = days_of(
             cells, how.dayfirst, lambda row, cause: self.table.problem(row, cause, header)
         )
+        short = [bool(_SHORT_YEAR.fullmatch(as_typed(cell or "").strip())) for cell in cells]
+        doubts = {
+            "which is in the future, so it was never watched": days > time.time() / 86400,
+            "but that may be a century earlier; write the year in full": short
+            & (years_of(days) >= 2000),
+        }
+        for doubt, rows in doubts.items():
+            if rows.any():
+                link = self.ids.describe(int(rows.argmax())) + and_more(rows.sum())
+                warn(f"{link} counts as laid on {as_text(days[rows][0])}, {doubt}")
+        return days
 
     def header_of(self, name: str) -> str:
-        wanted = simplify(split_header(str(name))[0])
-        if _INSTALLED.fullmatch(wanted) and self.installed_header:
+        """Of an attribute that makes cohorts."""
+        if _INSTALLED.fullmatch(simplify(split_header(str(name))[0])) and self.installed_header:
             return self.installed_header
+        return self._header(name, "by")
+
+    def _header(self, name: str, option: str) -> str:
         for header in self.table.fields:
-            if simplify(split_header(header)[0]) == wanted:
+            if simplify(split_header(header)[0]) == simplify(split_header(str(name))[0]):
                 return header
-        raise InputError(
-            f"by: the links have no {name!r}; they have {list(self.table.fields)!r:.300}"
-        )
+        known = list(self.table.fields)
+        raise InputError(f"{option}: the links have no {name!r}; they have {known!r:.300}")
 
     def find(self, name: Any) -> int:
         found = None if name is None else self.ids.find_typed(as_typed(name).strip())
@@ -195,10 +212,12 @@ class Records:
         )
         if placed and own_ids and "link" not in how.options.vocabulary("record").mapping:
             self.links[:] = -1  # beside a place, a bare id is the record's own
+        self.if_unmatched = "no such link"
         if placed and (self.links < 0).any() and (register.system or (self.links < 0).all()):
             lacking = np.flatnonzero(self.links < 0)
             points = layer and layer._replace(shapes=shapes[lacking])
             self.links[lacking] = _by_place(register, table.take(lacking), points, how)
+            self.if_unmatched = f"no line within the reach of {how.reach:g} m"
 
     def _dates(self, name: str, how: Reading) -> Floats:
         table = self.table

@@ -329,3 +329,26 @@ def test_the_supplied_part_keeps_devices_and_risks():
         risks=[nr.Risk("both", 0.9, [], ["b"])],
     )
     assert whole.supplied_part(["s"]) == alone
+
+
+@pytest.mark.parametrize("gap", [0, 0.3])
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_line_that_ends_on_itself_is_joined_there(gap, way):
+    points = {
+        "device_file": layer([(110, 0), (100, 10), (200, 50)]),
+        "node_file": layer([(0, 0)], source=[True], FACILITYID=["T1"]),
+        "customer_file": layer([(100, 50)]),
+    }
+    loop = [(0, 0), (200, 0), (200, 100), (100, 100), (100, gap)][::way]
+    whole, split = (nr.read(layer(own), PIPE, **points) for own in ([loop], [loop[:3], loop[2:]]))
+    assert whole.sources == ("T1",)
+    saifi = [nr.supply(own, method="single-fault").saifi for own in (whole, split)]
+    assert saifi == [close(saifi[1]), pytest.approx(0.072, rel=2e-3)]
+
+
+def test_a_filter_for_several_layers_and_a_layer_without_customers_are_refused():
+    mains, points = layer([[(0, 0), (90, 0)]]), layer([(0, 0)], sort=["a"])
+    with pytest.raises(nr.InputError, match=r"several layers .*'device_file\.sort'"):
+        nr.read(mains, PIPE, device_file=points, customer_file=points, where={"sort": "a"})
+    with pytest.raises(nr.InputError, match="has no customers"):
+        nr.read(mains, PIPE, customer_file=points[:0])

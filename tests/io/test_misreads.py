@@ -116,7 +116,10 @@ def test_other_files_of_those_kinds(write, text):
         ((INPUTS / "ring.tntp").read_text(), "this is TNTP"),
         ("?SNDlib native format; type: network\nNODES (\n a ( 1 2 )\n)\n", "this is SNDlib"),
         ('<?xml version="1.0"?>\n<network xmlns="http://sndlib.zib.de/network">', "is SNDlib"),
-        ('{"name": "mains", "type": "FeatureCollection", "features": []}', "it has no lines|map layer needs"),
+        (
+            '{"name": "mains", "type": "FeatureCollection", "features": []}',
+            "it has no lines|map layer needs",
+        ),
         ('<?xml version="1.0"?>\n<!-- made by Gephi -->\n<gexf version="1.3">', "this is GEXF"),
         ("c a ring\np sp 3 3\na 1 2 5\n", "this is DIMACS"),
         ("graph G {\n a -- b\n}", "this is Graphviz DOT"),

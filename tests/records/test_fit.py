@@ -58,7 +58,9 @@ def test_the_output_is_read_as_it_is(files, tmp_path, by):
 
 
 def test_records_that_match_nothing_are_shown(files, write):
-    with pytest.warns(nr.NetrelWarning, match=r"line 9: 2 records of 9 match no link .*'Z'"):
+    with pytest.warns(
+        nr.NetrelWarning, match=r"line 9: of the 9 records .* 2 cannot be used .*'Z'"
+    ):
         fit = nr.fit_rates(files[0], write(BURSTS + "Z,2004-01-01,1\nA,,1\n", "c.csv"), **SPAN)
     assert [(one.link, one.cause) for one in fit.unmatched] == [
         ("Z", "no such link"),
@@ -128,7 +130,7 @@ def test_failures_by_their_places():
         )
 
 
-@pytest.mark.filterwarnings("ignore:.*match no link")
+@pytest.mark.filterwarnings("ignore:.*cannot be used")
 def test_kitchener():
     case = json.loads((ROOT / "tests/data/studies.json").read_text())["records"]
     files = [shared(f"records/kitchener-{name}.csv") for name in ("mains", "bursts")]
@@ -148,3 +150,19 @@ def test_kitchener():
     share = later.link.isin(mains.id[length <= length.max() / 10]).mean()
     assert share >= 0.45
     assert nr.fit_rates(*files, start="2000", end="2022").backtest.by_link == close(share, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [("INSTALLDAT", None), ("YEAR_INSTA", None), ("Since", {"installed": "since"})],
+)
+def test_the_date_of_laying_under_other_headers(files, write, header, columns):
+    register = write(REGISTER.replace("installed", header), "other.csv")
+    fit = nr.fit_rates(register, files[1], columns=columns, **SPAN)
+    assert fit.links["B"].exposure == close(1826 / 365)
+
+
+@pytest.mark.parametrize(("date", "doubt"), [("2999-01-01", "future"), ("6/15/25", "century")])
+def test_doubtful_dates_of_laying_are_pointed_out(files, write, date, doubt):
+    with pytest.warns(nr.NetrelWarning, match=f"link 'C' counts as laid .*{doubt}"):
+        nr.fit_rates(write(REGISTER.replace("1990", date), "other.csv"), files[1], **SPAN)

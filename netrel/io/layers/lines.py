@@ -165,12 +165,16 @@ class Lines:
 
 def line_names(table: ParsedSheet) -> list[str]:
     """Their ids, or else a column that tells them apart, or else their numbers."""
-    names = table.column("id")
-    for header in table.fields if "id" not in table.fields else ():
-        if simplify(header) in _NAMES and len({*table.column(header), None}) > table.count:
-            names = list(map(as_typed, table.column(header)))
-            break
+    names = stated_ids(table, _NAMES) or table.column("id")
     return [f"L{row}" if name is None else name for row, name in enumerate(names, 1)]
+
+
+def stated_ids(table: ParsedSheet, headers: tuple[str, ...]) -> list[Any]:
+    """For a table without ids, the first of these columns that tells all rows apart."""
+    for header in table.fields if "id" not in table.fields else ():
+        if simplify(header) in headers and len({*table.column(header), None}) > table.count:
+            return list(map(as_typed, table.column(header)))
+    return []
 
 
 def as_texts(shapes: Any, code: int | None) -> list[str]:

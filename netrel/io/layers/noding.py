@@ -95,10 +95,23 @@ class Noding:
         )
         tip, line = tip[~there.any(axis=0)], line[~there.any(axis=0)]
         self.join(self.stations[tips[tip]], self.cut(self._stations_of(line, spots[tip])))
-        gaps = np.hypot(*(self.plane[self.first] - self.plane[self.last]).T)
-        rings = (gaps <= self.tolerance) & (self.ends - self.starts > 2 * self.tolerance)
-        self.join(self.starts[rings], self.ends[rings])
+        self._join_to_themselves(self.first)
+        self._join_to_themselves(self.last)
         self._pass_over_collapsed()
+
+    def _join_to_themselves(self, tips: Integers) -> None:
+        """One end of each line, where that runs in a ring or turns back to meet its own side."""
+        steps = np.setdiff1d(np.arange(len(self.plane)), self.last, assume_unique=True)
+        tips, plane = tips[np.searchsorted(self.last, steps)], self.plane @ [1, 1j]
+        way, offset = plane[steps + 1] - plane[steps], plane[tips] - plane[steps]
+        share = ((offset * way.conj()).real / np.maximum(abs(way) ** 2, 1e-300)).clip(0, 1)
+        gaps = abs(offset - share * way)
+        stations = np.minimum(self.stations[steps] + share * abs(way), self.stations[steps + 1])
+        far_along = abs(stations - self.stations[tips]) > 2 * self.tolerance
+        near = np.flatnonzero(far_along & (gaps <= self.tolerance))
+        near = near[np.argsort(gaps[near], kind="stable")]
+        near = near[np.unique(tips[near], return_index=True)[1]]
+        self.join(self.stations[tips[near]], self.cut(stations[near]))
 
     def _pass_over_collapsed(self) -> None:
         """A valve on a line that is shorter than the tolerance would part a node from itself."""

@@ -17,7 +17,7 @@ from netrel._sheets.source import Field, ParsedSheet, Source, problem
 from netrel._support.messages import and_more, counted, warn
 from netrel.errors import InputError, NetrelNote
 from netrel.io.layers import tables
-from netrel.io.layers.lines import Lines, as_texts
+from netrel.io.layers.lines import Lines, as_texts, stated_ids
 from netrel.io.layers.noding import Parts
 from netrel.io.layers.opening import Layer, gis, layers_of
 from netrel.io.layers.points import Placing, Points, gather, node_rows
@@ -120,6 +120,10 @@ class _Study:
         if kind not in self.layers:
             return self._listed_customers() if kind == "customer" else None
         table, shapes = self._stacked(kind)
+        if kind == "customer" and not table.count:
+            raise problem(table.place, None, "the layer has no customers, or where= keeps none")
+        if kind == "node" and (ids := stated_ids(table, ("assetid", "facilityid"))):
+            table.fields["id"] = Field(ids)
         by_id = kind == "node" and table.count and {*table.column("id")} <= {*self.lines.end_names}
         if by_id or "link" in table.fields or self.layers[kind][0].shapes is None:
             if kind == "customer":

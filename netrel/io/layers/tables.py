@@ -17,7 +17,7 @@ from netrel._sheets.parsing import table_of
 from netrel._sheets.source import Field, ParsedSheet, Sheet, check_size, problem
 from netrel._support.messages import first_few, warn
 from netrel.equipment import KINDS as DEVICES
-from netrel.errors import NetrelNote
+from netrel.errors import InputError, NetrelNote
 from netrel.io.layers.opening import Layer, layers_of
 
 SOURCES = "source|reservoir|tank|well|substation"
@@ -128,6 +128,9 @@ def aim_filters(layers: Mapping[str, list[Layer]], options: SheetOptions) -> Non
             for kind, own in layers.items()
             if any(simplify(header) in map(simplify, layer.columns) for layer in own)
         ]
+        if len(kinds) > 1 and "link" not in kinds:
+            aimed = " or ".join(remedy("where", header, where[header], kind) for kind in kinds)
+            raise InputError(f"where: several layers have the column {header!r}; give {aimed}")
         if len(kinds) == 1 and kinds != ["link"]:
             where[f"{KINDS[kinds[0]].argument}.{header}"] = where.pop(header)
     options.where = where
