@@ -4,14 +4,12 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple
 from types import MappingProxyType
-from typing import Any
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any
 
 from netrel._model.devices import Devices
 from netrel._model.elements import Data
 from netrel._model.failure_units import input_failures
-from netrel._model.graphs import topology_of
+from netrel._model.graphs import is_networkx, topology_of
 from netrel._model.risks import NO_RISKS
 from netrel._model.system import Element, System
 from netrel._model.topology import EdgeList, Topology
@@ -20,6 +18,9 @@ from netrel._support.typing import Attributes, Id
 from netrel.components import PERFECT, Component
 from netrel.equipment import Device, Risk
 from netrel.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 __all__ = ["Element", "Network"]
 
@@ -76,7 +77,7 @@ class Network:
             links = frames.by_row(graph, topology, links)
         else:
             topology = topology_of(graph, directed)
-        about = graph.graph if isinstance(graph, nx.Graph) else {}
+        about = graph.graph if is_networkx(graph) else {}
         stated = input_failures(topology, links, nodes)
         ids = stated[0].ids
         equipment = (

@@ -9,7 +9,7 @@ import numpy as np
 from netrel._arrays.weights import Weights
 from netrel._core.tape.replay import Replay
 from netrel._core.tape.tape import Tape
-from netrel._engine.brackets import Bracket, bracket
+from netrel._engine.brackets import UNIT, Bracket, bracket
 from netrel._support.budget import Budget
 from netrel._support.typing import Figure, Flags, Floats, Indices
 
@@ -104,8 +104,12 @@ class Circuit:
 
     @property
     def plain_rounding(self) -> float:
-        """Relative, of a replay in plain arithmetic, where each term may add to it."""
-        return (self.loss.rounding if self.loss else 0) + 2.0**-52 * self.tape.term_count
+        """Relative, of a replay in plain arithmetic, where each term may add a unit to it.
+
+        The products add a few units for each join, which the loss has counted.
+        """
+        units = self.tape.term_count * (1.01 if self.loss else 2)
+        return (self.loss.rounding if self.loss else 0) + UNIT * units
 
     def bracket(self, works: float, fails: float) -> Bracket:
         """For its totals; a point if it has all states."""

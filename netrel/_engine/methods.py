@@ -30,6 +30,7 @@ AS_GOOD_AS_EXACT = 1e-9
 GOOD_BOUNDS = 1e-3  # sampling would hardly do better
 CHEAP = 0.06 * WORK_PER_SECOND  # work that is not worth saving
 _QUICK_PLANNING = 0.02 * WORK_PER_SECOND
+_FAR_BEYOND = 30  # times the exact method's work, at which even an early forecast of bounds tells
 _FEW_REPLAYS = 10
 _DENSITY = 0.15  # of the estimate that is tried. A run that belies it ends early.
 
@@ -177,6 +178,11 @@ def _automatically(instance: Instance, settings: Settings, job: Job[_T]) -> Answ
     return bounded if bounded is not None and bounded.error <= 2 * sampled.error else sampled
 
 
+def _little(bounds: Refinement[_T]) -> float:
+    """Work that hardly counts beside what is spent."""
+    return 0.3 * bounds.spent + 2 * CHEAP
+
+
 class ExactOrBounds(Generic[_T]):
     """Advances whichever of the exact method and the bounds promises to be done with less work.
 
@@ -211,17 +217,15 @@ class ExactOrBounds(Generic[_T]):
 
     def compete(self, bounds: Refinement[_T], rtol: float | None) -> Answer[_T] | None:
         """The exact answer, or None when the bounds are as tight as they are worth making."""
-        wanted = rtol or AS_GOOD_AS_EXACT
-        while bounds.error > wanted:
+        while bounds.error > (wanted := rtol or self.worth_aiming_at(bounds)):
             rest = bounds.work_to(wanted)
-            # Bounds that are good already leave little to gain from a longer search for a plan.
-            stake = bounds.spent * (10 if bounds.error <= BOUNDS_RTOL else 100)
+            stake = 100 * bounds.spent
             if rest > CHEAP:
                 self.replan(min(rest, self.budget.work, 0.3 * stake))
             # A forecast of the bounds is only believed once they have had a fair try.
-            fair = max(10 * bounds.spent, 2 * CHEAP)
+            fair = max(10 * bounds.spent, 2 * CHEAP, min(rest / _FAR_BEYOND, stake))
             if self.exact_work <= min(rest, self.budget.work, fair) or (
-                not (aim := self.aim(bounds, rtol)) and self.exact_work <= self.budget.work
+                not (aim := self.aim(bounds, wanted)) and self.exact_work <= self.budget.work
             ):
                 if found := self.try_exact(2 * max(min(rest, self.budget.work), self.exact_work)):
                     return found
@@ -229,15 +233,24 @@ class ExactOrBounds(Generic[_T]):
                 bounds.step(aim)
             elif not self.replan(min(rest, self.budget.work, stake)):
                 break
+        if rtol is None and bounds.error > AS_GOOD_AS_EXACT and self.exact_work <= _little(bounds):
+            return self.try_exact(2 * _little(bounds))
         return None
 
-    def aim(self, bounds: Refinement[_T], rtol: float | None) -> float | None:
+    def worth_aiming_at(self, bounds: Refinement[_T]) -> float:
+        """Past the usual precision, more digits are worth only a little more work."""
+        if not bounds.started:
+            return AS_GOOD_AS_EXACT
+        usual = bounds.work_to(BOUNDS_RTOL)
+        worth = bounds.work_to(AS_GOOD_AS_EXACT) <= 1.5 * usual + _little(bounds) < math.inf
+        return AS_GOOD_AS_EXACT if worth else BOUNDS_RTOL
+
+    def aim(self, bounds: Refinement[_T], wanted: float) -> float | None:
         """The best precision that the bounds can be expected to reach, if they should go on."""
-        most, wanted = self.budget.work, rtol or AS_GOOD_AS_EXACT
+        most = self.budget.work
         if bounds.can_improve(wanted) and (not bounds.started or bounds.spent < CHEAP / 2):
             return wanted
-        in_place_of_exact = rtol is not None or self.exact_work <= most
-        aims = [(wanted, most if in_place_of_exact else 2 * bounds.spent + CHEAP)]
+        aims = [(wanted, most)]
         if self.exact_work > most:
             aims += [(max(wanted, BOUNDS_RTOL), most), (max(wanted, GOOD_BOUNDS), most / 4)]
         for aim, limit in aims:

@@ -60,6 +60,19 @@ class SamplingOptions(NamedTuple):
         return not self.rtol and tally.count >= (self.samples or 0)
 
 
+def are_plain(method: Any, rtol: Any, seed: Any, samples: Any, workers: Any, *rest: Any) -> bool:
+    """Whether these arguments of `Settings` need no check, and ask nothing of a short exact run."""
+    executor, progress, max_memory, max_time = rest
+    return (
+        rtol is samples is executor is max_memory is max_time is None
+        and progress is False
+        and type(method) is str
+        and method in ("auto", "exact")
+        and (seed is None or (type(seed) is int and 0 <= seed < _ENDLESS))
+        and (workers is None or (type(workers) is int and workers > 0))
+    )
+
+
 class Settings:
     """How to answer one call: its arguments, checked. The clock starts when they are made."""
 

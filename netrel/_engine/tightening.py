@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
-from netrel._core.base.guard import check_time
+from netrel._core.base.guard import OverBudget, check_time
 from netrel._engine.bounds import Attempt, Bounder
 from netrel._engine.brackets import SPECKS, Bracket, filled_in
 
@@ -53,7 +53,7 @@ class Tightening(Generic[_T]):
     def __init__(self, attempt: Callable[[float], Attempt[_T]], least_work: float) -> None:
         self._attempt, self._least_work = attempt, least_work
         self._runs: list[_Run] = []
-        self._exhausted = False
+        self._exhausted = self._cramped = False
         self.found: _T
         self.error, self.spent = math.inf, 0.0
 
@@ -66,28 +66,44 @@ class Tightening(Generic[_T]):
 
     def _reachable(self, rtol: float) -> float:
         floor = self._runs[-1].floor if self._runs and self.error < 1 else 0
+        if self.error < 3 * floor and floor > 0.4 * rtol:  # more terms would bring more rounding
+            return max(rtol, self.error)
         return rtol if floor < 0.8 * rtol else 2 * floor
 
     def work_to(self, rtol: float) -> float:
         """What it will probably still take."""
         if not self.can_improve(rtol) or self._reachable(rtol) > rtol:
             return 0 if self.error <= rtol else math.inf
-        if len(self._runs) < 2 or (self.error >= 1 and self.spent < 12 * self._runs[0].work):
+        if len(self._runs) < 2 or (self.error >= 1 and not self._has_grown()):
             return 3 * max(self._least_work, self.spent / 2)  # too early to tell
         return 1.15 * self._work_at(self._decades_to(rtol))
 
+    def _has_grown(self) -> bool:
+        first = self._runs[0].work
+        return self._runs[-1].work >= 4 * first or self.spent >= 12 * first
+
     def step(self, rtol: float) -> None:
-        threshold = max(self._next_threshold(rtol), _LAST_THRESHOLD)
-        latest = self._attempt(threshold)
+        threshold, latest = self._run(max(self._next_threshold(rtol), _LAST_THRESHOLD), rtol)
         if not self._runs or latest.error <= self.error:
             self.found, self.error = latest.found, latest.error
-        self._exhausted = latest.lost <= SPECKS or threshold <= _LAST_THRESHOLD
+        self._exhausted = latest.lost <= SPECKS or threshold <= _LAST_THRESHOLD or self._cramped
         if self._runs:
             earlier = self._runs[-1]
             only_rounding = latest.lost < 0.1 * earlier.lost and latest.error > earlier.error / 2
             self._exhausted |= only_rounding and latest.error < 1e-6
         self._runs.append(_Run(-math.log10(threshold), *latest[1:]))
         self.spent += latest.work
+
+    def _run(self, threshold: float, rtol: float) -> tuple[float, Attempt[_T]]:
+        """One that is too large for the memory may have overshot, and so gets a second try."""
+        try:
+            return threshold, self._attempt(threshold)
+        except OverBudget:
+            if not self._runs or self.error < 2 * rtol:
+                raise
+        self._cramped = True
+        threshold = 10 ** -(0.15 * self._runs[-1].decades - 0.85 * math.log10(threshold))
+        return threshold, self._attempt(threshold)
 
     def _next_threshold(self, rtol: float) -> float:
         if len(self._runs) < 2:
@@ -113,7 +129,7 @@ class Tightening(Generic[_T]):
         slope = min(max(gain / (latest.decades - earlier.decades), least), 0.9)
         error = latest.error if latest.error < 1e9 else 1e3 * min(max(latest.lost, 1), 1e6)
         room = max(rtol - latest.floor, 0.2 * rtol)
-        return max(math.log10(max(error / (0.4 * room), 1)) / slope, 0.7)
+        return max(math.log10(max(error / (0.3 * room), 1)) / slope, 0.7)
 
     def _work_at(self, decades: float) -> float:
         """Of a run whose threshold is lower than the last by so much."""

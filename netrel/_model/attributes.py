@@ -66,6 +66,8 @@ class ByRow(AttributeTable):
 
     def __init__(self, rows: list[Attributes]) -> None:
         self._rows = rows
+        if not any(rows):
+            self.names = []
 
     def __len__(self) -> int:
         return len(self._rows)

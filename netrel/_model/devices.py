@@ -26,7 +26,8 @@ class Devices(NamedTuple):
 
     @classmethod
     def of(cls, devices: Any, topology: Topology, links: Ids) -> "Devices":
-        given = listed(devices, Device)
+        if not (given := listed(devices, Device)):
+            return _NONE
         rows = [_row(device, topology, links) for device in given]
         columns = np.array(rows, float).reshape(-1, 7).T
         places, nodes, kinds = columns[:3].astype(np.int32, order="C")
@@ -83,6 +84,9 @@ class Devices(NamedTuple):
         return all(
             map(np.array_equal, (*self[:4], self.chances), (*other[:4], other.chances))
         ) and bool(np.allclose(next(times), next(times), rtol=1e-14, atol=0, equal_nan=True))
+
+
+_NONE = Devices._make(np.zeros(0, kind) for kind in (*[np.int32] * 3, bool, *[float] * 3, object))
 
 
 def listed(items: Any, kind: type) -> list[Any]:

@@ -1,13 +1,14 @@
 """Links and nodes as plain records, and as a NetworkX graph."""
 
-from typing import Any
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any
 
 from netrel._model.elements import Elements
 from netrel._model.system import System
 from netrel.components import LAWS, RATES, Component
 from netrel.lifetimes import Exponential
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Record = dict[str, Any]
 
@@ -41,6 +42,8 @@ def records(elements: Elements, unit: str | None) -> list[Record]:
 
 
 def graph_of(system: System) -> "nx.MultiGraph[Any]":
+    import networkx as nx
+
     topology, links, nodes, units = system.topology, system.links, system.nodes, system.units
     directed = bool(topology.one_way.any())
     graph: nx.MultiGraph[Any] = nx.MultiDiGraph() if directed else nx.MultiGraph()

@@ -28,24 +28,26 @@ Data: TypeAlias = (
 
 def from_argument(ids: Ids, attributes: AttributeTable, data: Any) -> Failures:
     """The data that an argument gives. It need not give any to some elements."""
-    found = Failures.none(len(ids))
     if is_series(data):
         data = of_series(ids, data)
+    if data is None:
+        return Failures.none(len(ids))
+    if isinstance(data, Component):
+        return Failures.alike(data, len(ids))
     if isinstance(data, Mapping):
-        given = by_position(ids, data)
+        found, given = Failures.none(len(ids)), by_position(ids, data)
         found.put(list(given), _built(ids, given.items(), _as_component))
-    elif callable(data):
+        return found
+    if callable(data):
         answers = ((place, _call(ids, data, place, row)) for place, row in enumerate(attributes))
         return _built(ids, answers, _as_component)
-    elif isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
+    if isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
         return _of_array(ids, data)
-    elif data is not None:
-        try:
-            found.put(slice(None), Failures.of([_as_component(data)]))
-        except InputError as error:
-            first = f" (for {ids.describe(0)} and all others)" if len(ids) else ""
-            raise InputError(f"{ids.kind}s={data!r:.80}{first}: {error}") from None
-    return found
+    try:
+        return Failures.alike(Component(p=data), len(ids))
+    except InputError as error:
+        first = f" (for {ids.describe(0)} and all others)" if len(ids) else ""
+        raise InputError(f"{ids.kind}s={data!r:.80}{first}: {error}") from None
 
 
 def add_from_attributes(

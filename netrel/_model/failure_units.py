@@ -31,6 +31,8 @@ class InputFailures(NamedTuple):
 
 
 def stated(ids: Ids, attributes: AttributeTable, data: Data, unit: str | None) -> InputFailures:
+    if data is None and not attributes.names:
+        return InputFailures(ids, Failures.none(len(ids)), np.zeros(len(ids), bool))
     failures = from_argument(ids, attributes, data)
     by_argument = failures.has_data
     add_from_attributes(failures, ids, attributes, ~by_argument, unit)
@@ -76,7 +78,7 @@ def settle(
     links, nodes, risks = sides
     _join_windings(topology, links, nodes)
     unit = None
-    if any((side.failures.seconds >= 0).any() for side in sides):
+    if any(np.count_nonzero(side.failures.seconds >= 0) for side in sides):
         unit = _time_unit(topology, sides, asked, usual)
         for side in sides:
             _point_out_slow_repairs(side)

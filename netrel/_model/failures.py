@@ -45,7 +45,8 @@ class Failures:
 
     def __init__(self, numbers: Floats, laws: NDArray[np.object_]) -> None:
         self.numbers, self.laws = numbers, laws
-        self.p, self.q, self.failing, self.mending, self.per_km, self.seconds = numbers
+        self.p, self.q, self.failing = numbers[0], numbers[1], numbers[2]
+        self.mending, self.per_km, self.seconds = numbers[3], numbers[4], numbers[5]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Failures, (self.numbers, self.laws)  # the rows must stay views
@@ -53,6 +54,17 @@ class Failures:
     @classmethod
     def none(cls, count: int) -> "Failures":
         return cls(np.full((6, count), np.nan), np.empty((2, count), object))
+
+    @classmethod
+    def alike(cls, component: Component, count: int) -> "Failures":
+        numbers = _numbers(component)
+        found = cls(
+            np.array(numbers, float)[:, None].repeat(count, 1), np.empty((2, count), object)
+        )
+        for side, name in enumerate(LAWS):
+            if numbers[2 + side] == OTHER_LAW:
+                found.laws[side].fill(getattr(component, name))
+        return found
 
     @classmethod
     def of(cls, components: Sequence[Component | None]) -> "Failures":
@@ -84,18 +96,19 @@ class Failures:
 
     @property
     def has_data(self) -> Flags:
-        return self.has_life | ~np.isnan(self.p) | ~np.isnan(self.per_km)
+        return ~np.isnan(np.fmax(np.fmax(self.failing, self.p), self.per_km))
 
     @property
     def perfect(self) -> Flags:
         """Those that have no data, or data by which they never fail."""
-        return np.where(self.has_life, self.failing == 0, ~(self.q > 0) & ~(self.per_km > 0))
+        fails = np.where(np.isnan(self.failing), np.fmax(self.q, self.per_km), np.abs(self.failing))
+        return ~(fails > 0)
 
     @property
     def uniform(self) -> bool:
         """Whether it is evident that all have the same data."""
-        bits = self.numbers[:4].view(np.int64)
-        if not (bits == bits[:, :1]).all():
+        own = self.numbers[:4]
+        if own[:, 1:].tobytes() != own[:, :-1].tobytes():
             return False
         return OTHER_LAW not in self.numbers[2:4, :1].ravel().tolist() or all(
             len(set(map(id, side))) == 1 for side in self.laws

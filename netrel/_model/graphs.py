@@ -1,13 +1,12 @@
 """Turns a NetworkX graph or a list of links into a topology."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, count
 from numbers import Real
-from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
-import networkx as nx
 import numpy as np
 
 from netrel._model.attributes import AttributeTable, ByRow, Units
@@ -17,14 +16,23 @@ from netrel._support.typing import Attributes, Flags, Id, Indices
 from netrel._support.units import of_time
 from netrel.errors import InputError
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 NO_ATTRIBUTES: Attributes = {}
+_NO_UNITS = Units()
+
+
+def is_networkx(graph: object) -> "TypeGuard[nx.Graph[Any]]":
+    """Without importing NetworkX, which takes longer than most analyses."""
+    return "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph)
 
 
 def topology_of(graph: Any, directed: bool | None) -> Topology:
     """Attributes are copied, so the graph may change afterwards."""
     nodes: Mapping[Id, Attributes] = {}
     links: Sequence[tuple[Id, Id, Attributes]]
-    keys, units, is_graph = None, Units(), isinstance(graph, nx.Graph)
+    keys, units, is_graph = None, _NO_UNITS, is_networkx(graph)
     if is_graph:
         nodes, links = graph.nodes, list(graph.edges(data=True))
         keys = [key for _, _, key in graph.edges(keys=True)] if graph.is_multigraph() else None
@@ -102,10 +110,10 @@ def directions(
 
 
 def listed_links(links: Any) -> Iterator[tuple[Id, Id, Attributes]]:
-    if isinstance(links, str | bytes | PathLike):
+    if isinstance(links, str | bytes) or hasattr(links, "__fspath__"):
         raise InputError(f"a Network is made from a graph; for the file {links!r} use netrel.read")
     _refuse_other_models(links)
-    if isinstance(links, Mapping) or not isinstance(links, Iterable):
+    if type(links) is not list and (isinstance(links, Mapping) or not isinstance(links, Iterable)):
         raise InputError(
             "a Network is made from a NetworkX graph, a pandas table or an iterable of (u, v), "
             f"not from {type(links).__name__}"

@@ -41,7 +41,9 @@ class Risks(NamedTuple):
         return Risks([self.ids[risk] for risk in kept], failures, [members[risk] for risk in kept])
 
     def with_more(self, risks: Any, links: Ids, nodes: Ids) -> "Risks":
-        given, ids, members = listed(risks, Risk), dict.fromkeys(self.ids), list(self.members)
+        if not (given := listed(risks, Risk)):
+            return self
+        ids, members = dict.fromkeys(self.ids), list(self.members)
         for risk in given:
             try:
                 if risk.id in ids:

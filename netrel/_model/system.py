@@ -74,9 +74,11 @@ class System:
     ) -> "System":
         """Its unit of time is the one `asked` for, or the `usual` one, or the first in the data."""
         sides, unit = settle(topology, (*failures, risks.stated()), asked, usual)
-        if any((side.failures.seconds >= 0).any() for side in sides):
+        if len(devices.links) and any((side.failures.seconds >= 0).any() for side in sides):
             devices.times_in(unit)
-        (links, nodes, shared), units = sides, replace(topology.units, time=unit)
+        (links, nodes, shared), units = sides, topology.units
+        if unit != units.time:
+            units = replace(units, time=unit)
         ends = topology.tails, topology.heads, topology.one_way
         return cls(topology, *ends, links, nodes, shared, risks.members, devices, units)
 

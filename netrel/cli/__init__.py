@@ -13,37 +13,11 @@ from typing import NoReturn
 
 import netrel
 from netrel._support.units import is_unit
-from netrel.cli import (
-    analyses,
-    convert,
-    decisions,
-    expressions,
-    fit,
-    info,
-    options,
-    output,
-    pictures,
-    report,
-    segments,
-)
-from netrel.cli.command import Command
+from netrel.cli.catalogue import COMMANDS, Listed
 from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
 __all__ = ["main"]
 
-COMMANDS = (
-    decisions.SUPPLY,
-    report.COMMAND,
-    segments.COMMAND,
-    decisions.IMPROVE,
-    decisions.PAIRS,
-    fit.COMMAND,
-    info.COMMAND,
-    decisions.IMPORTANCE,
-    *analyses.COMMANDS,
-    *expressions.COMMANDS,
-    convert.COMMAND,
-)
 _START = """to start:
   netrel info mains.inp                                    how the file is read
   netrel supply mains.inp --rates rates.csv                hours a year without supply
@@ -59,13 +33,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"netrel: error: {message} (see '{self.prog} --help')\n")
 
 
-def _files_of(command: Command) -> str:
-    if command.read is None:
-        return "REGISTER RECORDS"
-    return "FILE [TARGET]" if command.after_file else "FILE"
-
-
-def _parser() -> argparse.ArgumentParser:
+def _parser(only: str | None = None) -> argparse.ArgumentParser:
+    """With the options of all commands, or of `only` one."""
     parser = _Parser(
         prog="netrel",
         description="Reliability of water, gas, power and telecom networks.",
@@ -74,36 +43,53 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"netrel {netrel.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in COMMANDS:
+    for listed in COMMANDS:
         sub = commands.add_parser(
-            command.name,
-            help=command.summary,
-            usage=f"%(prog)s {_files_of(command)} [options]",
-            description=f"{command.summary}\n\nexample:\n  {command.example}",
+            listed.name,
+            help=listed.summary,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # an abbreviation would break when an option is added
         )
-        for add_options in filter(
-            None, (*command.options, command.read and options.add_network, command.after_file)
-        ):
-            add_options(sub)
-        output.add_options(sub, plots=command.draw is not None, maps=command.maps)
-        sub._action_groups.sort(key=lambda g: _LATER.index(g.title) if g.title in _LATER else -1)
-        sub.set_defaults(command=command, plot=None, layers=None)
+        if only in (None, listed.name):
+            _add_options(sub, listed)
     return parser
 
 
+def _add_options(parser: argparse.ArgumentParser, listed: Listed) -> None:
+    from netrel.cli import options, output
+
+    command = listed.load()
+    files = "FILE [TARGET]" if command.after_file else "FILE"
+    parser.usage = f"%(prog)s {files if command.read else 'REGISTER RECORDS'} [options]"
+    parser.description = f"{listed.summary}\n\nexample:\n  {command.example}"
+    adders = *command.options, command.read and options.add_network, command.after_file
+    for add_options in filter(None, adders):
+        add_options(parser)
+    output.add_options(parser, plots=command.draw is not None, maps=command.maps)
+    parser._action_groups.sort(key=lambda g: _LATER.index(g.title) if g.title in _LATER else -1)
+    parser.set_defaults(command=command, plot=None, layers=None)
+
+
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = _parser()
+    words = sys.argv[1:] if argv is None else argv
+    parser = _parser(next((word for word in words if not word.startswith("-")), ""))
     arguments, rest = parser.parse_known_args(argv)
     if rest and is_unit(rest[0]):
         parser.error(f"the unit {rest[0]!r} must be joined to its number, as in 8h or '8 h'")
     # argparse gives up on an optional positional argument once an option has come between.
     if len(rest) == 1 and rest[0][:1] != "-" and getattr(arguments, "target", "") is None:
         arguments.target = rest.pop()
+    if rest and rest[0].partition("=")[0] in ("--mttr", "--mttf", "--failure-rate"):
+        parser.error(f"unrecognized argument {rest[0]}; write --link-{rest[0][2:]}")
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     return arguments
+
+
+def _tell(grade: str, message: object) -> None:
+    from netrel.cli.options import as_flags
+
+    print(f"netrel: {grade}: {as_flags(str(message))}", file=sys.stderr)
 
 
 def _print_warning(
@@ -111,11 +97,12 @@ def _print_warning(
 ) -> None:
     if str(message) not in said:
         said.add(str(message))
-        grade = "note" if issubclass(category, NetrelNote) else "warning"
-        print(f"netrel: {grade}: {options.as_flags(str(message))}", file=sys.stderr)
+        _tell("note" if issubclass(category, NetrelNote) else "warning", message)
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    from netrel.cli import options, output, pictures
+
     figure = arguments.plot and pictures.blank(arguments.plot)
     if arguments.layers:
         output.check_layers(arguments)
@@ -140,7 +127,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = partial(_print_warning, set())
             _run(_parse(argv))
     except NetrelError as error:
-        print(f"netrel: error: {options.as_flags(str(error))}", file=sys.stderr)
+        _tell("error", error)
         return 1
     except MemoryError:
         print("netrel: error: the machine has run out of memory", file=sys.stderr)

@@ -153,7 +153,6 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Shown:
 COMMANDS = (
     Command(
         "reliability",
-        "the probability that the network works",
         "netrel reliability mains.inp --link-p 0.99 --terminals R-1 J-42",
         (
             options.add_criterion,
@@ -166,7 +165,6 @@ COMMANDS = (
     ),
     Command(
         "availability",
-        "how often a repairable network fails, and for how long",
         "netrel availability lines.csv --link-mttf 8760 --link-mttr 12",
         (options.add_criterion, options.add_times, add_method, options.add_budget),
         _availability,
@@ -174,7 +172,6 @@ COMMANDS = (
     ),
     Command(
         "spectrum",
-        "how many sets of each number of failed elements end the network",
         "netrel spectrum ring.csv --min-nodes 19",
         (options.add_criterion, _add_spectrum, options.add_seed, options.add_budget),
         _spectrum,
@@ -182,7 +179,6 @@ COMMANDS = (
     ),
     Command(
         "simulate",
-        "the chance of no failure up to each time, while elements are repaired",
         "netrel simulate lines.csv --link-life 'Weibull(1.9, 150)' --link-mttr 0.1 --horizon 100",
         (
             options.add_criterion,
@@ -197,7 +193,6 @@ COMMANDS = (
     ),
     Command(
         "flow",
-        "how much demand is satisfied, how often not, and for how long",
         "netrel flow pipes.csv --node-file nodes.csv --resolution 0.5",
         (_add_flow, options.add_seed, options.add_workers, options.add_budget),
         _flow,

@@ -11,7 +11,6 @@ from netrel.results import Shown
 
 class Command(NamedTuple):
     name: str
-    summary: str
     example: str
     options: tuple[Callable[[ArgumentParser], None], ...]
     run: Callable[[Any, Namespace], Shown | None]

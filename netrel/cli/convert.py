@@ -33,11 +33,12 @@ def _convert(network: netrel.Network, arguments: Namespace) -> Shown | None:
     return Listed({}, rows, str)
 
 
-COMMAND = Command(
-    "convert",
-    "the network as one table to edit, with its failure data and units",
-    "netrel convert mains.inp mains.csv --rates rates.csv",
-    (_add_output,),
-    _convert,
-    after_file=_add_target,
+COMMANDS = (
+    Command(
+        "convert",
+        "netrel convert mains.inp mains.csv --rates rates.csv",
+        (_add_output,),
+        _convert,
+        after_file=_add_target,
+    ),
 )

@@ -163,7 +163,6 @@ def _pairs(network: netrel.Network, arguments: Namespace) -> Shown:
 
 SUPPLY = Command(
     "supply",
-    "hours a year without supply, for each node and as SAIDI and SAIFI; what to renew first",
     "netrel supply mains.inp --link-failure-rate 0.2/km/year --link-mttr 8h",
     (
         options.add_customers,
@@ -178,7 +177,6 @@ SUPPLY = Command(
 )
 IMPORTANCE = Command(
     "importance",
-    "which links and nodes matter most to a criterion",
     "netrel importance mains.inp --link-p 0.99 --sources --targets J-42 --top 5",
     (options.add_criterion, _add_one_time, add_method, options.add_budget),
     _importance,
@@ -187,7 +185,6 @@ IMPORTANCE = Command(
 )
 IMPROVE = Command(
     "improve",
-    "the new links, renewals and valves that gain most within a budget",
     "netrel improve mains.inp --rates rates.csv --options options.csv --budget 500000",
     (_add_improve, options.add_rules, options.add_criterion, options.add_budget),
     _improve,
@@ -196,9 +193,9 @@ IMPROVE = Command(
 )
 PAIRS = Command(
     "pairs",
-    "the availability between every two nodes, with the worst first",
     "netrel pairs backbone.gml --link-failure-rate 0.002/km/year --link-mttr 12h --top 10",
     (_add_nodes, add_method, options.add_budget),
     _pairs,
     pictures.pairs,
 )
+COMMANDS = SUPPLY, IMPORTANCE, IMPROVE, PAIRS

@@ -88,28 +88,24 @@ def _sdp(network: netrel.Network, arguments: Namespace) -> Shown:
 COMMANDS = (
     Command(
         "factor",
-        "a formula for the reliability",
         "netrel factor bridge.csv --terminals s t --latex",
         (options.add_criterion, _add_factor),
         _factor,
     ),
     Command(
         "paths",
-        "the minimal paths to a target",
         "netrel paths mesh.csv --terminals 1 13 --max-size 5",
         (options.add_criterion, _add_sets),
         partial(_sets, "paths"),
     ),
     Command(
         "cuts",
-        "the minimal sets of failures that end the network",
         "netrel cuts mains.inp --sources --max-size 2 --csv",
         (options.add_criterion, _add_sets),
         partial(_sets, "cuts"),
     ),
     Command(
         "sdp",
-        "the reliability as a sum of disjoint products",
         "netrel sdp mesh.csv --link-p 0.95 --node-p 0.98 --terminals 1 13 --nodes pairwise",
         (options.add_criterion, _add_sdp, options.add_workers, options.add_budget),
         _sdp,

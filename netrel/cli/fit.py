@@ -49,11 +49,12 @@ def _fit(_: Any, arguments: Namespace) -> Shown:
     return found
 
 
-COMMAND = Command(
-    "fit",
-    "failure rates from a register of links and the records of their failures",
-    "netrel fit mains.gpkg bursts.csv --by material diameter --start 2005-01-01 -o rates.csv",
-    (_add_options,),
-    _fit,
-    read=None,
+COMMANDS = (
+    Command(
+        "fit",
+        "netrel fit mains.gpkg bursts.csv --by material diameter --start 2005-01-01 -o rates.csv",
+        (_add_options,),
+        _fit,
+        read=None,
+    ),
 )

@@ -185,13 +185,14 @@ def _summary(value: Any) -> Any:
     return f"{len(value)} ({named})" if value else 0
 
 
-COMMAND = Command(
-    "info",
-    "how the file is read: size, width, missing data, and the method that would be used",
-    "netrel info mains.inp --plot mains.png",
-    (options.add_criterion, options.add_budget),
-    _info,
-    pictures.layout,
-    _read,
-    maps=True,
+COMMANDS = (
+    Command(
+        "info",
+        "netrel info mains.inp --plot mains.png",
+        (options.add_criterion, options.add_budget),
+        _info,
+        pictures.layout,
+        _read,
+        maps=True,
+    ),
 )

@@ -59,12 +59,13 @@ def _report(network: Network, arguments: Namespace) -> Shown:
     return Listed({"page": target}, [("page",), (target,)], lambda _: f"saved {target}")
 
 
-COMMAND = Command(
-    "report",
-    "one page to hand on: the figures, a map, what to renew first, and a plan",
-    "netrel report mains.inp --rates rates.csv --device-file valves.csv --output report.html",
-    (_add_page, options.add_customers, options.add_rules, _add_method, options.add_budget),
-    _report,
-    read=_read,
-    maps=True,
+COMMANDS = (
+    Command(
+        "report",
+        "netrel report mains.inp --rates rates.csv --device-file valves.csv --output report.html",
+        (_add_page, options.add_customers, options.add_rules, _add_method, options.add_budget),
+        _report,
+        read=_read,
+        maps=True,
+    ),
 )

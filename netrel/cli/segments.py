@@ -14,12 +14,13 @@ def _segments(network: netrel.Network, arguments: Namespace) -> Shown:
     return netrel.segments(network, sources, weight=arguments.weight)
 
 
-COMMAND = Command(
-    "segments",
-    "what each failure takes out: the devices to close, and who loses supply",
-    "netrel segments mains.inp --device-file valves.csv --top 10",
-    (options.add_customers,),
-    _segments,
-    pictures.segments,
-    maps=True,
+COMMANDS = (
+    Command(
+        "segments",
+        "netrel segments mains.inp --device-file valves.csv --top 10",
+        (options.add_customers,),
+        _segments,
+        pictures.segments,
+        maps=True,
+    ),
 )

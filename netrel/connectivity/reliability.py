@@ -10,20 +10,24 @@ from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Function
 from netrel._arrays.series import Series
 from netrel._arrays.weights import Weights
+from netrel._engine.direct import direct_totals, is_small
 from netrel._engine.exact import Solver, runs_for
 from netrel._engine.formulation import Assumptions
 from netrel._engine.methods import Instance, Job, answer
-from netrel._engine.settings import Settings
+from netrel._engine.settings import Settings, are_plain
 from netrel._engine.tightening import TighteningAtTimes
+from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import checks
 from netrel._support.typing import Floats
-from netrel.criteria import Criterion, prepare
-from netrel.network import Network
+from netrel.criteria import AllTerminal, Criterion, Supplied, Terminals, prepare
+from netrel.network import Network, system_of
 from netrel.results import ReliabilityResult, figure
 from netrel.sampling.monte_carlo import estimates
 
 __all__ = ["reliability"]
+
+_CONNECTIVITY = type(None), AllTerminal, Terminals, Supplied
 
 
 def reliability(
@@ -55,8 +59,8 @@ def reliability(
         A time, or an array of times.
     method
         ``"exact"``, ``"bounds"`` or ``"sampling"``. ``"auto"`` is exact if that is cheap. Else it
-        takes bounds if they reach `rtol`, or nine digits, with less work. It warns if it has to
-        sample.
+        takes bounds if they reach `rtol` with less work; by default that is six digits, or nine if
+        those cost little more. It warns if it has to sample.
     rtol
         The precision to reach, relative to the smaller probability: by default 1e-6 for the width
         of bounds, and 0.01 for half the interval of sampling.
@@ -92,8 +96,10 @@ def reliability(
     The exact cost is linear in the size of the network and grows faster than exponentially with
     its width, the number of nodes that the widest cut of a tree decomposition passes.
     """
-    system, resolved = prepare(network, criterion)
     how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+    if t is None and are_plain(*how) and (small := _of_small(system_of(network), criterion)):
+        return small
+    system, resolved = prepare(network, criterion)
     settings = Settings(*how, in_python=isinstance(resolved, Function))
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
     with settings.budget.with_grace().limiting("the weights at so many times"):
@@ -115,6 +121,17 @@ def reliability(
     question = Question.of_criterion(system, criterion) if system.time_unit else Question()
     question = question._replace(unrepaired=None if times is None else "t")
     return ReliabilityResult(works, fails, found.method, (low, high), *rest, _question=question)
+
+
+def _of_small(system: System, criterion: Criterion | None) -> ReliabilityResult | None:
+    if not (is_small(system) and isinstance(criterion, _CONNECTIVITY)):
+        return None
+    if (totals := direct_totals(system, (criterion or AllTerminal())._resolve(system))) is None:
+        return None
+    works, fails = totals
+    question = Question.of_criterion(system, criterion) if system.time_unit else Question()
+    rest = (fails, fails), None, True, None, (works, works)
+    return ReliabilityResult(works, fails, "exact", *rest, _question=question)
 
 
 def _exact(weights: Series[Weights], solver: Solver) -> Floats:

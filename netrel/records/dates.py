@@ -19,7 +19,7 @@ _CLOCK = (
 )
 _PARTS = re.compile(rf"(\w+)([-/., ]+)(\w+)(?:[-/., ]+(\d+))?{_CLOCK}", re.IGNORECASE)
 _MONTHS = "january february march april may june july august september october november december"
-_UNKNOWN = ("0", "9999", "unknown", "nat")
+_UNKNOWN = ("0", "9999", "9999-12-31", "unknown", "nat")
 
 
 class _Ambiguous(InputError):

@@ -82,7 +82,8 @@ def fit_rates(
     installed = None
     if isinstance(columns, Mapping):  # to the readers it is an attribute like any other
         columns = dict(columns)
-        installed = columns.pop("installed", None) or columns.pop("links.installed", None)
+        for key in columns.keys() & {"installed", "links.installed"}:
+            installed = columns.pop(key) or ""
     request = Request(
         columns=columns, units=units, sheets=sheets, where=where, decimal=decimal,
         encoding=encoding, map=MapOptions(crs=crs),
@@ -108,7 +109,8 @@ class _History:
         if not self.matched.any():
             named = f", which has ids such as {register.ids.ids[0]!r}" if len(register.ids) else ""
             raise InputError(
-                f"{records.table.place}: no record with a date matches the register{named}"
+                f"{records.table.place}: no record with a date matches the register{named}; "
+                f"there is {self.unmatched[0].cause if len(days) else 'no record'}"
             )
         own = np.floor(days[self.matched])
         self.start = own.min() if start is None else dates.day_of("start", start, dayfirst)

@@ -50,7 +50,7 @@ class Reading(NamedTuple):
     options: SheetOptions
     dayfirst: bool | None
     reach: float  # in metres, from a failure to its line
-    installed: str | None  # the header that the user gives for it
+    installed: str | None  # the header that the user gives for it; "" for none
 
 
 class Register:
@@ -88,7 +88,9 @@ class Register:
         headers = [n for n in self.table.fields if _INSTALLED.fullmatch(simplify(n))]
         self.installed_header = next(iter(headers), None)
         if how.installed is not None:
-            self.installed_header = self._header(how.installed, "columns")
+            self.installed_header = (
+                self._header(how.installed, "columns") if how.installed else None
+            )
         self.installed = self._installed(how)
 
     def _installed(self, how: Reading) -> Floats:
@@ -97,9 +99,9 @@ class Register:
             warn(f"{text}it has one, give {remedy('columns', 'installed', 'HEADER')}", NetrelNote)
             return np.full(len(self.ids), np.nan)
         cells = self.table.column(header)
-        days = days_of(
-            cells, how.dayfirst, lambda row, cause: self.table.problem(row, cause, header)
-        )
+        days = days_of(cells, how.dayfirst, self._date_problem)
+        if np.isnan(days).all():
+            warn(f"the column {header!r} has no dates, so all links count from the start")
         short = [bool(_SHORT_YEAR.fullmatch(as_typed(cell or "").strip())) for cell in cells]
         doubts = {
             "which is in the future, so it was never watched": days > time.time() / 86400,
@@ -111,6 +113,11 @@ class Register:
                 link = self.ids.describe(int(rows.argmax())) + and_more(rows.sum())
                 warn(f"{link} counts as laid on {as_text(days[rows][0])}, {doubt}")
         return days
+
+    def _date_problem(self, row: int, cause: str) -> InputError:
+        if self.system is None:
+            return self.table.problem(row, cause, self.installed_header)
+        return InputError(f"{self.ids.describe(row)}, {self.installed_header}: {cause}")
 
     def header_of(self, name: str) -> str:
         """Of an attribute that makes cohorts."""

@@ -12,6 +12,11 @@ from contextvars import ContextVar
 from math import inf
 from time import monotonic as clock  # the only one that budgets read, so that tests can set theirs
 
+
+cdef extern from "netrel/_core/base/pages.h" nogil:
+    void prefer_huge_pages(void* memory, size_t size) noexcept
+
+cdef size_t HUGE = 1 << 22  # bytes
 # Taking the GIL can cost a switch interval of 5 ms, so it is done only every 20 ms or so.
 cdef i64 WORK_BETWEEN_POLLS = 1 << 22
 
@@ -70,6 +75,8 @@ cdef class Guard:
         if block == NULL:
             with gil:
                 raise OverBudget(needed)
+        if size >= HUGE:
+            prefer_huge_pages(block, sizeof(Allocation) + size)
         if old == NULL:
             block.before = NULL
             block.after = self.newest

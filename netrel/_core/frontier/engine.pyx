@@ -10,12 +10,13 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.keyset cimport BATCH, KeySet
-from netrel._core.base.types cimport i32, i64, u32, u64
+from netrel._core.base.types cimport i32, u32, u64
 from netrel._core.frontier.algebra cimport WORKS, Algebra
 from netrel._core.frontier.boundaries cimport lay_out_join, make_leaf
 from netrel._core.frontier.omissions cimport Omission, Omissions
 from netrel._core.frontier.pairing cimport Chunk, Combiner, Pairing, Row
 from netrel._core.frontier.pipeline cimport Pipeline
+from netrel._core.frontier.shards cimport Shards
 from netrel._core.frontier.states cimport StateTable, fit_table, value_of
 from netrel._core.frontier.truncation cimport Truncation
 from netrel._core.planning.plan cimport Plan
@@ -41,6 +42,7 @@ def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guar
     """The weight of the working states and that of the failing ones. Nothing is recorded."""
     cdef Engine engine = Engine(plan, guard, threads)
     engine.weigh(up, down)
+    engine.shards = Shards(engine.pairing, engine.pipeline, guard)
     engine.run()
     return engine.totals()
 
@@ -100,15 +102,15 @@ cdef class Engine:
     cdef size_t largest  # table that the forecasts were revised for
     cdef Pairing pairing
     cdef Pipeline pipeline
+    cdef Shards shards  # None unless it only weighs, and keeps all states
     cdef KeySet states  # the keys of the current join's result
     cdef StateTable result  # and the rest of it
-    cdef i64 pair_work
 
     def __cinit__(self, Plan plan, Guard guard, int threads):
         kind = ALGEBRAS[plan.problem.family]
         self.plan, self.guard, self.algebra = plan, guard, kind(plan.problem, guard)
         self.pairing, self.states = Pairing(guard), KeySet(guard)
-        self.pair_work = 1 if plan.problem.family == PARTITIONS else 10
+        self.pairing.pair_work = 1 if plan.problem.family == PARTITIONS else 10
         # Combining reports its work to guards of its own, so threads do not change the count.
         algebras = [self.algebra]
         if keys_stand_alone(plan.problem):
@@ -223,6 +225,8 @@ cdef class Engine:
         self.pairing.begin(self.plan.problem.probing)
         if self.omissions is not None:
             self.direct_terms(self.omissions.omit(self.tape, step, self.pairing))
+        if self.shards is not None and self.shards.suit():
+            return self.join_in_shards()
         self.states.reset(self.result.layout.words, large.count)
         self.pipeline.begin()
         for number in range(self.pairing.chunk_ends.size()):
@@ -230,6 +234,14 @@ cdef class Engine:
             if self.scratch is not None and self.terms is self.scratch:
                 self.pass_scratch_on()
         return self.pipeline.end()
+
+    cdef int join_in_shards(self) except -1 nogil:
+        """The set of states lends its buffer, and is used no further until it is reset."""
+        self.result.keys, self.result.key_room = self.states.keys, self.states.room
+        self.shards.join(&self.result)
+        self.states.keys, self.states.room = self.result.keys, self.result.key_room
+        self.states.count = self.result.count
+        return 0
 
     cdef int pass_scratch_on(self) except -1 nogil:
         cdef Gap end = Gap(self.scratch.run_count, self.scratch.term_count)
@@ -251,7 +263,7 @@ cdef class Engine:
                 self.add_weights(row, chunk.weights + row.batch, numbers, known)
             if self.terms is not None:
                 self.add_terms(row, chunk.values + row.batch, numbers)
-            tick(self.guard, self.pair_work * row.count + 4)
+            tick(self.guard, self.pairing.pair_work * row.count + 4)
         if self.truncation is not None:
             for i in range(chunk.last_block - chunk.first_block):
                 self.truncation.dropped += chunk.dropped[i]

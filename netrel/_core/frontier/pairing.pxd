@@ -1,12 +1,15 @@
 from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard
-from netrel._core.base.types cimport u32, u64
+from netrel._core.base.types cimport i64, u32, u64
 from netrel._core.frontier.algebra cimport Algebra, Join
 from netrel._core.frontier.boundaries cimport Failures
 from netrel._core.frontier.grouping cimport Grouping
 from netrel._core.frontier.states cimport StateTable
 from netrel._core.frontier.truncation cimport Truncation
+
+cdef enum:
+    CHUNK_PAIRS = 4096
 
 
 cdef struct PairBlock:  # a batch of the large operand's states, and some of the small one's
@@ -41,6 +44,7 @@ cdef class Pairing:
     cdef Truncation truncation  # None unless states are dropped
     cdef bint weighs
     cdef bint records
+    cdef i64 pair_work
     cdef Join join
     cdef Failures failures
     cdef StateTable* large
@@ -52,6 +56,7 @@ cdef class Pairing:
 
     # Once the operands and the join are set: list the pairs that can occur, as blocks and chunks.
     cdef int begin(self, bint probing) except -1 nogil
+    cdef i64 work_of(self, size_t chunk) noexcept nogil  # if no pair is dropped
 
 
 cdef class Combiner:

@@ -17,7 +17,6 @@ from netrel._core.frontier.truncation cimport octave_of
 from netrel._core.base.guard import OverBudget
 
 cdef enum:
-    CHUNK_PAIRS = 4096
     CHUNK_ROWS = 512
 
 
@@ -48,6 +47,18 @@ cdef class Pairing:
             if not group.code & 1:
                 list_blocks(self, group, self.small_groups.find(group.code | 1))
         return list_chunks(self)
+
+    cdef i64 work_of(self, size_t chunk) noexcept nogil:
+        cdef size_t number = 0
+        cdef const PairBlock* block
+        cdef i64 work = 0
+        if chunk:
+            number = self.chunk_ends[chunk - 1]
+        while number < self.chunk_ends[chunk]:
+            block = &self.blocks[number]
+            work += (self.pair_work * block.count + 4) * (block.last - block.first)
+            number += 1
+        return work
 
 
 cdef int list_blocks(Pairing self, const Group* large, const Group* small) except -1 nogil:

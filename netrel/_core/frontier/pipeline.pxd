@@ -3,6 +3,10 @@ from libcpp.atomic cimport atomic
 from netrel._core.base.guard cimport Guard
 from netrel._core.frontier.pairing cimport Chunk, Combiner, Pairing
 
+
+cdef extern from "<thread>" nogil:
+    void let_others_run "std::this_thread::yield"() noexcept
+
 cdef enum:
     RING = 32  # chunks that may be under way
 
@@ -31,3 +35,5 @@ cdef class Pipeline:
     cdef int begin(self) except -1 nogil
     cdef Chunk* take(self, size_t number) except NULL nogil  # in order; the one before is done with
     cdef int end(self) except -1 nogil
+    cdef int start(self, list jobs) except -1  # one on each other thread
+    cdef int wait(self) except -1  # for those that have begun

@@ -9,10 +9,7 @@ cimport cython
 from netrel._core.frontier.pairing cimport make_chunk
 
 from concurrent.futures import ThreadPoolExecutor
-
-
-cdef extern from "<thread>" nogil:
-    void let_others_run "std::this_thread::yield"() noexcept
+from functools import partial
 
 cdef size_t WORTH_SHARING = 24  # chunks, against the time that a thread takes to wake
 
@@ -62,7 +59,19 @@ cdef class Pipeline:
     cdef int end(self) except -1 nogil:
         if self.shared:
             with gil:
-                wait_for_helpers(self)
+                self.wait()
+        return 0
+
+    cdef int start(self, list jobs) except -1:
+        if self.executor is None and jobs:
+            self.executor = ThreadPoolExecutor(len(self.helpers), "netrel")
+        self.futures = [self.executor.submit(job) for job in jobs]
+        return 0
+
+    cdef int wait(self) except -1:
+        for future in self.futures:
+            if not future.cancel():
+                future.result()
         return 0
 
     def help(self, Combiner combiner):
@@ -83,17 +92,7 @@ cdef int start_helpers(Pipeline self) except -1:
         self.ready[place].value.store(0)
     self.claimed.value.store(0)
     self.consumed.value.store(0)
-    if self.executor is None:
-        self.executor = ThreadPoolExecutor(len(self.helpers), "netrel")
-    self.futures = [self.executor.submit(self.help, combiner) for combiner in self.helpers]
-    return 0
-
-
-cdef int wait_for_helpers(Pipeline self) except -1:
-    for future in self.futures:
-        if not future.cancel():
-            future.result()
-    return 0
+    return self.start([partial(self.help, combiner) for combiner in self.helpers])
 
 
 cdef bint work_ahead(Pipeline self, Combiner combiner) except -1 nogil:

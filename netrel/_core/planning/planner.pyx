@@ -22,7 +22,10 @@ cdef double SHARE = 0.2  # of the engine's estimated work, that planning may add
 cdef double PATIENCE = 6  # a search has stalled if it gained nothing since a sixth of its work
 cdef double MOST_WORK = 2e8  # about two seconds
 cdef double HOPELESS = 1e22  # no search brings a plan of this cost within reach
-cdef double HEAT = 0.1  # the relative loss that annealing accepts at most, about half of the time
+cdef double BEYOND_LUCK = 1e13  # and no fresh start one of this
+cdef double START_ORDERS = 25  # the work of the first fresh start, in elimination orders
+# The relative loss that annealing accepts at most, about half of the time. Heat would break a path.
+cdef double HEAT = 0.8, MILD_HEAT = 0.1
 cdef double FOLD_PAIRS = 6  # in a typical reduction
 
 
@@ -32,8 +35,7 @@ def make_plan(
     """Plan a problem whose tables will be gone through about `runs` times.
 
     A positive `max_failures` says that states which need more failures than that will be dropped.
-    The search ends after `most_work`, or after its first order if that takes more. A search
-    that has stalled is better started afresh with another seed than carried on.
+    The search ends after `most_work`, or after its first order if that takes more.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef Plan plan = Plan(problem)
@@ -46,7 +48,7 @@ def make_plan(
         seed_stream(&search.elimination.rng, seed, 0)
         with nogil:
             search.run()
-        plan.work, plan.hurried = search.spent(), most_work <= min(search.spent(), MOST_WORK)
+        plan.work, plan.hurried = search.spent(), most_work <= min(2 * search.spent(), MOST_WORK)
         if search.best().cost == INFINITY:
             plan.width, plan.peak.planar, plan.pairs = MAX_WIDTH, INFINITY, INFINITY
             plan.dense_pairs = INFINITY
@@ -65,10 +67,12 @@ cdef class TreeSearch:
     cdef Tree bushy
     cdef Tree swept
     cdef Tree spare
+    cdef Tree rival  # of the bushy one, from a fresh start
     cdef Rng rng
     cdef double share
     cdef double most_work
     cdef int rounds
+    cdef bint rough  # are the estimates if states are dropped; a hard search would fit their errors
     cdef double cost_at_gain  # when the search last made real progress
     cdef double spent_at_gain
 
@@ -78,14 +82,16 @@ cdef class TreeSearch:
         self.bushy = Tree(reductions, cost_model)
         self.swept = Tree(reductions, cost_model)
         self.spare = Tree(reductions, cost_model)
+        self.rival = Tree(reductions, cost_model)
         self.share, self.most_work = SHARE * runs, most_work
         self.cost_at_gain = self.spent_at_gain = INFINITY
+        self.rough = max_failures > 0
 
     cdef Tree best(self):
         return self.bushy if self.bushy.cost <= self.swept.cost else self.swept
 
     cdef inline double spent(self) noexcept nogil:
-        return self.elimination.work + self.bushy.work + self.swept.work + self.spare.work
+        return self.elimination.work + self.spare.work
 
     cdef inline double least_cost(self) noexcept nogil:
         return min(self.bushy.cost, self.swept.cost)
@@ -101,6 +107,7 @@ cdef class TreeSearch:
     cdef int run(self) except -1 nogil:
         cdef double stride
         self.try_order(Heuristic(MAX_WIDTH, True, 0, 0.01), self.bushy)
+        cdef double one_order = self.spent()
         if self.least_cost() == INFINITY or self.worth_going_on():
             self.try_order(Heuristic(0, False, 0.01, 0), self.swept)
         while self.worth_going_on() and (self.least_cost() < HOPELESS or self.rounds < 3):
@@ -111,22 +118,51 @@ cdef class TreeSearch:
             if self.swept.cost < 30 * self.bushy.cost and self.worth_going_on():
                 self.refine(self.swept, stride)
             self.rounds += 1
+        stride = START_ORDERS * one_order
+        while not self.rough and self.worth_a_fresh_start(stride):
+            self.start_afresh(stride)
+            stride *= 1.15
         return 0
 
+    cdef inline bint worth_a_fresh_start(self, double work) noexcept nogil:
+        """A bushy tree is a matter of luck, and its tables are about as dense as is assumed."""
+        cdef double cost = self.bushy.cost
+        cdef double budget = self.share * cost * min(1.0, pow(cost / 1e5, -0.08))
+        budget = min(budget, 4 * PATIENCE * (self.spent_at_gain + work), self.most_work)
+        return cost < min(self.swept.cost, BEYOND_LUCK) and self.spent() + work / 2 < budget
+
+    cdef int start_afresh(self, double work) except -1 nogil:
+        """No new order beats a tree that has been annealed, unless it is annealed too."""
+        cdef double until = self.spent() + 0.4 * work
+        self.rival.cost = INFINITY
+        while self.spent() < until:
+            self.try_order(self.some_heuristic(bushy=True), self.rival)
+        if self.rival.cost == INFINITY:
+            return 0
+        self.refine(self.rival, 0.25 * work)
+        if self.rival.cost < 3 * self.bushy.cost:
+            self.refine(self.rival, 0.35 * work)
+        if self.rival.cost < 1.5 * self.bushy.cost:
+            self.refine(self.rival, 0.35 * work)
+        self.spare.copy_from(self.rival)
+        return self.keep_if_better(self.bushy)
+
     cdef int try_orders(self, double until) except -1 nogil:
+        while self.spent() < until and self.worth_going_on():
+            if next_below(&self.rng, 2):
+                self.try_order(self.some_heuristic(bushy=True), self.bushy)
+            else:
+                self.try_order(self.some_heuristic(bushy=False), self.swept)
+        return 0
+
+    cdef Heuristic some_heuristic(self, bint bushy) noexcept nogil:
         cdef Rng* rng = &self.rng
         cdef Heuristic heuristic
-        while self.spent() < until and self.worth_going_on():
-            heuristic.by_fill = next_below(rng, 4) > 0
-            heuristic.thrift = 2 * next_uniform(rng) * next_uniform(rng)
-            heuristic.noise = next_uniform(rng) * next_uniform(rng)
-            if next_below(rng, 2):
-                heuristic.greedy_degree = MAX_WIDTH
-                self.try_order(heuristic, self.bushy)
-            else:
-                heuristic.greedy_degree = <int>next_below(rng, 6)
-                self.try_order(heuristic, self.swept)
-        return 0
+        heuristic.by_fill = next_below(rng, 4) > 0
+        heuristic.thrift = 2 * next_uniform(rng) * next_uniform(rng)
+        heuristic.noise = next_uniform(rng) * next_uniform(rng)
+        heuristic.greedy_degree = MAX_WIDTH if bushy else <int>next_below(rng, 6)
+        return heuristic
 
     cdef int try_order(self, Heuristic heuristic, Tree holder) except -1 nogil:
         if self.elimination.make(heuristic, MAX_WIDTH):
@@ -136,7 +172,8 @@ cdef class TreeSearch:
 
     cdef int refine(self, Tree holder, double work) except -1 nogil:
         self.spare.copy_from(holder)
-        anneal(self.spare, work, HEAT * next_uniform(&self.rng), &self.rng)
+        cdef double heat = MILD_HEAT if self.rough or holder is self.swept else HEAT
+        anneal(self.spare, work, heat * next_uniform(&self.rng), &self.rng)
         return self.keep_if_better(holder)
 
     cdef int keep_if_better(self, Tree holder) except -1 nogil:

@@ -65,7 +65,9 @@ def _gaps(drawing: Drawing, tree: Any, spots: Any) -> Iterator[Doubt]:
     spots, reach = spots[tips], max(NEAR, 10 * system.topology.reading.tolerance)
     tip, link = tree.query(spots, "dwithin", reach)
     # The line at the foot of a short stub is near its tip too.
-    apart = ((ends[:, link] != tips[tip]) & (ends[:, link] != neighbour[tips[tip]])).all(axis=0)
+    stubs = np.bincount(ends.ravel(), np.tile(shapely.length(tree.geometries), 2))[tips] < 5 * reach
+    foot = np.where(stubs, neighbour[tips], -1)
+    apart = ((ends[:, link] != tips[tip]) & (ends[:, link] != foot[tip])).all(axis=0)
     tip, link = tip[apart], link[apart]
     gaps = shapely.distance(spots[tip], tree.geometries[link])
     order = np.argsort(gaps, kind="stable")

@@ -10,6 +10,7 @@ from netrel._model.attributes import as_floats
 from netrel._model.ids import as_typed
 from netrel._model.lengths import unit_of_alias
 from netrel._model.topology import PART_OF
+from netrel._sheets.cells import is_missing
 from netrel._sheets.columns import remedy, simplify
 from netrel._sheets.source import Field, ParsedSheet, problem
 from netrel._support import units
@@ -172,9 +173,13 @@ def line_names(table: ParsedSheet) -> list[str]:
 def stated_ids(table: ParsedSheet, headers: tuple[str, ...]) -> list[Any]:
     """For a table without ids, the first of these columns that tells all rows apart."""
     for header in table.fields if "id" not in table.fields else ():
-        if simplify(header) in headers and len({*table.column(header), None}) > table.count:
+        if simplify(header) in headers and _tell_apart(table.column(header)):
             return list(map(as_typed, table.column(header)))
     return []
+
+
+def _tell_apart(cells: list[Any]) -> bool:
+    return len({c for c in cells if c is not None and not is_missing(as_typed(c))}) == len(cells)
 
 
 def as_texts(shapes: Any, code: int | None) -> list[str]:

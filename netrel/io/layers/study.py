@@ -120,8 +120,6 @@ class _Study:
         if kind not in self.layers:
             return self._listed_customers() if kind == "customer" else None
         table, shapes = self._stacked(kind)
-        if kind == "customer" and not table.count:
-            raise problem(table.place, None, "the layer has no customers, or where= keeps none")
         if kind == "node" and (ids := stated_ids(table, ("assetid", "facilityid"))):
             table.fields["id"] = Field(ids)
         by_id = kind == "node" and table.count and {*table.column("id")} <= {*self.lines.end_names}
@@ -152,6 +150,8 @@ class _Study:
     def source(self) -> Source:
         placing, noding = self.placing, self.noding
         nodes, devices, customers = map(self._points, PLACED)
+        if customers and not customers.table.count:
+            raise problem(customers.table.place, None, "it has no customers, or where= keeps none")
         listed = nodes and placing.nodes(nodes)
         own = {"device": placing.devices(devices)} if devices else {}
         if "device" in self.further:

@@ -1,0 +1,306 @@
+"""Adds up the pairs of a large join shard by shard, where nothing is recorded or dropped.
+
+A hash of its key chooses a state's shard. A shard fits the cache and belongs to one thread, which
+adds its terms in the order of the pairs. So the bits are the same for any number of threads.
+"""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from netrel._core.base.guard cimport tick
+from netrel._core.base.types cimport bit, bit_length, prefetch, u8
+from netrel._core.frontier.pairing cimport CHUNK_PAIRS, Chunk, Combiner, Row, make_chunk
+from netrel._core.frontier.pipeline cimport let_others_run
+from netrel._core.frontier.states cimport fit_table
+
+from functools import partial
+
+cdef size_t WORTH_SHARDING = 24000  # states of the large operand
+cdef size_t SHARD_STATES = 2048
+cdef size_t AHEAD = 2  # chunks, whose pairs are fetched early
+cdef size_t LEAST_ROUND = 16, USUAL_ROUND = 64  # chunks
+
+
+@cython.final
+cdef class Shards:
+    def __init__(self, Pairing pairing, Pipeline pipeline, Guard guard):
+        self.pairing, self.pipeline, self.guard = pairing, pipeline, guard
+
+    cdef bint suit(self) noexcept nogil:
+        return self.pairing.large.count >= WORTH_SHARDING
+
+    cdef int join(self, StateTable* result) except -1 nogil:
+        cdef size_t total = self.pairing.chunk_ends.size(), shard
+        self.words = result.layout.words
+        self.bits = min(bit_length(self.pairing.large.count // SHARD_STATES), 8)
+        for shard in range(MOST_SHARDS):
+            self.states[shard].count = 0
+        self.first_chunk = 0
+        while self.first_chunk < total:
+            begin_round(self, total - self.first_chunk)
+            with gil:
+                run_round(self)
+            self.first_chunk += self.chunks
+        return gather(self, result)
+
+
+cdef int reserve(Shards self, Entries* entries, size_t words) except -1 nogil:
+    """Threads take turns at the guard."""
+    if words <= entries.room:
+        return 0
+    while self.allocating.exchange(1):
+        let_others_run()
+    try:
+        entries.data = <u64*>self.guard.resize(entries.data, (words + words // 8) * sizeof(u64))
+        entries.room = words + words // 8
+    finally:
+        self.allocating.store(0)
+    return 0
+
+
+cdef size_t count_states(Shards self) noexcept nogil:
+    cdef size_t count = 0, shard
+    for shard in range(bit(self.bits)):
+        count += self.states[shard].count
+    return count
+
+
+cdef int begin_round(Shards self, size_t left) except -1 nogil:
+    """A round loads all states again, so it should have several times as many pairs."""
+    cdef size_t size = CHUNK_PAIRS * (self.words + 1)
+    cdef size_t free = (self.guard.limit - self.guard.used) // sizeof(u64) + self.pairs.room
+    cdef size_t wanted = 5 * max(count_states(self), self.pairing.large.count) // CHUNK_PAIRS
+    self.chunks = min(left, max(min(max(wanted, USUAL_ROUND), free // 8 // size), LEAST_ROUND))
+    reserve(self, &self.pairs, self.chunks * size)
+    self.starts = <u32*>self.guard.resize(
+        self.starts, self.chunks * (bit(self.bits) + 1) * sizeof(u32)
+    )
+    self.claimed.value.store(0)
+    self.done.value.store(0)
+    return 0
+
+
+cdef int run_round(Shards self) except -1:
+    if self.adders is None:
+        self.adders = [Adder(own) for own in (self.pipeline.own, *self.pipeline.helpers)]
+    self.pipeline.start([partial(take_part, self, adder) for adder in self.adders[1:]])
+    take_part(self, self.adders[0])
+    return self.pipeline.wait()
+
+
+def take_part(Shards self, Adder adder):
+    cdef bint leads = adder is self.adders[0]
+    try:
+        with nogil:
+            do_tasks(self, adder, leads)
+    except BaseException:
+        self.pipeline.stopped.value.store(1)
+        raise
+
+
+cdef int do_tasks(Shards self, Adder adder, bint leads) except -1 nogil:
+    cdef size_t task, reported = 0, tasks = self.chunks + bit(self.bits)
+    adder.combiner.algebra.begin(&self.pairing.join)
+    while not self.pipeline.stopped.value.load():
+        task = self.claimed.value.fetch_add(1)
+        if leads:  # the guard counts the work, and watches the clock
+            while reported < min(task, self.chunks):
+                tick(self.guard, self.pairing.work_of(self.first_chunk + reported))
+                reported += 1
+        if task >= tasks:
+            break
+        if task < self.chunks:
+            sort_chunk(self, adder, task)
+            self.done.value.fetch_add(1)
+        elif wait_for_chunks(self):
+            add_shard(self, adder, task - self.chunks)
+    return 0
+
+
+cdef bint wait_for_chunks(Shards self) noexcept nogil:
+    while self.done.value.load() < self.chunks:
+        if self.pipeline.stopped.value.load():
+            return False
+        let_others_run()
+    return True
+
+
+cdef int gather(Shards self, StateTable* result) except -1 nogil:
+    cdef size_t count = 0, words = self.words, shard, state, word
+    cdef const u64* entry
+    result.count = count_states(self)
+    fit_table(self.guard, result, result.count)
+    for shard in range(bit(self.bits)):
+        entry = self.states[shard].data
+        for state in range(count, count + self.states[shard].count):
+            result.keys[state * words] = entry[0]
+            for word in range(1, words):
+                result.keys[state * words + word] = entry[word]
+            memcpy(result.weights + state, entry + words, sizeof(double))
+            entry += words + 1
+        count += self.states[shard].count
+    return 0
+
+
+@cython.final
+cdef class Adder:
+    """One thread's means to sort chunks and to add shards up."""
+
+    cdef Combiner combiner
+    cdef Chunk chunk
+    cdef int chunk_words
+    cdef u8 shard_of[CHUNK_PAIRS]
+    # Open addressing, with each weight beside its key. The first word is inverted, which makes
+    # zero an empty place, since no state both works and fails. Between shards all are empty.
+    cdef Entries table
+    cdef int table_bits
+    cdef Entries filled  # the places in use, in order of arrival
+
+    def __init__(self, Combiner combiner):
+        self.combiner = combiner
+
+
+cdef inline u64 mix(const u64* key, int words) noexcept nogil:
+    cdef u64 mixed = 0
+    cdef int i
+    for i in range(words):
+        mixed = ((mixed << 23 | mixed >> 41) ^ key[i]) * 0x9E3779B97F4A7C15ULL
+    return mixed
+
+
+cdef int sort_chunk(Shards self, Adder adder, size_t number) except -1 nogil:
+    if adder.chunk_words < self.words:
+        make_chunk(&adder.chunk, self.words, adder.combiner.algebra.guard)
+        adder.chunk_words = self.words
+    adder.combiner.fill(&adder.chunk, self.first_chunk + number)
+    if self.words == 1:  # a constant length lets the compiler drop the loops over words
+        distribute(self, adder, number, 1)
+    else:
+        distribute(self, adder, number, self.words)
+    return 0
+
+
+cdef inline void distribute(Shards self, Adder adder, size_t number, int words) noexcept nogil:
+    """A counting sort by shard."""
+    cdef u32 places[MOST_SHARDS]
+    cdef size_t shards = bit(self.bits), count = 0, pair = 0, shard, i, word
+    cdef u32* starts = self.starts + number * (shards + 1)
+    cdef u64* entries = self.pairs.data + number * CHUNK_PAIRS * (words + 1)
+    cdef const u64* keys = adder.chunk.keys
+    cdef u8* shard_of = adder.shard_of
+    cdef int shift = 64 - self.bits
+    cdef const double* weights
+    cdef double factor, weight
+    cdef u64* entry
+    cdef Row row
+    memset(places, 0, shards * sizeof(u32))
+    for i in range(adder.chunk.row_count):
+        count += adder.chunk.rows[i].count
+    for i in range(count):
+        shard = mix(keys + i * words, words) >> shift
+        prefetch(entries + i * (words + 1))
+        shard_of[i] = <u8>shard
+        places[shard] += 1
+    starts[0] = 0
+    for shard in range(shards):
+        starts[shard + 1] = starts[shard] + places[shard]
+        places[shard] = starts[shard]
+    for row in adder.chunk.rows[:adder.chunk.row_count]:
+        factor, weights = self.pairing.small.weights[row.state], adder.chunk.weights + row.batch
+        for i in range(<size_t>row.count):
+            shard, weight = shard_of[pair], weights[i] * factor
+            entry = entries + <size_t>places[shard] * (words + 1)
+            places[shard] += 1
+            for word in range(<size_t>words):
+                entry[word] = keys[pair * words + word]
+            memcpy(entry + words, &weight, sizeof(double))
+            pair += 1
+
+
+cdef int add_shard(Shards self, Adder adder, size_t shard) except -1 nogil:
+    cdef size_t stride = bit(self.bits) + 1, size = self.words + 1, number, count, word
+    cdef const u32* starts = self.starts + shard
+    cdef const u64* pairs = self.pairs.data
+    cdef Entries* states = self.states + shard
+    load_states(self, adder, states, max(states.count, self.pairing.large.count >> self.bits))
+    for number in range(self.chunks):
+        if number + AHEAD < self.chunks:
+            word = starts[AHEAD * stride] * size
+            while word < starts[AHEAD * stride + 1] * size:
+                prefetch(pairs + AHEAD * CHUNK_PAIRS * size + word)
+                word += 8
+        count = starts[1] - starts[0]
+        if 2 * (adder.filled.count + count) > bit(adder.table_bits):
+            store_states(self, adder, states)
+            load_states(self, adder, states, states.count + count)
+        add_entries(self, adder, pairs + starts[0] * size, count)
+        starts, pairs = starts + stride, pairs + CHUNK_PAIRS * size
+    return store_states(self, adder, states)
+
+
+cdef int load_states(Shards self, Adder adder, const Entries* states, size_t room) except -1 nogil:
+    cdef size_t before = adder.table.room
+    adder.table_bits = bit_length(room | 255) + 2
+    reserve(self, &adder.table, bit(adder.table_bits) * (self.words + 1))
+    reserve(self, &adder.filled, bit(adder.table_bits - 1) + 1)
+    memset(adder.table.data + before, 0, (adder.table.room - before) * sizeof(u64))
+    add_entries(self, adder, states.data, states.count)
+    return 0
+
+
+cdef int store_states(Shards self, Adder adder, Entries* states) except -1 nogil:
+    cdef size_t size = self.words + 1, state, word
+    cdef u64* entry
+    cdef u64* kept
+    reserve(self, states, adder.filled.count * size)
+    for state in range(adder.filled.count):
+        entry, kept = adder.table.data + adder.filled.data[state] * size, states.data + state * size
+        kept[0], kept[1] = ~entry[0], entry[1]
+        entry[0] = entry[1] = 0
+        for word in range(2, size):
+            kept[word], entry[word] = entry[word], 0
+    states.count, adder.filled.count = adder.filled.count, 0
+    return 0
+
+
+cdef inline void add_entries(
+    Shards self, Adder adder, const u64* entries, size_t count
+) noexcept nogil:
+    if self.words == 1:
+        accumulate(adder, entries, count, self.bits, 1)
+    else:
+        accumulate(adder, entries, count, self.bits, self.words)
+
+
+cdef inline void accumulate(
+    Adder adder, const u64* entry, size_t count, int shard_bits, int words
+) noexcept nogil:
+    """Whether a key is new cannot be foreseen, so no branch depends on it."""
+    cdef size_t mask = bit(adder.table_bits) - 1, total = adder.filled.count, slot, _
+    cdef u64* table = adder.table.data
+    cdef u64* filled = adder.filled.data
+    cdef u64* place
+    cdef u64 differs
+    cdef int shift = 64 - shard_bits - adder.table_bits, word
+    cdef double weight, term
+    for _ in range(count):
+        slot = mix(entry, words) >> shift & mask
+        while True:
+            place = table + slot * (words + 1)
+            differs = place[0] ^ ~entry[0]
+            for word in range(1, words):
+                differs |= place[word] ^ entry[word]
+            if not min(differs, place[0]):
+                break
+            slot = (slot + 1) & mask
+        filled[total] = slot
+        total += place[0] == 0
+        place[0] = ~entry[0]
+        for word in range(1, words):
+            place[word] = entry[word]
+        memcpy(&weight, place + words, sizeof(double))
+        memcpy(&term, entry + words, sizeof(double))
+        weight += term
+        memcpy(place + words, &weight, sizeof(double))
+        entry += words + 1
+    adder.filled.count = total

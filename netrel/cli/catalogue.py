@@ -1,0 +1,67 @@
+"""The commands by name. Listing them loads none, so that the help and the version come at once."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from netrel.cli.command import Command
+
+
+class Listed(NamedTuple):
+    name: str
+    module: str
+    summary: str
+
+    def load(self) -> "Command":
+        commands: tuple[Command, ...] = import_module(f"netrel.cli.{self.module}").COMMANDS
+        return next(command for command in commands if command.name == self.name)
+
+
+COMMANDS = (
+    Listed(
+        "supply",
+        "decisions",
+        "hours a year without supply, for each node and as SAIDI and SAIFI; what to renew first",
+    ),
+    Listed(
+        "report",
+        "report",
+        "one page to hand on: the figures, a map, what to renew first, and a plan",
+    ),
+    Listed(
+        "segments",
+        "segments",
+        "what each failure takes out: the devices to close, and who loses supply",
+    ),
+    Listed(
+        "improve", "decisions", "the new links, renewals and valves that gain most within a budget"
+    ),
+    Listed("pairs", "decisions", "the availability between every two nodes, with the worst first"),
+    Listed(
+        "fit", "fit", "failure rates from a register of links and the records of their failures"
+    ),
+    Listed(
+        "info",
+        "info",
+        "how the file is read: size, width, missing data, and the method that would be used",
+    ),
+    Listed("importance", "decisions", "which links and nodes matter most to a criterion"),
+    Listed("reliability", "analyses", "the probability that the network works"),
+    Listed("availability", "analyses", "how often a repairable network fails, and for how long"),
+    Listed(
+        "spectrum", "analyses", "how many sets of each number of failed elements end the network"
+    ),
+    Listed(
+        "simulate",
+        "analyses",
+        "the chance of no failure up to each time, while elements are repaired",
+    ),
+    Listed("flow", "analyses", "how much demand is satisfied, how often not, and for how long"),
+    Listed("factor", "expressions", "a formula for the reliability"),
+    Listed("paths", "expressions", "the minimal paths to a target"),
+    Listed("cuts", "expressions", "the minimal sets of failures that end the network"),
+    Listed("sdp", "expressions", "the reliability as a sum of disjoint products"),
+    Listed(
+        "convert", "convert", "the network as one table to edit, with its failure data and units"
+    ),
+)
