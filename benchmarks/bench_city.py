@@ -1,15 +1,18 @@
 """Supply at the size of a city, failing nodes, threads, and searches that die out."""
 
+import random
 import warnings
 from functools import partial
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import netrel as nr
 from benchmarks import isolated, peers
 from benchmarks.report import digits, megabytes, seconds
 from benchmarks.support import REAL, best_time, city, grid_links
+from tests.support import wntr_model
 
 PIPE = nr.Component(failure_rate=0.1, repair_rate=100)
 NET6_SOURCES = REAL["supply"][2]["sources"]
@@ -49,7 +52,7 @@ def supply(links, sources, rtol=None, method="auto", max_time=None):
 )
 def test_supply(name, rtol, report):
     links, sources = network_of(name)
-    longer = {"water-DMAs": 180, (200, 200): 180}.get(name)  # they may need over a minute
+    longer = {(200, 200): 180}.get(name)  # it may need over a minute
     ours = isolated.run(supply, links, sources, rtol, "auto", longer, cap=200)
     sample = best_time(peers.networkx_samples(links, 0.001, None, 3)) / 3
     cells = {
@@ -62,6 +65,37 @@ def test_supply(name, rtol, report):
         "Peak memory": megabytes(ours.peak),
     }
     report.row("city", **cells)
+
+
+def net6(seed=None):
+    """The links of the EPANET model, maybe shuffled, and its sources."""
+    network = nr.read(wntr_model("Net6"), average_demand=False)
+    links = [network.ends(link) for link in network.link_ids]
+    if seed is not None:
+        random.Random(seed).shuffle(links)
+    return links, network.sources
+
+
+def test_auto_on_reliable_pipes(report):
+    links, sources = net6()
+    ours = best_time(supply(links, sources))
+    sample = best_time(peers.networkx_samples(links, 0.001, None, 10)) / 10
+    report.cost("scale", "supply of Net6 by auto", ours, sample, "one sample")
+
+
+def test_auto_on_unreliable_pipes(report):
+    links, sources = net6()
+    chances = np.random.default_rng(1).uniform(0, 0.2, len(links))
+    network = nr.Network(links, [nr.Component(mttf=1 - q, mttr=q) for q in chances])
+    calls = [partial(nr.supply, network, sources, own, workers=1) for own in ("auto", "exact")]
+    assert calls[0]().saidi == pytest.approx(calls[1]().saidi, rel=1e-6)
+    report.cost("scale", "the same with q from 0 to 0.2", *map(best_time, calls), "exact")
+
+
+def test_orders_of_the_links(report):
+    times = [best_time(supply(*net6(seed), method="exact"), 2) for seed in range(16)]
+    case = "exact supply of Net6, the slowest of 16 orders"
+    report.cost("scale", case, max(times), min(times), "the quickest")
 
 
 def test_one_target(report):
@@ -113,6 +147,16 @@ def exact_grid(workers):
     return nr.reliability(nr.Network(grid_links(13, 13), 0.9), method="exact", workers=workers)
 
 
+def exact_supply(workers):
+    links, sources = net6()
+    return nr.supply(nr.Network(links, PIPE), sources, "exact", workers=workers).saidi
+
+
+def exact_power_grid(workers):
+    network = nr.datasets.load("power-case2869pegase", 0.99)
+    return nr.reliability(network, method="exact", workers=workers)
+
+
 def bounded_grid(side, workers):
     network = nr.Network(grid_links(side, side), 0.98)
     return nr.reliability(network, method="bounds", rtol=1e-5, workers=workers)
@@ -128,11 +172,13 @@ def many_times(workers):
     ("case", "call"),
     [
         ("13 × 13 grid, exact", exact_grid),
+        ("power-case2869pegase, exact", exact_power_grid),
+        ("exact supply of Net6", exact_supply),
         ("18 × 18 grid, bounds", partial(bounded_grid, 18)),
         ("20 × 20 grid, bounds", partial(bounded_grid, 20)),
         ("10 × 10 grid at 1,000 times", many_times),
     ],
-    ids=["exact", "small bounds", "bounds", "replay"],
+    ids=["exact", "power", "supply", "small bounds", "bounds", "replay"],
 )
 def test_two_threads(case, call, report):
     found = []

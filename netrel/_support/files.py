@@ -4,7 +4,6 @@ import csv
 import io
 import os
 import re
-import secrets
 import shutil
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -52,7 +51,7 @@ def write_whole(
     `check` sees the finished draft, and may raise an error.
     """
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".netrel-{secrets.token_hex(8)}")
+    draft = target.with_name(f".netrel-{os.urandom(8).hex()}")
     try:
         if stream := _STREAMS.fullmatch(os.path.abspath(path)):  # it may be a file to append to
             number = int(stream[3] or (1 if stream[1] else 2))

@@ -9,7 +9,7 @@ import pytest
 
 import netrel as nr
 from netrel.cli import COMMANDS
-from tests.support import REAL, ROOT, close
+from tests.support import REAL, ROOT, close, run_python
 
 GERMANY = nr.datasets.path("sndlib-germany50")
 
@@ -115,3 +115,15 @@ def test_progress_shows_at_a_terminal(write):
         assert b" runs/s" in shown
         assert b"runs/s" not in process.stdout.read()
     os.close(screen)
+
+
+def test_the_help_loads_neither_networkx_nor_a_command():
+    code = """
+import contextlib, io, sys
+from netrel.cli import main
+with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(SystemExit):
+    main(["--help"])
+assert not {"networkx", "netrel.cli.options"} & sys.modules.keys()
+print("lean")
+"""
+    assert "lean" in str(run_python(code))

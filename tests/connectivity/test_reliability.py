@@ -212,3 +212,35 @@ class TestTimes:
     def test_a_life_alone_needs_a_time(self):
         with pytest.raises(nr.InputError, match=r"link \(0, 1\) has a time to failure but"):
             nr.reliability(nr.Network([(0, 1)], nr.Component(mttf=1)))
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+@pytest.mark.parametrize("seed", range(60))
+def test_the_short_way_for_small_networks_agrees_with_the_general_one(seed):
+    rng = random.Random(seed)
+    links = [tuple(rng.sample(range(7), 2)) for _ in range(rng.randint(2, 14))]
+    chances = [nr.Component(q=rng.choice([0, 1, 1e-30, 0.5, rng.random()])) for _ in links]
+    network = nr.Network(links, chances)
+    some = rng.sample(network.node_ids, 2)
+    for criterion in (None, nr.Terminals(some), nr.Supplied(some[:1]), nr.Supplied(*some)):
+        general = nr.reliability(network, criterion, max_time=600)
+        assert both(nr.reliability(network, criterion)) == close(both(general))
+
+
+@pytest.mark.parametrize(
+    ("network", "criterion"),
+    [
+        (lambda: grid(11, 11, links=0.9), None),
+        (lambda: grid(9, 9, links=0.9, nodes=0.95), nr.Terminals([(0, 0), (8, 8)])),
+        (lambda: grid(6, 6, links=0.9), nr.LargestComponent(32)),
+    ],
+    ids=["one word", "failing nodes", "sizes"],
+)
+def test_large_joins_give_the_same_bits_on_any_threads_and_agree_with_a_tape(network, criterion):
+    network = network()
+    one, *others = (
+        nr.reliability(network, criterion, method="exact", **how)
+        for how in ({"workers": 1}, {"workers": 3}, {"workers": 2, "max_memory": 3e8})
+    )
+    assert [both(other) for other in others] == [both(one)] * 2
+    assert one.unreliability == close(nr.compile(network, criterion).unreliability(), rel=1e-10)
