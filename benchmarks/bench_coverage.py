@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from benchmarks.coverage import histories, misleading, repairable, states, study
+from benchmarks.coverage import histories, misleading, periods, repairable, states, study
 
 NETWORKS = 300  # at least, for each estimator
 FIRST = 2000  # the estimators were developed on lower numbers, and the quick tests use those
@@ -19,6 +19,8 @@ STUDIES = {
         repairable.FAMILIES,
         repairable.sampled_supply_with_equipment,
     ),
+    "means of periods": (repairable.FAMILIES, periods.simulated_means),
+    "tails of periods": (repairable.FAMILIES, periods.simulated_tails),
 }
 # These take seconds for each network, and their intervals are wider.
 MISLEADING = {
@@ -49,7 +51,7 @@ def each(studies):
 def test_coverage(name, family, report):
     found = measure(report, "coverage", name, family, *STUDIES[name], NETWORKS)
     assert found.coverage >= 0.92
-    assert found.median_half_width < 0.1
+    assert found.median_half_width < (0.3 if "periods" in name else 0.1)  # their runs are fixed
 
 
 @each(MISLEADING)

@@ -17,6 +17,7 @@ from netrel.criteria import (
     LargestComponent,
     Supplied,
     Terminals,
+    Within,
 )
 from netrel.equipment import Device, Risk
 from netrel.errors import (
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from netrel.simulation.trace import Trace, trace
     from netrel.spectrum.analysis import cut_spectrum
     from netrel.spectrum.result import CutSpectrum
+    from netrel.years.analysis import simulate_supply
 
 # These are loaded on first use, which keeps the import quick.
 _LATER = {
@@ -94,6 +96,7 @@ _LATER = {
     "simulation.trace": "Trace trace",
     "spectrum.analysis": "cut_spectrum",
     "spectrum.result": "CutSpectrum",
+    "years.analysis": "simulate_supply",
 }
 
 __version__ = "0.1.0"
@@ -146,6 +149,7 @@ __all__ = [
     "Trace",
     "UnknownIdError",
     "Weibull",
+    "Within",
     "availability",
     "compile",
     "cut_spectrum",
@@ -170,6 +174,7 @@ __all__ = [
     "segments",
     "series",
     "simulate",
+    "simulate_supply",
     "suggest",
     "supply",
     "supply_importance",

@@ -7,7 +7,7 @@ from netrel._model.system import System
 from netrel._support.messages import counted
 from netrel._support.typing import Floats, Id
 from netrel._support.units import is_amount
-from netrel.criteria import Criterion, Delivers, Supplied, Terminals
+from netrel.criteria import Criterion, Delivers, Supplied, Terminals, Within
 
 MOST_NAMED = 8  # sources, and terminals
 
@@ -30,6 +30,9 @@ class Question(NamedTuple):
     isolation: str | None = None
     limited: bool = False  # whether capacities limit who is brought back
     remarks: tuple[tuple[str, str], ...] = ()  # further topics, with their words
+    reserves: int = 0  # the sources that can run dry
+    currency: str | None = None
+    route: str | None = None  # the limit on it
 
     @classmethod
     def of(
@@ -54,9 +57,13 @@ class Question(NamedTuple):
             nodes = criterion.sources, criterion.targets or ()
         elif isinstance(criterion, Terminals):
             nodes = (), criterion.nodes
+        elif isinstance(criterion, Within):
+            nodes = [criterion.source], criterion.targets
         found = cls.of(system, *(list(map(system.nodes.ids.position, side)) for side in nodes))
         if isinstance(criterion, Delivers):
             found = found._replace(level=criterion.d, resolution=criterion.resolution)
+        if isinstance(criterion, Within):
+            found = found._replace(route=criterion._in_words())
         return found._replace(isolation=isolation_of(system))
 
     @property

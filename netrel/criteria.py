@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import quantities as _quantities
+from netrel._arrays.corridor import near
 from netrel._arrays.feasibility import warn_if_never_works
+from netrel._arrays.reserves import point_out_reserves
 from netrel._arrays.resolved import Flow, Function, Reach, ResolvedCriterion, Size
+from netrel._model.lengths import given_length, route_lengths
 from netrel._model.system import System
 from netrel._support import checks
+from netrel._support.messages import counted
 from netrel._support.typing import Flags, Id, Indices
 from netrel.errors import InputError
 from netrel.network import system_of
@@ -25,6 +29,7 @@ __all__ = [
     "LargestComponent",
     "Supplied",
     "Terminals",
+    "Within",
 ]
 
 
@@ -88,6 +93,50 @@ class Supplied(Criterion):
         if not len(others):
             raise InputError("the set of targets is empty: every node is a source")
         return Reach(sources, others)
+
+
+@dataclass(frozen=True, init=False)
+class Within(Criterion):
+    """A route of at most so many `hops`, or that `length`, leads from the source to some target.
+
+    With both, one route must keep both. A length is such as ``"900 km"``, and goes by the links'
+    attribute ``length``, or else by the distance between their nodes.
+    """
+
+    source: Id
+    targets: tuple[Id, ...]
+    hops: int | None
+    length: float | str | None
+
+    def __init__(
+        self,
+        source: Id,
+        targets: Iterable[Id],
+        hops: int | None = None,
+        length: float | str | None = None,
+    ) -> None:
+        if hops is None and length is None:
+            raise InputError("Within needs hops or length. For any route, use Terminals")
+        if length is not None:
+            given_length("length", length)
+        object.__setattr__(self, "source", node_list("source", [source])[0])
+        object.__setattr__(self, "targets", node_list("targets", targets))
+        object.__setattr__(self, "hops", None if hops is None else checks.whole("hops", hops, 0))
+        object.__setattr__(self, "length", length)
+
+    def _resolve(self, system: System) -> ResolvedCriterion:
+        (source,), by = node_positions(system, "source", [self.source]).tolist(), None
+        if self.length is not None:
+            by = route_lengths(system.topology, system.links.ids, self.length)
+        return near(system, source, node_positions(system, "target", self.targets), self.hops, by)
+
+    def _in_words(self) -> str:
+        limits = [] if self.hops is None else [counted(self.hops, "hop")]
+        if self.length is not None:
+            limits.append(
+                self.length if isinstance(self.length, str) else f"{self.length:g} in length"
+            )
+        return f"at most {' and '.join(limits)}" + ", to any one target" * (len(self.targets) > 1)
 
 
 @dataclass(frozen=True)
@@ -177,6 +226,8 @@ def resolve(system: System, criterion: object) -> ResolvedCriterion:
         )
     resolved = criterion._resolve(system.require_sure_devices("an analysis of a criterion"))
     warn_if_never_works(system, resolved)
+    if isinstance(criterion, Supplied) and isinstance(resolved, Reach):
+        point_out_reserves(system, resolved.sources)
     return resolved
 
 

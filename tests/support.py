@@ -18,6 +18,7 @@ import netrel as nr
 ROOT = Path(__file__).parent.parent
 SMALL = json.loads((ROOT / "tests/data/small-networks.json").read_text())
 REAL = json.loads((ROOT / "tests/data/real-networks.json").read_text())
+STUDIES = json.loads((ROOT / "tests/data/studies.json").read_text())
 # The argument by which NetworkX names the list of links, which was renamed in its version 3.4.
 LINKS_KEY = "edges" if "edges" in inspect.signature(nx.node_link_data).parameters else "link"
 
@@ -34,6 +35,16 @@ def says(text):
 def shared(name):
     path = ROOT.parent / "shared" / name
     return path if path.exists() else pytest.skip(f"needs the reference file {name}")
+
+
+def rbts(bus, case):
+    tables = {
+        "device_file": f"rbts{bus}-devices-{case}",
+        "node_file": f"rbts{bus}-nodes",
+        "rates": "rbts-rates",
+    }
+    further = {name: shared(f"utility/{file}.csv") for name, file in tables.items()}
+    return nr.read(shared(f"utility/rbts{bus}-links-tied.csv"), **further)
 
 
 def cases(listed):

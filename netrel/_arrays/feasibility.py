@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netrel._arrays.resolved import Flow, Reach, ResolvedCriterion, Size
+from netrel._arrays.resolved import Flow, Function, Near, Reach, ResolvedCriterion, Size
 from netrel._arrays.structure import graph_of, make_structure
 from netrel._core.base import pruning
 from netrel._model.system import System
@@ -33,11 +33,11 @@ def why_never_works(system: System, resolved: ResolvedCriterion) -> str | None:
         largest = np.bincount(_parts(system)).max()
         small = largest < resolved.min_nodes
         return f"its largest connected part has {largest} nodes" if small else None
-    if isinstance(resolved, Flow):
-        all_up = np.ones((1, system.element_count), bool)
-        works = make_structure(system, resolved).test(all_up)[0]
-        return None if works else _shortage(system, resolved)
-    return None  # a custom function has no cause to tell
+    if isinstance(resolved, Function):
+        return None  # it has no cause to tell
+    if make_structure(system, resolved).test(np.ones((1, system.element_count), bool))[0]:
+        return None
+    return _shortage(system, resolved) if isinstance(resolved, Flow) else _too_far(system, resolved)
 
 
 def supplied_nodes(system: System, sources: Indices) -> Flags:
@@ -77,6 +77,19 @@ def _unreached(system: System, sources: Indices, targets: Indices) -> str | None
         )
     named = _named(system, apart) + f" ({len(apart):,} in all)" * (len(apart) > _NAMED)
     return f"{named} cannot be reached from {origin}, as no links lead there{why}"
+
+
+def _too_far(system: System, near: Near) -> str:
+    start, length = np.array([near.source], np.int32), near.rest[near.source]
+    if length == np.inf:
+        return str(_unreached(system, start, np.flatnonzero(near.rest_hops == 0).astype(np.int32)))
+    hops = counted(int(near.rest_hops[near.source]), "hop")
+    shortest = (
+        "" if (near.lengths == 1).all() else f", and the shortest has a length of {length:.6g}"
+    )
+    return (
+        f"no route from {_named(system, start)} is short enough. It takes {hops} or more{shortest}"
+    )
 
 
 def _shortage(system: System, flow: Flow) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from netrel._support.typing import Flags, Indices, Integers
+from netrel._support.typing import Flags, Floats, Indices, Integers
 
 
 class Reach(NamedTuple):
@@ -34,4 +34,15 @@ class Flow(NamedTuple):
     needed: int
 
 
-ResolvedCriterion = Reach | Size | Flow | Function
+class Near(NamedTuple):
+    """A route from the source to some target must be no longer than a limit."""
+
+    source: int
+    lengths: Floats  # per link; ones if only the hops count
+    limit: float
+    rest: Floats  # per node: its distance to a target, with everything up
+    most_hops: int  # a second limit, or -1
+    rest_hops: Integers
+
+
+ResolvedCriterion = Reach | Near | Size | Flow | Function

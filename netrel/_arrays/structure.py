@@ -5,13 +5,14 @@ from numpy.typing import ArrayLike
 
 from netrel._arrays.coupling import Coupling
 from netrel._arrays.quantities import UNLIMITED
-from netrel._arrays.resolved import Flow, Reach, ResolvedCriterion, Size
+from netrel._arrays.resolved import Flow, Near, Reach, ResolvedCriterion, Size
 from netrel._core.base.graph import Graph
 from netrel._core.structures import bitmask
 from netrel._core.structures.coupled import Coupled
 from netrel._core.structures.largest_component import LargestComponentSearch
 from netrel._core.structures.maxflow import MaxFlow
 from netrel._core.structures.routes import Routes
+from netrel._core.structures.short_route import ShortRoute
 from netrel._core.structures.structure import Callback, Structure
 from netrel._model.system import System
 from netrel._support.typing import Flags, Indices, Integers
@@ -60,6 +61,8 @@ def _plain(system: System, resolved: ResolvedCriterion, erratic: bool) -> Struct
             if small
             else LargestComponentSearch(graph, *resolved)
         )
+    if isinstance(resolved, Near):
+        return ShortRoute(graph, *resolved)
     if isinstance(resolved, Flow):
         return MaxFlow(graph, *_pipes(system, resolved), resolved.needed)
     return Callback(graph, resolved.works)

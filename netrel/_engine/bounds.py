@@ -34,7 +34,7 @@ class Attempt(NamedTuple, Generic[_T]):
     lost: float  # all that was dropped, which may count a state several times
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     bracket: Bracket
     pairs: float
     dropped: float
@@ -44,6 +44,8 @@ class _Run(NamedTuple):
 
 class Bounder:
     """One question about one network, ready to be bounded at any threshold."""
+
+    circuit = Circuit
 
     def __init__(
         self, formulation: Formulation, budget: Budget, planning: float = math.inf
@@ -56,10 +58,10 @@ class Bounder:
         # of its boundary nodes that can fail.
         shared = 2 * self.plan.width * bool((formulation.leaves[:, 2] < 0).sum() > 2)
         self.rounding = (8 + shared) * UNIT * (self.plan.steps + 1) / 2
-        self._work_per_pair = max((self.plan.width / 10) ** 1.4, 1)
+        self._work_per_pair: float = max((self.plan.width / 10) ** 1.4, 1)
         self.least_work = _WORK_PER_RUN + _WORK_PER_STEP * self.plan.steps
 
-    def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> _Run:
+    def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> Run:
         budget = self.budget
         guard = budget.guard(0.5 if records else 1)
         tape_guard = budget.guard(0.5) if records else None
@@ -73,7 +75,7 @@ class Bounder:
             for x in (dropped, lost_working)
         )
         found = bracket(works, fails, lost, lost_working, self.rounding)
-        return _Run(found, pairs, dropped, lost, tape)
+        return Run(found, pairs, dropped, lost, tape)
 
     def totals(self, up: Floats, down: Floats, threshold: float) -> Attempt[Bracket]:
         run = self._run(up[self.elements], down[self.elements], threshold, records=False)
@@ -98,6 +100,6 @@ class Bounder:
         run = self._run(up, down, threshold, records=True)
         lost = run.lost
         given = np.minimum(lost / np.minimum(up, down), 1) if lost < 1 else np.ones(len(up))
-        circuit = Circuit(run.tape, self.elements, Loss(lost, given, self.rounding))
+        circuit = self.circuit(run.tape, self.elements, Loss(lost, given, self.rounding))
         work = self.least_work * (1 + replays / 8) + (self._work_per_pair + replays) * run.pairs
         return Attempt(*figures(circuit), work, run.dropped)

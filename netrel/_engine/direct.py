@@ -5,6 +5,7 @@ Its few pairs of states take less time than the pruning, the budgets and the cho
 
 import numpy as np
 
+from netrel._arrays.reserves import reserve_columns
 from netrel._arrays.resolved import Reach, ResolvedCriterion
 from netrel._arrays.weights import steady_of
 from netrel._core.base.guard import Guard
@@ -18,7 +19,7 @@ _MOST_PAIRS = 2e5
 
 
 def is_small(system: System) -> bool:
-    return len(system.tails) <= _MOST_LINKS and not system.coupled
+    return len(system.tails) <= _MOST_LINKS and not (system.coupled or reserve_columns(system))
 
 
 def direct_totals(system: System, resolved: ResolvedCriterion) -> tuple[float, float] | None:

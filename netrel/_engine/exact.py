@@ -9,7 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from netrel._arrays.resolved import Flow, Function, ResolvedCriterion
+from netrel._arrays.corridor import Corridor
+from netrel._arrays.resolved import Flow, Function, Near, ResolvedCriterion
 from netrel._arrays.series import Series
 from netrel._arrays.structure import make_structure
 from netrel._arrays.weights import Weights
@@ -22,6 +23,7 @@ from netrel._core.tape.tape import Tape
 from netrel._engine.circuit import Circuit, normalised
 from netrel._engine.flow.exact import solve
 from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_frontier
+from netrel._engine.routes.exact import union_of_paths
 from netrel._model.system import System
 from netrel._support.budget import WORK_PER_SECOND, Budget, format_bytes
 from netrel._support.typing import Floats, Indices
@@ -212,8 +214,7 @@ class Enumerator(Solver):
         assumptions: Assumptions,
         budget: Budget,
     ) -> None:
-        varies = ~(assumptions.always_up | assumptions.always_down)
-        self.elements = np.flatnonzero(varies).astype(np.int32)
+        self.elements = np.flatnonzero(assumptions.varies).astype(np.int32)
         self.budget = budget
         self._system, self._resolve, self._start = system, resolved, ~assumptions.always_down
         limit = MAX_ENUMERATED_CUSTOM if isinstance(resolved, Function) else MAX_ENUMERATED
@@ -228,6 +229,27 @@ class Enumerator(Solver):
         for structure in (high, low):
             structure.test(self._start[None])
         return enumeration.record(high, low, self.elements, self.budget.guard(0.5))
+
+
+class RouteSolver(Enumerator):
+    """Joins the short paths. Where those are too many and little can fail, it enumerates."""
+
+    def __init__(self, system: System, resolved: Near, assumptions: Assumptions, budget: Budget):
+        corridor = Corridor.of(system, resolved, assumptions.varies)
+        self._system, self._resolve, self._start = system, resolved, ~assumptions.always_down
+        self.elements, self.budget = corridor.elements, budget
+        self._union = partial(union_of_paths, system, resolved, assumptions, corridor)
+
+    def _tape(self, *, gaps: bool) -> Tape:
+        count, budget = len(self.elements), self.budget
+        if count <= MAX_ENUMERATED:
+            budget = budget.part(0.5, _WORK_PER_STEP * (1000 + 2.0**count))
+        try:
+            return self._union((budget.guard(0.5), budget.guard(0.5)))
+        except (TooLargeError, OverWork):
+            if count > MAX_ENUMERATED:
+                raise
+        return super()._tape(gaps=gaps)
 
 
 class FlowSolver(Solver):
@@ -257,6 +279,8 @@ def solver_for(
 ) -> Solver:
     if suits_frontier(resolved, system):
         return FrontierSolver(formulate(system, resolved, assumptions), budget, runs)
+    if isinstance(resolved, Near):
+        return RouteSolver(system, resolved, assumptions, budget)
     if isinstance(resolved, Flow) and not system.coupled:
         return FlowSolver(system, resolved, assumptions, budget)
     return Enumerator(system, resolved, assumptions, budget)

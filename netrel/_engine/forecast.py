@@ -27,13 +27,13 @@ def forecast(
         assumptions = Assumptions.of_perfect(perfect, pair_arcs=True)
     else:
         assumptions = Assumptions.of(weights)
-    formulation, other_solver = Instance.of(system, resolved, assumptions)
+    formulation, other_solver, other_bounder = Instance.of(system, resolved, assumptions)
     share = budget.for_one_method()
     try:
         if formulation is None:
             assert other_solver is not None
             other_solver(share)
-            return None, "exact"
+            return None, "exact" if other_bounder is None else "exact, if the short routes are few"
         solver = FrontierSolver(formulation, share, planning=5 * CHEAP)
     except TooLargeError:
         return None, "sampling"

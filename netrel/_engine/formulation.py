@@ -44,6 +44,10 @@ class Assumptions:
     # forbids that, as is needed for figures of single elements.
     pairing: Floats | None = None
 
+    @property
+    def varies(self) -> Flags:
+        return ~(self.always_up | self.always_down)
+
     @classmethod
     def of(cls, weights: Weights) -> "Assumptions":
         return cls(weights.down.sum(axis=0) == 0, weights.up.sum(axis=0) == 0, np.vstack(weights))

@@ -10,12 +10,13 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
-from netrel._arrays.resolved import ResolvedCriterion
+from netrel._arrays.resolved import Near, ResolvedCriterion
 from netrel._arrays.weights import Weights
 from netrel._engine.bounds import Bounder
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.exact import FrontierSolver, Solver, TooSlowError, solver_for
 from netrel._engine.formulation import Assumptions, Formulation, formulate, suits_frontier
+from netrel._engine.routes.bounds import RouteBounder
 from netrel._engine.settings import BOUNDS_RTOL, SINGLE_FAULT, Settings
 from netrel._engine.tightening import Refinement, Tightening
 from netrel._model.system import System
@@ -40,16 +41,30 @@ def least_sure(*methods: str) -> str:
 
 
 class Instance(NamedTuple):
-    """One call's problem: its formulation, or else how to set up another exact solver."""
+    """One call's problem: its formulation, or else how to set up other solvers."""
 
     formulation: Formulation | None
     other_solver: Callable[[Budget], Solver] | None = None
+    other_bounder: Callable[[Budget], Bounder] | None = None
 
     @staticmethod
     def of(system: System, resolved: ResolvedCriterion, assumptions: Assumptions) -> "Instance":
         if suits_frontier(resolved, system):
             return Instance(formulate(system, resolved, assumptions))
-        return Instance(None, partial(solver_for, system, resolved, assumptions))
+        solver = partial(solver_for, system, resolved, assumptions)
+        if isinstance(resolved, Near):
+            return Instance(None, solver, partial(RouteBounder, system, resolved, assumptions))
+        return Instance(None, solver)
+
+    def bounder(self, budget: Budget) -> Bounder:
+        if self.formulation is not None:
+            return Bounder(self.formulation, budget)
+        if self.other_bounder is None:
+            raise InputError(
+                "bounds are for connectivity, and not for Delivers or Custom, nor for "
+                "LargestComponent where several risks take the same node out"
+            )
+        return self.other_bounder(budget)
 
 
 class Answer(NamedTuple, Generic[_T]):
@@ -141,14 +156,9 @@ def _bounds_answer(bounds: Refinement[_T], rtol: float | None, cause: str = "") 
 
 
 def _bounded(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
-    if instance.formulation is None:
-        raise InputError(
-            "bounds are for connectivity, and not for Delivers or Custom, nor for "
-            "LargestComponent where several risks take the same node out"
-        )
     budget, rtol = settings.budget, settings.rtol or BOUNDS_RTOL
     with budget.with_grace().limiting("even the coarsest bounds"):
-        bounds = job.bounds(Bounder(instance.formulation, budget))
+        bounds = job.bounds(instance.bounder(budget))
         if not bounds.started:
             bounds.step(rtol)
     with suppress(*EXCEEDED), budget.enforced():
@@ -160,10 +170,13 @@ def _bounded(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]
 def _automatically(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
     bounded = None
     try:
-        if instance.formulation is None:
-            return _exactly(_solver(instance, settings.budget.for_one_method(), job.runs), job)
         budget = settings.budget.for_one_method().part(work=job.most_work)
-        bounded = ExactOrBounds(instance.formulation, budget, job).run(settings.rtol)
+        if instance.formulation is not None:
+            bounded = ExactOrBounds(instance.formulation, budget, job).run(settings.rtol)
+        elif instance.other_bounder is not None:
+            bounded = _by_turns(instance, budget, job, settings.rtol)
+        else:
+            return _exactly(_solver(instance, budget, job.runs), job)
         if bounded.error <= max(GOOD_BOUNDS, settings.rtol or 0):
             return bounded
         cause = f"{bounded.cause}, and the bounds are loose"
@@ -176,6 +189,31 @@ def _automatically(instance: Instance, settings: Settings, job: Job[_T]) -> Answ
             raise
         return bounded
     return bounded if bounded is not None and bounded.error <= 2 * sampled.error else sampled
+
+
+def _by_turns(instance: Instance, budget: Budget, job: Job[_T], rtol: float | None) -> Answer[_T]:
+    """Where nothing foretells the exact method's work, each method gets ever more in turn."""
+    bounds, cause, hopeful = job.bounds(instance.bounder(budget)), "", True
+    aim = rtol or BOUNDS_RTOL
+    for work in (min(own, budget.work / 8) for own in (CHEAP / 4, 3 * CHEAP, 40 * CHEAP)):
+        try:
+            if hopeful:
+                return _exactly(_solver(instance, budget.part(work=work), job.runs), job)
+        except TooLargeError as error:
+            cause, hopeful = (
+                "the short routes are too many for the exact method",
+                isinstance(error, TooSlowError),
+            )
+        with suppress(*EXCEEDED), budget.enforced():
+            while bounds.can_improve(aim) and (not bounds.started or bounds.spent < work):
+                if bounds.started and bounds.work_to(max(aim, GOOD_BOUNDS)) > budget.work:
+                    break
+                bounds.step(aim)
+        if bounds.error <= aim:
+            break
+    if not bounds.started:
+        raise TooLargeError(cause)
+    return _bounds_answer(bounds, rtol, cause)
 
 
 def _little(bounds: Refinement[_T]) -> float:

@@ -28,6 +28,23 @@ def kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
     return found[wanted]
 
 
+def route_lengths(topology: Topology, ids: Ids, limit: Any) -> tuple[Floats, float]:
+    """Of all links, and a limit on their sum: in km, or as they stand if they have no unit."""
+    values, all_links = topology.link_attributes.values("length"), np.ones(len(ids), bool)
+    plain = as_floats(values)
+    if len(_length_attributes(topology)) == 1 and not topology.units.length and (plain >= 0).all():
+        return plain, given_length("length", limit, in_km=False)
+    found = stated_kilometres(topology, ids, all_links)
+    if len(missing := np.flatnonzero(np.isnan(found))):
+        found[missing] = _distances(topology, ids, missing, rates=False)
+    unit = units.name_of(topology.units.length or "km")
+    if unit != "km" and not (isinstance(limit, str) and (units.split(limit) or (0, ""))[1]):
+        raise InputError(
+            f"the limit on the length has no unit; write '{limit} km' or '{limit} {unit}'"
+        )
+    return found, given_length("length", limit)
+
+
 def stated_kilometres(topology: Topology, ids: Ids, wanted: Flags) -> Floats:
     """For every link; NaN where none is stated, or wanted."""
     found = np.full(len(ids), np.nan)
@@ -86,35 +103,38 @@ def one_length(name: str, value: Any, unit: str | None) -> float:
     length = checks.non_negative(name, value)
     if not unit:
         raise InputError(
-            f"{name} has no unit, which a failure rate per length needs. Write it as "
+            f"{name} has no unit, which a failure rate per length or a limit needs. Write it as "
             f"'{length:g} km', name the column 'length (km)', or give units={{'length': 'km'}}"
         )
     return length * (units.metres(unit) / 1000)
 
 
-def _distances(topology: Topology, ids: Ids, links: Any) -> Floats:
+def _distances(topology: Topology, ids: Ids, links: Any, *, rates: bool = True) -> Floats:
+    """For their failure `rates`, or else for a limit on routes."""
+    need = _NEED if rates else "the length of routes is limited, but"
+    purpose, other = " for its failure rate" * rates, ", or a rate of its own with rates=" * rates
     places, unit = coordinates(topology.node_attributes, topology.units.coordinate)
     starts, ends = places[:, topology.tails[links]], places[:, topology.heads[links]]
     unplaced = ~np.isfinite(starts + ends).all(axis=0)
     if unplaced.any():
         raise ids.error(
             links[unplaced.argmax()],
-            f"{_NEED} it has no length, and not both of its nodes have coordinates"
-            f"{and_more(unplaced.sum())}. Give it a length, or a rate of its own with rates="
+            f"{need} it has no length, and not both of its nodes have coordinates"
+            f"{and_more(unplaced.sum())}. Give it a length{other}"
             + (_PLACE if np.isfinite(places).any() else ""),
         )
     stated, unit = unit, places_with_unit(topology)[1]
     if not unit:
         raise ids.error(
             links[0],
-            f"{_NEED} it has no length, and x and y have no unit. Name them 'x (m)' and 'y (m)' "
+            f"{need} it has no length, and x and y have no unit. Name them 'x (m)' and 'y (m)' "
             "in a table, or longitude and latitude",
         )
     if not stated or len(links) < len(ids):
         warn(
-            f"{ids.describe(links[0])}{and_more(len(links))} has no length for its failure rate, "
+            f"{ids.describe(links[0])}{and_more(len(links))} has no length{purpose}, "
             f"so it gets the distance between its nodes, with coordinates in {unit}. To avoid "
-            "that, give it a length, or a rate of its own with rates="
+            f"that, give it a length{other}"
         )
     beyond = (np.maximum(abs(starts), abs(ends)) > [[360], [90]]).any(axis=0)
     if unit == DEGREE and beyond.any():

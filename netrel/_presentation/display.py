@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from netrel._presentation import network_views, study_views
+from netrel._presentation import network_views, periods, study_views
 from netrel._presentation.layers import on_map
 from netrel._presentation.sections import Section
 
@@ -26,6 +26,7 @@ _VIEWS: dict[str, Callable[[Any, int | None], list[Section]]] = {
     "Segments": study_views.of_segments,
     "SimulationResult": network_views.of_simulation,
     "SupplyImportanceResult": study_views.of_ranking,
+    "SupplyPeriods": periods.of_periods,
     "SupplyResult": study_views.of_supply,
     "Table": study_views.of_table,
     "Trace": network_views.of_trace,

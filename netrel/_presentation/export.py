@@ -10,6 +10,7 @@ import numpy as np
 from netrel._presentation.figures import FIGURES, HOURS, SHARE
 from netrel._presentation.network_views import with_ends_apart
 from netrel._support.files import plain
+from netrel._support.units import ratio
 from netrel._table import Table
 from netrel.results import Tabular
 
@@ -52,7 +53,9 @@ def _in_hours(shares: dict[str, Any], result: Any) -> dict[str, Any]:
     """A plan's figures may be no shares of time."""
     if result._question.time_unit is None or getattr(result, "minimize", "saidi") not in _SHARES:
         return {}
-    return {f"{name}_hours": plain(np.array(v, float) * HOURS) for name, v in shares.items()}
+    period = getattr(result, "period", None)  # a simulated one has its own hours, and not a year's
+    hours = HOURS if period is None else period * ratio(result._question.time_unit, "hour")
+    return {f"{name}_hours": plain(np.array(v, float) * hours) for name, v in shares.items()}
 
 
 def _units(names: Collection[str], result: Any) -> dict[str, str]:

@@ -15,6 +15,7 @@ from netrel._support.units import of_amount, ratio
 Ends = tuple[float, float]
 
 SHARE, RATE, DURATION, DEMAND = "share of time", "rate", "duration", "demand"
+MONEY = "money"
 HOURS = ratio("year", "hour")
 _LOOSE = 0.1  # the relative error past which a figure with no interval of its own is left out
 
@@ -39,6 +40,9 @@ FIGURES = {
     "momentary_frequency": Wording("momentary interruptions", RATE, "momentary"),
     "caidi": Wording("mean outage", DURATION, acronym="CAIDI"),
     "unserved_demand": Wording("unserved demand", DEMAND),
+    "cost": Wording("cost of outages", MONEY),
+    "interrupted": Wording("chance of an interruption in a period"),
+    "chance": Wording("chance"),
     "saidi_per_unit": Wording("SAIDI saved per unit", SHARE),
     "saidi_if_down": Wording("SAIDI while it is out", SHARE, "SAIDI if down"),
     "failure_rate": Wording("failures", RATE),
@@ -72,7 +76,7 @@ def saving(field: str) -> str | None:
 
 def aim_of(field: str) -> str:
     """What a plan is said to lower."""
-    return FIGURES[field].acronym or field.replace("_", " ")
+    return FIGURES[field].acronym or "outage " * (field == "cost") + field.replace("_", " ")
 
 
 def capital(text: str) -> str:
@@ -115,6 +119,10 @@ def measure_of(field: str, question: Question, values: ArrayLike = 1) -> Measure
         return Measure(name)
     if kind == DURATION:
         return Measure(name, "hours", ratio(time_unit, "hour"), "h")
+    if kind == MONEY:
+        money = question.currency or ""
+        yearly = f"{money} a year".lstrip(), ratio("year", time_unit), f"{money or 1}/year"
+        return Measure(name, *yearly)
     if kind == RATE:
         return Measure(name, "a year", ratio("year", time_unit), "1/year")
     if 0 < HOURS * np.nanmax(np.abs(np.append(values, 0))) < 1:

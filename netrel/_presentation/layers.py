@@ -31,7 +31,7 @@ def on_map(result: Any, system: System) -> MapFigures:
             and table._ids.kind in ("link", "node", "device")
         ):
             rows = _rows_in(table, system)
-            found[table._ids.kind] = {
+            found[table._ids.kind] = found.get(table._ids.kind, {}) | {
                 own: np.append(values, np.nan)[rows].tolist()
                 for field, column in table._known().items()
                 for own, values in [

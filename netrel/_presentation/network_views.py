@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netrel._presentation.figures import ratio_ends
+from netrel._presentation.periods import Spread
 from netrel._presentation.sections import Section, cells_of
 from netrel._presentation.study_views import of_table
 from netrel._presentation.summary import Lines, fields_of, headline, line, opening, unserved
@@ -146,6 +147,8 @@ def of_simulation(result: SimulationResult, _: int | None) -> list[Section]:
         lead.append(line("longest", found.longest, question))
     elif setting.carry_on:
         fields |= _of_outages(result.outages)
+    if result._limit is not None:
+        lead.insert(0, Spread.of_downtime(result.outages, result._limit).line())
     return [Section(lead), *opening(question, [], fields, "")]
 
 

@@ -29,6 +29,7 @@ from netrel._presentation.summary import (
     unserved,
 )
 from netrel._support.messages import first_few
+from netrel._support.units import ratio
 
 if TYPE_CHECKING:
     from netrel._question import Question
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
 
 _INDICES = (
     "saidi saifi caidi asai unserved_demand repair_saidi repair_saifi switching_saidi "
-    "switching_saifi maifi"
+    "switching_saifi maifi cost"
 )
 _ABOUT_A_PLAN = "chosen", "cost", "budget", "optimal", "method"
 
@@ -112,6 +113,8 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
         if "maifi" in fields:
             lead.insert(2, line("maifi", fields["maifi"], question, result.maifi_interval))
         lead += unserved(question, result.unserved_demand, result.unserved_demand_interval)
+        if result.cost is not None:
+            lead.append(line("cost", result.cost, question, result.cost_interval))
         for name in fields.keys() & {"error", "frequency_error"}:
             fields[name] = f"at most {quoted(name, fields[name], question)} at any node"
         if result.weight != "nodes":  # the worst nodes often serve nobody, as at a pump
@@ -157,6 +160,9 @@ def of_plan(plan: Plan, rows: int | None) -> list[Section]:
     lead: Lines = [
         (capital(aim), f"from {measure.number(plan.before)} to {measure.text(plan.after)}{less}")
     ]
+    if plan.payback is not None and question.time_unit:
+        years = rounded(plan.payback * ratio(question.time_unit, "year"))
+        lead.append(("Payback", f"{years} years, without interest"))
     fields = fields_of(plan) | {
         "chosen": ", ".join(map(label, plan.chosen)) or "none",
         "cost": amount(plan.cost),

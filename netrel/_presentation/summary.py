@@ -130,12 +130,15 @@ def assumptions(question: Question) -> Lines:
         return first_few(nodes, MOST_NAMED, text=lambda id: named(id, question.names[id]))
 
     dry = "tanks never run dry" if question.tanks else "they never run out"
+    if count := question.reserves:
+        dry = f"{count:,} with a reserve can run dry, and the others never do"
     route = LIMITED if question.limited else "a route to any source is enough"
     level = f"{amount(question.level or 0)} {question.demand_unit or ''}".rstrip()
     lines = {
         "sources": listed(question.sources),
-        "supply": question.sources and f"{route}; {dry}",
+        "supply": question.sources and not question.route and f"{route}; {dry}",
         "targets" if question.sources else "terminals": listed(question.terminals),
+        "route": question.route,
         "customers": question.weight and _customers(question),
         "in service": question.level is not None and f"while at least {level} of the demand is met",
         "amounts": question.resolution and f"rounded to multiples of {question.resolution:g}",

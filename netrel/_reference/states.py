@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.resolved import Flow, Function, Size
+from netrel._arrays.resolved import Flow, Function, Near, Size
 from netrel._reference.flows import maximum_flow
 from netrel._reference.isolation import taken_out
 from netrel.criteria import Criterion, prepare
@@ -41,6 +41,18 @@ class Structure:
                     waiting.append(node)
         return found
 
+    def is_near(self, near: Near, state: Sequence[bool]) -> bool:
+        """After k rounds, each node has the shortest length of a way of up to k links."""
+        lengths = {near.source: 0.0} if state[self.link_count + near.source] else {}
+        for _ in range(len(self.arcs) if near.most_hops < 0 else near.most_hops):
+            for start, length in list(lengths.items()):
+                for link, node in self.arcs[start]:
+                    if state[link] and state[self.link_count + node]:
+                        lengths[node] = min(
+                            length + near.lengths[link], lengths.get(node, math.inf)
+                        )
+        return any(own <= near.limit and not near.rest_hops[node] for node, own in lengths.items())
+
     def __call__(self, state: Sequence[bool]) -> bool:
         if self.effects:
             out = set().union(*(own for own, up in zip(self.effects, state, strict=True) if not up))
@@ -52,6 +64,8 @@ class Structure:
             )
         if isinstance(self.resolved, Flow):
             return maximum_flow(self.system, self.resolved, state) >= self.resolved.needed
+        if isinstance(self.resolved, Near):
+            return self.is_near(self.resolved, state)
         if isinstance(self.resolved, Function):
             flags = np.array(state, bool)
             return self.resolved.works(flags[: self.link_count], flags[self.link_count :])

@@ -108,6 +108,11 @@ _OPTIONS = {
     "link": "edge pipe line branch",
     "kind": "devicetype",
 }
+_COSTS = {
+    "duration": "outageduration interruptionduration length time",
+    "cost": "interruptioncost outagecost price",
+    "sector": "customersector customertype customerclass",
+}
 KINDS = {
     "link": Kind(
         _FAILURES | _QUANTITIES | _LINKS,
@@ -153,6 +158,7 @@ KINDS = {
         "options",
         ("name", "from", "to", "id", "link", "node", "kind", "valves"),
     ),
+    "cost": Kind(_COSTS, (("duration",),), "cost_file", "", ("sector",)),
 }
 
 NO_TIME = "this rate is per length, but names no time; write 'failure_rate (1/km/year)'"

@@ -87,7 +87,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _tell(grade: str, message: object) -> None:
-    from netrel.cli.options import as_flags
+    from netrel._presentation.flags import as_flags
 
     print(f"netrel: {grade}: {as_flags(str(message))}", file=sys.stderr)
 

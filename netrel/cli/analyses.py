@@ -14,7 +14,6 @@ from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.flow import analysis as flow
 from netrel.results import Shown
-from netrel.simulation.model import PHI
 from netrel.spectrum import analysis as spectrum
 
 
@@ -74,38 +73,6 @@ def _spectrum(network: netrel.Network, arguments: Namespace) -> Shown:
         **options.budget(arguments),
     )
     return found.availability(*arguments.rates) if arguments.rates else found
-
-
-def _add_simulate(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--horizon", type=options.quantity, required=True, metavar="T", help="when a run ends")
-    add("--runs", type=options.count, metavar="N", help="default: 100000; with --rtol, the most")
-    add("--rtol", type=options.number, metavar="R", help="stop at this relative precision")
-    add("--rare", action="store_true", help="importance sampling, for tiny probabilities")
-    add("--carry-on", action="store_true", help="go on through failures, for availability")
-    add("--phi", choices=PHI, default="search", help="how the network is judged")
-    add("--trace", action="store_true", help="print the events of one run instead")
-
-
-def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
-    criterion = options.criterion(network, arguments)
-    both = {"seed": arguments.seed, "carry_on": arguments.carry_on, "phi": arguments.phi}
-    if arguments.trace:
-        return netrel.trace(network, criterion, arguments.horizon, **both)
-    tenths = [min(arguments.horizon * i / 10, arguments.horizon) for i in range(11)]
-    with options.parallel(arguments) as parallel:
-        return netrel.simulate(
-            network,
-            criterion,
-            arguments.horizon,
-            arguments.runs,
-            rare=arguments.rare,
-            rtol=arguments.rtol,
-            times=arguments.time or tenths,
-            **options.budget(arguments),
-            **both,
-            **parallel,
-        )
 
 
 def _add_flow(parser: ArgumentParser) -> None:
@@ -176,20 +143,6 @@ COMMANDS = (
         (options.add_criterion, _add_spectrum, options.add_seed, options.add_budget),
         _spectrum,
         pictures.spectrum,
-    ),
-    Command(
-        "simulate",
-        "netrel simulate lines.csv --link-life 'Weibull(1.9, 150)' --link-mttr 0.1 --horizon 100",
-        (
-            options.add_criterion,
-            _add_simulate,
-            options.add_times,
-            options.add_seed,
-            options.add_workers,
-            options.add_budget,
-        ),
-        _simulate,
-        pictures.curve,
     ),
     Command(
         "flow",

@@ -53,8 +53,8 @@ COMMANDS = (
     ),
     Listed(
         "simulate",
-        "analyses",
-        "the chance of no failure up to each time, while elements are repaired",
+        "simulate",
+        "the chance of no failure up to each time; with --supply, good and bad years for customers",
     ),
     Listed("flow", "analyses", "how much demand is satisfied, how often not, and for how long"),
     Listed("factor", "expressions", "a formula for the reliability"),

@@ -31,18 +31,23 @@ _HINT = (
 def _add_ranking(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--importance", action="store_true", help="rank the elements by what they cost customers")
+    options.add_costs(parser)
     add("--per", metavar="km|COLUMN", help="with --importance: per km, or per unit of a column")
 
 
 def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
     if arguments.per is not None and not arguments.importance:
         raise InputError("--per goes with --importance")
+    if arguments.cost_file is not None and arguments.importance:
+        raise InputError(
+            "--importance ranks by SAIDI, and takes no --cost-file; 'netrel improve' does"
+        )
     question = {"sources": options.sources(network, arguments), "weight": arguments.weight}
     question |= options.rules(arguments)
     with how_to_run(arguments) as how:
         if arguments.importance:
             return netrel.supply_importance(network, per=arguments.per, **question, **how)
-        return netrel.supply(network, **question, **how)
+        return netrel.supply(network, cost=options.table(arguments, "cost_file"), **question, **how)
 
 
 def _add_one_time(parser: ArgumentParser) -> None:
@@ -108,7 +113,8 @@ def purchases(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
 
 def _add_improve(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add_purchases(parser, AIMS)
+    add_purchases(parser, (*AIMS, "cost"))
+    options.add_costs(parser)
     add("--nodes", nargs="+", metavar="NODE", help="with --suggest: those whose pairs count")
     add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
     parser.add_argument_group("method").add_argument(
@@ -121,7 +127,7 @@ def _add_improve(parser: ArgumentParser) -> None:
 
 def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
     """The arguments of `improve` that say what to lower."""
-    flags = ("terminals", "targets", "min_nodes", "delivers")
+    flags = ("terminals", "targets", "min_nodes", "delivers", "max_hops", "max_length")
     given = [flag for flag in flags if getattr(arguments, flag) is not None]
     aim = arguments.minimize or ("unavailability" if given else "saidi")
     if aim in PAIR_AIMS:
@@ -146,18 +152,22 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
     asked |= {"method": arguments.method, "progress": True, **options.budget(arguments)}
     asked |= options.rules(arguments)
     if "options" not in asked:
+        if arguments.cost_file is not None or arguments.minimize == "cost":
+            raise InputError("the cost of outages is lowered among --options, and not by --suggest")
         return netrel.suggest(network, nodes=options._nodes(network, arguments.nodes), **asked)
     if arguments.nodes is not None:
         raise InputError("--nodes goes with --suggest")
-    return netrel.improve(network, **asked)
+    return netrel.improve(network, cost=options.table(arguments, "cost_file"), **asked)
 
 
 def _add_nodes(parser: ArgumentParser) -> None:
     parser.add_argument("--nodes", nargs="+", metavar="NODE", help="those to pair (default: all)")
+    options.add_route_limits(parser.add_argument)
 
 
 def _pairs(network: netrel.Network, arguments: Namespace) -> Shown:
     with how_to_run(arguments) as how:
+        how |= {"hops": arguments.max_hops, "length": arguments.max_length}
         return netrel.pairs(network, options._nodes(network, arguments.nodes), **how)
 
 

@@ -20,6 +20,7 @@ from netrel._model.elements import Elements
 from netrel._model.ids import label
 from netrel._model.system import System
 from netrel._model.topology import Doubt, Entry, opposite_pairs
+from netrel._presentation.flags import as_flags
 from netrel._presentation.sections import Section
 from netrel._presentation.summary import reading_of
 from netrel._support.messages import first_few, warn
@@ -48,7 +49,7 @@ def _read(arguments: Namespace) -> Network:
         arguments.loaded = load_file(arguments.file, options.request(arguments))
     except InputError as error:
         arguments.loaded = load_file(arguments.file, options.request(arguments, failure_data=False))
-        arguments.fault = options.as_flags(str(error))
+        arguments.fault = as_flags(str(error))
         warn(f"the failure data are left out: {error}")
     return options.wanted_part(arguments.loaded.network, arguments)
 
@@ -80,7 +81,7 @@ def _info(network: Network, arguments: Namespace) -> Shown:
         "parallel_links": _parallel(system),
         "opposite_links": opposite_pairs(system.tails, system.heads).shape[1],
         "time_unit": network.time_unit,
-        "never_works": cause and options.as_flags(cause),
+        "never_works": cause and as_flags(cause),
         "failure_data_error": arguments.fault,
         "devices": len(system.devices.links),
         "risks": len(system.risks),

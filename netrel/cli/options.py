@@ -1,10 +1,8 @@
 """The options that commands share."""
 
 import argparse
-import ast
 import dataclasses
 import re
-import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
@@ -12,6 +10,7 @@ from typing import Any, TypeVar
 import netrel
 from netrel._laws import split_law
 from netrel._sheets.cells import Marks, is_number, point_out_thousands, read_number, split_unit
+from netrel._sheets.options import SheetOptions
 from netrel._support import units
 from netrel._support.extras import require
 from netrel._support.messages import counted, warn
@@ -19,7 +18,7 @@ from netrel.components import CHANCES, LIVES
 from netrel.decisions.option_sheet import read_options
 from netrel.decisions.options import Option
 from netrel.errors import InputError, NetrelNote
-from netrel.io.dispatch import FURTHER, Request, load_file
+from netrel.io.dispatch import FURTHER, Request, TableFile, load_file
 from netrel.io.formats import FORMATS
 from netrel.io.layers.opening import is_layer
 from netrel.io.layers.study import MapOptions
@@ -240,17 +239,33 @@ def wanted_part(whole: netrel.Network, arguments: argparse.Namespace) -> netrel.
 
 
 def input_files(arguments: argparse.Namespace) -> list[str]:
-    names = "file", "rates_file", *FURTHER, "customer_file", "options", "records"
+    names = "file", "rates_file", *FURTHER, "customer_file", "options", "records", "cost_file"
     given = (vars(arguments).get(name) or [] for name in names if name != "rates")
     return [file for own in given for file in (own if isinstance(own, list) else [own])]
 
 
+def _of_table(arguments: argparse.Namespace, name: str) -> SheetOptions:
+    """Only the units that are given for this table count."""
+    options = request(arguments).sheet_options()
+    units = {key: unit for key, unit in options.units.items() if key.startswith(f"{name}.")}
+    return dataclasses.replace(options, units=units)
+
+
 def offered(network: netrel.Network, arguments: argparse.Namespace) -> list[Option]:
     """Those of the table of options."""
-    options = request(arguments).sheet_options()
-    units = {name: unit for name, unit in options.units.items() if name.startswith("options.")}
-    own = dataclasses.replace(options, units=units)
+    own = _of_table(arguments, "options")
     return read_options(arguments.options, network, encoding=arguments.encoding, options=own)
+
+
+def table(arguments: argparse.Namespace, name: str) -> TableFile | None:
+    """One that an analysis reads."""
+    path = getattr(arguments, name)
+    return None if path is None else TableFile(path, arguments.encoding, _of_table(arguments, name))
+
+
+def add_costs(parser: argparse.ArgumentParser) -> None:
+    text = "the cost of an interruption per unit of demand: duration, cost, and maybe sector"
+    parser.add_argument("--cost-file", metavar="FILE", help=text)
 
 
 def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
@@ -303,6 +318,33 @@ def add_criterion(parser: argparse.ArgumentParser) -> None:
     either("--delivers", type=number, metavar="D", help="this much demand is satisfied")
     group.add_argument("--targets", nargs="+", metavar="NODE", help="default: all but the sources")
     add_resolution(group.add_argument)
+    add_route_limits(group.add_argument)
+
+
+def add_route_limits(add: Callable[..., object]) -> None:
+    add("--max-hops", type=int, metavar="N", help="a route with more links does not count")
+    add("--max-length", metavar="L", help="nor does one that is longer, as 900km")
+
+
+def _within(network: netrel.Network, arguments: argparse.Namespace) -> netrel.Criterion:
+    starts, ends = [], _nodes(network, arguments.targets)
+    if arguments.terminals:
+        first, *ends = _nodes(network, arguments.terminals)
+        starts = [first]
+    elif ends:
+        starts = sources(network, arguments)
+    if len(starts) > 1 and len(ends) == 1 and not network.directed:
+        starts, ends = ends, starts
+    elif len(starts) == 1 and len(ends) > 1:
+        warn(
+            "with a limit on the route, it is enough that one of the targets is reached", NetrelNote
+        )
+    if len(starts) != 1 or not ends:
+        raise InputError(
+            "--max-hops and --max-length are for a route from one node: use --terminals S T, or "
+            "--sources S --targets T1 T2"
+        )
+    return netrel.Within(starts[0], ends, arguments.max_hops, arguments.max_length)
 
 
 def add_resolution(add: Callable[..., object]) -> None:
@@ -313,6 +355,8 @@ def criterion(network: netrel.Network, arguments: argparse.Namespace) -> netrel.
     others = arguments.terminals, arguments.min_nodes, arguments.delivers
     if arguments.targets and any(other is not None for other in others):
         raise InputError("--targets goes with --sources")
+    if arguments.max_hops is not None or arguments.max_length is not None:
+        return _within(network, arguments)
     if arguments.delivers is not None:
         return netrel.Delivers(arguments.delivers, arguments.resolution)
     if arguments.terminals:
@@ -397,67 +441,3 @@ def add_budget(parser: argparse.ArgumentParser) -> None:
 
 def budget(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"max_memory": arguments.max_memory, "max_time": arguments.max_time}
-
-
-_FLAGS = {
-    "max_memory": "--max-memory",
-    "max_time": "--max-time",
-    "max_steps": "--max-steps",
-    "Raise the limit": "Raise --limit",
-    "use Terminals([s, t]), or Supplied(sources, [t])": "use --terminals S T, or --targets T",
-    "resolution=0.1": "--resolution 0.1",
-    "method='bounds' or method='auto'": "--method bounds or --method auto",
-    "minimize=": "--minimize ",
-    "per must be": "--per must be",
-    "rare=True": "--rare",
-    "momentary='5 min'": "--momentary 5min",
-    "capacity=True": "--capacity",
-    "netrel.reliability": "'netrel reliability'",
-    "netrel.simulate": "'netrel simulate'",
-    "netrel.availability": "'netrel availability'",
-    "give it p, q or rates": "use --link-p or the like, or add a column to the file",
-    "give the decimal mark": "give --decimal",
-    "reliability at a time t": "reliability at a --time",
-    "method='sampling'": "--method sampling",
-    "crs='EPSG:27700'": "--crs EPSG:27700",
-    "crs='m'": "--crs m",
-    "give crs=": "give --crs",
-    "tolerance=": "--tolerance",
-    "directed=False": "--undirected",
-    "directed=True": "--directed",
-    "with rates=": "with --rates",
-    "use rates=": "use --rates",
-    "link_file=": "--link-file",
-    "node_file=": "--node-file",
-    "risk_file=": "--risk-file",
-    "risk_column=": "--risk-column",
-    "risk_data=": "--risk-failure-rate and --risk-mttr, or the like",
-    "devices=, or a device file": "--device-file",
-    "method='single-fault'": "--method single-fault",
-}
-
-
-_SWITCH = re.compile(
-    f"(merge_opposite|dayfirst|header|place_missing|{'|'.join(WaterOptions._fields)})=(True|False)"
-)
-_MAPPING = re.compile(r"\b(columns|units|sheets|where)=(\{.{,1000}?(?:['\"\]]|None)\})")
-
-
-def as_flags(message: str) -> str:
-    """Reword the library's advice for the command line, on one line."""
-    for words, flag in _FLAGS.items():
-        message = message.replace(words, flag)
-    message = _SWITCH.sub(
-        lambda m: f"--{'no-' * (m[2] == 'False')}{m[1].replace('_', '-')}", message
-    )
-    return " ".join(_MAPPING.sub(_as_pairs, message).splitlines())
-
-
-def _as_pairs(found: re.Match[str]) -> str:
-    """Such as --column rates.mttr=Hours for columns={'rates.mttr': 'Hours'}."""
-    try:
-        ((name, values),) = ast.literal_eval(found[2]).items()
-    except (ValueError, SyntaxError, AttributeError):
-        return found[0]
-    pairs = (f"{name}={value or ''}" for value in (values if type(values) is list else [values]))
-    return " ".join(f"--{found[1].removesuffix('s')} {shlex.quote(pair)}" for pair in pairs)

@@ -4,14 +4,17 @@ import os
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from netrel._engine.settings import SUPPLY_METHODS
+from netrel._presentation.flags import as_flags
 from netrel.cli import analyses, options
 from netrel.cli.command import Command
 from netrel.cli.decisions import add_purchases, purchases
 from netrel.cli.output import Listed
+from netrel.cli.simulate import add_limits, limits
 from netrel.decisions.aims import INDICES
-from netrel.decisions.findings import Noting, investigate
+from netrel.decisions.findings import Noting, investigate, years_wanted
 from netrel.errors import InputError
 from netrel.network import Network
 from netrel.results import Shown
@@ -22,6 +25,8 @@ def _add_page(parser: ArgumentParser) -> None:
     add("--output", "-o", required=True, metavar="PAGE", help="the HTML file to save")
     add("--title", metavar="TEXT", help="the page's heading")
     add_purchases(parser, INDICES)
+    group: Any = parser.add_argument_group("good and bad years")
+    add_limits(group)
 
 
 def _add_method(parser: ArgumentParser) -> None:
@@ -48,9 +53,10 @@ def _report(network: Network, arguments: Namespace) -> Shown:
     if wanted:
         wanted["minimize"] = arguments.minimize or "saidi"
     asked = {"weight": arguments.weight, **options.rules(arguments)}
+    asked["years"] = years_wanted(limits(arguments) or None, arguments.period, arguments.crews)
     with analyses.how_to_run(arguments) as how:
         found = investigate(network, options.sources(network, arguments), wanted, **asked, **how)
-    said = {options.as_flags(text): mere for text, mere in (notes | found.warnings).items()}
+    said = {as_flags(text): mere for text, mere in (notes | found.warnings).items()}
     names = [Path(name).name for name in inputs]
     for path, name in zip(inputs, names, strict=True):  # the page is handed on; folders are private
         said = {text.replace(str(Path(path)), name): mere for text, mere in said.items()}

@@ -1,5 +1,6 @@
 """How often a repairable network fails, and for how long."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from netrel._engine.settings import Settings
 from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import checks
+from netrel._support.typing import Floats
 from netrel.criteria import Criterion, prepare
 from netrel.network import Network
 from netrel.results import AvailabilityResult, figure, mean_period
@@ -73,18 +75,8 @@ def availability(
     how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
     settings = Settings(*how, in_python=isinstance(resolved, Function))
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
-    with settings.budget.with_grace().limiting("the weights at so many times"):
-        settings.budget.require(0 if times is None else 1000 * times.size)
-        make = partial(_weights.cycles, system, "availability")
-        cycles = Series(system, make, None if times is None else times.ravel(), settings.budget)
-        instance = Instance.of(system, resolved, Assumptions.of_cycles(cycles.largest))
-    job = circuit_job(
-        Weights(*cycles.largest[:2]),
-        lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
-        REPLAYS * len(cycles),
-        partial(_sampled, system, resolved, cycles, settings),
-    )
-    found = answer(instance, settings, job)
+    make = partial(_weights.cycles, system, "availability")
+    found = outlooks_of(system, resolved, make, times, settings)
     rows = np.array([[*row.chances[:6], *row[1:]] for row in found.found]).reshape(-1, 10)
     works, fails, low, high, least, most, failures, repairs, slowest, fastest = rows.T
 
@@ -104,6 +96,27 @@ def availability(
         samples=found.samples,
         _question=Question.of_criterion(system, criterion),
     )
+
+
+def outlooks_of(
+    system: System,
+    resolved: ResolvedCriterion,
+    make: Callable[[Floats | None], Cycles],
+    times: Floats | None,
+    settings: Settings,
+) -> Answer[list[Outlook]]:
+    """`make` gives the elements' data at some of the times."""
+    with settings.budget.with_grace().limiting("the weights at so many times"):
+        settings.budget.require(0 if times is None else 1000 * times.size)
+        cycles = Series(system, make, None if times is None else times.ravel(), settings.budget)
+        instance = Instance.of(system, resolved, Assumptions.of_cycles(cycles.largest))
+    job = circuit_job(
+        Weights(*cycles.largest[:2]),
+        lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
+        REPLAYS * len(cycles),
+        partial(_sampled, system, resolved, cycles, settings),
+    )
+    return answer(instance, settings, job)
 
 
 def _sampled(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.resolved import Function, ResolvedCriterion
+from netrel._arrays.resolved import Function, Near, ResolvedCriterion
 from netrel._arrays.weights import Cycles, Weights
 from netrel._engine import methods
 from netrel._engine.brackets import Bracket, relative
@@ -203,7 +203,8 @@ def _nodes(
 ) -> Table[Importance]:
     """The nodes' table, with the perfect ones that the first pass left out."""
     settings = settings.renewed()
-    if perfect.any() and (suits_frontier(resolved, system) or answer.method == "sampling"):
+    at_once = suits_frontier(resolved, system) or isinstance(resolved, Near)
+    if perfect.any() and (at_once or answer.method == "sampling"):
         answer = find(np.zeros_like(perfect), settings)
     else:  # enumeration would double its work with each further variable
         answer = copy.deepcopy(answer)

@@ -8,6 +8,8 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.feasibility import warn_if_never_supplied
+from netrel._arrays.prices import Prices, prices_at
+from netrel._arrays.reserves import point_out_reserves
 from netrel._arrays.weights import Cycles
 from netrel._engine import methods, single_fault
 from netrel._engine.circuit import Circuit, Figures
@@ -21,8 +23,9 @@ from netrel._model.system import System
 from netrel._question import Question, isolation_of
 from netrel._support import units
 from netrel._support.budget import WORK_PER_SECOND, Budget
-from netrel._support.typing import Flags
+from netrel._support.typing import Flags, Floats
 from netrel.connectivity.customers import Customers
+from netrel.errors import InputError
 from netrel.sampling.supply import sampled_supply, work_of
 
 _T = TypeVar("_T")
@@ -118,6 +121,7 @@ class Study:
         """Warn of nodes without supply when nothing has failed, and of faults that overlap much."""
         sources, loads = self.customers.sources, self.customers.counts + self.customers.demand > 0
         warn_if_never_supplied(self.system, sources)
+        point_out_reserves(self.system, sources)
         single_fault.point_out_devices(self.system, sources, loads, self.budget.guard())
         if self.restoration is not None:
             self.restoration.point_out()
@@ -128,6 +132,20 @@ class Study:
             repairs = single_fault.repairs_of(self.cycles, self.has_rates)
             added = 0.0 if self.added is None else self.added.nodes[0, 0]
             single_fault.point_out_overlaps(self.outages, repairs, added)
+
+    def cost(self, prices: Prices) -> Floats:
+        """Per unit of time, one fault at a time; and its two ends, if devices were sampled."""
+        if not self.has_rates:
+            raise InputError(
+                "cost needs failure rates and repair times, and not only probabilities"
+            )
+        causes, total = self.causes, np.zeros(3)
+        with self.budget.with_grace().limiting("counting the cost"):
+            for curve, demand in prices.sectors():
+                each = causes.rates * ~causes.whole * prices_at(curve, causes.repairs)
+                total += each @ self.outages.losses(demand)
+                total += 0 if self.restoration is None else self.restoration.cost(curve, demand)
+        return total
 
     def graded(self, answer: Answer[_T]) -> Answer[_T]:
         """An answer for the repairs is no surer than what is added to it."""

@@ -1,7 +1,7 @@
 """Every node's connection to the sources, and the customer indices that follow."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -97,6 +97,9 @@ class SupplyResult(Tabular, Result):
     unsupplied_share, supplied_saidi, supplied_saifi
         If some customers lie on fragments that no source reaches: their share, and the indices of
         all others.
+    cost, cost_interval
+        Of the interruptions, per unit of time; None without a table of costs. It has an interval
+        only if devices that stick were sampled.
     isolation
         What a failure is taken to put out of service, in words.
     """
@@ -127,6 +130,8 @@ class SupplyResult(Tabular, Result):
     unsupplied_share: float | None = field(default=None, kw_only=True)
     maifi_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     momentary: float | None = field(default=None, kw_only=True)
+    cost: float | None = field(default=None, kw_only=True)
+    cost_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
@@ -142,6 +147,7 @@ def supply(
     weight: str | Mapping[Any, float] | None = None,
     momentary: float | str | None = None,
     capacity: bool = False,
+    cost: Any = None,
     seed: int | None = None,
     samples: int | None = None,
     workers: int | None = None,
@@ -169,6 +175,10 @@ def supply(
     capacity
         Whether those who are cut off come back only as far as the links' ``capacity`` and the
         sources' ``supply`` allow.
+    cost
+        The cost of an interruption per unit of demand, by its length: a file, a DataFrame, or a
+        mapping such as ``{"1 h": 5, "4 h": 30}``, or one of those for each ``sector`` of the nodes.
+        It is counted one fault at a time, with each repair at its mean length.
     method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
         As for `reliability`. `rtol` is relative to SAIDI and SAIFI. A sample gives every node's
         figures. ``method="single-fault"`` leaves out overlapping failures, as the textbook's method
@@ -195,10 +205,22 @@ def supply(
         Settings(*how, methods=SUPPLY_METHODS),
         Rules.of(system, momentary, capacity),
     )
+    priced = {} if cost is None else _priced(study, cost)
     study.point_out()
     found = result_of(study, study.graded(study.answer()))
     _point_out_patterns(system, customers, found)
-    return found
+    return replace(found, **priced) if priced else found
+
+
+def _priced(study: Study, table: Any) -> dict[str, Any]:
+    from netrel.io.costs import read_prices
+
+    prices = read_prices(table, study.system, study.customers.demand)
+    cost, low, high = study.cost(prices).tolist()
+    question = study.question._replace(currency=prices.currency)
+    words = "counted one fault at a time, with each repair at its mean length"
+    ends = (low, high) if low < high else None
+    return {"cost": cost, "cost_interval": ends, "_question": question.remarking("pricing", words)}
 
 
 def _point_out_patterns(system: System, customers: Customers, found: SupplyResult) -> None:

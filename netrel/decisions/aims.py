@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._arrays.prices import Prices
 from netrel._core.base.guard import OutOfTime
 from netrel._engine.methods import least_sure
 from netrel._engine.restoration.causes import Rules
-from netrel._engine.settings import METHODS, SUPPLY_METHODS
+from netrel._engine.settings import METHODS, SINGLE_FAULT, SUPPLY_METHODS
 from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import checks
@@ -18,9 +19,10 @@ from netrel._support.typing import Floats, Id, Indices
 from netrel.connectivity.customers import Customers
 from netrel.connectivity.reliability import reliability
 from netrel.connectivity.supply import supply
-from netrel.criteria import Criterion, Supplied, Terminals, node_positions
+from netrel.criteria import Criterion, Supplied, Terminals, Within, node_positions
 from netrel.decisions.pairs import paired_nodes, pairs
 from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.io.costs import read_prices
 from netrel.network import Network, system_of
 
 INDICES = ("saidi", "saifi", "unserved_demand")
@@ -37,6 +39,7 @@ class Aim(NamedTuple):
     rules: Rules = Rules()
     nodes: Indices | None = None
     asked: tuple[Any, Any] = (None, None)  # the sources and the weight, for every set's analysis
+    prices: Prices | None = None
 
     @classmethod
     def of(
@@ -75,9 +78,14 @@ class Aim(NamedTuple):
             )
         return cls("unavailability", None, criterion)
 
+    def priced(self, system: System, cost: Any) -> "Aim":
+        if self.customers is None or self.figure != "saidi":
+            raise InputError("with a table of costs, the cost is lowered, and no other figure")
+        return self._replace(figure="cost", prices=read_prices(cost, system, self.customers.demand))
+
     def _targets(self, system: System) -> Indices:
         named: Any = self.criterion.nodes if isinstance(self.criterion, Terminals) else None
-        named = self.criterion.targets if isinstance(self.criterion, Supplied) else named
+        named = self.criterion.targets if isinstance(self.criterion, Supplied | Within) else named
         if named is not None:
             return node_positions(system, "targets", named)
         return np.arange(len(system.nodes), dtype=np.int32) if self.nodes is None else self.nodes
@@ -88,6 +96,8 @@ class Aim(NamedTuple):
             return self.customers.sources
         if isinstance(self.criterion, Supplied):
             return node_positions(system, "source", self.criterion.sources)
+        if isinstance(self.criterion, Within):
+            return node_positions(system, "source", [self.criterion.source])
         degrees = np.bincount(np.append(system.tails, system.heads), minlength=len(system.nodes))
         targets = self._targets(system)
         first = isinstance(self.criterion, Terminals) and system.directed
@@ -106,7 +116,8 @@ class Analysis:
 
     def __init__(self, aim: Aim, method: str, budget: Budget) -> None:
         checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
-        self.aim, self.asked, self.budget = aim, method, budget
+        self.aim, self.budget = aim, budget
+        self.asked = method if aim.prices is None else SINGLE_FAULT  # as the cost is always counted
         self.method, self.converged, self.first = "exact", True, True
         self.sampled, self.question = False, Question()
 
@@ -139,7 +150,7 @@ class Analysis:
         how: dict[str, Any] = {"max_time": seconds, "max_memory": self.budget.memory, "seed": 0}
         aim = self.aim
         if aim.customers is not None:
-            how |= {"weight": aim.asked[1], **aim.rules._asdict()}
+            how |= {"weight": aim.asked[1], "cost": aim.prices, **aim.rules._asdict()}
             found = supply(network, aim.asked[0], self.asked, **how)
             return found, getattr(found, aim.figure)
         if aim.nodes is None:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -30,6 +30,9 @@ from netrel.decisions.improve import Plan, improve
 from netrel.decisions.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
 from netrel.errors import InputError, NetrelNote, NetrelWarning, TooLargeError
 from netrel.network import Network, system_of
+from netrel.years.analysis import simulate_supply
+from netrel.years.limits import limits_of
+from netrel.years.result import SupplyPeriods
 
 _T = TypeVar("_T")
 
@@ -49,6 +52,7 @@ class Findings:
     seed: int | None
     warnings: dict[str, bool]  # and whether each is a mere note
     budget: Budget  # of the whole report
+    years: SupplyPeriods | None = None
 
     @cached_property
     def kilometres(self) -> Floats:
@@ -92,12 +96,24 @@ class Noting:
                 warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
 
 
+def years_wanted(limit: Any, period: Any, crews: int | None) -> dict[str, Any]:
+    """The arguments of the simulated periods; none without a limit."""
+    if limit is None:
+        if period is not None or crews is not None:
+            raise InputError("the period and the crews go with a limit")
+        return {}
+    if "cost" in (limits := limits_of(limit)):
+        raise InputError("the report has no costs; netrel.simulate_supply takes a limit on those")
+    return {"limits": limits, "period": "1 year" if period is None else period, "crews": crews}
+
+
 def investigate(
     network: Network,
     sources: Iterable[Id] | None,
     wanted: Mapping[str, Any],
     *,
     weight: str | Mapping[Any, float] | None,
+    years: Mapping[str, Any],
     max_time: float | None,
     **how: Any,
 ) -> Findings:
@@ -133,8 +149,15 @@ def investigate(
         return found, found._tables()
 
     notes: dict[str, bool] = {}
-    plan = None
+    plan = periods = None
     with Noting(notes):
+        if years:
+            names = "seed", "workers", "executor", "progress", "max_memory", *Rules._fields
+            same = {name: how[name] for name in names}
+            same |= {"max_time": share(5), "weight": weight}
+            periods = simulate_supply(network, fed, years["period"], crews=years["crews"], **same)
+            periods = replace(periods, _limits=years["limits"])
+            periods.chance_above(**years["limits"])  # refuses one that cannot be used
         if wanted:  # first, so that a bad option is met early
             same = {
                 name: how[name] for name in ("method", "progress", "max_memory", *Rules._fields)
@@ -147,5 +170,5 @@ def investigate(
         ranking, gains = at_least_single_faults("the ranking counts", rank, 1 + nodes_fail)
         parts = segments(network, fed, weight=weight) if system.has_devices else None
     return Findings(
-        system, customers, found, ranking, gains, parts, plan, how["seed"], notes, clock
+        system, customers, found, ranking, gains, parts, plan, how["seed"], notes, clock, periods
     )

@@ -36,6 +36,7 @@ def improve(
     weight: str | Mapping[Any, float] | None = None,
     momentary: float | str | None = None,
     capacity: bool = False,
+    cost: Any = None,
     method: str = "auto",
     progress: bool = False,
     max_memory: float | None = None,
@@ -57,6 +58,8 @@ def improve(
         As for `supply`. If the nodes stand for the customers, those that an option adds do not.
     criterion
         With one, its unavailability is lowered in place of an index.
+    cost
+        A table as for `supply`. With one, the cost of the interruptions is lowered.
     minimize
         ``"saidi"``, ``"saifi"``, ``"unserved_demand"``, ``"unavailability"``, or the
         unavailability of the ``"worst_pair"`` or the ``"mean_pair"`` of all nodes.
@@ -85,8 +88,13 @@ def improve(
         raise InputError(
             f"the budget of {money:g} is below every cost; the least is {min(offer.costs):g}"
         )
-    aim = Aim.of(system, minimize, sources, criterion, weight, momentary, capacity)
+    if minimize == "cost" and cost is None:
+        raise InputError("minimize='cost' needs a table of the costs of interruptions, as cost=")
+    figure = "saidi" if minimize == "cost" else minimize
+    aim = Aim.of(system, figure, sources, criterion, weight, momentary, capacity)
+    aim = aim if cost is None else aim.priced(system, cost)
     analysis = Analysis(aim, method, limits)
+    method = analysis.asked
     before = analysis(network)
     data, appraiser = old_and_new(offer, aim), Appraiser(offer, analysis)
     if method in ("auto", "exact") and aim.nodes is None:

@@ -1,5 +1,6 @@
 """The availability of the connection between every two nodes."""
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
@@ -9,19 +10,25 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
+from netrel._arrays.corridor import near
+from netrel._arrays.feasibility import why_never_works
+from netrel._arrays.weights import Cycles
 from netrel._engine import methods
 from netrel._engine.methods import Answer, Instance, circuit_job, least_sure
 from netrel._engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel._engine.settings import Settings
+from netrel._model.lengths import route_lengths
 from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import checks
 from netrel._support.budget import format_bytes
 from netrel._support.files import plain
+from netrel._support.messages import and_more, warn
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
-from netrel.criteria import node_list, node_positions
-from netrel.errors import InputError, TooLargeError, UnknownIdError
+from netrel.connectivity.availability import outlooks_of
+from netrel.criteria import Within, node_list, node_positions
+from netrel.errors import InputError, NeverWorksWarning, TooLargeError, UnknownIdError
 from netrel.network import Network, system_of
 from netrel.results import Shown, Tabular, mean_period, nines
 from netrel.sampling.supply import sampled_supply
@@ -147,6 +154,8 @@ def pairs(
     method: str = "auto",
     rtol: float | None = None,
     *,
+    hops: int | None = None,
+    length: float | str | None = None,
     seed: int | None = None,
     samples: int | None = None,
     workers: int | None = None,
@@ -157,7 +166,7 @@ def pairs(
 ) -> Pairs:
     """How often the connection between every two nodes is down, and for how long.
 
-    It takes one run for each node, and not one for each pair.
+    It takes one run for each node, or with a limit on the routes one for each pair.
 
     Parameters
     ----------
@@ -165,6 +174,8 @@ def pairs(
         If its elements have only probabilities, there are no frequencies or durations.
     nodes
         The nodes to pair; by default all.
+    hops, length
+        As for `Within`: a route that is longer does not count.
     method, rtol, seed, samples, workers, executor, progress, max_memory
         As for `reliability`. `rtol` is relative to the mean over a node's partners.
     max_time
@@ -189,29 +200,74 @@ def pairs(
     cycles, has_rates = _weights.cycles_or_chances(system, "pairs")
     figures, overall = np.full((4, count, count), np.nan), Answer(has_rates, "exact")
 
-    def from_one(source: Indices, targets: Indices, runs_left: int) -> Answer[SupplyFigures]:
+    limited = None if hops is None and length is None else _Limited(system, cycles, hops, length)
+
+    def from_one(source: Indices, targets: Indices, runs_left: int) -> Answer[Floats]:
         own, shares = settings.renewed(), np.zeros(len(system.nodes))
         shares[targets] = 1 / len(targets)
         if max_time is not None:
             own.budget = settings.budget.part(min(3 / runs_left, 1))
+        if limited is not None:
+            return limited.from_one(int(source[0]), targets, own)
         probes = Probes(system, source, cycles, shares, targets=targets)
         sample = partial(sampled_supply, system, source, cycles, shares, own.sampling, own.budget)
         job = circuit_job(probes.weights, probes.figures, REPLAYS, sample)
-        return methods.answer(Instance(probes.formulation), own, job)
+        found: Any = methods.answer(Instance(probes.formulation), own, job)
+        return Answer(_stacked(found.found)[:, targets], found.method, found.converged)
 
     runs = count if system.directed else count - 1
     with closing(counting_bar(runs, "nodes")) if progress else nullcontext() as bar:
         for row in range(runs):
             others = np.delete(np.arange(count), row)[0 if system.directed else row :]
             answer = from_one(chosen[row : row + 1], chosen[others], runs - row)
-            figures[:, row, others] = _stacked(answer.found)[:, chosen[others]]
+            figures[:, row, others] = answer.found
             if not system.directed:
                 figures[:, others, row] = figures[:, row, others]
             worst = least_sure(overall.method, answer.method)
             overall = Answer(has_rates, worst, overall.converged and answer.converged)
             if bar is not None:
                 bar.update()
-    return Pairs(system, chosen, figures, overall)
+    found = Pairs(system, chosen, figures, overall)
+    if limited is not None:
+        limited.point_out()
+        found._question = found._question._replace(route=limited.words)
+    return found
+
+
+class _Limited:
+    """The pairs by routes that must be short."""
+
+    def __init__(self, system: System, cycles: Cycles, hops: Any, length: Any) -> None:
+        self.system, self.cycles, self.too_far = system, cycles, list[tuple[int, int]]()
+        example = Within(system.node_ids[0], [system.node_ids[0]], hops, length)
+        self.hops, self.words = example.hops, example._in_words()
+        self.by = (
+            None if length is None else route_lengths(system.topology, system.links.ids, length)
+        )
+
+    def from_one(self, source: int, targets: Indices, settings: Settings) -> Answer[Floats]:
+        rows, method, converged = [], "exact", True
+        for done, target in enumerate(targets.tolist()):
+            resolved = near(self.system, source, targets[done : done + 1], self.hops, self.by)
+            if why_never_works(self.system, resolved):
+                self.too_far.append((source, target))
+            own = copy.copy(settings)
+            own.budget = settings.budget.part(min(3 / (len(targets) - done), 1))
+            answer = outlooks_of(self.system, resolved, lambda _: self.cycles, None, own)
+            ((chances, frequency, _, low, high),) = answer.found
+            error = max(chances.high - chances.fails, chances.fails - chances.low)
+            rows.append((chances.fails, frequency, error, max(high - frequency, frequency - low)))
+            method, converged = least_sure(method, answer.method), converged and answer.converged
+        return Answer(np.array(rows).T, method, converged)
+
+    def point_out(self) -> None:
+        if self.too_far:
+            first = " and ".join(repr(self.system.node_ids[node]) for node in self.too_far[0])
+            warn(
+                f"even with everything up, no route of {self.words} joins {first}"
+                f"{and_more(len(self.too_far))}",
+                NeverWorksWarning,
+            )
 
 
 def paired_nodes(system: System, nodes: Iterable[Id] | None) -> Indices:

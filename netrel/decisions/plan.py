@@ -60,6 +60,7 @@ class Plan(Tabular, Result):
     before, after
         That figure without them, and with them. SAIDI and the unavailability are shares of time,
         SAIFI is per unit of the network's time, and the unserved demand is in the unit of demand.
+        The cost of interruptions is per unit of time.
     optimal
         Whether it is proved that no set within the budget does better.
     method
@@ -90,6 +91,13 @@ class Plan(Tabular, Result):
     _question: Question
     options: tuple[Option, ...] = ()
     candidates: str | None = None
+
+    @property
+    def payback(self) -> float | None:
+        """If the cost of interruptions was lowered: the time in which that repays the options."""
+        if self.minimize != "cost" or self.after >= self.before:
+            return None
+        return self.cost / (self.before - self.after)
 
     def _fields(self) -> dict[str, Any]:
         apart = "curve", "network", "options"

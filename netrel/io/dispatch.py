@@ -39,6 +39,7 @@ from netrel.results import Tabular
 
 # The arguments that name further tables, and their kinds.
 FURTHER = {KINDS[kind].argument: kind for kind in ("node", "link data", "rate", "device", "risk")}
+_OF_ANALYSES = ("option", "record", "cost")  # kinds of tables that are read apart from the network
 _TABLES = ("table", "xlsx")
 _OWNERS = {"header": _TABLES} | dict.fromkeys(WaterOptions._fields, ("epanet",))
 
@@ -169,7 +170,7 @@ def _refuse_idle_options(
     """What is said of a table that is not there, or that has no headers, would be lost."""
     own = {kind for kind, table in source.tables.items() if table.has_headers}
     for option, key, kind in options.tables_named():
-        if kind not in (*own, *further, *source.also_read, "option", "record") and (
+        if kind not in (*own, *further, *source.also_read, *_OF_ANALYSES) and (
             option,
             kind,
         ) != ("where", "link"):
@@ -340,3 +341,21 @@ def _located(error: ElementError, assembly: Assembly) -> InputError:
     named = re.search(rf"(?:^|: )({'|'.join((*FIELDS, 'length'))})[ =]", cause)
     where = assembly.links.where if error.kind == "link" else assembly.where_node
     return InputError(f"{where(error.position, named and named[1])}: {error}")
+
+
+class TableFile(NamedTuple):
+    """A table for an analysis, with what the command line says of how to read it."""
+
+    path: str
+    encoding: str | None
+    options: SheetOptions
+
+
+def table_for_analysis(kind: str, given: Any) -> ParsedSheet:
+    """From a path, a pandas table or a `TableFile`."""
+    if not isinstance(given, TableFile):
+        given = TableFile(given, None, SheetOptions())
+    table = further_table(kind, *given)
+    if not table.count:
+        raise problem(table.place, None, "the table has no rows")
+    return table

@@ -17,11 +17,11 @@ from netrel._support import checks
 from netrel._support.files import write_whole
 from netrel._support.typing import Id
 from netrel.decisions.aims import INDICES
-from netrel.decisions.findings import Findings, investigate
+from netrel.decisions.findings import Findings, investigate, years_wanted
 from netrel.decisions.options import Option
 from netrel.errors import FileError, InputError
 from netrel.network import Network
-from netrel.reporting import drawing, listings, plan
+from netrel.reporting import drawing, listings, plan, years
 from netrel.results import PREVIEW_ROWS
 
 __all__ = ["report"]
@@ -45,6 +45,9 @@ def report(
     budget: float | None = None,
     minimize: str = "saidi",
     suggest: str | Mapping[str, Any] | None = None,
+    limit: float | str | Mapping[str, float | str] | None = None,
+    period: float | str | None = None,
+    crews: int | None = None,
     seed: int | None = None,
     samples: int | None = None,
     workers: int | None = None,
@@ -72,6 +75,11 @@ def report(
         As for `improve`. With options and a budget the page has a plan.
     suggest
         In place of options: a kind of suggestion, or the arguments of `suggest` as a dict.
+    limit
+        On SAIDI in one period, such as ``"90 min"``, or a mapping from figures to their limits.
+        The page then shows good and bad periods, and the chance of exceeding it.
+    period, crews
+        With a limit, as for `simulate_supply`.
     seed, samples, workers, executor, progress, max_memory
         As for `reliability`.
     max_time
@@ -87,6 +95,7 @@ def report(
         network,
         sources,
         _wanted(options, suggest, budget, minimize),
+        years=years_wanted(limit, period, crews),
         weight=weight,
         momentary=momentary,
         capacity=capacity,
@@ -184,6 +193,7 @@ def _contents(found: Findings) -> dict[str, Any]:
         "tiles": sentences.tiles(found),
         "tables": tables,
         "plan": summary,
+        "years": found.years and years.summary_of(found.years),
         "per_km": listings.ranks_per_km(found),
         "warnings": [text for text, mere in found.warnings.items() if not mere],
         "notes": [text for text, mere in found.warnings.items() if mere],

@@ -12,9 +12,8 @@ from netrel._presentation.report_measures import on_page
 from netrel._support.messages import counted, first_few
 from netrel.decisions.improve import Plan
 from netrel.reporting.listings import Listing, listing, numbers, words
-from netrel.reporting.scales import round_step
+from netrel.reporting.scales import Frame
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 610, 30, 230  # the axes, in the template's picture
 _NAMED = 4
 _SUBJECTS = {
     "saidi": "The average loss of supply",
@@ -34,11 +33,6 @@ def options_of(plan: Plan, measure: Measure) -> Listing:
     ]
     ranks = np.nan_to_num(gains, nan=-math.inf).argsort().argsort()
     return listing(columns, main, ranks + len(ranks) * np.equal(main.texts, "yes") * 1.0)
-
-
-def _ticks(most: float) -> list[float]:
-    step = round_step(most / 5) if most > 0 else 1
-    return [step * count for count in range(max(math.ceil(most / step - 1e-9), 1) + 1)]
 
 
 def _proof(plan: Plan) -> str:
@@ -63,14 +57,8 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
     gains = [(plan.before - step.after) * measure.factor for step in plan.curve]
     limited = math.isfinite(plan.budget)
     shows_budget = plan.budget <= 3 * plan.cost
-    across, up = _ticks(plan.budget if shows_budget else plan.cost), _ticks(max(gains))
-
-    def x(cost: float) -> float:
-        return round(_LEFT + (_RIGHT - _LEFT) * cost / across[-1], 1)
-
-    def y(gain: float) -> float:
-        return round(_BOTTOM - (_BOTTOM - _TOP) * gain / up[-1], 1)
-
+    frame = Frame(plan.budget if shows_budget else plan.cost, max(gains))
+    x, y = frame.x, frame.y
     points = [
         {
             "x": x(step.cost),
@@ -94,10 +82,8 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
         "proof": _proof(plan),
         "purchase": _purchase(plan),
         "costs": dict(plan._question.remarks).get("costs"),
-        "frame": {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
-        "across": [(x(tick), amount(tick)) for tick in across],
-        "up": [(y(tick), amount(tick)) for tick in up],
+        "frame": frame,
         "points": points,
-        "line": f"M{_LEFT} {_BOTTOM}" + "".join(f"H{p['x']}V{p['y']}" for p in points),
+        "line": f"M{frame.left} {frame.bottom}" + "".join(f"H{p['x']}V{p['y']}" for p in points),
         "limit": x(plan.budget) if shows_budget else None,
     }

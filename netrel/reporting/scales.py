@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from netrel._presentation.numbers import amount
 from netrel._support.typing import Floats
 
 CLASSES = 5
@@ -33,3 +34,25 @@ def class_limits(values: Floats) -> list[float]:
     step = round_step(max(high - low, high / 100) / (CLASSES + 1))
     last = math.ceil(high / step) - 1
     return [step * count for count in range(last - CLASSES + 2, last + 1) if step * count > low]
+
+
+def _ticks(most: float) -> list[float]:
+    step = round_step(most / 5) if most > 0 else 1
+    return [step * count for count in range(max(math.ceil(most / step - 1e-9), 1) + 1)]
+
+
+class Frame:
+    """The axes of a chart in the template, from zero to round numbers."""
+
+    left, right, top, bottom = 70, 610, 30, 230
+
+    def __init__(self, widest: float, highest: float) -> None:
+        self._across, self._up = _ticks(widest), _ticks(highest)
+        self.across = [(self.x(tick), amount(tick)) for tick in self._across]
+        self.up = [(self.y(tick), amount(tick)) for tick in self._up]
+
+    def x(self, value: float) -> float:
+        return round(self.left + (self.right - self.left) * value / self._across[-1], 1)
+
+    def y(self, value: float) -> float:
+        return round(self.bottom - (self.bottom - self.top) * value / self._up[-1], 1)

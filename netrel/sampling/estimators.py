@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrel._arrays.resolved import Flow, ResolvedCriterion
-from netrel._arrays.structure import make_structure
+from netrel._arrays.corridor import Corridor
+from netrel._arrays.resolved import Flow, Near, ResolvedCriterion
+from netrel._arrays.structure import graph_of, make_structure
 from netrel._core.base.guard import Guard, OverWork
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._core.sampling.lazy import LazySampler
+from netrel._core.sampling.lazy_routes import LazyRoutes
 from netrel._model.system import System
 from netrel._support.batches import Batch
 from netrel._support.typing import Floats
@@ -128,3 +130,20 @@ class AnyCriterion:
         return int(
             (sampler.sample(batch.size, self.seed, batch.number)[0] < top).sum()
         ), _NO_WEIGHTS
+
+
+class ShortRoutes:
+    """Plain samples, each a search that draws only the elements that it needs."""
+
+    weighted = False
+    first_batch = 4096
+
+    def __init__(self, system: System, resolved: Near, down: Floats, seed: int) -> None:
+        corridor = Corridor.of(system, resolved, down > 0)
+        self._search, self._seed = (graph_of(system), *resolved), seed
+        self._causes = *corridor[1:], down[corridor.elements]
+        self.batch_size = self.first_batch + _WORK_PER_BATCH // (4 * (30 + len(corridor.elements)))
+
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
+        how = batch.size, self._seed, batch.number, guard
+        return LazyRoutes(*self._search).sample(*self._causes, *how), _NO_WEIGHTS

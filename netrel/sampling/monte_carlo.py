@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from netrel._arrays.coupling import independent_form
-from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._arrays.resolved import Near, Reach, ResolvedCriterion
 from netrel._arrays.series import Series
 from netrel._arrays.structure import extreme_outcomes
 from netrel._arrays.weights import Cycles, Weights
@@ -26,6 +26,7 @@ from netrel.sampling.estimators import (
     Connectivity,
     RareFailures,
     Searches,
+    ShortRoutes,
     estimator_for,
 )
 from netrel.sampling.reduction import reduced
@@ -83,7 +84,11 @@ def _estimate(
         extremes = extreme_outcomes(system, resolved, weights.up[0] > 0, weights.down[0] > 0)
         if len(extremes) == 1:
             return Answer(Bracket.certain(*extremes), "sampling", samples=0)
-        crude = AnyCriterion(system, resolved, weights.down[0], sampling.seed)
+        crude = (
+            ShortRoutes(system, resolved, weights.down[0], sampling.seed)
+            if isinstance(resolved, Near)
+            else AnyCriterion(system, resolved, weights.down[0], sampling.seed)
+        )
         return _sample(crude, ChanceTally(False, (1.0, 0.0)), sampling, budget)
     if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
         formulation = formulate(system, resolved, Assumptions.of(weights))
@@ -151,7 +156,7 @@ class ChanceTally:
 
 
 def _sample(
-    task: Connectivity | Searches | RareFailures | AnyCriterion,
+    task: Connectivity | Searches | RareFailures | AnyCriterion | ShortRoutes,
     tally: ChanceTally,
     sampling: SamplingOptions,
     budget: Budget,

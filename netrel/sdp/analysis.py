@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._arrays.resolved import Near, Reach, ResolvedCriterion
 from netrel._model.elements import Data
 from netrel._model.system import System
 from netrel._support import checks
@@ -50,7 +50,7 @@ def disjoint_products(
     Parameters
     ----------
     network, criterion
-        With one target the minimal paths are expanded, and otherwise the minimal cuts.
+        With one target, or for `Within`, the minimal paths are expanded, and otherwise the cuts.
     method
         ``"abraham"`` complements single variables. ``"nmvi"`` complements groups, and needs fewer
         products.
@@ -130,7 +130,12 @@ def _searched(
 ) -> tuple[str, Sets]:
     target = searches.one_target(resolved)
     counted = ~system.nodes.perfect & (nodes == "exact")
-    if target is None:
+    if isinstance(resolved, Near):
+        ends = resolved.rest_hops == 0
+        if nodes == "pairwise" and (ends.sum() > 1 or ends[resolved.source]):
+            raise InputError("nodes='pairwise' needs one target, which is not the source")
+        of, search = "paths", searches.path_search(system, resolved, counted, None)
+    elif target is None:
         if (count := len(system.link_ids) + counted.sum()) > _MOST_FOR_CUTS:
             raise TooLargeError(
                 f"with several targets the cuts are found by trying all combinations, of up to "

@@ -50,7 +50,7 @@ def minimal_paths(
     network
         It needs no failure data.
     criterion
-        `Terminals([s, t])`, or `Supplied` with one target. A path runs from the source on.
+        `Terminals([s, t])`, `Within`, or `Supplied` with one target. Paths start at the source.
     max_size
         The most elements in a set.
     nodes

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._arrays.resolved import Reach, ResolvedCriterion
+from netrel._arrays.corridor import Corridor, short_paths
+from netrel._arrays.resolved import Near, Reach, ResolvedCriterion
 from netrel._arrays.structure import graph_of, make_structure
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
@@ -53,6 +54,8 @@ def path_search(
     system: System, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
 ) -> Lister:
     """`counted` says which nodes belong to the sets."""
+    if isinstance(resolved, Near):
+        return short_paths(system, resolved, counted, _size_limit(system, max_size))
     target = one_target(resolved)
     if target is None or not isinstance(resolved, Reach):
         raise InputError(
@@ -72,7 +75,9 @@ def cut_search(
         most = graph.link_count if max_size is None else most
         return Separators(graph, elements, graph.node_count - 1, 2 * target + 1, most)
     links, risks = (np.ones(len(side), bool) for side in (system.links, system.risks))
-    failing = np.flatnonzero(np.concatenate([links, counted, risks]))
+    failing = np.flatnonzero(flags := np.concatenate([links, counted, risks]))
+    if isinstance(resolved, Near):
+        failing = np.sort(Corridor.of(system, resolved, flags).elements)
     return Cutsets(make_structure(system, resolved), failing.astype(np.int32), most)
 
 

@@ -37,7 +37,7 @@ _LEAST_STEERED = 10_000  # runs, before the variance of their weights is believe
 def simulate(
     network: Network,
     criterion: Criterion | None = None,
-    horizon: float = 100,
+    horizon: float | str = 100,
     runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -62,7 +62,7 @@ def simulate(
     ----------
     network, criterion
     horizon
-        The time at which a run ends.
+        The time at which a run ends: a number, or such as ``"1 month"``.
     runs
         Their number: 100,000 by default. With `rtol` it is the most, and 10 million by default.
     seed

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from netrel._core.simulation.histories import OCTAVES, STEPS
+from netrel._support import units
+from netrel._support.estimates import Estimate, chance_above, quantile_of
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Floats, Integers
 from netrel.results import Result, frozen, mean_period
@@ -46,6 +48,21 @@ class Outages(Result):
     interval: tuple[Floats, Floats]
     _tally: Tally = field(kw_only=True)
     _horizon: float = field(kw_only=True)
+    _time_unit: str | None = field(default=None, kw_only=True)
+
+    @property
+    def downtime(self) -> Floats:
+        """Each run's time down, the shortest first."""
+        times = self._tally.failed["downtime"]
+        return np.append(np.zeros(self._tally.runs - len(times)), np.sort(times))
+
+    def chance_above(self, downtime: float | str) -> Estimate:
+        """The chance that a run is down for longer in all, such as ``"43 min"``."""
+        return chance_above(self.downtime, units.time_in("downtime", downtime, self._time_unit))
+
+    def quantile(self, share: float) -> Estimate:
+        """The time down that this share of the runs does not exceed."""
+        return quantile_of(self.downtime, share, self._horizon)
 
     def counts(self) -> Integers:
         """Entry k is the number of runs with k outages."""
@@ -63,7 +80,7 @@ class Outages(Result):
         return self._tally.lengths[first:last].copy(), edges[first : last + 1]
 
 
-def outages_of(tally: Tally, horizon: float, times: Floats) -> Outages:
+def outages_of(tally: Tally, horizon: float, times: Floats, time_unit: str | None) -> Outages:
     shares, counts = tally.failed["downtime"] / horizon, tally.failed["outages"].astype(float)
     down, frequency = min(shares.sum() / tally.runs, 1.0), counts.sum() / tally.runs / horizon
     low, high = Sums().plus(shares).interval(tally.runs)
@@ -84,4 +101,5 @@ def outages_of(tally: Tally, horizon: float, times: Floats) -> Outages:
         interval=(frozen(lowest), frozen(highest)),
         _tally=tally,
         _horizon=horizon,
+        _time_unit=time_unit,
     )

@@ -56,6 +56,8 @@ class SimulationResult(Tabular, Result):
     time or an array of times up to the horizon, which is their default.
     """
 
+    _limit: float | None = None  # on the time down, which a command is to show
+
     def __init__(
         self, setting: Setting, seeds: tuple[int, ...], tally: Tally, *, complete: bool
     ) -> None:
@@ -223,7 +225,7 @@ class SimulationResult(Tabular, Result):
         """Availability over time, and the number and lengths of outages. It needs `carry_on`."""
         if not self._setting.carry_on:
             raise InputError("runs ended at their first failure; simulate with carry_on=True")
-        return outages_of(self._tally, self.horizon, self._setting.times)
+        return outages_of(self._tally, self.horizon, self._setting.times, self._question.time_unit)
 
     def merge(self, *others: "SimulationResult") -> "SimulationResult":
         """One result for the runs of all. They must have simulated the same, with other seeds."""
@@ -284,6 +286,10 @@ class SimulationResult(Tabular, Result):
             for cause, share in self.cause_shares().items()
         ]
         outages = self.outages.to_dict() if self._setting.carry_on else None
+        if outages is not None and self._limit is not None:
+            chance = self.outages.chance_above(self._limit)
+            outages |= {"limit": self._limit, "chance_above": float(chance)}
+            outages["chance_above_interval"] = list(chance.interval)
         return {**super().to_dict(), "causes": causes, "outages": outages}
 
     def _rows(self) -> list[Sequence[Any]]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import json
 import pickle
 import random
 import warnings
@@ -16,9 +15,9 @@ import netrel as nr
 from netrel._engine.restoration import added
 from netrel._reference import restoration as twin
 from netrel.network import system_of
-from tests.support import ROOT, close, says, shared
+from tests.support import ROOT, STUDIES, close, says, shared
 
-CASES = json.loads((ROOT / "tests/data/studies.json").read_text())
+CASES = STUDIES
 HOURS = 8760
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelNote")

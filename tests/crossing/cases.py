@@ -14,7 +14,15 @@ import netrel as nr
 MOST_NODES = 6
 MOST_VARYING = 8  # elements, whose states are enumerated
 HOURS = 8760
-CRITERIA = ("AllTerminal", "Terminals", "Supplied", "LargestComponent", "Delivers", "Custom")
+CRITERIA = (
+    "AllTerminal",
+    "Terminals",
+    "Supplied",
+    "LargestComponent",
+    "Delivers",
+    "Custom",
+    "Within",
+)
 PROTECTIVE = ("fuse", "breaker", "recloser")
 MOMENTARY = 0.05  # years: above one switching time and one repair time
 
@@ -81,6 +89,7 @@ class Case:
     units: bool
     shuffled: bool
     momentary: float | None = None
+    limits: tuple = (None, None)  # on a route's hops and its length, which goes by the capacities
 
     @property
     def data(self):
@@ -128,7 +137,7 @@ def draw(seed):
         Node(rng.choice([0, 1, 7]) + (node == 1), demands[node], 4 * (node in sources), data.pop(0))
         for node in range(count)
     ]
-    criterion = rng.choice([*CRITERIA, "Terminals", "Supplied", "Supplied"])
+    criterion = rng.choice([*CRITERIA[:6], "Terminals", "Supplied", "Supplied"])
     most = {"Delivers": sum(demands), "Custom": len(links) + count}.get(criterion, count)
     others = [node for node in range(count) if node not in sources or rng.random() < 0.2] or sources
     case = Case(
@@ -144,7 +153,11 @@ def draw(seed):
         timed and rng.random() < 0.5,
         rng.random() < 0.5,
     )
-    return _with_restoration(case, rng) if timed else case
+    case = _with_restoration(case, rng) if timed else case
+    if rng.random() < 0.15:
+        limits = rng.choice([(1, None), (2, None), (None, 3), (None, 5), (2, 4)])
+        case = replace(case, criterion="Within", limits=limits)
+    return case
 
 
 def _with_restoration(case, rng):
@@ -266,6 +279,7 @@ def stated(case, data):
 def link_of(case, number):
     link = case.links[number]
     attributes = {"id": f"L{number}", "directed": link.one_way, "capacity": link.capacity}
+    attributes["length"] = f"{1000 * link.capacity} m" if case.units else link.capacity
     return f"n{link.tail}", f"n{link.head}", attributes | stated(case, link.data)
 
 
@@ -317,4 +331,5 @@ def criterion_of(case):
         "LargestComponent": lambda: nr.LargestComponent(case.level),
         "Delivers": lambda: nr.Delivers(case.level),
         "Custom": lambda: nr.Custom(enough_up),
+        "Within": lambda: nr.Within(f"n{case.sources[0]}", named(case.targets), *case.limits),
     }[case.criterion]()

@@ -18,6 +18,8 @@ HORIZON = 0.5
 CHECKS = []
 OF_RESTORATION = (
     "supply",
+    "periods",
+    "costs",
     "supply_importance",
     "segments",
     "improve",
@@ -210,7 +212,7 @@ def cuts_and_paths(trial):
 
     assert listed(nr.minimal_cuts) == oracle.minimal_sets(counted, cuts=True)
     one_target = case.criterion in ("Terminals", "Supplied") and len(case.targets) == 1
-    if not trial.refuses_equipment(nr.minimal_paths) and one_target:
+    if not trial.refuses_equipment(nr.minimal_paths) and (one_target or case.criterion == "Within"):
         assert listed(nr.minimal_paths) == oracle.minimal_sets(counted, cuts=False)
 
 
@@ -298,6 +300,46 @@ def supply(trial):
             trial.agree(found.method, value, indices(case, method)[kind], ends, noise=1e-14 * kind)
 
 
+def rarer(case, factor):
+    for element, data in enumerate(case.data):
+        changed = data._replace(failing=data.failing / factor, temporary=data.temporary / factor)
+        case = case.with_data(element, changed)
+    return case
+
+
+@check
+def periods(trial):
+    """The means are those of `supply`, but for the switching that overlaps, which that adds up."""
+    case, how = replace(trial.case, momentary=None), {"runs": 300, "seed": trial.seed, "workers": 1}
+    if not case.timed:
+        with pytest.raises(nr.InputError, match="needs times"):
+            nr.simulate_supply(trial.network, trial.sources)
+        return
+    factor = 1e5 if Oracle(case).restoration().any() else 1
+    case = rarer(case, factor)
+    found = nr.simulate_supply(cases.network_of(case), trial.sources, 5 * factor, **how)
+    for name, truth in zip(
+        ("saidi", "saifi", "unserved_demand"), indices(case, "exact"), strict=True
+    ):
+        mean = found.mean(name)
+        trial.agree("sampling", mean, truth, mean.interval, noise=1e-3 * truth * (factor > 1))
+
+
+@check
+def costs(trial):
+    """A sum for each interruption, and one for its length, are the indices by demand."""
+    case, oracle = trial.case, trial.oracle
+    table = {0: 3, "1 year" if case.units else 1: 10}
+    ask = partial(nr.supply, trial.network, trial.sources, trial.exact, cost=table, **trial.rules)
+    if not case.timed:
+        with pytest.raises(nr.InputError, match="cost needs failure rates"):
+            ask()
+        return
+    downtime, frequency, _ = nodes_supply(case, True)
+    demand = np.array([node.demand for node in case.nodes]) * oracle.fed
+    trial.agree("exact", ask().cost, demand @ (3 * frequency + 7 * downtime), noise=1e-14)
+
+
 @check
 def supply_importance(trial):
     case, names = trial.case, ("saidi", "saifi", "unserved_demand")
@@ -336,12 +378,10 @@ def supply_importance(trial):
 def pairs(trial):
     oracle, nodes = trial.oracle, trial.rng.sample(range(len(trial.case.nodes)), 2)
     for method in trial.all_methods:
-        found = nr.pairs(trial.network, named(nodes), **trial.how(method))
+        hops, length = trial.case.limits
+        found = nr.pairs(trial.network, named(nodes), hops=hops, length=length, **trial.how(method))
         for start, end in (nodes, nodes[::-1]):
-            good, row = (
-                oracle.supplied(oracle.states, [start])[:, end],
-                found[tuple(named([start, end]))],
-            )
+            good, row = oracle.near(oracle.states, start)[:, end], found[tuple(named([start, end]))]
             trial.agree(found.method, row.unavailability, oracle.chances() @ ~good, error=row.error)
             if trial.case.timed:
                 truth, error = oracle.frequency(good), row.frequency_error
@@ -410,7 +450,7 @@ def suggest(trial):
         trial.rng.choice(["saidi", "saifi"][: 1 + trial.case.timed]),
     )
     asked = {"sources": trial.sources, "method": "single-fault", **trial.rules}
-    quick = {"switching_time": 1e-6} if kind == "automation" else {}
+    quick = {"switching_time": "30 s" if trial.case.units else 1e-6} if kind == "automation" else {}
     try:
         plan = nr.suggest(trial.network, kind, 1, minimize=aim, **asked, **quick)
     except nr.InputError as error:

@@ -73,8 +73,25 @@ class Oracle:
             cuts += capacity * np.outer(carries, crosses)
         return cuts.min(axis=1)
 
+    def near(self, states, source):
+        """Per state and node: whether a route within the case's limits reaches it."""
+        usable, (hops, limit) = self.in_service(states), self.case.limits
+        closed = np.where(usable, 0, np.inf)
+        lengths = np.where(np.arange(self.nodes) == source, closed[:, self.links :], np.inf)
+        for _ in range(hops or self.nodes):
+            before = lengths.copy()
+            for number, (tail, head, one_way, length, _) in enumerate(self.case.links):
+                for start, end in [(tail, head), (head, tail)][: 2 - one_way]:
+                    way = (
+                        before[:, start] + length + closed[:, number] + closed[:, self.links + end]
+                    )
+                    lengths[:, end] = np.minimum(lengths[:, end], way)
+        return lengths <= (limit or 1e9)
+
     def works(self, states):
         case, usable = self.case, self.in_service(states)
+        if case.criterion == "Within":
+            return self.near(states, case.sources[0])[:, case.targets].any(axis=1)
         if case.criterion == "Custom":
             return usable.sum(axis=1) >= case.level
         if case.criterion == "Delivers":

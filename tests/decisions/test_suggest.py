@@ -1,7 +1,6 @@
 """Suggestions against trying every set, and their guides against plain searches."""
 
 import itertools
-import json
 import random
 
 import networkx as nx
@@ -20,7 +19,7 @@ from netrel.decisions.advice.districts import JOINED, PARTED
 from netrel.decisions.aims import Aim
 from netrel.network import system_of
 from tests.decisions import small_studies
-from tests.support import ROOT, close, shared, wntr_model
+from tests.support import STUDIES, close, shared, wntr_model
 
 PIPE = nr.Component(failure_rate="0.1/year", mttr="8 h")
 
@@ -86,7 +85,7 @@ def test_the_model_alone_is_near_the_best(kind, seed, monkeypatch):
 
 
 def test_ten_valves_for_ky4():
-    case = json.loads((ROOT / "tests/data/studies.json").read_text())["suggest"]
+    case = STUDIES["suggest"]
     files = {"rates": "water-rates.csv", "device_file": case["valves_file"]}
     files = {name: shared(f"utility/{file}") for name, file in files.items()}
     plan = nr.suggest(nr.read(wntr_model("ky4"), **files), "valves", method="single-fault")

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import netrel as nr
-from tests.support import ROOT, close, shared, wntr_model
+from tests.support import ROOT, STUDIES, close, shared, wntr_model
 
 geopandas = pytest.importorskip("geopandas")
 shapely = pytest.importorskip("shapely")
@@ -115,7 +115,7 @@ def test_a_scattered_network_comes_back(seed, tmp_path):
 
 
 def test_the_reference_grid():
-    case = json.loads((ROOT / "tests/data/studies.json").read_text())["gis"]
+    case = STUDIES["gis"]
     names = {"device_file": "valves", "node_file": "sources", "customer_file": "customers"}
     files = {argument: shared(f"gis/grid-{name}.geojson") for argument, name in names.items()}
     network = nr.read(shared("gis/grid-mains.geojson"), PIPE, tolerance=case["tolerance"], **files)

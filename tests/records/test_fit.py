@@ -10,7 +10,7 @@ from scipy import stats
 
 import netrel as nr
 from netrel.records import dates
-from tests.support import ROOT, close, shared
+from tests.support import ROOT, STUDIES, close, shared
 
 SPAN = {"start": "2000-01-01", "end": "2010-01-01"}
 REGISTER = """id,from,to,material,diameter (mm),installed,length (m)
@@ -132,7 +132,7 @@ def test_failures_by_their_places():
 
 @pytest.mark.filterwarnings("ignore:.*cannot be used")
 def test_kitchener():
-    case = json.loads((ROOT / "tests/data/studies.json").read_text())["records"]
+    case = STUDIES["records"]
     files = [shared(f"records/kitchener-{name}.csv") for name in ("mains", "bursts")]
     fit = nr.fit_rates(*files, by=["material"], start=case["start"], end=case["end"])
     for material, own in case["by_material"].items():

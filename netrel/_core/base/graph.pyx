@@ -18,6 +18,12 @@ cdef class Graph:
                 self.one_way.push_back(one_way[link])
             self.index_arcs()
 
+    def __reduce__(self):
+        import numpy as np
+
+        ends = np.array([self.tails, self.heads], np.int32).reshape(2, -1)
+        return Graph, (self.node_count, *ends, np.array(self.one_way, bool))
+
     cdef int index_arcs(self) except -1 nogil:
         cdef i32 link, node, tail, head
         cdef vector[i32] free

@@ -1,5 +1,7 @@
 """Searches that find the parts of a graph which cannot matter."""
 
+from libcpp.pair cimport pair
+from libcpp.queue cimport priority_queue
 from libcpp.vector cimport vector
 
 from netrel._core.base.graph cimport Arc, Graph
@@ -43,6 +45,29 @@ def distances(Graph graph, const i32[::1] starts, i64 far, bint backward=False):
                     if distance[arc.node] > distance[node] + 1:
                         distance[arc.node] = distance[node] + 1
                         queue.push_back(arc.node)
+    return result
+
+
+def shortest(Graph graph, const i32[::1] starts, const double[::1] lengths, bint backward):
+    """As `distances`, by the links' lengths. It is infinite where no route leads."""
+    result = np.full(graph.node_count, np.inf)
+    cdef double[::1] distance = result
+    cdef priority_queue[pair[double, i32]] waiting
+    cdef double length
+    cdef i32 node, i
+    cdef Arc arc
+    with nogil:
+        for i in range(starts.shape[0]):
+            waiting.push(pair[double, i32](0, starts[i]))
+        while not waiting.empty():
+            length, node = -waiting.top().first, waiting.top().second
+            waiting.pop()
+            if length < distance[node]:
+                distance[node] = abs(length)
+                for i in range(graph.first_arc[node], graph.first_arc[node + 1]):
+                    arc = graph.arcs[i]
+                    if arc.inward if backward else arc.outward:
+                        waiting.push(pair[double, i32](-length - lengths[arc.link], arc.node))
     return result
 
 

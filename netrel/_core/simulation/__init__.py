@@ -1,6 +1,6 @@
 """Histories of failures and repairs in time.
 
-It may import `base` and `structures`.
+It may import `base`, `structures` and `supply`.
 """
 
 from netrel._core.simulation import _kernels as _kernels  # type: ignore[attr-defined]

@@ -23,5 +23,6 @@ class Outcomes:
         momentary: bool,
         ranked: bool,
         seed: int,
+        curve: Floats | None,
     ) -> None: ...
     def add(self, faults: Indices, least: Floats) -> None: ...

@@ -13,6 +13,7 @@ from libcpp.vector cimport vector
 from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
 from netrel._core.base.types cimport i32, i64, u8, u64
 from netrel._core.supply.backfeed cimport Backfeed
+from netrel._core.supply.prices cimport price_of
 from netrel._core.supply.restoration cimport OPERATES, STICKS, UNASKED, Restorer
 
 import numpy as np
@@ -49,7 +50,8 @@ cdef class Outcomes:
     the time to repair, the rate of temporary faults, and 1 if the repair is not counted elsewhere.
 
     `weights` has a vertex's share of the customers and its demand. Interruptions up to `brief` are
-    counted apart, and if `momentary` only so.
+    counted apart, and if `momentary` only so. With a `curve` of lengths and their prices, an
+    interruption's price takes the place of its length.
 
     The first axis of each sum is for all outcomes, the sampled ones, and the squares of those.
     """
@@ -57,7 +59,7 @@ cdef class Outcomes:
     cdef Restorer restorer
     cdef Backfeed backfeed
     cdef const i32[::1] first
-    cdef const double[:, ::1] causes, weights
+    cdef const double[:, ::1] causes, weights, curve
     cdef double brief
     cdef bint momentary, ranked, has_choices
     cdef readonly object of_vertices, of_causes, of_edges, of_indices
@@ -76,8 +78,9 @@ cdef class Outcomes:
     def __init__(
         self, Restorer restorer, Backfeed backfeed, const i32[::1] first,
         const double[:, ::1] causes, const double[:, ::1] weights, double brief, bint momentary,
-        bint ranked, u64 seed
+        bint ranked, u64 seed, const double[:, ::1] curve
     ):
+        self.curve = curve
         self.restorer, self.backfeed, self.first = restorer, backfeed, first
         self.causes, self.weights, self.brief = causes, weights, brief
         self.momentary, self.ranked, self.revived = momentary, ranked, -1
@@ -222,6 +225,8 @@ cdef class Outcomes:
         if length <= self.brief:
             burden.brief += rate
         if rate and (length > self.brief or not self.momentary):
+            if self.curve is not None:
+                length = price_of(length, &self.curve[0, 0], &self.curve[1, 0], self.curve.shape[1])
             burden.downtime += rate * length
             burden.frequency += rate
 

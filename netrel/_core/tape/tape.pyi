@@ -1,4 +1,7 @@
+from netrel._core.base.guard import Guard
+
 class Tape:
+    def __init__(self, variable_count: int, guard: Guard) -> None: ...
     @property
     def variable_count(self) -> int: ...
     @property

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from netrel._arrays.prices import prices_at
 from netrel._core.base.guard import Guard, OutOfTime, OverWork
 from netrel._engine.brackets import relative
 from netrel._engine.restoration.causes import Added, Causes, Rules
@@ -58,7 +59,7 @@ class Restoration:
             self._times = np.where(np.isnan(self._given), stated.max(initial=0), self._given)
         guard = settings.budget.guard()
         self._stages = Stages(repairs, sources, causes.down, self._times, guard)
-        self.converged = True
+        self.converged, self._step = True, 0.0  # of the last samples
 
     def require_data(self, failing: Flags, *, has_rates: bool) -> None:
         """Times for the devices that customers wait for, and rates for the `failing` causes."""
@@ -94,10 +95,10 @@ class Restoration:
         elif self.causes.temporary.any():
             warn("no breaker, fuse or recloser clears the temporary faults, so they take no time")
         if self._rules.capacity:
-            self._by_fault.point_out()
+            self.by_fault.point_out()
 
     @cached_property
-    def _by_fault(self) -> FaultByFault:
+    def by_fault(self) -> FaultByFault:
         gear = Switchgear(self._system, self._sources, whole=self._rules.capacity)
         usual = usual_times(self._repairs.coupling, self._given)
         return FaultByFault(gear, self._times, usual, self._weights, capacity=self._rules.capacity)
@@ -110,18 +111,38 @@ class Restoration:
             return self._exactly(ranked) or self._sampled(ranked)
         special = self._rules.capacity or (ranked and devices.absent.any())
         if special or len(stages) > _MOST_STAGES or np.isnan(stages).any():
-            return self._by_fault.added(causes, 0, seed, guard, ranked=ranked)
+            return self.by_fault.added(causes, 0, seed, guard, ranked=ranked)
         first, reclosing = stages.min(initial=np.inf), np.zeros(len(causes.rates))
         slower = (modes_of(self._system) == PROTECTIVE) & ~(self._times <= first)
         if slower.any() or causes.temporary.any():
-            reclosing = self._by_fault.reclosing(causes, self._stages.trip.coupling.fault, guard)
+            reclosing = self.by_fault.reclosing(causes, self._stages.trip.coupling.fault, guard)
         # What has tripped is no way back until it is closed, and that differs from fault to fault.
         slow = (reclosing > first) | np.isinf(reclosing)
         added = Added.nothing(self._system, ranked=ranked)
         if slow.any():
-            added = self._by_fault.added(_only(causes, slow), 0, seed, guard, ranked=ranked)
+            added = self.by_fault.added(_only(causes, slow), 0, seed, guard, ranked=ranked)
         self._stages.add(added, _only(causes, ~slow), np.where(slow, 0, reclosing), self._weights)
         return added
+
+    def cost(self, curve: Floats, demand: Floats) -> Floats:
+        """Of what is added, for so much demand at the prices of a curve; and the two ends."""
+        settings, priced = self._settings, (curve, demand)
+        how = self._step, settings.sampling.seed, settings.budget.guard()
+        found = self.by_fault.added(self.causes, *how, ranked=False, priced=priced)
+        cost = found.indices[0, 2]
+        if not found.samples:
+            return np.full(3, cost)
+        dearest = prices_at(curve, max(self.causes.repairs.max(), self.longest_wait))
+        return np.append(
+            cost, intervals(found.indices[:, 2], found.largest[1] * dearest * demand.sum())
+        )
+
+    @property
+    def longest_wait(self) -> float:
+        """For any device that counts."""
+        devices = self._system.devices
+        counts = devices.standby | devices.protective.any()
+        return float(np.fmax.reduce(self._times[counts], initial=0))
 
     def _exactly(self, ranked: bool) -> Added | None:
         """Over all ways in which the devices can stick; None if those are too many."""
@@ -132,7 +153,7 @@ class Restoration:
         must_be_exact = settings.method in ("exact", "bounds")
         with suppress(OverWork):
             guard = Guard(settings.budget.memory, _WORK_IF_ASKED if must_be_exact else work)
-            return self._by_fault.added(self.causes, 0, 0, guard, ranked=ranked)
+            return self.by_fault.added(self.causes, 0, 0, guard, ranked=ranked)
         if must_be_exact:
             raise TooLargeError(
                 "the devices can stick in too many ways to count them all. Use method='auto' or "
@@ -148,7 +169,8 @@ class Restoration:
             seed, guard = (settings.sampling.seed + number) % 2**64, settings.budget.guard()
             try:
                 with (settings.budget.part(0.5) if found else settings.budget).enforced():
-                    found = self._by_fault.added(self.causes, step, seed, guard, ranked=ranked)
+                    found = self.by_fault.added(self.causes, step, seed, guard, ranked=ranked)
+                    self._step = step
             except OutOfTime:
                 if found is None:
                     raise

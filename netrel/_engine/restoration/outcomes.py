@@ -1,5 +1,7 @@
 """One fault after another, with the devices that may stick and the limits of the links."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from netrel._core.base.guard import Guard
@@ -10,14 +12,32 @@ from netrel._engine.restoration.causes import Added, Causes
 from netrel._engine.restoration.switchgear import NO_WAIT, Switchgear
 from netrel._model.attributes import as_floats, item, present
 from netrel._model.elements import Elements
+from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.messages import warn
-from netrel._support.typing import Floats, Indices
+from netrel._support.typing import Flags, Floats, Indices
 from netrel.equipment import KINDS
 from netrel.errors import InputError
 
 _HEAVIEST = 0.5  # chance of a branch that may be sampled, however little its fault weighs
 _SLACK = 1e-12  # of the whole demand
+
+
+class Following(NamedTuple):
+    """The arguments of the kernels that follow a fault. Unlike those, it can be pickled."""
+
+    restorer: tuple[Any, ...]
+    backfeed: tuple[Any, ...] | None
+
+    @property
+    def blocked(self) -> Flags:
+        """The vertices that are out for good."""
+        return np.asarray(self.restorer[4])
+
+    def kernels(self, guard: Guard) -> tuple[Restorer, Backfeed | None]:
+        arguments: Any = (*self.restorer, guard)
+        restorer = Restorer(*arguments)
+        return restorer, None if self.backfeed is None else Backfeed(restorer, *self.backfeed)
 
 
 class FaultByFault:
@@ -38,8 +58,24 @@ class FaultByFault:
         restorer.reclosing_times(self.gear.coupling.fault[firsts].astype(np.int32), found)
         return found[which]
 
-    def added(self, causes: Causes, step: float, seed: int, guard: Guard, *, ranked: bool) -> Added:
-        """No sample stands for more than the share `step` of all faults; zero is for none."""
+    def following(self, down: Flags) -> Following:
+        restorer = self.gear.restorer_data(self._times, self._usual, down)
+        return Following(restorer, self._limits() if self._capacity else None)
+
+    def added(
+        self,
+        causes: Causes,
+        step: float,
+        seed: int,
+        guard: Guard,
+        *,
+        ranked: bool,
+        priced: tuple[Floats, Floats] | None = None,
+    ) -> Added:
+        """No sample stands for more than the share `step` of all faults; zero is for none.
+
+        If `priced` has a curve and the nodes' demands, the unserved demand is their cost.
+        """
         gear, per_fault = self.gear, self.gear.coupling.per_fault
         longest = np.fmax.reduce(self._times, initial=0)
         sizes = np.array(
@@ -51,11 +87,14 @@ class FaultByFault:
         faults = np.flatnonzero(sizes[1]).astype(np.int32)
         shares = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).max(axis=0)[faults]
         least = np.minimum(step / shares, _HEAVIEST)
-        restorer = gear.restorer(self._times, self._usual, causes.down, guard)
-        self._backfeed = self._limits(restorer) if self._capacity else None
+        restorer, self._backfeed = self.following(causes.down).kernels(guard)
+        self.refuse_overload(self._backfeed)
         rows = np.column_stack(causes[:4]).astype(float)[gear.causes.items]
-        how = causes.brief, causes.momentary, ranked, seed
-        found = Outcomes(restorer, self._backfeed, gear.causes.first, rows, self._weights, *how)
+        weights, curve = self._weights.copy(), None
+        if priced is not None:
+            curve, weights[:, 1] = priced[0], gear.on_vertices(priced[1])
+        how = causes.brief, causes.momentary, ranked, seed, curve
+        found = Outcomes(restorer, self._backfeed, gear.causes.first, rows, weights, *how)
         found.add(faults, least)
         added = Added.nothing(gear.system, ranked=ranked)
         added.nodes[:] = found.of_vertices[:, gear.of_nodes].swapaxes(1, 2)
@@ -67,10 +106,10 @@ class FaultByFault:
         time_out, frequency = (sizes[:, faults] * least).max(axis=1, initial=0).tolist()
         return added._replace(samples=found.samples, largest=(time_out, frequency))
 
-    def _limits(self, restorer: Restorer) -> Backfeed:
+    def _limits(self) -> tuple[Any, ...]:
         gear, system = self.gear, self.gear.system
         shares, demand = np.ascontiguousarray(self._weights.T)
-        limits = np.append(_limits_of(system.links, "capacity"), _limits_of(system.nodes, "supply"))
+        limits = _all_limits(system)
         if not demand.any() or np.isinf(limits[gear.element]).all():
             what = (
                 "link has a capacity, and no source a supply"
@@ -80,19 +119,17 @@ class FaultByFault:
             raise InputError(f"capacity=True needs demands and limits, but no {what}")
         stages = np.unique(np.concatenate([[NO_WAIT], self._times[self._times >= 0], self._usual]))
         fuses = gear.on_edges(system.devices.kinds == KINDS.index("fuse"), 0) > 0
-        found = Backfeed(
-            restorer, limits[gear.element], fuses, demand, shares, stages, _SLACK * demand.sum()
-        )
-        if found.overloaded >= 0:
-            element = int(gear.element[found.overloaded])
+        return limits[gear.element], fuses, demand, shares, stages, _SLACK * demand.sum()
+
+    def refuse_overload(self, backfeed: Backfeed | None) -> None:
+        if backfeed is not None and backfeed.overloaded >= 0:
+            system, element = self.gear.system, int(self.gear.element[backfeed.overloaded])
             limit = "capacity" if element < len(system.links) else "supply"
             raise InputError(
                 f"with nothing failed, {system.element(element)} is overloaded: more demand "
-                "depends "
-                f"on it than its {limit} of {limits[element]:g} allows. Check the units, or leave "
-                "capacity=True out"
+                f"depends on it than its {limit} of {_all_limits(system)[element]:g} allows. Check "
+                "the units, or leave capacity=True out"
             )
-        return found
 
     def point_out(self) -> None:
         """What the last run has met."""
@@ -111,6 +148,10 @@ class FaultByFault:
                 "too many sets of sections to try. A good one is taken, so the outages may be "
                 "overstated"
             )
+
+
+def _all_limits(system: System) -> Floats:
+    return np.append(_limits_of(system.links, "capacity"), _limits_of(system.nodes, "supply"))
 
 
 def _limits_of(elements: Elements, name: str) -> Floats:

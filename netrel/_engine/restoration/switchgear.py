@@ -1,6 +1,7 @@
 """The devices as they act after a fault: how, when, and how surely."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -111,6 +112,11 @@ class Switchgear:
 
     def restorer(self, times: Floats, usual: Floats, down: Flags, guard: Guard) -> Restorer:
         """`times` are per device. `usual` and `down`, which is for good, are per cause."""
+        return Restorer(*self.restorer_data(times, usual, down), guard)
+
+    def restorer_data(
+        self, times: Floats, usual: Floats, down: Flags
+    ) -> tuple[Graph, Any, Floats, Floats, Flags, Indices, Indices, Indices, Floats]:
         system, coupling, count = self.system, self.coupling, self.graph.node_count
         # Without any device, each element fails alone.
         modes = self.on_edges(modes_of(system), JOINT if system.has_devices else AT_ONCE)
@@ -124,7 +130,7 @@ class Switchgear:
         of_risks = slice(len(coupling.group), None)
         owners = np.append(np.arange(coupling.count), coupling.fault[coupling.causes[of_risks]])
         seeds = np.append(start, start[coupling.hits[of_risks]])
-        return Restorer(
+        return (
             self.graph,
             modes.astype(np.uint8),
             self.on_edges(times, 0),
@@ -133,7 +139,6 @@ class Switchgear:
             immediate_dominators(two_way, count - 1),
             *Lists.of(owners.astype(np.int32), seeds, len(self.causes.first) - 1),
             usual[self.causes.items[self.causes.first[:-1]]],
-            guard,
         )
 
 

@@ -1,0 +1,49 @@
+"""Monte Carlo for a short route. Each search draws only the elements that it needs."""
+
+cimport cython
+from libcpp.vector cimport vector
+
+from netrel._core.base.guard cimport Guard, tick
+from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
+from netrel._core.base.types cimport i32, i64, u64
+from netrel._core.structures.short_route cimport ShortRoute, at_source
+
+
+@cython.final
+cdef class LazyRoutes(ShortRoute):
+    cdef const i32[::1] group, first, causes
+    cdef const double[::1] down
+    cdef vector[i64] drawn  # per cause: twice the last search that drew it, plus one if it was up
+    cdef Rng rng
+
+    def sample(
+        self, const i32[::1] group, const i32[::1] first, const i32[::1] causes,
+        const double[::1] down, i64 count, u64 seed, u64 stream, Guard guard
+    ):
+        """The number of states that fail.
+
+        A link or a node is in a `group`, which the causes from first[g] to first[g + 1] take out.
+        """
+        cdef i64 failures = 0, _
+        self.group, self.first, self.causes, self.down = group, first, causes, down
+        self.drawn.assign(down.shape[0], 0)
+        seed_stream(&self.rng, seed, stream)
+        with nogil:
+            for _ in range(count):
+                failures += self.find(at_source(self)) < 0
+                tick(guard, 8 * self.labels.size() + 4)
+        return failures
+
+    cdef bint can_enter(self, i32 link, i32 node) noexcept nogil:
+        return (link < 0 or self.is_up(link)) and self.is_up(self.graph.link_count + node)
+
+    cdef inline bint is_up(self, i32 element) noexcept nogil:
+        cdef i32 group = self.group[element], cause, i
+        for i in range(self.first[group], self.first[group + 1]):
+            cause = self.causes[i]
+            if self.drawn[cause] >> 1 != self.searches:
+                self.drawn[cause] = 2 * self.searches
+                self.drawn[cause] += next_uniform(&self.rng) >= self.down[cause]
+            if not self.drawn[cause] & 1:
+                return False
+        return True

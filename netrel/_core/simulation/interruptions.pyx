@@ -1,0 +1,112 @@
+"""Each vertex's interruptions in a period. Reasons that overlap make one interruption.
+
+Time without supply counts as far as it lies in the period. An interruption belongs to the period
+in which it starts, with its whole length.
+"""
+
+cimport cython
+
+from netrel._core.supply.prices cimport price_of
+
+import numpy as np
+
+cdef double CLOCK_ROUNDING = 1e-15  # an hour must not be longer than an hour, whenever it starts
+
+
+@cython.final
+cdef class Interruptions:
+    """`weights` has a vertex's share of the customers and its demand, and `prices` its costs at
+    the `lengths`. Interruptions up to `brief` count only as momentary.
+
+    Over all runs, `sums` has each vertex's time out and interruptions. `long_counts` and
+    `many_counts` have the runs in which its longest one, and their number, exceeded each limit.
+    """
+
+    def __init__(
+        self, const double[:, ::1] weights, const double[::1] lengths,
+        const double[:, ::1] prices, const double[::1] long_limits,
+        const double[::1] count_limits, double opening, double closing, double brief
+    ):
+        self.weights, self.lengths, self.prices = weights, lengths, prices
+        self.long_limits, self.count_limits = long_limits, count_limits
+        self.opening, self.closing, self.brief = opening, closing, brief
+        self.spells.assign(weights.shape[0], Spell(0, 0, 0, False, 0, 0))
+        self.sum_of = self.sums = np.zeros((weights.shape[0], 2))
+        self.long_of = self.long_counts = np.zeros((len(weights), len(long_limits)), np.int64)
+        self.many_of = self.many_counts = np.zeros((len(weights), len(count_limits)), np.int64)
+
+    cdef int hold(self, i32 vertex, double now) except -1 nogil:
+        cdef Spell* spell = interrupted(self, vertex, now)
+        self.pending += spell.holds == 0 and spell.start < self.closing
+        spell.holds += 1
+        return 0
+
+    cdef void release(self, i32 vertex, double now) noexcept nogil:
+        cdef Spell* spell = &self.spells[vertex]
+        spell.holds -= 1
+        spell.end = max(spell.end, now)
+        self.pending -= spell.holds == 0 and spell.start < self.closing
+
+    cdef int pause(self, i32 vertex, double now, double length) except -1 nogil:
+        cdef Spell* spell = interrupted(self, vertex, now)
+        spell.end = max(spell.end, now + length)
+        if spell.start < self.closing:
+            self.awaited = max(self.awaited, spell.end)
+        return 0
+
+    cdef Totals finish(self) noexcept nogil:
+        cdef Totals totals
+        cdef Spell* spell
+        cdef i32 vertex
+        for vertex in self.touched:
+            spell = &self.spells[vertex]
+            book(self, vertex)
+            if spell.count:
+                count_above(spell.longest, self.long_limits, &self.long_of[vertex, 0])
+                count_above(spell.count, self.count_limits, &self.many_of[vertex, 0])
+            spell[0] = Spell(0, 0, 0, False, 0, 0)
+        self.touched.clear()
+        totals, self.totals, self.awaited = self.totals, Totals(0, 0, 0, 0, 0), 0
+        return totals
+
+
+cdef inline void count_above(double value, const double[::1] limits, i64* counts) noexcept nogil:
+    cdef Py_ssize_t i = 0
+    while i < limits.shape[0] and value > limits[i]:
+        counts[i] += 1
+        i += 1
+
+
+cdef inline Spell* interrupted(Interruptions self, i32 vertex, double now) except NULL nogil:
+    """Its spell, with an interruption that goes on now."""
+    cdef Spell* spell = &self.spells[vertex]
+    if not spell.began:
+        self.touched.push_back(vertex)
+    elif spell.holds or spell.end >= now:
+        return spell
+    else:
+        book(self, vertex)
+    spell.start, spell.end, spell.began = now, now, True
+    return spell
+
+
+cdef inline void book(Interruptions self, i32 vertex) noexcept nogil:
+    cdef Spell* spell = &self.spells[vertex]
+    cdef double length = max(spell.end - spell.start - CLOCK_ROUNDING * spell.end, 0)
+    cdef double within = max(min(spell.end, self.closing) - max(spell.start, self.opening), 0)
+    cdef double share = self.weights[vertex, 0]
+    cdef bint belongs = self.opening <= spell.start < self.closing
+    if length <= self.brief:
+        self.totals.momentary += belongs * share
+        return
+    self.totals.downtime += share * within
+    self.totals.unserved += self.weights[vertex, 1] * within
+    self.sum_of[vertex, 0] += within
+    if belongs:
+        self.totals.interruptions += share
+        self.sum_of[vertex, 1] += 1
+        spell.count, spell.longest = spell.count + 1, max(spell.longest, length)
+        if self.lengths.shape[0]:
+            self.totals.cost += price_of(
+                length, &self.lengths[0], &self.prices[vertex, 0], self.lengths.shape[0]
+            )

@@ -1,0 +1,13 @@
+# What an interruption costs, by its length.
+
+
+cdef inline double price_of(
+    double length, const double* lengths, const double* prices, size_t count
+) noexcept nogil:
+    """Straight between the points, of which the first is at zero, and on beyond the last."""
+    cdef size_t i = 1
+    while i < count - 1 and lengths[i] < length:
+        i += 1
+    return prices[i - 1] + (prices[i] - prices[i - 1]) * (
+        (length - lengths[i - 1]) / (lengths[i] - lengths[i - 1])
+    )

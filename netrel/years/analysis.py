@@ -1,0 +1,206 @@
+"""Follows every customer through simulated periods."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from netrel._arrays import weights as _weights
+from netrel._arrays.feasibility import warn_if_never_supplied
+from netrel._arrays.prices import Prices
+from netrel._engine import single_fault
+from netrel._engine.restoration.added import Restoration
+from netrel._engine.restoration.causes import Causes, Rules
+from netrel._engine.settings import SINGLE_FAULT, SUPPLY_METHODS, Settings
+from netrel._model.system import System
+from netrel._question import Question, isolation_of
+from netrel._support import checks, units
+from netrel._support.budget import Budget
+from netrel._support.messages import counted, warn
+from netrel._support.typing import Floats, Id
+from netrel.connectivity.customers import Customers
+from netrel.io.costs import read_prices
+from netrel.network import Network, system_of
+from netrel.results import frozen
+from netrel.simulation.laws import Laws, require_times
+from netrel.years.causes import Failing
+from netrel.years.result import NodeTable, SupplyPeriods
+from netrel.years.runs import FIGURES, Runs, Times
+from netrel.years.tanks import Wiring, lasting_sources, require_long_reserves
+
+__all__ = ["simulate_supply"]
+
+RUNS, RUNS_FOR_PRECISION = 10_000, 10_000_000
+_ROUND_HOURS = (0, 0.05, 1 / 12, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 8, 10, 12, 18, 24, 36, 48, 72, 168)
+_ROUND_COUNTS = np.arange(11.0)
+_PATIENCE = 50  # repairs that a run waits past its period, for the interruptions to end
+
+
+def simulate_supply(
+    network: Network,
+    sources: Iterable[Id] | None = None,
+    period: float | str = "1 year",
+    runs: int | None = None,
+    seed: int | None = None,
+    *,
+    weight: str | Mapping[Any, float] | None = None,
+    momentary: float | str | None = None,
+    capacity: bool = False,
+    crews: int | None = None,
+    cost: Any = None,
+    rtol: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> SupplyPeriods:
+    """How SAIDI, SAIFI, the lost demand and its cost vary from one period to the next.
+
+    Each run is one period of the steady state, independent of the others. Lives and repairs are
+    drawn from their laws, and a source with the attribute ``reserve`` can run dry.
+
+    Parameters
+    ----------
+    network, sources, weight, capacity, cost
+        As for `supply`.
+    period
+        The length of a run, such as ``"1 month"``.
+    runs
+        Their number: 10,000 by default. With `rtol` it is the most, and 10 million by default.
+    momentary
+        Interruptions that are really no longer, such as ``"3 h"``, count only in MAIFI.
+    crews
+        The most repairs that go on at once. The others wait, in the order of their failures.
+    rtol
+        Stop when half the intervals of the mean SAIDI and SAIFI are this share of those.
+    seed, workers, executor, progress, max_memory, max_time
+        As for `simulate`.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> line = nr.Network([("s", "a")], nr.Component(failure_rate="2/year", mttr="12 h"))
+    >>> years = nr.simulate_supply(line, ["s"], seed=1)
+    >>> round(years.mean("saidi") * 8760), round(years.chance_above(saidi="48 h"), 1)
+    (24, 0.1)
+    """
+    system = system_of(network)
+    how = rtol, seed, None, workers, executor, progress, max_memory, max_time
+    settings = Settings(SINGLE_FAULT, *how, methods=SUPPLY_METHODS)
+    most = checks.whole("runs", (RUNS_FOR_PRECISION if rtol else RUNS) if runs is None else runs)
+    customers, rules = Customers.of(system, sources, weight), Rules.of(system, momentary, capacity)
+    prices = None if cost is None else read_prices(cost, system, customers.demand)
+    with settings.budget.with_grace().limiting("preparing the simulation"):
+        setup = _Setup(system, customers, rules, settings, period)
+        task = setup.runs(None if crews is None else checks.whole("crews", crews), prices)
+    pool, budget = settings.sampling.pool, settings.budget
+    totals, counts, remark = task.collect(most, settings.rtol, pool, budget)
+    done = totals.shape[1]
+    if remark:
+        warn(remark)
+    if counts.unfinished:
+        warn(
+            f"in {counts.unfinished:,} of {done:,} runs an interruption outlasted the period by "
+            "far. It was cut short, so the longest outages and the cost are understated"
+        )
+    figures: dict[str, Any] = dict(zip(FIGURES, totals, strict=True))
+    never = ~np.array(task.wiring.feeding(budget.guard()).reached())[setup.gear.of_nodes]
+    figures["saidi"] = np.minimum(figures["saidi"] + customers.shares @ never, 1)
+    figures["unserved_demand"] = figures["unserved_demand"] + customers.demand @ never
+    known = {"maifi": momentary is not None, "unserved_demand": customers.demand.any()}
+    known["cost"] = prices is not None
+    question = setup.question(crews, prices)
+    repeat = task, done, pool.workers, Budget(max_memory)
+    figures = {
+        name: frozen(own) if known.get(name, True) else None for name, own in figures.items()
+    }
+    return SupplyPeriods(
+        **figures,
+        nodes=NodeTable(system.nodes.ids, setup.gear.of_nodes, never, counts, repeat, question),
+        period=task.times.period,
+        runs=done,
+        converged=not remark,
+        _question=question,
+    )
+
+
+class _Setup:
+    """Checks the network as `supply` does, and brings it into the form of the kernels."""
+
+    def __init__(
+        self, system: System, customers: Customers, rules: Rules, settings: Settings, period: Any
+    ) -> None:
+        self.system, self.customers, self.rules, self.settings = system, customers, rules, settings
+        require_times(system)
+        self.period = checks.positive("period", units.time_in("period", period, system.time_unit))
+        cycles, guard = _weights.cycles(system, "simulate_supply"), settings.budget.guard()
+        self.causes = causes = Causes.of(system, cycles, rules)
+        sources, self.reserves = lasting_sources(system, customers.sources, causes.down)
+        outages = single_fault.repair_outages(system, sources, cycles, guard)
+        weights = np.array([customers.shares, customers.demand])
+        restoration = Restoration(outages, sources, causes, weights, rules, settings)
+        restoration.require_data(causes.rates > 0, has_rates=True)
+        require_long_reserves(system, sources, self.reserves, restoration)
+        self.gear, self.longest_wait = restoration.by_fault.gear, restoration.longest_wait
+        self.following = restoration.by_fault.following(causes.down)
+        if rules.capacity:  # its doubts show only when all faults are followed
+            restoration.added(ranked=False)
+        warn_if_never_supplied(system, sources)
+        single_fault.point_out_devices(system, sources, weights.sum(axis=0) > 0, guard)
+        restoration.point_out()
+        self.failing = Failing(Laws(system, self.period), cycles, causes, self.gear.coupling.fault)
+
+    def runs(self, crews: int | None, prices: Prices | None) -> Runs:
+        wiring, unit = (
+            Wiring(self.gear, self.reserves, self.following.blocked),
+            self.system.time_unit,
+        )
+
+        def on_vertices(rows: Any) -> Floats:
+            columns = [np.bincount(self.gear.of_nodes, row, wiring.size) for row in rows]
+            return np.ascontiguousarray(np.reshape(columns, (-1, wiring.size)).T, float)
+
+        most = min(crews or len(self.failing.rows), len(self.failing.rows))
+        if crews and self.failing.load >= most < len(self.failing.rows):
+            warn(
+                f"the repairs are work for {self.failing.load:.3g} crews, so {crews} cannot keep "
+                "up, and much of the network is always waiting"
+            )
+        return Runs(
+            self.failing,
+            self.following,
+            wiring,
+            self._times(most, wiring),
+            most,
+            on_vertices([self.customers.shares, self.customers.demand]),
+            np.zeros(0) if prices is None else prices.lengths,
+            on_vertices([] if prices is None else prices.prices.T @ prices.demand),
+            np.array(_ROUND_HOURS) * units.ratio("hour", unit) if unit else np.zeros(1),
+            _ROUND_COUNTS,
+            self.settings.sampling.seed,
+        )
+
+    def _times(self, crews: int, wiring: Wiring) -> Times:
+        """The period opens once nothing depends on what happened before the run began."""
+        brief = self.causes.brief if self.causes.momentary else -1
+        settling, tanks = self.failing.settling_time(crews), wiring.tanks["reserve"].max(initial=0)
+        opening = settling + tanks + self.longest_wait + max(brief, 0) + 1e-6 * self.period
+        waiting = _PATIENCE * self.failing.remainders.max(initial=0) + self.period
+        return Times(opening, self.period, 2 * opening + self.period + waiting, brief)
+
+    def question(self, crews: int | None, prices: Prices | None) -> Question:
+        unit, isolation = (
+            self.system.time_unit,
+            isolation_of(self.system, "as if each fault were alone"),
+        )
+        found = self.customers.question(self.system, isolation)._replace(
+            limited=self.rules.capacity,
+            reserves=int(np.isfinite(self.reserves).sum()),
+            currency=prices and prices.currency,
+        )
+        if (limit := self.rules.momentary) is not None:
+            words = f"interruptions of up to {units.duration(limit, unit)} count only in MAIFI"
+            found = found.remarking("momentary", words)
+        words = f"by {counted(int(crews or 0), 'crew')}, in the order of the failures"
+        return found.remarking("repairs", words if crews else "each starts at once")

@@ -1,0 +1,115 @@
+"""What fails in a simulated period, by which laws, and how long the crews take to settle."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netrel._arrays.weights import Cycles
+from netrel._core.simulation.durations import Durations
+from netrel._core.simulation.periods import CAUSE
+from netrel._engine.restoration.causes import Causes
+from netrel._support.typing import Floats, Indices
+from netrel.lifetimes import Exponential, Fixed, Lifetime, Lognormal, Weibull
+from netrel.simulation.laws import Law, Laws, durations_of, table_of
+
+_STEPS, _OCTAVES = 128, 24  # of the table of a remainder, to either side of the law's mean
+_RELAXATIONS = 8  # after so many, a queue has forgotten its start
+
+
+class Remainder:
+    """What is left of a duration that is met at a random time. Its density is the survival."""
+
+    def __init__(self, law: Lifetime) -> None:
+        self.law = law
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        times, areas = [np.zeros(1)], [np.zeros(1)]
+        for octave in range(-_OCTAVES, _OCTAVES):
+            ends = self.law.mean * 2 ** (octave + np.arange(1, _STEPS + 1) / _STEPS)
+            widths = np.diff(ends, prepend=times[-1][-1])
+            survival = np.nan_to_num(self.law.survival(ends - widths / 2))
+            times.append(ends)
+            areas.append(widths * survival)
+            if survival[-1] < 1e-13:
+                break
+        running = np.concatenate(areas).cumsum()
+        return running / (running[-1] or 1), np.concatenate(times)
+
+    @property
+    def mean(self) -> float:
+        shares, times = self._table
+        return float(np.diff(shares) @ (times[1:] + times[:-1]) / 2)
+
+    def draw(self, count: int, generator: "np.random.Generator") -> Floats:
+        return np.interp(generator.random(count), *self._table)
+
+
+def _standard(law: Law) -> tuple[Lifetime, float]:
+    """A law and a factor. Thousands of pipes that differ only in scale then share their draws."""
+    if isinstance(law, Weibull):
+        return Weibull(law.shape, 1), law.scale
+    if isinstance(law, Lognormal):
+        return Lognormal(0, law.sigma), math.exp(law.mu)
+    if isinstance(law, Fixed | float):  # an element with only a chance is never drawn for
+        return Fixed(1), getattr(law, "duration", 0)
+    return law, 1
+
+
+class Failing:
+    """`rows` has a CAUSE for each element that fails, and one for each with temporary faults."""
+
+    def __init__(self, laws: Laws, cycles: Cycles, causes: Causes, faults: Indices) -> None:
+        numbers: dict[Lifetime, int] = {}
+        with np.errstate(divide="ignore"):
+            scales, which = 1 / laws.codes, np.zeros(len(laws.codes), int)
+        for code, law in enumerate(laws.others):
+            standard, scales[code] = _standard(law)
+            which[code] = 1 + 2 * numbers.setdefault(standard, len(numbers))
+        # Each law is followed by its remainder, but for the exponential one, which is its own.
+        self._laws: list[Any] = [
+            Exponential(1),
+            *(own for law in numbers for own in (law, Remainder(law))),
+        ]
+        self._table = table_of(self._laws)
+        counts = causes.rates[laws.elements] > 0
+        elements, codes = laws.elements[counts], laws.slot_laws[counts]
+        flickering = np.flatnonzero(causes.temporary)
+        self.rows = np.zeros(len(elements) + len(flickering), CAUSE)
+        self.rows["fault"] = faults[np.append(elements, flickering)]
+        lasting, passing = np.split(self.rows, [len(elements)])
+        lasting["laws"] = np.hstack([which[codes], which[codes] + (which[codes] > 0)])
+        lasting["scales"], lasting["mean_repair"] = scales[codes], causes.repairs[elements]
+        lasting["hazard"] = np.log1p(cycles.down[0, elements] / cycles.up[0, elements])
+        passing["temporary"], passing["scales"][:, 0] = 1, 1 / causes.temporary[flickering]
+        self._lasting, self._rates = lasting, causes.rates[elements]
+        self.frequency = float(cycles.failures.sum() + causes.temporary.sum())
+
+    def durations(self, seed: int, stream: int) -> Durations:
+        return durations_of(self._table, self._laws, seed, stream)
+
+    @property
+    def load(self) -> float:
+        """The crews that the repairs would keep busy if nothing had to wait."""
+        return float(self._rates @ self._lasting["mean_repair"])
+
+    @property
+    def remainders(self) -> Floats:
+        """For each repair, its mean rest when it is met at a random time."""
+        means = np.array([law.mean if n % 2 == 0 else 0 for n, law in enumerate(self._laws)])
+        return np.asarray(means[self._lasting["laws"][:, 3]] * self._lasting["scales"][:, 1])
+
+    def settling_time(self, crews: int) -> float:
+        """From the relaxation time of a queue with so many servers.
+
+        It is never longer than a mean life, since every failure leaves one less element to fail.
+        """
+        if crews >= len(self._rates) or not self.load:
+            return 0
+        work = self._rates * self._lasting["mean_repair"]
+        service = work @ self.remainders / self.load
+        life = float(work @ (1 / self._rates)) / self.load
+        queue = service / crews / max((1 - math.sqrt(self.load / crews)) ** 2, 1e-12)
+        return float(_RELAXATIONS * (service + min(queue if self.load < crews else life, life)))
