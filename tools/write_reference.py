@@ -17,8 +17,10 @@ public. Where an entry is headed like "pairs result", the fields are public but 
 `tools/write_reference.py` makes this page from the docstrings, which also have examples.
 """
 MADE_BY_USERS = """Network Component Device Risk Option Block Stepper Element Exponential Weibull
-    Normal Lognormal Fixed AllTerminal Terminals Supplied LargestComponent Delivers Custom"""
+    Normal Lognormal Fixed AllTerminal Terminals Supplied LargestComponent Delivers Custom
+    Within"""
 RETURNED = {
+    "an estimate": "netrel._support.estimates:Estimate",
     "improve result": "netrel.decisions.improve:Plan",
     "improve result, a row of alone": "netrel.decisions.improve:Effect",
     "improve result, a row of curve": "netrel.decisions.improve:Step",
@@ -26,6 +28,10 @@ RETURNED = {
     "pairs result, a row": "netrel.decisions.pairs:Pair",
     "segments result": "netrel.connectivity.segments:Segments",
     "segments result, a row": "netrel.connectivity.segments:Segment",
+    "simulate_supply result": "netrel.years.result:SupplyPeriods",
+    "simulate_supply result, its nodes": "netrel.years.result:NodeTable",
+    "simulate_supply result, a node": "netrel.years.result:NodePeriods",
+    "simulate_supply result, a node's chance": "netrel.years.result:NodeChance",
     "supply_importance result": "netrel.decisions.ranking:SupplyImportanceResult",
     "supply_importance result, a row": "netrel.decisions.ranking:SupplyImportance",
 }
