@@ -49,8 +49,10 @@ if TYPE_CHECKING:
     from netrel.flow.analysis import flow_availability
     from netrel.flow.diagram import Block, Diagram, parallel, series
     from netrel.flow.result import FlowImportance, FlowResult
+    from netrel.hazards.analysis import hazard
     from netrel.io.reading import from_pandapower, from_wntr, read
     from netrel.io.writing import write
+    from netrel.loads.analysis import adequacy
     from netrel.records.fit import fit_rates
     from netrel.reporting.page import report
     from netrel.sdp.analysis import disjoint_products
@@ -83,6 +85,8 @@ _LATER = {
     "flow.analysis": "flow_availability",
     "flow.diagram": "Block Diagram parallel series",
     "flow.result": "FlowImportance FlowResult",
+    "hazards.analysis": "hazard",
+    "loads.analysis": "adequacy",
     "io.reading": "from_pandapower from_wntr read",
     "io.writing": "write",
     "reporting.page": "report",
@@ -150,6 +154,7 @@ __all__ = [
     "UnknownIdError",
     "Weibull",
     "Within",
+    "adequacy",
     "availability",
     "compile",
     "cut_spectrum",
@@ -161,6 +166,7 @@ __all__ = [
     "from_pandapower",
     "from_wntr",
     "get_include",
+    "hazard",
     "importance",
     "improve",
     "minimal_cuts",

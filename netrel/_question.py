@@ -32,6 +32,7 @@ class Question(NamedTuple):
     remarks: tuple[tuple[str, str], ...] = ()  # further topics, with their words
     reserves: int = 0  # the sources that can run dry
     currency: str | None = None
+    events: str | None = None  # what their sums are over, such as "a year"
     route: str | None = None  # the limit on it
 
     @classmethod

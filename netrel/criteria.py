@@ -117,6 +117,8 @@ class Within(Criterion):
     ) -> None:
         if hops is None and length is None:
             raise InputError("Within needs hops or length. For any route, use Terminals")
+        if isinstance(source, list | set):
+            raise InputError("Within takes one source, and any number of targets")
         if length is not None:
             given_length("length", length)
         object.__setattr__(self, "source", node_list("source", [source])[0])

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._model.attributes import present
 from netrel._model.system import System
 from netrel._support import checks
+from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError
 
@@ -15,6 +17,7 @@ TOLERANCE = 1e-12  # relative: this close to a whole number is that number
 MOST_UNITS = 1 << 29  # of flow, so that the kernels' sums of two fit 32 bits
 
 _NAMES = ("capacity", "demand", "supply")
+CAPACITY, DEMAND, SUPPLY = range(3)
 
 
 class Quantities(NamedTuple):
@@ -39,10 +42,8 @@ class Quantities(NamedTuple):
 
 
 def of(system: System, resolution: float | None) -> Quantities:
-    given = _read(system)
-    for row in (1, 2):
-        if not given[row].any():
-            raise InputError(f"no link or node has a {_NAMES[row]}: give some that attribute")
+    given = as_given(system)
+    _refuse_varying(system)
     step = 1.0 if resolution is None else checks.positive("resolution", resolution)
     # A rating that can carry all the demand limits nothing, so it needs no resolution.
     ample = (given[0] > given[1].sum()) & (given[0] != np.floor(given[0]))
@@ -73,7 +74,20 @@ def of(system: System, resolution: float | None) -> Quantities:
     return Quantities(capacity, demand, supply, step, factor)
 
 
-def _read(system: System) -> Floats:
+def _refuse_varying(system: System) -> None:
+    for side in system.sides[:2]:
+        for name in {"derated", "profile", "supply_profile"}.intersection(side.attributes.names):
+            if (own := present(side.attributes.values(name))).any():
+                element = side.ids.describe(int(own.argmax())) + and_more(own.sum())
+                if name == "derated":
+                    raise InputError(
+                        f"{element} has the attribute derated, which flow_availability and "
+                        "Delivers cannot honour; netrel.adequacy can, even with a single step"
+                    )
+                warn(f"{element} has a {name}, which counts only in netrel.adequacy")
+
+
+def as_given(system: System) -> Floats:
     """A row for each name.
 
     A source without a supply, such as a reservoir, has no limit, unless its demand is negative:
@@ -93,4 +107,7 @@ def _read(system: System) -> Floats:
                     given[row, element] = checks.non_negative(name, found[name], infinite=row != 1)
                 except InputError as error:
                     raise InputError(f"{system.element(element)}: {error}") from None
+    for row in (DEMAND, SUPPLY):
+        if not given[row].any():
+            raise InputError(f"no link or node has a {_NAMES[row]}: give some that attribute")
     return given

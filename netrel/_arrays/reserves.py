@@ -11,7 +11,7 @@ from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Indices
 from netrel.errors import InputError
 
-_NAME = r"(?i)\s*reserve(?:[\s_(\[]+(?:in[ _])?([a-z]+)[)\]\s]*)?"
+_NAME = r"(?i)\s*reserve(?:[\s_(\[]+(?:in[ _])?([a-z³3]+)[)\]\s]*)?"
 
 
 def reserve_columns(system: System) -> dict[str, str | None]:
@@ -21,7 +21,7 @@ def reserve_columns(system: System) -> dict[str, str | None]:
     return {
         name: match[1]
         for name, match in found.items()
-        if match and (match[1] is None or units.name_of(match[1]) in units.SECONDS)
+        if match and (match[1] is None or units.name_of(match[1]) or name.rstrip()[-1] in ")]3")
     }
 
 
@@ -41,6 +41,10 @@ def reserves_of(system: System) -> Floats:
     """Per node, in the network's unit of time; infinite where there is none."""
     found = np.full(len(system.nodes), np.inf)
     for name, unit in reserve_columns(system).items():
+        if unit and units.name_of(unit) not in units.SECONDS:
+            raise InputError(
+                f"the nodes' {name!r} must be the time that a tank lasts, as 'reserve (h)'"
+            )
         for node, value in enumerate(system.nodes.attributes.column(name)):
             try:
                 found[node] = found[node] if value is None else _time(value, unit, system)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._arrays.coupling import Coupling
-from netrel._arrays.quantities import UNLIMITED
+from netrel._arrays.quantities import CAPACITY, DEMAND, SUPPLY, UNLIMITED
 from netrel._arrays.resolved import Flow, Near, Reach, ResolvedCriterion, Size
 from netrel._core.base.graph import Graph
 from netrel._core.structures import bitmask
@@ -68,32 +68,40 @@ def _plain(system: System, resolved: ResolvedCriterion, erratic: bool) -> Struct
     return Callback(graph, resolved.works)
 
 
-def _pipes(system: System, resolved: Flow) -> tuple[Graph, Integers, Indices]:
-    """The graph for a maximum flow, its capacities, and where each element's pipes start.
+def pipe_layout(system: System, is_site: Flags) -> Integers:
+    """The one-way pipes of a maximum flow. Four rows: tails, heads, kinds and elements.
 
-    A node, or a link with a demand or a supply, is a *site*: a pipe from 2s to 2s + 1.
+    A node, or a flagged link, is a *site*: a pipe from 2s to 2s + 1. The last two vertices are the
+    supply and the demand. A pipe's kind says which amount of its element it carries: the capacity,
+    the demand or the supply. A mere connector has an element past the last node.
     """
     link_count, node_count = len(system.links), len(system.nodes)
     links = np.arange(link_count)
-    is_site = (resolved.demand + resolved.supply)[:link_count] > 0
     sites = np.append(link_count + np.arange(node_count), links[is_site])  # their elements
     inlets, middle = 2 * np.arange(len(sites)), node_count + np.arange(is_site.sum())
-    source, sink, nobody = 2 * len(sites), 2 * len(sites) + 1, link_count + node_count
     tails = np.concatenate([system.tails[~is_site], system.tails[is_site], middle])
     heads = np.concatenate([system.heads[~is_site], middle, system.heads[is_site]])
-    owners = np.append(links[~is_site], np.full(2 * len(middle), nobody))
+    owners = np.append(links[~is_site], np.full(2 * len(middle), link_count + node_count))
     back = ~np.concatenate([system.one_way[~is_site], *[system.one_way[is_site]] * 2])
-    capacity = np.append(resolved.capacity, UNLIMITED)
     parts: list[tuple[ArrayLike, ...]] = [
-        (2 * tails + 1, 2 * heads, capacity[owners], owners),
-        (2 * heads[back] + 1, 2 * tails[back], capacity[owners[back]], owners[back]),
-        (inlets, inlets + 1, capacity[sites], sites),
-        (source, inlets, resolved.supply[sites], nobody),
-        (inlets + 1, sink, resolved.demand[sites], nobody),
+        (2 * tails + 1, 2 * heads, CAPACITY, owners),
+        (2 * heads[back] + 1, 2 * tails[back], CAPACITY, owners[back]),
+        (inlets, inlets + 1, CAPACITY, sites),
+        (2 * len(sites), inlets, SUPPLY, sites),
+        (inlets + 1, 2 * len(sites) + 1, DEMAND, sites),
     ]
-    table = np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
+    return np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
+
+
+def _pipes(system: System, resolved: Flow) -> tuple[Graph, Integers, Indices]:
+    """The graph for a maximum flow, its capacities, and where each element's pipes start."""
+    is_site = (resolved.demand + resolved.supply)[: len(system.links)] > 0
+    table, nobody = pipe_layout(system, is_site), len(resolved.capacity)
+    size, owners = table[1].max() + 1, np.where(table[2] == CAPACITY, table[3], nobody)
+    amounts = np.column_stack([np.array(resolved[:3]), np.full(3, UNLIMITED)])
+    table[2], table[3] = amounts[table[2], table[3]], owners
     table = table[:, table[2] > 0]
     table = table[:, np.argsort(table[3], kind="stable")]
     starts, ends = (table[row].astype(np.int32) for row in (0, 1))
     owned = np.searchsorted(table[3], np.arange(nobody + 1)).astype(np.int32)
-    return Graph(sink + 1, starts, ends, np.ones(len(starts), bool)), table[2].copy(), owned
+    return Graph(size, starts, ends, np.ones(len(starts), bool)), table[2].copy(), owned

@@ -29,13 +29,13 @@ class FaultGraph:
         tails = np.concatenate([links + wiring.tails, own, np.full(len(fed), self.size - 1)])
         heads = np.concatenate([own, links + wiring.heads, links + fed])
         one_way = np.concatenate([wiring.one_way, wiring.one_way, np.ones(len(fed), bool)])
-        self._arcs = tails.astype(np.int32), heads.astype(np.int32), one_way
-        self._members = _members(merged)
+        self.graph = Graph(self.size, tails.astype(np.int32), heads.astype(np.int32), one_way)
+        self.members = _members(merged)
 
     def faults(self, down: Flags, guard: Guard) -> Faults:
         """With the flagged causes down."""
         present = self.coupling.per_fault(down) > 0
-        return Faults(Graph(self.size, *self._arcs), *self._members, present, guard)
+        return Faults(self.graph, *self.members, present, guard)
 
     def on_vertices(self, amounts: Floats) -> Floats:
         """From amounts per node of the network."""

@@ -29,7 +29,7 @@ from netrel._model.lengths import unit_of_alias
 from netrel._model.risks import Risks
 from netrel._model.system import System
 from netrel._model.topology import LinkIds, Topology, pair_numbers
-from netrel._support.messages import warn
+from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Id, Indices
 from netrel._support.units import Quantity
 from netrel.components import FIELDS, SUPERSEDES, Component
@@ -48,10 +48,23 @@ def changed(
     old = replace(system.topology, takes_plain_times=False)
     topology, places, failures = _changed(old, system.sides[:2], links, nodes, add, remove)
     ids = failures[0].ids
-    devices = system.devices.on(places).followed_by(Devices.of(equipment[0], topology, ids))
+    kept, added = system.devices.on(places), Devices.of(equipment[0], topology, ids)
+    _point_out_doubles(kept, added)
+    devices = kept.followed_by(added)
     own = Risks(list(system.risks.ids.ids), system.risks.failures, system.members)
     risks = own.on(places.tolist() if own.ids else []).with_more(equipment[1], ids, topology.nodes)
     return System.of(topology, failures, devices, risks, usual=system.time_unit)
+
+
+def _point_out_doubles(kept: Devices, added: Devices) -> None:
+    old, new = (
+        (own.links.astype(np.int64) << 32) + 8 * own.nodes + own.kinds for own in (kept, added)
+    )
+    if len(new) and (doubled := np.isin(new, old) & (added.chances < 1)).any():
+        warn(
+            f"{added.given[doubled.argmax()]._describe()}{and_more(doubled.sum())} stands beside "
+            "one of its kind, and either is enough. To replace that, give remove_devices too"
+        )
 
 
 def without_devices(system: System, unwanted: Any) -> System:

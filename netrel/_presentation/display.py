@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from netrel._presentation import network_views, periods, study_views
+from netrel._presentation import condition_views, network_views, periods, study_views
 from netrel._presentation.layers import on_map
 from netrel._presentation.sections import Section
 
@@ -11,10 +11,12 @@ __all__ = ["as_html", "as_text", "on_map"]
 
 # By the name of the class, so that showing one result does not load every analysis.
 _VIEWS: dict[str, Callable[[Any, int | None], list[Section]]] = {
+    "AdequacyResult": condition_views.of_adequacy,
     "AvailabilityResult": network_views.of_availability,
     "CutSpectrum": network_views.of_spectrum,
     "DisjointProducts": network_views.of_products,
     "FlowResult": network_views.of_flow,
+    "HazardResult": condition_views.of_hazard,
     "ImportanceResult": network_views.of_importance,
     "Outages": network_views.of_outages,
     "Pairs": study_views.of_pairs,

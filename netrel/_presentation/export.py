@@ -60,7 +60,10 @@ def _in_hours(shares: dict[str, Any], result: Any) -> dict[str, Any]:
 
 def _units(names: Collection[str], result: Any) -> dict[str, str]:
     question = result._question
-    about_demand = {"unserved_demand", "level"} & {*names, getattr(result, "minimize", None)}
+    about_demand = {"unserved_demand", "level", "eens", "shortfall"} & {
+        *names,
+        getattr(result, "minimize", None),
+    }
     units = {"time_unit": question.time_unit, "demand_unit": about_demand and question.demand_unit}
     return {name: str(unit) for name, unit in units.items() if unit}
 

@@ -15,7 +15,7 @@ from netrel._support.units import of_amount, ratio
 Ends = tuple[float, float]
 
 SHARE, RATE, DURATION, DEMAND = "share of time", "rate", "duration", "demand"
-MONEY = "money"
+MONEY, IN_EVENTS = "money", "sum over events"
 HOURS = ratio("year", "hour")
 _LOOSE = 0.1  # the relative error past which a figure with no interval of its own is left out
 
@@ -42,6 +42,7 @@ FIGURES = {
     "unserved_demand": Wording("unserved demand", DEMAND),
     "cost": Wording("cost of outages", MONEY),
     "interrupted": Wording("chance of an interruption in a period"),
+    "cut_off": Wording("cut off", IN_EVENTS),
     "chance": Wording("chance"),
     "saidi_per_unit": Wording("SAIDI saved per unit", SHARE),
     "saidi_if_down": Wording("SAIDI while it is out", SHARE, "SAIDI if down"),
@@ -115,6 +116,8 @@ def measure_of(field: str, question: Question, values: ArrayLike = 1) -> Measure
     (name, kind, *_), time_unit = wording(field), question.time_unit
     if kind == DEMAND:
         return Measure(name, *_unit_of_demand(question))
+    if kind == IN_EVENTS:
+        return Measure(name, question.events or "")
     if time_unit is None or not kind or (question.instant and kind == SHARE):
         return Measure(name)
     if kind == DURATION:

@@ -123,7 +123,7 @@ def _with_unit(field: str, value: Any, question: Question) -> tuple[str, Any]:
 
 def assumptions(question: Question) -> Lines:
     """A question about the whole network that has no units is too plain to need any."""
-    if question.time_unit is None and question.customers is None:
+    if question.time_unit is None and question.customers is None and question.events is None:
         return []
 
     def listed(nodes: tuple[Id, ...]) -> str:

@@ -96,11 +96,13 @@ _RECORDS = {
     "restored": "repaired repairdate restoreddate end",
     "duration": "repairtime repairduration timetorepair downtime outageduration mttr",
 }
+HARDNESS = ("damage_factor", "median", "beta")  # the attributes that an event goes by
 _OPTIONS = {
     "name": "option optionname project measure",
     "cost": "price capex",
     **{name: _LINKS[name] for name in ("from", "to", "id", "length", "directed")},
     "capacity": "",
+    **dict.fromkeys(HARDNESS, ""),
     "valves": "devices",
     **_DEVICES,
     **_TEMPORARY,
@@ -112,6 +114,22 @@ _COSTS = {
     "duration": "outageduration interruptionduration length time",
     "cost": "interruptioncost outagecost price",
     "sector": "customersector customertype customerclass",
+}
+_EVENTS = {
+    "event": "eventid eventname scenario scenarioid name",
+    "rate": "annualrate occurrencerate frequency",
+    "return_period": "",
+    "link": _DEVICES["link"],
+    "node": _DEVICES["node"],
+    "risk": "riskid",
+    "q": f"failureprobability {_ALSO['q']}",
+    "intensity": "",
+    **_PLACES,
+    "radius": "",
+    "geometry": "wkt polygon",
+    "q_per_km": "",
+    "breaks_per_km": "repairsperkm",
+    "node_q": "",
 }
 KINDS = {
     "link": Kind(
@@ -159,6 +177,10 @@ KINDS = {
         ("name", "from", "to", "id", "link", "node", "kind", "valves"),
     ),
     "cost": Kind(_COSTS, (("duration",),), "cost_file", "", ("sector",)),
+    "event": Kind(
+        _EVENTS, (("event",),), "events", "", ("event", "link", "node", "risk", "geometry")
+    ),
+    "profile": Kind({"time": "timestamp datetime date"}, ((),), "profiles", "", ("time",)),
 }
 
 NO_TIME = "this rate is per length, but names no time; write 'failure_rate (1/km/year)'"

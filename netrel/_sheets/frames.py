@@ -1,5 +1,6 @@
 """Takes pandas tables, without importing pandas."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from netrel._model.failure_input import is_named_id, is_series, values_of_series
 from netrel._model.graphs import adjacency_error
 from netrel._model.topology import LinkIds, Topology
 from netrel._sheets.assembly import Assembly, AssemblyOptions
+from netrel._sheets.columns import Vocabulary
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.parsing import table_of
 from netrel._sheets.source import Grid, ParsedSheet, Sheet, Source, check_size, problem
@@ -44,15 +46,48 @@ def read_frame(frame: Any, kind: str, options: SheetOptions) -> ParsedSheet:
             cause += f", or give {vocabulary.how_to_map(headers)}. If the index has the ids, "
             cause += "name it, as with rename_axis('id')"
         raise problem(place, None, cause)
-    columns = [replace(c, numbered=False) for c in vocabulary.interpret(headers)]
     cells = [cells_of(frame.iloc[:, index]) for index in range(len(headers))]
-    sheet = Sheet(place, None, columns, cells, np.arange(len(frame)), typed=True)
-    return table_of(sheet, vocabulary, options)
+    return _table(place, headers, cells, vocabulary, options)
+
+
+def read_plain(given: Any, kind: str, options: SheetOptions) -> ParsedSheet:
+    """From a dict of columns, or a list of dicts with a row each."""
+    place, vocabulary = Grid(f"the table of {kind}s"), options.vocabulary(kind)
+    if not isinstance(given, Mapping):
+        if not all(isinstance(row, Mapping) for row in given):
+            raise problem(place, None, "each row must be a dict")
+        names = dict.fromkeys(name for row in given for name in row)
+        given = {name: [row.get(name) for row in given] for name in names}
+    sizes = {
+        len(own) if hasattr(own, "__len__") and not isinstance(own, str | Mapping) else -1
+        for own in given.values()
+    }
+    if len(sizes) > 1 or -1 in sizes:
+        raise problem(place, None, "the columns must be lists of one length")
+    if not vocabulary.is_header(headers := [str(name).strip() for name in given]):
+        raise problem(place, None, f"no column {vocabulary.wanted} is among {headers!r:.200}")
+    cells = [
+        np.array(own, float)
+        if getattr(own, "dtype", None) == np.float64
+        else ["" if v is None or v != v else v for v in as_list(as_plain(list(own)))]
+        for own in given.values()
+    ]
+    return _table(place, headers, cells, vocabulary, options)
+
+
+def _table(
+    place: Grid, headers: list[str], cells: list[Any], vocabulary: Vocabulary, options: SheetOptions
+) -> ParsedSheet:
+    columns = [replace(c, numbered=False) for c in vocabulary.interpret(headers)]
+    rows = np.arange(len(cells[0]) if cells else 0)
+    return table_of(Sheet(place, None, columns, cells, rows, typed=True), vocabulary, options)
 
 
 def cells_of(series: Any) -> Any:
     if series.dtype == np.float64:
         return series.to_numpy(copy=True)
+    if set(map(type, texts := np.asarray(series).tolist())) == {str}:
+        return texts
     both = zip(series.tolist(), series.isna().tolist(), strict=True)
     return [
         "" if v is None else v for v in as_list(as_plain([None if gap else v for v, gap in both]))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -218,6 +219,9 @@ def check_errors(sheet: Sheet, column: Column, about: Kind) -> None:
     cells = sheet.cells[column.index]
     if not isinstance(cells, list) or not (sheet.typed or "#" in "".join(cells)):
         return
+    with suppress(TypeError):  # a cell that cannot be hashed
+        if set(cells).isdisjoint(ERRORS):
+            return
     rows = [row for row, cell in enumerate(cells) if isinstance(cell, str) and cell in ERRORS]
     if rows:
         line, cause = sheet.lines[rows[0]], f"{cells[rows[0]]} is a spreadsheet's error"

@@ -32,7 +32,7 @@ from netrel.errors import InputError
 _FLAGS = ("directed", "source", "standby")
 _TIMES = (*LIVES, *REPAIRS, "switching_time", "duration", TEMPORARY)
 _RATES = (*RATES, TEMPORARY)
-WITH_UNITS = (*_TIMES, "length", "diameter", "x", "y")
+WITH_UNITS = (*_TIMES, "length", "diameter", "radius", "x", "y")
 _DITTO_OR_EMPTY = frozenset({"", '"', "''", "\u3003", '-"-', "\u201d", "\u201e"})
 
 

@@ -60,3 +60,11 @@ def quantile_of(values: Floats, share: object, most: float = np.inf) -> Estimate
     low, high = near[0] + np.searchsorted(bdtr(near, count, level), [tail, 1 - tail])
     middle = max(int(np.ceil(count * level * (1 - 1e-12))), 1)
     return Estimate(ordered[middle], ordered[low], ordered[high + 1])
+
+
+def errors_of(sums: Floats, largest: Any, trials: int) -> Floats:
+    """How far the means of weighted samples can be off. The last axis is for sums and squares."""
+    total, squares = np.moveaxis(sums, -1, 0)
+    own = Sums(total, np.sqrt(squares), np.maximum(largest, 1e-300) + 0 * total)
+    low, high = own.interval(trials, np.inf, steered=True)
+    return np.asarray(np.maximum(high - total / trials, total / trials - low))

@@ -45,7 +45,7 @@ class Sums(NamedTuple):
         return self._replace(largest=self.largest * (1 + 20 * share))
 
     def interval(
-        self, trials: int, most: float = 1, *, steered: bool = False
+        self, trials: Any, most: float = 1, *, steered: bool = False
     ) -> tuple[Floats, Floats]:
         """For the mean weight: the gamma interval of Fay and Feuer.
 

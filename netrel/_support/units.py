@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._support import checks
+from netrel._support.messages import warn
 from netrel.errors import InputError
 
 SECONDS = {
@@ -140,6 +141,17 @@ def time_in(name: str, given: Any, unit: str | None) -> float:
     if own and value and unit is None:
         raise InputError(f"{name} has a unit, but the failure data have none; give them units")
     return value * ratio(of_time(own), unit) if own and unit else value
+
+
+def time_within(name: str, given: Any, unit: str | None, period: float) -> float:
+    """As `time_in`, for one that is meant to be shorter than a period."""
+    found = time_in(name, given, unit)
+    if unit and found >= period and not (isinstance(given, str) and (split(given) or (0, ""))[1]):
+        warn(
+            f"{name} has no unit, so it is {found:g} {unit}s, and no shorter than the period. For "
+            f"hours, write '{found:g} h'"
+        )
+    return found
 
 
 def duration(value: float, unit: str | None) -> str:

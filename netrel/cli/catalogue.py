@@ -30,7 +30,7 @@ COMMANDS = (
     ),
     Listed(
         "segments",
-        "segments",
+        "decisions",
         "what each failure takes out: the devices to close, and who loses supply",
     ),
     Listed(
@@ -57,6 +57,10 @@ COMMANDS = (
         "the chance of no failure up to each time; with --supply, good and bad years for customers",
     ),
     Listed("flow", "analyses", "how much demand is satisfied, how often not, and for how long"),
+    Listed(
+        "hazard", "conditions", "who is cut off in each earthquake or storm, and what to harden"
+    ),
+    Listed("adequacy", "conditions", "LOLE, EENS and LOLF, for demands and supplies by the hour"),
     Listed("factor", "expressions", "a formula for the reliability"),
     Listed("paths", "expressions", "the minimal paths to a target"),
     Listed("cuts", "expressions", "the minimal sets of failures that end the network"),

@@ -1,4 +1,4 @@
-"""The commands of a study that ends in a decision: supply, importance, improve and pairs."""
+"""The commands of a study that ends in a decision: supply, importance, plans and more."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -48,6 +48,12 @@ def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
         if arguments.importance:
             return netrel.supply_importance(network, per=arguments.per, **question, **how)
         return netrel.supply(network, cost=options.table(arguments, "cost_file"), **question, **how)
+
+
+def _segments(network: netrel.Network, arguments: Namespace) -> Shown:
+    named = arguments.sources is not None or arguments.weight is not None
+    sources = options.sources(network, arguments) if named else None
+    return netrel.segments(network, sources, weight=arguments.weight)
 
 
 def _add_one_time(parser: ArgumentParser) -> None:
@@ -113,7 +119,8 @@ def purchases(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
 
 def _add_improve(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add_purchases(parser, (*AIMS, "cost"))
+    add_purchases(parser, (*AIMS, "cost", "cut_off"))
+    add("--events", metavar="TABLE", help="as for 'netrel hazard': lower the loss in these")
     options.add_costs(parser)
     add("--nodes", nargs="+", metavar="NODE", help="with --suggest: those whose pairs count")
     add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
@@ -127,9 +134,9 @@ def _add_improve(parser: ArgumentParser) -> None:
 
 def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
     """The arguments of `improve` that say what to lower."""
-    flags = ("terminals", "targets", "min_nodes", "delivers", "max_hops", "max_length")
-    given = [flag for flag in flags if getattr(arguments, flag) is not None]
-    aim = arguments.minimize or ("unavailability" if given else "saidi")
+    given = options.criterion_flags(arguments)
+    aim = None if arguments.minimize == "cut_off" and arguments.events else arguments.minimize
+    aim = aim or ("unavailability" if given else "saidi")
     if aim in PAIR_AIMS:
         if given or arguments.sources is not None or arguments.weight is not None:
             raise InputError(f"the {aim} takes --nodes, and no criterion, sources or weight")
@@ -152,12 +159,15 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
     asked |= {"method": arguments.method, "progress": True, **options.budget(arguments)}
     asked |= options.rules(arguments)
     if "options" not in asked:
-        if arguments.cost_file is not None or arguments.minimize == "cost":
-            raise InputError("the cost of outages is lowered among --options, and not by --suggest")
+        if arguments.cost_file or arguments.events or arguments.minimize in ("cost", "cut_off"):
+            raise InputError(
+                "a cost or a loss in events is lowered among --options, and not by --suggest"
+            )
         return netrel.suggest(network, nodes=options._nodes(network, arguments.nodes), **asked)
     if arguments.nodes is not None:
         raise InputError("--nodes goes with --suggest")
-    return netrel.improve(network, cost=options.table(arguments, "cost_file"), **asked)
+    cost, events = (options.table(arguments, name) for name in ("cost_file", "events"))
+    return netrel.improve(network, cost=cost, events=events, **asked)
 
 
 def _add_nodes(parser: ArgumentParser) -> None:
@@ -208,4 +218,12 @@ PAIRS = Command(
     _pairs,
     pictures.pairs,
 )
-COMMANDS = SUPPLY, IMPORTANCE, IMPROVE, PAIRS
+SEGMENTS = Command(
+    "segments",
+    "netrel segments mains.inp --device-file valves.csv --top 10",
+    (options.add_customers,),
+    _segments,
+    pictures.segments,
+    maps=True,
+)
+COMMANDS = SUPPLY, SEGMENTS, IMPORTANCE, IMPROVE, PAIRS

@@ -239,7 +239,17 @@ def wanted_part(whole: netrel.Network, arguments: argparse.Namespace) -> netrel.
 
 
 def input_files(arguments: argparse.Namespace) -> list[str]:
-    names = "file", "rates_file", *FURTHER, "customer_file", "options", "records", "cost_file"
+    names = (
+        "file",
+        "rates_file",
+        *FURTHER,
+        "customer_file",
+        "options",
+        "records",
+        "cost_file",
+        "events",
+        "profiles",
+    )
     given = (vars(arguments).get(name) or [] for name in names if name != "rates")
     return [file for own in given for file in (own if isinstance(own, list) else [own])]
 
@@ -349,6 +359,12 @@ def _within(network: netrel.Network, arguments: argparse.Namespace) -> netrel.Cr
 
 def add_resolution(add: Callable[..., object]) -> None:
     add("--resolution", type=number, metavar="STEP", help="round flow quantities to this step")
+
+
+def criterion_flags(arguments: argparse.Namespace) -> list[str]:
+    """Those that are given, but for --sources, which alone is about the customers."""
+    flags = ("terminals", "targets", "min_nodes", "delivers", "max_hops", "max_length")
+    return [flag for flag in flags if getattr(arguments, flag) is not None]
 
 
 def criterion(network: netrel.Network, arguments: argparse.Namespace) -> netrel.Criterion:

@@ -53,7 +53,9 @@ def _report(network: Network, arguments: Namespace) -> Shown:
     if wanted:
         wanted["minimize"] = arguments.minimize or "saidi"
     asked = {"weight": arguments.weight, **options.rules(arguments)}
-    asked["years"] = years_wanted(limits(arguments) or None, arguments.period, arguments.crews)
+    asked["years"] = years_wanted(
+        limits(network, arguments) or None, arguments.period, arguments.crews
+    )
     with analyses.how_to_run(arguments) as how:
         found = investigate(network, options.sources(network, arguments), wanted, **asked, **how)
     said = {as_flags(text): mere for text, mere in (notes | found.warnings).items()}

@@ -6,6 +6,7 @@ from typing import Any
 
 import netrel
 from netrel._question import Question
+from netrel._sheets.cells import is_number
 from netrel._support import units
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
@@ -48,18 +49,26 @@ def add_limits(parser: ArgumentParser) -> None:
         action="append",
         metavar="[FIGURE=]L",
         help="the chance to exceed this in one period: 90min for SAIDI or a criterion's time down, "
-        "or as saifi=2/year, unserved_demand=50MWh or cost=1e6/year",
+        "or as saifi=2, unserved_demand=50MWh or cost=1e6",
     )
     add("--period", metavar="T", help="default: 1year")
     add("--crews", type=int, metavar="N", help="the most repairs that go on at once")
 
 
-def limits(arguments: Namespace) -> dict[str, Any]:
+def limits(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
+    """A plain number is a count or a sum for one period, and any other needs its unit."""
     pairs = [text.rpartition("=") for text in arguments.limit or ()]
     named = {name.lower().replace("-", "_") or "saidi": value for name, _, value in pairs}
     if len(named) < len(pairs):
         raise InputError("--limit is given twice for one figure")
-    return limits_of(named)
+    timed = {f"--{name}": getattr(arguments, name, None) for name in ("period", "outage")}
+    timed |= {"--limit": named.get("saidi")}
+    for flag, text in timed.items():
+        if text is not None and network.time_unit and is_number(text):
+            raise InputError(f"{flag} {text} needs its unit, as in {text}h")
+    return {
+        name: f"{own}/period" if is_number(own) else own for name, own in limits_of(named).items()
+    }
 
 
 def _refuse(arguments: Namespace, names: str, why: str) -> None:
@@ -77,9 +86,9 @@ def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
     given["period"] = arguments.period or (
         "1 year" if arguments.horizon is None else arguments.horizon
     )
-    wanted, cost = limits(arguments), options.table(arguments, "cost_file")
-    for figure, limit in wanted.items():  # so that a mistake costs no time
-        limit_in(figure, limit, 1, Question.of(system_of(network)))
+    wanted, cost = limits(network, arguments), options.table(arguments, "cost_file")
+    for figure in wanted.keys() - {"cost"}:  # so that a mistake costs no time
+        limit_in(figure, wanted[figure], 1, Question.of(system_of(network)))
     with options.parallel(arguments) as parallel:
         sources = options.sources(network, arguments)
         found = netrel.simulate_supply(network, sources, cost=cost, **given, **parallel)
@@ -102,6 +111,7 @@ def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
     if arguments.limit:
         if not arguments.carry_on or arguments.trace or len(arguments.limit) > 1:
             raise InputError("--limit goes with --supply, or once with --carry-on")
+        limits(network, arguments)
         limit = units.time_in("--limit", arguments.limit[0], network.time_unit)
     both = {"seed": arguments.seed, "carry_on": arguments.carry_on, "phi": arguments.phi}
     if arguments.trace:

@@ -19,9 +19,11 @@ from netrel._support.typing import Floats, Id, Indices
 from netrel.connectivity.customers import Customers
 from netrel.connectivity.reliability import reliability
 from netrel.connectivity.supply import supply
-from netrel.criteria import Criterion, Supplied, Terminals, Within, node_positions
+from netrel.criteria import AllTerminal, Criterion, Supplied, Terminals, Within, node_positions
 from netrel.decisions.pairs import paired_nodes, pairs
 from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.hazards.analysis import hazard
+from netrel.hazards.events import Events
 from netrel.io.costs import read_prices
 from netrel.network import Network, system_of
 
@@ -40,6 +42,7 @@ class Aim(NamedTuple):
     nodes: Indices | None = None
     asked: tuple[Any, Any] = (None, None)  # the sources and the weight, for every set's analysis
     prices: Prices | None = None
+    events: Events | None = None
 
     @classmethod
     def of(
@@ -82,6 +85,16 @@ class Aim(NamedTuple):
         if self.customers is None or self.figure != "saidi":
             raise InputError("with a table of costs, the cost is lowered, and no other figure")
         return self._replace(figure="cost", prices=read_prices(cost, system, self.customers.demand))
+
+    def in_events(self, system: System, events: Any) -> "Aim":
+        if self.figure not in ("saidi", "unavailability") or self.rules != Rules():
+            raise InputError(
+                "with events, cut_off is lowered, and no index, cost or restoration counts"
+            )
+        criterion = self.criterion if self.customers else self.criterion or AllTerminal()
+        return self._replace(
+            figure="cut_off", criterion=criterion, events=Events.of(events, system)
+        )
 
     def _targets(self, system: System) -> Indices:
         named: Any = self.criterion.nodes if isinstance(self.criterion, Terminals) else None
@@ -134,6 +147,8 @@ class Analysis:
             raise OutOfTime from None
         if self.first and (customers := self.aim.customers):
             self.question = found._question._replace(weight=customers.label)
+        elif self.first and self.aim.events is not None:
+            self.question = found._question
         elif self.first:
             self.question = Question.of_criterion(system_of(network), self.aim.criterion)
         self.sampled |= found.method == "sampling" or bool(getattr(found, "samples", 0))
@@ -149,6 +164,10 @@ class Analysis:
     def _run(self, network: Network, seconds: float) -> tuple[Any, Any]:
         how: dict[str, Any] = {"max_time": seconds, "max_memory": self.budget.memory, "seed": 0}
         aim = self.aim
+        if aim.events is not None:
+            how |= {"weight": aim.asked[1], "method": self.asked}
+            loss = hazard(network, aim.events, aim.asked[0], aim.criterion, **how)
+            return loss, loss.cut_off
         if aim.customers is not None:
             how |= {"weight": aim.asked[1], "cost": aim.prices, **aim.rules._asdict()}
             found = supply(network, aim.asked[0], self.asked, **how)

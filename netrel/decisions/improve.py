@@ -16,6 +16,7 @@ from netrel._support.typing import Id
 from netrel.criteria import Criterion
 from netrel.decisions.aims import Aim, Analysis
 from netrel.decisions.appraisal import Appraiser, appraiser_for, old_and_new, only_improves
+from netrel.decisions.hardening import RULE, Hardening, appraiser_in_events
 from netrel.decisions.options import Offer, Option
 from netrel.decisions.plan import Effect, Plan, Step, plan_of
 from netrel.decisions.search import MOST_PROVED, PlanSearch
@@ -37,6 +38,7 @@ def improve(
     momentary: float | str | None = None,
     capacity: bool = False,
     cost: Any = None,
+    events: Any = None,
     method: str = "auto",
     progress: bool = False,
     max_memory: float | None = None,
@@ -60,9 +62,13 @@ def improve(
         With one, its unavailability is lowered in place of an index.
     cost
         A table as for `supply`. With one, the cost of the interruptions is lowered.
+    events
+        As for `hazard`. With those, their ``cut_off`` is lowered. An element that an option renews
+        holds in all, unless the option gives it a ``damage_factor``, a ``median`` or a ``beta``.
     minimize
         ``"saidi"``, ``"saifi"``, ``"unserved_demand"``, ``"unavailability"``, or the
-        unavailability of the ``"worst_pair"`` or the ``"mean_pair"`` of all nodes.
+        unavailability of the ``"worst_pair"`` or the ``"mean_pair"`` of all nodes. With `cost` or
+        `events` it is ``"cost"`` or ``"cut_off"``.
     method
         As for `supply`. ``"single-fault"`` is far quicker on a network of a city's size.
     progress
@@ -82,7 +88,7 @@ def improve(
     (('loop',), True, 0.019)
     """
     limits = Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
-    system, offer = system_of(network), Offer(network, options)
+    system, offer = system_of(network), (Offer if events is None else Hardening)(network, options)
     money = checks.non_negative("budget", budget, infinite=True)
     if money < min(offer.costs):
         raise InputError(
@@ -90,21 +96,31 @@ def improve(
         )
     if minimize == "cost" and cost is None:
         raise InputError("minimize='cost' needs a table of the costs of interruptions, as cost=")
-    figure = "saidi" if minimize == "cost" else minimize
+    if minimize == "cut_off" and events is None:
+        raise InputError("minimize='cut_off' needs a table of events, as events=")
+    figure = "saidi" if minimize in ("cost", "cut_off") else minimize
     aim = Aim.of(system, figure, sources, criterion, weight, momentary, capacity)
     aim = aim if cost is None else aim.priced(system, cost)
-    analysis = Analysis(aim, method, limits)
-    method = analysis.asked
+    analysis = Analysis(aim if events is None else aim.in_events(system, events), method, limits)
     before = analysis(network)
-    data, appraiser = old_and_new(offer, aim), Appraiser(offer, analysis)
-    if method in ("auto", "exact") and aim.nodes is None:
-        appraiser = appraiser_for(offer, aim, data, analysis, limits)
-    monotone = only_improves(offer, aim, *data) and method != SINGLE_FAULT
+    appraiser, monotone = _appraiser(offer, analysis)
     appraiser.known[0] = before
     search = PlanSearch(appraiser, money)
     proved = _searched(search, limits, monotone=monotone, progress=progress)
     proved &= analysis.converged and not analysis.sampled
     return _plan(search, money, analysis, proved=proved)
+
+
+def _appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool]:
+    """And whether no option can make any set worse."""
+    aim, method = analysis.aim, analysis.asked
+    if isinstance(offer, Hardening) and aim.events is not None:
+        analysis.question = analysis.question.remarking("hardening", RULE)
+        return appraiser_in_events(offer, analysis, aim.events)
+    data, appraiser = old_and_new(offer, aim), Appraiser(offer, analysis)
+    if method in ("auto", "exact") and aim.nodes is None:
+        appraiser = appraiser_for(offer, aim, data, analysis, analysis.budget)
+    return appraiser, only_improves(offer, aim, *data) and method != SINGLE_FAULT
 
 
 def _searched(search: PlanSearch, limits: Budget, *, monotone: bool, progress: bool) -> bool:

@@ -10,7 +10,7 @@ from netrel._model.ids import Ids, as_typed
 from netrel._model.system import System
 from netrel._sheets import amounts
 from netrel._sheets.cells import is_missing, read_flag
-from netrel._sheets.columns import KINDS, remedy
+from netrel._sheets.columns import HARDNESS, KINDS, remedy
 from netrel._sheets.equipment import kind_of, known_id, with_units
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.rates import DATA, is_remark
@@ -131,7 +131,9 @@ def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
         draft.devices.append(_device(usual, cells))
     elif named in (["link"], ["node"]):
         (kind,) = named
-        _allow(cells, f"a renewed {kind}", kind, *(_OF_LINKS if kind == "link" else DATA))
+        _allow(
+            cells, f"a renewed {kind}", kind, *HARDNESS, *(_OF_LINKS if kind == "link" else DATA)
+        )
         element, changes = _known(sides[kind], cells.pop(kind)), draft.changes[kind]
         if not cells:
             raise InputError(f"{kind} {element!r} gets no new failure data")
@@ -174,7 +176,7 @@ def _allow(cells: dict[str, Any], what: str, *names: str) -> None:
 
 
 def _attributes(cells: dict[str, Any]) -> dict[str, Any]:
-    data = {name: value for name, value in cells.items() if name in _OF_LINKS}
+    data = {name: value for name, value in cells.items() if name in (*_OF_LINKS, *HARDNESS)}
     return data | {"length": str(data["length"])} if isinstance(data.get("length"), tuple) else data
 
 

@@ -113,12 +113,8 @@ def flow_availability(
     limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
     if method != "sampling":
         try:
-            solve = partial(exact.solve, system, resolved, perfect, np.zeros_like(perfect))
             share = limits.for_one_method() if method == "auto" else limits
-            if suits_conditioning(system):
-                law = ConditionedLaw(system, resolved, perfect, cycles, share)
-            else:
-                law = ExactLaw(solve, cycles, resolved.needed, share)
+            law = exact_law(system, resolved, cycles, share)
         except TooLargeError as error:
             if method == "exact":
                 raise
@@ -134,6 +130,14 @@ def flow_availability(
         joint=None if exit_node is None else joint,
         budget=budget,
     )
+
+
+def exact_law(system: System, resolved: Flow, cycles: Cycles, budget: Budget) -> Law:
+    perfect = ~system.has_data
+    if suits_conditioning(system):
+        return ConditionedLaw(system, resolved, perfect, cycles, budget)
+    solve = partial(exact.solve, system, resolved, perfect, np.zeros_like(perfect))
+    return ExactLaw(solve, cycles, resolved.needed, budget)
 
 
 def _joint(

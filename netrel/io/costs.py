@@ -37,6 +37,10 @@ def read_prices(given: Any, system: System, demand: Floats) -> Prices:
                 raise InputError("cost maps lengths to costs, as in {'1 h': 5, '4 h': 30}")
             for length, cost in points.items():
                 _add(sectors, system, str(sector), length, cost)
+    elif isinstance(given, int | float):
+        raise InputError(
+            "cost is a table by the length of an interruption, as {'1 h': 5, '4 h': 30}"
+        )
     else:
         currency = _add_table(sectors, system, table_for_analysis("cost", given))
     curves = [_curve(sector, points) for sector, points in sectors.items()]
@@ -68,6 +72,8 @@ def _add_table(sectors: dict[str, _Points], system: System, table: ParsedSheet) 
     currencies, named = set(), table.column("sector")
     for column in used:
         name, unit = split_header(column.header)
+        if unit is None and (named_so := re.fullmatch(r"(?i)cost[ _]+(.*(?:/|per[ _]).*)", name)):
+            name, unit = _ALL, named_so[1].replace("_", " ")
         currency, factor = _per_demand(table, unit, system.units.of_amount("demand"))
         currencies.add(currency)
         rows = zip(with_units(table, "duration"), table.column(column.name), named, strict=True)
@@ -102,7 +108,10 @@ def _per_demand(table: ParsedSheet, unit: str | None, wanted: str | None) -> tup
                 f"To say so, or to give another, name the column as in 'cost (EUR/{wanted})'"
             )
         elif per:
-            warn(f"{table.place}: the costs are per {per}, and the demands are taken to be in that")
+            warn(
+                f"{table.place}: the costs are per {per}, and the demands are taken to be in that. "
+                "If they are not, name their column as in 'demand (MW)'"
+            )
         return currency, 1
     if (ratio := units.amount_ratio(wanted, per)) is None:
         cause = f"the costs are per {per}, but must be per unit of demand, such as {wanted}"

@@ -39,7 +39,7 @@ from netrel.results import Tabular
 
 # The arguments that name further tables, and their kinds.
 FURTHER = {KINDS[kind].argument: kind for kind in ("node", "link data", "rate", "device", "risk")}
-_OF_ANALYSES = ("option", "record", "cost")  # kinds of tables that are read apart from the network
+_OF_ANALYSES = ("option", "record", "cost", "event", "profile")  # read apart from the network
 _TABLES = ("table", "xlsx")
 _OWNERS = {"header": _TABLES} | dict.fromkeys(WaterOptions._fields, ("epanet",))
 
@@ -346,16 +346,21 @@ def _located(error: ElementError, assembly: Assembly) -> InputError:
 class TableFile(NamedTuple):
     """A table for an analysis, with what the command line says of how to read it."""
 
-    path: str
+    path: Any
     encoding: str | None
     options: SheetOptions
 
+    @classmethod
+    def of(cls, given: Any) -> "TableFile":
+        return given if isinstance(given, TableFile) else cls(given, None, SheetOptions())
+
 
 def table_for_analysis(kind: str, given: Any) -> ParsedSheet:
-    """From a path, a pandas table or a `TableFile`."""
-    if not isinstance(given, TableFile):
-        given = TableFile(given, None, SheetOptions())
-    table = further_table(kind, *given)
+    """From a path, a pandas table, a dict of columns, a list of rows or a `TableFile`."""
+    if isinstance(given, Mapping | list):
+        table = frames.read_plain(given, kind, SheetOptions())
+    else:
+        table = further_table(kind, *TableFile.of(given))
     if not table.count:
         raise problem(table.place, None, "the table has no rows")
     return table

@@ -5,8 +5,20 @@ Each function draws on `ax`, or on new axes, and returns them. This folder may i
 """
 
 from netrel.plot.charts import flow, importance, reliability, spectrum
+from netrel.plot.conditions import adequacy, exceedance
 from netrel.plot.decisions import pairs, plan
 from netrel.plot.maps import network
 from netrel.plot.spread import periods
 
-__all__ = ["flow", "importance", "network", "pairs", "periods", "plan", "reliability", "spectrum"]
+__all__ = [
+    "adequacy",
+    "exceedance",
+    "flow",
+    "importance",
+    "network",
+    "pairs",
+    "periods",
+    "plan",
+    "reliability",
+    "spectrum",
+]

@@ -20,10 +20,12 @@ from netrel.connectivity.segments import Segments
 from netrel.connectivity.supply import SupplyResult
 from netrel.decisions.ranking import SupplyImportanceResult
 from netrel.errors import InputError
+from netrel.hazards.result import HazardResult
 from netrel.network import Network, system_of
 from netrel.plot.layout import places_of
 from netrel.plot.style import BLUE, GREY, axes_or_new, heat, measure, short
 
+_Mapped = SupplyResult | ImportanceResult | SupplyImportanceResult | Segments | HazardResult
 _LABEL = {
     "textcoords": "offset points",
     "fontsize": "x-small",
@@ -69,7 +71,7 @@ class _Map(NamedTuple):
 
 def network(
     network: Network,
-    result: SupplyResult | ImportanceResult | SupplyImportanceResult | Segments | None = None,
+    result: _Mapped | None = None,
     figure: str | None = None,
     *,
     ax: Any = None,
@@ -78,13 +80,16 @@ def network(
     """A map: the nodes coloured by their supply, or the links by their importance or segment.
 
     `figure` names the result's column, the first by default; for segments it may be
-    ``"customers"`` or ``"failure_rate"``. The worst are darkest and largest, and zero is grey. The
+    ``"customers"`` or ``"failure_rate"``, and for a hazard ``"cut_off"`` or ``"gain"``.
+
+    The worst are darkest and largest, and zero is grey. The
     nodes lie at `positions`, or at their attributes ``x`` and ``y``, ``pos``, or longitude and
     latitude. Those without are placed among their neighbours.
     """
-    kinds = SupplyResult | ImportanceResult | SupplyImportanceResult | Segments | None
-    if not isinstance(result, kinds):
-        raise InputError(f"a map shows supply, importance or segments, not {type(result).__name__}")
+    if not isinstance(result, _Mapped | None):
+        raise InputError(
+            f"a map shows supply, importance, segments or a hazard, not {type(result).__name__}"
+        )
     places, aspect = places_of(system := system_of(network), positions)
     lines = np.fromiter(courses_of(system, places), object, len(system.links))
     drawn = _Map(axes_or_new(ax), system, places, float(np.clip(9000 / len(places), 5, 90)), lines)
@@ -95,6 +100,8 @@ def network(
         title = _segments(drawn, result, figure)
     elif isinstance(result, SupplyResult):
         title = _supply(drawn, result, figure or "unavailability")
+    elif isinstance(result, HazardResult):
+        title = _hazard(drawn, result, figure)
     else:
         title = _ranking(drawn, result, figure or next(iter(result.links._columns)))
     if result is None or len(places) <= 100:
@@ -116,6 +123,24 @@ def network(
 
 
 def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
+    _colour_nodes(drawn, result, figure)
+    if result._question.time_unit:
+        return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, result._question)}"
+    return "Supply at each node"
+
+
+def _hazard(drawn: _Map, result: HazardResult, figure: str | None) -> str:
+    usual = "gain" if result._question.customers is None else "cut_off"
+    if checks.choice("the figure", figure or usual, ("cut_off", "gain")) == "cut_off":
+        _colour_nodes(drawn, result, "cut_off")
+        return "How often each node is cut off"
+    values = _column(result.links, drawn.system.link_ids, "gain")
+    order = _colour_links(drawn, values, f"fall in the loss ({result._question.events})")
+    _name_worst(drawn, drawn.system.links.ids, drawn.middles, order, values)
+    return "What would be gained if a link always held"
+
+
+def _colour_nodes(drawn: _Map, result: SupplyResult | HazardResult, figure: str) -> None:
     values = _column(result.nodes, drawn.system.node_ids, figure)
     name, factor = measure(figure, result, values)
     counts = result._question.customers
@@ -132,9 +157,6 @@ def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
         _name_worst(
             drawn, drawn.system.nodes.ids, drawn.places, order[served[order]], values * factor
         )
-    if result._question.time_unit:
-        return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, result._question)}"
-    return "Supply at each node"
 
 
 def _ranking(drawn: _Map, result: ImportanceResult | SupplyImportanceResult, figure: str) -> str:

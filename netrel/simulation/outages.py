@@ -58,7 +58,9 @@ class Outages(Result):
 
     def chance_above(self, downtime: float | str) -> Estimate:
         """The chance that a run is down for longer in all, such as ``"43 min"``."""
-        return chance_above(self.downtime, units.time_in("downtime", downtime, self._time_unit))
+        return chance_above(
+            self.downtime, units.time_within("downtime", downtime, self._time_unit, self._horizon)
+        )
 
     def quantile(self, share: float) -> Estimate:
         """The time down that this share of the runs does not exceed."""

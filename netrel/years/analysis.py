@@ -92,7 +92,7 @@ def simulate_supply(
     customers, rules = Customers.of(system, sources, weight), Rules.of(system, momentary, capacity)
     prices = None if cost is None else read_prices(cost, system, customers.demand)
     with settings.budget.with_grace().limiting("preparing the simulation"):
-        setup = _Setup(system, customers, rules, settings, period)
+        setup = _Setup(system, customers, rules, settings, (period, momentary))
         task = setup.runs(None if crews is None else checks.whole("crews", crews), prices)
     pool, budget = settings.sampling.pool, settings.budget
     totals, counts, remark = task.collect(most, settings.rtol, pool, budget)
@@ -129,11 +129,20 @@ class _Setup:
     """Checks the network as `supply` does, and brings it into the form of the kernels."""
 
     def __init__(
-        self, system: System, customers: Customers, rules: Rules, settings: Settings, period: Any
+        self,
+        system: System,
+        customers: Customers,
+        rules: Rules,
+        settings: Settings,
+        times: tuple[Any, Any],
     ) -> None:
+        """`times` are the period and `momentary`, as they were given."""
+        period, momentary = times
         self.system, self.customers, self.rules, self.settings = system, customers, rules, settings
         require_times(system)
         self.period = checks.positive("period", units.time_in("period", period, system.time_unit))
+        if rules.momentary is not None:
+            units.time_within("momentary", momentary, system.time_unit, self.period)
         cycles, guard = _weights.cycles(system, "simulate_supply"), settings.budget.guard()
         self.causes = causes = Causes.of(system, cycles, rules)
         sources, self.reserves = lasting_sources(system, customers.sources, causes.down)

@@ -22,18 +22,24 @@ def limits_of(given: Any) -> dict[str, Any]:
 
 def limit_in(figure: str, given: Any, period: float, question: Question) -> float:
     """In the unit of the runs' figure. A time, an energy or a volume is that of one period."""
-    given, unit = units.plain_value(given), question.time_unit
+    given, unit = given if given != given else units.plain_value(given), question.time_unit
     number, own = (units.split(given) if isinstance(given, str) else None) or (given, "")
     number = checks.non_negative(f"the limit on {figure}", number)
     if not own:
         if figure == "saidi" and number > 1:
-            advice = f"as '{number:g} min'" if unit else "over the period"
+            advice = "with its unit, as '90 min' or '1.5 h'" if unit else "over the period"
             raise InputError(
                 f"SAIDI is a share of the time, and so never {number:g}; write a time {advice}"
             )
         return number
-    if re.fullmatch(r"(/|per )\s*period", own):
+    own = own.removeprefix(question.currency or "").strip() if figure == "cost" else own
+    if re.fullmatch(r"((/|per )\s*period)?", own):
+        if figure == "unserved_demand" and question.demand_unit and unit:
+            raise InputError("the limit on unserved_demand needs its unit, as in 50 MWh or 900 m3")
         return number / period
+    length, _, per = own.partition("/")
+    if figure == "saidi" and unit and per:  # as in "90 min/year"
+        return number * units.ratio(units.of_time(length), units.of_time(per))
     if figure == "saidi" or unit is None:
         return units.time_in(f"the limit on {figure}", given, unit) / period
     if figure != "unserved_demand":

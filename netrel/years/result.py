@@ -53,7 +53,7 @@ class NodePeriods:
     def chance_above(
         self, *, outage: float | str | None = None, interruptions: int | None = None
     ) -> Estimate:
-        """The chance in one period of a longer `outage`, or of more `interruptions`."""
+        """The chance in one period of any one longer `outage`, or of more `interruptions`."""
         table, node = self._origin
         found = table.chance_above(outage=outage, interruptions=interruptions)[node]
         return Estimate(found.chance, found.chance_low, found.chance_high)
@@ -98,7 +98,12 @@ class NodeTable(Table[NodePeriods]):
         if outage is None:
             key = "interruptions", float(checks.whole("interruptions", interruptions, least=0))
         else:
-            key = "outage", units.time_in("outage", outage, self._question.time_unit)
+            key = (
+                "outage",
+                units.time_within(
+                    "outage", outage, self._question.time_unit, self._repeat[0].times.period
+                ),
+            )
         if key not in self._tables:
             always = self._never * (outage is not None)
             hits = np.where(always, self._runs, self._counted(*key)[self._vertices])

@@ -61,7 +61,7 @@ def test_the_report_shows_the_distribution(command, tmp_path):
     ("words", "cause"),
     [
         ((*YEARS, "--rare"), "--rare does not go with --supply"),
-        ((*YEARS, "--limit", 90), "write a time as '90 min'"),
+        ((*YEARS, "--limit", 90), "needs its unit"),
         ((*YEARS, "--limit", "caidi=1h"), "the figure of a limit"),
         (("simulate", FEEDER), "give --horizon"),
         (("simulate", FEEDER, "--horizon", 1, "--crews", 2), "--crews goes with --supply"),

@@ -178,19 +178,25 @@ def _directed(sites: list[Site], pipes: list[Pipe], outlet: int | None) -> list[
     arcs += [(v, demand) for v, site in enumerate(sites) if site.demand or v == outlet]
     (tails, heads), useful = np.array(arcs, np.int32).T.copy(), np.ones(len(arcs), bool)
     useful[len(pipes) : 2 * len(pipes)] = [pipe.two_way for pipe in pipes]
-    for _ in range(_ROUNDS):
-        check_time()
-        useless = _useless(tails, heads, useful, supply, demand + 1)
-        useless |= _useless(heads, tails, useful, demand, demand + 1)
-        if not useless.any():
-            break
-        useful &= ~useless
+    useful = useful_arcs(tails, heads, useful, supply)
     kept, flags = [], useful.tolist()
     for pipe, forth, back in zip(pipes, flags, flags[len(pipes) :], strict=False):
         if forth or back:
             ends = pipe[:2] if forth else (pipe.head, pipe.tail)
             kept.append(Pipe(*ends, pipe.element, pipe.capacity, forth and back))
     return kept
+
+
+def useful_arcs(tails: Indices, heads: Indices, used: Flags, supply: int) -> Flags:
+    """Among those in use. The vertex after the supply is the demand, and the last."""
+    for _ in range(_ROUNDS):
+        check_time()
+        useless = _useless(tails, heads, used, supply, supply + 2)
+        useless |= _useless(heads, tails, used, supply + 1, supply + 2)
+        if not useless.any():
+            break
+        used = used & ~useless
+    return used
 
 
 def _useless(tails: Indices, heads: Indices, used: Flags, root: int, count: int) -> Flags:

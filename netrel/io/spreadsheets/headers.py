@@ -37,7 +37,7 @@ def _as_header(
     key = vocabulary.key_of(columns)
     if key is None or (len(key) == 2 and len(cells) == 3 and is_number(cells[2])):
         return None  # a row such as "u v 0.9" is a link
-    places = [column.index for column in columns if column.known and column.name in key]
+    places = [column.index for column in columns if column.known and column.name in key] or [0]
     known, adjacent = sum(column.known for column in columns), places[-1] - places[0] < 2
     widest = max([w for at, w in widths.items() if at > row and w][:LOOKAHEAD], default=len(cells))
     fits = widest == len(cells) if spaced else min(len(cells), 2) <= widest <= len(cells)

@@ -1,0 +1,94 @@
+"""The commands that put one network under many conditions: events, and the steps of a load."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import netrel
+from netrel._support import checks
+from netrel.cli import options
+from netrel.cli.analyses import add_method, how_to_run
+from netrel.cli.command import Command
+from netrel.errors import InputError
+from netrel.hazards.analysis import METHODS
+from netrel.results import Shown
+
+
+def _add_hazard(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--events",
+        required=True,
+        metavar="TABLE",
+        help="event, rate, link or node, and q or intensity; or a layer of polygons or circles",
+    )
+    text = "how often more than these shares of the customers are cut off, as 0.2"
+    add("--exceedance", nargs="+", type=options.number, default=[], metavar="S", help=text)
+    add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
+
+
+def _hazard(network: netrel.Network, arguments: Namespace) -> Shown:
+    shares = tuple(checks.probability("--exceedance", share) for share in arguments.exceedance)
+    asked: dict[str, Any] = {"weight": arguments.weight}
+    if options.criterion_flags(arguments):
+        if shares:
+            raise InputError("--exceedance is about customers, and goes with no criterion")
+        asked["criterion"] = options.criterion(network, arguments)
+    else:
+        asked["sources"] = options.sources(network, arguments)
+    with how_to_run(arguments) as how:
+        found = netrel.hazard(network, options.table(arguments, "events"), **asked, **how)
+    return replace(found, _shares=shares)
+
+
+def _draw_hazard(figure: Any, network: netrel.Network, result: Any) -> None:
+    if result._sample is None:
+        netrel.plot.network(network, result, ax=figure.subplots())
+        return
+    figure.set_figwidth(13)
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    netrel.plot.network(network, result, ax=left)
+    netrel.plot.exceedance(result, ax=right)
+
+
+def _add_adequacy(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    text = "a row for each step, and a column for each profile"
+    add("--profiles", required=True, metavar="TABLE", help=text)
+    add("--step", default="1 h", metavar="T", help="the length of one (default: 1h)")
+    add("--importance", action="store_true", help="rank the elements by the energy they lose")
+
+
+def _adequacy(network: netrel.Network, arguments: Namespace) -> Shown:
+    with how_to_run(arguments) as how:
+        found = netrel.adequacy(
+            network, options.table(arguments, "profiles"), arguments.step, **how
+        )
+    return replace(found, _ranked=arguments.importance)
+
+
+def _draw_adequacy(figure: Any, _: netrel.Network, result: Any) -> None:
+    figure.set_size_inches(11, 4.5)
+    for ax, by in zip(figure.subplots(1, 2), ("months", "hours"), strict=True):
+        netrel.plot.adequacy(result, by, ax=ax)
+
+
+_ADD_METHOD = partial(add_method, methods=METHODS)
+COMMANDS = (
+    Command(
+        "hazard",
+        "netrel hazard mains.inp --device-file valves.csv --events quakes.csv --exceedance 0.2",
+        (_add_hazard, options.add_criterion, _ADD_METHOD, options.add_budget),
+        _hazard,
+        _draw_hazard,
+        maps=True,
+    ),
+    Command(
+        "adequacy",
+        "netrel adequacy units.csv --node-file areas.csv --profiles load.csv",
+        (_add_adequacy, _ADD_METHOD, options.add_budget),
+        _adequacy,
+        _draw_adequacy,
+    ),
+)

@@ -1,0 +1,128 @@
+"""Plans that lower the loss in a set of events."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from netrel._model.system import System
+from netrel._sheets.columns import HARDNESS
+from netrel._support.batches import WorkerPool
+from netrel._support.messages import warn
+from netrel._support.typing import Floats
+from netrel.components import Component
+from netrel.criteria import resolve
+from netrel.decisions.aims import Analysis
+from netrel.decisions.appraisal import Appraiser
+from netrel.decisions.options import Offer, Option
+from netrel.errors import TooLargeError
+from netrel.hazards.events import FACTOR, Events
+from netrel.hazards.exact import Recording, exact_losses
+from netrel.network import Network, system_of
+
+RULE = (
+    f"a renewed element holds in every event, unless its option gives it a {FACTOR} or a fragility"
+)
+
+
+class Hardening(Offer):
+    """New failure data say nothing about an event, so an element that gets only those holds."""
+
+    def __init__(self, network: Network, options: Iterable[Option]) -> None:
+        super().__init__(network, options)
+        self.holding = [
+            [[place for place, data in own.items() if not _says_how_hard(data)] for own in sides]
+            for sides in self.changes
+        ]
+        for option, sides in zip(self.options, self.changes, strict=True):
+            if any(_is_a_chance(data) for own in sides for data in own.values()):
+                warn(f"the option {option.name!r} gives a probability, but in events {RULE}")
+                break
+
+    def _applied(self, numbers: list[int]) -> Network:
+        links, nodes = (
+            {
+                side.ids.ids[at]: {FACTOR: 0}
+                for number in numbers
+                for at in self.holding[number][kind]
+            }
+            for kind, side in enumerate(self.system.sides[:2])
+        )
+        network = super()._applied(numbers)
+        return network.replace(links=links, nodes=nodes) if links or nodes else network
+
+
+def _says_how_hard(data: Any) -> bool:
+    return isinstance(data, Mapping) and not data.keys().isdisjoint(HARDNESS)
+
+
+def _is_a_chance(data: Any) -> bool:
+    if isinstance(data, Mapping):
+        data = None if _says_how_hard(data) else data.get("p", data.get("q"))
+    chance = data.p if isinstance(data, Component) else data
+    return isinstance(chance, int | float) and 0 < chance < 1
+
+
+def appraiser_in_events(
+    offer: Hardening, analysis: Analysis, events: Events
+) -> tuple[Appraiser, bool]:
+    """And whether no option can make any set worse."""
+    system, everything = offer.system, offer.everything
+    if any(option.add or option.devices for option in offer.options):
+        return Appraiser(offer, analysis), False
+    old, new = (events.on(own) for own in (system, everything))
+    keys = [
+        np.repeat(np.arange(len(own.first) - 1), np.diff(own.first)) * system.element_count
+        + own.elements
+        for own in (old, new)
+    ]
+    places = np.searchsorted(keys[0], keys[1])
+    monotone = np.isin(keys[1], keys[0]).all() and (new.chances <= old.chances[places]).all()
+    if analysis.method == "exact":
+        with suppress(TooLargeError):
+            struck = old.struck(system.element_count) | new.struck(system.element_count)
+            question = analysis.aim.customers or resolve(system, analysis.aim.criterion)
+            recording = Recording(
+                system, question, struck, 10 * len(events.names), analysis.budget.part(0.3)
+            )
+            return _Recorded(offer, analysis, events, recording), bool(monotone)
+    return Appraiser(offer, analysis), bool(monotone)
+
+
+class _Recorded(Appraiser):
+    """The options only change the chances of damage, so one tape serves all sets."""
+
+    def __init__(
+        self, offer: Hardening, analysis: Analysis, events: Events, recording: Recording
+    ) -> None:
+        super().__init__(offer, analysis)
+        self.events, self.recording, self.budget = events, recording, analysis.budget
+        self.lone = {  # the options by which just one element holds
+            option: (*links, *(len(offer.system.links) + node for node in nodes))[0]
+            for option, (links, nodes) in enumerate(offer.holding)
+            if len(links) + len(nodes) == sum(map(len, offer.changes[option])) == 1
+        }
+
+    def _losses(self, system: System, *, detailed: bool) -> tuple[float, Floats]:
+        weights, how = self.events.weights, (WorkerPool(None, None), self.budget)
+        found = exact_losses(
+            self.recording, self.events.on(system), weights, *how, detailed=detailed
+        )
+        return float(weights @ found.events), found.gains
+
+    def _value(self, chosen: int) -> float:
+        return self._losses(system_of(self.offer.applied(chosen)), detailed=False)[0]
+
+    def neighbours(self, chosen: int, options: list[int]) -> list[float]:
+        """The loss is linear in each element's chance, so one pass gives those that hold alone."""
+        new = [n for n in options if n in self.lone and chosen ^ 1 << n not in self.known]
+        if len(new := [option for option in new if not chosen >> option & 1]) > 1:
+            self.on_step()
+            value, gains = self._losses(system_of(self.offer.applied(chosen)), detailed=True)
+            for option in new:
+                if (
+                    rest := value - gains[self.lone[option]]
+                ) > 1e-4 * value:  # else digits are lost
+                    self.known[chosen | 1 << option] = rest
+        return super().neighbours(chosen, options)

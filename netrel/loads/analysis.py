@@ -1,0 +1,190 @@
+"""How often, and by how much, a demand that changes from step to step is not met."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from netrel._arrays.reserves import point_out_reserves
+from netrel._engine.settings import Settings
+from netrel._model.system import System
+from netrel._question import Question
+from netrel._support import units
+from netrel._support.budget import EXCEEDED, WORK_PER_SECOND
+from netrel._support.messages import warn
+from netrel._support.statistics import Sums
+from netrel._support.typing import Floats, Integers
+from netrel.errors import NeverWorksWarning, TooLargeError
+from netrel.loads.areas import by_areas
+from netrel.loads.losses import Losses
+from netrel.loads.one_load import by_one_law
+from netrel.loads.pipes import Pipes
+from netrel.loads.profiles import Profiles
+from netrel.loads.result import AdequacyResult
+from netrel.loads.states import by_all_states, by_samples, never_short
+from netrel.network import Network, system_of
+from netrel.results import frozen
+
+__all__ = ["adequacy"]
+
+METHODS = ("auto", "exact", "sampling")
+_ALL_STATES = {"auto": 1e8, "exact": 2e10}  # the most states times steps times pipes
+
+
+def adequacy(
+    network: Network,
+    profiles: Any,
+    step: float | str = "1 h",
+    *,
+    method: str = "auto",
+    rtol: float | None = None,
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> AdequacyResult:
+    """LOLE, EENS and LOLF of a flow network whose demands and supplies follow profiles.
+
+    A loss is any shortfall of the maximum flow. There is no storage, and no load flow.
+
+    Parameters
+    ----------
+    network
+        As for `flow_availability`. The attribute ``profile`` names the column that multiplies a
+        demand, and ``supply_profile`` that for a supply, or else for a capacity. ``derated``, such
+        as ``{200: 0.07}``, gives the chances of less than that.
+    profiles
+        A file, a DataFrame, a dict of columns or one list, with a row for each step. A single
+        column multiplies all demands.
+    step
+        The length of one. A plain number is in hours.
+    method
+        ``"exact"``, ``"sampling"``, or ``"auto"``, which samples, with a warning, where no exact
+        method serves.
+    rtol, seed, samples, workers, executor, progress, max_memory, max_time
+        As for `reliability`. `rtol` is for LOLE and EENS.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> units = nr.Network([("plants", "town", {"capacity": 60, "q": 0.1})] * 2)
+    >>> units = units.replace(nodes={"plants": {"source": True}, "town": {"demand": 100}})
+    >>> found = nr.adequacy(units, [0.5, 1.0])
+    >>> round(found.lole, 6), round(found.eens, 6)
+    (0.2, 8.7)
+    """
+    system = system_of(network).require_sure_devices("adequacy")
+    table = Profiles.read(profiles, step)
+    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+    settings = Settings(*how, methods=METHODS)
+    point_out_reserves(system, np.arange(len(system.nodes), dtype=np.int32))
+    with settings.budget.with_grace().limiting("preparing the flows"):
+        pipes = Pipes(system, table)
+    losses = None if method == "sampling" else _exactly(system, pipes, table.step, settings)
+    losses = losses or _sampled(pipes, table.step, settings)
+    found = _result(system, pipes, table, losses)
+    if found.lole > 0.5 * table.step * len(pipes.demand) and len(pipes.demand) > 1:
+        warn(
+            f"the demand is not met for most of the time. It peaks at {pipes.peak:.6g}, since a "
+            "profile multiplies each demand; for profiles that are amounts, give a demand of 1",
+            NeverWorksWarning,
+        )
+    return found
+
+
+def _exactly(system: System, pipes: Pipes, step: float, settings: Settings) -> Losses | None:
+    """None if auto is to sample."""
+    auto = settings.method == "auto"
+    budget = settings.budget.for_one_method() if auto else settings.budget
+    methods = [
+        partial(by_areas, pipes, step, settings.budget),
+        partial(by_all_states, pipes, step, _ALL_STATES["auto"] / 100, budget),
+        partial(
+            by_one_law,
+            system,
+            pipes,
+            step,
+            budget.part(work=10 * WORK_PER_SECOND if auto else np.inf),
+        ),
+        partial(by_all_states, pipes, step, _ALL_STATES[settings.method], budget),
+    ]
+    for attempt in methods:
+        with suppress(TooLargeError, *EXCEEDED), budget.enforced():
+            if (found := attempt()) is not None:
+                return found
+    cause = "only one load, two areas or few states are exact within the budget"
+    if not auto:
+        raise TooLargeError(f"{cause}. Use method='sampling'")
+    if not never_short(pipes, settings.budget.guard()):
+        warn(f"the result is sampled: {cause}")
+    return None
+
+
+def _sampled(pipes: Pipes, step: float, settings: Settings) -> Losses:
+    if never_short(pipes, settings.budget.guard()):
+        nothing = np.zeros((2, len(pipes.variables.elements)))
+        return Losses(np.zeros((3, len(pipes.demand))), partial(np.array, nothing))
+    found = by_samples(pipes, step, settings.sampling, settings.budget)
+    if not found.converged:
+        warn(f"the sampling ended short of its aim, after {found.samples:,} samples")
+    return found
+
+
+def _daily_peaks(demand: Floats, table: Profiles) -> Integers:
+    days = table.times().astype("datetime64[D]").astype(np.int64)
+    firsts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
+    tops = np.repeat(np.maximum.reduceat(demand, firsts), np.diff(firsts, append=len(days)))
+    peaks = np.flatnonzero(demand == tops)
+    return peaks[np.searchsorted(peaks, firsts)]
+
+
+def _result(system: System, pipes: Pipes, table: Profiles, losses: Losses) -> AdequacyResult:
+    count, timeless, fields = losses.samples, pipes.variables.timeless, dict[str, Any]()
+    for name, row, steps, factor in (
+        ("lole", 0, slice(None), table.step),
+        ("lole_days", 0, _daily_peaks(pipes.demand, table), max(table.step / 24, 1)),
+        ("eens", 1, slice(None), table.step),
+        ("lolf", 2, slice(None), 1),
+    ):
+        total, ends = losses.steps[row, steps].sum(axis=0), None
+        if count and losses.largest is not None:
+            sums = Sums(total[0], np.sqrt(total[1]), losses.largest[row])
+            total = total[0] / count
+            ends = tuple(float(factor * end) for end in sums.interval(count, np.inf, steered=True))
+        known = name != "lolf" or not timeless
+        fields |= {
+            name: float(factor * total) if known else None,
+            f"{name}_interval": ends if known else None,
+        }
+    lolp, shortfall = losses.steps[:2, :, 0] / count if count else losses.steps[:2]
+    return AdequacyResult(
+        **fields,
+        method="sampling" if count else "exact",
+        converged=losses.converged,
+        samples=count,
+        lolp=frozen(np.array(lolp)),
+        shortfall=frozen(np.array(shortfall)),
+        _question=_question(system, pipes, table),
+        _losses=losses,
+        _profiles=table,
+        _system=system,
+        _elements=pipes.variables.elements,
+    )
+
+
+def _question(system: System, pipes: Pipes, table: Profiles) -> Question:
+    unit = system.units.of_amount("demand") or system.units.of_amount("capacity")
+    found = Question(demand_unit=unit if units.is_amount(unit) else None)
+    start = "1 January" if table.start is None else str(table.start)[:16].replace("T", " ")
+    steps = f"{len(table.table):,} of {units.duration(table.step, 'hour')}, from {start}"
+    found = found.remarking("steps", steps)
+    found = found.remarking("peak", f"{pipes.peak:.6g} {found.demand_unit or ''}".rstrip())
+    found = found.remarking(
+        "model", "a maximum flow at each step, with no storage and no load flow"
+    )
+    timeless = pipes.variables.timeless
+    return found.remarking("frequency", f"not known, since {timeless}") if timeless else found

@@ -1,0 +1,58 @@
+"""The exact losses of one load behind any mesh, from the law of the flow that can reach it."""
+
+from functools import partial
+
+import numpy as np
+
+from netrel._arrays.quantities import CAPACITY, DEMAND, SUPPLY, UNLIMITED
+from netrel._arrays.resolved import Flow
+from netrel._model.system import System
+from netrel._support.budget import Budget
+from netrel._support.typing import Floats
+from netrel.flow.analysis import exact_law
+from netrel.flow.laws import Law
+from netrel.loads.losses import Losses, below, common_unit, needed, of_one_law, shortfalls
+from netrel.loads.pipes import Pipes
+from netrel.loads.variables import FAILED
+
+_BYTES_PER_LEVEL = 200
+
+
+def by_one_law(system: System, pipes: Pipes, step: float, budget: Budget) -> Losses | None:
+    """None if no one law serves all steps."""
+    wanting = pipes.kind == DEMAND
+    vertex = pipes.tails[wanting][0]
+    sure = (pipes.kind == SUPPLY) & (pipes.heads == vertex) & (np.diff(pipes.causes.first) == 0)
+    if (
+        (pipes.tails[wanting] != vertex).any()
+        or pipes.profile[~wanting & ~sure].any()
+        or (pipes.derated >= 0).any()
+    ):
+        return None
+    amounts = np.where(pipes.given < pipes.peak, pipes.given, np.inf)
+    amounts[DEMAND], amounts[SUPPLY, pipes.element[sure]] = 0, 0
+    amounts[CAPACITY, pipes.columns[CAPACITY] > 0] = amounts[SUPPLY, pipes.columns[SUPPLY] > 0] = 0
+    if (unit := common_unit(amounts[np.isfinite(amounts)])) is None:
+        return None
+    loads = (pipes.demand - pipes.profiles[:, pipes.profile[sure]] @ pipes.amount[sure]) / unit
+    top, peak = int(needed(loads, 0).max(initial=0)) + 1, pipes.peak / unit
+    if _BYTES_PER_LEVEL * top > budget.memory:
+        return None
+    whole = np.where(np.isinf(amounts), UNLIMITED, np.rint(amounts / unit)).astype(np.int64)
+    whole[DEMAND, pipes.element[wanting][0]] = top
+    law = exact_law(
+        system,
+        Flow(whole[CAPACITY], whole[DEMAND], whole[SUPPLY], top),
+        pipes.variables.cycles,
+        budget,
+    )
+    found = of_one_law(below(law.levels.chance, top), law.levels.falls, loads, peak, step)
+    return Losses(found * [[1], [unit], [1]], partial(_gains, law, pipes, loads, unit, budget))
+
+
+def _gains(law: Law, pipes: Pipes, loads: Floats, unit: float, budget: Budget) -> Floats:
+    variables, peak = pipes.variables, pipes.peak / unit
+    rows = law.importance(np.arange(len(law.levels.chance)), budget.renewed())[variables.elements]
+    levels = needed(loads, peak).clip(0)
+    sums = [(row[levels].sum(), unit * shortfalls(row, loads, peak).sum()) for row in rows]
+    return np.asarray(np.reshape(sums, (-1, 2)).T * variables.chances[:, FAILED])

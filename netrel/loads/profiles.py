@@ -1,0 +1,187 @@
+"""Reads the profiles, and finds the one that each amount goes by."""
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netrel._arrays.quantities import CAPACITY, DEMAND, SUPPLY
+from netrel._model.attributes import as_floats, item
+from netrel._model.ids import as_typed
+from netrel._model.system import System
+from netrel._sheets.cells import is_number
+from netrel._sheets.columns import simplify, split_header
+from netrel._sheets.frames import is_frame
+from netrel._sheets.rates import is_remark
+from netrel._sheets.source import ParsedSheet, problem
+from netrel._support import checks, units
+from netrel._support.messages import and_more, first_few, warn
+from netrel._support.typing import Floats, Integers
+from netrel.errors import InputError, NetrelNote
+from netrel.io.dispatch import TableFile, table_for_analysis
+
+_CALENDAR = (
+    "year",
+    "month",
+    "week",
+    "day",
+    "hour",
+    "hours",
+    "hourofyear",
+    "step",
+    "period",
+    "index",
+)
+_NEW_YEAR = np.datetime64("2001-01-01T00:00:00")  # of a year with 365 days
+_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
+
+
+class Profiles(NamedTuple):
+    table: Floats  # a row per step; the first column is all ones, and the others have names
+    names: list[str]
+    step: float  # in hours
+    start: Any  # the time of the first step, or None
+
+    @classmethod
+    def read(cls, given: Any, step: Any) -> "Profiles":
+        hours = checks.positive("step", units.time_in("step", step, "hour"))
+        table = table_for_analysis("profile", _as_table(given))
+        headers = [column.header for column in table.origins[0].columns]
+        if isinstance(table.place, os.PathLike) and all(map(is_number, headers)):
+            raise problem(table.place, None, "the first row must name the profiles")
+        lines = table.origins[0].lines
+        if len(headers) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
+            raise problem(table.place, lines[gaps[0]] + 1, "this step has no value")
+        others = [name for name in table.fields if name != "time" and not is_remark(name)]
+        names = [name for name in others if simplify(name) not in _CALENDAR]
+        if not names:
+            raise problem(table.place, None, "no column is a profile")
+        columns = [np.ones(table.count), *(_numbers(table, name) for name in names)]
+        return cls(np.column_stack(columns), names, hours, _start(table, hours))
+
+    def times(self) -> Any:
+        seconds = np.rint(np.arange(len(self.table)) * (3600 * self.step)).astype("timedelta64[s]")
+        return (_NEW_YEAR if self.start is None else self.start) + seconds
+
+    def columns_of(self, system: System, amounts: Floats) -> Integers:
+        """For each of the amounts, as `as_given` has them."""
+        found = np.zeros(amounts.shape, np.int64)
+        found[DEMAND], feeding = (self._named(system, own) for own in ("profile", "supply_profile"))
+        rows = supply_rows(amounts)
+        found[rows, np.arange(len(rows))] = feeding
+        for wrong, what in (
+            (
+                (found[DEMAND] > 0) & (amounts[DEMAND] == 0),
+                "a profile, but no demand. For a supply, name it supply_profile",
+            ),
+            (
+                (feeding > 0) & np.isinf(amounts[rows, np.arange(len(rows))]),
+                "a supply_profile, but no supply or capacity that it could multiply",
+            ),
+        ):
+            if wrong.any():
+                raise InputError(f"{system.element(int(wrong.argmax()))} has {what}")
+        if len(self.names) == 1 and (found[DEMAND].any() or not feeding.any()):
+            found[DEMAND] = amounts[DEMAND] > 0
+        self._point_out(system, found, amounts[DEMAND] > 0)
+        return found
+
+    def _named(self, system: System, attribute: str) -> Integers:
+        columns = {simplify(split_header(name)[0]): n for n, name in enumerate(self.names, 1)}
+        exact, found = {name: n for n, name in enumerate(self.names, 1)}, list[int]()
+        for name in (
+            *system.links.attributes.column(attribute),
+            *system.nodes.attributes.column(attribute),
+        ):
+            own = (
+                0
+                if name is None
+                else exact.get(as_typed(name)) or columns.get(simplify(as_typed(name)))
+            )
+            if own is None:
+                raise InputError(
+                    f"{system.element(len(found))} has the {attribute} {name!r}, but the profiles "
+                    f"are {first_few(self.names, 8)}"
+                )
+            found.append(own)
+        return np.array(found, np.int64)
+
+    def _point_out(self, system: System, columns: Integers, wanting: Any) -> None:
+        if not columns.any():
+            raise InputError(
+                f"there are several profiles, {first_few(self.names, 8)}, so name each demand's in "
+                "its attribute profile"
+            )
+        used = np.bincount(columns.ravel(), minlength=len(self.names) + 1)[1:] > 0
+        if idle := [name for name, flag in zip(self.names, used, strict=True) if not flag]:
+            warn(f"no element names the profile {first_few(idle, 5)}, so it does not count")
+        if (constant := wanting & (columns[DEMAND] == 0)).any():
+            element = f"{system.element(int(constant.argmax()))}{and_more(constant.sum())}"
+            warn(f"{element} has no profile, so its demand is the same at every step")
+        ours = system.units.of_amount("demand") or system.units.of_amount("capacity")
+        for name in self.names:
+            unit = split_header(name)[1]
+            if unit == "%" or (ours and unit and units.amount_ratio(unit, ours) not in (None, 1)):
+                warn(f"the profile {name!r} multiplies amounts as it stands, whatever its unit")
+
+
+def supply_rows(amounts: Floats) -> Integers:
+    """Per element: the amount that a supply_profile or a derating changes."""
+    return np.where((amounts[SUPPLY] > 0) & (amounts[SUPPLY] < np.inf), SUPPLY, CAPACITY)
+
+
+def _as_table(given: Any) -> Any:
+    if hasattr(given, "to_frame"):
+        given = given.to_frame("load" if given.name is None else given.name)
+    if is_frame(given):
+        dated = given.index.dtype.kind == "M"
+        return given.rename_axis("time") if dated else given.reset_index(drop=True)
+    if isinstance(given, Mapping | str | os.PathLike | TableFile):
+        return given
+    if isinstance(given, list) and given and isinstance(given[0], Mapping):
+        return given
+    values = checks.numbers("profiles", given)
+    if values.size != len(np.atleast_1d(values)) or not values.ndim:
+        raise InputError(
+            "profiles takes one list of numbers, or a table with a name for each column"
+        )
+    return {"load": values.ravel()}
+
+
+def _numbers(table: ParsedSheet, name: str) -> Floats:
+    values = table.fields[name].values
+    found = as_floats(values)
+    if not (good := (found >= 0) & (found < np.inf)).all():
+        texts = values if isinstance(values, list) else []
+        odd = (row for row, own in enumerate(texts) if isinstance(own, str) and not is_number(own))
+        row = next(odd, int(good.argmin()))
+        what = "nothing" if (value := item(values, row)) is None else repr(value)
+        raise table.problem(
+            row, f"a profile needs a number, zero or more, and here is {what}", name
+        )
+    return found
+
+
+def _start(table: ParsedSheet, step: float) -> Any:
+    """From a column of times, which must be a step apart."""
+    if "time" not in table.fields:
+        return None
+    found = [re.match(_ISO, str(cell)) for cell in table.column("time")]
+    try:
+        times = np.array([own[0] if own else "?" for own in found], "datetime64[s]")
+    except ValueError:
+        cause = "its times are not written as 2030-01-31 18:00, so the first step is on 1 January"
+        warn(f"{table.place}: {cause}", NetrelNote)
+        return None
+    gaps = np.diff(times).astype(float) / 3600
+    if len(gaps) and abs((usual := float(np.median(gaps))) - step) > 1e-3 * step:
+        if usual == 0:  # dates beside a column of hours
+            return times[0]
+        cause = f"its times are {units.duration(usual, 'hour')} apart; give that as the step"
+        raise problem(table.place, None, cause)
+    if (odd := abs(gaps - step) > 1e-3 * step).any():
+        where = table.where(int(odd.argmax()) + 1) + and_more(odd.sum())
+        warn(f"{where}: this time is not one step after the last. Every row counts as one step")
+    return times[0]
