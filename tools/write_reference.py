@@ -20,7 +20,12 @@ MADE_BY_USERS = """Network Component Device Risk Option Block Stepper Element Ex
     Normal Lognormal Fixed AllTerminal Terminals Supplied LargestComponent Delivers Custom
     Within"""
 RETURNED = {
+    "adequacy result": "netrel.loads.result:AdequacyResult",
+    "adequacy result, a row": "netrel.loads.result:LossOfLoad",
     "an estimate": "netrel._support.estimates:Estimate",
+    "hazard result": "netrel.hazards.result:HazardResult",
+    "hazard result, an element": "netrel.hazards.result:Exposure",
+    "hazard result, an event": "netrel.hazards.result:EventLoss",
     "improve result": "netrel.decisions.improve:Plan",
     "improve result, a row of alone": "netrel.decisions.improve:Effect",
     "improve result, a row of curve": "netrel.decisions.improve:Step",

@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from netrel._presentation.figures import Measure
-from netrel._presentation.numbers import rounded
 from netrel._presentation.sections import Section
-from netrel._presentation.study_views import of_table
 from netrel._presentation.summary import Lines, assumptions
 from netrel._support.units import of_amount, ratio
 
@@ -45,10 +43,16 @@ def of_hazard(result: HazardResult, rows: int | None) -> list[Section]:
         *assumptions(question),
         ("below", meaning),
     ]
-    sides = result.nodes, result.links, result.risks
-    tables: list[Any] = [result.events]
-    tables += [own for own in sides if any(c.any() for c in own._known().values())]
-    return [Section(lead), Section(about), *(of_table(table, rows)[0] for table in tables)]
+    summed = {"cut_off": "cut off", "gain": "gain", "contribution": "contribution", "rate": "rate"}
+    short = "1/year" * (question.events == "a year")
+    measures = {field: Measure(words, short=short) for field, words in summed.items()}
+    own = Measure("chance to fail" if question.customers is None else "share cut off")
+    tables = [_of_table(result.events, measures | {"cut_off": own}, rows)]
+    for table in (result.nodes, result.links, result.risks):
+        known = table._known()
+        if shown := {f: m for f, m in measures.items() if f in known and known[f].any()}:
+            tables.append(_of_table(table, shown, rows))
+    return [Section(lead), Section(about), *tables]
 
 
 def energy_measure(question: Question) -> Measure:
@@ -82,17 +86,19 @@ def of_adequacy(result: AdequacyResult, rows: int | None) -> list[Section]:
     if result._ranked:
         about.append(("below", "how far the figures would fall if the element never failed"))
         tables = [table for table in result._tables if table.column("eens").any()]
-    return [Section(lead), Section(about), *(_of_losses(table, energy, rows) for table in tables)]
+    measures = {"eens": energy, "lole": Measure("LOLE", short="h")}
+    return [Section(lead), Section(about), *(_of_table(table, measures, rows) for table in tables)]
 
 
-def _of_losses(table: Any, energy: Measure, rows: int | None) -> Section:
-    order, ids = table._ranking()[:rows], table._ids
+def _of_table(table: Any, measures: dict[str, Measure], rows: int | None) -> Section:
+    """The columns that have a measure, each followed by its error."""
+    order, ids, known = table._ranking()[:rows], table._ids, table._known()
     columns: dict[str, Any] = {ids.kind: [str(ids.ids[place]) for place in order]}
-    for name, values in table._known().items():
-        measure = energy if name.startswith("eens") else Measure("LOLE", short="h")
-        heading = measure.heading(measure.name) if "error" not in name else f"error\t{name}"
-        columns[heading] = [rounded(value * measure.factor) for value in values[order].tolist()]
-    return Section.of_columns(
-        dict(sorted(columns.items(), key=lambda c: c[0][:4] == "LOLE" or "lole" in c[0])),
-        len(table),
-    )
+    if any(names := [ids.names[place] for place in order]):
+        columns["name"] = names
+    for field, measure in measures.items():
+        error = "error" if field == "cut_off" and "error" in known else f"{field}_error"
+        for name, heading in ((field, measure.heading(measure.name)), (error, f"error\t{field}")):
+            if name in known:
+                columns[heading] = list(map(measure.number, known[name][order].tolist()))
+    return Section.of_columns(columns, len(table))

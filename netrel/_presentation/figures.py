@@ -117,7 +117,7 @@ def measure_of(field: str, question: Question, values: ArrayLike = 1) -> Measure
     if kind == DEMAND:
         return Measure(name, *_unit_of_demand(question))
     if kind == IN_EVENTS:
-        return Measure(name, question.events or "")
+        return Measure(name, question.events or "", short="1/year" * (question.events == "a year"))
     if time_unit is None or not kind or (question.instant and kind == SHARE):
         return Measure(name)
     if kind == DURATION:

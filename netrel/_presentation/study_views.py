@@ -169,7 +169,7 @@ def of_plan(plan: Plan, rows: int | None) -> list[Section]:
         "budget": amount(plan.budget) if plan.budget < math.inf else "none",
         "optimal": proof_of(plan),
     }
-    cell = measure.number if question.time_unit else float
+    cell = measure.number if question.time_unit or question.events else float
     alone = [("option", "cost", measure.heading("gain alone"), "chosen")] + [
         (label(name), amount(one.cost), cell(one.gain), "yes" if name in plan.chosen else "")
         for name in plan.alone.ranked()
