@@ -5,7 +5,15 @@ from functools import partial
 
 import pytest
 
-from benchmarks.coverage import histories, misleading, periods, repairable, states, study
+from benchmarks.coverage import (
+    conditions,
+    histories,
+    misleading,
+    periods,
+    repairable,
+    states,
+    study,
+)
 
 NETWORKS = 300  # at least, for each estimator
 FIRST = 2000  # the estimators were developed on lower numbers, and the quick tests use those
@@ -21,6 +29,8 @@ STUDIES = {
     ),
     "means of periods": (repairable.FAMILIES, periods.simulated_means),
     "tails of periods": (repairable.FAMILIES, periods.simulated_tails),
+    "adequacy": (conditions.LOADS, conditions.sampled_adequacy),
+    "damage in events": (repairable.FAMILIES, conditions.sampled_damage),
 }
 # These take seconds for each network, and their intervals are wider.
 MISLEADING = {

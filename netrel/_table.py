@@ -64,7 +64,8 @@ class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
 
     def _ranking(self, figure: str | None = None) -> list[int]:
         values = self.column(next(iter(self._columns)) if figure is None else figure)
-        return list(np.argsort(-values, kind="stable").tolist())
+        digits, powers = np.frexp(values)  # what differs only by rounding keeps its order
+        return list(np.argsort(-np.ldexp(digits.round(11), powers), kind="stable").tolist())
 
     def _rows(self) -> list[Sequence[Any]]:
         columns = [column.tolist() for column in self._known().values()]

@@ -1,6 +1,7 @@
 """Expected values, and random networks."""
 
 import inspect
+import itertools
 import json
 import math
 import subprocess
@@ -10,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import strategies as st
 
@@ -45,6 +47,26 @@ def rbts(bus, case):
     }
     further = {name: shared(f"utility/{file}.csv") for name, file in tables.items()}
     return nr.read(shared(f"utility/rbts{bus}-links-tied.csv"), **further)
+
+
+def rts(count=1, capacity=0, q=0, shift=0):
+    """So many areas of RTS-79 and their profiles. Each has a tie to the next, and a later load."""
+    rows = [line.split(",") for line in shared("utility/rts79-units.csv").read_text().split()[-32:]]
+    load, areas = np.loadtxt(shared("utility/rts79-load.csv"), skiprows=1), "ABC"[:count]
+    links = [
+        (
+            "plants",
+            area,
+            {"id": name + area, "capacity": int(size), "mttf": f"{life} h", "mttr": f"{repair} h"},
+        )
+        for area in areas
+        for name, _, _, size, life, repair in rows
+    ]
+    tie = {"mttf": f"{10 / q - 10} h", "mttr": "10 h"} if q else {"p": 1}
+    links += [(*ends, {"capacity": capacity, **tie}) for ends in itertools.combinations(areas, 2)]
+    nodes = {area: {"demand": 1, "profile": area} for area in areas} | {"plants": {"source": True}}
+    profiles = {area: np.roll(load, shift * number) for number, area in enumerate(areas)}
+    return nr.Network(links).replace(nodes=nodes), profiles
 
 
 def cases(listed):

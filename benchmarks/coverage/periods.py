@@ -20,9 +20,9 @@ def _network(case, seed):
     rng = np.random.default_rng(seed)
     life, repair = (LAWS[number] for number in rng.integers(len(LAWS), size=2))
 
-    def component(q):
-        mean = 10 ** rng.uniform(-1, 1)
-        return nr.Component(life=life(mean / np.clip(q, 0.003, 0.2)), repair=repair(mean))
+    def component(_):
+        mean = 10 ** rng.uniform(-1, 0) * len(case[0].link_ids) / 5  # so that the events are few
+        return nr.Component(life=life(mean / rng.uniform(0.1, 0.4)), repair=repair(mean))
 
     network = with_rates(case[0], component)
     return equipped(network, seed) if seed % 2 else network
@@ -32,16 +32,16 @@ def simulated_means(case, seed):
     network = _network(case, seed)
     question = network, network.node_ids[:1]
     truth = nr.supply(*question, method="exact", workers=1)
-    found = nr.simulate_supply(*question, 100, 4000, seed, workers=1)
+    found = nr.simulate_supply(*question, 30, 1000, seed, workers=1)
     means = {name: found.mean(name) for name in ("saidi", "saifi")}
     return [Trial(getattr(truth, name), own, *own.interval) for name, own in means.items()]
 
 
 def simulated_tails(case, seed):
-    """The truths are those of thirty times as many runs."""
+    """The truths are those of twenty times as many runs."""
     network = _network(case, seed)
-    question = network, network.node_ids[:1], 30
-    truth = nr.simulate_supply(*question, 30_000, seed + 10**6)
-    found, limit = nr.simulate_supply(*question, 1000, seed, workers=1), truth.quantile(0.8)
+    question = network, network.node_ids[:1], 10
+    truth = nr.simulate_supply(*question, 8000, seed + 10**6)
+    found, limit = nr.simulate_supply(*question, 400, seed, workers=1), truth.quantile(0.8)
     pairs = [(truth.chance_above(limit), found.chance_above(limit)), (limit, found.quantile(0.8))]
     return [Trial(float(exact), own, *own.interval) for exact, own in pairs]

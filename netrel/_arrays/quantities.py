@@ -76,8 +76,8 @@ def of(system: System, resolution: float | None) -> Quantities:
 
 def _refuse_varying(system: System) -> None:
     for side in system.sides[:2]:
-        for name in {"derated", "profile", "supply_profile"}.intersection(side.attributes.names):
-            if (own := present(side.attributes.values(name))).any():
+        for name in ("derated", "profile", "supply_profile"):
+            if (own := present(side.attributes.spelled(name)[0])).any():
                 element = side.ids.describe(int(own.argmax())) + and_more(own.sum())
                 if name == "derated":
                     raise InputError(

@@ -1,5 +1,6 @@
 """The attributes of all links or of all nodes, held by row or by column."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -59,6 +60,18 @@ class AttributeTable(Sequence[Attributes]):
 
     def column(self, name: str) -> list[Any]:
         return as_list(self.values(name))
+
+    def spelled(self, name: str) -> tuple[Values, str | None]:
+        """Also under a header such as "Damage factor" or "median (g)", and with that one's unit."""
+        pattern = re.compile(
+            name.replace("_", r"[\W_]?") + r"\s*(?:[(\[](.*)[)\]])?", re.IGNORECASE
+        )
+        found = [own for other in self.names if (own := pattern.fullmatch(str(other)))]
+        found.sort(key=lambda own: own[0] != name)
+        if len(found) < 2:
+            return self.values(found[0][0] if found else name), found[0][1] if found else None
+        rows = zip(*(self.column(own[0]) for own in found), strict=True)
+        return [next((v for v in row if v is not None), None) for row in rows], found[-1][1]
 
 
 class ByRow(AttributeTable):

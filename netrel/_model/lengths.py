@@ -1,6 +1,7 @@
 """The lengths of links, for failure rates that are stated per length."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -146,6 +147,24 @@ def places_with_unit(topology: Topology) -> tuple[Floats, str | None]:
     """Two rows of coordinates, and their unit as stated or as the lengths suggest."""
     places, unit = coordinates(topology.node_attributes, topology.units.coordinate)
     return places, unit or (DEGREE if in_degrees(topology, places) else topology.units.length)
+
+
+def places_to_scale(topology: Topology, ids: Ids) -> tuple[Floats, str | None]:
+    """A schematic has coordinates too, so the lengths lend their unit only if they agree."""
+    places, unit = places_with_unit(topology)
+    if unit in (None, DEGREE, topology.units.coordinate):
+        return places, unit
+    return places, unit if agrees_with_lengths(topology, ids, places, unit) else None
+
+
+def agrees_with_lengths(topology: Topology, ids: Ids, places: Floats, unit: str | None) -> bool:
+    """Without lengths, only a unit that is stated is believed."""
+    with suppress(InputError):
+        spans = between(places[:, topology.tails], places[:, topology.heads], unit)
+        stated = stated_kilometres(topology, ids, np.ones(len(ids), bool))
+        if (known := (stated > 0) & (spans > 0)).any():
+            return bool(0.6 < np.median(spans[known] / stated[known]) < 1.2)
+    return topology.units.coordinate is not None
 
 
 def between(starts: Floats, ends: Floats, unit: str | None) -> Floats:

@@ -53,12 +53,16 @@ _SWITCH = re.compile(
     f"(merge_opposite|dayfirst|header|place_missing|{'|'.join(WaterOptions._fields)})=(True|False)"
 )
 _MAPPING = re.compile(r"\b(columns|units|sheets|where)=(\{.{,1000}?(?:['\"\]]|None)\})")
+_RENAMING = re.compile(r"the name '(\w+)' to the column ('.*?'|\".*?\") of the (\w+)")
+_SHEET = re.compile(r"('[^']*'|\"[^\"]*\") alone for the (\w+), as a file or a DataFrame")
 
 
 def as_flags(message: str) -> str:
     """On one line."""
     for words, flag in _FLAGS.items():
         message = message.replace(words, flag)
+    message = _RENAMING.sub(r"columns={'\3.\1': \2}", message)
+    message = _SHEET.sub(r"sheets={'\2': \1}", message)
     message = _SWITCH.sub(
         lambda m: f"--{'no-' * (m[2] == 'False')}{m[1].replace('_', '-')}", message
     )

@@ -117,8 +117,8 @@ _COSTS = {
 }
 _EVENTS = {
     "event": "eventid eventname scenario scenarioid name",
-    "rate": "annualrate occurrencerate frequency",
-    "return_period": "",
+    "rate": "annualrate rateperyear occurrencerate frequency",
+    "return_period": "returnper",
     "link": _DEVICES["link"],
     "node": _DEVICES["node"],
     "risk": "riskid",
@@ -129,6 +129,8 @@ _EVENTS = {
     "geometry": "wkt polygon",
     "q_per_km": "",
     "breaks_per_km": "repairsperkm",
+    "breaks_per_mile": "repairspermile",
+    "breaks_per_1000_ft": "repairsper1000ft",
     "node_q": "",
 }
 KINDS = {
@@ -180,8 +182,10 @@ KINDS = {
     "event": Kind(
         _EVENTS, (("event",),), "events", "", ("event", "link", "node", "risk", "geometry")
     ),
-    "profile": Kind({"time": "timestamp datetime date"}, ((),), "profiles", "", ("time",)),
+    "profile": Kind({"time": "timestamp datetime date snapshot"}, ((),), "profiles", "", ("time",)),
 }
+
+OF_ANALYSES = "cost", "event", "profile"  # in Python, nothing maps their columns or picks a sheet
 
 NO_TIME = "this rate is per length, but names no time; write 'failure_rate (1/km/year)'"
 
@@ -236,6 +240,10 @@ def split_header(header: str) -> tuple[str, str | None]:
 
 def remedy(option: str, key: str, value: object, kind: str = "link") -> str:
     """An argument as a message offers it, such as columns={'rates.mttr': 'Hours'}."""
+    if option == "columns" and kind in OF_ANALYSES:
+        return f"the name {key!r} to the column {value!r} of the {KINDS[kind].argument}"
+    if option == "sheets" and key in (KINDS[own].argument for own in OF_ANALYSES):
+        return f"{value!r} alone for the {key}, as a file or a DataFrame"
     return f"{option}={ ({key if kind == 'link' else f'{KINDS[kind].argument}.{key}': value})!r}"
 
 
@@ -303,8 +311,8 @@ class Vocabulary:
                 if simplify(split_header(header)[0]) in _FIELD_OF:
                     best[inferred[0]] = -1  # the first of several usual words serves
                 columns.append(Column(index, header, inferred[0], True, inferred[1], True))
-            elif header:
-                columns.append(Column(index, header, header, False))
+            elif header or (index, self.kind) == (0, "profile"):  # pandas' index may have the times
+                columns.append(Column(index, header, header or "index", False))
         return columns
 
     def _claim(self, header: str, headers: Sequence[str]) -> tuple[str, int, str | None] | None:

@@ -196,10 +196,13 @@ def _say_left_out(links: ParsedSheet, name: str, off: Flags) -> None:
 def _say_doubtful(links: ParsedSheet, name: str, words: list[str]) -> None:
     cells = zip(links.column(name), words, strict=True)
     counts = Counter(as_typed(cell) for cell, word in cells if word)
-    distinct = sorted(counts, key=lambda value: (simplify(value) in _OFF, -counts[value]))
+    inverse = re.search("closed|outofservice|abandoned", simplify(name))
+    out = _ON if inverse else _OFF
+    distinct = sorted(counts, key=lambda value: (simplify(value) in out, -counts[value]))
+    wanted = "" if inverse and simplify(distinct[0]) in out else distinct[0]
     row = next(row for row, word in enumerate(words) if word == simplify(distinct[-1]))
     warn(
         f"{links.where(row, name)}: this column has {first_few(distinct, 5, text=repr)}, and may "
         f"say that links are out of service, but all are counted. To pick those that count, give "
-        f"{remedy('where', name, distinct[0])}; to keep all, {remedy('where', name, '*')}"
+        f"{remedy('where', name, wanted)}; to keep all, {remedy('where', name, '*')}"
     )

@@ -30,6 +30,8 @@ def _add_hazard(parser: ArgumentParser) -> None:
 
 def _hazard(network: netrel.Network, arguments: Namespace) -> Shown:
     shares = tuple(checks.probability("--exceedance", share) for share in arguments.exceedance)
+    if shares and arguments.csv:
+        raise InputError("CSV has only the events; for --exceedance, use --json or the text")
     asked: dict[str, Any] = {"weight": arguments.weight}
     if options.criterion_flags(arguments):
         if shares:

@@ -263,8 +263,12 @@ def _of_table(arguments: argparse.Namespace, name: str) -> SheetOptions:
 
 def offered(network: netrel.Network, arguments: argparse.Namespace) -> list[Option]:
     """Those of the table of options."""
-    own = _of_table(arguments, "options")
-    return read_options(arguments.options, network, encoding=arguments.encoding, options=own)
+    how: dict[str, Any] = {
+        "encoding": arguments.encoding,
+        "options": _of_table(arguments, "options"),
+    }
+    in_events = getattr(arguments, "events", None) is not None
+    return read_options(arguments.options, network, **how, in_events=in_events)
 
 
 def table(arguments: argparse.Namespace, name: str) -> TableFile | None:

@@ -11,7 +11,7 @@ from netrel._sheets.columns import HARDNESS
 from netrel._support.batches import WorkerPool
 from netrel._support.messages import warn
 from netrel._support.typing import Floats
-from netrel.components import Component
+from netrel.components import FIELDS, Component
 from netrel.criteria import resolve
 from netrel.decisions.aims import Analysis
 from netrel.decisions.appraisal import Appraiser
@@ -32,7 +32,7 @@ class Hardening(Offer):
     def __init__(self, network: Network, options: Iterable[Option]) -> None:
         super().__init__(network, options)
         self.holding = [
-            [[place for place, data in own.items() if not _says_how_hard(data)] for own in sides]
+            [[place for place, data in own.items() if _is_renewal(data)] for own in sides]
             for sides in self.changes
         ]
         for option, sides in zip(self.options, self.changes, strict=True):
@@ -55,6 +55,13 @@ class Hardening(Offer):
 
 def _says_how_hard(data: Any) -> bool:
     return isinstance(data, Mapping) and not data.keys().isdisjoint(HARDNESS)
+
+
+def _is_renewal(data: Any) -> bool:
+    """A new capacity alone, say, is none."""
+    if not isinstance(data, Mapping):
+        return True
+    return not _says_how_hard(data) and not data.keys().isdisjoint(FIELDS)
 
 
 def _is_a_chance(data: Any) -> bool:

@@ -50,6 +50,7 @@ def read_options(
     *,
     encoding: str | None = None,
     options: SheetOptions | None = None,
+    in_events: bool = False,
 ) -> list[Option]:
     """A row has a name, a cost and one change. Further rows without a cost add to their option."""
     table = read_table(Path(path), "option", options or SheetOptions(), encoding)
@@ -70,7 +71,7 @@ def read_options(
         cells = {name: values[row] for name, values in columns.items() if values[row] is not None}
         draft = _draft(drafts, table, row, cells.pop("name"), cells.pop("cost", None))
         try:
-            _take(draft, system, cells)
+            _take(draft, system, cells | _for_events(cells) if in_events else cells)
         except InputError as error:
             raise type(error)(f"{table.where(row)}: option {draft.name!r}: {error}") from None
     return [_finished(draft, table, network) for draft in drafts.values()]
@@ -114,6 +115,13 @@ def _draft(drafts: dict[str, _Draft], table: ParsedSheet, row: int, name: str, c
     else:
         return drafts.setdefault(as_typed(name), _Draft(name, cost, row))
     raise table.problem(row, cause, "cost")
+
+
+def _for_events(cells: dict[str, Any]) -> dict[str, Any]:
+    """There, a new link needs no failure data, and an element that gets nothing holds."""
+    if "from" in cells:
+        return {"p": 1} if cells.keys().isdisjoint(FIELDS) else {}
+    return {"damage_factor": 0} if len(cells) == 1 else {}
 
 
 def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:

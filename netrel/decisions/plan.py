@@ -161,7 +161,8 @@ def plan_of(
     best = best._replace(cost=float(min(best.cost, budget)))
     by_name = {option.name: option for option in options}
     prices = np.array([option.cost for option in options])
-    columns = {"gain": before - alone, "after": alone, "cost": prices}
+    gains = np.where(abs(before - alone) <= 1e-14 * before, 0, before - alone)  # not the rounding
+    columns = {"gain": gains, "after": alone, "cost": prices}
     return Plan(
         chosen=best.chosen,
         cost=best.cost,

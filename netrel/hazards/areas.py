@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._model.attributes import as_floats, present
-from netrel._model.lengths import DEGREE, one_length, stated_kilometres
+from netrel._model.lengths import DEGREE, one_length, places_to_scale, stated_kilometres
 from netrel._model.system import System
 from netrel._sheets.source import Field, ParsedSheet, problem
 from netrel._support import checks, units
@@ -14,11 +14,12 @@ from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import InputError, NetrelNote
 from netrel.io.dispatch import TableFile
 from netrel.io.layers.opening import Layer, gis, layers_of
-from netrel.io.layers.projection import Projection
+from netrel.io.layers.projection import Projection, system_of_layer
 from netrel.io.layers.saving import Drawing
 from netrel.io.layers.tables import attributes_of, of_kind
 
 _CORNERS = 128  # of a quarter circle, which is then within 2e-5 of its radius
+_STEP = 2000, 0.02  # between the points of an edge: in metres or feet, and in degrees
 
 
 def read_areas(source: TableFile) -> tuple[ParsedSheet, Layer]:
@@ -42,10 +43,28 @@ class _Plane:
                 "events that are areas need a network whose nodes have coordinates"
             ) from None
         crs = None if drawing.code is None else gis("pyproj").CRS(drawing.code)
-        self.projection = Projection(crs, drawing.unit or "m", drawing.places)
+        self.unit = places_to_scale(system.topology, system.links.ids)[1]
+        self.projection = Projection(crs, self.unit or "m", drawing.places)
 
     def of(self, shapes: Any) -> Any:
         return gis("shapely").transform(shapes, self.projection.in_metres)
+
+    def taken(self, layer: Layer) -> Any:
+        """A layer's areas, in the network's system."""
+        crs = system_of_layer(layer, None)
+        if self.projection.crs is None and crs and crs.is_geographic and not layer.crs_is_assumed:
+            cause = "the areas are in degrees, but the network has no coordinate system. Give them "
+            raise problem(layer.place, None, cause + "in its own coordinates, or read it as a map")
+        if self.projection.crs is None or crs is None:
+            return layer.shapes
+        shapes = _with_points(layer.shapes, _STEP[crs.is_geographic])
+        return self.projection.taken(layer._replace(shapes=shapes))
+
+
+def _with_points(shapes: Any, step: float) -> Any:
+    """An edge that is straight in one system is bent in another."""
+    shapely = gis("shapely")
+    return shapely.segmentize(shapes, np.fmax(shapely.length(shapes) / 20_000, step))
 
 
 class Areas(NamedTuple):
@@ -62,16 +81,18 @@ class Areas(NamedTuple):
         if not drawn and table.fields.keys().isdisjoint(("geometry", "radius")):
             return None
         shapely, plane = gis("shapely"), _Plane(system)
-        shapes = plane.projection.taken(layer) if layer and drawn else _written(table)
+        if layer is None or not drawn:
+            layer = _written(table, plane)
+        shapes = layer.shapes if layer.crs is None and not drawn else plane.taken(layer)
         rows = np.flatnonzero(free & ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes))
         if not len(rows):
             return None
-        if (
-            plane.drawing.unit == DEGREE
-            and (abs(shapely.get_coordinates(shapes[rows])) > [360, 90]).any()
-        ):
-            raise problem(table.place, None, "the network is in degrees, and the areas are not")
-        shapes, radii = shapely.make_valid(plane.of(shapes[rows])), _radii(table, rows, plane)
+        shapes = shapes[rows]
+        if plane.unit == DEGREE:
+            if (abs(shapely.get_coordinates(shapes)) > [360, 90]).any():
+                raise problem(table.place, None, "the network is in degrees, and the areas are not")
+            shapes = _with_points(shapes, _STEP[True])
+        shapes, radii = shapely.make_valid(plane.of(shapes)), _radii(table, rows, plane)
         shapes = np.where(radii > 0, shapely.buffer(shapes, radii, quad_segs=_CORNERS), shapes)
         if (flat := shapely.area(shapes) == 0).any():
             raise table.problem(int(rows[flat.argmax()]), "this is no polygon, and has no radius")
@@ -94,7 +115,9 @@ class Areas(NamedTuple):
         km = np.zeros(len(areas))
         if lengths:
             drawn = shapely.length(shapes)
-            whole = np.append(_kilometres(drawing, drawn), np.zeros(len(system.nodes)))
+            whole = np.append(
+                _kilometres(system, drawn, self.plane.unit), np.zeros(len(system.nodes))
+            )
             shapely.prepare(self.shapes)
             cut = ~shapely.covers(self.shapes[areas], shapes[elements]) & (drawn[elements] > 0)
             inside = shapely.intersection(self.shapes[areas[cut]], shapes[elements[cut]])
@@ -103,32 +126,52 @@ class Areas(NamedTuple):
         return self.rows[areas], elements, km
 
 
-def _kilometres(drawing: Drawing, drawn: Floats) -> Floats:
-    links = drawing.system.links
-    stated = stated_kilometres(drawing.system.topology, links.ids, np.ones(len(links), bool))
-    if drawing.unit is None and np.isnan(stated).any():
+def _kilometres(system: System, drawn: Floats, unit: str | None) -> Floats:
+    links = system.links
+    stated = stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
+    if unit is None and np.isnan(stated).any():
         link = links.ids.describe(int(np.isnan(stated).argmax()))
         raise InputError(f"the damage is per km, but {link} has no length, and x and y no unit")
     return np.where(np.isnan(stated), drawn[: len(links)] / 1000, stated)
 
 
-def _written(table: ParsedSheet) -> Any:
+def _written(table: ParsedSheet, plane: _Plane) -> Layer:
     """From well-known text or shapes in the column `geometry`, or else from x and y."""
-    shapely = gis("shapely")
-    shapes = np.full(table.count, None)
+    shapely, shapes, systems = gis("shapely"), np.full(table.count, None), set[str | None]()
     if {"x", "y"} <= table.fields.keys():
-        places = np.column_stack([as_floats(table.fields[axis].values) for axis in "xy"])
+        places = np.column_stack([_axis(table, axis, plane) for axis in "xy"])
         known = np.isfinite(places).all(axis=1)
         shapes[known] = shapely.points(places[known])
+        header = next(own.header for own in table.origins[0].columns if own.name == "x")
+        if known.any():
+            systems.add("EPSG:4326" if header.lower().startswith("lon") else None)
     for row, own in enumerate(table.column("geometry")):
         if own is not None:
-            shapes[row] = shapely.from_wkt(str(getattr(own, "wkt", own)), on_invalid="ignore")
+            code, _, text = str(getattr(own, "wkt", own)).rpartition(";")
+            systems.add(code.upper().replace("SRID=", "EPSG:") or None)
+            shapes[row] = shapely.from_wkt(text, on_invalid="ignore")
             if shapes[row] is None:
-                cause = (
-                    "this is no shape in well-known text, such as POLYGON ((0 0, 1 0, 1 1, 0 0))"
-                )
+                example = "POLYGON ((0 0, 1 0, 1 1, 0 0))"
+                cause = f"this is no shape in well-known text, such as {example}"
                 raise table.problem(row, cause, "geometry")
-    return shapes
+    if len(systems) > 1:
+        raise problem(table.place, None, "the areas are not all in one coordinate system")
+    return Layer(table.place, "", {}, shapes, next(iter(systems), None), table.origins[0].lines)
+
+
+def _axis(table: ParsedSheet, axis: str, plane: _Plane) -> Floats:
+    values, unit = table.fields[axis]
+    if units.name_of(unit or "") not in units.METRES:
+        return as_floats(values)
+    if plane.unit in (None, DEGREE):
+        raise problem(table.place, None, f"{axis} is in {unit}, but {_coordinates(plane)}")
+    return as_floats(values) * (units.metres(str(unit)) / units.metres(str(plane.unit)))
+
+
+def _coordinates(plane: _Plane) -> str:
+    if plane.unit is None:
+        return "the network's coordinates have no unit that agrees with the lengths of its links"
+    return f"the network's coordinates are in {plane.unit}{'s' * (plane.unit == DEGREE)}"
 
 
 def _radii(table: ParsedSheet, rows: Integers, plane: _Plane) -> Floats:
@@ -140,16 +183,11 @@ def _radii(table: ParsedSheet, rows: Integers, plane: _Plane) -> Floats:
         value = cells[rows[at]]
         stated = unit or (isinstance(value, str) and (units.split(value) or (0, ""))[1])
         try:
-            if bool(stated) != bool(plane.drawing.unit):
-                ours, theirs = (
-                    ("a", "none") if stated else ("no", "one; name the column 'radius (km)'")
-                )
-                raise InputError(f"the radius has {ours} unit, but the coordinates have {theirs}")
-            found[at] = (
-                1000 * one_length("radius", value, unit)
-                if stated
-                else checks.non_negative("radius", value)
-            )
+            if bool(stated) != bool(plane.unit):
+                way = "as it is drawn, with no unit" if stated else "its unit, as in 'radius (m)'"
+                raise InputError(f"{_coordinates(plane)}, so give the radius {way}")
+            length = 1000 * one_length("radius", value, unit) if stated else value
+            found[at] = checks.non_negative("radius", length)
         except InputError as error:
             raise table.problem(int(rows[at]), error, "radius") from None
     return found

@@ -104,6 +104,7 @@ class Tally:
     def __init__(self, weights: Floats) -> None:
         self.weights, self.count, self.sums = weights, 0, Sums()
         self._parts: list[tuple[Integers, Floats]] = []
+        self._worst = 0.0
         self.nodes: Any = 0
         self.gains: Any = 0
 
@@ -111,7 +112,7 @@ class Tally:
         self._parts.append((result.events, result.losses))
         self.sums = self.sums.plus(self.weights[result.events] * result.losses)
         self.nodes, self.gains = self.nodes + result.nodes, self.gains + result.gains
-        self.count += size
+        self.count, self._worst = self.count + size, max(self._worst, result.losses.max())
 
     def itself(self) -> "Tally":
         """For a result whose samples are drawn already."""
@@ -124,11 +125,11 @@ class Tally:
         return relative((mean.high - mean.low) / 2, mean.low)
 
     def mean(self) -> Estimate:
-        return self._estimate(self.sums)
+        return self._estimate(self.sums, self._worst or 1)
 
-    def _estimate(self, sums: Sums) -> Estimate:
-        """No sample weighs more than the heaviest event's."""
-        unseen = sums._replace(largest=sums.largest or self.weights.max())
+    def _estimate(self, sums: Sums, worst: float) -> Estimate:
+        """A frequent event may bring the worst loss too, though no sample of it has."""
+        unseen = sums._replace(largest=worst * self.weights.max())
         return Estimate(sums.total / self.count, *unseen.interval(self.count, self.weights.max()))
 
     def _all(self) -> tuple[Integers, Floats]:
@@ -138,7 +139,7 @@ class Tally:
 
     def above(self, share: float) -> Estimate:
         events, losses = self._all()
-        return self._estimate(Sums().plus(self.weights[events[losses > share * ABOVE]]))
+        return self._estimate(Sums().plus(self.weights[events[losses > share * ABOVE]]), 1)
 
     def of_events(self) -> tuple[Floats, Floats]:
         """Each one's mean loss, which is NaN if it has no sample, and how far that can be off."""

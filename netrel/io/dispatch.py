@@ -13,7 +13,7 @@ from netrel._model.elements import Data
 from netrel._model.topology import ATTRIBUTE, NOT_READ, LinkIds
 from netrel._sheets import frames, likely_errors, rates
 from netrel._sheets.assembly import Assembly, AssemblyOptions
-from netrel._sheets.columns import KINDS, NO_TIME, Column
+from netrel._sheets.columns import KINDS, NO_TIME, OF_ANALYSES, Column
 from netrel._sheets.equipment import RiskList, devices_of, is_read
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.source import Account, ParsedSheet, Source, problem
@@ -39,7 +39,7 @@ from netrel.results import Tabular
 
 # The arguments that name further tables, and their kinds.
 FURTHER = {KINDS[kind].argument: kind for kind in ("node", "link data", "rate", "device", "risk")}
-_OF_ANALYSES = ("option", "record", "cost", "event", "profile")  # read apart from the network
+_APART = ("option", "record", *OF_ANALYSES)  # tables that are not read with the network
 _TABLES = ("table", "xlsx")
 _OWNERS = {"header": _TABLES} | dict.fromkeys(WaterOptions._fields, ("epanet",))
 
@@ -170,7 +170,7 @@ def _refuse_idle_options(
     """What is said of a table that is not there, or that has no headers, would be lost."""
     own = {kind for kind, table in source.tables.items() if table.has_headers}
     for option, key, kind in options.tables_named():
-        if kind not in (*own, *further, *source.also_read, *_OF_ANALYSES) and (
+        if kind not in (*own, *further, *source.also_read, *_APART) and (
             option,
             kind,
         ) != ("where", "link"):

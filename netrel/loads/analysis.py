@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netrel._arrays.quantities import DEMAND
 from netrel._arrays.reserves import point_out_reserves
 from netrel._engine.settings import Settings
 from netrel._model.system import System
@@ -17,7 +18,8 @@ from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Integers
 from netrel.errors import NeverWorksWarning, TooLargeError
 from netrel.loads.areas import by_areas
-from netrel.loads.losses import Losses
+from netrel.loads.doubts import point_out_doubts
+from netrel.loads.losses import Losses, common_unit
 from netrel.loads.one_load import by_one_law
 from netrel.loads.pipes import Pipes
 from netrel.loads.profiles import Profiles
@@ -84,6 +86,7 @@ def adequacy(
     point_out_reserves(system, np.arange(len(system.nodes), dtype=np.int32))
     with settings.budget.with_grace().limiting("preparing the flows"):
         pipes = Pipes(system, table)
+    point_out_doubts(system, pipes)
     losses = None if method == "sampling" else _exactly(system, pipes, table.step, settings)
     losses = losses or _sampled(pipes, table.step, settings)
     found = _result(system, pipes, table, losses)
@@ -117,6 +120,10 @@ def _exactly(system: System, pipes: Pipes, step: float, settings: Settings) -> L
             if (found := attempt()) is not None:
                 return found
     cause = "only one load, two areas or few states are exact within the budget"
+    if (
+        common_unit(pipes.amount[(pipes.kind != DEMAND) & ~pipes.unlimited]) or 0
+    ) < 1e-5 * pipes.peak:
+        cause += ", and the first two need rounder capacities"
     if not auto:
         raise TooLargeError(f"{cause}. Use method='sampling'")
     if not never_short(pipes, settings.budget.guard()):
@@ -135,7 +142,7 @@ def _sampled(pipes: Pipes, step: float, settings: Settings) -> Losses:
 
 
 def _daily_peaks(demand: Floats, table: Profiles) -> Integers:
-    days = table.times().astype("datetime64[D]").astype(np.int64)
+    days = table.times.astype("datetime64[D]").astype(np.int64)
     firsts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
     tops = np.repeat(np.maximum.reduceat(demand, firsts), np.diff(firsts, append=len(days)))
     peaks = np.flatnonzero(demand == tops)
@@ -179,7 +186,8 @@ def _result(system: System, pipes: Pipes, table: Profiles, losses: Losses) -> Ad
 def _question(system: System, pipes: Pipes, table: Profiles) -> Question:
     unit = system.units.of_amount("demand") or system.units.of_amount("capacity")
     found = Question(demand_unit=unit if units.is_amount(unit) else None)
-    start = "1 January" if table.start is None else str(table.start)[:16].replace("T", " ")
+    first = table.times[0].item()
+    start = f"{first.day} {first:%B}{f' {first.year}' * table.dated}, {first:%H:%M}"
     steps = f"{len(table.table):,} of {units.duration(table.step, 'hour')}, from {start}"
     found = found.remarking("steps", steps)
     found = found.remarking("peak", f"{pipes.peak:.6g} {found.demand_unit or ''}".rstrip())

@@ -1,14 +1,13 @@
 """Reads the profiles, and finds the one that each amount goes by."""
 
 import os
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._arrays.quantities import CAPACITY, DEMAND, SUPPLY
-from netrel._model.attributes import as_floats, item
+from netrel._model.attributes import as_floats, as_list, item
 from netrel._model.ids import as_typed
 from netrel._model.system import System
 from netrel._sheets.cells import is_number
@@ -19,10 +18,11 @@ from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks, units
 from netrel._support.messages import and_more, first_few, warn
 from netrel._support.typing import Floats, Integers
-from netrel.errors import InputError, NetrelNote
+from netrel.errors import InputError
 from netrel.io.dispatch import TableFile, table_for_analysis
+from netrel.loads.calendar import clock_columns, is_time, times_of
 
-_CALENDAR = (
+_CALENDAR = {
     "year",
     "month",
     "week",
@@ -33,16 +33,15 @@ _CALENDAR = (
     "step",
     "period",
     "index",
-)
-_NEW_YEAR = np.datetime64("2001-01-01T00:00:00")  # of a year with 365 days
-_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
+}
 
 
 class Profiles(NamedTuple):
     table: Floats  # a row per step; the first column is all ones, and the others have names
     names: list[str]
     step: float  # in hours
-    start: Any  # the time of the first step, or None
+    times: Any  # at which the steps start, by the local clock
+    dated: bool  # whether the table has told those
 
     @classmethod
     def read(cls, given: Any, step: Any) -> "Profiles":
@@ -54,16 +53,13 @@ class Profiles(NamedTuple):
         lines = table.origins[0].lines
         if len(headers) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
             raise problem(table.place, lines[gaps[0]] + 1, "this step has no value")
-        others = [name for name in table.fields if name != "time" and not is_remark(name)]
+        clocks = clock_columns(table)
+        others = [name for name in table.fields if name not in clocks and not is_remark(name)]
         names = [name for name in others if simplify(name) not in _CALENDAR]
         if not names:
             raise problem(table.place, None, "no column is a profile")
         columns = [np.ones(table.count), *(_numbers(table, name) for name in names)]
-        return cls(np.column_stack(columns), names, hours, _start(table, hours))
-
-    def times(self) -> Any:
-        seconds = np.rint(np.arange(len(self.table)) * (3600 * self.step)).astype("timedelta64[s]")
-        return (_NEW_YEAR if self.start is None else self.start) + seconds
+        return cls(np.column_stack(columns), names, hours, *times_of(table, clocks, hours))
 
     def columns_of(self, system: System, amounts: Floats) -> Integers:
         """For each of the amounts, as `as_given` has them."""
@@ -91,10 +87,7 @@ class Profiles(NamedTuple):
     def _named(self, system: System, attribute: str) -> Integers:
         columns = {simplify(split_header(name)[0]): n for n, name in enumerate(self.names, 1)}
         exact, found = {name: n for n, name in enumerate(self.names, 1)}, list[int]()
-        for name in (
-            *system.links.attributes.column(attribute),
-            *system.nodes.attributes.column(attribute),
-        ):
+        for name in spelled(system, attribute)[0]:
             own = (
                 0
                 if name is None
@@ -127,6 +120,12 @@ class Profiles(NamedTuple):
                 warn(f"the profile {name!r} multiplies amounts as it stands, whatever its unit")
 
 
+def spelled(system: System, name: str) -> tuple[list[Any], str | None]:
+    """An attribute of the links and the nodes, and the unit in its header."""
+    (links, unit), (nodes, other) = (side.attributes.spelled(name) for side in system.sides[:2])
+    return [*as_list(links), *as_list(nodes)], unit or other
+
+
 def supply_rows(amounts: Floats) -> Integers:
     """Per element: the amount that a supply_profile or a derating changes."""
     return np.where((amounts[SUPPLY] > 0) & (amounts[SUPPLY] < np.inf), SUPPLY, CAPACITY)
@@ -136,7 +135,7 @@ def _as_table(given: Any) -> Any:
     if hasattr(given, "to_frame"):
         given = given.to_frame("load" if given.name is None else given.name)
     if is_frame(given):
-        dated = given.index.dtype.kind == "M"
+        dated = len(given) and is_time(given.index[0]) and "time" not in given.columns
         return given.rename_axis("time") if dated else given.reset_index(drop=True)
     if isinstance(given, Mapping | str | os.PathLike | TableFile):
         return given
@@ -162,26 +161,3 @@ def _numbers(table: ParsedSheet, name: str) -> Floats:
             row, f"a profile needs a number, zero or more, and here is {what}", name
         )
     return found
-
-
-def _start(table: ParsedSheet, step: float) -> Any:
-    """From a column of times, which must be a step apart."""
-    if "time" not in table.fields:
-        return None
-    found = [re.match(_ISO, str(cell)) for cell in table.column("time")]
-    try:
-        times = np.array([own[0] if own else "?" for own in found], "datetime64[s]")
-    except ValueError:
-        cause = "its times are not written as 2030-01-31 18:00, so the first step is on 1 January"
-        warn(f"{table.place}: {cause}", NetrelNote)
-        return None
-    gaps = np.diff(times).astype(float) / 3600
-    if len(gaps) and abs((usual := float(np.median(gaps))) - step) > 1e-3 * step:
-        if usual == 0:  # dates beside a column of hours
-            return times[0]
-        cause = f"its times are {units.duration(usual, 'hour')} apart; give that as the step"
-        raise problem(table.place, None, cause)
-    if (odd := abs(gaps - step) > 1e-3 * step).any():
-        where = table.where(int(odd.argmax()) + 1) + and_more(odd.sum())
-        warn(f"{where}: this time is not one step after the last. Every row counts as one step")
-    return times[0]

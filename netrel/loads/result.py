@@ -81,13 +81,13 @@ class AdequacyResult(Tabular, Result):
     @cached_property
     def hours(self) -> Table[LossOfLoad]:
         """By the hour of the day in which a step starts, from 0 to 23."""
-        times = self._profiles.times()
+        times = self._profiles.times
         return self._by("hour", range(24), times.astype("datetime64[h]").astype(np.int64) % 24)
 
     @cached_property
     def months(self) -> Table[LossOfLoad]:
         """By the month, from 1 to 12. Profiles without times start on 1 January."""
-        times = self._profiles.times()
+        times = self._profiles.times
         return self._by("month", range(1, 13), times.astype("datetime64[M]").astype(np.int64) % 12)
 
     @property
@@ -143,4 +143,8 @@ class AdequacyResult(Tabular, Result):
             rows = [(table._ids.kind, *row) for table in self._tables for row in table._rows()[1:]]
             return [("kind", *self.links._rows()[0]), *rows]
         columns = range(1, len(self.lolp) + 1), self.lolp.tolist(), self.shortfall.tolist()
-        return [("step", "lolp", "shortfall"), *zip(*columns, strict=True)]
+        rows = [("step", "lolp", "shortfall"), *zip(*columns, strict=True)]
+        times = ["time", *(str(time).replace("T", " ") for time in self._profiles.times)]
+        return [
+            (*row, *[time] * self._profiles.dated) for row, time in zip(rows, times, strict=True)
+        ]

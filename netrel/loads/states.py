@@ -102,9 +102,7 @@ class _Samples(NamedTuple):
             batch.size, np.random.default_rng([self.seed, batch.number])
         )
         short = _shortfalls(self.pipes, levels, steps, self.step, guard)
-        weights = len(self.pipes.demand) * self.steering.weights(
-            levels[short.rows], steps[short.rows]
-        )
+        weights = self.steering.weights(levels[short.rows], steps[short.rows])
         gains = short.gains * weights[short.relieved]
         sums = [_added(short.variables, gains**power, levels.shape[1]) for power in (1, 2)]
         return steps[short.rows], short.figures * weights, np.stack(sums, axis=-1)

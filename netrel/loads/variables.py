@@ -14,6 +14,7 @@ from netrel._support import checks, units
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Indices
 from netrel.errors import InputError
+from netrel.loads.profiles import spelled
 
 WHOLE, FAILED = 0, 1  # the first two levels, as in _core/flow/shortfall.pyx
 _MOST_LEVELS = 100
@@ -75,22 +76,29 @@ def _cycles(system: System, derated: bool) -> tuple[Cycles, str]:
 
 def _deratings(system: System, amounts: Floats) -> dict[int, dict[float, float]]:
     found = {}
-    columns = (side.attributes.column("derated") for side in system.sides[:2])
-    for element, given in enumerate([*next(columns), *next(columns)]):
+    column, own_unit = spelled(system, "derated")
+    for element, given in enumerate(column):
         try:
-            if given is not None and (own := _levels(given, system.units.of_amount("capacity"))):
+            if given is not None and (
+                own := _levels(given, own_unit, system.units.of_amount("capacity"))
+            ):
                 found[element] = own
                 if not max(own) < amounts[element] < np.inf:
                     raise InputError(
                         f"derated to {max(own):g}, it needs a capacity or a supply above that"
+                    )
+                if 0 < max(own) < min(1, amounts[element] / 20):
+                    warn(
+                        f"{system.element(element)} is derated to {max(own):g} of "
+                        f"{amounts[element]:g}; that is an amount, and no share"
                     )
         except InputError as error:
             raise InputError(f"{system.element(element)}: {error}") from None
     return found
 
 
-def _levels(given: Any, unit: str | None) -> dict[float, float]:
-    """From a mapping, or a text such as "200: 0.07; 100 MW: 0.01"."""
+def _levels(given: Any, plain: str | None, unit: str | None) -> dict[float, float]:
+    """From a mapping, or a text such as "200: 0.07; 100 MW: 0.01". `plain` is its header's unit."""
     pairs: list[Any] = list(given.items()) if isinstance(given, Mapping) else [()]
     if isinstance(given, str):
         parts = re.split(";" if ";" in given or given.count(":") == 1 else ",", given.strip("{} "))
@@ -105,13 +113,16 @@ def _levels(given: Any, unit: str | None) -> dict[float, float]:
         )
     found: dict[float, float] = {}
     for amount, chance in pairs:
-        level = checks.non_negative("a derated capacity", _number(amount, unit))
-        found[level] = found.get(level, 0) + checks.probability("its chance", _number(chance, None))
+        level = checks.non_negative("a derated capacity", _number(amount, plain, unit))
+        found[level] = found.get(level, 0) + checks.probability(
+            "its chance", _number(chance, None, None)
+        )
     return {level: chance for level, chance in found.items() if chance}
 
 
-def _number(given: Any, unit: str | None) -> Any:
+def _number(given: Any, plain: str | None, unit: str | None) -> Any:
     if not isinstance(given, str) or (quantity := units.split(given)) is None:
         return given
-    ratio = units.amount_ratio(quantity.unit, unit) if quantity.unit and unit else None
-    return quantity.value * float(ratio or 1) if ratio or not quantity.unit else given
+    own = quantity.unit or (plain if unit else None)
+    ratio = units.amount_ratio(own, unit) if own and unit else None
+    return quantity.value * float(ratio or 1) if ratio or not own else f"{quantity.value:g} {own}"

@@ -1,13 +1,18 @@
 """What the page's script needs to draw the map."""
 
-from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from netrel._arrays.courses import courses_of
-from netrel._model.lengths import DEGREE, between, coordinates, places_with_unit, stated_kilometres
+from netrel._model.lengths import (
+    DEGREE,
+    agrees_with_lengths,
+    between,
+    coordinates,
+    places_with_unit,
+)
 from netrel._model.system import System
 from netrel._presentation.figures import Measure
 from netrel._presentation.numbers import amount
@@ -16,7 +21,6 @@ from netrel._support import units
 from netrel._support.typing import Floats
 from netrel.decisions.findings import Findings
 from netrel.decisions.plan import PlanMarks
-from netrel.errors import InputError
 from netrel.plot.layout import places_of
 from netrel.reporting.listings import Listing, renewal_values
 from netrel.reporting.scales import CLASSES, class_limits
@@ -83,23 +87,13 @@ def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]
 
 def _metres(system: System, stretch: float) -> float:
     """Of one unit across the map; zero if that is not known."""
-    unit = places_with_unit(system.topology)[1]
+    places, unit = places_with_unit(system.topology)
     if unit is None or not has_coordinates(system) or "pos" in system.nodes.attributes.names:
         return 0
     if unit == DEGREE:
         return 1000 * float(between(np.zeros(2), np.eye(2)[1], unit)) / stretch
-    return units.metres(unit) if _agree_with_lengths(system, unit) else 0
-
-
-def _agree_with_lengths(system: System, unit: str) -> bool:
-    """A schematic has coordinates too."""
-    places, links = places_with_unit(system.topology)[0], system.links
-    spans = between(places[:, system.tails], places[:, system.heads], unit)
-    with suppress(InputError):
-        stated = stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
-        if (known := (stated > 0) & (spans > 0)).any():
-            return bool(0.6 < np.median(spans[known] / stated[known]) < 1.2)
-    return system.units.coordinate is not None
+    agrees = agrees_with_lengths(system.topology, system.links.ids, places, unit)
+    return units.metres(unit) if agrees else 0
 
 
 def has_coordinates(system: System) -> bool:

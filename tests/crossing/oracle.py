@@ -70,7 +70,7 @@ class Oracle:
         for number, (tail, head, one_way, capacity, _) in enumerate(case.links):
             crosses = near[:, tail] > near[:, head] if one_way else near[:, tail] != near[:, head]
             carries = usable[:, number] & node_up[:, tail] & node_up[:, head]
-            cuts += capacity * np.outer(carries, crosses)
+            cuts = cuts + capacity * np.outer(carries, crosses)
         return cuts.min(axis=1)
 
     def near(self, states, source):

@@ -28,7 +28,7 @@ class Sites(NamedTuple):
     @classmethod
     def of(cls, system: System, sources: Indices, burdens: Floats, max_length: Any) -> "Sites":
         """In a large network: near nodes, and the most burdened ones with the sources."""
-        places, unit = lengths.places_with_unit(system.topology)
+        places, unit = lengths.places_to_scale(system.topology, system.links.ids)
         placed = np.flatnonzero(np.isfinite(places).all(axis=0)).astype(np.int32)
         mapped = len(placed) >= 2
         nodes = placed if mapped else np.arange(len(burdens), dtype=np.int32)

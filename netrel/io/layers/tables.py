@@ -10,7 +10,7 @@ import numpy as np
 
 from netrel._model.ids import as_typed
 from netrel._sheets import selection
-from netrel._sheets.columns import KINDS, Vocabulary, pairs_of_ends, remedy, simplify
+from netrel._sheets.columns import KINDS, OF_ANALYSES, Vocabulary, pairs_of_ends, remedy, simplify
 from netrel._sheets.equipment import kind_of
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.parsing import table_of
@@ -37,7 +37,9 @@ def sorted_out(
     """The layers of a whole study, by kind. The kinds that are given `apart` are not read."""
     layers = [part for layer in layers for part in _by_element(layer)]
     found = {
-        kind: own for kind in KINDS if kind not in apart and (own := named(layers, kind, options))
+        kind: own
+        for kind in KINDS
+        if kind not in (*apart, *OF_ANALYSES, "option") and (own := named(layers, kind, options))
     }
     free = [
         layer for layer in layers if not any(layer is one for own in found.values() for one in own)

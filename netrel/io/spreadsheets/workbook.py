@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from netrel._sheets.columns import KINDS, remedy, simplify
+from netrel._sheets.columns import KINDS, OF_ANALYSES, remedy, simplify
 from netrel._sheets.joining import stacked
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.source import ParsedSheet, problem
@@ -12,7 +12,7 @@ from netrel.io.spreadsheets.delimited import read_rows
 from netrel.io.spreadsheets.headers import find_header
 from netrel.io.spreadsheets.xlsx import Worksheet, worksheets
 
-_APART = "option", "record", "customer"  # kinds that are no tables of a network
+_APART = "option", "record", "customer", *OF_ANALYSES  # kinds that are no tables of a network
 _PROSE = ("notes", "note", "readme", "info", "about", "cover", "title")
 
 

@@ -1,0 +1,41 @@
+"""The loss in an event, and a shortfall under a load curve, by their definitions."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+
+from netrel._arrays.quantities import DEMAND
+from netrel._model.system import System
+from netrel._reference.isolation import supplied, taken_out
+from netrel.loads.pipes import Pipes
+from netrel.loads.variables import FAILED
+
+
+def outcomes(
+    system: System, sources: Iterable[int], chances: Mapping[int, float]
+) -> Iterator[tuple[float, set[int]]]:
+    """Each state's chance, and the nodes that it cuts off. `chances` are those of damage."""
+    for damaged in itertools.product([False, True], repeat=len(chances)):
+        causes = itertools.compress(chances, damaged)
+        out = {element for cause in causes for element in taken_out(system, cause)}
+        factors = (q if flag else 1 - q for q, flag in zip(chances.values(), damaged, strict=True))
+        yield math.prod(factors), set(range(len(system.nodes))) - supplied(system, sources, out)
+
+
+def shortfall(pipes: Pipes, levels: Sequence[int], step: int) -> float:
+    """With each variable at its level."""
+    graph: nx.DiGraph[Any] = nx.DiGraph()
+    graph.add_nodes_from(range(pipes.size))
+    wanted = 0.0
+    for pipe, ends in enumerate(zip(pipes.tails.tolist(), pipes.heads.tolist(), strict=True)):
+        amount = pipes.amount[pipe] * pipes.profiles[step, pipes.profile[pipe]]
+        if any(levels[cause] == FAILED for cause in pipes.causes.row(pipe)):
+            amount = 0
+        elif (variable := pipes.derated[pipe]) >= 0:
+            amount *= pipes.variables.reduced[variable, levels[variable]]
+        wanted += amount * (pipes.kind[pipe] == DEMAND)
+        graph.add_edge(*ends, capacity=graph.get_edge_data(*ends, {}).get("capacity", 0) + amount)
+    return float(wanted - nx.maximum_flow_value(graph, pipes.size - 2, pipes.size - 1))

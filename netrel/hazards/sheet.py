@@ -1,0 +1,152 @@
+"""What the cells of a table of events mean."""
+
+from typing import Any
+
+import numpy as np
+
+from netrel._model.attributes import as_floats, item, present
+from netrel._model.ids import Ids, as_typed
+from netrel._model.lengths import kilometres
+from netrel._model.system import System
+from netrel._model.topology import LinkIds
+from netrel._sheets.equipment import known_id
+from netrel._sheets.source import ParsedSheet, problem
+from netrel._support import checks, units
+from netrel._support.messages import and_more
+from netrel._support.typing import Floats, Id, Integers
+from netrel.errors import InputError
+
+_KINDS = ("link", "node", "risk")
+_CHANCES = ("q", "q_per_km", "node_q")
+_BREAKS = {"breaks_per_km": 1, "breaks_per_mile": 1.609344, "breaks_per_1000_ft": 0.3048}  # km
+
+
+def distinct(cells: list[Any]) -> tuple[list[Any], Integers]:
+    numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+    return list(numbers), np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
+
+
+def _numbers(table: ParsedSheet, name: str) -> Floats:
+    """NaN where there is none."""
+    values, is_chance = table.fields[name].values, name in _CHANCES
+    found = as_floats(values)
+    wrong = present(values) & ~((found >= 0) & (found <= (1 if is_chance else 1e300)))
+    for row in np.flatnonzero(wrong)[:1].tolist():
+        try:
+            (checks.probability if is_chance else checks.non_negative)(name, item(values, row))
+        except InputError as error:
+            raise table.problem(row, error, name) from None
+    return found
+
+
+def severities(table: ParsedSheet) -> dict[str, Floats]:
+    """The columns that say how bad the damage is, with all breaks per km."""
+    found = {
+        name: _numbers(table, name) for name in (*_CHANCES, "intensity") if name in table.fields
+    }
+    for name in table.fields.keys() & {*_BREAKS, "q_per_km"}:
+        unit = table.fields[name].unit
+        if unit not in (None, "%") and not ("km" in name and unit in ("1/km", "/km", "per km")):
+            raise problem(
+                table.place, None, f"{name} takes no unit {unit!r}; there are {', '.join(_BREAKS)}"
+            )
+    if len(given := [name for name in _BREAKS if name in table.fields]) > 1:
+        raise problem(table.place, None, f"it has both {given[0]} and {given[1]}")
+    if given:
+        found["breaks_per_km"] = _numbers(table, given[0]) / _BREAKS[given[0]]
+    return found
+
+
+def _yearly(table: ParsedSheet, name: str) -> tuple[Floats, bool]:
+    """A column as rates, and whether those are known to be per year."""
+    values, unit = _numbers(table, name), table.fields[name].unit
+    if name == "return_period":
+        if (values == 0).any():
+            raise table.problem(int((values == 0).argmax()), "this must be above zero", name)
+        return units.ratio("year", units.of_time(unit or "year")) / values, True
+    if unit is None:
+        header = next(own.header for own in table.origins[0].columns if own.name == name).lower()
+        return values, "annual" in header or "year" in header
+    if units.name_of(unit) in units.SECONDS and np.nanmax(np.append(values, 0)) > 1:
+        cause = f"a rate is not in {unit}. Name the column 'rate (1/{unit})', or 'return period'"
+        raise problem(table.place, None, cause)
+    if (own := units.of_rate(units.as_rate(unit))).per_km:
+        raise problem(table.place, None, "an event's rate cannot be per length")
+    return values / own.divisor * units.ratio("year", own.time), True
+
+
+def rates_of(
+    table: ParsedSheet, event: Integers, names: list[Id]
+) -> tuple[Floats | None, str | None]:
+    """Per year, if the table has a unit."""
+    columns = [_yearly(table, name) for name in ("rate", "return_period") if name in table.fields]
+    columns = [own for own in columns if not np.isnan(own[0]).all()]
+    if not columns:
+        return None, None
+    rates = np.full(len(names), np.nan)
+    for values, _ in reversed(columns):
+        stated = np.flatnonzero(~np.isnan(values))[::-1]
+        rates[event[stated]] = values[stated]
+    for values, _ in columns:
+        # A return period beside its rate is often rounded.
+        if (differs := abs(values - rates[event]) > 0.02 * (len(columns) - 1) * values).any():
+            raise table.problem(int(differs.argmax()), "the event has another rate already")
+    if (lacking := np.isnan(rates)).any():
+        cause = f"the event {names[lacking.argmax()]!r}{and_more(lacking.sum())} has no rate"
+        raise problem(table.place, None, cause)
+    return rates, "year" if any(yearly for _, yearly in columns) else None
+
+
+def elements_of(table: ParsedSheet, system: System) -> tuple[Integers, Integers]:
+    """Per row: the kind of its element or -1, and that one's position.
+
+    A line of a map that has been split gets the count of the links.
+    """
+    kinds, positions = np.full(table.count, -1), np.zeros(table.count, np.int64)
+    lines = LinkIds(system.topology)
+    for number, (kind, side) in enumerate(zip(_KINDS, system.sides, strict=True)):
+        if kind in table.fields:
+            names, which = distinct(table.column(kind))
+            places = [
+                len(side)
+                if kind == "link" and name is not None and len(lines.parts_of(name)) > 1
+                else _position(table, side.ids, name, which, n)
+                for n, name in enumerate(names)
+            ]
+            found = np.array(places)[which]
+            if (both := (found >= 0) & (kinds >= 0)).any():
+                cause = "a row names one link or one node, and not both"
+                raise table.problem(int(both.argmax()), cause)
+            kinds[found >= 0], positions[found >= 0] = number, found[found >= 0]
+    return kinds, positions
+
+
+def _position(table: ParsedSheet, ids: Ids, name: Any, which: Integers, number: int) -> int:
+    if name is None:
+        return -1
+    try:
+        return ids.position(known_id(ids, name if ids.find(name) is not None else as_typed(name)))
+    except InputError as error:
+        place = table.where(int((which == number).argmax()), ids.kind)
+        raise type(error)(f"{place}: {error}") from None
+
+
+def parts_of(
+    table: ParsedSheet, system: System, event: Integers, kinds: Integers, positions: Integers
+) -> tuple[Integers, Integers, Floats]:
+    """The rows that name an element, its position, and its share by length of a split line."""
+    split, count = (kinds == 0) & (positions == len(system.links)), system.element_count
+    rows = np.flatnonzero((kinds >= 0) & ~split)
+    found = [(rows, positions[rows], np.ones(len(rows)))]
+    if split.any():
+        lines, names = LinkIds(system.topology), table.column("link")
+        km = kilometres(system.topology, system.links.ids, np.ones(len(system.links), bool)) + 1e-12
+        for row in np.flatnonzero(split).tolist():
+            own = np.array(lines.parts_of(names[row]))
+            found.append((np.full(len(own), row), own, km[own] / km[own].sum()))
+    rows, positions, shares = (np.concatenate(side) for side in zip(*found, strict=True))
+    keys = (event[rows] * len(_KINDS) + kinds[rows]) * count + positions
+    order = np.argsort(keys, kind="stable")
+    if (twice := rows[order[1:][np.diff(keys[order]) == 0]]).size:
+        raise table.problem(int(twice.min()), "this element is in this event already")
+    return rows, positions, shares

@@ -1,0 +1,158 @@
+"""The steps and states in which one set of vertices is short, by exponential tilting.
+
+Its margin, what can enter it less its demand, is a sum over the pipes that lead in.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netrel._arrays.quantities import DEMAND
+from netrel._support.typing import Flags, Floats, Integers
+from netrel.loads.pipes import SLACK, Pipes
+from netrel.loads.variables import FAILED
+
+_TRIALS = 300  # samples, to weigh a tilt
+_BINS = 100  # of the steps, in the search for a strength
+_ROUNDS = 8  # of belief propagation
+
+
+class Tilt(NamedTuple):
+    """A law of the steps, and of the levels of some variables. The others keep their own."""
+
+    variables: Integers
+    chances: Floats  # of their levels
+    logs: Floats  # of those over the true ones
+    steps: Floats  # their chances
+    sizes: tuple[float, float] = (0, 0)  # about the LOLE and the EENS that it is aimed at
+
+    def log_ratio(self, levels: Any) -> Floats:
+        """For each row of the levels of its variables."""
+        return _summed(self.logs, levels)
+
+
+def _summed(table: Floats, levels: Any) -> Floats:
+    return np.asarray(sum(np.einsum("ij,j", levels == n, own) for n, own in enumerate(table.T)))
+
+
+def draw_levels(chances: Floats, count: int, rng: "np.random.Generator") -> Any:
+    spots, tails = rng.random((count, len(chances))), chances[:, :0:-1].cumsum(axis=1)
+    return sum(
+        ((spots < tail).view(np.uint8) for tail in tails.T[1:]),
+        (spots < tails[:, 0]).view(np.uint8),
+    )
+
+
+def normalised(logs: Floats) -> tuple[Floats, Floats]:
+    """Along the last axis: the shares, and the logarithm of the sum."""
+    top = logs.max(axis=-1, keepdims=True)
+    sizes = np.exp(logs - top)
+    total = sizes.sum(axis=-1, keepdims=True)
+    return sizes / total, top + np.log(total)
+
+
+def tilts_for(pipes: Pipes, inside: Flags, rng: "np.random.Generator") -> Iterator[Tilt]:
+    """Several, if what a failure takes away goes by a profile."""
+    count = len(pipes.profiles.T)
+    wanted = inside[pipes.tails] & (pipes.kind == DEMAND)
+    demand = pipes.profiles @ np.bincount(pipes.profile[wanted], pipes.amount[wanted], count)
+    entering, peak = inside[pipes.heads] & ~inside[pipes.tails], float(demand.max()) or pipes.peak
+    fails = np.diff(pipes.causes.first) > 0
+    sure, own = entering & ~fails, np.flatnonzero(entering & fails)
+    rest = pipes.profiles @ np.bincount(pipes.profile[sure], pipes.amount[sure], count) - demand
+
+    def carried(factors: Floats, some: Integers) -> Floats:
+        """More than this is no help."""
+        return np.minimum(factors[..., pipes.profile[some]] * pipes.amount[some], 1.5 * peak)
+
+    steady, varying = own[pipes.profile[own] == 0], own[pipes.profile[own] > 0]
+    margin = rest + carried(pipes.profiles[0], steady).sum()
+    margin += carried(pipes.profiles, varying).sum(axis=1)
+    tightest = pipes.profiles[np.argsort(margin)[: 1 + len(margin) // 100]].mean(axis=0)
+    yield _Inlets(pipes, own, carried(tightest, own)).tilt(margin, peak, rng)
+    for factors in np.quantile(pipes.profiles, [0.5, 1], axis=0) if len(varying) else ():
+        amounts = carried(factors, own)
+        yield _Inlets(pipes, own, amounts).tilt(rest + amounts.sum(), peak, rng)
+
+
+class _Inlets:
+    """The pipes that lead in and can fail. Those with the same causes are one inlet."""
+
+    def __init__(self, pipes: Pipes, own: Integers, amounts: Floats) -> None:
+        rows, variables = [tuple(pipes.causes.row(pipe).tolist()) for pipe in own], pipes.variables
+        numbers = {row: number for number, row in enumerate(dict.fromkeys(rows))}
+        self.amounts = np.bincount([numbers[row] for row in rows], amounts, len(numbers))
+        pairs = np.array([(n, cause) for row, n in numbers.items() for cause in row], int)
+        self.inlet, causes = pairs.reshape(-1, 2).T
+        self.variables, self.cause = np.unique(causes, return_inverse=True)
+        with np.errstate(divide="ignore"):
+            self.logs = np.log(variables.chances[self.variables])
+        self.lowered, derated = np.zeros(self.logs.shape), pipes.derated[own]
+        np.add.at(
+            self.lowered[:, 2:],
+            np.searchsorted(self.variables, derated[derated >= 0]),
+            amounts[derated >= 0, None] * (1 - variables.reduced[derated[derated >= 0], 2:]),
+        )
+
+    def _tilted(self, strength: float) -> tuple[Floats, float]:
+        """What each level's logarithm gains, and the mean loss then.
+
+        An inlet is lost only once, however many of its causes fail. So those share its pull, as
+        belief propagation finds.
+        """
+        gains, count = strength * self.lowered, len(self.variables)
+        full = strength * self.amounts[self.inlet]
+        if len(self.inlet) == len(self.amounts):
+            gains[:, FAILED] = np.bincount(self.cause, full, count)
+            return gains, float((normalised(self.logs + gains)[0] * gains).sum() / strength)
+        odds = (
+            self.logs[:, FAILED] - normalised(np.delete(self.logs + gains, FAILED, axis=1))[1].T[0]
+        )
+        pulls = np.zeros(len(full))
+        with np.errstate(divide="ignore"):
+            for _ in range(_ROUNDS):
+                without = (odds + np.bincount(self.cause, pulls, count))[self.cause] - pulls
+                hazards = np.logaddexp(0, without)
+                others = np.maximum(np.bincount(self.inlet, hazards)[self.inlet] - hazards, 0)
+                new = full - np.logaddexp(-others, np.log(-np.expm1(-others)) + full)
+                pulls = (pulls + new) / 2 if pulls.any() else new  # or loops would make them swing
+            total = np.bincount(self.inlet, hazards)
+            lost = total + np.log(-np.expm1(-total)) + strength * self.amounts
+        gains[:, FAILED] = np.bincount(self.cause, pulls, count)
+        lowered = (normalised(self.logs + gains)[0] * self.lowered).sum()
+        return gains, float(self.amounts @ np.exp(-np.logaddexp(0, -lost)) + lowered)
+
+    def _strength(self, margin: Floats, peak: float) -> float:
+        """That at which the mean margin is zero, if both the levels and the steps are tilted."""
+        ranks = np.unique(np.geomspace(1, len(margin) + 1, _BINS).round().astype(int)) - 1
+        bins, sizes = np.sort(margin)[ranks[:-1]], np.log(np.diff(ranks))
+        low, high = -5.0, 10.0  # logarithms of the strength times the peak
+        for _ in range(14):
+            strength = float(np.exp(middle := (low + high) / 2) / peak)
+            enough = self._tilted(strength)[1] >= normalised(sizes - strength * bins)[0] @ bins
+            low, high = (low, middle) if enough else (middle, high)
+        return strength
+
+    def _losses(self, levels: Any) -> Floats:
+        down = (levels == FAILED)[:, self.cause]
+        firsts = np.flatnonzero(np.diff(self.inlet, prepend=-1))
+        lost = np.logical_or.reduceat(down, firsts, axis=1) if len(firsts) else down
+        return np.asarray(np.einsum("ij,j", lost, self.amounts) + _summed(self.lowered, levels))
+
+    def tilt(self, margin: Floats, peak: float, rng: "np.random.Generator") -> Tilt:
+        """One large element is as bad at many steps, so those also go by what some trials show."""
+        strength = self._strength(margin, peak)
+        gains = self._tilted(strength)[0]
+        chances, logarithms = normalised(self.logs + gains)
+        levels, logs = draw_levels(chances, _TRIALS, rng), gains - logarithms
+        order = np.argsort(losses := self._losses(levels))
+        losses, weights = losses[order], np.exp(-_summed(logs, levels[order])) / _TRIALS
+        short = np.searchsorted(losses, margin + SLACK * peak)
+        often, much = (
+            np.append(own[::-1].cumsum()[::-1], 0)[short] for own in (weights, weights * losses)
+        )
+        parts = often, np.maximum(much - margin * often, 0), normalised(-strength * margin)[0]
+        steps = np.sum([part / (part.sum() or 1) for part in parts], axis=0)
+        sizes = float(often.sum()), float(parts[1].sum())
+        return Tilt(self.variables, chances, logs, steps / steps.sum(), sizes)
