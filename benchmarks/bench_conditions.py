@@ -74,13 +74,13 @@ def test_the_reliability_test_system(report):
 
 
 def plain_triangle(network, profiles, rtol, seed):
-    """The largest shortfall of any set of areas is that of the maximum flow. Gives LOLE and EENS."""
+    """LOLE and EENS. The largest shortfall of any set of areas is that of the maximum flow."""
     rng, loads = np.random.default_rng(seed), np.array(list(profiles.values())).T
     sets = np.array(list(itertools.product([0, 1], repeat=3))[1:])
     sides = {area: sets[:, number] for number, area in enumerate(profiles)} | {"plants": 0}
     links = [(*network.ends(link), network.link_component(link)) for link in network.link_ids]
     down = np.array([own.unavailability for *_, own in links])
-    sizes = np.array([own["capacity"] for *_, own in network.to_networkx().edges(data=True)])
+    sizes = np.array([network.link_attributes(link)["capacity"] for link in network.link_ids])
     enters = np.array([sides[u] != sides[v] for u, v, _ in links]) * sizes[:, None].astype(float)
     sums, count = np.zeros((2, 2)), 0
     while not (sums[0].all() and (1.96 * np.sqrt(sums[1]) <= rtol * sums[0]).all()):

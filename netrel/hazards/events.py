@@ -70,9 +70,10 @@ class Events:
     def weights(self) -> Floats:
         return np.full(len(self.names), 1 / len(self.names)) if self.rates is None else self.rates
 
-    def _given(self, *names: str) -> Integers:
+    def _given(self, *names: str) -> Any:
         """Per row: how many of these it has."""
-        return sum((~np.isnan(self._values[n]) for n in names if n in self._values), 0 * self._kind)
+        flags = (~np.isnan(self._values[name]) for name in names if name in self._values)
+        return sum(flags, np.zeros(len(self._kind), np.int8))
 
     def _check_rows(self, table: ParsedSheet) -> None:
         for column in table.origins[0].columns:
@@ -87,9 +88,10 @@ class Events:
         placed[[] if self._areas is None else self._areas.rows] = True
         own, of_areas = self._given("q", "intensity"), self._given("q_per_km", "breaks_per_km")
         of_nodes = self._given("node_q")
+        circles = "radius" in table.fields and present(table.fields["radius"].values)
         for wrong, cause in (
             (
-                named & present(table.column("radius")),
+                named & circles,
                 "a row has an element or a circle, and not both",
             ),
             (named & (own != 1), "an element needs either q or intensity"),

@@ -1,5 +1,7 @@
 """What the cells of a table of events mean."""
 
+import itertools
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -22,8 +24,10 @@ _BREAKS = {"breaks_per_km": 1, "breaks_per_mile": 1.609344, "breaks_per_1000_ft"
 
 
 def distinct(cells: list[Any]) -> tuple[list[Any], Integers]:
-    numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
-    return list(numbers), np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
+    """In their order, and each cell's place among them."""
+    numbers = defaultdict[Any, int](itertools.count().__next__)
+    places = np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
+    return list(numbers), places
 
 
 def _numbers(table: ParsedSheet, name: str) -> Floats:
@@ -137,16 +141,17 @@ def parts_of(
     """The rows that name an element, its position, and its share by length of a split line."""
     split, count = (kinds == 0) & (positions == len(system.links)), system.element_count
     rows = np.flatnonzero((kinds >= 0) & ~split)
-    found = [(rows, positions[rows], np.ones(len(rows)))]
+    found: list[Any] = [(rows, positions[rows], np.broadcast_to(1.0, len(rows)))]
     if split.any():
         lines, names = LinkIds(system.topology), table.column("link")
         km = kilometres(system.topology, system.links.ids, np.ones(len(system.links), bool)) + 1e-12
         for row in np.flatnonzero(split).tolist():
             own = np.array(lines.parts_of(names[row]))
             found.append((np.full(len(own), row), own, km[own] / km[own].sum()))
-    rows, positions, shares = (np.concatenate(side) for side in zip(*found, strict=True))
+        found = [tuple(np.concatenate(side) for side in zip(*found, strict=True))]
+    rows, positions, shares = found[0]
     keys = (event[rows] * len(_KINDS) + kinds[rows]) * count + positions
-    order = np.argsort(keys, kind="stable")
-    if (twice := rows[order[1:][np.diff(keys[order]) == 0]]).size:
+    if not np.diff(np.sort(keys)).all():
+        twice = np.delete(rows, np.unique(keys, return_index=True)[1])
         raise table.problem(int(twice.min()), "this element is in this event already")
     return rows, positions, shares
