@@ -9,13 +9,17 @@ import functools
 import inspect
 import io
 import json
+import pkgutil
 import re
+import runpy
 import warnings
 from pathlib import Path
 
 import netrel as nr
 from netrel import cli, embed
+from tests.support import ROOT
 
+TABLES = Path(__file__).parent / "tables"
 RATES = "--link-failure-rate 0.1 --link-repair-rate 100"
 ROUTE = f"{RATES} --terminals 1 13"
 CALLS = [
@@ -39,6 +43,12 @@ CALLS = [
     *(f"{command} feeder" for command in ("supply", "segments", "pairs")),
     "supply water-town --importance --per km",
     "improve water-town --suggest 2 --budget 1",
+    "improve water-town --suggest 1 --suggest-kind valves",
+    "supply feeder --momentary 5min --cost-file @costs",
+    "simulate feeder --supply --runs 200 --seed 1 --limit 90min",
+    "fit water-town @bursts --start 2020-01-01 --end 2023-01-01 --by material",
+    *(f"hazard water-town --events @events --method {m}" for m in ("exact", "sampling")),
+    *(f"adequacy gas-town --profiles @profiles {option}" for option in ("", "--importance")),
 ]
 
 
@@ -63,7 +73,8 @@ def public_objects():
     for module in (nr.datasets, nr.plot, cli):
         prefix = module.__name__.removeprefix("netrel.")
         found |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
-    return found
+    returned = runpy.run_path(ROOT / "tools/write_reference.py")["RETURNED"].values()
+    return found | {f"returned.{own.__name__}": own for own in map(pkgutil.resolve_name, returned)}
 
 
 def library():
@@ -103,6 +114,7 @@ def flags():
 
 def printed(call, form):
     command, network, *options = call.split()
+    options = [str(TABLES / f"{own[1:]}.csv") if own[0] == "@" else own for own in options]
     file = nr.datasets.path(network)
     if (nodes := file.with_suffix(".nodes.csv")).exists():
         options += ["--node-file", str(nodes)]
