@@ -182,7 +182,7 @@ class Network:
         devices, risks
             Those to append.
         remove_devices
-            Some of `devices` to leave out first, so that others can take their place.
+            Those of the network's own to leave out first, so that others can take their place.
 
         Examples
         --------

@@ -216,7 +216,7 @@ class Enumerator(Solver):
     ) -> None:
         self.elements = np.flatnonzero(assumptions.varies).astype(np.int32)
         self.budget = budget
-        self._system, self._resolve, self._start = system, resolved, ~assumptions.always_down
+        self._system, self._resolved, self._start = system, resolved, ~assumptions.always_down
         limit = MAX_ENUMERATED_CUSTOM if isinstance(resolved, Function) else MAX_ENUMERATED
         if len(self.elements) > limit:
             raise TooLargeError(
@@ -225,7 +225,7 @@ class Enumerator(Solver):
             )
 
     def _tape(self, *, gaps: bool) -> Tape:
-        high, low = (make_structure(self._system, self._resolve, erratic=True) for _ in range(2))
+        high, low = (make_structure(self._system, self._resolved, erratic=True) for _ in range(2))
         for structure in (high, low):
             structure.test(self._start[None])
         return enumeration.record(high, low, self.elements, self.budget.guard(0.5))
@@ -236,7 +236,7 @@ class RouteSolver(Enumerator):
 
     def __init__(self, system: System, resolved: Near, assumptions: Assumptions, budget: Budget):
         corridor = Corridor.of(system, resolved, assumptions.varies)
-        self._system, self._resolve, self._start = system, resolved, ~assumptions.always_down
+        self._system, self._resolved, self._start = system, resolved, ~assumptions.always_down
         self.elements, self.budget = corridor.elements, budget
         self._union = partial(union_of_paths, system, resolved, assumptions, corridor)
 

@@ -15,6 +15,7 @@ from netrel._core.supply.faults import Faults
 from netrel._model.system import System
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Indices
+from netrel.equipment import KINDS
 from netrel.errors import NetrelNote, NetrelWarning
 
 
@@ -108,7 +109,9 @@ def point_out_devices(system: System, sources: Indices, loads: Flags, guard: Gua
             warn(
                 f"{first(timed)} has a switching_time, which does not count: without a breaker, a "
                 "fuse or a recloser, a fault takes out only its own segment from the start",
-                NetrelWarning if (timed & (devices.kinds > 0)).any() else NetrelNote,
+                NetrelWarning
+                if (timed & (devices.kinds != KINDS.index("valve"))).any()
+                else NetrelNote,
             )
         if (timeless := devices.standby & np.isnan(devices.times)).any():
             warn(f"{first(timeless)} has no switching_time, so nobody waits for it", NetrelNote)

@@ -15,7 +15,7 @@ from netrel.errors import InputError
 
 ATTRIBUTE, NOT_READ = "attribute", "not read"
 PART_OF = "part_of"  # the attribute that has the id of a line which was split
-MATERIAL = 0.05  # the relative change of an index past which the mean demands are pointed out
+NOTABLE = 0.05  # the relative change of an index past which the mean demands are pointed out
 AVERAGE_DEMAND = (
     "To use the means, give average_demand=True; to keep the base, average_demand=False"
 )

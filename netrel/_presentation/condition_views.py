@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from netrel._presentation.figures import Measure
 from netrel._presentation.sections import Section
+from netrel._presentation.study_views import first_rows
 from netrel._presentation.summary import Lines, assumptions
 from netrel._support.units import of_amount, ratio
 
@@ -92,10 +93,7 @@ def of_adequacy(result: AdequacyResult, rows: int | None) -> list[Section]:
 
 def _of_table(table: Any, measures: dict[str, Measure], rows: int | None) -> Section:
     """The columns that have a measure, each followed by its error."""
-    order, ids, known = table._ranking()[:rows], table._ids, table._known()
-    columns: dict[str, Any] = {ids.kind: [str(ids.ids[place]) for place in order]}
-    if any(names := [ids.names[place] for place in order]):
-        columns["name"] = names
+    (order, columns), known = first_rows(table, rows), table._known()
     for field, measure in measures.items():
         error = "error" if field == "cut_off" and "error" in known else f"{field}_error"
         for name, heading in ((field, measure.heading(measure.name)), (error, f"error\t{field}")):

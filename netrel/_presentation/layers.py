@@ -46,9 +46,9 @@ def on_map(result: Any, system: System) -> MapFigures:
 def _rows_in(table: Table[Any], system: System) -> Any:
     """For each element of the layer, its row of the table or -1."""
     if table._ids.kind == "device":
-        sticking = system.devices.chances < 1
-        ids, rows = tuple(table), np.where(sticking, sticking.cumsum() - 1, -1)
-        ids = ids if len(ids) == sticking.sum() else ()
+        imperfect = system.devices.chances < 1
+        ids, rows = tuple(table), np.where(imperfect, imperfect.cumsum() - 1, -1)
+        ids = ids if len(ids) == imperfect.sum() else ()
     else:
         ids = system.link_ids if table._ids.kind == "link" else system.node_ids
         rows = np.arange(len(ids))

@@ -165,13 +165,13 @@ def of_trace(result: Trace, rows: int | None) -> list[Section]:
 
 
 def of_spectrum(result: CutSpectrum, rows: int | None) -> list[Section]:
-    return [*of_fields(result, rows), Section.table(result._rows(), rows)]
+    return [*_of_fields(result, rows), Section.table(result._rows(), rows)]
 
 
 def of_products(result: DisjointProducts, rows: int | None) -> list[Section]:
     lines = result.to_text(rows).split("\n")
-    return [*of_fields(result, rows), Section([(text,) for text in lines])]
+    return [*_of_fields(result, rows), Section([(text,) for text in lines])]
 
 
-def of_fields(result: Result, _: int | None) -> list[Section]:
+def _of_fields(result: Result, _: int | None) -> list[Section]:
     return [Section(list(fields_of(result).items()))]

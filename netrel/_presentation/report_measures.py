@@ -36,7 +36,7 @@ class Measures(NamedTuple):
             return on_page(own.name, own.unit or unit, own.factor if own.unit else factor)
 
         usual = {"customers": "the average customer", "nodes": "the average node"}
-        usual |= {"demand": "on average, the demand", "given": "the average customer"}
+        usual |= {"demand": "on average, the demand", "weight": "the average customer"}
         average = usual.get(label, f"counted by {label}, the average customer")
         who = measure("unserved_demand", "units of demand"), on_page(label, unit), average
         if supply.saifi is None:

@@ -48,12 +48,18 @@ _INDICES = (
 _ABOUT_A_PLAN = "chosen", "cost", "budget", "optimal", "method"
 
 
-def of_table(table: Table[Any], rows: int | None, **more: Any) -> list[Section]:
-    """The first rows by rank, with names. `more` are further columns of amounts."""
+def first_rows(table: Table[Any], rows: int | None) -> tuple[list[int], dict[str, Any]]:
+    """Their places by rank, and the columns of their ids and names."""
     ids, order = table._ids, table._ranking()[:rows]
     columns: dict[str, Any] = {ids.kind: [str(ids.ids[position]) for position in order]}
     if any(names := [ids.names[position] for position in order]):
         columns["name"] = names
+    return order, columns
+
+
+def of_table(table: Table[Any], rows: int | None, **more: Any) -> list[Section]:
+    """`more` are further columns of amounts."""
+    order, columns = first_rows(table, rows)
     figures = {name: column[order] for name, column in table._known().items()}
     for heading, cells in cells_of(figures, table._question).items():
         columns[heading.replace("per unit", f"per {table._per}")] = cells
@@ -147,7 +153,7 @@ def _set_in_words(names: tuple[Any, ...], earlier: tuple[Any, ...]) -> str:
     return ", ".join(map(label, names)) or "none"
 
 
-def proof_of(plan: Plan) -> str:
+def _proof_of(plan: Plan) -> str:
     if plan.candidates is None:
         return "yes" if plan.optimal else "not proved"
     return f"{'yes,' if plan.optimal else 'not proved; the best found'} among {plan.candidates}"
@@ -167,7 +173,7 @@ def of_plan(plan: Plan, rows: int | None) -> list[Section]:
         "chosen": ", ".join(map(label, plan.chosen)) or "none",
         "cost": amount(plan.cost),
         "budget": amount(plan.budget) if plan.budget < math.inf else "none",
-        "optimal": proof_of(plan),
+        "optimal": _proof_of(plan),
     }
     cell = measure.number if question.time_unit or question.events else float
     alone = [("option", "cost", measure.heading("gain alone"), "chosen")] + [

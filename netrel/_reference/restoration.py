@@ -91,10 +91,10 @@ def _best(
     for size in range(1, len(sections) + 1):
         for chosen in itertools.combinations(sections, size):
             nodes = set().union(*chosen)
-            dark = out | {links + node for node in interrupted - served - nodes}
-            nodes &= supplied(system, sources, dark)
+            unfed = out | {links + node for node in interrupted - served - nodes}
+            nodes &= supplied(system, sources, unfed)
             worth = sum(demand[n] for n in nodes), sum(customers[n] for n in nodes), nodes
-            flows = [_flow(system, sources, dark, own) for own in (served, served | nodes)]
+            flows = [_flow(system, sources, unfed, own) for own in (served, served | nodes)]
             if flows[1] - flows[0] > worth[0] - 1e-9 and (*worth[:2], len(nodes)) > (
                 *best[:2],
                 len(best[2]),

@@ -13,7 +13,7 @@ from netrel._model.ids import Ids, as_typed
 from netrel._model.lengths import coordinates, placed_between
 from netrel._model.topology import LinkIds, Reading, Topology, opposite_pairs
 from netrel._sheets import amounts, joining, likely_errors, rates, selection, times
-from netrel._sheets.columns import simplify
+from netrel._sheets.columns import KINDS, OF_ANALYSES, simplify
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.parsing import WITH_UNITS
 from netrel._sheets.source import Field, ParsedSheet, Source, problem
@@ -145,8 +145,9 @@ class Assembly:
                 table.fields[name] = Field(times.spelled(own)) if name == TEMPORARY else own
 
     def _check_units_used(self) -> None:
+        apart = {simplify(KINDS[kind].argument) for kind in ("option", *OF_ANALYSES)}
         for name in self._options.units:
-            later = simplify(str(name).partition(".")[0]) == "options"  # that table is read later
+            later = simplify(str(name).partition(".")[0]) in apart
             if name not in self._options.used_units and self._options.failure_data and not later:
                 cause = f"a unit is given for {name!r}, which is no column of quantities"
                 raise problem(self.links.place, None, f"{cause}, or has its unit from the format")
@@ -315,9 +316,7 @@ def _take_keys(table: ParsedSheet) -> None:
 def _listed_names(nodes: ParsedSheet, ends: Sequence[list[Any]], source: Source) -> list[Any]:
     names = nodes.column("id")
     if "node" not in source.tables and not all(isinstance(name, str) for name in names):
-        known = {
-            as_typed(name): name for side in ends for name in side
-        }  # a pandas table has numbers
+        known = {as_typed(name): name for side in ends for name in side}
         names = [known.get(as_typed(name), name) for name in names]
     if len(set(names)) < len(names):
         first: dict[Any, int] = {}

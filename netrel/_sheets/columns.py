@@ -129,6 +129,7 @@ _EVENTS = {
     "geometry": "wkt polygon",
     "q_per_km": "",
     "breaks_per_km": "repairsperkm",
+    "breaks_per_100_km": "repairsper100km",
     "breaks_per_mile": "repairspermile",
     "breaks_per_1000_ft": "repairsper1000ft",
     "node_q": "",

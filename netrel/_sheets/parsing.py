@@ -32,7 +32,8 @@ from netrel.errors import InputError
 _FLAGS = ("directed", "source", "standby")
 _TIMES = (*LIVES, *REPAIRS, "switching_time", "duration", TEMPORARY)
 _RATES = (*RATES, TEMPORARY)
-WITH_UNITS = (*_TIMES, "length", "diameter", "radius", "x", "y")
+UNITS_IN_CELLS = (*_TIMES, "length", "diameter", "radius")
+WITH_UNITS = (*UNITS_IN_CELLS, "x", "y")
 _DITTO_OR_EMPTY = frozenset({"", '"', "''", "\u3003", '-"-', "\u201d", "\u201e"})
 
 
@@ -261,7 +262,7 @@ class _Reader:
         number = self._number_reader(column, cells)
 
         def read(text: str) -> Any:
-            digits, unit = split_unit(text) if column.name in WITH_UNITS[:-2] else (text, "")
+            digits, unit = split_unit(text) if column.name in UNITS_IN_CELLS else (text, "")
             if not unit:  # a sign that the header has too counts once
                 return number(_bare(text) if "%" in (column.unit or "") else text)
             if column.name in _RATES:

@@ -296,3 +296,13 @@ def _factor(given: str | None, unit: str | None, name: str) -> float:
             f"or give units={{{name!r}: {given!r}}}"
         )
     return units.metres(given) / units.metres(unit)
+
+
+def point_out_unread(table: ParsedSheet, kind: str, effect: str = "") -> None:
+    """For a table that keeps no attributes."""
+    for name in (column.header for column in table.origins[0].columns if not column.known):
+        if not is_remark(name):
+            warn(
+                f"{table.place}: the column {name!r} is not read{effect}. If it holds a field, "
+                f"give {remedy('columns', 'FIELD', name, kind)}; if not, name it 'note'"
+            )

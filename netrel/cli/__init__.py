@@ -13,7 +13,7 @@ from typing import NoReturn
 
 import netrel
 from netrel._support.units import is_unit
-from netrel.cli.catalogue import COMMANDS, Listed
+from netrel.cli.catalogue import COMMANDS, Entry
 from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
 __all__ = ["main"]
@@ -55,7 +55,7 @@ def _parser(only: str | None = None) -> argparse.ArgumentParser:
     return parser
 
 
-def _add_options(parser: argparse.ArgumentParser, listed: Listed) -> None:
+def _add_options(parser: argparse.ArgumentParser, listed: Entry) -> None:
     from netrel.cli import options, output
 
     command = listed.load()

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from netrel.cli.command import Command
 
 
-class Listed(NamedTuple):
+class Entry(NamedTuple):
     name: str
     module: str
     summary: str
@@ -18,54 +18,50 @@ class Listed(NamedTuple):
 
 
 COMMANDS = (
-    Listed(
+    Entry(
         "supply",
         "decisions",
         "hours a year without supply, for each node and as SAIDI and SAIFI; what to renew first",
     ),
-    Listed(
+    Entry(
         "report",
         "report",
         "one page to hand on: the figures, a map, what to renew first, and a plan",
     ),
-    Listed(
+    Entry(
         "segments",
         "decisions",
         "what each failure takes out: the devices to close, and who loses supply",
     ),
-    Listed(
+    Entry(
         "improve", "decisions", "the new links, renewals and valves that gain most within a budget"
     ),
-    Listed("pairs", "decisions", "the availability between every two nodes, with the worst first"),
-    Listed(
-        "fit", "fit", "failure rates from a register of links and the records of their failures"
-    ),
-    Listed(
+    Entry("pairs", "decisions", "the availability between every two nodes, with the worst first"),
+    Entry("fit", "fit", "failure rates from a register of links and the records of their failures"),
+    Entry(
         "info",
         "info",
         "how the file is read: size, width, missing data, and the method that would be used",
     ),
-    Listed("importance", "decisions", "which links and nodes matter most to a criterion"),
-    Listed("reliability", "analyses", "the probability that the network works"),
-    Listed("availability", "analyses", "how often a repairable network fails, and for how long"),
-    Listed(
+    Entry("importance", "decisions", "which links and nodes matter most to a criterion"),
+    Entry("reliability", "analyses", "the probability that the network works"),
+    Entry("availability", "analyses", "how often a repairable network fails, and for how long"),
+    Entry(
         "spectrum", "analyses", "how many sets of each number of failed elements end the network"
     ),
-    Listed(
+    Entry(
         "simulate",
         "simulate",
         "the chance of no failure up to each time; with --supply, good and bad years for customers",
     ),
-    Listed("flow", "analyses", "how much demand is satisfied, how often not, and for how long"),
-    Listed(
-        "hazard", "conditions", "who is cut off in each earthquake or storm, and what to harden"
-    ),
-    Listed("adequacy", "conditions", "LOLE, EENS and LOLF, for demands and supplies by the hour"),
-    Listed("factor", "expressions", "a formula for the reliability"),
-    Listed("paths", "expressions", "the minimal paths to a target"),
-    Listed("cuts", "expressions", "the minimal sets of failures that end the network"),
-    Listed("sdp", "expressions", "the reliability as a sum of disjoint products"),
-    Listed(
+    Entry("flow", "analyses", "how much demand is satisfied, how often not, and for how long"),
+    Entry("hazard", "conditions", "who is cut off in each earthquake or storm, and what to harden"),
+    Entry("adequacy", "conditions", "LOLE, EENS and LOLF, for demands and supplies by the hour"),
+    Entry("factor", "expressions", "a formula for the reliability"),
+    Entry("paths", "expressions", "the minimal paths to a target"),
+    Entry("cuts", "expressions", "the minimal sets of failures that end the network"),
+    Entry("sdp", "expressions", "the reliability as a sum of disjoint products"),
+    Entry(
         "convert", "convert", "the network as one table to edit, with its failure data and units"
     ),
 )

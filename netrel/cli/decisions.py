@@ -163,7 +163,7 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
             raise InputError(
                 "a cost or a loss in events is lowered among --options, and not by --suggest"
             )
-        return netrel.suggest(network, nodes=options._nodes(network, arguments.nodes), **asked)
+        return netrel.suggest(network, nodes=options.node_ids(network, arguments.nodes), **asked)
     if arguments.nodes is not None:
         raise InputError("--nodes goes with --suggest")
     cost, events = (options.table(arguments, name) for name in ("cost_file", "events"))
@@ -178,7 +178,7 @@ def _add_nodes(parser: ArgumentParser) -> None:
 def _pairs(network: netrel.Network, arguments: Namespace) -> Shown:
     with how_to_run(arguments) as how:
         how |= {"hops": arguments.max_hops, "length": arguments.max_length}
-        return netrel.pairs(network, options._nodes(network, arguments.nodes), **how)
+        return netrel.pairs(network, options.node_ids(network, arguments.nodes), **how)
 
 
 SUPPLY = Command(

@@ -19,7 +19,7 @@ def _add_options(parser: ArgumentParser) -> None:
     add("--by", nargs="+", metavar="NAME", help="what makes a cohort: material diameter=150,300")
     add("--start", metavar="DATE", help="the first day that counts")
     add("--end", metavar="DATE", help="the first day that does not")
-    add("--mttr", metavar="TIME", help="the repair time, as 8h, if the records have none")
+    add("--mttr", metavar="TIME", help="the repair time, as 8h, in place of the records' durations")
     add("--dayfirst", action=BooleanOptionalAction, help="whether 03/04/2015 is in April")
     add("--reach", default="20 m", metavar="L", help="from a failure to its line (default: 20m)")
     add("--output", "-o", metavar="FILE", help="save the cohorts' rates, for --rates")

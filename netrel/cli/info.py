@@ -95,7 +95,7 @@ def _doubts(network: Network, arguments: Namespace) -> list[Doubt] | None:
     system, arguments.results = system_of(network), []
     if not (system.topology.reading.tolerance or arguments.layers):
         return None
-    named = options._nodes(network, arguments.sources) or network.sources
+    named = options.node_ids(network, arguments.sources) or network.sources
     found = doubts.doubts_of(
         system, np.array(list(map(system.nodes.ids.position, named)), np.int32)
     )

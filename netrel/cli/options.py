@@ -221,7 +221,11 @@ def _layers_or_last(given: Any) -> Any:
     """Of an option that is repeated, all layers count, but only the last table."""
     if not isinstance(given, list):
         return given
-    return given if len(given) > 1 and all(map(is_layer, given)) else given[-1]
+    if len(given) > 1 and all(map(is_layer, given)):
+        return given
+    if len(given) > 1:
+        warn(f"of several tables for one option only the last counts, so {given[0]} is not read")
+    return given[-1]
 
 
 def network(arguments: argparse.Namespace) -> netrel.Network:
@@ -231,7 +235,7 @@ def network(arguments: argparse.Namespace) -> netrel.Network:
 def wanted_part(whole: netrel.Network, arguments: argparse.Namespace) -> netrel.Network:
     if not arguments.supplied_part:
         return whole
-    part = whole.supplied_part(_nodes(whole, getattr(arguments, "sources", None)) or None)
+    part = whole.supplied_part(node_ids(whole, getattr(arguments, "sources", None)) or None)
     if gone := len(whole.node_ids) - len(part.node_ids):
         links = counted(len(whole.link_ids) - len(part.link_ids), "link")
         warn(f"{links} and {counted(gone, 'node')} without a source are left out", NetrelNote)
@@ -341,9 +345,9 @@ def add_route_limits(add: Callable[..., object]) -> None:
 
 
 def _within(network: netrel.Network, arguments: argparse.Namespace) -> netrel.Criterion:
-    starts, ends = [], _nodes(network, arguments.targets)
+    starts, ends = [], node_ids(network, arguments.targets)
     if arguments.terminals:
-        first, *ends = _nodes(network, arguments.terminals)
+        first, *ends = node_ids(network, arguments.terminals)
         starts = [first]
     elif ends:
         starts = sources(network, arguments)
@@ -380,15 +384,15 @@ def criterion(network: netrel.Network, arguments: argparse.Namespace) -> netrel.
     if arguments.delivers is not None:
         return netrel.Delivers(arguments.delivers, arguments.resolution)
     if arguments.terminals:
-        return netrel.Terminals(_nodes(network, arguments.terminals))
+        return netrel.Terminals(node_ids(network, arguments.terminals))
     if arguments.min_nodes is not None:
         return netrel.LargestComponent(arguments.min_nodes)
     if arguments.sources is None and not arguments.targets:
         return netrel.AllTerminal()
-    return netrel.Supplied(sources(network, arguments), _nodes(network, arguments.targets))
+    return netrel.Supplied(sources(network, arguments), node_ids(network, arguments.targets))
 
 
-def _nodes(network: netrel.Network, names: list[str] | None) -> Any:
+def node_ids(network: netrel.Network, names: list[str] | None) -> Any:
     """Nodes are named as their ids or labels look."""
     found = [(system_of(network).nodes.ids.find_typed(name), name) for name in names or ()]
     return names and [name if at is None else network.node_ids[at] for at, name in found]
@@ -397,7 +401,7 @@ def _nodes(network: netrel.Network, names: list[str] | None) -> Any:
 def sources(network: netrel.Network, arguments: argparse.Namespace) -> Any:
     if not (arguments.sources or network.sources):
         raise InputError("the file marks no node as a source, so name them with --sources")
-    return _nodes(network, arguments.sources) or network.sources
+    return node_ids(network, arguments.sources) or network.sources
 
 
 def add_customers(parser: argparse.ArgumentParser) -> None:

@@ -65,9 +65,8 @@ class Study:
             self.causes.down[restored] = False
         self.restoration: Restoration | None = None
         self.added: Added | None = None
-        self.cycles = _never_failing(
-            self.all_cycles, self.causes.whole
-        )  # of the repairs that count
+        # Those of the repairs that count.
+        self.cycles = _never_failing(self.all_cycles, self.causes.whole)
         if rules.apply_to(system):
             with self.budget.with_grace().limiting("counting the switching"):
                 self._restore(ranked)

@@ -13,7 +13,7 @@ from netrel._engine.restoration.added import index_intervals, intervals
 from netrel._engine.restoration.causes import Rules
 from netrel._engine.settings import SUPPLY_METHODS, Settings
 from netrel._model.system import System
-from netrel._model.topology import AVERAGE_DEMAND, MATERIAL
+from netrel._model.topology import AVERAGE_DEMAND, NOTABLE
 from netrel._question import Question
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
@@ -238,7 +238,7 @@ def _point_out_patterns(system: System, customers: Customers, found: SupplyResul
     for name, figure, scale in sums[: 2 if found.saifi is None else 3]:
         values = found.nodes.column(figure)
         now, then = customers.demand @ values, scale * means @ values
-        if abs(then - now) > MATERIAL * now:
+        if abs(then - now) > NOTABLE * now:
             warn(
                 f"the model's base demands are used. With their patterns and the multiplier, "
                 f"{name} would be {then / now if now else np.inf:.3g} times as large. "

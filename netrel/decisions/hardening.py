@@ -39,6 +39,10 @@ class Hardening(Offer):
             if any(_is_a_chance(data) for own in sides for data in own.values()):
                 warn(f"the option {option.name!r} gives a probability, but in events {RULE}")
                 break
+        for option, sides in zip(self.options, self.changes, strict=True):
+            data = [one for own in sides for one in own.values()]
+            if not all(_says_how_hard(one) or _is_renewal(one) for one in data):
+                warn(f"the option {option.name!r} changes an element, but not how hard it is")
 
     def _applied(self, numbers: list[int]) -> Network:
         links, nodes = (

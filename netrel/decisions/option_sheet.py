@@ -8,16 +8,18 @@ from typing import Any
 
 from netrel._model.ids import Ids, as_typed
 from netrel._model.system import System
+from netrel._model.topology import LinkIds
 from netrel._sheets import amounts
 from netrel._sheets.cells import is_missing, read_flag
-from netrel._sheets.columns import HARDNESS, KINDS, remedy
+from netrel._sheets.columns import HARDNESS, KINDS
 from netrel._sheets.equipment import kind_of, known_id, with_units
 from netrel._sheets.options import SheetOptions
-from netrel._sheets.rates import DATA, is_remark
+from netrel._sheets.rates import DATA, point_out_unread
 from netrel._sheets.source import ParsedSheet, problem
-from netrel._support.messages import warn
+from netrel._support import units
+from netrel._support.messages import first_few, warn
 from netrel._support.typing import Id
-from netrel.components import FIELDS
+from netrel.components import CHANCES, FIELDS, LIVES
 from netrel.decisions.options import Option, like_the_others
 from netrel.equipment import Device
 from netrel.errors import InputError
@@ -54,17 +56,18 @@ def read_options(
 ) -> list[Option]:
     """A row has a name, a cost and one change. Further rows without a cost add to their option."""
     table = read_table(Path(path), "option", options or SheetOptions(), encoding)
-    for name in (column.header for column in table.origins[0].columns if not column.known):
-        if not is_remark(name):
-            warn(
-                f"{table.place}: the column {name!r} is not read. If it holds a field, give "
-                f"{remedy('columns', 'FIELD', name, 'option')}; if not, name it 'note'"
-            )
+    point_out_unread(table, "option")
     system = system_of(network)
     if not table.count:
         raise problem(table.place, None, "the table lists no options")
     if any(value is not None for value in table.column("capacity")):
         _restate_capacities(table, system.units.of_amount("capacity"))
+    if "median" in table.fields:
+        own, theirs = table.fields["median"].unit, system.links.attributes.spelled("median")[1]
+        if own and theirs and own != theirs:
+            raise problem(
+                table.place, None, f"the median is in {own}, but the network's in {theirs}"
+            )
     columns = {name: _cells(table, name) for name in _KIND.fields if name in table.fields}
     drafts: dict[str, _Draft] = {}
     for row in range(table.count):
@@ -93,6 +96,9 @@ def _restate_capacities(table: ParsedSheet, unit: str | None) -> None:
 
 def _cells(table: ParsedSheet, name: str) -> list[Any]:
     """With their units, and with None for what R and pandas write in an empty cell."""
+    if name in HARDNESS:
+        size = 100 if table.fields[name].unit == "%" and name != "median" else 1
+        return [None if cell is None else cell / size for cell in table.column(name)]
     if name not in _KIND.labels:
         return table.column(name) if name in ("cost", "capacity") else with_units(table, name)
     cells = table.column(name)
@@ -142,16 +148,34 @@ def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
         _allow(
             cells, f"a renewed {kind}", kind, *HARDNESS, *(_OF_LINKS if kind == "link" else DATA)
         )
-        element, changes = _known(sides[kind], cells.pop(kind)), draft.changes[kind]
-        if not cells:
-            raise InputError(f"{kind} {element!r} gets no new failure data")
-        if changes.setdefault(element, _attributes(cells)) != _attributes(cells):
-            raise InputError(f"an earlier row gives {kind} {element!r} other data")
+        name, changes = cells.pop(kind), draft.changes[kind]
+        for element in (kind == "link" and _parts(system, name, cells)) or [
+            _known(sides[kind], name)
+        ]:
+            if not cells:
+                raise InputError(f"{kind} {element!r} gets no new failure data")
+            if changes.setdefault(element, _attributes(cells)) != _attributes(cells):
+                raise InputError(f"an earlier row gives {kind} {element!r} other data")
     else:
         raise InputError(
             "fill in 'from' and 'to' for a new link, 'link' or 'node' for a renewal, or both of "
             f"those for a device; this row has {' and '.join(map(repr, named)) or 'none of them'}"
         )
+
+
+def _parts(system: System, line: str, cells: dict[str, Any]) -> list[Id]:
+    """Of a line of a map that was split. Only data that need no sharing can go to them all."""
+    parts = [system.link_ids[part] for part in LinkIds(system.topology).parts_of(line)]
+    unshared = cells.keys() & {*CHANCES, *LIVES, "length"}
+    unit = (units.split(str(cells.get("failure_rate"))) or (0, ""))[1]
+    if unit and units.of_rate(unit).per_km:
+        unshared.discard("failure_rate")
+    if len(parts) > 1 and unshared:
+        raise InputError(
+            f"the line {line!r} is split into {first_few(parts, 3)}; give it a failure_rate per "
+            "km, or name its parts"
+        )
+    return parts
 
 
 def _new_link(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
@@ -171,9 +195,7 @@ def _new_link(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
         data["id"] = cells.get("id", f"{draft.name} ({len(draft.add) + 1})")
     if equipped:
         usual = (_usual_device(system, data["id"], node) for node in (start, end))
-        of_devices = {
-            name: cell for name, cell in cells.items() if name != "p"
-        }  # that is the link's
+        of_devices = {k: cell for k, cell in cells.items() if k != "p"}  # that is the link's
         draft.devices += [_device(one, of_devices) for one in usual]
     draft.add.append((start, end, data))
 

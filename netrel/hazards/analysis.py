@@ -23,7 +23,7 @@ from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError, TooLargeError
 from netrel.hazards.events import Damages, Events
 from netrel.hazards.exact import Losses, Recording, exact_losses
-from netrel.hazards.result import EventLoss, Exposure, HazardResult
+from netrel.hazards.result import ElementLoss, EventLoss, HazardResult
 from netrel.hazards.sampled import Samples, Tally
 from netrel.network import Network, system_of
 
@@ -210,5 +210,5 @@ def _tables(
         figures = {"gain": losses.gains[own], "gain_error": errors and errors.gains[own]}
         if side is system.nodes and len(losses.nodes):
             figures = {"cut_off": losses.nodes, "cut_off_error": errors and errors.nodes} | figures
-        found[f"{side.ids.kind}s"] = Table(side.ids, Exposure, figures, about)
+        found[f"{side.ids.kind}s"] = Table(side.ids, ElementLoss, figures, about)
     return found

@@ -129,10 +129,13 @@ class Areas(NamedTuple):
 def _kilometres(system: System, drawn: Floats, unit: str | None) -> Floats:
     links = system.links
     stated = stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
-    if unit is None and np.isnan(stated).any():
-        link = links.ids.describe(int(np.isnan(stated).argmax()))
-        raise InputError(f"the damage is per km, but {link} has no length, and x and y no unit")
-    return np.where(np.isnan(stated), drawn[: len(links)] / 1000, stated)
+    if unit is not None or not np.isnan(stated).any():
+        return np.where(np.isnan(stated), drawn[: len(links)] / 1000, stated)
+    if np.isnan(stated).all():
+        raise InputError("the damage is per km, but the links have no length, and x and y no unit")
+    link = links.ids.describe(int(np.isnan(stated).argmax())) + and_more(np.isnan(stated).sum())
+    warn(f"{link} has no length, and so no damage per km")
+    return np.nan_to_num(stated)
 
 
 def _written(table: ParsedSheet, plane: _Plane) -> Layer:

@@ -7,15 +7,21 @@ import numpy as np
 
 from netrel._model.attributes import as_floats, item, present
 from netrel._model.system import System
-from netrel._sheets.columns import remedy
-from netrel._sheets.rates import is_remark
+from netrel._sheets.rates import point_out_unread
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.errors import InputError, NetrelNote
 from netrel.hazards.areas import Areas, read_areas
-from netrel.hazards.sheet import distinct, elements_of, parts_of, rates_of, severities
+from netrel.hazards.sheet import (
+    distinct,
+    elements_of,
+    parts_of,
+    rates_of,
+    severities,
+    shares_of_lines,
+)
 from netrel.io.dispatch import TableFile, table_for_analysis
 from netrel.io.layers.opening import is_layer
 
@@ -76,14 +82,8 @@ class Events:
         return sum(flags, np.zeros(len(self._kind), np.int8))
 
     def _check_rows(self, table: ParsedSheet) -> None:
-        for column in table.origins[0].columns:
-            if not column.known and not is_remark(column.name):
-                effect = ", and the events count as equally likely" * (self.rates is None)
-                way = remedy("columns", "FIELD", column.header, "event")
-                warn(
-                    f"{table.place}: the column {column.header!r} is not read{effect}. If it holds "
-                    f"a field, give {way}"
-                )
+        effect = ", and the events count as equally likely" * (self.rates is None)
+        point_out_unread(table, "event", effect)
         named, placed = self._kind >= 0, np.zeros(table.count, bool)
         placed[[] if self._areas is None else self._areas.rows] = True
         own, of_areas = self._given("q", "intensity"), self._given("q_per_km", "breaks_per_km")
@@ -117,14 +117,12 @@ class Events:
         count, starts = system.element_count, np.cumsum([0, len(system.links), len(system.nodes)])
         rows, positions, shares = self._parts
         elements = starts[self._kind[rows]] + positions
+        factors = _factors(system)
         chances = self._chances(system, rows, elements, lacking=True)
-        split = np.flatnonzero(shares < 1)
-        chances[split] = -np.expm1(shares[split] * np.log1p(-np.minimum(chances[split], _NEARLY)))
+        chances = _shared(chances * factors[elements], shares)
         keys = self._event[rows] * count + elements
         if self._areas is not None:
-            keys, chances = self._with_areas(system, self._areas, keys, chances)
-        if (known := ~np.isnan(factors := _attribute(system, FACTOR)[0])).any():
-            chances = np.minimum(chances * np.where(known, factors, 1)[keys % count], 1)
+            keys, chances = self._with_areas(system, self._areas, factors, (keys, chances))
         keys, chances = keys[chances > 0], chances[chances > 0]
         order = np.argsort(keys, kind="stable") if (np.diff(keys) < 0).any() else slice(None)
         first = np.searchsorted(keys[order], np.arange(len(self.names) + 1) * count)
@@ -168,27 +166,39 @@ class Events:
         return found
 
     def _with_areas(
-        self, system: System, areas: Areas, keys: Integers, chances: Floats
+        self, system: System, areas: Areas, factors: Floats, named: tuple[Integers, Floats]
     ) -> tuple[Integers, Floats]:
         """Damage per km adds up along a link. Of all other chances it takes the largest."""
-        rows, elements, km = areas.hits(
-            system, lengths=bool(self._given("q_per_km", "breaks_per_km").any())
-        )
+        by_length, count = self._given("q_per_km", "breaks_per_km").any(), system.element_count
+        rows, elements, km = areas.hits(system, lengths=bool(by_length))
         value = {name: np.nan_to_num(own[rows]) for name, own in self._values.items()}
-        of_links, own = (
-            elements < len(system.links),
-            self._event[rows] * system.element_count + elements,
-        )
+        of_nodes = elements >= len(system.links)
         found = self._chances(system, rows, elements, lacking=False)
-        found[~of_links & (value.get("q", 0) > 0)] = 0
-        found = np.maximum(found, value.get("node_q", 0) * ~of_links)
-        per_km = value.get("breaks_per_km", 0) - np.log1p(
-            -np.minimum(value.get("q_per_km", 0), _NEARLY)
-        )
-        keys, which = np.unique(np.append(own, keys), return_inverse=True)
-        merged = -np.expm1(-np.bincount(which[: len(own)], per_km * km, len(keys)))
-        np.maximum.at(merged, which, np.append(found, chances))
+        found[of_nodes & (value.get("q", 0) > 0)] = 0
+        found = np.maximum(found, value.get("node_q", 0) * of_nodes)
+        found = _shared(found * factors[elements], shares_of_lines(system)[elements])
+        per_km = -np.log1p(-np.minimum(value.get("q_per_km", 0), _NEARLY))
+        breaks = (value.get("breaks_per_km", 0) + per_km) * km
+        keys = np.append(self._event[rows] * count + elements, named[0])
+        keys, which = np.unique(keys, return_inverse=True)
+        merged = -np.expm1(-np.bincount(which[: len(rows)], breaks, len(keys)))
+        merged = np.minimum(merged * factors[keys % count], 1)
+        np.maximum.at(merged, which, np.append(found, named[1]))
         return keys, merged
+
+
+def _shared(chances: Floats, shares: Floats) -> Floats:
+    """The parts of a line then fail as the whole would."""
+    found, split = np.minimum(chances, 1), np.flatnonzero(shares < 1)
+    found[split] = -np.expm1(shares[split] * np.log1p(-np.minimum(found[split], _NEARLY)))
+    return found
+
+
+def _factors(system: System) -> Floats:
+    factors, unit = _attribute(system, FACTOR)
+    if unit not in (None, "%", "-"):
+        raise InputError(f"{FACTOR} is a plain number or a percentage, and not in {unit!r}")
+    return np.nan_to_num(factors / (100 if unit == "%" else 1), nan=1)
 
 
 def _attribute(system: System, name: str) -> tuple[Floats, str | None]:

@@ -55,11 +55,11 @@ class Recording:
 
     @property
     def circuit(self) -> Circuit:
-        if self._circuit is None and self._name not in _ELSEWHERE:
+        if (found := self._circuit or _ELSEWHERE.get(self._name)) is None:
             self._budget = self._budget.renewed()
             _ELSEWHERE.clear()
-            self._circuit = _ELSEWHERE[self._name] = self._record()
-        return self._circuit or _ELSEWHERE[self._name]
+            found = _ELSEWHERE[self._name] = self._record()
+        return found
 
     def _record(self) -> Circuit:
         system, question, budget = self._system, self._question, self._budget
@@ -113,7 +113,7 @@ class _Replays:
     recording: Recording
     damages: Damages
     weights: Floats
-    memory: float  # for one batch; the same on any worker, so that the bits are
+    memory: float  # for one batch; the same on every worker, so that all agree bit for bit
     detailed: bool
 
     def __call__(self, batch: Batch, guard: Guard) -> Losses:

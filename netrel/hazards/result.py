@@ -38,7 +38,7 @@ class EventLoss:
 
 
 @dataclass(frozen=True)
-class Exposure:
+class ElementLoss:
     """One element, over all events.
 
     Attributes
@@ -68,7 +68,7 @@ class HazardResult(Tabular, Result):
     events
         A mapping from each name to its `EventLoss`, which is also its table.
     links, nodes, risks
-        Mappings from each id to its `Exposure`.
+        Mappings from each id to its `ElementLoss`.
     method, converged, samples
         As in `ReliabilityResult`.
     interval
@@ -81,9 +81,9 @@ class HazardResult(Tabular, Result):
     interval: tuple[float, float] | None
     samples: int | None
     events: Table[EventLoss]
-    links: Table[Exposure]
-    nodes: Table[Exposure]
-    risks: Table[Exposure]
+    links: Table[ElementLoss]
+    nodes: Table[ElementLoss]
+    risks: Table[ElementLoss]
     _question: Question
     _sample: Callable[[], Tally] | None
     _shares: tuple[float, ...] = ()  # whose exceedance a command is to show

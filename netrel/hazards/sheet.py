@@ -10,7 +10,7 @@ from netrel._model.attributes import as_floats, item, present
 from netrel._model.ids import Ids, as_typed
 from netrel._model.lengths import kilometres
 from netrel._model.system import System
-from netrel._model.topology import LinkIds
+from netrel._model.topology import PART_OF, LinkIds
 from netrel._sheets.equipment import known_id
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks, units
@@ -20,7 +20,12 @@ from netrel.errors import InputError
 
 _KINDS = ("link", "node", "risk")
 _CHANCES = ("q", "q_per_km", "node_q")
-_BREAKS = {"breaks_per_km": 1, "breaks_per_mile": 1.609344, "breaks_per_1000_ft": 0.3048}  # km
+_BREAKS = {  # and the metres that they are per
+    "breaks_per_km": 1e3,
+    "breaks_per_100_km": 1e5,
+    "breaks_per_mile": units.METRES["mile"],
+    "breaks_per_1000_ft": units.METRES["kft"],
+}
 
 
 def distinct(cells: list[Any]) -> tuple[list[Any], Integers]:
@@ -57,7 +62,7 @@ def severities(table: ParsedSheet) -> dict[str, Floats]:
     if len(given := [name for name in _BREAKS if name in table.fields]) > 1:
         raise problem(table.place, None, f"it has both {given[0]} and {given[1]}")
     if given:
-        found["breaks_per_km"] = _numbers(table, given[0]) / _BREAKS[given[0]]
+        found["breaks_per_km"] = _numbers(table, given[0]) * (1000 / _BREAKS[given[0]])
     return found
 
 
@@ -135,6 +140,16 @@ def _position(table: ParsedSheet, ids: Ids, name: Any, which: Integers, number: 
         raise type(error)(f"{place}: {error}") from None
 
 
+def shares_of_lines(system: System) -> Floats:
+    """Per element: its share by length of a line that was split, and else one."""
+    found, wholes = np.ones(system.element_count), system.links.attributes.column(PART_OF)
+    if (parts := present(wholes)).any():
+        km = kilometres(system.topology, system.links.ids, parts) + 1e-12
+        line = distinct(list(itertools.compress(wholes, parts)))[1]
+        found[np.flatnonzero(parts)] = km / np.bincount(line, km)[line]
+    return found
+
+
 def parts_of(
     table: ParsedSheet, system: System, event: Integers, kinds: Integers, positions: Integers
 ) -> tuple[Integers, Integers, Floats]:
@@ -144,10 +159,10 @@ def parts_of(
     found: list[Any] = [(rows, positions[rows], np.broadcast_to(1.0, len(rows)))]
     if split.any():
         lines, names = LinkIds(system.topology), table.column("link")
-        km = kilometres(system.topology, system.links.ids, np.ones(len(system.links), bool)) + 1e-12
+        of_lines = shares_of_lines(system)
         for row in np.flatnonzero(split).tolist():
             own = np.array(lines.parts_of(names[row]))
-            found.append((np.full(len(own), row), own, km[own] / km[own].sum()))
+            found.append((np.full(len(own), row), own, of_lines[own]))
         found = [tuple(np.concatenate(side) for side in zip(*found, strict=True))]
     rows, positions, shares = found[0]
     keys = (event[rows] * len(_KINDS) + kinds[rows]) * count + positions

@@ -108,7 +108,7 @@ def read(
     average_demand
         EPANET: whether demands are their means by the patterns and the multiplier.
     isolation_valves
-        EPANET: whether valves of the type TCV become devices. These three are off by default, with
+        EPANET: whether valves of the type TCV become devices. These two are off by default, with
         a warning where that matters. False confirms it.
     place_missing
         Put the nodes that have no coordinates between their neighbours.

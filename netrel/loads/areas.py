@@ -15,7 +15,7 @@ from netrel._core.flow.shortfall import window_sums
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats
 from netrel.flow.laws import at_least
-from netrel.loads.losses import Losses, below, common_unit, needed, of_one_law, shortfalls
+from netrel.loads.losses import Losses, chances_below, common_unit, needed, of_one_law, shortfalls
 from netrel.loads.pipes import Pipes
 from netrel.loads.variables import FAILED, WHOLE
 
@@ -184,7 +184,7 @@ class _Areas:
             np.zeros((3, len(self.pipes.profiles))),
         )
         if len(loads) == 1:
-            less, falls = (below(row, self.size) for row in supplies[0])
+            less, falls = (chances_below(row, self.size) for row in supplies[0])
             found = of_one_law(less, falls, loads[0], peak, self.step)
         for (into_one, into_other), chance, slope in ties if len(loads) == 2 else ():
             check_time()
@@ -237,12 +237,12 @@ def _two_areas(one: Floats, other: Floats, needs: Floats, peak: float, size: int
     def chance(first: Floats, second: Floats, needs: Floats, total: float = 1) -> Floats:
         """`total` is the sum of the second law, which is zero for its slopes."""
         own, theirs, both = needed(needs, peak)
-        start, less = own.clip(0), below(second, size)
+        start, less = own.clip(0), chances_below(second, size)
         stop = np.clip(both - theirs, start, size + 1)
         beyond = _at_least(first, size)
         middle = window_sums(first, less, start, stop, both)
         return np.asarray(
-            below(first, size)[start] * total + middle + beyond[stop] * less[theirs.clip(0)]
+            chances_below(first, size)[start] * total + middle + beyond[stop] * less[theirs.clip(0)]
         )
 
     now = chance(one[0], other[0], needs)
@@ -255,7 +255,7 @@ def _two_areas(one: Floats, other: Floats, needs: Floats, peak: float, size: int
 
 def _unserved(one: Floats, other: Floats, needs: Floats, peak: float, size: int) -> Floats:
     """The first area has too little even with the tie, or shares what it has, or fills the tie."""
-    (own, theirs, both), ours, less = needs, below(one, size), below(other, size)
+    (own, theirs, both), ours, less = needs, chances_below(one, size), chances_below(other, size)
     start, whole = needed(own, peak).clip(0), needed(both, peak)
     stop = np.clip(needed(both - theirs, peak), start, size + 1)
     beyond = _at_least(one, size)

@@ -44,7 +44,7 @@ def draw_levels(chances: Floats, count: int, rng: "np.random.Generator") -> Any:
     )
 
 
-def normalised(logs: Floats) -> tuple[Floats, Floats]:
+def softmax(logs: Floats) -> tuple[Floats, Floats]:
     """Along the last axis: the shares, and the logarithm of the sum."""
     top = logs.max(axis=-1, keepdims=True)
     sizes = np.exp(logs - top)
@@ -63,36 +63,37 @@ def tilts_for(pipes: Pipes, inside: Flags, rng: "np.random.Generator") -> Iterat
     rest = pipes.profiles @ np.bincount(pipes.profile[sure], pipes.amount[sure], count) - demand
 
     def carried(factors: Floats, some: Integers) -> Floats:
-        """More than this is no help."""
-        return np.minimum(factors[..., pipes.profile[some]] * pipes.amount[some], 1.5 * peak)
+        return np.asarray(factors[..., pipes.profile[some]] * pipes.amount[some])
 
-    steady, varying = own[pipes.profile[own] == 0], own[pipes.profile[own] > 0]
-    margin = rest + carried(pipes.profiles[0], steady).sum()
-    margin += carried(pipes.profiles, varying).sum(axis=1)
+    steady, varying, most = own[pipes.profile[own] == 0], own[pipes.profile[own] > 0], 1.5 * peak
+    margin = rest + carried(pipes.profiles[0], steady).clip(0, most).sum()
+    margin += carried(pipes.profiles, varying).clip(0, most).sum(axis=1)
     tightest = pipes.profiles[np.argsort(margin)[: 1 + len(margin) // 100]].mean(axis=0)
-    yield _Inlets(pipes, own, carried(tightest, own)).tilt(margin, peak, rng)
+    yield _Inlets(pipes, own, carried(tightest, own), most).tilt(margin, peak, rng)
     for factors in np.quantile(pipes.profiles, [0.5, 1], axis=0) if len(varying) else ():
-        amounts = carried(factors, own)
-        yield _Inlets(pipes, own, amounts).tilt(rest + amounts.sum(), peak, rng)
+        inlets = _Inlets(pipes, own, carried(factors, own), most)
+        yield inlets.tilt(rest + inlets.amounts.sum(), peak, rng)
 
 
 class _Inlets:
     """The pipes that lead in and can fail. Those with the same causes are one inlet."""
 
-    def __init__(self, pipes: Pipes, own: Integers, amounts: Floats) -> None:
+    def __init__(self, pipes: Pipes, own: Integers, amounts: Floats, most: float) -> None:
+        """More than the `most` in one pipe is no help."""
+        whole = amounts.clip(0, most)
         rows, variables = [tuple(pipes.causes.row(pipe).tolist()) for pipe in own], pipes.variables
         numbers = {row: number for number, row in enumerate(dict.fromkeys(rows))}
-        self.amounts = np.bincount([numbers[row] for row in rows], amounts, len(numbers))
+        self.amounts = np.bincount([numbers[row] for row in rows], whole, len(numbers))
         pairs = np.array([(n, cause) for row, n in numbers.items() for cause in row], int)
         self.inlet, causes = pairs.reshape(-1, 2).T
         self.variables, self.cause = np.unique(causes, return_inverse=True)
         with np.errstate(divide="ignore"):
             self.logs = np.log(variables.chances[self.variables])
         self.lowered, derated = np.zeros(self.logs.shape), pipes.derated[own]
+        which, places = derated[derated >= 0], derated >= 0
+        left = (amounts[places, None] * variables.reduced[which, 2:]).clip(0, most)
         np.add.at(
-            self.lowered[:, 2:],
-            np.searchsorted(self.variables, derated[derated >= 0]),
-            amounts[derated >= 0, None] * (1 - variables.reduced[derated[derated >= 0], 2:]),
+            self.lowered[:, 2:], self.variables.searchsorted(which), whole[places, None] - left
         )
 
     def _tilted(self, strength: float) -> tuple[Floats, float]:
@@ -105,10 +106,8 @@ class _Inlets:
         full = strength * self.amounts[self.inlet]
         if len(self.inlet) == len(self.amounts):
             gains[:, FAILED] = np.bincount(self.cause, full, count)
-            return gains, float((normalised(self.logs + gains)[0] * gains).sum() / strength)
-        odds = (
-            self.logs[:, FAILED] - normalised(np.delete(self.logs + gains, FAILED, axis=1))[1].T[0]
-        )
+            return gains, float((softmax(self.logs + gains)[0] * gains).sum() / strength)
+        odds = self.logs[:, FAILED] - softmax(np.delete(self.logs + gains, FAILED, axis=1))[1].T[0]
         pulls = np.zeros(len(full))
         with np.errstate(divide="ignore"):
             for _ in range(_ROUNDS):
@@ -120,7 +119,7 @@ class _Inlets:
             total = np.bincount(self.inlet, hazards)
             lost = total + np.log(-np.expm1(-total)) + strength * self.amounts
         gains[:, FAILED] = np.bincount(self.cause, pulls, count)
-        lowered = (normalised(self.logs + gains)[0] * self.lowered).sum()
+        lowered = (softmax(self.logs + gains)[0] * self.lowered).sum()
         return gains, float(self.amounts @ np.exp(-np.logaddexp(0, -lost)) + lowered)
 
     def _strength(self, margin: Floats, peak: float) -> float:
@@ -130,7 +129,7 @@ class _Inlets:
         low, high = -5.0, 10.0  # logarithms of the strength times the peak
         for _ in range(14):
             strength = float(np.exp(middle := (low + high) / 2) / peak)
-            enough = self._tilted(strength)[1] >= normalised(sizes - strength * bins)[0] @ bins
+            enough = self._tilted(strength)[1] >= softmax(sizes - strength * bins)[0] @ bins
             low, high = (low, middle) if enough else (middle, high)
         return strength
 
@@ -144,7 +143,7 @@ class _Inlets:
         """One large element is as bad at many steps, so those also go by what some trials show."""
         strength = self._strength(margin, peak)
         gains = self._tilted(strength)[0]
-        chances, logarithms = normalised(self.logs + gains)
+        chances, logarithms = softmax(self.logs + gains)
         levels, logs = draw_levels(chances, _TRIALS, rng), gains - logarithms
         order = np.argsort(losses := self._losses(levels))
         losses, weights = losses[order], np.exp(-_summed(logs, levels[order])) / _TRIALS
@@ -152,7 +151,7 @@ class _Inlets:
         often, much = (
             np.append(own[::-1].cumsum()[::-1], 0)[short] for own in (weights, weights * losses)
         )
-        parts = often, np.maximum(much - margin * often, 0), normalised(-strength * margin)[0]
+        parts = often, np.maximum(much - margin * often, 0), softmax(-strength * margin)[0]
         steps = np.sum([part / (part.sum() or 1) for part in parts], axis=0)
         sizes = float(often.sum()), float(parts[1].sum())
         return Tilt(self.variables, chances, logs, steps / steps.sum(), sizes)

@@ -10,7 +10,6 @@ from netrel._sheets.columns import simplify
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import units
 from netrel._support.messages import and_more, warn
-from netrel.errors import NetrelNote
 
 _DATE, _CLOCK = r"\d{4}-\d\d-\d\d", r"\d\d:\d\d(?::\d\d)?"
 _ISO = re.compile(rf"({_DATE}(?:[T ]{_CLOCK})?)(?:\.\d+)?(?:([+-]\d\d):?(\d\d))?")
@@ -18,7 +17,7 @@ _MONTH = 28 * 24, 31 * 24  # hours
 
 
 def is_time(cell: object) -> bool:
-    return bool(re.match(rf"{_DATE}|{_CLOCK}$", str(cell)))
+    return bool(re.match(rf"\d+[-./]\d+[-./]\d\d|{_CLOCK}$", str(cell)))
 
 
 def clock_columns(table: ParsedSheet) -> list[str]:
@@ -31,6 +30,8 @@ def times_of(table: ParsedSheet, clocks: list[str], step: float) -> tuple[Any, b
     even = np.rint(np.arange(table.count) * (3600 * step)).astype("timedelta64[s]")
     if (stated := _stated(table, clocks)) is None:
         start, dated = _first(table)
+        _check_hours(table, clocks, step)
+        _check_months(table, start + even)
         return start + even, dated
     times, zones = stated
     gaps = np.diff(times).astype(float) / 3600 - np.diff(zones)
@@ -49,6 +50,32 @@ def times_of(table: ParsedSheet, clocks: list[str], step: float) -> tuple[Any, b
     return times, True
 
 
+def _check_hours(table: ParsedSheet, clocks: list[str], step: float) -> None:
+    """Times of the day tell the step even without a date."""
+    hours = _calendar(table).get("hour", np.zeros(0))
+    for name in clocks:
+        found = [re.search(r"(\d\d?):(\d\d)", str(cell)) for cell in table.column(name)]
+        hours = np.array([int(own[1]) + int(own[2]) / 60 for own in found if own] or hours)
+    gaps = np.diff(hours) % 12  # which serves for either kind of clock
+    if step < 12 and gaps.any() and abs(gaps.mean() - step) > 0.2 * step + 1 / len(gaps):
+        apart = units.duration(round(12 * gaps.mean()) / 12, "hour")
+        raise problem(
+            table.place, None, f"its times are about {apart} apart; give that as the step"
+        )
+
+
+def _check_months(table: ParsedSheet, times: Any) -> None:
+    stated = _calendar(table).get("month")
+    counted = times.astype("datetime64[M]").astype(int) % 12 + 1
+    if stated is not None and (odd := stated != counted).mean() > 0.05:
+        where = table.where(int(odd.argmax()))
+        warn(f"{where}: counted from the first step, this lies in month {counted[odd.argmax()]}")
+
+
+def _calendar(table: ParsedSheet) -> dict[str, Any]:
+    return {simplify(name): as_floats(field.values) for name, field in table.fields.items()}
+
+
 def _stated(table: ParsedSheet, clocks: list[str]) -> tuple[Any, Any] | None:
     """By the local clock, and its hours ahead of UTC."""
     if not clocks:
@@ -60,15 +87,17 @@ def _stated(table: ParsedSheet, clocks: list[str]) -> tuple[Any, Any] | None:
     try:
         times = np.array([own[1] if own else "?" for own in found], "datetime64[s]")
     except ValueError:
-        cause = "its times are not written as 2030-01-31 18:00, so they are not read, and the "
-        warn(f"{table.place}: {cause}step is not checked", NetrelNote)
+        cause = "its times are not written as 2030-01-31 18:00, so they do not date the steps"
+        warn(f"{table.place}: {cause}")
         return None
-    return times, np.array([int(own[2]) if own and own[2] else 0 for own in found])
+    return times, np.array(
+        [int(o[2]) + int(o[2][0] + o[3]) / 60 if o and o[2] else 0 for o in found]
+    )
 
 
 def _first(table: ParsedSheet) -> tuple[Any, bool]:
     """From columns such as month, day and hour. Without them it is that of a year of 365 days."""
-    own = {simplify(name): as_floats(field.values) for name, field in table.fields.items()}
+    own = _calendar(table)
     hours = own.get("hour", own.get("period", np.zeros(1)))
     first = hours[0] - (hours.min() == 1 and hours.max() == 24) if hours.max() <= 24 else 0
     if "hour" not in own and hours.max() != 24:

@@ -38,7 +38,7 @@ def needed(loads: Floats, peak: float) -> Integers:
     return np.ceil(loads - ROUNDING * peak).astype(np.int64)
 
 
-def below(chances: Floats, size: int) -> Floats:
+def chances_below(chances: Floats, size: int) -> Floats:
     """For each level up to `size`: the chance of less."""
     return np.append(0, np.pad(chances, (0, max(size - len(chances), 0))).cumsum())
 

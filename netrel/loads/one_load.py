@@ -11,7 +11,7 @@ from netrel._support.budget import Budget
 from netrel._support.typing import Floats
 from netrel.flow.analysis import exact_law
 from netrel.flow.laws import Law
-from netrel.loads.losses import Losses, below, common_unit, needed, of_one_law, shortfalls
+from netrel.loads.losses import Losses, chances_below, common_unit, needed, of_one_law, shortfalls
 from netrel.loads.pipes import Pipes
 from netrel.loads.variables import FAILED
 
@@ -46,7 +46,7 @@ def by_one_law(system: System, pipes: Pipes, step: float, budget: Budget) -> Los
         pipes.variables.cycles,
         budget,
     )
-    found = of_one_law(below(law.levels.chance, top), law.levels.falls, loads, peak, step)
+    found = of_one_law(chances_below(law.levels.chance, top), law.levels.falls, loads, peak, step)
     return Losses(found * [[1], [unit], [1]], partial(_gains, law, pipes, loads, unit, budget))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from netrel._core.base import pruning
 from netrel._core.base.guard import Guard, check_time
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.loads.bottlenecks import Tilt, draw_levels, normalised, tilts_for
+from netrel.loads.bottlenecks import Tilt, draw_levels, softmax, tilts_for
 from netrel.loads.pipes import Pipes
 
 _BLIND, _EVEN = 0.2, 0.12  # shares of the samples: for no bottleneck, and spread over all
@@ -98,7 +98,7 @@ def _blind(pipes: Pipes, down: float, power: float, steps: Floats) -> Tilt:
     which = np.flatnonzero(raised > odds)
     gains = np.outer(np.log(raised[which] / odds[which]), np.arange(len(true.T)) > 0)
     with np.errstate(divide="ignore"):
-        chances, logarithms = normalised(np.log(true[which]) + gains)
+        chances, logarithms = softmax(np.log(true[which]) + gains)
     return Tilt(which, chances, gains - logarithms, steps)
 
 

@@ -101,6 +101,8 @@ def _levels(given: Any, plain: str | None, unit: str | None) -> dict[float, floa
     """From a mapping, or a text such as "200: 0.07; 100 MW: 0.01". `plain` is its header's unit."""
     pairs: list[Any] = list(given.items()) if isinstance(given, Mapping) else [()]
     if isinstance(given, str):
+        if re.search(r"(?<![\d.])[1-9]\d{,2},\d{3}\s*[A-Za-z]*\s*:", given):
+            raise InputError(f"derated: write the amounts without a comma, and not {given!r:.60}")
         parts = re.split(";" if ";" in given or given.count(":") == 1 else ",", given.strip("{} "))
         pairs = [
             [own.strip("'\" ").replace(",", ".") for own in part.split(":")]

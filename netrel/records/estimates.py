@@ -11,7 +11,7 @@ import numpy as np
 
 from netrel._support.typing import Floats, Integers
 
-FEW = 5  # failures, below which a cohort leans on its parent
+FEW = 5  # failures, below which a cohort is shrunk towards its parent
 _SHAPES = -4.0, 9.0  # logarithms, of the gamma law; at the upper end a cohort's links are alike
 
 
@@ -44,19 +44,19 @@ class Estimates(NamedTuple):
                 cohort * (own.max() + 1) + own, return_index=True, return_inverse=True
             )
             counts, years = (np.bincount(finer, own).astype(float) for own in (failures, exposure))
-            cohort, rates = finer, _leaning(counts, years, rates[cohort[first]])
+            cohort, rates = finer, _shrunk(counts, years, rates[cohort[first]])
         expected = rates[cohort] * exposure
         shape = _shape(failures, expected)
         return cls(cohort, rates, rates[cohort] * (shape + failures) / (shape + expected), shape)
 
 
-def _leaning(failures: Floats, exposure: Floats, parents: Floats) -> Floats:
+def _shrunk(failures: Floats, exposure: Floats, parents: Floats) -> Floats:
     """As if it had seen one more failure, in the time that one takes at its parent's rate."""
-    leaning = np.clip(
+    shrunk = np.clip(
         (failures + 1) / (exposure + 1 / parents), *poisson_interval(failures, exposure)
     )
     return np.where(
-        (failures < FEW) | (exposure == 0), leaning, failures / np.maximum(exposure, 1e-300)
+        (failures < FEW) | (exposure == 0), shrunk, failures / np.maximum(exposure, 1e-300)
     )
 
 

@@ -18,7 +18,7 @@ from netrel.io.layers.study import MapOptions
 from netrel.records import dates
 from netrel.records.cohorts import Trait, traits_of
 from netrel.records.estimates import FEW, Estimates, poisson_interval, share_on_the_worst
-from netrel.records.register import Reading, Records, Register
+from netrel.records.register import ReadOptions, Records, Register
 from netrel.records.result import Backtest, Cohort, FittedLink, RateFit, RateTable, Unmatched
 
 __all__ = ["fit_rates"]
@@ -62,7 +62,7 @@ def fit_rates(
     start, end
         The first day that counts, and the first that does not. By default the records' own.
     mttr
-        The repair time, such as ``"8 h"``, if the records have none.
+        The repair time, with its unit, in place of the durations of the records.
     dayfirst
         Whether 03/04/2015 is in April. It is needed only if no date in the column tells.
     reach
@@ -89,7 +89,7 @@ def fit_rates(
         encoding=encoding, map=MapOptions(crs=crs),
     )  # fmt: skip
     metres = 1000 * given_length("reach", reach, plain="m")
-    how = Reading(request, request.sheet_options(of_register=True), dayfirst, metres, installed)
+    how = ReadOptions(request, request.sheet_options(of_register=True), dayfirst, metres, installed)
     links = Register(register, how)
     history = _History(links, Records(records, links, how), start, end, dayfirst)
     if by is None:
@@ -219,7 +219,7 @@ class _History:
         )
 
     def _repair_times(self, cohort: Integers, mttr: str | None) -> Floats | None:
-        """A cohort with few durations leans on the mean of all."""
+        """A cohort with few durations is shrunk towards the mean of all."""
         timed, count = self.counts & ~np.isnan(self.records.hours), cohort.max() + 1
         if mttr is not None:
             return np.full(count, units.time_in("mttr", mttr, "hour"))

@@ -43,7 +43,7 @@ _INSTALLED = re.compile(
 _SHORT_YEAR = re.compile(r"\w\w?\w?[-/. ]\w+[-/., ]+\d\d( .*)?")
 
 
-class Reading(NamedTuple):
+class ReadOptions(NamedTuple):
     """The arguments that say how to read both tables."""
 
     request: Request
@@ -56,7 +56,7 @@ class Reading(NamedTuple):
 class Register:
     """A row for each line. `system` is None unless it comes from a network."""
 
-    def __init__(self, given: Any, how: Reading) -> None:
+    def __init__(self, given: Any, how: ReadOptions) -> None:
         self.system = _network(given, how.request)
         if self.system is None:
             table = further_table("link data", given, how.request.encoding, how.options)
@@ -93,7 +93,7 @@ class Register:
             )
         self.installed = self._installed(how)
 
-    def _installed(self, how: Reading) -> Floats:
+    def _installed(self, how: ReadOptions) -> Floats:
         if (header := self.installed_header) is None:
             text = "the register has no column 'installed', so all links count from the start. If "
             warn(f"{text}it has one, give {remedy('columns', 'installed', 'HEADER')}", NetrelNote)
@@ -145,14 +145,20 @@ def _network(given: Any, request: Request) -> System | None:
         return system_of(given)
     if not (is_frame(given) or isinstance(given, str | os.PathLike)):
         raise InputError(f"the register must be a network, a path or a table, not {given!r:.60}")
-    if not is_layer(given) and (
-        is_frame(given) or formats.format_of(Path(given)) in ("table", "xlsx")
-    ):
+    if not is_layer(given) and (is_frame(given) or _is_plain_table(Path(given))):
         return None
     with warnings.catch_warnings():  # a column such as "breaks" need not count here
         warnings.filterwarnings("ignore", ".*is kept as an attribute", NetrelWarning)
         own = request if is_layer(given) else replace(request, map=MapOptions())
         return system_of(load_file(given, replace(own, failure_data=False)).network)
+
+
+def _is_plain_table(path: Path) -> bool:
+    """One with a first column `element` has rows for nodes and devices too."""
+    if (kind := formats.format_of(path)) != "table" or not path.is_file():
+        return kind in ("table", "xlsx")
+    with path.open("rb") as file:
+        return not re.match(rb'\W{,4}element"?[,;\t]', file.read(20))
 
 
 def _table_of(system: System) -> ParsedSheet:
@@ -192,7 +198,7 @@ def _kilometres(table: ParsedSheet) -> Floats:
 class Records:
     """`links` has each one's row in the register, or -1, and `names` what it called its link."""
 
-    def __init__(self, given: Any, register: Register, how: Reading) -> None:
+    def __init__(self, given: Any, register: Register, how: ReadOptions) -> None:
         layer: Any = None
         shapes: Any = None
         if is_layer(given):
@@ -226,13 +232,13 @@ class Records:
             self.links[lacking] = _by_place(register, table.take(lacking), points, how)
             self.if_unmatched = f"no line within the reach of {how.reach:g} m"
 
-    def _dates(self, name: str, how: Reading) -> Floats:
+    def _dates(self, name: str, how: ReadOptions) -> Floats:
         table = self.table
         return days_of(
             table.column(name), how.dayfirst, lambda row, cause: table.problem(row, cause, name)
         )
 
-    def _durations(self, how: Reading) -> Floats:
+    def _durations(self, how: ReadOptions) -> Floats:
         """In hours."""
         table = self.table
         hours = 24 * (self._dates("restored", how) - self.days)
@@ -262,7 +268,7 @@ def _hours(cell: Any, unit: str | None) -> float:
     return read_number(digits) * units.ratio(units.of_time(own or unit or ""), "hour")
 
 
-def _by_place(register: Register, table: ParsedSheet, layer: Any, how: Reading) -> Integers:
+def _by_place(register: Register, table: ParsedSheet, layer: Any, how: ReadOptions) -> Integers:
     if register.system is None:
         raise problem(
             table.place,

@@ -25,7 +25,7 @@ class Cohort:
     Attributes
     ----------
     rate
-        The failures over the exposure. With fewer than five it leans on the cohort's parent.
+        The failures over the exposure. With fewer than five it is shrunk towards the parent's.
     mttr
         The mean repair time in hours, or None if no record has one.
     failures, exposure

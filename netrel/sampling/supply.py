@@ -48,7 +48,8 @@ _SAMPLES_PER_NODE = 16  # that has an estimate of its own, for each trial that w
 _LOOSE = 0.1  # the precision for such a node, if it hardly counts in the indices
 _UNCHECKED = (
     "some nodes are cut off by countless large cuts, which the samples can overlook. That was "
-    "not checked for {:,} nodes, so their upper ends are far too high. availability gives any one"
+    "not checked for {:,} nodes, so their upper ends are far too high. For a single node, use "
+    "netrel.availability"
 )
 _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
 _DOMINANT = 0.15  # the share of one sample in a node's estimate, past which that says little

@@ -76,14 +76,14 @@ class Failing:
         self._table = table_of(self._laws)
         counts = causes.rates[laws.elements] > 0
         elements, codes = laws.elements[counts], laws.slot_laws[counts]
-        flickering = np.flatnonzero(causes.temporary)
-        self.rows = np.zeros(len(elements) + len(flickering), CAUSE)
-        self.rows["fault"] = faults[np.append(elements, flickering)]
+        temporary = np.flatnonzero(causes.temporary)
+        self.rows = np.zeros(len(elements) + len(temporary), CAUSE)
+        self.rows["fault"] = faults[np.append(elements, temporary)]
         lasting, passing = np.split(self.rows, [len(elements)])
         lasting["laws"] = np.hstack([which[codes], which[codes] + (which[codes] > 0)])
         lasting["scales"], lasting["mean_repair"] = scales[codes], causes.repairs[elements]
         lasting["hazard"] = np.log1p(cycles.down[0, elements] / cycles.up[0, elements])
-        passing["temporary"], passing["scales"][:, 0] = 1, 1 / causes.temporary[flickering]
+        passing["temporary"], passing["scales"][:, 0] = 1, 1 / causes.temporary[temporary]
         self._lasting, self._rates = lasting, causes.rates[elements]
         self.frequency = float(cycles.failures.sum() + causes.temporary.sum())
 

@@ -38,6 +38,11 @@ def limit_in(figure: str, given: Any, period: float, question: Question) -> floa
             raise InputError("the limit on unserved_demand needs its unit, as in 50 MWh or 900 m3")
         return number / period
     length, _, per = own.partition("/")
+    if figure == "saidi" and units.name_of(length) not in units.SECONDS:
+        raise InputError(
+            f"a limit on SAIDI is a time, and not {given!r:.40}; name any other figure, as in "
+            "cost=... or unserved_demand=..."
+        )
     if figure == "saidi" and unit and per:  # as in "90 min/year"
         return number * units.ratio(units.of_time(length), units.of_time(per))
     if figure == "saidi" or unit is None:

@@ -17,7 +17,6 @@ from netrel._reference import restoration as twin
 from netrel.network import system_of
 from tests.support import ROOT, STUDIES, close, says, shared
 
-CASES = STUDIES
 HOURS = 8760
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelNote")
@@ -48,7 +47,7 @@ def check(found, expected):
     assert found.saidi_interval is None
 
 
-@pytest.mark.parametrize("case", CASES["restoration"], ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", STUDIES["restoration"], ids=lambda case: case["name"])
 def test_the_reference_cases(case):
     rules = {"capacity": case.get("capacity", False)}
     rules |= {"momentary": f"{case['momentary_hours']} h"} if "momentary_hours" in case else {}
@@ -56,7 +55,7 @@ def test_the_reference_cases(case):
 
 
 @pytest.mark.parametrize(
-    "case", CASES["tie_limits"], ids=lambda c: f"{c['case']} {c['tie_capacity']}"
+    "case", STUDIES["tie_limits"], ids=lambda c: f"{c['case']} {c['tie_capacity']}"
 )
 def test_limited_ties_of_the_rbts(case):
     tables = {
@@ -131,7 +130,7 @@ def test_random_feeders_against_the_twin(seed):
 
 
 def test_automation_pays_only_where_the_whole_route_is_quick():
-    network = network_of(CASES["restoration"][0]["system"])
+    network = network_of(STUDIES["restoration"][0]["system"])
     tie = network.devices[-1]
     quick = nr.Option(
         "remote tie", 1, devices=[nr.Device(tie.link, tie.node, "switch", False, "1 min")]
@@ -142,7 +141,7 @@ def test_automation_pays_only_where_the_whole_route_is_quick():
 
 
 def test_a_device_without_a_time_takes_the_longest_around_the_fault():
-    network = network_of(CASES["restoration"][2]["system"])
+    network = network_of(STUDIES["restoration"][2]["system"])
     breaker = network.devices[0]
     network = network.replace(remove_devices=[breaker], devices=[nr.Device("Sa", "S", "breaker")])
     with says("'Sa' at node 'S' has no switching_time"):
@@ -150,7 +149,7 @@ def test_a_device_without_a_time_takes_the_longest_around_the_fault():
 
 
 def test_what_the_output_says():
-    network = network_of(CASES["restoration"][2]["system"])
+    network = network_of(STUDIES["restoration"][2]["system"])
     assert "IEEE 1366" in str(nr.supply(network))
     found = nr.supply(network, momentary="1 min")
     assert ("IEEE 1366" in str(found), "(MAIFI)" in str(found), found.saifi) == (False, True, 0)
@@ -160,6 +159,8 @@ def test_what_the_output_says():
     assert "no load flow" in str(nr.supply(limited, capacity=True))
     with pytest.raises(nr.InputError, match="with nothing failed, link Sa is overloaded"):
         nr.supply(network.replace(links={"Sa": {"capacity": 0.5}}), capacity=True)
+    with pytest.raises(nr.InputError, match="with nothing failed"):
+        nr.supply(limited.replace(nodes={"S": {"demand": -0.5}}), capacity=True)  # a small well
     with pytest.raises(nr.InputError, match="no link has a capacity"):
         nr.supply(network, capacity=True)
 
@@ -179,13 +180,13 @@ def test_too_many_sets_of_sections():
 
 
 def test_the_plan_names_the_valve_that_must_be_opened():
-    found = nr.segments(network_of(CASES["restoration"][3]["system"]))
+    found = nr.segments(network_of(STUDIES["restoration"][3]["system"]))
     segment = found[found.links["Sa"]]
     (step,) = segment.steps
     assert (segment.customers, segment.interrupted, step.back) == (0, 1, ("b",))
     assert ([device.link for device in step.connect], HOURS * step.time) == (["bT"], close(1))
     assert "1 h: open bT@T (1 back)" in found.to_csv()
-    found = nr.segments(network_of(CASES["restoration"][2]["system"]))
+    found = nr.segments(network_of(STUDIES["restoration"][2]["system"]))
     assert "1 min: open ab@a, close Sa@S (1 back)" in str(found)
 
 

@@ -10,21 +10,18 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel.network import system_of
-from tests.support import RATES, ROOT, close, equipped, graphs, grid, node_lists, wntr_model
+from tests.support import RATES, ROOT, close, equipped, graphs, grid, node_lists, shared, wntr_model
 
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
-SHARED = ROOT.parent / "shared"
 PIPE = nr.Component(failure_rate=0.1, repair_rate=10)
 NETWORKS = st.one_of(equipped(RATES), graphs(data=RATES).map(nr.Network))
 pytestmark = pytest.mark.filterwarnings("ignore:.*only through a standby device")
 
 
 def water(model):
-    if not SHARED.exists():
-        pytest.skip("the rates are not beside the project")
-    path = wntr_model(model)
+    path, rates = wntr_model(model), shared("utility/water-rates.csv")
     with pytest.warns(nr.NetrelWarning, match="matches no link"):
-        return nr.read(path, rates=SHARED / "utility/water-rates.csv")
+        return nr.read(path, rates=rates)
 
 
 def with_demands(network):

@@ -7,7 +7,7 @@ import pytest
 
 import netrel as nr
 from tests.hazards.test_hazard import LINE, storms
-from tests.support import close, grid
+from tests.support import close, grid, says
 
 QUAKE = {"event": [1, 1], "link": ["P1", "P2"], "q": [0.2, 0.5]}
 
@@ -38,12 +38,13 @@ def test_the_plan_is_the_best_set(asked, adding):
     assert plan.after == close(nr.hazard(plan.network, events, **asked).cut_off)
 
 
-@pytest.mark.parametrize(
-    ("data", "after"), [({"mttf": 9, "mttr": 1}, 0.25), ({"capacity": 5}, 0.4)]
-)
-def test_only_a_renewal_holds(data, after):
-    plan = nr.improve(LINE, [nr.Option("a", 1, links={"P1": data})], 1, events=QUAKE)
-    assert plan.after == close(after)
+def test_only_a_renewal_holds():
+    def after(data):
+        return nr.improve(LINE, [nr.Option("a", 1, links={"P1": data})], 1, events=QUAKE).after
+
+    assert after({"mttf": 9, "mttr": 1}) == close(0.25)
+    with says("not how hard it is"):
+        assert after({"capacity": 5}) == close(0.4)
 
 
 def test_options_in_a_table_need_no_failure_data(command, write, tmp_path):

@@ -145,4 +145,38 @@ def test_results_go_to_a_layer_and_events_come_from_one(mapped, write, command, 
         == 0
     )
     about, _, _, columns = pyogrio.raw.read(saved, layer="nodes")
-    assert max(columns[list(about["fields"]).index("result_cut_off")]) == 0.25
+    assert max(columns[list(about["fields"]).index("result_cut_off")]) == close(
+        1 - 0.75**0.75, 1e-6
+    )
+
+
+def test_a_unit_for_the_events_may_be_given_at_the_command_line(write, command):
+    events = write("event,x,y,radius,q\n1,1800,1200,9,1\n", "events.csv")
+    given = "--events", events, "--unit", "events.radius=km", "--json"
+    assert json.loads(command("hazard", nr.datasets.path("water-town"), *given)[1])[
+        "cut_off"
+    ] == close(1)
+
+
+def test_a_split_line_is_as_hard_however_its_damage_is_stated(mapped, write, command, tmp_path):
+    data = {"median (g)": 0.5, "beta": 0.4, "Damage factor (%)": 50}
+    network = mapped.replace(
+        links=dict.fromkeys(["M#1", "M#2"], data) | {"B": data | {"median (g)": 1e9}}
+    )
+    circle = {"x": EAST, "y": NORTH, "radius (m)": 2000}
+    for place in ({"link": "M"}, circle):
+        assert nr.hazard(network, [{"event": 1, "intensity": 0.5} | place]).cut_off == close(0.25)
+    nr.write(network, saved := tmp_path / "net.json")
+    given = "--events", write("event,link,intensity\n1,M,0.5\n", "events.csv"), "--budget", 1
+    options = write("name,cost,link,median (g)\nrelay,1,M,50\n", "options.csv")
+    plan = json.loads(command("improve", saved, *given, "--options", options, "--json")[1])
+    assert (plan["before"], plan["after"]) == close((0.25, 0), abs=1e-20)
+
+
+def test_a_pump_on_a_schematic_has_no_damage_per_km(line):
+    network = line("length (km)", 1).replace(add=[("b", "a", {"id": "pump", "directed": True})])
+    with says("link .pump. has no length"):
+        found = nr.hazard(
+            network, [{"event": 1, "x": 500, "y": 0, "radius": 100, "breaks per 100 km": 100}]
+        )
+    assert found.cut_off == close(1 - exp(-0.2), 1e-6)

@@ -156,7 +156,12 @@ def test_the_remedy_for_a_column_that_is_not_read_works_in_both_places(write, co
 
 
 @pytest.mark.parametrize(
-    "names", [("median", "beta", "damage_factor"), ("Median (g)", "Beta", "Damage factor")]
+    "names",
+    [
+        ("median", "beta", "damage_factor"),
+        ("Median (g)", "Beta", "Damage factor"),
+        ("MEDIAN", "BETA", "DAMAGE_FAC"),
+    ],
 )
 def test_fragilities_and_factors(names):
     network = LINE.replace(links={"P1": dict(zip(names, (0.5, 0.4, 0.1), strict=True))})

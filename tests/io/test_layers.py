@@ -352,3 +352,11 @@ def test_a_filter_for_several_layers_and_a_layer_without_customers_are_refused()
         nr.read(mains, PIPE, device_file=points, customer_file=points, where={"sort": "a"})
     with pytest.raises(nr.InputError, match="has no customers"):
         nr.read(mains, PIPE, customer_file=points[:0])
+
+
+def test_dwellings_are_customers_and_no_wells(tmp_path):
+    study = tmp_path / "town.gpkg"
+    layer([[(0, 0), (100, 0)]]).to_file(study, layer="mains")
+    layer([(0, 0)], id=["w"]).to_file(study, layer="wells")
+    layer([(100, 0)]).to_file(study, layer="dwellings")
+    assert nr.read(study, PIPE).sources == ("w",)

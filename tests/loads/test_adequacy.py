@@ -125,3 +125,10 @@ def test_three_areas_are_sampled_alike_by_any_workers():
         assert (other.to_dict(), other.links.to_dict()) == (one.to_dict(), one.links.to_dict())
     with pytest.raises(nr.TooLargeError, match="method='sampling'"):
         nr.adequacy(*question, method="exact")
+
+
+def test_samples_do_not_count_on_a_derating_that_leaves_enough():
+    units = [{"capacity": 8, "q": 1e-7}] * 2 + [{"capacity": 5, "q": 1e-7, "derated": {2: 0.1}}]
+    nodes = {"plants": {"source": True}, "town": {"demand": 1}}
+    network = nr.Network([("plants", "town", unit) for unit in units]).replace(nodes=nodes)
+    assert nr.adequacy(network, [0.3, 1, 0.1], method="sampling", seed=0).lole == close(3e-21, 0.03)

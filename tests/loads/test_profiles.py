@@ -47,6 +47,7 @@ def test_the_worst_step_has_its_month_and_hour(write, table, step, month, hour):
         ("a,b\n0.5,1\n", "name each demand's"),
         (",load\n2030-01-01 00:00,1\n2030-01-01 00:15,1\n", "15 min apart"),
         ("time,load\n2030-01-01 01:00,1\n2030-01-01 00:00,1\n", "backwards"),
+        ("hour,load\n0,1\n3,1\n6,1\n", "about 3 h apart"),
         ("month,day,load\n13,1,1\n", "no date"),
     ],
 )
@@ -78,7 +79,12 @@ def test_a_derated_unit_counts_here_and_is_refused_in_flow(given):
 
 @pytest.mark.parametrize(
     ("derated", "cause"),
-    [({70: 0.1}, "above that"), ({30: 0.95}, "over 1"), ("half", "maps capacities")],
+    [
+        ({70: 0.1}, "above that"),
+        ({30: 0.95}, "over 1"),
+        ("half", "maps capacities"),
+        ("1,200: 0.1", "without a comma"),
+    ],
 )
 def test_impossible_deratings(derated, cause):
     with pytest.raises(nr.InputError, match=cause):
@@ -140,3 +146,9 @@ def test_the_command(command, write, tmp_path):
         == 0
     )
     assert (tmp_path / "load.png").stat().st_size
+
+
+def test_times_in_another_spelling_still_tell_the_step(write):
+    rows = "".join(f"01.01.2030 {n // 4}:{15 * (n % 4):02},1\n" for n in range(40))
+    with says("do not date the steps"), pytest.raises(nr.InputError, match="about 15 min apart"):
+        nr.adequacy(plant(), write(f",load\n{rows}"))

@@ -166,3 +166,10 @@ def test_the_date_of_laying_under_other_headers(files, write, header, columns):
 def test_doubtful_dates_of_laying_are_pointed_out(files, write, date, doubt):
     with pytest.warns(nr.NetrelWarning, match=f"link 'C' counts as laid .*{doubt}"):
         nr.fit_rates(write(REGISTER.replace("1990", date), "other.csv"), files[1], **SPAN)
+
+
+def test_a_saved_network_with_nodes_and_devices_is_a_register(write):
+    records, town = write("link,date\nP1,2001-03-01\n"), nr.datasets.path("water-town")
+    with pytest.warns(nr.NetrelWarning):
+        read, given = (nr.fit_rates(own, records, **SPAN) for own in (town, nr.read(town)))
+    assert read.to_dict() == given.to_dict()

@@ -21,34 +21,34 @@ cdef class Effects:
 
     cdef Effect* of(self, i32 fault) except NULL nogil:
         cdef Effect* effect = &self.usual[fault]
-        cdef double luck
+        cdef double uniform
         if not effect.known:
             if self.room < 0:
                 effect = &self.other
             follow_anew(self, fault, 0, effect)
             self.room -= effect.blocked.size() + effect.waiting.size()
-        luck = draw_luck(self) if effect.sure < 1 else 0
-        self.as_usual = luck <= effect.sure
+        uniform = draw_uniform(self) if effect.sure < 1 else 0
+        self.as_usual = uniform <= effect.sure
         if self.as_usual:
             return effect
-        follow_anew(self, fault, luck, &self.other)
+        follow_anew(self, fault, uniform, &self.other)
         return &self.other
 
 
-cdef inline double draw_luck(Effects self) except -1 nogil:
+cdef inline double draw_uniform(Effects self) except -1 nogil:
     return exp(-draw(self.durations, 0))
 
 
-cdef int follow_anew(Effects self, i32 fault, double luck, Effect* effect) except -1 nogil:
-    """`luck` is uniform, and picks the first device to stick. With zero, none does."""
+cdef int follow_anew(Effects self, i32 fault, double uniform, Effect* effect) except -1 nogil:
+    """`uniform` picks the first device to stick. With zero, none does."""
     cdef i32 edge
     while True:
         self.restorer.follow(fault)
         if self.backfeed is not None:
             self.backfeed.limit()
-        if not one_sticks(self, luck, &effect.sure):
+        if not one_sticks(self, uniform, &effect.sure):
             break
-        luck = draw_luck(self)
+        uniform = draw_uniform(self)
     for edge in self.decided:
         self.restorer.operation[edge] = UNASKED
     self.decided.clear()
@@ -56,7 +56,7 @@ cdef int follow_anew(Effects self, i32 fault, double luck, Effect* effect) excep
     return note_effect(self, effect)
 
 
-cdef bint one_sticks(Effects self, double luck, double* sure) except -1 nogil:
+cdef bint one_sticks(Effects self, double uniform, double* sure) except -1 nogil:
     """Of the devices that were just needed. Those after it may not be needed any more."""
     cdef bint found = False
     cdef i32 edge
@@ -67,7 +67,7 @@ cdef bint one_sticks(Effects self, double luck, double* sure) except -1 nogil:
             continue
         self.decided.push_back(edge)
         sure[0] *= self.restorer.chance[edge]
-        found = luck > sure[0]
+        found = uniform > sure[0]
         if found:
             self.restorer.operation[edge] = STICKS
     self.restorer.asked.clear()

@@ -13,7 +13,6 @@ CAUSE: np.dtype[Any]
 TANK: np.dtype[Any]
 
 class Periods:
-    events: int
     unfinished: int
     def __init__(
         self,

@@ -66,7 +66,6 @@ cdef class Periods:
     cdef vector[Entry] calendar
     cdef size_t size
     cdef double now, last
-    cdef readonly i64 events
     cdef readonly i64 unfinished  # runs in which an interruption went on past `last`
 
     def __init__(
@@ -136,11 +135,10 @@ cdef class Periods:
             ):
                 break
             self.now = time
-            self.events += 1
             if event.slot >= self.causes.size():
                 self.run_dry(<i32>(event.slot - self.causes.size()))
             elif self.causes[event.slot].temporary:
-                self.flicker(<i32>event.slot)
+                self.trip_briefly(<i32>event.slot)
             elif event.moment & 1:
                 self.fail(<i32>event.slot, 1)
             else:
@@ -161,7 +159,7 @@ cdef class Periods:
     cdef inline void schedule(self, size_t slot, double wait, bint failure) noexcept nogil:
         replace(self.calendar.data(), self.size, slot, moment_of(self.now + wait, failure))
 
-    cdef int flicker(self, i32 slot) except -1 nogil:
+    cdef int trip_briefly(self, i32 slot) except -1 nogil:
         cdef Effect* effect = self.effects.of(self.causes[slot].fault)
         cdef i32 vertex
         for vertex in effect.waiting:

@@ -41,7 +41,7 @@ cdef class Restorer:
     cdef const i32[::1] seeds
     cdef const double[::1] usual
     cdef bint has_standby, has_switches
-    # The tree by which vertices are fed before a fault. One that is dark has the feeder -1.
+    # The tree by which vertices are fed before a fault. One that is unfed has the feeder -1.
     cdef vector[i32] feeder, entry, size
     # The state of the devices, which the caller may set beforehand, and must reset.
     cdef vector[u8] operation
@@ -51,7 +51,7 @@ cdef class Restorer:
 
     # What `follow` finds.
     cdef i32 fault
-    cdef vector[i32] dead  # the vertices without supply, and the dark ones that they touch
+    cdef vector[i32] dead  # the vertices without supply, and the unfed ones that they touch
     cdef vector[i32] tripped
     cdef double reclosing  # when the last of those is closed again
     cdef vector[u8] supply  # per vertex, as are the next three

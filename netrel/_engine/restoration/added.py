@@ -88,8 +88,7 @@ class Restoration:
             if (lacking := timeless & ~idle).any() and not timeless.all():
                 warn(
                     f"{devices.given[lacking.argmax()]._describe()}{and_more(lacking.sum())} has "
-                    "no "
-                    "switching_time. After each fault it takes the longest of those around that",
+                    "no switching_time. After each fault it takes the longest of those around that",
                     NetrelNote,
                 )
         elif self.causes.temporary.any():

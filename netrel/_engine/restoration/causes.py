@@ -8,11 +8,11 @@ from netrel._arrays.weights import Cycles
 from netrel._engine.single_fault import repairs_of
 from netrel._model.system import System
 from netrel._support import units
+from netrel._support.estimates import ABOVE
 from netrel._support.typing import Flags, Floats
 from netrel.errors import InputError
 
 IEEE_MOMENTARY = "5 min"
-_ROUNDING = 1 + 1e-9  # five minutes must be no longer than five minutes
 
 
 class Rules(NamedTuple):
@@ -56,9 +56,9 @@ class Causes(NamedTuple):
         if brief is None:
             brief = units.time_in("", IEEE_MOMENTARY, system.time_unit) if system.time_unit else -1
         momentary, down = rules.momentary is not None, cycles.up[0] == 0
-        whole = (rates > 0) & (repairs <= brief * _ROUNDING) & momentary
+        whole = (rates > 0) & (repairs <= brief * ABOVE) & momentary
         temporary = system.temporary * ~down
-        return cls(rates, repairs, temporary, whole, down, brief * _ROUNDING, momentary)
+        return cls(rates, repairs, temporary, whole, down, brief * ABOVE, momentary)
 
     def burdens(self, back: float, reclosing: Floats | float, *, with_repair: bool) -> Floats:
         """On a node that is back at some time: three rows, as those of `Added.nodes`."""

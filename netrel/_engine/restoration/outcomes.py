@@ -151,7 +151,11 @@ class FaultByFault:
 
 
 def _all_limits(system: System) -> Floats:
-    return np.append(_limits_of(system.links, "capacity"), _limits_of(system.nodes, "supply"))
+    """A well's inflow may be written as a negative demand."""
+    supplies = _limits_of(system.nodes, "supply")
+    inflows = -as_floats(system.nodes.attributes.values("demand"))
+    supplies = np.where(np.isinf(supplies) & (inflows > 0), inflows, supplies)
+    return np.append(_limits_of(system.links, "capacity"), supplies)
 
 
 def _limits_of(elements: Elements, name: str) -> Floats:

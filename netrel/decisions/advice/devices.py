@@ -21,6 +21,7 @@ from netrel._engine.restoration.switchgear import (
 from netrel._engine.single_fault import FaultEffects, repairs_of
 from netrel._model.ids import label
 from netrel._support import units
+from netrel._support.estimates import ABOVE
 from netrel._support.messages import counted
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.decisions.advice.districts import JOINED, MISSING, PARTED, District, Districts, Joints
@@ -126,7 +127,7 @@ class DeviceGuide(Guide):
     def _stages(self, modes: Floats, has_rates: bool) -> Floats:
         """The times at which they start. What is back within a moment was never out."""
         times = np.unique(np.append(self.times[modes >= PROTECTIVE], self.time))
-        start = -1.0 if self.aim.rules.momentary is None else self.aim.rules.momentary * (1 + 1e-9)
+        start = -1.0 if self.aim.rules.momentary is None else self.aim.rules.momentary * ABOVE
         if self.aim.customers is None or not has_rates:  # the switching is not counted
             return np.array([np.inf])
         times = times[times > max(start, 0 if start >= 0 else -1)]

@@ -20,6 +20,7 @@ from netrel.errors import InputError, NetrelNote, NetrelWarning
 from netrel.io.layers.noding import Noding, Parts
 from netrel.io.layers.opening import gis
 from netrel.io.layers.projection import Projection
+from netrel.io.layers.tables import NO_LINES
 from netrel.lifetimes import Exponential
 from netrel.network import Network, system_of
 
@@ -39,7 +40,7 @@ class Lines:
         self._keep(is_line & (self.named | (shapely.length(self.shapes) > 0)))
         missing = np.setdiff1d(np.arange(table.count), self.rows)
         if len(missing) == table.count:
-            raise problem(table.place, None, "it has no lines, and a network needs those")
+            raise problem(table.place, None, NO_LINES)
         if self.named and len(missing):
             raise table.problem(int(missing[0]), "this link has no line; draw it, or delete it")
         solid = (shapely.get_dimensions(shapes[missing]) != 1) & ~shapely.is_empty(shapes[missing])

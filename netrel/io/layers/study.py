@@ -80,9 +80,7 @@ class _Study:
     ) -> None:
         self.layers, self.further, self.wishes, self.options = layers, further, wishes, options
         if not layers["link"][0].has_lines():
-            raise problem(
-                layers["link"][0].place, None, "it has no lines, and a network needs those"
-            )
+            raise problem(layers["link"][0].place, None, tables.NO_LINES)
         self.projection = Projection.for_lines(layers["link"][0], wishes.crs)
         table, shapes = self._stacked("link")
         kept = tables.in_service(table, options)
@@ -239,7 +237,7 @@ class _Study:
         cut = int((np.bincount(parts.line) > 1).sum())
         return [
             *said,
-            f"{counted(len(lines.rows), 'line')} are joined {how}; {cut:,} are split, which gives "
+            f"{counted(len(lines.rows), 'line')}, joined {how}; {cut:,} split, which gives "
             f"{counted(len(parts.line), 'link')}",
         ]
 

@@ -20,10 +20,11 @@ from netrel.equipment import KINDS as DEVICES
 from netrel.errors import InputError, NetrelNote
 from netrel.io.layers.opening import Layer, layers_of
 
-SOURCES = "source|reservoir|tank|well|substation"
+SOURCES = "(?<!re)source|reservoir|tank|(?<![ds])well(?!ing)|substation"
+NO_LINES = "it has no lines, and a network needs those"
 _NAMES = {  # parts of the names of layers, in the order in which they are tried
     "device": "valve|switch|device|breaker|fuse",
-    "customer": "customer|address|meter|consumer|propert",
+    "customer": "customer|address|meter|consumer|propert|dwelling",
     "node": f"node|junction|bus(es)?$|{SOURCES}",
 }
 RESULTS = re.compile("(result|segment|plan)_.*|segment")  # columns that `write` adds
@@ -112,7 +113,7 @@ def _file_of(layers: Sequence[Layer]) -> Any:
 
 def _no_choice(layers: Sequence[Layer], names: list[str], kind: str) -> Exception:
     if not names:
-        return problem(_file_of(layers), None, "it has no lines, and a network needs those")
+        return problem(_file_of(layers), None, NO_LINES)
     return problem(
         _file_of(layers),
         None,

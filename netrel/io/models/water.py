@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from netrel._arrays.courses import GEOMETRY, as_text
 from netrel._model.attributes import Units
 from netrel._model.lengths import DEGREE
-from netrel._model.topology import AVERAGE_DEMAND, MATERIAL
+from netrel._model.topology import AVERAGE_DEMAND, NOTABLE
 from netrel._sheets.source import Account, Grid, ParsedSheet, Place, Source
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.units import CUSTOMARY_FLOWS
@@ -99,7 +99,7 @@ class WaterModel:
         if average is not None:
             return {}
         base, mean = (sum(max(pair[side], 0) for pair in pairs.values()) for side in (0, 1))
-        if abs(mean - base) <= MATERIAL * base:
+        if abs(mean - base) <= NOTABLE * base:
             return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
         warn(
             f"{place}: the base demands are read, which add up to {base:.4g}. With their patterns "

@@ -7,7 +7,7 @@ from pathlib import Path
 from netrel._sheets.cells import is_number
 from netrel._sheets.columns import KINDS, is_as_saved, simplify
 from netrel._sheets.options import SheetOptions
-from netrel._sheets.parsing import WITH_UNITS, table_of
+from netrel._sheets.parsing import UNITS_IN_CELLS, table_of
 from netrel._sheets.selection import only
 from netrel._sheets.source import ParsedSheet, Sheet, problem
 from netrel.io.spreadsheets import headers, layout
@@ -70,7 +70,7 @@ def _delimiter_of_first_row(text: str, delimiters: tuple[str | None, ...]) -> st
 def tables_of(sheet: Sheet, kind: str, options: SheetOptions) -> dict[str, ParsedSheet]:
     sheets = _apart(sheet, options) if kind == "link" else {kind: sheet}
     if sheet.delimiter == "":  # of a workbook
-        sheets = {k: with_shown_units(own, KINDS[k], WITH_UNITS[:-2]) for k, own in sheets.items()}
+        sheets = {k: with_shown_units(own, KINDS[k], UNITS_IN_CELLS) for k, own in sheets.items()}
     tables = {k: table_of(own, options.vocabulary(k), options) for k, own in sheets.items()}
     headers = [c.header for c in sheet.columns]
     tables[kind].as_saved = sheet.delimiter in (",", "\t") and is_as_saved(headers)
