@@ -18,6 +18,7 @@ from netrel.hazards.sheet import (
     distinct,
     elements_of,
     parts_of,
+    point_out_twins,
     rates_of,
     severities,
     shares_of_lines,
@@ -61,6 +62,7 @@ class Events:
             table = table_for_analysis("event", given)
         self._place, self._intensity = table.place, table.fields.get("intensity", ((), None))[1]
         self.names, self._event = distinct(table.column("event"))
+        point_out_twins(table, self.names)
         self.rates, self.unit = rates_of(table, self._event, self.names)
         self._values, (self._kind, positions) = severities(table), elements_of(table, system)
         self._areas = Areas.of(table, shapes, system, self._kind < 0)

@@ -1,6 +1,7 @@
 """What the cells of a table of events mean."""
 
 import itertools
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -14,7 +15,7 @@ from netrel._model.topology import PART_OF, LinkIds
 from netrel._sheets.equipment import known_id
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks, units
-from netrel._support.messages import and_more
+from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id, Integers
 from netrel.errors import InputError
 
@@ -33,6 +34,16 @@ def distinct(cells: list[Any]) -> tuple[list[Any], Integers]:
     numbers = defaultdict[Any, int](itertools.count().__next__)
     places = np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells))
     return list(numbers), places
+
+
+def point_out_twins(table: ParsedSheet, names: list[Id]) -> None:
+    """One event that is spelled in two ways would count as two that do half the damage."""
+    seen: dict[str, Id] = {}
+    for name in names:
+        key = unicodedata.normalize("NFKC", str(name)).casefold().strip(" .")
+        if (first := seen.setdefault(key, name)) is not name:
+            warn(f"{table.place}: {first!r} and {name!r} count as two events")
+            return
 
 
 def _numbers(table: ParsedSheet, name: str) -> Floats:

@@ -84,6 +84,8 @@ def _stated(table: ParsedSheet, clocks: list[str]) -> tuple[Any, Any] | None:
     found = [
         _ISO.match(" ".join(sorted(map(str, row), key=lambda c: ":" in c[:3]))) for row in rows
     ]
+    if found[0] and None in found:
+        raise table.problem(found.index(None), "this is not a time like those above", clocks[0])
     try:
         times = np.array([own[1] if own else "?" for own in found], "datetime64[s]")
     except ValueError:

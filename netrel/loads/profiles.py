@@ -160,4 +160,8 @@ def _numbers(table: ParsedSheet, name: str) -> Floats:
         raise table.problem(
             row, f"a profile needs a number, zero or more, and here is {what}", name
         )
+    if np.count_nonzero(found) > 5 and np.isclose(found[-1], found[:-1].sum(), 1e-6, 0):
+        raise table.problem(
+            table.count - 1, "this row is the total of those above; delete it", name
+        )
     return found

@@ -181,3 +181,8 @@ def test_a_criterion_has_no_exceedance_and_takes_no_sources():
         nr.hazard(LINE, events, criterion=both).exceedance(0.1)
     with pytest.raises(nr.InputError, match="takes no sources"):
         nr.hazard(LINE, events, ["s"], both)
+
+
+def test_an_event_that_is_spelled_in_two_ways_is_pointed_out(write):
+    with says("'flood' and 'Flood.' count as two events"):
+        nr.hazard(LINE, write("event,link,q\nflood,P1,0.2\nFlood.,P2,0.5\n"))
