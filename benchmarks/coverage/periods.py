@@ -20,9 +20,12 @@ def _network(case, seed):
     rng = np.random.default_rng(seed)
     life, repair = (LAWS[number] for number in rng.integers(len(LAWS), size=2))
 
+    links = len(case[0].link_ids)
+    usual = 0.005 ** (len(case[0].node_ids) / links)  # so that a node's own cut is about that rare
+
     def component(_):
-        mean = 10 ** rng.uniform(-1, 0) * len(case[0].link_ids) / 5  # so that the events are few
-        return nr.Component(life=life(mean / rng.uniform(0.1, 0.4)), repair=repair(mean))
+        mean = 10 ** rng.uniform(-1, 0) * links * usual  # so that the events are few
+        return nr.Component(life=life(mean / usual * rng.uniform(0.7, 2)), repair=repair(mean))
 
     network = with_rates(case[0], component)
     return equipped(network, seed) if seed % 2 else network

@@ -46,7 +46,7 @@ def chance_above(values: Floats, limit: float) -> Estimate:
 
 def mean_of(values: Floats, most: float = np.inf) -> Estimate:
     """Of values that are not negative, and may be very skewed."""
-    return Estimate(values.mean(), *Sums().plus(values).interval(len(values), most))
+    return Estimate(values.mean(), *Sums().plus(values).skewed().interval(len(values), most))
 
 
 def quantile_of(values: Floats, share: object, most: float = np.inf) -> Estimate:
