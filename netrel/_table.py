@@ -8,10 +8,16 @@ import numpy as np
 from netrel._model.ids import Ids
 from netrel._question import Question
 from netrel._support import checks
-from netrel._support.typing import Floats, Id
+from netrel._support.typing import Floats, Id, Integers
 from netrel.results import Shown, Tabular
 
 Row = TypeVar("Row")
+
+
+def by_rank(values: Floats) -> Integers:
+    """The largest first. Those that differ only by rounding keep their order."""
+    digits, powers = np.frexp(values)
+    return np.argsort(-np.ldexp(digits.round(11), powers), kind="stable")
 
 
 class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
@@ -64,8 +70,7 @@ class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
 
     def _ranking(self, figure: str | None = None) -> list[int]:
         values = self.column(next(iter(self._columns)) if figure is None else figure)
-        digits, powers = np.frexp(values)  # what differs only by rounding keeps its order
-        return list(np.argsort(-np.ldexp(digits.round(11), powers), kind="stable").tolist())
+        return list(by_rank(values).tolist())
 
     def _rows(self) -> list[Sequence[Any]]:
         columns = [column.tolist() for column in self._known().values()]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from netrel._sheets.columns import remedy, simplify
 from netrel._sheets.source import ParsedSheet, Place, Sheet, problem, where
 from netrel._support.messages import and_more, counted, first_few, warn
 from netrel._support.typing import Flags
-from netrel.errors import NetrelNote
+from netrel.errors import InputError, NetrelNote
 
 _TOTAL = re.compile(
     r"(?i)(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt|totaal|totale?)\b.{0,30}|All"
@@ -102,7 +103,9 @@ def _is_total(sheet: Sheet, row: int) -> bool:
 
 def _number(cell: Any) -> float:
     text = str(cell)
-    return read_number(text, lambda _: ".") if is_number(text) else np.nan
+    with suppress(InputError):  # the reader of its column says what is wrong, and where
+        return read_number(text, lambda _: ".") if is_number(text) else np.nan
+    return np.nan
 
 
 def _adds_up(numbers: Any, row: int) -> bool:
@@ -140,6 +143,8 @@ def in_service(links: ParsedSheet, decided: Sequence[str], *, as_saved: bool) ->
     What netrel may have saved itself must open whole, so that only gets the warning.
     """
     kept, settled = np.ones(links.count, bool), set(map(simplify, decided))
+    if as_saved and {"closed", "type"} <= links.fields.keys():
+        settled.add("closed")  # a water model's, whose reader has spoken of it
     for name, words in _states(links).items():
         if simplify(name) in settled:
             continue

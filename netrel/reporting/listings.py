@@ -18,6 +18,7 @@ from netrel._presentation.report_measures import NEGLIGIBLE, Measures, on_page
 from netrel._sheets.columns import simplify, split_header
 from netrel._support.messages import first_few
 from netrel._support.typing import Flags, Floats
+from netrel._table import by_rank
 from netrel.connectivity.segments import Segments
 from netrel.decisions.findings import Findings
 
@@ -88,7 +89,7 @@ def listing(
     wanted: Flags | None = None,
 ) -> Listing:
     """By falling values, and without the columns that are empty."""
-    order = np.argsort(-values, kind="stable")
+    order = by_rank(values)
     rows = (order if wanted is None else order[wanted[order]]).tolist()
     kept = [c for c in columns if c and (c is by or any(c.texts[row] for row in rows))]
     return Listing(kept, rows, kept.index(by))
