@@ -44,9 +44,11 @@ def chance_above(values: Floats, limit: float) -> Estimate:
     return share_of(int((values > limit * ABOVE).sum()), len(values))
 
 
-def mean_of(values: Floats, most: float = np.inf) -> Estimate:
-    """Of values that are not negative, and may be very skewed."""
-    return Estimate(values.mean(), *Sums().plus(values).skewed().interval(len(values), most))
+def mean_of(values: Floats, most: float = np.inf, unseen: float = 0) -> Estimate:
+    """Of skewed values that are not negative. One may yet be as large as `unseen`."""
+    sums = Sums().plus(values).skewed()
+    sums = sums._replace(largest=max(sums.largest, unseen))
+    return Estimate(values.mean(), *sums.interval(len(values), most))
 
 
 def quantile_of(values: Floats, share: object, most: float = np.inf) -> Estimate:

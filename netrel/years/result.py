@@ -155,8 +155,10 @@ class SupplyPeriods(Tabular, Result):
     _asked: Table[NodeChance] | None = None  # and what it asks about every node
 
     def mean(self, figure: str = "saidi") -> Estimate:
-        """Over the runs."""
-        return estimates.mean_of(self._values(figure), 1 if figure == "saidi" else np.inf)
+        """Over the runs. Its interval allows for an interruption of everybody that none has met."""
+        values, interruptions = self._values(figure), self.saifi.sum() * self.period
+        unseen = values.sum() / interruptions if interruptions else 0
+        return estimates.mean_of(values, 1 if figure == "saidi" else np.inf, unseen)
 
     def quantile(self, share: float, figure: str = "saidi") -> Estimate:
         """What this share of the periods does not exceed: 0.9 for the worst year in ten."""
