@@ -15,7 +15,7 @@ from tests.support import RATES, ROOT, close, equipped, graphs, grid, node_lists
 CASES = json.loads((ROOT / "tests/data/utility.json").read_text())
 PIPE = nr.Component(failure_rate=0.1, repair_rate=10)
 NETWORKS = st.one_of(equipped(RATES), graphs(data=RATES).map(nr.Network))
-pytestmark = pytest.mark.filterwarnings("ignore:.*only through a standby device")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(only through a standby|which does not count)")
 
 
 def water(model):

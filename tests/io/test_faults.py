@@ -104,15 +104,15 @@ def test_headers_merged_over_the_units():
 
 
 def test_three_ordinary_spreadsheets_beside_a_model(tmp_path):
-    tables = {"link_file": shared("faults/ky4-register.xlsx")}
+    model, tables = wntr_model("ky4"), {"link_file": shared("faults/ky4-register.xlsx")}
     tables["device_file"] = shared("faults/ky4-valves.xlsx")
     with pytest.raises(nr.InputError, match="last row without conditions"), says("matches no"):
-        nr.read(wntr_model("ky4"), rates=FAULTS / "break-rates.xlsx", **tables)
+        nr.read(model, rates=FAULTS / "break-rates.xlsx", **tables)
     book = openpyxl.load_workbook(FAULTS / "break-rates.xlsx")
     book.active.append([None, None, "2/year", 24])
     book.save(tmp_path / "rates.xlsx")
     with warnings.catch_warnings(action="ignore", category=nr.NetrelNote):
-        network = nr.read(wntr_model("ky4"), rates=tmp_path / "rates.xlsx", **tables)
+        network = nr.read(model, rates=tmp_path / "rates.xlsx", **tables)
     km = network.link_attributes("P-1")["length"] * 0.3048e-3
     assert network.link_component("P-1").failure_rate == close(0.06 * km)
     assert (len(network.devices), {d.kind for d in network.devices}) == (912, {"valve"})

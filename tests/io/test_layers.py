@@ -21,7 +21,12 @@ PIPE = nr.Component(failure_rate="0.2/km/year", mttr="8 h")
 CORNER = np.array([500_000, 5_700_000])
 RIVERSIDE = ROOT / "netrel/datasets/riverside"
 
-pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelNote")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::netrel.NetrelNote"),
+    pytest.mark.filterwarnings(
+        "ignore:Conversion of an array:DeprecationWarning:pyproj.transformer"
+    ),
+]
 
 
 def layer(shapes, crs=32631, **columns):

@@ -74,7 +74,8 @@ class Projection:
     def steps(self, points: Floats) -> Floats:
         """The true metres from each point to the next."""
         if self.unit == DEGREE:
-            return np.asarray(self.crs.get_geod().inv(*points[:-1].T, *points[1:].T)[2])
+            ends = np.vstack([points[:-1].T, points[1:].T])
+            return np.asarray(self.crs.get_geod().inv(*_for_pyproj(ends))[2])
         return np.asarray(np.hypot(*np.diff(points, axis=0).T) * units.metres(self.unit))
 
     def describe(self) -> str:
@@ -87,9 +88,12 @@ def moved(points: Floats, crs: Any, target: Any) -> Floats:
         transformer = pyproj.Transformer.from_crs(crs, target, always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise InputError(f"the coordinates cannot be converted: {error!s:.200}") from None
-    return np.column_stack(
-        transformer.transform(*points.T.tolist() if len(points) == 1 else points.T)
-    )
+    return np.column_stack(transformer.transform(*_for_pyproj(points.T)))
+
+
+def _for_pyproj(rows: Floats) -> Any:
+    """It takes an array of one number for a number, of which NumPy warns."""
+    return rows.tolist() if rows.shape[1] == 1 else rows
 
 
 def system_of_layer(layer: Layer, given: Any) -> Any:
