@@ -147,3 +147,10 @@ def test_links_for_pairs(aim, summary):
 def test_what_is_refused(arguments, message):
     with pytest.raises(nr.InputError, match=message):
         nr.suggest(nr.datasets.load("feeder"), **arguments)
+
+
+def test_a_schematic_does_not_tell_how_long_a_new_link_is(write):
+    nodes = write("id,source,x,y\ns,yes,0,0\na,,1,0\nb,,2,0\n", "nodes.csv")
+    links = write("from,to,length (m),q\ns,a,900,0.1\na,b,900,0.1\n")
+    with pytest.raises(nr.InputError, match="coordinates have none"):
+        nr.suggest(nr.read(links, node_file=nodes), "links", 1, max_length="1 km")
