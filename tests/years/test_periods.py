@@ -136,10 +136,13 @@ def test_limits_in_their_units(write):
     months = nr.simulate_supply(net, period="1 month", seed=1, cost={"1 h": 100})
     truth = (months.saidi * 730 > 5).mean()
     assert months.chance_above("5 h") == months.chance_above(5 / 730) == truth
+    assert months.chance_above("60 h/year") == truth
     assert months.chance_above(unserved_demand="10000 kWh") == truth
     assert months.chance_above(cost="1000/period") == close(truth, 0.03)
     assert months.chance_above(saifi="24/year") == months.chance_above(saifi="2/period") > 0
     assert months.chance_above("5 h", saifi="2/period") > truth
+    with pytest.raises(nr.InputError, match="name any other figure"):
+        months.chance_above("50 MWh")
     for wrong in ({"saidi": 90}, {"maifi": 1}, {"unserved_demand": "3 m3"}, {"saifi": "2 h"}, {}):
         with pytest.raises(nr.InputError):
             months.chance_above(**wrong)
