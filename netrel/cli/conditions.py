@@ -25,7 +25,7 @@ def _add_hazard(parser: ArgumentParser) -> None:
     )
     text = "how often more than these shares of the customers are cut off, as 0.2"
     add("--exceedance", nargs="+", type=options.number, default=[], metavar="S", help=text)
-    add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
+    options.add_weight(add)
 
 
 def _hazard(network: netrel.Network, arguments: Namespace) -> Shown:

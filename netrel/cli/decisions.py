@@ -123,7 +123,7 @@ def _add_improve(parser: ArgumentParser) -> None:
     add("--events", metavar="TABLE", help="as for 'netrel hazard': lower the loss in these")
     options.add_costs(parser)
     add("--nodes", nargs="+", metavar="NODE", help="with --suggest: those whose pairs count")
-    add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
+    options.add_weight(add)
     parser.add_argument_group("method").add_argument(
         "--method",
         choices=SUPPLY_METHODS,

@@ -37,7 +37,7 @@ def _add_simulate(parser: ArgumentParser) -> None:
     add_limits(group)
     either("--outage", metavar="T", help="each node's chance of a longer one, as 4h")
     either("--interruptions", type=int, metavar="N", help="each node's chance of more")
-    add("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
+    options.add_weight(add)
     options.add_rules(group)
     options.add_costs(group)
 

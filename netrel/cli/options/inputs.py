@@ -1,19 +1,15 @@
-"""The options that commands share."""
+"""The options that name the network and its tables, and say how to read them."""
 
 import argparse
 import dataclasses
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from typing import Any, TypeVar
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import netrel
-from netrel._laws import split_law
-from netrel._sheets.cells import Marks, is_number, point_out_thousands, read_number, split_unit
 from netrel._sheets.options import SheetOptions
-from netrel._support import units
-from netrel._support.extras import require
 from netrel._support.messages import counted, warn
+from netrel.cli.options.values import law, number, pair, quantity
 from netrel.components import CHANCES, LIVES
 from netrel.decisions.option_sheet import read_options
 from netrel.decisions.options import Option
@@ -25,87 +21,6 @@ from netrel.io.layers.study import MapOptions
 from netrel.io.models.water import WaterOptions
 from netrel.network import system_of
 
-_T = TypeVar("_T")
-_SCALES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
-
-
-def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
-    def convert(text: str) -> _T:
-        try:
-            return read(text)
-        except InputError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
-
-
-def _read_number(text: str) -> float:
-    """An option has a decimal point, whatever the tables have."""
-    value = read_number(text)
-    if re.fullmatch(r"\d{1,3},(?!000)\d{3}", text):
-        warn(f"{text!r} is read as {value:g}; write a fraction with a decimal point")
-    return value
-
-
-number = _argument(_read_number)
-
-
-@_argument
-def count(text: str) -> float:
-    """An int if it is whole, even as 1e6, so that messages show it as one."""
-    value = read_number(text)
-    return int(value) if value.is_integer() else value
-
-
-@_argument
-def quantity(text: str) -> float | units.Quantity:
-    """A number, which may have a unit. `in_time_unit` converts those that are times."""
-    digits, unit = split_unit(text.strip())
-    return units.Quantity(_read_number(digits), unit) if unit else _read_number(digits)
-
-
-@_argument
-def amount(text: str) -> str:
-    """It stays a text until `money` knows the decimal mark."""
-    if not is_number(text):
-        raise InputError(f"{text!r:.60} is not a number")
-    return text
-
-
-def money(arguments: argparse.Namespace) -> float:
-    text, mark = arguments.budget, arguments.decimal
-    try:
-        value = Marks(mark).reader([])(text) if mark else _read_number(text)
-    except InputError as error:
-        raise InputError(
-            f"--budget: {error}; give plain digits, or the mark with --decimal"
-        ) from None
-    if not mark:
-        point_out_thousands("--budget", text, value)
-    return value
-
-
-@_argument
-def _law(text: str) -> object:
-    found = split_law(text)
-    return found if found.unit else found.value
-
-
-@_argument
-def _size(text: str) -> float:
-    amount = text.upper().removesuffix("B")
-    scale = _SCALES.get(amount[-1:], 1)
-    return number(amount[:-1] if scale > 1 else amount) * scale
-
-
-@_argument
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"expected NAME=VALUE, not {text!r}")
-    return name, value
-
-
 _COMPONENT: dict[str, tuple[Callable[[str], object], str, str]] = {
     "p": (number, "P", "probability of working"),
     "q": (number, "Q", "probability of not working"),
@@ -113,12 +28,12 @@ _COMPONENT: dict[str, tuple[Callable[[str], object], str, str]] = {
     "repair_rate": (quantity, "RATE", "repairs per unit of time"),
     "mttf": (quantity, "TIME", "mean time to failure"),
     "mttr": (quantity, "TIME", "mean time to repair, as 0.001 or 8h"),
-    "life": (_law, "LAW", "law of the time to failure, as 'Weibull(1.9, 150)'"),
-    "repair": (_law, "LAW", "law of the time to repair"),
+    "life": (law, "LAW", "law of the time to failure, as 'Weibull(1.9, 150)'"),
+    "repair": (law, "LAW", "law of the time to repair"),
 }
 
 
-_PAIRS: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
+_PAIRS: dict[str, Any] = {"type": pair, "action": "append", "default": []}
 
 
 def add_table_options(add: Callable[..., object]) -> None:
@@ -290,22 +205,6 @@ def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
     return {name: [value for own, value in pairs if own == name] for name, _ in pairs}
 
 
-def in_time_unit(arguments: argparse.Namespace, unit: str | None) -> None:
-    """Turn the times that have units, such as --time 30d, into numbers in the network's."""
-
-    def convert(flag: str, time: Any) -> Any:
-        if not isinstance(time, units.Quantity):
-            return [convert(flag, each) for each in time] if isinstance(time, list) else time
-        if unit is None:
-            raise InputError(
-                f"--{flag} has a unit, but the failure data have none; give them units"
-            )
-        return time.value * units.ratio(units.of_time(time.unit), unit)
-
-    for name in vars(arguments).keys() & {"time", "horizon"}:
-        setattr(arguments, name, convert(name, getattr(arguments, name)))
-
-
 def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | None:
     fields = {field: getattr(arguments, f"{kind}_{field}") for field in _COMPONENT}
     if all(value is None for value in fields.values()):
@@ -322,146 +221,7 @@ def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | N
         raise InputError(f"the --{kind}-... options: {error}") from None
 
 
-def add_criterion(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("what counts as working (default: all nodes are connected)")
-    either = group.add_mutually_exclusive_group().add_argument
-    either("--terminals", nargs="+", metavar="NODE", help="these nodes are connected")
-    either(
-        "--sources",
-        nargs="*",
-        metavar="NODE",
-        help="the targets are reached from one of these; if none is named, the file's sources",
-    )
-    either("--min-nodes", type=int, metavar="N", help="some component has this many nodes")
-    either("--delivers", type=number, metavar="D", help="this much demand is satisfied")
-    group.add_argument("--targets", nargs="+", metavar="NODE", help="default: all but the sources")
-    add_resolution(group.add_argument)
-    add_route_limits(group.add_argument)
-
-
-def add_route_limits(add: Callable[..., object]) -> None:
-    add("--max-hops", type=int, metavar="N", help="a route with more links does not count")
-    add("--max-length", metavar="L", help="nor does one that is longer, as 900km")
-
-
-def _within(network: netrel.Network, arguments: argparse.Namespace) -> netrel.Criterion:
-    starts, ends = [], node_ids(network, arguments.targets)
-    if arguments.terminals:
-        first, *ends = node_ids(network, arguments.terminals)
-        starts = [first]
-    elif ends:
-        starts = sources(network, arguments)
-    if len(starts) > 1 and len(ends) == 1 and not network.directed:
-        starts, ends = ends, starts
-    elif len(starts) == 1 and len(ends) > 1:
-        warn(
-            "with a limit on the route, it is enough that one of the targets is reached", NetrelNote
-        )
-    if len(starts) != 1 or not ends:
-        raise InputError(
-            "--max-hops and --max-length are for a route from one node: use --terminals S T, or "
-            "--sources S --targets T1 T2"
-        )
-    return netrel.Within(starts[0], ends, arguments.max_hops, arguments.max_length)
-
-
-def add_resolution(add: Callable[..., object]) -> None:
-    add("--resolution", type=number, metavar="STEP", help="round flow quantities to this step")
-
-
-def criterion_flags(arguments: argparse.Namespace) -> list[str]:
-    """Those that are given, but for --sources, which alone is about the customers."""
-    flags = ("terminals", "targets", "min_nodes", "delivers", "max_hops", "max_length")
-    return [flag for flag in flags if getattr(arguments, flag) is not None]
-
-
-def criterion(network: netrel.Network, arguments: argparse.Namespace) -> netrel.Criterion:
-    others = arguments.terminals, arguments.min_nodes, arguments.delivers
-    if arguments.targets and any(other is not None for other in others):
-        raise InputError("--targets goes with --sources")
-    if arguments.max_hops is not None or arguments.max_length is not None:
-        return _within(network, arguments)
-    if arguments.delivers is not None:
-        return netrel.Delivers(arguments.delivers, arguments.resolution)
-    if arguments.terminals:
-        return netrel.Terminals(node_ids(network, arguments.terminals))
-    if arguments.min_nodes is not None:
-        return netrel.LargestComponent(arguments.min_nodes)
-    if arguments.sources is None and not arguments.targets:
-        return netrel.AllTerminal()
-    return netrel.Supplied(sources(network, arguments), node_ids(network, arguments.targets))
-
-
 def node_ids(network: netrel.Network, names: list[str] | None) -> Any:
     """Nodes are named as their ids or labels look."""
     found = [(system_of(network).nodes.ids.find_typed(name), name) for name in names or ()]
     return names and [name if at is None else network.node_ids[at] for at, name in found]
-
-
-def sources(network: netrel.Network, arguments: argparse.Namespace) -> Any:
-    if not (arguments.sources or network.sources):
-        raise InputError("the file marks no node as a source, so name them with --sources")
-    return node_ids(network, arguments.sources) or network.sources
-
-
-def add_customers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sources", nargs="*", metavar="NODE", help="default: the file's sources")
-    parser.add_argument("--weight", metavar="ATTRIBUTE", help="default: customers, else demand")
-
-
-def add_rules(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--momentary", type=quantity, metavar="T", help="count up to this, as 5min, only in MAIFI")
-    add("--capacity", action="store_true", help="bring back only what the links can carry")
-
-
-def rules(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"momentary": arguments.momentary, "capacity": arguments.capacity}
-
-
-def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, help="makes random results repeatable")
-
-
-def add_times(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--time", "-t", nargs="+", type=quantity, metavar="T", help="at these times"
-    )
-
-
-def times(arguments: argparse.Namespace) -> Any:
-    return arguments.time[0] if arguments.time and len(arguments.time) == 1 else arguments.time
-
-
-def add_latex(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--latex", action="store_true", help="print the formula as LaTeX")
-
-
-def add_workers(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--workers", type=int, metavar="N", help="threads (default: one per core)")
-    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
-
-
-@contextmanager
-def parallel(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    with _client(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
-        yield {"workers": arguments.workers, "executor": executor, "progress": True}
-
-
-def _client(address: str) -> Any:
-    distributed = require("distributed", "--scheduler", "cluster")
-    try:
-        return distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-
-
-def add_budget(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("limits").add_argument
-    add("--max-memory", type=_size, metavar="SIZE", help="such as 500MB or 8GB (default: 2GB)")
-    add("--max-time", type=number, metavar="SECONDS")
-
-
-def budget(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"max_memory": arguments.max_memory, "max_time": arguments.max_time}

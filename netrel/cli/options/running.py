@@ -1,0 +1,48 @@
+"""The options that say how to run: the seed, the workers and the budgets."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from netrel._support.extras import require
+from netrel.cli.options.values import number, size
+from netrel.errors import InputError
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, help="makes random results repeatable")
+
+
+def add_latex(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--latex", action="store_true", help="print the formula as LaTeX")
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--workers", type=int, metavar="N", help="threads (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
+
+
+@contextmanager
+def parallel(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    with _client(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
+        yield {"workers": arguments.workers, "executor": executor, "progress": True}
+
+
+def _client(address: str) -> Any:
+    distributed = require("distributed", "--scheduler", "cluster")
+    try:
+        return distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+
+
+def add_budget(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("limits").add_argument
+    add("--max-memory", type=size, metavar="SIZE", help="such as 500MB or 8GB (default: 2GB)")
+    add("--max-time", type=number, metavar="SECONDS")
+
+
+def budget(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"max_memory": arguments.max_memory, "max_time": arguments.max_time}

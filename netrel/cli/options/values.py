@@ -1,0 +1,108 @@
+"""Reads the values of options: numbers, quantities, laws and sizes."""
+
+import argparse
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from netrel._laws import split_law
+from netrel._sheets.cells import Marks, is_number, point_out_thousands, read_number, split_unit
+from netrel._support import units
+from netrel._support.messages import warn
+from netrel.errors import InputError
+
+_T = TypeVar("_T")
+_SCALES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+
+
+def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
+    def convert(text: str) -> _T:
+        try:
+            return read(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _read_number(text: str) -> float:
+    """An option has a decimal point, whatever the tables have."""
+    value = read_number(text)
+    if re.fullmatch(r"\d{1,3},(?!000)\d{3}", text):
+        warn(f"{text!r} is read as {value:g}; write a fraction with a decimal point")
+    return value
+
+
+number = _argument(_read_number)
+
+
+@_argument
+def count(text: str) -> float:
+    """An int if it is whole, even as 1e6, so that messages show it as one."""
+    value = read_number(text)
+    return int(value) if value.is_integer() else value
+
+
+@_argument
+def quantity(text: str) -> float | units.Quantity:
+    """A number, which may have a unit. `in_time_unit` converts those that are times."""
+    digits, unit = split_unit(text.strip())
+    return units.Quantity(_read_number(digits), unit) if unit else _read_number(digits)
+
+
+@_argument
+def amount(text: str) -> str:
+    """It stays a text until `money` knows the decimal mark."""
+    if not is_number(text):
+        raise InputError(f"{text!r:.60} is not a number")
+    return text
+
+
+def money(arguments: argparse.Namespace) -> float:
+    text, mark = arguments.budget, arguments.decimal
+    try:
+        value = Marks(mark).reader([])(text) if mark else _read_number(text)
+    except InputError as error:
+        raise InputError(
+            f"--budget: {error}; give plain digits, or the mark with --decimal"
+        ) from None
+    if not mark:
+        point_out_thousands("--budget", text, value)
+    return value
+
+
+@_argument
+def law(text: str) -> object:
+    found = split_law(text)
+    return found if found.unit else found.value
+
+
+@_argument
+def size(text: str) -> float:
+    amount = text.upper().removesuffix("B")
+    scale = _SCALES.get(amount[-1:], 1)
+    return number(amount[:-1] if scale > 1 else amount) * scale
+
+
+@_argument
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"expected NAME=VALUE, not {text!r}")
+    return name, value
+
+
+def in_time_unit(arguments: argparse.Namespace, unit: str | None) -> None:
+    """Turn the times that have units, such as --time 30d, into numbers in the network's."""
+
+    def convert(flag: str, time: Any) -> Any:
+        if not isinstance(time, units.Quantity):
+            return [convert(flag, each) for each in time] if isinstance(time, list) else time
+        if unit is None:
+            raise InputError(
+                f"--{flag} has a unit, but the failure data have none; give them units"
+            )
+        return time.value * units.ratio(units.of_time(time.unit), unit)
+
+    for name in vars(arguments).keys() & {"time", "horizon"}:
+        setattr(arguments, name, convert(name, getattr(arguments, name)))
