@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._arrays.coupling import Coupling, Lists
+from netrel._arrays.coupling import Coupling
 from netrel._arrays.resolved import Near
 from netrel._arrays.structure import graph_of
 from netrel._core.base import pruning
@@ -71,8 +71,4 @@ class Corridor(NamedTuple):
         np.minimum.at(of_causes, coupling.causes, of_groups[coupling.hits])
         elements = np.flatnonzero(varies & (of_causes < np.inf)).astype(np.int32)
         elements = elements[np.argsort(of_causes[elements], kind="stable")]
-        variable = np.full(len(varies), -1, np.int32)
-        variable[elements] = np.arange(len(elements))
-        kept = variable[coupling.causes] >= 0
-        lists = Lists.of(coupling.hits[kept], variable[coupling.causes[kept]], coupling.count)
-        return cls(elements, coupling.group, *lists)
+        return cls(elements, coupling.group, *coupling.variables_of_groups(elements))

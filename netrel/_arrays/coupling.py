@@ -62,6 +62,13 @@ class Coupling:
     def groups_of_causes(self) -> Lists:
         return Lists.of(self.causes, self.hits, self.system.element_count)
 
+    def variables_of_groups(self, elements: Indices) -> Lists:
+        """The causes among `elements` that take each group out, by their places there."""
+        variable = np.full(self.system.element_count, -1, np.int32)
+        variable[elements] = np.arange(len(elements))
+        kept = variable[self.causes] >= 0
+        return Lists.of(self.hits[kept], variable[self.causes[kept]], self.count)
+
     def members_of_groups(self) -> Lists:
         return Lists.of(self.group, np.arange(len(self.group), dtype=np.int32), self.count)
 

@@ -63,9 +63,8 @@ class AttributeTable(Sequence[Attributes]):
 
     def spelled(self, name: str) -> tuple[Values, str | None]:
         """Also under a header such as "Damage factor" or "median (g)", and with that one's unit."""
-        stems = "|".join(
-            own.replace("_", r"[\W_]?") for own in (name, name[:10])
-        )  # or a shapefile's
+        short = name[:10]  # as a shapefile cuts it off
+        stems = "|".join(own.replace("_", r"[\W_]?") for own in (name, short))
         pattern = re.compile(rf"(?:{stems})\s*(?:[(\[](.*)[)\]])?", re.IGNORECASE)
         found = [own for other in self.names if (own := pattern.fullmatch(str(other)))]
         found.sort(key=lambda own: own[0] != name)

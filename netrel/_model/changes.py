@@ -57,10 +57,12 @@ def changed(
 
 
 def _point_out_doubles(kept: Devices, added: Devices) -> None:
+    if not (doubtful := added.chances < 1).any():
+        return
     old, new = (
         (own.links.astype(np.int64) << 32) + 8 * own.nodes + own.kinds for own in (kept, added)
     )
-    if len(new) and (doubled := np.isin(new, old) & (added.chances < 1)).any():
+    if (doubled := np.isin(new, old) & doubtful).any():
         warn(
             f"{added.given[doubled.argmax()]._describe()}{and_more(doubled.sum())} stands beside "
             "one of its kind, and either is enough. To replace that, give remove_devices too"

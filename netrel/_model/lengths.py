@@ -39,7 +39,7 @@ def route_lengths(topology: Topology, ids: Ids, limit: Any) -> tuple[Floats, flo
     if len(missing := np.flatnonzero(np.isnan(found))):
         found[missing] = _distances(topology, ids, missing, rates=False)
     unit = units.name_of(topology.units.length or "km")
-    if unit != "km" and not (isinstance(limit, str) and (units.split(limit) or (0, ""))[1]):
+    if unit != "km" and not units.unit_in(limit):
         raise InputError(
             f"the limit on the length has no unit; write '{limit} km' or '{limit} {unit}'"
         )

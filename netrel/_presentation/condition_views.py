@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from netrel._presentation.figures import Measure
+from netrel._presentation.figures import Measure, measure_of
 from netrel._presentation.sections import Section
 from netrel._presentation.study_views import first_rows
 from netrel._presentation.summary import Lines, assumptions
@@ -26,7 +26,7 @@ def _how(result: Any) -> Lines:
 
 def of_hazard(result: HazardResult, rows: int | None) -> list[Section]:
     question = result._question
-    measure = Measure("", str(question.events))
+    measure = measure_of("cut_off", question)
     name = "Failures" if question.customers is None else "Share cut off"
     lead: Lines = [(name, measure.text(result.cut_off) + measure.between(result.interval))]
     for share in result._shares:
@@ -45,8 +45,7 @@ def of_hazard(result: HazardResult, rows: int | None) -> list[Section]:
         ("below", meaning),
     ]
     summed = {"cut_off": "cut off", "gain": "gain", "contribution": "contribution", "rate": "rate"}
-    short = "1/year" * (question.events == "a year")
-    measures = {field: Measure(words, short=short) for field, words in summed.items()}
+    measures = {field: measure._replace(name=words) for field, words in summed.items()}
     own = Measure("chance to fail" if question.customers is None else "share cut off")
     tables = [_of_table(result.events, measures | {"cut_off": own}, rows)]
     for table in (result.nodes, result.links, result.risks):

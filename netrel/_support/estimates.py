@@ -36,6 +36,11 @@ class Estimate(float):
         return repr(float(self))
 
 
+def record(found: Estimate, **about: Any) -> dict[str, Any]:
+    """As plain values, after what it is about."""
+    return about | {"value": float(found), "low": found.low, "high": found.high}
+
+
 def share_of(hits: float, runs: int) -> Estimate:
     return Estimate(hits / runs, *binomial_interval(hits, runs))
 

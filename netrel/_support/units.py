@@ -112,6 +112,12 @@ def split(text: str) -> Quantity | None:
     return found and Quantity(float(found[1]), found[2])
 
 
+def unit_in(value: object) -> str:
+    """That of a text such as "8 h". Any other value has none."""
+    quantity = split(value) if isinstance(value, str) else None
+    return quantity.unit if quantity else ""
+
+
 def name_of(word: str) -> str | None:
     """The usual name of a unit of time or of length."""
     word = word.strip().lower().removesuffix(".")
@@ -146,7 +152,7 @@ def time_in(name: str, given: Any, unit: str | None) -> float:
 def time_within(name: str, given: Any, unit: str | None, period: float) -> float:
     """As `time_in`, for one that is meant to be shorter than a period."""
     found = time_in(name, given, unit)
-    if unit and found >= period and not (isinstance(given, str) and (split(given) or (0, ""))[1]):
+    if unit and found >= period and not unit_in(given):
         warn(
             f"{name} has no unit, so it is {found:g} {unit}s, and no shorter than the period. For "
             f"hours, write '{found:g} h'"

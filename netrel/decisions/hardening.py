@@ -127,13 +127,12 @@ class _Recorded(Appraiser):
 
     def neighbours(self, chosen: int, options: list[int]) -> list[float]:
         """The loss is linear in each element's chance, so one pass gives those that hold alone."""
-        new = [n for n in options if n in self.lone and chosen ^ 1 << n not in self.known]
-        if len(new := [option for option in new if not chosen >> option & 1]) > 1:
+        absent = (n for n in options if n in self.lone and not chosen >> n & 1)
+        if len(new := [n for n in absent if chosen | 1 << n not in self.known]) > 1:
             self.on_step()
             value, gains = self._losses(system_of(self.offer.applied(chosen)), detailed=True)
             for option in new:
-                if (
-                    rest := value - gains[self.lone[option]]
-                ) > 1e-4 * value:  # else digits are lost
+                rest = value - gains[self.lone[option]]
+                if rest > 1e-4 * value:  # else digits are lost
                     self.known[chosen | 1 << option] = rest
         return super().neighbours(chosen, options)

@@ -8,7 +8,6 @@ from typing import Any
 
 from netrel._model.ids import Ids, as_typed
 from netrel._model.system import System
-from netrel._model.topology import LinkIds
 from netrel._sheets import amounts
 from netrel._sheets.cells import is_missing, read_flag
 from netrel._sheets.columns import HARDNESS, KINDS
@@ -23,6 +22,7 @@ from netrel.components import CHANCES, FIELDS, LIVES
 from netrel.decisions.options import Option, like_the_others
 from netrel.equipment import Device
 from netrel.errors import InputError
+from netrel.hazards.events import FACTOR
 from netrel.io.dispatch import read_table
 from netrel.network import Network, system_of
 
@@ -127,7 +127,7 @@ def _for_events(cells: dict[str, Any]) -> dict[str, Any]:
     """There, a new link needs no failure data, and an element that gets nothing holds."""
     if "from" in cells:
         return {"p": 1} if cells.keys().isdisjoint(FIELDS) else {}
-    return {"damage_factor": 0} if len(cells) == 1 else {}
+    return {FACTOR: 0} if len(cells) == 1 else {}
 
 
 def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
@@ -149,9 +149,8 @@ def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
             cells, f"a renewed {kind}", kind, *HARDNESS, *(_OF_LINKS if kind == "link" else DATA)
         )
         name, changes = cells.pop(kind), draft.changes[kind]
-        for element in (kind == "link" and _parts(system, name, cells)) or [
-            _known(sides[kind], name)
-        ]:
+        parts = _parts(system.links.ids, name, cells) if kind == "link" else []
+        for element in parts or [_known(sides[kind], name)]:
             if not cells:
                 raise InputError(f"{kind} {element!r} gets no new failure data")
             if changes.setdefault(element, _attributes(cells)) != _attributes(cells):
@@ -163,11 +162,11 @@ def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
         )
 
 
-def _parts(system: System, line: str, cells: dict[str, Any]) -> list[Id]:
+def _parts(lines: Ids, line: str, cells: dict[str, Any]) -> list[Id]:
     """Of a line of a map that was split. Only data that need no sharing can go to them all."""
-    parts = [system.link_ids[part] for part in LinkIds(system.topology).parts_of(line)]
+    parts = [lines.ids[part] for part in lines.parts_of(line)]
     unshared = cells.keys() & {*CHANCES, *LIVES, "length"}
-    unit = (units.split(str(cells.get("failure_rate"))) or (0, ""))[1]
+    unit = units.unit_in(str(cells.get("failure_rate")))
     if unit and units.of_rate(unit).per_km:
         unshared.discard("failure_rate")
     if len(parts) > 1 and unshared:

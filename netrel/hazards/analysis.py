@@ -81,12 +81,12 @@ def hazard(
     (0.4, 0.06)
     """
     system = system_of(network)
-    question, about = question_of(system, sources, criterion, weight)
+    question, about = _question_of(system, sources, criterion, weight)
     table = Events.of(events, system)
     how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
     settings = Settings(*how, methods=METHODS, in_python=isinstance(question, Function))
     damages, weights = table.on(system), table.weights
-    about = about._replace(time_unit=None, events=wording_of(table))
+    about = about._replace(time_unit=None, events=_wording_of(table))
     losses = (
         None if method == "sampling" else _exactly(system, question, damages, weights, settings)
     )
@@ -107,14 +107,14 @@ def hazard(
     )
 
 
-def wording_of(events: Events) -> str:
+def _wording_of(events: Events) -> str:
     """What follows a figure that is summed over the events."""
     if events.rates is None:
         return "in the mean event"
     return "a year" if events.unit else "per unit of the rates' time"
 
 
-def question_of(
+def _question_of(
     system: System, sources: Iterable[Id] | None, criterion: Criterion | None, weight: Any
 ) -> tuple[Customers | ResolvedCriterion, Question]:
     system.require_sure_devices("hazard")

@@ -184,7 +184,7 @@ def _radii(table: ParsedSheet, rows: Integers, plane: _Plane) -> Floats:
     cells, (values, unit) = table.column("radius"), table.fields["radius"]
     for at in np.flatnonzero(present(values)[rows]).tolist():
         value = cells[rows[at]]
-        stated = unit or (isinstance(value, str) and (units.split(value) or (0, ""))[1])
+        stated = unit or units.unit_in(value)
         try:
             if bool(stated) != bool(plane.unit):
                 way = "as it is drawn, with no unit" if stated else "its unit, as in 'radius (m)'"

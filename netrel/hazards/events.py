@@ -1,6 +1,5 @@
 """The events, and each element's chance of damage in each."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,9 +42,9 @@ class Damages(NamedTuple):
             self.first[start : stop + 1] - own.start, self.elements[own], self.chances[own]
         )
 
-    def rows(self) -> Iterator[tuple[Indices, Floats]]:
-        for start, stop in zip(self.first, self.first[1:], strict=False):
-            yield self.elements[start:stop], self.chances[start:stop]
+    def of(self, event: int) -> tuple[Indices, Floats]:
+        own = slice(self.first[event], self.first[event + 1])
+        return self.elements[own], self.chances[own]
 
     def struck(self, count: int) -> Flags:
         return np.bincount(self.elements, minlength=count) > 0

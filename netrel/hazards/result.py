@@ -7,7 +7,7 @@ from typing import Any
 
 from netrel._question import Question
 from netrel._support import checks
-from netrel._support.estimates import Estimate
+from netrel._support.estimates import Estimate, record
 from netrel._support.messages import warn
 from netrel._table import Table
 from netrel.errors import InputError
@@ -110,9 +110,8 @@ class HazardResult(Tabular, Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values."""
-        found = {share: self.exceedance(share) for share in self._shares}
         rows = [
-            {"share": s, "value": float(e), "low": e.low, "high": e.high} for s, e in found.items()
+            record(self.exceedance(share), share=share) for share in dict.fromkeys(self._shares)
         ]
         return super().to_dict() | ({"exceedance": rows} if rows else {})
 

@@ -60,7 +60,7 @@ class Samples:
         spots = np.arange(batch.size) + np.random.default_rng([self._seed, batch.number]).random()
         events = np.searchsorted(self._running[:-1], spots / batch.size, side="right")
         parts = [
-            (*next(self._damages.part(event, event + 1).rows()), count, self.weights[event])
+            (*self._damages.of(event), count, self.weights[event])
             for event, count in zip(*np.unique(events, return_counts=True), strict=True)
         ]
         if not isinstance(self._question, Customers):

@@ -11,7 +11,7 @@ from netrel._model.attributes import as_floats, item, present
 from netrel._model.ids import Ids, as_typed
 from netrel._model.lengths import kilometres
 from netrel._model.system import System
-from netrel._model.topology import PART_OF, LinkIds
+from netrel._model.topology import PART_OF
 from netrel._sheets.equipment import known_id
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks, units
@@ -123,13 +123,12 @@ def elements_of(table: ParsedSheet, system: System) -> tuple[Integers, Integers]
     A line of a map that has been split gets the count of the links.
     """
     kinds, positions = np.full(table.count, -1), np.zeros(table.count, np.int64)
-    lines = LinkIds(system.topology)
     for number, (kind, side) in enumerate(zip(_KINDS, system.sides, strict=True)):
         if kind in table.fields:
             names, which = distinct(table.column(kind))
             places = [
                 len(side)
-                if kind == "link" and name is not None and len(lines.parts_of(name)) > 1
+                if kind == "link" and name is not None and len(side.ids.parts_of(name)) > 1
                 else _position(table, side.ids, name, which, n)
                 for n, name in enumerate(names)
             ]
@@ -169,7 +168,7 @@ def parts_of(
     rows = np.flatnonzero((kinds >= 0) & ~split)
     found: list[Any] = [(rows, positions[rows], np.broadcast_to(1.0, len(rows)))]
     if split.any():
-        lines, names = LinkIds(system.topology), table.column("link")
+        lines, names = system.links.ids, table.column("link")
         of_lines = shares_of_lines(system)
         for row in np.flatnonzero(split).tolist():
             own = np.array(lines.parts_of(names[row]))

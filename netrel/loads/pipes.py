@@ -55,7 +55,7 @@ class Pipes:
         profile = np.column_stack([self.columns, np.zeros(3, int)])[kind, element]
         group = np.where(kind == DEMAND, -1, np.append(coupling.group, -1)[element])
         amount[np.append(coupling.hit_by(self.variables.cycles.up[0] == 0), False)[group]] = 0
-        of_groups = self._causes_of_groups(coupling)
+        of_groups = coupling.variables_of_groups(self.variables.elements)
         fails = np.append(np.diff(of_groups.first) > 0, False)[group]
         free = np.isinf(amount) & ~(fails & (kind == CAPACITY))
         kept, self.tails, self.heads = _merged(
@@ -77,12 +77,6 @@ class Pipes:
         self.derated = np.where(
             self.kind == np.append(rows, -1)[self.element], lowering[self.element], np.int32(-1)
         )
-
-    def _causes_of_groups(self, coupling: Coupling) -> Lists:
-        variable = np.full(coupling.system.element_count, -1, np.int32)
-        variable[self.variables.elements] = np.arange(len(self.variables.elements))
-        varies = variable[coupling.causes] >= 0
-        return Lists.of(coupling.hits[varies], variable[coupling.causes[varies]], coupling.count)
 
     @cached_property
     def _bundles(self) -> tuple[Graph, Indices]:

@@ -203,19 +203,15 @@ class SupplyPeriods(Tabular, Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values, with each figure's mean and some quantiles."""
-
-        def record(found: Estimate, **about: Any) -> dict[str, Any]:
-            return about | {"value": float(found), "low": found.low, "high": found.high}
-
         return super().to_dict() | {
-            "means": [record(self.mean(name), figure=name) for name in self._known()],
+            "means": [estimates.record(self.mean(name), figure=name) for name in self._known()],
             "quantiles": [
-                record(self.quantile(share, name), figure=name, share=share)
+                estimates.record(self.quantile(share, name), figure=name, share=share)
                 for name in self._known()
                 for share in QUANTILES
             ],
             "chances_above": [
-                record(self.chance_above(**{name: own}), figure=name, limit=own)
+                estimates.record(self.chance_above(**{name: own}), figure=name, limit=own)
                 for name, own in self._limits.items()
             ],
             **({} if self._asked is None else {"node_chances": self._asked.to_dict()}),

@@ -8,6 +8,7 @@ cimport cython
 
 from netrel._core.base.graph cimport Arc
 from netrel._core.base.guard cimport tick
+from netrel._core.supply.feeds cimport can_draw, feed_onwards
 
 
 @cython.final
@@ -64,29 +65,13 @@ cdef class Feeding:
             shade(self, vertices[i], -1)
         for i in range(count):
             vertex = vertices[i]
-            if not (self.blocks[vertex] or self.fed[vertex]) and can_draw(self, vertex):
+            if self.blocks[vertex] or self.fed[vertex]:
+                continue
+            if can_draw(self.graph, self.fed.data(), vertex):
                 self.fed[vertex] = True
                 self.changed.push_back(vertex)
-        feed_onwards(self, NULL)
+        feed_onwards(self.graph, self.blocks.data(), self.fed.data(), self.changed, NULL)
         return tick(self.guard, 10 + 4 * self.changed.size())
-
-
-cdef int feed_onwards(Feeding self, i32* feeders) except -1 nogil:
-    """Breadth first, from those that have changed."""
-    cdef size_t position = 0
-    cdef const Arc* arc
-    cdef i32 vertex, i
-    while position < self.changed.size():
-        vertex = self.changed[position]
-        position += 1
-        for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-            arc = &self.graph.arcs[i]
-            if arc.outward and not (self.fed[arc.node] or self.blocks[arc.node]):
-                self.fed[arc.node] = True
-                self.changed.push_back(arc.node)
-                if feeders != NULL:
-                    feeders[arc.node] = vertex
-    return 0
 
 
 cdef int number_usual_routes(Feeding self, i32 root) except -1 nogil:
@@ -96,7 +81,7 @@ cdef int number_usual_routes(Feeding self, i32 root) except -1 nogil:
     self.fed.assign(count, False)
     self.fed[root] = True
     self.changed.assign(1, root)
-    feed_onwards(self, feeders.data())
+    feed_onwards(self.graph, self.blocks.data(), self.fed.data(), self.changed, feeders.data())
     self.size.assign(count, 0)
     self.entry.assign(count, 1)
     free.assign(count, 2)
@@ -129,14 +114,6 @@ cdef inline bint has_usual_route(Feeding self, i32 vertex) noexcept nogil:
         total += self.shadows[entry]
         entry &= entry - 1
     return total == 0
-
-
-cdef inline bint can_draw(Feeding self, i32 vertex) noexcept nogil:
-    cdef i32 i
-    for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-        if self.graph.arcs[i].inward and self.fed[self.graph.arcs[i].node]:
-            return True
-    return False
 
 
 cdef inline bint is_safe(Feeding self, i32 vertex) noexcept nogil:

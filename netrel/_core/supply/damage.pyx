@@ -3,10 +3,11 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from netrel._core.base.graph cimport Arc, Graph
+from netrel._core.base.graph cimport Graph
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
 from netrel._core.base.types cimport i32, i64, u8, u64
+from netrel._core.supply.feeds cimport can_draw, feed_onwards
 
 import numpy as np
 
@@ -74,7 +75,7 @@ cdef class Damage:
         self.fed.assign(self.graph.node_count, False)
         self.fed[self.graph.node_count - 1] = True
         self.reached.assign(1, self.graph.node_count - 1)
-        self.spread()
+        feed_onwards(self.graph, self.blocks.data(), self.fed.data(), self.reached, NULL)
         for vertex in range(self.graph.node_count):
             if not self.fed[vertex]:
                 total += self.shares[vertex]
@@ -88,36 +89,17 @@ cdef class Damage:
         self.reached.clear()
         for i in range(self.first[self.fault[cause]], self.first[self.fault[cause] + 1]):
             vertex = self.members[i]
-            if not (self.blocks[vertex] or self.fed[vertex]) and self.has_feed(vertex):
+            if self.blocks[vertex] or self.fed[vertex]:
+                continue
+            if can_draw(self.graph, self.fed.data(), vertex):
                 self.fed[vertex] = True
                 self.reached.push_back(vertex)
-        self.spread()
+        feed_onwards(self.graph, self.blocks.data(), self.fed.data(), self.reached, NULL)
         for vertex in self.reached:
             total, self.fed[vertex] = total + self.shares[vertex], False
         self.shift(cause, 1)
         tick(self.guard, 4 * self.reached.size() + 4)
         return total
-
-    cdef inline bint has_feed(self, i32 vertex) noexcept nogil:
-        cdef i32 i
-        for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-            if self.graph.arcs[i].inward and self.fed[self.graph.arcs[i].node]:
-                return True
-        return False
-
-    cdef inline int spread(self) except -1 nogil:
-        cdef size_t position = 0
-        cdef const Arc* arc
-        cdef i32 vertex, i
-        while position < self.reached.size():
-            vertex = self.reached[position]
-            position += 1
-            for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-                arc = &self.graph.arcs[i]
-                if arc.outward and not (self.fed[arc.node] or self.blocks[arc.node]):
-                    self.fed[arc.node] = True
-                    self.reached.push_back(arc.node)
-        return 0
 
 
 cdef inline void add_with_square(double* sums, double amount) noexcept nogil:
