@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import copy_context
 from threading import Event
 from typing import TypeVar
 
@@ -99,9 +100,12 @@ class Budget:
 
         with ThreadPoolExecutor(threads, "netrel") as pool:
             try:
-                return list(pool.map(run, jobs))
+                # Each job gets a copy of the caller's context, which says where warnings go.
+                futures = [pool.submit(copy_context().run, run, job) for job in jobs]
+                return [future.result() for future in futures]
             finally:
                 stop.set()
+                pool.shutdown(cancel_futures=True)
 
     def require(self, size: float) -> None:
         if size > self.memory:

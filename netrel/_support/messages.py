@@ -1,18 +1,64 @@
-"""Warnings that point at the caller's own code, and phrases that messages share."""
+"""Warnings that point at the caller's own code, and phrases that messages share.
+
+All of netrel's warnings go through `warn`. Where netrel must hold some of them back, it uses
+`ignoring_warnings` or `collecting_warnings`. Those act on the current thread alone. Python's own
+warning filters belong to the whole process, so changing them would disturb the host program.
+"""
 
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from netrel.errors import NetrelWarning
 
+# An interceptor sees a warning before it is issued, and returns True to hold it back.
+Interceptor = Callable[[NetrelWarning], bool]
+
+_INTERCEPTORS: ContextVar[tuple[Interceptor, ...]] = ContextVar("interceptors", default=())
+
 
 def warn(message: object, category: type[NetrelWarning] = NetrelWarning) -> None:
+    """Issue a warning that points at the first caller outside netrel, unless it is intercepted."""
+    warning = category(str(message))
+    if any(intercept(warning) for intercept in _INTERCEPTORS.get()):
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("netrel."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(str(message), category, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def intercepting_warnings(intercept: Interceptor) -> Iterator[None]:
+    """Show this thread's warnings to `intercept`, before any interceptor of an outer block."""
+    token = _INTERCEPTORS.set((intercept, *_INTERCEPTORS.get()))
+    try:
+        yield
+    finally:
+        _INTERCEPTORS.reset(token)
+
+
+def ignoring_warnings(
+    category: type[NetrelWarning] = NetrelWarning,
+) -> AbstractContextManager[None]:
+    """Drop this thread's warnings of one category, with its subcategories."""
+    return intercepting_warnings(lambda warning: isinstance(warning, category))
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[NetrelWarning]]:
+    """Put this thread's warnings into a list instead of issuing them."""
+    collected: list[NetrelWarning] = []
+
+    def collect(warning: NetrelWarning) -> bool:
+        collected.append(warning)
+        return True
+
+    with intercepting_warnings(collect):
+        yield collected
 
 
 def and_more(count: int) -> str:
