@@ -9,7 +9,7 @@ from hypothesis import settings
 
 import netrel as nr
 from tests.crossing import cases, checks
-from tests.crossing.checks import CHECKS, Trial
+from tests.crossing.trial import CHECKS, Trial
 
 NETWORKS = int(os.environ.get("NETREL_NETWORKS", settings().max_examples))
 PART = 12
@@ -92,4 +92,4 @@ def test_sampling_ends_where_the_outcome_is_certain(seed, clock):
 
 
 def test_restoring_a_dead_link_may_bring_faults_that_overlap():
-    checks.supply_importance(Trial(cases.draw(9825)))
+    checks.supply.supply_importance(Trial(cases.draw(9825)))

@@ -1,0 +1,108 @@
+"""Checks of hazards and load curves."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+import netrel as nr
+from tests.crossing import cases
+from tests.crossing.cases import PERFECT, named
+from tests.crossing.oracle import Oracle
+from tests.crossing.trial import check
+
+
+@check
+def hazard(trial):
+    """Two events damage the elements that vary. The network's own data do not count."""
+    case = trial.case
+    for element, data in enumerate(case.data):
+        case = case.with_data(element, data if data.varies else PERFECT)
+    oracle, rates, kinds = Oracle(case), np.array([0.1, 2]), {"L": "link", "n": "node", "r": "risk"}
+    chances = np.zeros((2, len(case.data)))
+    for row in chances:
+        row[oracle.varying] = trial.rng.choices([0, 1e-4, 0.1, 0.6, 1], k=len(oracle.varying))
+    rows = [
+        {"event": event, "rate": rates[event], kinds[name[0]]: name, "q": q}
+        for event in range(2)
+        for name, q in zip(case.names, chances[event], strict=True)
+    ]
+    counts = np.array([node.customers for node in case.nodes])
+    cut_off = ~oracle.supplied(oracle.states)
+
+    def weights(held=()):
+        return np.array([oracle.chances(q * ~np.isin(range(len(q)), held)) for q in chances])
+
+    for method, criterion in itertools.product(
+        ("sampling", trial.exact), (trial.question[1], None)
+    ):
+        asked = {"criterion": criterion} if criterion else {"sources": trial.sources}
+        found = nr.hazard(trial.network, rows, **asked, **trial.how(method))
+        loss = ~oracle.working if criterion else cut_off @ counts / counts.sum()
+        trial.agree(found.method, found.cut_off, rates @ weights() @ loss, found.interval)
+        values, errors = zip(
+            *((e.cut_off, e.error or 0) for e in found.events.values()), strict=True
+        )
+        trial.agree(found.method, values, weights() @ loss, error=np.array(errors))
+        for element, row in trial.rows(found).items():
+            gain = rates @ (weights() - weights([element])) @ loss
+            trial.agree(found.method, row.gain, gain, error=row.gain_error, noise=1e-14)
+    for row, truth in zip(named(range(oracle.nodes)), rates @ weights() @ cut_off, strict=True):
+        trial.agree("exact", found.nodes[row].cut_off, truth)
+    if trial.seed % 4 == 0:
+        often = found.exceedance(0.3)
+        trial.agree("sampling", often, rates @ weights() @ (loss > 0.3), often.interval)
+
+
+def under_load(case, load, supply, derating=1):
+    """The first source follows its profile, and the first link may be derated."""
+    nodes = [node._replace(demand=node.demand * load) for node in case.nodes]
+    nodes[case.sources[0]] = nodes[case.sources[0]]._replace(supply=4 * supply)
+    first = case.links[0]._replace(capacity=case.links[0].capacity * derating)
+    oracle = Oracle(replace(case, nodes=tuple(nodes), links=(first, *case.links[1:])))
+    return sum(node.demand for node in nodes) - oracle.flow(oracle.states)
+
+
+@check
+def adequacy(trial):
+    case, oracle, share = trial.case, trial.oracle, trial.rng.choice([0, 0, 0.25])
+    profiles = {"load": [0.25, 1, 0.5], "wind": trial.rng.choice([[1, 1, 1], [0.25, 1, 0]])}
+    nodes = {f"n{n}": {"profile": "load"} for n, node in enumerate(case.nodes) if node.demand}
+    if windy := 0 in profiles["wind"]:
+        nodes.setdefault(trial.sources[0], {})["supply_profile"] = "wind"
+    derated = {case.links[0].capacity / 2: share * (1 - oracle.down()[0])}
+    network = trial.network.replace(
+        nodes=nodes, links={"L0": {"derated": derated}} if share else {}
+    )
+    whole, lower = (
+        np.array([under_load(case, *step, left) for step in zip(*profiles.values(), strict=True)]).T
+        for left in (1, 0.5)
+    )
+
+    def losses(chances, share):
+        return chances @ (
+            (1 - share) * np.array([whole > 0, whole]) + share * np.array([lower > 0, lower])
+        )
+
+    truths = 2 * losses(oracle.chances(), share).sum(axis=1)
+    for method in ("sampling", trial.exact):
+        found = nr.adequacy(
+            network, profiles if windy else profiles["load"], 2, **trial.how(method)
+        )
+        for name, truth in zip(("lole", "eens"), truths, strict=True):
+            trial.agree(
+                found.method, getattr(found, name), truth, getattr(found, f"{name}_interval")
+            )
+        if found.lolf is not None:
+            begun = oracle.chances() @ ((whole > 0) & (np.roll(whole, 1, axis=1) == 0))
+            hourly = oracle.frequency(whole == 0) / (cases.HOURS if case.units else 1)
+            trial.agree(
+                found.method, found.lolf, sum(begun + 2 * hourly), found.lolf_interval, noise=1e-14
+            )
+        assert found.lolf is not None or share or not case.timed
+        for element in oracle.varying:
+            row, down = trial.rows(found)[element], oracle.down()
+            down[element] = 0
+            gains = truths - 2 * losses(oracle.chances(down), share * (element > 0)).sum(axis=1)
+            errors = np.array([row.lole_error or 0, row.eens_error or 0])
+            trial.agree(found.method, [row.lole, row.eens], gains, error=errors, noise=1e-13)

@@ -1,0 +1,148 @@
+"""Checks of the analyses of every customer's supply."""
+
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+import pytest
+
+import netrel as nr
+from tests.crossing import cases
+from tests.crossing.cases import PERFECT, named
+from tests.crossing.oracle import Oracle
+from tests.crossing.trial import check
+
+
+@lru_cache(64)
+def nodes_supply(case, one_at_a_time):
+    """Rows of unavailabilities, which may add up to too much, and of both kinds of frequency."""
+    added, lasting = Oracle(case).restoration(), case
+    for element, data in enumerate(case.data):
+        if data.q is None and 1 / data.mending <= (case.momentary or 0):
+            lasting = lasting.with_data(element, PERFECT)
+    return np.vstack([Oracle(lasting).supply(one_at_a_time) + added[:2], added[2]])
+
+
+def indices(case, method):
+    """SAIDI, SAIFI and the unserved demand."""
+    fails, frequency, _ = nodes_supply(case, method == "single-fault")
+    counts, demand = np.array([node[:2] for node in case.nodes]).T
+    fails, shares = np.minimum(fails, 1), counts / counts.sum()
+    return np.array([shares @ fails, shares @ frequency, demand @ fails])
+
+
+@check
+def supply(trial):
+    case = trial.case
+    for method in (*trial.all_methods, "single-fault"):
+        found = nr.supply(trial.network, trial.sources, **trial.rules, **trial.how(method))
+        rows = [found.nodes[name] for name in named(range(len(case.nodes)))]
+        if case.momentary:
+            trial.agree(
+                "exact", [row.momentary_frequency for row in rows], nodes_supply(case, False)[2]
+            )
+        figures = zip(("unavailability", "frequency"), ("saidi", "saifi"), strict=True)
+        for kind, (name, index) in enumerate(list(figures)[: 1 + case.timed]):
+            value, *ends = ([getattr(r, name + end) for r in rows] for end in ("", "_low", "_high"))
+            truth = np.minimum(
+                nodes_supply(case, method == "single-fault")[kind], (1, np.inf)[kind]
+            )
+            trial.agree(found.method, value, truth, ends, noise=1e-14 * kind)
+            value, ends = getattr(found, index), getattr(found, f"{index}_interval")
+            trial.agree(found.method, value, indices(case, method)[kind], ends, noise=1e-14 * kind)
+
+
+def rarer(case, factor):
+    for element, data in enumerate(case.data):
+        changed = data._replace(failing=data.failing / factor, temporary=data.temporary / factor)
+        case = case.with_data(element, changed)
+    return case
+
+
+@check
+def periods(trial):
+    """The means are those of `supply`, but for the switching that overlaps, which that adds up."""
+    case, how = replace(trial.case, momentary=None), {"runs": 300, "seed": trial.seed, "workers": 1}
+    if not case.timed:
+        with pytest.raises(nr.InputError, match="needs times"):
+            nr.simulate_supply(trial.network, trial.sources)
+        return
+    factor = 1e5 if Oracle(case).restoration().any() else 1
+    case = rarer(case, factor)
+    found = nr.simulate_supply(cases.network_of(case), trial.sources, 5 * factor, **how)
+    for name, truth in zip(
+        ("saidi", "saifi", "unserved_demand"), indices(case, "exact"), strict=True
+    ):
+        mean = found.mean(name)
+        trial.agree("sampling", mean, truth, mean.interval, noise=1e-3 * truth * (factor > 1))
+
+
+@check
+def costs(trial):
+    """A sum for each interruption, and one for its length, are the indices by demand."""
+    case, oracle = trial.case, trial.oracle
+    table = {0: 3, "1 year" if case.units else 1: 10}
+    ask = partial(nr.supply, trial.network, trial.sources, trial.exact, cost=table, **trial.rules)
+    if not case.timed:
+        with pytest.raises(nr.InputError, match="cost needs failure rates"):
+            ask()
+        return
+    downtime, frequency, _ = nodes_supply(case, True)
+    demand = np.array([node.demand for node in case.nodes]) * oracle.fed
+    trial.agree("exact", ask().cost, demand @ (3 * frequency + 7 * downtime), noise=1e-14)
+
+
+@check
+def supply_importance(trial):
+    case, names = trial.case, ("saidi", "saifi", "unserved_demand")
+    chosen = trial.rng.sample(range(len(case.data)), 3)
+    for method in (*trial.all_methods, "single-fault"):
+        ask = partial(
+            nr.supply_importance, trial.network, trial.sources, **trial.rules, **trial.how(method)
+        )
+        restored = (case.with_data(e, PERFECT) for e in chosen if case.data[e] == cases.DEAD)
+        shares = (nodes_supply(one, method == "single-fault")[0] for one in (case, *restored))
+        if any(own.max() > 1 + 1e-9 for own in shares):
+            with pytest.warns(nr.NetrelWarning, match="more than all the time"):
+                ask()
+            continue
+        found = ask()
+        rows, before = trial.rows(found), indices(case, method)
+        if ends := found.saidi_interval:
+            trial.agree(found.method, found.saidi, before[0], ends, noise=1e-14)
+        for device in (device for device in case.devices if device.p < 1):
+            sure = tuple(own._replace(p=1) if own == device else own for own in case.devices)
+            gains = indices(case, "single-fault") - indices(
+                replace(case, devices=sure), "single-fault"
+            )
+            row = found.devices[f"L{device.link}", f"n{device.node}"]
+            if nodes_supply(case, True)[0].max() < 1:
+                trial.agree("exact", [getattr(row, name) for name in names], gains, noise=1e-12)
+        for element in chosen:
+            gains = before - indices(case.with_data(element, PERFECT), method)
+            for name, gain, whole in zip(names, gains, before, strict=True):
+                if name != "saifi" or case.timed:
+                    value, error = (getattr(rows[element], name + end) for end in ("", "_error"))
+                    trial.agree(found.method, value, gain, error=error, noise=1e-11 * whole + 1e-14)
+
+
+@check
+def segments(trial):
+    case, oracle = trial.case, trial.oracle
+    if not case.devices:
+        return
+    found, whole = nr.segments(trial.network, trial.sources), np.ones((1, len(case.data)), bool)
+    for link in range(oracle.links):
+        segment = found[found.links[f"L{link}"]]
+        members = {trial.number[name] for name in (*segment.links, *segment.nodes)}
+        assert members == set(np.flatnonzero(oracle.effects[link]))
+        lost = oracle.supplied(whole) & ~oracle.supplied(whole & (np.arange(whole.size) != link))
+        assert set(segment.cut_off) == set(named(np.flatnonzero(lost)))
+        if case.timed and cases.DEAD not in case.data:
+            interrupted, back, _ = oracle.stages([d for d in case.devices if d.p == 0])
+            truth = {
+                f"n{n}": back[link, n]
+                for n in np.flatnonzero(interrupted[link] & (back[link] < np.inf))
+            }
+            planned = {node: step.time for step in segment.steps for node in step.back}
+            assert planned == pytest.approx(truth)

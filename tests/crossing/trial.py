@@ -1,0 +1,111 @@
+"""One case under test, and the list of the checks that each case goes through."""
+
+import random
+from functools import cached_property, wraps
+
+import numpy as np
+import pytest
+
+import netrel as nr
+from tests.crossing import cases
+from tests.crossing.cases import named
+from tests.crossing.oracle import Oracle
+
+CHECKS = []
+OF_RESTORATION = (
+    "supply",
+    "periods",
+    "costs",
+    "supply_importance",
+    "segments",
+    "improve",
+    "suggest",
+    "formulas",
+    "spectrum",
+)
+
+
+def check(function):
+    """One that is about the repairs alone must refuse the devices that stick."""
+
+    @wraps(function)
+    def refusing(trial):
+        if not trial.case.sticks or function.__name__ in OF_RESTORATION:
+            return function(trial)
+        with pytest.raises(nr.InputError, match=r"device on link .* cannot honour"):
+            function(trial)
+        return function(Trial(trial.case.with_sure_devices(), trial.attempt))
+
+    CHECKS.append(refusing)
+    return refusing
+
+
+class Trial:
+    """One case, with the count of the sampled intervals that held the truth."""
+
+    def __init__(self, case, attempt=0):
+        self.attempt, self.seed = attempt, case.seed + attempt * 10**6
+        self.case, self.oracle, self.network = case, Oracle(case), cases.network_of(case)
+        self.question = self.network, cases.criterion_of(case)
+        self.sources, self.rng = named(case.sources), random.Random(case.seed)
+        self.number = {name: number for number, name in enumerate(case.names)}
+        self.rules = {"momentary": case.momentary}
+        self.intervals = self.covered = 0
+        # On so small a network "auto" does the work of "exact", so the two take turns.
+        self.exact = self.rng.choice(["auto", "exact"])
+        self.all_methods = [self.exact, "bounds", "sampling"]
+
+    @cached_property
+    def order(self):
+        """The case's number for each of the network's links, nodes and risks."""
+        sides = self.network.link_ids, self.network.node_ids, [r.id for r in self.network.risks]
+        return [[self.number[name] for name in side] for side in sides]
+
+    def how(self, method):
+        if method == "sampling":
+            return {"method": method, "samples": 300, "seed": self.seed, "workers": 1}
+        return {
+            "method": method,
+            "rtol": self.rng.choice([0.3, 1e-3]) if method == "bounds" else None,
+            "workers": 1,
+        }
+
+    @cached_property
+    def methods(self):
+        """Those that take the criterion. The others must say so."""
+        on_nodes = self.oracle.effects[self.oracle.links + self.oracle.nodes :, self.oracle.links :]
+        shared = self.case.criterion == "LargestComponent" and (on_nodes.sum(axis=0) > 1).any()
+        if not shared and self.case.criterion not in ("Delivers", "Custom"):
+            return self.all_methods
+        with pytest.raises(nr.InputError, match=r"bounds are for connectivity|cannot honour"):
+            nr.reliability(*self.question, method="bounds")
+        return [self.exact, "sampling"]
+
+    def agree(self, method, found, truth, ends=None, error=None, noise=0):
+        """Exact figures to nine digits, bounds always, and samples within thrice their interval."""
+        found, truth = np.asarray(found, float), np.asarray(truth, float)
+        slack = 1e-9 * abs(truth) + noise + 1e-200
+        low, high = found, found
+        if method in ("bounds", "sampling"):
+            low, high = (found - error, found + error) if ends is None else np.array(ends, float)
+            assert np.all((low - slack <= found) & (found <= high + slack)), (found, low, high)
+        inside = (low - slack <= truth) & (truth <= high + slack)
+        if method == "sampling":
+            self.intervals += int(np.sum(high > low))
+            self.covered += int(np.sum(inside & (high > low)))
+            inside = abs(truth - found) <= 2 * (high - low) + slack
+        assert inside.all(), f"{method}: {found} within {low} and {high}, and not {truth}"
+
+    def refuses_equipment(self, analysis, *arguments):
+        if not (self.case.devices or self.case.risks):
+            return False
+        with pytest.raises(nr.InputError, match=f"{analysis.__name__} .*honour .*(device|risk)"):
+            analysis(*self.question, *arguments)
+        return True
+
+    def rows(self, result):
+        return {
+            self.number[name]: row
+            for table in (result.links, result.nodes, result.risks)
+            for name, row in table.items()
+        }
