@@ -50,6 +50,19 @@ class TooLargeError(NetrelError):
         return str(self).partition(". ")[0].partition("; ")[0]
 
 
+class SelfCheckError(NetrelError):
+    """An exact computation failed a check on its own result, which means a fault in netrel.
+
+    The argument is a clause that says what should have been true.
+    """
+
+    def __str__(self) -> str:
+        return (
+            f"an internal check failed, so no result is given. The check is that {self.args[0]}. "
+            "This is a fault in netrel; please report it, with the network and the call"
+        )
+
+
 class NetrelWarning(UserWarning):
     """Something that netrel had to assume, or could do only in part."""
 
