@@ -1,0 +1,76 @@
+"""Shapes that would crash or mislead GEOS are refused, in every form that they can take."""
+
+import struct
+from types import SimpleNamespace
+
+import pytest
+
+import netrel as nr
+from netrel.io.layers.shapes import parse_shape
+
+shapely = pytest.importorskip("shapely")
+
+DEPTH = 50_000
+POINT = struct.pack("<BIdd", 1, 1, 0, 0)
+
+
+def nested_geojson(depth):
+    geometry = {"type": "Point", "coordinates": [0, 0]}
+    for _ in range(depth):
+        geometry = {"type": "GeometryCollection", "geometries": [geometry]}
+    return geometry
+
+
+def nested_shape(depth):
+    shape = shapely.Point(0, 0)
+    for _ in range(depth):
+        shape = shapely.GeometryCollection([shape])
+    return shape
+
+
+DEEP = {
+    "text": lambda: "GEOMETRYCOLLECTION (" * DEPTH + "POINT (0 0)" + ")" * DEPTH,
+    "unclosed text": lambda: "GEOMETRYCOLLECTION (" * DEPTH,
+    "binary": lambda: struct.pack("<BII", 1, 7, 1) * DEPTH + POINT,
+    "binary multipoints": lambda: struct.pack(">BII", 0, 4, 1) * DEPTH + POINT,
+    "binary with siblings": lambda: (struct.pack("<BII", 1, 7, 2) + POINT) * DEPTH + POINT,
+    "mapping": lambda: nested_geojson(DEPTH),
+    "interface": lambda: SimpleNamespace(__geo_interface__=nested_geojson(DEPTH)),
+    "geometry": lambda: nested_shape(100),
+}
+
+
+@pytest.mark.parametrize("form", DEEP)
+def test_a_deeply_nested_shape_is_refused(form):
+    with pytest.raises(nr.InputError, match="nested more than 32 levels"):
+        parse_shape(DEEP[form]())
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        "POINT (nan 0)",
+        "LINESTRING (0 0, 1e999 1)",
+        "POLYGON ((nan 0, 0 1, 1 1, nan 0))",
+        struct.pack("<BIdd", 1, 1, 0, float("inf")),
+        {"type": "Point", "coordinates": [float("nan"), 0]},
+    ],
+)
+def test_a_coordinate_that_is_not_finite_is_refused(given):
+    with pytest.raises(nr.InputError, match="NaN or infinite"):
+        parse_shape(given)
+
+
+@pytest.mark.parametrize("given", ["", "POINT (0 0)\0 1", "CIRCULARSTRING (0 0, 1 1, 2 0)", {}, 5])
+def test_what_is_no_shape_is_refused(given):
+    with pytest.raises(nr.InputError, match=r"no shape|no geometry|curved"):
+        parse_shape(given)
+
+
+def test_every_form_gives_the_same_shape():
+    rings = shapely.MultiPolygon([shapely.Point(3 * x, 0).buffer(1) for x in range(50)])
+    shape = shapely.GeometryCollection([rings, nested_shape(3)])
+    text = shapely.to_wkt(shape, rounding_precision=-1)
+    with_heights = shapely.to_wkb(shapely.force_3d(shape), flavor="iso", byte_order=0)
+    for given in (shape, text, shape.wkb, with_heights, shape.__geo_interface__):
+        assert parse_shape(given).equals_exact(shape, 1e-12)
