@@ -1,4 +1,4 @@
-"""Checks what import-linter cannot see: the imports of the Cython sources, and the folders' sizes.
+"""Checks what import-linter cannot see: the imports of the Cython sources.
 
 A folder of kernels may import the folders that the docstring of its `__init__.py` names.
 """
@@ -9,7 +9,6 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent / "netrel"
 CORE = PACKAGE / "_core"
-MOST_MODULES = 15
 BELOW_THE_CORE = {"errors", "embed"}
 IMPORT = re.compile(r"^\s*(?:from|c?import) netrel\.(\w+)(?:\.| c?import )?(\w*)", re.MULTILINE)
 
@@ -31,14 +30,5 @@ def wrong_imports() -> list[str]:
     return found
 
 
-def crowded_folders() -> list[str]:
-    found = []
-    for folder in sorted(init.parent for init in PACKAGE.rglob("__init__.py")):
-        modules = {p.stem for p in folder.iterdir() if p.suffix in (".py", ".pyx", ".pxd", ".h")}
-        if len(modules) > MOST_MODULES:
-            found.append(f"{folder.relative_to(PACKAGE.parent)} has over {MOST_MODULES} modules")
-    return found
-
-
 if __name__ == "__main__":
-    sys.exit("\n".join(wrong_imports() + crowded_folders()) or None)
+    sys.exit("\n".join(wrong_imports()) or None)

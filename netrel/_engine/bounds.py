@@ -13,6 +13,7 @@ from netrel._core.tape.tape import Tape
 from netrel._engine.brackets import SPECKS, UNIT, Bracket, bracket
 from netrel._engine.circuit import Circuit, Figures, Loss
 from netrel._engine.formulation import Formulation
+from netrel._engine.identities import require_states_accounted_for
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats
 from netrel.errors import TooLargeError
@@ -74,6 +75,8 @@ class Bounder:
             x * (1 + 1e-6 + self.rounding) + SPECKS if x < 1 else 1.0
             for x in (dropped, lost_working)
         )
+        if not records:  # a recording has raised weights, and may have probes
+            require_states_accounted_for(works + fails, lost, up, down)
         found = bracket(works, fails, lost, lost_working, self.rounding)
         return Run(found, pairs, dropped, lost, tape)
 

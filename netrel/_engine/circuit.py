@@ -9,6 +9,7 @@ import numpy as np
 from netrel._arrays.weights import Weights
 from netrel._core.tape.replay import Replay
 from netrel._core.tape.tape import Tape
+from netrel._engine import identities
 from netrel._engine.brackets import UNIT, Bracket, bracket
 from netrel._support.budget import Budget
 from netrel._support.typing import Figure, Flags, Floats, Indices
@@ -149,7 +150,7 @@ class Circuit:
             return self._for_rows(len(up), 1, budget).totals(up[rows], down[rows])
 
         jobs = [partial(part, start) for start in range(0, max(len(up), 1), step)]
-        return normalised(np.hstack(self.side_by_side(jobs, budget)))
+        return normalised(np.hstack(self.side_by_side(jobs, budget)), up, down)
 
     def gradients(self, weights: Weights, budget: Budget) -> Floats:
         """Birnbaum's importance for each case, good to about 1e-15 of the smaller probability."""
@@ -159,6 +160,7 @@ class Circuit:
         for start in range(0, len(up), replay.lanes):
             rows = slice(start, start + replay.lanes)
             works, fails = replay.totals(up[rows], down[rows])
+            identities.require_all_states(works + fails, up[rows], down[rows])
             # The gradient of the smaller probability loses least in the difference below.
             if_up, if_down = replay.derivatives(np.array([works < fails, -1.0 * (works >= fails)]))
             result[rows, self.elements] = np.maximum(if_up - if_down, 0)
@@ -172,6 +174,10 @@ class Circuit:
         )
         totals = replay.totals(*given).sum(axis=1)
         failing = replay.derivatives(_OF_FAILS)
+        if self.loss is None:
+            variables = up[self.elements], down[self.elements]
+            identities.require_all_states(totals.sum(), *variables)
+            identities.require_total_probability(totals[1], failing.sum(axis=1), *variables)
         smaller = failing[::-1] if totals[1] <= totals[0] else replay.derivatives(_OF_WORKS)
         difference = (smaller[0] - smaller[1]).sum(axis=0)
         difference[difference <= _NOISE * smaller[0, 0]] = 0
@@ -195,7 +201,12 @@ class Circuit:
         replay = self.replay("dual", budget)
         totals = replay.totals(np.array([up, -flux]), np.array([down, flux]))
         whole = 1 if self.loss else totals[:, 0].sum()
-        fails, growth = replay.derivatives(_OF_FAILS)[1] / whole
+        given = replay.derivatives(_OF_FAILS)
+        if self.loss is None:
+            identities.require_all_states(whole, up, down)
+            identities.require_balanced_growth(totals[:, 1], flux)
+            identities.require_total_probability(totals[1, 0], given[:, 0], up, down)
+        fails, growth = given[1] / whole
         works = 1 - fails
         if (likely := (fails > 0.5) & probes[self.elements]).any():
             small, decline = replay.derivatives(_OF_WORKS)[1][:, likely] / whole
@@ -218,6 +229,11 @@ class Circuit:
         return np.asarray(np.clip((1 - high) - low, 0, 1) * (1 + 1e-9) + noise)
 
 
-def normalised(totals: Floats) -> Floats:
-    """Divide out the sum of the two rows: each p + q is one only to rounding, and that adds up."""
-    return np.asarray(totals / totals.sum(axis=0))
+def normalised(totals: Floats, up: Floats, down: Floats) -> Floats:
+    """Check the chances to work and to fail, which are the two rows, and divide out their sum.
+
+    Each element's p + q is one only to rounding, and over many elements that adds up.
+    """
+    sums = totals.sum(axis=0)
+    identities.require_all_states(sums, up, down)
+    return np.asarray(totals / sums)

@@ -12,6 +12,7 @@ from netrel._core.base.guard import Guard
 from netrel._core.frontier import engine
 from netrel._core.planning.planner import make_plan
 from netrel._core.planning.problem import KINDS, Problem
+from netrel._engine.identities import require_all_states
 from netrel._model.system import System
 
 _MOST_LINKS = 200
@@ -41,5 +42,6 @@ def direct_totals(system: System, resolved: ResolvedCriterion) -> tuple[float, f
     if plan.dense_pairs > _MOST_PAIRS:
         return None
     works, fails = engine.evaluate(plan, up, down, Guard())
+    require_all_states(works + fails, up, down)
     # Whoever asks about a network that never works is to be told why.
     return (works / (works + fails), fails / (works + fails)) if works else None

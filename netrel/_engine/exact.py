@@ -196,12 +196,15 @@ class FrontierSolver(Solver):
 
     def _evaluated(self, weights: Series[Weights]) -> Floats:
         self.check(self.plan.memory, self.work())
-        totals = [
-            engine.evaluate(self.plan, up, down, self._guard(), self.budget.threads)
-            for part in weights.portions()
-            for up, down in zip(*part.of(self.elements), strict=True)
-        ]
-        return normalised(np.array(totals).reshape(-1, 2).T)
+        portions = []
+        for portion in weights.portions():
+            up, down = portion.of(self.elements)
+            totals = [
+                engine.evaluate(self.plan, *row, self._guard(), self.budget.threads)
+                for row in zip(up, down, strict=True)
+            ]
+            portions.append(normalised(np.array(totals).reshape(-1, 2).T, up, down))
+        return np.hstack(portions)
 
 
 class Enumerator(Solver):

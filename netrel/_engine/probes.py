@@ -13,6 +13,7 @@ from netrel._arrays.weights import Cycles, Weights
 from netrel._engine.brackets import relative
 from netrel._engine.circuit import Circuit, Figures
 from netrel._engine.formulation import Assumptions, formulate_supply
+from netrel._engine.identities import require_all_states
 from netrel._engine.repairable import Outlook
 from netrel._model.system import System
 from netrel._support.budget import Budget
@@ -166,7 +167,10 @@ class Probes:
         replay = circuit.replay("hyperdual" if wanted.frequency else "dual", budget)
         lanes = replay.lanes
         never = np.array([amounts[~probed].sum(), 0])[: lanes // 2]
-        totals = replay.totals(up[:lanes], down[:lanes])[1, 1::2] + never
+        both_sides = replay.totals(up[:lanes], down[:lanes])
+        if circuit.loss is None:
+            require_all_states(both_sides[:, 0].sum(), up[0], down[0])
+        totals = both_sides[1, 1::2] + never
         given = np.tile(totals[:, None], (2, 1, cycles.up.shape[1] * wanted.each))
         if wanted.each:
             slopes = replay.derivatives(np.outer([0, 1], np.eye(lanes)[0]))[:, 1::2]

@@ -125,7 +125,11 @@ class CompiledModel(Evaluable):
 
         `all_nodes` lets it be given probabilities for the nodes that are perfect in the network.
         """
-        circuit = self._circuit(all_nodes=all_nodes)[1]
+        solver, circuit = self._circuit(all_nodes=all_nodes)
+        # Calls without the GIL cannot raise an error, so one replay checks the tape beforehand.
+        even_chances = np.full((1, self._system.element_count), 0.5)
+        with solver.explained():
+            circuit.totals(_weights.Weights(even_chances, even_chances), self._budget)
         structure = make_structure(self._system, self._resolved, erratic=True)
         own = np.hstack(
             [np.array(_weights.steady_of(side, "an evaluator")) for side in self._system.sides[1:]]

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from netrel._arrays.cases import Cases, Evaluable, require_up, states
 from netrel._arrays.resolved import Reach, ResolvedCriterion
 from netrel._arrays.structure import graph_of
+from netrel._arrays.weights import Weights
 from netrel._core.structures import formula
 from netrel._model.system import System
 from netrel._support import checks
-from netrel._support.typing import Figure, Flags, Indices
+from netrel._support.self_checks import require_total_of_one
+from netrel._support.typing import Figure, Flags, Floats, Indices
 from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError
 from netrel.factoring.notation import LATEX, TEXT, Notation, latex_block
@@ -98,7 +100,13 @@ class Formula(Evaluable):
     def _total(self, side: int, cases: Cases) -> Figure:
         cases.require_up(self._system.nodes.perfect, _NO_SYMBOL)
         root = np.array([self._root], np.int32)
-        return cases.evaluate(lambda w: formula.evaluate(self._choices, root, *w)[side, :, 0])
+
+        def chance(weights: Weights) -> Floats:
+            both_sides = formula.evaluate(self._choices, root, *weights)[:, :, 0]
+            require_total_of_one(both_sides.sum(axis=0), "the chances to work and to fail")
+            return np.asarray(both_sides[side])
+
+        return cases.evaluate(chance)
 
     def _equations(self, notation: Notation) -> list[tuple[str, str]]:
         count = len(self._system.link_ids) + len(self._system.node_ids)

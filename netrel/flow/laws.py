@@ -16,6 +16,7 @@ from netrel._core.base.guard import Guard, OutOfTime
 from netrel._core.flow.probabilities import LEVELS, StateProbabilities
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._engine.flow.exact import Solved, limiting
+from netrel._engine.identities import require_all_states
 from netrel._model.system import System
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
@@ -86,6 +87,10 @@ class ExactLaw(Law):
     def _crossings(self, flux: Floats) -> tuple[Floats, Floats]:
         """The sum of flux times importance is the slope of the chance to be below a level."""
         law = state_probabilities(self.solved, self.cycles, flux, self.budget).law()
+        variables = self.solved.elements
+        require_all_states(
+            law[0].sum(), self.cycles.up[0, variables], self.cycles.down[0, variables]
+        )
         sums = [np.bincount(self.solved.serves, row, self.top + 1) for row in law / law[0].sum()]
         chance, slope = np.array(sums, float)
         rates = np.where(below(chance) <= 0.5, below(slope), -at_least(slope))

@@ -17,6 +17,7 @@ from netrel._core.products.expansion import Mark
 from netrel._model.system import System
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
+from netrel._support.self_checks import TOLERANCE, require_identity, require_total_of_one
 from netrel.errors import InputError
 from netrel.factoring.notation import LATEX, TEXT, Notation, latex_block
 from netrel.network import Element
@@ -76,7 +77,9 @@ class DisjointProducts(Tabular, Result):
         with limiting(budget), closing(results):
             sums = [result for _, result in results]
         self._count = sum(count for count, _ in sums)
-        self._sum = min(math.fsum(value for _, value in sums), 1.0)
+        total = math.fsum(value for _, value in sums)  # NaN if a link has no data
+        require_identity(not total > 1 + TOLERANCE, "disjoint products add up to at most one")
+        self._sum = min(total, 1.0)
 
     @property
     def method(self) -> str:
@@ -128,7 +131,9 @@ class DisjointProducts(Tabular, Result):
         budget = self._budget.renewed()
         with limiting(budget):
             summation = replace(self._summation, single=False)
-            return summation(Batch(0, self.sets, 1), budget.guard())[1]
+            complement = summation(Batch(0, self.sets, 1), budget.guard())[1]
+        require_total_of_one(self._sum + complement, "the chances to work and to fail")
+        return complement
 
     def evaluate(
         self,

@@ -16,6 +16,7 @@ from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.messages import warn
+from netrel._support.self_checks import require_identity
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Integers
 from netrel.criteria import Criterion, resolve
@@ -128,6 +129,7 @@ def _exact(
         solver = solver_for(system, resolved, assumptions, budget, runs=1 + size * size / 500)
     working = count_working(solver, parts, _least_up(system, resolved, parts))
     failing = tuple(sets - count for sets, count in zip(binomials(size), working, strict=True))
+    require_identity(min(failing) >= 0, "no more sets of failures leave it working than there are")
     used = "enumeration" if isinstance(solver, Enumerator) else "engine"
     return CutSpectrum(size, used, None, _counts=failing)
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from netrel._core.base.guard import check_time
 from netrel._engine.exact import Solver
+from netrel._support.self_checks import require_identity
 from netrel._support.typing import Integers
 
 _PRIMES_BELOW = 1 << 27
@@ -50,7 +51,13 @@ def count_working(solver: Solver, parts: Integers, needed: int) -> list[int]:
             for start in range(0, degree + 1, _POINTS_AT_ONCE):
                 points = range(start, min(start + _POINTS_AT_ONCE, degree + 1))
                 down = _down_weights(points, lengths.tolist(), prime).take(which, axis=1)
-                row[points] = replay.totals(np.ones_like(down), down)[0] % prime
+                working, failing = replay.totals(np.ones_like(down), down)
+                every_state = [pow(1 + point, size, prime) for point in points]
+                require_identity(
+                    np.array_equal((working + failing) % prime, every_state),
+                    "the working and the failing states together are all states",
+                )
+                row[points] = working % prime
         counts = _recombine(_interpolate(values, primes), primes)
         for _ in range(idle):  # the parts that cannot matter are up or down at will
             check_time()

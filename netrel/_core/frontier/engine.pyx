@@ -18,6 +18,7 @@ from netrel._core.frontier.pairing cimport Chunk, Combiner, Pairing, Row
 from netrel._core.frontier.pipeline cimport Pipeline
 from netrel._core.frontier.shards cimport Shards
 from netrel._core.frontier.states cimport StateTable, fit_table, value_of
+from netrel._core.frontier.thresholds cimport Threshold
 from netrel._core.frontier.truncation cimport Truncation
 from netrel._core.planning.plan cimport Plan
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES, Problem
@@ -29,13 +30,15 @@ from netrel._core.base.guard import OverBudget, OverWork
 from netrel._core.frontier.partitions import Partitions
 from netrel._core.frontier.reachability import Reachability
 from netrel._core.frontier.sizes import Sizes
+from netrel._core.frontier.thresholds import THRESHOLDS
+from netrel.errors import SelfCheckError
 
 ALGEBRAS = {PARTITIONS: Partitions, REACHABILITY: Reachability, SIZES: Sizes}
 
-# States; smaller tables cost too little to risk a wrong forecast of the work, or of the memory.
-cdef size_t TELLING = 1 << 14, VERY_TELLING = 1 << 20
+cdef Threshold WORK_FORECAST = THRESHOLDS["forecast of work"]
+cdef Threshold MEMORY_FORECAST = THRESHOLDS["forecast of memory"]
+cdef Threshold LARGE_TABLE = THRESHOLDS["large table"]
 cdef int MOST_THREADS = 4  # more would only wait for the one that adds up
-cdef size_t SMALL_TABLE = 1024  # up to here, copying states is cheaper than handing over buffers
 
 
 def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guard, int threads=1):
@@ -134,6 +137,8 @@ cdef class Engine:
                 self.follow_plan()
         finally:
             self.pipeline.close()
+        if self.stack[0].layout.slots:
+            raise SelfCheckError("the last table has no node left on its boundary")
         cdef size_t state
         if self.tape is not None:
             for state in range(self.stack[0].count):
@@ -154,7 +159,7 @@ cdef class Engine:
 
     cdef int follow_plan(self) except -1 nogil:
         cdef size_t step, depth = 0
-        for step in range(self.plan.program.size()):
+        for step in range(self.plan.steps):
             if self.plan.program[step] < 0:
                 depth -= 1
                 self.join_tables(<i32>step, &self.stack[depth - 1], &self.stack[depth])
@@ -169,14 +174,16 @@ cdef class Engine:
 
     cdef inline int look_ahead(self, size_t step, size_t states) except -1 nogil:
         """Give up now if the tables grow so fast that the rest cannot fit the budgets."""
-        if states <= max(TELLING, 2 * self.largest) or self.truncation is not None:
+        if states <= 2 * self.largest or self.truncation is not None:
+            return 0
+        if not WORK_FORECAST.is_reached(states):
             return 0
         self.largest = states
         cdef double density = self.plan.density(~self.plan.program[step], states)
         cdef double memory = self.plan.revised_memory(density)
         cdef double work = self.guard.work_done() + self.plan.pairs_after(step, density)
         with gil:
-            if memory > self.guard.limit and states > VERY_TELLING:
+            if memory > self.guard.limit and MEMORY_FORECAST.is_reached(states):
                 raise OverBudget(memory)
             if work > self.guard.most_work:
                 raise OverWork(work)
@@ -303,7 +310,7 @@ cdef class Engine:
         cdef StateTable* result = &self.result
         result.count = self.states.count
         result.keys, result.key_room = self.states.keys, self.states.room
-        if 0 < result.count <= SMALL_TABLE:
+        if result.count and not LARGE_TABLE.is_reached(result.count):
             table.layout = result.layout
             fit_table(self.guard, table, result.count)
             memcpy(table.keys, result.keys, result.count * result.layout.words * sizeof(u64))

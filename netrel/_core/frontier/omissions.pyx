@@ -8,11 +8,14 @@ from libc.string cimport memcpy
 
 from netrel._core.base.types cimport u64
 from netrel._core.frontier.pairing cimport PairBlock
+from netrel._core.frontier.thresholds cimport Threshold
 from netrel._core.tape.tape cimport Gap
 
+from netrel._core.frontier.thresholds import THRESHOLDS
+
 cdef double BYTES_PER_PAIR = 12  # of a term, its share of a run, and the room that both grow into
-cdef double FULL = 0.75  # of the tape's memory; the rest is for keys, and for the small joins
-cdef double SMALL = 2000  # pairs
+cdef Threshold WORTH_OMITTING = THRESHOLDS["gap"]
+cdef Threshold FULL_TAPE = THRESHOLDS["full tape"]
 
 
 @cython.final
@@ -25,7 +28,8 @@ cdef class Omissions:
         cdef PairBlock block
         for block in pairing.blocks:
             pairs += block.count * (block.last - block.first)
-        if pairs < SMALL or self.guard.used + BYTES_PER_PAIR * pairs < FULL * self.guard.limit:
+        cdef double fullness = (self.guard.used + BYTES_PER_PAIR * pairs) / self.guard.limit
+        if not (FULL_TAPE.is_reached(fullness) and WORTH_OMITTING.is_reached(pairs)):
             return False
         self.joins.push_back(
             Omission(step, <u32>tape.value_count, pairing.large[0], pairing.small[0])

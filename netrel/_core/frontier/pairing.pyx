@@ -12,12 +12,17 @@ from netrel._core.base.keyset cimport BATCH
 from netrel._core.frontier.algebra cimport MAX_WORDS, STATUS_BITS
 from netrel._core.frontier.grouping cimport Group, failed_nodes, state_at
 from netrel._core.frontier.states cimport value_of
+from netrel._core.frontier.thresholds cimport Threshold
 from netrel._core.frontier.truncation cimport octave_of
 
 from netrel._core.base.guard import OverBudget
+from netrel._core.frontier.thresholds import THRESHOLDS
 
 cdef enum:
     CHUNK_ROWS = 512
+
+cdef Threshold BATCH_STATES = THRESHOLDS["states in a batch"]
+cdef Threshold FULL_CHUNK = THRESHOLDS["rows in a chunk"]
 
 
 @cython.final
@@ -61,11 +66,17 @@ cdef class Pairing:
         return work
 
 
+cdef inline int rows_in_a_chunk() noexcept nogil:
+    return min(<int>FULL_CHUNK.size, <int>CHUNK_ROWS)
+
+
 cdef int list_blocks(Pairing self, const Group* large, const Group* small) except -1 nogil:
     if small == NULL:
         return 0
     cdef PairBlock block = PairBlock(large.start, 0, 0, 0, False, 1)
     cdef size_t stop = small.stop
+    cdef size_t batch = min(<size_t>BATCH_STATES.size, <size_t>BATCH)
+    cdef int most_rows = rows_in_a_chunk()
     if self.truncation is not None:
         block.twice = self.truncation.chance_of(
             &self.join, self.failures.in_large & self.failures.in_small, small.code >> 1
@@ -73,13 +84,13 @@ cdef int list_blocks(Pairing self, const Group* large, const Group* small) excep
         if block.twice < 1e-290:  # the group is no likelier, and such specks are allowed for
             return 0
     while block.start < large.stop:
-        block.count = <int>min(large.stop - block.start, <size_t>BATCH)
+        block.count = <int>min(large.stop - block.start, batch)
         while self.truncation is not None and stop > small.start and too_light(self, &block, stop):
             stop -= 1  # both sides fall in weight, so each batch meets less than the one before
         block.last = small.start
         while True:
             block.first = block.last
-            block.last = min(block.first + min(CHUNK_PAIRS // block.count, CHUNK_ROWS), stop)
+            block.last = min(block.first + min(CHUNK_PAIRS // block.count, most_rows), stop)
             block.drops_rest = block.last == stop < small.stop
             self.blocks.push_back(block)
             tick(self.guard, 2)
@@ -88,7 +99,7 @@ cdef int list_blocks(Pairing self, const Group* large, const Group* small) excep
                     raise OverBudget(self.guard.limit)
             if block.last == stop:
                 break
-        block.start += BATCH
+        block.start += batch
     return 0
 
 
@@ -106,7 +117,7 @@ cdef int list_chunks(Pairing self) except -1 nogil:
         own = max(self.blocks[number].last - self.blocks[number].first, <size_t>1)
         pairs += own * self.blocks[number].count
         rows += own
-        if pairs > CHUNK_PAIRS or rows > CHUNK_ROWS:
+        if pairs > CHUNK_PAIRS or rows > <size_t>rows_in_a_chunk():
             self.chunk_ends.push_back(number)
             pairs, rows = own * self.blocks[number].count, own
     self.chunk_ends.push_back(self.blocks.size())

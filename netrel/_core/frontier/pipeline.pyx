@@ -7,11 +7,14 @@ order. So the result has the same bits for any number of threads.
 cimport cython
 
 from netrel._core.frontier.pairing cimport make_chunk
+from netrel._core.frontier.thresholds cimport Threshold
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-cdef size_t WORTH_SHARING = 24  # chunks, against the time that a thread takes to wake
+from netrel._core.frontier.thresholds import THRESHOLDS
+
+cdef Threshold WORTH_SHARING = THRESHOLDS["shared join"]
 
 
 @cython.final
@@ -32,7 +35,7 @@ cdef class Pipeline:
         self.total = self.pairing.chunk_ends.size()
         self.own.algebra.begin(&self.pairing.join)
         self.shared = False
-        if self.total >= WORTH_SHARING:
+        if WORTH_SHARING.is_reached(self.total):
             with gil:
                 self.shared = len(self.helpers) > 0
         for place in range(RING if self.shared else 1):

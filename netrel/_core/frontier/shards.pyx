@@ -12,13 +12,16 @@ from netrel._core.base.types cimport bit, bit_length, prefetch, u8
 from netrel._core.frontier.pairing cimport CHUNK_PAIRS, Chunk, Combiner, Row, make_chunk
 from netrel._core.frontier.pipeline cimport let_others_run
 from netrel._core.frontier.states cimport fit_table
+from netrel._core.frontier.thresholds cimport Threshold
 
 from functools import partial
 
-cdef size_t WORTH_SHARDING = 24000  # states of the large operand
-cdef size_t SHARD_STATES = 2048
+from netrel._core.frontier.thresholds import THRESHOLDS
+
+cdef Threshold WORTH_SHARDING = THRESHOLDS["shards"]
+cdef Threshold SHARD_STATES = THRESHOLDS["states in a shard"]
+cdef Threshold USUAL_ROUND = THRESHOLDS["chunks in a round"]
 cdef size_t AHEAD = 2  # chunks, whose pairs are fetched early
-cdef size_t LEAST_ROUND = 16, USUAL_ROUND = 64  # chunks
 
 
 @cython.final
@@ -27,12 +30,13 @@ cdef class Shards:
         self.pairing, self.pipeline, self.guard = pairing, pipeline, guard
 
     cdef bint suit(self) noexcept nogil:
-        return self.pairing.large.count >= WORTH_SHARDING
+        return WORTH_SHARDING.is_reached(self.pairing.large.count)
 
     cdef int join(self, StateTable* result) except -1 nogil:
         cdef size_t total = self.pairing.chunk_ends.size(), shard
         self.words = result.layout.words
-        self.bits = min(bit_length(self.pairing.large.count // SHARD_STATES), 8)
+        cdef size_t full_shards = self.pairing.large.count // <size_t>SHARD_STATES.size
+        self.bits = min(bit_length(full_shards | 1), 8)
         for shard in range(MOST_SHARDS):
             self.states[shard].count = 0
         self.first_chunk = 0
@@ -70,7 +74,9 @@ cdef int begin_round(Shards self, size_t left) except -1 nogil:
     cdef size_t size = CHUNK_PAIRS * (self.words + 1)
     cdef size_t free = (self.guard.limit - self.guard.used) // sizeof(u64) + self.pairs.room
     cdef size_t wanted = 5 * max(count_states(self), self.pairing.large.count) // CHUNK_PAIRS
-    self.chunks = min(left, max(min(max(wanted, USUAL_ROUND), free // 8 // size), LEAST_ROUND))
+    cdef size_t usual = <size_t>USUAL_ROUND.size
+    cdef size_t least = max(usual // 4, <size_t>1)
+    self.chunks = min(left, max(min(max(wanted, usual), free // 8 // size), least))
     reserve(self, &self.pairs, self.chunks * size)
     self.starts = <u32*>self.guard.resize(
         self.starts, self.chunks * (bit(self.bits) + 1) * sizeof(u32)

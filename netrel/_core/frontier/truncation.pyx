@@ -26,7 +26,7 @@ cdef class Truncation:
         self.problem, self.threshold, self.guard = problem, threshold, guard
         self.chances.assign(2 * problem.node_count, 1)
         cdef Leaf leaf
-        for leaf in problem.leaves:
+        for leaf in problem.leaves[:problem.leaf_count]:
             if leaf.kind == NODE and leaf.variable >= 0:
                 self.chances[2 * leaf.first] = up[leaf.variable]
                 self.chances[2 * leaf.first + 1] = down[leaf.variable]
@@ -126,7 +126,7 @@ cdef int weigh_gates(Truncation self, const double[::1] up, const double[::1] do
     cdef double own_up, own_down, passes, stops
     cdef Leaf leaf
     alone.assign(self.problem.node_count, False)
-    for leaf in self.problem.leaves:
+    for leaf in self.problem.leaves[:self.problem.leaf_count]:
         if leaf.kind != GATE:
             continue
         passes, stops = 1, 0

@@ -1,6 +1,7 @@
-from netrel._core.planning.plan cimport Plan
+from netrel._core.planning.plan cimport PlanDraft
 from netrel._core.planning.tree cimport Tree
 
 
-# Add the joins of a tree to those of its reductions, and give the plan its forecasts.
-cdef int assemble(Tree tree, Plan plan) except -1
+# Give a draft its joins: those of the tree's reductions, and then those of the tree. If any link is
+# detached, the draft also gets a new problem, since the one that it came with is immutable.
+cdef int assemble(Tree tree, PlanDraft draft) except -1

@@ -22,8 +22,8 @@ cdef double WORTH_DETACHING = 24  # states; a smaller table gains less than two 
 cdef i32 ADDED = 1 << 30  # the tables of added leaves count from here, until all are numbered anew
 
 
-cdef int assemble(Tree tree, Plan plan) except -1:
-    cdef Assembly assembly = Assembly(tree, plan)
+cdef int assemble(Tree tree, PlanDraft draft) except -1:
+    cdef Assembly assembly = Assembly(tree, draft)
     cdef vector[i32] joins
     cdef i32 number
     tree.cost_model = CostModel(tree.reductions, planar=True)
@@ -32,25 +32,36 @@ cdef int assemble(Tree tree, Plan plan) except -1:
     for number in joins:
         assembly.add_join(number)
     assembly.join(assembly.table.back(), tree.reductions.apart)
-    return assembly.renumber()
+    return assembly.finish()
 
 
 @cython.final
 cdef class Assembly:
+    """Writes the joins of one tree into a draft, and detaches links in a copy of the leaves."""
+
     cdef Tree tree
-    cdef Plan plan
+    cdef PlanDraft draft
     cdef Reductions reductions
     cdef Problem problem
+    cdef vector[Leaf] leaves  # the problem's, with the detached links moved and the sure ones added
+    cdef i32 node_count  # including one new node for each detached link
     cdef vector[Part] dense  # the parts as the search saw them
     cdef vector[i32] table  # per part
     cdef vector[i32] owner  # a union-find whose leaders are the parts not yet joined
     cdef i32 leaf_count  # before any was added
     cdef Scope in_left, in_right
 
-    def __init__(self, Tree tree, Plan plan):
-        self.tree, self.plan, self.reductions = tree, plan, tree.reductions
-        self.problem, self.dense, self.table = plan.problem, tree.parts, tree.reductions.core_table
-        self.leaf_count = <i32>self.problem.leaves.size()
+    def __init__(self, Tree tree, PlanDraft draft):
+        self.tree = tree
+        self.draft = draft
+        self.reductions = tree.reductions
+        self.problem = draft.problem
+        self.leaf_count = self.problem.leaf_count
+        self.leaves.assign(self.problem.leaves, self.problem.leaves + self.leaf_count)
+        self.node_count = self.problem.node_count
+        self.draft.joins = tree.reductions.joins
+        self.dense = tree.parts
+        self.table = tree.reductions.core_table
         self.table.resize(tree.parts.size())
         self.owner.resize(tree.parts.size())
         reset_sets(self.owner.data(), <i32>self.owner.size())
@@ -58,8 +69,8 @@ cdef class Assembly:
     cdef i32 join(self, i32 left, i32 right) except -2:
         if left < 0 or right < 0:
             return max(left, right)
-        self.reductions.joins.push_back(Pair(left, right))
-        return self.leaf_count + <i32>self.reductions.joins.size() - 1
+        self.draft.joins.push_back(Pair(left, right))
+        return self.leaf_count + <i32>self.draft.joins.size() - 1
 
     cdef int add_join(self, i32 number) except -1:
         cdef Part part = self.tree.parts[number]
@@ -76,8 +87,8 @@ cdef class Assembly:
                 )
         self.table[number] = self.join(self.table[part.left], self.table[part.right])
         self.owner[part.left] = self.owner[part.right] = number
-        return self.plan.foresee(
-            self.reductions.joins.size() - 1, Forecast(part.states, self.dense[number].states),
+        return self.draft.foresee(
+            self.draft.joins.size() - 1, Forecast(part.states, self.dense[number].states),
             Forecast(part.pairs, self.dense[number].pairs),
         )
 
@@ -105,36 +116,42 @@ cdef class Assembly:
         return table
 
     cdef i32 detach(self, i32 link, i32 node) except -2:
-        """Returns the table of the sure link, or -1 if the link has no single leaf to move."""
-        cdef Pair* leaves = &self.reductions.core_leaves[link]
-        cdef i32* leaf = &leaves.left if self.reductions.core.tails[link] == node else &leaves.right
-        cdef i32 failing = self.reductions.core_node[node], own = self.problem.node_count
+        """Move a link's end from a failing node to a new perfect node, and tie the two together.
+
+        Return the table of that sure link, or -1 if the link has no single leaf to move.
+        """
+        cdef Pair* end_leaves = &self.reductions.core_leaves[link]
+        cdef bint at_tail = self.reductions.core.tails[link] == node
+        cdef i32* leaf = &end_leaves.left if at_tail else &end_leaves.right
+        cdef i32 failing_node = self.reductions.core_node[node]
+        cdef i32 new_node = self.node_count
         if leaf[0] < 0:
             return -1
-        if self.problem.leaves[leaf[0]].first == failing:
-            self.problem.leaves[leaf[0]].first = own
+        if self.leaves[leaf[0]].first == failing_node:
+            self.leaves[leaf[0]].first = new_node
         else:
-            self.problem.leaves[leaf[0]].second = own
-        leaf[0] = -1
-        self.problem.node_count += 1
-        self.problem.terminal.push_back(False)
-        self.problem.failing.push_back(False)
-        self.problem.occurrences.push_back(2)
-        self.problem.leaves.push_back(Leaf(LINK, failing, own, -1))
-        return ADDED + <i32>self.problem.leaves.size() - 1
+            self.leaves[leaf[0]].second = new_node
+        leaf[0] = -1  # this end cannot be moved again
+        self.node_count += 1
+        self.leaves.push_back(Leaf(LINK, failing_node, new_node, -1))
+        return ADDED + <i32>self.leaves.size() - 1
 
-    cdef int renumber(self) except -1:
+    cdef int finish(self) except -1:
+        """If leaves were added, give the draft their problem, and number its tables to match."""
         cdef size_t i
-        for i in range(self.reductions.joins.size()):
-            self.reductions.joins[i] = Pair(
-                self.renumbered(self.reductions.joins[i].left),
-                self.renumbered(self.reductions.joins[i].right),
-            )
+        cdef Pair join
+        if <i32>self.leaves.size() == self.leaf_count:
+            return 0
+        self.draft.problem = self.problem.with_leaves(self.leaves, self.node_count)
+        for i in range(self.draft.joins.size()):
+            join = self.draft.joins[i]
+            self.draft.joins[i] = Pair(self.renumbered(join.left), self.renumbered(join.right))
         return 0
 
     cdef inline i32 renumbered(self, i32 table) noexcept:
+        """Return a table's final number: all leaves come first, and then the joins."""
         if table >= ADDED:
             return table - ADDED
         if table < self.leaf_count:
             return table
-        return table + <i32>self.problem.leaves.size() - self.leaf_count
+        return table + <i32>self.leaves.size() - self.leaf_count

@@ -18,23 +18,45 @@ cdef struct Forecast:  # an estimate, if the network is planar and if it is not
     double dense
 
 
-cdef class Plan:
+# What the planner has found so far. It is changed freely, and then frozen as a Plan.
+cdef class PlanDraft:
     cdef Problem problem
-    # For a stack of tables: push this leaf, or for ~j make join j of the two on top.
-    cdef vector[i32] program
-    cdef vector[i32] last_step  # per node: the place in the program where it is forgotten
-    cdef readonly int width  # the most nodes on the boundary of a table
+    cdef vector[Pair] joins  # the last is the root of the tree; empty if none was narrow enough
     cdef vector[Forecast] forecasts  # per join: its states; zero for the reductions
-    cdef vector[Forecast] pair_forecasts  # and the pairs that it meets
-    cdef vector[float] progress  # per step: the share of the estimated work that is then done
-    cdef Forecast peak  # of the largest table
+    cdef vector[Forecast] pair_forecasts  # per join: the pairs of states that it meets
+    cdef Forecast peak  # the states of the largest table
+    cdef Forecast pairs  # over all joins
+    cdef int width_exceeded  # if there are no joins: every tree that was tried is wider
+    cdef double work  # that the planning took, in pairs
+    cdef bint hurried  # the search was cut short, so a longer one may find better
+
+    # Record the estimates for one join.
+    cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1
+
+
+# A plan never changes once it is built, because tapes and threads share it. Its arrays are
+# therefore pointers to constant data.
+cdef class Plan:
+    cdef readonly Problem problem  # whose leaves are joined; links may be detached in it
+    cdef readonly size_t steps
+    # Per step, for a stack of tables: push this leaf, or for ~j make join j of the two on top.
+    cdef const i32* program
+    cdef const float* progress  # per step: the share of the estimated work that is then done
+    cdef const i32* last_step  # per node: the place in the program where it is forgotten
+    cdef readonly int width  # the most nodes on the boundary of a table
     cdef readonly double pairs  # estimated, over all joins, if the network is planar
     cdef readonly double dense_pairs  # and if it is far from that
-    cdef readonly double work  # that the planning took, in pairs
-    cdef readonly bint hurried  # the search was cut short, so a longer one may find better
+    cdef readonly double work  # as in PlanDraft
+    cdef readonly bint hurried  # as in PlanDraft
 
-    cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1
-    cdef int schedule(self, vector[Pair]& joins) except -1 nogil
+    # The memory behind the pointers above, and the estimates. Only the constructor writes them.
+    cdef vector[i32] _program
+    cdef vector[float] _progress
+    cdef vector[i32] _last_step
+    cdef vector[Forecast] _forecasts
+    cdef vector[Forecast] _pair_forecasts
+    cdef Forecast _peak
+
     # Where a join that has given `states` lies between the planar estimate, 0, and the dense, 1.
     cdef double density(self, i32 join, size_t states) noexcept nogil
     cdef double revised_memory(self, double density) noexcept nogil  # bytes of the largest table

@@ -1,4 +1,8 @@
+from netrel._core.planning.problem import Problem
+
 class Plan:
+    @property
+    def problem(self) -> Problem: ...
     @property
     def feasible(self) -> bool: ...
     @property

@@ -3,46 +3,78 @@
 cimport cython
 from libc.math cimport log, pow
 
-from netrel._core.base.types cimport u64
+from netrel._core.base.types cimport u8, u64
 from netrel._core.planning.problem cimport Leaf
 from netrel._core.planning.scope cimport Scope, entry_node, leaf_scope, merge_scopes
+
+from netrel.errors import SelfCheckError
 
 cdef double STEP_PAIRS = 40  # that could be joined in the time that any step takes
 
 
 @cython.final
-cdef class Plan:
-    """A binary tree over the leaves of a problem. A node is forgotten once all its leaves met."""
+cdef class PlanDraft:
+    """A tree of joins with its estimated costs, while the planner is still working on it."""
 
     def __cinit__(self, Problem problem):
         self.problem = problem
 
-    @property
-    def feasible(self):
-        """False if the planner found no tree narrow enough to write down."""
-        return not self.program.empty()
-
-    @property
-    def memory(self):
-        """The estimated bytes of the largest table, if the network is planar."""
-        return self.peak.planar * BYTES_PER_STATE
-
-    @property
-    def steps(self):
-        return self.program.size()
-
     cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1:
         self.forecasts.resize(join + 1)
         self.pair_forecasts.resize(join + 1)
-        self.forecasts[join], self.pair_forecasts[join] = states, pairs
-        self.pairs += pairs.planar
-        self.dense_pairs += pairs.dense
+        self.forecasts[join] = states
+        self.pair_forecasts[join] = pairs
+        self.pairs.planar += pairs.planar
+        self.pairs.dense += pairs.dense
         self.peak.planar = max(self.peak.planar, states.planar)
         self.peak.dense = max(self.peak.dense, states.dense)
         return 0
 
+
+@cython.final
+cdef class Plan:
+    """An immutable binary tree of joins over the leaves of a problem, written as a stack program.
+
+    A node is forgotten at the join where the last of its leaves meet.
+    """
+
+    def __cinit__(self, PlanDraft draft not None):
+        self.problem = draft.problem
+        self.pairs = draft.pairs.planar
+        self.dense_pairs = draft.pairs.dense
+        self.work = draft.work
+        self.hurried = draft.hurried
+        self._peak = draft.peak
+        if draft.joins.empty():
+            self.width = draft.width_exceeded
+            return
+
+        self._forecasts = draft.forecasts
+        self._forecasts.resize(draft.joins.size())
+        self._pair_forecasts = draft.pair_forecasts
+        self._pair_forecasts.resize(draft.joins.size())
+        with nogil:
+            write_program(self, draft.joins)
+            require_each_leaf_once(self)
+            measure_progress(self)
+            find_last_steps(self)
+        self.steps = self._program.size()
+        self.program = self._program.data()
+        self.progress = self._progress.data()
+        self.last_step = self._last_step.data()
+
+    @property
+    def feasible(self):
+        """False if the planner found no tree narrow enough to write down."""
+        return self.steps > 0
+
+    @property
+    def memory(self):
+        """The estimated bytes of the largest table, if the network is planar."""
+        return self._peak.planar * BYTES_PER_STATE
+
     cdef double density(self, i32 join, size_t states) noexcept nogil:
-        cdef Forecast forecast = self.forecasts[join]
+        cdef Forecast forecast = self._forecasts[join]
         if forecast.dense <= 4 * forecast.planar:  # the table says little about which holds
             return 0
         return min(max(
@@ -50,33 +82,27 @@ cdef class Plan:
         ), 1.0)
 
     cdef double revised_memory(self, double density) noexcept nogil:
-        return between(self.peak, density) * BYTES_PER_STATE
+        return between(self._peak, density) * BYTES_PER_STATE
 
     cdef double pairs_after(self, size_t step, double density) noexcept nogil:
         cdef double pairs = 0
         cdef size_t later
-        for later in range(step + 1, self.program.size()):
+        for later in range(step + 1, self.steps):
             if self.program[later] < 0:
-                pairs += between(self.pair_forecasts[~self.program[later]], density)
+                pairs += between(self._pair_forecasts[~self.program[later]], density)
         return pairs
-
-    cdef int schedule(self, vector[Pair]& joins) except -1 nogil:
-        """Adopt a tree, whose root is the last join."""
-        self.forecasts.resize(joins.size())
-        self.pair_forecasts.resize(joins.size())
-        write_program(self, joins)
-        measure_progress(self)
-        return find_last_steps(self)
 
 
 cdef inline double between(Forecast forecast, double density) noexcept nogil:
+    """Interpolate geometrically from the planar estimate, at density 0, to the dense one at 1."""
     if forecast.dense <= forecast.planar:
         return forecast.planar
     return forecast.planar * pow(forecast.dense / forecast.planar, density)
 
 
 cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
-    cdef i32 leaf_count = <i32>plan.problem.leaves.size(), table
+    """List the tree in post-order, so that each join comes after its two operands."""
+    cdef i32 leaf_count = plan.problem.leaf_count, table
     cdef vector[i32] waiting, height
     cdef Pair pair
     height.assign(leaf_count, 0)
@@ -87,7 +113,7 @@ cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
         table = waiting.back()
         waiting.pop_back()
         if table < leaf_count:
-            plan.program.push_back(table)
+            plan._program.push_back(table)
             continue
         pair = joins[table - leaf_count]
         if height[pair.left] < height[pair.right]:  # the deeper side first keeps the stack low
@@ -98,35 +124,51 @@ cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
     return 0
 
 
+cdef int require_each_leaf_once(Plan plan) except -1 nogil:
+    """Raise an error if the program leaves out an element of the problem, or repeats one."""
+    cdef vector[u8] is_loaded
+    cdef i32 instruction, distinct = 0, loads = 0
+    is_loaded.assign(plan.problem.leaf_count, False)
+    for instruction in plan._program:
+        if instruction >= 0:
+            loads += 1
+            distinct += not is_loaded[instruction]
+            is_loaded[instruction] = True
+    if not loads == distinct == plan.problem.leaf_count:
+        with gil:
+            raise SelfCheckError("the plan takes each element exactly once")
+    return 0
+
+
 cdef int measure_progress(Plan plan) except -1 nogil:
-    cdef double done = 0, total = plan.pairs + STEP_PAIRS * plan.program.size()
+    """Find the share of the estimated work that is done after each step."""
+    cdef double done = 0, total = plan.pairs + STEP_PAIRS * plan._program.size()
     cdef i32 step
-    for step in plan.program:
-        done += STEP_PAIRS + (plan.pair_forecasts[~step].planar if step < 0 else 0)
-        plan.progress.push_back(<float>(done / total))
+    for step in plan._program:
+        done += STEP_PAIRS + (plan._pair_forecasts[~step].planar if step < 0 else 0)
+        plan._progress.push_back(<float>(done / total))
     return 0
 
 
 cdef int find_last_steps(Plan plan) except -1 nogil:
+    """Run the program on the boundaries alone, to find the width and each node's last step."""
     cdef vector[Scope] stack
     cdef Scope merged, finished
     cdef size_t step, depth = 0
     cdef Leaf leaf
     cdef u64 entry
-    plan.last_step.assign(plan.problem.node_count, -1)
-    for step in range(plan.program.size()):
-        if plan.program[step] >= 0:
+    plan._last_step.assign(plan.problem.node_count, -1)
+    for step in range(plan._program.size()):
+        if plan._program[step] >= 0:
             depth += 1
             stack.resize(max(stack.size(), depth))
-            leaf = plan.problem.leaves[plan.program[step]]
+            leaf = plan.problem.leaves[plan._program[step]]
             leaf_scope(leaf.first, leaf.second, stack[depth - 1])
             continue
         depth -= 1
-        merge_scopes(
-            stack[depth - 1], stack[depth], plan.problem.occurrences.data(), merged, finished
-        )
+        merge_scopes(stack[depth - 1], stack[depth], plan.problem.occurrences, merged, finished)
         stack[depth - 1].swap(merged)
         plan.width = max(plan.width, <int>stack[depth - 1].size())
         for entry in finished:
-            plan.last_step[entry_node(entry)] = <i32>step
+            plan._last_step[entry_node(entry)] = <i32>step
     return 0

@@ -13,7 +13,7 @@ from netrel._core.planning.annealing cimport anneal
 from netrel._core.planning.assembly cimport assemble
 from netrel._core.planning.cost_model cimport MAX_WIDTH, CostModel
 from netrel._core.planning.elimination cimport Elimination, Heuristic
-from netrel._core.planning.plan cimport Forecast, Plan
+from netrel._core.planning.plan cimport Forecast, Plan, PlanDraft
 from netrel._core.planning.problem cimport Problem
 from netrel._core.planning.reductions cimport Reductions
 from netrel._core.planning.tree cimport Tree
@@ -38,25 +38,27 @@ def make_plan(
     The search ends after `most_work`, or after its first order if that takes more.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
-    cdef Plan plan = Plan(problem)
-    cdef TreeSearch search
-    plan.pairs = plan.dense_pairs = FOLD_PAIRS * reductions.joins.size()
-    plan.peak = Forecast(FOLD_PAIRS, FOLD_PAIRS)
-    if reductions.core.link_count:
-        search = TreeSearch(reductions, runs, max_failures, min(most_work, MOST_WORK))
-        seed_stream(&search.rng, seed, 1)
-        seed_stream(&search.elimination.rng, seed, 0)
-        with nogil:
-            search.run()
-        plan.work, plan.hurried = search.spent(), most_work <= min(2 * search.spent(), MOST_WORK)
-        if search.best().cost == INFINITY:
-            plan.width, plan.peak.planar, plan.pairs = MAX_WIDTH, INFINITY, INFINITY
-            plan.dense_pairs = INFINITY
-            return plan
-        assemble(search.best(), plan)
+    cdef PlanDraft draft = PlanDraft(problem)
+    cdef double folded_pairs = FOLD_PAIRS * reductions.joins.size()
+    draft.pairs = Forecast(folded_pairs, folded_pairs)
+    draft.peak = Forecast(FOLD_PAIRS, FOLD_PAIRS)
+    if not reductions.core.link_count:  # the reductions have joined everything
+        draft.joins = reductions.joins
+        return Plan(draft)
+
+    cdef TreeSearch search = TreeSearch(reductions, runs, max_failures, min(most_work, MOST_WORK))
+    seed_stream(&search.rng, seed, 1)
+    seed_stream(&search.elimination.rng, seed, 0)
     with nogil:
-        plan.schedule(reductions.joins)
-    return plan
+        search.run()
+    draft.work = search.spent()
+    draft.hurried = most_work <= min(2 * search.spent(), MOST_WORK)
+    if search.best().cost == INFINITY:
+        draft.width_exceeded = MAX_WIDTH
+        draft.peak = draft.pairs = Forecast(INFINITY, INFINITY)
+    else:
+        assemble(search.best(), draft)
+    return Plan(draft)
 
 
 @cython.final

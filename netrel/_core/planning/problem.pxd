@@ -25,17 +25,29 @@ cdef struct Leaf:  # the smallest table: one element
     i32 variable  # whose weights it takes, or -1 if it is always up
 
 
+# A problem never changes once it is built, because several plans may share it. Its arrays are
+# therefore pointers to constant data.
 cdef class Problem:
     cdef Family family
     cdef readonly i32 node_count
+    cdef readonly i32 leaf_count
     cdef readonly i32 variable_count
-    cdef vector[Leaf] leaves
-    cdef vector[u8] terminal  # per node. Terminals never fail here: see REQUIRED
-    cdef vector[u8] failing  # per node: it has a NODE leaf with a variable, or a GATE
-    cdef vector[i32] occurrences  # per node: the leaves that have it
+    cdef const Leaf* leaves
+    cdef const u8* terminal  # per node. Terminals never fail here: see REQUIRED
+    cdef const u8* failing  # per node: it has a NODE leaf with a variable, or a GATE
+    cdef const i32* occurrences  # per node: the leaves that have it
     cdef i32 terminal_count
     cdef i32 root  # REACHABILITY: the terminal that must reach the others
     cdef i32 min_nodes  # SIZES: the component that is needed
     cdef i32 node_leaves  # SIZES: the nodes that there are to count
     cdef bint probing  # there are PROBE leaves, and the root is the only terminal
     cdef bint all_terminal  # every node in a leaf is a terminal
+
+    # The memory behind the pointers above. Only the constructor touches it.
+    cdef vector[Leaf] _leaves
+    cdef vector[u8] _terminal
+    cdef vector[u8] _failing
+    cdef vector[i32] _occurrences
+
+    # Return the same question about other leaves, which may use further nodes that are no terminals.
+    cdef Problem with_leaves(self, const vector[Leaf]& leaves, i32 node_count)

@@ -2,20 +2,26 @@
 
 cimport cython
 
+import numpy as np
+
 KINDS = {
     "link": LINK, "arc": ARC, "node": NODE, "required": REQUIRED, "probe": PROBE, "gate": GATE
 }
 FAMILIES = {"partitions": PARTITIONS, "reachability": REACHABILITY, "sizes": SIZES}
+FAMILY_NAMES = {number: name for name, number in FAMILIES.items()}
 
 
 @cython.final
 cdef class Problem:
-    """`leaves` has a row (kind, first node, second node, variable) per leaf, and at least two.
+    """The elements of a network as leaves, and the question that is asked about them.
 
-    A gate comes after the gate of its second node.
+    `leaves` has a row (kind, first node, second node, variable) per leaf, and at least two rows.
+    A gate comes after the gate of its second node. `terminal` has a flag per node.
+
+    The arrays are copied, and the problem is immutable from then on.
     """
 
-    def __init__(
+    def __cinit__(
         self,
         str family,
         const i32[:, ::1] leaves,
@@ -25,34 +31,59 @@ cdef class Problem:
     ):
         cdef Py_ssize_t row
         cdef i32 node
-        self.family, self.root, self.min_nodes = FAMILIES[family], root, min_nodes
+        self.family = FAMILIES[family]
+        self.root = root
+        self.min_nodes = min_nodes
         self.node_count = <i32>terminal.shape[0]
-        self.failing.assign(self.node_count, False)
-        self.occurrences.assign(self.node_count, 0)
-        self.leaves.reserve(leaves.shape[0])
-        for row in range(leaves.shape[0]):
+        self.leaf_count = <i32>leaves.shape[0]
+
+        self._failing.assign(self.node_count, False)
+        self._occurrences.assign(self.node_count, 0)
+        self._leaves.reserve(self.leaf_count)
+        for row in range(self.leaf_count):
             add_leaf(
                 self, Leaf(<Kind>leaves[row, 0], leaves[row, 1], leaves[row, 2], leaves[row, 3])
             )
+
         self.all_terminal = True
         for node in range(self.node_count):
-            self.terminal.push_back(terminal[node])
+            self._terminal.push_back(terminal[node])
             self.terminal_count += terminal[node]
-            if self.occurrences[node] and not terminal[node]:
+            if self._occurrences[node] and not terminal[node]:
                 self.all_terminal = False
+
+        self.leaves = self._leaves.data()
+        self.terminal = self._terminal.data()
+        self.failing = self._failing.data()
+        self.occurrences = self._occurrences.data()
+
+    cdef Problem with_leaves(self, const vector[Leaf]& leaves, i32 node_count):
+        cdef i32[:, ::1] rows = np.empty((leaves.size(), 4), np.int32)
+        cdef u8[::1] terminal = np.zeros(node_count, np.uint8)
+        cdef size_t row
+        cdef i32 node
+        for row in range(leaves.size()):
+            rows[row, 0] = leaves[row].kind
+            rows[row, 1] = leaves[row].first
+            rows[row, 2] = leaves[row].second
+            rows[row, 3] = leaves[row].variable
+        for node in range(self.node_count):
+            terminal[node] = self.terminal[node]
+        return Problem(FAMILY_NAMES[self.family], rows, terminal, self.root, self.min_nodes)
 
 
 cdef int add_leaf(Problem problem, Leaf leaf) except -1:
-    problem.leaves.push_back(leaf)
+    """Store a leaf of a problem that is being built, and count it at its nodes."""
+    problem._leaves.push_back(leaf)
     problem.variable_count = max(problem.variable_count, leaf.variable + 1)
     problem.probing |= leaf.kind == PROBE
     if leaf.first >= 0:
-        problem.occurrences[leaf.first] += 1
+        problem._occurrences[leaf.first] += 1
     if leaf.second >= 0:
-        problem.occurrences[leaf.second] += 1
+        problem._occurrences[leaf.second] += 1
     if leaf.kind == NODE:
         problem.node_leaves += 1
-        problem.failing[leaf.first] |= leaf.variable >= 0
+        problem._failing[leaf.first] |= leaf.variable >= 0
     elif leaf.kind == GATE:
-        problem.failing[leaf.first] = True
+        problem._failing[leaf.first] = True
     return 0

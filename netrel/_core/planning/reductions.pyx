@@ -33,7 +33,7 @@ cdef class Reductions:
 
 
 cdef int add_leaves(Reductions reductions) except -1 nogil:
-    cdef i32 leaf_count = <i32>reductions.problem.leaves.size(), table, movable
+    cdef i32 leaf_count = reductions.problem.leaf_count, table, movable
     cdef Leaf leaf
     reductions.apart = -1
     reductions.terminals.assign(leaf_count, 0)

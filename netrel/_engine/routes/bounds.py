@@ -14,6 +14,7 @@ from netrel._engine.bounds import Bounder, Run
 from netrel._engine.brackets import SPECKS, UNIT, bracket
 from netrel._engine.circuit import Circuit, Sensitivity
 from netrel._engine.formulation import Assumptions
+from netrel._engine.identities import require_states_accounted_for
 from netrel._model.system import System
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats
@@ -54,5 +55,7 @@ class RouteBounder(Bounder):
         # Each part is one product, and one term of a plain sum.
         self.rounding = 2 * UNIT * (2 * found.longest + found.parts + 4)
         lost = min(found.dropped * (1 + 1e-6 + self.rounding) + SPECKS, 1.0)
+        if not records:  # a recording has raised weights
+            require_states_accounted_for(found.works + found.fails, lost, up, down)
         chances = bracket(found.works, found.fails, lost, lost, self.rounding)
         return Run(chances, _WORK_PER_TICK * guard.work, found.dropped, lost, tape)

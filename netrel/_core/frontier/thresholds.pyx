@@ -1,0 +1,48 @@
+"""The sizes at which the engine changes its way of working."""
+
+cimport cython
+
+
+@cython.final
+cdef class Threshold:
+    """A size from which on the engine takes another path, with a count of how often it did."""
+
+    def __cinit__(self, double size):
+        self.size = size
+        self.count.store(0)
+
+    @property
+    def times_reached(self):
+        return self.count.load()
+
+    cdef bint is_reached(self, double size) noexcept nogil:
+        if size < self.size:
+            return False
+        self.count.fetch_add(1)
+        return True
+
+
+THRESHOLDS = {
+    # The states of a join's result. Up to here, copying them is cheaper than handing over buffers.
+    "large table": Threshold(1025),
+    # The states of a table. A smaller one costs too little to risk a wrong forecast of the work.
+    "forecast of work": Threshold((1 << 14) + 1),
+    # The states of a table, for the forecast of the memory.
+    "forecast of memory": Threshold((1 << 20) + 1),
+    # The states of a join's large operand, which then no longer fits the cache.
+    "shards": Threshold(24000),
+    # The states of the large operand for each shard.
+    "states in a shard": Threshold(2048),
+    # The chunks that a round of a sharded join takes, if the memory allows.
+    "chunks in a round": Threshold(64),
+    # The chunks of a join, against the time that another thread takes to wake.
+    "shared join": Threshold(24),
+    # The pairs of a join. A smaller one is recorded however full the tape is.
+    "gap": Threshold(2000),
+    # The share of the tape's memory. The rest is kept for the keys of gaps, and for small joins.
+    "full tape": Threshold(0.75),
+    # The states in a batch of the large operand, and the rows in a chunk. The buffers set the
+    # largest sizes that these can have, and a larger value has no effect.
+    "states in a batch": Threshold(256),
+    "rows in a chunk": Threshold(512),
+}
