@@ -1,7 +1,7 @@
 """What a plan is to lower, and the analysis that gives that figure."""
 
-import warnings
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,14 @@ from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import checks
 from netrel._support.budget import Budget
+from netrel._support.messages import ignoring_warnings
 from netrel._support.typing import Floats, Id, Indices
 from netrel.connectivity.customers import Customers
 from netrel.connectivity.reliability import reliability
 from netrel.connectivity.supply import supply
 from netrel.criteria import AllTerminal, Criterion, Supplied, Terminals, Within, node_positions
 from netrel.decisions.pairs import paired_nodes, pairs
-from netrel.errors import InputError, NetrelWarning, TooLargeError
+from netrel.errors import InputError, TooLargeError
 from netrel.hazards.analysis import hazard
 from netrel.hazards.events import Events
 from netrel.io.costs import read_prices
@@ -137,9 +138,8 @@ class Analysis:
     def __call__(self, network: Network) -> float:
         seconds = max(self.budget.seconds_left, 0.1)
         try:
-            with warnings.catch_warnings():
-                if not self.first:  # what is to be said of the network has been said once
-                    warnings.simplefilter("ignore", NetrelWarning)
+            # What is to be said of the network is said once, by the first analysis.
+            with nullcontext() if self.first else ignoring_warnings():
                 found, value = self._run(network, seconds)
         except TooLargeError:
             if self.first or self.budget.seconds_left > 0.5 * (self.budget.seconds or 0):

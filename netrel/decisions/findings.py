@@ -1,7 +1,6 @@
 """Runs the analyses that a report draws on."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -18,7 +17,7 @@ from netrel._model.lengths import stated_kilometres
 from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.budget import GRACE, Budget
-from netrel._support.messages import warn
+from netrel._support.messages import collecting_warnings, warn
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
@@ -28,7 +27,7 @@ from netrel.decisions.advice.suggest import suggest
 from netrel.decisions.aims import INDICES
 from netrel.decisions.improve import Plan, improve
 from netrel.decisions.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
-from netrel.errors import InputError, NetrelNote, NetrelWarning, TooLargeError
+from netrel.errors import InputError, NetrelNote, TooLargeError
 from netrel.network import Network, system_of
 from netrel.years.analysis import simulate_supply
 from netrel.years.limits import limits_of
@@ -74,26 +73,24 @@ class Findings:
 
 
 class Noting:
-    """Adds netrel's warnings to the notes, and raises each warning once when the block ends.
+    """Adds this thread's warnings to the notes, and raises each warning once when the block ends.
 
     As a generator it would put contextlib between the warning and the caller's own code.
     """
 
     def __init__(self, notes: dict[str, bool]) -> None:
-        self.notes, self.catcher = notes, warnings.catch_warnings(record=True)
+        self.notes = notes
+        self._collector = collecting_warnings()
 
     def __enter__(self) -> None:
-        self.caught = self.catcher.__enter__()
-        warnings.simplefilter("always", NetrelWarning)
+        self._collected = self._collector.__enter__()
 
     def __exit__(self, *_: object) -> None:
-        self.catcher.__exit__(None, None, None)
-        for text, one in {str(one.message): one for one in self.caught}.items():
-            if issubclass(one.category, NetrelWarning):
-                self.notes[text] = issubclass(one.category, NetrelNote)
-                warn(text, one.category)
-            else:
-                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        self._collector.__exit__(None, None, None)
+        distinct = {str(warning): warning for warning in self._collected}
+        for text, warning in distinct.items():
+            self.notes[text] = isinstance(warning, NetrelNote)
+            warn(text, type(warning))
 
 
 def years_wanted(limit: Any, period: Any, crews: int | None) -> dict[str, Any]:
@@ -164,7 +161,8 @@ def investigate(
             }
             same |= {"weight": weight, "max_time": share(3 + nodes_fail)}
             advise: Callable[..., Plan] = improve if "options" in wanted else suggest
-            plan = advise(network, sources=fed, **wanted, **same)
+            # Unless the sources are named, an option may mark a further one.
+            plan = advise(network, sources=None if sources is None else fed, **wanted, **same)
         figures = partial(supply, network, fed, weight=weight)
         found = at_least_single_faults("the figures count", figures, 2 + nodes_fail)
         ranking, gains = at_least_single_faults("the ranking counts", rank, 1 + nodes_fail)
