@@ -1,8 +1,9 @@
 """Laws of the time to a failure, or to the end of a repair."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._support import checks
+from netrel._support.library_warnings import diverting_warnings
 from netrel._support.means import checked_mean
 from netrel._support.typing import Figure, Floats
 from netrel.errors import InputError
@@ -224,7 +226,7 @@ class ScipyLaw(Lifetime):
 
     @cached_property
     def _reported_mean(self) -> float:
-        with warnings.catch_warnings(action="ignore"):  # it is checked, whatever SciPy thinks of it
+        with _quiet_scipy():
             return float(self.frozen.mean())
 
     @cached_property
@@ -233,7 +235,7 @@ class ScipyLaw(Lifetime):
         if any("discrete" in kind.__name__.lower() for kind in kinds):
             # Its survival function may be a long sum, or no staircase; its mean is a plain sum.
             return self._reported_mean if self._reported_mean >= 0 else math.inf
-        with warnings.catch_warnings(action="ignore"):
+        with _quiet_scipy():
             return checked_mean(self._reported_mean, self._outlasts, float(self.frozen.median()))
 
     @property
@@ -254,6 +256,14 @@ class ScipyLaw(Lifetime):
         else:
             times = np.array(self.frozen.sample(count, rng=generator), float)
         return np.where((times <= 0) & (times >= self.frozen.support()[0]), 0.0, times)
+
+
+@contextmanager
+def _quiet_scipy() -> Iterator[None]:
+    """Drop SciPy's doubts about an integral or a sum, since netrel checks a mean by itself."""
+    modules = "scipy.integrate._quadpack_py", "scipy.stats._distn_infrastructure"
+    with diverting_warnings(*modules), np.errstate(all="ignore"):
+        yield
 
 
 def as_lifetime(name: str, law: Any) -> Lifetime:

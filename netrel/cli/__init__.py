@@ -6,12 +6,12 @@ It may import any of the library, and only `__main__` imports it.
 import argparse
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
 
 import netrel
+from netrel._support.messages import intercepting_warnings
 from netrel._support.units import is_unit
 from netrel.cli.catalogue import COMMANDS, Entry
 from netrel.errors import NetrelError, NetrelNote, NetrelWarning
@@ -92,12 +92,12 @@ def _tell(grade: str, message: object) -> None:
     print(f"netrel: {grade}: {as_flags(str(message))}", file=sys.stderr)
 
 
-def _print_warning(
-    said: set[str], message: Warning | str, category: type[Warning], *_: object
-) -> None:
-    if str(message) not in said:
-        said.add(str(message))
-        _tell("note" if issubclass(category, NetrelNote) else "warning", message)
+def _print_once(said: set[str], warning: NetrelWarning) -> bool:
+    """Print a warning unless it has been said, and hold it back from Python's own warnings."""
+    if str(warning) not in said:
+        said.add(str(warning))
+        _tell("note" if isinstance(warning, NetrelNote) else "warning", warning)
+    return True
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -122,9 +122,7 @@ def _run(arguments: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 1 after an error, or 130 after Ctrl-C."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", NetrelWarning)
-            warnings.showwarning = partial(_print_warning, set())
+        with intercepting_warnings(partial(_print_once, set())):
             _run(_parse(argv))
     except NetrelError as error:
         _tell("error", error)

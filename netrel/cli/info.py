@@ -1,6 +1,5 @@
 """The command that describes a file."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,7 +22,7 @@ from netrel._model.topology import Doubt, Entry, opposite_pairs
 from netrel._presentation.flags import as_flags
 from netrel._presentation.sections import Section
 from netrel._presentation.summary import reading_of
-from netrel._support.messages import first_few, warn
+from netrel._support.messages import first_few, ignoring_warnings, warn
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
@@ -55,7 +54,7 @@ def _read(arguments: Namespace) -> Network:
 
 
 def _info(network: Network, arguments: Namespace) -> Shown:
-    with warnings.catch_warnings(action="ignore", category=NeverWorksWarning):
+    with ignoring_warnings(NeverWorksWarning):
         system, resolved = prepare(
             _with_sure_devices(network), options.criterion(network, arguments)
         )

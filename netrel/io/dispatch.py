@@ -1,10 +1,8 @@
 """The way from a file or a model to a network, with the further tables that go with it."""
 
-import gc
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -97,13 +95,12 @@ def load_file(path: Any, request: Request) -> Loaded:
     if request.format is not None:
         checks.choice("format", request.format, formats.FORMATS)
     options = request.sheet_options()
-    with _without_garbage_collection():
-        if is_layer(path):
-            return _load_map(path, request, options)
-        for name, given in {"customer_file": request.customers, **request.map._asdict()}.items():
-            if given is not None:
-                raise InputError(f"{name} is an option of map layers, and {path} is none")
-        return load(_source(Path(path), request, options), request, options)
+    if is_layer(path):
+        return _load_map(path, request, options)
+    for name, given in {"customer_file": request.customers, **request.map._asdict()}.items():
+        if given is not None:
+            raise InputError(f"{name} is an option of map layers, and {path} is none")
+    return load(_source(Path(path), request, options), request, options)
 
 
 def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
@@ -120,18 +117,6 @@ def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
     return (
         loaded._replace(network=shared_among_parts(loaded.network)) if source.is_picked else loaded
     )
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Rows make no cycles, and looking for some among millions would double the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _source(path: Path, request: Request, options: SheetOptions) -> Source:

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -25,10 +24,10 @@ from netrel._sheets.likely_errors import listed_both_ways
 from netrel._sheets.selection import tells_service
 from netrel._support import checks, units
 from netrel._support.files import csv_text, write_whole
-from netrel._support.messages import warn
+from netrel._support.messages import ignoring_warnings, warn
 from netrel.components import LAWS, LIVES, RATES, REPAIRS, TEMPORARY
 from netrel.equipment import KINDS, Device
-from netrel.errors import InputError, NetrelNote, NetrelWarning
+from netrel.errors import InputError, NetrelNote
 from netrel.io.formats import format_of
 from netrel.io.graphs.nodelink import STRING
 from netrel.io.layers.saving import DRIVERS, Drawing, layers_to_save, save
@@ -301,8 +300,7 @@ def _repairs_in_hours(records: list[Record], unit: str) -> bool:
 def _check(system: System, path: Path, kind: str, draft: Path) -> None:
     remedy = "; JSON keeps more than a table" if kind == "table" else ""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NetrelWarning)
+        with ignoring_warnings():
             copy = system_of(read(draft, format=kind))
     except InputError as error:
         cause = str(error).replace(str(draft), path.name)

@@ -3,7 +3,6 @@
 import os
 import re
 import time
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,9 +20,9 @@ from netrel._sheets.frames import is_frame
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.source import Field, Grid, Origin, ParsedSheet, problem
 from netrel._support import units
-from netrel._support.messages import and_more, warn
+from netrel._support.messages import and_more, intercepting_warnings, warn
 from netrel._support.typing import Floats, Integers
-from netrel.errors import InputError, NetrelNote, NetrelWarning
+from netrel.errors import InputError, NetrelNote
 from netrel.io import formats
 from netrel.io.dispatch import Request, further_table, load_file
 from netrel.io.layers import tables
@@ -147,8 +146,8 @@ def _network(given: Any, request: Request) -> System | None:
         raise InputError(f"the register must be a network, a path or a table, not {given!r:.60}")
     if not is_layer(given) and (is_frame(given) or _is_plain_table(Path(given))):
         return None
-    with warnings.catch_warnings():  # a column such as "breaks" need not count here
-        warnings.filterwarnings("ignore", ".*is kept as an attribute", NetrelWarning)
+    # A column such as "breaks" need not count here.
+    with intercepting_warnings(lambda warning: "is kept as an attribute" in str(warning)):
         own = request if is_layer(given) else replace(request, map=MapOptions())
         return system_of(load_file(given, replace(own, failure_data=False)).network)
 

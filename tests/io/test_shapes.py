@@ -74,3 +74,26 @@ def test_every_form_gives_the_same_shape():
     with_heights = shapely.to_wkb(shapely.force_3d(shape), flavor="iso", byte_order=0)
     for given in (shape, text, shape.wkb, with_heights, shape.__geo_interface__):
         assert parse_shape(given).equals_exact(shape, 1e-12)
+
+
+def test_a_layer_names_the_row_of_a_bad_shape(tmp_path):
+    geopandas = pytest.importorskip("geopandas")
+    line = shapely.LineString([(7, 50), (7.001, 50)])
+    endless = shapely.LineString([(7, 50), (float("inf"), 50)])
+    for shape, cause in ((nested_shape(40), "nested"), (endless, "infinite")):
+        with pytest.raises(nr.InputError, match=f"row 1: this shape .*{cause}"):
+            nr.read(geopandas.GeoDataFrame(geometry=[line, shape], crs=4326))
+    geopandas.GeoDataFrame(geometry=[line, endless], crs=4326).to_file(tmp_path / "mains.gpkg")
+    with pytest.raises(nr.InputError, match=r"row 2: this shape .*infinite"):
+        nr.read(tmp_path / "mains.gpkg")
+
+
+@pytest.mark.parametrize("depth", [40, DEPTH])
+def test_a_deeply_nested_geojson_file_is_refused(tmp_path, depth):
+    pytest.importorskip("pyogrio")
+    opening = '{"type": "GeometryCollection", "geometries": [' * depth
+    geometry = opening + '{"type": "Point", "coordinates": [0, 0]}' + "]}" * depth
+    path = tmp_path / "deep.geojson"
+    path.write_text(f'{{"type": "Feature", "properties": {{}}, "geometry": {geometry}}}')
+    with pytest.raises(nr.InputError, match=r"nested|cannot be read"):
+        nr.read(path)

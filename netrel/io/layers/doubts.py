@@ -13,6 +13,7 @@ from netrel._model.lengths import DEGREE
 from netrel._model.system import System
 from netrel._model.topology import Doubt
 from netrel._support.typing import Indices
+from netrel.io.layers.line_index import LineIndex, Matches
 from netrel.io.layers.opening import gis
 from netrel.io.layers.projection import WGS84, Projection
 from netrel.io.layers.saving import Drawing, Features
@@ -26,14 +27,12 @@ def doubts_of(system: System, sources: Indices) -> list[Doubt]:
     crs = gis("pyproj").CRS(WGS84) if drawing.unit == DEGREE else None
     projection = Projection(crs, drawing.unit or "m", drawing.places)
     lines = shapely.transform(drawing.lines, projection.in_metres)
-    tree, parts = (
-        shapely.STRtree(lines),
-        pruning.leaders(len(system.nodes), system.tails, system.heads),
-    )
+    index, metres = LineIndex(lines), shapely.length(lines)
+    parts = pruning.leaders(len(system.nodes), system.tails, system.heads)
     return [
-        *_fragments(drawing, parts, sources, shapely.length(lines)),
-        *_gaps(drawing, tree, shapely.points(projection.in_metres(drawing.places))),
-        *_crossings(drawing, tree),
+        *_fragments(drawing, parts, sources, metres),
+        *_gaps(drawing, index, shapely.points(projection.in_metres(drawing.places)), metres),
+        *_crossings(drawing),
         *system.topology.reading.doubts,
     ]
 
@@ -55,40 +54,56 @@ def _fragments(drawing: Drawing, parts: Indices, sources: Indices, metres: Any) 
         )
 
 
-def _gaps(drawing: Drawing, tree: Any, spots: Any) -> Iterator[Doubt]:
-    system, shapely = drawing.system, gis("shapely")
+def _gaps(drawing: Drawing, index: LineIndex, spots: Any, metres: Any) -> Iterator[Doubt]:
+    """Yield each dead end that lies near another link, with the nearest such link."""
+    system = drawing.system
     ends = np.array([system.tails, system.heads])
     proper = ends[:, ends[0] != ends[1]]
     tips = np.flatnonzero(np.bincount(proper.ravel(), minlength=len(system.nodes)) == 1)
     neighbour = np.arange(len(system.nodes))
     neighbour[proper] = proper[::-1]
     spots, reach = spots[tips], max(NEAR, 10 * system.topology.reading.tolerance)
-    tip, link = tree.query(spots, "dwithin", reach)
     # The line at the foot of a short stub is near its tip too.
-    stubs = np.bincount(ends.ravel(), np.tile(shapely.length(tree.geometries), 2))[tips] < 5 * reach
+    stubs = np.bincount(ends.ravel(), np.tile(metres, 2))[tips] < 5 * reach
     foot = np.where(stubs, neighbour[tips], -1)
-    apart = ((ends[:, link] != tips[tip]) & (ends[:, link] != foot[tip])).all(axis=0)
-    tip, link = tip[apart], link[apart]
-    gaps = shapely.distance(spots[tip], tree.geometries[link])
-    order = np.argsort(gaps, kind="stable")
-    for at in order[np.sort(np.unique(tip[order], return_index=True)[1])].tolist():
+    batches = []
+    for near in index.within(spots, reach):
+        link_ends = ends[:, near.lines]
+        apart = ((link_ends != tips[near.points]) & (link_ends != foot[near.points])).all(axis=0)
+        order = np.flatnonzero(apart)[np.argsort(near.distances[apart], kind="stable")]
+        nearest = order[np.unique(near.points[order], return_index=True)[1]]
+        batches.append(Matches(*(column[nearest] for column in near)))
+    tip, link, _, gaps = Matches.joined(batches)
+    for at in np.argsort(gaps, kind="stable").tolist():
         node = tips[tip[at]]
         text = f"node {label(system.node_ids[node])} ends {gaps[at]:.2g} m from"
         text += f" link {label(system.link_ids[link[at]])}"
         yield Doubt("gap", tuple(drawing.places[node].tolist()), text, gaps[at])
 
 
-def _crossings(drawing: Drawing, tree: Any) -> Iterator[Doubt]:
+def _crossings(drawing: Drawing) -> Iterator[Doubt]:
+    """Yield one place for any two links that cross and share no node."""
     system, shapely = drawing.system, gis("shapely")
     ends = np.array([system.tails, system.heads])
-    one, other = tree.query(tree.geometries)
-    apart = (one < other) & (ends[:, None, one] != ends[None, :, other]).all(axis=(0, 1))
-    one, other = one[apart], other[apart]
-    crossing = shapely.crosses(drawing.lines[one], drawing.lines[other])
-    for first, second in zip(one[crossing].tolist(), other[crossing].tolist(), strict=True):
-        place = shapely.get_coordinates(drawing.lines[first] & drawing.lines[second])[0]
-        text = "links {} and {} cross".format(*(label(system.link_ids[n]) for n in (first, second)))
-        yield Doubt("crossing", tuple(place.tolist()), text)
+    places: dict[tuple[int, int], tuple[float, float]] = {}
+    for links, pieces in LineIndex(drawing.lines).neighbours():
+        apart = (ends[:, None, links[0]] != ends[None, :, links[1]]).all(axis=(0, 1))
+        links, pieces = links[:, apart], pieces[:, apart]
+        meet = shapely.intersects(*pieces)
+        links, common = links[:, meet], shapely.intersection(*pieces[:, meet])
+        common[shapely.get_dimensions(common) > 0] = None  # these run along each other
+        points, pairs = shapely.get_coordinates(common, return_index=True)
+        at_an_end = (
+            (drawing.places[ends[:, links[:, pairs]]] == points).all(axis=3).any(axis=(0, 1))
+        )
+        crossing_links = links[:, pairs[~at_an_end]].T.tolist()
+        for (first, second), (x, y) in zip(
+            crossing_links, points[~at_an_end].tolist(), strict=True
+        ):
+            places.setdefault((first, second), (x, y))
+    for pair, place in sorted(places.items()):
+        text = "links {} and {} cross".format(*(label(system.link_ids[link]) for link in pair))
+        yield Doubt("crossing", place, text)
 
 
 def as_features(doubts: list[Doubt]) -> Features:

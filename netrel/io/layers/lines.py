@@ -17,7 +17,7 @@ from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError, NetrelNote, NetrelWarning
-from netrel.io.layers.noding import Noding, Parts
+from netrel.io.layers.noding import CrowdedError, Noding, Parts
 from netrel.io.layers.opening import gis
 from netrel.io.layers.projection import Projection
 from netrel.io.layers.tables import NO_LINES
@@ -26,6 +26,8 @@ from netrel.network import Network, system_of
 
 _NAMES = ("name", "objectid", "fid", "globalid", "gid")  # serve as ids if no column gives those
 _APART = 0.05  # the relative difference of stated and drawn lengths that is pointed out
+# The shares of the map's length that may shrink to single nodes. Fittings drawn as lines do so.
+_COLLAPSE_TOLD, _COLLAPSE_REFUSED = 0.02, 0.5
 
 
 class Lines:
@@ -105,13 +107,34 @@ class Lines:
             raise self.table.problem(int(row), "its coordinates are no numbers")
         found = Noding(points, owner, projection, tolerance)
         if not self.named:
-            found.join_by_place()
+            self._join_by_place(found)
             return found
         first: dict[str, float] = {}
         cuts = np.append(found.starts, found.ends)
         ends = zip(self.end_names, cuts.tolist(), strict=True)
         found.join(cuts, np.array([first.setdefault(name, cut) for name, cut in ends]))
         return found
+
+    def _join_by_place(self, noding: Noding) -> None:
+        """Join the lines, and refuse a tolerance that is too large for this map."""
+        tolerance = f"the tolerance of {noding.tolerance:,g} m"
+        advice = "Check the unit of the coordinates, or give a smaller tolerance="
+        lengths = noding.ends - noding.starts
+        # Both ends of a line that is this short are sure to become one node.
+        collapsed = lengths <= noding.tolerance
+        if lengths[collapsed].sum() <= _COLLAPSE_REFUSED * lengths.sum():
+            try:
+                noding.join_by_place()
+            except CrowdedError:
+                cause = f"too many ends and lines lie within {tolerance} of each other"
+                raise problem(self.table.place, None, f"{cause}. {advice}") from None
+            collapsed = noding.collapsed()
+        share = lengths[collapsed].sum() / lengths.sum()
+        cause = f"{tolerance} shrinks lines with {share:.0%} of the map's length to single nodes"
+        if share > _COLLAPSE_REFUSED:
+            raise problem(self.table.place, None, f"{cause}. {advice}")
+        if share > _COLLAPSE_TOLD:
+            warn(f"{self.table.place}: {cause}. {advice}")
 
     @property
     def end_names(self) -> list[str]:

@@ -4,7 +4,6 @@ All lines are laid end to end on one axis, with gaps, so a place on any line is 
 *station*. The lines are cut at some stations, and the cuts that are joined make a node.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,10 +11,18 @@ import numpy as np
 
 from netrel._core.base import pruning
 from netrel._support.typing import Flags, Floats, Indices, Integers
+from netrel.errors import InputError
+from netrel.io.layers.line_index import LineIndex, Matches
 from netrel.io.layers.opening import gis
 from netrel.io.layers.projection import Projection
 
-_THREADS, _CHUNK = 4, 20_000  # and the points that each looks up at once
+# An end of a real map lies near a few lines. Far more pairs than that take a time that grows
+# with the square of the map. The spare ones take about a second, and allow for crowded places.
+_PAIRS_PER_END, _SPARE_PAIRS = 30, 500_000
+
+
+class CrowdedError(InputError):
+    """So many ends lie within the tolerance of so many lines that they are not compared."""
 
 
 class Parts(NamedTuple):
@@ -55,8 +62,8 @@ class Noding:
         self._usable = np.arange(len(self.shapes))  # the lines on which points may lie
 
     @cached_property
-    def _tree(self) -> Any:
-        return gis("shapely").STRtree(self.shapes[self._usable])
+    def _index(self) -> LineIndex:
+        return LineIndex(self.shapes[self._usable])
 
     def nearest_cuts(self, stations: Floats) -> Floats:
         after = np.searchsorted(self.cuts, stations).clip(1, len(self.cuts) - 1)
@@ -81,23 +88,46 @@ class Noding:
 
     def join_by_place(self) -> None:
         """Where lines share a vertex, and where an end lies near another line."""
-        shapely, order = gis("shapely"), np.lexsort(self.points.T)
+        order = np.lexsort(self.points.T)
         same = (np.diff(self.points[order], axis=0) == 0).all(axis=1)
         pairs = self.stations[np.array([order[:-1], order[1:]])[:, same]]
         self.join(*self.cut(pairs[:, pairs[0] != pairs[1]].ravel()).reshape(2, -1))
         tips = np.append(self.first, self.last)
         # Of the ends at one spot, which are joined now, one can look for all.
         tips = tips[np.unique(self.plane[tips] @ [1, 1j], return_index=True)[1]]
-        spots = shapely.points(self.plane[tips])
-        tip, line = self._tree.query(spots, "dwithin", self.tolerance)
-        there = (self.plane[tips[tip]] == self.plane[[self.first[line], self.last[line]]]).all(
-            axis=2
+        near = self._lines_near(tips)
+        line_ends = self.plane[[self.first[near.lines], self.last[near.lines]]]
+        is_new = ~(self.plane[tips[near.points]] == line_ends).all(axis=2).any(axis=0)
+        self.join(
+            self.stations[tips[near.points[is_new]]], self.cut(self._stations_of(near)[is_new])
         )
-        tip, line = tip[~there.any(axis=0)], line[~there.any(axis=0)]
-        self.join(self.stations[tips[tip]], self.cut(self._stations_of(line, spots[tip])))
         self._join_to_themselves(self.first)
         self._join_to_themselves(self.last)
         self._pass_over_collapsed()
+
+    def _lines_near(self, tips: Integers) -> Matches:
+        """Match these vertices with the lines within the tolerance, unless there are too many."""
+        most_pairs = _SPARE_PAIRS + _PAIRS_PER_END * 2 * len(self.shapes)
+        # Any two ends in one of these squares make a pair, so the worst maps need no search.
+        squares = np.floor(self.plane[tips] / (self.tolerance / np.sqrt(2))) @ [1, 1j]
+        crowds = np.unique(squares, return_counts=True)[1]
+        if crowds @ crowds > most_pairs:
+            raise CrowdedError
+        batches, pair_count = [], 0
+        for batch in self._index.within(gis("shapely").points(self.plane[tips]), self.tolerance):
+            batches.append(batch)
+            pair_count += len(batch.points)
+            if pair_count > most_pairs:
+                raise CrowdedError
+        return Matches.joined(batches)
+
+    def collapsed(self) -> Flags:
+        """Flag the lines that the joining has shrunk to one node, though they are no rings."""
+        parts = self.parts()
+        links_nodes = np.bincount(parts.line, parts.tails != parts.heads) > 0
+        is_short = self.ends - self.starts <= 2 * self.tolerance
+        spans = np.hypot(*(self.plane[self.last] - self.plane[self.first]).T)
+        return np.asarray(~links_nodes & (is_short | (spans > self.tolerance)))
 
     def _join_to_themselves(self, tips: Integers) -> None:
         """One end of each line, where that runs in a ring or turns back to meet its own side."""
@@ -120,25 +150,16 @@ class Noding:
         usable = (tails != heads) | (self.ends - self.starts > 2 * self.tolerance)
         if usable.any() and not usable.all():
             self._usable = np.flatnonzero(usable)
-            del self._tree
+            del self._index
 
-    def _stations_of(self, lines: Integers, spots: Any) -> Floats:
-        along = gis("shapely").line_locate_point(self.shapes[lines], spots)
-        return np.asarray(np.minimum(self.starts[lines] + along, self.ends[lines]))
+    def _stations_of(self, matches: Matches) -> Floats:
+        lines = self._usable[matches.lines]
+        return np.asarray(np.minimum(self.starts[lines] + matches.along, self.ends[lines]))
 
     def locate(self, points: Floats) -> tuple[Floats, Floats]:
         """The nearest station to each point, and its distance."""
-        spots, tree = gis("shapely").points(self.projection.in_metres(points)), self._tree
-
-        def some(start: int) -> tuple[Floats, Floats]:
-            own = spots[start : start + _CHUNK]
-            lines = self._usable[tree.nearest(own)]
-            return self._stations_of(lines, own), gis("shapely").distance(self.shapes[lines], own)
-
-        with ThreadPoolExecutor(_THREADS) as pool:
-            found = list(pool.map(some, range(0, len(spots) or 1, _CHUNK)))
-        stations, distances = map(np.concatenate, zip(*found, strict=True))
-        return stations, distances
+        nearest = self._index.nearest(gis("shapely").points(self.projection.in_metres(points)))
+        return self._stations_of(nearest), nearest.distances
 
     def parts(self) -> Parts:
         first, second = np.searchsorted(self.cuts, self._joined).astype(np.int32)

@@ -9,11 +9,11 @@ import json
 import os
 import re
 import sqlite3
-import warnings
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -23,17 +23,35 @@ import numpy as np
 from netrel._sheets.frames import cells_of, is_frame
 from netrel._sheets.source import Grid, Place, problem
 from netrel._support.extras import require
+from netrel._support.library_warnings import diverting_warnings
 from netrel._support.messages import warn
 from netrel.errors import InputError
 from netrel.io.formats import layer_format
+from netrel.io.layers.shapes import (
+    ShapeError,
+    checked_shapes,
+    finite_coordinates,
+    shapes_from_binary,
+)
 from netrel.io.text import read_bytes
 
 MOST_UNPACKED = 2_000_000_000  # bytes
+_THREAD = threading.local()
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 def gis(module: str) -> Any:
     return require(module, "a map layer", "gis")
+
+
+def gdal_warnings() -> AbstractContextManager[list[str]]:
+    """Collect what GDAL and pyogrio warn of in this thread."""
+    # pyogrio listens to GDAL only in the thread that imported it. In others GDAL would print.
+    listen = getattr(gis("pyogrio._err"), "_register_error_handler", None)
+    if listen is not None and not hasattr(_THREAD, "listens"):
+        listen()
+        _THREAD.listens = True
+    return diverting_warnings("pyogrio._err", "pyogrio._geometry", "pyogrio._io", "pyogrio.raw")
 
 
 class Layer(NamedTuple):
@@ -52,6 +70,14 @@ class Layer(NamedTuple):
         }
         shapes = None if self.shapes is None else self.shapes[rows]
         return self._replace(columns=columns, shapes=shapes, rows=self.rows[rows])
+
+    def coordinates(self) -> Any:
+        """Return the vertices of all shapes, and refuse any that is NaN or infinite."""
+        try:
+            return finite_coordinates(self.shapes)
+        except ShapeError as error:
+            row = None if self.rows is None else self.rows[error.index]
+            raise problem(self.place, row, error) from None
 
     def has_lines(self) -> bool:
         return self.shapes is not None and bool(
@@ -99,14 +125,13 @@ def _refusing(path: Path, folder: str) -> Iterator[None]:
 
     faults = RuntimeError, ValueError, OSError, EOFError, sqlite3.Error, zipfile.BadZipFile
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with gdal_warnings() as caught:
             yield
     except InputError:
         raise
     except (*faults, zlib.error) as error:
         raise problem(path, None, f"this map cannot be read: {plain(error)}") from None
-    for text in dict.fromkeys(plain(one.message) for one in caught):
+    for text in dict.fromkeys(map(plain, caught)):
         if not re.search(r"Measured \(M\)|Several features with id|non.conformant file ext", text):
             warn(f"{path}: {text}")
 
@@ -197,7 +222,10 @@ def _read(copy: str, name: str, place: Place, title: str, encoding: str | None) 
         datetime_as_string=True,
         return_fids=True,
     )
-    shapes = None if binary is None else gis("shapely").from_wkb(binary, on_invalid="ignore")
+    try:
+        shapes = None if binary is None else shapes_from_binary(binary)
+    except ShapeError as error:
+        raise problem(place, numbers[error.index], error) from None
     columns = {str(field): _cells(own) for field, own in zip(meta["fields"], values, strict=True)}
     return Layer(place, title, columns, shapes, meta["crs"], numbers)
 
@@ -211,9 +239,15 @@ def _cells(values: Any) -> Any:
 def _of_frame(frame: Any, what: str) -> Layer:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    shapes = gis("shapely").force_2d(np.asarray(frame.geometry.values))
+    place = Grid(f"the layer of {what}")
+    shapely, shapes = gis("shapely"), np.array(frame.geometry.values, object)
+    # As in a file, a point whose coordinates are both NaN has no place.
+    points = np.flatnonzero((shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes))
+    shapes[points[np.isnan(shapely.get_coordinates(shapes[points])).all(axis=1)]] = None
+    try:
+        shapes = checked_shapes(shapes)
+    except ShapeError as error:
+        raise problem(place, error.index, error) from None
     others = (name for name in frame.columns if str(frame[name].dtype) != "geometry")
     columns = {str(name): cells_of(frame[name]) for name in others}
-    return Layer(
-        Grid(f"the layer of {what}"), "", columns, shapes, frame.crs, np.arange(len(frame))
-    )
+    return Layer(place, "", columns, shapes, frame.crs, np.arange(len(frame)))

@@ -25,7 +25,7 @@ class Projection:
     @classmethod
     def for_lines(cls, layer: Layer, given: Any) -> "Projection":
         """The layer's own system if it has a code and true distances, and else degrees."""
-        points = gis("shapely").get_coordinates(layer.shapes)
+        points = layer.coordinates()
         if given is not None and units.name_of(str(given)) in units.METRES:
             return cls(None, str(units.name_of(str(given))), points)
         crs = system_of_layer(layer, given)
@@ -53,7 +53,7 @@ class Projection:
         shapely = gis("shapely")
         local = given is not None and units.name_of(str(given)) in units.METRES
         crs = None if self.crs is None else system_of_layer(layer, None if local else given)
-        points = shapely.get_coordinates(layer.shapes)
+        points = layer.coordinates()
         if crs is None and len(points) and not self.covers(points):
             raise _missing(layer)
         if crs is None or crs.equals(self.crs, ignore_axis_order=True):
@@ -98,7 +98,7 @@ def _for_pyproj(rows: Floats) -> Any:
 
 def system_of_layer(layer: Layer, given: Any) -> Any:
     """As it is stated, or else as given, or else degrees if that is plain. None if in doubt."""
-    points = gis("shapely").get_coordinates(layer.shapes)
+    points = layer.coordinates()
     possible = bool((abs(points) <= [360, 90]).all())
     stated = None if layer.crs is None else _parsed(layer.crs, f"{layer.place}: its system")
     if stated is not None and "undefined" in stated.name.lower():

@@ -1,6 +1,5 @@
 """Writes a network and its results as layers."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,7 +16,7 @@ from netrel._support.files import write_whole
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats
 from netrel.errors import FileError, InputError, NetrelNote
-from netrel.io.layers.opening import gis
+from netrel.io.layers.opening import gdal_warnings, gis
 from netrel.io.layers.projection import WGS84, moved
 from netrel.results import MapFigures
 
@@ -126,8 +125,7 @@ def save(layers: dict[str, Features], code: int | None, path: Path, kind: str) -
         warn(f"{path}: the network has no coordinate system, so set that in the GIS", NetrelNote)
     if kind == "geojson":
         layers, code = {path.stem: _as_one(layers, code)}, code and WGS84
-    with TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
+    with TemporaryDirectory() as folder, gdal_warnings():
         draft = Path(folder, f"layers.{kind}")
         try:
             for name, features in layers.items():

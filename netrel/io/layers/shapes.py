@@ -59,7 +59,10 @@ def parse_shape(given: Any) -> Any:
 
 
 def shapes_from_binary(blobs: Any) -> Any:
-    """Return an array of geometries from well-known binary, with None for those that are broken."""
+    """Return an array of geometries from well-known binary, with None for those that are broken.
+
+    A file may have layers that are not used, so `finite_coordinates` is left to the caller.
+    """
     surely_shallow = _BYTES_PER_LEVEL * MOST_LEVELS
     for index, blob in enumerate(blobs):
         if blob is not None and len(blob) > surely_shallow and _binary_is_too_deep(blob):
@@ -69,7 +72,6 @@ def shapes_from_binary(blobs: Any) -> Any:
             shapes = _shapely().from_wkb(np.asarray(blobs, object), on_invalid="ignore")
     except NotImplementedError:
         raise ShapeError("curved shapes are not supported; convert them to lines") from None
-    _require_finite(shapes)
     return shapes
 
 
@@ -81,7 +83,7 @@ def checked_shapes(shapes: Any) -> Any:
     for _ in range(MOST_LEVELS):
         nested = shapely.get_type_id(parts) == shapely.GeometryType.GEOMETRYCOLLECTION
         if not nested.any():
-            _require_finite(shapes)
+            finite_coordinates(shapes)
             with np.errstate(all="ignore"):  # a height may be NaN
                 return shapely.force_2d(shapes)
         parts, parents = shapely.get_parts(parts[nested], return_index=True)
@@ -89,15 +91,17 @@ def checked_shapes(shapes: Any) -> Any:
     raise ShapeError(_TOO_DEEP, int(owners[0]) if len(owners) else 0)
 
 
-def _shapely() -> Any:
-    return require("shapely", "a map layer", "gis")
-
-
-def _require_finite(shapes: Any) -> None:
+def finite_coordinates(shapes: Any) -> Any:
+    """Return the vertices of all these geometries, unless one of them is NaN or infinite."""
     points, owners = _shapely().get_coordinates(shapes, return_index=True)
     broken = ~np.isfinite(points).all(axis=1)
     if broken.any():
         raise ShapeError(_NOT_FINITE, int(owners[broken.argmax()]))
+    return points
+
+
+def _shapely() -> Any:
+    return require("shapely", "a map layer", "gis")
 
 
 def _from_text(text: str) -> Any:

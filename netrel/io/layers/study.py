@@ -55,6 +55,7 @@ def _as_saved(layers: dict[str, list[Layer]], options: SheetOptions) -> Source:
     """What `write` has saved names all nodes, and needs no joining."""
     found = {kind: tables.attributes_of(own[0], kind, options)[0] for kind, own in layers.items()}
     lines = layers["link"][0]
+    lines.coordinates()  # refuses those that are not finite
     crs = None if lines.crs_is_assumed and not _in_degrees(found) else system_of_layer(lines, None)
     code = None if crs is None else crs.to_epsg()
     drawn = gis("shapely").get_num_coordinates(lines.shapes) > (2 if code is None else 0)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _REMARK = re.compile(r"#+\s")
 _LONG = 50_000  # characters in a line
 _WIDEST = 16_384  # cells in a row that a spreadsheet may write, though most are empty
+_CELL_LIMIT_LOCK = threading.Lock()  # the csv module has one limit for all threads
 
 
 @dataclass
@@ -159,11 +161,12 @@ def _quotation_mark(start: str, delimiter: str) -> str:
 @contextmanager
 def _any_cell_length() -> Iterator[None]:
     """A geometry may be longer than the 131,072 characters that the csv module allows."""
-    before = csv.field_size_limit(2**31 - 1)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
+    with _CELL_LIMIT_LOCK:
+        before = csv.field_size_limit(2**31 - 1)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
 
 
 def _check_long_row(rows: Rows, row: int, odd_quotes: int) -> bool:

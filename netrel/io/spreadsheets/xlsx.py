@@ -7,7 +7,6 @@ of formulas or merged cells in their economical mode.
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,6 +24,7 @@ from netrel._sheets.cells import Exact, Measured
 from netrel._sheets.source import MAX_CELLS, MAX_COLUMNS, Grid, Place, check_size, problem
 from netrel._support.budget import format_bytes
 from netrel._support.extras import require
+from netrel._support.library_warnings import diverting_warnings
 from netrel._support.units import plain_value
 from netrel.errors import InputError, NetrelError
 from netrel.io.spreadsheets.rows import Rows
@@ -37,6 +37,14 @@ _FORMULA, _VALUE = f"{_MAIN}f", f"{_MAIN}v"
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _STYLE_PART = re.compile(r'"([^"]*)"|\\(.)|\[([^]]*)]|[_*].|(General|[eE][+-]|.)')
 _RELATIONS = {">=": ge, "<=": le, "<>": ne, ">": gt, "<": lt, "=": eq}
+# They warn of styles and extensions that would be lost if the workbook were saved again.
+_MODULES_THAT_WARN = (
+    "openpyxl.packaging.relationship",
+    "openpyxl.reader.workbook",
+    "openpyxl.styles.stylesheet",
+    "openpyxl.worksheet._reader",
+    "openpyxl.worksheet.header_footer",
+)
 _OPEN_AND_SAVE = "open the workbook in a spreadsheet, have it recalculated, and save it"
 
 
@@ -73,7 +81,7 @@ def worksheets(path: Path, data: bytes) -> dict[str, Worksheet]:
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+        with diverting_warnings(*_MODULES_THAT_WARN):
             yield
     except (NetrelError, MemoryError):
         raise

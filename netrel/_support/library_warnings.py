@@ -1,0 +1,56 @@
+"""Keeps the warnings of another library from the host program, in the current thread alone.
+
+Some libraries tell what they found in a file only by `warnings.warn`. Python's filters belong to
+the whole process, so they cannot be used to catch that. Instead, the modules that warn get a relay
+in place of `warnings`. Outside `diverting_warnings`, and in other threads, it changes nothing.
+"""
+
+import importlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
+
+_DIVERTED: ContextVar[list[str] | None] = ContextVar("diverted", default=None)
+
+
+class _Relay:
+    """Stands for the module `warnings` in a module of another library."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(warnings, name)
+
+    @staticmethod
+    def warn(
+        message: Any, category: Any = None, stacklevel: int = 1, *more: Any, **named: Any
+    ) -> None:
+        diverted = _DIVERTED.get()
+        if diverted is None:
+            warnings.warn(message, category, stacklevel + 1, *more, **named)
+        else:
+            diverted.append(str(message))
+
+
+@contextmanager
+def diverting_warnings(*module_names: str) -> Iterator[list[str]]:
+    """Put the texts of this thread's warnings from these modules into a list.
+
+    A module that the installed version of its library lacks is passed over.
+    """
+    for name in module_names:
+        with suppress(ImportError):
+            _install_relay(vars(importlib.import_module(name)))
+    diverted: list[str] = []
+    token = _DIVERTED.set(diverted)
+    try:
+        yield diverted
+    finally:
+        _DIVERTED.reset(token)
+
+
+def _install_relay(namespace: dict[str, Any]) -> None:
+    if namespace.get("warnings") is warnings:
+        namespace["warnings"] = _Relay()
+    if namespace.get("warn") is warnings.warn:
+        namespace["warn"] = _Relay.warn
