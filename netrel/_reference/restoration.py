@@ -23,8 +23,8 @@ def outcomes(system: System) -> Iterator[tuple[float, set[int]]]:
 
 def restoration(
     system: System, sources: Sequence[int], cause: int, stuck: set[int], *, capacity: bool = False
-) -> tuple[dict[int, float], float]:
-    """When each interrupted node is back, and when all that has tripped is closed again."""
+) -> tuple[dict[int, float], dict[int, float]]:
+    """Return when each interrupted node is back, after a permanent and after a temporary fault."""
     devices, links = system.devices, len(system.links)
     times, every = devices.times_in(system.time_unit), set(range(len(devices.links)))
     standby = {d for d in every if devices.standby[d]}
@@ -39,6 +39,7 @@ def restoration(
     before, live = (_live(system, sources, out, standby) for out in (set(), zone))
     sides = {d: {int(devices.links[d]), links + int(devices.nodes[d])} for d in protective}
     tripped = {d for d, own in sides.items() if own & zone and own & live}
+    tripped |= _first_trips(system, sources, cause, stuck)
     back = {element - links: math.inf for element in before - live if element >= links}
     served = {element - links for element in live if element >= links}
     for time in sorted(set(times.tolist())):
@@ -52,7 +53,52 @@ def restoration(
             found = _best(system, sources, out, served, found, sorted(parting - fuses), set(back))
         back |= dict.fromkeys(found, time)
         served |= found
-    return back, max((times[d] for d in tripped), default=0)
+
+    at_source = times[devices.protective].max(initial=0)
+    reclosed: dict[int, float] = {}
+    for time in sorted({0, *times.tolist()}, reverse=True):
+        feeding = [node for node in sources if links + node not in zone or at_source <= time]
+        still_open = standby | {d for d in tripped if times[d] > time}
+        fed = supplied(system, feeding, links_of(still_open))
+        reclosed |= dict.fromkeys(fed & back.keys(), time)
+    return back, reclosed
+
+
+def _first_trips(system: System, sources: Sequence[int], cause: int, stuck: set[int]) -> set[int]:
+    """Return the protective devices that a fault calls on, from one section to the next."""
+    devices, links = system.devices, len(system.links)
+    every = range(len(devices.links))
+    standby = {d for d in every if devices.standby[d]}
+    protective = {d for d in every if devices.protective[d]} - standby
+    bounds = sorted(standby | protective)
+    faulted = taken_out(system, cause, bounds)
+    sections, called = [faulted], set()
+    for section in sections:
+        avoided = faulted | section
+        live = _live(system, sources, avoided, standby)
+        joined = _joined_to_sources(system, sources, avoided, standby)
+        for device in protective:
+            sides = {int(devices.links[device]), links + int(devices.nodes[device])}
+            if sides & section and sides & live:
+                called.add(device)
+            if sides & section and sides & joined and device in stuck:
+                beyond = spread(system, list(sides - section), bounds)
+                if beyond not in sections:
+                    sections.append(beyond)
+    return called
+
+
+def _joined_to_sources(
+    system: System, sources: Sequence[int], out: set[int], opened: set[int]
+) -> set[int]:
+    """Return the links and nodes that hang together with a source, whatever the directions."""
+    devices, links = system.devices, len(system.links)
+    graph: nx.Graph[int] = nx.Graph((-1, links + node) for node in sources)
+    for ends in (system.tails, system.heads):
+        graph.add_edges_from(enumerate((links + ends).tolist()))
+    graph.remove_edges_from((int(devices.links[d]), links + int(devices.nodes[d])) for d in opened)
+    graph.remove_nodes_from(out)
+    return set(nx.node_connected_component(graph, -1))
 
 
 def _live(system: System, sources: Sequence[int], out: set[int], opened: set[int]) -> set[int]:

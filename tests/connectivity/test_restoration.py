@@ -110,10 +110,10 @@ def by_the_twin(network, capacity):
     sources, found = list(map(system.nodes.ids.position, "AB")), np.zeros((2, len(system.nodes)))
     for (chance, stuck), link in itertools.product(twin.outcomes(system), network.link_ids):
         data, temporary = network.link_component(link), system.temporary[link]
-        back, reclosing = twin.restoration(system, sources, link, stuck, capacity=capacity)
+        back, reclosed = twin.restoration(system, sources, link, stuck, capacity=capacity)
         for node, time in back.items():
             found[0, node] += chance * (
-                data.failure_rate * min(time, data.mttr) + temporary * reclosing
+                data.failure_rate * min(time, data.mttr) + temporary * reclosed[node]
             )
             found[1, node] += chance * (data.failure_rate + temporary)
     return found

@@ -207,21 +207,24 @@ class Oracle:
         for flags in itertools.product([False, True], repeat=len(unsure)):
             stuck = list(itertools.compress(unsure, flags))
             chance = math.prod(1 - d.p if d in stuck else d.p for d in unsure)
-            interrupted, back, reclosing = self.stages(stuck)
+            interrupted, back, reclosed = self.stages(stuck)
             for rates, who, lengths in (
                 (
                     self.failing,
                     interrupted & (~self.cut_off | (repairs <= limit)),
                     np.minimum(back, repairs),
                 ),
-                (temporary, interrupted, reclosing[:, None]),
+                (temporary, interrupted, reclosed),
             ):
                 long = lengths > limit
                 found += chance * rates @ np.array([who * long * lengths, who & long, who & ~long])
         return found
 
     def stages(self, stuck):
-        """Per element and node: whether it is interrupted and when it is back; the reclosing."""
+        """Per element and node: whether it is interrupted, and when it is back.
+
+        The second time is that after a temporary fault.
+        """
         devices, sources = self.case.devices, self.case.sources
         serving = self.in_service(self.states[:1])[0]
         standby = [d for d in devices if d.standby]
@@ -237,22 +240,62 @@ class Oracle:
         zones = self.taken_out(at_once)
         after = self.reached(without(standby) & ~zones, sources)
         interrupted = self.reached(without(standby)[None], sources) & ~after
-        tripped = {d: self.trips(d, zones, after, serving) for d in protective}
+        tripped = self.called_on(stuck, shut, serving)
         back = np.full(after.shape, np.inf)
         for time in sorted({d.time for d in devices}, reverse=True):
             usable = without([d for d in standby if d.time > time or d in stuck])
             usable = usable & ~self.taken_out(at_once + [d for d in operable if d.time <= time])
-            for device in (d for d in protective if d.time > time):
+            for device in (d for d in tripped if d.time > time):
                 usable[tripped[device], device.link] = False
             back[self.reached(usable, sources)] = time
-        times = (device.time * flags for device, flags in tripped.items())
-        return interrupted, back, np.max([np.zeros(len(self.data)), *times], axis=0)
+        return interrupted, back, self.reclosed(tripped, zones, without(standby))
 
-    def trips(self, device, zones, supplied, serving):
-        """Per element: whether the device is at the edge of its zone, with supply beyond."""
-        tail, head, one_way, *_ = self.case.links[device.link]
-        far = tail + head - device.node
-        gap = any(d.standby and (d.link, d.node) == (device.link, far) for d in self.case.devices)
-        feeds = serving[device.link] and not gap and (far == tail or not one_way)
-        link, node = zones[:, device.link], zones[:, self.links + device.node]
-        return (link & supplied[:, device.node]) | (node & ~link & supplied[:, far] & feeds)
+    def reclosed(self, tripped, zones, usable):
+        """Per element and node: when a route is whole again after a temporary fault."""
+        devices = self.case.devices
+        at_source = max((d.time for d in devices if d.kind in PROTECTIVE), default=0)
+        found = np.zeros((len(self.data), self.nodes))
+        for element, zone in enumerate(zones):
+            for time in sorted({0, *(d.time for d in devices)}, reverse=True):
+                closed = usable.copy()
+                closed[[d.link for d in tripped if tripped[d][element] and d.time > time]] = False
+                sources = [
+                    s for s in self.case.sources if time >= at_source or not zone[self.links + s]
+                ]
+                found[element, self.reached(closed[None], sources)[0]] = time
+        return found
+
+    def called_on(self, stuck, shut, serving):
+        """Per protective device and element: whether the fault trips it, or would if it worked."""
+        bounds = [d for d in self.case.devices if d.standby or d.kind in PROTECTIVE]
+        sections = self.taken_out([*bounds, *shut])
+        found = {d: np.zeros(len(self.data), bool) for d in bounds if not d.standby}
+        for element, faulted in enumerate(sections & serving):
+            reached = [faulted]
+            for section in reached:
+                remaining = serving & ~faulted & ~section
+                for device in found:
+                    sides = device.link, self.links + device.node
+                    for near, far in (sides, sides[::-1]):
+                        if not section[near]:
+                            continue
+                        found[device][element] |= far in self.live(remaining)
+                        passes = device in stuck and far in self.live(remaining, two_way=True)
+                        if passes and not any(earlier[far] for earlier in reached):
+                            reached.append(sections[far])
+        return found
+
+    def live(self, usable, two_way=False):
+        """The usable links and nodes that have supply, while the standby devices are open."""
+        gaps = {(d.link, d.node) for d in self.case.devices if d.standby}
+        steps = []
+        for number, (tail, head, one_way, *_) in enumerate(self.case.links):
+            for start, end in [(tail, head), (head, tail)][: 2 - (one_way and not two_way)]:
+                if (number, start) not in gaps:
+                    steps.append((self.links + start, number))
+                if (number, end) not in gaps:
+                    steps.append((number, self.links + end))
+        found = [self.links + node for node in self.case.sources if usable[self.links + node]]
+        for place in found:
+            found += {end for start, end in steps if start == place and usable[end]} - set(found)
+        return found

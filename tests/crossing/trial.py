@@ -14,6 +14,7 @@ from tests.crossing.oracle import Oracle
 CHECKS = []
 OF_RESTORATION = (
     "supply",
+    "worse_never_helps",
     "periods",
     "costs",
     "supply_importance",

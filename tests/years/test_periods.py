@@ -208,7 +208,7 @@ def processes_of(task, system, sources):
         [*lasting, *np.flatnonzero(system.temporary)], task.failing.rows, strict=True
     ):
         life, repair = (lambda scale=scale: draw(0) * scale for scale in row["scales"])
-        back, reclosing = restoration(system, sources, element, set())
+        back, reclosed = restoration(system, sources, element, set())
         pauses = {
             node: min(time, row["mean_repair"]) for node, time in back.items() if time < math.inf
         }
@@ -217,7 +217,7 @@ def processes_of(task, system, sources):
             left = draw(0) - row["hazard"]
             return None if left < 0 else left * row["scales"][0]
 
-        own = dict.fromkeys(back, reclosing) if row["temporary"] else pauses
+        own = reclosed if row["temporary"] else pauses
         found.append(twin.Process(element, start, life, repair, repair, own, row["temporary"]))
     return found
 

@@ -9,10 +9,10 @@ from netrel._core.supply.restoration cimport Restorer
 cdef struct Effect:  # of a fault
     bint known
     double sure  # the chance that all the devices work which it needs
-    double reclosing
     vector[i32] blocked  # the vertices that are out until its repair, whatever else fails
     vector[i32] waiting  # those that it interrupts
     vector[double] backs  # and when each is back
+    vector[double] reclosed  # the same after a temporary fault, if the network has any
 
 
 cdef class Effects:

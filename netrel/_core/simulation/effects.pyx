@@ -78,10 +78,13 @@ cdef int note_effect(Effects self, Effect* effect) except -1 nogil:
     cdef bint was_fed
     cdef double back
     cdef i32 vertex
-    effect.known, effect.reclosing = True, self.restorer.reclosing
+    effect.known = True
+    if self.has_temporary:
+        self.restorer.reclose()
     effect.blocked.clear()
     effect.waiting.clear()
     effect.backs.clear()
+    effect.reclosed.clear()
     for vertex in self.restorer.dead:
         back, was_fed = self.restorer.back[vertex], self.restorer.feeder[vertex] >= 0
         # What a stuck tie or a limit leaves out still has a route, so it must be blocked too.
@@ -92,4 +95,6 @@ cdef int note_effect(Effects self, Effect* effect) except -1 nogil:
         if was_fed and back >= 0 and (back < INFINITY or self.has_temporary):
             effect.waiting.push_back(vertex)
             effect.backs.push_back(back)
+            if self.has_temporary:
+                effect.reclosed.push_back(self.restorer.reclosed[vertex])
     return 0

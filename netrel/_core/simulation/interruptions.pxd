@@ -9,6 +9,7 @@ cdef struct Spell:  # of one vertex, in the run in hand
     bint began  # any interruption
     i64 count  # of those that belong to the period
     double longest
+    double downtime  # within the period
 
 
 cdef struct Totals:  # of one run
@@ -28,8 +29,8 @@ cdef class Interruptions:
     cdef i64 pending  # vertices that are held, since before the period's closing
     cdef double awaited  # the last end of a switching, among the interruptions before then
     cdef Totals totals
-    cdef readonly object sums, long_counts, many_counts
-    cdef double[:, ::1] sum_of
+    cdef readonly object sums, squares, largest, long_counts, many_counts
+    cdef double[:, ::1] sum_of, square_of, largest_of
     cdef i64[:, ::1] long_of, many_of
 
     cdef int hold(self, i32 vertex, double now) except -1 nogil

@@ -2,6 +2,8 @@ from netrel._support.typing import Floats, Integers
 
 class Interruptions:
     sums: Floats
+    squares: Floats
+    largest: Floats
     long_counts: Integers
     many_counts: Integers
     def __init__(

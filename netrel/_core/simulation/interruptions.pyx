@@ -18,8 +18,9 @@ cdef class Interruptions:
     """`weights` has a vertex's share of the customers and its demand, and `prices` its costs at
     the `lengths`. Interruptions up to `brief` count only as momentary.
 
-    Over all runs, `sums` has each vertex's time out and interruptions. `long_counts` and
-    `many_counts` have the runs in which its longest one, and their number, exceeded each limit.
+    Over all runs, `sums` has each vertex's time out and interruptions, `squares` the sums of
+    the squares of each run's, and `largest` the most in one run. `long_counts` and `many_counts`
+    have the runs in which its longest one, and their number, exceeded each limit.
     """
 
     def __init__(
@@ -30,8 +31,10 @@ cdef class Interruptions:
         self.weights, self.lengths, self.prices = weights, lengths, prices
         self.long_limits, self.count_limits = long_limits, count_limits
         self.opening, self.closing, self.brief = opening, closing, brief
-        self.spells.assign(weights.shape[0], Spell(0, 0, 0, False, 0, 0))
+        self.spells.assign(weights.shape[0], Spell(0, 0, 0, False, 0, 0, 0))
         self.sum_of = self.sums = np.zeros((weights.shape[0], 2))
+        self.square_of = self.squares = np.zeros((weights.shape[0], 2))
+        self.largest_of = self.largest = np.zeros((weights.shape[0], 2))
         self.long_of = self.long_counts = np.zeros((len(weights), len(long_limits)), np.int64)
         self.many_of = self.many_counts = np.zeros((len(weights), len(count_limits)), np.int64)
 
@@ -61,13 +64,23 @@ cdef class Interruptions:
         for vertex in self.touched:
             spell = &self.spells[vertex]
             book(self, vertex)
+            note_spread(self, vertex, 0, spell.downtime)
+            note_spread(self, vertex, 1, spell.count)
             if spell.count:
                 count_above(spell.longest, self.long_limits, &self.long_of[vertex, 0])
                 count_above(spell.count, self.count_limits, &self.many_of[vertex, 0])
-            spell[0] = Spell(0, 0, 0, False, 0, 0)
+            spell[0] = Spell(0, 0, 0, False, 0, 0, 0)
         self.touched.clear()
         totals, self.totals, self.awaited = self.totals, Totals(0, 0, 0, 0, 0), 0
         return totals
+
+
+cdef inline void note_spread(
+    Interruptions self, i32 vertex, int figure, double value
+) noexcept nogil:
+    """Count one run's value of a vertex in `squares` and `largest`."""
+    self.square_of[vertex, figure] += value * value
+    self.largest_of[vertex, figure] = max(self.largest_of[vertex, figure], value)
 
 
 cdef inline void count_above(double value, const double[::1] limits, i64* counts) noexcept nogil:
@@ -102,6 +115,7 @@ cdef inline void book(Interruptions self, i32 vertex) noexcept nogil:
     self.totals.downtime += share * within
     self.totals.unserved += self.weights[vertex, 1] * within
     self.sum_of[vertex, 0] += within
+    spell.downtime += within
     if belongs:
         self.totals.interruptions += share
         self.sum_of[vertex, 1] += 1

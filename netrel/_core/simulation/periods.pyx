@@ -161,9 +161,9 @@ cdef class Periods:
 
     cdef int trip_briefly(self, i32 slot) except -1 nogil:
         cdef Effect* effect = self.effects.of(self.causes[slot].fault)
-        cdef i32 vertex
-        for vertex in effect.waiting:
-            self.interruptions.pause(vertex, self.now, effect.reclosing)
+        cdef size_t i
+        for i in range(effect.waiting.size()):
+            self.interruptions.pause(effect.waiting[i], self.now, effect.reclosed[i])
         self.schedule(slot, self.duration(&self.causes[slot], 0), True)
         return tick(self.guard, 4 * effect.waiting.size())
 

@@ -27,6 +27,10 @@ cdef struct Burden:  # per unit of time
     double brief  # the frequency of the interruptions that are no longer than a limit
 
 
+# When a vertex is back: after a permanent fault, and after a temporary one.
+ctypedef pair[double, double] Waits
+
+
 cdef struct Indices:
     double of[3]  # SAIDI, SAIFI and the unserved demand
 
@@ -70,10 +74,11 @@ cdef class Outcomes:
 
     cdef double least  # chance of a branch that is followed exactly
     cdef i32 revived  # an inoperable device that is tried as if it worked, or -1
+    cdef bint has_temporary  # whether the fault in hand may be a temporary one
     cdef Indices ideal, mean, squares  # of the fault in hand
     cdef vector[i32] awaits_repair  # per vertex: the last fault whose repair it had to wait for
     cdef vector[i32] decided  # the devices whose states make the branch
-    cdef vector[pair[double, i32]] order
+    cdef vector[pair[Waits, i32]] order
 
     def __init__(
         self, Restorer restorer, Backfeed backfeed, const i32[::1] first,
@@ -100,9 +105,12 @@ cdef class Outcomes:
                 self.add_fault(faults[i])
 
     cdef int add_fault(self, i32 fault) except -1 nogil:
-        cdef i32 vertex, k
+        cdef i32 vertex, cause, k
+        self.has_temporary = False
+        for cause in range(self.first[fault], self.first[fault + 1]):
+            self.has_temporary |= self.causes[cause, 2] > 0
         self.restorer.ideal = True
-        self.restorer.follow(fault)
+        self.follow(fault)
         for vertex in self.restorer.dead:
             if self.restorer.back[vertex] == INFINITY:
                 self.awaits_repair[vertex] = fault
@@ -117,13 +125,21 @@ cdef class Outcomes:
         self.branch(1, False)
         return self.revive_each() if self.ranked else 0
 
+    cdef int follow(self, i32 fault) except -1 nogil:
+        self.restorer.follow(fault)
+        return self.restorer.reclose() if self.has_temporary else 0
+
+    cdef inline Waits waits_of(self, i32 vertex) noexcept nogil:
+        cdef double reclosed = self.restorer.reclosed[vertex] if self.has_temporary else 0
+        return Waits(self.restorer.back[vertex], reclosed)
+
     cdef int branch(self, double chance, bint sampled) except -1 nogil:
         """All outcomes that agree with the devices decided so far."""
         cdef vector[double] chances  # that each new device is the first to stick, and that none is
         cdef vector[u8] drawn
         cdef size_t i, count
         cdef i32 edge
-        self.restorer.follow(self.restorer.fault)
+        self.follow(self.restorer.fault)
         if self.backfeed is not None:
             self.backfeed.limit()
         for edge in self.restorer.asked:
@@ -212,13 +228,14 @@ cdef class Outcomes:
         self.revived = -1
         return 0
 
-    cdef inline Burden of_cause(self, i32 cause, double back, bint with_repair) noexcept nogil:
+    cdef inline Burden of_cause(self, i32 cause, Waits waits, bint with_repair) noexcept nogil:
         """On a vertex that is back at some time."""
         cdef Burden found = Burden(0, 0, 0)
+        cdef double back = waits.first
         if back >= 0:
             if with_repair or self.causes[cause, 3]:
                 self.count(&found, self.causes[cause, 0], min(back, self.causes[cause, 1]))
-            self.count(&found, self.causes[cause, 2], self.restorer.reclosing)
+            self.count(&found, self.causes[cause, 2], waits.second)
         return found
 
     cdef inline void count(self, Burden* burden, double rate, double length) noexcept nogil:
@@ -230,11 +247,11 @@ cdef class Outcomes:
             burden.downtime += rate * length
             burden.frequency += rate
 
-    cdef Burden of_fault(self, double back, bint with_repair) noexcept nogil:
+    cdef Burden of_fault(self, Waits waits, bint with_repair) noexcept nogil:
         cdef Burden found = Burden(0, 0, 0), own
         cdef i32 cause, fault = self.restorer.fault
         for cause in range(self.first[fault], self.first[fault + 1]):
-            own = self.of_cause(cause, back, with_repair)
+            own = self.of_cause(cause, waits, with_repair)
             found = Burden(
                 found.downtime + own.downtime,
                 found.frequency + own.frequency,
@@ -244,30 +261,32 @@ cdef class Outcomes:
 
     cdef Indices totals(self) noexcept nogil:
         """Of the outcome in hand, with the repair."""
-        cdef double back = -1
+        cdef Waits waits = Waits(-1, 0)
         cdef Burden burden = Burden(0, 0, 0)
         cdef Indices found
         cdef i32 vertex
         found.of[0] = found.of[1] = found.of[2] = 0
         for vertex in self.restorer.dead:
             if self.restorer.feeder[vertex] >= 0:
-                if self.restorer.back[vertex] != back:
-                    back = self.restorer.back[vertex]
-                    burden = self.of_fault(back, True)
+                if self.waits_of(vertex) != waits:
+                    waits = self.waits_of(vertex)
+                    burden = self.of_fault(waits, True)
                 weigh(&found, burden, self.weights[vertex, 0], self.weights[vertex, 1])
         return found
 
     cdef int add_vertices(self, double chance, bint sampled) except -1 nogil:
         """Those that are back at the same time are taken together."""
         cdef Indices added
+        cdef Waits waits
         cdef size_t start = 0, i
         cdef i32 vertex, k
         self.order.clear()
         for vertex in self.restorer.dead:
             if self.restorer.feeder[vertex] >= 0:
-                self.order.push_back(pair[double, i32](self.restorer.back[vertex], vertex))
+                waits = self.waits_of(vertex)
                 if self.awaits_repair[vertex] == self.restorer.fault:
-                    self.order[self.order.size() - 1].first = AWAITS_REPAIR
+                    waits.first = AWAITS_REPAIR
+                self.order.push_back(pair[Waits, i32](waits, vertex))
         sort(self.order.begin(), self.order.end())
         added.of[0] = added.of[1] = added.of[2] = 0
         for i in range(1, self.order.size() + 1):
@@ -283,9 +302,12 @@ cdef class Outcomes:
     cdef void add_group(
         self, size_t start, size_t stop, double chance, bint sampled, Indices* added
     ) noexcept nogil:
-        cdef bint spared = self.order[start].first != AWAITS_REPAIR
-        cdef double back = self.order[start].first if spared else INFINITY, share = 0, demand = 0
-        cdef Burden burden = self.of_fault(back, spared)
+        cdef Waits waits = self.order[start].first
+        cdef bint spared = waits.first != AWAITS_REPAIR
+        if not spared:
+            waits.first = INFINITY
+        cdef double share = 0, demand = 0
+        cdef Burden burden = self.of_fault(waits, spared)
         cdef i32 fault = self.restorer.fault, vertex, cause, k
         cdef Indices own
         cdef size_t i
@@ -300,7 +322,7 @@ cdef class Outcomes:
         weigh(added, burden, share, demand)
         for cause in range(self.first[fault], self.first[fault + self.ranked]):
             own.of[0] = own.of[1] = own.of[2] = 0
-            weigh(&own, self.of_cause(cause, back, spared), share, demand)
+            weigh(&own, self.of_cause(cause, waits, spared), share, demand)
             for k in range(3):
                 tally(self.cause_sums, cause, k, chance * own.of[k], sampled)
 

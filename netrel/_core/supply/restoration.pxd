@@ -33,7 +33,9 @@ cdef class Restorer:
     cdef Graph graph  # its last vertex is the root
     cdef Guard guard
     cdef const u8[::1] mode
-    cdef const double[::1] time  # per edge; NaN stands for the fault's usual one
+    # Per edge; NaN stands for the fault's usual time. An edge from the root has the time for which
+    # a temporary fault lasts if it is cleared at that source.
+    cdef const double[::1] time
     cdef const double[::1] chance  # that the edge's device works
     cdef const u8[::1] blocked  # per vertex: whether it is out for good
     cdef const i32[::1] dominator  # with all devices closed and all directions allowed
@@ -52,18 +54,26 @@ cdef class Restorer:
     # What `follow` finds.
     cdef i32 fault
     cdef vector[i32] dead  # the vertices without supply, and the unfed ones that they touch
-    cdef vector[i32] tripped
-    cdef double reclosing  # when the last of those is closed again
+    cdef vector[i32] tripped  # the protective devices that opened, or stuck when they should have
+    cdef vector[u8] is_tripped  # per edge
+    cdef bint passed_protection  # whether the fault has passed a protective device that stuck
     cdef vector[u8] supply  # per vertex, as are the next three
     cdef vector[double] release  # when it leaves the zone
     cdef vector[double] back  # when it has supply again
     cdef vector[i32] via  # and by which edge
 
+    # What `reclose` finds, per dead vertex: when it has supply again after a temporary fault.
+    cdef vector[double] reclosed
+
+    cdef vector[i64] section  # per vertex: the last protection section in which it was listed
+    cdef vector[i64] visited  # per vertex: the last search for a feed that met it
+    cdef i64 sections, searches  # counters, so that those two need no clearing
     cdef vector[i32] others, trial
     cdef vector[pair[i32, i32]] spans
     cdef priority_queue[pair[double, i64]] events
 
     cdef int follow(self, i32 fault) except -1 nogil
+    cdef int reclose(self) except -1 nogil
     cdef bint works(self, i32 edge) except -1 nogil
     cdef double time_of(self, i32 edge) noexcept nogil
     cdef bint has_tripped(self, i32 edge) noexcept nogil

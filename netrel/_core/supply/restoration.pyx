@@ -5,7 +5,7 @@ slowest way to it has opened, and is back when the slowest step of the quickest 
 """
 
 cimport cython
-from libc.math cimport INFINITY, isnan
+from libc.math cimport INFINITY, NAN, isnan
 from libcpp.algorithm cimport sort
 
 from netrel._core.base.graph cimport Arc
@@ -30,20 +30,33 @@ cdef class Restorer:
         self.release.assign(graph.node_count, -INFINITY)
         self.back.assign(graph.node_count, INFINITY)
         self.via.assign(graph.node_count, -1)
+        self.is_tripped.assign(graph.link_count, False)
+        self.reclosed.assign(graph.node_count, 0)
+        self.section.assign(graph.node_count, 0)
+        self.visited.assign(graph.node_count, 0)
         for edge in range(graph.link_count):
             self.has_standby |= mode[edge] == STANDBY
             self.has_switches |= mode[edge] == SWITCH or mode[edge] == PROTECTIVE
         with nogil:
             grow_feeding_tree(self)
 
-    def reclosing_times(self, const i32[::1] faults, double[::1] found):
-        """For each, with all devices working: when the last that has tripped is closed again."""
+    def reclosing_times(self, const i32[::1] faults, double[::1] last, double[::1] temporary):
+        """Fill in two times for each fault, with all devices working.
+
+        `last` is when the last device that has tripped is closed again. `temporary` is the length
+        of the interruption if the fault is temporary, or NaN if that differs between the vertices.
+        """
         cdef Py_ssize_t i
+        cdef i32 edge
         self.ideal = True
         with nogil:
             for i in range(faults.shape[0]):
                 self.follow(faults[i])
-                found[i] = self.reclosing
+                last[i] = 0
+                for edge in self.tripped:
+                    last[i] = max(last[i], self.time_of(edge))
+                self.reclose()
+                temporary[i] = common_reclosing_time(self)
 
     cdef int follow(self, i32 fault) except -1 nogil:
         cdef i32 vertex
@@ -52,13 +65,43 @@ cdef class Restorer:
             self.release[vertex], self.back[vertex] = -INFINITY, INFINITY
         self.dead.clear()
         self.fault = fault
+        self.passed_protection = False
         spread_zone(self)
         find_cut_off(self)
         find_tripped(self)
+        if self.passed_protection:
+            add_first_trips(self)
         if self.has_standby or self.has_switches:
             add_dark_vertices(self)
             restore(self)
         return tick(self.guard, 40 * self.dead.size() + 20)
+
+    cdef int reclose(self) except -1 nogil:
+        """Fill `reclosed` for the fault that was last followed, taken as a temporary one.
+
+        A vertex is back when all that has tripped on one of its routes is closed again. No standby
+        device is closed. This is Dijkstra's search, with a route as slow as its slowest device.
+        """
+        cdef const Arc* arc
+        cdef i32 vertex, i
+        cdef double now
+        for vertex in self.dead:
+            self.reclosed[vertex] = INFINITY
+        for vertex in self.dead:
+            for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
+                arc = &self.graph.arcs[i]
+                if arc.inward and is_live(self, arc.node):
+                    offer_reclosing(self, arc.link, vertex, 0)
+        while not self.events.empty():
+            now, vertex = -self.events.top().first, <i32>self.events.top().second
+            self.events.pop()
+            if now > self.reclosed[vertex]:
+                continue
+            for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
+                arc = &self.graph.arcs[i]
+                if arc.outward and self.is_dead(arc.node):
+                    offer_reclosing(self, arc.link, arc.node, now)
+        return tick(self.guard, 20 * self.dead.size())
 
     cdef bint works(self, i32 edge) except -1 nogil:
         if self.chance[edge] == 1:
@@ -80,12 +123,7 @@ cdef class Restorer:
         return self.supply[vertex] == IN_ZONE or self.supply[vertex] == CUT_OFF
 
     cdef bint has_tripped(self, i32 edge) noexcept nogil:
-        cdef i32 tail = self.graph.tails[edge], head = self.graph.heads[edge]
-        if self.mode[edge] != PROTECTIVE:
-            return False
-        if self.supply[tail] == IN_ZONE:
-            return is_live(self, head)
-        return self.supply[head] == IN_ZONE and is_live(self, tail)
+        return self.is_tripped[edge]
 
 
 cdef inline bint is_live(Restorer self, i32 vertex) noexcept nogil:
@@ -162,6 +200,7 @@ cdef inline double passes_until(Restorer self, i32 edge, double until) except? 0
         return until
     if mode == STANDBY or (mode != SWITCH and self.works(edge)):
         return -INFINITY
+    self.passed_protection |= mode == PROTECTIVE
     if mode == AT_ONCE or self.time_of(edge) >= until or (mode == SWITCH and not self.works(edge)):
         return until
     return self.time_of(edge)
@@ -247,18 +286,146 @@ cdef int look_for_feed(Restorer self, i32 start) except -1 nogil:
     return tick(self.guard, 10 * self.trial.size())
 
 
+cdef inline int note_trip(Restorer self, i32 edge) except -1 nogil:
+    if not self.is_tripped[edge]:
+        self.is_tripped[edge] = True
+        self.tripped.push_back(edge)
+    return 0
+
+
 cdef int find_tripped(Restorer self) except -1 nogil:
-    cdef i32 vertex, i
+    """List the protective devices around the zone that have supply on their other side."""
+    cdef const Arc* arc
+    cdef i32 vertex, edge, i
+    for edge in self.tripped:
+        self.is_tripped[edge] = False
     self.tripped.clear()
-    self.reclosing = 0
     for vertex in self.dead:
         if self.supply[vertex] != IN_ZONE:
             break
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-            if self.has_tripped(self.graph.arcs[i].link):
-                self.tripped.push_back(self.graph.arcs[i].link)
-                self.reclosing = max(self.reclosing, self.time_of(self.tripped.back()))
+            arc = &self.graph.arcs[i]
+            if self.mode[arc.link] == PROTECTIVE and is_live(self, arc.node):
+                note_trip(self, arc.link)
     return 0
+
+
+cdef int add_first_trips(Restorer self) except -1 nogil:
+    """Add the devices that opened, or should have, before a backup device cleared the fault.
+
+    A protection section is what lies between protective devices. The fault calls on each device
+    around its own section that is fed from the other side. Where one sticks, it goes on to the next
+    section. Supply waits for all of these devices, so that sticking never shortens an outage.
+    """
+    cdef vector[i32] members, entries
+    cdef i64 faulted
+    cdef i32 i
+    self.sections += 1
+    faulted = self.sections
+    for i in range(self.first[self.fault], self.first[self.fault + 1]):
+        list_section(self, self.seeds[i], members)
+    call_on_devices(self, members, faulted, entries)
+    while not entries.empty():
+        i = entries.back()
+        entries.pop_back()
+        if self.section[i] < faulted:
+            self.sections += 1
+            members.clear()
+            list_section(self, i, members)
+            call_on_devices(self, members, faulted, entries)
+    return 0
+
+
+cdef int list_section(Restorer self, i32 start, vector[i32]& members) except -1 nogil:
+    """Append the part of the zone that `start` reaches without a protective or standby device."""
+    cdef size_t position = members.size()
+    cdef const Arc* arc
+    cdef i32 vertex, i
+    if self.supply[start] != IN_ZONE or self.section[start] == self.sections:
+        return 0
+    self.section[start] = self.sections
+    members.push_back(start)
+    while position < members.size():
+        vertex = members[position]
+        position += 1
+        for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
+            arc = &self.graph.arcs[i]
+            if self.mode[arc.link] == PROTECTIVE or self.mode[arc.link] == STANDBY:
+                continue
+            if self.supply[arc.node] == IN_ZONE and self.section[arc.node] != self.sections:
+                self.section[arc.node] = self.sections
+                members.push_back(arc.node)
+    return 0
+
+
+cdef int call_on_devices(
+    Restorer self, vector[i32]& members, i64 faulted, vector[i32]& entries
+) except -1 nogil:
+    """Trip the devices that feed a section, and append to `entries` where the fault passes on."""
+    cdef const Arc* arc
+    cdef i32 vertex, i
+    for vertex in members:
+        for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
+            arc = &self.graph.arcs[i]
+            if self.mode[arc.link] != PROTECTIVE or self.dominator[arc.node] == vertex:
+                continue
+            if not reaches_supply(self, arc.node, faulted, True):
+                continue
+            if reaches_supply(self, arc.node, faulted, False):
+                note_trip(self, arc.link)
+            if self.supply[arc.node] == IN_ZONE and not self.works(arc.link):
+                entries.push_back(arc.node)
+    return 0
+
+
+cdef bint reaches_supply(Restorer self, i32 start, i64 faulted, bint any_direction) except -1 nogil:
+    """Whether a source has a route to `start` that avoids the faulted and the latest section."""
+    cdef size_t position = 0
+    cdef const Arc* arc
+    cdef i32 vertex, i
+    self.searches += 1
+    self.visited[start] = self.searches
+    self.trial.assign(1, start)
+    while position < self.trial.size():
+        vertex = self.trial[position]
+        position += 1
+        if is_live(self, vertex):
+            return True
+        if self.blocked[vertex] or self.section[vertex] in (faulted, self.sections):
+            continue
+        tick(self.guard, 10)
+        for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
+            arc = &self.graph.arcs[i]
+            if self.mode[arc.link] == STANDBY or self.visited[arc.node] == self.searches:
+                continue
+            if arc.inward or any_direction:
+                self.visited[arc.node] = self.searches
+                self.trial.push_back(arc.node)
+    return False
+
+
+cdef inline int offer_reclosing(Restorer self, i32 edge, i32 target, double now) except -1 nogil:
+    """Note that supply reaches one end of an edge at a time, and may go on to `target`."""
+    if self.mode[edge] == STANDBY:
+        return 0
+    if self.is_tripped[edge] or self.graph.tails[edge] == self.graph.node_count - 1:
+        now = max(now, self.time_of(edge))
+    if now < self.reclosed[target]:
+        self.reclosed[target] = now
+        self.events.push(pair[double, i64](-now, target))
+    return 0
+
+
+cdef double common_reclosing_time(Restorer self) noexcept nogil:
+    """Return the time at which all who were interrupted are back, or NaN if they differ."""
+    cdef double found = -1
+    cdef i32 vertex
+    for vertex in self.dead:
+        if self.feeder[vertex] >= 0:
+            if found >= 0 and self.reclosed[vertex] != found:
+                return NAN
+            found = self.reclosed[vertex]
+    return max(found, 0)
 
 
 cdef int add_dark_vertices(Restorer self) except -1 nogil:

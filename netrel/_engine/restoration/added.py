@@ -9,7 +9,7 @@ from netrel._arrays.prices import prices_at
 from netrel._core.base.guard import Guard, OutOfTime, OverWork
 from netrel._engine.brackets import relative
 from netrel._engine.restoration.causes import Added, Causes, Rules
-from netrel._engine.restoration.outcomes import FaultByFault
+from netrel._engine.restoration.outcomes import FaultByFault, Reclosing
 from netrel._engine.restoration.stages import Stages
 from netrel._engine.restoration.switchgear import (
     NO_WAIT,
@@ -18,14 +18,16 @@ from netrel._engine.restoration.switchgear import (
     modes_of,
     refuse_timeless,
     require_times,
+    timeless_fuses,
     usual_times,
+    with_fuse_times,
 )
 from netrel._engine.settings import SAMPLING_RTOL, Settings
 from netrel._engine.single_fault import FaultEffects
+from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.equipment import KINDS
 from netrel.errors import InputError, NetrelNote, TooLargeError
 
 _MOST_STAGES = 10  # past that, following each fault is quicker
@@ -51,7 +53,7 @@ class Restoration:
         self._repairs, self._sources, self.causes = repairs, sources, causes
         self._weights, self._rules, self._settings = weights, rules, settings
         self._system = system = repairs.coupling.system
-        self._given = self._times = system.devices.times_in(system.time_unit)
+        self._given = self._times = self._times_with_fuses()
         stated = np.unique(self._given[~np.isnan(self._given)])
         if not system.devices.protective.any():
             self._times = np.where(np.isnan(self._given), NO_WAIT, self._given)
@@ -60,6 +62,21 @@ class Restoration:
         guard = settings.budget.guard()
         self._stages = Stages(repairs, sources, causes.down, self._times, guard)
         self.converged, self._step = True, 0.0  # of the last samples
+
+    @property
+    def _fuses_are_waited_for(self) -> bool:
+        """Whether customers may have to wait for a fuse although no switch stands behind it."""
+        return bool(self.causes.temporary.any() or self._system.devices.sticking.any())
+
+    def _times_with_fuses(self) -> Floats:
+        """Return the devices' times, with one for each fuse if any device has a time.
+
+        Where all stated times are zero, as those of reclosers are, a fuse takes the longest repair.
+        """
+        times = self._system.devices.times_in(self._system.time_unit)
+        if np.isnan(times).all() or not self._fuses_are_waited_for:
+            return with_fuse_times(self._system, times)
+        return with_fuse_times(self._system, times, self.causes.repairs.max() or np.nan)
 
     def require_data(self, failing: Flags, *, has_rates: bool) -> None:
         """Times for the devices that customers wait for, and rates for the `failing` causes."""
@@ -75,17 +92,18 @@ class Restoration:
             )
         if matters.any():
             require_times(self._repairs.coupling, self._given, matters)
-        if timeless.all() and (self.causes.temporary.any() or sticking.any()):
-            refuse_timeless(self._system, devices.protective)
+        if self._fuses_are_waited_for:
+            lacking = devices.protective if timeless.all() else timeless_fuses(self._system)
+            refuse_timeless(self._system, lacking & timeless)
 
     def point_out(self) -> None:
         """What had to be assumed."""
         devices = self._system.devices
         timeless = np.isnan(self._given) & ~devices.absent
         if devices.protective.any():
-            fuses = devices.kinds == KINDS.index("fuse")
-            idle = fuses & ~devices.standby & ~devices.sticking & ~self.causes.temporary.any()
-            if (lacking := timeless & ~idle).any() and not timeless.all():
+            self._point_out_fuses()
+            lacking = timeless & ~timeless_fuses(self._system)
+            if lacking.any() and not timeless.all():
                 warn(
                     f"{devices.given[lacking.argmax()]._describe()}{and_more(lacking.sum())} has "
                     "no switching_time. After each fault it takes the longest of those around that",
@@ -95,6 +113,27 @@ class Restoration:
             warn("no breaker, fuse or recloser clears the temporary faults, so they take no time")
         if self._rules.capacity:
             self.by_fault.point_out()
+
+    def _point_out_fuses(self) -> None:
+        """Say which time the fuses without one take, if customers wait for them."""
+        devices = self._system.devices
+        waited_for = devices.standby | devices.sticking | self.causes.temporary.any()
+        fuses = timeless_fuses(self._system) & waited_for & ~np.isnan(self._given)
+        if not fuses.any():
+            return
+        subject = f"{devices.given[fuses.argmax()]._describe()}{and_more(fuses.sum())}"
+        length = units.duration(self._given[fuses.argmax()], self._system.time_unit)
+        if (devices.times > 0).any():
+            warn(
+                f"{subject} has no switching_time, so it takes the longest in the network, "
+                f"{length}",
+                NetrelNote,
+            )
+        else:
+            warn(
+                f"{subject} has no switching_time, and no other device takes any time. So it takes "
+                f"as long as the longest repair, {length}; give it a time of its own"
+            )
 
     @cached_property
     def by_fault(self) -> FaultByFault:
@@ -111,16 +150,19 @@ class Restoration:
         special = self._rules.capacity or (ranked and devices.absent.any())
         if special or len(stages) > _MOST_STAGES or np.isnan(stages).any():
             return self.by_fault.added(causes, 0, seed, guard, ranked=ranked)
-        first, reclosing = stages.min(initial=np.inf), np.zeros(len(causes.rates))
+        first = stages.min(initial=np.inf)
+        reclosing = Reclosing(*np.zeros((2, len(causes.rates))))
         slower = (modes_of(self._system) == PROTECTIVE) & ~(self._times <= first)
         if slower.any() or causes.temporary.any():
             reclosing = self.by_fault.reclosing(causes, self._stages.trip.coupling.fault, guard)
         # What has tripped is no way back until it is closed, and that differs from fault to fault.
-        slow = (reclosing > first) | np.isinf(reclosing)
+        slow = (reclosing.last > first) | np.isinf(reclosing.last)
+        slow |= (causes.temporary > 0) & ~np.isfinite(reclosing.temporary)
         added = Added.nothing(self._system, ranked=ranked)
         if slow.any():
             added = self.by_fault.added(_only(causes, slow), 0, seed, guard, ranked=ranked)
-        self._stages.add(added, _only(causes, ~slow), np.where(slow, 0, reclosing), self._weights)
+        lengths = np.where(np.isfinite(reclosing.temporary), reclosing.temporary, 0)
+        self._stages.add(added, _only(causes, ~slow), lengths, self._weights)
         return added
 
     def cost(self, curve: Floats, demand: Floats) -> Floats:

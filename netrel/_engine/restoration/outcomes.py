@@ -40,6 +40,13 @@ class Following(NamedTuple):
         return restorer, None if self.backfeed is None else Backfeed(restorer, *self.backfeed)
 
 
+class Reclosing(NamedTuple):
+    """Two times for each cause, with all devices working. A device without a time takes forever."""
+
+    last: Floats  # when all that it trips is closed again
+    temporary: Floats  # the length of a temporary fault, or NaN if that differs between the nodes
+
+
 class FaultByFault:
     """`weights` are as for `Stages.add`, and `times` and `usual` as for `Switchgear.restorer`."""
 
@@ -50,13 +57,14 @@ class FaultByFault:
         self._weights = np.column_stack([gear.on_vertices(own) for own in weights])
         self._backfeed: Backfeed | None = None
 
-    def reclosing(self, causes: Causes, zones: Indices, guard: Guard) -> Floats:
-        """Per cause: when all that it trips is closed again; infinite if that has no time."""
+    def reclosing(self, causes: Causes, zones: Indices, guard: Guard) -> Reclosing:
+        """Return each cause's times of reclosing. Causes in the same one of `zones` share them."""
         _, firsts, which = np.unique(zones, return_index=True, return_inverse=True)
-        endless, found = np.full(len(self._usual), np.inf), np.zeros(len(firsts))
+        endless = np.full(len(self._usual), np.inf)
         restorer = self.gear.restorer(self._times, endless, causes.down, guard)
-        restorer.reclosing_times(self.gear.coupling.fault[firsts].astype(np.int32), found)
-        return found[which]
+        last, temporary = np.zeros((2, len(firsts)))
+        restorer.reclosing_times(self.gear.coupling.fault[firsts].astype(np.int32), last, temporary)
+        return Reclosing(last[which], temporary[which])
 
     def following(self, down: Flags) -> Following:
         restorer = self.gear.restorer_data(self._times, self._usual, down)

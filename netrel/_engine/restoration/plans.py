@@ -14,6 +14,7 @@ from netrel._engine.restoration.switchgear import (
     Switchgear,
     modes_of,
     usual_times,
+    with_fuse_times,
 )
 from netrel._support.typing import Flags, Floats, Indices
 
@@ -39,6 +40,7 @@ class Planner:
         system = coupling.system
         self._gear = gear = Switchgear(system, sources)
         self._standby, self._modes = system.devices.standby, modes_of(system)
+        times = with_fuse_times(system, times)
         if not system.devices.protective.any():
             times = np.where(np.isnan(times), NO_WAIT, times)
         nothing = np.zeros(system.element_count, bool)
@@ -63,7 +65,8 @@ class Planner:
             for vertex in vertices:
                 for on_the_way in self._way_to(vertex, dead, live):
                     self._energise(on_the_way, time, step, dead, switched, live)
-        return gear.device[tripped].tolist(), steps
+        called = gear.device[tripped]
+        return called[gear.system.devices.chances[called] > 0].tolist(), steps
 
     def _way_to(self, vertex: int, dead: dict[int, _Outage], live: set[int]) -> list[int]:
         way = []

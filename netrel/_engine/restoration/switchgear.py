@@ -14,6 +14,7 @@ from netrel._core.supply.restoration import Restorer
 from netrel._model.system import System
 from netrel._support.messages import and_more
 from netrel._support.typing import Flags, Floats, Indices
+from netrel.equipment import KINDS
 from netrel.errors import InputError
 
 JOINT, AT_ONCE, PROTECTIVE, SWITCH, STANDBY = range(5)  # as in _core/supply/restoration.pxd
@@ -26,6 +27,27 @@ def modes_of(system: System) -> Indices:
         devices.protective, PROTECTIVE, SWITCH if devices.protective.any() else AT_ONCE
     )
     return np.where(devices.standby, STANDBY, others).astype(np.int32)
+
+
+def timeless_fuses(system: System) -> Flags:
+    """Flag the fuses that have no switching time."""
+    devices = system.devices
+    return np.asarray((devices.kinds == KINDS.index("fuse")) & np.isnan(devices.times))
+
+
+def with_fuse_times(system: System, times: Floats, otherwise: float = np.nan) -> Floats:
+    """Give each fuse without a time the longest of all `times`, or `otherwise` if that is zero."""
+    longest = np.fmax.reduce(times, initial=0)
+    return np.where(timeless_fuses(system), longest or otherwise, times)
+
+
+def source_clearing_time(system: System, times: Floats) -> float:
+    """Return how long a temporary fault lasts if no protective device clears it.
+
+    That is the longest time of any protective device. One without a time may take any other's.
+    """
+    filled = np.where(np.isnan(times), np.fmax.reduce(times, initial=0), times)
+    return float(filled[system.devices.protective].max(initial=0))
 
 
 def usual_times(coupling: Coupling, times: Floats) -> Floats:
@@ -133,7 +155,7 @@ class Switchgear:
         return (
             self.graph,
             modes.astype(np.uint8),
-            self.on_edges(times, 0),
+            self.on_edges(times, source_clearing_time(system, times)),
             self.on_edges(system.devices.chances, 1),
             blocked,
             immediate_dominators(two_way, count - 1),

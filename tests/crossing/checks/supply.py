@@ -52,6 +52,67 @@ def supply(trial):
             trial.agree(found.method, value, indices(case, method)[kind], ends, noise=1e-14 * kind)
 
 
+def of_nodes(case, method):
+    """The product's rows of unavailabilities, frequencies, and frequencies of all interruptions."""
+    found = nr.supply(cases.network_of(case), named(case.sources), method, momentary=case.momentary)
+    rows = [found.nodes[name] for name in named(range(len(case.nodes)))]
+    frequencies = np.array([row.frequency or 0 for row in rows])
+    momentary = np.array([row.momentary_frequency or 0 for row in rows])
+    return np.array([[row.unavailability for row in rows], frequencies, frequencies + momentary])
+
+
+def with_a_worse_element(case, rng):
+    """Yield the case with one element that fails more often, or takes longer to repair."""
+    element = rng.choice([number for number, data in enumerate(case.data) if data.varies])
+    data = case.data[element]
+    if data.q is not None:
+        yield case.with_data(element, data._replace(q=(1 + data.q) / 2))
+        return
+    yield case.with_data(element, data._replace(failing=3 * data.failing))
+    yield case.with_data(element, data._replace(mending=data.mending / 3))
+    if element < len(case.links):
+        yield case.with_data(element, data._replace(temporary=data.temporary + 0.2))
+
+
+def with_a_worse_device(case, rng):
+    """Yield the case with one device that sticks more often, or is slower."""
+    for device in rng.sample(case.devices, min(len(case.devices), 2) if case.timed else 0):
+        for change in ({"p": device.p / 2}, {"p": 0}, {"time": 3 * device.time}):
+            worse = device._replace(**change)
+            yield replace(case, devices=tuple(worse if d == device else d for d in case.devices))
+
+
+def absent_devices(case):
+    return [d for d in case.devices if not (d.p or d.standby or d.kind in cases.PROTECTIVE)]
+
+
+@check
+def worse_never_helps(trial):
+    """No node's time out falls, and counted one fault at a time no node's interruptions do.
+
+    With overlaps, a worse element may join two interruptions into one, so a frequency may fall.
+    A device with p=0 changes the segments, whose overlaps are then no longer counted twice.
+    Beside an element that is never up, it also takes failing elements out of service for good.
+    MAIFI alone may always fall, since a longer interruption moves to SAIFI.
+    """
+    case = trial.case
+    before = {method: of_nodes(case, method) for method in ("single-fault", "exact")}
+
+    def require_no_gain(worse, method, rows):
+        after = of_nodes(worse, method)[:rows]
+        assert (after >= before[method][:rows] * (1 - 1e-9) - 1e-14).all(), (method, worse)
+
+    for worse in with_a_worse_element(case, trial.rng):
+        require_no_gain(worse, "single-fault", rows=3)
+        require_no_gain(worse, "exact", rows=1)
+    for worse in with_a_worse_device(case, trial.rng):
+        same_segments = len(absent_devices(worse)) == len(absent_devices(case))
+        if same_segments or cases.DEAD not in case.data:
+            require_no_gain(worse, "single-fault", rows=3)
+        if same_segments:
+            require_no_gain(worse, "exact", rows=3)
+
+
 def rarer(case, factor):
     for element, data in enumerate(case.data):
         changed = data._replace(failing=data.failing / factor, temporary=data.temporary / factor)

@@ -1,0 +1,92 @@
+"""Temporary faults and protective devices that stick, against figures worked out by hand."""
+
+import dataclasses
+import random
+
+import numpy as np
+import pytest
+
+import netrel as nr
+from tests.connectivity.test_restoration import feeders
+from tests.support import close, says
+
+HOURS = 8760
+FAULTY = {"failure_rate": "0.1/year", "mttr": "4 h", "temporary_rate": "1/year"}
+SOUND = {"p": 1}
+
+pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelNote")
+
+
+def hours_out(network, sources="s", **how):
+    nodes = nr.supply(network, list(sources), "single-fault", **how).nodes
+    return {node: HOURS * row.unavailability for node, row in nodes.items()}
+
+
+def lateral(*devices):
+    """A main line from s to a, and a faulty lateral from a to b."""
+    links = [("s", "a", {"id": "main"} | SOUND), ("a", "b", {"id": "lateral"} | FAULTY)]
+    return nr.Network(links, devices=devices)
+
+
+@pytest.mark.parametrize("p", [1, 0.5, 0])
+def test_a_fault_that_no_device_clears_is_cleared_at_the_source(p):
+    breaker = nr.Device(1, "s", "breaker", switching_time="1 h", p=p)
+    network = nr.Network([("s", "a", {"id": 1} | FAULTY)], devices=[breaker])
+    assert hours_out(network) == close({"a": 1.4, "s": (1 - p) * 1.1})
+    assert HOURS * nr.supply_importance(network, ["s"]).saidi == close(1.4, 1e-4)
+    assert HOURS * nr.simulate_supply(network, ["s"], seed=1).mean() == close(1.4, 0.04)
+
+
+def test_the_source_takes_the_longest_time_of_any_protective_device():
+    links = [("s", "a", FAULTY), ("a", "b", {"id": 2} | SOUND), ("b", "c", {"id": 3} | SOUND)]
+    devices = [
+        nr.Device(2, "a", "fuse", switching_time="2 h"),
+        nr.Device(3, "b", "switch", switching_time="3 h"),
+    ]
+    assert hours_out(nr.Network(links, devices=devices)) == close(dict.fromkeys("sabc", 0.4 + 2))
+
+
+def test_each_node_waits_only_for_the_devices_on_its_own_route():
+    """The fault trips two breakers, and the one-way link leaves node a only the slow one."""
+    links = [("s", "a", {"id": 1} | SOUND), ("s", "b", {"id": 2} | SOUND)]
+    links += [("a", "b", {"id": 3, "directed": True} | FAULTY)]
+    devices = [
+        nr.Device(1, "s", "breaker", switching_time="3 h"),
+        nr.Device(2, "s", "breaker", switching_time="1 h"),
+    ]
+    network = nr.Network(links, devices=devices)
+    assert hours_out(network) == close({"s": 0, "a": 0.4 + 3, "b": 0.4 + 1})
+    nodes = nr.simulate_supply(network, ["s"], seed=1).nodes
+    assert [HOURS * nodes[node].unavailability for node in "ab"] == close([3.4, 1.4], 0.04)
+
+
+def test_a_fuse_that_sticks_is_still_waited_for():
+    recloser = nr.Device("main", "s", "recloser")
+    fuse = nr.Device("lateral", "a", "fuse", switching_time="2 h", p=0.5)
+    assert hours_out(lateral(recloser, fuse)) == close({"s": 0, "a": 0.5 * 0.1 * 2, "b": 0.4 + 2})
+
+
+def test_a_fuse_without_a_time_takes_the_longest_in_the_network():
+    network = lateral(nr.Device("main", "s", "recloser"), nr.Device("lateral", "a", "fuse"))
+    with says("as long as the longest repair, 4 h"):
+        assert hours_out(network)["b"] == close(0.4 + 4)
+    far_away = nr.Device("other", "s", "breaker", switching_time="3 h")
+    network = network.replace(add=[("s", "c", {"id": "other"} | SOUND)], devices=[far_away])
+    with says("the longest in the network, 3 h"):
+        assert hours_out(network)["b"] == close(0.4 + 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*only through a standby")
+@pytest.mark.parametrize("seed", range(12))
+def test_a_worse_device_helps_no_node(seed):
+    def figures(network):
+        nodes = nr.supply(network, method="single-fault").nodes
+        return np.array([nodes.column("unavailability"), nodes.column("frequency")])
+
+    network = feeders(seed, sticking=4)
+    before = figures(network)
+    for device in random.Random(seed).sample(network.devices, 4):
+        for change in ({"p": device.p / 2}, {"p": 0}, {"switching_time": 5}):
+            worse = dataclasses.replace(device, **change)
+            after = figures(network.replace(remove_devices=[device], devices=[worse]))
+            assert (after >= before * (1 - 1e-12)).all(), (device, change)
