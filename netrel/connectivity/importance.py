@@ -210,9 +210,13 @@ def _nodes(
         answer = copy.deepcopy(answer)
         for element in np.flatnonzero(perfect):
             others = perfect & (np.arange(len(perfect)) != element)
-            single = find(others, settings).found[0]
-            answer.found[0].birnbaum[element] = single.birnbaum[element]
-            answer.found[0].fails_if_down[element] = single.fails_if_down[element]
+            # With one more variable, this answer may need another method than the first.
+            with_node = find(others, settings)
+            figures, of_node = answer.found[0], with_node.found[0]
+            figures.birnbaum[element] = of_node.birnbaum[element]
+            figures.fails_if_down[element] = of_node.fails_if_down[element]
+            figures.error[element] = of_node.error[element]
+            answer = answer._replace(method=methods.least_sure(answer.method, with_node.method))
     first = len(system.links)
     return tabulate(answer, system.nodes.ids, slice(first, first + len(system.nodes)))
 
