@@ -131,10 +131,7 @@ def test_the_slowest_of_every_analysis(report):
             call(*arguments, **limits)
         return time.perf_counter() - start
 
-    times = [
-        seconds_for(call, oversized.network(name), max_time=SECONDS)
-        for name, call in oversized.CALLS.values()
-    ]
+    times = [seconds_for(call.prepared(), max_time=SECONDS) for call in oversized.CALLS.values()]
     times += [seconds_for(ask, make(max_time=SECONDS)) for make, ask in oversized.LATER.values()]
     case = f"The slowest of {len(times)} calls that are far too large"
     report.cost("budgets", case, max(times), 1 + 1.2 * SECONDS, "promised", seconds)

@@ -1,7 +1,15 @@
-"""A call of every analysis that would take far more time and memory than it is given."""
+"""A call of every public analysis that would take far more time and memory than it is given.
 
+The tests check that each call keeps its budgets, and that no analysis is missing from the list.
+"""
+
+import tempfile
 import time
+from collections import deque
+from collections.abc import Callable
 from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -14,46 +22,126 @@ TIMES = np.linspace(0.01, 5, 1000)
 
 @cache
 def network(name):
+    """Return a square grid of so many nodes a side, a network built below, or a bundled one."""
     if isinstance(name, int):
         return nr.Network(nx.grid_2d_graph(name, name), PIPE)
-    if name == "town":
-        graph = nx.grid_2d_graph(30, 30)
-        nx.set_node_attributes(graph, {node: 1 + sum(node) % 7 for node in graph}, "demand")
-        nx.set_edge_attributes(graph, 900, "capacity")
-        graph.nodes[15, 15]["source"] = True
-        return nr.Network(graph, PIPE)
-    if name == "blocks":
-        blocks = [nr.Block(i, PIPE, capacity=300 - i % 40, demand=1) for i in range(240)]
-        return nr.series(*(nr.parallel(*blocks[i : i + 3]) for i in range(0, 240, 3))).to_network()
+    if name in BUILDERS:
+        return BUILDERS[name]()
     return nr.datasets.load(name, PIPE)
 
 
-def slowly(link_up, _):
-    time.sleep(0.001)
+def _town():
+    """Return a grid with demands, capacities and places, which is too wide for exact methods."""
+    graph = nx.grid_2d_graph(30, 30)
+    for (x, y), attributes in graph.nodes(data=True):
+        attributes.update(demand=1 + (x + y) % 7, x=float(x), y=float(y))
+    nx.set_edge_attributes(graph, 900, "capacity")
+    graph.nodes[15, 15]["source"] = True
+    return nr.Network(graph, PIPE)
+
+
+def _blocks():
+    """Return a long series of parallel blocks, whose flow has many levels."""
+    blocks = [nr.Block(i, PIPE, capacity=300 - i % 40, demand=1) for i in range(240)]
+    return nr.series(*(nr.parallel(*blocks[i : i + 3]) for i in range(0, 240, 3))).to_network()
+
+
+BUILDERS = {"town": _town, "blocks": _blocks}
+
+
+class Call(NamedTuple):
+    """One oversized call. Its arguments are made beforehand, so that they are not measured."""
+
+    analysis: Callable
+    network: object  # a name for `network`
+    make_arguments: Callable = lambda network: {}
+    consume: Callable = lambda result: None  # for an analysis that works only when it is asked
+
+    def prepared(self):
+        """Return a function that makes the call with the budgets that it is given."""
+        given = network(self.network)
+        arguments = self.make_arguments(given)
+
+        def run(**budgets):
+            result = self.analysis(given, **arguments, **budgets)
+            self.consume(result)
+            return result
+
+        return run
+
+
+def given(**arguments):
+    return lambda network: arguments
+
+
+def _slow_criterion(link_up, node_up):
+    """Take a millisecond of the processor."""
+    end = time.process_time() + 0.001
+    while time.process_time() < end:
+        pass
     return link_up.sum() > 10
 
 
+def _corners(side):
+    return nr.Terminals([(0, 0), (side - 1, side - 1)])
+
+
+def _exhaust(sets):
+    deque(sets, maxlen=0)
+
+
+def _renewals(network):
+    links = network.link_ids[:200]
+    options = [nr.Option(n, 1, links={link: {"mttr": 1e-3}}) for n, link in enumerate(links)]
+    return {"options": options, "budget": 30}
+
+
+def _earthquakes(network):
+    links = network.link_ids
+    events = {
+        "event": np.repeat(np.arange(20), len(links)),
+        "link": list(links) * 20,
+        "q": np.full(20 * len(links), 0.1),
+    }
+    return {"events": events, "rtol": 1e-9}
+
+
+def _page(network):
+    return {"path": Path(tempfile.mkdtemp(), "page.html")}
+
+
 CALLS = {
-    "reliability at many times": (10, lambda n, **b: nr.reliability(n, t=TIMES, **b)),
-    "bounds at many times": (14, lambda n, **b: nr.reliability(n, None, TIMES, "bounds", **b)),
-    "samples at many times": (14, lambda n, **b: nr.reliability(n, None, TIMES, "sampling", **b)),
-    "reliability, very wide": (200, nr.reliability),
-    "exact, very wide": (200, lambda n, **b: nr.reliability(n, method="exact", **b)),
-    "a slow function": (4, lambda n, **b: nr.reliability(n, nr.Custom(slowly), **b)),
-    "availability at many times": ("water-Net6", lambda n, **b: nr.availability(n, t=TIMES, **b)),
-    "importance": (60, lambda n, **b: nr.importance(n, rtol=1e-12, **b)),
-    "supply": (60, lambda n, **b: nr.supply(n, [(0, 0)], rtol=1e-12, **b)),
-    "spectrum": ("water-Net6", lambda n, **b: nr.cut_spectrum(n, samples=10**9, **b)),
-    "simulation": (60, lambda n, **b: nr.simulate(n, runs=10**9, **b)),
-    "its formula": (12, lambda n, **b: nr.simulate(n, phi="formula", **b)),
-    "rare failures": (150, lambda n, **b: nr.simulate(n, horizon=0.01, rare=True, **b)),
-    "products": (
-        7,
-        lambda n, **b: nr.disjoint_products(n, nr.Terminals([(0, 0), (6, 6)]), limit=None, **b),
-    ),
-    "flows": ("town", nr.flow_availability),
-    "exact flows": ("town", lambda n, **b: nr.flow_availability(n, method="exact", **b)),
+    "reliability at many times": Call(nr.reliability, 10, given(t=TIMES)),
+    "bounds at many times": Call(nr.reliability, 14, given(t=TIMES, method="bounds")),
+    "samples at many times": Call(nr.reliability, 14, given(t=TIMES, method="sampling")),
+    "reliability, very wide": Call(nr.reliability, 200),
+    "exact, very wide": Call(nr.reliability, 200, given(method="exact")),
+    "a slow function": Call(nr.reliability, 4, given(criterion=nr.Custom(_slow_criterion))),
+    "availability at many times": Call(nr.availability, "water-Net6", given(t=TIMES)),
+    "importance": Call(nr.importance, 60, given(rtol=1e-12)),
+    "compiled model": Call(nr.compile, 13),
+    "supply": Call(nr.supply, 60, given(sources=[(0, 0)], rtol=1e-12)),
+    "supply's ranking": Call(nr.supply_importance, "town", given(rtol=1e-12)),
+    "pairs": Call(nr.pairs, 20),
+    "spectrum": Call(nr.cut_spectrum, "water-Net6", given(samples=10**9)),
+    "simulation": Call(nr.simulate, 60, given(runs=10**9)),
+    "its formula": Call(nr.simulate, 12, given(phi="formula")),
+    "rare failures": Call(nr.simulate, 150, given(horizon=0.01, rare=True)),
+    "trace": Call(nr.trace, 60, given(horizon=1e6, carry_on=True, max_events=10**9)),
+    "simulated years": Call(nr.simulate_supply, "town", given(period=1, runs=10**8)),
+    "formula": Call(nr.factor, 40, given(max_steps=10**9)),
+    "paths": Call(nr.minimal_paths, 12, given(criterion=_corners(12), limit=None), _exhaust),
+    "cuts": Call(nr.minimal_cuts, 12, given(limit=None), _exhaust),
+    "products": Call(nr.disjoint_products, 7, given(criterion=_corners(7), limit=None)),
+    "flows": Call(nr.flow_availability, "town"),
+    "exact flows": Call(nr.flow_availability, "town", given(method="exact")),
+    "load curve": Call(nr.adequacy, "town", given(profiles=np.linspace(0.5, 1, 8760), rtol=1e-9)),
+    "earthquakes": Call(nr.hazard, "town", _earthquakes),
+    "renewals": Call(nr.improve, "town", _renewals),
+    "new links": Call(nr.suggest, "town", given(kind="links", count=100)),
+    "report": Call(nr.report, "town", _page),
 }
+# What a result works out on first use: how to get the result, and how to ask it.
 LATER = {
     "the nodes' importance": (lambda **b: nr.importance(network(12), **b), lambda r: r.nodes),
     "sampled flows' importance": (

@@ -32,9 +32,15 @@ class Gradient(NamedTuple):
 
 
 def compile(
-    network: Network, criterion: Criterion | None = None, *, max_memory: float | None = None
+    network: Network,
+    criterion: Criterion | None = None,
+    *,
+    max_memory: float | None = None,
+    max_time: float | None = None,
 ) -> "CompiledModel":
     """Plan and record a network once, for use inside optimisers and simulations.
+
+    `max_memory` limits the recording and each evaluation. `max_time` limits the recording alone.
 
     Examples
     --------
@@ -45,7 +51,7 @@ def compile(
     >>> model.works([1, 0, 1])
     True
     """
-    return CompiledModel(network, criterion, max_memory)
+    return CompiledModel(network, criterion, max_memory, max_time=max_time)
 
 
 class CompiledModel(Evaluable):
@@ -57,12 +63,18 @@ class CompiledModel(Evaluable):
     """
 
     def __init__(
-        self, network: Network, criterion: Criterion | None, max_memory: float | None
+        self,
+        network: Network,
+        criterion: Criterion | None,
+        max_memory: float | None,
+        *,
+        max_time: float | None = None,
     ) -> None:
         self._arguments = network, criterion, max_memory
         system, self._resolved = prepare(network, criterion)
         self._system = system
         self._budget = Budget(max_memory)
+        self._recording_budget = Budget(max_memory, max_time)
         self._lock, self._local = threading.Lock(), threading.local()
         self._circuits: dict[bool, tuple[Solver, Circuit]] = {}
         self._perfect = system.nodes.perfect & ~free_nodes(system, self._resolved)
@@ -150,6 +162,9 @@ class CompiledModel(Evaluable):
                 fixed = np.zeros(self._system.element_count, bool)
                 fixed[len(self.link_ids) + np.flatnonzero(self._perfect)] = not all_nodes
                 assumptions = Assumptions.of_perfect(fixed)
-                solver = solver_for(self._system, self._resolved, assumptions, self._budget, _RUNS)
-                self._circuits[all_nodes] = solver, solver.record()
+                budget = self._recording_budget.renewed()
+                solver = solver_for(self._system, self._resolved, assumptions, budget, _RUNS)
+                circuit = solver.record()
+                solver.budget = self._budget  # evaluations have no limit on their time
+                self._circuits[all_nodes] = solver, circuit
             return self._circuits[all_nodes]

@@ -12,6 +12,7 @@ from netrel._arrays.weights import Weights
 from netrel._core.structures import formula
 from netrel._model.system import System
 from netrel._support import checks
+from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Figure, Flags, Floats, Indices
 from netrel.criteria import Criterion, resolve
@@ -29,7 +30,12 @@ _NO_SYMBOL = "the formula has no symbol for it"
 
 
 def factor(
-    network: Network, criterion: Criterion | None = None, *, max_steps: int = MAX_STEPS
+    network: Network,
+    criterion: Criterion | None = None,
+    *,
+    max_steps: int = MAX_STEPS,
+    max_memory: float | None = None,
+    max_time: float | None = None,
 ) -> "Formula":
     """The reliability as a formula in the elements' probabilities.
 
@@ -45,6 +51,9 @@ def factor(
         `AllTerminal()`, `Terminals` or `Supplied`.
     max_steps
         The most subproblems to split. One of over 20 nodes counts in proportion.
+    max_memory, max_time
+        The budgets in bytes and in seconds; by default 2 GB and no limit on the time. A formula
+        that exceeds them, or `max_steps`, raises `TooLargeError`.
 
     Examples
     --------
@@ -60,10 +69,13 @@ def factor(
     ----------
     Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
     """
+    budget = Budget(max_memory, max_time)
     system = system_of(network).require_plain("factor")
     resolved = factorable(system, resolve(system, criterion))
     failing = ~system.nodes.perfect
-    choices, root = factorise(system, resolved, failing, checks.whole("max_steps", max_steps))
+    max_steps = checks.whole("max_steps", max_steps)
+    with budget.limiting("factoring", "or get the number from netrel.reliability"):
+        choices, root = factorise(system, resolved, failing, max_steps, budget)
     return Formula(system, choices, root)
 
 

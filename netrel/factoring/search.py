@@ -9,6 +9,7 @@ import numpy as np
 
 from netrel._arrays.resolved import Reach
 from netrel._model.system import System
+from netrel._support.budget import Budget
 from netrel._support.recursion import recurse
 from netrel._support.typing import Flags, Indices
 from netrel.errors import TooLargeError
@@ -16,12 +17,16 @@ from netrel.factoring.minor import Minor
 from netrel.factoring.terms import FIRST_ELEMENT, ONE, ZERO, Terms
 
 _NODES_PER_STEP = 20  # on average; a step on a larger graph counts as several
+_BYTES_PER_KNOWN_NODE = 400  # in the key by which a solved subproblem is found again
+_BYTES_PER_OPEN_NODE = 1500  # in the copies of a graph that wait for their branches
 
 # A step yields the smaller questions that it needs, is sent their terms, and returns its own.
 _Step = Generator[Minor, int, int]
 
 
-def factorise(system: System, resolved: Reach, failing: Flags, most: int) -> tuple[Indices, int]:
+def factorise(
+    system: System, resolved: Reach, failing: Flags, most: int, budget: Budget
+) -> tuple[Indices, int]:
     """The choices of the formula, and its root. Nodes that are not `failing` are taken as up."""
     link_count, node_count = len(system.link_ids), len(system.node_ids)
     terms = Terms(link_count + node_count)
@@ -32,7 +37,7 @@ def factorise(system: System, resolved: Reach, failing: Flags, most: int) -> tup
     for target in resolved.targets.tolist():
         graph.require(target)
     _add_root(graph, resolved.sources.tolist())
-    return terms.used_by(recurse(_Search(terms, most).solve, graph))
+    return terms.used_by(recurse(_Search(terms, most, budget).solve, graph))
 
 
 def _add_root(graph: Minor, sources: list[int]) -> None:
@@ -51,8 +56,11 @@ def _add_root(graph: Minor, sources: list[int]) -> None:
 
 
 class _Search:
-    def __init__(self, terms: Terms, most: int) -> None:
+    def __init__(self, terms: Terms, most: int, budget: Budget) -> None:
         self.terms, self.most, self.steps = terms, most, 0.0
+        self.budget = budget
+        self.nodes_remembered = 0  # in all the subproblems that are known
+        self.nodes_open = 0  # in those that are still being split
         self.known: dict[Hashable, int] = {}
         self.rank: dict[int, int] = {}
 
@@ -64,11 +72,19 @@ class _Search:
             return ZERO
         key, factor = graph.key(), graph.factor
         if key not in self.known:
-            self.count_step(len(graph.links))
+            size = len(graph.links)
+            self.count_step(size)
+            self.nodes_open += size
             self.known[key] = yield from self.split(graph)
+            self.nodes_open -= size
         return self.terms.both(factor, self.known[key])
 
     def count_step(self, size: int) -> None:
+        """Count a subproblem of `size` nodes against the most steps, and against the memory."""
+        self.nodes_remembered += size
+        self.budget.require(
+            _BYTES_PER_KNOWN_NODE * self.nodes_remembered + _BYTES_PER_OPEN_NODE * self.nodes_open
+        )
         self.steps += max(1, size / _NODES_PER_STEP)
         if self.steps > self.most:
             raise TooLargeError(

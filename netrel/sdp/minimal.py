@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import check_time
 from netrel._core.products.listing import Lister, as_tuples
 from netrel._model.system import System
 from netrel._support import checks
+from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Id
 from netrel.criteria import Criterion, resolve
 from netrel.errors import InputError
@@ -42,6 +43,8 @@ def minimal_paths(
     max_size: int | None = None,
     nodes: bool | None = None,
     limit: int | None = LIMIT,
+    max_memory: float | None = None,
+    max_time: float | None = None,
 ) -> Iterator[ElementSet]:
     """The minimal sets of elements that make the network work when they do, one by one.
 
@@ -57,6 +60,10 @@ def minimal_paths(
         Whether nodes belong to the sets: all, none, or by default those that can fail.
     limit
         Asking for more sets than this raises `TooLargeError`. None lifts it.
+    max_memory, max_time
+        The budgets of the search, in bytes and in seconds; by default 2 GB and no limit on the
+        time. Your own work between two sets does not count. Asking for a set that is not found
+        within the budgets raises `TooLargeError`.
 
     Examples
     --------
@@ -65,10 +72,11 @@ def minimal_paths(
     >>> sorted(nr.minimal_paths(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'b'), ('c',)]
     """
+    budget = Budget(max_memory, max_time)
     system = system_of(network).require_plain("minimal_paths")
     resolved = resolve(system, criterion)
     search = path_search(system, resolved, _counted(system, nodes), _optional("max_size", max_size))
-    return _named(system, search, "paths", _optional("limit", limit))
+    return _named(system, search, "paths", _optional("limit", limit), budget)
 
 
 def minimal_cuts(
@@ -78,6 +86,8 @@ def minimal_cuts(
     max_size: int | None = None,
     nodes: bool | None = None,
     limit: int | None = LIMIT,
+    max_memory: float | None = None,
+    max_time: float | None = None,
 ) -> Iterator[ElementSet]:
     """The minimal sets of elements that make the network fail when they do, one by one.
 
@@ -92,9 +102,11 @@ def minimal_cuts(
     >>> sorted(nr.minimal_cuts(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'c'), ('b', 'c')]
     """
-    resolved = resolve(system := system_of(network), criterion)
+    budget = Budget(max_memory, max_time)
+    system = system_of(network)
+    resolved = resolve(system, criterion)
     search = cut_search(system, resolved, _counted(system, nodes), _optional("max_size", max_size))
-    return _named(system, search, "cuts", _optional("limit", limit))
+    return _named(system, search, "cuts", _optional("limit", limit), budget)
 
 
 def _optional(name: str, value: int | None) -> int | None:
@@ -107,16 +119,33 @@ def _counted(system: System, nodes: bool | None) -> Flags:
     return ~system.nodes.perfect if nodes is None else np.full(len(system.node_ids), bool(nodes))
 
 
-def _named(system: System, search: Lister, what: str, limit: int | None) -> Iterator[ElementSet]:
+def _named(
+    system: System, search: Lister, what: str, limit: int | None, budget: Budget
+) -> Iterator[ElementSet]:
+    """Yield the sets of a search. The budget's clock stands still while the caller has one."""
     names = system.link_ids + system.node_ids + system.risks.ids.ids
-    ends = np.cumsum([len(system.links), len(system.nodes)])
-    for sets in portions(search, what, limit, Guard()):
+    budget = budget.renewed()  # the search starts when the first set is asked for
+    numbered = portions(search, what, limit, budget.guard())
+    while True:
+        with budget.limiting(f"the search for the minimal {what}", "or give a max_size"):
+            check_time()
+            sets = next(numbered, None)
+        if sets is None:
+            return
         if what == "cuts":
             sets = Sets(sets.members[np.lexsort((sets.members, sets.rows))], sets.ends)
-        named = list(map(ElementSet, as_tuples(*sets, names)))
-        kinds = np.searchsorted(ends, sets.members, side="right")
-        for kind, name in ((1, "_node_count"), (2, "_risk_count")):
-            counts = np.bincount(sets.rows[kinds == kind]).tolist()
-            for found, count in zip(named, counts, strict=False):
-                setattr(found, name, count)
-        yield from named
+        named = _with_ids(system, sets, names)
+        with budget.paused():
+            yield from named
+
+
+def _with_ids(system: System, sets: Sets, names: tuple[Id, ...]) -> list[ElementSet]:
+    """Turn sets of element numbers into sets of ids, which know their links, nodes and risks."""
+    named = list(map(ElementSet, as_tuples(*sets, names)))
+    ends_of_kinds = np.cumsum([len(system.links), len(system.nodes)])
+    kinds = np.searchsorted(ends_of_kinds, sets.members, side="right")
+    for kind, attribute in ((1, "_node_count"), (2, "_risk_count")):
+        counts = np.bincount(sets.rows[kinds == kind]).tolist()
+        for found, count in zip(named, counts, strict=False):
+            setattr(found, attribute, count)
+    return named

@@ -108,7 +108,7 @@ def simulate(
     if rare and carry_on:
         raise InputError("rare=True is for the first failure; netrel.availability has the rest")
     with budget.with_grace().limiting("preparing the simulation"):
-        model = Model(network, criterion, horizon, phi)
+        model = Model(network, criterion, horizon, phi, budget)
         in_python = isinstance(model.resolved, Function)
         pool = WorkerPool(workers, executor, progress, in_python=in_python)
         shown, fingerprint = _times(times, model.horizon), model.fingerprint()

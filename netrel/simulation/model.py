@@ -13,6 +13,7 @@ from netrel._core.structures.cache import CachedStructure
 from netrel._core.structures.formula import Substitution
 from netrel._core.structures.structure import Structure
 from netrel._support import checks, units
+from netrel._support.budget import Budget
 from netrel._support.typing import Floats, Indices
 from netrel.criteria import Criterion, prepare
 from netrel.factoring.formula import MAX_STEPS, factorable
@@ -28,7 +29,12 @@ class Model(Laws):
     """All that a run needs."""
 
     def __init__(
-        self, network: Network, criterion: Criterion | None, horizon: object, phi: str
+        self,
+        network: Network,
+        criterion: Criterion | None,
+        horizon: object,
+        phi: str,
+        budget: Budget,
     ) -> None:
         system, self.resolved = prepare(network, criterion)
         length = (
@@ -37,14 +43,16 @@ class Model(Laws):
             else horizon
         )
         super().__init__(system, checks.positive("horizon", length))
-        self._formula = self._factor() if checks.choice("phi", phi, PHI) == "formula" else None
+        self._formula = (
+            self._factor(budget) if checks.choice("phi", phi, PHI) == "formula" else None
+        )
 
-    def _factor(self) -> tuple[Indices, int]:
+    def _factor(self, budget: Budget) -> tuple[Indices, int]:
         """The formula for the links. Through them the counters see all nodes but lone terminals."""
         resolved = factorable(self.system, self.resolved)
         failing = np.zeros(len(self.system.node_ids), bool)
         failing[resolved.targets] = True
-        return factorise(self.system, resolved, failing, MAX_STEPS)
+        return factorise(self.system, resolved, failing, MAX_STEPS, budget)
 
     def structure(self) -> Structure:
         if self._formula is None:

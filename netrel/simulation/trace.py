@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import check_time
 from netrel._question import Question
 from netrel._support import checks
+from netrel._support.budget import Budget
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats
 from netrel.criteria import Criterion
@@ -19,7 +20,8 @@ from netrel.simulation.model import Model
 
 __all__ = ["Trace", "trace"]
 
-_MOST_CELLS = 200_000_000  # events times links
+_BYTES_PER_COUNTER = 4  # an event has a counter for each link, in a list and in two tables
+_BYTES_PER_EVENT = 400  # besides its counters
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,7 +41,7 @@ class Trace(Tabular, Result):
     phi
         Whether the network works.
     complete
-        False if the run was cut short: at `max_events`, or at 200 million counters.
+        False if the run was cut short: at `max_events`, or at the limit of the memory.
     """
 
     t: Floats
@@ -71,8 +73,13 @@ def trace(
     carry_on: bool = False,
     phi: str = "search",
     max_events: int = 10_000,
+    max_memory: float | None = None,
+    max_time: float | None = None,
 ) -> Trace:
     """The first run of `simulate` with the same arguments, as in Table 1 of Pilch's paper.
+
+    The trace ends after `max_events` events, or when its table would exceed `max_memory`. If
+    `max_time` ends first, it raises `TooLargeError`.
 
     Examples
     --------
@@ -85,17 +92,27 @@ def trace(
     3  node 2 fails        (0,0,1)  001  1
     5  node 2 is repaired  (1,1,1)  111  1
     """
-    model = Model(network, criterion, horizon, phi)
+    budget = Budget(max_memory, max_time)
+    max_events = checks.whole("max_events", max_events)
+    with budget.limiting("the trace", "or lower max_events"):
+        model = Model(network, criterion, horizon, phi, budget)
+        return _traced(model, seed_word(seed), max_events, budget, carry_on=carry_on)
+
+
+def _traced(model: Model, seed: int, max_events: int, budget: Budget, *, carry_on: bool) -> Trace:
+    """Simulate one run, and then go through its events again to read the counters after each."""
     system = model.system
-    most = min(checks.whole("max_events", max_events), _MOST_CELLS // (50 + len(system.links)))
+    bytes_per_event = _BYTES_PER_EVENT + _BYTES_PER_COUNTER * len(system.links)
+    most = min(max_events, int(budget.memory // bytes_per_event))
     times = np.empty(0) if carry_on else None
-    events = model.histories(seed_word(seed), 0, times, Guard()).trace(most + 1)
+    events = model.histories(seed, 0, times, budget.guard()).trace(most + 1)
     complete, events = len(events) <= most, events[:most]
 
     structure = model.structure()
     state = np.ones((1, structure.element_count), bool)
     works, counters = structure.test(state), [structure.counters]
     for element, up in events[["element", "up"]].tolist():
+        check_time()
         state[0, element] = up
         structure.test(state)
         counters.append(structure.counters)

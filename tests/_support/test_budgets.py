@@ -1,16 +1,25 @@
 """Every analysis keeps its budgets, on work that would take far longer and far more."""
 
+import inspect
+import sys
 import tracemalloc
 from contextlib import suppress
 
 import pytest
 
 import netrel as nr
+from benchmarks import isolated
 from benchmarks.oversized import CALLS, LATER, TIMES, network
+from tests._support import budget_probe
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 
 SECONDS, BYTES = 0.5, 5e7
+BYTES_PER_ELEMENT = 1500  # for the plan and the result, which max_memory leaves out
+CLOCK_MARGIN = 2  # for the error of scaling a clock by one fixed piece of work
+# The public functions that only read, write or build a network.
+NO_ANALYSES = {"read", "write", "from_pandapower", "from_wntr", "series", "parallel", "get_include"}
+NO_ANALYSES |= {"segments", "fit_rates"}  # these take no budgets
 
 
 def seconds_for(work, clock):
@@ -20,11 +29,25 @@ def seconds_for(work, clock):
     return clock.time - start
 
 
-@pytest.mark.parametrize("name", CALLS)
+def test_every_public_analysis_has_an_oversized_call():
+    functions = {name for name in nr.__all__ if inspect.isfunction(getattr(nr, name))}
+    assert functions - NO_ANALYSES == {call.analysis.__name__ for call in CALLS.values()}
+
+
 @pytest.mark.long
-def test_the_time_holds(name, clock):
-    given, call = network(CALLS[name][0]), CALLS[name][1]
-    assert seconds_for(lambda: call(given, max_time=SECONDS), clock) < 1 + 1.2 * SECONDS
+@pytest.mark.memory
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory from /proc")
+@pytest.mark.parametrize("name", CALLS)
+def test_both_budgets_hold(name, monkeypatch):
+    # Otherwise the C library keeps large blocks that were freed, and they would count as in use.
+    monkeypatch.setenv("MALLOC_MMAP_THRESHOLD_", "131072")
+    budgets = {"max_time": SECONDS, "max_memory": BYTES}
+    outcome = isolated.run(budget_probe.prepare, name, budgets, cap=300)
+    assert outcome is not None, "the call failed, or did not end"
+    given = network(CALLS[name].network)
+    besides = BYTES_PER_ELEMENT * (len(given.link_ids) + len(given.node_ids))
+    assert outcome.growth < BYTES + besides
+    assert outcome.value < CLOCK_MARGIN * (1 + 1.2 * SECONDS)
 
 
 @pytest.mark.long
@@ -39,9 +62,9 @@ def test_the_time_holds_for_what_a_result_works_out_later(name, clock):
 @pytest.mark.memory
 @pytest.mark.parametrize("name", [name for name in CALLS if "many times" in name])
 def test_the_memory_holds_for_the_arrays_of_many_times(name, clock):
-    given, call = network("water-Net6"), CALLS[name][1]
+    call = CALLS[name]._replace(network="water-Net6").prepared()
     tracemalloc.start()
-    seconds_for(lambda: call(given, max_time=SECONDS, max_memory=BYTES), clock)
+    seconds_for(lambda: call(max_time=SECONDS, max_memory=BYTES), clock)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < BYTES / 2
@@ -51,7 +74,7 @@ def test_the_memory_holds_for_the_arrays_of_many_times(name, clock):
 def test_what_was_reached_is_returned(name, clock):
     clock.tick = 0.005
     with pytest.warns(nr.NetrelWarning, match="max_time ended|was not met|sampled"):
-        found = CALLS[name][1](network(CALLS[name][0]), max_time=SECONDS)
+        found = CALLS[name].prepared()(max_time=SECONDS)
     assert not getattr(found, "converged", False)
 
 

@@ -13,6 +13,7 @@ import netrel as nr
 from benchmarks.coverage import histories, study
 from benchmarks.coverage.histories import by_markov_chain
 from netrel._reference.histories import history
+from netrel._support.budget import Budget
 from netrel._support.statistics import seed_word
 from netrel.network import system_of
 from netrel.simulation import analysis
@@ -255,7 +256,7 @@ def test_availability_over_time_and_outage_lengths():
 def test_matches_the_reference_event_for_event(size, data, seed, carry_on):
     graph, criterion = data.draw(questions(data=TIMED, **size))
     network = nr.Network(graph)
-    model = Model(network, criterion, 25, "search")
+    model = Model(network, criterion, 25, "search", Budget())
     draw = model.durations(seed_word(seed), 0).draw
     laws = zip(model.elements.tolist(), model.slot_laws.tolist(), strict=True)
     draws = {element: (partial(draw, a), partial(draw, b)) for element, (a, b) in laws}
