@@ -3,13 +3,14 @@
 import itertools
 import os
 import warnings
+from functools import partial
 
 import pytest
 from hypothesis import settings
 
 import netrel as nr
 from tests.crossing import cases, checks
-from tests.crossing.trial import CHECKS, Trial
+from tests.crossing.trial import CHECKS, Trial, check_twice_if_unlucky
 
 NETWORKS = int(os.environ.get("NETREL_NETWORKS", settings().max_examples))
 PART = 12
@@ -47,25 +48,16 @@ def test_the_cases_have_every_pair_of_features():
     assert ALL_PAIRS - pairs_in(SEEDS) == set()
 
 
-def check_twice_if_unlucky(check, trial):
-    """Among a million sampled intervals a few miss by far. A fault misses with any seed."""
-    try:
-        check(trial)
-    except AssertionError as error:
-        if not str(error).startswith("sampling:"):
-            raise
-        check(Trial(trial.case, attempt=1))
+def check_attempt(check, trial, attempt):
+    check(Trial(trial.case, attempt) if attempt else trial)
 
 
 @pytest.mark.parametrize("start", range(0, len(SEEDS), PART))
 def test_every_analysis_agrees_with_enumeration(start):
     trials = [Trial(cases.draw(seed)) for seed in SEEDS[start : start + PART]]
     for trial, check in itertools.product(trials, CHECKS):
-        try:
-            check_twice_if_unlucky(check, trial)
-        except BaseException as error:
-            error.add_note(f"{check.__name__} on {trial.case}")
-            raise
+        note = f"{check.__name__} on {trial.case}"
+        check_twice_if_unlucky(partial(check_attempt, check, trial), note)
     intervals = sum(trial.intervals for trial in trials)
     assert sum(trial.covered for trial in trials) >= 0.95 * intervals - 10
 

@@ -35,10 +35,28 @@ def check(function):
             return function(trial)
         with pytest.raises(nr.InputError, match=r"device on link .* cannot honour"):
             function(trial)
-        return function(Trial(trial.case.with_sure_devices(), trial.attempt))
+        return function(trial.of_case(trial.case.with_sure_devices()))
 
     CHECKS.append(refusing)
     return refusing
+
+
+def check_twice_if_unlucky(run, note):
+    """Call `run` with the number of an attempt, and add `note` to any failure.
+
+    Among a million sampled intervals a few miss by far, whereas a fault misses with any seed. So a
+    sampled figure that misses gets a second attempt.
+    """
+    try:
+        try:
+            run(0)
+        except AssertionError as error:
+            if not str(error).startswith("sampling:"):
+                raise
+            run(1)
+    except BaseException as error:
+        error.add_note(note)
+        raise
 
 
 class Trial:
@@ -54,7 +72,26 @@ class Trial:
         self.intervals = self.covered = 0
         # On so small a network "auto" does the work of "exact", so the two take turns.
         self.exact = self.rng.choice(["auto", "exact"])
-        self.all_methods = [self.exact, "bounds", "sampling"]
+        self._methods = None
+        # A forced path may change these.
+        self.workers = 1
+        self.samples_for_auto = None
+        self.may_refuse = False  # for want of memory
+
+    @property
+    def all_methods(self):
+        return self._methods or [self.exact, "bounds", "sampling"]
+
+    @all_methods.setter
+    def all_methods(self, methods):
+        self._methods = methods
+
+    def of_case(self, case):
+        """Return a trial of another case, which is asked in the same way as this one."""
+        other = Trial(case, self.attempt)
+        for name in ("exact", "_methods", "workers", "samples_for_auto"):
+            setattr(other, name, getattr(self, name))
+        return other
 
     @cached_property
     def order(self):
@@ -63,13 +100,15 @@ class Trial:
         return [[self.number[name] for name in side] for side in sides]
 
     def how(self, method):
+        """Return the arguments that ask an analysis for one method."""
+        arguments = {"method": method, "workers": self.workers}
         if method == "sampling":
-            return {"method": method, "samples": 300, "seed": self.seed, "workers": 1}
-        return {
-            "method": method,
-            "rtol": self.rng.choice([0.3, 1e-3]) if method == "bounds" else None,
-            "workers": 1,
-        }
+            arguments |= {"samples": 300, "seed": self.seed}
+        elif method == "bounds":
+            arguments["rtol"] = self.rng.choice([0.3, 1e-3])
+        elif method == "auto" and self.samples_for_auto:
+            arguments |= {"samples": self.samples_for_auto, "seed": self.seed}
+        return arguments
 
     @cached_property
     def methods(self):
@@ -80,7 +119,7 @@ class Trial:
             return self.all_methods
         with pytest.raises(nr.InputError, match=r"bounds are for connectivity|cannot honour"):
             nr.reliability(*self.question, method="bounds")
-        return [self.exact, "sampling"]
+        return [method for method in self.all_methods if method != "bounds"]
 
     def agree(self, method, found, truth, ends=None, error=None, noise=0):
         """Exact figures to nine digits, bounds always, and samples within thrice their interval."""

@@ -18,10 +18,10 @@ from netrel._core.frontier.pairing cimport Chunk, Combiner, Pairing, Row
 from netrel._core.frontier.pipeline cimport Pipeline
 from netrel._core.frontier.shards cimport Shards
 from netrel._core.frontier.states cimport StateTable, fit_table, value_of
-from netrel._core.frontier.thresholds cimport Threshold
 from netrel._core.frontier.truncation cimport Truncation
 from netrel._core.planning.plan cimport Plan
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES, Problem
+from netrel._core.planning.thresholds cimport Threshold
 from netrel._core.tape.tape cimport ONE, Gap, Pass, Recomputer, Tape, Term
 
 from functools import partial
@@ -30,7 +30,7 @@ from netrel._core.base.guard import OverBudget, OverWork
 from netrel._core.frontier.partitions import Partitions
 from netrel._core.frontier.reachability import Reachability
 from netrel._core.frontier.sizes import Sizes
-from netrel._core.frontier.thresholds import THRESHOLDS
+from netrel._core.planning.thresholds import THRESHOLDS
 from netrel.errors import SelfCheckError
 
 ALGEBRAS = {PARTITIONS: Partitions, REACHABILITY: Reachability, SIZES: Sizes}

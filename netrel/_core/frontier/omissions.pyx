@@ -8,10 +8,10 @@ from libc.string cimport memcpy
 
 from netrel._core.base.types cimport u64
 from netrel._core.frontier.pairing cimport PairBlock
-from netrel._core.frontier.thresholds cimport Threshold
+from netrel._core.planning.thresholds cimport Threshold
 from netrel._core.tape.tape cimport Gap
 
-from netrel._core.frontier.thresholds import THRESHOLDS
+from netrel._core.planning.thresholds import THRESHOLDS
 
 cdef double BYTES_PER_PAIR = 12  # of a term, its share of a run, and the room that both grow into
 cdef Threshold WORTH_OMITTING = THRESHOLDS["gap"]

@@ -12,11 +12,11 @@ from netrel._core.base.keyset cimport BATCH
 from netrel._core.frontier.algebra cimport MAX_WORDS, STATUS_BITS
 from netrel._core.frontier.grouping cimport Group, failed_nodes, state_at
 from netrel._core.frontier.states cimport value_of
-from netrel._core.frontier.thresholds cimport Threshold
 from netrel._core.frontier.truncation cimport octave_of
+from netrel._core.planning.thresholds cimport Threshold
 
 from netrel._core.base.guard import OverBudget
-from netrel._core.frontier.thresholds import THRESHOLDS
+from netrel._core.planning.thresholds import THRESHOLDS
 
 cdef enum:
     CHUNK_ROWS = 512

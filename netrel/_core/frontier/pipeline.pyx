@@ -7,12 +7,12 @@ order. So the result has the same bits for any number of threads.
 cimport cython
 
 from netrel._core.frontier.pairing cimport make_chunk
-from netrel._core.frontier.thresholds cimport Threshold
+from netrel._core.planning.thresholds cimport Threshold
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from netrel._core.frontier.thresholds import THRESHOLDS
+from netrel._core.planning.thresholds import THRESHOLDS
 
 cdef Threshold WORTH_SHARING = THRESHOLDS["shared join"]
 

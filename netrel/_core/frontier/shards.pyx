@@ -12,11 +12,11 @@ from netrel._core.base.types cimport bit, bit_length, prefetch, u8
 from netrel._core.frontier.pairing cimport CHUNK_PAIRS, Chunk, Combiner, Row, make_chunk
 from netrel._core.frontier.pipeline cimport let_others_run
 from netrel._core.frontier.states cimport fit_table
-from netrel._core.frontier.thresholds cimport Threshold
+from netrel._core.planning.thresholds cimport Threshold
 
 from functools import partial
 
-from netrel._core.frontier.thresholds import THRESHOLDS
+from netrel._core.planning.thresholds import THRESHOLDS
 
 cdef Threshold WORTH_SHARDING = THRESHOLDS["shards"]
 cdef Threshold SHARD_STATES = THRESHOLDS["states in a shard"]

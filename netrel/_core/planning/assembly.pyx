@@ -17,8 +17,11 @@ from netrel._core.planning.plan cimport Forecast, Pair
 from netrel._core.planning.problem cimport LINK, Leaf, Problem
 from netrel._core.planning.reductions cimport Reductions
 from netrel._core.planning.scope cimport Scope, entry_count, entry_node, shared_entries
+from netrel._core.planning.thresholds cimport Threshold
 
-cdef double WORTH_DETACHING = 24  # states; a smaller table gains less than two more joins cost
+from netrel._core.planning.thresholds import THRESHOLDS
+
+cdef Threshold WORTH_DETACHING = THRESHOLDS["detaching"]
 cdef i32 ADDED = 1 << 30  # the tables of added leaves count from here, until all are numbered anew
 
 
@@ -111,7 +114,7 @@ cdef class Assembly:
                 alone = entry_count(in_left if holder == part.left else in_right)
             else:
                 alone, holder = degree - entry_count(in_left) - entry_count(in_right), number
-            if alone == 1 and self.dense[holder].states > WORTH_DETACHING:
+            if alone == 1 and WORTH_DETACHING.is_reached(self.dense[holder].states):
                 table = self.join(table, self.detach(arc.link, node))
         return table
 

@@ -26,6 +26,21 @@ def reliability(trial):
 
 
 @check
+def many_times(trial):
+    """An array of times is answered from one tape, or by bounds and samples for each time."""
+    if not trial.case.timed:
+        return
+    oracle, times = trial.oracle, [0.7, 0.01, 3, 0.2]
+    for method in trial.methods:
+        found = nr.reliability(*trial.question, times, **trial.how(method))
+        truths = [oracle.chances(oracle.down(t, repaired=False)) @ ~oracle.working for t in times]
+        trial.agree(found.method, found.unreliability, truths, found.interval)
+    found = nr.availability(*trial.question, times, **trial.how(trial.exact))
+    truths = [oracle.frequency(oracle.working, oracle.down(t)) for t in times]
+    trial.agree(found.method, found.frequency, truths, found.frequency_interval, noise=1e-25)
+
+
+@check
 def availability(trial):
     oracle = trial.oracle
     if not trial.case.timed:
@@ -47,7 +62,9 @@ def importance(trial):
         found = nr.importance(*trial.question, **trial.how(method))
         rows = trial.rows(found)
         values, errors = np.array([(rows[n].birnbaum, rows[n].error or 0) for n in sorted(rows)]).T
-        trial.agree(found.method, values, trial.oracle.importances, error=errors, noise=1e-25)
+        # The perfect nodes are worked out later, and may then need another method.
+        method = "sampling" if found.method == "exact" and errors.any() else found.method
+        trial.agree(method, values, trial.oracle.importances, error=errors, noise=1e-25)
 
 
 @check
@@ -58,6 +75,11 @@ def compiled_model(trial):
     slopes = model.gradient(link_q=links, node_q=nodes, risk_q=risks if len(risks) else None)
     truths = oracle.importances[trial.order[0] + trial.order[1]]
     trial.agree("exact", np.concatenate(slopes), truths, noise=1e-14)
+    several = np.array([oracle.down() * share for share in (1, 0.5, 0.1, 0.9, 0)])
+    several[:, oracle.down() == 1] = 1
+    links, nodes, risks = (several[:, side] for side in trial.order)
+    found = model.unreliability(link_q=links, node_q=nodes, risk_q=risks if risks.size else None)
+    trial.agree("exact", found, [oracle.chances(down) @ ~oracle.working for down in several])
     links, nodes, risks = (oracle.states[:, side] for side in trial.order)
     found = model.works(links, nodes, risk_up=risks if risks.size else None)
     assert found.tolist() == oracle.working.tolist()
@@ -152,6 +174,8 @@ def flow(trial):
             trial.network, method=method, samples=300, seed=trial.seed, workers=1
         )
         trial.agree(found.method, found.unavailability, oracle.chances() @ ~good, found.interval)
+    if found.method == "sampling":
+        return
     if trial.case.timed:
         trial.agree("exact", found.frequency, oracle.frequency(good), noise=1e-14)
     rows = trial.rows(found.importance(level))

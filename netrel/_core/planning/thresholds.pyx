@@ -1,4 +1,4 @@
-"""The sizes at which the engine changes its way of working."""
+"""The sizes at which the planner and the engine change their way of working."""
 
 cimport cython
 
@@ -23,6 +23,9 @@ cdef class Threshold:
 
 
 THRESHOLDS = {
+    # The estimated states of a table. A smaller one gains less by detaching a link than the two
+    # further joins cost.
+    "detaching": Threshold(24.001),
     # The states of a join's result. Up to here, copying them is cheaper than handing over buffers.
     "large table": Threshold(1025),
     # The states of a table. A smaller one costs too little to risk a wrong forecast of the work.

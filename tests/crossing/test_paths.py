@@ -1,0 +1,67 @@
+"""Forces small networks down each path that size or budget selects, and compares with enumeration.
+
+NETREL_NETWORKS raises the number of networks that must take each path.
+"""
+
+import os
+import random
+
+import pytest
+from hypothesis import settings
+
+import netrel as nr
+from tests.crossing import checks  # noqa: F401  (importing the checks lists them)
+from tests.crossing.paths import PATHS, Forcing
+from tests.crossing.trial import CHECKS, Trial, check_twice_if_unlucky
+
+NETWORKS_FOR_A_PATH = int(os.environ.get("NETREL_NETWORKS", settings().max_examples)) // 24
+SEEDS_FOR_A_NETWORK = 100  # that are tried before a path counts as out of reach
+SHARE_MIXED_IN = 0.15  # the chance for each other path to be forced as well
+
+pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+
+
+def takes_path(name, case):
+    """Run the path's checks on one case, and tell whether any of them took the path."""
+    rng = random.Random(f"{name} {case.seed}")
+    others = [other for other, path in PATHS.items() if path.mixes and other != name]
+    mixed_in = [other for other in others if rng.random() < SHARE_MIXED_IN]
+    forcings = []
+
+    def check_on_the_path(check, attempt):
+        trial = Trial(case, attempt)
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            for forced in (*mixed_in, name):
+                forcing = Forcing(monkeypatch, trial)
+                PATHS[forced].force(forcing)
+            try:
+                check(trial)
+            except nr.TooLargeError as error:
+                if not (trial.may_refuse and "max_memory" in str(error)):
+                    raise
+            forcings.append(forcing.was_taken)
+
+    for check in CHECKS:
+        if check.__name__ in PATHS[name].checks:
+            note = f"{check.__name__} on the paths {[name, *mixed_in]} with {case}"
+            check_twice_if_unlucky(lambda attempt, c=check: check_on_the_path(c, attempt), note)
+    return any(forcings)
+
+
+def test_the_paths_name_checks_that_exist():
+    named = {name for path in PATHS.values() for name in path.checks}
+    assert named <= {check.__name__ for check in CHECKS}
+
+
+@pytest.mark.parametrize("name", PATHS)
+def test_a_forced_path_agrees_with_enumeration(name):
+    path, wanted = PATHS[name], max(NETWORKS_FOR_A_PATH, 1)
+    first_seed = random.Random(name).randrange(10**6)
+    taken = 0
+    for seed in range(first_seed, first_seed + SEEDS_FOR_A_NETWORK * wanted):
+        case = path.draw(seed)
+        if case.criterion in path.criteria:
+            taken += takes_path(name, case)
+        if taken == wanted:
+            break
+    assert taken == wanted, "too few networks took the path"
