@@ -110,6 +110,8 @@ def network(
     plain = result is None or (isinstance(result, Segments) and figure is None)
     if plain or len(system.devices.links) <= _MOST_DEVICES:
         _mark_devices(drawn, "black" if plain else "dimgrey", 1 if plain else 0.55)
+    else:
+        title += f"\n({len(system.devices.links):,} devices are not drawn)"
     _mark_nodes(drawn, Question(sources=system.sources) if result is None else result._question)
     ax = drawn.ax
     if ax.get_legend_handles_labels()[0]:

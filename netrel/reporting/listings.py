@@ -261,8 +261,10 @@ def of_segments(found: Findings, segments: Segments) -> Listing:
     if (at_first := np.array(segments._interrupted[: len(segments)], float)).sum() > losses.sum():
         waiting = np.flatnonzero(at_first > losses)
         plans = np.full(len(segments), "", object)
-        for number in waiting[np.argsort(-losses[waiting], kind="stable")][:_MOST_PLANS].tolist():
+        worst_first = waiting[np.argsort(-losses[waiting], kind="stable")]
+        for number in worst_first[:_MOST_PLANS].tolist():
             plans[number] = segments._plan_in_words(number)
+        plans[worst_first[_MOST_PLANS:]] = "not listed here; see netrel segments"
         columns += [_weights(found, at_first, " out at first"), words("Switching plan", plans)]
     return listing(columns, main, losses, rates != 0)
 

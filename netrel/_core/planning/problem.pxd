@@ -49,5 +49,5 @@ cdef class Problem:
     cdef vector[u8] _failing
     cdef vector[i32] _occurrences
 
-    # Return the same question about other leaves, which may use further nodes that are no terminals.
+    # Return the same question about other leaves. They may use further nodes, but no new terminal.
     cdef Problem with_leaves(self, const vector[Leaf]& leaves, i32 node_count)
