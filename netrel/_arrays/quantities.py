@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._model.attributes import present
+from netrel._arrays.reserves import point_out_reserves
+from netrel._arrays.unheeded import first_with, point_out_profiles
 from netrel._model.system import System
 from netrel._support import checks
-from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError
 
@@ -43,7 +43,9 @@ class Quantities(NamedTuple):
 
 def of(system: System, resolution: float | None) -> Quantities:
     given = as_given(system)
-    _refuse_varying(system)
+    _refuse_derating(system)
+    point_out_profiles(system)
+    point_out_reserves(system, np.flatnonzero(given[SUPPLY, len(system.links) :]).astype(np.int32))
     step = 1.0 if resolution is None else checks.positive("resolution", resolution)
     # A rating that can carry all the demand limits nothing, so it needs no resolution.
     ample = (given[0] > given[1].sum()) & (given[0] != np.floor(given[0]))
@@ -74,17 +76,13 @@ def of(system: System, resolution: float | None) -> Quantities:
     return Quantities(capacity, demand, supply, step, factor)
 
 
-def _refuse_varying(system: System) -> None:
-    for side in system.sides[:2]:
-        for name in ("derated", "profile", "supply_profile"):
-            if (own := present(side.attributes.spelled(name)[0])).any():
-                element = side.ids.describe(int(own.argmax())) + and_more(own.sum())
-                if name == "derated":
-                    raise InputError(
-                        f"{element} has the attribute derated, which flow_availability and "
-                        "Delivers cannot honour; netrel.adequacy can, even with a single step"
-                    )
-                warn(f"{element} has a {name}, which counts only in netrel.adequacy")
+def _refuse_derating(system: System) -> None:
+    for side in (system.links, system.nodes):
+        if element := first_with(side, "derated"):
+            raise InputError(
+                f"{element} has the attribute derated, which flow_availability and "
+                "Delivers cannot honour; netrel.adequacy can, even with a single step"
+            )
 
 
 def as_given(system: System) -> Floats:

@@ -3,6 +3,7 @@
 Billinton and Allan, "Reliability Evaluation of Power Systems".
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -58,8 +59,19 @@ class FaultEffects:
 
     def __init__(self, merged: Merged, sources: Indices, down: Flags, guard: Guard) -> None:
         self.coupling, self._graph = merged.coupling, FaultGraph(merged, sources)
-        self._faults = self._graph.faults(down, guard)
+        self._take_down(down, guard)
+
+    def _take_down(self, down: Flags, guard: Guard) -> None:
+        self._down, self._faults = down, self._graph.faults(down, guard)
         self.supplied = self._faults.reached()[self._graph.vertex]  # per node
+
+    def while_down(self, causes: list[int], guard: Guard) -> "FaultEffects":
+        """Return the effects of one more fault, while these causes are down too."""
+        down = self._down.copy()
+        down[causes] = True
+        other = copy.copy(self)
+        other._take_down(down, guard)
+        return other
 
     def burdens(self, amounts: Floats) -> Floats:
         """Per node: the sum of the amounts of the causes that cut it off."""

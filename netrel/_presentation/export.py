@@ -37,7 +37,8 @@ def as_rows(result: Any, *, steady: bool) -> list[Sequence[Any]]:
     more |= {name: [unit] * len(rows) for name, unit in _units(header, result).items()}
     more |= {name: cells for name, cells in _names(columns, result).items() if any(cells)}
     # Programs may count on the places of the other columns.
-    last = {name: columns.pop(name) for name in _LAST if name in columns}
+    newer = (*_LAST, "cost") if hasattr(result, "cost_method") else _LAST
+    last = {name: columns.pop(name) for name in newer if name in columns}
     columns |= more | last
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 

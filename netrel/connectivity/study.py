@@ -1,5 +1,6 @@
 """One question about supply, and the way to each method's answer."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import TypeVar
@@ -8,7 +9,6 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.feasibility import warn_if_never_supplied
-from netrel._arrays.prices import Prices, prices_at
 from netrel._arrays.reserves import point_out_reserves
 from netrel._arrays.weights import Cycles
 from netrel._engine import methods, single_fault
@@ -23,9 +23,8 @@ from netrel._model.system import System
 from netrel._question import Question, isolation_of
 from netrel._support import units
 from netrel._support.budget import WORK_PER_SECOND, Budget
-from netrel._support.typing import Flags, Floats
+from netrel._support.typing import Flags
 from netrel.connectivity.customers import Customers
-from netrel.errors import InputError
 from netrel.sampling.supply import sampled_supply, work_of
 
 _T = TypeVar("_T")
@@ -132,19 +131,13 @@ class Study:
             added = 0.0 if self.added is None else self.added.nodes[0, 0]
             single_fault.point_out_overlaps(self.outages, repairs, added)
 
-    def cost(self, prices: Prices) -> Floats:
-        """Per unit of time, one fault at a time; and its two ends, if devices were sampled."""
-        if not self.has_rates:
-            raise InputError(
-                "cost needs failure rates and repair times, and not only probabilities"
-            )
-        causes, total = self.causes, np.zeros(3)
-        with self.budget.with_grace().limiting("counting the cost"):
-            for curve, demand in prices.sectors():
-                each = causes.rates * ~causes.whole * prices_at(curve, causes.repairs)
-                total += each @ self.outages.losses(demand)
-                total += 0 if self.restoration is None else self.restoration.cost(curve, demand)
-        return total
+    def with_quick_repairs(self, share_of_time: float) -> "Study":
+        """Return this study with the momentary repairs counted too, and a part of its time."""
+        other = copy.copy(self)
+        other.cycles = self.all_cycles
+        other.settings = copy.copy(self.settings)
+        other.budget = other.settings.budget = self.budget.part(share_of_time)
+        return other
 
     def graded(self, answer: Answer[_T]) -> Answer[_T]:
         """An answer for the repairs is no surer than what is added to it."""

@@ -1,12 +1,13 @@
 """Every node's connection to the sources, and the customer indices that follow."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from netrel._arrays.feasibility import supplied_nodes
+from netrel._arrays.prices import Prices
 from netrel._engine.methods import Answer
 from netrel._engine.probes import SupplyFigures
 from netrel._engine.restoration.added import index_intervals, intervals
@@ -18,7 +19,9 @@ from netrel._question import Question
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
+from netrel.connectivity import pricing
 from netrel.connectivity.customers import Customers
+from netrel.connectivity.momentary import Momentary, sorted_repairs
 from netrel.connectivity.study import Study
 from netrel.network import Network, system_of
 from netrel.results import Result, Tabular, mean_period
@@ -48,6 +51,8 @@ class NodeSupply:
         None if the network has none of those.
     momentary_frequency
         Its momentary interruptions; None unless `momentary` was given.
+    cost
+        Of its interruptions, per unit of time; None without a table of costs.
     """
 
     unavailability: float
@@ -62,6 +67,7 @@ class NodeSupply:
     switching_unavailability: float | None = None
     switching_frequency: float | None = None
     momentary_frequency: float | None = field(default=None, kw_only=True)
+    cost: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -98,8 +104,10 @@ class SupplyResult(Tabular, Result):
         If some customers lie on fragments that no source reaches: their share, and the indices of
         all others.
     cost, cost_interval
-        Of the interruptions, per unit of time; None without a table of costs. It has an interval
-        only if devices that stick were sampled.
+        Of the interruptions, per unit of time; None without a table of costs. The interval is that
+        of bounds or samples, and does not cover an approximation.
+    cost_method
+        As `method`, but "approximate" if the price is no straight line in the length.
     isolation
         What a failure is taken to put out of service, in words.
     """
@@ -132,6 +140,7 @@ class SupplyResult(Tabular, Result):
     momentary: float | None = field(default=None, kw_only=True)
     cost: float | None = field(default=None, kw_only=True)
     cost_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    cost_method: str | None = field(default=None, kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
@@ -171,14 +180,14 @@ def supply(
         By default ``customers``, else ``demand``, else one for each node that is not a source.
     momentary
         A length such as ``"5 min"``. Interruptions that are no longer count in MAIFI, and in no
-        other figure.
+        other figure. SAIFI and MAIFI then add up to the SAIFI of all interruptions.
     capacity
         Whether those who are cut off come back only as far as the links' ``capacity`` and the
         sources' ``supply`` allow.
     cost
         The cost of an interruption per unit of demand, by its length: a file, a DataFrame, or a
         mapping such as ``{"1 h": 5, "4 h": 30}``, or one of those for each ``sector`` of the nodes.
-        It is counted one fault at a time, with each repair at its mean length.
+        Unless that is a straight line, each interruption is priced at its mean length.
     method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
         As for `reliability`. `rtol` is relative to SAIDI and SAIFI. A sample gives every node's
         figures. ``method="single-fault"`` leaves out overlapping failures, as the textbook's method
@@ -205,22 +214,22 @@ def supply(
         Settings(*how, methods=SUPPLY_METHODS),
         Rules.of(system, momentary, capacity),
     )
-    priced = {} if cost is None else _priced(study, cost)
+    prices = None if cost is None else _prices(study, cost)
     study.point_out()
-    found = result_of(study, study.graded(study.answer()))
+    repairs, brief = sorted_repairs(study)
+    repairs = study.graded(repairs)
+    costs = None if prices is None else pricing.priced(study, prices, repairs)
+    found = _result_of(study, repairs, brief, costs)
     _point_out_patterns(system, customers, found)
-    return replace(found, **priced) if priced else found
+    return found
 
 
-def _priced(study: Study, table: Any) -> dict[str, Any]:
+def _prices(study: Study, table: Any) -> Prices:
     from netrel.io.costs import read_prices
 
     prices = read_prices(table, study.system, study.customers.demand)
-    cost, low, high = study.cost(prices).tolist()
-    question = study.question._replace(currency=prices.currency)
-    words = "counted one fault at a time, with each repair at its mean length"
-    ends = (low, high) if low < high else None
-    return {"cost": cost, "cost_interval": ends, "_question": question.remarking("pricing", words)}
+    pricing.require_rates(study)
+    return prices
 
 
 def _point_out_patterns(system: System, customers: Customers, found: SupplyResult) -> None:
@@ -247,10 +256,17 @@ def _point_out_patterns(system: System, customers: Customers, found: SupplyResul
             return
 
 
-def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
-    """From the figures of the repairs."""
+def _result_of(
+    study: Study, answer: Answer[SupplyFigures], brief: Momentary, costs: pricing.Priced | None
+) -> SupplyResult:
+    """Add the restoration to the sustained and the `brief` repairs, and weigh the nodes."""
     system, customers, has_rates = study.system, study.customers, study.has_rates
-    shares, (found, parts, columns) = customers.shares, _with_restoration(study, answer.found)
+    shares, question = customers.shares, study.question
+    found, parts, columns = _with_restoration(study, answer.found, brief)
+    if costs is not None:
+        columns["cost"] = costs.nodes
+        parts |= {"cost": costs.total, "cost_interval": costs.interval, "cost_method": costs.method}
+        question = question._replace(currency=costs.currency).remarking("pricing", costs.rule)
     saifi, saidi = float(shares @ found.frequency), float(shares @ found.fails)
     errors = [None, None] if found.errors is None else found.errors.max(axis=1).tolist()
     figures = _columns(found, has_rates) | columns
@@ -265,7 +281,12 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         converged=answer.converged,
         error=errors[0],
         frequency_error=errors[1] if has_rates else None,
-        nodes=Table(system.nodes.ids, NodeSupply, figures, Question.of(system)),
+        nodes=Table(
+            system.nodes.ids,
+            NodeSupply,
+            figures,
+            Question.of(system)._replace(currency=question.currency),
+        ),
         saidi_interval=found.indices[0] if found.indices else None,
         saifi_interval=found.indices[1] if found.indices and has_rates else None,
         unserved_demand_interval=found.unserved(customers.demand),
@@ -275,7 +296,7 @@ def result_of(study: Study, answer: Answer[SupplyFigures]) -> SupplyResult:
         maifi=parts.pop("maifi", 0.0 if has_rates else None),
         **parts,
         **_without_fragments(study, found),
-        _question=study.question,
+        _question=question,
     )
 
 
@@ -295,7 +316,7 @@ def _without_fragments(study: Study, found: SupplyFigures) -> dict[str, Any]:
 
 
 def _with_restoration(
-    study: Study, repairs: SupplyFigures
+    study: Study, repairs: SupplyFigures, brief_repairs: Momentary
 ) -> tuple[SupplyFigures, dict[str, Any], dict[str, Floats]]:
     """The figures, and the result's fields and columns that tell what has been added."""
     if (added := study.added) is None:
@@ -313,8 +334,12 @@ def _with_restoration(
         ends = intervals(added.nodes, np.array(added.largest)[[0, 1, 1], None])
         indices = index_intervals(added, 0)[:, :2]
     if study.rules.momentary is not None:
-        columns["momentary_frequency"], parts["maifi"] = brief, float(shares @ brief)
-        parts["maifi_interval"] = None if ends is None else tuple((ends[:, 2] @ shares).tolist())
+        columns["momentary_frequency"] = brief + brief_repairs.nodes
+        parts["maifi"] = float(shares @ brief) + brief_repairs.maifi
+        if ends is not None or brief_repairs.interval is not None:
+            of_switching = shares @ brief if ends is None else ends[:, 2] @ shares
+            of_repairs = np.array(brief_repairs.interval or brief_repairs.maifi)
+            parts["maifi_interval"] = tuple((of_switching + of_repairs).tolist())
     figures = repairs.plus(
         added.nodes[0, :2], None if ends is None else ends[:, :2], indices, shares
     )

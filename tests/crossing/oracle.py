@@ -209,11 +209,7 @@ class Oracle:
             chance = math.prod(1 - d.p if d in stuck else d.p for d in unsure)
             interrupted, back, reclosed = self.stages(stuck)
             for rates, who, lengths in (
-                (
-                    self.failing,
-                    interrupted & (~self.cut_off | (repairs <= limit)),
-                    np.minimum(back, repairs),
-                ),
+                (self.failing, interrupted & ~self.cut_off, np.minimum(back, repairs)),
                 (temporary, interrupted, reclosed),
             ):
                 long = lengths > limit

@@ -15,6 +15,7 @@ CHECKS = []
 OF_RESTORATION = (
     "supply",
     "worse_never_helps",
+    "momentary_only_sorts",
     "periods",
     "costs",
     "supply_importance",

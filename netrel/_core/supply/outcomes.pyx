@@ -51,7 +51,7 @@ def switching_steps(Restorer restorer, i32 fault):
 @cython.final
 cdef class Outcomes:
     """Fault f has the causes from first[f] to first[f + 1], with a row each in `causes`: the rate,
-    the time to repair, the rate of temporary faults, and 1 if the repair is not counted elsewhere.
+    the time to repair, and the rate of temporary faults.
 
     `weights` has a vertex's share of the customers and its demand. Interruptions up to `brief` are
     counted apart, and if `momentary` only so. With a `curve` of lengths and their prices, an
@@ -233,7 +233,7 @@ cdef class Outcomes:
         cdef Burden found = Burden(0, 0, 0)
         cdef double back = waits.first
         if back >= 0:
-            if with_repair or self.causes[cause, 3]:
+            if with_repair:
                 self.count(&found, self.causes[cause, 0], min(back, self.causes[cause, 1]))
             self.count(&found, self.causes[cause, 2], waits.second)
         return found

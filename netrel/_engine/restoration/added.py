@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from netrel._arrays.prices import prices_at
+from netrel._arrays.prices import Cost, prices_at
+from netrel._arrays.unheeded import point_out_other_limits
 from netrel._core.base.guard import Guard, OutOfTime, OverWork
 from netrel._engine.brackets import relative
 from netrel._engine.restoration.causes import Added, Causes, Rules
@@ -112,6 +113,7 @@ class Restoration:
         elif self.causes.temporary.any():
             warn("no breaker, fuse or recloser clears the temporary faults, so they take no time")
         if self._rules.capacity:
+            point_out_other_limits(self._system)
             self.by_fault.point_out()
 
     def _point_out_fuses(self) -> None:
@@ -165,18 +167,18 @@ class Restoration:
         self._stages.add(added, _only(causes, ~slow), lengths, self._weights)
         return added
 
-    def cost(self, curve: Floats, demand: Floats) -> Floats:
-        """Of what is added, for so much demand at the prices of a curve; and the two ends."""
+    def cost(self, curve: Floats, demand: Floats) -> Cost:
+        """Return the cost of what is added, for so much demand at the prices of a curve."""
         settings, priced = self._settings, (curve, demand)
         how = self._step, settings.sampling.seed, settings.budget.guard()
         found = self.by_fault.added(self.causes, *how, ranked=False, priced=priced)
-        cost = found.indices[0, 2]
+        nodes = demand * found.nodes[0, 0]
         if not found.samples:
-            return np.full(3, cost)
+            return Cost.certain(nodes)
         dearest = prices_at(curve, max(self.causes.repairs.max(), self.longest_wait))
-        return np.append(
-            cost, intervals(found.indices[:, 2], found.largest[1] * dearest * demand.sum())
-        )
+        low, high = intervals(found.indices[:, 2], found.largest[1] * dearest * demand.sum())
+        total = float(nodes.sum())
+        return Cost(nodes, below=max(total - low, 0), above=max(high - total, 0))
 
     @property
     def longest_wait(self) -> float:

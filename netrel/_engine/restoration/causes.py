@@ -44,7 +44,7 @@ class Causes(NamedTuple):
     rates: Floats
     repairs: Floats  # the mean times
     temporary: Floats  # rates
-    whole: Flags  # whether even the repair is momentary, and so is left to the restoration
+    whole: Flags  # whether even the repair is momentary
     down: Flags  # for good
     brief: float  # the longest interruption that is counted apart
     momentary: bool  # whether those count nowhere else
@@ -63,7 +63,7 @@ class Causes(NamedTuple):
     def burdens(self, back: float, reclosing: Floats | float, *, with_repair: bool) -> Floats:
         """On a node that is back at some time: three rows, as those of `Added.nodes`."""
         found = np.zeros((3, len(self.rates)))
-        permanent = self.rates if with_repair else self.rates * self.whole
+        permanent = self.rates if with_repair else np.zeros_like(self.rates)
         for rates, lengths in (
             (permanent, np.minimum(back, self.repairs)),
             (self.temporary, reclosing),

@@ -97,7 +97,7 @@ class FaultByFault:
         least = np.minimum(step / shares, _HEAVIEST)
         restorer, self._backfeed = self.following(causes.down).kernels(guard)
         self.refuse_overload(self._backfeed)
-        rows = np.column_stack(causes[:4]).astype(float)[gear.causes.items]
+        rows = np.column_stack([causes.rates, causes.repairs, causes.temporary])[gear.causes.items]
         weights, curve = self._weights.copy(), None
         if priced is not None:
             curve, weights[:, 1] = priced[0], gear.on_vertices(priced[1])

@@ -20,7 +20,9 @@ def nodes_supply(case, one_at_a_time):
     for element, data in enumerate(case.data):
         if data.q is None and 1 / data.mending <= (case.momentary or 0):
             lasting = lasting.with_data(element, PERFECT)
-    return np.vstack([Oracle(lasting).supply(one_at_a_time) + added[:2], added[2]])
+    sustained = Oracle(lasting).supply(one_at_a_time)
+    momentary = Oracle(case).supply(one_at_a_time)[1] - sustained[1]
+    return np.vstack([sustained + added[:2], momentary + added[2]])
 
 
 def indices(case, method):
@@ -31,6 +33,16 @@ def indices(case, method):
     return np.array([shares @ fails, shares @ frequency, demand @ fails])
 
 
+def check_momentary(trial, found, rows, truth):
+    """MAIFI, and each node's part of it where that is exact."""
+    counts = [node.customers for node in trial.case.nodes]
+    method = found.method if found.maifi_interval else "exact"
+    maifi = np.average(truth, weights=counts)
+    trial.agree(method, found.maifi, maifi, found.maifi_interval, noise=1e-12)
+    if method == "exact":
+        trial.agree(method, [row.momentary_frequency for row in rows], truth, noise=1e-12)
+
+
 @check
 def supply(trial):
     case = trial.case
@@ -38,9 +50,7 @@ def supply(trial):
         found = nr.supply(trial.network, trial.sources, **trial.rules, **trial.how(method))
         rows = [found.nodes[name] for name in named(range(len(case.nodes)))]
         if case.momentary:
-            trial.agree(
-                "exact", [row.momentary_frequency for row in rows], nodes_supply(case, False)[2]
-            )
+            check_momentary(trial, found, rows, nodes_supply(case, method == "single-fault")[2])
         figures = zip(("unavailability", "frequency"), ("saidi", "saifi"), strict=True)
         for kind, (name, index) in enumerate(list(figures)[: 1 + case.timed]):
             value, *ends = ([getattr(r, name + end) for r in rows] for end in ("", "_low", "_high"))
@@ -113,6 +123,18 @@ def worse_never_helps(trial):
             require_no_gain(worse, "exact", rows=3)
 
 
+@check
+def momentary_only_sorts(trial):
+    """Whatever the limit, each node has as many interruptions in all as without one."""
+    if not trial.case.timed:
+        return
+    for method in ("single-fault", "exact"):
+        everything = of_nodes(replace(trial.case, momentary=None), method)[1]
+        limit = trial.rng.choice([cases.MOMENTARY, 0.3, 1])
+        in_all = of_nodes(replace(trial.case, momentary=limit), method)[2]
+        trial.agree("exact", in_all, everything, noise=1e-12)
+
+
 def rarer(case, factor):
     for element, data in enumerate(case.data):
         changed = data._replace(failing=data.failing / factor, temporary=data.temporary / factor)
@@ -143,14 +165,20 @@ def costs(trial):
     """A sum for each interruption, and one for its length, are the indices by demand."""
     case, oracle = trial.case, trial.oracle
     table = {0: 3, "1 year" if case.units else 1: 10}
-    ask = partial(nr.supply, trial.network, trial.sources, trial.exact, cost=table, **trial.rules)
+    ask = partial(nr.supply, trial.network, trial.sources, cost=table, **trial.rules)
     if not case.timed:
         with pytest.raises(nr.InputError, match="cost needs failure rates"):
             ask()
         return
-    downtime, frequency, _ = nodes_supply(case, True)
     demand = np.array([node.demand for node in case.nodes]) * oracle.fed
-    trial.agree("exact", ask().cost, demand @ (3 * frequency + 7 * downtime), noise=1e-14)
+    for method in (*trial.all_methods, "single-fault"):
+        downtime, frequency, _ = nodes_supply(case, method == "single-fault")
+        found, truth = ask(**trial.how(method)), demand * (3 * frequency + 7 * downtime)
+        ends = found.cost_interval or (found.cost, found.cost)
+        trial.agree(found.cost_method, found.cost, truth.sum(), ends, noise=1e-13)
+        if found.cost_method in ("exact", "single-fault"):
+            nodes = [found.nodes[name].cost for name in named(range(len(case.nodes)))]
+            trial.agree("exact", nodes, truth, noise=1e-13)
 
 
 @check

@@ -1,0 +1,75 @@
+"""The likeliest failures that cut nodes off together, though none of them does alone.
+
+This is a quick survey, and no complete count. It serves to judge how much a figure leaves out.
+"""
+
+import heapq
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._core.base.guard import Guard, check_time
+from netrel._engine.single_fault import FaultEffects
+from netrel._support.typing import Floats
+
+# Each set of first failures takes a pass over the network. Their number keeps the survey to some
+# hundredths of a second, but for very large networks.
+_ELEMENTS_IN_ALL_PASSES = 200_000
+_FEWEST_SETS, _MOST_SETS = 4, 100
+
+
+class Overlap(NamedTuple):
+    """Some causes that are down, and what one more failure does then."""
+
+    first: list[int]  # the causes that are down
+    downtime: Floats  # per cause: the share of time that it is down together with `first`
+    alone: FaultEffects
+    together: FaultEffects
+
+    def losses(self, weights: Floats) -> Floats:
+        """Per cause: the weight of the nodes that it cuts off only together with `first`."""
+        remaining = weights * self.together.supplied
+        return _gain(self.together.losses(remaining), self.alone.losses(remaining))
+
+    def burdens(self, amounts: Floats) -> Floats:
+        """Per node: the sum of the amounts of the causes that cut it off only with `first`."""
+        gain = _gain(self.together.burdens(amounts), self.alone.burdens(amounts))
+        return np.asarray(gain * self.together.supplied)
+
+
+def _gain(together: Floats, alone: Floats) -> Floats:
+    """Return the difference of two sums, without that which is only their rounding."""
+    return np.where(together > alone * (1 + 1e-12), together - alone, 0)
+
+
+def likely_overlaps(
+    effects: FaultEffects, downtime: Floats, most_failures: int, guard: Guard
+) -> Iterator[Overlap]:
+    """Yield the overlaps of up to `most_failures` causes, the likeliest first failures first.
+
+    `downtime` is each cause's share of time under repair. A set of causes is counted once, with
+    its least likely member as the last failure.
+    """
+    order = np.argsort(-downtime, kind="stable")[: np.count_nonzero(downtime)]
+    count = int(np.clip(_ELEMENTS_IN_ALL_PASSES // len(downtime), _FEWEST_SETS, _MOST_SETS))
+    for ranks in _likeliest_sets(downtime[order[:-1]], most_failures - 1, count):
+        check_time()
+        first, later = order[ranks].tolist(), order[ranks[-1] + 1 :]
+        shared = np.zeros(len(downtime))
+        shared[later] = downtime[first].prod() * downtime[later]
+        yield Overlap(first, shared, effects, effects.while_down(first, guard))
+
+
+def _likeliest_sets(chances: Floats, largest: int, count: int) -> Iterator[list[int]]:
+    """Yield the `count` sets of positions with the highest product of `chances`, which fall."""
+    waiting = [(0.0, [0])] if len(chances) else []
+    for _ in range(count):
+        if not waiting:
+            return
+        positions = heapq.heappop(waiting)[1]
+        yield positions
+        following = positions[-1] + 1
+        for successor in ([*positions[:-1], following], [*positions, following]):
+            if following < len(chances) and len(successor) <= largest:
+                heapq.heappush(waiting, (-chances[successor].prod(), successor))
