@@ -28,6 +28,8 @@ STUDIES = {
         repairable.sampled_supply_with_equipment,
     ),
     "means of periods": (repairable.FAMILIES, periods.simulated_means),
+    "means of periods with rare outages": (periods.RARE_FAMILIES, periods.rare_means),
+    "MAIFI of periods": ([periods.rare_wide_failure], periods.rare_maifi),
     "tails of periods": (repairable.FAMILIES, periods.simulated_tails),
     "adequacy": (conditions.LOADS, conditions.sampled_adequacy),
     "damage in events": (repairable.FAMILIES, conditions.sampled_damage),

@@ -108,7 +108,9 @@ def of_periods(result: SupplyPeriods, rows: int | None) -> list[Section]:
     lead: Lines = [Spread.of(result, *limit).line() for limit in result._limits.items()]
     about: Lines = [("runs", f"{result.runs:,}; the intervals are at 95%")]
     about += [("converged", False)] * (not result.converged) + assumptions(question)
-    nodes = of_table(result.nodes if result._asked is None else result._asked, rows)
+    # The ends of the nodes' intervals would make the table too wide for a terminal.
+    ends = ("unavailability_low", "unavailability_high", "frequency_low", "frequency_high")
+    nodes = of_table(result.nodes if result._asked is None else result._asked, rows, without=ends)
     return [Section(lead), Section.of_columns(columns, len(names) + 1), Section(about), *nodes]
 
 

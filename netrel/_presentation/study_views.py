@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -57,10 +58,14 @@ def first_rows(table: Table[Any], rows: int | None) -> tuple[list[int], dict[str
     return order, columns
 
 
-def of_table(table: Table[Any], rows: int | None, **more: Any) -> list[Section]:
-    """`more` are further columns of amounts."""
+def of_table(
+    table: Table[Any], rows: int | None, without: Collection[str] = (), **more: Any
+) -> list[Section]:
+    """Show a table `without` some of its figures, and with `more` columns of amounts."""
     order, columns = first_rows(table, rows)
-    figures = {name: column[order] for name, column in table._known().items()}
+    figures = {
+        name: column[order] for name, column in table._known().items() if name not in without
+    }
     for heading, cells in cells_of(figures, table._question).items():
         columns[heading.replace("per unit", f"per {table._per}")] = cells
     columns |= {name: list(map(amount, values[order])) for name, values in more.items()}

@@ -17,16 +17,19 @@ from netrel._question import Question, isolation_of
 from netrel._support import checks, units
 from netrel._support.budget import Budget
 from netrel._support.messages import counted, warn
-from netrel._support.typing import Floats, Id
+from netrel._support.statistics import Sums
+from netrel._support.typing import Flags, Floats, Id
 from netrel.connectivity.customers import Customers
 from netrel.io.costs import read_prices
 from netrel.network import Network, system_of
 from netrel.results import frozen
 from netrel.simulation.laws import Laws, require_times
 from netrel.years.causes import Failing
+from netrel.years.means import Means, node_intervals
 from netrel.years.result import NodeTable, SupplyPeriods
-from netrel.years.runs import FIGURES, Runs, Times
+from netrel.years.runs import FIGURES, Counts, Runs, Times
 from netrel.years.tanks import Wiring, lasting_sources, require_long_reserves
+from netrel.years.unseen import Feed, Spill, Survey
 
 __all__ = ["simulate_supply"]
 
@@ -106,6 +109,8 @@ def simulate_supply(
         )
     figures: dict[str, Any] = dict(zip(FIGURES, totals, strict=True))
     never = ~np.array(task.wiring.feeding(budget.guard()).reached())[setup.gear.of_nodes]
+    with budget.with_grace().limiting("the intervals of the nodes"):
+        intervals = setup.node_intervals(task, counts, done, never)
     figures["saidi"] = np.minimum(figures["saidi"] + customers.shares @ never, 1)
     figures["unserved_demand"] = figures["unserved_demand"] + customers.demand @ never
     known = {"maifi": momentary is not None, "unserved_demand": customers.demand.any()}
@@ -117,11 +122,14 @@ def simulate_supply(
     }
     return SupplyPeriods(
         **figures,
-        nodes=NodeTable(system.nodes.ids, setup.gear.of_nodes, never, counts, repeat, question),
+        nodes=NodeTable(
+            system.nodes.ids, setup.gear.of_nodes, never, counts, repeat, question, intervals
+        ),
         period=task.times.period,
         runs=done,
         converged=not remark,
         _question=question,
+        _means=task.means,
     )
 
 
@@ -147,6 +155,12 @@ class _Setup:
         self.causes = causes = Causes.of(system, cycles, rules)
         sources, self.reserves = lasting_sources(system, customers.sources, causes.down)
         outages = single_fault.repair_outages(system, sources, cycles, guard)
+        self.feeds = [Feed(outages, delay=0)]
+        if np.isfinite(self.reserves).any():
+            firm = single_fault.repair_outages(
+                system, sources[np.isinf(self.reserves)], cycles, guard
+            )
+            self.feeds.append(Feed(firm, delay=float(self.reserves.min())))
         weights = np.array([customers.shares, customers.demand])
         restoration = Restoration(outages, sources, causes, weights, rules, settings)
         restoration.require_data(causes.rates > 0, has_rates=True)
@@ -188,7 +202,48 @@ class _Setup:
             np.array(_ROUND_HOURS) * units.ratio("hour", unit) if unit else np.zeros(1),
             _ROUND_COUNTS,
             self.settings.sampling.seed,
+            self._means(most, prices),
         )
+
+    def _survey(self, crews: int) -> Survey:
+        """Return the outages that may be too rare for the runs."""
+        devices, causes = self.system.devices, self.causes
+        # A protective device that sticks is still a switch, so it only makes some nodes wait.
+        lasting = devices.sticking & (devices.standby | ~devices.protective)
+        chance = 1 if self.rules.capacity else min((1 - devices.chances[lasting]).sum(), 1)
+        spill = Spill(chance, self.failing.chances_of_a_queue(crews), self.longest_wait)
+        downtime = causes.rates * causes.repairs / (1 + causes.rates * causes.repairs)
+        guard = self.settings.budget.guard()
+        return Survey(self.feeds, downtime, self.failing.tails, spill, self.period, guard)
+
+    def _means(self, crews: int, prices: Prices | None) -> Means:
+        weights, fixed_cost = {"saidi": self.customers.shares}, 0.0
+        if self.customers.demand.any():
+            weights["unserved_demand"] = self.customers.demand
+        if prices is not None:
+            weights["cost"] = prices.steepest_slopes() @ prices.demand
+            fixed_cost = float(prices.prices[:, 0] @ prices.demand.sum(axis=1))
+        return Means(self.period, self._survey(crews).of_figures(weights), fixed_cost)
+
+    def node_intervals(
+        self, task: Runs, counts: Counts, runs: int, never: Flags
+    ) -> dict[str, Floats]:
+        """Return the columns of the ends of each node's means. Some nodes are `never` supplied."""
+        vertices = self.gear.of_nodes
+        totals = counts.sums[vertices].T / self.period
+        norms = np.sqrt(counts.squares[vertices].T) / self.period
+        largest = counts.largest[vertices].T / self.period
+        downtime, frequency = map(Sums, totals, norms, largest)
+        mean_length = counts.sums[:, 0].sum() / max(counts.sums[:, 1].sum(), 1)
+        low, high = node_intervals(downtime, runs, mean_length / self.period, most=1)
+        high = np.minimum(high + self._survey(task.crews).of_nodes(downtime.largest, runs), 1)
+        frequency_low, frequency_high = node_intervals(frequency, runs, 1 / self.period, np.inf)
+        return {
+            "unavailability_low": np.where(never, 1, low),
+            "unavailability_high": np.where(never, 1, high),
+            "frequency_low": frequency_low,
+            "frequency_high": np.where(never, 0, frequency_high),
+        }
 
     def _times(self, crews: int, wiring: Wiring) -> Times:
         """The period opens once nothing depends on what happened before the run began."""

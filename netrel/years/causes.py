@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from netrel._arrays.weights import Cycles
 from netrel._core.simulation.durations import Durations
 from netrel._core.simulation.periods import CAUSE
 from netrel._engine.restoration.causes import Causes
-from netrel._support.typing import Floats, Indices
+from netrel._support.typing import Floats, Indices, Integers
 from netrel.lifetimes import Exponential, Fixed, Lifetime, Lognormal, Weibull
 from netrel.simulation.laws import Law, Laws, durations_of, table_of
 
 _STEPS, _OCTAVES = 128, 24  # of the table of a remainder, to either side of the law's mean
 _RELAXATIONS = 8  # after so many, a queue has forgotten its start
+_LONG_REPAIR = 8  # times the mean rest of a repair: about the longest that some thousand runs meet
+# The lengths at which a law's tail is tabulated, as multiples of its mean.
+_TAIL_POINTS = np.append(0, 2 ** np.arange(-6, _OCTAVES, 1 / 8))
 
 
 class Remainder:
@@ -43,8 +46,29 @@ class Remainder:
         shares, times = self._table
         return float(np.diff(shares) @ (times[1:] + times[:-1]) / 2)
 
+    def tail(self) -> Floats:
+        """Return the share of time in durations that are longer than each of `_TAIL_POINTS`."""
+        shares, times = self._table
+        lengths = _TAIL_POINTS * self.law.mean
+        beyond = 1 - np.interp(lengths, times, shares)
+        return np.asarray(beyond + _TAIL_POINTS * np.nan_to_num(self.law.survival(lengths)))
+
     def draw(self, count: int, generator: "np.random.Generator") -> Floats:
         return np.interp(generator.random(count), *self._table)
+
+
+class RepairTails(NamedTuple):
+    """How much of each cause's time under repair falls into long repairs."""
+
+    table: Floats  # a row per law, as from `Remainder.tail`
+    laws: Integers  # per cause: its row
+    means: Floats  # per cause: the mean repair time
+
+    def share_above(self, causes: Integers, lengths: Floats | float) -> Floats:
+        """Return the share in repairs longer than `lengths`, rounded up; one for the cause -1."""
+        multiples = lengths / np.maximum(self.means[causes], 1e-100)
+        points = np.searchsorted(_TAIL_POINTS, multiples, side="right") - 1
+        return np.where(causes < 0, 1, self.table[self.laws[causes], points])
 
 
 def _standard(law: Law) -> tuple[Lifetime, float]:
@@ -85,6 +109,7 @@ class Failing:
         lasting["hazard"] = np.log1p(cycles.down[0, elements] / cycles.up[0, elements])
         passing["temporary"], passing["scales"][:, 0] = 1, 1 / causes.temporary[temporary]
         self._lasting, self._rates = lasting, causes.rates[elements]
+        self._elements, self._mean_repairs = elements, causes.repairs
         self.frequency = float(cycles.failures.sum() + causes.temporary.sum())
 
     def durations(self, seed: int, stream: int) -> Durations:
@@ -100,6 +125,22 @@ class Failing:
         """For each repair, its mean rest when it is met at a random time."""
         means = np.array([law.mean if n % 2 == 0 else 0 for n, law in enumerate(self._laws)])
         return np.asarray(means[self._lasting["laws"][:, 3]] * self._lasting["scales"][:, 1])
+
+    @property
+    def tails(self) -> RepairTails:
+        used, rows = np.unique(self._lasting["laws"][:, 3], return_inverse=True)
+        exponential = (1 + _TAIL_POINTS) * np.exp(-_TAIL_POINTS)
+        table = [self._laws[law].tail() if law else exponential for law in used.tolist()]
+        laws = np.zeros(len(self._mean_repairs), np.int64)
+        laws[self._elements] = rows
+        return RepairTails(np.array(table or [exponential]), laws, self._mean_repairs)
+
+    def chances_of_a_queue(self, crews: int) -> Floats:
+        """Per cause: about how likely another element fails during one of its long repairs."""
+        chances = np.zeros(len(self._mean_repairs))
+        if crews < len(self._rates):
+            chances[self._elements] = _LONG_REPAIR * self.remainders * self._rates.sum()
+        return np.minimum(chances, 1)
 
     def settling_time(self, crews: int) -> float:
         """From the relaxation time of a queue with so many servers.

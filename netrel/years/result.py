@@ -18,6 +18,7 @@ from netrel._table import Table
 from netrel.errors import InputError
 from netrel.results import Result, Tabular
 from netrel.years.limits import limit_in
+from netrel.years.means import Means
 from netrel.years.runs import FIGURES, Counts, Runs
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)
@@ -43,12 +44,18 @@ class NodePeriods:
         As in `NodeSupply`.
     interrupted
         The chance of any interruption in one period.
+    unavailability_low, unavailability_high, frequency_low, frequency_high
+        The ends of the 95% intervals of the two means.
     """
 
     unavailability: float
     frequency: float
     interrupted: float
     _origin: Any = field(default=None, repr=False, compare=False)
+    unavailability_low: float | None = field(default=None, kw_only=True)
+    unavailability_high: float | None = field(default=None, kw_only=True)
+    frequency_low: float | None = field(default=None, kw_only=True)
+    frequency_high: float | None = field(default=None, kw_only=True)
 
     def chance_above(
         self, *, outage: float | str | None = None, interruptions: int | None = None
@@ -70,6 +77,7 @@ class NodeTable(Table[NodePeriods]):
         counts: Counts,
         repeat: tuple[Runs, int, int | None, Budget],
         question: Question,
+        intervals: dict[str, Floats],
     ) -> None:
         self._vertices, self._never, self._repeat = vertices, never, repeat
         task, self._runs = repeat[:2]
@@ -81,7 +89,7 @@ class NodeTable(Table[NodePeriods]):
         downtime, frequency = counts.sums[vertices].T / (self._runs * task.times.period)
         columns = {"unavailability": np.where(never, 1, downtime), "frequency": frequency}
         columns["interrupted"] = counts.many[vertices, 0] / self._runs
-        super().__init__(ids, NodePeriods, columns, question)
+        super().__init__(ids, NodePeriods, columns | intervals, question)
 
     def __getitem__(self, name: Id) -> NodePeriods:
         return replace(super().__getitem__(name), _origin=(self, name))
@@ -151,14 +159,13 @@ class SupplyPeriods(Tabular, Result):
     runs: int
     converged: bool
     _question: Question
+    _means: Means
     _limits: dict[str, Any] = field(default_factory=dict)  # that a command or a report is to show
     _asked: Table[NodeChance] | None = None  # and what it asks about every node
 
     def mean(self, figure: str = "saidi") -> Estimate:
-        """Over the runs. Its interval allows for an interruption of everybody that none has met."""
-        values, interruptions = self._values(figure), self.saifi.sum() * self.period
-        unseen = values.sum() / interruptions if interruptions else 0
-        return estimates.mean_of(values, 1 if figure == "saidi" else np.inf, unseen)
+        """Over the runs. Its interval allows for rare outages that none of them has met."""
+        return self._means.of(figure, self._values(figure), self.saifi)
 
     def quantile(self, share: float, figure: str = "saidi") -> Estimate:
         """What this share of the periods does not exceed: 0.9 for the worst year in ten."""

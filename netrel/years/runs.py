@@ -1,6 +1,5 @@
 """Batches of simulated periods, and their tally."""
 
-import operator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Integers
 from netrel.errors import TooLargeError
 from netrel.years.causes import Failing
+from netrel.years.means import Means
 from netrel.years.tanks import Wiring
 
 FIGURES = ("saidi", "saifi", "maifi", "unserved_demand", "cost")  # as the kernel has them
@@ -27,15 +27,28 @@ _WORK_PER_BATCH = 6_000_000  # an element's start counts for one
 _WORK_PER_EVENT, _SETUPS_PER_BATCH = 12, 600
 _BYTES_PER_RUN = 4 * 8 * len(FIGURES)  # with the copies that a result makes
 _LEAST_RUNS = 1000  # before their variance is believed
+_CHECK_SPACING = 1.05  # the whole intervals take a pass over all runs, so they are checked seldom
 
 
 class Counts(NamedTuple):
     """Per vertex, over some runs. See `Interruptions`."""
 
     sums: Floats
+    squares: Floats
+    largest: Floats
     long: Integers
     many: Integers
     unfinished: int
+
+    def plus(self, other: "Counts") -> "Counts":
+        return Counts(
+            sums=self.sums + other.sums,
+            squares=self.squares + other.squares,
+            largest=np.maximum(self.largest, other.largest),
+            long=self.long + other.long,
+            many=self.many + other.many,
+            unfinished=self.unfinished + other.unfinished,
+        )
 
 
 class Times(NamedTuple):
@@ -62,6 +75,7 @@ class Runs:
     long_limits: Floats
     count_limits: Floats
     seed: int
+    means: Means
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Counts]:
         (opening, period, last, brief), wiring, rows = self.times, self.wiring, self.failing.rows
@@ -77,7 +91,14 @@ class Runs:
         )
         kernel = Periods(effects, *feedings, found, rows, wiring.tanks, self.crews, last, guard)
         totals = kernel.simulate(batch.size) / period
-        return totals, Counts(found.sums, found.long_counts, found.many_counts, kernel.unfinished)
+        return totals, Counts(
+            sums=found.sums,
+            squares=found.squares,
+            largest=found.largest,
+            long=found.long_counts,
+            many=found.many_counts,
+            unfinished=kernel.unfinished,
+        )
 
     def batches(self, runs: int) -> tuple[int, int, int]:
         """The arguments of `split`. A batch must pay for setting its kernels up."""
@@ -92,16 +113,21 @@ class Runs:
         """A row for each figure; the counts; and why they fall short of what was asked."""
         parts: list[Floats] = []
         counts, sums, done = None, [Sums(), Sums()], 0
+        next_check = 0.0
         results = pool.results(self, split(*self.batches(runs)), budget, total=runs, unit="runs")
         remark = "max_time ended the simulation after {:,} runs"
         with suppress(OutOfTime), closing(results):
             for batch, (totals, own) in results:
                 parts.append(totals)
-                counts = own if counts is None else Counts._make(map(operator.add, counts, own))
+                counts = own if counts is None else counts.plus(own)
                 done += batch.size
                 if rtol:
                     sums = [old.plus(new) for old, new in zip(sums, totals.T, strict=False)]
-                if (rtol and _error(sums, done) <= rtol) or (done == runs and not rtol):
+                precise = False
+                if rtol and done >= next_check and _error(sums, done) <= rtol:
+                    precise = self._whole_error(parts) <= rtol
+                    next_check = min(_CHECK_SPACING * done, runs)
+                if precise or (done == runs and not rtol):
                     remark = ""
                     break
                 if done * _BYTES_PER_RUN > budget.memory:
@@ -113,9 +139,15 @@ class Runs:
             raise TooLargeError("no run was complete within max_time; shorten the period")
         return np.ascontiguousarray(np.vstack(parts).T), counts, remark.format(done)
 
+    def _whole_error(self, parts: list[Floats]) -> float:
+        """Return the larger relative error of the mean SAIDI and SAIFI, with unseen outages."""
+        saidi, saifi = np.vstack(parts).T[:2]
+        means = self.means.of("saidi", saidi, saifi), self.means.of("saifi", saifi, saifi)
+        return max(relative((mean.high - mean.low) / 2, mean.low) for mean in means)
+
 
 def _error(sums: list[Sums], runs: int) -> float:
-    """Of the mean SAIDI or SAIFI, whichever is less sure."""
+    """Of the mean SAIDI or SAIFI, whichever is less sure, by the spread of the runs alone."""
     if runs < _LEAST_RUNS:
         return np.inf
     ends = [own.interval(runs, np.inf) for own in sums]
