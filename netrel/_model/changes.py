@@ -10,6 +10,7 @@ import numpy as np
 
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
+from netrel._core.base.guard import check_time
 from netrel._model.attributes import AMOUNTS, AttributeTable, ByRow
 from netrel._model.devices import Devices, listed
 from netrel._model.elements import Elements
@@ -221,9 +222,13 @@ def _new_keys(old: Topology, keys: list[Id], tails: Indices, heads: Indices) -> 
     before, pairs = pair_numbers(old.tails, old.heads), pair_numbers(tails, heads)
     used = {(int(before[link]), keys[link]) for link in np.flatnonzero(np.isin(before, pairs))}
     found = []
+    first_free: dict[int, int] = {}
     for pair in pairs.tolist():
-        found.append(next(key for key in range(len(used) + 1) if (pair, key) not in used))
-        used.add((pair, found[-1]))
+        key = first_free.get(pair, 0)
+        while (pair, key) in used:
+            key += 1
+        found.append(key)
+        first_free[pair] = key + 1
     return found
 
 
@@ -299,6 +304,7 @@ def _restated(
     failures.put(rows, given.take(rows))
     for place, change in changes.items():
         if fields := {name: value for name, value in change.items() if name in FIELDS}:
+            check_time()
             try:
                 merged = _merged(_fields_with_units(failures, place), fields)
                 failures.put([place], Failures.of([Component(**merged) if merged else None]))

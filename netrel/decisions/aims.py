@@ -24,13 +24,13 @@ from netrel.criteria import AllTerminal, Criterion, Supplied, Terminals, Within,
 from netrel.decisions.pairs import paired_nodes, pairs
 from netrel.errors import InputError, TooLargeError
 from netrel.hazards.analysis import hazard
-from netrel.hazards.events import Events
 from netrel.io.costs import read_prices
 from netrel.network import Network, system_of
 
 INDICES = ("saidi", "saifi", "unserved_demand")
 PAIR_AIMS = ("worst_pair", "mean_pair")
 AIMS = (*INDICES, "unavailability", *PAIR_AIMS)
+TIE = 1e-11  # relative; values that differ by less may differ by rounding alone
 
 
 class Aim(NamedTuple):
@@ -43,7 +43,7 @@ class Aim(NamedTuple):
     nodes: Indices | None = None
     asked: tuple[Any, Any] = (None, None)  # the sources and the weight, for every set's analysis
     prices: Prices | None = None
-    events: Events | None = None
+    events: Any = None  # as `hazard` takes them
 
     @classmethod
     def of(
@@ -87,15 +87,13 @@ class Aim(NamedTuple):
             raise InputError("with a table of costs, the cost is lowered, and no other figure")
         return self._replace(figure="cost", prices=read_prices(cost, system, self.customers.demand))
 
-    def in_events(self, system: System, events: Any) -> "Aim":
+    def in_events(self, events: Any) -> "Aim":
         if self.figure not in ("saidi", "unavailability") or self.rules != Rules():
             raise InputError(
                 "with events, cut_off is lowered, and no index, cost or restoration counts"
             )
         criterion = self.criterion if self.customers else self.criterion or AllTerminal()
-        return self._replace(
-            figure="cut_off", criterion=criterion, events=Events.of(events, system)
-        )
+        return self._replace(figure="cut_off", criterion=criterion, events=events)
 
     def _targets(self, system: System) -> Indices:
         named: Any = self.criterion.nodes if isinstance(self.criterion, Terminals) else None
@@ -134,6 +132,7 @@ class Analysis:
         self.asked = method if aim.prices is None else SINGLE_FAULT  # as the cost is always counted
         self.method, self.converged, self.first = "exact", True, True
         self.sampled, self.question = False, Question()
+        self.relative_error = 0.0  # the most by which bounds left any figure open
 
     def __call__(self, network: Network) -> float:
         seconds = max(self.budget.seconds_left, 0.1)
@@ -159,7 +158,29 @@ class Analysis:
         if value is None:
             need = "failure rates" if self.aim.figure == "saifi" else "demands at the nodes"
             raise InputError(f"minimize={self.aim.figure!r} needs {need}")
+        if found.method == "bounds" and value > 0:
+            self.relative_error = max(self.relative_error, self._width(found) / value)
         return float(value)
+
+    def _width(self, found: Any) -> float:
+        """Return the width of the interval in which a result of `_run` has the figure."""
+        if self.aim.nodes is not None:
+            return 2 * float(np.nanmax(found._matrix("error")))
+        name = "interval" if self.aim.customers is None else f"{self.aim.figure}_interval"
+        low, high = getattr(found, name) or (0, 0)
+        return float(high - low)
+
+    def proves(self, least: float, others: Iterable[float]) -> bool:
+        """Whether the figures are sure enough to tell that none of the `others` is below `least`.
+
+        Those that are clearly below it are left aside: they belong to sets that cost too much.
+        """
+        if self.sampled or not self.converged:
+            return False
+        if self.relative_error <= TIE:
+            return True
+        doubtful = least * (1 + 2 * self.relative_error)
+        return not any(least * (1 - TIE) <= value < doubtful for value in others)
 
     def _run(self, network: Network, seconds: float) -> tuple[Any, Any]:
         how: dict[str, Any] = {"max_time": seconds, "max_memory": self.budget.memory, "seed": 0}

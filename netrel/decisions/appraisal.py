@@ -1,7 +1,7 @@
 """The value of sets of options: from one recording of the network with all, or by a run each."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,18 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.resolved import Reach, Size
 from netrel._arrays.weights import Cycles
-from netrel._core.base.guard import check_time
+from netrel._core.base.guard import OverBudget, check_time
 from netrel._engine.circuit import Circuit
 from netrel._engine.exact import FrontierSolver
 from netrel._engine.formulation import Assumptions, formulate, suits_frontier
 from netrel._engine.probes import Conditional, Probes, Wanted
 from netrel._model.system import System
 from netrel._support.budget import WORK_PER_SECOND, Budget
+from netrel._support.messages import first_few
 from netrel._support.typing import Flags
 from netrel.components import FIELDS
-from netrel.criteria import resolve
-from netrel.decisions.aims import Aim
+from netrel.criteria import Custom, Delivers, resolve
+from netrel.decisions.aims import INDICES, Aim
 from netrel.decisions.options import Offer
 from netrel.errors import InputError, TooLargeError
 from netrel.network import Network, system_of
@@ -27,6 +28,7 @@ from netrel.network import Network, system_of
 _AT_ONCE = 25  # options in one recording, when many are tried each on its own
 _DEARER = 5  # than the cheapest recording, past which they are better tried in two halves
 _MOST_WORK = 2 * WORK_PER_SECOND  # of a recording; past that, bounds for each set are quicker
+_RECORDED_FIGURES = (*INDICES, "unavailability")  # those that a tape gives
 
 
 class Appraiser:
@@ -38,9 +40,12 @@ class Appraiser:
         self.offer, self.analyse = offer, analyse
         self.known: dict[int, float] = {}
         self.count: Callable[[], object] = int  # is told of each step
+        self.most_known = math.inf  # that the memory has room for
 
     def on_step(self) -> None:
         check_time()
+        if len(self.known) > self.most_known:
+            raise OverBudget(len(self.known))
         self.count()
 
     def focus(self, options: int) -> None:
@@ -53,7 +58,14 @@ class Appraiser:
         return self.known[chosen]
 
     def _value(self, chosen: int) -> float:
-        return self.analyse(self.offer.applied(chosen))
+        network = self.offer.applied(chosen)
+        try:
+            return self.analyse(network)
+        except InputError as error:
+            names = [self.offer.options[number].name for number in self.offer.members(chosen)]
+            noun = "option" if len(names) == 1 else "options"
+            listed = first_few(names, 5, text=repr)
+            raise type(error)(f"with the {noun} {listed}, {error}") from None
 
     def neighbours(self, chosen: int, options: list[int]) -> list[float]:
         """The values if each of the options were added to the set, or taken from it."""
@@ -66,23 +78,28 @@ def only_improves(offer: Offer, aim: Aim, old: Cycles, new: Cycles) -> bool:
     valves_help = system.has_devices or not everything.has_devices
     if aim.figure == "saifi" or not valves_help or not _keeps_segments(offer, aim):
         return False
+    if isinstance(aim.criterion, Custom) and len(everything.links) > len(system.links):
+        return False  # to a function, a link that is missing is not a link that is down
     return bool((new.down <= old.down).all())
 
 
 def _keeps_segments(offer: Offer, aim: Aim) -> bool:
-    """Whether the options change failure data, add links that fail alone, or add valves."""
+    """Whether the options do nothing but change failure data, add valves, and add lone links.
+
+    Only those changes are known to suit the shortcuts. After any other, each set is analysed.
+    """
     system, everything = offer.system, offer.everything
     devices = everything.devices
-    if len(everything.nodes) > len(system.nodes):
+    if len(everything.nodes) > len(system.nodes) or not offer.changes_only(FIELDS):
+        return False
+    if _weights.has_rates(system) != _weights.has_rates(everything):
         return False
     if (
-        offer.replaces_devices
+        system.time_unit != everything.time_unit
+        or offer.replaces_devices
         or (devices.chances < 1).any()
         or (aim.customers is not None and aim.rules.apply_to(everything))
     ):
-        return False
-    changes = (data for sides in offer.changes for side in sides for data in side.values())
-    if any(isinstance(data, Mapping) and not set(data) <= set(FIELDS) for data in changes):
         return False
     # Its own option must close both ends of a new link, whatever else is chosen.
     first, start = len(system.links), len(system.devices.links)
@@ -99,8 +116,9 @@ def _keeps_segments(offer: Offer, aim: Aim) -> bool:
 def _data(system: System, aim: Aim) -> Cycles:
     if aim.customers is not None:
         return _weights.cycles_or_chances(system, "improve")[0]
-    weights = _weights.steady(system.with_perfect_connectors(), "improve")
-    return Cycles.without_events(weights)
+    if isinstance(aim.criterion, Delivers):
+        system = system.with_perfect_connectors()
+    return Cycles.without_events(_weights.steady(system, "improve"))
 
 
 def old_and_new(offer: Offer, aim: Aim) -> tuple[Cycles, Cycles]:
@@ -109,6 +127,7 @@ def old_and_new(offer: Offer, aim: Aim) -> tuple[Cycles, Cycles]:
         new = _data(offer.everything, aim)
     except InputError:  # name the option whose failure data do not suit the network's
         for number, option in enumerate(offer.options):
+            check_time()
             try:
                 _data(system_of(offer.applied(1 << number)), aim)
             except InputError as error:
@@ -127,10 +146,11 @@ def appraiser_for(
     analyse: Callable[[Network], float],
     budget: Budget,
 ) -> Appraiser:
+    """Return the appraiser that shares one tape if the options suit it, and else the plain one."""
     system, everything = offer.system, offer.everything
     added = everything.devices.links[len(system.devices.links) :]
     alone = (added >= len(system.links)).all() and (system.has_devices or not len(added))
-    if alone and _keeps_segments(offer, aim):
+    if alone and aim.figure in _RECORDED_FIGURES and _keeps_segments(offer, aim):
         resolved = None if aim.customers else resolve(everything, aim.criterion)
         if resolved is None or suits_frontier(resolved, everything):
             return _Recorded(offer, analyse, aim, data, resolved, budget)
@@ -218,7 +238,7 @@ class _Recorded(Appraiser):
     def neighbours(self, chosen: int, options: list[int]) -> list[float]:
         missing = [option for option in options if chosen ^ 1 << option not in self.known]
         beyond = [option for option in missing if self.tape is None or not self.held >> option & 1]
-        parts = [[option for option in missing if option not in beyond]]
+        parts = [sorted(set(missing) - set(beyond))]
         count = math.ceil(len(beyond) / _AT_ONCE)
         parts = [*(beyond[start::count] for start in range(count)), *parts]
         if count > 1 and self.least_work == math.inf:

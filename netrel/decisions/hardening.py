@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from netrel._model.attributes import ByRow
 from netrel._model.system import System
 from netrel._sheets.columns import HARDNESS
 from netrel._support.batches import WorkerPool
 from netrel._support.messages import warn
 from netrel._support.typing import Floats
-from netrel.components import FIELDS, Component
+from netrel.components import FIELDS, TEMPORARY, Component
 from netrel.criteria import resolve
 from netrel.decisions.aims import Analysis
 from netrel.decisions.appraisal import Appraiser
@@ -19,6 +21,7 @@ from netrel.decisions.options import Offer, Option
 from netrel.errors import TooLargeError
 from netrel.hazards.events import FACTOR, Events
 from netrel.hazards.exact import Recording, exact_losses
+from netrel.hazards.sheet import shares_of_lines
 from netrel.network import Network, system_of
 
 RULE = (
@@ -39,10 +42,25 @@ class Hardening(Offer):
             if any(_is_a_chance(data) for own in sides for data in own.values()):
                 warn(f"the option {option.name!r} gives a probability, but in events {RULE}")
                 break
-        for option, sides in zip(self.options, self.changes, strict=True):
-            data = [one for own in sides for one in own.values()]
-            if not all(_says_how_hard(one) or _is_renewal(one) for one in data):
-                warn(f"the option {option.name!r} changes an element, but not how hard it is")
+
+    @cached_property
+    def only_hardens(self) -> bool:
+        """Whether the options change nothing but the elements' chances of damage."""
+        if any(option.add or option.devices for option in self.options):
+            return False
+        return self.changes_only((*HARDNESS, *FIELDS, TEMPORARY))
+
+    @property
+    def may_change_split_lines(self) -> bool:
+        """Whether the shares in which the parts of a line divide its damage may change."""
+        return not self.only_hardens and bool((shares_of_lines(self.system) < 1).any())
+
+    def point_out_idle(self, gains: Floats) -> None:
+        """Warn of the options that gain nothing alone, and may have been meant to harden."""
+        for number in np.flatnonzero(gains == 0).tolist():
+            if not all(_says_how_hard(data) or _is_renewal(data) for data in self.new_data(number)):
+                name = self.options[number].name
+                warn(f"the option {name!r} changes an element, but not how hard it is")
 
     def _applied(self, numbers: list[int]) -> Network:
         links, nodes = (
@@ -58,7 +76,14 @@ class Hardening(Offer):
 
 
 def _says_how_hard(data: Any) -> bool:
-    return isinstance(data, Mapping) and not data.keys().isdisjoint(HARDNESS)
+    """Whether the data have a damage factor or a fragility, in any spelling that events read."""
+    return isinstance(data, Mapping) and _name_a_hardness(tuple(data))
+
+
+@lru_cache(maxsize=64)
+def _name_a_hardness(names: tuple[str, ...]) -> bool:
+    attributes = ByRow([dict.fromkeys(names, True)])
+    return any(attributes.spelled(name)[0][0] for name in HARDNESS)
 
 
 def _is_renewal(data: Any) -> bool:
@@ -75,13 +100,12 @@ def _is_a_chance(data: Any) -> bool:
     return isinstance(chance, int | float) and 0 < chance < 1
 
 
-def appraiser_in_events(
-    offer: Hardening, analysis: Analysis, events: Events
-) -> tuple[Appraiser, bool]:
-    """And whether no option can make any set worse."""
-    system, everything = offer.system, offer.everything
-    if any(option.add or option.devices for option in offer.options):
+def appraiser_in_events(offer: Hardening, analysis: Analysis) -> tuple[Appraiser, bool]:
+    """Return the appraiser of the sets, and whether no option can make any set worse."""
+    if not offer.only_hardens:
         return Appraiser(offer, analysis), False
+    system, everything = offer.system, offer.everything
+    events = Events.of(analysis.aim.events, system)
     old, new = (events.on(own) for own in (system, everything))
     keys = [
         np.repeat(np.arange(len(own.first) - 1), np.diff(own.first)) * system.element_count

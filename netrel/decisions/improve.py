@@ -1,12 +1,12 @@
 """The best use of a budget."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
 
-from netrel._core.base.guard import OutOfTime
+from netrel._core.base.guard import OutOfTime, OverBudget
 from netrel._engine.settings import SINGLE_FAULT
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
@@ -16,14 +16,19 @@ from netrel._support.typing import Id
 from netrel.criteria import Criterion
 from netrel.decisions.aims import Aim, Analysis
 from netrel.decisions.appraisal import Appraiser, appraiser_for, old_and_new, only_improves
+from netrel.decisions.conflicts import check_options
 from netrel.decisions.hardening import RULE, Hardening, appraiser_in_events
 from netrel.decisions.options import Offer, Option
 from netrel.decisions.plan import Effect, Plan, Step, plan_of
 from netrel.decisions.search import MOST_PROVED, PlanSearch
 from netrel.errors import InputError
+from netrel.hazards.events import Events
 from netrel.network import Network, system_of
 
 __all__ = ["Effect", "Plan", "Step", "improve"]
+
+_BYTES_PER_SET = 300  # to remember its value and to sort it, without its bit for each option
+_MEMORY_FOR_SETS = 0.25  # of max_memory; the analyses need the rest
 
 
 def improve(
@@ -57,7 +62,8 @@ def improve(
     budget
         The most to spend.
     sources, weight, momentary, capacity
-        As for `supply`. If the nodes stand for the customers, those that an option adds do not.
+        As for `supply`. An option can add a source only if `sources` is not given. If the nodes
+        stand for the customers, the same nodes do so for every set of options.
     criterion
         With one, its unavailability is lowered in place of an index.
     cost
@@ -88,7 +94,9 @@ def improve(
     (('loop',), True, 0.019)
     """
     limits = Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
-    system, offer = system_of(network), (Offer if events is None else Hardening)(network, options)
+    system = system_of(network)
+    with limits.with_grace().limiting("checking the options"):
+        offer = Offer(network, options) if events is None else Hardening(network, options)
     money = checks.non_negative("budget", budget, infinite=True)
     if money < min(offer.costs):
         raise InputError(
@@ -101,22 +109,35 @@ def improve(
     figure = "saidi" if minimize in ("cost", "cut_off") else minimize
     aim = Aim.of(system, figure, sources, criterion, weight, momentary, capacity)
     aim = aim if cost is None else aim.priced(system, cost)
-    analysis = Analysis(aim if events is None else aim.in_events(system, events), method, limits)
+    if isinstance(offer, Hardening):
+        aim = aim.in_events(events)
+        if not offer.may_change_split_lines:  # otherwise they are read again for each set
+            with limits.with_grace().limiting("reading the events"):
+                aim = aim._replace(events=Events.of(events, system))
+    check_options(offer, aim, weight_is_given=weight is not None)
+    analysis = Analysis(aim, method, limits)
     before = analysis(network)
-    appraiser, monotone = _appraiser(offer, analysis)
+    with limits.with_grace().limiting("applying the options"):
+        appraiser, monotone = _appraiser(offer, analysis)
     appraiser.known[0] = before
+    bytes_per_set = _BYTES_PER_SET + len(offer.options) / 8
+    appraiser.most_known = _MEMORY_FOR_SETS * limits.memory / bytes_per_set
     search = PlanSearch(appraiser, money)
-    proved = _searched(search, limits, monotone=monotone, progress=progress)
-    proved &= analysis.converged and not analysis.sampled
-    return _plan(search, money, analysis, proved=proved)
+    complete = _searched(search, limits, monotone=monotone, progress=progress)
+    search.consider_known()
+    rivals = (value for chosen, value in appraiser.known.items() if chosen != search.best)
+    plan = _plan(search, money, analysis, proved=complete and analysis.proves(search.least, rivals))
+    if isinstance(offer, Hardening):
+        offer.point_out_idle(plan.alone.column("gain"))
+    return plan
 
 
 def _appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool]:
-    """And whether no option can make any set worse."""
+    """Return the appraiser of the sets, and whether no option can make any set worse."""
     aim, method = analysis.aim, analysis.asked
-    if isinstance(offer, Hardening) and aim.events is not None:
+    if isinstance(offer, Hardening):
         analysis.question = analysis.question.remarking("hardening", RULE)
-        return appraiser_in_events(offer, analysis, aim.events)
+        return appraiser_in_events(offer, analysis)
     data, appraiser = old_and_new(offer, aim), Appraiser(offer, analysis)
     if method in ("auto", "exact") and aim.nodes is None:
         appraiser = appraiser_for(offer, aim, data, analysis, analysis.budget)
@@ -124,20 +145,21 @@ def _appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool]:
 
 
 def _searched(search: PlanSearch, limits: Budget, *, monotone: bool, progress: bool) -> bool:
-    """Whether the best set is proved."""
+    """Run the search, and return whether it has covered every set within the budget."""
     appraiser, every = search.appraiser, list(range(len(search.offer.options)))
-    with ExitStack() as stack, suppress(OutOfTime), limits.enforced():
-        if progress:
-            bar = stack.enter_context(closing(counting_bar(None, "sets")))
-            appraiser.count = bar.update
-        if len(every) <= MOST_PROVED:
-            appraiser.focus((1 << len(every)) - 1)
-        appraiser.neighbours(0, every)
-        search.greedily()
-        return search.prove(monotone=monotone)
-    for chosen in list(appraiser.known):
-        search.consider(chosen)
-    warn(f"max_time ended the search after {len(appraiser.known):,} sets; a better one may exist")
+    try:
+        with ExitStack() as stack, limits.enforced():
+            if progress:
+                bar = stack.enter_context(closing(counting_bar(None, "sets")))
+                appraiser.count = bar.update
+            if len(every) <= MOST_PROVED:
+                appraiser.focus((1 << len(every)) - 1)
+            appraiser.neighbours(0, every)
+            search.greedily()
+            return search.prove(monotone=monotone)
+    except (OutOfTime, OverBudget) as error:
+        limit = "max_time" if isinstance(error, OutOfTime) else "max_memory"
+    warn(f"{limit} ended the search after {len(appraiser.known):,} sets; a better one may exist")
     return False
 
 
@@ -152,7 +174,10 @@ def _plan(search: PlanSearch, money: float, analysis: Analysis, *, proved: bool)
         Step(cost, value, tuple(offer.options[n].name for n in offer.members(chosen)))
         for cost, value, chosen in sets
     ]
-    alone = np.array([known.get(1 << option, np.nan) for option in range(len(offer.options))])
+    alone = np.full(len(offer.options), np.nan)
+    for chosen, value in known.items():
+        if chosen.bit_count() == 1:
+            alone[chosen.bit_length() - 1] = value
     network = offer.applied(search.best)
     return plan_of(
         offer.options, alone, curve, analysis, budget=money, optimal=proved, network=network

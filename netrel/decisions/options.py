@@ -1,18 +1,21 @@
 """What could be bought, and the network that results."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
 from netrel._model.devices import listed
 from netrel._model.failure_input import by_position, from_argument, is_series, of_series
 from netrel._model.ids import Ids
 from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Id
+from netrel.components import Component
 from netrel.equipment import PROTECTIVE_KINDS, Device
 from netrel.errors import InputError
 from netrel.network import Network, system_of
@@ -92,6 +95,14 @@ def like_the_others(system: System, link: Any, node: Any) -> Device:
     return Device(link, node, "switch", system.links.ids.find(link) is None, time)
 
 
+class NodeChange(NamedTuple):
+    """The value that an option gives to one attribute of a node."""
+
+    option: Id
+    node: Id
+    value: Any
+
+
 class Offer:
     """Some options, checked against one network. A set of them is an integer, with a bit each."""
 
@@ -120,6 +131,7 @@ class Offer:
         self._replaced = self._replacements()
 
     def _changes(self, option: Option) -> list[dict[int, Any]]:
+        check_time()
         found = []
         try:
             for side, data in zip(self.system.sides, (option.links, option.nodes), strict=False):
@@ -152,6 +164,7 @@ class Offer:
     def _check_agreement(self) -> None:
         first: dict[tuple[int, int], tuple[Option, Any]] = {}
         for option, sides in zip(self.options, self.changes, strict=True):
+            check_time()
             for side, changes in enumerate(sides):
                 for place, data in changes.items():
                     other, theirs = first.setdefault((side, place), (option, data))
@@ -196,8 +209,37 @@ class Offer:
     def replaces_devices(self) -> bool:
         return bool(self._replaced)
 
+    def new_data(self, number: int) -> list[Any]:
+        """Return what one option gives to each of the network's own links and nodes."""
+        return [data for side in self.changes[number] for data in side.values()]
+
+    def changes_only(self, attributes: Collection[str]) -> bool:
+        """Whether the network's own elements get nothing but failure data and these attributes."""
+        for number in range(len(self.options)):
+            for data in self.new_data(number):
+                if isinstance(data, Mapping):
+                    if any(name not in attributes for name in data):
+                        return False
+                elif not isinstance(data, Component | Real):
+                    return False
+        return True
+
+    def node_changes(self, attribute: str) -> Iterator[NodeChange]:
+        """Yield the values that the options give to this attribute, of old and of new nodes."""
+        node_ids = self.system.node_ids
+        for option, (_, of_old_nodes) in zip(self.options, self.changes, strict=True):
+            by_id = {node_ids[place]: data for place, data in of_old_nodes.items()}
+            for node, data in (by_id | self.of_new_nodes.get(option.name, {})).items():
+                if isinstance(data, Mapping) and attribute in data:
+                    yield NodeChange(option.name, node, data[attribute])
+
     def members(self, chosen: int) -> list[int]:
-        return [number for number in range(chosen.bit_length()) if chosen >> number & 1]
+        """Return the numbers of the options in a set, in ascending order."""
+        numbers = []
+        while chosen:
+            numbers.append(chosen.bit_length() - 1)
+            chosen ^= 1 << numbers[-1]
+        return numbers[::-1]
 
     def cost(self, chosen: int) -> float:
         return sum(self.costs[number] for number in self.members(chosen))
@@ -225,6 +267,7 @@ class Offer:
             network = network.replace(add=added)
         for option in options:
             for device in option.devices:
+                check_time()
                 place = self._link_of(option, device)
                 place += (place >= len(self.system.links)) * (first - len(self.system.links))
                 olds = self._replaced.get(device, [])

@@ -1,8 +1,8 @@
 """The search for the best set of options within a budget."""
 
+from netrel.decisions.aims import TIE
 from netrel.decisions.appraisal import Appraiser
 
-TIE = 1e-11  # relative; values that differ by less may differ by rounding alone
 MOST_PROVED = 24  # options
 _SHORTLIST = 14  # a longer one makes a wider network, and so a slower search
 _ROUNDS = 6
@@ -25,6 +25,12 @@ class PlanSearch:
             cheaper = value <= self.least * (1 + TIE) and cost < self.offer.cost(self.best)
             if cheaper or value < self.least * (1 - TIE):
                 self.best, self.least = chosen, value
+
+    def consider_known(self) -> None:
+        """Consider all sets whose values were found on the way, such as each option alone."""
+        for chosen, value in self.appraiser.known.items():
+            if value <= self.least * (1 + TIE):
+                self.consider(chosen)
 
     def fitting(self, chosen: int, options: list[int]) -> list[int]:
         left = self.budget - self.offer.cost(chosen)

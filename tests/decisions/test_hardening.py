@@ -6,6 +6,7 @@ import json
 import pytest
 
 import netrel as nr
+from netrel.hazards.sheet import PART_OF
 from tests.hazards.test_hazard import LINE, storms
 from tests.support import close, grid, says
 
@@ -45,6 +46,37 @@ def test_only_a_renewal_holds():
     assert after({"mttf": 9, "mttr": 1}) == close(0.25)
     with says("not how hard it is"):
         assert after({"capacity": 5}) == close(0.4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "after"),
+    [
+        ({"nodes": {"b": {"source": True}}}, 0.1 * 0.2 * 0.5),
+        ({"nodes": {"b": {"source": True, "damage_factor": 1}}}, 0.1 * 0.2 * 0.5),
+        ({"nodes": {"a": {"customers": 9}}}, (0.2 + 0.6) / 2),
+        ({"links": {"P2": {"mttf": 9, "mttr": 1, "Damage factor": 0.5}}}, 0.02 + 0.9 * 0.4),
+    ],
+)
+def test_whatever_an_option_changes_counts(changes, after):
+    network = LINE.replace(nodes={"a": {"customers": 1}, "b": {"customers": 9}})
+    plan = nr.improve(network, [nr.Option("x", 1, **changes)], 1, events=QUAKE)
+    assert (plan.chosen, plan.optimal, plan.after) == (("x",), True, close(after))
+
+
+def test_a_new_capacity_counts_for_a_flow():
+    links = [("s", "t", {"id": "P1", "capacity": 1}), ("s", "t", {"id": "P2", "capacity": 2})]
+    network = nr.Network(links).replace(nodes={"s": {"supply": 2}, "t": {"demand": 2}})
+    wider = nr.Option("wider", 1, links={"P1": {"capacity": 2}})
+    plan = nr.improve(network, [wider], 1, criterion=nr.Delivers(2), events=QUAKE)
+    assert (plan.before, plan.after) == close((0.5, 0.1))
+
+
+def test_a_new_length_shares_the_damage_of_a_split_line_anew():
+    parts = [(*ends, {"id": ends, PART_OF: "main", "length": "1 km"}) for ends in ("sa", "ab")]
+    network, events = nr.Network(parts), [{"event": 1, "link": "main", "q": 0.75}]
+    shorter = nr.Option("shorter", 1, links={"sa": {"length": "250 m"}})
+    plan = nr.improve(network, [shorter], 1, ["s"], events=events, weight={"a": 1})
+    assert (plan.before, plan.after) == close((0.5, 1 - 0.25**0.2), 1e-9)
 
 
 def test_options_in_a_table_need_no_failure_data(command, write, tmp_path):

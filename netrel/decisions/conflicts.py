@@ -1,0 +1,58 @@
+"""Changes by an option that conflict with what a plan is asked to lower.
+
+All sets of options are compared for the same question. So an option cannot add a source to
+sources that the question names, and it cannot change what stands for the customers.
+"""
+
+from netrel._support.messages import warn
+from netrel.criteria import Delivers
+from netrel.decisions.aims import Aim
+from netrel.decisions.options import Offer
+from netrel.errors import InputError, NetrelNote
+
+# For each default weight of the nodes: the attributes that would take its place.
+_PREFERRED_WEIGHTS = {"nodes": ("customers", "demand"), "demand": ("customers",)}
+_WEIGHTED_FIGURES = ("saidi", "saifi", "cut_off")
+
+
+def check_options(offer: Offer, aim: Aim, *, weight_is_given: bool) -> None:
+    """Refuse an option that changes the meaning of the figure, and warn of a source left out."""
+    default_weight = None
+    if aim.customers is not None and aim.figure in _WEIGHTED_FIGURES and not weight_is_given:
+        default_weight = aim.customers.label
+        _refuse_another_weight(offer, default_weight)
+    _point_out_sources(offer, aim, nodes_are_customers=default_weight == "nodes")
+
+
+def _refuse_another_weight(offer: Offer, weight: str) -> None:
+    for attribute in _PREFERRED_WEIGHTS.get(weight, ()):
+        for change in offer.node_changes(attribute):
+            if change.value:
+                raise InputError(
+                    f"the option {change.option!r} gives node {change.node!r} the attribute "
+                    f"{attribute!r}, which no node has, so the figures with and without it would "
+                    f"count different things. Give the network's nodes {attribute!r}, or give a "
+                    "weight"
+                )
+
+
+def _point_out_sources(offer: Offer, aim: Aim, *, nodes_are_customers: bool) -> None:
+    reads_marks = isinstance(aim.criterion, Delivers)
+    if aim.customers is not None:
+        reads_marks = aim.asked[0] is None
+    marked = set(offer.system.sources)
+    for change in offer.node_changes("source"):
+        if bool(change.value) == (change.node in marked):
+            continue
+        if not reads_marks:
+            warn(
+                f"the option {change.option!r} changes whether node {change.node!r} is a source, "
+                "which has no effect: only an index without sources=, and Delivers, go by the "
+                "sources that the network marks"
+            )
+        elif nodes_are_customers and offer.system.nodes.ids.find(change.node) is not None:
+            warn(
+                f"the option {change.option!r} changes whether node {change.node!r} is a source, "
+                "but the same nodes stand for the customers with and without it",
+                NetrelNote,
+            )

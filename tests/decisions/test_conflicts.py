@@ -1,0 +1,50 @@
+"""Options whose changes conflict with a plan's question, or with its shortcuts."""
+
+import pytest
+
+import netrel as nr
+from tests.support import close, says
+
+LINE = nr.Network([("s", "a"), ("a", "b")], 0.9).replace(nodes={"s": {"source": True}})
+TANK = nr.Option("tank", 1, nodes={"b": {"source": True}})
+
+
+@pytest.mark.parametrize("asked", [{"sources": ["s"]}, {"criterion": nr.Supplied(["s"])}])
+def test_a_new_source_that_the_question_leaves_out_is_named(asked):
+    with says("'tank' changes whether node 'b' is a source, which has no effect"):
+        assert nr.improve(LINE, [TANK], 1, **asked).chosen == ()
+
+
+def test_a_node_that_becomes_a_source_stays_a_customer():
+    with says("the same nodes stand for the customers"):
+        assert nr.improve(LINE, [TANK], 1).after == close(0.01 / 2)
+
+
+def test_a_report_counts_a_new_source(tmp_path):
+    network = LINE.replace(nodes={"b": {"customers": 1}})
+    nr.report(network, page := tmp_path / "page.html", options=[TANK], budget=1)
+    assert "Spending 1 on tank" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("attribute", ["customers", "demand"])
+def test_an_option_cannot_change_what_stands_for_the_customers(attribute):
+    option = nr.Option("estate", 1, nodes={"a": {attribute: 50}})
+    with pytest.raises(nr.InputError, match=f"'estate' gives node 'a' the attribute '{attribute}'"):
+        nr.improve(LINE, [option], 1)
+
+
+@pytest.mark.parametrize("criterion", [nr.AllTerminal(), nr.Within("s", ["b"], 2)])
+def test_a_new_link_without_failure_data_is_not_taken_for_perfect(criterion):
+    with pytest.raises(nr.InputError, match="with the option 'loop'"):
+        nr.improve(LINE, [nr.Option("loop", 1, [("s", "b")])], 1, criterion=criterion)
+
+
+def test_a_new_link_may_harm_a_custom_criterion():
+    options = [
+        nr.Option("spur", 1, [("s", "b", {"p": 0.5})]),
+        nr.Option("one", 1, links={("s", "a"): 0.99}),
+        nr.Option("two", 1, links={("a", "b"): 0.99}),
+    ]
+    criterion = nr.Custom(lambda link_up, _: bool(link_up.all()))
+    plan = nr.improve(LINE, options, 3, criterion=criterion)
+    assert (plan.chosen, plan.after) == (("one", "two"), close(1 - 0.99**2))
