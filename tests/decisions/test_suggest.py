@@ -2,6 +2,8 @@
 
 import itertools
 import random
+import tracemalloc
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -9,9 +11,9 @@ import pytest
 
 import netrel as nr
 from netrel._core.base.graph import Graph
-from netrel._core.base.guard import Guard
 from netrel._core.supply.splits import Splits
 from netrel._reference import advice as twin
+from netrel._support.budget import Budget
 from netrel.decisions.advice import suggest as advice
 from netrel.decisions.advice.cuts import likely_cuts
 from netrel.decisions.advice.devices import DeviceGuide
@@ -53,7 +55,7 @@ def test_all_small_cuts_are_found(seed):
     links = [*nx.connected_watts_strogatz_graph(9, 3, 0.5, seed=seed).edges, (1, 5), (2, 7)]
     network = nr.Network([(*ends, {"id": n}) for n, ends in enumerate(links)], 0.99)
     ids, source = np.array(network.node_ids), np.array([network.node_ids.index(0)], np.int32)
-    cuts = likely_cuts(system_of(network), source, np.ones(9), 1000, Guard())
+    cuts = likely_cuts(system_of(network), source, np.ones(9), 1000, Budget())
     found = {frozenset(ids[lost]): q for lost, q in zip(cuts.lost.T, cuts.chances, strict=True)}
     for size in (1, 2, 3):
         for failed in itertools.combinations(range(len(links)), size):
@@ -75,6 +77,50 @@ def test_the_model_of_the_devices_is_that_of_single_faults(kind, seed):
         for one in (network, guide.applied(chosen))
     )
     assert before - guide.value(frozenset()) + guide.value(chosen) == close(after, 1e-9)
+
+
+@pytest.mark.parametrize("figure", ["saidi", "saifi"])
+@pytest.mark.parametrize("momentary", [None, 0.0001])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_model_of_automation_has_temporary_faults_and_quick_switches(figure, momentary, seed):
+    network, rng = small_studies.network_of("automation", seed), random.Random(seed)
+    devices = [
+        replace(device, switching_time=small_studies.QUICK) if rng.random() < 0.25 else device
+        for device in network.devices
+    ]
+    rates = {link: {"temporary_rate": rng.uniform(0, 5)} for link in network.link_ids}
+    network = network.replace(links=rates, remove_devices=network.devices, devices=devices)
+    aim = Aim.of(system_of(network), figure, None, None, None, momentary, False)
+    guide = DeviceGuide(network, aim, "automation", 1, small_studies.QUICK)
+
+    def left_out(chosen):
+        found = nr.supply(guide.applied(chosen), method="single-fault", momentary=momentary)
+        return getattr(found, figure) - guide.value(chosen), getattr(found, figure)
+
+    constant, before = left_out(frozenset())
+    for size in (1, 2, 3):
+        chosen = frozenset(rng.sample(range(len(guide.costs)), size))
+        assert left_out(chosen)[0] == pytest.approx(constant, abs=1e-9 * before)
+
+
+def test_automation_finds_the_breakers_that_temporary_faults_trip():
+    links, devices = [], []
+    for feeder, section in itertools.product("AB", range(40)):
+        start, end = f"{feeder}{section - 1}" if section else "s", f"{feeder}{section}"
+        links.append((start, end, {"id": end, "temporary_rate": "0.5/year"}))
+        devices.append(nr.Device(end, start, "switch" if section else "breaker", False, "1 h"))
+    links.append(("A39", "B39", {"id": "tie"}))
+    devices.append(nr.Device("tie", "A39", "switch", True, "1 h"))
+    plan = nr.suggest(nr.Network(links, PIPE, devices=devices), "automation", 2, sources=["s"])
+    assert set(plan.chosen) == {"automate breaker on A0 at s", "automate breaker on B0 at s"}
+    assert (plan.before - plan.after) * 8760 == close(40 * 0.5 * 59 / 60, 1e-9)
+
+
+def test_a_plan_names_what_its_model_simplifies(monkeypatch):
+    monkeypatch.setattr(advice, "_WORK", 0)
+    duct = nr.Risk("duct", nr.Component(**small_studies.NEW_LINK), [1, 2])
+    network = small_studies.network_of("valves", 1).replace(risks=[duct])
+    assert "simplifies shared risks" in str(nr.suggest(network, "valves", 1))
 
 
 @pytest.mark.parametrize("kind", small_studies.KINDS)
@@ -147,6 +193,58 @@ def test_links_for_pairs(aim, summary):
 def test_what_is_refused(arguments, message):
     with pytest.raises(nr.InputError, match=message):
         nr.suggest(nr.datasets.load("feeder"), **arguments)
+
+
+@pytest.mark.parametrize(
+    ("link", "capacity"), [(None, 10), (PIPE, 10), ({"q": 0, "capacity": 20}, 20)]
+)
+def test_a_new_link_has_a_capacity(link, capacity):
+    links = [(*ends, {"capacity": size}) for ends, size in {"sa": 10, "at": 30, "st": 10}.items()]
+    network = nr.Network(links, PIPE).replace(nodes={"s": {"source": True}, "t": {"demand": 20}})
+    plan = nr.suggest(network, "links", 1, criterion=nr.Delivers(20), link=link)
+    assert plan.network.link_attributes(plan.chosen[0])["capacity"] == capacity
+    assert ("its capacity is 10, the median" in " ".join(str(plan).split())) == (capacity == 10)
+
+
+@pytest.mark.parametrize("rate", ["0.1/year", "0.1/km/year"])
+def test_a_component_serves_as_its_attributes_do(rate):
+    feeder, data = nr.datasets.load("backbone-ducts"), {"failure_rate": rate, "mttr": "8 h"}
+    asked = {"criterion": nr.Terminals(["Hamburg", "Munich"]), "max_length": "150 km"}
+    by_dict, by_component = (
+        nr.suggest(feeder, "links", 1, link=link, **asked) for link in (data, nr.Component(**data))
+    )
+    assert by_component.chosen == by_dict.chosen != ()
+    assert by_component.after == close(by_dict.after)
+
+
+def test_the_curve_takes_a_single_option_that_is_not_in_the_plan():
+    """The links that the plan leaves out include shorter, and so cheaper, ones."""
+    backbone, ends = nr.datasets.load("backbone-ducts"), nr.Terminals(["Hamburg", "Munich"])
+    plan = nr.suggest(backbone, "links", budget=300, criterion=ends, max_length="250 km")
+    for row in plan.alone.values():
+        assert min(step.after for step in plan.curve if step.cost <= row.cost) <= row.after
+    assert any(set(step.chosen) - set(plan.chosen) for step in plan.curve)
+
+
+@pytest.mark.memory
+def test_a_hub_with_many_spokes_keeps_to_the_memory():
+    star = nr.Network([("s", "hub"), *(("hub", n) for n in range(3000))], PIPE)
+    nr.suggest(nr.Network([("s", "a")], PIPE), "links", 1, sources=["s"])  # for the imports
+    tracemalloc.start()
+    plan = nr.suggest(star, "links", 1, sources=["s"], method="single-fault", max_memory=2e7)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert plan.after < 0.51 * plan.before
+    assert peak < 2e7
+
+
+def test_a_huge_count_keeps_to_the_time(clock):
+    clock.tick = 0.001
+    with pytest.warns(nr.NetrelWarning, match="max_time ended the search"):
+        plan = nr.suggest(nr.datasets.load("water-town"), "links", 10**9, max_time=3)
+    assert clock.time < 3.5
+    assert len(plan.chosen) > 10
+    assert plan.after == close(nr.supply(plan.network).saidi)
 
 
 def test_a_schematic_does_not_tell_how_long_a_new_link_is(write):

@@ -9,7 +9,7 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.coupling import Coupling, Merged
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import Guard, check_time
 from netrel._engine.restoration.switchgear import (
     JOINT,
     PROTECTIVE,
@@ -21,10 +21,12 @@ from netrel._engine.restoration.switchgear import (
 from netrel._engine.single_fault import FaultEffects, repairs_of
 from netrel._model.ids import label
 from netrel._support import units
+from netrel._support.budget import DEFAULT_MEMORY
 from netrel._support.estimates import ABOVE
 from netrel._support.messages import counted
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.decisions.advice.districts import JOINED, MISSING, PARTED, District, Districts, Joints
+from netrel.decisions.advice.reclosing import ReclosingModel
 from netrel.decisions.advice.search import Chosen, Guide, Limits
 from netrel.decisions.aims import Aim
 from netrel.decisions.options import Option, like_the_others
@@ -34,13 +36,22 @@ from netrel.network import Network, system_of
 
 REMOTE = "1 min"
 _MOST_STAGES = 6
+_MEMORY_FOR_SURVEYS = 0.125  # of max_memory; the analyses and the searches need the rest
 _LARGEST_MOVE = 4  # a breaker, a switch, and the two switches of a tie
 
 
 class DeviceGuide(Guide):
     """`time` is the switching time of a new switch, or of one that is automated."""
 
-    def __init__(self, network: Network, aim: Aim, kind: str, cost: float, time: Any) -> None:
+    def __init__(
+        self,
+        network: Network,
+        aim: Aim,
+        kind: str,
+        cost: float,
+        time: Any,
+        memory: float = DEFAULT_MEMORY,
+    ) -> None:
         self.network, self.system, self.aim = network, system_of(network), aim
         system, devices = self.system, self.system.devices
         if not system.has_devices:
@@ -58,9 +69,15 @@ class DeviceGuide(Guide):
         self.joints = self._slow_devices() if self.automating else self._free_ends()
         self.costs = np.full(len(self.joints), cost)
         self._describe(cost)
-        special = system.one_way.any() or len(system.risks) or devices.sticking.any()
-        self.faithful = not (special or aim.rules.capacity or aim.customers is None)
-        self._survey()
+        unseen = {
+            "devices that stick": devices.sticking.any(),
+            "capacities": aim.rules.capacity,
+            "one-way links": system.one_way.any(),
+            "shared risks": len(system.risks) > 0,
+        }
+        self.blind_spots = tuple(name for name, present in unseen.items() if present)
+        self.faithful = not self.blind_spots and aim.customers is not None
+        self._survey(memory)
 
     def _model(self, kind: str, time: Any) -> Device:
         """What all candidates are like."""
@@ -98,7 +115,7 @@ class DeviceGuide(Guide):
             self.words = f"the {counted(count, 'free end')} of links"
             self.remark += f", which takes {time}" * (self.model.switching_time is not None)
 
-    def _survey(self) -> None:
+    def _survey(self, memory: float) -> None:
         """The districts, each with the most that its devices could gain: all that it costs."""
         system, gear = self.system, self.gear
         cycles, has_rates = _weights.cycles_or_chances(system, "suggest")
@@ -108,11 +125,22 @@ class DeviceGuide(Guide):
         modes[: len(self.sources)] = -1
         stages = self._stages(modes, has_rates)
         amounts = self._amounts(stages, *repairs_of(cycles, has_rates))
+        if 0 <= stages[0] < np.inf and (self.times[modes == SWITCH] <= stages[0]).any():
+            # A switch that opens within a moment still leaves those behind it waiting for the
+            # breaker. So the districts are drawn at the moment of the fault, which adds nothing.
+            stages = np.append(-1.0, stages)
+            amounts = np.vstack([np.zeros(amounts.shape[1]), amounts])
         blocked = np.zeros(gear.graph.node_count, bool)
         blocked[gear.vertex] = segments.hit_by(down)[segments.group]
         weights = weights * FaultEffects(Merged(segments), self.sources, down, Guard()).supplied
+        # New switches and valves change nothing about temporary faults.
+        self.reclosing = None
+        if self.automating and system.temporary.any():
+            self.reclosing = ReclosingModel(
+                gear, self.aim, down, self.times, self.joints, self.time
+            )
         joints = self._joints(stages, modes, blocked, gear.on_vertices(weights), amounts)
-        self.districts = Districts(joints)
+        self.districts = Districts(joints, _MEMORY_FOR_SURVEYS * memory)
         self._built: dict[int, District] = {}
         self._of_candidate: dict[int, set[int]] = {}
         closing = np.zeros(len(system.devices.links), bool)
@@ -199,7 +227,7 @@ class DeviceGuide(Guide):
         for number, own in self._shares(chosen).items():
             survey = self._built[number].survey
             value -= survey(frozenset())[0] - survey(own)[0]
-        return max(value, 0)
+        return max(value, 0) + (0 if self.reclosing is None else self.reclosing.value(chosen))
 
     def moves(self, chosen: Chosen, left: Limits, breadth: int) -> list[Chosen]:
         room = int(min(left.number, left.money / self.costs[0], _LARGEST_MOVE))
@@ -211,6 +239,10 @@ class DeviceGuide(Guide):
                 found |= moves
                 if size == 1:
                     singles[:] = sorted([*singles, max(moves.values(), default=0)])[-room:]
+        if self.reclosing is not None and room:
+            reclosers = (frozenset([n]) for n in self.reclosing.best_additions(chosen, breadth))
+            now = self.value(chosen)
+            found = {move: now - self.value(chosen | move) for move in (*found, *reclosers)}
         by_worth = sorted(found, key=lambda move: -found[move] / len(move))
         by_gain = sorted(found, key=lambda move: -found[move])
         best = dict.fromkeys([*by_worth[:breadth], *by_gain[: 1 + breadth // 3]])
@@ -227,6 +259,7 @@ class DeviceGuide(Guide):
             least = singles[0] if size == 1 else sum(singles[-size:])
             if self.bounds[number] <= least * (place >= breadth):
                 return
+            check_time()
             district, own = self._district(number), shares.get(number, frozenset())
             possible = size < _LARGEST_MOVE or len(district.gates) >= size - 1
             if (

@@ -5,6 +5,7 @@ changes little beyond its district, so the rest of the network is contracted to 
 """
 
 import itertools
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
+from netrel._core.base.guard import check_time
 from netrel._core.supply.splits import Splits
 from netrel._support.typing import Flags, Floats, Indices
 from netrel.decisions.advice.search import Chosen
@@ -21,6 +23,7 @@ States = NDArray[np.uint8]
 
 _PAIR_WORK = 60_000  # joints that the search for a pair may visit
 _MOST_BUNDLES = 40
+_BYTES_PER_SURVEY = 350  # of Python's objects, without the gains and the set
 
 
 class Joints(NamedTuple):
@@ -39,14 +42,33 @@ class Joints(NamedTuple):
     amounts: Floats
 
 
+class Survey(NamedTuple):
+    """The cost of a district's faults, and by how much each candidate's split would lower it."""
+
+    cost: float
+    gains: Floats
+
+
 class Districts:
-    def __init__(self, joints: Joints) -> None:
+    """The districts of a network. They share `memory` bytes for the surveys that they remember."""
+
+    def __init__(self, joints: Joints, memory: float) -> None:
+        self.surveys: dict[tuple[int, Chosen], Survey] = {}  # by the district and its purchases
+        self._memory, self._bytes = memory, 0
         self.joints, joined = joints, joints.states[0] == JOINED
         leaders = pruning.leaders(len(joints.weights), joints.tails[joined], joints.heads[joined])
         self.of_vertex = np.unique(leaders, return_inverse=True)[1].astype(np.int32)
         self.count = int(self.of_vertex.max()) + 1
         self.between = np.flatnonzero(~joined & (joints.states[-1] != MISSING))
         self.ends = self.of_vertex[np.array([joints.tails, joints.heads])[:, self.between]]
+
+    def remember(self, district: int, chosen: Chosen, survey: Survey) -> None:
+        """Keep a survey. When the memory is full, the earlier ones are forgotten."""
+        if self._bytes > self._memory:
+            self.surveys.clear()
+            self._bytes = 0
+        self.surveys[district, chosen] = survey
+        self._bytes += _BYTES_PER_SURVEY + survey.gains.nbytes + sys.getsizeof(chosen)
 
     def surroundings(self, district: int) -> Indices:
         """Per district: its part when this one is out, with 0 for all that keeps its supply."""
@@ -90,24 +112,27 @@ class District:
         self.candidates: list[int] = joints.candidate[own][matters].tolist()
         self.place = dict(zip(self.candidates, self.places.tolist(), strict=True))
         self.gates = [n for n, at in self.place.items() if self.states[:, at].min() == MISSING]
-        self._surveys: dict[Chosen, tuple[float, Floats]] = {}
+        self._districts, self._number = districts, number
         self._moves: dict[tuple[Chosen, int, int], dict[Chosen, float]] = {}
 
-    def survey(self, chosen: Chosen) -> tuple[float, Floats]:
-        """The cost of its faults, and by how much each further split would lower that."""
-        if chosen not in self._surveys:
+    def survey(self, chosen: Chosen) -> Survey:
+        """Return the survey of the district with these candidates bought."""
+        survey = self._districts.surveys.get((self._number, chosen))
+        if survey is None:
             states, gains = self.states.copy(), np.zeros(self.states.shape[1] + 1)
             for candidate in chosen:
                 states[:, self.place[candidate]] = self.if_bought[:, self.place[candidate]]
             cost = self.splits.survey(states, self.if_bought, self.amounts, gains)
-            self._surveys[chosen] = cost, gains[self.places]
-        return self._surveys[chosen]
+            survey = Survey(cost, gains[self.places])
+            self._districts.remember(self._number, chosen, survey)
+        return survey
 
     def moves(self, chosen: Chosen, size: int, breadth: int) -> dict[Chosen, float]:
         """The best sets of that size to add, with their gains."""
         if (key := (chosen, size, breadth)) not in self._moves:
             found, (now, _) = {}, self.survey(chosen)
             for base in self._bases(chosen, size, breadth):
+                check_time()
                 cost, gains = self.survey(chosen | base)
                 if len(base) == size:
                     found[base] = now - cost

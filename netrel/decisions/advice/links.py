@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from netrel._arrays import weights as _weights
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import check_time
 from netrel._core.supply.regions import bridged_stakes
 from netrel._model.ids import label
 from netrel._support import units
+from netrel._support.budget import Budget
 from netrel._support.messages import counted
 from netrel._support.typing import Flags, Floats
+from netrel.criteria import Custom, Delivers, LargestComponent, Within
 from netrel.decisions.advice.cuts import likely_cuts
 from netrel.decisions.advice.search import Chosen, Guide, Limits
-from netrel.decisions.advice.sites import Sites, typical_link
+from netrel.decisions.advice.sites import Sites, typical_capacity, typical_link
 from netrel.decisions.aims import Aim
 from netrel.decisions.options import Option, like_the_others
 from netrel.errors import InputError
@@ -26,6 +28,7 @@ from netrel.network import Network, system_of
 _MOST_CUTS, _MOST_FOR_PAIRS = 2000, 500
 _WORK = 4_000_000  # candidates whose gains the search may ask for
 _POOL = 12_000  # candidates that stay after the first look
+_AT_ONCE = 50_000  # candidates between two looks at the clock
 _POWER = 8  # of the mean that stands beside the worst pair, so that ties do not stall the search
 
 
@@ -44,20 +47,33 @@ class LinkGuide(Guide):
         max_length: Any,
         data: Mapping[str, Any] | None,
         time: Any,
-        guard: Guard,
+        budget: Budget,
     ) -> None:
         self.network, self.aim, self.limits, self.time = network, aim, limits, time
         self.system = system = system_of(network)
         sources, self.weights = aim.fed_from(system), aim.weights(system)
         most = _MOST_FOR_PAIRS if aim.figure == "worst_pair" else _MOST_CUTS
-        self.cuts = cuts = likely_cuts(system, sources, self.weights, most, guard)
+        self.cuts = cuts = likely_cuts(system, sources, self.weights, most, budget)
         self.stakes, self.two_way = self._stakes(), not system.one_way.all()
-        self.sites = sites = Sites.of(system, sources, cuts.lost @ self.stakes, max_length)
+        self.sites = sites = Sites.of(system, sources, cuts.lost @ self.stakes, max_length, budget)
+        self.complete = sites.complete
+        unseen = {
+            "devices that stick": system.devices.sticking.any(),
+            "capacities": aim.rules.capacity or isinstance(aim.criterion, Delivers),
+            "the limit on routes": isinstance(aim.criterion, Within),
+            "the criterion's own rule": isinstance(aim.criterion, Custom | LargestComponent),
+        }
+        self.blind_spots = tuple(name for name, present in unseen.items() if present)
+        check_time()
         if not len(sites.starts):
             raise InputError("there is no link to suggest: no two nodes lie near enough")
         self.data = typical_link(system, by_length=sites.in_km) if data is None else data
         self.costs = cost * (np.ones(len(sites.starts)) if sites.lengths is None else sites.lengths)
         self._describe(cost, typical=data is None)
+        if "capacity" not in self.data and (capacity := typical_capacity(system)) is not None:
+            self.data = {**self.data, "capacity": capacity}
+            amount = f"{capacity:g} {system.units.of_amount('capacity') or ''}".strip()
+            self.remark += f"; its capacity is {amount}, the median of the links'"
         self.down = self._down()
         self.bits = _packed(cuts.fed), _packed(cuts.lost)
         self.pool = np.flatnonzero(self.costs <= limits.money * (1 + 1e-12))
@@ -124,10 +140,15 @@ class LinkGuide(Guide):
         return np.unique(np.concatenate([*kept, ranked[: _POOL // 4]]))
 
     def _gains(self, stakes: Floats) -> Floats:
-        starts, ends = self.sites.starts[self.pool], self.sites.ends[self.pool]
-        gains = bridged_stakes(*self.bits, stakes, starts, ends)
-        if self.two_way:
-            gains += bridged_stakes(*self.bits, stakes, ends, starts)
+        """Return the sum of the stakes that each link of the pool would bridge."""
+        gains = np.zeros(len(self.pool))
+        for first in range(0, len(self.pool), _AT_ONCE):
+            check_time()
+            part = slice(first, first + _AT_ONCE)
+            starts, ends = self.sites.starts[self.pool[part]], self.sites.ends[self.pool[part]]
+            gains[part] = bridged_stakes(*self.bits, stakes, starts, ends)
+            if self.two_way:
+                gains[part] += bridged_stakes(*self.bits, stakes, ends, starts)
         return np.asarray(gains * (1 - self.down[self.pool]))
 
     def _left(self, chosen: Chosen) -> Floats:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -9,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._core.base.guard import OverWork, check_time
+from netrel._core.base.guard import OverBudget, OverWork, check_time
 from netrel._support.typing import Floats
+from netrel.decisions.aims import TIE
 from netrel.decisions.options import Option
-from netrel.decisions.search import TIE
 from netrel.network import Network
 
 Chosen = frozenset[int]
 
 _MOST_DROPS = 120  # sets to give up, in one round of exchanges
+_BYTES_PER_SET = 200  # for its value and its steps, without the set itself
 
 
 class Limits(NamedTuple):
@@ -32,7 +34,8 @@ class Limits(NamedTuple):
 
 
 class Guide(ABC):
-    """
+    """The candidates of one kind, with a quick model of what any set of them gains.
+
     Attributes
     ----------
     costs
@@ -41,6 +44,10 @@ class Guide(ABC):
         What the candidates are, and what each is taken to be and to cost.
     faithful
         Whether a gain in the model is sure to be one in the analysis.
+    blind_spots
+        What this network or question has and the model leaves out, wholly or in part.
+    complete
+        Whether the candidates are all that were asked for, and not a selection.
     """
 
     network: Network
@@ -48,6 +55,8 @@ class Guide(ABC):
     words: str
     remark: str
     faithful: bool
+    blind_spots: tuple[str, ...]
+    complete = True
     most_sets = 5000  # that the search may judge by the model
 
     @abstractmethod
@@ -75,20 +84,29 @@ class Search:
     """`judge` gives the figure of a set. `best` always fits, so the search may end anywhere."""
 
     def __init__(
-        self, guide: Guide, judge: Callable[[Chosen], float], limits: Limits, breadth: int
+        self,
+        guide: Guide,
+        judge: Callable[[Chosen], float],
+        limits: Limits,
+        breadth: int,
+        memory: float,
     ) -> None:
         self.guide, self.judge, self.breadth = guide, judge, breadth
         self.limits = limits._replace(money=limits.money * (1 + 1e-12))
         self.known: dict[Chosen, float] = {}
         self._steps: dict[Chosen, list[Chosen]] = {}
         self.most_sets = math.inf  # to judge
+        self.bytes_left = memory  # for the sets that it remembers
         self.best: Chosen = frozenset()
 
     def value(self, chosen: Chosen) -> float:
         if chosen not in self.known:
             if len(self.known) >= self.most_sets:
                 raise OverWork
+            if self.bytes_left < 0:
+                raise OverBudget(0)
             check_time()
+            self.bytes_left -= _BYTES_PER_SET + 2 * sys.getsizeof(chosen)
             self.known[chosen] = self.judge(chosen)
         return self.known[chosen]
 
@@ -96,10 +114,15 @@ class Search:
         return Limits(self.limits.number - len(chosen), self.limits.money - self.guide.cost(chosen))
 
     def consider(self, chosen: Chosen) -> None:
-        """Of two sets that are equally good, the smaller is better."""
+        """Of two sets that are equally good, the cheaper is better, and then the smaller."""
         value, least = self.value(chosen), self.value(self.best)
-        if value < least * (1 - TIE) or (chosen < self.best and value <= least * (1 + TIE)):
+        if value > least * (1 + TIE):
+            return
+        if value < least * (1 - TIE) or chosen < self.best or self._is_cheaper(chosen):
             self.best = chosen
+
+    def _is_cheaper(self, chosen: Chosen) -> bool:
+        return self.guide.cost(chosen) < self.guide.cost(self.best) * (1 - TIE)
 
     def steps(self, chosen: Chosen) -> list[Chosen]:
         """The better sets one move away, by their gain for what they use up."""

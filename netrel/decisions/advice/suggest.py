@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netrel._core.base.guard import OutOfTime
-from netrel._model.export import component_fields
+from netrel._core.base.guard import OutOfTime, OverBudget, check_time
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.messages import warn
@@ -19,7 +18,8 @@ from netrel.criteria import Criterion
 from netrel.decisions.advice.devices import DeviceGuide
 from netrel.decisions.advice.links import LinkGuide
 from netrel.decisions.advice.search import Chosen, Guide, Limits, Search
-from netrel.decisions.aims import PAIR_AIMS, Aim, Analysis
+from netrel.decisions.advice.sites import attributes_of
+from netrel.decisions.aims import PAIR_AIMS, TIE, Aim, Analysis
 from netrel.decisions.plan import Plan, Step, plan_of
 from netrel.errors import InputError, NetrelNote
 from netrel.network import Network, system_of
@@ -29,6 +29,8 @@ __all__ = ["suggest"]
 KINDS = ("links", "valves", "switches", "automation")
 _USUAL_COUNT = 10
 _WORK, _OVERHEAD = 50_000, 100  # in elements: of the search by analyses, and of one beyond its own
+_MEMORY_FOR_SETS = 0.25  # of max_memory. The search by analyses meets too few sets to matter.
+_MORE_IF_BLIND = 4  # times that work, where the analyses must make up for the model's blind spots
 _FEW = 30  # candidates, which can all be tried at each pick
 
 
@@ -76,6 +78,7 @@ def suggest(
         themselves if their unit is not known. So is the `cost`.
     link
         A new link's failure data, or all its attributes. By default it fails like the median link.
+        Unless it is given a ``capacity``, it has the median of the links that have one.
     switching_time
         Of a new switch, by default the longest of the network's, or of an automated one, by
         default a minute.
@@ -107,13 +110,13 @@ def suggest(
     guide: Guide
     with clock.limiting("the survey of the candidates"):
         if kind == "links":
-            data = component_fields(link) if isinstance(link, Component) else link
+            data = attributes_of(link) if isinstance(link, Component) else link
             if data is not None and not isinstance(data, Mapping):
                 raise InputError(f"link takes a Component or a dict, not {link!r:.60}")
             how: dict[str, Any] = {"max_length": max_length, "data": data, "time": switching_time}
-            guide = LinkGuide(network, aim, cost, limits, guard=clock.guard(), **how)
+            guide = LinkGuide(network, aim, cost, limits, budget=clock, **how)
         else:
-            guide = DeviceGuide(network, aim, kind, cost, switching_time)
+            guide = DeviceGuide(network, aim, kind, cost, switching_time, clock.memory)
     if not len(guide.costs):
         what = "is slower than that" if kind == "automation" else "is missing at any end of a link"
         raise InputError(f"there is nothing to suggest: no device {what}")
@@ -146,79 +149,136 @@ class _Adviser:
             return analysis(guide.applied(chosen))
 
         self.guide, self.analysis, self.limits = guide, analysis, limits
-        self.rough = Search(guide, guide.value, limits, 4)
-        self.real = Search(guide, judge, limits, _FEW if len(guide.costs) <= _FEW else 8)
+        self.rough = Search(
+            guide, guide.value, limits, 4, _MEMORY_FOR_SETS * analysis.budget.memory
+        )
+        self.real = Search(guide, judge, limits, _FEW if len(guide.costs) <= _FEW else 8, math.inf)
         self.real.known[frozenset()] = before
 
     def search(self, clock: Budget) -> bool:
-        """Whether the best set is proved. Half of the time is kept for the figures of the plan."""
+        """Search, and return whether all sets were tried.
+
+        A good third of the time is kept for the figures of the plan.
+        """
+        limit, exhausted = None, False
+        try:
+            with clock.part(0.25).enforced():
+                self.rough.run(self.guide.most_sets)
+                self.rough.prune()
+        except (OutOfTime, OverBudget) as error:
+            limit = "max_time" if isinstance(error, OutOfTime) else "max_memory"
+        try:
+            with clock.part(0.5).enforced():
+                exhausted = self._search_by_analyses()
+        except OutOfTime:
+            limit = "max_time"
+        self.real.most_sets = math.inf
+        if limit and not exhausted:
+            count = len(self.rough.known) + len(self.real.known)
+            warn(f"{limit} ended the search after {count:,} sets; a better one may exist")
+        return exhausted
+
+    def _search_by_analyses(self) -> bool:
+        """Go on from the model's best set, and return whether all sets were tried."""
         rough, real, nodes = self.rough, self.real, self.analysis.aim.nodes
         size = system_of(self.guide.network).element_count * (1 if nodes is None else len(nodes))
-        most_sets = _WORK // (size + _OVERHEAD)
-        with suppress(OutOfTime), clock.part(0.25).enforced():
-            rough.run(self.guide.most_sets)
-        with suppress(OutOfTime), clock.part(0.5).enforced():
-            rough.most_sets = math.inf
-            rough.prune()
-            real.consider(rough.best)
-            if self.analysis.sampled:  # the noise would hide what an exchange gains
-                return False
-            if real.exhaust(most_sets):
-                return self.analysis.converged and not self.analysis.sampled
-            if most_sets > 2 * (len(rough.best) + real.breadth):
-                real.run(most_sets)
-            if not self.guide.faithful or real.best != rough.best:
-                real.prune()
+        work = _WORK * _MORE_IF_BLIND if self.guide.blind_spots else _WORK
+        most_sets = work // (size + _OVERHEAD)
+        real.consider(rough.best)
+        if self.analysis.sampled:  # the noise would hide what an exchange gains
             return False
-        warn(f"max_time ended the search after {len(real.known):,} sets; a better one may exist")
+        if real.exhaust(most_sets):
+            return True
+        if most_sets > 2 * (len(rough.best) + real.breadth):
+            real.run(most_sets)
+        if not self.guide.faithful or real.best != rough.best:
+            real.prune()
         return False
 
-    def _by_worth(self) -> list[int]:
-        """The chosen ones in the order in which to buy them: the least missed goes last."""
-        rest, order = self.real.best, []
-        while rest:
-            now, value = self.guide.value(rest), self.guide.value
-            loss = {
-                n: (value(rest - {n}) - now) / self.limits.use(1, self.guide.costs[n])
-                for n in sorted(rest)
-            }
-            order.append(min(loss, key=lambda n: loss[n]))
-            rest -= {order[-1]}
-        return order[::-1]
+    def _by_worth(self, chosen: Chosen, clock: Budget) -> list[int]:
+        """Return a set in the order in which to buy it: the least missed goes last.
+
+        If the time ends, the rest are ordered by how much they were missed when last compared.
+        """
+        value, losses = self.guide.value, dict.fromkeys(sorted(chosen), 0.0)
+        last_first = []
+        with suppress(OutOfTime), clock.enforced():
+            while len(losses) > 1:
+                rest = frozenset(losses)
+                now = value(rest)
+                for candidate in losses:
+                    check_time()
+                    use = self.limits.use(1, self.guide.costs[candidate])
+                    losses[candidate] = float((value(rest - {candidate}) - now) / use)
+                last_first.append(min(losses, key=losses.__getitem__))
+                del losses[last_first[-1]]
+        last_first += sorted(losses, key=losses.__getitem__)
+        return last_first[::-1]
 
     def _runners_up(self, count: int) -> list[int]:
-        moves = self.guide.moves(
-            frozenset(), Limits(1, self.limits.money), count + len(self.real.best)
-        )
-        return [n for move in moves for n in move if n not in self.real.best][:count]
+        """Return the most promising single candidates that are not in the best set."""
+        best = self.real.best
+        moves = self.guide.moves(frozenset(), Limits(1, self.limits.money), count + len(best))
+        return [n for move in moves for n in move if n not in best][:count]
 
-    def plan(self, proved: bool, clock: Budget) -> Plan:
-        guide, real, order = self.guide, self.real, self._by_worth()
-        wanted = min(self.limits.number, _USUAL_COUNT) - len(order)
-        listed = order + self._runners_up(max(int(wanted), 0))
-        firsts = [frozenset(order[:count]) for count in range(len(order) + 1)]
-        with suppress(OutOfTime), clock.enforced():
-            for chosen in (*firsts, *(frozenset([n]) for n in listed)):
-                real.value(chosen)
-        options = {n: guide.option(n) for n in listed}
-        curve = [
-            Step(
-                guide.cost(own), real.known[own], tuple(options[n].name for n in order[: len(own)])
-            )
-            for own in firsts
-            if own in real.known
-        ]
-        alone = np.array([real.known.get(frozenset([n]), np.nan) for n in listed])
+    def _appraise(self, clock: Budget) -> tuple[list[int], list[int]]:
+        """Analyse each step to the best set, and the candidates to list, while the time lasts.
+
+        Return the best set in the order of purchase, and the runners-up. Any of these analyses
+        may show a set that the search has missed, which then becomes the best.
+        """
+        real = self.real
+        runners_up: list[int] = []
+        while True:
+            best = real.best
+            order = self._by_worth(best, clock.part(0.25))
+            with suppress(OutOfTime), clock.enforced():
+                for count in range(1, len(order)):
+                    real.consider(frozenset(order[:count]))
+                wanted = int(min(self.limits.number, _USUAL_COUNT)) - len(order)
+                runners_up = self._runners_up(wanted) if wanted > 0 else []
+                for candidate in (*order, *runners_up):
+                    real.consider(frozenset([candidate]))
+            if real.best == best:
+                return order, [candidate for candidate in runners_up if candidate not in best]
+
+    def _best_single(self) -> list[int]:
+        """Return the candidate that gains most alone, of those analysed, if any gains at all."""
+        known = self.real.known
+        singles = [chosen for chosen in known if len(chosen) == 1]
+        best = min(singles, key=known.__getitem__, default=frozenset())
+        return list(best) if known[best] < known[frozenset()] * (1 - TIE) else []
+
+    def plan(self, exhausted: bool, clock: Budget) -> Plan:
+        """Return the plan for the best set. `exhausted` says whether all sets were tried."""
+        guide, known = self.guide, self.real.known
+        order, runners_up = self._appraise(clock)
+        best = self.real.best
+        listed = list(dict.fromkeys([*order, *runners_up, *self._best_single()]))
+        options = {candidate: guide.option(candidate) for candidate in listed}
+        rank = {candidate: place for place, candidate in enumerate(listed)}
+
+        def step(chosen: Chosen) -> Step:
+            names = (options[candidate].name for candidate in sorted(chosen, key=rank.__getitem__))
+            return Step(guide.cost(chosen), known[chosen], tuple(names))
+
+        met = [step(chosen) for chosen in known if chosen and chosen <= options.keys()]
+        met.sort(key=lambda point: (point.cost, point.after))
+        alone = np.array([known.get(frozenset([candidate]), np.nan) for candidate in listed])
+        rivals = (value for chosen, value in known.items() if chosen != best)
         if not order:
             warn(f"nothing was found to gain among {guide.words}", NetrelNote)
+        if guide.blind_spots and not exhausted:
+            words = f"led by a model that simplifies {' and '.join(guide.blind_spots)}"
+            self.analysis.question = self.analysis.question.remarking("search", words)
         return plan_of(
             list(options.values()),
             alone,
-            curve,
+            [step(frozenset()), *met, step(best)],
             self.analysis,
             budget=self.limits.money,
-            optimal=proved,
-            network=guide.applied(real.best),
+            optimal=exhausted and guide.complete and self.analysis.proves(known[best], rivals),
+            network=guide.applied(best),
             candidates=guide.words,
             costs=guide.remark,
         )
