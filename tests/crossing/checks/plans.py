@@ -2,16 +2,226 @@
 
 import itertools
 import re
+from collections import Counter
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import netrel as nr
+from netrel._core.base import guard
+from netrel._support.messages import collecting_warnings
+from netrel.decisions import appraisal
+from netrel.decisions.advice import suggest as advice
 from tests.crossing import cases
+from tests.crossing.checks.plan_options import (
+    HARDENINGS,
+    RENEWALS,
+    draw_goal,
+    draw_options,
+    placed,
+    with_options,
+)
 from tests.crossing.checks.supply import indices
 from tests.crossing.oracle import Oracle
 from tests.crossing.trial import check
+
+# For each path that size or budget selects: the constants of netrel.decisions that force it.
+PATHS_OF_IMPROVE = {
+    "usual": {},
+    "greedy": {"search.MOST_PROVED": 0, "improve.MOST_PROVED": 0, "search._SHORTLIST": 1},
+    "several tapes": {"improve.MOST_PROVED": 0, "appraisal._AT_ONCE": 1},
+    "no tape": {"appraisal._MOST_WORK": 1e-9},
+    "bounds": {},
+    "out of time": {},
+    "out of memory": {"improve._BYTES_PER_SET": 2e8},
+}
+PATHS_OF_SUGGEST = {
+    "usual": {},
+    "model alone": {"advice.suggest._WORK": 0},
+    "some candidates": {"advice.sites._MOST_PAIRS": 1, "advice.sites._LEAST_NEIGHBOURS": 2},
+    "a small pool": {
+        "advice.suggest._WORK": 0,
+        "advice.links._POOL": 2,
+        "advice.links._AT_ONCE": 2,
+    },
+    "few cuts and stages": {
+        "advice.suggest._WORK": 1500,
+        "advice.links._MOST_CUTS": 2,
+        "advice.devices._MOST_STAGES": 1,
+        "advice.devices._MEMORY_FOR_SURVEYS": 0,
+    },
+    "out of time": {},
+    "out of memory": {"advice.suggest._WORK": 0, "advice.search._BYTES_PER_SET": 4e8},
+}
+TAKEN = Counter()  # the plans by their function and path, of those that show signs of that path
+
+
+@contextmanager
+def forcing(trial, paths):
+    """Draw a path, and force it. Yield its name and the further arguments that it takes."""
+    path, limits = trial.rng.choice(list(paths)), {}
+    with ExitStack() as stack:
+        for name, value in paths[path].items():
+            stack.enter_context(mock.patch(f"netrel.decisions.{name}", value))
+        if path == "out of time":
+            stack.enter_context(mock.patch.object(guard.clock, "tick", 1e-3))
+            limits["max_time"] = trial.rng.choice([0.03, 0.1, 0.3])
+        yield path, limits
+
+
+@contextmanager
+def returns_of(owner, name):
+    """Yield a list that collects what a function returns."""
+    function, returned = getattr(owner, name), []
+
+    def watched(*arguments):
+        returned.append(function(*arguments))
+        return returned[-1]
+
+    with mock.patch.object(owner, name, watched):
+        yield returned
+
+
+def agrees(plan, found, truth):
+    """Exact figures to nine digits, and those from bounds to their default tolerance."""
+    tolerance = 3e-6 if plan.method == "bounds" else 1e-9
+    return found == pytest.approx(truth, rel=tolerance, abs=1e-12 * plan.before + 1e-14)
+
+
+def check_figures(plan, figure_of, goal):
+    """Every figure of a plan is that of its set, and the curve is as good as any single option."""
+    assert agrees(plan, plan.before, figure_of(()))
+    assert agrees(plan, plan.after, figure_of(plan.chosen))
+    assert agrees(plan, plan.after, goal.figure(plan.network))
+    assert plan.curve[-1] == (plan.cost, plan.after, plan.chosen)
+    assert plan.cost <= plan.budget
+    for step in plan.curve:
+        assert agrees(plan, step.after, figure_of(step.chosen))
+        assert step.cost == pytest.approx(sum(plan.alone[name].cost for name in step.chosen))
+    for name, row in plan.alone.items():
+        if not np.isnan(row.after):
+            assert agrees(plan, row.after, figure_of((name,)))
+            reached = min(step.after for step in plan.curve if step.cost <= row.cost * (1 + 1e-9))
+            assert row.cost > plan.budget or reached <= row.after * (1 + 1e-9)
+
+
+def is_unsure(plan, path):
+    """Whether the lack of time has left the analyses themselves short of their precision."""
+    return path == "out of time" and plan.method in ("bounds", "sampling")
+
+
+def any_options_for_any_aim(trial):
+    """Whatever the options change, and by whatever path, a plan tells the truth about its sets."""
+    network = placed(trial)
+    kinds = ["index", "index", "criterion", "events", "events", "cost", "pairs"]
+    plan = refusal = None
+    with (
+        forcing(trial, PATHS_OF_IMPROVE) as (path, limits),
+        returns_of(appraisal._Recorded, "record") as tapes,
+        collecting_warnings() as said,
+    ):
+        on_tape = path in ("several tapes", "no tape")
+        goal = draw_goal(trial, kinds[:3] if on_tape else kinds, bounds=path == "bounds")
+        family = HARDENINGS if "events" in goal.arguments else RENEWALS
+        family = family if on_tape or trial.rng.random() < 0.3 else None
+        options = draw_options(trial, network, 4, family)
+        try:
+            plan = nr.improve(network, options, 3, **goal.arguments, **limits)
+        except (nr.InputError, nr.TooLargeError) as error:
+            refusal = error
+    known = {}
+
+    def figure_of(names):
+        if (key := frozenset(names)) not in known:
+            chosen = [option for option in options if option.name in key]
+            known[key] = goal.figure(
+                with_options(network, chosen, in_events="events" in goal.arguments)
+            )
+        return known[key]
+
+    costs = {option.name: option.cost for option in options}
+    sets = [s for size in range(len(costs) + 1) for s in itertools.combinations(costs, size)]
+    if isinstance(refusal, nr.TooLargeError):
+        assert path == "out of time"
+        assert "max_time" in str(refusal)
+    elif refusal is not None:
+        with pytest.raises(nr.InputError):
+            list(map(figure_of, sets))
+        assert "option" in str(refusal) or not known
+    elif not is_unsure(plan, path):
+        check_figures(plan, figure_of, goal)
+        ended = any("ended the search" in str(warning) for warning in said)
+        if plan.optimal:
+            least = min(figure_of(s) for s in sets if sum(map(costs.get, s)) <= 3)
+            assert figure_of(plan.chosen) <= least * (1 + 1e-9) + 1e-14
+        if ended or path == "greedy":
+            assert not plan.optimal
+        else:
+            assert plan.optimal or plan.method == "bounds"
+        signs = {"bounds": plan.method == "bounds", "out of time": ended, "out of memory": ended}
+        signs |= {"several tapes": sum(tapes) > 1, "no tape": False in tapes}
+        TAKEN["improve", path] += signs.get(path, True)
+
+
+def any_suggestion_for_any_aim(trial):
+    """The same for `suggest`. A plan that is called optimal is tried against every candidate."""
+    rng, network = trial.rng, placed(trial)
+    kind = rng.choice(["links", "valves", "switches", "automation"]) if network.devices else "links"
+    kinds = {"links": ["index", "criterion", "pairs"], "automation": ["index"]}
+    goal = draw_goal(trial, kinds.get(kind, ["index", "criterion"]))
+    asked = goal.arguments | {"count": rng.choice([1, 1, 2, 3])}
+    if kind == "automation":
+        asked["switching_time"] = "30 s" if trial.case.units else 1e-6
+    if kind == "links":
+        data = cases.stated(trial.case, cases.datum(rng, trial.case.timed))
+        asked["link"] = data | {"length": "1 km" if trial.case.units else 1}
+    with (
+        forcing(trial, PATHS_OF_SUGGEST) as (path, limits),
+        returns_of(advice, "_Adviser") as advisers,
+        collecting_warnings() as said,
+    ):
+        try:
+            plan = nr.suggest(network, kind, **asked, **limits)
+        except nr.TooLargeError:
+            assert path == "out of time"
+            return
+        except nr.InputError as error:
+            if re.search("(nothing|no link) to suggest|switching_time|is overloaded", str(error)):
+                return
+            raise
+    guide = advisers[0].guide
+    candidates = {option.name: option for option in map(guide.option, range(len(guide.costs)))}
+
+    def figure_of(names):
+        chosen = [candidates[name] for name in names]
+        devices = [device for option in chosen for device in option.devices]
+        places = {(device.link, device.node) for device in devices if kind == "automation"}
+        slow = [device for device in network.devices if (device.link, device.node) in places]
+        add = [link for option in chosen for link in option.add]
+        return goal.figure(network.replace(add=add, devices=devices, remove_devices=slow))
+
+    if is_unsure(plan, path):
+        return
+    check_figures(plan, figure_of, goal)
+    assert len(plan.chosen) <= asked["count"]
+    if plan.optimal:
+        rivals = [
+            s
+            for size in range(asked["count"])
+            for s in itertools.combinations(candidates, size + 1)
+        ]
+        for names in rng.sample(rivals, min(len(rivals), 15)):
+            assert plan.after <= figure_of(names) * (1 + 1e-9) + 1e-14
+    selected = "worst served" in plan.candidates
+    assert not (
+        plan.optimal and (selected or PATHS_OF_SUGGEST[path].get("advice.suggest._WORK") == 0)
+    )
+    ended = any("ended the search" in str(warning) for warning in said)
+    signs = {"some candidates": selected, "out of time": ended, "out of memory": ended}
+    TAKEN["suggest", path] += signs.get(path, True)
 
 
 def offers(trial):
@@ -43,6 +253,7 @@ def offers(trial):
 @check
 def suggest(trial):
     """The plan's figures are those of its network, which is no worse than with any one pick."""
+    any_suggestion_for_any_aim(trial)
     devices = trial.network.devices
     kinds = [
         "links",
@@ -70,6 +281,7 @@ def suggest(trial):
 
 @check
 def improve(trial):
+    any_options_for_any_aim(trial)
     options, changes = zip(*offers(trial), strict=True)
     aim = trial.rng.choice([None, "saidi", "unserved_demand", "saifi"][: 3 + trial.case.timed])
     method = trial.rng.choice(["auto", "exact", "single-fault"][: 3 if aim else 2])
