@@ -10,7 +10,7 @@ from netrel._arrays.prices import Prices
 from netrel._core.base.guard import OutOfTime
 from netrel._engine.methods import least_sure
 from netrel._engine.restoration.causes import Rules
-from netrel._engine.settings import METHODS, SINGLE_FAULT, SUPPLY_METHODS
+from netrel._engine.settings import METHODS, SUPPLY_METHODS
 from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import checks
@@ -18,6 +18,7 @@ from netrel._support.budget import Budget
 from netrel._support.messages import ignoring_warnings
 from netrel._support.typing import Floats, Id, Indices
 from netrel.connectivity.customers import Customers
+from netrel.connectivity.pricing import APPROXIMATE
 from netrel.connectivity.reliability import reliability
 from netrel.connectivity.supply import supply
 from netrel.criteria import AllTerminal, Criterion, Supplied, Terminals, Within, node_positions
@@ -129,7 +130,8 @@ class Analysis:
     def __init__(self, aim: Aim, method: str, budget: Budget) -> None:
         checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
         self.aim, self.budget = aim, budget
-        self.asked = method if aim.prices is None else SINGLE_FAULT  # as the cost is always counted
+        self.asked = method
+        self.approximate = False  # whether overlapping failures were priced only roughly
         self.method, self.converged, self.first = "exact", True, True
         self.sampled, self.question = False, Question()
         self.relative_error = 0.0  # the most by which bounds left any figure open
@@ -154,6 +156,7 @@ class Analysis:
         if not self.first and not found.converged and self.budget.seconds_left < 0.2 * seconds:
             raise OutOfTime
         self.method = least_sure(self.method, found.method)
+        self.approximate |= getattr(found, "cost_method", None) == APPROXIMATE
         self.converged, self.first = self.converged and found.converged, False
         if value is None:
             need = "failure rates" if self.aim.figure == "saifi" else "demands at the nodes"

@@ -20,7 +20,7 @@ from netrel._support.messages import first_few
 from netrel._support.typing import Flags
 from netrel.components import FIELDS
 from netrel.criteria import Custom, Delivers, resolve
-from netrel.decisions.aims import INDICES, Aim
+from netrel.decisions.aims import INDICES, PAIR_AIMS, Aim
 from netrel.decisions.options import Offer
 from netrel.errors import InputError, TooLargeError
 from netrel.network import Network, system_of
@@ -29,6 +29,7 @@ _AT_ONCE = 25  # options in one recording, when many are tried each on its own
 _DEARER = 5  # than the cheapest recording, past which they are better tried in two halves
 _MOST_WORK = 2 * WORK_PER_SECOND  # of a recording; past that, bounds for each set are quicker
 _RECORDED_FIGURES = (*INDICES, "unavailability")  # those that a tape gives
+_SHARES_OF_TIME = ("saidi", "unserved_demand", "unavailability", *PAIR_AIMS)
 
 
 class Appraiser:
@@ -73,10 +74,13 @@ class Appraiser:
 
 
 def only_improves(offer: Offer, aim: Aim, old: Cycles, new: Cycles) -> bool:
-    """Whether no option can make any set worse. A frequency may rise with a better network."""
+    """Whether no option can make any set worse.
+
+    That is known only for shares of time. A frequency, and so a cost, may rise in a better network.
+    """
     system, everything = offer.system, offer.everything
     valves_help = system.has_devices or not everything.has_devices
-    if aim.figure == "saifi" or not valves_help or not _keeps_segments(offer, aim):
+    if aim.figure not in _SHARES_OF_TIME or not valves_help or not _keeps_segments(offer, aim):
         return False
     if isinstance(aim.criterion, Custom) and len(everything.links) > len(system.links):
         return False  # to a function, a link that is missing is not a link that is down

@@ -12,6 +12,7 @@ from netrel._question import Question
 from netrel._support.files import plain
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
+from netrel.connectivity.pricing import APPROXIMATE
 from netrel.decisions.aims import Analysis
 from netrel.decisions.options import Option
 from netrel.network import Network
@@ -64,7 +65,8 @@ class Plan(Tabular, Result):
     optimal
         Whether it is proved that no set within the budget does better.
     method
-        The least sure method by which any set was judged.
+        The least sure method by which any set was judged. It is ``"approximate"`` if that is the
+        ``cost_method`` of `supply`, and `optimal` then holds for that approximation.
     alone
         A mapping from each option's name to its effect on its own.
     curve
@@ -170,7 +172,7 @@ def plan_of(
         minimize=analysis.aim.figure,
         before=before,
         after=best.after,
-        method=analysis.method,
+        method=APPROXIMATE if analysis.approximate else analysis.method,
         alone=Table(Ids("option", list(by_name)), Effect, columns),
         curve=(*steps, best),
         options=tuple(by_name[name] for name in best.chosen),

@@ -39,6 +39,18 @@ def test_a_new_link_without_failure_data_is_not_taken_for_perfect(criterion):
         nr.improve(LINE, [nr.Option("loop", 1, [("s", "b")])], 1, criterion=criterion)
 
 
+@pytest.mark.filterwarnings("ignore:overlapping failures")
+@pytest.mark.parametrize(
+    ("prices", "method"), [({1: 10}, "exact"), ({1: 10, 2: 20, 50: 21}, "approximate")]
+)
+def test_a_doubled_line_keeps_the_cost_of_its_overlapping_failures(prices, method):
+    data = {"failure_rate": 1, "repair_rate": 9}
+    line = nr.Network([("s", "a", data)]).replace(nodes={"a": {"demand": 1}})
+    plan = nr.improve(line, [nr.Option("twin", 1, [("s", "a", data)])], 1, ["s"], cost=prices)
+    assert (plan.after, plan.method) == (close(10 * 0.1**2), method)
+    assert plan.before == close(nr.supply(line, ["s"], cost=prices).cost)
+
+
 def test_a_new_link_may_harm_a_custom_criterion():
     options = [
         nr.Option("spur", 1, [("s", "b", {"p": 0.5})]),

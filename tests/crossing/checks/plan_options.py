@@ -155,9 +155,10 @@ def draw_goal(trial, kinds, bounds=False):
         asked["capacity"] = True
     name = rng.choice(INDICES if case.timed else INDICES[:2])
     if kind == "cost":
-        year = "1 year" if case.units else 1
-        name, asked["cost"] = "cost", {"shops": {0: 9, year: 50}, "homes": {0: 3, year: 10}}
+        year, later = ("1 year", "2 year") if case.units else (1, 2)
+        shops = {0: 9, year: 50} | rng.choice([{}, {later: 55}])
+        name, asked["cost"] = "cost", {"shops": shops, "homes": {0: 3, year: 10}}
     arguments = asked | {"minimize": name}
-    if bounds and asked["method"] != "single-fault":
+    if bounds and asked["method"] != "single-fault" and kind != "cost":
         arguments["method"] = "bounds"
     return Goal(arguments, lambda network: getattr(nr.supply(network, **asked), name))

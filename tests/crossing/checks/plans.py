@@ -110,7 +110,7 @@ def check_figures(plan, figure_of, goal):
 
 def is_unsure(plan, path):
     """Whether the lack of time has left the analyses themselves short of their precision."""
-    return path == "out of time" and plan.method in ("bounds", "sampling")
+    return path == "out of time" and plan.method in ("bounds", "sampling", "approximate")
 
 
 def any_options_for_any_aim(trial):
