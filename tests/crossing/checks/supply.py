@@ -142,6 +142,17 @@ def rarer(case, factor):
     return case
 
 
+def sticks_behind_standby(case):
+    """Whether devices may stick while some node is fed only through a standby device.
+
+    `supply` warns that it counts no restoration for such a node, but a simulated fault reaches it.
+    """
+    oracle = Oracle(case)
+    live = oracle.live(oracle.in_service(oracle.states[:1])[0])
+    waiting = [node for node in np.flatnonzero(oracle.fed) if oracle.links + node not in live]
+    return bool(waiting) and any(device.p < 1 for device in case.devices)
+
+
 @check
 def periods(trial):
     """The means are those of `supply`, but for the switching that overlaps, which that adds up."""
@@ -150,6 +161,8 @@ def periods(trial):
         with pytest.raises(nr.InputError, match="needs times"):
             nr.simulate_supply(trial.network, trial.sources)
         return
+    if sticks_behind_standby(case):
+        case = case.with_sure_devices()
     factor = 1e5 if Oracle(case).restoration().any() else 1
     case = rarer(case, factor)
     found = nr.simulate_supply(cases.network_of(case), trial.sources, 5 * factor, **how)
@@ -205,7 +218,9 @@ def supply_importance(trial):
                 replace(case, devices=sure), "single-fault"
             )
             row = found.devices[f"L{device.link}", f"n{device.node}"]
-            if nodes_supply(case, True)[0].max() < 1:
+            if nodes_supply(case, True)[0].max() < 1 and (
+                device.p or not sticks_behind_standby(case)
+            ):
                 trial.agree("exact", [getattr(row, name) for name in names], gains, noise=1e-12)
         for element in chosen:
             gains = before - indices(case.with_data(element, PERFECT), method)
