@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from netrel._model.system import System
+from netrel._support.files import InputFile
 from netrel._support.messages import counted
 from netrel._support.typing import Floats, Id
 from netrel._support.units import is_amount
@@ -34,6 +35,7 @@ class Question(NamedTuple):
     currency: str | None = None
     events: str | None = None  # what their sums are over, such as "a year"
     route: str | None = None  # the limit on it
+    inputs: tuple[InputFile, ...] = ()  # the files that it was read from, which no table replaces
 
     @classmethod
     def of(
@@ -49,6 +51,7 @@ class Question(NamedTuple):
             tuple(ids.ids[node] for node in ends),
             {ids.ids[n]: ids.names[n] for n in (*sources[:MOST_NAMED], *ends[:MOST_NAMED])},
             any(str(kinds[node]).lower() == "tank" for node in sources),
+            inputs=system.topology.reading.inputs,
         )
 
     @classmethod

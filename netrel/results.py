@@ -52,6 +52,8 @@ class Shown:
 class Tabular:
     """Export for whatever has a header and rows."""
 
+    _question = Question()
+
     def _rows(self) -> list[Sequence[Any]]:
         """The header, then the rows."""
         raise NotImplementedError
@@ -60,7 +62,7 @@ class Tabular:
         """The table as CSV, with all digits. Given a path, it is also saved there."""
         text = csv_text(self._rows())
         if path is not None:
-            write_whole(path, text.encode())
+            write_whole(path, text.encode(), inputs=self._question.inputs)
         return text
 
     def to_pandas(self) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from netrel._model.attributes import AttributeTable, Units
 from netrel._model.ids import Ids, as_typed
+from netrel._support.files import InputFile
 from netrel._support.typing import Attributes, Flags, Id, Indices, Integers
 from netrel.errors import InputError
 
@@ -58,6 +59,7 @@ class Reading(NamedTuple):
     mean_demands: Mapping[Id, tuple[float, float]] = {}  # the one read and the mean, if they differ
     doubts: tuple[Doubt, ...] = ()  # about the points of a map
     tolerance: float = 0  # in metres, by which its lines were joined
+    inputs: tuple[InputFile, ...] = ()  # the files that it was read from
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,5 +75,8 @@ def _as_pairs(found: re.Match[str]) -> str:
         ((name, values),) = ast.literal_eval(found[2]).items()
     except (ValueError, SyntaxError, AttributeError):
         return found[0]
-    pairs = (f"{name}={value or ''}" for value in (values if type(values) is list else [values]))
+    sign = "" if found[1] == "where" and name.endswith(("<", ">", "=")) else "="
+    pairs = (
+        f"{name}{sign}{value or ''}" for value in (values if type(values) is list else [values])
+    )
     return " ".join(f"--{found[1].removesuffix('s')} {shlex.quote(pair)}" for pair in pairs)

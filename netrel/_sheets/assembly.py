@@ -222,9 +222,7 @@ class Assembly:
         decided = [*filters, *(("closed",) if source.is_model else ())]
         kept = selection.in_service(links, decided, as_saved=self.links.as_saved)
         selection.point_out_idle_nodes(self.nodes)
-        if filters:
-            columns = {name: links.column(name) for name in links.fields}
-            kept &= selection.rows_where(links.place, columns, filters, links.count)
+        kept &= selection.links_where(links, self._options)
         if kept.all():
             return
         ids, nodes = LinkIds(self._topology()), len(self._ids)

@@ -216,6 +216,10 @@ class Column:
         return f"{self.index + 1} ({self.header!r})" if self.header else str(self.index + 1)
 
     @property
+    def is_percent(self) -> bool:
+        return "%" in (self.unit or "") or simplify(self.unit or "") == "percent"
+
+    @property
     def lacks_time(self) -> bool:
         """Whether it is a rate such as failure_rate_per_km, with no unit of time."""
         found = re.fullmatch("(?:[a-z]+rate|lambda|λ)(?:1|per)?(.+)", simplify(self.header))

@@ -1,13 +1,15 @@
 """What the user says about the tables of one network, and the account of what was read."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from netrel._sheets.columns import KINDS, Vocabulary, simplify
+from netrel._sheets.filters import as_values
 from netrel._sheets.source import Account
 from netrel.errors import InputError
 
+_Value = TypeVar("_Value")
 _TABLES = {
     simplify(name): kind
     for kind, about in KINDS.items()
@@ -21,6 +23,21 @@ def _table_and_name(key: object) -> tuple[str | None, str]:
     return (
         (_TABLES[simplify(table)], name) if dot and simplify(table) in _TABLES else (None, str(key))
     )
+
+
+def without_conflicts(option: str, pairs: Iterable[tuple[str, _Value]]) -> dict[str, _Value]:
+    """Return the pairs of `columns` or `units` as a mapping, unless two disagree about a field."""
+    found: dict[str, _Value] = {}
+    meanings: dict[tuple[str | None, str], _Value] = {}
+    for key, value in pairs:
+        table, name = _table_and_name(key)
+        if option == "columns":  # a unit without a table is for all, and a column for the links
+            table = table or "link"
+        earlier = meanings.setdefault((table, simplify(name)), value)
+        if earlier != value:
+            raise InputError(f"{option}: {key!r} is given twice, as {earlier!r} and as {value!r}")
+        found[key] = value
+    return found
 
 
 @dataclass
@@ -40,6 +57,8 @@ class SheetOptions:
         for name in ("columns", "units", "sheets", "where"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name} takes a mapping, not {getattr(self, name)!r:.60}")
+        without_conflicts("columns", self.columns.items())
+        without_conflicts("units", self.units.items())
         for table in self.sheets:
             if simplify(str(table)) not in _TABLES:
                 names = ", ".join(about.argument for about in KINDS.values())
@@ -49,8 +68,13 @@ class SheetOptions:
         return Vocabulary(kind, self._about(self.columns, kind))
 
     def filters(self, kind: str) -> dict[str, Any]:
-        """From a header to the values of the rows that count."""
-        return self._about(self.where, kind)
+        """Return the conditions on one table, from their keys to their values."""
+        found: dict[str, list[Any]] = {}
+        for key, wanted in self.where.items():
+            table, name = _table_and_name(key)
+            if self._kind(table) == kind:
+                found.setdefault(name, []).extend(as_values(wanted))
+        return found
 
     def titles(self, kind: str) -> list[str]:
         """Of the sheets that are named for a table."""

@@ -39,7 +39,7 @@ _DITTO_OR_EMPTY = frozenset({"", '"', "''", "\u3003", '-"-', "\u201d", "\u201e"}
 
 def table_of(sheet: Sheet, vocabulary: Vocabulary, options: SheetOptions) -> ParsedSheet:
     if vocabulary.kind != "link":  # the links are picked once all their columns are joined
-        sheet = selection.filtered(sheet, options.filters(vocabulary.kind))
+        sheet = selection.filtered(sheet, vocabulary.kind, options)
     sheet = (
         selection.without_totals(sheet, vocabulary.key_of(sheet.columns) or ())
         if vocabulary.about.labels
@@ -246,7 +246,7 @@ class _Reader:
 
     def _is_percent(self, column: Column) -> bool:
         unit = column.unit or ""
-        if "%" in unit or simplify(unit) == "percent":
+        if column.is_percent:
             return True
         if simplify(unit) not in ("", "01", "pu", "fraction") or {*unit} & {*"‰‱"}:
             cause = f"a probability is a fraction or a percentage, and not in {unit!r}"

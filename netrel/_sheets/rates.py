@@ -16,8 +16,8 @@ from netrel._model.attributes import as_floats, present
 from netrel._model.ids import as_typed
 from netrel._sheets.cells import Marks, is_missing, is_number, read_flag, split_unit
 from netrel._sheets.columns import remedy, simplify, split_header
+from netrel._sheets.filters import folded
 from netrel._sheets.joining import overlay
-from netrel._sheets.selection import folded
 from netrel._sheets.source import ParsedSheet
 from netrel._support import units
 from netrel._support.messages import and_more, warn

@@ -2,20 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from netrel._model.attributes import as_floats, as_list
+from netrel._model.attributes import Values, as_floats, as_list
 from netrel._model.ids import as_typed
-from netrel._sheets.cells import is_missing, is_number, read_number
-from netrel._sheets.columns import remedy, simplify
-from netrel._sheets.source import ParsedSheet, Place, Sheet, problem, where
+from netrel._sheets.cells import Marks, is_missing, is_number, read_number
+from netrel._sheets.columns import remedy, simplify, split_header
+from netrel._sheets.filters import Cells, rows_where
+from netrel._sheets.options import SheetOptions
+from netrel._sheets.source import ParsedSheet, Sheet, where
+from netrel._support import units
 from netrel._support.messages import and_more, counted, first_few, warn
 from netrel._support.typing import Flags
+from netrel.components import CHANCES, RATES
 from netrel.errors import InputError, NetrelNote
 
 _TOTAL = re.compile(
@@ -33,44 +38,49 @@ _OFF = {"false", "no", "n", "0", "off", "inactive", "outofservice", "notinservic
 _OFF |= {"retired", "removed", "decommissioned", "proposed", "planned", "disabled"}
 
 
-def folded(value: Any) -> str:
-    return " ".join(as_typed(value).casefold().split())
-
-
-def rows_where(
-    place: Place, columns: Mapping[str, Sequence[Any]], filters: Mapping[str, Any], count: int
-) -> Flags:
-    """The rows that have one of the wanted values in each column that is named."""
-    kept = np.ones(count, bool)
-    for header, wanted in filters.items():
-        alike = (name for name in columns if simplify(str(name)) == simplify(header))
-        if (name := header if header in columns else next(alike, None)) is None:
-            cause = f"no column {header!r} to pick rows by; there are {list(columns)!r:.300}"
-            raise problem(place, None, cause)
-        several = isinstance(wanted, list | tuple | set | frozenset)
-        values = {folded("" if one is None else one) for one in (wanted if several else [wanted])}
-        cells = [folded("" if cell is None else cell) for cell in columns[name]]
-        if "*" not in values:
-            kept &= np.array([cell in values for cell in cells], bool)
-            if absent := sorted(values.difference(cells)):
-                there = first_few(sorted(set(cells)), 8, text=repr)
-                cause = f"no row has {absent[0]!r} under {name!r}; there are {there}"
-                if count and not kept.any():
-                    raise problem(place, None, cause)
-                warn(f"{place}: {cause}")
-    return kept
-
-
-def filtered(sheet: Sheet, filters: Mapping[str, Any]) -> Sheet:
-    """The filters name a column by its header or by its field."""
-    if not filters:
+def filtered(sheet: Sheet, kind: str, options: SheetOptions) -> Sheet:
+    """Keep the rows that meet the conditions, which name a column by its header or its field."""
+    if not (filters := options.filters(kind)):
         return sheet
-    columns = {
-        name: as_list(sheet.cells[column.index])
-        for column in sheet.columns
-        for name in (column.header, column.name)
-    }
+    texts = [] if sheet.typed else [sheet.cells[c.index] for c in sheet.columns if c.known]
+    marks = Marks(options.decimal, sheet.delimiter, texts)
+    named = set(map(simplify, filters))
+    columns = []
+    for column in sheet.columns:
+        is_named = simplify(column.header) in named or simplify(column.name) in named
+        stated = options.unit_of(column.header, column.name, kind) if is_named else None
+        unit = _unit_of(column.name, stated or column.unit, column.header)
+        values = partial(as_list, sheet.cells[column.index])
+        columns.append(Cells((column.name, column.header), values, unit, marks))
     return only(sheet, np.flatnonzero(rows_where(sheet.place, columns, filters, len(sheet.lines))))
+
+
+def links_where(links: ParsedSheet, options: SheetOptions) -> Flags:
+    """Flag the links that meet the conditions, once the columns of all their tables are joined."""
+    if not (filters := options.filters("link")):
+        return np.ones(links.count, bool)
+    read_from = [column for origin in links.origins for column in origin.columns]
+    columns = []
+    for name, field in links.fields.items():
+        sources = [column for column in read_from if column.name == name]
+        names = (str(name), *(column.header for column in sources if column.header))
+        unit, values = _unit_of(name, field.unit, str(name)), partial(links.column, name)
+        if name in CHANCES and any(column.is_percent for column in sources):
+            unit, values = "%", partial(_as_percentages, field.values)
+        columns.append(Cells(names, values, unit, Marks(options.decimal)))
+    return rows_where(links.place, columns, filters, links.count)
+
+
+def _unit_of(name: str, stated: str | None, header: str) -> str | None:
+    """Return the unit in which a column is compared. An attribute has it in its header."""
+    unit = stated or split_header(header)[1]
+    if unit and simplify(unit) == "percent":
+        return "%"
+    return units.as_rate(unit) if unit and name in RATES else unit
+
+
+def _as_percentages(chances: Values) -> list[Any]:
+    return as_list(100 * as_floats(chances))
 
 
 def only(sheet: Sheet, rows: Any) -> Sheet:

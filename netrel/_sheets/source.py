@@ -208,6 +208,7 @@ class Source:
     also_read: tuple[str, ...] = ()  # kinds of tables
     doubts: tuple[Doubt, ...] = ()
     tolerance: float = 0
+    format: str | None = None  # of its file, if netrel can save that format and has read all rows
 
     @classmethod
     def of_rows(

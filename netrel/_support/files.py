@@ -1,22 +1,52 @@
-"""Writing files safely."""
+"""The one writer of files, which keeps inputs and older files safe, and the text of a table."""
 
 import csv
 import io
 import os
 import re
 import shutil
+import stat
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel.errors import FileError
+from netrel.errors import FileError, InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SPLITS = re.compile("[\r;\t]")
 _STREAMS = re.compile("/dev/(stdout)|/dev/(stderr)|/(?:dev|proc/self)/fd/([0-9]+)")
+
+JOURNALS = ("-wal", "-shm", "-journal")  # what SQLite appends to the name of an open database
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
+# Files that hold several tables, by their first bytes. To replace one would lose them all.
+_CONTAINERS = {
+    b"SQLite format 3\0": "a GeoPackage or another database",
+    b"PK\x03\x04": "a workbook or an archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+}
+
+
+class FileIdentity(NamedTuple):
+    """What tells a file from all others, under any name and through any link.
+
+    A new file may get the inode of a deleted one, so the size and the time count too.
+    """
+
+    device: int
+    inode: int
+    size: int
+    modified: int
+
+
+class InputFile(NamedTuple):
+    """A file that was read, and that no output may replace."""
+
+    identity: FileIdentity
+    # The format in which its network may be saved over it, since that would lose nothing.
+    rewritable_as: str | None = None
 
 
 def cell_text(value: object) -> str:
@@ -43,13 +73,93 @@ def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     return text.getvalue()
 
 
-def write_whole(
-    path: str | os.PathLike[str], data: bytes, check: Callable[[Path], None] | None = None
-) -> None:
-    """The file appears whole or not at all, and an older one stays until then.
+def identify_inputs(*given: object, rewritable_as: str | None = None) -> tuple[InputFile, ...]:
+    """Identify the files among these arguments, with the files that belong to them."""
+    paths = []
+    for path in given:
+        if isinstance(path, str | os.PathLike):
+            paths += [path, *(f"{os.path.realpath(path)}{suffix}" for suffix in JOURNALS)]
+            stem, suffix = os.path.splitext(path)
+            if suffix.lower() == ".shp":
+                paths += [stem + part for part in _SHAPEFILE_PARTS]
+                paths += [stem + part.upper() for part in _SHAPEFILE_PARTS]
+    return tuple(InputFile(found, rewritable_as) for found in map(_identity, paths) if found)
 
-    `check` sees the finished draft, and may raise an error.
+
+def _identity(path: str | os.PathLike[str]) -> FileIdentity | None:
+    """Return None for a device or a pipe, and if there is no such file."""
+    with suppress(OSError, ValueError):
+        status = os.stat(path)
+        if stat.S_ISREG(status.st_mode):
+            return FileIdentity(status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
+    return None
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """Tell whether this is a name such as /dev/stdout."""
+    return bool(_STREAMS.fullmatch(os.path.abspath(path)))
+
+
+def same_target(path: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
+    """Tell whether saving to one path would replace what was saved to the other."""
+    if os.path.exists(path):
+        return (
+            not is_stream(path)
+            and _identity(path) is not None
+            and _identity(path) == _identity(other)
+        )
+    return os.path.normcase(os.path.realpath(path)) == os.path.normcase(os.path.realpath(other))
+
+
+def check_target(
+    path: str | os.PathLike[str], inputs: Iterable[InputFile] = (), saving: str | None = None
+) -> None:
+    """Refuse a target that is one of the inputs, or that plainly cannot be written.
+
+    `saving` is the format, if it is a network that is to be saved.
     """
+    identity = _identity(path)
+    for source in inputs:
+        if source.identity == identity and (saving is None or saving != source.rewritable_as):
+            raise InputError(
+                f"{path}: the output would replace a file that it is made from; name another"
+            )
+    if is_stream(path):
+        return
+    target = os.path.realpath(path)
+    if os.path.isdir(target):
+        raise FileError(f"{path}: cannot be written: it is a folder")
+    if not os.path.isdir(os.path.dirname(target)):
+        raise FileError(f"{path}: cannot be written: its folder does not exist")
+    if identity and not os.access(target, os.W_OK):
+        raise FileError(f"{path}: cannot be written: it is read-only")
+
+
+def refuse_container(path: str | os.PathLike[str]) -> None:
+    """Refuse to replace a workbook or a database, whose other sheets or layers would be lost."""
+    start = b""
+    if _identity(path) and not is_stream(path):
+        with suppress(OSError), open(path, "rb") as file:
+            start = file.read(16)
+    for magic, what in _CONTAINERS.items():
+        if start.startswith(magic):
+            cause = f"it is {what}, all of which would be lost; name another file"
+            raise FileError(f"{path}: cannot be written: {cause}")
+
+
+def write_whole(
+    path: str | os.PathLike[str],
+    data: bytes,
+    check: Callable[[Path], None] | None = None,
+    *,
+    inputs: Iterable[InputFile] = (),
+) -> None:
+    """Save a file. It appears whole or not at all, and an older one stays until then.
+
+    `check` sees the finished draft, and may raise an error. None of the `inputs` is replaced.
+    """
+    check_target(path, inputs)
+    refuse_container(path)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".netrel-{os.urandom(8).hex()}")
     try:

@@ -14,6 +14,7 @@ import netrel
 from netrel._support.messages import intercepting_warnings
 from netrel._support.units import is_unit
 from netrel.cli.catalogue import COMMANDS, Entry
+from netrel.cli.repeats import honour_or_refuse_repeats
 from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
 __all__ = ["main"]
@@ -58,6 +59,7 @@ def _parser(only: str | None = None) -> argparse.ArgumentParser:
 def _add_options(parser: argparse.ArgumentParser, listed: Entry) -> None:
     from netrel.cli import options, output
 
+    honour_or_refuse_repeats(parser)
     command = listed.load()
     files = "FILE [TARGET]" if command.after_file else "FILE"
     parser.usage = f"%(prog)s {files if command.read else 'REGISTER RECORDS'} [options]"
@@ -78,7 +80,9 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"the unit {rest[0]!r} must be joined to its number, as in 8h or '8 h'")
     # argparse gives up on an optional positional argument once an option has come between.
     if len(rest) == 1 and rest[0][:1] != "-" and getattr(arguments, "target", "") is None:
-        arguments.target = rest.pop()
+        from netrel.cli.options import OutputPath
+
+        arguments.target = OutputPath(rest.pop())
     if rest and rest[0].partition("=")[0] in ("--mttr", "--mttf", "--failure-rate"):
         parser.error(f"unrecognized argument {rest[0]}; write --link-{rest[0][2:]}")
     if rest:
@@ -103,6 +107,10 @@ def _print_once(said: set[str], warning: NetrelWarning) -> bool:
 def _run(arguments: argparse.Namespace) -> None:
     from netrel.cli import options, output, pictures
 
+    if arguments.command.check:
+        arguments.command.check(arguments)
+    options.check_outputs(arguments)
+    options.refuse_idle_options(arguments)
     figure = arguments.plot and pictures.blank(arguments.plot)
     if arguments.layers:
         output.check_layers(arguments)
@@ -111,12 +119,19 @@ def _run(arguments: argparse.Namespace) -> None:
     result = arguments.command.run(network, arguments)
     if result is not None:
         output.write(result, arguments)
-    sys.stdout.flush()
     if arguments.layers and (results := getattr(arguments, "results", [result])):
         netrel.write(network, arguments.layers, results=results)
     if arguments.plot:
         arguments.command.draw(figure, network, result)
         pictures.save(figure, arguments.plot)
+
+
+def _drop_unwritten_output() -> None:
+    """After a failed write, Python would try again on its way out, and complain a second time."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -126,6 +141,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             _run(_parse(argv))
     except NetrelError as error:
         _tell("error", error)
+        if argv is None:  # netrel is the program, and not a guest in another
+            _drop_unwritten_output()
         return 1
     except MemoryError:
         print("netrel: error: the machine has run out of memory", file=sys.stderr)
@@ -133,7 +150,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("netrel: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as after "| head"; Python would complain again on its way out
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as after "| head"
+        _drop_unwritten_output()
         return 141
     return 0

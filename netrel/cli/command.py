@@ -18,3 +18,4 @@ class Command(NamedTuple):
     read: Callable[[Namespace], Network] | None = network  # None if it takes no network
     after_file: Callable[[ArgumentParser], None] | None = None  # adds further positional arguments
     maps: bool = False  # whether its result can be saved as layers
+    check: Callable[[Namespace], None] | None = None  # refuses options before anything is read

@@ -20,6 +20,7 @@ def _add_hazard(parser: ArgumentParser) -> None:
     add(
         "--events",
         required=True,
+        type=options.InputPath,
         metavar="TABLE",
         help="event, rate, link or node, and q or intensity; or a layer of polygons or circles",
     )
@@ -57,7 +58,7 @@ def _draw_hazard(figure: Any, network: netrel.Network, result: Any) -> None:
 def _add_adequacy(parser: ArgumentParser) -> None:
     add = parser.add_argument
     text = "a row for each step, and a column for each profile"
-    add("--profiles", required=True, metavar="TABLE", help=text)
+    add("--profiles", required=True, type=options.InputPath, metavar="TABLE", help=text)
     add("--step", default="1 h", metavar="T", help="the length of one (default: 1h)")
     add("--importance", action="store_true", help="rank the elements by the energy they lose")
 

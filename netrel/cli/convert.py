@@ -1,9 +1,11 @@
 """The command that turns any file into a table that can be edited."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import Any
 
 import netrel
+from netrel.cli import options
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.errors import InputError
@@ -13,17 +15,21 @@ from netrel.results import Shown
 
 def _add_output(parser: ArgumentParser) -> None:
     text = "the .csv, .json, .gpkg or .geojson to save (default: print the table)"
-    parser.add_argument("--output", "-o", metavar="FILE", help=text)
+    parser.add_argument("--output", "-o", type=options.OutputPath, metavar="FILE", help=text)
 
 
 def _add_target(parser: ArgumentParser) -> None:
-    parser.add_argument("target", nargs="?", metavar="OUTPUT", help="the same as --output")
+    parser.add_argument(
+        "target", nargs="?", type=options.OutputPath, metavar="OUTPUT", help="the same as --output"
+    )
 
 
 def _convert(network: netrel.Network, arguments: Namespace) -> Shown | None:
     if arguments.output and arguments.target:
         raise InputError("the output is named twice")
     if path := arguments.output or arguments.target:
+        if arguments.csv and Path(path).suffix.lower() in (".json", ".gpkg", ".geojson"):
+            raise InputError(f"--csv does not go with {path}; name a .csv, or leave it out")
         netrel.write(network, path, format="json" if arguments.json else None)
         return None
     if arguments.json:

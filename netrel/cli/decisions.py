@@ -73,6 +73,7 @@ def add_purchases(parser: ArgumentParser, aims: tuple[str, ...]) -> None:
     add, either = parser.add_argument, parser.add_mutually_exclusive_group()
     either.add_argument(
         "--options",
+        type=options.InputPath,
         metavar="TABLE",
         help="what could be bought: name, cost, and then from and to with failure data for a new "
         "link (valves=yes puts one at each end), link or node with failure data for a renewal, "
@@ -120,7 +121,12 @@ def purchases(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
 def _add_improve(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add_purchases(parser, (*AIMS, "cost", "cut_off"))
-    add("--events", metavar="TABLE", help="as for 'netrel hazard': lower the loss in these")
+    add(
+        "--events",
+        type=options.InputPath,
+        metavar="TABLE",
+        help="as for 'netrel hazard': lower the loss in these",
+    )
     options.add_costs(parser)
     add("--nodes", nargs="+", metavar="NODE", help="with --suggest: those whose pairs count")
     options.add_weight(add)

@@ -11,6 +11,7 @@ from netrel._presentation.sections import Section
 from netrel.cli import options
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
+from netrel.errors import InputError
 from netrel.factoring.formula import MAX_STEPS
 from netrel.network import system_of
 from netrel.results import Shown
@@ -21,6 +22,11 @@ from netrel.sdp.searches import LIMIT
 def _add_factor(parser: ArgumentParser) -> None:
     parser.add_argument("--max-steps", type=options.count, default=MAX_STEPS, metavar="N")
     options.add_latex(parser)
+
+
+def _check_latex(arguments: Namespace) -> None:
+    if arguments.latex and (arguments.json or arguments.csv):
+        raise InputError("--latex does not go with --json or --csv")
 
 
 def _factor(network: netrel.Network, arguments: Namespace) -> Shown:
@@ -81,8 +87,7 @@ def _sdp(network: netrel.Network, arguments: Namespace) -> Shown:
             **options.budget(arguments),
             **parallel,
         )
-    plain = arguments.json or arguments.csv or not arguments.latex
-    return found if plain else Listed({}, [], found.to_latex)
+    return Listed({}, [], found.to_latex) if arguments.latex else found
 
 
 COMMANDS = (
@@ -91,6 +96,7 @@ COMMANDS = (
         "netrel factor bridge.csv --terminals s t --latex",
         (options.add_criterion, _add_factor),
         _factor,
+        check=_check_latex,
     ),
     Command(
         "paths",
@@ -109,5 +115,6 @@ COMMANDS = (
         "netrel sdp mesh.csv --link-p 0.95 --node-p 0.98 --terminals 1 13 --nodes pairwise",
         (options.add_criterion, _add_sdp, options.add_workers, options.add_budget),
         _sdp,
+        check=_check_latex,
     ),
 )

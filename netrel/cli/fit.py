@@ -1,6 +1,5 @@
 """The command that fits failure rates to records."""
 
-import os
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
@@ -14,30 +13,55 @@ from netrel.results import Shown
 
 def _add_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="REGISTER", help="the links: a table with ids and lengths, or a map")
-    add("records", metavar="RECORDS", help="the failures: a table, or a layer of points")
+    add(
+        "file",
+        type=options.InputPath,
+        metavar="REGISTER",
+        help="the links: a table with ids and lengths, or a map",
+    )
+    add(
+        "records",
+        type=options.InputPath,
+        metavar="RECORDS",
+        help="the failures: a table, or a layer of points",
+    )
     add("--by", nargs="+", metavar="NAME", help="what makes a cohort: material diameter=150,300")
     add("--start", metavar="DATE", help="the first day that counts")
     add("--end", metavar="DATE", help="the first day that does not")
     add("--mttr", metavar="TIME", help="the repair time, as 8h, in place of the records' durations")
     add("--dayfirst", action=BooleanOptionalAction, help="whether 03/04/2015 is in April")
     add("--reach", default="20 m", metavar="L", help="from a failure to its line (default: 20m)")
-    add("--output", "-o", metavar="FILE", help="save the cohorts' rates, for --rates")
-    add("--link-output", metavar="FILE", help="save each link's rate, for --link-file")
+    add(
+        "--output",
+        "-o",
+        type=options.OutputPath,
+        metavar="FILE",
+        help="save the cohorts' rates, for --rates",
+    )
+    add(
+        "--link-output",
+        type=options.OutputPath,
+        metavar="FILE",
+        help="save each link's rate, for --link-file",
+    )
     options.add_table_options(parser.add_argument_group("reading the file").add_argument)
 
 
 def _ranges(texts: list[str] | None) -> dict[str, list[float] | None] | None:
-    pairs = (text.partition("=") for text in texts or ())
-    found = {name: [*map(read_number, own.split(","))] if own else None for name, _, own in pairs}
+    """Return the attributes of --by, each with the limits of its ranges if it has any."""
+    found: dict[str, list[float] | None] = {}
+    for text in texts or ():
+        name, _, limits = text.partition("=")
+        ranges = [*map(read_number, limits.split(","))] if limits else None
+        if found.setdefault(name, ranges) != ranges:
+            raise InputError(f"--by: {name!r} is given twice, with different ranges")
     return found or None
 
 
 def _fit(_: Any, arguments: Namespace) -> Shown:
-    inputs = [os.path.realpath(file) for file in options.input_files(arguments)]
     for target in filter(None, (arguments.output, arguments.link_output)):
-        if os.path.realpath(target) in inputs or not target.lower().endswith(".csv"):
-            raise InputError(f"{target}: the rates go to a .csv that is none of the inputs")
+        if not target.lower().endswith(".csv"):
+            raise InputError(f"{target}: the rates go to a .csv")
     given = {name: getattr(arguments, name) for name in ("mttr", "dayfirst", "reach", "crs")}
     given |= {"by": _ranges(arguments.by), "start": arguments.start, "end": arguments.end}
     found = netrel.fit_rates(

@@ -1,7 +1,7 @@
 """Prints a result as aligned text, JSON or CSV."""
 
 import argparse
-import os
+import io
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -12,8 +12,9 @@ from netrel._presentation import export
 from netrel._presentation.display import as_text
 from netrel._question import Question
 from netrel._support.files import csv_text
-from netrel.cli.options import input_files
-from netrel.errors import InputError
+from netrel.cli.options import OutputPath
+from netrel.errors import FileError, InputError
+from netrel.io.layers import geopackage
 from netrel.io.layers.saving import DRIVERS
 from netrel.results import PREVIEW_ROWS, Shown, Tabular
 
@@ -21,9 +22,13 @@ from netrel.results import PREVIEW_ROWS, Shown, Tabular
 def add_options(parser: argparse.ArgumentParser, *, plots: bool, maps: bool) -> None:
     group = parser.add_argument_group("output")
     if plots:
-        group.add_argument("--plot", metavar="FILE", help="also save a picture: PNG, SVG or PDF")
+        group.add_argument(
+            "--plot", type=OutputPath, metavar="FILE", help="also save a picture: PNG, SVG or PDF"
+        )
     if maps:
-        group.add_argument("--layers", metavar="FILE", help="also save a .gpkg or a .geojson")
+        group.add_argument(
+            "--layers", type=OutputPath, metavar="FILE", help="also save a .gpkg or a .geojson"
+        )
     either = group.add_mutually_exclusive_group().add_argument
     either("--json", action="store_true", help="print JSON, with all rows and digits")
     either("--csv", action="store_true", help="print CSV, with all rows and digits")
@@ -62,7 +67,7 @@ def write(result: Shown, arguments: argparse.Namespace) -> None:
     sys.set_int_max_str_digits(0)  # a spectrum's counts have thousands of digits
     steady = getattr(arguments, "time", None) is None
     if arguments.json:
-        print(export.as_json(result, steady=steady))
+        _print(export.as_json(result, steady=steady) + "\n", None)
     elif arguments.csv:
         _print(csv_text(export.as_rows(result, steady=steady)), "utf-8")
     elif isinstance(result, Listed):
@@ -74,12 +79,24 @@ def write(result: Shown, arguments: argparse.Namespace) -> None:
 
 def _print(text: str, encoding: str | None) -> None:
     """A table is UTF-8 wherever it goes. Other text shows what the terminal lacks as escapes."""
-    own = getattr(sys.stdout, "encoding", None) or "utf-8"
-    if encoding and not text.isascii() and hasattr(sys.stdout, "buffer"):
+    terminal = getattr(sys.stdout, "encoding", None) or "utf-8"
+    stream = getattr(sys.stdout, "buffer", None)
+    # With `python -u`, a text stream takes no notice of a write that is cut short.
+    is_unbuffered = isinstance(stream, io.RawIOBase)
+    try:
+        if stream is not None and (is_unbuffered or (encoding and not text.isascii())):
+            sys.stdout.flush()
+            data = memoryview(text.encode(encoding or terminal, "backslashreplace"))
+            while data:
+                data = data[stream.write(data) :]
+        else:
+            sys.stdout.write(text.encode(terminal, "backslashreplace").decode(terminal))
         sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode(encoding, "backslashreplace"))
-    else:
-        sys.stdout.write(text.encode(own, "backslashreplace").decode(own))
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = error.strerror or error
+        raise FileError(f"the standard output cannot be written: {cause}") from None
 
 
 def check_layers(arguments: argparse.Namespace) -> None:
@@ -87,5 +104,6 @@ def check_layers(arguments: argparse.Namespace) -> None:
     target = arguments.layers
     if Path(target).suffix.lower()[1:] not in DRIVERS:
         raise InputError(f"--layers needs a name that ends in .gpkg or .geojson, not {target!r}")
-    if os.path.realpath(target) in map(os.path.realpath, input_files(arguments)):
-        raise InputError(f"{target}: the layers would replace a file that they are made from")
+    if target.lower().endswith(".gpkg"):
+        saved = ["doubts"] if arguments.command.name == "info" else ["links", "nodes"]
+        geopackage.check_room(Path(target), saved)

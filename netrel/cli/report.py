@@ -1,6 +1,5 @@
 """The command that saves a study as one page."""
 
-import os
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +14,20 @@ from netrel.cli.output import Listed
 from netrel.cli.simulate import add_limits, limits
 from netrel.decisions.aims import INDICES
 from netrel.decisions.findings import Noting, investigate, years_wanted
-from netrel.errors import InputError
 from netrel.network import Network
 from netrel.results import Shown
 
 
 def _add_page(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--output", "-o", required=True, metavar="PAGE", help="the HTML file to save")
+    add(
+        "--output",
+        "-o",
+        required=True,
+        type=options.OutputPath,
+        metavar="PAGE",
+        help="the HTML file to save",
+    )
     add("--title", metavar="TEXT", help="the page's heading")
     add_purchases(parser, INDICES)
     group: Any = parser.add_argument_group("good and bad years")
@@ -31,6 +36,12 @@ def _add_page(parser: ArgumentParser) -> None:
 
 def _add_method(parser: ArgumentParser) -> None:
     analyses.add_method(parser, SUPPLY_METHODS)
+
+
+def _check(arguments: Namespace) -> None:
+    from netrel.reporting import page
+
+    page.check_page(arguments.output)
 
 
 def _read(arguments: Namespace) -> Network:
@@ -45,9 +56,6 @@ def _report(network: Network, arguments: Namespace) -> Shown:
 
     target, notes = arguments.output, arguments.notes
     inputs = options.input_files(arguments)
-    page.check_target(target)
-    if os.path.realpath(target) in map(os.path.realpath, inputs):
-        raise InputError(f"{target}: the page would replace a file that it is made from")
     with Noting(notes):
         wanted = purchases(network, arguments)
     if wanted:
@@ -75,5 +83,6 @@ COMMANDS = (
         _report,
         read=_read,
         maps=True,
+        check=_check,
     ),
 )

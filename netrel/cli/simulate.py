@@ -115,6 +115,7 @@ def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
         limit = units.time_in("--limit", arguments.limit[0], network.time_unit)
     both = {"seed": arguments.seed, "carry_on": arguments.carry_on, "phi": arguments.phi}
     if arguments.trace:
+        _refuse(arguments, "rare runs rtol time", "does not go with --trace, which prints one run")
         return netrel.trace(network, criterion, arguments.horizon, **both)
     tenths = [min(arguments.horizon * i / 10, arguments.horizon) for i in range(11)]
     with options.parallel(arguments) as parallel:

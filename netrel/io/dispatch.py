@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netrel._model.elements import Data
-from netrel._model.topology import ATTRIBUTE, NOT_READ, LinkIds
+from netrel._model.topology import ATTRIBUTE, NOT_READ, LinkIds, Reading
 from netrel._sheets import frames, likely_errors, rates
 from netrel._sheets.assembly import Assembly, AssemblyOptions
 from netrel._sheets.columns import KINDS, NO_TIME, OF_ANALYSES, Column
 from netrel._sheets.equipment import RiskList, devices_of, is_read
-from netrel._sheets.options import SheetOptions
+from netrel._sheets.filters import as_values
+from netrel._sheets.options import SheetOptions, without_conflicts
 from netrel._sheets.source import Account, ParsedSheet, Source, problem
 from netrel._support import checks, units
+from netrel._support.files import InputFile, identify_inputs
 from netrel._support.messages import and_more, warn
 from netrel.components import FIELDS, PERFECT, Component
 from netrel.equipment import Device, Risk
@@ -24,12 +26,12 @@ from netrel.io import formats
 from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
 from netrel.io.layers.lines import shared_among_parts
 from netrel.io.layers.opening import is_layer
-from netrel.io.layers.study import PLACED, MapOptions, read_study
-from netrel.io.layers.tables import plain_table
+from netrel.io.layers.study import MapOptions, read_study
+from netrel.io.layers.tables import PLACED, WRITTEN, plain_table
 from netrel.io.models.epanet import read_epanet
 from netrel.io.models.matpower import read_matpower
 from netrel.io.models.water import WaterOptions
-from netrel.io.spreadsheets.delimited import read_delimited
+from netrel.io.spreadsheets.delimited import is_all_rows, read_delimited
 from netrel.io.spreadsheets.workbook import read_workbook
 from netrel.io.text import read_bytes, text_of
 from netrel.network import Network, system_of
@@ -77,7 +79,8 @@ class Request:
         if of_register:
             return replace(options, failure_data=False, main="link data")
         of_nodes = {f"nodes.{name}": header for name, header in (self.node_columns or {}).items()}
-        return replace(options, columns={**options.columns, **of_nodes})
+        columns = without_conflicts("columns", [*options.columns.items(), *of_nodes.items()])
+        return replace(options, columns=columns)
 
 
 class Loaded(NamedTuple):
@@ -100,7 +103,7 @@ def load_file(path: Any, request: Request) -> Loaded:
     for name, given in {"customer_file": request.customers, **request.map._asdict()}.items():
         if given is not None:
             raise InputError(f"{name} is an option of map layers, and {path} is none")
-    return load(_source(Path(path), request, options), request, options)
+    return load(_source(Path(path), request, options), request, options, path=path)
 
 
 def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
@@ -113,7 +116,9 @@ def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
         elif given is not None:
             further[kind] = further_table(kind, given, request.encoding, options)
     source = read_study(main, apart, further, request.map, options, request.encoding)
-    loaded = load(source, request, options, further)
+    if source.tables["link"].as_saved and not frames.is_frame(main):
+        source.format = formats.layer_format(Path(main))
+    loaded = load(source, request, options, further, path=main)
     return (
         loaded._replace(network=shared_among_parts(loaded.network)) if source.is_picked else loaded
     )
@@ -130,14 +135,17 @@ def _source(path: Path, request: Request, options: SheetOptions) -> Source:
     _refuse_options(kind, request, options)
     if kind == "epanet":
         return read_epanet(path, text, request.water)
-    if kind in ("json", "matpower"):
-        return (nodelink.read_node_link if kind == "json" else read_matpower)(path, text)
+    if kind == "json":
+        return replace(nodelink.read_node_link(path, text), format=kind)
+    if kind == "matpower":
+        return read_matpower(path, text)
     if kind in ("gml", "graphml"):
         graph = (gml.read_gml if kind == "gml" else graphml.read_graphml)(path, text)
         return records.source_from(path, graph, options, request.directed)
     if edgelist.has_dicts(text):
         return edgelist.read_edge_list(path, text, options)
-    return Source(read_delimited(path, text, "link", options), declares_nodes=False)
+    tables = read_delimited(path, text, "link", options)
+    return Source(tables, declares_nodes=False, format=kind if is_all_rows(text, tables) else None)
 
 
 def _refuse_options(kind: str, request: Request, options: SheetOptions) -> None:
@@ -196,8 +204,10 @@ def load(
     request: Request,
     options: SheetOptions,
     further: dict[str, ParsedSheet] | None = None,
+    *,
+    path: Any = None,
 ) -> Loaded:
-    """`further` has the tables of the request, if they are read already."""
+    """`further` has the request's tables, if they are read already. `path` is the source's."""
     if further is None:
         further = {
             FURTHER[name]: further_table(FURTHER[name], given, request.encoding, options)
@@ -217,6 +227,7 @@ def load(
     )
     assembly = Assembly(source, options, wishes)
     reading = assembly.topology.reading._replace(account=tuple(account))
+    reading = reading._replace(inputs=_input_files(path, source, request, reading))
     assembly.topology = replace(assembly.topology, reading=reading)
     links = _for_lengths(request.links, assembly) if source.lengths_are_stated else request.links
     if "rate" in further and isinstance(links, float | int | Component):
@@ -235,6 +246,26 @@ def load(
         side = system_of(network).links
         assembly.require_data(side.has_data, side.ids)
     return Loaded(network, assembly.remarks)
+
+
+def _input_files(
+    path: Any, source: Source, request: Request, reading: Reading
+) -> tuple[InputFile, ...]:
+    """Identify all files of a network. It may be saved over its own, if it holds all of that."""
+    further = [*request.further.values(), request.customers]
+    others = [file for given in further for file in (given if type(given) is list else [given])]
+    filters = (request.where or {}).values()
+    is_filtered = reading.kept is not None or any(as_values(wanted) != ["*"] for wanted in filters)
+    file_name = os.path.basename(path) if isinstance(path, str | os.PathLike) else ""
+    unread = [
+        entry
+        for entry in reading.account
+        if entry.read_as == NOT_READ and entry.file.partition(", layer ")[0] == file_name
+        # The other layers of a GeoPackage are kept, and results can be worked out again.
+        if entry.part != "layer" or not (source.format == "gpkg" or entry.name in WRITTEN)
+    ]
+    rewritable_as = None if is_filtered or unread else source.format
+    return identify_inputs(path, rewritable_as=rewritable_as) + identify_inputs(*others)
 
 
 def _account(

@@ -77,7 +77,8 @@ def read(
         From a table to its sheet in a workbook, or to several, as in ``{"device_file": "North"}``.
     where
         From a column to the value, or the values, of the rows that count, as in ``{"status":
-        "active"}`` or ``{"device_file.type": ["gate", "ball"]}``. ``"*"`` keeps all.
+        "active"}`` or ``{"device_file.type": ["gate", "ball"]}``. ``"*"`` keeps all. A column
+        may end in a comparison, as in ``{"diameter >=": "150 mm", "id !=": ["A", "B"]}``.
     rates
         A table of failure data by type, material, a range of diameters or any other attribute.
         The first row that matches a link holds. Like the next four, it is a path or a DataFrame.

@@ -23,7 +23,7 @@ from netrel._sheets.columns import simplify
 from netrel._sheets.likely_errors import listed_both_ways
 from netrel._sheets.selection import tells_service
 from netrel._support import checks, units
-from netrel._support.files import csv_text, write_whole
+from netrel._support.files import check_target, csv_text, write_whole
 from netrel._support.messages import ignoring_warnings, warn
 from netrel.components import LAWS, LIVES, RATES, REPAIRS, TEMPORARY
 from netrel.equipment import KINDS, Device
@@ -61,6 +61,9 @@ def write(
     text. It is saved in the oldest format that holds it: 2 has devices and risks, and 3 has
     reclosers, devices that stick and temporary faults.
 
+    A GeoPackage keeps the layers that netrel did not save. A file that the network was read from is
+    refused, unless it is the network's own file and nothing in it would be lost.
+
     Parameters
     ----------
     network, path
@@ -78,7 +81,9 @@ def write(
         )
     suffix = Path(path).suffix.lower()[1:]
     kind = format or (suffix if suffix in DRIVERS else format_of(Path(path)))
-    if checks.choice("the format to write", kind, ("table", "json", *DRIVERS)) in DRIVERS:
+    checks.choice("the format to write", kind, ("table", "json", *DRIVERS))
+    check_target(path, system.topology.reading.inputs, saving=kind)
+    if kind in DRIVERS:
         return _write_layers(network, Path(path), kind, () if results is None else results)
     if results is not None:
         raise InputError("results go to a .gpkg or a .geojson; for a table, use their to_csv")

@@ -9,7 +9,7 @@ import numpy as np
 from netrel._model.attributes import as_floats, present
 from netrel._model.ids import as_typed
 from netrel._sheets.cells import is_missing, is_number, read_number
-from netrel._sheets.selection import folded
+from netrel._sheets.filters import folded
 from netrel._support import checks
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from netrel._model.ids import Ids, label
 from netrel._model.lengths import given_length
+from netrel._question import Question
 from netrel._support import units
+from netrel._support.files import identify_inputs
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import InputError, NetrelNote
@@ -94,7 +97,10 @@ def fit_rates(
     history = _History(links, Records(records, links, how), start, end, dayfirst)
     if by is None:
         by = [name for name in links.table.fields if name.lower() == "material"]
-    return history.fit(traits_of(links, by), mttr)
+    found = history.fit(traits_of(links, by), mttr)
+    question = Question(inputs=identify_inputs(register, records))
+    found.cohorts._question = found.links._question = question
+    return replace(found, _question=question)
 
 
 class _History:

@@ -1,10 +1,11 @@
 """What `fit_rates` returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from netrel._model.ids import Ids, label
+from netrel._question import Question
 from netrel._support.files import plain
 from netrel._support.typing import Floats
 from netrel._table import Row, Table
@@ -142,6 +143,7 @@ class RateFit(Tabular, Result):
     unmatched: tuple[Unmatched, ...]
     spread: float
     backtest: Backtest | None
+    _question: Question = field(default=Question())
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values."""

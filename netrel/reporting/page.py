@@ -14,13 +14,13 @@ import netrel
 from netrel._presentation import report_sentences as sentences
 from netrel._presentation.report_measures import Measures
 from netrel._support import checks
-from netrel._support.files import write_whole
+from netrel._support.files import InputFile, check_target, identify_inputs, write_whole
 from netrel._support.typing import Id
 from netrel.decisions.aims import INDICES
 from netrel.decisions.findings import Findings, investigate, years_wanted
 from netrel.decisions.options import Option
-from netrel.errors import FileError, InputError
-from netrel.network import Network
+from netrel.errors import InputError
+from netrel.network import Network, system_of
 from netrel.reporting import drawing, listings, plan, years
 from netrel.results import PREVIEW_ROWS
 
@@ -90,7 +90,7 @@ def report(
     >>> import netrel as nr
     >>> nr.report(nr.datasets.load("water-town"), "town.html", title="Our town")  # doctest: +SKIP
     """
-    check_target(path)
+    check_page(path, (*system_of(network).topology.reading.inputs, *identify_inputs(options)))
     found = investigate(
         network,
         sources,
@@ -127,16 +127,13 @@ def _wanted(options: Any, suggest: Any, budget: float | None, minimize: str) -> 
     return {"kind": "links", **common, **given}
 
 
-def check_target(path: object) -> None:
+def check_page(path: object, inputs: Sequence[InputFile] = ()) -> None:
     """Spare the wait for a page that cannot be saved."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of the page to save, not {path!r:.60}")
-    if os.path.isdir(os.path.realpath(path)):
-        raise FileError(f"{path}: cannot be written: it is a folder")
-    if not os.fspath(path).lower().endswith((".html", ".htm")):
+    if not os.path.isdir(path) and not os.fspath(path).lower().endswith((".html", ".htm")):
         raise InputError(f"{path}: the report is a web page, so its name must end in .html")
-    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
-        raise FileError(f"{path}: cannot be written: its folder does not exist")
+    check_target(path, inputs)
 
 
 def save(

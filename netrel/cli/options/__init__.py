@@ -4,15 +4,16 @@ from netrel.cli.options.inputs import (
     add_costs,
     add_network,
     add_table_options,
-    input_files,
     network,
     node_ids,
     offered,
+    refuse_idle_options,
     request,
     table,
     table_options,
     wanted_part,
 )
+from netrel.cli.options.paths import InputPath, OutputPath, check_outputs, input_files
 from netrel.cli.options.questions import (
     add_criterion,
     add_customers,
@@ -38,6 +39,8 @@ from netrel.cli.options.running import (
 from netrel.cli.options.values import amount, count, in_time_unit, money, number, quantity
 
 __all__ = [
+    "InputPath",
+    "OutputPath",
     "add_budget",
     "add_costs",
     "add_criterion",
@@ -54,6 +57,7 @@ __all__ = [
     "add_workers",
     "amount",
     "budget",
+    "check_outputs",
     "count",
     "criterion",
     "criterion_flags",
@@ -66,6 +70,7 @@ __all__ = [
     "offered",
     "parallel",
     "quantity",
+    "refuse_idle_options",
     "request",
     "rules",
     "sources",

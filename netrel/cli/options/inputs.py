@@ -4,13 +4,15 @@ import argparse
 import dataclasses
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import netrel
-from netrel._sheets.options import SheetOptions
-from netrel._support.messages import counted, warn
-from netrel.cli.options.values import law, number, pair, quantity
-from netrel.components import CHANCES, LIVES
+from netrel._sheets.options import SheetOptions, without_conflicts
+from netrel._support.messages import counted, first_few, warn
+from netrel.cli.options.paths import SEPARATE_TABLES, InputPath
+from netrel.cli.options.values import condition, law, number, pair, quantity
+from netrel.components import CHANCES, FIELDS, LIVES
 from netrel.decisions.option_sheet import read_options
 from netrel.decisions.options import Option
 from netrel.errors import InputError, NetrelNote
@@ -44,7 +46,8 @@ def add_table_options(add: Callable[..., object]) -> None:
         **_PAIRS,
     )
     add("--sheet", metavar="TABLE=SHEET", help="a sheet or a layer, as device_file=North", **_PAIRS)
-    add("--where", metavar="HEADER=VALUE", help="keep only such rows; repeat it for more", **_PAIRS)
+    text = "keep only such rows; also with != < <= > >=, as 'diameter>=150mm'; repeat it for more"
+    add("--where", metavar="HEADER=VALUE", help=text, **_PAIRS | {"type": condition})
     add("--unit", metavar="FIELD=UNIT", help="a column's unit, as mttr=hour or length=km", **_PAIRS)
     add("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
     add("--encoding", help="if it is neither Unicode nor Windows-1252")
@@ -53,8 +56,8 @@ def add_table_options(add: Callable[..., object]) -> None:
 
 def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
-        "columns": {field: header or None for field, header in arguments.column},
-        "units": dict(arguments.unit),
+        "columns": _headers(arguments.column),
+        "units": without_conflicts("units", arguments.unit),
         "sheets": _grouped(arguments.sheet),
         "where": _grouped(arguments.where),
         "decimal": arguments.decimal,
@@ -63,7 +66,7 @@ def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_network(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the network")
+    parser.add_argument("file", type=InputPath, metavar="FILE", help="the network")
     data = parser.add_argument_group(
         "failure data",
         "These replace what the file says, for all links. Each has a twin for all nodes,\n"
@@ -79,13 +82,24 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     data.add_argument("--link-temporary-rate", type=quantity, metavar="RATE", help=text)
     add = parser.add_argument_group("further tables").add_argument
     with suppress(argparse.ArgumentError):  # 'spectrum' has its own --rates, and needs no data
-        add("--rates", dest="rates_file", metavar="FILE", help="failure data by type or size")
-    add("--link-file", metavar="FILE", help="more columns for the links, by id")
-    again: dict[str, Any] = {"metavar": "FILE", "action": "append"}
+        add(
+            "--rates",
+            dest="rates_file",
+            type=InputPath,
+            metavar="FILE",
+            help="failure data by type or size",
+        )
+    add("--link-file", type=InputPath, metavar="FILE", help="more columns for the links, by id")
+    again: dict[str, Any] = {"metavar": "FILE", "type": InputPath, "action": "append"}
     add("--node-file", help="more columns for the nodes, by id or as a layer of points", **again)
     add("--device-file", help="valves or switchgear: link, node, kind, ..., or points", **again)
     add("--customer-file", help="with a map: a point for each customer", **again)
-    add("--risk-file", metavar="FILE", help="shared risks: id, links, nodes and failure data")
+    add(
+        "--risk-file",
+        type=InputPath,
+        metavar="FILE",
+        help="shared risks: id, links, nodes and failure data",
+    )
     add("--risk-column", metavar="HEADER", help="make a risk of each value in this link column")
     group = parser.add_argument_group("reading the file")
     add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
@@ -114,17 +128,17 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
         _component("link", arguments) if failure_data else None,
         _component("node", arguments) if failure_data else None,
         arguments.directed,
-        {name: _layers_or_last(files[name]) for name in FURTHER},
+        {name: _layers_or_table(name, files[name]) for name in FURTHER},
         arguments.time_unit,
         format=arguments.format,
         **table_options(arguments),
-        node_columns={field: header or None for field, header in arguments.node_column},
+        node_columns=_headers(arguments.node_column),
         header=arguments.header,
         merge_opposite=arguments.merge_opposite,
         water=WaterOptions(*(getattr(arguments, name) for name in WaterOptions._fields)),
         place_missing=arguments.place_missing,
         temporary_rate=str(temporary) if isinstance(temporary, tuple) else temporary,
-        customers=_layers_or_last(arguments.customer_file),
+        customers=_layers_or_table("customer_file", arguments.customer_file),
         map=MapOptions(arguments.tolerance, arguments.crs),
         risk_column=arguments.risk_column,
         risk_data=_component("risk", arguments) if failure_data else None,
@@ -132,19 +146,32 @@ def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Requ
     )
 
 
-def _layers_or_last(given: Any) -> Any:
-    """Of an option that is repeated, all layers count, but only the last table."""
+def _layers_or_table(name: str, given: Any) -> Any:
+    """Return the files of an option that may be repeated for layers, but not for tables."""
     if not isinstance(given, list):
         return given
-    if len(given) > 1 and all(map(is_layer, given)):
-        return given
-    if len(given) > 1:
-        warn(f"of several tables for one option only the last counts, so {given[0]} is not read")
-    return given[-1]
+    if len(given) > 1 and not all(map(is_layer, given)):
+        raise InputError(
+            f"--{name.replace('_', '-')} is given for {first_few(given, 4)}, but only layers of a "
+            "map can be several; put the rows into one table"
+        )
+    return given if len(given) > 1 else given[0]
 
 
 def network(arguments: argparse.Namespace) -> netrel.Network:
-    return wanted_part(load_file(arguments.file, request(arguments)).network, arguments)
+    whole = load_file(arguments.file, request(arguments)).network
+    _point_out_replaced_data(whole, arguments)
+    return wanted_part(whole, arguments)
+
+
+def _point_out_replaced_data(whole: netrel.Network, arguments: argparse.Namespace) -> None:
+    """Warn if an option such as --link-p overrides the failure data of --link-file."""
+    account = system_of(whole).topology.reading.account
+    with_data = {entry.file.partition(", ")[0] for entry in account if entry.read_as in FIELDS}
+    for kind, files in (("link", [arguments.link_file]), ("node", arguments.node_file or [])):
+        for file in filter(None, files):
+            if Path(file).name.partition(", ")[0] in with_data and _component(kind, arguments):
+                warn(f"{file}: its failure data are not used, as --{kind}-... replaces them")
 
 
 def wanted_part(whole: netrel.Network, arguments: argparse.Namespace) -> netrel.Network:
@@ -155,22 +182,6 @@ def wanted_part(whole: netrel.Network, arguments: argparse.Namespace) -> netrel.
         links = counted(len(whole.link_ids) - len(part.link_ids), "link")
         warn(f"{links} and {counted(gone, 'node')} without a source are left out", NetrelNote)
     return part
-
-
-def input_files(arguments: argparse.Namespace) -> list[str]:
-    names = (
-        "file",
-        "rates_file",
-        *FURTHER,
-        "customer_file",
-        "options",
-        "records",
-        "cost_file",
-        "events",
-        "profiles",
-    )
-    given = (vars(arguments).get(name) or [] for name in names if name != "rates")
-    return [file for own in given for file in (own if isinstance(own, list) else [own])]
 
 
 def _of_table(arguments: argparse.Namespace, name: str) -> SheetOptions:
@@ -196,9 +207,22 @@ def table(arguments: argparse.Namespace, name: str) -> TableFile | None:
     return None if path is None else TableFile(path, arguments.encoding, _of_table(arguments, name))
 
 
+def refuse_idle_options(arguments: argparse.Namespace) -> None:
+    """Refuse what is said of a table of options or events, say, that the command is not given."""
+    given = table_options(arguments)
+    named = SheetOptions(columns=given["columns"], sheets=given["sheets"], where=given["where"])
+    for option, key, kind in named.tables_named():
+        if kind in SEPARATE_TABLES and getattr(arguments, SEPARATE_TABLES[kind], None) is None:
+            raise InputError(f"{option}: {key!r} is about a table that this command is not given")
+
+
 def add_costs(parser: argparse.ArgumentParser) -> None:
     text = "the cost of an interruption per unit of demand: duration, cost, and maybe sector"
-    parser.add_argument("--cost-file", metavar="FILE", help=text)
+    parser.add_argument("--cost-file", type=InputPath, metavar="FILE", help=text)
+
+
+def _headers(pairs: list[tuple[str, str]]) -> dict[str, str | None]:
+    return without_conflicts("columns", [(field, header or None) for field, header in pairs])
 
 
 def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:

@@ -92,6 +92,20 @@ def pair(text: str) -> tuple[str, str]:
     return name, value
 
 
+@_argument
+def condition(text: str) -> tuple[str, str]:
+    """Split a condition of --where into a key and a value, as `where` takes them.
+
+    The first = ends the key, so a header may hold < or >, as in "age>50=yes".
+    """
+    found = re.fullmatch(r"(?s)([^=]+?)(==|[!<>]?=)(.*)", text)
+    found = found or re.fullmatch(r"(?s)([^=]+)([<>])(.*)", text)
+    if not found:
+        raise InputError(f"expected NAME=VALUE, or one of != < <= > >= for the =, not {text!r}")
+    header, comparison, value = found.groups()
+    return header if comparison == "=" else header + comparison, value
+
+
 def in_time_unit(arguments: argparse.Namespace, unit: str | None) -> None:
     """Turn the times that have units, such as --time 30d, into numbers in the network's."""
 

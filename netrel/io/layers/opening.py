@@ -27,6 +27,7 @@ from netrel._support.library_warnings import diverting_warnings
 from netrel._support.messages import warn
 from netrel.errors import InputError
 from netrel.io.formats import layer_format
+from netrel.io.layers import geopackage
 from netrel.io.layers.shapes import (
     ShapeError,
     checked_shapes,
@@ -62,6 +63,7 @@ class Layer(NamedTuple):
     crs: Any  # None if it is not known
     rows: Any  # their numbers, for messages
     crs_is_assumed: bool = False  # GeoJSON that states none is in degrees by its standard
+    is_apart: bool = False  # from a network that was saved into its GeoPackage later
 
     def only(self, rows: Any) -> "Layer":
         columns = {
@@ -104,12 +106,13 @@ def layers_of(given: Any, what: str, encoding: str | None = None) -> list[Layer]
     with TemporaryDirectory() as folder, _refusing(path, folder):
         copies = _COPIERS[str(kind)](path, data, Path(folder))
         names = [(copy, own) for copy in copies for own, _ in gis("pyogrio").list_layers(copy)]
+        apart = _layers_apart(copies) if kind == "gpkg" else []
         found = []
         for copy, name in names:
             title = copies[copy] or name
             place = Grid(f"{path}, layer {title!r}" if len(names) > 1 else str(path))
             own = encoding if kind in ("shapefile", "zip") else None
-            found.append(_read(copy, name, place, title, own))
+            found.append(_read(copy, name, place, title, own)._replace(is_apart=name in apart))
     if not found:
         raise problem(path, None, "the file has no layers")
     assumed = kind == "geojson" and b'"crs"' not in data
@@ -153,8 +156,10 @@ def _copy_geojson(path: Path, data: bytes, folder: Path) -> dict[str, str]:
 
 def _copy_geopackage(path: Path, data: bytes, folder: Path) -> dict[str, str]:
     (copy := folder / "layers.gpkg").write_bytes(data)
-    if (log := Path(f"{path}-wal")).is_file():  # edits that an open GIS has not merged yet
-        Path(f"{copy}-wal").write_bytes(log.read_bytes())
+    # These hold the edits that an open GIS has not merged yet, or undo those that it broke off.
+    for suffix in ("-wal", "-journal"):
+        if (log := Path(f"{path.resolve()}{suffix}")).is_file():
+            Path(f"{copy}{suffix}").write_bytes(log.read_bytes())
     with closing(sqlite3.connect(copy)) as database:
         tables = dict(
             database.execute(
@@ -167,6 +172,12 @@ def _copy_geopackage(path: Path, data: bytes, folder: Path) -> dict[str, str]:
         if not re.fullmatch(r'(?i)CREATE VIRTUAL TABLE "?[^"]+"? USING rtree\([\w ,]*\)', sql):
             raise problem(path, None, f"the virtual table {name!r:.60} could open other files")
     return {str(copy): ""}
+
+
+def _layers_apart(copies: dict[str, str]) -> list[str]:
+    (copy,) = copies
+    with closing(sqlite3.connect(copy)) as database:
+        return geopackage.layers_apart(database)
 
 
 def _copy_shapefile(path: Path, data: bytes, folder: Path) -> dict[str, str]:

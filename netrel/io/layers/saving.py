@@ -1,5 +1,6 @@
 """Writes a network and its results as layers."""
 
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,7 +16,8 @@ from netrel._sheets.columns import split_header
 from netrel._support.files import write_whole
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats
-from netrel.errors import FileError, InputError, NetrelNote
+from netrel.errors import FileError, InputError, NetrelError, NetrelNote
+from netrel.io.layers import geopackage
 from netrel.io.layers.opening import gdal_warnings, gis
 from netrel.io.layers.projection import WGS84, moved
 from netrel.results import MapFigures
@@ -27,6 +29,10 @@ _TYPES = {1: "LineString", 0: "Point", 5: "MultiLineString"}
 class Features(NamedTuple):
     columns: dict[str, Sequence[Any]]
     shapes: Any  # None for a plain table
+
+    @property
+    def row_count(self) -> int:
+        return len(next(iter(self.columns.values())))
 
 
 class Drawing:
@@ -121,24 +127,44 @@ def _of_plan(drawing: Drawing, result: MapFigures) -> dict[str, Features]:
 
 
 def save(layers: dict[str, Features], code: int | None, path: Path, kind: str) -> None:
+    """Save layers in the system with this EPSG code. A GeoPackage keeps its other layers."""
     if code is None:
         warn(f"{path}: the network has no coordinate system, so set that in the GIS", NetrelNote)
-    if kind == "geojson":
-        layers, code = {path.stem: _as_one(layers, code)}, code and WGS84
-    with TemporaryDirectory() as folder, gdal_warnings():
-        draft = Path(folder, f"layers.{kind}")
-        try:
-            for name, features in layers.items():
-                _write(draft, name, features, code, kind)
-        except RuntimeError as error:
-            raise FileError(f"{path}: cannot be written: {error!s:.200}") from None
-        write_whole(path, draft.read_bytes())
+    try:
+        with gdal_warnings() as caught:
+            if kind == "geojson":
+                _save_geojson(layers, code, path)
+            else:
+                _save_geopackage(layers, code, path)
+    except NetrelError:
+        raise
+    except (RuntimeError, OSError) as error:
+        raise FileError(f"{path}: cannot be written: {error!s:.200}") from None
+    for text in dict.fromkeys(caught):
+        if "'crs' was not provided" not in text:
+            warn(f"{path}: {text}")
+
+
+def _save_geojson(layers: dict[str, Features], code: int | None, path: Path) -> None:
+    """The draft is made in memory, since GDAL does not notice a disk that fills at the very end."""
+    draft = io.BytesIO()
+    _write(draft, path.stem, _as_one(layers, code), code and WGS84, "geojson")
+    write_whole(path, draft.getvalue())
+
+
+def _save_geopackage(layers: dict[str, Features], code: int | None, path: Path) -> None:
+    with TemporaryDirectory() as folder:
+        draft = Path(folder, "layers.gpkg")
+        for name, features in layers.items():
+            _write(str(draft), name, features, code, "gpkg")
+        row_counts = {name: features.row_count for name, features in layers.items()}
+        geopackage.save_draft(draft, path, row_counts)
 
 
 def _as_one(layers: dict[str, Features], code: int | None) -> Features:
     """GeoJSON has one layer, which is in degrees."""
     shapely = gis("shapely")
-    sizes = {name: len(next(iter(own.columns.values()))) for name, own in layers.items()}
+    sizes = {name: features.row_count for name, features in layers.items()}
     names = dict.fromkeys(column for own in layers.values() for column in own.columns)
     columns: dict[str, Sequence[Any]] = {
         name: [
@@ -163,7 +189,9 @@ def _as_one(layers: dict[str, Features], code: int | None) -> Features:
     return Features(columns, shapes)
 
 
-def _write(draft: Path, name: str, features: Features, code: int | None, kind: str) -> None:
+def _write(
+    draft: str | io.BytesIO, name: str, features: Features, code: int | None, kind: str
+) -> None:
     shapely, shapes = gis("shapely"), features.shapes
     types = set() if shapes is None else set(shapely.get_type_id(shapes).tolist())
     names: dict[str, None] = {}
@@ -172,7 +200,7 @@ def _write(draft: Path, name: str, features: Features, code: int | None, kind: s
         names[column + _unused(column.lower(), taken)[len(column) :]] = None
     values, gaps = zip(*map(_typed, features.columns.values()), strict=True)
     gis("pyogrio.raw").write(
-        str(draft),
+        draft,
         None if shapes is None else shapely.to_wkb(shapes),
         list(values),
         list(names),

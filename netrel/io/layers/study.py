@@ -22,9 +22,9 @@ from netrel.io.layers.noding import Parts
 from netrel.io.layers.opening import Layer, gis, layers_of
 from netrel.io.layers.points import Placing, Points, gather, node_rows
 from netrel.io.layers.projection import WGS84, Projection, system_of_layer
+from netrel.io.layers.tables import PLACED
 
 TOLERANCE = "0.5 m"
-PLACED = ("node", "device", "customer")  # the kinds that may be layers of points
 
 
 class MapOptions(NamedTuple):
@@ -53,6 +53,8 @@ def read_study(
 
 def _as_saved(layers: dict[str, list[Layer]], options: SheetOptions) -> Source:
     """What `write` has saved names all nodes, and needs no joining."""
+    for kind in layers:
+        tables.require_one_title(kind, options)
     found = {kind: tables.attributes_of(own[0], kind, options)[0] for kind, own in layers.items()}
     lines = layers["link"][0]
     lines.coordinates()  # refuses those that are not finite

@@ -12,6 +12,7 @@ from netrel._model.ids import as_typed
 from netrel._sheets import selection
 from netrel._sheets.columns import KINDS, OF_ANALYSES, Vocabulary, pairs_of_ends, remedy, simplify
 from netrel._sheets.equipment import kind_of
+from netrel._sheets.filters import as_values
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.parsing import table_of
 from netrel._sheets.source import Field, ParsedSheet, Sheet, check_size, problem
@@ -21,6 +22,7 @@ from netrel.errors import InputError, NetrelNote
 from netrel.io.layers.opening import Layer, layers_of
 
 SOURCES = "(?<!re)source|reservoir|tank|(?<![ds])well(?!ing)|substation"
+PLACED = ("node", "device", "customer")  # the kinds that may be layers of points
 NO_LINES = "it has no lines, and a network needs those"
 _NAMES = {  # parts of the names of layers, in the order in which they are tried
     "device": "valve|switch|device|breaker|fuse",
@@ -28,7 +30,7 @@ _NAMES = {  # parts of the names of layers, in the order in which they are tried
     "node": f"node|junction|bus(es)?$|{SOURCES}",
 }
 RESULTS = re.compile("(result|segment|plan)_.*|segment")  # columns that `write` adds
-_WRITTEN = ("segments", "plan_links", "plan_points", "doubts")  # and such layers
+WRITTEN = ("segments", "plan_links", "plan_points", "doubts")  # and such layers
 _SORTS = re.compile(".*(type|class|kind|function|purpose|category)|valve|use|subtype.*")
 
 
@@ -36,7 +38,7 @@ def sorted_out(
     layers: Sequence[Layer], apart: set[str], options: SheetOptions
 ) -> dict[str, list[Layer]]:
     """The layers of a whole study, by kind. The kinds that are given `apart` are not read."""
-    layers = [part for layer in layers for part in _by_element(layer)]
+    layers = [part for layer in _of_one_study(layers, options) for part in _by_element(layer)]
     found = {
         kind: own
         for kind in KINDS
@@ -48,7 +50,7 @@ def sorted_out(
     kinds = [_kind_of(layer) for layer in free]
     if "link" not in found:
         lines = [
-            n for n, layer in enumerate(free) if layer.has_lines() and layer.name not in _WRITTEN
+            n for n, layer in enumerate(free) if layer.has_lines() and layer.name not in WRITTEN
         ]
         lines = [
             n for n in lines if simplify(free[n].name) in KINDS["link"].sheets.split()
@@ -62,9 +64,33 @@ def sorted_out(
             found.setdefault(kind, []).append(layer)
         else:
             effect = f". If it should be, give {remedy('sheets', 'TABLE', layer.name)}"
-            idle = kind is not None or layer.name in (*_WRITTEN, "layer_styles")
+            idle = kind is not None or layer.name in (*WRITTEN, "layer_styles")
             options.account.pass_over(layer.place, "layer", layer.name, "" if idle else effect)
     return found
+
+
+def _of_one_study(layers: Sequence[Layer], options: SheetOptions) -> list[Layer]:
+    """Choose between a network that was saved into a GeoPackage and the layers that it had before.
+
+    The saved network is read, unless `sheets` names other lines. A layer that is named counts.
+    """
+    if not any(layer.is_apart for layer in layers):
+        return list(layers)
+    reads_saved = not any(layer.is_apart for layer in named(layers, "link", options))
+    titles = {simplify(title) for kind in KINDS for title in options.titles(kind)}
+    chosen = []
+    for layer in layers:
+        is_saved = "netrel_layer" in layer.columns and not layer.is_apart
+        is_of_other_study = layer.is_apart if reads_saved else is_saved
+        if simplify(layer.name) in titles or not is_of_other_study:
+            chosen.append(layer)
+        elif reads_saved and layer.has_lines() and not options.titles("link"):
+            effect = ", as the file also has a network that netrel saved. To read it in place of "
+            effect += f"that, give {remedy('sheets', 'links', layer.name)}"
+            options.account.pass_over(layer.place, "layer", layer.name, effect)
+        else:
+            options.account.pass_over(layer.place, "layer", layer.name)
+    return chosen
 
 
 def _by_element(layer: Layer) -> list[Layer]:
@@ -99,12 +125,20 @@ def named(layers: Sequence[Layer], kind: str, options: SheetOptions) -> list[Lay
 
 def of_kind(layers: Sequence[Layer], kind: str, options: SheetOptions) -> list[Layer]:
     """From a file that is given for one kind."""
+    if kind not in PLACED:
+        require_one_title(kind, options)
     if len(layers) == 1:
         return list(layers)
     found = named(layers, kind, options) or [own for own in layers if _kind_of(own) == kind]
     if not found:
         raise _no_choice(layers, [layer.name for layer in layers], kind)
     return found
+
+
+def require_one_title(kind: str, options: SheetOptions) -> None:
+    """Refuse several layers in `sheets`, where only the first would be read."""
+    if len(titles := options.titles(kind)) > 1:
+        raise InputError(f"sheets: {KINDS[kind].argument} takes one layer here, and not {titles}")
 
 
 def _file_of(layers: Sequence[Layer]) -> Any:
@@ -135,7 +169,8 @@ def aim_filters(layers: Mapping[str, list[Layer]], options: SheetOptions) -> Non
             aimed = " or ".join(remedy("where", header, where[header], kind) for kind in kinds)
             raise InputError(f"where: several layers have the column {header!r}; give {aimed}")
         if len(kinds) == 1 and kinds != ["link"]:
-            where[f"{KINDS[kinds[0]].argument}.{header}"] = where.pop(header)
+            key = f"{KINDS[kinds[0]].argument}.{header}"
+            where[key] = [*as_values(where.get(key, [])), *as_values(where.pop(header))]
     options.where = where
 
 
@@ -171,6 +206,7 @@ def attributes_of(layer: Layer, kind: str, options: SheetOptions) -> tuple[Parse
 
 def plain_table(path: Path, kind: str, options: SheetOptions, encoding: str | None) -> ParsedSheet:
     """The attributes of a layer that goes with a network which is no map."""
+    require_one_title(kind, options)
     layer = of_kind(layers_of(path, kind, encoding), kind, options)[0]
     if not (vocabulary := options.vocabulary(kind)).is_header(list(layer.columns)):
         cause = f"it has no columns {vocabulary.wanted}. Points find their places only on a "
@@ -195,8 +231,7 @@ def in_service(table: ParsedSheet, options: SheetOptions) -> Any:
     """The rows of the lines that count. They are picked before they are joined."""
     filters = options.filters("link")
     kept = selection.in_service(table, list(filters), as_saved=table.as_saved)
-    columns = {name: table.column(name) for name in (table.fields if filters else ())}
-    return np.flatnonzero(kept & selection.rows_where(table.place, columns, filters, table.count))
+    return np.flatnonzero(kept & selection.links_where(table, options))
 
 
 def settle_kinds(table: ParsedSheet, options: SheetOptions) -> None:

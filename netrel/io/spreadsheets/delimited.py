@@ -46,6 +46,17 @@ def read_delimited(
     return tables_of(edge_list(rows, vocabulary, options.header), kind, options)
 
 
+def is_all_rows(text: str, tables: dict[str, ParsedSheet]) -> bool:
+    """Tell whether a text has only a header and these tables' rows: no title, remark or total."""
+    has_header = any(column.header for column in tables["link"].origins[0].columns)
+    lines_read = has_header + sum(table.count for table in tables.values())
+    if text.count("\n") + (not text.endswith("\n")) <= lines_read:
+        return True
+    unquoted = re.sub(r'"[^"]*"', "cell", text)  # a quoted cell may have several lines
+    filled_lines = re.findall(r"(?m)^[,;\t| ]*+\S", unquoted)
+    return len(filled_lines) <= lines_read + bool(_EXCEL_HINT.match(text))
+
+
 def read_rows(rows: Rows, kind: str, options: SheetOptions) -> dict[str, ParsedSheet]:
     """The same for cells that are split already."""
     vocabulary = options.vocabulary(kind)

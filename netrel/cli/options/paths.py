@@ -1,0 +1,77 @@
+"""The files that a command reads and saves, which are known by the types of their options."""
+
+import argparse
+import os
+import stat
+import sys
+from contextlib import suppress
+from typing import TypeVar
+
+from netrel._support import files
+from netrel.errors import InputError
+
+_Path = TypeVar("_Path", bound=str)
+
+# The kinds of tables that are not read with the network, and the options that name them.
+SEPARATE_TABLES = {
+    "option": "options",
+    "record": "records",
+    "event": "events",
+    "profile": "profiles",
+    "cost": "cost_file",
+}
+
+
+class InputPath(str):
+    """The type of every option that names a file to read."""
+
+    __slots__ = ()
+
+
+class OutputPath(str):
+    """The type of every option that names a file to save."""
+
+    __slots__ = ()
+
+
+def input_files(arguments: argparse.Namespace) -> list[str]:
+    """Return the files that the command reads: the main one, its further tables, then others."""
+    separate = [getattr(arguments, name, None) for name in SEPARATE_TABLES.values()]
+    paths = _paths(arguments, InputPath)
+    return sorted(paths, key=lambda path: (path != arguments.file, path in separate))
+
+
+def check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse, before any work is done, an output that would replace an input or another output."""
+    inputs = files.identify_inputs(*input_files(arguments))
+    outputs = _paths(arguments, OutputPath)
+    for index, output in enumerate(outputs):
+        files.check_target(output, inputs)
+        if not output.lower().endswith(".gpkg"):  # that one keeps its other layers
+            files.refuse_container(output)
+        if any(files.same_target(output, earlier) for earlier in outputs[:index]):
+            raise InputError(f"{output}: the output is named twice; give each its own file")
+    printed = _file_of_standard_output()
+    if printed is None:
+        return
+    for path in (*input_files(arguments), *outputs):
+        with suppress(OSError):
+            if not files.is_stream(path) and os.path.samestat(os.stat(path), printed):
+                raise InputError(f"{path}: the standard output goes to this file too")
+
+
+def _paths(arguments: argparse.Namespace, kind: type[_Path]) -> list[_Path]:
+    found = []
+    for value in vars(arguments).values():
+        items = value if isinstance(value, list) else [value]
+        found += [item for item in items if isinstance(item, kind)]
+    return found
+
+
+def _file_of_standard_output() -> os.stat_result | None:
+    """Return the status of the file to which a shell has sent the output, if it has."""
+    with suppress(OSError, ValueError, AttributeError):  # a host program may give any object
+        status = os.fstat(sys.stdout.fileno())
+        if stat.S_ISREG(status.st_mode):
+            return status
+    return None

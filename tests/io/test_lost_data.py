@@ -1,0 +1,222 @@
+"""Saving never loses an input, another layer or sheet, or the older file."""
+
+import shutil
+import sqlite3
+from contextlib import closing, contextmanager
+
+import pytest
+
+import netrel as nr
+from netrel.io.layers import geopackage
+
+pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelNote")
+
+LINKS = "id,from,to,q,material\nA,s,a,0.1,iron\nB,a,b,0.1,PVC\n"
+NODES = "id,source\ns,yes\n"
+
+
+@pytest.fixture
+def gis():
+    return pytest.importorskip("geopandas")
+
+
+def mains(gis, ids="ab"):
+    from shapely import LineString
+
+    starts = range(450_000, 450_000 + 100 * len(ids), 100)
+    lines = [LineString([(x, 5_610_000), (x + 100, 5_610_000)]) for x in starts]
+    return gis.GeoDataFrame({"id": list(ids), "q": 0.1}, geometry=lines, crs=25832)
+
+
+def points(gis, x):
+    return gis.GeoDataFrame(geometry=gis.points_from_xy([450_000 + x], [5_610_000]), crs=25832)
+
+
+@pytest.fixture
+def project(gis, tmp_path):
+    """A user's own GeoPackage, in another coordinate system, with a plain table and styles."""
+    path = tmp_path / "project.gpkg"
+    mains(gis, "mn").to_crs(4326).to_file(path, layer="mains")
+    points(gis, 50).to_crs(4326).to_file(path, layer="valves")
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(
+            "CREATE TABLE layer_styles (id INTEGER PRIMARY KEY, style TEXT);"
+            "INSERT INTO layer_styles VALUES (1, 'blue');"
+        )
+    return path
+
+
+def rows(path, table):
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        assert not database.execute("PRAGMA foreign_key_check").fetchall()
+        return database.execute(f"SELECT * FROM {table}").fetchall()
+
+
+def layers(path):
+    return {row[0] for row in rows(path, "gpkg_contents")}
+
+
+@contextmanager
+def disk_of(size):
+    """Let no file grow beyond this size."""
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "gpkg", "geojson"])
+def test_a_saved_network_can_be_changed_and_saved_again(gis, tmp_path, suffix):
+    path, town = tmp_path / f"town.{suffix}", nr.datasets.load("water-town")
+    nr.write(town, path, results=[nr.segments(town)] if suffix[0] == "g" else None)
+    network = nr.read(path)
+    changed = network.replace(links={network.link_ids[0]: {"material": "glass"}})
+    nr.write(changed, path)
+    assert nr.read(path) == changed != network
+
+
+def test_a_plain_table_can_be_saved_over_itself(write):
+    path = write(LINKS + "\n")
+    nr.write(network := nr.read(path, node_file=write(NODES, "nodes.csv")), path)
+    assert nr.read(path) == network
+
+
+@pytest.mark.parametrize(
+    ("text", "reading", "saving"),
+    [
+        (LINKS, {"where": {"material": "iron"}}, {}),
+        ("id,from,to,status\nA,s,a,active\nB,a,b,abandoned\n", {}, {}),
+        ("# surveyed in May\n" + LINKS, {}, {}),
+        (LINKS, {}, {"format": "json"}),
+        ("graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]", {}, {}),
+    ],
+)
+def test_a_file_that_holds_more_than_the_network_is_kept(write, text, reading, saving):
+    path = write(text)
+    with pytest.raises(nr.InputError, match="would replace a file that it is made from"):
+        nr.write(nr.read(path, **reading), path, **saving)
+    assert path.read_text() == text
+
+
+def test_the_inputs_of_a_network_are_kept_from_all_that_is_made_of_it(write):
+    links, nodes = write(LINKS), write(NODES, "nodes.html")
+    network = nr.read(links, node_file=nodes).replace(links={"A": {"q": 0.2}})
+    supply = nr.supply(network)
+    for save in (
+        lambda: nr.write(network, nodes, format="table"),
+        lambda: nr.report(network, nodes),
+        lambda: supply.to_csv(links),
+        lambda: supply.nodes.to_csv(nodes),
+        lambda: nr.importance(network).to_csv(links),
+        lambda: nr.pairs(network).to_csv(links),
+    ):
+        with pytest.raises(nr.InputError, match="would replace"):
+            save()
+    assert (links.read_text(), nodes.read_text()) == (LINKS, NODES)
+
+
+def test_fitted_rates_do_not_replace_the_records(write):
+    records = write("link,date\nA,2010-03-04\n", "records.csv")
+    fit = nr.fit_rates(write("id,length (m)\nA,100\n"), records, start="2010", end="2011")
+    for table in (fit, fit.cohorts, fit.links):
+        with pytest.raises(nr.InputError, match="would replace"):
+            table.to_csv(records)
+
+
+def test_a_workbook_or_a_geopackage_is_not_replaced_by_a_table(write, project):
+    book = write(b"PK\x03\x04 and its sheets", "book.xlsx")
+    network = nr.read(write(LINKS), node_file=write(NODES, "nodes.csv"))
+    for path in (book, project):
+        with pytest.raises(nr.NetrelError, match="all of which would be lost"):
+            nr.supply(network).to_csv(path)
+        with pytest.raises(nr.NetrelError, match="all of which would be lost"):
+            nr.write(network, path, format="table")
+
+
+def test_a_map_is_not_a_target_for_its_own_network(project):
+    with pytest.raises(nr.InputError, match="would replace"):
+        nr.write(nr.read(project), project)
+
+
+def test_other_layers_are_kept_and_not_mixed_with_the_saved_network(gis, project):
+    tables = ("mains", "valves", "layer_styles", "rtree_mains_geom")
+    before, original = [rows(project, table) for table in tables], nr.read(project)
+    network = nr.read(mains(gis))
+    nr.write(network, project)
+    assert [rows(project, table) for table in tables] == before
+    with pytest.warns(nr.NetrelWarning, match="the layer 'mains' is not read"):
+        assert nr.read(project) == network
+    assert nr.read(project, sheets={"links": "mains"}) == original
+    found = gis.read_file(project, layer="links", bbox=(450_150, 5_609_999, 450_160, 5_610_001))
+    assert (found["id"].tolist(), found.crs.to_epsg()) == (["b"], 25832)
+
+
+def test_the_layers_of_an_earlier_network_go(gis, tmp_path, command):
+    path = tmp_path / "out.gpkg"
+    first = nr.read(mains(gis), device_file=points(gis, 50))
+    nr.write(first, path, results=[nr.segments(first)])
+    assert command("info", nr.datasets.path("water-town"), "--layers", path)[0] == 0
+    assert layers(path) == {"links", "nodes", "devices", "segments", "doubts"}
+    nr.write(second := nr.read(mains(gis, "xyz")), path)
+    assert layers(path) == {"links", "nodes", "doubts"}
+    assert nr.read(path) == second
+
+
+@pytest.mark.parametrize("name", ["links", "Nodes"])
+def test_a_foreign_layer_of_the_same_name_is_kept(gis, project, name):
+    mains(gis).to_file(project, layer=name)
+    before = project.read_bytes()
+    with pytest.raises(nr.NetrelError, match="is not one that netrel saved"):
+        nr.write(nr.read(mains(gis)), project)
+    assert project.read_bytes() == before
+
+
+@pytest.mark.parametrize("journal", ["WAL", "DELETE"])
+def test_a_geopackage_that_is_open_elsewhere(gis, project, journal, monkeypatch):
+    monkeypatch.setattr(geopackage, "LOCK_SECONDS", 0.01)
+    network = nr.read(mains(gis))
+    with closing(sqlite3.connect(project)) as editor:
+        editor.execute(f"PRAGMA journal_mode={journal}")
+        editor.execute("UPDATE layer_styles SET style = 'red'")
+        with pytest.raises(nr.NetrelError, match="another program has locked it"):
+            nr.write(network, project)
+        editor.commit()
+        nr.write(network, project)
+        assert editor.execute("SELECT id FROM links").fetchall() == [("a",), ("b",)]
+    assert rows(project, "layer_styles") == [(1, "red")]
+
+
+def test_a_log_without_its_database_is_refused(gis, write):
+    log = write(b"edits", "out.gpkg-wal")
+    with pytest.raises(nr.NetrelError, match=r"out\.gpkg-wal belongs to an earlier file"):
+        nr.write(nr.read(mains(gis)), log.with_name("out.gpkg"))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "gpkg", "geojson"])
+def test_a_full_disk_leaves_the_old_file(gis, tmp_path, suffix):
+    path, whole = tmp_path / f"out.{suffix}", tmp_path / f"big.{suffix}"
+    nr.write(nr.read(mains(gis)), path)
+    nr.write(larger := nr.read(mains(gis, [*map(str, range(300))])), whole)
+    before, size = path.read_bytes(), whole.stat().st_size
+    for limit in (*range(0, size, size // 12), size - 30):
+        with pytest.raises(nr.NetrelError, match="cannot be written"), disk_of(limit):
+            nr.write(larger, path)
+        assert path.read_bytes() == before
+    assert sorted(tmp_path.iterdir()) == [whole, path]
+
+
+def test_a_disk_that_fills_while_layers_are_added(gis, project, tmp_path):
+    with closing(sqlite3.connect(project)) as database:
+        database.executescript("CREATE TABLE photos AS SELECT zeroblob(500000) AS photo")
+    original = shutil.copy(project, tmp_path / "copy.gpkg")
+    for spare in (-100_000, 0, 10_000):
+        with (
+            pytest.raises(nr.NetrelError, match="cannot be written"),
+            disk_of(original.stat().st_size + spare),
+        ):
+            nr.write(nr.read(mains(gis)), project)
+        assert project.read_bytes() == original.read_bytes()
