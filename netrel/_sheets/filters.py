@@ -16,7 +16,7 @@ import numpy as np
 
 from netrel._model.ids import as_typed
 from netrel._sheets.cells import Marks, is_missing, read_number, split_unit
-from netrel._sheets.columns import KINDS, simplify, split_header
+from netrel._sheets.columns import KINDS, remedy, simplify, split_header
 from netrel._sheets.source import Place, problem
 from netrel._support import units
 from netrel._support.messages import counted, first_few, warn
@@ -158,7 +158,7 @@ class _ColumnFilter:
         for text in absent:
             if not _SIGNS.isdisjoint(text[:1]) or re.search("[<>=≤≥≠]", text):
                 cause = f"no row has {text!r} under {self._name!r}, and it is no comparison"
-                example = f"where={ ({f'{self._name}>=': 6})!r}"
+                example = remedy("where", f"{self._name}>=", "6")
                 raise problem(self._place, None, f"{cause}; {_COMPARISONS}, as in {example}")
         cause = f"no row has {absent[0]!r} under {self._name!r}; there are {there}"
         if is_fatal:

@@ -8,6 +8,7 @@ import netrel
 from netrel._question import Question
 from netrel._sheets.cells import is_number
 from netrel._support import units
+from netrel._support.messages import warn
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.errors import InputError
@@ -115,7 +116,9 @@ def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
         limit = units.time_in("--limit", arguments.limit[0], network.time_unit)
     both = {"seed": arguments.seed, "carry_on": arguments.carry_on, "phi": arguments.phi}
     if arguments.trace:
-        _refuse(arguments, "rare runs rtol time", "does not go with --trace, which prints one run")
+        for name in ("rare", "runs", "rtol", "time"):
+            if getattr(arguments, name):
+                warn(f"--{name} has no effect with --trace, which prints one run")
         return netrel.trace(network, criterion, arguments.horizon, **both)
     tenths = [min(arguments.horizon * i / 10, arguments.horizon) for i in range(11)]
     with options.parallel(arguments) as parallel:

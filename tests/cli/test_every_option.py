@@ -154,7 +154,6 @@ def test_a_repeated_option_is_honoured_or_refused(name, capsys):
         ("reliability --link-p 0.9 --link-q 0.2", "--link-... options"),
         ("reliability --link-mttf 9 --link-failure-rate 2", "--link-... options"),
         ("convert --csv -o n.json", "--csv does not go with"),
-        ("simulate --horizon 1 --trace --runs 5", "--runs does not go with --trace"),
         ("factor --latex --json", "--latex does not go with"),
         ("fit r.csv --by diameter=1 --by diameter=2", "given twice"),
     ],
@@ -171,6 +170,11 @@ def test_data_for_all_links_say_that_they_replace_a_link_file(command, write):
     more = write("id,q\nA,0.5\n", "more.csv")
     errors = command("reliability", write(LINKS), "--link-file", more, "--link-q", 0.2)[2]
     assert "more.csv: its failure data are not used" in errors
+
+
+def test_a_trace_says_which_options_it_overrides(command, write):
+    words = ["--link-mttf", 3, "--link-mttr", 1, "--horizon", 1, "--trace", "--runs", 5]
+    assert "--runs has no effect with --trace" in command("simulate", write(LINKS), *words)[2]
 
 
 def test_repeats_that_agree_or_add_up(command, write):

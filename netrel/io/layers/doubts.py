@@ -72,7 +72,7 @@ def _gaps(drawing: Drawing, index: LineIndex, spots: Any, metres: Any) -> Iterat
         apart = ((link_ends != tips[near.points]) & (link_ends != foot[near.points])).all(axis=0)
         order = np.flatnonzero(apart)[np.argsort(near.distances[apart], kind="stable")]
         nearest = order[np.unique(near.points[order], return_index=True)[1]]
-        batches.append(Matches(*(column[nearest] for column in near)))
+        batches.append(near.take(nearest))
     tip, link, _, gaps = Matches.joined(batches)
     for at in np.argsort(gaps, kind="stable").tolist():
         node = tips[tip[at]]

@@ -28,6 +28,9 @@ class Matches(NamedTuple):
     along: Floats  # from the line's start
     distances: Floats
 
+    def take(self, rows: Integers) -> "Matches":
+        return Matches(self.points[rows], self.lines[rows], self.along[rows], self.distances[rows])
+
     @classmethod
     def joined(cls, batches: "list[Matches]") -> "Matches":
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
@@ -69,7 +72,7 @@ class LineIndex:
             order = np.argsort(found.distances, kind="stable")
             pairs = found.points * len(self._pieces) + found.lines
             nearest = np.sort(order[np.unique(pairs[order], return_index=True)[1]])
-            yield Matches(*(column[nearest] for column in found))
+            yield found.take(nearest)
 
     def neighbours(self) -> Iterator[tuple[Integers, Any]]:
         """Yield batches of pieces of two lines whose bounding boxes meet.
