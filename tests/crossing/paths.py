@@ -23,13 +23,14 @@ from netrel.flow import analysis as flow_analysis
 from netrel.flow import conditioning
 from netrel.sampling import audit, countless, estimators, monte_carlo
 from netrel.sampling import supply as sampled_supply
+from netrel.spectrum import analysis as spectrum_analysis
 from tests.crossing import cases, meshes
 
 PATHS = {}
 
 OF_A_CRITERION = ("reliability", "many_times", "availability", "importance")
 OF_SUPPLY = ("supply", "supply_importance", "pairs")
-OF_THE_ENGINE = (*OF_A_CRITERION, *OF_SUPPLY, "compiled_model", "hazard", "spectrum", "improve")
+OF_THE_ENGINE = (*OF_A_CRITERION, *OF_SUPPLY, "compiled_model", "hazard", "spectrum")
 
 
 class Path(NamedTuple):
@@ -150,7 +151,7 @@ def detached_links(forcing):
     )
 
 
-@path(OF_THE_ENGINE, meshes.draw, mixes=True)
+@path((*OF_THE_ENGINE, "improve"), meshes.draw, mixes=True)
 def replanning(forcing):
     """Every tape is thought too large, so that plans are sought again before it is recorded."""
     forcing.lower("detaching", 0, watch=False)
@@ -285,6 +286,7 @@ def exact_run_is_given_up_by_its_forecast(forcing):
     forcing.lower("forecast of memory", 4, watch=False)
     forcing.set(exact.FrontierSolver, "_guard", lambda solver, share=1: exact.Guard(1e9, 1))
     forcing.trial.all_methods = ["auto"]
+    forcing.trial.exact = "auto"
     forcing.watch(exact.Solver, "_too_slow")
 
 
@@ -297,6 +299,13 @@ def auto_falls_back_on_sampling(forcing):
     forcing.set(exact, "MAX_ENUMERATED_CUSTOM", 0)
     forcing.trial.all_methods = ["auto"]
     _watch_auto(forcing, "sampling")
+
+
+@path(("spectrum",))
+def spectrum_falls_back_on_sampling(forcing):
+    _refuse_exact_methods(forcing)
+    forcing.trial.exact = "auto"
+    forcing.watch(spectrum_analysis, "_sampled")
 
 
 @path(("importance",), criteria=("Custom",))

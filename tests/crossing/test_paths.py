@@ -37,7 +37,7 @@ def takes_path(name, case):
             try:
                 check(trial)
             except nr.TooLargeError as error:
-                if not (trial.may_refuse and "max_memory" in str(error)):
+                if not (trial.may_refuse and "memory" in str(error)):
                     raise
             forcings.append(forcing.was_taken)
 

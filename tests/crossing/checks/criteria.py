@@ -1,6 +1,7 @@
 """Checks of the analyses that ask whether a criterion holds."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -161,8 +162,13 @@ def spectrum(trial):
     states = np.ones((2**links, len(trial.case.data)), bool)
     states[:, :links] = list(itertools.product([1, 0], repeat=links))
     counts = np.bincount((~states).sum(axis=1), ~trial.oracle.works(states))
-    for method in ("auto", "enumeration"):
-        assert list(nr.cut_spectrum(*trial.question, method=method).Y) == counts.tolist()
+    for method in (trial.exact, "enumeration"):
+        found = nr.cut_spectrum(*trial.question, method=method, samples=300, seed=trial.seed)
+        if found.method == "sampling":
+            shares = counts / [math.comb(links, down) for down in range(links + 1)]
+            trial.agree("sampling", found.Z, shares, found.interval)
+        else:
+            assert list(found.Y) == counts.tolist()
 
 
 @check
