@@ -65,6 +65,13 @@ class WorkerPool:
         """For work that stays in this process. More than the cores would only wait."""
         return min(self.workers or _MOST_WORKERS, machine.cores())
 
+    def within(self, memory: float, bytes_per_batch: float) -> "WorkerPool":
+        """Return this pool with no more threads than the memory holds batches, but at least one."""
+        if self.executor is not None:
+            return self
+        fitting = max(memory // max(bytes_per_batch, 1), 1)
+        return WorkerPool(int(min(self.threads, fitting)), None, self.progress)
+
     def results(
         self,
         task: Callable[[Batch, Guard], _T],
