@@ -8,23 +8,23 @@ import numpy as np
 
 from netrel._arrays.feasibility import warn_if_never_supplied
 from netrel._arrays.reserves import point_out_reserves
-from netrel._arrays.resolved import Function, ResolvedCriterion
+from netrel._arrays.resolved import ResolvedCriterion
 from netrel._engine.settings import SamplingOptions, Settings
 from netrel._model.ids import Ids
 from netrel._model.system import System
 from netrel._question import Question, isolation_of
 from netrel._support.budget import Budget
-from netrel._support.estimates import errors_of
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity.customers import Customers
-from netrel.criteria import Criterion, resolve
+from netrel.criteria import Criterion, Custom, resolve
 from netrel.errors import InputError, TooLargeError
 from netrel.hazards.events import Damages, Events
 from netrel.hazards.exact import Losses, Recording, exact_losses
 from netrel.hazards.result import ElementLoss, EventLoss, HazardResult
-from netrel.hazards.sampled import Samples, Tally
+from netrel.hazards.sampled import Samples
+from netrel.hazards.tally import Tally
 from netrel.network import Network, system_of
 
 __all__ = ["hazard"]
@@ -81,11 +81,11 @@ def hazard(
     (0.4, 0.06)
     """
     system = system_of(network)
-    question, about = _question_of(system, sources, criterion, weight)
-    table = Events.of(events, system)
     how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
-    settings = Settings(*how, methods=METHODS, in_python=isinstance(question, Function))
-    damages, weights = table.on(system), table.weights
+    settings = Settings(*how, methods=METHODS, in_python=isinstance(criterion, Custom))
+    question, about = _question_of(system, sources, criterion, weight)
+    table = Events.of(events, system, settings.budget)
+    damages, weights = table.on(system, settings.budget), table.weights
     about = about._replace(time_unit=None, events=_wording_of(table))
     losses = (
         None if method == "sampling" else _exactly(system, question, damages, weights, settings)
@@ -150,10 +150,22 @@ def _exactly(
     return None
 
 
-def _collected(task: Samples, sampling: SamplingOptions, budget: Budget) -> tuple[Tally, bool]:
-    tally = Tally(task.weights)
+def _collected(
+    system: System,
+    question: Any,
+    damages: Damages,
+    rates: Floats,
+    sampling: SamplingOptions,
+    budget: Budget,
+    *,
+    detailed: bool,
+) -> tuple[Tally, bool]:
+    """Return the tally of the samples, and whether they have reached their aim."""
     with budget.with_grace().limiting("even the first samples"):
-        complete = sampling.collect(task, tally, budget)
+        task = Samples(system, question, damages, rates, sampling.seed, budget, detailed=detailed)
+        tally = Tally(task.strata)
+        pool = sampling.pool.within(budget.memory / 2, task.batch_bytes)
+        complete = sampling._replace(pool=pool).collect(task, tally, budget)
     if not complete:
         warn(f"the sampling ended short of its aim, after {tally.count:,} samples")
     return tally, complete
@@ -167,8 +179,8 @@ def _sample_later(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Tally:
-    task = Samples(system, question, damages, weights, sampling.seed, detailed=False)
-    return _collected(task, sampling, budget.renewed())[0]
+    budget = budget.renewed()
+    return _collected(system, question, damages, weights, sampling, budget, detailed=False)[0]
 
 
 def _sampled(
@@ -179,18 +191,20 @@ def _sampled(
     settings: Settings,
     about: Question,
 ) -> HazardResult:
-    task = Samples(system, question, damages, events.weights, settings.sampling.seed, detailed=True)
-    tally, complete = _collected(task, settings.sampling, settings.budget)
-    (means, errors), count, mean = tally.of_events(), tally.count, tally.mean()
-    losses = Losses(means, tally.nodes[:, 0] / count, tally.gains[:, 0] / count)
-    doubts = (errors_of(sums, task.weights.max(), count) for sums in (tally.nodes, tally.gains))
+    tally, complete = _collected(
+        system, question, damages, events.weights, settings.sampling, settings.budget, detailed=True
+    )
+    mean = tally.mean()
+    figures = tally.of_events(), tally.of_nodes(), tally.of_gains()
+    losses = Losses(*(figure.values for figure in figures))
+    errors = Losses(*(figure.errors for figure in figures))
     return HazardResult(
         cut_off=float(mean),
         method="sampling",
         converged=complete,
         interval=mean.interval,
-        samples=count,
-        **_tables(system, events, losses, Losses(errors, *doubts), about),
+        samples=tally.count,
+        **_tables(system, events, losses, errors, about),
         _question=about,
         _sample=tally.itself if isinstance(question, Customers) else None,
     )

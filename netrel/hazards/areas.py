@@ -1,14 +1,17 @@
 """Events that are polygons or circles on the network's map."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
 from netrel._model.attributes import as_floats, present
 from netrel._model.lengths import DEGREE, one_length, places_to_scale, stated_kilometres
 from netrel._model.system import System
 from netrel._sheets.source import Field, ParsedSheet, problem
 from netrel._support import checks, units
+from netrel._support.budget import Budget
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import InputError, NetrelNote
@@ -16,10 +19,17 @@ from netrel.io.dispatch import TableFile
 from netrel.io.layers.opening import Layer, gis, layers_of
 from netrel.io.layers.projection import Projection, system_of_layer
 from netrel.io.layers.saving import Drawing
+from netrel.io.layers.shapes import ShapeError, parse_shape
 from netrel.io.layers.tables import attributes_of, of_kind
 
 _CORNERS = 128  # of a quarter circle, which is then within 2e-5 of its radius
 _STEP = 2000, 0.02  # between the points of an edge: in metres or feet, and in degrees
+# The areas are laid over the network in groups of about so many corners and elements within reach.
+# One group then takes some megabytes, and a small part of a second.
+_GROUP_SIZE = 20_000
+_NO_EVENT = 1 << 31  # above the number of any event
+_BYTES_PER_CORNER = 64
+_SHAPES_AT_A_TIME = 200  # for the operations that build a new shape from each
 
 
 def read_areas(source: TableFile) -> tuple[ParsedSheet, Layer]:
@@ -67,16 +77,42 @@ def _with_points(shapes: Any, step: float) -> Any:
     return shapely.segmentize(shapes, np.fmax(shapely.length(shapes) / 20_000, step))
 
 
+def _slices(count: int) -> Iterator[slice]:
+    """Yield slices of so many shapes, between which the deadline and Ctrl-C are heard."""
+    for start in range(0, count, _SHAPES_AT_A_TIME):
+        check_time()
+        yield slice(start, start + _SHAPES_AT_A_TIME)
+
+
+class Hits(NamedTuple):
+    """The elements in a group of areas, with an entry for each pair of an area and an element."""
+
+    rows: Integers  # of the areas, in the table
+    elements: Integers
+    km: Floats  # of a link within the area
+    open_event: int  # the events before this one have no more hits in later groups
+
+
 class Areas(NamedTuple):
+    """The rows of a table that are areas, sorted by their events."""
+
     rows: Integers  # of the table
+    events: Integers
     shapes: Any  # on the plane
+    radii: Floats  # by which the shapes are still to be widened
     plane: _Plane
 
     @classmethod
     def of(
-        cls, table: ParsedSheet, layer: Layer | None, system: System, free: Flags
+        cls,
+        table: ParsedSheet,
+        layer: Layer | None,
+        system: System,
+        free: Flags,
+        events: Integers,
+        budget: Budget,
     ) -> "Areas | None":
-        """Among the `free` rows."""
+        """Return the areas among the `free` rows, or None. `events` has each row's event."""
         drawn = layer is not None and layer.shapes is not None
         if not drawn and table.fields.keys().isdisjoint(("geometry", "radius")):
             return None
@@ -87,43 +123,90 @@ class Areas(NamedTuple):
         rows = np.flatnonzero(free & ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes))
         if not len(rows):
             return None
-        shapes = shapes[rows]
-        if plane.unit == DEGREE:
-            if (abs(shapely.get_coordinates(shapes)) > [360, 90]).any():
-                raise problem(table.place, None, "the network is in degrees, and the areas are not")
-            shapes = _with_points(shapes, _STEP[True])
-        shapes, radii = shapely.make_valid(plane.of(shapes)), _radii(table, rows, plane)
-        shapes = np.where(radii > 0, shapely.buffer(shapes, radii, quad_segs=_CORNERS), shapes)
-        if (flat := shapely.area(shapes) == 0).any():
-            raise table.problem(int(rows[flat.argmax()]), "this is no polygon, and has no radius")
-        found = cls(rows, shapes, plane)
-        if (idle := ~np.isin(rows, found.hits(system, lengths=False)[0])).all():
+        rows = rows[np.argsort(events[rows], kind="stable")]
+        shapes, corners = shapes[rows], 0
+        for part in _slices(len(rows)):
+            shapes[part] = _on_plane(table, shapes[part], plane)
+            corners += shapely.get_num_coordinates(shapes[part]).sum()
+            budget.require(_BYTES_PER_CORNER * corners)
+        radii = _radii(table, rows, plane)
+        if (flat := (shapely.area(shapes) == 0) & (radii == 0)).any():
+            raise table.problem(int(rows[flat].min()), "this is no polygon, and has no radius")
+        found = cls(rows, events[rows], shapes, radii, plane)
+        touching = np.zeros(table.count, bool)
+        for hits in found.hits(system, lengths=False):
+            touching[hits.rows] = True
+        if (idle := ~touching[rows]).all():
             raise problem(
                 table.place, None, "no area touches the network; are the coordinates in its system?"
             )
         if idle.any():
-            where = table.where(int(rows[idle.argmax()])) + and_more(idle.sum())
+            where = table.where(int(rows[idle].min())) + and_more(idle.sum())
             warn(f"{where}: this area does not touch the network", NetrelNote)
         return found
 
-    def hits(self, system: System, *, lengths: bool) -> tuple[Integers, Integers, Floats]:
-        """Pairs of a row and an element in its area, with the km of a link that lie there."""
+    def hits(self, system: System, *, lengths: bool) -> Iterator[Hits]:
+        """Yield the elements in the areas, group by group. Without `lengths`, all km are zero."""
         shapely = gis("shapely")
         drawing = self.plane.drawing if system is self.plane.drawing.system else Drawing(system)
         shapes = self.plane.of(np.append(drawing.lines, shapely.points(drawing.places)))
-        areas, elements = shapely.STRtree(shapes).query(self.shapes, "intersects")
-        km = np.zeros(len(areas))
+        tree = shapely.STRtree(shapes)
+        whole_km = np.zeros(len(shapes))
         if lengths:
-            drawn = shapely.length(shapes)
-            whole = np.append(
-                _kilometres(system, drawn, self.plane.unit), np.zeros(len(system.nodes))
+            whole_km[: len(system.links)] = _kilometres(
+                system, shapely.length(shapes), self.plane.unit
             )
-            shapely.prepare(self.shapes)
-            cut = ~shapely.covers(self.shapes[areas], shapes[elements]) & (drawn[elements] > 0)
-            inside = shapely.intersection(self.shapes[areas[cut]], shapes[elements[cut]])
-            km = whole[elements]
-            km[cut] *= shapely.length(inside) / drawn[elements[cut]]
-        return self.rows[areas], elements, km
+        for group in self._groups(shapely.bounds(shapes)):
+            check_time()
+            areas, radii = self.shapes[group].copy(), self.radii[group]
+            areas[radii > 0] = shapely.buffer(
+                areas[radii > 0], radii[radii > 0], quad_segs=_CORNERS
+            )
+            places, elements = tree.query(areas, "intersects")
+            km = whole_km[elements]
+            if lengths:
+                km *= _shares_within(areas, places, shapes[elements])
+            open_event = self.events[group.stop] if group.stop < len(self.rows) else _NO_EVENT
+            yield Hits(self.rows[group][places], elements, km, int(open_event))
+
+    def _groups(self, element_boxes: Floats) -> Iterator[slice]:
+        """Split the areas into groups, by a bound on the elements that each area can touch."""
+        shapely = gis("shapely")
+        boxes = shapely.bounds(self.shapes)
+        within_reach = np.full(len(boxes), len(element_boxes))
+        for low, high in ((0, 2), (1, 3)):  # the columns of x, and of y
+            begun = np.sort(element_boxes[:, low]).searchsorted(
+                boxes[:, high] + self.radii, "right"
+            )
+            ended = np.sort(element_boxes[:, high]).searchsorted(boxes[:, low] - self.radii)
+            within_reach = np.minimum(within_reach, begun - ended)
+        corners = shapely.get_num_coordinates(self.shapes) + 4 * _CORNERS * (self.radii > 0)
+        numbers = (within_reach + corners).cumsum() // _GROUP_SIZE
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
+        return map(slice, starts, [*starts[1:], len(numbers)])
+
+
+def _on_plane(table: ParsedSheet, shapes: Any, plane: _Plane) -> Any:
+    """Return valid shapes on the plane, from shapes in the network's coordinates."""
+    shapely = gis("shapely")
+    if plane.unit == DEGREE:
+        if (abs(shapely.get_coordinates(shapes)) > [360, 90]).any():
+            raise problem(table.place, None, "the network is in degrees, and the areas are not")
+        shapes = _with_points(shapes, _STEP[True])
+    return shapely.make_valid(plane.of(shapes))
+
+
+def _shares_within(areas: Any, places: Integers, shapes: Any) -> Floats:
+    """Return the share of each shape's length that lies in the area at its place."""
+    shapely = gis("shapely")
+    lengths, shares = shapely.length(shapes), np.ones(len(shapes))
+    shapely.prepare(areas)
+    cut = np.flatnonzero(~shapely.covers(areas[places], shapes) & (lengths > 0))
+    shapely.destroy_prepared(areas)
+    for part in _slices(len(cut)):
+        inside = shapely.intersection(areas[places[cut[part]]], shapes[cut[part]])
+        shares[cut[part]] = shapely.length(inside) / lengths[cut[part]]
+    return shares
 
 
 def _kilometres(system: System, drawn: Floats, unit: str | None) -> Floats:
@@ -148,15 +231,16 @@ def _written(table: ParsedSheet, plane: _Plane) -> Layer:
         header = next(own.header for own in table.origins[0].columns if own.name == "x")
         if known.any():
             systems.add("EPSG:4326" if header.lower().startswith("lon") else None)
-    for row, own in enumerate(table.column("geometry")):
-        if own is not None:
-            code, _, text = str(getattr(own, "wkt", own)).rpartition(";")
-            systems.add(code.upper().replace("SRID=", "EPSG:") or None)
-            shapes[row] = shapely.from_wkt(text, on_invalid="ignore")
-            if shapes[row] is None:
-                example = "POLYGON ((0 0, 1 0, 1 1, 0 0))"
-                cause = f"this is no shape in well-known text, such as {example}"
-                raise table.problem(row, cause, "geometry")
+    for row, cell in enumerate(table.column("geometry")):
+        if cell is None:
+            continue
+        check_time()
+        code, _, shape = cell.rpartition(";") if isinstance(cell, str) else ("", "", cell)
+        systems.add(code.upper().replace("SRID=", "EPSG:") or None)
+        try:
+            shapes[row] = parse_shape(shape)
+        except ShapeError as error:
+            raise table.problem(row, error, "geometry") from None
     if len(systems) > 1:
         raise problem(table.place, None, "the areas are not all in one coordinate system")
     return Layer(table.place, "", {}, shapes, next(iter(systems), None), table.origins[0].lines)
@@ -183,6 +267,7 @@ def _radii(table: ParsedSheet, rows: Integers, plane: _Plane) -> Floats:
         return found
     cells, (values, unit) = table.column("radius"), table.fields["radius"]
     for at in np.flatnonzero(present(values)[rows]).tolist():
+        check_time()
         value = cells[rows[at]]
         stated = unit or units.unit_in(value)
         try:

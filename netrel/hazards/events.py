@@ -1,18 +1,21 @@
 """The events, and each element's chance of damage in each."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
 from netrel._model.attributes import as_floats, item, present
 from netrel._model.system import System
 from netrel._sheets.rates import point_out_unread
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks
+from netrel._support.budget import Budget
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.errors import InputError, NetrelNote
-from netrel.hazards.areas import Areas, read_areas
+from netrel.hazards.areas import Areas, Hits, read_areas
 from netrel.hazards.sheet import (
     distinct,
     elements_of,
@@ -24,9 +27,14 @@ from netrel.hazards.sheet import (
 )
 from netrel.io.dispatch import TableFile, table_for_analysis
 from netrel.io.layers.opening import is_layer
+from netrel.io.table_size import require_room_for
 
 FACTOR = "damage_factor"
 _NEARLY = 1 - 1e-16  # certain, with a logarithm of its complement
+_BYTES_PER_ROW = 100  # while a table is read
+_BYTES_PER_EVENT = 300  # for its name, its figures and its sums
+_BYTES_PER_DAMAGE = 32  # for one element in one event, while the groups of areas are joined
+_ADVICE = "or give fewer events at a time"
 
 
 class Damages(NamedTuple):
@@ -50,28 +58,63 @@ class Damages(NamedTuple):
         return np.bincount(self.elements, minlength=count) > 0
 
 
+class _Chances(NamedTuple):
+    """Chances of damage, each with the key `event * element_count + element`."""
+
+    keys: Integers
+    chances: Floats
+
+
+class _Exposure(NamedTuple):
+    """Like `_Chances`, with the expected breaks that the damage per km adds."""
+
+    keys: Integers
+    chances: Floats
+    breaks: Floats
+
+
+class _Fragilities(NamedTuple):
+    """Each element's lognormal fragility, with NaN where it has none."""
+
+    median: Floats
+    beta: Floats
+    unit: str | None  # of the median
+
+
 class Events:
     """They may be put on any network that has the given one's elements, and further links."""
 
-    def __init__(self, given: Any, system: System) -> None:
+    def __init__(self, given: Any, system: System, budget: Budget) -> None:
+        require_room_for(given, _BYTES_PER_ROW, budget)
         source, shapes = TableFile.of(given), None
         if is_layer(source.path):
             table, shapes = read_areas(source)
         else:
             table = table_for_analysis("event", given)
+        budget.require(_BYTES_PER_ROW * table.count)
+        check_time()
         self._place, self._intensity = table.place, table.fields.get("intensity", ((), None))[1]
         self.names, self._event = distinct(table.column("event"))
+        budget.require(_BYTES_PER_EVENT * len(self.names))
+        check_time()
         point_out_twins(table, self.names)
         self.rates, self.unit = rates_of(table, self._event, self.names)
+        check_time()
         self._values, (self._kind, positions) = severities(table), elements_of(table, system)
-        self._areas = Areas.of(table, shapes, system, self._kind < 0)
+        self._areas = Areas.of(table, shapes, system, self._kind < 0, self._event, budget)
+        check_time()
         self._check_rows(table)
         self._parts = parts_of(table, system, self._event, self._kind, positions)
         self._told = False  # of doubts about the fragilities
 
     @classmethod
-    def of(cls, given: Any, system: System) -> "Events":
-        return given if isinstance(given, Events) else cls(given, system)
+    def of(cls, given: Any, system: System, budget: Budget | None = None) -> "Events":
+        """Read a table of events within a budget, unless it has been read already."""
+        if isinstance(given, Events):
+            return given
+        budget = budget or Budget()
+        with budget.with_grace().limiting("reading the events", _ADVICE):
+            return cls(given, system, budget)
 
     @property
     def weights(self) -> Floats:
@@ -114,40 +157,75 @@ class Events:
         if not (named | placed).any():
             raise problem(table.place, None, "no row has a link, a node or an area, with its q")
 
-    def on(self, system: System) -> Damages:
-        count, starts = system.element_count, np.cumsum([0, len(system.links), len(system.nodes)])
+    def on(self, system: System, budget: Budget | None = None) -> Damages:
+        """Return each element's chance of damage in each event."""
+        budget = budget or Budget()
+        elements, chances = [], []
+        sizes = np.zeros(len(self.names), np.int64)
+        total = 0
+        with budget.with_grace().limiting("the damage of so many events", _ADVICE):
+            for part in self._sorted_parts(system):
+                check_time()
+                possible = part.chances > 0
+                events, damaged = np.divmod(part.keys[possible], system.element_count)
+                np.add.at(sizes, events, 1)
+                elements.append(damaged.astype(np.int32))
+                chances.append(part.chances[possible])
+                total += len(damaged)
+                budget.require(_BYTES_PER_DAMAGE * total)
+        first = np.append(0, sizes.cumsum())
+        return Damages(first, np.concatenate(elements), np.concatenate(chances))
+
+    def _sorted_parts(self, system: System) -> Iterator[_Chances]:
+        """Yield the chances of all pairs of an event and an element, in the order of their keys."""
+        starts = np.cumsum([0, len(system.links), len(system.nodes)])
         rows, positions, shares = self._parts
         elements = starts[self._kind[rows]] + positions
-        factors = _factors(system)
-        chances = self._chances(system, rows, elements, lacking=True)
-        chances = _shared(chances * factors[elements], shares)
-        keys = self._event[rows] * count + elements
-        if self._areas is not None:
-            keys, chances = self._with_areas(system, self._areas, factors, (keys, chances))
-        keys, chances = keys[chances > 0], chances[chances > 0]
+        factors, fragilities = _factors(system), self._fragilities(system)
+        if fragilities is not None:
+            shaken = elements[~np.isnan(self._values["intensity"][rows])]
+            self._check_fragilities(system, fragilities, shaken, required=True)
+        chances = _shared(self._chances(rows, elements, fragilities) * factors[elements], shares)
+        keys = self._event[rows] * system.element_count + elements
         order = np.argsort(keys, kind="stable") if (np.diff(keys) < 0).any() else slice(None)
-        first = np.searchsorted(keys[order], np.arange(len(self.names) + 1) * count)
-        return Damages(first, (keys[order] % count).astype(np.int32), chances[order])
+        named = _Chances(keys[order], chances[order])
+        if self._areas is None:
+            yield named
+        else:
+            yield from self._with_areas(system, self._areas, factors, fragilities, named)
+
+    def _fragilities(self, system: System) -> _Fragilities | None:
+        """Return those of the network, or None if no row has an intensity."""
+        if not self._given("intensity").any():
+            return None
+        median, unit = _attribute(system, "median")
+        return _Fragilities(median, _attribute(system, "beta")[0], unit)
 
     def _chances(
-        self, system: System, rows: Integers, elements: Integers, *, lacking: bool
+        self, rows: Integers, elements: Integers, fragilities: _Fragilities | None
     ) -> Floats:
-        """By `q` or by `intensity`. With `lacking`, an element without a fragility is an error."""
-        nothing = np.full(len(self._kind), np.nan)
-        chances, shaking = (self._values.get(name, nothing)[rows] for name in ("q", "intensity"))
-        if (shaken := ~np.isnan(shaking)).any():
+        """Return the chances by `q` or by `intensity`. An element without a fragility holds."""
+        chances = self._values["q"][rows] if "q" in self._values else np.zeros(len(rows))
+        if fragilities is not None:
             from scipy.special import ndtr
 
-            median, beta = self._fragilities(system, elements[shaken], lacking=lacking)
-            with np.errstate(divide="ignore"):
-                chances[shaken] = ndtr(np.log(shaking[shaken] / median) / beta)
+            intensities = self._values["intensity"][rows]
+            shaken = ~np.isnan(intensities)
+            median, beta = fragilities.median[elements[shaken]], fragilities.beta[elements[shaken]]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                chances[shaken] = ndtr(np.log(intensities[shaken] / median) / beta)
         return np.nan_to_num(chances)
 
-    def _fragilities(self, system: System, elements: Integers, *, lacking: bool) -> Floats:
-        (median, unit), (beta, _) = (_attribute(system, name) for name in ("median", "beta"))
+    def _check_fragilities(
+        self, system: System, fragilities: _Fragilities, elements: Integers, *, required: bool
+    ) -> None:
+        """Check those of the shaken elements. Unless they are `required`, some may have none."""
+        if not len(elements):
+            return
+        median, beta, unit = fragilities
         found = np.array([median, beta])[:, elements]
         known = (found > 0).all(axis=0)
-        if (bad := ~known & (lacking | ~np.isnan(found).all(axis=0))).any() or not known.any():
+        if (bad := ~known & (required | ~np.isnan(found).all(axis=0))).any() or not known.any():
             raise InputError(
                 f"{self._place}: {system.element(int(elements[bad.argmax()]))} gets an intensity, "
                 "so it needs the attributes median and beta of a lognormal fragility, both above "
@@ -163,29 +241,75 @@ class Events:
         if not self._told and len(spared) and np.isfinite(median[: len(system.links)]).any():
             link = f"{system.element(int(spared[0]))}{and_more(len(spared))}"
             warn(f"{link} is shaken, but has no median and beta, and so always holds")
-        self._told = self._told or not lacking
-        return found
+        self._told = self._told or not required
 
     def _with_areas(
-        self, system: System, areas: Areas, factors: Floats, named: tuple[Integers, Floats]
-    ) -> tuple[Integers, Floats]:
-        """Damage per km adds up along a link. Of all other chances it takes the largest."""
-        by_length, count = self._given("q_per_km", "breaks_per_km").any(), system.element_count
-        rows, elements, km = areas.hits(system, lengths=bool(by_length))
-        value = {name: np.nan_to_num(own[rows]) for name, own in self._values.items()}
-        of_nodes = elements >= len(system.links)
-        found = self._chances(system, rows, elements, lacking=False)
-        found[of_nodes & (value.get("q", 0) > 0)] = 0
-        found = np.maximum(found, value.get("node_q", 0) * of_nodes)
-        found = _shared(found * factors[elements], shares_of_lines(system)[elements])
-        per_km = -np.log1p(-np.minimum(value.get("q_per_km", 0), _NEARLY))
-        breaks = (value.get("breaks_per_km", 0) + per_km) * km
-        keys = np.append(self._event[rows] * count + elements, named[0])
-        keys, which = np.unique(keys, return_inverse=True)
-        merged = -np.expm1(-np.bincount(which[: len(rows)], breaks, len(keys)))
-        merged = np.minimum(merged * factors[keys % count], 1)
-        np.maximum.at(merged, which, np.append(found, named[1]))
-        return keys, merged
+        self,
+        system: System,
+        areas: Areas,
+        factors: Floats,
+        fragilities: _Fragilities | None,
+        named: _Chances,
+    ) -> Iterator[_Chances]:
+        """Yield the damage of the areas and of the `named` elements, some whole events at a time.
+
+        Damage per km adds up along a link. Of all other chances the largest counts.
+        """
+        count, line_shares = system.element_count, shares_of_lines(system)
+        by_length = bool(self._given("q_per_km", "breaks_per_km").any())
+        shaken = np.zeros(count, bool)
+        unfinished = _Exposure(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        named_start = 0
+        for hits in areas.hits(system, lengths=by_length):
+            if fragilities is not None:
+                shaken[hits.elements[~np.isnan(self._values["intensity"][hits.rows])]] = True
+            chances = self._chances_in_areas(system, hits, fragilities)
+            of_areas = _Exposure(
+                keys=self._event[hits.rows] * count + hits.elements,
+                chances=_shared(chances * factors[hits.elements], line_shares[hits.elements]),
+                breaks=self._breaks_per_km(hits.rows) * hits.km,
+            )
+            open_key = hits.open_event * count
+            rows = slice(named_start, int(named.keys.searchsorted(open_key)))
+            named_start = rows.stop
+            of_named = _Exposure(named.keys[rows], named.chances[rows], 0 * named.chances[rows])
+            merged = _merged(unfinished, of_areas, of_named)
+            done = merged.keys < open_key
+            unfinished = _Exposure(merged.keys[~done], merged.chances[~done], merged.breaks[~done])
+            keys = merged.keys[done]
+            by_breaks = np.minimum(-np.expm1(-merged.breaks[done]) * factors[keys % count], 1)
+            yield _Chances(keys, np.maximum(merged.chances[done], by_breaks))
+        if fragilities is not None:
+            self._check_fragilities(system, fragilities, np.flatnonzero(shaken), required=False)
+
+    def _chances_in_areas(
+        self, system: System, hits: Hits, fragilities: _Fragilities | None
+    ) -> Floats:
+        """Return the chances that do not go by length. An area's `q` is for links alone."""
+        is_node = hits.elements >= len(system.links)
+        chances = self._chances(hits.rows, hits.elements, fragilities)
+        chances[is_node & (self._column("q", hits.rows) > 0)] = 0
+        return np.asarray(np.maximum(chances, self._column("node_q", hits.rows) * is_node))
+
+    def _breaks_per_km(self, rows: Integers) -> Floats:
+        from_chance = -np.log1p(-np.minimum(self._column("q_per_km", rows), _NEARLY))
+        return np.asarray(self._column("breaks_per_km", rows) + from_chance)
+
+    def _column(self, name: str, rows: Integers) -> Floats:
+        """Return some rows of a column, with zero where there is no value."""
+        if name not in self._values:
+            return np.zeros(len(rows))
+        return np.nan_to_num(self._values[name][rows])
+
+
+def _merged(*parts: _Exposure) -> _Exposure:
+    """Return one entry for each key, in their order: its largest chance, and all its breaks."""
+    keys, chances, breaks = (np.concatenate(columns) for columns in zip(*parts, strict=True))
+    keys, places = np.unique(keys, return_inverse=True)
+    merged = _Exposure(keys, np.zeros(len(keys)), np.zeros(len(keys)))
+    np.maximum.at(merged.chances, places, chances)
+    np.add.at(merged.breaks, places, breaks)
+    return merged
 
 
 def _shared(chances: Floats, shares: Floats) -> Floats:

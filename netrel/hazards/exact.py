@@ -132,9 +132,7 @@ def exact_losses(
     detailed: bool = True,
 ) -> Losses:
     size = _LANES * int(np.clip(_TERMS_PER_BATCH / _LANES / (1 + recording.terms), 4, 16))
-    if pool.executor is None:  # each thread needs the values of its own replay
-        fitting = int(budget.memory / 2 // (1 + _LANES * recording.bytes))
-        pool = WorkerPool(max(min(pool.threads, fitting), 1), None, pool.progress)
+    pool = pool.within(budget.memory / 2, _LANES * recording.bytes)
     task = _Replays(recording, damages, weights, budget.memory / 2, detailed)
     events, sums = [], list[Any]((0, 0))
     for _, found in pool.results(

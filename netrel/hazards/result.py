@@ -11,7 +11,7 @@ from netrel._support.estimates import Estimate, record
 from netrel._support.messages import warn
 from netrel._table import Table
 from netrel.errors import InputError
-from netrel.hazards.sampled import Tally
+from netrel.hazards.tally import Tally
 from netrel.results import Result, Tabular
 
 

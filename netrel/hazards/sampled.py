@@ -1,154 +1,193 @@
-"""Random damage: for the law of the loss, and for a network that is too wide."""
+"""Draws random damage: for the law of the loss, and for a network that is too wide.
 
-from typing import Any, NamedTuple
+An event that seldom damages anything is split in two. The outcome in which it spares all that it
+can is counted exactly, and its samples are drawn given that something more is damaged.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from netrel._arrays.coupling import Coupling, Merged
 from netrel._arrays.resolved import Flow, ResolvedCriterion
 from netrel._arrays.structure import make_structure
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import Guard, check_time
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._core.supply.damage import Damage
-from netrel._engine.brackets import relative
 from netrel._engine.single_fault import FaultGraph
 from netrel._model.system import System
 from netrel._support.batches import Batch
-from netrel._support.estimates import ABOVE, Estimate
-from netrel._support.statistics import Sums
-from netrel._support.typing import Floats, Integers
+from netrel._support.budget import Budget
+from netrel._support.typing import Floats, Indices, Integers
 from netrel.connectivity.customers import Customers
 from netrel.hazards.events import Damages
 
 _WORK_PER_BATCH = 10_000_000  # samples times elements
-_LEAST_PER_EVENT = 30  # samples, before the precision is believed
+_BYTES_PER_SAMPLE = 100
+_BYTES_PER_ELEMENT = 200  # of the graph and the sums of one batch
+_SELDOM = 0.5  # an event is split if its chance of any uncertain damage is below this
 
 
-class Drawn(NamedTuple):
-    """The last two have the sums of weighted samples, and of their squares."""
+class _Draws(NamedTuple):
+    """A request for some samples of one event."""
 
-    events: Integers  # per sample, as is the next
-    losses: Floats
+    elements: Indices
+    chances: Floats
+    until_first: Floats  # the chances that hold until an uncertain damage has been drawn
+    size: int
+    weight: float
+
+
+class Outcomes(NamedTuple):
+    """Some states of damage. `nodes` and `gains` have weighted sums, and sums of their squares."""
+
+    losses: Floats  # per state
     nodes: Floats
     gains: Floats
 
 
+class Drawn(NamedTuple):
+    """One batch of samples."""
+
+    events: Integers  # per sample
+    outcomes: Outcomes
+
+
+class Strata(NamedTuple):
+    """What is known of each event before any sample is drawn."""
+
+    rates: Floats
+    spared_chances: Floats  # of the outcome that is counted exactly; zero for an event not split
+    spared: Outcomes  # those outcomes, weighted by rate and chance
+    sampled_chances: Floats  # of all the other outcomes
+    worst_losses: Floats  # with everything damaged that can be
+    weights: Floats  # of one sample
+
+
 class Samples:
-    """Half of them go to the events by their weights, and half evenly. It can be pickled."""
+    """Draws batches of damage. It can be pickled.
+
+    Half of the samples go to the events by how often they bring damage, and half evenly.
+    """
 
     def __init__(
         self,
         system: System,
         question: Customers | ResolvedCriterion,
         damages: Damages,
-        weights: Floats,
+        rates: Floats,
         seed: int,
+        budget: Budget,
         *,
         detailed: bool,
     ) -> None:
-        self._system, self._question, self._damages = system, question, damages
-        self._seed, self._detailed = seed, detailed
-        chances = weights / (weights.sum() or 1) + 1 / len(weights)
-        self._running = (chances / chances.sum()).cumsum()
-        self.weights = weights / chances * chances.sum()  # of each event's samples
-        self.batch_size = max(_WORK_PER_BATCH // (30 + system.element_count), 16)
+        self._system = system
+        self._question = question
+        self._damages = damages
+        self._seed = seed
+        self._detailed = detailed
+        by_work = _WORK_PER_BATCH // (30 + system.element_count)
+        self.batch_size = int(max(min(by_work, budget.memory / 4 // _BYTES_PER_SAMPLE), 16))
         self.first_batch = min(self.batch_size, 256)
+        self.batch_bytes = _BYTES_PER_SAMPLE * self.batch_size
+        self.batch_bytes += _BYTES_PER_ELEMENT * system.element_count
         if isinstance(question, Customers):
             self._graph = FaultGraph(Merged(Coupling(system)), question.sources)
 
+        events, guard = range(len(rates)), budget.guard()
+        log_spared = np.array([_log_spared(damages.of(event)[1]).sum() for event in events])
+        is_split = -np.expm1(log_spared) < _SELDOM
+        spared_chances = np.where(is_split, np.exp(log_spared), 0)
+        sampled_chances = np.where(is_split, -np.expm1(log_spared), 1)
+        spared = (self._spared(event, rates[event] * spared_chances[event]) for event in events)
+        frequencies = rates * sampled_chances
+        shares = frequencies / (frequencies.sum() or 1) + 1 / len(rates)
+        shares /= shares.sum()
+        self._cumulative_shares = shares.cumsum()
+        self.strata = Strata(
+            rates=rates,
+            spared_chances=spared_chances,
+            spared=self._outcomes(spared, 0, guard, detailed=detailed),
+            sampled_chances=sampled_chances,
+            worst_losses=self._outcomes(map(self._worst, events), 0, guard, detailed=False).losses,
+            weights=frequencies / shares,
+        )
+
     def __call__(self, batch: Batch, guard: Guard) -> Drawn:
         spots = np.arange(batch.size) + np.random.default_rng([self._seed, batch.number]).random()
-        events = np.searchsorted(self._running[:-1], spots / batch.size, side="right")
-        parts = [
-            (*self._damages.of(event), count, self.weights[event])
-            for event, count in zip(*np.unique(events, return_counts=True), strict=True)
-        ]
+        events = np.searchsorted(self._cumulative_shares[:-1], spots / batch.size, side="right")
+        draws = map(self._random, *np.unique(events, return_counts=True))
+        return Drawn(events, self._outcomes(draws, batch.number, guard, detailed=self._detailed))
+
+    def _spared(self, event: int, weight: float) -> _Draws:
+        """Return the request for the state with only the damage that is certain."""
+        elements, chances = self._damages.of(event)
+        certain = chances == 1
+        return _Draws(elements[certain], chances[certain], chances[certain], 1, weight)
+
+    def _worst(self, event: int) -> _Draws:
+        elements = self._damages.of(event)[0]
+        return _Draws(elements, np.ones(len(elements)), np.ones(len(elements)), 1, 0)
+
+    def _random(self, event: int, size: int) -> _Draws:
+        elements, chances = self._damages.of(event)
+        until_first = chances
+        if self.strata.spared_chances[event]:
+            any_from_here = -np.expm1(_log_spared(chances)[::-1].cumsum()[::-1])
+            until_first = chances / np.maximum(any_from_here, chances)
+        return _Draws(elements, chances, until_first, size, self.strata.weights[event])
+
+    def _outcomes(
+        self, draws: Iterable[_Draws], stream: int, guard: Guard, *, detailed: bool
+    ) -> Outcomes:
         if not isinstance(self._question, Customers):
-            return self._of_criterion(self._question, events, parts, batch, guard)
+            return self._of_criterion(self._question, draws, stream, guard, detailed=detailed)
         graph = self._graph
-        (first, members), shares = graph.members, graph.on_vertices(self._question.shares)
-        how = self._detailed, self._seed, batch.number
-        kernel = Damage(graph.graph, graph.coupling.fault, first, members, shares, *how, guard)
-        losses = np.concatenate([kernel.sample(*part) for part in parts])
-        return Drawn(
-            events, np.minimum(losses, 1), kernel.of_vertices[graph.vertex], kernel.of_causes
+        shares = graph.on_vertices(self._question.shares)
+        kernel = Damage(
+            graph.graph,
+            graph.coupling.fault,
+            graph.members.first,
+            graph.members.items,
+            shares,
+            detailed,
+            self._seed,
+            stream,
+            guard,
         )
+        losses = []
+        for request in draws:
+            check_time()
+            losses.append(kernel.sample(*request))
+        nodes = kernel.of_vertices[graph.vertex]
+        return Outcomes(np.minimum(np.concatenate(losses), 1), nodes, kernel.of_causes)
 
     def _of_criterion(
         self,
-        resolved: ResolvedCriterion,
-        events: Integers,
-        parts: list[Any],
-        batch: Batch,
+        criterion: ResolvedCriterion,
+        draws: Iterable[_Draws],
+        stream: int,
         guard: Guard,
-    ) -> Drawn:
-        structure, losses = make_structure(self._system, resolved, erratic=True), []
-        top, gains = (
-            resolved.needed if isinstance(resolved, Flow) else 1,
-            np.zeros((structure.element_count, 2)),
-        )
-        for number, (elements, chances, count, weight) in enumerate(parts):
+        *,
+        detailed: bool,
+    ) -> Outcomes:
+        structure = make_structure(self._system, criterion, erratic=True)
+        top = criterion.needed if isinstance(criterion, Flow) else 1
+        losses, gains = [], np.zeros((structure.element_count, 2))
+        for number, (elements, chances, until_first, size, weight) in enumerate(draws):
+            check_time()
             structure.test(np.ones((1, structure.element_count), bool))
-            sampler = CrudeSampler(
-                structure, elements, chances, np.ones(len(elements), np.uint8), top, guard
-            )
-            levels, decisive = sampler.sample(count, self._seed, batch.number << 32 | number)
+            tried = np.full(len(elements), detailed, np.uint8)
+            sampler = CrudeSampler(structure, elements, chances, tried, top, guard)
+            levels, decisive = sampler.sample(size, self._seed, stream << 32 | number, until_first)
             losses.append(levels < top)
-            np.add.at(
-                gains, elements[decisive[decisive[:, 2] >= top, 0]], [weight, weight * weight]
-            )
-        return Drawn(events, np.concatenate(losses).astype(float), np.zeros((0, 2)), gains)
+            saving = elements[decisive[decisive[:, 2] >= top, 0]]
+            np.add.at(gains, saving, [weight, weight * weight])
+        return Outcomes(np.concatenate(losses).astype(float), np.zeros((0, 2)), gains)
 
 
-class Tally:
-    def __init__(self, weights: Floats) -> None:
-        self.weights, self.count, self.sums = weights, 0, Sums()
-        self._parts: list[tuple[Integers, Floats]] = []
-        self._worst = 0.0
-        self.nodes: Any = 0
-        self.gains: Any = 0
-
-    def add(self, size: int, result: Drawn) -> None:
-        self._parts.append((result.events, result.losses))
-        self.sums = self.sums.plus(self.weights[result.events] * result.losses)
-        self.nodes, self.gains = self.nodes + result.nodes, self.gains + result.gains
-        self.count, self._worst = self.count + size, max(self._worst, result.losses.max())
-
-    def itself(self) -> "Tally":
-        """For a result whose samples are drawn already."""
-        return self
-
-    def error(self) -> float:
-        if self.count < max(_LEAST_PER_EVENT * len(self.weights), 1000):
-            return np.inf
-        mean = self.mean()
-        return relative((mean.high - mean.low) / 2, mean.low)
-
-    def mean(self) -> Estimate:
-        return self._estimate(self.sums, self._worst or 1)
-
-    def _estimate(self, sums: Sums, worst: float) -> Estimate:
-        """A frequent event may bring the worst loss too, though no sample of it has."""
-        unseen = sums._replace(largest=worst * self.weights.max())
-        return Estimate(sums.total / self.count, *unseen.interval(self.count, self.weights.max()))
-
-    def _all(self) -> tuple[Integers, Floats]:
-        events, losses = (np.concatenate(side) for side in zip(*self._parts, strict=True))
-        self._parts = [(events, losses)]
-        return events, losses
-
-    def above(self, share: float) -> Estimate:
-        events, losses = self._all()
-        return self._estimate(Sums().plus(self.weights[events[losses > share * ABOVE]]), 1)
-
-    def of_events(self) -> tuple[Floats, Floats]:
-        """Each one's mean loss, which is NaN if it has no sample, and how far that can be off."""
-        events, losses = self._all()
-        counts, totals, squares = (
-            np.bincount(events, losses**n, len(self.weights)) for n in range(3)
-        )
-        sums = Sums(totals, np.sqrt(squares), np.zeros(len(counts)))
-        np.maximum.at(sums.largest, events, losses)
-        means, trials = totals / np.where(counts, counts, np.nan), np.maximum(counts, 1)
-        low, high = sums._replace(largest=np.where(totals, sums.largest, 1)).interval(trials)
-        return means, np.fmax(np.fmax(high - means, means - low), counts == 0)
+def _log_spared(chances: Floats) -> Floats:
+    """Return the logarithm of each element's chance to hold, and zero where damage is certain."""
+    check_time()
+    return np.asarray(np.log1p(-np.where(chances < 1, chances, 0)))

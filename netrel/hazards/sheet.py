@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
 from netrel._model.attributes import as_floats, item, present
 from netrel._model.ids import Ids, as_typed
 from netrel._model.lengths import kilometres
@@ -40,6 +41,7 @@ def point_out_twins(table: ParsedSheet, names: list[Id]) -> None:
     """One event that is spelled in two ways would count as two that do half the damage."""
     seen: dict[str, Id] = {}
     for name in names:
+        check_time()
         key = unicodedata.normalize("NFKC", str(name)).casefold().strip(" .")
         if (first := seen.setdefault(key, name)) is not name:
             warn(f"{table.place}: {first!r} and {name!r} count as two events")

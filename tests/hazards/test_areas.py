@@ -6,7 +6,8 @@ from math import exp
 import pytest
 
 import netrel as nr
-from tests.support import close, says
+from netrel.hazards import areas
+from tests.support import close, grid, says
 
 shapely, pyproj = pytest.importorskip("shapely"), pytest.importorskip("pyproj")
 EAST, NORTH = 500_000, 5_700_000
@@ -180,3 +181,36 @@ def test_a_pump_on_a_schematic_has_no_damage_per_km(line):
             network, [{"event": 1, "x": 500, "y": 0, "radius": 100, "breaks per 100 km": 100}]
         )
     assert found.cut_off == close(1 - exp(-0.2), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "cause"),
+    [
+        ("POLYGON ((0 0, nan 3000, 4000 0, 0 3000, 0 0))", "NaN"),
+        ("GEOMETRYCOLLECTION (" * 50_000 + "POINT (0 0)" + ")" * 50_000, "nested"),
+    ],
+    ids=["nan", "deep"],
+)
+def test_a_broken_shape_is_refused(line, shape, cause):
+    with pytest.raises(nr.InputError, match=cause):
+        nr.hazard(line(), [{"event": 1, "geometry": shape, "q": 0.1}])
+
+
+@pytest.mark.parametrize("group_size", [1, 1100, 20_000])
+def test_an_event_may_span_several_groups_of_areas(line, group_size, monkeypatch):
+    monkeypatch.setattr(areas, "_GROUP_SIZE", group_size)
+    rows = [CIRCLE | {"event": event, "breaks_per_km": 1} for event in "abab"]
+    rows += [{"event": event, "link": "P2", "q": 0.5} for event in "cb"]
+    rows += [CIRCLE | {"event": "b", "breaks_per_km": 1}, CIRCLE | {"event": "d", "q": 0.1}]
+    found = nr.hazard(line(), rows).events
+    truths = {"a": 1 - exp(-0.4), "b": 1 - 0.75 * exp(-0.6), "c": 0.25, "d": 0.1}
+    assert {name: row.cut_off for name, row in found.items()} == close(truths, 1e-4)
+
+
+@pytest.mark.parametrize(("budget", "size"), [("max_time", 1), ("max_memory", 5e5)])
+def test_many_areas_keep_the_budget(budget, size, clock):
+    network = grid(4, 100)
+    network = network.replace(nodes={(x, y): {"x": x, "y": y} for x, y in network.node_ids})
+    storms = [{"event": n, "x": 0, "y": 0, "radius": 1e4, "q": 0.01} for n in range(200)]
+    with pytest.raises(nr.TooLargeError, match=f"events would exceed the {budget}"):
+        nr.hazard(network, storms, [(0, 0)], **{budget: size})

@@ -186,3 +186,11 @@ def test_a_criterion_has_no_exceedance_and_takes_no_sources():
 def test_an_event_that_is_spelled_in_two_ways_is_pointed_out(write):
     with says("'flood' and 'Flood.' count as two events"):
         nr.hazard(LINE, write("event,link,q\nflood,P1,0.2\nFlood.,P2,0.5\n"))
+
+
+def test_a_table_that_is_too_long_is_refused_before_it_is_read(write):
+    """Its rows are wrong, which reading would show."""
+    with pytest.raises(nr.TooLargeError, match="reading the events would exceed the max_memory"):
+        nr.hazard(LINE, write("event,link,q\n" + "a\n" * 2000), max_memory=1e5)
+    with pytest.raises(nr.TooLargeError, match="reading the events would exceed the max_time"):
+        nr.hazard(LINE, {"event": range(10**7)}, max_time=1, max_memory=2e9)

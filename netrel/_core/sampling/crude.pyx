@@ -36,8 +36,13 @@ cdef class CrudeSampler:
         self.structure, self.elements, self.down = structure, elements, down
         self.tried, self.top, self.guard, self.share = tried, top, guard, share
 
-    def sample(self, i64 count, u64 seed, u64 stream):
-        """The level of each state, and rows of (place in `elements`, level if down, if up)."""
+    def sample(self, i64 count, u64 seed, u64 stream, const double[::1] until_first=None):
+        """The level of each state, and rows of (place in `elements`, level if down, if up).
+
+        The chances `until_first` replace `down` until an element that could be up is drawn down.
+        """
+        cdef const double[::1] first_down = self.down if until_first is None else until_first
+        cdef bint struck, up
         result = np.empty(count, np.int64)
         cdef i64[::1] levels = result
         cdef vector[i64] decisive
@@ -46,10 +51,11 @@ cdef class CrudeSampler:
         seed_stream(&rng, seed, stream)
         with nogil:
             for i in range(count):
+                struck = False
                 for place in range(self.elements.shape[0]):
-                    set_element(
-                        self.structure, self.elements[place], next_uniform(&rng) >= self.down[place]
-                    )
+                    up = next_uniform(&rng) >= (self.down[place] if struck else first_down[place])
+                    struck |= not up and self.down[place] < 1
+                    set_element(self.structure, self.elements[place], up)
                 levels[i] = self.structure.level()
                 for place in range(self.tried.shape[0]):
                     if self.tried[place] == 1 or (

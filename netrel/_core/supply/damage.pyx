@@ -43,16 +43,26 @@ cdef class Damage:
         self.cause_sums = self.of_causes = np.zeros((fault.shape[0], 2))
         seed_stream(&self.rng, seed, stream)
 
-    def sample(self, const i32[::1] causes, const double[::1] chances, i64 count, double weight):
-        """The share of the customers that is lost in each of some states of one event."""
-        cdef double[::1] losses = np.empty(count)
+    def sample(
+        self, const i32[::1] causes, const double[::1] chances, const double[::1] until_first,
+        i64 count, double weight
+    ):
+        """The share of the customers that is lost in each of some states of one event.
+
+        The chances `until_first` hold until a cause that is not certain has been drawn.
+        """
+        result = np.empty(count)
+        cdef double[::1] losses = result
         cdef Py_ssize_t row, i
         cdef i32 cause
+        cdef bint struck
         with nogil:
             for row in range(count):
                 self.down.clear()
+                struck = False
                 for i in range(causes.shape[0]):
-                    if next_uniform(&self.rng) < chances[i]:
+                    if next_uniform(&self.rng) < (chances[i] if struck else until_first[i]):
+                        struck |= chances[i] < 1
                         self.down.push_back(causes[i])
                         self.shift(causes[i], 1)
                 losses[row] = self.loss(weight)
@@ -62,7 +72,7 @@ cdef class Damage:
                 for cause in self.down:
                     self.shift(cause, -1)
                 tick(self.guard, 4 * self.graph.node_count + causes.shape[0])
-        return np.asarray(losses)
+        return result
 
     cdef inline void shift(self, i32 cause, i32 change) noexcept nogil:
         cdef i32 i
