@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 from benchmarks.coverage import (
+    bottlenecks,
     conditions,
     histories,
     misleading,
@@ -13,6 +14,7 @@ from benchmarks.coverage import (
     repairable,
     states,
     study,
+    trunks,
 )
 
 NETWORKS = 300  # at least, for each estimator
@@ -48,6 +50,8 @@ MISLEADING = {
     "availability": (misleading.FAMILIES, repairable.sampled_frequency),
     "importance": (misleading.FAMILIES, partial(repairable.sampled_importance, samples=3000)),
     "supply": (misleading.FAMILIES, repairable.sampled_supply_of_one),
+    "adequacy": (bottlenecks.FAMILIES, bottlenecks.sampled_adequacy),
+    "damage in events": (trunks.FAMILIES, trunks.sampled_damage),
 }
 
 

@@ -131,7 +131,7 @@ def sampled_adequacy(case, seed):
     found = nr.adequacy(*case, method="sampling", rtol=0.05, samples=200_000, seed=seed, workers=1)
     return [
         Trial(getattr(truth, name), getattr(found, name), *getattr(found, f"{name}_interval"))
-        for name in ("lole", "eens", "lolf")
+        for name in ("lole", "eens", "lolf", "lole_days")
         if getattr(truth, name)
     ]
 

@@ -12,10 +12,9 @@ from netrel._engine.settings import Settings
 from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import units
-from netrel._support.budget import EXCEEDED, WORK_PER_SECOND
+from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.messages import warn
 from netrel._support.statistics import Sums
-from netrel._support.typing import Floats, Integers
 from netrel.errors import NeverWorksWarning, TooLargeError
 from netrel.loads.areas import by_areas
 from netrel.loads.doubts import point_out_doubts
@@ -24,7 +23,8 @@ from netrel.loads.one_load import by_one_law
 from netrel.loads.pipes import Pipes
 from netrel.loads.profiles import Profiles
 from netrel.loads.result import AdequacyResult
-from netrel.loads.states import by_all_states, by_samples, never_short
+from netrel.loads.sampling.estimator import by_samples
+from netrel.loads.states import by_all_states, never_short
 from netrel.network import Network, system_of
 from netrel.results import frozen
 
@@ -80,15 +80,16 @@ def adequacy(
     (0.2, 8.7)
     """
     system = system_of(network).require_sure_devices("adequacy")
-    table = Profiles.read(profiles, step)
     how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
     settings = Settings(*how, methods=METHODS)
+    with settings.budget.with_grace().limiting("a study of so many steps"):
+        table = Profiles.read(profiles, step, settings.budget)
     point_out_reserves(system, np.arange(len(system.nodes), dtype=np.int32))
     with settings.budget.with_grace().limiting("preparing the flows"):
         pipes = Pipes(system, table)
     point_out_doubts(system, pipes)
     losses = None if method == "sampling" else _exactly(system, pipes, table.step, settings)
-    losses = losses or _sampled(pipes, table.step, settings)
+    losses = losses or _sampled(pipes, table, settings)
     found = _result(system, pipes, table, losses)
     if found.lole > 0.5 * table.step * len(pipes.demand) and len(pipes.demand) > 1:
         warn(
@@ -126,38 +127,43 @@ def _exactly(system: System, pipes: Pipes, step: float, settings: Settings) -> L
         cause += ", and the first two need rounder capacities"
     if not auto:
         raise TooLargeError(f"{cause}. Use method='sampling'")
-    if not never_short(pipes, settings.budget.guard()):
+    if not _never_short(pipes, settings.budget):
         warn(f"the result is sampled: {cause}")
     return None
 
 
-def _sampled(pipes: Pipes, step: float, settings: Settings) -> Losses:
-    if never_short(pipes, settings.budget.guard()):
+def _never_short(pipes: Pipes, budget: Budget) -> bool:
+    with budget.with_grace().limiting("one flow for each step"):
+        return never_short(pipes, budget.guard())
+
+
+def _sampled(pipes: Pipes, table: Profiles, settings: Settings) -> Losses:
+    if _never_short(pipes, settings.budget):
         nothing = np.zeros((2, len(pipes.variables.elements)))
         return Losses(np.zeros((3, len(pipes.demand))), partial(np.array, nothing))
-    found = by_samples(pipes, step, settings.sampling, settings.budget)
+    found = by_samples(pipes, table, settings.sampling, settings.budget)
     if not found.converged:
         warn(f"the sampling ended short of its aim, after {found.samples:,} samples")
     return found
 
 
-def _daily_peaks(demand: Floats, table: Profiles) -> Integers:
-    days = table.times.astype("datetime64[D]").astype(np.int64)
-    firsts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
-    tops = np.repeat(np.maximum.reduceat(demand, firsts), np.diff(firsts, append=len(days)))
-    peaks = np.flatnonzero(demand == tops)
-    return peaks[np.searchsorted(peaks, firsts)]
+def _daily_figures(table: Profiles, losses: Losses) -> dict[str, Any]:
+    """Return `lole_days`, the sum of each day's largest chance of a loss, and its interval."""
+    days_per_step = max(table.step / 24, 1)
+    if losses.daily is None:
+        total = np.maximum.reduceat(losses.steps[0], table.day_starts).sum()
+        interval = None
+    else:
+        total = losses.daily
+        interval = days_per_step * losses.daily.low, days_per_step * losses.daily.high
+    return {"lole_days": float(days_per_step * total), "lole_days_interval": interval}
 
 
 def _result(system: System, pipes: Pipes, table: Profiles, losses: Losses) -> AdequacyResult:
-    count, timeless, fields = losses.samples, pipes.variables.timeless, dict[str, Any]()
-    for name, row, steps, factor in (
-        ("lole", 0, slice(None), table.step),
-        ("lole_days", 0, _daily_peaks(pipes.demand, table), max(table.step / 24, 1)),
-        ("eens", 1, slice(None), table.step),
-        ("lolf", 2, slice(None), 1),
-    ):
-        total, ends = losses.steps[row, steps].sum(axis=0), None
+    count, timeless = losses.samples, pipes.variables.timeless
+    fields = _daily_figures(table, losses)
+    for name, row, factor in (("lole", 0, table.step), ("eens", 1, table.step), ("lolf", 2, 1)):
+        total, ends = losses.steps[row].sum(axis=0), None
         if count and losses.largest is not None:
             sums = Sums(total[0], np.sqrt(total[1]), losses.largest[row])
             total = total[0] / count

@@ -13,6 +13,7 @@ import numpy as np
 from netrel._core.base.guard import check_time
 from netrel._core.flow.shortfall import window_sums
 from netrel._support.budget import Budget
+from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats
 from netrel.flow.laws import at_least
 from netrel.loads.losses import Losses, chances_below, common_unit, needed, of_one_law, shortfalls
@@ -76,8 +77,8 @@ def _form(pipes: Pipes) -> tuple[list[_Area], list[list[_Chain]]] | None:
         return sum(rows, np.zeros(len(pipes.profiles)))
 
     for vertex in inner:
-        units = [own for own in chains[source, vertex] if _variables(pipes, [own])]
-        others = [own for own in chains[source, vertex] if own not in units]
+        units = [chain for chain in chains[source, vertex] if _variables(pipes, [chain])]
+        others = [chain for chain in chains[source, vertex] if not _variables(pipes, [chain])]
         areas.append(_Area(sure(chains[vertex, source + 1]) - sure(others), units))
     ties = [chains[inner[1 - end], inner[end]] for end in range(2)] if len(inner) == 2 else [[], []]
     parts = [*([unit] for area in areas for unit in area.units), ties[0] + ties[1]]
@@ -111,16 +112,19 @@ class _Areas:
         amounts = np.array([own for unit in units for (own,), *_ in self._law([[unit]], chances)])
         if (unit := common_unit(amounts[amounts < self.pipes.peak])) is None:
             return False
+        if _BYTES_PER_LEVEL * self.pipes.peak / unit > self.budget.memory:
+            return False
         self.unit, self.size = unit, int(needed(np.array(self.pipes.peak / unit), 0)) + 1
         ties = self._law(self.ties, chances) * (len(self.areas) == 2)
         windows = sum(min(sum(own) / unit, self.size) for own, *_ in ties) * len(
             self.pipes.profiles
         )
         work = self.size * len(amounts) + 3 * windows
-        return work <= _MOST_WORK and _BYTES_PER_LEVEL * self.size <= self.budget.memory
+        return work <= _MOST_WORK
 
     def _law(self, bundles: list[list[_Chain]], chances: Floats) -> _Law:
         """The joint law of what each bundle of parallel chains carries."""
+        check_time()
         pipes, variables = (
             self.pipes,
             _variables(self.pipes, [chain for own in bundles for chain in own]),
@@ -168,6 +172,7 @@ class _Areas:
                 grown[1, shift : shift + width] += slope * found[0]
             found = grown[:, : self.size + 1]
             found[:, -1] += grown[:, self.size + 1 :].sum(axis=1)
+        require_total_of_one(found[0].sum(), "the chances of an area's supply")
         return np.ascontiguousarray(found)
 
     def losses(self, chances: Floats) -> Floats:
@@ -178,6 +183,9 @@ class _Areas:
         return units, self._law(self.ties, chances)
 
     def _of_laws(self, units: list[list[_Law]], ties: _Law) -> Floats:
+        require_total_of_one(
+            sum(chance for _, chance, _ in ties), "the chances of the ties' states"
+        )
         supplies, peak = list(map(self._supply, units)), self.pipes.peak / self.unit
         loads, found = (
             [area.load / self.unit for area in self.areas],

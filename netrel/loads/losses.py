@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._support.estimates import Estimate
 from netrel._support.typing import Floats, Integers
 
 ROUNDING = 1e-12  # of a load that is just met
@@ -22,6 +23,7 @@ class Losses(NamedTuple):
     samples: int | None = None
     largest: Floats | None = None  # that a sample has added to each row
     converged: bool = True
+    daily: Estimate | None = None  # from samples: the sum of each day's largest chance of a loss
 
 
 def common_unit(amounts: Floats) -> float | None:

@@ -6,8 +6,10 @@ import numpy as np
 
 from netrel._arrays.quantities import CAPACITY, DEMAND, SUPPLY, UNLIMITED
 from netrel._arrays.resolved import Flow
+from netrel._core.base.guard import check_time
 from netrel._model.system import System
 from netrel._support.budget import Budget
+from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats
 from netrel.flow.analysis import exact_law
 from netrel.flow.laws import Law
@@ -35,9 +37,9 @@ def by_one_law(system: System, pipes: Pipes, step: float, budget: Budget) -> Los
     if (unit := common_unit(amounts[np.isfinite(amounts)])) is None:
         return None
     loads = (pipes.demand - pipes.profiles[:, pipes.profile[sure]] @ pipes.amount[sure]) / unit
-    top, peak = int(needed(loads, 0).max(initial=0)) + 1, pipes.peak / unit
-    if _BYTES_PER_LEVEL * top > budget.memory:
+    if _BYTES_PER_LEVEL * loads.max() > budget.memory:
         return None
+    top, peak = int(needed(loads, 0).max(initial=0)) + 1, pipes.peak / unit
     whole = np.where(np.isinf(amounts), UNLIMITED, np.rint(amounts / unit)).astype(np.int64)
     whole[DEMAND, pipes.element[wanting][0]] = top
     law = exact_law(
@@ -46,13 +48,19 @@ def by_one_law(system: System, pipes: Pipes, step: float, budget: Budget) -> Los
         pipes.variables.cycles,
         budget,
     )
+    require_total_of_one(law.levels.chance.sum(), "the chances of the flows that reach the load")
     found = of_one_law(chances_below(law.levels.chance, top), law.levels.falls, loads, peak, step)
     return Losses(found * [[1], [unit], [1]], partial(_gains, law, pipes, loads, unit, budget))
 
 
 def _gains(law: Law, pipes: Pipes, loads: Floats, unit: float, budget: Budget) -> Floats:
     variables, peak = pipes.variables, pipes.peak / unit
-    rows = law.importance(np.arange(len(law.levels.chance)), budget.renewed())[variables.elements]
+    budget = budget.renewed()
+    rows = law.importance(np.arange(len(law.levels.chance)), budget)[variables.elements]
     levels = needed(loads, peak).clip(0)
-    sums = [(row[levels].sum(), unit * shortfalls(row, loads, peak).sum()) for row in rows]
+    sums = []
+    with budget.limiting("ranking the elements"):
+        for row in rows:
+            check_time()
+            sums.append((row[levels].sum(), unit * shortfalls(row, loads, peak).sum()))
     return np.asarray(np.reshape(sums, (-1, 2)).T * variables.chances[:, FAILED])

@@ -11,7 +11,7 @@ from netrel._arrays.quantities import CAPACITY, DEMAND, SUPPLY
 from netrel._arrays.structure import pipe_layout
 from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import Guard, check_time
 from netrel._core.flow.shortfall import Shortfalls
 from netrel._engine.flow.layout import useful_arcs
 from netrel._model.system import System
@@ -47,6 +47,7 @@ class Pipes:
         )
         if not (peak := float(self.demand.max())):
             raise InputError("there is no demand at any step")
+        check_time()
         self.peak, coupling = peak, Coupling(system)
         tails, heads, kind, element = pipe_layout(
             system, (given[DEMAND] + given[SUPPLY])[:links] > 0
@@ -69,6 +70,7 @@ class Pipes:
         )
         self.unlimited = np.isinf(amount[kept])
         self.amount = np.where(self.unlimited, 2 * peak, amount[kept])
+        check_time()
         own = [of_groups.row(g) if g >= 0 else of_groups.items[:0] for g in group[kept].tolist()]
         self.causes = Lists(np.cumsum([0, *map(len, own)]).astype(np.int32), np.concatenate(own))
         lowering = np.full(system.element_count + 1, -1, np.int32)
@@ -108,6 +110,7 @@ def _merged(
     size = int(heads.max()) + 1
     vertex, idle = np.arange(size, dtype=np.int32), 0
     for number in range(3 * _ROUNDS):
+        check_time()
         starts, ends, source = vertex[tails], vertex[heads], vertex[-2]
         kept = kept & (starts != ends) & (ends != source)
         # Each rule is safe alone, but two at once could open a way that is not there.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._arrays.quantities import CAPACITY, DEMAND, SUPPLY
+from netrel._core.base.guard import check_time
 from netrel._model.attributes import as_floats, as_list, item
 from netrel._model.ids import as_typed
 from netrel._model.system import System
@@ -16,10 +17,12 @@ from netrel._sheets.frames import is_frame
 from netrel._sheets.rates import is_remark
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks, units
+from netrel._support.budget import Budget
 from netrel._support.messages import and_more, first_few, warn
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError
 from netrel.io.dispatch import TableFile, table_for_analysis
+from netrel.io.table_size import require_room_for
 from netrel.loads.calendar import clock_columns, is_time, times_of
 
 _CALENDAR = {
@@ -34,6 +37,14 @@ _CALENDAR = {
     "period",
     "index",
 }
+# What a study needs at its peak, with its sums and its result.
+_BYTES_PER_STEP = 250
+_BYTES_PER_CELL = 32
+# A file marks a missing value by a huge number, such as 1e20 or netCDF's 9.97e36. Beside such a
+# peak, the real loads would be lost in the rounding.
+_LARGEST_VALUE = 1e15
+_LARGEST_JUMP = 1e6  # from one value to the next larger one
+_NEARLY_ZERO = 1e-3  # a jump from less than this is only that from nothing to something
 
 
 class Profiles(NamedTuple):
@@ -44,9 +55,13 @@ class Profiles(NamedTuple):
     dated: bool  # whether the table has told those
 
     @classmethod
-    def read(cls, given: Any, step: Any) -> "Profiles":
+    def read(cls, given: Any, step: Any, budget: Budget) -> "Profiles":
+        """Read and check a table, unless a study of so many steps would exceed the memory."""
         hours = checks.positive("step", units.time_in("step", step, "hour"))
+        require_room_for(given, _BYTES_PER_STEP, budget)
         table = table_for_analysis("profile", _as_table(given))
+        budget.require(table.count * (_BYTES_PER_STEP + _BYTES_PER_CELL * len(table.fields)))
+        check_time()
         headers = [column.header for column in table.origins[0].columns]
         if isinstance(table.place, os.PathLike) and all(map(is_number, headers)):
             raise problem(table.place, None, "the first row must name the profiles")
@@ -60,6 +75,12 @@ class Profiles(NamedTuple):
             raise problem(table.place, None, "no column is a profile")
         columns = [np.ones(table.count), *(_numbers(table, name) for name in names)]
         return cls(np.column_stack(columns), names, hours, *times_of(table, clocks, hours))
+
+    @property
+    def day_starts(self) -> Integers:
+        """The first step of each day."""
+        days = self.times.astype("datetime64[D]").astype(np.int64)
+        return np.flatnonzero(np.diff(days, prepend=days[0] - 1))
 
     def columns_of(self, system: System, amounts: Floats) -> Integers:
         """For each of the amounts, as `as_given` has them."""
@@ -149,7 +170,17 @@ def _as_table(given: Any) -> Any:
     return {"load": values.ravel()}
 
 
+def _least_fill_value(values: Floats) -> float:
+    """Return the value from which on a profile's numbers can only be marks for missing ones."""
+    if values.max() < _NEARLY_ZERO * _LARGEST_JUMP:
+        return _LARGEST_VALUE
+    ordered = np.sort(values[values >= _NEARLY_ZERO])
+    after_jumps = ordered[1:][ordered[1:] / _LARGEST_JUMP > ordered[:-1]]
+    return float(after_jumps.min(initial=_LARGEST_VALUE))
+
+
 def _numbers(table: ParsedSheet, name: str) -> Floats:
+    check_time()
     values = table.fields[name].values
     found = as_floats(values)
     if not (good := (found >= 0) & (found < np.inf)).all():
@@ -160,6 +191,10 @@ def _numbers(table: ParsedSheet, name: str) -> Floats:
         raise table.problem(
             row, f"a profile needs a number, zero or more, and here is {what}", name
         )
+    if (filled := found >= _least_fill_value(found)).any():
+        row = int(filled.argmax())
+        cause = f"{found[row]:g} is far above any load, and seems to mark a missing value"
+        raise table.problem(row, f"{cause}; give the real one", name)
     if np.count_nonzero(found) > 5 and np.isclose(found[-1], found[:-1].sum(), 1e-6, 0):
         raise table.problem(
             table.count - 1, "this row is the total of those above; delete it", name

@@ -43,8 +43,10 @@ class AdequacyResult(Tabular, Result):
 
     Attributes
     ----------
-    lole, lole_days
-        The expected hours with a loss, and the expected days with a loss at their peak.
+    lole
+        The expected hours with a loss.
+    lole_days
+        The sum, over the days, of each day's largest chance of a loss.
     eens
         The expected energy that is not served: the unit of the demand, times hours.
     lolf

@@ -1,4 +1,4 @@
-"""The losses of any network, from a maximum flow for each state and step: for all, or a sample."""
+"""The losses of any network, from a maximum flow for each state and step."""
 
 import math
 from functools import partial
@@ -6,34 +6,45 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._core.base.guard import Guard
-from netrel._engine.brackets import relative
-from netrel._engine.settings import SamplingOptions
-from netrel._support.batches import Batch
+from netrel._core.base.guard import Guard, check_time
 from netrel._support.budget import Budget
-from netrel._support.statistics import Sums
+from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats, Integers
 from netrel.loads.losses import Losses
 from netrel.loads.pipes import Pipes
-from netrel.loads.steering import Steering
 from netrel.loads.variables import FAILED
 
-_CELLS = 1_000_000  # states times pipes, at a time
-_LEAST_SAMPLES = 10_000  # before the variance of their weights is believed
+BYTES_PER_CELL = 40  # of a batch, for each state and pipe
+_MOST_CELLS = 1_000_000  # in one batch, which then takes some tens of milliseconds
+_CELLS_PER_STATE = 30  # for the arrays that have one entry for each state
+_LEAST_STATES = 16  # in one batch
 
 
-class _Short(NamedTuple):
-    """The states with a loss, and their variables that would lessen it."""
+class ShortStates(NamedTuple):
+    """The states with a loss, and the variables that are not whole at their bottlenecks."""
 
     rows: Integers
     figures: Floats  # as the rows of `Losses`
-    relieved: Integers  # places among the `rows`
+    relieved: Integers  # for each such variable: its state's place among the `rows`
     variables: Integers
-    gains: Floats
+    gains: Floats  # by how much its repair would lower the first two figures
 
 
-def _shortfalls(pipes: Pipes, levels: Any, steps: Integers, step: float, guard: Guard) -> _Short:
-    """In the steady state, failures begin as many losses as repairs end."""
+def states_at_a_time(width: int, budget: Budget) -> int:
+    """Return the size of a batch of states that have `width` cells each, within the memory."""
+    width += _CELLS_PER_STATE
+    budget.require(_LEAST_STATES * width * BYTES_PER_CELL)
+    cells = min(_MOST_CELLS, budget.memory / 4 / BYTES_PER_CELL)
+    return _LEAST_STATES + int(cells // width)
+
+
+def short_states(
+    pipes: Pipes, levels: Any, steps: Integers, step: float, guard: Guard
+) -> ShortStates:
+    """Return the figures of the states that have a loss, with steps of `step` hours.
+
+    In the steady state, failures begin as many losses as repairs end.
+    """
     short, fresh, reliefs = pipes.kernel(guard).evaluate(
         levels, steps, (steps - 1) % len(pipes.demand)
     )
@@ -42,7 +53,7 @@ def _shortfalls(pipes: Pipes, levels: Any, steps: Integers, step: float, guard: 
     repairs = pipes.variables.flux / np.maximum(pipes.variables.chances[:, FAILED], 1e-300)
     begun = fresh[rows] + step * np.bincount(places, ended * repairs[variables], len(rows))
     gains = np.array([ended, np.maximum(short[reliefs["row"]] - reliefs["rest"], 0)])
-    return _Short(
+    return ShortStates(
         rows, np.array([np.ones(len(rows)), short[rows], begun]), places, variables, gains
     )
 
@@ -53,8 +64,13 @@ def _added(places: Integers, rows: Floats, count: int) -> Floats:
 
 def _kinds(pipes: Pipes) -> tuple[Integers, Integers, Integers]:
     """Steps are of one kind if they agree, and so do those before them."""
-    own = np.unique(pipes.profiles, axis=0, return_inverse=True)[1].ravel()
-    keys = own * len(own) + np.roll(own, 1)
+    count = len(pipes.profiles)
+    row_numbers = np.zeros(count, np.int64)  # the same for steps that agree
+    for column in pipes.profiles.T[1:]:
+        check_time()
+        ranks = np.unique(column, return_inverse=True)[1]
+        row_numbers = np.unique(row_numbers * count + ranks, return_inverse=True)[1]
+    keys = row_numbers * count + np.roll(row_numbers, 1)
     return np.unique(keys, return_index=True, return_inverse=True, return_counts=True)[1:]
 
 
@@ -64,86 +80,36 @@ def by_all_states(pipes: Pipes, step: float, most_work: float, budget: Budget) -
     options = [np.flatnonzero(row).astype(np.uint8) for row in chances]
     if (states := math.prod(map(len, options))) * len(pipes.tails) > most_work:
         return None
+    require_total_of_one(chances.sum(axis=1), "the chances of an element's levels")
     firsts, which, counts = _kinds(pipes)
     if (total := states * len(firsts)) * len(pipes.tails) > most_work:
         return None
     found, gains = np.zeros((3, len(firsts))), np.zeros((2, len(chances)))
-    for start in range(0, total, size := 1 + _CELLS // len(pipes.tails)):
+    size = states_at_a_time(len(pipes.tails), budget)
+    for start in range(0, total, size):
+        check_time()
         rest, kinds = np.divmod(np.arange(start, min(start + size, total)), len(firsts))
         levels = np.zeros((len(rest), len(options)), np.uint8)
         for variable, own in enumerate(options):
             rest, place = np.divmod(rest, len(own))
             levels[:, variable] = own[place]
-        short = _shortfalls(pipes, levels, firsts[kinds], step, budget.guard())
+        short = short_states(pipes, levels, firsts[kinds], step, budget.guard())
         weights = chances[np.arange(len(options)), levels[short.rows]].prod(axis=1)
-        found += _added(kinds[short.rows], short.figures * weights, len(firsts))
+        for sums, figures in zip(found, short.figures, strict=True):
+            np.add.at(sums, kinds[short.rows], figures * weights)
         weights = (weights * counts[kinds[short.rows]])[short.relieved]
         gains += _added(short.variables, short.gains * weights, len(chances))
     return Losses(found[:, which], partial(np.array, gains))
 
 
-class _Samples(NamedTuple):
-    pipes: Pipes
-    steering: Steering
-    step: float
-    seed: int
-
-    @property
-    def batch_size(self) -> int:
-        return 16 + _CELLS // (30 + len(self.pipes.tails))
-
-    @property
-    def first_batch(self) -> None:
-        return None
-
-    def __call__(self, batch: Batch, guard: Guard) -> tuple[Integers, Floats, Floats]:
-        """The steps of the samples with a loss, their weighted figures, and the summed gains."""
-        levels, steps = self.steering.draw(
-            batch.size, np.random.default_rng([self.seed, batch.number])
-        )
-        short = _shortfalls(self.pipes, levels, steps, self.step, guard)
-        weights = self.steering.weights(levels[short.rows], steps[short.rows])
-        gains = short.gains * weights[short.relieved]
-        sums = [_added(short.variables, gains**power, levels.shape[1]) for power in (1, 2)]
-        return steps[short.rows], short.figures * weights, np.stack(sums, axis=-1)
-
-
-class _Tally:
-    def __init__(self, steps: int) -> None:
-        self.steps, self.largest, self.count = np.zeros((3, steps, 2)), np.zeros(3), 0
-        self.gains: Any = 0
-
-    def add(self, size: int, result: tuple[Integers, Floats, Floats]) -> None:
-        steps, figures, gains = result
-        for power in (1, 2):
-            self.steps[..., power - 1] += _added(steps, figures**power, self.steps.shape[1])
-        self.largest = np.maximum(self.largest, figures.max(axis=1, initial=0))
-        self.gains, self.count = self.gains + gains, self.count + size
-
-    def error(self) -> float:
-        """Of LOLE or EENS, whichever is less sure."""
-        totals, squares = self.steps[:2].sum(axis=1).T
-        if self.count < _LEAST_SAMPLES or not totals.all():
-            return np.inf
-        sums = Sums(totals, np.sqrt(squares), self.largest[:2])
-        low, high = sums.interval(self.count, np.inf, steered=True)
-        return max(map(relative, (high - low) / 2, low))
-
-
 def never_short(pipes: Pipes, guard: Guard) -> bool:
-    """Even with every variable at its worst."""
+    """Return whether the demand is met at every step, even with every variable at its worst."""
     variables = pipes.variables
     left = np.where(variables.chances > 0, variables.reduced, 2)
     left[:, FAILED] -= 0.5
     levels, kernel = left.argmin(axis=1).astype(np.uint8)[None], pipes.kernel(guard)
-    return not any(
-        kernel.short_sides(levels, own).any() for own in np.argsort(-pipes.demand)[:, None]
-    )
-
-
-def by_samples(pipes: Pipes, step: float, sampling: SamplingOptions, budget: Budget) -> Losses:
-    tally = _Tally(len(pipes.demand))
-    with budget.with_grace().limiting("even the first samples"):
-        task = _Samples(pipes, Steering(pipes, sampling.seed, budget.guard()), step, sampling.seed)
-        complete = sampling.collect(task, tally, budget)
-    return Losses(tally.steps, partial(np.array, tally.gains), tally.count, tally.largest, complete)
+    highest_first = np.argsort(-pipes.demand)
+    for steps in (highest_first[:1], highest_first[1:]):  # the peak usually settles it
+        if kernel.shortfalls(levels, np.zeros_like(steps), steps).any():
+            return False
+    return True

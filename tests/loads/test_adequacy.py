@@ -11,9 +11,10 @@ import netrel as nr
 from benchmarks.coverage import conditions, study
 from netrel._core.base.guard import Guard
 from netrel._reference.conditions import shortfall
-from netrel.loads.bottlenecks import draw_levels
+from netrel._support.budget import Budget
 from netrel.loads.pipes import Pipes
 from netrel.loads.profiles import Profiles
+from netrel.loads.sampling.bottlenecks import draw_levels
 from netrel.network import system_of
 from tests.support import STUDIES, close, rts, says
 
@@ -79,7 +80,7 @@ def test_the_three_areas_of_pras():
 def test_the_kernel_agrees_with_its_twin(seed):
     rng = np.random.default_rng(seed)
     network, profiles = (conditions.risks_valves_and_profiles, conditions.many_loads)[seed % 2](rng)
-    pipes = Pipes(system_of(network), Profiles.read(profiles, 1))
+    pipes = Pipes(system_of(network), Profiles.read(profiles, 1, Budget()))
     levels = draw_levels(0.15 * (pipes.variables.chances > 0), 20, rng)
     steps = rng.integers(12, size=20)
     truths = [shortfall(pipes, *own) for own in zip(levels, steps, strict=True)]

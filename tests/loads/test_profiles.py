@@ -154,3 +154,23 @@ def test_times_in_another_spelling_still_tell_the_step(write):
     rows = "".join(f"01.01.2030 {n // 4}:{15 * (n % 4):02},1\n" for n in range(40))
     with says("do not date the steps"), pytest.raises(nr.InputError, match="about 15 min apart"):
         nr.adequacy(plant(), write(f",load\n{rows}"))
+
+
+@pytest.mark.parametrize("profile", [[1, 9.97e36], [0, 1e20], [0.5, 1e9, 1e9, 0.7]])
+def test_a_mark_for_a_missing_value_is_refused(profile):
+    with pytest.raises(nr.InputError, match="mark a missing value"):
+        nr.adequacy(plant(), profile)
+
+
+def test_large_amounts_beside_zero_are_no_marks():
+    watts = plant({"capacity": 6e8, "q": 0.1}, demand=1)
+    assert nr.adequacy(watts, [0, 5e8, 4e8]).lole == close(0.2)
+
+
+def test_a_demand_beyond_any_level_of_supply_is_always_short():
+    assert nr.adequacy(plant(demand=1e30), [1]).lole == close(1)
+
+
+def test_too_many_steps_for_the_memory_are_refused():
+    with pytest.raises(nr.TooLargeError, match="so many steps would exceed the max_memory"):
+        nr.adequacy(plant(), [0.5] * 10_000, max_memory=1e6)

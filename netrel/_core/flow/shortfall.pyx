@@ -1,16 +1,20 @@
 """The demand that a maximum flow leaves unmet, in any state and at any step of a profile.
 
-The flow is Dinic's. An element that is restored only adds room, so its flow goes on from there.
+The flow is Dinic's, but one phase serves the loads at all distances from the supply. An element
+that is restored only adds room, so its flow goes on from there.
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, exp, log, log1p
+from libcpp.queue cimport priority_queue
+from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from netrel._core.base.arrays cimport array_of
 from netrel._core.base.graph cimport Arc, Graph
 from netrel._core.base.guard cimport Guard, tick
-from netrel._core.base.types cimport i32, i64, u8
+from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
+from netrel._core.base.types cimport i32, i64, u8, u64
 
 import numpy as np
 
@@ -19,9 +23,20 @@ cdef enum:  # a variable's level; those above are derated
     FAILED = 1
 
 
+# While a state is thinned, a watched variable is repaired at this share of its rate. One half gives
+# equal weights where either of two variables, or either of two bottlenecks, would keep the loss.
+cdef double WATCHED_SPEED = 0.5
+
+
 cdef struct Relief:  # what is left of a shortfall if one variable is restored
     i64 row, variable
     double rest
+
+
+cdef struct Visit:  # a vertex on the path of the depth-first search for a blocking flow
+    i32 vertex
+    i32 entry  # of `room`, for the arc that led here
+    double offered, passed_on
 
 
 RELIEF = np.dtype([("row", "i8"), ("variable", "i8"), ("rest", "f8")])
@@ -47,6 +62,16 @@ def window_sums(
     return np.asarray(sums)
 
 
+cdef inline void schedule(
+    priority_queue[pair[double, i32]]& repairs, i32 variable, double time_left, double rate,
+    Rng* rng
+) noexcept nogil:
+    """Draw a variable's next repair, and queue it if it comes before the time is up."""
+    time_left += log1p(-next_uniform(rng)) / rate
+    if time_left > 0:
+        repairs.push(pair[double, i32](time_left, variable))
+
+
 @cython.final
 cdef class Shortfalls:
     """`arcs` are one-way, and their last two vertices are the supply and the demand.
@@ -64,8 +89,13 @@ cdef class Shortfalls:
     cdef Guard guard
     cdef vector[u8] levels
     cdef vector[double] room, kept  # per arc: forwards, then backwards
-    cdef vector[i32] distance, next_arc, queue, path
+    cdef vector[i32] distance, next_arc, queue
+    cdef vector[Visit] path
+    cdef vector[u8] is_short  # per vertex, after a flow that leaves some demand unmet
     cdef vector[Relief] reliefs
+    # Per variable, while a state is thinned: whether its repair alone would end the loss, and
+    # whether its repair could make another variable critical.
+    cdef vector[u8] critical, watched
 
     def __init__(
         self, Graph arcs, const i32[::1] arc, const double[::1] amount, const i32[::1] profile,
@@ -89,7 +119,7 @@ cdef class Shortfalls:
                 self.take(levels, row)
                 if self.solve(steps[row]):
                     for vertex in range(self.arcs.node_count):
-                        flags[row, vertex] = self.distance[vertex] >= 0
+                        flags[row, vertex] = self.is_short[vertex]
         return result
 
     def evaluate(self, const u8[:, ::1] levels, const i64[::1] steps, const i64[::1] earlier):
@@ -108,6 +138,93 @@ cdef class Shortfalls:
                     began[row] = not self.solve(earlier[row])
         size = self.reliefs.size() * sizeof(Relief)
         return result, fresh, array_of(self.reliefs.data(), size, RELIEF)
+
+    def shortfalls(self, const u8[:, ::1] levels, const i64[::1] rows, const i64[::1] steps):
+        """Return the shortfall of each of the `rows` of `levels`, at the matching step."""
+        cdef double[::1] short = np.zeros(rows.shape[0])
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(rows.shape[0]):
+                self.take(levels, rows[i])
+                short[i] = self.solve(steps[i])
+        return np.asarray(short)
+
+    def thin(self, u8[:, ::1] levels, const i64[::1] steps, const double[::1] rates, u64 seed):
+        """Repair variables at random for one unit of time, but never so that a loss ends.
+
+        Each variable that is not whole has a rate of repair, and `levels` is changed in place. The
+        result has each row's likelihood ratio against repairs at those rates, or zero for a row
+        without a loss. `loads/sampling/thinning.py` explains the method.
+        """
+        cdef double[::1] weights = np.zeros(levels.shape[0])
+        cdef Py_ssize_t row, variable
+        cdef Rng rng
+        seed_stream(&rng, seed, 0)
+        with nogil:
+            for row in range(levels.shape[0]):
+                self.take(levels, row)
+                if self.solve(steps[row]):
+                    weights[row] = self.thin_state(steps[row], rates, &rng)
+                    for variable in range(levels.shape[1]):
+                        levels[row, variable] = self.levels[variable]
+        return np.asarray(weights)
+
+    cdef double thin_state(self, i64 step, const double[::1] rates, Rng* rng) except -1 nogil:
+        """Thin the current state, which is solved and has a loss, and return its weight."""
+        cdef priority_queue[pair[double, i32]] repairs  # the time left after each, and its variable
+        cdef double time_left = 1, log_weight = 0, withheld, due
+        cdef i32 variable
+        for variable in range(<i32>self.levels.size()):
+            if self.levels[variable] != WHOLE and rates[variable] > 0:
+                schedule(repairs, variable, time_left, rates[variable], rng)
+        self.critical.assign(self.levels.size(), False)
+        withheld = self.mark_critical(step, rates)
+        while not repairs.empty():
+            due, variable = repairs.top().first, repairs.top().second
+            repairs.pop()
+            log_weight -= withheld * (time_left - due)
+            time_left = due
+            if self.critical[variable]:
+                continue
+            if not self.watched[variable]:
+                self.levels[variable] = WHOLE
+            elif next_uniform(rng) < WATCHED_SPEED:
+                self.levels[variable] = WHOLE
+                log_weight -= log(WATCHED_SPEED)
+                self.solve(step)
+                withheld = self.mark_critical(step, rates)
+            else:
+                schedule(repairs, variable, time_left, rates[variable], rng)
+        return exp(log_weight - withheld * time_left)
+
+    cdef double mark_critical(self, i64 step, const double[::1] rates) except -1 nogil:
+        """Mark the critical and the watched variables, and return the rate of repairs withheld.
+
+        A critical variable stays so while others are repaired. Any other variable has a witness:
+        a set of vertices that is short even without its failure. So only the repair of a variable
+        with a pipe into a witness can change anything, and those variables are watched.
+        """
+        cdef vector[i32] candidates = self.crossing(), into_witness
+        cdef double withheld = 0
+        cdef i32 variable, other
+        self.watched.assign(self.levels.size(), False)
+        self.kept = self.room
+        for variable in candidates:
+            self.watched[variable] = True
+            if self.critical[variable]:
+                continue
+            if self.shortfall_if_whole(variable, step):
+                into_witness = self.crossing()
+                for other in into_witness:
+                    self.watched[other] = True
+            else:
+                self.critical[variable] = True
+        for variable in range(<i32>self.levels.size()):
+            if self.critical[variable]:
+                withheld += rates[variable]
+            elif self.watched[variable]:
+                withheld += (1 - WATCHED_SPEED) * rates[variable]
+        return withheld
 
     cdef inline void take(self, const u8[:, ::1] levels, Py_ssize_t row) noexcept nogil:
         cdef Py_ssize_t variable
@@ -135,18 +252,23 @@ cdef class Shortfalls:
     cdef int relieve(self, i64 row, i64 step) except -1 nogil:
         """Only a variable with a pipe into the short side can help."""
         cdef vector[i32] crossing = self.crossing()
-        cdef i32 variable, arc
-        cdef u8 level
+        cdef i32 variable
         self.kept = self.room
         for variable in crossing:
-            level, self.levels[variable] = self.levels[variable], WHOLE
-            for arc in range(self.arcs.link_count):
-                self.room[2 * arc + 1] = self.kept[2 * arc + 1]
-                self.room[2 * arc] = -self.kept[2 * arc + 1]
-            self.add_capacities(step)
-            self.reliefs.push_back(Relief(row, variable, self.fill()))
-            self.levels[variable] = level
+            self.reliefs.push_back(Relief(row, variable, self.shortfall_if_whole(variable, step)))
         return 0
+
+    cdef double shortfall_if_whole(self, i32 variable, i64 step) except -1 nogil:
+        """Return the shortfall with one variable restored, going on from the `kept` flow."""
+        cdef u8 level = self.levels[variable]
+        cdef i32 arc
+        for arc in range(self.arcs.link_count):
+            self.room[2 * arc + 1] = self.kept[2 * arc + 1]
+            self.room[2 * arc] = -self.kept[2 * arc + 1]
+        self.levels[variable] = WHOLE
+        self.add_capacities(step)
+        self.levels[variable] = level
+        return self.fill()
 
     cdef vector[i32] crossing(self) noexcept nogil:
         cdef vector[i32] found
@@ -155,7 +277,7 @@ cdef class Shortfalls:
         listed.assign(self.levels.size(), False)
         for pipe in range(self.arc.shape[0]):
             arc = self.arc[pipe]
-            if self.distance[self.arcs.heads[arc]] >= 0 > self.distance[self.arcs.tails[arc]]:
+            if self.is_short[self.arcs.heads[arc]] and not self.is_short[self.arcs.tails[arc]]:
                 for i in range(self.first[pipe], self.first[pipe + 1]):
                     if self.levels[self.causes[i]] != WHOLE and not listed[self.causes[i]]:
                         listed[self.causes[i]] = True
@@ -163,15 +285,21 @@ cdef class Shortfalls:
         return found
 
     cdef double fill(self) except -1 nogil:
-        """Returns the room that is left in the arcs of the demand."""
+        """Make the flow a maximum one, and return the demand that it leaves unmet."""
+        cdef double unmet = self.unmet_demand()
+        while unmet and self.measure():
+            self.add_blocking_flow()
+            unmet = self.unmet_demand()
+        if unmet:
+            self.mark_short_side()
+        tick(self.guard, 4 * self.arc.shape[0])
+        return unmet
+
+    cdef double unmet_demand(self) noexcept nogil:
         cdef i32 sink = self.arcs.node_count - 1, i
         cdef double unmet = 0
-        while self.measure():
-            self.next_arc = self.arcs.first_arc
-            while self.advance():
-                pass
         for i in range(self.arcs.first_arc[sink], self.arcs.first_arc[sink + 1]):
-            if self.room[2 * self.arcs.arcs[i].link] > self.slack:
+            if self.has_room(2 * self.arcs.arcs[i].link):
                 unmet += self.room[2 * self.arcs.arcs[i].link]
         return unmet
 
@@ -179,49 +307,76 @@ cdef class Shortfalls:
         return self.room[entry] > self.slack
 
     cdef bint measure(self) except -1 nogil:
-        """The steps from each vertex to the demand. False if the supply has no way there."""
+        """Find each vertex's distance from the supply. False if no unmet demand can be reached."""
         cdef size_t position = 0
         cdef const Arc* arc
-        cdef i32 source = self.arcs.node_count - 2, vertex, i
+        cdef i32 sink = self.arcs.node_count - 1, source = sink - 1, vertex, i
         self.distance.assign(self.arcs.node_count, -1)
-        self.distance[source + 1] = 0
-        self.queue.assign(1, source + 1)
-        while position < self.queue.size() and self.queue[position] != source:
+        self.distance[source] = 0
+        self.queue.assign(1, source)
+        while position < self.queue.size():
+            vertex = self.queue[position]
+            position += 1
+            if vertex == sink:
+                continue
+            for i in range(self.arcs.first_arc[vertex], self.arcs.first_arc[vertex + 1]):
+                arc = &self.arcs.arcs[i]
+                if self.distance[arc.node] < 0 and self.has_room(2 * arc.link + arc.inward):
+                    self.distance[arc.node] = self.distance[vertex] + 1
+                    self.queue.push_back(arc.node)
+        tick(self.guard, 4 * self.arc.shape[0])
+        return self.distance[sink] >= 0
+
+    cdef void mark_short_side(self) noexcept nogil:
+        """Mark the vertices that could still pass more on to the demand."""
+        cdef size_t position = 0
+        cdef const Arc* arc
+        cdef i32 sink = self.arcs.node_count - 1, vertex, i
+        self.is_short.assign(self.arcs.node_count, False)
+        self.is_short[sink] = True
+        self.queue.assign(1, sink)
+        while position < self.queue.size():
             vertex = self.queue[position]
             position += 1
             for i in range(self.arcs.first_arc[vertex], self.arcs.first_arc[vertex + 1]):
                 arc = &self.arcs.arcs[i]
-                if self.distance[arc.node] < 0 and self.has_room(2 * arc.link + arc.outward):
-                    self.distance[arc.node] = self.distance[vertex] + 1
+                if not self.is_short[arc.node] and self.has_room(2 * arc.link + arc.outward):
+                    self.is_short[arc.node] = True
                     self.queue.push_back(arc.node)
-        tick(self.guard, 4 * self.arc.shape[0])
-        return self.distance[source] >= 0
 
-    cdef bint advance(self) except -1 nogil:
-        """Fill one shortest way. `path` holds its entries of `room`."""
-        cdef i32 source = self.arcs.node_count - 2, vertex = source, entry
-        cdef double amount = INFINITY
+    cdef void add_blocking_flow(self) noexcept nogil:
+        """Fill every way to the demand on which the distance from the supply grows."""
+        cdef i32 sink = self.arcs.node_count - 1, entry
         cdef const Arc* arc
-        self.path.clear()
-        while vertex != source + 1:
-            if self.next_arc[vertex] == self.arcs.first_arc[vertex + 1]:
-                if vertex == source:
-                    return False
-                entry = self.path.back() >> 1
+        cdef Visit visit
+        cdef double left
+        cdef bint exhausted
+        self.next_arc = self.arcs.first_arc
+        self.path.assign(1, Visit(sink - 1, -1, INFINITY, 0))
+        while True:
+            visit = self.path.back()
+            left = visit.offered - visit.passed_on
+            exhausted = self.next_arc[visit.vertex] == self.arcs.first_arc[visit.vertex + 1]
+            if exhausted or left <= self.slack:
                 self.path.pop_back()
-                vertex = self.arcs.tails[entry] + self.arcs.heads[entry] - vertex
-                self.next_arc[vertex] += 1
+                if self.path.empty():
+                    return
+                self.pass_on(visit.entry, visit.passed_on)
+                self.next_arc[self.path.back().vertex] += exhausted
                 continue
-            arc = &self.arcs.arcs[self.next_arc[vertex]]
+            arc = &self.arcs.arcs[self.next_arc[visit.vertex]]
             entry = 2 * arc.link + arc.inward
-            if self.has_room(entry) and self.distance[arc.node] == self.distance[vertex] - 1:
-                self.path.push_back(entry)
-                vertex = arc.node
+            if not self.has_room(entry):
+                self.next_arc[visit.vertex] += 1
+            elif arc.node == sink:
+                self.pass_on(entry, min(left, self.room[entry]))
+            elif self.distance[arc.node] == self.distance[visit.vertex] + 1:
+                self.path.push_back(Visit(arc.node, entry, min(left, self.room[entry]), 0))
             else:
-                self.next_arc[vertex] += 1
-        for entry in self.path:
-            amount = min(amount, self.room[entry])
-        for entry in self.path:
-            self.room[entry] -= amount
-            self.room[entry ^ 1] += amount
-        return True
+                self.next_arc[visit.vertex] += 1
+
+    cdef inline void pass_on(self, i32 entry, double amount) noexcept nogil:
+        """Send an amount through an arc, from the last vertex of the path."""
+        self.room[entry] -= amount
+        self.room[entry ^ 1] += amount
+        self.path[self.path.size() - 1].passed_on += amount

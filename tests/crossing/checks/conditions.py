@@ -11,6 +11,8 @@ from tests.crossing.cases import PERFECT, named
 from tests.crossing.oracle import Oracle
 from tests.crossing.trial import check
 
+STEP_HOURS = 12  # so two steps of a load curve share the first day, and the third has the next
+
 
 @check
 def hazard(trial):
@@ -47,8 +49,11 @@ def hazard(trial):
         for element, row in trial.rows(found).items():
             gain = rates @ (weights() - weights([element])) @ loss
             trial.agree(found.method, row.gain, gain, error=row.gain_error, noise=1e-14)
-    for row, truth in zip(named(range(oracle.nodes)), rates @ weights() @ cut_off, strict=True):
-        trial.agree("exact", found.nodes[row].cut_off, truth)
+        if not criterion:
+            of_nodes = zip(named(range(oracle.nodes)), rates @ weights() @ cut_off, strict=True)
+            for node, truth in of_nodes:
+                row = found.nodes[node]
+                trial.agree(found.method, row.cut_off, truth, error=row.cut_off_error)
     if trial.seed % 4 == 0:
         often = found.exceedance(0.3)
         trial.agree("sampling", often, rates @ weights() @ (loss > 0.3), often.interval)
@@ -66,7 +71,10 @@ def under_load(case, load, supply, derating=1):
 @check
 def adequacy(trial):
     case, oracle, share = trial.case, trial.oracle, trial.rng.choice([0, 0, 0.25])
-    profiles = {"load": [0.25, 1, 0.5], "wind": trial.rng.choice([[1, 1, 1], [0.25, 1, 0]])}
+    profiles = {
+        "load": [0.25, 1, 0.5],
+        "wind": trial.rng.choice([[1, 1, 1], [0.25, 1, 0], [0, 1, 0.25]]),
+    }
     nodes = {f"n{n}": {"profile": "load"} for n, node in enumerate(case.nodes) if node.demand}
     if windy := 0 in profiles["wind"]:
         nodes.setdefault(trial.sources[0], {})["supply_profile"] = "wind"
@@ -84,25 +92,36 @@ def adequacy(trial):
             (1 - share) * np.array([whole > 0, whole]) + share * np.array([lower > 0, lower])
         )
 
-    truths = 2 * losses(oracle.chances(), share).sum(axis=1)
+    of_steps = losses(oracle.chances(), share)
+    truths = STEP_HOURS * of_steps.sum(axis=1)
+    lolp = of_steps[0]
+    lole_days = max(lolp[:2]) + lolp[2]
     for method in ("sampling", trial.exact):
         found = nr.adequacy(
-            network, profiles if windy else profiles["load"], 2, **trial.how(method)
+            network, profiles if windy else profiles["load"], STEP_HOURS, **trial.how(method)
         )
         for name, truth in zip(("lole", "eens"), truths, strict=True):
             trial.agree(
                 found.method, getattr(found, name), truth, getattr(found, f"{name}_interval")
             )
+        trial.agree(found.method, found.lole_days, lole_days, found.lole_days_interval)
         if found.lolf is not None:
             begun = oracle.chances() @ ((whole > 0) & (np.roll(whole, 1, axis=1) == 0))
             hourly = oracle.frequency(whole == 0) / (cases.HOURS if case.units else 1)
             trial.agree(
-                found.method, found.lolf, sum(begun + 2 * hourly), found.lolf_interval, noise=1e-14
+                found.method,
+                found.lolf,
+                sum(begun + STEP_HOURS * hourly),
+                found.lolf_interval,
+                noise=1e-14,
             )
         assert found.lolf is not None or share or not case.timed
         for element in oracle.varying:
             row, down = trial.rows(found)[element], oracle.down()
             down[element] = 0
-            gains = truths - 2 * losses(oracle.chances(down), share * (element > 0)).sum(axis=1)
+            gains = truths - STEP_HOURS * losses(oracle.chances(down), share * (element > 0)).sum(
+                axis=1
+            )
             errors = np.array([row.lole_error or 0, row.eens_error or 0])
-            trial.agree(found.method, [row.lole, row.eens], gains, error=errors, noise=1e-13)
+            noise = 5e-14 * STEP_HOURS  # of the subtraction above
+            trial.agree(found.method, [row.lole, row.eens], gains, error=errors, noise=noise)

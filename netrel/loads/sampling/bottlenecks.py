@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._arrays.quantities import DEMAND
+from netrel._core.base.guard import check_time
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.loads.pipes import SLACK, Pipes
 from netrel.loads.variables import FAILED
 
 _TRIALS = 300  # samples, to weigh a tilt
 _BINS = 100  # of the steps, in the search for a strength
+_DRAWS_AT_A_TIME = 100_000  # random numbers, which take eight times the memory of the levels
 _ROUNDS = 8  # of belief propagation
 
 
@@ -27,21 +29,23 @@ class Tilt(NamedTuple):
     steps: Floats  # their chances
     sizes: tuple[float, float] = (0, 0)  # about the LOLE and the EENS that it is aimed at
 
-    def log_ratio(self, levels: Any) -> Floats:
-        """For each row of the levels of its variables."""
-        return _summed(self.logs, levels)
-
 
 def _summed(table: Floats, levels: Any) -> Floats:
     return np.asarray(sum(np.einsum("ij,j", levels == n, own) for n, own in enumerate(table.T)))
 
 
 def draw_levels(chances: Floats, count: int, rng: "np.random.Generator") -> Any:
-    spots, tails = rng.random((count, len(chances))), chances[:, :0:-1].cumsum(axis=1)
-    return sum(
-        ((spots < tail).view(np.uint8) for tail in tails.T[1:]),
-        (spots < tails[:, 0]).view(np.uint8),
-    )
+    """Return so many rows of random levels, from a row of chances for each variable."""
+    at_least = chances[:, :0:-1].cumsum(axis=1)  # the chance of each level or a higher one
+    levels = np.zeros((count, len(chances)), np.uint8)
+    rows_at_a_time = 1 + _DRAWS_AT_A_TIME // (1 + len(chances))
+    for start in range(0, count, rows_at_a_time):
+        check_time()
+        rows = levels[start : start + rows_at_a_time]
+        spots = rng.random(rows.shape)
+        for chance in at_least.T:
+            rows += spots < chance
+    return levels
 
 
 def softmax(logs: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,130 @@
+"""The distribution that aims samples at the known bottlenecks of a network."""
+
+from typing import Any
+
+import numpy as np
+
+from netrel._support.typing import Floats, Integers
+from netrel.loads.pipes import Pipes
+from netrel.loads.sampling.bottlenecks import Tilt, draw_levels, softmax
+from netrel.loads.variables import WHOLE
+
+# Shares of the samples. The rest goes to the bottlenecks in proportion to their estimated losses.
+_UNAIMED_SHARE = 0.2  # for no bottleneck in particular
+_EVEN_SHARE = 0.12  # spread evenly over the bottlenecks, since their estimates are rough
+_UNIFORM_STEPS = 0.3  # the weight of all steps alike, beside those that the bottlenecks favour
+# The unaimed parts: how many variables are down, and the power of their odds by which they are hit.
+_UNAIMED_PARTS = (0, 1), (1.5, 1), (3, 1), (2, 0.5)
+_LARGEST_EXPONENT = 600  # keeps a sum of likelihood ratios finite
+
+
+class ShortfallProposal:
+    """The distribution from which importance sampling draws states and time steps.
+
+    It is a mixture. Most of its parts are exponentially tilted towards one bottleneck each. The
+    rest make every element fail more often. It can be pickled.
+
+    Attributes
+    ----------
+    step_chances
+        A law of the steps that favours those with losses, and leaves none out.
+    """
+
+    def __init__(self, pipes: Pipes, tilts: list[Tilt]) -> None:
+        self._chances = pipes.variables.chances
+        shares = (1 - _UNAIMED_SHARE - _EVEN_SHARE) * loss_shares(tilts)
+        shares += _EVEN_SHARE / max(len(tilts), 1)
+        steps = np.full(len(pipes.demand), _UNIFORM_STEPS / len(pipes.demand))
+        for tilt, share in zip(tilts, shares, strict=True):
+            steps += share * tilt.steps
+        self.step_chances = steps / steps.sum()
+        unaimed = [
+            _unaimed_tilt(self._chances, down, power, self.step_chances)
+            for down, power in _UNAIMED_PARTS
+        ]
+        shares = np.append(shares, [_UNAIMED_SHARE / len(unaimed)] * len(unaimed))
+        self._shares = shares / shares.sum()
+        parts = tilts + unaimed
+        self._variables = [tilt.variables for tilt in parts]
+        self._level_chances = [tilt.chances for tilt in parts]
+        self._cumulative_steps = np.array([cumulative(tilt.steps) for tilt in parts])
+        self._logs_if_whole = np.array([tilt.logs[:, WHOLE].sum() for tilt in parts])
+        self._log_changes = _log_changes(parts, self._chances.shape)
+
+    @property
+    def part_count(self) -> int:
+        return len(self._shares)
+
+    def draw(self, count: int, rng: "np.random.Generator") -> tuple[Any, Integers]:
+        """Return the levels of the variables, with a row for each sample, and the steps."""
+        levels = np.empty((count, len(self._chances)), np.uint8)
+        steps = np.empty(count, np.int64)
+        counts = rng.multinomial(count, self._shares)
+        stops = counts.cumsum()
+        for part in np.flatnonzero(counts).tolist():
+            rows = slice(stops[part] - counts[part], stops[part])
+            chances = self._chances.copy()
+            chances[self._variables[part]] = self._level_chances[part]
+            levels[rows] = draw_levels(chances, counts[part], rng)
+            steps[rows] = draw_steps(self._cumulative_steps[part], counts[part], rng)
+        return levels, steps
+
+    def likelihood_ratios(self, levels: Any, steps: Integers) -> Floats:
+        """Return each sample's true probability divided by its probability under this proposal.
+
+        Every step has a true weight of one, so weighted means estimate sums over the steps.
+        """
+        from scipy.sparse import csr_array
+
+        rows, variables = np.nonzero(levels)
+        columns = variables * self._chances.shape[1] + levels[rows, variables]
+        shape = len(levels), self._chances.size
+        not_whole = csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+        logs = (not_whole @ self._log_changes).toarray() + self._logs_if_whole
+        step_chances = self._cumulative_steps[:, steps + 1] - self._cumulative_steps[:, steps]
+        ratios = np.exp(np.minimum(logs, _LARGEST_EXPONENT))
+        densities = np.einsum("ij,ji,j->i", ratios, step_chances, self._shares)
+        return np.asarray(1 / np.maximum(densities, 1e-300))
+
+
+def loss_shares(tilts: list[Tilt]) -> Floats:
+    """Return each tilt's estimated share of the losses: the mean of those of LOLE and EENS."""
+    sizes = np.array([tilt.sizes for tilt in tilts]).reshape(-1, 2) + 1e-300
+    return np.asarray((sizes / sizes.sum(axis=0)).mean(axis=1))
+
+
+def cumulative(step_chances: Floats) -> Floats:
+    """Return the running sums of a law of the steps, from exactly zero to exactly one."""
+    sums = np.append(0, step_chances.cumsum())
+    return np.asarray(sums / sums[-1])
+
+
+def draw_steps(cumulative_chances: Floats, count: int, rng: "np.random.Generator") -> Integers:
+    return np.searchsorted(cumulative_chances, rng.random(count), side="right") - 1
+
+
+def _log_changes(tilts: list[Tilt], shape: tuple[int, ...]) -> Any:
+    """Return what each level adds to each tilt's log ratio, over that of a whole variable.
+
+    The sparse matrix has a row for each level of each variable, and a column for each tilt.
+    """
+    from scipy.sparse import csc_array
+
+    variable_count, level_count = shape
+    rows = [(t.variables[:, None] * level_count + np.arange(level_count)).ravel() for t in tilts]
+    changes = [(tilt.logs - tilt.logs[:, [WHOLE]]).ravel() for tilt in tilts]
+    firsts = np.cumsum([0, *map(len, rows)])
+    entries = np.concatenate(changes), np.concatenate(rows), firsts
+    return csc_array(entries, shape=(variable_count * level_count, len(tilts))).tocsr()
+
+
+def _unaimed_tilt(chances: Floats, down: float, power: float, steps: Floats) -> Tilt:
+    """Return a tilt under which about `down` variables are not whole, or as many as truly are."""
+    odds = chances[:, 1:].sum(axis=1) / np.maximum(chances[:, WHOLE], 1e-9)
+    raised = down * odds**power / ((odds**power).sum() or 1)
+    variables = np.flatnonzero(raised > odds)
+    not_whole = np.arange(chances.shape[1]) != WHOLE
+    gains = np.outer(np.log(raised[variables] / odds[variables]), not_whole)
+    with np.errstate(divide="ignore"):
+        tilted, logarithms = softmax(np.log(chances[variables]) + gains)
+    return Tilt(variables, tilted, gains - logarithms, steps)
