@@ -27,6 +27,7 @@ cdef class CutTree:
     cdef Rng rng
     cdef bint greedy  # all samples take the branch with the least cut
     cdef bint stratified  # the samples are spread evenly, and so not independent
+    cdef int deepest  # the depth at which a loop takes over from the recursion
 
     # Send samples down the tree. Each node is first offered to `stops_at`, and the samples that
     # arrive at a leaf go to `visit`. `odds` is the logarithm of one over the chance of their way.

@@ -34,13 +34,15 @@ cdef double REACH = 12  # nats; the branches that are worse by more get about e*
 cdef double OPTIMISM = 0.2  # the least that a branch gets of the optimist's share for it
 cdef double CAUTION = 0.1  # the samples that go by a root of that share
 cdef i64 WORTH_CONSULTING = 24  # samples
-cdef int DEEPEST = 2000  # keeps the recursion within the stack
 cdef size_t ENOUGH_HITS = 8  # in a block, for a cut to be left to chance from there on
+
+DEEPEST = 2000  # levels of recursion, which must fit the stack; a loop goes on from there
 
 
 cdef class CutTree:
     def __init__(self, MinCut cut, MinCut optimist, u64 seed, u64 stream):
         self.cut, self.optimist, self.consults = cut, optimist, optimist is not None
+        self.deepest = DEEPEST
         seed_stream(&self.rng, seed, stream)
 
     cdef int grow(self, const i32[::1] targets, i64 samples) except -1:
@@ -55,8 +57,10 @@ cdef class CutTree:
         cdef int before = tier
         while tier < TIERS and not self.cut.find_path(tier, path):
             tier += 1
-        if tier == TIERS or depth == DEEPEST:
+        if tier == TIERS:
             return self.visit(samples, odds)
+        if depth == self.deepest:
+            return descend_in_a_loop(self, samples, odds, tier)
         if self.stops_at(samples, odds, tier > before and depth > 1):
             return 0
         path.push_back(-1)  # the far side may take the whole path
@@ -112,6 +116,64 @@ cdef class CutTree:
 
     cdef int visit(self, i64 samples, double odds) except -1 nogil:
         raise NotImplementedError
+
+
+cdef int descend_in_a_loop(CutTree tree, i64 samples, double odds, int tier) except -1 nogil:
+    """Go on to the leaves with little use of the stack, and without the optimist.
+
+    The loop follows the branch with the most samples. Every other branch has half of them at most,
+    so the recursion into those is no deeper than the logarithm of the samples.
+    """
+    cdef bint consulted = tree.consults
+    tree.consults = False
+    cdef Marks start = tree.mark(), before
+    cdef vector[i32] path
+    cdef vector[Branch] branches
+    cdef size_t k, fullest
+    while tier < TIERS:
+        if not tree.cut.find_path(tier, path):
+            tier += 1
+            continue
+        path.push_back(-1)  # the far side may take the whole path
+        if tree.stops_at(samples, odds, False) or not appraise(tree.cut, path, NEAR, branches):
+            break
+        allot(tree, branches, samples)
+        fullest = fullest_of(branches)
+        for k in range(branches.size()):
+            if k != fullest and branches[k].samples:
+                before = tree.mark()
+                if enter_branch(tree, path, k):
+                    descend_in_a_loop(
+                        tree, branches[k].samples, odds - log(branches[k].share), tier
+                    )
+                tree.undo(before)
+        if not enter_branch(tree, path, fullest):
+            break
+        samples = branches[fullest].samples
+        odds -= log(branches[fullest].share)
+    if tier == TIERS:
+        tree.visit(samples, odds)
+    tree.undo(start)
+    tree.consults = consulted
+    return 0
+
+
+cdef size_t fullest_of(vector[Branch]& branches) noexcept nogil:
+    """Return the number of the branch with the most samples."""
+    cdef size_t k, fullest = 0
+    for k in range(branches.size()):
+        if branches[k].samples > branches[fullest].samples:
+            fullest = k
+    return fullest
+
+
+cdef bint enter_branch(CutTree tree, vector[i32]& path, size_t branch) except -1 nogil:
+    """End the far side just before a node of a path. Returns False if no cut is left."""
+    cdef size_t k
+    for k in range(branch):
+        if not tree.hold(path[k], FAR):
+            return False
+    return path[branch] < 0 or tree.hold(path[branch], NEAR)
 
 
 cdef bint appraise(
