@@ -249,19 +249,18 @@ cdef inline int most_shared(const u64* conditions, size_t count, int words) noex
 cdef inline int in_shortest(
     const u64* conditions, size_t count, const u64* shared, int words
 ) noexcept nogil:
-    """A variable of the shortest condition, a shared one if it has any."""
+    """A variable of the shortest condition, a shared one if it has any. None is empty."""
     cdef const u64* shortest = conditions
     cdef size_t j
-    cdef int i
+    cdef int i = 0
     for j in range(1, count):
         if size_of(conditions + j * words, words) < size_of(shortest, words):
             shortest = conditions + j * words
     if not overlap(shortest, shared, words):
         shared = shortest
-    for i in range(words):
-        if shortest[i] & shared[i]:
-            return 64 * i + lowest_bit(shortest[i] & shared[i])
-    return 0
+    while not shortest[i] & shared[i]:
+        i += 1
+    return 64 * i + lowest_bit(shortest[i] & shared[i])
 
 
 cdef inline void only(u64* group, int variable, int words) noexcept nogil:
