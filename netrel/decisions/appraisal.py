@@ -28,6 +28,9 @@ from netrel.network import Network, system_of
 _AT_ONCE = 25  # options in one recording, when many are tried each on its own
 _DEARER = 5  # than the cheapest recording, past which they are better tried in two halves
 _MOST_WORK = 2 * WORK_PER_SECOND  # of a recording; past that, bounds for each set are quicker
+# A frequency on a tape is a difference of sums as large as the unavailability times all rates of
+# failure. Below this share of that product, its rounding would pass for a gain.
+_LEAST_FREQUENCY = 1e-5
 _RECORDED_FIGURES = (*INDICES, "unavailability")  # those that a tape gives
 _SHARES_OF_TIME = ("saidi", "unserved_demand", "unavailability", *PAIR_AIMS)
 
@@ -236,8 +239,13 @@ class _Recorded(Appraiser):
         self.focus(chosen)
         if not self.quick:
             return super()._value(chosen)
-        totals = self.conditional(self.data(chosen), each=False).totals
-        return float(totals[int(self.aim.figure == "saifi")])
+        data = self.data(chosen)
+        totals = self.conditional(data, each=False).totals
+        if self.aim.figure != "saifi":
+            return float(totals[0])
+        if totals[1] < _LEAST_FREQUENCY * totals[0] * data.failures.sum():
+            return super()._value(chosen)
+        return float(totals[1])
 
     def neighbours(self, chosen: int, options: list[int]) -> list[float]:
         missing = [option for option in options if chosen ^ 1 << option not in self.known]
@@ -264,7 +272,9 @@ class _Recorded(Appraiser):
     def by_one_pass(self, chosen: int, options: list[int]) -> None:
         """The figures are linear in each element's data, so that gives the options of one."""
         self.on_step()
-        _, if_up, if_down = self.conditional(self.data(chosen), each=True)
+        data = self.data(chosen)
+        _, if_up, if_down = self.conditional(data, each=True)
+        all_failures = data.failures.sum()
         row = int(self.aim.figure == "saifi")
         for option in options:
             if len(self.elements[option]) == 1:
@@ -275,4 +285,7 @@ class _Recorded(Appraiser):
                 )
                 value: Any = up * if_up[row, element] + down * if_down[row, element]
                 value += row * flux * (if_down[0, element] - if_up[0, element])
-                self.known.setdefault(other, float(value))
+                unavailability = up * if_up[0, element] + down * if_down[0, element]
+                cancelled = unavailability * all_failures + flux * if_down[0, element]
+                if self.aim.figure != "saifi" or value >= _LEAST_FREQUENCY * cancelled:
+                    self.known.setdefault(other, float(value))

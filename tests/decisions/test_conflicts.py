@@ -51,6 +51,25 @@ def test_a_doubled_line_keeps_the_cost_of_its_overlapping_failures(prices, metho
     assert plan.before == close(nr.supply(line, ["s"], cost=prices).cost)
 
 
+@pytest.mark.filterwarnings("ignore:some nodes are never supplied")
+@pytest.mark.parametrize("rate", [0.1, 0.3, 0.7, 1.1, 2.3])
+def test_rounding_is_no_gain_for_customers_who_are_never_supplied(rate):
+    data = {"failure_rate": rate, "repair_rate": 4}
+    network = nr.Network(
+        [("s", "a"), ("b", "c"), ("c", "d")],
+        nr.Component(**data),
+        nr.Component(failure_rate=0.3, repair_rate=50),
+    )
+    options = [
+        nr.Option("join", 9, [("a", "b", data)]),
+        nr.Option("renew", 1, links={("b", "c"): {"failure_rate": 0.01}}),
+        nr.Option("spare", 1, nodes={"c": {"failure_rate": rate / 7}}),
+    ]
+    plan = nr.improve(network, options, 2, ["s"], minimize="saifi", weight={"c": 1, "d": 2})
+    assert (plan.chosen, plan.after) == ((), 0)
+    assert plan.alone["renew"].after == plan.alone["spare"].after == 0
+
+
 def test_a_new_link_may_harm_a_custom_criterion():
     options = [
         nr.Option("spur", 1, [("s", "b", {"p": 0.5})]),
