@@ -137,8 +137,8 @@ def point_out_devices(system: System, sources: Indices, loads: Flags, guard: Gua
     if (waiting := loads & ever & ~usually).any():
         warn(
             f"{system.nodes.ids.describe(int(waiting.argmax()))}{and_more(waiting.sum())} is fed "
-            "only through a standby device. It counts as supplied, and with no switching of its own. "
-            "In supply, devices that stick do not affect it either"
+            "only through a standby device. It counts as supplied, and with no switching of its "
+            "own. In supply, devices that stick do not affect it either"
         )
 
 
