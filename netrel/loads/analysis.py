@@ -191,7 +191,8 @@ def _result(system: System, pipes: Pipes, table: Profiles, losses: Losses) -> Ad
 
 def _question(system: System, pipes: Pipes, table: Profiles) -> Question:
     unit = system.units.of_amount("demand") or system.units.of_amount("capacity")
-    found = Question(demand_unit=unit if units.is_amount(unit) else None)
+    inputs = system.topology.reading.inputs
+    found = Question(demand_unit=unit if units.is_amount(unit) else None, inputs=inputs)
     first = table.times[0].item()
     start = f"{first.day} {first:%B}{f' {first.year}' * table.dated}, {first:%H:%M}"
     steps = f"{len(table.table):,} of {units.duration(table.step, 'hour')}, from {start}"

@@ -15,6 +15,7 @@ from netrel._arrays.cases import Cases
 from netrel._core.base.guard import Guard, check_time
 from netrel._core.products.expansion import Mark
 from netrel._model.system import System
+from netrel._question import Question
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
 from netrel._support.self_checks import TOLERANCE, require_identity, require_total_of_one
@@ -70,6 +71,7 @@ class DisjointProducts(Tabular, Result):
         budget: Budget,
     ) -> None:
         self._system, self._summation, self._labels = system, summation, labels
+        self._question = Question(inputs=system.topology.reading.inputs)
         self._pool, self._budget = WorkerPool(pool.workers, None, pool.progress), budget
         count = summation.union.count
         batches = split(count, _SETS_PER_BATCH)

@@ -13,6 +13,7 @@ from netrel._core.sampling.permutations import count_critical
 from netrel._engine.exact import Enumerator, Solver, solver_for
 from netrel._engine.formulation import Assumptions
 from netrel._model.system import System
+from netrel._question import Question
 from netrel._support import checks
 from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.messages import warn
@@ -131,7 +132,12 @@ def _exact(
     failing = tuple(sets - count for sets, count in zip(binomials(size), working, strict=True))
     require_identity(min(failing) >= 0, "no more sets of failures leave it working than there are")
     used = "enumeration" if isinstance(solver, Enumerator) else "engine"
-    return CutSpectrum(size, used, None, _counts=failing)
+    return CutSpectrum(size, used, None, _counts=failing, _question=_question_of(system))
+
+
+def _question_of(system: System) -> Question:
+    """A spectrum has no units, so it remembers only the files that the network was read from."""
+    return Question(inputs=system.topology.reading.inputs)
 
 
 def _least_up(system: System, resolved: ResolvedCriterion, parts: Integers) -> int:
@@ -167,4 +173,6 @@ def _sampled(
         if counts[-1] < samples:
             warn(f"max_time ended the sampling after {counts[-1]:,} of {samples:,} orders")
         samples = counts[-1]
-    return CutSpectrum(len(owners), "sampling", samples, _counts=tuple(counts))
+    return CutSpectrum(
+        len(owners), "sampling", samples, _counts=tuple(counts), _question=_question_of(system)
+    )

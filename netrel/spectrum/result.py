@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from netrel._question import Question
 from netrel._support import checks
 from netrel._support.files import plain
 from netrel._support.statistics import binomial_interval
@@ -47,6 +48,7 @@ class CutSpectrum(Tabular, Result):
     samples: int | None
     # Y, or with sampling the number of orders that had failed by each i.
     _counts: tuple[int, ...] = field(kw_only=True)
+    _question: Question = field(default=Question(), kw_only=True)
 
     @cached_property
     def _all(self) -> list[int]:

@@ -112,6 +112,8 @@ def test_the_inputs_of_a_network_are_kept_from_all_that_is_made_of_it(write):
         lambda: supply.to_csv(links),
         lambda: supply.nodes.to_csv(nodes),
         lambda: nr.importance(network).to_csv(links),
+        lambda: nr.cut_spectrum(network).to_csv(links),
+        lambda: nr.disjoint_products(network, nr.Terminals(["s", "b"])).to_csv(links),
         lambda: nr.pairs(network).to_csv(links),
     ):
         with pytest.raises(nr.InputError, match="would replace"):

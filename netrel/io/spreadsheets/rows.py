@@ -26,7 +26,7 @@ _CELL_LIMIT_LOCK = threading.Lock()  # the csv module has one limit for all thre
 @dataclass
 class Rows:
     place: Place
-    cells: list[list[str]]  # not yet stripped
+    cells: list[Any]  # a list or a tuple of texts for each row, not yet stripped
     lines: Any  # an array: the line on which each row starts
     delimiter: str | None  # None stands for any white space, and "" for a workbook
     text: str = ""
@@ -79,7 +79,7 @@ def split(place: Place, text: str, delimiter: str | None, *, trial: bool = False
         io.StringIO(text), delimiter=delimiter, quotechar=quote, skipinitialspace=True
     )
     with _any_cell_length():
-        cells = list(reader)
+        cells = list(map(tuple, reader))  # the garbage collector soon stops looking at tuples
     rows = Rows(place, cells, np.arange(1, len(cells) + 1), delimiter, text)
     if reader.line_num > len(cells):
         breaks = np.array(["".join(row).count("\n") for row in cells])
@@ -193,7 +193,7 @@ def _check_long_row(rows: Rows, row: int, odd_quotes: int) -> bool:
 
 def fill_gaps(rows: Rows, row: int, header: int, width: int) -> list[str]:
     """A short row of a table split by white space, in which an empty cell leaves no trace."""
-    line, cells = rows.line_of(row).rstrip(), rows.cells[row]
+    line, cells = rows.line_of(row).rstrip(), list(rows.cells[row])
     words = list(_WORD.finditer(line))[: len(cells)]
     heads = [word for word in _WORD.finditer(rows.line_of(header)) if word[0] != "#"]
     evenly = all(b.start() - a.end() == 1 for a, b in pairwise(words))
