@@ -136,7 +136,10 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
         fields |= {"caidi_interval": ratio_ends(*ends)} if result.saifi_interval else {}
     if result.supplied_saidi is not None:
         lead.insert(0, _without_fragments(result))
-    return [*opening(question, lead, fields, _INDICES), *of_table(result.nodes, rows, **more)]
+    return [
+        *opening(question, lead, fields, _INDICES),
+        *of_table(result.nodes, rows, without=(), **more),
+    ]
 
 
 def of_ranking(result: SupplyImportanceResult, rows: int | None) -> list[Section]:
