@@ -1,6 +1,7 @@
 """The events, and each element's chance of damage in each."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,6 @@ _NEARLY = 1 - 1e-16  # certain, with a logarithm of its complement
 _BYTES_PER_ROW = 100  # while a table is read
 _BYTES_PER_EVENT = 300  # for its name, its figures and its sums
 _BYTES_PER_DAMAGE = 32  # for one element in one event, while the groups of areas are joined
-_ADVICE = "or give fewer events at a time"
 
 
 class Damages(NamedTuple):
@@ -112,9 +112,8 @@ class Events:
         """Read a table of events within a budget, unless it has been read already."""
         if isinstance(given, Events):
             return given
-        budget = budget or Budget()
-        with budget.with_grace().limiting("reading the events", _ADVICE):
-            return cls(given, system, budget)
+        with _within(budget, "reading the events") as limits:
+            return cls(given, system, limits)
 
     @property
     def weights(self) -> Floats:
@@ -159,11 +158,10 @@ class Events:
 
     def on(self, system: System, budget: Budget | None = None) -> Damages:
         """Return each element's chance of damage in each event."""
-        budget = budget or Budget()
         elements, chances = [], []
         sizes = np.zeros(len(self.names), np.int64)
         total = 0
-        with budget.with_grace().limiting("the damage of so many events", _ADVICE):
+        with _within(budget, "the damage of so many events") as limits:
             for part in self._sorted_parts(system):
                 check_time()
                 possible = part.chances > 0
@@ -172,7 +170,7 @@ class Events:
                 elements.append(damaged.astype(np.int32))
                 chances.append(part.chances[possible])
                 total += len(damaged)
-                budget.require(_BYTES_PER_DAMAGE * total)
+                limits.require(_BYTES_PER_DAMAGE * total)
         first = np.append(0, sizes.cumsum())
         return Damages(first, np.concatenate(elements), np.concatenate(chances))
 
@@ -300,6 +298,16 @@ class Events:
         if name not in self._values:
             return np.zeros(len(rows))
         return np.nan_to_num(self._values[name][rows])
+
+
+@contextmanager
+def _within(budget: Budget | None, what: str) -> Iterator[Budget]:
+    """Enforce a budget on some work. Without one, only the caller's own deadline holds."""
+    if budget is None:
+        yield Budget(max_memory=np.inf)
+    else:
+        with budget.with_grace().limiting(what, "or give fewer events at a time"):
+            yield budget
 
 
 def _merged(*parts: _Exposure) -> _Exposure:

@@ -17,7 +17,7 @@ from netrel.errors import InputError
 from netrel.loads.profiles import spelled
 
 WHOLE, FAILED = 0, 1  # the first two levels, as in _core/flow/shortfall.pyx
-_MOST_LEVELS = 100
+_MOST_LEVELS = 100  # a level must fit in a byte, and every variable has room for all levels
 
 
 class Variables(NamedTuple):
@@ -109,7 +109,9 @@ def _levels(given: Any, plain: str | None, unit: str | None) -> dict[float, floa
             for part in parts
             if part.strip()
         ]
-    if any(len(pair) != 2 for pair in pairs) or len(pairs) > _MOST_LEVELS:
+    if len(pairs) > _MOST_LEVELS:
+        raise InputError(f"derated takes at most {_MOST_LEVELS} levels, and not {len(pairs)}")
+    if any(len(pair) != 2 for pair in pairs):
         raise InputError(
             f"derated maps capacities to chances, as '200: 0.07', and not {given!r:.60}"
         )

@@ -133,3 +133,24 @@ def test_samples_do_not_count_on_a_derating_that_leaves_enough():
     nodes = {"plants": {"source": True}, "town": {"demand": 1}}
     network = nr.Network([("plants", "town", unit) for unit in units]).replace(nodes=nodes)
     assert nr.adequacy(network, [0.3, 1, 0.1], method="sampling", seed=0).lole == close(3e-21, 0.03)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"areas._MOST_STATES": 0},
+        {"areas._MOST_WORK": 0, "states._MOST_CELLS": 1},
+        {"pipes._ROUNDS": 0},
+        {"areas._MOST_WORK": 0, "analysis._ALL_STATES": {"exact": 0, "auto": 0}},
+    ],
+    ids=["states of a unit", "small batches", "no merging", "one law"],
+)
+def test_a_limit_changes_only_the_way_to_the_exact_figures(limits, monkeypatch):
+    units = [{"capacity": size, "mttf": "90 h", "mttr": "10 h"} for size in (10, 20, 20, 30, 40)]
+    network = nr.Network([("plants", "town", unit) for unit in units])
+    network = network.replace(nodes={"plants": {"source": True}, "town": {"demand": 100}})
+    question, names = (network, [0.4, 1, 0.7], 12), ("lole", "lole_days", "eens", "lolf")
+    usual = figures(nr.adequacy(*question, method="exact"), names)
+    for name, value in limits.items():
+        monkeypatch.setattr(f"netrel.loads.{name}", value)
+    assert figures(nr.adequacy(*question, method="exact"), names) == close(usual)

@@ -174,3 +174,8 @@ def test_a_demand_beyond_any_level_of_supply_is_always_short():
 def test_too_many_steps_for_the_memory_are_refused():
     with pytest.raises(nr.TooLargeError, match="so many steps would exceed the max_memory"):
         nr.adequacy(plant(), [0.5] * 10_000, max_memory=1e6)
+
+
+def test_too_many_derated_levels_are_refused():
+    with pytest.raises(nr.InputError, match="at most 100 levels"):
+        nr.adequacy(plant(UNIT | {"derated": {n / 2: 1e-3 for n in range(1, 102)}}), [1])
