@@ -27,7 +27,7 @@ def network(name):
         return nr.Network(nx.grid_2d_graph(name, name), PIPE)
     if name in BUILDERS:
         return BUILDERS[name]()
-    return nr.datasets.load(name, PIPE)
+    return nr.datasets.load(name) if name == "water-town" else nr.datasets.load(name, PIPE)
 
 
 def _town():
@@ -46,7 +46,27 @@ def _blocks():
     return nr.series(*(nr.parallel(*blocks[i : i + 3]) for i in range(0, 240, 3))).to_network()
 
 
-BUILDERS = {"town": _town, "blocks": _blocks}
+def _hub():
+    """Return a hub with thousands of fused spokes, each of which a new link could join to any."""
+    spokes = range(6000)
+    links = [("source", "hub", {"id": "trunk"})] + [("hub", n, {"id": n}) for n in spokes]
+    devices = [nr.Device("trunk", "source", "breaker", switching_time=1e-6)]
+    devices += [nr.Device(n, "hub", "fuse", switching_time=1e-4) for n in spokes]
+    places = np.random.default_rng(1).random((len(spokes), 2)).tolist()
+    nodes = {n: {"customers": 1, "x": x, "y": y} for n, (x, y) in enumerate(places)}
+    nodes |= {"source": {"source": True, "x": 0.0, "y": 0.0}, "hub": {"x": 0.5, "y": 0.5}}
+    return nr.Network(links, PIPE, devices=devices).replace(nodes=nodes)
+
+
+def _feeder():
+    """Return one long feeder of switches, in which every fault has a long switching plan."""
+    sections = range(6000)
+    links = [(n, n + 1, {"id": n}) for n in sections]
+    devices = [nr.Device(n, n, "switch" if n else "breaker", switching_time=1e-4) for n in sections]
+    return nr.Network(links, PIPE, devices=devices).replace(nodes={0: {"source": True}})
+
+
+BUILDERS = {"town": _town, "blocks": _blocks, "hub": _hub, "feeder of switches": _feeder}
 
 
 class Call(NamedTuple):
@@ -96,6 +116,16 @@ def _renewals(network):
     return {"options": options, "budget": 30}
 
 
+def _new_links(network):
+    ends = np.random.default_rng(1).integers(len(network.node_ids), size=(10_000, 2)).tolist()
+    options = [
+        nr.Option(n, 1, [(network.node_ids[tail], network.node_ids[head], {"id": n, "q": 0.1})])
+        for n, (tail, head) in enumerate(ends)
+        if tail != head
+    ]
+    return {"options": options, "budget": 100, "criterion": nr.AllTerminal()}
+
+
 def _earthquakes(network):
     links = network.link_ids
     events = {
@@ -123,6 +153,7 @@ CALLS = {
     "supply": Call(nr.supply, 60, given(sources=[(0, 0)], rtol=1e-12)),
     "supply's ranking": Call(nr.supply_importance, "town", given(rtol=1e-12)),
     "pairs": Call(nr.pairs, 20),
+    "pairs with short routes": Call(nr.pairs, 25, given(hops=3)),
     "spectrum": Call(nr.cut_spectrum, "water-Net6", given(samples=10**9)),
     "simulation": Call(nr.simulate, 60, given(runs=10**9)),
     "its formula": Call(nr.simulate, 12, given(phi="formula")),
@@ -139,6 +170,13 @@ CALLS = {
     "earthquakes": Call(nr.hazard, "town", _earthquakes),
     "renewals": Call(nr.improve, "town", _renewals),
     "new links": Call(nr.suggest, "town", given(kind="links", count=100)),
+    "new links at a hub": Call(nr.suggest, "hub", given(kind="links", method="single-fault")),
+    "countless new links": Call(nr.suggest, "water-town", given(kind="links", count=10**9)),
+    "countless valves": Call(nr.suggest, "water-town", given(kind="valves", count=10**9)),
+    "many options": Call(nr.improve, 6, _new_links),
+    "switching plans": Call(
+        nr.segments, "feeder of switches", consume=lambda found: found.to_csv()
+    ),
     "report": Call(nr.report, "town", _page),
 }
 # What a result works out on first use: how to get the result, and how to ask it.

@@ -53,3 +53,16 @@ def point_out_other_limits(system: System) -> None:
         "the attribute derated, which counts only in netrel.adequacy. Here it works fully or not "
         "at all",
     )
+    _point_out_arcs_in_sections(system)
+
+
+def _point_out_arcs_in_sections(system: System) -> None:
+    """Warn of one-way links without a device, since back-feeding takes whole sections."""
+    is_inside = system.one_way.copy()
+    is_inside[system.devices.links] = False
+    if is_inside.any() and system.devices.standby.any():
+        warn(
+            f"{system.links.ids.describe(int(is_inside.argmax()))}{and_more(is_inside.sum())} is "
+            "one-way and has no device. With capacity=True, a section that such a link keeps from "
+            "being fed whole may stay out, which overstates the outage"
+        )

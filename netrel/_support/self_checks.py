@@ -28,7 +28,7 @@ def require_equal(
     The tolerance is relative to `expected`. `noise` is an absolute allowance on top of it.
     A NaN fails the check.
     """
-    allowed = TOLERANCE * np.abs(expected) + noise
+    allowed = np.add(TOLERANCE * np.abs(expected), noise)
     require_identity((np.abs(np.subtract(found, expected)) <= allowed).all(), identity)
 
 

@@ -53,7 +53,7 @@ def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
 def _segments(network: netrel.Network, arguments: Namespace) -> Shown:
     named = arguments.sources is not None or arguments.weight is not None
     sources = options.sources(network, arguments) if named else None
-    return netrel.segments(network, sources, weight=arguments.weight)
+    return netrel.segments(network, sources, weight=arguments.weight, **options.budget(arguments))
 
 
 def _add_one_time(parser: ArgumentParser) -> None:
@@ -227,7 +227,7 @@ PAIRS = Command(
 SEGMENTS = Command(
     "segments",
     "netrel segments mains.inp --device-file valves.csv --top 10",
-    (options.add_customers,),
+    (options.add_customers, options.add_budget),
     _segments,
     pictures.segments,
     maps=True,

@@ -31,7 +31,9 @@ def _check_latex(arguments: Namespace) -> None:
 
 def _factor(network: netrel.Network, arguments: Namespace) -> Shown:
     criterion = options.criterion(network, arguments)
-    formula = netrel.factor(network, criterion, max_steps=arguments.max_steps)
+    formula = netrel.factor(
+        network, criterion, max_steps=arguments.max_steps, **options.budget(arguments)
+    )
     lines = formula.to_dict()
     text = formula.to_latex() if arguments.latex else str(formula)
     return Listed(lines, [("name", "formula"), *lines.items()], lambda rows: text)
@@ -55,6 +57,7 @@ def _add_sets(parser: ArgumentParser) -> None:
 def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Shown:
     search = netrel.minimal_paths if what == "paths" else netrel.minimal_cuts
     limits = {name: getattr(arguments, name) for name in ("max_size", "nodes", "limit")}
+    limits |= options.budget(arguments)
     found = sorted(search(network, options.criterion(network, arguments), **limits), key=len)
     kinds = ("links", "nodes", "risks")[: 3 if len(system_of(network).risks) else 2]
     records = [{kind: getattr(s, kind) for kind in kinds} for s in found]
@@ -94,20 +97,20 @@ COMMANDS = (
     Command(
         "factor",
         "netrel factor bridge.csv --terminals s t --latex",
-        (options.add_criterion, _add_factor),
+        (options.add_criterion, _add_factor, options.add_budget),
         _factor,
         check=_check_latex,
     ),
     Command(
         "paths",
         "netrel paths mesh.csv --terminals 1 13 --max-size 5",
-        (options.add_criterion, _add_sets),
+        (options.add_criterion, _add_sets, options.add_budget),
         partial(_sets, "paths"),
     ),
     Command(
         "cuts",
         "netrel cuts mains.inp --sources --max-size 2 --csv",
-        (options.add_criterion, _add_sets),
+        (options.add_criterion, _add_sets, options.add_budget),
         partial(_sets, "cuts"),
     ),
     Command(

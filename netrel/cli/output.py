@@ -64,7 +64,18 @@ class Listed(Tabular, Shown):
 
 
 def write(result: Shown, arguments: argparse.Namespace) -> None:
-    sys.set_int_max_str_digits(0)  # a spectrum's counts have thousands of digits
+    """Print a result in the form that the options ask for."""
+    # A spectrum's counts can have more digits than Python prints. The limit is the whole process's,
+    # so it is put back afterwards.
+    most_digits = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        _write(result, arguments)
+    finally:
+        sys.set_int_max_str_digits(most_digits)
+
+
+def _write(result: Shown, arguments: argparse.Namespace) -> None:
     steady = getattr(arguments, "time", None) is None
     if arguments.json:
         _print(export.as_json(result, steady=steady) + "\n", None)

@@ -119,7 +119,9 @@ def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
         for name in ("rare", "runs", "rtol", "time"):
             if getattr(arguments, name):
                 warn(f"--{name} has no effect with --trace, which prints one run")
-        return netrel.trace(network, criterion, arguments.horizon, **both)
+        return netrel.trace(
+            network, criterion, arguments.horizon, **both, **options.budget(arguments)
+        )
     tenths = [min(arguments.horizon * i / 10, arguments.horizon) for i in range(11)]
     with options.parallel(arguments) as parallel:
         found = netrel.simulate(

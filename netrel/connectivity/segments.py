@@ -10,7 +10,7 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.coupling import Coupling, Lists, Merged
-from netrel._core.base.guard import Guard
+from netrel._core.base.guard import check_time
 from netrel._engine.restoration.plans import Planner
 from netrel._engine.restoration.stages import Stages
 from netrel._engine.single_fault import FaultEffects, repairs_of
@@ -18,6 +18,7 @@ from netrel._model.ids import Ids, label
 from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import units
+from netrel._support.budget import Budget
 from netrel._support.files import plain
 from netrel._support.typing import Id, Indices
 from netrel.connectivity.customers import Customers
@@ -29,6 +30,8 @@ from netrel.results import Shown, Tabular
 __all__ = ["segments"]
 
 _KERNELS = "_outages", "_stages", "_planner"
+_BYTES_PER_STEP = 1500  # of a switching plan, with its record or its text
+_BYTES_PER_NODE = 20  # that a step brings back
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,9 @@ class SwitchingStep:
     connect: tuple[Device, ...]
     back: tuple[Id, ...]
     customers: float
+
+
+_Plan = tuple[tuple[Device, ...], tuple[SwitchingStep, ...]]  # the devices that trip, and the steps
 
 
 @dataclass(frozen=True)
@@ -113,7 +119,8 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         What stands for the customers; None without sources.
     """
 
-    def __init__(self, system: System, customers: Customers | None) -> None:
+    def __init__(self, system: System, customers: Customers | None, budget: Budget) -> None:
+        self._budget = budget
         self._system, self._customers, self._coupling = system, customers, Coupling(system)
         of_links, of_nodes = np.split(self._coupling.group, [len(system.links)])
         self.links: Mapping[Id, int] = SegmentNumbers(system.links.ids, of_links)
@@ -170,10 +177,8 @@ class Segments(Shown, Tabular, Sequence[Segment]):
                     for step in steps
                 ],
             }
-            for number in self._ranking()
-            for links, nodes, devices, tripped, steps in [
-                self._members(number) + self._plan(number)
-            ]
+            for number, (tripped, steps) in self._ranked_plans()
+            for links, nodes, devices in [self._members(number)]
         ]
         return {"count": len(self), "weight": self.weight, "segments": records}
 
@@ -203,7 +208,9 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         if self._customers is None:
             return None
         nothing = np.zeros(self._system.element_count, bool)
-        return FaultEffects(Merged(self._coupling), self._customers.sources, nothing, Guard())
+        return FaultEffects(
+            Merged(self._coupling), self._customers.sources, nothing, self._budget.guard()
+        )
 
     @cached_property
     def _losses(self) -> list[Any]:
@@ -223,7 +230,7 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         if self._outages is None or self._customers is None:
             return None
         nothing, times = np.zeros(self._system.element_count, bool), self._system.devices.times
-        return Stages(self._outages, self._customers.sources, nothing, times, Guard())
+        return Stages(self._outages, self._customers.sources, nothing, times, self._budget.guard())
 
     @cached_property
     def _interrupted(self) -> list[Any]:
@@ -240,7 +247,7 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         times = self._system.devices.times_in(self._unit)
         return Planner(self._coupling, self._customers.sources, times)
 
-    def _plan(self, number: int) -> tuple[tuple[Device, ...], tuple[SwitchingStep, ...]]:
+    def _plan(self, number: int) -> _Plan:
         own = self._system.devices
         if (
             self._stages is None
@@ -262,10 +269,28 @@ class Segments(Shown, Tabular, Sequence[Segment]):
             for time, (isolate, connect, back) in steps.items()
         )
 
+    def _ranked_plans(self) -> list[tuple[int, _Plan]]:
+        """Return each segment's number and switching plan, those that cut most off first.
+
+        All plans together can be far larger than the network, so the budgets apply to them.
+        """
+        budget, plans, size = self._budget.renewed(), [], 0
+        with budget.limiting("the switching plans of all segments", "or ask for single segments"):
+            for number in self._ranking():
+                check_time()
+                tripped, steps = self._plan(number)
+                plans.append((number, (tripped, steps)))
+                size += sum(_BYTES_PER_STEP + _BYTES_PER_NODE * len(step.back) for step in steps)
+                budget.require(size)
+        return plans
+
     def _plan_in_words(self, number: int) -> str:
-        """Such as "1 min: open L4@B2, close tie@B4 (320 back)"."""
+        return self._steps_in_words(self._plan(number)[1])
+
+    def _steps_in_words(self, steps: Iterable[SwitchingStep]) -> str:
+        """Return a plan as text, such as "1 min: open L4@B2, close tie@B4 (320 back)"."""
         said = []
-        for step in self._plan(number)[1]:
+        for step in steps:
             acts = [
                 f"{'open' if (device.kind == 'valve') == connects else 'close'} {_place(device)}"
                 for connects, devices in ((False, step.isolate), (True, step.connect))
@@ -291,10 +316,10 @@ class Segments(Shown, Tabular, Sequence[Segment]):
                 "plan",
             )
         ]
-        for number in self._ranking():
+        for number, (_, steps) in self._ranked_plans():
             links, nodes, devices = self._members(number)
             names = map(" ".join, (map(label, links), map(label, nodes), map(_place, devices)))
-            plan = self._interrupted[number], self._plan_in_words(number)
+            plan = self._interrupted[number], self._steps_in_words(steps)
             rows.append((number, self._losses[number], self._rates[number], *names, *plan))
         return rows
 
@@ -312,6 +337,8 @@ def segments(
     sources: Iterable[Id] | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
+    max_memory: float | None = None,
+    max_time: float | None = None,
 ) -> Segments:
     """The parts of a network that can be isolated: who loses supply, and the switching plan.
 
@@ -323,6 +350,9 @@ def segments(
         It needs devices, but no failure data.
     sources, weight
         As for `supply`. Without any source, the customers are left out.
+    max_memory, max_time
+        The budgets for the switching plans of all segments, which `to_csv` and `to_dict` work out.
+        By default they are 2 GB and no limit on the time.
 
     Examples
     --------
@@ -334,6 +364,7 @@ def segments(
     >>> found[found.links["s", "a"]].cut_off
     ('s', 'a', 'b')
     """
+    budget = Budget(max_memory, max_time)
     system = system_of(network)
     if not system.has_devices:
         raise InputError(
@@ -341,4 +372,4 @@ def segments(
             "devices=, or a device file"
         )
     known = sources is not None or weight is not None or system.sources
-    return Segments(system, Customers.of(system, sources, weight) if known else None)
+    return Segments(system, Customers.of(system, sources, weight) if known else None, budget)

@@ -143,3 +143,17 @@ def test_closed_loops_against_the_twin(seed):
             expected[node] += RATE * min(time, REPAIR)
     found = nr.supply(network, method="single-fault", capacity=True)
     assert found.nodes.column("unavailability") == close(expected, 1e-9)
+
+
+def test_a_one_way_link_inside_a_section_is_pointed_out():
+    line = {"failure_rate": 0.1, "mttr": 0.01, "capacity": 5}
+    links = [("s", "a", {"id": 1, **line}), ("a", "b", {"id": 2, "directed": True, **line})]
+    links.append(("s", "b", {"id": "tie", **line}))
+    devices = [
+        nr.Device(1, "s", "breaker", switching_time=1e-4),
+        nr.Device("tie", "b", "switch", standby=True, switching_time=1e-4),
+        nr.Device("tie", "s", "breaker", switching_time=1e-4),
+    ]
+    network = nr.Network(links, devices=devices).replace(nodes={"b": {"demand": 1}})
+    with pytest.warns(nr.NetrelWarning, match="link 2 .*one-way and has no device"):
+        nr.supply(network, ["s"], capacity=True)

@@ -120,6 +120,7 @@ def by_the_twin(network, capacity):
 
 
 @pytest.mark.filterwarnings("ignore:.*still count as supplied", "ignore:.*only through a standby")
+@pytest.mark.filterwarnings("ignore:.*one-way and has no device")
 @pytest.mark.parametrize("seed", range(settings().max_examples // 2))
 def test_random_feeders_against_the_twin(seed):
     capacity = seed % 3 == 0

@@ -4,7 +4,6 @@ Each function here forces small networks down one such path, by lowering the siz
 or by making the usual way run out of memory. It also watches for proof that the path was taken.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,10 +12,12 @@ from netrel._arrays import series, structure
 from netrel._core.base.guard import OverBudget
 from netrel._core.frontier import engine
 from netrel._core.planning.thresholds import THRESHOLDS
+from netrel._core.sampling import cut_tree
 from netrel._core.structures import bitmask
 from netrel._engine import bounds, circuit, direct, exact, methods, tightening
 from netrel._engine.flow import exact as exact_flows
 from netrel._engine.flow import meshes as flow_meshes
+from netrel._engine.restoration import added as restoration
 from netrel._engine.routes import exact as exact_routes
 from netrel._support import budget
 from netrel.flow import analysis as flow_analysis
@@ -83,12 +84,12 @@ class Forcing:
 
         self.set(owner, name, watched)
 
-    def exhaust_memory(self, owner, name, when=lambda number, *arguments: True):
-        """Make a function run out of memory, in those of its numbered calls that `when` picks."""
-        original, numbers = getattr(owner, name), itertools.count()
+    def exhaust_memory(self, owner, name, when=lambda *arguments: True):
+        """Make a function run out of memory, in the calls whose arguments `when` picks."""
+        original = getattr(owner, name)
 
         def failing(*arguments, **keywords):
-            if when(next(numbers), *arguments):
+            if when(*arguments):
                 raise OverBudget(1e12)
             return original(*arguments, **keywords)
 
@@ -173,7 +174,7 @@ def second_try_with_a_better_plan(forcing):
     forcing.trial.may_refuse = True
     forcing.trial.exact = "exact"
     forcing.exhaust_memory(
-        exact.FrontierSolver, "check", lambda _, solver, *rest: not solver._searches
+        exact.FrontierSolver, "check", lambda solver, *rest: not solver._searches
     )
     forcing.watch(exact.FrontierSolver, "_persistently", lambda _, solver, job: solver._searches)
 
@@ -237,7 +238,7 @@ def truncation(forcing):
 def bounds_that_overshoot_the_memory(forcing):
     """The second run of each set of bounds is too large, and a milder one takes its place."""
     forcing.set(tightening, "_FIRST_THRESHOLD", 0.03)
-    forcing.exhaust_memory(engine, "truncate", lambda _, *arguments: 2e-5 < arguments[3] < 4e-5)
+    forcing.exhaust_memory(engine, "truncate", lambda *arguments: 2e-5 < arguments[3] < 4e-5)
     forcing.watch(tightening.Tightening, "step", lambda _, refinement, rtol: refinement._cramped)
 
 
@@ -352,7 +353,31 @@ def structure_functions_of_large_networks(forcing):
     forcing.watch(structure, "_plain", lambda _, system, resolved, erratic: erratic)
 
 
+# Restoration
+
+
+@path(("supply", "supply_importance", "costs"), mixes=True)
+def too_many_switching_times_for_stages(forcing):
+    forcing.set(restoration, "_MOST_STAGES", 0)
+    has_sure_devices = not any(device.p < 1 for device in forcing.trial.case.devices)
+    forcing.watch(restoration.FaultByFault, "added", lambda *_: has_sure_devices)
+
+
+@path(("supply",))
+def too_many_ways_for_devices_to_stick(forcing):
+    forcing.trial.all_methods = ["auto"]
+    forcing.trial.samples_for_auto = 300
+    forcing.set(restoration.Restoration, "_exactly", lambda self, ranked: None)
+    forcing.watch(restoration.Restoration, "_sampled")
+
+
 # Sampling
+
+
+@path(("reliability", "supply"), meshes.draw, cases.CRITERIA[:3], mixes=True)
+def cuts_deeper_than_the_stack(forcing):
+    forcing.set(cut_tree, "DEEPEST", forcing.trial.rng.choice([1, 2]))
+    forcing.watch(estimators.RareFailures, "__call__")
 
 
 def _call_small_cuts_countless(forcing):

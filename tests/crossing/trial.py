@@ -107,7 +107,7 @@ class Trial:
             arguments |= {"samples": 300, "seed": self.seed}
         elif method == "bounds":
             arguments["rtol"] = self.rng.choice([0.3, 1e-3])
-        elif method == "auto" and self.samples_for_auto:
+        elif method in ("auto", "single-fault") and self.samples_for_auto:
             arguments |= {"samples": self.samples_for_auto, "seed": self.seed}
         return arguments
 

@@ -254,9 +254,11 @@ class _Adviser:
         guide, known = self.guide, self.real.known
         order, runners_up = self._appraise(clock)
         best = self.real.best
-        listed = list(dict.fromkeys([*order, *runners_up, *self._best_single()]))
-        options = {candidate: guide.option(candidate) for candidate in listed}
-        rank = {candidate: place for place, candidate in enumerate(listed)}
+        # The best single candidate is always on the curve, and is listed if there is room for it.
+        on_curve = list(dict.fromkeys([*order, *self._best_single(), *runners_up]))
+        listed = on_curve[: len(order) + len(runners_up)]
+        options = {candidate: guide.option(candidate) for candidate in on_curve}
+        rank = {candidate: place for place, candidate in enumerate(on_curve)}
 
         def step(chosen: Chosen) -> Step:
             names = (options[candidate].name for candidate in sorted(chosen, key=rank.__getitem__))
@@ -272,7 +274,7 @@ class _Adviser:
             words = f"led by a model that simplifies {' and '.join(guide.blind_spots)}"
             self.analysis.question = self.analysis.question.remarking("search", words)
         return plan_of(
-            list(options.values()),
+            [options[candidate] for candidate in listed],
             alone,
             [step(frozenset()), *met, step(best)],
             self.analysis,

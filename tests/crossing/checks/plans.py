@@ -100,7 +100,8 @@ def check_figures(plan, figure_of, goal):
     assert plan.cost <= plan.budget
     for step in plan.curve:
         assert agrees(plan, step.after, figure_of(step.chosen))
-        assert step.cost == pytest.approx(sum(plan.alone[name].cost for name in step.chosen))
+        if len(step.chosen) > 1:  # the best single candidate need not be listed
+            assert step.cost == pytest.approx(sum(plan.alone[name].cost for name in step.chosen))
     for name, row in plan.alone.items():
         if not np.isnan(row.after):
             assert agrees(plan, row.after, figure_of((name,)))

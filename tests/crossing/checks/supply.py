@@ -33,10 +33,15 @@ def indices(case, method):
     return np.array([shares @ fails, shares @ frequency, demand @ fails])
 
 
+def grade_of(found):
+    """Return how a result's figures are to be judged. Any method may sample the stuck devices."""
+    return "sampling" if found.samples else found.method
+
+
 def check_momentary(trial, found, rows, truth):
     """MAIFI, and each node's part of it where that is exact."""
     counts = [node.customers for node in trial.case.nodes]
-    method = found.method if found.maifi_interval else "exact"
+    method = grade_of(found) if found.maifi_interval else "exact"
     maifi = np.average(truth, weights=counts)
     trial.agree(method, found.maifi, maifi, found.maifi_interval, noise=1e-12)
     if method == "exact":
@@ -57,9 +62,11 @@ def supply(trial):
             truth = np.minimum(
                 nodes_supply(case, method == "single-fault")[kind], (1, np.inf)[kind]
             )
-            trial.agree(found.method, value, truth, ends, noise=1e-14 * kind)
+            trial.agree(grade_of(found), value, truth, ends, noise=1e-14 * kind)
             value, ends = getattr(found, index), getattr(found, f"{index}_interval")
-            trial.agree(found.method, value, indices(case, method)[kind], ends, noise=1e-14 * kind)
+            trial.agree(
+                grade_of(found), value, indices(case, method)[kind], ends, noise=1e-14 * kind
+            )
 
 
 def of_nodes(case, method):
