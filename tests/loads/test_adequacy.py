@@ -128,6 +128,13 @@ def test_three_areas_are_sampled_alike_by_any_workers():
         nr.adequacy(*question, method="exact")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_three_areas_converge_within_few_samples(seed):
+    question = rts(3, 200, 0.02, 3)
+    found = nr.adequacy(*question, method="sampling", rtol=0.04, samples=100_000, seed=seed)
+    assert found.converged
+
+
 def test_samples_do_not_count_on_a_derating_that_leaves_enough():
     units = [{"capacity": 8, "q": 1e-7}] * 2 + [{"capacity": 5, "q": 1e-7, "derated": {2: 0.1}}]
     nodes = {"plants": {"source": True}, "town": {"demand": 1}}

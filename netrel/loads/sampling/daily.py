@@ -94,8 +94,7 @@ class DailyTally:
         self._largest = losses.weights.max(initial=self._largest)
 
     def estimate(self, samples: int, largest: float) -> Estimate:
-        """Return the daily LOLE. `largest` is a weight to allow for if no candidate had a loss."""
-        largest = self._largest or largest
+        """Return the daily LOLE. `largest` is the largest weight of a loss at any step."""
         by_all = self._worst_candidates(self._totals.sum(axis=0))
         by_other_half = [self._worst_candidates(totals) for totals in self._totals[::-1]]
         too_high = self._sums(np.array([by_all, by_all]), largest)
@@ -114,7 +113,9 @@ class DailyTally:
         """Return the sums over some candidates. `chosen` has a row for each half."""
         total = np.take_along_axis(self._totals, chosen, axis=1).sum()
         squares = np.take_along_axis(self._squares, chosen, axis=1).sum()
-        return Sums(total, np.sqrt(squares), largest).skewed()
+        sums = Sums(total, np.sqrt(squares), self._largest).skewed()
+        # Few samples fall on the candidates, so they may have missed the heavy ones.
+        return sums._replace(largest=max(sums.largest, largest))
 
 
 def _undominated(pipes: Pipes, day_starts: Integers, day_of_step: Integers) -> Flags:

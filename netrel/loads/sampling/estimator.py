@@ -34,8 +34,10 @@ _THINNING_PILOT = 256  # samples of one stage
 _PILOT_STREAM = 1 << 62  # no batch has this number
 # A sample's influence is its weighted figure divided by the sum that is estimated. The cap on it is
 # high if the proposal covers the losses, since thinning is slower and poor for many units. It is
-# low if the states above the low cap hold more than a small share of the losses.
-_HIGH_CAP, _LOW_CAP = 1000, 30
+# low if the poorly covered states hold more than a small share of the losses. Even the low cap is
+# above the influence of a large shortfall at a known bottleneck.
+_HIGH_CAP, _LOW_CAP = 1000, 100
+_POORLY_COVERED = 200  # an influence
 _SMALL_SHARE = 0.02
 # The least shares of the samples, whatever the pilot has seen.
 _LEAST_THINNED_IF_COVERED = 0.02
@@ -120,7 +122,7 @@ class _Sampler:
         self._totals = np.maximum(thinned_terms.sum(axis=1), proposed_totals)
 
         influences = [np.hstack([part.influence(self._totals) for part in p]) for p in pilots]
-        uncovered = thinned_terms[:, np.hstack(influences[:-1]) > _LOW_CAP].sum(axis=1)
+        uncovered = thinned_terms[:, np.hstack(influences[:-1]) > _POORLY_COVERED].sum(axis=1)
         if (uncovered > _SMALL_SHARE * self._totals).any():
             self._cap, least_thinned = _LOW_CAP, _LEAST_THINNED_OTHERWISE
         else:
