@@ -136,6 +136,17 @@ def _earthquakes(network):
     return {"events": events, "rtol": 1e-9}
 
 
+def _storms(network):
+    count = 8000
+    circles = {"x": [0] * count, "y": [0] * count, "radius": [1e4] * count, "q": [0.01] * count}
+    return {"events": {"event": list(range(count)), **circles}}
+
+
+def _years_of_load(network):
+    hours = np.random.default_rng(1).uniform(0.5, 1, 5 * 8760)
+    return {"profiles": hours, "method": "sampling", "rtol": 1e-9}
+
+
 def _page(network):
     return {"path": Path(tempfile.mkdtemp(), "page.html")}
 
@@ -167,7 +178,9 @@ CALLS = {
     "flows": Call(nr.flow_availability, "town"),
     "exact flows": Call(nr.flow_availability, "town", given(method="exact")),
     "load curve": Call(nr.adequacy, "town", given(profiles=np.linspace(0.5, 1, 8760), rtol=1e-9)),
+    "years of load": Call(nr.adequacy, "town", _years_of_load),
     "earthquakes": Call(nr.hazard, "town", _earthquakes),
+    "storms over areas": Call(nr.hazard, "town", _storms),
     "renewals": Call(nr.improve, "town", _renewals),
     "new links": Call(nr.suggest, "town", given(kind="links", count=100)),
     "new links at a hub": Call(nr.suggest, "hub", given(kind="links", method="single-fault")),

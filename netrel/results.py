@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netrel._question import Question
-from netrel._support.files import csv_text, plain, write_whole
+from netrel._support.files import csv_text, identify_inputs, plain, write_whole
 from netrel._support.typing import Figure, Floats
 
 __all__ = ["AvailabilityResult", "ReliabilityResult"]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
+_Result = TypeVar("_Result", bound="Result")
 
 
 PREVIEW_ROWS = 20
@@ -87,6 +88,20 @@ class Result(Shown):
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self.to_dict() == other.to_dict()
+
+
+def protecting_inputs(result: _Result, *tables: object) -> _Result:
+    """Make the `to_csv` of a new result, and of each table in it, refuse all its input files.
+
+    The result knows the files of its network already. `tables` are the further arguments of its
+    analysis that may name a file.
+    """
+    inputs = result._question.inputs + identify_inputs(*tables)
+    for holder in (result, *result._fields().values()):
+        if isinstance(holder, Tabular):
+            # A result is frozen, but this one has not been handed out yet.
+            object.__setattr__(holder, "_question", holder._question._replace(inputs=inputs))
+    return result
 
 
 def figure(values: Floats, shape: tuple[int, ...]) -> Figure:

@@ -45,8 +45,16 @@ class InputFile(NamedTuple):
     """A file that was read, and that no output may replace."""
 
     identity: FileIdentity
+    path: str  # without links
     # The format in which its network may be saved over it, since that would lose nothing.
     rewritable_as: str | None = None
+
+    def is_at(self, path: str | os.PathLike[str]) -> bool:
+        """Tell whether a path names this file, even if the file was edited after it was read."""
+        identity = _identity(path)
+        if identity is None or identity == self.identity:
+            return identity is not None
+        return identity.inode == self.identity.inode and os.path.realpath(path) == self.path
 
 
 def cell_text(value: object) -> str:
@@ -83,7 +91,11 @@ def identify_inputs(*given: object, rewritable_as: str | None = None) -> tuple[I
             if suffix.lower() == ".shp":
                 paths += [stem + part for part in _SHAPEFILE_PARTS]
                 paths += [stem + part.upper() for part in _SHAPEFILE_PARTS]
-    return tuple(InputFile(found, rewritable_as) for found in map(_identity, paths) if found)
+    return tuple(
+        InputFile(identity, os.path.realpath(path), rewritable_as)
+        for path in paths
+        if (identity := _identity(path))
+    )
 
 
 def _identity(path: str | os.PathLike[str]) -> FileIdentity | None:
@@ -120,7 +132,7 @@ def check_target(
     """
     identity = _identity(path)
     for source in inputs:
-        if source.identity == identity and (saving is None or saving != source.rewritable_as):
+        if source.is_at(path) and (saving is None or saving != source.rewritable_as):
             raise InputError(
                 f"{path}: the output would replace a file that it is made from; name another"
             )

@@ -24,6 +24,7 @@ from netrel._model.system import System
 from netrel._question import Question
 from netrel._support import checks
 from netrel._support.budget import Budget
+from netrel._support.files import InputFile
 from netrel._support.typing import Flags, Floats
 from netrel._table import Table
 from netrel.criteria import Criterion, prepare
@@ -153,7 +154,7 @@ def importance(
     find = partial(_sensitivity, system, resolved, weights)
     answer, later = find(~varies, settings), settings.for_later()
     chances = answer.found[1]
-    tabulate = partial(_tabulate, weights=weights, flux=flux)
+    tabulate = partial(_tabulate, weights=weights, flux=flux, inputs=question.inputs)
     return ImportanceResult(
         chances.works,
         chances.fails,
@@ -222,7 +223,13 @@ def _nodes(
 
 
 def _tabulate(
-    answer: _Answer, ids: Ids, part: slice, *, weights: Weights, flux: Floats | None
+    answer: _Answer,
+    ids: Ids,
+    part: slice,
+    *,
+    weights: Weights,
+    flux: Floats | None,
+    inputs: tuple[InputFile, ...],
 ) -> Table[Importance]:
     found = answer.found[0]
     birnbaum, share = found.birnbaum[part], None
@@ -236,7 +243,7 @@ def _tabulate(
         "frequency_share": share,
         "error": None if answer.method == "exact" else found.error[part],
     }
-    return Table(ids, Importance, columns)
+    return Table(ids, Importance, columns, Question(inputs=inputs))
 
 
 def _ratio(top: Any, bottom: Any, if_both_zero: float) -> Floats:

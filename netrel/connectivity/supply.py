@@ -24,7 +24,7 @@ from netrel.connectivity.customers import Customers
 from netrel.connectivity.momentary import Momentary, sorted_repairs
 from netrel.connectivity.study import Study
 from netrel.network import Network, system_of
-from netrel.results import Result, Tabular, mean_period
+from netrel.results import Result, Tabular, mean_period, protecting_inputs
 
 __all__ = ["NodeSupply", "SupplyResult", "supply"]
 
@@ -221,7 +221,7 @@ def supply(
     costs = None if prices is None else pricing.priced(study, prices, repairs)
     found = _result_of(study, repairs, brief, costs)
     _point_out_patterns(system, customers, found)
-    return found
+    return protecting_inputs(found, cost)
 
 
 def _prices(study: Study, table: Any) -> Prices:

@@ -105,8 +105,9 @@ def appraiser_in_events(offer: Hardening, analysis: Analysis) -> tuple[Appraiser
     if not offer.only_hardens:
         return Appraiser(offer, analysis), False
     system, everything = offer.system, offer.everything
-    events = Events.of(analysis.aim.events, system)
-    old, new = (events.on(own) for own in (system, everything))
+    events = Events.of(analysis.aim.events, system, analysis.budget)
+    old = events.on(system, analysis.budget)
+    new = events.on(everything, analysis.budget)
     keys = [
         np.repeat(np.arange(len(own.first) - 1), np.diff(own.first)) * system.element_count
         + own.elements
@@ -142,7 +143,7 @@ class _Recorded(Appraiser):
     def _losses(self, system: System, *, detailed: bool) -> tuple[float, Floats]:
         weights, how = self.events.weights, (WorkerPool(None, None), self.budget)
         found = exact_losses(
-            self.recording, self.events.on(system), weights, *how, detailed=detailed
+            self.recording, self.events.on(system, self.budget), weights, *how, detailed=detailed
         )
         return float(weights @ found.events), found.gains
 

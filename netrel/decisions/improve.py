@@ -24,6 +24,7 @@ from netrel.decisions.search import MOST_PROVED, PlanSearch
 from netrel.errors import InputError
 from netrel.hazards.events import Events
 from netrel.network import Network, system_of
+from netrel.results import protecting_inputs
 
 __all__ = ["Effect", "Plan", "Step", "improve"]
 
@@ -112,8 +113,7 @@ def improve(
     if isinstance(offer, Hardening):
         aim = aim.in_events(events)
         if not offer.may_change_split_lines:  # otherwise they are read again for each set
-            with limits.with_grace().limiting("reading the events"):
-                aim = aim._replace(events=Events.of(events, system))
+            aim = aim._replace(events=Events.of(events, system, limits))
     check_options(offer, aim, weight_is_given=weight is not None)
     analysis = Analysis(aim, method, limits)
     before = analysis(network)
@@ -129,7 +129,7 @@ def improve(
     plan = _plan(search, money, analysis, proved=complete and analysis.proves(search.least, rivals))
     if isinstance(offer, Hardening):
         offer.point_out_idle(plan.alone.column("gain"))
-    return plan
+    return protecting_inputs(plan, cost, events)
 
 
 def _appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool]:

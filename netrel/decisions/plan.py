@@ -16,7 +16,7 @@ from netrel.connectivity.pricing import APPROXIMATE
 from netrel.decisions.aims import Analysis
 from netrel.decisions.options import Option
 from netrel.network import Network
-from netrel.results import Result, Tabular
+from netrel.results import Result, Tabular, protecting_inputs
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ def plan_of(
     prices = np.array([option.cost for option in options])
     gains = np.where(abs(before - alone) <= 1e-14 * before, 0, before - alone)  # not the rounding
     columns = {"gain": gains, "after": alone, "cost": prices}
-    return Plan(
+    result = Plan(
         chosen=best.chosen,
         cost=best.cost,
         budget=budget,
@@ -179,3 +179,4 @@ def plan_of(
         _question=analysis.question.remarking("costs", costs) if costs else analysis.question,
         **fields,
     )
+    return protecting_inputs(result)

@@ -26,6 +26,7 @@ from netrel.hazards.result import ElementLoss, EventLoss, HazardResult
 from netrel.hazards.sampled import Samples
 from netrel.hazards.tally import Tally
 from netrel.network import Network, system_of
+from netrel.results import protecting_inputs
 
 __all__ = ["hazard"]
 
@@ -91,11 +92,13 @@ def hazard(
         None if method == "sampling" else _exactly(system, question, damages, weights, settings)
     )
     if losses is None:
-        return _sampled(system, question, damages, table, settings, about)
+        return protecting_inputs(
+            _sampled(system, question, damages, table, settings, about), events
+        )
     count = settings.sampling.samples or max(_SAMPLES, 100 * len(weights))
     later = settings.for_later().sampling._replace(samples=count, rtol=None)
     sample = partial(_sample_later, system, question, damages, weights, later, settings.budget)
-    return HazardResult(
+    result = HazardResult(
         cut_off=float(weights @ losses.events),
         method="exact",
         converged=True,
@@ -105,6 +108,7 @@ def hazard(
         _question=about,
         _sample=sample if isinstance(question, Customers) else None,
     )
+    return protecting_inputs(result, events)
 
 
 def _wording_of(events: Events) -> str:

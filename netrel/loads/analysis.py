@@ -26,7 +26,7 @@ from netrel.loads.result import AdequacyResult
 from netrel.loads.sampling.estimator import by_samples
 from netrel.loads.states import by_all_states, never_short
 from netrel.network import Network, system_of
-from netrel.results import frozen
+from netrel.results import frozen, protecting_inputs
 
 __all__ = ["adequacy"]
 
@@ -97,7 +97,7 @@ def adequacy(
             "profile multiplies each demand; for profiles that are amounts, give a demand of 1",
             NeverWorksWarning,
         )
-    return found
+    return protecting_inputs(found, profiles)
 
 
 def _exactly(system: System, pipes: Pipes, step: float, settings: Settings) -> Losses | None:

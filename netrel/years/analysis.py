@@ -22,7 +22,7 @@ from netrel._support.typing import Flags, Floats, Id
 from netrel.connectivity.customers import Customers
 from netrel.io.costs import read_prices
 from netrel.network import Network, system_of
-from netrel.results import frozen
+from netrel.results import frozen, protecting_inputs
 from netrel.simulation.laws import Laws, require_times
 from netrel.years.causes import Failing
 from netrel.years.means import Means, node_intervals
@@ -120,7 +120,7 @@ def simulate_supply(
     figures = {
         name: frozen(own) if known.get(name, True) else None for name, own in figures.items()
     }
-    return SupplyPeriods(
+    result = SupplyPeriods(
         **figures,
         nodes=NodeTable(
             system.nodes.ids, setup.gear.of_nodes, never, counts, repeat, question, intervals
@@ -131,6 +131,7 @@ def simulate_supply(
         _question=question,
         _means=task.means,
     )
+    return protecting_inputs(result, cost)
 
 
 class _Setup:

@@ -22,6 +22,12 @@ from netrel._engine.routes import exact as exact_routes
 from netrel._support import budget
 from netrel.flow import analysis as flow_analysis
 from netrel.flow import conditioning
+from netrel.hazards import analysis as hazard_analysis
+from netrel.loads import analysis as load_analysis
+from netrel.loads import areas as load_areas
+from netrel.loads import states as load_states
+from netrel.loads.sampling import estimator as load_estimator
+from netrel.loads.sampling import search as bottleneck_search
 from netrel.sampling import audit, countless, estimators, monte_carlo
 from netrel.sampling import supply as sampled_supply
 from netrel.spectrum import analysis as spectrum_analysis
@@ -369,6 +375,42 @@ def too_many_ways_for_devices_to_stick(forcing):
     forcing.trial.samples_for_auto = 300
     forcing.set(restoration.Restoration, "_exactly", lambda self, ranked: None)
     forcing.watch(restoration.Restoration, "_sampled")
+
+
+# Hazards and load curves
+
+
+@path(("hazard",))
+def hazard_falls_back_on_sampling(forcing):
+    _refuse_exact_methods(forcing)
+    forcing.trial.exact = "auto"
+    forcing.trial.samples_for_auto = 300
+    forcing.watch(hazard_analysis, "_exactly", lambda losses, *_: losses is None)
+
+
+@path(("adequacy",), mixes=True)
+def areas_too_large_to_convolve(forcing):
+    forcing.set(load_areas, forcing.trial.rng.choice(["_MOST_WORK", "_MOST_STATES"]), 0)
+    forcing.watch(load_analysis, "by_areas", lambda losses, *_: losses is None)
+
+
+@path(("adequacy",), mixes=True)
+def load_steps_in_portions(forcing):
+    forcing.set(load_states, "_MOST_CELLS", 1)
+    forcing.set(load_areas, "_MOST_WORK", 0)
+    forcing.watch(load_analysis, "by_all_states", lambda losses, *_: losses is not None)
+
+
+def _is_thinned_and_counts(drawn, sampler, source, *_):
+    return source < sampler._thinning.stage_count and drawn.figures.any()
+
+
+@path(("adequacy",))
+def bottlenecks_beyond_those_kept(forcing):
+    forcing.set(bottleneck_search, "_MOST_KEPT", 1)
+    forcing.set(load_estimator, "_LOW_CAP", 1e-6)
+    forcing.set(load_estimator, "_POORLY_COVERED", 0)
+    forcing.watch(load_estimator._Sampler, "_sums", _is_thinned_and_counts)
 
 
 # Sampling

@@ -121,6 +121,47 @@ def test_the_inputs_of_a_network_are_kept_from_all_that_is_made_of_it(write):
     assert (links.read_text(), nodes.read_text()) == (LINKS, NODES)
 
 
+def tables_in(result):
+    """Return a result and every table that it offers, those made on first use too."""
+    members = (getattr(result, name) for name in dir(result) if not name.startswith("_"))
+    return [result, *(member for member in members if isinstance(member, nr.Table))]
+
+
+RENEWAL = [nr.Option("renew", 1, links={"A": {"failure_rate": "0.01/year"}})]
+COSTS = "duration (h),cost\n1,5\n4,30\n"
+EVENTS = "event,link,q\nstorm,A,0.1\n"
+GIVEN_A_TABLE = {
+    "supply": (COSTS, lambda net, file: nr.supply(net, cost=file)),
+    "periods": (COSTS, lambda net, file: nr.simulate_supply(net, runs=200, cost=file)),
+    "plan for cost": (COSTS, lambda net, file: nr.improve(net, RENEWAL, 1, cost=file)),
+    "plan for events": (EVENTS, lambda net, file: nr.improve(net, RENEWAL, 1, events=file)),
+    "hazard": (EVENTS, nr.hazard),
+    "sampled hazard": (
+        EVENTS,
+        lambda net, file: nr.hazard(net, file, method="sampling", samples=9),
+    ),
+    "adequacy": ("load\n0.5\n1\n", nr.adequacy),
+    "suggest": (None, lambda net, _: nr.suggest(net, "links", 1)),
+    "importance": (None, lambda net, _: nr.importance(net)),
+    "ranking": (None, lambda net, _: nr.supply_importance(net)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+@pytest.mark.parametrize(("text", "analysis"), GIVEN_A_TABLE.values(), ids=GIVEN_A_TABLE)
+def test_no_table_of_a_result_replaces_an_input(text, analysis, write):
+    links = write("id,from,to,failure_rate (1/year),mttr (h)\nA,s,a,0.1,8\nB,a,b,0.1,8\n")
+    nodes = write("id,source,demand\ns,yes,\na,,1\nb,,2\n", "nodes.csv")
+    inputs = [links, nodes] + ([write(text, "table.csv")] if text else [])
+    result = analysis(nr.read(links, node_file=nodes), inputs[-1])
+    with nodes.open("a") as file:  # an edit does not end the protection
+        file.write("\n")
+    for table in tables_in(result):
+        for path in inputs:
+            with pytest.raises(nr.InputError, match="would replace"):
+                table.to_csv(path)
+
+
 def test_fitted_rates_do_not_replace_the_records(write):
     records = write("link,date\nA,2010-03-04\n", "records.csv")
     fit = nr.fit_rates(write("id,length (m)\nA,100\n"), records, start="2010", end="2011")
