@@ -51,7 +51,7 @@ class TooLargeError(NetrelError):
 
 
 class SelfCheckError(NetrelError):
-    """An exact computation failed a check on its own result, which means a fault in netrel.
+    """An exact computation failed a check on its own result, which means a bug in netrel.
 
     The argument is a clause that says what should have been true.
     """
@@ -59,7 +59,7 @@ class SelfCheckError(NetrelError):
     def __str__(self) -> str:
         return (
             f"an internal check failed, so no result is given. The check is that {self.args[0]}. "
-            "This is a fault in netrel; please report it, with the network and the call"
+            "This is a bug in netrel; please report it, with the network and the call"
         )
 
 

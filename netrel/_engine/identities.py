@@ -16,13 +16,13 @@ def require_all_states(total: Figure, up: Floats, down: Floats) -> None:
     `total` has an entry for each row of weights. It should be one, unless the two weights of an
     element do not quite add up to one, as with a lifetime that is integrated numerically.
     """
-    if abs(total - np.float64(1)).max(initial=0) <= TOLERANCE:
+    if np.abs(total - 1).max(initial=0) <= TOLERANCE:
         return
     require_equal(total, (up + down).prod(axis=-1), "the chances to work and to fail add up to one")
 
 
 def require_states_accounted_for(kept: float, dropped: float, up: Floats, down: Floats) -> None:
-    """Check a run that drops light states. `dropped` is an upper bound on their weight."""
+    """Check a run that drops unlikely states. `dropped` is an upper bound on their weight."""
     whole = (up + down).prod()
     require_identity(
         kept <= whole * (1 + TOLERANCE) and min(kept + dropped, 1) >= min(whole, 1) - TOLERANCE,
@@ -44,7 +44,11 @@ def require_total_probability(fails: float, given: Floats, up: Floats, down: Flo
 
 
 def require_balanced_growth(slopes: Floats, flux: Floats) -> None:
-    """Check that the chance to fail grows as fast as the chance to work declines."""
+    """Check that the chance to fail grows as fast as the chance to work declines.
+
+    `slopes` are the rates of change of those two chances, if each variable's chance to be down
+    grows at its rate in `flux`.
+    """
     require_equal(
         slopes.sum(),
         0.0,

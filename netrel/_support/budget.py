@@ -88,10 +88,12 @@ class Budget:
     def paused(self) -> Iterator[None]:
         """Stop the clock, as while a generator waits for its caller to ask for more."""
         stopped_at = now()
-        yield
-        pause = now() - stopped_at
-        self.deadline += pause
-        self._last_call += pause
+        try:
+            yield
+        finally:
+            pause = now() - stopped_at
+            self.deadline += pause
+            self._last_call += pause
 
     def guard(self, share: float = 1) -> Guard:
         return Guard(self.memory * share, self.work * _TICKS_PER_WORK)

@@ -1,8 +1,9 @@
 """Keeps the warnings of another library from the host program, in the current thread alone.
 
 Some libraries tell what they found in a file only by `warnings.warn`. Python's filters belong to
-the whole process, so they cannot be used to catch that. Instead, the modules that warn get a relay
-in place of `warnings`. Outside `diverting_warnings`, and in other threads, it changes nothing.
+the whole process, so they cannot be used to catch that. Instead, the modules that warn get a proxy
+in place of `warnings`, and keep it for the life of the process. Outside `diverting_warnings`, and
+in other threads, the proxy passes every warning on unchanged.
 """
 
 import importlib
@@ -15,7 +16,7 @@ from typing import Any
 _DIVERTED: ContextVar[list[str] | None] = ContextVar("diverted", default=None)
 
 
-class _Relay:
+class _WarningsProxy:
     """Stands for the module `warnings` in a module of another library."""
 
     def __getattr__(self, name: str) -> Any:
@@ -40,7 +41,7 @@ def diverting_warnings(*module_names: str) -> Iterator[list[str]]:
     """
     for name in module_names:
         with suppress(ImportError):
-            _install_relay(vars(importlib.import_module(name)))
+            _install_proxy(vars(importlib.import_module(name)))
     diverted: list[str] = []
     token = _DIVERTED.set(diverted)
     try:
@@ -49,8 +50,8 @@ def diverting_warnings(*module_names: str) -> Iterator[list[str]]:
         _DIVERTED.reset(token)
 
 
-def _install_relay(namespace: dict[str, Any]) -> None:
+def _install_proxy(namespace: dict[str, Any]) -> None:
     if namespace.get("warnings") is warnings:
-        namespace["warnings"] = _Relay()
+        namespace["warnings"] = _WarningsProxy()
     if namespace.get("warn") is warnings.warn:
-        namespace["warn"] = _Relay.warn
+        namespace["warn"] = _WarningsProxy.warn

@@ -1,6 +1,6 @@
 """Checks that an exact computation makes on its own result, at almost no cost.
 
-Each check is an identity that holds for every network. If one fails, netrel has a fault, and an
+Each check is an identity that holds for every network. If one fails, netrel has a bug, and an
 error is better than a wrong number that is called exact.
 """
 

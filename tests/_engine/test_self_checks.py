@@ -47,7 +47,7 @@ class FaultyReplay:
 def test_a_faulty_replay_is_noticed(faulty_pass, analysis, monkeypatch):
     sound = circuit.Replay
     monkeypatch.setattr(circuit, "Replay", lambda *made: FaultyReplay(sound(*made), faulty_pass))
-    with pytest.raises(SelfCheckError, match=r"internal check failed.*fault in netrel"):
+    with pytest.raises(SelfCheckError, match=r"internal check failed.*bug in netrel"):
         analysis(grid(3, 3, links=PIPE))
 
 

@@ -7,6 +7,9 @@ or by making the usual way run out of memory. It also watches for proof that the
 from collections.abc import Callable
 from typing import NamedTuple
 
+import networkx as nx
+import pytest
+
 from netrel._arrays import cases as batches_of_cases
 from netrel._arrays import series, structure
 from netrel._core.base.guard import OverBudget
@@ -35,7 +38,16 @@ from tests.crossing import cases, meshes
 
 PATHS = {}
 
-OF_A_CRITERION = ("reliability", "many_times", "availability", "importance")
+CONNECTIVITY = ("AllTerminal", "Terminals", "Supplied")
+FOR_THE_ENGINE = (*CONNECTIVITY, "LargestComponent")  # the criteria that the frontier engine takes
+
+OF_A_CRITERION = (
+    "reliability",
+    "many_times",
+    "frequency_at_many_times",
+    "availability",
+    "importance",
+)
 OF_SUPPLY = ("supply", "supply_importance", "pairs")
 OF_THE_ENGINE = (*OF_A_CRITERION, *OF_SUPPLY, "compiled_model", "hazard", "spectrum")
 
@@ -45,14 +57,14 @@ class Path(NamedTuple):
     checks: tuple  # the names of the checks that can take the path
     draw: Callable  # makes the case of a seed
     criteria: tuple  # that a case must have one of
-    mixes: bool  # whether it may be forced beside any other path, since it changes no method
+    can_combine: bool  # whether it may be forced beside any other path, since it changes no method
 
 
-def path(checks, draw=cases.draw, criteria=cases.CRITERIA, mixes=False):
+def path(checks, draw=cases.draw, criteria=cases.CRITERIA, can_combine=False):
     """Return a decorator that lists a function as the way to force one path."""
 
     def register(force):
-        PATHS[force.__name__] = Path(force, checks, draw, criteria, mixes)
+        PATHS[force.__name__] = Path(force, checks, draw, criteria, can_combine)
         return force
 
     return register
@@ -112,8 +124,8 @@ class Forcing:
 
         def plan_with_effort(problem, runs, max_failures=0, most_work=0, seed=0):
             if not seed:  # the first plan is a poor one
-                return make_plan(problem, runs, max_failures, 0)
-            return make_plan(problem, 1e3, max_failures, 2e4, seed)
+                return make_plan(problem, runs, max_failures, most_work=0)
+            return make_plan(problem, runs=1e3, max_failures=max_failures, most_work=2e4, seed=seed)
 
         self.set(exact, "make_plan", plan_with_effort)
         self.set(exact, "_SEARCHES", 4)
@@ -122,12 +134,12 @@ class Forcing:
 # The frontier engine
 
 
-@path(OF_THE_ENGINE, meshes.draw, mixes=True)
+@path(OF_THE_ENGINE, meshes.draw, can_combine=True)
 def large_tables(forcing):
     forcing.lower("large table", forcing.trial.rng.choice([1, 6]))
 
 
-@path(("reliability",), meshes.draw, cases.CRITERIA[:4], mixes=True)
+@path(("reliability",), meshes.draw, FOR_THE_ENGINE, can_combine=True)
 def shards(forcing):
     forcing.use_small_chunks()
     forcing.lower("shards", 4)
@@ -143,14 +155,14 @@ def joins_shared_by_threads(forcing):
     forcing.trial.workers = 2
 
 
-@path(("availability", "importance", *OF_SUPPLY), meshes.draw, mixes=True)
+@path(("availability", "importance", *OF_SUPPLY), meshes.draw, can_combine=True)
 def gaps_in_the_tape(forcing):
     forcing.lower("full tape", 0, watch=False)
     forcing.lower("gap", forcing.trial.rng.choice([1, 30]), watch=False)
     forcing.watch(engine, "record", lambda tape, *_: tape.gap_count)
 
 
-@path(OF_THE_ENGINE, meshes.draw, mixes=True)
+@path(OF_THE_ENGINE, meshes.draw, can_combine=True)
 def detached_links(forcing):
     forcing.lower("detaching", 0, watch=False)
     forcing.watch(
@@ -158,7 +170,7 @@ def detached_links(forcing):
     )
 
 
-@path((*OF_THE_ENGINE, "improve"), meshes.draw, mixes=True)
+@path((*OF_THE_ENGINE, "improve"), meshes.draw, can_combine=True)
 def replanning(forcing):
     """Every tape is thought too large, so that plans are sought again before it is recorded."""
     forcing.lower("detaching", 0, watch=False)
@@ -166,7 +178,7 @@ def replanning(forcing):
     replan = exact.FrontierSolver._replan
     forcing.set(exact.FrontierSolver, "_replan", lambda solver, enough=0: replan(solver))
 
-    def plans_again_with_detached_links(has_changed, solver, *_):
+    def plans_again_with_detached_links(_has_changed, solver, *_):
         is_detached = solver.plan.problem.leaf_count > solver._problem.leaf_count
         return solver._searches and is_detached
 
@@ -185,7 +197,7 @@ def second_try_with_a_better_plan(forcing):
     forcing.watch(exact.FrontierSolver, "_persistently", lambda _, solver, job: solver._searches)
 
 
-@path(("many_times",), meshes.draw, cases.CRITERIA[:4])
+@path(("many_times",), meshes.draw, FOR_THE_ENGINE)
 def tables_where_no_tape_fits(forcing):
     forcing.trial.may_refuse = True
     forcing.trial.exact = "exact"
@@ -193,47 +205,47 @@ def tables_where_no_tape_fits(forcing):
     forcing.watch(exact.FrontierSolver, "_evaluated", lambda _, solver, weights: len(weights) > 1)
 
 
-@path(("many_times", "compiled_model"), mixes=True)
+@path(("many_times", "frequency_at_many_times", "compiled_model"), can_combine=True)
 def weights_in_portions(forcing):
     forcing.set(series, "_PORTION", 40)
     forcing.set(batches_of_cases, "_PORTION", 40)
     forcing.watch(series.Series, "_between")
 
 
-@path(("many_times", "compiled_model"), mixes=True)
+@path(("many_times", "compiled_model"), can_combine=True)
 def replays_of_one_case_at_a_time(forcing):
     forcing.set(circuit, "_BATCH_BYTES", 1e12)
     forcing.watch(circuit.Circuit, "_for_rows", lambda replay, _, rows, *rest: rows > 2)
 
 
-@path(("many_times", "supply"), mixes=True)
+@path(("many_times", "frequency_at_many_times", "supply"), can_combine=True)
 def replays_on_threads(forcing):
     forcing.set(circuit, "_WORTH_THREADS", 0)
     forcing.trial.workers = 2
     forcing.watch(budget.Budget, "side_by_side", lambda results, *_: len(results) > 1)
 
 
-@path(("reliability",), criteria=cases.CRITERIA[:3], mixes=True)
+@path(("reliability",), criteria=CONNECTIVITY, can_combine=True)
 def too_wide_for_the_direct_way(forcing):
     forcing.set(direct, "_MOST_PAIRS", 1)
-    forcing.watch(direct, "make_plan")
+    forcing.watch(direct, "make_plan", lambda plan, *_: plan.dense_pairs > direct._MOST_PAIRS)
 
 
 @path(OF_THE_ENGINE, meshes.draw)
 def tight_memory(forcing):
-    """A real budget, of a size at which some of the analyses just fit and others are refused."""
+    """A real budget, of a size at which some analyses are refused and others need gaps to fit."""
     forcing.set(budget, "DEFAULT_MEMORY", 10 ** forcing.trial.rng.uniform(5.3, 5.7))
     forcing.lower("gap", 30, watch=False)
     forcing.trial.may_refuse = True
     forcing.trial.exact = "exact"
-    forcing.watch(exact.Solver, "_too_wide")
-    forcing.watch(exact.FrontierSolver, "_recorded")
+    forcing.lower("full tape", 0.05, watch=False)
+    forcing.watch(engine, "record", lambda tape, *_: tape.gap_count)
 
 
 # Bounds, and the choice of a method
 
 
-@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, mixes=True)
+@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, can_combine=True)
 def truncation(forcing):
     forcing.set(tightening, "_FIRST_THRESHOLD", 0.03)
     forcing.use_small_chunks()
@@ -244,7 +256,10 @@ def truncation(forcing):
 def bounds_that_overshoot_the_memory(forcing):
     """The second run of each set of bounds is too large, and a milder one takes its place."""
     forcing.set(tightening, "_FIRST_THRESHOLD", 0.03)
-    forcing.exhaust_memory(engine, "truncate", lambda *arguments: 2e-5 < arguments[3] < 4e-5)
+    second_threshold = pytest.approx(0.03 * 1e-3)
+    forcing.exhaust_memory(
+        engine, "truncate", lambda plan, up, down, threshold, *_: threshold == second_threshold
+    )
     forcing.watch(tightening.Tightening, "step", lambda _, refinement, rtol: refinement._cramped)
 
 
@@ -260,7 +275,7 @@ def _refuse_exact_methods(forcing):
     forcing.exhaust_memory(exact.RouteSolver, "_tape")
 
 
-@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, cases.CRITERIA[:4])
+@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
 def auto_prefers_bounds(forcing):
     forcing.set(exact, "_WORK_PER_STEP", 1e6)
     _watch_auto(forcing, "bounds")
@@ -278,7 +293,7 @@ def auto_falls_back_on_bounds_for_short_routes(forcing):
     _watch_auto(forcing, "bounds")
 
 
-@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, cases.CRITERIA[:4])
+@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
 def auto_returns_to_the_exact_method(forcing):
     """The exact method looks costly, so the bounds go first. They then run out of memory."""
     forcing.set(methods, "CHEAP", 1)
@@ -287,7 +302,7 @@ def auto_returns_to_the_exact_method(forcing):
     _watch_auto(forcing, "exact")
 
 
-@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, cases.CRITERIA[:4])
+@path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
 def exact_run_is_given_up_by_its_forecast(forcing):
     forcing.lower("forecast of work", 4, watch=False)
     forcing.lower("forecast of memory", 4, watch=False)
@@ -328,19 +343,19 @@ def perfect_nodes_exceed_the_enumeration(forcing):
 # Other exact methods
 
 
-@path((*OF_A_CRITERION, "compiled_model", "pairs"), criteria=("Within",), mixes=True)
+@path((*OF_A_CRITERION, "compiled_model", "pairs"), criteria=("Within",), can_combine=True)
 def too_many_short_routes(forcing):
     forcing.set(exact_routes, "MOST_PATHS", 0)
     forcing.watch(exact.Enumerator, "_tape", lambda _, solver: type(solver) is exact.RouteSolver)
 
 
-@path(("flow", "reliability", "importance"), meshes.draw, ("Delivers",), mixes=True)
+@path(("flow", "reliability", "importance"), meshes.draw, ("Delivers",), can_combine=True)
 def flows_by_enumeration(forcing):
     forcing.set(flow_meshes, "MOST_JUNCTIONS", 1)
     forcing.watch(exact_flows, "_enumerate", lambda _, system, *rest: not system.coupled)
 
 
-@path(("flow",), mixes=True)
+@path(("flow",), can_combine=True)
 def too_many_risks_to_condition_on(forcing):
     forcing.set(conditioning, "_MOST_RISKS", 0)
     forcing.watch(exact_flows, "_enumerate", lambda _, system, *rest: not system.has_devices)
@@ -353,7 +368,7 @@ def flows_fall_back_on_sampling(forcing):
     forcing.watch(flow_analysis, "warn", lambda _, message, *rest: "sampled" in str(message))
 
 
-@path(("compiled_model", "spectrum", "reliability"), criteria=cases.CRITERIA[:4], mixes=True)
+@path(("compiled_model", "spectrum", "reliability"), criteria=FOR_THE_ENGINE, can_combine=True)
 def structure_functions_of_large_networks(forcing):
     forcing.set(bitmask, "MAX_NODES", 0)
     forcing.watch(structure, "_plain", lambda _, system, resolved, erratic: erratic)
@@ -362,7 +377,7 @@ def structure_functions_of_large_networks(forcing):
 # Restoration
 
 
-@path(("supply", "supply_importance", "costs"), mixes=True)
+@path(("supply", "supply_importance", "costs"), can_combine=True)
 def too_many_switching_times_for_stages(forcing):
     forcing.set(restoration, "_MOST_STAGES", 0)
     has_sure_devices = not any(device.p < 1 for device in forcing.trial.case.devices)
@@ -388,13 +403,13 @@ def hazard_falls_back_on_sampling(forcing):
     forcing.watch(hazard_analysis, "_exactly", lambda losses, *_: losses is None)
 
 
-@path(("adequacy",), mixes=True)
+@path(("adequacy",), can_combine=True)
 def areas_too_large_to_convolve(forcing):
     forcing.set(load_areas, forcing.trial.rng.choice(["_MOST_WORK", "_MOST_STATES"]), 0)
     forcing.watch(load_analysis, "by_areas", lambda losses, *_: losses is None)
 
 
-@path(("adequacy",), mixes=True)
+@path(("adequacy",), can_combine=True)
 def load_steps_in_portions(forcing):
     forcing.set(load_states, "_MOST_CELLS", 1)
     forcing.set(load_areas, "_MOST_WORK", 0)
@@ -416,10 +431,17 @@ def bottlenecks_beyond_those_kept(forcing):
 # Sampling
 
 
-@path(("reliability", "supply"), meshes.draw, cases.CRITERIA[:3], mixes=True)
+@path(("reliability",), meshes.draw, CONNECTIVITY, can_combine=True)
 def cuts_deeper_than_the_stack(forcing):
-    forcing.set(cut_tree, "DEEPEST", forcing.trial.rng.choice([1, 2]))
-    forcing.watch(estimators.RareFailures, "__call__")
+    forcing.set(cut_tree, "DEEPEST", 1)
+
+    def has_deeper_cuts(_, task, *rest):
+        """Every cut has more links than the recursion may go deep."""
+        core = task.core
+        graph = nx.Graph(zip(core.tails.tolist(), core.heads.tolist(), strict=True))
+        return nx.edge_connectivity(graph) > cut_tree.DEEPEST
+
+    forcing.watch(estimators.RareFailures, "__call__", has_deeper_cuts)
 
 
 def _call_small_cuts_countless(forcing):
@@ -429,7 +451,7 @@ def _call_small_cuts_countless(forcing):
     forcing.trial.all_methods = ["sampling"]
 
 
-@path(("reliability", "availability", "importance"), meshes.draw, cases.CRITERIA[:3])
+@path(("reliability", "availability", "importance"), meshes.draw, CONNECTIVITY)
 def splitting_for_countless_cuts(forcing):
     _call_small_cuts_countless(forcing)
     forcing.watch(countless.Strata, "sample")
@@ -443,17 +465,18 @@ def nodes_with_countless_cuts(forcing):
     forcing.watch(sampled_supply, "audit", lambda found, *_: len(found.unchecked))
 
 
-@path(("reliability",), meshes.draw, cases.CRITERIA[:3])
+@path(("reliability",), meshes.draw, CONNECTIVITY)
 def lazy_searches(forcing):
     def searches(core, seed, guard):
         split = estimators.with_nodes_as_links(core)
-        return estimators.Searches([split, *estimators._from_the_target(split)][-1], seed)
+        backwards = estimators._from_the_target(split)  # empty if there are several targets
+        return estimators.Searches(backwards[0] if backwards else split, seed)
 
     forcing.set(monte_carlo, "estimator_for", searches)
     forcing.watch(estimators.Searches, "__call__")
 
 
-@path(("supply", "pairs"), mixes=True)
+@path(("supply", "pairs"), can_combine=True)
 def supply_by_faults(forcing):
     forcing.set(sampled_supply, "_WIDEST_SPREAD", 0)
     forcing.watch(sampled_supply, "supply_by_faults")

@@ -14,7 +14,8 @@ from tests.crossing import checks  # noqa: F401  (importing the checks lists the
 from tests.crossing.paths import PATHS, Forcing
 from tests.crossing.trial import CHECKS, Trial, check_twice_if_unlucky
 
-NETWORKS_FOR_A_PATH = int(os.environ.get("NETREL_NETWORKS", settings().max_examples)) // 24
+NETWORKS = int(os.environ.get("NETREL_NETWORKS", settings().max_examples))
+NETWORKS_FOR_A_PATH = NETWORKS // 24  # one in the quick run, which has 24 networks
 SEEDS_FOR_A_NETWORK = 100  # that are tried before a path counts as out of reach
 SHARE_MIXED_IN = 0.15  # the chance for each other path to be forced as well
 
@@ -24,28 +25,30 @@ pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 def takes_path(name, case):
     """Run the path's checks on one case, and tell whether any of them took the path."""
     rng = random.Random(f"{name} {case.seed}")
-    others = [other for other, path in PATHS.items() if path.mixes and other != name]
+    others = [other for other, path in PATHS.items() if path.can_combine and other != name]
     mixed_in = [other for other in others if rng.random() < SHARE_MIXED_IN]
-    forcings = []
+    was_taken = []
 
     def check_on_the_path(check, attempt):
         trial = Trial(case, attempt)
         with pytest.MonkeyPatch.context() as monkeypatch:
-            for forced in (*mixed_in, name):
-                forcing = Forcing(monkeypatch, trial)
-                PATHS[forced].force(forcing)
+            for other in mixed_in:
+                PATHS[other].force(Forcing(monkeypatch, trial))
+            forcing = Forcing(monkeypatch, trial)
+            PATHS[name].force(forcing)
             try:
                 check(trial)
             except nr.TooLargeError as error:
                 if not (trial.may_refuse and "memory" in str(error)):
                     raise
-            forcings.append(forcing.was_taken)
+            else:  # a refusal compares no figure, so it proves nothing
+                was_taken.append(forcing.was_taken)
 
     for check in CHECKS:
         if check.__name__ in PATHS[name].checks:
             note = f"{check.__name__} on the paths {[name, *mixed_in]} with {case}"
             check_twice_if_unlucky(lambda attempt, c=check: check_on_the_path(c, attempt), note)
-    return any(forcings)
+    return any(was_taken)
 
 
 def test_the_paths_name_checks_that_exist():

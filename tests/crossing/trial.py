@@ -28,7 +28,7 @@ OF_RESTORATION = (
 
 
 def check(function):
-    """One that is about the repairs alone must refuse the devices that stick."""
+    """List a check. Unless it is in OF_RESTORATION, its analysis must refuse devices that stick."""
 
     @wraps(function)
     def refusing(trial):
@@ -42,6 +42,10 @@ def check(function):
     return refusing
 
 
+class SampledMissError(AssertionError):
+    """A sampled figure lies far from the truth, which may be bad luck."""
+
+
 def check_twice_if_unlucky(run, note):
     """Call `run` with the number of an attempt, and add `note` to any failure.
 
@@ -51,9 +55,7 @@ def check_twice_if_unlucky(run, note):
     try:
         try:
             run(0)
-        except AssertionError as error:
-            if not str(error).startswith("sampling:"):
-                raise
+        except SampledMissError:
             run(1)
     except BaseException as error:
         error.add_note(note)
@@ -113,7 +115,7 @@ class Trial:
 
     @cached_property
     def methods(self):
-        """Those that take the criterion. The others must say so."""
+        """Return the methods that take the criterion, and assert that the others refuse it."""
         on_nodes = self.oracle.effects[self.oracle.links + self.oracle.nodes :, self.oracle.links :]
         shared = self.case.criterion == "LargestComponent" and (on_nodes.sum(axis=0) > 1).any()
         if not shared and self.case.criterion not in ("Delivers", "Custom"):
@@ -123,7 +125,11 @@ class Trial:
         return [method for method in self.all_methods if method != "bounds"]
 
     def agree(self, method, found, truth, ends=None, error=None, noise=0):
-        """Exact figures to nine digits, bounds always, and samples within thrice their interval."""
+        """Assert that figures agree with the truth, as closely as their method promises.
+
+        Exact figures must have nine digits, and bounds must hold the truth. A sampled figure must
+        lie within twice the width of its interval.
+        """
         found, truth = np.asarray(found, float), np.asarray(truth, float)
         slack = 1e-9 * abs(truth) + noise + 1e-200
         low, high = found, found
@@ -135,7 +141,9 @@ class Trial:
             self.intervals += int(np.sum(high > low))
             self.covered += int(np.sum(inside & (high > low)))
             inside = abs(truth - found) <= 2 * (high - low) + slack
-        assert inside.all(), f"{method}: {found} within {low} and {high}, and not {truth}"
+        if not inside.all():
+            kind = SampledMissError if method == "sampling" else AssertionError
+            raise kind(f"{method}: {found} within {low} and {high}, and not {truth}")
 
     def refuses_equipment(self, analysis, *arguments):
         if not (self.case.devices or self.case.risks):

@@ -22,6 +22,8 @@ cdef class Threshold:
         return True
 
 
+# A size reaches a threshold if it is at least as large. So a path for sizes above a round number has
+# a threshold just over that number.
 THRESHOLDS = {
     # The estimated states of a table. A smaller one gains less by detaching a link than the two
     # further joins cost.
@@ -34,16 +36,18 @@ THRESHOLDS = {
     "forecast of memory": Threshold((1 << 20) + 1),
     # The states of a join's large operand, which then no longer fits the cache.
     "shards": Threshold(24000),
+    # The chunks of a join. With fewer, waking another thread costs more than it saves.
+    "shared join": Threshold(24),
+    # The pairs of a join that the tape may leave out, to be made again in each replay. A smaller
+    # join is recorded however full the tape is.
+    "gap": Threshold(2000),
+    # The share of the tape's memory. The rest is kept for the keys of gaps, and for small joins.
+    "full tape": Threshold(0.75),
+    # The rest are the sizes of the pieces into which a join is cut. Only their `size` is read.
     # The states of the large operand for each shard.
     "states in a shard": Threshold(2048),
     # The chunks that a round of a sharded join takes, if the memory allows.
     "chunks in a round": Threshold(64),
-    # The chunks of a join, against the time that another thread takes to wake.
-    "shared join": Threshold(24),
-    # The pairs of a join. A smaller one is recorded however full the tape is.
-    "gap": Threshold(2000),
-    # The share of the tape's memory. The rest is kept for the keys of gaps, and for small joins.
-    "full tape": Threshold(0.75),
     # The states in a batch of the large operand, and the rows in a chunk. The buffers set the
     # largest sizes that these can have, and a larger value has no effect.
     "states in a batch": Threshold(256),

@@ -12,6 +12,7 @@ from tests.crossing.cases import PERFECT, named
 from tests.crossing.trial import check
 
 HORIZON = 0.5
+TIMES = [0.7, 0.01, 3, 0.2]
 
 
 @check
@@ -31,11 +32,18 @@ def many_times(trial):
     """An array of times is answered from one tape, or by bounds and samples for each time."""
     if not trial.case.timed:
         return
-    oracle, times = trial.oracle, [0.7, 0.01, 3, 0.2]
+    oracle, times = trial.oracle, TIMES
     for method in trial.methods:
         found = nr.reliability(*trial.question, times, **trial.how(method))
         truths = [oracle.chances(oracle.down(t, repaired=False)) @ ~oracle.working for t in times]
         trial.agree(found.method, found.unreliability, truths, found.interval)
+
+
+@check
+def frequency_at_many_times(trial):
+    if not trial.case.timed:
+        return
+    oracle, times = trial.oracle, TIMES
     found = nr.availability(*trial.question, times, **trial.how(trial.exact))
     truths = [oracle.frequency(oracle.working, oracle.down(t)) for t in times]
     trial.agree(found.method, found.frequency, truths, found.frequency_interval, noise=1e-25)
