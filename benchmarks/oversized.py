@@ -66,7 +66,13 @@ def _feeder():
     return nr.Network(links, PIPE, devices=devices).replace(nodes={0: {"source": True}})
 
 
+def _register():
+    """Return a long main whose sections have lengths."""
+    return nr.Network([(n, n + 1, {"id": n, "length": "100 m"}) for n in range(6000)], PIPE)
+
+
 BUILDERS = {"town": _town, "blocks": _blocks, "hub": _hub, "feeder of switches": _feeder}
+BUILDERS |= {"register": _register}
 
 
 class Call(NamedTuple):
@@ -147,6 +153,15 @@ def _years_of_load(network):
     return {"profiles": hours, "method": "sampling", "rtol": 1e-9}
 
 
+def _bursts(network):
+    """Return records that just fit the memory of the tests, each with a date of its own to read."""
+    path = Path(tempfile.mkdtemp(), "bursts.csv")
+    moments = np.datetime64("2000-01-01T00:00") + 150 * np.arange(60_000)
+    rows = (f"{n % 6000},{moment},{moment + 90}" for n, moment in enumerate(moments))
+    path.write_text("\n".join(["link,date,restored", *rows]))
+    return {"records": path}
+
+
 def _page(network):
     return {"path": Path(tempfile.mkdtemp(), "page.html")}
 
@@ -190,6 +205,7 @@ CALLS = {
     "switching plans": Call(
         nr.segments, "feeder of switches", consume=lambda found: found.to_csv()
     ),
+    "rates from records": Call(nr.fit_rates, "register", _bursts),
     "report": Call(nr.report, "town", _page),
 }
 # What a result works out on first use: how to get the result, and how to ask it.

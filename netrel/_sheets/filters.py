@@ -27,6 +27,7 @@ _KEY = re.compile(r"(?s)(.+?)\s*(==|!=|<=|>=|=|<|>)\s*")
 _SIGNS = frozenset("<>=!~^*$|&?+:≤≥≠≈")  # that make up comparisons, here or in other programs
 _COMPARISONS = "the comparisons are =, ==, !=, <, <=, > and >=, with one in each condition"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d.*)?")
+_YEAR = re.compile(r"[12]\d{3}")
 _ROUNDING = 1e-12  # the relative error within which 6 in equals 152.4 mm
 _IDS = {name for kind in KINDS.values() for name in kind.labels}
 
@@ -64,7 +65,7 @@ def rows_where(
     """Flag the rows that meet all conditions. Of the equalities on one column, one is enough."""
     conditions: dict[Cells, list[_Condition]] = {}
     for key, wanted in filters.items():
-        column, comparison = _column_and_comparison(place, columns, key)
+        column, comparison = column_and_comparison(place, columns, key)
         if not as_values(wanted) and comparison != "!=":
             raise problem(place, None, f"where: {key!r} has no value")
         listed = conditions.setdefault(column, [])
@@ -80,7 +81,7 @@ def rows_where(
     return kept
 
 
-def _column_and_comparison(place: Place, columns: Sequence[Cells], key: str) -> tuple[Cells, str]:
+def column_and_comparison(place: Place, columns: Sequence[Cells], key: str) -> tuple[Cells, str]:
     """Split a key. A header that itself ends in a sign, such as "size>", wins over that sign."""
     exact = {name: column for column in reversed(columns) for name in column.names}
     header, comparison = key, "="
@@ -146,6 +147,7 @@ class _ColumnFilter:
             # Without a unit, 1.1 and 1.10 may be two labels, so the spelling wins.
             if is_numeric and (not matches or self._column.unit or units.unit_in(value)):
                 matches = [*matches, *self._equal_in_number(value)]
+            matches = [*matches, *self._equal_in_date(value)]
             equal[matches] = True
             if not matches:
                 absent.append(folded(value))
@@ -168,7 +170,10 @@ class _ColumnFilter:
     def _may_hold_numbers(self) -> bool:
         """Ids and codes such as 007 are equal only as texts."""
         coded = any(re.match(r"0\d", text) for text in self._texts)
-        return not coded and _IDS.isdisjoint(self._column.names)
+        return not coded and not self._holds_ids()
+
+    def _holds_ids(self) -> bool:
+        return not _IDS.isdisjoint(self._column.names)
 
     def _equal_in_number(self, value: Any) -> list[int]:
         """Return the positions of the cells that are this number in another spelling or unit."""
@@ -182,6 +187,18 @@ class _ColumnFilter:
                 with suppress(InputError):
                     numbers[position] = self._number(self._cells[position], bound.unit)
         return list(np.flatnonzero(_signs(numbers, bound.number) == 0).tolist())
+
+    def _equal_in_date(self, value: Any) -> list[int]:
+        """Return the positions of the dates that are this moment, or lie in this day or year."""
+        text = as_typed(value).strip()
+        if not (_DATE.fullmatch(text) or _YEAR.fullmatch(text)) or self._holds_ids():
+            return []
+        found = []
+        for position, cell in enumerate(self._cells):
+            with suppress(InputError):
+                if _sign_of_date(cell, text) == 0:
+                    found.append(position)
+        return found
 
     def keep_in_range(self, kept: Flags) -> None:
         """Clear the flags of the rows that fail the conditions with <, <=, > and >=."""
@@ -207,12 +224,8 @@ class _ColumnFilter:
         """Return -1, 0 or 1 for the cells at these positions: below, at or above the value."""
         found = np.full(len(self._cells), np.nan)
         if _DATE.fullmatch(text := as_typed(value).strip()):
-            moment, has_time = _moment(text), ":" in text
             for position in positions:
-                cell = _moment(as_typed(self._cells[position]).strip())
-                if not has_time:
-                    cell = cell.replace(hour=0, minute=0, second=0, microsecond=0)
-                found[position] = (cell > moment) - (cell < moment)
+                found[position] = _sign_of_date(self._cells[position], text)
             return found
         try:
             bound = _measure(value, read_number)
@@ -221,7 +234,13 @@ class _ColumnFilter:
                 f"that is no number and no date like 2015-01-31; {_COMPARISONS}"
             ) from None
         for position in positions:
-            found[position] = self._number(self._cells[position], bound.unit)
+            cell = self._cells[position]
+            if not _DATE.fullmatch(cell_text := as_typed(cell).strip()):
+                found[position] = self._number(cell, bound.unit)
+            elif _YEAR.fullmatch(text):
+                found[position] = _moment(cell_text).year
+            else:
+                raise InputError("the column has dates; give a year, or a date like 2015-01-31")
         return _signs(found, bound.number)
 
     def _number(self, cell: Any, unit: str) -> float:
@@ -291,6 +310,17 @@ def _signs(numbers: Floats, bound: float) -> Floats:
     signs = np.where(numbers < bound, -1.0, np.where(numbers > bound, 1.0, np.nan))
     is_close = np.isclose(numbers, bound, _ROUNDING, 0) & (abs(bound) < 0.1 / _ROUNDING)
     return np.where(is_close | (numbers == bound), 0.0, signs)
+
+
+def _sign_of_date(cell: Any, bound: str) -> int:
+    """Return -1, 0 or 1 for a date before, in or after `bound`: a year, a day or a moment."""
+    moment = _moment(as_typed(cell).strip())
+    if _YEAR.fullmatch(bound):
+        return (moment.year > int(bound)) - (moment.year < int(bound))
+    if ":" not in bound:
+        moment = moment.replace(hour=0, minute=0, second=0, microsecond=0)
+    limit = _moment(bound)
+    return (moment > limit) - (moment < limit)
 
 
 def _moment(text: str) -> datetime.datetime:

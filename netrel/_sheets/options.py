@@ -1,6 +1,6 @@
 """What the user says about the tables of one network, and the account of what was read."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -40,6 +40,16 @@ def without_conflicts(option: str, pairs: Iterable[tuple[str, _Value]]) -> dict[
     return found
 
 
+def refuse_repeated_titles(kind: str, titles: Sequence[str]) -> None:
+    """Refuse a sheet or layer that is named twice for one table. The titles are the file's own."""
+    for position, title in enumerate(titles):
+        if title in titles[:position]:
+            raise InputError(
+                f"sheets: {title!r} is given twice for {KINDS[kind].argument}, so its rows would "
+                "count twice; give it once"
+            )
+
+
 @dataclass
 class SheetOptions:
     columns: Mapping[str, str | None] = field(default_factory=dict)
@@ -50,6 +60,7 @@ class SheetOptions:
     header: bool | None = None
     failure_data: bool = True  # without, its columns are passed over
     used_units: set[str] = field(default_factory=set)
+    filtered_ids: set[str] = field(default_factory=set)  # of the link data that `where` leaves out
     account: Account = field(default_factory=Account)
     main: str = "link"  # the kind of table that a key without one is about
 

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from netrel._model.attributes import Values, as_floats, as_list
 from netrel._model.ids import as_typed
 from netrel._sheets.cells import Marks, is_missing, is_number, read_number
 from netrel._sheets.columns import remedy, simplify, split_header
-from netrel._sheets.filters import Cells, rows_where
+from netrel._sheets.filters import Cells, column_and_comparison, rows_where
 from netrel._sheets.options import SheetOptions
-from netrel._sheets.source import ParsedSheet, Sheet, where
+from netrel._sheets.source import ParsedSheet, Sheet, problem, where
 from netrel._support import units
 from netrel._support.messages import and_more, counted, first_few, warn
 from netrel._support.typing import Flags
@@ -52,7 +53,36 @@ def filtered(sheet: Sheet, kind: str, options: SheetOptions) -> Sheet:
         unit = _unit_of(column.name, stated or column.unit, column.header)
         values = partial(as_list, sheet.cells[column.index])
         columns.append(Cells((column.name, column.header), values, unit, marks))
-    return only(sheet, np.flatnonzero(rows_where(sheet.place, columns, filters, len(sheet.lines))))
+    if kind == "record":
+        _check_filters_on_dates(sheet, columns, filters)
+    kept = rows_where(sheet.place, columns, filters, len(sheet.lines))
+    if kind == "link data":
+        for cells in columns:
+            if cells.names[0] == "id":
+                left_out = compress(cells.values(), ~kept)
+                options.filtered_ids.update(as_typed(name).strip() for name in left_out)
+    return only(sheet, np.flatnonzero(kept))
+
+
+def _check_filters_on_dates(
+    sheet: Sheet, columns: Sequence[Cells], filters: Mapping[str, list[Any]]
+) -> None:
+    """Refuse a range of the records' dates, and warn of any other condition on them.
+
+    Such a condition leaves out failures, but not the time in which the links were watched.
+    """
+    for key, wanted in filters.items():
+        column, comparison = column_and_comparison(sheet.place, columns, key)
+        if column.names[0] != "date" or wanted == ["*"]:
+            continue
+        cause = (
+            f"where: the condition on {column.names[-1]!r} leaves out failures, but not the time "
+            "in which the links were watched"
+        )
+        advice = "To fit a period, give start and end (--start and --end)"
+        if comparison not in ("=", "!="):
+            raise problem(sheet.place, None, f"{cause}, so the rates would be too low. {advice}")
+        warn(f"{sheet.place}: {cause}, so the rates may be too low. {advice}")
 
 
 def links_where(links: ParsedSheet, options: SheetOptions) -> Flags:

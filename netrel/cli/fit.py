@@ -64,6 +64,7 @@ def _fit(_: Any, arguments: Namespace) -> Shown:
             raise InputError(f"{target}: the rates go to a .csv")
     given = {name: getattr(arguments, name) for name in ("mttr", "dayfirst", "reach", "crs")}
     given |= {"by": _ranges(arguments.by), "start": arguments.start, "end": arguments.end}
+    given |= options.budget(arguments)
     found = netrel.fit_rates(
         arguments.file, arguments.records, **given, **options.table_options(arguments)
     )
@@ -77,7 +78,7 @@ COMMANDS = (
     Command(
         "fit",
         "netrel fit mains.gpkg bursts.csv --by material diameter --start 2005-01-01 -o rates.csv",
-        (_add_options,),
+        (_add_options, options.add_budget),
         _fit,
         read=None,
     ),

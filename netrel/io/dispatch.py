@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,6 +113,7 @@ def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
     for name, given in {**request.further, "customer_file": request.customers}.items():
         kind, files = FURTHER.get(name, "customer"), given if type(given) is list else [given]
         if kind in PLACED and files and all(map(is_layer, files)):
+            _refuse_repeated_files(name, files)
             apart[kind] = files
         elif given is not None:
             further[kind] = further_table(kind, given, request.encoding, options)
@@ -122,6 +124,19 @@ def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
     return (
         loaded._replace(network=shared_among_parts(loaded.network)) if source.is_picked else loaded
     )
+
+
+def _refuse_repeated_files(argument: str, files: list[Any]) -> None:
+    """Refuse a list that has one GeoDataFrame twice, or one file by any of its paths."""
+    for first, second in combinations(files, 2):
+        if frames.is_frame(first) or frames.is_frame(second):
+            name, is_same = "one table", first is second
+        else:
+            name, is_same = str(second), os.path.samefile(first, second)
+        if is_same:
+            raise InputError(
+                f"{argument}: {name} is given twice, so its rows would count twice; give it once"
+            )
 
 
 def _source(path: Path, request: Request, options: SheetOptions) -> Source:

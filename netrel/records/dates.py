@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
 from netrel._model.ids import as_typed
 from netrel._sheets.cells import is_missing
 from netrel._support.typing import Floats
@@ -52,6 +53,7 @@ def days_of(
     orders = {_order(text) for text in distinct} - {None}
     settled = dayfirst if dayfirst is not None or len(orders) != 1 else orders.pop()
     for text in distinct:
+        check_time()
         try:
             if text and not is_missing(text) and text.lower() not in _UNKNOWN:
                 distinct[text] = (_moment(text, settled) - _EPOCH) / datetime.timedelta(1)

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
 from netrel._model.ids import Ids, label
 from netrel._model.lengths import given_length
 from netrel._question import Question
 from netrel._support import units
+from netrel._support.budget import Budget
 from netrel._support.files import identify_inputs
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Floats, Integers
@@ -28,6 +30,7 @@ __all__ = ["fit_rates"]
 
 _Date = str | int | datetime.date | None
 _TESTED_YEARS, _LEAST_TESTED = 5, 10  # at the end, and the failures that both sides need
+_UNLIKELY = 1e-4  # a stretch without failures that has less chance than this is pointed out
 
 
 def fit_rates(
@@ -47,6 +50,8 @@ def fit_rates(
     decimal: str | None = None,
     encoding: str | None = None,
     crs: Any = None,
+    max_memory: float | None = None,
+    max_time: float | None = None,
 ) -> RateFit:
     """Failure rates per km and year, for cohorts of links and for each link, from their records.
 
@@ -72,6 +77,10 @@ def fit_rates(
         How far from its line a failure may be drawn. A number is in metres.
     columns, units, sheets, where, decimal, encoding, crs
         As for `read`. The columns of the records follow their name, as in ``"records.date"``.
+        The period is chosen by `start` and `end`, and not by `where`.
+    max_memory, max_time
+        The limits in bytes and seconds, past which `TooLargeError` is raised. By default there is
+        no limit on the time.
 
     Examples
     --------
@@ -82,6 +91,7 @@ def fit_rates(
     >>> fit.cohorts["cast iron"].rate > 5 * fit.cohorts["PE"].rate
     True
     """
+    budget = Budget(max_memory, max_time)
     installed = None
     if isinstance(columns, Mapping):  # to the readers it is an attribute like any other
         columns = dict(columns)
@@ -92,12 +102,14 @@ def fit_rates(
         encoding=encoding, map=MapOptions(crs=crs),
     )  # fmt: skip
     metres = 1000 * given_length("reach", reach, plain="m")
-    how = ReadOptions(request, request.sheet_options(of_register=True), dayfirst, metres, installed)
-    links = Register(register, how)
-    history = _History(links, Records(records, links, how), start, end, dayfirst)
-    if by is None:
-        by = [name for name in links.table.fields if name.lower() == "material"]
-    found = history.fit(traits_of(links, by), mttr)
+    options = request.sheet_options(of_register=True)
+    how = ReadOptions(request, options, dayfirst, metres, installed, budget)
+    with budget.limiting("fitting rates to these tables", "or give fewer links and records"):
+        links = Register(register, how)
+        history = _History(links, Records(records, links, how), start, end, dayfirst)
+        if by is None:
+            by = [name for name in links.table.fields if name.lower() == "material"]
+        found = history.fit(traits_of(links, by), mttr)
     question = Question(inputs=identify_inputs(register, records))
     found.cohorts._question = found.links._question = question
     return replace(found, _question=question)
@@ -130,6 +142,8 @@ class _History:
                 f"the records run from {dates.as_text(own.min())} to {dates.as_text(own.max())}"
             )
         self._point_out(given=start is not None and end is not None)
+        if records.is_filtered:
+            self._point_out_filtered_period()
 
     def between(self, start: float, end: float) -> Flags:
         days = self.records.days
@@ -199,12 +213,29 @@ class _History:
                 NetrelNote,
             )
 
+    def _point_out_filtered_period(self) -> None:
+        """Warn if a filter on the records, such as on their year, empties an end of the period."""
+        days = self.records.days[self.counts]
+        whole = self.exposure(self.end).sum()
+        first, last = np.floor(days.min()), np.floor(days.max()) + 1
+        covered = self.exposure(last).sum() - self.exposure(first).sum()
+        # At a steady rate, this is about the chance that all failures fall into so short a time.
+        if covered < whole and len(days) * (covered / whole) ** (len(days) - 1) < _UNLIKELY:
+            warn(
+                f"the records that where keeps run only from {dates.as_text(first)} until "
+                f"{dates.as_text(last)}, but the links count as watched from "
+                f"{dates.as_text(self.start)} until {dates.as_text(self.end)}. If it picks a "
+                "period, give that as start and end, or the rates are too low"
+            )
+
     def fit(self, traits: list[Trait], mttr: str | None) -> RateFit:
         failures, exposure = self.failures(self.counts), self.exposure(self.end)
         if not exposure.any():
             raise InputError("no link of any length was watched in that time")
         codes, measured = [trait.codes for trait in traits], self.register.measured
+        check_time()
         found = Estimates.of(failures, exposure, codes)
+        check_time()
         hours = self._repair_times(found.cohort, mttr)
         columns = {"rate": found.link_rates, "mttr": None if hours is None else hours[found.cohort]}
         columns |= {"failures": failures, "exposure": exposure}

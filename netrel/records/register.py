@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._core.base.guard import check_time
 from netrel._model import lengths
 from netrel._model.attributes import as_floats, as_list
 from netrel._model.ids import Ids, as_typed, label
@@ -20,7 +21,14 @@ from netrel._sheets.frames import is_frame
 from netrel._sheets.options import SheetOptions
 from netrel._sheets.source import Field, Grid, Origin, ParsedSheet, problem
 from netrel._support import units
-from netrel._support.messages import and_more, intercepting_warnings, warn
+from netrel._support.budget import Budget
+from netrel._support.messages import (
+    and_more,
+    counted,
+    ignoring_warnings,
+    intercepting_warnings,
+    warn,
+)
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError, NetrelNote
 from netrel.io import formats
@@ -31,6 +39,7 @@ from netrel.io.layers.opening import gis, is_layer, layers_of
 from netrel.io.layers.projection import Projection
 from netrel.io.layers.saving import Drawing
 from netrel.io.layers.study import MapOptions, listed_places
+from netrel.io.table_size import require_room_for
 from netrel.network import Network, system_of
 from netrel.records.dates import as_text, days_of, years_of
 
@@ -40,6 +49,10 @@ _INSTALLED = re.compile(
     "(d|da|dat|date|y|ye|yea|year|dt|yr)?|year"
 )
 _SHORT_YEAR = re.compile(r"\w\w?\w?[-/. ]\w+[-/., ]+\d\d( .*)?")
+# The peak of memory for a row of either table. Three columns take about half of this.
+_BYTES_PER_ROW = 700
+# What stands for the link of a record that has no row in the register.
+_UNKNOWN, _FILTERED = -1, -2
 
 
 class ReadOptions(NamedTuple):
@@ -50,19 +63,34 @@ class ReadOptions(NamedTuple):
     dayfirst: bool | None
     reach: float  # in metres, from a failure to its line
     installed: str | None  # the header that the user gives for it; "" for none
+    budget: Budget
 
 
 class Register:
     """A row for each line. `system` is None unless it comes from a network."""
 
     def __init__(self, given: Any, how: ReadOptions) -> None:
+        self._given = given
+        self.is_filtered = any(
+            wanted != ["*"] for wanted in how.options.filters("link data").values()
+        )
+        if self.is_filtered and isinstance(given, Network):
+            raise InputError(
+                "where picks links while a file is read, and this register is a network; give "
+                "its file as the register"
+            )
+        require_room_for(given, _BYTES_PER_ROW, how.budget)
         self.system = _network(given, how.request)
+        self._filtered_ids = how.options.filtered_ids
         if self.system is None:
             table = further_table("link data", given, how.request.encoding, how.options)
             if "id" not in table.fields:
                 raise problem(table.place, None, "a register needs a column of ids")
             km = _kilometres(table)
         else:
+            how.budget.require(_BYTES_PER_ROW * len(self.system.links))
+            if self.is_filtered:
+                self._filtered_ids = set(self.system.topology.reading.left_out)
             table = _table_of(self.system)
             links = self.system.links
             km = lengths.stated_kilometres(
@@ -70,6 +98,8 @@ class Register:
             )
             if np.isnan(km).all():
                 km = lengths.kilometres(self.system.topology, links.ids, np.ones(len(links), bool))
+        how.budget.require(_BYTES_PER_ROW * table.count)
+        check_time()
         wholes = zip(table.column(PART_OF), table.column("id"), strict=True)
         names = [own if whole is None else whole for whole, own in wholes]
         numbers: dict[Any, int] = {}
@@ -132,10 +162,26 @@ class Register:
         raise InputError(f"{option}: the links have no {name!r}; they have {known!r:.300}")
 
     def find(self, name: Any) -> int:
+        """Return the row of the line with this id, or else _FILTERED or _UNKNOWN."""
+        check_time()
         found = None if name is None else self.ids.find_typed(as_typed(name).strip())
         if found is None and name is not None and (part := self.parts.find_typed(name)) is not None:
             found = int(self.line[part])
-        return -1 if found is None else found
+        if found is not None:
+            return found
+        is_filtered = name is not None and as_typed(name).strip() in self._filtered_ids
+        return _FILTERED if is_filtered else _UNKNOWN
+
+    def unfiltered(self, request: Request) -> System | None:
+        """Read the network again, with the links that `where` leaves out."""
+        options = request.sheet_options()
+        on_other_tables = {
+            key: options.where[key]
+            for option, key, kind in options.tables_named()
+            if option == "where" and kind != "link"
+        }
+        with ignoring_warnings():
+            return _network(self._given, replace(request, where=on_other_tables))
 
 
 def _network(given: Any, request: Request) -> System | None:
@@ -187,6 +233,7 @@ def _kilometres(table: ParsedSheet) -> Floats:
     values, unit = table.fields[name]
     found, unit = np.full(table.count, np.nan), unit or lengths.unit_of_alias(name)
     for row, value in enumerate(as_list(values)):
+        check_time()
         try:
             found[row] = np.nan if value is None else lengths.one_length("length", value, unit)
         except InputError as error:
@@ -195,9 +242,13 @@ def _kilometres(table: ParsedSheet) -> Floats:
 
 
 class Records:
-    """`links` has each one's row in the register, or -1, and `names` what it called its link."""
+    """The failures, without those of the links that `where` leaves out of the register.
+
+    `links` has each one's row in the register, or -1, and `names` what it called its link.
+    """
 
     def __init__(self, given: Any, register: Register, how: ReadOptions) -> None:
+        require_room_for(given, _BYTES_PER_ROW, how.budget)
         layer: Any = None
         shapes: Any = None
         if is_layer(given):
@@ -208,6 +259,8 @@ class Records:
         else:
             self.table = further_table("record", given, how.request.encoding, how.options)
         table = self.table
+        how.budget.require(_BYTES_PER_ROW * (table.count + len(register.line)))
+        self.is_filtered = bool(how.options.filters("record"))
         if "date" not in table.fields:
             raise problem(
                 table.place,
@@ -223,13 +276,31 @@ class Records:
             c.name == "link" and simplify(c.header) == "id" for c in table.origins[0].columns
         )
         if placed and own_ids and "link" not in how.options.vocabulary("record").mapping:
-            self.links[:] = -1  # beside a place, a bare id is the record's own
+            self.links[:] = _UNKNOWN  # beside a place, a bare id is the record's own
         self.if_unmatched = "no such link"
-        if placed and (self.links < 0).any() and (register.system or (self.links < 0).all()):
-            lacking = np.flatnonzero(self.links < 0)
+        unknown = self.links == _UNKNOWN
+        if placed and unknown.any() and (register.system or unknown.all()):
+            lacking = np.flatnonzero(unknown)
             points = layer and layer._replace(shapes=shapes[lacking])
             self.links[lacking] = _by_place(register, table.take(lacking), points, how)
             self.if_unmatched = f"no line within the reach of {how.reach:g} m"
+        self._drop_filtered()
+
+    def _drop_filtered(self) -> None:
+        """Leave out the failures of links that are left out. They take nothing from the rates."""
+        kept = np.flatnonzero(self.links != _FILTERED)
+        if not (dropped := len(self.links) - len(kept)):
+            return
+        if not len(kept):
+            raise problem(self.table.place, None, "all records are of links that where leaves out")
+        warn(
+            f"{self.table.place}: with the links that where leaves out, it leaves out their "
+            f"{counted(dropped, 'record')}",
+            NetrelNote,
+        )
+        self.table = self.table.take(kept)
+        self.days, self.hours, self.links = self.days[kept], self.hours[kept], self.links[kept]
+        self.names = [self.names[row] for row in kept.tolist()]
 
     def _dates(self, name: str, how: ReadOptions) -> Floats:
         table = self.table
@@ -244,6 +315,7 @@ class Records:
         for column in [own for own in table.origins[0].columns if own.name == "duration"]:
             unit = how.options.unit_of(column.header, "duration", "record") or column.unit
             for row, cell in enumerate(table.column("duration")):
+                check_time()
                 try:
                     hours[row] = hours[row] if cell is None else _hours(cell, unit)
                 except InputError as error:
@@ -268,20 +340,37 @@ def _hours(cell: Any, unit: str | None) -> float:
 
 
 def _by_place(register: Register, table: ParsedSheet, layer: Any, how: ReadOptions) -> Integers:
+    """Return for each record the register's row of the nearest line, as `Register.find` does."""
     if register.system is None:
         raise problem(
             table.place,
             None,
             "failures go by their places only if the register is a map or a network",
         )
-    drawing, shapely = Drawing(register.system), gis("shapely")
+    links, distances = _nearest_links(register.system, table, layer, how)
+    found = np.where(distances <= how.reach, register.line[links], _UNKNOWN)
+    if register.is_filtered and (whole := register.unfiltered(how.request)) is not None:
+        # The failure of a line that is left out must not go to the next line within reach.
+        # Ids do not tell, since lines that have none are numbered after the filter.
+        _, least = _nearest_links(whole, table, layer, how)
+        moved_by_joining = whole.topology.reading.tolerance
+        found[(least <= how.reach) & (least + moved_by_joining < distances)] = _FILTERED
+        found[(least <= how.reach) & (found == _UNKNOWN)] = _FILTERED
+    return found
+
+
+def _nearest_links(
+    system: System, table: ParsedSheet, layer: Any, how: ReadOptions
+) -> tuple[Integers, Floats]:
+    """Return each record's nearest link and its distance, which is infinite without a place."""
+    check_time()
+    drawing, shapely = Drawing(system), gis("shapely")
     if drawing.unit is None:
         raise InputError(
             "failures go by their places only if the network's coordinates have a unit"
         )
     crs = drawing.code and gis("pyproj").CRS(drawing.code)
     projection = Projection(crs, drawing.unit, drawing.places)
-    found = np.full(table.count, -1)
     if layer is None:
         known = ~np.isnan(as_floats(table.fields["x"].values) + as_floats(table.fields["y"].values))
         places = listed_places(table.take(np.flatnonzero(known)), projection, how.request.map.crs)
@@ -290,7 +379,7 @@ def _by_place(register: Register, table: ParsedSheet, layer: Any, how: ReadOptio
         known, places = shapely.get_num_coordinates(spots) > 0, shapely.get_coordinates(spots)
     points, owner = shapely.get_coordinates(drawing.lines, return_index=True)
     noding = Noding(points, owner, projection, 0)
-    stations, distances = noding.locate(places)
-    nearest = register.line[np.searchsorted(noding.starts, stations, "right") - 1]
-    found[known] = np.where(distances <= how.reach, nearest, -1)
-    return found
+    links, distances = np.zeros(table.count, int), np.full(table.count, np.inf)
+    stations, distances[known] = noding.locate(places)
+    links[known] = np.searchsorted(noding.starts, stations, "right") - 1
+    return links, distances

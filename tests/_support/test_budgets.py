@@ -19,7 +19,6 @@ BYTES_PER_ELEMENT = 1500  # for the plan and the result, which max_memory leaves
 CLOCK_MARGIN = 2  # for the error of scaling a clock by one fixed piece of work
 # The public functions that only read, write or build a network.
 NO_ANALYSES = {"read", "write", "from_pandapower", "from_wntr", "series", "parallel", "get_include"}
-NO_ANALYSES |= {"fit_rates"}  # it takes no budgets
 
 
 def seconds_for(work, clock):

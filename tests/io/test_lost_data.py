@@ -263,3 +263,18 @@ def test_a_disk_that_fills_while_layers_are_added(gis, project, tmp_path):
         ):
             nr.write(nr.read(mains(gis)), project)
         assert project.read_bytes() == original.read_bytes()
+
+
+def test_a_command_says_where_to_save_in_place_of_its_input(project, command):
+    before = project.read_bytes()
+    status, _, errors = command("info", project, "--layers", project)
+    assert status
+    assert "another GeoPackage, such as" in errors
+    assert project.read_bytes() == before
+
+
+@pytest.mark.parametrize("size", [1000, 20_000, 50_000, 70_000, 90_000, 110_000])
+def test_a_limit_on_the_size_of_a_geopackage_is_named(gis, tmp_path, size):
+    network = nr.read(mains(gis))
+    with disk_of(size), pytest.raises(nr.NetrelError, match="the limit on a file's size"):
+        nr.write(network, tmp_path / "new.gpkg")

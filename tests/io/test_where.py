@@ -90,7 +90,7 @@ def test_other_comparisons_are_refused(kept, condition):
     ("condition", "cause"),
     [
         ("material>5", "'iron' is not a number"),
-        ("laid>1990", "is not a number"),
+        ("laid>19.9", "the column has dates"),
         ("diameter>2015-01-01", "no date"),
         ("diameter>6h", "cannot be converted"),
         ("diameter>99", "no row meets"),
@@ -145,3 +145,22 @@ def test_a_map():
     columns = {"id": list("ABC"), "diameter (mm)": [100.0, 150.0, 300.0]}
     layer = geopandas.GeoDataFrame(columns, geometry=lines)
     assert nr.read(layer, crs="m", where={"diameter >": "4 in"}).link_ids == ("B", "C")
+
+
+@pytest.mark.parametrize(
+    ("condition", "ids"),
+    [
+        ("laid=1990-12-31", "B"),
+        ("laid!=1990-12-31", "ACD"),
+        ("laid=1990-12-31T08:00:00", "B"),
+        ("laid=1950-03-01 00:00", "A"),
+        ("laid=1990-12-31 09:00", None),
+        ("laid=1990", "B"),
+        ("laid!=1990", "ACD"),
+        ("laid<1990", "A"),
+        ("laid<=1990", "AB"),
+        ("laid>1990", "CD"),
+    ],
+)
+def test_a_date_is_compared_as_finely_as_it_is_given(kept, condition, ids):
+    assert kept(condition)[0] == ids

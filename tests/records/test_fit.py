@@ -173,3 +173,67 @@ def test_a_saved_network_with_nodes_and_devices_is_a_register(write):
     with pytest.warns(nr.NetrelWarning):
         read, given = (nr.fit_rates(own, records, **SPAN) for own in (town, nr.read(town)))
     assert read.to_dict() == given.to_dict()
+
+
+@pytest.mark.parametrize("key", ["records.date >=", "records.Reported<", "records.DATE >"])
+def test_a_range_of_the_records_dates_is_refused(files, write, key):
+    records = write(BURSTS.replace("date", "Reported"), "c.csv")
+    how = {"columns": {"records.date": "Reported"}, "where": {key: "2003-01-01"}}
+    with pytest.raises(nr.InputError, match=r"'Reported' leaves out failures.*start and end"):
+        nr.fit_rates(files[0], records, **SPAN, **how)
+
+
+def test_any_other_condition_on_the_records_dates_is_pointed_out(files):
+    with pytest.warns(nr.NetrelWarning, match="'date' leaves out failures"):
+        fit = nr.fit_rates(*files, **SPAN, where={"records.date !=": "2003-06-01"})
+    assert fit.failures == 6
+
+
+def test_a_period_that_another_column_picks_is_pointed_out(files, write):
+    rows = [f"A,200{y}-0{month}-01,200{y},{month}\n" for y in range(10) for month in range(1, 9)]
+    records = write("link,date,season,crew\n" + "".join(rows), "c.csv")
+    with pytest.warns(nr.NetrelWarning, match="run only from 2006-01-01 until 2009-08-02"):
+        nr.fit_rates(files[0], records, **SPAN, where={"records.season >=": 2006})
+    assert nr.fit_rates(files[0], records, **SPAN, where={"records.crew >": 4}).failures == 40
+
+
+@pytest.mark.parametrize("is_network", [False, True])
+def test_the_records_of_filtered_links_are_not_unmatched(files, write, is_network):
+    register = files[0]
+    if is_network:
+        register = register.with_suffix(".json")
+        nr.write(nr.read(files[0], links=0.9), register)
+    records = write(BURSTS + "C,2004-01-01,1\nZ,2004-01-01,1\n", "c.csv")
+    with pytest.warns(nr.NetrelWarning, match="of the 2 records .* 1 cannot be used"):
+        fit = nr.fit_rates(register, records, **SPAN, where={"material": "PE"})
+    assert (fit.failures, [record.link for record in fit.unmatched]) == (1, ["Z"])
+
+
+@pytest.mark.parametrize("ids", [{"id": ["near", "far"]}, {}])
+def test_the_failure_of_a_filtered_line_does_not_go_to_its_neighbour(ids):
+    gis = pytest.importorskip("geopandas")
+    from shapely import LineString
+
+    x, y = 450_000, 5_610_000
+    lines = [LineString([(x, y + north), (x + 100, y + north)]) for north in (0, 10)]
+    mains = gis.GeoDataFrame({"material": ["iron", "PE"], **ids}, geometry=lines, crs=25832)
+    places = gis.points_from_xy([x + 50] * 3, [y, y + 1, y + 9])
+    days = ["2001-01-01", "2002-01-01", "2003-01-01"]
+    bursts = gis.GeoDataFrame({"date": days}, geometry=places, crs=25832)
+    fit = nr.fit_rates(mains, bursts, **SPAN, where={"material": "PE"})
+    assert (fit.failures, fit.unmatched) == (1, ())
+
+
+def test_a_filter_on_a_network_that_is_read_already_is_refused(files):
+    with pytest.raises(nr.InputError, match="this register is a network"):
+        nr.fit_rates(nr.read(files[0], links=0.9), files[1], where={"material": "iron"})
+
+
+def test_the_budgets_are_kept(files, command, clock):
+    with pytest.raises(nr.TooLargeError, match=r"fitting rates .* max_time of 0\.1 s"):
+        nr.fit_rates(*files, max_time=0.1)
+    status, _, errors = command("fit", *files, "--max-memory", "5kB")
+    assert status
+    assert "--max-memory of 5 kB" in errors
+    clock.tick = 1000
+    assert nr.fit_rates(*files, **SPAN).failures == 7

@@ -46,8 +46,11 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     inputs = files.identify_inputs(*input_files(arguments))
     outputs = _paths(arguments, OutputPath)
     for index, output in enumerate(outputs):
+        is_geopackage = output.lower().endswith(".gpkg")
+        if is_geopackage:
+            _refuse_saving_into_input(output, input_files(arguments))
         files.check_target(output, inputs)
-        if not output.lower().endswith(".gpkg"):  # that one keeps its other layers
+        if not is_geopackage:  # that one keeps its other layers
             files.refuse_container(output)
         if any(files.same_target(output, earlier) for earlier in outputs[:index]):
             raise InputError(f"{output}: the output is named twice; give each its own file")
@@ -58,6 +61,16 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         with suppress(OSError):
             if not files.is_stream(path) and os.path.samestat(os.stat(path), printed):
                 raise InputError(f"{path}: the standard output goes to this file too")
+
+
+def _refuse_saving_into_input(geopackage: str, inputs: list[str]) -> None:
+    """Say what to do instead, since a GeoPackage that is no input does take further layers."""
+    if os.path.exists(geopackage) and any(files.same_target(geopackage, path) for path in inputs):
+        other = f"{os.path.splitext(geopackage)[0]}-results.gpkg"
+        raise InputError(
+            f"{geopackage}: the output would replace a file that it is made from, and a command "
+            f"never changes its inputs. Save the layers to another GeoPackage, such as {other}"
+        )
 
 
 def _paths(arguments: argparse.Namespace, kind: type[_Path]) -> list[_Path]:

@@ -6,13 +6,16 @@ own edits stay, and a failure leaves the file as it was.
 """
 
 import json
+import math
 import os
+import re
 import sqlite3
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from netrel._support.budget import format_bytes
 from netrel._support.files import JOURNALS, write_whole
 from netrel.errors import FileError
 
@@ -24,6 +27,10 @@ _APART = "Saved by netrel. These layers are no part of its network: "
 # The tables that describe a layer in rows of their own. The first is the parent of the others.
 _CATALOGUES = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_extensions", "gpkg_ogr_contents")
 _ANNOTATIONS = ("gpkg_metadata_reference", "gpkg_data_columns")  # which a GIS may add
+# What SQLite and GDAL say when a file cannot grow, or later, when they miss what was not written.
+_NO_ROOM = re.compile(
+    "disk I/O|disk is full|No space left|Failed to commit|no such table|malformed"
+)
 
 
 def layers_apart(database: sqlite3.Connection) -> list[str]:
@@ -72,6 +79,8 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection | None]:
         cause = str(error)
         if "locked" in cause:
             cause = "another program has locked it; save the edits there, or close it"
+        elif _NO_ROOM.search(cause):
+            cause = _lack_of_room(real.parent)
         raise FileError(f"{path}: cannot be written: {cause}") from None
     for suffix in JOURNALS:
         if os.path.exists(f"{real}{suffix}"):  # SQLite would apply it to the new file
@@ -96,13 +105,39 @@ def _is_database(path: Path) -> bool:
     return True
 
 
-def _require_within_size_limit(path: Path) -> None:
-    """Past the limit of `ulimit -f`, SQLite could not even undo what it has begun."""
+def _size_limit() -> float:
+    """Return the bytes that `ulimit -f` allows a file, which may be infinite."""
     if sys.platform != "win32":
         import resource
 
-        if 0 <= resource.getrlimit(resource.RLIMIT_FSIZE)[0] < path.stat().st_size:
-            raise FileError(f"{path}: cannot be written: it is over the limit on a file's size")
+        if (limit := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) >= 0:
+            return limit
+    return math.inf
+
+
+def _require_within_size_limit(path: Path) -> None:
+    """Past the limit of `ulimit -f`, SQLite could not even undo what it has begun."""
+    if _size_limit() < path.stat().st_size:
+        raise FileError(f"{path}: cannot be written: it is over the limit on a file's size")
+
+
+def _lack_of_room(folder: Path) -> str:
+    """Say why a database in this folder could not grow."""
+    if math.isinf(limit := _size_limit()):
+        return f"the disk of {folder} is full, or has failed"
+    return (
+        f"it needs more than the limit on a file's size, {format_bytes(limit)}, or the disk of "
+        f"{folder} is full"
+    )
+
+
+def draft_error(draft: Path, path: Path, error: Exception) -> FileError:
+    """Turn GDAL's error in writing a draft into one that names the cause, without its SQL."""
+    if _NO_ROOM.search(str(error)):
+        cause = _lack_of_room(draft.parent.parent)
+    else:
+        cause = str(error).rpartition(") failed: ")[2][:200]
+    return FileError(f"{path}: cannot be written: {cause}")
 
 
 def _check_draft(draft: Path, path: Path, row_counts: Mapping[str, int]) -> None:
@@ -117,7 +152,7 @@ def _check_draft(draft: Path, path: Path, row_counts: Mapping[str, int]) -> None
     except sqlite3.Error:
         is_whole = False
     if not is_whole:
-        cause = f"its draft in {draft.parent.parent} is incomplete; is that disk full?"
+        cause = f"its draft is incomplete; {_lack_of_room(draft.parent.parent)}"
         raise FileError(f"{path}: cannot be written: {cause}")
 
 

@@ -155,8 +155,11 @@ def _save_geojson(layers: dict[str, Features], code: int | None, path: Path) -> 
 def _save_geopackage(layers: dict[str, Features], code: int | None, path: Path) -> None:
     with TemporaryDirectory() as folder:
         draft = Path(folder, "layers.gpkg")
-        for name, features in layers.items():
-            _write(str(draft), name, features, code, "gpkg")
+        try:
+            for name, features in layers.items():
+                _write(str(draft), name, features, code, "gpkg")
+        except RuntimeError as error:
+            raise geopackage.draft_error(draft, path, error) from None
         row_counts = {name: features.row_count for name, features in layers.items()}
         geopackage.save_draft(draft, path, row_counts)
 

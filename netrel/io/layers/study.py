@@ -25,6 +25,7 @@ from netrel.io.layers.projection import WGS84, Projection, system_of_layer
 from netrel.io.layers.tables import PLACED
 
 TOLERANCE = "0.5 m"
+_LARGEST_TOLERANCE = 1e6  # in metres; far larger ones would drown the lines' lengths in rounding
 
 
 class MapOptions(NamedTuple):
@@ -92,6 +93,11 @@ class _Study:
             self.lines.left_out |= {*table.column("id")} - {*self.lines.names, None}
         given = TOLERANCE if wishes.tolerance is None else wishes.tolerance
         self.tolerance = max(1000 * given_length("tolerance", given, plain="m"), 1e-6)
+        if self.tolerance > _LARGEST_TOLERANCE:
+            raise InputError(
+                f"the tolerance of {self.tolerance:g} m is more than any error of drawing; give "
+                f"a smaller tolerance=, of at most {_LARGEST_TOLERANCE / 1000:g} km"
+            )
         self.noding = self.lines.noding(self.projection, self.tolerance)
         self.placing = Placing(self.noding)
 

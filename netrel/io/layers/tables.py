@@ -13,7 +13,7 @@ from netrel._sheets import selection
 from netrel._sheets.columns import KINDS, OF_ANALYSES, Vocabulary, pairs_of_ends, remedy, simplify
 from netrel._sheets.equipment import kind_of
 from netrel._sheets.filters import as_values
-from netrel._sheets.options import SheetOptions
+from netrel._sheets.options import SheetOptions, refuse_repeated_titles
 from netrel._sheets.parsing import table_of
 from netrel._sheets.source import Field, ParsedSheet, Sheet, check_size, problem
 from netrel._support.messages import first_few, warn
@@ -119,7 +119,8 @@ def named(layers: Sequence[Layer], kind: str, options: SheetOptions) -> list[Lay
         if not alike:
             names = [layer.name for layer in layers]
             raise problem(_file_of(layers), None, f"no layer {title!r}; there are {names!r:.300}")
-        found.append(alike[0])
+        found.append(next((layer for layer in alike if layer.name == title), alike[0]))
+    refuse_repeated_titles(kind, [layer.name for layer in found])
     return found
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from netrel._sheets.columns import KINDS, OF_ANALYSES, remedy, simplify
 from netrel._sheets.joining import stacked
-from netrel._sheets.options import SheetOptions
+from netrel._sheets.options import SheetOptions, refuse_repeated_titles
 from netrel._sheets.source import ParsedSheet, problem
 from netrel._support.messages import first_few, warn
 from netrel.errors import NetrelNote
@@ -28,6 +28,7 @@ def read_workbook(
     for own in KINDS if kind == "link" else (kind,):
         if own not in (*apart, *_APART) or own == kind:
             chosen[own] = [_titled(path, sheets, t) for t in options.titles(own)] or chosen[own]
+            refuse_repeated_titles(own, chosen[own])
     if not chosen[kind] or (sheets[chosen[kind][0]].hidden and not options.titles(kind)):
         chosen[kind] = [_by_header(sheets, chosen, kind, options)]
     wanted = [kind, *(own for own in KINDS if kind == "link" and own not in (kind, *_APART))]
