@@ -10,6 +10,10 @@ from netrel._support.typing import Floats, Integers
 
 ROUNDING = 1e-12  # of a load that is just met
 
+# The figures of a step, as rows of `Losses.steps`. Their sums give LOLE, EENS and LOLF.
+FIGURE_COUNT = 3
+LOSS_CHANCE, SHORTFALL, LOSSES_BEGUN = range(FIGURE_COUNT)
+
 
 class Losses(NamedTuple):
     """`steps` has three rows: the chance of a loss, the mean shortfall, and the losses begun.

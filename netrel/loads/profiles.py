@@ -171,7 +171,7 @@ def _as_table(given: Any) -> Any:
 
 
 def _least_fill_value(values: Floats) -> float:
-    """Return the value from which on a profile's numbers can only be marks for missing ones."""
+    """Return the smallest value that is taken as a missing-data marker in this profile."""
     if values.max() < _NEARLY_ZERO * _LARGEST_JUMP:
         return _LARGEST_VALUE
     ordered = np.sort(values[values >= _NEARLY_ZERO])

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.weights import Cycles
@@ -16,7 +17,9 @@ from netrel._support.typing import Floats, Indices
 from netrel.errors import InputError
 from netrel.loads.profiles import spelled
 
-WHOLE, FAILED = 0, 1  # the first two levels, as in _core/flow/shortfall.pyx
+# A variable's level is WHOLE (fully up), FAILED, or a higher number for each derated state.
+WHOLE, FAILED = 0, 1  # as in _core/flow/shortfall.pyx
+Levels: TypeAlias = NDArray[np.uint8]  # a row per state, and a column per variable
 _MOST_LEVELS = 100  # a level must fit in a byte, and every variable has room for all levels
 
 

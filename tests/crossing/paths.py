@@ -424,8 +424,8 @@ def _is_thinned_and_counts(drawn, sampler, source, *_):
 def bottlenecks_beyond_those_kept(forcing):
     forcing.set(bottleneck_search, "_MOST_KEPT", 1)
     forcing.set(load_estimator, "_LOW_CAP", 1e-6)
-    forcing.set(load_estimator, "_POORLY_COVERED", 0)
-    forcing.watch(load_estimator._Sampler, "_sums", _is_thinned_and_counts)
+    forcing.set(load_estimator, "_POOR_COVERAGE_INFLUENCE", 0)
+    forcing.watch(load_estimator._Sampler, "_draw_and_weigh", _is_thinned_and_counts)
 
 
 # Sampling

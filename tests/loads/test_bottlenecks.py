@@ -49,7 +49,7 @@ def test_intervals_hold(family):
 def test_thinning_alone_agrees_with_the_exact_figures(family, stages, monkeypatch):
     monkeypatch.setattr(search, "_MOST_KEPT", 1)
     monkeypatch.setattr(estimator, "_LOW_CAP", 1e-6)
-    monkeypatch.setattr(estimator, "_POORLY_COVERED", 0)
+    monkeypatch.setattr(estimator, "_POOR_COVERAGE_INFLUENCE", 0)
     monkeypatch.setattr(thinning, "_MOST_STAGES", stages)
     case = family(np.random.default_rng(2))
     exact = nr.adequacy(*case, method="exact")

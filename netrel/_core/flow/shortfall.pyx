@@ -1,7 +1,7 @@
 """The demand that a maximum flow leaves unmet, in any state and at any step of a profile.
 
 The flow is Dinic's, but one phase serves the loads at all distances from the supply. An element
-that is restored only adds room, so its flow goes on from there.
+that is restored only adds residual capacity, so its flow goes on from the one before.
 """
 
 cimport cython
@@ -23,8 +23,10 @@ cdef enum:  # a variable's level; those above are derated
     FAILED = 1
 
 
-# While a state is thinned, a watched variable is repaired at this share of its rate. One half gives
-# equal weights where either of two variables, or either of two bottlenecks, would keep the loss.
+# While a state is thinned, a watched variable is repaired at this share of its rate r. Take two
+# failed links in series. Once one is repaired, at the time t, the other is critical, and the rate r
+# is withheld. At full speed nothing is withheld before t, so the weight exp(-r (1 - t)) varies
+# widely. At half speed r / 2 + r / 2 is withheld before t, and the weight is 2 exp(-r) for any t.
 cdef double WATCHED_SPEED = 0.5
 
 
@@ -35,7 +37,7 @@ cdef struct Relief:  # what is left of a shortfall if one variable is restored
 
 cdef struct Visit:  # a vertex on the path of the depth-first search for a blocking flow
     i32 vertex
-    i32 entry  # of `room`, for the arc that led here
+    i32 entry  # of `residual`, for the arc that led here
     double offered, passed_on
 
 
@@ -88,7 +90,7 @@ cdef class Shortfalls:
     cdef double slack  # a flow that is only rounding
     cdef Guard guard
     cdef vector[u8] levels
-    cdef vector[double] room, kept  # per arc: forwards, then backwards
+    cdef vector[double] residual, kept  # capacities, per arc: forwards, then backwards
     cdef vector[i32] distance, next_arc, queue
     cdef vector[Visit] path
     cdef vector[u8] is_short  # per vertex, after a flow that leaves some demand unmet
@@ -106,7 +108,7 @@ cdef class Shortfalls:
         self.amount, self.profile, self.profiles = amount, profile, profiles
         self.first, self.causes, self.derated, self.reduced = first, causes, derated, reduced
         self.slack, self.guard = slack, guard
-        self.room.resize(2 * arcs.link_count)
+        self.residual.resize(2 * arcs.link_count)
         self.levels.resize(reduced.shape[0])
 
     def short_sides(self, const u8[:, ::1] levels, const i64[::1] steps):
@@ -208,7 +210,7 @@ cdef class Shortfalls:
         cdef double withheld = 0
         cdef i32 variable, other
         self.watched.assign(self.levels.size(), False)
-        self.kept = self.room
+        self.kept = self.residual
         for variable in candidates:
             self.watched[variable] = True
             if self.critical[variable]:
@@ -242,10 +244,10 @@ cdef class Shortfalls:
     cdef inline void add_capacities(self, i64 step) noexcept nogil:
         cdef i32 pipe
         for pipe in range(self.arc.shape[0]):
-            self.room[2 * self.arc[pipe]] += self.capacity(pipe, step)
+            self.residual[2 * self.arc[pipe]] += self.capacity(pipe, step)
 
     cdef double solve(self, i64 step) except -1 nogil:
-        self.room.assign(self.room.size(), 0)
+        self.residual.assign(self.residual.size(), 0)
         self.add_capacities(step)
         return self.fill()
 
@@ -253,7 +255,7 @@ cdef class Shortfalls:
         """Only a variable with a pipe into the short side can help."""
         cdef vector[i32] crossing = self.crossing()
         cdef i32 variable
-        self.kept = self.room
+        self.kept = self.residual
         for variable in crossing:
             self.reliefs.push_back(Relief(row, variable, self.shortfall_if_whole(variable, step)))
         return 0
@@ -263,8 +265,8 @@ cdef class Shortfalls:
         cdef u8 level = self.levels[variable]
         cdef i32 arc
         for arc in range(self.arcs.link_count):
-            self.room[2 * arc + 1] = self.kept[2 * arc + 1]
-            self.room[2 * arc] = -self.kept[2 * arc + 1]
+            self.residual[2 * arc + 1] = self.kept[2 * arc + 1]
+            self.residual[2 * arc] = -self.kept[2 * arc + 1]
         self.levels[variable] = WHOLE
         self.add_capacities(step)
         self.levels[variable] = level
@@ -287,7 +289,7 @@ cdef class Shortfalls:
     cdef double fill(self) except -1 nogil:
         """Make the flow a maximum one, and return the demand that it leaves unmet."""
         cdef double unmet = self.unmet_demand()
-        while unmet and self.measure():
+        while unmet and self.build_level_graph():
             self.add_blocking_flow()
             unmet = self.unmet_demand()
         if unmet:
@@ -299,14 +301,14 @@ cdef class Shortfalls:
         cdef i32 sink = self.arcs.node_count - 1, i
         cdef double unmet = 0
         for i in range(self.arcs.first_arc[sink], self.arcs.first_arc[sink + 1]):
-            if self.has_room(2 * self.arcs.arcs[i].link):
-                unmet += self.room[2 * self.arcs.arcs[i].link]
+            if self.has_residual(2 * self.arcs.arcs[i].link):
+                unmet += self.residual[2 * self.arcs.arcs[i].link]
         return unmet
 
-    cdef inline bint has_room(self, i32 entry) noexcept nogil:
-        return self.room[entry] > self.slack
+    cdef inline bint has_residual(self, i32 entry) noexcept nogil:
+        return self.residual[entry] > self.slack
 
-    cdef bint measure(self) except -1 nogil:
+    cdef bint build_level_graph(self) except -1 nogil:
         """Find each vertex's distance from the supply. False if no unmet demand can be reached."""
         cdef size_t position = 0
         cdef const Arc* arc
@@ -321,7 +323,7 @@ cdef class Shortfalls:
                 continue
             for i in range(self.arcs.first_arc[vertex], self.arcs.first_arc[vertex + 1]):
                 arc = &self.arcs.arcs[i]
-                if self.distance[arc.node] < 0 and self.has_room(2 * arc.link + arc.inward):
+                if self.distance[arc.node] < 0 and self.has_residual(2 * arc.link + arc.inward):
                     self.distance[arc.node] = self.distance[vertex] + 1
                     self.queue.push_back(arc.node)
         tick(self.guard, 4 * self.arc.shape[0])
@@ -340,12 +342,12 @@ cdef class Shortfalls:
             position += 1
             for i in range(self.arcs.first_arc[vertex], self.arcs.first_arc[vertex + 1]):
                 arc = &self.arcs.arcs[i]
-                if not self.is_short[arc.node] and self.has_room(2 * arc.link + arc.outward):
+                if not self.is_short[arc.node] and self.has_residual(2 * arc.link + arc.outward):
                     self.is_short[arc.node] = True
                     self.queue.push_back(arc.node)
 
     cdef void add_blocking_flow(self) noexcept nogil:
-        """Fill every way to the demand on which the distance from the supply grows."""
+        """Saturate every path to the demand on which the distance from the supply grows."""
         cdef i32 sink = self.arcs.node_count - 1, entry
         cdef const Arc* arc
         cdef Visit visit
@@ -362,21 +364,22 @@ cdef class Shortfalls:
                 if self.path.empty():
                     return
                 self.pass_on(visit.entry, visit.passed_on)
-                self.next_arc[self.path.back().vertex] += exhausted
+                if exhausted:  # a dead end, so the vertex before it moves on to its next arc
+                    self.next_arc[self.path.back().vertex] += 1
                 continue
             arc = &self.arcs.arcs[self.next_arc[visit.vertex]]
             entry = 2 * arc.link + arc.inward
-            if not self.has_room(entry):
+            if not self.has_residual(entry):
                 self.next_arc[visit.vertex] += 1
             elif arc.node == sink:
-                self.pass_on(entry, min(left, self.room[entry]))
+                self.pass_on(entry, min(left, self.residual[entry]))
             elif self.distance[arc.node] == self.distance[visit.vertex] + 1:
-                self.path.push_back(Visit(arc.node, entry, min(left, self.room[entry]), 0))
+                self.path.push_back(Visit(arc.node, entry, min(left, self.residual[entry]), 0))
             else:
                 self.next_arc[visit.vertex] += 1
 
     cdef inline void pass_on(self, i32 entry, double amount) noexcept nogil:
         """Send an amount through an arc, from the last vertex of the path."""
-        self.room[entry] -= amount
-        self.room[entry ^ 1] += amount
+        self.residual[entry] -= amount
+        self.residual[entry ^ 1] += amount
         self.path[self.path.size() - 1].passed_on += amount

@@ -4,7 +4,7 @@ Its margin, what can enter it less its demand, is a sum over the pipes that lead
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from netrel._arrays.quantities import DEMAND
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.loads.pipes import SLACK, Pipes
-from netrel.loads.variables import FAILED
+from netrel.loads.variables import FAILED, Levels
 
 _TRIALS = 300  # samples, to weigh a tilt
 _BINS = 100  # of the steps, in the search for a strength
@@ -30,21 +30,21 @@ class Tilt(NamedTuple):
     sizes: tuple[float, float] = (0, 0)  # about the LOLE and the EENS that it is aimed at
 
 
-def _summed(table: Floats, levels: Any) -> Floats:
+def _summed(table: Floats, levels: Levels) -> Floats:
     return np.asarray(sum(np.einsum("ij,j", levels == n, own) for n, own in enumerate(table.T)))
 
 
-def draw_levels(chances: Floats, count: int, rng: "np.random.Generator") -> Any:
-    """Return so many rows of random levels, from a row of chances for each variable."""
+def draw_levels(chances: Floats, count: int, rng: "np.random.Generator") -> Levels:
+    """Return `count` rows of random levels, from a row of chances for each variable."""
     at_least = chances[:, :0:-1].cumsum(axis=1)  # the chance of each level or a higher one
     levels = np.zeros((count, len(chances)), np.uint8)
     rows_at_a_time = 1 + _DRAWS_AT_A_TIME // (1 + len(chances))
     for start in range(0, count, rows_at_a_time):
         check_time()
         rows = levels[start : start + rows_at_a_time]
-        spots = rng.random(rows.shape)
+        uniforms = rng.random(rows.shape)
         for chance in at_least.T:
-            rows += spots < chance
+            rows += uniforms < chance
     return levels
 
 
@@ -137,7 +137,7 @@ class _Inlets:
             low, high = (low, middle) if enough else (middle, high)
         return strength
 
-    def _losses(self, levels: Any) -> Floats:
+    def _losses(self, levels: Levels) -> Floats:
         down = (levels == FAILED)[:, self.cause]
         firsts = np.flatnonzero(np.diff(self.inlet, prepend=-1))
         lost = np.logical_or.reduceat(down, firsts, axis=1) if len(firsts) else down

@@ -1,12 +1,15 @@
 """Estimates the daily LOLE: the sum over the days of each day's largest chance of a loss.
 
-The largest of several noisy estimates is too high on average. A step that one half of the samples
-chooses, and the other half measures, is too low on average. The interval spans both, and both
-tend to the truth. Their gap is kept small in two ways: steps that cannot be their day's worst are
-left out, and a sampled state is tried at all the other steps of its day.
+There are two estimates. The first takes the largest of each day's noisy estimates, which is too
+high on average. In the second, one half of the samples chooses each day's worst step, and the other
+half estimates the chance there. That is too low on average, since the choice can be wrong. Both
+tend to the truth. The result is their midpoint, which is not unbiased, and its interval spans both.
+
+Their gap is kept small in two ways: steps that cannot be their day's worst are left out, and a
+sampled state is tried at all the remaining steps of its day, which are called candidates.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +19,11 @@ from netrel._support.estimates import Estimate
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.loads.pipes import Pipes
+from netrel.loads.variables import Levels
 
-_MOST_ROUNDS = 24  # of leaving steps out; those that stay need only more samples
+# Each round of `_undominated` keeps one step a day, so a day of hourly steps needs at most 24.
+# Steps that are undecided after that stay candidates, which only adds noise.
+_MOST_ROUNDS = 24
 _FLOWS_PER_SAMPLE = 6  # on average; in a day with more candidates only some samples are used
 
 
@@ -54,18 +60,25 @@ class Candidates:
 
     def spread(
         self,
-        levels: Any,
+        levels: Levels,
         steps: Integers,
         weights: Floats,
         rng: "np.random.Generator",
         guard: Guard,
     ) -> DailyLosses:
-        """Share the weight of each sampled loss among the day's candidates that have a loss too."""
+        """Share the weight of each sampled loss among the day's candidates that have a loss too.
+
+        A sample at a step that is no candidate is not used. Each of the others takes a maximum flow
+        for every candidate of its day. So in a day with more than `_FLOWS_PER_SAMPLE` candidates,
+        only a random share of the samples is used, with weights raised to make up for the rest.
+        Each sample also goes at random to one of the two halves.
+        """
         days = self._day_of_step[steps]
         sizes = self.firsts[days + 1] - self.firsts[days]
         chance_of_use = np.minimum(_FLOWS_PER_SAMPLE / sizes, 1)
         used = np.flatnonzero(self.is_candidate[steps] & (rng.random(len(steps)) < chance_of_use))
         rows = np.repeat(used, sizes[used])
+        # `rows` is sorted, so searching it for itself finds the first entry of each sample.
         place_in_day = np.arange(len(rows)) - np.searchsorted(rows, rows)
         candidates = self.firsts[days[rows]] + place_in_day
         is_short = self.steps[candidates] == steps[rows]
@@ -86,19 +99,19 @@ class DailyTally:
         self._candidates = candidates
         self._totals = np.zeros((2, len(candidates.steps)))
         self._squares = np.zeros_like(self._totals)
-        self._largest = 0.0
+        self._largest_at_candidates = 0.0
 
     def add(self, losses: DailyLosses) -> None:
         np.add.at(self._totals, (losses.halves, losses.candidates), losses.weights)
         np.add.at(self._squares, (losses.halves, losses.candidates), losses.weights**2)
-        self._largest = losses.weights.max(initial=self._largest)
+        self._largest_at_candidates = losses.weights.max(initial=self._largest_at_candidates)
 
-    def estimate(self, samples: int, largest: float) -> Estimate:
-        """Return the daily LOLE. `largest` is the largest weight of a loss at any step."""
+    def estimate(self, samples: int, largest_at_any_step: float) -> Estimate:
+        """Return the daily LOLE, given the largest weight that any sample with a loss has had."""
         by_all = self._worst_candidates(self._totals.sum(axis=0))
         by_other_half = [self._worst_candidates(totals) for totals in self._totals[::-1]]
-        too_high = self._sums(np.array([by_all, by_all]), largest)
-        too_low = self._sums(np.array(by_other_half), largest)
+        too_high = self._sums(np.array([by_all, by_all]), largest_at_any_step)
+        too_low = self._sums(np.array(by_other_half), largest_at_any_step)
         return Estimate(
             (too_low.total + too_high.total) / 2 / samples,
             too_low.interval(samples, np.inf, steered=True)[0],
@@ -106,40 +119,41 @@ class DailyTally:
         )
 
     def _worst_candidates(self, totals: Floats) -> Integers:
+        """Return each day's candidate with the largest total."""
         order = np.lexsort((-totals, self._candidates.days))
         return order[self._candidates.firsts[:-1]]
 
-    def _sums(self, chosen: Integers, largest: float) -> Sums:
+    def _sums(self, chosen: Integers, largest_at_any_step: float) -> Sums:
         """Return the sums over some candidates. `chosen` has a row for each half."""
         total = np.take_along_axis(self._totals, chosen, axis=1).sum()
         squares = np.take_along_axis(self._squares, chosen, axis=1).sum()
-        sums = Sums(total, np.sqrt(squares), self._largest).skewed()
+        sums = Sums(total, np.sqrt(squares), self._largest_at_candidates).skewed()
         # Few samples fall on the candidates, so they may have missed the heavy ones.
-        return sums._replace(largest=max(sums.largest, largest))
+        return sums._replace(largest=max(sums.largest, largest_at_any_step))
 
 
 def _undominated(pipes: Pipes, day_starts: Integers, day_of_step: Integers) -> Flags:
-    """Flag the steps that no other step of their day outdoes.
+    """Flag the steps that no other step of their day dominates.
 
-    A step is outdone by one at which no demand is lower, and no supply or capacity is higher.
+    A step is dominated by one at which no demand is lower, and no supply or capacity is higher.
     """
     is_demand = pipes.kind == DEMAND
     demands = pipes.profiles[:, np.unique(pipes.profile[is_demand])]
     supplies = pipes.profiles[:, np.unique(pipes.profile[~is_demand])]
-    strains = np.hstack([demands, -supplies])
-    total_strain = strains.sum(axis=1)
-    kept = np.zeros(len(strains), bool)
+    net_loads = np.hstack([demands, -supplies])  # per step and profile; higher is harder
+    total_load = net_loads.sum(axis=1)
+    kept = np.zeros(len(net_loads), bool)
     undecided = ~kept
     for _ in range(_MOST_ROUNDS):
         check_time()
         steps = np.flatnonzero(undecided)
         days = day_of_step[steps]
-        highest = np.maximum.reduceat(np.where(undecided, total_strain, -np.inf), day_starts)
-        hardest = steps[total_strain[steps] == highest[days]]
+        highest = np.maximum.reduceat(np.where(undecided, total_load, -np.inf), day_starts)
+        hardest = steps[total_load[steps] == highest[days]]
         hardest_of_day = np.zeros(len(day_starts), np.int64)
         hardest_of_day[day_of_step[hardest]] = hardest
         kept[hardest_of_day[days]] = True
-        undecided[steps] = (strains[steps] > strains[hardest_of_day[days]]).any(axis=1)
+        undecided[steps] = (net_loads[steps] > net_loads[hardest_of_day[days]]).any(axis=1)
         if not undecided.any():
             break
     return kept | undecided

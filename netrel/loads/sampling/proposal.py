@@ -1,28 +1,52 @@
 """The distribution that aims samples at the known bottlenecks of a network."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._support.typing import Floats, Integers
 from netrel.loads.pipes import Pipes
 from netrel.loads.sampling.bottlenecks import Tilt, draw_levels, softmax
-from netrel.loads.variables import WHOLE
+from netrel.loads.variables import WHOLE, Levels
 
-# Shares of the samples. The rest goes to the bottlenecks in proportion to their estimated losses.
-_UNAIMED_SHARE = 0.2  # for no bottleneck in particular
+# Shares of the samples. The rest goes to the bottlenecks in proportion to their estimated losses,
+# which would be best if the search had found them all and judged them rightly.
+_DEFENSIVE_SHARE = 0.2  # for no bottleneck in particular
 _EVEN_SHARE = 0.12  # spread evenly over the bottlenecks, since their estimates are rough
-_UNIFORM_STEPS = 0.3  # the weight of all steps alike, beside those that the bottlenecks favour
-# The unaimed parts: how many variables are down, and the power of their odds by which they are hit.
-_UNAIMED_PARTS = (0, 1), (1.5, 1), (3, 1), (2, 0.5)
-_LARGEST_EXPONENT = 600  # keeps a sum of likelihood ratios finite
+
+# The weight of the uniform distribution in `step_chances`, beside 1 - _DEFENSIVE_SHARE for the
+# steps that the bottlenecks favour. It keeps every step's probability away from zero.
+_UNIFORM_STEP_WEIGHT = 0.3
+
+_LARGEST_EXPONENT = 600  # keeps a sum of likelihood ratios finite: exp overflows above 709
+_TINY = 1e-300  # keeps a divisor above zero
+_LEAST_CHANCE_UP = 1e-9  # keeps the odds finite for a variable that is never fully up
+
+
+class _DefensivePart(NamedTuple):
+    """A part of the mixture that raises the odds of failure everywhere.
+
+    A variable with the odds o of being failed or derated gets the odds
+    `expected_down` * o**e / sum(o**e), where e is `odds_exponent`, unless o is higher already.
+    """
+
+    expected_down: float  # roughly, as long as all the raised odds are small
+    odds_exponent: float
+
+
+_DEFENSIVE_PARTS = (
+    _DefensivePart(expected_down=0, odds_exponent=1),  # the true distribution of the states
+    _DefensivePart(expected_down=1.5, odds_exponent=1),  # single and double failures
+    _DefensivePart(expected_down=3, odds_exponent=1),  # larger cuts
+    _DefensivePart(expected_down=2, odds_exponent=0.5),  # gives reliable elements more failures
+)
 
 
 class ShortfallProposal:
     """The distribution from which importance sampling draws states and time steps.
 
     It is a mixture. Most of its parts are exponentially tilted towards one bottleneck each. The
-    rest make every element fail more often. It can be pickled.
+    rest are defensive: they make every element fail more often. It can be pickled.
 
     Attributes
     ----------
@@ -32,19 +56,18 @@ class ShortfallProposal:
 
     def __init__(self, pipes: Pipes, tilts: list[Tilt]) -> None:
         self._chances = pipes.variables.chances
-        shares = (1 - _UNAIMED_SHARE - _EVEN_SHARE) * loss_shares(tilts)
+        shares = (1 - _DEFENSIVE_SHARE - _EVEN_SHARE) * loss_shares(tilts)
         shares += _EVEN_SHARE / max(len(tilts), 1)
-        steps = np.full(len(pipes.demand), _UNIFORM_STEPS / len(pipes.demand))
+        steps = np.full(len(pipes.demand), _UNIFORM_STEP_WEIGHT / len(pipes.demand))
         for tilt, share in zip(tilts, shares, strict=True):
             steps += share * tilt.steps
         self.step_chances = steps / steps.sum()
-        unaimed = [
-            _unaimed_tilt(self._chances, down, power, self.step_chances)
-            for down, power in _UNAIMED_PARTS
+        defensive = [
+            _defensive_tilt(self._chances, part, self.step_chances) for part in _DEFENSIVE_PARTS
         ]
-        shares = np.append(shares, [_UNAIMED_SHARE / len(unaimed)] * len(unaimed))
+        shares = np.append(shares, [_DEFENSIVE_SHARE / len(defensive)] * len(defensive))
         self._shares = shares / shares.sum()
-        parts = tilts + unaimed
+        parts = tilts + defensive
         self._variables = [tilt.variables for tilt in parts]
         self._level_chances = [tilt.chances for tilt in parts]
         self._cumulative_steps = np.array([cumulative(tilt.steps) for tilt in parts])
@@ -55,7 +78,7 @@ class ShortfallProposal:
     def part_count(self) -> int:
         return len(self._shares)
 
-    def draw(self, count: int, rng: "np.random.Generator") -> tuple[Any, Integers]:
+    def draw(self, count: int, rng: "np.random.Generator") -> tuple[Levels, Integers]:
         """Return the levels of the variables, with a row for each sample, and the steps."""
         levels = np.empty((count, len(self._chances)), np.uint8)
         steps = np.empty(count, np.int64)
@@ -69,7 +92,7 @@ class ShortfallProposal:
             steps[rows] = draw_steps(self._cumulative_steps[part], counts[part], rng)
         return levels, steps
 
-    def likelihood_ratios(self, levels: Any, steps: Integers) -> Floats:
+    def likelihood_ratios(self, levels: Levels, steps: Integers) -> Floats:
         """Return each sample's true probability divided by its probability under this proposal.
 
         Every step has a true weight of one, so weighted means estimate sums over the steps.
@@ -83,13 +106,14 @@ class ShortfallProposal:
         logs = (not_whole @ self._log_changes).toarray() + self._logs_if_whole
         step_chances = self._cumulative_steps[:, steps + 1] - self._cumulative_steps[:, steps]
         ratios = np.exp(np.minimum(logs, _LARGEST_EXPONENT))
-        densities = np.einsum("ij,ji,j->i", ratios, step_chances, self._shares)
-        return np.asarray(1 / np.maximum(densities, 1e-300))
+        # The axes are s for the samples, and p for the parts of the mixture.
+        densities = np.einsum("sp,ps,p->s", ratios, step_chances, self._shares)
+        return np.asarray(1 / np.maximum(densities, _TINY))
 
 
 def loss_shares(tilts: list[Tilt]) -> Floats:
     """Return each tilt's estimated share of the losses: the mean of those of LOLE and EENS."""
-    sizes = np.array([tilt.sizes for tilt in tilts]).reshape(-1, 2) + 1e-300
+    sizes = np.array([tilt.sizes for tilt in tilts]).reshape(-1, 2) + _TINY
     return np.asarray((sizes / sizes.sum(axis=0)).mean(axis=1))
 
 
@@ -100,6 +124,7 @@ def cumulative(step_chances: Floats) -> Floats:
 
 
 def draw_steps(cumulative_chances: Floats, count: int, rng: "np.random.Generator") -> Integers:
+    """Return `count` random steps, from the running sums that `cumulative` gives."""
     return np.searchsorted(cumulative_chances, rng.random(count), side="right") - 1
 
 
@@ -118,13 +143,14 @@ def _log_changes(tilts: list[Tilt], shape: tuple[int, ...]) -> Any:
     return csc_array(entries, shape=(variable_count * level_count, len(tilts))).tocsr()
 
 
-def _unaimed_tilt(chances: Floats, down: float, power: float, steps: Floats) -> Tilt:
-    """Return a tilt under which about `down` variables are not whole, or as many as truly are."""
-    odds = chances[:, 1:].sum(axis=1) / np.maximum(chances[:, WHOLE], 1e-9)
-    raised = down * odds**power / ((odds**power).sum() or 1)
+def _defensive_tilt(chances: Floats, part: _DefensivePart, steps: Floats) -> Tilt:
+    """Return the tilt of a defensive part, from the true chances of the levels."""
+    odds = chances[:, 1:].sum(axis=1) / np.maximum(chances[:, WHOLE], _LEAST_CHANCE_UP)
+    proportions = odds**part.odds_exponent
+    raised = part.expected_down * proportions / (proportions.sum() or 1)
     variables = np.flatnonzero(raised > odds)
     not_whole = np.arange(chances.shape[1]) != WHOLE
-    gains = np.outer(np.log(raised[variables] / odds[variables]), not_whole)
+    log_factors = np.outer(np.log(raised[variables] / odds[variables]), not_whole)
     with np.errstate(divide="ignore"):
-        tilted, logarithms = softmax(np.log(chances[variables]) + gains)
-    return Tilt(variables, tilted, gains - logarithms, steps)
+        tilted, log_totals = softmax(np.log(chances[variables]) + log_factors)
+    return Tilt(variables, tilted, log_factors - log_totals, steps)

@@ -1,11 +1,11 @@
 """Looks for the bottlenecks of a network: the sets of vertices that can be short.
 
-The search is limited by time and memory. That costs only speed, because the losses at bottlenecks
-that it misses or drops are sampled by thinning.
+The search is limited by time and memory. That affects the variance of the estimates, but not their
+mean, because the losses at bottlenecks that it misses or drops are sampled by thinning.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from netrel._support.typing import Flags, Integers
 from netrel.loads.pipes import Pipes
 from netrel.loads.sampling.bottlenecks import Tilt, draw_levels, tilts_for
 from netrel.loads.sampling.proposal import ShortfallProposal, loss_shares
+from netrel.loads.variables import Levels
 
-_MOST_TRIED = 600  # bottlenecks in one round of the search
+# More bottlenecks leave less to thinning, but take longer to tilt, and slow down every sample.
+_LEAST_TRIED, _MOST_TRIED = 4, 600  # bottlenecks in one round of the search
 _MOST_KEPT = 2000  # tilts
+_OVERFILL = 1.5  # times the tilts that are kept may pile up, so that they are seldom sorted
+_ONE_LARGE_IN = 4  # of the bottlenecks that are tried, if there are too many to try all
 _NEGLIGIBLE = 1e-6  # a share of the losses that gets no tilt
 # What one bottleneck costs on a nominal machine, so that the search does not depend on the clock.
 _SECONDS_PER_BOTTLENECK = 3e-3
@@ -26,20 +30,28 @@ _SECONDS_PER_STEP_OR_PIPE = 3e-7
 _TIME_PER_ROUND = 0.06  # as a share of max_time
 _BYTES_PER_STEP = 32  # of a tilt: its law of the steps, and the copies in two proposals
 _MOST_BYTES = 2e8  # of all tilts
+_MEMORY_SHARE = 0.25  # of max_memory, for all tilts; the batches of samples need the rest
 _DAILY_SHARE = 0.15  # of the samples, for the steps on which the daily LOLE rests
+
+# The stressed states. Hard steps show the most bottlenecks, and random steps show those that
+# are short only under some other mix of the profiles.
 _HARDEST_STEPS = 20  # by total demand
-_SHARE_AT_HARD_STEPS = 0.6
+_SHARE_AT_HARD_STEPS = 0.6  # of the states; the others are at random steps
+# A few failures show the small cuts. Many failures show the loads that have much redundancy.
+_FEW_DOWN = (1, 3, 10)  # mean numbers of variables
+_MOST_SHARE_FOR_FEW = 0.3  # of the variables, so that "a few" are not all in a small network
+_MANY_DOWN = (0.15, 0.5, 1)  # shares of the variables
 
 
 class BottleneckSearch:
     """Collects the tilts of the bottlenecks that are short in the states that it is shown."""
 
     def __init__(
-        self, pipes: Pipes, worst_steps: Flags, rng: "np.random.Generator", budget: Budget
+        self, pipes: Pipes, is_candidate: Flags, rng: "np.random.Generator", budget: Budget
     ) -> None:
-        """`worst_steps` are those that can be the worst of their day."""
+        """`is_candidate` flags the steps that can be the worst of their day."""
         self._pipes = pipes
-        self._worst_steps = worst_steps
+        self._is_candidate = is_candidate
         self._rng = rng
         self._kernel = pipes.kernel(budget.guard())
         self._tilts: list[Tilt] = []
@@ -48,11 +60,11 @@ class BottleneckSearch:
         seconds_each = _SECONDS_PER_BOTTLENECK
         seconds_each += _SECONDS_PER_STEP_OR_PIPE * (step_count + len(pipes.tails))
         affordable = _TIME_PER_ROUND * (budget.seconds or np.inf) / seconds_each
-        self._most_tried = int(np.clip(affordable, 4, _MOST_TRIED))
-        fitting = min(budget.memory / 4, _MOST_BYTES) / (_BYTES_PER_STEP * step_count)
+        self._most_tried = int(np.clip(affordable, _LEAST_TRIED, _MOST_TRIED))
+        fitting = min(_MEMORY_SHARE * budget.memory, _MOST_BYTES) / (_BYTES_PER_STEP * step_count)
         self._most_kept = int(np.clip(fitting, 1, _MOST_KEPT))
 
-    def extend(self, samples: Iterable[tuple[Any, Integers]]) -> ShortfallProposal:
+    def extend(self, samples: Iterable[tuple[Levels, Integers]]) -> ShortfallProposal:
         """Add the bottlenecks of some batches of levels and steps, and return the new proposal."""
         untried: dict[bytes, None] = {}
         for levels, steps in samples:
@@ -68,15 +80,16 @@ class BottleneckSearch:
             inside = np.zeros(self._pipes.size, bool)
             inside[np.frombuffer(vertices, np.int32)] = True
             self._tilts += map(
-                self._favouring_worst_steps, tilts_for(self._pipes, inside, self._rng)
+                self._favouring_candidates, tilts_for(self._pipes, inside, self._rng)
             )
-            if len(self._tilts) > 1.5 * self._most_kept:
+            if len(self._tilts) > _OVERFILL * self._most_kept:
                 self._drop_lesser_tilts()
         self._drop_lesser_tilts()
         return ShortfallProposal(self._pipes, self._tilts)
 
-    def _favouring_worst_steps(self, tilt: Tilt) -> Tilt:
-        worst = tilt.steps * self._worst_steps
+    def _favouring_candidates(self, tilt: Tilt) -> Tilt:
+        """Return the tilt with `_DAILY_SHARE` of its samples moved to the candidate steps."""
+        worst = tilt.steps * self._is_candidate
         steps = (1 - _DAILY_SHARE) * tilt.steps + _DAILY_SHARE * worst / (worst.sum() or 1)
         return tilt._replace(steps=steps / steps.sum())
 
@@ -88,7 +101,7 @@ class BottleneckSearch:
 
 def stressed_states(
     pipes: Pipes, count: int, rng: "np.random.Generator"
-) -> Iterator[tuple[Any, Integers]]:
+) -> Iterator[tuple[Levels, Integers]]:
     """Yield batches of levels and steps in which ever more fails, from nothing to everything.
 
     The steps are random ones, and those that are hardest by the demand or by one profile.
@@ -97,8 +110,8 @@ def stressed_states(
     hardest = np.hstack([by_demand, pipes.profiles.argmax(axis=0), pipes.profiles.argmin(axis=0)])
     possible = pipes.variables.chances > 0
     level_shares = possible / np.maximum(possible[:, 1:].sum(axis=1, keepdims=True), 1)
-    few_down = np.minimum(np.array([1, 3, 10]) / max(len(possible), 1), 0.3)
-    for share_down in (0, *few_down, 0.15, 0.5, 1):
+    few_down = np.minimum(np.array(_FEW_DOWN) / max(len(possible), 1), _MOST_SHARE_FOR_FEW)
+    for share_down in (0, *few_down, *_MANY_DOWN):
         steps = np.where(
             rng.random(count) < _SHARE_AT_HARD_STEPS,
             rng.choice(hardest, count),
@@ -108,7 +121,10 @@ def stressed_states(
 
 
 def _connected_parts(pipes: Pipes, side: Flags) -> list[bytes]:
-    """Return the vertices of each connected part of a short side, as the bytes of an array."""
+    """Split the sink side of a minimum cut into its connected parts, without the sink itself.
+
+    Each part is the bytes of an int32 array of its vertices, so that it can be kept in a set.
+    """
     vertices = np.flatnonzero(side[:-1]).astype(np.int32)  # the last vertex is the demand
     if not len(vertices):
         return []
@@ -116,14 +132,18 @@ def _connected_parts(pipes: Pipes, side: Flags) -> list[bytes]:
     leaders = pruning.leaders(pipes.size, pipes.tails[within], pipes.heads[within])[vertices]
     order = np.argsort(leaders, kind="stable")
     ordered = vertices[order].tobytes()
-    starts = (vertices.itemsize * np.flatnonzero(np.diff(leaders[order], prepend=-1))).tolist()
-    return [ordered[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+    begins_part = np.diff(leaders[order], prepend=-1) != 0
+    starts = (vertices.itemsize * np.flatnonzero(begins_part)).tolist()
+    return [ordered[start:stop] for start, stop in pairwise([*starts, len(ordered)])]
 
 
 def _smallest_and_largest(bottlenecks: list[bytes], count: int) -> list[bytes]:
-    """Choose so many. Small ones are local loads, and large ones lack generation."""
+    """Keep `count` bottlenecks: mostly the smallest, and the largest for the rest.
+
+    A small bottleneck is a local load behind weak links. A large one is an area short of supply.
+    """
     by_size = sorted(bottlenecks, key=len)
     if len(by_size) <= count:
         return by_size
-    large_count = count // 4
+    large_count = count // _ONE_LARGE_IN
     return by_size[: count - large_count] + by_size[len(by_size) - large_count :]

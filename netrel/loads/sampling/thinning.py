@@ -1,17 +1,28 @@
 """Samples the losses of a network without knowing its bottlenecks.
 
-A state is drawn with raised chances of failure, at which a loss is common. Its failed variables
-are then repaired at random, at the rates that bring the raised chances down to the true ones in
-one unit of time. Left alone, that would give a true sample, and nearly always end the loss. So a
-variable is not repaired once it is critical, which means that its repair would end the loss. The
-variables that can make others critical are repaired more slowly. The sample is weighted by the
-likelihood ratio of these repairs (a Feynman-Kac formula).
+Here a variable is "down" if it is failed or derated. Its true probability of that is q.
 
-The estimate is unbiased, and it does not matter how many bottlenecks there are. It is poor where a
-loss takes many failures among many units, which is what exponential tilting does well.
+1. Draw a state in which each variable is down with a raised probability Q, so a loss is common.
+2. For one unit of time, repair each variable that is down at the rate r = ln(Q / q). It stays down
+   with probability exp(-r) = q / Q, so this alone would give a sample of the true distribution.
+3. Such a sample would nearly never have a loss, so some repairs are withheld. A variable is
+   *critical* if its repair would end the loss, and is then never repaired. It is *watched* if its
+   repair could make another variable critical, and is then repaired at the rate r / 2.
+4. Weight the final state by the likelihood ratio of the repairs in 2 to those in 3:
+
+       weight = 2**k * exp(-integral of w(t) dt from 0 to 1)
+
+   where k is the number of repairs of watched variables, and the withheld rate w(t) is the sum of
+   r over the critical variables plus the sum of r / 2 over the other watched ones.
+
+Halving the rate evens out the weights: see WATCHED_SPEED in _core/flow/shortfall.pyx, which does
+steps 2 to 4. "Thinning" means removing failures from a state, not thinning a Poisson process.
+
+The estimate is unbiased, however many bottlenecks there are. Its variance is high where a loss
+takes many failures among many units, which is what exponential tilting does well.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +32,24 @@ from netrel.loads.pipes import Pipes
 from netrel.loads.sampling.bottlenecks import draw_levels
 from netrel.loads.sampling.proposal import cumulative, draw_steps
 from netrel.loads.states import ShortStates, short_states
-from netrel.loads.variables import WHOLE
+from netrel.loads.variables import WHOLE, Levels
 
-_MOST_STAGES = 3  # the last stage takes all the states that are left
-# The chances are raised until a loss is this common, as a share of how common it can be. Beyond
-# that, a state holds many bottlenecks at once, and the weights spread.
-_AIMED_SHARE = 0.2
-_OFTEN = 3  # times that a pilot meets a variable; a hidden bottleneck is met less
-_TRIAL_STATES = 64  # to tell how common a loss is at some chances
-_BISECTIONS = 7  # of the power to which the chances are raised
+_MOST_STAGES = 3  # each costs a pilot run; the last takes all the states that are left
+_UNASSIGNED = np.iinfo(np.int64).max  # in place of a variable's stage; it is above all stages
+# A stage raises its variables until the probability of a loss is this share of that with all of
+# them down. With less, more draws are wasted on states without a loss. With more, a state holds
+# many bottlenecks at once, and the weights spread.
+_TARGET_LOSS_SHARE = 0.2
+# A variable is assigned to a stage if it is down and crosses the minimum cut in this many of the
+# stage's pilot samples. One that does so less often is raised again in the next stage.
+_LEAST_CUTS = 3
+_TRIAL_STATES = 64  # to estimate the probability of a loss at one power
+_BISECTIONS = 7  # so the power is found to 1 / 128
 
 
 class _Stage(NamedTuple):
+    """One distribution of the starting states, and the repairs that lead to the true one."""
+
     chances: Floats  # the raised chances of each variable's levels
     rates: Floats  # of each variable's repair
 
@@ -40,7 +57,7 @@ class _Stage(NamedTuple):
 class Thinned(NamedTuple):
     """Some samples. `weights` has one for each state of `short`, which are those with a loss."""
 
-    levels: Any
+    levels: Levels
     steps: Integers
     short: ShortStates
     weights: Floats
@@ -49,10 +66,18 @@ class Thinned(NamedTuple):
 class Thinning:
     """Draws states with a loss by raising the chances of failure, and thinning the failures out.
 
-    The bottlenecks that are short first, as the chances rise, hide the others. So there are stages,
-    and each leaves at their true chances the variables that the pilots of earlier stages have often
-    met. A state with a loss counts only in the first stage that has often met one of the failed
-    variables at its bottleneck, and otherwise in the last stage. It can be pickled.
+    One set of raised chances can miss losses. Take an unreliable trunk above reliable feeders. As
+    the chances rise, the trunk alone soon makes a loss common, and hardly any sample shows a feeder
+    as the bottleneck. So the sampling has stages:
+
+    - Stage 0 raises all variables. The trunk crosses the minimum cut in many samples of a pilot
+      run, so it is assigned to stage 0.
+    - Stage 1 raises only the unassigned variables, and leaves the trunk at its true chance. Its
+      pilot shows the feeders, which are assigned to stage 1. Further stages go on likewise.
+
+    Several stages can draw the same state, but only one counts it. Among the variables that are
+    down and cross the state's minimum cut, take the earliest stage to which any is assigned. If
+    none is assigned, take the last stage. An instance can be pickled.
 
     Attributes
     ----------
@@ -73,21 +98,23 @@ class Thinning:
         self._step_hours = step_hours
         self._cumulative_steps = cumulative(step_chances)
         self._stages: list[_Stage] = []
-        self.pilots: list[tuple[Any, Integers]] = []
-        self._stage_of = np.full(len(pipes.variables.chances), _MOST_STAGES)
+        self.pilots: list[tuple[Levels, Integers]] = []
+        self._stage_of = np.full(len(pipes.variables.chances), _UNASSIGNED)
         for number in range(_MOST_STAGES):
-            unmet = self._stage_of == _MOST_STAGES
-            power = self._power(unmet, min(_TRIAL_STATES, pilot_size), rng, guard)
-            if power is None and self._stages:
-                break
-            self._stages.append(self._raised(unmet, power or 0))
+            unassigned = self._stage_of == _UNASSIGNED
+            power = self._power(unassigned, min(_TRIAL_STATES, pilot_size), rng, guard)
+            if power is None:
+                if self._stages:
+                    break
+                power = 0  # one stage is needed, since the trials may have missed a rare step
+            self._stages.append(self._raised(unassigned, power))
             pilot = self.draw(number, pilot_size, rng, guard)
             self.pilots.append((pilot.levels, pilot.steps))
-            meetings = np.bincount(pilot.short.variables, minlength=len(unmet))
-            often_met = unmet & (meetings >= _OFTEN)
-            if not often_met.any():
+            cut_counts = np.bincount(pilot.short.variables, minlength=len(unassigned))
+            newly_assigned = unassigned & (cut_counts >= _LEAST_CUTS)
+            if not newly_assigned.any():
                 break
-            self._stage_of[often_met] = number
+            self._stage_of[newly_assigned] = number
 
     @property
     def stage_count(self) -> int:
@@ -107,20 +134,21 @@ class Thinning:
         return Thinned(levels, steps, short, weights[short.rows] * (counted_in == stage))
 
     def _raised(self, variables: Flags, power: float) -> _Stage:
-        """Return the stage in which these variables' chances not to be whole have this power."""
+        """Return a stage in which each flagged variable is down with Q = q**power."""
         chances = self._pipes.variables.chances.copy()
-        not_whole = np.minimum(chances[:, 1:].sum(axis=1), 1)
-        raised = np.where(variables, not_whole**power, not_whole)
-        chances[:, 1:] = chances[:, 1:] / not_whole[:, None] * raised[:, None]
+        down = np.minimum(chances[:, 1:].sum(axis=1), 1)
+        raised = np.where(variables, down**power, down)
+        chances[:, 1:] = chances[:, 1:] / down[:, None] * raised[:, None]
         chances[:, WHOLE] = 1 - raised
-        return _Stage(chances, np.log(raised) - np.log(not_whole))
+        return _Stage(chances, np.log(raised) - np.log(down))
 
     def _power(
         self, variables: Flags, trials: int, rng: "np.random.Generator", guard: Guard
     ) -> float | None:
-        """Return the power of these variables' chances that makes a loss as common as is aimed at.
+        """Return the power for `_raised` that meets `_TARGET_LOSS_SHARE`, by bisection.
 
-        It is None if no trial has a loss even with all of them down.
+        A power of 1 gives the true chances, and 0 puts all flagged variables down. The result is
+        None if no trial has a loss even then.
         """
         kernel = self._pipes.kernel(guard)
         steps = draw_steps(self._cumulative_steps, trials, rng)
@@ -135,7 +163,7 @@ class Thinning:
         low, high = 0.0, 1.0
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            if losses(middle) >= _AIMED_SHARE * most_losses:
+            if losses(middle) >= _TARGET_LOSS_SHARE * most_losses:
                 low = middle
             else:
                 high = middle
