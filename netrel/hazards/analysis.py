@@ -23,7 +23,7 @@ from netrel.errors import InputError, TooLargeError
 from netrel.hazards.events import Damages, Events
 from netrel.hazards.exact import Losses, Recording, exact_losses
 from netrel.hazards.result import ElementLoss, EventLoss, HazardResult
-from netrel.hazards.sampled import Samples
+from netrel.hazards.sampled import DamageSampler
 from netrel.hazards.tally import Tally
 from netrel.network import Network, system_of
 from netrel.results import protecting_inputs
@@ -166,7 +166,9 @@ def _collected(
 ) -> tuple[Tally, bool]:
     """Return the tally of the samples, and whether they have reached their aim."""
     with budget.with_grace().limiting("even the first samples"):
-        task = Samples(system, question, damages, rates, sampling.seed, budget, detailed=detailed)
+        task = DamageSampler(
+            system, question, damages, rates, sampling.seed, budget, detailed=detailed
+        )
         tally = Tally(task.strata)
         pool = sampling.pool.within(budget.memory / 2, task.batch_bytes)
         complete = sampling._replace(pool=pool).collect(task, tally, budget)

@@ -1,7 +1,8 @@
 """Draws random damage: for the law of the loss, and for a network that is too wide.
 
-An event that seldom damages anything is split in two. The outcome in which it spares all that it
-can is counted exactly, and its samples are drawn given that something more is damaged.
+An event that seldom damages anything is split into two strata. The "spared" outcome, in which only
+the certain damage occurs, is counted exactly. The samples are drawn conditional on at least one
+uncertain damage.
 """
 
 from collections.abc import Iterable
@@ -24,6 +25,10 @@ from netrel.connectivity.customers import Customers
 from netrel.hazards.events import Damages
 
 _WORK_PER_BATCH = 10_000_000  # samples times elements
+_WORK_PER_SAMPLE = 30  # the fixed cost of a sample, counted in elements
+_SMALLEST_BATCH = 16  # samples; each batch has the cost of setting up a kernel
+_FIRST_BATCH = 256  # samples; it is small, so that a short max_time still gives a result
+_MEMORY_SHARE = 0.25  # of max_memory, for the samples of one batch
 _BYTES_PER_SAMPLE = 100
 _BYTES_PER_ELEMENT = 200  # of the graph and the sums of one batch
 _SELDOM = 0.5  # an event is split if its chance of any uncertain damage is below this
@@ -34,7 +39,7 @@ class _Draws(NamedTuple):
 
     elements: Indices
     chances: Floats
-    until_first: Floats  # the chances that hold until an uncertain damage has been drawn
+    until_first: Floats  # replace `chances` until the first uncertain damage; see `_random`
     size: int
     weight: float
 
@@ -65,7 +70,7 @@ class Strata(NamedTuple):
     weights: Floats  # of one sample
 
 
-class Samples:
+class DamageSampler:
     """Draws batches of damage. It can be pickled.
 
     Half of the samples go to the events by how often they bring damage, and half evenly.
@@ -87,9 +92,10 @@ class Samples:
         self._damages = damages
         self._seed = seed
         self._detailed = detailed
-        by_work = _WORK_PER_BATCH // (30 + system.element_count)
-        self.batch_size = int(max(min(by_work, budget.memory / 4 // _BYTES_PER_SAMPLE), 16))
-        self.first_batch = min(self.batch_size, 256)
+        by_work = _WORK_PER_BATCH // (_WORK_PER_SAMPLE + system.element_count)
+        by_memory = _MEMORY_SHARE * budget.memory // _BYTES_PER_SAMPLE
+        self.batch_size = int(max(min(by_work, by_memory), _SMALLEST_BATCH))
+        self.first_batch = min(self.batch_size, _FIRST_BATCH)
         self.batch_bytes = _BYTES_PER_SAMPLE * self.batch_size
         self.batch_bytes += _BYTES_PER_ELEMENT * system.element_count
         if isinstance(question, Customers):
@@ -115,8 +121,13 @@ class Samples:
         )
 
     def __call__(self, batch: Batch, guard: Guard) -> Drawn:
-        spots = np.arange(batch.size) + np.random.default_rng([self._seed, batch.number]).random()
-        events = np.searchsorted(self._cumulative_shares[:-1], spots / batch.size, side="right")
+        """Draw a batch. The events are chosen by systematic sampling, and their damage at random.
+
+        Evenly spaced points with one random offset give each event its share to within one sample.
+        """
+        offset = np.random.default_rng([self._seed, batch.number]).random()
+        points = (np.arange(batch.size) + offset) / batch.size
+        events = np.searchsorted(self._cumulative_shares[:-1], points, side="right")
         draws = map(self._random, *np.unique(events, return_counts=True))
         return Drawn(events, self._outcomes(draws, batch.number, guard, detailed=self._detailed))
 
@@ -131,6 +142,15 @@ class Samples:
         return _Draws(elements, np.ones(len(elements)), np.ones(len(elements)), 1, 0)
 
     def _random(self, event: int, size: int) -> _Draws:
+        """Return the request for `size` samples of an event.
+
+        The elements are drawn in order. If the event is split, at least one uncertain element must
+        be damaged. So until the first is, the uncertain element i is damaged with the probability
+
+            P(i is damaged | none before i, at least one from i on) = q[i] / (1 - prod(1 - q[j]))
+
+        where q is `chances`, and j runs over the uncertain elements from i on.
+        """
         elements, chances = self._damages.of(event)
         until_first = chances
         if self.strata.spared_chances[event]:
@@ -157,9 +177,9 @@ class Samples:
             guard,
         )
         losses = []
-        for request in draws:
+        for elements, chances, until_first, size, weight in draws:
             check_time()
-            losses.append(kernel.sample(*request))
+            losses.append(kernel.sample(elements, chances, until_first, size, weight))
         nodes = kernel.of_vertices[graph.vertex]
         return Outcomes(np.minimum(np.concatenate(losses), 1), nodes, kernel.of_causes)
 
@@ -182,7 +202,8 @@ class Samples:
             sampler = CrudeSampler(structure, elements, chances, tried, top, guard)
             levels, decisive = sampler.sample(size, self._seed, stream << 32 | number, until_first)
             losses.append(levels < top)
-            saving = elements[decisive[decisive[:, 2] >= top, 0]]
+            places, _level_if_down, level_if_up = decisive.T
+            saving = elements[places[level_if_up >= top]]  # each would alone have avoided a loss
             np.add.at(gains, saving, [weight, weight * weight])
         return Outcomes(np.concatenate(losses).astype(float), np.zeros((0, 2)), gains)
 

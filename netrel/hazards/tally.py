@@ -1,8 +1,8 @@
 """Sums samples of damage into figures with intervals.
 
 A rare failure with a large loss, such as that of a trunk, may be in no sample. But no sample of an
-event can lose more than the state in which everything is damaged. So every interval allows for
-one more sample with that loss, and it holds whatever the samples have missed.
+event can lose more than the state in which everything is damaged. So the upper end of every
+confidence interval allows for one more sample with that loss, even if no sample came near it.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,9 @@ from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats
 from netrel.hazards.sampled import Drawn, Strata
 
-_LEAST_SAMPLES = 1000  # before the precision is believed
+# Sampling does not stop for `rtol` before so many samples, in all and on average per event. Lower
+# numbers would end an easy study sooner, but judge its precision by a less certain variance.
+_LEAST_SAMPLES = 1000
 _LEAST_PER_EVENT = 30
 # The losses are counted in so many bins, so that the memory does not grow with the samples. Most
 # bins hold one distinct loss. One that holds losses on both sides of a limit widens the interval.
@@ -81,7 +83,10 @@ class Tally:
         np.maximum.at(self._bin_most, bins, losses)
 
     def itself(self) -> "Tally":
-        """For a result whose samples are drawn already."""
+        """Return self. This is the callback by which a sampled result gets its tally.
+
+        The callback of an exact result draws samples first. Unlike a lambda, this can be pickled.
+        """
         return self
 
     def error(self) -> float:
@@ -106,12 +111,15 @@ class Tally:
     def _estimate(
         self, sums: Sums, if_spared: Floats | Flags, at_worst: Floats | Flags
     ) -> Estimate:
-        """Return a figure from its samples, and its values in each event's two extreme states."""
+        """Return a figure from its samples, and its values in each event's two extreme states.
+
+        `if_spared` is its value with only the certain damage, and `at_worst` with all damage.
+        """
         strata = self._strata
-        counted = (strata.rates * strata.spared_chances) @ if_spared
-        most = (strata.rates * strata.sampled_chances) @ at_worst
-        low, high = _interval(sums, self.count, (strata.weights * at_worst).max(), most)
-        return Estimate(counted + sums.total / self.count, counted + low, counted + high)
+        exact_part = (strata.rates * strata.spared_chances) @ if_spared
+        mean_bound = (strata.rates * strata.sampled_chances) @ at_worst
+        low, high = _interval(sums, self.count, (strata.weights * at_worst).max(), mean_bound)
+        return Estimate(exact_part + sums.total / self.count, exact_part + low, exact_part + high)
 
     def of_events(self) -> Figures:
         """Return each event's mean loss. It is NaN for an uncertain event that has no sample."""
@@ -132,20 +140,20 @@ class Tally:
         largest = (self._strata.weights * self._strata.worst_losses).max()
         return self._of_elements(self._gains, self._strata.spared.gains, largest)
 
-    def _of_elements(self, sampled: Floats, counted: Floats, largest: float) -> Figures:
-        values = counted[:, 0] + sampled[:, 0] / self.count
+    def _of_elements(self, sampled: Floats, exact_part: Floats, largest: float) -> Figures:
+        values = exact_part[:, 0] + sampled[:, 0] / self.count
         errors = errors_of(sampled, largest, self.count) if largest else np.zeros(len(values))
         return Figures(values, errors)
 
 
 def _interval(
-    sums: Sums, trials: int | np.ndarray, largest: float | Floats, most: float | Floats
+    sums: Sums, trials: int | np.ndarray, sample_bound: float | Floats, mean_bound: float | Floats
 ) -> tuple[Floats, Floats]:
-    """Return the ends for a mean of at most `most`, whose samples are at most `largest`.
+    """Return the confidence interval of a mean, given upper bounds on a sample and on the mean.
 
-    The upper end allows for one more sample of that size, and the lower end for one sample fewer.
-    So the interval has a width even if all samples agree.
+    The upper end allows for one more sample of `sample_bound`, and the lower end for one sample
+    fewer. So the interval has a width even if all samples agree.
     """
     low = sums.interval(trials, np.inf, steered=True)[0]
-    high = sums._replace(largest=largest).interval(trials, np.inf, steered=True)[1]
-    return np.minimum(low, most), np.minimum(high, most)
+    high = sums._replace(largest=sample_bound).interval(trials, np.inf, steered=True)[1]
+    return np.minimum(low, mean_bound), np.minimum(high, mean_bound)
