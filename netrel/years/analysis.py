@@ -25,11 +25,11 @@ from netrel.network import Network, system_of
 from netrel.results import frozen, protecting_inputs
 from netrel.simulation.laws import Laws, require_times
 from netrel.years.causes import Failing
-from netrel.years.means import Means, node_intervals
+from netrel.years.means import MeanIntervals, node_intervals
 from netrel.years.result import NodeTable, SupplyPeriods
 from netrel.years.runs import FIGURES, Counts, Runs, Times
 from netrel.years.tanks import Wiring, lasting_sources, require_long_reserves
-from netrel.years.unseen import Feed, Spill, Survey
+from netrel.years.unseen import Escalation, RareOutages, SourceGroup
 
 __all__ = ["simulate_supply"]
 
@@ -37,6 +37,7 @@ RUNS, RUNS_FOR_PRECISION = 10_000, 10_000_000
 _ROUND_HOURS = (0, 0.05, 1 / 12, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 8, 10, 12, 18, 24, 36, 48, 72, 168)
 _ROUND_COUNTS = np.arange(11.0)
 _PATIENCE = 50  # repairs that a run waits past its period, for the interruptions to end
+_TIME_OUT, _INTERRUPTIONS = 0, 1  # the columns of the sums in `Counts`
 
 
 def simulate_supply(
@@ -156,12 +157,12 @@ class _Setup:
         self.causes = causes = Causes.of(system, cycles, rules)
         sources, self.reserves = lasting_sources(system, customers.sources, causes.down)
         outages = single_fault.repair_outages(system, sources, cycles, guard)
-        self.feeds = [Feed(outages, delay=0)]
+        self.source_groups = [SourceGroup(outages, delay=0)]
         if np.isfinite(self.reserves).any():
             firm = single_fault.repair_outages(
                 system, sources[np.isinf(self.reserves)], cycles, guard
             )
-            self.feeds.append(Feed(firm, delay=float(self.reserves.min())))
+            self.source_groups.append(SourceGroup(firm, delay=float(self.reserves.min())))
         weights = np.array([customers.shares, customers.demand])
         restoration = Restoration(outages, sources, causes, weights, rules, settings)
         restoration.require_data(causes.rates > 0, has_rates=True)
@@ -206,38 +207,46 @@ class _Setup:
             self._means(most, prices),
         )
 
-    def _survey(self, crews: int) -> Survey:
+    def _rare_outages(self, crews: int) -> RareOutages:
         """Return the outages that may be too rare for the runs."""
         devices, causes = self.system.devices, self.causes
         # A protective device that sticks is still a switch, so it only makes some nodes wait.
         lasting = devices.sticking & (devices.standby | ~devices.protective)
         chance = 1 if self.rules.capacity else min((1 - devices.chances[lasting]).sum(), 1)
-        spill = Spill(chance, self.failing.chances_of_a_queue(crews), self.longest_wait)
+        escalation = Escalation(chance, self.failing.chances_of_a_queue(crews), self.longest_wait)
         downtime = causes.rates * causes.repairs / (1 + causes.rates * causes.repairs)
         guard = self.settings.budget.guard()
-        return Survey(self.feeds, downtime, self.failing.tails, spill, self.period, guard)
+        return RareOutages(
+            self.source_groups, downtime, self.failing.tails, escalation, self.period, guard
+        )
 
-    def _means(self, crews: int, prices: Prices | None) -> Means:
+    def _means(self, crews: int, prices: Prices | None) -> MeanIntervals:
         weights, fixed_cost = {"saidi": self.customers.shares}, 0.0
         if self.customers.demand.any():
             weights["unserved_demand"] = self.customers.demand
         if prices is not None:
             weights["cost"] = prices.steepest_slopes() @ prices.demand
             fixed_cost = float(prices.prices[:, 0] @ prices.demand.sum(axis=1))
-        return Means(self.period, self._survey(crews).of_figures(weights), fixed_cost)
+        return MeanIntervals(self.period, self._rare_outages(crews).of_figures(weights), fixed_cost)
 
     def node_intervals(
         self, task: Runs, counts: Counts, runs: int, never: Flags
     ) -> dict[str, Floats]:
         """Return the columns of the ends of each node's means. Some nodes are `never` supplied."""
         vertices = self.gear.of_nodes
-        totals = counts.sums[vertices].T / self.period
-        norms = np.sqrt(counts.squares[vertices].T) / self.period
-        largest = counts.largest[vertices].T / self.period
-        downtime, frequency = map(Sums, totals, norms, largest)
-        mean_length = counts.sums[:, 0].sum() / max(counts.sums[:, 1].sum(), 1)
+
+        def sums_of(column: int) -> Sums:
+            return Sums(
+                total=counts.sums[vertices, column] / self.period,
+                norm=np.sqrt(counts.squares[vertices, column]) / self.period,
+                largest=counts.largest[vertices, column] / self.period,
+            )
+
+        downtime, frequency = sums_of(_TIME_OUT), sums_of(_INTERRUPTIONS)
+        interruptions = max(counts.sums[:, _INTERRUPTIONS].sum(), 1)
+        mean_length = counts.sums[:, _TIME_OUT].sum() / interruptions
         low, high = node_intervals(downtime, runs, mean_length / self.period, most=1)
-        high = np.minimum(high + self._survey(task.crews).of_nodes(downtime.largest, runs), 1)
+        high = np.minimum(high + self._rare_outages(task.crews).of_nodes(downtime.largest, runs), 1)
         frequency_low, frequency_high = node_intervals(frequency, runs, 1 / self.period, np.inf)
         return {
             "unavailability_low": np.where(never, 1, low),

@@ -16,7 +16,12 @@ from netrel.simulation.laws import Law, Laws, durations_of, table_of
 
 _STEPS, _OCTAVES = 128, 24  # of the table of a remainder, to either side of the law's mean
 _RELAXATIONS = 8  # after so many, a queue has forgotten its start
-_LONG_REPAIR = 8  # times the mean rest of a repair: about the longest that some thousand runs meet
+# A long repair, as a multiple of the mean residual repair time. An exponential repair exceeds it
+# once in exp(8), or 3,000, times. So it is about the longest that some thousand repairs include.
+_LONG_REPAIR = 8
+# A CAUSE has four laws: of its life, of its repair, and of the `Remainder` of each, in that order.
+_REPAIR_REMAINDER = 3
+_EXPONENTIAL = 0  # the number of the exponential law, which is its own remainder
 # The lengths at which a law's tail is tabulated, as multiples of its mean.
 _TAIL_POINTS = np.append(0, 2 ** np.arange(-6, _OCTAVES, 1 / 8))
 
@@ -122,15 +127,20 @@ class Failing:
 
     @property
     def remainders(self) -> Floats:
-        """For each repair, its mean rest when it is met at a random time."""
+        """The mean residual time of each repair: what is left when it is met at a random time."""
         means = np.array([law.mean if n % 2 == 0 else 0 for n, law in enumerate(self._laws)])
-        return np.asarray(means[self._lasting["laws"][:, 3]] * self._lasting["scales"][:, 1])
+        return np.asarray(
+            means[self._lasting["laws"][:, _REPAIR_REMAINDER]] * self._lasting["scales"][:, 1]
+        )
 
     @property
     def tails(self) -> RepairTails:
-        used, rows = np.unique(self._lasting["laws"][:, 3], return_inverse=True)
+        """The share of each cause's time under repair that falls into long repairs."""
+        used, rows = np.unique(self._lasting["laws"][:, _REPAIR_REMAINDER], return_inverse=True)
         exponential = (1 + _TAIL_POINTS) * np.exp(-_TAIL_POINTS)
-        table = [self._laws[law].tail() if law else exponential for law in used.tolist()]
+        table = [
+            exponential if law == _EXPONENTIAL else self._laws[law].tail() for law in used.tolist()
+        ]
         laws = np.zeros(len(self._mean_repairs), np.int64)
         laws[self._elements] = rows
         return RepairTails(np.array(table or [exponential]), laws, self._mean_repairs)

@@ -18,7 +18,7 @@ from netrel._table import Table
 from netrel.errors import InputError
 from netrel.results import Result, Tabular
 from netrel.years.limits import limit_in
-from netrel.years.means import Means
+from netrel.years.means import MeanIntervals
 from netrel.years.runs import FIGURES, Counts, Runs
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)
@@ -159,7 +159,7 @@ class SupplyPeriods(Tabular, Result):
     runs: int
     converged: bool
     _question: Question
-    _means: Means
+    _means: MeanIntervals
     _limits: dict[str, Any] = field(default_factory=dict)  # that a command or a report is to show
     _asked: Table[NodeChance] | None = None  # and what it asks about every node
 

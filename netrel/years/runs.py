@@ -19,7 +19,7 @@ from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Integers
 from netrel.errors import TooLargeError
 from netrel.years.causes import Failing
-from netrel.years.means import Means
+from netrel.years.means import MeanIntervals
 from netrel.years.tanks import Wiring
 
 FIGURES = ("saidi", "saifi", "maifi", "unserved_demand", "cost")  # as the kernel has them
@@ -75,7 +75,7 @@ class Runs:
     long_limits: Floats
     count_limits: Floats
     seed: int
-    means: Means
+    means: MeanIntervals
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Counts]:
         (opening, period, last, brief), wiring, rows = self.times, self.wiring, self.failing.rows
