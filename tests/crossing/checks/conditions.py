@@ -20,7 +20,9 @@ def hazard(trial):
     case = trial.case
     for element, data in enumerate(case.data):
         case = case.with_data(element, data if data.varies else PERFECT)
-    oracle, rates, kinds = Oracle(case), np.array([0.1, 2]), {"L": "link", "n": "node", "r": "risk"}
+    oracle = Oracle(case)
+    rates = np.array([0.1, 2])
+    kinds = {"L": "link", "n": "node", "r": "risk"}  # by the first letter of an element's name
     chances = np.zeros((2, len(case.data)))
     for row in chances:
         row[oracle.varying] = trial.rng.choices([0, 1e-4, 0.1, 0.6, 1], k=len(oracle.varying))
@@ -59,8 +61,12 @@ def hazard(trial):
         trial.agree("sampling", often, rates @ weights() @ (loss > 0.3), often.interval)
 
 
-def under_load(case, load, supply, derating=1):
-    """The first source follows its profile, and the first link may be derated."""
+def shortfalls_under_load(case, load, supply, derating=1):
+    """Return the unmet demand in each of the oracle's states, at one step.
+
+    `load` multiplies all demands, `supply` the first source's supply, and `derating` the first
+    link's capacity.
+    """
     nodes = [node._replace(demand=node.demand * load) for node in case.nodes]
     nodes[case.sources[0]] = nodes[case.sources[0]]._replace(supply=4 * supply)
     first = case.links[0]._replace(capacity=case.links[0].capacity * derating)
@@ -70,7 +76,9 @@ def under_load(case, load, supply, derating=1):
 
 @check
 def adequacy(trial):
-    case, oracle, share = trial.case, trial.oracle, trial.rng.choice([0, 0, 0.25])
+    """Three steps of load. The first source may follow the wind, and the first link be derated."""
+    case, oracle = trial.case, trial.oracle
+    share = trial.rng.choice([0, 0, 0.25])  # of the first link's time up, at half its capacity
     profiles = {
         "load": [0.25, 1, 0.5],
         "wind": trial.rng.choice([[1, 1, 1], [0.25, 1, 0], [0, 1, 0.25]]),
@@ -82,15 +90,22 @@ def adequacy(trial):
     network = trial.network.replace(
         nodes=nodes, links={"L0": {"derated": derated}} if share else {}
     )
-    whole, lower = (
-        np.array([under_load(case, *step, left) for step in zip(*profiles.values(), strict=True)]).T
-        for left in (1, 0.5)
-    )
+
+    def shortfalls(derating):
+        """Return a row for each state, and a column for each step."""
+        steps = zip(profiles["load"], profiles["wind"], strict=True)
+        return np.array(
+            [shortfalls_under_load(case, load, wind, derating) for load, wind in steps]
+        ).T
+
+    whole = shortfalls(derating=1)
+    lower = shortfalls(derating=0.5)
 
     def losses(chances, share):
-        return chances @ (
-            (1 - share) * np.array([whole > 0, whole]) + share * np.array([lower > 0, lower])
-        )
+        """Return the chance of a loss and the mean shortfall, as rows with a column per step."""
+        if_whole = np.array([whole > 0, whole])
+        if_derated = np.array([lower > 0, lower])
+        return chances @ ((1 - share) * if_whole + share * if_derated)
 
     of_steps = losses(oracle.chances(), share)
     truths = STEP_HOURS * of_steps.sum(axis=1)
@@ -119,9 +134,9 @@ def adequacy(trial):
         for element in oracle.varying:
             row, down = trial.rows(found)[element], oracle.down()
             down[element] = 0
-            gains = truths - STEP_HOURS * losses(oracle.chances(down), share * (element > 0)).sum(
-                axis=1
-            )
+            share_left = 0 if element == 0 else share  # a perfect first link is not derated either
+            if_perfect = STEP_HOURS * losses(oracle.chances(down), share_left).sum(axis=1)
+            gains = truths - if_perfect
             errors = np.array([row.lole_error or 0, row.eens_error or 0])
             noise = 5e-14 * STEP_HOURS  # of the subtraction above
             trial.agree(found.method, [row.lole, row.eens], gains, error=errors, noise=noise)
