@@ -1,8 +1,8 @@
 """The conditions of `where`, and the rows of a table that meet them.
 
 A condition's key is a header, which may end in a comparison, as in ``{"diameter >=": "150 mm"}``.
-Without one, it asks for equality. A value is never searched for a comparison, since a cell may
-well read "<5".
+Without one, it asks for equality. A value is always taken literally, since a cell may well read
+"<5". If no cell does, such a value is refused as a comparison that was mistyped.
 """
 
 import datetime
@@ -24,8 +24,10 @@ from netrel._support.typing import Flags, Floats
 from netrel.errors import InputError
 
 _KEY = re.compile(r"(?s)(.+?)\s*(==|!=|<=|>=|=|<|>)\s*")
-_SIGNS = frozenset("<>=!~^*$|&?+:≤≥≠≈")  # that make up comparisons, here or in other programs
+_OPERATOR_CHARACTERS = frozenset("<>=!~^*$|&?+:≤≥≠≈")  # of netrel and of other programs
 _COMPARISONS = "the comparisons are =, ==, !=, <, <=, > and >=, with one in each condition"
+# The signs of a cell less the value, for each comparison of sizes.
+_SIGNS_THAT_MEET = {"<": [-1], "<=": [-1, 0], ">": [1], ">=": [0, 1]}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d.*)?")
 _YEAR = re.compile(r"[12]\d{3}")
 _ROUNDING = 1e-12  # the relative error within which 6 in equals 152.4 mm
@@ -93,7 +95,7 @@ def column_and_comparison(place: Place, columns: Sequence[Cells], key: str) -> t
         return exact[header], comparison
     alike = [name for name in exact if simplify(name) == simplify(header)]
     alike += [name for name in exact if simplify(split_header(name)[0]) == simplify(header)]
-    signs = _SIGNS.intersection(header)
+    signs = _OPERATOR_CHARACTERS.intersection(header)
     for name in alike:
         if signs <= set(name):
             return exact[name], comparison
@@ -158,7 +160,7 @@ class _ColumnFilter:
     def _tell_absent(self, absent: list[str], *, is_fatal: bool) -> None:
         there = first_few(sorted(set(self._texts)), 8, text=repr)
         for text in absent:
-            if not _SIGNS.isdisjoint(text[:1]) or re.search("[<>=≤≥≠]", text):
+            if not _OPERATOR_CHARACTERS.isdisjoint(text[:1]) or re.search("[<>=≤≥≠]", text):
                 cause = f"no row has {text!r} under {self._name!r}, and it is no comparison"
                 example = remedy("where", f"{self._name}>=", "6")
                 raise problem(self._place, None, f"{cause}; {_COMPARISONS}, as in {example}")
@@ -217,8 +219,7 @@ class _ColumnFilter:
             except InputError as error:
                 cause = f"{self._name!r} cannot be compared with {as_typed(value)!r:.60}: {error}"
                 raise problem(self._place, None, cause) from None
-            allowed = [sign for mark, sign in (("<", -1), ("=", 0), (">", 1)) if mark in comparison]
-            kept &= np.isin(signs, allowed)[self._of_rows]
+            kept &= np.isin(signs, _SIGNS_THAT_MEET[comparison])[self._of_rows]
 
     def _signs_against(self, value: Any, positions: Iterable[int]) -> Floats:
         """Return -1, 0 or 1 for the cells at these positions: below, at or above the value."""
@@ -260,7 +261,7 @@ class _ColumnFilter:
 
 
 def folded(value: Any) -> str:
-    """Return a value as text, without what does not tell values apart."""
+    """Return a value as text, in lower case and with single spaces."""
     return "" if value is None else " ".join(as_typed(value).casefold().split())
 
 
@@ -308,7 +309,8 @@ def _kind_and_size(unit: str) -> tuple[str, float]:
 def _signs(numbers: Floats, bound: float) -> Floats:
     """Compare whole numbers exactly, and others to within the rounding of their units."""
     signs = np.where(numbers < bound, -1.0, np.where(numbers > bound, 1.0, np.nan))
-    is_close = np.isclose(numbers, bound, _ROUNDING, 0) & (abs(bound) < 0.1 / _ROUNDING)
+    is_close = np.isclose(numbers, bound, rtol=_ROUNDING, atol=0)
+    is_close &= abs(bound) * _ROUNDING < 0.1  # or else neighbouring whole numbers would be equal
     return np.where(is_close | (numbers == bound), 0.0, signs)
 
 

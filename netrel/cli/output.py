@@ -117,4 +117,4 @@ def check_layers(arguments: argparse.Namespace) -> None:
         raise InputError(f"--layers needs a name that ends in .gpkg or .geojson, not {target!r}")
     if target.lower().endswith(".gpkg"):
         saved = ["doubts"] if arguments.command.name == "info" else ["links", "nodes"]
-        geopackage.check_room(Path(target), saved)
+        geopackage.check_can_save(Path(target), saved)

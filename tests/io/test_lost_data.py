@@ -198,6 +198,19 @@ def test_other_layers_are_kept_and_not_mixed_with_the_saved_network(gis, project
     assert (found["id"].tolist(), found.crs.to_epsg()) == (["b"], 25832)
 
 
+@pytest.mark.parametrize("is_added_later", [False, True])
+def test_a_users_layer_of_segments_is_kept(gis, project, is_added_later):
+    """The links have an attribute of the same name as a column of netrel's own segments."""
+    network = nr.read(mains(gis, "ab").assign(segment=[1, 2]), 0.9)
+    if is_added_later:
+        nr.write(network, project)
+    mains(gis, "st").assign(segment=[7, 8]).to_file(project, layer="segments")
+    before = rows(project, "segments")
+    nr.write(network, project)
+    nr.write(network, project)
+    assert rows(project, "segments") == before
+
+
 def test_the_layers_of_an_earlier_network_go(gis, tmp_path, command):
     path = tmp_path / "out.gpkg"
     first = nr.read(mains(gis), device_file=points(gis, 50))

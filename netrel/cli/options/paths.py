@@ -12,7 +12,7 @@ from netrel.errors import InputError
 
 _Path = TypeVar("_Path", bound=str)
 
-# The kinds of tables that are not read with the network, and the options that name them.
+# For each kind of table that is not read with the network: the option that names it.
 SEPARATE_TABLES = {
     "option": "options",
     "record": "records",
@@ -38,7 +38,9 @@ def input_files(arguments: argparse.Namespace) -> list[str]:
     """Return the files that the command reads: the main one, its further tables, then others."""
     separate = [getattr(arguments, name, None) for name in SEPARATE_TABLES.values()]
     paths = _paths(arguments, InputPath)
-    return sorted(paths, key=lambda path: (path != arguments.file, path in separate))
+    main = [path for path in paths if path == arguments.file]
+    further = [path for path in paths if path not in (arguments.file, *separate)]
+    return [*main, *further, *(path for path in paths if path not in (*main, *further))]
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:

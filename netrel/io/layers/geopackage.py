@@ -23,7 +23,8 @@ LOCK_SECONDS = 3.0  # to wait for another program that is writing to the file
 _NETWORK_LAYERS = ("links", "nodes", "devices", "risks")
 _DOUBT_COLUMNS = {"kind", "text", "length_m", "customers"}
 # The description of the layer `links` starts so, if the file had other layers when it was saved.
-_APART = "Saved by netrel. These layers are no part of its network: "
+# Their names follow, each as a string of JSON.
+_FOREIGN_LAYERS_FOLLOW = "Saved by netrel. These layers are no part of its network: "
 # The tables that describe a layer in rows of their own. The first is the parent of the others.
 _CATALOGUES = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_extensions", "gpkg_ogr_contents")
 _ANNOTATIONS = ("gpkg_metadata_reference", "gpkg_data_columns")  # which a GIS may add
@@ -33,16 +34,18 @@ _NO_ROOM = re.compile(
 )
 
 
-def layers_apart(database: sqlite3.Connection) -> list[str]:
+def foreign_layers(database: sqlite3.Connection) -> list[str]:
     """Return the layers that were there before a network was saved, and are no part of it."""
     query = "SELECT description FROM gpkg_contents WHERE table_name = 'links'"
     for (description,) in database.execute(query):
-        if str(description).startswith(_APART):
-            return list(map(str, json.loads(f"[{description.removeprefix(_APART)}]")))
+        if str(description).startswith(_FOREIGN_LAYERS_FOLLOW):
+            return list(
+                map(str, json.loads(f"[{description.removeprefix(_FOREIGN_LAYERS_FOLLOW)}]"))
+            )
     return []
 
 
-def check_room(path: Path, layers: Collection[str]) -> None:
+def check_can_save(path: Path, layers: Collection[str]) -> None:
     """Raise the error that saving these layers would, as far as it can be foreseen."""
     with _opened(path) as database:
         if database is not None:
@@ -92,7 +95,10 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection | None]:
 
 
 def _is_database(path: Path) -> bool:
-    """Ask SQLite, since to open and close the file would drop the locks that this process has."""
+    """Tell whether a file is a database of SQLite.
+
+    SQLite is asked, since to open and close the file would drop the locks that this process has.
+    """
     if not path.is_file() or not path.stat().st_size:
         return False
     try:
@@ -116,7 +122,7 @@ def _size_limit() -> float:
 
 
 def _require_within_size_limit(path: Path) -> None:
-    """Past the limit of `ulimit -f`, SQLite could not even undo what it has begun."""
+    """Refuse a file over the limit of `ulimit -f`, in which SQLite could not even undo a change."""
     if _size_limit() < path.stat().st_size:
         raise FileError(f"{path}: cannot be written: it is over the limit on a file's size")
 
@@ -141,7 +147,10 @@ def draft_error(draft: Path, path: Path, error: Exception) -> FileError:
 
 
 def _check_draft(draft: Path, path: Path, row_counts: Mapping[str, int]) -> None:
-    """GDAL does not report every write that fails, such as those made when it closes a file."""
+    """Raise an error unless the draft is whole, and has all its layers and rows.
+
+    GDAL does not report every write that fails, such as those made when it closes a file.
+    """
     try:
         with closing(sqlite3.connect(draft)) as database:
             is_whole = database.execute("PRAGMA quick_check").fetchall() == [("ok",)]
@@ -166,23 +175,36 @@ def _require_free_names(path: Path, database: sqlite3.Connection, layers: Collec
 
 
 def _layers_of_netrel(database: sqlite3.Connection) -> set[str]:
-    """Tell them by their columns, since a user's layer may have the same name."""
+    """Return the layers that netrel saved.
+
+    They are recognised by their columns, since a user's layer may have the same name.
+    """
     found = {name for name in _NETWORK_LAYERS if "netrel_layer" in _columns(database, name)}
     if "links" in found:
         plans = ("plan_links", "plan_points")
         found |= {name for name in plans if "plan_option" in _columns(database, name)}
-        if all("segment" in _columns(database, name) for name in ("links", "segments")):
+        if "segment" in _columns(database, "links") and _holds_only_segments(database):
             found.add("segments")
     if set(_columns(database, "doubts")) >= _DOUBT_COLUMNS:
         found.add("doubts")
-    return found
+    foreign = {name.lower() for name in foreign_layers(database)}
+    return found - (foreign - {"doubts"})
+
+
+def _holds_only_segments(database: sqlite3.Connection) -> bool:
+    """Tell whether the layer `segments` has netrel's columns, and none of a user's."""
+    attributes = set(_columns(database, "segments")) - {"fid", "geom"}
+    return "segment" in attributes and all(name.startswith("segment") for name in attributes)
 
 
 def _replace_layers(path: Path, database: sqlite3.Connection, layers: Collection[str]) -> None:
-    """A network replaces all layers of the one before it, so that none is left to be misread."""
+    """Copy these layers from the draft, in place of those that netrel saved earlier.
+
+    A network replaces all layers of the one before it, so that none is left to be misread.
+    """
     earlier = _layers_of_netrel(database)
     others = [name for name in _layers(database) if name not in earlier]
-    outdated = earlier - {"doubts"} if "links" in layers else set()
+    outdated = (earlier - {"doubts"}) if "links" in layers else set()
     for layer in outdated | (earlier & set(layers)):
         _drop_layer(database, layer, _CATALOGUES if layer in layers else _CATALOGUES + _ANNOTATIONS)
     _copy_coordinate_systems(path, database)
@@ -191,7 +213,10 @@ def _replace_layers(path: Path, database: sqlite3.Connection, layers: Collection
     if "links" in layers and others:
         database.execute(
             "UPDATE main.gpkg_contents SET description = ? WHERE table_name = 'links'",
-            [_APART + ", ".join(json.dumps(name, ensure_ascii=False) for name in others)],
+            [
+                _FOREIGN_LAYERS_FOLLOW
+                + ", ".join(json.dumps(name, ensure_ascii=False) for name in others)
+            ],
         )
 
 

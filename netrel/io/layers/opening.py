@@ -63,7 +63,7 @@ class Layer(NamedTuple):
     crs: Any  # None if it is not known
     rows: Any  # their numbers, for messages
     crs_is_assumed: bool = False  # GeoJSON that states none is in degrees by its standard
-    is_apart: bool = False  # from a network that was saved into its GeoPackage later
+    is_foreign: bool = False  # from a network that was saved into its GeoPackage later
 
     def only(self, rows: Any) -> "Layer":
         columns = {
@@ -106,13 +106,13 @@ def layers_of(given: Any, what: str, encoding: str | None = None) -> list[Layer]
     with TemporaryDirectory() as folder, _refusing(path, folder):
         copies = _COPIERS[str(kind)](path, data, Path(folder))
         names = [(copy, own) for copy in copies for own, _ in gis("pyogrio").list_layers(copy)]
-        apart = _layers_apart(copies) if kind == "gpkg" else []
+        apart = _foreign_layers(copies) if kind == "gpkg" else []
         found = []
         for copy, name in names:
             title = copies[copy] or name
             place = Grid(f"{path}, layer {title!r}" if len(names) > 1 else str(path))
             own = encoding if kind in ("shapefile", "zip") else None
-            found.append(_read(copy, name, place, title, own)._replace(is_apart=name in apart))
+            found.append(_read(copy, name, place, title, own)._replace(is_foreign=name in apart))
     if not found:
         raise problem(path, None, "the file has no layers")
     assumed = kind == "geojson" and b'"crs"' not in data
@@ -174,10 +174,10 @@ def _copy_geopackage(path: Path, data: bytes, folder: Path) -> dict[str, str]:
     return {str(copy): ""}
 
 
-def _layers_apart(copies: dict[str, str]) -> list[str]:
+def _foreign_layers(copies: dict[str, str]) -> list[str]:
     (copy,) = copies
     with closing(sqlite3.connect(copy)) as database:
-        return geopackage.layers_apart(database)
+        return geopackage.foreign_layers(database)
 
 
 def _copy_shapefile(path: Path, data: bytes, folder: Path) -> dict[str, str]:

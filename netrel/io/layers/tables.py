@@ -74,14 +74,14 @@ def _of_one_study(layers: Sequence[Layer], options: SheetOptions) -> list[Layer]
 
     The saved network is read, unless `sheets` names other lines. A layer that is named counts.
     """
-    if not any(layer.is_apart for layer in layers):
+    if not any(layer.is_foreign for layer in layers):
         return list(layers)
-    reads_saved = not any(layer.is_apart for layer in named(layers, "link", options))
+    reads_saved = not any(layer.is_foreign for layer in named(layers, "link", options))
     titles = {simplify(title) for kind in KINDS for title in options.titles(kind)}
     chosen = []
     for layer in layers:
-        is_saved = "netrel_layer" in layer.columns and not layer.is_apart
-        is_of_other_study = layer.is_apart if reads_saved else is_saved
+        is_saved = "netrel_layer" in layer.columns and not layer.is_foreign
+        is_of_other_study = layer.is_foreign if reads_saved else is_saved
         if simplify(layer.name) in titles or not is_of_other_study:
             chosen.append(layer)
         elif reads_saved and layer.has_lines() and not options.titles("link"):
