@@ -11,8 +11,10 @@ import numpy as np
 from netrel._arrays import weights as _weights
 from netrel._arrays.coupling import Coupling, Lists, Merged
 from netrel._core.base.guard import check_time
+from netrel._engine.restoration.causes import Causes, Rules
 from netrel._engine.restoration.plans import Planner
 from netrel._engine.restoration.stages import Stages
+from netrel._engine.restoration.switchgear import times_with_fuse_defaults
 from netrel._engine.single_fault import FaultEffects, repairs_of
 from netrel._model.ids import Ids, label
 from netrel._model.system import System
@@ -244,7 +246,11 @@ class Segments(Shown, Tabular, Sequence[Segment]):
     @cached_property
     def _planner(self) -> Planner:
         assert self._customers is not None
-        times = self._system.devices.times_in(self._unit)
+        causes = None
+        with suppress(InputError):  # the network need not have failure data
+            cycles, _ = _weights.cycles_or_chances(self._system, "segments")
+            causes = Causes.of(self._system, cycles, Rules())
+        times = times_with_fuse_defaults(self._system, self._unit, causes)
         return Planner(self._coupling, self._customers.sources, times)
 
     def _plan(self, number: int) -> _Plan:

@@ -76,6 +76,37 @@ def test_a_fuse_without_a_time_takes_the_longest_in_the_network():
         assert hours_out(network)["b"] == close(0.4 + 3)
 
 
+def test_the_switching_plan_gives_a_fuse_the_same_time_as_supply():
+    """Node b is back when the fuse is replaced, which takes as long as the longest repair."""
+    links = [("s", "a", {"id": "main"} | SOUND), ("a", "b", {"id": "lateral"} | SOUND)]
+    links += [("b", "c", {"id": "end"} | FAULTY)]
+    devices = [
+        nr.Device("main", "s", "recloser"),
+        nr.Device("lateral", "a", "fuse"),
+        nr.Device("end", "b", "switch", switching_time="0 s"),
+    ]
+    network = nr.Network(links, devices=devices)
+    with says("as long as the longest repair, 4 h"):
+        assert hours_out(network)["b"] == close(0.1 * 4 + 1 * 4)
+    found = nr.segments(network, ["s"])
+    (step,) = found[found.links["end"]].steps
+    assert step.back == ("b",)
+    assert HOURS * step.time == close(4)
+
+
+def test_the_time_of_a_fuse_is_named_if_it_backs_up_a_device_that_sticks():
+    line = nr.Component(failure_rate="0.1/year", mttr="4 h")
+    links = [("s", "a", {"id": 1}), ("a", "b", {"id": 2}), ("b", "c", {"id": 3})]
+    devices = [
+        nr.Device(1, "s", "recloser"),
+        nr.Device(2, "a", "fuse"),
+        nr.Device(3, "b", "recloser", p=0.5),
+    ]
+    with says("as long as the longest repair, 4 h"):
+        hours = hours_out(nr.Network(links, line, devices=devices))
+    assert hours["b"] == close(2 * 0.1 * 4 + 0.5 * 0.1 * 4)
+
+
 @pytest.mark.filterwarnings("ignore:.*only through a standby")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_worse_device_helps_no_node(seed):

@@ -16,12 +16,13 @@ from netrel._engine.restoration.switchgear import (
     NO_WAIT,
     PROTECTIVE,
     Switchgear,
+    any_fuse_may_be_waited_for,
     modes_of,
     refuse_timeless,
     require_times,
     timeless_fuses,
+    times_with_fuse_defaults,
     usual_times,
-    with_fuse_times,
 )
 from netrel._engine.settings import SAMPLING_RTOL, Settings
 from netrel._engine.single_fault import FaultEffects
@@ -54,34 +55,22 @@ class Restoration:
         self._repairs, self._sources, self.causes = repairs, sources, causes
         self._weights, self._rules, self._settings = weights, rules, settings
         self._system = system = repairs.coupling.system
-        self._given = self._times = self._times_with_fuses()
-        stated = np.unique(self._given[~np.isnan(self._given)])
+        # Per device: its stated time or a fuse's default, and otherwise NaN.
+        self._known_times = times_with_fuse_defaults(system, system.time_unit, causes)
+        self._times = self._known_times
+        is_unknown = np.isnan(self._known_times)
+        distinct = np.unique(self._known_times[~is_unknown])
         if not system.devices.protective.any():
-            self._times = np.where(np.isnan(self._given), NO_WAIT, self._given)
-        elif len(stated) < 2:
-            self._times = np.where(np.isnan(self._given), stated.max(initial=0), self._given)
+            self._times = np.where(is_unknown, NO_WAIT, self._known_times)
+        elif len(distinct) < 2:
+            self._times = np.where(is_unknown, distinct.max(initial=0), self._known_times)
         guard = settings.budget.guard()
         self._stages = Stages(repairs, sources, causes.down, self._times, guard)
         self.converged, self._step = True, 0.0  # of the last samples
 
-    @property
-    def _fuses_are_waited_for(self) -> bool:
-        """Whether customers may have to wait for a fuse although no switch stands behind it."""
-        return bool(self.causes.temporary.any() or self._system.devices.sticking.any())
-
-    def _times_with_fuses(self) -> Floats:
-        """Return the devices' times, with one for each fuse if any device has a time.
-
-        Where all stated times are zero, as those of reclosers are, a fuse takes the longest repair.
-        """
-        times = self._system.devices.times_in(self._system.time_unit)
-        if np.isnan(times).all() or not self._fuses_are_waited_for:
-            return with_fuse_times(self._system, times)
-        return with_fuse_times(self._system, times, self.causes.repairs.max() or np.nan)
-
     def require_data(self, failing: Flags, *, has_rates: bool) -> None:
         """Times for the devices that customers wait for, and rates for the `failing` causes."""
-        devices, timeless = self._system.devices, np.isnan(self._given)
+        devices, timeless = self._system.devices, np.isnan(self._known_times)
         protected, sticking = devices.protective.any(), devices.sticking
         matters = self._stages.interrupting() & failing if protected else np.zeros_like(failing)
         if not has_rates and (
@@ -92,15 +81,15 @@ class Restoration:
                 "elements have only probabilities"
             )
         if matters.any():
-            require_times(self._repairs.coupling, self._given, matters)
-        if self._fuses_are_waited_for:
+            require_times(self._repairs.coupling, self._known_times, matters)
+        if any_fuse_may_be_waited_for(self._system, self.causes):
             lacking = devices.protective if timeless.all() else timeless_fuses(self._system)
             refuse_timeless(self._system, lacking & timeless)
 
     def point_out(self) -> None:
         """What had to be assumed."""
         devices = self._system.devices
-        timeless = np.isnan(self._given) & ~devices.absent
+        timeless = np.isnan(self._known_times) & ~devices.absent
         if devices.protective.any():
             self._point_out_fuses()
             lacking = timeless & ~timeless_fuses(self._system)
@@ -117,14 +106,14 @@ class Restoration:
             self.by_fault.point_out()
 
     def _point_out_fuses(self) -> None:
-        """Say which time the fuses without one take, if customers wait for them."""
+        """Say which time the fuses without one take, if customers may wait for them."""
         devices = self._system.devices
-        waited_for = devices.standby | devices.sticking | self.causes.temporary.any()
-        fuses = timeless_fuses(self._system) & waited_for & ~np.isnan(self._given)
+        waited_for = devices.standby | any_fuse_may_be_waited_for(self._system, self.causes)
+        fuses = timeless_fuses(self._system) & waited_for & ~np.isnan(self._known_times)
         if not fuses.any():
             return
         subject = f"{devices.given[fuses.argmax()]._describe()}{and_more(fuses.sum())}"
-        length = units.duration(self._given[fuses.argmax()], self._system.time_unit)
+        length = units.duration(self._known_times[fuses.argmax()], self._system.time_unit)
         if (devices.times > 0).any():
             warn(
                 f"{subject} has no switching_time, so it takes the longest in the network, "
@@ -140,7 +129,7 @@ class Restoration:
     @cached_property
     def by_fault(self) -> FaultByFault:
         gear = Switchgear(self._system, self._sources, whole=self._rules.capacity)
-        usual = usual_times(self._repairs.coupling, self._given)
+        usual = usual_times(self._repairs.coupling, self._known_times)
         return FaultByFault(gear, self._times, usual, self._weights, capacity=self._rules.capacity)
 
     def added(self, *, ranked: bool) -> Added:

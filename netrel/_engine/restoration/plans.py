@@ -14,7 +14,6 @@ from netrel._engine.restoration.switchgear import (
     Switchgear,
     modes_of,
     usual_times,
-    with_fuse_times,
 )
 from netrel._support.typing import Flags, Floats, Indices
 
@@ -34,13 +33,15 @@ class _Outage(NamedTuple):
 
 
 class Planner:
-    """With every device that can be operated at all. `times` are NaN where there are none."""
+    """Works out the switching plan of any fault, with every device that can be operated at all.
+
+    `times` are those of `times_with_fuse_defaults`.
+    """
 
     def __init__(self, coupling: Coupling, sources: Indices, times: Floats) -> None:
         system = coupling.system
         self._gear = gear = Switchgear(system, sources)
         self._standby, self._modes = system.devices.standby, modes_of(system)
-        times = with_fuse_times(system, times)
         if not system.devices.protective.any():
             times = np.where(np.isnan(times), NO_WAIT, times)
         nothing = np.zeros(system.element_count, bool)

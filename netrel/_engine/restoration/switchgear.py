@@ -11,6 +11,7 @@ from netrel._core.base.graph import Graph
 from netrel._core.base.guard import Guard
 from netrel._core.supply.dominators import immediate_dominators
 from netrel._core.supply.restoration import Restorer
+from netrel._engine.restoration.causes import Causes
 from netrel._model.system import System
 from netrel._support.messages import and_more
 from netrel._support.typing import Flags, Floats, Indices
@@ -35,10 +36,28 @@ def timeless_fuses(system: System) -> Flags:
     return np.asarray((devices.kinds == KINDS.index("fuse")) & np.isnan(devices.times))
 
 
-def with_fuse_times(system: System, times: Floats, otherwise: float = np.nan) -> Floats:
-    """Give each fuse without a time the longest of all `times`, or `otherwise` if that is zero."""
-    longest = np.fmax.reduce(times, initial=0)
-    return np.where(timeless_fuses(system), longest or otherwise, times)
+def any_fuse_may_be_waited_for(system: System, causes: Causes) -> bool:
+    """Return whether customers may wait for a fuse even if no switch lies behind it.
+
+    They do after a temporary fault, which needs no repair, and they may if a device sticks.
+    """
+    return bool(causes.temporary.any() or system.devices.sticking.any())
+
+
+def times_with_fuse_defaults(system: System, unit: str | None, causes: Causes | None) -> Floats:
+    """Return each device's switching time in `unit`, with a default for the fuses that have none.
+
+    The default is the longest stated time. If all stated times are zero, as those of reclosers
+    are, and customers may wait for a fuse, it is the longest mean repair time. A time that is
+    still unknown is NaN. `causes` is None for a network without failure data.
+    """
+    times = system.devices.times_in(unit)
+    if np.isnan(times).all():
+        return times
+    default = np.nanmax(times)
+    if default == 0 and causes is not None and any_fuse_may_be_waited_for(system, causes):
+        default = causes.repairs.max()
+    return np.where(timeless_fuses(system), default if default > 0 else np.nan, times)
 
 
 def source_clearing_time(system: System, times: Floats) -> float:
