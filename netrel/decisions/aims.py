@@ -42,7 +42,9 @@ class Aim(NamedTuple):
     criterion: Criterion | None
     rules: Rules = Rules()
     nodes: Indices | None = None
-    asked: tuple[Any, Any] = (None, None)  # the sources and the weight, for every set's analysis
+    # These two are passed to every set's analysis. With None, it reads them from the network.
+    given_sources: list[Id] | None = None
+    given_weight: Any = None
     prices: Prices | None = None
     events: Any = None  # as `hazard` takes them
 
@@ -67,7 +69,7 @@ class Aim(NamedTuple):
             if customers.label == "nodes":  # a new node is no customer, or it would thin the mean
                 weight = dict(zip(ids, customers.counts.tolist(), strict=True))
             fed = None if sources is None else [ids[node] for node in customers.sources]
-            return cls(minimize, customers, None, rules, asked=(fed, weight))
+            return cls(minimize, customers, None, rules, given_sources=fed, given_weight=weight)
         if rules != Rules():
             raise InputError(
                 "momentary and capacity=True go with an index, and not with a criterion or pairs"
@@ -174,9 +176,12 @@ class Analysis:
         return float(high - low)
 
     def proves(self, least: float, others: Iterable[float]) -> bool:
-        """Whether the figures are sure enough to tell that none of the `others` is below `least`.
+        """Return whether the figures are precise enough to prove the best affordable set.
 
-        Those that are clearly below it are left aside: they belong to sets that cost too much.
+        `least` is that set's figure, and `others` are those of all other sets that were tried.
+        Sampled figures prove nothing. Bounds fail if another figure is so little above `least`
+        that their errors could reverse the order. A figure below `least` is ignored: its set
+        must cost too much, or the search would have chosen it.
         """
         if self.sampled or not self.converged:
             return False
@@ -189,12 +194,12 @@ class Analysis:
         how: dict[str, Any] = {"max_time": seconds, "max_memory": self.budget.memory, "seed": 0}
         aim = self.aim
         if aim.events is not None:
-            how |= {"weight": aim.asked[1], "method": self.asked}
-            loss = hazard(network, aim.events, aim.asked[0], aim.criterion, **how)
+            how |= {"weight": aim.given_weight, "method": self.asked}
+            loss = hazard(network, aim.events, aim.given_sources, aim.criterion, **how)
             return loss, loss.cut_off
         if aim.customers is not None:
-            how |= {"weight": aim.asked[1], "cost": aim.prices, **aim.rules._asdict()}
-            found = supply(network, aim.asked[0], self.asked, **how)
+            how |= {"weight": aim.given_weight, "cost": aim.prices, **aim.rules._asdict()}
+            found = supply(network, aim.given_sources, self.asked, **how)
             return found, getattr(found, aim.figure)
         if aim.nodes is None:
             whole = reliability(network, aim.criterion, method=self.asked, **how)

@@ -37,18 +37,21 @@ def _refuse_another_weight(offer: Offer, weight: str) -> None:
 
 
 def _point_out_sources(offer: Offer, aim: Aim, *, nodes_are_customers: bool) -> None:
-    reads_marks = isinstance(aim.criterion, Delivers)
-    if aim.customers is not None:
-        reads_marks = aim.asked[0] is None
+    """Warn of each option that marks or unmarks a source, if that is not counted in full."""
+    if aim.customers is None:
+        uses_marked_sources = isinstance(aim.criterion, Delivers)
+        reason = "the figure to lower does not use the sources that the network marks"
+    else:
+        uses_marked_sources = aim.given_sources is None
+        reason = "the sources were given explicitly"
     marked = set(offer.system.sources)
     for change in offer.node_changes("source"):
         if bool(change.value) == (change.node in marked):
             continue
-        if not reads_marks:
+        if not uses_marked_sources:
             warn(
                 f"the option {change.option!r} changes whether node {change.node!r} is a source, "
-                "which has no effect: only an index without sources=, and Delivers, go by the "
-                "sources that the network marks"
+                f"which has no effect: {reason}"
             )
         elif nodes_are_customers and offer.system.nodes.ids.find(change.node) is not None:
             warn(

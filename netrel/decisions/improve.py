@@ -1,7 +1,6 @@
 """The best use of a budget."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,17 @@ import numpy as np
 from netrel._core.base.guard import OutOfTime, OverBudget
 from netrel._engine.settings import SINGLE_FAULT
 from netrel._support import checks
-from netrel._support.budget import AUTO_SECONDS, Budget
-from netrel._support.messages import warn
-from netrel._support.progress import counting_bar
+from netrel._support.budget import Budget
 from netrel._support.typing import Id
 from netrel.criteria import Criterion
 from netrel.decisions.aims import Aim, Analysis
 from netrel.decisions.appraisal import Appraiser, appraiser_for, old_and_new, only_improves
+from netrel.decisions.budgets import (
+    counting_sets,
+    memory_for_sets,
+    search_budget,
+    warn_of_early_end,
+)
 from netrel.decisions.conflicts import check_options
 from netrel.decisions.hardening import RULE, Hardening, appraiser_in_events
 from netrel.decisions.options import Offer, Option
@@ -29,7 +32,6 @@ from netrel.results import protecting_inputs
 __all__ = ["Effect", "Plan", "Step", "improve"]
 
 _BYTES_PER_SET = 300  # to remember its value and to sort it, without its bit for each option
-_MEMORY_FOR_SETS = 0.25  # of max_memory; the analyses need the rest
 
 
 def improve(
@@ -94,7 +96,7 @@ def improve(
     >>> plan.chosen, plan.optimal, round(plan.after, 6)
     (('loop',), True, 0.019)
     """
-    limits = Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
+    limits = search_budget(max_memory, max_time)
     system = system_of(network)
     with limits.with_grace().limiting("checking the options"):
         offer = Offer(network, options) if events is None else Hardening(network, options)
@@ -121,7 +123,7 @@ def improve(
         appraiser, monotone = _appraiser(offer, analysis)
     appraiser.known[0] = before
     bytes_per_set = _BYTES_PER_SET + len(offer.options) / 8
-    appraiser.most_known = _MEMORY_FOR_SETS * limits.memory / bytes_per_set
+    appraiser.most_known = memory_for_sets(limits) / bytes_per_set
     search = PlanSearch(appraiser, money)
     complete = _searched(search, limits, monotone=monotone, progress=progress)
     search.consider_known()
@@ -148,19 +150,16 @@ def _searched(search: PlanSearch, limits: Budget, *, monotone: bool, progress: b
     """Run the search, and return whether it has covered every set within the budget."""
     appraiser, every = search.appraiser, list(range(len(search.offer.options)))
     try:
-        with ExitStack() as stack, limits.enforced():
-            if progress:
-                bar = stack.enter_context(closing(counting_bar(None, "sets")))
-                appraiser.count = bar.update
+        with counting_sets(progress=progress) as count_set, limits.enforced():
+            appraiser.count = count_set
             if len(every) <= MOST_PROVED:
                 appraiser.focus((1 << len(every)) - 1)
             appraiser.neighbours(0, every)
             search.greedily()
             return search.prove(monotone=monotone)
     except (OutOfTime, OverBudget) as error:
-        limit = "max_time" if isinstance(error, OutOfTime) else "max_memory"
-    warn(f"{limit} ended the search after {len(appraiser.known):,} sets; a better one may exist")
-    return False
+        warn_of_early_end(error, len(appraiser.known))
+        return False
 
 
 def _plan(search: PlanSearch, money: float, analysis: Analysis, *, proved: bool) -> Plan:

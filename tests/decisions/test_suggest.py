@@ -103,6 +103,38 @@ def test_the_model_of_automation_has_temporary_faults_and_quick_switches(figure,
         assert left_out(chosen)[0] == pytest.approx(constant, abs=1e-9 * before)
 
 
+def feeder_with_an_open_breaker():
+    """Return a network whose only temporary faults are cleared at the source, and its aim."""
+    faulty = {"id": 1, "failure_rate": 0.1, "mttr": 0.05, "temporary_rate": 2}
+    links = [("s", "a", faulty), ("a", "b", {"id": 2, "p": 1}), ("s", "b", {"id": 3, "p": 1})]
+    devices = [
+        nr.Device(2, "a", "breaker", switching_time=0.01),
+        nr.Device(3, "b", "breaker", standby=True, switching_time=0.03),
+    ]
+    network = nr.Network(links, devices=devices)
+    return network, Aim.of(system_of(network), "saidi", ["s"], None, None, None, False)
+
+
+def test_the_model_clears_a_fault_at_the_source_as_the_analysis_does():
+    """The source is out for the longest time of any protective device, even of an open one."""
+    network, aim = feeder_with_an_open_breaker()
+    guide = DeviceGuide(network, aim, "automation", 1, 0.001)
+    permanent_only = network.replace(links={1: {"temporary_rate": 0}})
+    with_temporary = nr.supply(network, ["s"], "single-fault").saidi
+    without = nr.supply(permanent_only, ["s"], "single-fault").saidi
+    assert with_temporary - without == close(2 * 0.03)
+    assert guide.reclosing.value(frozenset()) == close(2 * 0.03)
+
+
+def test_the_models_of_devices_keep_the_limit_on_memory():
+    """The limit is enough for the analysis, so it is the models that are refused."""
+    network, _ = feeder_with_an_open_breaker()
+    asked = {"sources": ["s"], "method": "single-fault", "max_memory": 2000}
+    assert nr.supply(network, **asked).saidi > 0
+    with pytest.raises(nr.TooLargeError, match=r"survey of the candidates .* max_memory"):
+        nr.suggest(network, "automation", 1, switching_time=0.001, **asked)
+
+
 def test_automation_finds_the_breakers_that_temporary_faults_trip():
     links, devices = [], []
     for feeder, section in itertools.product("AB", range(40)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from netrel._arrays import weights as _weights
 from netrel._arrays.coupling import Coupling, Merged
-from netrel._core.base.guard import Guard, check_time
+from netrel._core.base.guard import check_time
 from netrel._engine.restoration.switchgear import (
     JOINT,
     PROTECTIVE,
@@ -21,7 +21,7 @@ from netrel._engine.restoration.switchgear import (
 from netrel._engine.single_fault import FaultEffects, repairs_of
 from netrel._model.ids import label
 from netrel._support import units
-from netrel._support.budget import DEFAULT_MEMORY
+from netrel._support.budget import Budget
 from netrel._support.estimates import ABOVE
 from netrel._support.messages import counted
 from netrel._support.typing import Flags, Floats, Integers
@@ -36,6 +36,8 @@ from netrel.network import Network, system_of
 
 REMOTE = "1 min"
 _MOST_STAGES = 6
+_BEFORE_SWITCHING = -1.0  # the time of a stage in which no device has acted, even one with time 0
+_BYTES_PER_ELEMENT = 400  # at the peak of building the models; measured: 250 to 370, by the stages
 _MEMORY_FOR_SURVEYS = 0.125  # of max_memory; the analyses and the searches need the rest
 _LARGEST_MOVE = 4  # a breaker, a switch, and the two switches of a tie
 
@@ -50,14 +52,16 @@ class DeviceGuide(Guide):
         kind: str,
         cost: float,
         time: Any,
-        memory: float = DEFAULT_MEMORY,
+        budget: Budget | None = None,
     ) -> None:
+        budget = budget or Budget()
         self.network, self.system, self.aim = network, system_of(network), aim
         system, devices = self.system, self.system.devices
         if not system.has_devices:
             raise InputError(
                 f"suggesting {kind} needs those that there are; give devices=, or a device file"
             )
+        budget.require(_BYTES_PER_ELEMENT * system.element_count)
         self.automating, self.sources = kind == "automation", aim.fed_from(system)
         self.gear = Switchgear(system, self.sources, whole=True)
         self.model = self._model(kind, time)
@@ -75,9 +79,9 @@ class DeviceGuide(Guide):
             "one-way links": system.one_way.any(),
             "shared risks": len(system.risks) > 0,
         }
-        self.blind_spots = tuple(name for name, present in unseen.items() if present)
-        self.faithful = not self.blind_spots and aim.customers is not None
-        self._survey(memory)
+        self.omitted_effects = tuple(name for name, present in unseen.items() if present)
+        self.faithful = not self.omitted_effects and aim.customers is not None
+        self._survey(budget)
 
     def _model(self, kind: str, time: Any) -> Device:
         """What all candidates are like."""
@@ -115,7 +119,7 @@ class DeviceGuide(Guide):
             self.words = f"the {counted(count, 'free end')} of links"
             self.remark += f", which takes {time}" * (self.model.switching_time is not None)
 
-    def _survey(self, memory: float) -> None:
+    def _survey(self, budget: Budget) -> None:
         """The districts, each with the most that its devices could gain: all that it costs."""
         system, gear = self.system, self.gear
         cycles, has_rates = _weights.cycles_or_chances(system, "suggest")
@@ -126,28 +130,31 @@ class DeviceGuide(Guide):
         stages = self._stages(modes, has_rates)
         amounts = self._amounts(stages, *repairs_of(cycles, has_rates))
         if 0 <= stages[0] < np.inf and (self.times[modes == SWITCH] <= stages[0]).any():
-            # A switch that opens within a moment still leaves those behind it waiting for the
-            # breaker. So the districts are drawn at the moment of the fault, which adds nothing.
-            stages = np.append(-1.0, stages)
+            # The districts are the parts that hang together in the first stage. With a limit on
+            # momentary interruptions that stage starts at the limit, when a quick switch is open
+            # already. But those behind the switch still wait for the breaker, so they belong to
+            # its district. A stage before all switching keeps them there; its amounts are zero.
+            stages = np.append(_BEFORE_SWITCHING, stages)
             amounts = np.vstack([np.zeros(amounts.shape[1]), amounts])
         blocked = np.zeros(gear.graph.node_count, bool)
         blocked[gear.vertex] = segments.hit_by(down)[segments.group]
-        weights = weights * FaultEffects(Merged(segments), self.sources, down, Guard()).supplied
+        supplied = FaultEffects(Merged(segments), self.sources, down, budget.guard()).supplied
+        weights = weights * supplied
         # New switches and valves change nothing about temporary faults.
         self.reclosing = None
         if self.automating and system.temporary.any():
             self.reclosing = ReclosingModel(
-                gear, self.aim, down, self.times, self.joints, self.time
+                gear, self.aim, down, self.times, self.joints, self.time, budget.guard()
             )
         joints = self._joints(stages, modes, blocked, gear.on_vertices(weights), amounts)
-        self.districts = Districts(joints, _MEMORY_FOR_SURVEYS * memory)
+        self.districts = Districts(joints, _MEMORY_FOR_SURVEYS * budget.memory)
         self._built: dict[int, District] = {}
         self._of_candidate: dict[int, set[int]] = {}
         closing = np.zeros(len(system.devices.links), bool)
         closing[gear.device[(joints.states[0] != JOINED) & (gear.device >= 0)]] = True
         ties = system.devices.links[system.devices.standby]
         first = Merged(Coupling(system, closing), without=ties)
-        losses = FaultEffects(first, self.sources, down, Guard()).losses(weights)
+        losses = FaultEffects(first, self.sources, down, budget.guard()).losses(weights)
         own = amounts.sum(axis=0)[gear.vertex] * losses[: len(gear.vertex)]
         self.bounds = np.bincount(self.districts.of_vertex[gear.vertex], own, self.districts.count)
         self.order = np.argsort(-self.bounds, kind="stable").tolist()
@@ -155,10 +162,11 @@ class DeviceGuide(Guide):
     def _stages(self, modes: Floats, has_rates: bool) -> Floats:
         """The times at which they start. What is back within a moment was never out."""
         times = np.unique(np.append(self.times[modes >= PROTECTIVE], self.time))
-        start = -1.0 if self.aim.rules.momentary is None else self.aim.rules.momentary * ABOVE
+        momentary = self.aim.rules.momentary
+        start = _BEFORE_SWITCHING if momentary is None else momentary * ABOVE
         if self.aim.customers is None or not has_rates:  # the switching is not counted
             return np.array([np.inf])
-        times = times[times > max(start, 0 if start >= 0 else -1)]
+        times = times[times > start]
         if len(times) > _MOST_STAGES:
             places = np.linspace(0, len(times) - 1, _MOST_STAGES).astype(int)
             times = np.union1d(times[places], times[times == self.time])

@@ -63,7 +63,7 @@ class LinkGuide(Guide):
             "the limit on routes": isinstance(aim.criterion, Within),
             "the criterion's own rule": isinstance(aim.criterion, Custom | LargestComponent),
         }
-        self.blind_spots = tuple(name for name, present in unseen.items() if present)
+        self.omitted_effects = tuple(name for name, present in unseen.items() if present)
         check_time()
         if not len(sites.starts):
             raise InputError("there is no link to suggest: no two nodes lie near enough")

@@ -44,7 +44,7 @@ class Guide(ABC):
         What the candidates are, and what each is taken to be and to cost.
     faithful
         Whether a gain in the model is sure to be one in the analysis.
-    blind_spots
+    omitted_effects
         What this network or question has and the model leaves out, wholly or in part.
     complete
         Whether the candidates are all that were asked for, and not a selection.
@@ -55,7 +55,7 @@ class Guide(ABC):
     words: str
     remark: str
     faithful: bool
-    blind_spots: tuple[str, ...]
+    omitted_effects: tuple[str, ...]
     complete = True
     most_sets = 5000  # that the search may judge by the model
 

@@ -1,17 +1,16 @@
 """A plan among all the places where a device or a link could go."""
 
 import math
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from netrel._core.base.guard import OutOfTime, OverBudget, check_time
 from netrel._support import checks
-from netrel._support.budget import AUTO_SECONDS, Budget
+from netrel._support.budget import Budget
 from netrel._support.messages import warn
-from netrel._support.progress import counting_bar
 from netrel._support.typing import Id
 from netrel.components import Component
 from netrel.criteria import Criterion
@@ -20,6 +19,12 @@ from netrel.decisions.advice.links import LinkGuide
 from netrel.decisions.advice.search import Chosen, Guide, Limits, Search
 from netrel.decisions.advice.sites import attributes_of
 from netrel.decisions.aims import PAIR_AIMS, TIE, Aim, Analysis
+from netrel.decisions.budgets import (
+    counting_sets,
+    memory_for_sets,
+    search_budget,
+    warn_of_early_end,
+)
 from netrel.decisions.plan import Plan, Step, plan_of
 from netrel.errors import InputError, NetrelNote
 from netrel.network import Network, system_of
@@ -28,10 +33,24 @@ __all__ = ["suggest"]
 
 KINDS = ("links", "valves", "switches", "automation")
 _USUAL_COUNT = 10
-_WORK, _OVERHEAD = 50_000, 100  # in elements: of the search by analyses, and of one beyond its own
-_MEMORY_FOR_SETS = 0.25  # of max_memory. The search by analyses meets too few sets to matter.
-_MORE_IF_BLIND = 4  # times that work, where the analyses must make up for the model's blind spots
-_FEW = 30  # candidates, which can all be tried at each pick
+
+# The work that the search by analyses may do, counted in elements analysed. More work tries more
+# sets, and takes longer.
+_WORK = 50_000
+# The work is multiplied by this if the surrogate model omits an effect that the network has.
+_WORK_FACTOR_IF_EFFECTS_OMITTED = 4
+_OVERHEAD = 100  # the work of any analysis, in addition to that for its elements
+
+# The number of moves that a search asks for at each pick. More moves miss less, and take longer.
+_SURROGATE_BREADTH = 4
+_ANALYSIS_BREADTH = 8
+_FEW = 30  # with at most this many candidates, the search by analyses tries all at each pick
+
+# Each phase may take this share of the time that is left when it starts. So the two searches
+# leave 3/4 * 1/2 = 3/8 of the time for the figures of the plan.
+_TIME_FOR_SURROGATE_SEARCH = 0.25
+_TIME_FOR_ANALYSIS_SEARCH = 0.5
+_TIME_FOR_ORDERING = 0.25
 
 
 def suggest(
@@ -93,7 +112,7 @@ def suggest(
     >>> plan.chosen, plan.optimal
     (('link s to c',), True)
     """
-    clock = Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
+    clock = search_budget(max_memory, max_time)
     system, limits = system_of(network), _limits(count, budget)
     cost = checks.positive("cost", cost)
     if checks.choice("kind", kind, KINDS) != "links":
@@ -116,7 +135,7 @@ def suggest(
             how: dict[str, Any] = {"max_length": max_length, "data": data, "time": switching_time}
             guide = LinkGuide(network, aim, cost, limits, budget=clock, **how)
         else:
-            guide = DeviceGuide(network, aim, kind, cost, switching_time, clock.memory)
+            guide = DeviceGuide(network, aim, kind, cost, switching_time, clock)
     if not len(guide.costs):
         what = "is slower than that" if kind == "automation" else "is missing at any end of a link"
         raise InputError(f"there is nothing to suggest: no device {what}")
@@ -125,9 +144,8 @@ def suggest(
             f"the budget of {limits.money:g} is below every cost; the least is "
             f"{guide.costs.min():g}"
         )
-    with ExitStack() as stack:
-        step = stack.enter_context(closing(counting_bar(None, "sets"))).update if progress else int
-        adviser = _Adviser(guide, analysis, limits, before, step)
+    with counting_sets(progress=progress) as count_set:
+        adviser = _Adviser(guide, analysis, limits, before, count_set)
         return adviser.plan(adviser.search(clock), clock)
 
 
@@ -139,85 +157,97 @@ def _limits(count: object, budget: object) -> Limits:
 
 
 class _Adviser:
-    """Two searches: `rough` is by the guide's model, and `real` by the analysis."""
+    """Finds the best set of candidates in two searches, and makes a plan of it.
+
+    The first search judges sets by the guide's quick surrogate model. The second goes on from its
+    best set, and judges by the full analysis, from which all figures of the plan come.
+    """
 
     def __init__(
-        self, guide: Guide, analysis: Analysis, limits: Limits, before: float, step: Any
+        self,
+        guide: Guide,
+        analysis: Analysis,
+        limits: Limits,
+        before: float,
+        count_set: Callable[[], object],
     ) -> None:
         def judge(chosen: Chosen) -> float:
-            step()
+            count_set()
             return analysis(guide.applied(chosen))
 
         self.guide, self.analysis, self.limits = guide, analysis, limits
-        self.rough = Search(
-            guide, guide.value, limits, 4, _MEMORY_FOR_SETS * analysis.budget.memory
-        )
-        self.real = Search(guide, judge, limits, _FEW if len(guide.costs) <= _FEW else 8, math.inf)
-        self.real.known[frozenset()] = before
+        memory = memory_for_sets(analysis.budget)
+        self.by_surrogate = Search(guide, guide.value, limits, _SURROGATE_BREADTH, memory)
+        breadth = _FEW if len(guide.costs) <= _FEW else _ANALYSIS_BREADTH
+        # This search meets too few sets for their memory to matter.
+        self.by_analysis = Search(guide, judge, limits, breadth, memory=math.inf)
+        self.by_analysis.known[frozenset()] = before
 
     def search(self, clock: Budget) -> bool:
-        """Search, and return whether all sets were tried.
-
-        A good third of the time is kept for the figures of the plan.
-        """
-        limit, exhausted = None, False
+        """Run both searches, and return whether all sets were tried."""
+        ended_by: OutOfTime | OverBudget | None = None
+        tried_all = False
         try:
-            with clock.part(0.25).enforced():
-                self.rough.run(self.guide.most_sets)
-                self.rough.prune()
+            with clock.part(_TIME_FOR_SURROGATE_SEARCH).enforced():
+                self.by_surrogate.run(self.guide.most_sets)
+                self.by_surrogate.prune()
         except (OutOfTime, OverBudget) as error:
-            limit = "max_time" if isinstance(error, OutOfTime) else "max_memory"
+            ended_by = error.with_traceback(None)  # which would keep the search's arrays alive
         try:
-            with clock.part(0.5).enforced():
-                exhausted = self._search_by_analyses()
-        except OutOfTime:
-            limit = "max_time"
-        self.real.most_sets = math.inf
-        if limit and not exhausted:
-            count = len(self.rough.known) + len(self.real.known)
-            warn(f"{limit} ended the search after {count:,} sets; a better one may exist")
-        return exhausted
+            with clock.part(_TIME_FOR_ANALYSIS_SEARCH).enforced():
+                tried_all = self._search_by_analyses()
+        except OutOfTime as error:
+            ended_by = error.with_traceback(None)
+        self.by_analysis.most_sets = math.inf
+        if ended_by is not None and not tried_all:
+            warn_of_early_end(ended_by, len(self.by_surrogate.known) + len(self.by_analysis.known))
+        return tried_all
 
     def _search_by_analyses(self) -> bool:
-        """Go on from the model's best set, and return whether all sets were tried."""
-        rough, real, nodes = self.rough, self.real, self.analysis.aim.nodes
+        """Go on from the surrogate model's best set, and return whether all sets were tried."""
+        by_surrogate, by_analysis = self.by_surrogate, self.by_analysis
+        nodes = self.analysis.aim.nodes
         size = system_of(self.guide.network).element_count * (1 if nodes is None else len(nodes))
-        work = _WORK * _MORE_IF_BLIND if self.guide.blind_spots else _WORK
+        work = _WORK
+        if self.guide.omitted_effects:
+            work *= _WORK_FACTOR_IF_EFFECTS_OMITTED
         most_sets = work // (size + _OVERHEAD)
-        real.consider(rough.best)
+        by_analysis.consider(by_surrogate.best)
         if self.analysis.sampled:  # the noise would hide what an exchange gains
             return False
-        if real.exhaust(most_sets):
+        if by_analysis.exhaust(most_sets):
             return True
-        if most_sets > 2 * (len(rough.best) + real.breadth):
-            real.run(most_sets)
-        if not self.guide.faithful or real.best != rough.best:
-            real.prune()
+        if most_sets > 2 * (len(by_surrogate.best) + by_analysis.breadth):
+            by_analysis.run(most_sets)
+        if not self.guide.faithful or by_analysis.best != by_surrogate.best:
+            by_analysis.prune()
         return False
 
-    def _by_worth(self, chosen: Chosen, clock: Budget) -> list[int]:
-        """Return a set in the order in which to buy it: the least missed goes last.
+    def _purchase_order(self, chosen: Chosen, clock: Budget) -> list[int]:
+        """Return a set in the order in which to buy it, by the surrogate model.
 
-        If the time ends, the rest are ordered by how much they were missed when last compared.
+        The order is built from the end. Of the candidates that remain, the last is the one with
+        the smallest marginal gain for the share of the count or the budget that it uses. If the
+        time ends, the rest are ordered by their latest marginal gains.
         """
-        value, losses = self.guide.value, dict.fromkeys(sorted(chosen), 0.0)
+        value, gains = self.guide.value, dict.fromkeys(sorted(chosen), 0.0)
         last_first = []
         with suppress(OutOfTime), clock.enforced():
-            while len(losses) > 1:
-                rest = frozenset(losses)
+            while len(gains) > 1:
+                rest = frozenset(gains)
                 now = value(rest)
-                for candidate in losses:
+                for candidate in gains:
                     check_time()
                     use = self.limits.use(1, self.guide.costs[candidate])
-                    losses[candidate] = float((value(rest - {candidate}) - now) / use)
-                last_first.append(min(losses, key=losses.__getitem__))
-                del losses[last_first[-1]]
-        last_first += sorted(losses, key=losses.__getitem__)
+                    gains[candidate] = float((value(rest - {candidate}) - now) / use)
+                last_first.append(min(gains, key=gains.__getitem__))
+                del gains[last_first[-1]]
+        last_first += sorted(gains, key=gains.__getitem__)
         return last_first[::-1]
 
     def _runners_up(self, count: int) -> list[int]:
         """Return the most promising single candidates that are not in the best set."""
-        best = self.real.best
+        best = self.by_analysis.best
         moves = self.guide.moves(frozenset(), Limits(1, self.limits.money), count + len(best))
         return [n for move in moves for n in move if n not in best][:count]
 
@@ -227,33 +257,33 @@ class _Adviser:
         Return the best set in the order of purchase, and the runners-up. Any of these analyses
         may show a set that the search has missed, which then becomes the best.
         """
-        real = self.real
+        by_analysis = self.by_analysis
         runners_up: list[int] = []
         while True:
-            best = real.best
-            order = self._by_worth(best, clock.part(0.25))
+            best = by_analysis.best
+            order = self._purchase_order(best, clock.part(_TIME_FOR_ORDERING))
             with suppress(OutOfTime), clock.enforced():
                 for count in range(1, len(order)):
-                    real.consider(frozenset(order[:count]))
+                    by_analysis.consider(frozenset(order[:count]))
                 wanted = int(min(self.limits.number, _USUAL_COUNT)) - len(order)
                 runners_up = self._runners_up(wanted) if wanted > 0 else []
                 for candidate in (*order, *runners_up):
-                    real.consider(frozenset([candidate]))
-            if real.best == best:
+                    by_analysis.consider(frozenset([candidate]))
+            if by_analysis.best == best:
                 return order, [candidate for candidate in runners_up if candidate not in best]
 
     def _best_single(self) -> list[int]:
         """Return the candidate that gains most alone, of those analysed, if any gains at all."""
-        known = self.real.known
+        known = self.by_analysis.known
         singles = [chosen for chosen in known if len(chosen) == 1]
         best = min(singles, key=known.__getitem__, default=frozenset())
         return list(best) if known[best] < known[frozenset()] * (1 - TIE) else []
 
-    def plan(self, exhausted: bool, clock: Budget) -> Plan:
-        """Return the plan for the best set. `exhausted` says whether all sets were tried."""
-        guide, known = self.guide, self.real.known
+    def plan(self, tried_all: bool, clock: Budget) -> Plan:
+        """Return the plan for the best set. `tried_all` says whether all sets were tried."""
+        guide, known = self.guide, self.by_analysis.known
         order, runners_up = self._appraise(clock)
-        best = self.real.best
+        best = self.by_analysis.best
         # The best single candidate is always on the curve, and is listed if there is room for it.
         on_curve = list(dict.fromkeys([*order, *self._best_single(), *runners_up]))
         listed = on_curve[: len(order) + len(runners_up)]
@@ -270,8 +300,8 @@ class _Adviser:
         rivals = (value for chosen, value in known.items() if chosen != best)
         if not order:
             warn(f"nothing was found to gain among {guide.words}", NetrelNote)
-        if guide.blind_spots and not exhausted:
-            words = f"led by a model that simplifies {' and '.join(guide.blind_spots)}"
+        if guide.omitted_effects and not tried_all:
+            words = f"led by a model that simplifies {' and '.join(guide.omitted_effects)}"
             self.analysis.question = self.analysis.question.remarking("search", words)
         return plan_of(
             [options[candidate] for candidate in listed],
@@ -279,7 +309,7 @@ class _Adviser:
             [step(frozenset()), *met, step(best)],
             self.analysis,
             budget=self.limits.money,
-            optimal=exhausted and guide.complete and self.analysis.proves(known[best], rivals),
+            optimal=tried_all and guide.complete and self.analysis.proves(known[best], rivals),
             network=guide.applied(best),
             candidates=guide.words,
             costs=guide.remark,
