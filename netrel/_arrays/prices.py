@@ -23,7 +23,7 @@ class Prices(NamedTuple):
         return [(np.array([self.lengths, row]), demand) for row, demand in both if demand.any()]
 
     def steepest_slopes(self) -> Floats:
-        """Per sector: the least slope of a line from its price at zero that no price lies above."""
+        """Per sector: the smallest b with price(t) <= price(0) + b * t for every length t."""
         chords = (self.prices[:, 1:] - self.prices[:, :1]) / self.lengths[1:]
         last = (self.prices[:, -1] - self.prices[:, -2]) / (self.lengths[-1] - self.lengths[-2])
         return np.asarray(np.maximum(chords.max(axis=1), last))

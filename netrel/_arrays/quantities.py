@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._arrays.ignored_attributes import first_with, warn_of_profiles
 from netrel._arrays.reserves import point_out_reserves
-from netrel._arrays.unheeded import first_with, point_out_profiles
 from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.typing import Floats, Integers
@@ -44,7 +44,7 @@ class Quantities(NamedTuple):
 def of(system: System, resolution: float | None) -> Quantities:
     given = as_given(system)
     _refuse_derating(system)
-    point_out_profiles(system)
+    warn_of_profiles(system)
     point_out_reserves(system, np.flatnonzero(given[SUPPLY, len(system.links) :]).astype(np.int32))
     step = 1.0 if resolution is None else checks.positive("resolution", resolution)
     # A rating that can carry all the demand limits nothing, so it needs no resolution.

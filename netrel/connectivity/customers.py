@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._arrays.unheeded import point_out_loads_on_links, point_out_profiles
+from netrel._arrays.ignored_attributes import warn_of_loads_on_links, warn_of_profiles
 from netrel._model.attributes import as_floats, item, present
 from netrel._model.system import System
 from netrel._question import Question
@@ -28,8 +28,8 @@ class Customers(NamedTuple):
             raise InputError("the network marks no node as a source, so name the sources")
         listed = node_list("sources", system.sources if sources is None else sources)
         roots = node_positions(system, "source", listed)
-        point_out_profiles(system)
-        point_out_loads_on_links(system)
+        warn_of_profiles(system)
+        warn_of_loads_on_links(system)
         return cls(roots, *_customers(system, roots, weight), _amounts(system, "demand"))
 
     def question(self, system: System, isolation: str | None) -> Question:

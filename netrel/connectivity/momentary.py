@@ -1,4 +1,4 @@
-"""Sorts the interruptions that repairs end into sustained and momentary ones.
+"""Splits the interruptions that repairs end into sustained and momentary ones.
 
 A repair is *quick* if its mean time is no longer than the limit. A node's sustained interruptions
 are those that it would have if the elements with quick repairs never failed. All its others are
@@ -26,23 +26,27 @@ class Momentary(NamedTuple):
     interval: tuple[float, float] | None = None  # of `maifi`, unless that is exact
 
 
-def sorted_repairs(study: Study) -> tuple[Answer[SupplyFigures], Momentary]:
+def split_sustained_and_momentary(study: Study) -> tuple[Answer[SupplyFigures], Momentary]:
     """Return the figures of the sustained interruptions, and the momentary ones beside them."""
     causes, shares = study.causes, study.customers.shares
-    if not causes.whole.any():
+    is_quick = causes.whole
+    if not is_quick.any():
         return study.answer(), Momentary(np.zeros(len(shares)), 0.0)
     if study.method == SINGLE_FAULT:
         sustained = study.answer()
-        frequency = study.outages.burdens(causes.rates * causes.whole)
+        frequency = study.outages.burdens(causes.rates * is_quick)
         return sustained, Momentary(frequency, float(shares @ frequency))
 
     everything = study.with_quick_repairs(share_of_time=0.5).answer()
     sustained = study.answer()
     momentary = _difference(everything.found, sustained.found, shares)
-    figures = _with_interval(sustained.found, shares) if momentary.interval else sustained.found
-    if momentary.interval is None:
-        # In a network that fails more often than a quick repair takes, such repairs join
-        # sustained interruptions, so that there are fewer in all.
+    if momentary.interval is not None:
+        figures = _with_intervals(sustained.found, shares)
+    else:
+        # A quick failure can bridge the gap between two sustained interruptions, so that they count
+        # as one. Where that outweighs the interruptions that quick failures add, the total is below
+        # the sustained frequency. So cap the sustained frequency at the total.
+        figures = sustained.found
         fewest = np.minimum(figures.frequency, everything.found.frequency)
         figures = figures._replace(frequency=fewest)
         momentary = momentary._replace(maifi=float(shares @ momentary.nodes))
@@ -74,12 +78,16 @@ def _difference(everything: SupplyFigures, sustained: SupplyFigures, shares: Flo
 
 
 def _saifi_interval(figures: SupplyFigures, shares: Floats) -> tuple[float, float]:
-    saifi = float(shares @ figures.frequency)
-    return (saifi, saifi) if figures.indices is None else figures.indices[1]
+    """Return the interval of SAIFI, which has no width if the figures are exact."""
+    if figures.indices is None:
+        saifi = float(shares @ figures.frequency)
+        return saifi, saifi
+    _, saifi_interval = figures.indices
+    return saifi_interval
 
 
-def _with_interval(figures: SupplyFigures, shares: Floats) -> SupplyFigures:
-    """Give exact figures intervals of no width, as a result that is not called exact has them."""
+def _with_intervals(figures: SupplyFigures, shares: Floats) -> SupplyFigures:
+    """Give exact figures intervals of no width, because the combined result is not exact."""
     if figures.indices is not None:
         return figures
     values = np.array([figures.fails, figures.frequency])

@@ -1,6 +1,6 @@
 """The likeliest failures that cut nodes off together, though none of them does alone.
 
-This is a quick survey, and no complete count. It serves to judge how much a figure leaves out.
+This is a quick survey, not a complete count. It serves to judge how much a figure leaves out.
 """
 
 import heapq
@@ -17,6 +17,7 @@ from netrel._support.typing import Floats
 # hundredths of a second, but for very large networks.
 _ELEMENTS_IN_ALL_PASSES = 200_000
 _FEWEST_SETS, _MOST_SETS = 4, 100
+_ROUNDING = 1e-12  # two sums that differ by less than this share are the same
 
 
 class Overlap(NamedTuple):
@@ -30,17 +31,17 @@ class Overlap(NamedTuple):
     def losses(self, weights: Floats) -> Floats:
         """Per cause: the weight of the nodes that it cuts off only together with `first`."""
         remaining = weights * self.together.supplied
-        return _gain(self.together.losses(remaining), self.alone.losses(remaining))
+        return _excess(self.together.losses(remaining), self.alone.losses(remaining))
 
     def burdens(self, amounts: Floats) -> Floats:
         """Per node: the sum of the amounts of the causes that cut it off only with `first`."""
-        gain = _gain(self.together.burdens(amounts), self.alone.burdens(amounts))
-        return np.asarray(gain * self.together.supplied)
+        excess = _excess(self.together.burdens(amounts), self.alone.burdens(amounts))
+        return np.asarray(excess * self.together.supplied)
 
 
-def _gain(together: Floats, alone: Floats) -> Floats:
-    """Return the difference of two sums, without that which is only their rounding."""
-    return np.where(together > alone * (1 + 1e-12), together - alone, 0)
+def _excess(together: Floats, alone: Floats) -> Floats:
+    """Return by how much `together` exceeds `alone`; zero where that is only rounding."""
+    return np.where(together > alone * (1 + _ROUNDING), together - alone, 0)
 
 
 def likely_overlaps(
@@ -53,7 +54,9 @@ def likely_overlaps(
     """
     order = np.argsort(-downtime, kind="stable")[: np.count_nonzero(downtime)]
     count = int(np.clip(_ELEMENTS_IN_ALL_PASSES // len(downtime), _FEWEST_SETS, _MOST_SETS))
-    for ranks in _likeliest_sets(downtime[order[:-1]], most_failures - 1, count):
+    # The least likely cause is never among the first failures, since no cause could follow it.
+    may_be_first = order[:-1]
+    for ranks in _likeliest_sets(downtime[may_be_first], most_failures - 1, count):
         check_time()
         first, later = order[ranks].tolist(), order[ranks[-1] + 1 :]
         shared = np.zeros(len(downtime))
@@ -62,7 +65,10 @@ def likely_overlaps(
 
 
 def _likeliest_sets(chances: Floats, largest: int, count: int) -> Iterator[list[int]]:
-    """Yield the `count` sets of positions with the highest product of `chances`, which fall."""
+    """Yield the `count` sets of up to `largest` positions with the highest product of `chances`.
+
+    `chances` must be sorted in descending order.
+    """
     waiting = [(0.0, [0])] if len(chances) else []
     for _ in range(count):
         if not waiting:

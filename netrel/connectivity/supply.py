@@ -21,7 +21,7 @@ from netrel._support.typing import Floats, Id
 from netrel._table import Table
 from netrel.connectivity import pricing
 from netrel.connectivity.customers import Customers
-from netrel.connectivity.momentary import Momentary, sorted_repairs
+from netrel.connectivity.momentary import Momentary, split_sustained_and_momentary
 from netrel.connectivity.study import Study
 from netrel.network import Network, system_of
 from netrel.results import Result, Tabular, mean_period, protecting_inputs
@@ -179,8 +179,8 @@ def supply(
         What the indices count: the name of a node attribute, or a mapping from node to number.
         By default ``customers``, else ``demand``, else one for each node that is not a source.
     momentary
-        A length such as ``"5 min"``. Interruptions that are no longer count in MAIFI, and in no
-        other figure. SAIFI and MAIFI then add up to the SAIFI of all interruptions.
+        A length such as ``"5 min"``. An interruption of at most this length counts in MAIFI
+        only. SAIFI and MAIFI then add up to the SAIFI of all interruptions.
     capacity
         Whether those who are cut off come back only as far as the links' ``capacity`` and the
         sources' ``supply`` allow.
@@ -216,10 +216,10 @@ def supply(
     )
     prices = None if cost is None else _prices(study, cost)
     study.point_out()
-    repairs, brief = sorted_repairs(study)
+    repairs, momentary_repairs = split_sustained_and_momentary(study)
     repairs = study.graded(repairs)
-    costs = None if prices is None else pricing.priced(study, prices, repairs)
-    found = _result_of(study, repairs, brief, costs)
+    costs = None if prices is None else pricing.cost_of_study(study, prices, repairs)
+    found = _result_of(study, repairs, momentary_repairs, costs)
     _point_out_patterns(system, customers, found)
     return protecting_inputs(found, cost)
 
@@ -257,12 +257,15 @@ def _point_out_patterns(system: System, customers: Customers, found: SupplyResul
 
 
 def _result_of(
-    study: Study, answer: Answer[SupplyFigures], brief: Momentary, costs: pricing.Priced | None
+    study: Study,
+    answer: Answer[SupplyFigures],
+    momentary_repairs: Momentary,
+    costs: pricing.StudyCost | None,
 ) -> SupplyResult:
-    """Add the restoration to the sustained and the `brief` repairs, and weigh the nodes."""
+    """Add the restoration to the sustained and the momentary repairs, and weigh the nodes."""
     system, customers, has_rates = study.system, study.customers, study.has_rates
     shares, question = customers.shares, study.question
-    found, parts, columns = _with_restoration(study, answer.found, brief)
+    found, parts, columns = _with_restoration(study, answer.found, momentary_repairs)
     if costs is not None:
         columns["cost"] = costs.nodes
         parts |= {"cost": costs.total, "cost_interval": costs.interval, "cost_method": costs.method}
@@ -316,12 +319,13 @@ def _without_fragments(study: Study, found: SupplyFigures) -> dict[str, Any]:
 
 
 def _with_restoration(
-    study: Study, repairs: SupplyFigures, brief_repairs: Momentary
+    study: Study, repairs: SupplyFigures, momentary_repairs: Momentary
 ) -> tuple[SupplyFigures, dict[str, Any], dict[str, Floats]]:
-    """The figures, and the result's fields and columns that tell what has been added."""
+    """Return the figures with the restoration added, and the fields and columns of its parts."""
     if (added := study.added) is None:
         return repairs, {}, {}
-    shares, (downtime, frequency, brief) = study.customers.shares, added.nodes[0]
+    shares = study.customers.shares
+    downtime, frequency, momentary_switching = added.nodes[0]
     columns = {"switching_unavailability": downtime, "switching_frequency": frequency}
     parts: dict[str, Any] = {
         "repair_saifi": float(shares @ repairs.frequency),
@@ -334,11 +338,11 @@ def _with_restoration(
         ends = intervals(added.nodes, np.array(added.largest)[[0, 1, 1], None])
         indices = index_intervals(added, 0)[:, :2]
     if study.rules.momentary is not None:
-        columns["momentary_frequency"] = brief + brief_repairs.nodes
-        parts["maifi"] = float(shares @ brief) + brief_repairs.maifi
-        if ends is not None or brief_repairs.interval is not None:
-            of_switching = shares @ brief if ends is None else ends[:, 2] @ shares
-            of_repairs = np.array(brief_repairs.interval or brief_repairs.maifi)
+        columns["momentary_frequency"] = momentary_switching + momentary_repairs.nodes
+        parts["maifi"] = float(shares @ momentary_switching) + momentary_repairs.maifi
+        if ends is not None or momentary_repairs.interval is not None:
+            of_switching = shares @ momentary_switching if ends is None else ends[:, 2] @ shares
+            of_repairs = np.array(momentary_repairs.interval or momentary_repairs.maifi)
             parts["maifi_interval"] = tuple((of_switching + of_repairs).tolist())
     figures = repairs.plus(
         added.nodes[0, :2], None if ends is None else ends[:, :2], indices, shares

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from netrel._arrays.ignored_attributes import warn_of_other_limits
 from netrel._arrays.prices import Cost, prices_at
-from netrel._arrays.unheeded import point_out_other_limits
 from netrel._core.base.guard import Guard, OutOfTime, OverWork
 from netrel._engine.brackets import relative
 from netrel._engine.restoration.causes import Added, Causes, Rules
@@ -102,7 +102,7 @@ class Restoration:
         elif self.causes.temporary.any():
             warn("no breaker, fuse or recloser clears the temporary faults, so they take no time")
         if self._rules.capacity:
-            point_out_other_limits(self._system)
+            warn_of_other_limits(self._system)
             self.by_fault.point_out()
 
     def _point_out_fuses(self) -> None:
