@@ -21,8 +21,8 @@ class Goal(NamedTuple):
     figure: Callable
 
 
-def placed(trial):
-    """The trial's network with marked sources, coordinates, fragilities and sectors."""
+def annotated_network(trial):
+    """Return the trial's network with marked sources, coordinates, fragilities and sectors."""
     nodes = {
         node: {"x": place, "y": place**2 % 5, "source": node in trial.sources, "sector": "homes"}
         for place, node in enumerate(trial.network.node_ids)
@@ -99,29 +99,31 @@ def draw_options(trial, network, count, family):
 
 
 def with_options(network, options, *, in_events=False):
-    """The network with these options. In events, an element with new failure data holds."""
+    """The network with these options. In events, an element with new failure data is immune."""
     for option in options:
-        changes = {"links": option.links or {}, "nodes": option.nodes or {}}
+        links, nodes = option.links or {}, option.nodes or {}
         if in_events:
-            changes = {
-                side: {k: _holding(v) for k, v in data.items()} for side, data in changes.items()
-            }
-        network = network.replace(add=option.add, devices=option.devices, **changes)
+            links = {link: _immune_if_renewed(data) for link, data in links.items()}
+            nodes = {node: _immune_if_renewed(data) for node, data in nodes.items()}
+        network = network.replace(add=option.add, devices=option.devices, links=links, nodes=nodes)
     return network
 
 
-def _holding(data):
+def _immune_if_renewed(data):
+    """Return an element's changes, with a damage factor of zero if they renew it."""
     return data | {"damage_factor": 0} if "q" in data or "failure_rate" in data else data
 
 
 def draw_events(trial):
-    """A storm with chances, a quake with intensities, and a flood in a circle."""
+    """A storm with chances, a quake with intensities, and sometimes a flood in a circle."""
     links, rng = trial.network.link_ids, trial.rng
     storm = [{"event": "storm", "link": link, "q": rng.choice([0, 0.1, 0.6])} for link in links]
     storm += [{"event": "storm", "node": rng.choice(trial.network.node_ids), "q": 0.2}]
     quake = [{"event": "quake", "link": link, "intensity": 0.7} for link in links[:3]]
-    flood = [{"event": "flood", "x": 0, "y": 0, "radius": 2, "q": 0.3, "node_q": 0.1}]
-    return storm + quake + flood * (rng.random() < 0.3)
+    events = storm + quake
+    if rng.random() < 0.3:
+        events.append({"event": "flood", "x": 0, "y": 0, "radius": 2, "q": 0.3, "node_q": 0.1})
+    return events
 
 
 def draw_goal(trial, kinds, bounds=False):

@@ -19,9 +19,9 @@ from tests.crossing import cases
 from tests.crossing.checks.plan_options import (
     HARDENINGS,
     RENEWALS,
+    annotated_network,
     draw_goal,
     draw_options,
-    placed,
     with_options,
 )
 from tests.crossing.checks.supply import indices
@@ -116,7 +116,7 @@ def is_unsure(plan, path):
 
 def any_options_for_any_aim(trial):
     """Whatever the options change, and by whatever path, a plan tells the truth about its sets."""
-    network = placed(trial)
+    network = annotated_network(trial)
     kinds = ["index", "index", "criterion", "events", "events", "cost", "pairs"]
     plan = refusal = None
     with (
@@ -168,8 +168,8 @@ def any_options_for_any_aim(trial):
 
 
 def any_suggestion_for_any_aim(trial):
-    """The same for `suggest`. A plan that is called optimal is tried against every candidate."""
-    rng, network = trial.rng, placed(trial)
+    """By whatever path, a suggestion has true figures. If optimal, it beats 15 random sets."""
+    rng, network = trial.rng, annotated_network(trial)
     kind = rng.choice(["links", "valves", "switches", "automation"]) if network.devices else "links"
     kinds = {"links": ["index", "criterion", "pairs"], "automation": ["index"]}
     goal = draw_goal(trial, kinds.get(kind, ["index", "criterion"]))
@@ -243,7 +243,7 @@ def offers(trial):
     devices = [cases.device_of(case, valve) for valve in valves]
     yield nr.Option("add", 1, [cases.link_of(longer(case), last)], devices=devices), longer
     valve = cases.Device(link, case.links[link].head, "valve", False, 0.1)
-    old = next((own for own in case.devices if own[:2] == valve[:2]), None)
+    old = next((d for d in case.devices if (d.link, d.node) == (valve.link, valve.node)), None)
     if old is not None:  # it is automated, and made to work
         valve = old._replace(time=0.01, p=1)
     if rng.random() < (0.3 if old is None else 0.7):
@@ -251,20 +251,17 @@ def offers(trial):
         yield option, lambda c: replace(c, devices=(*(d for d in c.devices if d != old), valve))
 
 
-@check
-def suggest(trial):
-    """The plan's figures are those of its network, which is no worse than with any one pick."""
-    any_suggestion_for_any_aim(trial)
-    devices = trial.network.devices
-    kinds = [
-        "links",
-        *["valves"] * bool(devices),
-        *["automation"] * trial.case.timed * bool(devices),
-    ]
-    kind, aim = (
-        trial.rng.choice(kinds),
-        trial.rng.choice(["saidi", "saifi"][: 1 + trial.case.timed]),
-    )
+def one_suggestion_against_the_oracle(trial):
+    """A plan of one pick starts from the true index, and is as good as any listed candidate."""
+    kinds, aims = ["links"], ["saidi"]
+    if trial.network.devices:
+        kinds.append("valves")
+        if trial.case.timed:
+            kinds.append("automation")
+    if trial.case.timed:
+        aims.append("saifi")
+    kind = trial.rng.choice(kinds)
+    aim = trial.rng.choice(aims)
     asked = {"sources": trial.sources, "method": "single-fault", **trial.rules}
     quick = {"switching_time": "30 s" if trial.case.units else 1e-6} if kind == "automation" else {}
     try:
@@ -280,12 +277,17 @@ def suggest(trial):
     assert (plan.after < plan.before) == bool(plan.chosen)
 
 
-@check
-def improve(trial):
-    any_options_for_any_aim(trial)
+def best_options_against_the_oracle(trial):
+    """`improve` finds the set that enumeration shows to be the best, with the true figures."""
     options, changes = zip(*offers(trial), strict=True)
-    aim = trial.rng.choice([None, "saidi", "unserved_demand", "saifi"][: 3 + trial.case.timed])
-    method = trial.rng.choice(["auto", "exact", "single-fault"][: 3 if aim else 2])
+    aims = [None, "saidi", "unserved_demand"]  # None stands for the case's criterion
+    if trial.case.timed:
+        aims.append("saifi")
+    aim = trial.rng.choice(aims)
+    methods = ["auto", "exact"]
+    if aim is not None:
+        methods.append("single-fault")
+    method = trial.rng.choice(methods)
 
     def figure(chosen):
         case = trial.case
@@ -316,3 +318,17 @@ def improve(trial):
         *((plan.alone[name].after, figures[name,]) for name in names),
     ]:
         trial.agree("exact", found, truth, noise=noise)
+
+
+@check
+def suggest(trial):
+    """Check `suggest` against the analyses on a forced path, and then against enumeration."""
+    any_suggestion_for_any_aim(trial)
+    one_suggestion_against_the_oracle(trial)
+
+
+@check
+def improve(trial):
+    """Check `improve` against the analyses on a forced path, and then against enumeration."""
+    any_options_for_any_aim(trial)
+    best_options_against_the_oracle(trial)

@@ -15,7 +15,10 @@ from tests.crossing.trial import check
 
 @lru_cache(64)
 def nodes_supply(case, one_at_a_time):
-    """Rows of unavailabilities, which may add up to too much, and of both kinds of frequency."""
+    """Return three rows over the nodes: unavailability, sustained and momentary frequency.
+
+    The unavailability is a sum that is not capped, so it may exceed one.
+    """
     added, lasting = Oracle(case).restoration(), case
     for element, data in enumerate(case.data):
         if data.q is None and 1 / data.mending <= (case.momentary or 0):
@@ -48,25 +51,30 @@ def check_momentary(trial, found, rows, truth):
         trial.agree(method, [row.momentary_frequency for row in rows], truth, noise=1e-12)
 
 
+def check_figure(trial, found, rows, name, truth, noise):
+    """Check one figure of all nodes, such as their frequency, with its intervals."""
+    values = [getattr(row, name) for row in rows]
+    lows = [getattr(row, f"{name}_low") for row in rows]
+    highs = [getattr(row, f"{name}_high") for row in rows]
+    trial.agree(grade_of(found), values, truth, [lows, highs], noise=noise)
+
+
 @check
 def supply(trial):
+    """Each node's figures, SAIDI, SAIFI and MAIFI are those of enumeration, by every method."""
     case = trial.case
     for method in (*trial.all_methods, "single-fault"):
         found = nr.supply(trial.network, trial.sources, **trial.rules, **trial.how(method))
         rows = [found.nodes[name] for name in named(range(len(case.nodes)))]
+        unavailability, frequency, momentary = nodes_supply(case, method == "single-fault")
+        saidi, saifi, _ = indices(case, method)
         if case.momentary:
-            check_momentary(trial, found, rows, nodes_supply(case, method == "single-fault")[2])
-        figures = zip(("unavailability", "frequency"), ("saidi", "saifi"), strict=True)
-        for kind, (name, index) in enumerate(list(figures)[: 1 + case.timed]):
-            value, *ends = ([getattr(r, name + end) for r in rows] for end in ("", "_low", "_high"))
-            truth = np.minimum(
-                nodes_supply(case, method == "single-fault")[kind], (1, np.inf)[kind]
-            )
-            trial.agree(grade_of(found), value, truth, ends, noise=1e-14 * kind)
-            value, ends = getattr(found, index), getattr(found, f"{index}_interval")
-            trial.agree(
-                grade_of(found), value, indices(case, method)[kind], ends, noise=1e-14 * kind
-            )
+            check_momentary(trial, found, rows, momentary)
+        check_figure(trial, found, rows, "unavailability", np.minimum(unavailability, 1), noise=0)
+        trial.agree(grade_of(found), found.saidi, saidi, found.saidi_interval)
+        if case.timed:
+            check_figure(trial, found, rows, "frequency", frequency, noise=1e-14)
+            trial.agree(grade_of(found), found.saifi, saifi, found.saifi_interval, noise=1e-14)
 
 
 def of_nodes(case, method):
@@ -162,7 +170,11 @@ def sticks_behind_standby(case):
 
 @check
 def periods(trial):
-    """The means are those of `supply`, but for the switching that overlaps, which that adds up."""
+    """The simulated means are the long-run indices.
+
+    The indices add the switching one fault at a time, whereas simulated faults overlap. So a case
+    with switching gets faults that are rare enough for those overlaps not to matter.
+    """
     case, how = replace(trial.case, momentary=None), {"runs": 300, "seed": trial.seed, "workers": 1}
     if not case.timed:
         with pytest.raises(nr.InputError, match="needs times"):
@@ -182,7 +194,7 @@ def periods(trial):
 
 @check
 def costs(trial):
-    """A sum for each interruption, and one for its length, are the indices by demand."""
+    """With the price 3 + 7 t, a node costs demand * (3 frequency + 7 unavailability)."""
     case, oracle = trial.case, trial.oracle
     table = {0: 3, "1 year" if case.units else 1: 10}
     ask = partial(nr.supply, trial.network, trial.sources, cost=table, **trial.rules)
@@ -210,8 +222,10 @@ def supply_importance(trial):
             nr.supply_importance, trial.network, trial.sources, **trial.rules, **trial.how(method)
         )
         restored = (case.with_data(e, PERFECT) for e in chosen if case.data[e] == cases.DEAD)
-        shares = (nodes_supply(one, method == "single-fault")[0] for one in (case, *restored))
-        if any(own.max() > 1 + 1e-9 for own in shares):
+        shares = (
+            nodes_supply(variant, method == "single-fault")[0] for variant in (case, *restored)
+        )
+        if any(share.max() > 1 + 1e-9 for share in shares):
             with pytest.warns(nr.NetrelWarning, match="more than all the time"):
                 ask()
             continue
@@ -220,7 +234,7 @@ def supply_importance(trial):
         if ends := found.saidi_interval:
             trial.agree(found.method, found.saidi, before[0], ends, noise=1e-14)
         for device in (device for device in case.devices if device.p < 1):
-            sure = tuple(own._replace(p=1) if own == device else own for own in case.devices)
+            sure = tuple(d._replace(p=1) if d == device else d for d in case.devices)
             gains = indices(case, "single-fault") - indices(
                 replace(case, devices=sure), "single-fault"
             )
