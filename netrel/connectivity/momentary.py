@@ -16,6 +16,7 @@ from netrel._support.typing import Floats
 from netrel.connectivity.study import Study
 
 _ROUNDING = 1e-13  # two frequencies that differ by less than this share are the same
+_FREQUENCY = 1  # the row of the frequencies among the ends of the intervals
 
 
 class Momentary(NamedTuple):
@@ -40,12 +41,19 @@ def split_sustained_and_momentary(study: Study) -> tuple[Answer[SupplyFigures], 
     everything = study.with_quick_repairs(share_of_time=0.5).answer()
     sustained = study.answer()
     momentary = _difference(everything.found, sustained.found, shares)
+    # A quick failure can bridge the gap between two sustained interruptions, so that they count as
+    # one. Where that outweighs the interruptions that quick failures add, the total is below the
+    # sustained frequency. So cap the sustained frequency at the total.
     if momentary.interval is not None:
-        figures = _with_intervals(sustained.found, shares)
+        all_quick_up = float(study.all_cycles.up[0, is_quick].prod())
+        figures = _capped_within_intervals(
+            _with_intervals(sustained.found, shares),
+            _with_intervals(everything.found, shares),
+            shares,
+            all_quick_up,
+        )
+        momentary = _difference(everything.found, figures, shares)
     else:
-        # A quick failure can bridge the gap between two sustained interruptions, so that they count
-        # as one. Where that outweighs the interruptions that quick failures add, the total is below
-        # the sustained frequency. So cap the sustained frequency at the total.
         figures = sustained.found
         fewest = np.minimum(figures.frequency, everything.found.frequency)
         figures = figures._replace(frequency=fewest)
@@ -58,6 +66,52 @@ def split_sustained_and_momentary(study: Study) -> tuple[Answer[SupplyFigures], 
         samples=samples or None,
     )
     return answer, momentary
+
+
+def _capped_within_intervals(
+    sustained: SupplyFigures,
+    everything: SupplyFigures,
+    shares: Floats,
+    all_quick_up: float,
+) -> SupplyFigures:
+    """Cap each node's sustained frequency at its total, where both have intervals.
+
+    An estimate is only lowered where the two intervals lie apart, since the smaller of two noisy
+    estimates would be biased. The lower ends allow for a cap that the intervals leave open. No cap
+    leaves less than the share `all_quick_up`, which is the chance that no quick element is down.
+    """
+    assert sustained.lows is not None
+    assert sustained.highs is not None
+    assert sustained.errors is not None
+    assert sustained.indices is not None
+    assert everything.lows is not None
+    assert everything.highs is not None
+    low, high = sustained.lows[_FREQUENCY], sustained.highs[_FREQUENCY]
+
+    # Per node: the least that the cap takes off, the estimate of that, and the most.
+    least_cut = np.maximum(low - everything.highs[_FREQUENCY], 0)
+    cut = np.where(least_cut > 0, sustained.frequency - everything.frequency, 0)
+    most_cut = np.clip(low - everything.lows[_FREQUENCY], 0, low * (1 - all_quick_up))
+    most_cut = np.maximum(most_cut, np.maximum(cut - (sustained.frequency - low), least_cut))
+
+    frequency = sustained.frequency - cut
+    lows, highs, errors = sustained.lows.copy(), sustained.highs.copy(), sustained.errors.copy()
+    lows[_FREQUENCY] = low - most_cut
+    highs[_FREQUENCY] = high - least_cut
+    errors[_FREQUENCY] = np.maximum(highs[_FREQUENCY] - frequency, frequency - lows[_FREQUENCY])
+    saidi_interval, (saifi_low, saifi_high) = sustained.indices
+    saifi = float(shares @ frequency)
+    saifi_interval = (
+        min(max(saifi_low - float(shares @ most_cut), 0.0), saifi),
+        max(saifi_high - float(shares @ least_cut), saifi),
+    )
+    return sustained._replace(
+        frequency=frequency,
+        lows=lows,
+        highs=highs,
+        errors=errors,
+        indices=(saidi_interval, saifi_interval),
+    )
 
 
 def _difference(everything: SupplyFigures, sustained: SupplyFigures, shares: Floats) -> Momentary:

@@ -66,7 +66,7 @@ def cost_of_study(study: Study, prices: Prices, repairs: Answer[SupplyFigures]) 
             sector = _Sector(study, curve, demand)
             if repairs.method == SINGLE_FAULT:
                 part = Cost.certain(sector.single_faults)
-                overlap_cost += sector.likely_pairs() + sector.counted_twice()
+                overlap_cost += sector.likely_overlaps_cost() + sector.counted_twice()
             elif is_straight(curve):
                 part = sector.with_overlaps(repairs.found)
             else:
@@ -79,6 +79,11 @@ def cost_of_study(study: Study, prices: Prices, repairs: Answer[SupplyFigures]) 
     total = max(float(cost.nodes.sum()), 0.0)
     if overlap_cost > _NOTABLE * total:
         _point_out_overlaps(method, overlap_cost, total)
+    elif method == SINGLE_FAULT and not total and study.causes.rates.any():
+        warn(
+            "no single failure costs anything, and the cost leaves out overlapping failures. "
+            "method='auto' counts them"
+        )
     interval = None
     if cost.below or cost.above:
         interval = max(total - cost.below, 0.0), total + cost.above
@@ -123,13 +128,13 @@ class _Sector:
         """Return the cost of the single faults that strike a node which another has cut off."""
         return float(self.single_faults @ self._single_down)
 
-    def likely_pairs(self) -> float:
-        """Return the cost of the likeliest pairs of failures that cut a node off only together."""
+    def likely_overlaps_cost(self) -> float:
+        """Return the cost of the likeliest two or three failures that cut a node off together."""
         study, total = self._study, 0.0
         downtime = self._rates * study.causes.repairs
         repairs = np.where(downtime > 0, study.causes.repairs, 1)
-        for overlap in likely_overlaps(study.outages, downtime, 2, study.budget.guard()):
-            lengths = 1 / (1 / repairs + 1 / repairs[overlap.first[0]])
+        for overlap in likely_overlaps(study.outages, downtime, 3, study.budget.guard()):
+            lengths = 1 / (1 / repairs + (1 / repairs[overlap.first]).sum())
             each = overlap.downtime / lengths * prices_at(self._curve, lengths)
             total += float(each @ overlap.losses(self._demand))
         return total

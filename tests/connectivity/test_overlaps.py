@@ -79,3 +79,25 @@ def test_one_fault_at_a_time_says_that_it_leaves_overlaps_out(monkeypatch):
     with says("the cost leaves out overlapping failures"):
         found = nr.supply(doubled(line, line), ["s"], "single-fault", cost=STRAIGHT)
     assert (found.cost, found.cost_method) == (0, "single-fault")
+
+
+@pytest.mark.filterwarnings("ignore:counted one fault at a time")
+@pytest.mark.parametrize("method", ["exact", "bounds", "sampling"])
+def test_quick_failures_that_join_sustained_interruptions(method):
+    """In series, the supply is lost at the sum of the rates times the chance that both are up."""
+    quick, slow = {"failure_rate": 10, "mttr": 0.5}, {"failure_rate": 10, "mttr": 10}
+    network = nr.Network([("s", "a", quick), ("a", "b", slow)])
+    found = nr.supply(network, ["s"], method, weight={"b": 1}, momentary=0.6, seed=1)
+    expected = 20 / 6 / 101
+    assert found.saifi + found.maifi == close(expected, 0.05 if method == "sampling" else 1e-6)
+    if method != "exact":
+        low, high = found.saifi_interval
+        assert low * (1 - 1e-9) <= expected <= high * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("lines", [3, 5])
+def test_single_faults_warn_of_the_cost_of_many_parallel_lines(lines):
+    network = nr.Network([("s", "b", {"failure_rate": "1/year", "mttr": "100 h"})] * lines)
+    network = network.replace(nodes={"b": {"demand": 1}})
+    with says("leaves out overlapping failures"):
+        assert nr.supply(network, ["s"], "single-fault", cost={"1 h": 1, "2 h": 2}).cost == 0

@@ -121,3 +121,19 @@ def test_a_worse_device_helps_no_node(seed):
             worse = dataclasses.replace(device, **change)
             after = figures(network.replace(remove_devices=[device], devices=[worse]))
             assert (after >= before * (1 - 1e-12)).all(), (device, change)
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_a_switch_that_never_works_still_lends_its_time():
+    def saidi(chance):
+        line = {"failure_rate": "0.01/year", "mttr": "4 h"}
+        links = [(n, n + 1, {"id": n, **line}) for n in range(4)]
+        devices = [
+            nr.Device(0, 0, "breaker"),
+            nr.Device(1, 1, "switch", switching_time="10 min"),
+            nr.Device(2, 2, "switch", switching_time="10 min"),
+            nr.Device(3, 3, "switch", switching_time="2 h", p=chance),
+        ]
+        return nr.supply(nr.Network(links, devices=devices), [0], "single-fault").saidi
+
+    assert saidi(1) < saidi(0) == close(saidi(1e-12), 1e-9)

@@ -22,8 +22,8 @@ cdef class Threshold:
         return True
 
 
-# A size reaches a threshold if it is at least as large. So a path for sizes above a round number has
-# a threshold just over that number.
+# A size reaches a threshold if it is at least as large. So a path for sizes above a round number
+# has a threshold just over that number.
 THRESHOLDS = {
     # The estimated states of a table. A smaller one gains less by detaching a link than the two
     # further joins cost.

@@ -70,7 +70,21 @@ def source_clearing_time(system: System, times: Floats) -> float:
 
 
 def usual_times(coupling: Coupling, times: Floats) -> Floats:
-    """Per cause, for the devices that have none: the longest around it, or else the longest."""
+    """Return, per cause, the time of the devices that have none.
+
+    That is the longest time around the cause's segment. A device that never works lends its time
+    as if it did, so that the others do not become quicker when it fails for good.
+    """
+    found = _longest_around(coupling, times)
+    devices = coupling.system.devices
+    if devices.absent.any():
+        with_all_devices = Coupling(coupling.system, np.ones(len(devices.links), bool))
+        found = np.maximum(found, _longest_around(with_all_devices, times))
+    return found
+
+
+def _longest_around(coupling: Coupling, times: Floats) -> Floats:
+    """Return, per cause, the longest time around its segments, or else the longest of all."""
     sides = coupling.beside_devices()
     bounding, longest = sides[0] != sides[1], np.full(coupling.count, np.nan)
     for side in sides:
