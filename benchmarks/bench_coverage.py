@@ -31,6 +31,7 @@ STUDIES = {
     ),
     "means of periods": (repairable.FAMILIES, periods.simulated_means),
     "means of periods with rare outages": (periods.RARE_FAMILIES, periods.rare_means),
+    "means of periods with hidden outages": (periods.HIDDEN_FAMILIES, periods.rare_means),
     "MAIFI of periods": ([periods.rare_wide_failure], periods.rare_maifi),
     "tails of periods": (repairable.FAMILIES, periods.simulated_tails),
     "adequacy": (conditions.LOADS, conditions.sampled_adequacy),

@@ -108,6 +108,30 @@ def rarely_stuck_valve(rng):
     return network.replace(devices=valves + [nr.Device(link, "a") for link in streets])
 
 
+def _mostly_missed_rate(rng):
+    """Return a rate at which all runs together more often than not meet no failure."""
+    return rng.uniform(0.2, 0.7) / RARE_RUNS
+
+
+def bursts_in_a_rare_repair(rng):
+    """A line that fails every week or so has a backup that is rarely out, but for months."""
+    main = ("s", "a", _failing(rng.uniform(40, 80), rng.uniform(1, 4)))
+    backup = ("s", "a", _failing(_mostly_missed_rate(rng), rng.uniform(3000, 5000)))
+    return nr.Network([main, backup, ("a", 0, {"p": 1})]).replace(nodes={0: {"demand": 1}})
+
+
+def overlap_behind_decoys(rng):
+    """A city's doubled trunk is less often down than any of many spurs, single or doubled."""
+    count, lines = int(rng.integers(110, 200)), int(rng.integers(1, 3))
+    hours = rng.uniform(1500, 2500)
+    downtime = (_mostly_missed_rate(rng) * hours / HOURS / 2) ** 0.5
+    trunk = [("s", "city", _failing(downtime * HOURS / hours, hours))] * 2
+    spurs = [("s", n, _failing(5, 0.3 * downtime * HOURS)) for n in range(count)] * lines
+    loads = {n: {"customers": 1, "demand": 1} for n in range(count)}
+    city = {"city": {"customers": 10**6, "demand": 10**6}}
+    return nr.Network(spurs + trunk).replace(nodes=loads | city)
+
+
 RARE_FAMILIES = (
     rare_long_repair,
     rare_long_overlap,
@@ -115,6 +139,8 @@ RARE_FAMILIES = (
     rare_wide_failure,
     rarely_stuck_valve,
 )
+# Only the bounds on the long-run means show what the runs miss in these.
+HIDDEN_FAMILIES = (bursts_in_a_rare_repair, overlap_behind_decoys)
 
 
 def rare_means(network, seed):

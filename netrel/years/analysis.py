@@ -25,7 +25,8 @@ from netrel.network import Network, system_of
 from netrel.results import frozen, protecting_inputs
 from netrel.simulation.laws import Laws, require_times
 from netrel.years.causes import Failing
-from netrel.years.means import MeanIntervals, node_intervals
+from netrel.years.long_run import LongRun, long_run_of
+from netrel.years.means import MeanIntervals, cost_bounds, node_intervals
 from netrel.years.result import NodeTable, SupplyPeriods
 from netrel.years.runs import FIGURES, Counts, Runs, Times
 from netrel.years.tanks import Wiring, lasting_sources, require_long_reserves
@@ -112,8 +113,9 @@ def simulate_supply(
     never = ~np.array(task.wiring.feeding(budget.guard()).reached())[setup.gear.of_nodes]
     with budget.with_grace().limiting("the intervals of the nodes"):
         intervals = setup.node_intervals(task, counts, done, never)
-    figures["saidi"] = np.minimum(figures["saidi"] + customers.shares @ never, 1)
-    figures["unserved_demand"] = figures["unserved_demand"] + customers.demand @ never
+    always_out = {"saidi": customers.shares @ never, "unserved_demand": customers.demand @ never}
+    figures["saidi"] = np.minimum(figures["saidi"] + always_out["saidi"], 1)
+    figures["unserved_demand"] = figures["unserved_demand"] + always_out["unserved_demand"]
     known = {"maifi": momentary is not None, "unserved_demand": customers.demand.any()}
     known["cost"] = prices is not None
     question = setup.question(crews, prices)
@@ -130,7 +132,7 @@ def simulate_supply(
         runs=done,
         converged=not remark,
         _question=question,
-        _means=task.means,
+        _means=task.means.with_constants(always_out),
     )
     return protecting_inputs(result, cost)
 
@@ -174,6 +176,8 @@ class _Setup:
         warn_if_never_supplied(system, sources)
         single_fault.point_out_devices(system, sources, weights.sum(axis=0) > 0, guard)
         restoration.point_out()
+        lasting = customers._replace(sources=sources)
+        self._independent = long_run_of(system, lasting, rules, settings.budget)
         self.failing = Failing(Laws(system, self.period), cycles, causes, self.gear.coupling.fault)
 
     def runs(self, crews: int | None, prices: Prices | None) -> Runs:
@@ -221,13 +225,44 @@ class _Setup:
         )
 
     def _means(self, crews: int, prices: Prices | None) -> MeanIntervals:
-        weights, fixed_cost = {"saidi": self.customers.shares}, 0.0
+        long_run = self._long_run(crews)
+        bounds = {
+            "saidi": long_run.downtime.weighted(self.customers.shares),
+            "saifi": long_run.frequency.weighted(self.customers.shares),
+            "unserved_demand": long_run.downtime.weighted(self.customers.demand),
+        }
+        weights = {"saidi": self.customers.shares}
+        fixed_cost = steepest_price = 0.0
         if self.customers.demand.any():
             weights["unserved_demand"] = self.customers.demand
         if prices is not None:
             weights["cost"] = prices.steepest_slopes() @ prices.demand
             fixed_cost = float(prices.prices[:, 0] @ prices.demand.sum(axis=1))
-        return MeanIntervals(self.period, self._rare_outages(crews).of_figures(weights), fixed_cost)
+            steepest_price = float(prices.steepest_slopes().max())
+            bounds["cost"] = cost_bounds(long_run, prices, all_are_priced=not self.causes.momentary)
+        unseen = self._rare_outages(crews).of_figures(weights)
+        return MeanIntervals(self.period, unseen, bounds, fixed_cost, steepest_price)
+
+    def _long_run(self, crews: int) -> LongRun:
+        """Return the bounds on each node's means, with allowances for `momentary` and the crews."""
+        long_run = self._independent
+        if self.rules.momentary is not None:
+            long_run = long_run.without_time_in(self.rules.momentary)
+        if crews < len(self.failing.rows):
+            # Waiting for a crew joins interruptions. With one crew no repair ends during another.
+            idle = max(1 - self.failing.load / crews, 0) if crews > 1 else 0
+            long_run = long_run.with_frequency_down_to(idle)
+        return long_run
+
+    def _unchecked(self, crews: int | None) -> str | None:
+        """Return why the long-run bounds may not account for all rare overlaps, if that is so."""
+        if not self._independent.tight:
+            return "the bounds on them would take too long"
+        if np.isfinite(self.reserves).any():
+            return "their bounds leave out that a reserve can run dry"
+        if crews and crews < len(self.failing.rows):
+            return "their bounds leave out the wait for a crew"
+        return None
 
     def node_intervals(
         self, task: Runs, counts: Counts, runs: int, never: Flags
@@ -246,8 +281,15 @@ class _Setup:
         interruptions = max(counts.sums[:, _INTERRUPTIONS].sum(), 1)
         mean_length = counts.sums[:, _TIME_OUT].sum() / interruptions
         low, high = node_intervals(downtime, runs, mean_length / self.period, most=1)
-        high = np.minimum(high + self._rare_outages(task.crews).of_nodes(downtime.largest, runs), 1)
         frequency_low, frequency_high = node_intervals(frequency, runs, 1 / self.period, np.inf)
+        long_run = self._long_run(task.crews)
+        if self.rules.momentary is None:
+            frequency_high += long_run.frequency.shortfall(frequency.total / runs, frequency_high)
+        else:  # the bounds count momentary interruptions too, so only the time out shows a gap
+            lacking = long_run.downtime.low > high
+            frequency_high = np.maximum(frequency_high, long_run.frequency.high * lacking)
+        high += self._rare_outages(task.crews).of_nodes(downtime.largest, runs)
+        high = np.minimum(high + long_run.downtime.shortfall(downtime.total / runs, high), 1)
         return {
             "unavailability_low": np.where(never, 1, low),
             "unavailability_high": np.where(never, 1, high),
@@ -276,5 +318,8 @@ class _Setup:
         if (limit := self.rules.momentary) is not None:
             words = f"interruptions of up to {units.duration(limit, unit)} count only in MAIFI"
             found = found.remarking("momentary", words)
+        if reason := self._unchecked(crews):
+            words = f"the intervals allow only for the likeliest that no run has met, as {reason}"
+            found = found.remarking("overlaps", words)
         words = f"by {counted(int(crews or 0), 'crew')}, in the order of the failures"
         return found.remarking("repairs", words if crews else "each starts at once")

@@ -1,13 +1,16 @@
 """The means of the simulated periods, with intervals that allow for what no run has met."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from netrel._arrays.prices import Prices
 from netrel._support import estimates
 from netrel._support.estimates import Estimate
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats
+from netrel.years.long_run import Bounds, LongRun
 from netrel.years.unseen import TailAllowance
 
 
@@ -16,10 +19,42 @@ class MeanIntervals(NamedTuple):
 
     period: float
     unseen: dict[str, TailAllowance]  # of the figures that grow with the length of an interruption
+    bounds: dict[str, Bounds]  # of each figure; those of SAIFI are for SAIFI and MAIFI together
     fixed_cost: float  # of one interruption of everybody, however short
+    steepest_price: float  # the most that a unit of unserved demand costs
 
-    def of(self, figure: str, values: Floats, saifi: Floats) -> Estimate:
-        """Return the mean of one figure's values. `saifi` is that of the same runs."""
+    def of(self, figure: str, runs: Mapping[str, Floats]) -> Estimate:
+        """Return the mean of one figure, from the values of all figures in the runs.
+
+        Where the long-run bounds show that the runs have missed something, the upper end is raised
+        by all that may be missing.
+        """
+        mean = self._with_tail(figure, runs[figure], runs["saifi"])
+        high = mean.high + self._shortfall(figure, runs)
+        return Estimate(float(mean), mean.low, min(high, 1) if figure == "saidi" else high)
+
+    def with_constants(self, constants: Mapping[str, float]) -> "MeanIntervals":
+        """Return the intervals for runs to each of which these amounts have been added."""
+        bounds = dict(self.bounds)
+        for figure, amount in constants.items():
+            bounds[figure] = Bounds(bounds[figure].low + amount, bounds[figure].high + amount)
+        return self._replace(bounds=bounds)
+
+    def _shortfall(self, figure: str, runs: Mapping[str, Floats]) -> float:
+        """Return what the mean of the runs may lack, or zero if the bounds agree with it."""
+        values = runs[figure]
+        if figure in ("saifi", "maifi"):  # the bounds do not tell which of the two lacks it
+            figure, values = "saifi", runs["saifi"] + runs.get("maifi", 0)
+        mean = self._with_tail(figure, values, runs["saifi"])
+        shortfall = float(self.bounds[figure].shortfall(float(mean), mean.high))
+        if figure == "cost" and not shortfall and "unserved_demand" in runs:
+            # The bounds of a bent price are too far apart to show what is missing.
+            time_out = self.steepest_price * self._shortfall("unserved_demand", runs)
+            return time_out + self.fixed_cost * self._shortfall("saifi", runs)
+        return shortfall
+
+    def _with_tail(self, figure: str, values: Floats, saifi: Floats) -> Estimate:
+        """Return the mean of the values, with the allowance for outages larger than any of them."""
         most = 1 if figure == "saidi" else np.inf
         mean = estimates.mean_of(values, most, self._one_interruption(figure, values, saifi))
         if figure not in self.unseen:
@@ -37,6 +72,15 @@ class MeanIntervals(NamedTuple):
         interruptions = saifi.sum() * self.period
         usual = values.sum() / interruptions if interruptions else 0
         return float(max(usual, self.fixed_cost / self.period) if figure == "cost" else usual)
+
+
+def cost_bounds(long_run: LongRun, prices: Prices, *, all_are_priced: bool) -> Bounds:
+    """Return the bounds of the cost, from a straight line below each price curve and one above."""
+    fixed = long_run.frequency.weighted(prices.prices[:, 0] @ prices.demand)
+    slopes = np.diff(prices.prices) / np.diff(prices.lengths)
+    low = slopes.min(axis=1) @ prices.demand @ long_run.downtime.low
+    high = prices.steepest_slopes() @ prices.demand @ long_run.downtime.high
+    return Bounds(low + fixed.low if all_are_priced else low, high + fixed.high)
 
 
 def node_intervals(sums: Sums, runs: int, one_interruption: float, most: float) -> Floats:

@@ -165,7 +165,7 @@ class SupplyPeriods(Tabular, Result):
 
     def mean(self, figure: str = "saidi") -> Estimate:
         """Over the runs. Its interval allows for rare outages that none of them has met."""
-        return self._means.of(figure, self._values(figure), self.saifi)
+        return self._means.of(figure, self._known() | {figure: self._values(figure)})
 
     def quantile(self, share: float, figure: str = "saidi") -> Estimate:
         """What this share of the periods does not exceed: 0.9 for the worst year in ten."""

@@ -141,8 +141,8 @@ class Runs:
 
     def _whole_error(self, parts: list[Floats]) -> float:
         """Return the larger relative error of the mean SAIDI and SAIFI, with unseen outages."""
-        saidi, saifi = np.vstack(parts).T[:2]
-        means = self.means.of("saidi", saidi, saifi), self.means.of("saifi", saifi, saifi)
+        runs = dict(zip(FIGURES, np.vstack(parts).T, strict=True))
+        means = self.means.of("saidi", runs), self.means.of("saifi", runs)
         return max(relative((mean.high - mean.low) / 2, mean.low) for mean in means)
 
 
