@@ -34,6 +34,7 @@ from netrel.loads.sampling import search as bottleneck_search
 from netrel.sampling import audit, countless, estimators, monte_carlo
 from netrel.sampling import supply as sampled_supply
 from netrel.spectrum import analysis as spectrum_analysis
+from netrel.years import long_run
 from tests.crossing import cases, meshes
 
 PATHS = {}
@@ -392,7 +393,7 @@ def too_many_ways_for_devices_to_stick(forcing):
     forcing.watch(restoration.Restoration, "_sampled")
 
 
-# Hazards and load curves
+# Hazards, load curves and simulated periods
 
 
 @path(("hazard",))
@@ -426,6 +427,12 @@ def bottlenecks_beyond_those_kept(forcing):
     forcing.set(load_estimator, "_LOW_CAP", 1e-6)
     forcing.set(load_estimator, "_POOR_COVERAGE_INFLUENCE", 0)
     forcing.watch(load_estimator._Sampler, "_draw_and_weigh", _is_thinned_and_counts)
+
+
+@path(("periods",))
+def no_bounds_to_check_the_periods_against(forcing):
+    forcing.exhaust_memory(engine, "truncate")
+    forcing.watch(long_run.LongRun, "unknown")
 
 
 # Sampling

@@ -25,10 +25,9 @@ def save_map(path, *geometries):
     return path
 
 
-@pytest.mark.parametrize("part", ["io", "cli", "_sheets", "records", "lifetimes.py"])
-def test_no_source_changes_what_belongs_to_the_process(part):
-    root = Path(nr.__file__).parent / part
-    for source in root.rglob("*.py") if root.is_dir() else [root]:
+def test_no_source_changes_what_belongs_to_the_process():
+    root = Path(nr.__file__).parent
+    for source in [*root.rglob("*.py"), *root.rglob("*.pyx")]:
         banned = r"catch_warnings|simplefilter|filterwarnings|showwarning|gc\.(disable|freeze)"
         assert not re.search(banned, source.read_text("utf-8")), source
 
