@@ -88,22 +88,23 @@ def _capped_within_intervals(
     assert everything.highs is not None
     low, high = sustained.lows[_FREQUENCY], sustained.highs[_FREQUENCY]
 
-    # Per node: the least that the cap takes off, the estimate of that, and the most.
-    least_cut = np.maximum(low - everything.highs[_FREQUENCY], 0)
-    cut = np.where(least_cut > 0, sustained.frequency - everything.frequency, 0)
-    most_cut = np.clip(low - everything.lows[_FREQUENCY], 0, low * (1 - all_quick_up))
-    most_cut = np.maximum(most_cut, np.maximum(cut - (sustained.frequency - low), least_cut))
+    # Per node, how far the cap lowers the upper end, the estimate, and the lower end.
+    upper_drop = np.maximum(low - everything.highs[_FREQUENCY], 0)
+    drop = np.where(upper_drop > 0, sustained.frequency - everything.frequency, 0)
+    possible_drop = np.clip(low - everything.lows[_FREQUENCY], 0, low * (1 - all_quick_up))
+    down_to_the_estimate = low - (sustained.frequency - drop)
+    lower_drop = np.maximum.reduce([possible_drop, down_to_the_estimate, upper_drop])
 
-    frequency = sustained.frequency - cut
+    frequency = sustained.frequency - drop
     lows, highs, errors = sustained.lows.copy(), sustained.highs.copy(), sustained.errors.copy()
-    lows[_FREQUENCY] = low - most_cut
-    highs[_FREQUENCY] = high - least_cut
+    lows[_FREQUENCY] = low - lower_drop
+    highs[_FREQUENCY] = high - upper_drop
     errors[_FREQUENCY] = np.maximum(highs[_FREQUENCY] - frequency, frequency - lows[_FREQUENCY])
     saidi_interval, (saifi_low, saifi_high) = sustained.indices
     saifi = float(shares @ frequency)
     saifi_interval = (
-        min(max(saifi_low - float(shares @ most_cut), 0.0), saifi),
-        max(saifi_high - float(shares @ least_cut), saifi),
+        min(max(saifi_low - float(shares @ lower_drop), 0.0), saifi),
+        max(saifi_high - float(shares @ upper_drop), saifi),
     )
     return sustained._replace(
         frequency=frequency,

@@ -94,15 +94,15 @@ def _point_out_overlaps(method: str, overlap_cost: float, total: float) -> None:
     if method == SINGLE_FAULT:
         size = "more than all of it"
         if overlap_cost <= total:
-            size = f"about {overlap_cost / total:.0%}"
+            size = f"up to about {overlap_cost / total:.0%}"
         warn(
-            f"the cost leaves out overlapping failures, which would change it by {size}. "
+            f"the cost leaves out overlapping failures, which could change it by {size}. "
             "method='auto' counts them"
         )
     else:
         share = overlap_cost / max(total, overlap_cost)
         warn(
-            f"overlapping failures bear on {share:.0%} of the cost, and "
+            f"overlapping failures account for {share:.0%} of the cost, and "
             "are priced only approximately, at their mean length. netrel.simulate_supply prices "
             "each interruption by its real length"
         )

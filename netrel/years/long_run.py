@@ -2,7 +2,7 @@
 
 The engine behind `supply` counts all overlaps of independent elements, of any number of failures.
 So it also counts what the survey in `unseen` does not reach, and the many short interruptions that
-one rare repair can bring.
+one rare repair can bring. The bounds are guaranteed for the repairs, but not for the switching.
 """
 
 from contextlib import suppress
@@ -101,7 +101,9 @@ def long_run_of(system: System, customers: Customers, rules: Rules, budget: Budg
     lows = exact if repairs.lows is None else repairs.lows
     highs = exact if repairs.highs is None else repairs.highs
     if study.added is not None:
+        # What switching adds in all, and the part of that which is sampled. Only the rest is sure.
         switching, sampled = study.added.nodes[:2, :2]
+        # A fault interrupts a node only while that has supply. Row 0 is the share of time out.
         available = np.maximum(1 - highs[0] - switching[0], 0)
         lows = lows + _SURE_SHARE_OF_SWITCHING * available * (switching - sampled)
         highs = highs + switching

@@ -22,6 +22,7 @@ class MeanIntervals(NamedTuple):
     bounds: dict[str, Bounds]  # of each figure; those of SAIFI are for SAIFI and MAIFI together
     fixed_cost: float  # of one interruption of everybody, however short
     steepest_price: float  # the most that a unit of unserved demand costs
+    constants: Mapping[str, float] = {}  # of each figure: what every run loses alike
 
     def of(self, figure: str, runs: Mapping[str, Floats]) -> Estimate:
         """Return the mean of one figure, from the values of all figures in the runs.
@@ -38,7 +39,7 @@ class MeanIntervals(NamedTuple):
         bounds = dict(self.bounds)
         for figure, amount in constants.items():
             bounds[figure] = Bounds(bounds[figure].low + amount, bounds[figure].high + amount)
-        return self._replace(bounds=bounds)
+        return self._replace(bounds=bounds, constants=constants)
 
     def _shortfall(self, figure: str, runs: Mapping[str, Floats]) -> float:
         """Return what the mean of the runs may lack, or zero if the bounds agree with it."""
@@ -70,7 +71,8 @@ class MeanIntervals(NamedTuple):
         if figure in ("saifi", "maifi"):
             return 1 / self.period
         interruptions = saifi.sum() * self.period
-        usual = values.sum() / interruptions if interruptions else 0
+        lost_in_interruptions = (values - self.constants.get(figure, 0)).sum()
+        usual = lost_in_interruptions / interruptions if interruptions else 0
         return float(max(usual, self.fixed_cost / self.period) if figure == "cost" else usual)
 
 

@@ -70,3 +70,13 @@ def test_an_ordinary_interval_is_hardly_wider_than_the_normal_one():
     years = nr.simulate_supply(nr.datasets.load("feeder"), seed=1)
     mean = years.mean()
     assert mean.high - mean.low < 1.25 * 2 * 1.96 * years.saidi.std() / math.sqrt(years.runs)
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_a_node_that_is_never_supplied_does_not_widen_the_mean():
+    line = {"failure_rate": "0.05/year", "mttr": "5 h"}
+    network = nr.Network([("s", "a", line), ("island", "shore", line)])
+    found = nr.simulate_supply(network, ["s"], weight={"a": 1, "island": 1}, runs=2000, seed=1)
+    mean, of_the_line = found.mean("saidi"), 0.05 * 5 / 8760
+    assert mean.low <= 0.5 + of_the_line / 2 <= mean.high
+    assert mean.high - mean.low < of_the_line

@@ -187,6 +187,7 @@ def _layers_of_netrel(database: sqlite3.Connection) -> set[str]:
             found.add("segments")
     if set(_columns(database, "doubts")) >= _DOUBT_COLUMNS:
         found.add("doubts")
+    # `netrel info` saves the doubts on their own, so a later network lists them as foreign.
     foreign = {name.lower() for name in foreign_layers(database)}
     return found - (foreign - {"doubts"})
 
@@ -204,6 +205,7 @@ def _replace_layers(path: Path, database: sqlite3.Connection, layers: Collection
     """
     earlier = _layers_of_netrel(database)
     others = [name for name in _layers(database) if name not in earlier]
+    # The doubts are about the map that was read, and stay true beside any saved network.
     outdated = (earlier - {"doubts"}) if "links" in layers else set()
     for layer in outdated | (earlier & set(layers)):
         _drop_layer(database, layer, _CATALOGUES if layer in layers else _CATALOGUES + _ANNOTATIONS)

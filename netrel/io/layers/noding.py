@@ -124,10 +124,11 @@ class Noding:
     def collapsed(self) -> Flags:
         """Flag the lines that the joining has shrunk to one node, though they are no rings."""
         parts = self.parts()
-        links_nodes = np.bincount(parts.line, parts.tails != parts.heads) > 0
+        joins_distinct_nodes = np.bincount(parts.line, parts.tails != parts.heads) > 0
         is_short = self.ends - self.starts <= 2 * self.tolerance
         spans = np.hypot(*(self.plane[self.last] - self.plane[self.first]).T)
-        return np.asarray(~links_nodes & (is_short | (spans > self.tolerance)))
+        is_ring = ~is_short & (spans <= self.tolerance)  # it was drawn to return to its start
+        return np.asarray(~joins_distinct_nodes & ~is_ring)
 
     def _join_to_themselves(self, tips: Integers) -> None:
         """One end of each line, where that runs in a ring or turns back to meet its own side."""

@@ -63,7 +63,7 @@ class Layer(NamedTuple):
     crs: Any  # None if it is not known
     rows: Any  # their numbers, for messages
     crs_is_assumed: bool = False  # GeoJSON that states none is in degrees by its standard
-    is_foreign: bool = False  # from a network that was saved into its GeoPackage later
+    is_foreign: bool = False  # it was in its GeoPackage before netrel saved a network there
 
     def only(self, rows: Any) -> "Layer":
         columns = {
