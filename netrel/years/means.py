@@ -56,23 +56,24 @@ class MeanIntervals(NamedTuple):
 
     def _with_tail(self, figure: str, values: Floats, saifi: Floats) -> Estimate:
         """Return the mean of the values, with the allowance for outages larger than any of them."""
-        most = 1 if figure == "saidi" else np.inf
-        mean = estimates.mean_of(values, most, self._one_interruption(figure, values, saifi))
-        if figure not in self.unseen:
-            return mean
-        # The range of the runs stands for the largest outage that they have met. The worst run
-        # would include what all runs lose alike, as at nodes that are never supplied.
-        seen = float(np.ptp(values))
-        allowance = self.unseen[figure].allowance(seen, len(values))
-        return Estimate(float(mean), mean.low, min(mean.high + allowance, most))
+        # What all runs lose alike, as at nodes that are never supplied, is certain.
+        constant = self.constants.get(figure, 0.0)
+        varying = np.maximum(values - constant, 0)
+        most = 1 - constant if figure == "saidi" else np.inf
+        mean = estimates.mean_of(varying, most, self._one_interruption(figure, varying, saifi))
+        high = mean.high
+        if figure in self.unseen:
+            # The range of the runs stands for the largest outage that they have met.
+            allowance = self.unseen[figure].allowance(float(np.ptp(values)), len(values))
+            high = min(high + allowance, most)
+        return Estimate(constant + float(mean), constant + mean.low, constant + high)
 
     def _one_interruption(self, figure: str, values: Floats, saifi: Floats) -> float:
         """Return what an interruption of everybody, of the mean length, adds to one run."""
         if figure in ("saifi", "maifi"):
             return 1 / self.period
         interruptions = saifi.sum() * self.period
-        lost_in_interruptions = (values - self.constants.get(figure, 0)).sum()
-        usual = lost_in_interruptions / interruptions if interruptions else 0
+        usual = values.sum() / interruptions if interruptions else 0
         return float(max(usual, self.fixed_cost / self.period) if figure == "cost" else usual)
 
 
