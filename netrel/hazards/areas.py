@@ -15,6 +15,7 @@ from netrel._support.budget import Budget
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import InputError, NetrelNote
+from netrel.hazards.outlines import valid_shapes
 from netrel.io.dispatch import TableFile
 from netrel.io.layers.opening import Layer, gis, layers_of
 from netrel.io.layers.projection import Projection, system_of_layer
@@ -30,6 +31,7 @@ _GROUP_SIZE = 20_000
 _NO_EVENT = 1 << 31  # above the number of any event
 _BYTES_PER_CORNER = 64
 _SHAPES_AT_A_TIME = 200  # for the operations that build a new shape from each
+_CORNERS_AT_A_TIME = 1_000_000  # of those shapes together
 
 
 def read_areas(source: TableFile) -> tuple[ParsedSheet, Layer]:
@@ -77,11 +79,12 @@ def _with_points(shapes: Any, step: float) -> Any:
     return shapely.segmentize(shapes, np.fmax(shapely.length(shapes) / 20_000, step))
 
 
-def _slices(count: int) -> Iterator[slice]:
+def _slices(count: int, corners_each: int = 1) -> Iterator[slice]:
     """Yield slices of so many shapes, between which the deadline and Ctrl-C are heard."""
-    for start in range(0, count, _SHAPES_AT_A_TIME):
+    size = min(_SHAPES_AT_A_TIME, 1 + _CORNERS_AT_A_TIME // corners_each)
+    for start in range(0, count, size):
         check_time()
-        yield slice(start, start + _SHAPES_AT_A_TIME)
+        yield slice(start, start + size)
 
 
 class Hits(NamedTuple):
@@ -126,7 +129,8 @@ class Areas(NamedTuple):
         rows = rows[np.argsort(events[rows], kind="stable")]
         shapes, corners = shapes[rows], 0
         for part in _slices(len(rows)):
-            shapes[part] = _on_plane(table, shapes[part], plane)
+            on_plane = _on_plane(table, shapes[part], plane)
+            shapes[part] = valid_shapes(on_plane, rows[part], table, budget)
             corners += shapely.get_num_coordinates(shapes[part]).sum()
             budget.require(_BYTES_PER_CORNER * corners)
         radii = _radii(table, rows, plane)
@@ -187,13 +191,13 @@ class Areas(NamedTuple):
 
 
 def _on_plane(table: ParsedSheet, shapes: Any, plane: _Plane) -> Any:
-    """Return valid shapes on the plane, from shapes in the network's coordinates."""
+    """Return shapes on the plane, from shapes in the network's coordinates."""
     shapely = gis("shapely")
     if plane.unit == DEGREE:
         if (abs(shapely.get_coordinates(shapes)) > [360, 90]).any():
             raise problem(table.place, None, "the network is in degrees, and the areas are not")
         shapes = _with_points(shapes, _STEP[True])
-    return shapely.make_valid(plane.of(shapes))
+    return plane.of(shapes)
 
 
 def _shares_within(areas: Any, places: Integers, shapes: Any) -> Floats:
@@ -203,7 +207,7 @@ def _shares_within(areas: Any, places: Integers, shapes: Any) -> Floats:
     shapely.prepare(areas)
     cut = np.flatnonzero(~shapely.covers(areas[places], shapes) & (lengths > 0))
     shapely.destroy_prepared(areas)
-    for part in _slices(len(cut)):
+    for part in _slices(len(cut), shapely.get_num_coordinates(areas).max(initial=1)):
         inside = shapely.intersection(areas[places[cut[part]]], shapes[cut[part]])
         shares[cut[part]] = shapely.length(inside) / lengths[cut[part]]
     return shares

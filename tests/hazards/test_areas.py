@@ -3,6 +3,7 @@
 import json
 from math import exp
 
+import numpy as np
 import pytest
 
 import netrel as nr
@@ -214,3 +215,24 @@ def test_many_areas_keep_the_budget(budget, size, clock):
     storms = [{"event": n, "x": 0, "y": 0, "radius": 1e4, "q": 0.01} for n in range(200)]
     with pytest.raises(nr.TooLargeError, match=f"events would exceed the {budget}"):
         nr.hazard(network, storms, [(0, 0)], **{budget: size})
+
+
+def outline(angles, radii):
+    return shapely.Polygon(np.column_stack([radii * np.cos(angles), radii * np.sin(angles)]))
+
+
+def test_an_intricate_outline_is_refused_before_it_is_checked_or_repaired(line):
+    rng, angles = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 100_000, endpoint=False)
+    jagged = outline(angles, rng.uniform(1000, 5000, len(angles)))
+    scrambled = outline(rng.choice(angles, 400), 1000)
+    for shape, cause in ((jagged, "too jagged"), (scrambled, "crosses itself")):
+        with pytest.raises(nr.TooLargeError, match=cause):
+            nr.hazard(line(), [{"event": 1, "geometry": shape, "q": 0.1}])
+
+
+def test_a_smooth_outline_of_many_corners_is_taken_and_a_bow_tie_is_repaired(line):
+    circle = outline(np.linspace(0, 2 * np.pi, 50_000, endpoint=False), 500)
+    bow_tie = shapely.Polygon([(100, -50), (600, 70), (600, -70), (100, 50)])
+    for shape in (circle, bow_tie):
+        found = nr.hazard(line(), [{"event": 1, "geometry": shape, "breaks_per_km": 1}])
+        assert found.events[1].cut_off == close(1 - exp(-0.5), 1e-6)
