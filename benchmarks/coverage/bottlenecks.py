@@ -39,11 +39,11 @@ def network_of(links, demands):
     return nr.Network(links).replace(nodes=nodes | {SOURCE: {"source": True}})
 
 
-def ample(ends, chances, demands, profile):
+def ample(ends, chances, demands, profile, repair_hours=10):
     """Return a part whose links can each carry all of its load."""
     capacity = 1.5 * sum(demands.values())
     links = [
-        (*pair, {"capacity": capacity, "mttf": 10 * (1 - q) / q, "mttr": 10})
+        (*pair, {"capacity": capacity, "mttf": repair_hours * (1 - q) / q, "mttr": repair_hours})
         for pair, q in zip(ends, np.broadcast_to(chances, len(ends)).tolist(), strict=True)
     ]
     network = nr.Network(links)
@@ -70,8 +70,9 @@ def side_by_side(parts, profile):
         "lole_days": lolp.reshape(-1, 24).max(axis=1).sum(),
         "eens": sum(part.eens for part in parts),
     }
-    if len(parts) == 1:
-        truths["lolf"] = parts[0].lolf
+    if all(part.lolf is not None for part in parts):
+        # A part's loss begins one of the whole only while all the other parts are served.
+        truths["lolf"] = (1 - lolp[0]) * sum(part.lolf / (1 - part.lolp[0]) for part in parts)
     links = [link for part in parts for link in part.links]
     demands = {node: demand for part in parts for node, demand in part.demands.items()}
     return Case(network_of(links, demands), profile, truths)
@@ -161,6 +162,52 @@ def equal_cuts_behind_units(rng):
     return side_by_side([units, ample(routes(count, length), q, {"town": 20}, profile)], profile)
 
 
+def loads_on_lines(name, count, lines, q, demand, profile, repair_hours=10):
+    """Return a part with `count` like loads, each on its own parallel lines."""
+    loads = [f"{name} {number}" for number in range(count)]
+    ends = [(SOURCE, load) for load in loads] * lines
+    return ample(ends, q, dict.fromkeys(loads, demand), profile, repair_hours)
+
+
+def large_loads_behind_small_ones(rng):
+    """Each class has one more line than the last, is short far less often, and loses as much."""
+    profile, count, q = curve(rng, STEPS), rng.integers(400, 800), 10 ** rng.uniform(-4, -3)
+    parts = [
+        loads_on_lines(lines, count, lines, q, q ** (1 - lines), profile)
+        for lines in range(1, rng.integers(3, 5))
+    ]
+    return side_by_side(parts, profile)
+
+
+def brief_losses_behind_long_ones(rng):
+    """Double lines with quick repairs have little of the LOLE, and most of the LOLF."""
+    profile, count, q = curve(rng, STEPS), rng.integers(400, 800), 10 ** rng.uniform(-4.5, -3.5)
+    slow = loads_on_lines("slow", count, 1, q, 1, profile, repair_hours=200)
+    quick = loads_on_lines("quick", count, 2, 5 * q, 1, profile, repair_hours=2500 * q)
+    return side_by_side([slow, quick], profile)
+
+
+def clusters_behind_small_loads(rng):
+    """The hidden bottlenecks are pairs of large loads, each pair with two feeders."""
+    profile, count, q = curve(rng, STEPS), rng.integers(400, 800), 10 ** rng.uniform(-5, -4)
+    ends = []
+    for first in range(0, 2 * count, 2):
+        ends += [(SOURCE, first), (SOURCE, first + 1), *[(first, first + 1)] * 2]
+    pairs = ample(ends, q, dict.fromkeys(range(2 * count), 1 / q), profile)
+    return side_by_side([loads_on_lines("small", count, 1, q, 1, profile), pairs], profile)
+
+
+def equal_cuts_behind_small_loads(rng):
+    """No list holds the town's cuts, so thinning has to get past all the small loads."""
+    profile, count = curve(rng, STEPS), rng.integers(400, 800)
+    small = loads_on_lines("small", count, 1, 1e-4, 1, profile)
+    route_count, length = rng.integers(3, 6), rng.integers(10, 30)
+    q = 1e-7 ** (1 / route_count) / length
+    return side_by_side(
+        [small, ample(routes(route_count, length), q, {"town": 1e6}, profile)], profile
+    )
+
+
 FAMILIES = (
     similar_loads,
     unequal_loads,
@@ -170,6 +217,10 @@ FAMILIES = (
     many_equal_cuts,
     many_areas,
     equal_cuts_behind_units,
+    large_loads_behind_small_ones,
+    brief_losses_behind_long_ones,
+    clusters_behind_small_loads,
+    equal_cuts_behind_small_loads,
 )
 
 

@@ -9,6 +9,9 @@ from netrel.loads.sampling import estimator, search, thinning
 from tests.support import close
 
 SAMPLED = {"method": "sampling", "seed": 1, "workers": 1}
+QUIET = pytest.mark.filterwarnings(
+    "ignore:the failure data have no unit", "ignore:the demand peaks"
+)
 
 
 @pytest.mark.parametrize("count", [200, pytest.param(2000, marks=pytest.mark.long)])
@@ -24,6 +27,48 @@ def test_many_similar_loads(count):
     assert found.eens == close(1.5 * count * q**3, 0.06)
     misses = abs(found.links.column("eens") - 1.5 * q**3) > found.links.column("eens_error")
     assert misses.mean() < 0.05
+
+
+def hidden_classes(count, demand, repair_hours):
+    """Return small loads on single lines, and as many others on double lines."""
+    profile = np.ones(bottlenecks.STEPS)
+    single = bottlenecks.loads_on_lines("single", count, 1, 1e-4, 1, profile, 200)
+    double = bottlenecks.loads_on_lines("double", count, 2, 3e-5, demand, profile, repair_hours)
+    return bottlenecks.side_by_side([single, double], profile)
+
+
+@QUIET
+@pytest.mark.parametrize(("demand", "repair_hours"), [(1e5, 200), (1, 1e-3)], ids=["eens", "lolf"])
+def test_a_class_of_bottlenecks_does_not_hide_a_rarer_one(demand, repair_hours, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_TRIED", 4)
+    case = hidden_classes(150, demand, repair_hours)
+    found = nr.adequacy(case.network, case.profile, **SAMPLED, samples=4000)
+    for name in ("lole", "eens", "lolf"):
+        assert getattr(found, name) == close(case.truths[name], 0.12)
+
+
+@QUIET
+def test_thinning_gets_past_a_large_class_without_the_rough_tilts(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_TRIED", 4)
+    monkeypatch.setattr(search, "_MOST_KEPT", 1)
+    monkeypatch.setattr(search, "_NEGLIGIBLE_TOGETHER", 2)
+    case = hidden_classes(400, 1e5, 200)
+    found = nr.adequacy(case.network, case.profile, **SAMPLED, samples=8000)
+    assert found.eens == close(case.truths["eens"], 0.2)
+
+
+@pytest.mark.parametrize(
+    "family",
+    [conditions.many_loads, conditions.risks_valves_and_profiles],
+    ids=lambda family: family.__name__,
+)
+def test_rough_tilts_agree_with_the_exact_figures(family, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_KEPT", 1)
+    case = family(np.random.default_rng(2))
+    exact = nr.adequacy(*case, method="exact")
+    found = nr.adequacy(*case, **SAMPLED, samples=20_000)
+    for name in ("lole", "eens"):
+        assert getattr(found, name) == close(getattr(exact, name), 0.06)
 
 
 QUICK = bottlenecks.ladder_fed_from_both_ends, bottlenecks.many_equal_cuts

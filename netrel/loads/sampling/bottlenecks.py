@@ -27,7 +27,8 @@ class Tilt(NamedTuple):
     chances: Floats  # of their levels
     logs: Floats  # of those over the true ones
     steps: Floats  # their chances
-    sizes: tuple[float, float] = (0, 0)  # about the LOLE and the EENS that it is aimed at
+    # About the LOLE, the EENS and the LOLF that it is aimed at, each up to a common factor.
+    sizes: tuple[float, float, float] = (0, 0, 0)
 
 
 def _summed(table: Floats, levels: Levels) -> Floats:
@@ -54,6 +55,40 @@ def softmax(logs: Floats) -> tuple[Floats, Floats]:
     sizes = np.exp(logs - top)
     total = sizes.sum(axis=-1, keepdims=True)
     return sizes / total, top + np.log(total)
+
+
+def repairs_under_way(pipes: Pipes, variables: Integers, chances: Floats) -> Floats:
+    """Return how often each variable is repaired per hour, if its levels have these chances.
+
+    A loss ends with a repair, so their sum is roughly a bottleneck's LOLF over its LOLE.
+    """
+    failed = pipes.variables.chances[variables, FAILED]
+    flux = pipes.variables.cycles.failures[0, pipes.variables.elements[variables]]
+    return np.asarray(flux * chances[:, FAILED] / np.where(failed > 0, failed, 1))
+
+
+def shared_pulls(
+    logs: Floats, inlet: Integers, cause: Integers, inlet_pulls: Floats
+) -> tuple[Floats, Floats]:
+    """Return what the logarithm of each variable's failure gains, and each inlet's chance of loss.
+
+    An inlet is lost only once, however many of its causes fail. So those share its pull, as belief
+    propagation finds. `inlet` and `cause` have an entry for each cause of each inlet, and `logs`
+    has the logarithms of each variable's levels before the pull.
+    """
+    full, count = inlet_pulls[inlet], len(logs)
+    odds = logs[:, FAILED] - softmax(np.delete(logs, FAILED, axis=1))[1].T[0]
+    pulls = np.zeros(len(full))
+    with np.errstate(divide="ignore"):
+        for _ in range(_ROUNDS):
+            without = (odds + np.bincount(cause, pulls, count))[cause] - pulls
+            hazards = np.logaddexp(0, without)
+            others = np.maximum(np.bincount(inlet, hazards)[inlet] - hazards, 0)
+            new = full - np.logaddexp(-others, np.log(-np.expm1(-others)) + full)
+            pulls = (pulls + new) / 2 if pulls.any() else new  # or loops would make them swing
+        total = np.bincount(inlet, hazards)
+        lost = total + np.log(-np.expm1(-total)) + inlet_pulls
+    return np.asarray(np.bincount(cause, pulls, count), float), np.exp(-np.logaddexp(0, -lost))
 
 
 def tilts_for(pipes: Pipes, inside: Flags, rng: "np.random.Generator") -> Iterator[Tilt]:
@@ -84,6 +119,7 @@ class _Inlets:
 
     def __init__(self, pipes: Pipes, own: Integers, amounts: Floats, most: float) -> None:
         """More than the `most` in one pipe is no help."""
+        self._pipes = pipes
         whole = amounts.clip(0, most)
         rows, variables = [tuple(pipes.causes.row(pipe).tolist()) for pipe in own], pipes.variables
         numbers = {row: number for number, row in enumerate(dict.fromkeys(rows))}
@@ -101,30 +137,16 @@ class _Inlets:
         )
 
     def _tilted(self, strength: float) -> tuple[Floats, float]:
-        """What each level's logarithm gains, and the mean loss then.
-
-        An inlet is lost only once, however many of its causes fail. So those share its pull, as
-        belief propagation finds.
-        """
+        """What each level's logarithm gains, and the mean loss then."""
         gains, count = strength * self.lowered, len(self.variables)
         full = strength * self.amounts[self.inlet]
         if len(self.inlet) == len(self.amounts):
             gains[:, FAILED] = np.bincount(self.cause, full, count)
             return gains, float((softmax(self.logs + gains)[0] * gains).sum() / strength)
-        odds = self.logs[:, FAILED] - softmax(np.delete(self.logs + gains, FAILED, axis=1))[1].T[0]
-        pulls = np.zeros(len(full))
-        with np.errstate(divide="ignore"):
-            for _ in range(_ROUNDS):
-                without = (odds + np.bincount(self.cause, pulls, count))[self.cause] - pulls
-                hazards = np.logaddexp(0, without)
-                others = np.maximum(np.bincount(self.inlet, hazards)[self.inlet] - hazards, 0)
-                new = full - np.logaddexp(-others, np.log(-np.expm1(-others)) + full)
-                pulls = (pulls + new) / 2 if pulls.any() else new  # or loops would make them swing
-            total = np.bincount(self.inlet, hazards)
-            lost = total + np.log(-np.expm1(-total)) + strength * self.amounts
-        gains[:, FAILED] = np.bincount(self.cause, pulls, count)
+        pulls = np.asarray(strength * self.amounts, float)
+        gains[:, FAILED], lost = shared_pulls(self.logs + gains, self.inlet, self.cause, pulls)
         lowered = (softmax(self.logs + gains)[0] * self.lowered).sum()
-        return gains, float(self.amounts @ np.exp(-np.logaddexp(0, -lost)) + lowered)
+        return gains, float(self.amounts @ lost + lowered)
 
     def _strength(self, margin: Floats, peak: float) -> float:
         """That at which the mean margin is zero, if both the levels and the steps are tilted."""
@@ -157,5 +179,6 @@ class _Inlets:
         )
         parts = often, np.maximum(much - margin * often, 0), softmax(-strength * margin)[0]
         steps = np.sum([part / (part.sum() or 1) for part in parts], axis=0)
-        sizes = float(often.sum()), float(parts[1].sum())
+        repairs = repairs_under_way(self._pipes, self.variables, chances).sum()
+        sizes = float(often.sum()), float(parts[1].sum()), float(often.sum() * repairs)
         return Tilt(self.variables, chances, logs, steps / steps.sum(), sizes)

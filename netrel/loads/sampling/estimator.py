@@ -139,10 +139,13 @@ class _Sampler:
         search = BottleneckSearch(pipes, self.candidates.is_candidate, rng, budget)
         step_chances = search.extend(stressed_states(pipes, count, rng)).step_chances
         thinned_count = min(count, _THINNING_PILOT)
-        thinning = Thinning(pipes, self._step_hours, step_chances, thinned_count, rng, guard)
+        likeliest = search.likeliest_losses()
+        thinning = Thinning(
+            pipes, self._step_hours, step_chances, likeliest, thinned_count, rng, guard
+        )
         proposal = search.extend(thinning.pilots)
         proposed = (proposal.draw(count, rng) for _ in range(_PROPOSAL_PILOT // _SEARCH_PILOT))
-        return search.extend(proposed), thinning
+        return search.completed(search.extend(proposed)), thinning
 
     def _run_pilots(self, rng: "np.random.Generator", guard: Guard) -> list[_Pilot]:
         """Return a few samples of each stratum. They do not count in the result."""

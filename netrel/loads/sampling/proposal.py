@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._support.typing import Floats, Integers
+from netrel.loads.losses import FIGURE_COUNT
 from netrel.loads.pipes import Pipes
 from netrel.loads.sampling.bottlenecks import Tilt, draw_levels, softmax
 from netrel.loads.variables import WHOLE, Levels
@@ -59,8 +60,9 @@ class ShortfallProposal:
         shares = (1 - _DEFENSIVE_SHARE - _EVEN_SHARE) * loss_shares(tilts)
         shares += _EVEN_SHARE / max(len(tilts), 1)
         steps = np.full(len(pipes.demand), _UNIFORM_STEP_WEIGHT / len(pipes.demand))
-        for tilt, share in zip(tilts, shares, strict=True):
-            steps += share * tilt.steps
+        laws, law_of_tilt = _step_laws(tilts)
+        for law, share in zip(laws, np.bincount(law_of_tilt, shares), strict=True):
+            steps += share * law
         self.step_chances = steps / steps.sum()
         defensive = [
             _defensive_tilt(self._chances, part, self.step_chances) for part in _DEFENSIVE_PARTS
@@ -70,7 +72,8 @@ class ShortfallProposal:
         parts = tilts + defensive
         self._variables = [tilt.variables for tilt in parts]
         self._level_chances = [tilt.chances for tilt in parts]
-        self._cumulative_steps = np.array([cumulative(tilt.steps) for tilt in parts])
+        laws, self._law_of_part = _step_laws(parts)
+        self._cumulative_steps = np.array([cumulative(law) for law in laws])
         self._logs_if_whole = np.array([tilt.logs[:, WHOLE].sum() for tilt in parts])
         self._log_changes = _log_changes(parts, self._chances.shape)
 
@@ -89,7 +92,8 @@ class ShortfallProposal:
             chances = self._chances.copy()
             chances[self._variables[part]] = self._level_chances[part]
             levels[rows] = draw_levels(chances, counts[part], rng)
-            steps[rows] = draw_steps(self._cumulative_steps[part], counts[part], rng)
+            law = self._cumulative_steps[self._law_of_part[part]]
+            steps[rows] = draw_steps(law, counts[part], rng)
         return levels, steps
 
     def likelihood_ratios(self, levels: Levels, steps: Integers) -> Floats:
@@ -107,14 +111,29 @@ class ShortfallProposal:
         step_chances = self._cumulative_steps[:, steps + 1] - self._cumulative_steps[:, steps]
         ratios = np.exp(np.minimum(logs, _LARGEST_EXPONENT))
         # The axes are s for the samples, and p for the parts of the mixture.
-        densities = np.einsum("sp,ps,p->s", ratios, step_chances, self._shares)
+        densities = np.einsum("sp,ps,p->s", ratios, step_chances[self._law_of_part], self._shares)
         return np.asarray(1 / np.maximum(densities, _TINY))
 
 
 def loss_shares(tilts: list[Tilt]) -> Floats:
-    """Return each tilt's estimated share of the losses: the mean of those of LOLE and EENS."""
-    sizes = np.array([tilt.sizes for tilt in tilts]).reshape(-1, 2) + _TINY
-    return np.asarray((sizes / sizes.sum(axis=0)).mean(axis=1))
+    """Return each tilt's estimated share of the losses: the mean of those of EENS and of time.
+
+    Its share of time is that of LOLE or of LOLF, whichever is larger, scaled to a sum of one.
+    """
+    lole, eens, lolf = np.array([tilt.sizes for tilt in tilts]).reshape(-1, FIGURE_COUNT).T
+    of_time = np.maximum(_shares(lole + _TINY), _shares(lolf))
+    return (_shares(of_time) + _shares(eens + _TINY)) / 2
+
+
+def _shares(sizes: Floats) -> Floats:
+    return np.asarray(sizes / (sizes.sum() or 1))
+
+
+def _step_laws(tilts: list[Tilt]) -> tuple[list[Floats], Integers]:
+    """Return the laws of the steps, and each tilt's place among them. Tilts may share an array."""
+    laws = {id(tilt.steps): tilt.steps for tilt in tilts}
+    places = {key: place for place, key in enumerate(laws)}
+    return list(laws.values()), np.array([places[id(tilt.steps)] for tilt in tilts], np.int64)
 
 
 def cumulative(step_chances: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Looks for the bottlenecks of a network: the sets of vertices that can be short.
 
-The search is limited by time and memory. That affects the variance of the estimates, but not their
-mean, because the losses at bottlenecks that it misses or drops are sampled by thinning.
+Time and memory limit how many bottlenecks get a precise tilt. If there are more, the
+others get rough tilts, so that no class of bottlenecks is left out because another is short more
+often. The losses at bottlenecks that are still missed or dropped are sampled by thinning.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,11 +13,14 @@ import numpy as np
 from netrel._core.base import pruning
 from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
-from netrel._support.typing import Flags, Integers
+from netrel._support.typing import Flags, Floats, Indices, Integers
+from netrel.loads.losses import LOSS_CHANCE
 from netrel.loads.pipes import Pipes
 from netrel.loads.sampling.bottlenecks import Tilt, draw_levels, tilts_for
+from netrel.loads.sampling.clusters import clusterings
 from netrel.loads.sampling.proposal import ShortfallProposal, loss_shares
-from netrel.loads.variables import Levels
+from netrel.loads.sampling.rough import RoughTilts
+from netrel.loads.variables import WHOLE, Levels
 
 # More bottlenecks leave less to thinning, but take longer to tilt, and slow down every sample.
 _LEAST_TRIED, _MOST_TRIED = 4, 600  # bottlenecks in one round of the search
@@ -32,6 +36,13 @@ _BYTES_PER_STEP = 32  # of a tilt: its law of the steps, and the copies in two p
 _MOST_BYTES = 2e8  # of all tilts
 _MEMORY_SHARE = 0.25  # of max_memory, for all tilts; the batches of samples need the rest
 _DAILY_SHARE = 0.15  # of the samples, for the steps on which the daily LOLE rests
+
+# The rough tilts. Their limits grow with the network, so that every load can have some.
+_WAITING_PER_VERTEX = 10  # vertices in all the bottlenecks that wait for a rough tilt
+_LEAST_WAITING = 20_000
+_ROUGH_PER_PIPE = 2  # tilts that are kept
+_LEAST_ROUGH = 2000
+_NEGLIGIBLE_TOGETHER = 1e-4  # a share of the losses, of all the rough tilts that are dropped
 
 # The stressed states. Hard steps show the most bottlenecks, and random steps show those that
 # are short only under some other mix of the profiles.
@@ -55,7 +66,9 @@ class BottleneckSearch:
         self._rng = rng
         self._kernel = pipes.kernel(budget.guard())
         self._tilts: list[Tilt] = []
+        self._bottleneck_of_tilt: list[bytes] = []
         self._tried: set[bytes] = set()
+        self._waiting: dict[bytes, None] = {}  # those for which there was no time or no room
         step_count = len(pipes.demand)
         seconds_each = _SECONDS_PER_BOTTLENECK
         seconds_each += _SECONDS_PER_STEP_OR_PIPE * (step_count + len(pipes.tails))
@@ -63,6 +76,12 @@ class BottleneckSearch:
         self._most_tried = int(np.clip(affordable, _LEAST_TRIED, _MOST_TRIED))
         fitting = min(_MEMORY_SHARE * budget.memory, _MOST_BYTES) / (_BYTES_PER_STEP * step_count)
         self._most_kept = int(np.clip(fitting, 1, _MOST_KEPT))
+        self._rough_maker = RoughTilts(pipes, self._most_kept, rng)
+        self._rough: dict[bytes, Tilt | None] = {}
+        self._clusters: dict[bytes, None] = {}
+        vertices = np.arange(pipes.size - 2, dtype=np.int32)  # without the supply and the demand
+        for leaders in clusterings(pipes):
+            self._clusters.update(dict.fromkeys(_grouped(vertices, leaders[vertices])))
 
     def extend(self, samples: Iterable[tuple[Levels, Integers]]) -> ShortfallProposal:
         """Add the bottlenecks of some batches of levels and steps, and return the new proposal."""
@@ -73,7 +92,9 @@ class BottleneckSearch:
                 check_time()
                 parts = _connected_parts(self._pipes, side)
                 untried.update((part, None) for part in parts if part not in self._tried)
-            untried = dict.fromkeys(_smallest_and_largest(list(untried), self._most_tried))
+            chosen = dict.fromkeys(_smallest_and_largest(list(untried), self._most_tried))
+            self._put_off(part for part in untried if part not in chosen)
+            untried = chosen
         self._tried.update(untried)
         for vertices in untried:
             check_time()
@@ -82,10 +103,53 @@ class BottleneckSearch:
             self._tilts += map(
                 self._favouring_candidates, tilts_for(self._pipes, inside, self._rng)
             )
+            self._bottleneck_of_tilt += [vertices] * (
+                len(self._tilts) - len(self._bottleneck_of_tilt)
+            )
             if len(self._tilts) > _OVERFILL * self._most_kept:
                 self._drop_lesser_tilts()
         self._drop_lesser_tilts()
         return ShortfallProposal(self._pipes, self._tilts)
+
+    def likeliest_losses(self) -> Floats:
+        """Return about the largest LOLE in which each variable has a part at one bottleneck.
+
+        It is zero for a variable at no known bottleneck.
+        """
+        largest = np.zeros(len(self._pipes.variables.chances))
+        for tilt in self._tilts + self._rough_tilts():
+            lole = tilt.sizes[LOSS_CHANCE] * (1 - tilt.chances[:, WHOLE])
+            largest[tilt.variables] = np.maximum(largest[tilt.variables], lole)
+        return largest
+
+    def _rough_tilts(self) -> list[Tilt]:
+        """Return those of the waiting bottlenecks, and of the clusters that no sample has shown."""
+        unseen = dict.fromkeys(part for part in self._clusters if part not in self._tried)
+        tilted = set(self._bottleneck_of_tilt)
+        wanted = [part for part in self._waiting | unseen if part not in tilted]
+        new = [part for part in wanted if part not in self._rough]
+        made = self._rough_maker.of([np.frombuffer(part, np.int32) for part in new])
+        self._rough.update(zip(new, made, strict=True))
+        return [tilt for part in wanted if (tilt := self._rough[part]) is not None]
+
+    def completed(self, proposal: ShortfallProposal) -> ShortfallProposal:
+        """Return the last proposal of `extend`, with the rough tilts that matter."""
+        pipes, rough = self._pipes, self._rough_tilts()
+        if not rough:
+            return proposal
+        shares = loss_shares(self._tilts + rough)[len(self._tilts) :]
+        least_first = np.argsort(shares, kind="stable")
+        needed = least_first[shares[least_first].cumsum() > _NEGLIGIBLE_TOGETHER]
+        kept = needed[::-1][: _LEAST_ROUGH + _ROUGH_PER_PIPE * len(pipes.tails)]
+        return ShortfallProposal(pipes, self._tilts + [rough[n] for n in kept.tolist()])
+
+    def _put_off(self, bottlenecks: Iterable[bytes]) -> None:
+        """Let some bottlenecks wait for a rough tilt. If too many wait, the smallest stay."""
+        self._waiting.update(dict.fromkeys(bottlenecks))
+        by_size = sorted(self._waiting, key=len)
+        vertex_counts = np.cumsum([len(part) for part in by_size]) / np.dtype(np.int32).itemsize
+        room = _LEAST_WAITING + _WAITING_PER_VERTEX * self._pipes.size
+        self._waiting = dict.fromkeys(by_size[: np.searchsorted(vertex_counts, room)])
 
     def _favouring_candidates(self, tilt: Tilt) -> Tilt:
         """Return the tilt with `_DAILY_SHARE` of its samples moved to the candidate steps."""
@@ -95,8 +159,11 @@ class BottleneckSearch:
 
     def _drop_lesser_tilts(self) -> None:
         shares = loss_shares(self._tilts)
-        best = np.argsort(-shares, kind="stable")[: self._most_kept]
-        self._tilts = [self._tilts[n] for n in best.tolist() if shares[n] > _NEGLIGIBLE]
+        best_first = np.argsort(-shares, kind="stable")
+        needed = best_first[shares[best_first] > _NEGLIGIBLE].tolist()
+        self._put_off(self._bottleneck_of_tilt[n] for n in needed[self._most_kept :])
+        self._tilts = [self._tilts[n] for n in needed[: self._most_kept]]
+        self._bottleneck_of_tilt = [self._bottleneck_of_tilt[n] for n in needed[: self._most_kept]]
 
 
 def stressed_states(
@@ -130,6 +197,11 @@ def _connected_parts(pipes: Pipes, side: Flags) -> list[bytes]:
         return []
     within = side[pipes.tails] & side[pipes.heads] & (pipes.heads < pipes.size - 1)
     leaders = pruning.leaders(pipes.size, pipes.tails[within], pipes.heads[within])[vertices]
+    return _grouped(vertices, leaders)
+
+
+def _grouped(vertices: Indices, leaders: Indices) -> list[bytes]:
+    """Return the bytes of the vertices that share each leader."""
     order = np.argsort(leaders, kind="stable")
     ordered = vertices[order].tobytes()
     begins_part = np.diff(leaders[order], prepend=-1) != 0

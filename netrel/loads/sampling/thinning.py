@@ -35,6 +35,7 @@ from netrel.loads.states import ShortStates, short_states
 from netrel.loads.variables import WHOLE, Levels
 
 _MOST_STAGES = 3  # each costs a pilot run; the last takes all the states that are left
+_MOST_CLASSES = 5  # further stages, each for a large class of bottlenecks
 _UNASSIGNED = np.iinfo(np.int64).max  # in place of a variable's stage; it is above all stages
 # A stage raises its variables until the probability of a loss is this share of that with all of
 # them down. With less, more draws are wasted on states without a loss. With more, a state holds
@@ -43,6 +44,10 @@ _TARGET_LOSS_SHARE = 0.2
 # A variable is assigned to a stage if it is down and crosses the minimum cut in this many of the
 # stage's pilot samples. One that does so less often is raised again in the next stage.
 _LEAST_CUTS = 3
+# If more than this share of the pilot's cuts is by variables that are met less often, then a class
+# of bottlenecks is too large for a pilot to meet its members. It is assigned as a whole.
+_SCATTERED_SHARE = 0.3
+_CLASS_WIDTH = 30  # a member's likeliest loss is at least the typical one divided by this
 _TRIAL_STATES = 64  # to estimate the probability of a loss at one power
 _BISECTIONS = 7  # so the power is found to 1 / 128
 
@@ -75,6 +80,10 @@ class Thinning:
     - Stage 1 raises only the unassigned variables, and leaves the trunk at its true chance. Its
       pilot shows the feeders, which are assigned to stage 1. Further stages go on likewise.
 
+    With a thousand similar feeders, a pilot meets few of them twice, and they would hide a rarer
+    class in every stage. So a stage whose cuts are scattered also takes each variable whose
+    likeliest known loss is about as likely as those of the variables that it has met.
+
     Several stages can draw the same state, but only one counts it. Among the variables that are
     down and cross the state's minimum cut, take the earliest stage to which any is assigned. If
     none is assigned, take the last stage. An instance can be pickled.
@@ -90,6 +99,7 @@ class Thinning:
         pipes: Pipes,
         step_hours: float,
         step_chances: Floats,
+        likeliest_losses: Floats,
         pilot_size: int,
         rng: "np.random.Generator",
         guard: Guard,
@@ -100,7 +110,8 @@ class Thinning:
         self._stages: list[_Stage] = []
         self.pilots: list[tuple[Levels, Integers]] = []
         self._stage_of = np.full(len(pipes.variables.chances), _UNASSIGNED)
-        for number in range(_MOST_STAGES):
+        class_count = 0
+        while (number := self.stage_count) < _MOST_STAGES + min(class_count, _MOST_CLASSES):
             unassigned = self._stage_of == _UNASSIGNED
             power = self._power(unassigned, min(_TRIAL_STATES, pilot_size), rng, guard)
             if power is None:
@@ -112,6 +123,9 @@ class Thinning:
             self.pilots.append((pilot.levels, pilot.steps))
             cut_counts = np.bincount(pilot.short.variables, minlength=len(unassigned))
             newly_assigned = unassigned & (cut_counts >= _LEAST_CUTS)
+            members = unassigned & _large_class(cut_counts * unassigned, likeliest_losses)
+            class_count += bool(members.any())
+            newly_assigned |= members
             if not newly_assigned.any():
                 break
             self._stage_of[newly_assigned] = number
@@ -168,3 +182,12 @@ class Thinning:
             else:
                 high = middle
         return low
+
+
+def _large_class(cut_counts: Integers, likeliest_losses: Floats) -> Flags:
+    """Flag the variables that are like those which a pilot has seldom met, if it met many such."""
+    seldom = (cut_counts > 0) & (cut_counts < _LEAST_CUTS)
+    known = likeliest_losses[seldom & (likeliest_losses > 0)]
+    if not len(known) or cut_counts[seldom].sum() <= _SCATTERED_SHARE * cut_counts.sum():
+        return np.zeros(len(cut_counts), bool)
+    return np.asarray(likeliest_losses >= np.median(known) / _CLASS_WIDTH)
