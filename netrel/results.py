@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netrel._question import Question
-from netrel._support.files import csv_text, identify_inputs, plain, write_whole
+from netrel._support.files import InputFile, csv_text, identify_inputs, plain, write_whole
 from netrel._support.typing import Figure, Floats
 
 __all__ = ["AvailabilityResult", "ReliabilityResult"]
@@ -59,11 +59,15 @@ class Tabular:
         """The header, then the rows."""
         raise NotImplementedError
 
+    def _input_files(self) -> tuple[InputFile, ...]:
+        """Return the files that the table was made from."""
+        return self._question.inputs
+
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as CSV, with all digits. Given a path, it is also saved there."""
         text = csv_text(self._rows())
         if path is not None:
-            write_whole(path, text.encode(), inputs=self._question.inputs)
+            write_whole(path, text.encode(), inputs=self._input_files())
         return text
 
     def to_pandas(self) -> Any:

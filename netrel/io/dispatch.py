@@ -280,7 +280,11 @@ def _input_files(
         if entry.part != "layer" or not (source.format == "gpkg" or entry.name in WRITTEN)
     ]
     rewritable_as = None if is_filtered or unread else source.format
-    return identify_inputs(path, rewritable_as=rewritable_as) + identify_inputs(*others)
+    inputs = identify_inputs(path, rewritable_as=rewritable_as) + identify_inputs(*others)
+    for table in others:
+        if isinstance(table, Tabular):  # such as fitted rates, which come from records
+            inputs += tuple(file._replace(rewritable_as=None) for file in table._input_files())
+    return inputs
 
 
 def _account(

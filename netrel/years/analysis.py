@@ -177,7 +177,11 @@ class _Setup:
         single_fault.point_out_devices(system, sources, weights.sum(axis=0) > 0, guard)
         restoration.point_out()
         lasting = customers._replace(sources=sources)
-        self._independent = long_run_of(system, lasting, rules, settings.budget)
+        all_interruptions = rules._replace(momentary=None)
+        self._independent = long_run_of(system, lasting, all_interruptions, settings.budget)
+        self._sustained = self._independent
+        if rules.momentary is not None:
+            self._sustained = long_run_of(system, lasting, rules, settings.budget)
         self.failing = Failing(Laws(system, self.period), cycles, causes, self.gear.coupling.fault)
 
     def runs(self, crews: int | None, prices: Prices | None) -> Runs:
@@ -229,6 +233,9 @@ class _Setup:
         bounds = {
             "saidi": long_run.downtime.weighted(self.customers.shares),
             "saifi": long_run.frequency.weighted(self.customers.shares),
+            "sustained": self._with_crews(self._sustained, crews).frequency.weighted(
+                self.customers.shares
+            ),
             "unserved_demand": long_run.downtime.weighted(self.customers.demand),
         }
         weights = {"saidi": self.customers.shares}
@@ -248,6 +255,11 @@ class _Setup:
         long_run = self._independent
         if self.rules.momentary is not None:
             long_run = long_run.without_time_in(self.rules.momentary)
+            long_run = long_run.with_time_out_of_at_least(self._sustained)
+        return self._with_crews(long_run, crews)
+
+    def _with_crews(self, long_run: LongRun, crews: int) -> LongRun:
+        """Return the bounds with an allowance for the repairs that wait for a crew."""
         if crews < len(self.failing.rows):
             # Waiting for a crew joins interruptions. With one crew no repair ends during another.
             idle = max(1 - self.failing.load / crews, 0) if crews > 1 else 0
@@ -256,7 +268,7 @@ class _Setup:
 
     def _unchecked(self, crews: int | None) -> str | None:
         """Return why the long-run bounds may not account for all rare overlaps, if that is so."""
-        if not self._independent.tight:
+        if not (self._independent.tight and self._sustained.tight):
             return "the bounds on them would take too long"
         if np.isfinite(self.reserves).any():
             return "their bounds leave out that a reserve can run dry"
@@ -283,11 +295,8 @@ class _Setup:
         low, high = node_intervals(downtime, runs, mean_length / self.period, most=1)
         frequency_low, frequency_high = node_intervals(frequency, runs, 1 / self.period, np.inf)
         long_run = self._long_run(task.crews)
-        if self.rules.momentary is None:
-            frequency_high += long_run.frequency.shortfall(frequency.total / runs, frequency_high)
-        else:  # the bounds count momentary interruptions too, so only the time out shows a gap
-            lacking = long_run.downtime.low > high
-            frequency_high = np.maximum(frequency_high, long_run.frequency.high * lacking)
+        sustained = self._with_crews(self._sustained, task.crews).frequency
+        frequency_high += sustained.shortfall(frequency.total / runs, frequency_high)
         high += self._rare_outages(task.crews).of_nodes(downtime.largest, runs)
         high = np.minimum(high + long_run.downtime.shortfall(downtime.total / runs, high), 1)
         return {

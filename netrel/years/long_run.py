@@ -30,8 +30,9 @@ _GROWTH = 4  # the next step of the bounds may take so many times the work that 
 _RTOL = 0.01  # at which the bounds aim
 _LOOSE = 0.1  # bounds with a larger relative error may let an understated mean pass
 _SWITCHING_SAMPLES = 1 << 12  # of the devices that stick
-# `supply` adds switching one fault at a time, which overstates it where faults overlap.
-_SURE_SHARE_OF_SWITCHING = 0.9
+# The shares of the switching that are taken as sure: of its time out, and of its interruptions.
+# `supply` overstates the time, since a repair that is quicker than its mean may end the wait early.
+_SURE_SHARES_OF_SWITCHING = np.array([[0.9], [1.0]])
 
 
 class Bounds(NamedTuple):
@@ -50,7 +51,7 @@ class Bounds(NamedTuple):
 
 
 class LongRun(NamedTuple):
-    """Each node's time out, and its interruptions of any length, per unit of time."""
+    """Each node's time out and its interruptions, per unit of time."""
 
     downtime: Bounds
     frequency: Bounds
@@ -67,6 +68,11 @@ class LongRun(NamedTuple):
         low = np.maximum(self.downtime.low - momentary * self.frequency.high, 0)
         return self._replace(downtime=self.downtime._replace(low=low))
 
+    def with_time_out_of_at_least(self, other: "LongRun") -> "LongRun":
+        """Return these bounds, with the lower ends of the time out raised to those of `other`."""
+        low = np.maximum(self.downtime.low, other.downtime.low)
+        return self._replace(downtime=self.downtime._replace(low=low))
+
     def with_frequency_down_to(self, share: float) -> "LongRun":
         """Return these bounds if only a share of the interruptions is sure to come."""
         return self._replace(frequency=self.frequency._replace(low=share * self.frequency.low))
@@ -75,7 +81,9 @@ class LongRun(NamedTuple):
 def long_run_of(system: System, customers: Customers, rules: Rules, budget: Budget) -> LongRun:
     """Return the bounds for repairs that start at once, and sources that never run dry.
 
-    The work is limited. Nodes that are never supplied get zeros, as they do in the runs.
+    The work is limited. Nodes that are never supplied get zeros, as they do in the runs. If the
+    rules have a `momentary` limit, the figures are those of the sustained interruptions. The runs
+    sort each interruption by its real length, so those figures are then only estimates.
     """
     settings = Settings(
         method="bounds",
@@ -91,7 +99,7 @@ def long_run_of(system: System, customers: Customers, rules: Rules, budget: Budg
     settings.budget = budget.part(_SHARE_OF_TIME)
     try:
         with ignoring_warnings(), settings.budget.enforced():
-            study = Study(system, customers, settings, rules._replace(momentary=None))
+            study = Study(system, customers, settings, rules)
             supplied = study.outages.supplied
             repairs, error = _bounded_repairs(study)
     except (TooLargeError, *EXCEEDED):
@@ -100,15 +108,30 @@ def long_run_of(system: System, customers: Customers, rules: Rules, budget: Budg
     exact = np.array([repairs.fails, repairs.frequency])
     lows = exact if repairs.lows is None else repairs.lows
     highs = exact if repairs.highs is None else repairs.highs
+    if rules.momentary is not None:
+        lows = _outlasting(rules.momentary, lows, highs)
     if study.added is not None:
         # What switching adds in all, and the part of that which is sampled. Only the rest is sure.
         switching, sampled = study.added.nodes[:2, :2]
         # A fault interrupts a node only while that has supply. Row 0 is the share of time out.
         available = np.maximum(1 - highs[0] - switching[0], 0)
-        lows = lows + _SURE_SHARE_OF_SWITCHING * available * (switching - sampled)
+        lows = lows + _SURE_SHARES_OF_SWITCHING * available * (switching - sampled)
         highs = highs + switching
     downtime, frequency = map(Bounds, lows * supplied, highs * supplied)
     return LongRun(downtime, frequency, tight=error <= _LOOSE)
+
+
+def _outlasting(limit: float, lows: Floats, highs: Floats) -> Floats:
+    """Return the lower ends for those interruptions that last longer than `limit`.
+
+    A shorter one takes less time than the limit. The share that lasts longer is taken to be that of
+    an exponential law with the interruptions' mean length.
+    """
+    downtime, frequency = lows
+    brief_time = limit * highs[1]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        share = np.where(downtime > 0, np.exp(-brief_time / downtime), 0)
+    return np.array([np.maximum(downtime - brief_time, 0), share * frequency])
 
 
 def _bounded_repairs(study: Study) -> tuple[SupplyFigures, float]:

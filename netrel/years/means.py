@@ -19,7 +19,8 @@ class MeanIntervals(NamedTuple):
 
     period: float
     unseen: dict[str, TailAllowance]  # of the figures that grow with the length of an interruption
-    bounds: dict[str, Bounds]  # of each figure; those of SAIFI are for SAIFI and MAIFI together
+    # Of each figure. Those of "saifi" are for SAIFI and MAIFI together, and "sustained" is SAIFI.
+    bounds: dict[str, Bounds]
     fixed_cost: float  # of one interruption of everybody, however short
     steepest_price: float  # the most that a unit of unserved demand costs
     constants: Mapping[str, float] = {}  # of each figure: what every run loses alike
@@ -43,11 +44,18 @@ class MeanIntervals(NamedTuple):
 
     def _shortfall(self, figure: str, runs: Mapping[str, Floats]) -> float:
         """Return what the mean of the runs may lack, or zero if the bounds agree with it."""
-        values = runs[figure]
-        if figure in ("saifi", "maifi"):  # the bounds do not tell which of the two lacks it
-            figure, values = "saifi", runs["saifi"] + runs.get("maifi", 0)
-        mean = self._with_tail(figure, values, runs["saifi"])
-        shortfall = float(self.bounds[figure].shortfall(float(mean), mean.high))
+
+        def lacking(name: str, values: Floats, bounds: Bounds) -> float:
+            mean = self._with_tail(name, values, runs["saifi"])
+            return float(bounds.shortfall(float(mean), mean.high))
+
+        if figure in ("saifi", "maifi"):
+            # The bounds of their sum do not tell which of the two lacks it.
+            in_all = lacking("saifi", runs["saifi"] + runs.get("maifi", 0), self.bounds["saifi"])
+            if figure == "maifi":
+                return in_all
+            return max(in_all, lacking("saifi", runs["saifi"], self.bounds["sustained"]))
+        shortfall = lacking(figure, runs[figure], self.bounds[figure])
         if figure == "cost" and not shortfall and "unserved_demand" in runs:
             # The bounds of a bent price are too far apart to show what is missing.
             time_out = self.steepest_price * self._shortfall("unserved_demand", runs)

@@ -137,3 +137,18 @@ def test_a_switch_that_never_works_still_lends_its_time():
         return nr.supply(nr.Network(links, devices=devices), [0], "single-fault").saidi
 
     assert saidi(1) < saidi(0) == close(saidi(1e-12), 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_a_switch_lends_its_time_from_behind_another_that_never_works():
+    """The breaker has no time of its own, and so keeps the first node out for three hours."""
+    links = [(n, n + 1, {"id": n, "p": 1}) for n in (0, 2, 3)]
+    links.append((1, 2, {"id": 1, "failure_rate": "1/year", "mttr": "5 h"}))
+    devices = [
+        nr.Device(0, 0, "breaker"),
+        nr.Device(1, 1, "switch", switching_time="6 min"),
+        nr.Device(2, 2, "switch", switching_time="6 min", p=0),
+        nr.Device(3, 3, "switch", switching_time="3 h", p=0),
+    ]
+    found = nr.supply(nr.Network(links, devices=devices), [0], "single-fault")
+    assert 8760 * found.nodes[1].unavailability == close(3)

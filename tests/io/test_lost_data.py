@@ -168,6 +168,11 @@ def test_fitted_rates_do_not_replace_the_records(write):
     for table in (fit, fit.cohorts, fit.links):
         with pytest.raises(nr.InputError, match="would replace"):
             table.to_csv(records)
+    network = nr.read(
+        write("id,from,to,length (m),mttr (h)\nA,s,a,100,8\n", "n.csv"), link_file=fit.links
+    )
+    with pytest.raises(nr.InputError, match="would replace"):
+        nr.write(network, records)
 
 
 def test_a_workbook_or_a_geopackage_is_not_replaced_by_a_table(write, project):

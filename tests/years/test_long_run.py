@@ -105,3 +105,33 @@ def test_the_result_says_what_the_bounds_leave_out():
 def test_the_result_says_that_there_are_no_bounds(monkeypatch):
     monkeypatch.setattr(long_run, "_SHARE_OF_TIME", -1)
     assert UNCHECKED in str(simulated(with_backup(), 1, 10, max_time=1000)[0])
+
+
+def share_down(rate, hours):
+    return rate * hours / (8760 + rate * hours)
+
+
+def seeds_that_hold(network, figure, truth, **how):
+    """Count how many of ten seeds give an interval that holds the truth."""
+    found = (nr.simulate_supply(network, ["s"], runs=1000, seed=seed, **how) for seed in range(10))
+    return sum(mean.low <= truth <= mean.high for mean in (each.mean(figure) for each in found))
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_momentary_interruptions_do_not_hide_sustained_bursts():
+    links = [("s", "a", line(2, 0.001)), ("a", "b", line(200, 2)), ("a", "b", line(1e-4, 4380))]
+    network = nr.Network(links).replace(nodes={"b": {"demand": 1}})
+    overlaps_a_year = share_down(200, 2) * share_down(1e-4, 4380) * (8760 / 2 + 8760 / 4380)
+    longer_than_the_limit = np.exp(-5 / 120)
+    truth = overlaps_a_year * longer_than_the_limit
+    assert seeds_that_hold(network, "saifi", truth, momentary="5 min") >= 9
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_momentary_interruptions_do_not_hide_a_rare_overlap():
+    links = [("s", spur, line(3, 8)) for spur in range(200)] * 2
+    links += [("s", "m", line(5, 0.001)), *[("m", "town", line(0.01, 2190))] * 2]
+    network = nr.Network(links).replace(nodes={"town": {"demand": 1}})
+    truth = share_down(0.01, 2190) ** 2
+    found = nr.simulate_supply(network, ["s"], runs=200, seed=1, momentary="5 min").mean("saidi")
+    assert found.low <= truth <= found.high

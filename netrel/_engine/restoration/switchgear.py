@@ -84,9 +84,13 @@ def usual_times(coupling: Coupling, times: Floats) -> Floats:
 
 
 def _longest_around(coupling: Coupling, times: Floats) -> Floats:
-    """Return, per cause, the longest time around its segments, or else the longest of all."""
+    """Return, per cause, the longest time around its segments, or else the longest of all.
+
+    A device that never works counts too, though it lies within a segment.
+    """
     sides = coupling.beside_devices()
-    bounding, longest = sides[0] != sides[1], np.full(coupling.count, np.nan)
+    bounding = (sides[0] != sides[1]) | coupling.system.devices.absent
+    longest = np.full(coupling.count, np.nan)
     for side in sides:
         np.fmax.at(longest, side[bounding], times[bounding])
     found = np.full(coupling.system.element_count, np.nan)
