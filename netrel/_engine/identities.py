@@ -16,7 +16,8 @@ def require_all_states(total: Figure, up: Floats, down: Floats) -> None:
     `total` has an entry for each row of weights. It should be one, unless the two weights of an
     element do not quite add up to one, as with a lifetime that is integrated numerically.
     """
-    if np.abs(total - 1).max(initial=0) <= TOLERANCE:
+    deviation = abs(total - 1)  # a plain float avoids NumPy, whose cost small runs would feel
+    if (deviation if isinstance(deviation, float) else deviation.max(initial=0)) <= TOLERANCE:
         return
     require_equal(total, (up + down).prod(axis=-1), "the chances to work and to fail add up to one")
 

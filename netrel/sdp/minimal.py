@@ -142,6 +142,8 @@ def _named(
 def _with_ids(system: System, sets: Sets, names: tuple[Id, ...]) -> list[ElementSet]:
     """Turn sets of element numbers into sets of ids, which know their links, nodes and risks."""
     named = list(map(ElementSet, as_tuples(*sets, names)))
+    if sets.members.max(initial=-1) < len(system.links):  # they hold links alone
+        return named
     ends_of_kinds = np.cumsum([len(system.links), len(system.nodes)])
     kinds = np.searchsorted(ends_of_kinds, sets.members, side="right")
     for kind, attribute in ((1, "_node_count"), (2, "_risk_count")):
