@@ -31,6 +31,7 @@ from netrel.loads import areas as load_areas
 from netrel.loads import states as load_states
 from netrel.loads.sampling import estimator as load_estimator
 from netrel.loads.sampling import search as bottleneck_search
+from netrel.loads.sampling import thinning
 from netrel.sampling import audit, countless, estimators, monte_carlo
 from netrel.sampling import supply as sampled_supply
 from netrel.spectrum import analysis as spectrum_analysis
@@ -417,6 +418,12 @@ def load_steps_in_portions(forcing):
     forcing.watch(load_analysis, "by_all_states", lambda losses, *_: losses is not None)
 
 
+@path(("adequacy",), can_combine=True)
+def rough_tilts_for_bottlenecks_without_room(forcing):
+    forcing.set(bottleneck_search, "_MOST_KEPT", 1)
+    forcing.watch(bottleneck_search.BottleneckSearch, "_rough_tilts", lambda tilts, *_: len(tilts))
+
+
 def _is_thinned_and_counts(drawn, sampler, source, *_):
     return source < sampler._thinning.stage_count and drawn.figures.any()
 
@@ -424,6 +431,10 @@ def _is_thinned_and_counts(drawn, sampler, source, *_):
 @path(("adequacy",))
 def bottlenecks_beyond_those_kept(forcing):
     forcing.set(bottleneck_search, "_MOST_KEPT", 1)
+    forcing.set(bottleneck_search, "_NEGLIGIBLE_TOGETHER", 2)
+    forcing.set(
+        thinning, "_SCATTERED_SHARE", forcing.trial.rng.choice([0, thinning._SCATTERED_SHARE])
+    )
     forcing.set(load_estimator, "_LOW_CAP", 1e-6)
     forcing.set(load_estimator, "_POOR_COVERAGE_INFLUENCE", 0)
     forcing.watch(load_estimator._Sampler, "_draw_and_weigh", _is_thinned_and_counts)
