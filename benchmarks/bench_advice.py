@@ -6,7 +6,7 @@ import pytest
 import netrel as nr
 from benchmarks.bench_decisions import PIPE, net6_valves, supply_time, water
 from benchmarks.support import best_time
-from tests.decisions import small_studies
+from tests.planning import small_studies
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 

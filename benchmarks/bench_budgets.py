@@ -148,7 +148,7 @@ def test_a_cluster_stops_in_time(report):
         "dashboard_address": None,
     }
     with distributed.Client(**options) as client:
-        client.run(exec, "import netrel.simulation.analysis")
+        client.run(exec, "import netrel.analyses.simulate.analysis")
         start = time.perf_counter()
         simulate(oversized.network(9), executor=client, max_time=SECONDS)
         client.gather([client.submit(time.sleep, 0.01 * n) for n in range(2)])

@@ -4,7 +4,7 @@ import pytest
 
 import netrel as nr
 from benchmarks.report import seconds
-from tests.reporting.browser import CHROMIUM, Browser
+from tests.output.report.browser import CHROMIUM, Browser
 from tests.support import wntr_model
 
 USE = """{ const start = performance.now();

@@ -11,7 +11,7 @@ import pytest
 import netrel as nr
 from benchmarks.bench_decisions import feeders, net6_valves, supply_time, water
 from benchmarks.support import best_time
-from netrel._engine.restoration import added
+from netrel.methods.restoration import added
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 TIMES = 0.00001, 0.0001, 0.0005, 0.001

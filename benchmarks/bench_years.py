@@ -10,7 +10,7 @@ import pytest
 import netrel as nr
 from benchmarks import peers
 from benchmarks.support import best_time, shared
-from netrel.network import system_of
+from netrel.model.network import system_of
 from tests.support import wntr_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")

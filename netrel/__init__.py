@@ -1,15 +1,28 @@
 """Reliability of water, gas, power and telecom networks.
 
-The names exported here are the public interface; modules that define none of them may change.
+The public interface is the names of this package, of `netrel.plot`, of `netrel.datasets` and of
+`netrel.cli`. The import paths of earlier releases keep working too.
 """
 
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from netrel.components import Component
-from netrel.connectivity.reliability import reliability
-from netrel.criteria import (
+from netrel import _aliases
+from netrel import io as io  # it registers the reader of pandas tables
+from netrel import output as output  # it registers the views of the results
+from netrel.analyses.reliability.analysis import reliability
+from netrel.analyses.results import AvailabilityResult, ReliabilityResult
+from netrel.errors import (
+    InputError,
+    NetrelError,
+    NetrelNote,
+    NetrelWarning,
+    TooLargeError,
+    UnknownIdError,
+)
+from netrel.model.components import Component
+from netrel.model.criteria import (
     AllTerminal,
     Criterion,
     Custom,
@@ -19,88 +32,81 @@ from netrel.criteria import (
     Terminals,
     Within,
 )
-from netrel.equipment import Device, Risk
-from netrel.errors import (
-    InputError,
-    NetrelError,
-    NetrelNote,
-    NetrelWarning,
-    TooLargeError,
-    UnknownIdError,
-)
-from netrel.lifetimes import Exponential, Fixed, Lifetime, Lognormal, Normal, Weibull
-from netrel.network import Element, Network
-from netrel.results import AvailabilityResult, ReliabilityResult
+from netrel.model.equipment import Device, Risk
+from netrel.model.lifetimes import Exponential, Fixed, Lifetime, Lognormal, Normal, Weibull
+from netrel.model.network import Element, Network
 
 if TYPE_CHECKING:
     from netrel import datasets, plot
-    from netrel._table import Table
-    from netrel.connectivity.availability import availability
-    from netrel.connectivity.compiled import CompiledModel, Gradient, compile
-    from netrel.connectivity.importance import Importance, ImportanceResult, importance
-    from netrel.connectivity.segments import segments
-    from netrel.connectivity.supply import NodeSupply, SupplyResult, supply
-    from netrel.decisions.advice.suggest import suggest
-    from netrel.decisions.improve import improve
-    from netrel.decisions.options import Option
-    from netrel.decisions.pairs import pairs
-    from netrel.decisions.ranking import supply_importance
-    from netrel.factoring.formula import Formula, factor
-    from netrel.flow.analysis import flow_availability
-    from netrel.flow.diagram import Block, Diagram, parallel, series
-    from netrel.flow.result import FlowImportance, FlowResult
-    from netrel.hazards.analysis import hazard
+    from netrel.analyses.adequacy.analysis import adequacy
+    from netrel.analyses.availability.analysis import availability
+    from netrel.analyses.compile.model import CompiledModel, Gradient, compile
+    from netrel.analyses.cut_spectrum.analysis import cut_spectrum
+    from netrel.analyses.cut_spectrum.result import CutSpectrum
+    from netrel.analyses.disjoint_products.analysis import disjoint_products
+    from netrel.analyses.disjoint_products.result import DisjointProducts, Product
+    from netrel.analyses.factor.formula import Formula, factor
+    from netrel.analyses.fit_rates.analysis import fit_rates
+    from netrel.analyses.flow_availability.analysis import flow_availability
+    from netrel.analyses.flow_availability.diagram import Block, Diagram, parallel, series
+    from netrel.analyses.flow_availability.result import FlowImportance, FlowResult
+    from netrel.analyses.hazard.analysis import hazard
+    from netrel.analyses.importance.analysis import Importance, ImportanceResult, importance
+    from netrel.analyses.minimal_sets.analysis import ElementSet, minimal_cuts, minimal_paths
+    from netrel.analyses.pairs.analysis import pairs
+    from netrel.analyses.segments.analysis import segments
+    from netrel.analyses.simulate.analysis import simulate
+    from netrel.analyses.simulate.outages import Outages
+    from netrel.analyses.simulate.result import SimulationResult
+    from netrel.analyses.simulate.stepper import Stepper
+    from netrel.analyses.simulate.trace import Trace, trace
+    from netrel.analyses.simulate_supply.analysis import simulate_supply
+    from netrel.analyses.supply.analysis import NodeSupply, SupplyResult, supply
+    from netrel.analyses.table import Table
     from netrel.io.reading import from_pandapower, from_wntr, read
     from netrel.io.writing import write
-    from netrel.loads.analysis import adequacy
-    from netrel.records.fit import fit_rates
-    from netrel.reporting.page import report
-    from netrel.sdp.analysis import disjoint_products
-    from netrel.sdp.minimal import ElementSet, minimal_cuts, minimal_paths
-    from netrel.sdp.result import DisjointProducts, Product
-    from netrel.simulation.analysis import simulate
-    from netrel.simulation.outages import Outages
-    from netrel.simulation.result import SimulationResult
-    from netrel.simulation.stepper import Stepper
-    from netrel.simulation.trace import Trace, trace
-    from netrel.spectrum.analysis import cut_spectrum
-    from netrel.spectrum.result import CutSpectrum
-    from netrel.years.analysis import simulate_supply
+    from netrel.model.options import Option
+    from netrel.output.report.page import report
+    from netrel.planning.improve import improve
+    from netrel.planning.ranking import supply_importance
+    from netrel.planning.suggestions.suggest import suggest
+
+_aliases.install()
 
 # These are loaded on first use, which keeps the import quick.
 _LATER = {
-    "_table": "Table",
-    "connectivity.availability": "availability",
-    "connectivity.compiled": "CompiledModel Gradient compile",
-    "connectivity.importance": "Importance ImportanceResult importance",
-    "connectivity.segments": "segments",
-    "connectivity.supply": "NodeSupply SupplyResult supply",
-    "decisions.advice.suggest": "suggest",
-    "decisions.improve": "improve",
-    "records.fit": "fit_rates",
-    "decisions.options": "Option",
-    "decisions.pairs": "pairs",
-    "decisions.ranking": "supply_importance",
-    "factoring.formula": "Formula factor",
-    "flow.analysis": "flow_availability",
-    "flow.diagram": "Block Diagram parallel series",
-    "flow.result": "FlowImportance FlowResult",
-    "hazards.analysis": "hazard",
-    "loads.analysis": "adequacy",
+    "analyses.adequacy.analysis": "adequacy",
+    "analyses.availability.analysis": "availability",
+    "analyses.compile.model": "CompiledModel Gradient compile",
+    "analyses.cut_spectrum.analysis": "cut_spectrum",
+    "analyses.cut_spectrum.result": "CutSpectrum",
+    "analyses.disjoint_products.analysis": "disjoint_products",
+    "analyses.disjoint_products.result": "DisjointProducts Product",
+    "analyses.factor.formula": "Formula factor",
+    "analyses.fit_rates.analysis": "fit_rates",
+    "analyses.flow_availability.analysis": "flow_availability",
+    "analyses.flow_availability.diagram": "Block Diagram parallel series",
+    "analyses.flow_availability.result": "FlowImportance FlowResult",
+    "analyses.hazard.analysis": "hazard",
+    "analyses.importance.analysis": "Importance ImportanceResult importance",
+    "analyses.minimal_sets.analysis": "ElementSet minimal_cuts minimal_paths",
+    "analyses.pairs.analysis": "pairs",
+    "analyses.segments.analysis": "segments",
+    "analyses.simulate.analysis": "simulate",
+    "analyses.simulate.outages": "Outages",
+    "analyses.simulate.result": "SimulationResult",
+    "analyses.simulate.stepper": "Stepper",
+    "analyses.simulate.trace": "Trace trace",
+    "analyses.simulate_supply.analysis": "simulate_supply",
+    "analyses.supply.analysis": "NodeSupply SupplyResult supply",
+    "analyses.table": "Table",
     "io.reading": "from_pandapower from_wntr read",
     "io.writing": "write",
-    "reporting.page": "report",
-    "sdp.analysis": "disjoint_products",
-    "sdp.minimal": "ElementSet minimal_cuts minimal_paths",
-    "sdp.result": "DisjointProducts Product",
-    "simulation.analysis": "simulate",
-    "simulation.outages": "Outages",
-    "simulation.result": "SimulationResult",
-    "simulation.stepper": "Stepper",
-    "simulation.trace": "Trace trace",
-    "spectrum.analysis": "cut_spectrum",
-    "spectrum.result": "CutSpectrum",
-    "years.analysis": "simulate_supply",
+    "model.options": "Option",
+    "output.report.page": "report",
+    "planning.improve": "improve",
+    "planning.ranking": "supply_importance",
+    "planning.suggestions.suggest": "suggest",
 }
 
 __version__ = "0.1.0"
@@ -201,7 +207,7 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # a checker would take any name for an attribute
 
     def __getattr__(name: str) -> object:
-        if name in ("datasets", "plot"):
+        if name in ("datasets", "plot") or name in _aliases.MOVED:
             return import_module(f"netrel.{name}")
         for module, names in _LATER.items():
             if name in names.split():

@@ -11,7 +11,7 @@ import netrel as nr
 from benchmarks.coverage import misleading, states
 from benchmarks.coverage.study import Trial
 from netrel._reference.states import Structure
-from netrel.simulation.rare import limits
+from netrel.analyses.simulate.rare import limits
 
 
 def by_markov_chain(network, criterion, horizon):

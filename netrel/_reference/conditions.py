@@ -7,11 +7,11 @@ from typing import Any
 
 import networkx as nx
 
-from netrel._arrays.quantities import DEMAND
-from netrel._model.system import System
 from netrel._reference.isolation import supplied, taken_out
-from netrel.loads.pipes import Pipes
-from netrel.loads.variables import FAILED
+from netrel.analyses.adequacy.pipes import Pipes
+from netrel.analyses.adequacy.variables import FAILED
+from netrel.model.arrays.quantities import DEMAND
+from netrel.model.system import System
 
 
 def outcomes(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from netrel._reference.states import all_states
-from netrel.sampling.reduction import Core
+from netrel.methods.sampling.reduction import Core
 
 
 class Leaf(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 
 import networkx as nx
 
-from netrel._arrays.resolved import Flow
-from netrel._model.system import System
-from netrel.flow.diagram import Block
+from netrel.analyses.flow_availability.diagram import Block
+from netrel.model.arrays.resolved import Flow
+from netrel.model.system import System
 
 Matrix = dict[tuple[int, int], float]  # the chance of each (Φ, Ψ)
 

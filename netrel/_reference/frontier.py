@@ -7,9 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from netrel._arrays import weights as _weights
-from netrel.criteria import node_positions
-from netrel.network import Network, system_of
+from netrel.model.arrays import weights as _weights
+from netrel.model.criteria import node_positions
+from netrel.model.network import Network, system_of
 
 MARK = -1
 State = frozenset[frozenset[int]] | bool  # True and False are states that are decided

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from netrel._reference.states import Structure
-from netrel.criteria import Criterion
-from netrel.network import Network
+from netrel.model.criteria import Criterion
+from netrel.model.network import Network
 
 
 class Event(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from netrel._model.system import System
+from netrel.model.system import System
 
 
 def spread(system: System, elements: Iterable[int], closing: Sequence[int]) -> set[int]:

@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from netrel._model.system import System
 from netrel._reference.isolation import supplied, taken_out
+from netrel.model.system import System
 
 Spans = list[list[float]]
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import networkx as nx
 
-from netrel._model.system import System
 from netrel._reference.isolation import spread, supplied, taken_out
-from netrel.equipment import KINDS
+from netrel.model.equipment import KINDS
+from netrel.model.system import System
 
 
 def outcomes(system: System) -> Iterator[tuple[float, set[int]]]:

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from netrel._arrays import weights as _weights
-from netrel._arrays.resolved import Flow, Function, Near, Size
 from netrel._reference.flows import maximum_flow
 from netrel._reference.isolation import taken_out
-from netrel.criteria import Criterion, prepare
-from netrel.network import Network, system_of
+from netrel.model.arrays import weights as _weights
+from netrel.model.arrays.resolved import Flow, Function, Near, Size
+from netrel.model.criteria import Criterion, prepare
+from netrel.model.network import Network, system_of
 
 
 class Structure:

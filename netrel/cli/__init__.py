@@ -91,7 +91,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _tell(grade: str, message: object) -> None:
-    from netrel._presentation.flags import as_flags
+    from netrel.output.flags import as_flags
 
     print(f"netrel: {grade}: {as_flags(str(message))}", file=sys.stderr)
 

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from typing import Any
 
 import netrel
-from netrel._engine.settings import METHODS
-from netrel._model.ids import label
-from netrel._presentation.sections import Section
+from netrel.analyses.cut_spectrum import analysis as spectrum
+from netrel.analyses.flow_availability import analysis as flow
+from netrel.analyses.results import Shown
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
-from netrel.flow import analysis as flow
-from netrel.results import Shown
-from netrel.spectrum import analysis as spectrum
+from netrel.methods.settings import METHODS
+from netrel.model.ids import label
+from netrel.output.sections import Section
 
 
 def add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None:

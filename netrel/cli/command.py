@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from netrel.analyses.results import Shown
 from netrel.cli.options import network
-from netrel.network import Network
-from netrel.results import Shown
+from netrel.model.network import Network
 
 
 class Command(NamedTuple):

@@ -7,12 +7,12 @@ from typing import Any
 
 import netrel
 from netrel._support import checks
+from netrel.analyses.hazard.analysis import METHODS
+from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
 from netrel.errors import InputError
-from netrel.hazards.analysis import METHODS
-from netrel.results import Shown
 
 
 def _add_hazard(parser: ArgumentParser) -> None:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import netrel
+from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.errors import InputError
 from netrel.io.writing import table_rows
-from netrel.results import Shown
 
 
 def _add_output(parser: ArgumentParser) -> None:

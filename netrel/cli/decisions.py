@@ -6,14 +6,14 @@ from functools import partial
 from typing import Any
 
 import netrel
-from netrel._engine.settings import SUPPLY_METHODS
+from netrel.analyses.results import Shown
 from netrel.cli import options, pictures
 from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
-from netrel.decisions.advice.suggest import KINDS
-from netrel.decisions.aims import AIMS, PAIR_AIMS
 from netrel.errors import InputError
-from netrel.results import Shown
+from netrel.methods.settings import SUPPLY_METHODS
+from netrel.planning.aims import AIMS, PAIR_AIMS
+from netrel.planning.suggestions.suggest import KINDS
 
 _ANY_NUMBER = object()
 _OF_SUGGESTIONS = {  # the flags, and their arguments

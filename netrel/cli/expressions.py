@@ -6,17 +6,17 @@ from functools import partial
 from typing import Any
 
 import netrel
-from netrel._model.ids import label
-from netrel._presentation.sections import Section
+from netrel.analyses.disjoint_products import analysis as sdp
+from netrel.analyses.factor.formula import MAX_STEPS
+from netrel.analyses.minimal_sets.searches import LIMIT
+from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
 from netrel.errors import InputError
-from netrel.factoring.formula import MAX_STEPS
-from netrel.network import system_of
-from netrel.results import Shown
-from netrel.sdp import analysis as sdp
-from netrel.sdp.searches import LIMIT
+from netrel.model.ids import label
+from netrel.model.network import system_of
+from netrel.output.sections import Section
 
 
 def _add_factor(parser: ArgumentParser) -> None:

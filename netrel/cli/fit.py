@@ -4,11 +4,11 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 import netrel
-from netrel._sheets.cells import read_number
+from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.command import Command
 from netrel.errors import InputError
-from netrel.results import Shown
+from netrel.io.tables.cells import read_number
 
 
 def _add_options(parser: ArgumentParser) -> None:

@@ -9,29 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from netrel._arrays import weights as _weights
-from netrel._arrays.feasibility import why_never_works
-from netrel._arrays.weights import Weights
 from netrel._core.base import pruning
-from netrel._engine.forecast import forecast
-from netrel._engine.settings import Settings
-from netrel._model.elements import Elements
-from netrel._model.ids import label
-from netrel._model.system import System
-from netrel._model.topology import Doubt, Entry, opposite_pairs
-from netrel._presentation.flags import as_flags
-from netrel._presentation.sections import Section
-from netrel._presentation.summary import reading_of
 from netrel._support.messages import first_few, ignoring_warnings, warn
+from netrel.analyses.results import Shown
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.output import Listed
-from netrel.criteria import prepare
 from netrel.errors import InputError, NeverWorksWarning
 from netrel.io.dispatch import Loaded, load_file
 from netrel.io.layers import doubts, saving
-from netrel.network import Network, system_of
-from netrel.results import Shown
+from netrel.methods.forecast import forecast
+from netrel.methods.settings import Settings
+from netrel.model.arrays import weights as _weights
+from netrel.model.arrays.feasibility import why_never_works
+from netrel.model.arrays.weights import Weights
+from netrel.model.criteria import prepare
+from netrel.model.elements import Elements
+from netrel.model.ids import label
+from netrel.model.network import Network, system_of
+from netrel.model.system import System
+from netrel.model.topology import Doubt, Entry, opposite_pairs
+from netrel.output.flags import as_flags
+from netrel.output.sections import Section
+from netrel.output.summary import reading_of
 
 _DOUBTS = {
     "fragment": "fragments",

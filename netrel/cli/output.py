@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from netrel._presentation import export
-from netrel._presentation.display import as_text
-from netrel._question import Question
 from netrel._support.files import csv_text
+from netrel.analyses.question import Question
+from netrel.analyses.results import PREVIEW_ROWS, Shown, Tabular
 from netrel.cli.options import OutputPath
 from netrel.errors import FileError, InputError
 from netrel.io.layers import geopackage
 from netrel.io.layers.saving import DRIVERS
-from netrel.results import PREVIEW_ROWS, Shown, Tabular
+from netrel.output import export
+from netrel.output.display import as_text
 
 
 def add_options(parser: argparse.ArgumentParser, *, plots: bool, maps: bool) -> None:

@@ -5,17 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from netrel._engine.settings import SUPPLY_METHODS
-from netrel._presentation.flags import as_flags
+from netrel.analyses.results import Shown
 from netrel.cli import analyses, options
 from netrel.cli.command import Command
 from netrel.cli.decisions import add_purchases, purchases
 from netrel.cli.output import Listed
 from netrel.cli.simulate import add_limits, limits
-from netrel.decisions.aims import INDICES
-from netrel.decisions.findings import Noting, investigate, years_wanted
-from netrel.network import Network
-from netrel.results import Shown
+from netrel.methods.settings import SUPPLY_METHODS
+from netrel.model.network import Network
+from netrel.output.flags import as_flags
+from netrel.output.report.findings import Noting, investigate, years_wanted
+from netrel.planning.aims import INDICES
 
 
 def _add_page(parser: ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def _add_method(parser: ArgumentParser) -> None:
 
 
 def _check(arguments: Namespace) -> None:
-    from netrel.reporting import page
+    from netrel.output.report import page
 
     page.check_page(arguments.output)
 
@@ -52,7 +52,7 @@ def _read(arguments: Namespace) -> Network:
 
 
 def _report(network: Network, arguments: Namespace) -> Shown:
-    from netrel.reporting import page
+    from netrel.output.report import page
 
     target, notes = arguments.output, arguments.notes
     inputs = options.input_files(arguments)

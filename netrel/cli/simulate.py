@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 import netrel
-from netrel._question import Question
-from netrel._sheets.cells import is_number
 from netrel._support import units
 from netrel._support.messages import warn
+from netrel.analyses.question import Question
+from netrel.analyses.results import Shown
+from netrel.analyses.simulate.model import PHI
+from netrel.analyses.simulate_supply.limits import limit_in, limits_of
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.errors import InputError
-from netrel.network import system_of
-from netrel.results import Shown
-from netrel.simulation.model import PHI
-from netrel.years.limits import limit_in, limits_of
+from netrel.io.tables.cells import is_number
+from netrel.model.network import system_of
 
 _OF_SUPPLY = "period crews cost_file outage interruptions weight momentary capacity layers"
 _OF_CRITERIA = (

@@ -5,10 +5,10 @@ It may import `io` and the model.
 
 from pathlib import Path
 
-from netrel._model.elements import Data
 from netrel._support import checks
 from netrel.io.reading import read
-from netrel.network import Network
+from netrel.model.elements import Data
+from netrel.model.network import Network
 
 __all__ = ["load", "names", "path"]
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from netrel._arrays.prices import Prices, prices_at
-from netrel._model.system import System
-from netrel._sheets.columns import simplify, split_header
-from netrel._sheets.equipment import with_units
-from netrel._sheets.rates import is_remark
-from netrel._sheets.source import ParsedSheet, problem
 from netrel._support import checks, units
 from netrel._support.messages import and_more, first_few, warn
 from netrel._support.typing import Floats
 from netrel.errors import InputError
 from netrel.io.dispatch import table_for_analysis
+from netrel.io.tables.columns import simplify, split_header
+from netrel.io.tables.equipment import with_units
+from netrel.io.tables.rates import is_remark
+from netrel.io.tables.source import ParsedSheet, problem
+from netrel.model.arrays.prices import Prices, prices_at
+from netrel.model.system import System
 
 _Points = dict[float, float]
 _ALL = ""  # the sector of a table that names none

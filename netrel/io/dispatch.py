@@ -8,22 +8,12 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netrel._model.elements import Data
-from netrel._model.topology import ATTRIBUTE, NOT_READ, LinkIds, Reading
-from netrel._sheets import frames, likely_errors, rates
-from netrel._sheets.assembly import Assembly, AssemblyOptions
-from netrel._sheets.columns import KINDS, NO_TIME, OF_ANALYSES, Column
-from netrel._sheets.equipment import RiskList, devices_of, is_read
-from netrel._sheets.filters import as_values
-from netrel._sheets.options import SheetOptions, without_conflicts
-from netrel._sheets.source import Account, ParsedSheet, Source, problem
 from netrel._support import checks, units
 from netrel._support.files import InputFile, identify_inputs
 from netrel._support.messages import and_more, warn
-from netrel.components import FIELDS, PERFECT, Component
-from netrel.equipment import Device, Risk
 from netrel.errors import ElementError, InputError, NetrelNote, NetrelWarning
 from netrel.io import formats
+from netrel.io.exports import SavedAsTable
 from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
 from netrel.io.layers.lines import shared_among_parts
 from netrel.io.layers.opening import is_layer
@@ -34,9 +24,19 @@ from netrel.io.models.matpower import read_matpower
 from netrel.io.models.water import WaterOptions
 from netrel.io.spreadsheets.delimited import is_all_rows, read_delimited
 from netrel.io.spreadsheets.workbook import read_workbook
+from netrel.io.tables import frames, likely_errors, rates
+from netrel.io.tables.assembly import Assembly, AssemblyOptions
+from netrel.io.tables.columns import KINDS, NO_TIME, OF_ANALYSES, Column
+from netrel.io.tables.equipment import RiskList, devices_of, is_read
+from netrel.io.tables.filters import as_values
+from netrel.io.tables.options import SheetOptions, without_conflicts
+from netrel.io.tables.source import Account, ParsedSheet, Source, problem
 from netrel.io.text import read_bytes, text_of
-from netrel.network import Network, system_of
-from netrel.results import Tabular
+from netrel.model.components import FIELDS, PERFECT, Component
+from netrel.model.elements import Data
+from netrel.model.equipment import Device, Risk
+from netrel.model.network import Network, system_of
+from netrel.model.topology import ATTRIBUTE, NOT_READ, LinkIds, Reading
 
 # The arguments that name further tables, and their kinds.
 FURTHER = {KINDS[kind].argument: kind for kind in ("node", "link data", "rate", "device", "risk")}
@@ -193,7 +193,7 @@ def further_table(
     kind: str, given: Any, encoding: str | None, options: SheetOptions
 ) -> ParsedSheet:
     name = KINDS[kind].argument
-    if isinstance(given, Tabular):
+    if isinstance(given, SavedAsTable):
         return read_delimited(Path(name), given.to_csv(), kind, options)[kind]
     if frames.is_frame(given):
         return frames.read_frame(given, kind, options)
@@ -282,7 +282,7 @@ def _input_files(
     rewritable_as = None if is_filtered or unread else source.format
     inputs = identify_inputs(path, rewritable_as=rewritable_as) + identify_inputs(*others)
     for table in others:
-        if isinstance(table, Tabular):  # such as fitted rates, which come from records
+        if isinstance(table, SavedAsTable):  # such as fitted rates, which come from records
             inputs += tuple(file._replace(rewritable_as=None) for file in table._input_files())
     return inputs
 

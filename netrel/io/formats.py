@@ -5,8 +5,8 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
-from netrel._sheets.source import problem
 from netrel.errors import InputError
+from netrel.io.tables.source import problem
 
 FORMATS = ("table", "gml", "graphml", "json", "epanet", "xlsx", "matpower")
 

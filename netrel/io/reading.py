@@ -4,13 +4,13 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from netrel._model.elements import Data
-from netrel.components import Component
 from netrel.io.dispatch import FURTHER, Request, load, load_file
 from netrel.io.layers.study import MapOptions
 from netrel.io.models.power import read_pandapower
 from netrel.io.models.water import WaterOptions, read_wntr
-from netrel.network import Network
+from netrel.model.components import Component
+from netrel.model.elements import Data
+from netrel.model.network import Network
 
 __all__ = ["from_pandapower", "from_wntr", "read"]
 

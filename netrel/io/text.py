@@ -4,10 +4,10 @@ import codecs
 import re
 from pathlib import Path
 
-from netrel._sheets.source import problem
 from netrel._support.budget import format_bytes
 from netrel._support.messages import warn
 from netrel.errors import FileError, MissingFileError, NetrelNote
+from netrel.io.tables.source import problem
 
 MAX_FILE_BYTES = 500_000_000
 

@@ -11,30 +11,30 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model import export
-from netrel._model.attributes import AMOUNTS
-from netrel._model.elements import Elements
-from netrel._model.export import Record
-from netrel._model.graphs import topology_of
-from netrel._model.ids import label
-from netrel._model.system import System
-from netrel._model.topology import EdgeList, LinkIds
-from netrel._sheets.columns import simplify
-from netrel._sheets.likely_errors import listed_both_ways
-from netrel._sheets.selection import tells_service
 from netrel._support import checks, units
 from netrel._support.files import check_target, csv_text, write_whole
 from netrel._support.messages import ignoring_warnings, warn
-from netrel.components import LAWS, LIVES, RATES, REPAIRS, TEMPORARY
-from netrel.equipment import KINDS, Device
 from netrel.errors import InputError, NetrelNote
+from netrel.io.exports import SavedOnMap
 from netrel.io.formats import format_of
 from netrel.io.graphs.nodelink import STRING
 from netrel.io.layers.saving import DRIVERS, Drawing, layers_to_save, save
 from netrel.io.reading import read
-from netrel.lifetimes import ScipyLaw
-from netrel.network import Network, system_of
-from netrel.results import Shown
+from netrel.io.tables.columns import simplify
+from netrel.io.tables.likely_errors import listed_both_ways
+from netrel.io.tables.selection import tells_service
+from netrel.model import export
+from netrel.model.attributes import AMOUNTS
+from netrel.model.components import LAWS, LIVES, RATES, REPAIRS, TEMPORARY
+from netrel.model.elements import Elements
+from netrel.model.equipment import KINDS, Device
+from netrel.model.export import Record
+from netrel.model.graphs import topology_of
+from netrel.model.ids import label
+from netrel.model.lifetimes import ScipyLaw
+from netrel.model.network import Network, system_of
+from netrel.model.system import System
+from netrel.model.topology import EdgeList, LinkIds
 
 __all__ = ["write"]
 
@@ -98,10 +98,12 @@ def write(
 
 def _write_layers(network: Network, path: Path, kind: str, results: Any) -> None:
     given = (
-        [results] if isinstance(results, Shown) or not isinstance(results, Iterable) else [*results]
+        [results]
+        if isinstance(results, SavedOnMap) or not isinstance(results, Iterable)
+        else [*results]
     )
     for result in given:
-        if not isinstance(result, Shown):
+        if not isinstance(result, SavedOnMap):
             raise InputError(f"results takes those of netrel's analyses, not {result!r:.60}")
     drawing = Drawing(system := system_of(network))
     rows = table_rows(network, with_nodes=True)

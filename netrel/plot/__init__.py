@@ -1,7 +1,7 @@
 """Pictures of networks and results. They need Matplotlib.
 
 Each function draws on `ax`, or on new axes, and returns them. This folder may import
-`_presentation`, the analyses and what lies below them.
+`output`, the analyses and what lies below them.
 """
 
 from netrel.plot.charts import flow, importance, reliability, spectrum

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from netrel._presentation.numbers import rounded
-from netrel._presentation.summary import named
 from netrel._support import checks
 from netrel._support.typing import Floats
 from netrel._support.units import ratio
-from netrel.connectivity.importance import ImportanceResult
-from netrel.decisions.ranking import SupplyImportanceResult
+from netrel.analyses.cut_spectrum.result import CutSpectrum
+from netrel.analyses.flow_availability.result import FlowResult
+from netrel.analyses.importance.analysis import ImportanceResult
+from netrel.analyses.results import AvailabilityResult, ReliabilityResult
+from netrel.analyses.simulate.result import SimulationResult
 from netrel.errors import InputError
-from netrel.flow.result import FlowResult
+from netrel.output.numbers import rounded
+from netrel.output.summary import named
+from netrel.planning.ranking import SupplyImportanceResult
 from netrel.plot.style import BLUE, ORANGE, axes_or_new, expect, measure, short
-from netrel.results import AvailabilityResult, ReliabilityResult
-from netrel.simulation.result import SimulationResult
-from netrel.spectrum.result import CutSpectrum
 
 _RAREST = 1e-10  # chance on a log scale; that is three seconds in a thousand years
 _KINDS = {"link": BLUE, "node": ORANGE, "risk": "#CC79A7"}

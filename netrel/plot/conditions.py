@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from netrel._presentation.condition_views import energy_measure
-from netrel._presentation.figures import Measure
 from netrel._support import checks
-from netrel.hazards.result import HazardResult
-from netrel.loads.result import AdequacyResult
+from netrel.analyses.adequacy.result import AdequacyResult
+from netrel.analyses.hazard.result import HazardResult
+from netrel.output.condition_views import energy_measure
+from netrel.output.figures import Measure
 from netrel.plot.style import BLUE, axes_or_new, expect
 
 

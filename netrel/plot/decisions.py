@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.ids import label
-from netrel._presentation.figures import aim_of, measure_of
 from netrel._support.extras import require
 from netrel._support.messages import counted
-from netrel.decisions.improve import Plan
-from netrel.decisions.pairs import Pairs
+from netrel.analyses.pairs.analysis import Pairs
+from netrel.model.ids import label
+from netrel.output.figures import aim_of, measure_of
+from netrel.planning.improve import Plan
 from netrel.plot.style import BLUE, GREY, ORANGE, axes_or_new, expect, heat, measure, short
 
 _MOST_NAMED = 60  # rows of a heat map

@@ -6,12 +6,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from netrel._model import lengths
-from netrel._model.system import System
 from netrel._support import checks
 from netrel._support.budget import time_is_up
 from netrel._support.typing import Floats
 from netrel.errors import InputError
+from netrel.model import lengths
+from netrel.model.system import System
 
 _PAIRS = 150_000  # of a node and a pivot, whose distances a layout keeps
 _ROUNDS = 150

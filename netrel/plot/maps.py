@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._arrays.courses import along, courses_of
-from netrel._model.ids import label
-from netrel._model.system import System
-from netrel._presentation.figures import quoted
-from netrel._presentation.numbers import rounded
-from netrel._question import Question
 from netrel._support import checks
 from netrel._support.extras import require
 from netrel._support.typing import Floats, Id, Integers
-from netrel.connectivity.importance import ImportanceResult
-from netrel.connectivity.segments import Segments
-from netrel.connectivity.supply import SupplyResult
-from netrel.decisions.ranking import SupplyImportanceResult
+from netrel.analyses.hazard.result import HazardResult
+from netrel.analyses.importance.analysis import ImportanceResult
+from netrel.analyses.question import Question
+from netrel.analyses.segments.analysis import Segments
+from netrel.analyses.supply.analysis import SupplyResult
 from netrel.errors import InputError
-from netrel.hazards.result import HazardResult
-from netrel.network import Network, system_of
+from netrel.model.arrays.courses import along, courses_of
+from netrel.model.ids import label
+from netrel.model.network import Network, system_of
+from netrel.model.system import System
+from netrel.output.figures import quoted
+from netrel.output.numbers import rounded
+from netrel.planning.ranking import SupplyImportanceResult
 from netrel.plot.layout import places_of
 from netrel.plot.style import BLUE, GREY, axes_or_new, heat, measure, short
 

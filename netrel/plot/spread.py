@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from netrel._presentation.figures import capital
-from netrel._presentation.periods import Spread, percent
 from netrel._support import units
 from netrel._support.estimates import ABOVE, chance_above
+from netrel.analyses.simulate.result import SimulationResult
+from netrel.analyses.simulate_supply.result import SupplyPeriods
+from netrel.output.figures import capital
+from netrel.output.periods import Spread, percent
 from netrel.plot.style import BLUE, ORANGE, axes_or_new, expect
-from netrel.simulation.result import SimulationResult
-from netrel.years.result import SupplyPeriods
 
 
 def periods(

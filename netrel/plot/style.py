@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from netrel._presentation.figures import axis_label
-from netrel._question import Question
 from netrel._support.extras import require
 from netrel._support.typing import Floats
-from netrel.connectivity.importance import ImportanceResult
-from netrel.decisions.ranking import SupplyImportanceResult
+from netrel.analyses.importance.analysis import ImportanceResult
+from netrel.analyses.question import Question
 from netrel.errors import InputError
+from netrel.output.figures import axis_label
+from netrel.planning.ranking import SupplyImportanceResult
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B4B4B4"

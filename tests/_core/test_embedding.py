@@ -12,7 +12,7 @@ from hypothesis import given
 
 import netrel as nr
 from netrel._reference.states import Structure
-from netrel.network import system_of
+from netrel.model.network import system_of
 from tests.support import ROOT, grid, questions, run_python
 
 # With the example, this calls everything that embed.pxd declares.

@@ -8,7 +8,7 @@ import pytest
 
 import netrel as nr
 from netrel._reference import restoration as twin
-from netrel.network import system_of
+from netrel.model.network import system_of
 from tests.support import close, says
 
 RATE, REPAIR, SWITCHING = 1e-3, 10, 1

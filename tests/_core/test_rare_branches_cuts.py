@@ -8,7 +8,7 @@ import pytest
 
 import netrel as nr
 from netrel._core.sampling import cut_tree
-from netrel.sampling import monte_carlo
+from netrel.methods.sampling import monte_carlo
 from tests.support import close, grid, says
 
 ENDS = nr.Terminals(["s", "t"])

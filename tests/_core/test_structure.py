@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netrel as nr
-from netrel._arrays.structure import make_structure
 from netrel._reference.states import Structure
-from netrel.criteria import resolve
-from netrel.network import system_of
+from netrel.model.arrays.structure import make_structure
+from netrel.model.criteria import resolve
+from netrel.model.network import system_of
 from tests.support import questions
 
 

@@ -6,8 +6,8 @@ import json
 import pytest
 
 import netrel as nr
-from netrel.decisions.option_sheet import read_options
-from tests.decisions.test_option_sheet import HEADER, ROWS, TOWN
+from netrel.io.option_table import read_options
+from tests.io.test_option_table import HEADER, ROWS, TOWN
 from tests.support import close
 
 WATER, BACKBONE = map(nr.datasets.path, ("water-town", "backbone-ducts"))

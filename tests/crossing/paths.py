@@ -10,32 +10,33 @@ from typing import NamedTuple
 import networkx as nx
 import pytest
 
-from netrel._arrays import cases as batches_of_cases
-from netrel._arrays import series, structure
 from netrel._core.base.guard import OverBudget
 from netrel._core.frontier import engine
 from netrel._core.planning.thresholds import THRESHOLDS
 from netrel._core.sampling import cut_tree
 from netrel._core.structures import bitmask
-from netrel._engine import bounds, circuit, direct, exact, methods, tightening
-from netrel._engine.flow import exact as exact_flows
-from netrel._engine.flow import meshes as flow_meshes
-from netrel._engine.restoration import added as restoration
-from netrel._engine.routes import exact as exact_routes
 from netrel._support import budget
-from netrel.flow import analysis as flow_analysis
-from netrel.flow import conditioning
-from netrel.hazards import analysis as hazard_analysis
-from netrel.loads import analysis as load_analysis
-from netrel.loads import areas as load_areas
-from netrel.loads import states as load_states
-from netrel.loads.sampling import estimator as load_estimator
-from netrel.loads.sampling import search as bottleneck_search
-from netrel.loads.sampling import thinning
-from netrel.sampling import audit, countless, estimators, monte_carlo
-from netrel.sampling import supply as sampled_supply
-from netrel.spectrum import analysis as spectrum_analysis
-from netrel.years import long_run
+from netrel.analyses.adequacy import analysis as load_analysis
+from netrel.analyses.adequacy import areas as load_areas
+from netrel.analyses.adequacy import states as load_states
+from netrel.analyses.adequacy.sampling import estimator as load_estimator
+from netrel.analyses.adequacy.sampling import search as bottleneck_search
+from netrel.analyses.adequacy.sampling import thinning
+from netrel.analyses.cut_spectrum import analysis as spectrum_analysis
+from netrel.analyses.flow_availability import analysis as flow_analysis
+from netrel.analyses.flow_availability import conditioning
+from netrel.analyses.hazard import analysis as hazard_analysis
+from netrel.analyses.simulate_supply import long_run
+from netrel.methods import choice as methods
+from netrel.methods.engine import bounds, circuit, direct, exact, tightening
+from netrel.methods.flow import exact as exact_flows
+from netrel.methods.flow import meshes as flow_meshes
+from netrel.methods.restoration import added as restoration
+from netrel.methods.routes import exact as exact_routes
+from netrel.methods.sampling import audit, countless, estimators, monte_carlo
+from netrel.methods.sampling import supply as sampled_supply
+from netrel.model.arrays import cases as batches_of_cases
+from netrel.model.arrays import series, structure
 from tests.crossing import cases, meshes
 
 PATHS = {}

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import netrel as nr
-from netrel.network import system_of
+from netrel.model.network import system_of
 from tests.support import ROOT, close
 
 LINKS = """\

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import netrel as nr
-from netrel.network import system_of
+from netrel.model.network import system_of
 from tests.support import close, grid
 
 TOWN = nr.datasets.load("gas-town")

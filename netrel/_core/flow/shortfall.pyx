@@ -156,7 +156,7 @@ cdef class Shortfalls:
 
         Each variable that is not whole has a rate of repair, and `levels` is changed in place. The
         result has each row's likelihood ratio against repairs at those rates, or zero for a row
-        without a loss. `loads/sampling/thinning.py` explains the method.
+        without a loss. `thinning.py` of the analysis explains the method.
         """
         cdef double[::1] weights = np.zeros(levels.shape[0])
         cdef Py_ssize_t row, variable

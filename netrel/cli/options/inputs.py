@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import netrel
-from netrel._sheets.options import SheetOptions, without_conflicts
 from netrel._support.messages import counted, first_few, warn
 from netrel.cli.options.paths import SEPARATE_TABLES, InputPath
 from netrel.cli.options.values import condition, law, number, pair, quantity
-from netrel.components import CHANCES, FIELDS, LIVES
-from netrel.decisions.option_sheet import read_options
-from netrel.decisions.options import Option
 from netrel.errors import InputError, NetrelNote
 from netrel.io.dispatch import FURTHER, Request, TableFile, load_file
 from netrel.io.formats import FORMATS
 from netrel.io.layers.opening import is_layer
 from netrel.io.layers.study import MapOptions
 from netrel.io.models.water import WaterOptions
-from netrel.network import system_of
+from netrel.io.option_table import read_options
+from netrel.io.tables.options import SheetOptions, without_conflicts
+from netrel.model.components import CHANCES, FIELDS, LIVES
+from netrel.model.network import system_of
+from netrel.model.options import Option
 
 _COMPONENT: dict[str, tuple[Callable[[str], object], str, str]] = {
     "p": (number, "P", "probability of working"),

@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from netrel._laws import split_law
-from netrel._sheets.cells import Marks, is_number, point_out_thousands, read_number, split_unit
 from netrel._support import units
 from netrel._support.messages import warn
 from netrel.errors import InputError
+from netrel.io.tables.cells import Marks, is_number, point_out_thousands, read_number, split_unit
+from netrel.model.laws import split_law
 
 _T = TypeVar("_T")
 _SCALES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}

@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from netrel._sheets.options import SheetOptions
-from netrel._sheets.source import Source, problem
 from netrel.io.graphs.records import Records, table_from
+from netrel.io.tables.options import SheetOptions
+from netrel.io.tables.source import Source, problem
 
 _LINE = re.compile(r"([^\s,;{]+)[\s,;]+([^\s,;{]+)(?:[\s,;]+(\{.*\}))?\s*(?:#[^}]*)?")
 _NUMPY = re.compile(r"\bnp\.(?:float|int|uint|str_)[0-9]*\(([^()]*)\)")

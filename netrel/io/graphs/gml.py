@@ -8,8 +8,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from netrel._sheets.source import problem
 from netrel.io.graphs.records import MAX_DEPTH, Graph, Records
+from netrel.io.tables.source import problem
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"
 # A closing bracket, or a key with a list, a string or a word; else what is wrong, or the end.

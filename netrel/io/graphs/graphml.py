@@ -7,9 +7,9 @@ defaults of attributes out.
 from pathlib import Path
 from xml.parsers import expat
 
-from netrel._sheets.source import problem
 from netrel.errors import InputError
 from netrel.io.graphs.records import MAX_DEPTH, Graph
+from netrel.io.tables.source import problem
 
 _Attributes = dict[str, str]
 

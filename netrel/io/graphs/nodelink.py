@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from netrel._laws import split_law
-from netrel._model.attributes import Units
-from netrel._sheets.likely_errors import point_out_misspellings
-from netrel._sheets.source import Grid, ParsedSheet, Source, problem
 from netrel._support.messages import warn
-from netrel.components import LAWS
 from netrel.errors import InputError
 from netrel.io.graphs.records import MAX_DEPTH
+from netrel.io.tables.likely_errors import point_out_misspellings
+from netrel.io.tables.source import Grid, ParsedSheet, Source, problem
+from netrel.model.attributes import Units
+from netrel.model.components import LAWS
+from netrel.model.laws import split_law
 
 # Of what `write` saves. The second adds devices and risks, and the third what restoration needs.
 FORMATS = (1, 2, 3)

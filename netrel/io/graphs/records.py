@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.attributes import Units
-from netrel._sheets.columns import simplify
-from netrel._sheets.options import SheetOptions
-from netrel._sheets.parsing import table_of
-from netrel._sheets.source import ParsedSheet, Sheet, Source, check_size, problem, where
 from netrel._support.messages import warn
+from netrel.io.tables.columns import simplify
+from netrel.io.tables.options import SheetOptions
+from netrel.io.tables.parsing import table_of
+from netrel.io.tables.source import ParsedSheet, Sheet, Source, check_size, problem, where
+from netrel.model.attributes import Units
 
 MAX_DEPTH = 100  # of nesting, in any format
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from netrel._arrays.feasibility import supplied_nodes
 from netrel._core.base import pruning
-from netrel._model.attributes import as_floats
-from netrel._model.ids import label
-from netrel._model.lengths import DEGREE
-from netrel._model.system import System
-from netrel._model.topology import Doubt
 from netrel._support.typing import Indices
 from netrel.io.layers.line_index import LineIndex, Matches
 from netrel.io.layers.opening import gis
 from netrel.io.layers.projection import WGS84, Projection
 from netrel.io.layers.saving import Drawing, Features
+from netrel.model.arrays.feasibility import supplied_nodes
+from netrel.model.attributes import as_floats
+from netrel.model.ids import label
+from netrel.model.lengths import DEGREE
+from netrel.model.system import System
+from netrel.model.topology import Doubt
 
 NEAR = 3  # metres, or ten times the tolerance if that is more
 

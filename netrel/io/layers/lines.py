@@ -5,14 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from netrel._arrays.courses import GEOMETRY
-from netrel._model.attributes import as_floats
-from netrel._model.ids import as_typed
-from netrel._model.lengths import unit_of_alias
-from netrel._model.topology import PART_OF
-from netrel._sheets.cells import is_missing
-from netrel._sheets.columns import remedy, simplify
-from netrel._sheets.source import Field, ParsedSheet, problem
 from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Integers
@@ -21,8 +13,16 @@ from netrel.io.layers.noding import CrowdedError, Noding, Parts
 from netrel.io.layers.opening import gis
 from netrel.io.layers.projection import Projection
 from netrel.io.layers.tables import NO_LINES
-from netrel.lifetimes import Exponential
-from netrel.network import Network, system_of
+from netrel.io.tables.cells import is_missing
+from netrel.io.tables.columns import remedy, simplify
+from netrel.io.tables.source import Field, ParsedSheet, problem
+from netrel.model.arrays.courses import GEOMETRY
+from netrel.model.attributes import as_floats
+from netrel.model.ids import as_typed
+from netrel.model.lengths import unit_of_alias
+from netrel.model.lifetimes import Exponential
+from netrel.model.network import Network, system_of
+from netrel.model.topology import PART_OF
 
 _NAMES = ("name", "objectid", "fid", "globalid", "gid")  # serve as ids if no column gives those
 _APART = 0.05  # the relative difference of stated and drawn lengths that is pointed out

@@ -20,8 +20,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._sheets.frames import cells_of, is_frame
-from netrel._sheets.source import Grid, Place, problem
 from netrel._support.extras import require
 from netrel._support.library_warnings import diverting_warnings
 from netrel._support.messages import warn
@@ -34,6 +32,8 @@ from netrel.io.layers.shapes import (
     finite_coordinates,
     shapes_from_binary,
 )
+from netrel.io.tables.frames import cells_of, is_frame
+from netrel.io.tables.source import Grid, Place, problem
 from netrel.io.text import read_bytes
 
 MOST_UNPACKED = 2_000_000_000  # bytes

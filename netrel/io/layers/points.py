@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrel._model.attributes import as_floats, present
-from netrel._model.topology import Doubt
-from netrel._sheets.source import Field, ParsedSheet
 from netrel._support.messages import and_more, counted, warn
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.io.layers.noding import Noding, Parts
+from netrel.io.tables.source import Field, ParsedSheet
+from netrel.model.attributes import as_floats, present
+from netrel.model.topology import Doubt
 
 # In metres. A tank is often drawn beside its pipe, and a valve is surveyed apart from it.
 SOURCE_REACH, DEVICE_REACH = 50, 3

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.lengths import DEGREE
-from netrel._sheets.source import problem
 from netrel._support import units
 from netrel._support.typing import Floats
 from netrel.errors import InputError
 from netrel.io.layers.opening import Layer, gis
+from netrel.io.tables.source import problem
+from netrel.model.lengths import DEGREE
 
 WGS84 = 4326
 _TRUE_TO = 1e-3  # the error of scale up to which a projection's own distances serve

@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._arrays.courses import GEOMETRY, along, courses_of, system_code
-from netrel._model.ids import label
-from netrel._model.lengths import DEGREE, placed_between, places_with_unit
-from netrel._model.system import System
-from netrel._sheets.columns import split_header
 from netrel._support.files import write_whole
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats
 from netrel.errors import FileError, InputError, NetrelError, NetrelNote
+from netrel.io.exports import MapFigures
 from netrel.io.layers import geopackage
 from netrel.io.layers.opening import gdal_warnings, gis
 from netrel.io.layers.projection import WGS84, moved
-from netrel.results import MapFigures
+from netrel.io.tables.columns import split_header
+from netrel.model.arrays.courses import GEOMETRY, along, courses_of, system_code
+from netrel.model.ids import label
+from netrel.model.lengths import DEGREE, placed_between, places_with_unit
+from netrel.model.system import System
 
 DRIVERS = {"gpkg": "GPKG", "geojson": "GeoJSON"}
 _TYPES = {1: "LineString", 0: "Point", 5: "MultiLineString"}

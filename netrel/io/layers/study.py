@@ -5,15 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._arrays.courses import GEOMETRY
-from netrel._model.attributes import as_floats, present
-from netrel._model.lengths import DEGREE, given_length
-from netrel._model.topology import NOT_READ, PART_OF
-from netrel._sheets import amounts
-from netrel._sheets.columns import remedy
-from netrel._sheets.joining import stacked
-from netrel._sheets.options import SheetOptions
-from netrel._sheets.source import Field, ParsedSheet, Source, problem
 from netrel._support.messages import and_more, counted, warn
 from netrel.errors import InputError, NetrelNote
 from netrel.io.layers import tables
@@ -23,6 +14,15 @@ from netrel.io.layers.opening import Layer, gis, layers_of
 from netrel.io.layers.points import Placing, Points, gather, node_rows
 from netrel.io.layers.projection import WGS84, Projection, system_of_layer
 from netrel.io.layers.tables import PLACED
+from netrel.io.tables import amounts
+from netrel.io.tables.columns import remedy
+from netrel.io.tables.joining import stacked
+from netrel.io.tables.options import SheetOptions
+from netrel.io.tables.source import Field, ParsedSheet, Source, problem
+from netrel.model.arrays.courses import GEOMETRY
+from netrel.model.attributes import as_floats, present
+from netrel.model.lengths import DEGREE, given_length
+from netrel.model.topology import NOT_READ, PART_OF
 
 TOLERANCE = "0.5 m"
 _LARGEST_TOLERANCE = 1e6  # in metres; far larger ones would drown the lines' lengths in rounding

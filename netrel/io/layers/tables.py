@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from netrel._model.ids import as_typed
-from netrel._sheets import selection
-from netrel._sheets.columns import KINDS, OF_ANALYSES, Vocabulary, pairs_of_ends, remedy, simplify
-from netrel._sheets.equipment import kind_of
-from netrel._sheets.filters import as_values
-from netrel._sheets.options import SheetOptions, refuse_repeated_titles
-from netrel._sheets.parsing import table_of
-from netrel._sheets.source import Field, ParsedSheet, Sheet, check_size, problem
 from netrel._support.messages import first_few, warn
-from netrel.equipment import KINDS as DEVICES
 from netrel.errors import InputError, NetrelNote
 from netrel.io.layers.opening import Layer, layers_of
+from netrel.io.tables import selection
+from netrel.io.tables.columns import KINDS, OF_ANALYSES, Vocabulary, pairs_of_ends, remedy, simplify
+from netrel.io.tables.equipment import kind_of
+from netrel.io.tables.filters import as_values
+from netrel.io.tables.options import SheetOptions, refuse_repeated_titles
+from netrel.io.tables.parsing import table_of
+from netrel.io.tables.source import Field, ParsedSheet, Sheet, check_size, problem
+from netrel.model.equipment import KINDS as DEVICES
+from netrel.model.ids import as_typed
 
 SOURCES = "(?<!re)source|reservoir|tank|(?<![ds])well(?!ing)|substation"
 PLACED = ("node", "device", "customer")  # the kinds that may be layers of points

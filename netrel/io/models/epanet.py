@@ -10,12 +10,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from netrel._model.attributes import Units
-from netrel._sheets.source import Source, problem, where
 from netrel._support.messages import and_more, warn
 from netrel._support.units import CUSTOMARY_FLOWS, METRIC_FLOWS
 from netrel.errors import InputError, NetrelNote
 from netrel.io.models.water import EMITTERS, MAP_UNITS, WaterModel, WaterOptions
+from netrel.io.tables.source import Source, problem, where
+from netrel.model.attributes import Units
 
 _NODES = {"JUNCTIONS": "junction", "RESERVOIRS": "reservoir", "TANKS": "tank"}
 _LINKS = {"PIPES": "pipe", "PUMPS": "pump", "VALVES": "valve"}

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netrel._sheets.source import check_size, problem
 from netrel.errors import InputError
+from netrel.io.tables.source import check_size, problem
 
 _COMMENT = re.compile(r"""(?m)('[^'\n]*'|"[^"\n]*")|[%#].*|(\.\.\.).*""")
 _TOKEN = re.compile(r"""(?<![\w)\].'])'[^'\n]*'|"[^"\n]*"|\.\.\.\n|[][(){};,\n]""")

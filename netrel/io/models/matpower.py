@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netrel._model.attributes import Units
-from netrel._sheets.cells import is_number, read_number
-from netrel._sheets.source import Account, Source, problem, where
 from netrel._support.messages import and_more, warn
 from netrel.errors import InputError
 from netrel.io.models import matlab
+from netrel.io.tables.cells import is_number, read_number
+from netrel.io.tables.source import Account, Source, problem, where
+from netrel.model.attributes import Units
 
 _ISOLATED, _REFERENCE = 4, 3  # types of bus
 # The columns that are read, counted from 1 as in MATPOWER's manual, and the names of the others.

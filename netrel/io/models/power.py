@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from netrel._model.attributes import Units
-from netrel._sheets.cells import read_number
-from netrel._sheets.columns import simplify
-from netrel._sheets.likely_errors import point_out_circuits, point_out_misspellings
-from netrel._sheets.source import Account, Grid, ParsedSheet, Source
 from netrel._support import checks
 from netrel._support.typing import Id
 from netrel._support.units import plain_value
-from netrel.components import FIELDS
 from netrel.errors import InputError
+from netrel.io.tables.cells import read_number
+from netrel.io.tables.columns import simplify
+from netrel.io.tables.likely_errors import point_out_circuits, point_out_misspellings
+from netrel.io.tables.source import Account, Grid, ParsedSheet, Source
+from netrel.model.attributes import Units
+from netrel.model.components import FIELDS
 
 _Row = dict[str, Any]
 _Link = tuple[Id, Id, _Row]

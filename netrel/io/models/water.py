@@ -3,14 +3,14 @@
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from netrel._arrays.courses import GEOMETRY, as_text
-from netrel._model.attributes import Units
-from netrel._model.lengths import DEGREE
-from netrel._model.topology import AVERAGE_DEMAND, NOTABLE
-from netrel._sheets.source import Account, Grid, ParsedSheet, Place, Source
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.units import CUSTOMARY_FLOWS
 from netrel.errors import InputError
+from netrel.io.tables.source import Account, Grid, ParsedSheet, Place, Source
+from netrel.model.arrays.courses import GEOMETRY, as_text
+from netrel.model.attributes import Units
+from netrel.model.lengths import DEGREE
+from netrel.model.topology import AVERAGE_DEMAND, NOTABLE
 
 MAP_UNITS = {"FEET": "ft", "METERS": "m", "DEGREES": DEGREE}
 EMITTERS = ", so what the emitters draw is no part of the demands; add it to them if it counts"

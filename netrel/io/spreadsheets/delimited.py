@@ -4,16 +4,16 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from netrel._sheets.cells import is_number
-from netrel._sheets.columns import KINDS, is_as_saved, simplify
-from netrel._sheets.options import SheetOptions
-from netrel._sheets.parsing import UNITS_IN_CELLS, table_of
-from netrel._sheets.selection import only
-from netrel._sheets.source import ParsedSheet, Sheet, problem
 from netrel.io.spreadsheets import headers, layout
 from netrel.io.spreadsheets.headless import edge_list
 from netrel.io.spreadsheets.number_formats import with_shown_units
 from netrel.io.spreadsheets.rows import Rows, split, split_under
+from netrel.io.tables.cells import is_number
+from netrel.io.tables.columns import KINDS, is_as_saved, simplify
+from netrel.io.tables.options import SheetOptions
+from netrel.io.tables.parsing import UNITS_IN_CELLS, table_of
+from netrel.io.tables.selection import only
+from netrel.io.tables.source import ParsedSheet, Sheet, problem
 
 _DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
 _ELEMENTS = ("link", "node", "device", "risk")

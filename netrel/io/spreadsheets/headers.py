@@ -3,11 +3,11 @@
 import re
 from typing import NamedTuple
 
-from netrel._sheets.cells import is_number
-from netrel._sheets.columns import Vocabulary
-from netrel._sheets.source import MAX_COLUMNS
 from netrel._support.files import label_text
 from netrel.io.spreadsheets.rows import Rows
+from netrel.io.tables.cells import is_number
+from netrel.io.tables.columns import Vocabulary
+from netrel.io.tables.source import MAX_COLUMNS
 
 WITHIN = 50  # rows; a title and notes may stand above it
 LOOKAHEAD = 20  # rows of data that a header is held against

@@ -1,12 +1,12 @@
 """Edge lists: tables of links without a header that netrel knows."""
 
-from netrel._sheets.cells import is_missing, is_number
-from netrel._sheets.columns import Column, Vocabulary
-from netrel._sheets.source import Sheet, check_size, problem, where
 from netrel._support.messages import warn
 from netrel.io.spreadsheets.headers import named_in_remark
 from netrel.io.spreadsheets.layout import MAY_BE_NO_DATA, columns_of, data_rows
 from netrel.io.spreadsheets.rows import Rows, stripped
+from netrel.io.tables.cells import is_missing, is_number
+from netrel.io.tables.columns import Column, Vocabulary
+from netrel.io.tables.source import Sheet, check_size, problem, where
 
 
 def edge_list(rows: Rows, vocabulary: Vocabulary, has_header: bool | None) -> Sheet:

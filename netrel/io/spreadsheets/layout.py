@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from netrel._sheets.cells import is_missing, is_number
-from netrel._sheets.columns import Column, Vocabulary, split_header
-from netrel._sheets.source import Sheet, check_size, problem, where
 from netrel._support import units
 from netrel._support.files import label_text
 from netrel._support.messages import and_more, warn
 from netrel.io.spreadsheets.headers import Header
 from netrel.io.spreadsheets.rows import Rows, fill_gaps, stripped
+from netrel.io.tables.cells import is_missing, is_number
+from netrel.io.tables.columns import Column, Vocabulary, split_header
+from netrel.io.tables.source import Sheet, check_size, problem, where
 
 _TYPE = re.compile(
     r"(?i)|[-=:\s]+|<?(?:u?int|integer|long|float|double|dbl|real|num|number|numeric|decimal|"

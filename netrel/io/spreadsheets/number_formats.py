@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from netrel._sheets.cells import Measured
-from netrel._sheets.columns import Kind
-from netrel._sheets.source import Sheet, problem
 from netrel._support import units
+from netrel.io.tables.cells import Measured
+from netrel.io.tables.columns import Kind
+from netrel.io.tables.source import Sheet, problem
 
 
 def with_shown_units(sheet: Sheet, about: Kind, own_units: tuple[str, ...]) -> Sheet:

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from netrel._sheets.source import MAX_CELLS, Place, check_size, problem, where
 from netrel._support.messages import warn
+from netrel.io.tables.source import MAX_CELLS, Place, check_size, problem, where
 
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _REMARK = re.compile(r"#+\s")

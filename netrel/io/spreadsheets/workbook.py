@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from netrel._sheets.columns import KINDS, OF_ANALYSES, remedy, simplify
-from netrel._sheets.joining import stacked
-from netrel._sheets.options import SheetOptions, refuse_repeated_titles
-from netrel._sheets.source import ParsedSheet, problem
 from netrel._support.messages import first_few, warn
 from netrel.errors import NetrelNote
 from netrel.io.spreadsheets.delimited import read_rows
 from netrel.io.spreadsheets.headers import find_header
 from netrel.io.spreadsheets.xlsx import Worksheet, worksheets
+from netrel.io.tables.columns import KINDS, OF_ANALYSES, remedy, simplify
+from netrel.io.tables.joining import stacked
+from netrel.io.tables.options import SheetOptions, refuse_repeated_titles
+from netrel.io.tables.source import ParsedSheet, problem
 
 _APART = "option", "record", "customer", *OF_ANALYSES  # kinds that are no tables of a network
 _PROSE = ("notes", "note", "readme", "info", "about", "cover", "title")

@@ -20,14 +20,14 @@ from xml.parsers import expat
 
 import numpy as np
 
-from netrel._sheets.cells import Exact, Measured
-from netrel._sheets.source import MAX_CELLS, MAX_COLUMNS, Grid, Place, check_size, problem
 from netrel._support.budget import format_bytes
 from netrel._support.extras import require
 from netrel._support.library_warnings import diverting_warnings
 from netrel._support.units import plain_value
 from netrel.errors import InputError, NetrelError
 from netrel.io.spreadsheets.rows import Rows
+from netrel.io.tables.cells import Exact, Measured
+from netrel.io.tables.source import MAX_CELLS, MAX_COLUMNS, Grid, Place, check_size, problem
 from netrel.io.text import MAX_FILE_BYTES
 
 MAX_ROWS = 1 << 20  # Excel's own limit

@@ -13,8 +13,8 @@ import pytest
 import netrel as nr
 from netrel._core.base import guard
 from netrel._support.messages import collecting_warnings
-from netrel.decisions import appraisal
-from netrel.decisions.advice import suggest as advice
+from netrel.planning import appraisal
+from netrel.planning.suggestions import suggest as advice
 from tests.crossing import cases
 from tests.crossing.checks.plan_options import (
     HARDENINGS,
@@ -28,7 +28,7 @@ from tests.crossing.checks.supply import indices
 from tests.crossing.oracle import Oracle
 from tests.crossing.trial import check
 
-# For each path that size or budget selects: the constants of netrel.decisions that force it.
+# For each path that size or budget selects: the constants of netrel.planning that force it.
 PATHS_OF_IMPROVE = {
     "usual": {},
     "greedy": {"search.MOST_PROVED": 0, "improve.MOST_PROVED": 0, "search._SHORTLIST": 1},
@@ -40,21 +40,24 @@ PATHS_OF_IMPROVE = {
 }
 PATHS_OF_SUGGEST = {
     "usual": {},
-    "model alone": {"advice.suggest._WORK": 0},
-    "some candidates": {"advice.sites._MOST_PAIRS": 1, "advice.sites._LEAST_NEIGHBOURS": 2},
+    "model alone": {"suggestions.suggest._WORK": 0},
+    "some candidates": {
+        "suggestions.sites._MOST_PAIRS": 1,
+        "suggestions.sites._LEAST_NEIGHBOURS": 2,
+    },
     "a small pool": {
-        "advice.suggest._WORK": 0,
-        "advice.links._POOL": 2,
-        "advice.links._AT_ONCE": 2,
+        "suggestions.suggest._WORK": 0,
+        "suggestions.links._POOL": 2,
+        "suggestions.links._AT_ONCE": 2,
     },
     "few cuts and stages": {
-        "advice.suggest._WORK": 1500,
-        "advice.links._MOST_CUTS": 2,
-        "advice.devices._MOST_STAGES": 1,
-        "advice.devices._MEMORY_FOR_SURVEYS": 0,
+        "suggestions.suggest._WORK": 1500,
+        "suggestions.links._MOST_CUTS": 2,
+        "suggestions.devices._MOST_STAGES": 1,
+        "suggestions.devices._MEMORY_FOR_SURVEYS": 0,
     },
     "out of time": {},
-    "out of memory": {"advice.suggest._WORK": 0, "advice.search._BYTES_PER_SET": 4e8},
+    "out of memory": {"suggestions.suggest._WORK": 0, "suggestions.search._BYTES_PER_SET": 4e8},
 }
 TAKEN = Counter()  # the plans by their function and path, of those that show signs of that path
 
@@ -65,7 +68,7 @@ def forcing(trial, paths):
     path, limits = trial.rng.choice(list(paths)), {}
     with ExitStack() as stack:
         for name, value in paths[path].items():
-            stack.enter_context(mock.patch(f"netrel.decisions.{name}", value))
+            stack.enter_context(mock.patch(f"netrel.planning.{name}", value))
         if path == "out of time":
             stack.enter_context(mock.patch.object(guard.clock, "tick", 1e-3))
             limits["max_time"] = trial.rng.choice([0.03, 0.1, 0.3])
@@ -218,7 +221,7 @@ def any_suggestion_for_any_aim(trial):
             assert plan.after <= figure_of(names) * (1 + 1e-9) + 1e-14
     selected = "worst served" in plan.candidates
     assert not (
-        plan.optimal and (selected or PATHS_OF_SUGGEST[path].get("advice.suggest._WORK") == 0)
+        plan.optimal and (selected or PATHS_OF_SUGGEST[path].get("suggestions.suggest._WORK") == 0)
     )
     ended = any("ended the search" in str(warning) for warning in said)
     signs = {"some candidates": selected, "out of time": ended, "out of memory": ended}

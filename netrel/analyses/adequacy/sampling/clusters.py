@@ -1,0 +1,49 @@
+"""Lists sets of vertices that may be bottlenecks, from the structure alone and without samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from netrel._core.base import pruning
+from netrel._core.base.guard import check_time
+from netrel._support.typing import Floats, Indices
+from netrel.analyses.adequacy.pipes import Pipes
+
+_LEAST_CHANCE = 1e-300  # of being out, which stands for a pipe that never fails
+
+
+def clusterings(pipes: Pipes) -> Iterator[Indices]:
+    """Yield ever coarser partitions of the vertices, as the leader of each vertex.
+
+    At first each vertex is alone. Then each cluster joins the neighbour from which it is least
+    likely to be cut off, as in Boruvka's algorithm. So a group of loads that are tied more firmly
+    to each other than to the rest tends to be a cluster in some round. The supply and the demand
+    stay alone. The clusters that have a neighbour are at least halved in each round.
+    """
+    from scipy.sparse import csr_array
+
+    inner = np.maximum(pipes.tails, pipes.heads) < pipes.size - 2
+    costs = _costs_of_cutting(pipes)[inner]
+    leaders = np.arange(pipes.size, dtype=np.int32)
+    while True:
+        check_time()
+        yield leaders
+        tails, heads = leaders[pipes.tails[inner]], leaders[pipes.heads[inner]]
+        between = tails != heads
+        if not between.any():
+            return
+        shape = pipes.size, pipes.size
+        one_way = csr_array((costs[between], (tails[between], heads[between])), shape=shape)
+        ties = (one_way + one_way.T).tocoo()
+        order = np.lexsort((-ties.data, ties.row))
+        firmest = order[np.diff(ties.row[order], prepend=-1) != 0]
+        ends = (index[firmest].astype(np.int32) for index in (ties.row, ties.col))
+        leaders = pruning.leaders(pipes.size, *ends)[leaders]
+
+
+def _costs_of_cutting(pipes: Pipes) -> Floats:
+    """Return about -ln q for each pipe, where q is its chance to be out. All costs are positive."""
+    pipe_of_cause = np.repeat(np.arange(len(pipes.tails)), np.diff(pipes.causes.first))
+    down = pipes.variables.chances[pipes.causes.items, 1:].sum(axis=1)
+    out = np.bincount(pipe_of_cause, down, len(pipes.tails))
+    return np.asarray(np.log1p(1 / np.maximum(out, _LEAST_CHANCE)))

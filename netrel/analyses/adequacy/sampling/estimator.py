@@ -1,0 +1,298 @@
+"""Estimates the losses as the sum of two parts: one by importance sampling, one by thinning.
+
+A sample from the `ShortfallProposal` has a moderate weight where its bottleneck is known, and can
+have an enormous one elsewhere. Such states are too rare to show in the variance. So the weight is
+capped, and what the cap removes is estimated by `Thinning`, which needs no list of bottlenecks.
+
+A state at a step has three figures: 1 for its loss, its shortfall, and the losses that begin in it.
+Their sums give LOLE, EENS and LOLF. The *influence* of the state is
+
+    I = the largest, over the figures, of (likelihood ratio * figure / total of that figure)
+
+with the likelihood ratio under the proposal, and with totals from a pilot run. So among n samples
+of the proposal, this state alone would add up to I / n of a total. The state counts with the factor
+min(1, cap / I) if the proposal draws it, and with 1 - min(1, cap / I) if thinning draws it. The
+factors add up to one, so the estimate is unbiased for any cap and any totals from the pilot.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from netrel._core.base.guard import Guard
+from netrel._support.batches import Batch, split
+from netrel._support.budget import Budget
+from netrel._support.statistics import Sums
+from netrel._support.typing import Floats, Integers
+from netrel.analyses.adequacy.losses import FIGURE_COUNT, LOSS_CHANCE, SHORTFALL, Losses
+from netrel.analyses.adequacy.pipes import Pipes
+from netrel.analyses.adequacy.sampling.daily import Candidates, DailyLosses, DailyTally
+from netrel.analyses.adequacy.sampling.proposal import ShortfallProposal
+from netrel.analyses.adequacy.sampling.search import BottleneckSearch, stressed_states
+from netrel.analyses.adequacy.sampling.thinning import Thinning
+from netrel.analyses.adequacy.states import (
+    BYTES_PER_CELL,
+    ShortStates,
+    short_states,
+    states_at_a_time,
+)
+from netrel.analyses.adequacy.variables import Levels
+from netrel.io.profiles.reading import Profiles
+from netrel.methods.brackets import relative
+from netrel.methods.settings import SamplingOptions
+
+_LEAST_SAMPLES = 10_000  # before the variance of their weights is believed
+_SEARCH_PILOT = 200  # samples at one stress
+_PROPOSAL_PILOT = 800
+_THINNING_PILOT = 256  # samples of one stage
+_PILOT_STREAM = 1 << 62  # no batch has this number
+_FIGURES_FOR_RTOL = [LOSS_CHANCE, SHORTFALL]
+_GAIN_FIGURE_COUNT = 2  # a variable's importance is measured by LOLE and by EENS
+
+# The constants below move work between the two methods. They change the variance, not the mean.
+# A high cap leaves more to the proposal, which is faster and better for many units, but lets single
+# samples weigh more. Even the low cap is above the influence of a large shortfall at a known
+# bottleneck.
+_HIGH_CAP, _LOW_CAP = 1000, 100
+# The low cap is taken if, by the pilot of thinning, the states with more than this influence
+# make up more than this share of any total. The proposal then covers the losses poorly.
+_POOR_COVERAGE_INFLUENCE = 200
+_POOR_COVERAGE_SHARE = 0.02
+# Floors under the shares of the samples, since a small pilot can miss a stratum's variance. Higher
+# floors guard better against that, and waste more samples where the pilot was right.
+_THINNING_FLOOR_IF_COVERED = 0.02  # for all stages together
+_THINNING_FLOOR_OTHERWISE = 0.24
+_PROPOSAL_FLOOR = 0.2
+
+
+class _Weighted(NamedTuple):
+    """The samples with a loss, among some from the proposal or from one stage of thinning."""
+
+    levels: Levels
+    steps: Integers
+    short: ShortStates
+    weights: Floats
+    proposal_weights: Floats  # those that the same states would have under the proposal
+
+    def influence(self, totals: Floats) -> Floats:
+        """Return each state's influence, as the module defines it, given each figure's total."""
+        shares = self.short.figures / np.where(totals > 0, totals, np.inf)[:, None]
+        with np.errstate(over="ignore"):
+            return np.asarray(self.proposal_weights * shares.max(axis=0))
+
+
+class _Drawn(NamedTuple):
+    """What a batch adds to the tally."""
+
+    steps: Integers  # of the samples with a loss
+    figures: Floats  # weighted, with a column for each of those
+    gains: Floats  # per figure and variable: the sum, and the sum of squares
+    daily: DailyLosses
+
+
+class _Pilot(NamedTuple):
+    """The samples of one stratum in the pilot run."""
+
+    size: int  # with the samples that had no loss
+    batches: list[_Weighted]
+
+    def terms(self) -> Floats:
+        """Return what each sample with a loss (column) adds to each figure's estimate (row)."""
+        weighted = [batch.short.figures * batch.weights for batch in self.batches]
+        return np.hstack(weighted) / self.size
+
+    def influence(self, totals: Floats) -> Floats:
+        return np.hstack([batch.influence(totals) for batch in self.batches])
+
+
+class _Sampler:
+    """Draws batches of samples, after pilots have set it up. It can be pickled.
+
+    Each sample comes from one stratum. The strata are numbered: first the stages of thinning, and
+    last the proposal.
+    """
+
+    first_batch = None  # tells `SamplingOptions.collect` not to start with smaller batches
+
+    def __init__(self, pipes: Pipes, profiles: Profiles, seed: int, budget: Budget) -> None:
+        self._pipes = pipes
+        self._step_hours = profiles.step
+        self._seed = seed
+        self.candidates = Candidates(pipes, profiles.day_starts)
+        rng = np.random.default_rng([seed, _PILOT_STREAM])
+        self._proposal, self._thinning = self._search(rng, budget)
+        width = len(pipes.tails) + self._proposal.part_count
+        self.batch_size = states_at_a_time(width, budget)
+        self.batch_bytes = self.batch_size * width * BYTES_PER_CELL
+
+        pilots = self._run_pilots(rng, budget.guard())
+        self._totals = _rough_totals(pilots)
+        if _is_poorly_covered(pilots, self._totals):
+            self._cap, thinning_floor = _LOW_CAP, _THINNING_FLOOR_OTHERWISE
+        else:
+            self._cap, thinning_floor = _HIGH_CAP, _THINNING_FLOOR_IF_COVERED
+        deviations = [self._deviation(stratum, pilot) for stratum, pilot in enumerate(pilots)]
+        self._shares = _shares_of_samples(np.array(deviations), thinning_floor)
+
+    def _search(
+        self, rng: "np.random.Generator", budget: Budget
+    ) -> tuple[ShortfallProposal, Thinning]:
+        """Look for bottlenecks in stressed states, in thinned ones, and then near those found."""
+        pipes, guard = self._pipes, budget.guard()
+        count = min(_SEARCH_PILOT, states_at_a_time(len(pipes.tails), budget))
+        search = BottleneckSearch(pipes, self.candidates.is_candidate, rng, budget)
+        step_chances = search.extend(stressed_states(pipes, count, rng)).step_chances
+        thinned_count = min(count, _THINNING_PILOT)
+        likeliest = search.likeliest_losses()
+        thinning = Thinning(
+            pipes, self._step_hours, step_chances, likeliest, thinned_count, rng, guard
+        )
+        proposal = search.extend(thinning.pilots)
+        proposed = (proposal.draw(count, rng) for _ in range(_PROPOSAL_PILOT // _SEARCH_PILOT))
+        return search.completed(search.extend(proposed)), thinning
+
+    def _run_pilots(self, rng: "np.random.Generator", guard: Guard) -> list[_Pilot]:
+        """Return a few samples of each stratum. They do not count in the result."""
+        sizes = [_THINNING_PILOT] * self._thinning.stage_count + [_PROPOSAL_PILOT]
+        pilots = []
+        for stratum, size in enumerate(sizes):
+            batches = split(size, self.batch_size)
+            drawn = [self._draw(stratum, batch.size, rng, guard) for batch in batches]
+            pilots.append(_Pilot(size, drawn))
+        return pilots
+
+    def _deviation(self, stratum: int, pilot: _Pilot) -> float:
+        """Return the root mean square of a stratum's samples, relative to the total.
+
+        It stands for their standard deviation, and is that of the figure for which it is largest.
+        """
+        counted = pilot.terms() * self._share_of_state(stratum, pilot.influence(self._totals))
+        relative_terms = counted / np.where(self._totals > 0, self._totals, np.inf)[:, None]
+        return float(np.sqrt(pilot.size * (relative_terms**2).sum(axis=1).max()))
+
+    def _draw(
+        self, stratum: int, count: int, rng: "np.random.Generator", guard: Guard
+    ) -> _Weighted:
+        """Draw `count` samples of a stratum, and return those with a loss, before the cap."""
+        weights = None
+        if stratum < self._thinning.stage_count:
+            levels, steps, short, weights = self._thinning.draw(stratum, count, rng, guard)
+        else:
+            levels, steps = self._proposal.draw(count, rng)
+            short = short_states(self._pipes, levels, steps, self._step_hours, guard)
+        levels, steps = levels[short.rows], steps[short.rows]
+        ratios = self._proposal.likelihood_ratios(levels, steps)
+        return _Weighted(levels, steps, short, ratios if weights is None else weights, ratios)
+
+    def _share_of_state(self, stratum: int, influence: Floats) -> Floats:
+        """Return the share of each state's probability that this stratum estimates."""
+        below_cap = self._cap / np.maximum(influence, self._cap)
+        return 1 - below_cap if stratum < self._thinning.stage_count else below_cap
+
+    def __call__(self, batch: Batch, guard: Guard) -> list[_Drawn]:
+        rng = np.random.default_rng([self._seed, batch.number])
+        counts = rng.multinomial(batch.size, self._shares).tolist()
+        return [
+            self._draw_and_weigh(stratum, n, rng, guard) for stratum, n in enumerate(counts) if n
+        ]
+
+    def _draw_and_weigh(
+        self, stratum: int, count: int, rng: "np.random.Generator", guard: Guard
+    ) -> _Drawn:
+        """Draw `count` samples of a stratum, and return what they add to the tally."""
+        drawn = self._draw(stratum, count, rng, guard)
+        short = drawn.short
+        weights = drawn.weights * self._share_of_state(stratum, drawn.influence(self._totals))
+        weights /= self._shares[stratum]
+        gains = short.gains * weights[short.relieved]
+        gain_sums = np.zeros((len(self._pipes.variables.chances), _GAIN_FIGURE_COUNT, 2))
+        np.add.at(gain_sums, short.variables, np.stack([gains.T, gains.T**2], axis=-1))
+        daily = self.candidates.spread(drawn.levels, drawn.steps, weights, rng, guard)
+        return _Drawn(drawn.steps, short.figures * weights, gain_sums.swapaxes(0, 1), daily)
+
+
+def _rough_totals(pilots: list[_Pilot]) -> Floats:
+    """Return each figure's total by the pilots of thinning or of the proposal, whichever is larger.
+
+    The proposal's largest term is left out: one outlier would raise the cap that is to stop it.
+    """
+    *stages, proposal = pilots
+    by_thinning = np.hstack([stage.terms() for stage in stages]).sum(axis=1)
+    without_largest = np.sort(proposal.terms(), axis=1)[:, :-1]
+    return np.asarray(np.maximum(by_thinning, without_largest.sum(axis=1)))
+
+
+def _is_poorly_covered(pilots: list[_Pilot], totals: Floats) -> bool:
+    """Return whether thinning has found much loss in states that the proposal seldom draws."""
+    stages = pilots[:-1]
+    terms = np.hstack([stage.terms() for stage in stages])
+    influence = np.hstack([stage.influence(totals) for stage in stages])
+    uncovered = terms[:, influence > _POOR_COVERAGE_INFLUENCE].sum(axis=1)
+    return bool((uncovered > _POOR_COVERAGE_SHARE * totals).any())
+
+
+def _shares_of_samples(deviations: Floats, thinning_floor: float) -> Floats:
+    """Divide the samples among the strata by their standard deviations (Neyman's allocation).
+
+    The shares are raised to their floors and then scaled to add up to one. So a share can end up
+    below its floor, by a factor of at most 1 + the sum of the floors.
+    """
+    stage_count = len(deviations) - 1
+    floors = np.append(np.full(stage_count, thinning_floor / stage_count), _PROPOSAL_FLOOR)
+    shares = np.maximum(deviations / (deviations.sum() or 1), floors)
+    return np.asarray(shares / shares.sum())
+
+
+class _Tally:
+    """Sums the batches. The last axis of `steps` and `gains` is for the sum and its squares."""
+
+    def __init__(self, pipes: Pipes, candidates: Candidates) -> None:
+        self.count = 0
+        self.steps = np.zeros((FIGURE_COUNT, len(pipes.demand), 2))
+        self.gains = np.zeros((_GAIN_FIGURE_COUNT, len(pipes.variables.chances), 2))
+        self.largest = np.zeros(FIGURE_COUNT)
+        self.daily = DailyTally(candidates)
+        self._totals = np.zeros(FIGURE_COUNT)
+        self._squares = np.zeros(FIGURE_COUNT)
+
+    def add(self, size: int, result: list[_Drawn]) -> None:
+        self.count += size
+        for drawn in result:
+            squares = drawn.figures**2
+            for row, sums in enumerate(self.steps):
+                np.add.at(sums[:, 0], drawn.steps, drawn.figures[row])
+                np.add.at(sums[:, 1], drawn.steps, squares[row])
+            self._totals += drawn.figures.sum(axis=1)
+            self._squares += squares.sum(axis=1)
+            self.largest = np.maximum(self.largest, drawn.figures.max(axis=1, initial=0))
+            self.gains += drawn.gains
+            self.daily.add(drawn.daily)
+
+    def error(self) -> float:
+        """Return the relative error of LOLE or of EENS, whichever is larger."""
+        rows = _FIGURES_FOR_RTOL
+        if self.count < _LEAST_SAMPLES or not self._totals[rows].all():
+            return np.inf
+        sums = Sums(self._totals[rows], np.sqrt(self._squares[rows]), self.largest[rows])
+        low, high = sums.interval(self.count, np.inf, steered=True)
+        return max(map(relative, (high - low) / 2, low))
+
+
+def by_samples(
+    pipes: Pipes, profiles: Profiles, sampling: SamplingOptions, budget: Budget
+) -> Losses:
+    """Sample until the options are met or the time is up, and return the sums."""
+    with budget.with_grace().limiting("even the first samples"):
+        sampler = _Sampler(pipes, profiles, sampling.seed, budget)
+        tally = _Tally(pipes, sampler.candidates)
+        pool = sampling.pool.within(budget.memory / 2, sampler.batch_bytes)
+        converged = sampling._replace(pool=pool).collect(sampler, tally, budget)
+    return Losses(
+        steps=tally.steps,
+        gains=partial(np.array, tally.gains),
+        samples=tally.count,
+        largest=tally.largest,
+        converged=converged,
+        daily=tally.daily.estimate(tally.count, tally.largest[LOSS_CHANCE]),
+    )

@@ -1,0 +1,1 @@
+"""`availability`: how often a repairable network fails, and for how long."""

@@ -1,0 +1,1 @@
+"""`compile`: a network that is planned once, to be evaluated many times."""

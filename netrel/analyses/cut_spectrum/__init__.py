@@ -1,0 +1,1 @@
+"""`cut_spectrum`: how many sets of each number of failed elements end a network."""

@@ -1,0 +1,1 @@
+"""`disjoint_products`: the reliability as a sum of disjoint products."""

@@ -1,0 +1,145 @@
+"""The formula for a network's reliability."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netrel._core.structures import formula
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.self_checks import require_total_of_one
+from netrel._support.typing import Figure, Flags, Floats, Indices
+from netrel.analyses.factor.notation import LATEX, TEXT, Notation, latex_block
+from netrel.analyses.factor.printing import equations
+from netrel.analyses.factor.search import factorise
+from netrel.analyses.results import PREVIEW_ROWS
+from netrel.errors import InputError
+from netrel.model.arrays.cases import Cases, Evaluable, require_up, states
+from netrel.model.arrays.resolved import Reach, ResolvedCriterion
+from netrel.model.arrays.structure import graph_of
+from netrel.model.arrays.weights import Weights
+from netrel.model.criteria import Criterion, resolve
+from netrel.model.network import Network, system_of
+from netrel.model.system import System
+
+__all__ = ["Formula", "factor"]
+
+MAX_STEPS = 20_000
+_NO_SYMBOL = "the formula has no symbol for it"
+
+
+def factor(
+    network: Network,
+    criterion: Criterion | None = None,
+    *,
+    max_steps: int = MAX_STEPS,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> "Formula":
+    """The reliability as a formula in the elements' probabilities.
+
+    A link is contracted in one branch and deleted in the other. Series, parallel and pendant links
+    are reduced, blocks are factored apart, and equal subproblems are solved once.
+
+    Parameters
+    ----------
+    network
+        Undirected. The formula has a symbol for every link that matters, and for the nodes that
+        can fail; the links need no data.
+    criterion
+        `AllTerminal()`, `Terminals` or `Supplied`.
+    max_steps
+        The most subproblems to split. One of over 20 nodes counts in proportion.
+    max_memory, max_time
+        The budgets in bytes and in seconds; by default 2 GB and no limit on the time. A formula
+        that exceeds them, or `max_steps`, raises `TooLargeError`.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> links = [(1, 2, {"id": "a"}), (2, 3, {"id": "b"}), (1, 3, {"id": "c"})]
+    >>> formula = nr.factor(nr.Network(links), nr.Terminals([1, 3]))
+    >>> formula
+    R = p[c] + q[c]*p[a]*p[b]
+    >>> formula.reliability(0.5), formula.works([1, 0, 0])
+    (0.625, False)
+
+    References
+    ----------
+    Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
+    """
+    budget = Budget(max_memory, max_time)
+    system = system_of(network).require_plain("factor")
+    resolved = factorable(system, resolve(system, criterion))
+    failing = ~system.nodes.perfect
+    max_steps = checks.whole("max_steps", max_steps)
+    with budget.limiting("factoring", "or get the number from netrel.reliability"):
+        choices, root = factorise(system, resolved, failing, max_steps, budget)
+    return Formula(system, choices, root)
+
+
+def factorable(system: System, resolved: ResolvedCriterion) -> Reach:
+    if system.directed or not isinstance(resolved, Reach):
+        raise InputError(
+            "factoring gives a formula for AllTerminal, Terminals and Supplied on undirected "
+            "networks; netrel.reliability and netrel.simulate need none, and take the rest"
+        )
+    return resolved
+
+
+class Formula(Evaluable):
+    """What `factor` returns. `str` gives all of it, and `len` the number of its terms.
+
+    p and q are a link's chances to be up and down, P and Q a node's, and f1, f2, ... name parts.
+    """
+
+    def __init__(self, system: System, choices: Indices, root: int) -> None:
+        self._system, self._choices, self._root = system, choices, root
+
+    def __len__(self) -> int:
+        return max(len(self._choices), 1)
+
+    def works(self, link_up: ArrayLike, node_up: ArrayLike | None = None) -> bool | Flags:
+        """Φ: the formula's value for a state of 0s and 1s, or for each of a batch."""
+        rows, batch = states(self._system, link_up, node_up, None)
+        down = ~rows[:, len(self._system.link_ids) :].all(axis=0)
+        require_up(self._system, down & self._system.nodes.perfect, _NO_SYMBOL)
+        structure = formula.Substitution(graph_of(self._system), self._choices, self._root)
+        answers = structure.test(rows)
+        return answers if batch else bool(answers[0])
+
+    def _total(self, side: int, cases: Cases) -> Figure:
+        cases.require_up(self._system.nodes.perfect, _NO_SYMBOL)
+        root = np.array([self._root], np.int32)
+
+        def chance(weights: Weights) -> Floats:
+            both_sides = formula.evaluate(self._choices, root, *weights)[:, :, 0]
+            require_total_of_one(both_sides.sum(axis=0), "the chances to work and to fail")
+            return np.asarray(both_sides[side])
+
+        return cases.evaluate(chance)
+
+    def _equations(self, notation: Notation) -> list[tuple[str, str]]:
+        count = len(self._system.link_ids) + len(self._system.node_ids)
+        return equations(self._choices, self._root, count, self._system.element, notation)
+
+    def to_latex(self) -> str:
+        """An `aligned` environment, for use in math mode."""
+        return latex_block([f"{name} &= {text}" for name, text in self._equations(LATEX)])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The text of each named part, and last of R."""
+        return dict(self._equations(TEXT))
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name} = {text}" for name, text in self._equations(TEXT))
+
+    def __repr__(self) -> str:
+        lines = str(self).splitlines()
+        if len(lines) > PREVIEW_ROWS:
+            lines[PREVIEW_ROWS - 1 : -1] = [f"... and {len(lines) - PREVIEW_ROWS} more"]
+        return "\n".join(lines)
+
+    def _repr_latex_(self) -> str | None:
+        return f"$${self.to_latex()}$$" if len(self) <= 10 * PREVIEW_ROWS else None

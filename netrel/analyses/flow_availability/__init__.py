@@ -1,0 +1,1 @@
+"""`flow_availability`: how much demand a network with capacities meets, and block diagrams."""

@@ -1,0 +1,1 @@
+"""`hazard`: who is cut off in each of many earthquakes or storms."""

@@ -1,0 +1,1 @@
+"""`importance`: which elements matter most to a criterion."""

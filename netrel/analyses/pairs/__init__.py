@@ -1,0 +1,1 @@
+"""`pairs`: the availability of the connection between every two nodes."""

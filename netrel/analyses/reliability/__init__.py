@@ -1,0 +1,1 @@
+"""`reliability`: the probability that a network works."""

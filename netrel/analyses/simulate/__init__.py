@@ -1,0 +1,1 @@
+"""`simulate`, `trace` and `Stepper`: histories of failures and repairs, for any lifetimes."""

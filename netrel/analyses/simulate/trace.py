@@ -1,0 +1,129 @@
+"""One run, event by event."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netrel._core.base.guard import check_time
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.statistics import seed_word
+from netrel._support.typing import Flags, Floats
+from netrel.analyses.question import Question
+from netrel.analyses.results import Result, Tabular, frozen
+from netrel.analyses.simulate.model import Model
+from netrel.model.criteria import Criterion
+from netrel.model.network import Element, Network
+
+__all__ = ["Trace", "trace"]
+
+_BYTES_PER_COUNTER = 4  # an event has a counter for each link, in a list and in two tables
+_BYTES_PER_EVENT = 400  # besides its counters
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Trace(Tabular, Result):
+    """A row for the start, and one for the state after each event.
+
+    Attributes
+    ----------
+    t
+        The time.
+    element, up
+        The element that changed, and whether it is now up; None and True at the start.
+    se
+        Per link: one, less one for each of itself and its two ends that is down.
+    x
+        Per link: whether it can be used, which is where `se` is one.
+    phi
+        Whether the network works.
+    complete
+        False if the run was cut short: at `max_events`, or at the limit of the memory.
+    """
+
+    t: Floats
+    element: tuple[Element | None, ...]
+    up: Flags
+    se: NDArray[np.int8]
+    x: Flags
+    phi: Flags
+    complete: bool
+    _question: Question = field(default=Question(), kw_only=True)
+
+    def _rows(self) -> list[Sequence[Any]]:
+        rows: list[Sequence[Any]] = [("t", "event", "se", "X", "phi")]
+        for t, element, up, se, phi in zip(
+            self.t.tolist(), self.element, self.up, self.se.tolist(), self.phi, strict=True
+        ):
+            event = f"{element} {'is repaired' if up else 'fails'}" if element else "start"
+            usable = "".join("01"[counter == 1] for counter in se)
+            rows.append((t, event, f"({','.join(map(str, se))})", usable, int(phi)))
+        return rows
+
+
+def trace(
+    network: Network,
+    criterion: Criterion | None = None,
+    horizon: float = 100,
+    seed: int | None = None,
+    *,
+    carry_on: bool = False,
+    phi: str = "search",
+    max_events: int = 10_000,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> Trace:
+    """The first run of `simulate` with the same arguments, as in Table 1 of Pilch's paper.
+
+    The trace ends after `max_events` events, or when its table would exceed `max_memory`. If
+    `max_time` ends first, it raises `TooLargeError`.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> wear = nr.Component(life=nr.Fixed(3), repair=nr.Fixed(2))
+    >>> net = nr.Network([(1, 2), (2, 3), (1, 3)], links=1, nodes={2: wear})
+    >>> nr.trace(net, nr.Terminals([1, 3]), horizon=6)
+    t  event               se       X    phi
+    0  start               (1,1,1)  111  1
+    3  node 2 fails        (0,0,1)  001  1
+    5  node 2 is repaired  (1,1,1)  111  1
+    """
+    budget = Budget(max_memory, max_time)
+    max_events = checks.whole("max_events", max_events)
+    with budget.limiting("the trace", "or lower max_events"):
+        model = Model(network, criterion, horizon, phi, budget)
+        return _traced(model, seed_word(seed), max_events, budget, carry_on=carry_on)
+
+
+def _traced(model: Model, seed: int, max_events: int, budget: Budget, *, carry_on: bool) -> Trace:
+    """Simulate one run, and then go through its events again to read the counters after each."""
+    system = model.system
+    bytes_per_event = _BYTES_PER_EVENT + _BYTES_PER_COUNTER * len(system.links)
+    most = min(max_events, int(budget.memory // bytes_per_event))
+    times = np.empty(0) if carry_on else None
+    events = model.histories(seed, 0, times, budget.guard()).trace(most + 1)
+    complete, events = len(events) <= most, events[:most]
+
+    structure = model.structure()
+    state = np.ones((1, structure.element_count), bool)
+    works, counters = structure.test(state), [structure.counters]
+    for element, up in events[["element", "up"]].tolist():
+        check_time()
+        state[0, element] = up
+        structure.test(state)
+        counters.append(structure.counters)
+    se = np.array(counters)
+    return Trace(
+        t=frozen(np.append(0.0, events["time"])),
+        element=(None, *map(system.element, events["element"].tolist())),
+        up=frozen(np.append(True, events["up"] != 0)),
+        se=frozen(se),
+        x=frozen(se == 1),
+        phi=frozen(np.append(works, events["works"] != 0)),
+        complete=complete,
+        _question=Question.of(system),
+    )

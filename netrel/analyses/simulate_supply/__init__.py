@@ -1,0 +1,1 @@
+"""`simulate_supply`: every customer's interruptions in simulated periods."""

@@ -1,0 +1,1 @@
+"""Reads the load curves of `adequacy`, and the times of their steps."""

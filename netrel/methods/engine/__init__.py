@@ -1,0 +1,1 @@
+"""The frontier engine's side in Python: its problems, exact runs, bounds and recorded circuits."""

@@ -1,0 +1,1 @@
+"""Monte Carlo estimates from single states, with importance sampling for rare failures."""

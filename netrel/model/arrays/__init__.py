@@ -1,0 +1,1 @@
+"""A network's data as the arrays that the methods take: weights, quantities and structures."""

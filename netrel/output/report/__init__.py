@@ -1,0 +1,1 @@
+"""`report`: one HTML page with a study's findings, its map and its tables."""

@@ -1,0 +1,1 @@
+"""`suggest`: a search among all the places where a device or a link could go."""

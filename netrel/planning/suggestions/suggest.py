@@ -1,0 +1,316 @@
+"""A plan among all the places where a device or a link could go."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from netrel._core.base.guard import OutOfTime, OverBudget, check_time
+from netrel._support import checks
+from netrel._support.budget import Budget
+from netrel._support.messages import warn
+from netrel._support.typing import Id
+from netrel.errors import InputError, NetrelNote
+from netrel.model.components import Component
+from netrel.model.criteria import Criterion
+from netrel.model.network import Network, system_of
+from netrel.planning.aims import PAIR_AIMS, TIE, Aim, Analysis
+from netrel.planning.budgets import (
+    counting_sets,
+    memory_for_sets,
+    search_budget,
+    warn_of_early_end,
+)
+from netrel.planning.plan import Plan, Step, plan_of
+from netrel.planning.suggestions.devices import DeviceGuide
+from netrel.planning.suggestions.links import LinkGuide
+from netrel.planning.suggestions.search import Chosen, Guide, Limits, Search
+from netrel.planning.suggestions.sites import attributes_of
+
+__all__ = ["suggest"]
+
+KINDS = ("links", "valves", "switches", "automation")
+_USUAL_COUNT = 10
+
+# The work that the search by analyses may do, counted in elements analysed. More work tries more
+# sets, and takes longer.
+_WORK = 50_000
+# The work is multiplied by this if the surrogate model omits an effect that the network has.
+_WORK_FACTOR_IF_EFFECTS_OMITTED = 4
+_OVERHEAD = 100  # the work of any analysis, in addition to that for its elements
+
+# The number of moves that a search asks for at each pick. More moves miss less, and take longer.
+_SURROGATE_BREADTH = 4
+_ANALYSIS_BREADTH = 8
+_FEW = 30  # with at most this many candidates, the search by analyses tries all at each pick
+
+# Each phase may take this share of the time that is left when it starts. So the two searches
+# leave 3/4 * 1/2 = 3/8 of the time for the figures of the plan.
+_TIME_FOR_SURROGATE_SEARCH = 0.25
+_TIME_FOR_ANALYSIS_SEARCH = 0.5
+_TIME_FOR_ORDERING = 0.25
+
+
+def suggest(
+    network: Network,
+    kind: str,
+    count: int | None = None,
+    budget: float | None = None,
+    sources: Iterable[Id] | None = None,
+    criterion: Criterion | None = None,
+    method: str = "auto",
+    *,
+    minimize: str = "saidi",
+    cost: float = 1,
+    max_length: float | str | None = None,
+    link: Component | Mapping[str, Any] | None = None,
+    switching_time: float | str | None = None,
+    nodes: Iterable[Id] | None = None,
+    weight: str | Mapping[Any, float] | None = None,
+    momentary: float | str | None = None,
+    capacity: bool = False,
+    progress: bool = False,
+    max_memory: float | None = None,
+    max_time: float | None = None,
+) -> Plan:
+    """Where new valves, switches or links, or remote control, would gain most.
+
+    The plan buys nothing that gains nothing. It is `optimal` only if all sets could be tried.
+
+    Parameters
+    ----------
+    network
+    kind
+        ``"valves"``, ``"switches"``, ``"automation"`` or ``"links"``.
+    count, budget
+        The most to buy, and the most to spend. With neither, the count is ten.
+    sources, criterion, method, weight, momentary, capacity, progress, max_memory, max_time
+        As for `improve`.
+    minimize
+        As for `improve`. Links may also lower the ``"worst_pair"`` or the ``"mean_pair"``.
+    cost
+        Of one device, or of one km of a new link. Without coordinates it is that of one link.
+    max_length
+        Of a new link, such as ``"500 m"``. A plain number is in km, or in the coordinates
+        themselves if their unit is not known. So is the `cost`.
+    link
+        A new link's failure data, or all its attributes. By default it fails like the median link.
+        Unless it is given a ``capacity``, it has the median of the links that have one.
+    switching_time
+        Of a new switch, by default the longest of the network's, or of an automated one, by
+        default a minute.
+    nodes
+        Those whose pairs count; by default all.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> line = nr.Network([("s", "a"), ("a", "b"), ("b", "c")], links=0.99)
+    >>> plan = nr.suggest(line, "links", 1, sources=["s"])
+    >>> plan.chosen, plan.optimal
+    (('link s to c',), True)
+    """
+    clock = search_budget(max_memory, max_time)
+    system, limits = system_of(network), _limits(count, budget)
+    cost = checks.positive("cost", cost)
+    if checks.choice("kind", kind, KINDS) != "links":
+        for name, value in {"max_length": max_length, "link": link}.items():
+            if value is not None:
+                raise InputError(f"{name} goes with new links, and not with {kind}")
+        if minimize in PAIR_AIMS:
+            raise InputError(f"only new links are suggested for the {minimize}")
+    aim = Aim.of(system, minimize, sources, criterion, weight, momentary, capacity, nodes)
+    if aim.customers is None and kind == "automation":
+        raise InputError("a criterion counts no switching, so automation needs an index to lower")
+    analysis = Analysis(aim, method, clock)
+    before = analysis(network)
+    guide: Guide
+    with clock.limiting("the survey of the candidates"):
+        if kind == "links":
+            data = attributes_of(link) if isinstance(link, Component) else link
+            if data is not None and not isinstance(data, Mapping):
+                raise InputError(f"link takes a Component or a dict, not {link!r:.60}")
+            how: dict[str, Any] = {"max_length": max_length, "data": data, "time": switching_time}
+            guide = LinkGuide(network, aim, cost, limits, budget=clock, **how)
+        else:
+            guide = DeviceGuide(network, aim, kind, cost, switching_time, clock)
+    if not len(guide.costs):
+        what = "is slower than that" if kind == "automation" else "is missing at any end of a link"
+        raise InputError(f"there is nothing to suggest: no device {what}")
+    if limits.money < guide.costs.min():
+        raise InputError(
+            f"the budget of {limits.money:g} is below every cost; the least is "
+            f"{guide.costs.min():g}"
+        )
+    with counting_sets(progress=progress) as count_set:
+        adviser = _Adviser(guide, analysis, limits, before, count_set)
+        return adviser.plan(adviser.search(clock), clock)
+
+
+def _limits(count: object, budget: object) -> Limits:
+    money = math.inf if budget is None else checks.non_negative("budget", budget, infinite=True)
+    if count is None:
+        return Limits(_USUAL_COUNT if money == math.inf else math.inf, money)
+    return Limits(checks.whole("count", count), money)
+
+
+class _Adviser:
+    """Finds the best set of candidates in two searches, and makes a plan of it.
+
+    The first search judges sets by the guide's quick surrogate model. The second goes on from its
+    best set, and judges by the full analysis, from which all figures of the plan come.
+    """
+
+    def __init__(
+        self,
+        guide: Guide,
+        analysis: Analysis,
+        limits: Limits,
+        before: float,
+        count_set: Callable[[], object],
+    ) -> None:
+        def judge(chosen: Chosen) -> float:
+            count_set()
+            return analysis(guide.applied(chosen))
+
+        self.guide, self.analysis, self.limits = guide, analysis, limits
+        memory = memory_for_sets(analysis.budget)
+        self.by_surrogate = Search(guide, guide.value, limits, _SURROGATE_BREADTH, memory)
+        breadth = _FEW if len(guide.costs) <= _FEW else _ANALYSIS_BREADTH
+        # This search meets too few sets for their memory to matter.
+        self.by_analysis = Search(guide, judge, limits, breadth, memory=math.inf)
+        self.by_analysis.known[frozenset()] = before
+
+    def search(self, clock: Budget) -> bool:
+        """Run both searches, and return whether all sets were tried."""
+        ended_by: OutOfTime | OverBudget | None = None
+        tried_all = False
+        try:
+            with clock.part(_TIME_FOR_SURROGATE_SEARCH).enforced():
+                self.by_surrogate.run(self.guide.most_sets)
+                self.by_surrogate.prune()
+        except (OutOfTime, OverBudget) as error:
+            ended_by = error.with_traceback(None)  # which would keep the search's arrays alive
+        try:
+            with clock.part(_TIME_FOR_ANALYSIS_SEARCH).enforced():
+                tried_all = self._search_by_analyses()
+        except OutOfTime as error:
+            ended_by = error.with_traceback(None)
+        self.by_analysis.most_sets = math.inf
+        if ended_by is not None and not tried_all:
+            warn_of_early_end(ended_by, len(self.by_surrogate.known) + len(self.by_analysis.known))
+        return tried_all
+
+    def _search_by_analyses(self) -> bool:
+        """Go on from the surrogate model's best set, and return whether all sets were tried."""
+        by_surrogate, by_analysis = self.by_surrogate, self.by_analysis
+        nodes = self.analysis.aim.nodes
+        size = system_of(self.guide.network).element_count * (1 if nodes is None else len(nodes))
+        work = _WORK
+        if self.guide.omitted_effects:
+            work *= _WORK_FACTOR_IF_EFFECTS_OMITTED
+        most_sets = work // (size + _OVERHEAD)
+        by_analysis.consider(by_surrogate.best)
+        if self.analysis.sampled:  # the noise would hide what an exchange gains
+            return False
+        if by_analysis.exhaust(most_sets):
+            return True
+        if most_sets > 2 * (len(by_surrogate.best) + by_analysis.breadth):
+            by_analysis.run(most_sets)
+        if not self.guide.faithful or by_analysis.best != by_surrogate.best:
+            by_analysis.prune()
+        return False
+
+    def _purchase_order(self, chosen: Chosen, clock: Budget) -> list[int]:
+        """Return a set in the order in which to buy it, by the surrogate model.
+
+        The order is built from the end. Of the candidates that remain, the last is the one with
+        the smallest marginal gain for the share of the count or the budget that it uses. If the
+        time ends, the rest are ordered by their latest marginal gains.
+        """
+        value, gains = self.guide.value, dict.fromkeys(sorted(chosen), 0.0)
+        last_first = []
+        with suppress(OutOfTime), clock.enforced():
+            while len(gains) > 1:
+                rest = frozenset(gains)
+                now = value(rest)
+                for candidate in gains:
+                    check_time()
+                    use = self.limits.use(1, self.guide.costs[candidate])
+                    gains[candidate] = float((value(rest - {candidate}) - now) / use)
+                last_first.append(min(gains, key=gains.__getitem__))
+                del gains[last_first[-1]]
+        last_first += sorted(gains, key=gains.__getitem__)
+        return last_first[::-1]
+
+    def _runners_up(self, count: int) -> list[int]:
+        """Return the most promising single candidates that are not in the best set."""
+        best = self.by_analysis.best
+        moves = self.guide.moves(frozenset(), Limits(1, self.limits.money), count + len(best))
+        return [n for move in moves for n in move if n not in best][:count]
+
+    def _appraise(self, clock: Budget) -> tuple[list[int], list[int]]:
+        """Analyse each step to the best set, and the candidates to list, while the time lasts.
+
+        Return the best set in the order of purchase, and the runners-up. Any of these analyses
+        may show a set that the search has missed, which then becomes the best.
+        """
+        by_analysis = self.by_analysis
+        runners_up: list[int] = []
+        while True:
+            best = by_analysis.best
+            order = self._purchase_order(best, clock.part(_TIME_FOR_ORDERING))
+            with suppress(OutOfTime), clock.enforced():
+                for count in range(1, len(order)):
+                    by_analysis.consider(frozenset(order[:count]))
+                wanted = int(min(self.limits.number, _USUAL_COUNT)) - len(order)
+                runners_up = self._runners_up(wanted) if wanted > 0 else []
+                for candidate in (*order, *runners_up):
+                    by_analysis.consider(frozenset([candidate]))
+            if by_analysis.best == best:
+                return order, [candidate for candidate in runners_up if candidate not in best]
+
+    def _best_single(self) -> list[int]:
+        """Return the candidate that gains most alone, of those analysed, if any gains at all."""
+        known = self.by_analysis.known
+        singles = [chosen for chosen in known if len(chosen) == 1]
+        best = min(singles, key=known.__getitem__, default=frozenset())
+        return list(best) if known[best] < known[frozenset()] * (1 - TIE) else []
+
+    def plan(self, tried_all: bool, clock: Budget) -> Plan:
+        """Return the plan for the best set. `tried_all` says whether all sets were tried."""
+        guide, known = self.guide, self.by_analysis.known
+        order, runners_up = self._appraise(clock)
+        best = self.by_analysis.best
+        # The best single candidate is always on the curve, and is listed if there is room for it.
+        on_curve = list(dict.fromkeys([*order, *self._best_single(), *runners_up]))
+        listed = on_curve[: len(order) + len(runners_up)]
+        options = {candidate: guide.option(candidate) for candidate in on_curve}
+        rank = {candidate: place for place, candidate in enumerate(on_curve)}
+
+        def step(chosen: Chosen) -> Step:
+            names = (options[candidate].name for candidate in sorted(chosen, key=rank.__getitem__))
+            return Step(guide.cost(chosen), known[chosen], tuple(names))
+
+        met = [step(chosen) for chosen in known if chosen and chosen <= options.keys()]
+        met.sort(key=lambda point: (point.cost, point.after))
+        alone = np.array([known.get(frozenset([candidate]), np.nan) for candidate in listed])
+        rivals = (value for chosen, value in known.items() if chosen != best)
+        if not order:
+            warn(f"nothing was found to gain among {guide.words}", NetrelNote)
+        if guide.omitted_effects and not tried_all:
+            words = f"led by a model that simplifies {' and '.join(guide.omitted_effects)}"
+            self.analysis.question = self.analysis.question.remarking("search", words)
+        return plan_of(
+            [options[candidate] for candidate in listed],
+            alone,
+            [step(frozenset()), *met, step(best)],
+            self.analysis,
+            budget=self.limits.money,
+            optimal=tried_all and guide.complete and self.analysis.proves(known[best], rivals),
+            network=guide.applied(best),
+            candidates=guide.words,
+            costs=guide.remark,
+        )

@@ -1,0 +1,115 @@
+"""The page in headless Chromium."""
+
+import pytest
+
+import netrel as nr
+from tests.output.report.browser import CHROMIUM, Browser
+from tests.output.report.conftest import HOSTILE
+from tests.support import wntr_model
+
+pytestmark = [pytest.mark.long, pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")]
+
+
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    browser = Browser(tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    assert chromium.complaints == []
+    assert chromium.requests == [chromium.run("location.href")]
+
+
+@pytest.fixture(scope="module")
+def town_page(tmp_path_factory, town):
+    path = tmp_path_factory.mktemp("town") / "page.html"
+    nr.report(town, path)
+    return path
+
+
+def place(browser, node):
+    """Where a node is in the window."""
+    return browser.run(
+        f"""{{ const [x, y] = projection()({node}), box = canvas.getBoundingClientRect();
+        [Math.round(box.x + x), Math.round(box.y + y)] }}"""
+    )
+
+
+def tip_at(browser, x, y):
+    browser.mouse("Moved", x, y)
+    return browser.texts("#tip:not([hidden]) div")
+
+
+def test_sorting_and_searching_cover_all_rows(browser, town_page, town):
+    browser.open(town_page)
+    customers = sorted(
+        filter(None, (town.node_attributes(n).get("customers") for n in town.node_ids))
+    )
+    for expected in (customers[::-1], customers):
+        browser.click("#nodes th:nth-child(3)")
+        assert list(map(int, browser.texts("#nodes td:nth-child(3)"))) == expected[:20]
+    browser.click("#nodes .more")
+    assert len(browser.texts("#nodes tbody tr")) == len(customers)
+    browser.click("#nodes input")
+    browser.call("Input.insertText", text="brewery")
+    assert browser.texts("#nodes td:nth-child(2)") == ["Brewery"]
+
+
+def test_hover_zoom_and_pan(browser, town_page, town):
+    browser.open(town_page)
+    nodes = nr.supply(town).nodes
+    worst = nodes.ranked()[0]
+    row = town.node_ids.index(worst)
+    (x, y), other = place(browser, row), place(browser, 0)
+    tip = tip_at(browser, x, y)
+    assert tip[0] == f"Node: {worst}"
+    assert f"Without supply: {nodes[worst].unavailability * 8760:#.3g} hours a year" in tip
+    browser.mouse("Wheel", x, y, deltaX=0, deltaY=-200)
+    browser.settle()
+    assert place(browser, row) == pytest.approx([x, y], abs=2)
+    assert place(browser, 0) != other
+    browser.mouse("Pressed", x, y, button="left", clickCount=1)
+    browser.mouse("Moved", x + 60, y - 40, button="left")
+    browser.mouse("Released", x + 60, y - 40, button="left")
+    assert tip_at(browser, x + 60, y - 40) == tip
+    browser.click("[data-zoom='0']")
+    assert place(browser, 0) == other
+    browser.click("#elements tbody tr")
+    assert browser.texts("[aria-pressed=true]") == ["To renew"]
+
+
+def test_markup_in_labels_stays_text(browser, hostile_page):
+    browser.open(hostile_page)
+    assert f"Name: {HOSTILE}" in tip_at(browser, *place(browser, 2))
+    browser.click("[data-view=elements]")
+    browser.click("#elements th")
+    browser.settle()
+    assert browser.texts("h1") == [HOSTILE]
+    assert HOSTILE in browser.texts("#numbered li")
+    assert HOSTILE in browser.texts("#elements td")
+    assert browser.run("document.images.length") == 0
+
+
+def test_a_city_stays_small_and_works(browser, tmp_path):
+    model = wntr_model("Net6")
+    rates = tmp_path / "rates.csv"
+    rates.write_text("type,failure_rate,mttr\npipe,0.2/km/year,8 h\n,2/year,24 h\n")
+    nr.report(nr.read(model, rates=rates), tmp_path / "page.html", method="single-fault")
+    assert (tmp_path / "page.html").stat().st_size < 5e6
+    browser.open(tmp_path / "page.html")
+    before = browser.texts("#elements td")
+    browser.run('draw(); describe(300, 300); document.querySelector("#elements th").click()')
+    assert browser.texts("#elements td") != before
+
+
+def test_a_print_has_both_maps_and_the_rows_have_a_total(browser, town_page, town):
+    browser.open(town_page)
+    browser.call("Page.printToPDF")
+    assert "per km" in browser.texts("#other-map h3")[0]
+    ranking = nr.supply_importance(town, per="km").links
+    saved = sum(ranking[link].saidi for link in ranking.ranked()[:20]) * 525_600
+    assert f"{saved:.3g}" in browser.texts("#elements tfoot td")
