@@ -10,9 +10,9 @@ from netrel._support import checks, units
 from netrel._support.budget import Budget
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.hazard.outlines import valid_shapes
 from netrel.errors import InputError, NetrelNote
 from netrel.io.dispatch import TableFile
+from netrel.io.events.outlines import valid_shapes
 from netrel.io.layers.opening import Layer, gis, layers_of
 from netrel.io.layers.projection import Projection, system_of_layer
 from netrel.io.layers.saving import Drawing
