@@ -81,8 +81,9 @@ def test_dense_graphs_agree_with_enumeration(seed):
     assert both(nr.reliability(network, criterion)) == close(states.reliability(network, criterion))
 
 
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.long
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 12))]
+)
 def test_agrees_with_the_plain_table_engine(seed):
     rng = random.Random(seed)
     graph = nx.random_regular_graph(3, 24, seed=seed)
