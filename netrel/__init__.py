@@ -38,7 +38,9 @@ from netrel.model.network import Element, Network
 
 if TYPE_CHECKING:
     from netrel import datasets, plot
+    from netrel._support.estimates import Estimate
     from netrel.analyses.adequacy.analysis import adequacy
+    from netrel.analyses.adequacy.result import AdequacyResult, LossOfLoad
     from netrel.analyses.availability.analysis import availability
     from netrel.analyses.compile.model import CompiledModel, Gradient, compile
     from netrel.analyses.cut_spectrum.analysis import cut_spectrum
@@ -47,20 +49,28 @@ if TYPE_CHECKING:
     from netrel.analyses.disjoint_products.result import DisjointProducts, Product
     from netrel.analyses.factor.formula import Formula, factor
     from netrel.analyses.fit_rates.analysis import fit_rates
+    from netrel.analyses.fit_rates.result import Backtest, Cohort, FittedLink, RateFit, Unmatched
     from netrel.analyses.flow_availability.analysis import flow_availability
     from netrel.analyses.flow_availability.diagram import Block, Diagram, parallel, series
     from netrel.analyses.flow_availability.result import FlowImportance, FlowResult
     from netrel.analyses.hazard.analysis import hazard
+    from netrel.analyses.hazard.result import ElementLoss, EventLoss, HazardResult
     from netrel.analyses.importance.analysis import Importance, ImportanceResult, importance
     from netrel.analyses.minimal_sets.analysis import ElementSet, minimal_cuts, minimal_paths
-    from netrel.analyses.pairs.analysis import pairs
-    from netrel.analyses.segments.analysis import segments
+    from netrel.analyses.pairs.analysis import Pair, Pairs, pairs
+    from netrel.analyses.segments.analysis import Segment, Segments, SwitchingStep, segments
     from netrel.analyses.simulate.analysis import simulate
     from netrel.analyses.simulate.outages import Outages
     from netrel.analyses.simulate.result import SimulationResult
     from netrel.analyses.simulate.stepper import Stepper
     from netrel.analyses.simulate.trace import Trace, trace
     from netrel.analyses.simulate_supply.analysis import simulate_supply
+    from netrel.analyses.simulate_supply.result import (
+        NodeChance,
+        NodePeriods,
+        NodeTable,
+        SupplyPeriods,
+    )
     from netrel.analyses.supply.analysis import NodeSupply, SupplyResult, supply
     from netrel.analyses.table import Table
     from netrel.io.reading import from_pandapower, from_wntr, read
@@ -68,14 +78,17 @@ if TYPE_CHECKING:
     from netrel.model.options import Option
     from netrel.output.report.page import report
     from netrel.planning.improve import improve
-    from netrel.planning.ranking import supply_importance
+    from netrel.planning.plan import Effect, Plan, Step
+    from netrel.planning.ranking import SupplyImportance, SupplyImportanceResult, supply_importance
     from netrel.planning.suggestions.suggest import suggest
 
 _aliases.install()
 
 # These are loaded on first use, which keeps the import quick.
 _LATER = {
+    "_support.estimates": "Estimate",
     "analyses.adequacy.analysis": "adequacy",
+    "analyses.adequacy.result": "AdequacyResult LossOfLoad",
     "analyses.availability.analysis": "availability",
     "analyses.compile.model": "CompiledModel Gradient compile",
     "analyses.cut_spectrum.analysis": "cut_spectrum",
@@ -84,20 +97,23 @@ _LATER = {
     "analyses.disjoint_products.result": "DisjointProducts Product",
     "analyses.factor.formula": "Formula factor",
     "analyses.fit_rates.analysis": "fit_rates",
+    "analyses.fit_rates.result": "Backtest Cohort FittedLink RateFit Unmatched",
     "analyses.flow_availability.analysis": "flow_availability",
     "analyses.flow_availability.diagram": "Block Diagram parallel series",
     "analyses.flow_availability.result": "FlowImportance FlowResult",
     "analyses.hazard.analysis": "hazard",
+    "analyses.hazard.result": "ElementLoss EventLoss HazardResult",
     "analyses.importance.analysis": "Importance ImportanceResult importance",
     "analyses.minimal_sets.analysis": "ElementSet minimal_cuts minimal_paths",
-    "analyses.pairs.analysis": "pairs",
-    "analyses.segments.analysis": "segments",
+    "analyses.pairs.analysis": "Pair Pairs pairs",
+    "analyses.segments.analysis": "Segment Segments SwitchingStep segments",
     "analyses.simulate.analysis": "simulate",
     "analyses.simulate.outages": "Outages",
     "analyses.simulate.result": "SimulationResult",
     "analyses.simulate.stepper": "Stepper",
     "analyses.simulate.trace": "Trace trace",
     "analyses.simulate_supply.analysis": "simulate_supply",
+    "analyses.simulate_supply.result": "NodeChance NodePeriods NodeTable SupplyPeriods",
     "analyses.supply.analysis": "NodeSupply SupplyResult supply",
     "analyses.table": "Table",
     "io.reading": "from_pandapower from_wntr read",
@@ -105,16 +121,20 @@ _LATER = {
     "model.options": "Option",
     "output.report.page": "report",
     "planning.improve": "improve",
-    "planning.ranking": "supply_importance",
+    "planning.plan": "Effect Plan Step",
+    "planning.ranking": "SupplyImportance SupplyImportanceResult supply_importance",
     "planning.suggestions.suggest": "suggest",
 }
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdequacyResult",
     "AllTerminal",
     "AvailabilityResult",
+    "Backtest",
     "Block",
+    "Cohort",
     "CompiledModel",
     "Component",
     "Criterion",
@@ -124,40 +144,62 @@ __all__ = [
     "Device",
     "Diagram",
     "DisjointProducts",
+    "Effect",
     "Element",
+    "ElementLoss",
     "ElementSet",
+    "Estimate",
+    "EventLoss",
     "Exponential",
+    "FittedLink",
     "Fixed",
     "FlowImportance",
     "FlowResult",
     "Formula",
     "Gradient",
+    "HazardResult",
     "Importance",
     "ImportanceResult",
     "InputError",
     "LargestComponent",
     "Lifetime",
     "Lognormal",
+    "LossOfLoad",
     "NetrelError",
     "NetrelNote",
     "NetrelWarning",
     "Network",
+    "NodeChance",
+    "NodePeriods",
     "NodeSupply",
+    "NodeTable",
     "Normal",
     "Option",
     "Outages",
+    "Pair",
+    "Pairs",
+    "Plan",
     "Product",
+    "RateFit",
     "ReliabilityResult",
     "Risk",
+    "Segment",
+    "Segments",
     "SimulationResult",
+    "Step",
     "Stepper",
     "Supplied",
+    "SupplyImportance",
+    "SupplyImportanceResult",
+    "SupplyPeriods",
     "SupplyResult",
+    "SwitchingStep",
     "Table",
     "Terminals",
     "TooLargeError",
     "Trace",
     "UnknownIdError",
+    "Unmatched",
     "Weibull",
     "Within",
     "adequacy",

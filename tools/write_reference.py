@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import pkgutil
 import re
 from pathlib import Path
 
@@ -13,41 +12,15 @@ HEAD = """# Reference
 
 These names are the public interface. Import them from `netrel`, `netrel.plot` or `netrel.datasets`.
 The import paths of earlier releases keep working, and all other modules may change. Results are
-made by the analyses, and their constructors are not public. Where an entry is headed like "pairs
-result", the fields are public but the class is not.
+made by the analyses, and their constructors are not public.
 `tools/write_reference.py` makes this page from the docstrings, which also have examples.
 """
 MADE_BY_USERS = """Network Component Device Risk Option Block Stepper Element Exponential Weibull
     Normal Lognormal Fixed AllTerminal Terminals Supplied LargestComponent Delivers Custom
     Within"""
-RETURNED = {
-    "adequacy result": "netrel.analyses.adequacy.result:AdequacyResult",
-    "adequacy result, a row": "netrel.analyses.adequacy.result:LossOfLoad",
-    "an estimate": "netrel._support.estimates:Estimate",
-    "fit_rates result": "netrel.analyses.fit_rates.result:RateFit",
-    "fit_rates result, a cohort": "netrel.analyses.fit_rates.result:Cohort",
-    "fit_rates result, a link": "netrel.analyses.fit_rates.result:FittedLink",
-    "fit_rates result, a record that is unmatched": "netrel.analyses.fit_rates.result:Unmatched",
-    "fit_rates result, its backtest": "netrel.analyses.fit_rates.result:Backtest",
-    "hazard result": "netrel.analyses.hazard.result:HazardResult",
-    "hazard result, an element": "netrel.analyses.hazard.result:ElementLoss",
-    "hazard result, an event": "netrel.analyses.hazard.result:EventLoss",
-    "improve result": "netrel.planning.improve:Plan",
-    "improve result, a row of alone": "netrel.planning.improve:Effect",
-    "improve result, a row of curve": "netrel.planning.improve:Step",
-    "pairs result": "netrel.analyses.pairs.analysis:Pairs",
-    "pairs result, a row": "netrel.analyses.pairs.analysis:Pair",
-    "segments result": "netrel.analyses.segments.analysis:Segments",
-    "segments result, a row": "netrel.analyses.segments.analysis:Segment",
-    "simulate_supply result": "netrel.analyses.simulate_supply.result:SupplyPeriods",
-    "simulate_supply result, its nodes": "netrel.analyses.simulate_supply.result:NodeTable",
-    "simulate_supply result, a node": "netrel.analyses.simulate_supply.result:NodePeriods",
-    "simulate_supply result, a node's chance": "netrel.analyses.simulate_supply.result:NodeChance",
-    "supply_importance result": "netrel.planning.ranking:SupplyImportanceResult",
-    "supply_importance result, a row": "netrel.planning.ranking:SupplyImportance",
-}
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _LISTS = {"Parameters": "Argument", "Attributes": "Field", "Raises": "Raises"}
+_LISTS |= {"Returns": "Returns", "Yields": "Yields"}
 
 
 def one_line(text):
@@ -137,11 +110,8 @@ def page():
         if inspect.ismodule(module):
             del things[name]
             things |= {f"{name}.{own}": getattr(module, own) for own in module.__all__}
-    things |= {title: pkgutil.resolve_name(name) for title, name in RETURNED.items()}
     names = sorted(things, key=lambda name: (name[0].isupper(), name))
-    index = ", ".join(
-        f"[{name}](#{name.replace('.', '').lower()})" for name in names if name not in RETURNED
-    )
+    index = ", ".join(f"[{name}](#{name.replace('.', '').lower()})" for name in names)
     blocks = [block for name in names for block in entry(name, things[name])]
     return "\n\n".join([HEAD.strip(), index, *blocks]) + "\n"
 

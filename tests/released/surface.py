@@ -9,16 +9,18 @@ import functools
 import inspect
 import io
 import json
-import pkgutil
 import re
-import runpy
 import warnings
 from pathlib import Path
 
 import netrel as nr
 from netrel import cli, embed
-from tests.support import ROOT
 
+# The releases are recorded with these classes under the prefix "returned".
+RETURNED = """AdequacyResult Backtest Cohort Effect ElementLoss Estimate EventLoss FittedLink
+    HazardResult LossOfLoad NodeChance NodePeriods NodeTable Pair Pairs Plan RateFit
+    Segment Segments Step SupplyImportance SupplyImportanceResult SupplyPeriods
+    Unmatched"""
 TABLES = Path(__file__).parent / "tables"
 RATES = "--link-failure-rate 0.1 --link-repair-rate 100"
 ROUTE = f"{RATES} --terminals 1 13"
@@ -73,8 +75,7 @@ def public_objects():
     for module in (nr.datasets, nr.plot, cli):
         prefix = module.__name__.removeprefix("netrel.")
         found |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
-    returned = runpy.run_path(ROOT / "tools/write_reference.py")["RETURNED"].values()
-    return found | {f"returned.{own.__name__}": own for own in map(pkgutil.resolve_name, returned)}
+    return found | {f"returned.{name}": getattr(nr, name) for name in RETURNED.split()}
 
 
 def library():
