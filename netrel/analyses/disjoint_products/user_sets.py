@@ -20,6 +20,11 @@ def as_lists(what: str, sets: Any) -> list[list[Any]]:
     lists = []
     for members in sorted(sets, key=repr) if isinstance(sets, set | frozenset) else sets:
         if isinstance(members, ElementSet):
+            if members.risks:
+                raise InputError(
+                    f"these {what} hold the shared risk {members.risks[0]!r}, which "
+                    "disjoint_products cannot honour; use netrel.reliability"
+                )
             links = [Element("link", link) for link in members.links]
             lists.append(links + [Element("node", node) for node in members.nodes])
         elif isinstance(members, str | bytes) or not isinstance(members, Iterable):

@@ -198,3 +198,10 @@ def test_limits():
     chain = [[i, i + 1, i + 7] for i in range(300)]
     with pytest.raises(nr.TooLargeError, match="max_time"):
         nr.disjoint_products(paths=chain, max_time=0.2)
+
+
+def test_cuts_that_hold_a_risk_are_refused():
+    links = [("s", "t", {"id": name}) for name in "ab"]
+    network = nr.Network(links, 0.9, risks=[nr.Risk("duct", nr.Component(q=0.1), ["a", "b"])])
+    with pytest.raises(nr.InputError, match="shared risk 'duct'"):
+        nr.disjoint_products(cuts=list(nr.minimal_cuts(network)), p=0.9)
