@@ -1,4 +1,4 @@
-"""Who is to be supplied, and from where."""
+"""The sources of a supply analysis, and the customers and the demand at each node."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -16,60 +16,101 @@ from netrel.model.system import System
 
 
 class Customers(NamedTuple):
+    """Who is to be supplied, and from where.
+
+    Attributes
+    ----------
+    sources
+        The positions of the source nodes.
+    label
+        What stands for the customers: the name of a node attribute, "given" for the user's own
+        mapping, or "nodes" if the nodes themselves are counted.
+    counts
+        Each node's weight in the customer indices.
+    demand
+        Each node's demand, which is zero where none is given.
+    """
+
     sources: Indices
-    label: str  # of what stands for the customers
-    counts: Floats  # per node
+    label: str
+    counts: Floats
     demand: Floats
 
     @classmethod
     def of(cls, system: System, sources: Iterable[Id] | None, weight: object) -> "Customers":
-        """Read the sources and the weights, and warn of loads that they do not describe."""
+        """Return the customers that an analysis's arguments `sources` and `weight` describe.
+
+        It warns of loads that these figures leave out: load profiles, and loads on links.
+        """
         if sources is None and not system.sources:
             raise InputError("the network marks no node as a source, so name the sources")
-        listed = node_list("sources", system.sources if sources is None else sources)
-        roots = node_positions(system, "source", listed)
+        source_ids = node_list("sources", system.sources if sources is None else sources)
+        source_positions = node_positions(system, "source", source_ids)
         warn_of_profiles(system)
         warn_of_loads_on_links(system)
-        return cls(roots, *_customers(system, roots, weight), _amounts(system, "demand"))
+        if weight is None:
+            label, counts = _default_weights(system, source_positions)
+        else:
+            label, counts = _requested_weights(system, weight)
+        demand = _node_amounts(system, "demand")
+        return cls(sources=source_positions, label=label, counts=counts, demand=demand)
 
     def question(self, system: System, isolation: str | None) -> Question:
-        return Question.of(system, self.sources.tolist())._replace(
-            weight=self.label, customers=self.counts, isolation=isolation
-        )
+        """Return the `Question` that a result about these customers remembers."""
+        question = Question.of(system, self.sources.tolist())
+        return question._replace(weight=self.label, customers=self.counts, isolation=isolation)
 
     @property
     def shares(self) -> Floats:
+        """Each node's share of all customers."""
         return np.asarray(self.counts / self.counts.sum())
 
 
-def _customers(system: System, sources: Indices, weight: object) -> tuple[str, Floats]:
-    if weight is None:
-        for name in ("customers", "demand"):
-            if (amounts := _amounts(system, name)).any():
-                return name, amounts
-        amounts = np.ones(len(system.nodes))
-        amounts[sources] = len(sources) == len(amounts)
-        return "nodes", amounts
+def _default_weights(system: System, sources: Indices) -> tuple[str, Floats]:
+    """Return the label and the nodes' weights for a call without `weight`.
+
+    The weights are the customers, else the demand, else 1 for each node that is not a source. If
+    every node is a source, all of them count.
+    """
+    for attribute in ("customers", "demand"):
+        weights = _node_amounts(system, attribute)
+        if weights.any():
+            return attribute, weights
+    weights = np.ones(len(system.nodes))
+    if len(sources) != len(weights):
+        weights[sources] = 0
+    return "nodes", weights
+
+
+def _requested_weights(system: System, weight: object) -> tuple[str, Floats]:
+    """Return the label and the nodes' weights from a mapping, or from an attribute's name."""
     if isinstance(weight, Mapping):
-        label, amounts = "given", np.zeros(len(system.nodes))
+        label = "given"
+        weights = np.zeros(len(system.nodes))
         for node, amount in weight.items():
             position = system.nodes.ids.position(node)
-            amounts[position] = checks.non_negative(f"the weight of node {node!r}", amount)
+            weights[position] = checks.non_negative(f"the weight of node {node!r}", amount)
     elif isinstance(weight, str):
-        label, amounts = weight, _amounts(system, weight)
+        label = weight
+        weights = _node_amounts(system, weight)
     else:
         raise InputError(f"weight must be an attribute's name or a mapping, not {weight!r:.60}")
-    if not amounts.any():
+    if not weights.any():
         raise InputError(f"no node has a positive weight ({label})")
-    return label, amounts
+    return label, weights
 
 
-def _amounts(system: System, attribute: str) -> Floats:
-    """A node attribute; zero where it is absent. A negative demand is an inflow, and no demand."""
+def _node_amounts(system: System, attribute: str) -> Floats:
+    """Return a node attribute as non-negative numbers, with zero where it is absent.
+
+    A negative demand is an inflow, and counts as no demand. Any other negative value is refused.
+    """
     values = system.nodes.attributes.values(attribute)
-    amounts, given = as_floats(values).copy(), present(values)
+    amounts = as_floats(values).copy()
+    is_given = present(values)
+    is_ordinary = np.isfinite(amounts) & (amounts >= 0)
     check = checks.finite if attribute == "demand" else checks.non_negative
-    for position in np.flatnonzero(given & ~(np.isfinite(amounts) & (amounts >= 0))).tolist():
+    for position in np.flatnonzero(is_given & ~is_ordinary).tolist():
         name = f"{system.nodes.ids.describe(position)}: {attribute}"
         amounts[position] = max(check(name, item(values, position)), 0)
-    return np.where(given, amounts, 0)
+    return np.where(is_given, amounts, 0)

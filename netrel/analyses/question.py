@@ -10,83 +10,151 @@ from netrel._support.units import is_amount
 from netrel.model.criteria import Criterion, Delivers, Supplied, Terminals, Within
 from netrel.model.system import System
 
-MOST_NAMED = 8  # sources, and terminals
+MOST_NAMED = 8  # A printed result names at most this many sources, and this many terminals.
+_NOT_COUNTED = "not counted"
 
 
 class Question(NamedTuple):
-    """It holds no network, so that a result stays small."""
+    """The units, nodes and assumptions of an analysis, which are printed with its result.
+
+    It holds no network, so that a result stays small.
+
+    Attributes
+    ----------
+    time_unit, demand_unit
+        The network's units, if they are known.
+    sources, terminals
+        The ids of the sources, and of the terminals or targets.
+    names
+        The names of the first `MOST_NAMED` sources and terminals, by id.
+    tanks
+        Whether any source is a tank.
+    weight
+        What stands for the customers.
+    customers
+        Each node's customers.
+    level
+        How much of the demand must be met.
+    resolution
+        The step to whose multiples the amounts were rounded.
+    instant
+        Whether the probabilities hold at one time, and so are not shares of a year.
+    unrepaired
+        The time up to which nothing is repaired, in words.
+    isolation
+        What a failure takes out of service, in words.
+    limited
+        Whether capacities limit whose supply is restored.
+    remarks
+        Further assumptions, each as a topic and its text.
+    reserves
+        The number of sources that can run dry.
+    currency
+        The currency of the costs.
+    events
+        The period that sums over hazard events refer to, such as "a year".
+    route
+        The limit on the length of a route, in words.
+    inputs
+        The files that the data were read from. No saved table may replace one of them.
+    """
 
     time_unit: str | None = None
     demand_unit: str | None = None
     sources: tuple[Id, ...] = ()
     terminals: tuple[Id, ...] = ()
-    names: Mapping[Id, str] = {}  # of the first few of both
-    tanks: bool = False  # whether any source is one
-    weight: str | None = None  # what stands for the customers
-    customers: Floats | None = None  # of each node
-    level: float | None = None  # of the demand that must be met
+    names: Mapping[Id, str] = {}
+    tanks: bool = False
+    weight: str | None = None
+    customers: Floats | None = None
+    level: float | None = None
     resolution: float | None = None
-    instant: bool = False  # whether its chances hold at one time, and so are no shares of a year
-    unrepaired: str | None = None  # up to when nothing is repaired
+    instant: bool = False
+    unrepaired: str | None = None
     isolation: str | None = None
-    limited: bool = False  # whether capacities limit who is brought back
-    remarks: tuple[tuple[str, str], ...] = ()  # further topics, with their words
-    reserves: int = 0  # the sources that can run dry
+    limited: bool = False
+    remarks: tuple[tuple[str, str], ...] = ()
+    reserves: int = 0
     currency: str | None = None
-    events: str | None = None  # what their sums are over, such as "a year"
-    route: str | None = None  # the limit on it
-    inputs: tuple[InputFile, ...] = ()  # the files that it was read from, which no table replaces
+    events: str | None = None
+    route: str | None = None
+    inputs: tuple[InputFile, ...] = ()
 
     @classmethod
     def of(
         cls, system: System, sources: Sequence[int] = (), ends: Sequence[int] = ()
     ) -> "Question":
-        """With the sources and the terminals at these positions."""
-        ids, demand = system.nodes.ids, system.units.demand
-        kinds = system.nodes.attributes.column("type") if sources else []
+        """Return the question with sources at the positions `sources`, and terminals at `ends`."""
+        ids = system.nodes.ids
+        demand_unit = system.units.demand
+        node_types = system.nodes.attributes.column("type") if sources else []
+        named_nodes = (*sources[:MOST_NAMED], *ends[:MOST_NAMED])
         return cls(
-            system.time_unit,
-            demand if is_amount(demand) else None,
-            tuple(ids.ids[node] for node in sources),
-            tuple(ids.ids[node] for node in ends),
-            {ids.ids[n]: ids.names[n] for n in (*sources[:MOST_NAMED], *ends[:MOST_NAMED])},
-            any(str(kinds[node]).lower() == "tank" for node in sources),
+            time_unit=system.time_unit,
+            demand_unit=demand_unit if is_amount(demand_unit) else None,
+            sources=tuple(ids.ids[node] for node in sources),
+            terminals=tuple(ids.ids[node] for node in ends),
+            names={ids.ids[node]: ids.names[node] for node in named_nodes},
+            tanks=any(str(node_types[node]).lower() == "tank" for node in sources),
             inputs=system.topology.reading.inputs,
         )
 
     @classmethod
     def of_criterion(cls, system: System, criterion: Criterion | None) -> "Question":
-        nodes: tuple[Sequence[Id], ...] = ()
-        if isinstance(criterion, Supplied):
-            nodes = criterion.sources, criterion.targets or ()
-        elif isinstance(criterion, Terminals):
-            nodes = (), criterion.nodes
-        elif isinstance(criterion, Within):
-            nodes = [criterion.source], criterion.targets
-        found = cls.of(system, *(list(map(system.nodes.ids.position, side)) for side in nodes))
+        """Return the question of whether the network meets `criterion`."""
+        source_ids, terminal_ids = _sources_and_terminals(criterion)
+        position = system.nodes.ids.position
+        sources = list(map(position, source_ids))
+        terminals = list(map(position, terminal_ids))
+        question = cls.of(system, sources, terminals)
         if isinstance(criterion, Delivers):
-            found = found._replace(level=criterion.d, resolution=criterion.resolution)
+            question = question._replace(level=criterion.d, resolution=criterion.resolution)
         if isinstance(criterion, Within):
-            found = found._replace(route=criterion._in_words())
-        return found._replace(isolation=isolation_of(system))
+            question = question._replace(route=criterion._in_words())
+        return question._replace(isolation=isolation_of(system))
 
     @property
     def total(self) -> float:
+        """The number of all customers, which is zero if the question has none."""
         return 0 if self.customers is None else float(self.customers.sum())
 
     def remarking(self, topic: str, words: str) -> "Question":
+        """Return this question with one more remark."""
         return self._replace(remarks=(*self.remarks, (topic, words)))
 
 
-def isolation_of(system: System, switching: str = "not counted") -> str:
-    """The public field `isolation` of a result."""
+def _sources_and_terminals(criterion: Criterion | None) -> tuple[Sequence[Id], Sequence[Id]]:
+    """Return the ids of the sources and of the terminals that a connectivity criterion names."""
+    if isinstance(criterion, Supplied):
+        return criterion.sources, criterion.targets or ()
+    if isinstance(criterion, Terminals):
+        return (), criterion.nodes
+    if isinstance(criterion, Within):
+        return [criterion.source], criterion.targets
+    return (), ()
+
+
+def isolation_of(system: System, switching: str = _NOT_COUNTED) -> str:
+    """Return in words what a failure takes out of service: the field `isolation` of a result.
+
+    `switching` says how the analysis treats switching and temporary faults. Each of the two is
+    only mentioned if the network has it.
+    """
     devices = system.devices
-    waits = devices.protective.any() or (devices.standby & (devices.times >= 0)).any()
-    more = f"; switching is {switching}" * bool(waits)
-    more += f"; temporary faults are {switching}" * bool(system.temporary.any())
-    if not system.has_devices:
-        more = ", and a risk its members" * bool(len(system.risks)) + more
-        return f"no devices were given, so a failure takes out no more than its own element{more}"
-    if switching != "not counted" and (count := int(devices.sticking.sum())):
-        more += f"; {counted(count, 'device')} may stick"
-    return f"a failure takes its whole segment out{more}"
+    if system.has_devices:
+        text = "a failure takes its whole segment out"
+    else:
+        text = "no devices were given, so a failure takes out no more than its own element"
+        if len(system.risks):
+            text += ", and a risk its members"
+
+    has_switching = devices.protective.any() or (devices.standby & (devices.times >= 0)).any()
+    if has_switching:
+        text += f"; switching is {switching}"
+    if system.temporary.any():
+        text += f"; temporary faults are {switching}"
+    if system.has_devices and switching != _NOT_COUNTED:
+        sticking_count = int(devices.sticking.sum())
+        if sticking_count:
+            text += f"; {counted(sticking_count, 'device')} may stick"
+    return text

@@ -1,4 +1,8 @@
-"""What the analyses return. Results are immutable."""
+"""The base classes of all results, and the results of `reliability` and `availability`.
+
+Results are immutable. `Shown` gives them their printed form, `Tabular` their export as a table, and
+`Result` their comparison and `to_dict`.
+"""
 
 import dataclasses
 import os
@@ -20,18 +24,20 @@ __all__ = ["AvailabilityResult", "ReliabilityResult"]
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _Result = TypeVar("_Result", bound="Result")
 
+PREVIEW_ROWS = 20  # A printed result shows at most this many rows of each table.
 
-PREVIEW_ROWS = 20
-
-
-# The package `output` registers these. Each takes a result, and the most rows or the network.
+# The package `output` registers the functions behind these hooks. The first two take a result and
+# the most rows to show. The last takes a result and the network's `System`.
 AS_TEXT: Hook[str] = Hook()
 AS_HTML: Hook[str] = Hook()
 ON_MAP: Hook[MapFigures] = Hook()
 
 
 class Shown(SavedOnMap):
-    """The base of all that prints as figures and tables. How it looks is up to `output`."""
+    """The base of everything that prints as figures and tables.
+
+    The package `output` decides how it looks.
+    """
 
     _question = Question()
 
@@ -42,16 +48,17 @@ class Shown(SavedOnMap):
         return AS_HTML(self, PREVIEW_ROWS)
 
     def _on_map(self, system: Any) -> MapFigures:
+        """Return the figures to save with the nodes and links of `system` on a map."""
         return ON_MAP(self, system)
 
 
 class Tabular(SavedAsTable):
-    """Export for whatever has a header and rows."""
+    """The base of everything that can be exported as a table. A subclass defines `_rows`."""
 
     _question = Question()
 
     def _rows(self) -> list[Sequence[Any]]:
-        """The header, then the rows."""
+        """Return the header, followed by the rows."""
         raise NotImplementedError
 
     def _input_files(self) -> tuple[InputFile, ...]:
@@ -59,14 +66,20 @@ class Tabular(SavedAsTable):
         return self._question.inputs
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The table as CSV, with all digits. Given a path, it is also saved there."""
+        """Return the table as CSV text, with all digits.
+
+        Parameters
+        ----------
+        path
+            A file to save the text in as well. It must not be one of the analysis's input files.
+        """
         text = csv_text(self._rows())
         if path is not None:
             write_whole(path, text.encode(), inputs=self._input_files())
         return text
 
     def to_pandas(self) -> Any:
-        """The table as a DataFrame. It needs pandas."""
+        """Return the table as a DataFrame. This needs pandas."""
         import pandas
 
         header, *rows = self._rows()
@@ -74,15 +87,16 @@ class Tabular(SavedAsTable):
 
 
 class Result(Shown):
-    """Comparison and export for a frozen dataclass."""
+    """The base of the results that are frozen dataclasses. They compare by their public fields."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain Python values, with lists for arrays."""
+        """Return the public fields as plain Python values, with lists for arrays."""
         return {name: plain(value) for name, value in self._fields().items()}
 
     def _fields(self) -> dict[str, Any]:
+        """Return the public fields by name."""
         instance: Any = self
-        names = (each.name for each in dataclasses.fields(instance))
+        names = (declared.name for declared in dataclasses.fields(instance))
         return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
     def __eq__(self, other: object) -> bool:
@@ -104,13 +118,14 @@ def protecting_inputs(result: _Result, *tables: object) -> _Result:
 
 
 def figure(values: Floats, shape: tuple[int, ...]) -> Figure:
-    """A float for the shape of a scalar, and else a read-only array of that shape."""
+    """Return `values` as a result's field: a read-only array of `shape`, or a float for `()`."""
     if not shape:
         return float(values.item())
     return frozen(np.array(values, float).reshape(shape))
 
 
 def frozen(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Make `array` read-only, and return it."""
     array.flags.writeable = False
     return array
 
@@ -125,18 +140,20 @@ class ReliabilityResult(Result):
     Attributes
     ----------
     reliability, unreliability
+        The probability that the network meets the criterion, and that it does not.
     method
         The method that was used.
     interval
-        Of the unreliability: one point if exact, a guarantee from bounds, and at 95% if sampled.
+        The interval of the unreliability: one point if exact, guaranteed if from bounds, and a 95%
+        confidence interval if sampled.
     t
         The times asked for, or None.
     converged
         False if the budget ended before `rtol` was met.
     samples
-        Their number, if it was sampled.
+        The number of samples, or None if the result was not sampled.
     reliability_interval
-        The interval of the reliability. It has its digits where the reliability is the small side.
+        The interval of the reliability. It keeps its digits when the reliability is tiny.
     """
 
     reliability: Figure
@@ -157,18 +174,27 @@ class AvailabilityResult(Result):
     Attributes
     ----------
     availability, unavailability
-        The probability that it works, and that it does not.
+        The probability that the network works, and that it does not.
     frequency
-        Its failures per unit of time.
+        The network's failures per unit of time.
     mean_up, mean_down
         The mean length of a period of working, and of an outage. At a time t they are the inverses
         of the intensities of failure and of repair at that time.
-    method, interval, t, converged, samples
-        As in `ReliabilityResult`; the interval is that of the unavailability.
+    method
+        The method that was used.
+    interval
+        The interval of the unavailability: one point if exact, guaranteed if from bounds, and a 95%
+        confidence interval if sampled.
+    t
+        The times asked for, or None.
+    converged
+        False if the budget ended before `rtol` was met.
     frequency_interval
-        A guarantee from bounds, at 95% if sampled, and None if exact.
+        The interval of the frequency: guaranteed if from bounds, at 95% if sampled, None if exact.
     availability_interval
-        The interval of the availability. It has its digits where that is the small side.
+        The interval of the availability. It keeps its digits when the availability is tiny.
+    samples
+        The number of samples, or None if the result was not sampled.
     """
 
     availability: Figure
@@ -187,11 +213,15 @@ class AvailabilityResult(Result):
 
 
 def mean_period(chance: ArrayLike, frequency: ArrayLike) -> Floats:
-    """The mean stay in a condition: none if it never holds, endless if it is never left."""
+    """Return the mean length of a stay in a condition: its probability over its frequency.
+
+    That is zero if the condition never holds, and infinite if it is never left.
+    """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(np.equal(chance, 0), 0.0, np.divide(chance, frequency))
 
 
 def nines(unavailability: Any) -> Any:
+    """Return the number of nines of the availability: 4 for an unavailability of 0.0001."""
     with np.errstate(divide="ignore"):
-        return 0 - np.log10(unavailability)
+        return 0 - np.log10(unavailability)  # A unary minus would give -0.0 for 1.

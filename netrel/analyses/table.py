@@ -1,4 +1,4 @@
-"""`Table`: figures per link or per node. It is public, so this module keeps its place."""
+"""`Table`, the public mapping in which results hold their figures per link or per node."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
@@ -13,11 +13,17 @@ from netrel.model.ids import Ids
 
 Row = TypeVar("Row")
 
+_RANKED_DECIMALS = 11  # Values whose mantissas agree to this many decimals are ranked as equal.
+
 
 def by_rank(values: Floats) -> Integers:
-    """The largest first. Those that differ only by rounding keep their order."""
-    digits, powers = np.frexp(values)
-    return np.argsort(-np.ldexp(digits.round(11), powers), kind="stable")
+    """Return the positions of `values`, from the largest value to the smallest.
+
+    Values that differ only by rounding keep their order.
+    """
+    mantissas, exponents = np.frexp(values)
+    rounded = np.ldexp(mantissas.round(_RANKED_DECIMALS), exponents)
+    return np.argsort(-rounded, kind="stable")
 
 
 class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
@@ -29,15 +35,26 @@ class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
         row: type[Row],
         columns: Mapping[str, Floats | None],
         question: Question | None = None,
-        per: str | None = None,  # what a column "per unit" is divided by
+        per: str | None = None,
     ) -> None:
-        self._ids, self._row, self._columns, self._per = ids, row, dict(columns), per
+        """Store the figures by column, each in the order of `ids`.
+
+        `row` is the class of an element's figures, and takes the columns as keyword arguments. A
+        column is None if its figure is unknown. `per` says what a column "per unit" is divided by.
+        """
+        self._ids = ids
+        self._row = row
+        self._columns = dict(columns)
+        self._per = per
         self._question = question or Question()
 
     def __getitem__(self, name: Id) -> Row:
         position = self._ids.position(name)
-        columns = self._columns.items()
-        return self._row(**{k: None if v is None else float(v[position]) for k, v in columns})
+        figures = {
+            figure: None if column is None else float(column[position])
+            for figure, column in self._columns.items()
+        }
+        return self._row(**figures)
 
     def __contains__(self, name: object) -> bool:
         return self._ids.find(name) is not None
@@ -49,29 +66,48 @@ class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
         return len(self._ids)
 
     def column(self, figure: str) -> Floats:
-        """One figure of every element, in the network's order."""
-        return self._known()[checks.choice("the figure", figure, self._known())].copy()
+        """Return one figure of every element, as an array in the network's order.
+
+        Parameters
+        ----------
+        figure
+            The name of a field of the rows.
+        """
+        columns = self._known()
+        name = checks.choice("the figure", figure, columns)
+        return columns[name].copy()
 
     def ranked(self, figure: str | None = None) -> list[Id]:
-        """The ids by a falling figure, the first by default."""
+        """Return the ids, from the largest value of a figure to the smallest.
+
+        Parameters
+        ----------
+        figure
+            The name of a field of the rows; by default the first.
+        """
         return [self._ids.ids[position] for position in self._ranking(figure)]
 
     def to_dict(self) -> list[dict[str, Any]]:
-        """A record for each element, since an id need not be a valid key in JSON."""
+        """Return a list with a record for each element, since an id may not be a valid JSON key."""
         header, *rows = self._rows()
         return [dict(zip(header, row, strict=True)) for row in rows]
 
     def to_pandas(self) -> Any:
-        """The table as a DataFrame, indexed by id. It needs pandas."""
+        """Return the table as a DataFrame, indexed by id. This needs pandas."""
         return super().to_pandas().set_index("id")
 
     def _known(self) -> dict[str, Floats]:
+        """Return the columns that have values."""
         return {name: column for name, column in self._columns.items() if column is not None}
 
     def _ranking(self, figure: str | None = None) -> list[int]:
-        values = self.column(next(iter(self._columns)) if figure is None else figure)
-        return list(by_rank(values).tolist())
+        """Return the elements' positions by falling `figure`, which is the first by default."""
+        if figure is None:
+            figure = next(iter(self._columns))
+        return list(by_rank(self.column(figure)).tolist())
 
     def _rows(self) -> list[Sequence[Any]]:
-        columns = [column.tolist() for column in self._known().values()]
-        return [("id", *self._known()), *zip(self._ids.ids, *columns, strict=True)]
+        columns = self._known()
+        header = ("id", *columns)
+        cells = [column.tolist() for column in columns.values()]
+        return [header, *zip(self._ids.ids, *cells, strict=True)]

@@ -26,6 +26,9 @@ from netrel.model.system import System
 
 __all__ = ["availability"]
 
+_BYTES_PER_TIME = 1000  # The memory to allow for the `Outlook` at one time.
+_FIGURES_PER_TIME = 10  # The length of what `_figures_of` returns.
+
 
 def availability(
     network: Network,
@@ -42,7 +45,7 @@ def availability(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> AvailabilityResult:
-    """The share of time that a network works, how often it fails, and for how long.
+    """Return the share of time that a network works, how often it fails, and for how long.
 
     Every element is repaired on its own. The failure frequency is the sum, over the elements, of
     each one's own failure frequency times its Birnbaum importance.
@@ -52,12 +55,39 @@ def availability(
     network
         Every element that can fail needs a time to failure and a time to repair.
     criterion
-        `AllTerminal()` by default.
+        What it means for the network to work; `AllTerminal()` by default.
     t
         A time or an array of times since everything was up; the laws must then be exponential.
         Without it the result is the steady state, which depends only on the laws' means.
-    method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
-        As for `reliability`. `rtol` is for the frequency too.
+    method
+        ``"exact"``, ``"bounds"``, ``"sampling"`` or ``"auto"``. ``"auto"`` is exact if that is
+        cheap, else takes bounds if they reach `rtol` with less work, and warns if it has to sample.
+    rtol
+        The precision to reach, relative to the smaller probability and to the frequency: by default
+        1e-6 for the width of bounds, and 0.01 for half the interval of sampling.
+    seed
+        The seed of sampling. With a seed, the result is the same for any `workers` and `executor`.
+    samples
+        Stop sampling at this count, or at an `rtol` that is given too.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads. The
+        exact method and bounds always use threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
+    max_memory
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The budget in seconds: a minute by default. The exact method and sampling with a count of
+        `samples` have no default limit, but exact work estimated at over an hour is refused. When
+        the time ends, the interval reached is returned, with a warning.
+
+    Returns
+    -------
+    AvailabilityResult
+        The availability, the failure frequency and the mean up and down times, with the intervals.
+        For an array of times, the figures are arrays of the same shape.
 
     Examples
     --------
@@ -72,29 +102,68 @@ def availability(
     method          exact
     """
     system, resolved = prepare(network, criterion)
-    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
-    settings = Settings(*how, in_python=isinstance(resolved, Function))
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        seed=seed,
+        samples=samples,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        in_python=isinstance(resolved, Function),
+    )
     times = None if t is None else checks.non_negative_array("t", t, infinite=True)
-    make = partial(_weights.cycles, system, "availability")
-    found = outlooks_of(system, resolved, make, times, settings)
-    rows = np.array([[*row.chances[:6], *row[1:]] for row in found.found]).reshape(-1, 10)
-    works, fails, low, high, least, most, failures, repairs, slowest, fastest = rows.T
+    cycles_at = partial(_weights.cycles, system, "availability")
+    at_each_time = outlooks_of(system, resolved, cycles_at, times, settings)
+    return _result_of(at_each_time, times, Question.of_criterion(system, criterion))
+
+
+def _result_of(
+    at_each_time: Answer[list[Outlook]], times: Floats | None, question: Question
+) -> AvailabilityResult:
+    """Return the result, with each figure in the shape of `times`."""
+    rows = np.array([_figures_of(outlook) for outlook in at_each_time.found])
+    columns = rows.reshape(-1, _FIGURES_PER_TIME).T
+    works, fails, fails_low, fails_high, works_low, works_high, *frequencies = columns
+    failures, repairs, failures_low, failures_high = frequencies
 
     shaped = partial(figure, shape=() if times is None else times.shape)
+    frequency_interval = None
+    if at_each_time.method != "exact":
+        frequency_interval = shaped(failures_low), shaped(failures_high)
     return AvailabilityResult(
         availability=shaped(works),
         unavailability=shaped(fails),
         frequency=shaped(failures),
         mean_up=shaped(mean_period(works, failures)),
         mean_down=shaped(mean_period(fails, repairs)),
-        method=found.method,
-        interval=(shaped(low), shaped(high)),
+        method=at_each_time.method,
+        interval=(shaped(fails_low), shaped(fails_high)),
         t=None if times is None else shaped(times),
-        converged=found.converged,
-        frequency_interval=None if found.method == "exact" else (shaped(slowest), shaped(fastest)),
-        availability_interval=(shaped(least), shaped(most)),
-        samples=found.samples,
-        _question=Question.of_criterion(system, criterion),
+        converged=at_each_time.converged,
+        frequency_interval=frequency_interval,
+        availability_interval=(shaped(works_low), shaped(works_high)),
+        samples=at_each_time.samples,
+        _question=question,
+    )
+
+
+def _figures_of(outlook: Outlook) -> tuple[float, ...]:
+    """Return the probabilities and then the frequencies at one time, with their intervals."""
+    chances = outlook.chances
+    return (
+        chances.works,
+        chances.fails,
+        chances.low,
+        chances.high,
+        chances.works_low,
+        chances.works_high,
+        outlook.failures,
+        outlook.repairs,
+        outlook.low,
+        outlook.high,
     )
 
 
@@ -105,36 +174,48 @@ def outlooks_of(
     times: Floats | None,
     settings: Settings,
 ) -> Answer[list[Outlook]]:
-    """`make` gives the elements' data at some of the times."""
+    """Return the network's probabilities and frequencies at each time, or in the steady state.
+
+    `make` returns the elements' data at some of the `times`, or for None in the steady state.
+    """
     with settings.budget.with_grace().limiting("the weights at so many times"):
-        settings.budget.require(0 if times is None else 1000 * times.size)
-        cycles = Series(system, make, None if times is None else times.ravel(), settings.budget)
+        settings.budget.require(0 if times is None else _BYTES_PER_TIME * times.size)
+        flat_times = None if times is None else times.ravel()
+        cycles = Series(system, make, flat_times, settings.budget)
         instance = Instance.of(system, resolved, Assumptions.of_cycles(cycles.largest))
     job = circuit_job(
-        Weights(*cycles.largest[:2]),
-        lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
-        REPLAYS * len(cycles),
-        partial(_sampled, system, resolved, cycles, settings),
+        weights=Weights(cycles.largest.up, cycles.largest.down),
+        figures=lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
+        replays=REPLAYS * len(cycles),
+        sample=partial(_sampled_outlooks, system, resolved, cycles, settings),
     )
     return answer(instance, settings, job)
 
 
-def _sampled(
+def _sampled_outlooks(
     system: System,
     resolved: ResolvedCriterion,
     cycles: Series[Cycles],
     settings: Settings,
 ) -> Answer[list[Outlook]]:
-    found, sampling, budget = [], settings.sampling, settings.budget
-    what = "even the first samples" + f" at each of {len(cycles):,} times" * (len(cycles) > 1)
-    with budget.with_grace().limiting(what):
-        for number in range(len(cycles)):
-            row, share = cycles.row(number), budget.part(1 / (len(cycles) - number))
-            varied = (row.failures + row.repairs)[0] > 0
-            found.append(Estimation(system, resolved, row, varied, sampling, share).outlook())
-    complete, error = (
-        all(one.converged for one in found),
-        max((one.error for one in found), default=0),
+    """Estimate the outlook at each time in turn, each with an equal share of the budget left."""
+    time_count = len(cycles)
+    task = "even the first samples"
+    if time_count > 1:
+        task += f" at each of {time_count:,} times"
+
+    estimates = []
+    with settings.budget.with_grace().limiting(task):
+        for number in range(time_count):
+            row = cycles.row(number)
+            budget = settings.budget.part(1 / (time_count - number))
+            changes_state = (row.failures + row.repairs)[0] > 0
+            estimation = Estimation(system, resolved, row, changes_state, settings.sampling, budget)
+            estimates.append(estimation.outlook())
+    return Answer(
+        [estimate.found for estimate in estimates],
+        method="sampling",
+        converged=all(estimate.converged for estimate in estimates),
+        error=max((estimate.error for estimate in estimates), default=0),
+        samples=sum(estimate.samples or 0 for estimate in estimates),
     )
-    count = sum(one.samples or 0 for one in found)
-    return Answer([one.found for one in found], "sampling", complete, error, count)

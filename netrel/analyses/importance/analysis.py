@@ -1,4 +1,4 @@
-"""Which element matters most."""
+"""The importance of each link, node and risk: Birnbaum's measure, and four that follow from it."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -35,7 +35,8 @@ from netrel.model.system import System
 
 __all__ = ["Importance", "ImportanceResult", "importance"]
 
-_Answer = Answer[tuple[Sensitivity, Bracket]]
+# The figures of every element, and the network's own probabilities with their intervals.
+_SensitivityAnswer = Answer[tuple[Sensitivity, Bracket]]
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,13 @@ class Importance:
     Attributes
     ----------
     birnbaum
-        U if the element is down, less U if it is up: the chance that it decides the outcome.
+        U if the element is down, minus U if it is up: the chance that it decides the outcome.
     criticality
         The chance that it is down and decisive, given that the network has failed.
     raw
-        Risk achievement worth: U if it is down, over U.
+        Risk achievement worth: U if the element is down, divided by U.
     rrw
-        Risk reduction worth: U, over U if it is up.
+        Risk reduction worth: U, divided by U if the element is up.
     frequency_share
         The share of the network's failures that its failure sets off; None without rates.
     error
@@ -69,9 +70,23 @@ class Importance:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ImportanceResult(Tabular, Result):
-    """`links`, `nodes` and `risks` map each id to its `Importance`.
+    """The importance of every link, node and risk, and the reliability that it refers to.
 
-    The rest is as for `reliability`.
+    Attributes
+    ----------
+    links, nodes, risks
+        Tables that map each id to its `Importance`.
+    reliability, unreliability
+        The probability that the network meets the criterion, and that it does not.
+    method
+        The method that was used.
+    interval, reliability_interval
+        The intervals of the unreliability and of the reliability: one point if exact, guaranteed if
+        from bounds, and 95% confidence intervals if sampled.
+    converged
+        False if the budget ended before `rtol` was met.
+    samples
+        The number of samples, or None if the result was not sampled.
     """
 
     reliability: float
@@ -89,18 +104,32 @@ class ImportanceResult(Tabular, Result):
 
     @cached_property
     def nodes(self) -> Table[Importance]:
-        """Perfect nodes need larger tables than links, so they are worked out on first use."""
+        """The importance of each node.
+
+        It is worked out on first use, because perfect nodes make the engine's tables larger.
+        """
         return self._find_nodes()
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields and the nodes' table as plain Python values."""
         return {**super().to_dict(), "nodes": self.nodes.to_dict()}
 
     def _rows(self) -> list[Sequence[Any]]:
-        (_, *links), (header, *nodes) = self.links._rows(), self.nodes._rows()
-        links = [(*row, 0.0)[: len(header)] for row in links]  # only the nodes may need bounds
-        risks = [("risk", *(*row, 0.0)[: len(header)]) for row in self.risks._rows()[1:]]
-        rows = (*(("link", *row) for row in links), *(("node", *row) for row in nodes), *risks)
-        return [("kind", *header), *rows]
+        """Return one table of the links, the nodes and the risks, with the kind of each in front."""
+        header, *node_rows = self.nodes._rows()
+        _, *link_rows = self.links._rows()
+        _, *risk_rows = self.risks._rows()
+
+        def fitted(row: Sequence[Any]) -> Sequence[Any]:
+            # The nodes alone may have needed bounds. The other rows then get an error of zero.
+            return (*row, 0.0)[: len(header)]
+
+        return [
+            ("kind", *header),
+            *(("link", *fitted(row)) for row in link_rows),
+            *(("node", *row) for row in node_rows),
+            *(("risk", *fitted(row)) for row in risk_rows),
+        ]
 
 
 def importance(
@@ -118,57 +147,128 @@ def importance(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> ImportanceResult:
-    """Five measures of importance for every link, node and risk, from one backward pass.
+    """Return five measures of importance for every link, node and risk.
 
-    The arguments are as for `reliability`, with one time at most. With bounds and sampling,
-    `rtol` is also for the error of every importance, relative to the largest.
+    They are the Birnbaum importance, the criticality, the risk achievement worth, the risk
+    reduction worth, and the share of the failure frequency. All come from one backward pass.
+
+    Parameters
+    ----------
+    network
+        The network. Only the shares of the frequency need failure rates and repair times.
+    criterion
+        What it means for the network to work; `AllTerminal()` by default.
+    t
+        One time, up to which nothing is repaired. Without it, each element is up with its `p`, or
+        else its steady-state availability.
+    method
+        ``"exact"``, ``"bounds"``, ``"sampling"`` or ``"auto"``. ``"auto"`` is exact if that is
+        cheap, else takes bounds if they reach `rtol` with less work, and warns if it has to sample.
+    rtol
+        The precision to reach: by default 1e-6 for bounds, and 0.01 for sampling. It holds for the
+        network's smaller probability, and for every Birnbaum importance relative to the largest.
+    seed
+        The seed of sampling. With a seed, the result is the same for any `workers` and `executor`.
+    samples
+        Stop sampling at this count, or at an `rtol` that is given too.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads. The
+        exact method and bounds always use threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
+    max_memory
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The budget in seconds: a minute by default. The exact method and sampling with a count of
+        `samples` have no default limit, but exact work estimated at over an hour is refused. When
+        the time ends, the interval reached is returned, with a warning.
+
+    Returns
+    -------
+    ImportanceResult
+        Its tables `links`, `nodes` and `risks` map each id to an `Importance`.
 
     Examples
     --------
     >>> import netrel as nr
     >>> net = nr.Network([("a", "b"), ("b", "c"), ("b", "c")], links=0.9)
-    >>> found = nr.importance(net)
-    >>> found.links.ranked()[0]
+    >>> result = nr.importance(net)
+    >>> result.links.ranked()[0]
     ('a', 'b')
-    >>> round(found.links["a", "b"].birnbaum, 6)
+    >>> round(result.links["a", "b"].birnbaum, 6)
     0.99
     """
     system, resolved = prepare(network, criterion)
-    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
-    settings = Settings(*how, in_python=isinstance(resolved, Function))
-    flux, question = None, Question.of_criterion(system, criterion)
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        seed=seed,
+        samples=samples,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        in_python=isinstance(resolved, Function),
+    )
+    question = Question.of_criterion(system, criterion)
+    frequencies = None  # of each element's own failures
     if t is None:
         weights = _weights.steady(system, "importance")
-        with suppress(InputError):  # only the shares of the frequency need rates
-            flux = _weights.cycles(system, "importance").failures[0]
+        with suppress(InputError):  # Only the shares of the frequency need rates.
+            frequencies = _weights.cycles(system, "importance").failures[0]
     else:
         time = checks.non_negative("t", t, infinite=True)
         weights = _weights.survival(system, "importance", np.array([time]))
         question = question._replace(unrepaired=f"t = {time:g}")
 
-    link_count = len(system.links)
-    restless = weights.down[0] > 0 if flux is None else (weights.down[0] > 0) | (flux > 0)
-    nodes = slice(link_count, link_count + len(system.nodes))
-    varies = np.ones(len(restless), bool)
-    varies[nodes] = restless[nodes] | free_nodes(system, resolved)
-    find = partial(_sensitivity, system, resolved, weights)
-    answer, later = find(~varies, settings), settings.for_later()
-    chances = answer.found[1]
-    tabulate = partial(_tabulate, weights=weights, flux=flux, inputs=question.inputs)
+    # The elements are numbered in this order: links, nodes, risks.
+    links = slice(len(system.links))
+    nodes = _node_elements(system)
+    risks = slice(nodes.stop, None)
+    can_fail = weights.down[0] > 0
+    if frequencies is not None:
+        can_fail |= frequencies > 0
+
+    # The first pass leaves out the perfect nodes, except those that cost the engine nothing.
+    left_out = np.zeros(len(can_fail), bool)
+    left_out[nodes] = ~(can_fail[nodes] | free_nodes(system, resolved))
+    first_pass = _sensitivity(system, resolved, weights, left_out, settings)
+    _, chances = first_pass.found
+
+    tabulate = partial(_tabulate, weights=weights, frequencies=frequencies, inputs=question.inputs)
+    find_nodes = partial(
+        _node_table,
+        system=system,
+        resolved=resolved,
+        weights=weights,
+        left_out=left_out,
+        first_pass=first_pass,
+        tabulate=tabulate,
+        settings=settings.for_later(),
+    )
     return ImportanceResult(
-        chances.works,
-        chances.fails,
-        answer.method,
-        (chances.low, chances.high),
-        answer.converged,
-        tabulate(answer, system.links.ids, slice(link_count)),
+        reliability=chances.works,
+        unreliability=chances.fails,
+        method=first_pass.method,
+        interval=(chances.low, chances.high),
+        converged=first_pass.converged,
+        links=tabulate(first_pass, system.links.ids, links),
         reliability_interval=(chances.works_low, chances.works_high),
-        samples=answer.samples,
-        risks=tabulate(answer, system.risks.ids, slice(nodes.stop, None)),
-        _find_nodes=partial(_nodes, system, resolved, find, ~varies, answer, tabulate, later),
-        _nodes_fail=bool(restless[nodes].any()),
+        samples=first_pass.samples,
+        risks=tabulate(first_pass, system.risks.ids, risks),
+        _find_nodes=find_nodes,
+        _nodes_fail=bool(can_fail[nodes].any()),
         _question=question,
     )
+
+
+def _node_elements(system: System) -> slice:
+    """Return where the nodes lie in an array over all elements: directly after the links."""
+    first = len(system.links)
+    return slice(first, first + len(system.nodes))
 
 
 def _sensitivity(
@@ -177,75 +277,106 @@ def _sensitivity(
     weights: Weights,
     perfect: Flags,
     settings: Settings,
-) -> _Answer:
-    def figures(circuit: Circuit, budget: Budget) -> Figures[tuple[Sensitivity, Bracket]]:
-        found = circuit.sensitivity(weights.up[0], weights.down[0], budget)
-        chances = circuit.bracket(found.works, found.fails)
-        error = max(chances.error, relative(found.error.max(), found.birnbaum.max()))
-        return Figures((found, chances), error)
+) -> _SensitivityAnswer:
+    """Return how the unreliability depends on each element that is not flagged as `perfect`."""
 
-    def sample() -> _Answer:
-        cycles, how = Cycles.without_events(weights), (settings.sampling, settings.budget)
-        with settings.budget.with_grace().limiting("even the first samples"):
-            return Estimation(system, resolved, cycles, ~perfect, *how).sensitivity()
+    def read_circuit(circuit: Circuit, budget: Budget) -> Figures[tuple[Sensitivity, Bracket]]:
+        sensitivity = circuit.sensitivity(weights.up[0], weights.down[0], budget)
+        chances = circuit.bracket(sensitivity.works, sensitivity.fails)
+        importance_error = relative(sensitivity.error.max(), sensitivity.birnbaum.max())
+        return Figures((sensitivity, chances), max(chances.error, importance_error))
+
+    def sample() -> _SensitivityAnswer:
+        cycles = Cycles.without_events(weights)
+        budget = settings.budget
+        with budget.with_grace().limiting("even the first samples"):
+            estimation = Estimation(system, resolved, cycles, ~perfect, settings.sampling, budget)
+            return estimation.sensitivity()
 
     instance = Instance.of(system, resolved, Assumptions.of_perfect(perfect))
-    return methods.answer(instance, settings, circuit_job(weights, figures, REPLAYS, sample))
+    return methods.answer(instance, settings, circuit_job(weights, read_circuit, REPLAYS, sample))
 
 
-def _nodes(
+def _node_table(
     system: System,
     resolved: ResolvedCriterion,
-    find: Callable[[Flags, Settings], _Answer],
-    perfect: Flags,
-    answer: _Answer,
+    weights: Weights,
+    left_out: Flags,
+    first_pass: _SensitivityAnswer,
     tabulate: Callable[..., Table[Importance]],
     settings: Settings,
 ) -> Table[Importance]:
-    """The nodes' table, with the perfect ones that the first pass left out."""
-    settings = settings.renewed()
-    at_once = suits_frontier(resolved, system) or isinstance(resolved, Near)
-    if perfect.any() and (at_once or answer.method == "sampling"):
-        answer = find(np.zeros_like(perfect), settings)
-    else:  # enumeration would double its work with each further variable
-        answer = copy.deepcopy(answer)
-        for element in np.flatnonzero(perfect):
-            others = perfect & (np.arange(len(perfect)) != element)
-            # With one more variable, this answer may need another method than the first.
-            with_node = find(others, settings)
-            figures, of_node = answer.found[0], with_node.found[0]
-            figures.birnbaum[element] = of_node.birnbaum[element]
-            figures.fails_if_down[element] = of_node.fails_if_down[element]
-            figures.error[element] = of_node.error[element]
-            answer = answer._replace(method=methods.least_sure(answer.method, with_node.method))
-    first = len(system.links)
-    return tabulate(answer, system.nodes.ids, slice(first, first + len(system.nodes)))
+    """Return the nodes' table, including the perfect nodes that the first pass left out."""
+    solve = partial(_sensitivity, system, resolved, weights, settings=settings.renewed())
+    avoids_enumeration = (
+        suits_frontier(resolved, system)
+        or isinstance(resolved, Near)
+        or first_pass.method == "sampling"
+    )
+    if left_out.any() and avoids_enumeration:
+        answer = solve(np.zeros_like(left_out))
+    else:
+        answer = _add_nodes_one_by_one(first_pass, left_out, solve)
+    return tabulate(answer, system.nodes.ids, _node_elements(system))
+
+
+def _add_nodes_one_by_one(
+    first_pass: _SensitivityAnswer, left_out: Flags, solve: Callable[[Flags], _SensitivityAnswer]
+) -> _SensitivityAnswer:
+    """Return a copy of `first_pass`, completed by one more run for each node that it left out.
+
+    Enumeration doubles its work with each variable, so it cannot take all the nodes at once.
+    `solve` takes the flags of the elements to treat as perfect.
+    """
+    answer = copy.deepcopy(first_pass)
+    sensitivity, _ = answer.found
+    for element in np.flatnonzero(left_out):
+        still_left_out = left_out.copy()
+        still_left_out[element] = False
+        with_node = solve(still_left_out)
+        of_node, _ = with_node.found
+        sensitivity.birnbaum[element] = of_node.birnbaum[element]
+        sensitivity.fails_if_down[element] = of_node.fails_if_down[element]
+        sensitivity.error[element] = of_node.error[element]
+        # With one more variable, this run may have needed another method than the first.
+        answer = answer._replace(method=methods.least_sure(answer.method, with_node.method))
+    return answer
 
 
 def _tabulate(
-    answer: _Answer,
+    answer: _SensitivityAnswer,
     ids: Ids,
-    part: slice,
+    elements: slice,
     *,
     weights: Weights,
-    flux: Floats | None,
+    frequencies: Floats | None,
     inputs: tuple[InputFile, ...],
 ) -> Table[Importance]:
-    found = answer.found[0]
-    birnbaum, share = found.birnbaum[part], None
-    if flux is not None:
-        share = _ratio(birnbaum * flux[part], found.birnbaum @ flux, 0)
+    """Return the table of importance measures for the `elements` of one kind, named by `ids`.
+
+    `frequencies` has every element's own failure frequency, or is None without rates.
+    """
+    sensitivity, _ = answer.found
+    unreliability = sensitivity.fails
+    birnbaum = sensitivity.birnbaum[elements]
+    criticality = _ratio(birnbaum * weights.down[0, elements], unreliability, if_both_zero=0)
+    share = None
+    if frequencies is not None:
+        network_frequency = sensitivity.birnbaum @ frequencies
+        share = _ratio(birnbaum * frequencies[elements], network_frequency, if_both_zero=0)
     columns = {
         "birnbaum": birnbaum,
-        "criticality": np.minimum(_ratio(birnbaum * weights.down[0, part], found.fails, 0), 1),
-        "raw": _ratio(found.fails_if_down[part], found.fails, 1),
-        "rrw": _ratio(found.fails, found.fails_if_up[part], 1),
+        "criticality": np.minimum(criticality, 1),
+        "raw": _ratio(sensitivity.fails_if_down[elements], unreliability, if_both_zero=1),
+        "rrw": _ratio(unreliability, sensitivity.fails_if_up[elements], if_both_zero=1),
         "frequency_share": share,
-        "error": None if answer.method == "exact" else found.error[part],
+        "error": None if answer.method == "exact" else sensitivity.error[elements],
     }
     return Table(ids, Importance, columns, Question(inputs=inputs))
 
 
-def _ratio(top: Any, bottom: Any, if_both_zero: float) -> Floats:
+def _ratio(numerator: Any, denominator: Any, *, if_both_zero: float) -> Floats:
+    """Return the quotient, with a chosen value for 0/0 and no warning for other divisions by 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where((top == 0) & (bottom == 0), if_both_zero, np.divide(top, bottom))
+        both_zero = (numerator == 0) & (denominator == 0)
+        return np.where(both_zero, if_both_zero, np.divide(numerator, denominator))

@@ -10,7 +10,8 @@ from netrel._support import checks
 from netrel._support.typing import Floats
 from netrel.analyses.question import Question
 from netrel.analyses.results import ReliabilityResult, figure
-from netrel.methods.choice import Instance, Job, answer
+from netrel.methods.brackets import Bracket
+from netrel.methods.choice import Answer, Instance, Job, answer
 from netrel.methods.engine.direct import direct_totals, is_small
 from netrel.methods.engine.exact import Solver, runs_for
 from netrel.methods.engine.formulation import Assumptions
@@ -18,7 +19,7 @@ from netrel.methods.engine.tightening import TighteningAtTimes
 from netrel.methods.sampling.monte_carlo import estimates
 from netrel.methods.settings import Settings, are_plain
 from netrel.model.arrays import weights as _weights
-from netrel.model.arrays.resolved import Function
+from netrel.model.arrays.resolved import Function, ResolvedCriterion
 from netrel.model.arrays.series import Series
 from netrel.model.arrays.weights import Weights
 from netrel.model.criteria import AllTerminal, Criterion, Supplied, Terminals, prepare
@@ -27,7 +28,10 @@ from netrel.model.system import System
 
 __all__ = ["reliability"]
 
-_CONNECTIVITY = type(None), AllTerminal, Terminals, Supplied
+# The criteria that the quick path for small networks can answer. None stands for `AllTerminal`.
+_CONNECTIVITY_CRITERIA = type(None), AllTerminal, Terminals, Supplied
+_EMPTY_QUESTION = Question()
+_BYTES_PER_TIME = 150  # The memory to allow for the exact figures at one time.
 
 
 def reliability(
@@ -45,7 +49,7 @@ def reliability(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> ReliabilityResult:
-    """The probability that the network meets the criterion.
+    """Return the probability that the network meets the criterion.
 
     Without `t`, each element is up with its `p`, or else its steady-state availability. With `t`
     it is up with its chance to survive to that time without repair.
@@ -53,8 +57,9 @@ def reliability(
     Parameters
     ----------
     network
+        The network, with the failure data of its elements.
     criterion
-        `AllTerminal()` by default.
+        What it means for the network to work; `AllTerminal()` by default.
     t
         A time, or an array of times.
     method
@@ -65,17 +70,28 @@ def reliability(
         The precision to reach, relative to the smaller probability: by default 1e-6 for the width
         of bounds, and 0.01 for half the interval of sampling.
     seed
-        With one, sampling gives the same result for any `workers` and `executor`.
+        The seed of sampling. With a seed, the result is the same for any `workers` and `executor`.
     samples
         Stop sampling at this count, or at an `rtol` that is given too.
-    workers, executor, progress
-        As for `simulate`. The exact method and bounds use threads too, but no executor.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads. The
+        exact method and bounds always use threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds: a minute by default. The exact method and a count of `samples` have
-        none, but exact work estimated at over an hour is refused. When it ends, the interval
-        reached is returned, with a warning.
+        The budget in seconds: a minute by default. The exact method and sampling with a count of
+        `samples` have no default limit, but exact work estimated at over an hour is refused. When
+        the time ends, the interval reached is returned, with a warning.
+
+    Returns
+    -------
+    ReliabilityResult
+        The reliability and the unreliability, with their intervals and the method that was used.
+        For an array of times, the figures are arrays of the same shape.
 
     Raises
     ------
@@ -96,47 +112,108 @@ def reliability(
     The exact cost is linear in the size of the network and grows faster than exponentially with
     its width, the number of nodes that the widest cut of a tree decomposition passes.
     """
-    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
-    if t is None and are_plain(*how) and (small := _of_small(system_of(network), criterion)):
-        return small
+    # For a small network, setting up the budgets and the formulation would take most of the time.
+    if t is None and are_plain(
+        method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
+    ):
+        quick_result = _quick_result(system_of(network), criterion)
+        if quick_result is not None:
+            return quick_result
+
     system, resolved = prepare(network, criterion)
-    settings = Settings(*how, in_python=isinstance(resolved, Function))
-    times = None if t is None else checks.non_negative_array("t", t, infinite=True)
-    with settings.budget.with_grace().limiting("the weights at so many times"):
-        make = partial(_weights.at_times, system, "reliability")
-        weights = Series(system, make, None if times is None else times.ravel(), settings.budget)
-        instance = Instance.of(system, resolved, Assumptions.of(weights.largest))
-    job: Job[Any] = Job(
-        partial(_exact, weights),
-        runs_for(len(weights)),
-        lambda bounder: TighteningAtTimes(bounder, weights),
-        lambda: estimates(system, resolved, instance, weights, settings.sampling, settings.budget),
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        seed=seed,
+        samples=samples,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        in_python=isinstance(resolved, Function),
     )
-    found = answer(instance, settings, job)
-    shape = () if times is None else times.shape
-    columns = np.asarray(found.found).reshape(-1, 7).T[:6]
-    works, fails, low, high, least, most = (figure(column, shape) for column in columns)
-    at = None if times is None else figure(times, shape)
-    rest = at, found.converged, found.samples, (least, most)
-    question = Question.of_criterion(system, criterion) if system.time_unit else Question()
-    question = question._replace(unrepaired=None if times is None else "t")
-    return ReliabilityResult(works, fails, found.method, (low, high), *rest, _question=question)
+    times = None if t is None else checks.non_negative_array("t", t, infinite=True)
+    brackets = _find_brackets(system, resolved, times, settings)
+    return _result_of(brackets, times, _question_of(system, criterion))
 
 
-def _of_small(system: System, criterion: Criterion | None) -> ReliabilityResult | None:
-    if not (is_small(system) and isinstance(criterion, _CONNECTIVITY)):
+def _quick_result(system: System, criterion: Criterion | None) -> ReliabilityResult | None:
+    """Return the exact result for a small, plain network, or None if it needs the general path."""
+    if not (is_small(system) and isinstance(criterion, _CONNECTIVITY_CRITERIA)):
         return None
-    if (totals := direct_totals(system, (criterion or AllTerminal())._resolve(system))) is None:
+    resolved = (criterion or AllTerminal())._resolve(system)
+    totals = direct_totals(system, resolved)
+    if totals is None:
         return None
     works, fails = totals
-    question = Question.of_criterion(system, criterion) if system.time_unit else Question()
-    rest = (fails, fails), None, True, None, (works, works)
-    return ReliabilityResult(works, fails, "exact", *rest, _question=question)
+    return ReliabilityResult(
+        works,
+        fails,
+        "exact",
+        interval=(fails, fails),
+        reliability_interval=(works, works),
+        _question=_question_of(system, criterion),
+    )
 
 
-def _exact(weights: Series[Weights], solver: Solver) -> Floats:
-    """The brackets as rows, since there may be millions."""
+def _question_of(system: System, criterion: Criterion | None) -> Question:
+    """Return what the result remembers of the call: nothing, if the network has no unit of time."""
+    return Question.of_criterion(system, criterion) if system.time_unit else _EMPTY_QUESTION
+
+
+def _find_brackets(
+    system: System, resolved: ResolvedCriterion, times: Floats | None, settings: Settings
+) -> Answer[Any]:
+    """Return the probabilities and their intervals at each time, by the method of `settings`.
+
+    Each time gets a `Bracket`, or a row of an array with the same fields.
+    """
+    with settings.budget.with_grace().limiting("the weights at so many times"):
+        weights_at = partial(_weights.at_times, system, "reliability")
+        flat_times = None if times is None else times.ravel()
+        weights = Series(system, weights_at, flat_times, settings.budget)
+        instance = Instance.of(system, resolved, Assumptions.of(weights.largest))
+
+    def sample() -> Answer[Any]:
+        return estimates(system, resolved, instance, weights, settings.sampling, settings.budget)
+
+    job: Job[Any] = Job(
+        exact=partial(_exact_brackets, weights),
+        runs=runs_for(len(weights)),
+        bounds=lambda bounder: TighteningAtTimes(bounder, weights),
+        sample=sample,
+    )
+    return answer(instance, settings, job)
+
+
+def _exact_brackets(weights: Series[Weights], solver: Solver) -> Floats:
+    """Return the exact probabilities as an array, with the fields of a `Bracket` in each row.
+
+    There may be millions of times, which is too many for an object each.
+    """
     with solver.explained():
-        solver.budget.require(150 * len(weights))
+        solver.budget.require(_BYTES_PER_TIME * len(weights))
     works, fails = solver.totals(weights)
-    return np.column_stack([works, fails, fails, fails, works, works, np.zeros(len(works))])
+    errors = np.zeros(len(works))
+    return np.column_stack([works, fails, fails, fails, works, works, errors])
+
+
+def _result_of(
+    brackets: Answer[Any], times: Floats | None, question: Question
+) -> ReliabilityResult:
+    """Return the result, with each figure in the shape of `times`."""
+    rows = np.asarray(brackets.found).reshape(-1, len(Bracket._fields))
+    works, fails, fails_low, fails_high, works_low, works_high, _ = rows.T
+    shaped = partial(figure, shape=() if times is None else times.shape)
+    return ReliabilityResult(
+        reliability=shaped(works),
+        unreliability=shaped(fails),
+        method=brackets.method,
+        interval=(shaped(fails_low), shaped(fails_high)),
+        t=None if times is None else shaped(times),
+        converged=brackets.converged,
+        samples=brackets.samples,
+        reliability_interval=(shaped(works_low), shaped(works_high)),
+        _question=question._replace(unrepaired=None if times is None else "t"),
+    )
