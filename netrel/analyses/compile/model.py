@@ -21,11 +21,21 @@ from netrel.model.network import Network
 
 __all__ = ["CompiledModel", "Gradient", "compile"]
 
-_RUNS = 30  # how hard to plan, as if for this many single runs
+# The planner works as hard as if for this many single runs. More would lengthen the compilation, in
+# search of a plan that makes each evaluation cheaper.
+_PLANNED_RUNS = 30
 
 
 class Gradient(NamedTuple):
-    """The derivatives of the reliability by each p. `nodes` is None unless theirs were given."""
+    """The derivatives of the reliability by each element's probability of being up.
+
+    Attributes
+    ----------
+    links
+        One derivative for each link, or a row of them for each case of a batch.
+    nodes
+        The same for the nodes; None unless their probabilities were given.
+    """
 
     links: Floats
     nodes: Floats | None
@@ -38,9 +48,27 @@ def compile(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> "CompiledModel":
-    """Plan and record a network once, for use inside optimisers and simulations.
+    """Return a model that evaluates a network quickly for any probabilities of its elements.
 
-    `max_memory` limits the recording and each evaluation. `max_time` limits the recording alone.
+    The exact computation is planned and recorded once, and each evaluation replays it. This suits
+    optimisers and simulations.
+
+    Parameters
+    ----------
+    network
+        The network. Its failure data are the defaults for the evaluations.
+    criterion
+        What it means for the network to work; `AllTerminal()` by default.
+    max_memory
+        The budget in bytes for the recording, and for each evaluation: by default 2 GB, or half of
+        a smaller machine's memory.
+    max_time
+        The budget in seconds for the recording alone; by default there is none.
+
+    Returns
+    -------
+    CompiledModel
+        The model, with the methods `reliability`, `unreliability`, `gradient` and `works`.
 
     Examples
     --------
@@ -55,11 +83,14 @@ def compile(
 
 
 class CompiledModel(Evaluable):
-    """What `compile` returns. It can be pickled, and used from several threads at once.
+    """A recorded computation of a network's reliability, as `compile` returns it.
 
     The methods take a value per link in the order of `link_ids`, or a 2-D batch with a row per
-    case, or one number for all; likewise for the nodes and risks. What is left out comes from the
-    network. Give `link_q` in place of `link_p` to keep the digits of tiny probabilities.
+    case, or one number for all links. The nodes and risks are given in the same ways. What is left
+    out comes from the network. Give `link_q` in place of `link_p` to keep the digits of tiny
+    probabilities.
+
+    A model can be pickled, and used from several threads at once.
     """
 
     def __init__(
@@ -75,8 +106,10 @@ class CompiledModel(Evaluable):
         self._system = system
         self._budget = Budget(max_memory)
         self._recording_budget = Budget(max_memory, max_time)
-        self._lock, self._local = threading.Lock(), threading.local()
-        self._circuits: dict[bool, tuple[Solver, Circuit]] = {}
+        self._per_thread = threading.local()  # holds each thread's structure function for `works`
+        self._lock = threading.Lock()  # guards `_circuits`
+        self._circuits: dict[bool, tuple[Solver, Circuit]] = {}  # by whether all nodes may fail
+        # The nodes that the smaller of the two circuits takes to be always up.
         self._perfect = system.nodes.perfect & ~free_nodes(system, self._resolved)
         self._circuit(all_nodes=False)
 
@@ -89,10 +122,12 @@ class CompiledModel(Evaluable):
 
     @property
     def link_ids(self) -> tuple[Id, ...]:
+        """The ids of the links, in the order in which the methods take their values."""
         return self._system.link_ids
 
     @property
     def node_ids(self) -> tuple[Id, ...]:
+        """The ids of the nodes, in the order in which the methods take their values."""
         return self._system.node_ids
 
     def gradient(
@@ -105,14 +140,38 @@ class CompiledModel(Evaluable):
         risk_p: ArrayLike | None = None,
         risk_q: ArrayLike | None = None,
     ) -> Gradient:
-        """The derivative of the reliability by each element's p: its Birnbaum importance."""
+        """Return the derivative of the reliability by each element's p: its Birnbaum importance.
+
+        Parameters
+        ----------
+        link_p, node_p, risk_p
+            The probabilities of being up: one per element, a row of them per case, or one number
+            for all. By default they are the network's.
+        link_q, node_q, risk_q
+            The probabilities of being down, each in place of its `p`.
+
+        Returns
+        -------
+        Gradient
+            The derivatives for the links, and for the nodes if `node_p` or `node_q` was given.
+
+        Examples
+        --------
+        >>> import netrel as nr
+        >>> model = nr.compile(nr.Network([(1, 2), (2, 3)]))
+        >>> model.gradient([0.5, 0.25]).links
+        array([0.25, 0.5 ])
+        """
         cases = Cases(self._system, (link_p, link_q), (node_p, node_q), (risk_p, risk_q))
         with_nodes = node_p is not None or node_q is not None
         solver, circuit = self._circuit(all_nodes=with_nodes)
         with solver.explained():
-            slopes = np.concatenate([circuit.gradients(w, self._budget) for w in cases.parts()])
-        ends = np.cumsum([len(self.link_ids), len(self.node_ids)])
-        links, nodes, _ = np.split(slopes if cases.batch else slopes[0], ends, axis=-1)
+            parts = [circuit.gradients(weights, self._budget) for weights in cases.parts()]
+            slopes = np.concatenate(parts)
+        if not cases.batch:
+            slopes = slopes[0]
+        ends_of_kinds = np.cumsum([len(self.link_ids), len(self.node_ids)])
+        links, nodes, _risks = np.split(slopes, ends_of_kinds, axis=-1)
         return Gradient(links, nodes if with_nodes else None)
 
     def works(
@@ -122,20 +181,44 @@ class CompiledModel(Evaluable):
         *,
         risk_up: ArrayLike | None = None,
     ) -> bool | Flags:
-        """Whether the network works in a state of 0s and 1s, or in each of a batch.
+        """Return whether the network works in a given state, or in each state of a batch.
 
-        Without `node_up`, every node is up, and likewise the risks.
+        Parameters
+        ----------
+        link_up
+            For each link, 1 if it is up and 0 if it is down. A batch has a row per state.
+        node_up, risk_up
+            The same for the nodes and for the risks. By default all are up.
+
+        Returns
+        -------
+        bool or array of bool
+            One answer for a state, and an array for a batch.
+
+        Examples
+        --------
+        >>> import netrel as nr
+        >>> nr.compile(nr.Network([(1, 2), (2, 3)])).works([1, 0])
+        False
         """
-        rows, batch = states(self._system, link_up, node_up, risk_up)
-        if not hasattr(self._local, "structure"):
-            self._local.structure = make_structure(self._system, self._resolved, erratic=True)
-        answers: Flags = self._local.structure.test(rows)
-        return answers if batch else bool(answers[0])
+        rows, is_batch = states(self._system, link_up, node_up, risk_up)
+        if not hasattr(self._per_thread, "structure"):
+            self._per_thread.structure = make_structure(self._system, self._resolved, erratic=True)
+        answers: Flags = self._per_thread.structure.test(rows)
+        return answers if is_batch else bool(answers[0])
 
     def evaluator(self, *, all_nodes: bool = False) -> Evaluator:
-        """This model for a Cython module, which calls it without the GIL. Make one per thread.
+        """Return this model in a form that a Cython module can call without the GIL.
 
-        `all_nodes` lets it be given probabilities for the nodes that are perfect in the network.
+        Parameters
+        ----------
+        all_nodes
+            Whether it may be given probabilities for the nodes that are perfect in the network.
+
+        Returns
+        -------
+        Evaluator
+            The extension type that ``netrel/embed.pxd`` declares. Make one per thread.
         """
         solver, circuit = self._circuit(all_nodes=all_nodes)
         # Calls without the GIL cannot raise an error, so one replay checks the tape beforehand.
@@ -143,28 +226,43 @@ class CompiledModel(Evaluable):
         with solver.explained():
             circuit.totals(_weights.Weights(even_chances, even_chances), self._budget)
         structure = make_structure(self._system, self._resolved, erratic=True)
-        own = np.hstack(
-            [np.array(_weights.steady_of(side, "an evaluator")) for side in self._system.sides[1:]]
+        # Two rows, for up and down, with the network's probabilities of the nodes and the risks.
+        default_chances = np.hstack(
+            [
+                np.array(_weights.steady_of(elements, "an evaluator"))
+                for elements in (self._system.nodes, self._system.risks)
+            ]
         )
-        perfect = self._perfect & (not all_nodes)
-        return TapeEvaluator(circuit.tape, circuit.elements, structure, own, perfect)
+        always_up = np.zeros_like(self._perfect) if all_nodes else self._perfect.copy()
+        return TapeEvaluator(circuit.tape, circuit.elements, structure, default_chances, always_up)
 
     def _total(self, side: int, cases: Cases) -> Figure:
-        solver, circuit = self._circuit(all_nodes=cases.nodes.down[..., self._perfect].any())
+        """Return the probability of working for `side` 0, and of failing for `side` 1."""
+        perfect_node_fails = cases.nodes.down[..., self._perfect].any()
+        solver, circuit = self._circuit(all_nodes=perfect_node_fails)
         with solver.explained():
             return cases.evaluate(lambda weights: circuit.totals(weights, self._budget)[side])
 
     def _circuit(self, *, all_nodes: bool | np.bool_) -> tuple[Solver, Circuit]:
-        """Failing nodes make a larger tape, so the one for all of them is made on first use."""
+        """Return the recorded circuit and its solver; with `all_nodes`, perfect nodes may fail too.
+
+        Failing nodes make a larger tape, so the circuit for all nodes is recorded on first use.
+        """
         all_nodes = bool(all_nodes and self._perfect.any())
         with self._lock:
             if all_nodes not in self._circuits:
-                fixed = np.zeros(self._system.element_count, bool)
-                fixed[len(self.link_ids) + np.flatnonzero(self._perfect)] = not all_nodes
-                assumptions = Assumptions.of_perfect(fixed)
-                budget = self._recording_budget.renewed()
-                solver = solver_for(self._system, self._resolved, assumptions, budget, _RUNS)
-                circuit = solver.record()
-                solver.budget = self._budget  # evaluations have no limit on their time
-                self._circuits[all_nodes] = solver, circuit
+                self._circuits[all_nodes] = self._record(all_nodes=all_nodes)
             return self._circuits[all_nodes]
+
+    def _record(self, *, all_nodes: bool) -> tuple[Solver, Circuit]:
+        """Plan and record a circuit. Unless `all_nodes`, it takes the perfect nodes to be up."""
+        always_up = np.zeros(self._system.element_count, bool)
+        if not all_nodes:
+            first_node = len(self.link_ids)
+            always_up[first_node + np.flatnonzero(self._perfect)] = True
+        assumptions = Assumptions.of_perfect(always_up)
+        budget = self._recording_budget.renewed()
+        solver = solver_for(self._system, self._resolved, assumptions, budget, _PLANNED_RUNS)
+        circuit = solver.record()
+        solver.budget = self._budget  # Evaluations have no limit on their time.
+        return solver, circuit

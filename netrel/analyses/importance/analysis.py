@@ -115,7 +115,7 @@ class ImportanceResult(Tabular, Result):
         return {**super().to_dict(), "nodes": self.nodes.to_dict()}
 
     def _rows(self) -> list[Sequence[Any]]:
-        """Return one table of the links, the nodes and the risks, with the kind of each in front."""
+        """Return one table of the links, nodes and risks, with the kind of each in front."""
         header, *node_rows = self.nodes._rows()
         _, *link_rows = self.links._rows()
         _, *risk_rows = self.risks._rows()

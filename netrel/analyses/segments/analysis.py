@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from netrel._core.base.guard import check_time
 from netrel._support import units
 from netrel._support.budget import Budget
 from netrel._support.files import plain
-from netrel._support.typing import Id, Indices
+from netrel._support.typing import Floats, Id, Indices
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import Shown, Tabular
@@ -31,19 +31,24 @@ from netrel.model.system import System
 
 __all__ = ["segments"]
 
+# The cached properties of `Segments` that hold kernels. A pickle leaves them out.
 _KERNELS = "_outages", "_stages", "_planner"
-_BYTES_PER_STEP = 1500  # of a switching plan, with its record or its text
-_BYTES_PER_NODE = 20  # that a step brings back
+# The memory to allow for a step of a switching plan with its record or its text, and for each node
+# that the step brings back.
+_BYTES_PER_STEP = 1500
+_BYTES_PER_NODE = 20
+_HEADER = "segment", "customers", "failure_rate", "links", "nodes", "devices", "interrupted", "plan"
 
 
 @dataclass(frozen=True)
 class SwitchingStep:
-    """What is done at one time after a fault, and who has supply again by that.
+    """One step of a switching plan: the devices to operate, and who then has supply again.
 
     Attributes
     ----------
     time
-        Since the fault, in the network's unit, or else in hours; None if the devices have none.
+        The time since the fault, in the network's unit or else in hours; None if the devices have
+        no switching times.
     isolate
         The switches to open.
     connect
@@ -59,30 +64,45 @@ class SwitchingStep:
     customers: float
 
 
-_Plan = tuple[tuple[Device, ...], tuple[SwitchingStep, ...]]  # the devices that trip, and the steps
+class _SwitchingPlan(NamedTuple):
+    """What happens after a fault in one segment."""
+
+    tripped: tuple[Device, ...]  # the devices that open by themselves
+    steps: tuple[SwitchingStep, ...]
+
+
+class _SegmentLists(NamedTuple):
+    """What belongs to each segment, with a row of positions per segment."""
+
+    elements: Lists  # its links and nodes
+    boundary: Lists  # the devices between it and other segments
+    devices: tuple[Device, ...]  # all devices, by position
 
 
 @dataclass(frozen=True)
 class Segment:
-    """All that is out of service together.
+    """A part of the network that is out of service as a whole when one of its elements fails.
 
     Attributes
     ----------
     links, nodes
         The ids of its elements.
     devices
-        Those to close in order to isolate it.
+        The devices to operate in order to isolate it.
     failure_rate
         Its elements' failures per unit of time, without the risks; None without rates.
     customers
-        How many lose supply while it is out, those beyond it included; None without sources.
+        How many customers lose supply while it is out, including those beyond it; None without
+        sources.
     cut_off
-        The nodes that do; None without sources.
+        The nodes that lose supply while it is out; None without sources.
     interrupted
-        How many lose supply at first, until the switching is done; None without sources.
-    tripped, steps
-        The devices that open by themselves, and the switching plan. That takes all devices to work
-        that can be operated, and checks no capacity.
+        How many customers lose supply at first, until the switching is done; None without sources.
+    tripped
+        The devices that open by themselves.
+    steps
+        The switching plan. It assumes that every device that can be operated works, and it checks
+        no capacity.
     """
 
     links: tuple[Id, ...]
@@ -97,8 +117,11 @@ class Segment:
 
 
 class SegmentNumbers(Shown, Mapping[Id, int]):
+    """A read-only mapping from the id of a link or a node to the number of its segment."""
+
     def __init__(self, ids: Ids, numbers: Indices) -> None:
-        self._ids, self._numbers = ids, numbers
+        self._ids = ids
+        self._numbers = numbers
 
     def __getitem__(self, name: Id) -> int:
         return int(self._numbers[self._ids.position(name)])
@@ -111,7 +134,7 @@ class SegmentNumbers(Shown, Mapping[Id, int]):
 
 
 class Segments(Shown, Tabular, Sequence[Segment]):
-    """What `segments` returns: a sequence of segments.
+    """The segments of a network, as a sequence of `Segment`. Each is worked out on demand.
 
     Attributes
     ----------
@@ -123,7 +146,9 @@ class Segments(Shown, Tabular, Sequence[Segment]):
 
     def __init__(self, system: System, customers: Customers | None, budget: Budget) -> None:
         self._budget = budget
-        self._system, self._customers, self._coupling = system, customers, Coupling(system)
+        self._system = system
+        self._customers = customers
+        self._coupling = Coupling(system)
         of_links, of_nodes = np.split(self._coupling.group, [len(system.links)])
         self.links: Mapping[Id, int] = SegmentNumbers(system.links.ids, of_links)
         self.nodes: Mapping[Id, int] = SegmentNumbers(system.nodes.ids, of_nodes)
@@ -145,197 +170,257 @@ class Segments(Shown, Tabular, Sequence[Segment]):
     def __getitem__(self, number: int | slice) -> Segment | list[Segment]:
         chosen = range(len(self))[number]
         if isinstance(chosen, range):
-            return [self[one] for one in chosen]
-        lost = None
-        if self._outages is not None:
-            lost = tuple(self._system.node_ids[node] for node in self._outages.cut_off(chosen))
-        figures, (tripped, steps) = (self._rates[chosen], self._losses[chosen]), self._plan(chosen)
-        switching = {"interrupted": self._interrupted[chosen], "tripped": tripped, "steps": steps}
-        return Segment(*self._members(chosen), *figures, lost, **switching)
+            return [self._segment(index) for index in chosen]
+        return self._segment(chosen)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _KERNELS}
 
     def to_dict(self) -> dict[str, Any]:
-        """The segments as records, those that cut most customers off first."""
-        records = [
-            {
-                "segment": number,
-                "customers": self._losses[number],
-                "failure_rate": self._rates[number],
-                "links": plain(links),
-                "nodes": plain(nodes),
-                "devices": _places(devices),
-                "interrupted": self._interrupted[number],
-                "tripped": _places(tripped),
-                "steps": [
-                    {
-                        "time": step.time,
-                        "isolate": _places(step.isolate),
-                        "connect": _places(step.connect),
-                        "back": plain(step.back),
-                        "customers": step.customers,
-                    }
-                    for step in steps
-                ],
-            }
-            for number, (tripped, steps) in self._ranked_plans()
-            for links, nodes, devices in [self._members(number)]
-        ]
+        """Return the segments as plain records, first those that cut most customers off."""
+        records = [self._record(number, plan) for number, plan in self._ranked_plans()]
         return {"count": len(self), "weight": self.weight, "segments": records}
 
+    def _segment(self, number: int) -> Segment:
+        """Return one segment with all its figures."""
+        cut_off = None
+        if self._outages is not None:
+            cut_off = tuple(self._system.node_ids[node] for node in self._outages.cut_off(number))
+        plan = self._plan(number)
+        links, nodes, devices = self._members(number)
+        return Segment(
+            links=links,
+            nodes=nodes,
+            devices=devices,
+            failure_rate=self._rates[number],
+            customers=self._losses[number],
+            cut_off=cut_off,
+            interrupted=self._interrupted[number],
+            tripped=plan.tripped,
+            steps=plan.steps,
+        )
+
+    def _record(self, number: int, plan: _SwitchingPlan) -> dict[str, Any]:
+        """Return one segment and its switching plan as plain Python values."""
+        links, nodes, devices = self._members(number)
+        return {
+            "segment": number,
+            "customers": self._losses[number],
+            "failure_rate": self._rates[number],
+            "links": plain(links),
+            "nodes": plain(nodes),
+            "devices": _device_records(devices),
+            "interrupted": self._interrupted[number],
+            "tripped": _device_records(plan.tripped),
+            "steps": [_step_record(step) for step in plan.steps],
+        }
+
     def _members(self, number: int) -> tuple[tuple[Id, ...], tuple[Id, ...], tuple[Device, ...]]:
-        elements, bounds, devices = self._lists
-        named = [self._system.element(element) for element in elements.row(number).tolist()]
-        links, nodes = (tuple(e.id for e in named if e.kind == kind) for kind in ("link", "node"))
-        return links, nodes, tuple(devices[device] for device in bounds.row(number))
+        """Return the ids of a segment's links and of its nodes, and the devices that bound it."""
+        lists = self._lists
+        positions = lists.elements.row(number).tolist()
+        elements = [self._system.element(position) for position in positions]
+        links = tuple(element.id for element in elements if element.kind == "link")
+        nodes = tuple(element.id for element in elements if element.kind == "node")
+        return links, nodes, self._devices_at(lists.boundary.row(number))
+
+    def _devices_at(self, positions: Iterable[int]) -> tuple[Device, ...]:
+        """Return the devices at these positions."""
+        devices = self._lists.devices
+        return tuple(devices[position] for position in positions)
 
     @cached_property
-    def _lists(self) -> tuple[Lists, Lists, tuple[Device, ...]]:
-        sides = self._coupling.beside_devices().T
+    def _lists(self) -> _SegmentLists:
+        """The elements and the bounding devices of every segment."""
+        sides = self._coupling.beside_devices().T  # per device, the segments on its two sides
         bounding = np.flatnonzero(sides[:, 0] != sides[:, 1]).astype(np.int32)
-        bounds = Lists.of(sides[bounding].ravel(), bounding.repeat(2), len(self))
-        return self._coupling.members_of_groups(), bounds, self._system.listed_devices()
+        boundary = Lists.of(sides[bounding].ravel(), bounding.repeat(2), len(self))
+        return _SegmentLists(
+            elements=self._coupling.members_of_groups(),
+            boundary=boundary,
+            devices=self._system.listed_devices(),
+        )
 
     @cached_property
     def _rates(self) -> list[Any]:
-        with suppress(InputError):
+        """Each segment's failures per unit of time, or None for each if there are no rates."""
+        with suppress(InputError):  # The network need not have failure data.
             cycles, has_rates = _weights.cycles_or_chances(self._system, "segments")
             if has_rates:
-                return list(self._coupling.per_fault(repairs_of(cycles, True).frequency).tolist())
+                element_rates = repairs_of(cycles, has_rates).frequency
+                return list(self._coupling.per_fault(element_rates).tolist())
         return [None] * len(self)
 
     @cached_property
     def _outages(self) -> FaultEffects | None:
+        """The nodes that each fault cuts off until it is repaired; None without sources."""
         if self._customers is None:
             return None
-        nothing = np.zeros(self._system.element_count, bool)
+        none_down = np.zeros(self._system.element_count, bool)
         return FaultEffects(
-            Merged(self._coupling), self._customers.sources, nothing, self._budget.guard()
+            Merged(self._coupling), self._customers.sources, none_down, self._budget.guard()
         )
 
     @cached_property
     def _losses(self) -> list[Any]:
+        """The customers who lose supply while each segment is out; None without sources."""
         if self._outages is None or self._customers is None:
             return [None] * len(self)
-        found = np.zeros(len(self._coupling.fault))
-        found[self._coupling.fault] = self._outages.losses(self._customers.counts)
-        return list(found.tolist())
+        return list(self._by_segment(self._outages.losses(self._customers.counts)).tolist())
+
+    def _by_segment(self, by_cause: Floats) -> Floats:
+        """Return figures that are given per cause, indexed by the number of its fault instead.
+
+        The elements of a segment share one fault, which has the segment's number.
+        """
+        fault_of_cause = self._coupling.fault
+        by_fault = np.zeros(len(fault_of_cause))
+        by_fault[fault_of_cause] = by_cause
+        return by_fault
 
     @cached_property
     def _unit(self) -> str | None:
-        """Of the switching times."""
+        """The unit of the switching times: the network's, or else hours if they have units."""
         return self._system.time_unit or ("hour" if self._system.devices.seconds.any() else None)
 
     @cached_property
     def _stages(self) -> Stages | None:
+        """The nodes that each fault cuts off at each stage of switching; None without sources."""
         if self._outages is None or self._customers is None:
             return None
-        nothing, times = np.zeros(self._system.element_count, bool), self._system.devices.times
-        return Stages(self._outages, self._customers.sources, nothing, times, self._budget.guard())
+        sources = self._customers.sources
+        none_down = np.zeros(self._system.element_count, bool)
+        times = self._system.devices.times
+        return Stages(self._outages, sources, none_down, times, self._budget.guard())
 
     @cached_property
     def _interrupted(self) -> list[Any]:
+        """The customers who lose supply at first when each segment fails; None without sources."""
         if self._stages is None or self._customers is None:
             return [None] * len(self)
-        found, fault = np.zeros(len(self._coupling.fault)), self._coupling.fault
-        counts = self._customers.counts
-        found[fault] = self._stages.trip.losses(counts * self._stages.fed)
-        return list(np.maximum(found, self._losses).tolist())
+        supplied_customers = self._customers.counts * self._stages.fed
+        by_tripping = self._by_segment(self._stages.trip.losses(supplied_customers))
+        return list(np.maximum(by_tripping, self._losses).tolist())
 
     @cached_property
     def _planner(self) -> Planner:
+        """The planner of the switching after a fault. It needs sources."""
         assert self._customers is not None
         causes = None
-        with suppress(InputError):  # the network need not have failure data
+        with suppress(InputError):  # The network need not have failure data.
             cycles, _ = _weights.cycles_or_chances(self._system, "segments")
             causes = Causes.of(self._system, cycles, Rules())
         times = times_with_fuse_defaults(self._system, self._unit, causes)
         return Planner(self._coupling, self._customers.sources, times)
 
-    def _plan(self, number: int) -> _Plan:
-        own = self._system.devices
-        if (
-            self._stages is None
-            or self._customers is None
-            or not (own.protective | own.standby).any()
-        ):
-            return (), ()
-        elements, _, devices = self._lists
-        tripped, steps = self._planner.plan(int(elements.row(number)[0]), self._stages.fed)
-        timed, ids = not np.isnan(own.times).all(), self._system.node_ids
-        return tuple(map(devices.__getitem__, tripped)), tuple(
-            SwitchingStep(
-                time if timed and time >= 0 else None,
-                tuple(map(devices.__getitem__, sorted(isolate))),
-                tuple(map(devices.__getitem__, sorted(connect))),
-                tuple(map(ids.__getitem__, sorted(back))),
-                float(self._customers.counts[back].sum()),
-            )
-            for time, (isolate, connect, back) in steps.items()
-        )
+    def _plan(self, number: int) -> _SwitchingPlan:
+        """Return the switching plan for a fault in one segment.
 
-    def _ranked_plans(self) -> list[tuple[int, _Plan]]:
-        """Return each segment's number and switching plan, those that cut most off first.
+        The plan is empty without sources, or if no device is protective or on standby.
+        """
+        devices = self._system.devices
+        has_switching = (devices.protective | devices.standby).any()
+        if self._stages is None or self._customers is None or not has_switching:
+            return _SwitchingPlan(tripped=(), steps=())
+
+        any_member = int(self._lists.elements.row(number)[0])
+        tripped, operations_by_time = self._planner.plan(any_member, self._stages.fed)
+        has_times = not np.isnan(devices.times).all()
+        node_ids = self._system.node_ids
+        steps = tuple(
+            SwitchingStep(
+                time=time if has_times and time >= 0 else None,
+                isolate=self._devices_at(sorted(isolate)),
+                connect=self._devices_at(sorted(connect)),
+                back=tuple(map(node_ids.__getitem__, sorted(back))),
+                customers=float(self._customers.counts[back].sum()),
+            )
+            for time, (isolate, connect, back) in operations_by_time.items()
+        )
+        return _SwitchingPlan(self._devices_at(tripped), steps)
+
+    def _ranked_plans(self) -> list[tuple[int, _SwitchingPlan]]:
+        """Return each segment's number and switching plan, first those that cut most off.
 
         All plans together can be far larger than the network, so the budgets apply to them.
         """
-        budget, plans, size = self._budget.renewed(), [], 0
+        budget = self._budget.renewed()
+        plans = []
+        total_bytes = 0
         with budget.limiting("the switching plans of all segments", "or ask for single segments"):
             for number in self._ranking():
                 check_time()
-                tripped, steps = self._plan(number)
-                plans.append((number, (tripped, steps)))
-                size += sum(_BYTES_PER_STEP + _BYTES_PER_NODE * len(step.back) for step in steps)
-                budget.require(size)
+                plan = self._plan(number)
+                plans.append((number, plan))
+                for step in plan.steps:
+                    total_bytes += _BYTES_PER_STEP + _BYTES_PER_NODE * len(step.back)
+                budget.require(total_bytes)
         return plans
 
     def _plan_in_words(self, number: int) -> str:
-        return self._steps_in_words(self._plan(number)[1])
+        """Return one segment's switching plan as text."""
+        return self._steps_in_words(self._plan(number).steps)
 
     def _steps_in_words(self, steps: Iterable[SwitchingStep]) -> str:
         """Return a plan as text, such as "1 min: open L4@B2, close tie@B4 (320 back)"."""
-        said = []
+        texts = []
         for step in steps:
-            acts = [
-                f"{'open' if (device.kind == 'valve') == connects else 'close'} {_place(device)}"
-                for connects, devices in ((False, step.isolate), (True, step.connect))
-                for device in devices
-            ]
+            actions = [_action(device, connects=False) for device in step.isolate]
+            actions += [_action(device, connects=True) for device in step.connect]
             when = "" if step.time is None else f"{units.duration(step.time, self._unit)}: "
-            said.append(f"{when}{', '.join(acts)} ({step.customers:,.6g} back)")
-        return "; ".join(said)
+            texts.append(f"{when}{', '.join(actions)} ({step.customers:,.6g} back)")
+        return "; ".join(texts)
 
     def _ranking(self) -> list[int]:
-        return sorted(range(len(self)), key=lambda n: (-(self._losses[n] or 0), n))
+        """Return the segments' numbers, first those that cut most customers off."""
+        return sorted(range(len(self)), key=lambda number: (-(self._losses[number] or 0), number))
 
     def _rows(self) -> list[Sequence[Any]]:
-        rows: list[Sequence[Any]] = [
-            (
-                "segment",
-                "customers",
-                "failure_rate",
-                "links",
-                "nodes",
-                "devices",
-                "interrupted",
-                "plan",
-            )
-        ]
-        for number, (_, steps) in self._ranked_plans():
+        rows: list[Sequence[Any]] = [_HEADER]
+        for number, plan in self._ranked_plans():
             links, nodes, devices = self._members(number)
-            names = map(" ".join, (map(label, links), map(label, nodes), map(_place, devices)))
-            plan = self._interrupted[number], self._steps_in_words(steps)
-            rows.append((number, self._losses[number], self._rates[number], *names, *plan))
+            row = (
+                number,
+                self._losses[number],
+                self._rates[number],
+                " ".join(map(label, links)),
+                " ".join(map(label, nodes)),
+                " ".join(map(_place, devices)),
+                self._interrupted[number],
+                self._steps_in_words(plan.steps),
+            )
+            rows.append(row)
         return rows
 
 
 def _place(device: Device) -> str:
+    """Return where a device sits, as "link@node"."""
     return f"{label(device.link)}@{label(device.node)}"
 
 
-def _places(devices: Iterable[Device]) -> list[dict[str, Any]]:
+def _action(device: Device, *, connects: bool) -> str:
+    """Return in words how to operate a device: a valve connects when open, a switch when closed."""
+    if device.kind == "valve":
+        verb = "open" if connects else "close"
+    else:
+        verb = "close" if connects else "open"
+    return f"{verb} {_place(device)}"
+
+
+def _device_records(devices: Iterable[Device]) -> list[dict[str, Any]]:
+    """Return the link and the node of each device, as plain Python values."""
     return [{"link": plain(device.link), "node": plain(device.node)} for device in devices]
+
+
+def _step_record(step: SwitchingStep) -> dict[str, Any]:
+    """Return a step of a switching plan as plain Python values."""
+    return {
+        "time": step.time,
+        "isolate": _device_records(step.isolate),
+        "connect": _device_records(step.connect),
+        "back": plain(step.back),
+        "customers": step.customers,
+    }
 
 
 def segments(
@@ -346,28 +431,37 @@ def segments(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> Segments:
-    """The parts of a network that can be isolated: who loses supply, and the switching plan.
+    """Return the parts of a network that can be isolated, with their outages and switching plans.
 
     A segment is all that can be reached from an element without passing a device.
 
     Parameters
     ----------
     network
-        It needs devices, but no failure data.
-    sources, weight
-        As for `supply`. Without any source, the customers are left out.
+        The network. It needs devices, but no failure data.
+    sources
+        The ids of the nodes that supply the others; by default `network.sources`. Without any
+        source, the customers and the switching plans are left out.
+    weight
+        What stands for the customers: the name of a node attribute, or a mapping from node to
+        number. By default ``customers``, else ``demand``, else 1 for each node but the sources.
     max_memory, max_time
         The budgets for the switching plans of all segments, which `to_csv` and `to_dict` work out.
         By default they are 2 GB and no limit on the time.
+
+    Returns
+    -------
+    Segments
+        A sequence of `Segment`. Its `links` and `nodes` map each id to the number of its segment.
 
     Examples
     --------
     >>> import netrel as nr
     >>> main = nr.Network([("s", "a"), ("a", "b")], devices=[nr.Device(("a", "b"), "a")])
-    >>> found = nr.segments(main, ["s"])
-    >>> len(found), found.nodes["a"] == found.nodes["s"]
+    >>> parts = nr.segments(main, ["s"])
+    >>> len(parts), parts.nodes["a"] == parts.nodes["s"]
     (2, True)
-    >>> found[found.links["s", "a"]].cut_off
+    >>> parts[parts.links["s", "a"]].cut_off
     ('s', 'a', 'b')
     """
     budget = Budget(max_memory, max_time)
@@ -377,5 +471,7 @@ def segments(
             "the network has no devices, and so no segments: each element fails alone. Give "
             "devices=, or a device file"
         )
-    known = sources is not None or weight is not None or system.sources
-    return Segments(system, Customers.of(system, sources, weight) if known else None, budget)
+    customers = None
+    if sources is not None or weight is not None or system.sources:
+        customers = Customers.of(system, sources, weight)
+    return Segments(system, customers, budget)

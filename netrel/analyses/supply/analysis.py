@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from netrel.analyses.table import Table
 from netrel.methods.choice import Answer
 from netrel.methods.engine.probes import SupplyFigures
 from netrel.methods.restoration.added import index_intervals, intervals
-from netrel.methods.restoration.causes import Rules
+from netrel.methods.restoration.causes import Added, Rules
 from netrel.methods.settings import SUPPLY_METHODS, Settings
 from netrel.model.arrays.feasibility import supplied_nodes
 from netrel.model.arrays.prices import Prices
@@ -28,31 +28,38 @@ from netrel.model.topology import AVERAGE_DEMAND, NOTABLE
 
 __all__ = ["NodeSupply", "SupplyResult", "supply"]
 
+# Restoration adds three figures to each node: the time out and the frequency of the sustained
+# interruptions, and then the frequency of the momentary ones. Its indices start with the same two.
+_SUSTAINED_ROWS = slice(0, 2)
+_MOMENTARY_ROW = 2
+
 
 @dataclass(frozen=True)
 class NodeSupply:
-    """One node's connection to the sources. Without rates, what is about time is None.
+    """One node's connection to the sources.
+
+    If the network has only probabilities and no rates, the frequencies and durations are None.
 
     Attributes
     ----------
     unavailability, availability
-        The share of time that it is down or cut off, and that it is not.
+        The share of time that the node is down or cut off, and that it is not.
     frequency
-        Its interruptions per unit of time.
+        The node's interruptions per unit of time.
     mean_down
-        The mean length of one.
+        The mean length of an interruption.
     error
-        The most that the two shares can be off: a guarantee from bounds, at 95% if sampled, and
+        The most that the two shares can be off: guaranteed if from bounds, at 95% if sampled, and
         None if exact.
     unavailability_low, unavailability_high, frequency_low, frequency_high
-        The ends of the intervals, likewise.
+        The ends of the intervals: guaranteed if from bounds, at 95% if sampled, and None if exact.
     switching_unavailability, switching_frequency
         The parts that switching, temporary faults, stuck devices and limits add to the repairs;
         None if the network has none of those.
     momentary_frequency
-        Its momentary interruptions; None unless `momentary` was given.
+        The node's momentary interruptions per unit of time; None unless `momentary` was given.
     cost
-        Of its interruptions, per unit of time; None without a table of costs.
+        The cost of the node's interruptions per unit of time; None without a table of costs.
     """
 
     unavailability: float
@@ -72,10 +79,14 @@ class NodeSupply:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SupplyResult(Tabular, Result):
-    """`nodes` maps each id to its `NodeSupply`. Times are in the unit of the network's data.
+    """The supply of every node, and the customer indices of the whole network.
+
+    Times are in the unit of the network's data.
 
     Attributes
     ----------
+    nodes
+        A table that maps each node's id to its `NodeSupply`.
     saifi
         Interruptions per customer and unit of time.
     saidi
@@ -88,26 +99,34 @@ class SupplyResult(Tabular, Result):
         The expected demand of the nodes that are cut off; None if no node has a demand.
     weight
         What stands for the customers.
-    method, converged, samples
-        As in `ReliabilityResult`.
+    method
+        The method that was used.
+    converged
+        False if the budget ended before `rtol` was met.
+    samples
+        The number of samples, or None if nothing was sampled.
     error, frequency_error
         The most that any node's probabilities and frequency can be off; None if exact.
     saidi_interval, saifi_interval, unserved_demand_interval
-        A guarantee from bounds, at 95% if sampled, and None if exact. The last is as if all nodes
-        were at the same end of their own intervals.
+        The intervals: guaranteed if from bounds, at 95% if sampled, and None if exact. That of the
+        unserved demand takes all nodes to be at the same end of their own intervals.
     repair_saifi, repair_saidi, switching_saifi, switching_saidi
-        The two parts of each index, as in `NodeSupply`.
-    maifi, maifi_interval, momentary
-        Momentary interruptions per customer and unit of time, and the longest that is one. If no
-        `momentary` was given, that is None and MAIFI is zero.
+        The part of each index that is due to repairs, and the part that switching, temporary
+        faults, stuck devices and limits add; None if the network has none of those.
+    maifi, maifi_interval
+        Momentary interruptions per customer and unit of time, and the interval of that figure.
+        MAIFI is zero if no `momentary` was given.
+    momentary
+        The longest interruption that counts as momentary, or None if none was given.
     unsupplied_share, supplied_saidi, supplied_saifi
         If some customers lie on fragments that no source reaches: their share, and the indices of
-        all others.
+        all other customers.
     cost, cost_interval
-        Of the interruptions, per unit of time; None without a table of costs. The interval is that
-        of bounds or samples, and does not cover an approximation.
+        The cost of the interruptions per unit of time; None without a table of costs. The interval
+        is that of bounds or samples, and does not cover an approximation.
     cost_method
-        As `method`, but "approximate" if the price is no straight line in the length.
+        The method behind the cost. It is "approximate" if the price of an interruption is not a
+        straight line in its length.
     isolation
         What a failure is taken to put out of service, in words.
     """
@@ -165,19 +184,27 @@ def supply(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> SupplyResult:
-    """For every node at once, how its connection to any working source fares in the long run.
+    """Return how often and how long each node is cut off from all sources, in the long run.
 
-    This is connectivity, and no load flow. It does not ask whether pressure or voltage suffice.
+    This is connectivity, not a load flow. It does not ask whether pressure or voltage suffice.
 
     Parameters
     ----------
     network
         If its elements have only probabilities, there are no frequencies or durations.
     sources
-        By default `network.sources`.
+        The ids of the nodes that supply the others; by default `network.sources`.
+    method
+        ``"exact"``, ``"bounds"``, ``"sampling"``, ``"single-fault"`` or ``"auto"``. ``"auto"`` is
+        exact if that is cheap, and else takes bounds or samples. One sample gives every node's
+        figures. ``"single-fault"`` leaves out overlapping failures, as the textbook's method does,
+        and takes a network of any size and width.
+    rtol
+        The precision to reach, relative to SAIDI and SAIFI: by default 1e-6 for the width of
+        bounds, and 0.01 for half the interval of sampling.
     weight
-        What the indices count: the name of a node attribute, or a mapping from node to number.
-        By default ``customers``, else ``demand``, else one for each node that is not a source.
+        What stands for the customers: the name of a node attribute, or a mapping from node to
+        number. By default ``customers``, else ``demand``, else 1 for each node but the sources.
     momentary
         A length such as ``"5 min"``. An interruption of at most this length counts in MAIFI
         only. SAIFI and MAIFI then add up to the SAIFI of all interruptions.
@@ -188,10 +215,28 @@ def supply(
         The cost of an interruption per unit of demand, by its length: a file, a DataFrame, or a
         mapping such as ``{"1 h": 5, "4 h": 30}``, or one of those for each ``sector`` of the nodes.
         Unless that is a straight line, each interruption is priced at its mean length.
-    method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
-        As for `reliability`. `rtol` is relative to SAIDI and SAIFI. A sample gives every node's
-        figures. ``method="single-fault"`` leaves out overlapping failures, as the textbook's method
-        does, and takes a network of any size and width.
+    seed
+        The seed of sampling. With a seed, the result is the same for any `workers` and `executor`.
+    samples
+        Stop sampling at this count, or at an `rtol` that is given too.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads. The
+        exact method and bounds always use threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
+    max_memory
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The budget in seconds: a minute by default. ``"exact"``, ``"single-fault"`` and sampling
+        with a count of `samples` have no default limit. When the time ends, the intervals reached
+        are returned, with a warning.
+
+    Returns
+    -------
+    SupplyResult
+        The customer indices, such as SAIDI and SAIFI, and in `nodes` the figures of each node.
 
     Examples
     --------
@@ -203,28 +248,34 @@ def supply(
     a     0.1             0.9           0.1        1
     s     0               1             0          0
     """
-    system, how = (
-        system_of(network),
-        (method, rtol, seed, samples, workers, executor, progress, max_memory, max_time),
-    )
+    system = system_of(network)
     customers = Customers.of(system, sources, weight)
-    study = Study(
-        system,
-        customers,
-        Settings(*how, methods=SUPPLY_METHODS),
-        Rules.of(system, momentary, capacity),
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        seed=seed,
+        samples=samples,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        methods=SUPPLY_METHODS,
     )
-    prices = None if cost is None else _prices(study, cost)
+    study = Study(system, customers, settings, Rules.of(system, momentary, capacity))
+    prices = None if cost is None else _read_prices(study, cost)
     study.point_out()
+
     repairs, momentary_repairs = split_sustained_and_momentary(study)
     repairs = study.graded(repairs)
     costs = None if prices is None else pricing.cost_of_study(study, prices, repairs)
-    found = _result_of(study, repairs, momentary_repairs, costs)
-    _point_out_patterns(system, customers, found)
-    return protecting_inputs(found, cost)
+    result = _result_of(study, repairs, momentary_repairs, costs)
+    _warn_if_demand_patterns_matter(system, customers, result)
+    return protecting_inputs(result, cost)
 
 
-def _prices(study: Study, table: Any) -> Prices:
+def _read_prices(study: Study, table: Any) -> Prices:
+    """Return the prices in the argument `cost`, and refuse a network that has no rates."""
     from netrel.io.costs import read_prices
 
     prices = read_prices(table, study.system, study.customers.demand)
@@ -232,87 +283,130 @@ def _prices(study: Study, table: Any) -> Prices:
     return prices
 
 
-def _point_out_patterns(system: System, customers: Customers, found: SupplyResult) -> None:
-    """Whether a water model's mean demands would move an index depends on who is cut off."""
-    means = customers.demand.copy()
-    for node, (base, mean) in system.topology.reading.mean_demands.items():
-        if (at := system.nodes.ids.find(node)) is not None and means[at] == base:
-            means[at] = max(mean, 0)
-    if (means == customers.demand).all() or not means.any():
+def _warn_if_demand_patterns_matter(
+    system: System, customers: Customers, result: SupplyResult
+) -> None:
+    """Warn if a water model's mean demands, in place of its base demands, would move an index.
+
+    That depends on which nodes are cut off, so it can only be judged from the result.
+    """
+    mean_demand = _mean_demands(system, customers.demand)
+    if (mean_demand == customers.demand).all() or not mean_demand.any():
         return
-    sums = [("the lost demand", "unavailability", 1.0)]
+
+    # Each index has a name, the nodes' figure that it sums, and a factor for the mean demands.
+    indices = [("the lost demand", "unavailability", 1.0)]
     if customers.label == "demand":
-        scale = customers.demand.sum() / means.sum()
-        sums += [("SAIDI", "unavailability", scale), ("SAIFI", "frequency", scale)]
-    for name, figure, scale in sums[: 2 if found.saifi is None else 3]:
-        values = found.nodes.column(figure)
-        now, then = customers.demand @ values, scale * means @ values
-        if abs(then - now) > NOTABLE * now:
+        # SAIDI and SAIFI are averages, so only the distribution of the demand matters to them.
+        to_same_total = customers.demand.sum() / mean_demand.sum()
+        indices.append(("SAIDI", "unavailability", to_same_total))
+        if result.saifi is not None:
+            indices.append(("SAIFI", "frequency", to_same_total))
+
+    for name, figure, scale in indices:
+        values = result.nodes.column(figure)
+        with_base = customers.demand @ values
+        with_mean = (scale * mean_demand) @ values
+        if abs(with_mean - with_base) > NOTABLE * with_base:
+            ratio = with_mean / with_base if with_base else np.inf
             warn(
                 f"the model's base demands are used. With their patterns and the multiplier, "
-                f"{name} would be {then / now if now else np.inf:.3g} times as large. "
-                + AVERAGE_DEMAND
+                f"{name} would be {ratio:.3g} times as large. " + AVERAGE_DEMAND
             )
             return
 
 
+def _mean_demands(system: System, demand: Floats) -> Floats:
+    """Return `demand`, with the mean over its pattern wherever a base demand is still as read."""
+    mean_demand = demand.copy()
+    for node, (base, mean) in system.topology.reading.mean_demands.items():
+        position = system.nodes.ids.find(node)
+        if position is not None and mean_demand[position] == base:
+            mean_demand[position] = max(mean, 0)
+    return mean_demand
+
+
+class _OptionalFigures(NamedTuple):
+    """The figures that a result has only if restoration or costs were counted."""
+
+    fields: dict[str, Any]  # of the `SupplyResult`
+    columns: dict[str, Floats]  # of its table of nodes
+
+
 def _result_of(
     study: Study,
-    answer: Answer[SupplyFigures],
+    repairs: Answer[SupplyFigures],
     momentary_repairs: Momentary,
     costs: pricing.StudyCost | None,
 ) -> SupplyResult:
     """Add the restoration to the sustained and the momentary repairs, and weigh the nodes."""
-    system, customers, has_rates = study.system, study.customers, study.has_rates
-    shares, question = customers.shares, study.question
-    found, parts, columns = _with_restoration(study, answer.found, momentary_repairs)
+    customers = study.customers
+    shares = customers.shares
+    has_rates = study.has_rates
+    question = study.question
+
+    figures, optional = _with_restoration(study, repairs.found, momentary_repairs)
+    optional.fields.setdefault("maifi", 0.0 if has_rates else None)
     if costs is not None:
-        columns["cost"] = costs.nodes
-        parts |= {"cost": costs.total, "cost_interval": costs.interval, "cost_method": costs.method}
+        optional.columns["cost"] = costs.nodes
+        optional.fields.update(
+            cost=costs.total, cost_interval=costs.interval, cost_method=costs.method
+        )
         question = question._replace(currency=costs.currency).remarking("pricing", costs.rule)
-    saifi, saidi = float(shares @ found.frequency), float(shares @ found.fails)
-    errors = [None, None] if found.errors is None else found.errors.max(axis=1).tolist()
-    figures = _columns(found, has_rates) | columns
+    nodes = Table(
+        study.system.nodes.ids,
+        NodeSupply,
+        _node_columns(figures, has_rates) | optional.columns,
+        Question.of(study.system)._replace(currency=question.currency),
+    )
+
+    saifi = float(shares @ figures.frequency)
+    saidi = float(shares @ figures.fails)
+    saidi_interval, saifi_interval = figures.indices or (None, None)
+    error = frequency_error = None
+    if figures.errors is not None:
+        error, frequency_error = figures.errors.max(axis=1).tolist()
+    unserved_demand = float(customers.demand @ figures.fails) if customers.demand.any() else None
     return SupplyResult(
         saifi=saifi if has_rates else None,
         saidi=min(saidi, 1.0),
         caidi=float(mean_period(saidi, saifi)) if has_rates else None,
-        asai=min(float(shares @ found.works), 1.0),
-        unserved_demand=float(customers.demand @ found.fails) if customers.demand.any() else None,
+        asai=min(float(shares @ figures.works), 1.0),
+        unserved_demand=unserved_demand,
         weight=customers.label,
-        method=answer.method,
-        converged=answer.converged,
-        error=errors[0],
-        frequency_error=errors[1] if has_rates else None,
-        nodes=Table(
-            system.nodes.ids,
-            NodeSupply,
-            figures,
-            Question.of(system)._replace(currency=question.currency),
-        ),
-        saidi_interval=found.indices[0] if found.indices else None,
-        saifi_interval=found.indices[1] if found.indices and has_rates else None,
-        unserved_demand_interval=found.unserved(customers.demand),
-        samples=answer.samples,
+        method=repairs.method,
+        converged=repairs.converged,
+        error=error,
+        frequency_error=frequency_error if has_rates else None,
+        nodes=nodes,
+        saidi_interval=saidi_interval,
+        saifi_interval=saifi_interval if has_rates else None,
+        unserved_demand_interval=figures.unserved(customers.demand),
+        samples=repairs.samples,
         isolation=study.isolation,
         momentary=study.rules.momentary,
-        maifi=parts.pop("maifi", 0.0 if has_rates else None),
-        **parts,
-        **_without_fragments(study, found),
+        **optional.fields,
+        **_indices_without_fragments(study, figures),
         _question=question,
     )
 
 
-def _without_fragments(study: Study, found: SupplyFigures) -> dict[str, Any]:
+def _indices_without_fragments(study: Study, figures: SupplyFigures) -> dict[str, Any]:
+    """Return the result's fields that leave out the customers whom no source ever reaches.
+
+    There are no such fields unless the sources reach some of the customers, but not all.
+    """
     shares = study.customers.shares
-    if not (shares * (found.fails >= 1)).any():
+    always_out = figures.fails >= 1
+    if not (shares * always_out).any():
         return {}
-    fed = supplied_nodes(study.system, study.customers.sources)
-    if not (shares[fed].any() and shares[~fed].any()):
+    reached = supplied_nodes(study.system, study.customers.sources)
+    if not (shares[reached].any() and shares[~reached].any()):
         return {}
-    saidi, saifi = (float(np.average(own, weights=shares * fed)) for own in found[1:3])
+    saidi = float(np.average(figures.fails, weights=shares * reached))
+    saifi = float(np.average(figures.frequency, weights=shares * reached))
     return {
-        "unsupplied_share": float(shares[~fed].sum()),
+        "unsupplied_share": float(shares[~reached].sum()),
         "supplied_saidi": saidi,
         "supplied_saifi": saifi if study.has_rates else None,
     }
@@ -320,45 +414,68 @@ def _without_fragments(study: Study, found: SupplyFigures) -> dict[str, Any]:
 
 def _with_restoration(
     study: Study, repairs: SupplyFigures, momentary_repairs: Momentary
-) -> tuple[SupplyFigures, dict[str, Any], dict[str, Floats]]:
+) -> tuple[SupplyFigures, _OptionalFigures]:
     """Return the figures with the restoration added, and the fields and columns of its parts."""
-    if (added := study.added) is None:
-        return repairs, {}, {}
+    added = study.added
+    if added is None:
+        return repairs, _OptionalFigures(fields={}, columns={})
+
     shares = study.customers.shares
-    downtime, frequency, momentary_switching = added.nodes[0]
+    node_sums = added.nodes[0]
+    downtime, frequency, momentary_switching = node_sums
     columns = {"switching_unavailability": downtime, "switching_frequency": frequency}
-    parts: dict[str, Any] = {
+    fields: dict[str, Any] = {
         "repair_saifi": float(shares @ repairs.frequency),
         "repair_saidi": float(shares @ repairs.fails),
         "switching_saifi": float(shares @ frequency),
         "switching_saidi": float(shares @ downtime),
     }
-    ends, indices = None, np.zeros((2, 2))
+
+    sustained_ends = momentary_ends = None
+    index_ends = np.zeros((2, 2))  # the lower and the upper ends, of SAIDI and of SAIFI
     if added.samples:
-        ends = intervals(added.nodes, np.array(added.largest)[[0, 1, 1], None])
-        indices = index_intervals(added, 0)[:, :2]
+        node_ends = _node_intervals(added)
+        sustained_ends = node_ends[:, _SUSTAINED_ROWS]
+        momentary_ends = node_ends[:, _MOMENTARY_ROW]
+        index_ends = index_intervals(added, demand=0)[:, _SUSTAINED_ROWS]
+
     if study.rules.momentary is not None:
         columns["momentary_frequency"] = momentary_switching + momentary_repairs.nodes
-        parts["maifi"] = float(shares @ momentary_switching) + momentary_repairs.maifi
-        if ends is not None or momentary_repairs.interval is not None:
-            of_switching = shares @ momentary_switching if ends is None else ends[:, 2] @ shares
+        fields["maifi"] = float(shares @ momentary_switching) + momentary_repairs.maifi
+        if momentary_ends is not None or momentary_repairs.interval is not None:
+            # Each part is either the two ends of an interval, or one exact number.
+            if momentary_ends is None:
+                of_switching = shares @ momentary_switching
+            else:
+                of_switching = momentary_ends @ shares
             of_repairs = np.array(momentary_repairs.interval or momentary_repairs.maifi)
-            parts["maifi_interval"] = tuple((of_switching + of_repairs).tolist())
-    figures = repairs.plus(
-        added.nodes[0, :2], None if ends is None else ends[:, :2], indices, shares
-    )
-    return figures, parts, columns
+            fields["maifi_interval"] = tuple((of_switching + of_repairs).tolist())
+
+    figures = repairs.plus(node_sums[_SUSTAINED_ROWS], sustained_ends, index_ends, shares)
+    return figures, _OptionalFigures(fields, columns)
 
 
-def _columns(found: SupplyFigures, has_rates: bool) -> dict[str, Floats | None]:
+def _node_intervals(added: Added) -> Floats:
+    """Return the intervals of what a sampled restoration adds, indexed by end, figure and node."""
+    most_downtime, most_frequency = added.largest  # that one sample can add to a node
+    return intervals(added.nodes, np.array([[most_downtime], [most_frequency], [most_frequency]]))
+
+
+def _node_columns(figures: SupplyFigures, has_rates: bool) -> dict[str, Floats | None]:
+    """Return the columns of the nodes' table that need neither restoration nor costs."""
     columns = {
-        "unavailability": found.fails,
-        "availability": found.works,
-        "frequency": found.frequency if has_rates else None,
-        "mean_down": mean_period(found.fails, found.frequency) if has_rates else None,
-        "error": None if found.errors is None else found.errors[0],
+        "unavailability": figures.fails,
+        "availability": figures.works,
+        "frequency": figures.frequency if has_rates else None,
+        "mean_down": mean_period(figures.fails, figures.frequency) if has_rates else None,
+        "error": None if figures.errors is None else figures.errors[0],
     }
-    if found.lows is not None and found.highs is not None:
-        for kind, name in enumerate(("unavailability", "frequency")[: 1 + has_rates]):
-            columns |= {f"{name}_low": found.lows[kind], f"{name}_high": found.highs[kind]}
+    if figures.lows is not None and figures.highs is not None:
+        unavailability_low, frequency_low = figures.lows
+        unavailability_high, frequency_high = figures.highs
+        columns.update(
+            unavailability_low=unavailability_low, unavailability_high=unavailability_high
+        )
+        if has_rates:
+            columns.update(frequency_low=frequency_low, frequency_high=frequency_high)
     return columns

@@ -22,14 +22,15 @@ _FREQUENCY = 1  # the row of the frequencies among the ends of the intervals
 class Momentary(NamedTuple):
     """The frequency of the momentary interruptions that quick repairs end."""
 
-    nodes: Floats
-    maifi: float
+    nodes: Floats  # each node's frequency
+    maifi: float  # the mean over the customers
     interval: tuple[float, float] | None = None  # of `maifi`, unless that is exact
 
 
 def split_sustained_and_momentary(study: Study) -> tuple[Answer[SupplyFigures], Momentary]:
     """Return the figures of the sustained interruptions, and the momentary ones beside them."""
-    causes, shares = study.causes, study.customers.shares
+    causes = study.causes
+    shares = study.customers.shares
     is_quick = causes.whole
     if not is_quick.any():
         return study.answer(), Momentary(np.zeros(len(shares)), 0.0)
@@ -38,6 +39,7 @@ def split_sustained_and_momentary(study: Study) -> tuple[Answer[SupplyFigures], 
         frequency = study.outages.burdens(causes.rates * is_quick)
         return sustained, Momentary(frequency, float(shares @ frequency))
 
+    # The momentary interruptions are the difference of two runs, which share the time.
     everything = study.with_quick_repairs(share_of_time=0.5).answer()
     sustained = study.answer()
     momentary = _difference(everything.found, sustained.found, shares)
@@ -96,7 +98,9 @@ def _capped_within_intervals(
     lower_drop = np.maximum.reduce([possible_drop, down_to_the_estimate, upper_drop])
 
     frequency = sustained.frequency - drop
-    lows, highs, errors = sustained.lows.copy(), sustained.highs.copy(), sustained.errors.copy()
+    lows = sustained.lows.copy()
+    highs = sustained.highs.copy()
+    errors = sustained.errors.copy()
     lows[_FREQUENCY] = low - lower_drop
     highs[_FREQUENCY] = high - upper_drop
     errors[_FREQUENCY] = np.maximum(highs[_FREQUENCY] - frequency, frequency - lows[_FREQUENCY])

@@ -23,8 +23,9 @@ from netrel.model.arrays.prices import Cost, Prices, is_straight, prices_at
 APPROXIMATE = "approximate"
 # Warn if overlaps account for more than this share of the cost. A lower share would reveal smaller
 # errors, and warn more often where the prices themselves are less accurate than that.
-_NOTABLE = 0.05
+_NOTABLE_SHARE = 0.05
 _ROUNDING = 1e-12  # the share of a node's figure that may be left when its single faults are gone
+_MOST_OVERLAPPING = 3  # the most failures at once that the survey of overlaps considers
 _RULES = {
     SINGLE_FAULT: "counted one fault at a time, with each repair at its mean length",
     APPROXIMATE: "approximate, with each repair and each overlap of failures at its mean length",
@@ -52,6 +53,7 @@ class StudyCost(NamedTuple):
 
 
 def require_rates(study: Study) -> None:
+    """Refuse to price a network whose elements have only probabilities."""
     if not study.has_rates:
         raise InputError("cost needs failure rates and repair times, and not only probabilities")
 
@@ -70,14 +72,15 @@ def cost_of_study(study: Study, prices: Prices, repairs: Answer[SupplyFigures]) 
             elif is_straight(curve):
                 part = sector.with_overlaps(repairs.found)
             else:
-                method, part = APPROXIMATE, sector.with_overlaps(repairs.found)
+                method = APPROXIMATE
+                part = sector.with_overlaps(repairs.found)
                 beyond_single = abs((part.nodes - sector.single_faults).sum())
                 overlap_cost += beyond_single + sector.counted_twice()
             cost = cost.plus(part)
             if study.restoration is not None:
                 cost = cost.plus(study.restoration.cost(curve, demand))
     total = max(float(cost.nodes.sum()), 0.0)
-    if overlap_cost > _NOTABLE * total:
+    if overlap_cost > _NOTABLE_SHARE * total:
         _point_out_overlaps(method, overlap_cost, total)
     elif method == SINGLE_FAULT and not total and study.causes.rates.any():
         warn(
@@ -91,6 +94,7 @@ def cost_of_study(study: Study, prices: Prices, repairs: Answer[SupplyFigures]) 
 
 
 def _point_out_overlaps(method: str, overlap_cost: float, total: float) -> None:
+    """Warn that overlapping failures, left out or priced roughly, matter to the `total` cost."""
     if method == SINGLE_FAULT:
         size = "more than all of it"
         if overlap_cost <= total:
@@ -109,15 +113,21 @@ def _point_out_overlaps(method: str, overlap_cost: float, total: float) -> None:
 
 
 class _Sector:
-    """The nodes that share one curve of prices."""
+    """The nodes that share one curve of prices, and the cost of their repairs.
+
+    `curve` has two rows: lengths of an interruption, and their prices per unit of demand. `demand`
+    is zero for the nodes of other sectors. `single_faults` is each node's cost without overlaps.
+    """
 
     def __init__(self, study: Study, curve: Floats, demand: Floats) -> None:
-        self._study, self._curve = study, curve
+        self._study = study
+        self._curve = curve
         lengths, _ = curve
         self._first_length = lengths[1]  # the shortest in the table, after zero
-        outages, repairs = study.outages, study.causes.repairs
+        outages = study.outages
+        repairs = study.causes.repairs
         self._demand = demand * outages.supplied
-        self._rates = study.causes.rates * ~study.causes.whole
+        self._rates = study.causes.rates * ~study.causes.whole  # without the momentary repairs
         # Per node, of the causes that cut it off alone: their cost, rate, and chance to be down.
         self.single_faults = self._demand * outages.burdens(self._rates * prices_at(curve, repairs))
         self._single_rate = outages.burdens(self._rates)
@@ -130,13 +140,16 @@ class _Sector:
 
     def likely_overlaps_cost(self) -> float:
         """Return the cost of the likeliest two or three failures that cut a node off together."""
-        study, total = self._study, 0.0
+        study = self._study
         downtime = self._rates * study.causes.repairs
         repairs = np.where(downtime > 0, study.causes.repairs, 1)
-        for overlap in likely_overlaps(study.outages, downtime, 3, study.budget.guard()):
+        guard = study.budget.guard()
+        total = 0.0
+        for overlap in likely_overlaps(study.outages, downtime, _MOST_OVERLAPPING, guard):
+            # An overlap ends with its first repair, so the repair rates add up.
             lengths = 1 / (1 / repairs + (1 / repairs[overlap.first]).sum())
-            each = overlap.downtime / lengths * prices_at(self._curve, lengths)
-            total += float(each @ overlap.losses(self._demand))
+            cost_per_demand = overlap.downtime / lengths * prices_at(self._curve, lengths)
+            total += float(cost_per_demand @ overlap.losses(self._demand))
         return total
 
     def with_overlaps(self, figures: SupplyFigures) -> Cost:
@@ -150,7 +163,7 @@ class _Sector:
         return Cost(nodes, -float(changes.min(axis=0).sum()), float(changes.max(axis=0).sum()))
 
     def _cost_of(self, downtime: Floats, frequency: Floats) -> Floats:
-        """Per node: the cost of so much time out, in so many interruptions."""
+        """Return each node's cost for so much time out, in so many interruptions."""
         if is_straight(self._curve):
             return self._on_line(downtime, frequency, self._first_length)
         # A single fault interrupts a node whenever it has supply. The rest is due to overlaps.
@@ -165,9 +178,10 @@ class _Sector:
         return np.asarray(self.single_faults + np.where(has_length, at_mean_length, on_line))
 
     def _on_line(self, downtime: Floats, frequency: Floats, length: float) -> Floats:
-        """Per node: the cost on the straight line through the prices at zero and at `length`."""
-        fixed, later = prices_at(self._curve, [0, length])
-        return np.asarray(self._demand * (fixed * frequency + (later - fixed) / length * downtime))
+        """Return each node's cost on the straight line through the prices at 0 and `length`."""
+        fixed_price, price_at_length = prices_at(self._curve, [0, length])
+        slope = (price_at_length - fixed_price) / length
+        return np.asarray(self._demand * (fixed_price * frequency + slope * downtime))
 
     def _usual_overlap(self) -> float:
         """Return the mean length of an overlap of two average repairs, or else any length."""

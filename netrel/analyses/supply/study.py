@@ -1,4 +1,9 @@
-"""One question about supply, and the way to each method's answer."""
+"""`Study`: the data of one question about supply, and its answer by each method.
+
+A node's outages have two parts. The *repairs* are the times in which failed elements leave it no
+route to a source. The *restoration* is what switching, temporary faults, stuck devices and capacity
+limits add to that, counted one fault at a time.
+"""
 
 import copy
 from collections.abc import Callable
@@ -30,17 +35,43 @@ from netrel.model.system import System
 
 _T = TypeVar("_T")
 
-_BYTES_PER_ELEMENT = 250  # of counting one fault at a time
-_BRIEF = (
+_BYTES_PER_ELEMENT = 250  # The memory to allow for counting one fault at a time.
+# With an `rtol`, the exact method and bounds get a second's work plus this share of the work that
+# sampling would need. A larger share samples less often, and wastes more where it samples anyway.
+_SHARE_OF_SAMPLING_WORK = 0.25
+_BRIEF_REMARK = (
     "all interruptions count here. Some last five minutes or less, which IEEE 1366 would count "
     "apart; for that, give momentary='5 min'"
 )
 
 
 class Study:
-    """With `ranked`, what is added to the repairs is also split among its causes.
+    """One question about supply, with the data that all methods of answering it share.
 
-    A cause that is down for good may be `restored`, and then never fails.
+    Parameters
+    ----------
+    system, customers
+        The network, and who is to be supplied from where.
+    settings, rules
+        How to answer, and the arguments that change the model.
+    ranked
+        Whether what the restoration adds is also split among its causes.
+    restored
+        The position of an element that is down for good, to be treated as never failing instead.
+
+    Attributes
+    ----------
+    all_cycles
+        Each element's probabilities and frequencies.
+    cycles
+        The same for the repairs that count: an element whose repair is momentary never fails.
+    has_rates
+        False if the elements have only probabilities.
+    causes
+        Each element's failure rates and mean repair time.
+    restoration, added
+        The model of the restoration, and what it adds to the repairs. Both are None if there is
+        nothing to add, and `added` also without rates.
     """
 
     def __init__(
@@ -53,95 +84,117 @@ class Study:
         ranked: bool = False,
         restored: int | None = None,
     ) -> None:
-        self.system, self.customers, self.settings, self.rules = system, customers, settings, rules
-        self.method, self.sampling = settings.method, settings.sampling
+        self.system = system
+        self.customers = customers
+        self.settings = settings
+        self.rules = rules
+        self.method = settings.method
+        self.sampling = settings.sampling
         self.budget = settings.budget
+
         self.all_cycles, self.has_rates = _weights.cycles_or_chances(system, "supply")
         self.causes = Causes.of(system, self.all_cycles, rules)
         if restored is not None:
-            self.all_cycles = _never_failing(
-                self.all_cycles, np.arange(system.element_count) == restored
-            )
+            is_restored = np.arange(system.element_count) == restored
+            self.all_cycles = _with_perfect_elements(self.all_cycles, is_restored)
             self.causes.down[restored] = False
+        has_momentary_repair = self.causes.whole
+        self.cycles = _with_perfect_elements(self.all_cycles, has_momentary_repair)
+
         self.restoration: Restoration | None = None
         self.added: Added | None = None
-        # Those of the repairs that count.
-        self.cycles = _never_failing(self.all_cycles, self.causes.whole)
         if rules.apply_to(system):
             with self.budget.with_grace().limiting("counting the switching"):
-                self._restore(ranked)
+                self._count_restoration(ranked)
 
-    def _restore(self, ranked: bool) -> None:
-        customers, cycles = self.customers, self.all_cycles
-        data = (
-            self.causes,
-            np.array([customers.shares, customers.demand]),
-            self.rules,
-            self.settings,
+    def _count_restoration(self, ranked: bool) -> None:
+        """Set `restoration` and `added`, or refuse a network that lacks the data for them."""
+        customers = self.customers
+        node_weights = np.array([customers.shares, customers.demand])
+        self.restoration = Restoration(
+            self.outages, customers.sources, self.causes, node_weights, self.rules, self.settings
         )
-        self.restoration = Restoration(self.outages, customers.sources, *data)
-        failing = (cycles.up[0] > 0) & (cycles.down[0] + cycles.failures[0] > 0)
-        self.restoration.require_data(failing, has_rates=self.has_rates)
+        cycles = self.all_cycles
+        can_fail = (cycles.up[0] > 0) & (cycles.down[0] + cycles.failures[0] > 0)
+        self.restoration.require_data(can_fail, has_rates=self.has_rates)
         if self.has_rates:
             self.added = self.restoration.added(ranked=ranked)
 
     @cached_property
     def outages(self) -> FaultEffects:
+        """The nodes that each single fault cuts off until it is repaired."""
         self.budget.require(_BYTES_PER_ELEMENT * self.system.element_count)
-        sources, guard = self.customers.sources, self.budget.guard()
-        return single_fault.repair_outages(self.system, sources, self.cycles, guard)
-
-    @property
-    def isolation(self) -> str:
-        return isolation_of(
-            self.system, "added one fault at a time" if self.has_rates else "not counted"
+        return single_fault.repair_outages(
+            self.system, self.customers.sources, self.cycles, self.budget.guard()
         )
 
     @property
-    def question(self) -> Question:
-        found, unit = self.customers.question(self.system, self.isolation), self.system.time_unit
-        if self.rules.capacity:
-            found = found._replace(limited=True)
-        if (limit := self.rules.momentary) is not None:
-            length = units.duration(limit, unit)
-            return found.remarking(
-                "momentary", f"interruptions of up to {length} count only in MAIFI"
-            )
-        return found.remarking("momentary", _BRIEF) if self._has_brief_ones() else found
+    def isolation(self) -> str:
+        """What a failure takes out of service, in words."""
+        switching = "added one fault at a time" if self.has_rates else "not counted"
+        return isolation_of(self.system, switching)
 
-    def _has_brief_ones(self) -> bool:
-        causes, shares = self.causes, self.customers.shares
-        if self.added is not None and shares @ self.added.nodes[0, 2] > 0:
-            return True
-        brief = (causes.rates > 0) & (causes.repairs <= causes.brief)
-        return bool(brief.any() and self.outages.losses(shares)[brief].any())
+    @property
+    def question(self) -> Question:
+        """What a result remembers of this study, including how brief interruptions count."""
+        question = self.customers.question(self.system, self.isolation)
+        if self.rules.capacity:
+            question = question._replace(limited=True)
+        if self.rules.momentary is not None:
+            length = units.duration(self.rules.momentary, self.system.time_unit)
+            remark = f"interruptions of up to {length} count only in MAIFI"
+            return question.remarking("momentary", remark)
+        if self._has_brief_interruptions():
+            return question.remarking("momentary", _BRIEF_REMARK)
+        return question
+
+    def _has_brief_interruptions(self) -> bool:
+        """Return whether switching or a repair ends any customer's interruption briefly."""
+        shares = self.customers.shares
+        if self.added is not None:
+            _, _, brief_frequency = self.added.nodes[0]
+            if shares @ brief_frequency > 0:
+                return True
+        causes = self.causes
+        has_brief_repair = (causes.rates > 0) & (causes.repairs <= causes.brief)
+        return bool(has_brief_repair.any() and self.outages.losses(shares)[has_brief_repair].any())
 
     def point_out(self) -> None:
-        """Warn of nodes without supply when nothing has failed, and of faults that overlap much."""
-        sources, loads = self.customers.sources, self.customers.counts + self.customers.demand > 0
+        """Warn of what could make the figures misleading.
+
+        That is nodes without supply when nothing has failed, sources with reserves, issues with the
+        devices and the restoration, and faults that often overlap.
+        """
+        sources = self.customers.sources
+        has_load = self.customers.counts + self.customers.demand > 0
         warn_if_never_supplied(self.system, sources)
         point_out_reserves(self.system, sources)
-        single_fault.point_out_devices(self.system, sources, loads, self.budget.guard())
+        single_fault.point_out_devices(self.system, sources, has_load, self.budget.guard())
         if self.restoration is not None:
             self.restoration.point_out()
         self.point_out_overlaps()
 
     def point_out_overlaps(self) -> None:
+        """Warn if something is counted one fault at a time, though faults often overlap."""
         if self.method == SINGLE_FAULT or self.added is not None:
             repairs = single_fault.repairs_of(self.cycles, self.has_rates)
-            added = 0.0 if self.added is None else self.added.nodes[0, 0]
-            single_fault.point_out_overlaps(self.outages, repairs, added)
+            added_downtime = 0.0 if self.added is None else self.added.nodes[0, 0]
+            single_fault.point_out_overlaps(self.outages, repairs, added_downtime)
 
     def with_quick_repairs(self, share_of_time: float) -> "Study":
         """Return this study with the momentary repairs counted too, and a part of its time."""
         other = copy.copy(self)
         other.cycles = self.all_cycles
+        other.budget = self.budget.part(share_of_time)
         other.settings = copy.copy(self.settings)
-        other.budget = other.settings.budget = self.budget.part(share_of_time)
+        other.settings.budget = other.budget
         return other
 
     def graded(self, answer: Answer[_T]) -> Answer[_T]:
-        """An answer for the repairs is no surer than what is added to it."""
+        """Return an answer for the repairs, marked as sampled if the restoration was sampled.
+
+        The sum of the two parts is no more certain than either of them.
+        """
         if self.added is None or self.restoration is None or not self.added.samples:
             return answer
         return answer._replace(
@@ -151,7 +204,7 @@ class Study:
         )
 
     def answer(self) -> Answer[SupplyFigures]:
-        """The figures of the repairs, without the switching."""
+        """Return each node's figures for the repairs alone, without the restoration."""
         if self.method == SINGLE_FAULT:
             return Answer(self.one_at_a_time(), SINGLE_FAULT)
         probes = Probes(self.system, self.customers.sources, self.cycles, self.customers.shares)
@@ -164,20 +217,42 @@ class Study:
         replays: float,
         sample: Callable[[], Answer[_T]],
     ) -> Answer[_T]:
+        """Return an answer by the exact method, bounds or sampling, as the settings ask.
+
+        `figures` reads the answer off a circuit that was recorded with `probes`, at the cost of so
+        many `replays`. `sample` estimates the same answer.
+        """
         job = circuit_job(probes.weights, figures, replays, sample)
-        if rtol := self.settings.rtol:
-            job = job._replace(most_work=WORK_PER_SECOND + work_of(self.system, rtol) / 4)
+        if self.settings.rtol:
+            sampling_work = work_of(self.system, self.settings.rtol)
+            job = job._replace(most_work=WORK_PER_SECOND + _SHARE_OF_SAMPLING_WORK * sampling_work)
         return methods.answer(Instance(probes.formulation), self.settings, job)
 
     def sampled(self, share: float = 1) -> Answer[SupplyFigures]:
-        data = self.customers.sources, self.cycles, self.customers.shares
-        return sampled_supply(self.system, *data, self.sampling, self.budget.part(share))
+        """Return the figures of the repairs by sampling, within a `share` of the time left."""
+        return sampled_supply(
+            self.system,
+            self.customers.sources,
+            self.cycles,
+            self.customers.shares,
+            self.sampling,
+            self.budget.part(share),
+        )
 
     def one_at_a_time(self) -> SupplyFigures:
+        """Return the figures of the repairs from single faults, without overlapping failures."""
         with self.budget.limiting("counting the faults"):
             frequency, fails = single_fault.one_at_a_time(self.outages, self.cycles, self.has_rates)
-        return SupplyFigures(1 - fails, fails, frequency)
+        return SupplyFigures(works=1 - fails, fails=fails, frequency=frequency)
 
 
-def _never_failing(cycles: Cycles, flags: Flags) -> Cycles:
-    return Cycles(*np.where(flags, np.eye(4)[0, :, None, None], cycles)) if flags.any() else cycles
+def _with_perfect_elements(cycles: Cycles, perfect: Flags) -> Cycles:
+    """Return `cycles` with the flagged elements always up."""
+    if not perfect.any():
+        return cycles
+    return Cycles(
+        up=np.where(perfect, 1.0, cycles.up),
+        down=np.where(perfect, 0.0, cycles.down),
+        failures=np.where(perfect, 0.0, cycles.failures),
+        repairs=np.where(perfect, 0.0, cycles.repairs),
+    )
