@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,17 @@ from netrel.errors import InputError
 
 __all__ = ["CutSpectrum"]
 
+_LARGEST_EXPONENT = 1023  # of a power of two that a float can hold
+
+
+class _Probabilities(NamedTuple):
+    """The probabilities that the network works and that it fails, each with its interval."""
+
+    works: Figure
+    fails: Figure
+    works_interval: tuple[Figure, Figure]
+    fails_interval: tuple[Figure, Figure]
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CutSpectrum(Tabular, Result):
@@ -46,28 +57,38 @@ class CutSpectrum(Tabular, Result):
     n: int
     method: str
     samples: int | None
-    # Y, or with sampling the number of orders that had failed by each i.
+    # If exact, these are Y. If sampled, entry i counts the orders that were down after i failures.
     _counts: tuple[int, ...] = field(kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
 
     @cached_property
     def _all(self) -> list[int]:
-        """The number of sets of each size. Like `_failing`, it is scaled by the samples."""
+        """The number of sets of each size.
+
+        If sampled, this and the other private counts are multiplied by the number of samples, so
+        that they stay integers.
+        """
         return [count * (self.samples or 1) for count in binomials(self.n)]
 
     @cached_property
     def _failing(self) -> list[int]:
+        """The number of sets of each size whose failure makes the network fail."""
         if self.samples is None:
             return list(self._counts)
         return [hits * sets for hits, sets in zip(self._counts, binomials(self.n), strict=True)]
 
     @cached_property
     def _working(self) -> list[int]:
+        """The number of sets of each size whose failure leaves the network working."""
         return [sets - failing for sets, failing in zip(self._all, self._failing, strict=True)]
 
     @cached_property
     def _crossings(self) -> list[int]:
-        """The steps from a working set of i to a failing set of i + 1: the paper's C'."""
+        """For each i, the number of steps from a working set of i to a failing set of i + 1.
+
+        These are C' in the paper by Tkachev. They are all the steps into a failing set of i + 1,
+        minus those that start from a set that has failed already.
+        """
         steps = enumerate(pairwise(self._failing))
         return [(i + 1) * after - (self.n - i) * before for i, (before, after) in steps] + [0]
 
@@ -92,8 +113,11 @@ class CutSpectrum(Tabular, Result):
     @property
     def Z_star_star(self) -> Floats:
         """Z**: the chance that a network that has failed with i down stays so after one repair."""
-        stay = [0] + [(self.n - i) * failing for i, failing in enumerate(self._failing[:-1])]
-        return _quotients(stay, [i * failing for i, failing in enumerate(self._failing)])
+        # A repair that leaves the network down is the reverse of a step out of a failing set.
+        failures_while_down = [(self.n - i) * failing for i, failing in enumerate(self._failing)]
+        futile_repairs = [0, *failures_while_down[:-1]]
+        all_repairs = [i * failing for i, failing in enumerate(self._failing)]
+        return _quotients(futile_repairs, all_repairs)
 
     @property
     def interval(self) -> tuple[Floats, Floats]:
@@ -101,13 +125,15 @@ class CutSpectrum(Tabular, Result):
         if self.samples is None:
             return self.Z, self.Z
         low, high = binomial_interval(self._counts, self.samples)
-        low[[0, -1]] = high[[0, -1]] = self.Z[[0, -1]]  # there is only one set of these sizes
+        certain = [0, -1]  # There is only one set of size 0, and one of size n.
+        low[certain] = high[certain] = self.Z[certain]
         return low, high
 
     @property
     def signature(self) -> Floats:
-        """Entry i - 1 is the chance that the i-th failure is the one that ends the network."""
-        return _quotients(self._crossings[:-1], [i * sets for i, sets in enumerate(self._all)][1:])
+        """The system signature: entry i - 1 is the chance that the i-th failure is critical."""
+        steps_into_size = [i * sets for i, sets in enumerate(self._all)]
+        return _quotients(self._crossings[:-1], steps_into_size[1:])
 
     @cached_property
     def polynomial(self) -> tuple[int, ...]:
@@ -118,90 +144,174 @@ class CutSpectrum(Tabular, Result):
         if self.samples is not None:
             raise InputError("the polynomial needs an exact spectrum, and this one is sampled")
         coefficients = [self._working[-1]]
-        for working in reversed(self._working[:-1]):  # times (1 - p), plus the next term
-            coefficients = [
-                a - b for a, b in zip([*coefficients, 0], [0, *coefficients], strict=True)
-            ]
+        # Horner's scheme: multiply by 1 - p, and add the next count at the highest power of p.
+        for working in reversed(self._working[:-1]):
+            times_one = [*coefficients, 0]
+            times_p = [0, *coefficients]
+            coefficients = [a - b for a, b in zip(times_one, times_p, strict=True)]
             coefficients[-1] += working
         return tuple(coefficients)
 
     def reliability(
         self, p: ArrayLike | None = None, *, q: ArrayLike | None = None
     ) -> ReliabilityResult:
-        """The result for elements that work with probability `p`, or fail with `q`; arrays too."""
+        """Return the network's reliability when every element has the same probability.
+
+        Parameters
+        ----------
+        p
+            The probability that an element works, or an array of probabilities.
+        q
+            The probability that an element fails, in place of `p`.
+
+        Returns
+        -------
+        ReliabilityResult
+            The figures, in the shape of the argument.
+
+        Examples
+        --------
+        >>> import netrel as nr
+        >>> spectrum = nr.cut_spectrum(nr.Network([(1, 2), (2, 3)]))
+        >>> round(spectrum.reliability(0.9).reliability, 6)
+        0.81
+        """
         name, given = ("p", p) if q is None else ("q", q)
         if given is None or (p is not None and q is not None):
             raise InputError("give either p or q")
         chance = checks.non_negative_array(name, given)
         checks.probability(name, float(chance.max(initial=0)))
-        logs = _log_chances(self.n, *((chance, 1 - chance) if q is None else (1 - chance, chance)))
-        works, fails, interval, working = self._probabilities(logs, chance.shape)
+        if q is None:
+            log_chances = _log_chances(self.n, up=chance, down=1 - chance)
+        else:
+            log_chances = _log_chances(self.n, up=1 - chance, down=chance)
+        probabilities = self._probabilities(log_chances, chance.shape)
         return ReliabilityResult(
-            works, fails, self._exactness, interval, reliability_interval=working
+            reliability=probabilities.works,
+            unreliability=probabilities.fails,
+            method=self._result_method,
+            interval=probabilities.fails_interval,
+            reliability_interval=probabilities.works_interval,
         )
 
     def availability(self, failure_rate: ArrayLike, repair_rate: ArrayLike) -> AvailabilityResult:
-        """The steady state when every element has these rates; arrays are broadcast."""
-        failing = checks.non_negative_array("failure_rate", failure_rate)
-        mending = checks.non_negative_array("repair_rate", repair_rate)
+        """Return the network's steady state when every element has the same rates.
+
+        Parameters
+        ----------
+        failure_rate, repair_rate
+            An element's rates, per unit of time. Arrays are broadcast against each other.
+
+        Returns
+        -------
+        AvailabilityResult
+            The figures, in the shape of the rates.
+
+        Examples
+        --------
+        >>> import netrel as nr
+        >>> spectrum = nr.cut_spectrum(nr.Network([(1, 2), (2, 3)]))
+        >>> round(spectrum.availability(1, 9).frequency, 6)
+        1.62
+        """
+        failure = checks.non_negative_array("failure_rate", failure_rate)
+        repair = checks.non_negative_array("repair_rate", repair_rate)
         try:
-            failing, mending = np.broadcast_arrays(failing, mending)
+            failure, repair = np.broadcast_arrays(failure, repair)
         except ValueError:
-            shapes = f"{failing.shape} and {mending.shape}"
+            shapes = f"{failure.shape} and {repair.shape}"
             raise InputError(f"the rates have shapes that do not match: {shapes}") from None
-        mending = np.where(failing == 0, 1, mending)  # what never fails is up, repaired or not
-        logs = _log_chances(self.n, mending / (failing + mending), failing / (failing + mending))
-        up, down, interval, working = self._probabilities(logs, failing.shape)
-        frequency = failing * self._weigh(self._crossings, logs)
-        mean_up, mean_down = (figure(mean_period(x, frequency), failing.shape) for x in (up, down))
+        shape = failure.shape
+        repair = np.where(failure == 0, 1, repair)  # What never fails is up, repaired or not.
+        both = failure + repair
+        log_chances = _log_chances(self.n, up=repair / both, down=failure / both)
+        probabilities = self._probabilities(log_chances, shape)
+        frequency = failure * self._weigh(self._crossings, log_chances)
         return AvailabilityResult(
-            up,
-            down,
-            figure(frequency, failing.shape),
-            mean_up,
-            mean_down,
-            self._exactness,
-            interval,
-            availability_interval=working,
+            availability=probabilities.works,
+            unavailability=probabilities.fails,
+            frequency=figure(frequency, shape),
+            mean_up=figure(mean_period(probabilities.works, frequency), shape),
+            mean_down=figure(mean_period(probabilities.fails, frequency), shape),
+            method=self._result_method,
+            interval=probabilities.fails_interval,
+            availability_interval=probabilities.works_interval,
         )
 
     def mean_time_to_failure(self, failure_rate: ArrayLike) -> Figure:
-        """The mean life of a new network whose elements fail at this rate, and stay down."""
+        """Return the mean life of a new network whose elements are never repaired.
+
+        Parameters
+        ----------
+        failure_rate
+            Every element's failure rate, or an array of rates.
+
+        Returns
+        -------
+        float or array
+            The mean time to the network's failure, in the shape of the rate.
+
+        Examples
+        --------
+        >>> import netrel as nr
+        >>> nr.cut_spectrum(nr.Network([(1, 2), (2, 3)])).mean_time_to_failure(0.25)
+        2.0
+        """
         rate = checks.non_negative_array("failure_rate", failure_rate)
-        survives = _quotients(self._working, self._all)
-        lives = math.inf if survives[-1] else survives[:-1] @ (1 / np.arange(self.n, 0, -1))
-        return figure(mean_period(lives, rate), rate.shape)
+        survives = _quotients(self._working, self._all)  # per i: the chance to survive i failures
+        # At a rate of 1, the wait for the next failure after i failures is 1 / (n - i) on average.
+        mean_waits = 1 / np.arange(self.n, 0, -1)
+        life_at_unit_rate = math.inf if survives[-1] else survives[:-1] @ mean_waits
+        return figure(mean_period(life_at_unit_rate, rate), rate.shape)
 
     @property
-    def _exactness(self) -> str:
+    def _result_method(self) -> str:
+        """The `method` of the results that are derived from this spectrum."""
         return "exact" if self.samples is None else "sampling"
 
-    def _weigh(self, counts: Sequence[int], logs: Floats) -> Floats:
-        """The sum of counts times chances. In logarithms, as either may be beyond a float."""
-        scale = math.log(self.samples or 1)
-        sizes = np.array([math.log(count) - scale if count else -math.inf for count in counts])
-        return np.asarray(np.exp(sizes + logs).sum(axis=-1))
+    def _weigh(self, counts: Sequence[int], log_chances: Floats) -> Floats:
+        """Return the sum over i of `counts[i]` times the chance of one state with i failures.
 
-    def _probabilities(self, logs: Floats, shape: tuple[int, ...]) -> tuple[Any, ...]:
-        """The chances to work and to fail, then the interval of failing, and that of working."""
-        works, fails = self._weigh(self._working, logs), self._weigh(self._failing, logs)
-        works, fails = works / (works + fails), fails / (works + fails)
-        ends = [fails, fails, works, works]
-        if self.samples is not None:
-            sizes = np.array([math.log(count) for count in binomials(self.n)])
+        The products are formed in logarithms, since either factor may be beyond a float's range.
+        """
+        log_samples = math.log(self.samples or 1)
+        log_counts = [math.log(count) - log_samples if count else -math.inf for count in counts]
+        return np.asarray(np.exp(np.array(log_counts) + log_chances).sum(axis=-1))
+
+    def _probabilities(self, log_chances: Floats, shape: tuple[int, ...]) -> _Probabilities:
+        """Return the network's probabilities in `shape`, from the result of `_log_chances`."""
+        works = self._weigh(self._working, log_chances)
+        fails = self._weigh(self._failing, log_chances)
+        total = works + fails  # This is 1, apart from rounding.
+        works = works / total
+        fails = fails / total
+        if self.samples is None:
+            works_low = works_high = works
+            fails_low = fails_high = fails
+        else:
+            log_sets = np.array([math.log(count) for count in binomials(self.n)])
+            chance_of_size = np.exp(log_sets + log_chances)  # that exactly i elements are down
             low, high = self.interval
-            shares = low, high, 1 - high, 1 - low
-            ends = [np.minimum(np.exp(sizes + logs) @ share, 1) for share in shares]
-        works, fails, *ends = (figure(values, shape) for values in (works, fails, *ends))
-        return works, fails, tuple(ends[:2]), tuple(ends[2:])
+            fails_low = np.minimum(chance_of_size @ low, 1)
+            fails_high = np.minimum(chance_of_size @ high, 1)
+            works_low = np.minimum(chance_of_size @ (1 - high), 1)
+            works_high = np.minimum(chance_of_size @ (1 - low), 1)
+        return _Probabilities(
+            works=figure(works, shape),
+            fails=figure(fails, shape),
+            works_interval=(figure(works_low, shape), figure(works_high, shape)),
+            fails_interval=(figure(fails_low, shape), figure(fails_high, shape)),
+        )
 
     def _columns(self) -> dict[str, Any]:
+        """Return the columns of the spectrum's table as plain lists, by name."""
         columns = {"Y": self.Y, "Z": self.Z, "Z_star": self.Z_star, "Z_star_star": self.Z_star_star}
         if self.samples is not None:
             columns["Z_low"], columns["Z_high"] = self.interval
         return {name: plain(column) for name, column in columns.items()}
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields and the columns of the table as plain Python values."""
         return super().to_dict() | self._columns()
 
     def _rows(self) -> list[Sequence[Any]]:
@@ -209,14 +319,21 @@ class CutSpectrum(Tabular, Result):
         return [("i", *columns), *zip(range(self.n + 1), *columns.values(), strict=True)]
 
 
-def _quotients(tops: Sequence[int], bottoms: Sequence[int]) -> Floats:
-    """Correctly rounded whatever the size of the integers; zero where both are."""
-    pairs = zip(tops, bottoms, strict=True)
-    return np.array([math.inf if a > b << 1023 else a / b if a else 0.0 for a, b in pairs])
+def _quotients(numerators: Sequence[int], denominators: Sequence[int]) -> Floats:
+    """Return the quotients of two lists of integers, which may be too large for floats."""
+    pairs = zip(numerators, denominators, strict=True)
+    return np.array([_quotient(numerator, denominator) for numerator, denominator in pairs])
+
+
+def _quotient(numerator: int, denominator: int) -> float:
+    """Return the correctly rounded quotient: infinite if too large for a float, and 0 for 0/0."""
+    if numerator > denominator << _LARGEST_EXPONENT:
+        return math.inf
+    return numerator / denominator if numerator else 0.0
 
 
 def _log_chances(n: int, up: Floats, down: Floats) -> Floats:
-    """The logarithm of the chance of one state with i elements down, along a new last axis."""
+    """Return the log of the chance of one state with i of n elements down, with i as last axis."""
     from scipy.special import xlogy
 
     failed = np.arange(n + 1)

@@ -1,4 +1,4 @@
-"""Sums of disjoint products."""
+"""`disjoint_products`: finds the minimal paths or cuts, and sets up their expansion."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from netrel._core.products.listing import Lister
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
-from netrel._support.typing import Id
+from netrel._support.typing import Floats, Id
 from netrel.analyses.disjoint_products import user_sets
 from netrel.analyses.disjoint_products.result import DisjointProducts, limiting
-from netrel.analyses.disjoint_products.union import Nodes, Summation, Union
+from netrel.analyses.disjoint_products.union import (
+    PairwiseNodes,
+    Summation,
+    UnionOfSets,
+    chances_by_element,
+)
 from netrel.analyses.minimal_sets import searches
 from netrel.analyses.minimal_sets.searches import LIMIT, Sets
 from netrel.errors import InputError, TooLargeError
@@ -27,7 +33,11 @@ __all__ = ["disjoint_products"]
 
 METHODS = ("nmvi", "abraham")
 NODES = ("exact", "pairwise", "perfect")
+
+# With several targets, the cuts are found by trying all combinations of at most so many elements.
 _MOST_FOR_CUTS = 28
+# Joining and sorting the sets makes copies. Allow this many times the memory of the sets alone.
+_COPIES_OF_SETS = 8
 
 
 def disjoint_products(
@@ -46,12 +56,15 @@ def disjoint_products(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> DisjointProducts:
-    """The reliability as a sum of products that exclude each other.
+    """Return the reliability as a sum of products that exclude each other.
 
     Parameters
     ----------
-    network, criterion
-        With one target, or for `Within`, the minimal paths are expanded, and otherwise the cuts.
+    network
+        The network. It must have no devices or risks, and may be left out with `paths` or `cuts`.
+    criterion
+        What it means for the network to work; `AllTerminal()` by default. With one target, or for
+        `Within`, the minimal paths are expanded, and otherwise the minimal cuts.
     method
         ``"abraham"`` complements single variables. ``"nmvi"`` complements groups, and needs fewer
         products.
@@ -65,18 +78,28 @@ def disjoint_products(
         For such sets without a network: their elements' data, as `links` of `Network`.
     limit
         The most minimal paths or cuts to look for.
-    workers, executor, progress
-        As for `simulate`. They do not change the result.
+    workers
+        The number of threads; by default one per core. It does not change the result.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to run on in place of threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
-        As for `reliability`.
+        The budgets in bytes and in seconds; by default 2 GB and no limit on the time. Work that
+        exceeds them raises `TooLargeError`.
+
+    Returns
+    -------
+    DisjointProducts
+        The products, which can be iterated over and printed, and the value of their sum.
 
     Examples
     --------
     >>> import netrel as nr
-    >>> found = nr.disjoint_products(paths=[["c"], ["a", "b"]], p=0.5)
-    >>> found.reliability
+    >>> products = nr.disjoint_products(paths=[["c"], ["a", "b"]], p=0.5)
+    >>> products.reliability
     0.625
-    >>> print(found.to_text())
+    >>> print(products.to_text())
     R = p[c]
       + p[a]*p[b]*q[c]
 
@@ -87,72 +110,87 @@ def disjoint_products(
     checks.choice("method", method, METHODS)
     checks.choice("nodes", nodes, NODES)
     limit = None if limit is None else checks.whole("limit", limit)
-    pool, budget = WorkerPool(workers, executor, progress), Budget(max_memory, max_time)
+    pool = WorkerPool(workers, executor, progress)
+    budget = Budget(max_memory, max_time)
     if sum(source is not None for source in (criterion, paths, cuts)) > 1:
         raise InputError("give one of criterion, paths and cuts")
     if p is not None and network is not None:
         raise InputError("p is for sets without a network; a network has its own data")
     if network is not None:
         system_of(network).require_plain("disjoint_products")
+
     if paths is None and cuts is None:
         system, resolved = prepare(network, criterion)
-        of, sets = _searched(system, resolved, nodes, limit, budget)
+        kind, search = _search_for(system, resolved, nodes)
+        _check_pairwise(nodes, kind)
+        sets = _collect(search, kind, limit, budget)
     else:
-        of = "cuts" if paths is None else "paths"
-        lists = user_sets.as_lists(of, cuts if paths is None else paths)
+        kind = "cuts" if paths is None else "paths"
+        lists = user_sets.as_lists(kind, cuts if paths is None else paths)
         system = system_of(user_sets.network_of(lists, p) if network is None else network)
-        numbered = user_sets.numbered(system, lists)
-        fitted = (user_sets.for_nodes(system, s, nodes, is_path=of == "paths") for s in numbered)
-        sets = user_sets.flattened([members for members in fitted if members is not None])
-    _check_pairwise(nodes, of)
+        sets = user_sets.as_sets(system, lists, nodes, are_paths=kind == "paths")
+        _check_pairwise(nodes, kind)
 
-    union = Union(sets, budget)
-    ends = Nodes.of(system, union) if nodes == "pairwise" else None
-    chances = np.full((2, len(system.link_ids) + len(system.node_ids)), np.nan)
-    with suppress(InputError):  # the products need no data
-        chances = np.vstack(_weights.steady(system, "a value"))
+    union = UnionOfSets(sets, budget)
     summation = Summation(
-        union,
-        method == "abraham",
-        chances[:: 1 if of == "paths" else -1].T,
-        ends if ends is not None and len(ends.elements) else None,
-        len(system.link_ids),
+        union=union,
+        single=method == "abraham",
+        nodes=PairwiseNodes.of(system, union) if nodes == "pairwise" else None,
+        chances=chances_by_element(_up_and_down(system), of_paths=kind == "paths"),
+        link_count=len(system.link_ids),
     )
-    return DisjointProducts(system, summation, (method, nodes, of), pool, budget)
+    return DisjointProducts(system, summation, pool, budget, method=method, nodes=nodes, of=kind)
 
 
-def _check_pairwise(nodes: str, of: str) -> None:
-    if nodes == "pairwise" and of == "cuts":
+def _check_pairwise(nodes: str, kind: str) -> None:
+    """Refuse the pairwise treatment of nodes if the sets are cuts."""
+    if nodes == "pairwise" and kind == "cuts":
         raise InputError("nodes='pairwise' works on paths, and so needs one target")
 
 
-def _searched(
-    system: System, resolved: ResolvedCriterion, nodes: str, limit: int | None, budget: Budget
-) -> tuple[str, Sets]:
-    target = searches.one_target(resolved)
-    counted = ~system.nodes.perfect & (nodes == "exact")
+def _up_and_down(system: System) -> Floats:
+    """Return the elements' chances to be up and down as two rows, all NaN if data are missing."""
+    with suppress(InputError):  # The products themselves need no data.
+        return np.vstack(_weights.steady(system, "a value"))
+    return np.full((2, len(system.link_ids) + len(system.node_ids)), np.nan)
+
+
+def _search_for(system: System, resolved: ResolvedCriterion, nodes: str) -> tuple[str, Lister]:
+    """Return which sets suit the criterion, "paths" or "cuts", and the search that lists them."""
+    counted = np.zeros(len(system.node_ids), bool)  # the nodes that belong to the sets
+    if nodes == "exact":
+        counted = ~system.nodes.perfect
+
     if isinstance(resolved, Near):
-        ends = resolved.rest_hops == 0
-        if nodes == "pairwise" and (ends.sum() > 1 or ends[resolved.source]):
+        is_target = resolved.rest_hops == 0
+        if nodes == "pairwise" and (is_target.sum() > 1 or is_target[resolved.source]):
             raise InputError("nodes='pairwise' needs one target, which is not the source")
-        of, search = "paths", searches.path_search(system, resolved, counted, None)
-    elif target is None:
-        if (count := len(system.link_ids) + counted.sum()) > _MOST_FOR_CUTS:
-            raise TooLargeError(
-                f"with several targets the cuts are found by trying all combinations, of up to "
-                f"{_MOST_FOR_CUTS} elements, and there are {count}. Name two terminals, or get the "
-                "number from netrel.reliability"
-            )
-        of, search = "cuts", searches.cut_search(system, resolved, counted, None)
-    else:
+        return "paths", searches.path_search(system, resolved, counted, max_size=None)
+
+    target = searches.one_target(resolved)
+    if target is not None:
         if nodes == "pairwise" and isinstance(resolved, Reach):
-            counted[target] = target in resolved.sources  # a path without links must name its node
-        of, search = "paths", searches.path_search(system, resolved, counted, None)
-    _check_pairwise(nodes, of)
+            # If the target is a source, its path has no links, and so must name the node itself.
+            counted[target] = target in resolved.sources
+        return "paths", searches.path_search(system, resolved, counted, max_size=None)
+
+    count = len(system.link_ids) + counted.sum()
+    if count > _MOST_FOR_CUTS:
+        raise TooLargeError(
+            f"with several targets the cuts are found by trying all combinations, of up to "
+            f"{_MOST_FOR_CUTS} elements, and there are {count}. Name two terminals, or get the "
+            "number from netrel.reliability"
+        )
+    return "cuts", searches.cut_search(system, resolved, counted, max_size=None)
+
+
+def _collect(search: Lister, kind: str, limit: int | None, budget: Budget) -> Sets:
+    """Run a search to its end within `limit` and `budget`, and return all its sets."""
+    portions = []
+    total_bytes = 0
     with limiting(budget):
-        found, size = [], 0
-        for sets in searches.portions(search, of, limit, budget.guard()):
-            found.append(sets)
-            size += sets.members.nbytes + sets.ends.nbytes
-            budget.require(8 * size)  # as they are joined and sorted
-        return of, searches.joined(found)
+        for sets in searches.portions(search, kind, limit, budget.guard()):
+            portions.append(sets)
+            total_bytes += sets.members.nbytes + sets.ends.nbytes
+            budget.require(_COPIES_OF_SETS * total_bytes)
+        return searches.joined(portions)

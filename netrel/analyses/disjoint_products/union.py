@@ -1,5 +1,6 @@
 """A union of sets of elements as bitsets, and the batches that expand it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,70 +18,142 @@ from netrel.model.system import System
 
 Bitsets = NDArray[np.uint64]
 
+WORD_BITS = 64
+# Building the bitsets takes a byte per pair of a set and a variable, and a bit in each of the two
+# packed copies.
+_BYTES_PER_FLAG = 1.25
+_CERTAIN = 1, 0  # the chances of a variable that always holds
+
 
 def bitsets(rows: Integers, columns: Integers, shape: tuple[int, int]) -> Bitsets:
-    """Rows of bits that are set at the given places."""
-    flags = np.zeros((shape[0], 64 * (shape[1] // 64 + (shape[1] % 64 > 0 or not shape[1]))), bool)
+    """Return a matrix of bits of `shape`, set at `rows` and `columns`, and packed into words.
+
+    Each row has at least one word.
+    """
+    row_count, column_count = shape
+    words_per_row = max(math.ceil(column_count / WORD_BITS), 1)
+    flags = np.zeros((row_count, WORD_BITS * words_per_row), bool)
     flags[rows, columns] = True
-    return np.packbits(flags, axis=1, bitorder="little").view("<u8").astype(np.uint64, copy=False)
+    packed = np.packbits(flags, axis=1, bitorder="little")
+    return packed.view("<u8").astype(np.uint64, copy=False)
 
 
-class Union:
-    """The sets by growing size, and after them an empty one. Their elements are the variables."""
+def chances_by_element(up_and_down: Floats, *, of_paths: bool) -> Floats:
+    """Return the `chances` of a `Summation`, from the two rows of chances to be up and down.
+
+    A path holds when its elements are up, and a cut when they are down.
+    """
+    holds_first = up_and_down if of_paths else up_and_down[::-1]
+    return holds_first.T
+
+
+class UnionOfSets:
+    """The paths or cuts to expand, as bitsets. The elements that occur in them are the variables.
+
+    Attributes
+    ----------
+    count
+        The number of sets.
+    elements
+        The element of each variable.
+    sets
+        A row of bits per set, with a bit per variable. The sets are sorted by growing size. After
+        them comes an empty set, whose products cover the states in which no other set holds.
+    columns
+        The same matrix transposed: a row per variable, with a bit per set.
+    """
 
     def __init__(self, sets: Sets, budget: Budget) -> None:
         self.count = len(sets.ends)
-        used = np.bincount(sets.members, minlength=1) > 0
-        self.elements = np.flatnonzero(used)  # per variable
-        size = (self.count + 64) * (len(self.elements) + 64) * 1.25
+        is_used = np.bincount(sets.members, minlength=1) > 0
+        self.elements = np.flatnonzero(is_used)
+        variable_count = len(self.elements)
+        size = (self.count + WORD_BITS) * (variable_count + WORD_BITS) * _BYTES_PER_FLAG
         if size > budget.memory:
             raise TooLargeError(
-                f"{self.count:,} sets of {len(self.elements):,} elements need "
+                f"{self.count:,} sets of {variable_count:,} elements need "
                 f"{format_bytes(size)}. Raise max_memory, or get the number from netrel.reliability"
             )
-        place = np.empty(self.count, np.int64)
-        place[np.argsort(sets.sizes, kind="stable")] = np.arange(self.count)
-        rows, variables = place[sets.rows], (used.cumsum() - 1)[sets.members]
-        self.sets = bitsets(rows, variables, (self.count + 1, len(self.elements)))
-        self.columns = bitsets(variables, rows, (len(self.elements), self.count + 1))
+        row_of_set = np.empty(self.count, np.int64)
+        row_of_set[np.argsort(sets.sizes, kind="stable")] = np.arange(self.count)
+        variable_of_element = is_used.cumsum() - 1
+        rows = row_of_set[sets.rows]
+        variables = variable_of_element[sets.members]
+        self.sets = bitsets(rows, variables, (self.count + 1, variable_count))
+        self.columns = bitsets(variables, rows, (variable_count, self.count + 1))
 
 
 @dataclass(frozen=True)
-class Nodes:
-    """For the pairwise method: the nodes that can fail, and those of each variable."""
+class PairwiseNodes:
+    """The nodes that the pairwise method allows for after it has expanded the links.
+
+    Attributes
+    ----------
+    elements
+        The element numbers of the nodes that can fail and are an end of some variable.
+    ends
+        A row per variable, with a bit for each of those nodes that is one of its ends.
+    """
 
     elements: Integers
     ends: Bitsets
 
     @staticmethod
-    def of(system: System, union: Union) -> "Nodes":
-        link_count, itself = len(system.link_ids), np.arange(len(system.node_ids))
-        sides = [np.append(side, itself) for side in (system.tails, system.heads)]
-        ends = np.concatenate([side[union.elements] for side in sides]).astype(np.int64)
-        variables = np.tile(np.arange(len(union.elements)), 2)
-        failing = ~system.nodes.perfect[ends]
-        nodes, places = np.unique(ends[failing], return_inverse=True)
+    def of(system: System, union: UnionOfSets) -> "PairwiseNodes | None":
+        """Return the failing ends of the variables of `union`, or None if there are none."""
+        # A variable that is a node counts as both of its own ends.
+        all_nodes = np.arange(len(system.node_ids))
+        tails = np.append(system.tails, all_nodes)[union.elements]
+        heads = np.append(system.heads, all_nodes)[union.elements]
+        ends = np.concatenate([tails, heads]).astype(np.int64)
+        variable_of_end = np.tile(np.arange(len(union.elements)), 2)
+
+        can_fail = ~system.nodes.perfect[ends]
+        nodes, bit_of_end = np.unique(ends[can_fail], return_inverse=True)
+        if not len(nodes):
+            return None
         shape = len(union.elements), len(nodes)
-        return Nodes(link_count + nodes, bitsets(variables[failing], places, shape))
+        return PairwiseNodes(
+            elements=len(system.link_ids) + nodes,
+            ends=bitsets(variable_of_end[can_fail], bit_of_end, shape),
+        )
 
 
 @dataclass(frozen=True)
 class Summation:
-    """`chances` has a row per element: that it is as the sets say, and that it is not."""
+    """The task of expanding a union into disjoint products, which workers run batch by batch.
 
-    union: Union
+    Attributes
+    ----------
+    union
+        The sets to expand.
+    single
+        Whether single variables are complemented, as in Abraham's method, or whole groups.
+    chances
+        A row per element: the chance that it is as the sets say, and the chance that it is not.
+    nodes
+        For the pairwise method, the nodes that can fail; else None.
+    link_count
+        The number of links. The elements after them are nodes.
+    """
+
+    union: UnionOfSets
     single: bool
     chances: Floats
-    nodes: Nodes | None
+    nodes: PairwiseNodes | None
     link_count: int
 
     def kernel(self, guard: Guard) -> Expansion:
-        own, pairwise = self.chances[self.union.elements], None
+        """Return a new kernel that expands the sets."""
+        chances = self.chances[self.union.elements]  # per variable
+        pairwise = None
         if self.nodes is not None:
-            own[self.union.elements >= self.link_count] = 1, 0  # it counts as its own end
+            # A node's chance is counted among the ends, so it must not count as a variable too.
+            chances[self.union.elements >= self.link_count] = _CERTAIN
             pairwise = Pairwise(self.nodes.ends, self.chances[self.nodes.elements])
-        own = np.vstack([own, [1, 0]])  # never empty
-        return Expansion(self.union.sets, self.union.columns, own, self.single, pairwise, guard)
+        chances = np.vstack([chances, _CERTAIN])  # A spare row keeps the array from being empty.
+        return Expansion(self.union.sets, self.union.columns, chances, self.single, pairwise, guard)
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, float]:
+        """Return the number of the products of a batch of sets, and the sum of their chances."""
         return self.kernel(guard).add_up(batch.start, batch.start + batch.size)

@@ -1,4 +1,4 @@
-"""A user's own lists of path sets or cut sets."""
+"""Checks the paths or cuts that a user gives, and turns them into sets of element numbers."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,11 +14,16 @@ from netrel.model.system import System
 
 
 def as_lists(what: str, sets: Any) -> list[list[Any]]:
-    """Each set as a list of ids and Elements."""
+    """Return each of the user's sets as a list of ids and `Element`s.
+
+    `what` is "paths" or "cuts", for messages. Python sets are sorted, to make the order repeatable.
+    """
     if isinstance(sets, str) or not isinstance(sets, Iterable):
         raise InputError(f"{what} must be a list of sets of ids, not {sets!r:.60}")
+    if isinstance(sets, set | frozenset):
+        sets = sorted(sets, key=repr)
     lists = []
-    for members in sorted(sets, key=repr) if isinstance(sets, set | frozenset) else sets:
+    for members in sets:
         if isinstance(members, ElementSet):
             if members.risks:
                 raise InputError(
@@ -26,16 +31,22 @@ def as_lists(what: str, sets: Any) -> list[list[Any]]:
                     "disjoint_products cannot honour; use netrel.reliability"
                 )
             links = [Element("link", link) for link in members.links]
-            lists.append(links + [Element("node", node) for node in members.nodes])
+            nodes = [Element("node", node) for node in members.nodes]
+            lists.append(links + nodes)
         elif isinstance(members, str | bytes) or not isinstance(members, Iterable):
             raise InputError(f"each of the {what} must be a list of ids, not {members!r:.60}")
+        elif isinstance(members, set):
+            lists.append(sorted(members, key=repr))
         else:
-            lists.append(sorted(members, key=repr) if isinstance(members, set) else list(members))
+            lists.append(list(members))
     return lists
 
 
 def network_of(lists: list[list[Any]], data: Data) -> Network:
-    """Without a network, every id is taken for a link of its own."""
+    """Return a stand-in network for sets that came without one.
+
+    Every id becomes a link with the failure `data`, between the same two nodes.
+    """
     try:
         names = dict.fromkeys(name for members in lists for name in members)
     except TypeError:
@@ -43,46 +54,70 @@ def network_of(lists: list[list[Any]], data: Data) -> Network:
     if any(isinstance(name, Element) and name.kind == "node" for name in names):
         raise InputError("these sets hold nodes, so give their network too")
     ids = dict.fromkeys(name.id if isinstance(name, Element) else name for name in names)
-    ends = Element("node", "in"), Element("node", "out")  # equal to no id
+    ends = Element("node", "in"), Element("node", "out")  # These can clash with no id.
     links = [(*ends, {"id": name}) for name in ids]
-    return Network(links, data) if links else Network([ends], 1)
+    if not links:
+        return Network([ends], 1)  # one perfect link, which no set names
+    return Network(links, data)
 
 
-def numbered(system: System, lists: list[list[Any]]) -> list[set[int]]:
-    return [{_position(system, name) for name in members} for members in lists]
+def as_sets(system: System, lists: list[list[Any]], nodes: str, *, are_paths: bool) -> Sets:
+    """Return the lists as sets of element numbers, with the nodes that the treatment `nodes` needs.
+
+    A cut that cannot happen under that treatment is left out.
+    """
+    numbered = [{_position(system, name) for name in members} for members in lists]
+    if are_paths:
+        sets = [_path_with_nodes(system, path, nodes) for path in numbered]
+    elif nodes == "perfect":
+        # A cut that holds a node cannot happen if nodes never fail.
+        sets = [cut for cut in numbered if cut == _links_among(system, cut)]
+    else:
+        sets = numbered
+    all_members = np.array([member for members in sets for member in members], np.int32)
+    sizes = np.array([len(members) for members in sets], np.int64)
+    return Sets(all_members, sizes.cumsum())
 
 
 def _position(system: System, name: Any) -> int:
-    links, nodes = system.links.ids, system.nodes.ids
+    """Return the element number of an `Element`, or of an id that names just one link or node."""
+    links = system.links.ids
+    nodes = system.nodes.ids
     if isinstance(name, Element):
-        return (
-            links.position(name.id) if name.kind == "link" else len(links) + nodes.position(name.id)
-        )
+        if name.kind == "link":
+            return links.position(name.id)
+        return len(links) + nodes.position(name.id)
     try:
-        link, node = links.find(name), nodes.find(name)
+        link = links.find(name)
+        node = nodes.find(name)
     except TypeError:
         link = node = None
     if link is not None and node is not None:
         raise InputError(
             f"{name!r} is both a link and a node; say which, as Element('link', {name!r})"
         )
-    return links.position(name) if node is None else len(links) + node
+    if node is not None:
+        return len(links) + node
+    return links.position(name)  # This refuses an id that is unknown.
 
 
-def for_nodes(system: System, members: set[int], nodes: str, *, is_path: bool) -> set[int] | None:
-    """A set as the treatment of nodes needs it; None for a cut that cannot happen."""
-    count = len(system.link_ids)
-    links = {member for member in members if member < count}
+def _links_among(system: System, members: set[int]) -> set[int]:
+    """Return the members that are links."""
+    link_count = len(system.link_ids)
+    return {member for member in members if member < link_count}
+
+
+def _path_with_nodes(system: System, path: set[int], nodes: str) -> set[int]:
+    """Return a path with the nodes that the treatment `nodes` wants in it.
+
+    "perfect" drops all nodes. "pairwise" drops the ends of the path's links, since it allows for
+    them later. "exact" adds those ends that can fail.
+    """
+    links = _links_among(system, path)
     if nodes == "perfect":
-        return links if is_path or links == members else None
-    if not is_path:
-        return members
-    ends = {count + int(side[link]) for link in links for side in (system.tails, system.heads)}
+        return links
+    first_node = len(system.link_ids)
+    ends = {first_node + int(side[link]) for link in links for side in (system.tails, system.heads)}
     if nodes == "pairwise":
-        return members - ends
-    return members | {end for end in ends if not system.nodes.perfect[end - count]}
-
-
-def flattened(sets: list[set[int]]) -> Sets:
-    members = np.array([member for members in sets for member in members], np.int32)
-    return Sets(members, np.array([len(members) for members in sets], np.int64).cumsum())
+        return path - ends
+    return path | {end for end in ends if not system.nodes.perfect[end - first_node]}

@@ -1,4 +1,4 @@
-"""The formula for a network's reliability."""
+"""`factor`, and the `Formula` for a network's reliability that it returns."""
 
 from typing import Any
 
@@ -25,7 +25,8 @@ from netrel.model.system import System
 
 __all__ = ["Formula", "factor"]
 
-MAX_STEPS = 20_000
+MAX_STEPS = 20_000  # The most subproblems that are split by default.
+_MOST_TYPESET_TERMS = 10 * PREVIEW_ROWS  # A notebook shows a longer formula as plain text.
 _NO_SYMBOL = "the formula has no symbol for it"
 
 
@@ -37,7 +38,7 @@ def factor(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> "Formula":
-    """The reliability as a formula in the elements' probabilities.
+    """Return the reliability as a formula in the elements' probabilities.
 
     A link is contracted in one branch and deleted in the other. Series, parallel and pendant links
     are reduced, blocks are factored apart, and equal subproblems are solved once.
@@ -45,15 +46,20 @@ def factor(
     Parameters
     ----------
     network
-        Undirected. The formula has a symbol for every link that matters, and for the nodes that
-        can fail; the links need no data.
+        An undirected network without devices or risks. The formula has a symbol for every link that
+        matters, and for the nodes that can fail; the links need no data.
     criterion
-        `AllTerminal()`, `Terminals` or `Supplied`.
+        `AllTerminal()`, which is the default, `Terminals` or `Supplied`.
     max_steps
-        The most subproblems to split. One of over 20 nodes counts in proportion.
+        The most subproblems to split. A subproblem of over 20 nodes counts in proportion.
     max_memory, max_time
         The budgets in bytes and in seconds; by default 2 GB and no limit on the time. A formula
         that exceeds them, or `max_steps`, raises `TooLargeError`.
+
+    Returns
+    -------
+    Formula
+        The formula, which can be printed, and evaluated for any probabilities or states.
 
     Examples
     --------
@@ -80,6 +86,7 @@ def factor(
 
 
 def factorable(system: System, resolved: ResolvedCriterion) -> Reach:
+    """Return the criterion if factoring can take it on this network, and refuse it otherwise."""
     if system.directed or not isinstance(resolved, Reach):
         raise InputError(
             "factoring gives a formula for AllTerminal, Terminals and Supplied on undirected "
@@ -89,47 +96,75 @@ def factorable(system: System, resolved: ResolvedCriterion) -> Reach:
 
 
 class Formula(Evaluable):
-    """What `factor` returns. `str` gives all of it, and `len` the number of its terms.
+    """A network's reliability as a formula, as `factor` returns it.
+
+    `str` gives the whole formula, and `len` the number of its terms.
 
     p and q are a link's chances to be up and down, P and Q a node's, and f1, f2, ... name parts.
     """
 
     def __init__(self, system: System, choices: Indices, root: int) -> None:
-        self._system, self._choices, self._root = system, choices, root
+        """Store the rows of the choices, numbered as in `Terms`, and the term of the whole."""
+        self._system = system
+        self._choices = choices
+        self._root = root
 
     def __len__(self) -> int:
         return max(len(self._choices), 1)
 
     def works(self, link_up: ArrayLike, node_up: ArrayLike | None = None) -> bool | Flags:
-        """Φ: the formula's value for a state of 0s and 1s, or for each of a batch."""
-        rows, batch = states(self._system, link_up, node_up, None)
-        down = ~rows[:, len(self._system.link_ids) :].all(axis=0)
-        require_up(self._system, down & self._system.nodes.perfect, _NO_SYMBOL)
+        """Return the structure function Φ: the formula's value for a state of 0s and 1s.
+
+        Parameters
+        ----------
+        link_up
+            For each link, 1 if it is up and 0 if it is down. A batch has a row per state.
+        node_up
+            The same for the nodes. By default all are up, and a perfect node must be.
+
+        Returns
+        -------
+        bool or array of bool
+            Whether the network works: one answer for a state, and an array for a batch.
+
+        Examples
+        --------
+        >>> import netrel as nr
+        >>> nr.factor(nr.Network([(1, 2), (2, 3), (3, 1)])).works([1, 0, 1])
+        True
+        """
+        rows, is_batch = states(self._system, link_up, node_up, None)
+        node_states = rows[:, len(self._system.link_ids) :]
+        ever_down = ~node_states.all(axis=0)
+        require_up(self._system, ever_down & self._system.nodes.perfect, _NO_SYMBOL)
         structure = formula.Substitution(graph_of(self._system), self._choices, self._root)
         answers = structure.test(rows)
-        return answers if batch else bool(answers[0])
+        return answers if is_batch else bool(answers[0])
 
     def _total(self, side: int, cases: Cases) -> Figure:
+        """Return the probability of working for `side` 0, and of failing for `side` 1."""
         cases.require_up(self._system.nodes.perfect, _NO_SYMBOL)
         root = np.array([self._root], np.int32)
 
         def chance(weights: Weights) -> Floats:
-            both_sides = formula.evaluate(self._choices, root, *weights)[:, :, 0]
+            totals = formula.evaluate(self._choices, root, weights.up, weights.down)
+            both_sides = totals[:, :, 0]  # The last axis is for the terms, of which there is one.
             require_total_of_one(both_sides.sum(axis=0), "the chances to work and to fail")
             return np.asarray(both_sides[side])
 
         return cases.evaluate(chance)
 
     def _equations(self, notation: Notation) -> list[tuple[str, str]]:
+        """Return the name and the text of each named part, and last of the reliability R."""
         count = len(self._system.link_ids) + len(self._system.node_ids)
         return equations(self._choices, self._root, count, self._system.element, notation)
 
     def to_latex(self) -> str:
-        """An `aligned` environment, for use in math mode."""
+        """Return the formula as a LaTeX `aligned` environment, for use in math mode."""
         return latex_block([f"{name} &= {text}" for name, text in self._equations(LATEX)])
 
     def to_dict(self) -> dict[str, Any]:
-        """The text of each named part, and last of R."""
+        """Return the text of each named part by its name, and last that of the reliability R."""
         return dict(self._equations(TEXT))
 
     def __str__(self) -> str:
@@ -138,8 +173,10 @@ class Formula(Evaluable):
     def __repr__(self) -> str:
         lines = str(self).splitlines()
         if len(lines) > PREVIEW_ROWS:
-            lines[PREVIEW_ROWS - 1 : -1] = [f"... and {len(lines) - PREVIEW_ROWS} more"]
+            # Keep the last line, which defines R.
+            omission = f"... and {len(lines) - PREVIEW_ROWS} more"
+            lines = [*lines[: PREVIEW_ROWS - 1], omission, lines[-1]]
         return "\n".join(lines)
 
     def _repr_latex_(self) -> str | None:
-        return f"$${self.to_latex()}$$" if len(self) <= 10 * PREVIEW_ROWS else None
+        return f"$${self.to_latex()}$$" if len(self) <= _MOST_TYPESET_TERMS else None

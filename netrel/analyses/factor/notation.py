@@ -6,26 +6,48 @@ from typing import NamedTuple
 from netrel._support.typing import Id
 from netrel.model.ids import label
 
+# The characters that LaTeX treats specially. A backslash escapes them, unless they have a name.
+_LATEX_SPECIAL = re.compile(r"[\\^~{}_#$%& ]")
 _LATEX_NAMES = {"\\": r"\backslash{}", "^": r"\hat{}", "~": r"\sim{}"}
 
 
 class Notation(NamedTuple):
+    """A way to write the symbols of a formula.
+
+    Attributes
+    ----------
+    latex
+        Whether to write LaTeX, or plain text.
+    times
+        The sign of multiplication.
+    events
+        Whether to write X, the event that a link and its ends are up, in place of probabilities.
+    """
+
     latex: bool
     times: str
-    events: bool = False  # X, for a link and its ends being up, in place of chances
+    events: bool = False
 
     def chance(self, element: tuple[str, Id], *, up: bool) -> str:
+        """Return the symbol for an element being up, or down. `element` is its kind and its id."""
         kind, name = element
-        if self.events and not up:
-            return f"(1 - {self.chance(element, up=True)})"
-        letter = "X" if self.events else "p" if up else "q"
-        letter = letter.upper() if kind == "node" else letter
-        if not self.latex:
-            return f"{letter}[{label(name)}]"
-        escaped = re.sub(
-            r"[\\^~{}_#$%& ]", lambda m: _LATEX_NAMES.get(m[0], "\\" + m[0]), label(name)
-        )
-        return f"{letter}_{{\\mathrm{{{escaped.replace('-', '{-}')}}}}}"
+        if self.events:
+            if not up:
+                return f"(1 - {self.chance(element, up=True)})"
+            letter = "X"
+        else:
+            letter = "p" if up else "q"
+        if kind == "node":
+            letter = letter.upper()
+        if self.latex:
+            return letter + r"_{\mathrm{" + _escaped(label(name)) + "}}"
+        return f"{letter}[{label(name)}]"
+
+
+def _escaped(text: str) -> str:
+    """Return `text` in a form that LaTeX's math mode prints as it is."""
+    escaped = _LATEX_SPECIAL.sub(lambda match: _LATEX_NAMES.get(match[0], "\\" + match[0]), text)
+    return escaped.replace("-", "{-}")  # The braces keep it from being spaced as a minus sign.
 
 
 TEXT = Notation(latex=False, times="*")
@@ -33,5 +55,5 @@ LATEX = Notation(latex=True, times=r"\,")
 
 
 def latex_block(lines: list[str]) -> str:
-    """Lines that each hold an & where they line up."""
+    """Return an `aligned` environment of `lines`, each of which has an & where they line up."""
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"

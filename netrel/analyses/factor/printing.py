@@ -9,15 +9,18 @@ from netrel.analyses.factor.notation import Notation
 from netrel.analyses.factor.terms import FIRST_ELEMENT, ONE, ZERO
 from netrel.model.network import Element
 
-_LONGEST = 160  # characters; a longer term gets a name and a line
+_LONGEST_INLINE = 160  # A term of more characters gets a name, and a line of its own.
 
 
-class _Text(NamedTuple):
+class _Expression(NamedTuple):
+    """A term as text."""
+
     text: str
     is_sum: bool = False
 
     @property
     def factor(self) -> str:
+        """The text as a factor of a product, for which a sum needs parentheses."""
         return f"({self.text})" if self.is_sum else self.text
 
 
@@ -28,34 +31,54 @@ def equations(
     element: Callable[[int], Element],
     notation: Notation,
 ) -> list[tuple[str, str]]:
-    """The two sides of each. A term that is needed twice is named, and the last name is R."""
+    """Return a formula as equations, each as a name and its text. The last one defines R.
+
+    `choices` and `root` are numbered as in `Terms`, and `element` names the element at a position.
+    A term gets an equation of its own if it is long, or would be written more than once.
+    """
     first_choice = FIRST_ELEMENT + element_count
     rows = choices.tolist()
-    uses = Counter(term for row in rows for term in (row if row[2] == ZERO else [row[0], *row]))
-    texts: list[_Text] = []
-    lines: list[tuple[str, str]] = []
+    uses = _count_uses(rows)
+    expressions: list[_Expression] = []  # of the choices so far
+    named_parts: list[tuple[str, str]] = []
 
-    def written(term: int) -> _Text:
+    def written(term: int) -> _Expression:
         if term >= first_choice:
-            return texts[term - first_choice]
+            return expressions[term - first_choice]
         if term < FIRST_ELEMENT:
-            return _Text(str(term))
-        return _Text(notation.chance(element(term - FIRST_ELEMENT), up=True))
+            return _Expression(str(term))  # The constants' numbers are their values.
+        return _Expression(notation.chance(element(term - FIRST_ELEMENT), up=True))
+
+    def complement(condition: int) -> str:
+        if condition < first_choice:
+            return notation.chance(element(condition - FIRST_ELEMENT), up=False)
+        return f"(1 - {written(condition).factor})"
 
     def times(factor: str, term: int) -> str:
         return factor if term == ONE else f"{factor}{notation.times}{written(term).factor}"
 
     for term, (condition, yes, no) in enumerate(rows, first_choice):
-        if condition < first_choice:
-            otherwise = notation.chance(element(condition - FIRST_ELEMENT), up=False)
+        if_holds = times(written(condition).factor, yes)
+        if no == ZERO:
+            expression = _Expression(if_holds)
         else:
-            otherwise = f"(1 - {written(condition).factor})"
-        found = _Text(times(written(condition).factor, yes))
-        if no != ZERO:
-            found = _Text(f"{found.text} + {times(otherwise, no)}", is_sum=True)
-        if term != root and (uses[term] > 1 or len(found.text) > _LONGEST):
-            name = f"f_{{{len(lines) + 1}}}" if notation.latex else f"f{len(lines) + 1}"
-            lines.append((name, found.text))
-            found = _Text(name)
-        texts.append(found)
-    return [*lines, ("R", written(root).text)]
+            otherwise = times(complement(condition), no)
+            expression = _Expression(f"{if_holds} + {otherwise}", is_sum=True)
+        if term != root and (uses[term] > 1 or len(expression.text) > _LONGEST_INLINE):
+            number = len(named_parts) + 1
+            name = f"f_{{{number}}}" if notation.latex else f"f{number}"
+            named_parts.append((name, expression.text))
+            expression = _Expression(name)
+        expressions.append(expression)
+    return [*named_parts, ("R", written(root).text)]
+
+
+def _count_uses(rows: list[list[int]]) -> Counter[int]:
+    """Return how often each term is written in the choices."""
+    uses: Counter[int] = Counter()
+    for condition, yes, no in rows:
+        # Unless the second branch is zero, the condition is written again as its complement.
+        uses[condition] += 1 if no == ZERO else 2
+        uses[yes] += 1
+        uses[no] += 1
+    return uses

@@ -1,4 +1,9 @@
-"""Contraction and deletion, with reductions, blocks and shared subproblems."""
+"""The factoring algorithm: contraction and deletion, with reductions and shared subproblems.
+
+A subproblem is first reduced. If it then falls into blocks (biconnected components), its term is
+the product of theirs. A single block is split on one element, the pivot, which is up in one branch
+and down in the other. Solved subproblems are remembered, so that equal ones share one term.
+"""
 
 from collections import Counter
 from collections.abc import Generator, Hashable
@@ -16,32 +21,48 @@ from netrel.errors import TooLargeError
 from netrel.model.arrays.resolved import Reach
 from netrel.model.system import System
 
-_NODES_PER_STEP = 20  # on average; a step on a larger graph counts as several
+_NODES_PER_STEP = 20  # Splitting a larger graph counts as several steps, in proportion.
+# The memory to allow for each node of a subproblem:
 _BYTES_PER_KNOWN_NODE = 400  # in the key by which a solved subproblem is found again
 _BYTES_PER_OPEN_NODE = 1500  # in the copies of a graph that wait for their branches
 
-# A step yields the smaller questions that it needs, is sent their terms, and returns its own.
+# A step yields the subproblems that it needs, is sent their terms, and returns its own.
 _Step = Generator[Minor, int, int]
 
 
 def factorise(
     system: System, resolved: Reach, failing: Flags, most: int, budget: Budget
 ) -> tuple[Indices, int]:
-    """The choices of the formula, and its root. Nodes that are not `failing` are taken as up."""
-    link_count, node_count = len(system.link_ids), len(system.node_ids)
+    """Return the choices of the reliability formula and its root, numbered as in `Terms`.
+
+    Nodes that are not flagged as `failing` are taken to be up. More than `most` steps are refused.
+    """
+    link_count = len(system.link_ids)
+    node_count = len(system.node_ids)
     terms = Terms(link_count + node_count)
-    node_terms = {int(v): FIRST_ELEMENT + link_count + int(v) for v in np.flatnonzero(failing)}
-    graph = Minor(terms, {node: {} for node in range(node_count)}, set(), node_terms)
-    for link, ends in enumerate(zip(system.tails.tolist(), system.heads.tolist(), strict=True)):
-        graph.join(*ends, FIRST_ELEMENT + link)
+    first_node_term = FIRST_ELEMENT + link_count
+    graph = Minor(
+        terms,
+        links={node: {} for node in range(node_count)},
+        terminals=set(),
+        failing={node: first_node_term + node for node in np.flatnonzero(failing).tolist()},
+    )
+    link_ends = zip(system.tails.tolist(), system.heads.tolist(), strict=True)
+    for link, (tail, head) in enumerate(link_ends):
+        graph.join(tail, head, FIRST_ELEMENT + link)
     for target in resolved.targets.tolist():
         graph.require(target)
     _add_root(graph, resolved.sources.tolist())
-    return terms.used_by(recurse(_Search(terms, most, budget).solve, graph))
+    root_term = recurse(_FactoringSearch(terms, most, budget).solve, graph)
+    return terms.used_by(root_term)
 
 
 def _add_root(graph: Minor, sources: list[int]) -> None:
-    """One terminal stands for all sources. One that may be down is tied to it by a sure link."""
+    """Give `graph` one terminal that stands for all the sources.
+
+    With several sources that is a new node. A perfect source is merged into it, and a source that
+    may be down is tied to it by a perfect link.
+    """
     if len(sources) == 1:
         graph.require(sources[0])
         return
@@ -55,22 +76,31 @@ def _add_root(graph: Minor, sources: list[int]) -> None:
             graph.contract(root, source)
 
 
-class _Search:
-    def __init__(self, terms: Terms, most: int, budget: Budget) -> None:
-        self.terms, self.most, self.steps = terms, most, 0.0
+class _FactoringSearch:
+    """The state of one run of factoring: the solved subproblems, and the work and memory so far.
+
+    Its steps are generators that `recurse` drives, so Python's recursion limit does not apply.
+    """
+
+    def __init__(self, terms: Terms, max_steps: int, budget: Budget) -> None:
+        self.terms = terms
+        self.max_steps = max_steps
         self.budget = budget
+        self.steps = 0.0
         self.nodes_remembered = 0  # in all the subproblems that are known
         self.nodes_open = 0  # in those that are still being split
-        self.known: dict[Hashable, int] = {}
-        self.rank: dict[int, int] = {}
+        self.known: dict[Hashable, int] = {}  # the term of each solved subproblem, by its key
+        self.rank: dict[int, int] = {}  # each node's place in the order of pivoting
 
     def solve(self, graph: Minor) -> _Step:
+        """Return the term of a subproblem, including its factor. This changes `graph`."""
         graph.reduce()
         if len(graph.terminals) < 2:
             return graph.factor
         if not all(graph.links[node] for node in graph.terminals):
             return ZERO
-        key, factor = graph.key(), graph.factor
+        key = graph.key()
+        factor = graph.factor
         if key not in self.known:
             size = len(graph.links)
             self.count_step(size)
@@ -86,54 +116,79 @@ class _Search:
             _BYTES_PER_KNOWN_NODE * self.nodes_remembered + _BYTES_PER_OPEN_NODE * self.nodes_open
         )
         self.steps += max(1, size / _NODES_PER_STEP)
-        if self.steps > self.most:
+        if self.steps > self.max_steps:
             raise TooLargeError(
-                f"the formula needs more than {self.most:,} steps of factoring. Raise max_steps, "
-                "or get the number from netrel.reliability, which needs no formula"
+                f"the formula needs more than {self.max_steps:,} steps of factoring. "
+                "Raise max_steps, or get the number from netrel.reliability, which needs no formula"
             )
 
     def split(self, graph: Minor) -> _Step:
-        view = nx.Graph((u, v) for u, around in graph.links.items() for v in around if u < v)
-        found: Any = nx.biconnected_components(view)
-        blocks: list[list[int]] = [sorted(block) for block in found]
+        """Return a reduced subproblem's term without its factor, by blocks or by a pivot."""
+        view = nx.Graph(
+            (u, v) for u, neighbours in graph.links.items() for v in neighbours if u < v
+        )
+        components: Any = nx.biconnected_components(view)
+        blocks: list[list[int]] = [sorted(component) for component in components]
         if len(blocks) == 1:
-            if not self.rank.keys() >= graph.links.keys():
+            all_ranked = self.rank.keys() >= graph.links.keys()
+            if not all_ranked:
                 self.rank_nodes(view)
             return (yield from self.pivot(graph))
-        if not nx.node_connected_component(view, min(graph.terminals)) >= graph.terminals:
+
+        connected = nx.node_connected_component(view, min(graph.terminals))
+        if not connected >= graph.terminals:
             return ZERO
+        # The nodes between the blocks must be up, and each block must connect those that it holds.
         blocks, needed = _blocks_between(blocks, graph.terminals)
         product = ONE
         for node in sorted(needed):
             product = self.terms.both(product, graph.failing.get(node, ONE))
         for block in blocks:
-            product = self.terms.both(product, (yield graph.part(block, needed & set(block))))
+            block_term = yield graph.part(block, terminals=needed & set(block))
+            product = self.terms.both(product, block_term)
         return product
 
     def rank_nodes(self, view: "nx.Graph[int]") -> None:
-        """Sweep through a block, so that branches which differ only behind the sweep meet again."""
+        """Order the nodes of a block for pivoting, by the reverse Cuthill-McKee ordering.
+
+        The pivots then sweep through the block, so branches that differ only behind the sweep
+        become the same subproblem.
+        """
         order = nx.utils.reverse_cuthill_mckee_ordering(view)
         self.rank.update({node: place for place, node in enumerate(order, len(self.rank))})
 
     def pivot(self, graph: Minor) -> _Step:
+        """Return the term of a block as a choice on its first link in the order of pivoting.
+
+        A link can only be contracted if its ends are up, so an end that may be down goes first.
+        """
         u = min(graph.links, key=self.rank.__getitem__)
         v = min(graph.links[u], key=self.rank.__getitem__)
-        up, down = graph.copy(), graph.copy()
-        if doubtful := [node for node in (u, v) if node in graph.failing]:
-            condition = up.failing.pop(doubtful[0])
-            down.delete_node(doubtful[0])
+        if_up = graph.copy()
+        if_down = graph.copy()
+        failing_ends = [node for node in (u, v) if node in graph.failing]
+        if failing_ends:
+            condition = if_up.failing.pop(failing_ends[0])
+            if_down.delete_node(failing_ends[0])
         else:
             condition = graph.links[u][v]
-            up.contract(v, u)
-            down.delete_link(u, v)
-        yes = yield up
-        return self.terms.choice(condition, yes, ZERO if condition == ONE else (yield down))
+            if_up.contract(kept=v, gone=u)
+            if_down.delete_link(u, v)
+        yes = yield if_up
+        no = ZERO
+        if condition != ONE:  # A perfect link is never down.
+            no = yield if_down
+        return self.terms.choice(condition, yes, no)
 
 
 def _blocks_between(
     blocks: list[list[int]], terminals: set[int]
 ) -> tuple[list[list[int]], set[int]]:
-    """The blocks that lie between terminals, and the terminals with the nodes that join them."""
+    """Return the blocks that lie between terminals, and the nodes that must be up for them.
+
+    Those nodes are the terminals and the nodes that join these blocks. A block with at most one
+    such node is a dead end, and dead ends are pruned until none is left.
+    """
     while True:
         uses = Counter(node for block in blocks for node in block)
         needed = terminals | {node for node, count in uses.items() if count > 1}

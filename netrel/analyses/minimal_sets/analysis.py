@@ -1,4 +1,4 @@
-"""Minimal paths and minimal cuts."""
+"""`minimal_paths` and `minimal_cuts`, which list their sets one by one and name the elements."""
 
 from collections.abc import Iterator
 
@@ -19,20 +19,25 @@ __all__ = ["ElementSet", "minimal_cuts", "minimal_paths"]
 
 
 class ElementSet(tuple[Id, ...]):
-    """A path or a cut: the ids of its links, then those of its nodes and its risks."""
+    """A path or a cut, as a tuple: the ids of its links, then those of its nodes and its risks."""
 
-    _node_count = _risk_count = 0
+    # An instance overrides these if it holds nodes or risks.
+    _node_count = 0
+    _risk_count = 0
 
     @property
     def links(self) -> tuple[Id, ...]:
+        """The ids of the links in the set."""
         return self[: len(self) - self._node_count - self._risk_count]
 
     @property
     def nodes(self) -> tuple[Id, ...]:
+        """The ids of the nodes in the set."""
         return self[len(self.links) : len(self) - self._risk_count]
 
     @property
     def risks(self) -> tuple[Id, ...]:
+        """The ids of the risks in the set."""
         return self[len(self) - self._risk_count :]
 
 
@@ -46,12 +51,15 @@ def minimal_paths(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> Iterator[ElementSet]:
-    """The minimal sets of elements that make the network work when they do, one by one.
+    """Return an iterator over the minimal paths of a network.
+
+    A path is a set of elements whose being up makes the network work. It is minimal if it needs
+    every one of them.
 
     Parameters
     ----------
     network
-        It needs no failure data.
+        The network. It needs no failure data, and must have no devices or risks.
     criterion
         `Terminals([s, t])`, `Within`, or `Supplied` with one target. Paths start at the source.
     max_size
@@ -59,11 +67,16 @@ def minimal_paths(
     nodes
         Whether nodes belong to the sets: all, none, or by default those that can fail.
     limit
-        Asking for more sets than this raises `TooLargeError`. None lifts it.
+        Asking for more sets than this raises `TooLargeError`. None lifts the limit.
     max_memory, max_time
         The budgets of the search, in bytes and in seconds; by default 2 GB and no limit on the
         time. Your own work between two sets does not count. Asking for a set that is not found
         within the budgets raises `TooLargeError`.
+
+    Returns
+    -------
+    iterator of ElementSet
+        Each path as a tuple of ids. The search proceeds as the sets are asked for.
 
     Examples
     --------
@@ -75,8 +88,9 @@ def minimal_paths(
     budget = Budget(max_memory, max_time)
     system = system_of(network).require_plain("minimal_paths")
     resolved = resolve(system, criterion)
-    search = path_search(system, resolved, _counted(system, nodes), _optional("max_size", max_size))
-    return _named(system, search, "paths", _optional("limit", limit), budget)
+    counted = _counted_nodes(system, nodes)
+    search = path_search(system, resolved, counted, _optional_count("max_size", max_size))
+    return _named_sets(system, search, "paths", _optional_count("limit", limit), budget)
 
 
 def minimal_cuts(
@@ -89,11 +103,36 @@ def minimal_cuts(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> Iterator[ElementSet]:
-    """The minimal sets of elements that make the network fail when they do, one by one.
+    """Return an iterator over the minimal cuts of a network.
 
-    The arguments are as for `minimal_paths`, but any criterion serves. For one target the time
-    from one cut to the next is polynomial. Otherwise, and with devices or risks, all combinations
-    are tried by growing size, so a large network needs a `max_size` of 2 or 3.
+    A cut is a set of elements whose being down makes the network fail. It is minimal if it needs
+    every one of them.
+
+    For one target the time from one cut to the next is polynomial. Otherwise, and with devices or
+    risks, all combinations are tried by growing size, so a large network needs a `max_size` of 2
+    or 3.
+
+    Parameters
+    ----------
+    network
+        The network. It needs no failure data.
+    criterion
+        What it means for the network to work; `AllTerminal()` by default.
+    max_size
+        The most elements in a set.
+    nodes
+        Whether nodes belong to the sets: all, none, or by default those that can fail.
+    limit
+        Asking for more sets than this raises `TooLargeError`. None lifts the limit.
+    max_memory, max_time
+        The budgets of the search, in bytes and in seconds; by default 2 GB and no limit on the
+        time. Your own work between two sets does not count. Asking for a set that is not found
+        within the budgets raises `TooLargeError`.
+
+    Returns
+    -------
+    iterator of ElementSet
+        Each cut as a tuple of ids. The search proceeds as the sets are asked for.
 
     Examples
     --------
@@ -105,49 +144,65 @@ def minimal_cuts(
     budget = Budget(max_memory, max_time)
     system = system_of(network)
     resolved = resolve(system, criterion)
-    search = cut_search(system, resolved, _counted(system, nodes), _optional("max_size", max_size))
-    return _named(system, search, "cuts", _optional("limit", limit), budget)
+    counted = _counted_nodes(system, nodes)
+    search = cut_search(system, resolved, counted, _optional_count("max_size", max_size))
+    return _named_sets(system, search, "cuts", _optional_count("limit", limit), budget)
 
 
-def _optional(name: str, value: int | None) -> int | None:
+def _optional_count(name: str, value: int | None) -> int | None:
+    """Return the argument `name`, checked to be None or a whole number of at least 0."""
     return None if value is None else checks.whole(name, value, least=0)
 
 
-def _counted(system: System, nodes: bool | None) -> Flags:
+def _counted_nodes(system: System, nodes: bool | None) -> Flags:
+    """Return which nodes belong to the sets, according to the argument `nodes`."""
     if nodes not in (None, True, False):
         raise InputError(f"nodes must be True, False or None, not {nodes!r:.60}")
-    return ~system.nodes.perfect if nodes is None else np.full(len(system.node_ids), bool(nodes))
+    if nodes is None:
+        return ~system.nodes.perfect
+    return np.full(len(system.node_ids), bool(nodes))
 
 
-def _named(
-    system: System, search: Lister, what: str, limit: int | None, budget: Budget
+def _named_sets(
+    system: System, search: Lister, kind: str, limit: int | None, budget: Budget
 ) -> Iterator[ElementSet]:
-    """Yield the sets of a search. The budget's clock stands still while the caller has one."""
-    names = system.link_ids + system.node_ids + system.risks.ids.ids
-    budget = budget.renewed()  # the search starts when the first set is asked for
-    numbered = portions(search, what, limit, budget.guard())
+    """Yield the sets that `search` finds, whose `kind` is "paths" or "cuts".
+
+    The budget's clock stands still while the caller works with a set.
+    """
+    ids = system.link_ids + system.node_ids + system.risks.ids.ids
+    budget = budget.renewed()  # The search starts when the first set is asked for.
+    numbered_sets = portions(search, kind, limit, budget.guard())
     while True:
-        with budget.limiting(f"the search for the minimal {what}", "or give a max_size"):
+        with budget.limiting(f"the search for the minimal {kind}", "or give a max_size"):
             check_time()
-            sets = next(numbered, None)
+            sets = next(numbered_sets, None)
         if sets is None:
             return
-        if what == "cuts":
-            sets = Sets(sets.members[np.lexsort((sets.members, sets.rows))], sets.ends)
-        named = _with_ids(system, sets, names)
+        if kind == "cuts":
+            # List each cut's elements in the network's order. A path keeps the order of its route.
+            order = np.lexsort((sets.members, sets.rows))
+            sets = Sets(sets.members[order], sets.ends)
+        element_sets = _with_ids(system, sets, ids)
         with budget.paused():
-            yield from named
+            yield from element_sets
 
 
-def _with_ids(system: System, sets: Sets, names: tuple[Id, ...]) -> list[ElementSet]:
+def _with_ids(system: System, sets: Sets, ids: tuple[Id, ...]) -> list[ElementSet]:
     """Turn sets of element numbers into sets of ids, which know their links, nodes and risks."""
-    named = list(map(ElementSet, as_tuples(*sets, names)))
-    if sets.members.max(initial=-1) < len(system.links):  # they hold links alone
-        return named
-    ends_of_kinds = np.cumsum([len(system.links), len(system.nodes)])
-    kinds = np.searchsorted(ends_of_kinds, sets.members, side="right")
-    for kind, attribute in ((1, "_node_count"), (2, "_risk_count")):
-        counts = np.bincount(sets.rows[kinds == kind]).tolist()
-        for found, count in zip(named, counts, strict=False):
-            setattr(found, attribute, count)
-    return named
+    element_sets = list(map(ElementSet, as_tuples(sets.members, sets.ends, ids)))
+    first_node = len(system.links)
+    first_risk = first_node + len(system.nodes)
+    if sets.members.max(initial=-1) < first_node:  # The sets hold links alone.
+        return element_sets
+
+    is_risk = sets.members >= first_risk
+    is_node = (sets.members >= first_node) & ~is_risk
+    # Each list of counts ends at the last set that has such a member. Later sets keep the default.
+    node_counts = np.bincount(sets.rows[is_node]).tolist()
+    for element_set, count in zip(element_sets, node_counts, strict=False):
+        element_set._node_count = count
+    risk_counts = np.bincount(sets.rows[is_risk]).tolist()
+    for element_set, count in zip(element_sets, risk_counts, strict=False):
+        element_set._risk_count = count
+    return element_sets
