@@ -1,4 +1,4 @@
-"""What makes one failure take several elements out: isolating devices, and shared risks."""
+"""Isolating devices and shared risks, by which one failure takes several elements out."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -15,8 +15,9 @@ from netrel.model.components import Component
 __all__ = ["Device", "Risk"]
 
 KINDS = ("valve", "switch", "fuse", "breaker", "recloser")
-PROTECTIVE_KINDS = KINDS[2:]
-_SELDOM = 0.25  # a risk that is up less often than this was probably meant the other way round
+PROTECTIVE_KINDS = ("fuse", "breaker", "recloser")  # these open by themselves
+# A risk whose p is below this draws a warning, since p and q were probably mixed up.
+_LEAST_PLAUSIBLE_P = 0.25
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -26,18 +27,20 @@ class Device:
     Parameters
     ----------
     link, node
-        Their ids.
+        The id of the link, and the id of the end of that link at which the device sits.
     kind
         ``"valve"`` and ``"switch"`` are operated after a fault. ``"fuse"``, ``"breaker"`` and
         ``"recloser"`` are protective: they open by themselves.
     standby
-        Whether it carries nothing until it is needed, like a normally open switch.
+        Whether the device carries nothing until it is needed, like a normally open switch.
     switching_time
-        From a fault until it has been operated, or closed again, such as ``"1 h"``. A recloser's is
-        zero unless given. Without a protective device, only those of standby devices count.
+        The time from a fault until the device has been operated, or closed again, such as
+        ``"1 h"``. A recloser's time is zero unless given. In a network without a protective
+        device, only the times of standby devices count.
     p
-        The chance that it works when it is needed, for each fault anew. If it does not, a
-        protective one is a switch, a standby one stays open, and any other isolates nothing.
+        The probability that the device works when it is needed, for each fault anew. When it does
+        not work, a protective device acts as a switch, a standby device stays open, and any other
+        device isolates nothing.
 
     Examples
     --------
@@ -51,57 +54,68 @@ class Device:
     standby: bool = False
     switching_time: float | str | None = None
     p: float = field(default=1.0, kw_only=True)
-    _origin: str = field(default="", init=False, repr=False, compare=False)  # file and line
+    # The file and line that it was read from, for messages.
+    _origin: str = field(default="", init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         try:
             checks.choice("kind", self.kind, KINDS)
             if not isinstance(self.standby, bool | np.bool_ | int) or self.standby not in (0, 1):
                 raise InputError(f"standby must be True or False, not {self.standby!r:.60}")
-            self._time()
+            self._time()  # only to refuse a bad switching time at once
             object.__setattr__(self, "p", checks.probability("p", self.p))
         except InputError as error:
             raise InputError(f"{self._describe()}: {error}") from None
 
     def __repr__(self) -> str:
-        names = "link", "node", "kind", "standby", "switching_time", *["p"] * (self.p < 1)
-        return f"Device({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+        names = ["link", "node", "kind", "standby", "switching_time"]
+        if self.p < 1:
+            names.append("p")
+        arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return f"Device({arguments})"
 
     def _at(self, link: Id, node: Id) -> "Device":
-        same = (self.link, self.node) == (link, node) and type(self.node) is type(node)
-        return (
-            self if same and type(self.link) is type(link) else replace(self, link=link, node=node)
-        )
+        """Return this device with the given ids for its link and its node."""
+        equal_ids = (self.link, self.node) == (link, node)
+        # Equal ids may still differ in type, as 1 and 1.0 do.
+        if equal_ids and type(self.link) is type(link) and type(self.node) is type(node):
+            return self
+        return replace(self, link=link, node=node)
 
     def _describe(self) -> str:
+        """Return how a message names this device, with its file and line if they are known."""
         where = f"{self._origin}: " if self._origin else ""
         return f"{where}the device on link {self.link!r} at node {self.node!r}"
 
     def _time(self) -> tuple[float, float]:
-        """The number, NaN for none, and the seconds of its unit, zero for none."""
+        """Return the switching time as a number, and the length of its unit in seconds.
+
+        The number is NaN if there is no switching time. The length is zero if there is no unit.
+        """
         given = self.switching_time
         given = None if given is None else units.plain_value(given)
         if given is None:
-            return 0 if self.kind == "recloser" else np.nan, 0
-        value, unit = (units.split(given) if isinstance(given, str) else None) or (given, "")
+            return (0, 0) if self.kind == "recloser" else (np.nan, 0)
+        quantity = units.split(given) if isinstance(given, str) else None
+        value, unit = quantity or (given, "")
         seconds = units.SECONDS[units.of_time(unit)] if unit else 0
         return checks.non_negative("switching_time", value), seconds
 
 
 @dataclass(frozen=True, init=False)
 class Risk:
-    """A cause that takes several links and nodes out at once, such as a shared duct or a flood.
+    """A common cause that takes several links and nodes out at once, such as a duct or a flood.
 
-    It fails and is repaired independently of everything else.
+    A risk fails and is repaired independently of everything else.
 
     Parameters
     ----------
     id
-        Its name.
+        The name of the risk.
     component
         Its failure data: a `Component`, or the probability that it does not strike.
     links, nodes
-        The ids of those that are down while it is.
+        The ids of the links and nodes that are down while the risk is down.
 
     Examples
     --------
@@ -113,7 +127,8 @@ class Risk:
     component: Component
     links: tuple[Id, ...]
     nodes: tuple[Id, ...]
-    _origin: str = field(default="", init=False, repr=False, compare=False)  # file and line
+    # The file and line that it was read from, for messages.
+    _origin: str = field(default="", init=False, repr=False, compare=False)
 
     def __init__(
         self,
@@ -122,9 +137,9 @@ class Risk:
         links: Iterable[Id] = (),
         nodes: Iterable[Id] = (),
     ) -> None:
-        members = {"links": _listed(links), "nodes": _listed(nodes)}
-        for name, value in {"id": id, **members}.items():
-            object.__setattr__(self, name, value)
+        object.__setattr__(self, "id", id)
+        object.__setattr__(self, "links", _id_tuple(links))
+        object.__setattr__(self, "nodes", _id_tuple(nodes))
         try:
             if not self.links and not self.nodes:
                 raise InputError("it is empty; list its links or its nodes")
@@ -134,27 +149,32 @@ class Risk:
         except InputError as error:
             raise InputError(f"{self._describe()}: {error}") from None
         object.__setattr__(self, "component", data)
-        if data is not component:
+        if not isinstance(component, Component):
             self._point_out_chance()
 
     def _point_out_chance(self) -> bool:
-        """Returns whether it has warned."""
-        up = 1 if self.component.p is None else self.component.p
-        if doubtful := up < _SELDOM:
-            warn(
-                f"{self._describe()} is down {100 - 100 * up:g}% of the time, since p is the "
-                "chance that it does not strike. Give the chance that it does as q"
-            )
-        return doubtful
+        """Warn if p is so low that q was probably meant, and return whether a warning was given."""
+        p = self.component.p
+        if p is None or p >= _LEAST_PLAUSIBLE_P:
+            return False
+        warn(
+            f"{self._describe()} is down {100 - 100 * p:g}% of the time, since p is the "
+            "chance that it does not strike. Give the chance that it does as q"
+        )
+        return True
 
     def _describe(self) -> str:
-        return f"{self._origin + ': ' if self._origin else ''}risk {self.id!r}"
+        """Return how a message names this risk, with its file and line if they are known."""
+        where = f"{self._origin}: " if self._origin else ""
+        return f"{where}risk {self.id!r}"
 
 
-def _listed(ids: Any) -> tuple[Id, ...]:
-    """A string or a number is one id."""
+def _id_tuple(ids: Any) -> tuple[Id, ...]:
+    """Return the ids in an argument. A string or a number is one id, and a set is sorted."""
+    if ids is None:
+        return ()
     if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
-        return () if ids is None else (ids,)
+        return (ids,)
     if isinstance(ids, set | frozenset):
         return tuple(sorted(ids, key=repr))
     return tuple(ids.tolist() if hasattr(ids, "tolist") else ids)

@@ -1,4 +1,4 @@
-"""Laws of the time to a failure, or to the end of a repair."""
+"""Probability laws for the time to a failure, or to the end of a repair."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,9 +19,26 @@ from netrel.errors import InputError
 
 __all__ = ["Exponential", "Fixed", "Lifetime", "Lognormal", "Normal", "Weibull"]
 
+_LARGEST_EXPONENT = 709  # math.exp overflows a little above this
+_QUADRATURE_POINTS = 12  # of the Gauss-Legendre rule for a short span of the normal density
+# A law that is cut off at zero may start a rounding error below it. This share of its median is
+# the most that passes for such an error.
+_NEGATIVE_START_TOLERANCE = 1e-12
+
+# The quantiles that tell two of SciPy's laws apart: an even grid, and 2**-k into both tails.
+_FINGERPRINT_GRID_POINTS = 257
+_FINGERPRINT_TAIL_EXPONENTS = np.arange(9, 50)
+
+# SciPy has two interfaces for distributions, which are recognised by these attributes.
+_FROZEN_DISTRIBUTION = ("dist", "args", "sf", "support")
+_RANDOM_VARIABLE = ("ccdf", "icdf", "sample", "support")
+
 
 class Lifetime(ABC):
-    """The law of a duration. Wherever one is asked for, a SciPy distribution serves too."""
+    """The probability law of a duration, and the base class of netrel's laws.
+
+    Wherever a law is asked for, a SciPy distribution serves too.
+    """
 
     @property
     @abstractmethod
@@ -30,28 +47,75 @@ class Lifetime(ABC):
 
     @abstractmethod
     def _split(self, t: Floats) -> tuple[Floats, Floats]:
-        """The chances to outlast `t` and to end by `t`, each to full relative precision."""
+        """Return the chances to outlast `t` and to end by `t`, each to full relative precision."""
 
     def survival(self, t: ArrayLike) -> Figure:
-        """The probability that the duration exceeds `t`."""
-        return self._split(checks.non_negative_array("t", t, infinite=True))[0][()]
+        """Return the probability that the duration exceeds `t`.
+
+        Parameters
+        ----------
+        t
+            A time that is not negative, or an array of such times.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability, in the shape of `t`.
+
+        Examples
+        --------
+        >>> Fixed(5).survival([4, 5]).tolist()
+        [1.0, 0.0]
+        """
+        outlasting, _ = self._split(checks.non_negative_array("t", t, infinite=True))
+        return outlasting[()]  # a scalar, if `t` is one
 
     def failure(self, t: ArrayLike) -> Figure:
-        """The probability that the duration is at most `t`."""
-        return self._split(checks.non_negative_array("t", t, infinite=True))[1][()]
+        """Return the probability that the duration is at most `t`.
+
+        Parameters
+        ----------
+        t
+            A time that is not negative, or an array of such times.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability, in the shape of `t`.
+
+        Examples
+        --------
+        >>> Fixed(5).failure([4, 5]).tolist()
+        [0.0, 1.0]
+        """
+        _, ended = self._split(checks.non_negative_array("t", t, infinite=True))
+        return ended[()]  # a scalar, if `t` is one
 
     def _store(self, **fields: float) -> None:
+        """Set fields of a frozen dataclass."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
 
 def _split_hazard(hazard: Floats) -> tuple[Floats, Floats]:
+    """Return the chances to outlast a time and to end by it, from the cumulative hazard."""
     return np.exp(-hazard), -np.expm1(-hazard)
 
 
 @dataclass(frozen=True)
 class Exponential(Lifetime):
-    """A constant `rate` of ending. At rate zero the duration never ends."""
+    """The exponential law, under which a duration ends at a constant rate.
+
+    Parameters
+    ----------
+    rate
+        The reciprocal of the mean. At rate zero the duration never ends.
+
+    Examples
+    --------
+    >>> Exponential(0.25).mean
+    4.0
+    """
 
     rate: float
 
@@ -69,7 +133,20 @@ class Exponential(Lifetime):
 
 @dataclass(frozen=True)
 class Weibull(Lifetime):
-    """Survival exp(-(t / scale) ** shape)."""
+    """The Weibull law, whose survival function is ``exp(-(t / scale) ** shape)``.
+
+    Parameters
+    ----------
+    shape
+        The exponent. The rate of ending rises with age if it is above 1, and falls if it is below.
+    scale
+        The time that a share of 1/e of all durations outlast.
+
+    Examples
+    --------
+    >>> round(Weibull(shape=2, scale=100).mean, 1)
+    88.6
+    """
 
     shape: float
     scale: float
@@ -91,9 +168,17 @@ class Weibull(Lifetime):
 
 @dataclass(frozen=True)
 class Normal(Lifetime):
-    """A normal law of mean `mu` and standard deviation `sigma`, truncated at zero.
+    """The normal law, truncated at zero.
 
-    The two describe the law before truncation, so `mean` is somewhat above `mu`.
+    Parameters
+    ----------
+    mu, sigma
+        The mean and the standard deviation before truncation. So `mean` is somewhat above `mu`.
+
+    Examples
+    --------
+    >>> round(Normal(mu=2, sigma=1).mean, 3)
+    2.055
     """
 
     mu: float
@@ -108,31 +193,46 @@ class Normal(Lifetime):
     @property
     def mean(self) -> float:
         z = self.mu / self.sigma
-        return self.mu + self.sigma * _density(z).item() / self._mass
+        return self.mu + self.sigma * _density(z).item() / self._mass_above_zero
 
     @property
-    def _mass(self) -> float:
-        """What the untruncated law has above zero."""
+    def _mass_above_zero(self) -> float:
+        """The probability that the untruncated law has above zero."""
         return math.erfc(-self.mu / self.sigma / math.sqrt(2)) / 2
 
     def _split(self, t: Floats) -> tuple[Floats, Floats]:
         from scipy.special import ndtr
 
-        start, width = -self.mu / self.sigma, t / self.sigma
+        # The span from 0 to t, in standard deviations from mu.
+        start = -self.mu / self.sigma
+        width = t / self.sigma
         # Over a short span the two values of the distribution function nearly cancel, and
         # quadrature of the density is exact to rounding.
-        short = width * (1 - start) < 1
-        points, weights = np.polynomial.legendre.leggauss(12)
-        half = np.where(short, width, 0)[..., None] / 2
-        integral = (half * weights * _density(start + half * (1 + points))).sum(axis=-1)
-        ended = np.where(short, integral, ndtr(start + width) - ndtr(start))
-        lasting = ndtr(-start - width)
-        return lasting / (lasting + ended), ended / (lasting + ended)
+        is_short = width * (1 - start) < 1
+        points, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
+        half_width = np.where(is_short, width, 0)[..., None] / 2
+        densities = _density(start + half_width * (1 + points))
+        integral = (half_width * weights * densities).sum(axis=-1)
+        ended = np.where(is_short, integral, ndtr(start + width) - ndtr(start))
+        outlasting = ndtr(-start - width)
+        mass = outlasting + ended
+        return outlasting / mass, ended / mass
 
 
 @dataclass(frozen=True)
 class Lognormal(Lifetime):
-    """A duration whose logarithm is normal, of mean `mu` and standard deviation `sigma`."""
+    """The lognormal law, of a duration whose natural logarithm is normal.
+
+    Parameters
+    ----------
+    mu, sigma
+        The mean and the standard deviation of the logarithm.
+
+    Examples
+    --------
+    >>> round(Lognormal(mu=0, sigma=1).mean, 3)
+    1.649
+    """
 
     mu: float
     sigma: float
@@ -157,7 +257,18 @@ class Lognormal(Lifetime):
 
 @dataclass(frozen=True)
 class Fixed(Lifetime):
-    """Always the same `duration`. At that very time it has ended."""
+    """The law of a duration that is always the same.
+
+    Parameters
+    ----------
+    duration
+        How long it lasts. At exactly that time it has ended.
+
+    Examples
+    --------
+    >>> Fixed(8).mean
+    8.0
+    """
 
     duration: float
 
@@ -174,32 +285,41 @@ class Fixed(Lifetime):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ScipyLaw(Lifetime):
-    """A frozen SciPy distribution, or one of its random variables, seen as a Lifetime."""
+    """A distribution from SciPy, adapted to the interface of `Lifetime`.
+
+    `frozen` is either a classic frozen distribution, such as ``scipy.stats.gamma(2)``, or one of
+    SciPy's newer random variables, whose methods have other names.
+    """
 
     frozen: Any
 
     @property
-    def _classic(self) -> bool:
+    def _is_classic(self) -> bool:
+        """Whether this is a classic frozen distribution, and not a random variable."""
         return hasattr(self.frozen, "dist")
 
     @property
     def standard(self) -> bool:
-        """Whether its name and arguments say all: it is not a class of the user's own."""
+        """Whether this is a classic law of SciPy's own, which its name and arguments define."""
         import scipy.stats
 
-        if not self._classic:
+        if not self._is_classic:
             return False
         family = self.frozen.dist
         return type(family) is type(vars(scipy.stats).get(family.name))
 
     @property
     def fingerprint(self) -> object:
-        """Equal for equal laws, also where their names do not tell them apart."""
+        """A value that identifies the law, even where its name does not.
+
+        For a law that is not `standard`, it is the mean and a few hundred quantiles.
+        """
         if self.standard:
             return repr(self)
-        tail = 0.5 ** np.arange(9, 50)
-        shares = np.concatenate([np.linspace(0, 1, 257), tail, 1 - tail])
-        quantiles = (self.frozen.ppf if self._classic else self.frozen.icdf)(shares)
+        grid = np.linspace(0, 1, _FINGERPRINT_GRID_POINTS)
+        tail = 0.5**_FINGERPRINT_TAIL_EXPONENTS
+        quantile = self.frozen.ppf if self._is_classic else self.frozen.icdf
+        quantiles = quantile(np.concatenate([grid, tail, 1 - tail]))
         return [self._reported_mean, *quantiles.tolist()]
 
     def __eq__(self, other: object) -> bool:
@@ -212,13 +332,15 @@ class ScipyLaw(Lifetime):
         return hash(self._key())
 
     def _key(self) -> tuple[object, ...]:
-        if not self._classic:
+        """Return the name of the law, with its arguments if it is classic, in a hashable form."""
+        if not self._is_classic:
             return (type(self.frozen).__name__,)
-        named = [*enumerate(self.frozen.args), *sorted(self.frozen.kwds.items())]
-        return self.frozen.dist.name, *((k, *np.ravel(value).tolist()) for k, value in named)
+        arguments = [*enumerate(self.frozen.args), *sorted(self.frozen.kwds.items())]
+        hashable = [(name, *np.ravel(value).tolist()) for name, value in arguments]
+        return self.frozen.dist.name, *hashable
 
     def __repr__(self) -> str:
-        if not self._classic:
+        if not self._is_classic:
             return " ".join(str(self.frozen).split())
         arguments = [*map(str, self.frozen.args)]
         arguments += [f"{name}={value}" for name, value in self.frozen.kwds.items()]
@@ -226,54 +348,63 @@ class ScipyLaw(Lifetime):
 
     @cached_property
     def _reported_mean(self) -> float:
+        """The mean as SciPy gives it, which may be wrong."""
         with _quiet_scipy():
             return float(self.frozen.mean())
 
     @cached_property
     def mean(self) -> float:
-        kinds = type(self.frozen.dist if self._classic else self.frozen).__mro__
-        if any("discrete" in kind.__name__.lower() for kind in kinds):
-            # Its survival function may be a long sum, or no staircase; its mean is a plain sum.
+        """The expected duration. For a continuous law it is checked by the survival function."""
+        family = self.frozen.dist if self._is_classic else self.frozen
+        if any("discrete" in base.__name__.lower() for base in type(family).__mro__):
+            # SciPy's mean of a discrete law is a plain sum, so it is not checked. The survival
+            # function of such a law may be a long sum itself, or no staircase.
             return self._reported_mean if self._reported_mean >= 0 else math.inf
         with _quiet_scipy():
-            return checked_mean(self._reported_mean, self._outlasts, float(self.frozen.median()))
+            return checked_mean(self._reported_mean, self._survival, float(self.frozen.median()))
 
     @property
     def hides_infinite_mean(self) -> bool:
-        """Some of SciPy's formulas give a number where the mean does not exist."""
+        """Whether the mean is infinite, although SciPy's formula for it gives a number."""
         return math.isinf(self.mean) and math.isfinite(self._reported_mean)
 
-    def _outlasts(self, t: Floats) -> Floats:
-        return np.asarray((self.frozen.sf if self._classic else self.frozen.ccdf)(t), float)
+    def _survival(self, t: Floats) -> Floats:
+        """Return SciPy's survival function at the times `t`."""
+        survival = self.frozen.sf if self._is_classic else self.frozen.ccdf
+        return np.asarray(survival(t), float)
 
     def _split(self, t: Floats) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):  # as in the logarithm of a time of zero
-            return self._outlasts(t), np.asarray(self.frozen.cdf(t), float)
+            return self._survival(t), np.asarray(self.frozen.cdf(t), float)
 
     def draw(self, count: int, generator: "np.random.Generator") -> Floats:
-        if self._classic:
+        """Return `count` random durations."""
+        if self._is_classic:
             times = np.array(self.frozen.rvs(size=count, random_state=generator), float)
         else:
             times = np.array(self.frozen.sample(count, rng=generator), float)
+        # The support may start a rounding error below zero.
         return np.where((times <= 0) & (times >= self.frozen.support()[0]), 0.0, times)
 
 
 @contextmanager
 def _quiet_scipy() -> Iterator[None]:
-    """Drop SciPy's doubts about an integral or a sum, since netrel checks a mean by itself."""
+    """Silence SciPy's warnings about an integral or a sum, since netrel checks a mean itself."""
     modules = "scipy.integrate._quadpack_py", "scipy.stats._distn_infrastructure"
     with diverting_warnings(*modules), np.errstate(all="ignore"):
         yield
 
 
 def as_lifetime(name: str, law: Any) -> Lifetime:
-    """Accept a Lifetime or a SciPy distribution that gives no negative times."""
+    """Return an argument as a `Lifetime`. `name` is what an error calls the argument.
+
+    It must be a `Lifetime` already, or a SciPy distribution that gives no negative times.
+    """
     if isinstance(law, Lifetime):
         return law
     if type(law).__name__ in ("rv_histogram", "rv_sample"):  # these have no parameters to fix
         law = law()
-    kinds = ("dist", "args", "sf", "support"), ("ccdf", "icdf", "sample", "support")
-    if isinstance(law, type) or not any(all(hasattr(law, m) for m in kind) for kind in kinds):
+    if not _is_scipy_distribution(law):
         raise InputError(
             f"{name} must be a law such as Weibull(shape, scale) or a frozen SciPy distribution, "
             f"not {law!r}"
@@ -282,15 +413,26 @@ def as_lifetime(name: str, law: Any) -> Lifetime:
     lowest = law.support()[0]
     if np.ndim(lowest) or np.isnan(lowest):
         raise InputError(f"{name} {wrapped} has invalid parameters")
-    # A law that is cut off at zero may start a rounding error below it.
-    if lowest < 0 and not -lowest < 1e-12 * law.median():
+    if lowest < 0 and not -lowest < _NEGATIVE_START_TOLERANCE * law.median():
         raise InputError(f"{name} {wrapped} can give negative times; truncate it at zero")
     return wrapped
 
 
+def _is_scipy_distribution(law: object) -> bool:
+    """Return whether an object has one of SciPy's two interfaces, and is no class."""
+    if isinstance(law, type):
+        return False
+    return any(
+        all(hasattr(law, name) for name in interface)
+        for interface in (_FROZEN_DISTRIBUTION, _RANDOM_VARIABLE)
+    )
+
+
 def _exp(x: float) -> float:
-    return math.exp(x) if x < 709 else math.inf
+    """Return e to the power of `x`, or infinity where that is about to overflow."""
+    return math.exp(x) if x < _LARGEST_EXPONENT else math.inf
 
 
 def _density(z: ArrayLike) -> Floats:
+    """Return the density of the standard normal law."""
     return np.asarray(np.exp(-np.square(z) / 2) / math.sqrt(2 * math.pi))

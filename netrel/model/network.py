@@ -1,4 +1,4 @@
-"""The network: what can fail."""
+"""The class `Network`, which describes what can fail: nodes, links, devices and shared risks."""
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,6 +10,7 @@ from netrel._support import units
 from netrel._support.hooks import Hook
 from netrel._support.typing import Attributes, Id
 from netrel.errors import InputError
+from netrel.model.attributes import Units
 from netrel.model.components import PERFECT, Component
 from netrel.model.devices import Devices
 from netrel.model.elements import Data
@@ -25,12 +26,13 @@ if TYPE_CHECKING:
 
 __all__ = ["Element", "Network"]
 
-# The package `io` registers this. It reads a pandas table of links, with their failure data.
+# Reads a pandas table of links, with their failure data. The reader belongs to the higher layer
+# `io`, which registers it here.
 FROM_DATA_FRAME: Hook[tuple[Topology, Data]] = Hook()
 
 
 class Network:
-    """Nodes and links that fail independently of each other. A network is immutable.
+    """A network of nodes and links that fail independently of each other. It is immutable.
 
     Parameters
     ----------
@@ -38,20 +40,23 @@ class Network:
         Any NetworkX graph, an iterable of ``(u, v)`` or ``(u, v, attributes)``, or a pandas table
         with the columns of a file of links. Parallel links, self-loops and isolated nodes are fine.
     links, nodes
-        A probability of working or a `Component`; a mapping or a Series from id to either; an array
-        of either; or a function from an element's attributes to either. What they leave out (or
-        give as None) is taken from the attributes ``p``, ``q``, ``failure_rate``, ``repair_rate``,
-        ``mttf``, ``mttr``, ``life`` and ``repair``. A node without data is perfect. The attribute
-        ``temporary_rate`` is for faults that need no repair.
+        The failure data. Give a probability of working or a `Component`; a mapping or a Series
+        from id to either; an array of either; or a function from an element's attributes to
+        either. An element that is left out (or given None) takes its data from the attributes
+        ``p``, ``q``, ``failure_rate``, ``repair_rate``, ``mttf``, ``mttr``, ``life`` and
+        ``repair``. A node without data is perfect. The attribute ``temporary_rate`` is the rate
+        of faults that need no repair.
     directed
-        True or False makes every link one-way or two-way. By default a link follows its attribute
-        ``directed``, or else the type of the graph; that is how a mixed network is made.
+        True makes every link one-way, and False makes every link two-way. By default a link
+        follows its attribute ``directed``, or else the type of the graph; that is how a mixed
+        network is made.
     time_unit
-        The unit of all results, such as ``"hour"``; by default that of the first time to failure.
+        The unit of time of all results, such as ``"hour"``. By default it is the unit of the first
+        time to failure.
     devices
-        Its valves and switchgear. With any, a failure takes its whole segment out.
+        The valves and switchgear. If there are any, a failure takes its whole segment out.
     risks
-        Further causes of failure, each of which takes several links and nodes out.
+        Common causes of failure, each of which takes several links and nodes out.
 
     Examples
     --------
@@ -71,23 +76,29 @@ class Network:
         devices: Iterable[Device] | None = None,
         risks: Iterable[Risk] | None = None,
     ) -> None:
-        asked = None if time_unit is None else units.of_time(str(time_unit))
+        asked_unit = None if time_unit is None else units.of_time(str(time_unit))
         if isinstance(graph, Topology):
             topology = graph
-        elif hasattr(graph, "iloc") and hasattr(graph, "columns"):
-            topology, links = FROM_DATA_FRAME(graph, links, directed, asked)
+        elif hasattr(graph, "iloc") and hasattr(graph, "columns"):  # a pandas table
+            topology, links = FROM_DATA_FRAME(graph, links, directed, asked_unit)
         else:
             topology = topology_of(graph, directed)
-        about = graph.graph if is_networkx(graph) else {}
-        stated = input_failures(topology, links, nodes)
-        ids = stated[0].ids
-        equipment = (
-            Devices.of(about.get("netrel_devices") if devices is None else devices, topology, ids),
-            NO_RISKS.with_more(
-                about.get("netrel_risks") if risks is None else risks, ids, topology.nodes
-            ),
+
+        # A graph that `to_networkx` made carries its devices and risks as attributes.
+        graph_attributes = graph.graph if is_networkx(graph) else {}
+        if devices is None:
+            devices = graph_attributes.get("netrel_devices")
+        if risks is None:
+            risks = graph_attributes.get("netrel_risks")
+
+        link_failures, node_failures = input_failures(topology, links, nodes)
+        self._system = System.of(
+            topology,
+            failures=(link_failures, node_failures),
+            devices=Devices.of(devices, topology, link_failures.ids),
+            risks=NO_RISKS.with_more(risks, link_failures.ids, topology.nodes),
+            asked=asked_unit,
         )
-        self._system = System.of(topology, stated, *equipment, asked)
 
     @property
     def time_unit(self) -> str | None:
@@ -96,12 +107,12 @@ class Network:
 
     @property
     def link_ids(self) -> tuple[Id, ...]:
-        """The links, in the order of every array."""
+        """The ids of the links, in the order that every array of links has."""
         return self._system.link_ids
 
     @property
     def node_ids(self) -> tuple[Id, ...]:
-        """The nodes, in the order of every array."""
+        """The ids of the nodes, in the order that every array of nodes has."""
         return self._system.node_ids
 
     @property
@@ -122,39 +133,121 @@ class Network:
     @property
     def risks(self) -> tuple[Risk, ...]:
         """The shared risks, in the order of every array, with their data in `time_unit`."""
+        risks = self._system.risks
         return tuple(
             Risk(
-                self._system.risks.ids.ids[risk],
-                self._system.risks.component(risk) or PERFECT,
-                [self.link_ids[link] for link in links],
-                [self.node_ids[node] for node in nodes],
+                id=risks.ids.ids[position],
+                component=risks.component(position) or PERFECT,
+                links=[self.link_ids[link] for link in members.links],
+                nodes=[self.node_ids[node] for node in members.nodes],
             )
-            for risk, (links, nodes) in enumerate(self._system.members)
+            for position, members in enumerate(self._system.members)
         )
 
     def ends(self, link: Id) -> tuple[Id, Id]:
-        """The two nodes of a link; a one-way link leads from the first to the second."""
+        """Return the two nodes of a link.
+
+        Parameters
+        ----------
+        link
+            The id of the link.
+
+        Returns
+        -------
+        tuple
+            The ids of the two nodes. A one-way link leads from the first to the second.
+
+        Examples
+        --------
+        >>> Network([("a", "b", {"id": "main"})]).ends("main")
+        ('a', 'b')
+        """
         return self._system.topology.ends(self._system.links.ids.position(link))
 
     def link_component(self, link: Id) -> Component | None:
-        """A link's failure data, or None if it has none."""
-        return self._system.links.component(self._system.links.ids.position(link))
+        """Return the failure data of a link.
+
+        Parameters
+        ----------
+        link
+            The id of the link.
+
+        Returns
+        -------
+        Component or None
+            The data, with times in `time_unit`. It is None if the link has no failure data.
+
+        Examples
+        --------
+        >>> Network([("a", "b")], links=0.9).link_component(("a", "b"))
+        Component(p=0.9)
+        """
+        links = self._system.links
+        return links.component(links.ids.position(link))
 
     def node_component(self, node: Id) -> Component | None:
-        """A node's failure data, or None if it has none."""
-        return self._system.nodes.component(self._system.nodes.ids.position(node))
+        """Return the failure data of a node.
+
+        Parameters
+        ----------
+        node
+            The id of the node.
+
+        Returns
+        -------
+        Component or None
+            The data, with times in `time_unit`. It is None if the node has no failure data.
+
+        Examples
+        --------
+        >>> Network([("a", "b")], nodes=0.9).node_component("a")
+        Component(p=0.9)
+        """
+        nodes = self._system.nodes
+        return nodes.component(nodes.ids.position(node))
 
     def link_attributes(self, link: Id) -> Attributes:
-        """A link's attributes, as the graph or the file had them."""
-        return MappingProxyType(
-            self._system.links.attributes[self._system.links.ids.position(link)]
-        )
+        """Return the attributes of a link, as the graph or the file had them.
+
+        Parameters
+        ----------
+        link
+            The id of the link.
+
+        Returns
+        -------
+        Mapping
+            A read-only mapping from the name of each attribute to its value.
+
+        Examples
+        --------
+        >>> Network([("a", "b", {"length": 120})]).link_attributes(("a", "b"))["length"]
+        120
+        """
+        links = self._system.links
+        return MappingProxyType(links.attributes[links.ids.position(link)])
 
     def node_attributes(self, node: Id) -> Attributes:
-        """A node's attributes, as the graph or the file had them."""
-        return MappingProxyType(
-            self._system.nodes.attributes[self._system.nodes.ids.position(node)]
-        )
+        """Return the attributes of a node, as the graph or the file had them.
+
+        Parameters
+        ----------
+        node
+            The id of the node.
+
+        Returns
+        -------
+        Mapping
+            A read-only mapping from the name of each attribute to its value.
+
+        Examples
+        --------
+        >>> net = Network([("a", "b")]).replace(nodes={"b": {"demand": 5}})
+        >>> net.node_attributes("b")["demand"]
+        5
+        """
+        nodes = self._system.nodes
+        return MappingProxyType(nodes.attributes[nodes.ids.position(node)])
 
     def replace(
         self,
@@ -167,13 +260,15 @@ class Network:
         risks: Iterable[Risk] | None = None,
         remove_devices: Iterable[Device] | None = None,
     ) -> "Network":
-        """A new network that keeps all that it is not told to change.
+        """Return a new network with some changes, and with everything else as it is here.
 
         Parameters
         ----------
         links, nodes
-            New failure data, as for `Network`. A mapping may also give an element a dict of the
-            attributes to change, such as ``{"mttr": "4 h"}``, in which None removes one.
+            New failure data: a probability of working or a `Component`; a mapping or a Series from
+            id to either; an array of either; or a function from an element's attributes to either.
+            A mapping may also give an element a dict of the attributes to change, such as
+            ``{"mttr": "4 h"}``, in which None removes an attribute.
         add
             Links to append, as ``(u, v)`` or ``(u, v, attributes)``. Their nodes may be new. A
             plain length is in the unit of the network's lengths.
@@ -181,9 +276,15 @@ class Network:
             The ids of links to leave out. Their nodes stay. Their devices go, and so does a risk
             that has no other member.
         devices, risks
-            Those to append.
+            Devices and risks to append.
         remove_devices
-            Those of the network's own to leave out first, so that others can take their place.
+            Devices of this network to leave out. They go first, so that new devices can take
+            their place.
+
+        Returns
+        -------
+        Network
+            The changed network. This one stays as it is.
 
         Examples
         --------
@@ -193,17 +294,23 @@ class Network:
         """
         from netrel.model.changes import changed, without_devices
 
-        other = copy.copy(self)
-        system = (
-            self._system
-            if remove_devices is None
-            else without_devices(self._system, remove_devices)
-        )
-        other._system = changed(system, links, nodes, add, remove, (devices, risks))
-        return other
+        system = self._system
+        if remove_devices is not None:
+            system = without_devices(system, remove_devices)
+        return self._with_system(changed(system, links, nodes, add, remove, (devices, risks)))
 
     def supplied_part(self, sources: Iterable[Id] | None = None) -> "Network":
-        """The network without the fragments that no source can ever reach.
+        """Return the network without the fragments that no source can ever reach.
+
+        Parameters
+        ----------
+        sources
+            The ids of the source nodes. By default they are the network's own `sources`.
+
+        Returns
+        -------
+        Network
+            The nodes that a source reaches when everything is up, and the links between them.
 
         Examples
         --------
@@ -212,16 +319,30 @@ class Network:
         """
         from netrel.model.changes import supplied_part
 
-        other = copy.copy(self)
-        other._system = supplied_part(self._system, sources)
-        return other
+        return self._with_system(supplied_part(self._system, sources))
+
+    def _with_system(self, system: System) -> "Network":
+        """Return a copy of this network that has another `System` inside."""
+        network = copy.copy(self)
+        network._system = system
+        return network
 
     def to_networkx(self) -> "nx.MultiGraph[Any]":
-        """A MultiGraph, or a MultiDiGraph if any link is one-way, that `Network` takes back.
+        """Return the network as a NetworkX graph, from which `Network` can make it again.
 
-        It has all attributes, and the failure data as numbers in `time_unit`. A rate per length
-        stays a text. In a mixed network, a two-way link is one arc with ``directed=False``. Devices
-        and risks are the graph's attributes ``netrel_devices`` and ``netrel_risks``.
+        The graph has all attributes, and the failure data as numbers in `time_unit`. A rate per
+        length stays a text. In a mixed network, a two-way link is one arc with ``directed=False``.
+        Devices and risks are the graph's attributes ``netrel_devices`` and ``netrel_risks``.
+
+        Returns
+        -------
+        networkx.MultiGraph or networkx.MultiDiGraph
+            The graph, which is a MultiDiGraph if any link is one-way.
+
+        Examples
+        --------
+        >>> list(Network([("a", "b")], links=0.9).to_networkx().edges(data=True))
+        [('a', 'b', {'p': 0.9})]
         """
         from netrel.model.export import graph_of
 
@@ -231,34 +352,45 @@ class Network:
         return graph
 
     def __eq__(self, other: object) -> bool:
-        """The same ids in the same order, with the same ends, directions, data and attributes."""
+        """Return whether the ids, their order, ends, directions, data and attributes all agree."""
         if not isinstance(other, Network):
             return NotImplemented
-        own, theirs = self._system, other._system
-        # As with components, plain numbers may be in any unit.
-        units_of_both = zip(astuple(own.units), astuple(theirs.units), strict=True)
-        sides = list(zip(own.sides, theirs.sides, strict=True))
+        mine, theirs = self._system, other._system
+        sides = list(zip(mine.sides, theirs.sides, strict=True))
         return (
             all(first.ids.ids == second.ids.ids for first, second in sides)
-            and (own.link_ends(), own.members) == (theirs.link_ends(), theirs.members)
-            and own.one_way.tolist() == theirs.one_way.tolist()
-            and all(len({*pair} - {None}) < 2 for pair in units_of_both)
+            and mine.link_ends() == theirs.link_ends()
+            and mine.members == theirs.members
+            and mine.one_way.tolist() == theirs.one_way.tolist()
+            and _units_agree(mine.units, theirs.units)
             and not any(first.differences(second) for first, second in sides)
-            and own.devices.same_as(theirs.devices)
+            and mine.devices.same_as(theirs.devices)
         )
 
     def __hash__(self) -> int:
         return hash((self.node_ids, self.link_ids))
 
     def __repr__(self) -> str:
-        own = self._system
-        one_way = f", {own.one_way.sum()} of them one-way" if own.directed else ""
-        more = f", with {own.equipment}" if own.coupled else ""
-        return f"<Network of {len(own.nodes)} nodes and {len(own.links)} links{one_way}{more}>"
+        system = self._system
+        text = f"Network of {len(system.nodes)} nodes and {len(system.links)} links"
+        if system.directed:
+            text += f", {system.one_way.sum()} of them one-way"
+        if system.coupled:
+            text += f", with {system.equipment}"
+        return f"<{text}>"
+
+
+def _units_agree(first: Units, second: Units) -> bool:
+    """Return whether two networks have the same units, wherever both state one.
+
+    Plain numbers may be in any unit, so a unit that is not stated agrees with every other.
+    """
+    pairs = zip(astuple(first), astuple(second), strict=True)
+    return all(mine is None or theirs is None or mine == theirs for mine, theirs in pairs)
 
 
 def system_of(network: object) -> System:
-    """The inside of a network. Anything else is refused."""
+    """Return the `System` inside a `Network`, and refuse an argument of any other type."""
     if not isinstance(network, Network):
         hint = "netrel.read(path)" if isinstance(network, str) else "netrel.Network(graph, ...)"
         raise InputError(f"expected a Network, not {type(network).__name__}; make one with {hint}")

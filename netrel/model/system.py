@@ -1,4 +1,7 @@
-"""`System`: the inside of a `Network`, which all layers below that class take in its place."""
+"""The class `System`, which holds a network as arrays.
+
+A `Network` is the public face of a `System`. All code below the public functions takes the latter.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +25,22 @@ from netrel.model.topology import Topology
 
 
 class Element(NamedTuple):
-    """A link, a node or a risk, where a result may name any: they can share an id."""
+    """A link, a node or a risk, named by its kind and its id.
+
+    A result uses it where it may name any of the three, since they can share an id.
+
+    Parameters
+    ----------
+    kind
+        ``"link"``, ``"node"`` or ``"risk"``.
+    id
+        The id of the element among those of its kind.
+
+    Examples
+    --------
+    >>> print(Element("link", ("a", "b")))
+    link a-b
+    """
 
     kind: str  # "link", "node" or "risk"
     id: Id
@@ -48,7 +66,7 @@ class System:
     devices
         The valves and switchgear, as columns.
     units
-        Those of times, lengths, coordinates and amounts, where they are known.
+        The units of times, lengths, coordinates and amounts, where they are known.
     """
 
     topology: Topology
@@ -72,20 +90,37 @@ class System:
         asked: str | None = None,
         usual: str | None = None,
     ) -> "System":
-        """Its unit of time is the one `asked` for, or the `usual` one, or the first in the data."""
-        sides, unit = settle(topology, (*failures, risks.stated()), asked, usual)
+        """Return the system of a topology, with all failure data brought into one unit of time.
+
+        `failures` has the data of the links and of the nodes. The unit is the one `asked` for, or
+        else the `usual` one, or else the first in the data.
+        """
+        sides, time_unit = settle(topology, (*failures, risks.stated()), asked, usual)
         if len(devices.links) and any((side.failures.seconds >= 0).any() for side in sides):
-            devices.times_in(unit)
-        (links, nodes, shared), units = sides, topology.units
-        if unit != units.time:
-            units = replace(units, time=unit)
-        ends = topology.tails, topology.heads, topology.one_way
-        return cls(topology, *ends, links, nodes, shared, risks.members, devices, units)
+            devices.times_in(time_unit)  # only to refuse a mix of plain times and times with units
+        units = topology.units
+        if time_unit != units.time:
+            units = replace(units, time=time_unit)
+        links, nodes, risk_elements = sides
+        return cls(
+            topology=topology,
+            tails=topology.tails,
+            heads=topology.heads,
+            one_way=topology.one_way,
+            links=links,
+            nodes=nodes,
+            risks=risk_elements,
+            members=risks.members,
+            devices=devices,
+            units=units,
+        )
 
     @classmethod
     def without_data(cls, topology: Topology) -> "System":
-        failures = input_failures(topology, None, None)
-        return cls.of(topology, failures, Devices.of(None, topology, failures[0].ids), NO_RISKS)
+        """Return the system of a topology, with no failure data beyond its own attributes."""
+        link_failures, node_failures = input_failures(topology, links=None, nodes=None)
+        no_devices = Devices.of(None, topology, link_failures.ids)
+        return cls.of(topology, (link_failures, node_failures), no_devices, NO_RISKS)
 
     @property
     def time_unit(self) -> str | None:
@@ -101,15 +136,18 @@ class System:
 
     @property
     def directed(self) -> bool:
+        """Whether any link is one-way."""
         return bool(self.one_way.any())
 
     @property
     def sources(self) -> tuple[Id, ...]:
+        """The ids of the nodes whose attribute ``source`` is True."""
         nodes = zip(self.node_ids, self.nodes.attributes.column("source"), strict=True)
         return tuple(node for node, flag in nodes if flag in (True,))
 
     @property
     def sides(self) -> tuple[Elements, Elements, Elements]:
+        """The three kinds of elements, in the order in which the elements are numbered."""
         return self.links, self.nodes, self.risks
 
     @property
@@ -118,18 +156,21 @@ class System:
 
     @property
     def has_data(self) -> Flags:
+        """For each element, whether it has failure data."""
         return np.concatenate([side.has_data for side in self.sides])
 
     @cached_property
     def temporary(self) -> Floats:
         """Each element's rate of the faults that need no repair."""
-        sides = (temporary_rates(self.topology, side, self.time_unit) for side in self.sides[:2])
-        return np.concatenate([*sides, np.zeros(len(self.risks))])
+        link_rates = temporary_rates(self.topology, self.links, self.time_unit)
+        node_rates = temporary_rates(self.topology, self.nodes, self.time_unit)
+        return np.concatenate([link_rates, node_rates, np.zeros(len(self.risks))])
 
     @property
     def nodes_fail(self) -> bool:
-        of_nodes = self.temporary[len(self.links) :]
-        return not self.nodes.perfect.all() or bool(of_nodes.any())
+        """Whether any node can fail, if only by a temporary fault."""
+        node_rates = self.temporary[len(self.links) :]
+        return not self.nodes.perfect.all() or bool(node_rates.any())
 
     @property
     def has_devices(self) -> bool:
@@ -142,11 +183,12 @@ class System:
 
     @property
     def equipment(self) -> str:
-        """Such as "3 devices and 1 risk"."""
+        """The numbers of devices and risks in words, such as "3 devices and 1 risk"."""
         counts = {"device": len(self.devices.links), "risk": len(self.risks)}
-        return " and ".join(counted(n, name) for name, n in counts.items() if n)
+        return " and ".join(counted(count, noun) for noun, count in counts.items() if count)
 
     def element(self, number: int) -> Element:
+        """Return the kind and the id of the element with this number."""
         for side in self.sides:
             if number < len(side):
                 return Element(side.ids.kind, side.ids.ids[number])
@@ -154,30 +196,40 @@ class System:
         raise IndexError(number)
 
     def link_ends(self) -> list[tuple[Id, Id]]:
-        ids, pairs = self.node_ids, zip(self.tails.tolist(), self.heads.tolist(), strict=True)
+        """Return the ids of each link's tail and head."""
+        ids = self.node_ids
+        pairs = zip(self.tails.tolist(), self.heads.tolist(), strict=True)
         return [(ids[tail], ids[head]) for tail, head in pairs]
 
     def listed_devices(self) -> tuple[Device, ...]:
-        """With the ids of their links and nodes, whatever those were named by."""
-        devices, links, nodes = self.devices, self.link_ids, self.node_ids
-        places = zip(devices.given, devices.links.tolist(), devices.nodes.tolist(), strict=True)
-        return tuple(one._at(links[link], nodes[node]) for one, link, node in places)
+        """Return the devices, with ids for their links and nodes even if labels were given."""
+        devices = self.devices
+        link_ids = self.link_ids
+        node_ids = self.node_ids
+        rows = zip(devices.given, devices.links.tolist(), devices.nodes.tolist(), strict=True)
+        return tuple(device._at(link_ids[link], node_ids[node]) for device, link, node in rows)
 
     def with_perfect_connectors(self) -> "System":
-        """In a flow network a link without failure data is perfect."""
-        failures = self.links.failures.take(np.arange(len(self.links)))
+        """Return a copy in which links without failure data are perfect, as in a flow network."""
+        failures = self.links.failures.take(np.arange(len(self.links)))  # a copy
         failures.put(~self.links.has_data, Failures.of([PERFECT]))
         return replace(self, links=Elements(self.links.ids, self.links.attributes, failures))
 
     def without_risks(self) -> "System":
-        none = Elements(NO_RISKS.stated().ids, ByColumn(0, {}), NO_RISKS.failures)
-        return replace(self, risks=none, members=[])
+        """Return a copy that has no risks."""
+        no_risks = Elements(NO_RISKS.stated().ids, ByColumn(0, {}), NO_RISKS.failures)
+        return replace(self, risks=no_risks, members=[])
 
     def require_sure_devices(self, analysis: str) -> "System":
-        """For an analysis of the repairs alone, to which a breaker that sticks still isolates."""
+        """Return this system, or raise if it has a device that may stick.
+
+        This guards an `analysis` that looks at the repairs alone. A protective device that is not
+        on standby passes, because one that sticks still isolates the fault, as a switch.
+        """
         devices = self.devices
-        if (sticking := devices.sticking & (devices.standby | ~devices.protective)).any():
-            device = self.devices.given[sticking.argmax()]
+        sticking = devices.sticking & (devices.standby | ~devices.protective)
+        if sticking.any():
+            device = devices.given[sticking.argmax()]
             raise InputError(
                 f"{device._describe()}{and_more(sticking.sum())} works only with p={device.p:g}, "
                 f"which {analysis} cannot honour; supply can. Give it p=1, or leave it out"
@@ -185,6 +237,7 @@ class System:
         return self
 
     def require_plain(self, analysis: str) -> "System":
+        """Return this system, or raise if it has devices or risks, which `analysis` cannot take."""
         if self.coupled:
             raise InputError(
                 f"{analysis} takes elements that fail alone, so it cannot honour the network's "
