@@ -1,4 +1,7 @@
-"""What `Network.replace` does: links are removed, then added, and then data are changed."""
+"""Makes changed copies of a `System`, for `Network.replace` and `Network.supplied_part`.
+
+Links are first removed, then added, and then attributes and failure data are changed.
+"""
 
 import difflib
 import re
@@ -12,13 +15,12 @@ from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.base.guard import check_time
 from netrel._support.messages import and_more, warn
-from netrel._support.typing import Flags, Id, Indices
+from netrel._support.typing import Flags, Id, Indices, Integers
 from netrel._support.units import Quantity
 from netrel.errors import InputError, UnknownIdError
 from netrel.model.attributes import AMOUNTS, AttributeTable, ByRow
 from netrel.model.components import FIELDS, SUPERSEDES, Component
 from netrel.model.devices import Devices, listed
-from netrel.model.elements import Elements
 from netrel.model.equipment import Device
 from netrel.model.export import component_fields
 from netrel.model.failure_input import (
@@ -33,142 +35,194 @@ from netrel.model.failures import Failures
 from netrel.model.graphs import NO_ATTRIBUTES, directions, indexed, listed_links
 from netrel.model.ids import Ids
 from netrel.model.lengths import unit_of_alias
-from netrel.model.risks import Risks
+from netrel.model.risks import Members, Risks
 from netrel.model.system import System
 from netrel.model.topology import LinkIds, Topology, pair_numbers
 
-_Changes = dict[int, Mapping[str, Any]]  # of attributes, by position
-_OTHER_NAMES = {"mtbf": "mttf", "lambda": "failure_rate", "mu": "repair_rate"}
-_OTHER_NAMES |= {"repair_time": "mttr", "availability": "p", "reliability": "p"}
+_Changes = dict[int, Mapping[str, Any]]  # the attributes to change, by the element's position
+
+# Names under which failure data are often given, and the fields that they probably mean.
+_OTHER_NAMES = {
+    "mtbf": "mttf",
+    "lambda": "failure_rate",
+    "mu": "repair_rate",
+    "repair_time": "mttr",
+    "availability": "p",
+    "reliability": "p",
+}
+_RATES_AND_MEANS = ("failure_rate", "repair_rate", "mttf", "mttr")
+# How similar to a field, by difflib's measure, a name must be to count as a misspelling of it.
+_LEAST_SIMILARITY = 0.8
+_LEAST_SIMILARITY_WITH_M = (
+    0.75  # for a name that starts with m; one wrong letter in mttf gives this
+)
+
+# A device's link, node and kind are packed into one integer, to compare them all at once.
+_LINK_SHIFT = 32
+_KIND_SLOTS = 8  # at least the number of kinds
 
 
 def changed(
     system: System, links: Any, nodes: Any, add: Any, remove: Any, equipment: tuple[Any, Any]
 ) -> System:
-    """`equipment` holds the devices and the risks to append."""
-    old = replace(system.topology, takes_plain_times=False)
-    topology, places, failures = _changed(old, system.sides[:2], links, nodes, add, remove)
-    ids = failures[0].ids
-    kept, added = system.devices.on(places), Devices.of(equipment[0], topology, ids)
-    _point_out_doubles(kept, added)
-    devices = kept.followed_by(added)
-    own = Risks(list(system.risks.ids.ids), system.risks.failures, system.members)
-    risks = own.on(places.tolist() if own.ids else []).with_more(equipment[1], ids, topology.nodes)
+    """Return a system with the changes that the arguments of `Network.replace` describe.
+
+    `equipment` is a pair: the devices to append, and the risks to append.
+    """
+    more_devices, more_risks = equipment
+    topology, renumbered, failures = _changed_elements(system, links, nodes, add, remove)
+    link_ids = failures[0].ids
+
+    kept_devices = system.devices.on(renumbered)
+    added_devices = Devices.of(more_devices, topology, link_ids)
+    _point_out_doubles(kept_devices, added_devices)
+    devices = kept_devices.followed_by(added_devices)
+
+    risks = Risks(list(system.risks.ids.ids), system.risks.failures, system.members)
+    risks = risks.on(renumbered.tolist() if risks.ids else [])
+    risks = risks.with_more(more_risks, link_ids, topology.nodes)
     return System.of(topology, failures, devices, risks, usual=system.time_unit)
 
 
 def _point_out_doubles(kept: Devices, added: Devices) -> None:
-    if not (doubtful := added.chances < 1).any():
+    """Warn of a new device with p < 1 beside an old one of its kind, which it does not replace."""
+    may_stick = added.chances < 1
+    if not may_stick.any():
         return
-    old, new = (
-        (own.links.astype(np.int64) << 32) + 8 * own.nodes + own.kinds for own in (kept, added)
-    )
-    if (doubled := np.isin(new, old) & doubtful).any():
+    doubled = np.isin(_device_keys(added), _device_keys(kept)) & may_stick
+    if doubled.any():
         warn(
             f"{added.given[doubled.argmax()]._describe()}{and_more(doubled.sum())} stands beside "
             "one of its kind, and either is enough. To replace that, give remove_devices too"
         )
 
 
+def _device_keys(devices: Devices) -> Integers:
+    """Return a number for each device that is equal for the same link, node and kind."""
+    links = devices.links.astype(np.int64) << _LINK_SHIFT
+    return np.asarray(links + _KIND_SLOTS * devices.nodes + devices.kinds)
+
+
 def without_devices(system: System, unwanted: Any) -> System:
-    own, given = system.listed_devices(), dict.fromkeys(listed(unwanted, Device))
-    for device in given.keys() - {*own}:
-        raise InputError(f"remove_devices: the network has no {device!r}")
-    return replace(
-        system, devices=system.devices.without(np.array([d in given for d in own], bool))
-    )
+    """Return the system without the `unwanted` devices, each of which it must have."""
+    existing = system.listed_devices()
+    to_remove = dict.fromkeys(listed(unwanted, Device))
+    unknown = to_remove.keys() - set(existing)
+    if unknown:
+        raise InputError(f"remove_devices: the network has no {next(iter(unknown))!r}")
+    is_removed = np.array([device in to_remove for device in existing], bool)
+    return replace(system, devices=system.devices.without(is_removed))
 
 
 def supplied_part(system: System, sources: Any) -> System:
-    listed = system.sources if sources is None else sources
-    one = isinstance(listed, str) or not isinstance(listed, Iterable)
-    starts = np.zeros(len(system.nodes), bool)
-    starts[[system.nodes.ids.position(node) for node in ([listed] if one else listed)]] = True
-    if not starts.any():
+    """Return the system without the nodes that no source reaches, even with everything up."""
+    if sources is None:
+        sources = system.sources
+    if isinstance(sources, str) or not isinstance(sources, Iterable):
+        sources = [sources]
+    is_source = np.zeros(len(system.nodes), bool)
+    is_source[[system.nodes.ids.position(node) for node in sources]] = True
+    if not is_source.any():
         raise InputError("the network marks no node as a source, so name the sources")
-    graph = Graph(len(starts), system.tails, system.heads, system.one_way)
-    wanted = pruning.reachable(graph, starts, False)
-    return system if wanted.all() else _with_only(system, wanted)
+    graph = Graph(len(is_source), system.tails, system.heads, system.one_way)
+    reached = pruning.reachable(graph, is_source, backward=False)
+    return system if reached.all() else _with_only(system, reached)
 
 
 def _with_only(system: System, wanted: Flags) -> System:
-    """These nodes, with the links between them."""
-    gone = np.flatnonzero(~(wanted[system.tails] & wanted[system.heads])).tolist()
-    system = changed(system, None, None, None, [system.link_ids[n] for n in gone], (None, None))
-    kept, number = (
-        np.flatnonzero(wanted),
-        np.where(wanted, wanted.cumsum() - 1, -1).astype(np.int32),
+    """Return the system with only the flagged nodes, and the links between them."""
+    # First the links go, with their devices. Then the nodes that stay are renumbered.
+    lost_links = np.flatnonzero(~(wanted[system.tails] & wanted[system.heads])).tolist()
+    lost_ids = [system.link_ids[link] for link in lost_links]
+    system = changed(
+        system, links=None, nodes=None, add=None, remove=lost_ids, equipment=(None, None)
     )
-    old, rows = system.topology, list(system.topology.node_attributes)
+    old = system.topology
+    kept = np.flatnonzero(wanted)
+    renumbered = np.where(wanted, wanted.cumsum() - 1, -1).astype(np.int32)
+    rows = list(old.node_attributes)
     attributes = ByRow([rows[node] for node in kept.tolist()])
     nodes = Ids("node", [old.nodes.ids[node] for node in kept.tolist()], attributes)
-    tails, heads = number[old.tails], number[old.heads]
-    topology = replace(old, nodes=nodes, node_attributes=attributes, tails=tails, heads=heads)
+    topology = replace(
+        old,
+        nodes=nodes,
+        node_attributes=attributes,
+        tails=renumbered[old.tails],
+        heads=renumbered[old.heads],
+    )
+
+    all_links = np.arange(len(old.tails))
+    link_failures = system.links.failures.take(all_links)
+    node_failures = system.nodes.failures.take(kept)
     failures = (
-        _restated(
-            LinkIds(topology),
-            old.link_attributes,
-            system.links.failures.take(np.arange(len(old.tails))),
-            None,
-            {},
-        ),
-        _restated(nodes, attributes, system.nodes.failures.take(kept), None, {}),
+        _restated(LinkIds(topology), old.link_attributes, link_failures, data=None, changes={}),
+        _restated(nodes, attributes, node_failures, data=None, changes={}),
     )
     members = [
-        own._replace(nodes=tuple(int(number[n]) for n in own.nodes if wanted[n]))
-        for own in system.members
+        Members(links, tuple(int(renumbered[node]) for node in member_nodes if wanted[node]))
+        for links, member_nodes in system.members
     ]
-    risks = Risks(list(system.risks.ids.ids), system.risks.failures, members).on(
-        list(range(len(old.tails)))
-    )
-    devices = system.devices._replace(nodes=number[system.devices.nodes])
+    risks = Risks(list(system.risks.ids.ids), system.risks.failures, members)
+    risks = risks.on(all_links.tolist())  # drops the risks that have no member left
+    devices = system.devices._replace(nodes=renumbered[system.devices.nodes])
     return System.of(topology, failures, devices, risks, usual=system.time_unit)
 
 
-def _changed(
-    old: Topology, sides: tuple[Elements, Elements], links: Any, nodes: Any, add: Any, remove: Any
+def _changed_elements(
+    system: System, links: Any, nodes: Any, add: Any, remove: Any
 ) -> tuple[Topology, Indices, tuple[InputFailures, InputFailures]]:
-    """The new topology, each old link's position in it or -1, and the data."""
-    kept = _remaining(old, sides[0].ids, remove)
+    """Apply the changes to the links and nodes.
+
+    Return the new topology, each old link's position in it or -1, and the failure data of the
+    links and of the nodes.
+    """
+    # Remove and add links.
+    old = replace(system.topology, takes_plain_times=False)
+    kept = _remaining(old, system.links.ids, remove)
     added = list(listed_links(() if add is None else add))
     new = _rewired(old, kept, added) if added or len(kept) < len(old.tails) else old
-    ids = sides[0].ids if new is old else LinkIds(new)
-    of_links = sides[0].failures.take(kept).followed_by(Failures.none(len(added)))
-    of_nodes = sides[1].failures.followed_by(Failures.none(len(new.nodes) - len(old.nodes)))
+    link_ids = system.links.ids if new is old else LinkIds(new)
+    link_failures = system.links.failures.take(kept).followed_by(Failures.none(len(added)))
+    new_node_count = len(new.nodes) - len(old.nodes)
+    node_failures = system.nodes.failures.followed_by(Failures.none(new_node_count))
     if added:
-        add_from_attributes(
-            of_links, ids, new.link_attributes, np.arange(len(ids)) >= len(kept), None
-        )
+        is_added = np.arange(len(link_ids)) >= len(kept)
+        add_from_attributes(link_failures, link_ids, new.link_attributes, is_added, unit=None)
 
-    links, link_changes = _apart(ids, links)
-    nodes, node_changes = _apart(new.nodes, nodes)
-    fresh = {len(kept) + number: link[2] for number, link in enumerate(added)}
-    _point_out_misspellings(ids, old.link_attributes, fresh | link_changes)
+    # Change attributes.
+    link_data, link_changes = _data_and_changes(link_ids, links)
+    node_data, node_changes = _data_and_changes(new.nodes, nodes)
+    of_added = {len(kept) + number: attributes for number, (_, _, attributes) in enumerate(added)}
+    _point_out_misspellings(link_ids, old.link_attributes, of_added | link_changes)
     _point_out_misspellings(new.nodes, old.node_attributes, node_changes)
     if link_changes or node_changes:
         new = _with_attributes(new, link_changes, node_changes)
-        ids = LinkIds(new)
-    before = None if nodes is None or is_by_id(nodes) else of_nodes.take(np.arange(len(of_nodes)))
-    found = (
-        _restated(ids, new.link_attributes, of_links, links, link_changes),
-        _restated(new.nodes, new.node_attributes, of_nodes, nodes, node_changes),
-    )
-    if before is not None:
-        spare_transformers(new, found[1], before)
-    moved = np.isin(new.tails, list(node_changes)) | np.isin(new.heads, list(node_changes))
-    moved[list(link_changes)] = True
-    of_links.failing[moved & (of_links.per_km >= 0)] = np.nan  # the length may be another now
+        link_ids = LinkIds(new)
+
+    # Change failure data.
+    former_node_failures = None
+    if node_data is not None and not is_by_id(node_data):  # the data are for all nodes
+        former_node_failures = node_failures.take(np.arange(len(node_failures)))
+    stated_links = _restated(link_ids, new.link_attributes, link_failures, link_data, link_changes)
+    stated_nodes = _restated(new.nodes, new.node_attributes, node_failures, node_data, node_changes)
+    if former_node_failures is not None:
+        spare_transformers(new, stated_nodes, former_node_failures)
+
+    # A link may have another length if its attributes or those of an end have changed. Without
+    # its rate, `settle` works that out anew from the rate per length.
+    touched = np.isin(new.tails, list(node_changes)) | np.isin(new.heads, list(node_changes))
+    touched[list(link_changes)] = True
+    link_failures.failing[touched & (link_failures.per_km >= 0)] = np.nan
+
     renumbered = np.full(len(old.tails), -1, np.int32)
     renumbered[kept] = np.arange(len(kept))
-    return new, renumbered, found
+    return new, renumbered, (stated_links, stated_nodes)
 
 
 def _remaining(topology: Topology, ids: Ids, remove: Any) -> Indices:
-    one = isinstance(remove, str) or not isinstance(remove, Iterable)
-    if isinstance(remove, tuple) and all(isinstance(part, str | int) for part in remove):
-        one = ids.find(remove) is not None and None in map(ids.find, remove)
+    """Return the positions of the links that the argument `remove` leaves."""
     keep = np.ones(len(ids), bool)
-    for name in () if remove is None else [remove] if one else remove:
+    for name in _names_to_remove(ids, remove):
         try:
             keep[ids.position(name)] = False
         except UnknownIdError as error:
@@ -178,92 +232,149 @@ def _remaining(topology: Topology, ids: Ids, remove: Any) -> Indices:
     return np.flatnonzero(keep).astype(np.int32)
 
 
+def _names_to_remove(ids: Ids, remove: object) -> Iterable[Any]:
+    """Return the links that the argument `remove` names, which may be a single one."""
+    if remove is None:
+        return ()
+    if isinstance(remove, str) or not isinstance(remove, Iterable):
+        return [remove]
+    if isinstance(remove, tuple) and all(isinstance(part, str | int) for part in remove):
+        # This is either one link, as (u, v), or several links by their ids.
+        is_one_link = ids.find(remove) is not None and None in map(ids.find, remove)
+        if is_one_link:
+            return [remove]
+    return remove
+
+
 def _rewired(old: Topology, kept: Indices, added: list[Any]) -> Topology:
-    starts, ends = [link[0] for link in added], [link[1] for link in added]
-    starts, ends = ([_own_id(old.nodes, name) for name in side] for side in (starts, ends))
-    nodes, tails, heads = indexed(old.nodes.ids, starts, ends)
-    fresh = ByRow([dict(link[2]) for link in added])
-    one_way = directions(fresh, starts, ends, None, len(old.tails) > 0 and bool(old.one_way.all()))
-    of_nodes = old.node_attributes
-    if len(nodes) > len(of_nodes):
-        of_nodes = ByRow([*of_nodes, *[NO_ATTRIBUTES] * (len(nodes) - len(of_nodes))])
-    rows, by_ends, places = list(old.link_attributes), LinkIds(old).by_ends, kept.tolist()
-    keys = old.keys or [name[2] if len(name) == 3 else 0 for name in by_ends]
-    now = {link: place for place, link in enumerate(places)}
+    """Return the topology with only the `kept` links, followed by the `added` ones.
+
+    An added link is ``(u, v, attributes)``, and its nodes may be new. By default it is one-way if
+    all old links are.
+    """
+    starts = [_node_id(old.nodes, start) for start, _, _ in added]
+    ends = [_node_id(old.nodes, end) for _, end, _ in added]
+    node_ids, tails, heads = indexed(old.nodes.ids, starts, ends)
+    added_attributes = ByRow([dict(attributes) for _, _, attributes in added])
+    all_one_way = len(old.tails) > 0 and bool(old.one_way.all())
+    one_way = directions(added_attributes, starts, ends, directed=None, default=all_one_way)
+    node_attributes = old.node_attributes
+    new_node_count = len(node_ids) - len(node_attributes)
+    if new_node_count > 0:
+        node_attributes = ByRow([*node_attributes, *[NO_ATTRIBUTES] * new_node_count])
+
+    old_rows = list(old.link_attributes)
+    by_ends = LinkIds(old).by_ends  # each is (u, v), or (u, v, key) among parallel links
+    old_keys = old.keys or [name[2] if len(name) == 3 else 0 for name in by_ends]
+    kept_links = kept.tolist()
+    new_position = {link: position for position, link in enumerate(kept_links)}
     # A link that gains a parallel one gains a key too, and must still be found without it.
-    former = {name: link for link, name in enumerate(by_ends) if len(name) == 2 and added}
+    former_ids: dict[Id, int] = {}
+    if added:
+        former_ids = {name: link for link, name in enumerate(by_ends) if len(name) == 2}
+    former_ids.update(old.former_ids)
     return Topology(
-        Ids("node", nodes, of_nodes),
-        of_nodes,
-        np.append(old.tails[kept], tails),
-        np.append(old.heads[kept], heads),
-        np.append(old.one_way[kept], one_way),
-        ByRow([*map(rows.__getitem__, places), *fresh]),
-        [*map(keys.__getitem__, places), *_new_keys(old, keys, tails, heads)],
-        old.units,
-        {name: now[link] for name, link in {**former, **old.former_ids}.items() if link in now},
+        nodes=Ids("node", node_ids, node_attributes),
+        node_attributes=node_attributes,
+        tails=np.append(old.tails[kept], tails),
+        heads=np.append(old.heads[kept], heads),
+        one_way=np.append(old.one_way[kept], one_way),
+        link_attributes=ByRow([*map(old_rows.__getitem__, kept_links), *added_attributes]),
+        keys=[*map(old_keys.__getitem__, kept_links), *_new_keys(old, old_keys, tails, heads)],
+        units=old.units,
+        former_ids={
+            name: new_position[link] for name, link in former_ids.items() if link in new_position
+        },
         reading=old.reading._replace(kept=None),
     )
 
 
-def _own_id(nodes: Ids, name: Any) -> Any:
-    """A label stands for its node. A name that only looks like an id would make a second one."""
+def _node_id(nodes: Ids, name: Any) -> Any:
+    """Return the id of the node that an end of a new link names, or the name if the node is new.
+
+    A label stands for its node. A name that only looks like an id, as "1" looks like 1, is refused,
+    since it would make a second node. So is a label that several nodes have.
+    """
     try:
-        found, alike = nodes.find(name), nodes.find_typed(name)
+        position = nodes.find(name)
+        lookalike = nodes.find_typed(name)
     except TypeError:
-        return name  # it is refused with its link
-    if found is None and (alike is not None or nodes.with_label(name)):
-        nodes.position(name)
-    return name if found is None else nodes.ids[found]
+        return name  # it is not hashable, and is refused later with its link
+    if position is not None:
+        return nodes.ids[position]
+    if lookalike is not None or nodes.with_label(name):
+        nodes.position(name)  # raises, with a suggestion
+    return name
 
 
 def _new_keys(old: Topology, keys: list[Id], tails: Indices, heads: Indices) -> list[int]:
-    """For each added link, the first number that no link between its nodes has had."""
-    before, pairs = pair_numbers(old.tails, old.heads), pair_numbers(tails, heads)
-    used = {(int(before[link]), keys[link]) for link in np.flatnonzero(np.isin(before, pairs))}
-    found = []
+    """Return a key for each added link: the first number that no link between its ends has had."""
+    old_pairs = pair_numbers(old.tails, old.heads)
+    new_pairs = pair_numbers(tails, heads)
+    parallel = np.flatnonzero(np.isin(old_pairs, new_pairs))
+    used = {(int(old_pairs[link]), keys[link]) for link in parallel}
+    new_keys = []
     first_free: dict[int, int] = {}
-    for pair in pairs.tolist():
+    for pair in new_pairs.tolist():
         key = first_free.get(pair, 0)
         while (pair, key) in used:
             key += 1
-        found.append(key)
+        new_keys.append(key)
         first_free[pair] = key + 1
-    return found
+    return new_keys
 
 
-def _apart(ids: Ids, data: Any) -> tuple[Any, _Changes]:
-    """The failure data in an argument, and the changes of attributes."""
+def _data_and_changes(ids: Ids, data: Any) -> tuple[Any, _Changes]:
+    """Split the argument `links` or `nodes` into failure data, and changes of attributes."""
     if not isinstance(data, Mapping):
         return data, {}
-    given = by_position(ids, data).items()
-    changes = {place: value for place, value in given if isinstance(value, Mapping)}
-    for place, change in changes.items():
-        if "id" in change:
-            raise ids.error(place, "an id cannot be changed")
-    return {ids.ids[place]: value for place, value in given if place not in changes}, changes
+    failure_data = {}
+    changes: _Changes = {}
+    for position, value in by_position(ids, data).items():
+        if not isinstance(value, Mapping):
+            failure_data[ids.ids[position]] = value
+        elif "id" in value:
+            raise ids.error(position, "an id cannot be changed")
+        else:
+            changes[position] = value
+    return failure_data, changes
 
 
 def _point_out_misspellings(ids: Ids, known: AttributeTable, changes: _Changes) -> None:
-    """A new attribute that is almost a field of failure data would change nothing."""
-    places = {name: place for place, change in changes.items() for name in change}
-    for name in [name for name in places if name not in FIELDS and name not in known.names]:
-        text = re.split(r"[(\[]", str(name).lower())[0].strip()
-        close = difflib.get_close_matches(text, FIELDS, 1, 0.75 if text[:1] == "m" else 0.8)
-        starts = (field for field in FIELDS[2:6] if text.startswith(f"{field}_"))
-        close += [text] * (text != name and text in AMOUNTS)
-        if field := _OTHER_NAMES.get(text) or next(iter(close), None) or next(starts, None):
+    """Warn of each new attribute whose name is almost a field's, since it would change nothing."""
+    positions = {name: position for position, change in changes.items() for name in change}
+    for name, position in positions.items():
+        if name in FIELDS or name in known.names:
+            continue
+        field = _intended_field(name)
+        if field:
             warn(
-                f"{ids.describe(places[name])}: {name!r} becomes an attribute, and is not read as "
+                f"{ids.describe(position)}: {name!r} becomes an attribute, and is not read as "
                 f"{field!r}; rename it if it is"
             )
 
 
+def _intended_field(name: object) -> str | None:
+    """Return the field of failure data, or the amount, that a name probably means, or None."""
+    stem: str = re.split(r"[(\[]", str(name).lower())[0].strip()  # without a unit in brackets
+    if stem in _OTHER_NAMES:
+        return _OTHER_NAMES[stem]
+    cutoff = _LEAST_SIMILARITY_WITH_M if stem.startswith("m") else _LEAST_SIMILARITY
+    similar = difflib.get_close_matches(stem, FIELDS, n=1, cutoff=cutoff)
+    if similar:
+        return similar[0]
+    if stem != name and stem in AMOUNTS:
+        return stem
+    return next((field for field in _RATES_AND_MEANS if stem.startswith(f"{field}_")), None)
+
+
 def _with_attributes(topology: Topology, of_links: _Changes, of_nodes: _Changes) -> Topology:
+    """Return the topology with changed attributes, and with the directions that those state."""
     one_way = topology.one_way.copy()
     for link, change in of_links.items():
         start, end = topology.ends(link)
-        one_way[link] = directions(ByRow([change]), [start], [end], None, one_way[link])[0]
+        flags = directions(ByRow([change]), [start], [end], directed=None, default=one_way[link])
+        one_way[link] = flags[0]
     node_attributes = _updated(topology.node_attributes, of_nodes)
     return replace(
         topology,
@@ -275,21 +386,27 @@ def _with_attributes(topology: Topology, of_links: _Changes, of_nodes: _Changes)
 
 
 def _updated(attributes: AttributeTable, changes: _Changes) -> AttributeTable:
+    """Return the table with the changes merged into its rows."""
     if not changes:
         return attributes
     rows = list(attributes)
-    for place, change in changes.items():
-        rows[place] = _merged(rows[place], change)
+    for position, change in changes.items():
+        rows[position] = _merged(rows[position], change)
     return ByRow(rows)
 
 
 def _merged(old: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
-    """None removes an attribute. A new length, by any name, takes the place of the others."""
+    """Return one element's attributes after a change.
+
+    None removes an attribute. A field of failure data removes those that it supersedes, and a new
+    length, by any name, takes the place of all other lengths.
+    """
     obsolete = {field for name in change for field in SUPERSEDES.get(name, (name,))}
-    lengths = [
-        n for n, v in change.items() if v is not None and (n == "length" or unit_of_alias(n))
-    ]
-    if lengths:
+    gives_length = any(
+        value is not None and (name == "length" or unit_of_alias(name))
+        for name, value in change.items()
+    )
+    if gives_length:
         obsolete |= {"length", *filter(unit_of_alias, old)}
     kept = {name: value for name, value in old.items() if name not in obsolete}
     return kept | {name: value for name, value in change.items() if value is not None}
@@ -298,26 +415,33 @@ def _merged(old: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]
 def _restated(
     ids: Ids, attributes: AttributeTable, failures: Failures, data: Any, changes: _Changes
 ) -> InputFailures:
+    """Write an argument's `data` and the changed fields into `failures`, and return the result."""
     given = from_argument(ids, attributes, data)
     by_argument = given.has_data
     rows = np.flatnonzero(by_argument)
     failures.put(rows, given.take(rows))
-    for place, change in changes.items():
-        if fields := {name: value for name, value in change.items() if name in FIELDS}:
-            check_time()
-            try:
-                merged = _merged(_fields_with_units(failures, place), fields)
-                failures.put([place], Failures.of([Component(**merged) if merged else None]))
-            except InputError as error:
-                raise ids.error(place, str(error)) from None
-            by_argument[place] = True
+    for position, change in changes.items():
+        fields = {name: value for name, value in change.items() if name in FIELDS}
+        if not fields:
+            continue
+        check_time()
+        try:
+            merged = _merged(_fields_with_units(failures, position), fields)
+            component = Component(**merged) if merged else None
+            failures.put([position], Failures.of([component]))
+        except InputError as error:
+            raise ids.error(position, str(error)) from None
+        by_argument[position] = True
     return InputFailures(ids, failures, by_argument)
 
 
-def _fields_with_units(failures: Failures, place: int) -> dict[str, Any]:
-    component = failures.component(place)
+def _fields_with_units(failures: Failures, position: int) -> dict[str, Any]:
+    """Return the arguments of `Component` that give one element's data, with their units."""
+    component = failures.component(position)
     unit = component._unit if component else None
-    fields = {k: with_unit(k, v, unit) for k, v in component_fields(component).items()}
-    if unit and failures.per_km[place] >= 0:
-        fields["failure_rate"] = Quantity(float(failures.per_km[place]), f"1/km/{unit}")
+    fields = {
+        name: with_unit(name, value, unit) for name, value in component_fields(component).items()
+    }
+    if unit and failures.per_km[position] >= 0:
+        fields["failure_rate"] = Quantity(float(failures.per_km[position]), f"1/km/{unit}")
     return fields

@@ -1,4 +1,4 @@
-"""The links or the nodes of a network: their ids, attributes and failure data."""
+"""The links, the nodes or the risks of a network, with their ids, attributes and failure data."""
 
 from functools import cached_property
 from typing import Any
@@ -15,11 +15,14 @@ from netrel.model.ids import Ids
 
 __all__ = ["Data", "Elements"]
 
+_SEQUENCES = (list, tuple, np.ndarray)
+
 
 class Elements:
-    """Ids with their attributes and failure data.
+    """All elements of one kind, with their ids, attributes and failure data.
 
-    The data are columns. `components` and `which` show them as objects, each distinct one once.
+    The failure data are columns. `components` and `which` show them as objects, with each
+    distinct `Component` made only once.
     """
 
     def __init__(self, ids: Ids, attributes: AttributeTable, failures: Failures) -> None:
@@ -31,63 +34,79 @@ class Elements:
         return len(self.attributes)
 
     def component(self, position: int) -> Component | None:
+        """Return the failure data of one element, or None if it has none."""
         return self.failures.component(position)
 
     @cached_property
     def groups(self) -> tuple[Indices, Indices]:
-        """The first element with each distinct component, and `which`."""
+        """The first element of each group with equal failure data, and every element's group."""
         if self.uniform:
             return np.zeros(min(len(self), 1), np.int32), np.zeros(len(self), np.int32)
         return self.failures.groups()
 
     @cached_property
     def uniform(self) -> bool:
+        """Whether it is evident that all elements have the same failure data."""
         return self.failures.uniform
 
     @cached_property
     def components(self) -> list[Component | None]:
-        return list(map(self.component, self.groups[0].tolist()))
+        """The failure data of each of the `groups`."""
+        firsts, _ = self.groups
+        return list(map(self.component, firsts.tolist()))
 
     @property
     def which(self) -> Indices:
-        """Per element, its place in `components`."""
+        """For each element, the position of its failure data in `components`."""
         return self.groups[1]
 
     @cached_property
     def perfect(self) -> Flags:
-        """The elements that have no data, or data by which they never fail."""
+        """For each element, whether it has no failure data, or data by which it never fails."""
         return self.failures.perfect
 
     @property
     def has_data(self) -> Flags:
+        """For each element, whether it has failure data."""
         return self.failures.has_data
 
     def others(self) -> list[dict[str, Any]]:
-        """Per element, the attributes that are not told by its id, direction and component."""
-        told = {*FIELDS, "id", *["directed"] * (self.ids.kind == "link")}
+        """Return each element's attributes, apart from its id, direction and failure data."""
+        held_elsewhere = {*FIELDS, "id"}
+        if self.ids.kind == "link":
+            held_elsewhere.add("directed")
         return [
-            {k: v for k, v in row.items() if k not in told and not _is_missing(v)}
+            {
+                name: value
+                for name, value in row.items()
+                if name not in held_elsewhere and not _is_missing(value)
+            }
             for row in self.attributes
         ]
 
     def differences(self, other: "Elements") -> set[str]:
-        """The attributes in which as many other elements differ, and maybe "failure data"."""
-        data, theirs = self.failures, other.failures
-        same = np.array_equal(data.numbers[:4], theirs.numbers[:4], equal_nan=True)
-        names = set() if same and data.laws.tolist() == theirs.laws.tolist() else {"failure data"}
-        for first, second in zip(self.others(), other.others(), strict=True):
-            names.update(k for k in first | second if not _alike(first.get(k), second.get(k)))
+        """Return the names of the attributes in which these elements differ from `other`.
+
+        Both must have the same number of elements. If their failure data differ, the set also
+        holds "failure data".
+        """
+        names = set()
+        if not self.failures.same_as(other.failures):
+            names.add("failure data")
+        for mine, theirs in zip(self.others(), other.others(), strict=True):
+            names.update(
+                name for name in mine | theirs if not _alike(mine.get(name), theirs.get(name))
+            )
         return names
 
 
 def _is_missing(value: object) -> bool:
+    """Return whether a value is None or NaN."""
     return value is None or (isinstance(value, float) and value != value)
 
 
 def _alike(first: Any, second: Any) -> bool:
-    """Lists, tuples and arrays go by their items."""
-    if isinstance(first, list | tuple | np.ndarray) or isinstance(
-        second, list | tuple | np.ndarray
-    ):
+    """Return whether two values are equal. Sequences go by their items, and NaN equals NaN."""
+    if isinstance(first, _SEQUENCES) or isinstance(second, _SEQUENCES):
         return bool(plain(first) == plain(second))
     return bool(first == second or (first != first and second != second))

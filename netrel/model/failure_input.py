@@ -11,10 +11,11 @@ from netrel._support import units
 from netrel._support.typing import Attributes, Flags
 from netrel.errors import InputError
 from netrel.model.attributes import AttributeTable, as_floats, item, present
-from netrel.model.components import CHANCES, FIELDS, LIVES, RATES, REPAIRS, Component
+from netrel.model.components import CHANCES, FIELDS, LAWS, LIVES, RATES, REPAIRS, Component
 from netrel.model.failures import PLAIN, Failures
 from netrel.model.ids import Ids
 
+# The forms that the arguments `links` and `nodes` may take.
 Data: TypeAlias = (
     float
     | Component
@@ -25,9 +26,15 @@ Data: TypeAlias = (
     | None
 )
 
+# A Series of numbers with one of these names does not hold probabilities of working.
+_NOT_PROBABILITIES = {*FIELDS, "unavailability", "unreliability"} - {"p"}
+
 
 def from_argument(ids: Ids, attributes: AttributeTable, data: Any) -> Failures:
-    """The data that an argument gives. It need not give any to some elements."""
+    """Return the failure data that the argument `links` or `nodes` gives, in any of its forms.
+
+    It may leave some elements without data.
+    """
     if is_series(data):
         data = of_series(ids, data)
     if data is None:
@@ -35,9 +42,10 @@ def from_argument(ids: Ids, attributes: AttributeTable, data: Any) -> Failures:
     if isinstance(data, Component):
         return Failures.alike(data, len(ids))
     if isinstance(data, Mapping):
-        found, given = Failures.none(len(ids)), by_position(ids, data)
-        found.put(list(given), _built(ids, given.items(), _as_component))
-        return found
+        given = by_position(ids, data)
+        failures = Failures.none(len(ids))
+        failures.put(list(given), _built(ids, given.items(), _as_component))
+        return failures
     if callable(data):
         answers = ((place, _call(ids, data, place, row)) for place, row in enumerate(attributes))
         return _built(ids, answers, _as_component)
@@ -53,71 +61,104 @@ def from_argument(ids: Ids, attributes: AttributeTable, data: Any) -> Failures:
 def add_from_attributes(
     found: Failures, ids: Ids, attributes: AttributeTable, wanted: Flags, unit: str | None
 ) -> None:
-    """Fill in the wanted elements' own data, whose plain times are in `unit`."""
+    """Put the failure data in the `wanted` elements' attributes into `found`, in place.
+
+    Plain times among the attributes are in `unit`.
+    """
     columns = {name: attributes.values(name) for name in FIELDS if name in attributes.names}
     if not columns or not wanted.any():
         return
     given = {name: present(values) & wanted for name, values in columns.items()}
     numbers = {name: as_floats(values) for name, values in columns.items()}
     simple = _add_simple(found, numbers, given, unit)
-    others = np.flatnonzero(np.any(list(given.values()), axis=0) & ~simple).tolist()
+    has_any_field = np.any(list(given.values()), axis=0)
+    others = np.flatnonzero(has_any_field & ~simple).tolist()
 
     def build(fields: Any) -> Component:
-        return Component(**{name: with_unit(name, v, unit) for name, _, v in fields})
+        return Component(**{name: with_unit(name, value, unit) for name, _, value in fields})
 
     def fields_of(place: int) -> tuple[object, ...]:
         row = ((name, item(values, place)) for name, values in columns.items())
-        return tuple((name, type(v), v) for name, v in row if v is not None)  # as True equals 1
+        # The types keep True apart from 1, when `_built` looks for equal rows.
+        return tuple((name, type(value), value) for name, value in row if value is not None)
 
     found.put(others, _built(ids, ((place, fields_of(place)) for place in others), build))
 
 
 def with_unit(name: str, value: Any, unit: str | None) -> Any:
+    """Return the value of the field `name` with a unit attached, if it is a plain time or rate."""
     if unit is None or name in CHANCES or isinstance(value, str):
         return value
     return units.Quantity(value, f"1/{unit}" if name in RATES else unit)
 
 
 def _add_simple(
-    found: Failures, numbers: Mapping[str, Any], given: Mapping[str, Flags], unit: str | None
+    failures: Failures, numbers: Mapping[str, Any], given: Mapping[str, Flags], unit: str | None
 ) -> Flags:
-    """Those with one probability, or one constant rate of each kind, all valid, at once.
+    """Fill in all elements with simple data at once, and return which those are.
 
-    `Component` judges the rest, so there is one place for the rules and their messages.
+    Data are simple if they are valid plain numbers, and state either one probability, or one
+    constant failure rate with at most one repair rate. `Component` judges the rest, so there is
+    one place for the rules and their messages.
+
+    For each field, `numbers` has its values as floats, and `given` flags the elements that have it.
     """
-    chances, lives, repairs = (
-        sum((given[name] for name in group if name in given), np.zeros(len(found), np.int8))
-        for group in (CHANCES, LIVES, REPAIRS)
-    )
+
+    def count_given(names: Iterable[str]) -> Any:
+        none = np.zeros(len(failures), np.int8)
+        return sum((given[name] for name in names if name in given), none)
+
+    chances = count_given(CHANCES)
+    lives = count_given(LIVES)
+    repairs = count_given(REPAIRS)
     simple: Flags = (chances + lives == 1) & (repairs <= lives)
     with np.errstate(divide="ignore", over="ignore"):
-        values = {k: 1 / v if k in ("mttf", "mttr") else v + 0.0 for k, v in numbers.items()}
+        # Means become rates. Adding 0.0 turns -0.0 into 0.0.
+        values = {
+            name: 1 / column if name in ("mttf", "mttr") else column + 0.0
+            for name, column in numbers.items()
+        }
     for name, value in values.items():
         valid = (value >= 0) & (value <= 1) if name in CHANCES else (value > 0) & (value < np.inf)
-        simple &= ~given[name] | (valid & (name not in ("life", "repair")))
+        if name in LAWS:
+            simple &= ~given[name]
+        else:
+            simple &= ~given[name] | valid
+
     for name, value in values.items():
         rows = simple & given[name]
-        if name in CHANCES:
-            own, other = (found.p, found.q) if name == "p" else (found.q, found.p)
-            own[rows], other[rows] = value[rows], 1 - value[rows]
+        if name == "p":
+            failures.p[rows] = value[rows]
+            failures.q[rows] = 1 - value[rows]
+        elif name == "q":
+            failures.q[rows] = value[rows]
+            failures.p[rows] = 1 - value[rows]
+        elif name in LIVES:
+            failures.failing[rows] = value[rows]
         else:
-            (found.failing if name in LIVES else found.mending)[rows] = value[rows]
-    found.seconds[simple & (lives == 1)] = units.SECONDS[units.of_time(unit)] if unit else PLAIN
+            failures.mending[rows] = value[rows]
+    failures.seconds[simple & (lives == 1)] = units.SECONDS[units.of_time(unit)] if unit else PLAIN
     return simple
 
 
 def _built(
     ids: Ids, sources: Iterable[tuple[int, Any]], build: Callable[[Any], Component]
 ) -> Failures:
-    """A column for each source. Equal ones are built and checked once."""
+    """Return the failure data that `build` makes of each source, in the order of the sources.
+
+    Each source comes with the position of its element, for messages. A source of None gives no
+    data. Equal sources are built and checked only once.
+    """
     components: list[Component | None] = [None]
+    # The key of a source is its type, itself and its unit, which equal components may differ in.
     seen: dict[object, int] = {(type(None), None, None): 0}
-    which = []
+    which = []  # per source: its position in `components`
     for position, source in sources:
-        key = type(source), source, source._unit if isinstance(source, Component) else None
+        unit = source._unit if isinstance(source, Component) else None
+        key = type(source), source, unit
         try:
             which.append(seen[key])
-        except (KeyError, TypeError):
+        except (KeyError, TypeError):  # it is new, or not hashable
             try:
                 components.append(build(source))
             except InputError as error:
@@ -127,18 +168,24 @@ def _built(
 
 
 def _as_component(value: Any) -> Component:
+    """Return a component as it is, and make one of a probability of working."""
     return value if isinstance(value, Component) else Component(p=value)
 
 
 def by_position(ids: Ids, data: Mapping[Any, Any]) -> dict[int, Any]:
+    """Return a mapping from ids as a mapping from positions, without elements that were left out.
+
+    An element may be named twice, as by its id and its label, but only with equal values.
+    """
     given: dict[int, Any] = {}
     for name, value in data.items():
         if ids.is_left_out(name):
             continue
         position = ids.position(name)
-        if given.setdefault(position, value) not in (value,):
+        earlier = given.setdefault(position, value)
+        if earlier not in (value,):  # unlike !=, this accepts the very same object, even NaN
             raise InputError(
-                f"{ids.describe(position)} is given twice, as {given[position]!r} and as {value!r}"
+                f"{ids.describe(position)} is given twice, as {earlier!r} and as {value!r}"
             )
     return given
 
@@ -146,6 +193,7 @@ def by_position(ids: Ids, data: Mapping[Any, Any]) -> dict[int, Any]:
 def _call(
     ids: Ids, function: Callable[[Attributes], object], position: int, attributes: Attributes
 ) -> object:
+    """Call the user's function on one element's attributes, and name that element in an error."""
     try:
         return function(dict(attributes))
     except InputError as error:
@@ -157,6 +205,7 @@ def _call(
 
 
 def _of_array(ids: Ids, data: Any) -> Failures:
+    """Return the failure data in a list or an array, which has one value for each element."""
     shape = data.shape if isinstance(data, np.ndarray) else (len(data),)
     if shape != (len(ids),):
         raise InputError(
@@ -164,44 +213,54 @@ def _of_array(ids: Ids, data: Any) -> Failures:
             f"array of the shape {shape}"
         )
     if type(data) is np.ndarray and data.dtype.kind == "f" and ((data >= 0) & (data <= 1)).all():
-        found = Failures.none(len(ids))
-        found.p[:] = data + 0.0
-        found.q[:] = 1 - found.p
-        return found
+        failures = Failures.none(len(ids))
+        failures.p[:] = data + 0.0  # turns -0.0 into 0.0
+        failures.q[:] = 1 - failures.p
+        return failures
     values = data.tolist() if isinstance(data, np.ndarray) else data
     return _built(ids, enumerate(values), _as_component)
 
 
 def is_by_id(data: object) -> bool:
+    """Return whether an argument gives its data by id, as a mapping or a Series does."""
     return isinstance(data, Mapping) or is_series(data)
 
 
 def is_series(data: object) -> bool:
+    """Return whether an object is a pandas Series, without importing pandas."""
     return hasattr(data, "iloc") and getattr(data, "ndim", 0) == 1
 
 
 def values_of_series(kind: str, series: Any) -> list[Any]:
-    """With None for the missing. Its name may tell that it holds no probabilities of working."""
+    """Return the values of a Series as a list, with None for the missing ones.
+
+    A Series of numbers is refused if its name says that they are no probabilities of working.
+    """
     name = str(series.name).lower()
-    if series.dtype.kind != "O" and name in (*FIELDS[1:], "unavailability", "unreliability"):
+    if series.dtype.kind != "O" and name in _NOT_PROBABILITIES:
         raise InputError(
             f"{kind}s= takes probabilities of working, but this Series is named {series.name!r}; "
             "map it to Components, or rename it"
         )
-    return [None if gap else v for v, gap in zip(series.tolist(), series.isna(), strict=True)]
+    cells = zip(series.tolist(), series.isna(), strict=True)
+    return [None if is_missing else value for value, is_missing in cells]
 
 
 def is_named_id(name: object) -> bool:
-    """Whether the name of an index says that it holds ids, and no numbers of rows."""
+    """Return whether the name of an index says that it holds ids, and not row numbers."""
     return bool(re.fullmatch("(?i)(.*[ _]|link|node|edge|pipe|line)?id|link|node", str(name)))
 
 
 def of_series(ids: Ids, series: Any) -> Any:
-    """By its index, unless that merely counts the rows."""
-    names, values = series.index.tolist(), values_of_series(ids.kind, series)
+    """Return a Series as a dict by id, or as a list if its index merely counts the rows."""
+    names = series.index.tolist()
+    values = values_of_series(ids.kind, series)
     if is_named_id(series.index.name):  # a file's ids are text, where pandas has numbers
-        places = map(ids.find_typed, names)
-        names = [own if at is None else ids.ids[at] for own, at in zip(names, places, strict=True)]
+        positions = map(ids.find_typed, names)
+        names = [
+            name if position is None else ids.ids[position]
+            for name, position in zip(names, positions, strict=True)
+        ]
     elif names == list(range(len(ids))) and None in map(ids.find, names):
         return values
     if not series.index.is_unique:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,10 +27,14 @@ class InputFailures(NamedTuple):
 
     ids: Ids
     failures: Failures
-    by_argument: Flags
+    by_argument: Flags  # per element: whether an argument gave its data, and not its attributes
 
 
 def stated(ids: Ids, attributes: AttributeTable, data: Data, unit: str | None) -> InputFailures:
+    """Return the failure data of one kind of element: from `data`, or else from the attributes.
+
+    Plain times among the attributes are in `unit`.
+    """
     if data is None and not attributes.names:
         return InputFailures(ids, Failures.none(len(ids)), np.zeros(len(ids), bool))
     failures = from_argument(ids, attributes, data)
@@ -42,19 +46,31 @@ def stated(ids: Ids, attributes: AttributeTable, data: Data, unit: str | None) -
 def input_failures(
     topology: Topology, links: Data, nodes: Data
 ) -> tuple[InputFailures, InputFailures]:
-    unit, kept = topology.units.time, topology.reading.kept
-    if kept is not None and isinstance(links, list | tuple | np.ndarray) and np.ndim(links) == 1:
-        links = list(compress(links, kept)) if len(links) == len(kept) else links  # as listed
-    of_links = stated(LinkIds(topology), topology.link_attributes, links, unit)
-    of_nodes = stated(topology.nodes, topology.node_attributes, nodes, unit)
+    """Return the failure data of the links and of the nodes, from arguments and attributes."""
+    unit = topology.units.time
+    kept = topology.reading.kept
+    if kept is not None and isinstance(links, list | tuple | np.ndarray):
+        links = _without_left_out(links, kept)
+    link_failures = stated(LinkIds(topology), topology.link_attributes, links, unit)
+    node_failures = stated(topology.nodes, topology.node_attributes, nodes, unit)
     if not is_by_id(nodes) and _windings(topology):
-        own = stated(topology.nodes, topology.node_attributes, None, unit).failures
-        spare_transformers(topology, of_nodes, own)
-    return of_links, of_nodes
+        from_attributes = stated(topology.nodes, topology.node_attributes, None, unit).failures
+        spare_transformers(topology, node_failures, from_attributes)
+    return link_failures, node_failures
+
+
+def _without_left_out(values: Any, kept: Flags) -> Any:
+    """Return the values of the kept links, if there is a value for every link of the input."""
+    if np.ndim(values) == 1 and len(values) == len(kept):
+        return list(compress(values, kept))
+    return values
 
 
 def spare_transformers(topology: Topology, nodes: InputFailures, own: Failures) -> None:
-    """Data for all nodes are meant for the buses. A transformer that is a node keeps its own."""
+    """Give each transformer that is a node its `own` data back, if it has any.
+
+    Data that an argument gives to all nodes are meant for the buses.
+    """
     has_data = own.has_data
     kept = [node for node in _windings(topology) if has_data[node]]
     nodes.failures.put(kept, own.take(np.array(kept, np.intp)))
@@ -62,11 +78,12 @@ def spare_transformers(topology: Topology, nodes: InputFailures, own: Failures) 
 
 
 def _windings(topology: Topology) -> dict[int, list[int]]:
-    """The node of each transformer of three windings, and its links."""
+    """Return the links of each three-winding transformer, by the position of its node."""
     windings: dict[int, list[int]] = {}
     if "winding_of" in topology.link_attributes.names:
         for link, name in enumerate(topology.link_attributes.column("winding_of")):
-            if isinstance(name, str) and (node := topology.nodes.find(name)) is not None:
+            node = topology.nodes.find(name) if isinstance(name, str) else None
+            if node is not None:
                 windings.setdefault(node, []).append(link)
     return windings
 
@@ -74,7 +91,11 @@ def _windings(topology: Topology) -> dict[int, list[int]]:
 def settle(
     topology: Topology, sides: Sequence[InputFailures], asked: str | None, usual: str | None = None
 ) -> tuple[list[Elements], str | None]:
-    """The links, nodes and risks, and their unit of time: as asked, or the usual, or the first."""
+    """Return the links, nodes and risks as `Elements` in one unit of time, and that unit.
+
+    The unit is the one `asked` for, or else the `usual` one, or else the first in the data. The
+    failure data in `sides` are converted in place.
+    """
     links, nodes, risks = sides
     _join_windings(topology, links, nodes)
     unit = None
@@ -85,111 +106,159 @@ def settle(
     if unit:
         _convert(topology, links, nodes, unit)
         risks.failures.convert(unit)
-    tables = topology.link_attributes, topology.node_attributes, ByColumn(len(risks.ids), {})
-    return [
-        Elements(s.ids, table, s.failures) for s, table in zip(sides, tables, strict=True)
-    ], unit
+    elements = [
+        Elements(links.ids, topology.link_attributes, links.failures),
+        Elements(nodes.ids, topology.node_attributes, nodes.failures),
+        Elements(risks.ids, ByColumn(len(risks.ids), {}), risks.failures),
+    ]
+    return elements, unit
 
 
 def _join_windings(topology: Topology, links: InputFailures, nodes: InputFailures) -> None:
-    """A transformer of three windings fails as one: its node takes the data of its links."""
-    if not (windings := _windings(topology)):
+    """Make each three-winding transformer fail as a whole.
+
+    Its node takes the data of the first of its links that has any, and the links become perfect.
+    """
+    windings = _windings(topology)
+    if not windings:
         return
-    telling = links.by_argument | ~links.failures.perfect
-    for node, own in windings.items():
-        if told := [link for link in own if telling[link]]:
-            nodes.failures.put([node], links.failures.take(told[:1]))
+    has_own_data = links.by_argument | ~links.failures.perfect
+    for node, winding_links in windings.items():
+        with_data = [link for link in winding_links if has_own_data[link]]
+        if with_data:
+            nodes.failures.put([node], links.failures.take(with_data[:1]))
         if nodes.failures.take([node]).has_data[0]:
-            links.failures.put(own, Failures.of([PERFECT]))
+            links.failures.put(winding_links, Failures.of([PERFECT]))
+
+
+class _Located(NamedTuple):
+    """One element among the links, the nodes and the risks."""
+
+    side: InputFailures
+    position: int
 
 
 def _time_unit(
     topology: Topology, sides: Sequence[InputFailures], asked: str | None, usual: str | None
 ) -> str | None:
-    plain = _first(sides, [side.failures.seconds == PLAIN for side in sides])
+    """Return the unit of time for a network, or None if it has none.
+
+    Plain times beside times with units are refused. The exception is a topology that
+    `takes_plain_times`, if all units of links and nodes come from its table.
+    """
+    first_plain = _first(sides, [side.failures.seconds == PLAIN for side in sides])
     with_units = [side.failures.seconds > 0 for side in sides]
-    first = _first(sides, with_units)
-    if first is None:
-        return asked if plain else None
-    side, position = first
-    own = next(k for k, v in units.SECONDS.items() if v == side.failures.seconds[position])
-    unit = asked or usual or (not side.by_argument[position] and topology.units.time) or own
-    if plain is None:
+    first_with_unit = _first(sides, with_units)
+    if first_with_unit is None:
+        return asked if first_plain else None
+
+    side, position = first_with_unit
+    seconds = side.failures.seconds[position]
+    unit_of_first = next(name for name, length in units.SECONDS.items() if length == seconds)
+    unit_of_table = None if side.by_argument[position] else topology.units.time
+    unit = asked or usual or unit_of_table or unit_of_first
+    if first_plain is None:
         return unit
-    own_sides = zip(sides[:2], with_units, strict=False)  # a file's risks arrive as arguments
-    by_header = not any((s.by_argument & u).any() for s, u in own_sides)
+
+    # The risks are passed over, because even those of a file arrive as arguments.
+    links_and_nodes = zip(sides[:2], with_units, strict=False)
+    units_in_arguments = any(
+        (failures.by_argument & has_unit).any() for failures, has_unit in links_and_nodes
+    )
     cause = f"its times have no unit, but those of {side.ids.describe(position)} have one"
     remedy = "give all times and rates units, as in '8 h' and '0.2/year'"
-    if not (topology.takes_plain_times and by_header):
-        raise plain[0].ids.error(plain[1], f"{cause}; {remedy}")
+    if units_in_arguments or not topology.takes_plain_times:
+        raise first_plain.side.ids.error(first_plain.position, f"{cause}; {remedy}")
     if not asked:
-        warn(f"{plain[0].ids.describe(plain[1])}: {cause}. They are taken in {unit}s; {remedy}")
+        element = first_plain.side.ids.describe(first_plain.position)
+        warn(f"{element}: {cause}. They are taken in {unit}s; {remedy}")
     return unit
 
 
-def _first(sides: Sequence[InputFailures], flags: list[Flags]) -> tuple[InputFailures, int] | None:
-    found = zip(sides, flags, strict=True)
-    return next(((side, int(own.argmax())) for side, own in found if own.any()), None)
+def _first(sides: Sequence[InputFailures], flags: list[Flags]) -> _Located | None:
+    """Return the first element that is flagged, or None. `flags` has an array for each side."""
+    for side, flagged in zip(sides, flags, strict=True):
+        if flagged.any():
+            return _Located(side, int(flagged.argmax()))
+    return None
 
 
 def _point_out_slow_repairs(side: InputFailures) -> None:
-    """Numbers with units are taken as meant, unless most elements would mostly be down."""
+    """Warn of repairs that take longer than the time to failure, which suggests mixed-up units.
+
+    Times with units are taken as meant, unless this holds for most of the elements that can fail.
+    """
     # The mean of one of SciPy's laws takes an integration, which a hint is not worth.
-    up, down = side.failures.means(lambda law: math.nan if isinstance(law, ScipyLaw) else law.mean)
-    slow = (down > up) & (down < np.inf)
+    mttf, mttr = side.failures.means(
+        lambda law: math.nan if isinstance(law, ScipyLaw) else law.mean
+    )
+    slow = (mttr > mttf) & (mttr < np.inf)
     if not slow.any():
         return
-    plain = slow & (side.failures.seconds == PLAIN)
-    advice = "Plain numbers are all in one unit of time; if these are not, give their units"
-    if not plain.any():
-        if 2 * slow.sum() <= (up < np.inf).sum():
-            return
+    slow_and_plain = slow & (side.failures.seconds == PLAIN)
+    if slow_and_plain.any():
+        slow = slow_and_plain
+        advice = "Plain numbers are all in one unit of time; if these are not, give their units"
+    elif 2 * slow.sum() > (mttf < np.inf).sum():
         advice = "So nearly everything is down. Check the units"
-    slow = plain if plain.any() else slow
+    else:
+        return
     first = int(slow.argmax())
     warn(
         f"{side.ids.describe(first)}{and_more(slow.sum())}: a repair takes longer "
-        f"({down[first]:g}) than a life lasts ({up[first]:g}). {advice}, as in "
+        f"({mttr[first]:g}) than a life lasts ({mttf[first]:g}). {advice}, as in "
         "'0.2/year' and '8 h'",
         SlowRepairWarning,
     )
 
 
 def _convert(topology: Topology, links: InputFailures, nodes: InputFailures, unit: str) -> None:
+    """Convert the links' and nodes' data to `unit`, and multiply rates per length by lengths."""
     links.failures.convert(unit)
     nodes.failures.convert(unit)
-    if (wrong := nodes.failures.per_km >= 0).any():
+    per_length = nodes.failures.per_km >= 0
+    if per_length.any():
         cause = "failure_rate is per length, but a node has no length"
-        raise nodes.ids.error(int(wrong.argmax()), cause)
+        raise nodes.ids.error(int(per_length.argmax()), cause)
     data = links.failures
-    if (wanted := (data.per_km >= 0) & ~data.has_life).any():
+    needs_length = (data.per_km >= 0) & ~data.has_life
+    if needs_length.any():
         with np.errstate(over="ignore"):
-            found = lengths.kilometres(topology, links.ids, wanted)
-            data.failing[wanted] = data.per_km[wanted] * found
+            kilometres = lengths.kilometres(topology, links.ids, needs_length)
+            data.failing[needs_length] = data.per_km[needs_length] * kilometres
     for side in (links, nodes):
-        if (huge := np.isinf(side.failures.failing)).any():
-            raise side.ids.error(int(huge.argmax()), "failure_rate is too large")
+        overflowed = np.isinf(side.failures.failing)
+        if overflowed.any():
+            raise side.ids.error(int(overflowed.argmax()), "failure_rate is too large")
 
 
 def temporary_rates(topology: Topology, side: Elements, unit: str | None) -> Floats:
-    """From the attribute, which is written as a failure rate is. Zero where there is none."""
+    """Return each element's rate of temporary faults in `unit`, or zero if it has none.
+
+    The attribute ``temporary_rate`` is written as a failure rate is, so it may be per length.
+    """
     if TEMPORARY not in side.attributes.names:
         return np.zeros(len(side))
-    stated = ByColumn(len(side), {"failure_rate": side.attributes.values(TEMPORARY)})
+    # The attribute is read as if it were the failure rate.
+    table = ByColumn(len(side), {"failure_rate": side.attributes.values(TEMPORARY)})
     data = Failures.none(len(side))
     try:
-        add_from_attributes(data, side.ids, stated, np.ones(len(side), bool), topology.units.time)
+        add_from_attributes(data, side.ids, table, np.ones(len(side), bool), topology.units.time)
     except InputError as error:
         raise InputError(str(error).replace("failure_rate", TEMPORARY)) from None
-    if (wrong := (data.seconds == PLAIN) if unit else (data.seconds > 0)).any():
-        own, theirs = ("no", "one") if unit else ("a", "none")
-        cause = f"{TEMPORARY} has {own} unit, but the failure data have {theirs}; give all units"
-        raise side.ids.error(int(wrong.argmax()), cause)
+    mismatched = data.seconds == PLAIN if unit else data.seconds > 0
+    if mismatched.any():
+        it_has, they_have = ("no", "one") if unit else ("a", "none")
+        raise side.ids.error(
+            int(mismatched.argmax()),
+            f"{TEMPORARY} has {it_has} unit, but the failure data have {they_have}; give all units",
+        )
     if unit:
         data.convert(unit)
-    if (by_length := data.per_km >= 0).any():
+    by_length = data.per_km >= 0
+    if by_length.any():
         if side.ids.kind == "node":
             raise side.ids.error(int(by_length.argmax()), f"{TEMPORARY} is per length")
-        found = lengths.kilometres(topology, side.ids, by_length)
-        data.failing[by_length] = data.per_km[by_length] * found
+        kilometres = lengths.kilometres(topology, side.ids, by_length)
+        data.failing[by_length] = data.per_km[by_length] * kilometres
     return np.nan_to_num(data.failing)

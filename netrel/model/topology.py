@@ -1,4 +1,4 @@
-"""Nodes and links as indices, and the ids of the links."""
+"""The shape of a network: its nodes and links as indices, and the ids of the links."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -14,24 +14,29 @@ from netrel.errors import InputError
 from netrel.model.attributes import AttributeTable, Units
 from netrel.model.ids import Ids, as_typed
 
-ATTRIBUTE, NOT_READ = "attribute", "not read"
+# What an `Entry` was read as, if it is neither a field nor a table.
+ATTRIBUTE = "attribute"
+NOT_READ = "not read"
 PART_OF = "part_of"  # the attribute that has the id of a line which was split
 NOTABLE = 0.05  # the relative change of an index past which the mean demands are pointed out
+# The advice that goes with such a message.
 AVERAGE_DEMAND = (
     "To use the means, give average_demand=True; to keep the base, average_demand=False"
 )
 
+_POSITION_BITS = 31  # a node's position is an int32 that is not negative
+
 
 @dataclass(frozen=True)
 class EdgeList:
-    """Nodes and links in a list, which unlike a graph keeps the links' order and ends."""
+    """A graph given as lists. Unlike a NetworkX graph, it keeps the order of links and of ends."""
 
     nodes: Mapping[Any, Attributes]
     links: Sequence[tuple[Id, Id, Attributes]]
 
 
 class Entry(NamedTuple):
-    """What a reader has made of one part of its input."""
+    """A record of what a reader has made of one part of its input."""
 
     file: str
     part: str  # such as "sheet", "column" or "statement"
@@ -41,7 +46,7 @@ class Entry(NamedTuple):
 
 
 class Doubt(NamedTuple):
-    """A place on the map that may need mending."""
+    """A data issue: a place on the map that may need mending."""
 
     kind: str
     place: tuple[float, ...]  # x and y
@@ -53,72 +58,88 @@ class Doubt(NamedTuple):
 class Reading(NamedTuple):
     """What a network remembers of how it was read."""
 
-    account: tuple[Entry, ...] = ()
+    account: tuple[Entry, ...] = ()  # what each part of the input was read as
     left_out: frozenset[str] = frozenset()  # the typed ids of links that are out of service
-    kept: Flags | None = None  # of the links that were listed, if some are left out
-    mean_demands: Mapping[Id, tuple[float, float]] = {}  # the one read and the mean, if they differ
-    doubts: tuple[Doubt, ...] = ()  # about the points of a map
-    tolerance: float = 0  # in metres, by which its lines were joined
-    inputs: tuple[InputFile, ...] = ()  # the files that it was read from
+    kept: Flags | None = None  # per link of the input: whether it was kept; None if all were
+    # Per node: the demand that was read and the mean demand, if they differ.
+    mean_demands: Mapping[Id, tuple[float, float]] = {}
+    doubts: tuple[Doubt, ...] = ()  # the data issues at the points of a map
+    tolerance: float = 0  # the distance in metres within which the lines of a map were joined
+    inputs: tuple[InputFile, ...] = ()  # the files that the network was read from
 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """Nodes and links in their fixed order, with their attributes."""
+    """The nodes and links of a network in their fixed order, with their attributes."""
 
     nodes: Ids
     node_attributes: AttributeTable
-    tails: Indices
-    heads: Indices
-    one_way: Flags
+    tails: Indices  # per link: the position of its first node
+    heads: Indices  # per link: the position of its second node
+    one_way: Flags  # per link: whether it leads only from its tail to its head
     link_attributes: AttributeTable
-    keys: list[Id] | None = None  # of a multigraph
+    keys: list[Id] | None = None  # per link: its key in a multigraph
     units: Units = field(default_factory=Units)
-    former_ids: Mapping[Id, int] = field(default_factory=dict)  # of links, before a change
+    # The positions of links by ids that they had before a change, and still answer to.
+    former_ids: Mapping[Id, int] = field(default_factory=dict)
     # Whether plain times in the arguments may go with a table that has units in its header.
     takes_plain_times: bool = False
     reading: Reading = field(default_factory=Reading)
 
     def ends(self, link: int) -> tuple[Id, Id]:
+        """Return the ids of the tail and the head of the link at this position."""
         return self.nodes.ids[self.tails[link]], self.nodes.ids[self.heads[link]]
 
     def rivals(self) -> tuple[Integers, Flags]:
-        """A number for each link that those parallel to it share, and whether there are such."""
-        pair = 2 * pair_numbers(self.tails, self.heads)
+        """Return each link's group of parallel links, and whether that group has another link."""
+        pair = 2 * pair_numbers(self.tails, self.heads)  # the lowest bit is for the direction
         if self.one_way.any():  # opposite arcs are not parallel, unless a two-way link joins them
-            pair += (self.tails > self.heads) & ~np.isin(pair, pair[~self.one_way])
+            has_two_way_link = np.isin(pair, pair[~self.one_way])
+            pair += (self.tails > self.heads) & ~has_two_way_link
         _, group, counts = np.unique(pair, return_inverse=True, return_counts=True)
         return group, counts[group] > 1
 
 
 def pair_numbers(tails: Indices, heads: Indices) -> Integers:
-    """Equal for links between the same two nodes, either way round."""
-    return np.asarray(np.minimum(tails, heads).astype(np.int64) << 31 | np.maximum(tails, heads))
+    """Return a number for each link that is equal for the same two ends, either way round."""
+    lower = np.minimum(tails, heads).astype(np.int64)
+    higher = np.maximum(tails, heads)
+    return np.asarray(lower << _POSITION_BITS | higher)
 
 
 def opposite_pairs(tails: Indices, heads: Indices) -> Integers:
-    """Two rows: links, and for each a later one that is listed the other way round."""
-    forward, backward = np.flatnonzero(tails < heads), np.flatnonzero(tails > heads)
+    """Return the pairs of links that join the same two nodes in opposite directions.
+
+    Each column is a pair, with the earlier link in the first row. No link is in two pairs.
+    """
     pair = pair_numbers(tails, heads)
-    backward = backward[np.argsort(pair[backward], kind="stable")]
+    forward = np.flatnonzero(tails < heads)
     forward = forward[np.argsort(pair[forward], kind="stable")]
-    ahead, back = pair[forward], pair[backward]
+    backward = np.flatnonzero(tails > heads)
+    backward = backward[np.argsort(pair[backward], kind="stable")]
+    forward_pairs = pair[forward]
+    backward_pairs = pair[backward]
     # The k-th link from u to v goes with the k-th from v to u.
-    partner = np.searchsorted(back, ahead) + np.arange(len(ahead)) - np.searchsorted(ahead, ahead)
-    matched = partner < np.searchsorted(back, ahead, "right")
+    rank = np.arange(len(forward)) - np.searchsorted(forward_pairs, forward_pairs)
+    partner = np.searchsorted(backward_pairs, forward_pairs) + rank
+    matched = partner < np.searchsorted(backward_pairs, forward_pairs, "right")
     pairs = np.sort([forward[matched], backward[partner[matched]]], axis=0)
     return pairs.take(np.argsort(pairs[0]), axis=1)
 
 
 class LinkIds(Ids):
-    """A link's id is its `id` attribute, else (u, v), or (u, v, key) among parallel links."""
+    """The ids of a topology's links.
+
+    A link's id is its attribute ``id``. Without that it is ``(u, v)``, or ``(u, v, key)`` among
+    parallel links. A link is also found by its ends.
+    """
 
     def __init__(self, topology: Topology) -> None:
         attributes = topology.link_attributes
         super().__init__("link", (), attributes)
         self._topology = topology
-        self._named = attributes.column("id") if "id" in attributes.names else []
-        if self._named or topology.keys:
+        self._stated_ids = attributes.column("id") if "id" in attributes.names else []
+        if self._stated_ids or topology.keys:
             self._check_unique()
 
     def __len__(self) -> int:
@@ -126,38 +147,42 @@ class LinkIds(Ids):
 
     @cached_property
     def ids(self) -> tuple[Id, ...]:
-        if not self._named:
+        if not self._stated_ids:
             return tuple(self.by_ends)
-        if not any(name is None for name in self._named):
-            return tuple(self._named)
-        both = zip(self._named, self.by_ends, strict=True)
+        if not any(name is None for name in self._stated_ids):
+            return tuple(self._stated_ids)
+        both = zip(self._stated_ids, self.by_ends, strict=True)
         return tuple(ends if name is None else name for name, ends in both)
 
     @cached_property
     def by_ends(self) -> list[Any]:
-        """The ids that the links have without an attribute `id`."""
-        topology, label = self._topology, self._topology.nodes.ids.__getitem__
-        ends = (map(label, side.tolist()) for side in (topology.tails, topology.heads))
-        ids: list[Any] = list(zip(*ends, strict=True))
-        group, parallel = topology.rivals()
+        """The ids that the links would have without an attribute ``id``."""
+        topology = self._topology
+        node_id = topology.nodes.ids.__getitem__
+        tails = map(node_id, topology.tails.tolist())
+        heads = map(node_id, topology.heads.tolist())
+        ids: list[Any] = list(zip(tails, heads, strict=True))
+        groups, is_parallel = topology.rivals()
+        parallel = np.flatnonzero(is_parallel)
         seen: Counter[int] = Counter()
-        links = np.flatnonzero(parallel)
-        for link, rivals in zip(links.tolist(), group[links].tolist(), strict=True):
-            ids[link] += (topology.keys[link] if topology.keys else seen[rivals],)
-            seen[rivals] += 1
+        for link, group in zip(parallel.tolist(), groups[parallel].tolist(), strict=True):
+            key = topology.keys[link] if topology.keys else seen[group]
+            ids[link] += (key,)
+            seen[group] += 1
         return ids
 
     def _check_unique(self) -> None:
+        """Raise if an id is not hashable, or if two links have the same id."""
         try:
             if len(set(self.ids)) == len(self):
                 return
         except TypeError:
             pass  # the loop names the link
-        first: dict[Id, int] = {}
+        first_with_id: dict[Id, int] = {}
         for link, name in enumerate(self.ids):
             ends = self._topology.ends(link)
             try:
-                other = first.setdefault(name, link)
+                other = first_with_id.setdefault(name, link)
             except TypeError:
                 raise InputError(f"link {ends!r}: its id {name!r} is not hashable") from None
             if other != link:
@@ -167,33 +192,41 @@ class LinkIds(Ids):
 
     @cached_property
     def _aliases(self) -> dict[Id, int]:
-        """Other unambiguous ways to name a link: by its ends, either way round, with its key."""
+        """The positions of links by their other names: by ends, either way round, and with keys."""
         aliases = dict(self._topology.former_ids)
         keys = self._topology.keys
         for link, name in enumerate(self.by_ends):
-            for form in {name, (*name[:2], keys[link])} if keys else (name,):
+            forms = {name, (*name[:2], keys[link])} if keys else (name,)
+            for form in forms:
                 aliases[form] = link
                 if not self._topology.one_way[link]:
-                    aliases.setdefault((form[1], form[0], *form[2:]), link)
+                    reversed_form = (form[1], form[0], *form[2:])
+                    aliases.setdefault(reversed_form, link)
         return aliases
 
     @cached_property
     def _parts(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
+        """The links into which each line of a map was split, by the line's typed id."""
         attributes = self._topology.link_attributes
-        for link, whole in enumerate(
-            attributes.column(PART_OF) if PART_OF in attributes.names else ()
-        ):
-            if whole is not None:
-                found.setdefault(as_typed(whole), []).append(link)
-        return found
+        if PART_OF not in attributes.names:
+            return {}
+        parts: dict[str, list[int]] = {}
+        for link, line in enumerate(attributes.column(PART_OF)):
+            if line is not None:
+                parts.setdefault(as_typed(line), []).append(link)
+        return parts
 
     def parts_of(self, name: Any) -> list[int]:
+        """Return the links into which the line of a map with this id was split."""
         return self._parts.get(as_typed(name), []) if self._parts else []
 
     def is_left_out(self, name: Any) -> bool:
+        """Return whether the input had such a link, but it was left out as out of service."""
         return as_typed(name) in self._topology.reading.left_out and self.find_typed(name) is None
 
     def find(self, name: Id) -> int | None:
-        found = super().find(name)
-        return self._aliases.get(name) if found is None and isinstance(name, tuple) else found
+        """Return the position of the link with this id, label or pair of ends, or None."""
+        position = super().find(name)
+        if position is None and isinstance(name, tuple):
+            return self._aliases.get(name)
+        return position

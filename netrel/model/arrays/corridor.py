@@ -13,62 +13,91 @@ from netrel.model.arrays.resolved import Near
 from netrel.model.arrays.structure import graph_of
 from netrel.model.system import System
 
-_ROUNDING = 1 + 1e-12  # a route as long as the limit is within it
+# Limits are widened by this factor, so that a route as long as the limit passes despite rounding.
+_ROUNDING = 1 + 1e-12
 
 
 def near(
     system: System, source: int, targets: Indices, hops: int | None, by: tuple[Floats, float] | None
 ) -> Near:
-    """`by` has the links' lengths and their limit."""
-    graph, far = graph_of(system), len(system.nodes)
-    most = far if hops is None else min(hops, far)
-    lengths, limit = by or (np.ones(len(system.links)), most)
-    rest = pruning.shortest(graph, targets, lengths, True)
-    second = -1 if by is None or hops is None else most
+    """Return the criterion that a short route leads from the source to some target.
+
+    `hops` is the most links that the route may have. `by` holds the links' lengths, and the limit
+    on their sum. Either may be None.
+    """
+    graph = graph_of(system)
+    node_count = len(system.nodes)  # more hops than any route needs
+    most_hops = node_count if hops is None else min(hops, node_count)
+    lengths, limit = by or (np.ones(len(system.links)), most_hops)
+    has_both_limits = by is not None and hops is not None
     return Near(
-        source,
-        lengths,
-        limit * _ROUNDING,
-        rest,
-        second,
-        pruning.distances(graph, targets, far, True),
+        source=source,
+        lengths=lengths,
+        limit=limit * _ROUNDING,
+        rest=pruning.shortest(graph, targets, lengths, backward=True),
+        most_hops=most_hops if has_both_limits else -1,
+        rest_hops=pruning.distances(graph, targets, node_count, backward=True),
     )
 
 
 def short_paths(
     system: System, resolved: Near, counted: Flags, max_size: int, gone: Flags | None = None
 ) -> Paths:
-    """The search runs from the source on, so it gets the links the other way round."""
-    turned = Graph(len(system.nodes), system.heads, system.tails, system.one_way)
-    found = Paths(turned, resolved.source, resolved.rest_hops, counted, max_size)
+    """Return a search for the paths that keep the criterion's limits.
+
+    A path's size is the number of its links and of its `counted` nodes, and is at most `max_size`.
+    No path uses a link that is `gone`.
+    """
+    # The kernel searches backwards. To run from the source on, it gets the links reversed.
+    reversed_graph = Graph(len(system.nodes), system.heads, system.tails, system.one_way)
+    paths = Paths(reversed_graph, resolved.source, resolved.rest_hops, counted, max_size)
     lengths = resolved.lengths if gone is None else np.where(gone, np.inf, resolved.lengths)
-    most = len(system.nodes) if resolved.most_hops < 0 else resolved.most_hops
-    found.keep_short(lengths, resolved.limit, resolved.rest, most)
-    return found
+    most_hops = len(system.nodes) if resolved.most_hops < 0 else resolved.most_hops
+    paths.keep_short(lengths, resolved.limit, resolved.rest, most_hops)
+    return paths
 
 
 class Corridor(NamedTuple):
-    """Its variables are the causes that can break a short route, from the source on."""
+    """The causes of failure that can break a short route, as numbered variables.
 
-    elements: Indices  # per variable
-    group: Indices  # per link and node
-    first: Indices  # these two list each group's variables
+    The variables are in the order of their distance from the source. Causes and groups are those
+    of `Coupling`.
+    """
+
+    elements: Indices  # per variable: its element
+    group: Indices  # per link and node: its group
+    # The variables that take group g out are variables[first[g] : first[g + 1]].
+    first: Indices
     variables: Indices
 
     @classmethod
     def of(cls, system: System, resolved: Near, varies: Flags) -> "Corridor":
-        coupling, start = Coupling(system), np.array([resolved.source], np.int32)
-        so_far = pruning.shortest(graph_of(system), start, resolved.lengths, False)
-        tails, heads, rest = system.tails, system.heads, resolved.rest
-        back = np.where(system.one_way, np.inf, so_far[heads] + rest[tails])
-        through = np.append(
-            np.minimum(so_far[tails] + rest[heads], back) + resolved.lengths, so_far + rest
-        )
-        places = np.append(np.minimum(so_far[tails], so_far[heads]), so_far)
-        places[through > resolved.limit * _ROUNDING] = np.inf
-        of_groups, of_causes = np.full(coupling.count, np.inf), np.full(len(varies), np.inf)
-        np.minimum.at(of_groups, coupling.group, places)
-        np.minimum.at(of_causes, coupling.causes, of_groups[coupling.hits])
-        elements = np.flatnonzero(varies & (of_causes < np.inf)).astype(np.int32)
-        elements = elements[np.argsort(of_causes[elements], kind="stable")]
-        return cls(elements, coupling.group, *coupling.variables_of_groups(elements))
+        """Return the corridor of a criterion. Only elements flagged in `varies` are variables."""
+        coupling = Coupling(system)
+        # A group is as near as its nearest member, and a cause as its nearest group.
+        group_distances = np.full(coupling.count, np.inf)
+        np.minimum.at(group_distances, coupling.group, _distances_in_corridor(system, resolved))
+        cause_distances = np.full(len(varies), np.inf)
+        np.minimum.at(cause_distances, coupling.causes, group_distances[coupling.hits])
+        elements = np.flatnonzero(varies & (cause_distances < np.inf)).astype(np.int32)
+        elements = elements[np.argsort(cause_distances[elements], kind="stable")]
+        first, variables = coupling.variables_of_groups(elements)
+        return cls(elements, coupling.group, first, variables)
+
+
+def _distances_in_corridor(system: System, resolved: Near) -> Floats:
+    """Return each link's and node's distance from the source.
+
+    It is infinite if even the shortest route through that element is too long.
+    """
+    tails, heads = system.tails, system.heads
+    source = np.array([resolved.source], np.int32)
+    from_source = pruning.shortest(graph_of(system), source, resolved.lengths, backward=False)
+    to_target = resolved.rest
+    forward = from_source[tails] + to_target[heads]
+    backward = np.where(system.one_way, np.inf, from_source[heads] + to_target[tails])
+    through_links = np.minimum(forward, backward) + resolved.lengths
+    through = np.append(through_links, from_source + to_target)
+    distances = np.append(np.minimum(from_source[tails], from_source[heads]), from_source)
+    distances[through > resolved.limit * _ROUNDING] = np.inf
+    return distances

@@ -1,4 +1,4 @@
-"""Why a network fails its criterion even with every element up."""
+"""Explains why a network fails its criterion even with every element up."""
 
 import numpy as np
 
@@ -10,98 +10,124 @@ from netrel.model.arrays.resolved import Flow, Function, Near, Reach, ResolvedCr
 from netrel.model.arrays.structure import graph_of, make_structure
 from netrel.model.system import System
 
-_NAMED = 5  # nodes in a message
+_MOST_NAMED = 5  # the most nodes that a message lists
 
 
 def warn_if_never_works(system: System, resolved: ResolvedCriterion) -> None:
-    if cause := why_never_works(system, resolved):
+    """Warn, with the reason, if the network fails its criterion even with everything up."""
+    cause = why_never_works(system, resolved)
+    if cause:
         warn(f"the network can never work, even with everything up: {cause}", NeverWorksWarning)
 
 
 def warn_if_never_supplied(system: System, sources: Indices) -> None:
-    """For an analysis of every node, to which unreached ones are always out."""
-    every = np.arange(len(system.nodes), dtype=np.int32)
-    if cause := why_never_works(system, Reach(sources, np.delete(every, sources))):
+    """Warn of nodes that no source reaches, which an analysis of every node finds always out."""
+    targets = np.delete(np.arange(len(system.nodes), dtype=np.int32), sources)
+    cause = why_never_works(system, Reach(sources, targets))
+    if cause:
         warn(f"some nodes are never supplied, even with everything up: {cause}", NeverWorksWarning)
 
 
 def why_never_works(system: System, resolved: ResolvedCriterion) -> str | None:
-    """None if it can work."""
+    """Return why the network fails with everything up, or None if it works.
+
+    It is also None for a criterion that is the user's own function.
+    """
     if isinstance(resolved, Reach):
-        return _unreached(system, *resolved)
+        return _unreached(system, resolved.sources, resolved.targets)
     if isinstance(resolved, Size):
         largest = np.bincount(_parts(system)).max()
-        small = largest < resolved.min_nodes
-        return f"its largest connected part has {largest} nodes" if small else None
+        is_too_small = largest < resolved.min_nodes
+        return f"its largest connected part has {largest} nodes" if is_too_small else None
     if isinstance(resolved, Function):
         return None  # it has no cause to tell
-    if make_structure(system, resolved).test(np.ones((1, system.element_count), bool))[0]:
+    all_up = np.ones((1, system.element_count), bool)
+    if make_structure(system, resolved).test(all_up)[0]:
         return None
     return _shortage(system, resolved) if isinstance(resolved, Flow) else _too_far(system, resolved)
 
 
 def supplied_nodes(system: System, sources: Indices) -> Flags:
-    """With everything up."""
+    """Return, for each node, whether a source reaches it when everything is up."""
     starts: Flags = np.zeros(len(system.nodes), bool)
     starts[sources] = True
-    return pruning.reachable(graph_of(system), starts, False)
+    return pruning.reachable(graph_of(system), starts, backward=False)
 
 
 def _parts(system: System) -> Indices:
+    """Return the connected part of each node, named by its lowest node. Directions are ignored."""
     return pruning.leaders(len(system.nodes), system.tails, system.heads)
 
 
 def _unreached(system: System, sources: Indices, targets: Indices) -> str | None:
+    """Return why some targets cannot be reached from the sources, or None if all can."""
     missed = targets[~supplied_nodes(system, sources)[targets]]
     if not len(missed):
         return None
     parts = _parts(system)
-    apart = missed[~np.isin(parts[missed], parts[sources])]
+    disconnected = missed[~np.isin(parts[missed], parts[sources])]
     origin = _named(system, sources) if len(sources) == 1 else "any source"
-    if not len(apart):
+    if not len(disconnected):
         return (
             f"the links' directions leave no way from {origin} to {_named(system, missed)}. "
             "If the links work both ways, give directed=False"
         )
-    # Where the targets are only to be connected, any of them stands for the source.
-    if len(sources) == 1 and sources[0] in targets and 2 * len(apart) > len(targets) > 2:
-        others = targets[parts[targets] != np.bincount(parts[targets]).argmax()]
-        return f"no links join {_named(system, others)} to the largest connected part"
+    # Where the targets are only to be connected, any of them stands for the source. So if most
+    # are cut off from the source, the message names those outside the part with the most targets.
+    source_is_target = len(sources) == 1 and sources[0] in targets
+    if source_is_target and len(targets) > 2 and 2 * len(disconnected) > len(targets):
+        main_part = np.bincount(parts[targets]).argmax()
+        outside = targets[parts[targets] != main_part]
+        return f"no links join {_named(system, outside)} to the largest connected part"
+    named = _named(system, disconnected)
+    if len(disconnected) > _MOST_NAMED:
+        named += f" ({len(disconnected):,} in all)"
+    remark = _remark_on_fragment(parts, sources)
+    return f"{named} cannot be reached from {origin}, as no links lead there{remark}"
+
+
+def _remark_on_fragment(parts: Indices, sources: Indices) -> str:
+    """Return a remark, or an empty text, on a part that outweighs all parts with sources."""
     sizes = np.bincount(parts)
-    fed, why = sizes[np.unique(parts[sources])].sum(), ""
-    if sizes.max() > fed:
-        who = "The source lies" if len(sources) == 1 else "The sources lie"
-        why = (
-            f". {who} on a fragment of {counted(int(fed), 'node')}, apart from the largest "
-            f"connected part, which has {sizes.max():,}. Name a source there, or join the two"
-        )
-    named = _named(system, apart) + f" ({len(apart):,} in all)" * (len(apart) > _NAMED)
-    return f"{named} cannot be reached from {origin}, as no links lead there{why}"
+    with_sources = sizes[np.unique(parts[sources])].sum()
+    if sizes.max() <= with_sources:
+        return ""
+    subject = "The source lies" if len(sources) == 1 else "The sources lie"
+    return (
+        f". {subject} on a fragment of {counted(int(with_sources), 'node')}, apart from the "
+        f"largest connected part, which has {sizes.max():,}. Name a source there, or join the two"
+    )
 
 
 def _too_far(system: System, near: Near) -> str:
-    start, length = np.array([near.source], np.int32), near.rest[near.source]
+    """Return why no route keeps the limits: there is none at all, or the best is too long."""
+    source = np.array([near.source], np.int32)
+    length = near.rest[near.source]
     if length == np.inf:
-        return str(_unreached(system, start, np.flatnonzero(near.rest_hops == 0).astype(np.int32)))
+        targets = np.flatnonzero(near.rest_hops == 0).astype(np.int32)
+        return str(_unreached(system, source, targets))
     hops = counted(int(near.rest_hops[near.source]), "hop")
-    shortest = (
-        "" if (near.lengths == 1).all() else f", and the shortest has a length of {length:.6g}"
-    )
-    return (
-        f"no route from {_named(system, start)} is short enough. It takes {hops} or more{shortest}"
-    )
+    text = f"no route from {_named(system, source)} is short enough. It takes {hops} or more"
+    if not (near.lengths == 1).all():
+        text += f", and the shortest has a length of {length:.6g}"
+    return text
 
 
 def _shortage(system: System, flow: Flow) -> str:
-    links = len(system.links)
+    """Return why a demand cannot be met: too little supply, no route, or too little capacity."""
     if flow.supply.sum(dtype=float) < flow.needed:
         return "the total supply is less than the demand to be met"
-    feeding = np.append(np.flatnonzero(flow.supply[links:]), system.heads[flow.supply[:links] > 0])
-    wanting = np.flatnonzero(flow.demand[links:])
-    unreached = _unreached(system, feeding.astype(np.int32), wanting.astype(np.int32))
+    link_count = len(system.links)
+    supplying_nodes = np.flatnonzero(flow.supply[link_count:])
+    heads_of_supplying_links = system.heads[flow.supply[:link_count] > 0]
+    sources = np.append(supplying_nodes, heads_of_supplying_links).astype(np.int32)
+    targets = np.flatnonzero(flow.demand[link_count:]).astype(np.int32)
+    unreached = _unreached(system, sources, targets)
     return unreached or "the capacities do not carry the demand to be met"
 
 
 def _named(system: System, nodes: Indices) -> str:
-    names = first_few(nodes.tolist(), _NAMED, text=lambda node: repr(system.node_ids[node]))
-    return f"node{'s' * (len(nodes) > 1)} {names}"
+    """Return how a message names some nodes, of which it lists only the first few."""
+    names = first_few(nodes.tolist(), _MOST_NAMED, text=lambda node: repr(system.node_ids[node]))
+    noun = "nodes" if len(nodes) > 1 else "node"
+    return f"{noun} {names}"

@@ -16,14 +16,16 @@ def _first_of(elements: Elements, flagged: Flags) -> str:
 
 def first_with(elements: Elements, attribute: str) -> str | None:
     """Name the first element that has the attribute, and count the others; None if none has it."""
-    has_it = present(elements.attributes.spelled(attribute)[0])
+    values, _ = elements.attributes.spelled(attribute)
+    has_it = present(values)
     return _first_of(elements, has_it) if has_it.any() else None
 
 
 def _warn_of(element_kinds: Iterable[Elements], attribute: str, remark: str) -> None:
     """Warn once for each kind of element, links or nodes, of which some have the attribute."""
     for elements in element_kinds:
-        if subject := first_with(elements, attribute):
+        subject = first_with(elements, attribute)
+        if subject:
             warn(f"{subject} has {remark}")
 
 

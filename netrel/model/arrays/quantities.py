@@ -12,16 +12,19 @@ from netrel.model.arrays.ignored_attributes import first_with, warn_of_profiles
 from netrel.model.arrays.reserves import point_out_reserves
 from netrel.model.system import System
 
-UNLIMITED = 1 << 50
+UNLIMITED = 1 << 50  # stands for an amount without a limit
 TOLERANCE = 1e-12  # relative: this close to a whole number is that number
 MOST_UNITS = 1 << 29  # of flow, so that the kernels' sums of two fit 32 bits
 
 _NAMES = ("capacity", "demand", "supply")
-CAPACITY, DEMAND, SUPPLY = range(3)
+CAPACITY, DEMAND, SUPPLY = range(3)  # the rows of `as_given`, in the order of `_NAMES`
 
 
 class Quantities(NamedTuple):
-    """The arrays count units. A unit is `factor` steps of the resolution."""
+    """The capacity, demand and supply of each link and node, as whole numbers of one unit.
+
+    The unit is `factor` steps of the `resolution`. An amount without a limit is `UNLIMITED`.
+    """
 
     capacity: Integers
     demand: Integers
@@ -31,25 +34,37 @@ class Quantities(NamedTuple):
 
     @property
     def unit(self) -> float:
+        """The size of one unit, in the network's own measure of amounts."""
         return self.resolution * self.factor
 
     def units_for(self, amount: float) -> int:
-        """The fewest that make up an amount of the demand."""
-        units, total = math.ceil(amount / self.unit * (1 - TOLERANCE)), self.demand.sum()
+        """Return the fewest units that make up an amount. It must not exceed the total demand."""
+        units = math.ceil(amount / self.unit * (1 - TOLERANCE))
+        total = self.demand.sum()
         if units > total:
             raise InputError(f"d is {amount:g}, but the total demand is {total * self.unit:g}")
         return units
 
 
 def of(system: System, resolution: float | None) -> Quantities:
+    """Return a network's amounts in the largest unit that makes them all whole numbers.
+
+    They are first rounded to multiples of `resolution`. Without one, they must be whole already.
+    """
     given = as_given(system)
     _refuse_derating(system)
     warn_of_profiles(system)
-    point_out_reserves(system, np.flatnonzero(given[SUPPLY, len(system.links) :]).astype(np.int32))
-    step = 1.0 if resolution is None else checks.positive("resolution", resolution)
-    # A rating that can carry all the demand limits nothing, so it needs no resolution.
-    ample = (given[0] > given[1].sum()) & (given[0] != np.floor(given[0]))
-    given[0, ample & (resolution is None)] = math.inf
+    sources = np.flatnonzero(given[SUPPLY, len(system.links) :]).astype(np.int32)
+    point_out_reserves(system, sources)
+    if resolution is None:
+        step = 1.0
+        # A rating that can carry all the demand limits nothing, so it needs no resolution.
+        ratings = given[CAPACITY]
+        ratings[(ratings > given[DEMAND].sum()) & (ratings != np.floor(ratings))] = math.inf
+    else:
+        step = checks.positive("resolution", resolution)
+
+    # Round every amount to a whole number of steps.
     finite = np.isfinite(given)
     with np.errstate(over="ignore"):
         exact = np.minimum(np.where(finite, given, 0) / step, UNLIMITED)
@@ -61,9 +76,11 @@ def of(system: System, resolution: float | None) -> Quantities:
             f"{system.element(element)} has a {_NAMES[row]} of {given[row, element]}, which is "
             "no whole number. Give a resolution, such as resolution=0.1, to round to its multiples"
         )
-    for row in (1, 2):
+    for row in (DEMAND, SUPPLY):
         if finite[row].all() and not steps[row].any():
             raise InputError(f"at a resolution of {step:g}, every {_NAMES[row]} is rounded to zero")
+
+    # The unit is the greatest common divisor of the finite amounts.
     finite &= steps < UNLIMITED
     whole = steps.astype(np.int64)
     factor = int(np.gcd.reduce(whole[finite])) or 1
@@ -77,8 +94,10 @@ def of(system: System, resolution: float | None) -> Quantities:
 
 
 def _refuse_derating(system: System) -> None:
+    """Raise if an element has the attribute ``derated``, which only `adequacy` can honour."""
     for side in (system.links, system.nodes):
-        if element := first_with(side, "derated"):
+        element = first_with(side, "derated")
+        if element:
             raise InputError(
                 f"{element} has the attribute derated, which flow_availability and "
                 "Delivers cannot honour; netrel.adequacy can, even with a single step"
@@ -86,23 +105,26 @@ def _refuse_derating(system: System) -> None:
 
 
 def as_given(system: System) -> Floats:
-    """A row for each name.
+    """Return three rows, of capacities, demands and supplies, with a column per link and node.
 
-    A source without a supply, such as a reservoir, has no limit, unless its demand is negative:
-    that is how a well's inflow is written.
+    A missing capacity is infinite. A source without a supply, such as a reservoir, has no limit,
+    unless its demand is negative: that is how a well's inflow is written.
     """
     attributes = [*system.links.attributes, *system.nodes.attributes]
     given = np.zeros((3, len(attributes)))
-    given[0] = math.inf
-    for element, found in enumerate(attributes):
-        if element >= len(system.links) and found.get("source") in (True,):
-            given[2, element] = math.inf
-            if isinstance(demand := found.get("demand"), int | float) and demand < 0:
-                given[2, element], found = -demand, {**found, "demand": None}
+    given[CAPACITY] = math.inf
+    for element, stated in enumerate(attributes):
+        if element >= len(system.links) and stated.get("source") in (True,):
+            given[SUPPLY, element] = math.inf
+            demand = stated.get("demand")
+            if isinstance(demand, int | float) and demand < 0:
+                given[SUPPLY, element] = -demand
+                stated = {**stated, "demand": None}
         for row, name in enumerate(_NAMES):
-            if found.get(name) is not None:
+            value = stated.get(name)
+            if value is not None:
                 try:
-                    given[row, element] = checks.non_negative(name, found[name], infinite=row != 1)
+                    given[row, element] = checks.non_negative(name, value, infinite=row != DEMAND)
                 except InputError as error:
                     raise InputError(f"{system.element(element)}: {error}") from None
     for row in (DEMAND, SUPPLY):

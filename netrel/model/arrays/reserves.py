@@ -11,57 +11,71 @@ from netrel.errors import InputError
 from netrel.model.attributes import present
 from netrel.model.system import System
 
-_NAME = r"(?i)\s*reserve(?:[\s_(\[]+(?:in[ _])?([a-z³3]+)[)\]\s]*)?"
+# Matches headers such as "reserve", "reserve (h)" and "reserve in hours". Its group is the unit.
+_HEADER = r"(?i)\s*reserve(?:[\s_(\[]+(?:in[ _])?([a-z³3]+)[)\]\s]*)?"
 
 
 def reserve_columns(system: System) -> dict[str, str | None]:
-    """Such as `reserve` and `reserve (h)`, with their units."""
-    names = (name for name in system.nodes.attributes.names if "reserve" in str(name).lower())
-    found = {name: re.fullmatch(_NAME, str(name)) for name in names}
-    return {
-        name: match[1]
-        for name, match in found.items()
-        if match and (match[1] is None or units.name_of(match[1]) or name.rstrip()[-1] in ")]3")
-    }
+    """Return the nodes' attributes that state a reserve, each with the unit in its name or None."""
+    columns: dict[str, str | None] = {}
+    for name in system.nodes.attributes.names:
+        if "reserve" not in str(name).lower():
+            continue
+        match = re.fullmatch(_HEADER, str(name))
+        if not match:
+            continue
+        unit = match[1]
+        # An unknown word after "reserve" is taken for a unit only in brackets, or if it ends in 3
+        # as m3 does. Otherwise the attribute is something else.
+        if unit is None or units.name_of(unit) or name.rstrip()[-1] in ")]3":
+            columns[name] = unit
+    return columns
 
 
 def point_out_reserves(system: System, sources: Indices) -> None:
-    """For an analysis in which no source runs dry."""
+    """Warn if any source has a reserve, for an analysis in which no source runs dry."""
     for name in reserve_columns(system):
-        if (own := sources[present(system.nodes.attributes.values(name))[sources]]).size:
+        has_reserve = present(system.nodes.attributes.values(name))
+        tanks = sources[has_reserve[sources]]
+        if tanks.size:
             warn(
-                f"{system.nodes.ids.describe(int(own[0]))}{and_more(len(own))} has a reserve, but "
-                "here no source runs dry, so the outages are understated. netrel.simulate_supply "
-                "counts that"
+                f"{system.nodes.ids.describe(int(tanks[0]))}{and_more(len(tanks))} has a reserve, "
+                "but here no source runs dry, so the outages are understated. "
+                "netrel.simulate_supply counts that"
             )
             return
 
 
 def reserves_of(system: System) -> Floats:
-    """Per node, in the network's unit of time; infinite where there is none."""
-    found = np.full(len(system.nodes), np.inf)
+    """Return how long each node's reserve lasts in the network's unit of time; infinite if none."""
+    reserves = np.full(len(system.nodes), np.inf)
     for name, unit in reserve_columns(system).items():
         if unit and units.name_of(unit) not in units.SECONDS:
             raise InputError(
                 f"the nodes' {name!r} must be the time that a tank lasts, as 'reserve (h)'"
             )
         for node, value in enumerate(system.nodes.attributes.column(name)):
+            if value is None:
+                continue
             try:
-                found[node] = found[node] if value is None else _time(value, unit, system)
+                reserves[node] = _reserve_time(value, unit, system)
             except InputError as error:
                 raise InputError(f"{system.nodes.ids.describe(node)}: {error}") from None
-    return found
+    return reserves
 
 
-def _time(value: object, unit: str | None, system: System) -> float:
+def _reserve_time(value: object, unit: str | None, system: System) -> float:
+    """Return one reserve in the network's unit of time. `unit` applies if the value has none."""
     value = units.plain_value(value)
-    number, own = (units.split(value) if isinstance(value, str) else None) or (value, "")
+    quantity = units.split(value) if isinstance(value, str) else None
+    number, unit_of_value = quantity or (value, "")
+    unit = unit_of_value or unit
     if isinstance(number, int | float) and not isinstance(number, bool):
         if number == np.inf:
             return np.inf
-        if number and system.time_unit and not (own or unit):
+        if number and system.time_unit and not unit:
             raise InputError(
                 f"reserve has no unit. Write it as '{number:g} h', or name the column 'reserve (h)'"
             )
-        value = f"{number!r} {own or unit or ''}"
+        value = f"{number!r} {unit or ''}"
     return units.time_in("reserve", value, system.time_unit)

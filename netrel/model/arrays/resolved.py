@@ -7,26 +7,29 @@ from netrel._support.typing import Flags, Floats, Indices, Integers
 
 
 class Reach(NamedTuple):
-    """Every target must be up, and reached from some source that is up."""
+    """The criterion that every target is up, and is reached from some source that is up."""
 
     sources: Indices
     targets: Indices
 
 
 class Size(NamedTuple):
-    """Some component must have this many nodes that are up."""
+    """The criterion that some connected component has at least `min_nodes` nodes that are up."""
 
     min_nodes: int
 
 
 class Function(NamedTuple):
-    """A function of the links' and the nodes' flags must be true."""
+    """The criterion that a function of the links' and the nodes' flags is true."""
 
     works: Callable[[Flags, Flags], bool]
 
 
 class Flow(NamedTuple):
-    """So many units of demand must be satisfied. The arrays are in units, and per element."""
+    """The criterion that `needed` units of demand are satisfied.
+
+    The arrays have a whole number of units for each link, and then for each node.
+    """
 
     capacity: Integers
     demand: Integers
@@ -35,14 +38,14 @@ class Flow(NamedTuple):
 
 
 class Near(NamedTuple):
-    """A route from the source to some target must be no longer than a limit."""
+    """The criterion that a route from the source to some target is no longer than a limit."""
 
     source: int
     lengths: Floats  # per link; ones if only the hops count
-    limit: float
-    rest: Floats  # per node: its distance to a target, with everything up
-    most_hops: int  # a second limit, or -1
-    rest_hops: Integers
+    limit: float  # on the sum of the lengths
+    rest: Floats  # per node: its distance to the nearest target, with everything up
+    most_hops: int  # a second limit, on the number of links, or -1 for none
+    rest_hops: Integers  # per node: the fewest links to a target, with everything up
 
 
 ResolvedCriterion = Reach | Near | Size | Flow | Function

@@ -1,4 +1,7 @@
-"""The compiled structure function of a network and a criterion."""
+"""Makes the compiled structure function of a network and a criterion.
+
+A `Structure` holds a state, in which each element is up or down, and says if the network works.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,87 +24,116 @@ _NO_NODES = np.empty(0, np.int32)
 
 
 def graph_of(system: System) -> Graph:
+    """Return the network as the graph that the kernels take."""
     return Graph(len(system.nodes), system.tails, system.heads, system.one_way)
 
 
 def make_structure(
     system: System, resolved: ResolvedCriterion, *, erratic: bool = False
 ) -> Structure:
-    """A new structure with everything up.
+    """Return a new structure for a criterion, with everything up.
 
     `erratic` says that successive states will differ much, so that a search from scratch is best.
     """
-    return with_causes(system, _plain(system, resolved, erratic))
+    return with_causes(system, _uncoupled_structure(system, resolved, erratic))
 
 
 def extreme_outcomes(
     system: System, resolved: ResolvedCriterion, can_be_up: Flags, can_be_down: Flags
 ) -> set[bool]:
-    """Whether the best state works, and the worst. If they agree, so do all."""
+    """Return the set of outcomes of the best and the worst state, where True means working.
+
+    Criteria are monotone, so if these two states agree, all states do.
+    """
     states = np.array([can_be_up, ~can_be_down])
     return set(make_structure(system, resolved).test(states).tolist())
 
 
 def with_causes(system: System, structure: Structure) -> Structure:
-    """One whose elements take their segments out, and include the risks."""
+    """Wrap a structure so that a failure takes its segment out, and the risks are elements too."""
     if not system.coupled:
         return structure
     coupling = Coupling(system)
     return Coupled(structure, *coupling.groups_of_causes(), *coupling.members_of_groups())
 
 
-def _plain(system: System, resolved: ResolvedCriterion, erratic: bool) -> Structure:
+def _uncoupled_structure(system: System, resolved: ResolvedCriterion, erratic: bool) -> Structure:
+    """Return the structure for a criterion, without regard to devices and risks."""
     graph = graph_of(system)
-    small = erratic and graph.node_count <= bitmask.MAX_NODES
+    use_bitmask = erratic and graph.node_count <= bitmask.MAX_NODES
     if isinstance(resolved, Reach):
-        return bitmask.Bitmask(graph, *resolved, 0) if small else Routes(graph, *resolved)
+        if use_bitmask:
+            return bitmask.Bitmask(graph, resolved.sources, resolved.targets, 0)  # no least size
+        return Routes(graph, resolved.sources, resolved.targets)
     if isinstance(resolved, Size):
-        return (
-            bitmask.Bitmask(graph, _NO_NODES, _NO_NODES, *resolved)
-            if small
-            else LargestComponentSearch(graph, *resolved)
-        )
+        if use_bitmask:
+            return bitmask.Bitmask(graph, _NO_NODES, _NO_NODES, resolved.min_nodes)
+        return LargestComponentSearch(graph, resolved.min_nodes)
     if isinstance(resolved, Near):
-        return ShortRoute(graph, *resolved)
+        return ShortRoute(graph, *resolved)  # it takes the fields of `Near` in their order
     if isinstance(resolved, Flow):
-        return MaxFlow(graph, *_pipes(system, resolved), resolved.needed)
+        flow_graph, capacities, first_arcs = _flow_network(system, resolved)
+        return MaxFlow(graph, flow_graph, capacities, first_arcs, resolved.needed)
     return Callback(graph, resolved.works)
 
 
 def pipe_layout(system: System, is_site: Flags) -> Integers:
-    """The one-way pipes of a maximum flow. Four rows: tails, heads, kinds and elements.
+    """Return the arcs of the network's maximum-flow problem, with a column for each.
 
-    A node, or a flagged link, is a *site*: a pipe from 2s to 2s + 1. The last two vertices are the
-    supply and the demand. A pipe's kind says which amount of its element it carries: the capacity,
-    the demand or the supply. A mere connector has an element past the last node.
+    The four rows are the arcs' tails, heads, kinds and elements. The kind says which amount of the
+    element limits the arc: `CAPACITY`, `DEMAND` or `SUPPLY`.
+
+    Every node, and every link flagged in `is_site`, is a *site*, which can have a demand and a
+    supply. Site s is split into an inlet 2s and an outlet 2s + 1, with an arc between them. The
+    last two vertices are the source of all supply and the sink of all demand. A link that is a site
+    is joined to its ends by *connectors*, whose element is the number after the last node's.
     """
-    link_count, node_count = len(system.links), len(system.nodes)
+    link_count = len(system.links)
+    node_count = len(system.nodes)
     links = np.arange(link_count)
-    sites = np.append(link_count + np.arange(node_count), links[is_site])  # their elements
-    inlets, middle = 2 * np.arange(len(sites)), node_count + np.arange(is_site.sum())
-    tails = np.concatenate([system.tails[~is_site], system.tails[is_site], middle])
-    heads = np.concatenate([system.heads[~is_site], middle, system.heads[is_site]])
-    owners = np.append(links[~is_site], np.full(2 * len(middle), link_count + node_count))
-    back = ~np.concatenate([system.one_way[~is_site], *[system.one_way[is_site]] * 2])
-    parts: list[tuple[ArrayLike, ...]] = [
-        (2 * tails + 1, 2 * heads, CAPACITY, owners),
-        (2 * heads[back] + 1, 2 * tails[back], CAPACITY, owners[back]),
-        (inlets, inlets + 1, CAPACITY, sites),
-        (2 * len(sites), inlets, SUPPLY, sites),
-        (inlets + 1, 2 * len(sites) + 1, DEMAND, sites),
+    site_elements = np.append(link_count + np.arange(node_count), links[is_site])
+    link_sites = node_count + np.arange(is_site.sum())
+    inlets = 2 * np.arange(len(site_elements))
+    outlets = inlets + 1
+    source = 2 * len(site_elements)
+    sink = source + 1
+
+    # The edges between sites: the other links, and the connectors into and out of each link site.
+    tails = np.concatenate([system.tails[~is_site], system.tails[is_site], link_sites])
+    heads = np.concatenate([system.heads[~is_site], link_sites, system.heads[is_site]])
+    connectors = np.full(2 * len(link_sites), link_count + node_count)
+    elements = np.append(links[~is_site], connectors)
+    one_way = system.one_way
+    two_way = ~np.concatenate([one_way[~is_site], one_way[is_site], one_way[is_site]])
+
+    arcs: list[tuple[ArrayLike, ...]] = [
+        (2 * tails + 1, 2 * heads, CAPACITY, elements),
+        (2 * heads[two_way] + 1, 2 * tails[two_way], CAPACITY, elements[two_way]),
+        (inlets, outlets, CAPACITY, site_elements),
+        (source, inlets, SUPPLY, site_elements),
+        (outlets, sink, DEMAND, site_elements),
     ]
-    return np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
+    return np.hstack([np.array(np.broadcast_arrays(*rows), np.int64) for rows in arcs])
 
 
-def _pipes(system: System, resolved: Flow) -> tuple[Graph, Integers, Indices]:
-    """The graph for a maximum flow, its capacities, and where each element's pipes start."""
+def _flow_network(system: System, resolved: Flow) -> tuple[Graph, Integers, Indices]:
+    """Return the graph for a maximum flow, its arcs' capacities, and each element's first arc.
+
+    The arcs are sorted by the element whose failure closes them. Those that no failure closes come
+    last, and those that can carry nothing are left out.
+    """
     is_site = (resolved.demand + resolved.supply)[: len(system.links)] > 0
-    table, nobody = pipe_layout(system, is_site), len(resolved.capacity)
-    size, owners = table[1].max() + 1, np.where(table[2] == CAPACITY, table[3], nobody)
-    amounts = np.column_stack([np.array(resolved[:3]), np.full(3, UNLIMITED)])
-    table[2], table[3] = amounts[table[2], table[3]], owners
-    table = table[:, table[2] > 0]
-    table = table[:, np.argsort(table[3], kind="stable")]
-    starts, ends = (table[row].astype(np.int32) for row in (0, 1))
-    owned = np.searchsorted(table[3], np.arange(nobody + 1)).astype(np.int32)
-    return Graph(size, starts, ends, np.ones(len(starts), bool)), table[2].copy(), owned
+    tails, heads, kinds, elements = pipe_layout(system, is_site)
+    vertex_count = heads.max() + 1
+    no_element = len(resolved.capacity)  # as the connectors have it
+    amounts = np.array([resolved.capacity, resolved.demand, resolved.supply])  # a row per kind
+    amounts = np.column_stack([amounts, np.full(len(amounts), UNLIMITED)])  # for the connectors
+    capacities = amounts[kinds, elements]
+    owners = np.where(kinds == CAPACITY, elements, no_element)
+
+    arcs = np.flatnonzero(capacities > 0)
+    arcs = arcs[np.argsort(owners[arcs], kind="stable")]
+    first_arcs = np.searchsorted(owners[arcs], np.arange(no_element + 1)).astype(np.int32)
+    one_way = np.ones(len(arcs), bool)
+    graph = Graph(vertex_count, tails[arcs].astype(np.int32), heads[arcs].astype(np.int32), one_way)
+    return graph, capacities[arcs].astype(np.int64), first_arcs

@@ -1,4 +1,8 @@
-"""From components to arrays of probabilities. Elements are the links, nodes and risks."""
+"""Turns failure data into arrays of probabilities and frequencies.
+
+The columns are the elements: the links, the nodes, and then the risks. The argument `analysis`
+names the caller in the error about an element that lacks the data which it needs.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,11 +26,15 @@ class Weights(NamedTuple):
     down: Floats
 
     def of(self, elements: Indices) -> "Weights":
+        """Return the columns of some elements."""
         return Weights(self.up.take(elements, axis=1), self.down.take(elements, axis=1))
 
 
 class Cycles(NamedTuple):
-    """Weights, and how often each element fails and is repaired per unit of time."""
+    """The chances to be up and down, and the failures and repairs per unit of time.
+
+    Each array has a row per case, and a column per element.
+    """
 
     up: Floats
     down: Floats
@@ -35,20 +43,29 @@ class Cycles(NamedTuple):
 
     @classmethod
     def without_events(cls, weights: Weights) -> "Cycles":
+        """Return cycles with these weights, in which nothing ever fails or is repaired."""
         return cls(*weights, *np.zeros_like(weights))
 
 
 class Lacks(Exception):
-    """What a component has instead of what is needed, and the remedy."""
+    """Raised when a component lacks the data that are needed.
+
+    Its two arguments are phrases for the message: what the component has instead, and the remedy.
+    """
 
 
-# The figures of all elements along the last axis, and the elements for which they hold.
+# Each kind of figure is computed by a pair of functions. One works on the columns of all elements
+# at once. It returns their figures along the last axis, and flags the elements for which they hold.
 _AtOnce = Callable[[Failures], tuple[Floats, Flags]]
+# The other returns the figures of any one component, or raises `Lacks`.
 _Figures = Callable[[Component], object]
 
 
 def _of_one(elements: Elements, position: int, analysis: str, figures: _Figures) -> object:
-    """A node without data is perfect."""
+    """Return the figures of one element, or raise an error that names it.
+
+    A node without data is perfect, but a link must have data.
+    """
     component = elements.component(position)
     try:
         if component is None and elements.ids.kind == "link":
@@ -62,7 +79,7 @@ def _of_one(elements: Elements, position: int, analysis: str, figures: _Figures)
 
 
 def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
-    """The figures of every element, along a new last axis.
+    """Return the figures of every element of one kind, along a new last axis.
 
     `at_once` serves probabilities and constant rates, which may differ on every link. `figures`
     defines the answer, and serves each distinct component of the rest.
@@ -75,41 +92,53 @@ def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _At
     if not done.all():
         rest = np.flatnonzero(~done)
         firsts, which = elements.failures.take(rest).groups()
-        found = [_of_one(elements, first, analysis, figures) for first in rest[firsts].tolist()]
-        table[..., rest] = np.moveaxis(np.array(found, float), 0, -1).take(which, axis=-1)
+        rows = [_of_one(elements, first, analysis, figures) for first in rest[firsts].tolist()]
+        table[..., rest] = np.moveaxis(np.array(rows, float), 0, -1).take(which, axis=-1)
     return table
 
 
 def tabulate(system: System, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
-    """As `_tabulate`, for the links, the nodes and the risks."""
-    sides = system.sides[: 2 + bool(system.members)]
+    """Return the figures of the links, the nodes and the risks, along a new last axis.
+
+    `at_once` computes them from columns where it can, and `figures` from each other component.
+    """
+    sides = system.sides if system.members else (system.links, system.nodes)
     return np.concatenate([_tabulate(side, analysis, figures, at_once) for side in sides], axis=-1)
 
 
 def has_rates(system: System) -> bool:
-    """Whether the data are about time, and not just probabilities."""
+    """Return whether the data are about time, and not just probabilities.
+
+    They are if any element has a time to failure, or if every probability is 0 or 1.
+    """
     sides = [side.failures for side in system.sides]
-    return any(data.has_life.any() for data in sides) or not any(
-        ((data.p > 0) & (data.p < 1)).any() for data in sides
-    )
+    if any(data.has_life.any() for data in sides):
+        return True
+    return not any(((data.p > 0) & (data.p < 1)).any() for data in sides)
 
 
 def _long_run(data: Failures) -> tuple[Floats, Flags]:
-    """Three rows: the shares of time up and down, and the frequency of failures."""
-    life, repair = 1 / data.failing, 1 / data.mending
-    cycle = life + repair
-    constant = (data.failing > 0) & (data.mending > 0) & (cycle < np.inf)
-    return np.array([life / cycle, repair / cycle, 1 / cycle]), constant
+    """Return the long-run figures of constant rates, and the elements for which they hold.
+
+    The three rows are the shares of time up and down, and the frequency of failures.
+    """
+    mttf = 1 / data.failing
+    mttr = 1 / data.mending
+    cycle = mttf + mttr
+    has_constant_rates = (data.failing > 0) & (data.mending > 0) & (cycle < np.inf)
+    return np.array([mttf / cycle, mttr / cycle, 1 / cycle]), has_constant_rates
 
 
 def _steady_at_once(data: Failures) -> tuple[Floats, Flags]:
-    shares, constant = _long_run(data)
-    given = ~np.isnan(data.p)
-    alone = given & ~data.has_life & np.isnan(data.mending)
-    return np.where(given, [data.p, data.q], shares[:2]), constant | alone
+    """Return the long-run chances to be up and down, and the elements for which they hold."""
+    (up, down, _), has_constant_rates = _long_run(data)
+    has_p = ~np.isnan(data.p)
+    has_only_p = has_p & ~data.has_life & np.isnan(data.mending)
+    return np.where(has_p, [data.p, data.q], [up, down]), has_constant_rates | has_only_p
 
 
 def _require_means(component: Component) -> None:
+    """Raise `Lacks` if SciPy reports a finite mean for one of the laws, though it has none."""
     for law in (component.life, component.repair):
         if isinstance(law, ScipyLaw) and law.hides_infinite_mean:
             raise Lacks(
@@ -119,33 +148,37 @@ def _require_means(component: Component) -> None:
 
 
 def _steady(component: Component) -> tuple[float, float]:
+    """Return a component's long-run chances to be up and down, or raise `Lacks`."""
     _require_means(component)
-    found = component._steady()
-    if found is None:
+    chances = component._steady()
+    if chances is None:
         raise Lacks(
             "a time to failure but neither p nor a time to repair",
             "give it repair_rate, mttr or repair, or ask for the reliability at a time t",
         )
-    return found
+    return chances
 
 
 def steady(system: System, analysis: str) -> Weights:
-    """One row: each element's p, or else its steady-state availability."""
+    """Return one row of weights: each element's p, or else its steady-state availability."""
     return Weights(*tabulate(system, analysis, _steady, _steady_at_once)[:, None])
 
 
 def steady_of(elements: Elements, analysis: str) -> Weights:
-    """The same for the links, the nodes or the risks alone, as two vectors."""
+    """Return the steady-state weights of the links, the nodes or the risks, as two vectors."""
     return Weights(*_tabulate(elements, analysis, _steady, _steady_at_once))
 
 
 def at_times(system: System, analysis: str, times: Floats | None) -> Weights:
-    """The weights that `reliability` uses for its argument `t`."""
+    """Return the weights that `reliability` uses for its argument `t`, which may be None."""
     return steady(system, analysis) if times is None else survival(system, analysis, times)
 
 
 def survival(system: System, analysis: str, times: Floats) -> Weights:
-    """A row per time: survival without repair. An element that has only p keeps it."""
+    """Return a row of weights for each time: the chances to survive until then, without repair.
+
+    An element that has only p keeps that at all times.
+    """
     if not has_rates(system):
         raise InputError(
             "t is given, but no element has a time to failure: give failure_rate, mttf or life, "
@@ -158,21 +191,25 @@ def survival(system: System, analysis: str, times: Floats) -> Weights:
         return component.life._split(times)
 
     def at_once(data: Failures) -> tuple[Floats, Flags]:
-        hazard, aging = np.outer(times, data.failing), data.failing > 0
+        hazard = np.outer(times, data.failing)
+        has_rate = data.failing > 0
         table = np.array([np.exp(-hazard), -np.expm1(-hazard)])
-        table[..., ~aging] = np.array([data.p, data.q])[:, None, ~aging]
-        return table, aging | (~data.has_life & ~np.isnan(data.p))
+        table[..., ~has_rate] = np.array([data.p, data.q])[:, None, ~has_rate]
+        return table, has_rate | (~data.has_life & ~np.isnan(data.p))
 
     return Weights(*tabulate(system, analysis, figures, at_once))
 
 
 def cycles(system: System, analysis: str, times: Floats | None = None) -> Cycles:
-    """One row for the steady state, or a row per time since every element was up."""
+    """Return the cycles of repairable elements.
+
+    There is one row for the steady state, or a row for each of the `times` since all were up.
+    """
 
     def figures(component: Component) -> object:
         if component.life in (None, Exponential(0)) and component.availability in (0, 1):
-            constant = [*_steady(component), 0, 0]
-            return np.outer(constant, np.ones(1 if times is None else len(times)))
+            up, down = _steady(component)  # it stays so for ever, without failures or repairs
+            return np.outer([up, down, 0, 0], np.ones(1 if times is None else len(times)))
         if component.life is None:
             raise Lacks("no time to failure", "give it failure_rate, mttf or life")
         if component.repair is None:
@@ -184,40 +221,53 @@ def cycles(system: System, analysis: str, times: Floats | None = None) -> Cycles
         if chances is None:
             raise Lacks("no finite mean time to failure or to repair", "choose other laws")
         frequency = 1 / (component.life.mean + component.repair.mean)
-        return [[chances[0]], [chances[1]], [frequency], [frequency]]
+        up, down = chances
+        return [[up], [down], [frequency], [frequency]]
 
     def at_once(data: Failures) -> tuple[Floats, Flags]:
-        shares, constant = _long_run(data)
+        (up, down, frequency), has_constant_rates = _long_run(data)
         if times is None:
-            return shares[[0, 1, 2, 2], None], constant
+            return np.array([[up], [down], [frequency], [frequency]]), has_constant_rates
         table = np.array(transient(data.failing, data.mending, times[:, None]))
-        return table, constant & (data.mending < np.inf)
+        return table, has_constant_rates & (data.mending < np.inf)
 
     return Cycles(*tabulate(system, analysis, figures, at_once))
 
 
 def cycles_or_chances(system: System, analysis: str, t: float | None = None) -> tuple[Cycles, bool]:
-    """One row, and whether there are rates. With only probabilities, nothing ever changes."""
+    """Return one row of cycles, and whether the network has rates.
+
+    If it has only probabilities, the row has no failures and no repairs.
+    """
     if t is not None or has_rates(system):
         return cycles(system, analysis, None if t is None else np.array([t])), True
     return Cycles.without_events(steady(system, analysis)), False
 
 
 def _transient(life: Lifetime, repair: Lifetime, times: Floats) -> object:
-    if not isinstance(life, Exponential) or not (
-        isinstance(repair, Exponential) or not repair.mean
-    ):
+    """Return one element's four figures of `Cycles` at the times since it was up.
+
+    Its rates must be constant, except that a repair may take no time.
+    """
+    if not isinstance(life, Exponential) or (not isinstance(repair, Exponential) and repair.mean):
         raise Lacks("no constant rates", "at a time t, other laws take a simulation")
-    failing, mending = life.rate, repair.rate if isinstance(repair, Exponential) else math.inf
-    if mending == math.inf:
+    failing = life.rate
+    mending = repair.rate if isinstance(repair, Exponential) else math.inf
+    if mending == math.inf:  # it is always up, and each failure is repaired at once
         return np.outer([1, 0, failing, failing], np.ones(len(times)))
     return transient(failing, mending, times)
 
 
 def transient(failing: Figure, mending: Figure, times: Figure) -> Cycles:
-    """For constant rates, since everything was up. The three arguments are broadcast."""
-    both = np.add(failing, mending)
+    """Return the cycles of elements with constant rates, at the times since they were up.
+
+    With the failure rate f, the repair rate r and the time t, the chance to be down is
+    ``f / (f + r) * (1 - exp(-(f + r) * t))``. The three arguments are broadcast.
+    """
+    total_rate = np.add(failing, mending)
     with np.errstate(over="ignore"):
-        fresh, settled = np.exp(-both * times), -np.expm1(-both * times)
-    up, down = (mending + failing * fresh) / both, failing * settled / both
+        decay = np.exp(-total_rate * times)
+        settled = -np.expm1(-total_rate * times)  # 1 - decay, with all its digits
+    up = (mending + failing * decay) / total_rate
+    down = failing * settled / total_rate
     return Cycles(up, down, failing * up, mending * down)
