@@ -59,9 +59,9 @@ def from_argument(ids: Ids, attributes: AttributeTable, data: Any) -> Failures:
 
 
 def add_from_attributes(
-    found: Failures, ids: Ids, attributes: AttributeTable, wanted: Flags, unit: str | None
+    failures: Failures, ids: Ids, attributes: AttributeTable, wanted: Flags, unit: str | None
 ) -> None:
-    """Put the failure data in the `wanted` elements' attributes into `found`, in place.
+    """Put the failure data in the `wanted` elements' attributes into `failures`, in place.
 
     Plain times among the attributes are in `unit`.
     """
@@ -70,7 +70,7 @@ def add_from_attributes(
         return
     given = {name: present(values) & wanted for name, values in columns.items()}
     numbers = {name: as_floats(values) for name, values in columns.items()}
-    simple = _add_simple(found, numbers, given, unit)
+    simple = _add_simple(failures, numbers, given, unit)
     has_any_field = np.any(list(given.values()), axis=0)
     others = np.flatnonzero(has_any_field & ~simple).tolist()
 
@@ -82,7 +82,7 @@ def add_from_attributes(
         # The types keep True apart from 1, when `_built` looks for equal rows.
         return tuple((name, type(value), value) for name, value in row if value is not None)
 
-    found.put(others, _built(ids, ((place, fields_of(place)) for place in others), build))
+    failures.put(others, _built(ids, ((place, fields_of(place)) for place in others), build))
 
 
 def with_unit(name: str, value: Any, unit: str | None) -> Any:

@@ -66,14 +66,14 @@ def _without_left_out(values: Any, kept: Flags) -> Any:
     return values
 
 
-def spare_transformers(topology: Topology, nodes: InputFailures, own: Failures) -> None:
-    """Give each transformer that is a node its `own` data back, if it has any.
+def spare_transformers(topology: Topology, nodes: InputFailures, former: Failures) -> None:
+    """Give each transformer that is a node its `former` data back, if it has any.
 
     Data that an argument gives to all nodes are meant for the buses.
     """
-    has_data = own.has_data
+    has_data = former.has_data
     kept = [node for node in _windings(topology) if has_data[node]]
-    nodes.failures.put(kept, own.take(np.array(kept, np.intp)))
+    nodes.failures.put(kept, former.take(np.array(kept, np.intp)))
     nodes.by_argument[kept] = False
 
 
