@@ -1,4 +1,4 @@
-"""What a plan is to lower, and the analysis that gives that figure."""
+"""The figure that a plan is to lower (`Aim`), and how to compute it for a network (`Analysis`)."""
 
 from collections.abc import Iterable
 from contextlib import nullcontext
@@ -40,20 +40,50 @@ PAIR_AIMS = ("worst_pair", "mean_pair")
 AIMS = (*INDICES, "unavailability", *PAIR_AIMS)
 TIE = 1e-11  # relative; values that differ by less may differ by rounding alone
 
+_LEAST_SECONDS = 0.1  # that an analysis is given, even if the search has no time left
+# An analysis that fails or falls short may only have lacked time, which ends the search but is no
+# error. That is assumed for a refusal if at most this share of the whole call's time is left,
+_TIME_LEFT_AFTER_REFUSAL = 0.5
+# and for an imprecise figure if less than this share of the analysis's own time is left.
+_TIME_LEFT_AFTER_IMPRECISION = 0.2
+
 
 class Aim(NamedTuple):
-    """An index of `customers`, a figure of the pairs of `nodes`, or else that of `criterion`."""
+    """The figure that a plan is to lower, with all that is needed to compute it.
+
+    It is a figure of the supply of `customers`, or of the pairs of `nodes`. If both are None, it
+    is a figure of `criterion`.
+
+    Attributes
+    ----------
+    figure
+        One of `AIMS`, or ``"cost"`` or ``"cut_off"``.
+    customers
+        The sources and the weights of the nodes, in the network as it is.
+    criterion
+        What it means for the network to work. None stands for `AllTerminal`.
+    rules
+        The rules of restoration: the arguments `momentary` and `capacity`.
+    nodes
+        The positions of the nodes whose pairs count.
+    given_sources, given_weight
+        The arguments for every set's analysis. If one is None, the analysis reads it from the
+        network with that set.
+    prices
+        The costs of interruptions, if the figure is ``"cost"``.
+    events
+        The events, in any form that `hazard` takes, if the figure is ``"cut_off"``.
+    """
 
     figure: str
     customers: Customers | None
     criterion: Criterion | None
     rules: Rules = Rules()
     nodes: Indices | None = None
-    # These two are passed to every set's analysis. With None, it reads them from the network.
     given_sources: list[Id] | None = None
     given_weight: Any = None
     prices: Prices | None = None
-    events: Any = None  # as `hazard` takes them
+    events: Any = None
 
     @classmethod
     def of(
@@ -67,16 +97,13 @@ class Aim(NamedTuple):
         capacity: Any,
         nodes: Iterable[Id] | None = None,
     ) -> "Aim":
+        """Return the aim for the arguments of `improve` or `suggest`, if they go together."""
         checks.choice("minimize", minimize, AIMS)
-        rules, ids = Rules.of(system, momentary, capacity), system.node_ids
+        rules = Rules.of(system, momentary, capacity)
         if nodes is not None and minimize not in PAIR_AIMS:
             raise InputError("nodes go with minimize='worst_pair' or 'mean_pair'")
         if criterion is None and minimize in INDICES:
-            customers = Customers.of(system, sources, weight)
-            if customers.label == "nodes":  # a new node is no customer, or it would thin the mean
-                weight = dict(zip(ids, customers.counts.tolist(), strict=True))
-            fed = None if sources is None else [ids[node] for node in customers.sources]
-            return cls(minimize, customers, None, rules, given_sources=fed, given_weight=weight)
+            return cls._of_index(system, minimize, sources, weight, rules)
         if rules != Rules():
             raise InputError(
                 "momentary and capacity=True go with an index, and not with a criterion or pairs"
@@ -92,41 +119,68 @@ class Aim(NamedTuple):
             )
         return cls("unavailability", None, criterion)
 
+    @classmethod
+    def _of_index(
+        cls, system: System, index: str, sources: Iterable[Id] | None, weight: Any, rules: Rules
+    ) -> "Aim":
+        """Return the aim of lowering a customer index."""
+        ids = system.node_ids
+        customers = Customers.of(system, sources, weight)
+        if customers.label == "nodes":
+            # Fix the weights now. If a new node counted as a customer, it would dilute the mean.
+            weight = dict(zip(ids, customers.counts.tolist(), strict=True))
+        source_ids = None if sources is None else [ids[node] for node in customers.sources]
+        return cls(index, customers, None, rules, given_sources=source_ids, given_weight=weight)
+
     def priced(self, system: System, cost: Any) -> "Aim":
+        """Return this aim with the cost of interruptions, by the table `cost`, as its figure."""
         if self.customers is None or self.figure != "saidi":
             raise InputError("with a table of costs, the cost is lowered, and no other figure")
         return self._replace(figure="cost", prices=read_prices(cost, system, self.customers.demand))
 
     def in_events(self, events: Any) -> "Aim":
+        """Return this aim with the loss in these events as its figure."""
         if self.figure not in ("saidi", "unavailability") or self.rules != Rules():
             raise InputError(
                 "with events, cut_off is lowered, and no index, cost or restoration counts"
             )
-        criterion = self.criterion if self.customers else self.criterion or AllTerminal()
+        criterion = self.criterion
+        if not self.customers and not criterion:
+            criterion = AllTerminal()
         return self._replace(figure="cut_off", criterion=criterion, events=events)
 
     def _targets(self, system: System) -> Indices:
-        named: Any = self.criterion.nodes if isinstance(self.criterion, Terminals) else None
-        named = self.criterion.targets if isinstance(self.criterion, Supplied | Within) else named
+        """Return the nodes that must stay connected: those that the aim names, or else all."""
+        named: Any = None
+        if isinstance(self.criterion, Terminals):
+            named = self.criterion.nodes
+        elif isinstance(self.criterion, Supplied | Within):
+            named = self.criterion.targets
         if named is not None:
             return node_positions(system, "targets", named)
         return np.arange(len(system.nodes), dtype=np.int32) if self.nodes is None else self.nodes
 
     def fed_from(self, system: System) -> Indices:
-        """The sources, or the best joined of the nodes that must hold together."""
+        """Return the nodes that a surrogate model treats as the sources.
+
+        If the aim has no sources, one of the nodes that must stay connected takes their place:
+        the first terminal in a directed network, and otherwise the target with the most links.
+        """
         if self.customers is not None:
             return self.customers.sources
         if isinstance(self.criterion, Supplied):
             return node_positions(system, "source", self.criterion.sources)
         if isinstance(self.criterion, Within):
             return node_positions(system, "source", [self.criterion.source])
-        degrees = np.bincount(np.append(system.tails, system.heads), minlength=len(system.nodes))
         targets = self._targets(system)
-        first = isinstance(self.criterion, Terminals) and system.directed
-        return targets[0 if first else int(degrees[targets].argmax()) :][:1]
+        if isinstance(self.criterion, Terminals) and system.directed:
+            return targets[:1]
+        degrees = np.bincount(np.append(system.tails, system.heads), minlength=len(system.nodes))
+        hub = int(degrees[targets].argmax())
+        return targets[hub : hub + 1]
 
     def weights(self, system: System) -> Floats:
-        """How much it counts that each node is cut off."""
+        """Return for each node how much it counts if that node is cut off."""
         if self.customers is not None:
             by_demand = self.figure == "unserved_demand"
             return self.customers.demand if by_demand else self.customers.shares
@@ -134,52 +188,94 @@ class Aim(NamedTuple):
 
 
 class Analysis:
-    """The figure of one network, by the public analyses. It notes how sure they were."""
+    """A function from a network to the aim's figure, which calls the public analyses.
+
+    The first call must be for the network as it is. Over all calls, it keeps track of how
+    trustworthy the figures were.
+
+    Attributes
+    ----------
+    asked
+        The method that the user asked for.
+    method
+        The least sure method that any call used.
+    first
+        Whether no call has finished yet.
+    converged
+        Whether every call reached its precision.
+    sampled
+        Whether any call drew samples.
+    approximate
+        Whether any call priced overlapping failures only roughly.
+    relative_error
+        The largest width of a figure's bounds, relative to that figure.
+    question
+        What the first call was asked, to be shown with the plan.
+    """
 
     def __init__(self, aim: Aim, method: str, budget: Budget) -> None:
         checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
-        self.aim, self.budget = aim, budget
+        self.aim = aim
+        self.budget = budget
         self.asked = method
-        self.approximate = False  # whether overlapping failures were priced only roughly
-        self.method, self.converged, self.first = "exact", True, True
-        self.sampled, self.question = False, Question()
-        self.relative_error = 0.0  # the most by which bounds left any figure open
+        self.method = "exact"
+        self.first = True
+        self.converged = True
+        self.sampled = False
+        self.approximate = False
+        self.relative_error = 0.0
+        self.question = Question()
 
     def __call__(self, network: Network) -> float:
-        seconds = max(self.budget.seconds_left, 0.1)
+        """Return the figure of a network. Raise `OutOfTime` if a later call lacks the time."""
+        seconds = max(self.budget.seconds_left, _LEAST_SECONDS)
         try:
-            # What is to be said of the network is said once, by the first analysis.
+            # Warnings about the network are given once, by the first analysis.
             with nullcontext() if self.first else ignoring_warnings():
-                found, value = self._run(network, seconds)
+                result, value = self._run(network, seconds)
         except TooLargeError:
-            if self.first or self.budget.seconds_left > 0.5 * (self.budget.seconds or 0):
+            whole_time = self.budget.seconds or 0
+            if self.first or self.budget.seconds_left > _TIME_LEFT_AFTER_REFUSAL * whole_time:
                 raise
             raise OutOfTime from None
-        if self.first and (customers := self.aim.customers):
-            self.question = found._question._replace(weight=customers.label)
-        elif self.first and self.aim.events is not None:
-            self.question = found._question
-        elif self.first:
-            self.question = Question.of_criterion(system_of(network), self.aim.criterion)
-        self.sampled |= found.method == "sampling" or bool(getattr(found, "samples", 0))
-        if not self.first and not found.converged and self.budget.seconds_left < 0.2 * seconds:
-            raise OutOfTime
-        self.method = least_sure(self.method, found.method)
-        self.approximate |= getattr(found, "cost_method", None) == APPROXIMATE
-        self.converged, self.first = self.converged and found.converged, False
+
+        if self.first:
+            self.question = self._question_of(result, network)
+        self.sampled |= result.method == "sampling" or bool(getattr(result, "samples", 0))
+        if not self.first and not result.converged:
+            self._require_time_left(_TIME_LEFT_AFTER_IMPRECISION * seconds)
+        self.method = least_sure(self.method, result.method)
+        self.approximate |= getattr(result, "cost_method", None) == APPROXIMATE
+        self.converged = self.converged and result.converged
+        self.first = False
+
         if value is None:
             need = "failure rates" if self.aim.figure == "saifi" else "demands at the nodes"
             raise InputError(f"minimize={self.aim.figure!r} needs {need}")
-        if found.method == "bounds" and value > 0:
-            self.relative_error = max(self.relative_error, self._width(found) / value)
+        if result.method == "bounds" and value > 0:
+            self.relative_error = max(self.relative_error, self._width(result) / value)
         return float(value)
 
-    def _width(self, found: Any) -> float:
+    def _require_time_left(self, seconds: float) -> None:
+        """Raise `OutOfTime` if fewer than so many seconds are left."""
+        if self.budget.seconds_left < seconds:
+            raise OutOfTime
+
+    def _question_of(self, result: Any, network: Network) -> Question:
+        """Return the description of what a result of `_run` answers."""
+        if not self.aim.customers and self.aim.events is None:
+            return Question.of_criterion(system_of(network), self.aim.criterion)
+        question: Question = result._question
+        if self.aim.customers:
+            return question._replace(weight=self.aim.customers.label)
+        return question
+
+    def _width(self, result: Any) -> float:
         """Return the width of the interval in which a result of `_run` has the figure."""
         if self.aim.nodes is not None:
-            return 2 * float(np.nanmax(found._matrix("error")))
+            return 2 * float(np.nanmax(result._matrix("error")))
         name = "interval" if self.aim.customers is None else f"{self.aim.figure}_interval"
-        low, high = getattr(found, name) or (0, 0)
+        low, high = getattr(result, name) or (0, 0)
         return float(high - low)
 
     def proves(self, least: float, others: Iterable[float]) -> bool:
@@ -198,19 +294,40 @@ class Analysis:
         return not any(least * (1 - TIE) <= value < doubtful for value in others)
 
     def _run(self, network: Network, seconds: float) -> tuple[Any, Any]:
-        how: dict[str, Any] = {"max_time": seconds, "max_memory": self.budget.memory, "seed": 0}
+        """Run the public analysis that suits the aim, and return its result and the figure.
+
+        The figure is None if the network lacks the data for it.
+        """
         aim = self.aim
+        settings: dict[str, Any] = {
+            "method": self.asked,
+            "max_time": seconds,
+            "max_memory": self.budget.memory,
+            "seed": 0,
+        }
         if aim.events is not None:
-            how |= {"weight": aim.given_weight, "method": self.asked}
-            loss = hazard(network, aim.events, aim.given_sources, aim.criterion, **how)
-            return loss, loss.cut_off
+            losses = hazard(
+                network,
+                aim.events,
+                aim.given_sources,
+                aim.criterion,
+                weight=aim.given_weight,
+                **settings,
+            )
+            return losses, losses.cut_off
         if aim.customers is not None:
-            how |= {"weight": aim.given_weight, "cost": aim.prices, **aim.rules._asdict()}
-            found = supply(network, aim.given_sources, self.asked, **how)
-            return found, getattr(found, aim.figure)
+            indices = supply(
+                network,
+                aim.given_sources,
+                weight=aim.given_weight,
+                cost=aim.prices,
+                **aim.rules._asdict(),
+                **settings,
+            )
+            return indices, getattr(indices, aim.figure)
         if aim.nodes is None:
-            whole = reliability(network, aim.criterion, method=self.asked, **how)
-            return whole, whole.unreliability
-        each = pairs(network, [network.node_ids[node] for node in aim.nodes], self.asked, **how)
+            of_criterion = reliability(network, aim.criterion, **settings)
+            return of_criterion, of_criterion.unreliability
+        of_pairs = pairs(network, [network.node_ids[node] for node in aim.nodes], **settings)
         summary = np.nanmax if aim.figure == "worst_pair" else np.nanmean
-        return each, summary(each._matrix("unavailability"))
+        return of_pairs, summary(of_pairs._matrix("unavailability"))

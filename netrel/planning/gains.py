@@ -1,7 +1,11 @@
-"""What the customers would gain if an element never failed, by each method."""
+"""How far the customer indices would fall if each element never failed, by each method.
+
+The outages that last until a repair are counted by one of three routes: one fault at a time, from
+a tape of the exact method or of bounds, or by sampling. What restoration adds to them, such as the
+time until a switch is operated, is counted separately and added at the end.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -19,220 +23,396 @@ from netrel.methods.brackets import relative
 from netrel.methods.choice import Answer
 from netrel.methods.engine.circuit import Circuit, Figures
 from netrel.methods.engine.formulation import Assumptions
-from netrel.methods.engine.probes import Probes, SupplyFigures
+from netrel.methods.engine.probes import Conditional, Probes, SupplyFigures
 from netrel.methods.restoration import added as restoration
 from netrel.methods.sampling.faults import LEAST_TRIALS, UNSEEN, FaultModel
 from netrel.methods.settings import SINGLE_FAULT
 
-_REPLAYS = 4  # the work for each term
-_NOISE = 1e-13  # the share of a sum that is rounding
-_NORMAL, _UNMET = 2.33, 4  # a 98% interval, in standard errors and in states that were not met
+_REPLAYS = 4  # the work of reading the gains off a tape, for each of its terms
+_NOISE = 1e-13  # the share of a sum that is put down to rounding
+_TINY = 1e-300  # stands for a probability of 0 in a divisor
+
+# The error of a sampled figure is that of a 98% interval. It is this many standard errors, plus
+# the effect that this many trials would have in the worst state that no trial has met.
+_STANDARD_ERRORS = 2.33
+_UNMET_TRIALS = 4
+_TIME_FOR_INDICES = 0.4  # the share of the time for sampling the indices, before the gains
+
+_SAIDI, _SAIFI, _UNSERVED, _IF_DOWN = range(4)  # the rows of `Gains.figures`
+_FALLS = slice(_IF_DOWN)  # the first three of them
 
 
 class Gains(NamedTuple):
-    """The rows are SAIDI, SAIFI and the unserved demand, and then SAIDI if the element is down."""
+    """The three indices, SAIDI, SAIFI and the unserved demand, and each element's part in them.
 
-    totals: Floats  # the first three, as they are
-    figures: Floats  # with a column per element: their fall, and the last itself
+    Attributes
+    ----------
+    totals
+        The three indices of the network as it is.
+    figures
+        Four rows, with a column for each element. The first three are the fall of each index if
+        the element never failed. The fourth is SAIDI while the element is down.
+    errors
+        The most by which each of `figures` can be off, or None if they are exact.
+    intervals
+        For each of `totals`, a row with its lower and upper end, or None if they are exact.
+    devices, device_errors
+        Three rows, with a column for each device: the fall of each index if the device always
+        worked, and the error of that. They are None without restoration, and the errors are also
+        None if nothing of the restoration was sampled.
+    from_circuit
+        Whether the figures come from a tape, which leaves out the elements flagged as perfect.
+    """
+
+    totals: Floats
+    figures: Floats
     errors: Floats | None = None
-    intervals: Floats | None = None  # a row of two ends for each of the totals
-    devices: Floats | None = None  # the first three rows, if each device always worked
+    intervals: Floats | None = None
+    devices: Floats | None = None
     device_errors: Floats | None = None
-    from_circuit: bool = False  # which leaves out the elements that are perfect
+    from_circuit: bool = False
 
 
 def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
-    """The elements that are flagged as `perfect` are left out."""
+    """Return the gains by the study's method. A tape leaves out the elements flagged `perfect`."""
     if study.method == SINGLE_FAULT:
         answer = Answer(_one_at_a_time(study), SINGLE_FAULT)
     else:
-        data = study.customers.sources, study.cycles, study.customers.shares
-        probes = Probes(study.system, *data, Assumptions.of_perfect(perfect))
-        read = partial(_from_circuit, study, probes)
-        answer = study.solve(probes, read, _REPLAYS, partial(_sampled, study))
-    found = answer.found if study.added is None else _with_restoration(study, answer.found)
-    never_up = np.flatnonzero(study.cycles.up[0] == 0).tolist()
-    if never_up and (study.method == SINGLE_FAULT or study.added is not None):
-        with study.budget.with_grace().limiting("the elements that are always down"):
-            for cause in never_up:
-                found.figures[:3, cause] += _counted(study) - _counted(_restored(study, cause))
-    found.figures[3] = np.minimum(found.figures[3], 1)
-    found = found._replace(from_circuit=answer.method in ("exact", "bounds"))
-    return study.graded(answer._replace(found=found))
+        customers = study.customers
+        assumptions = Assumptions.of_perfect(perfect)
+        probes = Probes(
+            study.system, customers.sources, study.cycles, customers.shares, assumptions
+        )
+        from_circuit = partial(_from_circuit, study, probes)
+        answer = study.solve(probes, from_circuit, _REPLAYS, partial(_sampled, study))
+    gains = answer.found
+    if study.added is not None:
+        gains = _with_restoration(study, gains)
+    if study.method == SINGLE_FAULT or study.added is not None:
+        _add_gains_of_always_down(study, gains)
+    gains.figures[_IF_DOWN] = np.minimum(gains.figures[_IF_DOWN], 1)
+    gains = gains._replace(from_circuit=answer.method in ("exact", "bounds"))
+    return study.graded(answer._replace(found=gains))
+
+
+def _totals(study: Study, nodes: SupplyFigures) -> Floats:
+    """Return the three indices, from the figures of each node."""
+    shares, demand = study.customers.shares, study.customers.demand
+    return np.array([shares @ nodes.fails, shares @ nodes.frequency, demand @ nodes.fails])
+
+
+def _intervals(study: Study, nodes: SupplyFigures) -> Floats:
+    """Return the intervals of the three indices, from figures that are bounded or sampled."""
+    assert nodes.indices is not None
+    return np.array([*nodes.indices, nodes.unserved(study.customers.demand) or (0, 0)])
 
 
 def _with_restoration(study: Study, repairs: Gains) -> Gains:
+    """Return the gains of the outages until repair, with what restoration adds to them."""
     added = study.added
     assert added is not None
-    own, demand = added.causes[0], float(study.customers.demand.sum())
-    rows = repairs.figures + np.vstack([own, added.indices[0, 0] - own[0]])
-    found = Gains(repairs.totals + added.indices[0], rows, *repairs[2:4], added.devices[0])
+    # The first axis of each array of `added` starts with the sum itself.
+    added_totals = added.indices[0]
+    added_by_cause = added.causes[0]
+    added_if_down = added_totals[_SAIDI] - added_by_cause[_SAIDI]
+    gains = Gains(
+        totals=repairs.totals + added_totals,
+        figures=repairs.figures + np.vstack([added_by_cause, added_if_down]),
+        errors=repairs.errors,
+        devices=added.devices[0],
+    )
     if not added.samples:
-        return found._replace(
-            intervals=None
-            if repairs.intervals is None
-            else repairs.intervals + added.indices[0, :, None]
-        )
-    ends = restoration.index_intervals(added, demand).T
+        if repairs.intervals is None:
+            return gains
+        return gains._replace(intervals=repairs.intervals + added_totals[:, None])
+
+    demand = float(study.customers.demand.sum())
+    added_intervals = restoration.index_intervals(added, demand).T
+    widths = np.diff(added_intervals)
     errors = restoration.errors(added.causes, added, demand)
-    errors[:, study.cycles.up[0] == 0] = 2 * np.diff(ends)  # their rows come from a second run
-    errors = np.vstack([errors, errors[0] + np.diff(ends[0])])
-    return found._replace(
-        errors=errors + (0 if repairs.errors is None else repairs.errors),
-        intervals=ends
-        + (repairs.totals[:, None] if repairs.intervals is None else repairs.intervals),
+    always_down = study.cycles.up[0] == 0
+    errors[:, always_down] = 2 * widths  # their gains are the difference of two sampled runs
+    errors = np.vstack([errors, errors[_SAIDI] + widths[_SAIDI]])
+    repair_errors = 0 if repairs.errors is None else repairs.errors
+    repair_intervals = repairs.totals[:, None] if repairs.intervals is None else repairs.intervals
+    return gains._replace(
+        errors=errors + repair_errors,
+        intervals=added_intervals + repair_intervals,
         device_errors=restoration.errors(added.devices, added, demand),
     )
 
 
+def _add_gains_of_always_down(study: Study, gains: Gains) -> None:
+    """Add in place what each element that is always down costs in the count of single faults.
+
+    That count takes such an element as absent. So it is repeated with the element never down.
+    """
+    always_down = np.flatnonzero(study.cycles.up[0] == 0).tolist()
+    if not always_down:
+        return
+    with study.budget.with_grace().limiting("the elements that are always down"):
+        for cause in always_down:
+            as_it_is = _single_fault_totals(study)
+            if_restored = _single_fault_totals(_restored(study, cause))
+            gains.figures[_FALLS, cause] += as_it_is - if_restored
+
+
 def _restored(study: Study, cause: int) -> Study:
-    """The same, if a cause that is down for good were never down."""
-    other = Study(study.system, study.customers, study.settings, study.rules, restored=cause)
-    other.point_out_overlaps()  # it may bring back a part whose faults overlap too much
-    return other
+    """Return the study of the same network, in which a cause that is always down is never down."""
+    restored = Study(study.system, study.customers, study.settings, study.rules, restored=cause)
+    restored.point_out_overlaps()  # it may bring back a part whose faults overlap too much
+    return restored
 
 
-def _counted(study: Study) -> Floats:
-    """The part of the totals that is counted one fault at a time."""
-    nodes = np.zeros((2, len(study.system.nodes)))
+def _single_fault_totals(study: Study) -> Floats:
+    """Return the part of the three indices that is counted one fault at a time."""
+    frequency = np.zeros(len(study.system.nodes))
+    downtime = np.zeros(len(study.system.nodes))
     if study.method == SINGLE_FAULT:
-        nodes += single_fault.one_at_a_time(study.outages, study.cycles, study.has_rates)
+        repairs = single_fault.one_at_a_time(study.outages, study.cycles, study.has_rates)
+        frequency += repairs.frequency
+        downtime += repairs.downtime
     if study.added is not None:
-        nodes += study.added.nodes[0, 1::-1]
-    fails = np.minimum(nodes[1], 1)
-    return _totals(study, SupplyFigures(1 - fails, fails, nodes[0]))
-
-
-def _of_single_faults(amounts: single_fault.Amounts, shares: Floats, demand: Floats) -> Floats:
-    return np.array(
-        [shares * amounts.downtime, shares * amounts.frequency, demand * amounts.downtime]
-    )
-
-
-def _totals(study: Study, found: SupplyFigures) -> Floats:
-    shares, demand = study.customers.shares, study.customers.demand
-    return np.array([shares @ found.fails, shares @ found.frequency, demand @ found.fails])
-
-
-def _intervals(study: Study, found: SupplyFigures) -> Floats:
-    assert found.indices is not None
-    return np.array([*found.indices, found.unserved(study.customers.demand) or (0, 0)])
+        added_downtime, added_frequency, _ = study.added.nodes[0]
+        frequency += added_frequency
+        downtime += added_downtime
+    fails = np.minimum(downtime, 1)
+    return _totals(study, SupplyFigures(works=1 - fails, fails=fails, frequency=frequency))
 
 
 def _one_at_a_time(study: Study) -> Gains:
+    """Return the gains without overlaps: each element's outages times what they cut off."""
     totals = _totals(study, study.one_at_a_time())
     with study.budget.limiting("counting the faults"):
-        shares, demand = map(study.outages.losses, (study.customers.shares, study.customers.demand))
-    own = _of_single_faults(single_fault.repairs_of(study.cycles, study.has_rates), shares, demand)
-    return Gains(totals, np.vstack([own, totals[0] - own[0] + shares]))
+        share_lost = study.outages.losses(study.customers.shares)
+        demand_lost = study.outages.losses(study.customers.demand)
+    repairs = single_fault.repairs_of(study.cycles, study.has_rates)
+    saidi = share_lost * repairs.downtime
+    saifi = share_lost * repairs.frequency
+    unserved = demand_lost * repairs.downtime
+    saidi_if_down = totals[_SAIDI] - saidi + share_lost
+    return Gains(totals, np.array([saidi, saifi, unserved, saidi_if_down]))
+
+
+class _Conditionals(NamedTuple):
+    """The replays of a tape that give the indices if each element is up, and if it is down."""
+
+    of_customers: Conditional  # SAIDI and SAIFI
+    of_demand: Conditional  # the unserved demand, once it is multiplied by `demand_scale`
+    demand_scale: float
+
+
+def _conditionals(study: Study, probes: Probes, circuit: Circuit, budget: Budget) -> _Conditionals:
+    """Replay a tape for the customers, and again for the demand unless that is in proportion."""
+    shares, demand = study.customers.shares, study.customers.demand
+    of_customers = probes.conditional(circuit, study.cycles, shares, budget)
+    total_demand = demand.sum()
+    if np.allclose(shares * total_demand, demand, rtol=1e-14, atol=0):
+        return _Conditionals(of_customers, of_customers, total_demand)
+    return _Conditionals(of_customers, probes.conditional(circuit, study.cycles, demand, budget), 1)
 
 
 def _from_circuit(study: Study, probes: Probes, circuit: Circuit, budget: Budget) -> Figures[Gains]:
-    shares, demand = study.customers.shares, study.customers.demand
-    down, flux = study.cycles.down[0], study.cycles.failures[0]
-    found = of_demand = probes.conditional(circuit, study.cycles, shares, budget)
-    scale = demand.sum()
-    if not np.allclose(shares * scale, demand, rtol=1e-14, atol=0):
-        of_demand, scale = probes.conditional(circuit, study.cycles, demand, budget), 1
-    birnbaum, change = _difference(found.if_down, found.if_up)
-    unserved = scale * _difference(of_demand.if_down, of_demand.if_up)[0]
-    rows = down * birnbaum, down * change + flux * birnbaum, down * unserved, found.if_down[0]
-    totals = np.append(found.totals, scale * of_demand.totals[0])
+    """Return the gains from a tape, with guaranteed errors if the tape is one of bounds.
+
+    An element's Birnbaum importance is SAIDI if it is down, less SAIDI if it is up. If the element
+    never failed, SAIDI would fall by that times the element's chance of being down. SAIFI would
+    lose the interruptions that others start because it is down, and those that it starts itself.
+    """
+    conditionals = _conditionals(study, probes, circuit, budget)
+    of_customers, of_demand, demand_scale = conditionals
+    down = study.cycles.down[0]
+    failures = study.cycles.failures[0]
+    birnbaum, added_frequency = _rise_if_down(of_customers)
+    demand_birnbaum = demand_scale * _rise_if_down(of_demand)[0]
+    saidi = down * birnbaum
+    saifi = down * added_frequency + failures * birnbaum
+    unserved = down * demand_birnbaum
+    gains = Gains(
+        totals=np.append(of_customers.totals, demand_scale * of_demand.totals[0]),
+        figures=np.array([saidi, saifi, unserved, of_customers.if_down[0]]),
+    )
     if circuit.loss is None:
-        return Figures(Gains(totals, np.array(rows)))
+        return Figures(gains)
+
     nodes, error, floor = probes.figures(circuit, budget)
-    assert nodes.errors is not None
-    lost = _totals(study, nodes._replace(fails=nodes.errors[0], frequency=nodes.errors[1]))
-    # Given the state of an element, the dropped states may be that much likelier.
-    selected, own = np.zeros(len(down)), circuit.elements < len(down)
-    selected[circuit.elements[own]] = np.minimum(circuit.loss.given[own] * probes.count, 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        errors = np.vstack([np.outer(lost, 1 + 1 / study.cycles.up[0]), lost[0] / down])
-    errors[[0, 3]] = np.fmin(errors[[0, 3]], selected + lost[0])
-    # Each figure is a difference of two sums, which may be far larger than it.
-    blur, chances = 2 * circuit.plain_rounding + _NOISE, found.if_down[0]
-    frequencies = abs(found.if_down[1]) + abs(found.if_up[1]) + 2 * chances * flux.sum()
-    sizes = down * chances, down * frequencies + flux * chances, down * scale * of_demand.if_down[0]
-    errors += blur * np.array([*sizes, chances])
-    errors[:3, (down == 0) & (flux == 0)] = 0
+    errors = _truncation_errors(study, probes, circuit, nodes)
+    errors += _rounding_errors(study, circuit, conditionals)
+    never_fails = (down == 0) & (failures == 0)
+    errors[_FALLS, never_fails] = 0
     errors = np.nan_to_num(errors, posinf=np.inf)
-    return Figures(Gains(totals, np.array(rows), errors, _intervals(study, nodes)), error, floor)
+    return Figures(gains._replace(errors=errors, intervals=_intervals(study, nodes)), error, floor)
 
 
-def _difference(if_down: Floats, if_up: Floats) -> Floats:
-    difference = np.where(abs(if_down - if_up) > _NOISE * abs(if_down), if_down - if_up, 0)
-    difference[0] = np.maximum(difference[0], 0)
-    return difference
+def _rise_if_down(conditional: Conditional) -> Floats:
+    """Return how much higher the unavailability and the frequency are if each element is down.
+
+    A difference within rounding counts as 0, and the unavailability cannot fall.
+    """
+    difference = conditional.if_down - conditional.if_up
+    rise = np.where(abs(difference) > _NOISE * abs(conditional.if_down), difference, 0)
+    rise[0] = np.maximum(rise[0], 0)
+    return rise
+
+
+def _truncation_errors(
+    study: Study, probes: Probes, circuit: Circuit, nodes: SupplyFigures
+) -> Floats:
+    """Return how far the states that a tape of bounds has dropped can move each figure."""
+    assert nodes.errors is not None
+    assert circuit.loss is not None
+    up, down = study.cycles.up[0], study.cycles.down[0]
+    index_errors = _totals(study, nodes._replace(fails=nodes.errors[0], frequency=nodes.errors[1]))
+    # Given an element's state, the dropped states may be likelier by one over that state's chance.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.vstack([np.outer(index_errors, 1 + 1 / up), index_errors[_SAIDI] / down])
+    # The tape has its own bound on their chance given each element's state, which may be tighter.
+    is_element = circuit.elements < len(down)  # and not a probe
+    dropped_if_given = np.zeros(len(down))
+    dropped_if_given[circuit.elements[is_element]] = np.minimum(
+        circuit.loss.given[is_element] * probes.count, 1
+    )
+    saidi_rows = [_SAIDI, _IF_DOWN]
+    errors[saidi_rows] = np.fmin(errors[saidi_rows], dropped_if_given + index_errors[_SAIDI])
+    return errors
+
+
+def _rounding_errors(study: Study, circuit: Circuit, conditionals: _Conditionals) -> Floats:
+    """Return how far the rounding of a replay can move each figure.
+
+    A gain is a difference of two sums that may be far larger than it, so their size counts.
+    """
+    of_customers, of_demand, demand_scale = conditionals
+    down = study.cycles.down[0]
+    failures = study.cycles.failures[0]
+    saidi_if_down = of_customers.if_down[0]
+    frequencies = abs(of_customers.if_down[1]) + abs(of_customers.if_up[1])
+    frequencies = frequencies + 2 * saidi_if_down * failures.sum()
+    sizes = [
+        down * saidi_if_down,
+        down * frequencies + failures * saidi_if_down,
+        down * demand_scale * of_demand.if_down[0],
+        saidi_if_down,
+    ]
+    relative_rounding = 2 * circuit.plain_rounding + _NOISE
+    return relative_rounding * np.array(sizes)
 
 
 @dataclass(frozen=True)
-class _Losses:
+class _FaultLossTask:
+    """The task that runs one batch of trials, and measures every fault in each trial.
+
+    A fault is a group of elements whose failures take out the same part of the network. It has
+    three measures: the share of the customers that it would cut off, the demand that it would cut
+    off, and what its being down adds to the interruptions by other faults.
+    """
+
     model: FaultModel
-    demand: Floats  # per vertex
+    demand: Floats  # per vertex of the model's graph
     seed: int
     batch_size: int
     first_batch = 4
 
     def __call__(self, batch: Batch, guard: Guard) -> Floats:
+        """Return an array by measure, by field of `Sums`, and by fault."""
         return self.model.trials(self.seed, batch, guard).of_faults(batch.size, self.demand)
 
 
-class _Tally:
+class _FaultLossTally:
+    """The sums over the batches of `_FaultLossTask`, and the elements' figures that they give."""
+
     def __init__(self, study: Study, model: FaultModel, nodes: SupplyFigures) -> None:
-        self.study, self.model, self.totals = study, model, _totals(study, nodes)
-        self.never_out = nodes.indices is not None and not nodes.indices[0][1]
-        self.sums, self.count = Sums(), 0
+        self.study = study
+        self.model = model
+        self.totals = _totals(study, nodes)
+        # Whether the upper end of SAIDI's interval is 0.
+        self.never_out = nodes.indices is not None and not nodes.indices[_SAIDI][1]
+        self.sums = Sums()
+        self.count = 0
 
     def add(self, size: int, result: Floats) -> None:
-        self.sums, self.count = self.sums.merged(Sums(*result.swapaxes(0, 1))), self.count + size
+        """Add the result of a batch of `size` trials."""
+        self.sums = self.sums.merged(Sums(*result.swapaxes(0, 1)))
+        self.count += size
 
     def error(self) -> float:
-        error = 0 if self.never_out else relative(self.errors()[0].max(), self.totals[0])
-        return error if self.count >= LEAST_TRIALS else math.inf
+        """Return the largest error of a fall in SAIDI, relative to SAIDI, for the stopping rule."""
+        if self.count < LEAST_TRIALS:
+            return math.inf
+        if self.never_out:
+            return 0
+        return relative(self.errors()[_SAIDI].max(), self.totals[_SAIDI])
+
+    def figures(self) -> Floats:
+        """Return the elements' figures. The last row is the rise of SAIDI, not SAIDI itself."""
+        return self._per_element(self.sums.total / self.count)
 
     def errors(self) -> Floats:
-        model, (total, norm, largest) = self.model, self.sums
-        repairs = UNSEEN * model.rates.max() * max(model.down.sum(), 1)
-        unseen = np.maximum(largest, [[1], [self.study.customers.demand.sum()], [repairs]])
+        """Return the most by which each of `figures` can be off."""
+        model, cycles = self.model, self.study.cycles
+        total, norm, largest = self.sums
+        # What each measure could be in a state that no trial has met.
+        most_added = UNSEEN * model.rates.max() * max(model.down.sum(), 1)
+        unseen = np.maximum(largest, [[1], [self.study.customers.demand.sum()], [most_added]])
         deviation = np.sqrt(np.maximum(norm**2 - total**2 / self.count, 0))
-        errors = (_NORMAL * deviation + _UNMET * unseen) / self.count
-        errors = self.spread(np.where(model.up > 0, errors, unseen), abs)
+        of_faults = (_STANDARD_ERRORS * deviation + _UNMET_TRIALS * unseen) / self.count
+        errors = self._per_element(np.where(model.up > 0, of_faults, unseen), as_errors=True)
         # No trial shows what happens once a fault that is always there is gone.
-        always = (model.up == 0)[model.graph.coupling.fault] & (self.study.cycles.down[0] > 0)
-        errors[1, always] = single_fault.repairs_of(self.study.cycles, True).frequency.sum()
+        always_there = (model.up == 0)[model.graph.coupling.fault] & (cycles.down[0] > 0)
+        errors[_SAIFI, always_there] = single_fault.repairs_of(cycles, True).frequency.sum()
         return errors
 
-    def spread(self, means: Floats, signed: Callable[[Floats], Floats] = np.positive) -> Floats:
-        """From the trials' means for the faults to the figures of the elements in them."""
-        model, coupling = self.model, self.model.graph.coupling
-        up, down, flux = (side[0] for side in self.study.cycles[:3])
-        others, (lost, unserved, added) = coupling.others_up(up), means[:, coupling.fault]
-        whole_up, whole_down = (
-            np.maximum(s[coupling.fault], 1e-300) for s in (model.up, model.down)
-        )
+    def _per_element(self, means: Floats, *, as_errors: bool = False) -> Floats:
+        """Turn the three mean measures of each fault into the four figures of each element.
+
+        With `as_errors`, the input is the errors of the means, whose effects must not cancel.
+        """
+        model, cycles = self.model, self.study.cycles
+        coupling = model.graph.coupling
+        fault = coupling.fault  # of each element
+        share_lost, demand_lost, added_frequency = means[:, fault]
+        fault_up = np.maximum(model.up[fault], _TINY)
+        fault_down = np.maximum(model.down[fault], _TINY)
+        fault_rate = model.rates[fault]
+        element_rate = cycles.failures[0] / np.maximum(cycles.up[0], _TINY)
+        others_up = coupling.others_up(cycles.up[0])
+
         # If the element never failed, its fault would be down less, and fail less often.
-        less = down * others
-        rate = flux / np.maximum(up, 1e-300)
-        seldom = whole_up * model.rates[coupling.fault] - others * (
-            model.rates[coupling.fault] - rate
-        )
-        ends = np.where(model.up[coupling.fault] > 0, whole_up, 1)
-        saifi = signed(seldom) * lost / ends + less * added / whole_down
-        return np.array([less * lost / ends, saifi, less * unserved / ends, lost])
+        less_down = cycles.down[0] * others_up
+        fewer_failures = fault_up * fault_rate - others_up * (fault_rate - element_rate)
+        if as_errors:
+            fewer_failures = abs(fewer_failures)
+        # A fault cuts something off only in the trials in which it is not down already.
+        chance_up = np.where(model.up[fault] > 0, fault_up, 1)
+        saidi = less_down * share_lost / chance_up
+        saifi = fewer_failures * share_lost / chance_up + less_down * added_frequency / fault_down
+        unserved = less_down * demand_lost / chance_up
+        return np.array([saidi, saifi, unserved, share_lost])
 
 
 def _sampled(study: Study) -> Answer[Gains]:
-    customers, nodes = study.customers, study.sampled(0.4)
-    totals = _totals(study, nodes.found)
+    """Return the gains by sampling: first the indices, and then the losses of every fault."""
+    customers = study.customers
+    of_nodes = study.sampled(_TIME_FOR_INDICES)
+    nodes = of_nodes.found
+    totals = _totals(study, nodes)
     with study.budget.with_grace().limiting("even the first samples"):
         model = FaultModel(study.system, customers.sources, study.cycles, customers.shares)
-        demand, tally = model.graph.on_vertices(customers.demand), _Tally(study, model, nodes.found)
-        task = _Losses(model, demand, study.sampling.seed, 1 + model.batch_size // 4)
-        complete = study.sampling.collect(task, tally, study.budget) and nodes.converged
-    figures, errors = tally.spread(tally.sums.total / tally.count), tally.errors()
-    assert nodes.found.indices is not None
-    figures[3] += totals[0]
-    errors[3] += abs(np.array(nodes.found.indices[0]) - totals[0]).max()
-    error = max(tally.error(), nodes.error)
-    found = Gains(totals, figures, errors, _intervals(study, nodes.found))
-    return Answer(found, "sampling", complete, error, tally.count, doubt=nodes.doubt)
+        task = _FaultLossTask(
+            model=model,
+            demand=model.graph.on_vertices(customers.demand),
+            seed=study.sampling.seed,
+            batch_size=1 + model.batch_size // 4,
+        )
+        tally = _FaultLossTally(study, model, nodes)
+        converged = study.sampling.collect(task, tally, study.budget) and of_nodes.converged
+
+    # SAIDI while an element is down is SAIDI as it is, plus the rise. So their errors add too.
+    figures = tally.figures()
+    figures[_IF_DOWN] += totals[_SAIDI]
+    assert nodes.indices is not None
+    errors = tally.errors()
+    errors[_IF_DOWN] += abs(np.array(nodes.indices[_SAIDI]) - totals[_SAIDI]).max()
+    error = max(tally.error(), of_nodes.error)
+    gains = Gains(totals, figures, errors, _intervals(study, nodes))
+    return Answer(gains, "sampling", converged, error, tally.count, doubt=of_nodes.doubt)

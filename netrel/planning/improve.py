@@ -1,4 +1,9 @@
-"""The best use of a budget."""
+"""`improve`: choose the user's options that lower a reliability figure most within a budget.
+
+This module checks the arguments and ties the parts together. An `Aim` says which figure to lower,
+an `Appraiser` gives that figure for a set of options, and `PlanSearch` decides which sets to try.
+A set of options is an integer, in which bit n stands for option n. So 0 is the empty set.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -31,7 +36,8 @@ from netrel.planning.search import MOST_PROVED, PlanSearch
 
 __all__ = ["Effect", "Plan", "Step", "improve"]
 
-_BYTES_PER_SET = 300  # to remember its value and to sort it, without its bit for each option
+# The memory that it takes to remember and sort one set's figure, without its bit for each option.
+_BYTES_PER_SET = 300
 
 
 def improve(
@@ -52,39 +58,65 @@ def improve(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> Plan:
-    """The set of options within a budget that lowers a figure most.
+    """Find the set of options within a budget that lowers a reliability figure most.
 
-    Options interact, so every set is judged as a whole. Up to 24 options the best is proved if the
-    time allows. Beyond that the search is greedy, with exchanges.
+    Options interact, so every set is judged as a whole. With up to 24 options, the best set is
+    proved to be the best if the time allows. With more, the search is greedy, with exchanges.
 
     Parameters
     ----------
     network
+        The network as it is, without any of the options.
     options
-        What could be bought, as `Option`.
+        What could be bought, each as an `Option`.
     budget
-        The most to spend.
-    sources, weight, momentary, capacity
-        As for `supply`. An option can add a source only if `sources` is not given. If the nodes
-        stand for the customers, the same nodes do so for every set of options.
+        The most to spend, in the unit of the options' costs.
+    sources
+        The nodes that supply the others; by default `network.sources`. An option can add a source
+        only if `sources` is not given.
     criterion
-        With one, its unavailability is lowered in place of an index.
-    cost
-        A table as for `supply`. With one, the cost of the interruptions is lowered.
-    events
-        As for `hazard`. With those, their ``cut_off`` is lowered. An element that an option renews
-        holds in all, unless the option gives it a ``damage_factor``, a ``median`` or a ``beta``.
+        What it means for the network to work. If it is given, its unavailability is lowered in
+        place of a customer index.
     minimize
-        ``"saidi"``, ``"saifi"``, ``"unserved_demand"``, ``"unavailability"``, or the
-        unavailability of the ``"worst_pair"`` or the ``"mean_pair"`` of all nodes. With `cost` or
-        `events` it is ``"cost"`` or ``"cut_off"``.
+        The figure to lower: ``"saidi"``, ``"saifi"``, ``"unserved_demand"``, ``"unavailability"``,
+        or the unavailability of the ``"worst_pair"`` or the ``"mean_pair"`` of all nodes. With
+        `cost` the figure is ``"cost"``, and with `events` it is ``"cut_off"``.
+    weight
+        What the indices count: the name of a node attribute, or a mapping from node to number.
+        By default ``customers``, else ``demand``, else one for each node that is not a source.
+        In that last case, the same nodes stand for the customers with every set of options.
+    momentary
+        A duration such as ``"5 min"``. An interruption of at most this length counts in MAIFI
+        only, and so not in the figure to lower.
+    capacity
+        Whether customers who are cut off are restored only as far as the links' ``capacity`` and
+        the sources' ``supply`` allow.
+    cost
+        The cost of an interruption per unit of demand, by its duration: a file, a DataFrame, or a
+        mapping such as ``{"1 h": 5, "4 h": 30}``, or one of those for each ``sector`` of the nodes.
+        If it is given, the cost of the interruptions is lowered.
+    events
+        Damaging events, such as storms: a file, a DataFrame or a list of dicts, with the columns
+        ``event``, ``rate``, ``link`` or ``node``, and ``q`` or ``intensity``. If they are given,
+        the ``cut_off`` of `hazard` is lowered. An element that an option renews survives every
+        event, unless the option gives it a ``damage_factor``, a ``median`` or a ``beta``.
     method
-        As for `supply`. ``"single-fault"`` is far quicker on a network of a city's size.
+        How each set is analysed: ``"auto"``, ``"exact"``, ``"bounds"``, ``"sampling"``, or for
+        the customers' figures also ``"single-fault"``. That leaves out overlapping failures, and
+        is far quicker on a network of a city's size.
     progress
-        Whether to count the sets at a terminal.
-    max_memory, max_time
-        As for `reliability`. When the time ends, after a minute by default, the best set so far is
+        Whether to show a count of the sets tried at a terminal.
+    max_memory
+        The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The time budget in seconds: a minute by default. When it ends, the best set so far is
         returned, with a warning.
+
+    Returns
+    -------
+    Plan
+        The chosen options, the figure before and after, whether the set is proved optimal, each
+        option's effect alone, and the curve of the figure against the money spent.
 
     Examples
     --------
@@ -100,61 +132,94 @@ def improve(
     system = system_of(network)
     with limits.with_grace().limiting("checking the options"):
         offer = Offer(network, options) if events is None else Hardening(network, options)
-    money = checks.non_negative("budget", budget, infinite=True)
-    if money < min(offer.costs):
-        raise InputError(
-            f"the budget of {money:g} is below every cost; the least is {min(offer.costs):g}"
-        )
-    if minimize == "cost" and cost is None:
-        raise InputError("minimize='cost' needs a table of the costs of interruptions, as cost=")
-    if minimize == "cut_off" and events is None:
-        raise InputError("minimize='cut_off' needs a table of events, as events=")
-    figure = "saidi" if minimize in ("cost", "cut_off") else minimize
+    money = _checked_money(budget, offer)
+
+    figure = _underlying_figure(minimize, cost, events)
     aim = Aim.of(system, figure, sources, criterion, weight, momentary, capacity)
-    aim = aim if cost is None else aim.priced(system, cost)
+    if cost is not None:
+        aim = aim.priced(system, cost)
     if isinstance(offer, Hardening):
         aim = aim.in_events(events)
-        if not offer.may_change_split_lines:  # otherwise they are read again for each set
+        if not offer.may_change_split_lines:  # otherwise the events are read again for each set
             aim = aim._replace(events=Events.of(events, system, limits))
     check_options(offer, aim, weight_is_given=weight is not None)
-    analysis = Analysis(aim, method, limits)
-    before = analysis(network)
-    with limits.with_grace().limiting("applying the options"):
-        appraiser, monotone = _appraiser(offer, analysis)
-    appraiser.known[0] = before
-    bytes_per_set = _BYTES_PER_SET + len(offer.options) / 8
-    appraiser.most_known = memory_for_sets(limits) / bytes_per_set
-    search = PlanSearch(appraiser, money)
-    complete = _searched(search, limits, monotone=monotone, progress=progress)
-    search.consider_known()
-    rivals = (value for chosen, value in appraiser.known.items() if chosen != search.best)
-    plan = _plan(search, money, analysis, proved=complete and analysis.proves(search.least, rivals))
+
+    plan = _best_plan(offer, money, Analysis(aim, method, limits), progress=progress)
     if isinstance(offer, Hardening):
         offer.point_out_idle(plan.alone.column("gain"))
     return protecting_inputs(plan, cost, events)
 
 
-def _appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool]:
+def _checked_money(budget: object, offer: Offer) -> float:
+    """Return the budget as a number, and refuse one that cannot buy any option."""
+    money = checks.non_negative("budget", budget, infinite=True)
+    if money < min(offer.costs):
+        raise InputError(
+            f"the budget of {money:g} is below every cost; the least is {min(offer.costs):g}"
+        )
+    return money
+
+
+def _underlying_figure(minimize: str, cost: Any, events: Any) -> str:
+    """Return the figure from which the aim is first built.
+
+    The aims "cost" and "cut_off" start as SAIDI, and are then given their table.
+    """
+    if minimize == "cost" and cost is None:
+        raise InputError("minimize='cost' needs a table of the costs of interruptions, as cost=")
+    if minimize == "cut_off" and events is None:
+        raise InputError("minimize='cut_off' needs a table of events, as events=")
+    return "saidi" if minimize in ("cost", "cut_off") else minimize
+
+
+def _best_plan(offer: Offer, money: float, analysis: Analysis, *, progress: bool) -> Plan:
+    """Search the sets of options that `money` can buy, and return the plan for the best."""
+    limits = analysis.budget
+    before = analysis(offer.network)
+    with limits.with_grace().limiting("applying the options"):
+        appraiser, monotone = _choose_appraiser(offer, analysis)
+    appraiser.known[0] = before
+    bytes_per_set = _BYTES_PER_SET + len(offer.options) / 8
+    appraiser.most_known = memory_for_sets(limits) / bytes_per_set
+
+    search = PlanSearch(appraiser, money)
+    complete = _run_search(search, limits, monotone=monotone, progress=progress)
+    search.consider_known()
+    rivals = (value for chosen, value in appraiser.known.items() if chosen != search.best)
+    proved = complete and analysis.proves(search.least, rivals)
+    return _plan_from_search(search, money, analysis, proved=proved)
+
+
+def _choose_appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool]:
     """Return the appraiser of the sets, and whether no option can make any set worse."""
-    aim, method = analysis.aim, analysis.asked
     if isinstance(offer, Hardening):
         analysis.question = analysis.question.remarking("hardening", RULE)
         return appraiser_in_events(offer, analysis)
-    data, appraiser = old_and_new(offer, aim), Appraiser(offer, analysis)
-    if method in ("auto", "exact") and aim.nodes is None:
-        appraiser = appraiser_for(offer, aim, data, analysis, analysis.budget)
-    return appraiser, only_improves(offer, aim, *data) and method != SINGLE_FAULT
+    aim = analysis.aim
+    old, new = old_and_new(offer, aim)
+    if analysis.asked in ("auto", "exact") and aim.nodes is None:
+        appraiser = appraiser_for(offer, aim, (old, new), analysis, analysis.budget)
+    else:
+        appraiser = Appraiser(offer, analysis)
+    monotone = only_improves(offer, aim, old, new) and analysis.asked != SINGLE_FAULT
+    return appraiser, monotone
 
 
-def _searched(search: PlanSearch, limits: Budget, *, monotone: bool, progress: bool) -> bool:
-    """Run the search, and return whether it has covered every set within the budget."""
-    appraiser, every = search.appraiser, list(range(len(search.offer.options)))
+def _run_search(search: PlanSearch, limits: Budget, *, monotone: bool, progress: bool) -> bool:
+    """Run the search, and return whether it has covered every set within the budget.
+
+    Each option is first tried alone. A greedy search then finds a good set, and a complete search
+    follows if there are few enough options. If the time or the memory ends, that is a warning.
+    """
+    appraiser = search.appraiser
+    option_count = len(search.offer.options)
     try:
         with counting_sets(progress=progress) as count_set, limits.enforced():
             appraiser.count = count_set
-            if len(every) <= MOST_PROVED:
-                appraiser.focus((1 << len(every)) - 1)
-            appraiser.neighbours(0, every)
+            if option_count <= MOST_PROVED:
+                all_options = (1 << option_count) - 1
+                appraiser.focus(all_options)
+            appraiser.neighbours(0, list(range(option_count)))
             search.greedily()
             return search.prove(monotone=monotone)
     except (OutOfTime, OverBudget) as error:
@@ -162,21 +227,26 @@ def _searched(search: PlanSearch, limits: Budget, *, monotone: bool, progress: b
         return False
 
 
-def _plan(search: PlanSearch, money: float, analysis: Analysis, *, proved: bool) -> Plan:
-    offer, known = search.offer, search.appraiser.known
-    sets = [
-        (0.0, known[0], 0),
-        *search.frontier(),
-        (offer.cost(search.best), search.least, search.best),
-    ]
-    curve = [
-        Step(cost, value, tuple(offer.options[n].name for n in offer.members(chosen)))
-        for cost, value, chosen in sets
-    ]
+def _plan_from_search(
+    search: PlanSearch, money: float, analysis: Analysis, *, proved: bool
+) -> Plan:
+    """Return the plan for the best set of a search that has ended."""
+    offer = search.offer
+    known = search.appraiser.known
+
+    def step(cost: float, after: float, chosen: int) -> Step:
+        names = tuple(offer.options[number].name for number in offer.members(chosen))
+        return Step(cost, after, names)
+
+    curve = [step(0.0, known[0], 0)]
+    curve += [step(cost, after, chosen) for cost, after, chosen in search.frontier()]
+    curve.append(step(offer.cost(search.best), search.least, search.best))
+
     alone = np.full(len(offer.options), np.nan)
     for chosen, value in known.items():
         if chosen.bit_count() == 1:
-            alone[chosen.bit_length() - 1] = value
+            number = chosen.bit_length() - 1
+            alone[number] = value
     network = offer.applied(search.best)
     return plan_of(
         offer.options, alone, curve, analysis, budget=money, optimal=proved, network=network

@@ -1,4 +1,4 @@
-"""The result of `improve` and `suggest`."""
+"""`Plan`, the result of `improve` and `suggest`, and how it is put together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,10 +18,18 @@ from netrel.model.options import Option
 from netrel.model.system import System
 from netrel.planning.aims import Analysis
 
+# Relative differences between figures that are put down to rounding. Larger values would hide
+# small real gains, and smaller ones would show rounding as a gain.
+_LEAST_FALL_OF_STEP = 1e-11  # from one step of the curve to the next
+_LEAST_EXCESS_OVER_BEST = 1e-10  # of an earlier step over the last
+_LEAST_GAIN_ALONE = 1e-14  # of one option on its own
+
 
 @dataclass(frozen=True)
 class Effect:
-    """Of one option on its own. The figures are NaN if the time ended before its turn.
+    """The effect of buying one option and no other.
+
+    `gain` and `after` are NaN if the time ended before the option was analysed.
 
     Attributes
     ----------
@@ -39,7 +47,17 @@ class Effect:
 
 
 class Step(NamedTuple):
-    """A point of the curve of gain against money: a set of options, its cost and its figure."""
+    """A point of the curve of gain against money: a set of options, its cost and its figure.
+
+    Attributes
+    ----------
+    cost
+        What the options cost together.
+    after
+        The figure with these options.
+    chosen
+        The names of the options.
+    """
 
     cost: float
     after: float
@@ -48,20 +66,20 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Plan(Tabular, Result):
-    """What `improve` and `suggest` return.
+    """The options to buy and what they gain, as `improve` and `suggest` return them.
 
     Attributes
     ----------
     chosen
         The names of the options to buy, in the order given. Suggestions come with the best first.
     cost, budget
-        What they cost together, and the most that they were allowed to.
+        What the chosen options cost together, and the most that they were allowed to cost.
     minimize
         The figure that was lowered.
     before, after
-        That figure without them, and with them. SAIDI and the unavailability are shares of time,
-        SAIFI is per unit of the network's time, and the unserved demand is in the unit of demand.
-        The cost of interruptions is per unit of time.
+        That figure without the chosen options, and with them. SAIDI and the unavailability are
+        shares of time, SAIFI is per unit of the network's time, and the unserved demand is in the
+        unit of demand. The cost of interruptions is per unit of time.
     optimal
         Whether it is proved that no set within the budget does better.
     method
@@ -70,7 +88,8 @@ class Plan(Tabular, Result):
     alone
         A mapping from each option's name to its effect on its own.
     curve
-        The best sets that were met for each sum of money. Only the last can be proved.
+        For each sum of money, the best set that the search tried, by rising cost. Only the last
+        step can be proved optimal.
     network
         The network with the chosen options.
     options
@@ -96,51 +115,82 @@ class Plan(Tabular, Result):
 
     @property
     def payback(self) -> float | None:
-        """If the cost of interruptions was lowered: the time in which that repays the options."""
+        """The time in which the lower cost of interruptions repays the options.
+
+        It is None if the plan lowers another figure, or gains nothing.
+        """
         if self.minimize != "cost" or self.after >= self.before:
             return None
         return self.cost / (self.before - self.after)
 
     def _fields(self) -> dict[str, Any]:
-        apart = "curve", "network", "options"
-        return {k: v for k, v in super()._fields().items() if k not in apart}
+        """Return the fields to export, without those that hold networks, options or steps."""
+        omitted = ("curve", "network", "options")
+        return {name: value for name, value in super()._fields().items() if name not in omitted}
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain Python values, without the network."""
-        curve = [{k: plain(v) for k, v in step._asdict().items()} for step in self.curve]
+        """Return the fields as plain Python values, without the network and the options."""
+        curve = [
+            {name: plain(value) for name, value in step._asdict().items()} for step in self.curve
+        ]
         return super().to_dict() | {"curve": curve}
 
     def _rows(self) -> list[Sequence[Any]]:
-        header, *rows = self.alone._rows()
-        return [(*header, "chosen"), *((*row, row[0] in self.chosen) for row in rows)]
+        """Return the table of the options' effects, with a column that marks the chosen ones."""
+        header, *effects = self.alone._rows()
+        rows: list[Sequence[Any]] = [(*header, "chosen")]
+        for name, *figures in effects:
+            rows.append((name, *figures, name in self.chosen))
+        return rows
 
 
 class PlanMarks(NamedTuple):
-    """Where some options lie in the network as it is, by position."""
+    """The places that a map marks for some options, as positions in the unchanged network.
 
-    added: list[tuple[int, int]]  # the nodes of the new links that join two old ones
+    Attributes
+    ----------
+    added
+        The two end nodes of each new link that joins two existing nodes.
+    links, nodes
+        The links and the nodes whose data the options change.
+    devices
+        The link and the node of each new device that sits on an existing link.
+    """
+
+    added: list[tuple[int, int]]
     links: list[int]
     nodes: list[int]
-    devices: list[tuple[int, int]]  # the link and the node of those on old links
+    devices: list[tuple[int, int]]
 
     @classmethod
     def of(cls, system: System, options: Sequence[Option]) -> "PlanMarks":
-        link, node = (side.ids.find for side in system.sides[:2])
-        added: Any = [(node(own[0]), node(own[1])) for one in options for own in one.add]
-        devices: Any = [(link(own.link), node(own.node)) for one in options for own in one.devices]
-        links: Any = [link(own) for one in options for own in _changed(one.links)]
-        nodes: Any = [node(own) for one in options for own in _changed(one.nodes)]
-        return cls(
-            [ends for ends in added if None not in ends],
-            [own for own in links if own is not None],
-            [own for own in nodes if own is not None],
-            [place for place in devices if None not in place],
-        )
+        """Return the marks of these options. What `system` does not have is left out."""
+        find_link = system.links.ids.find
+        find_node = system.nodes.ids.find
+        marks = cls(added=[], links=[], nodes=[], devices=[])
+        for option in options:
+            for new_link in option.add:
+                tail, head = find_node(new_link[0]), find_node(new_link[1])
+                if tail is not None and head is not None:
+                    marks.added.append((tail, head))
+            for device in option.devices:
+                link, node = find_link(device.link), find_node(device.node)
+                if link is not None and node is not None:
+                    marks.devices.append((link, node))
+            marks.links.extend(_changed_positions(system.links.ids, option.links))
+            marks.nodes.extend(_changed_positions(system.nodes.ids, option.nodes))
+        return marks
 
 
-def _changed(data: Any) -> list[Any]:
-    """Data for all elements mark none."""
-    return list(data.keys()) if hasattr(data, "keys") else []
+def _changed_positions(ids: Ids, data: Any) -> list[int]:
+    """Return the positions of the existing elements that an option's data name.
+
+    Data that apply to all elements, such as a single `Component`, name none.
+    """
+    if not hasattr(data, "keys"):
+        return []
+    positions = map(ids.find, data.keys())
+    return [position for position in positions if position is not None]
 
 
 def plan_of(
@@ -153,19 +203,42 @@ def plan_of(
     costs: str = "",
     **fields: Any,
 ) -> Plan:
-    """`curve` runs from the empty set to the plan, and `alone` has each option's figure."""
-    before, best = curve[0].after, curve[-1]
-    steps: list[Step] = []
-    for step in curve[:-1]:
-        better = step.after < (steps[-1].after if steps else np.inf) * (1 - 1e-11)
-        if better and step.after > best.after * (1 + 1e-10) and step.cost < best.cost:
-            steps.append(step)
+    """Return the `Plan` for the outcome of a search.
+
+    Parameters
+    ----------
+    options
+        The options to list, which include the chosen ones.
+    alone
+        For each of `options`, the figure with that option alone, or NaN.
+    curve
+        Sets by rising cost. The first is the empty set, and the last is the chosen set.
+    analysis
+        The analysis that gave the figures. It knows the question and the methods used.
+    budget
+        The most that could be spent.
+    costs
+        A remark on what the options were taken to cost, to be shown with the result.
+    **fields
+        The remaining fields of the `Plan`.
+    """
+    before = curve[0].after
+    best = curve[-1]
+    earlier_steps = _improving_steps(curve[:-1], best)
+    # The searches allow the sum of the costs to exceed the budget by rounding.
     best = best._replace(cost=float(min(best.cost, budget)))
+
     by_name = {option.name: option for option in options}
-    prices = np.array([option.cost for option in options])
-    gains = np.where(abs(before - alone) <= 1e-14 * before, 0, before - alone)  # not the rounding
-    columns = {"gain": gains, "after": alone, "cost": prices}
-    result = Plan(
+    is_rounding = abs(before - alone) <= _LEAST_GAIN_ALONE * before
+    columns = {
+        "gain": np.where(is_rounding, 0, before - alone),
+        "after": alone,
+        "cost": np.array([option.cost for option in options]),
+    }
+    question = analysis.question
+    if costs:
+        question = question.remarking("costs", costs)
+    plan = Plan(
         chosen=best.chosen,
         cost=best.cost,
         budget=budget,
@@ -174,9 +247,22 @@ def plan_of(
         after=best.after,
         method=APPROXIMATE if analysis.approximate else analysis.method,
         alone=Table(Ids("option", list(by_name)), Effect, columns),
-        curve=(*steps, best),
+        curve=(*earlier_steps, best),
         options=tuple(by_name[name] for name in best.chosen),
-        _question=analysis.question.remarking("costs", costs) if costs else analysis.question,
+        _question=question,
         **fields,
     )
-    return protecting_inputs(result)
+    return protecting_inputs(plan)
+
+
+def _improving_steps(steps: Sequence[Step], best: Step) -> list[Step]:
+    """Return the steps that beat all those before them, and are cheaper and worse than `best`."""
+    kept = []
+    lowest = np.inf
+    for step in steps:
+        improves = step.after < lowest * (1 - _LEAST_FALL_OF_STEP)
+        worse_than_best = step.after > best.after * (1 + _LEAST_EXCESS_OVER_BEST)
+        if improves and worse_than_best and step.cost < best.cost:
+            kept.append(step)
+            lowest = step.after
+    return kept

@@ -1,10 +1,14 @@
-"""Which elements cost the customers most."""
+"""`supply_importance`: rank the elements by what their failures cost the customers.
+
+The figures come from `gains.py`. This module checks the arguments, and lays the figures out as
+tables of links, nodes, risks and devices.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +19,6 @@ from netrel.analyses.results import Result, Tabular
 from netrel.analyses.supply.study import Study
 from netrel.analyses.table import Table
 from netrel.errors import InputError
-from netrel.methods.choice import Answer
 from netrel.methods.restoration.causes import Rules
 from netrel.methods.settings import SUPPLY_METHODS, Settings
 from netrel.model import lengths
@@ -27,7 +30,11 @@ from netrel.planning.gains import Gains, gains_of
 
 __all__ = ["supply_importance"]
 
-_NAMES = ("saidi", "saifi", "unserved_demand", "saidi_if_down")
+# The names of the rows of `Gains.figures`. The indices are also the rows of `Gains.totals`.
+_INDICES = ("saidi", "saifi", "unserved_demand")
+_FIGURES = (*_INDICES, "saidi_if_down")
+
+_LINKS, _NODES, _RISKS = range(3)  # the positions in `System.sides`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,14 +44,16 @@ class SupplyImportance:
     Attributes
     ----------
     saidi, saifi, unserved_demand
-        How much lower each would be if the element never failed. `saifi` is None without rates,
-        and `unserved_demand` without demands.
+        How much lower each index would be if the element never failed. `saifi` is None without
+        failure rates, and `unserved_demand` is None without demands.
     saidi_if_down
         SAIDI while the element is out for maintenance.
     saidi_per_unit
-        `saidi` over the link's length or cost, if that was asked for; NaN where there is none.
+        `saidi` divided by the link's length or cost, if `per` was given. It is NaN for a link that
+        has no such amount.
     saidi_error, saifi_error, unserved_demand_error, saidi_if_down_error
-        The most that each can be off: a guarantee from bounds, at 95% if sampled, or else None.
+        The most by which each figure can be off. It is guaranteed if the method is bounds, holds
+        with 95% confidence if it is sampling, and is None otherwise.
     """
 
     saidi: float
@@ -60,17 +69,21 @@ class SupplyImportance:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SupplyImportanceResult(Tabular, Result):
-    """`links`, `nodes` and `risks` map each id to what that element costs the customers.
+    """What each element costs the customers, as `supply_importance` returns it.
 
     Attributes
     ----------
+    links, risks
+        Mappings from each id to that element's `SupplyImportance`. The property `nodes` is a third.
     devices
-        The same for each device that may stick, by its link and its node: the fall if it always
-        worked. Its `saidi_if_down` is SAIDI if it never did, or NaN if that was sampled.
+        A mapping from the link and the node of each device that may stick to how much lower the
+        indices would be if the device always worked. Its `saidi_if_down` is SAIDI if the device
+        never worked, or NaN if the devices' figures were sampled.
     saidi, saifi, unserved_demand, weight, method, converged, samples, isolation
-        Those of the network as it is, as in `SupplyResult`.
+        These describe the network as it is, and mean what they do in `SupplyResult`.
     saidi_interval, saifi_interval, unserved_demand_interval
-        A guarantee from bounds, at 95% or more if sampled, and None if exact.
+        An interval for each index. It is guaranteed if the method is bounds, holds with at least
+        95% confidence if it is sampling, and is None if the index is exact.
     per
         What `saidi_per_unit` is divided by.
     """
@@ -96,21 +109,42 @@ class SupplyImportanceResult(Tabular, Result):
 
     @cached_property
     def nodes(self) -> Table[SupplyImportance]:
-        """Nodes that never fail take a run of their own, so they are worked out on first use."""
+        """A mapping from each node's id to what that node costs the customers.
+
+        Nodes that never fail take a run of their own, so the table is worked out on first use.
+        """
         return self._find_nodes()
 
     def to_dict(self) -> dict[str, Any]:
-        """With the nodes if any of them can fail."""
-        return super().to_dict() | ({"nodes": self.nodes.to_dict()} if self._nodes_fail else {})
+        """Return the fields as plain Python values, with the nodes if any node can fail."""
+        fields = super().to_dict()
+        if self._nodes_fail:
+            fields["nodes"] = self.nodes.to_dict()
+        return fields
 
     def _tables(self) -> dict[str, Table[SupplyImportance]]:
+        """Return the tables by the kind of element, with the nodes if any node can fail."""
         nodes = {"node": self.nodes} if self._nodes_fail else {}
         return {"link": self.links, **nodes, "risk": self.risks, "device": self.devices}
 
     def _rows(self) -> list[Sequence[Any]]:
+        """Return all tables as one, with the links' columns and a first column for the kind."""
         header = self.links._rows()[0]
-        records = [(kind, row) for kind, table in self._tables().items() for row in table.to_dict()]
-        return [("kind", *header), *((kind, *map(row.get, header)) for kind, row in records)]
+        rows: list[Sequence[Any]] = [("kind", *header)]
+        for kind, table in self._tables().items():
+            rows.extend((kind, *map(record.get, header)) for record in table.to_dict())
+        return rows
+
+
+class _Available(NamedTuple):
+    """Which of the optional indices the network's data can give."""
+
+    saifi: bool  # needs failure rates
+    unserved_demand: bool  # needs demands
+
+    def has(self, figure: str) -> bool:
+        """Return whether a figure can be given. Those of SAIDI always can."""
+        return bool(self._asdict().get(figure, True))
 
 
 def supply_importance(
@@ -131,19 +165,58 @@ def supply_importance(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> SupplyImportanceResult:
-    """For every link, node, risk and device: how far the indices would fall if it never failed.
+    """Find how far the customer indices would fall if an element never failed, for every element.
 
-    All rows come from one more pass over the work of `supply`.
+    The elements are the links, nodes, risks and devices. All their rows come from one more pass
+    over the work of `supply`.
 
     Parameters
     ----------
-    network, sources, method, rtol, weight, momentary, capacity
-        As for `supply`. `rtol` is relative to SAIDI and SAIFI.
+    network
+        The network. If its elements have only probabilities, there is no SAIFI.
+    sources
+        The nodes that supply the others; by default `network.sources`.
+    method
+        ``"exact"``, ``"bounds"``, ``"sampling"``, ``"single-fault"``, or ``"auto"``, which chooses
+        among the first three and warns if it has to sample. ``"single-fault"`` leaves out
+        overlapping failures, and takes a network of any size and width.
+    rtol
+        The precision to reach, relative to SAIDI and SAIFI: by default 1e-6 for the width of
+        bounds, and 0.01 for half the interval of sampling.
+    weight
+        What the indices count: the name of a node attribute, or a mapping from node to number.
+        By default ``customers``, else ``demand``, else one for each node that is not a source.
+    momentary
+        A duration such as ``"5 min"``. An interruption of at most this length counts in MAIFI
+        only, and so in none of these figures.
+    capacity
+        Whether customers who are cut off are restored only as far as the links' ``capacity`` and
+        the sources' ``supply`` allow.
     per
         ``"km"``, or the name of a link attribute such as a cost. The links are then ranked by their
         `saidi` for each unit of it.
-    seed, samples, workers, executor, progress, max_memory, max_time
-        As for `reliability`.
+    seed
+        The seed for sampling. With one, the result is the same for any `workers` and `executor`.
+    samples
+        Stop sampling at this count, or at an `rtol` that is given too.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads.
+        The exact method and bounds use threads, but no executor.
+    progress
+        Whether to show the progress at a terminal.
+    max_memory
+        The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The time budget in seconds: a minute by default, but none for the exact method,
+        ``"single-fault"`` or a count of `samples`. When it ends, the intervals reached are
+        returned, with a warning.
+
+    Returns
+    -------
+    SupplyImportanceResult
+        The tables `links`, `nodes`, `risks` and `devices`, and the indices of the network as it is.
 
     Examples
     --------
@@ -153,113 +226,185 @@ def supply_importance(
     >>> round(row.saidi, 6), round(row.saidi_if_down, 6)
     (0.095, 1.0)
     """
-    system, how = (
-        system_of(network),
-        (method, rtol, seed, samples, workers, executor, progress, max_memory, max_time),
-    )
-    customers, amounts = Customers.of(system, sources, weight), _amounts(system, per)
+    system = system_of(network)
+    customers = Customers.of(system, sources, weight)
+    amounts = _link_amounts(system, per)
     rules = Rules.of(system, momentary, capacity)
-    study = Study(system, customers, Settings(*how, methods=SUPPLY_METHODS), rules, ranked=True)
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        seed=seed,
+        samples=samples,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        methods=SUPPLY_METHODS,
+    )
+    study = Study(system, customers, settings, rules, ranked=True)
     study.point_out()
-    links, nodes = len(system.links), len(system.nodes)
-    perfect = np.zeros(system.element_count, bool)
-    perfect[links : links + nodes] = system.nodes.perfect
-    answer = gains_of(study, perfect)
-    known = study.has_rates, bool(customers.demand.any())
-    saidi, saifi, unserved = answer.found.totals.tolist()
-    ends: list[Any] = [None] * 3
-    if answer.found.intervals is not None:
-        ends = list(map(tuple, answer.found.intervals.tolist()))
-    later = study.settings.for_later()
+
+    perfect_nodes = np.zeros(system.element_count, bool)
+    perfect_nodes[_columns_of(system, _NODES)] = system.nodes.perfect
+    answer = gains_of(study, perfect_nodes)
+    gains = answer.found
+    available = _Available(saifi=study.has_rates, unserved_demand=bool(customers.demand.any()))
+    saidi, saifi, unserved_demand = gains.totals.tolist()
+    intervals = _index_intervals(gains, available)
+    find_nodes = partial(
+        _node_table,
+        system=system,
+        customers=customers,
+        settings=study.settings.for_later(),
+        rules=rules,
+        perfect_nodes=perfect_nodes,
+        gains=gains,
+        available=available,
+    )
     return SupplyImportanceResult(
         saidi=saidi,
-        saifi=saifi if known[0] else None,
-        unserved_demand=unserved if known[1] else None,
+        saifi=saifi if available.saifi else None,
+        unserved_demand=unserved_demand if available.unserved_demand else None,
         weight=customers.label,
         method=answer.method,
         converged=answer.converged,
         samples=answer.samples,
         isolation=study.isolation,
         per=per,
-        saidi_interval=ends[0],
-        saifi_interval=ends[1] if known[0] else None,
-        unserved_demand_interval=ends[2] if known[1] else None,
-        links=_table(system, 0, answer.found, known, amounts, per),
-        risks=_table(system, 2, answer.found, known),
-        devices=_devices(system, answer.found, known),
-        _find_nodes=partial(_nodes, system, customers, later, rules, perfect, answer, known),
+        saidi_interval=intervals.get("saidi"),
+        saifi_interval=intervals.get("saifi"),
+        unserved_demand_interval=intervals.get("unserved_demand"),
+        links=_element_table(system, _LINKS, gains, available, amounts, per),
+        risks=_element_table(system, _RISKS, gains, available),
+        devices=_device_table(system, gains, available),
+        _find_nodes=find_nodes,
         _nodes_fail=system.nodes_fail,
         _question=study.question,
     )
 
 
-def _nodes(
+def _columns_of(system: System, side: int) -> slice:
+    """Return where the links, the nodes or the risks lie in an array over all elements."""
+    start = sum(len(earlier) for earlier in system.sides[:side])
+    return slice(start, start + len(system.sides[side].ids))
+
+
+def _index_intervals(gains: Gains, available: _Available) -> dict[str, tuple[float, float]]:
+    """Return the interval of each index that has one, by the index's name."""
+    if gains.intervals is None:
+        return {}
+    return {
+        name: (low, high)
+        for name, (low, high) in zip(_INDICES, gains.intervals.tolist(), strict=True)
+        if available.has(name)
+    }
+
+
+def _node_table(
+    *,
     system: System,
     customers: Customers,
     settings: Settings,
     rules: Rules,
-    perfect: Flags,
-    answer: Answer[Gains],
-    known: tuple[bool, bool],
+    perfect_nodes: Flags,
+    gains: Gains,
+    available: _Available,
 ) -> Table[SupplyImportance]:
-    if perfect.any() and answer.found.from_circuit:
+    """Return the table of the nodes, by a second run if the first left out the perfect ones."""
+    if perfect_nodes.any() and gains.from_circuit:
         study = Study(system, customers, settings.renewed(), rules, ranked=True)
-        answer = gains_of(study, np.zeros_like(perfect))
-    return _table(system, 1, answer.found, known)
+        gains = gains_of(study, np.zeros_like(perfect_nodes)).found
+    return _element_table(system, _NODES, gains, available)
 
 
-def _table(
+def _element_table(
     system: System,
     side: int,
     gains: Gains,
-    known: tuple[bool, bool],
-    per: Floats | None = None,
-    per_name: str | None = None,
+    available: _Available,
+    amounts: Floats | None = None,
+    per: str | None = None,
 ) -> Table[SupplyImportance]:
-    start, ids = sum(map(len, system.sides[:side])), system.sides[side].ids
-    part = slice(start, start + len(ids))
+    """Return the table of the links, the nodes or the risks.
+
+    With `amounts`, it has the column `saidi_per_unit`, and `per` names the unit.
+    """
+    elements = _columns_of(system, side)
     columns: dict[str, Floats | None] = {}
-    per_name = "km" if per_name == "length" else per_name
-    if per is not None:
+    if amounts is not None:
+        divisors = np.where(amounts >= 0, amounts, np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
-            columns["saidi_per_unit"] = gains.figures[0, part] / np.where(per >= 0, per, np.nan)
-    for ending, rows in (("", gains.figures), ("_error", gains.errors)):
-        for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known, True), strict=True)):
-            columns[name + ending] = rows[number, part] if wanted and rows is not None else None
-    return Table(ids, SupplyImportance, columns, Question.of(system), per_name)
+            columns["saidi_per_unit"] = gains.figures[0, elements] / divisors
+    for suffix, values in (("", gains.figures), ("_error", gains.errors)):
+        for row, name in enumerate(_FIGURES):
+            if values is not None and available.has(name):
+                columns[name + suffix] = values[row, elements]
+            else:
+                columns[name + suffix] = None
+    unit = "km" if per == "length" else per
+    return Table(system.sides[side].ids, SupplyImportance, columns, Question.of(system), unit)
 
 
-def _devices(system: System, gains: Gains, known: tuple[bool, bool]) -> Table[SupplyImportance]:
-    rows = np.flatnonzero((system.devices.chances < 1) & (gains.devices is not None))
-    places = system.listed_devices() if len(rows) else ()
-    figures = np.zeros((3, 0)) if gains.devices is None else gains.devices[:, rows]
-    chances, errors = system.devices.chances[rows], gains.device_errors
-    # The indices are linear in each device's chance.
-    if_down = gains.totals[0] + figures[0] * chances / (1 - chances)
+def _device_table(system: System, gains: Gains, available: _Available) -> Table[SupplyImportance]:
+    """Return the table of the devices that may stick. It is empty if no restoration was counted."""
+    if gains.devices is None:
+        sticking = np.zeros(0, np.intp)
+        falls = np.zeros((len(_INDICES), 0))
+    else:
+        sticking = np.flatnonzero(system.devices.chances < 1)
+        falls = gains.devices[:, sticking]
+    errors = gains.device_errors
+
     columns: dict[str, Floats | None] = {}
-    for number, (name, wanted) in enumerate(zip(_NAMES, (True, *known), strict=False)):
-        columns[name] = figures[number] if wanted else None
-        columns[f"{name}_error"] = errors[number, rows] if wanted and errors is not None else None
-    columns["saidi_if_down"] = if_down if errors is None else np.full(len(rows), np.nan)
-    names, seen = [], Counter[Id]()
-    for device in map(places.__getitem__, rows.tolist()):
-        seen[place := (device.link, device.node)] += 1
-        names.append(place if seen[place] == 1 else (*place, seen[place]))
-    return Table(Ids("device", names), SupplyImportance, columns, Question.of(system))
+    for row, name in enumerate(_INDICES):
+        columns[name] = None
+        columns[f"{name}_error"] = None
+        if available.has(name):
+            columns[name] = falls[row]
+            if errors is not None:
+                columns[f"{name}_error"] = errors[row, sticking]
+    if errors is None:
+        # SAIDI is linear in a device's chance p of working. If it falls by g when p goes up to 1,
+        # it rises by g * p / (1 - p) when p goes down to 0.
+        chances = system.devices.chances[sticking]
+        columns["saidi_if_down"] = gains.totals[0] + falls[0] * chances / (1 - chances)
+    else:
+        columns["saidi_if_down"] = np.full(len(sticking), np.nan)
+    ids = Ids("device", _device_names(system, sticking.tolist()))
+    return Table(ids, SupplyImportance, columns, Question.of(system))
 
 
-def _amounts(system: System, per: str | None) -> Floats | None:
-    """Of each link; NaN where it has none."""
+def _device_names(system: System, positions: list[int]) -> list[Id]:
+    """Return the id of each of these devices: its link and its node.
+
+    Further devices at the same place get a number too, from 2 on.
+    """
+    if not positions:
+        return []
+    devices = system.listed_devices()
+    names: list[Id] = []
+    count_at = Counter[Id]()
+    for position in positions:
+        place = (devices[position].link, devices[position].node)
+        count_at[place] += 1
+        names.append(place if count_at[place] == 1 else (*place, count_at[place]))
+    return names
+
+
+def _link_amounts(system: System, per: str | None) -> Floats | None:
+    """Return each link's length in km or its attribute `per`, with NaN where it has none."""
     if per is None:
         return None
     links = system.links
     if per in ("km", "length"):
-        found = lengths.stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
+        every_link = np.ones(len(links), bool)
+        amounts = lengths.stated_kilometres(system.topology, links.ids, every_link)
     else:
-        found = as_floats(links.attributes.values(per if isinstance(per, str) else ""))
-    if not (found > 0).any():
+        amounts = as_floats(links.attributes.values(per if isinstance(per, str) else ""))
+    if not (amounts > 0).any():
         raise InputError(
             f"per must be 'km' or a link attribute that holds numbers, but no link has one in "
             f"{per!r}; the attributes are {', '.join(map(str, links.attributes.names)) or 'none'}"
         )
-    return found
+    return amounts

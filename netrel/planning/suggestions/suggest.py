@@ -1,4 +1,8 @@
-"""A plan among all the places where a device or a link could go."""
+"""`suggest`: find the best places for new devices or links, without a list of options.
+
+A `Guide` lists the candidates of one kind, and has a quick surrogate model of what any set of them
+gains. `_Adviser` searches with that model first, and then with the full analysis.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -32,7 +36,7 @@ from netrel.planning.suggestions.sites import attributes_of
 __all__ = ["suggest"]
 
 KINDS = ("links", "valves", "switches", "automation")
-_USUAL_COUNT = 10
+_USUAL_COUNT = 10  # to buy if no limit is given; runners-up fill the list up to this count
 
 # The work that the search by analyses may do, counted in elements analysed. More work tries more
 # sets, and takes longer.
@@ -75,34 +79,67 @@ def suggest(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> Plan:
-    """Where new valves, switches or links, or remote control, would gain most.
+    """Find where new valves, switches or links, or remote control, would gain most.
 
     The plan buys nothing that gains nothing. It is `optimal` only if all sets could be tried.
 
     Parameters
     ----------
     network
+        The network as it is.
     kind
-        ``"valves"``, ``"switches"``, ``"automation"`` or ``"links"``.
+        What to suggest: ``"valves"``, ``"switches"``, ``"automation"`` or ``"links"``.
     count, budget
-        The most to buy, and the most to spend. With neither, the count is ten.
-    sources, criterion, method, weight, momentary, capacity, progress, max_memory, max_time
-        As for `improve`.
+        The most items to buy, and the most to spend. With neither, the count is ten.
+    sources
+        The nodes that supply the others; by default `network.sources`.
+    criterion
+        What it means for the network to work. If it is given, its unavailability is lowered in
+        place of a customer index.
+    method
+        How a set is analysed: ``"auto"``, ``"exact"``, ``"bounds"``, ``"sampling"``, or for a
+        customer index also ``"single-fault"``. That leaves out overlapping failures, and is far
+        quicker on a network of a city's size.
     minimize
-        As for `improve`. Links may also lower the ``"worst_pair"`` or the ``"mean_pair"``.
+        The figure to lower: ``"saidi"``, ``"saifi"``, ``"unserved_demand"`` or
+        ``"unavailability"``. Links may also lower the unavailability of the ``"worst_pair"`` or
+        the ``"mean_pair"`` of `nodes`.
     cost
-        Of one device, or of one km of a new link. Without coordinates it is that of one link.
+        The cost of one device, or of one km of a new link. If the nodes have no coordinates, it
+        is the cost of one link.
     max_length
-        Of a new link, such as ``"500 m"``. A plain number is in km, or in the coordinates
-        themselves if their unit is not known. So is the `cost`.
+        The greatest length of a new link, such as ``"500 m"``. A plain number is in km. If the
+        unit of the coordinates is not known, this length and `cost` refer to that unit instead.
     link
         A new link's failure data, or all its attributes. By default it fails like the median link.
-        Unless it is given a ``capacity``, it has the median of the links that have one.
+        Unless it is given a ``capacity``, it has the median capacity of the links that have one.
     switching_time
-        Of a new switch, by default the longest of the network's, or of an automated one, by
-        default a minute.
+        The switching time of a new switch, by default the longest in the network. For
+        ``"automation"`` it is that of an automated switch, by default a minute.
     nodes
-        Those whose pairs count; by default all.
+        The nodes whose pairs count in ``"worst_pair"`` and ``"mean_pair"``; by default all.
+    weight
+        What the indices count: the name of a node attribute, or a mapping from node to number.
+        By default ``customers``, else ``demand``, else one for each node that is not a source.
+    momentary
+        A duration such as ``"5 min"``. An interruption of at most this length counts in MAIFI
+        only, and so not in the figure to lower.
+    capacity
+        Whether customers who are cut off are restored only as far as the links' ``capacity`` and
+        the sources' ``supply`` allow.
+    progress
+        Whether to show a count of the sets analysed at a terminal.
+    max_memory
+        The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The time budget in seconds: a minute by default. When it ends, the best set so far is
+        returned, with a warning.
+
+    Returns
+    -------
+    Plan
+        The suggestions in the order in which to buy them, the figure before and after, and the
+        network with them. Its `options` can be passed to `improve`.
 
     Examples
     --------
@@ -113,29 +150,59 @@ def suggest(
     (('link s to c',), True)
     """
     clock = search_budget(max_memory, max_time)
-    system, limits = system_of(network), _limits(count, budget)
+    system = system_of(network)
+    limits = _purchase_limits(count, budget)
     cost = checks.positive("cost", cost)
     if checks.choice("kind", kind, KINDS) != "links":
-        for name, value in {"max_length": max_length, "link": link}.items():
-            if value is not None:
-                raise InputError(f"{name} goes with new links, and not with {kind}")
-        if minimize in PAIR_AIMS:
-            raise InputError(f"only new links are suggested for the {minimize}")
+        _refuse_link_arguments(kind, minimize, max_length, link)
     aim = Aim.of(system, minimize, sources, criterion, weight, momentary, capacity, nodes)
     if aim.customers is None and kind == "automation":
         raise InputError("a criterion counts no switching, so automation needs an index to lower")
     analysis = Analysis(aim, method, clock)
     before = analysis(network)
+
     guide: Guide
     with clock.limiting("the survey of the candidates"):
         if kind == "links":
-            data = attributes_of(link) if isinstance(link, Component) else link
-            if data is not None and not isinstance(data, Mapping):
-                raise InputError(f"link takes a Component or a dict, not {link!r:.60}")
-            how: dict[str, Any] = {"max_length": max_length, "data": data, "time": switching_time}
-            guide = LinkGuide(network, aim, cost, limits, budget=clock, **how)
+            guide = LinkGuide(
+                network,
+                aim,
+                cost,
+                limits,
+                budget=clock,
+                max_length=max_length,
+                data=_new_link_attributes(link),
+                time=switching_time,
+            )
         else:
             guide = DeviceGuide(network, aim, kind, cost, switching_time, clock)
+    _require_affordable_candidate(guide, kind, limits)
+
+    with counting_sets(progress=progress) as count_set:
+        adviser = _Adviser(guide, analysis, limits, before, count_set)
+        tried_all = adviser.search(clock)
+        return adviser.plan(tried_all, clock)
+
+
+def _refuse_link_arguments(kind: str, minimize: str, max_length: object, link: object) -> None:
+    """Refuse the arguments that apply only to new links, when devices are to be suggested."""
+    for name, value in {"max_length": max_length, "link": link}.items():
+        if value is not None:
+            raise InputError(f"{name} goes with new links, and not with {kind}")
+    if minimize in PAIR_AIMS:
+        raise InputError(f"only new links are suggested for the {minimize}")
+
+
+def _new_link_attributes(link: Component | Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+    """Return the argument `link` as a mapping of attributes, or None if it was not given."""
+    attributes = attributes_of(link) if isinstance(link, Component) else link
+    if attributes is not None and not isinstance(attributes, Mapping):
+        raise InputError(f"link takes a Component or a dict, not {link!r:.60}")
+    return attributes
+
+
+def _require_affordable_candidate(guide: Guide, kind: str, limits: Limits) -> None:
+    """Raise `InputError` unless there is a candidate that the budget can buy."""
     if not len(guide.costs):
         what = "is slower than that" if kind == "automation" else "is missing at any end of a link"
         raise InputError(f"there is nothing to suggest: no device {what}")
@@ -144,12 +211,10 @@ def suggest(
             f"the budget of {limits.money:g} is below every cost; the least is "
             f"{guide.costs.min():g}"
         )
-    with counting_sets(progress=progress) as count_set:
-        adviser = _Adviser(guide, analysis, limits, before, count_set)
-        return adviser.plan(adviser.search(clock), clock)
 
 
-def _limits(count: object, budget: object) -> Limits:
+def _purchase_limits(count: object, budget: object) -> Limits:
+    """Return the checked limits on the count and the money. An absent limit is infinite."""
     money = math.inf if budget is None else checks.non_negative("budget", budget, infinite=True)
     if count is None:
         return Limits(_USUAL_COUNT if money == math.inf else math.inf, money)
@@ -161,6 +226,8 @@ class _Adviser:
 
     The first search judges sets by the guide's quick surrogate model. The second goes on from its
     best set, and judges by the full analysis, from which all figures of the plan come.
+
+    `before` is the figure without any candidate, and `count_set` is called for each set analysed.
     """
 
     def __init__(
@@ -175,7 +242,9 @@ class _Adviser:
             count_set()
             return analysis(guide.applied(chosen))
 
-        self.guide, self.analysis, self.limits = guide, analysis, limits
+        self.guide = guide
+        self.analysis = analysis
+        self.limits = limits
         memory = memory_for_sets(analysis.budget)
         self.by_surrogate = Search(guide, guide.value, limits, _SURROGATE_BREADTH, memory)
         breadth = _FEW if len(guide.costs) <= _FEW else _ANALYSIS_BREADTH
@@ -203,21 +272,29 @@ class _Adviser:
             warn_of_early_end(ended_by, len(self.by_surrogate.known) + len(self.by_analysis.known))
         return tried_all
 
-    def _search_by_analyses(self) -> bool:
-        """Go on from the surrogate model's best set, and return whether all sets were tried."""
-        by_surrogate, by_analysis = self.by_surrogate, self.by_analysis
-        nodes = self.analysis.aim.nodes
-        size = system_of(self.guide.network).element_count * (1 if nodes is None else len(nodes))
+    def _affordable_analyses(self) -> int:
+        """Return how many sets the search by analyses may try on a network of this size."""
+        elements_analysed = system_of(self.guide.network).element_count
+        paired_nodes = self.analysis.aim.nodes
+        if paired_nodes is not None:
+            elements_analysed *= len(paired_nodes)
         work = _WORK
         if self.guide.omitted_effects:
             work *= _WORK_FACTOR_IF_EFFECTS_OMITTED
-        most_sets = work // (size + _OVERHEAD)
+        return work // (elements_analysed + _OVERHEAD)
+
+    def _search_by_analyses(self) -> bool:
+        """Go on from the surrogate model's best set, and return whether all sets were tried."""
+        by_surrogate, by_analysis = self.by_surrogate, self.by_analysis
+        most_sets = self._affordable_analyses()
         by_analysis.consider(by_surrogate.best)
         if self.analysis.sampled:  # the noise would hide what an exchange gains
             return False
         if by_analysis.exhaust(most_sets):
             return True
-        if most_sets > 2 * (len(by_surrogate.best) + by_analysis.breadth):
+        # A round of exchanges starts by dropping each member, and by trying the moves of one pick.
+        sets_to_start_exchanges = len(by_surrogate.best) + by_analysis.breadth
+        if most_sets > 2 * sets_to_start_exchanges:
             by_analysis.run(most_sets)
         if not self.guide.faithful or by_analysis.best != by_surrogate.best:
             by_analysis.prune()
@@ -230,18 +307,21 @@ class _Adviser:
         the smallest marginal gain for the share of the count or the budget that it uses. If the
         time ends, the rest are ordered by their latest marginal gains.
         """
-        value, gains = self.guide.value, dict.fromkeys(sorted(chosen), 0.0)
+        value = self.guide.value
+        gains = dict.fromkeys(sorted(chosen), 0.0)  # of the candidates that have no place yet
         last_first = []
         with suppress(OutOfTime), clock.enforced():
             while len(gains) > 1:
-                rest = frozenset(gains)
-                now = value(rest)
+                remaining = frozenset(gains)
+                with_all = value(remaining)
                 for candidate in gains:
                     check_time()
-                    use = self.limits.use(1, self.guide.costs[candidate])
-                    gains[candidate] = float((value(rest - {candidate}) - now) / use)
-                last_first.append(min(gains, key=gains.__getitem__))
-                del gains[last_first[-1]]
+                    share_used = self.limits.use(1, self.guide.costs[candidate])
+                    without = value(remaining - {candidate})
+                    gains[candidate] = float((without - with_all) / share_used)
+                weakest = min(gains, key=gains.__getitem__)
+                last_first.append(weakest)
+                del gains[weakest]
         last_first += sorted(gains, key=gains.__getitem__)
         return last_first[::-1]
 
@@ -249,7 +329,7 @@ class _Adviser:
         """Return the most promising single candidates that are not in the best set."""
         best = self.by_analysis.best
         moves = self.guide.moves(frozenset(), Limits(1, self.limits.money), count + len(best))
-        return [n for move in moves for n in move if n not in best][:count]
+        return [candidate for move in moves for candidate in move if candidate not in best][:count]
 
     def _appraise(self, clock: Budget) -> tuple[list[int], list[int]]:
         """Analyse each step to the best set, and the candidates to list, while the time lasts.
@@ -281,7 +361,8 @@ class _Adviser:
 
     def plan(self, tried_all: bool, clock: Budget) -> Plan:
         """Return the plan for the best set. `tried_all` says whether all sets were tried."""
-        guide, known = self.guide, self.by_analysis.known
+        guide = self.guide
+        known = self.by_analysis.known
         order, runners_up = self._appraise(clock)
         best = self.by_analysis.best
         # The best single candidate is always on the curve, and is listed if there is room for it.
@@ -294,11 +375,8 @@ class _Adviser:
             names = (options[candidate].name for candidate in sorted(chosen, key=rank.__getitem__))
             return Step(guide.cost(chosen), known[chosen], tuple(names))
 
-        def is_on_curve(chosen: Chosen) -> bool:
-            return chosen <= (options.keys() if len(chosen) == 1 else set(listed))
-
-        met = [step(chosen) for chosen in known if chosen and is_on_curve(chosen)]
-        met.sort(key=lambda point: (point.cost, point.after))
+        tried = [step(chosen) for chosen in known if chosen and chosen <= options.keys()]
+        tried.sort(key=lambda point: (point.cost, point.after))
         alone = np.array([known.get(frozenset([candidate]), np.nan) for candidate in listed])
         rivals = (value for chosen, value in known.items() if chosen != best)
         if not order:
@@ -309,7 +387,7 @@ class _Adviser:
         return plan_of(
             [options[candidate] for candidate in listed],
             alone,
-            [step(frozenset()), *met, step(best)],
+            [step(frozenset()), *tried, step(best)],
             self.analysis,
             budget=self.limits.money,
             optimal=tried_all and guide.complete and self.analysis.proves(known[best], rivals),
