@@ -28,58 +28,89 @@ GRACE = 0.5  # seconds past max_time, in which an analysis may still get its fir
 WORK_PER_SECOND = 5e7
 _TICKS_PER_WORK = 5  # most kernels report their work in smaller units than the frontier engine
 
+_MOST_OF_MACHINE = 0.9  # the largest share of the machine's memory that max_memory can claim
+# What method="auto" gives to a method that may fail: a share of the time that is left, and the work
+# that the nominal machine does in a share of the whole time.
+_TIME_FOR_ONE_METHOD = 0.85
+_WORK_FOR_ONE_METHOD = 0.5
+
+# What a kernel or a loop raises when it meets a limit.
 EXCEEDED = (OutOfTime, OverBudget, OverWork)
 
 
 def now() -> float:
+    """Return the time in seconds, on the clock by which all deadlines are measured."""
     return _guard.clock()
 
 
 def time_is_up() -> bool:
-    """For work that can stop at any point."""
-    return now() > DEADLINE.get()[0]
+    """Return whether this thread's deadline has passed, for work that can stop at any point."""
+    deadline, _ = DEADLINE.get()
+    return now() > deadline
 
 
 class Budget:
-    """What one call may use. Its clock starts when it is made."""
+    """The memory, time and work that one call may use. Its clock starts when it is made.
+
+    Attributes
+    ----------
+    memory
+        The limit in bytes.
+    seconds
+        The time limit of the whole call, or None if there is none.
+    deadline
+        When the time ends, on the clock of `now`.
+    work
+        The counted work that one kernel may do.
+    threads
+        The number of threads that the call may use.
+    """
 
     def __init__(self, max_memory: float | None = None, max_time: float | None = None) -> None:
         if max_memory is None:
             self.memory = min(DEFAULT_MEMORY, machine.memory() / 2)
         else:
             asked = checks.positive("max_memory", max_memory, infinite=True)
-            self.memory = min(asked, 0.9 * machine.memory())
+            self.memory = min(asked, _MOST_OF_MACHINE * machine.memory())
         self.seconds = max_time
         if max_time is not None:
             self.seconds = checks.positive("max_time", max_time, infinite=True)
-        self.work = math.inf  # that one kernel may do
+        self.work = math.inf
         self.threads = 1
         self.deadline = now() + (self.seconds or math.inf)
         self._last_call = self.deadline + GRACE
 
     @property
     def seconds_left(self) -> float:
+        """The time until the deadline. It is negative once that has passed."""
         return self.deadline - now()
 
     def part(self, fraction: float = 1, work: float = math.inf) -> "Budget":
-        """The same memory, a share of the time that is left, and no more than some work."""
+        """Return a budget with the same memory, a share of the time left, and at most `work`."""
         part = copy.copy(self)
         part.deadline = min(now() + self.seconds_left * fraction, self.deadline)
         part.work = min(work, self.work)
         return part
 
     def for_one_method(self) -> "Budget":
-        """What auto gives a method that may fail. Only on a slow machine does the clock end it."""
-        return self.part(0.85, 0.5 * WORK_PER_SECOND * (self.seconds or math.inf))
+        """Return the part that ``method="auto"`` gives to a method that may fail.
+
+        The counted work is meant to end it. Only on a slow machine does the clock do so.
+        """
+        work = _WORK_FOR_ONE_METHOD * WORK_PER_SECOND * (self.seconds or math.inf)
+        return self.part(_TIME_FOR_ONE_METHOD, work)
 
     def with_grace(self) -> "Budget":
-        """All the time of the whole call and a little more, for work without which it has none."""
+        """Return a budget that ends a little after the whole call's deadline, even for a part.
+
+        It is for work without which the call would have no result at all.
+        """
         whole = copy.copy(self)
         whole.deadline = self._last_call
         return whole
 
     def renewed(self) -> "Budget":
-        """The same limits with the clock started again, for what a result works out later."""
+        """Return the same limits with the clock restarted, for what a result works out later."""
         again = Budget(self.memory, self.seconds)
         again.threads = self.threads
         return again
@@ -96,14 +127,19 @@ class Budget:
             self._last_call += pause
 
     def guard(self, share: float = 1) -> Guard:
+        """Return a guard that holds a kernel to a share of the memory, and to the limit on work."""
         return Guard(self.memory * share, self.work * _TICKS_PER_WORK)
 
     def side_by_side(self, jobs: Sequence[Callable[["Budget"], _T]], size: float) -> list[_T]:
-        """The results of independent jobs, on as many threads as the memory has `size` for."""
+        """Run independent jobs, and return their results in order.
+
+        Each job takes `size` bytes, and no more run at once than the memory holds.
+        """
         threads = int(min(self.threads, len(jobs), self.memory // max(size, 1)))
         if threads < 2:
             return [job(self) for job in jobs]
-        deadline, stop = DEADLINE.get()[0], Event()
+        deadline, _ = DEADLINE.get()
+        stop = Event()
 
         def run(job: Callable[["Budget"], _T]) -> _T:
             with until(deadline, stop):
@@ -119,15 +155,20 @@ class Budget:
                 pool.shutdown(cancel_futures=True)
 
     def require(self, size: float) -> None:
+        """Raise `OverBudget` if `size` bytes exceed the memory."""
         if size > self.memory:
             raise OverBudget(size)
 
     def enforced(self) -> AbstractContextManager[None]:
+        """Return a context in which this thread's work ends with `OutOfTime` at the deadline."""
         return until(self.deadline)
 
     @contextmanager
     def limiting(self, what: str, advice: str = "") -> Iterator[None]:
-        """Enforce it, and refuse `what` by name if that exceeds it."""
+        """Enforce the budget in a block, and turn an exceeded limit into a `TooLargeError`.
+
+        The message names the work as `what`, and ends with the `advice`.
+        """
         try:
             with self.enforced():
                 yield
@@ -135,16 +176,19 @@ class Budget:
             raise self.refusal(error, what, advice) from None
 
     def refusal(self, error: Exception, what: str, advice: str = "") -> TooLargeError:
+        """Return the error which says that `what` would exceed the limit behind `error`."""
         limit = f"max_time of {self.seconds or math.inf:g} s"
         if isinstance(error, OverBudget):
             limit = f"max_memory of {format_bytes(self.memory)}"
-        return TooLargeError(f"{what} would exceed the {limit}. Raise it{advice and ', '}{advice}")
+        remedy = f"Raise it, {advice}" if advice else "Raise it"
+        return TooLargeError(f"{what} would exceed the {limit}. {remedy}")
 
 
 @contextmanager
 def until(deadline: float, stop: Event | None = None) -> Iterator[None]:
     """End this thread's work with OutOfTime at a deadline, or when another thread sets `stop`."""
-    token = DEADLINE.set((deadline, stop or DEADLINE.get()[1]))
+    _, outer_stop = DEADLINE.get()
+    token = DEADLINE.set((deadline, stop or outer_stop))
     try:
         yield
     finally:
@@ -152,6 +196,7 @@ def until(deadline: float, stop: Event | None = None) -> Iterator[None]:
 
 
 def format_bytes(size: float) -> str:
+    """Return a size as text, such as "1.5 GB"."""
     if size >= 1e15:
         return f"{size:.0e} bytes"
     for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):

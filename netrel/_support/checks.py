@@ -1,4 +1,8 @@
-"""Checks of single arguments, with messages that name the argument and the value."""
+"""Checks of single arguments, with messages that name the argument and the value.
+
+Each function takes the argument's name and its value. It returns the value in a plain type, or
+raises `InputError`.
+"""
 
 import math
 from collections.abc import Collection
@@ -13,7 +17,10 @@ from netrel.errors import InputError
 
 
 def number(name: str, value: object) -> float:
-    """Any real number but NaN. True and False are refused, as flags in the wrong place."""
+    """Return any real number but NaN as a float.
+
+    True and False are refused, since they are likely to be flags in the wrong place.
+    """
     if type(value) is not float:
         if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
             raise InputError(f"{name} must be a number, not {value!r}")
@@ -27,6 +34,7 @@ def number(name: str, value: object) -> float:
 
 
 def finite(name: str, value: object) -> float:
+    """Return a finite number as a float."""
     result = number(name, value)
     if math.isinf(result):
         raise InputError(f"{name} must be finite, not {value}")
@@ -34,20 +42,23 @@ def finite(name: str, value: object) -> float:
 
 
 def probability(name: str, value: object) -> float:
+    """Return a number from 0 to 1 as a float."""
     result = number(name, value)
     if not 0 <= result <= 1:
         raise InputError(f"{name} must lie between 0 and 1, not {value}")
-    return result + 0.0  # no negative zero
+    return result + 0.0  # the sum turns -0.0 into 0.0
 
 
 def non_negative(name: str, value: object, *, infinite: bool = False) -> float:
+    """Return a number of at least 0 as a float. `infinite` allows infinity."""
     result = number(name, value) if infinite else finite(name, value)
     if result < 0:
         raise InputError(f"{name} must not be negative, but is {value}")
-    return result + 0.0
+    return result + 0.0  # the sum turns -0.0 into 0.0
 
 
 def positive(name: str, value: object, *, infinite: bool = False) -> float:
+    """Return a number above 0 as a float. `infinite` allows infinity."""
     result = number(name, value) if infinite else finite(name, value)
     if result <= 0:
         raise InputError(f"{name} must be positive, not {value}")
@@ -55,7 +66,7 @@ def positive(name: str, value: object, *, infinite: bool = False) -> float:
 
 
 def whole(name: str, value: object, least: int = 1) -> int:
-    """A whole number of at least `least`; 1e6 counts as one."""
+    """Return a whole number of at least `least` as an int. A float such as 1e6 counts as whole."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         result = int(value)
     elif finite(name, value).is_integer():
@@ -68,16 +79,17 @@ def whole(name: str, value: object, least: int = 1) -> int:
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
+    """Return a text that is one of the `options`."""
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
 
 
 def numbers(name: str, values: ArrayLike) -> Floats:
-    """An array of any shape. Text is refused, though NumPy would convert it."""
+    """Return numbers as a float array of any shape. Text is refused, though NumPy would take it."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind in "biufO":
+        if array.dtype.kind in "biufO":  # flags, integers, floats or Python objects
             return array.astype(float, copy=False)
     except (TypeError, ValueError):
         pass
@@ -85,8 +97,12 @@ def numbers(name: str, values: ArrayLike) -> Floats:
 
 
 def non_negative_array(name: str, values: ArrayLike, *, infinite: bool = False) -> Floats:
+    """Return numbers of at least 0 as a float array. `infinite` allows infinity."""
     array = numbers(name, values)
-    wrong = ~(array >= 0) if infinite else ~((array >= 0) & np.isfinite(array))
-    if wrong.any():
-        non_negative(name, float(array[wrong].flat[0]), infinite=infinite)
+    valid = array >= 0
+    if not infinite:
+        valid = valid & np.isfinite(array)
+    if not valid.all():
+        first_wrong = float(array[~valid].flat[0])
+        non_negative(name, first_wrong, infinite=infinite)  # raises the error for that value
     return array

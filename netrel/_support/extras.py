@@ -1,4 +1,4 @@
-"""Packages that only some features need."""
+"""The import of optional packages, which only some features need."""
 
 import importlib
 from typing import Any
@@ -7,10 +7,11 @@ from netrel.errors import NetrelError
 
 
 class MissingExtraError(NetrelError, ImportError):
-    """An optional package that is not installed."""
+    """The error for an optional package that is not installed."""
 
 
 def require(module: str, feature: str, extra: str) -> Any:
+    """Import a module, or raise an error that names the `feature` and its pip `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

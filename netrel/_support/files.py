@@ -15,9 +15,12 @@ import numpy as np
 
 from netrel.errors import FileError, InputError
 
+# A spreadsheet may run a cell as a formula if it starts with one of these.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_SPLITS = re.compile("[\r;\t]")
-_STREAMS = re.compile("/dev/(stdout)|/dev/(stderr)|/(?:dev|proc/self)/fd/([0-9]+)")
+_SPLITS = re.compile("[\r;\t]")  # the marks at which other programs may split a line or a cell
+_STREAMS = re.compile(
+    "/dev/(?P<stdout>stdout)|/dev/stderr|/(?:dev|proc/self)/fd/(?P<number>[0-9]+)"
+)
 
 JOURNALS = ("-wal", "-shm", "-journal")  # what SQLite appends to the name of an open database
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
@@ -27,6 +30,7 @@ _CONTAINERS = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
 }
+_MAGIC_BYTES = max(map(len, _CONTAINERS))
 
 
 class FileIdentity(NamedTuple):
@@ -52,54 +56,67 @@ class InputFile(NamedTuple):
     def is_at(self, path: str | os.PathLike[str]) -> bool:
         """Tell whether a path names this file, even if the file was edited after it was read."""
         identity = _identity(path)
-        if identity is None or identity == self.identity:
-            return identity is not None
+        if identity is None:
+            return False
+        if identity == self.identity:
+            return True
         return identity.inode == self.identity.inode and os.path.realpath(path) == self.path
 
 
 def cell_text(value: object) -> str:
-    """A value as a cell of a table. An apostrophe stops a spreadsheet from running a label."""
+    """Return a value as the text of a table's cell.
+
+    A label that looks like a formula gets an apostrophe, which stops a spreadsheet from running it.
+    """
     if isinstance(value, str):
         return f"'{value}" if value.lstrip("'").startswith(FORMULA_STARTS) else value
     return "" if value is None else str(value)
 
 
 def label_text(cell: str) -> str:
-    """Without the apostrophe that `cell_text` adds."""
+    """Return the label in a cell, without the apostrophe that `cell_text` may have added."""
     return cell[1:] if cell[:1] == "'" and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
 
 
 def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
+    """Return rows as the text of a CSV file. A row that could be misread is quoted in full."""
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     quoting = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
     for row in rows:
         cells = list(map(cell_text, row))
         # A line that starts with a bare # is a comment, and other programs split at other marks.
-        odd = cells and (cells[0].startswith("#") or _SPLITS.search("".join(cells)))
-        (quoting if odd else writer).writerow(cells)
+        if cells and (cells[0].startswith("#") or _SPLITS.search("".join(cells))):
+            quoting.writerow(cells)
+        else:
+            writer.writerow(cells)
     return text.getvalue()
 
 
 def identify_inputs(*given: object, rewritable_as: str | None = None) -> tuple[InputFile, ...]:
     """Identify the files among these arguments, with the files that belong to them."""
-    paths = []
-    for path in given:
-        if isinstance(path, str | os.PathLike):
-            paths += [path, *(f"{os.path.realpath(path)}{suffix}" for suffix in JOURNALS)]
-            stem, suffix = os.path.splitext(path)
-            if suffix.lower() == ".shp":
-                paths += [stem + part for part in _SHAPEFILE_PARTS]
-                paths += [stem + part.upper() for part in _SHAPEFILE_PARTS]
-    return tuple(
-        InputFile(identity, os.path.realpath(path), rewritable_as)
-        for path in paths
-        if (identity := _identity(path))
-    )
+    inputs = []
+    for argument in given:
+        if isinstance(argument, str | os.PathLike):
+            for path in (argument, *_companions(argument)):
+                identity = _identity(path)
+                if identity is not None:
+                    inputs.append(InputFile(identity, os.path.realpath(path), rewritable_as))
+    return tuple(inputs)
+
+
+def _companions(path: str | os.PathLike[str]) -> list[str]:
+    """Return the paths that may belong to a file: a database's journals, a shapefile's parts."""
+    paths = [f"{os.path.realpath(path)}{suffix}" for suffix in JOURNALS]
+    stem, suffix = os.path.splitext(path)
+    if suffix.lower() == ".shp":
+        paths += [stem + part for part in _SHAPEFILE_PARTS]
+        paths += [stem + part.upper() for part in _SHAPEFILE_PARTS]
+    return paths
 
 
 def _identity(path: str | os.PathLike[str]) -> FileIdentity | None:
-    """Return None for a device or a pipe, and if there is no such file."""
+    """Return the identity of a regular file, or None for anything else or a missing file."""
     with suppress(OSError, ValueError):
         status = os.stat(path)
         if stat.S_ISREG(status.st_mode):
@@ -110,6 +127,16 @@ def _identity(path: str | os.PathLike[str]) -> FileIdentity | None:
 def is_stream(path: str | os.PathLike[str]) -> bool:
     """Tell whether this is a name such as /dev/stdout."""
     return bool(_STREAMS.fullmatch(os.path.abspath(path)))
+
+
+def _stream_descriptor(path: str | os.PathLike[str]) -> int | None:
+    """Return the file descriptor that a name such as /dev/stdout stands for, or else None."""
+    stream = _STREAMS.fullmatch(os.path.abspath(path))
+    if stream is None:
+        return None
+    if stream["number"]:
+        return int(stream["number"])
+    return 1 if stream["stdout"] else 2
 
 
 def same_target(path: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
@@ -152,7 +179,7 @@ def refuse_container(path: str | os.PathLike[str]) -> None:
     start = b""
     if _identity(path) and not is_stream(path):
         with suppress(OSError), open(path, "rb") as file:
-            start = file.read(16)
+            start = file.read(_MAGIC_BYTES)
     for magic, what in _CONTAINERS.items():
         if start.startswith(magic):
             cause = f"it is {what}, all of which would be lost; name another file"
@@ -175,9 +202,9 @@ def write_whole(
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".netrel-{os.urandom(8).hex()}")
     try:
-        if stream := _STREAMS.fullmatch(os.path.abspath(path)):  # it may be a file to append to
-            number = int(stream[3] or (1 if stream[1] else 2))
-            with open(number, "wb", closefd=False) as file:
+        descriptor = _stream_descriptor(path)
+        if descriptor is not None:  # it is not opened anew, as it may be a file to append to
+            with open(descriptor, "wb", closefd=False) as file:
                 file.write(data)
             return
         if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
@@ -200,7 +227,7 @@ def write_whole(
 
 
 def plain(value: Any) -> Any:
-    """As Python's own numbers, lists and dicts, which any format takes."""
+    """Return a value as Python's own numbers, lists and dicts, which any format can hold."""
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if isinstance(value, np.ndarray | np.generic):

@@ -26,6 +26,7 @@ class _WarningsProxy:
     def warn(
         message: Any, category: Any = None, stacklevel: int = 1, *more: Any, **named: Any
     ) -> None:
+        """Divert a warning if this thread has asked for that, and otherwise issue it as usual."""
         diverted = _DIVERTED.get()
         if diverted is None:
             warnings.warn(message, category, stacklevel + 1, *more, **named)
@@ -51,6 +52,7 @@ def diverting_warnings(*module_names: str) -> Iterator[list[str]]:
 
 
 def _install_proxy(namespace: dict[str, Any]) -> None:
+    """Put the proxy into a module's globals, whether it imported `warnings` or only `warn`."""
     if namespace.get("warnings") is warnings:
         namespace["warnings"] = _WarningsProxy()
     if namespace.get("warn") is warnings.warn:

@@ -1,4 +1,8 @@
-"""The memory and the processors that this process may use, within its control groups."""
+"""The memory and the processors that this process may use, within its control groups.
+
+A control group (cgroup) is how Linux limits a container or a job. Both versions of its files are
+read. `root` is the root of the file system, which tests replace.
+"""
 
 import math
 import os
@@ -10,7 +14,10 @@ from pathlib import Path
 
 @cache
 def memory(root: Path = Path("/")) -> float:
-    """Beyond this, the system kills a process where it might have refused an allocation."""
+    """Return the bytes that this process may use, or infinity if no limit is known.
+
+    Beyond this, the system kills a process where it might have refused an allocation.
+    """
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf, and does refuse
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -21,35 +28,47 @@ def memory(root: Path = Path("/")) -> float:
 
 
 def cores(root: Path = Path("/")) -> int:
+    """Return the number of cores that this process may use, by its affinity and its quota."""
     allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return math.ceil(min(len(allowed) if allowed else os.cpu_count() or 1, _cpu_quota(root)))
+    count = len(allowed) if allowed else (os.cpu_count() or 1)
+    return math.ceil(min(count, _cpu_quota(root)))
 
 
 @cache
 def _cpu_quota(root: Path) -> float:
+    """Return the cores' worth of time that the control groups allow, or infinity."""
     quotas = [math.inf]
     for group in _groups(root, "cpu"):
-        older = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
-        for pair in (_numbers(group / "cpu.max"), older):
-            if len(pair) == 2 and min(pair) > 0:
-                quotas.append(pair[0] / pair[1])
+        version_2 = _numbers(group / "cpu.max")
+        version_1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
+        for numbers in (version_2, version_1):
+            if len(numbers) == 2 and min(numbers) > 0:
+                time_allowed, period = numbers
+                quotas.append(time_allowed / period)
     return min(quotas)
 
 
 def _groups(root: Path, controller: str) -> Iterator[Path]:
-    """The process's own group and all above it: Slurm and systemd set their limits on those."""
-    top, lines = root / "sys/fs/cgroup", ["0::/", f"0:{controller}:/"]
+    """Yield the folders of the process's control group and of all groups above it.
+
+    Slurm and systemd set their limits on the groups above.
+    """
+    top = root / "sys/fs/cgroup"
+    # A line is "number:controllers:path", with no controllers in version 2. These two stand for
+    # the top groups of both versions, which are read even if the process's own are not known.
+    lines = ["0::/", f"0:{controller}:/"]
     with suppress(OSError, UnicodeError):
         lines += (root / "proc/self/cgroup").read_text().splitlines()
     for line in lines:
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
-            own = Path(path.lstrip("/"))
-            yield from (top / controllers / group for group in (own, *own.parents))
+            innermost = Path(path.lstrip("/"))
+            for group in (innermost, *innermost.parents):
+                yield top / controllers / group
 
 
 def _numbers(file: Path) -> list[int]:
-    """None if the file is absent, or says that there is no limit."""
+    """Return the integers in a file, or an empty list if it is absent or says "max"."""
     try:
         return [int(word) for word in file.read_text().split()]
     except (ValueError, OSError):

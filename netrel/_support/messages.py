@@ -25,9 +25,11 @@ def warn(message: object, category: type[NetrelWarning] = NetrelWarning) -> None
     warning = category(str(message))
     if any(intercept(warning) for intercept in _INTERCEPTORS.get()):
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("netrel."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(warning, stacklevel=level)
 
 
@@ -62,18 +64,25 @@ def collecting_warnings() -> Iterator[list[NetrelWarning]]:
 
 
 def and_more(count: int) -> str:
-    """What follows the first of `count` cases in a message."""
+    """Return what follows the first of `count` cases in a message, such as " (and 3 more)"."""
     return f" (and {count - 1:,} more)" if count > 1 else ""
 
 
 def first_few(
     items: Sequence[Any], most: int, between: str = ", ", text: Callable[[Any], str] = str
 ) -> str:
-    """Such as "a, b and 3 more". Only those that are shown are turned into `text`."""
+    """Return a list of at most `most` items as text, such as "a, b and 3 more".
+
+    Only the items that are shown are passed to the function `text`.
+    """
+    shown = between.join(map(text, items[:most]))
     rest = len(items) - most
-    return between.join(map(text, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
+    return f"{shown} and {rest:,} more" if rest > 0 else shown
 
 
 def counted(count: int, noun: str) -> str:
-    plural = "es" if noun.endswith("ch") else "s"
-    return f"{count:,} {noun}{plural * (count != 1)}"
+    """Return a count with its noun in the right number, such as "1 link" or "2 switches"."""
+    if count == 1:
+        return f"{count:,} {noun}"
+    ending = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending}"

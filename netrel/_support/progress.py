@@ -8,6 +8,7 @@ from netrel._core.base.guard import PROGRESS
 
 
 def counting_bar(total: int | None, unit: str) -> Any:
+    """Return a tqdm bar that counts up to `total`, or a plain counter if that is None."""
     from tqdm import tqdm
 
     return tqdm(total=total, unit=f" {unit}", unit_scale=True, delay=1, leave=False, disable=None)
@@ -15,7 +16,7 @@ def counting_bar(total: int | None, unit: str) -> Any:
 
 @contextmanager
 def engine_bar() -> Iterator[None]:
-    """Follows the frontier engine, through as many runs as a method takes."""
+    """Show a bar that follows the frontier engine, through as many runs as a method takes."""
     from tqdm import tqdm
 
     form = "{desc}{percentage:3.0f}%|{bar}| {elapsed}"
@@ -24,7 +25,8 @@ def engine_bar() -> Iterator[None]:
 
         def listener(share: float) -> None:
             nonlocal runs
-            runs += share < bar.n
+            if share < bar.n:  # the share that is done falls only when a new run starts
+                runs += 1
             bar.set_description(f"run {runs}", refresh=False)
             bar.update(share - bar.n)
 

@@ -12,7 +12,11 @@ _Answer = TypeVar("_Answer")
 def recurse(
     step: Callable[[_Argument], Generator[_Argument, _Answer, _Answer]], argument: _Argument
 ) -> _Answer:
-    """`step` yields the argument of each inner call, is sent the answer, and returns its own."""
+    """Return the answer of a recursive function, on a stack of its own instead of Python's.
+
+    The function `step` is written as a generator. In place of calling itself, it yields the
+    argument of the inner call, and is sent that call's answer. It returns its own answer.
+    """
     stack = [step(argument)]
     answer: Any = None
     while stack:

@@ -1,4 +1,4 @@
-"""Seeds and confidence intervals."""
+"""Seeds for the kernels' random streams, and confidence intervals for what they sample."""
 
 import math
 import os
@@ -12,12 +12,18 @@ from netrel._support.typing import Floats
 
 CONFIDENCE = 0.95
 # The weights of importance sampling can be skewed in ways that their sample does not show. Their
-# intervals are made for this level, so that they keep the other.
+# intervals are made for this level, so that they still reach CONFIDENCE.
 WEIGHTED_CONFIDENCE = 0.98
+
+# How much heavier than the largest weight an unseen one is taken to be, for each unit of the
+# largest weight's share of the total. More gives safer and wider intervals.
+_SKEW_ALLOWANCE = 20
+_LARGEST_SHAPE = 1e15  # from this shape on, a gamma distribution is taken to equal its mean
+_POISSON_TRIALS = 10**15  # so many trials that a count of hits is as good as Poisson
 
 
 def seed_word(seed: int | None) -> int:
-    """The 64 bits that start a kernel's streams; fresh ones for None."""
+    """Return the 64 bits that start a kernel's random streams. For None they are fresh ones."""
     if seed is None:  # numpy.random takes longer to import than many analyses take
         return int.from_bytes(os.urandom(8))
     entropy = checks.whole("seed", seed, least=0)
@@ -25,61 +31,94 @@ def seed_word(seed: int | None) -> int:
 
 
 class Sums(NamedTuple):
-    """Of the weights of some trials. The norm stands for their squares, which could underflow."""
+    """A summary of the weights of some trials, from which an interval for their mean follows.
+
+    Each field is a number, or an array with an entry for each figure that is sampled.
+
+    Attributes
+    ----------
+    total
+        The sum of the weights.
+    norm
+        The root of the sum of their squares. The sum itself could underflow.
+    largest
+        The largest weight.
+    """
 
     total: Any = 0.0
     norm: Any = 0.0
     largest: Any = 0.0
 
     def plus(self, weights: Floats) -> "Sums":
+        """Return these sums with some more weights added."""
         norm = np.hypot.reduce(weights, initial=self.norm)
         return Sums(self.total + weights.sum(), norm, weights.max(initial=self.largest))
 
     def merged(self, other: "Sums") -> "Sums":
+        """Return the sums of these trials and of those of `other` together."""
         largest = np.maximum(self.largest, other.largest)
         return Sums(self.total + other.total, np.hypot(self.norm, other.norm), largest)
 
     def skewed(self) -> "Sums":
-        """Where a few weights make most of the total, far heavier ones may not have been met."""
+        """Return these sums with `largest` raised, to allow for weights that were not met.
+
+        Where a few weights make most of the total, far heavier ones may exist.
+        """
         share = self.largest / np.maximum(self.total, 1e-300)
-        return self._replace(largest=self.largest * (1 + 20 * share))
+        return self._replace(largest=self.largest * (1 + _SKEW_ALLOWANCE * share))
 
     def interval(
         self, trials: Any, most: float = 1, *, steered: bool = False
     ) -> tuple[Floats, Floats]:
-        """For the mean weight: the gamma interval of Fay and Feuer.
+        """Return the gamma interval of Fay and Feuer for the mean weight of so many `trials`.
 
-        With many weights it is the normal interval; with few it allows for the skew, and for one
-        more weight as large as the largest. Weights that were `steered` may be nearly equal, so it
-        allows for one less too; and if there is none, nothing is known.
+        With many weights it is the normal interval. With few it allows for the skew, and for one
+        more weight as large as the largest. Neither end exceeds `most`.
+
+        `steered` says that the weights come from importance sampling. They may then be nearly
+        equal, so the interval allows for one weight fewer too. If all of them are 0, nothing is
+        known, and the interval reaches up to `most`.
         """
-        from scipy.special import gammaincinv
-
-        def quantile(mean: Floats, variance: Floats, chance: float) -> Floats:
-            shape = mean * mean / variance
-            return np.where(shape < 1e15, gammaincinv(shape, chance) / shape * mean, mean)
-
-        tail = (1 - (WEIGHTED_CONFIDENCE if steered else CONFIDENCE)) / 2
+        confidence = WEIGHTED_CONFIDENCE if steered else CONFIDENCE
+        tail = (1 - confidence) / 2
+        extra_zeros = 1 if steered else 0  # the trials of weight 0 that the lower end allows for
         scale = np.asarray(self.largest, float)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            # The total and its variance, in units of the largest weight.
             total = self.total / scale
             variance = np.maximum((self.norm / scale) ** 2 - total * total / trials, 0)
-            low = quantile(total, variance + steered, tail) * scale / (trials + steered)
-            high = quantile(total + 1, variance + 1, 1 - tail) * scale / trials
-        unseen = most * binomial_interval(trials * steered, trials)[1]
-        return np.where(self.total > 0, np.minimum(low, most), 0.0), np.where(
-            scale > 0, np.minimum(high, most), unseen
+            low_total = _gamma_quantile(total, variance + extra_zeros, tail)
+            high_total = _gamma_quantile(total + 1, variance + 1, 1 - tail)
+            low = low_total * scale / (trials + extra_zeros)
+            high = high_total * scale / trials
+        # Without any weight, plain sampling still bounds the chance of a hit. Importance sampling
+        # does not, and counting every trial as a hit makes the bound 1.
+        hits = trials if steered else trials * 0
+        _, most_hit_chance = binomial_interval(hits, trials)
+        return (
+            np.where(self.total > 0, np.minimum(low, most), 0.0),
+            np.where(scale > 0, np.minimum(high, most), most * most_hit_chance),
         )
 
     def poisson_interval(self) -> tuple[Floats, Floats]:
-        """The same for the total, where each weight is met by a small chance."""
-        trials = 10**15
-        low, high = self.interval(trials, math.inf, steered=True)
-        return low * trials, high * trials
+        """Return the gamma interval for the total, where each weight is met by a small chance."""
+        low, high = self.interval(_POISSON_TRIALS, math.inf, steered=True)
+        return low * _POISSON_TRIALS, high * _POISSON_TRIALS
+
+
+def _gamma_quantile(mean: Floats, variance: Floats, chance: float) -> Floats:
+    """Return a quantile of the gamma distribution that has this mean and variance."""
+    from scipy.special import gammaincinv
+
+    shape = mean * mean / variance
+    return np.where(shape < _LARGEST_SHAPE, gammaincinv(shape, chance) / shape * mean, mean)
 
 
 def mean_interval(total: float, squares: float, trials: int) -> tuple[float, float]:
-    """Student's interval for the mean of values that are not negative."""
+    """Return Student's interval for the mean of values that are not negative.
+
+    `total` is the sum of the values, and `squares` is the sum of their squares.
+    """
     from scipy.special import stdtrit
 
     if trials < 2:
@@ -91,17 +130,24 @@ def mean_interval(total: float, squares: float, trials: int) -> tuple[float, flo
 
 
 def is_precise(low: ArrayLike, high: ArrayLike, rtol: float) -> bool:
-    """Whether half the interval is within `rtol` of the smaller of a chance and its complement."""
+    """Return whether all these intervals of probabilities are narrow enough.
+
+    Half of each must be within `rtol` of the smaller of the probability and its complement.
+    """
     low, high = np.asarray(low), np.asarray(high)
     return bool(np.all(high - low <= 2 * rtol * np.minimum(low, 1 - high)))
 
 
 def binomial_interval(hits: ArrayLike, trials: int) -> tuple[Floats, Floats]:
-    """The interval of Clopper and Pearson. It has a width even when nothing was hit."""
+    """Return the interval of Clopper and Pearson for a probability, from `hits` in `trials`.
+
+    It has a width even when nothing was hit.
+    """
     from scipy.special import betaincinv
 
     hit = np.asarray(hits, float)
-    missed, tail = trials - hit, (1 - CONFIDENCE) / 2
+    missed = trials - hit
+    tail = (1 - CONFIDENCE) / 2
     low = np.where(hit > 0, betaincinv(np.maximum(hit, 1), missed + 1, tail), 0.0)
     high = np.where(missed > 0, betaincinv(hit + 1, np.maximum(missed, 1), 1 - tail), 1.0)
     return low, high

@@ -1,4 +1,4 @@
-"""Units of time, of length and of rates, as engineers write them."""
+"""Reads and converts units of time, length, rate and demand, as engineers write them."""
 
 import datetime
 import re
@@ -16,6 +16,7 @@ from netrel._support import checks
 from netrel._support.messages import warn
 from netrel.errors import InputError
 
+# The length of each unit of time, by its usual name.
 SECONDS = {
     "second": 1,
     "minute": 60,
@@ -25,8 +26,19 @@ SECONDS = {
     "month": 2_628_000,
     "year": 31_536_000,  # 8,760 hours, as in reliability data
 }
-METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3}
-METRES |= {"in": 0.0254, "ft": 0.3048, "yd": 0.9144, "kft": 304.8, "mile": 1609.344}
+# The length of each unit of length, by its usual name.
+METRES = {
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1.0,
+    "km": 1e3,
+    "in": 0.0254,
+    "ft": 0.3048,
+    "yd": 0.9144,
+    "kft": 304.8,
+    "mile": 1609.344,
+}
+# For each usual name: the other spellings, separated by spaces.
 _OTHER_NAMES = {
     "second": "s sec",
     "minute": "min",
@@ -46,11 +58,16 @@ _OTHER_NAMES = {
     "mile": "mi",
 }
 _NAMES = {word: name for name, words in _OTHER_NAMES.items() for word in (name, *words.split())}
+
+# The words in a rate: what is counted, multiples, and the abbreviations of whole units.
 _EVENTS = "(?:failure|fault|break|burst|outage|repair|event|occurrence|interruption|cut)s?|occ|f"
 _MULTIPLES = {"hundred": 1e2, "thousand": 1e3, "million": 1e6, "billion": 1e9}
 _ABBREVIATED = {"fit": "/1e9 h", "fits": "/1e9 h", "fpmh": "/1e6 h"}
+
+# Units of demand. The volumes are in litres.
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
-_GALLON, _CUBIC_FOOT = Fraction("3.785411784"), Fraction("28.316846592")
+_GALLON = Fraction("3.785411784")
+_CUBIC_FOOT = Fraction("28.316846592")
 _LITRES = {"l": 1, "L": 1, "m3": 10**3, "ML": 10**6, "Ml": 10**6}
 # EPANET's units of flow, as so many litres in a time.
 CUSTOMARY_FLOWS = {
@@ -60,27 +77,50 @@ CUSTOMARY_FLOWS = {
     "IMGD": (Fraction(4_546_090), "day"),
     "AFD": (43_560 * _CUBIC_FOOT, "day"),
 }
-METRIC_FLOWS = {"LPS": "L/s", "LPM": "L/min", "MLD": "ML/d", "CMH": "m3/h", "CMD": "m3/d"}
-METRIC_FLOWS |= {"CMS": "m3/s", "SI": "L/s"}
+# EPANET's metric units of flow, as they are usually written.
+METRIC_FLOWS = {
+    "LPS": "L/s",
+    "LPM": "L/min",
+    "MLD": "ML/d",
+    "CMH": "m3/h",
+    "CMD": "m3/d",
+    "CMS": "m3/s",
+    "SI": "L/s",
+}
 
-_NUMPY_HOUR, _NO_LENGTH = np.timedelta64(1, "h"), ("Y", "M", "generic")
+_NUMPY_HOUR = np.timedelta64(1, "h")
+_NO_LENGTH = ("Y", "M", "generic")  # NumPy's units of time that have no fixed length
+
+# Limits on the characters that the patterns below are run on.
+_LONGEST_UNIT = 100
+_LONGEST_QUANTITY = 200
 
 # These are compiled on first use, which keeps the import quick.
+# A quantity has two groups: a number, and the rest of the text.
 _QUANTITY = r"\s*([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf\b)\s*(.*?)\s*"
+# A token of a rate's unit has four groups: a word, its exponent of -1, a number, and any other
+# character. Spaces, brackets and signs of multiplication match with all groups empty.
 _TOKEN = r"([a-z]+)(\^?-1\b)?|([0-9]{1,12}(?:e\+?[0-9]{1,2})?)|[\s()*·⋅×-]|\.(?![0-9])|(.)"
 
 
 class Quantity(NamedTuple):
+    """A value with the text of its unit, which may be empty."""
+
     value: Any  # a number or a law
     unit: str
 
     def __str__(self) -> str:
         unit = self.unit.removeprefix("1") if self.unit.startswith("1/") else self.unit
-        return f"{self.value!r}{'' if unit.startswith('/') else ' '}{unit}"
+        space = "" if unit.startswith("/") else " "
+        return f"{self.value!r}{space}{unit}"
 
 
 class RateUnit(NamedTuple):
-    """A number in this unit, divided by `divisor`, counts events per `time`, and maybe per km."""
+    """The unit of a rate.
+
+    A number in this unit, divided by `divisor`, counts events per `time`, and if `per_km` is set,
+    also per km.
+    """
 
     time: str
     divisor: float = 1.0
@@ -88,15 +128,14 @@ class RateUnit(NamedTuple):
 
 
 def plain_value(value: Any) -> Any:
-    """A number or a flag of any type as Python's own, and a duration as a text with its unit."""
+    """Return a number or a flag of any type as Python's own, and a duration as a text in hours.
+
+    NaN becomes None. Any other value is returned as it is.
+    """
     if isinstance(value, datetime.time):  # as a spreadsheet holds 8:00
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if isinstance(value, np.timedelta64 | timedelta):  # NumPy's passes for an integer
-        if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in _NO_LENGTH:
-            raise InputError(f"{value!r} has no fixed length; give it in hours or days")
-        hours = value / (timedelta(hours=1) if isinstance(value, timedelta) else _NUMPY_HOUR)
-        # With an exponent, so that the decimal mark is in no doubt.
-        return f"{hours:.17e} h" if hours == hours else None
+        return _duration_text(value)
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, Integral):
@@ -106,69 +145,95 @@ def plain_value(value: Any) -> Any:
     return value
 
 
+def _duration_text(value: Any) -> str | None:
+    """Return a duration of Python or NumPy as a text in hours, or None if it is missing (NaT)."""
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in _NO_LENGTH:
+        raise InputError(f"{value!r} has no fixed length; give it in hours or days")
+    hours = value / (timedelta(hours=1) if isinstance(value, timedelta) else _NUMPY_HOUR)
+    # With an exponent, so that the decimal mark is in no doubt.
+    return f"{hours:.17e} h" if hours == hours else None
+
+
 def split(text: str) -> Quantity | None:
-    """The number at the start of a text, and the rest."""
-    found = re.fullmatch(_QUANTITY, text) if len(text) < 200 else None
-    return found and Quantity(float(found[1]), found[2])
+    """Return the number at the start of a text with the rest as its unit, or None without one."""
+    match = re.fullmatch(_QUANTITY, text) if len(text) < _LONGEST_QUANTITY else None
+    if match is None:
+        return None
+    number, unit = match.groups()
+    return Quantity(float(number), unit)
 
 
 def unit_in(value: object) -> str:
-    """That of a text such as "8 h". Any other value has none."""
+    """Return the unit of a text such as "8 h". For any other value it is empty."""
     quantity = split(value) if isinstance(value, str) else None
     return quantity.unit if quantity else ""
 
 
 def name_of(word: str) -> str | None:
-    """The usual name of a unit of time or of length."""
+    """Return the usual name of a unit of time or of length, or None if the word is neither."""
     word = word.strip().lower().removesuffix(".")
-    return _NAMES.get(word) or (_NAMES.get(word.removesuffix("s")) if len(word) > 2 else None)
+    if word not in _NAMES and len(word) > 2:  # "hrs" is a plural, but "ms" is not
+        word = word.removesuffix("s")
+    return _NAMES.get(word)
 
 
 def canonical(unit: str | None) -> str | None:
-    """Its usual name, or the unit as it is written if it has none."""
+    """Return the usual name of a unit, or the unit as it is written if it has none."""
     return unit and (name_of(unit) or unit)
 
 
 @lru_cache(256)
 def of_time(text: str) -> str:
-    name = name_of(re.sub(rf"(?i)(?:/| per )\s*(?:{_EVENTS})$", "", text[:100]))
+    """Return the usual name of a unit of time, such as "hour" for "h" or "hours per repair"."""
+    name = name_of(re.sub(rf"(?i)(?:/| per )\s*(?:{_EVENTS})$", "", text[:_LONGEST_UNIT]))
     if name in SECONDS:
         return name
-    if any(name_of(word) in METRES for word in re.findall("[A-Za-z]+", text[:100])[1:]):
+    words = re.findall("[A-Za-z]+", text[:_LONGEST_UNIT])
+    if any(name_of(word) in METRES for word in words[1:]):
         raise InputError(f"{text!r:.60} is no unit of time; only failure_rate may be per length")
     raise InputError(f"unknown unit of time {text!r:.60}; there are {', '.join(SECONDS)}")
 
 
 def time_in(name: str, given: Any, unit: str | None) -> float:
-    """A duration in a network's unit. A plain number is in that already."""
+    """Return the duration `given` in a network's `unit`. A plain number is in that already.
+
+    `name` is the argument's name, for messages.
+    """
     given = str(given) if isinstance(given, Quantity) else plain_value(given)
-    value, own = (split(given) if isinstance(given, str) else None) or (given, "")
+    quantity = split(given) if isinstance(given, str) else None
+    value, given_unit = quantity or (given, "")
     value = checks.non_negative(name, value)
-    if own and value and unit is None:
+    if given_unit and value and unit is None:
         raise InputError(f"{name} has a unit, but the failure data have none; give them units")
-    return value * ratio(of_time(own), unit) if own and unit else value
+    return value * ratio(of_time(given_unit), unit) if given_unit and unit else value
 
 
 def time_within(name: str, given: Any, unit: str | None, period: float) -> float:
-    """As `time_in`, for one that is meant to be shorter than a period."""
-    found = time_in(name, given, unit)
-    if unit and found >= period and not unit_in(given):
+    """Return a duration in a network's `unit`, where it is meant to be shorter than `period`.
+
+    A plain number that is not shorter was probably meant in another unit, so it gives a warning.
+    """
+    time = time_in(name, given, unit)
+    if unit and time >= period and not unit_in(given):
         warn(
-            f"{name} has no unit, so it is {found:g} {unit}s, and no shorter than the period. For "
-            f"hours, write '{found:g} h'"
+            f"{name} has no unit, so it is {time:g} {unit}s, and no shorter than the period. For "
+            f"hours, write '{time:g} h'"
         )
-    return found
+    return time
 
 
 def duration(value: float, unit: str | None) -> str:
-    """Such as "5 min" or "1.5 h"."""
+    """Return a time in `unit` as text, such as "5 min" or "1.5 h"."""
     if unit is None:
         return f"{value:.4g}"
     hours = value * ratio(unit, "hour")
-    return f"{60 * hours:.4g} min" if hours < 1 - 1e-9 else f"{hours:.4g} h"
+    if hours < 1 - 1e-9:  # an hour but for rounding is not "60 min"
+        return f"{60 * hours:.4g} min"
+    return f"{hours:.4g} h"
 
 
 def metres(text: str) -> float:
+    """Return the length in metres of the unit that a text names."""
     name = name_of(text)
     if name not in METRES:
         raise InputError(f"unknown unit of length {text!r:.60}; there are {', '.join(METRES)}")
@@ -176,25 +241,29 @@ def metres(text: str) -> float:
 
 
 def of_amount(unit: str) -> tuple[str, Fraction]:
-    """What a unit of demand measures, and its size in W, bit/s or L/s.
+    """Return what a unit of demand measures, and its size in W, bit/s or L/s.
 
-    An unknown one is a kind of its own.
+    The kinds are "power", "data" and "flow". An unknown unit is a kind of its own, of size 1.
     """
-    text = "".join(unicodedata.normalize("NFKC", unit[:100]).replace("^", "").split())
+    text = "".join(unicodedata.normalize("NFKC", unit[:_LONGEST_UNIT]).replace("^", "").split())
     if re.fullmatch("[mgt](w|va|bps|bit/s)", text):  # all in lower case, as in p_mw
         text = text.capitalize()
-    if found := re.fullmatch("([kKMGT]?)(?:((?i:W|VA))|bps|b/s|bit/s)", text):
-        return "power" if found[2] else "data", Fraction(_PREFIXES[found[1]])
-    if customary := CUSTOMARY_FLOWS.get(text.upper()):
-        return "flow", customary[0] / SECONDS[customary[1]]
+    match = re.fullmatch("([kKMGT]?)(?:((?i:W|VA))|bps|b/s|bit/s)", text)
+    if match:
+        prefix, power_unit = match.groups()
+        return "power" if power_unit else "data", Fraction(_PREFIXES[prefix])
+    if text.upper() in CUSTOMARY_FLOWS:
+        litres, time = CUSTOMARY_FLOWS[text.upper()]
+        return "flow", litres / SECONDS[time]
     volume, _, time = METRIC_FLOWS.get(text.upper(), text).partition("/")
-    if volume in _LITRES and (name := name_of(time)) in SECONDS:
-        return "flow", Fraction(_LITRES[volume], SECONDS[name])
+    time_name = name_of(time)
+    if volume in _LITRES and time_name in SECONDS:
+        return "flow", Fraction(_LITRES[volume], SECONDS[time_name])
     return text.casefold(), Fraction(1)
 
 
 def is_amount(text: str | None) -> bool:
-    """Whether it is a unit of demand, and not a remark as in "demand (peak)"."""
+    """Return whether a text is a unit of demand, and not a remark as in "demand (peak)"."""
     if not text:
         return False
     per_time = name_of(text.partition("/")[2]) in SECONDS
@@ -202,65 +271,82 @@ def is_amount(text: str | None) -> bool:
 
 
 def amount_ratio(unit: str, target: str) -> Fraction | None:
-    """What turns a demand in one unit into one in another, if they measure the same."""
-    (kind, size), (wanted, other) = of_amount(unit), of_amount(target)
-    return size / other if kind == wanted else None
+    """Return the factor that turns a demand in `unit` into `target`, or None if kinds differ."""
+    kind, size = of_amount(unit)
+    target_kind, target_size = of_amount(target)
+    return size / target_size if kind == target_kind else None
 
 
 def ratio(unit: str, target: str) -> float:
-    """What turns a time in one unit into a time in another."""
+    """Return the factor that turns a time in `unit` into a time in `target`."""
     return SECONDS[unit] / SECONDS[target]
 
 
 def as_rate(text: str) -> str:
-    """Over a column of rates, "year" stands for "per year"."""
+    """Return the unit of a column of rates, where a bare "year" stands for "1/year"."""
     return f"1/{text}" if name_of(text) in SECONDS else text
 
 
 @lru_cache(256)
 def of_rate(text: str) -> RateUnit:
-    """Such as 1/year, breaks per 100 km and year, 1/(km·a), km^-1 yr^-1 or FIT."""
-    below = _denominator(text)
-    times = [item for item in below if isinstance(item, str) and item in SECONDS]
-    lengths = [METRES[item] / 1000 for item in below if isinstance(item, str) and item in METRES]
-    if len(times) != 1 or len(lengths) > 1 or 0 in below:
+    """Read the unit of a rate, or raise `InputError`.
+
+    Examples are "1/year", "breaks per 100 km and year", "1/(km·a)", "km^-1 yr^-1" and "FIT".
+    """
+    factors = _denominator(text)
+    names = [factor for factor in factors if isinstance(factor, str)]
+    numbers = [factor for factor in factors if not isinstance(factor, str)]
+    times = [name for name in names if name in SECONDS]
+    kilometres = [METRES[name] / 1000 for name in names if name in METRES]
+    if len(times) != 1 or len(kilometres) > 1 or 0 in numbers:
         raise InputError(
             f"unknown unit of a rate {text!r:.60}; write it like 1/year, 1/km/year or FIT"
         )
     divisor = 1.0
-    for item in (*below, *lengths):
-        divisor *= 1 if isinstance(item, str) else item
-    return RateUnit(times[0], divisor, bool(lengths))
+    for number in (*numbers, *kilometres):
+        divisor *= number
+    return RateUnit(times[0], divisor, per_km=bool(kilometres))
 
 
 def _denominator(text: str) -> list[str | float]:
-    """The units and numbers that a rate is divided by; none if the text is not understood."""
-    found: list[str | float] = []
-    below = False
-    if any(map(name_of, re.findall(r"([a-z]+)-?[2-9](?![0-9e])", _tidied(text)))):
-        return []  # a power, as in km²
-    for word, inverse, number, sign in re.findall(_TOKEN, _tidied(text)):
+    """Return the units and numbers that a rate is divided by, or none if it is not understood.
+
+    For "breaks per 100 km and year" that is 100, "km" and "year".
+    """
+    tidied = _tidied(text)
+    words_with_powers = re.findall(r"([a-z]+)-?[2-9](?![0-9e])", tidied)
+    if any(map(name_of, words_with_powers)):
+        return []  # as in km²
+    factors: list[str | float] = []
+    in_denominator = False
+    for word, inverse, number, sign in re.findall(_TOKEN, tidied):
+        name = name_of(word)
         if sign == "/" or word == "per":
-            below = True
-        elif (name := name_of(word)) and (below != bool(inverse)):
-            found.append(name)
-        elif below and (number or word in _MULTIPLES):
-            found.append(float(number or _MULTIPLES[word]))
-        elif sign == "%" and not below:
-            found.append(100.0)
+            in_denominator = True
+        elif name and in_denominator != bool(inverse):  # "/km" or "km^-1", but not "/km^-1"
+            factors.append(name)
+        elif in_denominator and (number or word in _MULTIPLES):
+            factors.append(float(number or _MULTIPLES[word]))
+        elif sign == "%" and not in_denominator:
+            factors.append(100.0)
         elif sign or number not in ("", "1") or not re.fullmatch(f"|and|x|{_EVENTS}", word):
-            return []
-    return found if len(text) < 100 else []
+            return []  # the token is neither a factor nor a filler
+    return factors if len(text) < _LONGEST_UNIT else []
 
 
 def _tidied(text: str) -> str:
-    text = re.sub("(?<=10)(?=[³⁴-⁹])", "^", text[:100])
-    text = unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-").replace("_", " ")
-    text = re.sub(r"(?<=[0-9])[, ](?=[0-9]{3}\b)", "", text).replace("10^", "1e")
+    """Return the unit of a rate in lower case, in the plain spelling that `_TOKEN` reads."""
+    # Mark a superscript power of ten, before the normalization makes "10⁶" into "106".
+    text = re.sub("(?<=10)(?=[³⁴-⁹])", "^", text[:_LONGEST_UNIT])
+    text = unicodedata.normalize("NFKC", text).lower()
+    text = text.replace("\u2212", "-").replace("_", " ")  # the first is the minus sign
+    text = re.sub(r"(?<=[0-9])[, ](?=[0-9]{3}\b)", "", text)  # separators of thousands
+    text = text.replace("10^", "1e")
     return re.sub("[a-z]+", lambda word: _ABBREVIATED.get(word[0], word[0]), text)
 
 
 def is_unit(text: str) -> bool:
+    """Return whether a text is a unit of time, of length or of a rate."""
     if name_of(text):
         return True
     try:
@@ -271,7 +357,7 @@ def is_unit(text: str) -> bool:
 
 
 def same(one: str, other: str) -> bool:
-    """Whether two texts name one unit. "year" may stand for "per year"."""
+    """Return whether two texts name the same unit. "year" may stand for "per year"."""
     try:
         return of_rate(as_rate(one)) == of_rate(as_rate(other))
     except InputError:
