@@ -93,7 +93,7 @@ class Sums(NamedTuple):
             high = high_total * scale / trials
         # Without any weight, plain sampling still bounds the chance of a hit. Importance sampling
         # does not, and counting every trial as a hit makes the bound 1.
-        hits = trials if steered else trials * 0
+        hits = trials if steered else 0
         _, most_hit_chance = binomial_interval(hits, trials)
         return (
             np.where(self.total > 0, np.minimum(low, most), 0.0),

@@ -295,7 +295,7 @@ def _rounding_errors(study: Study, circuit: Circuit, conditionals: _Conditionals
         saidi_if_down,
     ]
     relative_rounding = 2 * circuit.plain_rounding + _NOISE
-    return relative_rounding * np.array(sizes)
+    return np.asarray(relative_rounding * np.array(sizes))
 
 
 @dataclass(frozen=True)

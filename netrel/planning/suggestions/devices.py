@@ -1,6 +1,9 @@
-"""The guide to new valves and switches, and to automation."""
+"""The candidates for new valves, new switches or automation, and a surrogate model of their gains.
 
-import itertools
+The model counts one fault at a time, district by district. `districts.py` explains its terms:
+districts, joints, stages and gates. Temporary faults have their own model, in `reclosing.py`.
+"""
+
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -29,6 +32,7 @@ from netrel.model.equipment import KINDS, Device
 from netrel.model.ids import label
 from netrel.model.network import Network, system_of
 from netrel.model.options import Option, like_the_others
+from netrel.model.system import System
 from netrel.planning.aims import Aim
 from netrel.planning.suggestions.districts import (
     JOINED,
@@ -37,20 +41,43 @@ from netrel.planning.suggestions.districts import (
     District,
     Districts,
     Joints,
+    States,
 )
 from netrel.planning.suggestions.reclosing import ReclosingModel
 from netrel.planning.suggestions.search import Chosen, Guide, Limits
 
-REMOTE = "1 min"
-_MOST_STAGES = 6
+REMOTE = "1 min"  # the default switching time of an automated device
+_MOST_STAGES = 6  # distinct switching times to keep; more are more faithful, and slower
 _BEFORE_SWITCHING = -1.0  # the time of a stage in which no device has acted, even one with time 0
 _BYTES_PER_ELEMENT = 400  # at the peak of building the models; measured: 250 to 370, by the stages
 _MEMORY_FOR_SURVEYS = 0.125  # of max_memory; the analyses and the searches need the rest
 _LARGEST_MOVE = 4  # a breaker, a switch, and the two switches of a tie
+_ALWAYS_PARTED = -1  # the mode of a joint that stops a fault from the start: a valve, or a source's
 
 
 class DeviceGuide(Guide):
-    """`time` is the switching time of a new switch, or of one that is automated."""
+    """The candidates for new or automated devices, with the model of single faults.
+
+    `cost` is that of one device, and `time` is the switching time of a new switch or of an
+    automated one, or None for the default.
+
+    Attributes
+    ----------
+    automating
+        Whether the candidates are existing devices to make quicker, and not new devices.
+    gear
+        The network as a graph whose edges are the joints.
+    prototype, time
+        A device that is like every candidate, and its switching time in the network's unit.
+    times
+        The switching time at each joint, as it is.
+    joints
+        The joint of each candidate.
+    bounds, order
+        The most that could be gained in each district, and the districts by falling bound.
+    reclosing
+        The model of temporary faults, or None if the candidates cannot change their cost.
+    """
 
     def __init__(
         self,
@@ -62,36 +89,44 @@ class DeviceGuide(Guide):
         budget: Budget | None = None,
     ) -> None:
         budget = budget or Budget()
-        self.network, self.system, self.aim = network, system_of(network), aim
-        system, devices = self.system, self.system.devices
+        system = system_of(network)
+        self.network = network
+        self.system = system
+        self.aim = aim
         if not system.has_devices:
             raise InputError(
                 f"suggesting {kind} needs those that there are; give devices=, or a device file"
             )
         budget.require(_BYTES_PER_ELEMENT * system.element_count)
-        self.automating, self.sources = kind == "automation", aim.fed_from(system)
+        self.automating = kind == "automation"
+        self.sources = aim.fed_from(system)
         self.gear = Switchgear(system, self.sources, whole=True)
-        self.model = self._model(kind, time)
-        given = self.model.switching_time
+        self.prototype = self._prototype(kind, time)
+        given = self.prototype.switching_time
         self.time = 0 if given is None else units.time_in("switching_time", given, system.time_unit)
-        times = devices.times_in(system.time_unit)
-        unknown = np.fmax.reduce(times, initial=0) if devices.protective.any() else -np.inf
-        self.times = self.gear.on_edges(np.where(np.isnan(times), unknown, times), 0)
+        self.times = self._switching_times()
         self.joints = self._slow_devices() if self.automating else self._free_ends()
         self.costs = np.full(len(self.joints), cost)
         self._describe(cost)
-        unseen = {
-            "devices that stick": devices.sticking.any(),
-            "capacities": aim.rules.capacity,
-            "one-way links": system.one_way.any(),
-            "shared risks": len(system.risks) > 0,
-        }
-        self.omitted_effects = tuple(name for name, present in unseen.items() if present)
+        self.omitted_effects = _omitted_effects(system, aim)
         self.faithful = not self.omitted_effects and aim.customers is not None
-        self._survey(budget)
+        self._built: dict[int, District] = {}  # by number; a district is built on first use
+        self._districts_of_candidate: dict[int, set[int]] = {}  # among those that are built
+        self._build_model(budget)
 
-    def _model(self, kind: str, time: Any) -> Device:
-        """What all candidates are like."""
+    def _switching_times(self) -> Floats:
+        """Return the switching time at each joint.
+
+        A device without a time takes the longest stated one. In a network without protective
+        devices it acts at once.
+        """
+        devices = self.system.devices
+        times = devices.times_in(self.system.time_unit)
+        default = np.fmax.reduce(times, initial=0) if devices.protective.any() else -np.inf
+        return self.gear.on_edges(np.where(np.isnan(times), default, times), 0)
+
+    def _prototype(self, kind: str, time: Any) -> Device:
+        """Return a device of the candidates' kind and switching time. Its place means nothing."""
         system = self.system
         if self.automating:
             if time is None and system.time_unit is None:
@@ -103,37 +138,44 @@ class DeviceGuide(Guide):
         return usual if time is None else replace(usual, switching_time=time)
 
     def _slow_devices(self) -> Integers:
+        """Return the joints of the devices that can be operated, and are slower than `time`."""
         devices = self.system.devices
         movable = (devices.kinds != KINDS.index("fuse")) & (devices.chances > 0)
         movable &= devices.standby | devices.protective.any()
         return np.flatnonzero((self.gear.on_edges(movable, 0) > 0) & (self.times > self.time))
 
     def _free_ends(self) -> Integers:
+        """Return the joints at the ends of links that have no device."""
         gear = self.gear
         absent = gear.on_edges(self.system.devices.absent, 1) > 0
-        ends = np.arange(len(absent)) - len(self.sources)
-        return np.flatnonzero(
-            absent & (ends >= 0) & (ends < 2 * len(self.system.links)) & (gear.tails != gear.heads)
-        )
+        # The joints of the sources come first, then the tails of the links, and then their heads.
+        link_end = np.arange(len(absent)) - len(self.sources)
+        is_link_end = (link_end >= 0) & (link_end < 2 * len(self.system.links))
+        return np.flatnonzero(absent & is_link_end & (gear.tails != gear.heads))
 
     def _describe(self, cost: float) -> None:
-        count, time = len(self.joints), units.duration(self.time, self.system.time_unit)
+        """Set `words` and `remark`, which say what the candidates are and what each costs."""
+        count = len(self.joints)
+        time = units.duration(self.time, self.system.time_unit)
         self.remark = f"{cost:,.10g} for each device"
         if self.automating:
             self.words = f"the {counted(count, 'device')} that could be quicker"
             self.remark += f", which then takes {time}"
         else:
             self.words = f"the {counted(count, 'free end')} of links"
-            self.remark += f", which takes {time}" * (self.model.switching_time is not None)
+            if self.prototype.switching_time is not None:
+                self.remark += f", which takes {time}"
 
-    def _survey(self, budget: Budget) -> None:
-        """The districts, each with the most that its devices could gain: all that it costs."""
+    def _build_model(self, budget: Budget) -> None:
+        """Set `districts`, their `bounds` and their `order`, and `reclosing`."""
         system, gear = self.system, self.gear
         cycles, has_rates = _weights.cycles_or_chances(system, "suggest")
-        down, segments, weights = cycles.up[0] == 0, Coupling(system), self.aim.weights(system)
+        always_down = cycles.up[0] == 0
+        segments = Coupling(system)
+        weights = self.aim.weights(system)
         modes = gear.on_edges(modes_of(system), JOINT)
         modes[gear.on_edges(system.devices.absent, 0) > 0] = JOINT
-        modes[: len(self.sources)] = -1
+        modes[: len(self.sources)] = _ALWAYS_PARTED
         stages = self._stages(modes, has_rates)
         amounts = self._amounts(stages, *repairs_of(cycles, has_rates))
         if 0 <= stages[0] < np.inf and (self.times[modes == SWITCH] <= stages[0]).any():
@@ -144,30 +186,46 @@ class DeviceGuide(Guide):
             stages = np.append(_BEFORE_SWITCHING, stages)
             amounts = np.vstack([np.zeros(amounts.shape[1]), amounts])
         blocked = np.zeros(gear.graph.node_count, bool)
-        blocked[gear.vertex] = segments.hit_by(down)[segments.group]
-        supplied = FaultEffects(Merged(segments), self.sources, down, budget.guard()).supplied
-        weights = weights * supplied
+        blocked[gear.vertex] = segments.hit_by(always_down)[segments.group]
+        effects = FaultEffects(Merged(segments), self.sources, always_down, budget.guard())
+        weights = weights * effects.supplied
+        del effects  # to free its memory
+
         # New switches and valves change nothing about temporary faults.
         self.reclosing = None
         if self.automating and system.temporary.any():
             self.reclosing = ReclosingModel(
-                gear, self.aim, down, self.times, self.joints, self.time, budget.guard()
+                gear, self.aim, always_down, self.times, self.joints, self.time, budget.guard()
             )
         joints = self._joints(stages, modes, blocked, gear.on_vertices(weights), amounts)
         self.districts = Districts(joints, _MEMORY_FOR_SURVEYS * budget.memory)
-        self._built: dict[int, District] = {}
-        self._of_candidate: dict[int, set[int]] = {}
-        closing = np.zeros(len(system.devices.links), bool)
-        closing[gear.device[(joints.states[0] != JOINED) & (gear.device >= 0)]] = True
-        ties = system.devices.links[system.devices.standby]
-        first = Merged(Coupling(system, closing), without=ties)
-        losses = FaultEffects(first, self.sources, down, budget.guard()).losses(weights)
-        own = amounts.sum(axis=0)[gear.vertex] * losses[: len(gear.vertex)]
-        self.bounds = np.bincount(self.districts.of_vertex[gear.vertex], own, self.districts.count)
+        self.bounds = self._gain_bounds(joints, weights, always_down, budget)
         self.order = np.argsort(-self.bounds, kind="stable").tolist()
 
+    def _gain_bounds(
+        self, joints: Joints, weights: Floats, always_down: Flags, budget: Budget
+    ) -> Floats:
+        """Return for each district the most that its candidates could gain.
+
+        That is what its faults would cost if all that they cut off at first stayed out throughout.
+        """
+        system, gear = self.system, self.gear
+        acts_at_first = np.zeros(len(system.devices.links), bool)
+        acts_at_first[gear.device[(joints.states[0] != JOINED) & (gear.device >= 0)]] = True
+        ties = system.devices.links[system.devices.standby]
+        first_stage = Merged(Coupling(system, acts_at_first), without=ties)
+        effects = FaultEffects(first_stage, self.sources, always_down, budget.guard())
+        losses = effects.losses(weights)[: len(gear.vertex)]
+        costs = joints.amounts.sum(axis=0)[gear.vertex] * losses
+        district_of = self.districts.of_vertex[gear.vertex]
+        return np.asarray(np.bincount(district_of, costs, self.districts.count), float)
+
     def _stages(self, modes: Floats, has_rates: bool) -> Floats:
-        """The times at which they start. What is back within a moment was never out."""
+        """Return the times after a fault at which the stages start.
+
+        With a limit on momentary interruptions, the first starts at that limit, since what is back
+        sooner does not count. If switching is not counted at all, there is one stage, at infinity.
+        """
         times = np.unique(np.append(self.times[modes >= PROTECTIVE], self.time))
         momentary = self.aim.rules.momentary
         start = _BEFORE_SWITCHING if momentary is None else momentary * ABOVE
@@ -177,131 +235,200 @@ class DeviceGuide(Guide):
         if len(times) > _MOST_STAGES:
             places = np.linspace(0, len(times) - 1, _MOST_STAGES).astype(int)
             times = np.union1d(times[places], times[times == self.time])
-        staged = (modes >= PROTECTIVE).any() and self.aim.figure != "saifi"
-        return np.append(start, times if staged else times[:0])
+        if self.aim.figure == "saifi" or not (modes >= PROTECTIVE).any():
+            return np.array([start])
+        return np.append(start, times)
 
     def _amounts(self, stages: Floats, rates: Floats, downtimes: Floats) -> Floats:
-        """What each unit of weight that a vertex cuts off during a stage adds to the figure."""
-        own = downtimes[None]
-        if stages[0] < np.inf:
-            repairs = downtimes / np.where(rates > 0, rates, np.inf)
-            limits = np.minimum(np.append(np.append(0, stages[1:]), np.inf)[:, None], repairs)
-            own = np.diff(limits, axis=0) if self.aim.figure != "saifi" else np.ones((1, 1))
-            own = own * rates * (repairs > stages[0])
-        amounts, links = np.zeros((len(own), self.gear.graph.node_count)), len(self.system.links)
-        amounts[:, self.gear.vertex] = own[:, : len(self.gear.vertex)]
-        for risk, members in enumerate(self.system.members, len(self.gear.vertex)):
-            hit = self.gear.vertex[[*members.links, *(links + node for node in members.nodes)]]
-            amounts[:, hit] += own[:, [risk]] / len(hit)
+        """Return by stage and vertex what its faults add to the figure, per unit of weight lost.
+
+        `rates` and `downtimes` are each cause's failures and time out, per unit of time.
+        """
+        if stages[0] == np.inf:
+            by_cause = downtimes[None]
+        else:
+            repair_times = downtimes / np.where(rates > 0, rates, np.inf)
+            if self.aim.figure == "saifi":
+                per_fault = np.ones((1, 1))
+            else:  # the part of each stage that comes before the repair
+                boundaries = np.append(np.append(0, stages[1:]), np.inf)
+                per_fault = np.diff(np.minimum(boundaries[:, None], repair_times), axis=0)
+            by_cause = per_fault * rates * (repair_times > stages[0])
+
+        vertex = self.gear.vertex  # of each link, and then of each node
+        amounts = np.zeros((len(by_cause), self.gear.graph.node_count))
+        amounts[:, vertex] = by_cause[:, : len(vertex)]
+        # A shared risk is no vertex, so its amount is divided evenly among its members.
+        first_node = len(self.system.links)
+        for risk, members in enumerate(self.system.members, len(vertex)):
+            hit = vertex[[*members.links, *(first_node + node for node in members.nodes)]]
+            amounts[:, hit] += by_cause[:, [risk]] / len(hit)
         return amounts
 
     def _joints(
         self, stages: Floats, modes: Floats, blocked: Flags, weights: Floats, amounts: Floats
     ) -> Joints:
-        gear, new_modes, new_times = self.gear, modes.copy(), self.times.copy()
+        """Return the joints with their states in each stage, as they are and if all are bought.
+
+        `modes` says how each joint acts, and `blocked` flags the vertices that are out for good.
+        """
+        gear = self.gear
+        new_times = self.times.copy()
         new_times[self.joints] = self.time
+        new_modes = modes.copy()
         if not self.automating:
-            new_modes[self.joints] = SWITCH if self.system.devices.protective.any() else -1
+            has_protection = self.system.devices.protective.any()
+            new_modes[self.joints] = SWITCH if has_protection else _ALWAYS_PARTED
         waiting = np.array([self.times, new_times])[:, None] > stages[:, None]
         gone = blocked[gear.tails] | blocked[gear.heads]
-        states, if_bought = (
-            np.select(
-                [gone | ((own == STANDBY) & late), (own == JOINT) | ((own == SWITCH) & late)],
-                [MISSING, JOINED],
-                PARTED,
-            ).astype(np.uint8)
-            for own, late in zip((modes, new_modes), waiting, strict=True)
-        )
         candidate = np.full(len(modes), -1, np.int32)
         candidate[self.joints] = np.arange(len(self.joints))
-        kinds = gear.one_way, modes == STANDBY, modes == PROTECTIVE
         return Joints(
-            gear.tails, gear.heads, *kinds, waiting, states, if_bought, candidate, weights, amounts
+            tails=gear.tails,
+            heads=gear.heads,
+            one_way=gear.one_way,
+            standby=modes == STANDBY,
+            protective=modes == PROTECTIVE,
+            waiting=waiting,
+            states=_states(modes, waiting[0], gone),
+            if_bought=_states(new_modes, waiting[1], gone),
+            candidate=candidate,
+            weights=weights,
+            amounts=amounts,
         )
 
     def _district(self, number: int) -> District:
+        """Return a district by its number, and build it on first use."""
         if number not in self._built:
-            self._built[number] = district = District(self.districts, number)
+            district = District(self.districts, number)
+            self._built[number] = district
             for candidate in district.candidates:
-                self._of_candidate.setdefault(candidate, set()).add(number)
+                self._districts_of_candidate.setdefault(candidate, set()).add(number)
         return self._built[number]
 
-    def _shares(self, chosen: Chosen) -> dict[int, Chosen]:
-        """By district."""
-        found: dict[int, Chosen] = {}
+    def _by_district(self, chosen: Chosen) -> dict[int, Chosen]:
+        """Return the chosen candidates that matter to each district, by the district's number."""
+        purchases: dict[int, Chosen] = {}
         for candidate in sorted(chosen):
             joint = self.joints[candidate]
             for end in (self.gear.tails[joint], self.gear.heads[joint]):
-                self._district(int(self.districts.of_vertex[end]))
-            for number in self._of_candidate.get(candidate, ()):
-                found[number] = found.get(number, frozenset()) | {candidate}
-        return found
+                self._district(int(self.districts.of_vertex[end]))  # builds it
+            for number in self._districts_of_candidate.get(candidate, ()):
+                purchases[number] = purchases.get(number, frozenset()) | {candidate}
+        return purchases
 
     def value(self, chosen: Chosen) -> float:
+        """Return the sum of the `bounds` less a set's gains, plus the cost of temporary faults."""
         value = float(self.bounds.sum())
-        for number, own in self._shares(chosen).items():
-            survey = self._built[number].survey
-            value -= survey(frozenset())[0] - survey(own)[0]
-        return max(value, 0) + (0 if self.reclosing is None else self.reclosing.value(chosen))
+        for number, bought in self._by_district(chosen).items():
+            district = self._built[number]
+            value -= district.survey(frozenset()).cost - district.survey(bought).cost
+        temporary = 0 if self.reclosing is None else self.reclosing.value(chosen)
+        return max(value, 0) + temporary
 
     def moves(self, chosen: Chosen, left: Limits, breadth: int) -> list[Chosen]:
-        room = int(min(left.number, left.money / self.costs[0], _LARGEST_MOVE))
-        shares, singles = self._shares(chosen), [0.0] * room
-        found: dict[Chosen, float] = {}
-        for size in range(1, room + 1):
-            for district, own in self._hopeful(shares, size, singles, breadth):
-                moves = district.moves(own, size, breadth)
-                found |= moves
-                if size == 1:
-                    singles[:] = sorted([*singles, max(moves.values(), default=0)])[-room:]
-        if self.reclosing is not None and room:
-            reclosers = (frozenset([n]) for n in self.reclosing.best_additions(chosen, breadth))
-            now = self.value(chosen)
-            found = {move: now - self.value(chosen | move) for move in (*found, *reclosers)}
-        by_worth = sorted(found, key=lambda move: -found[move] / len(move))
-        by_gain = sorted(found, key=lambda move: -found[move])
-        best = dict.fromkeys([*by_worth[:breadth], *by_gain[: 1 + breadth // 3]])
-        # What the model cannot see, such as failures that overlap, may still be a gain.
-        others = (frozenset([n]) for n in range(len(self.costs) * bool(room)) if n not in chosen)
-        unseen = itertools.islice(others, breadth * (len(self.costs) <= breadth))
-        return list(dict.fromkeys([*best, *unseen]))
+        """Return the moves with the most gain for each device, and a few with the most gain."""
+        largest = int(min(left.number, left.money / self.costs[0], _LARGEST_MOVE))
+        gains = self._gains_of_moves(chosen, largest, breadth)
+        if self.reclosing is not None and largest:
+            additions = self.reclosing.best_additions(chosen, breadth)
+            moves = [*gains, *(frozenset([candidate]) for candidate in additions)]
+            current = self.value(chosen)
+            gains = {move: current - self.value(chosen | move) for move in moves}
+        by_worth = sorted(gains, key=lambda move: -gains[move] / len(move))
+        by_gain = sorted(gains, key=lambda move: -gains[move])
+        best = [*by_worth[:breadth], *by_gain[: 1 + breadth // 3]]
+        if largest and len(self.costs) <= breadth:
+            # With so few candidates, offer all. What the model cannot see, such as failures that
+            # overlap, may still be a gain.
+            others = (candidate for candidate in range(len(self.costs)) if candidate not in chosen)
+            best += [frozenset([candidate]) for candidate in others]
+        return list(dict.fromkeys(best))
 
-    def _hopeful(
-        self, shares: dict[int, Chosen], size: int, singles: list[float], breadth: int
+    def _gains_of_moves(self, chosen: Chosen, largest: int, breadth: int) -> dict[Chosen, float]:
+        """Return the gains of the promising districts' best moves, of up to `largest` devices."""
+        purchases = self._by_district(chosen)
+        best_singles = [0.0] * largest  # the highest gains of one device in a district, ascending
+        gains: dict[Chosen, float] = {}
+        for size in range(1, largest + 1):
+            for district, bought in self._promising(purchases, size, best_singles, breadth):
+                moves = district.moves(bought, size, breadth)
+                gains |= moves
+                if size == 1:  # in place, since `_promising` reads the list as it goes
+                    best_here = max(moves.values(), default=0)
+                    best_singles[:] = sorted([*best_singles, best_here])[-largest:]
+        return gains
+
+    def _promising(
+        self, purchases: dict[int, Chosen], size: int, best_singles: list[float], breadth: int
     ) -> Iterator[tuple[District, Chosen]]:
-        """The districts in which a set of that size could beat the best `singles` so far."""
+        """Yield the districts in which a move of this size could beat the `best_singles`.
+
+        Each comes with what is bought in it. The first `breadth` districts need only have something
+        to gain.
+        """
         for place, number in enumerate(self.order):
-            least = singles[0] if size == 1 else sum(singles[-size:])
-            if self.bounds[number] <= least * (place >= breadth):
+            if place < breadth:
+                to_beat = 0.0
+            elif size == 1:
+                to_beat = best_singles[0]
+            else:
+                to_beat = sum(best_singles[-size:])
+            if self.bounds[number] <= to_beat:
                 return
             check_time()
-            district, own = self._district(number), shares.get(number, frozenset())
-            possible = size < _LARGEST_MOVE or len(district.gates) >= size - 1
-            if (
-                district.candidates
-                and possible
-                and district.survey(own)[0] > least * (place >= breadth)
-            ):
-                yield district, own
+            district = self._district(number)
+            bought = purchases.get(number, frozenset())
+            has_enough_gates = size < _LARGEST_MOVE or len(district.gates) >= size - 1
+            if district.candidates and has_enough_gates and district.survey(bought).cost > to_beat:
+                yield district, bought
 
-    def _old(self, candidate: int) -> Device:
+    def _existing_device(self, candidate: int) -> Device:
+        """Return the device that a candidate for automation would replace."""
         return self.network.devices[int(self.gear.device[self.joints[candidate]])]
 
     def option(self, candidate: int) -> Option:
+        """Return a candidate as an option with one device."""
         if self.automating:
-            device = replace(self._old(candidate), switching_time=self.model.switching_time)
+            device = replace(
+                self._existing_device(candidate), switching_time=self.prototype.switching_time
+            )
             what = f"automate {'tie' if device.standby else device.kind}"
         else:
-            joint, system = self.joints[candidate], self.system
-            link, at_head = self.gear.element[joint], joint - len(self.sources) >= len(system.links)
+            system = self.system
+            joint = self.joints[candidate]
+            link = self.gear.element[joint]
+            at_head = joint - len(self.sources) >= len(system.links)
             node = (system.heads if at_head else system.tails)[link]
-            device = replace(self.model, link=system.link_ids[link], node=system.node_ids[node])
+            device = replace(self.prototype, link=system.link_ids[link], node=system.node_ids[node])
             what = device.kind
         name = f"{what} on {label(device.link)} at {label(device.node)}"
         return Option(name, self.costs[candidate], devices=[device])
 
     def applied(self, chosen: Chosen) -> Network:
+        """Return the network with a set of candidates. An automated device replaces the old one."""
         if not self.automating:
             return super().applied(chosen)
         new = [self.option(candidate).devices[0] for candidate in sorted(chosen)]
-        return self.network.replace(remove_devices=map(self._old, chosen), devices=new)
+        return self.network.replace(remove_devices=map(self._existing_device, chosen), devices=new)
+
+
+def _omitted_effects(system: System, aim: Aim) -> tuple[str, ...]:
+    """Return the names of what this network or aim has, and the model simplifies."""
+    is_present = {
+        "devices that stick": system.devices.sticking.any(),
+        "capacities": aim.rules.capacity,
+        "one-way links": system.one_way.any(),
+        "shared risks": len(system.risks) > 0,
+    }
+    return tuple(name for name, present in is_present.items() if present)
+
+
+def _states(modes: Floats, waiting: Flags, gone: Flags) -> States:
+    """Return the state by stage and joint, from each joint's mode and whether it is `waiting`.
+
+    A joint is `gone` if one of its vertices is out for good.
+    """
+    missing = gone | ((modes == STANDBY) & waiting)
+    joined = (modes == JOINT) | ((modes == SWITCH) & waiting)
+    return np.select([missing, joined], [MISSING, JOINED], PARTED).astype(np.uint8)
