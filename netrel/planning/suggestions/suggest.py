@@ -375,7 +375,10 @@ class _Adviser:
             names = (options[candidate].name for candidate in sorted(chosen, key=rank.__getitem__))
             return Step(guide.cost(chosen), known[chosen], tuple(names))
 
-        tried = [step(chosen) for chosen in known if chosen and chosen <= options.keys()]
+        def is_on_curve(chosen: Chosen) -> bool:
+            return chosen <= (options.keys() if len(chosen) == 1 else set(listed))
+
+        tried = [step(chosen) for chosen in known if chosen and is_on_curve(chosen)]
         tried.sort(key=lambda point: (point.cost, point.after))
         alone = np.array([known.get(frozenset([candidate]), np.nan) for candidate in listed])
         rivals = (value for chosen, value in known.items() if chosen != best)
