@@ -1,7 +1,7 @@
-"""Pictures of networks and results. They need Matplotlib.
+"""Plots of networks and results. They need Matplotlib.
 
-Each function draws on `ax`, or on new axes, and returns them. This folder may import
-`output`, the analyses and what lies below them.
+Each function draws on the axes `ax`, or on those of a new figure, and returns the axes. This
+folder may import `output`, the analyses and what lies below them.
 """
 
 from netrel.plot.charts import flow, importance, reliability, spectrum

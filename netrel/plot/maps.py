@@ -1,4 +1,4 @@
-"""A network on its own coordinates."""
+"""The map of a network, with its nodes or links coloured by a result."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netrel._support import checks
-from netrel._support.extras import require
 from netrel._support.typing import Floats, Id, Integers
 from netrel.analyses.hazard.result import HazardResult
 from netrel.analyses.importance.analysis import ImportanceResult
@@ -23,50 +22,104 @@ from netrel.output.figures import quoted
 from netrel.output.numbers import rounded
 from netrel.planning.ranking import SupplyImportanceResult
 from netrel.plot.layout import places_of
-from netrel.plot.style import BLUE, GREY, axes_or_new, heat, measure, short
+from netrel.plot.style import (
+    BLUE,
+    GREY,
+    axes_or_new,
+    heat_colours,
+    label_and_factor,
+    matplotlib_module,
+    shortened,
+)
 
 _Mapped = SupplyResult | ImportanceResult | SupplyImportanceResult | Segments | HazardResult
-_LABEL = {
+
+_ALL_LINKS = slice(None)
+
+# The areas of markers, in square points. The markers share a total, within limits for each.
+_TOTAL_NODE_AREA = 9000
+_NODE_AREA_LIMITS = (5, 90)
+_TOTAL_DEVICE_AREA = 1500
+_DEVICE_AREA_LIMITS = (1, 18)
+_SOURCE_AREA_LIMITS = (30, 80)
+
+_MOST_GREY_NODES = 100  # On a larger map, nodes that a result does not colour get no dot.
+_MOST_DEVICES = 300  # that are drawn over a colour scale
+_DEVICE_MARKERS = {"valve": "D", "switch": "o", "fuse": "^", "breaker": "s", "recloser": "P"}
+_SEGMENT_COLOURS = np.array(
+    ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9BC1F"]
+)
+
+_DECADES = 6  # on a logarithmic colour scale; what is smaller gets its lightest colour
+
+# A linear colour scale ends at a multiple of a high quantile, if there are enough values for one.
+_OUTLIER_RATIO = 2
+_FEW_VALUES = 20
+_MANY_VALUES = 100
+_QUANTILE_OF_FEW = 0.9
+_QUANTILE_OF_MANY = 0.95
+
+_ALL_NAMED = 40  # nodes; on a larger map only the worst are named
+_WORST_NAMED = 3
+_NAME_LENGTH = 24  # characters
+_NAME_STYLE = {
     "textcoords": "offset points",
     "fontsize": "x-small",
     "parse_math": False,
     "zorder": 7,
     "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
 }
-_LEADER = {"arrowstyle": "-", "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
-_DECADES = 6  # on a logarithmic colour scale; what is smaller gets its lightest colour
-_ALL_NAMED = 40  # nodes; on a larger map only the worst are
-_LETTER = 0.012, 0.026  # about its width and height, as shares of a map
+_LEADER_STYLE = {"arrowstyle": "-", "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
 _CORNERS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
-_WORST = 3
-_MOST_DEVICES = 300  # that are drawn over a colour scale
-_DEVICES = {"valve": "D", "switch": "o", "fuse": "^", "breaker": "s", "recloser": "P"}
-_SEGMENTS = np.array(["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9BC1F"])
+
+# Rough sizes that keep names apart, as shares of the span of the map.
+_LETTER_WIDTH = 0.012
+_LETTER_HEIGHT = 0.026
+_MARKER_RADIUS = 0.015
+_NAME_GAP = 0.008  # between a node and its name
+_CALLOUT_SIZE = np.array([0.3, 0.04])  # the width and height of a name with its value
+_CALLOUT_OFFSET = np.array([0.15, 0.045])  # from an element to the middle of that text
+_RIGHT_MARGIN = 0.25  # in which such a text would run under the colour bar
 
 
 class _Map(NamedTuple):
+    """The axes of a map, and where the elements of its network lie."""
+
     ax: Any
     system: System
-    places: Floats
-    size: float  # of a node's marker
-    lines: NDArray[np.object_]  # each link's vertices
+    node_places: Floats  # a row (x, y) for each node
+    node_area: float  # of a node's marker, in square points
+    link_courses: NDArray[np.object_]  # each link's vertices
 
     @property
-    def middles(self) -> Floats:
-        return np.array([along(line, 0.5) for line in self.lines]).reshape(-1, 2)
+    def link_middles(self) -> Floats:
+        """The point halfway along each link."""
+        return np.array([along(course, 0.5) for course in self.link_courses]).reshape(-1, 2)
 
     @property
-    def devices(self) -> Floats:
-        """Each lies on its link, a quarter of the way from its node."""
+    def device_places(self) -> Floats:
+        """The point of each device: on its link, a quarter of the way from its node."""
         devices = self.system.devices
-        shares = np.where(self.system.tails[devices.links] == devices.nodes, 0.25, 0.75)
-        return np.array(list(map(along, self.lines[devices.links], shares))).reshape(-1, 2)
+        at_tail = self.system.tails[devices.links] == devices.nodes
+        shares = np.where(at_tail, 0.25, 0.75)
+        return np.array(list(map(along, self.link_courses[devices.links], shares))).reshape(-1, 2)
 
-    def add_lines(self, links: Any, **style: Any) -> Any:
-        collection = require("matplotlib.collections", "plotting", "plot").LineCollection
-        return self.ax.add_collection(
-            collection(list(self.lines[links]), capstyle="round", **style)
-        )
+    def draw_links(self, links: Any, **style: Any) -> Any:
+        """Draw the links that the index `links` selects, and return their `LineCollection`."""
+        collections = matplotlib_module("matplotlib.collections")
+        courses = list(self.link_courses[links])
+        lines = collections.LineCollection(courses, capstyle="round", **style)
+        return self.ax.add_collection(lines)
+
+
+class _Colouring(NamedTuple):
+    """The elements that get a colour, and their colours. All arrays go from best to worst."""
+
+    order: Integers  # the elements' indices; the worst are drawn last, and so on top
+    values: Floats  # capped at the top of the scale
+    badness: Floats  # from 0 at the pale end of the scale to 1 at the dark end
+    cmap: Any
+    norm: Any
 
 
 def network(
@@ -77,224 +130,367 @@ def network(
     ax: Any = None,
     positions: Mapping[Any, tuple[float, float]] | None = None,
 ) -> Any:
-    """A map: the nodes coloured by their supply, or the links by their importance or segment.
+    """Draw a map, with the nodes coloured by their supply or the links by importance or segment.
 
-    `figure` names the result's column, the first by default; for segments it may be
-    ``"customers"`` or ``"failure_rate"``, and for a hazard ``"cut_off"`` or ``"gain"``.
+    The worst elements are the darkest and largest, and those with a figure of zero are grey.
 
-    The worst are darkest and largest, and zero is grey. The
-    nodes lie at `positions`, or at their attributes ``x`` and ``y``, ``pos``, or longitude and
-    latitude. Those without are placed among their neighbours.
+    Parameters
+    ----------
+    network
+        The network to draw.
+    result
+        A result of `supply`, `importance`, `supply_importance`, `segments` or `hazard` for this
+        network. Without one, the map shows only the network, its devices and its sources.
+    figure
+        The column of the result to colour by; by default the first. For segments it may be
+        ``"customers"`` or ``"failure_rate"``, and for a hazard ``"cut_off"`` or ``"gain"``.
+    ax
+        The Matplotlib axes to draw on; by default those of a new figure.
+    positions
+        A mapping from node to (x, y). Other nodes lie at their attributes ``x`` and ``y``,
+        ``pos``, or longitude and latitude. Nodes without any are placed among their neighbours.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> from matplotlib.figure import Figure
+    >>> line = nr.Network([("s", "a"), ("a", "b")], links=0.9)
+    >>> nr.plot.network(line, nr.supply(line, ["s"]), ax=Figure().subplots()).get_title()
+    'Supply at each node'
     """
     if not isinstance(result, _Mapped | None):
         raise InputError(
             f"a map shows supply, importance, segments or a hazard, not {type(result).__name__}"
         )
-    places, aspect = places_of(system := system_of(network), positions)
-    lines = np.fromiter(courses_of(system, places), object, len(system.links))
-    drawn = _Map(axes_or_new(ax), system, places, float(np.clip(9000 / len(places), 5, 90)), lines)
-    drawn.add_lines(slice(None), colors=GREY, linewidths=0.8, zorder=1)
-    if result is None:
-        title = f"{len(places):,} nodes and {len(system.links):,} links"
-    elif isinstance(result, Segments):
-        title = _segments(drawn, result, figure)
-    elif isinstance(result, SupplyResult):
-        title = _supply(drawn, result, figure or "unavailability")
-    elif isinstance(result, HazardResult):
-        title = _hazard(drawn, result, figure)
-    else:
-        title = _ranking(drawn, result, figure or next(iter(result.links._columns)))
-    if result is None or len(places) <= 100:
+    system = system_of(network)
+    places, aspect = places_of(system, positions)
+    courses = np.fromiter(courses_of(system, places), object, len(system.links))
+    node_area = float(np.clip(_TOTAL_NODE_AREA / len(places), *_NODE_AREA_LIMITS))
+    ax = axes_or_new(ax)
+    canvas = _Map(ax, system, node_places=places, node_area=node_area, link_courses=courses)
+
+    canvas.draw_links(_ALL_LINKS, colors=GREY, linewidths=0.8, zorder=1)
+    title = _draw_result(canvas, result, figure)
+    if result is None or len(places) <= _MOST_GREY_NODES:
         colour = BLUE if result is None else GREY
-        drawn.ax.scatter(*places.T, s=drawn.size / 3, color=colour, zorder=2, linewidths=0)
-    plain = result is None or (isinstance(result, Segments) and figure is None)
-    if plain or len(system.devices.links) <= _MOST_DEVICES:
-        _mark_devices(drawn, "black" if plain else "dimgrey", 1 if plain else 0.55)
+        ax.scatter(*places.T, s=node_area / 3, color=colour, zorder=2, linewidths=0)
+
+    device_count = len(system.devices.links)
+    if result is None or (isinstance(result, Segments) and figure is None):
+        _mark_devices(canvas, "black", scale=1)
+    elif device_count <= _MOST_DEVICES:
+        # Beside a colour scale the devices must not draw the eye.
+        _mark_devices(canvas, "dimgrey", scale=0.55)
     else:
-        title += f"\n({len(system.devices.links):,} devices are not drawn)"
-    _mark_nodes(drawn, Question(sources=system.sources) if result is None else result._question)
-    ax = drawn.ax
-    if ax.get_legend_handles_labels()[0]:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4}
-        ax.legend(frameon=False, fontsize="small", **below)
+        title += f"\n({device_count:,} devices are not drawn)"
+
+    question = Question(sources=system.sources) if result is None else result._question
+    _mark_sources_and_terminals(canvas, question)
+    if len(places) <= _ALL_NAMED:
+        _name_all_nodes(canvas)
+    _finish_map(ax, title, aspect)
+    return ax
+
+
+def _finish_map(ax: Any, title: str, aspect: float) -> None:
+    """Put the title above the map and the legend below it, and fit the view to the network."""
+    handles, _ = ax.get_legend_handles_labels()
+    if handles:
+        ax.legend(
+            frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4
+        )
     ax.set_title(title, parse_math=False)
     ax.set_aspect(aspect, adjustable="datalim")
     ax.autoscale_view()
     ax.set_axis_off()
-    return ax
 
 
-def _supply(drawn: _Map, result: SupplyResult, figure: str) -> str:
-    _colour_nodes(drawn, result, figure)
+def _draw_result(canvas: _Map, result: _Mapped | None, figure: str | None) -> str:
+    """Colour the map by the result, if there is one, and return the map's title."""
+    if result is None:
+        return f"{len(canvas.node_places):,} nodes and {len(canvas.system.links):,} links"
+    if isinstance(result, Segments):
+        return _draw_segments(canvas, result, figure)
+    if isinstance(result, SupplyResult):
+        return _draw_supply(canvas, result, figure or "unavailability")
+    if isinstance(result, HazardResult):
+        return _draw_hazard(canvas, result, figure)
+    return _draw_ranking(canvas, result, figure or next(iter(result.links._columns)))
+
+
+def _draw_supply(canvas: _Map, result: SupplyResult, figure: str) -> str:
+    """Colour the nodes by a figure of their supply, and return the map's title."""
+    _colour_nodes(canvas, result, figure)
     if result._question.time_unit:
         return f"Supply at each node; SAIDI is {quoted('saidi', result.saidi, result._question)}"
     return "Supply at each node"
 
 
-def _hazard(drawn: _Map, result: HazardResult, figure: str | None) -> str:
-    usual = "gain" if result._question.customers is None else "cut_off"
-    if checks.choice("the figure", figure or usual, ("cut_off", "gain")) == "cut_off":
-        _colour_nodes(drawn, result, "cut_off")
+def _draw_hazard(canvas: _Map, result: HazardResult, figure: str | None) -> str:
+    """Colour the nodes by their risk or the links by their gain, and return the map's title."""
+    default = "gain" if result._question.customers is None else "cut_off"
+    if checks.choice("the figure", figure or default, ("cut_off", "gain")) == "cut_off":
+        _colour_nodes(canvas, result, "cut_off")
         return "How often each node is cut off"
-    values = _column(result.links, drawn.system.link_ids, "gain")
-    order = _colour_links(drawn, values, f"fall in the loss ({result._question.events})")
-    _name_worst(drawn, drawn.system.links.ids, drawn.middles, order, values)
+    gains = _checked_column(result.links, canvas.system.link_ids, "gain")
+    coloured = _colour_links(canvas, gains, f"fall in the loss ({result._question.events})")
+    _name_worst(canvas, canvas.system.links.ids, canvas.link_middles, coloured, gains)
     return "What would be gained if a link always held"
 
 
-def _colour_nodes(drawn: _Map, result: SupplyResult | HazardResult, figure: str) -> None:
-    values = _column(result.nodes, drawn.system.node_ids, figure)
-    name, factor = measure(figure, result, values)
-    counts = result._question.customers
-    served = np.ones(len(values), bool) if counts is None else counts > 0
-    falling = figure == "availability"
-    order, colours, badness = _coloured(
-        values * factor, _top(values[served] * factor), falling=falling
-    )
-    sizes = drawn.size * 0.6 + (drawn.size + 15) * badness**2 * served[order]
-    shades = colours.pop("array")
-    dots = drawn.ax.scatter(*drawn.places[order].T, sizes, shades, zorder=3, lw=0, **colours)
-    _add_scale(drawn, dots, name, values[order] * factor)
-    if len(values) > _ALL_NAMED and not falling:
-        _name_worst(
-            drawn, drawn.system.nodes.ids, drawn.places, order[served[order]], values * factor
-        )
-
-
-def _ranking(drawn: _Map, result: ImportanceResult | SupplyImportanceResult, figure: str) -> str:
-    values = _column(result.links, drawn.system.link_ids, figure)
-    name, factor = measure(figure, result, values)
-    log = isinstance(result, ImportanceResult)
-    order = _colour_links(drawn, values * factor, name, log=log)
-    if log:
+def _draw_ranking(
+    canvas: _Map, result: ImportanceResult | SupplyImportanceResult, figure: str
+) -> str:
+    """Colour the links by a measure of importance, and return the map's title."""
+    values = _checked_column(result.links, canvas.system.link_ids, figure)
+    scale_label, factor = label_and_factor(figure, result, values)
+    values = values * factor
+    if isinstance(result, ImportanceResult):
+        _colour_links(canvas, values, scale_label, log=True)
         return "Which links matter most"
-    _name_worst(drawn, drawn.system.links.ids, drawn.middles, order, values * factor)
+    coloured = _colour_links(canvas, values, scale_label)
+    _name_worst(canvas, canvas.system.links.ids, canvas.link_middles, coloured, values)
     if figure == "saidi_if_down":
         return "What it costs to take each link out"
     return "What customers would gain if a link never failed"
 
 
-def _colour_links(drawn: _Map, values: Floats, name: str, *, log: bool = False) -> Integers:
-    order, colours, badness = _coloured(values, _top(values), log=log)
-    widths = 1.1 + (1.5 if log else 3.5) * badness
-    _add_scale(drawn, drawn.add_lines(order, lw=widths, zorder=2, **colours), name, values[order])
-    return order
-
-
-def _segments(drawn: _Map, result: Segments, figure: str | None) -> str:
-    if (tuple(result.links), tuple(result.nodes)) != (
-        drawn.system.link_ids,
-        drawn.system.node_ids,
-    ):
+def _draw_segments(canvas: _Map, result: Segments, figure: str | None) -> str:
+    """Colour the segments by a figure, or else to tell them apart, and return the map's title."""
+    system = canvas.system
+    if tuple(result.links) != system.link_ids or tuple(result.nodes) != system.node_ids:
         raise InputError("the result is of another network")
-    of_links, of_nodes = np.split(result._coupling.group, [len(result.links)])
+    segment_of_link, segment_of_node = np.split(result._coupling.group, [len(result.links)])
+
     if figure is None:
-        colours, width = _SEGMENTS[_unlike_neighbours(result)], 1 + drawn.size / 50
-        drawn.add_lines(slice(None), colors=colours[of_links], linewidths=width, zorder=2)
-        drawn.ax.scatter(*drawn.places.T, drawn.size / 2, colours[of_nodes], zorder=3, lw=0)
+        colours = _SEGMENT_COLOURS[_distinct_colours(result)]
+        width = 1 + canvas.node_area / 50
+        canvas.draw_links(_ALL_LINKS, colors=colours[segment_of_link], linewidths=width, zorder=2)
+        canvas.ax.scatter(
+            *canvas.node_places.T,
+            s=canvas.node_area / 2,
+            c=colours[segment_of_node],
+            zorder=3,
+            lw=0,
+        )
         return f"{len(result):,} segments"
+
     by_customers = checks.choice("the figure", figure, ("customers", "failure_rate")) == "customers"
-    known = result._losses if by_customers else result._rates
-    if None in known:
+    segment_values = result._losses if by_customers else result._rates
+    if None in segment_values:
         raise InputError(f"{figure!r} needs {'sources' if by_customers else 'failure rates'}")
-    values = np.array(known, float)[of_links]
-    name, factor = measure(figure, result, values)
-    _colour_links(drawn, values * factor, name)
+    values = np.array(segment_values, float)[segment_of_link]
+    scale_label, factor = label_and_factor(figure, result, values)
+    _colour_links(canvas, values * factor, scale_label)
     return "Who loses supply while a segment is out" if by_customers else "Failures of each segment"
 
 
-def _unlike_neighbours(result: Segments) -> Integers:
-    """For each segment, the colour that is rarest among those that it touches."""
-    group, devices = result._coupling.group, result._system.devices
-    sides = group[devices.links].tolist(), group[len(result.links) + devices.nodes].tolist()
-    earlier: list[list[int]] = [[] for _ in range(len(result))]
-    for pair in zip(*sides, strict=True):
-        earlier[max(pair)].append(min(pair))
-    colours, count = np.zeros(len(result), np.int64), len(_SEGMENTS)
-    for segment, others in enumerate(earlier):
-        taken = colours[others].tolist()
-        colours[segment] = min(((segment + n) % count for n in range(count)), key=taken.count)
+def _distinct_colours(result: Segments) -> Integers:
+    """Return for each segment an index into `_SEGMENT_COLOURS`, by greedy graph colouring.
+
+    A segment gets the colour that is rarest among the earlier segments that it touches.
+    """
+    # The segment of every link, and then that of every node. A device lies between two of them.
+    segment_of = result._coupling.group
+    devices = result._system.devices
+    link_sides = segment_of[devices.links].tolist()
+    node_sides = segment_of[len(result.links) + devices.nodes].tolist()
+    earlier_neighbours: list[list[int]] = [[] for _ in range(len(result))]
+    for sides in zip(link_sides, node_sides, strict=True):
+        earlier_neighbours[max(sides)].append(min(sides))
+
+    colour_count = len(_SEGMENT_COLOURS)
+    colours = np.zeros(len(result), np.int64)
+    for segment, neighbours in enumerate(earlier_neighbours):
+        taken = colours[neighbours].tolist()
+        # Each segment starts at another colour, so that ties are spread over the palette.
+        candidates = ((segment + shift) % colour_count for shift in range(colour_count))
+        colours[segment] = min(candidates, key=taken.count)
     return colours
 
 
-def _column(table: Any, ids: tuple[Id, ...], figure: str) -> Floats:
+def _checked_column(table: Any, ids: tuple[Id, ...], figure: str) -> Floats:
+    """Return a column of a result's table, whose rows must be the elements with these ids."""
     if tuple(table) != ids:
         raise InputError("the result is of another network")
     return np.asarray(table.column(figure))
 
 
-def _top(values: Floats) -> float | None:
-    """The end of a scale. A few far worse nodes must not make all the others look alike."""
-    known = values[np.isfinite(values) & (values > 0)]
-    if not len(known):
+def _colour_nodes(canvas: _Map, result: SupplyResult | HazardResult, figure: str) -> None:
+    """Draw the nodes with colours and sizes that show a figure, and add the colour bar.
+
+    Nodes without customers do not set the top of the scale, stay small, and are not named among
+    the worst.
+    """
+    values = _checked_column(result.nodes, canvas.system.node_ids, figure)
+    scale_label, factor = label_and_factor(figure, result, values)
+    values = values * factor
+    customers = result._question.customers
+    has_customers = np.ones(len(values), bool) if customers is None else customers > 0
+    low_is_bad = figure == "availability"
+
+    colouring = _colouring(values, _top_of_scale(values[has_customers]), low_is_bad=low_is_bad)
+    order = colouring.order
+    extra_areas = (canvas.node_area + 15) * colouring.badness**2
+    dots = canvas.ax.scatter(
+        *canvas.node_places[order].T,
+        s=canvas.node_area * 0.6 + np.where(has_customers[order], extra_areas, 0),
+        c=colouring.values,
+        cmap=colouring.cmap,
+        norm=colouring.norm,
+        zorder=3,
+        lw=0,
+    )
+    _add_colour_bar(canvas, dots, scale_label, values[order])
+    if len(values) > _ALL_NAMED and not low_is_bad:
+        candidates = order[has_customers[order]]
+        _name_worst(canvas, canvas.system.nodes.ids, canvas.node_places, candidates, values)
+
+
+def _colour_links(canvas: _Map, values: Floats, scale_label: str, *, log: bool = False) -> Integers:
+    """Draw the links with colours and widths that show the values, and add the colour bar.
+
+    Return the indices of the links that got a colour.
+    """
+    colouring = _colouring(values, _top_of_scale(values), log=log)
+    extra_width = 1.5 if log else 3.5
+    lines = canvas.draw_links(
+        colouring.order,
+        lw=1.1 + extra_width * colouring.badness,
+        zorder=2,
+        array=colouring.values,
+        cmap=colouring.cmap,
+        norm=colouring.norm,
+    )
+    _add_colour_bar(canvas, lines, scale_label, values[colouring.order])
+    return colouring.order
+
+
+def _top_of_scale(values: Floats) -> float | None:
+    """Return the value at which a linear colour scale ends, or None if no value is positive.
+
+    It may lie below the largest value, since a few far worse elements must not make all the
+    others look alike.
+    """
+    positive = values[np.isfinite(values) & (values > 0)]
+    if not len(positive):
         return None
-    usual = np.quantile(known, 0.95 if len(known) >= 100 else 0.9)
-    return float(min(known.max(), 2 * usual if len(known) >= 20 else np.inf))
+    if len(positive) < _FEW_VALUES:
+        return float(positive.max())
+    share = _QUANTILE_OF_MANY if len(positive) >= _MANY_VALUES else _QUANTILE_OF_FEW
+    return float(min(positive.max(), _OUTLIER_RATIO * np.quantile(positive, share)))
 
 
-def _coloured(
-    values: Floats, top: float | None = None, *, log: bool = False, falling: bool = False
-) -> tuple[Integers, dict[str, Any], Floats]:
-    """Those with a positive figure, the worst last; what colours them; and how bad each is."""
-    colors = require("matplotlib.colors", "plotting", "plot")
-    order = np.flatnonzero(values >= 0 if falling else values > 0)
-    order = order[np.argsort(-values[order] if falling else values[order], kind="stable")]
-    finite = values[order][np.isfinite(values[order])]
+def _colouring(
+    values: Floats, top: float | None, *, log: bool = False, low_is_bad: bool = False
+) -> _Colouring:
+    """Return the colours of the elements with a positive value, and also zero if `low_is_bad`.
+
+    The scale runs from zero to `top`. With `log` or `low_is_bad` it follows the values instead.
+    """
+    colors = matplotlib_module("matplotlib.colors")
+    if low_is_bad:
+        order = np.flatnonzero(values >= 0)
+        order = order[np.argsort(-values[order], kind="stable")]
+    else:
+        order = np.flatnonzero(values > 0)
+        order = order[np.argsort(values[order], kind="stable")]
+    ordered = values[order]
+
+    finite = ordered[np.isfinite(ordered)]
     high = finite.max() if len(finite) else 1.0
     if log:
-        low = min(max(finite.min(initial=high), high / 10**_DECADES), high / 2)
-        norm = colors.LogNorm(low, high, clip=True)
-    elif falling:
+        low = max(finite.min(initial=high), high / 10**_DECADES)
+        norm = colors.LogNorm(min(low, high / 2), high, clip=True)
+    elif low_is_bad:
         norm = colors.Normalize(finite.min(initial=high), high, clip=True)
     else:
         high = top or high
         norm = colors.Normalize(0, high, clip=True)
-    shown = np.minimum(values[order], high)
-    place = np.asarray(norm(shown)) if len(order) else shown
-    colours = {"array": shown, "cmap": heat().reversed() if falling else heat(), "norm": norm}
-    return order, colours, 1 - place if falling else place
+
+    capped = np.minimum(ordered, high)
+    badness = np.asarray(norm(capped)) if len(order) else capped
+    cmap = heat_colours()
+    if low_is_bad:
+        badness = 1 - badness
+        cmap = cmap.reversed()
+    return _Colouring(order=order, values=capped, badness=badness, cmap=cmap, norm=norm)
 
 
-def _add_scale(drawn: _Map, coloured: Any, name: str, values: Floats) -> None:
-    if len(values):
-        ends = values.min() < coloured.norm.vmin, values.max() > coloured.norm.vmax
-        extend = ("neither", "min", "max", "both")[int(ends[0]) + 2 * int(ends[1])]
-        bar = drawn.ax.figure.colorbar(coloured, ax=drawn.ax, shrink=0.8, extend=extend)
-        bar.set_label(name, parse_math=False)
+def _add_colour_bar(canvas: _Map, artist: Any, scale_label: str, values: Floats) -> None:
+    """Add the colour bar of an artist, with a pointed end wherever values lie beyond the scale."""
+    if not len(values):
+        return
+    some_below = values.min() < artist.norm.vmin
+    if values.max() > artist.norm.vmax:
+        extend = "both" if some_below else "max"
+    else:
+        extend = "min" if some_below else "neither"
+    bar = canvas.ax.figure.colorbar(artist, ax=canvas.ax, shrink=0.8, extend=extend)
+    bar.set_label(scale_label, parse_math=False)
 
 
-def _name_worst(drawn: _Map, ids: Any, places: Floats, order: Integers, values: Floats) -> None:
-    """A name goes above or below its element, with a line to it, and never over another."""
-    names, span, used = ids.names, np.ptp(drawn.places, axis=0).max(), places[:0]
-    for at in order[np.lexsort((order, -values[order]))][:_WORST].tolist():
-        # Near the right edge a name would run under the colour scale.
-        way = -1 if places[at, 0] > drawn.places[:, 0].max() - 0.25 * span else 1
-        for side in (1, -1, 2, -2):
-            spot = places[at] + span * np.array([way * 0.15, side * 0.045])
-            if not (abs(used - spot) < span * np.array([0.3, 0.04])).all(1).any():
-                used = np.vstack([used, spot])
-                text = f"{short(names[at] or label(ids.ids[at]), 24)}: {rounded(values[at])}"
-                drawn.ax.annotate(text, places[at], **_with_leader(way, side))
-                break
+def _name_worst(
+    canvas: _Map, ids: Any, places: Floats, candidates: Integers, values: Floats
+) -> None:
+    """Write the names and values of the few `candidates` whose values are largest.
+
+    A name goes above or below its element, with a line to it. It is left out if it would cover
+    another.
+    """
+    names = ids.names
+    span = np.ptp(canvas.node_places, axis=0).max()
+    right_margin = canvas.node_places[:, 0].max() - _RIGHT_MARGIN * span
+    worst_first = candidates[np.lexsort((candidates, -values[candidates]))]
+    taken_spots = np.empty((0, 2))
+    for element in worst_first[:_WORST_NAMED].tolist():
+        place = places[element]
+        across = -1 if place[0] > right_margin else 1
+        for lines_up in (1, -1, 2, -2):
+            spot = place + span * (np.array([across, lines_up]) * _CALLOUT_OFFSET)
+            overlaps = (abs(taken_spots - spot) < span * _CALLOUT_SIZE).all(axis=1)
+            if overlaps.any():
+                continue
+            taken_spots = np.vstack([taken_spots, spot])
+            name = shortened(names[element] or label(ids.ids[element]), _NAME_LENGTH)
+            _add_callout(canvas.ax, f"{name}: {rounded(values[element])}", place, across, lines_up)
+            break
 
 
-def _with_leader(way: int, side: int) -> dict[str, Any]:
-    """The style of a name that stands to the right or left, and so many lines up."""
-    leader = _LEADER | {"relpos": (int(way < 0), 0.5)}
-    align = {"ha": "left" if way > 0 else "right", "va": "center"}
-    return _LABEL | align | {"xytext": (12 * way, 16 * side), "arrowprops": leader}
+def _add_callout(ax: Any, text: str, place: Floats, across: int, lines_up: int) -> None:
+    """Write a text with a line to `place`: to its right if `across` is 1, or its left if -1."""
+    to_the_right = across > 0
+    line_start = (0, 0.5) if to_the_right else (1, 0.5)  # within the box of the text
+    ax.annotate(
+        text,
+        place,
+        xytext=(12 * across, 16 * lines_up),
+        ha="left" if to_the_right else "right",
+        va="center",
+        arrowprops=_LEADER_STYLE | {"relpos": line_start},
+        **_NAME_STYLE,
+    )
 
 
-def _mark_devices(drawn: _Map, colour: str, scale: float) -> None:
-    """Beside a colour scale they must not draw the eye."""
-    kinds = [(device.kind, bool(device.standby)) for device in drawn.system.listed_devices()]
-    all_places = drawn.devices
-    for kind, standby in sorted(set(kinds)):
-        places = all_places[[own == (kind, standby) for own in kinds]]
-        drawn.ax.scatter(
+def _mark_devices(canvas: _Map, colour: str, scale: float) -> None:
+    """Draw each kind of device with its own marker, whose area is multiplied by `scale`.
+
+    Standby devices are hollow instead, and have twice the usual area.
+    """
+    categories = [(device.kind, bool(device.standby)) for device in canvas.system.listed_devices()]
+    all_places = canvas.device_places
+    for kind, standby in sorted(set(categories)):
+        places = all_places[[category == (kind, standby) for category in categories]]
+        area = float(np.clip(_TOTAL_DEVICE_AREA / len(categories), *_DEVICE_AREA_LIMITS))
+        canvas.ax.scatter(
             *places.T,
-            s=float(np.clip(1500 / len(kinds), 1, 18)) * (2 if standby else scale),
-            marker=_DEVICES[kind],
+            s=area * (2 if standby else scale),
+            marker=_DEVICE_MARKERS[kind],
             facecolors="white" if standby else colour,
             edgecolors=colour,
             linewidths=0.8 if standby else 0,
@@ -303,35 +499,50 @@ def _mark_devices(drawn: _Map, colour: str, scale: float) -> None:
         )
 
 
-def _mark_nodes(drawn: _Map, question: Question) -> None:
-    ids, size = drawn.system.nodes.ids, float(np.clip(1.3 * drawn.size, 30, 80))
-    for name, nodes, style in (
-        ("source", question.sources, {"marker": "s", "facecolors": BLUE, "edgecolors": "white"}),
-        (
-            "target" if question.sources else "terminal",
-            question.terminals,
-            {"facecolors": "none", "edgecolors": BLUE, "linewidths": 2},
-        ),
-    ):
+def _mark_sources_and_terminals(canvas: _Map, question: Question) -> None:
+    """Draw a square on each source of the analysis, and a ring around each terminal or target."""
+    area = float(np.clip(1.3 * canvas.node_area, *_SOURCE_AREA_LIMITS))
+
+    def mark(nodes: tuple[Id, ...], **style: Any) -> None:
         if nodes:
-            places = drawn.places[list(map(ids.position, nodes))]
-            scaled = size if name == "source" else 2 * size
-            drawn.ax.scatter(*places.T, s=scaled, label=name, zorder=5, **style)
-    if len(ids) <= _ALL_NAMED:
-        _name_all(drawn)
+            rows = [canvas.system.nodes.ids.position(node) for node in nodes]
+            canvas.ax.scatter(*canvas.node_places[rows].T, zorder=5, **style)
+
+    mark(question.sources, label="source", s=area, marker="s", facecolors=BLUE, edgecolors="white")
+    mark(
+        question.terminals,
+        label="target" if question.sources else "terminal",
+        s=2 * area,
+        facecolors="none",
+        edgecolors=BLUE,
+        linewidths=2,
+    )
 
 
-def _name_all(drawn: _Map) -> None:
-    """Each name goes to the first corner of its node where it covers the fewest others."""
-    span = float(np.ptp(drawn.places, axis=0).max()) or 1
-    centres = np.vstack([drawn.places, drawn.devices]) / span
-    reaches = np.full(centres.shape, 0.015)
-    for node, place in zip(drawn.system.node_ids, drawn.places, strict=True):
-        reach = np.array([_LETTER[0] * len(label(node)), _LETTER[1]]) / 2
-        tried = place / span + _CORNERS * (reach + 0.008)
-        covered = (abs(tried[:, None] - centres) < reach + reaches).all(axis=2).sum(axis=1)
-        across, up = _CORNERS[best := int(covered.argmin())].tolist()
-        centres, reaches = np.vstack([centres, tried[best]]), np.vstack([reaches, reach])
-        sides = {"ha": "left" if across > 0 else "right", "va": "bottom" if up > 0 else "top"}
-        style = _LABEL | sides | {"xytext": (4 * across, 4 * up)}
-        drawn.ax.annotate(label(node), place, **style)
+def _name_all_nodes(canvas: _Map) -> None:
+    """Write each node's id at the first of its corners where that covers the fewest other things.
+
+    Every marker, and every name that is already written, is a box with a centre and half its
+    width and height, as shares of the span of the map.
+    """
+    span = float(np.ptp(canvas.node_places, axis=0).max()) or 1
+    centres = np.vstack([canvas.node_places, canvas.device_places]) / span
+    half_sizes = np.full(centres.shape, _MARKER_RADIUS)
+    for node, place in zip(canvas.system.node_ids, canvas.node_places, strict=True):
+        name = label(node)
+        half_size = np.array([_LETTER_WIDTH * len(name), _LETTER_HEIGHT]) / 2
+        candidates = place / span + _CORNERS * (half_size + _NAME_GAP)
+        overlaps = (abs(candidates[:, None] - centres) < half_size + half_sizes).all(axis=2)
+        corner = int(overlaps.sum(axis=1).argmin())
+        centres = np.vstack([centres, candidates[corner]])
+        half_sizes = np.vstack([half_sizes, half_size])
+
+        across, up = _CORNERS[corner].tolist()
+        canvas.ax.annotate(
+            name,
+            place,
+            xytext=(4 * across, 4 * up),
+            ha="left" if across > 0 else "right",
+            va="bottom" if up > 0 else "top",
+            **_NAME_STYLE,
+        )

@@ -1,4 +1,4 @@
-"""What the pictures share."""
+"""The colours, labels and checks that all plots share."""
 
 from typing import Any
 
@@ -13,35 +13,65 @@ from netrel.output.figures import axis_label
 from netrel.planning.ranking import SupplyImportanceResult
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B4B4B4"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+PURPLE = "#CC79A7"
+
+GREY = "#B4B4B4"
+BAND_OPACITY = 0.25
+GRID_OPACITY = 0.3
+
+_PALEST_HEAT = 0.12  # the share of Matplotlib's colour map that is left out at its pale end
+_HEAT_SHADES = 256
 
 
-def heat() -> Any:
-    """From pale yellow to dark red. Its lightness falls steadily, so the worst is the darkest."""
-    matplotlib = require("matplotlib", "plotting", "plot")
-    shades = matplotlib.colormaps["YlOrRd"](np.linspace(0.12, 1, 256))
-    return require("matplotlib.colors", "plotting", "plot").ListedColormap(shades)
+def matplotlib_module(name: str) -> Any:
+    """Import a module of Matplotlib, or raise an error that says how to install it."""
+    return require(name, "plotting", "plot")
 
 
-def measure(figure: str, result: Any, values: Floats) -> tuple[str, float]:
-    """What a column of a result is called, with its unit, and the factor that brings it there."""
-    ranking = isinstance(result, SupplyImportanceResult)
-    per = result.links._per if ranking else None
+def heat_colours() -> Any:
+    """Return the colour map that runs from pale yellow to dark red.
+
+    Its lightness falls steadily, so the worst value is the darkest.
+    """
+    yellow_to_red = matplotlib_module("matplotlib").colormaps["YlOrRd"]
+    shades = yellow_to_red(np.linspace(_PALEST_HEAT, 1, _HEAT_SHADES))
+    return matplotlib_module("matplotlib.colors").ListedColormap(shades)
+
+
+def label_and_factor(figure: str, result: Any, values: Floats) -> tuple[str, float]:
+    """Return the axis label for the column `figure` of a result, and the factor to its unit.
+
+    The size of the `values` decides between units, such as hours or minutes a year.
+    """
+    is_ranking = isinstance(result, SupplyImportanceResult)
+    per = result.links._per if is_ranking else None
     question = Question() if isinstance(result, ImportanceResult) else result._question
-    return axis_label(figure, question, values, saved=ranking, per=per)
+    return axis_label(figure, question, values, saved=is_ranking, per=per)
 
 
-def short(text: str, most: int = 32) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}\u2026"
+def shortened(text: str, max_length: int = 32) -> str:
+    """Return the text, cut off with an ellipsis if it is longer than `max_length`."""
+    if len(text) <= max_length:
+        return text
+    return f"{text[: max_length - 1]}\u2026"
 
 
-def expect(result: object, *kinds: type) -> None:
+def check_result(result: object, *kinds: type) -> None:
+    """Raise an `InputError` unless the result is of one of the `kinds` that a plot can show."""
     if not isinstance(result, kinds):
         wanted = " or a ".join(kind.__name__ for kind in kinds)
         raise InputError(f"this plot needs a {wanted}, not {type(result).__name__}")
 
 
 def axes_or_new(ax: Any) -> Any:
+    """Return `ax`, or the axes of a new pyplot figure if it is None."""
     if ax is None:
-        return require("matplotlib.pyplot", "plotting", "plot").subplots(layout="constrained")[1]
+        _, ax = matplotlib_module("matplotlib.pyplot").subplots(layout="constrained")
     return ax
+
+
+def next_curve_colour(ax: Any) -> str | None:
+    """Return blue for the first curve on the axes, and later None, so that Matplotlib chooses."""
+    return None if ax.lines else BLUE
