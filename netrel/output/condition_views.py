@@ -1,4 +1,4 @@
-"""What the results about many conditions show: events, and the steps of a load."""
+"""The views of results about many conditions: the events of a hazard, and the steps of a load."""
 
 from __future__ import annotations
 
@@ -15,74 +15,89 @@ if TYPE_CHECKING:
     from netrel.analyses.hazard.result import HazardResult
     from netrel.analyses.question import Question
 
+_LITRES_PER_M3 = 1000
 
-def _how(result: Any) -> Lines:
+# The columns of a hazard's tables that are sums over the events, and their headings.
+_SUMMED = {"cut_off": "cut off", "gain": "gain", "contribution": "contribution", "rate": "rate"}
+
+
+def _method_lines(result: Any) -> Lines:
+    """Return the lines for the method, the number of samples, and a failure to converge."""
     lines: Lines = [("method", result.method)]
-    lines += (
-        [("samples", f"{result.samples:,}; the intervals are at 95%")] if result.samples else []
-    )
-    return lines + [("converged", False)] * (not result.converged)
+    if result.samples:
+        lines.append(("samples", f"{result.samples:,}; the intervals are at 95%"))
+    if not result.converged:
+        lines.append(("converged", False))
+    return lines
 
 
 def of_hazard(result: HazardResult, rows: int | None) -> list[Section]:
+    """Return the sections of `hazard`: the total loss, and the tables of events and elements."""
     question = result._question
     measure = measure_of("cut_off", question)
-    name = "Failures" if question.customers is None else "Share cut off"
-    lead: Lines = [(name, measure.text(result.cut_off) + measure.between(result.interval))]
+    has_customers = question.customers is not None
+
+    total = measure.text(result.cut_off) + measure.between(result.interval)
+    lead: Lines = [("Share cut off" if has_customers else "Failures", total)]
     for share in result._shares:
-        found = result.exceedance(share)
-        lead.append(
-            (
-                f"Over {100 * share:.4g}% at once",
-                measure.text(found) + measure.between(found.interval),
-            )
-        )
+        rate = result.exceedance(share)
+        text = measure.text(rate) + measure.between(rate.interval)
+        lead.append((f"Over {100 * share:.4g}% at once", text))
+
     meaning = "each event's loss, how often each node is cut off, and the gain if an element held"
     about = [
         ("events", f"{len(result.events):,}"),
-        *_how(result),
+        *_method_lines(result),
         *assumptions(question),
         ("below", meaning),
     ]
-    summed = {"cut_off": "cut off", "gain": "gain", "contribution": "contribution", "rate": "rate"}
-    measures = {field: measure._replace(name=words) for field, words in summed.items()}
-    own = Measure("chance to fail" if question.customers is None else "share cut off")
-    tables = [_of_table(result.events, measures | {"cut_off": own}, rows)]
+
+    measures = {field: measure._replace(name=heading) for field, heading in _SUMMED.items()}
+    loss_in_event = Measure("share cut off" if has_customers else "chance to fail")
+    tables = [_of_table(result.events, measures | {"cut_off": loss_in_event}, rows)]
     for table in (result.nodes, result.links, result.risks):
-        known = table._known()
-        if shown := {f: m for f, m in measures.items() if f in known and known[f].any()}:
-            tables.append(_of_table(table, shown, rows))
+        columns = table._known()
+        not_all_zero = {
+            field: measures[field]
+            for field in measures
+            if field in columns and columns[field].any()
+        }
+        if not_all_zero:
+            tables.append(_of_table(table, not_all_zero, rows))
     return [Section(lead), Section(about), *tables]
 
 
 def energy_measure(question: Question) -> Measure:
-    """Of a demand times hours."""
-    unit = question.demand_unit
-    kind, size = of_amount(unit or "")
-    if kind == "flow":
-        return Measure("EENS", "m3", float(size) * ratio("hour", "second") / 1000, "m3")
-    own = f"{unit}h" if kind == "power" else f"{unit or 'units of demand'} times hours"
-    return Measure("EENS", own, 1, own)
+    """Return the measure of EENS, which is a demand times hours: an energy, or a volume."""
+    demand_unit = question.demand_unit
+    kind, size = of_amount(demand_unit or "")
+    if kind == "flow":  # The size is in litres a second.
+        factor = float(size) * ratio("hour", "second") / _LITRES_PER_M3
+        return Measure("EENS", unit="m3", factor=factor, short="m3")
+    if kind == "power":
+        unit = f"{demand_unit}h"
+    else:
+        unit = f"{demand_unit or 'units of demand'} times hours"
+    return Measure("EENS", unit, factor=1, short=unit)
 
 
 def of_adequacy(result: AdequacyResult, rows: int | None) -> list[Section]:
+    """Return the sections of `adequacy`: its indices, and tables by time or else by element."""
     energy = energy_measure(result._question)
-    lead: Lines = [
-        (
-            words,
-            measure.text(value)
-            + f" ({name.upper()[:4]})"
-            + measure.between(getattr(result, f"{name}_interval")),
-        )
-        for name, words, measure in (
-            ("lole", "Time with a loss", Measure("", "hours")),
-            ("lole_days", "Daily peaks with a loss", Measure("", "days")),
-            ("eens", "Not served", energy),
-            ("lolf", "Losses", Measure()),
-        )
-        if (value := getattr(result, name)) is not None
-    ]
-    about, tables = [*_how(result), *result._question.remarks], [result.months, result.hours]
+    lead: Lines = []
+    for field, name, acronym, measure in (
+        ("lole", "Time with a loss", "LOLE", Measure(unit="hours")),
+        ("lole_days", "Daily peaks with a loss", "LOLE", Measure(unit="days")),
+        ("eens", "Not served", "EENS", energy),
+        ("lolf", "Losses", "LOLF", Measure()),
+    ):
+        value = getattr(result, field)
+        if value is not None:
+            interval = measure.between(getattr(result, f"{field}_interval"))
+            lead.append((name, f"{measure.text(value)} ({acronym}){interval}"))
+
+    about = [*_method_lines(result), *result._question.remarks]
+    tables = [result.months, result.hours]
     if result._ranked:
         about.append(("below", "how far the figures would fall if the element never failed"))
         tables = [table for table in result._tables if table.column("eens").any()]
@@ -91,11 +106,13 @@ def of_adequacy(result: AdequacyResult, rows: int | None) -> list[Section]:
 
 
 def _of_table(table: Any, measures: dict[str, Measure], rows: int | None) -> Section:
-    """The columns that have a measure, each followed by its error."""
-    (order, columns), known = first_rows(table, rows), table._known()
+    """Return a table's first rows in the columns that have a measure, each with its error."""
+    order, columns = first_rows(table, rows)
+    figures = table._known()
     for field, measure in measures.items():
-        error = "error" if field == "cut_off" and "error" in known else f"{field}_error"
-        for name, heading in ((field, measure.heading(measure.name)), (error, f"error\t{field}")):
-            if name in known:
-                columns[heading] = list(map(measure.number, known[name][order].tolist()))
+        error_field = "error" if field == "cut_off" and "error" in figures else f"{field}_error"
+        headings = {field: measure.heading(measure.name), error_field: f"error\t{field}"}
+        for name, heading in headings.items():
+            if name in figures:
+                columns[heading] = list(map(measure.number, figures[name][order].tolist()))
     return Section.of_columns(columns, len(table))

@@ -12,22 +12,32 @@ from netrel._support.units import of_amount, ratio
 from netrel.analyses.question import Question
 from netrel.output.numbers import rounded
 
-Ends = tuple[float, float]
+Ends = tuple[float, float]  # the lower and the upper end of an interval
 
-SHARE, RATE, DURATION, DEMAND = "share of time", "rate", "duration", "demand"
-MONEY, IN_EVENTS = "money", "sum over events"
-HOURS = ratio("year", "hour")
+# The kinds of figure. The kind decides the unit.
+SHARE = "share of time"
+RATE = "rate"
+DURATION = "duration"
+DEMAND = "demand"
+MONEY = "money"
+IN_EVENTS = "sum over events"
+
+HOURS = ratio("year", "hour")  # in a year
+_WATTS_PER_MW = 1e6
+_LITRES_PER_M3 = 1000
 _LOOSE = 0.1  # the relative error past which a figure with no interval of its own is left out
 
 
 class Wording(NamedTuple):
+    """What a figure is called, and of which kind it is."""
+
     name: str
-    kind: str = ""
+    kind: str = ""  # empty for a plain number
     heading: str = ""  # in a narrow table, if the name is too long
     acronym: str = ""  # of a customer index
 
 
-# By the name of a result's field.
+# The wording of each figure, by the name of its field in a result.
 FIGURES = {
     "unavailability": Wording("out of service", SHARE, "out"),
     "frequency": Wording("interruptions", RATE),
@@ -54,106 +64,142 @@ FIGURES = {
     "rrw": Wording("risk reduction worth"),
     "frequency_share": Wording("share of the failure frequency"),
 }
+
+# The headings of fields that belong to another figure, by the affix that marks them.
 _PART_HEADINGS = {"_low": "at least", "_high": "at most", "switching_": "switching"}
 
 
 def main_figure(field: str) -> str:
-    """The one of which a field is the error, a part, or an end of the interval."""
+    """Return the figure of which a field is the error, a part, or an end of the interval.
+
+    For ``saidi_error`` that is ``saidi``. A bare ``error`` or ``interval`` is the unavailability's.
+    """
     return re.sub("^switching_|(_?(error|interval|low|high))+$", "", field) or "unavailability"
 
 
 def wording(field: str) -> Wording:
-    own = FIGURES.get(main_figure(field), Wording(""))
+    """Return the wording of any field. One that is not in `FIGURES` has its main figure's kind."""
+    main = FIGURES.get(main_figure(field), Wording(""))
     if field in FIGURES:
-        return own
-    part = next((words for affix, words in _PART_HEADINGS.items() if affix in field), "")
-    return Wording(field.replace("_", " "), own.kind, part)
+        return main
+    heading = next((words for affix, words in _PART_HEADINGS.items() if affix in field), "")
+    return Wording(name=field.replace("_", " "), kind=main.kind, heading=heading)
 
 
 def saving(field: str) -> str | None:
-    """What an index is called in a ranking, where it is the fall that an element could bring."""
+    """Return what an index is called in a ranking, such as "SAIDI saved"; None for other fields.
+
+    In a ranking, an index is the fall that an element could bring.
+    """
     return f"{aim_of(field)} saved" if field in ("saidi", "saifi", "unserved_demand") else None
 
 
 def aim_of(field: str) -> str:
-    """What a plan is said to lower."""
-    return FIGURES[field].acronym or "outage " * (field == "cost") + field.replace("_", " ")
+    """Return what a plan that minimizes this field is said to lower, such as "SAIDI"."""
+    if field == "cost":
+        return "outage cost"
+    return FIGURES[field].acronym or field.replace("_", " ")
 
 
 def capital(text: str) -> str:
+    """Return the text with a capital first letter, and the rest unchanged."""
     return text[:1].upper() + text[1:]
 
 
 class Measure(NamedTuple):
-    """A figure times `factor` is in `unit`, which is `short` in a heading."""
+    """How a figure is shown: its name, its unit, and the conversion to that unit.
+
+    The methods take values as a result holds them, and apply the `factor` themselves.
+    """
 
     name: str = ""
-    unit: str = ""
-    factor: float = 1.0
-    short: str = ""
-    digits: Callable[[float], str] = rounded
+    unit: str = ""  # as it follows a number, such as "hours a year"
+    factor: float = 1.0  # A figure times this is in the unit.
+    short: str = ""  # the unit in a heading, such as "h/year"
+    digits: Callable[[float], str] = rounded  # writes a converted number
 
     def number(self, value: float) -> str:
+        """Return the converted value as text, without its unit."""
         return self.digits(value * self.factor)
 
     def with_unit(self, number: str) -> str:
-        return f"{number}{' ' * (self.unit[:1] != '%')}{self.unit}".rstrip()
+        """Return the text of a number followed by the unit. A percent sign follows directly."""
+        space = "" if self.unit.startswith("%") else " "
+        return f"{number}{space}{self.unit}".rstrip()
 
     def text(self, value: float) -> str:
+        """Return the converted value as text, with its unit."""
         return self.with_unit(self.number(value))
 
     def between(self, ends: Ends | None) -> str:
-        """What follows a figure that has an interval, if the difference shows."""
+        """Return the words that follow a figure with an interval; empty if its ends look alike."""
         low, high = map(self.number, ends or (0, 0))
-        return f", between {low} and {high}" * (low != high)
+        return "" if low == high else f", between {low} and {high}"
 
     def heading(self, name: str) -> str:
+        """Return the heading of a column: the name, with the short unit if there is one."""
         return f"{name} ({self.short})" if self.short else name
 
 
 def measure_of(field: str, question: Question, values: ArrayLike = 1) -> Measure:
-    """Shares that all stay below an hour a year get minutes."""
-    (name, kind, *_), time_unit = wording(field), question.time_unit
+    """Return the measure in which to show a field of a result.
+
+    A share of time is in hours a year, or in minutes if all the `values` stay below an hour.
+    """
+    words = wording(field)
+    name, kind = words.name, words.kind
     if kind == DEMAND:
-        return Measure(name, *_unit_of_demand(question))
+        return _demand_measure(name, question)
     if kind == IN_EVENTS:
-        return Measure(name, question.events or "", short="1/year" * (question.events == "a year"))
+        short = "1/year" if question.events == "a year" else ""
+        return Measure(name, unit=question.events or "", short=short)
+
+    time_unit = question.time_unit
     if time_unit is None or not kind or (question.instant and kind == SHARE):
         return Measure(name)
     if kind == DURATION:
-        return Measure(name, "hours", ratio(time_unit, "hour"), "h")
+        return Measure(name, unit="hours", factor=ratio(time_unit, "hour"), short="h")
     if kind == MONEY:
-        money = question.currency or ""
-        yearly = f"{money} a year".lstrip(), ratio("year", time_unit), f"{money or 1}/year"
-        return Measure(name, *yearly)
+        currency = question.currency or ""
+        unit = f"{currency} a year".lstrip()
+        return Measure(name, unit, factor=ratio("year", time_unit), short=f"{currency or 1}/year")
     if kind == RATE:
-        return Measure(name, "a year", ratio("year", time_unit), "1/year")
-    if 0 < HOURS * np.nanmax(np.abs(np.append(values, 0))) < 1:
-        return Measure(name, "minutes a year", 60 * HOURS, "min/year")
-    return Measure(name, "hours a year", HOURS, "h/year")
+        return Measure(name, unit="a year", factor=ratio("year", time_unit), short="1/year")
+
+    largest_share = np.nanmax(np.abs(np.append(values, 0)))
+    if 0 < HOURS * largest_share < 1:
+        return Measure(name, unit="minutes a year", factor=60 * HOURS, short="min/year")
+    return Measure(name, unit="hours a year", factor=HOURS, short="h/year")
 
 
-def _unit_of_demand(question: Question) -> tuple[str, float, str]:
-    """A mean power or flow that is not delivered is quoted as the energy or volume of a year."""
-    if (unit := question.demand_unit) is None:
-        return "", 1, ""
-    (kind, size), yearly = of_amount(unit), question.time_unit and not question.instant
+def _demand_measure(name: str, question: Question) -> Measure:
+    """Return the measure of a mean demand that is not delivered.
+
+    A power or a flow is quoted as the energy or the volume of a year. Apparent power is not.
+    """
+    unit = question.demand_unit
+    if unit is None:
+        return Measure(name, factor=1)
+    kind, size = of_amount(unit)  # in watts, or in litres a second
+    yearly = question.time_unit and not question.instant
     if yearly and kind == "power" and "VA" not in unit.upper():
-        return "MWh a year", HOURS * float(size) / 1e6, "MWh/year"
+        factor = HOURS * float(size) / _WATTS_PER_MW
+        return Measure(name, unit="MWh a year", factor=factor, short="MWh/year")
     if yearly and kind == "flow":
-        return "m3 a year", float(size) * ratio("year", "second") / 1000, "m3/year"
-    return f"{unit} on average", 1, unit
+        factor = float(size) * ratio("year", "second") / _LITRES_PER_M3
+        return Measure(name, unit="m3 a year", factor=factor, short="m3/year")
+    return Measure(name, unit=f"{unit} on average", factor=1, short=unit)
 
 
 def weight_measure(question: Question) -> Measure:
-    """What stands for the customers."""
+    """Return the measure of the nodes' weights: the customers, or what stands for them."""
     name = "weight" if question.weight == "given" else question.weight or "customers"
-    unit = (question.demand_unit or "") * (name == "demand")
-    return Measure(name, unit, 1, unit)
+    unit = (question.demand_unit or "") if name == "demand" else ""
+    return Measure(name, unit, factor=1, short=unit)
 
 
 def quoted(field: str, value: float, question: Question, ends: Ends | None = None) -> str:
-    """Such as "3.10 hours a year", with the ends of its interval."""
+    """Return a value as text, such as "3.10 hours a year", with the ends of its interval."""
     measure = measure_of(field, question, value)
     return measure.text(value) + measure.between(ends)
 
@@ -161,51 +207,69 @@ def quoted(field: str, value: float, question: Question, ends: Ends | None = Non
 def axis_label(
     field: str, question: Question, values: ArrayLike, *, saved: bool, per: str | None
 ) -> tuple[str, float]:
-    """With the factor for its unit. In a ranking an index is what would be `saved`."""
-    name, unit, factor, *_ = measure_of(field, question, values)
+    """Return a plot's label for a field, and the factor that brings the values to its unit.
+
+    In a ranking, an index is what would be `saved`, perhaps `per` some unit of each element.
+    """
+    measure = measure_of(field, question, values)
+    name, unit = measure.name, measure.unit
     if saved:
         name = saving(field) or name
     elif field == "customers":
-        name, unit, *_ = weight_measure(question)
-        name += " without supply"
+        weight = weight_measure(question)
+        name, unit = f"{weight.name} without supply", weight.unit
     elif field == "unavailability":
         name = f"time {name}" if unit else field
     elif field == "frequency" and not unit:
         name += " per unit of time"
     name = name.replace("saved per unit", f"saved per {per}")
-    return f"{name} ({unit})" if unit else name, factor
+    label = f"{name} ({unit})" if unit else name
+    return label, measure.factor
 
 
 def ratio_ends(top: Any, bottom: Any) -> Any:
-    """Of the ratio of two figures with these intervals. None if either has none."""
+    """Return the interval of a ratio, from the intervals of its numerator and its denominator.
+
+    It is None if either interval is None. An end of 0 / 0 counts as zero. The ends may be arrays.
+    """
     if top is None or bottom is None:
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
-        low, high = np.divide(top[0], bottom[1]), np.divide(top[1], bottom[0])
-    return np.nan_to_num(low, posinf=np.inf), np.where(np.equal(top[1], 0), 0, high)[()]
+        low = np.divide(top[0], bottom[1])
+        high = np.divide(top[1], bottom[0])
+    low = np.nan_to_num(low, posinf=np.inf)
+    high = np.where(np.equal(top[1], 0), 0, high)
+    return low, high[()]  # The empty index turns an array without dimensions into a number.
 
 
 def is_loose(value: Any, error: Any) -> Any:
-    """Whether an estimate is too unsure to be stated without its error."""
+    """Return whether an estimate is too unsure to be stated without its error."""
     return error > _LOOSE * value
 
 
 def too_loose(columns: Mapping[str, Floats]) -> dict[str, Flags]:
-    """For the columns without an interval of their own: where they rest on a loose estimate."""
+    """Return, for each derived column of a table, the rows in which it rests on a loose estimate.
 
-    def loose(field: str, error: str, ends: str) -> Flags:
-        width = columns.get(error, 0)
-        if f"{ends}_low" in columns:
-            width = (columns[f"{ends}_high"] - columns[f"{ends}_low"]) / 2
-        return np.asarray(is_loose(columns.get(field, np.inf), width))
+    Such a column, like the mean outage, has no interval of its own that would warn the reader.
+    The columns that are present tell what kind of table it is.
+    """
 
-    if "birnbaum" in columns:
-        ratios = "criticality", "raw", "rrw", "frequency_share"
-        return dict.fromkeys(ratios, loose("birnbaum", "error", ""))
-    if "level" in columns:
-        share = loose("unavailability", "", "interval") | loose("availability", "", "interval")
-        return dict.fromkeys(("frequency", "mean_up", "mean_down", "nines"), share)
-    if "saidi_error" in columns:
-        return {"saidi_per_unit": loose("saidi", "saidi_error", "")}
-    share = loose("unavailability", "error", "unavailability")
-    return {"nines": share, "mean_down": share | loose("frequency", "frequency_error", "frequency")}
+    def loose_rows(field: str, *, error: str = "", interval: str = "") -> Flags:
+        """Judge a field by the columns `interval`_low and _high, or else by the column `error`."""
+        half_width = columns.get(error, 0)
+        if f"{interval}_low" in columns:
+            half_width = (columns[f"{interval}_high"] - columns[f"{interval}_low"]) / 2
+        return np.asarray(is_loose(columns.get(field, np.inf), half_width))
+
+    if "birnbaum" in columns:  # importance
+        derived = ("criticality", "raw", "rrw", "frequency_share")
+        return dict.fromkeys(derived, loose_rows("birnbaum", error="error"))
+    if "level" in columns:  # the levels of a flow
+        loose_down = loose_rows("unavailability", interval="interval")
+        loose_up = loose_rows("availability", interval="interval")
+        return dict.fromkeys(("frequency", "mean_up", "mean_down", "nines"), loose_down | loose_up)
+    if "saidi_error" in columns:  # a ranking by supply importance
+        return {"saidi_per_unit": loose_rows("saidi", error="saidi_error")}
+    loose_share = loose_rows("unavailability", error="error", interval="unavailability")
+    loose_frequency = loose_rows("frequency", error="frequency_error", interval="frequency")
+    return {"nines": loose_share, "mean_down": loose_share | loose_frequency}

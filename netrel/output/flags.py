@@ -1,4 +1,4 @@
-"""Rewords the library's advice for the command line."""
+"""Rewords the library's messages for the command line, with options in place of arguments."""
 
 import ast
 import re
@@ -6,7 +6,8 @@ import shlex
 
 from netrel.io.models.water import WaterOptions
 
-_FLAGS = {
+# Phrases of the library, and their wording for the command line. They are replaced in this order.
+_PHRASES = {
     "max_memory": "--max-memory",
     "max_time": "--max-time",
     "max_steps": "--max-steps",
@@ -48,35 +49,49 @@ _FLAGS = {
     "method='single-fault'": "--method single-fault",
 }
 
-
+# An argument that is a switch on the command line, such as header=False.
 _SWITCH = re.compile(
     f"(merge_opposite|dayfirst|header|place_missing|{'|'.join(WaterOptions._fields)})=(True|False)"
 )
+# An argument whose value is a dict, such as columns={'rates.mttr': 'Hours'}.
 _MAPPING = re.compile(r"\b(columns|units|sheets|where)=(\{.{,1000}?(?:['\"\]]|None)\})")
+# Advice in words to rename a column, or to pick a sheet. Each is first turned into such a dict.
 _RENAMING = re.compile(r"the name '(\w+)' to the column ('.*?'|\".*?\") of the (\w+)")
 _SHEET = re.compile(r"('[^']*'|\"[^\"]*\") alone for the (\w+), as a file or a DataFrame")
 
 
 def as_flags(message: str) -> str:
-    """On one line."""
-    for words, flag in _FLAGS.items():
-        message = message.replace(words, flag)
+    """Return the message on one line, with the command's options in place of Python's arguments."""
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
     message = _RENAMING.sub(r"columns={'\3.\1': \2}", message)
     message = _SHEET.sub(r"sheets={'\2': \1}", message)
-    message = _SWITCH.sub(
-        lambda m: f"--{'no-' * (m[2] == 'False')}{m[1].replace('_', '-')}", message
-    )
-    return " ".join(_MAPPING.sub(_as_pairs, message).splitlines())
+    message = _SWITCH.sub(_switch_as_option, message)
+    message = _MAPPING.sub(_mapping_as_options, message)
+    return " ".join(message.splitlines())
 
 
-def _as_pairs(found: re.Match[str]) -> str:
-    """Such as --column rates.mttr=Hours for columns={'rates.mttr': 'Hours'}."""
+def _switch_as_option(match: re.Match[str]) -> str:
+    """Return the option for a match of `_SWITCH`, such as --no-header for header=False."""
+    argument, value = match.groups()
+    prefix = "--no-" if value == "False" else "--"
+    return prefix + argument.replace("_", "-")
+
+
+def _mapping_as_options(match: re.Match[str]) -> str:
+    """Return the options for a match of `_MAPPING`, such as --column rates.mttr=Hours.
+
+    A list of values repeats the option. Anything but a dict with one key stays as it is.
+    """
+    argument, literal = match.groups()
     try:
-        ((name, values),) = ast.literal_eval(found[2]).items()
+        ((key, values),) = ast.literal_eval(literal).items()
     except (ValueError, SyntaxError, AttributeError):
-        return found[0]
-    sign = "" if found[1] == "where" and name.endswith(("<", ">", "=")) else "="
-    pairs = (
-        f"{name}{sign}{value or ''}" for value in (values if type(values) is list else [values])
-    )
-    return " ".join(f"--{found[1].removesuffix('s')} {shlex.quote(pair)}" for pair in pairs)
+        return match[0]
+    if type(values) is not list:
+        values = [values]
+    has_operator = argument == "where" and key.endswith(("<", ">", "="))
+    operator = "" if has_operator else "="
+    option = f"--{argument.removesuffix('s')}"
+    pairs = [f"{key}{operator}{value or ''}" for value in values]
+    return " ".join(f"{option} {shlex.quote(pair)}" for pair in pairs)

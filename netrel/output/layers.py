@@ -1,4 +1,7 @@
-"""The columns that a result adds to the layers of its network. Their names end in their units."""
+"""The columns that a result adds to the map layers of its network.
+
+The name of a column ends in its unit.
+"""
 
 import re
 from collections.abc import Sequence
@@ -14,90 +17,108 @@ from netrel.model.system import System
 from netrel.output.figures import measure_of, saving, weight_measure
 
 _Columns = dict[str, Sequence[Any]]
+_MAPPED_KINDS = ("link", "node", "device")
 
 
 def on_map(result: Any, system: System) -> MapFigures:
-    name = type(result).__name__
-    if name == "Plan":
+    """Return the columns that a result adds to each layer, with a value for every element."""
+    class_name = type(result).__name__
+    if class_name == "Plan":
         return _of_plan(result, system)
-    if name == "Segments":
+    if class_name == "Segments":
         return _of_segments(result, system)
-    tables = [result] if isinstance(result, Table) else list(vars(result).values())
-    found: dict[str, _Columns] = {}
-    for table in tables:
-        if (
-            isinstance(table, Table)
-            and len(table)
-            and table._ids.kind in ("link", "node", "device")
-        ):
-            rows = _rows_in(table, system)
-            found[table._ids.kind] = found.get(table._ids.kind, {}) | {
-                own: np.append(values, np.nan)[rows].tolist()
-                for field, column in table._known().items()
-                for own, values in [
-                    _with_unit(field, column, table._question, "Importance" in name)
-                ]
-            }
-    if not found:
-        raise InputError(f"a {name} has no figures for single links, nodes or segments")
-    return MapFigures(found)
+
+    candidates = [result] if isinstance(result, Table) else list(vars(result).values())
+    layers: dict[str, _Columns] = {}
+    for table in candidates:
+        if isinstance(table, Table) and len(table) and table._ids.kind in _MAPPED_KINDS:
+            columns = _of_table(table, system, is_ranking="Importance" in class_name)
+            layers.setdefault(table._ids.kind, {}).update(columns)
+    if not layers:
+        raise InputError(f"a {class_name} has no figures for single links, nodes or segments")
+    return MapFigures(layers)
 
 
-def _rows_in(table: Table[Any], system: System) -> Any:
-    """For each element of the layer, its row of the table or -1."""
+def _of_table(table: Table[Any], system: System, *, is_ranking: bool) -> _Columns:
+    """Return a table's figures in their usual units, with NaN for elements that it does not list.
+
+    In a ranking, the name of an index says that it is what would be saved.
+    """
+    rows = _rows_of_elements(table, system)
+    columns: _Columns = {}
+    for field, values in table._known().items():
+        measure = measure_of(field, table._question)
+        saved = "saved" if is_ranking and saving(field) else ""
+        name = _column_name("result", field, saved, measure.short)
+        scaled = np.asarray(values, float) * measure.factor
+        columns[name] = np.append(scaled, np.nan)[rows].tolist()  # Row -1 picks the NaN.
+    return columns
+
+
+def _rows_of_elements(table: Table[Any], system: System) -> Any:
+    """Return for each element of the layer its row in the table, or -1 if it has none.
+
+    A table lists all links or all nodes, but only those devices that may fail to work.
+    """
     if table._ids.kind == "device":
         imperfect = system.devices.chances < 1
-        ids, rows = tuple(table), np.where(imperfect, imperfect.cumsum() - 1, -1)
-        ids = ids if len(ids) == imperfect.sum() else ()
+        rows = np.where(imperfect, imperfect.cumsum() - 1, -1)
+        matches = len(table) == imperfect.sum()
     else:
         ids = system.link_ids if table._ids.kind == "link" else system.node_ids
         rows = np.arange(len(ids))
-    if tuple(table) != ids:
+        matches = tuple(table) == ids
+    if not matches:
         raise InputError("a result is of another network")
     return rows
 
 
-def _with_unit(field: str, values: Any, question: Any, ranking: bool) -> tuple[str, Any]:
-    measure = measure_of(field, question)
-    words = "result", field, "saved" * bool(ranking and saving(field)), measure.short
-    return _as_name(*words), np.asarray(values, float) * measure.factor
+def _column_name(*words: str) -> str:
+    """Join words into a name, such as result_frequency_per_year.
 
-
-def _as_name(*words: str) -> str:
-    """Such as result_frequency_per_year, which needs no quotation marks in an expression."""
+    Such a name needs no quotation marks in an expression.
+    """
     text = " ".join(words).replace("1/", "/").replace("/", " per ")
     return re.sub(r"\W+", "_", text).strip("_")
 
 
 def _of_segments(segments: Any, system: System) -> MapFigures:
-    if (tuple(segments.links), tuple(segments.nodes)) != (system.link_ids, system.node_ids):
+    """Return each segment's number, loss and failure rate, also for its links and its nodes."""
+    if tuple(segments.links) != system.link_ids or tuple(segments.nodes) != system.node_ids:
         raise InputError("a result is of another network")
-    weight, rate = (
-        weight_measure(segments._question),
-        measure_of("failure_rate", segments._question),
-    )
-    own: _Columns = {"segment": range(len(segments))}
-    for name, values, factor in (
-        (_as_name("segment", weight.name, "cut off", weight.unit), segments._losses, 1),
-        (_as_name("segment failures", rate.short), segments._rates, rate.factor),
-    ):
-        if None not in values:
-            own[name] = [value * factor for value in values]
-    sides = {"link": segments.links, "node": segments.nodes}
-    found: dict[str, _Columns] = {
-        kind: {name: [values[n] for n in numbers.values()] for name, values in own.items()}
-        for kind, numbers in sides.items()
-    }
-    return MapFigures(found | {"segment": own})
+    weight = weight_measure(segments._question)
+    rate = measure_of("failure_rate", segments._question)
+
+    by_segment: _Columns = {"segment": range(len(segments))}
+    if None not in segments._losses:
+        name = _column_name("segment", weight.name, "cut off", weight.unit)
+        by_segment[name] = list(segments._losses)
+    if None not in segments._rates:
+        name = _column_name("segment failures", rate.short)
+        by_segment[name] = [value * rate.factor for value in segments._rates]
+
+    layers: dict[str, _Columns] = {}
+    for kind, segment_of in (("link", segments.links), ("node", segments.nodes)):
+        layers[kind] = {
+            name: [values[segment] for segment in segment_of.values()]
+            for name, values in by_segment.items()
+        }
+    layers["segment"] = by_segment
+    return MapFigures(layers)
 
 
 def _of_plan(plan: Any, system: System) -> MapFigures:
+    """Return a record for each option of a plan, with the marks that show it on the map."""
     from netrel.planning.plan import PlanMarks
 
-    measure, purchases = measure_of(plan.minimize, plan._question), []
+    measure = measure_of(plan.minimize, plan._question)
+    gain_name = _column_name("plan", plan.minimize, "saved alone", measure.short)
+    purchases = []
     for option in plan.options:
-        gain = plan.alone[option.name].gain * measure.factor
-        record = {"plan_option": label(option.name), "plan_cost": option.cost}
-        record[_as_name("plan", plan.minimize, "saved alone", measure.short)] = gain
+        record = {
+            "plan_option": label(option.name),
+            "plan_cost": option.cost,
+            gain_name: plan.alone[option.name].gain * measure.factor,
+        }
         purchases.append((record, PlanMarks.of(system, [option])))
     return MapFigures({}, purchases)

@@ -1,4 +1,4 @@
-"""What the results about a whole network show: its reliability, its flows and its histories."""
+"""The views of results about a whole network: its reliability, its flows and its histories."""
 
 from __future__ import annotations
 
@@ -23,11 +23,22 @@ if TYPE_CHECKING:
     from netrel.analyses.simulate.result import SimulationResult
     from netrel.analyses.simulate.trace import Trace
 
-_CYCLE = "unavailability", "frequency", "mean_down", "mean_up"
+# The figures of the cycle of failure and repair, in the order that `headline` takes.
+_CYCLE = ("unavailability", "frequency", "mean_down", "mean_up")
+_FLOW_COLUMNS = ("availability", "unavailability", "frequency", "mean_up", "mean_down")
+_OUTAGE_FIELDS = (
+    "mean_unavailability",
+    "mean_interval",
+    "frequency",
+    "frequency_interval",
+    "mean_up",
+    "mean_down",
+    "longest",
+)
 
 
 def with_ends_apart(figures: dict[str, Any]) -> dict[str, Any]:
-    """Each interval as two figures, so that it can stand in columns."""
+    """Return the figures with each interval split into its two ends, so that each is a column."""
     apart = {}
     for name, value in figures.items():
         if name.endswith("interval"):
@@ -38,140 +49,201 @@ def with_ends_apart(figures: dict[str, Any]) -> dict[str, Any]:
 
 
 def _over_time(question: Question, fields: dict[str, Any], rows: int | None) -> list[Section]:
-    """With a row for each time, if there are several."""
+    """Return sections that show probabilities as they are, and not as shares of a year.
+
+    If the field ``t`` has several times, the fields that depend on it form a table.
+    """
     question = question._replace(instant=True)
     if np.ndim(fields.get("t", 0)) != 1:
-        return opening(question, [], fields, "")
+        return opening(question, [], fields, quotes="")
     fields = with_ends_apart(fields)
-    arrays = {"t": fields["t"]} | {k: v for k, v in fields.items() if np.ndim(v) == 1}
+    arrays = {"t": fields["t"]}  # The time is the first column.
+    arrays |= {name: value for name, value in fields.items() if np.ndim(value) == 1}
+    scalars = {name: value for name, value in fields.items() if name not in arrays}
     cells = cells_of({name: values[:rows] for name, values in arrays.items()}, question)
-    rest = {name: value for name, value in fields.items() if name not in arrays}
-    return [*opening(question, [], rest, ""), Section.of_columns(cells, len(fields["t"]))]
+    table = Section.of_columns(cells, len(fields["t"]))
+    return [*opening(question, [], scalars, quotes=""), table]
 
 
-def _of_periods(share: Any, frequency: Any) -> dict[str, Any]:
-    """The intervals of the mean periods, from those of the time out and of the frequency."""
-    up = 1 - share[1], 1 - share[0]
+def _mean_period_intervals(down_ends: Any, frequency_ends: Any) -> dict[str, Any]:
+    """Return the intervals of the mean times up and down, as fields.
+
+    They follow from the intervals of the unavailability and of the frequency.
+    """
+    up_ends = (1 - down_ends[1], 1 - down_ends[0])
     return {
-        "mean_up_interval": ratio_ends(up, frequency),
-        "mean_down_interval": ratio_ends(share, frequency),
+        "mean_up_interval": ratio_ends(up_ends, frequency_ends),
+        "mean_down_interval": ratio_ends(down_ends, frequency_ends),
     }
 
 
 def of_reliability(result: ReliabilityResult | ImportanceResult, rows: int | None) -> list[Section]:
-    question, fields = result._question, fields_of(result)
-    if not question.time_unit or question.unrepaired is not None:  # that is no share of time
+    """Return the sections of `reliability`. A long-run figure with units is a time a year."""
+    question = result._question
+    fields = fields_of(result)
+    # Without repair, a probability is no share of time.
+    if not question.time_unit or question.unrepaired is not None:
         return _over_time(question, fields, rows)
-    share = {"unavailability": result.unreliability}
-    lead = headline(question, share, (result.interval, None), result.reliability)
-    return opening(question, lead, fields, "reliability unreliability")
+    figures = {"unavailability": result.unreliability}
+    lead = headline(question, figures, ends=(result.interval, None), works=result.reliability)
+    return opening(question, lead, fields, quotes="reliability unreliability")
 
 
 def of_availability(result: AvailabilityResult, rows: int | None) -> list[Section]:
-    question, fields = result._question, fields_of(result)
-    ends = result.interval, result.frequency_interval
+    """Return the sections of `availability`, in the steady state or over time."""
+    question = result._question
+    fields = fields_of(result)
     if question.time_unit and result.t is None and not np.ndim(result.unavailability):
         cycle = {name: fields[name] for name in _CYCLE}
-        lead = headline(question, cycle, ends, result.availability)
-        return opening(question, lead, fields, " ".join(("availability", *_CYCLE)))
+        ends = (result.interval, result.frequency_interval)
+        lead = headline(question, cycle, ends, works=result.availability)
+        return opening(question, lead, fields, quotes=" ".join(("availability", *_CYCLE)))
     if result.frequency_interval is not None and result.t is None:
-        fields |= _of_periods(*ends)
-    elif result.method != "exact":  # nothing says how far off these are
+        fields |= _mean_period_intervals(result.interval, result.frequency_interval)
+    elif result.method != "exact":  # Nothing says how far off these two are.
         del fields["mean_up"], fields["mean_down"]
     return _over_time(question, fields, rows)
 
 
 def of_importance(result: ImportanceResult, rows: int | None) -> list[Section]:
-    tables = result.links, result.risks, *([result.nodes] if result._nodes_fail else [])
-    return of_reliability(result, rows) + [of_table(table, rows)[0] for table in tables if table]
+    """Return the sections of `importance`: the reliability, and a table per kind of element."""
+    tables = [result.links, result.risks]
+    if result._nodes_fail:
+        tables.append(result.nodes)
+    sections = of_reliability(result, rows)
+    for table in tables:
+        if table:
+            sections += of_table(table, rows)
+    return sections
 
 
 def of_flow(result: FlowResult, rows: int | None) -> list[Section]:
-    question, fields, lead = result._question, fields_of(result), []
-    columns = result._columns(
-        ("availability", "unavailability", "frequency", "mean_up", "mean_down")
-    )
-    columns = {name: values[::-1] for name, values in columns.items()}
+    """Return the sections of `flow_availability`, with the levels from the full demand down."""
+    question = result._question
+    fields = fields_of(result)
+    columns = {name: values[::-1] for name, values in result._columns(_FLOW_COLUMNS).items()}
+    # The interval of the unavailability at each step of demand, from none up to the full demand.
     low, high = result._interval()
-    short = (low.sum() * result._quantities.unit, high.sum() * result._quantities.unit)
+    step = result._quantities.unit
+    unserved_ends = (low.sum() * step, high.sum() * step)
+
+    lead: Lines = []
     if question.time_unit and result.t is None and "frequency" in columns:
-        top = {name: float(columns[name][0]) for name in _CYCLE[: 1 if result.samples else 3]}
-        lead = headline(question, top, ((low[-1], high[-1]), None), columns["availability"][0])
-        lead[0] = "Short of the full demand", lead[0][1]
-        lead += unserved(question, result.unserved_demand, short)
+        names = ["unavailability"]
+        if not result.samples:
+            names += ["frequency", "mean_down"]
+        at_full_demand = {name: float(columns[name][0]) for name in names}
+        ends = ((low[-1], high[-1]), None)
+        lead = headline(question, at_full_demand, ends, works=columns["availability"][0])
+        _, time_short = lead[0]
+        lead[0] = ("Short of the full demand", time_short)
+        lead += unserved(question, result.unserved_demand, unserved_ends)
         fields["total_demand"] = f"{result.total_demand:g} {question.demand_unit or ''}".rstrip()
     elif result.samples:
-        fields["unserved_demand_interval"] = short
+        fields["unserved_demand_interval"] = unserved_ends
+
     question = question._replace(instant=not lead)
-    table = Section.of_columns(
-        cells_of({k: v[:rows] for k, v in columns.items()}, question), len(low)
-    )
-    return [*opening(question, lead, fields, "unserved_demand"), table]
+    cells = cells_of({name: values[:rows] for name, values in columns.items()}, question)
+    table = Section.of_columns(cells, len(low))
+    return [*opening(question, lead, fields, quotes="unserved_demand"), table]
 
 
-def _of_outages(found: Outages) -> dict[str, Any]:
-    names = (
-        "mean_unavailability mean_interval frequency frequency_interval mean_up mean_down longest"
-    )
-    periods = _of_periods(found.mean_interval, found.frequency_interval)
-    return {name: getattr(found, name) for name in names.split()} | periods
+def _outage_fields(outages: Outages) -> dict[str, Any]:
+    """Return the averages of the simulated outages, with their intervals."""
+    intervals = _mean_period_intervals(outages.mean_interval, outages.frequency_interval)
+    return {name: getattr(outages, name) for name in _OUTAGE_FIELDS} | intervals
 
 
-def of_outages(found: Outages, rows: int | None) -> list[Section]:
-    return _over_time(Question(), fields_of(found) | _of_outages(found), rows)
+def of_outages(outages: Outages, rows: int | None) -> list[Section]:
+    """Return the sections of a simulation's `outages`, in the unit of the data."""
+    return _over_time(Question(), fields_of(outages) | _outage_fields(outages), rows)
 
 
 def of_simulation(result: SimulationResult, _: int | None) -> list[Section]:
-    question, setting, lead = result._question, result._setting, Lines()
-    fields = {name: getattr(result, name) for name in ("method", "horizon", "runs", "failures")}
-    fields |= {"reliability": result.reliability(), "unreliability": result.unreliability()}
-    small = result.reliability() < 0.5
-    fields |= {"reliability_interval": result.band()} if small else {"interval": result.interval()}
-    fields |= {} if result.converged else {"converged": False}
-    fields["mean_time_to_failure"] = mean = result.mean_time_to_failure
-    if result.censored:
-        unit = f" {question.time_unit}s" if question.time_unit else ""
-        fields["mean_time_to_failure"] = f"at least {mean:.6g}{unit} (censored by the horizon)"
-    else:
-        fields["mean_time_interval"] = result.mean_time_interval
+    """Return the sections of `simulate`: the first failure, and any outages after it."""
+    question = result._question
+    setting = result._setting
+    fields = _first_failure_fields(result)
+    lead: Lines = []
     if setting.rare:
         words = "steered to fail, and each weighted by how likely it really is"
         question = question.remarking("runs", words)
     elif setting.carry_on and question.time_unit:
         words = "over the time up to the horizon, from a start with everything new"
-        question, found = question.remarking("averages", words), result.outages
-        values = found.mean_unavailability, found.frequency, found.mean_down, found.mean_up
-        ends = found.mean_interval, found.frequency_interval
-        cycle = dict(zip(_CYCLE, values, strict=True))
-        lead = headline(question, cycle, ends, found.mean_availability)
-        lead.append(line("longest", found.longest, question))
+        question = question.remarking("averages", words)
+        lead = _outage_lines(result.outages, question)
     elif setting.carry_on:
-        fields |= _of_outages(result.outages)
+        fields |= _outage_fields(result.outages)
     if result._limit is not None:
         lead.insert(0, Spread.of_downtime(result.outages, result._limit).line())
-    return [Section(lead), *opening(question, [], fields, "")]
+    return [Section(lead), *opening(question, [], fields, quotes="")]
+
+
+def _first_failure_fields(result: SimulationResult) -> dict[str, Any]:
+    """Return a simulation's counts, its reliability at the horizon and its mean time to failure."""
+    fields = {name: getattr(result, name) for name in ("method", "horizon", "runs", "failures")}
+    fields["reliability"] = result.reliability()
+    fields["unreliability"] = result.unreliability()
+    if fields["reliability"] < 0.5:  # Only the smaller probability gets its interval.
+        fields["reliability_interval"] = result.band()
+    else:
+        fields["interval"] = result.interval()
+    if not result.converged:
+        fields["converged"] = False
+
+    mean = result.mean_time_to_failure
+    if result.censored:
+        time_unit = result._question.time_unit
+        unit = f" {time_unit}s" if time_unit else ""
+        fields["mean_time_to_failure"] = f"at least {mean:.6g}{unit} (censored by the horizon)"
+    else:
+        fields["mean_time_to_failure"] = mean
+        fields["mean_time_interval"] = result.mean_time_interval
+    return fields
+
+
+def _outage_lines(outages: Outages, question: Question) -> Lines:
+    """Return the headline of the simulated outages, and the line for the longest of them."""
+    cycle = {
+        "unavailability": outages.mean_unavailability,
+        "frequency": outages.frequency,
+        "mean_down": outages.mean_down,
+        "mean_up": outages.mean_up,
+    }
+    ends = (outages.mean_interval, outages.frequency_interval)
+    lines = headline(question, cycle, ends, works=outages.mean_availability)
+    return [*lines, line("longest", outages.longest, question)]
 
 
 def of_simulation_in_full(result: SimulationResult, rows: int | None) -> list[Section]:
-    """With the curve and the causes, for a terminal that cannot ask for them later."""
+    """Return the sections of `simulate`, with the tables of the curve and of the causes.
+
+    This is for the command line, where the user cannot ask for those later.
+    """
     causes = [(str(cause or "none"), share) for cause, share in result.cause_shares().items()]
-    tables: list[Any] = [result._rows(), causes and [("ended by", "share"), *causes]]
-    return of_simulation(result, rows) + [Section.table(table, rows) for table in tables]
+    cause_rows = [("ended by", "share"), *causes] if causes else []
+    tables = [Section.table(result._rows(), rows), Section.table(cause_rows, rows)]
+    return of_simulation(result, rows) + tables
 
 
 def of_trace(result: Trace, rows: int | None) -> list[Section]:
-    end = Section([] if result.complete else [("(cut short)",)])
-    return [*opening(result._question, [], {}, ""), Section.table(result._rows(), rows), end]
+    """Return the sections of one simulated history: its assumptions and its events."""
+    about = opening(result._question, [], {}, quotes="")
+    ending = Section([] if result.complete else [("(cut short)",)])
+    return [*about, Section.table(result._rows(), rows), ending]
 
 
 def of_spectrum(result: CutSpectrum, rows: int | None) -> list[Section]:
-    return [*_of_fields(result, rows), Section.table(result._rows(), rows)]
+    """Return the sections of `cut_spectrum`: its fields and its table."""
+    return [_field_section(result), Section.table(result._rows(), rows)]
 
 
 def of_products(result: DisjointProducts, rows: int | None) -> list[Section]:
+    """Return the sections of `disjoint_products`: its fields and its formula."""
     lines = result.to_text(rows).split("\n")
-    return [*_of_fields(result, rows), Section([(text,) for text in lines])]
+    return [_field_section(result), Section([(text,) for text in lines])]
 
 
-def _of_fields(result: Result, _: int | None) -> list[Section]:
-    return [Section(list(fields_of(result).items()))]
+def _field_section(result: Result) -> Section:
+    """Return a section with one line for each field, without any conversion of units."""
+    return Section(list(fields_of(result).items()))

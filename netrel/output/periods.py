@@ -19,57 +19,85 @@ from netrel.output.summary import Lines, assumptions
 if TYPE_CHECKING:
     from netrel.analyses.simulate_supply.result import SupplyPeriods
 
-_BARS, _SHOWN = 40, 0.995  # of the runs, before the last bar takes the rest
+_BARS = 40  # in a histogram, roughly
+_SHOWN = 0.995  # the share of the runs that the bars cover, before the last bar takes the rest
+_PAST_LIMIT = 1.25  # The bars reach at least this multiple of the limit.
+_MOST_NARROWING = 5  # the factor by which bars may be narrowed to put an edge on the limit
+_SAME_LENGTH = 1e-9  # the relative difference within which a period counts as a year, say
+
+# These ends of the nodes' intervals would make their table too wide for a terminal.
+_NODE_ENDS = ("unavailability_low", "unavailability_high", "frequency_low", "frequency_high")
 
 
 def period_name(period: float, unit: str | None) -> str:
-    usual = ("year", "month", "week", "day") if unit else ()
-    found = (name for name in usual if abs(period * ratio(str(unit), name) - 1) < 1e-9)
-    return next(found, f"period of {duration(period, unit)}")
+    """Return what a period of this length is called, such as "year", or "period of" its length."""
+    if unit:
+        for name in ("year", "month", "week", "day"):
+            if abs(period * ratio(str(unit), name) - 1) < _SAME_LENGTH:
+                return name
+    return f"period of {duration(period, unit)}"
 
 
 def per_period(figure: str, question: Question, period: float, size: float = 1) -> Measure:
-    """For what a figure adds up to in one period. A `size` under an hour is given in minutes."""
+    """Return the measure of what a figure adds up to in one period, rather than in a year.
+
+    `size` is a typical value. A share of time that adds up to under an hour is given in minutes.
+    """
     years = period * ratio(question.time_unit, "year") if question.time_unit else 1
-    name, unit, factor, *_ = measure_of(figure, question, size * years)
-    if unit.endswith("a year"):
-        unit = unit.removesuffix("a year").strip()
-        return Measure(name, unit, factor * years, unit)
-    return Measure(name, unit, 1 if figure == "unserved_demand" else period, unit)
+    yearly = measure_of(figure, question, size * years)
+    if yearly.unit.endswith("a year"):
+        unit = yearly.unit.removesuffix("a year").strip()
+        return Measure(yearly.name, unit, factor=yearly.factor * years, short=unit)
+    factor = 1 if figure == "unserved_demand" else period
+    return Measure(yearly.name, yearly.unit, factor=factor, short=yearly.unit)
 
 
 def percent(chance: Estimate) -> str:
+    """Return an estimated chance in percent with its interval, or its upper end if it is zero."""
     low, high = (f"{100 * end:.3g}%" for end in chance.interval)
-    return f"{100 * chance:.3g}%, between {low} and {high}" if chance else f"under {high}"
+    if not chance:
+        return f"under {high}"
+    return f"{100 * chance:.3g}%, between {low} and {high}"
 
 
 class Spread(NamedTuple):
-    """One figure of every run, and maybe a limit on it."""
+    """The values of one figure in all simulated runs, and perhaps a limit on it."""
 
     name: str
     measure: Measure
-    period: str
-    values: Floats
-    limit: float | None
+    period: str  # what one run is called, such as "year"
+    values: Floats  # one for each run, before the measure's factor
+    limit: float | None  # in the unit of the values
 
     @classmethod
     def of(cls, result: SupplyPeriods, figure: str, limit: Any = None) -> Spread:
-        values, question = result._values(figure), result._question
-        measure = per_period(figure, question, result.period, float(values.mean()))
-        bound = None if limit is None else result._limit(figure, limit)
-        period = period_name(result.period, question.time_unit)
-        return cls(aim_of(figure), measure, period, values, bound)
+        """Return the spread of a figure of `simulate_supply`. The limit may have a unit."""
+        question = result._question
+        values = result._values(figure)
+        return cls(
+            name=aim_of(figure),
+            measure=per_period(figure, question, result.period, float(values.mean())),
+            period=period_name(result.period, question.time_unit),
+            values=values,
+            limit=None if limit is None else result._limit(figure, limit),
+        )
 
     @classmethod
     def of_downtime(cls, outages: Any, limit: float | None) -> Spread:
-        unit, horizon = outages._time_unit, outages._horizon
-        measure = per_period("unavailability", Question(unit), horizon, outages.mean_unavailability)
-        bound = None if limit is None else limit / horizon
+        """Return the spread of the time down in the runs of `simulate`. The limit is a time."""
+        unit = outages._time_unit
+        horizon = outages._horizon
+        typical = outages.mean_unavailability
         return cls(
-            "time down", measure, period_name(horizon, unit), outages.downtime / horizon, bound
+            name="time down",
+            measure=per_period("unavailability", Question(time_unit=unit), horizon, typical),
+            period=period_name(horizon, unit),
+            values=outages.downtime / horizon,
+            limit=None if limit is None else limit / horizon,
         )
 
     def line(self) -> tuple[str, str]:
+        """Return the name and the text of the line that gives the chance of exceeding the limit."""
         assert self.limit is not None
         chance = percent(chance_above(self.values, self.limit))
         return (
@@ -78,42 +106,58 @@ class Spread(NamedTuple):
         )
 
     def bars(self) -> tuple[Floats, Floats, bool]:
-        """Edges, of which the limit is one; shares; and whether the last bar takes the rest."""
-        top = max(float(np.quantile(self.values, _SHOWN)), 1.25 * (self.limit or 0))
+        """Return a histogram: its edges, each bar's share of the runs, and whether it is cut off.
+
+        If it is cut off, the last bar also takes all runs beyond it. The limit is one of the
+        edges, unless it is tiny. A value on an edge belongs to the bar below.
+        """
+        top = max(float(np.quantile(self.values, _SHOWN)), _PAST_LIMIT * (self.limit or 0))
         width = (top or self.values.max() or 1 / HOURS) / _BARS
         if self.limit:
-            width = self.limit / max(round(self.limit / width), 1)
-            width = max(width, top / _BARS / 5)
+            bars_below_limit = max(round(self.limit / width), 1)
+            width = max(self.limit / bars_below_limit, top / _BARS / _MOST_NARROWING)
         count = max(int(np.ceil(top / width)), 1) if top else _BARS
-        places = np.clip(np.ceil(self.values / width / ABOVE) - 1, 0, count - 1).astype(int)
-        shares = np.bincount(places, minlength=count) / len(places)
-        return (
-            width * np.arange(count + 1.0),
-            shares,
-            bool(self.values.max() > width * count * ABOVE),
-        )
+
+        bar_of_run = np.clip(np.ceil(self.values / width / ABOVE) - 1, 0, count - 1).astype(int)
+        shares = np.bincount(bar_of_run, minlength=count) / len(bar_of_run)
+        edges = width * np.arange(count + 1.0)
+        is_cut_off = bool(self.values.max() > width * count * ABOVE)
+        return edges, shares, is_cut_off
 
 
 def of_periods(result: SupplyPeriods, rows: int | None) -> list[Section]:
+    """Return the sections of `simulate_supply`: limits, quantiles, assumptions and nodes."""
+    quantiles = _quantile_table(result)
+    lead: Lines = [
+        Spread.of(result, figure, limit).line() for figure, limit in result._limits.items()
+    ]
+    about: Lines = [("runs", f"{result.runs:,}; the intervals are at 95%")]
+    if not result.converged:
+        about.append(("converged", False))
+    about += assumptions(result._question)
+    nodes = result.nodes if result._asked is None else result._asked
+    return [Section(lead), quantiles, Section(about), *of_table(nodes, rows, without=_NODE_ENDS)]
+
+
+def _quantile_table(result: SupplyPeriods) -> Section:
+    """Return the table with a column for each figure, and rows for its mean and its quantiles."""
     from netrel.analyses.simulate_supply.result import QUANTILES
 
-    question, period = result._question, period_name(result.period, result._question.time_unit)
-    names = ["median" if q == 0.5 else f"worst in {1 / (1 - q):.0f}" for q in QUANTILES]
-    columns: dict[str, Any] = {f"in one {period}": ["mean", *names]}
+    row_names = ["mean"]
+    for share in QUANTILES:
+        row_names.append("median" if share == 0.5 else f"worst in {1 / (1 - share):.0f}")
+    period = period_name(result.period, result._question.time_unit)
+    columns: dict[str, Any] = {f"in one {period}": row_names}
     for figure in result._known():
         measure = Spread.of(result, figure).measure
-        found = [result.mean(figure), *(result.quantile(share, figure) for share in QUANTILES)]
+        estimates = [result.mean(figure), *(result.quantile(share, figure) for share in QUANTILES)]
         heading = measure.heading(FIGURES[figure].acronym or measure.name)
-        columns[heading] = [_with_ends(own, measure) for own in found]
-    lead: Lines = [Spread.of(result, *limit).line() for limit in result._limits.items()]
-    about: Lines = [("runs", f"{result.runs:,}; the intervals are at 95%")]
-    about += [("converged", False)] * (not result.converged) + assumptions(question)
-    # The ends of the nodes' intervals would make the table too wide for a terminal.
-    ends = ("unavailability_low", "unavailability_high", "frequency_low", "frequency_high")
-    nodes = of_table(result.nodes if result._asked is None else result._asked, rows, without=ends)
-    return [Section(lead), Section.of_columns(columns, len(names) + 1), Section(about), *nodes]
+        columns[heading] = [_with_interval(estimate, measure) for estimate in estimates]
+    return Section.of_columns(columns, len(row_names))
 
 
-def _with_ends(value: Estimate, measure: Measure) -> str:
-    middle, low, high = (rounded(own * measure.factor) for own in (value, *value.interval))
+def _with_interval(estimate: Estimate, measure: Measure) -> str:
+    """Return an estimate as text, with its interval unless the ends look alike."""
+    middle = rounded(estimate * measure.factor)
+    low, high = (rounded(end * measure.factor) for end in estimate.interval)
     return middle if low == high else f"{middle} ({low} to {high})"

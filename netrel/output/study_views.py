@@ -1,4 +1,4 @@
-"""What the results of a study show: supply, rankings, plans, pairs and segments."""
+"""The views of a study's results: supply, rankings, plans, pairs, segments and fitted rates."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from netrel._support.units import ratio
 from netrel.model.ids import label
 from netrel.output.figures import (
     Ends,
+    Measure,
     aim_of,
     capital,
     measure_of,
@@ -42,18 +43,31 @@ if TYPE_CHECKING:
     from netrel.planning.improve import Plan
     from netrel.planning.ranking import SupplyImportanceResult
 
+# The fields that the lead of a supply study stands for, separated by spaces as `opening` wants.
 _INDICES = (
     "saidi saifi caidi asai unserved_demand repair_saidi repair_saifi switching_saidi "
     "switching_saifi maifi cost"
 )
-_ABOUT_A_PLAN = "chosen", "cost", "budget", "optimal", "method"
+# The fields that stand among the assumptions, or in the line about fragments with no source.
+_STATED_ELSEWHERE = (
+    "weight",
+    "isolation",
+    "momentary",
+    "supplied_saidi",
+    "supplied_saifi",
+    "unsupplied_share",
+)
+_MOST_REPEATED = 4  # the options of a set that the next row of a plan's curve lists again
+_MOST_LISTED = 3  # the items that one cell or line names
 
 
 def first_rows(table: Table[Any], rows: int | None) -> tuple[list[int], dict[str, Any]]:
-    """Their places by rank, and the columns of their ids and names."""
-    ids, order = table._ids, table._ranking()[:rows]
+    """Return the positions of a table's top-ranked rows, and the columns of their ids and names."""
+    ids = table._ids
+    order = table._ranking()[:rows]
     columns: dict[str, Any] = {ids.kind: [str(ids.ids[position]) for position in order]}
-    if any(names := [ids.names[position] for position in order]):
+    names = [ids.names[position] for position in order]
+    if any(names):
         columns["name"] = names
     return order, columns
 
@@ -61,218 +75,298 @@ def first_rows(table: Table[Any], rows: int | None) -> tuple[list[int], dict[str
 def of_table(
     table: Table[Any], rows: int | None, without: Collection[str] = (), **more: Any
 ) -> list[Section]:
-    """Show a table `without` some of its figures, and with `more` columns of amounts."""
+    """Return the one section that shows a table's top-ranked rows.
+
+    The figures named in `without` are left out. `more` adds columns of amounts, by their headings.
+    """
     order, columns = first_rows(table, rows)
     figures = {
         name: column[order] for name, column in table._known().items() if name not in without
     }
     for heading, cells in cells_of(figures, table._question).items():
         columns[heading.replace("per unit", f"per {table._per}")] = cells
-    columns |= {name: list(map(amount, values[order])) for name, values in more.items()}
+    for heading, amounts in more.items():
+        columns[heading] = list(map(amount, amounts[order]))
     return [Section.of_columns(columns, len(table))]
 
 
-def _indices(result: SupplyResult | SupplyImportanceResult) -> dict[str, Any]:
-    """The weight and the isolation stand among the assumptions."""
-    told = (
-        "weight",
-        "isolation",
-        "momentary",
-        "supplied_saidi",
-        "supplied_saifi",
-        "unsupplied_share",
-        *["maifi"] * (getattr(result, "momentary", 0) is None),
-    )
-    return {k: v for k, v in fields_of(result).items() if k not in told}
+def _index_fields(result: SupplyResult | SupplyImportanceResult) -> dict[str, Any]:
+    """Return the fields of a supply study to show. MAIFI is shown only if `momentary` was given."""
+    hidden = set(_STATED_ELSEWHERE)
+    if getattr(result, "momentary", 0) is None:
+        hidden.add("maifi")
+    return {name: value for name, value in fields_of(result).items() if name not in hidden}
 
 
-def _cut_off(question: Question, share: float, ends: Ends | None = None) -> Any:
-    """The lead where the data have no units."""
-    counted = question.weight in ("customers", "nodes")
-    low, high, mean = (
-        rounded(one * (question.total if counted else 100)) for one in (*(ends or (0, 0)), share)
-    )
-    mean = mean if low == high else f"Between {low} and {high}"
-    if counted:
-        return [(f"{mean} of {amount(question.total)} {question.weight} are cut off, on average",)]
-    return [(f"{mean}% of the {weight_measure(question).name} is cut off, on average",)]
+def _cut_off_lead(question: Question, share: float, ends: Ends | None = None) -> Any:
+    """Return the lead for data without units: how many, or what share, are cut off on average."""
+    countable = question.weight in ("customers", "nodes")
+    scale = question.total if countable else 100
+    low, high = (rounded(end * scale) for end in ends or (0, 0))
+    size = rounded(share * scale) if low == high else f"Between {low} and {high}"
+    if countable:
+        return [(f"{size} of {amount(question.total)} {question.weight} are cut off, on average",)]
+    return [(f"{size}% of the {weight_measure(question).name} is cut off, on average",)]
 
 
-def _without_fragments(result: SupplyResult) -> Any:
-    """Those that are out all the time would swamp the figures that follow."""
-    question, saidi = result._question, result.supplied_saidi or 0
-    own = quoted("saidi", saidi, question) if question.time_unit else f"{rounded(100 * saidi)}%"
-    if question.time_unit and result.supplied_saifi is not None:
-        own += f", interruptions {quoted('saifi', result.supplied_saifi, question)}"
+def _supplied_part_line(result: SupplyResult) -> Any:
+    """Return the line with the indices of only those customers who are joined to a source.
+
+    Customers on fragments with no source are out all the time, and swamp the figures that follow.
+    """
+    question = result._question
+    saidi = result.supplied_saidi or 0
+    if question.time_unit:
+        indices = quoted("saidi", saidi, question)
+        if result.supplied_saifi is not None:
+            indices += f", interruptions {quoted('saifi', result.supplied_saifi, question)}"
+    else:
+        indices = f"{rounded(100 * saidi)}%"
     share = f"{rounded(100 * (result.unsupplied_share or 0))}%"
     text = (
-        f"without supply {own}. The figures below include the {share} on fragments with no source"
+        f"without supply {indices}. "
+        f"The figures below include the {share} on fragments with no source"
     )
     return ("Supplied part", text) if question.time_unit else (f"Supplied part: {text}",)
 
 
 def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
-    question, fields, more = result._question, _indices(result), {}
-    ends = result.saidi_interval, result.saifi_interval
+    """Return the sections of `supply`: the indices, the assumptions and the worst-served nodes."""
+    question = result._question
+    fields = _index_fields(result)
+    weight_column = {}
     if question.time_unit:
-        indices = {name: getattr(result, name) for name in ("saidi", "saifi", "caidi")}
-        lead = headline(question, indices, ends, result.asai)
-        for row, name in enumerate(("saidi", "saifi")):
-            if (part := getattr(result, f"switching_{name}")) and row < len(lead):
-                own = f", of which switching {quoted(name, part, question)}"
-                lead[row] = lead[row][0], lead[row][1] + own
-        if "maifi" in fields:
-            lead.insert(2, line("maifi", fields["maifi"], question, result.maifi_interval))
-        lead += unserved(question, result.unserved_demand, result.unserved_demand_interval)
-        if result.cost is not None:
-            lead.append(line("cost", result.cost, question, result.cost_interval))
-        for name in fields.keys() & {"error", "frequency_error"}:
-            fields[name] = f"at most {quoted(name, fields[name], question)} at any node"
-        if result.weight != "nodes":  # the worst nodes often serve nobody, as at a pump
+        lead = _index_lines(result, maifi=fields.get("maifi"))
+        for name in ("error", "frequency_error"):
+            if name in fields:
+                fields[name] = f"at most {quoted(name, fields[name], question)} at any node"
+        if result.weight != "nodes":  # The worst nodes often serve nobody, as at a pump.
             weight = weight_measure(question)
-            more = {weight.heading(weight.name): question.customers}
+            weight_column = {weight.heading(weight.name): question.customers}
     else:
-        lead = _cut_off(question, result.saidi, ends[0])
-        fields |= {"caidi_interval": ratio_ends(*ends)} if result.saifi_interval else {}
+        lead = _cut_off_lead(question, result.saidi, result.saidi_interval)
+        if result.saifi_interval:
+            fields["caidi_interval"] = ratio_ends(result.saidi_interval, result.saifi_interval)
     if result.supplied_saidi is not None:
-        lead.insert(0, _without_fragments(result))
+        lead.insert(0, _supplied_part_line(result))
     return [
-        *opening(question, lead, fields, _INDICES),
-        *of_table(result.nodes, rows, without=(), **more),
+        *opening(question, lead, fields, quotes=_INDICES),
+        *of_table(result.nodes, rows, without=(), **weight_column),
     ]
 
 
+def _index_lines(result: SupplyResult, maifi: float | None) -> Lines:
+    """Return the lead of `supply` for data with units: the indices, unserved demand and cost."""
+    question = result._question
+    indices = {"saidi": result.saidi, "saifi": result.saifi, "caidi": result.caidi}
+    ends = (result.saidi_interval, result.saifi_interval)
+    lines = headline(question, indices, ends, works=result.asai)
+    for row, index in enumerate(("saidi", "saifi")):
+        switching = getattr(result, f"switching_{index}")
+        if switching and row < len(lines):
+            name, text = lines[row]
+            lines[row] = (name, f"{text}, of which switching {quoted(index, switching, question)}")
+    if maifi is not None:  # It follows SAIDI and SAIFI.
+        lines.insert(2, line("maifi", maifi, question, result.maifi_interval))
+    lines += unserved(question, result.unserved_demand, result.unserved_demand_interval)
+    if result.cost is not None:
+        lines.append(line("cost", result.cost, question, result.cost_interval))
+    return lines
+
+
 def of_ranking(result: SupplyImportanceResult, rows: int | None) -> list[Section]:
+    """Return the sections of `supply_importance`: the indices, and a table for each kind."""
     meaning = "how far each index would fall if the element never failed, and SAIDI while it is out"
-    question, fields = result._question.remarking("below", meaning), _indices(result)
-    lead = _cut_off(question, result.saidi, result.saidi_interval)
+    question = result._question.remarking("below", meaning)
+    fields = _index_fields(result)
     if question.time_unit:
-        known = [name for name in ("saidi", "saifi") if name in fields]
-        lead = [line(k, fields[k], question, fields.get(f"{k}_interval")) for k in known]
+        lead = [
+            line(index, fields[index], question, fields.get(f"{index}_interval"))
+            for index in ("saidi", "saifi")
+            if index in fields
+        ]
         lead += unserved(question, result.unserved_demand, result.unserved_demand_interval)
-    sections = opening(question, lead, fields, _INDICES)
-    return sections + [of_table(table, rows)[0] for table in result._tables().values() if table]
+    else:
+        lead = _cut_off_lead(question, result.saidi, result.saidi_interval)
+    sections = opening(question, lead, fields, quotes=_INDICES)
+    for table in result._tables().values():
+        if table:
+            sections += of_table(table, rows)
+    return sections
 
 
 def _set_in_words(names: tuple[Any, ...], earlier: tuple[Any, ...]) -> str:
-    """A long list that only grows is not repeated."""
-    if len(earlier) > 4 and set(earlier) < set(names):
-        return "those above, and " + ", ".join(label(one) for one in names if one not in earlier)
+    """Return the names of a set of options, without repeating a long `earlier` subset."""
+    if len(earlier) > _MOST_REPEATED and set(earlier) < set(names):
+        return "those above, and " + ", ".join(label(name) for name in names if name not in earlier)
     return ", ".join(map(label, names)) or "none"
 
 
 def _proof_of(plan: Plan) -> str:
+    """Return the words for whether the plan is optimal, and among which candidates."""
     if plan.candidates is None:
         return "yes" if plan.optimal else "not proved"
-    return f"{'yes,' if plan.optimal else 'not proved; the best found'} among {plan.candidates}"
+    if plan.optimal:
+        return f"yes, among {plan.candidates}"
+    return f"not proved; the best found among {plan.candidates}"
 
 
 def of_plan(plan: Plan, rows: int | None) -> list[Section]:
-    question, aim = plan._question, aim_of(plan.minimize)
+    """Return the sections of a plan: its effect, each option alone, and the gain for each sum."""
+    question = plan._question
     measure = measure_of(plan.minimize, question, plan.before)
-    less = f", {fall(plan.before, plan.after)} less" if plan.after < plan.before else ""
-    lead: Lines = [
-        (capital(aim), f"from {measure.number(plan.before)} to {measure.text(plan.after)}{less}")
-    ]
+    change = f"from {measure.number(plan.before)} to {measure.text(plan.after)}"
+    if plan.after < plan.before:
+        change += f", {fall(plan.before, plan.after)} less"
+    lead: Lines = [(capital(aim_of(plan.minimize)), change)]
     if plan.payback is not None and question.time_unit:
         years = rounded(plan.payback * ratio(question.time_unit, "year"))
         lead.append(("Payback", f"{years} years, without interest"))
-    fields = fields_of(plan) | {
+
+    fields = {
         "chosen": ", ".join(map(label, plan.chosen)) or "none",
         "cost": amount(plan.cost),
         "budget": amount(plan.budget) if plan.budget < math.inf else "none",
         "optimal": _proof_of(plan),
+        "method": plan.method,
     }
-    cell = measure.number if question.time_unit or question.events else float
-    alone = [("option", "cost", measure.heading("gain alone"), "chosen")] + [
-        (label(name), amount(one.cost), cell(one.gain), "yes" if name in plan.chosen else "")
-        for name in plan.alone.ranked()
-        for one in [plan.alone[name]]
-    ]
-    curve = [("money", *map(measure.heading, ("gain", aim)), "best set found")] + [
-        (amount(cost), cell(plan.before - to), cell(to), _set_in_words(names, earlier.chosen))
-        for earlier, (cost, to, names) in pairwise([plan.curve[0], *plan.curve])
-    ]
-    sections = opening(question, lead, {k: fields[k] for k in _ABOUT_A_PLAN}, "")
-    return [*sections, Section.table(alone, rows), Section.table(curve, rows)]
+    return [*opening(question, lead, fields, quotes=""), *_plan_tables(plan, measure, rows)]
+
+
+def _plan_tables(plan: Plan, measure: Measure, rows: int | None) -> list[Section]:
+    """Return the table of each option alone, and that of the best set for each sum of money."""
+    question = plan._question
+    as_cell = measure.number if question.time_unit or question.events else float
+
+    alone: list[tuple[Any, ...]] = [("option", "cost", measure.heading("gain alone"), "chosen")]
+    for name in plan.alone.ranked():
+        effect = plan.alone[name]
+        chosen = "yes" if name in plan.chosen else ""
+        alone.append((label(name), amount(effect.cost), as_cell(effect.gain), chosen))
+
+    header = ("money", measure.heading("gain"), measure.heading(aim_of(plan.minimize)))
+    curve: list[tuple[Any, ...]] = [(*header, "best set found")]
+    for earlier, step in pairwise([plan.curve[0], *plan.curve]):
+        gain = plan.before - step.after
+        options = _set_in_words(step.chosen, earlier.chosen)
+        curve.append((amount(step.cost), as_cell(gain), as_cell(step.after), options))
+    return [Section.table(alone, rows), Section.table(curve, rows)]
 
 
 def of_pairs(pairs: Pairs, rows: int | None) -> list[Section]:
-    ids, places = pairs._ids, tuple(side[:rows] for side in pairs._ranking)
+    """Return the sections of `pairs`: the method, the assumptions and the worst pairs."""
     about: Lines = [("pairs", len(pairs)), ("method", pairs.method)]
-    about += [] if pairs.converged else [("converged", False)]
-    titles = [named(node, ids.names[ids.position(node)]) for node in pairs.nodes]
-    ends = {
-        end: [titles[n] for n in side] for end, side in zip(("from", "to"), places, strict=True)
-    }
-    cells = cells_of(pairs._columns(places), pairs._question)
+    if not pairs.converged:
+        about.append(("converged", False))
     about += assumptions(pairs._question)
-    return [Section(about), Section.of_columns(ends | cells, len(pairs))]
+
+    titles = [_titled(node, pairs._ids) for node in pairs.nodes]
+    origins, destinations = (positions[:rows] for positions in pairs._ranking)
+    columns: dict[str, Any] = {
+        "from": [titles[position] for position in origins],
+        "to": [titles[position] for position in destinations],
+    }
+    columns |= cells_of(pairs._columns((origins, destinations)), pairs._question)
+    return [Section(about), Section.of_columns(columns, len(pairs))]
+
+
+def _titled(element: Any, ids: Any) -> str:
+    """Return an element's id, with the name that `ids` has for it."""
+    return named(element, ids.names[ids.position(element)])
 
 
 def of_segments(segments: Segments, rows: int | None) -> list[Section]:
-    question, sides = segments._question, [side.ids for side in segments._system.sides[:2]]
-    rate, body = measure_of("failure_rate", question), []
-    for number in segments._ranking()[:rows]:
-        *members, devices = segments._members(number)
-        texts = [
-            [named(one, ids.names[ids.position(one)]) for one in own]
-            for own, ids in zip(members, sides, strict=True)
-        ]
-        texts.append([f"{label(device.link)}@{label(device.node)}" for device in devices])
-        loss, failures = segments._losses[number], segments._rates[number]
-        if failures is not None and question.time_unit:
-            failures = rate.number(failures)
-        figures = ("" if value is None else value for value in (loss, failures))
-        at_first, plan = segments._interrupted[number], segments._plan_in_words(number)
-        switching = (at_first, plan) if plan else ("", "")
-        body.append((number, *figures, *(first_few(names, 3, " ") for names in texts), *switching))
-    failing = rate.heading(rate.name) if question.time_unit else "failure_rate"
+    """Return the sections of `segments`: the top-ranked ones, without columns that are empty."""
+    question = segments._question
+    rate = measure_of("failure_rate", question)
     weight = weight_measure(question)
     header = (
         "segment",
         weight.heading(weight.name),
-        failing,
+        rate.heading(rate.name) if question.time_unit else "failure_rate",
         "links",
         "nodes",
         "devices",
         "out at first",
         "switching plan",
     )
-    columns = zip(header, *body, strict=True)
-    filled = {name: cells for name, *cells in columns if name == "segment" or set(cells) != {""}}
+    body = [_segment_row(segments, number, rate) for number in segments._ranking()[:rows]]
+    columns = {
+        name: cells
+        for name, *cells in zip(header, *body, strict=True)
+        if name == "segment" or set(cells) != {""}
+    }
     about = Section([("segments", len(segments)), *assumptions(question)])
-    return [about, Section.of_columns(filled, len(segments))]
+    return [about, Section.of_columns(columns, len(segments))]
+
+
+def _segment_row(segments: Segments, number: int, rate: Measure) -> tuple[Any, ...]:
+    """Return the cells of one segment, with an empty text for whatever is not known."""
+    system = segments._system
+    links, nodes, devices = segments._members(number)
+    link_names = [_titled(link, system.links.ids) for link in links]
+    node_names = [_titled(node, system.nodes.ids) for node in nodes]
+    device_names = [f"{label(device.link)}@{label(device.node)}" for device in devices]
+
+    loss = segments._losses[number]
+    failures = segments._rates[number]
+    if failures is not None and segments._question.time_unit:
+        failures = rate.number(failures)
+    out_at_first = segments._interrupted[number]
+    switching_plan = segments._plan_in_words(number)
+    return (
+        number,
+        "" if loss is None else loss,
+        "" if failures is None else failures,
+        first_few(link_names, _MOST_LISTED, " "),
+        first_few(node_names, _MOST_LISTED, " "),
+        first_few(device_names, _MOST_LISTED, " "),
+        out_at_first if switching_plan else "",
+        switching_plan or "",
+    )
 
 
 def of_segment_numbers(numbers: SegmentNumbers, rows: int | None) -> list[Section]:
+    """Return the table of the segment to which each link, or each node, belongs."""
     return [Section.table([(numbers._ids.kind, "segment"), *numbers.items()], rows)]
 
 
 def of_rates(table: RateTable[Any], rows: int | None) -> list[Section]:
-    """The cohorts in their order, and the links with the worst first."""
+    """Return a table of fitted rates: cohorts in their own order, or links with the worst first."""
     header, *body = table._rows()
-    body = body if table._keys else [body[n] for n in table._ranking()]
+    if not table._keys:
+        body = [body[position] for position in table._ranking()]
     shown = [
-        [
-            amount(c) if name == "failures" else c if isinstance(c, str) else rounded(c)
-            for name, c in zip(header, row, strict=True)
-        ]
+        [_rate_cell(name, value) for name, value in zip(header, row, strict=True)]
         for row in body[:rows]
     ]
     columns = {name: cells for name, *cells in zip(header, *shown, strict=True)}
     return [Section.of_columns(columns, len(table))]
 
 
+def _rate_cell(column: str, value: Any) -> str:
+    """Return one cell of a table of fitted rates as text."""
+    if column == "failures":
+        return amount(value)
+    return value if isinstance(value, str) else rounded(value)
+
+
 def of_fit(fit: RateFit, rows: int | None) -> list[Section]:
-    lost = first_few(fit.unmatched, 3, "; ", text=lambda one: f"{one.place}: {one.cause}")
+    """Return the sections of `fit_rates`: the use of the records, the back-test and the cohorts."""
+    unmatched = f"{len(fit.unmatched):,}"
+    examples = first_few(
+        fit.unmatched, _MOST_LISTED, "; ", text=lambda record: f"{record.place}: {record.cause}"
+    )
+    if examples:
+        unmatched += f" ({examples})"
     about: Lines = [
         ("failures", f"{fit.failures:,}, from {fit.start} until {fit.end}"),
         ("outside", f"{fit.outside:,} are before or after that, or before their links were laid"),
-        ("unmatched", f"{len(fit.unmatched):,}" + f" ({lost})" * bool(lost)),
+        ("unmatched", unmatched),
         ("spread", f"the links of a cohort differ by {fit.spread:.0%} of its rate"),
     ]
-    if test := fit.backtest:
+    test = fit.backtest
+    if test:
         text = (
             f"fitted until {test.since}, the worst tenth of the length had {test.by_link:.0%} of "
             f"the {test.failures:,} failures after that; by cohorts alone, {test.by_cohort:.0%}"

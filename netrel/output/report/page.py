@@ -1,4 +1,4 @@
-"""`report`, and the filling of its template."""
+"""The public function `report`, and the filling of the page's template with the findings."""
 
 import base64
 import datetime
@@ -26,7 +26,7 @@ from netrel.planning.aims import INDICES
 __all__ = ["report"]
 
 TITLE = "Reliability of supply"
-_OF_SUGGESTIONS = "kind", "count", "budget", "cost", "max_length", "link", "switching_time"
+_SUGGEST_KEYS = ("kind", "count", "budget", "cost", "max_length", "link", "switching_time")
 
 
 def report(
@@ -57,43 +57,81 @@ def report(
 ) -> None:
     """Save a supply study as one HTML page, which opens offline and prints well.
 
-    It has the headline figures, a map, the worst-served customers, what to renew first, and the
-    data, assumptions, warnings and method.
+    The page has the headline figures, a map, the worst-served customers, what to renew first, and
+    the data, assumptions, warnings and method.
 
     Parameters
     ----------
     network
         The network, with its failure data.
     path
-        The file to save. An older one stays until the new one is whole.
-    sources, weight, momentary, capacity, method, rtol
-        As for `supply`.
+        The file to save, whose name ends in ``.html``. An older file stays until the new one is
+        complete.
+    sources
+        The ids of the nodes that supply the others; by default `network.sources`.
     title
         The page's heading.
-    options, budget, minimize
-        As for `improve`. With options and a budget the page has a plan.
+    weight
+        What the indices count: the name of a node attribute, or a mapping from node to number.
+        By default ``customers``, else ``demand``, else one for each node that is not a source.
+    momentary
+        A length such as ``"5 min"``. An interruption of at most this length counts in MAIFI only.
+    capacity
+        Whether customers who are cut off come back only as far as the links' ``capacity`` and the
+        sources' ``supply`` allow.
+    method
+        ``"auto"``, ``"exact"``, ``"bounds"``, ``"sampling"``, or ``"single-fault"``, which leaves
+        out overlapping failures and takes a network of any size.
+    rtol
+        The precision that bounds or sampling should reach, relative to SAIDI and SAIFI.
+    options
+        What could be bought, as `Option`. With options and a budget the page has a plan.
+    budget
+        The most that the plan may spend.
+    minimize
+        The figure that the plan lowers: ``"saidi"``, ``"saifi"`` or ``"unserved_demand"``.
     suggest
-        In place of options: a kind of suggestion, or the arguments of `suggest` as a dict.
+        In place of options, what to suggest: ``"valves"``, ``"switches"``, ``"automation"`` or
+        ``"links"``. It may also be a dict with any of the arguments ``kind``, ``count``,
+        ``budget``, ``cost``, ``max_length``, ``link`` and ``switching_time`` of `netrel.suggest`.
     limit
-        On SAIDI in one period, such as ``"90 min"``, or a mapping from figures to their limits.
-        The page then shows good and bad periods, and the chance of exceeding it.
-    period, crews
-        With a limit, as for `simulate_supply`.
-    seed, samples, workers, executor, progress, max_memory
-        As for `reliability`.
+        A limit on SAIDI in one period, such as ``"90 min"``, or a mapping from figures to their
+        limits. The page then shows good and bad periods, and the chance of exceeding the limit.
+    period
+        With a limit, the length of a simulated period; by default a year.
+    crews
+        With a limit, the most repairs that go on at once in the simulated periods.
+    seed
+        With a seed, sampling gives the same result for any `workers` and `executor`.
+    samples
+        Stop sampling at this count, or at an `rtol` that is given too.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
+    max_memory
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        Seconds, which the analyses share. By default each has its own usual limit.
+        The budget in seconds, which the analyses share. By default each has its own usual limit.
+
+    Returns
+    -------
+    None
+        The page is saved at `path`.
 
     Examples
     --------
     >>> import netrel as nr
     >>> nr.report(nr.datasets.load("water-town"), "town.html", title="Our town")  # doctest: +SKIP
     """
-    check_page(path, (*system_of(network).topology.reading.inputs, *identify_inputs(options)))
-    found = investigate(
+    input_files = (*system_of(network).topology.reading.inputs, *identify_inputs(options))
+    check_page(path, input_files)
+    findings = investigate(
         network,
         sources,
-        _wanted(options, suggest, budget, minimize),
+        _plan_arguments(options, suggest, budget, minimize),
         years=years_wanted(limit, period, crews),
         weight=weight,
         momentary=momentary,
@@ -108,26 +146,32 @@ def report(
         progress=progress,
         max_memory=max_memory,
     )
-    save(found, path, title)
+    save(findings, path, title)
 
 
-def _wanted(options: Any, suggest: Any, budget: float | None, minimize: str) -> dict[str, Any]:
-    """The arguments of the plan."""
+def _plan_arguments(
+    options: Any, suggest: Any, budget: float | None, minimize: str
+) -> dict[str, Any]:
+    """Return the keyword arguments for `improve` or `suggest`; empty if no plan is wanted."""
     common = {"minimize": checks.choice("minimize", minimize, INDICES), "budget": budget}
     if suggest is None:
         if (options is None) != (budget is None):
             raise InputError("a plan needs both options and a budget")
         return {} if options is None else {"options": options, **common}
-    given = dict(suggest) if isinstance(suggest, Mapping) else {"kind": suggest}
+
     if options is not None:
         raise InputError("a plan takes either options or suggest")
+    given = dict(suggest) if isinstance(suggest, Mapping) else {"kind": suggest}
     for name in given:
-        checks.choice("a key of suggest", name, _OF_SUGGESTIONS)
+        checks.choice("a key of suggest", name, _SUGGEST_KEYS)
     return {"kind": "links", **common, **given}
 
 
 def check_page(path: object, inputs: Sequence[InputFile] = ()) -> None:
-    """Spare the wait for a page that cannot be saved."""
+    """Raise an error if a page cannot be saved at `path`, or would replace one of the `inputs`.
+
+    Called before the analyses, this spares the wait for a page that cannot be saved.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of the page to save, not {path!r:.60}")
     if not os.path.isdir(path) and not os.fspath(path).lower().endswith((".html", ".htm")):
@@ -136,70 +180,82 @@ def check_page(path: object, inputs: Sequence[InputFile] = ()) -> None:
 
 
 def save(
-    found: Findings,
+    findings: Findings,
     path: str | os.PathLike[str],
     title: str | None,
     files: Sequence[str] = (),
     rows: int | None = PREVIEW_ROWS,
 ) -> None:
-    """`files` are the names of those that were read. A table shows so many `rows` at first."""
+    """Fill the template with the findings, and write the page with its style and scripts inside.
+
+    `files` are the names of the files that were read. Each table shows this many `rows` at first.
+    """
     import jinja2
 
-    style, *scripts, template = (
-        resources.files("netrel.output.report").joinpath(name).read_text("utf-8")
-        for name in ("page.css", "tables.js", "map.js", "page.html")
-    )
-    script = "\n".join(scripts)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.from_string(template).render(
-        _contents(found),
+    template = environment.from_string(_read_asset("page.html"))
+
+    script = _read_asset("tables.js") + "\n" + _read_asset("map.js")
+    # The page's content security policy allows only the script with this hash.
+    script_digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = template.render(
+        _template_variables(findings),
         title=TITLE if title is None else str(title),
         files=files,
         rows=rows,
-        style=style,
+        style=_read_asset("page.css"),
         script=script,
-        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        digest=script_digest,
         version=netrel.__version__,
         date=datetime.date.today().isoformat(),
     )
     write_whole(path, page.encode("utf-8", "replace"))
 
 
-def _contents(found: Findings) -> dict[str, Any]:
-    nodes, elements = listings.of_nodes(found), listings.of_elements(found)
-    tables = {"nodes": nodes, "elements": elements, "data": listings.of_data(found)}
-    summary = None
-    if found.ranking.devices:
-        tables["devices"] = listings.of_devices(found)
-    if found.segments is not None:
-        tables["segments"] = listings.of_segments(found, found.segments)
-    if found.plan is not None:
-        measure = Measures.of(found.supply).of_aim(found.plan.minimize)
-        tables["options"] = plan.options_of(found.plan, measure)
-        summary = plan.summary_of(found.plan, measure)
-    gains = np.nan_to_num(listings.gains_of(found, "saidi"))
+def _read_asset(name: str) -> str:
+    """Return the text of a file that is shipped beside this module."""
+    return resources.files("netrel.output.report").joinpath(name).read_text("utf-8")
+
+
+def _template_variables(findings: Findings) -> dict[str, Any]:
+    """Return the sentences, tables and charts of the page, by their names in `page.html`."""
+    nodes = listings.of_nodes(findings)
+    elements = listings.of_elements(findings)
+    tables = {"nodes": nodes, "elements": elements, "data": listings.of_data(findings)}
+    if findings.ranking.devices:
+        tables["devices"] = listings.of_devices(findings)
+    if findings.segments is not None:
+        tables["segments"] = listings.of_segments(findings, findings.segments)
+
+    plan_summary = None
+    if findings.plan is not None:
+        measure = Measures.of(findings.supply).of_aim(findings.plan.minimize)
+        tables["options"] = plan.options_of(findings.plan, measure)
+        plan_summary = plan.summary_of(findings.plan, measure)
+
+    worst_node = nodes.order[0]
+    gains = np.nan_to_num(listings.gains_of(findings, "saidi"))
+    first_to_renew = max(elements.order, key=gains.item, default=None)
     return {
-        "size": sentences.size(found),
-        "lead": sentences.lead(
-            found, nodes.order[0], max(elements.order, key=gains.item, default=None)
-        ),
-        "tiles": sentences.tiles(found),
+        "size": sentences.size(findings),
+        "lead": sentences.lead(findings, worst_node, first_to_renew),
+        "tiles": sentences.tiles(findings),
         "tables": tables,
-        "plan": summary,
-        "years": found.years and years.summary_of(found.years),
-        "per_km": listings.ranks_per_km(found),
-        "warnings": [text for text, mere in found.warnings.items() if not mere],
-        "notes": [text for text, mere in found.warnings.items() if mere],
-        "sources": sentences.sources(found),
-        "account": sentences.account(found),
-        "assumptions": sentences.assumptions(found),
-        "method": sentences.method(found),
-        "schematic": not drawing.has_coordinates(found.system),
-        "data": {
+        "plan": plan_summary,
+        "years": findings.years and years.summary_of(findings.years),
+        "per_km": listings.ranks_per_km(findings),
+        "warnings": [text for text, is_note in findings.warnings.items() if not is_note],
+        "notes": [text for text, is_note in findings.warnings.items() if is_note],
+        "sources": sentences.sources(findings),
+        "account": sentences.account(findings),
+        "assumptions": sentences.assumptions(findings),
+        "method": sentences.method(findings),
+        "schematic": not drawing.has_coordinates(findings.system),
+        "data": {  # for the page's script
             "tables": {name: listing.for_script() for name, listing in tables.items()},
-            "map": drawing.map_of(found, nodes, elements),
+            "map": drawing.map_of(findings, nodes, elements),
         },
     }
