@@ -1,4 +1,4 @@
-"""What the page's script needs to draw the map."""
+"""The data from which the page's script draws the map."""
 
 from itertools import pairwise
 from typing import Any
@@ -26,77 +26,107 @@ from netrel.planning.plan import PlanMarks
 from netrel.plot.layout import places_of
 
 _GRID = 1_000_000  # steps across the map, to which places are rounded
-_NUMBERED = 5
+_NUMBERED = 5  # the top rows of a table that get a number on the map
+
+_NO_CLASS = -1
+_NEVER_SUPPLIED = CLASSES  # the class after those of the scale
 
 
-def _view(values: Floats, measure: Measure, table: Listing, never: Any = False) -> dict[str, Any]:
-    """Each element's class, or -1 for none. Those that are never supplied have the one after."""
+def _colouring(
+    values: Floats, measure: Measure, table: Listing, never_supplied: Any = False
+) -> dict[str, Any]:
+    """Return one colouring of the map: each element's class, the legend, and those to number.
+
+    Only elements that the `table` lists and that have a positive value get a class. If there are
+    fewer limits than usual, the lowest classes stay unused.
+    """
     listed = np.zeros(len(values), bool)
     listed[table.order] = True
     scaled = np.where(listed, values * measure.factor, 0)
-    limits = class_limits(scaled[~(listed & never)])
-    first, texts = CLASSES - 1 - len(limits), list(map(amount, limits))
-    classes = np.where(listed & never, CLASSES, first + np.searchsorted(limits, scaled))
-    classes[~(scaled > 0)] = -1
-    ranges = ["above 0"]
-    if texts:
-        ranges = [f"up to {texts[0]}", *map(" to ".join, pairwise(texts)), f"over {texts[-1]}"]
-    legend = list(enumerate(ranges, first)) if ((classes >= 0) & (classes < CLASSES)).any() else []
+    off_scale = listed & never_supplied
+
+    limits = class_limits(scaled[~off_scale])
+    first_class = CLASSES - 1 - len(limits)
+    classes = np.where(off_scale, _NEVER_SUPPLIED, first_class + np.searchsorted(limits, scaled))
+    classes[~(scaled > 0)] = _NO_CLASS
+
+    legend: list[tuple[int, str]] = []
+    if ((classes >= 0) & (classes < CLASSES)).any():
+        legend += enumerate(_ranges_in_words(limits), first_class)
+    if (classes == _NEVER_SUPPLIED).any():
+        legend.append((_NEVER_SUPPLIED, "never supplied"))
     return {
         "title": f"{measure.name}, {measure.unit}",
         "classes": classes.tolist(),
-        "legend": legend + [(CLASSES, "never supplied")] * bool((classes == CLASSES).any()),
+        "legend": legend,
         "numbered": [row for row in table.order[:_NUMBERED] if scaled[row] > 0],
     }
 
 
-def map_of(found: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]:
-    system, measures = found.system, Measures.of(found.supply)
-    with found.budget.enforced():
+def _ranges_in_words(limits: list[float]) -> list[str]:
+    """Return the legend's text for each of the classes that the limits separate."""
+    if not limits:
+        return ["above 0"]
+    texts = list(map(amount, limits))
+    inner = [f"{low} to {high}" for low, high in pairwise(texts)]
+    return [f"up to {texts[0]}", *inner, f"over {texts[-1]}"]
+
+
+def map_of(findings: Findings, nodes: Listing, elements: Listing) -> dict[str, Any]:
+    """Return the map's geometry on a grid of integers, and its colourings for the two tables."""
+    system = findings.system
+    with findings.budget.enforced():
         places, stretch = places_of(system)
     courses = courses_of(system, places)
-    bent = {link: own[1:-1] for link, own in enumerate(courses) if len(own) > 2}
-    corner = np.vstack([places, *bent.values()]).min(axis=0)
-    span = float(((np.vstack([places, *bent.values()]) - corner) * [1, stretch]).max()) or 1
+    bends = {link: course[1:-1] for link, course in enumerate(courses) if len(course) > 2}
+    all_points = np.vstack([places, *bends.values()])
+    corner = all_points.min(axis=0)
+    span = float(((all_points - corner) * [1, stretch]).max()) or 1
 
     def on_grid(points: Floats) -> Any:
         return np.rint((points - corner) * [1, stretch] / span * _GRID).astype(int)
 
-    (x, y), (measure, values) = on_grid(places).T.tolist(), renewal_values(found)
-    down, devices = found.supply.nodes.column("unavailability"), system.devices
-    never = down >= 1
+    measures = Measures.of(findings.supply)
+    unavailability = findings.supply.nodes.column("unavailability")
+    never_supplied = unavailability >= 1
     if measures.frequency:
-        never &= found.supply.nodes.column("frequency") == 0
+        never_supplied &= findings.supply.nodes.column("frequency") == 0
+    renewal_measure, renewal_gains = renewal_values(findings)
+
+    x, y = on_grid(places).T.tolist()
+    devices = system.devices
     return {
         "x": x,
         "y": y,
         "tails": system.tails.tolist(),
         "heads": system.heads.tolist(),
-        "bends": {link: on_grid(own).tolist() for link, own in bent.items()},
-        "sources": found.customers.sources.tolist(),
+        "bends": {link: on_grid(points).tolist() for link, points in bends.items()},
+        "sources": findings.customers.sources.tolist(),
         "open": np.column_stack([devices.links, devices.nodes])[devices.standby].tolist(),
         "risks": [[list(map(int, part)) for part in members] for members in system.members],
-        "plan": PlanMarks.of(system, found.plan.options if found.plan else ())._asdict(),
-        "metres": span / _GRID * _metres(system, stretch),
+        "plan": PlanMarks.of(system, findings.plan.options if findings.plan else ())._asdict(),
+        "metres": span / _GRID * _metres_per_unit(system, stretch),
         "views": {
-            "nodes": _view(down, measures.downtime, nodes, never),
-            "elements": _view(values, measure, elements),
+            "nodes": _colouring(unavailability, measures.downtime, nodes, never_supplied),
+            "elements": _colouring(renewal_gains, renewal_measure, elements),
         },
     }
 
 
-def _metres(system: System, stretch: float) -> float:
-    """Of one unit across the map; zero if that is not known."""
+def _metres_per_unit(system: System, stretch: float) -> float:
+    """Return the metres in one unit of x, for the scale bar; zero if that is not known."""
     places, unit = places_with_unit(system.topology)
     if unit is None or not has_coordinates(system) or "pos" in system.nodes.attributes.names:
         return 0
     if unit == DEGREE:
-        return 1000 * float(between(np.zeros(2), np.eye(2)[1], unit)) / stretch
+        km_per_degree_north = float(between(np.zeros(2), np.array([0.0, 1.0]), unit))
+        return 1000 * km_per_degree_north / stretch
     agrees = agrees_with_lengths(system.topology, system.links.ids, places, unit)
     return units.metres(unit) if agrees else 0
 
 
 def has_coordinates(system: System) -> bool:
+    """Return whether any node states its position, so that the map is not merely schematic."""
     attributes = system.nodes.attributes
     stated, _ = coordinates(attributes, system.units.coordinate)
     return "pos" in attributes.names or bool(np.isfinite(stated).all(axis=0).any())

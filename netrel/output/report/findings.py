@@ -37,33 +37,41 @@ _T = TypeVar("_T")
 
 _LEAST_SECONDS = 0.1  # for an analysis whose turn comes after the time has ended
 _PAGE_SECONDS = 4e-5  # that writing the page takes for each element, on a nominal machine
+_MOST_RUNS = 5  # the periods, the plan, the supply, and the rankings of links and of nodes
+
+# The arguments of `supply` that the other analyses take too.
+_SIMULATION_SETTINGS = ("seed", "workers", "executor", "progress", "max_memory", *Rules._fields)
+_PLAN_SETTINGS = ("method", "progress", "max_memory", *Rules._fields)
 
 
 @dataclass(frozen=True)
 class Findings:
+    """The results of all the analyses behind one report."""
+
     system: System
     customers: Customers
     supply: SupplyResult
     ranking: SupplyImportanceResult
-    gains: dict[str, Table[SupplyImportance]]  # by the kind of element
+    gains: dict[str, Table[SupplyImportance]]  # the ranking's tables, by the kind of element
     segments: Segments | None
     plan: Plan | None
     seed: int | None
-    warnings: dict[str, bool]  # and whether each is a mere note
+    warnings: dict[str, bool]  # each warning's text, and whether it is a mere note
     budget: Budget  # of the whole report
-    years: SupplyPeriods | None = None
+    years: SupplyPeriods | None = None  # the simulated periods, if a limit was given
 
     @cached_property
     def kilometres(self) -> Floats:
-        """Of every element; NaN for nodes, risks, and links whose length is not known."""
-        system, links = self.system, self.system.links
-        found = np.full(system.element_count, np.nan)
+        """The length of every element; NaN for nodes, risks, and links of unknown length."""
+        system = self.system
+        links = system.links
+        lengths = np.full(system.element_count, np.nan)
         try:
             stated = stated_kilometres(system.topology, links.ids, np.ones(len(links), bool))
         except InputError:  # lengths without a unit, which the failure data did not need
-            return found
-        found[: len(links)] = np.where(stated > 0, stated, np.nan)
-        return found
+            return lengths
+        lengths[: len(links)] = np.where(stated > 0, stated, np.nan)
+        return lengths
 
     @cached_property
     def faults(self) -> tuple[Floats, Floats]:
@@ -73,9 +81,10 @@ class Findings:
 
 
 class Noting:
-    """Adds this thread's warnings to the notes, and raises each warning once when the block ends.
+    """A context manager that records this thread's warnings in `notes`, for the page.
 
-    As a generator it would put contextlib between the warning and the caller's own code.
+    When the block ends, each distinct warning is issued once. `notes` maps its text to whether it
+    is a mere note. A generator would put contextlib between the warning and the caller's own code.
     """
 
     def __init__(self, notes: dict[str, bool]) -> None:
@@ -94,14 +103,63 @@ class Noting:
 
 
 def years_wanted(limit: Any, period: Any, crews: int | None) -> dict[str, Any]:
-    """The arguments of the simulated periods; none without a limit."""
+    """Return the arguments of the simulated periods; empty without a limit."""
     if limit is None:
         if period is not None or crews is not None:
             raise InputError("the period and the crews go with a limit")
         return {}
-    if "cost" in (limits := limits_of(limit)):
+    limits = limits_of(limit)
+    if "cost" in limits:
         raise InputError("the report has no costs; netrel.simulate_supply takes a limit on those")
     return {"limits": limits, "period": "1 year" if period is None else period, "crews": crews}
+
+
+class _ReportSchedule:
+    """Shares a report's `max_time` among its analyses, and keeps some for writing the page."""
+
+    def __init__(self, max_time: float | None, element_count: int) -> None:
+        self.max_time = max_time
+        self.budget = Budget(None, max_time)
+        self.writing_seconds = _PAGE_SECONDS * element_count
+        if self.writing_seconds > (self.budget.seconds or math.inf) + GRACE:
+            task = f"writing the page, which takes about {self.writing_seconds:.2g} s,"
+            raise self.budget.refusal(OutOfTime(), task)
+
+    def share(self, runs_left: int) -> float | None:
+        """Return the `max_time` of the next analysis, an equal part of the time that is left."""
+        if not self.max_time:
+            return self.max_time
+        return max((self.budget.seconds_left - self.writing_seconds) / runs_left, _LEAST_SECONDS)
+
+    def is_exhausted(self) -> bool:
+        """Return whether a slow page leaves no time for another full analysis.
+
+        An analysis may overrun its share by the grace, and then the next must not start.
+        """
+        if self.max_time is None:
+            return False
+        needed = self.writing_seconds + GRACE
+        return self.budget.seconds_left < needed and needed < 2 * self.writing_seconds
+
+    def run_or_count_single_faults(
+        self, analysis: Callable[..., _T], settings: dict[str, Any], subject: str, runs_left: int
+    ) -> _T:
+        """Run an analysis in its share of the time, and return its result.
+
+        If the method is ``"auto"`` and the budget does not suffice, it counts one fault at a time
+        instead, with a warning that begins with `subject`.
+        """
+        may_fall_back = settings["method"] == "auto"
+        reason = f"the max_time of {self.max_time or 0:g} s leaves no time for more"
+        if not (self.is_exhausted() and may_fall_back):
+            try:
+                return analysis(max_time=self.share(runs_left), **settings)
+            except TooLargeError as error:
+                if not may_fall_back:
+                    raise
+                reason = error._reason
+        warn(f"{subject} one fault at a time, since {reason}")
+        return analysis(**settings | {"method": SINGLE_FAULT, "rtol": None, "samples": None})
 
 
 def investigate(
@@ -112,61 +170,69 @@ def investigate(
     weight: str | Mapping[Any, float] | None,
     years: Mapping[str, Any],
     max_time: float | None,
-    **how: Any,
+    **settings: Any,
 ) -> Findings:
-    """`wanted` holds the arguments of a plan, if any, and `how` the others of `supply`."""
-    customers = Customers.of(system := system_of(network), sources, weight)
+    """Run all the analyses of a report within one budget of time, and collect their warnings.
+
+    `wanted` holds the arguments of a plan, and `years` those of the simulated periods. Either may
+    be empty. `settings` are the other arguments of `supply`.
+    """
+    system = system_of(network)
+    customers = Customers.of(system, sources, weight)
     checks.choice("minimize", wanted.get("minimize", "saidi"), INDICES)
-    fed, clock = [network.node_ids[node] for node in customers.sources], Budget(None, max_time)
-    nodes_fail = system.nodes_fail  # their ranking may take a run of its own
+    source_ids = [network.node_ids[node] for node in customers.sources]
+    schedule = _ReportSchedule(max_time, system.element_count)
+    ranking_runs = 2 if system.nodes_fail else 1  # The nodes' ranking may take a run of its own.
 
-    writing = _PAGE_SECONDS * system.element_count
-    if writing > (clock.seconds or math.inf) + GRACE:
-        raise clock.refusal(OutOfTime(), f"writing the page, which takes about {writing:.2g} s,")
-
-    def share(runs_left: int) -> float | None:
-        return max_time and max((clock.seconds_left - writing) / runs_left, _LEAST_SECONDS)
-
-    def at_least_single_faults(what: str, analysis: Callable[..., _T], runs_left: int) -> _T:
-        # An analysis may overrun its share by the grace, and then the next must not start.
-        hopeless = max_time is not None and clock.seconds_left < writing + GRACE < 2 * writing
-        reason = f"the max_time of {max_time or 0:g} s leaves no time for more"
-        try:
-            if not hopeless or how["method"] != "auto":
-                return analysis(max_time=share(runs_left), **how)
-        except TooLargeError as error:
-            if how["method"] != "auto":
-                raise
-            reason = error._reason
-        warn(f"{what} one fault at a time, since {reason}")
-        return analysis(**how | {"method": SINGLE_FAULT, "rtol": None, "samples": None})
-
-    def rank(**changes: Any) -> tuple[SupplyImportanceResult, dict[str, Table[SupplyImportance]]]:
-        found = supply_importance(network, fed, weight=weight, **changes)
-        return found, found._tables()
+    def rank(**arguments: Any) -> tuple[SupplyImportanceResult, dict[str, Table[SupplyImportance]]]:
+        ranking = supply_importance(network, source_ids, weight=weight, **arguments)
+        return ranking, ranking._tables()
 
     notes: dict[str, bool] = {}
-    plan = periods = None
+    plan = periods = segment_result = None
     with Noting(notes):
         if years:
-            names = "seed", "workers", "executor", "progress", "max_memory", *Rules._fields
-            same = {name: how[name] for name in names}
-            same |= {"max_time": share(5), "weight": weight}
-            periods = simulate_supply(network, fed, years["period"], crews=years["crews"], **same)
-            periods = replace(periods, _limits=years["limits"])
-            periods.chance_above(**years["limits"])  # refuses one that cannot be used
-        if wanted:  # first, so that a bad option is met early
-            same = {
-                name: how[name] for name in ("method", "progress", "max_memory", *Rules._fields)
-            }
-            same |= {"weight": weight, "max_time": share(3 + nodes_fail)}
-            advise: Callable[..., Plan] = improve if "options" in wanted else suggest
+            arguments = {name: settings[name] for name in _SIMULATION_SETTINGS}
+            arguments |= {"max_time": schedule.share(_MOST_RUNS), "weight": weight}
+            periods = _simulate_periods(network, source_ids, years, arguments)
+        if wanted:  # before the supply, so that a bad option is met early
+            arguments = {name: settings[name] for name in _PLAN_SETTINGS}
+            arguments |= {"weight": weight, "max_time": schedule.share(2 + ranking_runs)}
+            make_plan: Callable[..., Plan] = improve if "options" in wanted else suggest
             # Unless the sources are named, an option may mark a further one.
-            plan = advise(network, sources=None if sources is None else fed, **wanted, **same)
-        figures = partial(supply, network, fed, weight=weight)
-        found = at_least_single_faults("the figures count", figures, 2 + nodes_fail)
-        ranking, gains = at_least_single_faults("the ranking counts", rank, 1 + nodes_fail)
-        parts = segments(network, fed, weight=weight) if system.has_devices else None
+            plan_sources = None if sources is None else source_ids
+            plan = make_plan(network, sources=plan_sources, **wanted, **arguments)
+        supply_result = schedule.run_or_count_single_faults(
+            partial(supply, network, source_ids, weight=weight),
+            settings,
+            subject="the figures count",
+            runs_left=1 + ranking_runs,
+        )
+        ranking, gains = schedule.run_or_count_single_faults(
+            rank, settings, subject="the ranking counts", runs_left=ranking_runs
+        )
+        if system.has_devices:
+            segment_result = segments(network, source_ids, weight=weight)
     return Findings(
-        system, customers, found, ranking, gains, parts, plan, how["seed"], notes, clock, periods
+        system=system,
+        customers=customers,
+        supply=supply_result,
+        ranking=ranking,
+        gains=gains,
+        segments=segment_result,
+        plan=plan,
+        seed=settings["seed"],
+        warnings=notes,
+        budget=schedule.budget,
+        years=periods,
     )
+
+
+def _simulate_periods(
+    network: Network, sources: list[Id], years: Mapping[str, Any], arguments: dict[str, Any]
+) -> SupplyPeriods:
+    """Return the simulated periods that `years` asks for, with its limits attached."""
+    periods = simulate_supply(network, sources, years["period"], crews=years["crews"], **arguments)
+    periods = replace(periods, _limits=years["limits"])
+    periods.chance_above(**years["limits"])  # refuses a limit that cannot be used
+    return periods

@@ -14,7 +14,10 @@ from netrel.output.report.measures import on_page
 from netrel.output.report.scales import Frame
 from netrel.planning.improve import Plan
 
-_NAMED = 4
+_MOST_NAMED = 4  # options in the summary
+_BUDGET_REACH = 3  # The chart shows the budget if it is at most this many times the plan's cost.
+
+# How the sentence about the plan's effect begins, by the figure that the plan lowers.
 _SUBJECTS = {
     "saidi": "The average loss of supply",
     "saifi": "The average",
@@ -23,19 +26,24 @@ _SUBJECTS = {
 
 
 def options_of(plan: Plan, measure: Measure) -> Listing:
-    gains, chosen = plan.alone.column("gain"), set(plan.chosen)
-    main = words("In the plan", ("yes" if name in chosen else "no" for name in plan.alone))
+    """Return the table of all options: the chosen ones first, and each group by falling gain."""
+    gains = plan.alone.column("gain")
+    chosen = set(plan.chosen)
+    is_chosen = [name in chosen for name in plan.alone]
+    in_plan = words("In the plan", ("yes" if flag else "no" for flag in is_chosen))
     columns = [
         words("Option", map(label, plan.alone)),
-        main,
+        in_plan,
         numbers(on_page("Cost"), plan.alone.column("cost"), amount),
         numbers(measure._replace(name="Gain on its own"), gains),
     ]
-    ranks = np.nan_to_num(gains, nan=-math.inf).argsort().argsort()
-    return listing(columns, main, ranks + len(ranks) * np.equal(main.texts, "yes") * 1.0)
+    gain_ranks = np.nan_to_num(gains, nan=-math.inf).argsort().argsort()
+    priorities = np.where(is_chosen, gain_ranks + len(gain_ranks), gain_ranks).astype(float)
+    return listing(columns, in_plan, priorities)
 
 
 def _proof(plan: Plan) -> str:
+    """Return the sentence that says whether the plan is proved to be the best."""
     among = "" if plan.candidates is None else f" among {plan.candidates}"
     if plan.optimal:
         limit = "these limits" if among else "the budget"
@@ -44,36 +52,38 @@ def _proof(plan: Plan) -> str:
 
 
 def _purchase(plan: Plan) -> str:
-    """In a few words, for the summary."""
+    """Return what the plan buys, in a few words. Several suggestions are counted, not named."""
     if plan.candidates is None or len(plan.chosen) < 2:
-        return first_few(plan.chosen, _NAMED, text=label)
+        return first_few(plan.chosen, _MOST_NAMED, text=label)
     first = plan.options[0]
     if str(first.name).startswith("automate"):
         return f"remote control of {counted(len(plan.chosen), 'device')}"
-    return counted(len(plan.chosen), f"new {'link' if first.add else first.devices[0].kind}")
+    kind = "link" if first.add else first.devices[0].kind
+    return counted(len(plan.chosen), f"new {kind}")
 
 
 def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
+    """Return the template's section on the plan: its texts, and the SVG curve of its gains."""
     gains = [(plan.before - step.after) * measure.factor for step in plan.curve]
-    limited = math.isfinite(plan.budget)
-    shows_budget = plan.budget <= 3 * plan.cost
-    frame = Frame(plan.budget if shows_budget else plan.cost, max(gains))
-    x, y = frame.x, frame.y
-    points = [
-        {
-            "x": x(step.cost),
-            "y": y(gain),
-            "text": f"Spending {amount(step.cost)} on {', '.join(map(label, step.chosen))} saves "
-            + measure.with_unit(written_out(gain))
-            if step.chosen
-            else "Nothing is bought",
-        }
-        for step, gain in zip(plan.curve, gains, strict=True)
-    ]
+    shows_budget = plan.budget <= _BUDGET_REACH * plan.cost
+    frame = Frame(widest=plan.budget if shows_budget else plan.cost, highest=max(gains))
+
+    points = []
+    staircase = f"M{frame.left} {frame.bottom}"
+    for step, gain in zip(plan.curve, gains, strict=True):
+        text = "Nothing is bought"
+        if step.chosen:
+            options = ", ".join(map(label, step.chosen))
+            saved = measure.with_unit(written_out(gain))
+            text = f"Spending {amount(step.cost)} on {options} saves {saved}"
+        x, y = frame.x(step.cost), frame.y(gain)
+        points.append({"x": x, "y": y, "text": text})
+        staircase += f"H{x}V{y}"
+
     return {
         "chosen": [label(name) for name in plan.chosen],
         "cost": amount(plan.cost),
-        "budget": amount(plan.budget) if limited else None,
+        "budget": amount(plan.budget) if math.isfinite(plan.budget) else None,
         "measure": measure,
         "subject": _SUBJECTS[plan.minimize],
         "before": measure.number(plan.before),
@@ -84,6 +94,6 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
         "costs": dict(plan._question.remarks).get("costs"),
         "frame": frame,
         "points": points,
-        "line": f"M{frame.left} {frame.bottom}" + "".join(f"H{p['x']}V{p['y']}" for p in points),
-        "limit": x(plan.budget) if shows_budget else None,
+        "line": staircase,
+        "limit": frame.x(plan.budget) if shows_budget else None,
     }

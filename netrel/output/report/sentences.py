@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._support.messages import counted, first_few
+from netrel.analyses.supply.analysis import SupplyResult
 from netrel.methods.settings import SINGLE_FAULT
 from netrel.model.elements import Elements
 from netrel.model.topology import ATTRIBUTE, NOT_READ
@@ -15,16 +16,26 @@ from netrel.output.report.findings import Findings
 from netrel.output.report.measures import NEGLIGIBLE, Measures
 from netrel.output.summary import LIMITED, named
 
-_MOST_SOURCES = 60  # to name
+_MOST_NAMED = 60  # sources, or columns of a file
+_FEW_HOURS = 2  # a year; a smaller SAIDI is also given in minutes
+_MOST_DECIMALS = 12  # of the availability in percent
+_INTERVAL_DIGITS = range(3, 9)  # The ends of an interval get the fewest that tell them apart.
 _METHODS = {
     "exact": "an exact calculation, which includes failures that overlap",
     "bounds": "guaranteed bounds, which include failures that overlap",
     "sampling": "random sampling, which includes failures that overlap",
     SINGLE_FAULT: "counting one fault at a time, which leaves out failures that overlap",
 }
+_WEIGHTS = {
+    "customers": "The averages count each node by its number of customers.",
+    "nodes": "Every node that is not a source counts as one customer.",
+    "given": "The averages count each node by a weight that was given for this study.",
+}
 
 
 class Tile(NamedTuple):
+    """One of the headline figures at the top of the page."""
+
     name: str
     number: str
     unit: str
@@ -32,218 +43,275 @@ class Tile(NamedTuple):
 
 
 def titles_of(side: Elements) -> list[str]:
-    """Each id, with the name beside it."""
+    """Return the id of each link, node or risk, with its name beside it."""
     return list(map(named, side.ids.ids, side.ids.names))
 
 
 def _between(measure: Measure, interval: tuple[float, float] | None) -> str | None:
-    """None if there is no error to speak of."""
+    """Return an interval in words, without its unit; None if there is no error to speak of."""
     if interval is None or interval[1] - interval[0] <= NEGLIGIBLE * interval[1]:
         return None
     low, high = (end * measure.factor for end in interval)
-    digits = next((n for n in range(3, 9) if written_out(low, n) != written_out(high, n)), 3)
+    enough = (n for n in _INTERVAL_DIGITS if written_out(low, n) != written_out(high, n))
+    digits = next(enough, _INTERVAL_DIGITS[0])
     return f"between {written_out(low, digits)} and {written_out(high, digits)}"
 
 
-def tiles(found: Findings) -> list[Tile]:
-    supply, measures = found.supply, Measures.of(found.supply)
+def _tile(measure: Measure, value: float, *remarks: str | None) -> Tile:
+    """Return the tile of a value, with those of the remarks that are not empty."""
+    remark = ", ".join(filter(None, remarks))
+    return Tile(measure.name, measure.number(value), measure.unit, remark)
 
-    def tile(measure: Measure, value: float, *remarks: str | None) -> Tile:
-        remark = ", ".join(filter(None, remarks))
-        return Tile(measure.name, measure.number(value), measure.unit, remark)
 
-    down, often, long = measures.downtime, measures.frequency, measures.duration
-    short = down.factor == HOURS and 0 < supply.saidi * HOURS < 2
-    error = _between(down, supply.saidi_interval)
-    minutes = measures.saving.text(supply.saidi) if short and not error else None
-    shown = [tile(down, supply.saidi, "SAIDI" if often else None, minutes, error)]
+def tiles(findings: Findings) -> list[Tile]:
+    """Return the headline figures: the time without supply, the other indices, and ASAI."""
+    supply = findings.supply
+    measures = Measures.of(supply)
+    downtime = measures.downtime
+
+    shown = []
     if supply.supplied_saidi is not None:
-        part = down._replace(name="Without supply, where joined to a source")
-        shown.insert(0, tile(part, supply.supplied_saidi, "without the fragments"))
-    if often and long and supply.saifi is not None and supply.caidi is not None:
-        error = _between(often, supply.saifi_interval)
-        shown += [tile(often, supply.saifi, "SAIFI", error)]
-        ends = ratio_ends(supply.saidi_interval, supply.saifi_interval)
-        if ends is None or ends[1] < np.inf:
-            shown.append(tile(long, supply.caidi, "CAIDI", _between(long, ends)))
-        if supply.momentary is not None and supply.maifi is not None:
-            brief = often._replace(name="Momentary interruptions")
-            shown.append(tile(brief, supply.maifi, "MAIFI", _between(brief, supply.maifi_interval)))
+        joined = downtime._replace(name="Without supply, where joined to a source")
+        shown.append(_tile(joined, supply.supplied_saidi, "without the fragments"))
+    interval = _between(downtime, supply.saidi_interval)
+    is_short = downtime.factor == HOURS and 0 < supply.saidi * HOURS < _FEW_HOURS
+    minutes = measures.saving.text(supply.saidi) if is_short and not interval else None
+    acronym = "SAIDI" if measures.frequency else None
+    shown.append(_tile(downtime, supply.saidi, acronym, minutes, interval))
+    return [*shown, *_interruption_tiles(supply, measures), _availability_tile(supply, measures)]
+
+
+def _interruption_tiles(supply: SupplyResult, measures: Measures) -> list[Tile]:
+    """Return the tiles of SAIFI, CAIDI and MAIFI, as far as these are known."""
+    frequency, duration = measures.frequency, measures.duration
+    if not frequency or not duration or supply.saifi is None or supply.caidi is None:
+        return []
+    shown = [_tile(frequency, supply.saifi, "SAIFI", _between(frequency, supply.saifi_interval))]
+    caidi_ends = ratio_ends(supply.saidi_interval, supply.saifi_interval)
+    if caidi_ends is None or caidi_ends[1] < np.inf:
+        shown.append(_tile(duration, supply.caidi, "CAIDI", _between(duration, caidi_ends)))
+    if supply.momentary is not None and supply.maifi is not None:
+        momentary = frequency._replace(name="Momentary interruptions")
+        interval = _between(momentary, supply.maifi_interval)
+        shown.append(_tile(momentary, supply.maifi, "MAIFI", interval))
+    return shown
+
+
+def _availability_tile(supply: SupplyResult, measures: Measures) -> Tile:
+    """Return the tile of the availability in percent, with a decimal for each of its nines."""
     nines = int(-np.log10(supply.saidi)) if supply.saidi > 0 else 0
-    asai = f"{100 * supply.asai:.{min(nines, 12)}f}" if nines else written_out(100 * supply.asai)
-    low, high = (
-        f"{100 * (1 - end):.{min(nines, 12)}f}" for end in (supply.saidi_interval or (0, 0))[::-1]
-    )
-    ends = f"between {low} and {high}" * (low != high)
-    if often:
-        return [*shown, Tile("With supply", asai, "% of the time", f"ASAI, {ends}".rstrip(", "))]
-    return [*shown, Tile("Chance of supply", asai, "%", ends)]
+    decimals = min(nines, _MOST_DECIMALS)
+    asai = f"{100 * supply.asai:.{decimals}f}" if nines else written_out(100 * supply.asai)
+
+    least_saidi, most_saidi = supply.saidi_interval or (0, 0)
+    low = f"{100 * (1 - most_saidi):.{decimals}f}"
+    high = f"{100 * (1 - least_saidi):.{decimals}f}"
+    interval = "" if low == high else f"between {low} and {high}"
+    if measures.frequency:
+        remark = f"ASAI, {interval}" if interval else "ASAI"
+        return Tile("With supply", asai, "% of the time", remark)
+    return Tile("Chance of supply", asai, "%", interval)
 
 
-def lead(found: Findings, worst: int, first: int | None) -> list[str]:
-    """`worst` is the worst-served node, and `first` the element whose renewal gains most."""
-    system, measures, supply = found.system, Measures.of(found.supply), found.supply
-    down, who = measures.downtime, capital(measures.average)
+def lead(findings: Findings, worst: int, first: int | None) -> list[str]:
+    """Return the opening sentences: the average, the worst node, the loss, and what to renew.
 
-    def fares(share: str) -> str:
-        if measures.frequency:
-            return f"is without supply for {down.with_unit(share)}"
-        return f"has a {down.with_unit(share)} chance of being without supply"
+    `worst` is the position of the worst-served node, and `first` that of the element whose renewal
+    gains most.
+    """
+    system, supply = findings.system, findings.supply
+    measures = Measures.of(supply)
+    sentences = [_average_sentence(supply, measures)]
 
-    low, high = supply.saidi_interval or (0, 0)
-    ends = is_loose(supply.saidi, (high - low) / 2) and _between(down, (low, high))
-    said = [f"{who} {fares(ends or down.number(supply.saidi))}."]
-    if supply.supplied_saidi is not None:
-        said = [
-            f"Where the network is joined to a source, {measures.average} "
-            f"{fares(down.number(supply.supplied_saidi))}. But "
-            f"{written_out(100 * (supply.unsupplied_share or 0))}% lie on fragments with no "
-            "source, "
-            f"which raises that to {down.text(supply.saidi)}; check the map for missing joints."
-        ]
     node = supply.nodes[system.node_ids[worst]]
     if is_loose(node.unavailability, node.error or 0):
-        said.append("The estimates are too loose to tell which node is served worst.")
+        sentences.append("The estimates are too loose to tell which node is served worst.")
     elif node.unavailability > 0:
         title = titles_of(system.nodes)[worst]
-        said.append(f"The worst-served node, {title}, {fares(down.number(node.unavailability))}.")
+        predicate = _lacks_supply(measures, measures.downtime.number(node.unavailability))
+        sentences.append(f"The worst-served node, {title}, {predicate}.")
+
     if supply.unserved_demand and measures.demand.unit.endswith("a year"):
-        lost = _between(measures.demand, supply.unserved_demand_interval)
-        lost = lost or measures.demand.number(supply.unserved_demand)
-        said.append(f"In all, {measures.demand.with_unit(lost)} are not delivered.")
-    if first is not None and found.ranking.saidi > 0:
-        kind, name = system.element(first)
-        title = [title for side in system.sides for title in titles_of(side)][first]
-        gain = found.gains[kind][name]
-        if is_loose(gain.saidi, gain.saidi_error or 0):
-            said.append("The estimates are too loose to tell what to renew first.")
-        elif (share := gain.saidi / found.ranking.saidi) > 0:
-            said.append(
-                f"If {kind} {title} never {'struck' if kind == 'risk' else 'failed'}, the average "
-                f"would be {fall(1, max(1 - share, 0))} lower."
-            )
-    return said
+        interval = _between(measures.demand, supply.unserved_demand_interval)
+        lost = interval or measures.demand.number(supply.unserved_demand)
+        sentences.append(f"In all, {measures.demand.with_unit(lost)} are not delivered.")
+    if first is not None and findings.ranking.saidi > 0:
+        sentences += _renewal_sentences(findings, first)
+    return sentences
 
 
-def size(found: Findings) -> str:
-    system = found.system
+def _lacks_supply(measures: Measures, number: str) -> str:
+    """Return the predicate of a sentence that states a downtime, or a chance of no supply."""
+    quantity = measures.downtime.with_unit(number)
+    if measures.frequency:
+        return f"is without supply for {quantity}"
+    return f"has a {quantity} chance of being without supply"
+
+
+def _average_sentence(supply: SupplyResult, measures: Measures) -> str:
+    """Return the words on SAIDI. They give its interval instead if the estimate is loose."""
+    downtime = measures.downtime
+    if supply.supplied_saidi is not None:
+        predicate = _lacks_supply(measures, downtime.number(supply.supplied_saidi))
+        unsupplied = written_out(100 * (supply.unsupplied_share or 0))
+        return (
+            f"Where the network is joined to a source, {measures.average} {predicate}. "
+            f"But {unsupplied}% lie on fragments with no source, "
+            f"which raises that to {downtime.text(supply.saidi)}; check the map for missing joints."
+        )
+    number = downtime.number(supply.saidi)
+    low, high = supply.saidi_interval or (0, 0)
+    if is_loose(supply.saidi, (high - low) / 2):
+        number = _between(downtime, (low, high)) or number
+    return f"{capital(measures.average)} {_lacks_supply(measures, number)}."
+
+
+def _renewal_sentences(findings: Findings, element: int) -> list[str]:
+    """Return the sentence on what renewing this element would gain; none if it gains nothing."""
+    system = findings.system
+    kind, element_id = system.element(element)
+    gain = findings.gains[kind][element_id]
+    if is_loose(gain.saidi, gain.saidi_error or 0):
+        return ["The estimates are too loose to tell what to renew first."]
+    share = gain.saidi / findings.ranking.saidi
+    if not share > 0:
+        return []
+    titles = [title for side in system.sides for title in titles_of(side)]
+    verb = "struck" if kind == "risk" else "failed"
+    lower = fall(before=1, after=max(1 - share, 0))
+    return [f"If {kind} {titles[element]} never {verb}, the average would be {lower} lower."]
+
+
+def size(findings: Findings) -> str:
+    """Return the line that counts the network's nodes, links, customers, devices and so on."""
+    system = findings.system
     parts = [counted(len(system.nodes), "node"), counted(len(system.links), "link")]
-    if km := float(np.nansum(found.kilometres)):
-        parts.append(f"{written_out(km)} km")
-    if found.supply.weight == "customers":
-        parts.append(f"{amount(found.customers.counts.sum())} customers")
-    parts.append(counted(len(found.customers.sources), "source"))
-    kinds = Counter(device.kind for device in system.devices.given)
-    parts += [counted(count, kind) for kind, count in kinds.items()]
+    kilometres = float(np.nansum(findings.kilometres))
+    if kilometres:
+        parts.append(f"{written_out(kilometres)} km")
+    if findings.supply.weight == "customers":
+        parts.append(f"{amount(findings.customers.counts.sum())} customers")
+    parts.append(counted(len(findings.customers.sources), "source"))
+    device_counts = Counter(device.kind for device in system.devices.given)
+    parts += [counted(count, kind) for kind, count in device_counts.items()]
     if len(system.risks):
         parts.append(counted(len(system.risks), "shared risk"))
     return " · ".join(parts)
 
 
-def sources(found: Findings) -> str:
-    titles, roots = titles_of(found.system.nodes), found.customers.sources.tolist()
-    listed = first_few([titles[node] for node in roots], _MOST_SOURCES)
-    return f"the node{'s' * (len(roots) > 1)} {listed}"
+def sources(findings: Findings) -> str:
+    """Return the words that name the sources, beginning with "the node" or "the nodes"."""
+    titles = titles_of(findings.system.nodes)
+    source_titles = [titles[node] for node in findings.customers.sources.tolist()]
+    noun = "nodes" if len(source_titles) > 1 else "node"
+    return f"the {noun} {first_few(source_titles, _MOST_NAMED)}"
 
 
-def account(found: Findings) -> list[tuple[str, ...]]:
-    """For each file: what was used, what was kept as an attribute, and what was not read."""
+def account(findings: Findings) -> list[tuple[str, ...]]:
+    """Return a row for each file: its name, and what was used, kept as an attribute, and unread."""
     files: dict[str, tuple[list[str], ...]] = {}
-    for file, part, name, read_as, unit in found.system.topology.reading.account:
+    for file, part, name, read_as, unit in findings.system.topology.reading.account:
         used, kept, unread = files.setdefault(file, ([], [], []))
-        name = name if part == "column" else f"{part} {name}"
-        if read_as in (ATTRIBUTE, NOT_READ):
-            (kept if read_as == ATTRIBUTE else unread).append(name)
-        elif name.startswith(read_as):
-            used.append(name if not unit or "(" in name else f"{name} ({unit})")
-        else:
+        if part != "column":
+            name = f"{part} {name}"
+        if read_as == ATTRIBUTE:
+            kept.append(name)
+        elif read_as == NOT_READ:
+            unread.append(name)
+        elif not name.startswith(read_as):
             used.append(f"{name} as {read_as}")
-    return [
-        (file, *(first_few([*dict.fromkeys(names)], _MOST_SOURCES, "; ") for names in own))
-        for file, own in files.items()
-    ]
+        elif unit and "(" not in name:
+            used.append(f"{name} ({unit})")
+        else:
+            used.append(name)
+
+    def without_repeats(names: list[str]) -> str:
+        return first_few(list(dict.fromkeys(names)), _MOST_NAMED, "; ")
+
+    return [(file, *map(without_repeats, cells)) for file, cells in files.items()]
 
 
-def assumptions(found: Findings) -> list[str]:
-    system, supply, limited = found.system, found.supply, found.supply._question.limited
-    weights = {
-        "customers": "The averages count each node by its number of customers.",
-        "nodes": "Every node that is not a source counts as one customer.",
-        "given": "The averages count each node by a weight that was given for this study.",
-    }
-    said = [
-        "A node has supply while a working route leads to it from a working source. "
-        + (
-            f"After a fault, {LIMITED}."
-            if limited
-            else "Pressure, voltage and capacity are not checked."
-        ),
-        (
-            ""
-            if limited
-            else "Any one source can supply all that it reaches, for as long as needed. "
-        )
-        + "A tank that counts as a source never runs dry.",
-        weights.get(supply.weight, f"Each node's {supply.weight} stands for its customers."),
-        f"{str(supply.isolation).capitalize()}.",
-        "Elements fail and are repaired independently of each other"
-        + (", except through the shared risks." if len(system.risks) else "."),
-    ]
+def assumptions(findings: Findings) -> list[str]:
+    """Return the items of the page's list of assumptions."""
+    system, supply = findings.system, findings.supply
+    routes = "A node has supply while a working route leads to it from a working source."
+    tanks = "A tank that counts as a source never runs dry."
+    if supply._question.limited:
+        items = [f"{routes} After a fault, {LIMITED}.", tanks]
+    else:
+        items = [
+            f"{routes} Pressure, voltage and capacity are not checked.",
+            f"Any one source can supply all that it reaches, for as long as needed. {tanks}",
+        ]
+    by_attribute = f"Each node's {supply.weight} stands for its customers."
+    items.append(_WEIGHTS.get(supply.weight, by_attribute))
+    items.append(f"{str(supply.isolation).capitalize()}.")
+    exception = ", except through the shared risks" if len(system.risks) else ""
+    items.append(f"Elements fail and are repaired independently of each other{exception}.")
+
     if system.has_devices:
-        sure = (system.devices.chances == 1).all()
-        said.append(
-            "Valves and switchgear always work when they are needed."
-            if sure
-            else "Each device works with its own chance, for each fault anew."
-        )
-    said += [f"{capital(words)}." for _, words in supply._question.remarks]
+        if (system.devices.chances == 1).all():
+            items.append("Valves and switchgear always work when they are needed.")
+        else:
+            items.append("Each device works with its own chance, for each fault anew.")
+    items += [f"{capital(words)}." for _, words in supply._question.remarks]
     if system.nodes.perfect.all():
-        said.append("Nodes have no failures of their own.")
-    if not Measures.of(found.supply).frequency:
-        said.append(
+        items.append("Nodes have no failures of their own.")
+
+    if not Measures.of(supply).frequency:
+        items.append(
             "The data are probabilities. They do not tell how frequent or how long outages are."
         )
     elif system.time_unit is None:
-        said.append("The data state no unit of time, so times are in whatever unit they use.")
+        items.append("The data state no unit of time, so times are in whatever unit they use.")
     else:
-        said.append("The figures are long-run averages, and a year has 8,760 hours.")
-    return said
+        items.append("The figures are long-run averages, and a year has 8,760 hours.")
+    return items
 
 
-def method(found: Findings) -> list[str]:
-    supply, measures, down = (
-        found.supply,
-        Measures.of(found.supply),
-        Measures.of(found.supply).downtime,
-    )
-    said = [f"The figures come from {_METHODS[supply.method]}."]
+def method(findings: Findings) -> list[str]:
+    """Return the sentences on how the figures were computed, and how precise they are."""
+    supply = findings.supply
+    measures = Measures.of(supply)
+    sentences = [f"The figures come from {_METHODS[supply.method]}."]
     if supply.samples:
-        seed = "" if found.seed is None else f", with the seed {found.seed}"
-        said.append(f"There were {supply.samples:,} samples{seed}.")
-    if supply.saidi_interval and supply.error is not None:
-        sure = "With 95% confidence" if supply.samples else "For these data"
-        if between := _between(down, supply.saidi_interval):
-            said.append(f"{sure}, the average lies {down.with_unit(between)}.")
-        said.append(f"{sure}, a node's figure is off by at most {down.text(supply.error)}.")
-    elif supply.method == "exact":
-        said.append("The calculation adds no error beyond rounding.")
-    if not supply.converged:
-        said.append("The calculation ended before it reached the precision that was asked for.")
+        seed = "" if findings.seed is None else f", with the seed {findings.seed}"
+        sentences.append(f"There were {supply.samples:,} samples{seed}.")
+    sentences += _precision_sentences(supply, measures.downtime)
+
     if supply.switching_saidi is not None:
-        said.append(
-            f"Switching and its limits account for {down.text(supply.switching_saidi)} of the "
-            "average."
-        )
+        switching = measures.downtime.text(supply.switching_saidi)
+        sentences.append(f"Switching and its limits account for {switching} of the average.")
     if supply.unserved_demand is not None:
-        total, unit = written_out(found.customers.demand.sum()), supply._question.demand_unit
-        said.append(
-            f"The demand not served averages {written_out(supply.unserved_demand)} out of {total}"
-            + (f" {unit}." if unit else ", in the unit of the data.")
-        )
-    if found.ranking.method != supply.method:
-        said.append(f"The ranking comes from {_METHODS[found.ranking.method]}.")
-    if found.plan and found.plan.method != supply.method:
-        said.append(f"The plan rests on {_METHODS[found.plan.method]}.")
+        unserved = written_out(supply.unserved_demand)
+        total = written_out(findings.customers.demand.sum())
+        demand_unit = supply._question.demand_unit
+        unit = f" {demand_unit}" if demand_unit else ", in the unit of the data"
+        sentences.append(f"The demand not served averages {unserved} out of {total}{unit}.")
+    if findings.ranking.method != supply.method:
+        sentences.append(f"The ranking comes from {_METHODS[findings.ranking.method]}.")
+    if findings.plan and findings.plan.method != supply.method:
+        sentences.append(f"The plan rests on {_METHODS[findings.plan.method]}.")
     if measures.frequency:
-        said.append(f"As a share of time, SAIDI is {show(supply.saidi)}.")
-    return [*said, "No figure is surer than the failure data, whose own error is not included."]
+        sentences.append(f"As a share of time, SAIDI is {show(supply.saidi)}.")
+    sentences.append("No figure is surer than the failure data, whose own error is not included.")
+    return sentences
+
+
+def _precision_sentences(supply: SupplyResult, downtime: Measure) -> list[str]:
+    """Return the sentences on the error of the average and of the nodes' figures."""
+    sentences = []
+    if supply.saidi_interval and supply.error is not None:
+        certainty = "With 95% confidence" if supply.samples else "For these data"
+        interval = _between(downtime, supply.saidi_interval)
+        if interval:
+            sentences.append(f"{certainty}, the average lies {downtime.with_unit(interval)}.")
+        error = downtime.text(supply.error)
+        sentences.append(f"{certainty}, a node's figure is off by at most {error}.")
+    elif supply.method == "exact":
+        sentences.append("The calculation adds no error beyond rounding.")
+    if not supply.converged:
+        sentences.append(
+            "The calculation ended before it reached the precision that was asked for."
+        )
+    return sentences

@@ -10,38 +10,49 @@ from netrel.output.report.scales import Frame
 
 
 def summary_of(result: SupplyPeriods) -> dict[str, Any]:
-    charts = [_chart(Spread.of(result, *limit)) for limit in result._limits.items()]
-    question, rest = result._question, []
-    if "crew" in (repairs := dict(question.remarks)["repairs"]):
-        rest.append(f"Repairs are made {repairs}.")
+    """Return the template's section on periods: a chart for each limit, and the method."""
+    charts = [_chart(Spread.of(result, figure, limit)) for figure, limit in result._limits.items()]
+    question = result._question
+    assumptions = []
+    repairs = dict(question.remarks)["repairs"]
+    if "crew" in repairs:
+        assumptions.append(f"Repairs are made {repairs}.")
     if question.reserves:
-        rest.append("Sources with a reserve can run dry.")
-    rest += ["Only this section counts that."] * bool(rest)
-    return {"charts": charts, "method": [f"This is from {result.runs:,} simulated periods.", *rest]}
+        assumptions.append("Sources with a reserve can run dry.")
+    if assumptions:
+        assumptions.append("Only this section counts that.")
+    method = [f"This is from {result.runs:,} simulated periods.", *assumptions]
+    return {"charts": charts, "method": method}
 
 
 def _chart(spread: Spread) -> dict[str, Any]:
+    """Return the sentences and the SVG histogram for one figure that has a limit."""
     assert spread.limit is not None
-    (edges, shares, more), measure, limit = spread.bars(), spread.measure, spread.limit
-    frame = Frame(edges[-1] * measure.factor, 100 * shares.max())
-    places = [frame.x(edge * measure.factor) for edge in edges.tolist()]
-    bars = [
-        (
-            f"M{left} {frame.bottom}V{frame.y(100 * share)}H{right}V{frame.bottom}Z",
-            0 < edge * ABOVE >= limit,
-        )
-        for left, right, share, edge in zip(places, places[1:], shares, edges, strict=False)
-    ]
-    typical = [mean_of(spread.values), *(quantile_of(spread.values, q) for q in (0.5, 0.9))]
-    mean, median, bad = map(measure.text, typical)
+    limit = spread.limit
+    measure = spread.measure
+    edges, shares, last_bar_is_open = spread.bars()
+    frame = Frame(widest=edges[-1] * measure.factor, highest=100 * shares.max())
+
+    edge_places = [frame.x(edge * measure.factor) for edge in edges.tolist()]
+    bars = []
+    for bar, share in enumerate(shares):
+        left, right = edge_places[bar], edge_places[bar + 1]
+        outline = f"M{left} {frame.bottom}V{frame.y(100 * share)}H{right}V{frame.bottom}Z"
+        over_limit = edges[bar] > 0 and edges[bar] * ABOVE >= limit
+        bars.append((outline, over_limit))
+
+    chance = percent(chance_above(spread.values, limit))
+    mean = measure.text(mean_of(spread.values))
+    median = measure.text(quantile_of(spread.values, 0.5))
+    worst_in_ten = measure.text(quantile_of(spread.values, 0.9))
     return {
         "lead": f"The chance that {spread.name} exceeds {measure.text(limit)} in one "
-        f"{spread.period} is {percent(chance_above(spread.values, limit))}.",
+        f"{spread.period} is {chance}.",
         "spread": f"The mean is {mean}. Half of all periods stay within {median}, and nine in ten "
-        f"within {bad}.",
+        f"within {worst_in_ten}.",
         "frame": frame,
         "bars": bars,
         "limit": frame.x(limit * measure.factor),
         "name": f"{measure.heading(capital(spread.name))} in one {spread.period}",
-        "more": more,
+        "more": last_bar_is_open,
     }
