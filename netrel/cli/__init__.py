@@ -1,6 +1,6 @@
 """The netrel command.
 
-It may import any of the library, and only `__main__` imports it.
+This package may import any of the library, and only `__main__` imports it.
 """
 
 import argparse
@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import netrel
 from netrel._support.messages import intercepting_warnings
@@ -19,115 +19,158 @@ from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
 __all__ = ["main"]
 
-_START = """to start:
+_GETTING_STARTED = """to start:
   netrel info mains.inp                                    how the file is read
   netrel supply mains.inp --rates rates.csv                hours a year without supply
   netrel supply mains.inp --rates rates.csv --importance   what to renew first
   netrel report mains.inp --rates rates.csv -o page.html   one page to hand on
   netrel COMMAND --help                                    a command's options"""
 # In a command's help, these groups of options follow all others, in this order.
-_LATER = ("further tables", "output", "failure data", "method", "limits", "reading the file")
+_LAST_GROUPS = ("further tables", "output", "failure data", "method", "limits", "reading the file")
+
+# The exit statuses. A shell reports a signal as 128 plus its number.
+_EXIT_ERROR = 1
+_EXIT_USAGE = 2
+_EXIT_INTERRUPTED = 130  # SIGINT
+_EXIT_BROKEN_PIPE = 141  # SIGPIPE
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser that reports a mistake on one line, without the whole usage."""
+
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"netrel: error: {message} (see '{self.prog} --help')\n")
+        self.exit(_EXIT_USAGE, f"netrel: error: {message} (see '{self.prog} --help')\n")
 
 
 def _parser(only: str | None = None) -> argparse.ArgumentParser:
-    """With the options of all commands, or of `only` one."""
+    """Return the parser, with the options of all commands or of `only` one.
+
+    Adding a command's options imports its module, which takes time.
+    """
     parser = _Parser(
         prog="netrel",
         description="Reliability of water, gas, power and telecom networks.",
-        epilog=_START,
+        epilog=_GETTING_STARTED,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"netrel {netrel.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for listed in COMMANDS:
-        sub = commands.add_parser(
-            listed.name,
-            help=listed.summary,
+    for entry in COMMANDS:
+        subparser = commands.add_parser(
+            entry.name,
+            help=entry.summary,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # an abbreviation would break when an option is added
         )
-        if only in (None, listed.name):
-            _add_options(sub, listed)
+        if only in (None, entry.name):
+            _add_options(subparser, entry)
     return parser
 
 
-def _add_options(parser: argparse.ArgumentParser, listed: Entry) -> None:
+def _add_options(parser: argparse.ArgumentParser, entry: Entry) -> None:
+    """Load a command, and give its parser the usage, the example and all its options."""
     from netrel.cli import options, output
 
     honour_or_refuse_repeats(parser)
-    command = listed.load()
-    files = "FILE [TARGET]" if command.after_file else "FILE"
-    parser.usage = f"%(prog)s {files if command.read else 'REGISTER RECORDS'} [options]"
-    parser.description = f"{listed.summary}\n\nexample:\n  {command.example}"
-    adders = *command.options, command.read and options.add_network, command.after_file
-    for add_options in filter(None, adders):
+    command = entry.load()
+    if not command.read:
+        files = "REGISTER RECORDS"
+    elif command.after_file:
+        files = "FILE [TARGET]"
+    else:
+        files = "FILE"
+    parser.usage = f"%(prog)s {files} [options]"
+    parser.description = f"{entry.summary}\n\nexample:\n  {command.example}"
+
+    for add_options in command.options:
         add_options(parser)
+    if command.read:
+        options.add_network(parser)
+    if command.after_file:
+        command.after_file(parser)
     output.add_options(parser, plots=command.draw is not None, maps=command.maps)
-    parser._action_groups.sort(key=lambda g: _LATER.index(g.title) if g.title in _LATER else -1)
+    parser._action_groups.sort(key=_place_in_help)
     parser.set_defaults(command=command, plot=None, layers=None)
 
 
+def _place_in_help(group: argparse._ArgumentGroup) -> int:
+    """Return the key by which a group of options is sorted in a command's help."""
+    return _LAST_GROUPS.index(group.title) if group.title in _LAST_GROUPS else -1
+
+
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the parsed arguments, or exit with advice on a usual mistake."""
     words = sys.argv[1:] if argv is None else argv
-    parser = _parser(next((word for word in words if not word.startswith("-")), ""))
-    arguments, rest = parser.parse_known_args(argv)
-    if rest and is_unit(rest[0]):
-        parser.error(f"the unit {rest[0]!r} must be joined to its number, as in 8h or '8 h'")
+    command_name = next((word for word in words if not word.startswith("-")), "")
+    parser = _parser(only=command_name)
+    arguments, unknown = parser.parse_known_args(argv)
+    if not unknown:
+        return arguments
+
+    first = unknown[0]
+    if is_unit(first):
+        parser.error(f"the unit {first!r} must be joined to its number, as in 8h or '8 h'")
     # argparse gives up on an optional positional argument once an option has come between.
-    if len(rest) == 1 and rest[0][:1] != "-" and getattr(arguments, "target", "") is None:
+    lacks_target = getattr(arguments, "target", "") is None
+    if lacks_target and len(unknown) == 1 and not first.startswith("-"):
         from netrel.cli.options import OutputPath
 
-        arguments.target = OutputPath(rest.pop())
-    if rest and rest[0].partition("=")[0] in ("--mttr", "--mttf", "--failure-rate"):
-        parser.error(f"unrecognized argument {rest[0]}; write --link-{rest[0][2:]}")
-    if rest:
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    return arguments
+        arguments.target = OutputPath(first)
+        return arguments
+    if first.partition("=")[0] in ("--mttr", "--mttf", "--failure-rate"):
+        parser.error(f"unrecognized argument {first}; write --link-{first.removeprefix('--')}")
+    parser.error(f"unrecognized arguments: {' '.join(unknown)}")
 
 
-def _tell(grade: str, message: object) -> None:
+def _print_message(severity: str, message: object) -> None:
+    """Print an error, a warning or a note to standard error, worded for the command line."""
     from netrel.output.flags import as_flags
 
-    print(f"netrel: {grade}: {as_flags(str(message))}", file=sys.stderr)
+    print(f"netrel: {severity}: {as_flags(str(message))}", file=sys.stderr)
 
 
 def _print_once(said: set[str], warning: NetrelWarning) -> bool:
     """Print a warning unless it has been said, and hold it back from Python's own warnings."""
     if str(warning) not in said:
         said.add(str(warning))
-        _tell("note" if isinstance(warning, NetrelNote) else "warning", warning)
+        _print_message("note" if isinstance(warning, NetrelNote) else "warning", warning)
     return True
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    """Check the options, read the network, run the command, and print and save its results."""
     from netrel.cli import options, output, pictures
 
-    if arguments.command.check:
-        arguments.command.check(arguments)
+    command = arguments.command
+    if command.check:
+        command.check(arguments)
     options.check_outputs(arguments)
     options.refuse_idle_options(arguments)
-    figure = arguments.plot and pictures.blank(arguments.plot)
+    figure = pictures.blank(arguments.plot) if arguments.plot else None
     if arguments.layers:
         output.check_layers(arguments)
-    network = arguments.command.read and arguments.command.read(arguments)
+
+    network: Any = command.read(arguments) if command.read else None
     options.in_time_unit(arguments, network and network.time_unit)
-    result = arguments.command.run(network, arguments)
+    result = command.run(network, arguments)
+
     if result is not None:
         output.write(result, arguments)
-    if arguments.layers and (results := getattr(arguments, "results", [result])):
-        netrel.write(network, arguments.layers, results=results)
+    if arguments.layers:
+        # A command may have put other results to save into the arguments.
+        results = getattr(arguments, "results", [result])
+        if results:
+            netrel.write(network, arguments.layers, results=results)
     if arguments.plot:
-        arguments.command.draw(figure, network, result)
+        command.draw(figure, network, result)
         pictures.save(figure, arguments.plot)
 
 
 def _drop_unwritten_output() -> None:
-    """After a failed write, Python would try again on its way out, and complain a second time."""
+    """Discard what could not be written to the standard output.
+
+    After a failed write, Python would try again on its way out, and complain a second time.
+    """
     try:
         sys.stdout.flush()
     except OSError:
@@ -135,22 +178,43 @@ def _drop_unwritten_output() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Returns 0, or 1 after an error, or 130 after Ctrl-C."""
+    """Run a command as if it were typed after ``netrel``, and return its exit status.
+
+    Parameters
+    ----------
+    argv
+        The command's name and its arguments; by default those of this process.
+
+    Returns
+    -------
+    int
+        0 after success, 1 after an error, 130 after Ctrl-C, or 141 if the output's pipe is closed.
+
+    Raises
+    ------
+    SystemExit
+        If the arguments cannot be parsed, and after ``--help`` or ``--version``.
+
+    Examples
+    --------
+    >>> from netrel.cli import main
+    >>> main(["supply", "mains.inp", "--rates", "rates.csv"])  # doctest: +SKIP
+    """
     try:
         with intercepting_warnings(partial(_print_once, set())):
             _run(_parse(argv))
     except NetrelError as error:
-        _tell("error", error)
+        _print_message("error", error)
         if argv is None:  # netrel is the program, and not a guest in another
             _drop_unwritten_output()
-        return 1
+        return _EXIT_ERROR
     except MemoryError:
         print("netrel: error: the machine has run out of memory", file=sys.stderr)
-        return 1
+        return _EXIT_ERROR
     except KeyboardInterrupt:
         print("netrel: interrupted", file=sys.stderr)
-        return 130
+        return _EXIT_INTERRUPTED
     except BrokenPipeError:  # as after "| head"
         _drop_unwritten_output()
-        return 141
+        return _EXIT_BROKEN_PIPE
     return 0

@@ -16,8 +16,11 @@ from netrel.methods.settings import METHODS
 from netrel.model.ids import label
 from netrel.output.sections import Section
 
+_DEFAULT_SAMPLES = 100_000
+
 
 def add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None:
+    """Add the options that choose among the `methods`, and that control sampling."""
     group: Any = parser.add_argument_group("method")
     add = group.add_argument
     add("--method", choices=methods, default="auto")
@@ -29,29 +32,38 @@ def add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None
 
 @contextmanager
 def how_to_run(arguments: Namespace) -> Iterator[dict[str, Any]]:
+    """Yield the keyword arguments for the method, the budgets and the workers of an analysis.
+
+    A connection to a Dask scheduler stays open until the block ends.
+    """
     given = {name: getattr(arguments, name) for name in ("method", "rtol", "samples", "seed")}
     with options.parallel(arguments) as parallel:
         yield given | options.budget(arguments) | parallel
 
 
 def _reliability(network: netrel.Network, arguments: Namespace) -> Shown:
-    criterion, t = options.criterion(network, arguments), options.times(arguments)
-    with how_to_run(arguments) as how:
-        return netrel.reliability(network, criterion, t, **how)
+    """Run ``netrel reliability``."""
+    criterion = options.criterion(network, arguments)
+    times = options.times(arguments)
+    with how_to_run(arguments) as settings:
+        return netrel.reliability(network, criterion, times, **settings)
 
 
 def _availability(network: netrel.Network, arguments: Namespace) -> Shown:
-    criterion, t = options.criterion(network, arguments), options.times(arguments)
-    with how_to_run(arguments) as how:
-        return netrel.availability(network, criterion, t, **how)
+    """Run ``netrel availability``."""
+    criterion = options.criterion(network, arguments)
+    times = options.times(arguments)
+    with how_to_run(arguments) as settings:
+        return netrel.availability(network, criterion, times, **settings)
 
 
 def _add_spectrum(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel spectrum``."""
     add = parser.add_argument
     add("--elements", choices=spectrum.ELEMENTS, default="links", help="what fails")
     add("--segments", type=int, metavar="N", help="identical elements in series in each link")
     add("--method", choices=spectrum.METHODS, default="auto")
-    add("--samples", type=options.count, default=100_000, metavar="N", help="if sampling")
+    add("--samples", type=options.count, default=_DEFAULT_SAMPLES, metavar="N", help="if sampling")
     add(
         "--rates",
         nargs=2,
@@ -62,7 +74,8 @@ def _add_spectrum(parser: ArgumentParser) -> None:
 
 
 def _spectrum(network: netrel.Network, arguments: Namespace) -> Shown:
-    found = netrel.cut_spectrum(
+    """Run ``netrel spectrum``. With --rates, return the availability that the spectrum implies."""
+    result = netrel.cut_spectrum(
         network,
         options.criterion(network, arguments),
         arguments.elements,
@@ -72,21 +85,23 @@ def _spectrum(network: netrel.Network, arguments: Namespace) -> Shown:
         seed=arguments.seed,
         **options.budget(arguments),
     )
-    return found.availability(*arguments.rates) if arguments.rates else found
+    return result.availability(*arguments.rates) if arguments.rates else result
 
 
 def _add_flow(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel flow``."""
     add = parser.add_argument
     add("--time", "-t", type=options.quantity, metavar="T", help="default: the steady state")
     add("--method", choices=flow.METHODS, default="auto")
-    add("--samples", type=options.count, default=100_000, metavar="N", help="if sampling")
+    add("--samples", type=options.count, default=_DEFAULT_SAMPLES, metavar="N", help="if sampling")
     add("--importance", type=options.number, metavar="D", help="rank the components at this level")
     options.add_resolution(add)
 
 
 def _flow(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel flow``. With --importance, return a ranking in place of the levels."""
     with options.parallel(arguments) as parallel:
-        found = netrel.flow_availability(
+        result = netrel.flow_availability(
             network,
             arguments.time,
             arguments.method,
@@ -97,23 +112,29 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Shown:
             **parallel,
         )
     if arguments.importance is None:
-        return found
-    of = found.importance(arguments.importance)
-    sides = {"link": of.links, "node": of.nodes, "risk": of.risks}.items()
-    ranked = [(kind, name, value) for kind, side in sides for name, value in side.items()]
-    ranked.sort(key=lambda row: -row[2])
-    header = "kind", "id", "importance"
-    fields = {"method": found.method, "level": arguments.importance}
-    records = [dict(zip(header, row, strict=True)) for row in ranked]
-    rows: list[Sequence[Any]] = [header, *((kind, label(n), value) for kind, n, value in ranked)]
-    note = f"estimated from {found.samples:,} samples\n\n" if found.samples else ""
-    table: list[Sequence[Any]] = [(*header, "level")]
-    table += [(*row, arguments.importance) for row in rows[1:]]
+        return result
+    return _flow_ranking(result, level=arguments.importance)
+
+
+def _flow_ranking(result: netrel.FlowResult, level: float) -> Listed:
+    """Return all links, nodes and risks, ranked by their importance at one level of demand."""
+    importance = result.importance(level)
+    by_kind = {"link": importance.links, "node": importance.nodes, "risk": importance.risks}
+    records: list[dict[str, Any]] = [
+        {"kind": kind, "id": element, "importance": value}
+        for kind, values in by_kind.items()
+        for element, value in values.items()
+    ]
+    records.sort(key=lambda record: -record["importance"])
+
+    header = ("kind", "id", "importance")
+    body = [(record["kind"], label(record["id"]), record["importance"]) for record in records]
+    note = f"estimated from {result.samples:,} samples\n\n" if result.samples else ""
     return Listed(
-        {**fields, "components": records},
-        table,
-        lambda top: note + Section.table(rows, top).text(),
-        found._question,
+        fields={"method": result.method, "level": level, "components": records},
+        rows=[(*header, "level"), *((*row, level) for row in body)],
+        text=lambda top: note + Section.table([header, *body], top).text(),
+        _question=result._question,
     )
 
 

@@ -1,4 +1,7 @@
-"""The commands by name. Listing them loads none, so that the help and the version come at once."""
+"""The names and summaries of all commands.
+
+Listing them imports none of their modules, so that the help and the version come at once.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,11 +11,14 @@ if TYPE_CHECKING:
 
 
 class Entry(NamedTuple):
+    """A command's name, its module within `netrel.cli`, and its line in the help."""
+
     name: str
     module: str
     summary: str
 
     def load(self) -> "Command":
+        """Import the command's module, and return the command."""
         commands: tuple[Command, ...] = import_module(f"netrel.cli.{self.module}").COMMANDS
         return next(command for command in commands if command.name == self.name)
 

@@ -1,4 +1,4 @@
-"""What describes a command."""
+"""The description of a command: its options, and how it reads, runs and draws."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -10,10 +10,12 @@ from netrel.model.network import Network
 
 
 class Command(NamedTuple):
+    """One command of netrel. Each module of commands lists its own in `COMMANDS`."""
+
     name: str
-    example: str
-    options: tuple[Callable[[ArgumentParser], None], ...]
-    run: Callable[[Any, Namespace], Shown | None]
+    example: str  # a whole command line, for the help
+    options: tuple[Callable[[ArgumentParser], None], ...]  # Each adds some options to the parser.
+    run: Callable[[Any, Namespace], Shown | None]  # takes the network; returns what to print
     draw: Callable[[Any, Network, Any], None] | None = None  # a figure, the network, the result
     read: Callable[[Namespace], Network] | None = network  # None if it takes no network
     after_file: Callable[[ArgumentParser], None] | None = None  # adds further positional arguments

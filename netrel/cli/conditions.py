@@ -16,6 +16,7 @@ from netrel.errors import InputError
 
 
 def _add_hazard(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel hazard``."""
     add = parser.add_argument
     add(
         "--events",
@@ -30,22 +31,24 @@ def _add_hazard(parser: ArgumentParser) -> None:
 
 
 def _hazard(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel hazard``, for the customers or for a criterion."""
     shares = tuple(checks.probability("--exceedance", share) for share in arguments.exceedance)
     if shares and arguments.csv:
         raise InputError("CSV has only the events; for --exceedance, use --json or the text")
-    asked: dict[str, Any] = {"weight": arguments.weight}
+    question: dict[str, Any] = {"weight": arguments.weight}
     if options.criterion_flags(arguments):
         if shares:
             raise InputError("--exceedance is about customers, and goes with no criterion")
-        asked["criterion"] = options.criterion(network, arguments)
+        question["criterion"] = options.criterion(network, arguments)
     else:
-        asked["sources"] = options.sources(network, arguments)
-    with how_to_run(arguments) as how:
-        found = netrel.hazard(network, options.table(arguments, "events"), **asked, **how)
-    return replace(found, _shares=shares)
+        question["sources"] = options.sources(network, arguments)
+    with how_to_run(arguments) as settings:
+        result = netrel.hazard(network, options.table(arguments, "events"), **question, **settings)
+    return replace(result, _shares=shares)
 
 
 def _draw_hazard(figure: Any, network: netrel.Network, result: Any) -> None:
+    """Draw the map of a hazard, and beside it the exceedance curve if the result has one."""
     if result._sample is None:
         netrel.plot.network(network, result, ax=figure.subplots())
         return
@@ -56,6 +59,7 @@ def _draw_hazard(figure: Any, network: netrel.Network, result: Any) -> None:
 
 
 def _add_adequacy(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel adequacy``."""
     add = parser.add_argument
     text = "a row for each step, and a column for each profile"
     add("--profiles", required=True, type=options.InputPath, metavar="TABLE", help=text)
@@ -64,14 +68,16 @@ def _add_adequacy(parser: ArgumentParser) -> None:
 
 
 def _adequacy(network: netrel.Network, arguments: Namespace) -> Shown:
-    with how_to_run(arguments) as how:
-        found = netrel.adequacy(
-            network, options.table(arguments, "profiles"), arguments.step, **how
+    """Run ``netrel adequacy``."""
+    with how_to_run(arguments) as settings:
+        result = netrel.adequacy(
+            network, options.table(arguments, "profiles"), arguments.step, **settings
         )
-    return replace(found, _ranked=arguments.importance)
+    return replace(result, _ranked=arguments.importance)
 
 
 def _draw_adequacy(figure: Any, _: netrel.Network, result: Any) -> None:
+    """Draw the loss of load by month, and beside it by hour of the day."""
     figure.set_size_inches(11, 4.5)
     for ax, by in zip(figure.subplots(1, 2), ("months", "hours"), strict=True):
         netrel.plot.adequacy(result, by, ax=ax)

@@ -14,29 +14,33 @@ from netrel.io.writing import table_rows
 
 
 def _add_output(parser: ArgumentParser) -> None:
+    """Add the option that names the file to save."""
     text = "the .csv, .json, .gpkg or .geojson to save (default: print the table)"
     parser.add_argument("--output", "-o", type=options.OutputPath, metavar="FILE", help=text)
 
 
 def _add_target(parser: ArgumentParser) -> None:
+    """Add the positional argument that may name the file to save instead."""
     parser.add_argument(
         "target", nargs="?", type=options.OutputPath, metavar="OUTPUT", help="the same as --output"
     )
 
 
 def _convert(network: netrel.Network, arguments: Namespace) -> Shown | None:
+    """Run ``netrel convert``: save the network, or return its table if no file is named."""
     if arguments.output and arguments.target:
         raise InputError("the output is named twice")
-    if path := arguments.output or arguments.target:
+    path = arguments.output or arguments.target
+    if path:
         if arguments.csv and Path(path).suffix.lower() in (".json", ".gpkg", ".geojson"):
             raise InputError(f"--csv does not go with {path}; name a .csv, or leave it out")
         netrel.write(network, path, format="json" if arguments.json else None)
         return None
     if arguments.json:
         raise InputError("--json needs a file to save, as in --output network.json")
-    arguments.csv = True
+    arguments.csv = True  # The table is printed only as CSV.
     rows: list[Any] = table_rows(network)
-    return Listed({}, rows, str)
+    return Listed(fields={}, rows=rows, text=str)
 
 
 COMMANDS = (

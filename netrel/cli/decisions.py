@@ -15,8 +15,10 @@ from netrel.methods.settings import SUPPLY_METHODS
 from netrel.planning.aims import AIMS, PAIR_AIMS
 from netrel.planning.suggestions.suggest import KINDS
 
-_ANY_NUMBER = object()
-_OF_SUGGESTIONS = {  # the flags, and their arguments
+_ANY_NUMBER = object()  # the value of --suggest without a number
+
+# The options that go with --suggest, and the arguments of `suggest` that they stand for.
+_SUGGEST_ARGUMENTS = {
     "suggest_kind": "kind",
     "cost": "cost",
     "max_link_length": "max_length",
@@ -29,6 +31,7 @@ _HINT = (
 
 
 def _add_ranking(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel supply`` for a ranking, and for the costs of interruptions."""
     add = parser.add_argument
     add("--importance", action="store_true", help="rank the elements by what they cost customers")
     options.add_costs(parser)
@@ -36,6 +39,7 @@ def _add_ranking(parser: ArgumentParser) -> None:
 
 
 def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel supply``. With --importance, return the ranking of the elements."""
     if arguments.per is not None and not arguments.importance:
         raise InputError("--per goes with --importance")
     if arguments.cost_file is not None and arguments.importance:
@@ -44,34 +48,40 @@ def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
         )
     question = {"sources": options.sources(network, arguments), "weight": arguments.weight}
     question |= options.rules(arguments)
-    with how_to_run(arguments) as how:
+    with how_to_run(arguments) as settings:
         if arguments.importance:
-            return netrel.supply_importance(network, per=arguments.per, **question, **how)
-        return netrel.supply(network, cost=options.table(arguments, "cost_file"), **question, **how)
+            return netrel.supply_importance(network, per=arguments.per, **question, **settings)
+        cost = options.table(arguments, "cost_file")
+        return netrel.supply(network, cost=cost, **question, **settings)
 
 
 def _segments(network: netrel.Network, arguments: Namespace) -> Shown:
-    named = arguments.sources is not None or arguments.weight is not None
-    sources = options.sources(network, arguments) if named else None
+    """Run ``netrel segments``. It insists on sources only if --sources or --weight is given."""
+    about_customers = arguments.sources is not None or arguments.weight is not None
+    sources = options.sources(network, arguments) if about_customers else None
     return netrel.segments(network, sources, weight=arguments.weight, **options.budget(arguments))
 
 
 def _add_one_time(parser: ArgumentParser) -> None:
+    """Add --time, with a single value."""
     parser.add_argument("--time", "-t", type=options.quantity, metavar="T", help="without repair")
 
 
 def _importance(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel importance``. With --sources, point out that a ranking by customers exists."""
     criterion = options.criterion(network, arguments)
-    with how_to_run(arguments) as how:
-        found = netrel.importance(network, criterion, arguments.time, **how)
+    with how_to_run(arguments) as settings:
+        result = netrel.importance(network, criterion, arguments.time, **settings)
     if arguments.sources is not None:
         print(_HINT, file=sys.stderr)
-    return found
+    return result
 
 
 def add_purchases(parser: ArgumentParser, aims: tuple[str, ...]) -> None:
-    add, either = parser.add_argument, parser.add_mutually_exclusive_group()
-    either.add_argument(
+    """Add the options of a plan: what could be bought, the budget, and which of `aims` to lower."""
+    add = parser.add_argument
+    exclusive = parser.add_mutually_exclusive_group()
+    exclusive.add_argument(
         "--options",
         type=options.InputPath,
         metavar="TABLE",
@@ -79,7 +89,7 @@ def add_purchases(parser: ArgumentParser, aims: tuple[str, ...]) -> None:
         "link (valves=yes puts one at each end), link or node with failure data for a renewal, "
         "or link and node for a device. Further rows without a cost add to their option",
     )
-    either.add_argument(
+    exclusive.add_argument(
         "--suggest",
         type=int,
         nargs="?",
@@ -101,24 +111,32 @@ def add_purchases(parser: ArgumentParser, aims: tuple[str, ...]) -> None:
 
 
 def purchases(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
-    """Arguments for `suggest`, or for `improve` if they have `options`. Empty without a plan."""
+    """Return the keyword arguments that say what a plan may buy; empty if no plan is wanted.
+
+    They are for `improve` if they include `options`, and otherwise for `suggest`.
+    """
     budget = {} if arguments.budget is None else {"budget": options.money(arguments)}
-    given = {name: getattr(arguments, flag) for flag, name in _OF_SUGGESTIONS.items()}
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {flag: getattr(arguments, flag) for flag in _SUGGEST_ARGUMENTS}
+    given = {flag: value for flag, value in given.items() if value is not None}
     if arguments.suggest is not None:
-        if arguments.suggest is not _ANY_NUMBER and arguments.suggest < 1:
-            raise InputError("--suggest needs a number of options, one or more")
         count = None if arguments.suggest is _ANY_NUMBER else arguments.suggest
-        return {"kind": "links", "count": count, **given, **budget}
-    for flag, name in _OF_SUGGESTIONS.items():
-        if name in given:
-            raise InputError(f"--{flag.replace('_', '-')} goes with --suggest")
-    if (arguments.options is None) != (not budget):
+        if count is not None and count < 1:
+            raise InputError("--suggest needs a number of options, one or more")
+        details = {_SUGGEST_ARGUMENTS[flag]: value for flag, value in given.items()}
+        return {"kind": "links", "count": count, **details, **budget}
+
+    if given:
+        flag = next(iter(given))
+        raise InputError(f"--{flag.replace('_', '-')} goes with --suggest")
+    if arguments.options is None and not budget:
+        return {}
+    if arguments.options is None or not budget:
         raise InputError("a plan needs both --options and --budget, or else --suggest")
-    return {"options": options.offered(network, arguments), **budget} if budget else {}
+    return {"options": options.offered(network, arguments), **budget}
 
 
 def _add_improve(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel improve``."""
     add = parser.add_argument
     add_purchases(parser, (*AIMS, "cost", "cut_off"))
     add(
@@ -139,52 +157,60 @@ def _add_improve(parser: ArgumentParser) -> None:
 
 
 def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
-    """The arguments of `improve` that say what to lower."""
-    given = options.criterion_flags(arguments)
-    aim = None if arguments.minimize == "cut_off" and arguments.events else arguments.minimize
-    aim = aim or ("unavailability" if given else "saidi")
+    """Return the keyword arguments of `improve` that say what to lower, and for whom."""
+    criterion_flags = options.criterion_flags(arguments)
+    aim = arguments.minimize
+    if aim == "cut_off" and arguments.events:  # The events alone make that the aim.
+        aim = None
+    if not aim:
+        aim = "unavailability" if criterion_flags else "saidi"
+
     if aim in PAIR_AIMS:
-        if given or arguments.sources is not None or arguments.weight is not None:
+        if criterion_flags or arguments.sources is not None or arguments.weight is not None:
             raise InputError(f"the {aim} takes --nodes, and no criterion, sources or weight")
         return {"minimize": aim}
     if aim == "unavailability":
         if arguments.weight is not None:
             raise InputError("a criterion's unavailability takes no --weight")
         return {"minimize": aim, "criterion": options.criterion(network, arguments)}
-    if given:
-        flag = given[0].replace("_", "-")
+    if criterion_flags:
+        flag = criterion_flags[0].replace("_", "-")
         raise InputError(f"--{flag} goes with --minimize unavailability, and {aim} with --sources")
     sources = options.sources(network, arguments)
     return {"minimize": aim, "sources": sources, "weight": arguments.weight}
 
 
 def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel improve``: choose among --options, or let --suggest propose some."""
     if arguments.options is None and arguments.suggest is None:
         raise InputError("one of the arguments --options --suggest is required")
-    asked = _question(network, arguments) | purchases(network, arguments)
-    asked |= {"method": arguments.method, "progress": True, **options.budget(arguments)}
-    asked |= options.rules(arguments)
-    if "options" not in asked:
+    keywords = _question(network, arguments) | purchases(network, arguments)
+    keywords |= {"method": arguments.method, "progress": True, **options.budget(arguments)}
+    keywords |= options.rules(arguments)
+    if "options" not in keywords:
         if arguments.cost_file or arguments.events or arguments.minimize in ("cost", "cut_off"):
             raise InputError(
                 "a cost or a loss in events is lowered among --options, and not by --suggest"
             )
-        return netrel.suggest(network, nodes=options.node_ids(network, arguments.nodes), **asked)
+        return netrel.suggest(network, nodes=options.node_ids(network, arguments.nodes), **keywords)
     if arguments.nodes is not None:
         raise InputError("--nodes goes with --suggest")
-    cost, events = (options.table(arguments, name) for name in ("cost_file", "events"))
-    return netrel.improve(network, cost=cost, events=events, **asked)
+    cost = options.table(arguments, "cost_file")
+    events = options.table(arguments, "events")
+    return netrel.improve(network, cost=cost, events=events, **keywords)
 
 
 def _add_nodes(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel pairs``: the nodes to pair, and the limits on a route."""
     parser.add_argument("--nodes", nargs="+", metavar="NODE", help="those to pair (default: all)")
     options.add_route_limits(parser.add_argument)
 
 
 def _pairs(network: netrel.Network, arguments: Namespace) -> Shown:
-    with how_to_run(arguments) as how:
-        how |= {"hops": arguments.max_hops, "length": arguments.max_length}
-        return netrel.pairs(network, options.node_ids(network, arguments.nodes), **how)
+    """Run ``netrel pairs``."""
+    with how_to_run(arguments) as settings:
+        settings |= {"hops": arguments.max_hops, "length": arguments.max_length}
+        return netrel.pairs(network, options.node_ids(network, arguments.nodes), **settings)
 
 
 SUPPLY = Command(

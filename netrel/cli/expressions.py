@@ -20,31 +20,36 @@ from netrel.output.sections import Section
 
 
 def _add_factor(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel factor``."""
     parser.add_argument("--max-steps", type=options.count, default=MAX_STEPS, metavar="N")
     options.add_latex(parser)
 
 
 def _check_latex(arguments: Namespace) -> None:
+    """Refuse --latex together with another form of output."""
     if arguments.latex and (arguments.json or arguments.csv):
         raise InputError("--latex does not go with --json or --csv")
 
 
 def _factor(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel factor``, and return the formula as text or as LaTeX."""
     criterion = options.criterion(network, arguments)
     formula = netrel.factor(
         network, criterion, max_steps=arguments.max_steps, **options.budget(arguments)
     )
     lines = formula.to_dict()
     text = formula.to_latex() if arguments.latex else str(formula)
-    return Listed(lines, [("name", "formula"), *lines.items()], lambda rows: text)
+    return Listed(fields=lines, rows=[("name", "formula"), *lines.items()], text=lambda _: text)
 
 
 def _add_limit(parser: ArgumentParser) -> None:
+    """Add --limit, which bounds the search for minimal sets."""
     text = f"the most sets to look for (default: {LIMIT})"
     parser.add_argument("--limit", type=options.count, default=LIMIT, metavar="N", help=text)
 
 
 def _add_sets(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel paths`` and ``netrel cuts``."""
     parser.add_argument("--max-size", type=int, metavar="N", help="the most elements in a set")
     parser.add_argument(
         "--nodes",
@@ -55,24 +60,39 @@ def _add_sets(parser: ArgumentParser) -> None:
 
 
 def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Shown:
+    """Return the minimal sets, the smallest first. `what` is "paths" or "cuts"."""
     search = netrel.minimal_paths if what == "paths" else netrel.minimal_cuts
-    limits = {name: getattr(arguments, name) for name in ("max_size", "nodes", "limit")}
-    limits |= options.budget(arguments)
-    found = sorted(search(network, options.criterion(network, arguments), **limits), key=len)
-    kinds = ("links", "nodes", "risks")[: 3 if len(system_of(network).risks) else 2]
-    records = [{kind: getattr(s, kind) for kind in kinds} for s in found]
+    unordered = search(
+        network,
+        options.criterion(network, arguments),
+        max_size=arguments.max_size,
+        nodes=arguments.nodes,
+        limit=arguments.limit,
+        **options.budget(arguments),
+    )
+    sets = sorted(unordered, key=len)
+
+    kinds = ["links", "nodes"]
+    if len(system_of(network).risks):
+        kinds.append("risks")
+    records = [{kind: getattr(members, kind) for kind in kinds} for members in sets]
     rows: list[Sequence[Any]] = [("size", *kinds)]
-    for members, record in zip(found, records, strict=True):
-        rows.append((len(members), *(" ".join(map(label, ids)) for ids in record.values())))
-    shown = rows if any(s.nodes for s in found) else [(*row[:2], *row[3:]) for row in rows]
+    for members, record in zip(sets, records, strict=True):
+        cells = [" ".join(map(label, ids)) for ids in record.values()]
+        rows.append((len(members), *cells))
+
+    text_rows = rows
+    if not any(members.nodes for members in sets):  # The text leaves out the empty column.
+        text_rows = [(size, links, *risks) for size, links, _nodes, *risks in rows]
     return Listed(
-        {"count": len(found), what: records},
-        rows,
-        lambda most: f"minimal {what}  {len(found)}\n\n{Section.table(shown, most).text()}",
+        fields={"count": len(sets), what: records},
+        rows=rows,
+        text=lambda top: f"minimal {what}  {len(sets)}\n\n{Section.table(text_rows, top).text()}",
     )
 
 
 def _add_sdp(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel sdp``."""
     parser.add_argument("--method", choices=sdp.METHODS, default="nmvi")
     parser.add_argument("--nodes", choices=sdp.NODES, default="exact", help="how nodes count")
     _add_limit(parser)
@@ -80,8 +100,9 @@ def _add_sdp(parser: ArgumentParser) -> None:
 
 
 def _sdp(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel sdp``, and return the sum of disjoint products, or only its LaTeX."""
     with options.parallel(arguments) as parallel:
-        found = netrel.disjoint_products(
+        products = netrel.disjoint_products(
             network,
             options.criterion(network, arguments),
             arguments.method,
@@ -90,7 +111,7 @@ def _sdp(network: netrel.Network, arguments: Namespace) -> Shown:
             **options.budget(arguments),
             **parallel,
         )
-    return Listed({}, [], found.to_latex) if arguments.latex else found
+    return Listed(fields={}, rows=[], text=products.to_latex) if arguments.latex else products
 
 
 COMMANDS = (

@@ -12,6 +12,7 @@ from netrel.io.tables.cells import read_number
 
 
 def _add_options(parser: ArgumentParser) -> None:
+    """Add the two files and the options of ``netrel fit``."""
     add = parser.add_argument
     add(
         "file",
@@ -49,29 +50,39 @@ def _add_options(parser: ArgumentParser) -> None:
 
 def _ranges(texts: list[str] | None) -> dict[str, list[float] | None] | None:
     """Return the attributes of --by, each with the limits of its ranges if it has any."""
-    found: dict[str, list[float] | None] = {}
+    attributes: dict[str, list[float] | None] = {}
     for text in texts or ():
-        name, _, limits = text.partition("=")
-        ranges = [*map(read_number, limits.split(","))] if limits else None
-        if found.setdefault(name, ranges) != ranges:
+        name, _, listed = text.partition("=")
+        limits = [read_number(limit) for limit in listed.split(",")] if listed else None
+        if name in attributes and attributes[name] != limits:
             raise InputError(f"--by: {name!r} is given twice, with different ranges")
-    return found or None
+        attributes.setdefault(name, limits)
+    return attributes or None
 
 
 def _fit(_: Any, arguments: Namespace) -> Shown:
-    for target in filter(None, (arguments.output, arguments.link_output)):
-        if not target.lower().endswith(".csv"):
+    """Run ``netrel fit``, and save the rates of the cohorts and of the links if that is asked."""
+    for target in (arguments.output, arguments.link_output):
+        if target and not target.lower().endswith(".csv"):
             raise InputError(f"{target}: the rates go to a .csv")
-    given = {name: getattr(arguments, name) for name in ("mttr", "dayfirst", "reach", "crs")}
-    given |= {"by": _ranges(arguments.by), "start": arguments.start, "end": arguments.end}
-    given |= options.budget(arguments)
-    found = netrel.fit_rates(
-        arguments.file, arguments.records, **given, **options.table_options(arguments)
+    fit = netrel.fit_rates(
+        arguments.file,
+        arguments.records,
+        by=_ranges(arguments.by),
+        start=arguments.start,
+        end=arguments.end,
+        mttr=arguments.mttr,
+        dayfirst=arguments.dayfirst,
+        reach=arguments.reach,
+        crs=arguments.crs,
+        **options.budget(arguments),
+        **options.table_options(arguments),
     )
-    for table, target in ((found.cohorts, arguments.output), (found.links, arguments.link_output)):
-        if target:
-            table.to_csv(target)
-    return found
+    if arguments.output:
+        fit.cohorts.to_csv(arguments.output)
+    if arguments.link_output:
+        fit.links.to_csv(arguments.link_output)
+    return fit
 
 
 COMMANDS = (

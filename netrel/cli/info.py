@@ -33,7 +33,10 @@ from netrel.output.flags import as_flags
 from netrel.output.sections import Section
 from netrel.output.summary import reading_of
 
-_DOUBTS = {
+_EXAMPLES = 3  # the elements or data issues that one line names
+
+# The headings for the kinds of data issue in a map, which the model calls doubts.
+_ISSUE_HEADINGS = {
     "fragment": "fragments",
     "gap": "ends that nearly meet",
     "crossing": "crossings without a joint",
@@ -42,7 +45,11 @@ _DOUBTS = {
 
 
 def _read(arguments: Namespace) -> Network:
-    """If only the failure data are at fault, the rest is still worth describing."""
+    """Read the network, without its failure data if only those are at fault.
+
+    The rest is still worth describing. What was loaded is kept in `arguments.loaded`, and the
+    error in the failure data, if any, in `arguments.fault`.
+    """
     arguments.fault = None
     try:
         arguments.loaded = load_file(arguments.file, options.request(arguments))
@@ -54,30 +61,40 @@ def _read(arguments: Namespace) -> Network:
 
 
 def _info(network: Network, arguments: Namespace) -> Shown:
+    """Run ``netrel info``: describe the network, its missing data, and how it was read."""
     with ignoring_warnings(NeverWorksWarning):
-        system, resolved = prepare(
-            _with_sure_devices(network), options.criterion(network, arguments)
-        )
+        sure_network = _with_sure_devices(network)
+        system, criterion = prepare(sure_network, options.criterion(network, arguments))
+    settings = Settings(
+        method="auto",
+        rtol=None,
+        seed=None,
+        samples=None,
+        workers=1,
+        executor=None,
+        progress=False,
+        **options.budget(arguments),
+    )
+    width, method = forecast(system, criterion, _steady_weights(system), settings.budget)
+
     links, nodes = system.links, system.nodes
-    leaders = pruning.leaders(len(nodes), system.tails, system.heads)
-    budget = Settings("auto", None, None, None, 1, None, False, **options.budget(arguments)).budget
-    width, method = forecast(system, resolved, _chances(system), budget)
+    component_of_node = pruning.leaders(len(nodes), system.tails, system.heads)
     facts: dict[str, Any] = {
         "nodes": len(nodes),
         "links": len(links),
         "one_way_links": int(system.one_way.sum()),
-        "components": len(np.unique(leaders)),
+        "components": len(np.unique(component_of_node)),
         "sources": len(network.sources),
         "failing_nodes": int((~nodes.perfect).sum()),
-        "links_without_data": _some(links, ~links.has_data),
-        "links_without_rates": _some(links, _without_rates(links) | ~links.has_data),
-        "nodes_without_rates": _some(nodes, _without_rates(nodes)),
+        "links_without_data": _ids_where(links, ~links.has_data),
+        "links_without_rates": _ids_where(links, _without_rates(links) | ~links.has_data),
+        "nodes_without_rates": _ids_where(nodes, _without_rates(nodes)),
         "width": width,
         "method": method,
     }
-    cause = why_never_works(system, resolved)
-    more = {
-        "parallel_links": _parallel(system),
+    cause = why_never_works(system, criterion)
+    details = {
+        "parallel_links": _parallel_link_count(system),
         "opposite_links": opposite_pairs(system.tails, system.heads).shape[1],
         "time_unit": network.time_unit,
         "never_works": cause and as_flags(cause),
@@ -86,74 +103,94 @@ def _info(network: Network, arguments: Namespace) -> Shown:
         "risks": len(system.risks),
         "devices_that_may_stick": int((system_of(network).devices.chances < 1).sum()) or None,
     }
-    return _listed(facts, more, arguments.loaded, _doubts(network, arguments))
+    return _listed(facts, details, arguments.loaded, _data_issues(network, arguments))
 
 
-def _doubts(network: Network, arguments: Namespace) -> list[Doubt] | None:
-    """Of a map, or of any network whose doubts are to be saved as a layer."""
-    system, arguments.results = system_of(network), []
+def _data_issues(network: Network, arguments: Namespace) -> list[Doubt] | None:
+    """Return the data issues of a map, such as gaps, and with --layers save them as a layer.
+
+    For a network that is no map they are sought only with --layers, and are otherwise None.
+    """
+    arguments.results = []  # --layers saves the issues, and no result.
+    system = system_of(network)
     if not (system.topology.reading.tolerance or arguments.layers):
         return None
-    named = options.node_ids(network, arguments.sources) or network.sources
-    found = doubts.doubts_of(
-        system, np.array(list(map(system.nodes.ids.position, named)), np.int32)
-    )
+    source_ids = options.node_ids(network, arguments.sources) or network.sources
+    sources = np.array([system.nodes.ids.position(node) for node in source_ids], np.int32)
+    issues = doubts.doubts_of(system, sources)
     if arguments.layers:
-        path, code = Path(arguments.layers), saving.Drawing(system).code
-        saving.save({"doubts": doubts.as_features(found)}, code, path, path.suffix.lower()[1:])
-    return found
+        path = Path(arguments.layers)
+        crs_code = saving.Drawing(system).code
+        file_format = path.suffix.lower()[1:]
+        saving.save({"doubts": doubts.as_features(issues)}, crs_code, path, file_format)
+    return issues
 
 
-def _doubt_lines(found: list[Doubt]) -> Iterator[tuple[str, str]]:
-    for kind in dict.fromkeys([*_DOUBTS, *(doubt.kind for doubt in found)]):
-        own = [doubt for doubt in found if doubt.kind == kind]
-        text = f"{len(own):,}"
-        if own and kind == "fragment":
-            km = sum(doubt.metres or 0 for doubt in own) / 1000
-            text += f", with {km:,.3g} km and {sum(d.customers or 0 for d in own):,.6g} customers"
-        examples = first_few(
-            own, 3, "; ", text=lambda d: f"{d.text}, at {d.place[0]:.9g} {d.place[1]:.9g}"
-        )
-        yield _DOUBTS.get(kind, f"points {kind}"), f"{text}: {examples}" if own else text
+def _issue_lines(issues: list[Doubt]) -> Iterator[tuple[str, str]]:
+    """Yield a line for each kind of data issue, with its count and the first few examples."""
+
+    def with_place(issue: Doubt) -> str:
+        return f"{issue.text}, at {issue.place[0]:.9g} {issue.place[1]:.9g}"
+
+    for kind in dict.fromkeys([*_ISSUE_HEADINGS, *(issue.kind for issue in issues)]):
+        of_kind = [issue for issue in issues if issue.kind == kind]
+        text = f"{len(of_kind):,}"
+        if of_kind and kind == "fragment":
+            km = sum(issue.metres or 0 for issue in of_kind) / 1000
+            customers = sum(issue.customers or 0 for issue in of_kind)
+            text += f", with {km:,.3g} km and {customers:,.6g} customers"
+        if of_kind:
+            text += ": " + first_few(of_kind, _EXAMPLES, "; ", text=with_place)
+        yield _ISSUE_HEADINGS.get(kind, f"points {kind}"), text
 
 
 def _with_sure_devices(network: Network) -> Network:
-    """Those that stick change neither the width nor the method for the repairs."""
+    """Return the network with devices that always work in place of those that may stick.
+
+    Devices that stick change neither the width nor the method for the repairs.
+    """
     sticking = list(compress(network.devices, system_of(network).devices.sticking))
     sure = [replace(device, p=1) for device in sticking]
     return network.replace(remove_devices=sticking, devices=sure) if sticking else network
 
 
 def _listed(
-    facts: dict[str, Any], more: dict[str, Any], loaded: Loaded, found: list[Doubt] | None
+    facts: dict[str, Any], details: dict[str, Any], loaded: Loaded, issues: list[Doubt] | None
 ) -> Shown:
-    """CSV has the facts first. In text, the width and the method come last."""
+    """Return the description as JSON fields, as one row of CSV, and as lines of text.
+
+    CSV has the `facts` before the `details`. In text, the width and the method come last, and
+    details that are None are left out.
+    """
     account = system_of(loaded.network).topology.reading.account
-    shown = [(name, _summary(value)) for name, value in facts.items()]
+    fact_lines = [(name, _summary(value)) for name, value in facts.items()]
+    *size_lines, width_line, method_line = fact_lines
     lines = [
-        *shown[:-2],
-        *((name, value) for name, value in more.items() if value is not None),
+        *size_lines,
+        *((name, value) for name, value in details.items() if value is not None),
         *((entry.part, reading_of(entry)) for entry in account),
         *(("remark", text) for text in loaded.remarks),
-        *(() if found is None else _doubt_lines(found)),
-        *shown[-2:],
+        *(() if issues is None else _issue_lines(issues)),
+        width_line,
+        method_line,
     ]
-    fields = facts | more | {"columns": _columns(account), "remarks": loaded.remarks}
+
+    fields = facts | details | {"columns": _columns(account), "remarks": loaded.remarks}
     fields["account"] = [entry._asdict() for entry in account]
-    if found is not None:
-        fields["doubts"] = [doubt._asdict() for doubt in found]
-    return Listed(
-        fields, [*zip(*shown, *more.items(), strict=True)], lambda _: Section(lines).text()
-    )
+    if issues is not None:
+        fields["doubts"] = [issue._asdict() for issue in issues]
+    header, row = zip(*fact_lines, *details.items(), strict=True)
+    return Listed(fields=fields, rows=[header, row], text=lambda _: Section(lines).text())
 
 
-def _parallel(system: System) -> int:
-    """The links beyond the first that lead the same way between two nodes."""
+def _parallel_link_count(system: System) -> int:
+    """Return the number of links beyond the first that lead the same way between two nodes."""
     groups, _ = system.topology.rivals()
     return len(groups) - len(np.unique(groups))
 
 
 def _columns(account: tuple[Entry, ...]) -> list[dict[str, Any]]:
+    """Return a record for each column of the input files, which says how it was read."""
     return [
         {"column": name, "read_as": read_as, "unit": unit, "file": file}
         for file, part, name, read_as, unit in account
@@ -161,7 +198,8 @@ def _columns(account: tuple[Entry, ...]) -> list[dict[str, Any]]:
     ]
 
 
-def _chances(system: System) -> Weights | None:
+def _steady_weights(system: System) -> Weights | None:
+    """Return the elements' steady-state probabilities, or None if the data do not give them."""
     try:
         return _weights.steady(system, "info")
     except InputError:
@@ -169,20 +207,26 @@ def _chances(system: System) -> Weights | None:
 
 
 def _without_rates(elements: Elements) -> Any:
-    """Those that can fail, and lack a time to failure or to repair."""
+    """Return flags for the elements that can fail, and lack a time to failure or to repair."""
     data = elements.failures
     return (~data.has_life | np.isnan(data.mending)) & ~elements.perfect
 
 
-def _some(elements: Elements, flags: Any) -> list[Any]:
+def _ids_where(elements: Elements, flags: Any) -> list[Any]:
+    """Return the ids of the flagged elements."""
     return [elements.ids.ids[position] for position in np.flatnonzero(flags)]
 
 
 def _summary(value: Any) -> Any:
+    """Return a fact as it is printed. A list of ids becomes its length and its first few."""
     if not isinstance(value, list):
         return "unknown" if value is None else value
-    named = ", ".join([*map(label, value[:3]), *["..."] * (len(value) > 3)])
-    return f"{len(value)} ({named})" if value else 0
+    if not value:
+        return 0
+    names = [label(element) for element in value[:_EXAMPLES]]
+    if len(value) > _EXAMPLES:
+        names.append("...")
+    return f"{len(value)} ({', '.join(names)})"
 
 
 COMMANDS = (

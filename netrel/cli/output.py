@@ -20,6 +20,7 @@ from netrel.output.display import as_text
 
 
 def add_options(parser: argparse.ArgumentParser, *, plots: bool, maps: bool) -> None:
+    """Add the options for the form of the output, and --plot and --layers if they apply."""
     group = parser.add_argument_group("output")
     if plots:
         group.add_argument(
@@ -29,10 +30,10 @@ def add_options(parser: argparse.ArgumentParser, *, plots: bool, maps: bool) -> 
         group.add_argument(
             "--layers", type=OutputPath, metavar="FILE", help="also save a .gpkg or a .geojson"
         )
-    either = group.add_mutually_exclusive_group().add_argument
-    either("--json", action="store_true", help="print JSON, with all rows and digits")
-    either("--csv", action="store_true", help="print CSV, with all rows and digits")
-    either(
+    add_exclusive = group.add_mutually_exclusive_group().add_argument
+    add_exclusive("--json", action="store_true", help="print JSON, with all rows and digits")
+    add_exclusive("--csv", action="store_true", help="print CSV, with all rows and digits")
+    add_exclusive(
         "--top",
         type=_row_count,
         default=PREVIEW_ROWS,
@@ -42,6 +43,7 @@ def add_options(parser: argparse.ArgumentParser, *, plots: bool, maps: bool) -> 
 
 
 def _row_count(text: str) -> int | None:
+    """Read the value of --top: a number of rows, or None for 'all'."""
     if text != "all" and not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a number of rows or 'all', not {text!r}")
     return None if text == "all" else int(text)
@@ -49,11 +51,11 @@ def _row_count(text: str) -> int | None:
 
 @dataclass
 class Listed(Tabular, Shown):
-    """The three forms of an answer that the library does not give as a result."""
+    """An answer that the library does not give as a result, in the three forms to print."""
 
-    fields: dict[str, Any]
-    rows: list[Sequence[Any]]
-    text: Callable[[int | None], str]
+    fields: dict[str, Any]  # for JSON
+    rows: list[Sequence[Any]]  # for CSV, with the header first
+    text: Callable[[int | None], str]  # takes the most rows to show
     _question: Question = field(default=Question())
 
     def to_dict(self) -> dict[str, Any]:
@@ -76,30 +78,36 @@ def write(result: Shown, arguments: argparse.Namespace) -> None:
 
 
 def _write(result: Shown, arguments: argparse.Namespace) -> None:
+    """Print a result as JSON, CSV or text, once the limit on digits is lifted."""
     steady = getattr(arguments, "time", None) is None
     if arguments.json:
-        _print(export.as_json(result, steady=steady) + "\n", None)
+        _print(export.as_json(result, steady=steady) + "\n")
     elif arguments.csv:
-        _print(csv_text(export.as_rows(result, steady=steady)), "utf-8")
+        _print(csv_text(export.as_rows(result, steady=steady)), encoding="utf-8")
     elif isinstance(result, Listed):
-        _print(result.text(arguments.top) + "\n", None)
+        _print(result.text(arguments.top) + "\n")
     else:
         text = as_text(result, arguments.top, full=True)
-        _print(text.replace("momentary='5 min'", "--momentary 5min") + "\n", None)
+        _print(text.replace("momentary='5 min'", "--momentary 5min") + "\n")
 
 
-def _print(text: str, encoding: str | None) -> None:
-    """A table is UTF-8 wherever it goes. Other text shows what the terminal lacks as escapes."""
+def _print(text: str, encoding: str | None = None) -> None:
+    """Write to the standard output in an `encoding`, or else in that of the terminal.
+
+    CSV is UTF-8 wherever it goes. Other text shows what the terminal lacks as escapes.
+    """
     terminal = getattr(sys.stdout, "encoding", None) or "utf-8"
     stream = getattr(sys.stdout, "buffer", None)
     # With `python -u`, a text stream takes no notice of a write that is cut short.
     is_unbuffered = isinstance(stream, io.RawIOBase)
+    needs_own_encoding = encoding is not None and not text.isascii()
     try:
-        if stream is not None and (is_unbuffered or (encoding and not text.isascii())):
+        if stream is not None and (is_unbuffered or needs_own_encoding):
             sys.stdout.flush()
             data = memoryview(text.encode(encoding or terminal, "backslashreplace"))
             while data:
-                data = data[stream.write(data) :]
+                written = stream.write(data)
+                data = data[written:]
         else:
             sys.stdout.write(text.encode(terminal, "backslashreplace").decode(terminal))
         sys.stdout.flush()
@@ -111,7 +119,7 @@ def _print(text: str, encoding: str | None) -> None:
 
 
 def check_layers(arguments: argparse.Namespace) -> None:
-    """Before the analysis, so that a mistake costs no time."""
+    """Refuse a --layers file that cannot be saved, before the analysis has cost any time."""
     target = arguments.layers
     if Path(target).suffix.lower()[1:] not in DRIVERS:
         raise InputError(f"--layers needs a name that ends in .gpkg or .geojson, not {target!r}")

@@ -1,4 +1,7 @@
-"""What --plot draws for each command."""
+"""The pictures that --plot draws for the commands.
+
+Each drawing function takes a blank Matplotlib figure, the network and the command's result.
+"""
 
 import io
 from pathlib import Path
@@ -11,24 +14,32 @@ from netrel._support.extras import require
 from netrel._support.files import write_whole
 from netrel.errors import InputError
 
+_SIZE = (8, 5.5)  # inches
+_DOTS_PER_INCH = 130
+_LOG_BELOW = 0.01  # A probability of failing that stays below this gets a log scale.
+
 
 def blank(path: str) -> Any:
-    """The figure to draw on. It is made before the analysis, so that a mistake costs no time."""
-    figure = require("matplotlib.figure", "--plot", "plot").Figure(
-        (8, 5.5), 130, layout="constrained"
-    )
+    """Return an empty figure, or refuse a `path` whose format Matplotlib cannot save.
+
+    The figure is made before the analysis, so that a mistake costs no time.
+    """
+    figures = require("matplotlib.figure", "--plot", "plot")
+    figure = figures.Figure(figsize=_SIZE, dpi=_DOTS_PER_INCH, layout="constrained")
     if Path(path).suffix.lower()[1:] not in figure.canvas.get_supported_filetypes():
         raise InputError(f"--plot needs a name that ends in .png, .svg, .pdf or such, not {path!r}")
     return figure
 
 
 def save(figure: Any, path: str) -> None:
+    """Save the figure in the format that the suffix of `path` names."""
     data = io.BytesIO()
     figure.savefig(data, format=Path(path).suffix.lower()[1:])
     write_whole(path, data.getvalue())
 
 
 def curve(figure: Any, _: netrel.Network, result: Any) -> None:
+    """Draw reliability or availability over time, on a log scale if failure is rare."""
     if isinstance(result, netrel.SimulationResult):
         failing = result.unreliability()
     elif np.ndim(getattr(result, "t", 0)) and hasattr(result, "interval"):
@@ -37,10 +48,11 @@ def curve(figure: Any, _: netrel.Network, result: Any) -> None:
         raise InputError(
             "--plot draws a curve, which needs several values for --time, and no --trace"
         )
-    netrel.plot.reliability(result, ax=figure.subplots(), log=bool(failing < 0.01))
+    netrel.plot.reliability(result, ax=figure.subplots(), log=bool(failing < _LOG_BELOW))
 
 
 def importance(figure: Any, network: netrel.Network, result: Any) -> None:
+    """Draw a map of the links' importance, and beside it the bars of the top elements."""
     figure.set_figwidth(12)
     left, right = figure.subplots(1, 2, width_ratios=(2, 1))
     netrel.plot.network(network, result, ax=left)
@@ -48,6 +60,7 @@ def importance(figure: Any, network: netrel.Network, result: Any) -> None:
 
 
 def supply(figure: Any, network: netrel.Network, result: Any) -> None:
+    """Draw a map of the nodes' supply, or the importance if the result is a ranking."""
     if isinstance(result, netrel.SupplyResult):
         netrel.plot.network(network, result, ax=figure.subplots())
     else:
@@ -55,6 +68,7 @@ def supply(figure: Any, network: netrel.Network, result: Any) -> None:
 
 
 def segments(figure: Any, network: netrel.Network, result: Any) -> None:
+    """Draw a map of the segments, and one of the customers that each cuts off, if known."""
     columns = [None] if result.weight is None else [None, "customers"]
     figure.set_figwidth(1 + 7 * len(columns))
     for column, ax in zip(columns, np.ravel(figure.subplots(1, len(columns))), strict=True):
@@ -62,27 +76,33 @@ def segments(figure: Any, network: netrel.Network, result: Any) -> None:
 
 
 def plan(figure: Any, _: netrel.Network, result: Any) -> None:
+    """Draw the gain of a plan against the money spent."""
     netrel.plot.plan(result, ax=figure.subplots())
 
 
 def pairs(figure: Any, _: netrel.Network, result: Any) -> None:
+    """Draw the heat map of the pairs of nodes."""
     figure.set_figheight(7)
     netrel.plot.pairs(result, ax=figure.subplots())
 
 
 def layout(figure: Any, network: netrel.Network, _: Any) -> None:
+    """Draw the network alone."""
     netrel.plot.network(network, ax=figure.subplots())
 
 
 def spectrum(figure: Any, _: netrel.Network, result: Any) -> None:
+    """Draw the cut spectrum."""
     if not isinstance(result, netrel.CutSpectrum):
         raise InputError("--plot draws the spectrum, so leave out --rates")
     netrel.plot.spectrum(result, ax=figure.subplots())
 
 
 def flow(figure: Any, _: netrel.Network, result: Any) -> None:
+    """Draw how often each level of demand is met, and beside it how often it is not."""
     if not isinstance(result, netrel.FlowResult):
         raise InputError("--plot draws the levels, so leave out --importance")
     figure.set_figwidth(11)
-    for ax, log in zip(figure.subplots(1, 2), (False, True), strict=True):
-        netrel.plot.flow(result, ax=ax, log=log)
+    left, right = figure.subplots(1, 2)
+    netrel.plot.flow(result, ax=left, log=False)
+    netrel.plot.flow(result, ax=right, log=True)

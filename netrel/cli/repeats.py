@@ -12,14 +12,14 @@ _GIVEN = "options_given"  # in the namespace: the options that have been seen, b
 
 
 def honour_or_refuse_repeats(parser: argparse.ArgumentParser) -> None:
-    """Make this the rule for all options that are added to the parser or its groups."""
+    """Apply the rules for repeats to all options that are added to the parser or its groups."""
     parser.register("action", None, _Store)
     parser.register("action", "store", _Store)
     parser.register("action", argparse.BooleanOptionalAction, _YesOrNo)
 
 
 def _is_repeat(action: argparse.Action, namespace: argparse.Namespace) -> bool:
-    """Note that the option is given, and tell whether it was before."""
+    """Record that the option is given, and return whether it was given before."""
     given = vars(namespace).setdefault(_GIVEN, set())
     seen = action.dest in given
     given.add(action.dest)
@@ -27,7 +27,7 @@ def _is_repeat(action: argparse.Action, namespace: argparse.Namespace) -> bool:
 
 
 class _Store(argparse.Action):
-    """An option that takes one value or several."""
+    """The action of an option that takes one value or several. A repeat adds, or must agree."""
 
     def __call__(
         self,
@@ -46,7 +46,7 @@ class _Store(argparse.Action):
 
 
 class _YesOrNo(argparse.BooleanOptionalAction):
-    """A pair of flags such as --header and --no-header."""
+    """The action of a pair of flags such as --header and --no-header. It refuses both at once."""
 
     def __call__(
         self,

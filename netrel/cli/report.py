@@ -19,6 +19,7 @@ from netrel.planning.aims import INDICES
 
 
 def _add_page(parser: ArgumentParser) -> None:
+    """Add the options for the page, its plan, and its limits on good and bad years."""
     add = parser.add_argument
     add(
         "--output",
@@ -35,44 +36,71 @@ def _add_page(parser: ArgumentParser) -> None:
 
 
 def _add_method(parser: ArgumentParser) -> None:
+    """Add the options for the methods of a supply study."""
     analyses.add_method(parser, SUPPLY_METHODS)
 
 
 def _check(arguments: Namespace) -> None:
+    """Refuse a page that cannot be saved, before anything is read."""
     from netrel.output.report import page
 
     page.check_page(arguments.output)
 
 
 def _read(arguments: Namespace) -> Network:
-    """The readers' warnings belong on the page too."""
+    """Read the network, and keep the readers' warnings in `arguments.notes` for the page."""
     arguments.notes = {}
     with Noting(arguments.notes):
         return options.network(arguments)
 
 
 def _report(network: Network, arguments: Namespace) -> Shown:
+    """Run ``netrel report``: save the page, and return the line that says so."""
     from netrel.output.report import page
 
-    target, notes = arguments.output, arguments.notes
-    inputs = options.input_files(arguments)
-    with Noting(notes):
-        wanted = purchases(network, arguments)
-    if wanted:
-        wanted["minimize"] = arguments.minimize or "saidi"
-    asked = {"weight": arguments.weight, **options.rules(arguments)}
-    asked["years"] = years_wanted(
-        limits(network, arguments) or None, arguments.period, arguments.crews
+    input_paths = options.input_files(arguments)
+    with Noting(arguments.notes):
+        plan_arguments = purchases(network, arguments)
+    if plan_arguments:
+        plan_arguments["minimize"] = arguments.minimize or "saidi"
+    years = years_wanted(limits(network, arguments) or None, arguments.period, arguments.crews)
+    with analyses.how_to_run(arguments) as settings:
+        findings = investigate(
+            network,
+            options.sources(network, arguments),
+            plan_arguments,
+            weight=arguments.weight,
+            years=years,
+            **options.rules(arguments),
+            **settings,
+        )
+
+    warnings = _for_the_page(arguments.notes | findings.warnings, input_paths)
+    file_names = [Path(path).name for path in input_paths]
+    target = arguments.output
+    page.save(
+        replace(findings, warnings=warnings), target, arguments.title, file_names, arguments.top
     )
-    with analyses.how_to_run(arguments) as how:
-        found = investigate(network, options.sources(network, arguments), wanted, **asked, **how)
-    said = {as_flags(text): mere for text, mere in (notes | found.warnings).items()}
-    names = [Path(name).name for name in inputs]
-    for path, name in zip(inputs, names, strict=True):  # the page is handed on; folders are private
-        said = {text.replace(str(Path(path)), name): mere for text, mere in said.items()}
-    page.save(replace(found, warnings=said), target, arguments.title, names, arguments.top)
-    arguments.results = [found.supply, found.ranking, *filter(None, [found.segments, found.plan])]
-    return Listed({"page": target}, [("page",), (target,)], lambda _: f"saved {target}")
+    # These are the results that --layers saves.
+    optional_results = filter(None, [findings.segments, findings.plan])
+    arguments.results = [findings.supply, findings.ranking, *optional_results]
+    return Listed(
+        fields={"page": target}, rows=[("page",), (target,)], text=lambda _: f"saved {target}"
+    )
+
+
+def _for_the_page(warnings: dict[str, bool], input_paths: list[str]) -> dict[str, bool]:
+    """Return the warnings worded for the command line, and with bare names in place of paths.
+
+    The page is handed on, and the folders are private.
+    """
+    reworded = {}
+    for text, is_note in warnings.items():
+        text = as_flags(text)
+        for path in map(Path, input_paths):
+            text = text.replace(str(path), path.name)
+        reworded[text] = is_note
+    return reworded
 
 
 COMMANDS = (

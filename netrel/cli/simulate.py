@@ -17,13 +17,36 @@ from netrel.errors import InputError
 from netrel.io.tables.cells import is_number
 from netrel.model.network import system_of
 
-_OF_SUPPLY = "period crews cost_file outage interruptions weight momentary capacity layers"
-_OF_CRITERIA = (
-    "rare carry_on trace time terminals targets min_nodes delivers resolution max_hops max_length"
+# The options that apply only with --supply, and those that apply only without it.
+_SUPPLY_OPTIONS = (
+    "period",
+    "crews",
+    "cost_file",
+    "outage",
+    "interruptions",
+    "weight",
+    "momentary",
+    "capacity",
+    "layers",
 )
+_CRITERION_OPTIONS = (
+    "rare",
+    "carry_on",
+    "trace",
+    "time",
+    "terminals",
+    "targets",
+    "min_nodes",
+    "delivers",
+    "resolution",
+    "max_hops",
+    "max_length",
+)
+_TIME_STEPS = 10  # between zero and the horizon, for the curve that is printed without --time
 
 
 def _add_simulate(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel simulate``."""
     add = parser.add_argument
     add("--horizon", type=options.quantity, metavar="T", help="when a run ends")
     add("--runs", type=options.count, metavar="N", help="default: 100000; with --rtol, the most")
@@ -33,17 +56,19 @@ def _add_simulate(parser: ArgumentParser) -> None:
     add("--phi", choices=PHI, default="search", help="how the network is judged")
     add("--trace", action="store_true", help="print the events of one run instead")
     group: Any = parser.add_argument_group("good and bad years")
-    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
+    add_exclusive = group.add_mutually_exclusive_group().add_argument
     add("--supply", action="store_true", help="follow every customer, in 10000 runs by default")
     add_limits(group)
-    either("--outage", metavar="T", help="each node's chance of a longer one, as 4h")
-    either("--interruptions", type=int, metavar="N", help="each node's chance of more")
+    add_exclusive("--outage", metavar="T", help="each node's chance of a longer one, as 4h")
+    add_exclusive("--interruptions", type=int, metavar="N", help="each node's chance of more")
     options.add_weight(add)
     options.add_rules(group)
     options.add_costs(group)
 
 
 def add_limits(parser: ArgumentParser) -> None:
+    """Add the options for simulated periods: their limits, their length and the repair crews."""
     add = parser.add_argument
     add(
         "--limit",
@@ -57,91 +82,138 @@ def add_limits(parser: ArgumentParser) -> None:
 
 
 def limits(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
-    """A plain number is a count or a sum for one period, and any other needs its unit."""
-    pairs = [text.rpartition("=") for text in arguments.limit or ()]
-    named = {name.lower().replace("-", "_") or "saidi": value for name, _, value in pairs}
-    if len(named) < len(pairs):
-        raise InputError("--limit is given twice for one figure")
-    timed = {f"--{name}": getattr(arguments, name, None) for name in ("period", "outage")}
-    timed |= {"--limit": named.get("saidi")}
-    for flag, text in timed.items():
+    """Return the values of --limit by figure, as the library takes them.
+
+    A limit without a figure is on SAIDI. A plain number is a count or a sum for one period. If the
+    data have units, a time needs its unit, also in --period and --outage.
+    """
+    by_figure: dict[str, str] = {}
+    for given in arguments.limit or ():
+        name, _, value = given.rpartition("=")
+        figure = name.lower().replace("-", "_") or "saidi"
+        if figure in by_figure:
+            raise InputError("--limit is given twice for one figure")
+        by_figure[figure] = value
+
+    times = {
+        "--period": getattr(arguments, "period", None),
+        "--outage": getattr(arguments, "outage", None),
+        "--limit": by_figure.get("saidi"),
+    }
+    for flag, text in times.items():
         if text is not None and network.time_unit and is_number(text):
             raise InputError(f"{flag} {text} needs its unit, as in {text}h")
     return {
-        name: f"{own}/period" if is_number(own) else own for name, own in limits_of(named).items()
+        figure: f"{limit}/period" if is_number(limit) else limit
+        for figure, limit in limits_of(by_figure).items()
     }
 
 
-def _refuse(arguments: Namespace, names: str, why: str) -> None:
-    for name in names.split():
-        if (value := getattr(arguments, name)) is not None and value is not False:
-            raise InputError(f"--{name.replace('_', '-')} {why}")
-
-
-def _supply(network: netrel.Network, arguments: Namespace) -> Shown:
-    _refuse(arguments, _OF_CRITERIA, "does not go with --supply")
-    if arguments.horizon is not None and arguments.period is not None:
-        raise InputError("with --supply, --horizon is the same as --period; give one of them")
-    given = {name: getattr(arguments, name) for name in ("runs", "seed", "weight", "crews", "rtol")}
-    given |= options.rules(arguments) | options.budget(arguments)
-    given["period"] = arguments.period or (
-        "1 year" if arguments.horizon is None else arguments.horizon
-    )
-    wanted, cost = limits(network, arguments), options.table(arguments, "cost_file")
-    for figure in wanted.keys() - {"cost"}:  # so that a mistake costs no time
-        limit_in(figure, wanted[figure], 1, Question.of(system_of(network)))
-    with options.parallel(arguments) as parallel:
-        sources = options.sources(network, arguments)
-        found = netrel.simulate_supply(network, sources, cost=cost, **given, **parallel)
-    of_nodes = {"outage": arguments.outage, "interruptions": arguments.interruptions}
-    if of_nodes != dict.fromkeys(of_nodes):
-        what = f"of more than {arguments.interruptions} interruptions"
-        what = what if arguments.outage is None else f"of an outage longer than {arguments.outage}"
-        question = found._question.remarking("below", f"each node's chance {what}, in one period")
-        found = replace(found, _asked=found.nodes.chance_above(**of_nodes), _question=question)
-    return replace(found, _limits=wanted)
+def _refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
+    """Raise an `InputError` with the reason, if any of the named options is given."""
+    for name in names:
+        value = getattr(arguments, name)
+        if value is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
 def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel simulate``, for the customers with --supply, or else for a criterion."""
     if arguments.supply:
-        return _supply(network, arguments)
-    _refuse(arguments, _OF_SUPPLY, "goes with --supply")
-    if arguments.horizon is None:
+        return _simulate_supply(network, arguments)
+    return _simulate_criterion(network, arguments)
+
+
+def _simulate_supply(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Simulate every customer through many periods, and attach the limits to the result."""
+    _refuse(arguments, _CRITERION_OPTIONS, "does not go with --supply")
+    if arguments.horizon is not None and arguments.period is not None:
+        raise InputError("with --supply, --horizon is the same as --period; give one of them")
+    default_period = "1 year" if arguments.horizon is None else arguments.horizon
+    limit_by_figure = limits(network, arguments)
+    cost = options.table(arguments, "cost_file")
+    for figure in limit_by_figure.keys() - {"cost"}:  # checked now, so that a mistake costs no time
+        question = Question.of(system_of(network))
+        limit_in(figure, limit_by_figure[figure], period=1, question=question)
+
+    with options.parallel(arguments) as parallel:
+        result = netrel.simulate_supply(
+            network,
+            options.sources(network, arguments),
+            period=arguments.period or default_period,
+            runs=arguments.runs,
+            seed=arguments.seed,
+            weight=arguments.weight,
+            crews=arguments.crews,
+            rtol=arguments.rtol,
+            cost=cost,
+            **options.rules(arguments),
+            **options.budget(arguments),
+            **parallel,
+        )
+    if arguments.outage is not None or arguments.interruptions is not None:
+        result = _with_node_chances(result, arguments.outage, arguments.interruptions)
+    return replace(result, _limits=limit_by_figure)
+
+
+def _with_node_chances(result: Any, outage: str | None, interruptions: int | None) -> Any:
+    """Return the result, showing each node's chance of a longer outage or more interruptions."""
+    if outage is None:
+        event = f"more than {interruptions} interruptions"
+    else:
+        event = f"an outage longer than {outage}"
+    question = result._question.remarking("below", f"each node's chance of {event}, in one period")
+    chances = result.nodes.chance_above(outage=outage, interruptions=interruptions)
+    return replace(result, _asked=chances, _question=question)
+
+
+def _simulate_criterion(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Simulate a criterion up to the horizon: many runs, or with --trace the events of one."""
+    _refuse(arguments, _SUPPLY_OPTIONS, "goes with --supply")
+    horizon = arguments.horizon
+    if horizon is None:
         raise InputError("give --horizon, the time at which a run ends, or else --supply")
-    criterion, limit = options.criterion(network, arguments), None
-    if arguments.limit:
-        if not arguments.carry_on or arguments.trace or len(arguments.limit) > 1:
-            raise InputError("--limit goes with --supply, or once with --carry-on")
-        limits(network, arguments)
-        limit = units.time_in("--limit", arguments.limit[0], network.time_unit)
-    both = {"seed": arguments.seed, "carry_on": arguments.carry_on, "phi": arguments.phi}
+    criterion = options.criterion(network, arguments)
+    limit = _limit_on_downtime(network, arguments)
+    settings = {"seed": arguments.seed, "carry_on": arguments.carry_on, "phi": arguments.phi}
+    settings |= options.budget(arguments)
+
     if arguments.trace:
         for name in ("rare", "runs", "rtol", "time"):
             if getattr(arguments, name):
                 warn(f"--{name} has no effect with --trace, which prints one run")
-        return netrel.trace(
-            network, criterion, arguments.horizon, **both, **options.budget(arguments)
-        )
-    tenths = [min(arguments.horizon * i / 10, arguments.horizon) for i in range(11)]
+        return netrel.trace(network, criterion, horizon, **settings)
+
+    even_times = [min(horizon * step / _TIME_STEPS, horizon) for step in range(_TIME_STEPS + 1)]
     with options.parallel(arguments) as parallel:
-        found = netrel.simulate(
+        result = netrel.simulate(
             network,
             criterion,
-            arguments.horizon,
+            horizon,
             arguments.runs,
             rare=arguments.rare,
             rtol=arguments.rtol,
-            times=arguments.time or tenths,
-            **options.budget(arguments),
-            **both,
+            times=arguments.time or even_times,
+            **settings,
             **parallel,
         )
-    found._limit = limit
-    return found
+    result._limit = limit
+    return result
+
+
+def _limit_on_downtime(network: netrel.Network, arguments: Namespace) -> float | None:
+    """Return --limit as a criterion's time down in the network's unit; None if it is not given."""
+    if not arguments.limit:
+        return None
+    if not arguments.carry_on or arguments.trace or len(arguments.limit) > 1:
+        raise InputError("--limit goes with --supply, or once with --carry-on")
+    limits(network, arguments)  # refuses a time without its unit
+    return units.time_in("--limit", arguments.limit[0], network.time_unit)
 
 
 def _draw(figure: Any, network: netrel.Network, result: Any) -> None:
-    if hasattr(result, "period"):
+    """Draw the histogram for --supply or for a limit, and otherwise the curve over time."""
+    if hasattr(result, "period"):  # of --supply
         name, limit = next(iter(result._limits.items()), ("saidi", None))
         netrel.plot.periods(result, name, limit=limit, ax=figure.subplots())
     elif getattr(result, "_limit", None) is not None:

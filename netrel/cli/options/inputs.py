@@ -23,6 +23,7 @@ from netrel.model.components import CHANCES, FIELDS, LIVES
 from netrel.model.network import system_of
 from netrel.model.options import Option
 
+# For each field of a `Component`: the reader, the placeholder and the help of its option.
 _COMPONENT: dict[str, tuple[Callable[[str], object], str, str]] = {
     "p": (number, "P", "probability of working"),
     "q": (number, "Q", "probability of not working"),
@@ -34,11 +35,12 @@ _COMPONENT: dict[str, tuple[Callable[[str], object], str, str]] = {
     "repair": (law, "LAW", "law of the time to repair"),
 }
 
-
+# The settings of an option that takes NAME=VALUE and may be repeated.
 _PAIRS: dict[str, Any] = {"type": pair, "action": "append", "default": []}
 
 
 def add_table_options(add: Callable[..., object]) -> None:
+    """Add the options for reading any table, through a parser's or a group's `add_argument`."""
     add(
         "--column",
         metavar="FIELD=HEADER",
@@ -55,6 +57,7 @@ def add_table_options(add: Callable[..., object]) -> None:
 
 
 def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments for the options of `add_table_options`, apart from --crs."""
     return {
         "columns": _headers(arguments.column),
         "units": without_conflicts("units", arguments.unit),
@@ -66,7 +69,15 @@ def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_network(parser: argparse.ArgumentParser) -> None:
+    """Add the network's file, and all options for its failure data, its tables and its reading."""
     parser.add_argument("file", type=InputPath, metavar="FILE", help="the network")
+    _add_failure_data(parser)
+    _add_further_tables(parser)
+    _add_reading_options(parser)
+
+
+def _add_failure_data(parser: argparse.ArgumentParser) -> None:
+    """Add the options such as --link-p. The help lists only those for the links."""
     data = parser.add_argument_group(
         "failure data",
         "These replace what the file says, for all links. Each has a twin for all nodes,\n"
@@ -80,6 +91,10 @@ def add_network(parser: argparse.ArgumentParser) -> None:
             data.add_argument(f"--{kind}-{flag}", type=convert, help=argparse.SUPPRESS)
     text = "faults that need no repair, as 0.3/km/year"
     data.add_argument("--link-temporary-rate", type=quantity, metavar="RATE", help=text)
+
+
+def _add_further_tables(parser: argparse.ArgumentParser) -> None:
+    """Add the options that name the tables which are read together with the network."""
     add = parser.add_argument_group("further tables").add_argument
     with suppress(argparse.ArgumentError):  # 'spectrum' has its own --rates, and needs no data
         add(
@@ -90,10 +105,16 @@ def add_network(parser: argparse.ArgumentParser) -> None:
             help="failure data by type or size",
         )
     add("--link-file", type=InputPath, metavar="FILE", help="more columns for the links, by id")
-    again: dict[str, Any] = {"metavar": "FILE", "type": InputPath, "action": "append"}
-    add("--node-file", help="more columns for the nodes, by id or as a layer of points", **again)
-    add("--device-file", help="valves or switchgear: link, node, kind, ..., or points", **again)
-    add("--customer-file", help="with a map: a point for each customer", **again)
+    repeatable: dict[str, Any] = {"metavar": "FILE", "type": InputPath, "action": "append"}
+    add(
+        "--node-file",
+        help="more columns for the nodes, by id or as a layer of points",
+        **repeatable,
+    )
+    add(
+        "--device-file", help="valves or switchgear: link, node, kind, ..., or points", **repeatable
+    )
+    add("--customer-file", help="with a map: a point for each customer", **repeatable)
     add(
         "--risk-file",
         type=InputPath,
@@ -101,11 +122,18 @@ def add_network(parser: argparse.ArgumentParser) -> None:
         help="shared risks: id, links, nodes and failure data",
     )
     add("--risk-column", metavar="HEADER", help="make a risk of each value in this link column")
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how to read the network's file."""
     group = parser.add_argument_group("reading the file")
-    add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
+    add_exclusive = group.add_mutually_exclusive_group().add_argument
     add("--format", choices=FORMATS, help="if neither the contents nor the suffix tell")
-    either("--directed", action="store_true", default=None, help="make every link one-way")
-    either("--undirected", action="store_false", dest="directed", default=None, help="or two-way")
+    add_exclusive("--directed", action="store_true", default=None, help="make every link one-way")
+    add_exclusive(
+        "--undirected", action="store_false", dest="directed", default=None, help="or two-way"
+    )
     yes_or_no = argparse.BooleanOptionalAction
     add("--merge-opposite", action=yes_or_no, help="one link for two rows that are opposite")
     add("--header", action=yes_or_no, help="whether an edge list's first row is no link")
@@ -122,24 +150,25 @@ def add_network(parser: argparse.ArgumentParser) -> None:
 
 
 def request(arguments: argparse.Namespace, *, failure_data: bool = True) -> Request:
+    """Return the request to read the network, with or without its `failure_data`."""
     files = vars(arguments) | {"rates": getattr(arguments, "rates_file", None)}
     temporary = arguments.link_temporary_rate
     return Request(
-        _component("link", arguments) if failure_data else None,
-        _component("node", arguments) if failure_data else None,
-        arguments.directed,
-        {name: _layers_or_table(name, files[name]) for name in FURTHER},
-        arguments.time_unit,
+        links=_component("link", arguments) if failure_data else None,
+        nodes=_component("node", arguments) if failure_data else None,
+        directed=arguments.directed,
+        further={name: _layers_or_table(name, files[name]) for name in FURTHER},
+        time_unit=arguments.time_unit,
         format=arguments.format,
         **table_options(arguments),
         node_columns=_headers(arguments.node_column),
         header=arguments.header,
         merge_opposite=arguments.merge_opposite,
-        water=WaterOptions(*(getattr(arguments, name) for name in WaterOptions._fields)),
+        water=WaterOptions(**{name: getattr(arguments, name) for name in WaterOptions._fields}),
         place_missing=arguments.place_missing,
         temporary_rate=str(temporary) if isinstance(temporary, tuple) else temporary,
         customers=_layers_or_table("customer_file", arguments.customer_file),
-        map=MapOptions(arguments.tolerance, arguments.crs),
+        map=MapOptions(tolerance=arguments.tolerance, crs=arguments.crs),
         risk_column=arguments.risk_column,
         risk_data=_component("risk", arguments) if failure_data else None,
         failure_data=failure_data,
@@ -159,6 +188,7 @@ def _layers_or_table(name: str, given: Any) -> Any:
 
 
 def network(arguments: argparse.Namespace) -> netrel.Network:
+    """Read the network that the arguments name. This is how most commands get theirs."""
     whole = load_file(arguments.file, request(arguments)).network
     _point_out_replaced_data(whole, arguments)
     return wanted_part(whole, arguments)
@@ -175,40 +205,49 @@ def _point_out_replaced_data(whole: netrel.Network, arguments: argparse.Namespac
 
 
 def wanted_part(whole: netrel.Network, arguments: argparse.Namespace) -> netrel.Network:
+    """Return the network, or with --supplied-part only the part that is joined to a source."""
     if not arguments.supplied_part:
         return whole
-    part = whole.supplied_part(node_ids(whole, getattr(arguments, "sources", None)) or None)
-    if gone := len(whole.node_ids) - len(part.node_ids):
+    sources = node_ids(whole, getattr(arguments, "sources", None))
+    part = whole.supplied_part(sources or None)
+    dropped_nodes = len(whole.node_ids) - len(part.node_ids)
+    if dropped_nodes:
         links = counted(len(whole.link_ids) - len(part.link_ids), "link")
-        warn(f"{links} and {counted(gone, 'node')} without a source are left out", NetrelNote)
+        nodes = counted(dropped_nodes, "node")
+        warn(f"{links} and {nodes} without a source are left out", NetrelNote)
     return part
 
 
-def _of_table(arguments: argparse.Namespace, name: str) -> SheetOptions:
-    """Only the units that are given for this table count."""
+def _sheet_options(arguments: argparse.Namespace, name: str) -> SheetOptions:
+    """Return the options for reading a separate table. Only units given for this table count."""
     options = request(arguments).sheet_options()
     units = {key: unit for key, unit in options.units.items() if key.startswith(f"{name}.")}
     return dataclasses.replace(options, units=units)
 
 
 def offered(network: netrel.Network, arguments: argparse.Namespace) -> list[Option]:
-    """Those of the table of options."""
-    how: dict[str, Any] = {
-        "encoding": arguments.encoding,
-        "options": _of_table(arguments, "options"),
-    }
-    in_events = getattr(arguments, "events", None) is not None
-    return read_options(arguments.options, network, **how, in_events=in_events)
+    """Read the table of --options, which lists what could be bought."""
+    return read_options(
+        arguments.options,
+        network,
+        encoding=arguments.encoding,
+        options=_sheet_options(arguments, "options"),
+        in_events=getattr(arguments, "events", None) is not None,
+    )
 
 
 def table(arguments: argparse.Namespace, name: str) -> TableFile | None:
-    """One that an analysis reads."""
+    """Return the file of the option `name`, for an analysis to read; None if it is not given."""
     path = getattr(arguments, name)
-    return None if path is None else TableFile(path, arguments.encoding, _of_table(arguments, name))
+    return (
+        None
+        if path is None
+        else TableFile(path, arguments.encoding, _sheet_options(arguments, name))
+    )
 
 
 def refuse_idle_options(arguments: argparse.Namespace) -> None:
-    """Refuse what is said of a table of options or events, say, that the command is not given."""
+    """Refuse a --column, --sheet or --where for a separate table that the command is not given."""
     given = table_options(arguments)
     named = SheetOptions(columns=given["columns"], sheets=given["sheets"], where=given["where"])
     for option, key, kind in named.tables_named():
@@ -217,19 +256,23 @@ def refuse_idle_options(arguments: argparse.Namespace) -> None:
 
 
 def add_costs(parser: argparse.ArgumentParser) -> None:
+    """Add --cost-file."""
     text = "the cost of an interruption per unit of demand: duration, cost, and maybe sector"
     parser.add_argument("--cost-file", type=InputPath, metavar="FILE", help=text)
 
 
 def _headers(pairs: list[tuple[str, str]]) -> dict[str, str | None]:
+    """Return the header for each field, from pairs such as those of --column. Empty is None."""
     return without_conflicts("columns", [(field, header or None) for field, header in pairs])
 
 
 def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
-    return {name: [value for own, value in pairs if own == name] for name, _ in pairs}
+    """Return all the values that the pairs have for each name."""
+    return {name: [value for key, value in pairs if key == name] for name, _ in pairs}
 
 
 def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | None:
+    """Return the failure data of the options for the `kind` "link", "node" or "risk", or None."""
     fields = {field: getattr(arguments, f"{kind}_{field}") for field in _COMPONENT}
     if all(value is None for value in fields.values()):
         return None
@@ -246,6 +289,15 @@ def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | N
 
 
 def node_ids(network: netrel.Network, names: list[str] | None) -> Any:
-    """Nodes are named as their ids or labels look."""
-    found = [(system_of(network).nodes.ids.find_typed(name), name) for name in names or ()]
-    return names and [name if at is None else network.node_ids[at] for at, name in found]
+    """Return the ids of the nodes that were typed as these names, which look like ids or labels.
+
+    A name that matches no node stays as it is, and so does None.
+    """
+    if not names:
+        return names
+    ids = system_of(network).nodes.ids
+    nodes = []
+    for name in names:
+        position = ids.find_typed(name)
+        nodes.append(name if position is None else network.node_ids[position])
+    return nodes

@@ -40,7 +40,8 @@ def input_files(arguments: argparse.Namespace) -> list[str]:
     paths = _paths(arguments, InputPath)
     main = [path for path in paths if path == arguments.file]
     further = [path for path in paths if path not in (arguments.file, *separate)]
-    return [*main, *further, *(path for path in paths if path not in (*main, *further))]
+    others = [path for path in paths if path not in (*main, *further)]
+    return [*main, *further, *others]
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
@@ -52,21 +53,29 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         if is_geopackage:
             _refuse_saving_into_input(output, input_files(arguments))
         files.check_target(output, inputs)
-        if not is_geopackage:  # that one keeps its other layers
+        if not is_geopackage:  # A GeoPackage keeps its other layers
             files.refuse_container(output)
         if any(files.same_target(output, earlier) for earlier in outputs[:index]):
             raise InputError(f"{output}: the output is named twice; give each its own file")
+    _refuse_redirection_to([*input_files(arguments), *outputs])
+
+
+def _refuse_redirection_to(paths: list[str]) -> None:
+    """Raise an `InputError` if a shell has sent the standard output to one of these files."""
     printed = _file_of_standard_output()
     if printed is None:
         return
-    for path in (*input_files(arguments), *outputs):
+    for path in paths:
         with suppress(OSError):
             if not files.is_stream(path) and os.path.samestat(os.stat(path), printed):
                 raise InputError(f"{path}: the standard output goes to this file too")
 
 
 def _refuse_saving_into_input(geopackage: str, inputs: list[str]) -> None:
-    """Say what to do instead, since a GeoPackage that is no input does take further layers."""
+    """Raise an `InputError` if the GeoPackage to save is one of the inputs.
+
+    The message says what to do instead, since any other GeoPackage does take further layers.
+    """
     if os.path.exists(geopackage) and any(files.same_target(geopackage, path) for path in inputs):
         other = f"{os.path.splitext(geopackage)[0]}-results.gpkg"
         raise InputError(
@@ -76,11 +85,12 @@ def _refuse_saving_into_input(geopackage: str, inputs: list[str]) -> None:
 
 
 def _paths(arguments: argparse.Namespace, kind: type[_Path]) -> list[_Path]:
-    found = []
+    """Return the values of all options that are of one kind, `InputPath` or `OutputPath`."""
+    paths = []
     for value in vars(arguments).values():
         items = value if isinstance(value, list) else [value]
-        found += [item for item in items if isinstance(item, kind)]
-    return found
+        paths += [item for item in items if isinstance(item, kind)]
+    return paths
 
 
 def _file_of_standard_output() -> os.stat_result | None:

@@ -11,14 +11,17 @@ from netrel.errors import InputError
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
+    """Add --seed."""
     parser.add_argument("--seed", type=int, help="makes random results repeatable")
 
 
 def add_latex(parser: argparse.ArgumentParser) -> None:
+    """Add --latex."""
     parser.add_argument("--latex", action="store_true", help="print the formula as LaTeX")
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say where the work runs: on threads, or on a Dask cluster."""
     add = parser.add_argument
     add("--workers", type=int, metavar="N", help="threads (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
@@ -26,11 +29,17 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def parallel(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    with _client(arguments.scheduler) if arguments.scheduler else nullcontext() as executor:
+    """Yield the keyword arguments `workers`, `executor` and `progress` of an analysis.
+
+    With --scheduler, the executor is a Dask client, which is closed when the block ends.
+    """
+    connection = _client(arguments.scheduler) if arguments.scheduler else nullcontext()
+    with connection as executor:
         yield {"workers": arguments.workers, "executor": executor, "progress": True}
 
 
 def _client(address: str) -> Any:
+    """Return a Dask client that is connected to the scheduler at this address."""
     distributed = require("distributed", "--scheduler", "cluster")
     try:
         return distributed.Client(address, set_as_default=False)
@@ -39,10 +48,12 @@ def _client(address: str) -> Any:
 
 
 def add_budget(parser: argparse.ArgumentParser) -> None:
+    """Add the options that limit memory and time."""
     add = parser.add_argument_group("limits").add_argument
     add("--max-memory", type=size, metavar="SIZE", help="such as 500MB or 8GB (default: 2GB)")
     add("--max-time", type=number, metavar="SECONDS")
 
 
 def budget(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments for the options of `add_budget`."""
     return {"max_memory": arguments.max_memory, "max_time": arguments.max_time}

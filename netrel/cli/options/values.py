@@ -12,10 +12,12 @@ from netrel.io.tables.cells import Marks, is_number, point_out_thousands, read_n
 from netrel.model.laws import split_law
 
 _T = TypeVar("_T")
-_SCALES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_SIZE_PREFIXES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
-def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
+def _argparse_type(read: Callable[[str], _T]) -> Callable[[str], _T]:
+    """Return `read` as the `type` of an option, so that argparse reports its `InputError`."""
+
     def convert(text: str) -> _T:
         try:
             return read(text)
@@ -26,40 +28,45 @@ def _argument(read: Callable[[str], _T]) -> Callable[[str], _T]:
 
 
 def _read_number(text: str) -> float:
-    """An option has a decimal point, whatever the tables have."""
+    """Read a number, and warn if a comma in it may have been meant to separate thousands.
+
+    An option has a decimal point, whatever the tables have.
+    """
     value = read_number(text)
     if re.fullmatch(r"\d{1,3},(?!000)\d{3}", text):
         warn(f"{text!r} is read as {value:g}; write a fraction with a decimal point")
     return value
 
 
-number = _argument(_read_number)
+number = _argparse_type(_read_number)
 
 
-@_argument
+@_argparse_type
 def count(text: str) -> float:
-    """An int if it is whole, even as 1e6, so that messages show it as one."""
+    """Read a count. A whole one is an int, even as 1e6, so that messages show it as one."""
     value = read_number(text)
     return int(value) if value.is_integer() else value
 
 
-@_argument
+@_argparse_type
 def quantity(text: str) -> float | units.Quantity:
-    """A number, which may have a unit. `in_time_unit` converts those that are times."""
+    """Read a number that may have a unit. `in_time_unit` later converts those that are times."""
     digits, unit = split_unit(text.strip())
     return units.Quantity(_read_number(digits), unit) if unit else _read_number(digits)
 
 
-@_argument
+@_argparse_type
 def amount(text: str) -> str:
-    """It stays a text until `money` knows the decimal mark."""
+    """Check that a sum of money is a number. It stays text until `money` knows the decimal mark."""
     if not is_number(text):
         raise InputError(f"{text!r:.60} is not a number")
     return text
 
 
 def money(arguments: argparse.Namespace) -> float:
-    text, mark = arguments.budget, arguments.decimal
+    """Return the value of --budget, read with the mark of --decimal if that is given."""
+    text = arguments.budget
+    mark = arguments.decimal
     try:
         value = Marks(mark).reader([])(text) if mark else _read_number(text)
     except InputError as error:
@@ -71,38 +78,43 @@ def money(arguments: argparse.Namespace) -> float:
     return value
 
 
-@_argument
+@_argparse_type
 def law(text: str) -> object:
-    found = split_law(text)
-    return found if found.unit else found.value
+    """Read a law of lives or repair times, together with its unit if it has one."""
+    parsed = split_law(text)
+    return parsed if parsed.unit else parsed.value
 
 
-@_argument
+@_argparse_type
 def size(text: str) -> float:
-    amount = text.upper().removesuffix("B")
-    scale = _SCALES.get(amount[-1:], 1)
-    return number(amount[:-1] if scale > 1 else amount) * scale
+    """Read a number of bytes, such as 500MB or 8G. The prefixes are powers of 1,000."""
+    digits = text.upper().removesuffix("B")
+    prefix = digits[-1:]
+    if prefix in _SIZE_PREFIXES:
+        return number(digits.removesuffix(prefix)) * _SIZE_PREFIXES[prefix]
+    return number(digits)
 
 
-@_argument
+@_argparse_type
 def pair(text: str) -> tuple[str, str]:
+    """Read NAME=VALUE as a name and a value."""
     name, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"expected NAME=VALUE, not {text!r}")
     return name, value
 
 
-@_argument
+@_argparse_type
 def condition(text: str) -> tuple[str, str]:
     """Split a condition of --where into a key and a value, as `where` takes them.
 
     The first = ends the key, so a header may hold < or >, as in "age>50=yes".
     """
-    found = re.fullmatch(r"(?s)([^=]+?)(==|[!<>]?=)(.*)", text)
-    found = found or re.fullmatch(r"(?s)([^=]+)([<>])(.*)", text)
-    if not found:
+    match = re.fullmatch(r"(?s)([^=]+?)(==|[!<>]?=)(.*)", text)
+    match = match or re.fullmatch(r"(?s)([^=]+)([<>])(.*)", text)
+    if not match:
         raise InputError(f"expected NAME=VALUE, or one of != < <= > >= for the =, not {text!r}")
-    header, comparison, value = found.groups()
+    header, comparison, value = match.groups()
     return header if comparison == "=" else header + comparison, value
 
 
@@ -110,8 +122,10 @@ def in_time_unit(arguments: argparse.Namespace, unit: str | None) -> None:
     """Turn the times that have units, such as --time 30d, into numbers in the network's."""
 
     def convert(flag: str, time: Any) -> Any:
+        if isinstance(time, list):
+            return [convert(flag, each) for each in time]
         if not isinstance(time, units.Quantity):
-            return [convert(flag, each) for each in time] if isinstance(time, list) else time
+            return time
         if unit is None:
             raise InputError(
                 f"--{flag} has a unit, but the failure data have none; give them units"
