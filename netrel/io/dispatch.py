@@ -1,4 +1,12 @@
-"""The way from a file or a model to a network, with the further tables that go with it."""
+"""Turns a file or a model into a network, together with the further tables that go with it.
+
+Reading has two steps. First the reader of the format makes a `Source`, which holds the input's own
+tables. Then `load` joins the *further tables* to it, which are those that arguments such as
+`rates` and `device_file` name, and builds the `Network`.
+
+A table's *kind*, such as "link" or "rate", is its key in `KINDS`. The *account* records what became
+of each part and column of the input.
+"""
 
 import os
 import re
@@ -38,16 +46,22 @@ from netrel.model.equipment import Device, Risk
 from netrel.model.network import Network, system_of
 from netrel.model.topology import ATTRIBUTE, NOT_READ, LinkIds, Reading
 
-# The arguments that name further tables, and their kinds.
+# From each argument that names a further table to the kind of that table.
 FURTHER = {KINDS[kind].argument: kind for kind in ("node", "link data", "rate", "device", "risk")}
-_APART = ("option", "record", *OF_ANALYSES)  # tables that are not read with the network
-_TABLES = ("table", "xlsx")
-_OWNERS = {"header": _TABLES} | dict.fromkeys(WaterOptions._fields, ("epanet",))
+# The kinds of tables that are not read with the network.
+_READ_SEPARATELY = ("option", "record", *OF_ANALYSES)
+# The kinds of tables whose unknown columns become attributes of links or nodes.
+_ELEMENT_TABLES = ("link", "node", "link data")
+# The options that only some formats take, and those formats.
+_FORMATS_OF_OPTION = {
+    "header": ("table", "xlsx"),
+    **dict.fromkeys(WaterOptions._fields, ("epanet",)),
+}
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `read`."""
+    """The arguments of `read`, which say how a network is to be read."""
 
     links: Data = None
     nodes: Data = None
@@ -71,12 +85,23 @@ class Request:
     map: MapOptions = field(default_factory=MapOptions)
     risk_column: str | None = None
     risk_data: Component | float | None = None
-    failure_data: bool = True  # without, only the rest of the file is read
+    failure_data: bool = True  # if False, everything but the failure data is read
 
     def sheet_options(self, *, of_register: bool = False) -> SheetOptions:
-        """A register of links is read as a further table, though it is the main one."""
-        given = self.columns or {}, self.units or {}, self.sheets or {}, self.where or {}
-        options = SheetOptions(*given, self.decimal, self.header, self.failure_data)
+        """Return the options that concern the reading of tables.
+
+        With `of_register`, the main file is a register of links. It is then read like a further
+        table of link data, and without failure data.
+        """
+        options = SheetOptions(
+            columns=self.columns or {},
+            units=self.units or {},
+            sheets=self.sheets or {},
+            where=self.where or {},
+            decimal=self.decimal,
+            header=self.header,
+            failure_data=self.failure_data,
+        )
         if of_register:
             return replace(options, failure_data=False, main="link data")
         of_nodes = {f"nodes.{name}": header for name, header in (self.node_columns or {}).items()}
@@ -85,13 +110,14 @@ class Request:
 
 
 class Loaded(NamedTuple):
-    """A network, and how it was read."""
+    """A network, and the remarks on how it was read that `netrel info` shows."""
 
     network: Network
     remarks: list[str]
 
 
 def load_file(path: Any, request: Request) -> Loaded:
+    """Read the network in a file or a GeoDataFrame, with the request's further tables."""
     if not isinstance(path, str | os.PathLike) and not is_layer(path):
         raise InputError(
             f"read takes the path of a file, or a GeoDataFrame, not {type(path).__name__}"
@@ -104,94 +130,114 @@ def load_file(path: Any, request: Request) -> Loaded:
     for name, given in {"customer_file": request.customers, **request.map._asdict()}.items():
         if given is not None:
             raise InputError(f"{name} is an option of map layers, and {path} is none")
-    return load(_source(Path(path), request, options), request, options, path=path)
+    source = _read_source(Path(path), request, options)
+    return load(source, request, options, path=path)
 
 
 def _load_map(main: Any, request: Request, options: SheetOptions) -> Loaded:
+    """Read a network from the map `main`, with its layers of points and its further tables."""
     _refuse_options("a map", request, replace(options, sheets={}))
-    apart, further = {}, {}
-    for name, given in {**request.further, "customer_file": request.customers}.items():
-        kind, files = FURTHER.get(name, "customer"), given if type(given) is list else [given]
+    point_layers = {}
+    further = {}
+    for argument, given in {**request.further, "customer_file": request.customers}.items():
+        kind = FURTHER.get(argument, "customer")
+        files = _as_list(given)
         if kind in PLACED and files and all(map(is_layer, files)):
-            _refuse_repeated_files(name, files)
-            apart[kind] = files
+            _refuse_repeated_files(argument, files)
+            point_layers[kind] = files
         elif given is not None:
             further[kind] = further_table(kind, given, request.encoding, options)
-    source = read_study(main, apart, further, request.map, options, request.encoding)
+    source = read_study(main, point_layers, further, request.map, options, request.encoding)
     if source.tables["link"].as_saved and not frames.is_frame(main):
         source.format = formats.layer_format(Path(main))
     loaded = load(source, request, options, further, path=main)
-    return (
-        loaded._replace(network=shared_among_parts(loaded.network)) if source.is_picked else loaded
-    )
+    if source.is_picked:
+        return loaded._replace(network=shared_among_parts(loaded.network))
+    return loaded
+
+
+def _as_list(given: Any) -> list[Any]:
+    """Return an argument that takes one file or a list of files as a list."""
+    return given if type(given) is list else [given]
 
 
 def _refuse_repeated_files(argument: str, files: list[Any]) -> None:
     """Refuse a list that has one GeoDataFrame twice, or one file by any of its paths."""
     for first, second in combinations(files, 2):
         if frames.is_frame(first) or frames.is_frame(second):
-            name, is_same = "one table", first is second
+            name = "one table"
+            is_same = first is second
         else:
-            name, is_same = str(second), os.path.samefile(first, second)
+            name = str(second)
+            is_same = os.path.samefile(first, second)
         if is_same:
             raise InputError(
                 f"{argument}: {name} is given twice, so its rows would count twice; give it once"
             )
 
 
-def _source(path: Path, request: Request, options: SheetOptions) -> Source:
+def _read_source(path: Path, request: Request, options: SheetOptions) -> Source:
+    """Find the format of a file that is no map, and read the file with that format's reader."""
     data = read_bytes(path)
     if formats.is_workbook(path, data) or request.format == "xlsx":
         _refuse_options("xlsx", request, options)
-        apart = tuple(FURTHER[name] for name, own in request.further.items() if own is not None)
-        return Source(read_workbook(path, data, "link", options, apart), declares_nodes=False)
+        given_separately = tuple(
+            FURTHER[argument] for argument, table in request.further.items() if table is not None
+        )
+        tables = read_workbook(path, data, "link", options, given_separately)
+        return Source(tables, declares_nodes=False)
     text = text_of(path, data, request.encoding)
-    kind = request.format or formats.recognise(path, text)
-    _refuse_options(kind, request, options)
-    if kind == "epanet":
+    file_format = request.format or formats.recognise(path, text)
+    _refuse_options(file_format, request, options)
+    if file_format == "epanet":
         return read_epanet(path, text, request.water)
-    if kind == "json":
-        return replace(nodelink.read_node_link(path, text), format=kind)
-    if kind == "matpower":
+    if file_format == "json":
+        return replace(nodelink.read_node_link(path, text), format=file_format)
+    if file_format == "matpower":
         return read_matpower(path, text)
-    if kind in ("gml", "graphml"):
-        graph = (gml.read_gml if kind == "gml" else graphml.read_graphml)(path, text)
-        return records.source_from(path, graph, options, request.directed)
+    if file_format in ("gml", "graphml"):
+        read_graph = gml.read_gml if file_format == "gml" else graphml.read_graphml
+        return records.source_from(path, read_graph(path, text), options, request.directed)
     if edgelist.has_dicts(text):
         return edgelist.read_edge_list(path, text, options)
     tables = read_delimited(path, text, "link", options)
-    return Source(tables, declares_nodes=False, format=kind if is_all_rows(text, tables) else None)
+    rewritable_as = file_format if is_all_rows(text, tables) else None
+    return Source(tables, declares_nodes=False, format=rewritable_as)
 
 
-def _refuse_options(kind: str, request: Request, options: SheetOptions) -> None:
+def _refuse_options(file_format: str, request: Request, options: SheetOptions) -> None:
+    """Refuse the options that belong to another format than the input's."""
     given = vars(request) | request.water._asdict()
-    for name, owners in _OWNERS.items():
-        if given[name] and kind not in owners:
-            raise InputError(f"{name} is an option of the {owners[0]} format, and this is {kind}")
-    if kind != "xlsx" and options.titles("link"):
-        raise InputError(f"sheets is an option of the xlsx format, and this is {kind}")
+    for name, owners in _FORMATS_OF_OPTION.items():
+        if given[name] and file_format not in owners:
+            raise InputError(
+                f"{name} is an option of the {owners[0]} format, and this is {file_format}"
+            )
+    if file_format != "xlsx" and options.titles("link"):
+        raise InputError(f"sheets is an option of the xlsx format, and this is {file_format}")
 
 
 def _refuse_idle_options(
     source: Source, further: Mapping[str, ParsedSheet], options: SheetOptions
 ) -> None:
-    """What is said of a table that is not there, or that has no headers, would be lost."""
-    own = {kind for kind, table in source.tables.items() if table.has_headers}
+    """Refuse an option about a table that is absent or has no headers, as it would be lost."""
+    with_headers = {kind for kind, table in source.tables.items() if table.has_headers}
+    addressable = {*with_headers, *further, *source.also_read, *_READ_SEPARATELY}
     for option, key, kind in options.tables_named():
-        if kind not in (*own, *further, *source.also_read, *_APART) and (
-            option,
-            kind,
-        ) != ("where", "link"):
-            what = "is a model, and has no such table" if kind == "link" else "has no such table"
-            raise InputError(
-                f"{option} is an option of tables, and {key!r} is about {KINDS[kind].argument}, "
-                f"but the input {what}. Put its table before a name, as in 'rates.mttr'"
-            )
+        filters_links = option == "where" and kind == "link"  # which works on a model too
+        if kind in addressable or filters_links:
+            continue
+        reason = "is a model, and has no such table" if kind == "link" else "has no such table"
+        raise InputError(
+            f"{option} is an option of tables, and {key!r} is about {KINDS[kind].argument}, "
+            f"but the input {reason}. Put its table before a name, as in 'rates.mttr'"
+        )
 
 
 def further_table(
     kind: str, given: Any, encoding: str | None, options: SheetOptions
 ) -> ParsedSheet:
+    """Read a table of one kind from a path, a pandas table, or a result such as fitted rates."""
     name = KINDS[kind].argument
     if isinstance(given, SavedAsTable):
         return read_delimited(Path(name), given.to_csv(), kind, options)[kind]
@@ -203,7 +249,7 @@ def further_table(
 
 
 def read_table(path: Path, kind: str, options: SheetOptions, encoding: str | None) -> ParsedSheet:
-    """From a text file, a workbook, or the attributes of a layer."""
+    """Read a table of one kind from a text file, a workbook, or the attributes of a layer."""
     if is_layer(path):
         return plain_table(path, kind, options, encoding)
     data = read_bytes(path)
@@ -222,7 +268,11 @@ def load(
     *,
     path: Any = None,
 ) -> Loaded:
-    """`further` has the request's tables, if they are read already. `path` is the source's."""
+    """Join the further tables to a source, and build the network with its devices and risks.
+
+    `further` holds the request's tables by kind, if the caller has read them already. `path` is
+    the file that the source came from, if there is one.
+    """
     if further is None:
         further = {
             FURTHER[name]: further_table(FURTHER[name], given, request.encoding, options)
@@ -232,43 +282,57 @@ def load(
     _refuse_idle_options(source, further, options)
     account = _account(source, further, request, options)
     unit = None if request.time_unit is None else units.of_time(str(request.time_unit))
-    wishes = AssemblyOptions(
-        request.directed,
-        unit,
-        request.merge_opposite,
-        further,
-        request.place_missing,
-        request.temporary_rate,
+    assembly_options = AssemblyOptions(
+        directed=request.directed,
+        time_unit=unit,
+        merge_opposite=request.merge_opposite,
+        further=further,
+        place_missing=request.place_missing,
+        temporary_rate=request.temporary_rate,
     )
-    assembly = Assembly(source, options, wishes)
+    assembly = Assembly(source, options, assembly_options)
+
+    # The network remembers how it was read, and from which files.
     reading = assembly.topology.reading._replace(account=tuple(account))
     reading = reading._replace(inputs=_input_files(path, source, request, reading))
     assembly.topology = replace(assembly.topology, reading=reading)
-    links = _for_lengths(request.links, assembly) if source.lengths_are_stated else request.links
+
+    links = request.links
+    if source.lengths_are_stated:
+        links = _spread_rate_per_length(links, assembly)
     if "rate" in further and isinstance(links, float | int | Component):
         warn(f"{further['rate'].place}: no link gets these rates, as all are given other data")
-    data = (links, request.nodes) if request.failure_data else (None, None)
     if source.without_devices and "device" not in further:
         warn(source.without_devices)
     devices, risks = _equipment(assembly, source.tables, further, request)
     try:
-        network = Network(assembly.topology, *data, time_unit=unit, devices=devices, risks=risks)
+        network = Network(
+            assembly.topology,
+            links=links if request.failure_data else None,
+            nodes=request.nodes if request.failure_data else None,
+            time_unit=unit,
+            devices=devices,
+            risks=risks,
+        )
     except ElementError as error:
         if error.kind == "risk":
             raise InputError(f"{risks[error.position]._origin}: {error}") from None
         raise _located(error, assembly) from None
     if request.failure_data:
-        side = system_of(network).links
-        assembly.require_data(side.has_data, side.ids)
+        link_elements = system_of(network).links
+        assembly.require_data(link_elements.has_data, link_elements.ids)
     return Loaded(network, assembly.remarks)
 
 
 def _input_files(
     path: Any, source: Source, request: Request, reading: Reading
 ) -> tuple[InputFile, ...]:
-    """Identify all files of a network. It may be saved over its own, if it holds all of that."""
+    """Identify all files that a network was read from, so that no output replaces one.
+
+    The network may be saved over its main file, but only if it holds everything in that file.
+    """
     further = [*request.further.values(), request.customers]
-    others = [file for given in further for file in (given if type(given) is list else [given])]
+    others = [file for given in further for file in _as_list(given)]
     filters = (request.where or {}).values()
     is_filtered = reading.kept is not None or any(as_values(wanted) != ["*"] for wanted in filters)
     file_name = os.path.basename(path) if isinstance(path, str | os.PathLike) else ""
@@ -290,92 +354,109 @@ def _input_files(
 def _account(
     source: Source, further: Mapping[str, ParsedSheet], request: Request, options: SheetOptions
 ) -> Account:
-    """Of all parts and columns. It warns of the columns that may be meant to count, and do not."""
+    """Return the account of all parts and columns of the input.
+
+    Warn of the columns and the tables of rates that may be meant to count, and do not.
+    """
     account = Account([*source.account, *options.account])
     for kind, table in (*source.tables.items(), *further.items()):
         for origin in table.origins:
             for column in origin.columns:
                 name = column.header or f"column {column.index + 1}"
-                account.add(origin.place, "column", name, _use(kind, column), column.unit)
-        if (
-            table.origins
-            and kind in ("link", "node", "link data")
-            and not (source.is_model and table is source.tables.get(kind))
-        ):
+                account.add(origin.place, "column", name, _use_of_column(kind, column), column.unit)
+        belongs_to_model = source.is_model and table is source.tables.get(kind)
+        if table.origins and kind in _ELEMENT_TABLES and not belongs_to_model:
             given = request.nodes if kind == "node" else request.links
-            elsewhere = given is not None or not request.failure_data
+            has_data = given is not None or not request.failure_data
             if not source.tables["link"].as_saved or table is further.get(kind):
-                likely_errors.point_out_unread(table, options.vocabulary(kind), has_data=elsewhere)
-        elif kind in further.keys() & {"rate"} and table is not further[kind]:
+                likely_errors.point_out_unread(table, options.vocabulary(kind), has_data=has_data)
+        elif kind == "rate" and kind in further and table is not further[kind]:
             warn(f"{table.place}: these rates are not read, as {further[kind].place} replaces them")
     return account
 
 
-def _use(kind: str, column: Column) -> str:
+def _use_of_column(kind: str, column: Column) -> str:
+    """Return what the account says that a column was read as, in a table of this kind."""
     if column.known:
         return column.name
     if kind == "rate":
         return NOT_READ if rates.is_remark(column.name) else "a condition"
     if kind == "device" and is_read(column.name):
         return "the state of the device"
-    return ATTRIBUTE if kind in ("link", "node", "link data") else NOT_READ
+    return ATTRIBUTE if kind in _ELEMENT_TABLES else NOT_READ
 
 
-def _for_lengths(links: Data, assembly: Assembly) -> Data:
-    """A rate per length is for the links that have one. The others keep their own data."""
+def _spread_rate_per_length(links: Data, assembly: Assembly) -> Data:
+    """Return the links' data, with a rate per length given only to the links that have a length.
+
+    A link without a length keeps its own failure data, and never fails if it has none. If `links`
+    is no rate per length, it is returned as it is.
+    """
     if not (isinstance(links, Component) and links._per_km):
         return links
     rows = list(assembly.topology.link_attributes)
-    sized = ["length" in row for row in rows]
-    bare = [at for at, row in enumerate(rows) if row.keys().isdisjoint(("length", *FIELDS))]
-    if not all(sized):
-        first = LinkIds(assembly.topology).describe(next(iter(bare), sized.index(False)))
-        fate = "never fails. To give it data, use rates=" if bare else "keeps its own data"
+    has_length = ["length" in row for row in rows]
+    without_data = [
+        link for link, row in enumerate(rows) if row.keys().isdisjoint(("length", *FIELDS))
+    ]
+    if not all(has_length):
+        example = without_data[0] if without_data else has_length.index(False)
+        count = len(without_data) or has_length.count(False)
+        fate = "never fails. To give it data, use rates=" if without_data else "keeps its own data"
         warn(
-            f"the rate per length is for the links that have a length. So {first}"
-            f"{and_more(len(bare) or sized.count(False))} {fate}",
-            NetrelWarning if bare else NetrelNote,
+            "the rate per length is for the links that have a length. So "
+            f"{LinkIds(assembly.topology).describe(example)}{and_more(count)} {fate}",
+            NetrelWarning if without_data else NetrelNote,
         )
-    found: list[Component | None] = [links if own else None for own in sized]
-    for link in bare:
-        found[link] = PERFECT
-    return found
+    components: list[Component | None] = [links if sized else None for sized in has_length]
+    for link in without_data:
+        components[link] = PERFECT
+    return components
 
 
 def _equipment(
     assembly: Assembly,
-    own: Mapping[str, ParsedSheet],
+    source_tables: Mapping[str, ParsedSheet],
     further: Mapping[str, ParsedSheet],
     request: Request,
 ) -> tuple[list[Device], list[Risk]]:
-    """The network's own tables come first, so that the options win."""
-    kinds = {*own, *further}
+    """Return the devices and the risks of a network.
+
+    The source's own tables are read first, so that what the request adds wins over them.
+    """
+    kinds = {*source_tables, *further}
     if request.risk_data is not None and request.risk_column is None and "risk" not in kinds:
         raise InputError("there are failure data for risks, but no risk_column= or risk_file=")
     if request.risk_column is None and kinds.isdisjoint({"device", "risk"}):
         return [], []
-    ids = LinkIds(assembly.topology), assembly.topology.nodes
-    risks = RiskList(*ids)
-    if "risk" in own:
-        risks.add_table(own["risk"])
+    link_ids = LinkIds(assembly.topology)
+    node_ids = assembly.topology.nodes
+    risks = RiskList(link_ids, node_ids)
+    if "risk" in source_tables:
+        risks.add_table(source_tables["risk"])
     if request.risk_column is not None:
         risks.add_column(assembly.links, request.risk_column, request.risk_data)
     if "risk" in further:
         risks.add_table(further["risk"])
-    tables = [side["device"] for side in (own, further) if "device" in side]
-    default = request.risk_data if request.failure_data else PERFECT
-    return devices_of(tables, *ids), risks.finished(default)
+    device_tables = [tables["device"] for tables in (source_tables, further) if "device" in tables]
+    devices = devices_of(device_tables, link_ids, node_ids)
+    default_data = request.risk_data if request.failure_data else PERFECT
+    return devices, risks.finished(default_data)
 
 
 def _located(error: ElementError, assembly: Assembly) -> InputError:
+    """Return the error about a link or a node anew, with the file, line and column at fault."""
     cause = str(error).partition(": ")[2]
-    for origin in assembly.links.origins if cause.endswith("none is given") else ():
-        for column in origin.columns:
-            if column.lacks_time and error.kind == "link":
-                return problem(origin.place, None, NO_TIME, column.label)
-    named = re.search(rf"(?:^|: )({'|'.join((*FIELDS, 'length'))})[ =]", cause)
+    if error.kind == "link" and cause.endswith("none is given"):
+        # If a column lacks its unit of time, blame that column rather than one row.
+        for origin in assembly.links.origins:
+            for column in origin.columns:
+                if column.lacks_time:
+                    return problem(origin.place, None, NO_TIME, column.label)
+    mention = re.search(rf"(?:^|: )({'|'.join((*FIELDS, 'length'))})[ =]", cause)
+    field_name = mention[1] if mention else None
     where = assembly.links.where if error.kind == "link" else assembly.where_node
-    return InputError(f"{where(error.position, named and named[1])}: {error}")
+    return InputError(f"{where(error.position, field_name)}: {error}")
 
 
 class TableFile(NamedTuple):
@@ -387,15 +468,20 @@ class TableFile(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "TableFile":
+        """Return `given` as a `TableFile`, with the default options unless it is one already."""
         return given if isinstance(given, TableFile) else cls(given, None, SheetOptions())
 
 
 def table_for_analysis(kind: str, given: Any) -> ParsedSheet:
-    """From a path, a pandas table, a dict of columns, a list of rows or a `TableFile`."""
+    """Read a table that an analysis takes, and refuse one without rows.
+
+    `given` is a path, a pandas table, a dict of columns, a list of rows or a `TableFile`.
+    """
     if isinstance(given, Mapping | list):
         table = frames.read_plain(given, kind, SheetOptions())
     else:
-        table = further_table(kind, *TableFile.of(given))
+        file = TableFile.of(given)
+        table = further_table(kind, file.path, file.encoding, file.options)
     if not table.count:
         raise problem(table.place, None, "the table has no rows")
     return table

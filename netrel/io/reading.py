@@ -1,10 +1,13 @@
-"""Networks from files, and from the models of other packages."""
+"""The public functions that make a network from a file, or from the model of another package.
+
+Each gathers its arguments in a `Request`, and `netrel.io.dispatch` does the work.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from netrel.io.dispatch import FURTHER, Request, load, load_file
+from netrel.io.dispatch import Request, load, load_file
 from netrel.io.layers.study import MapOptions
 from netrel.io.models.power import read_pandapower
 from netrel.io.models.water import WaterOptions, read_wntr
@@ -15,10 +18,6 @@ from netrel.model.network import Network
 __all__ = ["from_pandapower", "from_wntr", "read"]
 
 _TableFile: TypeAlias = str | os.PathLike[str] | Any | None  # or a DataFrame
-
-
-def _further(*tables: _TableFile) -> dict[str, _TableFile]:
-    return dict(zip(FURTHER, tables, strict=True))
 
 
 def read(
@@ -61,73 +60,119 @@ def read(
     Parameters
     ----------
     path
-        A map is a GeoPackage, a shapefile, which may be zipped, GeoJSON or a GeoDataFrame. Its
-        `device_file` and `node_file` may then be layers of points, or lists of such.
-    links, nodes, directed
-        As for `Network`; they win over all files.
+        The file to read. A map is a GeoPackage, a shapefile, which may be zipped, GeoJSON or a
+        GeoDataFrame. With a map, `device_file` and `node_file` may be layers of points, or lists of
+        such layers.
+    links
+        The failure data of the links, which win over all files. Give a probability of working or a
+        `Component`; a mapping or a Series from id to either; an array of either; or a function from
+        a link's attributes to either.
+    nodes
+        The failure data of the nodes, in the same forms as `links`. They win over all files. A node
+        without data never fails.
+    directed
+        True makes every link one-way, and False makes every link two-way. By default the file
+        decides.
     format
         ``"table"``, ``"xlsx"``, ``"graphml"``, ``"gml"``, ``"json"``, ``"epanet"`` or
-        ``"matpower"``; by default the contents decide, or else the suffix.
+        ``"matpower"``. By default the contents decide, or else the suffix.
     encoding
-        Needed only for a code page other than Windows-1252.
-    columns, node_columns
-        From a field to the header that holds it, or to None if no column does. A field of a further
-        table follows that table's argument, as in ``{"rates.failure_rate": "Bursts"}``.
-    sheets
-        From a table to its sheet in a workbook, or to several, as in ``{"device_file": "North"}``.
-    where
-        From a column to the value, or the values, of the rows that count, as in ``{"status":
-        "active"}`` or ``{"device_file.type": ["gate", "ball"]}``. ``"*"`` keeps all. A column
-        may end in a comparison, as in ``{"diameter >=": "150 mm", "id !=": ["A", "B"]}``.
+        The encoding of text files. It is needed only for a code page other than Windows-1252.
+    columns
+        A mapping from a field to the header that holds it, or to None if no column does. A field of
+        a further table follows the name of its argument, as in
+        ``{"rates.failure_rate": "Bursts"}``.
+    node_file
+        A table that adds columns to the nodes by id, as a path or a DataFrame.
+    node_columns
+        A mapping from a field of the nodes to the header that holds it, or to None if no column
+        does.
+    units
+        A mapping from a field or a header to its unit, such as
+        ``{"mttr": "hour", "length": "km"}``.
+    time_unit
+        The unit of all results. By default it is that of the times to failure.
+    decimal
+        The decimal mark, where a file leaves it in doubt.
+    skip_closed
+        EPANET: whether to leave out the links that are closed at the start.
+    one_way
+        EPANET: whether to make pumps, check valves, and valves that reduce or sustain pressure
+        one-way.
     rates
-        A table of failure data by type, material, a range of diameters or any other attribute.
-        The first row that matches a link holds. Like the next four, it is a path or a DataFrame.
-    link_file, node_file
-        Tables that add columns by id. Their failure data win over `rates`.
+        A table of failure data by type, material, a range of diameters or any other attribute, as a
+        path or a DataFrame. Each link takes the first row that matches it.
+    link_file
+        A table that adds columns to the links by id, as a path or a DataFrame. Its failure data win
+        over `rates`.
+    header
+        Whether the first row of an edge list holds counts or names instead of a link.
+    merge_opposite
+        True merges a link and one that is listed the other way round into one two-way link. False
+        keeps both without a warning.
     device_file
-        A table of valves or switchgear, with the columns link and node, and optionally kind,
-        standby and switching_time.
+        A table of valves or switchgear, as a path or a DataFrame. It has the columns link and node,
+        and optionally kind, standby and switching_time.
     risk_file
-        A table of shared risks, with the columns id, links, nodes and failure data.
+        A table of shared risks, as a path or a DataFrame. It has the columns id, links, nodes and
+        failure data.
     risk_column
         An attribute of the links, such as ``"duct"``. Each of its values becomes a risk.
     risk_data
         The failure data of those risks, unless `risk_file` gives their own.
-    units
-        From a field or a header to its unit, such as ``{"mttr": "hour", "length": "km"}``.
-    time_unit
-        The unit of all results; by default that of the times to failure.
-    decimal
-        The decimal mark, where the file leaves it in doubt.
-    header
-        Whether the first row of an edge list is no link, but has counts or names.
-    merge_opposite
-        True makes one two-way link of a link and one that is listed the other way round. False
-        keeps both without a warning.
-    skip_closed
-        EPANET: whether to leave out the links that are closed at the start.
+    sheets
+        A mapping from a table to its sheet in a workbook, or to several sheets, as in
+        ``{"device_file": "North"}``.
+    where
+        A mapping from a column to the value, or the values, of the rows that count, as in
+        ``{"status": "active"}`` or ``{"device_file.type": ["gate", "ball"]}``. ``"*"`` keeps all
+        rows. A column may end in a comparison, as in
+        ``{"diameter >=": "150 mm", "id !=": ["A", "B"]}``.
     average_demand
-        EPANET: whether demands are their means by the patterns and the multiplier.
+        EPANET: whether each demand is its mean under the patterns and the multiplier. By default
+        the base demands are read, with a warning where that matters. False confirms the default.
     isolation_valves
-        EPANET: whether valves of the type TCV become devices. These two are off by default, with
-        a warning where that matters. False confirms it.
+        EPANET: whether valves of the type TCV become devices. By default they do not, with a
+        warning where that matters. False confirms the default.
     place_missing
-        Put the nodes that have no coordinates between their neighbours.
+        Whether to put the nodes that have no coordinates between their neighbours.
     customer_file
-        Maps: a layer of points, or a table with coordinates. Each counts one, or its `customers`.
+        Maps: the customers, as a layer of points or a table with coordinates. Each row counts as
+        one customer, or as the number in its column ``customers``.
     tolerance
-        Maps: how near an end or a point must lie to a line; 0.5 m by default. A number is in m.
+        Maps: how near an end or a point must lie to a line. A number is in metres. The default is
+        0.5 m.
     crs
-        Maps: the system of the layers that state none, as ``"EPSG:27700"``, or ``"m"`` for a grid.
-    one_way
-        EPANET: make pumps, check valves, and valves that reduce or sustain pressure one-way.
+        Maps: the coordinate system of the layers that state none, such as ``"EPSG:27700"``, or
+        ``"m"`` for a grid.
+
+    Returns
+    -------
+    Network
+        The network, with the data of all further tables joined to it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "links.csv")
+    ...     _ = path.write_text("from,to,p\\na,b,0.9\\nb,c,0.8\\n")
+    ...     net = read(path)
+    >>> net.link_ids
+    (('a', 'b'), ('b', 'c'))
     """
     request = Request(
-        links,
-        nodes,
-        directed,
-        _further(node_file, link_file, rates, device_file, risk_file),
-        time_unit,
+        links=links,
+        nodes=nodes,
+        directed=directed,
+        further={
+            "node_file": node_file,
+            "link_file": link_file,
+            "rates": rates,
+            "device_file": device_file,
+            "risk_file": risk_file,
+        },
+        time_unit=time_unit,
         format=format,
         encoding=encoding,
         columns=columns,
@@ -138,10 +183,15 @@ def read(
         merge_opposite=merge_opposite,
         sheets=sheets,
         where=where,
-        water=WaterOptions(skip_closed, one_way, average_demand, isolation_valves),
+        water=WaterOptions(
+            skip_closed=skip_closed,
+            one_way=one_way,
+            average_demand=average_demand,
+            isolation_valves=isolation_valves,
+        ),
         place_missing=place_missing,
         customers=customer_file,
-        map=MapOptions(tolerance, crs),
+        map=MapOptions(tolerance=tolerance, crs=crs),
         risk_column=risk_column,
         risk_data=risk_data,
     )
@@ -170,27 +220,96 @@ def from_pandapower(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Network:
-    """A pandapower network with its switches, loads, sources, lengths and coordinates.
+    """Convert a pandapower network, with its switches, loads, sources, lengths and coordinates.
 
-    Nodes have the buses' indices, and links ids such as ``("line", 3)``. The sources are the
+    Nodes have the buses' indices, and links have ids such as ``("line", 3)``. The sources are the
     external grids and the slack generators. A transformer of three windings fails as one element:
     it is a node, such as ``"trafo3w 0"``, that takes the data given to the link ``("trafo3w", 0)``.
 
-    Switches become devices: a ``"CB"`` is a breaker, a ``"fuse"`` a fuse, and an open one is
-    standby. `switching_time`, such as ``"1 h"``, holds for those that have none in a column of that
-    name. A fault then takes out all up to the nearest switches, which is too much if the case lists
-    only some of them. With ``switches=False`` each element fails alone, and what an open switch
-    parts is left out.
+    Switches become devices: a ``"CB"`` is a breaker, a ``"fuse"`` is a fuse, and an open switch is
+    standby. A fault then takes out everything up to the nearest switches, which is too much if the
+    case lists only some of them.
 
-    The other arguments are those of `read`.
+    Parameters
+    ----------
+    case
+        The pandapower network.
+    links
+        The failure data of the links, which win over all files. Give a probability of working or a
+        `Component`; a mapping or a Series from id to either; an array of either; or a function from
+        a link's attributes to either.
+    nodes
+        The failure data of the nodes, in the same forms as `links`. They win over all files. A node
+        without data never fails.
+    rates
+        A table of failure data by type, material, a range of diameters or any other attribute, as a
+        path or a DataFrame. Each link takes the first row that matches it.
+    link_file
+        A table that adds columns to the links by id, as a path or a DataFrame. Its failure data win
+        over `rates`.
+    node_file
+        A table that adds columns to the nodes by id, as a path or a DataFrame.
+    time_unit
+        The unit of all results. By default it is that of the times to failure.
+    device_file
+        A table of valves or switchgear, as a path or a DataFrame. It has the columns link and node,
+        and optionally kind, standby and switching_time.
+    risk_file
+        A table of shared risks, as a path or a DataFrame. It has the columns id, links, nodes and
+        failure data.
+    risk_column
+        An attribute of the links, such as ``"duct"``. Each of its values becomes a risk.
+    risk_data
+        The failure data of those risks, unless `risk_file` gives their own.
+    switches
+        Whether switches become devices. With False each element fails alone, and whatever an open
+        switch disconnects is left out.
+    switching_time
+        The switching time, such as ``"1 h"``, of the switches that have none in a column of that
+        name.
+    columns
+        A mapping from a field to the header that holds it, or to None if no column does. A field of
+        a further table follows the name of its argument, as in
+        ``{"rates.failure_rate": "Bursts"}``.
+    units
+        A mapping from a field or a header to its unit, such as
+        ``{"mttr": "hour", "length": "km"}``.
+    sheets
+        A mapping from a table to its sheet in a workbook, or to several sheets, as in
+        ``{"device_file": "North"}``.
+    where
+        A mapping from a column to the value, or the values, of the rows that count, as in
+        ``{"status": "active"}`` or ``{"device_file.type": ["gate", "ball"]}``. ``"*"`` keeps all
+        rows. A column may end in a comparison, as in
+        ``{"diameter >=": "150 mm", "id !=": ["A", "B"]}``.
+    decimal
+        The decimal mark, where a file leaves it in doubt.
+    encoding
+        The encoding of text files. It is needed only for a code page other than Windows-1252.
+
+    Returns
+    -------
+    Network
+        The elements that are in service, with lengths in km and demands in MW.
+
+    Examples
+    --------
+    >>> import pandapower.networks  # doctest: +SKIP
+    >>> net = from_pandapower(pandapower.networks.case9(), links=0.99)  # doctest: +SKIP
+    >>> net.link_ids[0]  # doctest: +SKIP
+    ('line', 0)
     """
-    further = _further(node_file, link_file, rates, device_file, risk_file)
     request = Request(
-        links,
-        nodes,
-        None,
-        further,
-        time_unit,
+        links=links,
+        nodes=nodes,
+        further={
+            "node_file": node_file,
+            "link_file": link_file,
+            "rates": rates,
+            "device_file": device_file,
+            "risk_file": risk_file,
+        },
+        time_unit=time_unit,
         encoding=encoding,
         columns=columns,
         units=units,
@@ -228,18 +347,101 @@ def from_wntr(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Network:
-    """A WaterNetworkModel of WNTR, with the attributes of an EPANET file, in WNTR's SI units.
+    """Convert a WaterNetworkModel of WNTR.
 
-    The other arguments are those of `read`.
+    The nodes and links get the same attributes as from an EPANET file, but in WNTR's SI units.
+
+    Parameters
+    ----------
+    model
+        The WNTR model.
+    links
+        The failure data of the links, which win over all files. Give a probability of working or a
+        `Component`; a mapping or a Series from id to either; an array of either; or a function from
+        a link's attributes to either.
+    nodes
+        The failure data of the nodes, in the same forms as `links`. They win over all files. A node
+        without data never fails.
+    rates
+        A table of failure data by type, material, a range of diameters or any other attribute, as a
+        path or a DataFrame. Each link takes the first row that matches it.
+    link_file
+        A table that adds columns to the links by id, as a path or a DataFrame. Its failure data win
+        over `rates`.
+    node_file
+        A table that adds columns to the nodes by id, as a path or a DataFrame.
+    time_unit
+        The unit of all results. By default it is that of the times to failure.
+    skip_closed
+        Whether to leave out the links that are closed at the start.
+    one_way
+        Whether to make pumps, check valves, and valves that reduce or sustain pressure one-way.
+    device_file
+        A table of valves or switchgear, as a path or a DataFrame. It has the columns link and node,
+        and optionally kind, standby and switching_time.
+    risk_file
+        A table of shared risks, as a path or a DataFrame. It has the columns id, links, nodes and
+        failure data.
+    risk_column
+        An attribute of the links, such as ``"duct"``. Each of its values becomes a risk.
+    risk_data
+        The failure data of those risks, unless `risk_file` gives their own.
+    average_demand
+        Whether each demand is its mean under the patterns and the multiplier. By default the base
+        demands are read, with a warning where that matters. False confirms the default.
+    isolation_valves
+        Whether valves of the type TCV become devices. By default they do not, with a warning where
+        that matters. False confirms the default.
+    columns
+        A mapping from a field to the header that holds it, or to None if no column does. A field of
+        a further table follows the name of its argument, as in
+        ``{"rates.failure_rate": "Bursts"}``.
+    units
+        A mapping from a field or a header to its unit, such as
+        ``{"mttr": "hour", "length": "km"}``.
+    sheets
+        A mapping from a table to its sheet in a workbook, or to several sheets, as in
+        ``{"device_file": "North"}``.
+    where
+        A mapping from a column to the value, or the values, of the rows that count, as in
+        ``{"status": "active"}`` or ``{"device_file.type": ["gate", "ball"]}``. ``"*"`` keeps all
+        rows. A column may end in a comparison, as in
+        ``{"diameter >=": "150 mm", "id !=": ["A", "B"]}``.
+    decimal
+        The decimal mark, where a file leaves it in doubt.
+    encoding
+        The encoding of text files. It is needed only for a code page other than Windows-1252.
+
+    Returns
+    -------
+    Network
+        The network. Its sources are the reservoirs, the tanks and any junction of negative demand.
+
+    Examples
+    --------
+    >>> import wntr  # doctest: +SKIP
+    >>> model = wntr.network.WaterNetworkModel("Net1")  # doctest: +SKIP
+    >>> from_wntr(model, links=0.99).sources  # doctest: +SKIP
+    ('9', '2')
     """
-    source = read_wntr(model, WaterOptions(skip_closed, one_way, average_demand, isolation_valves))
-    further = _further(node_file, link_file, rates, device_file, risk_file)
+    water_options = WaterOptions(
+        skip_closed=skip_closed,
+        one_way=one_way,
+        average_demand=average_demand,
+        isolation_valves=isolation_valves,
+    )
+    source = read_wntr(model, water_options)
     request = Request(
-        links,
-        nodes,
-        None,
-        further,
-        time_unit,
+        links=links,
+        nodes=nodes,
+        further={
+            "node_file": node_file,
+            "link_file": link_file,
+            "rates": rates,
+            "device_file": device_file,
+            "risk_file": risk_file,
+        },
+        time_unit=time_unit,
         encoding=encoding,
         columns=columns,
         units=units,

@@ -1,4 +1,4 @@
-"""The one place where a file's bytes become text."""
+"""Reads the bytes of a file, and turns them into text."""
 
 import codecs
 import re
@@ -11,22 +11,32 @@ from netrel.io.tables.source import problem
 
 MAX_FILE_BYTES = 500_000_000
 
-_MARKS = (  # UTF-32 first: its little-endian mark starts like UTF-16's
+# UTF-32 comes first, because its little-endian mark starts like that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,40})""")
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,40})""")
+_SAMPLE_BYTES = 400  # how much of a file is searched for the zero bytes of UTF-16
+_DOS_END_OF_FILE = "\x1a"
+# The characters in which Windows-1252 differs from Latin-1. This table is used instead of Python's
+# codec, which refuses five bytes that Windows lets through.
+_WINDOWS_1252 = {
+    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)
+}
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return the contents of a file or a pipe, and refuse one of more than `MAX_FILE_BYTES`."""
     try:
         with path.open("rb") as file:
             size = path.stat().st_size
             too_long = size > MAX_FILE_BYTES
-            # A read sets aside all that it is asked for, so only a pipe is asked for the limit.
+            # A read allocates all that it is asked for. So ask for the stated size first, and for
+            # the limit only if there is more, as there is in a pipe.
             data = b"" if too_long else file.read(size + 1)
             if len(data) > size:
                 data += file.read(MAX_FILE_BYTES - size)
@@ -40,29 +50,51 @@ def read_bytes(path: Path) -> bytes:
 
 
 def text_of(path: Path, data: bytes, encoding: str | None) -> str:
-    """The text with plain line ends.
+    """Return a file's text with plain line ends, and refuse an empty or a binary file.
 
-    Unless an encoding is given, a byte-order mark decides it, or a declaration at the start.
+    Unless an encoding is given, a byte-order mark decides it, or an XML declaration at the start.
     """
-    if encoding is None and (found := _DECLARED.match(data)):
-        # If the declaration could be read as single bytes, it cannot be right about wider ones.
-        encoding = None if re.match(rb"(?i)utf-?(16|32)", found[1]) else found[1].decode()
-    text = decode(path, data, encoding).lstrip("\ufeff").rstrip("\x1a")
+    if encoding is None:
+        encoding = _declared_encoding(data)
+    text = decode(path, data, encoding).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        start = text.index("\0")
-        # Zeros at the end may stand for lost rows, unless the file has said that it is over.
-        if not re.search(r"(?im)^[ \t]*\[END\]", text[:start]):
-            line = text.count("\n", 0, start) + 1
-            raise problem(path, line, "this is not a text file, or its encoding has to be given")
-        text = text[:start]
+        text = _without_zero_padding(path, text)
     if not text or text.isspace():
         raise problem(path, None, "the file is empty")
     return text
 
 
+def _declared_encoding(data: bytes) -> str | None:
+    """Return the encoding that an XML declaration names, if there is one and it can be right."""
+    declaration = _XML_ENCODING.match(data)
+    if declaration is None:
+        return None
+    name = declaration[1]
+    # The declaration was just read as single bytes, so it cannot be right about wider ones.
+    if re.match(rb"(?i)utf-?(16|32)", name):
+        return None
+    return name.decode()
+
+
+def _without_zero_padding(path: Path, text: str) -> str:
+    """Return the text before its first zero character, which must come after EPANET's [END].
+
+    Zeros may stand for lost rows, so they are refused unless the file has said that it is over.
+    """
+    first_zero = text.index("\0")
+    if not re.search(r"(?im)^[ \t]*\[END\]", text[:first_zero]):
+        line = text.count("\n", 0, first_zero) + 1
+        raise problem(path, line, "this is not a text file, or its encoding has to be given")
+    return text[:first_zero]
+
+
 def decode(path: Path, data: bytes, encoding: str | None) -> str:
+    """Decode bytes by the given or the evident encoding, or else as UTF-8.
+
+    If no encoding is given or evident and UTF-8 fails, fall back to Windows-1252 with a note.
+    """
     stated = encoding or _evident_encoding(data)
     try:
         return data.decode(stated or "utf-8")
@@ -81,16 +113,15 @@ def decode(path: Path, data: bytes, encoding: str | None) -> str:
 
 
 def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """Return the encoding that a byte-order mark or the pattern of zero bytes shows, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:400:2], data[1:400:2]
+    # In UTF-16, every second byte of a text in Latin letters is zero.
+    even = data[:_SAMPLE_BYTES:2]
+    odd = data[1:_SAMPLE_BYTES:2]
     if odd.count(0) > len(odd) / 2 and not even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and not odd.count(0):
         return "utf-16-be"
     return None
-
-
-# Python's codec refuses five bytes that Windows lets through.
-_WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 160)}
