@@ -12,27 +12,31 @@ from netrel._support.messages import warn
 from netrel.errors import InputError
 from netrel.io.graphs.records import MAX_DEPTH
 from netrel.io.tables.likely_errors import point_out_misspellings
-from netrel.io.tables.source import Grid, ParsedSheet, Source, problem
+from netrel.io.tables.source import Account, Grid, ParsedSheet, Source, problem
 from netrel.model.attributes import Units
 from netrel.model.components import LAWS
 from netrel.model.laws import split_law
 
-# Of what `write` saves. The second adds devices and risks, and the third what restoration needs.
+# The versions of the format that `write` saves. The second adds devices and risks, and the third
+# adds what restoration needs.
 FORMATS = (1, 2, 3)
+# A string of JSON, even one that is not closed.
 STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_DOCUMENT_KEYS = {"directed", "multigraph", "graph", "nodes", "edges", "links"}
+_BRACE_BIT = 0x20  # setting this bit of ASCII turns [ into { and ] into }
 _Objects = list[dict[str, Any]]
 
 
 def read_node_link(path: Path, text: str) -> Source:
-    marks = np.frombuffer(STRING.sub("", text).encode("ascii", "ignore"), np.uint8) | 32
-    steps = marks[(marks == ord("{")) | (marks == ord("}"))]  # square brackets are now these too
-    if np.where(steps == ord("{"), 1, -1).cumsum().max(initial=0) > MAX_DEPTH:
+    """Return the tables of the nodes, links, devices and risks in node-link JSON."""
+    if _nesting_depth(text) > MAX_DEPTH:
         raise problem(path, None, f"values are nested over {MAX_DEPTH} deep")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
-        about = _about(document)
+        about = _graph_attributes(document)
         links = _objects(document, "edges" if "edges" in document else "links", "source", "target")
-        nodes = _nodes(path, _objects(document, "nodes"), links)
+        nodes = _objects(document, "nodes")
+        _resolve_ids(path, nodes, links)
         equipment = _equipment(about)
     except json.JSONDecodeError as error:
         raise problem(path, error.lineno, f"not JSON: {error.msg}", str(error.colno)) from None
@@ -49,28 +53,47 @@ def read_node_link(path: Path, text: str) -> Source:
         place = Grid(f"{path}, netrel_{kind}s")
         source.tables[kind] = ParsedSheet.of_rows(place, rows, range(len(rows)), kind)
         source.tables[kind].give_units(Units.of_graph(about))
-    source.lists_links_once = source.tables["link"].as_saved = "netrel_format" in about
-    source.is_model = False
-    for name in document.keys() - {"directed", "multigraph", "graph", "nodes", "edges", "links"}:
-        effect = ", so any nodes or links in it are missing; list them with the others"
-        lists_objects = isinstance(document[name], list) and dict in map(type, document[name])
-        source.account.pass_over(path, "key", name, effect * lists_objects)
+    saved_by_netrel = "netrel_format" in about
+    source.lists_links_once = saved_by_netrel
+    source.tables["link"].as_saved = saved_by_netrel
     source.tables["link"].keys = keys
+    source.is_model = False
+    _account_for_other_keys(path, document, source.account)
     return source
 
 
+def _nesting_depth(text: str) -> int:
+    """Return how deeply the lists and objects of a JSON text are nested, without parsing it."""
+    outside_strings = STRING.sub("", text).encode("ascii", "ignore")
+    characters = np.frombuffer(outside_strings, np.uint8) | _BRACE_BIT
+    brackets = characters[(characters == ord("{")) | (characters == ord("}"))]
+    return int(np.where(brackets == ord("{"), 1, -1).cumsum().max(initial=0))
+
+
+def _account_for_other_keys(path: Path, document: dict[str, Any], account: Account) -> None:
+    """Record the document's keys that are not read, and warn of each that lists objects."""
+    for name in document.keys() - _DOCUMENT_KEYS:
+        effect = ""
+        if isinstance(document[name], list) and dict in map(type, document[name]):
+            effect = ", so any nodes or links in it are missing; list them with the others"
+        account.pass_over(path, "key", name, effect)
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(pairs)) < len(pairs):
+    """Return the pairs of a JSON object as a dict, and refuse a name that is repeated."""
+    members = dict(pairs)
+    if len(members) < len(pairs):
         raise InputError(f"a name is repeated in the object {pairs!r:.100}")
-    return found
+    return members
 
 
-def _about(document: Any) -> dict[str, Any]:
-    """The attributes of the whole graph."""
+def _graph_attributes(document: Any) -> dict[str, Any]:
+    """Check the top level of a document, and return the attributes of the whole graph."""
     if not isinstance(document, dict) or ("edges" in document) == ("links" in document):
         raise InputError("expected an object with 'nodes', and either 'edges' or 'links'")
     about = document["graph"] if isinstance(document.get("graph"), dict) else {}
-    if (version := about.get("netrel_format", 1)) not in FORMATS:
+    version = about.get("netrel_format", 1)
+    if version not in FORMATS:
         raise InputError(f"the file has format {version!r:.20}, which needs a later netrel")
     if document.get("directed", False) not in (True, False):
         raise InputError(f"directed must be true or false, not {document['directed']!r:.60}")
@@ -78,7 +101,7 @@ def _about(document: Any) -> dict[str, Any]:
 
 
 def _equipment(about: dict[str, Any]) -> dict[str, _Objects]:
-    """The rows of the tables of devices and of risks, where there are any."""
+    """Return the rows of the tables "device" and "risk", for each table that has any."""
     devices = _objects(about, "netrel_devices", "link", "node")
     risks = _objects(about, "netrel_risks", "id")
     for risk in risks:
@@ -88,44 +111,60 @@ def _equipment(about: dict[str, Any]) -> dict[str, _Objects]:
     return {kind: rows for kind, rows in (("device", devices), ("risk", risks)) if rows}
 
 
-def _nodes(path: Path, nodes: _Objects, links: _Objects) -> _Objects:
-    """With their ids. As in D3, links may name nodes by their positions."""
+def _resolve_ids(path: Path, nodes: _Objects, links: _Objects) -> None:
+    """Make sure, in place, that every node has an id and that the links' ends are such ids.
+
+    As in D3, nodes may have no ids, and links may name nodes by their positions.
+    """
     ends = {link[end] for link in links for end in ("source", "target")}
-    unnamed = not any("id" in node for node in nodes)
-    if unnamed:
-        names = [node.get("name") for node in nodes]
-        distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(nodes)
-        for position, node in enumerate(nodes):
-            node["id"] = node["name"] if distinct else position
+    has_ids = any("id" in node for node in nodes)
+    if not has_ids:
+        _invent_ids(nodes)
     for position, node in enumerate(nodes):
         if "id" not in node:
             raise InputError(f"nodes[{position}]: expected an object with 'id'")
     ids = [node["id"] for node in nodes]
     if not nodes or ends.issubset(ids):
-        return nodes
-    positions = all(type(end) is int and 0 <= end < len(ids) for end in ends)
-    if not positions or not all(isinstance(name, str) and not name.isdigit() for name in ids):
+        return
+    # The ends are taken for positions only if no id could be mistaken for one.
+    ends_fit_positions = all(type(end) is int and 0 <= end < len(ids) for end in ends)
+    ids_are_words = all(isinstance(name, str) and not name.isdigit() for name in ids)
+    if not (ends_fit_positions and ids_are_words):
         known = set(ids)
-        stray = next(k for k in links if not known >= {k["source"], k["target"]})
+        stray = next(link for link in links if not known >= {link["source"], link["target"]})
         pair = stray["source"], stray["target"]
         raise InputError(f"an end of the link {pair!r:.80} is not among the nodes")
-    if not unnamed:
+    if has_ids:
         warn(f"{path}: the links' ends are no ids, so they are read as positions, counted from 0")
     for link in links:
-        link["source"], link["target"] = ids[link["source"]], ids[link["target"]]
-    return nodes
+        link["source"] = ids[link["source"]]
+        link["target"] = ids[link["target"]]
+
+
+def _invent_ids(nodes: _Objects) -> None:
+    """Give each node its name as its id if all have distinct names, and otherwise its position."""
+    names = [node.get("name") for node in nodes]
+    distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(nodes)
+    for position, node in enumerate(nodes):
+        node["id"] = node["name"] if distinct else position
 
 
 def _objects(document: dict[str, Any], name: str, *required: str) -> _Objects:
+    """Return the list of objects under a name, each of which must have the `required` keys.
+
+    Their ids are made hashable and their laws are parsed, in place.
+    """
     objects = document.get(name, [])
     if not isinstance(objects, list):
         raise InputError(f"{name!r} must be a list")
+    # Only nodes require no key. For them, "key" is an attribute like any other.
+    id_keys = (*required, "id", "key") if required else ("id",)
     for number, data in enumerate(objects):
         try:
             if not isinstance(data, dict) or not all(key in data for key in required):
                 wanted = " and ".join(map(repr, required or ["id"]))
                 raise InputError(f"expected an object with {wanted}")
-            for key in (*required, "id", *["key"] * bool(required)):
+            for key in id_keys:
                 if isinstance(data.get(key), list | dict):
                     data[key] = _id(data[key])
             for key in LAWS:
@@ -137,7 +176,10 @@ def _objects(document: dict[str, Any], name: str, *required: str) -> _Objects:
 
 
 def _law(text: str) -> object:
-    """One with a unit stays text. So does a wrong one, which is refused only if it is used."""
+    """Return the law that a text stands for, or else the text itself.
+
+    A law with a unit stays text. So does a wrong one, which is refused only if it is used.
+    """
     with suppress(InputError):
         law, unit = split_law(text)
         return text if unit else law
@@ -145,6 +187,7 @@ def _law(text: str) -> object:
 
 
 def _id(value: Any) -> Any:
+    """Return a value of JSON as an id, with tuples in place of lists."""
     if isinstance(value, dict):
         raise InputError(f"an id cannot be the object {value!r:.60}")
     return tuple(map(_id, value)) if isinstance(value, list) else value

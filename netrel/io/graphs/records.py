@@ -1,6 +1,6 @@
-"""The nodes and links of a graph file, laid out as tables.
+"""Lays out the nodes and links of a graph file as tables.
 
-So their attributes get all that a table's columns do: synonyms, mappings, units and percentages.
+Their attributes then get all that a table's columns do: synonyms, mappings, units and percentages.
 """
 
 from dataclasses import dataclass, field, replace
@@ -22,13 +22,15 @@ MAX_DEPTH = 100  # of nesting, in any format
 
 @dataclass
 class Records:
-    """The nodes or the links, in the order of the file."""
+    """The nodes or the links of a file, in its order. Each list has one item per element."""
 
     names: tuple[list[str], ...]  # the nodes' ids, or the links' two ends
-    lines: list[int] = field(default_factory=list)
-    data: list[dict[str, Any]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)  # on which the elements start
+    data: list[dict[str, Any]] = field(default_factory=list)  # their attributes
 
     def without(self, unwanted: set[int]) -> "Records":
+        """Return a copy without the elements at the given positions."""
+
         def kept(items: list[Any]) -> list[Any]:
             return [item for row, item in enumerate(items) if row not in unwanted]
 
@@ -37,15 +39,20 @@ class Records:
 
 @dataclass
 class Graph:
+    """What a reader of GML or GraphML has found in a file."""
+
     nodes: Records = field(default_factory=lambda: Records(([],)))
     links: Records = field(default_factory=lambda: Records(([], [])))
-    about: dict[str, str] = field(default_factory=dict)  # the attributes of the whole
-    boxes: set[int] = field(default_factory=set)  # nodes that only group others in a drawing
-    # The first line of a directed link that is not drawn as an arrow to its target.
+    about: dict[str, str] = field(default_factory=dict)  # the attributes of the whole graph
+    # The positions of the nodes that only group others in a drawing.
+    boxes: set[int] = field(default_factory=set)
+    # The line of the first directed link that is not drawn as an arrow to its target.
     without_arrow: int | None = None
-    skipped: dict[tuple[str, str], None] = field(default_factory=dict)  # kinds of parts, and names
+    # The kind and the name of each part that is not read. The dict serves as an ordered set.
+    skipped: dict[tuple[str, str], None] = field(default_factory=dict)
 
     def require_declared(self, path: Path) -> None:
+        """Refuse the first link that ends at a node which the file does not declare."""
         declared = set(self.nodes.names[0])
         if all(map(declared.issuperset, self.links.names)):
             return
@@ -55,6 +62,7 @@ class Graph:
                     raise problem(path, line, f"node {end!r:.60} is not declared")
 
     def drop_boxes(self) -> None:
+        """Remove the nodes that only group others in a drawing, unless a link ends at them."""
         if self.boxes:
             linked = set(chain(*self.links.names))
             names = self.nodes.names[0]
@@ -62,6 +70,10 @@ class Graph:
 
 
 def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool | None) -> Source:
+    """Return the tables of a graph's links and nodes.
+
+    `directed` is the user's choice. If there is none, warn of a drawing that contradicts the file.
+    """
     if graph.without_arrow and directed is None:
         warn(
             f"{where(path, graph.without_arrow)}: the graph is declared directed and is so read, "
@@ -69,7 +81,8 @@ def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool 
             "directed=False; if not, directed=True"
         )
     ids = [data["id"] for data in graph.links.data if "id" in data]
-    if len(set(ids)) < len(ids):  # NetworkX, for one, writes a multigraph's keys here
+    # Repeated ids become a plain attribute. NetworkX, for one, writes a multigraph's keys as ids.
+    if len(set(ids)) < len(ids):
         for data in graph.links.data:
             data["id in file"] = data.pop("id", "")
     options = replace(options, decimal=options.decimal or ".")
@@ -85,15 +98,29 @@ def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool 
 def table_from(
     path: Path, records: Records, kind: str, options: SheetOptions, *, typed: bool = False
 ) -> ParsedSheet:
+    """Return records as a parsed table of the kind "link" or "node", with a column per attribute.
+
+    With `typed`, the attributes are Python values instead of text.
+    """
     names = list(dict.fromkeys(chain.from_iterable(records.data)))
     check_size(path, len(names), len(records.data))
     vocabulary = options.vocabulary(kind)
-    fixed = vocabulary.about.keys[0]
+    key_headers = vocabulary.about.keys[0]  # of the columns that hold the id, or the two ends
     if kind == "link" and "directed" not in map(simplify, names):
         # The format has its own way to say it; a street's "oneway" is about traffic.
         vocabulary.mapping.setdefault("directed", None)
-    headers = [*fixed, *(f"{name} in file" if name.lower() in fixed else name for name in names)]
-    columns = [replace(column, numbered=False) for column in vocabulary.interpret(headers)]
+    # An attribute must not take the header of such a column.
+    headers = [f"{name} in file" if name.lower() in key_headers else name for name in names]
+    columns = [
+        replace(column, numbered=False) for column in vocabulary.interpret([*key_headers, *headers])
+    ]
     cells = [*records.names, *([data.get(name, "") for data in records.data] for name in names)]
-    sheet = Sheet(path, None, columns, cells, np.array(records.lines, int), typed=typed)
+    sheet = Sheet(
+        place=path,
+        header_line=None,
+        columns=columns,
+        cells=cells,
+        lines=np.array(records.lines, int),
+        typed=typed,
+    )
     return table_of(sheet, vocabulary, options)

@@ -1,4 +1,9 @@
-"""Takes a pandapower network with its switches, without importing pandapower."""
+"""Reads a pandapower network with its switches, without importing pandapower.
+
+A pandapower network is a dict of pandas tables, such as "bus", "line" and "switch". In the table
+of switches, the column "et" says what kind of element a switch joins its bus to: "b" for another
+bus, "l" for a line, and "t" or "t3" for a transformer. The column "element" has its index.
+"""
 
 import json
 import math
@@ -19,7 +24,8 @@ from netrel.model.attributes import Units
 from netrel.model.components import FIELDS
 
 _Row = dict[str, Any]
-_Link = tuple[Id, Id, _Row]
+_Link = tuple[Id, Id, _Row]  # the two ends, and the attributes
+_OpenEnds = set[tuple[str, int, int]]  # the "et", "element" and "bus" of each open switch
 
 # For each table of branches: the columns of its ends, and its letter in the table of switches.
 _BRANCHES = {
@@ -29,12 +35,12 @@ _BRANCHES = {
     "dcline": ("from_bus", "to_bus", ""),
     "trafo": ("hv_bus", "lv_bus", "t"),
 }
-# Columns that are told in another way. All others become attributes.
-_TOLD = frozenset(
+# The columns that the network expresses in another way. All others become attributes.
+_NOT_ATTRIBUTES = frozenset(
     {"from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "bus", "element", "et", "closed"}
     | {"in_service", "geo", "length_km", "type", "id"}
 )
-# The columns of active power, and its sign as a load.
+# For each table of loads or generators: its columns of active power, and their sign as a load.
 _POWERS = {
     "load": (("p_mw",), 1),
     "asymmetric_load": (("p_a_mw", "p_b_mw", "p_c_mw"), 1),
@@ -46,57 +52,86 @@ _POWERS = {
     "sgen": (("p_mw",), -1),
     "asymmetric_sgen": (("p_a_mw", "p_b_mw", "p_c_mw"), -1),
 }
-_USES = {"bus": "nodes", "bus_geodata": "x and y", "ext_grid": "sources", "switch": "devices"}
-_USES |= dict.fromkeys((*_BRANCHES, "trafo3w"), "links") | dict.fromkeys(
-    _POWERS, "demand or supply"
-)
+# What the account of the reading says that each table is used for.
+_USES = {
+    "bus": "nodes",
+    "bus_geodata": "x and y",
+    "ext_grid": "sources",
+    "switch": "devices",
+    **dict.fromkeys((*_BRANCHES, "trafo3w"), "links"),
+    **dict.fromkeys(_POWERS, "demand or supply"),
+}
 # Tables that cannot change who is connected, what fails or how much is demanded.
 _HARMLESS = re.compile(r"measurement|\w+_cost|group|svc|ssc|\w*(characteristic|geodata|curve)\w*")
 _PLACE = Grid("the pandapower network")
 
 
 def read_pandapower(case: Any, *, switches: bool, switching_time: float | str | None) -> Source:
-    """Without `switches` as devices, what an open one parts is left out."""
+    """Return the tables of the nodes, links and devices that are in service in a pandapower case.
+
+    If `switches` is False there are no devices, and what an open switch disconnects is left out.
+    """
     if not all(hasattr(case, name) for name in ("bus", "line", "ext_grid")):
         raise InputError(f"from_pandapower takes a pandapowerNet, not {type(case).__name__}")
     nodes = _buses(case)
-    gear = dict(_in_service(case, "switch"))
-    parted = {} if switches else {index: row for index, row in gear.items() if not row["closed"]}
-    opened = {(row["et"], row["element"], row["bus"]) for row in parted.values()}
-    links = [*_branches(case, opened, nodes), *_windings(case, opened, nodes)]
-    for index, row in gear.items():
-        if row["et"] == "b" and index not in parted:
-            data = _about("switch", index, row, nodes) | ({} if row.keys() & FIELDS else {"p": 1.0})
-            links.append((row["bus"], row["element"], data))
-    links = [link for link in links if link[0] in nodes and link[1] in nodes]
+    switch_rows = dict(_in_service(case, "switch"))
+    links = _links(case, nodes, switch_rows, cut_at_open_switches=not switches)
     source = Source.of_rows(
         _PLACE,
-        [[link[0] for link in links], [link[1] for link in links]],
-        [link[2] for link in links],
-        [{"id": name} | node for name, node in nodes.items()],
-        Units(length="km", demand="MW"),
+        ends=[[tail for tail, _, _ in links], [head for _, head, _ in links]],
+        links=[attributes for _, _, attributes in links],
+        nodes=[{"id": name} | node for name, node in nodes.items()],
+        units=Units(length="km", demand="MW"),
     )
     for kind, table in source.tables.items():
         point_out_misspellings(kind, table)
     if "parallel" in source.tables["link"].fields:
         point_out_circuits(source.tables["link"], "parallel")
     source.account = _account(case, sum(node.get("demand", 0) for node in nodes.values()))
+    # Further tables may name any branch of the case, whether it is in service or not.
     source.left_out = [
         (name, index)
         for name in (*_BRANCHES, "trafo3w")
         for index in getattr(case.get(name), "index", ())
     ]
     source.lengths_are_stated = True
-    if switches and (devices := _devices(gear, links, switching_time)):
-        place = Grid("the pandapower switches")
+    devices = _devices(switch_rows, links, switching_time) if switches else {}
+    if devices:
         source.tables["device"] = ParsedSheet.of_rows(
-            place, [*devices.values()], [*devices], "device"
+            Grid("the pandapower switches"),
+            rows=list(devices.values()),
+            lines=list(devices),
+            kind="device",
         )
     return source
 
 
-def _account(case: Any, demand: float) -> Account:
-    """It goes through the case's own tables, so that one of a later pandapower is noticed."""
+def _links(
+    case: Any, nodes: dict[Id, _Row], switch_rows: dict[int, _Row], *, cut_at_open_switches: bool
+) -> list[_Link]:
+    """Return the branches, windings and bus-to-bus switches whose two ends are in service.
+
+    Each transformer of three windings is added to `nodes`.
+    """
+    cuts = {}
+    if cut_at_open_switches:
+        cuts = {index: row for index, row in switch_rows.items() if not row["closed"]}
+    open_ends = {(row["et"], row["element"], row["bus"]) for row in cuts.values()}
+    links = [*_branches(case, open_ends, nodes), *_windings(case, open_ends, nodes)]
+    for index, row in switch_rows.items():
+        if row["et"] == "b" and index not in cuts:
+            attributes = _link_attributes("switch", index, row, nodes)
+            if row.keys().isdisjoint(FIELDS):  # a switch without failure data never fails
+                attributes["p"] = 1.0
+            links.append((row["bus"], row["element"], attributes))
+    return [link for link in links if link[0] in nodes and link[1] in nodes]
+
+
+def _account(case: Any, total_demand: float) -> Account:
+    """Return the account of the case's tables, and warn of those that matter but are not read.
+
+    This goes through the case's own tables, so that one of a later pandapower is noticed.
+    """
     account = Account()
     for name, frame in case.items():
         if not hasattr(frame, "iloc") or not len(frame) or name.startswith(("res_", "_")):
@@ -104,175 +139,229 @@ def _account(case: Any, demand: float) -> Account:
         if name in _USES:
             account.add(_PLACE, "table", name, _USES[name])
             continue
-        rows = [row for _, row in _in_service(case, name)] if hasattr(frame, "columns") else []
-        if name == "shunt":  # its losses matter only where they stand for a load
-            rows *= sum(abs(row.get("p_mw", 0) * row.get("step", 1)) for row in rows) > demand / 100
-        elif name == "controller":
-            rows = [row for row in rows if "Tap" not in type(row.get("object")).__name__]
-        effect = (
-            f", so whatever its {len(rows):,} rows connect, protect, demand or supply is left out. "
-            "Put that into the tables of lines, switches, loads or generators"
-        )
-        account.pass_over(
-            _PLACE, "table", name, effect * bool(rows and not _HARMLESS.fullmatch(name))
-        )
+        rows = _rows_that_matter(case, name, total_demand) if hasattr(frame, "columns") else []
+        effect = ""
+        if rows and not _HARMLESS.fullmatch(name):
+            effect = (
+                f", so whatever its {len(rows):,} rows connect, protect, demand or supply is left "
+                "out. Put that into the tables of lines, switches, loads or generators"
+            )
+        account.pass_over(_PLACE, "table", name, effect)
     _point_out_columns(case, account)
     return account
 
 
+def _rows_that_matter(case: Any, table: str, total_demand: float) -> list[_Row]:
+    """Return the rows in service of an unread table, without tap controllers and small shunts."""
+    rows = [row for _, row in _in_service(case, table)]
+    if table == "shunt":  # its losses matter only where they stand for a load
+        losses = sum(abs(row.get("p_mw", 0) * row.get("step", 1)) for row in rows)
+        one_percent_of_demand = total_demand / 100
+        return rows if losses > one_percent_of_demand else []
+    if table == "controller":
+        return [row for row in rows if "Tap" not in type(row.get("object")).__name__]
+    return rows
+
+
 def _kind_of_switch(row: _Row) -> str:
-    kind = str(row.get("type")).lower()
-    named = (own for own in ("fuse", "recloser", "breaker") if own in kind)
-    return "breaker" if kind == "cb" or kind.startswith("cb_") else next(named, "switch")
+    """Return the kind of device that a switch's column "type" stands for."""
+    switch_type = str(row.get("type")).lower()
+    if switch_type == "cb" or switch_type.startswith("cb_"):
+        return "breaker"
+    for kind in ("fuse", "recloser", "breaker"):
+        if kind in switch_type:
+            return kind
+    return "switch"
 
 
 def _point_out_columns(case: Any, account: Account) -> None:
-    """The user's own, in the tables whose columns do not become attributes."""
+    """Account for the user's own columns, in the tables whose columns do not become attributes."""
     for table in ("ext_grid", "switch", *_POWERS):
         frame = case.get(table)
-        for name in frame.columns[frame.notna().any()] if frame is not None and len(frame) else ():
-            simple, of_switch = simplify(str(name)), table == "switch"
-            if name in ("switching_time", "p") if of_switch else name == "customers":
-                account.add(_PLACE, "column", f"{table}.{name}", name)
-            elif name in FIELDS and not (of_switch and (frame["et"] == "b").all()):
+        if frame is None or not len(frame):
+            continue
+        is_switch = table == "switch"
+        read_columns = ("switching_time", "p") if is_switch else ("customers",)
+        for name in frame.columns[frame.notna().any()]:
+            column = f"{table}.{name}"
+            resemblance = re.search("customer|switchingtime|operable", simplify(str(name)))
+            if name in read_columns:
+                account.add(_PLACE, "column", column, name)
+            # A switch between two buses is a link, so its failure data do count.
+            elif name in FIELDS and not (is_switch and (frame["et"] == "b").all()):
                 effect = ", as only buses and branches fail. Give these data to its bus or its line"
-                account.pass_over(_PLACE, "column", f"{table}.{name}", effect)
-            elif meant := re.search("customer|switchingtime|operable", simple):
-                own = {"customer": "customers", "operable": "p"}.get(meant[0], "switching_time")
-                effect = f". If it is meant to count, name it {own!r}, with any unit in its cells"
-                account.pass_over(_PLACE, "column", f"{table}.{name}", effect)
+                account.pass_over(_PLACE, "column", column, effect)
+            elif resemblance:
+                meant = {"customer": "customers", "operable": "p"}.get(
+                    resemblance[0], "switching_time"
+                )
+                effect = f". If it is meant to count, name it {meant!r}, with any unit in its cells"
+                account.pass_over(_PLACE, "column", column, effect)
 
 
-def _number(table: str, index: int, row: _Row, name: str, usual: float | None = None) -> float:
-    value = row.get(name, usual)
+def _number(table: str, index: int, row: _Row, name: str, default: float | None = None) -> float:
+    """Return a cell of a row as a number, or raise an error that names the table and the row."""
+    value = row.get(name, default)
     try:
         return checks.number(name, read_number(value) if isinstance(value, str) else value)
     except InputError as error:
         raise InputError(f"{_PLACE}, {table} {index}: {error}") from None
 
 
-def _devices(gear: dict[int, _Row], links: list[_Link], time: object) -> dict[int, _Row]:
-    """By the switches' indices. Those on an element that is out of service are left out."""
+def _devices(
+    switch_rows: dict[int, _Row], links: list[_Link], default_time: object
+) -> dict[int, _Row]:
+    """Return a row of the table of devices for each switch, by the switch's index.
+
+    A switch on an element that is out of service is left out. `default_time` is the switching time
+    of the switches that state none.
+    """
     tables = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-    present = {(*data["id"][:2], end): data["id"] for *ends, data in links for end in ends}
+    # The id of each link, by its table, its index in that table, and either of its ends.
+    link_at = {(*data["id"][:2], end): data["id"] for *ends, data in links for end in ends}
     devices = {}
-    for index, row in gear.items():
+    for index, row in switch_rows.items():
         element = (tables[row["et"]], row["element"]) if row["et"] in tables else ("switch", index)
-        if link := present.get((*element, row["bus"])):
+        link = link_at.get((*element, row["bus"]))
+        if link:
             devices[index] = {
                 "link": link,
                 "node": row["bus"],
                 "kind": _kind_of_switch(row),
                 "standby": not row["closed"],
-                "switching_time": row.get("switching_time", time),
-                "p": None if row["et"] == "b" else row.get("p"),  # there it is that of the link
+                "switching_time": row.get("switching_time", default_time),
+                # Between two buses, "p" belongs to the link that the switch becomes.
+                "p": None if row["et"] == "b" else row.get("p"),
             }
     return devices
 
 
 def _in_service(case: Any, table: str) -> Iterator[tuple[int, _Row]]:
-    """Its rows, without their empty cells."""
+    """Yield the index and the filled cells of each row of a table that is in service."""
     frame = case.get(table)
     if frame is not None and len(frame):
         rows = frame.astype(object).where(frame.notna(), None).to_dict("index")
         for index, row in rows.items():
             if row.get("in_service") is None or row["in_service"]:
-                yield index, {k: plain_value(v) for k, v in row.items() if _is_given(v)}
+                cells = {name: plain_value(cell) for name, cell in row.items() if _is_given(cell)}
+                yield index, cells
 
 
 def _is_given(value: object) -> bool:
+    """Tell whether a cell holds a value, which None and the empty string do not."""
     return value is not None and not (isinstance(value, str) and not value)
 
 
-def _about(table: str, index: int, row: _Row, nodes: dict[Id, _Row]) -> _Row:
-    about = {"id": (table, index), "type": table, "name": row.get("name") or None}
-    return {"capacity": _rating(table, row, nodes)} | _own(row) | about
+def _link_attributes(table: str, index: int, row: _Row, nodes: dict[Id, _Row]) -> _Row:
+    """Return the attributes of the link that a row becomes. Its own capacity wins over a rating."""
+    identity = {"id": (table, index), "type": table, "name": row.get("name") or None}
+    return {"capacity": _rating(table, row, nodes)} | _attributes(row) | identity
 
 
 def _rating(table: str, row: _Row, nodes: dict[Id, _Row]) -> float | None:
-    """In MVA, at the nominal voltage; None if there is none."""
+    """Return a link's rating in MVA at the nominal voltage, or None if it has none."""
     if table in ("line", "switch"):
         voltage = nodes.get(row.get("from_bus", row.get("bus")), {}).get("vn_kv", 0)
         rating = math.sqrt(3) * voltage * row.get("max_i_ka", row.get("in_ka", 0))
     else:
         rating = row.get({"trafo": "sn_mva", "dcline": "max_p_mw"}.get(table, ""), 0)
-    rating *= row.get("parallel", 1) * row.get("df", 1)
+    rating *= row.get("parallel", 1) * row.get("df", 1)  # df is the derating factor
     return float(rating) if 0 < rating < math.inf else None
 
 
-def _own(row: _Row) -> _Row:
-    return {name: value for name, value in row.items() if name not in _TOLD}
+def _attributes(row: _Row) -> _Row:
+    """Return the cells of a row that become attributes as they are."""
+    return {name: value for name, value in row.items() if name not in _NOT_ATTRIBUTES}
 
 
 def _buses(case: Any) -> dict[Id, _Row]:
+    """Return the attributes of each bus in service, with its demand, supply and customers."""
     buses: dict[Id, _Row] = {}
-    older = dict(_in_service(case, "bus_geodata"))
+    geodata = dict(_in_service(case, "bus_geodata"))
     for index, row in _in_service(case, "bus"):
-        about = {"type": "bus", "demand": 0.0} | _own(row)
-        buses[index] = about | _place(row.get("geo"), older.get(index, {}))
-    feeding = [row["bus"] for _, row in _in_service(case, "ext_grid")]
-    for table, (columns, sign) in _POWERS.items():
+        coordinates = _coordinates(row.get("geo"), geodata.get(index, {}))
+        buses[index] = {"type": "bus", "demand": 0.0} | _attributes(row) | coordinates
+    slack_buses = [row["bus"] for _, row in _in_service(case, "ext_grid")]
+    for table in _POWERS:
         for index, row in _in_service(case, table):
-            number = partial(_number, table, index, row)
-            powers = (number(name, None if table == "load" else 0) for name in columns)
-            load = sign * sum(powers) * number("scaling", 1)
-            if table == "motor":
-                load *= row.get("loading_percent", 100) / row.get("efficiency_percent", 100)
-            most = row.get("max_p_mw", -load) if table in ("gen", "sgen") else -load
-            _add(buses, row["bus"], "demand", 0 if row.get("slack") else max(load, 0))
-            _add(buses, row["bus"], "supply", max(most, 0))
-            _add(buses, row["bus"], "customers", number("customers", 0))
-            feeding += [row["bus"]] if row.get("slack") else []
-    for bus in buses.keys() & feeding:  # these balance the grid, so they have no limit
+            _add_power(buses, table, index, row)
+            if row.get("slack"):
+                slack_buses.append(row["bus"])
+    for bus in buses.keys() & slack_buses:  # these balance the grid, so they have no limit
         buses[bus] |= {"source": True, "supply": None}
     return buses
 
 
+def _add_power(buses: dict[Id, _Row], table: str, index: int, row: _Row) -> None:
+    """Add one load or generator to the demand, the supply and the customers of its bus."""
+    columns, sign = _POWERS[table]
+    number = partial(_number, table, index, row)
+    default_power = None if table == "load" else 0  # a load must state its power
+    load = sign * sum(number(name, default_power) for name in columns) * number("scaling", 1)
+    if table == "motor":
+        load *= row.get("loading_percent", 100) / row.get("efficiency_percent", 100)
+    max_output = row.get("max_p_mw", -load) if table in ("gen", "sgen") else -load
+    _add(buses, row["bus"], "demand", 0 if row.get("slack") else max(load, 0))
+    _add(buses, row["bus"], "supply", max(max_output, 0))
+    _add(buses, row["bus"], "customers", number("customers", 0))
+
+
 def _add(buses: dict[Id, _Row], bus: int, name: str, amount: float) -> None:
+    """Add an amount to an attribute of a bus, unless it is zero or the bus is out of service."""
     if bus in buses and amount:
         buses[bus][name] = buses[bus].get(name, 0.0) + amount
 
 
-def _place(geo: Any, older: _Row) -> _Row:
-    """From a point in GeoJSON, or from the table that held it before pandapower 3."""
+def _coordinates(geo: Any, geodata: _Row) -> _Row:
+    """Return a bus's x and y from a point in GeoJSON, or else from its row of "bus_geodata".
+
+    That table held the coordinates before pandapower 3.
+    """
     point = json.loads(geo) if isinstance(geo, str) else geo
     if isinstance(point, dict) and point.get("type") == "Point":
         return dict(zip("xy", point["coordinates"], strict=False))
-    return {axis: older[axis] for axis in "xy" if axis in older}
+    return {axis: geodata[axis] for axis in "xy" if axis in geodata}
 
 
-def _branches(
-    case: Any, opened: set[tuple[str, int, int]], nodes: dict[Id, _Row]
-) -> Iterator[_Link]:
+def _branches(case: Any, open_ends: _OpenEnds, nodes: dict[Id, _Row]) -> Iterator[_Link]:
+    """Yield a link for each branch that is in service and has no open end."""
     for table, (first, second, letter) in _BRANCHES.items():
         for index, row in _in_service(case, table):
-            if any((letter, index, row[end]) in opened for end in (first, second)):
+            if any((letter, index, row[end]) in open_ends for end in (first, second)):
                 continue
-            data = _about(table, index, row, nodes)
-            data |= {"length": row["length_km"]} if "length_km" in row else {}
-            data |= {"construction": row.get("type")} if table == "line" else {}
-            yield row[first], row[second], data
+            attributes = _link_attributes(table, index, row, nodes)
+            if "length_km" in row:
+                attributes["length"] = row["length_km"]
+            if table == "line":
+                attributes["construction"] = row.get("type")
+            yield row[first], row[second], attributes
 
 
-def _windings(case: Any, opened: set[tuple[str, int, int]], nodes: dict[Id, _Row]) -> list[_Link]:
-    """A transformer of three windings is a node, which is added, with a link to each bus."""
+def _windings(case: Any, open_ends: _OpenEnds, nodes: dict[Id, _Row]) -> list[_Link]:
+    """Add each transformer of three windings to `nodes`, and return its links to its buses.
+
+    A transformer that reaches fewer than two buses is left out. Its first link has the id
+    ("trafo3w", index), and the others have their number as a third part.
+    """
     links: list[_Link] = []
     for index, row in _in_service(case, "trafo3w"):
-        sides = [(row[f"{side}_bus"], row.get(f"sn_{side}_mva")) for side in ("hv", "mv", "lv")]
-        buses = [
-            side for side in sides if side[0] in nodes and ("t3", index, side[0]) not in opened
+        windings = [(row[f"{side}_bus"], row.get(f"sn_{side}_mva")) for side in ("hv", "mv", "lv")]
+        connected = [
+            (bus, rating)
+            for bus, rating in windings
+            if bus in nodes and ("t3", index, bus) not in open_ends
         ]
-        if len(buses) < 2:
+        if len(connected) < 2:
             continue
-        star, data = f"trafo3w {index}", _about("trafo3w", index, row, nodes)
-        nodes[star] = {"type": "trafo3w"}
-        for number, (bus, rating) in enumerate(buses):
-            name = {"id": ("trafo3w", index, number), "name": None} if number else {}
-            links.append(
-                (
-                    bus,
-                    star,
-                    data | name | {"winding_of": star, "capacity": row.get("capacity", rating)},
-                )
-            )
+        star_point = f"trafo3w {index}"
+        shared = _link_attributes("trafo3w", index, row, nodes)
+        nodes[star_point] = {"type": "trafo3w"}
+        for number, (bus, rating) in enumerate(connected):
+            attributes = shared | {
+                "winding_of": star_point,
+                "capacity": row.get("capacity", rating),
+            }
+            if number > 0:
+                attributes |= {"id": ("trafo3w", index, number), "name": None}
+            links.append((bus, star_point, attributes))
     return links
