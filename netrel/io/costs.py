@@ -1,4 +1,7 @@
-"""Reads the cost of an interruption by its length, and by the customers' sector."""
+"""Reads the cost of an interruption by its length, and by the customers' sector.
+
+Each sector has a curve of the cost per unit of demand against the length of an interruption.
+"""
 
 import re
 from collections.abc import Mapping
@@ -11,19 +14,23 @@ from netrel._support.messages import and_more, first_few, warn
 from netrel._support.typing import Floats
 from netrel.errors import InputError
 from netrel.io.dispatch import table_for_analysis
-from netrel.io.tables.columns import simplify, split_header
+from netrel.io.tables.columns import Column, simplify, split_header
 from netrel.io.tables.equipment import with_units
 from netrel.io.tables.rates import is_remark
 from netrel.io.tables.source import ParsedSheet, problem
 from netrel.model.arrays.prices import Prices, prices_at
 from netrel.model.system import System
 
-_Points = dict[float, float]
+_Points = dict[float, float]  # from the length of an interruption to its cost per unit of demand
 _ALL = ""  # the sector of a table that names none
 
 
 def read_prices(given: Any, system: System, demand: Floats) -> Prices:
-    """From a mapping, or a table that has a column `sector` or a column for each."""
+    """Return each sector's costs at a common set of lengths, and each node's demand by sector.
+
+    `given` is a mapping from lengths to costs, a mapping from sectors to such mappings, or a table.
+    A table has either a column `sector`, or a column of costs for each sector.
+    """
     if not demand.any():
         raise InputError("cost is per unit of demand, but no node has a demand")
     if isinstance(given, Prices):  # as read for another form of the network
@@ -31,12 +38,7 @@ def read_prices(given: Any, system: System, demand: Floats) -> Prices:
     sectors: dict[str, _Points] = {}
     currency = ""
     if isinstance(given, Mapping):
-        nested = any(isinstance(own, Mapping) for own in given.values())
-        for sector, points in given.items() if nested else [(_ALL, given)]:
-            if not isinstance(points, Mapping) or not points:
-                raise InputError("cost maps lengths to costs, as in {'1 h': 5, '4 h': 30}")
-            for length, cost in points.items():
-                _add(sectors, system, str(sector), length, cost)
+        _add_mapping(sectors, system, given)
     elif isinstance(given, int | float):
         raise InputError(
             "cost is a table by the length of an interruption, as {'1 h': 5, '4 h': 30}"
@@ -46,59 +48,90 @@ def read_prices(given: Any, system: System, demand: Floats) -> Prices:
     curves = [_curve(sector, points) for sector, points in sectors.items()]
     lengths = np.unique(np.concatenate([curve[0] for curve in curves]))
     prices = np.array([prices_at(curve, lengths) for curve in curves])
-    return Prices(lengths, prices, _demands(list(sectors), system, demand), list(sectors), currency)
+    names = list(sectors)
+    return Prices(lengths, prices, _demands(names, system, demand), names, currency)
 
 
-def _add(sectors: dict[str, _Points], system: System, sector: str, length: Any, cost: Any) -> None:
+def _add_mapping(sectors: dict[str, _Points], system: System, given: Mapping[Any, Any]) -> None:
+    """Add the points of a mapping from lengths to costs, or from sectors to such mappings."""
+    is_by_sector = any(isinstance(value, Mapping) for value in given.values())
+    by_sector = given if is_by_sector else {_ALL: given}
+    for sector, points in by_sector.items():
+        if not isinstance(points, Mapping) or not points:
+            raise InputError("cost maps lengths to costs, as in {'1 h': 5, '4 h': 30}")
+        for length, cost in points.items():
+            _add_point(sectors, system, str(sector), length, cost)
+
+
+def _add_point(
+    sectors: dict[str, _Points], system: System, sector: str, length: Any, cost: Any
+) -> None:
+    """Add one point to a sector's curve, with its length in the network's unit of time."""
     if system.time_unit and isinstance(length, int | float) and length:
         raise InputError(
             f"the duration {length:g} of a cost has no unit. Write it as '{length:g} h', or name "
             "the column 'duration (h)'"
         )
     time = units.time_in("a cost's duration", length, system.time_unit)
-    points, price = sectors.setdefault(sector, {}), checks.non_negative("a cost", cost)
+    points = sectors.setdefault(sector, {})
+    price = checks.non_negative("a cost", cost)
     if points.setdefault(time, price) != price:
         raise InputError(f"the duration {length} has two costs. If they are by sector, name those")
 
 
 def _add_table(sectors: dict[str, _Points], system: System, table: ParsedSheet) -> str:
-    """Returns the currency."""
+    """Add the points of a table of costs, and return its currency, or "" if it names none.
+
+    The costs are in the column `cost`. Without that, each column that is no remark is a sector.
+    """
     columns = [c for c in table.origins[0].columns if c.name not in ("duration", "sector")]
     used = [c for c in columns if c.known] or [c for c in columns if not is_remark(c.name)]
     if not used:
         raise problem(table.place, None, "there is no column 'cost', nor one for each sector")
-    for column in (c for c in columns if c not in used and not is_remark(c.name)):
-        warn(f"{table.place}: the column {column.header!r} is not read")
-    currencies, named = set(), table.column("sector")
-    for column in used:
-        name, unit = split_header(column.header)
-        if unit is None and (named_so := re.fullmatch(r"(?i)cost[ _]+(.*(?:/|per[ _]).*)", name)):
-            name, unit = _ALL, named_so[1].replace("_", " ")
-        currency, factor = _per_demand(table, unit, system.units.of_amount("demand"))
-        currencies.add(currency)
-        rows = zip(with_units(table, "duration"), table.column(column.name), named, strict=True)
-        for row, (length, cost, sector) in enumerate(rows):
-            try:
-                if cost is not None or column.known:
-                    price = checks.non_negative("a cost", cost) * factor
-                    _add(
-                        sectors,
-                        system,
-                        str(sector or _ALL) if column.known else name,
-                        length,
-                        price,
-                    )
-            except InputError as error:
-                raise table.problem(row, error, column.name) from None
+    for column in columns:
+        if column not in used and not is_remark(column.name):
+            warn(f"{table.place}: the column {column.header!r} is not read")
+    currencies = {_add_column(sectors, system, table, column) for column in used}
     if len(currencies - {""}) > 1:
         raise problem(table.place, None, f"the costs are in {' and '.join(sorted(currencies))}")
+    # A lone column holds for all nodes, whatever its name, if the nodes have no sectors.
     if len(sectors) == 1 and not used[0].known and "sector" not in system.nodes.attributes.names:
-        sectors[_ALL] = sectors.popitem()[1]
+        _, points = sectors.popitem()
+        sectors[_ALL] = points
     return max(currencies)
 
 
+def _add_column(
+    sectors: dict[str, _Points], system: System, table: ParsedSheet, column: Column
+) -> str:
+    """Add the points in one column of costs, and return the currency that its header names."""
+    name, unit = split_header(column.header)
+    # A header such as cost_EUR_per_kW has its unit without brackets, and names no sector.
+    unit_in_name = re.fullmatch(r"(?i)cost[ _]+(.*(?:/|per[ _]).*)", name)
+    if unit is None and unit_in_name:
+        name = _ALL
+        unit = unit_in_name[1].replace("_", " ")
+    currency, factor = _per_demand(table, unit, system.units.of_amount("demand"))
+    lengths = with_units(table, "duration")
+    rows = zip(lengths, table.column(column.name), table.column("sector"), strict=True)
+    for row, (length, cost, sector_in_row) in enumerate(rows):
+        if cost is None and not column.known:  # a sector's own column may have gaps
+            continue
+        sector = str(sector_in_row or _ALL) if column.known else name
+        try:
+            price = checks.non_negative("a cost", cost) * factor
+            _add_point(sectors, system, sector, length, price)
+        except InputError as error:
+            raise table.problem(row, error, column.name) from None
+    return currency
+
+
 def _per_demand(table: ParsedSheet, unit: str | None, wanted: str | None) -> tuple[str, float]:
-    """The currency of a unit such as EUR/kW, and the factor for the network's unit of demand."""
+    """Return the currency of a unit such as EUR/kW, and the factor to costs per `wanted`.
+
+    `wanted` is the network's unit of demand. If only one of the two units of demand is known, the
+    other is taken to be the same, with a warning.
+    """
     currency, *rest = re.split(r"\s*(?:/|\bper\b)\s*", unit or "", maxsplit=1)
     per = rest[0].removeprefix("(").removesuffix(")") if rest else None
     if per is None or wanted is None:
@@ -113,15 +146,20 @@ def _per_demand(table: ParsedSheet, unit: str | None, wanted: str | None) -> tup
                 "If they are not, name their column as in 'demand (MW)'"
             )
         return currency, 1
-    if (ratio := units.amount_ratio(wanted, per)) is None:
+    ratio = units.amount_ratio(wanted, per)
+    if ratio is None:
         cause = f"the costs are per {per}, but must be per unit of demand, such as {wanted}"
         raise problem(table.place, None, cause)
     return currency, float(ratio)
 
 
 def _curve(sector: str, points: _Points) -> Floats:
+    """Return a sector's curve as a row of rising lengths and a row of costs.
+
+    An interruption of no length costs nothing, unless the points say otherwise.
+    """
     curve = np.array(sorted({0.0: 0.0, **points}.items())).T
-    whose = f" of {sector!r}" * bool(sector)
+    whose = f" of {sector!r}" if sector else ""
     if (np.diff(curve[1]) < 0).any():
         raise InputError(
             f"the cost{whose} falls with the duration. Give that of a whole interruption, and not "
@@ -133,21 +171,27 @@ def _curve(sector: str, points: _Points) -> Floats:
 
 
 def _demands(sectors: list[str], system: System, demand: Floats) -> Floats:
-    """A row for each sector. That without a name takes all nodes that have no other."""
+    """Return a row for each sector, with the demands of that sector's nodes and 0 for the others.
+
+    The sector without a name takes all nodes that belong to no other.
+    """
     if len({simplify(name) for name in sectors}) < len(sectors):
         raise InputError(f"two of the costs' sectors have one name: {first_few(sectors, 8)}")
-    numbers = {simplify(name): number for number, name in enumerate(sectors)}
+    row_by_name = {simplify(name): row for row, name in enumerate(sectors)}
+    default_row = row_by_name.get(_ALL, -1)
     attributes = system.nodes.attributes
     column = next((name for name in attributes.names if simplify(str(name)) == "sector"), "sector")
-    theirs = attributes.column(column)
-    names = (f"{own:g}" if isinstance(own, float) else str(own) for own in theirs)
-    which = np.array([numbers.get(simplify(name), numbers.get(_ALL, -1)) for name in names])
-    if (lacking := (which < 0) & (demand > 0)).any():
-        node = int(lacking.argmax())
-        what = "no sector" if theirs[node] is None else f"the sector {theirs[node]!r}"
+    node_sectors = attributes.column(column)
+    names = (f"{value:g}" if isinstance(value, float) else str(value) for value in node_sectors)
+    row_of_node = np.array([row_by_name.get(simplify(name), default_row) for name in names])
+    unpriced = (row_of_node < 0) & (demand > 0)
+    if unpriced.any():
+        node = int(unpriced.argmax())
+        what = "no sector" if node_sectors[node] is None else f"the sector {node_sectors[node]!r}"
         raise InputError(
-            f"{system.nodes.ids.describe(node)}{and_more(lacking.sum())} has {what}, and the costs "
-            f"are for {first_few(sectors, 8)}. Give each node with a demand one of those as "
+            f"{system.nodes.ids.describe(node)}{and_more(unpriced.sum())} has {what}, and the "
+            f"costs are for {first_few(sectors, 8)}. Give each node with a demand one of those as "
             "`sector`"
         )
-    return np.asarray(demand * (which == np.arange(len(sectors))[:, None]))
+    is_in_sector = row_of_node == np.arange(len(sectors))[:, None]
+    return np.asarray(demand * is_in_sector)

@@ -1,4 +1,13 @@
-"""Reads the options of `improve` from a table."""
+"""Reads the options of `improve` from a table.
+
+Each row has an option's name and one change. The columns that a row fills say what that change is:
+
+- ``from`` and ``to`` add a link.
+- ``link`` or ``node`` alone renews that element, which gives it new data.
+- ``link`` and ``node`` together add or change a device.
+
+In this module, `cells` are the filled cells of one row, by their fields.
+"""
 
 import math
 import os
@@ -27,7 +36,7 @@ from netrel.model.options import Option, like_the_others
 from netrel.model.system import System
 
 _KIND = KINDS["option"]
-# What a row of each other kind of table may say, beside the element that it is about.
+# The fields that a row may give for a device and for a link, beside those that name the element.
 _OF_DEVICES = tuple(name for name in KINDS["device"].fields if name not in ("link", "node"))
 _OF_LINKS = tuple(
     name
@@ -37,11 +46,14 @@ _OF_LINKS = tuple(
 
 
 @dataclass
-class _Draft:
+class _OptionDraft:
+    """An option whose rows are still being gathered."""
+
     name: str
     cost: float
-    row: int
-    add: list[tuple[Id, Id, dict[str, Any]]] = field(default_factory=list)
+    row: int  # its first row in the table
+    add: list[tuple[Id, Id, dict[str, Any]]] = field(default_factory=list)  # the new links
+    # The new data of the renewed elements by their ids, under "link" and "node".
     changes: dict[str, dict[Id, Any]] = field(default_factory=lambda: {"link": {}, "node": {}})
     devices: list[Device] = field(default_factory=list)
 
@@ -54,7 +66,12 @@ def read_options(
     options: SheetOptions | None = None,
     in_events: bool = False,
 ) -> list[Option]:
-    """A row has a name, a cost and one change. Further rows without a cost add to their option."""
+    """Return the options in a table, each checked against the network.
+
+    An option's first row has its name, its cost and one change. Further rows with that name and no
+    cost add more changes. With `in_events`, the options are for a study of hazard events, in which
+    a row may leave out the failure data.
+    """
     table = read_table(Path(path), "option", options or SheetOptions(), encoding)
     point_out_unread(table, "option")
     system = system_of(network)
@@ -63,49 +80,72 @@ def read_options(
     if any(value is not None for value in table.column("capacity")):
         _restate_capacities(table, system.units.of_amount("capacity"))
     if "median" in table.fields:
-        own, theirs = table.fields["median"].unit, system.links.attributes.spelled("median")[1]
-        if own and theirs and own != theirs:
-            raise problem(
-                table.place, None, f"the median is in {own}, but the network's in {theirs}"
-            )
+        _check_unit_of_median(table, system)
     columns = {name: _cells(table, name) for name in _KIND.fields if name in table.fields}
-    drafts: dict[str, _Draft] = {}
+    drafts: dict[str, _OptionDraft] = {}
     for row in range(table.count):
         cells = {name: values[row] for name, values in columns.items() if values[row] is not None}
-        draft = _draft(drafts, table, row, cells.pop("name"), cells.pop("cost", None))
+        name = cells.pop("name")
+        cost = cells.pop("cost", None)
+        draft = _draft_for_row(drafts, table, row, name, cost)
+        if in_events:
+            cells |= _defaults_in_events(cells)
         try:
-            _take(draft, system, cells | _for_events(cells) if in_events else cells)
+            _add_change(draft, system, cells)
         except InputError as error:
             raise type(error)(f"{table.where(row)}: option {draft.name!r}: {error}") from None
     return [_finished(draft, table, network) for draft in drafts.values()]
 
 
-def _restate_capacities(table: ParsedSheet, unit: str | None) -> None:
-    """In the `unit` of the network's, which may not be the one that its file had."""
-    own = table.fields["capacity"].unit
-    if own and not unit:
+def _check_unit_of_median(table: ParsedSheet, system: System) -> None:
+    """Refuse a column `median` whose unit differs from that of the network's links."""
+    table_unit = table.fields["median"].unit
+    network_unit = system.links.attributes.spelled("median")[1]
+    if table_unit and network_unit and table_unit != network_unit:
+        cause = f"the median is in {table_unit}, but the network's in {network_unit}"
+        raise problem(table.place, None, cause)
+
+
+def _restate_capacities(table: ParsedSheet, network_unit: str | None) -> None:
+    """Convert the table's capacities to the network's unit, or warn if only one of them has a unit.
+
+    The network's unit may not be the one that its file had.
+    """
+    table_unit = table.fields["capacity"].unit
+    if table_unit and not network_unit:
         warn(
-            f"{table.place}: these capacities are in {own}, and those of the network have no "
-            "unit; the numbers are compared as they stand"
+            f"{table.place}: these capacities are in {table_unit}, and those of the network have "
+            "no unit; the numbers are compared as they stand"
         )
-    elif unit and not own:
-        amounts.point_out_plain(table, "capacity", "compared with the network's", unit)
-    elif unit and (where := amounts.convert(table, "capacity", unit)):
-        raise InputError(f"{where}: {own!r} cannot be converted to the network's {unit!r}")
+    elif network_unit and not table_unit:
+        amounts.point_out_plain(table, "capacity", "compared with the network's", network_unit)
+    elif network_unit:
+        failed_at = amounts.convert(table, "capacity", network_unit)
+        if failed_at:
+            raise InputError(
+                f"{failed_at}: {table_unit!r} cannot be converted to the network's {network_unit!r}"
+            )
 
 
 def _cells(table: ParsedSheet, name: str) -> list[Any]:
-    """With their units, and with None for what R and pandas write in an empty cell."""
+    """Return the values of one field, with their units, and with None for each empty cell.
+
+    A label counts as empty if it is what R or pandas write in an empty cell.
+    """
     if name in HARDNESS:
-        size = 100 if table.fields[name].unit == "%" and name != "median" else 1
-        return [None if cell is None else cell / size for cell in table.column(name)]
-    if name not in _KIND.labels:
-        return table.column(name) if name in ("cost", "capacity") else with_units(table, name)
-    cells = table.column(name)
-    return cells if name == "name" else [None if not c or is_missing(c) else c for c in cells]
+        divisor = 100 if table.fields[name].unit == "%" and name != "median" else 1
+        return [None if cell is None else cell / divisor for cell in table.column(name)]
+    if name in ("name", "cost", "capacity"):
+        return table.column(name)
+    if name in _KIND.labels:
+        return [None if not cell or is_missing(cell) else cell for cell in table.column(name)]
+    return with_units(table, name)
 
 
-def _draft(drafts: dict[str, _Draft], table: ParsedSheet, row: int, name: str, cost: Any) -> _Draft:
+def _draft_for_row(
+    drafts: dict[str, _OptionDraft], table: ParsedSheet, row: int, name: str, cost: Any
+) -> _OptionDraft:
+    """Return the option that a row belongs to: a new one if the row has a cost, or its namesake."""
     first = drafts.get(as_typed(name))
     if first is not None and cost is None:
         return first
@@ -119,42 +159,29 @@ def _draft(drafts: dict[str, _Draft], table: ParsedSheet, row: int, name: str, c
     elif not 0 <= cost < math.inf:
         cause = f"the cost of {name!r} must be finite and not negative, not {cost:g}"
     else:
-        return drafts.setdefault(as_typed(name), _Draft(name, cost, row))
+        return drafts.setdefault(as_typed(name), _OptionDraft(name, cost, row))
     raise table.problem(row, cause, "cost")
 
 
-def _for_events(cells: dict[str, Any]) -> dict[str, Any]:
-    """There, a new link needs no failure data, and an element that gets nothing holds."""
+def _defaults_in_events(cells: dict[str, Any]) -> dict[str, Any]:
+    """Return the cells that a row gets by default in a study of hazard events.
+
+    There a new link needs no failure data, and an element that is given no data withstands all.
+    """
     if "from" in cells:
         return {"p": 1} if cells.keys().isdisjoint(FIELDS) else {}
     return {FACTOR: 0} if len(cells) == 1 else {}
 
 
-def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
-    sides = {"link": system.links.ids, "node": system.nodes.ids}
+def _add_change(draft: _OptionDraft, system: System, cells: dict[str, Any]) -> None:
+    """Add the change that one row describes to its option."""
     named = [name for name in ("from", "to", "link", "node") if name in cells]
     if named == ["from", "to"]:
-        _new_link(draft, system, cells)
+        _add_link(draft, system, cells)
     elif named == ["link", "node"]:
-        _allow(cells, "a device", *named, *_OF_DEVICES)
-        is_new = any(cells["link"] == data.get("id") for *_, data in draft.add)
-        link = cells["link"] if is_new else _known(sides["link"], cells["link"])
-        node = _known(sides["node"], cells["node"])
-        there = [own for own in system.listed_devices() if (own.link, own.node) == (link, node)]
-        usual = there[0] if there else replace(_usual_device(system, link, node), standby=False)
-        draft.devices.append(_device(usual, cells))
+        _add_device(draft, system, cells)
     elif named in (["link"], ["node"]):
-        (kind,) = named
-        _allow(
-            cells, f"a renewed {kind}", kind, *HARDNESS, *(_OF_LINKS if kind == "link" else DATA)
-        )
-        name, changes = cells.pop(kind), draft.changes[kind]
-        parts = _parts(system.links.ids, name, cells) if kind == "link" else []
-        for element in parts or [_known(sides[kind], name)]:
-            if not cells:
-                raise InputError(f"{kind} {element!r} gets no new failure data")
-            if changes.setdefault(element, _attributes(cells)) != _attributes(cells):
-                raise InputError(f"an earlier row gives {kind} {element!r} other data")
+        _add_renewal(draft, system, named[0], cells)
     else:
         raise InputError(
             "fill in 'from' and 'to' for a new link, 'link' or 'node' for a renewal, or both of "
@@ -162,14 +189,51 @@ def _take(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
         )
 
 
+def _add_device(draft: _OptionDraft, system: System, cells: dict[str, Any]) -> None:
+    """Add a device on a link of the network, or on a link that this option adds.
+
+    What the row leaves out is taken from the device that is there, or else from the usual ones.
+    """
+    _allow_only(cells, "a device", "link", "node", *_OF_DEVICES)
+    is_on_new_link = any(cells["link"] == data.get("id") for _, _, data in draft.add)
+    link = cells["link"] if is_on_new_link else _known(system.links.ids, cells["link"])
+    node = _known(system.nodes.ids, cells["node"])
+    existing = [
+        device for device in system.listed_devices() if (device.link, device.node) == (link, node)
+    ]
+    template = (
+        existing[0] if existing else replace(_usual_device(system, link, node), standby=False)
+    )
+    draft.devices.append(_device(template, cells))
+
+
+def _add_renewal(draft: _OptionDraft, system: System, kind: str, cells: dict[str, Any]) -> None:
+    """Give new data to a "link" or a "node", or to all parts of a line that was split."""
+    is_link = kind == "link"
+    _allow_only(cells, f"a renewed {kind}", kind, *HARDNESS, *(_OF_LINKS if is_link else DATA))
+    name = cells.pop(kind)
+    ids = system.links.ids if is_link else system.nodes.ids
+    parts = _parts(ids, name, cells) if is_link else []
+    changes = draft.changes[kind]
+    for element in parts or [_known(ids, name)]:
+        if not cells:
+            raise InputError(f"{kind} {element!r} gets no new failure data")
+        data = _attributes(cells)
+        if changes.setdefault(element, data) != data:
+            raise InputError(f"an earlier row gives {kind} {element!r} other data")
+
+
 def _parts(lines: Ids, line: str, cells: dict[str, Any]) -> list[Id]:
-    """Of a line of a map that was split. Only data that need no sharing can go to them all."""
+    """Return the ids of the parts into which a line of a map was split, if it was.
+
+    If there are several, refuse the data that would have to be shared out among them.
+    """
     parts = [lines.ids[part] for part in lines.parts_of(line)]
-    unshared = cells.keys() & {*CHANCES, *LIVES, "length"}
+    needs_sharing = cells.keys() & {*CHANCES, *LIVES, "length"}
     unit = units.unit_in(str(cells.get("failure_rate")))
     if unit and units.of_rate(unit).per_km:
-        unshared.discard("failure_rate")
-    if len(parts) > 1 and unshared:
+        needs_sharing.discard("failure_rate")
+    if len(parts) > 1 and needs_sharing:
         raise InputError(
             f"the line {line!r} is split into {first_few(parts, 3)}; give it a failure_rate per "
             "km, or name its parts"
@@ -177,11 +241,14 @@ def _parts(lines: Ids, line: str, cells: dict[str, Any]) -> list[Id]:
     return parts
 
 
-def _new_link(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
+def _add_link(draft: _OptionDraft, system: System, cells: dict[str, Any]) -> None:
+    """Add a new link, with a device at each end if the row's cell `valves` asks for them."""
     valves = cells.pop("valves", "no").lower()
     equipped = valves == "both" or read_flag(valves)
-    allowed = ("from", "to", "id", *_OF_LINKS, *(_OF_DEVICES if equipped else ()))
-    _allow(cells, "a new link" if equipped else "a new link without 'valves'", *allowed)
+    if equipped:
+        _allow_only(cells, "a new link", "from", "to", "id", *_OF_LINKS, *_OF_DEVICES)
+    else:
+        _allow_only(cells, "a new link without 'valves'", "from", "to", "id", *_OF_LINKS)
     start, end = (_known(system.nodes.ids, cells[name]) for name in ("from", "to"))
     if start == end:
         raise InputError(f"the new link has both its ends at node {start!r}")
@@ -193,27 +260,35 @@ def _new_link(draft: _Draft, system: System, cells: dict[str, Any]) -> None:
     if "id" in cells or equipped:
         data["id"] = cells.get("id", f"{draft.name} ({len(draft.add) + 1})")
     if equipped:
-        usual = (_usual_device(system, data["id"], node) for node in (start, end))
-        of_devices = {k: cell for k, cell in cells.items() if k != "p"}  # that is the link's
-        draft.devices += [_device(one, of_devices) for one in usual]
+        # In this row, "p" belongs to the link.
+        device_cells = {name: cell for name, cell in cells.items() if name != "p"}
+        for node in (start, end):
+            draft.devices.append(_device(_usual_device(system, data["id"], node), device_cells))
     draft.add.append((start, end, data))
 
 
-def _allow(cells: dict[str, Any], what: str, *names: str) -> None:
-    if others := [name for name in cells if name not in names]:
-        raise InputError(f"this row is {what}, which takes no {others[0]!r}")
+def _allow_only(cells: dict[str, Any], what: str, *names: str) -> None:
+    """Refuse a row that fills other fields than `names`. `what` says what the row describes."""
+    for name in cells:
+        if name not in names:
+            raise InputError(f"this row is {what}, which takes no {name!r}")
 
 
 def _attributes(cells: dict[str, Any]) -> dict[str, Any]:
+    """Return the cells that become attributes of an element. A length with a unit becomes text."""
     data = {name: value for name, value in cells.items() if name in (*_OF_LINKS, *HARDNESS)}
-    return data | {"length": str(data["length"])} if isinstance(data.get("length"), tuple) else data
+    if isinstance(data.get("length"), tuple):
+        data["length"] = str(data["length"])
+    return data
 
 
 def _known(ids: Ids, name: str) -> Id:
+    """Return the network's own id for a name as it was typed, and refuse an unknown name."""
     return ids.ids[ids.position(known_id(ids, name))]
 
 
 def _usual_device(system: System, link: Id, node: Id) -> Device:
+    """Return a device like the network's others at this place. The network must have some."""
     if not system.has_devices:
         raise InputError(
             "the network has no devices, so each element counts as isolated already; give those "
@@ -222,18 +297,23 @@ def _usual_device(system: System, link: Id, node: Id) -> Device:
     return like_the_others(system, link, node)
 
 
-def _device(usual: Device, cells: dict[str, Any]) -> Device:
+def _device(template: Device, cells: dict[str, Any]) -> Device:
+    """Return the device `template` with the fields that a row gives."""
     given = {name: cells[name] for name in _OF_DEVICES if name in cells}
     if "kind" in given:
         given["kind"] = kind_of(given["kind"])
     if isinstance(given.get("switching_time"), tuple):
         given["switching_time"] = str(given["switching_time"])
-    return replace(usual, **given)
+    return replace(template, **given)
 
 
-def _finished(draft: _Draft, table: ParsedSheet, network: Network) -> Option:
-    """The option is tried on the network here, while its line is still known."""
-    links, nodes = (changes or None for changes in draft.changes.values())
+def _finished(draft: _OptionDraft, table: ParsedSheet, network: Network) -> Option:
+    """Return a draft as an option, once it is tried on the network.
+
+    Trying it here lets an error name the option's line in the table.
+    """
+    links = draft.changes["link"] or None
+    nodes = draft.changes["node"] or None
     try:
         network.replace(links=links, nodes=nodes, add=draft.add, devices=draft.devices)
     except InputError as error:

@@ -1,4 +1,8 @@
-"""Reads a table from text, whatever separates its cells."""
+"""Reads a table from text, whatever separates its cells.
+
+The first lines are split by each possible delimiter in turn, and the delimiter that gives the
+likeliest header wins. A text without a known header is read as an edge list.
+"""
 
 import re
 from dataclasses import replace
@@ -16,29 +20,39 @@ from netrel.io.tables.selection import only
 from netrel.io.tables.source import ParsedSheet, Sheet, problem
 
 _DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
-_ELEMENTS = ("link", "node", "device", "risk")
-_TRIAL = 200_000  # characters that are split by each delimiter in turn
+_EQUIPMENT = ("device", "risk")
+_ELEMENTS = ("link", "node", *_EQUIPMENT)  # the values of the column "element"
+# How many characters are split by each delimiter in turn. A longer first line is taken whole, if it
+# ends within the second limit.
+_TRIAL_LENGTH = 200_000
+_MAX_FIRST_LINE = 10 * _TRIAL_LENGTH
+# A first line such as sep=; by which a file tells Excel its delimiter.
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?\n')
 
 
 def read_delimited(
     path: Path, text: str, kind: str, options: SheetOptions
 ) -> dict[str, ParsedSheet]:
+    """Return the table of one kind in a text, under that kind as its key.
+
+    A table of links may also list nodes, devices and risks, which then get tables of their own.
+    """
     vocabulary = options.vocabulary(kind)
     delimiters: tuple[str | None, ...] = _DELIMITERS
-    if hint := _EXCEL_HINT.match(text):
-        delimiters, text = (hint[1],), "\n" + text[hint.end() :]
-    first_lines = re.match(rf"(?:.*\n){{,{headers.WITHIN + headers.LOOKAHEAD}}}.*", text)
-    start = first_lines[0] if first_lines else text
-    if len(start) > _TRIAL:  # the limits are checked once the delimiter is known
-        start = start[: max(start.rfind("\n", 0, _TRIAL), start.find("\n", 0, 10 * _TRIAL), 0)]
-    found = []
-    for delimiter in delimiters if options.header is not False or kind != "link" else ():
-        trial = split(path, start, delimiter, trial=True)
-        if header := headers.find_header(trial, vocabulary):
-            found.append((header, trial))
-    if found:
-        header, trial = max(found, key=lambda pair: pair[0].merit)
+    hint = _EXCEL_HINT.match(text)
+    if hint:
+        delimiters = (hint[1],)
+        text = "\n" + text[hint.end() :]  # the lines keep their numbers
+    candidates = []
+    if options.header is not False or kind != "link":
+        start = _first_lines(text)
+        for delimiter in delimiters:
+            trial = split(path, start, delimiter, trial=True)
+            header = headers.find_header(trial, vocabulary)
+            if header:
+                candidates.append((header, trial))
+    if candidates:
+        header, trial = max(candidates, key=lambda pair: pair[0].merit)
         rows = split_under(path, text, trial, header.row)
         if kind != "link" or options.header or not layout.is_a_link(rows, header):
             return tables_of(layout.sheet_under(rows, header, vocabulary), kind, options)
@@ -46,11 +60,24 @@ def read_delimited(
     return tables_of(edge_list(rows, vocabulary, options.header), kind, options)
 
 
+def _first_lines(text: str) -> str:
+    """Return the whole lines at the start of a text in which its header is sought."""
+    match = re.match(rf"(?:.*\n){{,{headers.WITHIN + headers.LOOKAHEAD}}}.*", text)
+    start = match[0] if match else text
+    if len(start) <= _TRIAL_LENGTH:
+        return start
+    # Lines that are too long are only cut off here. They are refused once the delimiter is known.
+    last_break = start.rfind("\n", 0, _TRIAL_LENGTH)
+    first_break = start.find("\n", 0, _MAX_FIRST_LINE)
+    return start[: max(last_break, first_break, 0)]
+
+
 def is_all_rows(text: str, tables: dict[str, ParsedSheet]) -> bool:
     """Tell whether a text has only a header and these tables' rows: no title, remark or total."""
     has_header = any(column.header for column in tables["link"].origins[0].columns)
     lines_read = has_header + sum(table.count for table in tables.values())
-    if text.count("\n") + (not text.endswith("\n")) <= lines_read:
+    line_count = text.count("\n") + (0 if text.endswith("\n") else 1)
+    if line_count <= lines_read:
         return True
     unquoted = re.sub(r'"[^"]*"', "cell", text)  # a quoted cell may have several lines
     filled_lines = re.findall(r"(?m)^[,;\t| ]*+\S", unquoted)
@@ -58,7 +85,7 @@ def is_all_rows(text: str, tables: dict[str, ParsedSheet]) -> bool:
 
 
 def read_rows(rows: Rows, kind: str, options: SheetOptions) -> dict[str, ParsedSheet]:
-    """The same for cells that are split already."""
+    """Return the tables in cells that are split already, such as a workbook's, by their kinds."""
     vocabulary = options.vocabulary(kind)
     header = headers.find_header(rows, vocabulary)
     if header is None or (kind == "link" and options.header is False):
@@ -67,29 +94,42 @@ def read_rows(rows: Rows, kind: str, options: SheetOptions) -> dict[str, ParsedS
 
 
 def _delimiter_of_first_row(text: str, delimiters: tuple[str | None, ...]) -> str | None:
-    lines = (found[0] for found in re.finditer(r"(?m)^[^\S\n]*+[^#\s].*", text))
+    """Return the delimiter of an edge list, judged by its first link. None is white space."""
+    lines = (match[0] for match in re.finditer(r"(?m)^[^\S\n]*+[^#\s].*", text))
     first = next(lines, "").partition(" #")[0]
-    if first.strip().isdigit():  # a count
+    if first.strip().isdigit():  # a count of the nodes or the links
         first = next(lines, "").partition(" #")[0]
     delimiter = next((mark for mark in delimiters if mark and mark in first), None)
     words = first.split()
     if delimiter == "," and len(words) == 3 and first.count(",") == 1:
+        # In "a b 0,9" the comma is a decimal mark.
         return None if is_number(words[2]) and "," in words[2] else ","
     return delimiter
 
 
 def tables_of(sheet: Sheet, kind: str, options: SheetOptions) -> dict[str, ParsedSheet]:
-    sheets = _apart(sheet, options) if kind == "link" else {kind: sheet}
-    if sheet.delimiter == "":  # of a workbook
-        sheets = {k: with_shown_units(own, KINDS[k], UNITS_IN_CELLS) for k, own in sheets.items()}
-    tables = {k: table_of(own, options.vocabulary(k), options) for k, own in sheets.items()}
-    headers = [c.header for c in sheet.columns]
-    tables[kind].as_saved = sheet.delimiter in (",", "\t") and is_as_saved(headers)
+    """Parse the cells of a sheet into values, and return its tables by their kinds."""
+    parts = _split_by_element(sheet, options) if kind == "link" else {kind: sheet}
+    if sheet.delimiter == "":  # the sheet is from a workbook
+        parts = {
+            part_kind: with_shown_units(part, KINDS[part_kind], UNITS_IN_CELLS)
+            for part_kind, part in parts.items()
+        }
+    tables = {
+        part_kind: table_of(part, options.vocabulary(part_kind), options)
+        for part_kind, part in parts.items()
+    }
+    names = [column.header for column in sheet.columns]
+    tables[kind].as_saved = sheet.delimiter in (",", "\t") and is_as_saved(names)
     return tables
 
 
-def _apart(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
-    """A column "element" may say of each row whether it is a link, a node, a device or a risk."""
+def _split_by_element(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
+    """Return a sheet for each kind of row in a table of links.
+
+    A column "element" may say of each row whether it is a link, a node, a device or a risk.
+    Without that column, all rows are links.
+    """
     marker = next((c for c in sheet.columns if simplify(c.header) == "element"), None)
     kinds = [cell.lower() for cell in sheet.cells[marker.index]] if marker else []
     if marker is None or not ("node" in kinds or _has_equipment(sheet, kinds)):
@@ -104,8 +144,12 @@ def _apart(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
     columns = [column for column in sheet.columns if column is not marker]
     used = [column for column in columns if column.known or any(links.cells[column.index])]
     parts = {"link": replace(links, columns=used)}
-    for kind in filter(rows.get, rows):
-        part, vocabulary = only(sheet, rows[kind]), options.vocabulary(kind)
+    for kind, rows_of_kind in rows.items():
+        if not rows_of_kind:
+            continue
+        part = only(sheet, rows_of_kind)
+        vocabulary = options.vocabulary(kind)
+        # The headers are interpreted anew for this kind, but only those of the columns it fills.
         names = [""] * len(sheet.cells)
         names[marker.index] = marker.header
         for column in columns:
@@ -114,12 +158,14 @@ def _apart(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
         if not vocabulary.is_header(names):
             needed = "a link and a node" if kind == "device" else "an id"
             raise problem(sheet.place, part.lines[0], f"a {kind}'s row needs {needed}")
-        own = [column for column in vocabulary.interpret(names) if column.index != marker.index]
-        parts[kind] = replace(part, columns=own)
+        part_columns = [
+            column for column in vocabulary.interpret(names) if column.index != marker.index
+        ]
+        parts[kind] = replace(part, columns=part_columns)
     return parts
 
 
 def _has_equipment(sheet: Sheet, kinds: list[str]) -> bool:
-    """A row that has ends is a link, whatever it is called."""
-    starts = next(sheet.cells[c.index] for c in sheet.columns if c.name == "from")
-    return any(kind in _ELEMENTS[2:] and not starts[row] for row, kind in enumerate(kinds))
+    """Tell whether any row is a device or a risk. A row with ends is a link, whatever its kind."""
+    starts = next(sheet.cells[column.index] for column in sheet.columns if column.name == "from")
+    return any(kind in _EQUIPMENT and not starts[row] for row, kind in enumerate(kinds))

@@ -1,4 +1,4 @@
-"""Edge lists: tables of links without a header that netrel knows."""
+"""Reads edge lists, which are tables of links without a header that netrel knows."""
 
 from netrel._support.messages import warn
 from netrel.io.spreadsheets.headers import named_in_remark
@@ -8,35 +8,54 @@ from netrel.io.tables.cells import is_missing, is_number
 from netrel.io.tables.columns import Column, Vocabulary
 from netrel.io.tables.source import Sheet, check_size, problem, where
 
+_DEFAULT_NAMES = ("from", "to", "p")
+_MAX_COUNT_DIGITS = 11  # a longer number is not taken for a count of nodes or links
+_MAX_MATRIX_SIZE = 300  # a table with more columns is not tested for being an adjacency matrix
+
 
 def edge_list(rows: Rows, vocabulary: Vocabulary, has_header: bool | None) -> Sheet:
-    """A table without a known header: every row is ``u v`` or ``u v p``."""
-    every = range(len(rows.cells))
-    first = next((row for row in every if rows.trimmed(row) and not rows.is_remark(row)), None)
+    """Return the sheet of a table without a known header, whose rows are ``u v`` or ``u v p``.
+
+    A remark above the rows may name other columns. `has_header` says whether the first row is to
+    be skipped. If it is None, a row of counts is skipped, and an unknown header is refused.
+    """
+    filled = (row for row in range(len(rows.cells)) if rows.trimmed(row))
+    first = next((row for row in filled if not rows.is_remark(row)), None)
     if first is None:
         raise problem(rows.place, None, f"the file has no {vocabulary.kind.split()[0]}s")
-    cells = rows.trimmed(first)
-    check_size(rows.place, len(cells), 1, rows.lines[first])
+    width = len(rows.trimmed(first))
+    check_size(rows.place, width, 1, rows.lines[first])
     if vocabulary.kind != "link" or vocabulary.mapping:
         raise _no_header(rows, first, vocabulary)
     _refuse_matrix(rows, first)
     remarks = (rows.line_of(row) or rows.cells[row][0] for row in range(first) if rows.trimmed(row))
-    told = [named_in_remark(remark, len(cells), vocabulary) for remark in remarks]
-    names = next(filter(None, reversed(told)), None)
+    names_by_remark = [named_in_remark(remark, width, vocabulary) for remark in remarks]
+    names = next(filter(None, reversed(names_by_remark)), None)  # the last such remark holds
     later = _later_rows(rows, first + 1)
-    if has_header is None and _is_count(rows, first, later):
-        has_header = True
-    if has_header is None and _is_unknown_header(rows, first, later, names):
-        raise _no_header(rows, first, vocabulary)
-    body = data_rows(rows, first + bool(has_header), names or ["from", "to", "p"], None)
-    usual = [Column(i, "", name, True) for i, name in enumerate(("from", "to", "p"))]
-    columns = vocabulary.interpret(names) if names else usual
-    data = columns_of(rows, body, len(names or usual))
-    used = [column for column in columns if column.index < 2 or any(data[column.index])]
-    return Sheet(rows.place, None, used, data, rows.lines[body], rows.delimiter)
+    if has_header is None:
+        has_header = _is_count(rows, first, later)
+        if not has_header and _is_unknown_header(rows, first, later, names):
+            raise _no_header(rows, first, vocabulary)
+    start = first + 1 if has_header else first
+    body = data_rows(rows, start, names or list(_DEFAULT_NAMES), header=None)
+    if names:
+        columns = vocabulary.interpret(names)
+    else:
+        columns = [Column(index, "", name, known=True) for index, name in enumerate(_DEFAULT_NAMES)]
+    cells = columns_of(rows, body, len(names or _DEFAULT_NAMES))
+    used = [column for column in columns if column.index < 2 or any(cells[column.index])]
+    return Sheet(
+        place=rows.place,
+        header_line=None,
+        columns=used,
+        cells=cells,
+        lines=rows.lines[body],
+        delimiter=rows.delimiter,
+    )
 
 
 def _later_rows(rows: Rows, start: int) -> list[list[str]]:
+    """Return the cells of the rows from `start` on that are neither empty nor remarks."""
     later = enumerate(rows.cells[start:], start)
     return [
         cells
@@ -47,25 +66,32 @@ def _later_rows(rows: Rows, start: int) -> list[list[str]]:
 
 
 def _is_count(rows: Rows, first: int, later: list[list[str]]) -> bool:
-    """Whether the first row counts the nodes and the links. If it may be a link, it is one."""
+    """Tell whether the first row counts the nodes, the links or both, instead of being a link.
+
+    Two numbers that fit the `later` rows may still be a link. They are taken for counts only if
+    every later row has a third cell. Otherwise they are a link, with a warning if they fit well.
+    """
     cells = rows.trimmed(first)
-    if (
-        not later
-        or len(cells) > 2
-        or not all(c.isascii() and c.isdigit() and len(c) < 12 for c in cells)
+    if not later or len(cells) > 2:
+        return False
+    if not all(
+        cell.isascii() and cell.isdigit() and len(cell) <= _MAX_COUNT_DIGITS for cell in cells
     ):
         return False
-    counts, links = list(map(int, cells)), len(later)
-    if len(counts) == 2 and links not in (*counts, 2 * counts[1]):
+    counts = list(map(int, cells))
+    link_count = len(later)
+    # The links may be listed once in each direction.
+    if len(counts) == 2 and link_count not in (*counts, 2 * counts[1]):
         return False
-    nodes = len({stripped(cell) for row in later for cell in row[:2]})
+    node_count = len({stripped(cell) for row in later for cell in row[:2]})
     if len(counts) == 1:
-        return counts[0] in (nodes, links)
-    if nodes > (counts[0] if links != counts[0] else counts[1]):
+        return counts[0] in (node_count, link_count)
+    stated_nodes = counts[1] if link_count == counts[0] else counts[0]
+    if node_count > stated_nodes:
         return False
     if all(len(row) > 2 and row[2].strip() for row in later):
         return True
-    if nodes in counts and links > 2:
+    if node_count in counts and link_count > 2:
         warn(
             f"{where(rows.place, rows.lines[first])}: {' '.join(cells)!r} is read as a link, but "
             "could be the numbers of nodes and links. If it is, give header=True; if not, "
@@ -77,33 +103,50 @@ def _is_count(rows: Rows, first: int, later: list[list[str]]) -> bool:
 def _is_unknown_header(
     rows: Rows, first: int, later: list[list[str]], names: list[str] | None
 ) -> bool:
-    """Taking an unknown header for a link would add two nodes, and change the answer."""
+    """Tell whether the first row is a header that netrel does not know, rather than a link.
+
+    Taking such a header for a link would add two nodes, and change the answer. `names` are the
+    names of the columns, if a remark has given them.
+    """
+    if names:
+        return False
     cells = rows.trimmed(first)
-    if names or len(cells) < 2 or len(cells) > 3:
-        return not names
+    if len(cells) not in (2, 3):
+        return True
     if len(cells) == 3:
         return not is_number(cells[2]) and not is_missing(cells[2])
     if not later or any(map(is_number, cells)):
         return False
+    # Two words are a header if neither turns up as a node.
     return not any(stripped(cell) in cells for row in later for cell in row[:2])
 
 
 def _refuse_matrix(rows: Rows, first: int) -> None:
+    """Refuse a square table of numbers that looks like an adjacency matrix.
+
+    Its first row and column may hold labels. Three rows of three may well be three links, so they
+    must be symmetric to be refused. A larger square must have a zero on its diagonal.
+    """
     size = len(rows.trimmed(first))
-    if not 3 <= size <= len(rows.cells) - first <= size + 2 or size > 300:
+    row_count = len(rows.cells) - first  # which may include up to two empty rows
+    if not (3 <= size <= _MAX_MATRIX_SIZE and size <= row_count <= size + 2):
         return
-    matrix = [cells for row in range(first, len(rows.cells)) if (cells := rows.trimmed(row))]
+    matrix = list(filter(None, map(rows.trimmed, range(first, len(rows.cells)))))
     if len(matrix) != size or any(len(cells) != size for cells in matrix):
         return
-    symmetric = matrix == [list(column) for column in zip(*matrix, strict=True)]
-    if all(is_number(c) for cells in matrix[1:] for c in cells[1:]) and (size > 3 or symmetric):
-        if size > 3 and not any(set(matrix[i][i]) <= set("0.e+") for i in range(1, size)):
-            return
+    if not all(is_number(cell) for cells in matrix[1:] for cell in cells[1:]):
+        return
+    if size == 3:
+        is_matrix = matrix == [list(column) for column in zip(*matrix, strict=True)]
+    else:
+        is_matrix = any(set(matrix[i][i]) <= set("0.e+") for i in range(1, size))
+    if is_matrix:
         cause = "this looks like an adjacency matrix; list its links, one 'u v' on each line"
         raise problem(rows.place, rows.lines[first], cause)
 
 
 def _no_header(rows: Rows, first: int, vocabulary: Vocabulary) -> Exception:
+    """Return the error for a table that needs a header and has none that netrel knows."""
     return problem(
         rows.place,
         rows.lines[first],

@@ -1,4 +1,4 @@
-"""What the number formats of a workbook add to its cells: units, and the letters of ids."""
+"""Applies what the number formats of a workbook add to its cells: units, and letters of ids."""
 
 from dataclasses import replace
 
@@ -9,35 +9,49 @@ from netrel.io.tables.source import Sheet, problem
 
 
 def with_shown_units(sheet: Sheet, about: Kind, own_units: tuple[str, ...]) -> Sheet:
-    """The number 8 in the format ``0" h"`` is 8 hours. Fields in `own_units` may mix units."""
-    columns, cells = list(sheet.columns), list(sheet.cells)
-    for place, column in enumerate(columns):
-        own = cells[column.index]
-        shown = {cell.unit: row for row, cell in enumerate(own) if type(cell) is Measured}
+    """Return a sheet in which numbers mean what their number formats show.
+
+    The number 8 in the format ``0" h"`` is 8 hours. If all cells of a column show one unit, that
+    becomes the column's unit. The fields in `own_units` may mix units, which then go into their
+    cells. Any other conflict of units is refused. `about` describes the kind of table.
+    """
+    columns = list(sheet.columns)
+    cells = list(sheet.cells)
+    for position, column in enumerate(columns):
+        values = cells[column.index]
+        # For each unit that is shown, the last row that shows it.
+        shown = {cell.unit: row for row, cell in enumerate(values) if type(cell) is Measured}
         if shown and (not column.known or column.name in about.labels):
-            is_name = column.known  # an attribute is a number unless letters stand before it
-            cells[column.index] = [_as_shown(cell, is_name=is_name) for cell in own]
+            cells[column.index] = [_as_shown(cell, is_name=column.known) for cell in values]
             continue
         shown.pop("", None)
-        other = [unit for unit in shown if not (column.unit and units.same(unit, column.unit))]
-        if not other:
+        new_units = [unit for unit in shown if not (column.unit and units.same(unit, column.unit))]
+        if not new_units:
             continue
-        if not column.unit and len(shown) == 1 and all(type(c) is Measured for c in own if c):
-            columns[place] = replace(column, unit=other[0])
+        unit = new_units[0]
+        if not column.unit and len(shown) == 1 and all(type(c) is Measured for c in values if c):
+            columns[position] = replace(column, unit=unit)
         elif column.name in own_units and not column.unit:
-            cells[column.index] = list(map(_spelled, own))
+            cells[column.index] = list(map(_with_unit, values))
         else:
-            cause = f"this cell is shown in {other[0]!r}, unlike its header or other cells"
-            raise problem(sheet.place, sheet.lines[shown[other[0]]], cause, column.label)
+            cause = f"this cell is shown in {unit!r}, unlike its header or other cells"
+            raise problem(sheet.place, sheet.lines[shown[unit]], cause, column.label)
     return replace(sheet, columns=columns, cells=cells)
 
 
 def _as_shown(cell: str, *, is_name: bool) -> str:
+    """Return a cell as it is shown if it is a name, or if a letter stands before its number.
+
+    Any other attribute stays a number.
+    """
     if type(cell) is Measured and (is_name or cell.shown[:1].isalpha()):
         return cell.shown
     return cell
 
 
-def _spelled(cell: str) -> str:
-    """With an exponent, so that the decimal mark is in no doubt."""
+def _with_unit(cell: str) -> str:
+    """Return a cell as text with the unit that it shows, if it shows one.
+
+    The number gets an exponent, so that its decimal mark is in no doubt.
+    """
     return f"{float(cell):.17e} {cell.unit}" if type(cell) is Measured and cell.unit else cell

@@ -1,4 +1,7 @@
-"""Picks the sheets of a workbook: one for each kind of table."""
+"""Picks the sheets of a workbook for each kind of table, and reads them.
+
+A sheet is picked by the option `sheets`, or else by its title, or else by its header.
+"""
 
 from pathlib import Path
 
@@ -12,59 +15,91 @@ from netrel.io.tables.joining import stacked
 from netrel.io.tables.options import SheetOptions, refuse_repeated_titles
 from netrel.io.tables.source import ParsedSheet, problem
 
-_APART = "option", "record", "customer", *OF_ANALYSES  # kinds that are no tables of a network
+# The kinds of tables that are not read with a network.
+_READ_SEPARATELY = ("option", "record", "customer", *OF_ANALYSES)
+# The titles of sheets that hold prose, and are skipped without a warning.
 _PROSE = ("notes", "note", "readme", "info", "about", "cover", "title")
 
 
 def read_workbook(
     path: Path, data: bytes, kind: str, options: SheetOptions, apart: tuple[str, ...] = ()
 ) -> dict[str, ParsedSheet]:
-    """The table of one kind. With that of the links come those of the other named sheets.
+    """Return a workbook's table of one kind, under that kind as its key.
 
-    The kinds that are `apart` have files of their own, to which the options' sheets refer.
+    With the table of links come the network's other tables, from the sheets that are named for
+    them. The kinds in `apart` have files of their own, to which the options' sheets then refer.
     """
     sheets = worksheets(path, data)
-    chosen = {own: _named(sheets, own) for own in KINDS}
-    for own in KINDS if kind == "link" else (kind,):
-        if own not in (*apart, *_APART) or own == kind:
-            chosen[own] = [_titled(path, sheets, t) for t in options.titles(own)] or chosen[own]
-            refuse_repeated_titles(own, chosen[own])
-    if not chosen[kind] or (sheets[chosen[kind][0]].hidden and not options.titles(kind)):
-        chosen[kind] = [_by_header(sheets, chosen, kind, options)]
-    wanted = [kind, *(own for own in KINDS if kind == "link" and own not in (kind, *_APART))]
+    chosen = _choose_sheets(path, sheets, kind, options, apart)
+    wanted = [kind]
+    if kind == "link":
+        wanted += [other for other in KINDS if other not in (kind, *_READ_SEPARATELY)]
     tables: dict[str, ParsedSheet] = {}
     used: set[str] = set()
-    for own in wanted:
-        if not (titles := [title for title in chosen[own] if title not in used]):
+    for table_kind in wanted:
+        titles = [title for title in chosen[table_kind] if title not in used]
+        if not titles:
             continue
-        if own in tables:
-            raise problem(sheets[titles[0]].place, None, f"another sheet has rows for {own}s too")
+        if table_kind in tables:
+            cause = f"another sheet has rows for {table_kind}s too"
+            raise problem(sheets[titles[0]].place, None, cause)
         used.update(titles)
-        parts = [_read(path, title, sheets[title], own, options) for title in titles]
-        tables |= parts[0] if len(parts) == 1 else {own: stacked([part[own] for part in parts])}
-    _pass_over(path, {t: own for t, own in sheets.items() if t not in used}, chosen, kind, options)
+        parts = [_read(path, title, sheets[title], table_kind, options) for title in titles]
+        if len(parts) == 1:
+            tables |= parts[0]
+        else:
+            tables[table_kind] = stacked([part[table_kind] for part in parts])
+    unread = {title: sheet for title, sheet in sheets.items() if title not in used}
+    _pass_over(path, unread, chosen, kind, options)
     return tables
 
 
-def _named(sheets: dict[str, Worksheet], kind: str) -> list[str]:
+def _choose_sheets(
+    path: Path,
+    sheets: dict[str, Worksheet],
+    kind: str,
+    options: SheetOptions,
+    apart: tuple[str, ...],
+) -> dict[str, list[str]]:
+    """Return the titles of the sheets for each kind of table. The main `kind` gets at least one."""
+    chosen = {table_kind: _by_usual_title(sheets, table_kind) for table_kind in KINDS}
+    for table_kind in KINDS:
+        comes_with_links = kind == "link" and table_kind not in (*apart, *_READ_SEPARATELY)
+        if table_kind == kind or comes_with_links:
+            requested = [_find_title(path, sheets, title) for title in options.titles(table_kind)]
+            chosen[table_kind] = requested or chosen[table_kind]
+            refuse_repeated_titles(table_kind, chosen[table_kind])
+    if not chosen[kind] or (sheets[chosen[kind][0]].hidden and not options.titles(kind)):
+        chosen[kind] = [_by_header(sheets, chosen, kind, options)]
+    return chosen
+
+
+def _by_usual_title(sheets: dict[str, Worksheet], kind: str) -> list[str]:
+    """Return a list of at most one sheet with a usual title for this kind, preferably visible."""
     titles = [title for title in sheets if simplify(title) in KINDS[kind].sheets.split()]
     return sorted(titles, key=lambda title: sheets[title].hidden)[:1]
 
 
-def _titled(path: Path, sheets: dict[str, Worksheet], title: str) -> str:
-    found = title if title in sheets else None
-    found = found or next((own for own in sheets if simplify(own) == simplify(title)), None)
-    if found is None:
-        raise problem(path, None, f"no sheet {title!r} has any cells; there are {[*sheets]!r:.300}")
-    return found
+def _find_title(path: Path, sheets: dict[str, Worksheet], title: str) -> str:
+    """Return the workbook's own spelling of a title that the user gave, or refuse the title."""
+    if title in sheets:
+        return title
+    for candidate in sheets:
+        if simplify(candidate) == simplify(title):
+            return candidate
+    raise problem(path, None, f"no sheet {title!r} has any cells; there are {[*sheets]!r:.300}")
 
 
 def _by_header(
     sheets: dict[str, Worksheet], chosen: dict[str, list[str]], kind: str, options: SheetOptions
 ) -> str:
-    """The first with such a header that is not named for another table, the visible ones first."""
-    others = [own for own in chosen if own not in (kind, kind.split()[0])]
-    taken = {title for own in others for title in chosen[own]}
+    """Return the title of the first free sheet that has a header of this kind, or else the first.
+
+    A sheet is free unless it is chosen for another kind of table. Visible sheets come first.
+    """
+    # A table of "link data" may be on the sheet of the links.
+    other_kinds = [other for other in chosen if other not in (kind, kind.split()[0])]
+    taken = {title for other in other_kinds for title in chosen[other]}
     free = [title for title in sheets if title not in taken] or list(sheets)
     free.sort(key=lambda title: (sheets[title].hidden, title not in chosen[kind]))
     headed = (title for title in free if find_header(sheets[title].rows, options.vocabulary(kind)))
@@ -74,10 +109,11 @@ def _by_header(
 def _read(
     path: Path, title: str, sheet: Worksheet, kind: str, options: SheetOptions
 ) -> dict[str, ParsedSheet]:
-    if sheet.fault is not None:
-        raise sheet.fault
-    if sheet.doubt:
-        warn(sheet.doubt)
+    """Return the tables on one sheet, after reporting its uncomputed formulas and hidden parts."""
+    if sheet.formula_error is not None:
+        raise sheet.formula_error
+    if sheet.formula_warning:
+        warn(sheet.formula_warning)
     if sheet.hidden and not options.titles(kind):
         confirm = remedy("sheets", KINDS[kind].argument, title)
         warn(f"{sheet.place}: this sheet is hidden, but is read. To confirm that, give {confirm}")
@@ -94,31 +130,48 @@ def _pass_over(
     kind: str,
     options: SheetOptions,
 ) -> None:
-    """Each gets a warning, unless it is plainly meant to be left alone."""
-    argument, unknown = KINDS[kind].argument, []
+    """Record the sheets that are not read, and warn of those not plainly meant to be left alone."""
+    user_chose = bool(options.titles(kind))
+    unexplained = []
     for title, sheet in unread.items():
-        meant = any(title in titles for titles in chosen.values()) or simplify(title) in _PROSE
-        header = None if meant else find_header(sheet.rows, options.vocabulary(kind))
-        alike = header and (not sheet.hidden or "name" not in map(simplify, header.cells))
-        effect = (
-            f"{', as it is hidden' * sheet.hidden}, though it has the same kind of header as "
-            f"{chosen[kind][0]!r}. To read it in place of that, give "
-            f"{remedy('sheets', argument, title)}; to read both, "
-            f"{remedy('sheets', argument, [*chosen[kind], title])}"
-        )
-        options.account.pass_over(
-            path, "sheet", title, effect * bool(alike and not options.titles(kind))
-        )
-        unknown += [title] * (
-            not (meant or alike) and (kind == "link" or not (sheet.hidden or options.titles(kind)))
-        )
-    if unknown:
+        is_chosen = any(title in titles for titles in chosen.values())
+        has_purpose = is_chosen or simplify(title) in _PROSE
+        header = None if has_purpose else find_header(sheet.rows, options.vocabulary(kind))
+        looks_alike = header and (not sheet.hidden or "name" not in map(simplify, header.cells))
+        effect = ""
+        if looks_alike and not user_chose:
+            effect = _advice_on_similar_sheet(title, sheet, kind, chosen[kind])
+        options.account.pass_over(path, "sheet", title, effect)
+        if has_purpose or looks_alike:
+            continue
+        if kind == "link" or not (sheet.hidden or user_chose):
+            unexplained.append(title)
+    if unexplained:
+        _warn_of_unexplained_sheets(path, unexplained, kind, chosen[kind])
+
+
+def _advice_on_similar_sheet(title: str, sheet: Worksheet, kind: str, read: list[str]) -> str:
+    """Return the end of the warning about an unread sheet with a header like those `read`."""
+    argument = KINDS[kind].argument
+    reason = ", as it is hidden" if sheet.hidden else ""
+    return (
+        f"{reason}, though it has the same kind of header as {read[0]!r}. To read it in place of "
+        f"that, give {remedy('sheets', argument, title)}; to read both, "
+        f"{remedy('sheets', argument, [*read, title])}"
+    )
+
+
+def _warn_of_unexplained_sheets(path: Path, titles: list[str], kind: str, read: list[str]) -> None:
+    """Give one warning for all unread sheets whose purpose is unknown."""
+    first, *others = titles
+    if kind == "link":
         known = ", ".join(about.sheets.split()[0] for about in KINDS.values() if about.sheets)
         advice = f"There is one each for {known}. If it is one, give "
-        advice += remedy("sheets", "TABLE", unknown[0])
-        if kind != "link":
-            both = remedy("sheets", argument, [*chosen[kind], unknown[0]])
-            advice = f"If it has more rows, give it the same headers, and {both}; if not, "
-            advice += remedy("sheets", argument, chosen[kind][0])
-        others = f", nor {first_few(unknown[1:], 8, text=repr)}" * (len(unknown) > 1)
-        warn(f"{path}: the sheet {unknown[0]!r} is not read{others}. {advice}")
+        advice += remedy("sheets", "TABLE", first)
+    else:
+        argument = KINDS[kind].argument
+        both = remedy("sheets", argument, [*read, first])
+        advice = f"If it has more rows, give it the same headers, and {both}; if not, "
+        advice += remedy("sheets", argument, read[0])
+    nor_others = f", nor {first_few(others, 8, text=repr)}" if others else ""
+    warn(f"{path}: the sheet {first!r} is not read{nor_others}. {advice}")
