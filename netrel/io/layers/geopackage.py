@@ -21,7 +21,7 @@ from netrel.errors import FileError
 
 LOCK_SECONDS = 3.0  # to wait for another program that is writing to the file
 _NETWORK_LAYERS = ("links", "nodes", "devices", "risks")
-_DOUBT_COLUMNS = {"kind", "text", "length_m", "customers"}
+_DOUBT_COLUMNS = {"kind", "text", "length_m", "customers"}  # of the layer of data issues
 # The description of the layer `links` starts so, if the file had other layers when it was saved.
 # Their names follow, each as a string of JSON.
 _FOREIGN_LAYERS_FOLLOW = "Saved by netrel. These layers are no part of its network: "
@@ -39,9 +39,8 @@ def foreign_layers(database: sqlite3.Connection) -> list[str]:
     query = "SELECT description FROM gpkg_contents WHERE table_name = 'links'"
     for (description,) in database.execute(query):
         if str(description).startswith(_FOREIGN_LAYERS_FOLLOW):
-            return list(
-                map(str, json.loads(f"[{description.removeprefix(_FOREIGN_LAYERS_FOLLOW)}]"))
-            )
+            names = description.removeprefix(_FOREIGN_LAYERS_FOLLOW)
+            return list(map(str, json.loads(f"[{names}]")))
     return []
 
 
@@ -116,8 +115,9 @@ def _size_limit() -> float:
     if sys.platform != "win32":
         import resource
 
-        if (limit := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) >= 0:
-            return limit
+        soft_limit, _ = resource.getrlimit(resource.RLIMIT_FSIZE)
+        if soft_limit >= 0:
+            return soft_limit
     return math.inf
 
 
@@ -129,7 +129,8 @@ def _require_within_size_limit(path: Path) -> None:
 
 def _lack_of_room(folder: Path) -> str:
     """Say why a database in this folder could not grow."""
-    if math.isinf(limit := _size_limit()):
+    limit = _size_limit()
+    if math.isinf(limit):
         return f"the disk of {folder} is full, or has failed"
     return (
         f"it needs more than the limit on a file's size, {format_bytes(limit)}, or the disk of "
@@ -166,6 +167,7 @@ def _check_draft(draft: Path, path: Path, row_counts: Mapping[str, int]) -> None
 
 
 def _require_free_names(path: Path, database: sqlite3.Connection, layers: Collection[str]) -> None:
+    """Refuse to save a layer under the name of one that netrel did not save."""
     for layer in layers:
         if _columns(database, layer) and layer not in _layers_of_netrel(database):
             raise FileError(
@@ -179,17 +181,17 @@ def _layers_of_netrel(database: sqlite3.Connection) -> set[str]:
 
     They are recognised by their columns, since a user's layer may have the same name.
     """
-    found = {name for name in _NETWORK_LAYERS if "netrel_layer" in _columns(database, name)}
-    if "links" in found:
+    saved = {name for name in _NETWORK_LAYERS if "netrel_layer" in _columns(database, name)}
+    if "links" in saved:
         plans = ("plan_links", "plan_points")
-        found |= {name for name in plans if "plan_option" in _columns(database, name)}
+        saved |= {name for name in plans if "plan_option" in _columns(database, name)}
         if "segment" in _columns(database, "links") and _holds_only_segments(database):
-            found.add("segments")
+            saved.add("segments")
     if set(_columns(database, "doubts")) >= _DOUBT_COLUMNS:
-        found.add("doubts")
+        saved.add("doubts")
     # `netrel info` saves the doubts on their own, so a later network lists them as foreign.
     foreign = {name.lower() for name in foreign_layers(database)}
-    return found - (foreign - {"doubts"})
+    return saved - (foreign - {"doubts"})
 
 
 def _holds_only_segments(database: sqlite3.Connection) -> bool:
@@ -208,21 +210,22 @@ def _replace_layers(path: Path, database: sqlite3.Connection, layers: Collection
     # The doubts are about the map that was read, and stay true beside any saved network.
     outdated = (earlier - {"doubts"}) if "links" in layers else set()
     for layer in outdated | (earlier & set(layers)):
-        _drop_layer(database, layer, _CATALOGUES if layer in layers else _CATALOGUES + _ANNOTATIONS)
+        # What a GIS has noted about a layer is kept if the layer is saved again.
+        catalogues = _CATALOGUES if layer in layers else _CATALOGUES + _ANNOTATIONS
+        _drop_layer(database, layer, catalogues)
     _copy_coordinate_systems(path, database)
     for layer in layers:
         _copy_layer(database, layer)
     if "links" in layers and others:
+        names = ", ".join(json.dumps(name, ensure_ascii=False) for name in others)
         database.execute(
             "UPDATE main.gpkg_contents SET description = ? WHERE table_name = 'links'",
-            [
-                _FOREIGN_LAYERS_FOLLOW
-                + ", ".join(json.dumps(name, ensure_ascii=False) for name in others)
-            ],
+            [_FOREIGN_LAYERS_FOLLOW + names],
         )
 
 
 def _drop_layer(database: sqlite3.Connection, layer: str, catalogues: tuple[str, ...]) -> None:
+    """Delete a layer, its spatial index, and its rows in these catalogues."""
     indexes = _spatial_indexes(database, layer)
     for table in (layer, *indexes):
         database.execute(f"DROP TABLE IF EXISTS main.{_quoted(table)}")
@@ -237,7 +240,8 @@ def _copy_layer(database: sqlite3.Connection, layer: str) -> None:
         _create_like_draft(database, table)
         database.execute(f"INSERT INTO main.{_quoted(table)} SELECT * FROM draft.{_quoted(table)}")
     for catalogue in _CATALOGUES:
-        if columns := ", ".join(_columns(database, catalogue, "draft")):
+        columns = ", ".join(_columns(database, catalogue, "draft"))
+        if columns:
             if not _columns(database, catalogue):
                 _create_like_draft(database, catalogue)
             database.execute(
@@ -274,11 +278,13 @@ def _copy_coordinate_systems(path: Path, database: sqlite3.Connection) -> None:
 
 
 def _create_like_draft(database: sqlite3.Connection, table: str) -> None:
+    """Create an empty table by the statement that created it in the draft."""
     query = "SELECT sql FROM draft.sqlite_master WHERE name = ?"
     database.execute(database.execute(query, [table]).fetchone()[0])
 
 
 def _layers(database: sqlite3.Connection) -> list[str]:
+    """Return the names of all layers of a GeoPackage."""
     return [name for (name,) in database.execute("SELECT table_name FROM main.gpkg_contents")]
 
 
@@ -300,4 +306,5 @@ def _row_count(database: sqlite3.Connection, table: str) -> int:
 
 
 def _quoted(name: str) -> str:
+    """Return a name as a quoted identifier of SQL."""
     return '"' + name.replace('"', '""') + '"'

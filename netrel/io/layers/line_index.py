@@ -16,6 +16,7 @@ from netrel.io.layers.opening import gis
 
 _STEPS_PER_PIECE = 32  # most lines of a map have fewer, and stay whole
 _THREADS = 4
+_FIRST_BATCH = 16  # shapes; it is small, since nothing tells yet how many pairs each will give
 _LARGEST_BATCH = 2048  # shapes; GEOS then returns within a fraction of a second
 _PAIRS_PER_BATCH = 200_000  # that a batch should give at most, judging by the one before
 
@@ -29,10 +30,12 @@ class Matches(NamedTuple):
     distances: Floats
 
     def take(self, rows: Integers) -> "Matches":
+        """Return the matches at these positions."""
         return Matches(self.points[rows], self.lines[rows], self.along[rows], self.distances[rows])
 
     @classmethod
     def joined(cls, batches: "list[Matches]") -> "Matches":
+        """Return the matches of one or more batches, in their order."""
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
 
@@ -50,8 +53,8 @@ class LineIndex:
             owners.append(np.full(len(pieces[-1]), line))
             offsets.append(np.append(0, shapely.length(pieces[-1][:-1]).cumsum()))
         self._pieces = np.concatenate(pieces)
-        self._owners = np.concatenate(owners)
-        self._offsets = np.concatenate(offsets)
+        self._owners = np.concatenate(owners)  # the line of each piece
+        self._offsets = np.concatenate(offsets)  # how far along its line each piece starts
         self._tree = shapely.STRtree(self._pieces)
 
     def nearest(self, spots: Any) -> Matches:
@@ -68,19 +71,20 @@ class LineIndex:
     def within(self, spots: Any, distance: float) -> Iterator[Matches]:
         """Match each point once with every line within the distance, in one batch or more."""
         for points, pieces in self._query(spots, "dwithin", distance):
-            found = self._matches(spots, points, pieces)
-            order = np.argsort(found.distances, kind="stable")
-            pairs = found.points * len(self._pieces) + found.lines
+            matches = self._matches(spots, points, pieces)
+            # Several pieces of one line may be near a point. Keep the nearest of them.
+            order = np.argsort(matches.distances, kind="stable")
+            pairs = matches.points * len(self._pieces) + matches.lines
             nearest = np.sort(order[np.unique(pairs[order], return_index=True)[1]])
-            yield found.take(nearest)
+            yield matches.take(nearest)
 
     def neighbours(self) -> Iterator[tuple[Integers, Any]]:
         """Yield batches of pieces of two lines whose bounding boxes meet.
 
         A batch has the lines' numbers and the pieces, each as two rows with a column for a pair.
         """
-        for found in self._query(self._pieces):
-            pieces = np.array(found)
+        for pairs in self._query(self._pieces):
+            pieces = np.array(pairs)
             pieces = pieces[:, self._owners[pieces[0]] < self._owners[pieces[1]]]
             yield self._owners[pieces], self._pieces[pieces]
 
@@ -88,23 +92,26 @@ class LineIndex:
         self, shapes: Any, predicate: str | None = None, distance: float | None = None
     ) -> Iterator[tuple[Integers, Integers]]:
         """Yield pairs of a shape and a piece. The batches grow as long as they give few pairs."""
-        start, size = 0, 16
+        start = 0
+        size = _FIRST_BATCH
         while start < max(len(shapes), 1):
-            found, pieces = self._tree.query(shapes[start : start + size], predicate, distance)
-            yield start + found, pieces
+            in_batch, pieces = self._tree.query(shapes[start : start + size], predicate, distance)
+            yield start + in_batch, pieces
             start += size
-            affordable = size * _PAIRS_PER_BATCH // max(len(found), 1)
+            affordable = size * _PAIRS_PER_BATCH // max(len(in_batch), 1)
             size = max(1, min(2 * size, affordable, _LARGEST_BATCH))
 
     def _matches(self, spots: Any, points: Integers, pieces: Integers) -> Matches:
+        """Measure pairs of a point and a piece, and return them as matches with the whole lines."""
         shapely = gis("shapely")
-        shapes, spots = self._pieces[pieces], spots[points]
+        shapes = self._pieces[pieces]
+        spots = spots[points]
         along = self._offsets[pieces] + shapely.line_locate_point(shapes, spots)
         return Matches(points, self._owners[pieces], along, shapely.distance(shapes, spots))
 
 
 def _pieces_of(line: Any) -> Any:
-    """Cut a line at every so many vertices."""
+    """Cut a line into pieces of `_STEPS_PER_PIECE` straight steps."""
     shapely = gis("shapely")
     vertices = shapely.get_coordinates(line)
     starts = np.arange(0, len(vertices) - 1, _STEPS_PER_PIECE)

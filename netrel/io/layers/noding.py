@@ -18,7 +18,9 @@ from netrel.io.layers.projection import Projection
 
 # An end of a real map lies near a few lines. Far more pairs than that take a time that grows
 # with the square of the map. The spare ones take about a second, and allow for crowded places.
-_PAIRS_PER_END, _SPARE_PAIRS = 30, 500_000
+_PAIRS_PER_END = 30
+_SPARE_PAIRS = 500_000
+_TINY = 1e-300  # a divisor in place of zero
 
 
 class CrowdedError(InputError):
@@ -26,94 +28,121 @@ class CrowdedError(InputError):
 
 
 class Parts(NamedTuple):
-    """The links, in the order of their stations."""
+    """The pieces of the lines between their cuts, which become links, in the order of stations."""
 
-    line: Integers
-    starts: Floats  # stations
-    ends: Floats
-    tails: Indices
-    heads: Indices
-    nodes: Indices  # per cut
+    line: Integers  # the line of each part
+    starts: Floats  # the station at which each part starts
+    ends: Floats  # and ends
+    tails: Indices  # the node at each part's start
+    heads: Indices  # and at its end
+    nodes: Indices  # the node of each cut
 
     def at(self, stations: Floats, after: Flags | bool = True) -> Integers:
-        """The part that holds each station. At a cut it is the one after that, or before."""
-        found = np.searchsorted(self.starts, stations, "right") - 1
-        return np.asarray(found - (~np.asarray(after) & (self.starts[found] == stations)))
+        """Return the part that holds each station. At a cut, `after` picks the later part."""
+        part = np.searchsorted(self.starts, stations, "right") - 1
+        takes_earlier = ~np.asarray(after) & (self.starts[part] == stations)
+        return np.asarray(part - takes_earlier)
 
 
 class Noding:
-    """`points` are the vertices of all lines in the network's system, and `owner` their lines."""
+    """The lines of a map, with the cuts and joints that have been made so far.
+
+    `points` are the vertices of all lines in the network's coordinate system, and `owner` has each
+    vertex's line. The `tolerance` and all stations are in metres. A cut is named by its station.
+    """
 
     def __init__(
         self, points: Floats, owner: Integers, projection: Projection, tolerance: float
     ) -> None:
-        self.points, self.projection, self.tolerance = points, projection, tolerance
-        self.plane = projection.in_metres(points)
+        self.points = points
+        self.projection = projection
+        self.tolerance = tolerance
+        self.plane = projection.in_metres(points)  # the vertices on a plane in metres
         self.shapes = gis("shapely").linestrings(self.plane, indices=owner)
-        within = owner[1:] == owner[:-1]
-        steps = np.where(within, np.hypot(*np.diff(self.plane, axis=0).T), 4 * tolerance + 1)
+        within_line = owner[1:] == owner[:-1]  # for each step from one vertex to the next
+        gap = 4 * tolerance + 1  # so wide that the stations of two lines are never near each other
+        steps = np.where(within_line, np.hypot(*np.diff(self.plane, axis=0).T), gap)
+        # For each vertex: its station, and the true length of all lines up to it.
         self.stations = np.append(0, steps.cumsum())
-        self.metres = np.append(0, (projection.steps(points) * within).cumsum())
-        self.first = np.flatnonzero(np.append(True, ~within))
-        self.last = np.flatnonzero(np.append(~within, True))
-        self.starts, self.ends = self.stations[self.first], self.stations[self.last]
+        self.metres = np.append(0, (projection.steps(points) * within_line).cumsum())
+        # For each line: its first and its last vertex, and their stations.
+        self.first = np.flatnonzero(np.append(True, ~within_line))
+        self.last = np.flatnonzero(np.append(~within_line, True))
+        self.starts = self.stations[self.first]
+        self.ends = self.stations[self.last]
         self.cuts = np.sort(np.append(self.starts, self.ends))
         self._joined = np.zeros((2, 0))  # pairs of cuts
         self._usable = np.arange(len(self.shapes))  # the lines on which points may lie
 
     @cached_property
     def _index(self) -> LineIndex:
+        """The spatial index of the usable lines."""
         return LineIndex(self.shapes[self._usable])
 
     def nearest_cuts(self, stations: Floats) -> Floats:
-        after = np.searchsorted(self.cuts, stations).clip(1, len(self.cuts) - 1)
-        before, after = self.cuts[after - 1], self.cuts[after]
+        """Return the cut that is nearest to each station."""
+        position = np.searchsorted(self.cuts, stations).clip(1, len(self.cuts) - 1)
+        before = self.cuts[position - 1]
+        after = self.cuts[position]
         return np.asarray(np.where(stations - before <= after - stations, before, after))
 
     def cut(self, stations: Floats) -> Floats:
-        """Returns the cuts that serve: one within the tolerance, or else a new one."""
-        found = self.nearest_cuts(stations)
-        fresh = np.flatnonzero(abs(found - stations) > self.tolerance)
-        fresh = fresh[np.argsort(stations[fresh])]
-        leads = np.diff(stations[fresh], prepend=-np.inf) > self.tolerance
-        found[fresh] = stations[fresh[leads]][leads.cumsum() - 1]
-        self.cuts = np.union1d(self.cuts, found)
-        return found
+        """Return a cut for each station: one that is within the tolerance, or else a new one."""
+        cuts = self.nearest_cuts(stations)
+        uncut = np.flatnonzero(abs(cuts - stations) > self.tolerance)
+        uncut = uncut[np.argsort(stations[uncut])]
+        # A run of stations, each within the tolerance of the last, shares a cut at its first.
+        starts_run = np.diff(stations[uncut], prepend=-np.inf) > self.tolerance
+        cuts[uncut] = stations[uncut[starts_run]][starts_run.cumsum() - 1]
+        self.cuts = np.union1d(self.cuts, cuts)
+        return cuts
 
     def halve(self, parts: Parts, which: Integers) -> None:
+        """Cut the parts with these numbers in the middle, however short they are."""
         self.cuts = np.union1d(self.cuts, (parts.starts[which] + parts.ends[which]) / 2)
 
     def join(self, some: Floats, others: Floats) -> None:
+        """Make one node of each cut in `some` and the cut at the same position in `others`."""
         self._joined = np.hstack([self._joined, [some, others]])
 
     def join_by_place(self) -> None:
-        """Where lines share a vertex, and where an end lies near another line."""
-        order = np.lexsort(self.points.T)
-        same = (np.diff(self.points[order], axis=0) == 0).all(axis=1)
-        pairs = self.stations[np.array([order[:-1], order[1:]])[:, same]]
-        self.join(*self.cut(pairs[:, pairs[0] != pairs[1]].ravel()).reshape(2, -1))
-        tips = np.append(self.first, self.last)
-        # Of the ends at one spot, which are joined now, one can look for all.
-        tips = tips[np.unique(self.plane[tips] @ [1, 1j], return_index=True)[1]]
-        near = self._lines_near(tips)
-        line_ends = self.plane[[self.first[near.lines], self.last[near.lines]]]
-        is_new = ~(self.plane[tips[near.points]] == line_ends).all(axis=2).any(axis=0)
-        self.join(
-            self.stations[tips[near.points[is_new]]], self.cut(self._stations_of(near)[is_new])
-        )
+        """Join the lines where they share a vertex, and where an end lies near a line."""
+        self._join_shared_vertices()
+        self._join_ends_to_lines()
         self._join_to_themselves(self.first)
         self._join_to_themselves(self.last)
         self._pass_over_collapsed()
+
+    def _join_shared_vertices(self) -> None:
+        """Cut and join the lines at the vertices that have exactly the same coordinates."""
+        order = np.lexsort(self.points.T)
+        same = (np.diff(self.points[order], axis=0) == 0).all(axis=1)
+        pairs = self.stations[np.array([order[:-1], order[1:]])[:, same]]
+        pairs = pairs[:, pairs[0] != pairs[1]]
+        some, others = self.cut(pairs.ravel()).reshape(2, -1)
+        self.join(some, others)
+
+    def _join_ends_to_lines(self) -> None:
+        """Join each end to every line within the tolerance, unless that line ends at its spot."""
+        tips = np.append(self.first, self.last)
+        # Of the ends at one spot, which are joined already, one can look for all.
+        tips = tips[np.unique(_as_complex(self.plane[tips]), return_index=True)[1]]
+        near = self._lines_near(tips)
+        line_ends = self.plane[[self.first[near.lines], self.last[near.lines]]]
+        is_new = ~(self.plane[tips[near.points]] == line_ends).all(axis=2).any(axis=0)
+        cuts = self.cut(self._stations_of(near)[is_new])
+        self.join(self.stations[tips[near.points[is_new]]], cuts)
 
     def _lines_near(self, tips: Integers) -> Matches:
         """Match these vertices with the lines within the tolerance, unless there are too many."""
         most_pairs = _SPARE_PAIRS + _PAIRS_PER_END * 2 * len(self.shapes)
         # Any two ends in one of these squares make a pair, so the worst maps need no search.
-        squares = np.floor(self.plane[tips] / (self.tolerance / np.sqrt(2))) @ [1, 1j]
+        squares = _as_complex(np.floor(self.plane[tips] / (self.tolerance / np.sqrt(2))))
         crowds = np.unique(squares, return_counts=True)[1]
         if crowds @ crowds > most_pairs:
             raise CrowdedError
-        batches, pair_count = [], 0
+        batches = []
+        pair_count = 0
         for batch in self._index.within(gis("shapely").points(self.plane[tips]), self.tolerance):
             batches.append(batch)
             pair_count += len(batch.points)
@@ -131,65 +160,95 @@ class Noding:
         return np.asarray(~joins_distinct_nodes & ~is_ring)
 
     def _join_to_themselves(self, tips: Integers) -> None:
-        """One end of each line, where that runs in a ring or turns back to meet its own side."""
+        """Join one end of each line to that line itself, if it is a ring or meets its own side.
+
+        `tips` has the vertex of that end for each line.
+        """
+        # Each straight step is named by its first vertex, and is compared with its line's tip.
         steps = np.setdiff1d(np.arange(len(self.plane)), self.last, assume_unique=True)
-        tips, plane = tips[np.searchsorted(self.last, steps)], self.plane @ [1, 1j]
-        way, offset = plane[steps + 1] - plane[steps], plane[tips] - plane[steps]
-        share = ((offset * way.conj()).real / np.maximum(abs(way) ** 2, 1e-300)).clip(0, 1)
-        gaps = abs(offset - share * way)
-        stations = np.minimum(self.stations[steps] + share * abs(way), self.stations[steps + 1])
+        tips = tips[np.searchsorted(self.last, steps)]
+        plane = _as_complex(self.plane)
+        direction = plane[steps + 1] - plane[steps]
+        offset = plane[tips] - plane[steps]
+        # The point of the step that is nearest to the tip lies at this share of its length.
+        dot_product = (offset * direction.conj()).real
+        share = (dot_product / np.maximum(abs(direction) ** 2, _TINY)).clip(0, 1)
+        gaps = abs(offset - share * direction)
+        stations = self.stations[steps] + share * abs(direction)
+        stations = np.minimum(stations, self.stations[steps + 1])
         far_along = abs(stations - self.stations[tips]) > 2 * self.tolerance
         near = np.flatnonzero(far_along & (gaps <= self.tolerance))
+        # Keep the nearest step for each tip.
         near = near[np.argsort(gaps[near], kind="stable")]
         near = near[np.unique(tips[near], return_index=True)[1]]
         self.join(self.stations[tips[near]], self.cut(stations[near]))
 
     def _pass_over_collapsed(self) -> None:
-        """A valve on a line that is shorter than the tolerance would part a node from itself."""
+        """Keep points off the short lines that have shrunk to one node.
+
+        A valve on such a line would separate a node from itself.
+        """
         nodes = self.parts().nodes
-        tails, heads = (nodes[np.searchsorted(self.cuts, own)] for own in (self.starts, self.ends))
+        tails = nodes[np.searchsorted(self.cuts, self.starts)]
+        heads = nodes[np.searchsorted(self.cuts, self.ends)]
         usable = (tails != heads) | (self.ends - self.starts > 2 * self.tolerance)
         if usable.any() and not usable.all():
             self._usable = np.flatnonzero(usable)
             del self._index
 
     def _stations_of(self, matches: Matches) -> Floats:
+        """Return the station of each match that the spatial index has given."""
         lines = self._usable[matches.lines]
         return np.asarray(np.minimum(self.starts[lines] + matches.along, self.ends[lines]))
 
     def locate(self, points: Floats) -> tuple[Floats, Floats]:
-        """The nearest station to each point, and its distance."""
+        """Return the nearest station to each point, and the distance to it in metres."""
         nearest = self._index.nearest(gis("shapely").points(self.projection.in_metres(points)))
         return self._stations_of(nearest), nearest.distances
 
     def parts(self) -> Parts:
+        """Return the parts and the nodes that the cuts and joints so far give."""
         first, second = np.searchsorted(self.cuts, self._joined).astype(np.int32)
         leaders = pruning.leaders(len(self.cuts), first, second)
-        _, earliest, which = np.unique(leaders, return_index=True, return_inverse=True)
-        nodes = earliest.argsort().argsort().astype(np.int32)[which]
+        # The nodes are numbered in the order of their earliest cuts.
+        _, earliest, group = np.unique(leaders, return_index=True, return_inverse=True)
+        nodes = earliest.argsort().argsort().astype(np.int32)[group]
         line = np.searchsorted(self.starts, self.cuts, "right") - 1
-        own = np.flatnonzero(line[1:] == line[:-1])
+        # A part runs from a cut to the next cut on the same line.
+        opening = np.flatnonzero(line[1:] == line[:-1])
         return Parts(
-            line[own], self.cuts[own], self.cuts[own + 1], nodes[own], nodes[own + 1], nodes
+            line=line[opening],
+            starts=self.cuts[opening],
+            ends=self.cuts[opening + 1],
+            tails=nodes[opening],
+            heads=nodes[opening + 1],
+            nodes=nodes,
         )
 
     def places(self, stations: Floats) -> Floats:
+        """Return the coordinates of stations, in the network's coordinate system."""
         return np.column_stack([np.interp(stations, self.stations, axis) for axis in self.points.T])
 
     def lengths(self, parts: Parts) -> Floats:
+        """Return the true length of each part, in metres."""
         ends = np.interp([parts.starts, parts.ends], self.stations, self.metres)
         return np.asarray(ends[1] - ends[0])
 
     def node_cuts(self, parts: Parts) -> Floats:
-        """The one at which each node is drawn."""
+        """Return the cut at which each node is drawn, which is its earliest."""
         return self.cuts[np.unique(parts.nodes, return_index=True)[1]]
 
     def courses(self, parts: Parts) -> Any:
-        """The parts as shapes, which end at their nodes."""
-        nodes = self.node_cuts(parts)
+        """Return each part as a Shapely line that ends exactly at its nodes."""
+        node_cuts = self.node_cuts(parts)
         inner = self.stations[~np.isin(self.stations, self.cuts)]
-        count = np.arange(len(parts.line))
-        stations = np.concatenate([nodes[parts.tails], inner, nodes[parts.heads]])
-        owner = np.concatenate([count, parts.at(inner), count])
+        numbers = np.arange(len(parts.line))
+        stations = np.concatenate([node_cuts[parts.tails], inner, node_cuts[parts.heads]])
+        owner = np.concatenate([numbers, parts.at(inner), numbers])
         order = np.argsort(owner, kind="stable")
         return gis("shapely").linestrings(self.places(stations[order]), indices=owner[order])
+
+
+def _as_complex(points: Floats) -> Any:
+    """Return each point as the one number x + iy, which NumPy can sort and compare."""
+    return points @ [1, 1j]

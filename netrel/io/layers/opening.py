@@ -37,11 +37,28 @@ from netrel.io.tables.source import Grid, Place, problem
 from netrel.io.text import read_bytes
 
 MOST_UNPACKED = 2_000_000_000  # bytes
-_THREAD = threading.local()
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_THREAD = threading.local()  # notes in which threads pyogrio listens to GDAL
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")  # the files that go with a shapefile
+_SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
+# What the libraries raise for a damaged file.
+_READ_ERRORS = (
+    RuntimeError,
+    ValueError,
+    OSError,
+    EOFError,
+    sqlite3.Error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+# The warnings of GDAL that are not passed on.
+_HARMLESS_WARNINGS = r"Measured \(M\)|Several features with id|non.conformant file ext"
+
+# From the name under which GDAL opens each copy to its layer's title, or "" if it names its layers.
+_Copies = dict[str, str]
 
 
 def gis(module: str) -> Any:
+    """Import and return a module of the extra `gis`, or raise an error that says it is needed."""
     return require(module, "a map layer", "gis")
 
 
@@ -56,6 +73,8 @@ def gdal_warnings() -> AbstractContextManager[list[str]]:
 
 
 class Layer(NamedTuple):
+    """One layer of a map, with its attributes by column and a shape for each row."""
+
     place: Place
     name: str
     columns: dict[str, Any]  # of cells as a typed sheet has them
@@ -66,9 +85,10 @@ class Layer(NamedTuple):
     is_foreign: bool = False  # it was in its GeoPackage before netrel saved a network there
 
     def only(self, rows: Any) -> "Layer":
+        """Return the layer with only the rows at these positions."""
         columns = {
-            name: [own[row] for row in rows] if isinstance(own, list) else own[rows]
-            for name, own in self.columns.items()
+            name: [cells[row] for row in rows] if isinstance(cells, list) else cells[rows]
+            for name, cells in self.columns.items()
         }
         shapes = None if self.shapes is None else self.shapes[rows]
         return self._replace(columns=columns, shapes=shapes, rows=self.rows[rows])
@@ -82,12 +102,14 @@ class Layer(NamedTuple):
             raise problem(self.place, row, error) from None
 
     def has_lines(self) -> bool:
+        """Tell whether any of the shapes is a line."""
         return self.shapes is not None and bool(
             (gis("shapely").get_dimensions(self.shapes) == 1).any()
         )
 
 
 def is_layer(given: Any) -> bool:
+    """Tell whether an argument is a GeoDataFrame, or the path of a file that holds a map."""
     if is_frame(given):
         return hasattr(given, "crs")
     if not isinstance(given, str | os.PathLike) or not os.path.isfile(given):
@@ -98,115 +120,130 @@ def is_layer(given: Any) -> bool:
 
 
 def layers_of(given: Any, what: str, encoding: str | None = None) -> list[Layer]:
+    """Return all layers of a file, or the one layer of a GeoDataFrame.
+
+    `what` names a GeoDataFrame in messages, as in "lines". `encoding` is only for shapefiles.
+    """
     if is_frame(given):
         return [_of_frame(given, what)]
     path = Path(given)
-    gis("pyogrio"), gis("shapely"), gis("pyproj")
-    kind, data = layer_format(path), read_bytes(path)
-    with TemporaryDirectory() as folder, _refusing(path, folder):
+    for module in ("pyogrio", "shapely", "pyproj"):
+        gis(module)  # fail early if it is not installed
+    kind = layer_format(path)
+    data = read_bytes(path)
+    if kind not in ("shapefile", "zip"):
+        encoding = None
+    layers = []
+    with TemporaryDirectory() as folder, _reporting(path, folder):
         copies = _COPIERS[str(kind)](path, data, Path(folder))
-        names = [(copy, own) for copy in copies for own, _ in gis("pyogrio").list_layers(copy)]
-        apart = _foreign_layers(copies) if kind == "gpkg" else []
-        found = []
+        names = [(copy, name) for copy in copies for name, _ in gis("pyogrio").list_layers(copy)]
+        foreign = _foreign_layers(copies) if kind == "gpkg" else []
         for copy, name in names:
             title = copies[copy] or name
             place = Grid(f"{path}, layer {title!r}" if len(names) > 1 else str(path))
-            own = encoding if kind in ("shapefile", "zip") else None
-            found.append(_read(copy, name, place, title, own)._replace(is_foreign=name in apart))
-    if not found:
+            layer = _read(copy, name, place, title, encoding)
+            layers.append(layer._replace(is_foreign=name in foreign))
+    if not layers:
         raise problem(path, None, "the file has no layers")
     assumed = kind == "geojson" and b'"crs"' not in data
-    return [layer._replace(crs_is_assumed=assumed) for layer in found]
+    return [layer._replace(crs_is_assumed=assumed) for layer in layers]
 
 
 @contextmanager
-def _refusing(path: Path, folder: str) -> Iterator[None]:
-    """GDAL's errors and warnings become netrel's, without the name of the copy."""
+def _reporting(path: Path, folder: str) -> Iterator[None]:
+    """Turn GDAL's errors and warnings into netrel's, naming the file and not its copy."""
 
     def plain(message: object) -> str:
         return re.sub(rf"(GeoJSON:)?{re.escape(folder)}[^\s'\"]*", path.name, str(message))[:300]
 
-    faults = RuntimeError, ValueError, OSError, EOFError, sqlite3.Error, zipfile.BadZipFile
     try:
         with gdal_warnings() as caught:
             yield
     except InputError:
         raise
-    except (*faults, zlib.error) as error:
+    except _READ_ERRORS as error:
         raise problem(path, None, f"this map cannot be read: {plain(error)}") from None
     for text in dict.fromkeys(map(plain, caught)):
-        if not re.search(r"Measured \(M\)|Several features with id|non.conformant file ext", text):
+        if not re.search(_HARMLESS_WARNINGS, text):
             warn(f"{path}: {text}")
 
 
-def _copy_geojson(path: Path, data: bytes, folder: Path) -> dict[str, str]:
+def _copy_geojson(path: Path, data: bytes, folder: Path) -> _Copies:
+    """Copy GeoJSON into the folder, unless its coordinate system is a link for GDAL to follow."""
+
     def refuse_links(members: list[tuple[str, Any]]) -> str:
-        """Each object shrinks to its type, which is all that its parent looks at."""
-        own = [(name.lower(), value.lower()) for name, value in members if isinstance(value, str)]
-        if {("crs", "link"), ("crs", "url")} & {*own}:
+        """Check one object, and shrink it to "link", "url" or "", which is all its parent needs."""
+        texts = [(name.lower(), value.lower()) for name, value in members if isinstance(value, str)]
+        if ("crs", "link") in texts or ("crs", "url") in texts:
             raise problem(path, None, "its coordinate system is a link; name it, as in EPSG:27700")
-        types = [value for name, value in own if name == "type"]
+        types = [value for name, value in texts if name == "type"]
         return next((value for value in types if value in ("link", "url")), "")
 
+    # The file is parsed only if it has one of those words, or an escape that could spell one.
     if re.search(rb'(?i)"(?:link|url)"|\\u00[4-7]', data):
         json.loads(data.decode("utf-8-sig", "replace"), object_pairs_hook=refuse_links)
     (folder / "layer").write_bytes(data)
     return {f"GeoJSON:{folder / 'layer'}": path.stem}
 
 
-def _copy_geopackage(path: Path, data: bytes, folder: Path) -> dict[str, str]:
-    (copy := folder / "layers.gpkg").write_bytes(data)
+def _copy_geopackage(path: Path, data: bytes, folder: Path) -> _Copies:
+    """Copy a GeoPackage into the folder, and refuse any virtual table but a spatial index."""
+    copy = folder / "layers.gpkg"
+    copy.write_bytes(data)
     # These hold the edits that an open GIS has not merged yet, or undo those that it broke off.
     for suffix in ("-wal", "-journal"):
-        if (log := Path(f"{path.resolve()}{suffix}")).is_file():
+        log = Path(f"{path.resolve()}{suffix}")
+        if log.is_file():
             Path(f"{copy}{suffix}").write_bytes(log.read_bytes())
     with closing(sqlite3.connect(copy)) as database:
-        tables = dict(
-            database.execute(
-                "SELECT name, sql FROM sqlite_master WHERE rootpage = 0 AND type = 'table'"
-            )
-        )
+        query = "SELECT name, sql FROM sqlite_master WHERE rootpage = 0 AND type = 'table'"
+        virtual_tables = dict(database.execute(query))
         if not database.execute("PRAGMA table_info(gpkg_contents)").fetchall():
             raise problem(path, None, "this database is no GeoPackage; save its links as CSV")
-    for name, sql in tables.items():
+    for name, sql in virtual_tables.items():
         if not re.fullmatch(r'(?i)CREATE VIRTUAL TABLE "?[^"]+"? USING rtree\([\w ,]*\)', sql):
             raise problem(path, None, f"the virtual table {name!r:.60} could open other files")
     return {str(copy): ""}
 
 
-def _foreign_layers(copies: dict[str, str]) -> list[str]:
+def _foreign_layers(copies: _Copies) -> list[str]:
+    """Return the layers that a GeoPackage had before netrel saved a network into it."""
     (copy,) = copies
     with closing(sqlite3.connect(copy)) as database:
         return geopackage.foreign_layers(database)
 
 
-def _copy_shapefile(path: Path, data: bytes, folder: Path) -> dict[str, str]:
+def _copy_shapefile(path: Path, data: bytes, folder: Path) -> _Copies:
+    """Copy a shapefile into the folder, with the files that go with it."""
     files = {".shp": data}
     for suffix in _SIDECARS:
-        for own in filter(Path.is_file, map(path.with_suffix, (suffix, suffix.upper()))):
-            files[suffix] = own.read_bytes()
-    return {_lay_out(path, path.stem, files, folder / "layer"): path.stem}
+        for sidecar in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
+            if sidecar.is_file():
+                files[suffix] = sidecar.read_bytes()
+    return {_write_shapefile(path, path.stem, files, folder / "layer"): path.stem}
 
 
-def _copy_zip(path: Path, data: bytes, folder: Path) -> dict[str, str]:
-    groups: dict[PurePosixPath, dict[str, bytes]] = {}
+def _copy_zip(path: Path, data: bytes, folder: Path) -> _Copies:
+    """Unpack each shapefile in a zip archive into the folder."""
+    groups: dict[PurePosixPath, dict[str, bytes]] = {}  # by stem, and then by suffix
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED:
             raise problem(path, None, f"it unpacks to more than {MOST_UNPACKED:,} bytes")
         for name in map(PurePosixPath, archive.namelist()):
-            if name.suffix.lower() in (".shp", *_SIDECARS) and not name.name.startswith("._"):
-                groups.setdefault(name.with_suffix(""), {})[name.suffix.lower()] = archive.read(
-                    str(name)
-                )
+            suffix = name.suffix.lower()
+            is_macos_metadata = name.name.startswith("._")
+            if suffix in (".shp", *_SIDECARS) and not is_macos_metadata:
+                groups.setdefault(name.with_suffix(""), {})[suffix] = archive.read(str(name))
     return {
-        _lay_out(path, stem.name, files, folder / f"layer{number}"): stem.name
+        _write_shapefile(path, stem.name, files, folder / f"layer{number}"): stem.name
         for number, (stem, files) in enumerate(groups.items())
         if ".shp" in files
     }
 
 
-def _lay_out(path: Path, name: str, files: dict[str, bytes], stem: Path) -> str:
-    if not files[".shp"].startswith(b"\x00\x00\x27\x0a"):
+def _write_shapefile(path: Path, name: str, files: dict[str, bytes], stem: Path) -> str:
+    """Check a shapefile's files, given by suffix, write them at `stem`, and return the .shp."""
+    if not files[".shp"].startswith(_SHAPEFILE_MAGIC):
         raise problem(path, None, f"{name}.shp is no shapefile")
     for suffix in (".shx", ".dbf"):
         if suffix not in files:
@@ -225,6 +262,7 @@ _COPIERS = {
 
 
 def _read(copy: str, name: str, place: Place, title: str, encoding: str | None) -> Layer:
+    """Have GDAL read the layer `name` of a copy, and return it under its `title`."""
     meta, numbers, binary, values = gis("pyogrio.raw").read(
         copy,
         layer=name,
@@ -237,24 +275,30 @@ def _read(copy: str, name: str, place: Place, title: str, encoding: str | None) 
         shapes = None if binary is None else shapes_from_binary(binary)
     except ShapeError as error:
         raise problem(place, numbers[error.index], error) from None
-    columns = {str(field): _cells(own) for field, own in zip(meta["fields"], values, strict=True)}
-    return Layer(place, title, columns, shapes, meta["crs"], numbers)
+    fields = zip(meta["fields"], values, strict=True)
+    columns = {str(field): _cells(column) for field, column in fields}
+    return Layer(place, title, columns, shapes, crs=meta["crs"], rows=numbers)
 
 
 def _cells(values: Any) -> Any:
+    """Return a column of GDAL as a typed sheet has it: floats, or a list with "" for no value."""
     if values.dtype.kind == "f":
         return values.astype(float)
     return ["" if value is None else value for value in values.tolist()]
 
 
 def _of_frame(frame: Any, what: str) -> Layer:
+    """Return a GeoDataFrame as a layer. A named index becomes a column."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     place = Grid(f"the layer of {what}")
-    shapely, shapes = gis("shapely"), np.array(frame.geometry.values, object)
+    shapely = gis("shapely")
+    shapes = np.array(frame.geometry.values, object)
     # As in a file, a point whose coordinates are both NaN has no place.
-    points = np.flatnonzero((shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes))
-    shapes[points[np.isnan(shapely.get_coordinates(shapes[points])).all(axis=1)]] = None
+    is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
+    points = np.flatnonzero(is_point & ~shapely.is_empty(shapes))
+    has_no_place = np.isnan(shapely.get_coordinates(shapes[points])).all(axis=1)
+    shapes[points[has_no_place]] = None
     try:
         shapes = checked_shapes(shapes)
     except ShapeError as error:

@@ -1,4 +1,8 @@
-"""Coordinate systems: the one in which a network is kept, and a plane in true metres."""
+"""Chooses the coordinate system in which a network is kept, and a plane in true metres.
+
+In this module, `given` is the user's argument `crs`: a coordinate system, the unit of a local grid,
+or None.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -14,19 +18,37 @@ from netrel.model.lengths import DEGREE
 
 WGS84 = 4326
 _TRUE_TO = 1e-3  # the error of scale up to which a projection's own distances serve
+_TEST_STEP = 100  # the length in metres of the steps by which that error is measured
+# The relative difference up to which two units of length are one. The survey foot is two millionths
+# longer than the foot.
+_SAME_UNIT = 1e-5
+_DEGREE_LIMITS = (360, 90)  # the greatest longitude and latitude
+# Coordinates are plainly degrees if they span less than this, and lie farther than this from zero.
+_SMALL_REGION = 3
 
 
 class Projection:
-    """`crs` is None for a local grid. The plane is the system itself, if that is true to scale."""
+    """A network's coordinate system, with a plane on which its distances are true metres.
+
+    `crs` is None for a local grid, and `unit` is that of the coordinates. `points` are the map's
+    vertices. For a system in degrees, the plane is an azimuthal equidistant projection around their
+    median. Any other system is its own plane.
+    """
 
     def __init__(self, crs: Any, unit: str, points: Floats) -> None:
-        self.crs, self.unit, self._points = crs, unit, points
+        self.crs = crs
+        self.unit = unit
+        self._points = points
 
     @classmethod
     def for_lines(cls, layer: Layer, given: Any) -> "Projection":
-        """The layer's own system if it has a code and true distances, and else degrees."""
+        """Choose the coordinate system for a layer of lines.
+
+        A local grid stays as it is. So does a system that has an EPSG code and true distances. Any
+        other system is replaced by degrees.
+        """
         points = layer.coordinates()
-        if given is not None and units.name_of(str(given)) in units.METRES:
+        if _names_unit(given):
             return cls(None, str(units.name_of(str(given))), points)
         crs = system_of_layer(layer, given)
         if crs is None:
@@ -41,48 +63,66 @@ class Projection:
 
     @cached_property
     def code(self) -> int | None:
+        """The EPSG code of the coordinate system, or None for a local grid."""
         return None if self.crs is None else int(self.crs.to_epsg())
 
     @cached_property
     def _plane(self) -> Any:
+        """The azimuthal equidistant projection around the middle of a map in degrees."""
         east, north = np.median(self._points, axis=0)
         return gis("pyproj").CRS(proj="aeqd", lon_0=east, lat_0=north, datum="WGS84")
 
     def taken(self, layer: Layer, given: Any = None) -> Any:
-        """A layer's shapes in the network's system. One without a system must lie on the map."""
+        """Return a layer's shapes in the network's system.
+
+        A layer without a system is taken as it is, but must then lie on the map.
+        """
         shapely = gis("shapely")
-        local = given is not None and units.name_of(str(given)) in units.METRES
-        crs = None if self.crs is None else system_of_layer(layer, None if local else given)
+        given_system = None if _names_unit(given) else given
+        crs = None if self.crs is None else system_of_layer(layer, given_system)
         points = layer.coordinates()
         if crs is None and len(points) and not self.covers(points):
             raise _missing(layer)
         if crs is None or crs.equals(self.crs, ignore_axis_order=True):
             return layer.shapes
-        if not np.isfinite(points := moved(points, crs, self.crs)).all():
+        points = moved(points, crs, self.crs)
+        if not np.isfinite(points).all():
             raise problem(layer.place, None, f"some coordinates lie outside {crs.name}")
         return shapely.set_coordinates(layer.shapes.copy(), points)
 
     def covers(self, points: Floats) -> bool:
-        low, high = self._points.min(axis=0), self._points.max(axis=0)
-        return bool((abs(np.median(points, axis=0) - (low + high) / 2) <= (high - low).max()).all())
+        """Tell whether the median of the points lies within the map's width of its centre."""
+        low = self._points.min(axis=0)
+        high = self._points.max(axis=0)
+        offset = abs(np.median(points, axis=0) - (low + high) / 2)
+        return bool((offset <= (high - low).max()).all())
 
     def in_metres(self, points: Floats) -> Floats:
+        """Return points of the network's system on the plane, in metres."""
         if self.unit == DEGREE:
             return moved(points, self.crs, self._plane)
         return points * units.metres(self.unit)
 
     def steps(self, points: Floats) -> Floats:
-        """The true metres from each point to the next."""
+        """Return the true distance in metres from each point to the next."""
         if self.unit == DEGREE:
             ends = np.vstack([points[:-1].T, points[1:].T])
-            return np.asarray(self.crs.get_geod().inv(*_for_pyproj(ends))[2])
+            _, _, distances = self.crs.get_geod().inv(*_for_pyproj(ends))
+            return np.asarray(distances)
         return np.asarray(np.hypot(*np.diff(points, axis=0).T) * units.metres(self.unit))
 
     def describe(self) -> str:
+        """Return the name of the coordinate system, for a message."""
         return f"a local grid in {self.unit}" if self.crs is None else f"EPSG:{self.code}"
 
 
+def _names_unit(given: Any) -> bool:
+    """Tell whether the user gave the unit of a local grid in place of a coordinate system."""
+    return given is not None and units.name_of(str(given)) in units.METRES
+
+
 def moved(points: Floats, crs: Any, target: Any) -> Floats:
+    """Return points of the coordinate system `crs` in the system `target`."""
     pyproj = gis("pyproj")
     try:
         transformer = pyproj.Transformer.from_crs(crs, target, always_xy=True)
@@ -92,30 +132,43 @@ def moved(points: Floats, crs: Any, target: Any) -> Floats:
 
 
 def _for_pyproj(rows: Floats) -> Any:
-    """It takes an array of one number for a number, of which NumPy warns."""
+    """Return rows of coordinates in a form that pyproj takes without a warning.
+
+    pyproj treats an array of one number as a number, of which NumPy warns.
+    """
     return rows.tolist() if rows.shape[1] == 1 else rows
 
 
 def system_of_layer(layer: Layer, given: Any) -> Any:
-    """As it is stated, or else as given, or else degrees if that is plain. None if in doubt."""
+    """Return a layer's coordinate system, or None if it is in doubt.
+
+    The system that the layer states wins, unless it is in degrees and the coordinates cannot be.
+    Next come coordinates that are plainly degrees, then the given system, and last the degrees
+    that GeoJSON has by default.
+    """
     points = layer.coordinates()
-    possible = bool((abs(points) <= [360, 90]).all())
+    may_be_degrees = bool((abs(points) <= _DEGREE_LIMITS).all())
     stated = None if layer.crs is None else _parsed(layer.crs, f"{layer.place}: its system")
     if stated is not None and "undefined" in stated.name.lower():
         stated = None
     if stated is not None and not layer.crs_is_assumed:
-        if stated.is_geographic and not possible and given is None:
+        if stated.is_geographic and not may_be_degrees and given is None:
             cause = f"its system is {stated.name}, but its coordinates are no degrees; give crs="
             raise problem(layer.place, None, cause)
-        if possible or not stated.is_geographic:
+        if may_be_degrees or not stated.is_geographic:
             return stated
-    small = len(points) and np.ptp(points, axis=0).max() < 3 < abs(points).max(axis=1).min()
-    if possible and (small or (layer.crs_is_assumed and given is None)):
+    is_small_region = (
+        len(points) > 0
+        and np.ptp(points, axis=0).max() < _SMALL_REGION
+        and abs(points).max(axis=1).min() > _SMALL_REGION
+    )
+    if may_be_degrees and (is_small_region or (layer.crs_is_assumed and given is None)):
         return gis("pyproj").CRS(WGS84)
     return None if given is None else _parsed(given, "crs")
 
 
 def _parsed(crs: Any, what: str) -> Any:
+    """Return a coordinate system of pyproj in two dimensions. `what` names it in the error."""
     pyproj = gis("pyproj")
     try:
         return pyproj.CRS(crs).to_2d()
@@ -126,22 +179,32 @@ def _parsed(crs: Any, what: str) -> Any:
 
 
 def _missing(layer: Layer) -> InputError:
+    """Return the error for a layer whose coordinate system is not known."""
     cause = "its coordinate system is not known. Give it, as in crs='EPSG:27700', or for a local "
     return problem(layer.place, None, cause + "grid its unit, as in crs='m'")
 
 
 def _unit_of(crs: Any) -> str | None:
-    """The survey foot is two millionths longer than the foot."""
-    size = crs.axis_info[0].unit_conversion_factor if not crs.is_geographic else 0
-    return next(
-        (unit for unit in ("m", "ft", "km") if abs(size / units.metres(unit) - 1) < 1e-5), None
-    )
+    """Return "m", "ft" or "km" if that is the unit of a system's axes, and otherwise None."""
+    if crs.is_geographic:
+        return None
+    metres = crs.axis_info[0].unit_conversion_factor
+    for unit in ("m", "ft", "km"):
+        if abs(metres / units.metres(unit) - 1) < _SAME_UNIT:
+            return unit
+    return None
 
 
 def _is_true(crs: Any, unit: str, points: Floats) -> bool:
+    """Tell whether a projection is true to scale on a map.
+
+    A step along each axis is measured on the ellipsoid, at two corners of the map and its middle.
+    """
     starts = np.array([points.min(axis=0), points.max(axis=0), np.median(points, axis=0)])
-    for step in np.eye(2) * 100 / units.metres(unit):
-        ends = (moved(own, crs, crs.geodetic_crs).T for own in (starts, starts + step))
-        if not (abs(crs.get_geod().inv(*next(ends), *next(ends))[2] / 100 - 1) < _TRUE_TO).all():
+    for step in np.eye(2) * _TEST_STEP / units.metres(unit):
+        start_degrees = moved(starts, crs, crs.geodetic_crs).T
+        end_degrees = moved(starts + step, crs, crs.geodetic_crs).T
+        _, _, distances = crs.get_geod().inv(*start_degrees, *end_degrees)
+        if not (abs(distances / _TEST_STEP - 1) < _TRUE_TO).all():
             return False
     return True

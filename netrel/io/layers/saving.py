@@ -22,11 +22,20 @@ from netrel.model.ids import label
 from netrel.model.lengths import DEGREE, placed_between, places_with_unit
 from netrel.model.system import System
 
-DRIVERS = {"gpkg": "GPKG", "geojson": "GeoJSON"}
-_TYPES = {1: "LineString", 0: "Point", 5: "MultiLineString"}
+DRIVERS = {"gpkg": "GPKG", "geojson": "GeoJSON"}  # GDAL's name for each format
+_TYPES = {0: "Point", 1: "LineString", 5: "MultiLineString"}  # GDAL's, by Shapely's ids of types
+# A device is drawn at one of these shares of its link's length, depending on its end.
+_NEAR_TAIL = 0.02
+_NEAR_HEAD = 0.98
+# The types of cells that a column may have, and the type that it is then saved as. The first fits.
+_COLUMN_TYPES = (({bool}, bool), ({int}, np.int64), ({int, float, np.float64}, float))
+
+_PlanItems = list[tuple[Mapping[str, Any], Any]]  # the record of an option, with one of its shapes
 
 
 class Features(NamedTuple):
+    """A layer that is to be saved: its attributes by column, and a shape for each row."""
+
     columns: dict[str, Sequence[Any]]
     shapes: Any  # None for a plain table
 
@@ -36,7 +45,7 @@ class Features(NamedTuple):
 
 
 class Drawing:
-    """A network's shapes, in its own system."""
+    """The shapes of a network's nodes and links, in its own coordinate system."""
 
     def __init__(self, system: System) -> None:
         places, unit = places_with_unit(system.topology)
@@ -47,83 +56,109 @@ class Drawing:
             node = system.nodes.ids.describe(int(missing.argmax())) + and_more(missing.sum())
             warn(f"{node} has no coordinates, and is drawn between its neighbours", NetrelNote)
             places = placed_between(places, system.tails, system.heads)
+            # A node that still has no place goes to the corner of the map.
             places = np.where(np.isfinite(places), places, np.nanmin(places, axis=1, keepdims=True))
-        self.system, self.places, self.unit = system, places.T, unit
-        self.code = system_code(system) or (WGS84 if unit == DEGREE else None)
-        self.courses = courses_of(system, self.places)
+        self.system = system
+        self.places = places.T  # x and y of each node
+        self.unit = unit
+        self.code = system_code(system) or (WGS84 if unit == DEGREE else None)  # of EPSG
+        self.courses = courses_of(system, self.places)  # the vertices of each link
         owner = np.repeat(np.arange(len(self.courses)), list(map(len, self.courses)))
         self.lines = gis("shapely").linestrings(np.vstack(self.courses), indices=owner)
 
     def of_devices(self, ends: Iterable[tuple[int, int]]) -> Floats:
-        """Just beside their nodes, so that it shows on which link each lies."""
-        found = [
-            along(self.courses[link], 0.02 if self.system.tails[link] == node else 0.98)
+        """Return the places of devices, which are given as pairs of a link and a node.
+
+        Each is just beside its node, so that the map shows on which link it lies.
+        """
+        places = [
+            along(self.courses[link], _NEAR_TAIL if self.system.tails[link] == node else _NEAR_HEAD)
             for link, node in ends
         ]
-        return np.array(found).reshape(-1, 2)
+        return np.array(places).reshape(-1, 2)
 
 
 def layers_to_save(
     drawing: Drawing, rows: list[list[Any]], figures: Sequence[MapFigures]
 ) -> dict[str, Features]:
-    """`rows` are those of the network's table, with a column "element"."""
-    shapely, system, (header, *body) = gis("shapely"), drawing.system, rows
-    ends = zip(system.devices.links.tolist(), system.devices.nodes.tolist(), strict=True)
-    shapes = {
+    """Return the layers of a network and of its results' `figures`, by their names.
+
+    `rows` are those of the network's table: a header, and rows whose first column is "element".
+    """
+    shapely = gis("shapely")
+    devices = drawing.system.devices
+    header, *body = rows
+    ends = zip(devices.links.tolist(), devices.nodes.tolist(), strict=True)
+    shapes_by_kind = {
         "link": drawing.lines,
         "node": shapely.points(drawing.places),
         "device": shapely.points(drawing.of_devices(ends)),
         "risk": None,
     }
-    found = {}
-    for kind, own in shapes.items():
-        cells = zip(header[1:], *(row[1:] for row in body if row[0] == kind), strict=True)
-        columns = {n: c for n, *c in cells if n != GEOMETRY and any(v is not None for v in c)}
+    layers = {}
+    for kind, shapes in shapes_by_kind.items():
+        transposed = zip(header[1:], *(row[1:] for row in body if row[0] == kind), strict=True)
+        columns = {
+            name: cells
+            for name, *cells in transposed
+            if name != GEOMETRY and any(cell is not None for cell in cells)
+        }
         for result in figures:
             for name, values in result.columns.get(kind, {}).items():
                 columns[_unused(name, columns)] = list(values)
         if columns:
-            found[f"{kind}s"] = Features(
-                {"netrel_layer": [f"{kind}s"] * len(next(iter(columns.values()))), **columns}, own
-            )
+            # This column marks the layer as netrel's own.
+            marks = [f"{kind}s"] * len(next(iter(columns.values())))
+            layers[f"{kind}s"] = Features({"netrel_layer": marks, **columns}, shapes)
     for result in figures:
-        found |= _of_segments(drawing, result) | _of_plan(drawing, result)
-    return found
+        layers |= _of_segments(drawing, result) | _of_plan(drawing, result)
+    return layers
 
 
 def _unused(name: str, taken: Mapping[str, Any]) -> str:
-    """For the second result of a kind."""
-    return next(
-        own for n in range(len(taken) + 2) if (own := name + f"_{n + 1}" * bool(n)) not in taken
-    )
+    """Return the name itself if it is free, and otherwise the first free name_2, name_3, ..."""
+    candidate = name
+    number = 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    return candidate
 
 
 def _of_segments(drawing: Drawing, result: MapFigures) -> dict[str, Features]:
+    """Return the layer `segments`, with one shape for all links of each, if the result has any."""
     if "segment" not in result.columns:
         return {}
-    of_links = np.array(result.columns["link"]["segment"])
-    numbers, which = np.unique(of_links, return_inverse=True)
-    order = np.argsort(which, kind="stable")
-    shapes = gis("shapely").multilinestrings(drawing.lines[order], indices=which[order])
-    columns = {name: [own[n] for n in numbers] for name, own in result.columns["segment"].items()}
-    return {"segments": Features(dict(columns), shapes)}
+    segment_of_link = np.array(result.columns["link"]["segment"])
+    segments, row_of_link = np.unique(segment_of_link, return_inverse=True)
+    order = np.argsort(row_of_link, kind="stable")
+    shapes = gis("shapely").multilinestrings(drawing.lines[order], indices=row_of_link[order])
+    columns: dict[str, Sequence[Any]] = {
+        name: [values[segment] for segment in segments]
+        for name, values in result.columns["segment"].items()
+    }
+    return {"segments": Features(columns, shapes)}
 
 
 def _of_plan(drawing: Drawing, result: MapFigures) -> dict[str, Features]:
-    shapely, lines, points = gis("shapely"), list[Any](), list[Any]()
+    """Return the layers of the lines and of the points that a plan buys, if it buys any."""
+    shapely = gis("shapely")
+    lines: _PlanItems = []
+    points: _PlanItems = []
     for record, marks in result.purchases:
         lines += [(record, shapely.LineString(drawing.places[list(ends)])) for ends in marks.added]
         lines += [(record, drawing.lines[link]) for link in marks.links]
         places = np.vstack([drawing.places[marks.nodes], drawing.of_devices(marks.devices)])
         points += [(record, point) for point in shapely.points(places)]
-    return {
-        name: Features(
-            {key: [row[key] for row, _ in own] for key in own[0][0]},
-            np.array([shape for _, shape in own]),
-        )
-        for name, own in (("plan_links", lines), ("plan_points", points))
-        if own
-    }
+    layers = {}
+    for name, items in (("plan_links", lines), ("plan_points", points)):
+        if items:
+            records = [record for record, _ in items]
+            layers[name] = Features(
+                columns={key: [record[key] for record in records] for key in records[0]},
+                shapes=np.array([shape for _, shape in items]),
+            )
+    return layers
 
 
 def save(layers: dict[str, Features], code: int | None, path: Path, kind: str) -> None:
@@ -146,13 +181,17 @@ def save(layers: dict[str, Features], code: int | None, path: Path, kind: str) -
 
 
 def _save_geojson(layers: dict[str, Features], code: int | None, path: Path) -> None:
-    """The draft is made in memory, since GDAL does not notice a disk that fills at the very end."""
+    """Save all layers as one layer of GeoJSON.
+
+    The draft is made in memory, since GDAL does not notice a disk that fills at the very end.
+    """
     draft = io.BytesIO()
     _write(draft, path.stem, _as_one(layers, code), code and WGS84, "geojson")
     write_whole(path, draft.getvalue())
 
 
 def _save_geopackage(layers: dict[str, Features], code: int | None, path: Path) -> None:
+    """Have GDAL write the layers to a draft, and move them from there into the GeoPackage."""
     with TemporaryDirectory() as folder:
         draft = Path(folder, "layers.gpkg")
         try:
@@ -165,69 +204,85 @@ def _save_geopackage(layers: dict[str, Features], code: int | None, path: Path) 
 
 
 def _as_one(layers: dict[str, Features], code: int | None) -> Features:
-    """GeoJSON has one layer, which is in degrees."""
+    """Return all layers as one, in degrees if their system is known, as GeoJSON needs.
+
+    The column "netrel_layer" names the layer that each row is from.
+    """
     shapely = gis("shapely")
-    sizes = {name: features.row_count for name, features in layers.items()}
-    names = dict.fromkeys(column for own in layers.values() for column in own.columns)
-    columns: dict[str, Sequence[Any]] = {
-        name: [
-            cell
-            for key, own in layers.items()
-            for cell in own.columns.get(name, [None] * sizes[key])
-        ]
-        for name in names
-    }
-    columns["netrel_layer"] = [name for name, size in sizes.items() for _ in range(size)]
+    names = dict.fromkeys(name for layer in layers.values() for name in layer.columns)
+    columns: dict[str, Sequence[Any]] = {}
+    for name in names:
+        cells: list[Any] = []
+        for layer in layers.values():
+            cells.extend(layer.columns.get(name, [None] * layer.row_count))
+        columns[name] = cells
+    columns["netrel_layer"] = [
+        title for title, layer in layers.items() for _ in range(layer.row_count)
+    ]
     shapes = np.concatenate(
-        [np.full(sizes[k], None) if v.shapes is None else v.shapes for k, v in layers.items()]
+        [
+            np.full(layer.row_count, None) if layer.shapes is None else layer.shapes
+            for layer in layers.values()
+        ]
     )
     if code not in (None, WGS84):
         shapes = shapely.transform(shapes, lambda points: moved(points, code, WGS84))
+        # The nodes' columns of coordinates must follow their shapes.
+        is_node = np.array(columns["netrel_layer"]) == "nodes"
         for name in [name for name in columns if split_header(name)[0] in ("x", "y")]:
-            axis, own = "xy".index(name[0]), np.array(columns["netrel_layer"]) == "nodes"
+            axis = name[0]
             values = np.full(len(shapes), np.nan)
-            values[own] = shapely.get_coordinates(shapes[own])[:, axis]
+            values[is_node] = shapely.get_coordinates(shapes[is_node])[:, "xy".index(axis)]
             del columns[name]
-            columns[f"{name[0]} ({DEGREE})"] = values.tolist()
+            columns[f"{axis} ({DEGREE})"] = values.tolist()
     return Features(columns, shapes)
 
 
 def _write(
     draft: str | io.BytesIO, name: str, features: Features, code: int | None, kind: str
 ) -> None:
-    shapely, shapes = gis("shapely"), features.shapes
-    types = set() if shapes is None else set(shapely.get_type_id(shapes).tolist())
-    names: dict[str, None] = {}
-    for column in features.columns:  # a GeoPackage does not tell upper from lower case
-        taken = dict.fromkeys(["fid", "geom", *map(str.lower, names)])
-        names[column + _unused(column.lower(), taken)[len(column) :]] = None
+    """Have GDAL write one layer to a draft in the format `kind`."""
+    shapes = features.shapes
     values, gaps = zip(*map(_typed, features.columns.values()), strict=True)
     gis("pyogrio.raw").write(
         draft,
-        None if shapes is None else shapely.to_wkb(shapes),
+        None if shapes is None else gis("shapely").to_wkb(shapes),
         list(values),
-        list(names),
+        _field_names(features.columns),
         list(gaps),
         layer=name,
         driver=DRIVERS[kind],
-        geometry_type=None
-        if shapes is None
-        else _TYPES.get(min(types), "Unknown")
-        if len(types) == 1
-        else "Unknown",
+        geometry_type=None if shapes is None else _geometry_type(shapes),
         crs=code and f"EPSG:{code}",
     )
 
 
+def _field_names(columns: Iterable[str]) -> list[str]:
+    """Return the columns' names, numbered where they would clash in a GeoPackage.
+
+    That does not tell upper from lower case, and has the columns fid and geom of its own.
+    """
+    names: dict[str, None] = {}
+    for column in columns:
+        taken = dict.fromkeys(["fid", "geom", *map(str.lower, names)])
+        suffix = _unused(column.lower(), taken)[len(column) :]
+        names[column + suffix] = None
+    return list(names)
+
+
+def _geometry_type(shapes: Any) -> str:
+    """Return GDAL's name for the type that all shapes have, or else "Unknown"."""
+    types = set(gis("shapely").get_type_id(shapes).tolist())
+    return _TYPES.get(types.pop(), "Unknown") if len(types) == 1 else "Unknown"
+
+
 def _typed(cells: Sequence[Any]) -> tuple[Any, Any]:
-    """Flags, whole numbers, numbers or texts, and where there is no value."""
-    gaps = np.array([cell is None or cell != cell for cell in cells], bool)
-    kinds = {type(cell) for cell, gap in zip(cells, gaps, strict=True) if not gap}
-    for allowed, dtype in (({bool}, bool), ({int}, np.int64), ({int, float, np.float64}, float)):
-        if kinds <= allowed:
-            return np.array(
-                [0 if gap else c for c, gap in zip(cells, gaps, strict=True)], dtype
-            ), gaps
-    return np.array(
-        [None if gap else label(c) for c, gap in zip(cells, gaps, strict=True)], object
-    ), gaps
+    """Return a column as an array of flags, integers, floats or texts, and flags for its gaps."""
+    gaps = np.array([cell is None or cell != cell for cell in cells], bool)  # NaN is not itself
+    types = {type(cell) for cell, gap in zip(cells, gaps, strict=True) if not gap}
+    for allowed, dtype in _COLUMN_TYPES:
+        if types <= allowed:
+            numbers = [0 if gap else cell for cell, gap in zip(cells, gaps, strict=True)]
+            return np.array(numbers, dtype), gaps
+    texts = [None if gap else label(cell) for cell, gap in zip(cells, gaps, strict=True)]
+    return np.array(texts, object), gaps

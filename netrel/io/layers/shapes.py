@@ -1,4 +1,4 @@
-"""The one place where shapes are parsed, from well-known text, well-known binary or GeoJSON.
+"""Parses shapes from well-known text, well-known binary or GeoJSON. All parsing is done here.
 
 GEOS, the library behind Shapely, reads a collection by recursion, so a deeply nested shape
 overflows the stack and ends the process. Every shape is therefore measured before GEOS sees it.
@@ -23,9 +23,17 @@ _NOT_FINITE = "this shape has a coordinate that is NaN or infinite"
 _NO_SHAPE = "this is no shape in well-known text, such as POLYGON ((0 0, 1 0, 1 1, 0 0))"
 
 # The codes of well-known binary, and the flags that PostGIS adds to them.
-_POINT, _LINE, _POLYGON, _CIRCULAR_ARC = 1, 2, 3, 8
-_HAS_Z, _HAS_M, _HAS_SRID = 0x80000000, 0x40000000, 0x20000000
-_BYTES_PER_LEVEL = 9  # the byte order, the code and the number of parts
+_POINT = 1
+_LINE = 2
+_POLYGON = 3
+_CIRCULAR_ARC = 8
+_HAS_Z = 0x80000000
+_HAS_M = 0x40000000
+_HAS_SRID = 0x20000000
+_INTEGER_BYTES = 4
+_COORDINATE_BYTES = 8
+_HEADER_BYTES = 1 + _INTEGER_BYTES  # the byte order and the code
+_BYTES_PER_LEVEL = _HEADER_BYTES + _INTEGER_BYTES  # and the number of parts
 
 
 class ShapeError(InputError):
@@ -79,7 +87,8 @@ def checked_shapes(shapes: Any) -> Any:
     """Return Shapely geometries in two dimensions, if they are shallow and finite. None stays."""
     shapely = _shapely()
     shapes = np.asarray(shapes, object)
-    parts, owners = shapes, np.arange(len(shapes))
+    parts = shapes  # those at the current level
+    owners = np.arange(len(shapes))  # the shape to which each part belongs
     for _ in range(MOST_LEVELS):
         nested = shapely.get_type_id(parts) == shapely.GeometryType.GEOMETRYCOLLECTION
         if not nested.any():
@@ -124,6 +133,7 @@ def _from_text(text: str) -> Any:
 
 
 def _words(text: str) -> list[str]:
+    """Return the runs of letters in a text, in lower case."""
     return "".join(sign if sign.isalpha() else " " for sign in text.lower()).split()
 
 
@@ -149,17 +159,22 @@ def _from_geojson(geometry: Any) -> Any:
 
 
 def _members(value: Any) -> Any:
+    """Return the values in a mapping or a list, and none for anything else."""
     if isinstance(value, Mapping):
         return value.values()
     return value if isinstance(value, list | tuple) else ()
 
 
 def _as_json(value: Any) -> Any:
+    """Return NumPy's values and other mappings as the plain ones that JSON can hold."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else dict(value)
 
 
 def _binary_is_too_deep(blob: bytes) -> bool:
-    """Walk through well-known binary without recursion. GEOS reports a blob that is cut off."""
+    """Tell whether well-known binary is nested too deeply, by walking it without recursion.
+
+    A blob that is cut off is left for GEOS to report.
+    """
     parts_left = [1]  # at each level that is open
     offset = 0
     try:
@@ -183,20 +198,23 @@ def _skip_geometry(blob: bytes, offset: int) -> tuple[int, int]:
         raise ShapeError("this is no shape in well-known binary")
     integer = "<I" if blob[offset] else ">I"
     (code,) = struct.unpack_from(integer, blob, offset + 1)
-    offset += 9 if code & _HAS_SRID else 5
+    offset += _HEADER_BYTES
+    if code & _HAS_SRID:
+        offset += _INTEGER_BYTES
+    # The standard adds 1000 to the code for a height, 2000 for a measure, and 3000 for both.
     thousands, kind = divmod(code & 0xFFFF, 1000)
     has_z = thousands in (1, 3) or bool(code & _HAS_Z)
     has_m = thousands in (2, 3) or bool(code & _HAS_M)
-    point_size = 8 * (2 + has_z + has_m)
+    point_size = _COORDINATE_BYTES * (2 + has_z + has_m)
     if kind == _POINT:
         return offset + point_size, 0
     (count,) = struct.unpack_from(integer, blob, offset)
-    offset += 4
+    offset += _INTEGER_BYTES
     if kind in (_LINE, _CIRCULAR_ARC):
         return offset + count * point_size, 0
     if kind == _POLYGON:
         for _ in range(count):
             (point_count,) = struct.unpack_from(integer, blob, offset)
-            offset += 4 + point_count * point_size
+            offset += _INTEGER_BYTES + point_count * point_size
         return offset, 0
     return offset, count

@@ -1,4 +1,8 @@
-"""From the layers of a study to the tables of a network."""
+"""Turns the layers of a map into the tables of a network.
+
+A *study* is a layer of lines, with any layers of nodes, devices and customers that go with it. The
+lines are cut and joined into links, and the points are put on them.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -24,13 +28,18 @@ from netrel.model.attributes import as_floats, present
 from netrel.model.lengths import DEGREE, given_length
 from netrel.model.topology import NOT_READ, PART_OF
 
-TOLERANCE = "0.5 m"
-_LARGEST_TOLERANCE = 1e6  # in metres; far larger ones would drown the lines' lengths in rounding
+TOLERANCE = "0.5 m"  # the default
+# The limits of the tolerance, in metres. Far larger ones would drown the lengths in rounding.
+_SMALLEST_TOLERANCE = 1e-6
+_LARGEST_TOLERANCE = 1e6
+_NODE_ID_HEADERS = ("assetid", "facilityid")  # serve as the nodes' ids if no column gives those
 
 
 class MapOptions(NamedTuple):
-    tolerance: float | str | None = None
-    crs: Any = None
+    """The options of `read` that only maps take."""
+
+    tolerance: float | str | None = None  # how near an end or a point must lie to a line
+    crs: Any = None  # the coordinate system of the layers that state none
 
 
 def read_study(
@@ -41,186 +50,246 @@ def read_study(
     options: SheetOptions,
     encoding: str | None,
 ) -> Source:
-    """`apart` has the layers that are given by kind, and `further` the plain tables."""
+    """Return the tables of the network on the map `main`, which is a path or a GeoDataFrame.
+
+    `apart` has the files of points that are given separately, and `further` has the plain tables,
+    both by kind. `further` is changed: it loses the customers, and gains any layer of points that
+    turns out to be a plain table.
+    """
     layers = tables.sorted_out(layers_of(main, "lines", encoding), {*apart, *further}, options)
     for kind, files in apart.items():
         opened = [layers_of(file, f"{kind}s", encoding) for file in files]
-        layers[kind] = [one for own in opened for one in tables.of_kind(own, kind, options)]
+        layers[kind] = [
+            layer for of_file in opened for layer in tables.of_kind(of_file, kind, options)
+        ]
     tables.aim_filters(layers, options)
     if "netrel_layer" in layers["link"][0].columns and not apart and "customer" not in further:
         return _as_saved(layers, options)
-    return _Study(layers, further, wishes, options).source()
+    return _StudyReader(layers, further, wishes, options).source()
 
 
 def _as_saved(layers: dict[str, list[Layer]], options: SheetOptions) -> Source:
-    """What `write` has saved names all nodes, and needs no joining."""
+    """Return the tables in layers that `write` has saved, which name all nodes already."""
     for kind in layers:
         tables.require_one_title(kind, options)
-    found = {kind: tables.attributes_of(own[0], kind, options)[0] for kind, own in layers.items()}
+    parsed = {}
+    for kind, of_kind in layers.items():
+        parsed[kind], _ = tables.attributes_of(of_kind[0], kind, options)
     lines = layers["link"][0]
     lines.coordinates()  # refuses those that are not finite
-    crs = None if lines.crs_is_assumed and not _in_degrees(found) else system_of_layer(lines, None)
+    is_local_grid = lines.crs_is_assumed and not _in_degrees(parsed)
+    crs = None if is_local_grid else system_of_layer(lines, None)
     code = None if crs is None else crs.to_epsg()
-    drawn = gis("shapely").get_num_coordinates(lines.shapes) > (2 if code is None else 0)
-    if drawn.any():
+    # A straight line says no more than its nodes do, unless it carries the system's code.
+    implied_vertices = 2 if code is None else 0
+    has_course = gis("shapely").get_num_coordinates(lines.shapes) > implied_vertices
+    if has_course.any():
         texts = as_texts(lines.shapes, code)
-        found["link"].fields[GEOMETRY] = Field(
-            [t if d else None for t, d in zip(texts, drawn, strict=True)]
+        parsed["link"].fields[GEOMETRY] = Field(
+            [text if is_kept else None for text, is_kept in zip(texts, has_course, strict=True)]
         )
-    return Source(found, lists_links_once=True)
+    return Source(parsed, lists_links_once=True)
 
 
-def _in_degrees(found: dict[str, ParsedSheet]) -> bool:
-    return "node" in found and found["node"].fields.get("x", Field([])).unit == DEGREE
+def _in_degrees(parsed: dict[str, ParsedSheet]) -> bool:
+    """Tell whether the table of nodes says that its coordinates are degrees."""
+    return "node" in parsed and parsed["node"].fields.get("x", Field([])).unit == DEGREE
 
 
-class _Study:
+def _tolerance_in_metres(given: float | str | None) -> float:
+    """Return the user's tolerance or the default, and refuse one that is absurdly large."""
+    km = given_length("tolerance", TOLERANCE if given is None else given, plain="m")
+    tolerance = max(1000 * km, _SMALLEST_TOLERANCE)
+    if tolerance > _LARGEST_TOLERANCE:
+        raise InputError(
+            f"the tolerance of {tolerance:g} m is more than any error of drawing; give "
+            f"a smaller tolerance=, of at most {_LARGEST_TOLERANCE / 1000:g} km"
+        )
+    return tolerance
+
+
+class _StudyReader:
+    """Joins the lines of a study when it is made. `source` then puts the points on them."""
+
     def __init__(
         self,
         layers: dict[str, list[Layer]],
         further: dict[str, ParsedSheet],
-        wishes: MapOptions,
+        map_options: MapOptions,
         options: SheetOptions,
     ) -> None:
-        self.layers, self.further, self.wishes, self.options = layers, further, wishes, options
-        if not layers["link"][0].has_lines():
-            raise problem(layers["link"][0].place, None, tables.NO_LINES)
-        self.projection = Projection.for_lines(layers["link"][0], wishes.crs)
+        self.layers = layers
+        self.further = further
+        self.map_options = map_options
+        self.options = options
+        first_layer = layers["link"][0]
+        if not first_layer.has_lines():
+            raise problem(first_layer.place, None, tables.NO_LINES)
+        self.projection = Projection.for_lines(first_layer, map_options.crs)
         table, shapes = self._stacked("link")
         kept = tables.in_service(table, options)
         self.lines = Lines(table.take(kept), shapes[kept])
         if "id" in table.fields:
             self.lines.left_out |= {*table.column("id")} - {*self.lines.names, None}
-        given = TOLERANCE if wishes.tolerance is None else wishes.tolerance
-        self.tolerance = max(1000 * given_length("tolerance", given, plain="m"), 1e-6)
-        if self.tolerance > _LARGEST_TOLERANCE:
-            raise InputError(
-                f"the tolerance of {self.tolerance:g} m is more than any error of drawing; give "
-                f"a smaller tolerance=, of at most {_LARGEST_TOLERANCE / 1000:g} km"
-            )
+        self.tolerance = _tolerance_in_metres(map_options.tolerance)
         self.noding = self.lines.noding(self.projection, self.tolerance)
         self.placing = Placing(self.noding)
 
     def _stacked(self, kind: str) -> tuple[ParsedSheet, Any]:
-        found, shapes = [], []
+        """Return all layers of a kind as one table, and each row's shape or None.
+
+        The shapes of lines and points are in the network's coordinate system.
+        """
+        parsed = []
+        shapes = []
         for layer in self.layers[kind]:
-            taken = layer.shapes is not None and kind in ("link", *PLACED)
-            own = (
-                layer._replace(shapes=self.projection.taken(layer, self.wishes.crs))
-                if taken
-                else layer
-            )
-            table, kept = tables.attributes_of(own, kind, self.options)
+            if layer.shapes is not None and kind in ("link", *PLACED):
+                layer = layer._replace(shapes=self.projection.taken(layer, self.map_options.crs))
+            table, kept_shapes = tables.attributes_of(layer, kind, self.options)
             if kind == "node":
                 tables.mark_sources(table, layer)
             elif kind == "device":
                 tables.settle_kinds(table, self.options)
-            found.append(table)
-            shapes.append(np.full(table.count, None) if kept is None else kept)
-        if kind == "device" and any("kind" in table.fields for table in found):
-            for table in found:
+            parsed.append(table)
+            shapes.append(np.full(table.count, None) if kept_shapes is None else kept_shapes)
+        if kind == "device" and any("kind" in table.fields for table in parsed):
+            for table in parsed:
                 table.fields.setdefault("kind", Field(["valve"] * table.count))
-        return found[0] if len(found) == 1 else stacked(found), np.concatenate(shapes)
+        whole = parsed[0] if len(parsed) == 1 else stacked(parsed)
+        return whole, np.concatenate(shapes)
 
     def _points(self, kind: str) -> Points | None:
-        """A layer that names its links or nodes is a plain table."""
+        """Return the points of a kind that must be put on the lines, or None if there are none.
+
+        A layer that names its links or nodes, or has no shapes, becomes a further table instead.
+        """
         if kind not in self.layers:
             return self._listed_customers() if kind == "customer" else None
         table, shapes = self._stacked(kind)
-        if kind == "node" and (ids := stated_ids(table, ("assetid", "facilityid"))):
-            table.fields["id"] = Field(ids)
-        by_id = kind == "node" and table.count and {*table.column("id")} <= {*self.lines.end_names}
-        if by_id or "link" in table.fields or self.layers[kind][0].shapes is None:
-            if kind == "customer":
-                self.further[kind] = table
-                return self._listed_customers()
-            table.fields.pop("x", None), table.fields.pop("y", None)
-            self.further[kind] = table
-            return None
-        shapely = gis("shapely")
-        if (lacking := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
-            at = table.where(int(lacking.argmax())) + and_more(lacking.sum())
-            warn(f"{at}: this {kind} has no place on the map, and is left out")
-        shapes, rows = shapes[~lacking], np.flatnonzero(~lacking)
-        if (shapely.get_type_id(shapes) == 4).any():  # each point of a multipoint counts
-            shapes, which = shapely.get_parts(shapes, return_index=True)
-            rows = rows[which]
-        wide = shapely.get_type_id(shapes) != 0
-        shapes[wide] = shapely.centroid(shapes[wide])
-        return Points(table.take(rows), shapely.get_coordinates(shapes))
+        names_line_ends = False
+        if kind == "node":
+            ids = stated_ids(table, _NODE_ID_HEADERS)
+            if ids:
+                table.fields["id"] = Field(ids)
+            names_line_ends = table.count > 0 and {*table.column("id")} <= {*self.lines.end_names}
+        is_plain = names_line_ends or "link" in table.fields or self.layers[kind][0].shapes is None
+        if not is_plain:
+            return _as_points(table, shapes, kind)
+        self.further[kind] = table
+        if kind == "customer":
+            return self._listed_customers()
+        table.fields.pop("x", None)
+        table.fields.pop("y", None)
+        return None
 
     def _listed_customers(self) -> Points | None:
-        if (table := self.further.pop("customer", None)) is None:
+        """Take any plain table of customers out of the further tables, and return its points."""
+        table = self.further.pop("customer", None)
+        if table is None:
             return None
-        return Points(table, listed_places(table, self.projection, self.wishes.crs))
+        return Points(table, listed_places(table, self.projection, self.map_options.crs))
 
     def source(self) -> Source:
-        placing, noding = self.placing, self.noding
-        nodes, devices, customers = map(self._points, PLACED)
+        """Put the nodes, devices and customers on the lines, and return the network's tables."""
+        nodes = self._points("node")
+        devices = self._points("device")
+        customers = self._points("customer")
         if customers and not customers.table.count:
             raise problem(customers.table.place, None, "it has no customers, or where= keeps none")
-        listed = nodes and placing.nodes(nodes)
-        own = {"device": placing.devices(devices)} if devices else {}
+
+        # Each of these steps may cut the lines further.
+        parsed: dict[str, ParsedSheet] = {}
+        placed_nodes = self.placing.nodes(nodes) if nodes else None
+        if devices:
+            parsed["device"] = self.placing.devices(devices)
         if "device" in self.further:
             self._close_listed_ends(self.further["device"])
-        homes = customers and placing.customers(customers)
-        parts = noding.parts()
+        customer_cuts = self.placing.customers(customers) if customers else None
 
-        def nodes_at(cuts: Any) -> Any:
-            return parts.nodes[np.searchsorted(noding.cuts, cuts)]
-
-        count = int(parts.nodes.max()) + 1
-        table = (
-            node_rows(listed[0], nodes_at(listed[1]), count)
-            if listed
-            else ParsedSheet(count, {}, [])
-        )
-        names = self._name_nodes(table, parts)
+        # All cuts are made, so the nodes and links can be numbered.
+        parts = self.noding.parts()
+        node_count = int(parts.nodes.max()) + 1
+        if placed_nodes:
+            node_points, node_cuts = placed_nodes
+            parsed["node"] = node_rows(node_points, self._nodes_at(parts, node_cuts), node_count)
+        else:
+            parsed["node"] = ParsedSheet(node_count, fields={}, origins=[])
+        names = self._name_nodes(parsed["node"], parts)
         if customers:
-            self._add_customers(table, customers.table, nodes_at(homes))
-        own |= {"node": table, "link": self.lines.links(noding, parts, names)}
+            homes = self._nodes_at(parts, customer_cuts)
+            self._add_customers(parsed["node"], customers.table, homes)
+        parsed["link"] = self.lines.links(self.noding, parts, names)
         if devices:
-            ids, (links, ends) = own["link"].column("id"), placing.closed_ends(parts)
-            own["device"].fields["link"] = Field([ids[link] for link in links.tolist()])
-            own["device"].fields["node"] = Field([names[node] for node in ends.tolist()])
+            link_ids = parsed["link"].column("id")
+            links, ends = self.placing.closed_ends(parts)
+            parsed["device"].fields["link"] = Field([link_ids[link] for link in links.tolist()])
+            parsed["device"].fields["node"] = Field([names[node] for node in ends.tolist()])
         elif "device" in self.further:
-            _name_parts(self.further["device"], own["link"])
-        own |= {k: self._stacked(k)[0] for k in self.layers if k not in ("link", *PLACED)}
-        source = Source(own, lists_links_once=True, is_picked=True, doubts=tuple(placing.doubts))
-        source.left_out, source.remarks = list(self.lines.left_out), self._remarks(parts)
-        source.tolerance, source.also_read = self.tolerance, ("customer",) * bool(customers)
-        return source
+            _name_parts(self.further["device"], parsed["link"])
+        for kind in self.layers:
+            if kind not in ("link", *PLACED):
+                parsed[kind], _ = self._stacked(kind)
+        return Source(
+            parsed,
+            lists_links_once=True,
+            is_picked=True,
+            doubts=tuple(self.placing.doubts),
+            left_out=list(self.lines.left_out),
+            remarks=self._remarks(parts),
+            tolerance=self.tolerance,
+            also_read=("customer",) if customers else (),
+        )
+
+    def _nodes_at(self, parts: Parts, cuts: Any) -> Any:
+        """Return the number of the node at each of these cuts."""
+        return parts.nodes[np.searchsorted(self.noding.cuts, cuts)]
 
     def _close_listed_ends(self, table: ParsedSheet) -> None:
-        """The customers must keep to their segments, also where a table gives the devices."""
-        lines, noding = self.lines, self.noding
+        """Note the ends of lines at which a plain table lists devices.
+
+        The customers must keep to their segments, also where a table gives the devices.
+        """
+        noding = self.noding
         listed = set(
             zip(map(str, table.column("link")), map(str, table.column("node")), strict=True)
         )
-        ends = zip(lines.names * 2, lines.end_names, strict=False)
+        # The ends of lines are numbered with all starts first.
+        ends = zip(self.lines.names * 2, self.lines.end_names, strict=False)
         shut = np.flatnonzero([end in listed for end in ends])
-        self.placing.closed = np.append(noding.starts, noding.ends)[shut], shut < len(noding.starts)
+        cuts = np.append(noding.starts, noding.ends)[shut]
+        is_start = shut < len(noding.starts)
+        self.placing.closed = cuts, is_start
 
     def _name_nodes(self, table: ParsedSheet, parts: Parts) -> list[str]:
-        noding, names = self.noding, table.column("id")
-        tips = np.searchsorted(noding.cuts, np.append(noding.starts, noding.ends))
-        for node, name in zip(parts.nodes[tips].tolist(), self.lines.end_names, strict=False):
+        """Give the table of nodes its ids and coordinates, and return the ids.
+
+        The name that a line gives its end wins over a point's id. Other nodes become N1, N2 and so
+        on, with more letters N if such a name is in use.
+        """
+        noding = self.noding
+        names = table.column("id")
+        end_nodes = self._nodes_at(parts, np.append(noding.starts, noding.ends))
+        for node, name in zip(end_nodes.tolist(), self.lines.end_names, strict=False):
             names[node] = name
-        taken, prefix = set(names), "N"
+        taken = set(names) - {None}
+        prefix = "N"
         while any(
-            str(name).removeprefix(prefix).isdigit() and name.startswith(prefix)
-            for name in taken - {None}
+            str(name).removeprefix(prefix).isdigit() and name.startswith(prefix) for name in taken
         ):
             prefix += "N"
         names = [f"{prefix}{node}" if name is None else name for node, name in enumerate(names, 1)]
         places = noding.places(noding.node_cuts(parts))
-        table.fields = {"id": Field(names)} | table.fields | {"id": Field(names)}
+        other_fields = {name: field for name, field in table.fields.items() if name != "id"}
+        table.fields = {"id": Field(names), **other_fields}
         for axis, values in zip("xy", places.T, strict=True):
             table.fields[axis] = Field(values.copy(), self.projection.unit)
         return names
 
     def _add_customers(self, nodes: ParsedSheet, given: ParsedSheet, at: Any) -> None:
+        """Add the counts and demands of the customers `given` to the nodes numbered in `at`."""
         counts = given.fields.get("customers", Field(np.full(given.count, np.nan))).values
+        # A row without a count is one customer. A count that is no number becomes -1, which
+        # `gather` refuses.
         counts = np.where(present(counts), np.nan_to_num(as_floats(counts), nan=-1), 1)
         given.fields["customers"] = Field(counts)
         amounts.unify([nodes, given])
@@ -229,31 +298,54 @@ class _Study:
             for column in origin.columns:
                 use = column.name if column.known else NOT_READ
                 self.options.account.add(origin.place, "column", column.header, use, column.unit)
-        if not len(self.placing.closed[0]):
+        device_cuts, _ = self.placing.closed
+        if not len(device_cuts):
             warn(
                 "there are no devices, so each customer is put at the nearer end of its line",
                 NetrelNote,
             )
 
     def _remarks(self, parts: Parts) -> list[str]:
-        lines, km = self.lines, self.noding.metres[-1] / 1000
-        said = [f"the map is in {self.projection.describe()}, and its lines measure {km:,.4g} km"]
-        if lines.named and self.wishes.tolerance is not None:
-            off = " and ".join(remedy("columns", end, None) for end in ("from", "to"))
+        """Return the remarks on how the map was read, and note a tolerance that joins nothing."""
+        lines = self.lines
+        if lines.named and self.map_options.tolerance is not None:
+            advice = " and ".join(remedy("columns", end, None) for end in ("from", "to"))
             text = f"{lines.table.place}: its columns from and to join the lines"
-            warn(f"{text}. To join them by their places, give {off}", NetrelNote)
-        how = "by their columns from and to" if lines.named else f"within {self.tolerance:g} m"
-        cut = int((np.bincount(parts.line) > 1).sum())
+            warn(f"{text}. To join them by their places, give {advice}", NetrelNote)
+        km = self.noding.metres[-1] / 1000
+        method = "by their columns from and to" if lines.named else f"within {self.tolerance:g} m"
+        split_count = int((np.bincount(parts.line) > 1).sum())
         return [
-            *said,
-            f"{counted(len(lines.rows), 'line')}, joined {how}; {cut:,} split, which gives "
-            f"{counted(len(parts.line), 'link')}",
+            f"the map is in {self.projection.describe()}, and its lines measure {km:,.4g} km",
+            f"{counted(len(lines.rows), 'line')}, joined {method}; {split_count:,} split, which "
+            f"gives {counted(len(parts.line), 'link')}",
         ]
 
 
+def _as_points(table: ParsedSheet, shapes: Any, kind: str) -> Points:
+    """Return the rows that have shapes as points, and warn of the others.
+
+    Each point of a multipoint counts. Any other shape stands for its centroid.
+    """
+    shapely = gis("shapely")
+    lacking = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    if lacking.any():
+        place = table.where(int(lacking.argmax())) + and_more(lacking.sum())
+        warn(f"{place}: this {kind} has no place on the map, and is left out")
+    shapes = shapes[~lacking]
+    rows = np.flatnonzero(~lacking)
+    if (shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT).any():
+        shapes, owners = shapely.get_parts(shapes, return_index=True)
+        rows = rows[owners]
+    has_extent = shapely.get_type_id(shapes) != shapely.GeometryType.POINT
+    shapes[has_extent] = shapely.centroid(shapes[has_extent])
+    return Points(table.take(rows), shapely.get_coordinates(shapes))
+
+
 def _name_parts(devices: ParsedSheet, links: ParsedSheet) -> None:
-    """A table puts a device on a line, of which only one part ends at its node."""
-    wholes, ids = links.column(PART_OF), links.column("id")
+    """Move each device that a table puts on a split line to the part that ends at its node."""
+    wholes = links.column(PART_OF)
+    ids = links.column("id")
     parts = {
         (whole, end): name
         for side in links.ends or ()
@@ -266,12 +358,23 @@ def _name_parts(devices: ParsedSheet, links: ParsedSheet) -> None:
 
 
 def listed_places(table: ParsedSheet, projection: Projection, crs: Any) -> Any:
-    """Of a plain table with coordinates: in degrees, or else in the network's own system."""
+    """Return the places of a plain table's rows, in the network's coordinate system.
+
+    The table's coordinates are degrees if their unit says so. Otherwise they are treated as in
+    a layer that states no system.
+    """
     if not {"x", "y"} <= table.fields.keys():
         raise InputError(f"{table.place}: it needs the columns x and y, or longitude and latitude")
     places = np.column_stack([as_floats(table.fields[axis].values) for axis in "xy"])
-    if (unknown := np.isnan(places).any(axis=1)).any():
+    unknown = np.isnan(places).any(axis=1)
+    if unknown.any():
         raise table.problem(int(unknown.argmax()), "this row has no coordinates")
-    own = WGS84 if table.fields["x"].unit == DEGREE else None
-    layer = Layer(table.place, "", {}, gis("shapely").points(places), own, None)
+    layer = Layer(
+        place=table.place,
+        name="",
+        columns={},
+        shapes=gis("shapely").points(places),
+        crs=WGS84 if table.fields["x"].unit == DEGREE else None,
+        rows=None,
+    )
     return gis("shapely").get_coordinates(projection.taken(layer, crs))

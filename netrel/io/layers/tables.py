@@ -1,4 +1,4 @@
-"""Which layer is what, and the attributes of a layer as a table."""
+"""Decides which kind of table each layer of a map is, and parses a layer's attributes."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -21,6 +21,7 @@ from netrel.io.tables.source import Field, ParsedSheet, Sheet, check_size, probl
 from netrel.model.equipment import KINDS as DEVICES
 from netrel.model.ids import as_typed
 
+# The words that make a layer's points sources. "Resource", "dwelling" and "swell" do not.
 SOURCES = "(?<!re)source|reservoir|tank|(?<![ds])well(?!ing)|substation"
 PLACED = ("node", "device", "customer")  # the kinds that may be layers of points
 NO_LINES = "it has no lines, and a network needs those"
@@ -29,44 +30,66 @@ _NAMES = {  # parts of the names of layers, in the order in which they are tried
     "customer": "customer|address|meter|consumer|propert|dwelling",
     "node": f"node|junction|bus(es)?$|{SOURCES}",
 }
-RESULTS = re.compile("(result|segment|plan)_.*|segment")  # columns that `write` adds
-WRITTEN = ("segments", "plan_links", "plan_points", "doubts")  # and such layers
+RESULTS = re.compile("(result|segment|plan)_.*|segment")  # the columns of results that `write` adds
+WRITTEN = ("segments", "plan_links", "plan_points", "doubts")  # the layers of results
+# The headers of columns that may say what sort of device a point is.
 _SORTS = re.compile(".*(type|class|kind|function|purpose|category)|valve|use|subtype.*")
+_MAX_SORTS = 29  # a column with more distinct values is not taken for one of sorts
+# For each kind of table, the two fields that mean something only together.
+_PAIRED_FIELDS = {"link": ("from", "to"), "device": ("link", "node")}
 
 
 def sorted_out(
     layers: Sequence[Layer], apart: set[str], options: SheetOptions
 ) -> dict[str, list[Layer]]:
-    """The layers of a whole study, by kind. The kinds that are given `apart` are not read."""
+    """Return the layers of a whole study by their kinds, and account for those that are not read.
+
+    The option `sheets` decides first, and then a layer's name and shapes. The kinds in `apart` are
+    given in other files, so their layers are not read.
+    """
     layers = [part for layer in _of_one_study(layers, options) for part in _by_element(layer)]
-    found = {
-        kind: own
-        for kind in KINDS
-        if kind not in (*apart, *OF_ANALYSES, "option") and (own := named(layers, kind, options))
-    }
-    free = [
-        layer for layer in layers if not any(layer is one for own in found.values() for one in own)
-    ]
-    kinds = [_kind_of(layer) for layer in free]
-    if "link" not in found:
-        lines = [
-            n for n, layer in enumerate(free) if layer.has_lines() and layer.name not in WRITTEN
-        ]
-        lines = [
-            n for n in lines if simplify(free[n].name) in KINDS["link"].sheets.split()
-        ] or lines
-        if len(lines) != 1:
-            raise _no_choice(layers, [free[n].name for n in lines], "link")
-        kinds[lines[0]] = "link"
-    chosen = set(found)
-    for layer, kind in zip(free, kinds, strict=True):
-        if kind is not None and kind not in (*apart, *chosen):
-            found.setdefault(kind, []).append(layer)
+    by_kind = {}
+    for kind in KINDS:
+        if kind not in (*apart, *OF_ANALYSES, "option"):
+            requested = named(layers, kind, options)
+            if requested:
+                by_kind[kind] = requested
+    taken = [layer for of_one_kind in by_kind.values() for layer in of_one_kind]
+    free = [layer for layer in layers if not any(layer is other for other in taken)]
+    guesses = [_kind_of(layer) for layer in free]
+    if "link" not in by_kind:
+        guesses[_position_of_lines(layers, free)] = "link"
+    settled = {*apart, *by_kind}
+    for layer, guess in zip(free, guesses, strict=True):
+        if guess is not None and guess not in settled:
+            by_kind.setdefault(guess, []).append(layer)
         else:
             effect = f". If it should be, give {remedy('sheets', 'TABLE', layer.name)}"
-            idle = kind is not None or layer.name in (*WRITTEN, "layer_styles")
-            options.account.pass_over(layer.place, "layer", layer.name, "" if idle else effect)
-    return found
+            is_explained = guess is not None or layer.name in (*WRITTEN, "layer_styles")
+            options.account.pass_over(
+                layer.place, "layer", layer.name, "" if is_explained else effect
+            )
+    return by_kind
+
+
+def _position_of_lines(layers: Sequence[Layer], free: list[Layer]) -> int:
+    """Return the position in `free` of the network's lines, or refuse if that is in doubt.
+
+    They are the only layer of lines, or the only one with a usual name for links.
+    """
+    with_lines = [
+        position
+        for position, layer in enumerate(free)
+        if layer.has_lines() and layer.name not in WRITTEN
+    ]
+    usual_names = KINDS["link"].sheets.split()
+    well_named = [
+        position for position in with_lines if simplify(free[position].name) in usual_names
+    ]
+    candidates = well_named or with_lines
+    if len(candidates) != 1:
+        raise _no_choice(layers, [free[position].name for position in candidates], "link")
+    return candidates[0]
 
 
 def _of_one_study(layers: Sequence[Layer], options: SheetOptions) -> list[Layer]:
@@ -94,59 +117,76 @@ def _of_one_study(layers: Sequence[Layer], options: SheetOptions) -> list[Layer]
 
 
 def _by_element(layer: Layer) -> list[Layer]:
-    """GeoJSON has one layer, so `write` names each feature's in a column."""
+    """Split a layer that `write` has saved into its original layers, and return any other whole.
+
+    GeoJSON has only one layer, so `write` names each feature's layer in a column.
+    """
     names = layer.columns.get("netrel_layer", ())
-    found = []
+    parts = []
     for name in dict.fromkeys(names):
         part = layer.only(np.flatnonzero(np.array(names) == name))
-        filled = {k: v for k, v in part.columns.items() if any(c != "" and c == c for c in v)}
-        found.append(part._replace(name=name, columns=filled))
-    return found or [layer]
+        filled = {
+            header: cells
+            for header, cells in part.columns.items()
+            if any(cell != "" and cell == cell for cell in cells)  # NaN is not itself
+        }
+        parts.append(part._replace(name=name, columns=filled))
+    return parts or [layer]
 
 
 def _kind_of(layer: Layer) -> str | None:
+    """Return the kind of table that a layer's name suggests. It is None for a layer of lines."""
+    if layer.has_lines():
+        return None
     name = simplify(layer.name)
-    tables = (kind for kind in ("rate", "risk", "link data") if name in KINDS[kind].sheets.split())
-    points = (kind for kind, words in _NAMES.items() if re.search(words, name))
-    return None if layer.has_lines() else next(tables, None) or next(points, None)
+    for kind in ("rate", "risk", "link data"):
+        if name in KINDS[kind].sheets.split():
+            return kind
+    for kind, words in _NAMES.items():
+        if re.search(words, name):
+            return kind
+    return None
 
 
 def named(layers: Sequence[Layer], kind: str, options: SheetOptions) -> list[Layer]:
-    """Those that `sheets` names."""
-    found = []
+    """Return the layers that the option `sheets` names for a kind. An exact spelling wins."""
+    chosen = []
     for title in options.titles(kind):
         alike = [layer for layer in layers if simplify(layer.name) == simplify(title)]
         if not alike:
             names = [layer.name for layer in layers]
             raise problem(_file_of(layers), None, f"no layer {title!r}; there are {names!r:.300}")
-        found.append(next((layer for layer in alike if layer.name == title), alike[0]))
-    refuse_repeated_titles(kind, [layer.name for layer in found])
-    return found
+        chosen.append(next((layer for layer in alike if layer.name == title), alike[0]))
+    refuse_repeated_titles(kind, [layer.name for layer in chosen])
+    return chosen
 
 
 def of_kind(layers: Sequence[Layer], kind: str, options: SheetOptions) -> list[Layer]:
-    """From a file that is given for one kind."""
+    """Return the layers to read from a file that is given for one kind of table."""
     if kind not in PLACED:
         require_one_title(kind, options)
     if len(layers) == 1:
         return list(layers)
-    found = named(layers, kind, options) or [own for own in layers if _kind_of(own) == kind]
-    if not found:
+    chosen = named(layers, kind, options) or [layer for layer in layers if _kind_of(layer) == kind]
+    if not chosen:
         raise _no_choice(layers, [layer.name for layer in layers], kind)
-    return found
+    return chosen
 
 
 def require_one_title(kind: str, options: SheetOptions) -> None:
     """Refuse several layers in `sheets`, where only the first would be read."""
-    if len(titles := options.titles(kind)) > 1:
+    titles = options.titles(kind)
+    if len(titles) > 1:
         raise InputError(f"sheets: {KINDS[kind].argument} takes one layer here, and not {titles}")
 
 
 def _file_of(layers: Sequence[Layer]) -> Any:
+    """Return the name of the file that these layers are from, for a message."""
     return str(layers[0].place).partition(", layer ")[0]
 
 
 def _no_choice(layers: Sequence[Layer], names: list[str], kind: str) -> Exception:
+    """Return the error for a file in which it is unclear which of `names` is of this kind."""
     if not names:
         return problem(_file_of(layers), None, NO_LINES)
     return problem(
@@ -158,13 +198,16 @@ def _no_choice(layers: Sequence[Layer], names: list[str], kind: str) -> Exceptio
 
 
 def aim_filters(layers: Mapping[str, list[Layer]], options: SheetOptions) -> None:
-    """A filter without its table, on a column that the lines lack, is for the layer that has it."""
+    """Aim each filter that names no table at the layer that has its column, if the lines lack it.
+
+    This changes `options.where`. A column that several other layers have is refused.
+    """
     where = dict(options.where)
     for header in options.filters("link").keys() & where.keys():
         kinds = [
             kind
-            for kind, own in layers.items()
-            if any(simplify(header) in map(simplify, layer.columns) for layer in own)
+            for kind, of_one_kind in layers.items()
+            if any(simplify(header) in map(simplify, layer.columns) for layer in of_one_kind)
         ]
         if len(kinds) > 1 and "link" not in kinds:
             aimed = " or ".join(remedy("where", header, where[header], kind) for kind in kinds)
@@ -176,7 +219,10 @@ def aim_filters(layers: Mapping[str, list[Layer]], options: SheetOptions) -> Non
 
 
 def attributes_of(layer: Layer, kind: str, options: SheetOptions) -> tuple[ParsedSheet, Any]:
-    """The table of the rows that the filters keep, and their shapes."""
+    """Return the table of a layer's rows that the filters keep, and their shapes or None.
+
+    The results that netrel saved in a layer are left out.
+    """
     check_size(layer.place, len(layer.columns), len(layer.rows))
     saved = "netrel_layer" in layer.columns
     given = {
@@ -192,76 +238,89 @@ def attributes_of(layer: Layer, kind: str, options: SheetOptions) -> tuple[Parse
     table.as_saved = saved
     for name in table.fields.keys() & {"id", "from", "to", "link", "node"}:
         table.fields[name] = Field(
-            [None if own is None else as_typed(own) for own in table.column(name)]
+            [None if cell is None else as_typed(cell) for cell in table.column(name)]
         )
     options.account.add(
         layer.place, "layer", layer.name or "frame", f"the {kind}s".replace("datas", "data")
     )
     if layer.shapes is None:
         return table, None
+    # The table knows its rows by their numbers in the layer, which need not be in order.
     order = np.argsort(layer.rows, kind="stable")
-    return table, layer.shapes[
-        order[np.searchsorted(layer.rows, table.origins[0].lines, sorter=order)]
-    ]
+    positions = order[np.searchsorted(layer.rows, table.origins[0].lines, sorter=order)]
+    return table, layer.shapes[positions]
 
 
 def plain_table(path: Path, kind: str, options: SheetOptions, encoding: str | None) -> ParsedSheet:
-    """The attributes of a layer that goes with a network which is no map."""
+    """Return the attributes of a layer that goes with a network which is no map."""
     require_one_title(kind, options)
     layer = of_kind(layers_of(path, kind, encoding), kind, options)[0]
-    if not (vocabulary := options.vocabulary(kind)).is_header(list(layer.columns)):
+    vocabulary = options.vocabulary(kind)
+    if not vocabulary.is_header(list(layer.columns)):
         cause = f"it has no columns {vocabulary.wanted}. Points find their places only on a "
         raise problem(layer.place, None, cause + "network that is itself read from a layer")
     return attributes_of(layer, kind, options)[0]
 
 
 def _vocabulary(kind: str, headers: list[str], options: SheetOptions) -> Vocabulary:
-    """On a map, a lone column such as SOURCE or PIPEID names no end, and no place of a device."""
-    own, pair = (
-        options.vocabulary(kind),
-        {"link": ("from", "to"), "device": ("link", "node")}.get(kind),
-    )
-    if pair is None or (
-        own.is_header(headers) and (kind != "link" or own.mapping or pairs_of_ends(headers))
+    """Return the vocabulary by which a layer's headers are interpreted.
+
+    On a map, a lone column such as SOURCE or PIPEID names no end of a link, and no place of a
+    device. So these fields are switched off unless the layer has both of their pair.
+    """
+    vocabulary = options.vocabulary(kind)
+    if kind not in _PAIRED_FIELDS:
+        return vocabulary
+    if vocabulary.is_header(headers) and (
+        kind != "link" or vocabulary.mapping or pairs_of_ends(headers)
     ):
-        return own
-    return Vocabulary(kind, own.mapping | dict.fromkeys(pair))
+        return vocabulary
+    return Vocabulary(kind, vocabulary.mapping | dict.fromkeys(_PAIRED_FIELDS[kind]))
 
 
 def in_service(table: ParsedSheet, options: SheetOptions) -> Any:
-    """The rows of the lines that count. They are picked before they are joined."""
+    """Return the numbers of the lines that count. They are picked before they are joined."""
     filters = options.filters("link")
     kept = selection.in_service(table, list(filters), as_saved=table.as_saved)
     return np.flatnonzero(kept & selection.links_where(table, options))
 
 
 def settle_kinds(table: ParsedSheet, options: SheetOptions) -> None:
-    """Hydrants and air valves often share a layer with the valves that isolate."""
+    """Deal with a layer of devices that may hold several sorts of points.
+
+    Hydrants and air valves often share a layer with the valves that isolate. If the user has picked
+    rows by their kind, any unknown kind among them becomes a valve. If the user has not filtered
+    at all, warn of each column that lists several sorts.
+    """
     filtered = set(map(simplify, options.filters("device")))
     for column in table.origins[0].columns:
         cells = table.column(column.name)
-        picked = not filtered.isdisjoint({simplify(column.header), column.name})
-        if column.name == "kind" and picked:
+        is_filtered = not filtered.isdisjoint({simplify(column.header), column.name})
+        if column.name == "kind" and is_filtered:
             kinds = {cell: kind_of(str(cell)) for cell in set(cells)}
             table.fields["kind"] = Field(
-                [kinds[c] if kinds[c] in DEVICES else "valve" for c in cells]
+                [kinds[cell] if kinds[cell] in DEVICES else "valve" for cell in cells]
             )
         elif column.name != "kind" and not filtered and _SORTS.fullmatch(simplify(column.header)):
-            values, counts = np.unique(
-                [as_typed(c) for c in cells if c is not None], return_counts=True
-            )
-            if 1 < len(values) < 30:
-                usual = values[np.argsort(-counts, kind="stable")].tolist()
-                warn(
-                    f"{table.place}: the column {column.header!r} has "
-                    f"{first_few(usual, 6, text=repr)}, "
-                    "and all these points count as valves that isolate. To pick those that do, "
-                    f"give {remedy('where', column.header, usual[0], 'device')}; to keep all, "
-                    f"{remedy('where', column.header, '*', 'device')}"
-                )
+            _point_out_sorts(table, column.header, cells)
+
+
+def _point_out_sorts(table: ParsedSheet, header: str, cells: list[Any]) -> None:
+    """Warn that all points count as valves that isolate, if a column has a few distinct values."""
+    texts = [as_typed(cell) for cell in cells if cell is not None]
+    values, counts = np.unique(texts, return_counts=True)
+    if 1 < len(values) <= _MAX_SORTS:
+        by_frequency = values[np.argsort(-counts, kind="stable")].tolist()
+        warn(
+            f"{table.place}: the column {header!r} has {first_few(by_frequency, 6, text=repr)}, "
+            "and all these points count as valves that isolate. To pick those that do, "
+            f"give {remedy('where', header, by_frequency[0], 'device')}; to keep all, "
+            f"{remedy('where', header, '*', 'device')}"
+        )
 
 
 def mark_sources(table: ParsedSheet, layer: Layer) -> None:
+    """Make all points of a layer sources if its name says so, and no column says otherwise."""
     if "source" not in table.fields and re.search(SOURCES, simplify(layer.name)):
         table.fields["source"] = Field([True] * table.count)
         warn(f"{layer.place}: by the layer's name, its points are sources", NetrelNote)
