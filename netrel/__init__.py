@@ -238,7 +238,20 @@ __all__ = [
 
 
 def get_include() -> str:
-    """The folder to put on Cython's include path, so that ``cimport netrel`` is found."""
+    """Return the folder to put on Cython's include path, so that ``cimport netrel`` is found.
+
+    Returns
+    -------
+    str
+        The folder that holds the package.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> import netrel as nr
+    >>> pathlib.Path(nr.get_include(), "netrel", "__init__.py").exists()
+    True
+    """
     return str(Path(__file__).parent.parent)
 
 
