@@ -1,4 +1,4 @@
-"""How often, and by how much, a demand that changes from step to step is not met."""
+"""The analysis `adequacy`: how often, and by how much, a demand that varies is not met."""
 
 from contextlib import suppress
 from functools import partial
@@ -10,12 +10,20 @@ from netrel._support import units
 from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.messages import warn
 from netrel._support.statistics import Sums
+from netrel._support.typing import Floats
 from netrel.analyses.adequacy.areas import by_areas
 from netrel.analyses.adequacy.doubts import point_out_doubts
-from netrel.analyses.adequacy.losses import Losses, common_unit
+from netrel.analyses.adequacy.losses import (
+    FIGURE_COUNT,
+    LOSS_CHANCE,
+    LOSSES_BEGUN,
+    SHORTFALL,
+    Losses,
+    common_unit,
+)
 from netrel.analyses.adequacy.one_load import by_one_law
 from netrel.analyses.adequacy.pipes import Pipes
-from netrel.analyses.adequacy.result import AdequacyResult
+from netrel.analyses.adequacy.result import AdequacyResult, Ends
 from netrel.analyses.adequacy.sampling.estimator import by_samples
 from netrel.analyses.adequacy.states import by_all_states, never_short
 from netrel.analyses.question import Question
@@ -31,7 +39,18 @@ from netrel.model.system import System
 __all__ = ["adequacy"]
 
 METHODS = ("auto", "exact", "sampling")
-_ALL_STATES = {"auto": 1e8, "exact": 2e10}  # the most states times steps times pipes
+
+# By method, the most work that enumerating all states may take: states times steps times arcs.
+_ALL_STATES = {"auto": 1e8, "exact": 2e10}
+# An enumeration that is this many times below the limit of "auto" is tried before `by_one_law`.
+_QUICK_ENUMERATION_FACTOR = 100
+# Under "auto", `by_one_law` may take about so many seconds' worth of work.
+_ONE_LAW_SECONDS = 10
+# If the capacities' common unit is below this share of the peak, a message asks for rounder ones.
+_FINEST_UNIT = 1e-5
+# A loss for more than this share of the time suggests that the profiles were meant as amounts.
+_SUSPICIOUS_SHARE_OF_TIME = 0.5
+_HOURS_PER_DAY = 24
 
 
 def adequacy(
@@ -49,109 +68,158 @@ def adequacy(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> AdequacyResult:
-    """LOLE, EENS and LOLF of a flow network whose demands and supplies follow profiles.
+    """Return LOLE, EENS and LOLF of a flow network whose demands and supplies follow profiles.
 
-    A loss is any shortfall of the maximum flow. There is no storage, and no load flow.
+    These are the loss-of-load expectation, the expected energy not served, and the loss-of-load
+    frequency. A loss is any shortfall of the maximum flow. There is no storage, and no load flow.
 
     Parameters
     ----------
     network
-        As for `flow_availability`. The attribute ``profile`` names the column that multiplies a
-        demand, and ``supply_profile`` that for a supply, or else for a capacity. ``derated``, such
-        as ``{200: 0.07}``, gives the chances of less than that.
+        A network whose links and nodes have the attributes ``capacity``, ``demand`` and
+        ``supply``. The attribute ``profile`` names the column that multiplies a demand.
+        ``supply_profile`` names the column that multiplies a supply, or else a capacity.
+        ``derated``, such as ``{200: 0.07}``, gives the chances of a reduced supply or capacity.
     profiles
         A file, a DataFrame, a dict of columns or one list, with a row for each step. A single
         column multiplies all demands.
     step
-        The length of one. A plain number is in hours.
+        The length of one step. A plain number is in hours.
     method
         ``"exact"``, ``"sampling"``, or ``"auto"``, which samples, with a warning, where no exact
         method serves.
-    rtol, seed, samples, workers, executor, progress, max_memory, max_time
-        As for `reliability`. `rtol` is for LOLE and EENS.
+    rtol
+        The relative precision of LOLE and EENS at which sampling stops; 0.01 by default, unless
+        `samples` is given.
+    seed
+        With a seed, sampling gives the same result for any `workers` and `executor`.
+    samples
+        Stop sampling at this count, or at an `rtol` that is given too.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
+    max_memory
+        The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The budget in seconds: a minute by default, but none for ``"exact"``, or for ``"sampling"``
+        with a count of `samples`. When it ends, sampling returns what it has, with a warning.
+
+    Returns
+    -------
+    AdequacyResult
+        The totals over the profiles, their parts by step, hour and month, and what each element's
+        failures add to them.
 
     Examples
     --------
     >>> import netrel as nr
     >>> units = nr.Network([("plants", "town", {"capacity": 60, "q": 0.1})] * 2)
     >>> units = units.replace(nodes={"plants": {"source": True}, "town": {"demand": 100}})
-    >>> found = nr.adequacy(units, [0.5, 1.0])
-    >>> round(found.lole, 6), round(found.eens, 6)
+    >>> result = nr.adequacy(units, [0.5, 1.0])
+    >>> round(result.lole, 6), round(result.eens, 6)
     (0.2, 8.7)
     """
     system = system_of(network).require_sure_devices("adequacy")
-    how = method, rtol, seed, samples, workers, executor, progress, max_memory, max_time
-    settings = Settings(*how, methods=METHODS)
+    settings = Settings(
+        method=method,
+        rtol=rtol,
+        seed=seed,
+        samples=samples,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        methods=METHODS,
+    )
     with settings.budget.with_grace().limiting("a study of so many steps"):
         table = Profiles.read(profiles, step, settings.budget)
     point_out_reserves(system, np.arange(len(system.nodes), dtype=np.int32))
     with settings.budget.with_grace().limiting("preparing the flows"):
-        pipes = Pipes(system, table)
-    point_out_doubts(system, pipes)
-    losses = None if method == "sampling" else _exactly(system, pipes, table.step, settings)
-    losses = losses or _sampled(pipes, table, settings)
-    found = _result(system, pipes, table, losses)
-    if found.lole > 0.5 * table.step * len(pipes.demand) and len(pipes.demand) > 1:
+        arcs = Pipes(system, table)
+    point_out_doubts(system, arcs)
+
+    losses = None
+    if method != "sampling":
+        losses = _exact_losses(system, arcs, table.step, settings)
+    if losses is None:
+        losses = _sampled_losses(arcs, table, settings)
+    result = _result(system, arcs, table, losses)
+
+    step_count = len(arcs.demand)
+    if step_count > 1 and result.lole > _SUSPICIOUS_SHARE_OF_TIME * table.step * step_count:
         warn(
-            f"the demand is not met for most of the time. It peaks at {pipes.peak:.6g}, since a "
+            f"the demand is not met for most of the time. It peaks at {arcs.peak:.6g}, since a "
             "profile multiplies each demand; for profiles that are amounts, give a demand of 1",
             NeverWorksWarning,
         )
-    return protecting_inputs(found, profiles)
+    return protecting_inputs(result, profiles)
 
 
-def _exactly(system: System, pipes: Pipes, step: float, settings: Settings) -> Losses | None:
-    """None if auto is to sample."""
+def _exact_losses(system: System, arcs: Pipes, step: float, settings: Settings) -> Losses | None:
+    """Return the losses by the first exact method that applies and keeps to the budget.
+
+    If none does, return None under ``"auto"``, and raise `TooLargeError` under ``"exact"``.
+    """
     auto = settings.method == "auto"
     budget = settings.budget.for_one_method() if auto else settings.budget
-    methods = [
-        partial(by_areas, pipes, step, settings.budget),
-        partial(by_all_states, pipes, step, _ALL_STATES["auto"] / 100, budget),
-        partial(
-            by_one_law,
-            system,
-            pipes,
-            step,
-            budget.part(work=10 * WORK_PER_SECOND if auto else np.inf),
-        ),
-        partial(by_all_states, pipes, step, _ALL_STATES[settings.method], budget),
+    one_law_budget = budget.part(work=_ONE_LAW_SECONDS * WORK_PER_SECOND if auto else np.inf)
+    quick_limit = _ALL_STATES["auto"] / _QUICK_ENUMERATION_FACTOR
+    attempts = [
+        partial(by_areas, arcs, step, settings.budget),
+        partial(by_all_states, arcs, step, quick_limit, budget),
+        partial(by_one_law, system, arcs, step, one_law_budget),
+        partial(by_all_states, arcs, step, _ALL_STATES[settings.method], budget),
     ]
-    for attempt in methods:
+    for attempt in attempts:
         with suppress(TooLargeError, *EXCEEDED), budget.enforced():
-            if (found := attempt()) is not None:
-                return found
-    cause = "only one load, two areas or few states are exact within the budget"
-    if (
-        common_unit(pipes.amount[(pipes.kind != DEMAND) & ~pipes.unlimited]) or 0
-    ) < 1e-5 * pipes.peak:
-        cause += ", and the first two need rounder capacities"
+            losses = attempt()
+            if losses is not None:
+                return losses
+    cause = _why_not_exact(arcs)
     if not auto:
         raise TooLargeError(f"{cause}. Use method='sampling'")
-    if not _never_short(pipes, settings.budget):
+    if not _never_short(arcs, settings.budget):
         warn(f"the result is sampled: {cause}")
     return None
 
 
-def _never_short(pipes: Pipes, budget: Budget) -> bool:
+def _why_not_exact(arcs: Pipes) -> str:
+    """Return the words that explain why no exact method has served."""
+    cause = "only one load, two areas or few states are exact within the budget"
+    capacities = arcs.amount[(arcs.kind != DEMAND) & ~arcs.unlimited]
+    unit = common_unit(capacities) or 0
+    if unit < _FINEST_UNIT * arcs.peak:
+        cause += ", and the first two need rounder capacities"
+    return cause
+
+
+def _never_short(arcs: Pipes, budget: Budget) -> bool:
+    """Return whether the demand is met at every step, whatever fails."""
     with budget.with_grace().limiting("one flow for each step"):
-        return never_short(pipes, budget.guard())
+        return never_short(arcs, budget.guard())
 
 
-def _sampled(pipes: Pipes, table: Profiles, settings: Settings) -> Losses:
-    if _never_short(pipes, settings.budget):
-        nothing = np.zeros((2, len(pipes.variables.elements)))
-        return Losses(np.zeros((3, len(pipes.demand))), partial(np.array, nothing))
-    found = by_samples(pipes, table, settings.sampling, settings.budget)
-    if not found.converged:
-        warn(f"the sampling ended short of its aim, after {found.samples:,} samples")
-    return found
+def _sampled_losses(arcs: Pipes, table: Profiles, settings: Settings) -> Losses:
+    """Return the losses by sampling, or exact zeros if there can be no loss."""
+    if _never_short(arcs, settings.budget):
+        no_losses = np.zeros((FIGURE_COUNT, len(arcs.demand)))
+        no_gains = np.zeros((2, len(arcs.variables.elements)))
+        return Losses(steps=no_losses, gains=partial(np.array, no_gains))
+    losses = by_samples(arcs, table, settings.sampling, settings.budget)
+    if not losses.converged:
+        warn(f"the sampling ended short of its aim, after {losses.samples:,} samples")
+    return losses
 
 
 def _daily_figures(table: Profiles, losses: Losses) -> dict[str, Any]:
     """Return `lole_days`, the sum of each day's largest chance of a loss, and its interval."""
-    days_per_step = max(table.step / 24, 1)
+    days_per_step = max(table.step / _HOURS_PER_DAY, 1)
     if losses.daily is None:
-        total = np.maximum.reduceat(losses.steps[0], table.day_starts).sum()
+        total = np.maximum.reduceat(losses.steps[LOSS_CHANCE], table.day_starts).sum()
         interval = None
     else:
         total = losses.daily
@@ -159,47 +227,69 @@ def _daily_figures(table: Profiles, losses: Losses) -> dict[str, Any]:
     return {"lole_days": float(days_per_step * total), "lole_days_interval": interval}
 
 
-def _result(system: System, pipes: Pipes, table: Profiles, losses: Losses) -> AdequacyResult:
-    count, timeless = losses.samples, pipes.variables.timeless
-    fields = _daily_figures(table, losses)
-    for name, row, factor in (("lole", 0, table.step), ("eens", 1, table.step), ("lolf", 2, 1)):
-        total, ends = losses.steps[row].sum(axis=0), None
-        if count and losses.largest is not None:
-            sums = Sums(total[0], np.sqrt(total[1]), losses.largest[row])
-            total = total[0] / count
-            ends = tuple(float(factor * end) for end in sums.interval(count, np.inf, steered=True))
-        known = name != "lolf" or not timeless
-        fields |= {
-            name: float(factor * total) if known else None,
-            f"{name}_interval": ends if known else None,
-        }
-    lolp, shortfall = losses.steps[:2, :, 0] / count if count else losses.steps[:2]
+def _total(losses: Losses, row: int, factor: float) -> tuple[float, Ends | None]:
+    """Return `factor` times the sum of one row over the steps, and its interval if sampled."""
+    summed = losses.steps[row].sum(axis=0)
+    if not losses.samples or losses.largest is None:
+        return float(factor * summed), None
+    total, squares = summed
+    sums = Sums(total=total, norm=np.sqrt(squares), largest=losses.largest[row])
+    low, high = sums.interval(losses.samples, np.inf, steered=True)
+    mean = total / losses.samples
+    return float(factor * mean), (float(factor * low), float(factor * high))
+
+
+def _per_step(losses: Losses, row: int) -> Floats:
+    """Return one row's figure for each step, as a read-only array."""
+    if losses.samples:
+        return frozen(losses.steps[row, :, 0] / losses.samples)
+    return frozen(np.array(losses.steps[row]))
+
+
+def _result(system: System, arcs: Pipes, table: Profiles, losses: Losses) -> AdequacyResult:
+    """Sum the losses of the steps into the indices, and return the result."""
+    lole, lole_interval = _total(losses, LOSS_CHANCE, table.step)
+    eens, eens_interval = _total(losses, SHORTFALL, table.step)
+    lolf = lolf_interval = None
+    if not arcs.variables.timeless:
+        lolf, lolf_interval = _total(losses, LOSSES_BEGUN, 1)
     return AdequacyResult(
-        **fields,
-        method="sampling" if count else "exact",
+        **_daily_figures(table, losses),
+        lole=lole,
+        lole_interval=lole_interval,
+        eens=eens,
+        eens_interval=eens_interval,
+        lolf=lolf,
+        lolf_interval=lolf_interval,
+        method="sampling" if losses.samples else "exact",
         converged=losses.converged,
-        samples=count,
-        lolp=frozen(np.array(lolp)),
-        shortfall=frozen(np.array(shortfall)),
-        _question=_question(system, pipes, table),
+        samples=losses.samples,
+        lolp=_per_step(losses, LOSS_CHANCE),
+        shortfall=_per_step(losses, SHORTFALL),
+        _question=_question(system, arcs, table),
         _losses=losses,
         _profiles=table,
         _system=system,
-        _elements=pipes.variables.elements,
+        _elements=arcs.variables.elements,
     )
 
 
-def _question(system: System, pipes: Pipes, table: Profiles) -> Question:
+def _question(system: System, arcs: Pipes, table: Profiles) -> Question:
+    """Return the description that the result carries: its unit, steps, peak and assumptions."""
     unit = system.units.of_amount("demand") or system.units.of_amount("capacity")
-    inputs = system.topology.reading.inputs
-    found = Question(demand_unit=unit if units.is_amount(unit) else None, inputs=inputs)
+    demand_unit = unit if units.is_amount(unit) else None
+    question = Question(demand_unit=demand_unit, inputs=system.topology.reading.inputs)
+
     first = table.times[0].item()
-    start = f"{first.day} {first:%B}{f' {first.year}' * table.dated}, {first:%H:%M}"
+    year = f" {first.year}" if table.dated else ""
+    start = f"{first.day} {first:%B}{year}, {first:%H:%M}"
     steps = f"{len(table.table):,} of {units.duration(table.step, 'hour')}, from {start}"
-    found = found.remarking("steps", steps)
-    found = found.remarking("peak", f"{pipes.peak:.6g} {found.demand_unit or ''}".rstrip())
-    found = found.remarking(
+    question = question.remarking("steps", steps)
+    question = question.remarking("peak", f"{arcs.peak:.6g} {demand_unit or ''}".rstrip())
+    question = question.remarking(
         "model", "a maximum flow at each step, with no storage and no load flow"
     )
-    timeless = pipes.variables.timeless
-    return found.remarking("frequency", f"not known, since {timeless}") if timeless else found
+    why_no_frequency = arcs.variables.timeless
+    if why_no_frequency:
+        question = question.remarking("frequency", f"not known, since {why_no_frequency}")
+    return question

@@ -9,7 +9,7 @@ import numpy as np
 
 from netrel._support.estimates import errors_of
 from netrel._support.typing import Floats, Indices, Integers
-from netrel.analyses.adequacy.losses import Losses
+from netrel.analyses.adequacy.losses import LOSS_CHANCE, SHORTFALL, Losses
 from netrel.analyses.question import Question
 from netrel.analyses.results import Result, Tabular
 from netrel.analyses.table import Table
@@ -17,7 +17,9 @@ from netrel.io.profiles.reading import Profiles
 from netrel.model.ids import Ids
 from netrel.model.system import System
 
-Ends = tuple[float, float]
+Ends = tuple[float, float]  # the lower and the upper end of an interval
+
+_TABLED = slice(LOSS_CHANCE, SHORTFALL + 1)  # the rows of `Losses.steps` that the tables show
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,12 @@ class LossOfLoad:
 
     Attributes
     ----------
-    eens, lole
+    eens
+        The expected energy that is not served: the unit of the demand, times hours.
+    lole
+        The expected hours with a loss.
     eens_error, lole_error
-        How far they can be off, at 95%; None if exact.
+        How far `eens` and `lole` can be off, at 95%; None if they are exact.
     """
 
     eens: float
@@ -39,7 +44,9 @@ class LossOfLoad:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class AdequacyResult(Tabular, Result):
-    """What `adequacy` returns. Its figures are totals over the profiles; its table has the steps.
+    """The result of `adequacy`.
+
+    Its figures are totals over the profiles, and its table has a row for each step.
 
     Attributes
     ----------
@@ -52,9 +59,13 @@ class AdequacyResult(Tabular, Result):
     lolf
         The expected number of losses; None if some element has no rates, or runs derated.
     lole_interval, lole_days_interval, eens_interval, lolf_interval
-        At 95%; None if exact.
-    method, converged, samples
-        As in `ReliabilityResult`.
+        The 95% intervals of those four figures; None if they are exact.
+    method
+        The method that was used: ``"exact"`` or ``"sampling"``.
+    converged
+        False if sampling ended before it reached its precision or its count.
+    samples
+        The number of samples; None if the result is exact.
     lolp, shortfall
         For each step: the chance of a loss, and the mean demand that is not met. If sampled, single
         steps are rough.
@@ -77,20 +88,20 @@ class AdequacyResult(Tabular, Result):
     _losses: Losses
     _profiles: Profiles
     _system: System
-    _elements: Indices  # per variable
+    _elements: Indices  # the element that each variable of `_losses.gains` stands for
     _ranked: bool = False  # whether a command is to show the elements
 
     @cached_property
     def hours(self) -> Table[LossOfLoad]:
-        """By the hour of the day in which a step starts, from 0 to 23."""
-        times = self._profiles.times
-        return self._by("hour", range(24), times.astype("datetime64[h]").astype(np.int64) % 24)
+        """The LOLE and the EENS by the hour of the day in which a step starts, from 0 to 23."""
+        hours = self._profiles.times.astype("datetime64[h]").astype(np.int64) % 24
+        return self._grouped("hour", range(24), hours)
 
     @cached_property
     def months(self) -> Table[LossOfLoad]:
-        """By the month, from 1 to 12. Profiles without times start on 1 January."""
-        times = self._profiles.times
-        return self._by("month", range(1, 13), times.astype("datetime64[M]").astype(np.int64) % 12)
+        """The LOLE and the EENS by month, from 1 to 12. Undated profiles start on 1 January."""
+        months = self._profiles.times.astype("datetime64[M]").astype(np.int64) % 12
+        return self._grouped("month", range(1, 13), months)
 
     @property
     def links(self) -> Table[LossOfLoad]:
@@ -99,54 +110,73 @@ class AdequacyResult(Tabular, Result):
 
     @property
     def nodes(self) -> Table[LossOfLoad]:
-        """Likewise."""
+        """By how much the figures would fall if each node never failed, nor ran derated."""
         return self._tables[1]
 
     @property
     def risks(self) -> Table[LossOfLoad]:
-        """Likewise."""
+        """By how much the figures would fall if each shared risk never struck."""
         return self._tables[2]
 
     @cached_property
     def _tables(self) -> list[Table[LossOfLoad]]:
-        gains, sides = self._losses.gains(), self._system.sides
-        every = np.zeros((2, self._system.element_count, *gains.shape[2:]))
-        every[:, self._elements] = gains
-        parts = np.split(every, np.cumsum([len(side) for side in sides[:2]]), axis=1)
+        """The tables of the gains of the links, the nodes and the risks, in that order."""
+        gains = self._losses.gains()
+        by_element = np.zeros((2, self._system.element_count, *gains.shape[2:]))
+        by_element[:, self._elements] = gains
+        sides = self._system.sides
+        boundaries = np.cumsum([len(side) for side in sides[:-1]])
+        parts = np.split(by_element, boundaries, axis=1)
         return [self._table(side.ids, part) for side, part in zip(sides, parts, strict=True)]
 
-    def _by(self, kind: str, names: range, places: Integers) -> Table[LossOfLoad]:
-        steps = self._losses.steps[:2]
+    def _grouped(self, kind: str, names: range, group_of_step: Integers) -> Table[LossOfLoad]:
+        """Return a table of the steps' figures, summed by group. Groups are indices of `names`."""
+        steps = self._losses.steps[_TABLED]
         sums = np.zeros((2, len(names), *steps.shape[2:]))
-        np.add.at(sums.swapaxes(0, 1), places, steps.swapaxes(0, 1))
+        np.add.at(sums.swapaxes(0, 1), group_of_step, steps.swapaxes(0, 1))
         return self._table(Ids(kind, names), sums)
 
     def _table(self, ids: Ids, sums: Floats) -> Table[LossOfLoad]:
-        step, largest = self._profiles.step, self._losses.largest
-        errors: Any = [None, None]
+        """Return a table from the summed chances of a loss and shortfalls, with a column per id.
+
+        If they are sampled, `sums` has a last axis for the sum and the sum of squares.
+        """
+        step = self._profiles.step
+        largest = self._losses.largest
+        lole_error = eens_error = None
         if self.samples and largest is not None:
-            errors = step * errors_of(sums, largest[:2, None], self.samples)
+            lole_error, eens_error = step * errors_of(sums, largest[_TABLED, None], self.samples)
             sums = sums[..., 0] / self.samples
-        columns = {"eens": step * sums[1], "lole": step * sums[0]}
-        return Table(
-            ids,
-            LossOfLoad,
-            columns | {"eens_error": errors[1], "lole_error": errors[0]},
-            self._question,
-        )
+        columns = {
+            "eens": step * sums[SHORTFALL],
+            "lole": step * sums[LOSS_CHANCE],
+            "eens_error": eens_error,
+            "lole_error": lole_error,
+        }
+        return Table(ids, LossOfLoad, columns, self._question)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain Python values, with the hours and the months."""
-        names = "hours", "months", *("links", "nodes", "risks") * self._ranked
+        """Return the fields as plain Python values, with the hours and the months."""
+        names = ["hours", "months"]
+        if self._ranked:
+            names += ["links", "nodes", "risks"]
         return super().to_dict() | {name: getattr(self, name).to_dict() for name in names}
 
     def _rows(self) -> list[Sequence[Any]]:
-        if self._ranked:
-            rows = [(table._ids.kind, *row) for table in self._tables for row in table._rows()[1:]]
-            return [("kind", *self.links._rows()[0]), *rows]
-        columns = range(1, len(self.lolp) + 1), self.lolp.tolist(), self.shortfall.tolist()
-        rows = [("step", "lolp", "shortfall"), *zip(*columns, strict=True)]
-        times = ["time", *(str(time).replace("T", " ") for time in self._profiles.times)]
-        return [
-            (*row, *[time] * self._profiles.dated) for row, time in zip(rows, times, strict=True)
-        ]
+        return self._element_rows() if self._ranked else self._step_rows()
+
+    def _element_rows(self) -> list[Sequence[Any]]:
+        """Return a header, and a row with the gains of each link, node and risk."""
+        rows = [(table._ids.kind, *row) for table in self._tables for row in table._rows()[1:]]
+        return [("kind", *self.links._rows()[0]), *rows]
+
+    def _step_rows(self) -> list[Sequence[Any]]:
+        """Return a header and a row for each step, with its time if the profiles have dates."""
+        columns: dict[str, Sequence[Any]] = {
+            "step": range(1, len(self.lolp) + 1),
+            "lolp": self.lolp.tolist(),
+            "shortfall": self.shortfall.tolist(),
+        }
+        if self._profiles.dated:
+            columns["time"] = [str(time).replace("T", " ") for time in self._profiles.times]
+        return [tuple(columns), *zip(*columns.values(), strict=True)]

@@ -1,4 +1,4 @@
-"""`fit_rates`."""
+"""The analysis `fit_rates`: failure rates from a register of links and records of failures."""
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
@@ -36,8 +36,18 @@ from netrel.model.lengths import given_length
 __all__ = ["fit_rates"]
 
 _Date = str | int | datetime.date | None
-_TESTED_YEARS, _LEAST_TESTED = 5, 10  # at the end, and the failures that both sides need
-_UNLIKELY = 1e-4  # a stretch without failures that has less chance than this is pointed out
+
+# The backtest holds out at most this many years at the end, and at most a third of the period.
+_TESTED_YEARS = 5
+# It is made only if there are this many failures both before and in those years.
+_LEAST_TESTED_FAILURES = 10
+# A year has next to no records if it has less than this share of those of the median year. That is
+# judged only if the median year has enough records.
+_SPARSE_YEAR_SHARE = 0.1
+_LEAST_MEDIAN_RECORDS = 10
+_UNLIKELY = 1e-4  # a stretch without failures that has less chance than this gets a warning
+_NAMES_SHOWN = 3  # the most links that the warning about unusable records names
+_METRES_PER_KM = 1000
 
 
 def fit_rates(
@@ -60,12 +70,14 @@ def fit_rates(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> RateFit:
-    """Failure rates per km and year, for cohorts of links and for each link, from their records.
+    """Estimate failure rates per km and year from records, for cohorts of links and for each link.
+
+    A cohort is a set of links that are alike, such as all those of one material.
 
     Parameters
     ----------
     register
-        A network, a map, or a table with an id and a length for each link. A link is watched from
+        A network, a map, or a table with an id and a length for each link. A link is observed from
         `start` or from its date in a column ``installed``, whichever is later.
     records
         A table or a layer of failures. Each has a ``date``, a ``link`` or a place, and maybe a
@@ -75,19 +87,39 @@ def fit_rates(
         and years are put in ranges, whose limits a mapping gives, as in ``{"material": None,
         "diameter": [150, 300]}``.
     start, end
-        The first day that counts, and the first that does not. By default the records' own.
+        The first day that counts, and the first day that no longer does. By default the period
+        runs from the first record to the last.
     mttr
         The repair time, with its unit, in place of the durations of the records.
     dayfirst
         Whether 03/04/2015 is in April. It is needed only if no date in the column tells.
     reach
         How far from its line a failure may be drawn. A number is in metres.
-    columns, units, sheets, where, decimal, encoding, crs
-        As for `read`. The columns of the records follow their name, as in ``"records.date"``.
-        The period is chosen by `start` and `end`, and not by `where`.
+    columns
+        A mapping from a field to the header that holds it, or to None if no column does. A field
+        of the records has a prefix, as in ``"records.date"``.
+    units
+        A mapping from a field or a header to its unit, such as ``{"length": "km"}``.
+    sheets
+        A mapping from a table to its sheet in a workbook, or to several sheets.
+    where
+        A mapping from a column to the value, or the values, of the rows that count, as in
+        ``{"status": "active"}``. Choose the period with `start` and `end`, and not with `where`.
+    decimal
+        The decimal mark, where a file leaves it in doubt.
+    encoding
+        The encoding of text files. It is needed only for a code page other than Windows-1252.
+    crs
+        The coordinate reference system of a map, as `read` takes it.
     max_memory, max_time
         The limits in bytes and seconds, past which `TooLargeError` is raised. By default there is
         no limit on the time.
+
+    Returns
+    -------
+    RateFit
+        The rates of the cohorts and of the links, the records that could not be used, and a
+        backtest of the ranking.
 
     Examples
     --------
@@ -99,75 +131,114 @@ def fit_rates(
     True
     """
     budget = Budget(max_memory, max_time)
-    installed = None
-    if isinstance(columns, Mapping):  # to the readers it is an attribute like any other
+    installed_header = None
+    if isinstance(columns, Mapping):
+        # The table readers have no field "installed": to them it is an attribute like any other.
         columns = dict(columns)
         for key in columns.keys() & {"installed", "links.installed"}:
-            installed = columns.pop(key) or ""
+            installed_header = columns.pop(key) or ""
     request = Request(
-        columns=columns, units=units, sheets=sheets, where=where, decimal=decimal,
-        encoding=encoding, map=MapOptions(crs=crs),
-    )  # fmt: skip
-    metres = 1000 * given_length("reach", reach, plain="m")
-    options = request.sheet_options(of_register=True)
-    how = ReadOptions(request, options, dayfirst, metres, installed, budget)
+        columns=columns,
+        units=units,
+        sheets=sheets,
+        where=where,
+        decimal=decimal,
+        encoding=encoding,
+        map=MapOptions(crs=crs),
+    )
+    reach_in_metres = _METRES_PER_KM * given_length("reach", reach, plain="m")
+    read_options = ReadOptions(
+        request=request,
+        options=request.sheet_options(of_register=True),
+        dayfirst=dayfirst,
+        reach=reach_in_metres,
+        installed=installed_header,
+        budget=budget,
+    )
     with budget.limiting("fitting rates to these tables", "or give fewer links and records"):
-        links = Register(register, how)
-        history = _History(links, Records(records, links, how), start, end, dayfirst)
+        links = Register(register, read_options)
+        failures = Records(records, links, read_options)
+        history = _FailureHistory(links, failures, start, end, dayfirst)
         if by is None:
             by = [name for name in links.table.fields if name.lower() == "material"]
-        found = history.fit(traits_of(links, by), mttr)
+        fit = history.fit(traits_of(links, by), mttr)
     question = Question(inputs=identify_inputs(register, records))
-    found.cohorts._question = found.links._question = question
-    return replace(found, _question=question)
+    fit.cohorts._question = question
+    fit.links._question = question
+    return replace(fit, _question=question)
 
 
-class _History:
-    """Which records count, and for how long each link was watched."""
+class _FailureHistory:
+    """The records that count, and the time for which each link was observed.
+
+    All dates are numbers of days. Making a history warns about any issues with the records.
+
+    Attributes
+    ----------
+    start, end
+        The first day of the period, and the first day after it.
+    observed_since
+        For each link, the later of `start` and the day on which it was installed.
+    matched
+        For each record, whether it has a date and belongs to a link that has a length.
+    included
+        For each record, whether it is matched and falls in the time when its link was observed.
+    """
 
     def __init__(
         self, register: Register, records: Records, start: _Date, end: _Date, dayfirst: bool | None
     ) -> None:
-        self.register, self.records = register, records
-        days, links = records.days, records.links
-        self.matched = (links >= 0) & register.measured[links] & ~np.isnan(days)
-        if not self.matched.any():
-            named = f", which has ids such as {register.ids.ids[0]!r}" if len(register.ids) else ""
-            raise InputError(
-                f"{records.table.place}: no record with a date matches the register{named}; "
-                f"there is {self.unmatched[0].cause if len(days) else 'no record'}"
-            )
-        own = np.floor(days[self.matched])
-        self.start = own.min() if start is None else dates.day_of("start", start, dayfirst)
-        self.end = own.max() + 1 if end is None else dates.day_of("end", end, dayfirst)
-        self.since = np.fmax(register.installed, self.start)
-        self.counts = self.between(self.start, self.end)
-        if not self.counts.any():
+        self.register = register
+        self.records = records
+        has_link = (records.links >= 0) & register.measured[records.links]
+        self.matched = has_link & ~np.isnan(records.days)
+        self._require_a_match()
+
+        matched_days = np.floor(records.days[self.matched])
+        first_day = matched_days.min()
+        last_day = matched_days.max()
+        self.start = first_day if start is None else dates.day_of("start", start, dayfirst)
+        self.end = last_day + 1 if end is None else dates.day_of("end", end, dayfirst)
+        self.observed_since = np.fmax(register.installed, self.start)
+        self.included = self.records_between(self.start, self.end)
+        if not self.included.any():
             raise InputError(
                 f"no failure lies between {dates.as_text(self.start)} and "
                 f"{dates.as_text(self.end)}; "
-                f"the records run from {dates.as_text(own.min())} to {dates.as_text(own.max())}"
+                f"the records run from {dates.as_text(first_day)} to {dates.as_text(last_day)}"
             )
-        self._point_out(given=start is not None and end is not None)
-        if records.is_filtered:
-            self._point_out_filtered_period()
 
-    def between(self, start: float, end: float) -> Flags:
+        if start is None or end is None:
+            warn(
+                f"the records are taken to be complete {self._period_text()}; if not, give start "
+                "and end",
+                NetrelNote,
+            )
+        self._warn_of_sparse_years()
+        self._warn_of_unusable_records()
+        self._warn_of_repeated_records()
+        if records.is_filtered:
+            self._warn_of_filtered_period()
+
+    def records_between(self, start: float, end: float) -> Flags:
+        """Flag the matched records from `start` until `end` whose links were observed then."""
         days = self.records.days
-        return np.asarray(
-            self.matched
-            & (days >= np.maximum(self.since[self.records.links], start))
-            & (days < end)
-        )
+        earliest = np.maximum(self.observed_since[self.records.links], start)
+        return np.asarray(self.matched & (days >= earliest) & (days < end))
 
     def failures(self, chosen: Flags) -> Floats:
-        return np.bincount(self.records.links[chosen], minlength=len(self.since)).astype(float)
+        """Return each link's number of failures among the chosen records."""
+        link_count = len(self.observed_since)
+        return np.bincount(self.records.links[chosen], minlength=link_count).astype(float)
 
     def exposure(self, end: float) -> Floats:
-        return np.asarray(np.maximum(end - self.since, 0) / dates.YEAR * self.register.km)
+        """Return each link's length in km times the years for which it was observed until `end`."""
+        years = np.maximum(end - self.observed_since, 0) / dates.YEAR
+        return np.asarray(years * self.register.km)
 
     @property
     def unmatched(self) -> tuple[Unmatched, ...]:
+        """The records that are not matched, each with the reason."""
         records = self.records
         causes = np.where(
             records.links < 0,
@@ -179,147 +250,209 @@ class _History:
             for row in np.flatnonzero(~self.matched).tolist()
         )
 
-    def _point_out(self, *, given: bool) -> None:
-        records, days = self.records, self.records.days
-        span = f"from {dates.as_text(self.start)} until {dates.as_text(self.end)}"
-        if not given:
-            warn(
-                f"the records are taken to be complete {span}; if not, give start and end",
-                NetrelNote,
-            )
-        years = np.bincount(
-            ((days[self.counts] - self.start) // dates.YEAR).astype(int),
-            minlength=int((self.end - self.start) // dates.YEAR),
+    def _require_a_match(self) -> None:
+        """Raise `InputError` if not a single record is matched."""
+        if self.matched.any():
+            return
+        ids = self.register.ids
+        example = f", which has ids such as {ids.ids[0]!r}" if len(ids) else ""
+        cause = self.unmatched[0].cause if len(self.records.days) else "no record"
+        raise InputError(
+            f"{self.records.table.place}: no record with a date matches the register{example}; "
+            f"there is {cause}"
         )
-        if (bare := (years < 0.1 * np.median(years)) & (np.median(years) >= 10))[:-1].any() or (
-            len(bare) > 1 and bare[-2:].all()
-        ):
-            first = dates.as_text(self.start + dates.YEAR * int(bare.argmax()))
+
+    def _period_text(self) -> str:
+        return f"from {dates.as_text(self.start)} until {dates.as_text(self.end)}"
+
+    def _warn_of_sparse_years(self) -> None:
+        """Warn if some year has so few records that they may not have been kept then."""
+        years = ((self.records.days[self.included] - self.start) // dates.YEAR).astype(int)
+        whole_years = int((self.end - self.start) // dates.YEAR)
+        per_year = np.bincount(years, minlength=whole_years)
+        median = np.median(per_year)
+        sparse = (per_year < _SPARSE_YEAR_SHARE * median) & (median >= _LEAST_MEDIAN_RECORDS)
+        # The last year may be incomplete, so it is not enough that it alone is sparse.
+        if sparse[:-1].any():
+            first = dates.as_text(self.start + dates.YEAR * int(sparse.argmax()))
             warn(
                 f"the year from {first} has next to no records. If they were not kept then, move "
                 "start or end, or the rates are too low"
             )
-        inside = (days >= self.start) & (days < self.end)
-        if (lost := ~self.matched & (inside | np.isnan(days))).any():
-            rows = np.flatnonzero(lost).tolist()
-            names = first_few(
-                [name for name in compress(records.names, lost) if name], 3, text=repr
-            )
-            causes = dict.fromkeys(
-                one.cause for one in compress(self.unmatched, lost[~self.matched])
-            )
-            warn(
-                f"{records.table.where(rows[0])}: of the {(inside | np.isnan(days)).sum():,} "
-                f"records {span}, {len(rows):,} cannot be used{f' ({names})' if names else ''}, as "
-                f"there is {' or '.join(causes)}. So the rates may be too low"
-            )
-        keys = np.column_stack([records.links, days])[self.counts]
-        if repeated := len(keys) - len(np.unique(keys, axis=0)):
+
+    def _warn_of_unusable_records(self) -> None:
+        """Warn of the unmatched records that lie in the period, or that have no date."""
+        records = self.records
+        days = records.days
+        relevant = ((days >= self.start) & (days < self.end)) | np.isnan(days)
+        unusable = relevant & ~self.matched
+        if not unusable.any():
+            return
+        rows = np.flatnonzero(unusable).tolist()
+        links = [name for name in compress(records.names, unusable) if name]
+        names = first_few(links, _NAMES_SHOWN, text=repr)
+        examples = f" ({names})" if names else ""
+        unusable_records = compress(self.unmatched, unusable[~self.matched])
+        causes = dict.fromkeys(record.cause for record in unusable_records)
+        warn(
+            f"{records.table.where(rows[0])}: of the {relevant.sum():,} "
+            f"records {self._period_text()}, {len(rows):,} cannot be used{examples}, as "
+            f"there is {' or '.join(causes)}. So the rates may be too low"
+        )
+
+    def _warn_of_repeated_records(self) -> None:
+        """Note that records with the same link and date are all counted, if there are any."""
+        keys = np.column_stack([self.records.links, self.records.days])[self.included]
+        repeated = len(keys) - len(np.unique(keys, axis=0))
+        if repeated:
             warn(
                 f"{counted(repeated, 'record')} with the link and the date of another count too",
                 NetrelNote,
             )
 
-    def _point_out_filtered_period(self) -> None:
+    def _warn_of_filtered_period(self) -> None:
         """Warn if a filter on the records, such as on their year, empties an end of the period."""
-        days = self.records.days[self.counts]
+        days = self.records.days[self.included]
         whole = self.exposure(self.end).sum()
-        first, last = np.floor(days.min()), np.floor(days.max()) + 1
+        first = np.floor(days.min())
+        last = np.floor(days.max()) + 1
         covered = self.exposure(last).sum() - self.exposure(first).sum()
         # At a steady rate, this is about the chance that all failures fall into so short a time.
         if covered < whole and len(days) * (covered / whole) ** (len(days) - 1) < _UNLIKELY:
             warn(
                 f"the records that where keeps run only from {dates.as_text(first)} until "
-                f"{dates.as_text(last)}, but the links count as watched from "
-                f"{dates.as_text(self.start)} until {dates.as_text(self.end)}. If it picks a "
-                "period, give that as start and end, or the rates are too low"
+                f"{dates.as_text(last)}, but the links count as watched {self._period_text()}. "
+                "If it picks a period, give that as start and end, or the rates are too low"
             )
 
     def fit(self, traits: list[Trait], mttr: str | None) -> RateFit:
-        failures, exposure = self.failures(self.counts), self.exposure(self.end)
+        """Return the rates of the cohorts that the `traits` define, and those of their links."""
+        failures = self.failures(self.included)
+        exposure = self.exposure(self.end)
         if not exposure.any():
             raise InputError("no link of any length was watched in that time")
-        codes, measured = [trait.codes for trait in traits], self.register.measured
+        codes = [trait.codes for trait in traits]
         check_time()
-        found = Estimates.of(failures, exposure, codes)
+        estimates = Estimates.of(failures, exposure, codes)
         check_time()
-        hours = self._repair_times(found.cohort, mttr)
-        columns = {"rate": found.link_rates, "mttr": None if hours is None else hours[found.cohort]}
-        columns |= {"failures": failures, "exposure": exposure}
-        own = {
-            name: None if values is None else values[measured] for name, values in columns.items()
+        repair_hours = self._repair_hours(estimates.cohort, mttr)
+
+        measured = self.register.measured
+        link_ids = Ids("link", list(compress(self.register.ids.ids, measured)))
+        link_columns = {
+            "rate": estimates.link_rates[measured],
+            "mttr": None if repair_hours is None else repair_hours[estimates.cohort][measured],
+            "failures": failures[measured],
+            "exposure": exposure[measured],
         }
-        ids = Ids("link", list(compress(self.register.ids.ids, measured)))
         return RateFit(
-            cohorts=_cohorts(found, traits, failures, exposure, hours, measured),
-            links=RateTable(ids, FittedLink, own, {}),
+            cohorts=_cohort_table(estimates, traits, failures, exposure, repair_hours, measured),
+            links=RateTable(link_ids, FittedLink, link_columns, keys={}),
             start=dates.as_text(self.start),
             end=dates.as_text(self.end),
-            failures=int(self.counts.sum()),
-            outside=int((self.matched & ~self.counts).sum()),
+            failures=int(self.included.sum()),
+            outside=int((self.matched & ~self.included).sum()),
             unmatched=self.unmatched,
-            spread=found.shape**-0.5,
+            spread=estimates.shape**-0.5,  # the coefficient of variation of a gamma law
             backtest=self._backtest(codes),
         )
 
-    def _repair_times(self, cohort: Integers, mttr: str | None) -> Floats | None:
-        """A cohort with few durations is shrunk towards the mean of all."""
-        timed, count = self.counts & ~np.isnan(self.records.hours), cohort.max() + 1
+    def _repair_hours(self, cohort_of_link: Integers, mttr: str | None) -> Floats | None:
+        """Return each cohort's mean repair time, or None if neither `mttr` nor a record gives one.
+
+        A cohort with few durations is shrunk towards the mean of all.
+        """
+        cohort_count = cohort_of_link.max() + 1
         if mttr is not None:
-            return np.full(count, units.time_in("mttr", mttr, "hour"))
-        if not self.records.hours[timed].any():
+            return np.full(cohort_count, units.time_in("mttr", mttr, "hour"))
+        timed = self.included & ~np.isnan(self.records.hours)
+        hours = self.records.hours[timed]
+        if not hours.any():
             return None
-        hours, which = self.records.hours[timed], cohort[self.records.links[timed]]
-        numbers, sums = np.bincount(which, minlength=count), np.bincount(which, hours, count)
-        lacking = np.maximum(FEW - numbers, sums == 0)
-        return np.asarray((sums + lacking * hours.mean()) / (numbers + lacking))
+        cohorts = cohort_of_link[self.records.links[timed]]
+        counts = np.bincount(cohorts, minlength=cohort_count)
+        sums = np.bincount(cohorts, weights=hours, minlength=cohort_count)
+        # Each cohort is filled up to `FEW` durations with the mean of all. A cohort whose
+        # durations are all zero gets at least one such, so that its mean is positive.
+        added = np.maximum(FEW - counts, sums == 0)
+        return np.asarray((sums + added * hours.mean()) / (counts + added))
 
     def _backtest(self, codes: list[Integers]) -> Backtest | None:
+        """Fit the earlier years alone, and return how well that ranks the failures of the rest.
+
+        Return None if either part has too few failures.
+        """
         years = min(_TESTED_YEARS, (self.end - self.start) // (3 * dates.YEAR))
-        last = datetime.date.fromisoformat(dates.as_text(self.end))
-        since = last.replace(
-            year=last.year - int(years), day=min(last.day, 28 if last.month == 2 else 31)
-        )
-        split = dates.day_of("", since, None)
-        there = self.since < split
-        earlier = self.failures(self.between(self.start, split))
-        later = self.failures(self.between(split, self.end))[there]
-        if min(earlier.sum(), later.sum()) < _LEAST_TESTED:
+        end_date = datetime.date.fromisoformat(dates.as_text(self.end))
+        # Not every year has a 29 February.
+        day = min(end_date.day, 28) if end_date.month == 2 else end_date.day
+        split_date = end_date.replace(year=end_date.year - int(years), day=day)
+        split = dates.day_of("", split_date, None)
+
+        existing = self.observed_since < split
+        earlier = self.failures(self.records_between(self.start, split))
+        later = self.failures(self.records_between(split, self.end))[existing]
+        if min(earlier.sum(), later.sum()) < _LEAST_TESTED_FAILURES:
             return None
-        found = Estimates.of(earlier, self.exposure(split), codes)
-        rankings = found.cohort_rates[found.cohort], found.link_rates
-        cohorts, links = (
-            share_on_the_worst(own[there], self.register.km[there], later) for own in rankings
+        estimates = Estimates.of(earlier, self.exposure(split), codes)
+        cohort_rates = estimates.cohort_rates[estimates.cohort]
+        km = self.register.km[existing]
+        return Backtest(
+            since=split_date.isoformat(),
+            failures=int(later.sum()),
+            by_cohort=share_on_the_worst(cohort_rates[existing], km, later),
+            by_link=share_on_the_worst(estimates.link_rates[existing], km, later),
         )
-        return Backtest(since.isoformat(), int(later.sum()), cohorts, links)
 
 
-def _cohorts(
-    found: Estimates,
+def _cohort_table(
+    estimates: Estimates,
     traits: list[Trait],
     failures: Floats,
     exposure: Floats,
-    hours: Floats | None,
+    repair_hours: Floats | None,
     measured: Flags,
 ) -> RateTable[Cohort]:
-    """A blank matches all in a table of rates, and those rows come last as the codes are sorted."""
-    rows, first = np.unique(found.cohort[measured], return_index=True)
-    first = np.flatnonzero(measured)[first]
-    counts, watched = (
-        np.bincount(found.cohort, own)[rows].astype(float) for own in (failures, exposure)
-    )
-    texts = {t.header: [t.texts[code] for code in t.codes[first]] for t in traits} or {
-        "note": ["all"]
+    """Return the table of the cohorts that have a link with a length.
+
+    `repair_hours` has an entry for each cohort, and the other arrays have one for each link.
+    """
+    cohorts, first_measured = np.unique(estimates.cohort[measured], return_index=True)
+    first_links = np.flatnonzero(measured)[first_measured]
+    cohort_failures = np.bincount(estimates.cohort, failures)[cohorts].astype(float)
+    cohort_exposure = np.bincount(estimates.cohort, exposure)[cohorts].astype(float)
+    names, keys = _names_and_keys(traits, first_links)
+    low, high = poisson_interval(cohort_failures, cohort_exposure)
+    columns = {
+        "rate": estimates.cohort_rates[cohorts],
+        "mttr": None if repair_hours is None else repair_hours[cohorts],
+        "failures": cohort_failures,
+        "exposure": cohort_exposure,
+        "low": low,
+        "high": high,
     }
-    keys = {
-        t.header: ["*" if code == len(t.texts) - 1 else t.texts[code] for code in t.codes[first]]
-        for t in traits
-    }
-    names = [own[0] if len(own) == 1 else own for own in zip(*texts.values(), strict=True)]
-    names = [
-        name if name not in names[:n] else f"{label(name)} (blank)" for n, name in enumerate(names)
+    return RateTable(Ids("cohort", names), Cohort, columns, keys)
+
+
+def _names_and_keys(traits: list[Trait], links: Integers) -> tuple[list[Any], dict[str, list[str]]]:
+    """Return the names of the cohorts of these links, and their key columns in a table of rates.
+
+    The key of an unknown value is ``*``, which matches every link. That does no harm, because the
+    first row that matches holds, and an unknown value has the last code and so sorts last.
+    """
+    if not traits:
+        return ["all"], {"note": ["all"]}
+    texts = {}
+    keys = {}
+    for trait in traits:
+        codes = trait.codes[links]
+        unknown = len(trait.texts) - 1
+        texts[trait.header] = [trait.texts[code] for code in codes]
+        keys[trait.header] = ["*" if code == unknown else trait.texts[code] for code in codes]
+    names = [parts[0] if len(parts) == 1 else parts for parts in zip(*texts.values(), strict=True)]
+    # A name repeats if some links have the value "unknown" and others have a blank.
+    distinct_names = [
+        f"{label(name)} (blank)" if name in names[:position] else name
+        for position, name in enumerate(names)
     ]
-    low, high = poisson_interval(counts, watched)
-    columns = {"rate": found.cohort_rates[rows], "mttr": None if hours is None else hours[rows]}
-    columns |= {"failures": counts, "exposure": watched, "low": low, "high": high}
-    return RateTable(Ids("cohort", names), Cohort, columns, keys or texts)
+    return distinct_names, keys

@@ -1,4 +1,4 @@
-"""What `fit_rates` returns."""
+"""The result of `fit_rates`: tables of the rates of cohorts and of links."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from netrel.analyses.results import Result, Tabular
 from netrel.analyses.table import Row, Table
 from netrel.model.ids import Ids, label
 
-# As the readers of `rates` and `link_file` know them.
+# The headers under which the readers of `rates` and `link_file` know these fields.
 _HEADERS = {
     "rate": "failure_rate (1/km/year)",
     "mttr": "mttr (h)",
@@ -21,18 +21,21 @@ _HEADERS = {
 
 @dataclass(frozen=True)
 class Cohort:
-    """Links that are alike. Rates are per km and year.
+    """The fitted figures of a cohort, a set of links that are alike. Rates are per km and year.
 
     Attributes
     ----------
     rate
-        The failures over the exposure. With fewer than five it is shrunk towards the parent's.
+        The failures divided by the exposure. With fewer than five failures, the rate is shrunk
+        towards that of the parent cohort, which is not split by the last attribute.
     mttr
         The mean repair time in hours, or None if no record has one.
-    failures, exposure
-        The records that count, and the km times the years for which the links were watched.
+    failures
+        The number of records that count.
+    exposure
+        The sum, over the links, of the length in km times the years of observation.
     low, high
-        The exact 95% interval of Poisson's law.
+        The ends of the exact 95% Poisson interval of the rate.
     """
 
     rate: float
@@ -45,16 +48,18 @@ class Cohort:
 
 @dataclass(frozen=True)
 class FittedLink:
-    """One link. Rates are per km and year.
+    """The fitted figures of one link. Rates are per km and year.
 
     Attributes
     ----------
     rate
-        That of its cohort, moved by the link's own history.
+        The rate of the link's cohort, adjusted by the link's own history.
     mttr
-        That of its cohort, in hours.
-    failures, exposure
-        Its own.
+        The mean repair time of the link's cohort, in hours.
+    failures
+        The number of the link's records that count.
+    exposure
+        The link's length in km times the years for which it was observed.
     """
 
     rate: float
@@ -64,9 +69,17 @@ class FittedLink:
 
 
 class Backtest(NamedTuple):
-    """A fit up to `since` is tried on the `failures` after that.
+    """A test of how well a fit to the earlier records predicts where the later failures are.
 
-    `by_cohort` and `by_link` are their shares on the tenth of the length that each ranks worst.
+    Attributes
+    ----------
+    since
+        The date that divides the records of the fit from those of the test.
+    failures
+        The number of failures in the test.
+    by_cohort, by_link
+        The share of those failures on the tenth of the length that is ranked worst, by the rates
+        of the cohorts and by the rates of the links.
     """
 
     since: str
@@ -76,7 +89,17 @@ class Backtest(NamedTuple):
 
 
 class Unmatched(NamedTuple):
-    """A record that belongs to no link: where it stands, the link that it names, and why."""
+    """A record that could not be matched to a link.
+
+    Attributes
+    ----------
+    place
+        Where the record stands in its table.
+    link
+        The link that the record names.
+    cause
+        Why it could not be matched.
+    """
 
     place: str
     link: str
@@ -84,7 +107,11 @@ class Unmatched(NamedTuple):
 
 
 class RateTable(Table[Row]):
-    """Its CSV and its DataFrame are what `rates` or `link_file` reads."""
+    """A `Table` of fitted rates, for cohorts or for links.
+
+    Its CSV and its DataFrame are in the form that the arguments `rates` and `link_file` of `read`
+    take. `keys` has the columns that say which links a cohort is for; it is empty for links.
+    """
 
     def __init__(
         self,
@@ -97,39 +124,45 @@ class RateTable(Table[Row]):
         self._keys = keys
 
     def to_dict(self) -> list[dict[str, Any]]:
-        """A record for each row."""
+        """Return a record of plain Python values for each row."""
         header, *rows = super()._rows()
         return [dict(zip(header, map(plain, row), strict=True)) for row in rows]
 
     def to_pandas(self) -> Any:
-        """The table as a DataFrame. It needs pandas."""
+        """Return the table as a DataFrame. It needs pandas."""
         return Tabular.to_pandas(self)
 
     def _rows(self) -> list[Sequence[Any]]:
+        """Return the header and the rows, with the key columns in place of the first column."""
         header, *rows = super()._rows()
         keys = self._keys or {"id": list(map(label, self))}
-        found = [(*own, *row[1:]) for *own, row in zip(*keys.values(), rows, strict=True)]
-        return [(*keys, *(_HEADERS.get(name, name) for name in header[1:])), *found]
+        figure_headers = [_HEADERS.get(name, name) for name in header[1:]]
+        key_rows = zip(*keys.values(), strict=True)
+        body = [(*key, *row[1:]) for key, row in zip(key_rows, rows, strict=True)]
+        return [(*keys, *figure_headers), *body]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class RateFit(Tabular, Result):
-    """What `fit_rates` returns. As a table it is its `cohorts`.
+    """The result of `fit_rates`. Its table is that of its `cohorts`.
 
     Attributes
     ----------
     cohorts
-        A mapping to each `Cohort` from its value, or from a tuple of those of several attributes.
-        It can be given as `rates`, or saved for that with ``to_csv``.
+        A mapping to each `Cohort` from the value of its attribute, or from a tuple of the values
+        of several attributes. It can be given as `rates`, or saved for that with ``to_csv``.
     links
-        A mapping from each link's id to its `FittedLink`. It serves likewise as a `link_file`.
+        A mapping from each link's id to its `FittedLink`. It can be given or saved as `link_file`.
     start, end
         The dates between which failures count.
-    failures, outside, unmatched
-        The number of records that count, the number outside the time for which their links were
-        watched, and those that belong to no link.
+    failures
+        The number of records that count.
+    outside
+        The number of records outside the time for which their links were observed.
+    unmatched
+        The records that could not be matched to a link.
     spread
-        How much the links of a cohort differ: their standard deviation over their mean rate.
+        How much the links of a cohort differ: the standard deviation of their rates over the mean.
     backtest
         How well the ranking would have done in the last years; None if the records are too few.
     """
@@ -146,8 +179,8 @@ class RateFit(Tabular, Result):
     _question: Question = field(default=Question())
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain Python values."""
-        unmatched = [one._asdict() for one in self.unmatched]
+        """Return the fields as plain Python values."""
+        unmatched = [record._asdict() for record in self.unmatched]
         return super().to_dict() | {
             "unmatched": unmatched,
             "backtest": self.backtest and self.backtest._asdict(),

@@ -1,4 +1,4 @@
-"""The availability of every level of demand in a flow network."""
+"""The analysis `flow_availability`: the availability of every level of demand."""
 
 from functools import partial
 from typing import Any
@@ -28,7 +28,7 @@ from netrel.model.system import System
 __all__ = ["flow_availability"]
 
 METHODS = ("auto", "exact", "sampling")
-_BYTES_PER_LEVEL = 200
+_BYTES_PER_LEVEL = 200  # the memory that is allowed for each level of demand
 
 
 def flow_availability(
@@ -46,7 +46,7 @@ def flow_availability(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> FlowResult:
-    """For every level d, how likely a demand of d is satisfied, how often not, and for how long.
+    """Find how likely each level of demand is satisfied, how often it is not, and for how long.
 
     The satisfied demand is the maximum flow from the supplies to the demands.
 
@@ -56,7 +56,8 @@ def flow_availability(
         A block diagram, or a network whose links and nodes have the attributes ``capacity``,
         ``demand`` and ``supply``. Links without failure data are perfect.
     t
-        A time since everything was up, for exponential laws. By default, the steady state.
+        The time since everything was up, which needs exponential laws. By default the figures are
+        those of the steady state.
     method
         ``"exact"``, ``"sampling"``, or ``"auto"``, which samples, with a warning, if the exact
         methods exceed the budget.
@@ -64,11 +65,26 @@ def flow_availability(
         Quantities are rounded to the nearest multiple of this. Without it they must be whole.
     outlet
         The node at which the result's `joint` and `feeding` measure the flow that could leave.
-    samples, seed, workers, executor, progress
-        For sampling: the number of states, and the rest as for `simulate`.
-    max_memory, max_time
-        As for `reliability`. For ``"auto"`` the time is a minute by default. When it ends,
-        sampling returns the states that it has, with a warning.
+    samples
+        The number of states that sampling draws.
+    seed
+        With a seed, sampling gives the same result for any `workers` and `executor`.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
+    max_memory
+        The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+    max_time
+        The budget in seconds; for ``"auto"`` a minute by default. When it ends, sampling returns
+        the states that it has, with a warning.
+
+    Returns
+    -------
+    FlowResult
+        The availability, the frequencies and the mean periods, as arrays over the levels.
 
     Examples
     --------
@@ -91,48 +107,75 @@ def flow_availability(
     structure".
     """
     if isinstance(network, Diagram):
-        network, outlet = network.to_network(), OUTLET
+        network = network.to_network()
+        outlet = OUTLET
     system = system_of(network).require_sure_devices("flow_availability")
-    exit_node = None if outlet is None else system.nodes.ids.position(outlet)
+    outlet_index = None if outlet is None else system.nodes.ids.position(outlet)
     checks.choice("method", method, METHODS)
-    samples, word = checks.whole("samples", samples), seed_word(seed)
-    pool, budget = WorkerPool(workers, executor, progress), Budget(max_memory, max_time)
+    samples = checks.whole("samples", samples)
+    random_seed = seed_word(seed)
+    pool = WorkerPool(workers, executor, progress)
+    budget = Budget(max_memory, max_time)
     t = None if t is None else checks.non_negative("t", t, infinite=True)
+
     quantities = _quantities.of(system, resolution)
-    resolved = Flow(*quantities[:3], int(quantities.demand.sum()))
-    if (size := resolved.needed * _BYTES_PER_LEVEL) > budget.memory:
-        raise TooLargeError(
-            f"{resolved.needed:,} levels of demand need {format_bytes(size)}"
-            ". Raise max_memory, or give a coarser resolution"
-        )
+    resolved = Flow(
+        capacity=quantities.capacity,
+        demand=quantities.demand,
+        supply=quantities.supply,
+        needed=int(quantities.demand.sum()),
+    )
+    _require_memory_for_levels(resolved.needed, budget)
     connected = system.with_perfect_connectors()
     cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", t)
-    perfect = ~system.has_data
 
-    law: Law | None = None
-    limits = budget if method != "auto" or max_time else Budget(max_memory, AUTO_SECONDS)
-    if method != "sampling":
-        try:
-            share = limits.for_one_method() if method == "auto" else limits
-            law = exact_law(system, resolved, cycles, share)
-        except TooLargeError as error:
-            if method == "exact":
-                raise
-            warn(f"the flows are sampled: {error._reason}")
-    law = law or SampledLaw(system, resolved, cycles, samples, word, pool, limits)
-    joint = partial(_joint, system, resolved, perfect, cycles, exit_node, budget)
+    law_budget = budget
+    if method == "auto" and not max_time:
+        law_budget = Budget(max_memory, AUTO_SECONDS)
+    law = _try_exact_law(method, system, resolved, cycles, law_budget)
+    if law is None:
+        law = SampledLaw(system, resolved, cycles, samples, random_seed, pool, law_budget)
+
+    find_joint = None
+    if outlet_index is not None:
+        perfect = ~system.has_data
+        find_joint = partial(_joint_law, system, resolved, perfect, cycles, outlet_index, budget)
     return FlowResult(
-        system,
-        quantities,
-        law,
-        has_rates=has_rates,
-        t=t,
-        joint=None if exit_node is None else joint,
-        budget=budget,
+        system, quantities, law, has_rates=has_rates, t=t, joint=find_joint, budget=budget
     )
 
 
+def _require_memory_for_levels(levels: int, budget: Budget) -> None:
+    """Raise `TooLargeError` if the arrays for so many levels of demand exceed the budget."""
+    size = levels * _BYTES_PER_LEVEL
+    if size > budget.memory:
+        raise TooLargeError(
+            f"{levels:,} levels of demand need {format_bytes(size)}"
+            ". Raise max_memory, or give a coarser resolution"
+        )
+
+
+def _try_exact_law(
+    method: str, system: System, resolved: Flow, cycles: Cycles, budget: Budget
+) -> Law | None:
+    """Return the exact law, or None if the flows are to be sampled.
+
+    They are sampled if `method` says so, or if it is ``"auto"`` and the budget is exceeded.
+    """
+    if method == "sampling":
+        return None
+    try:
+        exact_budget = budget.for_one_method() if method == "auto" else budget
+        return exact_law(system, resolved, cycles, exact_budget)
+    except TooLargeError as error:
+        if method == "exact":
+            raise
+        warn(f"the flows are sampled: {error._reason}")
+    return None
+
+
 def exact_law(system: System, resolved: Flow, cycles: Cycles, budget: Budget) -> Law:
+    """Return the exact distribution of the satisfied demand, by conditioning where that suits."""
     perfect = ~system.has_data
     if suits_conditioning(system):
         return ConditionedLaw(system, resolved, perfect, cycles, budget)
@@ -140,15 +183,20 @@ def exact_law(system: System, resolved: Flow, cycles: Cycles, budget: Budget) ->
     return ExactLaw(solve, cycles, resolved.needed, budget)
 
 
-def _joint(
+def _joint_law(
     system: System,
     resolved: Flow,
     perfect: Flags,
     cycles: Cycles,
-    outlet: int | None,
+    outlet: int,
     budget: Budget,
 ) -> tuple[Floats, Floats, Floats]:
-    """Φ, Ψ and the chance of each state. Nothing that could leave may be clipped now."""
+    """Return the joint distribution of the feeding capacity and the satisfied demand.
+
+    The three arrays have an entry for each state: the flow that could leave at the outlet, the
+    demand that is satisfied, and the chance of the state. The network is solved anew for this,
+    since no flow that could leave may be clipped here.
+    """
     system.require_plain("the feeding capacity")
     budget = budget.renewed()
     with budget.limiting("the feeding capacity", "or give a coarser resolution"):

@@ -1,9 +1,8 @@
-"""How much demand a flow network satisfies."""
+"""The result of `flow_availability`: how much demand a flow network satisfies."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -23,32 +22,42 @@ from netrel.model.system import System
 
 __all__ = ["FlowImportance", "FlowResult"]
 
+_BYTES_PER_FLOAT = 8
+
 
 class _LinksAndNodes(NamedTuple):
+    """The two fields that a `FlowImportance` unpacks to."""
+
     links: Mapping[Id, Figure]
     nodes: Mapping[Id, Figure]
 
 
 class FlowImportance(_LinksAndNodes):
-    """For each element that has failure data: A(d) if it is up, less A(d) if it is down.
+    """The importance of each element that has failure data, for a level of demand d.
 
-    It unpacks as `links` and `nodes`, and has `risks` besides.
+    It is the availability A(d) if the element is up, minus A(d) if the element is down. The
+    mappings `links`, `nodes` and `risks` are keyed by id. It unpacks as ``links, nodes``.
     """
 
     risks: Mapping[Id, Figure] = MappingProxyType({})
 
     def to_dict(self) -> dict[str, Any]:
-        """A record for each element, since an id need not be a valid key in JSON."""
+        """Return a list of records for each kind of element, as not every id is a key in JSON."""
+        by_kind = self._asdict()
+        if self.risks:
+            by_kind["risks"] = self.risks
         return {
-            kind: [{"id": name, "importance": plain(value)} for name, value in side.items()]
-            for kind, side in (
-                self._asdict() | ({"risks": self.risks} if self.risks else {})
-            ).items()
+            kind: [{"id": name, "importance": plain(value)} for name, value in values.items()]
+            for kind, values in by_kind.items()
         }
 
 
 class _PerLevel:
-    """An array with an entry for every level, made on first use from that for every unit."""
+    """A read-only attribute of `FlowResult` that holds an array with an entry for every level.
+
+    The array is made on first use from the result's array of the same name in `_by_unit`. The
+    attribute is None if there is no such array.
+    """
 
     def __init__(self, doc: str) -> None:
         self.__doc__ = doc
@@ -61,24 +70,49 @@ class _PerLevel:
             return self
         if self.name not in result._arrays:
             values = result._by_unit.get(self.name)
-            result._arrays[self.name] = None if values is None else result._spread(values)
+            result._arrays[self.name] = None if values is None else result._per_level(values)
         return result._arrays[self.name]
 
     def __set__(self, result: "FlowResult", value: object) -> None:
         raise AttributeError("a result is immutable")
 
 
-class FlowResult(Tabular, Result):
-    """The arrays are indexed by the level d, from zero to the total demand.
+def _figures_by_unit(law: Law, *, has_rates: bool) -> dict[str, Floats]:
+    """Return the arrays of a `FlowResult` by name, with an entry for each unit of demand."""
+    chance, falls, rises = law.levels
+    up = np.minimum(at_least(chance), 1)
+    down = np.minimum(below(chance), 1)
+    # What is certain gets a chance of exactly 1, whatever the rounding of its sum.
+    never_down = down == 0
+    up[never_down] = 1
+    never_up = up == 0
+    down[never_up] = 1
+    figures = {"availability": up, "unavailability": down}
+    if has_rates:
+        figures |= {
+            "frequency": falls,
+            "repair_frequency": rises,
+            "mean_up": mean_period(up, falls),
+            "mean_down": mean_period(down, rises),
+            # `mean_period` serves here as a division in which 0 / 0 is 0.
+            "failure_intensity": mean_period(falls, up),
+            "repair_intensity": mean_period(rises, down),
+        }
+    return figures
 
-    With a resolution, d counts its steps, and `levels[d]` is the amount. If the elements have only
-    probabilities, all that is about time is None.
+
+class FlowResult(Tabular, Result):
+    """The result of `flow_availability`, as arrays indexed by the level of demand d.
+
+    The levels run from zero to the total demand. With a resolution, d counts its steps, and
+    `levels[d]` is the amount. If the elements have only probabilities, all frequencies, intensities
+    and mean periods are None.
     """
 
     availability = _PerLevel("A(d): the chance that at least d is satisfied.")
-    unavailability = _PerLevel("The chance that it is not, summed on its own.")
-    frequency = _PerLevel("V(d): falls below d per unit of time.")
-    repair_frequency = _PerLevel("W(d): rises to d or more per unit of time.")
+    unavailability = _PerLevel("1 - A(d), summed on its own so that small values stay precise.")
+    frequency = _PerLevel("V(d): how often the flow falls below d, per unit of time.")
+    repair_frequency = _PerLevel("W(d): how often the flow rises to d or more, per unit of time.")
     failure_intensity = _PerLevel("Λ⁻(d) = V(d) / A(d).")
     repair_intensity = _PerLevel("Λ⁺(d) = W(d) / (1 - A(d)).")
     mean_up = _PerLevel("1 / Λ⁻(d): the mean period at or above d.")
@@ -95,32 +129,31 @@ class FlowResult(Tabular, Result):
         joint: Callable[[], tuple[Floats, Floats, Floats]] | None,
         budget: Budget,
     ) -> None:
-        self._system, self._quantities, self._law = system, quantities, law
-        self._t, self._find_joint, self._budget = t, joint, budget
-        step = None if quantities.resolution == 1 else quantities.resolution
-        self._question = Question.of_criterion(system, None)._replace(resolution=step)
+        self._system = system
+        self._quantities = quantities
+        self._law = law
+        self._t = t
+        self._find_joint = joint  # None if there is no outlet
+        self._budget = budget
+        resolution = None if quantities.resolution == 1 else quantities.resolution
+        self._question = Question.of_criterion(system, None)._replace(resolution=resolution)
+        # The methods count in units, each of which is `quantities.factor` levels. The figures are
+        # kept by unit, and `_arrays` caches those that have been expanded to every level.
+        self._by_unit = _figures_by_unit(law, has_rates=has_rates)
         self._arrays: dict[str, Any] = {}
-        chance, falls, rises = law.levels
-        up, down = np.minimum(at_least(chance), 1), np.minimum(below(chance), 1)
-        up[down == 0], down[up == 0] = 1, 1
-        self._by_unit = {"availability": up, "unavailability": down}
-        if has_rates:
-            self._by_unit |= {"frequency": falls, "repair_frequency": rises}
-            self._by_unit |= {
-                "mean_up": mean_period(up, falls),
-                "mean_down": mean_period(down, rises),
-            }
-            self._by_unit["failure_intensity"] = mean_period(falls, up)
-            self._by_unit["repair_intensity"] = mean_period(rises, down)
 
     @property
     def method(self) -> str:
-        """``"series-parallel"``, ``"decomposition"`` or ``"enumeration"``; or ``"sampling"``."""
+        """The method that was used.
+
+        It is ``"series-parallel"``, ``"decomposition"`` or ``"enumeration"``, which are exact, or
+        ``"sampling"``.
+        """
         return self._law.method
 
     @property
     def samples(self) -> int | None:
-        """Their number; None for an exact method."""
+        """The number of states that were sampled; None for an exact method."""
         return self._law.samples
 
     @property
@@ -130,15 +163,17 @@ class FlowResult(Tabular, Result):
 
     @property
     def t(self) -> float | None:
+        """The time since everything was up; None for the steady state."""
         return self._t
 
     @property
     def total_demand(self) -> float:
-        return self._top * self._quantities.unit
+        """The sum of all demands."""
+        return self._total_units * self._quantities.unit
 
     @property
     def unserved_demand(self) -> float:
-        """Its expected amount."""
+        """The expected amount of demand that is not satisfied."""
         return float(self._by_unit["unavailability"].sum() * self._quantities.unit)
 
     @property
@@ -155,25 +190,32 @@ class FlowResult(Tabular, Result):
 
     @property
     def interval(self) -> tuple[Floats, Floats]:
-        """Of the unavailability: a point, or at 95% if it was sampled."""
+        """The ends of the unavailability's interval: at 95% if it was sampled, and else equal."""
         low, high = self._interval()
-        return self._spread(low), self._spread(high)
+        return self._per_level(low), self._per_level(high)
 
     def crossings(self, time: float) -> Floats:
-        """The expected falls below each level in so much time, and as many rises."""
+        """Return the expected number of falls below each level within a span of `time`.
+
+        As many rises to the level are expected.
+        """
         if self.mean_up is None:
             raise InputError("crossings need rates, and the elements have only probabilities")
-        span, cycle = checks.non_negative("time", time), self.mean_up + self.mean_down
-        return mean_period(span, cycle)
+        span = checks.non_negative("time", time)
+        mean_cycle = self.mean_up + self.mean_down
+        return mean_period(span, mean_cycle)
 
     @cached_property
     def joint(self) -> Floats:
-        """Entry [c, d] is the chance that d is satisfied and c more could leave at the outlet."""
+        """The joint distribution of the feeding capacity and the satisfied demand.
+
+        Entry [c, d] is the chance that d is satisfied and c more could leave at the outlet.
+        """
         factor = self._quantities.factor
         if self._find_joint is None:
             return frozen(self.distribution[None])
         feeds, serves, chances = self._find_joint()
-        shape = int(feeds.max()) * factor + 1, self._top * factor + 1
+        shape = int(feeds.max()) * factor + 1, self._total_units * factor + 1
         self._check_size(math.prod(shape))
         matrix = np.zeros(shape)
         matrix[feeds.astype(int) * factor, serves.astype(int) * factor] = chances
@@ -185,67 +227,88 @@ class FlowResult(Tabular, Result):
         return np.asarray(self.joint.sum(axis=1))
 
     def importance(self, d: float | None = None) -> FlowImportance:
-        """Each component's importance for an amount `d`; or an array for all levels.
+        """Return each element's importance for an amount `d`, or by default arrays for all levels.
 
-        One level takes one backward pass, and sixteen share a longer one. It has the budgets of the
-        analysis anew.
+        One level takes one backward pass, and sixteen levels share a longer one. Each call has the
+        budgets of the analysis anew.
         """
         budget = self._budget.renewed()
         if d is None:
-            self._check_size(3 * len(self.availability) * (len(self._quantities.demand) + 1))
-            rows: Any = self._spread(self._law.importance(np.arange(self._top + 1), budget))
+            element_count = len(self._quantities.demand)
+            self._check_size(3 * len(self.availability) * (element_count + 1))
+            all_units = np.arange(self._total_units + 1)
+            by_element: Any = self._per_level(self._law.importance(all_units, budget))
         else:
-            wanted = np.array([self._quantities.units_for(checks.non_negative("d", d))])
-            rows = self._law.importance(wanted, budget)[:, 0].tolist()
-        sides = self._system.sides
-        links, nodes, risks = (
-            {side.ids.ids[i]: rows[start + i] for i in np.flatnonzero(side.has_data).tolist()}
-            for side, start in zip(sides, accumulate(map(len, sides), initial=0), strict=False)
-        )
-        found = FlowImportance(links, nodes)
-        found.risks = risks
-        return found
+            units = self._quantities.units_for(checks.non_negative("d", d))
+            by_element = self._law.importance(np.array([units]), budget)[:, 0].tolist()
+
+        by_kind = []
+        start = 0  # the elements are numbered through: links, then nodes, then risks
+        for side in self._system.sides:
+            with_data = np.flatnonzero(side.has_data).tolist()
+            by_kind.append({side.ids.ids[index]: by_element[start + index] for index in with_data})
+            start += len(side)
+        links, nodes, risks = by_kind
+        importance = FlowImportance(links, nodes)
+        importance.risks = risks
+        return importance
 
     @property
-    def _top(self) -> int:
+    def _total_units(self) -> int:
+        """The total demand, in units."""
         return len(self._law.levels.chance) - 1
 
     def _interval(self) -> tuple[Floats, Floats]:
+        """Return the ends of the unavailability's interval, for each unit of demand."""
         down = self._by_unit["unavailability"]
         if self.samples is None:
             return down, down
         low, high = binomial_interval(np.rint(down * self.samples), self.samples)
-        high[0] = 0  # nothing is always satisfied
+        high[0] = 0  # a demand of zero is always satisfied
         return low, high
 
-    def _check_size(self, numbers: float) -> None:
-        if 8 * numbers > self._budget.memory:
+    def _check_size(self, entries: float) -> None:
+        """Raise `TooLargeError` if an array with so many entries exceeds the budget."""
+        size = _BYTES_PER_FLOAT * entries
+        if size > self._budget.memory:
             raise TooLargeError(
-                f"that array would take {format_bytes(8 * numbers)}. Raise max_memory, or give a "
+                f"that array would take {format_bytes(size)}. Raise max_memory, or give a "
                 f"resolution of {self._quantities.unit:g} or more"
             )
 
-    def _spread(self, values: Floats) -> Floats:
-        """A level between two units is met when the upper one is."""
+    def _per_level(self, values: Floats) -> Floats:
+        """Expand the last axis from units to levels.
+
+        A level between two units is met when the upper unit is, so it takes that unit's value.
+        """
         factor = self._quantities.factor
         self._check_size(values.size * factor)
         return frozen(np.repeat(values, factor, axis=-1)[..., factor - 1 :])
 
     def _fields(self) -> dict[str, Any]:
+        """Return the public figures that are not arrays, by name."""
         names = "method", "samples", "t", "total_demand", "unserved_demand", "converged"
         return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, with a list for the levels in steps of the quantities' common factor."""
-        return super().to_dict() | {k: v.tolist() for k, v in self._columns(self._by_unit).items()}
+        """Return the figures as plain Python values.
+
+        Its lists go through the levels in steps of the quantities' common factor.
+        """
+        columns = self._columns(self._by_unit)
+        return super().to_dict() | {name: column.tolist() for name, column in columns.items()}
 
     def _columns(self, names: Iterable[str]) -> dict[str, Floats]:
-        columns = {"level": np.arange(self._top + 1, dtype=np.float64) * self._quantities.unit}
+        """Return, by unit, the levels, the named figures that exist, and any sampled interval."""
+        units = np.arange(self._total_units + 1, dtype=np.float64)
+        columns = {"level": units * self._quantities.unit}
         columns |= {name: self._by_unit[name] for name in names if name in self._by_unit}
         if self.samples:
             columns["interval_low"], columns["interval_high"] = self._interval()
         return columns
 
     def _rows(self) -> list[Sequence[Any]]:
+        """Return a header, and a row for each unit of demand."""
         columns = self._columns(self._by_unit)
-        return [list(columns), *zip(*(c.tolist() for c in columns.values()), strict=True)]
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [list(columns), *rows]

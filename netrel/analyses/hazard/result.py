@@ -14,21 +14,26 @@ from netrel.analyses.results import Result, Tabular
 from netrel.analyses.table import Table
 from netrel.errors import InputError
 
+# The mean of the samples gets a warning if it misses the exact figure by more than so many widths
+# of its interval, plus this share of the figure for rounding.
+_TOLERATED_WIDTHS = 2
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class EventLoss:
-    """One event.
+    """The loss that one event causes.
 
     Attributes
     ----------
     contribution
-        Its part in the whole `cut_off`.
+        The event's part of the result's `cut_off`: its own `cut_off` times its rate or weight.
     cut_off
         The expected share of the customers without supply, or the chance that the criterion fails.
     rate
-        None if the events have none.
+        How often the event occurs; None if the events have no rates.
     error
-        How far `cut_off` can be off, at 95%; None if exact.
+        How far `cut_off` can be off, at 95%; None if it is exact.
     """
 
     contribution: float
@@ -39,16 +44,16 @@ class EventLoss:
 
 @dataclass(frozen=True)
 class ElementLoss:
-    """One element, over all events.
+    """The figures of one link, node or risk, over all events.
 
     Attributes
     ----------
     cut_off
         How often a node is cut off; None for other elements, and with a criterion.
     gain
-        By how much the whole `cut_off` would fall if it always held.
+        By how much the result's `cut_off` would fall if the element were never damaged.
     cut_off_error, gain_error
-        How far those can be off, at 95%; None if exact.
+        How far `cut_off` and `gain` can be off, at 95%; None if they are exact.
     """
 
     cut_off: float | None = None
@@ -59,20 +64,26 @@ class ElementLoss:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class HazardResult(Tabular, Result):
-    """What `hazard` returns. Its figures are sums over the events by their rates, or else means.
+    """The result of `hazard`. Its table is that of its `events`.
+
+    Its figures are sums over the events, weighted by their rates. Without rates they are means.
 
     Attributes
     ----------
     cut_off
         The share of the customers who are cut off, or the chance that the criterion fails.
     events
-        A mapping from each name to its `EventLoss`, which is also its table.
+        A mapping from each event's name to its `EventLoss`.
     links, nodes, risks
         Mappings from each id to its `ElementLoss`.
-    method, converged, samples
-        As in `ReliabilityResult`.
+    method
+        The method that was used: ``"exact"`` or ``"sampling"``.
+    converged
+        False if sampling ended before it reached its precision or its count.
+    samples
+        The number of samples; None if the result is exact.
     interval
-        Of `cut_off`, at 95%; None if exact.
+        The 95% interval of `cut_off`; None if it is exact.
     """
 
     cut_off: float
@@ -85,11 +96,11 @@ class HazardResult(Tabular, Result):
     nodes: Table[ElementLoss]
     risks: Table[ElementLoss]
     _question: Question
-    _sample: Callable[[], Tally] | None
-    _shares: tuple[float, ...] = ()  # whose exceedance a command is to show
+    _sample: Callable[[], Tally] | None  # gives the sampled damage; None for a criterion
+    _shares: tuple[float, ...] = ()  # the shares whose exceedance a command is to show
 
     def exceedance(self, share: float) -> Estimate:
-        """How often more than this share of the customers is cut off at once.
+        """Return how often more than this share of the customers is cut off at once.
 
         The first call samples the damage, and checks the mean of its samples against `cut_off`.
         """
@@ -97,11 +108,13 @@ class HazardResult(Tabular, Result):
 
     @cached_property
     def _tally(self) -> Tally:
+        """The sampled damage, which is checked against `cut_off` when it is first needed."""
         if self._sample is None:
             raise InputError("exceedance is about customers; for a criterion, read cut_off")
         tally = self._sample()
         mean = tally.mean()
-        if abs(mean - self.cut_off) > 2 * (mean.high - mean.low) + 1e-9 * self.cut_off:
+        tolerance = _TOLERATED_WIDTHS * (mean.high - mean.low) + _ROUNDING * self.cut_off
+        if abs(mean - self.cut_off) > tolerance:
             warn(
                 f"the samples lose {mean:.3g} on average, and the exact figure is "
                 f"{self.cut_off:.3g}. So they have missed damage that matters; give more samples"
@@ -109,11 +122,13 @@ class HazardResult(Tabular, Result):
         return tally
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain Python values."""
-        rows = [
-            record(self.exceedance(share), share=share) for share in dict.fromkeys(self._shares)
-        ]
-        return super().to_dict() | ({"exceedance": rows} if rows else {})
+        """Return the fields as plain Python values."""
+        shares = dict.fromkeys(self._shares)  # without repeats
+        exceedances = [record(self.exceedance(share), share=share) for share in shares]
+        fields = super().to_dict()
+        if exceedances:
+            fields["exceedance"] = exceedances
+        return fields
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.events._rows()

@@ -1,4 +1,4 @@
-"""Simulates a network whose links and nodes fail and are repaired."""
+"""The analysis `simulate`: event-driven simulation of a network that fails and is repaired."""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -19,7 +19,7 @@ from netrel.analyses.simulate.model import Model
 from netrel.analyses.simulate.rare.limits import Limits, limits_of
 from netrel.analyses.simulate.rare.rates import Rates
 from netrel.analyses.simulate.rare.runs import steered_runs
-from netrel.analyses.simulate.result import Setting, SimulationResult
+from netrel.analyses.simulate.result import SimulationResult, SimulationSetup
 from netrel.analyses.simulate.tasks import PlainRuns, Tally
 from netrel.errors import InputError, TooLargeError
 from netrel.model.arrays.resolved import Function
@@ -28,10 +28,16 @@ from netrel.model.network import Network
 
 __all__ = ["simulate"]
 
-RUNS = 100_000
-RUNS_FOR_PRECISION = 10_000_000
-TIMES = 101
-_LEAST_STEERED = 10_000  # runs, before the variance of their weights is believed
+RUNS = 100_000  # the default number of runs
+RUNS_FOR_PRECISION = 10_000_000  # the default limit on the runs when `rtol` is given
+TIMES = 101  # the default number of times in the result's tables
+
+# Importance sampling makes this many runs before the variance of their weights is trusted.
+_LEAST_WEIGHTED_RUNS = 10_000
+# Its first batch has this many runs, so that there is a result early. Later batches grow.
+_FIRST_WEIGHTED_BATCH = 64
+# The bounds that its estimate is checked against get this share of the budget.
+_BUDGET_SHARE_FOR_BOUNDS = 0.5
 
 
 def simulate(
@@ -52,132 +58,168 @@ def simulate(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> SimulationResult:
-    """The chance that a network does not fail up to each time, while its elements are repaired.
+    """Estimate the chance that a network does not fail up to each time, while repairs go on.
 
-    Every element starts new, and is as new after a repair. One without a repair law stays down.
-    At one instant repairs come before failures, each in the order of the links and then the
+    Every element starts new, and is as new after a repair. An element without a repair law stays
+    down. At one instant repairs come before failures, each in the order of the links and then the
     nodes, and the network is judged after every event.
 
     Parameters
     ----------
-    network, criterion
+    network
+        The network, with the laws of its elements' lives and repairs.
+    criterion
+        What it means that the network works; `AllTerminal()` by default.
     horizon
-        The time at which a run ends: a number, or such as ``"1 month"``.
+        The time at which a run ends: a number, or a text such as ``"1 month"``.
     runs
-        Their number: 100,000 by default. With `rtol` it is the most, and 10 million by default.
+        The number of runs: 100,000 by default. With `rtol` it is the largest number, and 10
+        million by default.
     seed
-        With one, the result is the same for any `workers` and `executor`.
+        The seed of the random numbers. With a seed, the result is the same for any `workers` and
+        `executor`.
     workers
         The number of threads; by default one per core.
     executor
         A `concurrent.futures` executor or a Dask `Client`, to run on in place of threads.
     rare
-        Steer the runs towards failure and weight them, for very small probabilities. It needs
-        constant rates. Where most runs fail anyway, or none can, plain runs are made.
+        Use importance sampling, for very small probabilities: the runs are biased towards failure,
+        and weighted to make up for that. It needs constant rates. Where most runs fail anyway, or
+        none can, plain runs are made.
     rtol
-        Stop when half the interval at the horizon is this share of the smaller probability; with
-        `carry_on`, that of the mean unavailability.
+        Stop when half the interval at the horizon is this share of the smaller of the reliability
+        and the unreliability. With `carry_on`, it is the interval of the mean unavailability.
     carry_on
-        Go on through failures, to fill the result's `outages`.
+        Continue each run through the network's failures, to fill the result's `outages`.
     times
         The times of the result's tables and of its availability; 101 up to the horizon by default.
     phi
-        ``"search"`` follows connectivity as it changes. ``"formula"`` evaluates that of `factor`.
-        The histories are the same.
+        How the network is judged. ``"search"`` follows connectivity as it changes, and
+        ``"formula"`` evaluates the formula of `factor`. The histories are the same.
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
-        Bytes (2 GB by default) and seconds, at which the runs that are complete are returned with
-        a warning.
+        The budgets in bytes (2 GB by default) and in seconds. When one is spent, the runs that are
+        complete are returned with a warning.
+
+    Returns
+    -------
+    SimulationResult
+        The reliability at any time up to the horizon with its interval, and the times and causes
+        of the first failures.
 
     Examples
     --------
     >>> import netrel as nr
     >>> pair = nr.Network([("a", "b"), ("a", "b")], links=nr.Component(mttf=10, mttr=1))
-    >>> found = nr.simulate(pair, horizon=50, seed=1)
-    >>> round(found.reliability(50), 2)
+    >>> result = nr.simulate(pair, horizon=50, seed=1)
+    >>> round(result.reliability(50), 2)
     0.47
 
     References
     ----------
     Pilch, "Reliability evaluation of networks with imperfect and repairable links and nodes".
     """
-    budget, word = Budget(max_memory, max_time), seed_word(seed)
+    budget = Budget(max_memory, max_time)
+    random_seed = seed_word(seed)
     rtol = None if rtol is None else checks.positive("rtol", rtol)
-    most = checks.whole("runs", (RUNS_FOR_PRECISION if rtol else RUNS) if runs is None else runs)
+    default_runs = RUNS_FOR_PRECISION if rtol else RUNS
+    most_runs = checks.whole("runs", default_runs if runs is None else runs)
     if rare and carry_on:
         raise InputError("rare=True is for the first failure; netrel.availability has the rest")
+
     with budget.with_grace().limiting("preparing the simulation"):
         model = Model(network, criterion, horizon, phi, budget)
         in_python = isinstance(model.resolved, Function)
         pool = WorkerPool(workers, executor, progress, in_python=in_python)
-        shown, fingerprint = _times(times, model.horizon), model.fingerprint()
-        steered = steered_runs(Rates(model), word, budget) if rare else None
+        table_times = _table_times(times, model.horizon)
+        fingerprint = model.fingerprint()
+        weighted_runs = steered_runs(Rates(model), random_seed, budget) if rare else None
         limits = Limits()
-        if steered is not None:
-            limits = limits_of(steered.rates, steered.proposal, budget.part(0.5))
-        task = steered or PlainRuns(model, word, shown if carry_on else None)
-        batches = split(most, task.batch_size(budget), None if steered is None else 64)
+        first_batch = None
+        if weighted_runs is not None:
+            bounds_budget = budget.part(_BUDGET_SHARE_FOR_BOUNDS)
+            limits = limits_of(weighted_runs.rates, weighted_runs.proposal, bounds_budget)
+            first_batch = _FIRST_WEIGHTED_BATCH
+        task = weighted_runs or PlainRuns(model, random_seed, table_times if carry_on else None)
+        batches = split(most_runs, task.batch_size(budget), first_batch)
 
-    setting = Setting(
-        model.system,
-        fingerprint,
-        model.horizon,
-        shown,
-        bool(carry_on),
-        steered is not None,
-        limits,
-        Question.of_criterion(model.system, criterion),
+    setup = SimulationSetup(
+        system=model.system,
+        fingerprint=fingerprint,
+        horizon=model.horizon,
+        times=table_times,
+        carry_on=bool(carry_on),
+        rare=weighted_runs is not None,
+        limits=limits,
+        question=Question.of_criterion(model.system, criterion),
     )
-    results = pool.results(task, batches, budget, total=most, unit="runs")
-    tally, remark = _collect(results, _Precision(setting, rtol), most, budget)
-    result = SimulationResult(setting, (word,), tally, complete=not remark)
+    results = pool.results(task, batches, budget, total=most_runs, unit="runs")
+    tally, why_incomplete = _collect(results, _StoppingRule(setup, rtol), most_runs, budget)
+    result = SimulationResult(setup, (random_seed,), tally, complete=not why_incomplete)
+    warning = _why_unreliable(result, limits) or why_incomplete
+    if warning:
+        warn(warning)
+    return result
+
+
+def _why_unreliable(result: SimulationResult, limits: Limits) -> str | None:
+    """Return a warning if the bounds cast doubt on an estimate of importance sampling."""
     if result._is_contradicted:
-        remark = (
+        return (
             f"the runs, with an estimate of {result.unreliability():.3g}, contradict the bounds. "
             f"The interval is theirs, from {limits.low:.3g} to {limits.high:.3g}"
         )
-    elif result._is_unvouched:
-        remark = (
+    if result._may_be_too_low:
+        return (
             "the network fails by countless large cuts, which the runs can overlook. So the "
             f"estimate of {result.unreliability():.3g} may be too low, and its interval reaches "
             f"up to a bound, {limits.high:.3g}"
         )
-    if remark:
-        warn(remark)
-    return result
+    return None
 
 
 def _collect(
     results: Generator[tuple[Batch, Tally], None, None],
-    precision: "_Precision",
-    most: int,
+    stopping_rule: "_StoppingRule",
+    most_runs: int,
     budget: Budget,
 ) -> tuple[Tally, str | None]:
-    """The tally, and why it falls short of what was asked, if it does."""
-    tallies, size = [], 0
-    remark = precision.rtol and f"rtol={precision.rtol:g} was not met in {most:,} runs"
+    """Add up batches until the precision is met, the runs are done, or a budget is spent.
+
+    Return their tally, and the reason why it falls short of what was asked, or else None.
+    """
+    tallies = []
+    stored_bytes = 0
+    why_incomplete = None
+    if stopping_rule.rtol:
+        why_incomplete = f"rtol={stopping_rule.rtol:g} was not met in {most_runs:,} runs"
     try:
         with closing(results):
             for batch, tally in results:
                 tallies.append(tally)
-                if precision.is_met_with(tally):
+                if stopping_rule.is_met_after_adding(tally):
                     return Tally.of(tallies), None
-                size += tally.failed.nbytes + tally.down.nbytes + tally.lengths.nbytes
-                if 2 * size > budget.memory and batch.start + batch.size < most:
-                    runs = batch.start + batch.size
-                    remark = f"the records of failures filled max_memory after {runs:,} runs"
+                stored_bytes += tally.failed.nbytes + tally.down.nbytes + tally.lengths.nbytes
+                runs = batch.start + batch.size
+                # Joining the tallies copies their records, so these need twice their size.
+                if 2 * stored_bytes > budget.memory and runs < most_runs:
+                    why_incomplete = (
+                        f"the records of failures filled max_memory after {runs:,} runs"
+                    )
                     break
     except OutOfTime:
         if not tallies:
             raise TooLargeError(
                 "no run was complete within max_time; shorten the horizon"
             ) from None
-        remark = f"max_time ended the simulation after {sum(t.runs for t in tallies):,} runs"
-    return Tally.of(tallies), remark or None
+        runs = sum(tally.runs for tally in tallies)
+        why_incomplete = f"max_time ended the simulation after {runs:,} runs"
+    return Tally.of(tallies), why_incomplete
 
 
-def _times(times: ArrayLike | None, horizon: float) -> Floats:
+def _table_times(times: ArrayLike | None, horizon: float) -> Floats:
+    """Return the times of the result's tables, checked, sorted and without repeats."""
     if times is None:
         return np.linspace(0, horizon, TIMES)
     checked = np.unique(checks.non_negative_array("times", times))
@@ -186,24 +228,33 @@ def _times(times: ArrayLike | None, horizon: float) -> Floats:
     return checked
 
 
-class _Precision:
-    """Follows the interval that `rtol` is about, batch by batch."""
+class _StoppingRule:
+    """The test, made after each batch, of whether the estimate is as precise as `rtol` asks."""
 
-    def __init__(self, setting: Setting, rtol: float | None) -> None:
-        self.setting, self.rtol = setting, rtol
-        self.sums, self.runs = Sums(), 0
+    def __init__(self, setup: SimulationSetup, rtol: float | None) -> None:
+        self.setup = setup
+        self.rtol = rtol
+        self.sums = Sums()
+        self.runs = 0
 
-    def is_met_with(self, tally: Tally) -> bool:
+    def is_met_after_adding(self, tally: Tally) -> bool:
+        """Add a batch to the running sums, and return whether the interval is now narrow enough."""
         if self.rtol is None:
             return False
-        weights = np.ones(len(tally.failed))
-        if self.setting.rare:
-            weights = tally.failed["weight"]
-        elif self.setting.carry_on:
-            weights = tally.failed["downtime"] / self.setting.horizon
-        self.sums, self.runs = self.sums.plus(weights), self.runs + tally.runs
-        if self.setting.rare and self.runs < _LEAST_STEERED:
+        self.sums = self.sums.plus(self._contributions(tally))
+        self.runs += tally.runs
+        if self.setup.rare and self.runs < _LEAST_WEIGHTED_RUNS:
             return False
-        if self.setting.rare or self.setting.carry_on:
-            return is_precise(*self.sums.interval(self.runs, steered=self.setting.rare), self.rtol)
-        return is_precise(*binomial_interval(self.sums.total, self.runs), self.rtol)
+        if self.setup.rare or self.setup.carry_on:
+            low, high = self.sums.interval(self.runs, steered=self.setup.rare)
+        else:
+            low, high = binomial_interval(self.sums.total, self.runs)
+        return is_precise(low, high, self.rtol)
+
+    def _contributions(self, tally: Tally) -> Floats:
+        """Return what each failed run adds to the figure that `rtol` is about."""
+        if self.setup.rare:
+            return np.asarray(tally.failed["weight"])
+        if self.setup.carry_on:
+            return np.asarray(tally.failed["downtime"] / self.setup.horizon)
+        return np.ones(len(tally.failed))

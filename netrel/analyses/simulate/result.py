@@ -1,4 +1,4 @@
-"""The result of a simulation."""
+"""The result of `simulate`: the reliability curve, its intervals, and the first failures."""
 
 import math
 from collections import Counter
@@ -25,21 +25,31 @@ from netrel.model.system import System
 
 __all__ = ["SimulationResult"]
 
+# Where the runs may have overlooked cuts, the estimate is trusted only if the upper bound is at
+# most this factor above the upper end of their interval.
+_TOLERATED_GAP_TO_BOUND = 1.05
+# The runs contradict the bounds if these promise this many times more outages than the runs allow.
+# The proposal rightly seldom draws runs with very many outages, so only a gross lack counts.
+_GROSS_LACK_OF_OUTAGES = 2
+# With fewer failures than this, the variance of the times to failure is not trusted.
+_LEAST_FAILURES_FOR_VARIANCE = 30
+
 
 @dataclass(frozen=True)
-class Setting:
-    """What was simulated."""
+class SimulationSetup:
+    """What was simulated, and how."""
 
     system: System
-    fingerprint: object
+    fingerprint: object  # equal for simulations of the same network and criterion
     horizon: float
-    times: Floats  # of the tables
-    carry_on: bool
-    rare: bool
-    limits: Limits  # of the unreliability at the horizon
+    times: Floats  # the times of the result's tables
+    carry_on: bool  # whether the runs went on through the network's failures
+    rare: bool  # whether importance sampling was really used
+    limits: Limits  # bounds on the unreliability at the horizon, found without the runs
     question: Question
 
     def key(self) -> dict[str, object]:
+        """Return what two simulations must share to be merged, named as a message names it."""
         return {
             "network or criterion": self.fingerprint,
             "horizon": self.horizon,
@@ -50,154 +60,188 @@ class Setting:
 
 
 class SimulationResult(Tabular, Result):
-    """R(t), the chance that the network has not failed up to t although repairs go on.
+    """The result of `simulate`: R(t), the chance that the network has not failed up to time t.
 
-    That is neither its availability at t, nor its reliability without repair. The methods take a
-    time or an array of times up to the horizon, which is their default.
+    Repairs go on meanwhile, so R(t) is neither the availability at t, nor the reliability without
+    repair. The methods take a time or an array of times up to the horizon, which is their default.
     """
 
-    _limit: float | None = None  # on the time down, which a command is to show
+    _limit: float | None = None  # a downtime whose chance to be exceeded a command is to show
 
     def __init__(
-        self, setting: Setting, seeds: tuple[int, ...], tally: Tally, *, complete: bool
+        self, setting: SimulationSetup, seeds: tuple[int, ...], tally: Tally, *, complete: bool
     ) -> None:
-        self._setting, self._seeds, self._tally, self._complete = setting, seeds, tally, complete
+        self._setting = setting
+        self._seeds = seeds
+        self._tally = tally
+        self._complete = complete
         self._question = setting.question
 
     @property
     def method(self) -> str:
-        """``"simulation"`` or ``"importance sampling"``."""
+        """The method that was used: ``"simulation"`` or ``"importance sampling"``."""
         return "importance sampling" if self._setting.rare else "simulation"
 
     @property
     def converged(self) -> bool:
-        """False if a budget ended the runs early, or if nothing vouches for the estimate."""
-        return self._complete and not self._is_contradicted and not self._is_unvouched
+        """Whether the runs did all that was asked, and the bounds cast no doubt on the estimate.
+
+        It is False if a budget ended the runs early, or if `rtol` was not met.
+        """
+        return self._complete and not self._is_contradicted and not self._may_be_too_low
 
     @cached_property
-    def _is_unvouched(self) -> bool:
+    def _may_be_too_low(self) -> bool:
         """Whether the runs may have overlooked cuts, and the bounds leave room for that."""
-        high = Sums().plus(self.weights).interval(self.runs, steered=True)[1]
-        return self._may_overlook and bool(self._setting.limits.high > 1.05 * high)
+        _, high = Sums().plus(self.weights).interval(self.runs, steered=True)
+        bound = self._setting.limits.high
+        return self._may_overlook_cuts and bool(bound > _TOLERATED_GAP_TO_BOUND * high)
 
     @property
-    def _may_overlook(self) -> bool:
+    def _may_overlook_cuts(self) -> bool:
+        """Whether the network may fail by large cuts that importance sampling hardly ever draws."""
         limits = self._setting.limits
         return limits.countless or (limits.large_cuts and limits.outages > self._most_outages)
 
     @cached_property
     def _most_outages(self) -> float:
-        """The upper end of the runs' estimate of their expected number."""
+        """The upper end of the runs' interval for the expected number of outages."""
         outages = Sums().plus(self.weights * self._tally.failed["outages"])
-        return float(outages.interval(self.runs, math.inf, steered=True)[1])
+        _, high = outages.interval(self.runs, math.inf, steered=True)
+        return float(high)
 
     @cached_property
     def _is_contradicted(self) -> bool:
-        """Whether a bound lies farther from the estimate than luck can explain."""
+        """Whether a bound lies farther from the estimate than sampling error can explain."""
         if not self._setting.rare:
             return False
-        weights, limits = self.weights, self._setting.limits
-        low, high = Sums().plus(weights).interval(self.runs, steered=True)
-        reach = (high - low) / 2
-        # Runs with very many outages are rightly seldom proposed, so only a gross lack tells.
-        lacking = limits.outages > 2 * self._most_outages
-        return bool(limits.low > high + reach or limits.high < low - reach or lacking)
+        limits = self._setting.limits
+        low, high = Sums().plus(self.weights).interval(self.runs, steered=True)
+        half_width = (high - low) / 2
+        too_low = limits.low > high + half_width
+        too_high = limits.high < low - half_width
+        lacks_outages = limits.outages > _GROSS_LACK_OF_OUTAGES * self._most_outages
+        return bool(too_low or too_high or lacks_outages)
 
     @property
     def horizon(self) -> float:
+        """The time at which a run ends."""
         return self._setting.horizon
 
     @property
     def runs(self) -> int:
+        """The number of runs that were made."""
         return self._tally.runs
 
     @property
     def events(self) -> int:
-        """The failures and repairs of elements, in all runs."""
+        """The number of failures and repairs of elements, in all runs together."""
         return self._tally.events
 
     @property
     def failures(self) -> int:
-        """The runs in which the network failed."""
+        """The number of runs in which the network failed."""
         return len(self._tally.failed)
 
     @property
     def failure_times(self) -> Floats:
-        """When it first did, in each of those runs."""
+        """The time of the network's first failure, for each run that failed."""
         return np.array(self._tally.failed["time"])
 
     @property
     def weights(self) -> Floats:
-        """What each of those runs counts for: one, unless it was steered."""
+        """The weight of each run that failed, which is 1 except under importance sampling."""
         failed = self._tally.failed
         return np.array(failed["weight"]) if self._setting.rare else np.ones(len(failed))
 
     @property
     def causes(self) -> list[Element | None]:
-        """The element whose failure ended each of those runs; None if the network never worked."""
-        causes, which = np.unique(self._tally.failed["cause"], return_inverse=True)
-        named = [None if c < 0 else self._setting.system.element(c) for c in causes.tolist()]
-        return [named[number] for number in which.tolist()]
+        """The element that set off each run's first failure; None if the network never worked."""
+        distinct, positions = np.unique(self._tally.failed["cause"], return_inverse=True)
+        elements = [self._element_or_none(cause) for cause in distinct.tolist()]
+        return [elements[position] for position in positions.tolist()]
+
+    def _element_or_none(self, cause: int) -> Element | None:
+        """Return the element with this index. The index is -1 if the network never worked."""
+        return None if cause < 0 else self._setting.system.element(cause)
 
     def cause_shares(self) -> dict[Element | None, float]:
-        """The share of the first failures that each element set off, the largest first."""
+        """Return the share of the first failures that each element set off, the largest first."""
+        # The bins are shifted by one, so that the cause -1 has a bin too.
         sums = np.bincount(self._tally.failed["cause"] + 1, self.weights)
-        element = self._setting.system.element
-        causes: list[int] = np.flatnonzero(sums).tolist()
-        shares = {element(i - 1) if i else None: sums[i] / sums.sum() for i in causes}
+        total = sums.sum()
+        used_bins: list[int] = np.flatnonzero(sums).tolist()
+        shares = {self._element_or_none(index - 1): sums[index] / total for index in used_bins}
         return {cause: float(share) for cause, share in Counter(shares).most_common()}
 
     def unreliability(self, t: ArrayLike | None = None) -> Figure:
-        """The chance of a failure up to `t`."""
-        sums = self._sums(t)[0]
-        return figure(np.minimum(sums / self.runs, 1), sums.shape)
+        """Return the chance that the network fails at least once up to `t`."""
+        failed = self._sums_up_to(t).total
+        return figure(np.minimum(failed / self.runs, 1), failed.shape)
 
     def reliability(self, t: ArrayLike | None = None) -> Figure:
-        """The chance of none."""
-        sums = self._sums(t)[0]
-        return figure(np.maximum(self.runs - sums, 0) / self.runs, sums.shape)
+        """Return the chance that the network does not fail up to `t`."""
+        failed = self._sums_up_to(t).total
+        return figure(np.maximum(self.runs - failed, 0) / self.runs, failed.shape)
 
     def interval(self, t: ArrayLike | None = None) -> tuple[Figure, Figure]:
-        """A 95% interval for the unreliability at each time. With no failure it is a bound."""
-        sums = Sums(*self._sums(t))
+        """Return the ends of a 95% interval for the unreliability at each time `t`.
+
+        If no run has failed, the interval still gives an upper bound.
+        """
+        sums = self._sums_up_to(t)
         if self._setting.rare:
-            low, high = self._steered_interval(np.asarray(self.horizon if t is None else t, float))
+            times = np.asarray(self.horizon if t is None else t, float)
+            low, high = self._importance_sampling_interval(times)
         else:
             low, high = statistics.binomial_interval(sums.total, self.runs)
         return figure(low, low.shape), figure(high, high.shape)
 
-    def _steered_interval(self, t: Floats) -> tuple[Floats, Floats]:
-        """It always reaches the known bounds. An upper end at the horizon holds before it too."""
-        limits, at_horizon = self._setting.limits, t == self.horizon
+    def _importance_sampling_interval(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return the interval of the weighted runs, adjusted so that it reaches the known bounds.
+
+        The bounds are for the horizon. The unreliability grows with time, so an upper end at the
+        horizon holds before it too, but a lower end does not.
+        """
+        limits = self._setting.limits
+        at_horizon = t == self.horizon
         if self._is_contradicted:
             return np.where(at_horizon, limits.low, 0), np.full(at_horizon.shape, limits.high)
-        # No runs are steered to the very start, so all that is known there is an upper end.
+
+        # The proposal aims no failures at the very start, so only an upper end is known there.
         earliest = self.horizon * EDGES[1]
-        low, high = Sums(*self._sums(np.maximum(t, earliest))).interval(self.runs, steered=True)
-        low, high = np.where(t < earliest, 0, low), np.where(t > 0, high, 0)
-        last = Sums(*self._sums(None)).interval(self.runs, steered=True)[1]
-        high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, last))
-        if self._may_overlook:
-            sure = min(limits.low, self.unreliability())
-            low = np.where(at_horizon, np.maximum(low, sure), low)
+        low, high = self._sums_up_to(np.maximum(t, earliest)).interval(self.runs, steered=True)
+        low = np.where(t < earliest, 0, low)
+        high = np.where(t > 0, high, 0)
+
+        _, high_at_horizon = self._sums_up_to(None).interval(self.runs, steered=True)
+        high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, high_at_horizon))
+        if self._may_overlook_cuts:
+            sure_low = min(limits.low, self.unreliability())
+            low = np.where(at_horizon, np.maximum(low, sure_low), low)
             high = np.where(t > 0, np.maximum(high, limits.high), 0)
         if not self.failures:
-            low, high = np.where(at_horizon, limits.low, low), np.minimum(high, limits.high)
+            low = np.where(at_horizon, limits.low, low)
+            high = np.minimum(high, limits.high)
         return np.minimum(low, limits.high), high
 
     def band(
         self, t: ArrayLike | None = None, *, simultaneous: bool = False
     ) -> tuple[Figure, Figure]:
-        """A 95% band for the reliability: at each time, or `simultaneous` for the whole curve."""
+        """Return the lower and the upper edge of a 95% band for the reliability at each time `t`.
+
+        The band holds at each time on its own, or with `simultaneous` for the whole curve at once.
+        """
         if not simultaneous:
             low, high = self.interval(t)
             return 1 - high, 1 - low
         if self._setting.rare:
             raise InputError("a simultaneous band needs runs without weights, so not rare=True")
         # The inequality of Dvoretzky, Kiefer and Wolfowitz.
-        reach = math.sqrt(math.log(2 / (1 - statistics.CONFIDENCE)) / (2 * self.runs))
+        half_width = math.sqrt(math.log(2 / (1 - statistics.CONFIDENCE)) / (2 * self.runs))
         curve = np.asarray(self.reliability(t))
-        low, high = np.maximum(curve - reach, 0), np.minimum(curve + reach, 1)
+        low = np.maximum(curve - half_width, 0)
+        high = np.minimum(curve + half_width, 1)
         return figure(low, curve.shape), figure(high, curve.shape)
 
     @property
@@ -208,71 +252,99 @@ class SimulationResult(Tabular, Result):
     @property
     def mean_time_to_failure(self) -> float:
         """The mean time to the first failure, counting the horizon for a run that had none."""
-        total, _, unit = self._lasting()
+        total, _, unit = self._lifetime_sums()
         return max(total, 0) / self.runs * unit
 
     @property
     def mean_time_interval(self) -> tuple[float, float]:
-        """A 95% interval for the true mean time to the first failure: endless if `censored`."""
-        total, squares, unit = self._lasting()
+        """A 95% interval for the true mean time to the first failure.
+
+        Its upper end is infinite if the runs are `censored`.
+        """
+        total, squares, unit = self._lifetime_sums()
         low, high = (unit * end for end in statistics.mean_interval(total, squares, self.runs))
-        if self.failures < 30:  # too few for the variance, so count them all as failing at once
-            low = min(low, self.horizon * self.band()[0]) if self.censored else low
-        return low, math.inf if self.censored else high
+        if not self.censored:
+            return low, high
+        if self.failures < _LEAST_FAILURES_FOR_VARIANCE:
+            # Assume the worst: every run that fails does so at time zero.
+            least_reliability, _ = self.band()
+            low = min(low, self.horizon * least_reliability)
+        return low, math.inf
 
     @cached_property
     def outages(self) -> Outages:
-        """Availability over time, and the number and lengths of outages. It needs `carry_on`."""
+        """The availability over time, and the count and lengths of outages. Needs `carry_on`."""
         if not self._setting.carry_on:
             raise InputError("runs ended at their first failure; simulate with carry_on=True")
         return outages_of(self._tally, self.horizon, self._setting.times, self._question.time_unit)
 
     def merge(self, *others: "SimulationResult") -> "SimulationResult":
-        """One result for the runs of all. They must have simulated the same, with other seeds."""
-        mine = self._setting.key()
+        """Return one result for the runs of this simulation and of the `others`.
+
+        All must have simulated the same thing, each with a different seed.
+        """
+        expected = self._setting.key()
         for other in others:
             if not isinstance(other, SimulationResult):
                 raise InputError(f"a simulation cannot be merged with {other!r:.60}")
             for name, value in other._setting.key().items():
-                if value != mine[name]:
+                if value != expected[name]:
                     raise InputError(f"the simulations cannot be merged: they differ in {name}")
-        seeds = tuple(seed for part in (self, *others) for seed in part._seeds)
+        parts = (self, *others)
+        seeds = tuple(seed for part in parts for seed in part._seeds)
         if len(set(seeds)) < len(seeds):
             raise InputError("the simulations cannot be merged: with one seed, they share runs")
-        tally = Tally.of([part._tally for part in (self, *others)])
-        complete = all(part._complete for part in (self, *others))
+        tally = Tally.of([part._tally for part in parts])
+        complete = all(part._complete for part in parts)
         return SimulationResult(self._setting, seeds, tally, complete=complete)
 
-    def _lasting(self) -> tuple[float, float, float]:
-        """The sum and the sum of squares of the runs' times without failure, and their unit."""
-        times, weights = self.failure_times, self.weights
-        unit = self.horizon if self.censored else times.max() or 1.0  # so that no square overflows
-        lasted = times / unit * weights + (1 - weights)
-        others = self.runs - self.failures
-        return float(lasted.sum() + others), float(lasted @ lasted + others), float(unit)
+    def _lifetime_sums(self) -> tuple[float, float, float]:
+        """Return the sum and the sum of squares of the runs' times without failure, and their unit.
+
+        The unit is the longest such time, so that no square overflows.
+        """
+        times = self.failure_times
+        weights = self.weights
+        unit = self.horizon if self.censored else (times.max() or 1.0)
+        # A run counts for one unit, less its weight times the time that its failure took off.
+        lifetimes = times / unit * weights + (1 - weights)
+        survivors = self.runs - self.failures
+        total = lifetimes.sum() + survivors
+        squares = lifetimes @ lifetimes + survivors
+        return float(total), float(squares), float(unit)
 
     @cached_property
-    def _running(self) -> tuple[Floats, Floats]:
-        """The sorted times, and up to each the weights' sum, norm and largest."""
+    def _running_sums(self) -> tuple[Floats, Floats]:
+        """The failure times in ascending order, and the running sums of their weights.
+
+        Column k of the sums has the total, the norm and the largest of the first k weights.
+        """
         order = np.argsort(self.failure_times, kind="stable")
         weights = np.append(0, self.weights[order])
         sums = [weights.cumsum(), np.hypot.accumulate(weights), np.maximum.accumulate(weights)]
         return self.failure_times[order], frozen(np.array(sums))
 
-    def _sums(self, t: ArrayLike | None) -> Floats:
+    def _sums_up_to(self, t: ArrayLike | None) -> Sums:
+        """Check the times `t`, and return the sums of the weights of the runs failed by each."""
         times = checks.non_negative_array("t", self.horizon if t is None else t)
         if (times > self.horizon).any():
             raise InputError(f"t={times.max():g} lies past the horizon, {self.horizon:g}")
-        failures, sums = self._running
-        return sums[:, np.searchsorted(failures, times, side="right")]
+        failure_times, sums = self._running_sums
+        total, norm, largest = sums[:, np.searchsorted(failure_times, times, side="right")]
+        return Sums(total, norm, largest)
 
     def _fields(self) -> dict[str, Any]:
-        names = (
-            "method horizon runs failures events mean_time_to_failure mean_time_interval censored"
-        )
+        """Return the public figures by name, with the curves at the times of the tables."""
         times = self._setting.times
         return {
-            **{name: getattr(self, name) for name in names.split()},
+            "method": self.method,
+            "horizon": self.horizon,
+            "runs": self.runs,
+            "failures": self.failures,
+            "events": self.events,
+            "mean_time_to_failure": self.mean_time_to_failure,
+            "mean_time_interval": self.mean_time_interval,
+            "censored": self.censored,
             "t": times,
             "reliability": self.reliability(times),
             "unreliability": self.unreliability(times),
@@ -281,6 +353,7 @@ class SimulationResult(Tabular, Result):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain Python values, with the causes' shares and the outages."""
         causes = [
             {"kind": cause and cause.kind, "id": cause and cause.id, "share": share}
             for cause, share in self.cause_shares().items()
@@ -288,15 +361,23 @@ class SimulationResult(Tabular, Result):
         outages = self.outages.to_dict() if self._setting.carry_on else None
         if outages is not None and self._limit is not None:
             chance = self.outages.chance_above(self._limit)
-            outages |= {"limit": self._limit, "chance_above": float(chance)}
+            outages["limit"] = self._limit
+            outages["chance_above"] = float(chance)
             outages["chance_above_interval"] = list(chance.interval)
         return {**super().to_dict(), "causes": causes, "outages": outages}
 
     def _rows(self) -> list[Sequence[Any]]:
+        """Return a header, and a row for each time of the tables."""
         times = self._setting.times
-        columns = {"t": times, "reliability": self.reliability(times)}
-        columns["unreliability"] = self.unreliability(times)
-        columns["interval_low"], columns["interval_high"] = self.interval(times)
+        low, high = self.interval(times)
+        columns = {
+            "t": times,
+            "reliability": self.reliability(times),
+            "unreliability": self.unreliability(times),
+            "interval_low": low,
+            "interval_high": high,
+        }
         if self._setting.carry_on:
             columns["availability"] = self.outages.availability
-        return [list(columns), *zip(*(c.tolist() for c in columns.values()), strict=True)]
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [list(columns), *rows]
