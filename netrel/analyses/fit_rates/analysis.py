@@ -110,7 +110,7 @@ def fit_rates(
     encoding
         The encoding of text files. It is needed only for a code page other than Windows-1252.
     crs
-        The coordinate reference system of a map, as `read` takes it.
+        The coordinate system of layers that state none, as ``"EPSG:27700"``, or ``"m"`` for a grid.
     max_memory, max_time
         The limits in bytes and seconds, past which `TooLargeError` is raised. By default there is
         no limit on the time.

@@ -1,4 +1,4 @@
-"""What runs that carry on through failures tell."""
+"""The availability and the outages, from runs that carry on through the network's failures."""
 
 import math
 from dataclasses import dataclass, field
@@ -18,20 +18,24 @@ __all__ = ["Outages"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Outages(Result):
-    """The outages up to the horizon. Intervals are at 95%.
+    """The network's outages up to the horizon. All intervals are at 95%.
 
     Attributes
     ----------
-    mean_availability, mean_unavailability, mean_interval
-        The share of all time that the network worked, and did not; the interval is the latter's.
+    mean_availability, mean_unavailability
+        The shares of all time in which the network worked, and in which it did not.
+    mean_interval
+        The interval of the mean unavailability.
     frequency, frequency_interval
-        Outages per unit of time.
+        The number of outages per unit of time, and its interval.
     mean_up, mean_down
-        All time up, and all time down, over the number of outages.
+        All time up, and all time down, divided by the number of outages.
     longest
         The longest outage, as far as it lasted before the horizon.
-    t, availability, unavailability, interval
-        The share of the runs that worked at each time, and did not; the interval is the latter's.
+    t, availability, unavailability
+        The times, and the shares of the runs that worked and that did not work at each of them.
+    interval
+        The interval of the unavailability at each time.
     """
 
     mean_availability: float
@@ -52,30 +56,33 @@ class Outages(Result):
 
     @property
     def downtime(self) -> Floats:
-        """Each run's time down, the shortest first."""
+        """The total downtime of each run, the shortest first."""
         times = self._tally.failed["downtime"]
         return np.append(np.zeros(self._tally.runs - len(times)), np.sort(times))
 
     def chance_above(self, downtime: float | str) -> Estimate:
-        """The chance that a run is down for longer in all, such as ``"43 min"``."""
-        return chance_above(
-            self.downtime, units.time_within("downtime", downtime, self._time_unit, self._horizon)
-        )
+        """Return the chance that a run's total downtime exceeds a limit, such as ``"43 min"``."""
+        limit = units.time_within("downtime", downtime, self._time_unit, self._horizon)
+        return chance_above(self.downtime, limit)
 
     def quantile(self, share: float) -> Estimate:
-        """The time down that this share of the runs does not exceed."""
+        """Return the total downtime that this share of the runs does not exceed."""
         return quantile_of(self.downtime, share, self._horizon)
 
     def counts(self) -> Integers:
-        """Entry k is the number of runs with k outages."""
+        """Return an array whose entry k is the number of runs with k outages."""
         counts = np.bincount(self._tally.failed["outages"], minlength=1)
         counts[0] = self._tally.runs - len(self._tally.failed)
         return counts
 
     def lengths(self) -> tuple[Integers, Floats]:
-        """A histogram of the outages that ended: counts and edges, with four classes per octave."""
-        classes = np.arange(OCTAVES * STEPS + 1)
-        edges = np.ldexp(self._horizon * (1 + classes % STEPS / STEPS), classes // STEPS - OCTAVES)
+        """Return a histogram of the lengths of the outages that ended, as counts and edges.
+
+        There are four classes for each doubling of the length. Empty classes at the ends are left
+        out.
+        """
+        octave, step = np.divmod(np.arange(OCTAVES * STEPS + 1), STEPS)
+        edges = np.ldexp(self._horizon * (1 + step / STEPS), octave - OCTAVES)
         edges[0] = 0
         used = np.flatnonzero(self._tally.lengths)
         first, last = (used[0], used[-1] + 1) if len(used) else (0, 0)
@@ -83,24 +90,27 @@ class Outages(Result):
 
 
 def outages_of(tally: Tally, horizon: float, times: Floats, time_unit: str | None) -> Outages:
-    shares, counts = tally.failed["downtime"] / horizon, tally.failed["outages"].astype(float)
-    down, frequency = min(shares.sum() / tally.runs, 1.0), counts.sum() / tally.runs / horizon
-    low, high = Sums().plus(shares).interval(tally.runs)
-    rates = Sums().plus(counts).interval(tally.runs, math.inf)
-    lowest, highest = binomial_interval(tally.down, tally.runs)
+    """Return the figures of the outages, from the tally of runs that carried on."""
+    shares_down = tally.failed["downtime"] / horizon
+    counts = tally.failed["outages"].astype(float)
+    down = min(shares_down.sum() / tally.runs, 1.0)
+    frequency = counts.sum() / tally.runs / horizon
+    down_low, down_high = Sums().plus(shares_down).interval(tally.runs)
+    count_low, count_high = Sums().plus(counts).interval(tally.runs, math.inf)
+    curve_low, curve_high = binomial_interval(tally.down, tally.runs)
     return Outages(
         mean_availability=float(1 - down),
         mean_unavailability=float(down),
-        mean_interval=(float(low), float(high)),
+        mean_interval=(float(down_low), float(down_high)),
         frequency=float(frequency),
-        frequency_interval=(float(rates[0] / horizon), float(rates[1] / horizon)),
+        frequency_interval=(float(count_low / horizon), float(count_high / horizon)),
         mean_up=float(mean_period(1 - down, frequency)),
         mean_down=float(mean_period(down, frequency)),
         longest=tally.longest,
         t=frozen(times.copy()),
         availability=frozen((tally.runs - tally.down) / tally.runs),
         unavailability=frozen(tally.down / tally.runs),
-        interval=(frozen(lowest), frozen(highest)),
+        interval=(frozen(curve_low), frozen(curve_high)),
         _tally=tally,
         _horizon=horizon,
         _time_unit=time_unit,

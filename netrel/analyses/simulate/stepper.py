@@ -1,4 +1,4 @@
-"""The state of the π method, for a simulation that has its own clock."""
+"""`Stepper`: the state of the π method, for a simulation that has its own clock."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,24 @@ from netrel.model.network import Network
 
 __all__ = ["Stepper"]
 
+# The arguments of the kernel's `_set`: which kind of element, and its new state.
+_LINK, _NODE = False, True
+_DOWN, _UP = False, True
+
 
 class Stepper(StructureStepper):
-    """Takes failures and repairs one at a time, and tells after each whether the network works.
+    """A network's state, which takes failures and repairs one at a time.
 
-    Everything starts up, and the network needs no failure data. Failing what is down already, or
-    repairing what is up, does nothing. It serves one thread at a time, in Python or in Cython.
+    After each of them it tells whether the network works. Everything starts up. Failing what is
+    down already, or repairing what is up, does nothing. A stepper serves one thread at a time, in
+    Python or in Cython.
+
+    Parameters
+    ----------
+    network
+        The network. It needs no failure data.
+    criterion
+        What it means that the network works; `AllTerminal()` by default.
 
     Examples
     --------
@@ -34,22 +46,28 @@ class Stepper(StructureStepper):
         self._links, self._nodes, self._risks = (side.ids for side in system.sides)
 
     def fail_link(self, link: Id) -> bool:
-        return self._set(False, self._links.position(link), False)
+        """Take a link down, and return whether the network works."""
+        return self._set(_LINK, self._links.position(link), _DOWN)
 
     def repair_link(self, link: Id) -> bool:
-        return self._set(False, self._links.position(link), True)
+        """Put a link up, and return whether the network works."""
+        return self._set(_LINK, self._links.position(link), _UP)
 
     def fail_node(self, node: Id) -> bool:
-        return self._set(True, self._nodes.position(node), False)
+        """Take a node down, and return whether the network works."""
+        return self._set(_NODE, self._nodes.position(node), _DOWN)
 
     def repair_node(self, node: Id) -> bool:
-        return self._set(True, self._nodes.position(node), True)
+        """Put a node up, and return whether the network works."""
+        return self._set(_NODE, self._nodes.position(node), _UP)
 
     def fail_risk(self, risk: Id) -> bool:
-        return self._set_risk(self._risks.position(risk), False)
+        """Let a shared risk take its members out, and return whether the network works."""
+        return self._set_risk(self._risks.position(risk), _DOWN)
 
     def repair_risk(self, risk: Id) -> bool:
-        return self._set_risk(self._risks.position(risk), True)
+        """End a shared risk's outage, and return whether the network works."""
+        return self._set_risk(self._risks.position(risk), _UP)
 
     def reset(self) -> None:
         """Put everything up."""
@@ -57,10 +75,13 @@ class Stepper(StructureStepper):
 
     @property
     def works(self) -> bool:
-        """Φ."""
+        """Whether the network works now: the value Φ of its structure function."""
         return self._phi()
 
     @property
     def se(self) -> NDArray[np.int8]:
-        """Per link: one, less one for each of itself and its two ends that is out."""
+        """The counter of each link, which starts at 1.
+
+        It drops by 1 while the link is out, and by 1 for each end node that is out.
+        """
         return self._counters()

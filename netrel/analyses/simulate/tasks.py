@@ -1,4 +1,4 @@
-"""Batches of runs, and their tallies."""
+"""The task that simulates a batch of plain runs, and the tally that any batch returns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,51 +13,64 @@ from netrel._support.budget import Budget
 from netrel._support.typing import Floats, Integers
 from netrel.analyses.simulate.model import Model
 
-_EVENTS_PER_BATCH = 1_000_000
+_EVENTS_PER_BATCH = 1_000_000  # the work that a batch is sized for
+# The pilot that sizes the batches ends after so many runs, or after about so many events.
+_PILOT_RUNS = 16
 _PILOT_EVENTS = 30_000
-PILOT_STREAM = 1 << 63
+PILOT_STREAM = 1 << 63  # a random stream that no batch uses
 
 
 @dataclass(frozen=True)
 class Tally:
-    """What some runs have shown."""
+    """The counts and records of some runs."""
 
     runs: int
     events: int
     failed: NDArray[Any]  # a record for each run that failed, or that has a weight
-    down: Integers  # per time: the runs that were down
-    lengths: Integers  # per class of length: the outages that ended
-    longest: float
+    down: Integers  # for each time, the number of runs that were down
+    lengths: Integers  # for each class of length, the number of outages that ended
+    longest: float  # the length of the longest outage
 
     @staticmethod
     def of(parts: Sequence["Tally"]) -> "Tally":
+        """Return the tally of the runs of all `parts` together."""
         return Tally(
-            sum(part.runs for part in parts),
-            sum(part.events for part in parts),
-            np.concatenate([part.failed for part in parts]),
-            np.sum([part.down for part in parts], axis=0),
-            np.sum([part.lengths for part in parts], axis=0),
-            max(part.longest for part in parts),
+            runs=sum(part.runs for part in parts),
+            events=sum(part.events for part in parts),
+            failed=np.concatenate([part.failed for part in parts]),
+            down=np.sum([part.down for part in parts], axis=0),
+            lengths=np.sum([part.lengths for part in parts], axis=0),
+            longest=max(part.longest for part in parts),
         )
 
 
 @dataclass(frozen=True)
 class PlainRuns:
+    """The task that simulates batches of runs by their true laws, without importance sampling."""
+
     model: Model
     seed: int
-    times: Floats | None  # given if runs carry on
+    times: Floats | None  # given if the runs carry on through failures
 
     def __call__(self, batch: Batch, guard: Guard) -> Tally:
+        """Simulate one batch, on the random stream that has its number."""
         kernel = self.model.histories(self.seed, batch.number, self.times, guard)
         failed, down, lengths = kernel.simulate(batch.size)
         return Tally(batch.size, kernel.events, failed, down, lengths, kernel.longest)
 
     def batch_size(self, budget: Budget) -> int:
-        """Judged by the events of a few runs and not by a clock, so that a seed decides it."""
+        """Return the number of runs that make a batch.
+
+        It is judged by the events of a few pilot runs and not by a clock, so that the seed alone
+        decides it.
+        """
         kernel = self.model.histories(self.seed, PILOT_STREAM, self.times, budget.guard())
+        work_to_start_a_run = 1 + len(self.model.elements)
         runs = work = 0
-        while runs < 16 and work < _PILOT_EVENTS:
+        while runs < _PILOT_RUNS and work < _PILOT_EVENTS:
             events = len(kernel.trace(_PILOT_EVENTS))
             runs += 1
-            work = events + runs * (1 + len(self.model.elements))
-        return 1 if runs == 1 and events == _PILOT_EVENTS else 1 + _EVENTS_PER_BATCH * runs // work
+            work = events + runs * work_to_start_a_run
+        if runs == 1 and events == _PILOT_EVENTS:  # the first run was cut short, and may be endless
+            return 1
+        return 1 + _EVENTS_PER_BATCH * runs // work

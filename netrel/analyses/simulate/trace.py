@@ -1,4 +1,4 @@
-"""One run, event by event."""
+"""The analysis `trace`, which shows one run of a simulation event by event."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,18 +26,19 @@ _BYTES_PER_EVENT = 400  # besides its counters
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Trace(Tabular, Result):
-    """A row for the start, and one for the state after each event.
+    """The result of `trace`: a row for the start, and a row for the state after each event.
 
     Attributes
     ----------
     t
-        The time.
+        The time of each row.
     element, up
         The element that changed, and whether it is now up; None and True at the start.
     se
-        Per link: one, less one for each of itself and its two ends that is down.
+        A counter for each link, which starts at 1. It drops by 1 while the link is down, and by 1
+        for each end node that is down.
     x
-        Per link: whether it can be used, which is where `se` is one.
+        Whether each link can be used, which is when its counter is 1.
     phi
         Whether the network works.
     complete
@@ -54,13 +55,15 @@ class Trace(Tabular, Result):
     _question: Question = field(default=Question(), kw_only=True)
 
     def _rows(self) -> list[Sequence[Any]]:
+        """Return a header and the rows, with the events and the counters as text."""
         rows: list[Sequence[Any]] = [("t", "event", "se", "X", "phi")]
         for t, element, up, se, phi in zip(
             self.t.tolist(), self.element, self.up, self.se.tolist(), self.phi, strict=True
         ):
             event = f"{element} {'is repaired' if up else 'fails'}" if element else "start"
-            usable = "".join("01"[counter == 1] for counter in se)
-            rows.append((t, event, f"({','.join(map(str, se))})", usable, int(phi)))
+            usable = "".join("1" if counter == 1 else "0" for counter in se)
+            counters = ",".join(map(str, se))
+            rows.append((t, event, f"({counters})", usable, int(phi)))
         return rows
 
 
@@ -76,10 +79,36 @@ def trace(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> Trace:
-    """The first run of `simulate` with the same arguments, as in Table 1 of Pilch's paper.
+    """Return the events of the first run that `simulate` makes with the same arguments.
 
-    The trace ends after `max_events` events, or when its table would exceed `max_memory`. If
-    `max_time` ends first, it raises `TooLargeError`.
+    The table has the form of Table 1 in Pilch's paper, which `simulate` cites.
+
+    Parameters
+    ----------
+    network
+        The network, with the laws of its elements' lives and repairs.
+    criterion
+        What it means that the network works; `AllTerminal()` by default.
+    horizon
+        The time at which the run ends.
+    seed
+        The seed of the random numbers.
+    carry_on
+        Continue through the network's failures. By default the run ends at the first.
+    phi
+        How the network is judged. ``"search"`` follows connectivity as it changes, and
+        ``"formula"`` evaluates the formula of `factor`. The history is the same.
+    max_events
+        The trace ends after so many events.
+    max_memory
+        The trace ends when its table would exceed so many bytes (2 GB by default).
+    max_time
+        The budget in seconds. If it ends first, `TooLargeError` is raised.
+
+    Returns
+    -------
+    Trace
+        The time, the event, the links' counters and the network's state, after each event.
 
     Examples
     --------
@@ -106,11 +135,13 @@ def _traced(model: Model, seed: int, max_events: int, budget: Budget, *, carry_o
     most = min(max_events, int(budget.memory // bytes_per_event))
     times = np.empty(0) if carry_on else None
     events = model.histories(seed, 0, times, budget.guard()).trace(most + 1)
-    complete, events = len(events) <= most, events[:most]
+    complete = len(events) <= most
+    events = events[:most]
 
     structure = model.structure()
     state = np.ones((1, structure.element_count), bool)
-    works, counters = structure.test(state), [structure.counters]
+    works_at_start = structure.test(state)
+    counters = [structure.counters]
     for element, up in events[["element", "up"]].tolist():
         check_time()
         state[0, element] = up
@@ -123,7 +154,7 @@ def _traced(model: Model, seed: int, max_events: int, budget: Budget, *, carry_o
         up=frozen(np.append(True, events["up"] != 0)),
         se=frozen(se),
         x=frozen(se == 1),
-        phi=frozen(np.append(works, events["works"] != 0)),
+        phi=frozen(np.append(works_at_start, events["works"] != 0)),
         complete=complete,
         _question=Question.of(system),
     )

@@ -1,4 +1,4 @@
-"""Follows every customer through simulated periods."""
+"""The analysis `simulate_supply`, which follows every customer through simulated periods."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -17,7 +17,7 @@ from netrel.analyses.simulate.laws import Laws, require_times
 from netrel.analyses.simulate_supply.causes import Failing
 from netrel.analyses.simulate_supply.long_run import LongRun, long_run_of
 from netrel.analyses.simulate_supply.means import MeanIntervals, cost_bounds, node_intervals
-from netrel.analyses.simulate_supply.result import NodeTable, SupplyPeriods
+from netrel.analyses.simulate_supply.result import NodeTable, Rerun, SupplyPeriods
 from netrel.analyses.simulate_supply.runs import FIGURES, Counts, Runs, Times
 from netrel.analyses.simulate_supply.tanks import Wiring, lasting_sources, require_long_reserves
 from netrel.analyses.simulate_supply.unseen import Escalation, RareOutages, SourceGroup
@@ -34,10 +34,16 @@ from netrel.model.system import System
 
 __all__ = ["simulate_supply"]
 
-RUNS, RUNS_FOR_PRECISION = 10_000, 10_000_000
+RUNS = 10_000  # the default number of runs
+RUNS_FOR_PRECISION = 10_000_000  # the default limit on the runs when `rtol` is given
+
+# The limits on the length of an outage, and on the number of interruptions, whose excess the runs
+# count for every node. To answer for any other limit, the runs must be made again.
 _ROUND_HOURS = (0, 0.05, 1 / 12, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 8, 10, 12, 18, 24, 36, 48, 72, 168)
 _ROUND_COUNTS = np.arange(11.0)
-_PATIENCE = 50  # repairs that a run waits past its period, for the interruptions to end
+# Past its period, a run allows so many mean residual repair times for the interruptions to end.
+_REPAIRS_TO_WAIT = 50
+_LEAST_WARM_UP = 1e-6  # as a share of the period
 _TIME_OUT, _INTERRUPTIONS = 0, 1  # the columns of the sums in `Counts`
 
 
@@ -60,27 +66,57 @@ def simulate_supply(
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> SupplyPeriods:
-    """How SAIDI, SAIFI, the lost demand and its cost vary from one period to the next.
+    """Simulate how SAIDI, SAIFI, the lost demand and its cost vary from one period to the next.
 
     Each run is one period of the steady state, independent of the others. Lives and repairs are
     drawn from their laws, and a source with the attribute ``reserve`` can run dry.
 
     Parameters
     ----------
-    network, sources, weight, capacity, cost
-        As for `supply`.
+    network
+        The network, with the laws of its elements' lives and repairs.
+    sources
+        The nodes that supply the others; by default `network.sources`.
     period
         The length of a run, such as ``"1 month"``.
     runs
-        Their number: 10,000 by default. With `rtol` it is the most, and 10 million by default.
+        The number of runs: 10,000 by default. With `rtol` it is the largest number, and 10 million
+        by default.
+    seed
+        The seed of the random numbers. With a seed, the result is the same for any `workers` and
+        `executor`.
+    weight
+        What each node counts for: the name of a node attribute, or a mapping from node to number.
+        By default ``customers``, else ``demand``, else one for each node that is not a source.
     momentary
-        Interruptions that are really no longer, such as ``"3 h"``, count only in MAIFI.
+        A length such as ``"5 min"``. An interruption that really lasts no longer than this counts
+        in MAIFI only.
+    capacity
+        Whether those who are cut off come back only as far as the links' ``capacity`` and the
+        sources' ``supply`` allow.
     crews
         The most repairs that go on at once. The others wait, in the order of their failures.
+    cost
+        The cost of an interruption per unit of demand, by its length: a file, a DataFrame, or a
+        mapping such as ``{"1 h": 5, "4 h": 30}``, or one of those for each ``sector`` of the nodes.
     rtol
-        Stop when half the intervals of the mean SAIDI and SAIFI are this share of those.
-    seed, workers, executor, progress, max_memory, max_time
-        As for `simulate`.
+        Stop when, for both the mean SAIDI and the mean SAIFI, half the interval is this share of
+        the mean.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads.
+    progress
+        Show a progress bar, if the work is long and standard error is a terminal.
+    max_memory, max_time
+        The budgets in bytes (2 GB by default) and in seconds. When one is spent, the runs that are
+        complete are returned with a warning.
+
+    Returns
+    -------
+    SupplyPeriods
+        The indices of each run, their means, quantiles and chances to exceed a limit, and the
+        figures of each node.
 
     Examples
     --------
@@ -91,54 +127,88 @@ def simulate_supply(
     (24, 0.1)
     """
     system = system_of(network)
-    how = rtol, seed, None, workers, executor, progress, max_memory, max_time
-    settings = Settings(SINGLE_FAULT, *how, methods=SUPPLY_METHODS)
-    most = checks.whole("runs", (RUNS_FOR_PRECISION if rtol else RUNS) if runs is None else runs)
-    customers, rules = Customers.of(system, sources, weight), Rules.of(system, momentary, capacity)
+    # The settings are checked as those of the single-fault method, which has no default max_time.
+    settings = Settings(
+        method=SINGLE_FAULT,
+        rtol=rtol,
+        seed=seed,
+        samples=None,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        methods=SUPPLY_METHODS,
+    )
+    default_runs = RUNS_FOR_PRECISION if rtol else RUNS
+    most_runs = checks.whole("runs", default_runs if runs is None else runs)
+    customers = Customers.of(system, sources, weight)
+    rules = Rules.of(system, momentary, capacity)
     prices = None if cost is None else read_prices(cost, system, customers.demand)
-    with settings.budget.with_grace().limiting("preparing the simulation"):
-        setup = _Setup(system, customers, rules, settings, (period, momentary))
-        task = setup.runs(None if crews is None else checks.whole("crews", crews), prices)
-    pool, budget = settings.sampling.pool, settings.budget
-    totals, counts, remark = task.collect(most, settings.rtol, pool, budget)
-    done = totals.shape[1]
-    if remark:
-        warn(remark)
+    budget = settings.budget
+    with budget.with_grace().limiting("preparing the simulation"):
+        model = _PeriodModel(system, customers, rules, settings, period=period, momentary=momentary)
+        task = model.runs(None if crews is None else checks.whole("crews", crews), prices)
+
+    pool = settings.sampling.pool
+    totals, counts, why_incomplete = task.collect(most_runs, settings.rtol, pool, budget)
+    runs_done = totals.shape[1]
+    if why_incomplete:
+        warn(why_incomplete)
     if counts.unfinished:
         warn(
-            f"in {counts.unfinished:,} of {done:,} runs an interruption outlasted the period by "
-            "far. It was cut short, so the longest outages and the cost are understated"
+            f"in {counts.unfinished:,} of {runs_done:,} runs an interruption outlasted the period "
+            "by far. It was cut short, so the longest outages and the cost are understated"
         )
-    figures: dict[str, Any] = dict(zip(FIGURES, totals, strict=True))
-    never = ~np.array(task.wiring.feeding(budget.guard()).reached())[setup.gear.of_nodes]
+
+    vertices = model.gear.of_nodes
+    never_supplied = ~np.array(task.wiring.feeding(budget.guard()).reached())[vertices]
     with budget.with_grace().limiting("the intervals of the nodes"):
-        intervals = setup.node_intervals(task, counts, done, never)
-    always_out = {"saidi": customers.shares @ never, "unserved_demand": customers.demand @ never}
-    figures["saidi"] = np.minimum(figures["saidi"] + always_out["saidi"], 1)
-    figures["unserved_demand"] = figures["unserved_demand"] + always_out["unserved_demand"]
-    known = {"maifi": momentary is not None, "unserved_demand": customers.demand.any()}
-    known["cost"] = prices is not None
-    question = setup.question(crews, prices)
-    repeat = task, done, pool.workers, Budget(max_memory)
-    figures = {
-        name: frozen(own) if known.get(name, True) else None for name, own in figures.items()
+        intervals = model.node_intervals(task, counts, runs_done, never_supplied)
+    # The runs count only interruptions, so the nodes that never have supply are added here.
+    always_out = {
+        "saidi": customers.shares @ never_supplied,
+        "unserved_demand": customers.demand @ never_supplied,
     }
+    figures = _figures_of_runs(totals, always_out)
+    if momentary is None:
+        figures["maifi"] = None
+    if not customers.demand.any():
+        figures["unserved_demand"] = None
+    if prices is None:
+        figures["cost"] = None
+
+    question = model.question(crews, prices)
+    rerun = Rerun(task=task, runs=runs_done, workers=pool.workers, budget=Budget(max_memory))
+    nodes = NodeTable(
+        system.nodes.ids, vertices, never_supplied, counts, rerun, question, intervals
+    )
     result = SupplyPeriods(
         **figures,
-        nodes=NodeTable(
-            system.nodes.ids, setup.gear.of_nodes, never, counts, repeat, question, intervals
-        ),
+        nodes=nodes,
         period=task.times.period,
-        runs=done,
-        converged=not remark,
+        runs=runs_done,
+        converged=not why_incomplete,
         _question=question,
         _means=task.means.with_constants(always_out),
     )
     return protecting_inputs(result, cost)
 
 
-class _Setup:
-    """Checks the network as `supply` does, and brings it into the form of the kernels."""
+def _figures_of_runs(totals: Floats, always_out: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the rows of `totals` by name, with the part that is lost in every run added."""
+    figures = dict(zip(FIGURES, totals, strict=True))
+    figures["saidi"] = np.minimum(figures["saidi"] + always_out["saidi"], 1)
+    figures["unserved_demand"] = figures["unserved_demand"] + always_out["unserved_demand"]
+    return {name: frozen(values) for name, values in figures.items()}
+
+
+class _PeriodModel:
+    """The network, checked as `supply` checks it, and brought into the form of the kernels.
+
+    It also holds the long-run bounds and the rare outages, by which the intervals are widened for
+    what the runs may have missed. `period` and `momentary` are as the user gave them.
+    """
 
     def __init__(
         self,
@@ -146,96 +216,118 @@ class _Setup:
         customers: Customers,
         rules: Rules,
         settings: Settings,
-        times: tuple[Any, Any],
+        *,
+        period: Any,
+        momentary: Any,
     ) -> None:
-        """`times` are the period and `momentary`, as they were given."""
-        period, momentary = times
-        self.system, self.customers, self.rules, self.settings = system, customers, rules, settings
+        self.system = system
+        self.customers = customers
+        self.rules = rules
+        self.settings = settings
         require_times(system)
         self.period = checks.positive("period", units.time_in("period", period, system.time_unit))
         if rules.momentary is not None:
             units.time_within("momentary", momentary, system.time_unit, self.period)
-        cycles, guard = _weights.cycles(system, "simulate_supply"), settings.budget.guard()
-        self.causes = causes = Causes.of(system, cycles, rules)
-        sources, self.reserves = lasting_sources(system, customers.sources, causes.down)
+        cycles = _weights.cycles(system, "simulate_supply")
+        guard = settings.budget.guard()
+        self.causes = Causes.of(system, cycles, rules)
+
+        # Who is out during each repair: with all sources, and once the reserves have run dry.
+        sources, self.reserves = lasting_sources(system, customers.sources, self.causes.down)
         outages = single_fault.repair_outages(system, sources, cycles, guard)
         self.source_groups = [SourceGroup(outages, delay=0)]
         if np.isfinite(self.reserves).any():
-            firm = single_fault.repair_outages(
-                system, sources[np.isinf(self.reserves)], cycles, guard
-            )
-            self.source_groups.append(SourceGroup(firm, delay=float(self.reserves.min())))
+            firm_sources = sources[np.isinf(self.reserves)]
+            dry_outages = single_fault.repair_outages(system, firm_sources, cycles, guard)
+            self.source_groups.append(SourceGroup(dry_outages, delay=float(self.reserves.min())))
+
+        # The switching after a fault.
         weights = np.array([customers.shares, customers.demand])
-        restoration = Restoration(outages, sources, causes, weights, rules, settings)
-        restoration.require_data(causes.rates > 0, has_rates=True)
+        restoration = Restoration(outages, sources, self.causes, weights, rules, settings)
+        restoration.require_data(self.causes.rates > 0, has_rates=True)
         require_long_reserves(system, sources, self.reserves, restoration)
-        self.gear, self.longest_wait = restoration.by_fault.gear, restoration.longest_wait
-        self.following = restoration.by_fault.following(causes.down)
-        if rules.capacity:  # its doubts show only when all faults are followed
+        self.gear = restoration.by_fault.gear
+        self.longest_wait = restoration.longest_wait
+        self.following = restoration.by_fault.following(self.causes.down)
+
+        # Warnings about the data.
+        if rules.capacity:  # issues with capacities show only when all faults are followed
             restoration.added(ranked=False)
         warn_if_never_supplied(system, sources)
         single_fault.point_out_devices(system, sources, weights.sum(axis=0) > 0, guard)
         restoration.point_out()
-        lasting = customers._replace(sources=sources)
-        all_interruptions = rules._replace(momentary=None)
-        self._independent = long_run_of(system, lasting, all_interruptions, settings.budget)
-        self._sustained = self._independent
+
+        # The long-run bounds: of all interruptions, and of those that are not momentary.
+        served = customers._replace(sources=sources)
+        without_momentary = rules._replace(momentary=None)
+        self._all_interruptions = long_run_of(system, served, without_momentary, settings.budget)
+        self._sustained = self._all_interruptions
         if rules.momentary is not None:
-            self._sustained = long_run_of(system, lasting, rules, settings.budget)
-        self.failing = Failing(Laws(system, self.period), cycles, causes, self.gear.coupling.fault)
+            self._sustained = long_run_of(system, served, rules, settings.budget)
+
+        laws = Laws(system, self.period)
+        self.failing = Failing(laws, cycles, self.causes, self.gear.coupling.fault)
 
     def runs(self, crews: int | None, prices: Prices | None) -> Runs:
-        wiring, unit = (
-            Wiring(self.gear, self.reserves, self.following.blocked),
-            self.system.time_unit,
-        )
+        """Return the task that simulates batches of periods. Warn if the crews cannot keep up."""
+        wiring = Wiring(self.gear, self.reserves, self.following.blocked)
 
         def on_vertices(rows: Any) -> Floats:
+            """Sum rows of figures of the nodes into columns of figures of the vertices."""
             columns = [np.bincount(self.gear.of_nodes, row, wiring.size) for row in rows]
             return np.ascontiguousarray(np.reshape(columns, (-1, wiring.size)).T, float)
 
-        most = min(crews or len(self.failing.rows), len(self.failing.rows))
-        if crews and self.failing.load >= most < len(self.failing.rows):
+        # With a crew for every cause, no repair ever waits.
+        cause_count = len(self.failing.rows)
+        crew_count = min(crews or cause_count, cause_count)
+        if crew_count < cause_count and self.failing.load >= crew_count:
             warn(
                 f"the repairs are work for {self.failing.load:.3g} crews, so {crews} cannot keep "
                 "up, and much of the network is always waiting"
             )
+        unit = self.system.time_unit
+        long_limits = np.array(_ROUND_HOURS) * units.ratio("hour", unit) if unit else np.zeros(1)
         return Runs(
-            self.failing,
-            self.following,
-            wiring,
-            self._times(most, wiring),
-            most,
-            on_vertices([self.customers.shares, self.customers.demand]),
-            np.zeros(0) if prices is None else prices.lengths,
-            on_vertices([] if prices is None else prices.prices.T @ prices.demand),
-            np.array(_ROUND_HOURS) * units.ratio("hour", unit) if unit else np.zeros(1),
-            _ROUND_COUNTS,
-            self.settings.sampling.seed,
-            self._means(most, prices),
+            failing=self.failing,
+            following=self.following,
+            wiring=wiring,
+            times=self._times(crew_count, wiring),
+            crews=crew_count,
+            weights=on_vertices([self.customers.shares, self.customers.demand]),
+            lengths=np.zeros(0) if prices is None else prices.lengths,
+            prices=on_vertices([] if prices is None else prices.prices.T @ prices.demand),
+            long_limits=long_limits,
+            count_limits=_ROUND_COUNTS,
+            seed=self.settings.sampling.seed,
+            means=self._mean_intervals(crew_count, prices),
         )
 
     def _rare_outages(self, crews: int) -> RareOutages:
         """Return the outages that may be too rare for the runs."""
-        devices, causes = self.system.devices, self.causes
+        devices = self.system.devices
+        causes = self.causes
         # A protective device that sticks is still a switch, so it only makes some nodes wait.
         lasting = devices.sticking & (devices.standby | ~devices.protective)
         chance = 1 if self.rules.capacity else min((1 - devices.chances[lasting]).sum(), 1)
-        escalation = Escalation(chance, self.failing.chances_of_a_queue(crews), self.longest_wait)
+        escalation = Escalation(
+            chance=chance,
+            queued=self.failing.chances_of_a_queue(crews),
+            longest_wait=self.longest_wait,
+        )
         downtime = causes.rates * causes.repairs / (1 + causes.rates * causes.repairs)
         guard = self.settings.budget.guard()
         return RareOutages(
             self.source_groups, downtime, self.failing.tails, escalation, self.period, guard
         )
 
-    def _means(self, crews: int, prices: Prices | None) -> MeanIntervals:
+    def _mean_intervals(self, crews: int, prices: Prices | None) -> MeanIntervals:
+        """Return what gives the means their intervals, with allowance for what runs may miss."""
         long_run = self._long_run(crews)
+        sustained = self._with_crews(self._sustained, crews)
         bounds = {
             "saidi": long_run.downtime.weighted(self.customers.shares),
             "saifi": long_run.frequency.weighted(self.customers.shares),
-            "sustained": self._with_crews(self._sustained, crews).frequency.weighted(
-                self.customers.shares
-            ),
+            "sustained": sustained.frequency.weighted(self.customers.shares),
             "unserved_demand": long_run.downtime.weighted(self.customers.demand),
         }
         weights = {"saidi": self.customers.shares}
@@ -252,7 +344,7 @@ class _Setup:
 
     def _long_run(self, crews: int) -> LongRun:
         """Return the bounds on each node's means, with allowances for `momentary` and the crews."""
-        long_run = self._independent
+        long_run = self._all_interruptions
         if self.rules.momentary is not None:
             long_run = long_run.without_time_in(self.rules.momentary)
             long_run = long_run.with_time_out_of_at_least(self._sustained)
@@ -266,9 +358,9 @@ class _Setup:
             long_run = long_run.with_frequency_down_to(idle)
         return long_run
 
-    def _unchecked(self, crews: int | None) -> str | None:
+    def _why_bounds_are_incomplete(self, crews: int | None) -> str | None:
         """Return why the long-run bounds may not account for all rare overlaps, if that is so."""
-        if not (self._independent.tight and self._sustained.tight):
+        if not (self._all_interruptions.tight and self._sustained.tight):
             return "the bounds on them would take too long"
         if np.isfinite(self.reserves).any():
             return "their bounds leave out that a reserve can run dry"
@@ -279,7 +371,10 @@ class _Setup:
     def node_intervals(
         self, task: Runs, counts: Counts, runs: int, never: Flags
     ) -> dict[str, Floats]:
-        """Return the columns of the ends of each node's means. Some nodes are `never` supplied."""
+        """Return the ends of the intervals of each node's means, as named columns.
+
+        `never` flags the nodes that never have supply.
+        """
         vertices = self.gear.of_nodes
 
         def sums_of(column: int) -> Sums:
@@ -289,11 +384,14 @@ class _Setup:
                 largest=counts.largest[vertices, column] / self.period,
             )
 
-        downtime, frequency = sums_of(_TIME_OUT), sums_of(_INTERRUPTIONS)
+        downtime = sums_of(_TIME_OUT)
+        frequency = sums_of(_INTERRUPTIONS)
         interruptions = max(counts.sums[:, _INTERRUPTIONS].sum(), 1)
         mean_length = counts.sums[:, _TIME_OUT].sum() / interruptions
         low, high = node_intervals(downtime, runs, mean_length / self.period, most=1)
         frequency_low, frequency_high = node_intervals(frequency, runs, 1 / self.period, np.inf)
+
+        # Raise the upper ends by what the runs may have missed.
         long_run = self._long_run(task.crews)
         sustained = self._with_crews(self._sustained, task.crews).frequency
         frequency_high += sustained.shortfall(frequency.total / runs, frequency_high)
@@ -307,28 +405,42 @@ class _Setup:
         }
 
     def _times(self, crews: int, wiring: Wiring) -> Times:
-        """The period opens once nothing depends on what happened before the run began."""
-        brief = self.causes.brief if self.causes.momentary else -1
-        settling, tanks = self.failing.settling_time(crews), wiring.tanks["reserve"].max(initial=0)
-        opening = settling + tanks + self.longest_wait + max(brief, 0) + 1e-6 * self.period
-        waiting = _PATIENCE * self.failing.remainders.max(initial=0) + self.period
-        return Times(opening, self.period, 2 * opening + self.period + waiting, brief)
+        """Return when the period opens on a run's clock, and when the run must end at the latest.
+
+        The period opens after a warm-up, once nothing depends on what happened before the run.
+        """
+        longest_momentary = self.causes.brief if self.causes.momentary else -1
+        settling = self.failing.settling_time(crews)
+        longest_reserve = wiring.tanks["reserve"].max(initial=0)
+        opening = (
+            settling
+            + longest_reserve
+            + self.longest_wait
+            + max(longest_momentary, 0)
+            + _LEAST_WARM_UP * self.period
+        )
+        waiting = _REPAIRS_TO_WAIT * self.failing.remainders.max(initial=0) + self.period
+        last = 2 * opening + self.period + waiting
+        return Times(opening=opening, period=self.period, last=last, brief=longest_momentary)
 
     def question(self, crews: int | None, prices: Prices | None) -> Question:
-        unit, isolation = (
-            self.system.time_unit,
-            isolation_of(self.system, "as if each fault were alone"),
-        )
-        found = self.customers.question(self.system, isolation)._replace(
+        """Return the description that the result carries, with remarks on the assumptions."""
+        isolation = isolation_of(self.system, "as if each fault were alone")
+        question = self.customers.question(self.system, isolation)._replace(
             limited=self.rules.capacity,
             reserves=int(np.isfinite(self.reserves).sum()),
             currency=prices and prices.currency,
         )
-        if (limit := self.rules.momentary) is not None:
-            words = f"interruptions of up to {units.duration(limit, unit)} count only in MAIFI"
-            found = found.remarking("momentary", words)
-        if reason := self._unchecked(crews):
+        if self.rules.momentary is not None:
+            length = units.duration(self.rules.momentary, self.system.time_unit)
+            words = f"interruptions of up to {length} count only in MAIFI"
+            question = question.remarking("momentary", words)
+        reason = self._why_bounds_are_incomplete(crews)
+        if reason:
             words = f"the intervals allow only for the likeliest that no run has met, as {reason}"
-            found = found.remarking("overlaps", words)
-        words = f"by {counted(int(crews or 0), 'crew')}, in the order of the failures"
-        return found.remarking("repairs", words if crews else "each starts at once")
+            question = question.remarking("overlaps", words)
+        if crews:
+            words = f"by {counted(int(crews), 'crew')}, in the order of the failures"
+        else:
+            words = "each starts at once"
+        return question.remarking("repairs", words)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from netrel.analyses.table import Table
 from netrel.errors import InputError
 from netrel.model.ids import Ids
 
-QUANTILES = (0.5, 0.9, 0.95, 0.99)
-_LACKING = {"maifi": "momentary", "unserved_demand": "demands at the nodes", "cost": "cost"}
+QUANTILES = (0.5, 0.9, 0.95, 0.99)  # the quantiles that a result shows
+# What must be given for the runs to have each optional figure.
+_NEEDS = {"maifi": "momentary", "unserved_demand": "demands at the nodes", "cost": "cost"}
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,14 @@ class NodeChance:
 
 @dataclass(frozen=True)
 class NodePeriods:
-    """One node, over all runs.
+    """The figures of one node, over all runs.
 
     Attributes
     ----------
-    unavailability, frequency
-        As in `NodeSupply`.
+    unavailability
+        The mean share of the time for which the node is without supply.
+    frequency
+        The mean number of its interruptions per unit of time.
     interrupted
         The chance of any interruption in one period.
     unavailability_low, unavailability_high, frequency_low, frequency_high
@@ -51,7 +54,7 @@ class NodePeriods:
     unavailability: float
     frequency: float
     interrupted: float
-    _origin: Any = field(default=None, repr=False, compare=False)
+    _origin: Any = field(default=None, repr=False, compare=False)  # its `NodeTable` and its id
     unavailability_low: float | None = field(default=None, kw_only=True)
     unavailability_high: float | None = field(default=None, kw_only=True)
     frequency_low: float | None = field(default=None, kw_only=True)
@@ -60,14 +63,27 @@ class NodePeriods:
     def chance_above(
         self, *, outage: float | str | None = None, interruptions: int | None = None
     ) -> Estimate:
-        """The chance in one period of any one longer `outage`, or of more `interruptions`."""
+        """Return the chance that the node exceeds a limit in one period.
+
+        Give either `outage`, a length such as ``"4 h"`` that any one interruption is to exceed, or
+        `interruptions`, a number that their count is to exceed.
+        """
         table, node = self._origin
-        found = table.chance_above(outage=outage, interruptions=interruptions)[node]
-        return Estimate(found.chance, found.chance_low, found.chance_high)
+        row = table.chance_above(outage=outage, interruptions=interruptions)[node]
+        return Estimate(row.chance, row.chance_low, row.chance_high)
+
+
+class Rerun(NamedTuple):
+    """All that is needed to make the same runs again, in order to count another limit."""
+
+    task: Runs
+    runs: int
+    workers: int | None
+    budget: Budget
 
 
 class NodeTable(Table[NodePeriods]):
-    """A `Table` of `NodePeriods`."""
+    """A `Table` from each node's id to its `NodePeriods`."""
 
     def __init__(
         self,
@@ -75,20 +91,26 @@ class NodeTable(Table[NodePeriods]):
         vertices: Indices,
         never: Flags,
         counts: Counts,
-        repeat: tuple[Runs, int, int | None, Budget],
+        repeat: Rerun,
         question: Question,
         intervals: dict[str, Floats],
     ) -> None:
-        self._vertices, self._never, self._repeat = vertices, never, repeat
-        task, self._runs = repeat[:2]
+        self._vertices = vertices  # for each node, its row in the counts
+        self._never_supplied = never
+        self._repeat = repeat
+        task = repeat.task
+        # By the kind of limit and its value: for each vertex, the number of runs that exceeded it.
         self._hits = {
             "outage": dict(zip(task.long_limits.tolist(), counts.long.T, strict=True)),
             "interruptions": dict(zip(task.count_limits.tolist(), counts.many.T, strict=True)),
         }
-        self._tables: dict[tuple[str, float], Table[NodeChance]] = {}
-        downtime, frequency = counts.sums[vertices].T / (self._runs * task.times.period)
-        columns = {"unavailability": np.where(never, 1, downtime), "frequency": frequency}
-        columns["interrupted"] = counts.many[vertices, 0] / self._runs
+        self._chance_tables: dict[tuple[str, float], Table[NodeChance]] = {}
+        downtime, frequency = counts.sums[vertices].T / (repeat.runs * task.times.period)
+        columns = {
+            "unavailability": np.where(never, 1, downtime),
+            "frequency": frequency,
+            "interrupted": counts.many[vertices, 0] / repeat.runs,  # the first limit is zero
+        }
         super().__init__(ids, NodePeriods, columns | intervals, question)
 
     def __getitem__(self, name: Id) -> NodePeriods:
@@ -97,54 +119,62 @@ class NodeTable(Table[NodePeriods]):
     def chance_above(
         self, *, outage: float | str | None = None, interruptions: int | None = None
     ) -> Table[NodeChance]:
-        """Every node's chance in one period of a longer `outage`, or of more `interruptions`.
+        """Return every node's chance to exceed a limit in one period.
 
-        Round limits are counted as the runs go. For any other the same runs are made again.
+        Give either `outage`, a length such as ``"4 h"`` that any one interruption is to exceed, or
+        `interruptions`, a number that their count is to exceed. Round limits are counted as the
+        runs go. For any other limit, the same runs are made again.
         """
         if (outage is None) == (interruptions is None):
             raise InputError("give either outage, such as '4 h', or interruptions, such as 2")
         if outage is None:
-            key = "interruptions", float(checks.whole("interruptions", interruptions, least=0))
+            kind = "interruptions"
+            limit = float(checks.whole("interruptions", interruptions, least=0))
         else:
-            key = (
-                "outage",
-                units.time_within(
-                    "outage", outage, self._question.time_unit, self._repeat[0].times.period
-                ),
-            )
-        if key not in self._tables:
-            always = self._never * (outage is not None)
-            hits = np.where(always, self._runs, self._counted(*key)[self._vertices])
-            low, high = binomial_interval(hits, self._runs)
-            columns = {"chance": hits / self._runs, "chance_low": low, "chance_high": high}
-            self._tables[key] = Table(self._ids, NodeChance, columns, self._question)
-        return self._tables[key]
+            kind = "outage"
+            period = self._repeat.task.times.period
+            limit = units.time_within("outage", outage, self._question.time_unit, period)
+        if (kind, limit) not in self._chance_tables:
+            self._chance_tables[kind, limit] = self._chance_table(kind, limit)
+        return self._chance_tables[kind, limit]
 
-    def _counted(self, kind: str, limit: float) -> Any:
-        for own, hits in self._hits[kind].items():
-            if own <= limit * ABOVE and limit <= own * ABOVE:
+    def _chance_table(self, kind: str, limit: float) -> Table[NodeChance]:
+        """Return the table of each node's chance to exceed the limit, with its interval."""
+        runs = self._repeat.runs
+        hits = self._runs_above(kind, limit)[self._vertices]
+        if kind == "outage":  # a node that never has supply exceeds every length in every run
+            hits = np.where(self._never_supplied, runs, hits)
+        low, high = binomial_interval(hits, runs)
+        columns = {"chance": hits / runs, "chance_low": low, "chance_high": high}
+        return Table(self._ids, NodeChance, columns, self._question)
+
+    def _runs_above(self, kind: str, limit: float) -> Any:
+        """Return each vertex's number of runs above the limit, running them again if need be."""
+        for counted_limit, hits in self._hits[kind].items():
+            if counted_limit <= limit * ABOVE and limit <= counted_limit * ABOVE:
                 return hits
-        task, runs, workers, budget = self._repeat
-        task = replace(task, long_limits=np.array([limit]), count_limits=np.array([limit]))
-        counts = task.collect(runs, None, WorkerPool(workers, None), budget.renewed())[1]
+        rerun = self._repeat
+        task = replace(rerun.task, long_limits=np.array([limit]), count_limits=np.array([limit]))
+        pool = WorkerPool(rerun.workers, None)
+        _, counts, _ = task.collect(rerun.runs, None, pool, rerun.budget.renewed())
         return (counts.long if kind == "outage" else counts.many)[:, 0]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SupplyPeriods(Tabular, Result):
-    """What `simulate_supply` returns. Its table has a row for each run.
+    """The result of `simulate_supply`. Its table has a row for each run.
 
     Attributes
     ----------
     saidi, saifi, maifi, unserved_demand
-        An entry for each run, in the units of `SupplyResult`. SAIDI is a share of the period.
-        MAIFI is None without `momentary`, and the unserved demand without demands.
+        Arrays with an entry for each run, in the units of `SupplyResult`. SAIDI is a share of the
+        period. MAIFI is None without `momentary`, and the unserved demand is None without demands.
     cost
-        Likewise, per unit of time; None without a table of costs.
+        The cost per unit of time in each run; None without a table of costs.
     nodes
         A mapping from each id to its `NodePeriods`. Its `chance_above` is for all nodes at once.
     period, runs
-        The length of a run in the network's unit of time, and their number.
+        The length of a run in the network's unit of time, and the number of runs.
     converged
         False if a budget ended the runs early, or `rtol` was not met.
     """
@@ -160,15 +190,22 @@ class SupplyPeriods(Tabular, Result):
     converged: bool
     _question: Question
     _means: MeanIntervals
-    _limits: dict[str, Any] = field(default_factory=dict)  # that a command or a report is to show
-    _asked: Table[NodeChance] | None = None  # and what it asks about every node
+    # What a command or a report is to show: limits on the figures, and every node's chance.
+    _limits: dict[str, Any] = field(default_factory=dict)
+    _asked: Table[NodeChance] | None = None
 
     def mean(self, figure: str = "saidi") -> Estimate:
-        """Over the runs. Its interval allows for rare outages that none of them has met."""
+        """Return the mean of a figure over the runs.
+
+        Its interval allows for rare outages that none of the runs has met.
+        """
         return self._means.of(figure, self._known() | {figure: self._values(figure)})
 
     def quantile(self, share: float, figure: str = "saidi") -> Estimate:
-        """What this share of the periods does not exceed: 0.9 for the worst year in ten."""
+        """Return the value of a figure that this `share` of the periods does not exceed.
+
+        A share of 0.9 gives the worst year in ten.
+        """
         values = self._values(figure)
         return estimates.quantile_of(values, share, 1 if figure == "saidi" else np.inf)
 
@@ -181,51 +218,57 @@ class SupplyPeriods(Tabular, Result):
         unserved_demand: float | str | None = None,
         cost: float | str | None = None,
     ) -> Estimate:
-        """The chance that a period exceeds the limit, or any of several.
+        """Return the chance that a period exceeds the limit on a figure, or any of several limits.
 
         A number is in the unit of the runs' entries. A text states the limit for one period, as
         ``"90 min"``, ``"50 MWh"``, ``"900 m3"`` or ``"2/period"``, or is a rate, as ``"2/year"``.
         """
         given = zip(FIGURES, (saidi, saifi, maifi, unserved_demand, cost), strict=True)
         above = [
-            self._values(name) > self._limit(name, own) * ABOVE
-            for name, own in given
-            if own is not None
+            self._values(name) > self._limit(name, limit) * ABOVE
+            for name, limit in given
+            if limit is not None
         ]
         if not above:
             raise InputError("give a limit, such as saidi='90 min'")
         return estimates.share_of(int(np.any(above, axis=0).sum()), self.runs)
 
     def _limit(self, figure: str, given: Any) -> float:
+        """Return a limit as the user gave it, converted to the unit of the figure's entries."""
         return limit_in(figure, given, self.period, self._question)
 
     def _values(self, figure: str) -> Floats:
+        """Return a figure's entry for each run, or raise `InputError` if the runs lack it."""
         values: Floats | None = getattr(self, checks.choice("the figure", figure, FIGURES))
         if values is None:
-            raise InputError(f"the runs have no {figure}, which needs {_LACKING[figure]}")
+            raise InputError(f"the runs have no {figure}, which needs {_NEEDS[figure]}")
         return values
 
     def _known(self) -> dict[str, Floats]:
+        """Return the figures that the runs have, by name."""
         return {name: self._values(name) for name in FIGURES if getattr(self, name) is not None}
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain Python values, with each figure's mean and some quantiles."""
-        return super().to_dict() | {
-            "means": [estimates.record(self.mean(name), figure=name) for name in self._known()],
-            "quantiles": [
-                estimates.record(self.quantile(share, name), figure=name, share=share)
-                for name in self._known()
-                for share in QUANTILES
-            ],
-            "chances_above": [
-                estimates.record(self.chance_above(**{name: own}), figure=name, limit=own)
-                for name, own in self._limits.items()
-            ],
-            **({} if self._asked is None else {"node_chances": self._asked.to_dict()}),
-        }
+        """Return the fields as plain Python values, with each figure's mean and some quantiles."""
+        fields = super().to_dict()
+        fields["means"] = [estimates.record(self.mean(name), figure=name) for name in self._known()]
+        fields["quantiles"] = [
+            estimates.record(self.quantile(share, name), figure=name, share=share)
+            for name in self._known()
+            for share in QUANTILES
+        ]
+        fields["chances_above"] = [
+            estimates.record(self.chance_above(**{name: limit}), figure=name, limit=limit)
+            for name, limit in self._limits.items()
+        ]
+        if self._asked is not None:
+            fields["node_chances"] = self._asked.to_dict()
+        return fields
 
     def _rows(self) -> list[Sequence[Any]]:
+        """Return a header and a row for each run, or for each node if their chances were asked."""
         if self._asked is not None:
             return self._asked._rows()
-        columns = [values.tolist() for values in self._known().values()]
-        return [("run", *self._known()), *zip(range(1, self.runs + 1), *columns, strict=True)]
+        figures = self._known()
+        columns = [values.tolist() for values in figures.values()]
+        return [("run", *figures), *zip(range(1, self.runs + 1), *columns, strict=True)]
