@@ -1,4 +1,7 @@
-"""The exact law of a flow network with a few risks: one plain network for each of their states."""
+"""The exact law of a flow network with a few shared risks, by conditioning on their states.
+
+Once it is known which risks are down, the rest is a plain network of independent elements.
+"""
 
 from functools import partial
 
@@ -12,49 +15,83 @@ from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System
 
-_MOST_RISKS = 8
+_MOST_RISKS = 8  # each further risk doubles the number of networks to solve
 
 
 def suits_conditioning(system: System) -> bool:
+    """Return whether the system has a few risks, and no devices."""
     return 0 < len(system.risks) <= _MOST_RISKS and not system.has_devices
 
 
 class ConditionedLaw(Law):
-    """State s has risk r down if its bit r is set."""
+    """The mixture of the exact laws for all states of the risks.
+
+    In state s, risk r is down if bit r of s is set. The risks are the last of the elements.
+
+    Attributes
+    ----------
+    risk_down
+        For each state and risk: 1 if the risk is down, and else 0.
+    factors
+        For each state and risk: the chance that the risk is as the state has it.
+    laws
+        For each state: the law of the plain network, with the members of the failed risks down.
+    risk_importances
+        For each risk and level: the risk's importance.
+    """
 
     def __init__(
         self, system: System, resolved: Flow, perfect: Flags, cycles: Cycles, budget: Budget
     ) -> None:
-        plain, count = system.without_risks(), len(system.risks)
-        self.bits = np.arange(1 << count)[:, None] >> np.arange(count) & 1
-        self.factors = np.where(self.bits, cycles.down[0, -count:], cycles.up[0, -count:])
+        plain = system.without_risks()
+        count = len(system.risks)
+        risks = slice(-count, None)
+        others = slice(None, -count)
+        self.risk_down = (np.arange(1 << count)[:, None] >> np.arange(count)) & 1
+        self.factors = np.where(self.risk_down, cycles.down[0, risks], cycles.up[0, risks])
+
         members = np.zeros((count, plain.element_count), bool)
         for row, (links, nodes) in zip(members, system.members, strict=True):
             row[[*links, *(len(plain.links) + node for node in nodes)]] = True
-        own, self.laws = Cycles(*(side[:, :-count] for side in cycles)), []
-        for down in self.bits @ members > 0:
-            solve = partial(exact.solve, plain, resolved, perfect[:-count] & ~down, down)
-            self.laws.append(ExactLaw(solve, own, resolved.needed, budget))
-            del self.laws[-1].solved  # so that one set of tables is held at a time
+        plain_cycles = Cycles(*(rows[:, others] for rows in cycles))
+        self.laws = []
+        for taken_out in self.risk_down @ members > 0:
+            solve = partial(exact.solve, plain, resolved, perfect[others] & ~taken_out, taken_out)
+            law = ExactLaw(solve, plain_cycles, resolved.needed, budget)
+            del law.solved  # so that one set of tables is held at a time
+            self.laws.append(law)
         self.method = self.laws[0].method
+
         levels = np.array([law.levels for law in self.laws])
         chance, falls, rises = np.tensordot(self.factors.prod(axis=1), levels, 1)
-        self.of_risks = self._importances(levels[:, 0], below(chance) <= 0.5)
-        more = (side[0, -count:] @ self.of_risks for side in (cycles.failures, cycles.repairs))
-        self.levels = Levels(chance, falls + next(more), rises + next(more))
+        self.risk_importances = self._importances_of_risks(levels[:, 0], below(chance) <= 0.5)
+        # The flow also crosses levels when a risk itself fails or is repaired.
+        falls_by_risks = cycles.failures[0, risks] @ self.risk_importances
+        rises_by_risks = cycles.repairs[0, risks] @ self.risk_importances
+        self.levels = Levels(chance, falls + falls_by_risks, rises + rises_by_risks)
 
-    def _importances(self, chances: Floats, is_rare: Flags) -> Floats:
-        """Per risk and level. The smaller of the two chances loses least in the difference."""
-        short = np.array([np.where(is_rare, below(row), -at_least(row)) for row in chances])
-        others = [
-            np.delete(self.factors, r, axis=1).prod(axis=1) for r in range(self.bits.shape[1])
+    def _importances_of_risks(self, chances: Floats, shortfall_is_rare: Flags) -> Floats:
+        """Return each risk's importance for each level, from the levels' chances in each state.
+
+        It is the chance of a shortfall with the risk down, minus that with the risk up.
+        """
+        # Where a shortfall is likely, its chance minus one serves as well, and is more precise.
+        short = np.array(
+            [np.where(shortfall_is_rare, below(row), -at_least(row)) for row in chances]
+        )
+        chances_of_other_risks = [
+            np.delete(self.factors, risk, axis=1).prod(axis=1)
+            for risk in range(self.risk_down.shape[1])
         ]
-        return np.asarray(np.clip((others * (2 * self.bits.T - 1)) @ short, 0, 1))
+        signs = 2 * self.risk_down.T - 1
+        return np.asarray(np.clip((chances_of_other_risks * signs) @ short, 0, 1))
 
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
-        found = np.zeros((self.laws[0].cycles.up.shape[1], len(wanted)))
+        """Return the importances, with a row for each element and a column per wanted level."""
+        of_others = np.zeros((self.laws[0].cycles.up.shape[1], len(wanted)))
         for law, chance in zip(self.laws, self.factors.prod(axis=1), strict=True):
-            found += chance * law.importance(wanted, budget)
-            vars(law).pop("solved", None)
-        padded = np.pad(self.of_risks, ((0, 0), (0, 1)))  # nothing matters above the top
-        return np.vstack([found, padded[:, np.minimum(wanted, padded.shape[1] - 1)]])
+            of_others += chance * law.importance(wanted, budget)
+            vars(law).pop("solved", None)  # so that one set of tables is held at a time
+        padded = np.pad(self.risk_importances, ((0, 0), (0, 1)))  # nothing matters above the top
+        of_risks = padded[:, np.minimum(wanted, padded.shape[1] - 1)]
+        return np.vstack([of_others, of_risks])

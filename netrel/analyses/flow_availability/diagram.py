@@ -1,4 +1,4 @@
-"""Block diagrams."""
+"""Block diagrams: blocks in series and in parallel, and their conversion to a network."""
 
 import itertools
 from collections.abc import Hashable, Iterator
@@ -18,40 +18,52 @@ INLET, OUTLET = "in", "out"
 
 
 class Diagram:
-    """What `Block`, `series` and `parallel` make. Flow enters it without limit."""
+    """A block diagram, as `Block`, `series` and `parallel` make. Flow enters it without limit."""
 
     def to_network(self) -> Network:
-        """The blocks as one-way links between perfect nodes, from ``"in"`` to ``"out"``."""
-        junctions, links = itertools.count(1), {}
-        for block, tail, head in self._placed(junctions):
-            if block.name in links:
+        """Return a network from ``"in"`` to ``"out"`` with a one-way link for each block.
+
+        Its nodes are perfect.
+        """
+        links = []
+        components: Any = {}
+        for block, tail, head in self._blocks_with_ends():
+            if block.name in components:
                 raise InputError(
                     f"block {block.name!r} is used twice in the diagram, which treats its blocks "
                     "as independent. If it is one component, describe the system as a Network"
                 )
-            quantities = {"capacity": block.capacity, "demand": block.demand}
-            links[block.name] = tail, head, {"id": block.name, **quantities}, block.component
-        listed = [link[:3] for link in links.values()]
-        data: Any = {name: link[3] for name, link in links.items()}
-        return Network(EdgeList({INLET: {"source": True}}, listed), data, directed=True)
+            attributes = {"id": block.name, "capacity": block.capacity, "demand": block.demand}
+            links.append((tail, head, attributes))
+            components[block.name] = block.component
+        return Network(EdgeList({INLET: {"source": True}}, links), components, directed=True)
 
-    def _placed(self, junctions: Iterator[int]) -> Iterator[tuple["Block", Id, Id]]:
-        waiting: list[tuple[Diagram, Id, Id]] = [(self, INLET, OUTLET)]
-        while waiting:
-            diagram, tail, head = waiting.pop()
+    def _blocks_with_ends(self) -> Iterator[tuple["Block", Id, Id]]:
+        """Yield each block with its tail and its head, in the order in which they were written.
+
+        The nodes between parts in series are numbered from 1.
+        """
+        junctions = itertools.count(1)
+        stack: list[tuple[Diagram, Id, Id]] = [(self, INLET, OUTLET)]
+        while stack:
+            diagram, tail, head = stack.pop()
             if isinstance(diagram, Block):
                 yield diagram, tail, head
             elif isinstance(diagram, _Group):
-                ends = [(tail, head)] * len(diagram.parts)
                 if diagram.in_series:
-                    between = itertools.islice(junctions, len(ends) - 1)
+                    between = itertools.islice(junctions, len(diagram.parts) - 1)
                     ends = list(itertools.pairwise([tail, *between, head]))
-                waiting += reversed([(p, *e) for p, e in zip(diagram.parts, ends, strict=True)])
+                else:
+                    ends = [(tail, head)] * len(diagram.parts)
+                placed = [(part, *pair) for part, pair in zip(diagram.parts, ends, strict=True)]
+                stack.extend(reversed(placed))
 
 
 @dataclass(frozen=True)
 class Block(Diagram):
-    """One component. Of the flow that enters it, it satisfies its demand and passes on the rest.
+    """One component of a block diagram.
+
+    Of the flow that enters it, a block satisfies its own demand and passes on the rest.
 
     Attributes
     ----------
@@ -62,6 +74,13 @@ class Block(Diagram):
     capacity
         The most that can enter it; unlimited by default.
     demand
+        The amount that it needs for itself; nothing by default.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> nr.Block("pump", nr.Component(mttf=9, mttr=1), capacity=2).capacity
+    2
     """
 
     name: Id
@@ -82,11 +101,13 @@ class Block(Diagram):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Group(Diagram):
+    """Diagrams that are joined in series, or else in parallel."""
+
     in_series: bool
     parts: tuple[Diagram, ...]
 
     def __post_init__(self) -> None:
-        for part in self.parts or [None]:
+        for part in self.parts or [None]:  # having no parts is refused too
             if not isinstance(part, Diagram):
                 raise InputError(f"series and parallel take one or more blocks, not {part!r:.60}")
 
@@ -95,10 +116,44 @@ class _Group(Diagram):
 
 
 def series(*parts: Diagram) -> Diagram:
-    """Blocks or diagrams that the flow passes one after another, the first being upstream."""
-    return _Group(True, parts)
+    """Return a diagram in which the flow passes the parts one after another.
+
+    Parameters
+    ----------
+    *parts
+        One or more blocks or diagrams, the first being upstream.
+
+    Returns
+    -------
+    Diagram
+        A diagram for `flow_availability`, which can also be a part of a larger one.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> nr.series(nr.Block("a", 0.9, capacity=2), nr.Block("b", 0.8, capacity=1))
+    <series of 2 parts>
+    """
+    return _Group(in_series=True, parts=parts)
 
 
 def parallel(*parts: Diagram) -> Diagram:
-    """Blocks or diagrams that share the flow."""
-    return _Group(False, parts)
+    """Return a diagram in which the parts share the flow.
+
+    Parameters
+    ----------
+    *parts
+        One or more blocks or diagrams.
+
+    Returns
+    -------
+    Diagram
+        A diagram for `flow_availability`, which can also be a part of a larger one.
+
+    Examples
+    --------
+    >>> import netrel as nr
+    >>> nr.parallel(nr.Block("a", 0.9, capacity=2), nr.Block("b", 0.8, capacity=1))
+    <parallel of 2 parts>
+    """
+    return _Group(in_series=False, parts=parts)

@@ -18,7 +18,7 @@ from netrel.analyses.question import Question
 from netrel.analyses.simulate.model import Model
 from netrel.analyses.simulate.rare.limits import Limits, limits_of
 from netrel.analyses.simulate.rare.rates import Rates
-from netrel.analyses.simulate.rare.runs import steered_runs
+from netrel.analyses.simulate.rare.runs import importance_runs
 from netrel.analyses.simulate.result import SimulationResult, SimulationSetup
 from netrel.analyses.simulate.tasks import PlainRuns, Tally
 from netrel.errors import InputError, TooLargeError
@@ -134,7 +134,7 @@ def simulate(
         pool = WorkerPool(workers, executor, progress, in_python=in_python)
         table_times = _table_times(times, model.horizon)
         fingerprint = model.fingerprint()
-        weighted_runs = steered_runs(Rates(model), random_seed, budget) if rare else None
+        weighted_runs = importance_runs(Rates(model), random_seed, budget) if rare else None
         limits = Limits()
         first_batch = None
         if weighted_runs is not None:

@@ -1,7 +1,7 @@
-"""Bounds on the chance of a first failure that owe nothing to the runs, to check them against.
+"""Bounds on the chance of a first failure, found without the runs in order to check them.
 
-The network has failed by the horizon if it is down then, and it has not failed more often than its
-expected number of failures.
+The lower bound is the chance that the network is down at the horizon, since it has then failed.
+The upper bound is its expected number of failures, the integral of its failure frequency.
 """
 
 import math
@@ -15,7 +15,7 @@ from netrel._core.base.guard import OutOfTime
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.typing import Floats
-from netrel.analyses.simulate.rare.proposal import Proposal
+from netrel.analyses.simulate.rare.proposal import NEGLIGIBLE, Proposal
 from netrel.analyses.simulate.rare.rates import Rates
 from netrel.errors import TooLargeError
 from netrel.methods.engine.bounds import Bounder
@@ -29,78 +29,120 @@ from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import SamplingOptions
 from netrel.model.arrays.weights import Cycles, Weights
 
-_WORK = 0.5 * WORK_PER_SECOND
-_RTOL, _SAMPLES = 0.01, 1 << 13
-_MARGIN = 1.02  # for the error of the quadrature
+_WORK = 0.5 * WORK_PER_SECOND  # the most work that the frontier engine may take
+_RTOL = 0.01  # the relative width to which the engine's bounds are tightened
+_SAMPLES = 1 << 13  # for an estimate of the state at the horizon
+_MARGIN = 1.02  # a factor that allows for the error of the quadrature
+_ROUNDING = 1e-9  # the share by which the engine's lower bound is lowered
+
+# The quadrature has so many points on each panel. Going back from the horizon, each edge of a panel
+# is so many times earlier than the last, and there are at most so many inner edges.
+_GAUSS_POINTS = 4
+_PANEL_RATIO = 4
+_MOST_INNER_EDGES = 6
+_NEVER_DOWN = 1e-25  # the panels ignore an element that has no more chance than this to be down
 
 
 class Limits(NamedTuple):
+    """What is known of the unreliability at the horizon without the runs; by default nothing."""
+
     low: float = 0
     high: float = 1
-    outages: float = 0  # at least so many are expected, which the runs estimate too
+    outages: float = 0  # a lower bound on the expected number of outages, which runs estimate too
     countless: bool = False  # cuts matter that the runs may overlook, so only `high` is sure
-    large_cuts: bool = False  # so many elements may be down at once that there could be such
+    large_cuts: bool = False  # so many elements may be down at once that there could be such cuts
 
 
 def limits_of(rates: Rates, proposal: Proposal, budget: Budget) -> Limits:
-    """By the engine if that is cheap. The likeliest cut is a lower bound in any case."""
-    low, high, outages, countless = _likeliest(rates, proposal), 1.0, 0.0, proposal.countless
-    times, spans = _quadrature(rates)
-    with suppress(TooLargeError, *EXCEEDED), (half := budget.part(0.5, _WORK)).enforced():
-        *earlier, last = _outlooks(rates, np.append(times, rates.horizon), half)
-        low = max(low, last.chances.low * (1 - 1e-9))
-        high = min(_MARGIN * float(spans @ [outlook.high for outlook in earlier]), 1.0)
-        outages = float(spans @ [outlook.low for outlook in earlier]) / _MARGIN**2
+    """Return bounds on the unreliability at the horizon, as tight as a small budget allows.
+
+    The likeliest cut always gives a lower bound. The frontier engine gives both bounds if that is
+    cheap. Where it does not, and countless cuts matter, a sampled interval takes its place.
+    """
+    low = _chance_of_likeliest_cut(rates, proposal)
+    high = 1.0
+    outages = 0.0
+    times, weights = _quadrature(rates)
+    with suppress(TooLargeError, *EXCEEDED):
+        engine_budget = budget.part(0.5, _WORK)
+        with engine_budget.enforced():
+            *earlier, last = _outlooks(rates, np.append(times, rates.horizon), engine_budget)
+            low = max(low, last.chances.low * (1 - _ROUNDING))
+            high = min(_MARGIN * float(weights @ [outlook.high for outlook in earlier]), 1.0)
+            outages = float(weights @ [outlook.low for outlook in earlier]) / _MARGIN**2
+
+    countless = proposal.countless
     estimation = _estimation(rates, budget)
-    if estimation.core is not None:
+    if estimation.core is not None:  # its pilot then overrules the search of the proposal
         estimation.countless = FOR_LISTS
         estimation.prepare_frequency()
         countless = estimation.strata is not None
     if countless and high > 2 * outages:  # the engine had no answer, or a loose one
         with suppress(OutOfTime):
-            chances, failures, repairs, _, most = estimation.outlook().found
-            # Each outage so far has either ended or lasts, and outages end ever more often.
-            ended = rates.horizon * most * (min(repairs / failures, 1) if failures else 1)
-            low, high = max(low, chances.low), min(high, chances.high + ended)
-    large_cuts = bool(may_matter(rates.down, 1e-3 * low, FOR_LISTS))
-    return Limits(low, min(max(high, low * _MARGIN), 1.0), outages, countless, large_cuts)
-
-
-def _estimation(rates: Rates, budget: Budget) -> Estimation:
-    """Of the state at the horizon."""
-    cycles = rates.cycles(np.array([rates.horizon]))
-    sampling = SamplingOptions(_SAMPLES, None, 0, WorkerPool(1, None))
-    question = rates.model.system, rates.model.resolved
-    return Estimation(*question, cycles, cycles.failures[0] > 0, sampling, budget)
-
-
-def _likeliest(rates: Rates, proposal: Proposal) -> float:
-    """Of the keys that are whole cuts."""
-    running = np.append(0, np.log(rates.down[proposal.members]).cumsum())
-    key = int(np.diff(running[proposal.ends], prepend=0).argmax())
-    slots = proposal.members[proposal.ends[key - 1] if key else 0 : proposal.ends[key]]
-    structure = rates.model.structure()
-    state = np.ones((1, structure.element_count), bool)
-    state[0, rates.elements[slots]] = False
-    return (
-        0.0
-        if structure.test(state)[0]
-        else float(np.where(rates.instant, 0, rates.down)[slots].prod())
+            sampled = estimation.outlook().found
+            # Each outage so far has either ended or still lasts. Outages end ever more often, so
+            # their rate of ending at the horizon bounds the number that have ended.
+            ending_share = min(sampled.repairs / sampled.failures, 1) if sampled.failures else 1
+            ended = rates.horizon * sampled.high * ending_share
+            low = max(low, sampled.chances.low)
+            high = min(high, sampled.chances.high + ended)
+    return Limits(
+        low=low,
+        high=min(max(high, low * _MARGIN), 1.0),
+        outages=outages,
+        countless=countless,
+        large_cuts=bool(may_matter(rates.down, NEGLIGIBLE * low, FOR_LISTS)),
     )
 
 
+def _estimation(rates: Rates, budget: Budget) -> Estimation:
+    """Return a sampler of the network's state at the horizon, with a fixed seed."""
+    model = rates.model
+    cycles = rates.cycles(np.array([rates.horizon]))
+    sampling = SamplingOptions(samples=_SAMPLES, rtol=None, seed=0, pool=WorkerPool(1, None))
+    can_fail = cycles.failures[0] > 0
+    return Estimation(model.system, model.resolved, cycles, can_fail, sampling, budget)
+
+
+def _chance_of_likeliest_cut(rates: Rates, proposal: Proposal) -> float:
+    """Return the chance that the likeliest key is down at the horizon; 0 if it is no whole cut."""
+    running_logs = np.append(0, np.log(rates.down[proposal.members]).cumsum())
+    key = int(np.diff(running_logs[proposal.ends], prepend=0).argmax())
+    start = proposal.ends[key - 1] if key else 0
+    slots = proposal.members[start : proposal.ends[key]]
+
+    structure = rates.model.structure()
+    state = np.ones((1, structure.element_count), bool)
+    state[0, rates.elements[slots]] = False
+    still_works = structure.test(state)[0]
+    if still_works:
+        return 0.0
+    down = np.where(rates.instant, 0, rates.down)
+    return float(down[slots].prod())
+
+
 def _quadrature(rates: Rates) -> tuple[Floats, Floats]:
-    """Gauss's points and weights, on panels that shrink down to the fastest transient."""
-    fastest = (rates.table.sum(axis=1) * rates.horizon)[rates.down > 1e-25].max(initial=1)
-    panels = min(math.ceil(math.log(max(fastest, 1), 4)), 6)
-    edges = np.append(0, rates.horizon * 0.25 ** np.arange(panels, -1, -1))
-    points, weights = np.polynomial.legendre.leggauss(4)
-    halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (1 + points)).ravel(), (halves * weights).ravel()
+    """Return the times and the weights of a Gauss-Legendre rule from zero to the horizon.
+
+    Its panels shrink towards zero, down to the time scale of the fastest transient.
+    """
+    relaxations = rates.table.sum(axis=1) * rates.horizon  # per horizon, for each element
+    fastest = relaxations[rates.down > _NEVER_DOWN].max(initial=1)
+    inner_edges = min(math.ceil(math.log(max(fastest, 1), _PANEL_RATIO)), _MOST_INNER_EDGES)
+    edges = np.append(0, rates.horizon * (1 / _PANEL_RATIO) ** np.arange(inner_edges, -1, -1))
+    points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    half_widths = np.diff(edges)[:, None] / 2
+    times = edges[:-1, None] + half_widths * (1 + points)
+    return times.ravel(), (half_widths * weights).ravel()
 
 
 def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
-    system, resolved = rates.model.system, rates.model.resolved
+    """Return the engine's bounds on the chance to be down and on the frequency, at each time.
+
+    The last of the times must be the horizon.
+    """
+    system = rates.model.system
+    resolved = rates.model.resolved
     budget.require(100 * len(times) * system.element_count)
     cycles = rates.cycles(times)
     perfect = cycles.failures.sum(axis=0) == 0
@@ -108,9 +150,11 @@ def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
     if not suits_frontier(resolved, system):
         circuit = solver_for(system, resolved, assumptions, budget.part(work=_WORK / 10)).record()
         return outlooks([cycles], circuit, budget).found
-    # The states are chosen at the horizon, without the costly passes for all times.
+
+    # The states to keep are chosen at the horizon, without the costly passes for all times.
     bounder = Bounder(formulate(system, resolved, assumptions), budget, _WORK / 3)
-    at_horizon, weights = Cycles(*(side[-1:] for side in cycles)), Weights(*cycles[:2])
+    at_horizon = Cycles(*(rows[-1:] for rows in cycles))
+    weights = Weights(cycles.up, cycles.down)
 
     def figures(circuit: Circuit) -> Figures[Circuit]:
         return Figures(circuit, outlooks([at_horizon], circuit, budget).error)
