@@ -7,7 +7,7 @@ import numpy as np
 from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
-from netrel._support.typing import Floats
+from netrel._support.typing import Flags, Floats
 from netrel.analyses.adequacy.losses import (
     Losses,
     chances_below,
@@ -24,50 +24,74 @@ from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY, UNLIMITED
 from netrel.model.arrays.resolved import Flow
 from netrel.model.system import System
 
-_BYTES_PER_LEVEL = 200
+_BYTES_PER_LEVEL = 200  # the memory that is allowed for each unit of the load
 
 
 def by_one_law(system: System, pipes: Pipes, step: float, budget: Budget) -> Losses | None:
-    """None if no one law serves all steps."""
-    wanting = pipes.kind == DEMAND
-    vertex = pipes.tails[wanting][0]
-    sure = (pipes.kind == SUPPLY) & (pipes.heads == vertex) & (np.diff(pipes.causes.first) == 0)
+    """Return the exact losses, or None if no single law of the flow serves all steps.
+
+    One law serves if all demand is at one vertex, nothing runs derated, and the only supplies or
+    capacities with a profile are supplies at that vertex that never fail. Those lower the load.
+    """
+    is_demand = pipes.kind == DEMAND
+    load_vertex = pipes.tails[is_demand][0]
+    never_fails = np.diff(pipes.causes.first) == 0
+    is_local_supply = (pipes.kind == SUPPLY) & (pipes.heads == load_vertex) & never_fails
     if (
-        (pipes.tails[wanting] != vertex).any()
-        or pipes.profile[~wanting & ~sure].any()
+        (pipes.tails[is_demand] != load_vertex).any()
+        or pipes.profile[~is_demand & ~is_local_supply].any()
         or (pipes.derated >= 0).any()
     ):
         return None
-    amounts = np.where(pipes.given < pipes.peak, pipes.given, np.inf)
-    amounts[DEMAND], amounts[SUPPLY, pipes.element[sure]] = 0, 0
-    amounts[CAPACITY, pipes.columns[CAPACITY] > 0] = amounts[SUPPLY, pipes.columns[SUPPLY] > 0] = 0
-    if (unit := common_unit(amounts[np.isfinite(amounts)])) is None:
+
+    amounts = _constant_amounts(pipes, is_local_supply)
+    unit = common_unit(amounts[np.isfinite(amounts)])
+    if unit is None:
         return None
-    loads = (pipes.demand - pipes.profiles[:, pipes.profile[sure]] @ pipes.amount[sure]) / unit
+    local_supply = pipes.profiles[:, pipes.profile[is_local_supply]] @ pipes.amount[is_local_supply]
+    loads = (pipes.demand - local_supply) / unit
     if _BYTES_PER_LEVEL * loads.max() > budget.memory:
         return None
-    top, peak = int(needed(loads, 0).max(initial=0)) + 1, pipes.peak / unit
-    whole = np.where(np.isinf(amounts), UNLIMITED, np.rint(amounts / unit)).astype(np.int64)
-    whole[DEMAND, pipes.element[wanting][0]] = top
-    law = exact_law(
-        system,
-        Flow(whole[CAPACITY], whole[DEMAND], whole[SUPPLY], top),
-        pipes.variables.cycles,
-        budget,
-    )
+
+    # Give the load a demand above all that it ever needs, so that the law covers every step.
+    top = int(needed(loads, 0).max(initial=0)) + 1
+    in_units = np.where(np.isinf(amounts), UNLIMITED, np.rint(amounts / unit)).astype(np.int64)
+    in_units[DEMAND, pipes.element[is_demand][0]] = top
+    flow = Flow(in_units[CAPACITY], in_units[DEMAND], in_units[SUPPLY], needed=top)
+    law = exact_law(system, flow, pipes.variables.cycles, budget)
     require_total_of_one(law.levels.chance.sum(), "the chances of the flows that reach the load")
-    found = of_one_law(chances_below(law.levels.chance, top), law.levels.falls, loads, peak, step)
-    return Losses(found * [[1], [unit], [1]], partial(_gains, law, pipes, loads, unit, budget))
+
+    less = chances_below(law.levels.chance, top)
+    figures = of_one_law(less, law.levels.falls, loads, pipes.peak / unit, step)
+    to_amounts = [[1], [unit], [1]]  # only the shortfall is in units
+    return Losses(figures * to_amounts, partial(_gains, law, pipes, loads, unit, budget))
+
+
+def _constant_amounts(pipes: Pipes, is_local_supply: Flags) -> Floats:
+    """Return the elements' amounts, with zero for all that goes into the load or has a profile.
+
+    An amount that reaches the peak can never limit the flow, and becomes infinite.
+    """
+    amounts = np.where(pipes.given < pipes.peak, pipes.given, np.inf)
+    amounts[DEMAND] = 0
+    amounts[SUPPLY, pipes.element[is_local_supply]] = 0
+    for kind in (CAPACITY, SUPPLY):
+        amounts[kind, pipes.columns[kind] > 0] = 0
+    return amounts
 
 
 def _gains(law: Law, pipes: Pipes, loads: Floats, unit: float, budget: Budget) -> Floats:
-    variables, peak = pipes.variables, pipes.peak / unit
+    """Return the rows of `Losses.gains`: each variable's importances, times its chance to fail."""
+    variables = pipes.variables
+    peak = pipes.peak / unit
     budget = budget.renewed()
-    rows = law.importance(np.arange(len(law.levels.chance)), budget)[variables.elements]
+    importances = law.importance(np.arange(len(law.levels.chance)), budget)[variables.elements]
     levels = needed(loads, peak).clip(0)
     sums = []
     with budget.limiting("ranking the elements"):
-        for row in rows:
+        for by_level in importances:
             check_time()
-            sums.append((row[levels].sum(), unit * shortfalls(row, loads, peak).sum()))
+            on_chance = by_level[levels].sum()
+            on_shortfall = unit * shortfalls(by_level, loads, peak).sum()
+            sums.append((on_chance, on_shortfall))
     return np.asarray(np.reshape(sums, (-1, 2)).T * variables.chances[:, FAILED])

@@ -10,9 +10,9 @@ from netrel._core.base.guard import Guard, check_time
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats, Integers
-from netrel.analyses.adequacy.losses import Losses
+from netrel.analyses.adequacy.losses import FIGURE_COUNT, Losses
 from netrel.analyses.adequacy.pipes import Pipes
-from netrel.analyses.adequacy.variables import FAILED
+from netrel.analyses.adequacy.variables import FAILED, Levels
 
 BYTES_PER_CELL = 40  # of a batch, for each state and pipe
 _MOST_CELLS = 1_000_000  # in one batch, which then takes some tens of milliseconds
@@ -45,25 +45,38 @@ def short_states(
 
     In the steady state, failures begin as many losses as repairs end.
     """
-    short, fresh, reliefs = pipes.kernel(guard).evaluate(
-        levels, steps, (steps - 1) % len(pipes.demand)
-    )
-    rows, variables = np.flatnonzero(short), reliefs["variable"]
-    places, ended = np.searchsorted(rows, reliefs["row"]), reliefs["rest"] == 0
-    repairs = pipes.variables.flux / np.maximum(pipes.variables.chances[:, FAILED], 1e-300)
-    begun = fresh[rows] + step * np.bincount(places, ended * repairs[variables], len(rows))
-    gains = np.array([ended, np.maximum(short[reliefs["row"]] - reliefs["rest"], 0)])
+    previous_steps = (steps - 1) % len(pipes.demand)
+    # `is_new` flags the states that had no loss at the previous step. Each record of `reliefs` has
+    # a state's row, a variable, and the rest of the shortfall if that variable were repaired.
+    shortfall, is_new, reliefs = pipes.kernel(guard).evaluate(levels, steps, previous_steps)
+    rows = np.flatnonzero(shortfall)
+    variables = reliefs["variable"]
+    places = np.searchsorted(rows, reliefs["row"])
+    ends_loss = reliefs["rest"] == 0
+
+    repair_rates = pipes.variables.flux / np.maximum(pipes.variables.chances[:, FAILED], 1e-300)
+    ending_rates = np.bincount(places, ends_loss * repair_rates[variables], len(rows))
+    begun = is_new[rows] + step * ending_rates
+    restored = np.maximum(shortfall[reliefs["row"]] - reliefs["rest"], 0)
     return ShortStates(
-        rows, np.array([np.ones(len(rows)), short[rows], begun]), places, variables, gains
+        rows=rows,
+        figures=np.array([np.ones(len(rows)), shortfall[rows], begun]),
+        relieved=places,
+        variables=variables,
+        gains=np.array([ends_loss, restored]),
     )
 
 
-def _added(places: Integers, rows: Floats, count: int) -> Floats:
+def _sums_by_place(places: Integers, rows: Floats, count: int) -> Floats:
+    """Return the rows with their columns summed into `count` columns, as `places` says."""
     return np.array([np.bincount(places, row, count) for row in rows], float)
 
 
-def _kinds(pipes: Pipes) -> tuple[Integers, Integers, Integers]:
-    """Steps are of one kind if they agree, and so do those before them."""
+def _kinds_of_steps(pipes: Pipes) -> tuple[Integers, Integers, Integers]:
+    """Return the first step of each kind, the kind of each step, and each kind's number of steps.
+
+    Two steps are of one kind if their profiles agree, and so do those of the steps before them.
+    """
     count = len(pipes.profiles)
     row_numbers = np.zeros(count, np.int64)  # the same for steps that agree
     for column in pipes.profiles.T[1:]:
@@ -74,40 +87,58 @@ def _kinds(pipes: Pipes) -> tuple[Integers, Integers, Integers]:
     return np.unique(keys, return_index=True, return_inverse=True, return_counts=True)[1:]
 
 
+def _levels_of(state_numbers: Integers, options: list[Levels]) -> Levels:
+    """Return the variables' levels in each state, whose number has a digit for each variable."""
+    levels = np.zeros((len(state_numbers), len(options)), np.uint8)
+    rest = state_numbers
+    for variable, possible_levels in enumerate(options):
+        rest, digit = np.divmod(rest, len(possible_levels))
+        levels[:, variable] = possible_levels[digit]
+    return levels
+
+
 def by_all_states(pipes: Pipes, step: float, most_work: float, budget: Budget) -> Losses | None:
-    """None if the states times the steps times the pipes are more than so many."""
+    """Return the exact losses, by enumerating every state at every kind of step.
+
+    Return None if the states times the kinds of steps times the pipes exceed `most_work`.
+    """
     chances = pipes.variables.chances
     options = [np.flatnonzero(row).astype(np.uint8) for row in chances]
-    if (states := math.prod(map(len, options))) * len(pipes.tails) > most_work:
+    state_count = math.prod(map(len, options))
+    if state_count * len(pipes.tails) > most_work:
         return None
     require_total_of_one(chances.sum(axis=1), "the chances of an element's levels")
-    firsts, which, counts = _kinds(pipes)
-    if (total := states * len(firsts)) * len(pipes.tails) > most_work:
+    first_steps, kind_of_step, steps_of_kind = _kinds_of_steps(pipes)
+    case_count = state_count * len(first_steps)  # a case is a state at one kind of step
+    if case_count * len(pipes.tails) > most_work:
         return None
-    found, gains = np.zeros((3, len(firsts))), np.zeros((2, len(chances)))
+
+    by_kind = np.zeros((FIGURE_COUNT, len(first_steps)))
+    gains = np.zeros((2, len(chances)))
     size = states_at_a_time(len(pipes.tails), budget)
-    for start in range(0, total, size):
+    for start in range(0, case_count, size):
         check_time()
-        rest, kinds = np.divmod(np.arange(start, min(start + size, total)), len(firsts))
-        levels = np.zeros((len(rest), len(options)), np.uint8)
-        for variable, own in enumerate(options):
-            rest, place = np.divmod(rest, len(own))
-            levels[:, variable] = own[place]
-        short = short_states(pipes, levels, firsts[kinds], step, budget.guard())
-        weights = chances[np.arange(len(options)), levels[short.rows]].prod(axis=1)
-        for sums, figures in zip(found, short.figures, strict=True):
-            np.add.at(sums, kinds[short.rows], figures * weights)
-        weights = (weights * counts[kinds[short.rows]])[short.relieved]
-        gains += _added(short.variables, short.gains * weights, len(chances))
-    return Losses(found[:, which], partial(np.array, gains))
+        cases = np.arange(start, min(start + size, case_count))
+        state_numbers, kinds = np.divmod(cases, len(first_steps))
+        levels = _levels_of(state_numbers, options)
+        short = short_states(pipes, levels, first_steps[kinds], step, budget.guard())
+        state_chances = chances[np.arange(len(options)), levels[short.rows]].prod(axis=1)
+        short_kinds = kinds[short.rows]
+        for sums, figures in zip(by_kind, short.figures, strict=True):
+            np.add.at(sums, short_kinds, figures * state_chances)
+        weights = (state_chances * steps_of_kind[short_kinds])[short.relieved]
+        gains += _sums_by_place(short.variables, short.gains * weights, len(chances))
+    return Losses(by_kind[:, kind_of_step], partial(np.array, gains))
 
 
 def never_short(pipes: Pipes, guard: Guard) -> bool:
     """Return whether the demand is met at every step, even with every variable at its worst."""
     variables = pipes.variables
+    # The worst level leaves least. An impossible level never wins, and a failure wins a tie.
     left = np.where(variables.chances > 0, variables.reduced, 2)
     left[:, FAILED] -= 0.5
-    levels, kernel = left.argmin(axis=1).astype(np.uint8)[None], pipes.kernel(guard)
+    levels = left.argmin(axis=1).astype(np.uint8)[None]
+    kernel = pipes.kernel(guard)
     highest_first = np.argsort(-pipes.demand)
     for steps in (highest_first[:1], highest_first[1:]):  # the peak usually settles it
         if kernel.shortfalls(levels, np.zeros_like(steps), steps).any():

@@ -1,6 +1,6 @@
-"""Batches of simulated periods, and their tally."""
+"""The task that simulates batches of periods, and the loop that collects them."""
 
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,25 +22,33 @@ from netrel.errors import TooLargeError
 from netrel.methods.brackets import relative
 from netrel.methods.restoration.outcomes import Following
 
-FIGURES = ("saidi", "saifi", "maifi", "unserved_demand", "cost")  # as the kernel has them
-_WORK_PER_BATCH = 6_000_000  # an element's start counts for one
-_WORK_PER_EVENT, _SETUPS_PER_BATCH = 12, 600
+FIGURES = ("saidi", "saifi", "maifi", "unserved_demand", "cost")  # in the order of the kernel
+
+# Batches are sized by work, whose unit is the drawing of one element's state at the start of a run.
+_WORK_PER_BATCH = 6_000_000
+_WORK_PER_RUN = 10
+_WORK_PER_EVENT = 12
+_LEAST_WORK_PER_VERTEX = 600  # in a batch, so that setting up its kernels pays
+_FIRST_BATCH_DIVISOR = 16  # the first batch is so many times smaller, for an early result
+
 _BYTES_PER_RUN = 4 * 8 * len(FIGURES)  # with the copies that a result makes
-_LEAST_RUNS = 1000  # before their variance is believed
-_CHECK_SPACING = 1.05  # the whole intervals take a pass over all runs, so they are checked seldom
+_LEAST_RUNS = 1000  # the variance of fewer runs is not trusted
+# The full intervals take a pass over all runs, so after a check the runs must grow by this factor.
+_CHECK_SPACING = 1.05
 
 
 class Counts(NamedTuple):
-    """Per vertex, over some runs. See `Interruptions`."""
+    """What some runs have shown of each vertex. Each array has a row per vertex."""
 
-    sums: Floats
-    squares: Floats
-    largest: Floats
-    long: Integers
-    many: Integers
-    unfinished: int
+    sums: Floats  # two columns: the time out and the number of interruptions, over all runs
+    squares: Floats  # the sums of the squares of each run's two figures
+    largest: Floats  # the most of each in one run
+    long: Integers  # for each limit, the runs whose longest interruption exceeded it
+    many: Integers  # for each limit, the runs whose number of interruptions exceeded it
+    unfinished: int  # the runs in which an interruption was cut short
 
     def plus(self, other: "Counts") -> "Counts":
+        """Return the counts of both sets of runs together."""
         return Counts(
             sums=self.sums + other.sums,
             squares=self.squares + other.squares,
@@ -52,103 +60,137 @@ class Counts(NamedTuple):
 
 
 class Times(NamedTuple):
-    """On a run's own clock."""
+    """The times of a run, on its own clock."""
 
-    opening: float
-    period: float
-    last: float
+    opening: float  # when the period begins, after a warm-up
+    period: float  # its length
+    last: float  # when the run ends, even if an interruption still lasts
     brief: float  # the longest momentary interruption, or -1
 
 
 @dataclass(frozen=True)
 class Runs:
-    """`weights`, `lengths`, `prices` and the limits are as for `Interruptions`."""
+    """The task that simulates batches of periods."""
 
     failing: Failing
     following: Following
     wiring: Wiring
     times: Times
     crews: int
-    weights: Floats
-    lengths: Floats
-    prices: Floats
-    long_limits: Floats
-    count_limits: Floats
+    weights: Floats  # for each vertex, its share of the customers and its demand
+    lengths: Floats  # the lengths of an interruption at which it has a price
+    prices: Floats  # for each vertex, its cost at each of those lengths
+    long_limits: Floats  # the limits for `Counts.long`
+    count_limits: Floats  # the limits for `Counts.many`
     seed: int
     means: MeanIntervals
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Counts]:
-        (opening, period, last, brief), wiring, rows = self.times, self.wiring, self.failing.rows
+        """Simulate one batch. Return a row of `FIGURES` for each run, and the vertices' counts."""
+        times = self.times
+        wiring = self.wiring
+        causes = self.failing.rows
         durations = self.failing.durations(self.seed, batch.number)
-        effects = Effects(*self.following.kernels(guard), durations, bool(rows["temporary"].any()))
-        limits = self.long_limits * ABOVE, self.count_limits
-        found = Interruptions(
-            self.weights, self.lengths, self.prices, *limits, opening, opening + period, brief
+        has_temporary_faults = bool(causes["temporary"].any())
+        effects = Effects(*self.following.kernels(guard), durations, has_temporary_faults)
+        interruptions = Interruptions(
+            weights=self.weights,
+            lengths=self.lengths,
+            prices=self.prices,
+            long_limits=self.long_limits * ABOVE,
+            count_limits=self.count_limits,
+            opening=times.opening,
+            closing=times.opening + times.period,
+            brief=times.brief,
         )
-        feedings = (
-            wiring.feeding(guard),
-            wiring.feeding(guard, dry=True) if len(wiring.tanks) else None,
+        feeding = wiring.feeding(guard)
+        dry_feeding = wiring.feeding(guard, dry=True) if len(wiring.tanks) else None
+        kernel = Periods(
+            effects,
+            feeding,
+            dry_feeding,
+            interruptions,
+            causes,
+            wiring.tanks,
+            self.crews,
+            times.last,
+            guard,
         )
-        kernel = Periods(effects, *feedings, found, rows, wiring.tanks, self.crews, last, guard)
-        totals = kernel.simulate(batch.size) / period
+        totals = kernel.simulate(batch.size) / times.period
         return totals, Counts(
-            sums=found.sums,
-            squares=found.squares,
-            largest=found.largest,
-            long=found.long_counts,
-            many=found.many_counts,
+            sums=interruptions.sums,
+            squares=interruptions.squares,
+            largest=interruptions.largest,
+            long=interruptions.long_counts,
+            many=interruptions.many_counts,
             unfinished=kernel.unfinished,
         )
 
     def batches(self, runs: int) -> tuple[int, int, int]:
-        """The arguments of `split`. A batch must pay for setting its kernels up."""
+        """Return the arguments of `split`: the runs, the size of a batch, and that of the first."""
+        # Each failure brings a second event, its repair.
         events = 2 * self.failing.frequency * (self.times.opening + self.times.period)
-        work = 10 + len(self.failing.rows) + _WORK_PER_EVENT * events
-        size = 1 + int(max(_WORK_PER_BATCH, _SETUPS_PER_BATCH * self.wiring.size) / work)
-        return runs, size, min(1 + size // 16, _LEAST_RUNS)
+        work_per_run = _WORK_PER_RUN + len(self.failing.rows) + _WORK_PER_EVENT * events
+        work_per_batch = max(_WORK_PER_BATCH, _LEAST_WORK_PER_VERTEX * self.wiring.size)
+        size = 1 + int(work_per_batch / work_per_run)
+        return runs, size, min(1 + size // _FIRST_BATCH_DIVISOR, _LEAST_RUNS)
 
     def collect(
         self, runs: int, rtol: float | None, pool: WorkerPool, budget: Budget
     ) -> tuple[Floats, Counts, str]:
-        """A row for each figure; the counts; and why they fall short of what was asked."""
+        """Simulate until `rtol` is met, the runs are done, or a budget is spent.
+
+        Return an array with a row for each figure and a column for each run, the counts, and the
+        reason why the runs fall short of what was asked, which is empty if they do not.
+        """
         parts: list[Floats] = []
-        counts, sums, done = None, [Sums(), Sums()], 0
+        counts = None
+        saidi_sums = saifi_sums = Sums()
+        done = 0
         next_check = 0.0
         results = pool.results(self, split(*self.batches(runs)), budget, total=runs, unit="runs")
-        remark = "max_time ended the simulation after {:,} runs"
-        with suppress(OutOfTime), closing(results):
-            for batch, (totals, own) in results:
-                parts.append(totals)
-                counts = own if counts is None else counts.plus(own)
-                done += batch.size
-                if rtol:
-                    sums = [old.plus(new) for old, new in zip(sums, totals.T, strict=False)]
-                precise = False
-                if rtol and done >= next_check and _error(sums, done) <= rtol:
-                    precise = self._whole_error(parts) <= rtol
-                    next_check = min(_CHECK_SPACING * done, runs)
-                if precise or (done == runs and not rtol):
-                    remark = ""
-                    break
-                if done * _BYTES_PER_RUN > budget.memory:
-                    remark = "the figures of the runs filled max_memory after {:,} runs"
-                    break
-            else:
-                remark = f"rtol={rtol:g} was not met in {{:,}} runs"
+        try:
+            with closing(results):
+                for batch, (totals, batch_counts) in results:
+                    parts.append(totals)
+                    counts = batch_counts if counts is None else counts.plus(batch_counts)
+                    done += batch.size
+                    finished = done == runs
+                    if rtol:
+                        saidi_sums = saidi_sums.plus(totals[:, FIGURES.index("saidi")])
+                        saifi_sums = saifi_sums.plus(totals[:, FIGURES.index("saifi")])
+                        finished = False
+                        # The cheap error of the spread must be met before the full one is tried.
+                        if (
+                            done >= next_check
+                            and _spread_error([saidi_sums, saifi_sums], done) <= rtol
+                        ):
+                            finished = self._full_error(parts) <= rtol
+                            next_check = min(_CHECK_SPACING * done, runs)
+                    if finished:
+                        reason = ""
+                        break
+                    if done * _BYTES_PER_RUN > budget.memory:
+                        reason = f"the figures of the runs filled max_memory after {done:,} runs"
+                        break
+                else:
+                    reason = f"rtol={rtol:g} was not met in {done:,} runs"
+        except OutOfTime:
+            reason = f"max_time ended the simulation after {done:,} runs"
         if counts is None:
             raise TooLargeError("no run was complete within max_time; shorten the period")
-        return np.ascontiguousarray(np.vstack(parts).T), counts, remark.format(done)
+        return np.ascontiguousarray(np.vstack(parts).T), counts, reason
 
-    def _whole_error(self, parts: list[Floats]) -> float:
+    def _full_error(self, parts: list[Floats]) -> float:
         """Return the larger relative error of the mean SAIDI and SAIFI, with unseen outages."""
         runs = dict(zip(FIGURES, np.vstack(parts).T, strict=True))
         means = self.means.of("saidi", runs), self.means.of("saifi", runs)
         return max(relative((mean.high - mean.low) / 2, mean.low) for mean in means)
 
 
-def _error(sums: list[Sums], runs: int) -> float:
-    """Of the mean SAIDI or SAIFI, whichever is less sure, by the spread of the runs alone."""
+def _spread_error(sums: list[Sums], runs: int) -> float:
+    """Return the largest relative error of these means, judged by the runs' spread alone."""
     if runs < _LEAST_RUNS:
         return np.inf
-    ends = [own.interval(runs, np.inf) for own in sums]
+    ends = [figure.interval(runs, np.inf) for figure in sums]
     return max(relative(float(high - low) / 2, float(low)) for low, high in ends)
