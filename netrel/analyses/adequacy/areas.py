@@ -1,5 +1,9 @@
 """The exact losses of one area or two, by the convolution of their units.
 
+An area is a vertex with a load, which independent generating units feed. Two areas may be joined by
+ties. Beside each chance goes its *slope*: how fast it would change if failures went on and nothing
+were repaired. The slope of the chance of a loss is the frequency with which failures begin one.
+
 Billinton and Allan, "Reliability Evaluation of Power Systems".
 """
 
@@ -16,6 +20,10 @@ from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats
 from netrel.analyses.adequacy.losses import (
+    FIGURE_COUNT,
+    LOSS_CHANCE,
+    LOSSES_BEGUN,
+    SHORTFALL,
     Losses,
     chances_below,
     common_unit,
@@ -27,74 +35,128 @@ from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.variables import FAILED, WHOLE
 from netrel.analyses.flow_availability.laws import at_least
 
-_MOST_STATES = 5000  # of one unit, or of all ties
-_MOST_WORK = 2e10  # levels times units, or times steps
+_MOST_STATES = 5000  # the most states of one unit, or of all ties together
+_MOST_WORK = 2e10  # in levels times units, or levels times steps
 _BYTES_PER_LEVEL = 100
+_CHANCE, _SLOPE = 0, 1  # the rows of an area's supply
 
 _Chain = list[int]  # pipes in series
-_Law = tuple[tuple[tuple[float, ...], float, float], ...]  # amounts, their chance, and its slope
+
+
+class _Outcome(NamedTuple):
+    """What some bundles of parallel chains may carry, with the chance of that and its slope."""
+
+    amounts: tuple[float, ...]  # one for each bundle
+    chance: float
+    slope: float
+
+
+_Law = tuple[_Outcome, ...]
 
 
 class _Area(NamedTuple):
-    load: Floats  # per step, less the supply that never fails
+    """One vertex, with its load and the chains from the supply that can fail."""
+
+    load: Floats  # at each step, less the supply that never fails
     units: list[_Chain]
 
 
 def by_areas(pipes: Pipes, step: float, budget: Budget) -> Losses | None:
-    """None if the network is not of that form."""
-    if (form := _form(pipes)) is None:
+    """Return the exact losses, or None if the network is not one or two areas, or is too large."""
+    form = _areas_and_ties(pipes)
+    if form is None:
         return None
-    areas = _Areas(pipes, *form, step, budget)
-    return Losses(areas.losses(pipes.variables.chances), areas.gains) if areas.fits() else None
+    areas, ties = form
+    convolution = _Convolution(pipes, areas, ties, step, budget)
+    if not convolution.choose_unit():
+        return None
+    return Losses(convolution.losses(pipes.variables.chances), convolution.gains)
 
 
 def _chains(pipes: Pipes) -> dict[tuple[int, int], list[_Chain]]:
-    """By their two ends."""
-    tails, heads, sink = pipes.tails.tolist(), pipes.heads.tolist(), pipes.size - 1
-    lone = [np.bincount(side, minlength=pipes.size) == 1 for side in (pipes.tails, pipes.heads)]
-    passing = (lone[0] & lone[1]).tolist()
+    """Join the pipes in series, and return the chains by their two ends."""
+    tails = pipes.tails.tolist()
+    heads = pipes.heads.tolist()
+    sink = pipes.size - 1
+    one_way_out = np.bincount(pipes.tails, minlength=pipes.size) == 1
+    one_way_in = np.bincount(pipes.heads, minlength=pipes.size) == 1
+    passing = (one_way_out & one_way_in).tolist()
+    # For each vertex inside a chain, the pipe that leaves it. A vertex with a demand ends a chain.
     onward = {
         tail: pipe for pipe, tail in enumerate(tails) if passing[tail] and heads[pipe] != sink
     }
-    found = defaultdict(list)
+    chains = defaultdict(list)
     for pipe, tail in enumerate(tails):
         if tail not in onward:
             chain = [pipe]
             while heads[chain[-1]] in onward:
                 chain.append(onward[heads[chain[-1]]])
-            found[tail, heads[chain[-1]]].append(chain)
-    return found
+            chains[tail, heads[chain[-1]]].append(chain)
+    return chains
 
 
 def _variables(pipes: Pipes, chains: list[_Chain]) -> list[int]:
+    """Return the variables that can take out any pipe of the chains, in ascending order."""
     return sorted(
-        {v for chain in chains for pipe in chain for v in pipes.causes.row(pipe).tolist()}
+        {cause for chain in chains for pipe in chain for cause in pipes.causes.row(pipe).tolist()}
     )
 
 
-def _form(pipes: Pipes) -> tuple[list[_Area], list[list[_Chain]]] | None:
-    """The areas, and the ties into each."""
-    chains, source, areas = _chains(pipes), pipes.size - 2, []
-    inner = sorted({end for ends in chains for end in ends} - {source, source + 1})
+def _independent_parts(areas: list[_Area], ties: list[list[_Chain]]) -> list[list[_Chain]]:
+    """Return the parts that must fail independently: each unit, and all ties together."""
+    return [*([unit] for area in areas for unit in area.units), ties[0] + ties[1]]
+
+
+def _areas_and_ties(pipes: Pipes) -> tuple[list[_Area], list[list[_Chain]]] | None:
+    """Return the areas, and the ties into the first and into the second.
+
+    Return None if there are more than two areas, if a unit or a tie follows a profile, or if a
+    variable belongs to several parts.
+    """
+    chains = _chains(pipes)
+    source = pipes.size - 2
+    sink = pipes.size - 1
+    inner = sorted({end for ends in chains for end in ends} - {source, sink})
     if len(inner) > 2:
         return None
 
-    def sure(some: list[_Chain]) -> Floats:
-        rows = ((pipes.profiles[:, pipes.profile[c]] * pipes.amount[c]).min(axis=1) for c in some)
-        return sum(rows, np.zeros(len(pipes.profiles)))
+    def carried_when_up(parallel: list[_Chain]) -> Floats:
+        """Return what the chains carry together at each step, if none has failed."""
+        by_chain = (
+            (pipes.profiles[:, pipes.profile[chain]] * pipes.amount[chain]).min(axis=1)
+            for chain in parallel
+        )
+        return sum(by_chain, np.zeros(len(pipes.profiles)))
 
+    areas = []
     for vertex in inner:
         units = [chain for chain in chains[source, vertex] if _variables(pipes, [chain])]
-        others = [chain for chain in chains[source, vertex] if not _variables(pipes, [chain])]
-        areas.append(_Area(sure(chains[vertex, source + 1]) - sure(others), units))
-    ties = [chains[inner[1 - end], inner[end]] for end in range(2)] if len(inner) == 2 else [[], []]
-    parts = [*([unit] for area in areas for unit in area.units), ties[0] + ties[1]]
+        firm = [chain for chain in chains[source, vertex] if not _variables(pipes, [chain])]
+        load = carried_when_up(chains[vertex, sink]) - carried_when_up(firm)
+        areas.append(_Area(load, units))
+    ties: list[list[_Chain]] = [[], []]
+    if len(inner) == 2:
+        first, second = inner
+        ties = [chains[second, first], chains[first, second]]
+
+    parts = _independent_parts(areas, ties)
     used = [variable for part in parts for variable in _variables(pipes, part)]
-    varying = any(pipes.profile[chain].any() for part in parts for chain in part)
-    return None if varying or len(set(used)) < len(used) else (areas, ties)
+    shares_variables = len(set(used)) < len(used)
+    follows_profile = any(pipes.profile[chain].any() for part in parts for chain in part)
+    return None if follows_profile or shares_variables else (areas, ties)
 
 
-class _Areas:
+class _Convolution:
+    """The losses of one area or two. Call `choose_unit` before anything else.
+
+    Attributes
+    ----------
+    unit
+        The amount of which every generating unit carries a whole multiple. Levels count these.
+    size
+        The highest level of a supply. It lies above the peak, and stands for all higher levels.
+    """
+
     def __init__(
         self,
         pipes: Pipes,
@@ -103,179 +165,221 @@ class _Areas:
         step: float,
         budget: Budget,
     ) -> None:
-        self.pipes, self.areas, self.ties, self.step, self.budget = pipes, areas, ties, step, budget
-        self.flux, self.unit = pipes.variables.flux.tolist(), 1.0
+        self.pipes = pipes
+        self.areas = areas
+        self.ties = ties
+        self.step = step
+        self.budget = budget
+        self.flux = pipes.variables.flux.tolist()
+        self.unit = 1.0
 
-    def fits(self) -> bool:
-        """Whether the amounts have a common unit that is coarse enough. It is then set."""
-        chances, units = (
-            self.pipes.variables.chances,
-            [u for area in self.areas for u in area.units],
-        )
-        counts = (chances > 0).sum(axis=1).tolist()
-        for part in (*([unit] for unit in units), self.ties[0] + self.ties[1]):
-            if math.prod(counts[v] for v in _variables(self.pipes, part)) > _MOST_STATES:
+    def choose_unit(self) -> bool:
+        """Set `unit` and `size`, and return whether the convolution keeps within its limits."""
+        pipes = self.pipes
+        chances = pipes.variables.chances
+        level_counts = (chances > 0).sum(axis=1).tolist()
+        for part in _independent_parts(self.areas, self.ties):
+            states = math.prod(level_counts[variable] for variable in _variables(pipes, part))
+            if states > _MOST_STATES:
                 return False
-        amounts = np.array([own for unit in units for (own,), *_ in self._law([[unit]], chances)])
-        if (unit := common_unit(amounts[amounts < self.pipes.peak])) is None:
+        laws = [law for area in self._laws_of_units(chances) for law in area]
+        amounts = np.array([outcome.amounts[0] for law in laws for outcome in law])
+        unit = common_unit(amounts[amounts < pipes.peak])
+        if unit is None or _BYTES_PER_LEVEL * pipes.peak / unit > self.budget.memory:
             return False
-        if _BYTES_PER_LEVEL * self.pipes.peak / unit > self.budget.memory:
-            return False
-        self.unit, self.size = unit, int(needed(np.array(self.pipes.peak / unit), 0)) + 1
-        ties = self._law(self.ties, chances) * (len(self.areas) == 2)
-        windows = sum(min(sum(own) / unit, self.size) for own, *_ in ties) * len(
-            self.pipes.profiles
-        )
-        work = self.size * len(amounts) + 3 * windows
+        self.unit = unit
+        self.size = int(needed(np.array(pipes.peak / unit), 0)) + 1
+
+        # For two areas, each state of the ties takes sums over a window of levels at every step.
+        ties = self._law(self.ties, chances) if len(self.areas) == 2 else ()
+        widths = sum(min(sum(outcome.amounts) / unit, self.size) for outcome in ties)
+        work = self.size * len(amounts) + 3 * (widths * len(pipes.profiles))
         return work <= _MOST_WORK
 
     def _law(self, bundles: list[list[_Chain]], chances: Floats) -> _Law:
-        """The joint law of what each bundle of parallel chains carries."""
+        """Return the joint law of what each bundle of parallel chains carries, by enumeration."""
         check_time()
-        pipes, variables = (
-            self.pipes,
-            _variables(self.pipes, [chain for own in bundles for chain in own]),
-        )
-        options = [[(n, p) for n, p in enumerate(chances[v].tolist()) if p] for v in variables]
-        found: dict[tuple[float, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
-
-        def carried(pipe: int, level: dict[int, int]) -> float:
-            if any(level[v] == FAILED for v in pipes.causes.row(pipe).tolist()):
-                return 0
-            own = int(pipes.derated[pipe])
-            return float(
-                pipes.amount[pipe] * (1 if own < 0 else pipes.variables.reduced[own, level[own]])
-            )
-
+        variables = _variables(self.pipes, [chain for bundle in bundles for chain in bundle])
+        options = [
+            [(level, p) for level, p in enumerate(chances[variable].tolist()) if p]
+            for variable in variables
+        ]
+        sums: dict[tuple[float, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
         for state in itertools.product(*options):
-            level, chance = (
-                {v: n for v, (n, _) in zip(variables, state, strict=True)},
-                math.prod(p for _, p in state),
+            level_of = {}
+            relative_slopes = []  # a failed level gains the flux, and any other level loses it
+            for variable, (level, p) in zip(variables, state, strict=True):
+                level_of[variable] = level
+                relative_slopes.append(self.flux[variable] / p * (1 if level == FAILED else -1))
+            chance = math.prod(p for _, p in state)
+            amounts = tuple(
+                sum(min(self._carried(pipe, level_of) for pipe in chain) for chain in bundle)
+                for bundle in bundles
             )
-            rates = (
-                self.flux[v] / p * (1 if n == FAILED else -1)
-                for v, (n, p) in zip(variables, state, strict=True)
-            )
-            amounts = (
-                sum(min(carried(pipe, level) for pipe in chain) for chain in own) for own in bundles
-            )
-            sums = found[tuple(amounts)]
-            sums[:] = sums[0] + chance, sums[1] + chance * sum(rates)
-        return tuple((amounts, chance, slope) for amounts, (chance, slope) in found.items())
+            totals = sums[amounts]
+            totals[_CHANCE] += chance
+            totals[_SLOPE] += chance * sum(relative_slopes)
+        return tuple(_Outcome(amounts, chance, slope) for amounts, (chance, slope) in sums.items())
+
+    def _carried(self, pipe: int, level_of: dict[int, int]) -> float:
+        """Return what a pipe can carry if its variables are at these levels."""
+        pipes = self.pipes
+        if any(level_of[cause] == FAILED for cause in pipes.causes.row(pipe).tolist()):
+            return 0
+        variable = int(pipes.derated[pipe])
+        share = 1 if variable < 0 else pipes.variables.reduced[variable, level_of[variable]]
+        return float(pipes.amount[pipe] * share)
+
+    def _laws_of_units(self, chances: Floats) -> list[list[_Law]]:
+        """Return, for each area, the law of each of its units."""
+        return [[self._law([[unit]], chances) for unit in area.units] for area in self.areas]
 
     def _supply(self, laws: list[_Law]) -> Floats:
-        """The chance of each level, and its slope. The last level stands for all above it."""
-        found = np.zeros((2, 1))
-        found[0] = 1
+        """Convolve the laws of an area's units. Return each level's chance, and its slope."""
+        supply = np.zeros((2, 1))
+        supply[_CHANCE] = 1
         for law in laws:
             check_time()
             shifts = [
-                round(own / self.unit) if own < self.pipes.peak else self.size for (own,), *_ in law
+                round(amount / self.unit) if amount < self.pipes.peak else self.size
+                for (amount,), _, _ in law
             ]
-            width = len(found[0])
+            width = supply.shape[1]
             grown = np.zeros((2, width + max(shifts)))
-            for shift, (_, chance, slope) in zip(shifts, law, strict=True):
-                grown[:, shift : shift + width] += chance * found
-                grown[1, shift : shift + width] += slope * found[0]
-            found = grown[:, : self.size + 1]
-            found[:, -1] += grown[:, self.size + 1 :].sum(axis=1)
-        require_total_of_one(found[0].sum(), "the chances of an area's supply")
-        return np.ascontiguousarray(found)
+            for shift, outcome in zip(shifts, law, strict=True):
+                # The slopes follow the product rule.
+                grown[:, shift : shift + width] += outcome.chance * supply
+                grown[_SLOPE, shift : shift + width] += outcome.slope * supply[_CHANCE]
+            supply = grown[:, : self.size + 1]
+            supply[:, -1] += grown[:, self.size + 1 :].sum(axis=1)
+        require_total_of_one(supply[_CHANCE].sum(), "the chances of an area's supply")
+        return np.ascontiguousarray(supply)
 
     def losses(self, chances: Floats) -> Floats:
-        return self._of_laws(*self._laws(chances))
+        """Return the rows of `Losses.steps`, if the variables' levels have these chances."""
+        return self._losses_of_laws(self._laws_of_units(chances), self._law(self.ties, chances))
 
-    def _laws(self, chances: Floats) -> tuple[list[list[_Law]], _Law]:
-        units = [[self._law([[unit]], chances) for unit in area.units] for area in self.areas]
-        return units, self._law(self.ties, chances)
-
-    def _of_laws(self, units: list[list[_Law]], ties: _Law) -> Floats:
-        require_total_of_one(
-            sum(chance for _, chance, _ in ties), "the chances of the ties' states"
-        )
-        supplies, peak = list(map(self._supply, units)), self.pipes.peak / self.unit
-        loads, found = (
-            [area.load / self.unit for area in self.areas],
-            np.zeros((3, len(self.pipes.profiles))),
-        )
+    def _losses_of_laws(self, units: list[list[_Law]], ties: _Law) -> Floats:
+        """Return the rows of `Losses.steps`, from the laws of the units and of the ties."""
+        require_total_of_one(sum(tie.chance for tie in ties), "the chances of the ties' states")
+        supplies = list(map(self._supply, units))
+        peak = self.pipes.peak / self.unit
+        loads = [area.load / self.unit for area in self.areas]
+        figures = np.zeros((FIGURE_COUNT, len(self.pipes.profiles)))
         if len(loads) == 1:
             less, falls = (chances_below(row, self.size) for row in supplies[0])
-            found = of_one_law(less, falls, loads[0], peak, self.step)
-        for (into_one, into_other), chance, slope in ties if len(loads) == 2 else ():
-            check_time()
-            needs = np.array(
-                [loads[0] - into_one / self.unit, loads[1] - into_other / self.unit, sum(loads)]
-            )
-            own = _two_areas(supplies[0], supplies[1], needs, peak, self.size)
-            found += chance * own[:3]
-            found[2] += self.step * (chance * own[3] + slope * own[0])
-        return np.asarray(found.clip(0) * [[1], [self.unit], [1]])
+            figures = of_one_law(less, falls, loads[0], peak, self.step)
+        elif len(loads) == 2:
+            for (into_first, into_second), chance, slope in ties:
+                check_time()
+                first_need = loads[0] - into_first / self.unit
+                second_need = loads[1] - into_second / self.unit
+                needs = np.array([first_need, second_need, sum(loads)])
+                rows, loss_slope = _two_areas(supplies[0], supplies[1], needs, peak, self.size)
+                figures += chance * rows
+                by_failures = chance * loss_slope + slope * rows[LOSS_CHANCE]
+                figures[LOSSES_BEGUN] += self.step * by_failures
+        to_amounts = [[1], [self.unit], [1]]  # only the shortfall is in units
+        return np.asarray(figures.clip(0) * to_amounts)
+
+    def _totals(self, units: list[list[_Law]], ties: _Law) -> Floats:
+        """Return the chance of a loss and the shortfall, each summed over the steps."""
+        return np.asarray(self._losses_of_laws(units, ties)[: SHORTFALL + 1].sum(axis=1))
 
     def gains(self) -> Floats:
+        """Return the rows of `Losses.gains`, by solving again with each variable always whole."""
         chances = self.pipes.variables.chances
-        found, known = np.zeros((2, len(chances))), dict[object, Floats]()
+        gains = np.zeros((2, len(chances)))
+        known: dict[object, Floats] = {}  # units are often alike, and then share their totals
         with self.budget.renewed().limiting("ranking the elements"):
-            units, ties = self._laws(chances)
-            before = self._of_laws(units, ties)[:2].sum(axis=1)
-            places = [
-                (a, n, [[unit]])
-                for a, area in enumerate(self.areas)
-                for n, unit in enumerate(area.units)
-            ]
-            for area, number, bundles in (*places, (-1, 0, self.ties)):
-                for variable in _variables(self.pipes, [chain for own in bundles for chain in own]):
-                    whole = chances.copy()
-                    whole[variable] = np.arange(len(whole.T)) == WHOLE
-                    law, others = self._law(bundles, whole), [list(own) for own in units]
-                    if area >= 0:
-                        others[area][number] = law
-                    if (
-                        key := (area, area < 0 or units[area][number], law)
-                    ) not in known:  # units are often alike
-                        known[key] = self._of_laws(others, ties if area >= 0 else law)[:2].sum(
-                            axis=1
-                        )
-                    found[:, variable] = np.maximum(before - known[key], 0)
-        return found
+            units = self._laws_of_units(chances)
+            ties = self._law(self.ties, chances)
+            before = self._totals(units, ties)
+
+            for index, area in enumerate(self.areas):
+                for number, unit in enumerate(area.units):
+                    for variable in _variables(self.pipes, [unit]):
+                        law = self._law([[unit]], _always_whole(chances, variable))
+                        key = index, units[index][number], law
+                        if key not in known:
+                            changed = [list(laws) for laws in units]
+                            changed[index][number] = law
+                            known[key] = self._totals(changed, ties)
+                        gains[:, variable] = np.maximum(before - known[key], 0)
+
+            for variable in _variables(self.pipes, self.ties[0] + self.ties[1]):
+                law = self._law(self.ties, _always_whole(chances, variable))
+                if law not in known:
+                    known[law] = self._totals(units, law)
+                gains[:, variable] = np.maximum(before - known[law], 0)
+        return gains
+
+
+def _always_whole(chances: Floats, variable: int) -> Floats:
+    """Return a copy of the chances in which one variable is sure to be fully up."""
+    changed = chances.copy()
+    changed[variable] = 0
+    changed[variable, WHOLE] = 1
+    return changed
 
 
 def _at_least(chances: Floats, size: int) -> Floats:
+    """Return the chance of each level or a higher one, for the levels from 0 to `size` + 1."""
     return at_least(np.pad(chances, (0, size + 2 - len(chances))))
 
 
-def _two_areas(one: Floats, other: Floats, needs: Floats, peak: float, size: int) -> Floats:
-    """For one state of the ties: the rows of `Losses` but for failures, and the rate of those.
+def _two_areas(
+    first: Floats, second: Floats, needs: Floats, peak: float, size: int
+) -> tuple[Floats, Floats]:
+    """Return the rows of `Losses.steps` for one state of the ties, and the slope of the first row.
 
-    `needs` has what each area must have of its own, and what both must have together.
+    The losses begun are only those that a change of the load begins. `first` and `second` are the
+    areas' supplies. `needs` has three rows: what the first and the second area must have even with
+    a full tie, and what both must have together. There is a loss if any of the three is not met.
     """
 
-    def chance(first: Floats, second: Floats, needs: Floats, total: float = 1) -> Floats:
-        """`total` is the sum of the second law, which is zero for its slopes."""
-        own, theirs, both = needed(needs, peak)
-        start, less = own.clip(0), chances_below(second, size)
-        stop = np.clip(both - theirs, start, size + 1)
-        beyond = _at_least(first, size)
-        middle = window_sums(first, less, start, stop, both)
-        return np.asarray(
-            chances_below(first, size)[start] * total + middle + beyond[stop] * less[theirs.clip(0)]
-        )
+    def loss_chance(of_first: Floats, of_second: Floats, needs: Floats, total: float = 1) -> Floats:
+        """Sum over the first area's levels. `total` is the sum of `of_second`: 0 for slopes."""
+        first_need, second_need, joint_need = needed(needs, peak)
+        # Below `start` the first area is short itself. From `stop` on, only the second can be.
+        start = first_need.clip(0)
+        stop = np.clip(joint_need - second_need, start, size + 1)
+        second_below = chances_below(of_second, size)
+        first_short = chances_below(of_first, size)[start] * total
+        jointly_short = window_sums(of_first, second_below, start, stop, joint_need)
+        second_short = _at_least(of_first, size)[stop] * second_below[second_need.clip(0)]
+        return np.asarray(first_short + jointly_short + second_short)
 
-    now = chance(one[0], other[0], needs)
-    either = chance(one[0], other[0], np.maximum(needs, np.roll(needs, 1, axis=1)))
-    failing = chance(one[1], other[0], needs) + chance(one[0], other[1], needs, 0)
-    return np.array(
-        [now, _unserved(one[0], other[0], needs, peak, size), either - np.roll(now, 1), failing]
-    )
+    now = loss_chance(first[_CHANCE], second[_CHANCE], needs)
+    higher_needs = np.maximum(needs, np.roll(needs, 1, axis=1))
+    now_or_before = loss_chance(first[_CHANCE], second[_CHANCE], higher_needs)
+    begun_by_load = now_or_before - np.roll(now, 1)
+    slope_by_first = loss_chance(first[_SLOPE], second[_CHANCE], needs)
+    slope_by_second = loss_chance(first[_CHANCE], second[_SLOPE], needs, total=0)
+    shortfall = _mean_shortfall(first[_CHANCE], second[_CHANCE], needs, peak, size)
+    return np.array([now, shortfall, begun_by_load]), slope_by_first + slope_by_second
 
 
-def _unserved(one: Floats, other: Floats, needs: Floats, peak: float, size: int) -> Floats:
-    """The first area has too little even with the tie, or shares what it has, or fills the tie."""
-    (own, theirs, both), ours, less = needs, chances_below(one, size), chances_below(other, size)
-    start, whole = needed(own, peak).clip(0), needed(both, peak)
-    stop = np.clip(needed(both - theirs, peak), start, size + 1)
-    beyond = _at_least(one, size)
-    lacking = np.minimum(both - own, size)  # where it is more, the first area is never that short
-    first = shortfalls(ours, own, peak) + ours[start] * shortfalls(less, lacking, peak)
-    middle = window_sums(one, less.cumsum(), start, stop, whole - 1)
-    middle += (both - whole + 1) * window_sums(one, less, start, stop, whole)
-    return np.asarray(first + middle + beyond[stop] * shortfalls(less, theirs, peak))
+def _mean_shortfall(first: Floats, second: Floats, needs: Floats, peak: float, size: int) -> Floats:
+    """Return the mean shortfall of two areas at each step, from the chances of their levels.
+
+    It has three parts, by the level of the first area: that area has too little even with the tie,
+    or the two areas share what they have, or the first fills the tie to the second.
+    """
+    first_need, second_need, joint_need = needs
+    first_below = chances_below(first, size)
+    second_below = chances_below(second, size)
+    start = needed(first_need, peak).clip(0)
+    stop = np.clip(needed(joint_need - second_need, peak), start, size + 1)
+    joint_units = needed(joint_need, peak)
+
+    # What the second area needs to serve itself and fill the tie. Where that exceeds `size`, the
+    # first area is never that short.
+    with_export = np.minimum(joint_need - first_need, size)
+    of_second = first_below[start] * shortfalls(second_below, with_export, peak)
+    importing = shortfalls(first_below, first_need, peak) + of_second
+    sharing = window_sums(first, second_below.cumsum(), start, stop, joint_units - 1)
+    last_part = joint_need - joint_units + 1
+    sharing += last_part * window_sums(first, second_below, start, stop, joint_units)
+    exporting = _at_least(first, size)[stop] * shortfalls(second_below, second_need, peak)
+    return np.asarray(importing + sharing + exporting)

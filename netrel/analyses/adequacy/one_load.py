@@ -63,7 +63,7 @@ def by_one_law(system: System, pipes: Pipes, step: float, budget: Budget) -> Los
 
     less = chances_below(law.levels.chance, top)
     figures = of_one_law(less, law.levels.falls, loads, pipes.peak / unit, step)
-    to_amounts = [[1], [unit], [1]]  # only the shortfall is in units
+    to_amounts = np.array([[1], [unit], [1]])  # only the shortfall is in units
     return Losses(figures * to_amounts, partial(_gains, law, pipes, loads, unit, budget))
 
 

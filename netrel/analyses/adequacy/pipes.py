@@ -1,7 +1,6 @@
-"""A network under its profiles, as one-way pipes between a supply and a demand."""
+"""A network under its profiles, as arcs ("pipes") from one supply vertex to one demand vertex."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.base.guard import Guard, check_time
 from netrel._core.flow.shortfall import Shortfalls
-from netrel._support.typing import Flags, Indices
-from netrel.analyses.adequacy.variables import Variables
+from netrel._support.typing import Flags, Indices, Integers
+from netrel.analyses.adequacy.variables import FIRST_DERATED, Variables
 from netrel.errors import InputError
 from netrel.io.profiles.reading import Profiles, supply_rows
 from netrel.methods.flow.layout import useful_arcs
@@ -20,113 +19,178 @@ from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY
 from netrel.model.arrays.structure import pipe_layout
 from netrel.model.system import System
 
-SLACK = 1e-11  # of the peak: a shortfall that is only rounding
-_ROUNDS = 12  # of merging; what they miss only costs time
+SLACK = 1e-11  # a shortfall below this share of the peak is only rounding
+_ROUNDS = 12  # the most rounds of merging; what they miss only costs time
+
+# The rules by which the two ends of a free pipe are merged, in the order in which they are tried.
+_RULE_COUNT = 3
+_FROM_SUPPLY_OR_TWO_WAY, _ONLY_WAY_OUT, _ONLY_WAY_IN = range(_RULE_COUNT)
 
 
 class Pipes:
-    """Vertices between which any flow can always pass are merged. It can be pickled.
+    """The flow network of a study of adequacy, reduced to what can matter. It can be pickled.
+
+    A pipe is a one-way arc that carries the capacity, the supply or the demand of one element.
+    Useless pipes are dropped, and vertices between which any flow can always pass are merged.
 
     Attributes
     ----------
+    given, columns
+        For each kind of amount and each element: the amount, and the column of its profile.
+    profiles
+        The factors, with a row for each step. Column 0 is for amounts that have no profile.
+    demand, peak
+        The total demand at each step, and its largest value.
+    variables
+        The elements that fail or run derated.
+    size
+        The number of vertices. The last two are the supply and the demand.
     tails, heads, kind, element
-        Per pipe, as `pipe_layout` has them.
+        Each pipe's ends, which kind of amount it carries, and of which element.
     amount, profile
-        What it carries at most, and the column of `profiles` that multiplies that.
+        What each pipe carries at most, and the column of `profiles` that multiplies that.
+    unlimited
+        Whether each pipe has no limit. Its `amount` is then twice the peak.
     causes, derated
-        The variables that take it out, and the one that can lower it or -1.
+        The variables that take each pipe out, and the variable that can lower it, or -1.
     """
 
     def __init__(self, system: System, profiles: Profiles) -> None:
-        self.given = given = quantities.as_given(system)
-        self.columns, self.profiles = profiles.columns_of(system, given), profiles.table
-        rows, links = supply_rows(given), len(system.links)
-        self.variables = Variables.of(system, given[rows, np.arange(len(rows))])
-        self.demand = self.profiles @ np.bincount(
-            self.columns[DEMAND], given[DEMAND], len(self.profiles.T)
-        )
-        if not (peak := float(self.demand.max())):
+        given = quantities.as_given(system)
+        self.given = given
+        self.columns = profiles.columns_of(system, given)
+        self.profiles = profiles.table
+        derated_kinds = supply_rows(given)  # for each element, the amount that a derating lowers
+        self.variables = Variables.of(system, given[derated_kinds, np.arange(len(derated_kinds))])
+        demand_by_profile = np.bincount(self.columns[DEMAND], given[DEMAND], len(self.profiles.T))
+        self.demand = self.profiles @ demand_by_profile
+        self.peak = float(self.demand.max())
+        if not self.peak:
             raise InputError("there is no demand at any step")
         check_time()
-        self.peak, coupling = peak, Coupling(system)
-        tails, heads, kind, element = pipe_layout(
-            system, (given[DEMAND] + given[SUPPLY])[:links] > 0
-        )
-        amount = np.column_stack([given, np.full(3, np.inf)])[kind, element]
-        profile = np.column_stack([self.columns, np.zeros(3, int)])[kind, element]
+
+        # Lay out all pipes. A mere connector has an element past the last, and so each array by
+        # element gets one more entry.
+        coupling = Coupling(system)
+        link_is_site = (given[DEMAND] + given[SUPPLY])[: len(system.links)] > 0
+        tails, heads, kind, element = pipe_layout(system, link_is_site)
+        amount = np.column_stack([given, np.full(len(given), np.inf)])[kind, element]
+        profile = np.column_stack([self.columns, np.zeros(len(given), int)])[kind, element]
+        # The group of elements that goes out together with a pipe, or -1. A demand never goes out.
         group = np.where(kind == DEMAND, -1, np.append(coupling.group, -1)[element])
-        amount[np.append(coupling.hit_by(self.variables.cycles.up[0] == 0), False)[group]] = 0
+        always_down = coupling.hit_by(self.variables.cycles.up[0] == 0)
+        amount[np.append(always_down, False)[group]] = 0
         of_groups = coupling.variables_of_groups(self.variables.elements)
         fails = np.append(np.diff(of_groups.first) > 0, False)[group]
+
+        # Reduce the network, and keep the data of the pipes that are left.
         free = np.isinf(amount) & ~(fails & (kind == CAPACITY))
-        kept, self.tails, self.heads = _merged(
-            tails, heads, _useful(tails, heads, amount > 0), free
-        )
+        useful = _useful(tails, heads, amount > 0)
+        kept, self.tails, self.heads = _merged(tails, heads, useful, free)
         self.size = int(self.heads.max()) + 1
-        self.kind, self.element, self.profile = (
-            kind[kept],
-            element[kept],
-            profile[kept].astype(np.int32),
-        )
+        self.kind = kind[kept]
+        self.element = element[kept]
+        self.profile = profile[kept].astype(np.int32)
         self.unlimited = np.isinf(amount[kept])
-        self.amount = np.where(self.unlimited, 2 * peak, amount[kept])
+        self.amount = np.where(self.unlimited, 2 * self.peak, amount[kept])
         check_time()
-        own = [of_groups.row(g) if g >= 0 else of_groups.items[:0] for g in group[kept].tolist()]
-        self.causes = Lists(np.cumsum([0, *map(len, own)]).astype(np.int32), np.concatenate(own))
-        lowering = np.full(system.element_count + 1, -1, np.int32)
-        derated = np.flatnonzero(self.variables.chances[:, 2:].any(axis=1))
-        lowering[self.variables.elements[derated]] = derated
-        self.derated = np.where(
-            self.kind == np.append(rows, -1)[self.element], lowering[self.element], np.int32(-1)
-        )
+        self.causes = _causes_of(group[kept], of_groups)
+        self.derated = self._derating_variables(system.element_count, derated_kinds)
+
+    def _derating_variables(self, element_count: int, derated_kinds: Integers) -> Indices:
+        """Return the variable whose derated levels lower each pipe, or -1."""
+        variable_of = np.full(element_count + 1, -1, np.int32)
+        derated = np.flatnonzero(self.variables.chances[:, FIRST_DERATED:].any(axis=1))
+        variable_of[self.variables.elements[derated]] = derated
+        is_derated_kind = self.kind == np.append(derated_kinds, -1)[self.element]
+        return np.where(is_derated_kind, variable_of[self.element], np.int32(-1))
 
     @cached_property
     def _bundles(self) -> tuple[Graph, Indices]:
+        """A graph with one arc for each bundle of parallel pipes, and the arc of each pipe."""
         keys, arc = np.unique(
             self.tails.astype(np.int64) * self.size + self.heads, return_inverse=True
         )
-        tails, heads = (own.astype(np.int32) for own in np.divmod(keys, self.size))
+        tails, heads = (ends.astype(np.int32) for ends in np.divmod(keys, self.size))
         return Graph(self.size, tails, heads, np.ones(len(keys), bool)), arc.astype(np.int32)
 
     def kernel(self, guard: Guard) -> Shortfalls:
-        carried: Any = self.amount, self.profile, self.profiles
-        rest: Any = *self.causes, self.derated, self.variables.reduced, SLACK * self.peak, guard
-        return Shortfalls(*self._bundles, *carried, *rest)
+        """Return the kernel that finds the shortfall of a state at a step, by a maximum flow."""
+        graph, arc_of_pipe = self._bundles
+        return Shortfalls(
+            arcs=graph,
+            arc=arc_of_pipe,
+            amount=self.amount,
+            profile=self.profile,
+            profiles=self.profiles,
+            first=self.causes.first,
+            causes=self.causes.items,
+            derated=self.derated,
+            reduced=self.variables.reduced,
+            slack=SLACK * self.peak,
+            guard=guard,
+        )
+
+
+def _causes_of(groups: Integers, of_groups: Lists) -> Lists:
+    """Return the variables of each pipe's group, and none for the group -1."""
+    nothing = of_groups.items[:0]
+    rows = [of_groups.row(group) if group >= 0 else nothing for group in groups.tolist()]
+    return Lists(np.cumsum([0, *map(len, rows)]).astype(np.int32), np.concatenate(rows))
 
 
 def _useful(tails: Indices, heads: Indices, used: Flags) -> Flags:
-    """Judged between whole sites. A demand counts even if nothing can reach it."""
+    """Flag the used pipes that may carry flow from the supply to the demand.
+
+    This is judged between whole sites, where site s has the vertices 2s and 2s + 1. The pipe within
+    a site always counts, and so does a demand, even if nothing can reach it.
+    """
     sink = int(heads.max())
-    starts, ends = ((own // 2 + (own == sink)).astype(np.int32) for own in (tails, heads))
-    inner = starts == ends
-    useful = useful_arcs(starts, ends, used & ~inner, sink // 2)
-    return np.asarray(useful | (used & ((heads == sink) | (inner & (tails < heads)))))
+    # The sink would share a number with the supply, so it gets the next one.
+    starts, ends = ((side // 2 + (side == sink)).astype(np.int32) for side in (tails, heads))
+    within_site = starts == ends
+    between_sites = useful_arcs(starts, ends, used & ~within_site, sink // 2)
+    always_counts = (heads == sink) | (within_site & (tails < heads))
+    return np.asarray(between_sites | (used & always_counts))
 
 
 def _merged(
     tails: Indices, heads: Indices, kept: Flags, free: Flags
 ) -> tuple[Flags, Indices, Indices]:
-    """The pipes that are left, and their ends. The `free` ones have no limit, and never fail."""
+    """Contract free pipes where that changes no flow. Return the pipes left, and their new ends.
+
+    The `free` pipes have no limit, and never fail. The supply and the demand stay the last two
+    vertices.
+    """
     size = int(heads.max()) + 1
-    vertex, idle = np.arange(size, dtype=np.int32), 0
-    for number in range(3 * _ROUNDS):
+    leader = np.arange(size, dtype=np.int32)  # the vertex that each vertex is merged into
+    idle_rules = 0
+    for number in range(_RULE_COUNT * _ROUNDS):
         check_time()
-        starts, ends, source = vertex[tails], vertex[heads], vertex[-2]
-        kept = kept & (starts != ends) & (ends != source)
+        starts = leader[tails]
+        ends = leader[heads]
+        supply = leader[-2]
+        kept = kept & (starts != ends) & (ends != supply)
         # Each rule is safe alone, but two at once could open a way that is not there.
-        if number % 3 == 0:
-            keys = starts.astype(np.int64) * size + ends, ends.astype(np.int64) * size + starts
-            merging = (starts == source) | np.isin(keys[1], keys[0][kept & free])
+        rule = number % _RULE_COUNT
+        if rule == _FROM_SUPPLY_OR_TWO_WAY:
+            forward = starts.astype(np.int64) * size + ends
+            backward = ends.astype(np.int64) * size + starts
+            merging = (starts == supply) | np.isin(backward, forward[kept & free])
         else:
-            side = starts if number % 3 == 1 else ends
+            side = starts if rule == _ONLY_WAY_OUT else ends
             merging = np.bincount(side[kept], minlength=size)[side] == 1
         merging &= kept & free
-        if (idle := 0 if merging.any() else idle + 1) == 3:
+        idle_rules = 0 if merging.any() else idle_rules + 1
+        if idle_rules == _RULE_COUNT:
             break
-        vertex = pruning.leaders(size, starts[merging], ends[merging])[vertex]
-    starts, ends = vertex[tails], vertex[heads]
-    kept = kept & (starts != ends) & (ends != vertex[-2])
-    inner = np.setdiff1d(np.append(starts[kept], ends[kept]), vertex[-2:])
+        leader = pruning.leaders(size, starts[merging], ends[merging])[leader]
+
+    starts = leader[tails]
+    ends = leader[heads]
+    kept = kept & (starts != ends) & (ends != leader[-2])
+    supply_and_demand = leader[-2:]
+    inner = np.setdiff1d(np.append(starts[kept], ends[kept]), supply_and_demand)
     number_of = np.zeros(size, np.int32)
-    number_of[np.append(inner, vertex[-2:])] = np.arange(len(inner) + 2)
+    number_of[np.append(inner, supply_and_demand)] = np.arange(len(inner) + 2)
     return kept, number_of[starts[kept]], number_of[ends[kept]]

@@ -19,38 +19,48 @@ from netrel.model.system import System
 
 # A variable's level is WHOLE (fully up), FAILED, or a higher number for each derated state.
 WHOLE, FAILED = 0, 1  # as in _core/flow/shortfall.pyx
+FIRST_DERATED = 2
 Levels: TypeAlias = NDArray[np.uint8]  # a row per state, and a column per variable
 _MOST_LEVELS = 100  # a level must fit in a byte, and every variable has room for all levels
+_ROUNDING = 1e-12  # by which an element's chances may add up to more than one
+# A derated amount below 1 looks like a share if the full amount is over so many times larger.
+_SUSPICIOUS_RATIO = 20
+# An amount with a thousands separator, as in "1,200 MW:".
+_AMOUNT_WITH_COMMA = r"(?<![\d.])[1-9]\d{,2},\d{3}\s*[A-Za-z]*\s*:"
 
 
 class Variables(NamedTuple):
-    elements: Indices
+    """The random variables of a study: one for each element that has several possible levels."""
+
+    elements: Indices  # the element of each variable
     chances: Floats  # a row per variable, and a column per level
-    reduced: Floats  # likewise: the share of its amount that is left
-    cycles: Cycles  # of all elements, per hour
-    timeless: str  # why there are no frequencies, if so
+    reduced: Floats  # of the same shape: the share of the element's amount that is left
+    cycles: Cycles  # of all elements, with frequencies per hour
+    timeless: str  # why there are no frequencies; empty if there are
 
     @classmethod
     def of(cls, system: System, amounts: Floats) -> "Variables":
-        """`amounts` are those that a derating lowers, per link and node."""
-        connected, derated = system.with_perfect_connectors(), _deratings(system, amounts)
-        cycles, timeless = _cycles(connected, bool(derated))
+        """Return a system's variables. `amounts` has what a derating lowers, per link and node."""
+        connected = system.with_perfect_connectors()
+        derated = _deratings(system, amounts)
+        cycles, timeless = _hourly_cycles(connected, bool(derated))
         varies = (cycles.down[0] > 0) & (cycles.up[0] > 0)
         varies[list(derated)] = cycles.up[0, list(derated)] > 0
         elements = np.flatnonzero(varies).astype(np.int32)
-        chances, reduced = np.zeros(
-            (2, len(elements), 2 + max(map(len, derated.values()), default=0))
-        )
-        chances[:, :2] = np.column_stack([cycles.up[0, elements], cycles.down[0, elements]])
+
+        level_count = FIRST_DERATED + max(map(len, derated.values()), default=0)
+        chances = np.zeros((len(elements), level_count))
+        chances[:, WHOLE] = cycles.up[0, elements]
+        chances[:, FAILED] = cycles.down[0, elements]
+        reduced = np.zeros((len(elements), level_count))
         reduced[:, WHOLE] = 1
         for variable, element in enumerate(elements.tolist() if derated else ()):
-            for level, (amount, chance) in enumerate(derated.get(element, {}).items(), 2):
-                chances[variable, level], reduced[variable, level] = (
-                    chance,
-                    amount / amounts[element],
-                )
+            states = derated.get(element, {})
+            for level, (amount, chance) in enumerate(states.items(), FIRST_DERATED):
+                chances[variable, level] = chance
+                reduced[variable, level] = amount / amounts[element]
                 chances[variable, WHOLE] -= chance
-            if chances[variable, WHOLE] < -1e-12:
+            if chances[variable, WHOLE] < -_ROUNDING:
                 raise InputError(
                     f"{system.element(element)}: the chances to be down and derated add up to over "
                     "1"
@@ -59,77 +69,105 @@ class Variables(NamedTuple):
 
     @property
     def flux(self) -> Floats:
-        """Each one's failures per hour."""
+        """How often each variable fails, per hour."""
         return np.asarray(self.cycles.failures[0, self.elements])
 
 
-def _cycles(system: System, derated: bool) -> tuple[Cycles, str]:
-    steady, why = _weights.steady(system, "adequacy"), "some elements have only a probability"
+def _hourly_cycles(system: System, derated: bool) -> tuple[Cycles, str]:
+    """Return the steady state with frequencies per hour, and the reason if those are not known."""
+    steady = _weights.steady(system, "adequacy")
+    reason = "some elements have only a probability"
     with suppress(InputError):
         cycles = _weights.cycles(system, "adequacy")
-        if derated or (cycles.failures[cycles.down == 0] > 0).any():
-            why = "derated states have no rates" if derated else "some repairs take no time"
+        if derated:
+            reason = "derated states have no rates"
+        elif (cycles.failures[cycles.down == 0] > 0).any():
+            reason = "some repairs take no time"
         else:
             if system.time_unit is None and cycles.failures.any():
                 warn("the failure data have no unit, and for LOLF they are taken to be in hours")
             hourly = cycles.failures * units.ratio("hour", system.time_unit or "hour")
-            return Cycles(*steady, hourly, hourly), ""
-    return Cycles.without_events(steady), why
+            return Cycles(steady.up, steady.down, failures=hourly, repairs=hourly), ""
+    return Cycles.without_events(steady), reason
 
 
 def _deratings(system: System, amounts: Floats) -> dict[int, dict[float, float]]:
-    found = {}
-    column, own_unit = spelled(system, "derated")
+    """Return, for each element that can run derated, the chance of each of its lower amounts."""
+    deratings = {}
+    column, header_unit = spelled(system, "derated")
     for element, given in enumerate(column):
+        if given is None:
+            continue
         try:
-            if given is not None and (
-                own := _levels(given, own_unit, system.units.of_amount("capacity"))
-            ):
-                found[element] = own
-                if not max(own) < amounts[element] < np.inf:
-                    raise InputError(
-                        f"derated to {max(own):g}, it needs a capacity or a supply above that"
-                    )
-                if 0 < max(own) < min(1, amounts[element] / 20):
-                    warn(
-                        f"{system.element(element)} is derated to {max(own):g} of "
-                        f"{amounts[element]:g}; that is an amount, and no share"
-                    )
+            states = _derated_states(given, header_unit, system.units.of_amount("capacity"))
+            if not states:
+                continue
+            highest = max(states)
+            if not highest < amounts[element] < np.inf:
+                raise InputError(
+                    f"derated to {highest:g}, it needs a capacity or a supply above that"
+                )
+            if 0 < highest < min(1, amounts[element] / _SUSPICIOUS_RATIO):
+                warn(
+                    f"{system.element(element)} is derated to {highest:g} of "
+                    f"{amounts[element]:g}; that is an amount, and no share"
+                )
+            deratings[element] = states
         except InputError as error:
             raise InputError(f"{system.element(element)}: {error}") from None
-    return found
+    return deratings
 
 
-def _levels(given: Any, plain: str | None, unit: str | None) -> dict[float, float]:
-    """From a mapping, or a text such as "200: 0.07; 100 MW: 0.01". `plain` is its header's unit."""
-    pairs: list[Any] = list(given.items()) if isinstance(given, Mapping) else [()]
-    if isinstance(given, str):
-        if re.search(r"(?<![\d.])[1-9]\d{,2},\d{3}\s*[A-Za-z]*\s*:", given):
-            raise InputError(f"derated: write the amounts without a comma, and not {given!r:.60}")
-        parts = re.split(";" if ";" in given or given.count(":") == 1 else ",", given.strip("{} "))
-        pairs = [
-            [own.strip("'\" ").replace(",", ".") for own in part.split(":")]
-            for part in parts
-            if part.strip()
-        ]
+def _derated_states(given: Any, header_unit: str | None, unit: str | None) -> dict[float, float]:
+    """Return the chance of each amount, from a mapping or a text such as "200: 0.07; 1 GW: 0.01".
+
+    The amounts are converted to `unit`. An amount in a text without a unit is in `header_unit`.
+    """
+    pairs: list[Any]
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    elif isinstance(given, str):
+        pairs = _pairs_in_text(given)
+    else:
+        pairs = [()]  # which is no pair, and is refused below
     if len(pairs) > _MOST_LEVELS:
         raise InputError(f"derated takes at most {_MOST_LEVELS} levels, and not {len(pairs)}")
     if any(len(pair) != 2 for pair in pairs):
         raise InputError(
             f"derated maps capacities to chances, as '200: 0.07', and not {given!r:.60}"
         )
-    found: dict[float, float] = {}
-    for amount, chance in pairs:
-        level = checks.non_negative("a derated capacity", _number(amount, plain, unit))
-        found[level] = found.get(level, 0) + checks.probability(
-            "its chance", _number(chance, None, None)
-        )
-    return {level: chance for level, chance in found.items() if chance}
+    states: dict[float, float] = {}
+    for given_amount, given_chance in pairs:
+        amount = checks.non_negative("a derated capacity", _number(given_amount, header_unit, unit))
+        chance = checks.probability("its chance", _number(given_chance, None, None))
+        states[amount] = states.get(amount, 0) + chance
+    return {amount: chance for amount, chance in states.items() if chance}
 
 
-def _number(given: Any, plain: str | None, unit: str | None) -> Any:
-    if not isinstance(given, str) or (quantity := units.split(given)) is None:
+def _pairs_in_text(text: str) -> list[list[str]]:
+    """Split a text into entries, and each entry at its colons.
+
+    Where semicolons separate the entries, or there is only one, a comma is a decimal mark.
+    """
+    if re.search(_AMOUNT_WITH_COMMA, text):
+        raise InputError(f"derated: write the amounts without a comma, and not {text!r:.60}")
+    separator = ";" if ";" in text or text.count(":") == 1 else ","
+    return [
+        [field.strip("'\" ").replace(",", ".") for field in entry.split(":")]
+        for entry in text.strip("{} ").split(separator)
+        if entry.strip()
+    ]
+
+
+def _number(given: Any, header_unit: str | None, unit: str | None) -> Any:
+    """Return a text's number, in `unit`. What cannot be converted is left for the checks."""
+    quantity = units.split(given) if isinstance(given, str) else None
+    if quantity is None:
         return given
-    own = quantity.unit or (plain if unit else None)
-    ratio = units.amount_ratio(own, unit) if own and unit else None
-    return quantity.value * float(ratio or 1) if ratio or not own else f"{quantity.value:g} {own}"
+    stated_unit = quantity.unit or (header_unit if unit else None)
+    if not stated_unit:
+        return float(quantity.value)
+    ratio = units.amount_ratio(stated_unit, unit) if unit else None
+    if not ratio:
+        return f"{quantity.value:g} {stated_unit}"
+    return quantity.value * float(ratio)
