@@ -1,6 +1,8 @@
-"""The steps and states in which one set of vertices is short, by exponential tilting.
+"""A proposal for the steps and states in which one set of vertices is short.
 
-Its margin, what can enter it less its demand, is a sum over the pipes that lead in.
+The set's margin, what can enter it less its demand, is a sum over the pipes that lead in. The
+proposal is an exponential tilt: the chance of each state and step is multiplied by
+exp(-strength * margin), with the strength at which the mean margin becomes zero.
 """
 
 from collections.abc import Iterator
@@ -11,28 +13,37 @@ import numpy as np
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.analyses.adequacy.pipes import SLACK, Pipes
-from netrel.analyses.adequacy.variables import FAILED, Levels
+from netrel.analyses.adequacy.variables import FAILED, FIRST_DERATED, Levels
 from netrel.model.arrays.quantities import DEMAND
 
-_TRIALS = 300  # samples, to weigh a tilt
-_BINS = 100  # of the steps, in the search for a strength
+_TRIALS = 300  # the samples by which a tilt is weighed
 _DRAWS_AT_A_TIME = 100_000  # random numbers, which take eight times the memory of the levels
-_ROUNDS = 8  # of belief propagation
+_ROUNDS = 8  # the rounds of belief propagation
+_MOST_OF_PEAK = 1.5  # a pipe's amount counts only up to this multiple of the set's peak demand
+_TIGHTEST_DIVISOR = 100  # one in so many steps, those of least margin, counts as tightest
+
+# The strength is found by so many bisections of the logarithm of strength times peak, in this
+# range. Meanwhile the steps are put into at most so many bins.
+_BISECTIONS = 14
+_LOG_STRENGTHS = -5.0, 10.0
+_BINS = 100
 
 
 class Tilt(NamedTuple):
-    """A law of the steps, and of the levels of some variables. The others keep their own."""
+    """A proposal for the steps, and for the levels of some variables. The others are not tilted."""
 
     variables: Integers
-    chances: Floats  # of their levels
-    logs: Floats  # of those over the true ones
-    steps: Floats  # their chances
+    chances: Floats  # the proposed chances of their levels
+    logs: Floats  # the logarithms of those chances over the true ones
+    steps: Floats  # the proposed chance of each step
     # About the LOLE, the EENS and the LOLF that it is aimed at, each up to a common factor.
     sizes: tuple[float, float, float] = (0, 0, 0)
 
 
 def _summed(table: Floats, levels: Levels) -> Floats:
-    return np.asarray(sum(np.einsum("ij,j", levels == n, own) for n, own in enumerate(table.T)))
+    """Return, for each state, the sum over the variables of the table's entry for their level."""
+    by_level = (np.einsum("ij,j", levels == level, column) for level, column in enumerate(table.T))
+    return np.asarray(sum(by_level))
 
 
 def draw_levels(chances: Floats, count: int, rng: "np.random.Generator") -> Levels:
@@ -50,7 +61,7 @@ def draw_levels(chances: Floats, count: int, rng: "np.random.Generator") -> Leve
 
 
 def softmax(logs: Floats) -> tuple[Floats, Floats]:
-    """Along the last axis: the shares, and the logarithm of the sum."""
+    """Return exp(logs) as shares of its sum along the last axis, and the logarithm of that sum."""
     top = logs.max(axis=-1, keepdims=True)
     sizes = np.exp(logs - top)
     total = sizes.sum(axis=-1, keepdims=True)
@@ -72,11 +83,14 @@ def shared_pulls(
 ) -> tuple[Floats, Floats]:
     """Return what the logarithm of each variable's failure gains, and each inlet's chance of loss.
 
+    A pull is what the tilt adds to the logarithm of a chance.
+
     An inlet is lost only once, however many of its causes fail. So those share its pull, as belief
     propagation finds. `inlet` and `cause` have an entry for each cause of each inlet, and `logs`
     has the logarithms of each variable's levels before the pull.
     """
-    full, count = inlet_pulls[inlet], len(logs)
+    full = inlet_pulls[inlet]
+    count = len(logs)
     odds = logs[:, FAILED] - softmax(np.delete(logs, FAILED, axis=1))[1].T[0]
     pulls = np.zeros(len(full))
     with np.errstate(divide="ignore"):
@@ -92,93 +106,148 @@ def shared_pulls(
 
 
 def tilts_for(pipes: Pipes, inside: Flags, rng: "np.random.Generator") -> Iterator[Tilt]:
-    """Several, if what a failure takes away goes by a profile."""
-    count = len(pipes.profiles.T)
-    wanted = inside[pipes.tails] & (pipes.kind == DEMAND)
-    demand = pipes.profiles @ np.bincount(pipes.profile[wanted], pipes.amount[wanted], count)
-    entering, peak = inside[pipes.heads] & ~inside[pipes.tails], float(demand.max()) or pipes.peak
+    """Yield the tilts for the set of the vertices that are flagged as `inside`.
+
+    The first tilt takes the profiles at the tightest steps. If what a failure takes away follows
+    a profile, two more take the profiles at their medians and at their maxima.
+    """
+
+    def total_at_each_step(chosen: Flags) -> Floats:
+        by_profile = np.bincount(pipes.profile[chosen], pipes.amount[chosen], len(pipes.profiles.T))
+        return np.asarray(pipes.profiles @ by_profile)
+
+    def carried(factors: Floats, chosen: Integers) -> Floats:
+        return np.asarray(factors[..., pipes.profile[chosen]] * pipes.amount[chosen])
+
+    demand = total_at_each_step(inside[pipes.tails] & (pipes.kind == DEMAND))
+    peak = float(demand.max()) or pipes.peak
+    most = _MOST_OF_PEAK * peak
+    entering = inside[pipes.heads] & ~inside[pipes.tails]
     fails = np.diff(pipes.causes.first) > 0
-    sure, own = entering & ~fails, np.flatnonzero(entering & fails)
-    rest = pipes.profiles @ np.bincount(pipes.profile[sure], pipes.amount[sure], count) - demand
+    firm_margin = total_at_each_step(entering & ~fails) - demand
 
-    def carried(factors: Floats, some: Integers) -> Floats:
-        return np.asarray(factors[..., pipes.profile[some]] * pipes.amount[some])
-
-    steady, varying, most = own[pipes.profile[own] == 0], own[pipes.profile[own] > 0], 1.5 * peak
-    margin = rest + carried(pipes.profiles[0], steady).clip(0, most).sum()
+    failing = np.flatnonzero(entering & fails)
+    steady = failing[pipes.profile[failing] == 0]
+    varying = failing[pipes.profile[failing] > 0]
+    margin = firm_margin + carried(pipes.profiles[0], steady).clip(0, most).sum()
     margin += carried(pipes.profiles, varying).clip(0, most).sum(axis=1)
-    tightest = pipes.profiles[np.argsort(margin)[: 1 + len(margin) // 100]].mean(axis=0)
-    yield _Inlets(pipes, own, carried(tightest, own), most).tilt(margin, peak, rng)
-    for factors in np.quantile(pipes.profiles, [0.5, 1], axis=0) if len(varying) else ():
-        inlets = _Inlets(pipes, own, carried(factors, own), most)
-        yield inlets.tilt(rest + inlets.amounts.sum(), peak, rng)
+    tightest_steps = np.argsort(margin)[: 1 + len(margin) // _TIGHTEST_DIVISOR]
+    tightest = pipes.profiles[tightest_steps].mean(axis=0)
+    yield _Inlets(pipes, failing, carried(tightest, failing), most).tilt(margin, peak, rng)
+    if len(varying):
+        for factors in np.quantile(pipes.profiles, [0.5, 1], axis=0):
+            inlets = _Inlets(pipes, failing, carried(factors, failing), most)
+            yield inlets.tilt(firm_margin + inlets.amounts.sum(), peak, rng)
 
 
 class _Inlets:
-    """The pipes that lead in and can fail. Those with the same causes are one inlet."""
+    """The pipes that lead into a set and can fail. Pipes with the same causes are one inlet.
 
-    def __init__(self, pipes: Pipes, own: Integers, amounts: Floats, most: float) -> None:
-        """More than the `most` in one pipe is no help."""
+    Attributes
+    ----------
+    amounts
+        What each inlet carries when it is whole. No pipe counts for more than `most`.
+    variables
+        The variables that can take an inlet out.
+    inlet, cause
+        An entry for each cause of each inlet: the inlet, and the cause's place in `variables`.
+    logs, lowered
+        For each of the variables and each level: the logarithm of its true chance, and the amount
+        that it takes away by derating.
+    """
+
+    def __init__(self, pipes: Pipes, failing: Integers, amounts: Floats, most: float) -> None:
         self._pipes = pipes
         whole = amounts.clip(0, most)
-        rows, variables = [tuple(pipes.causes.row(pipe).tolist()) for pipe in own], pipes.variables
-        numbers = {row: number for number, row in enumerate(dict.fromkeys(rows))}
-        self.amounts = np.bincount([numbers[row] for row in rows], whole, len(numbers))
-        pairs = np.array([(n, cause) for row, n in numbers.items() for cause in row], int)
-        self.inlet, causes = pairs.reshape(-1, 2).T
-        self.variables, self.cause = np.unique(causes, return_inverse=True)
+        causes_of_pipes = [tuple(pipes.causes.row(pipe).tolist()) for pipe in failing]
+        inlet_of = {causes: inlet for inlet, causes in enumerate(dict.fromkeys(causes_of_pipes))}
+        inlet_of_pipes = [inlet_of[causes] for causes in causes_of_pipes]
+        self.amounts = np.bincount(inlet_of_pipes, whole, len(inlet_of))
+        pairs = [(inlet, cause) for causes, inlet in inlet_of.items() for cause in causes]
+        self.inlet, variables = np.array(pairs, int).reshape(-1, 2).T
+        self.variables, self.cause = np.unique(variables, return_inverse=True)
         with np.errstate(divide="ignore"):
-            self.logs = np.log(variables.chances[self.variables])
-        self.lowered, derated = np.zeros(self.logs.shape), pipes.derated[own]
-        which, places = derated[derated >= 0], derated >= 0
-        left = (amounts[places, None] * variables.reduced[which, 2:]).clip(0, most)
+            self.logs = np.log(pipes.variables.chances[self.variables])
+
+        is_derated = pipes.derated[failing] >= 0
+        derating = pipes.derated[failing][is_derated]
+        shares_left = pipes.variables.reduced[derating, FIRST_DERATED:]
+        left = (amounts[is_derated, None] * shares_left).clip(0, most)
+        self.lowered = np.zeros(self.logs.shape)
         np.add.at(
-            self.lowered[:, 2:], self.variables.searchsorted(which), whole[places, None] - left
+            self.lowered[:, FIRST_DERATED:],
+            self.variables.searchsorted(derating),
+            whole[is_derated, None] - left,
         )
 
     def _tilted(self, strength: float) -> tuple[Floats, float]:
-        """What each level's logarithm gains, and the mean loss then."""
-        gains, count = strength * self.lowered, len(self.variables)
-        full = strength * self.amounts[self.inlet]
-        if len(self.inlet) == len(self.amounts):
-            gains[:, FAILED] = np.bincount(self.cause, full, count)
-            return gains, float((softmax(self.logs + gains)[0] * gains).sum() / strength)
+        """Return what the tilt adds to each level's logarithm, and the mean amount then lost."""
+        gains = strength * self.lowered
+        if len(self.inlet) == len(self.amounts):  # each inlet has one cause, so none is shared
+            by_cause = strength * self.amounts[self.inlet]
+            gains[:, FAILED] = np.bincount(self.cause, by_cause, len(self.variables))
+            chances, _ = softmax(self.logs + gains)
+            return gains, float((chances * gains).sum() / strength)
         pulls = np.asarray(strength * self.amounts, float)
         gains[:, FAILED], lost = shared_pulls(self.logs + gains, self.inlet, self.cause, pulls)
-        lowered = (softmax(self.logs + gains)[0] * self.lowered).sum()
-        return gains, float(self.amounts @ lost + lowered)
+        chances, _ = softmax(self.logs + gains)
+        return gains, float(self.amounts @ lost + (chances * self.lowered).sum())
 
     def _strength(self, margin: Floats, peak: float) -> float:
-        """That at which the mean margin is zero, if both the levels and the steps are tilted."""
+        """Return the strength at which the mean margin is zero, with levels and steps tilted."""
+        # The bins of the steps are finest where the margin is least.
         ranks = np.unique(np.geomspace(1, len(margin) + 1, _BINS).round().astype(int)) - 1
-        bins, sizes = np.sort(margin)[ranks[:-1]], np.log(np.diff(ranks))
-        low, high = -5.0, 10.0  # logarithms of the strength times the peak
-        for _ in range(14):
-            strength = float(np.exp(middle := (low + high) / 2) / peak)
-            enough = self._tilted(strength)[1] >= softmax(sizes - strength * bins)[0] @ bins
-            low, high = (low, middle) if enough else (middle, high)
+        bin_margins = np.sort(margin)[ranks[:-1]]
+        log_sizes = np.log(np.diff(ranks))
+        low, high = _LOG_STRENGTHS
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            strength = float(np.exp(middle) / peak)
+            mean_lost = self._tilted(strength)[1]
+            bin_chances = softmax(log_sizes - strength * bin_margins)[0]
+            if mean_lost >= bin_chances @ bin_margins:
+                high = middle
+            else:
+                low = middle
         return strength
 
-    def _losses(self, levels: Levels) -> Floats:
+    def _amounts_lost(self, levels: Levels) -> Floats:
+        """Return the amount that failures and deratings take from the inlets, in each state."""
         down = (levels == FAILED)[:, self.cause]
-        firsts = np.flatnonzero(np.diff(self.inlet, prepend=-1))
+        firsts = np.flatnonzero(np.diff(self.inlet, prepend=-1))  # each inlet's first cause
         lost = np.logical_or.reduceat(down, firsts, axis=1) if len(firsts) else down
         return np.asarray(np.einsum("ij,j", lost, self.amounts) + _summed(self.lowered, levels))
 
     def tilt(self, margin: Floats, peak: float, rng: "np.random.Generator") -> Tilt:
-        """One large element is as bad at many steps, so those also go by what some trials show."""
+        """Return the tilt, given the set's margin at each step with everything up.
+
+        The failure of one large element is equally bad at many steps, which an exponential tilt
+        of the steps would miss. So that is mixed with each step's chance of a loss and its mean
+        shortfall, as some trials estimate them.
+        """
         strength = self._strength(margin, peak)
-        gains = self._tilted(strength)[0]
-        chances, logarithms = softmax(self.logs + gains)
-        levels, logs = draw_levels(chances, _TRIALS, rng), gains - logarithms
-        order = np.argsort(losses := self._losses(levels))
-        losses, weights = losses[order], np.exp(-_summed(logs, levels[order])) / _TRIALS
-        short = np.searchsorted(losses, margin + SLACK * peak)
-        often, much = (
-            np.append(own[::-1].cumsum()[::-1], 0)[short] for own in (weights, weights * losses)
-        )
-        parts = often, np.maximum(much - margin * often, 0), softmax(-strength * margin)[0]
+        gains, _ = self._tilted(strength)
+        chances, log_totals = softmax(self.logs + gains)
+        log_ratios = gains - log_totals
+
+        levels = draw_levels(chances, _TRIALS, rng)
+        lost = self._amounts_lost(levels)
+        order = np.argsort(lost)
+        lost = lost[order]
+        weights = np.exp(-_summed(log_ratios, levels[order])) / _TRIALS
+        # At each step, the trials from this one on lose more than the margin.
+        first_short = np.searchsorted(lost, margin + SLACK * peak)
+
+        def sum_over_short_trials(values: Floats) -> Floats:
+            return np.asarray(np.append(values[::-1].cumsum()[::-1], 0)[first_short])
+
+        loss_chances = sum_over_short_trials(weights)
+        shortfalls = np.maximum(sum_over_short_trials(weights * lost) - margin * loss_chances, 0)
+        exponential, _ = softmax(-strength * margin)
+        parts = loss_chances, shortfalls, exponential
         steps = np.sum([part / (part.sum() or 1) for part in parts], axis=0)
+
         repairs = repairs_under_way(self._pipes, self.variables, chances).sum()
-        sizes = float(often.sum()), float(parts[1].sum()), float(often.sum() * repairs)
-        return Tilt(self.variables, chances, logs, steps / steps.sum(), sizes)
+        lole = loss_chances.sum()
+        sizes = float(lole), float(shortfalls.sum()), float(lole * repairs)
+        return Tilt(self.variables, chances, log_ratios, steps / steps.sum(), sizes)
