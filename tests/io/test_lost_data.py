@@ -296,3 +296,23 @@ def test_a_limit_on_the_size_of_a_geopackage_is_named(gis, tmp_path, size):
     network = nr.read(mains(gis))
     with disk_of(size), pytest.raises(nr.NetrelError, match="the limit on a file's size"):
         nr.write(network, tmp_path / "new.gpkg")
+
+
+def test_stacked_sheets_keep_their_rows_of_nodes(tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    header = ["element", "id", "from", "to", "reliability"]
+    sheets = {
+        "North": [["link", "x", "a", "b", 0.9], ["node", "b", None, None, 0.5]],
+        "South": [["link", "y", "b", "c", 0.9], ["node", "c", None, None, 0.8]],
+    }
+    workbook = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = workbook.create_sheet(title)
+        for row in [header, *rows]:
+            sheet.append(row)
+    path = tmp_path / "zones.xlsx"
+    workbook.save(path)
+
+    network = nr.read(path, sheets={"links": list(sheets)})
+
+    assert nr.reliability(network).reliability == pytest.approx(0.9 * 0.5 * 0.9 * 0.8)

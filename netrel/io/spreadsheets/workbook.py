@@ -45,13 +45,21 @@ def read_workbook(
             raise problem(sheets[titles[0]].place, None, cause)
         used.update(titles)
         parts = [_read(path, title, sheets[title], table_kind, options) for title in titles]
-        if len(parts) == 1:
-            tables |= parts[0]
-        else:
-            tables[table_kind] = stacked([part[table_kind] for part in parts])
+        tables |= _stacked_by_kind(parts)
     unread = {title: sheet for title, sheet in sheets.items() if title not in used}
     _pass_over(path, unread, chosen, kind, options)
     return tables
+
+
+def _stacked_by_kind(sheets: list[dict[str, ParsedSheet]]) -> dict[str, ParsedSheet]:
+    """Join the tables of several sheets. A sheet of links may hold nodes, devices and risks too."""
+    by_kind: dict[str, list[ParsedSheet]] = {}
+    for tables in sheets:
+        for kind, table in tables.items():
+            by_kind.setdefault(kind, []).append(table)
+    return {
+        kind: tables[0] if len(tables) == 1 else stacked(tables) for kind, tables in by_kind.items()
+    }
 
 
 def _choose_sheets(
