@@ -1,7 +1,8 @@
-"""Goes through all states of a monotone structure, and records the outcome on a tape.
+"""Enumerates the states of a monotone structure into a decision diagram, and records it on a tape.
 
-Elements are decided one by one. A branch ends as soon as it fails with all the rest up, or works
-with all the rest down, so most states are accounted for without a test of their own.
+The elements are decided one by one, depth first. A branch ends as soon as it fails with all the
+rest up, or works with all the rest down, so most states are accounted for without a test of their
+own. Equal subdiagrams are shared through a hash table.
 """
 
 cimport cython
@@ -21,10 +22,10 @@ cdef enum:  # the first two nodes of a diagram, where every path ends
 
 
 def record(Structure high, Structure low, const i32[::1] elements, Guard guard):
-    """A tape with a variable for each of `elements`.
+    """Return a tape of a monotone structure, with a variable for each of `elements`.
 
-    `high` and `low` are equal structures, in which the other elements are as they should stay.
-    The tape may take as much memory again as the guard allows.
+    `high` and `low` are two equal structures, in which `elements` are up and the other elements are
+    as they should stay. The tape may take as much memory again as the guard allows.
     """
     cdef Diagram diagram = Diagram(high, low, elements, guard)
     cdef Tape tape = Tape(<int>elements.shape[0], Guard(guard.limit))
@@ -34,7 +35,11 @@ def record(Structure high, Structure low, const i32[::1] elements, Guard guard):
 
 
 def all_levels(Structure structure, const i32[::1] elements, Guard guard):
-    """Bit k of an index says that element k is down. One element changes at a time."""
+    """Return the structure's level in every state of `elements`, which must start out up.
+
+    Bit k of an index into the result says that elements[k] is down. The states are visited in Gray
+    code order, so that one element changes at a time.
+    """
     result = np.empty(bit(elements.shape[0]), np.int64)
     cdef i64[::1] levels = result
     cdef u64 step, state = 0
@@ -52,14 +57,19 @@ def all_levels(Structure structure, const i32[::1] elements, Guard guard):
 
 @cython.final
 cdef class Diagram:
-    """A binary decision diagram that skips no level, so that every product has every variable."""
+    """A binary decision diagram that skips no level, so that every product has every variable.
+
+    Level k decides elements[k]. The two end nodes, FAILING and WORKING, lie below the last level.
+    """
 
     cdef Structure high  # the undecided elements are up in this one
-    cdef Structure low  # and down in this
-    cdef vector[i32] elements
+    cdef Structure low  # and the undecided elements are down in this one
+    cdef vector[i32] elements  # per level: the element that it decides
     cdef Guard guard
-    cdef KeySet nodes  # (level, up child << 32 | down child)
-    cdef vector[i64] ends[2]  # per level: the node from which all fails, and from which all works
+    cdef KeySet nodes  # numbers the nodes by their keys (level, up child << 32 | down child)
+    # ends[FAILING][level] is the node of that level from which every path fails, and
+    # ends[WORKING][level] is the node from which every path works.
+    cdef vector[i64] ends[2]
 
     def __init__(self, Structure high, Structure low, const i32[::1] elements, Guard guard):
         self.high, self.low, self.guard = high, low, guard
@@ -67,6 +77,7 @@ cdef class Diagram:
         self.nodes = KeySet(guard, 2)
 
     cdef i64 start(self) except -1 nogil:
+        """Build the whole diagram, and return its root."""
         cdef int count = <int>self.elements.size(), level, end
         for end in range(2):
             self.ends[end].resize(count + 1)
@@ -82,12 +93,16 @@ cdef class Diagram:
         return self.ends[WORKING][0] if self.low.works() else self.decide(0)
 
     cdef inline i64 node(self, int level, u64 up, u64 down) except -1 nogil:
+        """Return the number of the node with this level and these children, adding it if new."""
         cdef u64 key[2]
         key[0], key[1] = level, up << 32 | down
         return self.nodes.add(key)
 
     cdef i64 decide(self, int level) except -1 nogil:
-        """The node for a branch that works in `high` and fails in `low`."""
+        """Return the node for the current branch, in which the elements before `level` are set.
+
+        The branch must work in `high` and fail in `low`. Both structures are left as they were.
+        """
         cdef i32 element = self.elements[level]
         cdef i64 up, down
         if level + 1 == <int>self.elements.size():
@@ -102,7 +117,11 @@ cdef class Diagram:
         return self.node(level, up, down)
 
     cdef int write(self, i64 root, Tape tape) except -1 nogil:
-        """Let the weight flow from the root down. A node is numbered after its children."""
+        """Record the diagram on a tape, with a value for the weight that reaches each node.
+
+        The weight flows from the root down. A node is numbered after its children, so in descending
+        order each node is complete before it is read.
+        """
         cdef u32 first = tape.new_values(self.nodes.count)
         cdef i64 node
         cdef u64 children

@@ -1,7 +1,11 @@
-"""The part of a tape's chance to fail that is linear in the down weights of some variables.
+"""Extracts the part of a tape's weight of failing that is linear in some down weights.
 
-With probes for those, that is a weighted sum over the nodes. The new tape gives it in plain
-numbers, and lacks all terms that it does not need.
+If the chosen variables are probes, that part is a weighted sum over the nodes. The new tape gives
+it in plain numbers, and lacks all terms that it does not need.
+
+Each value is a polynomial in the chosen down weights, of which only the constant part and the
+linear part matter. A forward sweep finds which parts each value has, a backward sweep finds which
+of them the result needs, and a third sweep writes the terms for those.
 """
 
 cimport cython
@@ -17,31 +21,40 @@ cdef enum:  # the parts of a value, as bits
 
 
 def linear_part(Tape tape, const u8[::1] chosen, Guard guard):
-    """It is the new tape's `fails`. The tape must have no gaps."""
-    cdef Linearisation work = Linearisation(tape, chosen, guard)
+    """Return a new tape whose `fails` is the linear part of the `fails` of `tape`.
+
+    `chosen` flags the variables in whose down weights the part is linear. `tape` must have no gaps.
+    """
+    cdef Linearisation linearisation = Linearisation(tape, chosen, guard)
     with nogil:
-        work.find_parts()
-        work.find_needs()
-        work.write()
-    return work.result
+        linearisation.find_parts()
+        linearisation.find_needs()
+        linearisation.write()
+    return linearisation.result
 
 
-cdef inline u8 of_product(u8 one, u8 other) noexcept nogil:
-    return (one if other & CONSTANT else 0) | (LINEAR if other & LINEAR and one & CONSTANT else 0)
+cdef inline u8 of_product(u8 a, u8 b) noexcept nogil:
+    """Return the parts of a product whose factors have the parts `a` and `b`."""
+    return (a if b & CONSTANT else 0) | (LINEAR if b & LINEAR and a & CONSTANT else 0)
 
 
 cdef inline u8 needed_of(u8 needs, u8 other) noexcept nogil:
-    """The parts of one factor that give the needed ones of a product, with the other's parts."""
+    """Return the parts of a factor that contribute to the parts `needs` of a product.
+
+    `other` holds the parts that the other factor has.
+    """
     return (needs if other & CONSTANT else 0) | (CONSTANT if other & needs & LINEAR else 0)
 
 
 @cython.final
 cdef class Linearisation:
-    cdef Tape tape, result
-    cdef vector[u8] parts, needs  # per value: those that it has, and those that count
-    cdef vector[u32] places  # of its first needed part on the new tape
-    cdef vector[Term] terms
-    cdef size_t inputs
+    """The state of the three sweeps by which `linear_part` writes its new tape."""
+
+    cdef Tape tape, result  # the old tape and the new one
+    cdef vector[u8] parts, needs  # per value: the parts that it has, and those that are needed
+    cdef vector[u32] places  # per value: the number of its first needed part on the new tape
+    cdef vector[Term] terms  # those of the new run that is being gathered
+    cdef size_t inputs  # the number of input values: the constant one and the weights
 
     def __init__(self, Tape tape, const u8[::1] chosen, Guard guard):
         cdef int variable
@@ -54,6 +67,7 @@ cdef class Linearisation:
                 self.parts[weight_value(variable, True)] = LINEAR
 
     cdef int find_parts(self) except -1 nogil:
+        """Fill in `parts`, by a forward sweep."""
         cdef const Term* terms = self.tape.terms
         cdef u8* parts = self.parts.data()
         cdef size_t number, i
@@ -67,6 +81,7 @@ cdef class Linearisation:
         return 0
 
     cdef int find_needs(self) except -1 nogil:
+        """Fill in `needs`, by a backward sweep from the linear part of `fails`."""
         cdef const Term* terms = self.tape.terms + self.tape.term_count
         cdef const u8* parts = self.parts.data()
         cdef size_t number, i
@@ -86,9 +101,17 @@ cdef class Linearisation:
         return 0
 
     cdef inline u32 place(self, u32 value, u8 part) noexcept nogil:
+        """Return the number, on the new tape, of one part of an old value.
+
+        If both parts are needed, the linear part follows the constant part.
+        """
         return self.places[value] + (part == LINEAR and self.needs[value] == CONSTANT | LINEAR)
 
     cdef int write(self) except -1 nogil:
+        """Number the needed parts, and write the terms that compute them to the new tape.
+
+        An old run gives up to two new runs, one for each part of its factor.
+        """
         cdef const Term* terms = self.tape.terms
         cdef size_t value, number
         cdef Run run
@@ -112,6 +135,7 @@ cdef class Linearisation:
         return 0
 
     cdef int gather(self, const Term* terms, u32 count, u8 source, u8 target) except -1 nogil:
+        """Collect the needed terms that add a source's part `source` to a part `target`."""
         cdef u32 i
         for i in range(count):
             if self.needs[terms[i].target] & target and self.needs[terms[i].source] & source:
@@ -121,6 +145,7 @@ cdef class Linearisation:
         return 0
 
     cdef inline int flush(self, u32 factor) except -1 nogil:
+        """Write the collected terms, if there are any, as one run with the given factor."""
         cdef Term* room
         cdef size_t i
         if not self.terms.empty():

@@ -1,4 +1,8 @@
-# The passes over a tape, written once for every kind of weight.
+# The forward and backward passes over a tape, written once for every kind of weight.
+#
+# The backward pass is reverse-mode automatic differentiation. Both passes use arrays with one entry
+# for each value of the tape: `values` holds the values themselves, and `slopes` holds the
+# derivative of the result by each value.
 
 from libc.string cimport memset
 
@@ -7,24 +11,24 @@ from netrel._core.tape.tape cimport Gap, Run, Tape, Term, weight_value
 
 
 cdef extern from "netrel/_core/tape/weights.h" nogil:
-    cdef struct Batch:
+    cdef struct Batch:  # eight independent cases
         pass
 
-    cdef struct Residues:
+    cdef struct Residues:  # eight integers modulo a prime
         pass
 
-    cdef struct Dual:
+    cdef struct Dual:  # a number and its rate of change
         pass
 
-    cdef struct HyperDual:
+    cdef struct HyperDual:  # a number, its rates in two directions, and the mixed derivative
         pass
 
-    cdef struct Wide:
+    cdef struct Wide:  # a double-double number, good to about 30 digits
         pass
 
-    cdef struct Modulus:
+    cdef struct Modulus:  # only Residues use it
         double prime
-        double inverse
+        double inverse  # 1 / prime
 
     # sum += a * b, overloaded for each kind.
     void add_product(...) noexcept
@@ -40,11 +44,12 @@ ctypedef fused Weight:
 
 
 cdef inline Gap end_of(Tape tape) noexcept nogil:
+    """Return the position after the last term of a tape."""
     return Gap(tape.run_count, tape.term_count)
 
 
 cdef inline void clear_values(Tape tape, void* values, size_t size) noexcept nogil:
-    """All but the constant one and the weights. Each has `size` bytes."""
+    """Set all values to zero, except the constant one and the weights. Each has `size` bytes."""
     cdef size_t inputs = weight_value(tape.variable_count, False)
     memset(<char*>values + inputs * size, 0, (tape.value_count - inputs) * size)
 
@@ -52,7 +57,11 @@ cdef inline void clear_values(Tape tape, void* values, size_t size) noexcept nog
 cdef inline int forward(
     Tape tape, Gap start, Gap stop, Weight* values, Modulus modulus, Guard guard
 ) except -1 nogil:
-    """Add up the terms between two places, from values that are complete."""
+    """Add the product of each term between two positions to the term's target.
+
+    The values that these terms read must be complete, or be completed by earlier terms of the
+    range.
+    """
     cdef size_t number, i
     cdef const Term* terms = tape.terms + start.term
     cdef Weight factor
@@ -71,7 +80,11 @@ cdef inline int backward(
     Tape tape, Gap start, Gap stop, const Weight* values, Weight* slopes, Modulus modulus,
     Guard guard
 ) except -1 nogil:
-    """Carry the slopes back through the terms between two places."""
+    """Propagate the derivatives back through the terms between two positions, last run first.
+
+    By the product rule, the slope of a term's target adds to the slopes of its source and of its
+    factor. `values` must hold the outcome of the forward pass.
+    """
     cdef const Term* terms = tape.terms + stop.term
     cdef Weight factor, factor_slope, slope
     cdef size_t number, i

@@ -1,4 +1,8 @@
-"""Evaluates a tape, and its derivatives, on one kind of weight."""
+"""Evaluates a tape, and its derivatives, on one kind of weight.
+
+The derivatives come from reverse-mode automatic differentiation: one backward pass gives them for
+all weights at once. The loops are in `passes.pxd`, and the arithmetic is in `weights.h`.
+"""
 
 cimport cython
 from libc.string cimport memset
@@ -13,7 +17,7 @@ from netrel._core.tape.tape cimport ONE, Gap, Pass, Recomputer, Tape, weight_val
 import numpy as np
 
 
-cdef enum Kind:
+cdef enum Kind:  # of weight; PLAIN is one double, and `passes.pxd` explains the others
     PLAIN
     BATCH
     RESIDUES
@@ -22,7 +26,8 @@ cdef enum Kind:
     HYPERDUAL
 
 
-KINDS = {  # each with its lanes
+# The name of each kind of weight, with its code and its lanes: the doubles that one weight takes.
+KINDS = {
     "plain": (PLAIN, 1),
     "batch": (BATCH, 8),
     "residues": (RESIDUES, 8),
@@ -34,10 +39,13 @@ KINDS = {  # each with its lanes
 
 @cython.final
 cdef class Replay(Pass):
-    """The values of one pass over a tape. Threads can share a tape, but not a Replay.
+    """The working memory for evaluating a tape. Threads can share a tape, but not a Replay.
 
-    A weight is `lanes` doubles, and the arrays have a row for each: independent cases, or for
-    "dual", "hyperdual" and "wide" the parts of one number.
+    `kind` is a key of KINDS, `memory` is the limit in bytes, and `prime` is the modulus for
+    "residues".
+
+    A weight consists of `lanes` doubles, and the arrays of weights have a row for each lane. The
+    lanes are independent cases, or for "dual", "hyperdual" and "wide" the parts of one number.
     """
 
     cdef Tape tape
@@ -45,10 +53,10 @@ cdef class Replay(Pass):
     cdef Kind kind
     cdef readonly Py_ssize_t lanes
     cdef Modulus modulus
-    cdef double* values
-    cdef double* slopes
+    cdef double* values  # value v of the tape has its lane k at [v * lanes + k]
+    cdef double* slopes  # the derivative by each value, laid out alike; NULL until needed
     cdef Recomputer recomputer  # None for a tape without gaps
-    cdef bint goes_back
+    cdef bint goes_back  # the current pass is the backward one
 
     def __cinit__(self, Tape tape, str kind, double memory, double prime=1):
         self.tape = tape
@@ -60,10 +68,15 @@ cdef class Replay(Pass):
             self.recomputer = tape.recomputer(self.guard)
 
     cdef inline size_t size(self) noexcept nogil:
+        """Return the bytes of `values`, which are also those of `slopes`."""
         return self.tape.value_count * self.lanes * sizeof(double)
 
     def totals(self, const double[:, ::1] up, const double[:, ::1] down):
-        """The weight of the working states and of the failing ones, for each row of weights."""
+        """Return the weight of the working states and that of the failing states.
+
+        `up` and `down` have a column for each variable. Their rows are evaluated `lanes` at a time,
+        and the last row fills any spare lanes. The result has the shape (2, rows).
+        """
         result = np.empty((2, up.shape[0]))
         cdef double[:, ::1] view = result
         cdef Py_ssize_t rows = up.shape[0], start = 0, lane, row
@@ -80,9 +93,10 @@ cdef class Replay(Pass):
         return result
 
     def derivatives(self, const double[:, ::1] seeds):
-        """For the last lanes that `totals` saw, the derivatives by each up and each down weight.
+        """Return the derivatives of seeds[0] * works + seeds[1] * fails by every weight.
 
-        They are those of seeds[0] * works + seeds[1] * fails.
+        They hold for the last lanes that `totals` evaluated. `seeds` has a column for each lane.
+        The result has the shape (2, lanes, variables), with the up weights first.
         """
         result = np.empty((2, seeds.shape[1], self.tape.variable_count))
         cdef double[:, :, ::1] view = result
@@ -107,6 +121,10 @@ cdef class Replay(Pass):
     cdef inline void set_lane(
         self, size_t lane, const double[::1] up, const double[::1] down
     ) noexcept nogil:
+        """Write the inputs of one lane: the constant one, and the weights of all variables.
+
+        Where the lanes are the parts of one number, the constant is zero in all but the first.
+        """
         cdef double* values = self.values + lane
         cdef size_t lanes = self.lanes
         cdef int variable
@@ -116,6 +134,7 @@ cdef class Replay(Pass):
             values[weight_value(variable, True) * lanes] = down[variable]
 
     cdef int run_forward(self) except -1 nogil:
+        """Compute all values from the inputs, recomputing the terms of each gap on the way."""
         cdef Gap start = Gap(0, 0)
         cdef size_t gap
         self.goes_back = False
@@ -127,6 +146,7 @@ cdef class Replay(Pass):
         return self.run(self.tape, start, end_of(self.tape))
 
     cdef int run_backward(self) except -1 nogil:
+        """Propagate the slopes from the end of the tape to its start, through the gaps too."""
         cdef Gap stop = end_of(self.tape)
         cdef size_t gap = self.tape.gaps.size()
         self.goes_back = True
@@ -138,6 +158,7 @@ cdef class Replay(Pass):
         return self.run(self.tape, Gap(0, 0), stop)
 
     cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil:
+        """Take the current pass through a range of terms, in the type of this kind of weight."""
         if self.kind == PLAIN:
             return run_on(self, tape, start, stop, self.values)
         if self.kind == BATCH:
@@ -152,6 +173,7 @@ cdef class Replay(Pass):
 
 
 cdef int run_on(Replay self, Tape tape, Gap start, Gap stop, Weight* values) except -1 nogil:
+    """Run the forward or the backward pass, whichever is under way, on one type of weight."""
     if self.goes_back:
         return backward[Weight](
             tape, start, stop, values, <Weight*>self.slopes, self.modulus, self.guard

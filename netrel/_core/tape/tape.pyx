@@ -1,4 +1,9 @@
-"""A recorded computation: a sum of products that can be replayed on any kind of weight."""
+"""The tape: a recorded sum of products that can be replayed on any kind of weight.
+
+A method such as the frontier engine records once how the weights of the elements combine into the
+weights of the working and of the failing states. `replay.pyx` then evaluates the tape, and
+differentiates it in reverse mode. `tape.pxd` explains the arrays.
+"""
 
 cimport cython
 
@@ -7,10 +12,12 @@ from netrel._core.base.guard import OverBudget
 
 @cython.final
 cdef class Tape:
-    """Every product in the result holds exactly one weight of each variable.
+    """A list of multiply-and-add steps that computes the weights of working and of failing.
 
-    The derivative by a weight is therefore a conditional probability, reached without
-    subtraction, and polynomial weights count every state of the network once.
+    Every product in the result holds exactly one weight of each variable.
+
+    The derivative by a weight is therefore a conditional probability, reached without subtraction,
+    and polynomial weights count every state of the network once.
     """
 
     def __cinit__(self, int variable_count, Guard guard):
@@ -22,15 +29,21 @@ cdef class Tape:
 
     @property
     def nbytes(self):
+        """The bytes that the tape holds, including what is kept to recompute its gaps."""
         if self.gaps.size():
             return self.guard.used
         return self.term_room * sizeof(Term) + self.run_room * sizeof(Run)
 
     @property
     def gap_count(self):
+        """The number of places where terms were left out, to be recomputed in each replay."""
         return self.gaps.size()
 
     cdef u32 new_values(self, size_t count) except 0 nogil:
+        """Reserve `count` consecutive values, and return the number of the first.
+
+        Raises OverBudget if the numbers would no longer fit 32 bits.
+        """
         if (self.value_count + count) >> 32:
             with gil:
                 raise OverBudget((self.value_count + count) * sizeof(double))
@@ -38,6 +51,10 @@ cdef class Tape:
         return <u32>(self.value_count - count)
 
     cdef Term* new_run(self, u32 factor, u32 length) except NULL nogil:
+        """Append a run of `length` terms, and return them for the caller to fill in.
+
+        The next call may move the terms, so the pointer is only valid until then.
+        """
         cdef size_t room
         if self.run_count == self.run_room:
             room = 64 + self.run_count + self.run_count // 4
@@ -54,10 +71,14 @@ cdef class Tape:
 
 
 cdef class Pass:
+    """The interface of a sweep over a tape's terms, forward or backward."""
+
     cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil:
         raise NotImplementedError
 
 
 cdef class Recomputer:
+    """The interface of whatever supplies the terms that a tape has left out."""
+
     cdef int fill(self, size_t gap, Pass through) except -1 nogil:
         raise NotImplementedError

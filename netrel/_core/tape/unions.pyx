@@ -1,6 +1,7 @@
-"""Records whether any of some sets of variables is all up, by way of a binary decision diagram.
+"""Records on a tape whether at least one of several sets of variables is all up.
 
-Bryant, "Graph-based algorithms for Boolean function manipulation".
+Each set becomes a chain in a reduced ordered binary decision diagram, and the chains are joined by
+the "apply" operation for OR (Bryant, "Graph-based algorithms for Boolean function manipulation").
 """
 
 cimport cython
@@ -13,29 +14,31 @@ from netrel._core.base.types cimport i32, i64, u32, u64
 from netrel._core.tape.tape cimport ONE, Tape, Term, weight_value
 
 cdef enum:
-    NEVER = 0  # the first two nodes
-    ALWAYS = 1
-    REMEMBERED_BITS = 16
+    NEVER = 0  # the end node for false
+    ALWAYS = 1  # the end node for true
+    REMEMBERED_BITS = 16  # log2 of the first size of the cache of unions
 
 
-cdef struct Joined:
-    u32 one, other, both
+cdef struct Joined:  # an entry of the cache of unions
+    u32 one, other, both  # two nodes, the lower number first, and the node of their union
 
 
 @cython.final
 cdef class SetUnion:
-    """A link or a node is in a `group`, which the variables from first[g] to first[g + 1] take out.
+    """A decision diagram of the event that all links and nodes of some added set are up.
 
-    The variables are decided in the order of their numbers.
+    `group` holds the group of each link, and then of each node. Group g is out while any of
+    variables[first[g] : first[g + 1]] is down. There are `count` variables, and they are decided in
+    the order of their numbers.
     """
 
     cdef const i32[::1] group, first, variables
     cdef int count
     cdef Guard guard
-    cdef KeySet nodes  # (variable, child if up << 32 | child if down)
-    cdef vector[Joined] remembered
-    cdef vector[u32] partial  # unions of 1, 2, 4, ... sets, so that like sizes are joined
-    cdef u64 added
+    cdef KeySet nodes  # numbers the nodes by their keys (variable, up child << 32 | down child)
+    cdef vector[Joined] remembered  # a direct-mapped cache of the results of `either`
+    cdef vector[u32] partial  # a stack of unions of ..., 4, 2, 1 sets: one per set bit of `added`
+    cdef u64 added  # the number of sets so far
 
     def __init__(
         self, const i32[::1] group, const i32[::1] first, const i32[::1] variables, int count,
@@ -48,13 +51,14 @@ cdef class SetUnion:
         self.node(count, ALWAYS, ALWAYS)
 
     def add(self, const i32[::1] members, const i64[::1] ends):
-        """Sets of links and nodes, one after another."""
+        """Add sets of links and nodes. `members` lists them in turn, and set k ends at ends[k]."""
         cdef Py_ssize_t row
         with nogil:
             for row in range(ends.shape[0]):
                 self.add_set(self.chain(members, ends[row - 1] if row else 0, ends[row]))
 
     def tape(self, Guard guard):
+        """Return a tape of the union of all sets so far. `guard` owns the tape's memory."""
         cdef Tape tape = Tape(self.count, guard)
         cdef u32 root = NEVER, part
         with nogil:
@@ -64,34 +68,46 @@ cdef class SetUnion:
         return tape
 
     cdef inline i64 node(self, int variable, u64 up, u64 down) except -1 nogil:
+        """Return the number of the node with this variable and these children, adding it if new."""
         cdef u64 key[2]
         key[0], key[1] = variable, up << 32 | down
         return self.nodes.add(key)
 
     cdef inline int variable_of(self, u32 node) noexcept nogil:
+        """Return the variable that a node tests, which is `count` for the two end nodes."""
         return <int>self.nodes.keys[2 * <size_t>node]
 
     cdef inline u32 child(self, u32 node, int variable, bint down) noexcept nogil:
+        """Return where a node leads once `variable` is decided: to itself if it skips that one."""
         if self.variable_of(node) != variable:
             return node
         return <u32>(self.nodes.keys[2 * <size_t>node + 1] >> (0 if down else 32))
 
     cdef i64 chain(self, const i32[::1] members, i64 start, i64 end) except -1 nogil:
-        cdef vector[i32] own
-        cdef i64 found = ALWAYS, member
+        """Return the node for the event that all of members[start:end] are up.
+
+        The chain is built from its last variable to its first, so the variables are sorted by their
+        negatives. A repeated variable is tested once.
+        """
+        cdef vector[i32] negated
+        cdef i64 head = ALWAYS, member
         cdef i32 group, i
         for member in range(start, end):
             group = self.group[members[member]]
             for i in range(self.first[group], self.first[group + 1]):
-                own.push_back(-self.variables[i])
-        sort(own.begin(), own.end())
-        for i in own:
-            if -i != self.variable_of(<u32>found):
-                found = self.node(-i, found, NEVER)
-        tick(self.guard, 10 * own.size())
-        return found
+                negated.push_back(-self.variables[i])
+        sort(negated.begin(), negated.end())
+        for i in negated:
+            if -i != self.variable_of(<u32>head):
+                head = self.node(-i, head, NEVER)
+        tick(self.guard, 10 * negated.size())
+        return head
 
     cdef int add_set(self, i64 node) except -1 nogil:
+        """Add a set's chain to `partial`, like adding one to a binary counter.
+
+        Each carry joins two unions of equally many sets, so that diagrams of like size are joined.
+        """
         cdef u64 carries = self.added
         self.added += 1
         while carries & 1:
@@ -100,50 +116,58 @@ cdef class SetUnion:
         self.partial.push_back(<u32>node)
         return 0
 
-    cdef i64 either(self, u32 one, u32 other) except -1 nogil:
-        if one > other:
-            one, other = other, one
-        if one == NEVER or one == other:
-            return other
-        if one == ALWAYS:
+    cdef i64 either(self, u32 left, u32 right) except -1 nogil:
+        """Return the node for the union of two nodes' events, by recursion on the first variable.
+        """
+        if left > right:
+            left, right = right, left
+        if left == NEVER or left == right:
+            return right
+        if left == ALWAYS:
             return ALWAYS
-        cdef size_t place = ((<u64>one << 32 | other) * 0x9E3779B97F4A7C15ULL) >> 32
-        cdef Joined* known = &self.remembered[place & (self.remembered.size() - 1)]
-        if known.one == one and known.other == other:
-            return known.both
-        cdef int variable = min(self.variable_of(one), self.variable_of(other))
-        cdef i64 up = self.either(self.child(one, variable, 0), self.child(other, variable, 0))
-        cdef i64 down = self.either(self.child(one, variable, 1), self.child(other, variable, 1))
-        cdef i64 both = up if up == down else self.node(variable, up, down)
+        cdef size_t place = ((<u64>left << 32 | right) * 0x9E3779B97F4A7C15ULL) >> 32
+        cdef Joined* cached = &self.remembered[place & (self.remembered.size() - 1)]
+        if cached.one == left and cached.other == right:
+            return cached.both
+        cdef int variable = min(self.variable_of(left), self.variable_of(right))
+        cdef i64 up = self.either(self.child(left, variable, 0), self.child(right, variable, 0))
+        cdef i64 down = self.either(self.child(left, variable, 1), self.child(right, variable, 1))
+        cdef i64 united = up if up == down else self.node(variable, up, down)
         if self.nodes.count > 2 * self.remembered.size():
             self.remembered.assign(2 * self.remembered.size(), Joined(0, 0, 0))
-        self.remembered[place & (self.remembered.size() - 1)] = Joined(one, other, <u32>both)
+        self.remembered[place & (self.remembered.size() - 1)] = Joined(left, right, <u32>united)
         tick(self.guard, 20)
-        return both
+        return united
 
     cdef int write(self, u32 root, Tape tape) except -1 nogil:
-        """The weight flows down through every variable, also those that a node skips."""
-        cdef vector[u32] now, later, place
+        """Record the diagram on a tape, one variable at a time.
+
+        The weight flows down through every variable, also those that a node skips, so that every
+        product has every variable. `layer` lists the nodes that hold weight before the current
+        variable, and their values start at `start`. `next_layer` lists those after it, and `place`
+        holds the index in `next_layer` of each node that is there.
+        """
+        cdef vector[u32] layer, next_layer, place
         cdef u32 start = tape.new_values(1), child
         cdef int variable, down
         cdef Term* terms
         cdef size_t i
         place.assign(self.nodes.count, 0)
-        now.push_back(root)
+        layer.push_back(root)
         tape.new_run(ONE, 1)[0] = Term(ONE, start)
         for variable in range(self.count):
             for down in range(2):
-                terms = tape.new_run(weight_value(variable, down), <u32>now.size())
-                for i in range(now.size()):
-                    child = self.child(now[i], variable, down)
-                    if place[child] >= later.size() or later[place[child]] != child:
-                        place[child] = <u32>later.size()
-                        later.push_back(child)
+                terms = tape.new_run(weight_value(variable, down), <u32>layer.size())
+                for i in range(layer.size()):
+                    child = self.child(layer[i], variable, down)
+                    if place[child] >= next_layer.size() or next_layer[place[child]] != child:
+                        place[child] = <u32>next_layer.size()
+                        next_layer.push_back(child)
                     terms[i] = Term(start + <u32>i, <u32>tape.value_count + place[child])
-            start = tape.new_values(later.size())
-            now.swap(later)
-            later.clear()
-            tick(self.guard, 10 * now.size())
-        for i in range(now.size()):
-            tape.new_run(ONE, 1)[0] = Term(start + <u32>i, tape.works if now[i] else tape.fails)
+            start = tape.new_values(next_layer.size())
+            layer.swap(next_layer)
+            next_layer.clear()
+            tick(self.guard, 10 * layer.size())
+        for i in range(layer.size()):
+            tape.new_run(ONE, 1)[0] = Term(start + <u32>i, tape.works if layer[i] else tape.fails)
         return 0
