@@ -1,8 +1,16 @@
-"""The interface between the engine, which weighs states, and what the states mean."""
+"""The interface between the frontier engine, which weighs states, and what the states mean.
+
+`algebra.pxd` describes the methods. `partitions`, `reachability` and `sizes` implement them.
+"""
 
 
 cdef class Algebra:
-    """Says how boundary states combine. It sees no weights, so it serves every measure."""
+    """The base class of the rules by which two boundary states combine into one.
+
+    An algebra sees no weights, so it serves every measure. For each join it gets one call of
+    `begin`. Then it gets a `load` for each batch of the large operand's states, followed by a
+    `combine` for each state of the small operand that the batch meets.
+    """
 
     def __init__(self, Problem problem, Guard guard):
         self.problem = problem

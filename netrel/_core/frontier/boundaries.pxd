@@ -1,3 +1,5 @@
+# The shapes of tables and joins: their boundary nodes, their slots, and the layout of their keys.
+
 from netrel._core.base.types cimport i32, u64
 from netrel._core.frontier.algebra cimport Algebra, Join
 from netrel._core.frontier.states cimport StateTable
@@ -6,13 +8,15 @@ from netrel._core.planning.problem cimport Leaf
 
 
 cdef struct Failures:  # masks over the nodes of a join that can fail, in the order of their slots
-    u64 in_large
-    u64 in_small
-    u64 staying
-    u64 everywhere
+    u64 in_large  # those on the large operand's boundary
+    u64 in_small  # those on the small operand's boundary
+    u64 staying  # those on the result's boundary
+    u64 everywhere  # all of them
 
 
+# Fill `table` with the boundary and the states of one leaf, but not with their weights.
 cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil
+# Fill in `join`, `failures`, and all of `result` but its states, for the plan's step `step`.
 cdef int lay_out_join(
     Plan plan, Algebra algebra, i32 step, const StateTable* large, const StateTable* small,
     Join* join, Failures* failures, StateTable* result,

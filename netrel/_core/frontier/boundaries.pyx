@@ -1,4 +1,8 @@
-"""The shapes of tables: which nodes are on a boundary, in which slots, and a leaf's states."""
+"""The shapes of tables: which nodes are on a boundary, in which slots, and a leaf's states.
+
+Every boundary is sorted by the step at which the plan forgets each node, the latest first. So the
+boundary of a join is a merge of two sorted lists, and the nodes that it forgets are its last.
+"""
 
 from libc.string cimport memset
 
@@ -13,20 +17,24 @@ from netrel._core.tape.tape cimport ONE, weight_value
 
 from netrel._core.base.guard import OverBudget
 
-cdef int MAX_FAILING = 63 - STATUS_BITS  # their bits share the first word of a key
+# failing nodes in a join; their bits share a key's first word
+cdef int MAX_FAILING = 63 - STATUS_BITS
 
 
 cdef inline bint stays_longer(Plan plan, i32 node, i32 other) noexcept nogil:
+    """Return whether `node` comes before `other` on a boundary. The lower number wins a tie."""
     if plan.last_step[node] != plan.last_step[other]:
         return plan.last_step[node] > plan.last_step[other]
     return node < other
 
 
 cdef int refuse() except -1 with gil:
+    """Raise OverBudget for a boundary that is too wide for a key, however much memory there is."""
     raise OverBudget(float("inf"))
 
 
 cdef int set_layout(Algebra algebra, StateTable* table, int slots) except -1 nogil:
+    """Set the layout of a table's keys, for the first `slots` nodes of `table.node`."""
     cdef int start = STATUS_BITS, slot
     for slot in range(slots):
         start += algebra.problem.failing[table.node[slot]]
@@ -37,6 +45,10 @@ cdef int set_layout(Algebra algebra, StateTable* table, int slots) except -1 nog
 
 
 cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil:
+    """Fill `table` with the boundary and the states of one leaf, but not with their weights.
+
+    There is a state for each possible combination of the leaf's variable and its failing nodes.
+    """
     cdef bint swap = leaf.second >= 0 and stays_longer(plan, leaf.second, leaf.first)
     cdef u64 failed
     cdef int down
@@ -55,7 +67,11 @@ cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) exc
 
 
 cdef inline bint can_occur(Leaf leaf, bint down, u64 failed, bint swap) noexcept nogil:
-    """Some leaves decide the state of their first node. `swap` says that its bit is the second."""
+    """Return whether a leaf's variable being `down` agrees with the mask of its `failed` nodes.
+
+    A NODE leaf and a GATE decide the state of their first node, so they rule some combinations out.
+    `swap` says that the bit of the first node is the second bit of `failed`.
+    """
     if leaf.kind == GATE:
         return (failed >> swap & 1 != 0) == (down or failed >> (not swap) & 1 != 0)
     return leaf.kind != NODE or leaf.variable < 0 or down == (failed != 0)
@@ -64,6 +80,7 @@ cdef inline bint can_occur(Leaf leaf, bint down, u64 failed, bint swap) noexcept
 cdef int add_leaf_state(
     Algebra algebra, Leaf leaf, bint down, u64 failed, StateTable* table
 ) except -1 nogil:
+    """Append to `table` the state in which the variable is `down` and the nodes are as `failed`."""
     cdef u64* key = table.keys + table.count * table.layout.words
     cdef Effect effect = NOTHING
     memset(key, 0, table.layout.words * sizeof(u64))
@@ -89,7 +106,8 @@ cdef int lay_out_join(
     Plan plan, Algebra algebra, i32 step, const StateTable* large, const StateTable* small,
     Join* join, Failures* failures, StateTable* result,
 ) except -1 nogil:
-    """Fill in `join`, `failures`, and all of `result` but its states."""
+    """Fill in `join`, `failures`, and all of `result` but its states, for the plan's step `step`.
+    """
     cdef int staying = 0, slot
     cdef i32 terminals = large.terminals_forgotten + small.terminals_forgotten
     merge_boundaries(plan, algebra.max_slots, large, small, join)
@@ -112,6 +130,8 @@ cdef int lay_out_join(
 cdef int merge_boundaries(
     Plan plan, int max_slots, const StateTable* large, const StateTable* small, Join* join
 ) except -1 nogil:
+    """Merge the two sorted boundaries into the join's slots, and note each operand's slots there.
+    """
     cdef int i = 0, j = 0
     cdef i32 node
     join.slots = 0
@@ -136,6 +156,7 @@ cdef int merge_boundaries(
 
 
 cdef int find_failures(Problem problem, const Join* join, Failures* failures) except -1 nogil:
+    """Fill in the masks that say which tables of a join have each of its failing nodes."""
     cdef int i = 0, j = 0, count = 0, slot
     cdef bint in_large, in_small
     failures.in_large = failures.in_small = 0

@@ -1,5 +1,9 @@
 """The frontier engine: it joins tables in the order of a plan until two states are left.
 
+This is the frontier method, on a tree decomposition. A table stands for a part of the network, and
+maps each state of the part's boundary nodes to a weight. A single element is a leaf. Joining two
+tables multiplies every pair of states, and forgets the nodes whose leaves are now all inside.
+
 The algebra says which state a pair of states leads to. The engine either multiplies their weights
 at once or records the step on a tape. Failing is a state like any other, so nothing is subtracted.
 """
@@ -42,7 +46,10 @@ cdef int MOST_THREADS = 4  # more would only wait for the one that adds up
 
 
 def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guard, int threads=1):
-    """The weight of the working states and that of the failing ones. Nothing is recorded."""
+    """Return the weight of the working states and that of the failing states.
+
+    `up` and `down` hold the weights of each variable. Nothing is recorded.
+    """
     cdef Engine engine = Engine(plan, guard, threads)
     engine.weigh(up, down)
     engine.shards = Shards(engine.pairing, engine.pipeline, guard)
@@ -51,9 +58,9 @@ def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guar
 
 
 def record(Plan plan, Guard guard, Guard tape_guard, int threads=1, bint gaps=False):
-    """The whole computation as a Tape, whose memory belongs to `tape_guard`.
+    """Return the whole computation as a Tape, whose memory belongs to `tape_guard`.
 
-    With `gaps`, the joins for which that has no room are made again in every replay.
+    With `gaps`, a join for which the tape has no room is left out, and made again in every replay.
     """
     cdef Engine engine = Engine(plan, guard, threads)
     engine.tape = engine.terms = Tape(plan.problem.variable_count, tape_guard)
@@ -68,10 +75,18 @@ def truncate(
     Plan plan, const double[::1] up, const double[::1] down, double threshold, Guard guard,
     Guard tape_guard=None, int threads=1
 ):
-    """A run without the pairs of states that are lighter than about `threshold`.
+    """Run the engine without the pairs of states that are lighter than about `threshold`.
 
-    Returns the two weights; bounds on the chance of what was dropped, and on that of its working
-    part; the number of pairs kept; and a tape of those if there is a guard for it.
+    Returns
+    -------
+    works, fails : float
+        The weights of the working and of the failing states that were kept.
+    lost, lost_alive : float
+        Upper bounds on the probability of what was dropped, and on that of its working part.
+    pairs : float
+        The number of pairs that were kept.
+    tape : Tape or None
+        A tape of the kept pairs, if `tape_guard` is given.
     """
     cdef Engine engine = Engine(plan, guard, threads)
     engine.weigh(up, down)
@@ -84,44 +99,55 @@ def truncate(
 
 
 cdef bint keys_stand_alone(Problem problem):
-    """With several targets, the keys of a directed network point into their algebra's lists."""
+    """Return whether a key means the same to every instance of the problem's algebra.
+
+    Only then can threads share a join, or a replay make it again. With several targets, the keys of
+    a directed network point into the lists of the one algebra that made them.
+    """
     return problem.family != REACHABILITY or problem.probing or problem.terminal_count == 2
 
 
 @cython.final
 cdef class Engine:
+    """One run of a plan, on a stack of tables.
+
+    `evaluate`, `record` and `truncate` choose what it does by setting its optional fields.
+    """
+
     cdef Plan plan
     cdef Guard guard
     cdef Algebra algebra
     cdef Tape tape  # None unless recording
-    cdef Tape terms  # where those of the current join go: the tape, or `scratch`
+    cdef Tape terms  # where the terms of the current join go: `tape`, or `scratch`
     cdef Tape scratch  # holds one chunk of a join that the tape leaves out
-    cdef Omissions omissions  # None unless it may
-    cdef Pass through  # is taken through each such chunk, unless it is None
+    cdef Omissions omissions  # None unless the tape may leave joins out
+    cdef Pass through  # in a replay: the pass that processes each chunk in `scratch`
     cdef Truncation truncation  # None unless states are dropped
-    cdef bint weighs
+    cdef bint weighs  # the weights are multiplied at once
     cdef vector[double] inputs  # the constant one and the weights, numbered as on a tape
+    # the tables that wait to be joined; at the end the result is first
     cdef vector[StateTable] stack
-    cdef size_t largest  # table that the forecasts were revised for
-    cdef Pairing pairing
-    cdef Pipeline pipeline
+    cdef size_t largest  # the states of the last table that the forecasts were revised for
+    cdef Pairing pairing  # lists the pairs of states of the current join
+    cdef Pipeline pipeline  # combines those pairs, chunk by chunk
     cdef Shards shards  # None unless it only weighs, and keeps all states
     cdef KeySet states  # the keys of the current join's result
-    cdef StateTable result  # and the rest of it
+    cdef StateTable result  # all of the current join's result but its keys
 
     def __cinit__(self, Plan plan, Guard guard, int threads):
-        kind = ALGEBRAS[plan.problem.family]
-        self.plan, self.guard, self.algebra = plan, guard, kind(plan.problem, guard)
+        factory = ALGEBRAS[plan.problem.family]
+        self.plan, self.guard, self.algebra = plan, guard, factory(plan.problem, guard)
         self.pairing, self.states = Pairing(guard), KeySet(guard)
         self.pairing.pair_work = 1 if plan.problem.family == PARTITIONS else 10
         # Combining reports its work to guards of its own, so threads do not change the count.
         algebras = [self.algebra]
         if keys_stand_alone(plan.problem):
-            algebras = [kind(plan.problem, Guard()) for _ in range(min(threads, MOST_THREADS))]
+            algebras = [factory(plan.problem, Guard()) for _ in range(min(threads, MOST_THREADS))]
         combiners = [Combiner(self.pairing, algebra) for algebra in algebras]
         self.pipeline = Pipeline(self.pairing, combiners, guard)
 
     cdef weigh(self, const double[::1] up, const double[::1] down):
+        """Make the run multiply weights, with these up and down weights of the variables."""
         cdef i32 variable
         self.weighs = True
         self.inputs.push_back(1)
@@ -130,6 +156,7 @@ cdef class Engine:
             self.inputs.push_back(down[variable])
 
     cdef run(self):
+        """Follow the plan. If recording, add each final state to the tape's `works` or `fails`."""
         self.pairing.weighs, self.pairing.records = self.weighs, self.tape is not None
         self.pairing.truncation = self.truncation
         try:
@@ -148,6 +175,7 @@ cdef class Engine:
                 )
 
     cdef totals(self):
+        """Return the weights of the working and of the failing states of the final table."""
         cdef size_t state
         sums = [0.0, 0.0]
         for state in range(self.stack[0].count):
@@ -155,9 +183,11 @@ cdef class Engine:
         return tuple(sums)
 
     cdef inline bint ends_working(self, size_t state) noexcept:
+        """Return whether a state of the final table is one in which the network works."""
         return self.stack[0].keys[state * self.stack[0].layout.words] & WORKS != 0
 
     cdef int follow_plan(self) except -1 nogil:
+        """Execute the plan's program: each step pushes a leaf, or joins the two tables on top."""
         cdef size_t step, depth = 0
         for step in range(self.plan.steps):
             if self.plan.program[step] < 0:
@@ -173,7 +203,11 @@ cdef class Engine:
         return 0
 
     cdef inline int look_ahead(self, size_t step, size_t states) except -1 nogil:
-        """Give up now if the tables grow so fast that the rest cannot fit the budgets."""
+        """Give up now if the tables grow so fast that the rest cannot fit the budgets.
+
+        The join at `step` has given `states` states. The plan's forecasts are revised whenever a
+        large table is more than twice the size of the last that they were revised for.
+        """
         if states <= 2 * self.largest or self.truncation is not None:
             return 0
         if not WORK_FORECAST.is_reached(states):
@@ -190,6 +224,7 @@ cdef class Engine:
         return 0
 
     cdef int load_leaf(self, i32 leaf, StateTable* table) except -1 nogil:
+        """Fill `table` with the states of leaf number `leaf`, and with their weights if needed."""
         cdef size_t state
         make_leaf(self.plan, self.algebra, self.plan.problem.leaves[leaf], table)
         if self.weighs:
@@ -200,7 +235,7 @@ cdef class Engine:
         return 0
 
     cdef int join_tables(self, i32 step, StateTable* lower, StateTable* upper) except -1 nogil:
-        """Join two tables, and leave the result in place of the lower."""
+        """Join the two tables on top of the stack, and leave the result in place of the lower."""
         if lower.count < upper.count:
             lower[0], upper[0] = upper[0], lower[0]
         if self.tape is not None:
@@ -217,12 +252,14 @@ cdef class Engine:
         return self.keep_result(lower)
 
     cdef int direct_terms(self, bint omitted) except -1 nogil:
+        """Send the current join's terms to `scratch` if it is omitted, and else to the tape."""
         if omitted != (self.terms is self.scratch):
             with gil:
                 self.terms = self.scratch if omitted else self.tape
         return 0
 
     cdef int meet_pairs(self, i32 step, StateTable* large, StateTable* small) except -1 nogil:
+        """Combine all pairs of states of two tables, into `self.states` and `self.result`."""
         cdef size_t number
         self.pairing.large, self.pairing.small = large, small
         lay_out_join(
@@ -243,7 +280,10 @@ cdef class Engine:
         return self.pipeline.end()
 
     cdef int join_in_shards(self) except -1 nogil:
-        """The set of states lends its buffer, and is used no further until it is reset."""
+        """Make the current join shard by shard, and leave its keys in `self.states`.
+
+        That set only lends its buffer. Its hash slots are stale until it is reset.
+        """
         self.result.keys, self.result.key_room = self.states.keys, self.states.room
         self.shards.join(&self.result)
         self.states.keys, self.states.room = self.result.keys, self.result.key_room
@@ -251,6 +291,8 @@ cdef class Engine:
         return 0
 
     cdef int pass_scratch_on(self) except -1 nogil:
+        """Let the pass `through`, if there is one, process the terms in `scratch`, and clear them.
+        """
         cdef Gap end = Gap(self.scratch.run_count, self.scratch.term_count)
         if self.through is not None:
             self.through.run(self.scratch, Gap(0, 0), end)
@@ -258,6 +300,10 @@ cdef class Engine:
         return 0
 
     cdef int add_chunk(self, const Chunk* chunk) except -1 nogil:
+        """Number the states that a chunk's pairs lead to, and add their weights or their terms.
+
+        For each row, `numbers` receives the resulting state of each pair.
+        """
         cdef u32 numbers[BATCH]
         cdef const u64* keys = chunk.keys
         cdef const Row* row
@@ -279,6 +325,11 @@ cdef class Engine:
     cdef inline int add_weights(
         self, const Row* row, const double* weights, const u32* numbers, size_t known
     ) except -1 nogil:
+        """Add the weight of each pair in a row to that of its resulting state.
+
+        `weights` are those of the large operand's states, and `numbers` are the resulting states.
+        The states from `known` on are new in this row, and start at zero.
+        """
         cdef size_t total = self.states.count, room = total + total // 2
         cdef double factor = self.pairing.small.weights[row.state] / row.twice
         cdef int i
@@ -298,6 +349,11 @@ cdef class Engine:
     cdef inline int add_terms(
         self, const Row* row, const u32* values, const u32* numbers
     ) except -1 nogil:
+        """Record a row as one run of terms, whose factor is the small operand's state.
+
+        `values` are the tape's values of the large operand's states, and `numbers` are the
+        resulting states.
+        """
         cdef Term* terms = self.terms.new_run(value_of(self.pairing.small, row.state), row.count)
         cdef u32 first_value = self.result.first_value
         cdef int i
@@ -306,7 +362,11 @@ cdef class Engine:
         return 0
 
     cdef int keep_result(self, StateTable* table) except -1 nogil:
-        """Move the result into `table`, whose old buffers serve the next join."""
+        """Move the result of a join into `table`.
+
+        A large result hands over its buffers, and the old buffers of `table` serve the next join. A
+        small result is copied instead.
+        """
         cdef StateTable* result = &self.result
         result.count = self.states.count
         result.keys, result.key_room = self.states.keys, self.states.room
@@ -324,7 +384,10 @@ cdef class Engine:
 
 @cython.final
 cdef class Rejoining(Recomputer):
-    """Makes the joins again that a tape has left out. They number their states as before."""
+    """The Recomputer that makes the joins again which a tape has left out.
+
+    A repeated join numbers its states as it did before, so its terms fit the rest of the tape.
+    """
 
     cdef Plan plan
     cdef Omissions omissions
@@ -340,6 +403,7 @@ cdef class Rejoining(Recomputer):
         return 0
 
     cdef rejoin(self, Omission* join, Pass through):
+        """Make one omitted join in a new engine, and let `through` process each chunk's terms."""
         cdef Guard guard = Guard(self.guard.limit - self.guard.used)
         cdef Engine engine = Engine(self.plan, guard, self.threads)
         engine.terms = engine.scratch = Tape(0, guard)
@@ -353,6 +417,7 @@ cdef class Rejoining(Recomputer):
 
 
 cdef inline void swap_buffers(StateTable* first, StateTable* second) noexcept nogil:
+    """Exchange the memory for keys and weights between two tables, and nothing else."""
     first.keys, second.keys = second.keys, first.keys
     first.key_room, second.key_room = second.key_room, first.key_room
     first.weights, second.weights = second.weights, first.weights

@@ -1,6 +1,8 @@
 """Sorts the states of a table so that a join meets only pairs that can occur together.
 
 Two states must agree on which of their shared nodes have failed, and at most one may be probed.
+Each state gets a code for those two facts, and a counting sort brings equal codes together.
+`grouping.pxd` explains the arrays.
 """
 
 cimport cython
@@ -14,6 +16,9 @@ from netrel._core.frontier.algebra cimport PROBED
 
 @cython.final
 cdef class Grouping:
+    """The states of one operand of a join, sorted into groups. Its buffers serve join after join.
+    """
+
     def __cinit__(self, Guard guard):
         self.guard = guard
         self.codes = KeySet(guard)
@@ -22,6 +27,7 @@ cdef class Grouping:
         self, const StateTable* table, u64 everywhere, u64 present, u64 shared, bint probing,
         bint by_weight
     ) except -1 nogil:
+        """Sort the states of `table` into groups; see `grouping.pxd` for the arguments."""
         self.own_failures = low_bits(bit_count(present))
         self.gaps = everywhere & ~present
         self.single = not (shared or probing)
@@ -38,6 +44,7 @@ cdef class Grouping:
         return sort_states(self, table.count, self.ranked if by_weight else NULL)
 
     cdef const Group* find(self, u64 code) noexcept nogil:
+        """Return the group with this code, or NULL if there is none."""
         if self.single:
             return self.groups if code == 0 else NULL
         cdef long long number = self.codes.find(&code)
@@ -45,6 +52,7 @@ cdef class Grouping:
 
 
 cdef int set_count(Grouping grouping, size_t count) except -1 nogil:
+    """Set the number of groups, and make room for them."""
     if count > grouping.group_room:
         grouping.groups = <Group*>grouping.guard.resize(grouping.groups, 2 * count * sizeof(Group))
         grouping.group_room = 2 * count
@@ -53,6 +61,7 @@ cdef int set_count(Grouping grouping, size_t count) except -1 nogil:
 
 
 cdef int make_room(Grouping grouping, size_t states) except -1 nogil:
+    """Make `order`, `group_of` and `ranked` long enough for `states` states, in one allocation."""
     cdef size_t room = states + states // 2
     if states > grouping.state_room:
         grouping.order = <u32*>grouping.guard.resize(grouping.order, 3 * room * sizeof(u32))
@@ -62,13 +71,17 @@ cdef int make_room(Grouping grouping, size_t states) except -1 nogil:
 
 
 cdef inline int exponent_of(const double* weight) noexcept nogil:
+    """Return the 11 bits of a double's biased binary exponent."""
     cdef u64 bits
     memcpy(&bits, weight, 8)
     return bits >> 52 & 0x7FF
 
 
 cdef void rank_states(const StateTable* table, u32* ranked) noexcept nogil:
-    """A counting sort by the exponent of the weight."""
+    """Write the states to `ranked`, heaviest first, by a counting sort on the weight's exponent.
+
+    `places` holds the next free position for each exponent, counted down from the highest.
+    """
     cdef u32 places[2049]
     cdef int highest = 0, lowest = 0x7FF, rank
     cdef size_t state
@@ -88,6 +101,7 @@ cdef void rank_states(const StateTable* table, u32* ranked) noexcept nogil:
 
 
 cdef int number_groups(Grouping grouping, const StateTable* table, u64 shared) except -1 nogil:
+    """Number the distinct codes of a table's states, and fill in `group_of`."""
     cdef u64 codes[BATCH]
     cdef u64 word
     cdef size_t start = 0
@@ -105,7 +119,10 @@ cdef int number_groups(Grouping grouping, const StateTable* table, u64 shared) e
 
 
 cdef int sort_states(Grouping grouping, size_t states, const u32* ranked) except -1 nogil:
-    """A counting sort by group, which keeps the order of `ranked` if there is one."""
+    """Fill in `groups` and `order` by a counting sort of the states by group.
+
+    Within a group the states keep the order of `ranked`, or that of the table if it is NULL.
+    """
     cdef Group* groups = grouping.groups
     cdef Group* group
     cdef size_t number, state, start = 0, size

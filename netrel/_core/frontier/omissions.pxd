@@ -1,3 +1,5 @@
+# The joins that a tape leaves out, with what is needed to make them again.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard
@@ -8,9 +10,9 @@ from netrel._core.tape.tape cimport Tape
 
 
 cdef struct Omission:  # all that it takes to make a join again
-    i32 step
-    u32 first_value  # of its result
-    StateTable large
+    i32 step  # the join's place in the plan's program
+    u32 first_value  # the tape's value for the first state of its result
+    StateTable large  # the two operands, with copies of their keys and no weights
     StateTable small
 
 

@@ -1,6 +1,7 @@
 """The joins that a tape leaves out, to be made again in every replay.
 
-A join has a term for each pair of states. The keys of its two tables take far less memory.
+A join has a term for each pair of states. The keys of its two tables take far less memory. So a
+tape that is nearly full keeps only those keys, and trades time in each replay for memory.
 """
 
 cimport cython
@@ -20,10 +21,16 @@ cdef Threshold FULL_TAPE = THRESHOLDS["full tape"]
 
 @cython.final
 cdef class Omissions:
+    """The list of the joins that one tape has left out. `guard` is the tape's guard."""
+
     def __init__(self, Guard guard):
         self.guard = guard
 
     cdef bint omit(self, Tape tape, i32 step, Pairing pairing) except -1 nogil:
+        """Leave a gap for the current join if the tape has no room, and return whether it did.
+
+        A small join is recorded however full the tape is.
+        """
         cdef double pairs = 0
         cdef PairBlock block
         for block in pairing.blocks:
@@ -41,6 +48,7 @@ cdef class Omissions:
 
 
 cdef int copy_keys(StateTable* table, Guard guard) except -1 nogil:
+    """Make a shallow copy of a table independent: give it its own keys, and no weights."""
     cdef size_t size = table.count * table.layout.words * sizeof(u64)
     table.keys = <u64*>memcpy(guard.resize(NULL, size), table.keys, size)
     table.weights = NULL

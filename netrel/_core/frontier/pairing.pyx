@@ -1,7 +1,8 @@
-"""Which pairs of states a join meets, and the state that each pair leads to.
+"""Lists the pairs of states that a join meets, and finds the state that each pair leads to.
 
 The pairs are cut into chunks, in an order that depends on the tables alone. Any thread can work a
-chunk out, since that changes nothing but the chunk.
+chunk out, since that changes nothing but the chunk. `pairing.pxd` defines batches, rows, blocks and
+chunks, and explains their arrays.
 """
 
 cimport cython
@@ -19,7 +20,7 @@ from netrel._core.base.guard import OverBudget
 from netrel._core.planning.thresholds import THRESHOLDS
 
 cdef enum:
-    CHUNK_ROWS = 512
+    CHUNK_ROWS = 512  # the most rows that a chunk has room for
 
 cdef Threshold BATCH_STATES = THRESHOLDS["states in a batch"]
 cdef Threshold FULL_CHUNK = THRESHOLDS["rows in a chunk"]
@@ -27,11 +28,18 @@ cdef Threshold FULL_CHUNK = THRESHOLDS["rows in a chunk"]
 
 @cython.final
 cdef class Pairing:
+    """The current join: its operands, and its pairs of states as blocks and chunks."""
+
     def __init__(self, Guard guard):
         self.guard = guard
         self.large_groups, self.small_groups = Grouping(guard), Grouping(guard)
 
     cdef int begin(self, bint probing) except -1 nogil:
+        """List the pairs that can occur, as blocks and chunks.
+
+        A group of the large operand meets the small operand's unprobed group with the same failed
+        nodes. Unless it is probed itself, it also meets the probed one.
+        """
         cdef u64 shared = self.failures.in_large & self.failures.in_small
         cdef u64 everywhere = self.failures.everywhere
         cdef bint ranked = self.truncation is not None
@@ -54,6 +62,7 @@ cdef class Pairing:
         return list_chunks(self)
 
     cdef i64 work_of(self, size_t chunk) noexcept nogil:
+        """Return the work of a chunk, if none of its pairs is dropped."""
         cdef size_t number = 0
         cdef const PairBlock* block
         cdef i64 work = 0
@@ -67,10 +76,16 @@ cdef class Pairing:
 
 
 cdef inline int rows_in_a_chunk() noexcept nogil:
+    """Return the most rows in a chunk: the threshold, as far as the buffers allow."""
     return min(<int>FULL_CHUNK.size, <int>CHUNK_ROWS)
 
 
 cdef int list_blocks(Pairing self, const Group* large, const Group* small) except -1 nogil:
+    """Append the blocks that pair a group of the large operand with one of the small, if any.
+
+    If states are dropped, a batch meets only the states before `stop`, which are heavy enough for
+    its heaviest state. Its last block accounts for the rest, even if that block has no rows.
+    """
     if small == NULL:
         return 0
     cdef PairBlock block = PairBlock(large.start, 0, 0, 0, False, 1)
@@ -104,28 +119,32 @@ cdef int list_blocks(Pairing self, const Group* large, const Group* small) excep
 
 
 cdef inline bint too_light(Pairing self, const PairBlock* block, size_t stop) noexcept nogil:
-    """Whether the small operand's state before `stop` meets no state of a batch."""
+    """Return whether the small operand's state before `stop` is too light for a whole batch."""
     cdef double heaviest = self.large.weights[state_at(self.large_groups, block.start)]
     cdef double weight = self.small.weights[state_at(self.small_groups, stop - 1)]
     return octave_of(heaviest) * (octave_of(weight) / block.twice) < self.truncation.least
 
 
 cdef int list_chunks(Pairing self) except -1 nogil:
-    cdef size_t number, pairs = 0, rows = 0, own
+    """Cut the list of blocks into chunks that keep within the limits on pairs and rows."""
+    cdef size_t number, pairs = 0, rows = 0, block_rows
     self.chunk_ends.clear()
     for number in range(self.blocks.size()):
-        own = max(self.blocks[number].last - self.blocks[number].first, <size_t>1)
-        pairs += own * self.blocks[number].count
-        rows += own
+        block_rows = max(self.blocks[number].last - self.blocks[number].first, <size_t>1)
+        pairs += block_rows * self.blocks[number].count
+        rows += block_rows
         if pairs > CHUNK_PAIRS or rows > <size_t>rows_in_a_chunk():
             self.chunk_ends.push_back(number)
-            pairs, rows = own * self.blocks[number].count, own
+            pairs, rows = block_rows * self.blocks[number].count, block_rows
     self.chunk_ends.push_back(self.blocks.size())
     return 0
 
 
 cdef int make_chunk(Chunk* chunk, int words, Guard guard) except -1 nogil:
-    """Give it room for keys of so many words. The algebra writes to a multiple of 16 of them."""
+    """Allocate the arrays of a chunk, for keys of `words` words.
+
+    There are 16 spare keys, because the algebra writes up to a multiple of 16.
+    """
     chunk.keys = <u64*>guard.resize(chunk.keys, (CHUNK_PAIRS + 16) * words * sizeof(u64))
     if chunk.rows == NULL:
         chunk.rows = <Row*>guard.resize(NULL, CHUNK_ROWS * sizeof(Row))
@@ -137,7 +156,7 @@ cdef int make_chunk(Chunk* chunk, int words, Guard guard) except -1 nogil:
 
 @cython.final
 cdef class Combiner:
-    """One thread's means to work chunks out."""
+    """One thread's algebra and buffers, with which it combines the pairs of chunks."""
 
     def __init__(self, Pairing pairing, Algebra algebra):
         self.pairing, self.algebra = pairing, algebra
@@ -146,6 +165,7 @@ cdef class Combiner:
         self.tails = <double*>algebra.guard.resize(NULL, (BATCH + 1) * sizeof(double))
 
     cdef int fill(self, Chunk* chunk, size_t number) except -1 nogil:
+        """Combine the pairs of chunk `number`, and write the outcome to `chunk`."""
         cdef const PairBlock* block
         cdef u64* results = chunk.keys
         cdef double* dropped
@@ -166,6 +186,7 @@ cdef class Combiner:
 cdef void load_weights(
     Pairing pairing, const PairBlock* block, Chunk* chunk, size_t batch
 ) noexcept nogil:
+    """Copy the weights and tape values of a block's batch into the chunk, from index `batch` on."""
     cdef const StateTable* table = pairing.large
     cdef size_t start = block.start
     cdef double* weights = chunk.weights + batch
@@ -182,6 +203,7 @@ cdef void load_weights(
 
 
 cdef int load_keys(Combiner self, const PairBlock* block) except -1 nogil:
+    """Load the keys of a block's batch into the algebra, padded with zeros to a multiple of 16."""
     cdef const StateTable* table = self.pairing.large
     cdef int words = table.layout.words, count = block.count, i, word
     cdef const u64* key
@@ -200,6 +222,7 @@ cdef int load_keys(Combiner self, const PairBlock* block) except -1 nogil:
 
 
 cdef inline u64 failed_bits(Pairing pairing, bint of_small, u64 first_word) noexcept nogil:
+    """Return the bits that an operand's state sets in the result's key for its failed nodes."""
     cdef u64 failed
     if of_small:
         failed = failed_nodes(pairing.small_groups, first_word)
@@ -211,9 +234,13 @@ cdef inline u64 failed_bits(Pairing pairing, bint of_small, u64 first_word) noex
 cdef u64* meet(
     Combiner self, const PairBlock* block, Chunk* chunk, size_t batch, u64* results, double* dropped
 ) except NULL nogil:
-    """Add a block's rows to a chunk, and return where their results end."""
+    """Add a block's rows to a chunk, write their keys to `results`, and return where those end.
+
+    If states are dropped, each row ends before the first pair that is too light, and `dropped`
+    receives the weight of all pairs that the block leaves out.
+    """
     cdef const double* weights = chunk.weights + batch
-    cdef const double* others = self.pairing.small.weights
+    cdef const double* small_weights = self.pairing.small.weights
     cdef bint truncates = self.pairing.truncation is not None
     cdef int count = block.count, i
     cdef size_t position, state
@@ -228,10 +255,10 @@ cdef u64* meet(
     for position in range(block.first, block.last):
         state = state_at(self.pairing.small_groups, position)
         if truncates:
-            weight = octave_of(others[state]) / block.twice
+            weight = octave_of(small_weights[state]) / block.twice
             while octave_of(weights[count - 1]) * weight < self.pairing.truncation.least:
                 count -= 1
-            dropped[0] += others[state] / block.twice * self.tails[count]
+            dropped[0] += small_weights[state] / block.twice * self.tails[count]
         combine(self, state, count, results)
         chunk.rows[chunk.row_count] = Row(state, batch, count, block.twice)
         chunk.row_count += 1
@@ -240,6 +267,10 @@ cdef u64* meet(
 
 
 cdef inline int combine(Combiner self, size_t state, int count, u64* results) except -1 nogil:
+    """Write the keys that the first `count` loaded states give with the small operand's `state`.
+
+    The algebra leaves the bits for failed nodes zero, so they are added here.
+    """
     cdef const u64* key = self.pairing.small.keys + state * self.pairing.small.layout.words
     cdef int words = self.pairing.join.result.words, i
     cdef u64 failed

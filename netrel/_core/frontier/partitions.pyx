@@ -1,8 +1,15 @@
-"""Boundary states of undirected networks: a partition, with marks on blocks that hold terminals.
+"""The algebra of undirected networks, for the frontier method.
 
-A slot's label is twice the lowest slot of its block, plus one if the block is marked. Labels are
-canonical without renumbering, and as the highest slots are forgotten first, forgetting changes
-none. Sixteen states are worked on at once, with one vector of labels per slot.
+A state is a partition of the boundary nodes into connected blocks, with a mark on each block that
+is connected to a terminal. The network fails when a marked block leaves the boundary without all
+terminals, and it works when one block has them all.
+
+A block's leader is its lowest slot. A slot's label is twice its leader, plus one if the block is
+marked. Labels are canonical without renumbering, and as the highest slots are forgotten first,
+forgetting changes none.
+
+Sixteen states are worked on at once, with one vector of labels per slot. To get there, their keys
+are transposed into planes: plane i is the vector that holds byte i of each key.
 """
 
 cimport cython
@@ -20,20 +27,20 @@ from netrel._core.frontier.lanes cimport (
 from netrel._core.planning.problem cimport Problem
 
 cdef enum:
-    LANES = 16
+    LANES = 16  # the states in one vector
 
 
 cdef struct Field:  # where one slot's label lies among the bytes of a key
-    int plane
-    int shift
-    bint spills  # into the next plane
-    int width
+    int plane  # the byte in which it starts
+    int shift  # its first bit in that byte
+    bint spills  # it goes on into the next plane
+    int width  # in bits
 
 
 cdef struct Merge:  # one step of applying a state of the small operand
-    u8 first
+    u8 first  # the two slots whose blocks are merged; they are equal if only a mark is set
     u8 second
-    u8 mark
+    u8 mark  # 1 if the merged block gets a mark
 
 
 cdef struct Vectors:  # constants, to save spreading a byte over the lanes each time
@@ -44,10 +51,12 @@ cdef struct Vectors:  # constants, to save spreading a byte over the lanes each 
 
 @cython.final
 cdef class Partitions(Algebra):
+    """The algebra whose states are partitions of the boundary, with marked blocks."""
+
     cdef int mark_bits  # 0 where every block is marked, so that keys need not say so
-    cdef int offset[MAX_SLOTS + 1]  # of each slot's label, from Layout.start
-    cdef Field large_fields[MAX_SLOTS]
-    cdef Field result_fields[MAX_SLOTS]
+    cdef int offset[MAX_SLOTS + 1]  # per slot: the first bit of its label, from Layout.start
+    cdef Field large_fields[MAX_SLOTS]  # per slot of the large operand
+    cdef Field result_fields[MAX_SLOTS]  # per slot of the result
     cdef u8 alone[MAX_SLOTS]  # each slot's label in a block of its own
     cdef u8 gaps[MAX_SLOTS]  # the slots that the large operand lacks
     cdef int gap_count
@@ -68,6 +77,7 @@ cdef class Partitions(Algebra):
             self.constants.marked_leader[i] = splat(2 * i + 1)
 
     cdef inline int width(self, int slot) noexcept nogil:
+        """Return the bits of a slot's label in a key. Its leader is at most the slot itself."""
         return bit_length(slot) + self.mark_bits
 
     cdef int key_bits(self, int slots) noexcept nogil:
@@ -76,6 +86,7 @@ cdef class Partitions(Algebra):
     cdef int describe_leaf(
         self, Layout layout, const i32* nodes, Effect effect, u64* key
     ) except -1 nogil:
+        """Write the labels of one state of a leaf: its nodes are apart unless it joins them."""
         cdef int labels[2]
         cdef int slot
         for slot in range(layout.slots):
@@ -92,6 +103,7 @@ cdef class Partitions(Algebra):
         return 0
 
     cdef int begin(self, const Join* join) except -1 nogil:
+        """Prepare for a join: locate the labels in the keys, and fill in `alone` and `gaps`."""
         cdef int slot, present = 0
         self.join = join
         self.place_fields(join.large.layout, self.large_fields)
@@ -107,12 +119,14 @@ cdef class Partitions(Algebra):
         return 0
 
     cdef void place_fields(self, Layout layout, Field* fields) noexcept nogil:
+        """Fill `fields` with the place of each slot's label in keys of this layout."""
         cdef int slot, start, width
         for slot in range(layout.slots):
             start, width = layout.start + self.offset[slot], self.width(slot)
             fields[slot] = Field(start >> 3, start & 7, (start & 7) + width > 8, width)
 
     cdef int load(self, const u64* keys, int count) except -1 nogil:
+        """Unpack states of the large operand into `loaded`, as labels over the join's slots."""
         cdef Lanes planes[8 * MAX_WORDS]
         cdef int words = self.join.large.layout.words, group
         cdef Lanes* labels
@@ -125,6 +139,10 @@ cdef class Partitions(Algebra):
         return 0
 
     cdef inline void unpack(self, const Lanes* planes, Lanes* labels) noexcept nogil:
+        """Read the labels of 16 keys from their planes, and put each at its slot in the join.
+
+        The labels still name their leaders by the operand's slots, until `open_gaps` has run.
+        """
         cdef const Vectors* constants = self.constants
         cdef Lanes label
         cdef Field field
@@ -157,16 +175,17 @@ cdef class Partitions(Algebra):
             labels[self.gaps[i]] = splat(self.alone[self.gaps[i]])
 
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
+        """Apply one state of the small operand to the loaded states, and write the new keys."""
         cdef Merge merges[MAX_SLOTS]
         cdef Lanes merged[MAX_SLOTS]
         cdef Lanes planes[8 * MAX_WORDS]
         cdef int merge_count = self.list_merges(key, merges), group, i
         cdef int slots = self.join.slots, words = self.join.result.words
-        cdef Lanes own_status = splat(key[0] & (FAILS | WORKS | PROBED)), status
+        cdef Lanes small_status = splat(key[0] & (FAILS | WORKS | PROBED)), status
         cdef const Lanes* labels
         for group in range((count + LANES - 1) // LANES):
             labels = self.loaded + group * (slots + 1)
-            status = labels[slots] | own_status
+            status = labels[slots] | small_status
             for i in range(merge_count):
                 merge_blocks(labels, merges[i], slots, merged)
                 labels = merged
@@ -175,7 +194,11 @@ cdef class Partitions(Algebra):
         return 0
 
     cdef inline int list_merges(self, const u64* key, Merge* merges) noexcept nogil:
-        """Express a state of the small operand as merges of pairs of slots."""
+        """Express a state of the small operand as merges of slots, and return their number.
+
+        Each slot is merged with its leader. A block's mark travels with its first merge, and a lone
+        slot that needs a mark is merged with itself.
+        """
         cdef const u8* place = &self.join.small.slot[0]
         cdef u8 unmarked[MAX_SLOTS]  # per leader: its block's mark is still to be set
         cdef int slots = self.join.small.layout.slots, count = 0, slot, label, leader
@@ -200,7 +223,12 @@ cdef class Partitions(Algebra):
         return count
 
     cdef inline Lanes classify(self, const Lanes* labels, Lanes status) noexcept nogil:
-        """The status after forgetting: is a marked block cut off, or are all terminals in one?"""
+        """Return the status bits of 16 states once the join has forgotten its nodes.
+
+        A state works if all terminals are in one marked block. Otherwise it fails if a marked block
+        leaves the boundary. `closed` counts the marked blocks that leave, and `marked` counts them
+        all. A comparison gives 255, which is -1, so subtracting it counts one.
+        """
         cdef Lanes zero = splat(0), closed = zero, marked, works = zero
         cdef const Lanes* marked_leader = self.constants.marked_leader
         cdef int slot
@@ -222,6 +250,10 @@ cdef class Partitions(Algebra):
         )
 
     cdef inline void pack(self, const Lanes* labels, Lanes status, Lanes* planes) noexcept nogil:
+        """Write the status and the remaining labels of 16 states into planes.
+
+        A decided state gets zeros for labels, so that such states share their keys.
+        """
         cdef const Vectors* constants = self.constants
         cdef Lanes undecided = equal(status & splat(FAILS | WORKS), splat(0)), label
         cdef Lanes current = status
@@ -246,12 +278,17 @@ cdef class Partitions(Algebra):
 
 
 cdef inline Lanes has(Lanes status, int flag) noexcept nogil:
+    """Return 255 in the lanes whose status has the flag, and 0 in the others."""
     return equal(status & splat(flag), splat(flag))
 
 
 cdef inline void merge_blocks(
     const Lanes* labels, Merge merge, int slots, Lanes* merged
 ) noexcept nogil:
+    """Write to `merged` the labels of 16 states after one merge. It may be `labels` itself.
+
+    The merged block takes the lower leader, and is marked if either block or the merge is.
+    """
     cdef Lanes low = lesser(labels[merge.first], labels[merge.second])
     cdef Lanes high = greater(labels[merge.first], labels[merge.second])
     cdef Lanes united = low | (high & splat(1)) | splat(merge.mark)
@@ -263,6 +300,7 @@ cdef inline void merge_blocks(
 
 
 cdef inline void split_keys(const u64* keys, int words, Lanes* planes) noexcept nogil:
+    """Transpose 16 keys of `words` words into 8 * words planes."""
     cdef u64 column[LANES]
     cdef int word, lane
     if words == 1:
@@ -275,6 +313,7 @@ cdef inline void split_keys(const u64* keys, int words, Lanes* planes) noexcept 
 
 
 cdef inline void join_keys(const Lanes* planes, int words, u64* keys) noexcept nogil:
+    """Transpose 8 * words planes back into 16 keys of `words` words."""
     cdef u64 column[LANES]
     cdef int word, lane
     if words == 1:

@@ -1,3 +1,5 @@
+# A ring buffer of chunks, which worker threads fill ahead of the engine's own thread.
+
 from libcpp.atomic cimport atomic
 
 from netrel._core.base.guard cimport Guard
@@ -11,7 +13,7 @@ cdef enum:
     RING = 32  # chunks that may be under way
 
 
-cdef struct Flag:  # with a cache line of its own
+cdef struct Flag:  # an atomic counter with a cache line of its own
     atomic[size_t] value
     char padding[56]
 
@@ -19,21 +21,26 @@ cdef struct Flag:  # with a cache line of its own
 cdef class Pipeline:
     cdef Pairing pairing
     cdef Guard guard
-    cdef Combiner own
+    cdef Combiner own  # the combiner of the engine's thread
     cdef list helpers  # a combiner for each other thread
-    cdef object executor
-    cdef list futures
+    cdef object executor  # the pool of the other threads; None until it is needed
+    cdef list futures  # the jobs that were last started
     cdef bint shared  # the helpers take part in the current join
-    cdef Chunk chunks[RING]
-    cdef int words[RING]  # in the keys that each has room for
-    cdef size_t total
-    cdef Flag claimed  # chunks that some thread has taken
-    cdef Flag consumed
-    cdef Flag stopped
+    cdef Chunk chunks[RING]  # chunk n is at place n % RING, or at place 0 if the join is not shared
+    cdef int words[RING]  # per place: the length of the keys that it has room for
+    cdef size_t total  # the chunks of the current join
+    cdef Flag claimed  # the number of chunks that some thread has taken
+    cdef Flag consumed  # the number of chunks that the engine is done with
+    cdef Flag stopped  # nonzero after an error or `close`
     cdef Flag ready[RING]  # one more than the number of the chunk that a place holds
 
+    # Start on the pairing's current join.
     cdef int begin(self) except -1 nogil
-    cdef Chunk* take(self, size_t number) except NULL nogil  # in order; the one before is done with
+    # Return a finished chunk. Chunks must be taken in order, and each call frees the one before.
+    cdef Chunk* take(self, size_t number) except NULL nogil
+    # Finish the current join.
     cdef int end(self) except -1 nogil
-    cdef int start(self, list jobs) except -1  # one on each other thread
-    cdef int wait(self) except -1  # for those that have begun
+    # Start each job on one of the other threads.
+    cdef int start(self, list jobs) except -1
+    # Wait for the jobs that have begun, and cancel the rest.
+    cdef int wait(self) except -1

@@ -2,6 +2,8 @@
 
 Only the engine's own thread numbers the new states and adds their weights, always in the same
 order. So the result has the same bits for any number of threads.
+
+The chunks pass through a ring buffer without locks. `pipeline.pxd` explains its counters.
 """
 
 cimport cython
@@ -19,18 +21,24 @@ cdef Threshold WORTH_SHARING = THRESHOLDS["shared join"]
 
 @cython.final
 cdef class Pipeline:
-    """`combiners` has one for each thread. Close it to end the threads."""
+    """The threads that combine the pairs of a join, and the ring of chunks that they fill.
+
+    `combiners` has one combiner for each thread, the engine's first. Call `close` to end the
+    threads.
+    """
 
     def __init__(self, Pairing pairing, list combiners, Guard guard):
         self.pairing, self.guard, self.futures = pairing, guard, []
         self.own, self.helpers = combiners[0], combiners[1:]
 
     def close(self):
+        """Stop the other threads, and wait for them to end."""
         self.stopped.value.store(1)
         if self.executor is not None:
             self.executor.shutdown()
 
     cdef int begin(self) except -1 nogil:
+        """Start on the pairing's current join, with the other threads if it has enough chunks."""
         cdef int words = self.pairing.join.result.words, place
         self.total = self.pairing.chunk_ends.size()
         self.own.algebra.begin(&self.pairing.join)
@@ -48,6 +56,10 @@ cdef class Pipeline:
         return 0
 
     cdef Chunk* take(self, size_t number) except NULL nogil:
+        """Return chunk `number` once it is ready, and free the place of the one before.
+
+        While it waits, the engine's thread works ahead like the others.
+        """
         if not self.shared:
             self.own.fill(self.chunks, number)
             return self.chunks
@@ -60,24 +72,28 @@ cdef class Pipeline:
         return self.chunks + number % RING
 
     cdef int end(self) except -1 nogil:
+        """Finish the current join, and raise any error of another thread."""
         if self.shared:
             with gil:
                 self.wait()
         return 0
 
     cdef int start(self, list jobs) except -1:
+        """Start each of the functions `jobs` on another thread."""
         if self.executor is None and jobs:
             self.executor = ThreadPoolExecutor(len(self.helpers), "netrel")
         self.futures = [self.executor.submit(job) for job in jobs]
         return 0
 
     cdef int wait(self) except -1:
+        """Wait for the jobs that have begun and raise their errors. Cancel the other jobs."""
         for future in self.futures:
             if not future.cancel():
                 future.result()
         return 0
 
     def help(self, Combiner combiner):
+        """Fill chunks until all are claimed. This is the job of each other thread."""
         try:
             with nogil:
                 combiner.algebra.begin(&self.pairing.join)
@@ -90,6 +106,7 @@ cdef class Pipeline:
 
 
 cdef int start_helpers(Pipeline self) except -1:
+    """Reset the ring's counters, and set the other threads to work on the current join."""
     cdef int place
     for place in range(RING):
         self.ready[place].value.store(0)
@@ -99,7 +116,10 @@ cdef int start_helpers(Pipeline self) except -1:
 
 
 cdef bint work_ahead(Pipeline self, Combiner combiner) except -1 nogil:
-    """Work out the next chunk that nobody has taken. False if there is none, or no place for it."""
+    """Claim and fill the next chunk, unless another thread claims it first.
+
+    Return False if no chunk is left, or if the ring has no free place for it.
+    """
     cdef size_t number = self.claimed.value.load()
     if number >= min(self.total, self.consumed.value.load() + RING):
         return False

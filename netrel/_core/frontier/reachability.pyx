@@ -1,8 +1,12 @@
-"""Boundary states of directed networks.
+"""The algebra of directed networks, for the frontier method.
 
-A state says which boundary nodes the root has reached, which of the others lead to which, and
-what is still needed: for each target that waits, the set of boundary nodes that lead to it. Only
-the minimal sets matter. Their number varies, so a key holds the number of a shared list of them.
+A state says which boundary nodes the root has reached, which of the others lead to which, and what
+is still needed. A need belongs to a target that is not yet reached: it is the set of boundary nodes
+that lead to that target. Only the minimal needs matter. Their number varies, so a key holds the
+number of a shared list of them. With a single target, the key holds the one need itself.
+
+After the needs, a key has a row of bits for each slot, with the slots that lead to it. A join
+closes this relation transitively, through the nodes that its operands share.
 """
 
 cimport cython
@@ -23,12 +27,12 @@ from netrel._core.planning.problem cimport Problem
 
 cdef enum:
     MAX_NODES = 60  # a set of slots is one word, and a key at most MAX_WORDS
-    LIST_BITS = 31
+    LIST_BITS = 31  # in a key, for the number of its list of needs
 
 
-cdef struct ReachState:
-    u64 status
-    u64 reached
+cdef struct ReachState:  # an unpacked state; its sets are masks over the slots of the join
+    u64 status  # the status bits of its key
+    u64 reached  # the slots that the root reaches
     u64 sources[MAX_NODES]  # per slot: the other slots that lead to it; none once it is reached
     size_t first_need  # its needs are pool[first_need : last_need]
     size_t last_need
@@ -36,12 +40,14 @@ cdef struct ReachState:
 
 @cython.final
 cdef class Reachability(Algebra):
+    """The algebra whose states say which boundary nodes lead to which, and to the targets."""
+
     cdef KeySet lists  # cells (need, rest); a list is its first cell's number plus one, or zero
-    cdef bint one_target
-    cdef u64 large_gaps  # the slots that each operand lacks
-    cdef u64 small_gaps
-    cdef ReachState* loaded
-    cdef vector[u64] pool
+    cdef bint one_target  # a state has at most one need, so `lists` is not used
+    cdef u64 large_gaps  # the slots of the join that the large operand lacks
+    cdef u64 small_gaps  # and those that the small operand lacks
+    cdef ReachState* loaded  # the current batch of the large operand
+    cdef vector[u64] pool  # the needs of the loaded states, then those of the small one's state
     cdef vector[u64] needs  # of the state being built
 
     def __init__(self, Problem problem, Guard guard):
@@ -55,12 +61,15 @@ cdef class Reachability(Algebra):
         return self.need_bits(slots) + slots * slots
 
     cdef inline int need_bits(self, int slots) noexcept nogil:
+        """Return the bits that a key has for its needs."""
         # A single target has at most one need, which is stored as it is.
         return slots if self.one_target else LIST_BITS
 
     cdef int describe_leaf(
         self, Layout layout, const i32* nodes, Effect effect, u64* key
     ) except -1 nogil:
+        """Write one state of a leaf: its arcs, the root if it has it, and a need for each target.
+        """
         cdef ReachState state
         cdef int slot
         state.status = state.reached = 0
@@ -82,6 +91,7 @@ cdef class Reachability(Algebra):
         return 0
 
     cdef int load(self, const u64* keys, int count) except -1 nogil:
+        """Unpack a batch of the large operand's states into `loaded` and `pool`."""
         cdef int i
         self.pool.clear()
         for i in range(count):
@@ -92,6 +102,7 @@ cdef class Reachability(Algebra):
         return 0
 
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
+        """Write the key that each loaded state gives with one state of the small operand."""
         cdef ReachState small
         cdef int words = self.join.result.words, i
         self.unpack(key, &self.join.small, self.small_gaps, &small)
@@ -104,6 +115,7 @@ cdef class Reachability(Algebra):
     cdef int combine_pair(
         self, const ReachState* large, const ReachState* small, u64* key
     ) except -1 nogil:
+        """Write the key of the union of two states into `key`, which must hold zeros."""
         cdef ReachState state
         cdef int slots = self.join.slots, slot
         cdef size_t i
@@ -131,7 +143,11 @@ cdef class Reachability(Algebra):
         return 0
 
     cdef void spread(self, ReachState* state, int slots, u64 through) noexcept nogil:
-        """Follow the paths that pass the slots `through`, and drop the needs that get met."""
+        """Close a state under the paths that pass the slots `through`, and drop the needs now met.
+
+        The needs are those in `self.needs`. The expression -(mask >> middle & 1) is all ones if the
+        mask has the slot `middle`, and zero if not.
+        """
         cdef u64 further
         cdef int middle, slot
         cdef size_t i, kept = 0
@@ -154,6 +170,11 @@ cdef class Reachability(Algebra):
             self.needs.pop_back()
 
     cdef inline u64 classify(self, const ReachState* state) noexcept nogil:
+        """Return WORKS or FAILS if a joined state is decided, and zero if it is not.
+
+        It works if it has all targets and no need is left. It fails if the root's reach, or a need,
+        has no node that stays on the boundary.
+        """
         cdef u64 staying = low_bits(self.join.result.slots), need
         cdef bint has_targets = self.join.has_all_terminals and (
             state.status & PROBED or not self.problem.probing
@@ -168,7 +189,10 @@ cdef class Reachability(Algebra):
         return 0
 
     cdef int pack(self, const ReachState* state, Layout layout, u64* key) except -1 nogil:
-        """Write the slots that stay. A slot's own bit in its row says that it is reached."""
+        """Write the slots that stay, and `self.needs`, into a key.
+
+        A slot's own bit in its row says that it is reached.
+        """
         cdef int slots = layout.slots, start = layout.start + self.need_bits(slots), slot
         cdef u64 staying = low_bits(slots), waiting = 0, row
         if not self.one_target:
@@ -188,6 +212,10 @@ cdef class Reachability(Algebra):
         return 0
 
     cdef u64 list_of_needs(self, u64 staying) except? 0 nogil:
+        """Return the number of the list of the minimal needs, cut down to the slots `staying`.
+
+        The needs are sorted and the cells are shared, so equal sets of needs get the same number.
+        """
         cdef u64 cell[2]
         cdef size_t i, earlier
         for i in range(self.needs.size()):
@@ -206,6 +234,10 @@ cdef class Reachability(Algebra):
     cdef int unpack(
         self, const u64* key, const Operand* operand, u64 gaps, ReachState* state
     ) except -1 nogil:
+        """Read an operand's key into `state`, over the join's slots, and add its needs to `pool`.
+
+        `gaps` is the mask of the join's slots that the operand lacks.
+        """
         cdef int slots = operand.layout.slots, slot
         cdef int start = operand.layout.start + self.need_bits(slots)
         cdef u64 row, needs = get_field(key, operand.layout.start, self.need_bits(slots))
@@ -229,6 +261,7 @@ cdef class Reachability(Algebra):
 
 
 cdef u64 gaps_of(const Operand* operand, int slots) noexcept nogil:
+    """Return the mask of those of a join's `slots` slots that an operand lacks."""
     cdef u64 gaps = low_bits(slots)
     cdef int slot
     for slot in range(operand.layout.slots):

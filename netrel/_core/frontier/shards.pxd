@@ -1,3 +1,5 @@
+# A large join, split into shards by the hashes of its resulting states.
+
 from libcpp.atomic cimport atomic
 
 from netrel._core.base.guard cimport Guard
@@ -10,10 +12,10 @@ cdef enum:
     MOST_SHARDS = 256
 
 
-cdef struct Entries:  # each is the words of a key, and then its weight
+cdef struct Entries:  # a growing array; an entry is the words of a key, and then its weight
     u64* data
-    size_t count
-    size_t room  # in words
+    size_t count  # of entries
+    size_t room  # the words allocated
 
 
 cdef class Shards:
@@ -23,18 +25,18 @@ cdef class Shards:
     cdef list adders  # one for each thread
     cdef int words  # in a key
     cdef int bits  # of a hash, that choose the shard
-    cdef Entries states[MOST_SHARDS]
+    cdef Entries states[MOST_SHARDS]  # per shard: the resulting states so far
 
     # The current round: some chunks, each with its pairs in the order of their shards.
     cdef size_t first_chunk
-    cdef size_t chunks
-    cdef Entries pairs
-    cdef u32* starts  # per chunk and shard
-    cdef Flag claimed  # tasks: first the chunks, and then the shards
-    cdef Flag done
-    cdef atomic[int] allocating
+    cdef size_t chunks  # the number of chunks in the round
+    cdef Entries pairs  # each pair's resulting key and weight, with room for CHUNK_PAIRS per chunk
+    cdef u32* starts  # per chunk: where each shard starts among its pairs, and where the last ends
+    cdef Flag claimed  # the tasks taken: first one for each chunk, and then one for each shard
+    cdef Flag done  # the chunks that are sorted
+    cdef atomic[int] allocating  # a spin lock on the guard
 
-    # Whether the current join has so many states that they would not fit the cache.
+    # Return whether the current join has so many states that they would not fit the cache.
     cdef bint suit(self) noexcept nogil
     # Make the join, and put its keys and weights in `result`.
     cdef int join(self, StateTable* result) except -1 nogil

@@ -2,6 +2,10 @@
 
 A hash of its key chooses a state's shard. A shard fits the cache and belongs to one thread, which
 adds its terms in the order of the pairs. So the bits are the same for any number of threads.
+
+This is a hash aggregation in rounds, each of two phases. First the threads combine some chunks of
+pairs, and sort each chunk by shard. Then they add each shard's pairs to its states, in a hash
+table. `shards.pxd` explains the arrays.
 """
 
 cimport cython
@@ -21,18 +25,22 @@ from netrel._core.planning.thresholds import THRESHOLDS
 cdef Threshold WORTH_SHARDING = THRESHOLDS["shards"]
 cdef Threshold SHARD_STATES = THRESHOLDS["states in a shard"]
 cdef Threshold USUAL_ROUND = THRESHOLDS["chunks in a round"]
-cdef size_t AHEAD = 2  # chunks, whose pairs are fetched early
+cdef size_t AHEAD = 2  # how many chunks ahead a shard's pairs are prefetched
 
 
 @cython.final
 cdef class Shards:
+    """The buffers and counters with which the threads make a large join, shard by shard."""
+
     def __init__(self, Pairing pairing, Pipeline pipeline, Guard guard):
         self.pairing, self.pipeline, self.guard = pairing, pipeline, guard
 
     cdef bint suit(self) noexcept nogil:
+        """Return whether the current join is large enough to be made in shards."""
         return WORTH_SHARDING.is_reached(self.pairing.large.count)
 
     cdef int join(self, StateTable* result) except -1 nogil:
+        """Make the current join, round by round, and put its keys and weights in `result`."""
         cdef size_t total = self.pairing.chunk_ends.size(), shard
         self.words = result.layout.words
         cdef size_t full_shards = self.pairing.large.count // <size_t>SHARD_STATES.size
@@ -49,7 +57,7 @@ cdef class Shards:
 
 
 cdef int reserve(Shards self, Entries* entries, size_t words) except -1 nogil:
-    """Threads take turns at the guard."""
+    """Give `entries` room for at least `words` words. Threads take turns at the guard."""
     if words <= entries.room:
         return 0
     while self.allocating.exchange(1):
@@ -63,6 +71,7 @@ cdef int reserve(Shards self, Entries* entries, size_t words) except -1 nogil:
 
 
 cdef size_t count_states(Shards self) noexcept nogil:
+    """Return the number of resulting states so far, over all shards."""
     cdef size_t count = 0, shard
     for shard in range(bit(self.bits)):
         count += self.states[shard].count
@@ -70,7 +79,11 @@ cdef size_t count_states(Shards self) noexcept nogil:
 
 
 cdef int begin_round(Shards self, size_t left) except -1 nogil:
-    """A round loads all states again, so it should have several times as many pairs."""
+    """Choose how many of the `left` chunks the next round takes, and make room for their pairs.
+
+    A round loads all states again, so it should have several times as many pairs as there are
+    states. Beyond a least size, it takes at most an eighth of the free memory.
+    """
     cdef size_t size = CHUNK_PAIRS * (self.words + 1)
     cdef size_t free = (self.guard.limit - self.guard.used) // sizeof(u64) + self.pairs.room
     cdef size_t wanted = 5 * max(count_states(self), self.pairing.large.count) // CHUNK_PAIRS
@@ -87,14 +100,16 @@ cdef int begin_round(Shards self, size_t left) except -1 nogil:
 
 
 cdef int run_round(Shards self) except -1:
+    """Do the tasks of one round on all threads, and wait until they are done."""
     if self.adders is None:
-        self.adders = [Adder(own) for own in (self.pipeline.own, *self.pipeline.helpers)]
+        self.adders = [Adder(combiner) for combiner in (self.pipeline.own, *self.pipeline.helpers)]
     self.pipeline.start([partial(take_part, self, adder) for adder in self.adders[1:]])
     take_part(self, self.adders[0])
     return self.pipeline.wait()
 
 
 def take_part(Shards self, Adder adder):
+    """Do one thread's share of a round. After an error, tell the other threads to stop."""
     cdef bint leads = adder is self.adders[0]
     try:
         with nogil:
@@ -105,6 +120,10 @@ def take_part(Shards self, Adder adder):
 
 
 cdef int do_tasks(Shards self, Adder adder, bint leads) except -1 nogil:
+    """Claim and do tasks until none is left: first sorting chunks, and then adding up shards.
+
+    Only the engine's own thread, which `leads`, reports the work to the guard.
+    """
     cdef size_t task, reported = 0, tasks = self.chunks + bit(self.bits)
     adder.combiner.algebra.begin(&self.pairing.join)
     while not self.pipeline.stopped.value.load():
@@ -124,6 +143,7 @@ cdef int do_tasks(Shards self, Adder adder, bint leads) except -1 nogil:
 
 
 cdef bint wait_for_chunks(Shards self) noexcept nogil:
+    """Wait until all chunks of the round are sorted. Return False if the work was stopped."""
     while self.done.value.load() < self.chunks:
         if self.pipeline.stopped.value.load():
             return False
@@ -132,6 +152,7 @@ cdef bint wait_for_chunks(Shards self) noexcept nogil:
 
 
 cdef int gather(Shards self, StateTable* result) except -1 nogil:
+    """Copy the keys and weights of all shards into `result`, one shard after another."""
     cdef size_t count = 0, words = self.words, shard, state, word
     cdef const u64* entry
     result.count = count_states(self)
@@ -150,16 +171,16 @@ cdef int gather(Shards self, StateTable* result) except -1 nogil:
 
 @cython.final
 cdef class Adder:
-    """One thread's means to sort chunks and to add shards up."""
+    """One thread's buffers for sorting chunks and for adding up shards."""
 
     cdef Combiner combiner
-    cdef Chunk chunk
-    cdef int chunk_words
-    cdef u8 shard_of[CHUNK_PAIRS]
+    cdef Chunk chunk  # the one that is being sorted
+    cdef int chunk_words  # the length of the keys that `chunk` has room for
+    cdef u8 shard_of[CHUNK_PAIRS]  # per pair of the chunk
     # Open addressing, with each weight beside its key. The first word is inverted, which makes
     # zero an empty place, since no state both works and fails. Between shards all are empty.
     cdef Entries table
-    cdef int table_bits
+    cdef int table_bits  # log2 of the places of `table` that are in use
     cdef Entries filled  # the places in use, in order of arrival
 
     def __init__(self, Combiner combiner):
@@ -167,6 +188,8 @@ cdef class Adder:
 
 
 cdef inline u64 mix(const u64* key, int words) noexcept nogil:
+    """Return a multiplicative hash of a key. Its top bits choose the shard, and the next the slot.
+    """
     cdef u64 mixed = 0
     cdef int i
     for i in range(words):
@@ -175,6 +198,7 @@ cdef inline u64 mix(const u64* key, int words) noexcept nogil:
 
 
 cdef int sort_chunk(Shards self, Adder adder, size_t number) except -1 nogil:
+    """Combine the pairs of the round's chunk `number`, and store them sorted by shard."""
     if adder.chunk_words < self.words:
         make_chunk(&adder.chunk, self.words, adder.combiner.algebra.guard)
         adder.chunk_words = self.words
@@ -187,7 +211,11 @@ cdef int sort_chunk(Shards self, Adder adder, size_t number) except -1 nogil:
 
 
 cdef inline void distribute(Shards self, Adder adder, size_t number, int words) noexcept nogil:
-    """A counting sort by shard."""
+    """Write the key and weight of each pair of the adder's chunk to `pairs`, sorted by shard.
+
+    This is a stable counting sort. `places` first counts the pairs of each shard, and then holds
+    its next free position.
+    """
     cdef u32 places[MOST_SHARDS]
     cdef size_t shards = bit(self.bits), count = 0, pair = 0, shard, i, word
     cdef u32* starts = self.starts + number * (shards + 1)
@@ -224,6 +252,10 @@ cdef inline void distribute(Shards self, Adder adder, size_t number, int words) 
 
 
 cdef int add_shard(Shards self, Adder adder, size_t shard) except -1 nogil:
+    """Add one shard's pairs from all chunks of the round to its states.
+
+    The hash table is rebuilt in a larger size whenever it could get more than half full.
+    """
     cdef size_t stride = bit(self.bits) + 1, size = self.words + 1, number, count, word
     cdef const u32* starts = self.starts + shard
     cdef const u64* pairs = self.pairs.data
@@ -245,6 +277,7 @@ cdef int add_shard(Shards self, Adder adder, size_t shard) except -1 nogil:
 
 
 cdef int load_states(Shards self, Adder adder, const Entries* states, size_t room) except -1 nogil:
+    """Put a shard's states into the adder's empty hash table, sized for at least `room` states."""
     cdef size_t before = adder.table.room
     adder.table_bits = bit_length(room | 255) + 2
     reserve(self, &adder.table, bit(adder.table_bits) * (self.words + 1))
@@ -255,6 +288,7 @@ cdef int load_states(Shards self, Adder adder, const Entries* states, size_t roo
 
 
 cdef int store_states(Shards self, Adder adder, Entries* states) except -1 nogil:
+    """Move the states from the adder's hash table to `states` in order of arrival, and empty it."""
     cdef size_t size = self.words + 1, state, word
     cdef u64* entry
     cdef u64* kept
@@ -272,6 +306,7 @@ cdef int store_states(Shards self, Adder adder, Entries* states) except -1 nogil
 cdef inline void add_entries(
     Shards self, Adder adder, const u64* entries, size_t count
 ) noexcept nogil:
+    """Add entries to the adder's hash table, with a loop of its own for keys of one word."""
     if self.words == 1:
         accumulate(adder, entries, count, self.bits, 1)
     else:
@@ -281,7 +316,11 @@ cdef inline void add_entries(
 cdef inline void accumulate(
     Adder adder, const u64* entry, size_t count, int shard_bits, int words
 ) noexcept nogil:
-    """Whether a key is new cannot be foreseen, so no branch depends on it."""
+    """Add the weight of each of `count` entries to its key's in the hash table, by linear probing.
+
+    Whether a key is new cannot be foreseen, so no branch depends on it: the probing stops at an
+    equal key or an empty place alike, and the key is always written.
+    """
     cdef size_t mask = bit(adder.table_bits) - 1, total = adder.filled.count, slot, _
     cdef u64* table = adder.table.data
     cdef u64* filled = adder.filled.data

@@ -1,7 +1,10 @@
-"""Boundary states for "some component has enough nodes": a partition, and a size per block.
+"""The algebra of the criterion "some component has enough nodes", for the frontier method.
 
-If few nodes are needed, a block counts up to that number. If few may be lost, it counts only until
-it is too large to lose, and the state keeps the number of nodes lost so far.
+A state is a partition of the boundary nodes into connected blocks, with a size for each block. If
+few nodes are needed, a block counts up to that number. If few may be lost, it counts only until it
+is too large to lose, and the state keeps the number of nodes lost so far.
+
+A key holds the number of lost nodes, and then the leader and the size of each slot.
 """
 
 cimport cython
@@ -17,20 +20,22 @@ from netrel._core.frontier.algebra cimport (
 from netrel._core.planning.problem cimport Problem
 
 
-cdef struct SizeState:
-    u64 status
-    i32 lost
-    i32 leader[MAX_SLOTS]  # the lowest slot of each block
-    i32 size[MAX_SLOTS]  # at a leader; zero elsewhere
+cdef struct SizeState:  # an unpacked state, over the slots of the join
+    u64 status  # the status bits of its key
+    i32 lost  # the nodes that are down, or in small blocks that have left the boundary
+    i32 leader[MAX_SLOTS]  # per slot: the lowest slot of its block
+    i32 size[MAX_SLOTS]  # at a leader: the nodes of its block, up to the cap; zero elsewhere
 
 
 @cython.final
 cdef class Sizes(Algebra):
+    """The algebra whose states are partitions of the boundary, with a size for each block."""
+
     cdef i32 spare  # nodes that may be lost
-    cdef i32 cap  # of a block's size
-    cdef bint counts_lost
-    cdef int size_bits
-    cdef SizeState* loaded
+    cdef i32 cap  # the size at which a block is full, and stops counting
+    cdef bint counts_lost  # a full block is too large to lose, but not yet known to be enough
+    cdef int size_bits  # in a key, for each size and for the number of lost nodes
+    cdef SizeState* loaded  # the current batch of the large operand
 
     def __init__(self, Problem problem, Guard guard):
         super().__init__(problem, guard)
@@ -46,6 +51,7 @@ cdef class Sizes(Algebra):
     cdef int describe_leaf(
         self, Layout layout, const i32* nodes, Effect effect, u64* key
     ) except -1 nogil:
+        """Write one state of a leaf, which may join its two nodes, or count or lose its node."""
         cdef SizeState state
         state.lost = effect == LOSE and self.counts_lost
         state.leader[0], state.leader[1] = 0, effect != JOIN
@@ -54,12 +60,14 @@ cdef class Sizes(Algebra):
         return 0
 
     cdef int load(self, const u64* keys, int count) except -1 nogil:
+        """Unpack a batch of the large operand's states into `loaded`."""
         cdef int i
         for i in range(count):
             self.unpack(keys + i * self.join.large.layout.words, &self.join.large, self.loaded + i)
         return 0
 
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
+        """Write the key that each loaded state gives with one state of the small operand."""
         cdef SizeState small, state
         cdef int words = self.join.result.words, i
         cdef u64* result
@@ -78,6 +86,7 @@ cdef class Sizes(Algebra):
     cdef inline void merge(
         self, const SizeState* large, const SizeState* small, SizeState* state
     ) noexcept nogil:
+        """Set `state` to the union of two partitions, and add up the sizes and the lost nodes."""
         cdef int slot
         cdef i32 leader
         state.lost = large.lost + small.lost
@@ -92,7 +101,7 @@ cdef class Sizes(Algebra):
             )
 
     cdef inline u64 classify(self, SizeState* state) noexcept nogil:
-        """Forget the blocks that have left the boundary, and give the status that follows."""
+        """Forget the blocks that leave the boundary. Return WORKS, FAILS, or zero if undecided."""
         cdef i32 staying = 0, full = 0, full_and_closed = 0
         cdef int slot
         for slot in range(self.join.slots):
@@ -115,6 +124,7 @@ cdef class Sizes(Algebra):
         return FAILS
 
     cdef inline void pack(self, const SizeState* state, Layout layout, u64* key) noexcept nogil:
+        """Write the slots that stay into a key, whose bits for them must be zero."""
         cdef int width = bit_length(layout.slots) + self.size_bits, slot
         put_field(key, layout.start, self.size_bits, state.lost)
         for slot in range(layout.slots):
@@ -124,6 +134,7 @@ cdef class Sizes(Algebra):
             )
 
     cdef void unpack(self, const u64* key, const Operand* operand, SizeState* state) noexcept nogil:
+        """Read an operand's key into `state`. A slot that the operand lacks is an empty block."""
         cdef int width = bit_length(operand.layout.slots) + self.size_bits, slot
         cdef int start = operand.layout.start + self.size_bits
         state.status = key[0] & (FAILS | WORKS)

@@ -1,8 +1,9 @@
-"""The books of an engine that drops light pairs of states, so that its results are bounds.
+"""The accounts of an engine that drops light pairs of states, so that its results are bounds.
 
 Here a state's weight is its probability, with that of its boundary nodes being up or down. A
-dropped pair is then an event of known chance, and whatever the engine has not counted lies within
-the union of those events.
+dropped pair is then an event of known probability, and whatever the engine has not counted lies
+within the union of those events. So the sum of the dropped weights bounds all that is missing.
+`truncation.pxd` explains the arrays.
 """
 
 cimport cython
@@ -17,7 +18,10 @@ cdef double LEAST_THRESHOLD = 1e-280  # what is kept must stay clear of underflo
 
 @cython.final
 cdef class Truncation:
-    """`up` and `down` are per variable."""
+    """The threshold of a truncated run, and its bounds on the probability of what was dropped.
+
+    `up` and `down` hold the probabilities of each variable.
+    """
 
     def __init__(
         self, Problem problem, const double[::1] up, const double[::1] down, double threshold,
@@ -33,6 +37,11 @@ cdef class Truncation:
         weigh_gates(self, up, down)
 
     cdef void weigh_leaf(self, Leaf leaf, StateTable* table) noexcept nogil:
+        """Multiply the weights of a leaf's states by the probabilities of its failing nodes.
+
+        A node that the leaf itself decides is left out, since its probability is in the weight
+        already.
+        """
         cdef size_t state
         cdef int slot
         cdef u64 failed
@@ -51,6 +60,10 @@ cdef class Truncation:
         self, const StateTable* large, const StateTable* small, Grouping small_groups,
         bint independent
     ) except -1 nogil:
+        """Prepare for a join: set the least weight of a pair, and fill in `tails`.
+
+        The operands are `independent` if they share no failing node.
+        """
         cdef size_t number, position
         cdef double tail
         # Where the network has mostly failed already, what is left of it is what matters.
@@ -66,6 +79,7 @@ cdef class Truncation:
         return 0
 
     cdef double chance_of(self, const Join* join, u64 shared, u64 failed) noexcept nogil:
+        """Return the probability that the `shared` failing nodes of a join are as `failed` says."""
         cdef double chance = 1
         cdef int slot = 0
         while shared:
@@ -81,7 +95,11 @@ cdef class Truncation:
         self, double* sums, size_t known, size_t total, const u32* numbers, const double* weights,
         int count, double factor
     ) except -1 nogil:
-        """Knuth's two-sum keeps the rounding of a join to a few units, however many its terms."""
+        """Add weights[i] * factor to sums[numbers[i]] for each of `count` pairs.
+
+        The states from `known` up to `total` are new. Knuth's two-sum collects each rounding error
+        in `carries`, which keeps the rounding of a join to a few units, however many its terms.
+        """
         cdef double term, before, after, taken
         cdef size_t state
         cdef int i
@@ -103,6 +121,11 @@ cdef class Truncation:
         self, const StateTable* large, const StateTable* small, bint independent,
         StateTable* result, const u64* keys, size_t count
     ) noexcept nogil:
+        """Finish a join: add the carries to the result's weights, and update the bounds.
+
+        `keys` holds the result's `count` keys. If the operands are `independent`, what one of them
+        has lost can only work as far as the other has not failed for good.
+        """
         cdef double alive = 0
         cdef size_t state
         for state in range(count):
@@ -117,26 +140,27 @@ cdef class Truncation:
 
 
 cdef int weigh_gates(Truncation self, const double[::1] up, const double[::1] down) except -1:
-    """The chances of the nodes that gates decide.
+    """Fill in `chances` for the nodes that gates decide.
 
     Nodes with a common cause are down together more often than the product of their chances says.
-    They keep a chance of one either way, which only overstates what is lost.
+    They keep a chance of one either way, which only overstates what is lost. `is_independent` flags
+    the nodes that have no such cause, and so get their true chances.
     """
-    cdef vector[char] alone
-    cdef double own_up, own_down, passes, stops
+    cdef vector[char] is_independent
+    cdef double gate_up, gate_down, input_up, input_down
     cdef Leaf leaf
-    alone.assign(self.problem.node_count, False)
+    is_independent.assign(self.problem.node_count, False)
     for leaf in self.problem.leaves[:self.problem.leaf_count]:
         if leaf.kind != GATE:
             continue
-        passes, stops = 1, 0
+        input_up, input_down = 1, 0
         if leaf.second >= 0:
-            if not alone[leaf.second] or self.problem.occurrences[leaf.second] > 2:
+            if not is_independent[leaf.second] or self.problem.occurrences[leaf.second] > 2:
                 continue
-            passes, stops = self.chances[2 * leaf.second], self.chances[2 * leaf.second + 1]
-        own_up = up[leaf.variable] if leaf.variable >= 0 else 1
-        own_down = down[leaf.variable] if leaf.variable >= 0 else 0
-        self.chances[2 * leaf.first] = passes * own_up
-        self.chances[2 * leaf.first + 1] = stops * (own_up + own_down) + passes * own_down
-        alone[leaf.first] = True
+            input_up, input_down = self.chances[2 * leaf.second], self.chances[2 * leaf.second + 1]
+        gate_up = up[leaf.variable] if leaf.variable >= 0 else 1
+        gate_down = down[leaf.variable] if leaf.variable >= 0 else 0
+        self.chances[2 * leaf.first] = input_up * gate_up
+        self.chances[2 * leaf.first + 1] = input_down * (gate_up + gate_down) + input_up * gate_down
+        is_independent[leaf.first] = True
     return 0
