@@ -1,4 +1,9 @@
-"""Monte Carlo for whether a root reaches all terminals, on 512 samples at a time."""
+"""Crude Monte Carlo for whether a root reaches all terminals, on 512 samples at a time.
+
+Each element and each node has one bit for each sample of a block. Sweeps over the nodes,
+alternately forwards and backwards, spread the bits for "reached" along the links that are up, until
+nothing changes. `spread.h` has that loop, and `bitsampling.pxd` explains the arrays.
+"""
 
 cimport cython
 from libc.string cimport memset
@@ -13,7 +18,12 @@ import numpy as np
 
 @cython.final
 cdef class BitSampler:
-    """The root is node 0, and nodes are visited by number. `down` is per link, then per node."""
+    """A sampler of the states of a graph, and of the nodes that the root reaches in them.
+
+    The root is node 0, and the sweeps visit the nodes by number. `terminal` flags the nodes that
+    must be reached. `down` holds the probability of being down for each link, and then for each
+    node. `vector_bits` limits the width of the vector instructions.
+    """
 
     def __init__(
         self, Graph graph, const u8[::1] terminal, const double[::1] down, Guard guard,
@@ -34,7 +44,7 @@ cdef class BitSampler:
         self.first_hop.push_back(<i32>self.hops.size())
 
     def sample(self, i64 count, u64 seed, u64 stream):
-        """How many samples failed."""
+        """Return how many of `count` random states fail."""
         cdef i64 failures = 0
         seed_stream(&self.rng, seed, stream)
         with nogil:
@@ -46,7 +56,7 @@ cdef class BitSampler:
         return failures
 
     def cut_off(self, i64 blocks, u64 seed, u64 stream):
-        """Per node: in how many samples of so many blocks it was not reached."""
+        """Return, for each node, in how many samples of `blocks` blocks it is not reached."""
         cdef i64[::1] counts = np.zeros(self.graph.node_count, np.int64)
         cdef i32 node
         cdef i64 _
@@ -62,12 +72,14 @@ cdef class BitSampler:
         return np.asarray(counts)
 
     cdef int draw(self) except -1 nogil:
+        """Fill `up` with a new block of random states."""
         cdef Py_ssize_t element
         for element in range(self.down.shape[0]):
             draw_bits(&self.rng, self.down[element], self.up + element)
         return tick(self.guard, 16 * self.down.shape[0])
 
     cdef int spread(self) except -1 nogil:
+        """Fill `reached` for the states in `up`."""
         cdef Spread spread = Spread(
             self.graph.node_count, self.first_hop.data(), self.hops.data(), self.up,
             self.up + self.graph.link_count, self.reached,
@@ -81,6 +93,7 @@ cdef class BitSampler:
         return 0
 
     cdef i64 count_failures(self, i64 wanted) noexcept nogil:
+        """Return in how many of the first `wanted` lanes some terminal is not reached."""
         cdef i64 failures = 0
         cdef u64 failed
         cdef i32 node

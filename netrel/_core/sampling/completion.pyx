@@ -1,7 +1,8 @@
-"""Completes sampled cuts to whole states, 512 at a time.
+"""Completes sampled cuts to whole states, 512 at a time, for importance sampling.
 
-A cut's members are down, and all other links are drawn as they really fail. The state counts if the
-root reaches all the nodes held on the near side, and none of those on the far side.
+A cut's members are down, and all other links are drawn with their true probabilities. The state
+counts if the root reaches all the nodes held on the near side, and none of those on the far side.
+`completion.pxd` explains the arrays.
 """
 
 from libc.string cimport memset
@@ -14,6 +15,9 @@ from netrel._core.sampling.min_cut cimport FAR, NEAR
 
 
 cdef class Completion:
+    """A collector of sampled cuts, which completes them and keeps the weights of those that count.
+    """
+
     def __init__(self, BitSampler sampler):
         cdef size_t nodes = sampler.graph.node_count
         self.sampler = sampler
@@ -21,10 +25,12 @@ cdef class Completion:
         self.required[1] = self.required[0] + nodes
 
     def results(self):
-        """The weights of the samples that count."""
+        """Return the weights of the samples that count. All other samples have weight zero."""
         return array_of(self.weights.data(), self.weights.size() * sizeof(double), float)
 
     cdef int add(self, MinCut cut, i64 samples, int repeats, double weight) except -1 nogil:
+        """Give `repeats` lanes to each of `samples` samples of a cut, and finish each full block.
+        """
         cdef int fitting
         while samples:
             self.lane += -self.lane & (repeats - 1)  # so that no sample straddles two words
@@ -40,6 +46,7 @@ cdef class Completion:
         return 0
 
     cdef int finish_block(self) except -1 nogil:
+        """Find the samples of the current block that count, pass them to `keep`, and empty it."""
         cdef Bits wrong
         cdef Group group
         cdef int sample, lane
@@ -59,16 +66,18 @@ cdef class Completion:
         return 0
 
     cdef int keep(self, int word, u64 lanes, double weight) except -1 nogil:
+        """Record a sample that counts in the `lanes` of one word, each of which has `weight`."""
         self.weights.push_back(weight * bit_count(lanes))
         return 0
 
 
 cdef inline u64 span(int start, int length) noexcept nogil:
+    """Return a mask of `length` bits from bit `start` on."""
     return (<u64>-1 if length == 64 else low_bits(length)) << start
 
 
 cdef int impose(Completion self, MinCut cut, int end) except -1 nogil:
-    """Give a cut the lanes up to `end`."""
+    """Give a cut the free lanes up to `end`: set its members down, and require its held nodes."""
     cdef int word, length, side
     cdef i32 link, node
     cdef u64 lanes
@@ -89,6 +98,7 @@ cdef int impose(Completion self, MinCut cut, int end) except -1 nogil:
 
 
 cdef void find_wrong(Completion self, Bits* wrong) noexcept nogil:
+    """Set `wrong` to the lanes in which a near node is not reached, or a far node is."""
     cdef const Bits* near = self.required[<int>NEAR]
     cdef const Bits* far = self.required[<int>FAR]
     cdef const Bits* reached = self.sampler.reached

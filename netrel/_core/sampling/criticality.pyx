@@ -1,4 +1,9 @@
-"""Which elements decide whether sampled states work: their importance, and the frequency."""
+"""Estimates importance and frequency by finding the critical elements of sampled states.
+
+An element is critical in a state if flipping it alone changes whether the network works. The
+probability of that is its Birnbaum importance. The sum of the importances, each times its element's
+frequency, is the frequency of the network's failures or repairs.
+"""
 
 cimport cython
 from libc.math cimport hypot
@@ -13,28 +18,32 @@ from netrel._core.sampling.completion cimport Completion
 from netrel._core.structures.structure cimport Structure, set_element
 
 
-cdef struct Sums:  # of the weights of the samples
+cdef struct Sums:  # of the weights of the samples in which one element is critical
     double total
-    double norm
+    double norm  # the root of the sum of their squares
     double largest
 
 
-cdef struct Sample:
-    double fails
-    double failures  # per unit of time
-    double repairs
+cdef struct Sample:  # what one sample contributes to each estimate
+    double fails  # to the probability of failing
+    double failures  # to the network's failures per unit of time
+    double repairs  # to its repairs per unit of time
 
 
 @cython.final
 cdef class Flips:
-    """`figures` has a row for each of `elements`: its chance to be down, and two frequencies."""
+    """A search for critical elements by flipping each in turn, with the sums of what it finds.
+
+    `figures` has a row for each of `elements`: its probability of being down, its frequency of
+    failures, and its frequency of repairs. A place is an index into `elements`.
+    """
 
     cdef Structure structure
     cdef const i32[::1] elements
     cdef const double[:, ::1] figures
     cdef Guard guard
-    cdef vector[Sums] importance
-    cdef vector[Sample] samples
+    cdef vector[Sums] importance  # per place
+    cdef vector[Sample] samples  # only those that contribute anything
 
     def __init__(
         self, Structure structure, const i32[::1] elements, const double[:, ::1] figures,
@@ -45,14 +54,17 @@ cdef class Flips:
         self.importance.assign(elements.shape[0], Sums(0, 0, 0))
 
     def results(self):
-        """A row per sample that counts for anything, and the sums of each element's importance."""
+        """Return two arrays of three columns: the rows of `samples`, and those of `importance`."""
         return (
             array_of(self.samples.data(), self.samples.size() * 24, float).reshape(-1, 3),
             array_of(self.importance.data(), self.importance.size() * 24, float).reshape(-1, 3),
         )
 
     def sample(self, i64 count, double share, u64 seed, u64 stream):
-        """Plain states. Those that work are many, so only a `share` of them is looked into."""
+        """Draw `count` states by crude Monte Carlo, and count their critical elements.
+
+        The states that work are many, so only a `share` of them is searched, with weight 1 / share.
+        """
         cdef Rng rng
         cdef Sample sample
         cdef Py_ssize_t place
@@ -74,9 +86,14 @@ cdef class Flips:
                 tick(self.guard, <i64>self.structure.effort)
 
     cdef inline int put(self, Py_ssize_t place, bint up) except -1 nogil:
+        """Set the element at `place` up or down."""
         return set_element(self.structure, self.elements[place], up)
 
     cdef inline bint decides(self, Py_ssize_t place, bint works) except -1 nogil:
+        """Return whether an element is critical in the current state, whose outcome is `works`.
+
+        The structure is monotone, so only an element that is as the network is can be critical.
+        """
         if self.structure.up[self.elements[place]] != works:
             return False
         self.put(place, not works)
@@ -86,6 +103,7 @@ cdef class Flips:
         return changed
 
     cdef inline void count(self, Py_ssize_t place, double weight, Sample* sample) noexcept nogil:
+        """Add a critical element's weight to its importance, and to the sample's frequencies."""
         cdef Sums* sums = &self.importance[place]
         sums[0] = Sums(sums.total + weight, hypot(sums.norm, weight), max(sums.largest, weight))
         sample.failures += weight * self.figures[place, 1]
@@ -94,7 +112,10 @@ cdef class Flips:
 
 @cython.final
 cdef class CriticalCompletion(Completion):
-    """Hands the failing states of steered samples on. The elements are the sampler's links."""
+    """A completion that hands the failing states of importance sampling on to a `Flips`.
+
+    The elements of that must be the sampler's links.
+    """
 
     cdef Flips flips
 
@@ -103,7 +124,11 @@ cdef class CriticalCompletion(Completion):
         self.flips = flips
 
     cdef int keep(self, int word, u64 lanes, double weight) except -1 nogil:
-        """One of the lanes stands for all. An importance is given that its link is down."""
+        """Record a failing sample, and count its critical links.
+
+        The first of the lanes stands for all. A link is only seen to be critical while it is down,
+        so its weight is divided by the probability of that.
+        """
         cdef Sample sample = Sample(weight * bit_count(lanes), 0, 0)
         cdef int lane = lowest_bit(lanes)
         cdef Py_ssize_t link

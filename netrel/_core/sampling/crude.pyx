@@ -14,11 +14,14 @@ import numpy as np
 
 @cython.final
 cdef class CrudeSampler:
-    """Plain Monte Carlo for any structure whose level is at most `top`.
+    """A sampler of independent states, for any structure whose level is at most `top`.
 
-    `down` is the chance of each of `elements` to be down. Where `tried` says so, an element is
-    flipped, to see between which levels it decides: 1 when it is down, and 2 either
-    way, but only in a `share` of the states.
+    `down` holds the probability that each of `elements` is down. `tried` says for each whether it
+    is also flipped, to see between which levels it decides:
+
+    - 0: never;
+    - 1: in every state in which it is down;
+    - 2: whether it is up or down, but only in a random `share` of the states.
     """
 
     cdef Structure structure
@@ -37,12 +40,14 @@ cdef class CrudeSampler:
         self.tried, self.top, self.guard, self.share = tried, top, guard, share
 
     def sample(self, i64 count, u64 seed, u64 stream, const double[::1] until_first=None):
-        """The level of each state, and rows of (place in `elements`, level if down, if up).
+        """Return the level of each of `count` random states, and the flips that changed a level.
 
-        The chances `until_first` replace `down` until an element that could be up is drawn down.
+        Each such flip is a row (place in `elements`, level if down, level if up). In each state,
+        the probabilities `until_first` replace `down` until an element that could be up is drawn
+        down.
         """
         cdef const double[::1] first_down = self.down if until_first is None else until_first
-        cdef bint struck, up
+        cdef bint any_down, up
         result = np.empty(count, np.int64)
         cdef i64[::1] levels = result
         cdef vector[i64] decisive
@@ -51,10 +56,10 @@ cdef class CrudeSampler:
         seed_stream(&rng, seed, stream)
         with nogil:
             for i in range(count):
-                struck = False
+                any_down = False
                 for place in range(self.elements.shape[0]):
-                    up = next_uniform(&rng) >= (self.down[place] if struck else first_down[place])
-                    struck |= not up and self.down[place] < 1
+                    up = next_uniform(&rng) >= (self.down[place] if any_down else first_down[place])
+                    any_down |= not up and self.down[place] < 1
                     set_element(self.structure, self.elements[place], up)
                 levels[i] = self.structure.level()
                 for place in range(self.tried.shape[0]):
@@ -67,14 +72,18 @@ cdef class CrudeSampler:
         return result, rows.reshape(-1, 3)
 
     cdef inline int flip(self, Py_ssize_t place, i64 level, vector[i64]& decisive) except -1 nogil:
+        """Flip an element and flip it back. If that changed `level`, append a row to `decisive`.
+
+        A flip that could only leave the range from 0 to `top` is skipped.
+        """
         cdef bint up = self.structure.up[self.elements[place]]
         if (self.tried[place] == 1 or level == 0) if up else level == self.top:
             return 0
         set_element(self.structure, self.elements[place], not up)
-        cdef i64 other = self.structure.level()
+        cdef i64 flipped = self.structure.level()
         set_element(self.structure, self.elements[place], up)
-        if other != level:
+        if flipped != level:
             decisive.push_back(place)
-            decisive.push_back(min(level, other))
-            decisive.push_back(max(level, other))
+            decisive.push_back(min(level, flipped))
+            decisive.push_back(max(level, flipped))
         return tick(self.guard, <i64>self.structure.effort // 8)

@@ -1,4 +1,4 @@
-"""Samples cuts about in proportion to their probabilities, with known chances.
+"""Importance sampling of cuts, about in proportion to their probabilities and with known weights.
 
 In a state that fails, take the first target that the root does not reach, and all the nodes that
 could reach it without passing a reached one. They are the far side of a cut. The tree finds that
@@ -14,6 +14,9 @@ Many unlikely cuts can outweigh a likely one: eight chains of thirty links side 
 So an *optimist* has a say too. Its capacities are lowered by Gumbel noise, and the least of many
 such cuts is about their total (Hazan and Jaakkola, "On the partition function and random maximum
 a-posteriori perturbations"). No branch gets much less than it would give.
+
+A link's capacity is minus the logarithm of its probability of being down, so the least cut is the
+likeliest. A nat is one unit of that logarithm.
 """
 
 cimport cython
@@ -32,36 +35,46 @@ import numpy as np
 
 cdef double REACH = 12  # nats; the branches that are worse by more get about e**-12 of the samples
 cdef double OPTIMISM = 0.2  # the least that a branch gets of the optimist's share for it
-cdef double CAUTION = 0.1  # the samples that go by a root of that share
-cdef i64 WORTH_CONSULTING = 24  # samples
+cdef double CAUTION = 0.1  # the share of the samples that goes by the fourth root of that share
+cdef i64 WORTH_CONSULTING = 24  # the fewest samples for which the optimist is asked
 cdef size_t ENOUGH_HITS = 8  # in a block, for a cut to be left to chance from there on
 
 DEEPEST = 2000  # levels of recursion, which must fit the stack; a loop goes on from there
 
 
 cdef class CutTree:
+    """The descent of samples through the tree of cuts. Subclasses say what happens at a leaf.
+
+    `optimist` may be None. `cut_tree.pxd` explains the fields.
+    """
+
     def __init__(self, MinCut cut, MinCut optimist, u64 seed, u64 stream):
         self.cut, self.optimist, self.consults = cut, optimist, optimist is not None
         self.deepest = DEEPEST
         seed_stream(&self.rng, seed, stream)
 
     cdef int grow(self, const i32[::1] targets, i64 samples) except -1:
+        """Send `samples` samples down from the top, which branches on the first target missed."""
         cdef vector[i32] nodes = np.asarray(targets).tolist()
         with nogil:
             self.branch(nodes, FAR, samples, 0, 0, 0)
         return 0
 
     cdef int descend(self, i64 samples, double odds, int tier, int depth) except -1 nogil:
-        """Paths of reliable links go first, so that what is left at the end fails most easily."""
+        """Take samples on from the current node of the tree: branch on an open path, or visit.
+
+        Paths of reliable links go first, so that what is left at the end fails most easily. `tier`
+        is the lowest that may still have a path, and the node is a leaf if no tier has one.
+        """
         cdef vector[i32] path
-        cdef int before = tier
+        cdef int first_tier = tier
         while tier < TIERS and not self.cut.find_path(tier, path):
             tier += 1
         if tier == TIERS:
             return self.visit(samples, odds)
         if depth == self.deepest:
             return descend_in_a_loop(self, samples, odds, tier)
-        if self.stops_at(samples, odds, tier > before and depth > 1):
+        if self.stops_at(samples, odds, tier > first_tier and depth > 1):
             return 0
         path.push_back(-1)  # the far side may take the whole path
         return self.branch(path, NEAR, samples, odds, tier, depth)
@@ -69,7 +82,11 @@ cdef class CutTree:
     cdef int branch(
         self, vector[i32]& nodes, int side, i64 samples, double odds, int tier, int depth
     ) except -1 nogil:
-        """Branch k holds node k on `side`, and the nodes before it on the other side."""
+        """Share the samples out among the branches along `nodes`, and descend into each.
+
+        Branch k holds nodes[k] on `side`, and the nodes before it on the other side. A last entry
+        of -1 stands for the branch in which all nodes are on the other side.
+        """
         cdef vector[Branch] branches
         cdef bint consulted = self.consults
         self.consults &= samples >= WORTH_CONSULTING
@@ -98,23 +115,31 @@ cdef class CutTree:
         return 0
 
     cdef Marks mark(self) noexcept nogil:
+        """Return the current state of both flows, for `undo`."""
         return Marks(self.cut.mark(), self.optimist.mark() if self.consults else self.cut.mark())
 
     cdef bint hold(self, i32 node, int side) except -1 nogil:
+        """Hold a node on a side in both flows. Return False if no cut is left."""
         self.cut.hold(node, side, UNCUTTABLE)
         if self.consults:
             self.optimist.hold(node, side, UNCUTTABLE)
         return self.cut.value < UNCUTTABLE
 
     cdef int undo(self, Marks marks) except -1 nogil:
+        """Return both flows to a marked state."""
         if self.consults:
             self.optimist.undo(marks.optimist)
         return self.cut.undo(marks.own)
 
     cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil:
+        """Return whether the samples end at this inner node. A subclass may deal with them here.
+
+        `new_tier` says that the paths of a tier have just run out.
+        """
         return False
 
     cdef int visit(self, i64 samples, double odds) except -1 nogil:
+        """Deal with the samples that arrive at a leaf, whose cut is `self.cut.members`."""
         raise NotImplementedError
 
 
@@ -179,7 +204,12 @@ cdef bint enter_branch(CutTree tree, vector[i32]& path, size_t branch) except -1
 cdef bint appraise(
     MinCut cut, vector[i32]& nodes, int side, vector[Branch]& branches
 ) except -1 nogil:
-    """Find each branch's share. False if none has a cut."""
+    """Fill `branches` with the value of each branch's least cut, and with its share.
+
+    A share is proportional to the probability of that cut. Values that are more than `reach` above
+    the least are cut off there, which spares their flows and leaves no branch without a share.
+    Return False if no branch has a cut.
+    """
     cdef i64 reach = <i64>(UNITS_PER_NAT * (REACH + log(nodes.size())))
     cdef i64 limit = UNCUTTABLE if side == FAR else min(cut.value + reach, <i64>UNCUTTABLE)
     cdef i64 least = UNCUTTABLE
@@ -208,22 +238,26 @@ cdef bint appraise(
 
 
 cdef inline double root_of(double share) noexcept nogil:
-    """One draw of the noise may be several nats off, so what it comes near is tried too."""
+    """Return the fourth root of one of the optimist's shares, or zero if that is negligible.
+
+    One draw of the noise may be several nats off, so the branches that come near are tried too.
+    """
     return pow(share, 0.25) if share > exp(-REACH) else 0
 
 
 cdef int consult(
     MinCut optimist, vector[i32]& nodes, int side, vector[Branch]& branches
 ) except -1 nogil:
-    cdef vector[Branch] hoped
+    """Raise each branch's share to the least that the optimist asks for it, and normalise again."""
+    cdef vector[Branch] optimistic
     cdef double total = 0, roots = 0, root
     cdef size_t k
-    appraise(optimist, nodes, side, hoped)
+    appraise(optimist, nodes, side, optimistic)
     for k in range(branches.size()):
-        roots += root_of(hoped[k].share)
+        roots += root_of(optimistic[k].share)
     for k in range(branches.size()):
-        root = CAUTION * root_of(hoped[k].share) / roots if roots else 0
-        branches[k].share = max(branches[k].share, OPTIMISM * hoped[k].share, root)
+        root = CAUTION * root_of(optimistic[k].share) / roots if roots else 0
+        branches[k].share = max(branches[k].share, OPTIMISM * optimistic[k].share, root)
         total += branches[k].share
     for k in range(branches.size()):
         branches[k].share /= total
@@ -231,6 +265,11 @@ cdef int consult(
 
 
 cdef int allot(CutTree tree, vector[Branch]& branches, i64 samples) except -1 nogil:
+    """Distribute the samples over the branches by their shares.
+
+    The draws are independent, or evenly spaced if the tree is stratified. A greedy tree gives all
+    samples to the branch with the least cut. `ends` holds the cumulative shares.
+    """
     cdef vector[double] ends
     cdef double total = 0, place, offset = next_uniform(&tree.rng)
     cdef size_t k, best = 0
@@ -251,13 +290,16 @@ cdef int allot(CutTree tree, vector[Branch]& branches, i64 samples) except -1 no
 
 @cython.final
 cdef class CutLister(CutTree):
-    """Lists the cuts that samples arrive at."""
+    """A tree of cuts that lists the cuts at which its samples arrive."""
 
-    cdef vector[i32] members
-    cdef vector[i64] ends
+    cdef vector[i32] members  # the links of all cuts, one cut after another
+    cdef vector[i64] ends  # per cut: where it ends in `members`
 
     def cuts(self, const i32[::1] targets, i64 samples):
-        """Their links, and where each cut ends. One sample finds the least cut."""
+        """Return the links of the cuts that `samples` samples arrive at, and where each cut ends.
+
+        A single sample finds the least cut.
+        """
         self.greedy, self.stratified = samples == 1, True
         self.grow(targets, samples)
         return (
@@ -266,6 +308,7 @@ cdef class CutLister(CutTree):
         )
 
     cdef int visit(self, i64 samples, double odds) except -1 nogil:
+        """Append the current cut to the list."""
         self.members.insert(self.members.end(), self.cut.members.begin(), self.cut.members.end())
         self.ends.push_back(self.members.size())
         return 0
@@ -273,25 +316,32 @@ cdef class CutLister(CutTree):
 
 @cython.final
 cdef class CutSampler(CutTree):
-    """Importance sampling of the chance that the root misses a target.
+    """A tree of cuts for importance sampling of the probability that the root misses a target.
 
     Where links fail often, the likeliest cut says little about the countless others. So a `trial`
-    looks whether the rest of a cut comes about often enough by itself, and then it is left to
-    chance. The trial has draws of its own, so that choice brings no bias.
+    looks whether the rest of a cut comes about often enough by itself, and then that rest is left
+    to crude sampling. The trial has draws of its own, so that choice brings no bias.
     """
 
-    cdef Completion completion
+    cdef Completion completion  # receives the samples
     cdef Completion trial  # or None
-    cdef size_t most_members  # zero for no limit
-    cdef const double[::1] costs
+    # a cut is left out if it exceeds this and `most_cost`; zero for no limit
+    cdef size_t most_members
+    cdef const double[::1] costs  # per link; a cut costs the sum over its members
     cdef double most_cost
 
     def leave_out(self, size_t most_members, const double[::1] costs, double most_cost):
-        """Count no cut that exceeds both limits. There can then be no trial."""
+        """Count no cut that has more than `most_members` links and costs more than `most_cost`.
+
+        There can then be no trial.
+        """
         self.most_members, self.costs, self.most_cost = most_members, costs, most_cost
 
     def sample(self, const i32[::1] targets, i64 samples, Completion completion, Completion trial):
-        """Give the completion the samples that fail. Their weights over `samples` are unbiased."""
+        """Draw `samples` samples, and give `completion` those that fail. `trial` may be None.
+
+        The sum of their weights, divided by `samples`, is an unbiased estimate.
+        """
         self.completion, self.trial = completion, trial
         completion.sampler.rng = split_off(&self.rng)
         if trial is not None:
@@ -301,6 +351,7 @@ cdef class CutSampler(CutTree):
             completion.finish_block()
 
     cdef bint is_left_out(self) noexcept nogil:
+        """Return whether the members so far exceed both limits of `leave_out`."""
         cdef double cost = 0
         cdef i32 link
         if not 0 < self.most_members < self.cut.members.size():
@@ -310,6 +361,10 @@ cdef class CutSampler(CutTree):
         return cost > self.most_cost
 
     cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil:
+        """Return whether the samples end here, because they are left out or a trial succeeds.
+
+        After a trial, each sample is completed in so many lanes that it expects about one hit.
+        """
         if self.trial is None or not (new_tier or samples >= BLOCK):
             return self.is_left_out()
         self.trial.weights.clear()
@@ -325,11 +380,13 @@ cdef class CutSampler(CutTree):
         return True
 
     cdef int visit(self, i64 samples, double odds) except -1 nogil:
+        """Hand the samples at a leaf to the completion, unless the cut is left out."""
         if self.is_left_out():
             return 0
         return self.completion.add(self.cut, samples, 1, self.weight(odds))
 
     cdef double weight(self, double odds) noexcept nogil:
+        """Return the probability that the members are down, over that of sampling this branch."""
         cdef i32 link
         for link in self.cut.members:
             odds += log(self.completion.sampler.down[link])

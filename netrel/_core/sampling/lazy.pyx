@@ -1,4 +1,7 @@
-"""Monte Carlo by a search that draws only the links that it meets."""
+"""Crude Monte Carlo by a breadth-first search that draws only the links that it meets.
+
+This pays where searches soon die out, since the links beyond them are never drawn.
+"""
 
 cimport cython
 from libc.math cimport log, log1p
@@ -13,25 +16,30 @@ from netrel._core.base.types cimport i32, i64, u8, u64
 cdef double SKIP_BELOW = 0.1  # for a rarer link it is cheaper to draw where the next one is up
 
 
-cdef struct Way:  # out of a node
-    double up
-    double stride  # 1 / log(1 - up), if it is seldom up
-    i32 node
+cdef struct Way:  # an arc out of a node
+    double up  # the probability that its link is up
+    double stride  # 1 / log(1 - up) if it is seldom up, for a geometric skip; otherwise zero
+    i32 node  # where it leads
 
 
 @cython.final
 cdef class LazySampler:
-    """Node 0 must reach the terminals, and only links fail. A two-way link is met only once."""
+    """A sampler of whether node 0 reaches all terminals, in a graph where only links fail.
+
+    `terminal` has a flag for each node, and `up` a probability for each link. A two-way link
+    matters only the first time that the search meets it, so its two arcs can be drawn
+    independently.
+    """
 
     cdef Guard guard
     cdef const u8[::1] terminal
     cdef i32 terminal_count
-    cdef vector[i32] first_way
+    cdef vector[i32] first_way  # node v has ways[first_way[v] : first_way[v + 1]]
     cdef vector[Way] ways  # of each node, the likeliest first
-    cdef vector[i64] seen_in
-    cdef vector[i32] queue
-    cdef i64 search
-    cdef i32 found
+    cdef vector[i64] seen_in  # per node: the last search that reached it
+    cdef vector[i32] queue  # the nodes that the current search has reached, in order
+    cdef i64 search  # the number of the current search
+    cdef i32 found  # the number of nodes in `queue`
     cdef Rng rng
 
     def __init__(self, Graph graph, const u8[::1] terminal, const double[::1] up, Guard guard):
@@ -55,7 +63,7 @@ cdef class LazySampler:
         self.queue.resize(graph.node_count)
 
     def sample(self, i64 count, u64 seed, u64 stream):
-        """How many samples failed."""
+        """Return how many of `count` random states fail."""
         cdef i64 failures = 0, _
         seed_stream(&self.rng, seed, stream)
         with nogil:
@@ -64,6 +72,7 @@ cdef class LazySampler:
         return failures
 
     cdef inline bint reaches_all(self) except -1 nogil:
+        """Search one new random state, and return whether all terminals are reached."""
         cdef i32 position = 0, missing = self.terminal_count, node
         cdef i64 draws = 0
         self.search += 1
@@ -78,7 +87,8 @@ cdef class LazySampler:
         return not missing
 
     cdef inline i32 leave(self, i32 node) noexcept nogil:
-        """Enter the nodes that working links lead to, and return the number of draws."""
+        """Draw a node's arcs and enter the nodes that those up lead to. Return the work, in draws.
+        """
         cdef const Way* way = self.ways.data() + self.first_way[node]
         cdef const Way* end = self.ways.data() + self.first_way[node + 1]
         cdef double skipped, most
@@ -100,6 +110,7 @@ cdef class LazySampler:
         return draws
 
     cdef inline void enter(self, i32 node) noexcept nogil:
+        """Queue a node, unless this search has reached it before."""
         if self.seen_in[node] != self.search:
             self.seen_in[node] = self.search
             self.queue[self.found] = node
@@ -107,4 +118,5 @@ cdef class LazySampler:
 
 
 cdef bint is_likelier(const Way& first, const Way& second) noexcept nogil:
+    """Order ways by falling probability of being up, and then by node."""
     return first.up > second.up or (first.up == second.up and first.node < second.node)

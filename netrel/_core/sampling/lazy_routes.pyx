@@ -1,4 +1,4 @@
-"""Monte Carlo for a short route. Each search draws only the elements that it needs."""
+"""Crude Monte Carlo for a short route. Each search draws only the elements that it needs."""
 
 cimport cython
 from libcpp.vector cimport vector
@@ -11,8 +11,10 @@ from netrel._core.structures.short_route cimport ShortRoute, at_source
 
 @cython.final
 cdef class LazyRoutes(ShortRoute):
-    cdef const i32[::1] group, first, causes
-    cdef const double[::1] down
+    """A search for a short route that draws the state of each element when it first meets it."""
+
+    cdef const i32[::1] group, first, causes  # see `sample`
+    cdef const double[::1] down  # per cause: its probability of being down
     cdef vector[i64] drawn  # per cause: twice the last search that drew it, plus one if it was up
     cdef Rng rng
 
@@ -20,9 +22,11 @@ cdef class LazyRoutes(ShortRoute):
         self, const i32[::1] group, const i32[::1] first, const i32[::1] causes,
         const double[::1] down, i64 count, u64 seed, u64 stream, Guard guard
     ):
-        """The number of states that fail.
+        """Return how many of `count` random states have no short route.
 
-        A link or a node is in a `group`, which the causes from first[g] to first[g + 1] take out.
+        `group` holds the group of each link, and then of each node. Group g is out while any of
+        causes[first[g] : first[g + 1]] is down. `down` holds the probability of that for each
+        cause.
         """
         cdef i64 failures = 0, _
         self.group, self.first, self.causes, self.down = group, first, causes, down
@@ -35,9 +39,11 @@ cdef class LazyRoutes(ShortRoute):
         return failures
 
     cdef bint can_enter(self, i32 link, i32 node) noexcept nogil:
+        """Return whether a link and the node behind it are up. The link is -1 at the source."""
         return (link < 0 or self.is_up(link)) and self.is_up(self.graph.link_count + node)
 
     cdef inline bint is_up(self, i32 element) noexcept nogil:
+        """Return whether all causes of a link or node are up, drawing each once per search."""
         cdef i32 group = self.group[element], cause, i
         for i in range(self.first[group], self.first[group + 1]):
             cause = self.causes[i]

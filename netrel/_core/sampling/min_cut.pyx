@@ -1,7 +1,8 @@
-"""The least cut of a graph, while ever more nodes are held on its two sides.
+"""The minimum cut of a graph, while ever more nodes are held on its two sides.
 
-A maximum flow is kept, and every change to it is logged so that it can be undone. Routes are sought
-from both ends in turn, so a search costs what the smaller side does.
+A maximum flow is kept by augmenting paths, and every change to it is logged so that it can be
+undone. The paths, here called routes, are sought breadth first from both ends in turn, so a search
+costs what the smaller side does. `min_cut.pxd` explains the arrays.
 """
 
 cimport cython
@@ -16,7 +17,11 @@ cdef enum:
 
 @cython.final
 cdef class MinCut:
-    """Node 0 is held on the near side."""
+    """A maximum flow from the nodes held on the near side to those held on the far side.
+
+    At the start, node 0 is held on the near side. `capacity` and `tier` have an entry for each
+    link.
+    """
 
     def __init__(self, Graph graph, const i32[::1] capacity, const u8[::1] tier, Guard guard):
         cdef i32 link
@@ -30,6 +35,10 @@ cdef class MinCut:
         self.hold(0, NEAR, UNCUTTABLE)
 
     cdef int hold(self, i32 node, int side, i64 limit) except -1 nogil:
+        """Hold a free node on a side, and augment the flow until it is maximal or reaches `limit`.
+
+        If it reaches `limit`, the next step must be an undo.
+        """
         cdef Front fronts[2]
         cdef Arc* arc
         cdef i32 i
@@ -48,12 +57,14 @@ cdef class MinCut:
         return 0
 
     cdef Mark mark(self) noexcept nogil:
+        """Return the current state, for `undo`."""
         return Mark(
             self.pushes.size(), self.held[<int>NEAR].size(), self.held[<int>FAR].size(),
             self.members.size(), self.value,
         )
 
     cdef int undo(self, Mark mark) except -1 nogil:
+        """Take back all flow that was pushed since `mark`, and free the nodes held since."""
         cdef int side
         while self.pushes.size() > mark.pushes:
             self.room[self.pushes.back().entry] += self.pushes.back().amount
@@ -68,6 +79,10 @@ cdef class MinCut:
         return 0
 
     cdef bint find_path(self, int tier, vector[i32]& nodes) except -1 nogil:
+        """Fill `nodes` with the free nodes of a short path between the sides, far end first.
+
+        The path passes no member, and no link above `tier`. Return False if there is none.
+        """
         cdef Front fronts[2]
         cdef size_t i
         fronts[0], fronts[1] = whole_side(self, NEAR), whole_side(self, FAR)
@@ -80,15 +95,21 @@ cdef class MinCut:
 
 
 cdef inline Front whole_side(MinCut cut, int side) noexcept nogil:
+    """Return a front that starts from all nodes held on a side."""
     return Front(cut.held[side].data(), cut.held[side].size(), 0)
 
 
 cdef inline i32 end_of(MinCut cut, i32 entry, int side) noexcept nogil:
-    """An entry leads from its near end to its far end."""
+    """Return the node at one end of an entry, which leads from its NEAR end to its FAR end."""
     return cut.graph.heads[entry >> 1] if (entry & 1) != side else cut.graph.tails[entry >> 1]
 
 
 cdef bint find_route(MinCut cut, Front* fronts, int tier) except -1 nogil:
+    """Search from both fronts in turn until they meet, and fill `cut.route`.
+
+    `tier` is the highest tier of a link that may be passed, or RESIDUAL for an augmenting path.
+    Return False as soon as either front runs out.
+    """
     cdef int side = FAR
     cdef Front* front
     cdef i32 node, meeting = -1
@@ -116,7 +137,7 @@ cdef bint find_route(MinCut cut, Front* fronts, int tier) except -1 nogil:
 
 
 cdef inline i32 expand(MinCut cut, i32 node, int side, int tier) except -2 nogil:
-    """Queue a node's neighbours. Returns the entry at which the other side is met, or -1."""
+    """Queue a node's neighbours for one side. Return the entry that meets the other side, or -1."""
     cdef i32 first = cut.graph.first_arc[node], last = cut.graph.first_arc[node + 1], i, entry
     cdef const Arc* arc
     tick(cut.guard, 2 + last - first)
@@ -140,7 +161,7 @@ cdef inline i32 expand(MinCut cut, i32 node, int side, int tier) except -2 nogil
 
 
 cdef inline int follow(MinCut cut, i32 entry, int side) except -1 nogil:
-    """Add the way from an entry back to where one side's search began."""
+    """Append to the route the entries from `entry` back to where one side's search began."""
     cdef i32 node = end_of(cut, entry, side)
     while cut.side[node] == FREE:
         cut.route.push_back(cut.via[node])
@@ -149,6 +170,7 @@ cdef inline int follow(MinCut cut, i32 entry, int side) except -1 nogil:
 
 
 cdef int push_along_route(MinCut cut, i64 most) except -1 nogil:
+    """Push as much flow along the route as it has room for, up to `most`, and log it."""
     cdef i32 entry, amount = <i32>most
     for entry in cut.route:
         amount = min(amount, cut.room[entry])

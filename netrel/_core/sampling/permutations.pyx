@@ -1,4 +1,5 @@
-"""Fails the parts of a network in random orders, to see how many it takes."""
+"""Permutation Monte Carlo: fails the parts of a network in random orders until the network fails.
+"""
 
 from libcpp.vector cimport vector
 
@@ -11,12 +12,14 @@ from netrel._core.structures.structure cimport Structure, set_element
 def count_critical(
     Structure structure, const i32[::1] owners, i64 samples, u64 seed, i64[::1] counts
 ):
-    """Entry i counts the orders in which the i-th failure is the one that ends the network.
+    """Add to counts[i] the random orders in which the i-th failure is the one that ends the
+    network.
 
-    The counts are the caller's, so that it keeps them if the time runs out.
+    `samples` orders are drawn. The counts are the caller's, so that it keeps them if the time runs
+    out.
 
-    Part j belongs to element owners[j], which is down while any of its parts is. The structure
-    must work with all parts up, and fail with all down.
+    Part j belongs to element owners[j], which is down while any of its parts is. The structure must
+    work with all parts up, and fail with all down.
     """
     cdef vector[i32] order = list(owners), failed_parts
     cdef Guard guard = Guard()
@@ -33,9 +36,11 @@ def count_critical(
 cdef size_t find_critical(
     Structure structure, vector[i32]& order, i32* failed_parts, Rng* rng
 ) except 0 nogil:
-    """Double the number of failures until the network ends, then bisect.
+    """Draw one order, and return the number of failures at which the network first fails.
 
-    The order is drawn only as far as it is needed, since most networks end early.
+    The number of failures doubles until the network fails, and is then bisected. `order` holds the
+    element of each part. It is shuffled (Fisher-Yates) only as far as it is needed, since most
+    networks fail early. All parts are up again at the end.
     """
     cdef size_t working = 0, failing = order.size(), failed = 0, drawn = 0, trial, other
     while failing - working > 1:
@@ -57,6 +62,10 @@ cdef size_t find_critical(
 cdef int move_to(
     Structure structure, const i32* order, i32* failed_parts, size_t failed, size_t wanted
 ) except -1 nogil:
+    """Go from the first `failed` parts of the order being down to the first `wanted`.
+
+    `failed_parts` counts the parts of each element that are down.
+    """
     cdef size_t position
     for position in range(min(failed, wanted), max(failed, wanted)):
         failed_parts[order[position]] += 1 if wanted > failed else -1

@@ -1,4 +1,8 @@
-"""Series, parallel and pendant reductions on probabilities, for undirected networks."""
+"""Series, parallel and pendant reductions on probabilities, for undirected networks.
+
+They shrink a network before it is sampled, and keep the probability that its terminals are
+connected.
+"""
 
 cimport cython
 from libcpp.vector cimport vector
@@ -15,39 +19,44 @@ import numpy as np
 
 
 def reduce_network(Graph graph, u8[::1] terminal, double[:, ::1] chances):
-    """`chances` has a row (up, down) per link, then per node. Terminals are known to be up.
+    """Reduce a network as far as series, parallel and pendant reductions go.
 
-    The terminals and the nodes' rows are changed in place. Returns the ends of the links that are
-    left, their chances, and those of an independent factor that must work too.
+    `chances` has a row (up, down) for each link, and then for each node. Terminals are known to be
+    up. `terminal` and the rows of the nodes are changed in place.
+
+    Returns the ends of the links that are left, their rows (up, down), and the pair (up, down) of
+    an independent factor that must work too.
     """
-    cdef Reduction work = Reduction(graph, terminal, chances)
+    cdef Reduction reduction = Reduction(graph, terminal, chances)
     cdef vector[i32] ends
-    cdef vector[Chance] left
+    cdef vector[Chance] kept
     cdef size_t link
     with nogil:
-        work.run()
-        for link in range(work.links.listed.size()):
-            if work.links.listed[link].alive:
-                ends.push_back(work.links.listed[link].ends[0])
-                ends.push_back(work.links.listed[link].ends[1])
-                left.push_back(work.link_chances[link])
+        reduction.run()
+        for link in range(reduction.links.listed.size()):
+            if reduction.links.listed[link].alive:
+                ends.push_back(reduction.links.listed[link].ends[0])
+                ends.push_back(reduction.links.listed[link].ends[1])
+                kept.push_back(reduction.link_chances[link])
     return (
         array_of(ends.data(), ends.size() * sizeof(i32), np.int32).reshape(-1, 2),
-        array_of(left.data(), left.size() * sizeof(Chance), float).reshape(-1, 2),
-        (work.factor.yes, work.factor.no),
+        array_of(kept.data(), kept.size() * sizeof(Chance), float).reshape(-1, 2),
+        (reduction.factor.yes, reduction.factor.no),
     )
 
 
 @cython.final
 cdef class Reduction:
+    """A network while it is being reduced. It works in the caller's arrays for the nodes."""
+
     cdef Guard guard
     cdef KeySet pairs  # numbers the links by their ends
-    cdef Bundles links
-    cdef vector[Chance] link_chances
-    cdef Chance* node_chances
-    cdef u8* terminal
+    cdef Bundles links  # the current graph, which has no parallel links
+    cdef vector[Chance] link_chances  # per bundle: of being up and down
+    cdef Chance* node_chances  # per node: of being up and down
+    cdef u8* terminal  # per node
     cdef i32 terminal_count
-    cdef Chance factor
+    cdef Chance factor  # that all which was removed with pendant terminals is up
 
     def __init__(self, Graph graph, u8[::1] terminal, double[:, ::1] chances):
         cdef Chance* given = <Chance*>&chances[0, 0]
@@ -71,6 +80,7 @@ cdef class Reduction:
         return tick(self.guard, 20)
 
     cdef int run(self) except -1 nogil:
+        """Remove nodes for as long as one qualifies and at least two terminals are left."""
         cdef vector[i32] waiting
         cdef i32 start, node
         for start in range(<i32>self.links.degree.size()):
@@ -83,20 +93,24 @@ cdef class Reduction:
         return 0
 
     cdef int remove(self, i32 node, vector[i32]& waiting) except -1 nogil:
-        """Take out a node with one link, or one with two that is no terminal."""
+        """Take out a node with one link, or a node with two links that is no terminal."""
         cdef Chance through = self.node_chances[node]
-        cdef Detached had
+        cdef Detached removed
         cdef int i
-        detach(&self.links, node, &had, waiting)
-        for i in range(had.count):
-            through = both(through, self.link_chances[had.bundle[i]])
-        if had.count == 2:
-            self.connect(had.neighbour[0], had.neighbour[1], through)
+        detach(&self.links, node, &removed, waiting)
+        for i in range(removed.count):
+            through = both(through, self.link_chances[removed.bundle[i]])
+        if removed.count == 2:
+            self.connect(removed.neighbour[0], removed.neighbour[1], through)
         elif self.terminal[node]:
-            self.move_terminal(node, had.neighbour[0], through)
+            self.move_terminal(node, removed.neighbour[0], through)
         return 0
 
     cdef void move_terminal(self, i32 node, i32 neighbour, Chance link) noexcept nogil:
+        """Make the neighbour of a pendant terminal a terminal in its place.
+
+        The link and the neighbour must both be up, so their probabilities move into `factor`.
+        """
         self.factor = both(self.factor, both(link, self.node_chances[neighbour]))
         self.node_chances[neighbour] = Chance(1, 0)
         self.terminal_count -= self.terminal[neighbour]
@@ -104,4 +118,5 @@ cdef class Reduction:
 
 
 cdef inline Chance either(Chance first, Chance second) noexcept nogil:
+    """Return the probabilities that at least one of two independent events occurs, and neither."""
     return Chance(first.yes + first.no * second.yes, first.no * second.no)

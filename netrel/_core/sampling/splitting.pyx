@@ -1,13 +1,15 @@
 """Multilevel splitting on 512 states at once, for failures that have countless cuts.
 
-At level g a link is down with its chance to the power g. From level 0, where all are down, the
-links are repaired at random. States that come to work are replaced by copies of those that still
-fail, and the copies are stirred apart. The shares that survive multiply to the chance of failing.
-Botev, L'Ecuyer, Rubino, Simard and Tuffin, "Static network reliability estimation via generalized
-splitting".
+This is the method of Botev, L'Ecuyer, Rubino, Simard and Tuffin, "Static network reliability
+estimation via generalized splitting". At level g a link is down with its probability to the power
+g. From level 0, where all are down, the links are repaired at random. States that come to work are
+replaced by copies of those that still fail, and Markov chain steps move the copies apart. The
+shares that survive multiply to the probability of failing.
 
 Many unlikely cuts weigh more at a low level than one likely cut of the same total. So this meets
 just what a tree of cuts overlooks.
+
+Each state has one lane: one bit position in the arrays of a BitSampler.
 """
 
 cimport cython
@@ -27,14 +29,15 @@ from netrel._core.sampling.completion cimport Completion
 import numpy as np
 
 cdef double SURVIVAL = 0.4  # the share of the states that a step between levels aims to keep
-cdef int TOO_FEW = BLOCK // 10  # survivors, of a step that is better made shorter
+cdef int TOO_FEW = BLOCK // 10  # with fewer survivors, a step is tried again in a shorter form
 
 
 @cython.final
 cdef class Splitting:
-    """The states are those of a completion's sampler. No node may fail.
+    """One population of 512 failing states, which climbs from level 0 to level 1.
 
-    `chances` are the links' at level 1. One of zero keeps its link up until `settle`.
+    The states are those of a completion's sampler. No node may fail. `chances` holds each link's
+    probability of being down at level 1. A link with a zero there stays up until `settle`.
     """
 
     cdef Completion completion
@@ -42,16 +45,16 @@ cdef class Splitting:
     cdef Graph graph
     cdef Rng rng
     cdef const double[::1] chances
-    cdef vector[double] logs
-    cdef vector[i32] first_hop  # against the directions
+    cdef vector[double] logs  # per link: the logarithm of its entry in `chances`
+    cdef vector[i32] first_hop  # with `hops`: as in BitSampler, but against the links' directions
     cdef vector[Hop] hops
-    cdef Bits* saved  # per link
-    cdef Bits* far  # per node
-    cdef Bits* passable  # per node
-    cdef Bits failing
-    cdef i32 target[BLOCK]  # per lane: the first terminal that is not reached
-    cdef i32 ancestor[BLOCK]  # and the lane at level 0 that it stems from, rising
-    cdef readonly double weight  # of each lane
+    cdef Bits* saved  # per link: a copy of its bits, by which a step can be undone
+    cdef Bits* far  # per node: the lanes in which it is not reached and leads to the target
+    cdef Bits* passable  # per node: the lanes in which it is not reached
+    cdef Bits failing  # the lanes whose states fail
+    cdef i32 target[BLOCK]  # per lane: the first terminal that is not reached, or zero
+    cdef i32 ancestor[BLOCK]  # per lane: the lane at level 0 that it stems from; never falling
+    cdef readonly double weight  # of each lane: the product of the surviving shares, over BLOCK
 
     def __init__(self, Completion completion, const double[::1] chances, u64 seed, u64 stream):
         self.completion, self.states, self.chances = completion, completion.sampler, chances
@@ -65,9 +68,9 @@ cdef class Splitting:
         list_hops_back(self)
 
     def explore(self, double step):
-        """Climb by steps that adapt, from a first one. Returns the levels.
+        """Climb by adaptive steps, of which the first is `step`, and return the levels reached.
 
-        Adapting brings a slight bias, so this only serves to find the levels.
+        Adapting brings a slight bias, so this only serves to find the levels for `climb`.
         """
         cdef vector[double] levels
         cdef double level = 0
@@ -89,7 +92,9 @@ cdef class Splitting:
         return np.array(levels)
 
     def climb(self, const double[::1] levels):
-        """Through given levels, the last of which is 1."""
+        """Climb through the given levels, the last of which is 1. If no state survives, `weight` is
+        0.
+        """
         cdef Py_ssize_t i
         cdef int count
         with nogil:
@@ -102,9 +107,12 @@ cdef class Splitting:
                 renew(self, count, levels[i])
 
     def settle(self):
-        """Draw the links that were kept up. Returns the members of each lane's cut, as two rows:
-        lanes and links. It is the cut under which the tree of cuts files the state."""
-        cdef vector[i32] found
+        """Draw the links that were kept up, and return the members of each lane's cut.
+
+        The result has two rows: lanes and links. A lane's cut is the one under which the tree of
+        cuts files its state.
+        """
+        cdef vector[i32] members
         cdef i32 link
         with nogil:
             for link in range(self.graph.link_count):
@@ -114,13 +122,15 @@ cdef class Splitting:
             memset(self.saved, 255, self.graph.link_count * sizeof(Bits))
             spread_back(self, self.saved)
             for link in range(self.graph.link_count):
-                list_member(self, link, found)
-        return np.array(found, np.int32).reshape(-1, 2).T
+                list_member(self, link, members)
+        return np.array(members, np.int32).reshape(-1, 2).T
 
     def hand_over(self, const u8[::1] wanted, double scale):
-        """Give the completion the wanted lanes: one for each ancestor, with the weight of all.
+        """Give the completion the `wanted` lanes: a random one per ancestor, with the weight of
+        all.
 
-        The ancestors are nearly independent, so their weights show the variance.
+        The ancestors are nearly independent, so their weights show the variance. Each weight is
+        multiplied by `scale`.
         """
         cdef int lane, chosen = 0, count = 0
         with nogil:
@@ -137,6 +147,7 @@ cdef class Splitting:
 
 
 cdef int list_hops_back(Splitting self) except -1:
+    """Fill `first_hop` and `hops`, for searches against the directions of the links."""
     cdef i32 node, i
     cdef Arc arc
     for node in range(self.graph.node_count):
@@ -150,11 +161,12 @@ cdef int list_hops_back(Splitting self) except -1:
 
 
 cdef inline void save(Splitting self) noexcept nogil:
+    """Copy the links' current bits to `saved`."""
     memcpy(self.saved, self.states.up, self.graph.link_count * sizeof(Bits))
 
 
 cdef int begin(Splitting self) except -1 nogil:
-    """Level 0. Returns the number of states that fail there: all, or none."""
+    """Set all lanes to level 0, and return the number of states that fail there: all, or none."""
     cdef i32 link
     cdef int lane, count
     memset(self.states.up, 255, (self.graph.link_count + self.graph.node_count) * sizeof(Bits))
@@ -169,7 +181,7 @@ cdef int begin(Splitting self) except -1 nogil:
 
 
 cdef int repair(Splitting self, double step) except -1 nogil:
-    """One step up. Returns the number of states that still fail."""
+    """Raise the level by `step` through random repairs. Return how many states still fail."""
     cdef Bits repaired
     cdef Bits* up = self.states.up
     cdef i32 link
@@ -184,7 +196,7 @@ cdef int repair(Splitting self, double step) except -1 nogil:
 
 
 cdef int find_targets(Splitting self) except -1 nogil:
-    """Fill `target` and `failing`, and count the latter."""
+    """Fill `target` and `failing` for the current states, and return how many of them fail."""
     cdef i32 node
     cdef int k, count = 0
     cdef u64 lanes
@@ -203,6 +215,10 @@ cdef int find_targets(Splitting self) except -1 nogil:
 
 
 cdef int renew(Splitting self, int count, double level) except -1 nogil:
+    """Refill all lanes from the `count` survivors, and move the copies apart at this level.
+
+    First the links beyond the reached nodes are drawn anew, and then those outside the far side.
+    """
     self.weight *= <double>count / BLOCK
     copy_survivors(self, count)
     find_targets(self)
@@ -212,7 +228,10 @@ cdef int renew(Splitting self, int count, double level) except -1 nogil:
 
 
 cdef void copy_survivors(Splitting self, int count) noexcept nogil:
-    """Each gets a like share of the lanes, side by side."""
+    """Copy the `count` failing states over all lanes, by systematic resampling.
+
+    The survivor in lane i gets the lanes from first[i] to last[i] - 1, so copies lie side by side.
+    """
     cdef int first[BLOCK]
     cdef int last[BLOCK]
     cdef i32 ancestor[BLOCK]
@@ -240,6 +259,7 @@ cdef void copy_survivors(Splitting self, int count) noexcept nogil:
 
 
 cdef inline void clear_lanes(Bits* bits, int first, int last) noexcept nogil:
+    """Clear the bits of the lanes from `first` to `last` - 1."""
     cdef int length
     while first < last:
         length = min(last - first, 64 - (first & 63), 63)
@@ -248,9 +268,10 @@ cdef inline void clear_lanes(Bits* bits, int first, int last) noexcept nogil:
 
 
 cdef void redraw(Splitting self, double level, const Bits* side, const i32* ends) noexcept nogil:
-    """A Gibbs step: draw anew all links but those that decide which nodes a side has.
+    """Take a Gibbs step: draw anew all links but those that decide which nodes a side has.
 
-    Those are the one-way links with the given end on it, and the others with either end.
+    `side` holds the lanes in which each node is on that side. A one-way link is kept if its end in
+    `ends` is on the side, and any other link if either end is.
     """
     cdef Bits fresh
     cdef Bits* up = self.states.up
@@ -269,7 +290,10 @@ cdef void redraw(Splitting self, double level, const Bits* side, const i32* ends
 
 
 cdef int stir_near_side(Splitting self, double level) except -1 nogil:
-    """Keep all that leads to the target. Where that changes the target, the step is undone."""
+    """Draw anew all links but those that decide which nodes lead to the target.
+
+    In a lane where that changes the target, the step is undone.
+    """
     cdef i32 before[BLOCK]
     cdef Bits undone
     cdef Bits* up = self.states.up
@@ -291,7 +315,10 @@ cdef int stir_near_side(Splitting self, double level) except -1 nogil:
 
 
 cdef int spread_back(Splitting self, const Bits* links) except -1 nogil:
-    """Fill `far`: the nodes that are not reached, and lead to a lane's target over some links."""
+    """Fill `far`: the nodes that are not reached, and lead to a lane's target.
+
+    `links` holds the lanes in which each link may be passed.
+    """
     cdef Spread spread = Spread(
         self.graph.node_count, self.first_hop.data(), self.hops.data(), links, self.passable,
         self.far,
@@ -311,7 +338,9 @@ cdef int spread_back(Splitting self, const Bits* links) except -1 nogil:
     return 0
 
 
-cdef int list_member(Splitting self, i32 link, vector[i32]& found) except -1 nogil:
+cdef int list_member(Splitting self, i32 link, vector[i32]& members) except -1 nogil:
+    """Append (lane, link) for each lane in which the link leads from a reached node to a far one.
+    """
     cdef i32 tail = self.graph.tails[link], head = self.graph.heads[link]
     cdef const Bits* near = self.states.reached
     cdef u64 lanes
@@ -321,14 +350,14 @@ cdef int list_member(Splitting self, i32 link, vector[i32]& found) except -1 nog
         if not self.graph.one_way[link]:
             lanes |= near[head].word[k] & self.far[tail].word[k]
         while lanes:
-            found.push_back(64 * k + lowest_bit(lanes))
-            found.push_back(link)
+            members.push_back(64 * k + lowest_bit(lanes))
+            members.push_back(link)
             lanes &= lanes - 1
     return 0
 
 
 cdef double likelihood_ratio(Splitting self, int lane) noexcept nogil:
-    """Of a lane's state by the true chances, to that by those which were used."""
+    """Return the true probability of a lane's state, divided by its probability under `chances`."""
     cdef double total = 0, true
     cdef i32 link
     for link in range(self.graph.link_count):
