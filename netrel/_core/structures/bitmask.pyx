@@ -1,4 +1,7 @@
-"""Connectivity of up to 64 nodes, with a set of nodes in one word."""
+"""Connectivity of up to 64 nodes, by a breadth-first search with each set of nodes in one word.
+
+The search is so cheap that every question is answered from scratch.
+"""
 
 cimport cython
 
@@ -11,14 +14,18 @@ MAX_NODES = 64
 
 @cython.final
 cdef class Bitmask(Structure):
-    """With `min_nodes` it asks for a component that large, and else that all targets be reached."""
+    """The structure function of connectivity, for a small network.
 
-    cdef u64 sources
+    With a positive `min_nodes`, the network works if some component has that many nodes, whatever
+    the directions. Otherwise it works if every target is reached from some source.
+    """
+
+    cdef u64 sources  # a mask over the nodes, as are `targets` and `nodes_up`
     cdef u64 targets
     cdef int min_nodes
     cdef u64 nodes_up
-    cdef u64 successors[64]
-    cdef i32 usable_links[64][64]  # from one node to another
+    cdef u64 successors[64]  # per node: the mask of the nodes that a usable link leads to
+    cdef i32 usable_links[64][64]  # [tail][head]: how many usable links lead from one to the other
 
     def __init__(self, Graph graph, const i32[::1] sources, const i32[::1] targets, int min_nodes):
         cdef i32 i
@@ -40,6 +47,7 @@ cdef class Bitmask(Structure):
         return 0
 
     cdef inline void count_arc(self, i32 tail, i32 head, bint now_usable) noexcept nogil:
+        """Count an arc in or out, and update `successors` if it is the first or the last."""
         self.usable_links[tail][head] += 2 * now_usable - 1
         if self.usable_links[tail][head] == now_usable:
             self.successors[tail] ^= bit(head)
@@ -49,17 +57,18 @@ cdef class Bitmask(Structure):
         return 0
 
     cdef bint works(self) except -1 nogil:
-        cdef u64 left = self.nodes_up, component
+        cdef u64 remaining = self.nodes_up, component
         if not self.min_nodes:
-            return not self.targets & ~self.reach(self.sources & left)
-        while bit_count(left) >= self.min_nodes:
-            component = self.reach(bit(lowest_bit(left)))
+            return not self.targets & ~self.reach(self.sources & remaining)
+        while bit_count(remaining) >= self.min_nodes:
+            component = self.reach(bit(lowest_bit(remaining)))
             if bit_count(component) >= self.min_nodes:
                 return True
-            left &= ~component
+            remaining &= ~component
         return False
 
     cdef inline u64 reach(self, u64 reached) noexcept nogil:
+        """Return the mask of the given nodes and of all that they lead to."""
         cdef u64 waiting = reached, further = 0
         while waiting:
             while waiting:

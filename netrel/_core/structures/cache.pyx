@@ -13,6 +13,11 @@ cdef size_t MOST_REMEMBERED = 62  # slots: a bit is for the answer, and all ones
 
 @cython.final
 cdef class CachedStructure:
+    """A structure seen through `elements` alone, which are numbered as slots.
+
+    `cache.pxd` explains the fields, and has the functions that set slots and ask for the answer.
+    """
+
     def __init__(self, Structure structure, const i32[::1] elements):
         self.structure = structure
         self.elements = list(elements)
@@ -20,6 +25,8 @@ cdef class CachedStructure:
         self.answers.assign(self.remembers << ANSWER_BITS, <u64>-1)
 
     cdef bint look(self) except -1 nogil:
+        """Bring the structure up to date, ask it whether the network works, and cache the answer.
+        """
         cdef int slot
         while self.shown != self.down:
             slot = lowest_bit(self.shown ^ self.down)

@@ -12,9 +12,11 @@ import numpy as np
 
 @cython.final
 cdef class Coupled(Structure):
-    """Its elements are causes. Each takes some groups of the inner structure's elements out.
+    """A structure whose elements are causes, which take groups of an inner structure's elements
+    out.
 
-    Cause c hits groups[first_group[c] : first_group[c + 1]], and likewise for a group's members.
+    Cause c hits groups[first_group[c] : first_group[c + 1]]. Group g consists of the inner elements
+    members[first_member[g] : first_member[g + 1]], which are down while any of its causes is.
     """
 
     cdef readonly Structure inner
@@ -34,6 +36,8 @@ cdef class Coupled(Structure):
         self.hits.assign(first_member.shape[0] - 1, 0)
 
     cdef int node_changed(self, i32 cause, bint up) except -1 nogil:
+        """Count a cause in or out of its groups, and switch each whose first or last cause it is.
+        """
         cdef i32 i, j, group
         for i in range(self.first_group[cause], self.first_group[cause + 1]):
             group = self.groups[i]
@@ -51,4 +55,5 @@ cdef class Coupled(Structure):
 
     @property
     def counters(self):
+        """The counters of the inner structure's links."""
         return self.inner.counters

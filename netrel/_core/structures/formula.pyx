@@ -1,7 +1,8 @@
-"""Evaluates the formula that factoring gives.
+"""Evaluates the formula that factoring gives, as in Pilch's method.
 
-Its terms are numbered: zero, one, then each element, then the choices. A choice is a row of three
-earlier terms: a condition, what holds if it does, and what holds if it does not.
+Its terms are numbered: the constant zero, the constant one, then each element, and then the
+choices. A choice is a row of three earlier terms: a condition, what holds if the condition does,
+and what holds if it does not.
 """
 
 cimport cython
@@ -19,7 +20,11 @@ def evaluate(
     const i32[:, ::1] choices, const i32[::1] wanted, const double[:, ::1] up,
     const double[:, ::1] down
 ):
-    """The chances to work and to fail; then by row of weights, and by wanted term."""
+    """Return the probabilities that the `wanted` terms hold, and that they do not.
+
+    `up` and `down` have a row for each case, and a column for each element. The result has the
+    shape (2, cases, wanted terms), with the probabilities of holding first.
+    """
     result = np.empty((2, up.shape[0], wanted.shape[0]))
     cdef double[:, :, ::1] totals = result
     cdef Py_ssize_t first = 2 + up.shape[1], row, i
@@ -44,11 +49,14 @@ def evaluate(
 
 @cython.final
 cdef class Substitution(Structure):
-    """The formula as Φ, with x for each p: a link's x is one if its counter is."""
+    """The structure function Φ, got by putting 0 or 1 for each probability in the formula.
+
+    A link counts as 1 while it is usable: while it and both its ends are up.
+    """
 
     cdef const i32[:, ::1] choices
-    cdef i32 root
-    cdef vector[u8] values
+    cdef i32 root  # the term that is the whole formula
+    cdef vector[u8] values  # per term: whether it holds
 
     def __init__(self, Graph graph, const i32[:, ::1] choices, i32 root):
         super().__init__(graph)
@@ -66,6 +74,7 @@ cdef class Substitution(Structure):
         return 0
 
     cdef bint works(self) except -1 nogil:
+        """Evaluate all choices in order, and return the value of the root."""
         cdef u8* values = self.values.data()
         cdef Py_ssize_t i
         for i in range(self.choices.shape[0]):

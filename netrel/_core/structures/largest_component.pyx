@@ -1,4 +1,8 @@
-"""Keeps track of whether some component has enough nodes, whatever the directions."""
+"""Keeps track of whether some component has enough nodes, whatever the directions.
+
+Breadth-first searches answer the question, and their forest is kept as a proof. A new search is
+needed only after a change that may break the proof.
+"""
 
 cimport cython
 from libcpp.vector cimport vector
@@ -8,21 +12,25 @@ from netrel._core.base.types cimport i32
 from netrel._core.structures.structure cimport Structure, node_is_up, usable
 
 cdef enum:
-    UNSEEN = -2
-    START = -1
+    UNSEEN = -2  # in place of a link in `via`: no search has reached the node
+    START = -1  # a search started at the node
 
 
 @cython.final
 cdef class LargestComponentSearch(Structure):
-    """A search's forest proves the answer until one of its links fails, or two trees are joined."""
+    """The structure function "some component has at least `min_nodes` nodes".
+
+    A yes holds until an element of the large tree fails. A no holds until a link joins two trees,
+    or a node returns.
+    """
 
     cdef i32 min_nodes
-    cdef bint stale
+    cdef bint stale  # the forest no longer proves `answer`
     cdef bint answer
     cdef vector[i32] via  # per node: the link by which the search reached it
     cdef vector[i32] tree  # per node: where that search started
-    cdef vector[i32] found
-    cdef i32 large_tree
+    cdef vector[i32] found  # the queue of the current search
+    cdef i32 large_tree  # if the answer is yes: the start of the tree that is large enough
 
     def __init__(self, Graph graph, i32 min_nodes):
         super().__init__(graph)
@@ -47,6 +55,7 @@ cdef class LargestComponentSearch(Structure):
         return 0
 
     cdef bint works(self) except -1 nogil:
+        """Return the answer, after searching again if it is stale."""
         cdef i32 start
         if not self.stale:
             return self.answer
@@ -60,6 +69,7 @@ cdef class LargestComponentSearch(Structure):
         return self.answer
 
     cdef bint grow(self, i32 start) except -1 nogil:
+        """Grow a tree from `start`, and return whether it gets to `min_nodes` nodes."""
         cdef size_t position = 0
         cdef i32 node, i
         cdef Arc arc

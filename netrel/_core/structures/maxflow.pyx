@@ -2,6 +2,8 @@
 
 The flow through an element that fails is sent around it as far as possible, and the rest is taken
 back. So a change costs a few short searches, and one that carries no flow costs none.
+
+Flow is sent along shortest augmenting paths, which breadth-first searches find.
 """
 
 cimport cython
@@ -16,24 +18,26 @@ from netrel._core.structures.structure cimport Structure
 
 @cython.final
 cdef class MaxFlow(Structure):
-    """`pipes` is a graph of one-way links whose last two nodes are the supply and the demand.
+    """The structure function "at least `needed` flows from the supply to the demand".
 
-    Element e owns the pipes from owned[e] up to owned[e + 1]. The network works if `needed` flows,
-    and no more than that is sought.
+    `pipes` is the flow network: a graph of one-way arcs, whose last two nodes are the supply and
+    the demand. `capacity` has an entry for each arc. Element e of `graph` owns the arcs from
+    owned[e] to owned[e + 1] - 1, which carry nothing while it is down. No more flow than `needed`
+    is sought.
     """
 
     cdef Graph pipes
     cdef const i64[::1] capacity
     cdef const i32[::1] owned
     cdef i64 needed
-    cdef i64 value
-    cdef bint may_grow
+    cdef i64 value  # of the current flow
+    cdef bint may_grow  # the current flow is not known to be a maximum one
     cdef vector[u8] applied  # per element: the state that the flow is for
-    cdef vector[i64] room  # per pipe: forwards, then backwards, which is its flow
+    cdef vector[i64] room  # residual capacities: [2 * arc] forwards; [2 * arc + 1] back, its flow
     cdef vector[i64] seen_in  # per node: the last search that reached it
-    cdef vector[i32] via  # and by which entry of `room`
-    cdef vector[i32] queue
-    cdef i64 search
+    cdef vector[i32] via  # per node: the entry of `room` by which that search reached it
+    cdef vector[i32] queue  # of the current search
+    cdef i64 search  # the number of the current search
     cdef Guard guard
 
     def __init__(
@@ -51,6 +55,10 @@ cdef class MaxFlow(Structure):
         return self.level() >= self.needed
 
     cdef i64 level(self) except -1 nogil:
+        """Apply the changes since the last call, and return the maximum flow, up to `needed`.
+
+        The changed elements are found by comparing `up` with `applied`, 64 at a time.
+        """
         cdef i32 element, pipe, start, count
         cdef bint up
         for up in range(1, -1, -1):  # repairs first, as they may give a failure's flow a way round
@@ -70,6 +78,11 @@ cdef class MaxFlow(Structure):
         return self.value
 
     cdef int switch(self, i32 pipe, bint up) except -1 nogil:
+        """Open or close an arc, and keep the flow valid.
+
+        The flow that a closed arc carried is sent from its tail to its head by other ways. What
+        cannot be is taken back, on both sides of the arc.
+        """
         cdef i32 tail = self.pipes.tails[pipe], head = self.pipes.heads[pipe]
         cdef i64 lost = self.room[2 * pipe + 1]
         self.room[2 * pipe], self.room[2 * pipe + 1] = up * self.capacity[pipe], 0
@@ -81,7 +94,8 @@ cdef class MaxFlow(Structure):
         return 0
 
     cdef i64 push(self, i32 start, i32 end, i64 most) except -1 nogil:
-        """Send up to `most` along shortest routes with room. Returns how much went."""
+        """Send up to `most` from `start` to `end` along augmenting paths, and return how much went.
+        """
         cdef i64 left = 0 if start == end else most, amount
         cdef i32 node
         while left and self.find_route(start, end):
@@ -98,10 +112,13 @@ cdef class MaxFlow(Structure):
         return most - left
 
     cdef inline i32 before(self, i32 node) noexcept nogil:
+        """Return the node from which the last search reached a node."""
         cdef i32 pipe = self.via[node] >> 1
         return self.pipes.tails[pipe] + self.pipes.heads[pipe] - node
 
     cdef bint find_route(self, i32 start, i32 end) except -1 nogil:
+        """Search the residual graph breadth first, fill `via`, and return whether `end` is reached.
+        """
         cdef size_t position = 0
         cdef i32 node, i, entry
         cdef Arc* arc

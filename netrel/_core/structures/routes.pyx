@@ -14,34 +14,39 @@ from netrel._core.base.types cimport i32, i64
 from netrel._core.structures.structure cimport Structure, node_is_up, usable
 
 cdef enum:  # in place of the link by which a node's route arrives
-    OFF_ROUTE = -1
-    ORPHAN = -2
-    SOURCE = -3
+    OFF_ROUTE = -1  # no route uses the node
+    ORPHAN = -2  # the node needs a route, but has lost it or has none yet
+    SOURCE = -3  # a route starts at the node
 
 
-cdef struct Node:
+cdef struct Node:  # a node's place in the forest of routes, and its marks from the searches
     i32 link  # by which its route arrives
-    i32 parent  # the other end of that link
-    i32 children
+    i32 parent  # the other end of that link, or -1
+    i32 children  # the number of nodes whose parent it is
     bint is_source
     bint is_target
-    bint queued  # among the orphans
+    bint queued  # it is in the list of orphans
     i64 rooted_in  # the era in which its route was last followed to a source
     i64 seen_in  # the last search that reached it
     i64 unrooted_in  # the last search that followed its route to an orphan
-    i32 onward_link  # in that search, the way from it to the orphan
-    i32 onward_node
+    i32 onward_link  # the first link on its way to the orphan, in the search that last reached it
+    i32 onward_node  # the other end of that link
 
 
 @cython.final
 cdef class Routes(Structure):
+    """The structure function "every target is reached from some source", kept incrementally.
+
+    A node is rooted if its chain of parents ends at a working source.
+    """
+
     cdef vector[Node] nodes
-    cdef vector[i32] orphans
-    cdef vector[i32] region  # of the last search
-    cdef size_t searched  # no usable link leads from outside into so many of its nodes
+    cdef vector[i32] orphans  # a stack of the nodes that may need a new route
+    cdef vector[i32] region  # the nodes that the last search has reached, in order
+    cdef size_t searched  # the first so many nodes of the region have no usable link from outside
     cdef bint cut_off  # the region holds a target, and its searched part holds no rooted node
     cdef i64 era  # counts the times that a node was orphaned
-    cdef i64 search
+    cdef i64 search  # the number of the last search
 
     def __init__(self, Graph graph, const i32[::1] sources, const i32[::1] targets):
         cdef Py_ssize_t i
@@ -54,6 +59,9 @@ cdef class Routes(Structure):
             self.orphan(targets[i])
 
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
+        """Extend a cut-off region by a repaired link into it, or orphan the node behind a failed
+        one.
+        """
         cdef i32 tail = self.graph.tails[link], head = self.graph.heads[link]
         if now_usable:
             if self.cut_off and self.in_region(head) and not self.in_region(tail):
@@ -68,6 +76,7 @@ cdef class Routes(Structure):
         return 0
 
     cdef int node_changed(self, i32 node, bint up) except -1 nogil:
+        """Orphan a source that fails, and give up a cut-off region in which a source returns."""
         if not up and self.nodes[node].link == SOURCE:
             self.orphan(node)
         elif up and self.nodes[node].is_source and self.in_region(node):
@@ -75,6 +84,8 @@ cdef class Routes(Structure):
         return 0
 
     cdef bint works(self) except -1 nogil:
+        """Reconnect the orphans until none is left or a target is cut off. Return whether none is.
+        """
         cdef i32 node
         # The region's own links may have failed since, so a new route needs a new search.
         if self.cut_off and self.searched < self.region.size() and self.find_anchor() >= 0:
@@ -89,9 +100,11 @@ cdef class Routes(Structure):
         return not self.cut_off
 
     cdef inline bint in_region(self, i32 node) noexcept nogil:
+        """Return whether the last search has reached a node."""
         return self.nodes[node].seen_in == self.search
 
     cdef int orphan(self, i32 node) except -1 nogil:
+        """Cut a node off from its parent, and queue it to be reconnected."""
         self.era += 1
         if not self.nodes[node].queued:
             self.nodes[node].queued = True
@@ -114,6 +127,11 @@ cdef class Routes(Structure):
                 nodes[node].link, nodes[node].parent, nodes[node].rooted_in = OFF_ROUTE, -1, 0
 
     cdef int reconnect(self, i32 orphan) except -1 nogil:
+        """Search backwards from an orphan, and lay a new route to it if there is one.
+
+        If there is none and the search met a target, the network is cut off. Otherwise the orphan
+        is abandoned.
+        """
         cdef i32 node
         self.search += 1
         self.region.clear()
@@ -130,6 +148,7 @@ cdef class Routes(Structure):
         return self.abandon(orphan)
 
     cdef inline int enter(self, i32 node, i32 onward_link, i32 onward_node) except -1 nogil:
+        """Add a node to the region, with the next link and node on its way to the orphan."""
         cdef Node* entered = &self.nodes[node]
         entered.seen_in = self.search
         entered.onward_link, entered.onward_node = onward_link, onward_node
@@ -137,7 +156,11 @@ cdef class Routes(Structure):
         return 0
 
     cdef i32 find_anchor(self) except -2 nogil:
-        """Extend the region against the links' directions, to a node where a route can start."""
+        """Extend the region against the links' directions, and return a node where a route can
+        start.
+
+        Return -1 if there is none.
+        """
         cdef i32 node, i
         cdef Arc arc
         while self.searched < self.region.size():
@@ -152,7 +175,10 @@ cdef class Routes(Structure):
         return -1
 
     cdef inline bint anchors(self, i32 start) noexcept nogil:
-        """Whether a route can start from a node: it is a working source, or rooted in one."""
+        """Return whether a route can start from a node: it is a working source, or rooted in one.
+
+        A working source becomes the start of a route at once.
+        """
         cdef Node* nodes = self.nodes.data()
         cdef i32 node = start
         if nodes[start].is_source and node_is_up(self, start):
@@ -174,13 +200,16 @@ cdef class Routes(Structure):
         return rooted
 
     cdef inline void lay_route(self, i32 node, i32 orphan) noexcept nogil:
+        """Make the way that the search found from an anchor `node` the route of the orphan."""
         cdef Node* nodes = self.nodes.data()
         while node != orphan:
             self.reroute(nodes[node].onward_node, nodes[node].onward_link, node)
             node = nodes[node].onward_node
 
     cdef int abandon(self, i32 node) except -1 nogil:
-        """An orphan cannot be reached, but the nodes that it served may be, in other ways."""
+        """Drop an orphan that cannot be reached, and orphan its children, which may have other
+        ways.
+        """
         cdef i32 i
         cdef Arc arc
         for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):

@@ -1,7 +1,8 @@
-"""Whether some target is within a length of the source, by the search A*.
+"""Decides whether some target is within a given length of the source, by A* search.
 
-The distances with everything up lead it, and rule out most of the network. Where the hops are
-limited too, a node is left again whenever it is reached with fewer.
+The distances with everything up are its heuristic, and rule out most of the network. Where the hops
+are limited too, a node is expanded again whenever it is reached with fewer. `short_route.pxd`
+explains the arrays.
 """
 
 from netrel._core.base.graph cimport Arc, Graph
@@ -9,7 +10,12 @@ from netrel._core.structures.structure cimport node_is_up, usable
 
 
 cdef class ShortRoute(Structure):
-    """`rest` and `rest_hops` are each node's distances to a target. `most_hops` may be -1."""
+    """The structure function "a route of at most the length `limit` leads to some target".
+
+    `lengths` has an entry for each link. `rest` and `rest_hops` hold each node's least length and
+    fewest links to a target, with everything up. `most_hops` limits the links of a route, unless it
+    is -1.
+    """
 
     def __init__(
         self, Graph graph, i32 source, const double[::1] lengths, double limit,
@@ -23,6 +29,8 @@ cdef class ShortRoute(Structure):
         self.stale = True
 
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
+        """Mark the answer stale after a failure on the route, or after a repair if there is none.
+        """
         if now_usable:
             self.stale |= not self.found
         elif self.on_route[link]:
@@ -33,9 +41,11 @@ cdef class ShortRoute(Structure):
         return self.link_changed(self.graph.link_count + node, up)
 
     cdef bint can_enter(self, i32 link, i32 node) noexcept nogil:
+        """Return whether a search may pass a link into a node. The link is -1 where it starts."""
         return usable(self, link) if link >= 0 else node_is_up(self, node)
 
     cdef bint works(self) except -1 nogil:
+        """Return whether there is a short route. If that is stale, search and keep the route."""
         cdef i32 label, element
         if not self.stale:
             return self.found
@@ -54,6 +64,7 @@ cdef class ShortRoute(Structure):
         return self.found
 
     cdef i32 find(self, Label start) except -2 nogil:
+        """Search on from the label `start`, and return the label that reaches a target, or -1."""
         cdef Label label
         cdef i32 number
         self.searches += 1
@@ -73,11 +84,13 @@ cdef class ShortRoute(Structure):
 
 
 cdef inline bint is_news(ShortRoute self, Label label) noexcept nogil:
+    """Return whether this search has not yet expanded a label's node with so few hops."""
     cdef Visit visit = self.visits[label.node]
     return visit.search != self.searches or label.hops < visit.hops
 
 
 cdef inline int go_on(ShortRoute self, Label label, i32 number) except -1 nogil:
+    """Expand label `number`: offer a new label for each link that leads out of its node."""
     cdef i32 hops = label.hops + self.counts_hops, i
     cdef const Arc* arc
     cdef double length
@@ -90,6 +103,8 @@ cdef inline int go_on(ShortRoute self, Label label, i32 number) except -1 nogil:
 
 
 cdef inline int offer(ShortRoute self, Label label) except -1 nogil:
+    """Push a label onto the heap, unless it is no news or cannot reach a target within the limits.
+    """
     cdef Lead lead = Lead(label.length + self.rest[label.node], <i32>self.labels.size())
     cdef size_t place = self.leads.size()
     if lead.least > self.limit or not is_news(self, label):
@@ -106,6 +121,7 @@ cdef inline int offer(ShortRoute self, Label label) except -1 nogil:
 
 
 cdef inline i32 take_best(vector[Lead]& heap) noexcept nogil:
+    """Pop the heap's entry with the least bound, and return the number of its label."""
     cdef i32 best = heap[0].label
     cdef Lead last = heap.back()
     cdef size_t place = 0, child = 1, size = heap.size() - 1

@@ -1,3 +1,6 @@
+# The interface of a structure function: kernels set elements up or down, and ask whether the
+# network works.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.graph cimport Graph
@@ -9,18 +12,21 @@ cdef class Structure:
     cdef Graph graph
     cdef readonly i32 element_count
     cdef vector[u8] up  # per element
-    # Per link: one, less one for each of itself and its two ends that is down (Pilch's se).
+    # Each link has a counter (Pilch's se), which starts at 1. It drops by 1 when the link fails,
+    # and by 1 for each end node that fails. The link is usable while its counter is 1.
     cdef vector[signed char] service
-    cdef double effort  # of one call of works, in the units of Guard's tick
+    cdef double effort  # the work of one call of `works`, in the units of `tick`
 
     # Subclasses keep what lets them answer quickly, and are told of each change.
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil
     cdef int node_changed(self, i32 node, bint up) except -1 nogil
     cdef bint works(self) except -1 nogil
-    cdef i64 level(self) except -1 nogil  # how well it works: 0 or 1, unless it carries a flow
+    # how well it works: 0 or 1, or else the flow that it carries
+    cdef i64 level(self) except -1 nogil
 
 
 cdef inline int shift_service(Structure structure, i32 link, bint up) except -1 nogil:
+    """Move a link's counter by one, and tell the structure if that changes whether it is usable."""
     cdef signed char* service = &structure.service[link]
     service[0] += 2 * up - 1
     if service[0] == up:  # it has just become 1, or just ceased to be
@@ -29,6 +35,7 @@ cdef inline int shift_service(Structure structure, i32 link, bint up) except -1 
 
 
 cdef inline int set_element(Structure structure, i32 element, bint up) except -1 nogil:
+    """Set a link or node up or down, and tell the structure what that changes."""
     cdef i32 node = element - structure.graph.link_count, position
     if structure.up[element] == up:
         return 0
@@ -41,6 +48,7 @@ cdef inline int set_element(Structure structure, i32 element, bint up) except -1
 
 
 cdef inline bint usable(Structure structure, i32 link) noexcept nogil:
+    """Return whether a link and both its end nodes are up."""
     return structure.service[link] == 1
 
 

@@ -1,4 +1,8 @@
-"""The structure function, for kernels that change one element at a time."""
+"""The structure function, for kernels that change one element at a time.
+
+A structure function says whether a network works in a given state of its elements. `structure.pxd`
+explains the arrays, and has `set_element`, by which the state is changed.
+"""
 
 cimport cython
 
@@ -11,7 +15,11 @@ from netrel._core.base.guard import check_time
 
 
 cdef class Structure:
-    """Everything starts up. One thread may use a structure at a time."""
+    """The state of a network's elements, and the base class of all structure functions.
+
+    The elements are the links and then the nodes, and all start up. One thread may use a structure
+    at a time.
+    """
 
     def __init__(self, Graph graph):
         self.graph = graph
@@ -21,23 +29,31 @@ cdef class Structure:
         self.effort = self.element_count
 
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
+        """Take note that a link has become usable or ceased to be, by itself or through a node."""
         return 0
 
     cdef int node_changed(self, i32 node, bint up) except -1 nogil:
+        """Take note that a node has gone up or down. Its links have been reported already."""
         return 0
 
     cdef bint works(self) except -1 nogil:
+        """Return whether the network works in the current state."""
         raise NotImplementedError
 
     cdef i64 level(self) except -1 nogil:
+        """Return how well the network works: 0 or 1, unless a subclass gives a flow."""
         return self.works()
 
     @property
     def counters(self):
+        """A copy of each link's counter, which is 1 while the link and both its ends are up."""
         return np.array(self.service, np.int8)
 
     def test(self, const u8[:, ::1] states):
-        """Whether each row of flags works. The structure is left in the last state."""
+        """Return whether the network works in each row of `states`, which flags the elements up.
+
+        The structure is left in the last state.
+        """
         result = np.empty(states.shape[0], np.bool_)
         cdef u8[::1] view = result
         cdef Guard guard = Guard()
@@ -54,7 +70,10 @@ cdef class Structure:
 
 @cython.final
 cdef class Callback(Structure):
-    """Asks a Python function of two arrays of flags, for the links and for the nodes."""
+    """A structure that asks a Python function whether the network works.
+
+    The function takes two arrays of flags: the links that are up, and the nodes that are up.
+    """
 
     cdef object function
 
