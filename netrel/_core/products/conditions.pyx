@@ -1,7 +1,11 @@
-"""What keeps a set apart from the sets before it: the minimal ones among their remainders.
+"""Finds the conditions that keep a set disjoint from those before it, for disjoint products.
+
+The remainder of an earlier set is what it has beyond the current set. Given that the current set
+holds, an earlier one holds just if its remainder does. The conditions are the minimal remainders: a
+remainder absorbs any other that contains it.
 
 Remainders of one variable absorb most others. They are found, and applied, for 64 sets at a time,
-so that few remainders are ever looked at singly.
+so that few remainders are ever looked at singly. `conditions.pxd` explains the arrays.
 """
 
 cimport cython
@@ -13,10 +17,14 @@ from netrel._core.base.types cimport bit, low_bits, lowest_bit
 
 @cython.final
 cdef class Conditions:
+    """A finder of the conditions of each of `sets`. `columns` is the transpose of that bit matrix.
+    """
+
     def __init__(self, const u64[:, ::1] sets, const u64[:, ::1] columns, Guard guard):
         self.sets, self.columns, self.guard, self.words = sets, columns, guard, sets.shape[1]
 
     cdef bint find(self, size_t own) except -1 nogil:
+        """Fill `found` for the set number `own`. Return False if an earlier set lies within it."""
         self.found.clear()
         tick(self.guard, 16 + self.columns.shape[0] * (1 + own // 256))
         if not self.find_singles(own):
@@ -25,6 +33,7 @@ cdef class Conditions:
         return minimise(self, 1) if self.words == 1 else minimise(self, self.words)
 
     cdef bint find_singles(self, size_t own) except -1 nogil:
+        """Fill `singles` for the set number `own`. Return False if some remainder is empty."""
         cdef size_t blocks = own // 64 + 1, block
         cdef const u64* column
         cdef int variable, i
@@ -52,7 +61,8 @@ cdef class Conditions:
         return True
 
     cdef int gather(self, size_t own) except -1 nogil:
-        """List the singles as conditions, and the remainders without them as candidates."""
+        """List the one-variable remainders as conditions, and those that they leave as candidates.
+        """
         cdef size_t blocks = own // 64 + 1, block, at = 0
         cdef u64* absorbed = self.once.data()
         cdef const u64* column
@@ -83,7 +93,10 @@ cdef class Conditions:
 
 
 cdef inline bint minimise(Conditions self, int words) except -1 nogil:
-    """Take the smallest candidate, strike out those that contain it, and so on."""
+    """Move the minimal candidates to `found`, and return True.
+
+    It takes the smallest candidate, strikes out all that contain it, and repeats.
+    """
     cdef size_t count = self.candidates.size() // (1 + words), kept, j
     cdef u64* rows = self.candidates.data()
     cdef const u64* taken

@@ -1,4 +1,8 @@
-"""Lists the minimal cuts of any monotone structure, by growing size."""
+"""Lists the minimal cuts of any monotone structure, by growing size.
+
+For each size, a backtracking search goes through the combinations of elements, and leaves a branch
+as soon as the elements chosen so far are a cut.
+"""
 
 cimport cython
 from libcpp.vector cimport vector
@@ -10,14 +14,14 @@ from netrel._core.structures.structure cimport Structure, set_element
 
 @cython.final
 cdef class Cutsets(Lister):
-    """Tries the combinations of `elements`, but none that extends a cut."""
+    """A lister of the minimal cuts of at most `max_size` of `elements`, which must start out up."""
 
     cdef Structure structure
-    cdef vector[i32] candidates
+    cdef vector[i32] candidates  # the elements; after size 1, only the harmless ones
     cdef vector[i32] harmless  # the candidates that are no cut alone
     cdef vector[size_t] chosen  # positions among the candidates; these are down
-    cdef size_t position  # the next to try
-    cdef i64 size  # that is being listed
+    cdef size_t position  # the next candidate to try
+    cdef i64 size  # of the cuts that are being listed
     cdef i64 max_size
     cdef bint survived  # some combination of this size works, so larger cuts may exist
 
@@ -26,6 +30,10 @@ cdef class Cutsets(Lister):
         self.candidates = list(elements)
 
     cdef bint advance(self) except -1 nogil:
+        """Take one step: add a candidate, backtrack, or go on to the next size.
+
+        If the network fails with everything up, the empty set is its only minimal cut.
+        """
         if self.size > self.max_size:
             return False
         if self.size == 0:
@@ -42,12 +50,17 @@ cdef class Cutsets(Lister):
         return True
 
     cdef void next_size(self) noexcept nogil:
+        """Go on to the next size, or end the search if no combination of this size works."""
         if self.size == 1:
             self.candidates.swap(self.harmless)
         self.size = self.size + 1 if self.survived else self.max_size + 1
         self.survived, self.position = False, 0
 
     cdef int try_next(self) except -1 nogil:
+        """Set the next candidate down, and report the combination if it is a minimal cut.
+
+        The candidate stays down only if the combination is still too small, and still works.
+        """
         self.chosen.push_back(self.position)
         set_element(self.structure, self.candidates[self.position], False)
         self.position += 1
@@ -63,12 +76,17 @@ cdef class Cutsets(Lister):
         return self.take_back()
 
     cdef int take_back(self) except -1 nogil:
+        """Set the last chosen candidate up again, and go on with the one after it."""
         self.position = self.chosen.back() + 1
         self.chosen.pop_back()
         return set_element(self.structure, self.candidates[self.position - 1], True)
 
     cdef bint is_minimal(self) except -1 nogil:
-        """Without its last element the set is known to work, and so is each of a pair."""
+        """Return whether the chosen cut needs each of its elements.
+
+        Two cases need no test: without its last element the set is known to work, and in a pair
+        each element alone is known to be harmless.
+        """
         cdef size_t i
         cdef bint needed = True
         for i in range(self.chosen.size() - 1 if self.size > 2 else 0):
@@ -80,6 +98,7 @@ cdef class Cutsets(Lister):
         return needed
 
     cdef int report(self) except -1 nogil:
+        """Hand over the chosen elements as a cut."""
         cdef size_t position
         for position in self.chosen:
             self.members.push_back(self.candidates[position])

@@ -1,10 +1,13 @@
-"""Expands a union of sets of variables into disjoint products.
+"""Expands a union of sets of variables into a sum of disjoint products.
+
+The methods are Abraham's single-variable inversion and the multiple-variable inversion NMVI, as in
+Caşcaval's paper. A set holds if all its variables are true.
 
 Set i contributes the states in which it holds and no earlier one does. Given that it holds, the
 earlier ones come down to a few *conditions*, none of which may hold. A condition that shares no
 variable with another becomes a complemented subproduct (NMVI's first rule). Otherwise the product
-splits on a group of shared variables, false or true (its second rule). Abraham's method
-complements single variables only.
+splits on a group of shared variables, false or true (its second rule). Abraham's method complements
+single variables only.
 """
 
 cimport cython
@@ -26,9 +29,9 @@ from netrel._core.base.guard import OverBudget
 cdef int MOST_DEPTH = 2000  # of the recursion, which must fit into a thread's stack
 
 cpdef enum Mark:  # the first word of each row of stored products
-    HOLDS
-    COMPLEMENTED
-    END
+    HOLDS  # all variables of the row are true
+    COMPLEMENTED  # not all of them are
+    END  # the product ends here, and the rest of the row means nothing
 
 # The expansion is compiled twice: for sets of one word, and for any.
 ctypedef char OneWord
@@ -40,25 +43,32 @@ ctypedef fused Length:
 
 @cython.final
 cdef class Expansion:
-    """`chances` has a row per variable: that it holds, and that it does not."""
+    """The expansion of `sets` into disjoint products, with the sum of their probabilities.
+
+    `sets` has a row of bits for each set, and `columns` is its transpose. `chances` has a row for
+    each variable: the probabilities that it is true, and that it is false. `single` chooses
+    Abraham's method. `pairwise` corrects the products for failing nodes, unless it is None.
+    """
 
     cdef const u64[:, ::1] sets
     cdef Conditions conditions
     cdef const double[:, ::1] chances
-    cdef int words
+    cdef int words  # in a set
     cdef bint single  # Abraham's inversion
     cdef Pairwise pairwise  # or None
     cdef Guard guard
-    cdef u64* stack  # per level of the recursion: its shared variables, a group, and its conditions
-    cdef size_t stack_room
-    cdef int depth
-    cdef bint stores
-    cdef vector[u64] factors  # of the product at hand, if they are stored
-    cdef u64* stored
-    cdef size_t stored_size
+    # Each level of the recursion has a stretch of sets here: first the variables that its
+    # conditions share, then the group that it splits on, and then its conditions.
+    cdef u64* stack
+    cdef size_t stack_room  # the words allocated in `stack`
+    cdef int depth  # of the recursion
+    cdef bint stores  # the products are kept, and not only added up
+    cdef vector[u64] factors  # the rows of the product at hand, if products are stored
+    cdef u64* stored  # the rows of the finished products: each is a Mark and a set
+    cdef size_t stored_size  # in words, as is `stored_room`
     cdef size_t stored_room
-    cdef double total
-    cdef i64 count
+    cdef double total  # the probability of the current set's products so far
+    cdef i64 count  # of the products so far
 
     def __init__(
         self, const u64[:, ::1] sets, const u64[:, ::1] columns, const double[:, ::1] chances,
@@ -69,27 +79,28 @@ cdef class Expansion:
         self.single, self.pairwise, self.guard = single, pairwise, guard
 
     def add_up(self, size_t start, size_t stop):
-        """The number of products that some sets contribute, and the sum of their chances.
+        """Return the number of products of the sets from `start` to `stop` - 1, and their sum.
 
         An empty set after all others stands for the states in which none holds.
         """
         cdef double total = 0
-        cdef size_t own
+        cdef size_t number
         self.count = 0
         with nogil:
-            for own in range(start, stop):
-                if self.conditions.find(own):
-                    total += self.contribute(&self.sets[own, 0], self.conditions.found)
+            for number in range(start, stop):
+                if self.conditions.find(number):
+                    total += self.contribute(&self.sets[number, 0], self.conditions.found)
         return self.count, total
 
     def products(self, size_t own):
-        """Those of one set, as rows of a mark and a set of variables."""
+        """Return the products of the set number `own`, as rows of a Mark and a set of variables."""
         self.stores, self.stored_size = True, 0
         self.add_up(own, own + 1)
         rows = array_of(self.stored, self.stored_size * sizeof(u64), np.uint64)
         return rows.reshape(-1, 1 + self.words)
 
-    cdef double contribute(self, const u64* own, vector[u64]& conditions) except -1 nogil:
+    cdef double contribute(self, const u64* members, vector[u64]& conditions) except -1 nogil:
+        """Return the probability that the set `members` holds and none of `conditions` does."""
         cdef size_t count = conditions.size() // self.words
         self.total = 0
         self.factors.clear()
@@ -98,23 +109,26 @@ cdef class Expansion:
         self.make_room((count + 2) * self.words)
         copy_set(self.stack + 2 * self.words, conditions.data(), <int>count * self.words)
         if self.words == 1:
-            expand(self, 0, count, holding(self, own, 1), <OneWord>0)
+            expand(self, 0, count, holding(self, members, 1), <OneWord>0)
         else:
-            expand(self, 0, count, holding(self, own, self.words), <AnyLength>0)
+            expand(self, 0, count, holding(self, members, self.words), <AnyLength>0)
         return self.total
 
     cdef inline int make_room(self, size_t size) except -1 nogil:
+        """Make the stack at least `size` words long, which may move it."""
         if size > self.stack_room:
             self.stack = <u64*>self.guard.resize(self.stack, 2 * size * sizeof(u64))
             self.stack_room = 2 * size
         return 0
 
     cdef int note(self, u64 mark, const u64* variables) except -1 nogil:
+        """Append a row to the product at hand."""
         self.factors.push_back(mark)
         self.factors.insert(self.factors.end(), variables, variables + self.words)
         return 0
 
     cdef int store(self) except -1 nogil:
+        """End the product at hand, and append its rows to `stored`."""
         self.note(END, self.stack)
         cdef size_t size = self.stored_size + self.factors.size()
         if size > self.stored_room:
@@ -126,7 +140,7 @@ cdef class Expansion:
 
 
 cdef inline double holding(Expansion self, const u64* variables, int words) except -1 nogil:
-    """Make all of `variables` true in the product. Returns the factor of its chance."""
+    """Make all of `variables` true in the product, and return the factor for its probability."""
     cdef double factor = chance_of(variables, <const Chance*>&self.chances[0, 0], words).yes
     if self.stores:
         self.note(HOLDS, variables)
@@ -134,7 +148,8 @@ cdef inline double holding(Expansion self, const u64* variables, int words) exce
 
 
 cdef inline double complement(Expansion self, const u64* variables, int words) except -1 nogil:
-    """The same for not all of them being true."""
+    """Make not all of `variables` true in the product, and return the factor for its probability.
+    """
     cdef Chance chance = chance_of(variables, <const Chance*>&self.chances[0, 0], words)
     if self.stores:
         self.note(COMPLEMENTED, variables)
@@ -146,7 +161,12 @@ cdef inline double complement(Expansion self, const u64* variables, int words) e
 cdef int expand(
     Expansion self, size_t level, size_t count, double value, Length length
 ) except -1 nogil:
-    """All products of chance `value` so far in which none of a level's conditions holds."""
+    """Complete the product at hand in every way in which none of `count` conditions holds.
+
+    `level` is where this level starts on the stack, and `value` is the product's probability so
+    far. Each turn of the loop picks a group of variables. A recursive call takes the case that the
+    group is complemented, and the loop goes on with the group true.
+    """
     cdef int words = 1 if Length is OneWord else self.words, variable
     cdef size_t below, others
     cdef u64* group
@@ -174,7 +194,10 @@ cdef int expand(
 cdef inline int descend(
     Expansion self, size_t group, size_t below, size_t count, double value, Length length
 ) except -1 nogil:
-    """The branch in which the group is complemented. What it adds to the product is undone."""
+    """Expand the branch in which the group is complemented, and undo what it adds to the product.
+
+    `group` and `below` are the offsets on the stack of the group and of the next level.
+    """
     cdef int words = 1 if Length is OneWord else self.words
     cdef size_t factors = self.factors.size(), known = 0, opened = 0
     if self.pairwise is not None:
@@ -193,6 +216,7 @@ cdef inline int descend(
 
 
 cdef inline int finish(Expansion self, double value) except -1 nogil:
+    """Count the product at hand, add its probability to the total, and store it if need be."""
     self.count += 1
     self.total += value if self.pairwise is None else value * self.pairwise.close()
     return self.store() if self.stores else 0
@@ -201,7 +225,12 @@ cdef inline int finish(Expansion self, double value) except -1 nogil:
 cdef inline Py_ssize_t settle(
     Expansion self, u64* shared, size_t count, double* value, int words
 ) except -1 nogil:
-    """Complement the conditions that stand alone. Returns how many others are left."""
+    """Complement the conditions that share no variable, and return how many others are left.
+
+    `shared` points to a level of the stack, and receives the variables that are in several
+    conditions. `value` is multiplied by the new factors. Abraham's method only settles conditions
+    of one variable.
+    """
     cdef u64* conditions = shared + 2 * words
     cdef u64* condition
     cdef size_t kept = 0, j
@@ -224,9 +253,12 @@ cdef inline Py_ssize_t settle(
 
 
 cdef inline int most_shared(const u64* conditions, size_t count, int words) noexcept nogil:
-    """Counts all variables of a word at once, with one word for each bit of the counts."""
+    """Return the variable that is in the most conditions.
+
+    The 64 variables of a word are counted at once: planes[k] holds bit k of each one's count.
+    """
     cdef u64 planes[32]
-    cdef int height = bit_length(count), best = 0, best_count = 0, found, i, k
+    cdef int height = bit_length(count), best = 0, best_count = 0, most, i, k
     cdef u64 carry, leaders
     cdef size_t j
     for i in range(words):
@@ -236,20 +268,23 @@ cdef inline int most_shared(const u64* conditions, size_t count, int words) noex
             carry = conditions[j * words + i]
             for k in range(height):
                 planes[k], carry = planes[k] ^ carry, planes[k] & carry
-        leaders, found = <u64>-1, 0
+        leaders, most = <u64>-1, 0
         for k in range(height - 1, -1, -1):
             carry = leaders & planes[k]
-            found = 2 * found + (carry != 0)
+            most = 2 * most + (carry != 0)
             leaders = carry if carry else leaders
-        if found > best_count:
-            best, best_count = 64 * i + lowest_bit(leaders), found
+        if most > best_count:
+            best, best_count = 64 * i + lowest_bit(leaders), most
     return best
 
 
 cdef inline int in_shortest(
     const u64* conditions, size_t count, const u64* shared, int words
 ) noexcept nogil:
-    """A variable of the shortest condition, a shared one if it has any. None is empty."""
+    """Return a variable of the shortest condition, a shared one if it has any.
+
+    No condition may be empty.
+    """
     cdef const u64* shortest = conditions
     cdef size_t j
     cdef int i = 0
@@ -264,6 +299,7 @@ cdef inline int in_shortest(
 
 
 cdef inline void only(u64* group, int variable, int words) noexcept nogil:
+    """Make `group` the set of one variable."""
     cdef int i
     for i in range(words):
         group[i] = bit(variable & 63) if i == variable >> 6 else 0
@@ -272,9 +308,10 @@ cdef inline void only(u64* group, int variable, int words) noexcept nogil:
 cdef inline size_t separate(
     u64* group, size_t count, int variable, u64* lacking, int words
 ) noexcept nogil:
-    """Put the conditions that lack a variable last, and copy them to `lacking`; count them.
+    """Put the conditions that lack a variable last, copy them to `lacking`, and return how many.
 
-    The group becomes the variables that are in all the other conditions, and in none of these.
+    The conditions follow `group` on the stack. The group becomes the variables that are in all
+    conditions with the variable, and in none without it.
     """
     cdef u64* conditions = group + words
     cdef size_t having = 0, others = 0, j
@@ -299,7 +336,11 @@ cdef inline size_t separate(
 cdef inline Py_ssize_t remove(
     Expansion self, u64* group, size_t having, size_t others, int words
 ) except -1 nogil:
-    """Take the group out of the conditions that have it, and drop the others that these absorb."""
+    """Take the group, now true, out of the conditions that have it, and return how many are left.
+
+    Those are the first `having` conditions. Any of the `others` that one of them now absorbs is
+    dropped.
+    """
     cdef u64* conditions = group + words
     cdef size_t kept = having, j, k
     cdef bint absorbed

@@ -1,3 +1,5 @@
+# The base class of the searches for minimal paths and cuts.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.types cimport i32, i64
@@ -6,8 +8,8 @@ from netrel._core.base.types cimport i32, i64
 # A search for sets of elements that can be left and taken up again.
 cdef class Lister:
     cdef vector[i32] members  # of the sets found since the last were taken, one after another
-    cdef vector[i64] ends  # of each of those sets
-    cdef i64 work  # since then
+    cdef vector[i64] ends  # per set: where it ends in `members`
+    cdef i64 work  # done since the last sets were taken
 
-    cdef bint advance(self) except -1 nogil  # one step, which may find a set; false at the end
+    cdef bint advance(self) except -1 nogil  # one step, which may find a set; False at the end
     cdef int close_set(self) except -1 nogil

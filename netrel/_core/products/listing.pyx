@@ -1,4 +1,4 @@
-"""What the searches for minimal paths and cuts share: they hand over their sets in portions."""
+"""The base of the searches for minimal paths and cuts, which hand over their sets in portions."""
 
 from cpython.ref cimport Py_INCREF
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
@@ -12,15 +12,23 @@ cdef i64 WORK_PER_PORTION = 1 << 22  # a set is not held back for long while oth
 
 
 cdef class Lister:
+    """A search for sets of elements that can be paused and resumed. Subclasses define `advance`."""
+
     cdef bint advance(self) except -1 nogil:
+        """Take one step of the search, which may find a set. Return False if the search is over."""
         raise NotImplementedError
 
     cdef int close_set(self) except -1 nogil:
+        """End the set whose members were just appended to `members`."""
         self.ends.push_back(self.members.size())
         return 0
 
     def take(self, size_t most, Guard guard):
-        """The members of up to `most` further sets, and where each ends. None are left if empty."""
+        """Return the members of up to `most` further sets, and where each set ends among them.
+
+        A portion may be smaller although more sets follow. Only an empty one means that none is
+        left.
+        """
         cdef i64 before
         self.members.clear()
         self.ends.clear()
@@ -37,7 +45,10 @@ cdef class Lister:
 
 
 def as_tuples(const i32[::1] members, const i64[::1] ends, tuple names):
-    """Each set as a tuple of names. NumPy has no quick way to do this for rows of any length."""
+    """Return a list with a tuple of names for each set, given as `Lister.take` gives them.
+
+    NumPy has no quick way to do this for rows of any length.
+    """
     cdef list sets = []
     cdef i64 start = 0, i
     cdef Py_ssize_t row

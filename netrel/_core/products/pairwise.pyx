@@ -14,7 +14,11 @@ from netrel._core.base.types cimport lowest_bit
 
 @cython.final
 cdef class Pairwise:
-    """`chances` has a row for each node that can fail: up and down."""
+    """The nodes of the product at hand, and the factors that they add to its probability.
+
+    `ends` has a row of bits for each variable, with its nodes that can fail. `chances` has a row
+    (up, down) for each such node. `pairwise.pxd` explains the stacks.
+    """
 
     def __init__(self, const u64[:, ::1] ends, const double[:, ::1] chances):
         self.ends, self.words = ends, ends.shape[1]
@@ -28,17 +32,23 @@ cdef class Pairwise:
         self.known_count = 1
 
     cdef double add_up(self, const u64* variables, int words) noexcept nogil:
+        """Add links that are up, and return the probability that their new nodes are up too."""
         cdef u64* known = self.known.data() + self.known_count * self.words
-        cdef Chance found = Chance(1, 0)
+        cdef Chance all_up = Chance(1, 0)
         cdef int i
         for i in range(self.words):
             known[i] = unknown_ends(self, variables, words, i)
-            found = all_of(found, known[i], self.chances + 64 * i)
+            all_up = all_of(all_up, known[i], self.chances + 64 * i)
             known[i] |= (known - self.words)[i]
         self.known_count += 1
-        return found.yes
+        return all_up.yes
 
     cdef double add_complement(self, const u64* variables, int words, Chance links) noexcept nogil:
+        """Add a complemented subproduct, whose links alone have the Chance `links`.
+
+        If all its nodes are known to be up, return its probability. Otherwise leave it open, and
+        return 1.
+        """
         cdef u64* nodes = self.nodes.data() + self.open_count * self.words
         cdef u64 some = 0
         cdef int i
@@ -50,23 +60,28 @@ cdef class Pairwise:
         return 1 if some else links.no
 
     cdef double close(self) noexcept nogil:
+        """Return the factor for all open subproducts, once the product is complete."""
         return of_open(self, 1) if self.words == 1 else of_open(self, self.words)
 
 
 cdef inline u64 unknown_ends(Pairwise self, const u64* variables, int words, int at) noexcept nogil:
-    """One word of the variables' nodes that are not known to be up."""
-    cdef u64 found = 0, word
+    """Return word `at` of the set of the variables' nodes that are not known to be up."""
+    cdef u64 nodes = 0, word
     cdef int i
     for i in range(words):
         word = variables[i]
         while word:
-            found |= self.ends[64 * i + lowest_bit(word), at]
+            nodes |= self.ends[64 * i + lowest_bit(word), at]
             word &= word - 1
-    return found & ~self.known[(self.known_count - 1) * self.words + at]
+    return nodes & ~self.known[(self.known_count - 1) * self.words + at]
 
 
 cdef inline double of_open(Pairwise self, int words) noexcept nogil:
-    """Take the open subproducts from the last, each with the latest that shares a node."""
+    """Return the estimated probability that no open subproduct holds.
+
+    Those whose nodes have since become known to be up count by their links alone. The others are
+    taken from the last, each together with the latest that shares a node with it, if there is one.
+    """
     cdef const u64* known = self.known.data() + (self.known_count - 1) * words
     cdef Chance* links = self.left_links.data()
     cdef u64* nodes = self.left.data()
@@ -99,13 +114,17 @@ cdef inline double of_open(Pairwise self, int words) noexcept nogil:
 
 
 cdef inline double of_pair(Pairwise self, size_t first, size_t second, int words) noexcept nogil:
-    """Cases 3 to 5: a common node is down, or both subproducts fail for reasons of their own."""
-    cdef Chance common = Chance(1, 0), one = self.left_links[first], other = self.left_links[second]
-    cdef u64 mine, theirs
+    """Return the probability that neither of two subproducts with common nodes holds.
+
+    These are the paper's cases 3 to 5: a common node is down, or both subproducts fail for reasons
+    of their own.
+    """
+    cdef Chance common = Chance(1, 0), a = self.left_links[first], b = self.left_links[second]
+    cdef u64 a_nodes, b_nodes  # a and b are the two subproducts, without their common nodes
     cdef int i
     for i in range(words):
-        mine, theirs = self.left[first * words + i], self.left[second * words + i]
-        common = all_of(common, mine & theirs, self.chances + 64 * i)
-        one = all_of(one, mine & ~theirs, self.chances + 64 * i)
-        other = all_of(other, theirs & ~mine, self.chances + 64 * i)
-    return common.no + common.yes * one.no * other.no
+        a_nodes, b_nodes = self.left[first * words + i], self.left[second * words + i]
+        common = all_of(common, a_nodes & b_nodes, self.chances + 64 * i)
+        a = all_of(a, a_nodes & ~b_nodes, self.chances + 64 * i)
+        b = all_of(b, b_nodes & ~a_nodes, self.chances + 64 * i)
+    return common.no + common.yes * a.no * b.no

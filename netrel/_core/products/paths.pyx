@@ -11,38 +11,40 @@ from netrel._core.base.graph cimport Arc, Graph
 from netrel._core.base.types cimport i32, i64, u8
 from netrel._core.products.listing cimport Lister
 
-cdef enum:
+cdef enum:  # the status of a node in the search
     FREE
     ON_PATH
     BLOCKED
 
 
-cdef struct PathNode:
+cdef struct PathNode:  # a node of the current path, which is a frame of the depth-first search
     i32 node
     i32 link  # by which it was entered
-    i32 arc  # the next to try
-    i64 size  # the elements of the path so far
-    double length
+    i32 arc  # the next of its arcs to try
+    i64 size  # the number of elements of the path so far
+    double length  # of the path so far, if paths must be short
     bint fruitful  # a path was found from here, or missed only for its size
 
 
 @cython.final
 cdef class Paths(Lister):
-    """A path holds its links from the source on, then its nodes that are `counted`.
+    """A lister of the simple paths to `target` that have at most `max_size` elements.
 
-    `least` is, per node, a lower bound on the elements of a path from a source up to and without
-    it: zero marks the sources.
+    A listed path holds its links from the source on, and then its nodes that `counted` flags.
+
+    `least` holds, for each node, a lower bound on the elements of a path from a source up to that
+    node and without it. Zero marks the sources.
     """
 
     cdef Graph graph
     cdef const u8[::1] counted
     cdef const i64[::1] least
-    cdef i64 max_size, most_links
+    cdef i64 max_size, most_links  # `most_links` only holds if the paths must be short
     cdef const double[::1] lengths, rest  # None, unless the paths must be short
-    cdef double limit
-    cdef vector[PathNode] path
-    cdef vector[u8] status
-    cdef vector[i32] freed
+    cdef double limit  # on the length of a short path
+    cdef vector[PathNode] path  # the current path, from the target backwards
+    cdef vector[u8] status  # per node: FREE, ON_PATH or BLOCKED
+    cdef vector[i32] freed  # scratch: the nodes whose neighbours are still to be unblocked
 
     def __init__(
         self, Graph graph, i32 target, const i64[::1] least, const u8[::1] counted, i64 max_size
@@ -56,10 +58,16 @@ cdef class Paths(Lister):
     def keep_short(
         self, const double[::1] lengths, double limit, const double[::1] rest, i64 most_links
     ):
-        """`rest` is as `least`, by the lengths. The paths are then listed from the target on."""
+        """List only the paths of at most the length `limit`, and of at most `most_links` links.
+
+        `lengths` has an entry for each link, and `rest` holds a lower bound on each node's length
+        from a source. The elements of a path are then listed from the target on.
+        """
         self.lengths, self.limit, self.rest, self.most_links = lengths, limit, rest, most_links
 
     cdef inline bint is_short(self, const Arc* arc, double* length) noexcept nogil:
+        """Add an arc's length to `length`, and return whether the path can still be short enough.
+        """
         if self.lengths is None:
             return True
         length[0] += self.lengths[arc.link]
@@ -68,11 +76,13 @@ cdef class Paths(Lister):
         )
 
     cdef inline int enter(self, i32 node, i32 link, i64 size, double length) except -1 nogil:
+        """Extend the current path by a link to a node."""
         self.status[node] = ON_PATH
         self.path.push_back(PathNode(node, link, self.graph.first_arc[node], size, length, False))
         return 0
 
     cdef bint advance(self) except -1 nogil:
+        """Take one step: report a path that has reached a source, go deeper, or backtrack."""
         if self.path.empty():
             return False
         cdef PathNode* step = &self.path.back()
@@ -96,6 +106,7 @@ cdef class Paths(Lister):
         return True
 
     cdef int leave(self) except -1 nogil:
+        """Take the last node off the path. It stays blocked unless it was fruitful."""
         cdef PathNode step = self.path.back()
         self.path.pop_back()
         self.status[step.node] = BLOCKED
@@ -105,6 +116,7 @@ cdef class Paths(Lister):
         return 0
 
     cdef inline int unblock(self, i32 node) except -1 nogil:
+        """Free a node, and all the blocked nodes that it leads to through blocked nodes."""
         cdef i32 i
         cdef Arc* arc
         self.status[node] = FREE
@@ -120,6 +132,7 @@ cdef class Paths(Lister):
             self.freed.pop_back()
 
     cdef int report(self) except -1 nogil:
+        """Hand over the links and the counted nodes of the current path."""
         cdef size_t count = self.path.size(), i
         cdef bint turned = self.lengths is None
         cdef i32 node

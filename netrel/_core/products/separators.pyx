@@ -15,25 +15,29 @@ from netrel._core.products.listing cimport Lister
 
 cdef struct Choice:  # a link that was cut, and the state before that
     i32 link
-    size_t side_size
+    size_t side_size  # the number of nodes that the near side had
 
 
 @cython.final
 cdef class Separators(Lister):
-    """All links are one-way. `elements` says what each stands for; -1 if it cannot be cut."""
+    """A lister of the minimal cuts between `source` and `target` of at most `max_size` links.
+
+    All links of the graph are one-way. `elements` holds the element that each stands for, or -1 if
+    it cannot be cut.
+    """
 
     cdef Graph graph
     cdef const i32[::1] elements
     cdef i32 target
     cdef i64 max_size
-    cdef vector[i32] side  # in order of joining
+    cdef vector[i32] side  # the nodes of the near side, in order of joining
     cdef vector[u8] near  # per node: it is in the side
     cdef vector[u8] leads  # per node: it reaches the target without entering the side
     cdef vector[u8] is_far  # per node: it must stay outside the side
-    cdef vector[u8] is_cut
-    cdef vector[Choice] choices
-    cdef vector[i32] queue
-    cdef vector[i32] flow  # per link
+    cdef vector[u8] is_cut  # per link
+    cdef vector[Choice] choices  # the links that are cut, as a stack for backtracking
+    cdef vector[i32] queue  # of the current breadth-first search
+    cdef vector[i32] flow  # per link: the routes of `can_be_small` that use it
     cdef vector[i32] via  # per node: the link by which the search for more flow came, or -1
     cdef bint valid  # the present state extends to a minimal cut
 
@@ -44,6 +48,10 @@ cdef class Separators(Lister):
         self.valid = self.join(source)
 
     cdef bint advance(self) except -1 nogil:
+        """Take one step: complete a valid state to a cut, or else reverse the last choice.
+
+        A reversed choice leaves its link uncut, so the link's head joins the side.
+        """
         cdef Choice choice
         if self.valid:
             self.cut_the_rest()
@@ -61,6 +69,8 @@ cdef class Separators(Lister):
         return True
 
     cdef int cut_the_rest(self) except -1 nogil:
+        """Cut every link from the side that leads to the target, and report the cut if it is small.
+        """
         cdef i32 node, i
         cdef Arc arc
         cdef Choice choice
@@ -77,7 +87,7 @@ cdef class Separators(Lister):
         return self.close_set()
 
     cdef bint join(self, i32 node) except -1 nogil:
-        """Add a node to the side, with all that must follow it. False if no cut is then left."""
+        """Add a node to the side, with all that must follow it. Return False if no cut is left."""
         cdef size_t position = self.side.size()
         cdef Choice choice
         if <i64>self.choices.size() > self.max_size:
@@ -96,6 +106,7 @@ cdef class Separators(Lister):
         return self.max_size >= self.graph.link_count or self.can_be_small()
 
     cdef int spread(self, size_t position) except -1 nogil:
+        """Extend the side, from side[position] on, over links that cannot or need not be cut."""
         cdef i32 node, i
         cdef Arc arc
         while position < self.side.size():
@@ -110,6 +121,7 @@ cdef class Separators(Lister):
         return 0
 
     cdef int mark_leads(self) except -1 nogil:
+        """Fill `leads`, by a search backwards from the target that avoids the side."""
         cdef size_t position = 0
         cdef i32 node, i
         cdef Arc arc
@@ -128,9 +140,10 @@ cdef class Separators(Lister):
         return 0
 
     cdef bint can_be_small(self) except -1 nogil:
-        """Each of some disjoint routes from the side needs one more link cut.
+        """Return whether a maximum flow leaves room for a cut of at most `max_size` links.
 
-        They may end at the target, or beyond a link that was cut: that node must stay far too.
+        Each of some disjoint routes from the side needs one more link cut. The routes may end at
+        the target, or beyond a link that was cut, since that node must stay outside the side too.
         """
         cdef i64 size = self.choices.size()
         cdef Choice choice
@@ -144,6 +157,7 @@ cdef class Separators(Lister):
         return size <= self.max_size
 
     cdef bint add_route(self) except -1 nogil:
+        """Augment `flow` by one route, and return whether there was one."""
         cdef i32 node = self.find_route(), link
         if node < 0:
             return False
@@ -154,7 +168,7 @@ cdef class Separators(Lister):
         return True
 
     cdef i32 find_route(self) except -2 nogil:
-        """Its far end, or -1."""
+        """Search for an augmenting path from the side, fill `via`, and return its far end or -1."""
         cdef size_t position = 0
         cdef i32 node, i
         cdef Arc arc
