@@ -1,7 +1,8 @@
-"""Improves a tree of joins by rotations: (A + B) + C becomes (A + C) + B.
+"""Improves a tree of joins by simulated annealing, with rotations as the moves.
 
-A rotation changes one table only, so trying it is cheap. Accepting some that cost more lets a
-branch travel along the tree, and lets bushy trees turn into paths where those are better.
+A rotation turns (A + B) + C into (A + C) + B. It changes one table only, so trying it is cheap.
+Accepting some that cost more lets a branch travel along the tree, and lets bushy trees turn into
+paths where those are better.
 """
 
 from libc.math cimport log2
@@ -12,15 +13,19 @@ from netrel._core.base.types cimport i32, u64
 from netrel._core.planning.cost_model cimport Part
 from netrel._core.planning.scope cimport Scope
 
-cdef int WORK_PER_TRIAL = 25
+cdef int WORK_PER_TRIAL = 25  # what trying one rotation counts as, in pairs of states
 
 
 cdef struct Trial:  # buffers, kept between rotations
-    Scope* inner
-    Scope* outer
+    Scope* inner  # the boundary of the new lower join, A + C
+    Scope* outer  # the boundary of the upper join
 
 
 cdef int anneal(Tree tree, double work, double heat, Rng* rng) except -1 nogil:
+    """Reshape a tree for about `work`, while the temperature falls linearly from `heat` to zero.
+
+    Each sweep tries at most one rotation at every join. The tree may come out worse than it was.
+    """
     cdef Scope inner, outer
     cdef Trial trial = Trial(&inner, &outer)
     cdef i32 first = tree.reductions.core.link_count, last = <i32>tree.parts.size(), number
@@ -41,6 +46,11 @@ cdef int anneal(Tree tree, double work, double heat, Rng* rng) except -1 nogil:
 
 
 cdef int rotate(Tree tree, i32 number, double temperature, Rng* rng, Trial trial) except -1 nogil:
+    """Try a random rotation at join `number`, and keep it if the two joins cost little enough.
+
+    One operand, `child`, must be a join. The other, `uncle`, changes places with one of the child's
+    operands. The cost may grow by the factor 1 - temperature * log2(u), for a uniform random u.
+    """
     cdef Part* parts = tree.parts.data()
     cdef Part inner, outer
     cdef u64 coins = next_word(rng)

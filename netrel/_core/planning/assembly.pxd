@@ -1,3 +1,5 @@
+# The last step of planning: from a tree over the core's links to joins of the problem's leaves.
+
 from netrel._core.planning.plan cimport PlanDraft
 from netrel._core.planning.tree cimport Tree
 

@@ -26,6 +26,11 @@ cdef i32 ADDED = 1 << 30  # the tables of added leaves count from here, until al
 
 
 cdef int assemble(Tree tree, PlanDraft draft) except -1:
+    """Give a draft its joins: those of the tree's reductions, and then those of the tree.
+
+    The tree is priced again as if the network were planar, so that each join gets both forecasts.
+    If any link is detached, the draft also gets a new problem.
+    """
     cdef Assembly assembly = Assembly(tree, draft)
     cdef vector[i32] joins
     cdef i32 number
@@ -48,11 +53,11 @@ cdef class Assembly:
     cdef Problem problem
     cdef vector[Leaf] leaves  # the problem's, with the detached links moved and the sure ones added
     cdef i32 node_count  # including one new node for each detached link
-    cdef vector[Part] dense  # the parts as the search saw them
-    cdef vector[i32] table  # per part
+    cdef vector[Part] dense  # per part: its estimates as the search saw them, not as planar
+    cdef vector[i32] table  # per part: the number of its table in the draft
     cdef vector[i32] owner  # a union-find whose leaders are the parts not yet joined
-    cdef i32 leaf_count  # before any was added
-    cdef Scope in_left, in_right
+    cdef i32 leaf_count  # the leaves before any was added
+    cdef Scope in_left, in_right  # scratch: each operand's entries for the nodes that both have
 
     def __init__(self, Tree tree, PlanDraft draft):
         self.tree = tree
@@ -70,12 +75,17 @@ cdef class Assembly:
         reset_sets(self.owner.data(), <i32>self.owner.size())
 
     cdef i32 join(self, i32 left, i32 right) except -2:
+        """Add a join to the draft and return its table. If one table is -1, return the other."""
         if left < 0 or right < 0:
             return max(left, right)
         self.draft.joins.push_back(Pair(left, right))
         return self.leaf_count + <i32>self.draft.joins.size() - 1
 
     cdef int add_join(self, i32 number) except -1:
+        """Write the tree's join `number` into the draft, with its forecasts.
+
+        What the shared failing nodes add is first joined to the smaller operand.
+        """
         cdef Part part = self.tree.parts[number]
         cdef bint left_is_small = self.dense[part.left].states < self.dense[part.right].states
         cdef i32 small = part.left if left_is_small else part.right
@@ -96,7 +106,13 @@ cdef class Assembly:
         )
 
     cdef i32 node_table(self, i32 number, u64 in_left, u64 in_right) except -2:
-        """What a failing node adds to a join at which some of its links meet; -1 for nothing."""
+        """Return the table that a failing node adds to a join at which its links meet, or -1.
+
+        It holds what hangs at the node, and a sure link for each link that is detached here. The
+        node's links lie in the left operand, in the right one, or outside the join. A link is
+        detached if it is alone in its place and the table concerned is large enough. `in_left` and
+        `in_right` are the node's entries in the two scopes.
+        """
         cdef Part part = self.tree.parts[number]
         cdef i32 node = entry_node(in_left), table = self.reductions.core_hanging[node]
         cdef i32 first = self.reductions.core.first_arc[node]

@@ -1,6 +1,9 @@
 """Estimates of the number of states in a table, and of the work of a join.
 
-The constants were fitted to tables of real networks and grids. They only steer the planner.
+The states are about the partitions of the boundary, but no more than the links inside can bring
+about. Terminals, probes and failing nodes add factors to that. Names that end in "bits" are
+logarithms to base 2. The constants were fitted to tables of real networks and grids. They only
+affect which plan is chosen and what it is forecast to cost.
 """
 
 cimport cython
@@ -27,9 +30,13 @@ cdef double BELL_BITS[MAX_WIDTH + 1]  # and of all partitions
 
 @cython.final
 cdef class CostModel:
-    """A boundary of a planar part has only the non-crossing partitions, and most others have all.
+    """The estimates for the tables over one core, on one assumption about its shape.
 
-    Plans are compared on the second assumption, and refused only on the first.
+    The boundary of a planar part has only the non-crossing partitions, which the Catalan numbers
+    count. Most other boundaries have all partitions, which the Bell numbers count. Plans are
+    compared on the second assumption, and refused only on the first.
+
+    A positive `max_failures` says that states which need more failures than that will be dropped.
     """
 
     def __init__(self, Reductions reductions, bint planar, double max_failures=0):
@@ -62,6 +69,7 @@ cdef class CostModel:
     cdef int describe_link(
         self, Reductions reductions, i32 link, Part* part, Scope& scope
     ) except -1 nogil:
+        """Fill in the part and the scope of one link of the core."""
         leaf_scope(reductions.core.tails[link], reductions.core.heads[link], scope)
         part[0] = Part(-1, -1, 1, reductions.terminals[reductions.core_table[link]], 0, 0, 0)
         part.states = count_states(self, part, scope)
@@ -71,6 +79,7 @@ cdef class CostModel:
         self, const Part* left, const Scope& left_scope, const Part* right,
         const Scope& right_scope, Part* part, Scope& scope,
     ) except -1 nogil:
+        """Fill in the part and the scope of a join. Return False if its boundary is too wide."""
         cdef u64 entry
         merge_scopes(left_scope, right_scope, self.degree.data(), scope, self.finished)
         if scope.size() > MAX_WIDTH:
@@ -93,6 +102,7 @@ cdef class CostModel:
 
 
 cdef void count_partitions() noexcept:
+    """Fill in CATALAN_BITS by the Catalan numbers' recurrence, and BELL_BITS by Bell's triangle."""
     cdef double row[MAX_WIDTH + 2]  # of Bell's triangle
     cdef double catalan = 1, carry
     cdef int n, i
@@ -110,21 +120,30 @@ count_partitions()
 
 
 cdef inline double binomial(double total, double chosen) noexcept nogil:
+    """Return the binomial coefficient, for arguments that need not be whole numbers."""
     return exp(lgamma(total + 1) - lgamma(chosen + 1) - lgamma(total - chosen + 1))
 
 
 cdef inline double soft_minimum(double first, double second) noexcept nogil:
+    """Return the smaller number, lowered by up to 5% as the two come close."""
     cdef double low = min(first, second), ratio = low / max(first, second)
     return low * (1 - 0.05 * ratio * ratio)
 
 
 cdef inline double probed_share(size_t width) noexcept nogil:
-    """A state has a probed twin for each of its blocks."""
+    """Return the estimated share of a table's states that are probed.
+
+    A state has a probed twin for each of its blocks.
+    """
     return 1 - 1 / (2 + 0.45 * width)
 
 
 cdef inline bint has_bit(CostModel model, u64 entry) noexcept nogil:
-    """Whether a table must remember that a boundary node has failed; see `assembly`."""
+    """Return whether a table must remember that a boundary node has failed.
+
+    It need not if it holds just one of the node's links, or all but one, and that link can be
+    detached. `assembly.pyx` explains how.
+    """
     cdef i32 node = entry_node(entry)
     return model.failing[node] and (
         not model.detachable[node] or 1 < entry_count(entry) < model.degree[node] - 1
@@ -132,29 +151,30 @@ cdef inline bint has_bit(CostModel model, u64 entry) noexcept nogil:
 
 
 cdef double failing_factor(CostModel model, const Scope& left, const Scope& right) except -1 nogil:
-    """By which the shared nodes that can fail change the pairs of a join."""
+    """Return the factor by which the shared nodes that can fail change the pairs of a join."""
     cdef double factor = 1
-    cdef u64 one, other
+    cdef u64 lhs, rhs  # a shared node's entries in the left scope and in the right
     cdef size_t i
     shared_entries(left, right, model.in_left, model.in_right)
     for i in range(model.in_left.size()):
-        one, other = model.in_left[i], model.in_right[i]
-        if has_bit(model, one) and has_bit(model, other):
+        lhs, rhs = model.in_left[i], model.in_right[i]
+        if has_bit(model, lhs) and has_bit(model, rhs):
             factor *= AGREEMENT
-        elif model.failing[entry_node(one)] and not (has_bit(model, one) or has_bit(model, other)):
-            if entry_count(one) + entry_count(other) < model.degree[entry_node(one)]:
+        elif model.failing[entry_node(lhs)] and not (has_bit(model, lhs) or has_bit(model, rhs)):
+            if entry_count(lhs) + entry_count(rhs) < model.degree[entry_node(lhs)]:
                 factor *= SURE_LINKS
     return factor
 
 
 cdef inline double count_states(CostModel model, Part* part, const Scope& scope) noexcept nogil:
-    cdef int width = <int>scope.size(), plain = 0, failing = 0, i
+    """Return the estimated number of states of a part whose boundary is `scope`."""
+    cdef int width = <int>scope.size(), non_terminals = 0, failing = 0, i
     for i in range(width):
-        plain += not model.terminal[entry_node(scope[i])]
+        non_terminals += not model.terminal[entry_node(scope[i])]
         failing += model.nodes_fail and has_bit(model, scope[i])
     cdef double bits = soft_minimum(model.dense_bits[width], part.links * model.link_bits)
     bits += failing * FAILING_BITS
     if model.marks and part.terminals:
-        bits += min(0.35 * plain + 0.4, part.terminals * (0.9 + 0.12 * width))
+        bits += min(0.35 * non_terminals + 0.4, part.terminals * (0.9 + 0.12 * width))
     cdef double states = exp2(bits) + (part.terminals > 0)
     return states / (1 - probed_share(width)) if model.probing else states

@@ -1,3 +1,5 @@
+# Elimination orders of the core's nodes, from which the planner builds its trees of joins.
+
 from libcpp.queue cimport priority_queue
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
@@ -13,7 +15,7 @@ cdef struct Heuristic:  # how to make one elimination order
     int greedy_degree  # nodes of up to this degree go first, cheapest first; the rest is swept
     bint by_fill  # cheapest means the fewest new links, not the fewest neighbours
     double thrift  # how much a sweep prefers a small boundary to breadth-first order
-    double noise
+    double noise  # the size of the random changes to the costs, which make orders differ
 
 
 cdef class Elimination:
@@ -25,13 +27,14 @@ cdef class Elimination:
 
     cdef Heuristic heuristic
     cdef KeySet links  # those of the graph, and those that eliminations have filled in
-    cdef vector[vector[i32]] neighbours  # may still list eliminated nodes
-    cdef vector[i32] degree
-    cdef vector[u8] stage
-    cdef vector[double] score
-    cdef priority_queue[pair[double, i32]] queue
+    cdef vector[vector[i32]] neighbours  # per node; the list may still hold eliminated nodes
+    cdef vector[i32] degree  # per node: its neighbours that the greedy phase has not eliminated
+    cdef vector[u8] stage  # per node: UNTOUCHED, ON_BOUNDARY or ELIMINATED
+    cdef vector[double] score  # per node: minus its cost, as in its one valid entry in `queue`
+    cdef priority_queue[pair[double, i32]] queue  # (score, node), the cheapest on top
     cdef vector[i32] boundary  # of a sweep, oldest first
     cdef vector[i32] untouched  # per node: its neighbours that a sweep has not reached
 
-    # False if the order had to be given up, for a boundary of more than `max_width` nodes.
+    # Fill in `order`. Return False if it was given up, for a boundary of more than `max_width`
+    # nodes.
     cdef bint make(self, Heuristic heuristic, int max_width) except -1 nogil

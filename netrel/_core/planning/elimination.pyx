@@ -1,4 +1,9 @@
-"""Elimination orders. Greedy ones give bushy trees, sweeps give paths, and the two can be mixed."""
+"""Elimination orders for the planner: the orders in which nodes leave the boundary.
+
+The greedy phase is the minimum-fill or the minimum-degree heuristic, with random noise. It gives
+bushy trees of joins. A sweep grows one region roughly breadth first, and gives a path. An order may
+start greedily and sweep the rest. `elimination.pxd` explains the arrays.
+"""
 
 cimport cython
 
@@ -17,6 +22,8 @@ cdef int COUNT_FILL_UP_TO = 24  # above this degree, all pairs of neighbours cou
 
 @cython.final
 cdef class Elimination:
+    """A maker of elimination orders for one graph, which counts the work that they take."""
+
     def __init__(self, Graph graph, Guard guard):
         self.graph = graph
         self.guard = guard
@@ -24,6 +31,7 @@ cdef class Elimination:
         seed_stream(&self.rng, 0, 0)
 
     cdef bint make(self, Heuristic heuristic, int max_width) except -1 nogil:
+        """Fill in `order`. Return False if a sweep's boundary grew beyond `max_width` nodes."""
         self.heuristic = heuristic
         restart(self)
         if heuristic.greedy_degree > 0:
@@ -32,11 +40,13 @@ cdef class Elimination:
 
 
 cdef inline int spend(Elimination self, size_t work) except -1 nogil:
+    """Count work, both for the planner's own budget and for the guard."""
     self.work += work
     return tick(self.guard, work)
 
 
 cdef int restart(Elimination self) except -1 nogil:
+    """Forget the last order and the links that it filled in, and start again from the graph."""
     cdef i32 count = self.graph.node_count, node, link
     self.order.clear()
     self.neighbours.resize(count)
@@ -51,6 +61,7 @@ cdef int restart(Elimination self) except -1 nogil:
 
 
 cdef int connect(Elimination self, i32 first, i32 second) except -1 nogil:
+    """Make two nodes neighbours, unless they are already."""
     cdef u64 key = pair_key(first, second)
     cdef size_t known = self.links.count
     if <size_t>self.links.add(&key) == known:
@@ -62,6 +73,7 @@ cdef int connect(Elimination self, i32 first, i32 second) except -1 nogil:
 
 
 cdef vector[i32]* remaining_neighbours(Elimination self, i32 node) noexcept nogil:
+    """Remove the eliminated nodes from a node's list of neighbours, and return the list."""
     cdef vector[i32]* neighbours = &self.neighbours[node]
     cdef size_t i, kept = 0
     for i in range(neighbours.size()):
@@ -74,7 +86,10 @@ cdef vector[i32]* remaining_neighbours(Elimination self, i32 node) noexcept nogi
 
 
 cdef int rate(Elimination self, i32 node, int max_degree) except -1 nogil:
-    """Queue a node by what eliminating it would cost now."""
+    """Queue a node by what eliminating it would cost now, unless its degree is above `max_degree`.
+
+    Any earlier entry of the node becomes stale, since it no longer matches the node's score.
+    """
     cdef int degree = self.degree[node]
     cdef double cost = degree
     self.score[node] = 1  # matches no entry of the queue
@@ -88,6 +103,7 @@ cdef int rate(Elimination self, i32 node, int max_degree) except -1 nogil:
 
 
 cdef int missing_links(Elimination self, i32 node) except -1 nogil:
+    """Return a node's fill: the number of pairs of its neighbours that have no link yet."""
     cdef int degree = self.degree[node], missing = 0, i, j
     cdef u64 key
     if degree > COUNT_FILL_UP_TO:
@@ -102,6 +118,7 @@ cdef int missing_links(Elimination self, i32 node) except -1 nogil:
 
 
 cdef int eliminate_greedily(Elimination self, int max_degree) except -1 nogil:
+    """Eliminate the cheapest node and link all its neighbours, for as long as a node qualifies."""
     cdef pair[double, i32] best
     cdef const i32* neighbours
     cdef i32 node, i, j
@@ -127,7 +144,10 @@ cdef int eliminate_greedily(Elimination self, int max_degree) except -1 nogil:
 
 
 cdef bint sweep(Elimination self, int max_width) except -1 nogil:
-    """Eliminate what is left as one growing region per component."""
+    """Eliminate the remaining nodes as one growing region per component.
+
+    Return False as soon as the region's boundary has more than `max_width` nodes.
+    """
     cdef i32 count = self.graph.node_count, offset = <i32>next_below(&self.rng, count), i, node
     self.untouched = self.degree
     self.boundary.clear()
@@ -144,25 +164,26 @@ cdef bint sweep(Elimination self, int max_width) except -1 nogil:
 
 
 cdef i32 far_from(Elimination self, i32 start) except -1 nogil:
-    """The last node of a breadth-first search, which lies on the rim of its component."""
-    cdef vector[i32] found
+    """Return the last node of a breadth-first search, which lies on the rim of its component."""
+    cdef vector[i32] visited
     cdef size_t position = 0
     cdef i32 node
-    found.push_back(start)
+    visited.push_back(start)
     self.stage[start] = ON_BOUNDARY
-    while position < found.size():
-        for node in remaining_neighbours(self, found[position])[0]:
+    while position < visited.size():
+        for node in remaining_neighbours(self, visited[position])[0]:
             if self.stage[node] == UNTOUCHED:
                 self.stage[node] = ON_BOUNDARY
-                found.push_back(node)
+                visited.push_back(node)
         position += 1
-    for node in found:
+    for node in visited:
         self.stage[node] = UNTOUCHED
-    spend(self, 6 * found.size())
-    return found.back()
+    spend(self, 6 * visited.size())
+    return visited.back()
 
 
 cdef int touch(Elimination self, i32 node) except -1 nogil:
+    """Put a node on the sweep's boundary."""
     cdef i32 other
     self.stage[node] = ON_BOUNDARY
     self.boundary.push_back(node)
@@ -172,7 +193,11 @@ cdef int touch(Elimination self, i32 node) except -1 nogil:
 
 
 cdef int advance(Elimination self, int max_width) except -1 nogil:
-    """Eliminate one node of the boundary: an old one that brings in few new ones."""
+    """Eliminate one node of the boundary, and put its untouched neighbours on the boundary.
+
+    A node without untouched neighbours is taken at once. Otherwise the choice prefers a node that
+    is old and brings in few new ones.
+    """
     cdef size_t count = self.boundary.size(), position, best = 0
     cdef double cost, least = 1e300
     cdef i32 node, other

@@ -1,3 +1,5 @@
+# The planner's result: a tree of joins with its forecasts, first as a draft and then as a plan.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.types cimport i32
@@ -20,7 +22,7 @@ cdef struct Forecast:  # an estimate, if the network is planar and if it is not
 
 # What the planner has found so far. It is changed freely, and then frozen as a Plan.
 cdef class PlanDraft:
-    cdef Problem problem
+    cdef Problem problem  # whose leaves are joined
     cdef vector[Pair] joins  # the last is the root of the tree; empty if none was narrow enough
     cdef vector[Forecast] forecasts  # per join: its states; zero for the reductions
     cdef vector[Forecast] pair_forecasts  # per join: the pairs of states that it meets
@@ -38,7 +40,7 @@ cdef class PlanDraft:
 # therefore pointers to constant data.
 cdef class Plan:
     cdef readonly Problem problem  # whose leaves are joined; links may be detached in it
-    cdef readonly size_t steps
+    cdef readonly size_t steps  # the length of the program; zero if no tree was found
     # Per step, for a stack of tables: push this leaf, or for ~j make join j of the two on top.
     cdef const i32* program
     cdef const float* progress  # per step: the share of the estimated work that is then done
@@ -57,7 +59,10 @@ cdef class Plan:
     cdef vector[Forecast] _pair_forecasts
     cdef Forecast _peak
 
-    # Where a join that has given `states` lies between the planar estimate, 0, and the dense, 1.
+    # Return where a join that has given `states` lies between the planar estimate, 0, and the dense
+    # estimate, 1.
     cdef double density(self, i32 join, size_t states) noexcept nogil
-    cdef double revised_memory(self, double density) noexcept nogil  # bytes of the largest table
+    # Return the estimated bytes of the largest table, at this density.
+    cdef double revised_memory(self, double density) noexcept nogil
+    # Return the estimated pairs of all joins after `step`, at this density.
     cdef double pairs_after(self, size_t step, double density) noexcept nogil

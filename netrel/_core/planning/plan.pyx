@@ -1,4 +1,7 @@
-"""The order in which the engine joins tables."""
+"""The plan: the order in which the frontier engine joins tables, with forecasts of its cost.
+
+`plan.pxd` explains the arrays.
+"""
 
 cimport cython
 from libc.math cimport log, pow
@@ -9,7 +12,7 @@ from netrel._core.planning.scope cimport Scope, entry_node, leaf_scope, merge_sc
 
 from netrel.errors import SelfCheckError
 
-cdef double STEP_PAIRS = 40  # that could be joined in the time that any step takes
+cdef double STEP_PAIRS = 40  # the fixed cost of any step, in pairs of states
 
 
 @cython.final
@@ -20,6 +23,7 @@ cdef class PlanDraft:
         self.problem = problem
 
     cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1:
+        """Record the forecasts for one join, and include them in the total and the peak."""
         self.forecasts.resize(join + 1)
         self.pair_forecasts.resize(join + 1)
         self.forecasts[join] = states
@@ -74,6 +78,10 @@ cdef class Plan:
         return self._peak.planar * BYTES_PER_STATE
 
     cdef double density(self, i32 join, size_t states) noexcept nogil:
+        """Return where a join's actual `states` lie between its two forecasts.
+
+        The scale is logarithmic, from 0 at the planar forecast to 1 at the dense one.
+        """
         cdef Forecast forecast = self._forecasts[join]
         if forecast.dense <= 4 * forecast.planar:  # the table says little about which holds
             return 0
@@ -82,9 +90,11 @@ cdef class Plan:
         ), 1.0)
 
     cdef double revised_memory(self, double density) noexcept nogil:
+        """Return the estimated bytes of the largest table, at this density."""
         return between(self._peak, density) * BYTES_PER_STATE
 
     cdef double pairs_after(self, size_t step, double density) noexcept nogil:
+        """Return the estimated pairs of all joins after `step`, at this density."""
         cdef double pairs = 0
         cdef size_t later
         for later in range(step + 1, self.steps):

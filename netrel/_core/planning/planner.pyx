@@ -1,6 +1,10 @@
 """Finds a cheap tree of joins, taking time in proportion to the work that it may save.
 
-Effort is counted in operations, not on a clock, so the same problem always gets the same plan.
+After the series and parallel reductions, the search builds trees from randomised elimination
+orders, improves them by simulated annealing, and keeps the one of least estimated cost.
+
+Effort is counted in operations, not on a clock, so the same problem always gets the same plan. Work
+and cost share one unit: the pairs of states that the engine could join in that time.
 """
 
 cimport cython
@@ -22,7 +26,7 @@ cdef double SHARE = 0.2  # of the engine's estimated work, that planning may add
 cdef double PATIENCE = 6  # a search has stalled if it gained nothing since a sixth of its work
 cdef double MOST_WORK = 2e8  # about two seconds
 cdef double HOPELESS = 1e22  # no search brings a plan of this cost within reach
-cdef double BEYOND_LUCK = 1e13  # and no fresh start one of this
+cdef double BEYOND_LUCK = 1e13  # no fresh start brings a plan of this cost within reach
 cdef double START_ORDERS = 25  # the work of the first fresh start, in elimination orders
 # The relative loss that annealing accepts at most, about half of the time. Heat would break a path.
 cdef double HEAT = 0.8, MILD_HEAT = 0.1
@@ -32,10 +36,11 @@ cdef double FOLD_PAIRS = 6  # in a typical reduction
 def make_plan(
     Problem problem, double runs=1, double max_failures=0, double most_work=MOST_WORK, u64 seed=0
 ):
-    """Plan a problem whose tables will be gone through about `runs` times.
+    """Return a Plan for a problem whose tables will be gone through about `runs` times.
 
     A positive `max_failures` says that states which need more failures than that will be dropped.
-    The search ends after `most_work`, or after its first order if that takes more.
+    The search ends after `most_work`, or after its first order if that takes more. `seed` chooses
+    its random streams. If every tree is too wide, the plan is not `feasible`.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef PlanDraft draft = PlanDraft(problem)
@@ -63,20 +68,24 @@ def make_plan(
 
 @cython.final
 cdef class TreeSearch:
-    """Keeps the best bushy tree and the best path apart: annealing seldom leads between them."""
+    """The randomised search for a cheap tree of joins over the core.
+
+    It keeps the best bushy tree and the best path apart, since annealing seldom leads from one kind
+    to the other.
+    """
 
     cdef Elimination elimination
-    cdef Tree bushy
-    cdef Tree swept
-    cdef Tree spare
-    cdef Tree rival  # of the bushy one, from a fresh start
+    cdef Tree bushy  # the best tree from greedy orders
+    cdef Tree swept  # the best tree from sweeps
+    cdef Tree spare  # the tree that is being built or annealed
+    cdef Tree rival  # the best tree of the current fresh start, which may replace `bushy`
     cdef Rng rng
-    cdef double share
+    cdef double share  # the work that the search may take, per unit of the best tree's cost
     cdef double most_work
-    cdef int rounds
-    cdef bint rough  # are the estimates if states are dropped; a hard search would fit their errors
-    cdef double cost_at_gain  # when the search last made real progress
-    cdef double spent_at_gain
+    cdef int rounds  # of orders and annealing so far
+    cdef bint rough  # states are dropped, so a hard search would fit the estimates' errors
+    cdef double cost_at_gain  # the cost when the search last made real progress
+    cdef double spent_at_gain  # and the work that it had spent by then
 
     def __init__(self, Reductions reductions, double runs, double max_failures, double most_work):
         cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
@@ -93,12 +102,14 @@ cdef class TreeSearch:
         return self.bushy if self.bushy.cost <= self.swept.cost else self.swept
 
     cdef inline double spent(self) noexcept nogil:
+        """Return the work of the search so far."""
         return self.elimination.work + self.spare.work
 
     cdef inline double least_cost(self) noexcept nogil:
         return min(self.bushy.cost, self.swept.cost)
 
     cdef inline bint worth_going_on(self) noexcept nogil:
+        """Return whether the search is within its budget, which shrinks once it has stalled."""
         cdef double budget = self.share * self.least_cost()
         if self.spent() > PATIENCE * self.spent_at_gain:
             # Count only on what a planar network would cost, which falls behind as tables grow.
@@ -107,6 +118,11 @@ cdef class TreeSearch:
         return self.spent() < min(budget, self.most_work)
 
     cdef int run(self) except -1 nogil:
+        """Search for as long as it is worth it.
+
+        First come one minimum-fill order and one sweep. Then rounds of random orders alternate with
+        annealing, and last come fresh starts for the bushy tree.
+        """
         cdef double stride
         self.try_order(Heuristic(MAX_WIDTH, True, 0, 0.01), self.bushy)
         cdef double one_order = self.spent()
@@ -127,14 +143,22 @@ cdef class TreeSearch:
         return 0
 
     cdef inline bint worth_a_fresh_start(self, double work) noexcept nogil:
-        """A bushy tree is a matter of luck, and its tables are about as dense as is assumed."""
+        """Return whether a fresh start that takes `work` fits the budget.
+
+        The budget falls off more slowly than in `worth_going_on`, because a bushy tree is a matter
+        of luck, and its tables are about as dense as the cost model assumes.
+        """
         cdef double cost = self.bushy.cost
         cdef double budget = self.share * cost * min(1.0, pow(cost / 1e5, -0.08))
         budget = min(budget, 4 * PATIENCE * (self.spent_at_gain + work), self.most_work)
         return cost < min(self.swept.cost, BEYOND_LUCK) and self.spent() + work / 2 < budget
 
     cdef int start_afresh(self, double work) except -1 nogil:
-        """No new order beats a tree that has been annealed, unless it is annealed too."""
+        """Build and anneal a rival to the bushy tree in about `work`, and keep the better one.
+
+        No new order beats a tree that has been annealed, unless it is annealed too. The rival gets
+        more annealing only while it comes close.
+        """
         cdef double until = self.spent() + 0.4 * work
         self.rival.cost = INFINITY
         while self.spent() < until:
@@ -150,6 +174,7 @@ cdef class TreeSearch:
         return self.keep_if_better(self.bushy)
 
     cdef int try_orders(self, double until) except -1 nogil:
+        """Try random orders of both kinds until the work spent reaches `until`."""
         while self.spent() < until and self.worth_going_on():
             if next_below(&self.rng, 2):
                 self.try_order(self.some_heuristic(bushy=True), self.bushy)
@@ -158,6 +183,7 @@ cdef class TreeSearch:
         return 0
 
     cdef Heuristic some_heuristic(self, bint bushy) noexcept nogil:
+        """Return a random heuristic: wholly greedy if `bushy`, and else mostly a sweep."""
         cdef Rng* rng = &self.rng
         cdef Heuristic heuristic
         heuristic.by_fill = next_below(rng, 4) > 0
@@ -167,18 +193,21 @@ cdef class TreeSearch:
         return heuristic
 
     cdef int try_order(self, Heuristic heuristic, Tree holder) except -1 nogil:
+        """Build the tree of one elimination order, and put it in `holder` if it is cheaper."""
         if self.elimination.make(heuristic, MAX_WIDTH):
             self.spare.build(self.elimination.order, holder.cost)
             self.keep_if_better(holder)
         return 0
 
     cdef int refine(self, Tree holder, double work) except -1 nogil:
+        """Anneal a copy of `holder` for about `work`, and keep the copy if it is cheaper."""
         self.spare.copy_from(holder)
         cdef double heat = MILD_HEAT if self.rough or holder is self.swept else HEAT
         anneal(self.spare, work, heat * next_uniform(&self.rng), &self.rng)
         return self.keep_if_better(holder)
 
     cdef int keep_if_better(self, Tree holder) except -1 nogil:
+        """Move the spare tree into `holder` if it is cheaper, and note a gain of over 10%."""
         if self.spare.cost < holder.cost:
             holder.parts.swap(self.spare.parts)
             holder.scopes.swap(self.spare.scopes)

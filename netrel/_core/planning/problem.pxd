@@ -1,3 +1,5 @@
+# A connectivity question as a list of leaves, which is the input of the planner and the engine.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.types cimport i32, u8
@@ -28,17 +30,17 @@ cdef struct Leaf:  # the smallest table: one element
 # A problem never changes once it is built, because several plans may share it. Its arrays are
 # therefore pointers to constant data.
 cdef class Problem:
-    cdef Family family
+    cdef Family family  # the algebra that answers the question
     cdef readonly i32 node_count
     cdef readonly i32 leaf_count
-    cdef readonly i32 variable_count
+    cdef readonly i32 variable_count  # one more than the highest variable of a leaf
     cdef const Leaf* leaves
     cdef const u8* terminal  # per node. Terminals never fail here: see REQUIRED
     cdef const u8* failing  # per node: it has a NODE leaf with a variable, or a GATE
     cdef const i32* occurrences  # per node: the leaves that have it
     cdef i32 terminal_count
     cdef i32 root  # REACHABILITY: the terminal that must reach the others
-    cdef i32 min_nodes  # SIZES: the component that is needed
+    cdef i32 min_nodes  # SIZES: the nodes that some component must have
     cdef i32 node_leaves  # SIZES: the nodes that there are to count
     cdef bint probing  # there are PROBE leaves, and the root is the only terminal
     cdef bint all_terminal  # every node in a leaf is a terminal

@@ -1,4 +1,7 @@
-"""A connectivity question in the form that the planner and the engine take."""
+"""A connectivity question in the form that the planner and the engine take.
+
+`problem.pxd` explains the kinds of leaves, and the arrays.
+"""
 
 cimport cython
 
@@ -58,6 +61,7 @@ cdef class Problem:
         self.occurrences = self._occurrences.data()
 
     cdef Problem with_leaves(self, const vector[Leaf]& leaves, i32 node_count):
+        """Return the same question about other leaves. Any further nodes are no terminals."""
         cdef i32[:, ::1] rows = np.empty((leaves.size(), 4), np.int32)
         cdef u8[::1] terminal = np.zeros(node_count, np.uint8)
         cdef size_t row

@@ -1,3 +1,5 @@
+# The joins that series, parallel and pendant reductions make, and the core graph that is left.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.bundles cimport Bundles
@@ -10,7 +12,7 @@ from netrel._core.planning.problem cimport Problem
 
 
 cdef struct Folded:  # what a bundle stands for
-    i32 table
+    i32 table  # the join of all that lies between the bundle's two ends
     i32 leaf_at[2]  # its one leaf at each end, or -1 if it has several
 
 
@@ -24,13 +26,14 @@ cdef class Reductions:
     # What is left to plan: a simple graph whose degrees are three or more, with nodes of its own.
     cdef Graph core
     cdef vector[i32] core_node  # per node of the core: the problem's node
-    cdef vector[i32] core_table  # per link of the core
+    cdef vector[i32] core_table  # per link of the core: the table that it stands for
     cdef vector[Pair] core_leaves  # per link of the core: its one leaf at its tail and head, or -1
     cdef vector[i32] core_hanging  # per node of the core: a table that is still to be joined, or -1
 
     cdef KeySet pairs  # numbers the bundles by their ends
-    cdef Bundles bundles
+    cdef Bundles bundles  # the graph while it is being reduced
     cdef vector[Folded] folded  # per bundle
     cdef vector[i32] hanging  # per node: the table whose whole boundary it is, or -1
 
+    # Add a join to the plan, and return its table. If one table is -1, return the other.
     cdef i32 join(self, i32 left, i32 right) except -2 nogil

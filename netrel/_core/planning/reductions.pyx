@@ -2,6 +2,9 @@
 
 A reduction is a join of tables with at most two boundary nodes. It needs no formulas of its own,
 and holds alike for terminals, failing nodes, directions and every kind of weight.
+
+What the reductions leave is the core, for which the planner has to search. `reductions.pxd`
+explains the arrays.
 """
 
 cimport cython
@@ -13,6 +16,8 @@ from netrel._core.planning.problem cimport GATE, Leaf
 
 @cython.final
 cdef class Reductions:
+    """The reductions of one problem. The constructor makes them all, and builds the core."""
+
     def __init__(self, Problem problem, Guard guard):
         self.problem = problem
         self.guard = guard
@@ -24,7 +29,7 @@ cdef class Reductions:
             extract_core(self)
 
     cdef i32 join(self, i32 left, i32 right) except -2 nogil:
-        """Add a join to the plan. Either table may be missing."""
+        """Add a join to the plan, and return its table. If one table is -1, return the other."""
         if left < 0 or right < 0:
             return max(left, right)
         self.joins.push_back(Pair(left, right))
@@ -33,6 +38,7 @@ cdef class Reductions:
 
 
 cdef int add_leaves(Reductions reductions) except -1 nogil:
+    """Place every leaf of the problem, which already joins those that are in parallel."""
     cdef i32 leaf_count = reductions.problem.leaf_count, table, movable
     cdef Leaf leaf
     reductions.apart = -1
@@ -48,7 +54,11 @@ cdef int add_leaves(Reductions reductions) except -1 nogil:
 
 
 cdef int place(Reductions reductions, i32 table, Pair ends, Pair leaves) except -1 nogil:
-    """Put a table where its boundary says, in parallel with what is there."""
+    """Put a table where its boundary `ends` says, and join it with any table that is there.
+
+    With no end it goes to `apart`, with one end it hangs at that node, and with two it is a bundle.
+    `leaves` holds its single leaf at each end, or -1.
+    """
     cdef i32 first = ends.left, second = ends.right
     cdef size_t number
     cdef Folded folded
@@ -68,6 +78,7 @@ cdef int place(Reductions reductions, i32 table, Pair ends, Pair leaves) except 
 
 
 cdef int fold_nodes(Reductions reductions) except -1 nogil:
+    """Remove nodes that have at most two neighbours, until there is none."""
     cdef vector[i32] waiting
     cdef i32 start, node
     for start in range(reductions.problem.node_count):
@@ -81,9 +92,13 @@ cdef int fold_nodes(Reductions reductions) except -1 nogil:
 
 
 cdef int fold_node(Reductions reductions, i32 node, vector[i32]& waiting) except -1 nogil:
+    """Remove a node of at most two neighbours, and place the join of all its tables.
+
+    The neighbours are added to `waiting`, since they may now be removable too.
+    """
     cdef i32 table = reductions.hanging[node]
     cdef i32 leaves[2]
-    cdef Detached had
+    cdef Detached had  # the bundles and neighbours that the node had
     cdef Folded* folded
     cdef int i
     leaves[0] = leaves[1] = -1
@@ -101,7 +116,11 @@ cdef int fold_node(Reductions reductions, i32 node, vector[i32]& waiting) except
 
 
 cdef i32 with_hanging(Reductions reductions, i32 table, i32 node, i32 in_core) except -1 nogil:
-    """What hangs at a node that can fail is joined later, where its links first meet."""
+    """Return a link's table, joined with whatever still hangs at its end `node`.
+
+    What hangs at a node that can fail is not joined here. It is noted in `core_hanging`, under the
+    node's number `in_core`, and joined where the node's links first meet.
+    """
     cdef i32 hanging = reductions.hanging[node]
     reductions.hanging[node] = -1
     if hanging < 0 or not reductions.problem.failing[node]:
@@ -112,6 +131,7 @@ cdef i32 with_hanging(Reductions reductions, i32 table, i32 node, i32 in_core) e
 
 
 cdef int extract_core(Reductions reductions) except -1 nogil:
+    """Build the core from the nodes and bundles that are left. `number` renumbers the nodes."""
     cdef vector[i32] number
     cdef Bundle bundle
     cdef Folded folded

@@ -1,5 +1,5 @@
-# The boundary of a table while planning: its nodes in rising order, each with the number of its
-# leaves that the table holds. A node that has them all leaves the boundary.
+# A scope is the boundary of a table while planning: its nodes in rising order, each with the number
+# of its leaves that the table holds. A node that has them all leaves the boundary.
 
 from libcpp.vector cimport vector
 
@@ -13,10 +13,12 @@ cdef inline i32 entry_node(u64 entry) noexcept nogil:
 
 
 cdef inline i32 entry_count(u64 entry) noexcept nogil:
+    """Return how many of the node's leaves the table holds."""
     return <i32><u32>entry
 
 
 cdef inline int leaf_scope(i32 first, i32 second, Scope& scope) except -1 nogil:
+    """Set `scope` to the boundary of a leaf. Either of its nodes may be -1, for none."""
     scope.clear()
     if min(first, second) >= 0:
         scope.push_back(<u64>min(first, second) << 32 | 1)
@@ -28,6 +30,10 @@ cdef inline int leaf_scope(i32 first, i32 second, Scope& scope) except -1 nogil:
 cdef inline int merge_scopes(
     const Scope& left, const Scope& right, const i32* occurrences, Scope& merged, Scope& finished
 ) except -1 nogil:
+    """Set `merged` to the boundary of a join, and `finished` to the entries that it forgets.
+
+    `occurrences` holds the total number of leaves at each node.
+    """
     cdef size_t i = 0, j = 0
     cdef u64 entry
     merged.clear()
@@ -53,7 +59,7 @@ cdef inline int merge_scopes(
 cdef inline int shared_entries(
     const Scope& left, const Scope& right, Scope& in_left, Scope& in_right
 ) except -1 nogil:
-    """The entries that each side has for the nodes of both."""
+    """Set `in_left` and `in_right` to each side's entries for the nodes that both sides have."""
     cdef size_t i, j = 0
     in_left.clear()
     in_right.clear()

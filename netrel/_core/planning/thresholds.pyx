@@ -13,9 +13,11 @@ cdef class Threshold:
 
     @property
     def times_reached(self):
+        """The number of times that `is_reached` has said yes."""
         return self.count.load()
 
     cdef bint is_reached(self, double size) noexcept nogil:
+        """Return whether `size` is at least the threshold, and count it if so."""
         if size < self.size:
             return False
         self.count.fetch_add(1)

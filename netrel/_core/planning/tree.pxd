@@ -1,3 +1,5 @@
+# A binary tree of joins whose leaves are the links of the core.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.types cimport i32
@@ -10,12 +12,16 @@ cdef class Tree:
     cdef Reductions reductions
     cdef CostModel cost_model
     cdef vector[Part] parts  # the links of the core, then the joins; the last is the root
-    cdef vector[Scope] scopes  # per part
+    cdef vector[Scope] scopes  # per part: its boundary
     cdef double cost  # of all joins; infinite while there is no tree
     cdef double work  # spent on this object so far, in the same unit
 
-    # Join the tables at each node in turn. Gives up once the cost passes `limit`.
+    # Build the tree by joining the tables at each node of `order` in turn. If the cost reaches
+    # `limit`, give up and make it infinite.
     cdef int build(self, const vector[i32]& order, double limit) except -1 nogil
+    # Take over the joins and the cost of another tree over the same core.
     cdef int copy_from(self, Tree other) except -1 nogil
-    cdef int list_joins(self, vector[i32]& joins) except -1 nogil  # operands before their join
+    # List the numbers of the joins, each after those of its operands.
+    cdef int list_joins(self, vector[i32]& joins) except -1 nogil
+    # Compute the estimates of all joins again, and their total cost.
     cdef int reprice(self) except -1 nogil

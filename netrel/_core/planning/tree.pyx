@@ -1,4 +1,8 @@
-"""A tree of joins over the links of the core, with its estimated cost."""
+"""A tree of joins over the links of the core, with its estimated cost.
+
+An elimination order gives such a tree by bucket elimination: for each node in turn, all tables that
+have the node are joined. `tree.pxd` explains the arrays.
+"""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -9,11 +13,14 @@ from netrel._core.base.guard cimport tick
 from netrel._core.base.unionfind cimport find, reset_sets
 from netrel._core.planning.scope cimport entry_node
 
-cdef int WORK_PER_JOIN = 25
+cdef int WORK_PER_JOIN = 25  # what pricing one join counts as, in pairs of states
 
 
 @cython.final
 cdef class Tree:
+    """A binary tree of joins whose leaves are the links of the core. It has no joins until `build`.
+    """
+
     def __init__(self, Reductions reductions, CostModel cost_model):
         cdef i32 link, links = reductions.core.link_count
         self.reductions = reductions
@@ -25,9 +32,13 @@ cdef class Tree:
             cost_model.describe_link(reductions, link, &self.parts[link], self.scopes[link])
 
     cdef int build(self, const vector[i32]& order, double limit) except -1 nogil:
+        """Build the tree by joining the tables at each node of `order` in turn.
+
+        If the cost reaches `limit`, give up and make the cost infinite.
+        """
         cdef vector[i32] owner  # a union-find whose leaders are the tables not yet joined
         cdef vector[pair[double, i32]] tables
-        cdef i32 free = self.reductions.core.link_count, finished = -1, table
+        cdef i32 fresh = self.reductions.core.link_count, finished = -1, table
         cdef size_t position, i
         owner.resize(self.parts.size())
         reset_sets(owner.data(), <i32>owner.size())
@@ -38,18 +49,19 @@ cdef class Tree:
                 continue
             table = tables[0].second
             for i in range(1, tables.size()):
-                table = add_join(self, table, tables[i].second, &free, owner.data())
+                table = add_join(self, table, tables[i].second, &fresh, owner.data())
                 if not self.cost < limit:
                     self.cost = INFINITY
                     return 0
-        for table in range(free):  # one is left of each component
+        for table in range(fresh):  # one is left of each component
             if owner[table] == table:
                 finished = (
-                    table if finished < 0 else add_join(self, finished, table, &free, owner.data())
+                    table if finished < 0 else add_join(self, finished, table, &fresh, owner.data())
                 )
         return 0
 
     cdef int copy_from(self, Tree other) except -1 nogil:
+        """Take over the joins and the cost of another tree over the same core."""
         self.parts = other.parts
         self.scopes = other.scopes
         self.cost = other.cost
@@ -57,6 +69,7 @@ cdef class Tree:
         return 0
 
     cdef int list_joins(self, vector[i32]& joins) except -1 nogil:
+        """Fill `joins` with the numbers of the joins, each after those of its operands."""
         cdef size_t position = 0
         cdef i32 links = self.reductions.core.link_count
         cdef Part* part
@@ -72,6 +85,7 @@ cdef class Tree:
         return 0
 
     cdef int reprice(self) except -1 nogil:
+        """Compute the estimates of all joins again, and their total cost."""
         cdef vector[i32] joins
         cdef i32 number
         self.list_joins(joins)
@@ -84,7 +98,10 @@ cdef class Tree:
 cdef int list_tables_at(
     Tree tree, i32 node, i32* owner, vector[pair[double, i32]]& tables
 ) except -1 nogil:
-    """The tables that have a node on their boundary, largest first."""
+    """Fill `tables` with the distinct tables that have a node on their boundary, largest first.
+
+    Each entry is (sort key, table), and the key starts as minus the table's states.
+    """
     cdef i32 position, table
     cdef size_t i, kept = 1
     tables.clear()
@@ -107,14 +124,17 @@ cdef int list_tables_at(
 
 
 cdef bint lies_within(const Scope& inner, const Scope& outer) noexcept nogil:
-    cdef size_t i, found = 0
+    """Return whether every node of the scope `inner` is in the scope `outer`."""
+    cdef size_t i, matched = 0
     for i in range(outer.size()):
-        if found < inner.size() and entry_node(inner[found]) == entry_node(outer[i]):
-            found += 1
-    return found == inner.size()
+        if matched < inner.size() and entry_node(inner[matched]) == entry_node(outer[i]):
+            matched += 1
+    return matched == inner.size()
 
 
 cdef i32 add_join(Tree tree, i32 left, i32 right, i32* free, i32* owner) except -1 nogil:
+    """Make the next unused part, free[0], the join of two parts. Price it, and return its number.
+    """
     cdef i32 number = free[0]
     free[0] += 1
     owner[left] = owner[right] = number
@@ -124,6 +144,7 @@ cdef i32 add_join(Tree tree, i32 left, i32 right, i32* free, i32* owner) except 
 
 
 cdef int price(Tree tree, i32 number) except -1 nogil:
+    """Compute the estimates of join `number` from its operands, and add its cost to the tree's."""
     cdef Part* part = &tree.parts[number]
     cdef bint fits = tree.cost_model.describe_join(
         &tree.parts[part.left], tree.scopes[part.left], &tree.parts[part.right],
