@@ -2,7 +2,7 @@
 
 
 cdef inline object array_of(const void* data, size_t size, object dtype):
-    """A read-only copy of `size` bytes."""
+    """Return a read-only NumPy array of `dtype` with a copy of `size` bytes at `data`."""
     import numpy
 
     return numpy.frombuffer((<const char*>data)[:size] if size else b"", dtype)

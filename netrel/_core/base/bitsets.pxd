@@ -1,40 +1,52 @@
-# Sets as arrays of words. Callers pass a constant length where they can, and the loops vanish.
+# Sets as arrays of 64-bit words, and the probabilities of their members all occurring.
+#
+# Member m is bit m % 64 of word m // 64, and `words` is the length of a set. Callers pass a
+# constant length where they can, so that the compiler drops the loops.
 
 from netrel._core.base.types cimport bit, bit_count, lowest_bit, u64
 
 
-cdef struct Chance:  # of an event and of its complement, neither made from the other
+# The probabilities of an event and of its complement. Neither is computed by subtraction from the
+# other, so both keep their digits.
+cdef struct Chance:
     double yes
     double no
 
 
 cdef inline Chance both(Chance first, Chance second) noexcept nogil:
+    """Return the Chance that two independent events both occur."""
     return Chance(first.yes * second.yes, first.no + first.yes * second.no)
 
 
 cdef inline Chance all_of(
-    Chance found, u64 word, const Chance* chances
+    Chance given, u64 word, const Chance* chances
 ) noexcept nogil:
-    """`found`, and the event of every bit of one word."""
+    """Return the Chance that the event `given` occurs, and also that of every set bit of `word`.
+
+    `chances` has an entry for each bit, and all events are independent.
+    """
     while word:
-        found = both(found, chances[lowest_bit(word)])
+        given = both(given, chances[lowest_bit(word)])
         word &= word - 1
-    return found
+    return given
 
 
 cdef inline Chance chance_of(const u64* members, const Chance* chances, int words) noexcept nogil:
-    cdef Chance found = Chance(1, 0)
+    """Return the Chance that the independent events of all members of a set occur."""
+    cdef Chance product = Chance(1, 0)
     cdef int i
     for i in range(words):
-        found = all_of(found, members[i], chances + 64 * i)
-    return found
+        product = all_of(product, members[i], chances + 64 * i)
+    return product
 
 
 cdef inline bint has(const u64* members, int member) noexcept nogil:
+    """Return whether a set has a member."""
     return (members[member >> 6] & bit(member & 63)) != 0
 
 
 cdef inline bint is_subset(const u64* small, const u64* large, int words) noexcept nogil:
+    """Return whether every member of `small` is in `large`."""
     cdef u64 outside = 0
     cdef int i
     for i in range(words):
@@ -43,6 +55,7 @@ cdef inline bint is_subset(const u64* small, const u64* large, int words) noexce
 
 
 cdef inline bint overlap(const u64* first, const u64* second, int words) noexcept nogil:
+    """Return whether two sets have a common member."""
     cdef u64 common = 0
     cdef int i
     for i in range(words):
@@ -51,6 +64,7 @@ cdef inline bint overlap(const u64* first, const u64* second, int words) noexcep
 
 
 cdef inline int size_of(const u64* members, int words) noexcept nogil:
+    """Return the number of members of a set."""
     cdef int size = 0, i
     for i in range(words):
         size += bit_count(members[i])

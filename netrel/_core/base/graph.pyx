@@ -5,6 +5,12 @@ cimport cython
 
 @cython.final
 cdef class Graph:
+    """A graph whose nodes and links are numbered from zero, with the arcs at each node.
+
+    `tails`, `heads` and `one_way` have an entry for each link, and are copied. A graph can be
+    pickled. `graph.pxd` explains the arrays.
+    """
+
     def __init__(
         self, i32 node_count, const i32[::1] tails, const i32[::1] heads, const u8[::1] one_way
     ):
@@ -25,8 +31,9 @@ cdef class Graph:
         return Graph, (self.node_count, *ends, np.array(self.one_way, bool))
 
     cdef int index_arcs(self) except -1 nogil:
+        """Build `first_arc` and `arcs`, by a counting sort of the links' ends by node."""
         cdef i32 link, node, tail, head
-        cdef vector[i32] free
+        cdef vector[i32] next_free
         self.first_arc.assign(self.node_count + 1, 0)
         for link in range(self.link_count):
             if self.tails[link] != self.heads[link]:
@@ -35,12 +42,12 @@ cdef class Graph:
         for node in range(self.node_count):
             self.first_arc[node + 1] += self.first_arc[node]
         self.arcs.resize(self.first_arc[self.node_count])
-        free = self.first_arc
+        next_free = self.first_arc
         for link in range(self.link_count):
             tail, head = self.tails[link], self.heads[link]
             if tail != head:
-                self.arcs[free[tail]] = Arc(head, link, True, not self.one_way[link])
-                self.arcs[free[head]] = Arc(tail, link, not self.one_way[link], True)
-                free[tail] += 1
-                free[head] += 1
+                self.arcs[next_free[tail]] = Arc(head, link, True, not self.one_way[link])
+                self.arcs[next_free[head]] = Arc(tail, link, not self.one_way[link], True)
+                next_free[tail] += 1
+                next_free[head] += 1
         return 0

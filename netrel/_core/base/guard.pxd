@@ -1,24 +1,26 @@
+# The guard, which owns a kernel's memory and holds the kernel to its budgets.
+
 from netrel._core.base.types cimport i64
 
 
-cdef struct Allocation:  # stands in front of each allocation
-    Allocation* before
-    Allocation* after
-    size_t size
+cdef struct Allocation:  # the header in front of each allocation; a doubly linked list
+    Allocation* before  # the next newer allocation, or NULL
+    Allocation* after  # the next older allocation, or NULL
+    size_t size  # in bytes, without this header
     size_t padding  # keeps what follows aligned for vector instructions
 
 
 cdef class Guard:
     cdef readonly size_t limit  # bytes that may be held at once
-    cdef readonly size_t used
-    cdef readonly size_t peak
+    cdef readonly size_t used  # bytes that are held now
+    cdef readonly size_t peak  # the most bytes that were held at once
     cdef Allocation* newest  # head of the list of live allocations
     cdef i64 credit  # work left until the next look at signals and the clock
-    cdef double polled_work  # done up to the last look
-    cdef double most_work
+    cdef double polled_work  # the work done up to the last look
+    cdef double most_work  # the work that may be done in all
     cdef double progress  # the share of its job that the kernel has done, if it tells; else -1
 
-    # Like realloc. On failure the old memory stays with the guard.
+    # Allocate or resize memory, like realloc. On failure the old memory stays with the guard.
     cdef void* resize(self, void* memory, size_t size) except NULL nogil
     cdef void release(self, void* memory) noexcept nogil
     cdef double work_done(self) noexcept nogil
@@ -26,7 +28,10 @@ cdef class Guard:
 
 
 cdef inline int tick(Guard guard, i64 work) except -1 nogil:
-    """Report work done, in units of a few nanoseconds. Raises KeyboardInterrupt after Ctrl-C."""
+    """Report work done, in units of a few nanoseconds, and check the budgets now and then.
+
+    That check raises OutOfTime or OverWork, or KeyboardInterrupt after Ctrl-C.
+    """
     guard.credit -= work
     if guard.credit < 0:
         guard.poll()

@@ -1,4 +1,4 @@
-"""What keeps a kernel within its budgets of memory, time and work, and open to Ctrl-C.
+"""Keeps a kernel within its budgets of memory, time and work, and open to Ctrl-C.
 
 The deadline belongs to the running call and not to a guard, so that no kernel can be started
 without it, and a kernel that outlives its call is not held to it.
@@ -16,7 +16,7 @@ from time import monotonic as clock  # the only one that budgets read, so that t
 cdef extern from "netrel/_core/base/pages.h" nogil:
     void prefer_huge_pages(void* memory, size_t size) noexcept
 
-cdef size_t HUGE = 1 << 22  # bytes
+cdef size_t HUGE = 1 << 22  # bytes, from which on an allocation asks for huge pages
 # Taking the GIL can cost a switch interval of 5 ms, so it is done only every 20 ms or so.
 cdef i64 WORK_BETWEEN_POLLS = 1 << 22
 
@@ -39,6 +39,7 @@ class OverWork(Exception):
 
 
 def check_time():
+    """Raise OutOfTime if the running call has passed its deadline, or was told to stop."""
     deadline, stop = DEADLINE.get()
     if clock() > deadline or (stop is not None and stop.is_set()):
         raise OutOfTime
@@ -46,7 +47,12 @@ def check_time():
 
 @cython.final
 cdef class Guard:
-    """Owns a kernel's large allocations, so that an exception from any depth leaks nothing."""
+    """The owner of a kernel's large allocations, and the counter of its work.
+
+    It frees all its memory when it is destroyed, so an exception from any depth leaks nothing.
+    `limit` is the most bytes that it may hold at once, and `most_work` is the most work that may be
+    reported to it by `tick`.
+    """
 
     def __cinit__(self, double limit=inf, double most_work=inf):
         self.limit = <size_t>max(min(limit, 2.0 ** 62), 0)
@@ -55,11 +61,11 @@ cdef class Guard:
 
     @property
     def work(self):
-        """All that was reported. Unlike the time taken, it is the same on every machine."""
+        """The work reported so far. Unlike the time taken, it is the same on every machine."""
         return self.work_done()
 
     def lift_work_limit(self):
-        """For a kernel that is kept, to be asked more later."""
+        """Remove the limit on work, for a kernel that is kept to answer more questions later."""
         self.most_work = inf
 
     def __dealloc__(self):
@@ -67,6 +73,11 @@ cdef class Guard:
             self.release(self.newest + 1)
 
     cdef void* resize(self, void* memory, size_t size) except NULL nogil:
+        """Return `memory` resized to `size` bytes, like realloc. NULL asks for new memory.
+
+        Raises OverBudget if the limit or the system refuses. The old memory then stays with the
+        guard.
+        """
         cdef Allocation* old = <Allocation*>memory - 1 if memory != NULL else NULL
         cdef size_t needed = self.used + size - (old.size if old != NULL else 0)
         cdef Allocation* block = NULL
@@ -92,6 +103,7 @@ cdef class Guard:
         return block + 1
 
     cdef void release(self, void* memory) noexcept nogil:
+        """Free memory that `resize` gave. NULL is ignored."""
         if memory == NULL:
             return
         cdef Allocation* block = <Allocation*>memory - 1
@@ -105,9 +117,12 @@ cdef class Guard:
         free(block)
 
     cdef double work_done(self) noexcept nogil:
+        """Return the work reported so far."""
         return self.polled_work + (WORK_BETWEEN_POLLS - self.credit)
 
     cdef int poll(self) except -1 nogil:
+        """Take the GIL to check for Ctrl-C, the deadline and the work limit, and report progress.
+        """
         self.polled_work, self.credit = self.work_done(), WORK_BETWEEN_POLLS
         with gil:
             PyErr_CheckSignals()

@@ -1,7 +1,8 @@
-"""The one hash table: it numbers keys of a fixed length in order of arrival.
+"""The kernels' shared hash table, which numbers keys of a fixed length in order of arrival.
 
-Keeping the keys in that order, apart from the slots, lets a caller hold values in plain arrays,
-and makes every result independent of the hash function.
+It uses open addressing with linear probing, and a multiplicative hash. Keeping the keys in order of
+arrival, apart from the slots, lets a caller hold values in plain arrays, and makes every result
+independent of the hash function. `keyset.pxd` explains the arrays.
 """
 
 cimport cython
@@ -18,7 +19,7 @@ cdef size_t MOST_KEYS = 1 << 31
 
 
 cdef inline u32 hash_of(const u64* key, int words) noexcept nogil:
-    """Its high bits choose the slot, and the bits below them are the tag."""
+    """Return the hash of a key. Its high bits choose the slot, and the bits below are the tag."""
     cdef u64 mixed = 0
     cdef int i
     for i in range(words):
@@ -27,7 +28,7 @@ cdef inline u32 hash_of(const u64* key, int words) noexcept nogil:
 
 
 cdef inline u32 tag_of(u32 hashed, int slot_bits) noexcept nogil:
-    """It stands in a slot above the key's number, and spares most comparisons of keys."""
+    """Return the tag, which stands in a slot above the key's number and spares most comparisons."""
     return <u32>(<u64>hashed << slot_bits)
 
 
@@ -40,7 +41,7 @@ cdef inline bint same_key(const u64* first, const u64* second, int words) noexce
 
 
 cdef inline size_t probe(KeySet table, const u64* key, int words, u32 hashed) noexcept nogil:
-    """The slot that holds `key`, or the empty one where it belongs."""
+    """Return the slot that holds `key`, or the empty slot where it belongs."""
     cdef size_t mask = low_bits(table.slot_bits), slot = hashed >> (32 - table.slot_bits)
     cdef u32 tag = tag_of(hashed, table.slot_bits), entry = table.slots[slot]
     while entry and (
@@ -54,13 +55,18 @@ cdef inline size_t probe(KeySet table, const u64* key, int words, u32 hashed) no
 cdef inline void add_all(
     KeySet table, const u64* keys, int count, u32* numbers, int words
 ) noexcept nogil:
-    """Whether a key is new cannot be foreseen, so no branch depends on it."""
+    """Write the number of each of `count` keys to `numbers`, and add the keys that are new.
+
+    The table must have room for all of them. Whether a key is new cannot be foreseen, so no branch
+    depends on it: every key is written after the last, and an empty slot is treated as if it
+    already pointed there.
+    """
     cdef u32* slots = table.slots
     cdef u64* known = table.keys
     cdef const u64* key
     cdef size_t total = table.count, mask = low_bits(table.slot_bits), slot, number
     cdef int slot_bits = table.slot_bits, i, word
-    cdef u32 tag, entry, fresh
+    cdef u32 tag, entry, is_new
     # All the cache misses of a batch are started before the first is waited for.
     for i in range(count):
         numbers[i] = hash_of(keys + i * words, words)
@@ -71,29 +77,33 @@ cdef inline void add_all(
         for word in range(words):  # in case it is new
             known[total * words + word] = key[word]
         while True:
-            fresh = slots[slot] == 0
-            entry = slots[slot] | (-fresh & (tag | <u32>(total + 1)))
+            is_new = slots[slot] == 0
+            entry = slots[slot] | (-is_new & (tag | <u32>(total + 1)))
             number = (entry & mask) - 1
             if entry ^ tag <= mask and same_key(known + number * words, key, words):
                 break
             slot = (slot + 1) & mask
         slots[slot], numbers[i] = entry, <u32>number
-        total += fresh
+        total += is_new
     table.count = total
 
 
 @cython.final
 cdef class KeySet:
+    """A set of keys of `words` 64-bit words, numbered from zero. `guard` owns its memory."""
+
     def __cinit__(self, Guard guard, int words=1):
         self.guard = guard
         self.reset(words, 0)
 
     cdef int reset(self, int words, size_t expected) except -1 nogil:
+        """Empty the set, and prepare it for about `expected` keys of `words` words."""
         self.words = words
         self.count = 0
         return self.rehash(expected)
 
     cdef int add_batch(self, const u64* keys, int count, u32* numbers) except -1 nogil:
+        """Write the number of each of `count` keys to `numbers`, and add the keys that are new."""
         self.make_room(self.count + count)
         # A constant length lets the compiler drop the loops over words.
         if self.words == 1:
@@ -105,16 +115,19 @@ cdef class KeySet:
         return 0
 
     cdef i64 add(self, const u64* key) except -1 nogil:
+        """Return the number of a key, and add the key if it is new."""
         cdef u32 number
         self.make_room(self.count + 1)
         add_all(self, key, 1, &number, self.words)
         return number
 
     cdef i64 find(self, const u64* key) noexcept nogil:
+        """Return the number of a key, or -1 if it is absent."""
         cdef size_t slot = probe(self, key, self.words, hash_of(key, self.words))
         return <i64>(self.slots[slot] & low_bits(self.slot_bits)) - 1
 
     cdef void free(self) noexcept nogil:
+        """Give the memory back to the guard. The set must be reset before it is used again."""
         self.guard.release(self.keys)
         self.guard.release(self.slots)
         self.keys = NULL
@@ -122,6 +135,7 @@ cdef class KeySet:
         self.count = self.room = self.slot_room = 0
 
     cdef inline int make_room(self, size_t count) except -1 nogil:
+        """Grow the slots and the array of keys, if need be, to take `count` keys."""
         cdef size_t room = (count + count // 2) * self.words
         if count > self.full_at:
             self.rehash(count)

@@ -1,4 +1,8 @@
-"""Searches that find the parts of a graph which cannot matter."""
+"""Graph searches that find the parts of a network which cannot matter.
+
+They are connected components by union-find, distances by breadth-first search and by Dijkstra's
+algorithm, and biconnected components by depth-first search.
+"""
 
 from libcpp.pair cimport pair
 from libcpp.queue cimport priority_queue
@@ -12,7 +16,7 @@ import numpy as np
 
 
 def leaders(i32 node_count, const i32[::1] tails, const i32[::1] heads):
-    """For each node, the lowest node that the given links connect it to."""
+    """Return, for each node, the lowest node that the given links connect it to."""
     result = np.empty(node_count, np.int32)
     cdef i32[::1] parent = result
     cdef i32 link, node
@@ -26,7 +30,10 @@ def leaders(i32 node_count, const i32[::1] tails, const i32[::1] heads):
 
 
 def distances(Graph graph, const i32[::1] starts, i64 far, bint backward=False):
-    """The fewest links from a start to each node, or `backward` to a start; at most `far`."""
+    """Return the fewest links from any start to each node, or with `backward` to any start.
+
+    A node that is further than `far`, or out of reach, gets `far`.
+    """
     result = np.full(graph.node_count, far, np.int64)
     cdef i64[::1] distance = result
     cdef vector[i32] queue = np.asarray(starts).tolist()
@@ -49,7 +56,11 @@ def distances(Graph graph, const i32[::1] starts, i64 far, bint backward=False):
 
 
 def shortest(Graph graph, const i32[::1] starts, const double[::1] lengths, bint backward):
-    """As `distances`, by the links' lengths. It is infinite where no route leads."""
+    """Return the least length from any start to each node, or with `backward` to any start.
+
+    `lengths` has an entry for each link. The result is infinite where no route leads. This is
+    Dijkstra's algorithm, with negated lengths because the queue gives its largest entry first.
+    """
     result = np.full(graph.node_count, np.inf)
     cdef double[::1] distance = result
     cdef priority_queue[pair[double, i32]] waiting
@@ -78,11 +89,11 @@ def reachable(Graph graph, starts, bint backward):
 
 
 cdef struct Visit:  # a node in the depth-first search
-    i32 parent
+    i32 parent  # in the search's tree; -1 for the root
     i32 depth  # -1 until visited
     i32 low  # the least depth that one link from its subtree leads to
-    i32 next_arc
-    bint has_terminal  # in its subtree
+    i32 next_arc  # the next of its arcs to follow
+    bint has_terminal  # its subtree holds a terminal
 
 
 def nodes_between(Graph graph, const u8[::1] terminal, i32 root):
@@ -111,6 +122,8 @@ def nodes_between(Graph graph, const u8[::1] terminal, i32 root):
 cdef int search_depth_first(
     Graph graph, const u8* terminal, i32 root, vector[Visit]& visits, vector[i32]& order
 ) except -1 nogil:
+    """Search from `root`. Fill `visits` for each node, and list the nodes in preorder in `order`.
+    """
     cdef i32 node = root, other
     cdef Visit* visit
     visits.assign(graph.node_count, Visit(-1, -1, 0, 0, False))

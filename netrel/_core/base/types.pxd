@@ -17,11 +17,12 @@ cdef extern from "netrel/_core/base/bits.h" nogil:
 
 
 cdef inline u64 bit(int position) noexcept nogil:
+    """Return the word in which only the bit at `position` is set."""
     return (<u64>1) << position
 
 
 cdef inline u64 low_bits(int count) noexcept nogil:
-    """A mask of the `count` lowest bits, for count < 64."""
+    """Return a mask of the `count` lowest bits, for count < 64."""
     return bit(count) - 1
 
 
@@ -47,7 +48,7 @@ cdef inline u64 get_field(const u64* words, int start, int width) noexcept nogil
 
 
 cdef inline void put_field(u64* words, int start, int width, u64 value) noexcept nogil:
-    """The inverse of get_field, on bits that are still zero."""
+    """Write `value` to `width` < 64 bits of a bit string, which must still be zero."""
     cdef int shift = start & 63
     if width == 0:
         return
