@@ -1,3 +1,6 @@
+# The modules of a flow network and their states. A state is a pair (Φ, Ψ): the flow that a module
+# can pass on, and the demand that it satisfies.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard
@@ -7,36 +10,36 @@ from netrel._core.base.types cimport i32, i64, u32, u64
 cpdef enum Rule:  # how a module comes about
     SINGLE  # one component: a state for up and one for down, or just one if it cannot change
     SERIES  # the first part is upstream
-    PARALLEL
+    PARALLEL  # the parts lie side by side
     LISTED  # the state of each pair of its parts' states is given
 
 
 cdef struct Module:
     Rule rule
     i32 variable  # of a single component, or -1
-    i32 first  # its two parts
+    i32 first  # the numbers of its two parts, or -1
     i32 second
     size_t count  # of its states: the cells of its matrix that can occur
-    size_t start  # of their weights, among those of all modules
+    size_t start  # the number of its first state, among the states of all modules
     i32* feeds  # per state: Φ
-    i32* serves  # and Ψ
+    i32* serves  # per state: Ψ
     i32 inflow  # the most that can come from upstream
-    i32 outflow  # and that can be used downstream
+    i32 outflow  # the most that can be used downstream
     i64 width  # of its matrix, as a cell's key is Φ · width + Ψ
     i64 cells  # in its matrix if that is indexed directly, and zero if by hashing
-    u32* targets  # per pair, if it is listed
+    u32* targets  # if it is LISTED: its state for each pair of its parts' states
 
 
 cdef class Aggregation:
     cdef Guard guard
-    cdef vector[Module] modules
-    cdef readonly size_t state_count
-    cdef readonly double pair_count
+    cdef vector[Module] modules  # each after its parts
+    cdef readonly size_t state_count  # over all modules
+    cdef readonly double pair_count  # of the parts' states, over all modules
     # For the module at hand, the way from a pair of states to their state.
     cdef u32* matrix  # per cell: its state
-    cdef KeySet hashed
-    cdef u64* keys  # for one state of the first part, with each of the second
-    cdef u32* row
+    cdef KeySet hashed  # numbers the states by their keys, if there is no matrix
+    cdef u64* keys  # the keys that one state of the first part makes with each of the second
+    cdef u32* row  # the states that those keys stand for
 
     cdef int add(self, Module module) except -1 nogil
     cdef int prepare(self, const Module* module) except -1 nogil

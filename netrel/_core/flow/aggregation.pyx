@@ -1,8 +1,12 @@
-"""Series-parallel aggregation: which (Φ, Ψ) each module can have, and what each pair leads to.
+"""Series-parallel aggregation of a flow network, after Malinowski's paper.
 
-Φ is the flow that a module can pass on, and Ψ the demand that it satisfies. A matrix is kept as
-the list of its cells that can occur. Both numbers are clipped to what the rest can send or use.
-`probabilities` gives the chances of the states.
+This module finds which states (Φ, Ψ) each module can have, and which state each pair of its parts'
+states leads to. Φ is the flow that a module can pass on, and Ψ the demand that it satisfies. Both
+are clipped to what the rest of the network can send or use. The paper's matrix over Φ and Ψ is kept
+as the list of its cells that can occur.
+
+`aggregation.pxd` explains the arrays, and `probabilities.pyx` gives the probabilities of the
+states.
 """
 
 cimport cython
@@ -20,14 +24,17 @@ cdef double MOST_CELLS = 1 << 26
 
 @cython.final
 cdef class Aggregation:
-    """Modules are numbered as they are added, and the last is the whole."""
+    """A tree of modules. They are numbered as they are added, and the last is the whole network."""
 
     def __init__(self, Guard guard):
         self.guard = guard
         self.hashed = KeySet(guard)
 
     def single(self, i32 variable, i32 feeds, i32 serves):
-        """A component that passes on and satisfies so much while it is up."""
+        """Add a component with Φ = `feeds` and Ψ = `serves` while it is up, and return its number.
+
+        While it is down, both are zero. If `variable` is -1, it is never down.
+        """
         cdef Module module = blank(SINGLE, -1, -1)
         module.variable, module.count = variable, 1 + (variable >= 0)
         make_room(&module, self.guard)
@@ -35,6 +42,11 @@ cdef class Aggregation:
         return self.add(module)
 
     def join(self, Rule rule, i32 first, i32 second, i32 inflow, i32 outflow):
+        """Add two modules joined in SERIES or in PARALLEL, and return the new module's number.
+
+        `inflow` is the most that can come from upstream, and `outflow` the most that can be used
+        downstream.
+        """
         if rule == PARALLEL and self.modules[first].count > self.modules[second].count:
             first, second = second, first  # the inner loop is the second's
         cdef Module module = blank(rule, first, second)
@@ -44,7 +56,10 @@ cdef class Aggregation:
         return self.add(module)
 
     def listed(self, i32 first, i32 second, const u32[::1] targets, size_t count):
-        """A module of `count` states. `targets` has a row for each state of the first part."""
+        """Add a module of `count` states whose rule is given as a table, and return its number.
+
+        `targets` holds the state for each pair, with a row for each state of the first part.
+        """
         cdef Module module = blank(LISTED, first, second)
         module.count = count
         module.targets = <u32*>self.guard.resize(NULL, targets.shape[0] * sizeof(u32))
@@ -52,11 +67,15 @@ cdef class Aggregation:
         return self.add(module)
 
     def states(self, i32 number):
-        """Φ and Ψ of a module that is not listed, as two rows. -1 is the last."""
+        """Return Φ and Ψ of each state of a module that is not listed, as two rows.
+
+        A `number` of -1 stands for the last module.
+        """
         cdef Module* module = &self.modules.back() if number < 0 else &self.modules[number]
         return array_of(module.feeds, 2 * module.count * sizeof(i32), np.int32).reshape(2, -1)
 
     cdef int add(self, Module module) except -1 nogil:
+        """Append a module, count its states and pairs, and return its number."""
         module.start = self.state_count
         self.state_count += module.count
         if module.rule != SINGLE:
@@ -67,6 +86,7 @@ cdef class Aggregation:
         return <int>self.modules.size() - 1
 
     cdef int find_states(self, Module* module) except -1 nogil:
+        """Fill in the states of a series or parallel module, by going through all pairs."""
         cdef Module* first = &self.modules[module.first]
         cdef Module* second = &self.modules[module.second]
         cdef size_t i, j
@@ -91,7 +111,7 @@ cdef class Aggregation:
         return 0
 
     cdef int prepare(self, const Module* module) except -1 nogil:
-        """Get ready for `targets`."""
+        """Set up the map from keys to the states of a module, which `targets` needs."""
         cdef size_t count = self.modules[module.second].count, i
         cdef u64 key
         if module.rule == LISTED:
@@ -110,7 +130,10 @@ cdef class Aggregation:
         return 0
 
     cdef const u32* targets(self, const Module* module, size_t state) except NULL nogil:
-        """The state that one of the first part's makes with each of the second's."""
+        """Return the module's state for one `state` of its first part with each of its second.
+
+        The module must have been prepared, and the next call overwrites the result.
+        """
         cdef size_t count = self.modules[module.second].count, j = 0
         if module.rule == LISTED:
             tick(self.guard, count)
@@ -126,7 +149,11 @@ cdef class Aggregation:
         return self.row
 
     cdef int find_keys(self, const Module* module, size_t state) except -1 nogil:
-        """Equations 28 to 30 of Malinowski's paper."""
+        """Fill `keys` for one `state` of the first part with each state of the second.
+
+        These are equations 28 to 30 of Malinowski's paper. In parallel, Φ and Ψ add up. In series,
+        with X upstream of Y, Φ = min(max(Φx - Ψy, 0), Φy) and Ψ = Ψx + min(Φx, Ψy).
+        """
         cdef const Module* second = &self.modules[module.second]
         cdef i32 feeds = self.modules[module.first].feeds[state]
         cdef i32 serves = self.modules[module.first].serves[state]
@@ -145,16 +172,19 @@ cdef class Aggregation:
 
 
 cdef inline u64 key_of(const Module* module, i32 feeds, i32 serves) noexcept nogil:
+    """Return the key of the cell (Φ, Ψ), after clipping both to the module's inflow and outflow."""
     serves = min(serves, module.inflow)
     feeds = min(min(feeds, module.outflow), module.inflow - serves)
     return <u64><u32>feeds * <u32>module.width + <u32>serves
 
 
 cdef Module blank(Rule rule, i32 first, i32 second) noexcept nogil:
+    """Return a module of two parts that has no states yet."""
     return Module(rule, -1, first, second, 0, 0, NULL, NULL, 0, 0, 0, 0, NULL)
 
 
 cdef int make_room(Module* module, Guard guard) except -1 nogil:
+    """Allocate a module's `feeds` and `serves` in one piece, filled with zeros."""
     module.feeds = <i32*>guard.resize(NULL, 2 * module.count * sizeof(i32))
     module.serves = module.feeds + module.count
     memset(module.feeds, 0, 2 * module.count * sizeof(i32))
@@ -162,19 +192,21 @@ cdef int make_room(Module* module, Guard guard) except -1 nogil:
 
 
 cdef void measure(Module* module, const Module* first, const Module* second) noexcept nogil:
-    """The size of the matrix, by the paper's Theorem 3."""
-    cdef i64 one = largest(first.feeds, first.count), other = largest(second.feeds, second.count)
-    cdef i64 height = one + other if module.rule == PARALLEL else min(one, other)
-    one, other = largest(first.serves, first.count), largest(second.serves, second.count)
-    module.width = 1 + min(one + other, module.inflow)
+    """Set the size of a module's matrix, by Theorem 3 of the paper, or choose hashing instead."""
+    # a and b are the two parts' largest Φ, and then their largest Ψ.
+    cdef i64 a = largest(first.feeds, first.count), b = largest(second.feeds, second.count)
+    cdef i64 height = a + b if module.rule == PARALLEL else min(a, b)
+    a, b = largest(first.serves, first.count), largest(second.serves, second.count)
+    module.width = 1 + min(a + b, module.inflow)
     module.cells = (1 + min(height, module.outflow)) * module.width
     if module.cells > min(CELLS_PER_PAIR * first.count * second.count, MOST_CELLS):
         module.cells = 0
 
 
 cdef inline i32 largest(const i32* values, size_t count) noexcept nogil:
-    cdef i32 found = 0
+    """Return the largest of `count` values, or zero if there is none."""
+    cdef i32 most = 0
     cdef size_t i
     for i in range(count):
-        found = max(found, values[i])
-    return found
+        most = max(most, values[i])
+    return most

@@ -1,8 +1,10 @@
 """Tables for the parts of a flow network that are not series-parallel.
 
-The maximum flow is the least cut. All that matters of a part is therefore, for each way to put
-its boundary junctions on the supply's side or not, its least cut within. A state is that list, as
-its least entry (the *base*) and what each entry has above it (the *shape*).
+The maximum flow is the least cut. All that matters of a part is therefore, for each way to put its
+boundary junctions on the supply's side or not, its least cut within. A state is that list, as its
+least entry (the *base*) and what each entry has above it (the *shape*).
+
+Tables are joined as in the frontier method, but by adding cuts and taking minima.
 """
 
 cimport cython
@@ -18,12 +20,15 @@ import numpy as np
 
 @cython.final
 cdef class CutTable:
-    """Bit k of an entry's index says that boundary junction k is on the supply's side."""
+    """The states of one part of a flow network, each a list of `size` least cuts.
+
+    Bit k of an entry's index says that boundary junction k is on the supply's side.
+    """
 
     cdef Guard guard
-    cdef size_t size  # entries
-    cdef KeySet shapes  # two entries to a word
-    cdef KeySet states  # shape << 32 | base
+    cdef size_t size  # the entries of a state: two to the power of the boundary junctions
+    cdef KeySet shapes  # numbers the distinct shapes, with two entries to a word
+    cdef KeySet states  # numbers the states by their keys: shape << 32 | base
 
     def __init__(self, size_t size, Guard guard):
         self.guard, self.size = guard, size
@@ -33,10 +38,12 @@ cdef class CutTable:
         return self.states.count
 
     def bases(self):
+        """Return the base of each state. Without a boundary, that is its maximum flow."""
         keys = array_of(self.states.keys, self.states.count * sizeof(u64), np.uint64)
         return keys.astype(np.uint32).astype(np.int64)
 
     def free(self):
+        """Give the table's memory back to the guard."""
         self.shapes.free()
         self.states.free()
 
@@ -57,7 +64,10 @@ cdef class CutTable:
         return result
 
     cdef u64 key_of(self, i32* entries, i32 most) except? 0 nogil:
-        """No flow above `most` is of interest, so no entry above it is."""
+        """Return the key of a state, and turn its `entries` into its shape in place.
+
+        No flow above `most` is of interest, so the entries are capped there.
+        """
         cdef i32 base = most
         cdef size_t i
         for i in range(self.size):
@@ -70,18 +80,22 @@ cdef class CutTable:
         self, CutTable first, CutTable second, const i32[:, ::1] places, const i32[:, ::1] slack,
         i32 most
     ):
-        """Fill this table with the two joined, and return the state of each pair of theirs.
+        """Fill this table with the join of two others, and return the state of each pair of theirs.
 
-        `places` has three rows: for each assignment of the junctions of both, its entry in each of
-        them and here. `slack` has a row per junction here: the most that the rest of the network
-        can take from it, and give to it.
+        `places` has a column for each assignment of the junctions of both tables to the two sides.
+        Its three rows hold that assignment's entry in `first`, in `second` and here. `slack` has a
+        row for each junction here: the most that the rest of the network can take from it, and give
+        to it.
+
+        Each pair of shapes is combined just once, into `made`. A pair of states then only adds its
+        bases.
         """
         result = np.empty(first.states.count * second.states.count, np.uint32)
         cdef u32[::1] targets = result
         cdef size_t count = second.shapes.count, pairs = first.shapes.count * count, i, j
         cdef u64* made = <u64*>self.guard.resize(NULL, pairs * sizeof(u64))
         cdef vector[i32] entries = vector[i32](self.size + 1)
-        cdef u64 one, other, key
+        cdef u64 a, b, key  # a and b are the keys of a state of `first` and of one of `second`
         with nogil:
             for i in range(pairs):
                 combine(shape(first, i // count), shape(second, i % count), places, entries, most)
@@ -89,11 +103,11 @@ cdef class CutTable:
                 made[i] = self.key_of(entries.data(), most)
                 tick(self.guard, 16 + places.shape[1])
             for i in range(first.states.count):
-                one = first.states.keys[i]
+                a = first.states.keys[i]
                 for j in range(second.states.count):
-                    other = second.states.keys[j]
-                    key = made[(one >> 32) * count + (other >> 32)]
-                    key = key >> 32 << 32 | min(<i64><u32>key + <u32>one + <u32>other, <i64>most)
+                    b = second.states.keys[j]
+                    key = made[(a >> 32) * count + (b >> 32)]
+                    key = key >> 32 << 32 | min(<i64><u32>key + <u32>a + <u32>b, <i64>most)
                     targets[i * second.states.count + j] = <u32>self.states.add(&key)
                 tick(self.guard, 8 * second.states.count)
         self.guard.release(made)
@@ -101,24 +115,32 @@ cdef class CutTable:
 
 
 cdef inline const i32* shape(CutTable table, size_t number) noexcept nogil:
+    """Return the entries of a table's shape with this number."""
     return <const i32*>(table.shapes.keys + number * table.shapes.words)
 
 
 cdef inline void combine(
-    const i32* one, const i32* other, const i32[:, ::1] places, vector[i32]& entries, i32 most
+    const i32* first, const i32* second, const i32[:, ::1] places, vector[i32]& entries, i32 most
 ) noexcept nogil:
-    """Add the two cuts, and take the better side for each junction that leaves the boundary."""
+    """Set `entries` to the join of two shapes, capped at `most`.
+
+    The two cuts are added, and each junction that leaves the boundary takes its better side.
+    """
     cdef Py_ssize_t i
     cdef i32* entry
     for i in range(<Py_ssize_t>entries.size() - 1):
         entries[i] = most
     for i in range(places.shape[1]):
         entry = &entries[places[2, i]]
-        entry[0] = min(entry[0], one[places[0, i]] + other[places[1, i]])
+        entry[0] = min(entry[0], first[places[0, i]] + second[places[1, i]])
 
 
 cdef inline void tighten(i32* entries, size_t size, const i32[:, ::1] slack) noexcept nogil:
-    """A side can gain no more on the other than the rest could ever make up; equal states merge."""
+    """Lower the entries that are too large to matter, so that equivalent states become equal.
+
+    Moving a junction to the other side changes the cut in the rest of the network by at most its
+    `slack`. So no entry needs to exceed that for the other side by more.
+    """
     cdef size_t step = 1, start, i
     cdef Py_ssize_t junction
     cdef i32 takes, gives, far, near

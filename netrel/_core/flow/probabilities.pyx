@@ -1,4 +1,9 @@
-"""Probabilities on the states of an aggregation: forwards, backwards, or onto a tape."""
+"""The probabilities of the states of an aggregation, and their derivatives.
+
+A forward pass multiplies the probabilities of each pair of states, from the components up to the
+whole network. A backward pass (reverse-mode differentiation) gives probabilities conditional on
+each component. `record` writes the same products to a tape instead.
+"""
 
 cimport cython
 from libc.string cimport memset
@@ -13,7 +18,8 @@ import numpy as np
 
 
 cpdef enum:
-    LEVELS = 16  # that share a backward pass, and its search for the state of each pair
+    # the sets of states that share a backward pass, and its search for each pair's state
+    LEVELS = 16
 
 
 cdef struct Dual:  # a weight, and how fast it changes
@@ -23,15 +29,17 @@ cdef struct Dual:  # a weight, and how fast it changes
 
 @cython.final
 cdef class StateProbabilities:
-    """`weights` has a row per variable: up and its slope, down and its slope.
+    """The probability of every state of every module. The constructor makes the forward pass.
 
-    One thread may use an aggregation at a time.
+    `weights` has a row for each variable: its probability of being up and the slope of that, and
+    then the same for being down. One thread may use an aggregation at a time.
     """
 
     cdef Aggregation whole
     cdef Guard guard
     cdef Dual* weights  # per state of every module
-    cdef double* adjoints  # per state: one for each set of states that is asked about
+    # [state * sets + k]: the derivative of set k's probability by the state's
+    cdef double* adjoints
     cdef Py_ssize_t variable_count
 
     def __init__(self, Aggregation whole, const double[:, ::1] weights, Guard guard):
@@ -53,15 +61,16 @@ cdef class StateProbabilities:
                         )[state]
 
     def law(self):
-        """The chance of each state of the whole, and its slope, as two rows."""
+        """Return two rows: the probability of each state of the whole network, and its slope."""
         cdef Module* last = &self.whole.modules.back()
         weights = array_of(self.weights + last.start, last.count * sizeof(Dual), float)
         return weights.reshape(-1, 2).T
 
     def conditional(self, const u8[:, ::1] states):
-        """The chance of some sets of states given each variable up, and down.
+        """Return the probability of some sets of states, given each variable up and given it down.
 
-        `states` has a column of flags for each set: one, or LEVELS.
+        `states` has a row for each state of the whole network, and a column of flags for each set.
+        There must be one set, or LEVELS. The result has the shape (2, variables, sets).
         """
         cdef size_t sets = states.shape[1], state, k
         result = np.zeros((2, self.variable_count, sets))
@@ -87,23 +96,25 @@ cdef class StateProbabilities:
         return result
 
     cdef int forward(self, const Module* module) except -1 nogil:
+        """Compute the weights of a module's states from those of its two parts."""
         cdef const Module* first = &self.whole.modules[module.first]
         cdef const Module* second = &self.whole.modules[module.second]
-        cdef const Dual* others = self.weights + second.start
+        cdef const Dual* second_weights = self.weights + second.start
         cdef Dual* sums = self.weights + module.start
         cdef const u32* targets
         cdef size_t i, j
-        cdef Dual one, other
+        cdef Dual a, b  # the weights of a pair: of the first part's state, and of the second's
         self.whole.prepare(module)
         for i in range(first.count):
-            one, targets = self.weights[first.start + i], self.whole.targets(module, i)
+            a, targets = self.weights[first.start + i], self.whole.targets(module, i)
             for j in range(second.count):
-                other = others[j]
-                sums[targets[j]].value += one.value * other.value
-                sums[targets[j]].slope += one.value * other.slope + one.slope * other.value
+                b = second_weights[j]
+                sums[targets[j]].value += a.value * b.value
+                sums[targets[j]].slope += a.value * b.slope + a.slope * b.value
         return 0
 
     cdef int backward(self, const Module* module, size_t sets) except -1 nogil:
+        """Compute the adjoints of a module's two parts from those of the module."""
         cdef const Module* first = &self.whole.modules[module.first]
         cdef const Module* second = &self.whole.modules[module.second]
         cdef const u32* targets
@@ -122,30 +133,34 @@ cdef inline void carry_back(
     StateProbabilities self, const Module* module, size_t state, const Module* second,
     const u32* targets, int sets
 ) noexcept nogil:
-    """For one state of a module's first part, and all of its second. `sets` is a constant."""
+    """Propagate the adjoints through the pairs of one `state` of a module's first part.
+
+    `targets` holds the module's state for each state of the second part. `sets` is a constant at
+    each call, so that the compiler can unroll the loops over it.
+    """
     cdef double totals[LEVELS]
     cdef double above[LEVELS]  # copies, which the stores cannot change
-    cdef double one = self.weights[state].value, other
+    cdef double first_weight = self.weights[state].value, second_weight
     cdef const double* upper = self.adjoints + module.start * sets
     cdef double* below = self.adjoints + second.start * sets
-    cdef const Dual* others = self.weights + second.start
+    cdef const Dual* second_weights = self.weights + second.start
     cdef size_t j, count = second.count
     cdef int k
     for k in range(sets):
         totals[k] = 0
     for j in range(count):
-        other = others[j].value
+        second_weight = second_weights[j].value
         for k in range(sets):
             above[k] = upper[<size_t>targets[j] * sets + k]
         for k in range(sets):
-            totals[k] += above[k] * other
-            below[j * sets + k] += above[k] * one
+            totals[k] += above[k] * second_weight
+            below[j * sets + k] += above[k] * first_weight
     for k in range(sets):
         self.adjoints[state * sets + k] = totals[k]
 
 
 def record(Aggregation whole, int variable_count, const u8[::1] working, Guard guard):
-    """A tape for the chance that the whole is in a `working` state."""
+    """Return a tape for the probability that the whole network is in a state flagged `working`."""
     cdef Tape tape = Tape(variable_count, guard)
     cdef u32 base = tape.new_values(whole.state_count)
     cdef Module module
@@ -168,6 +183,7 @@ def record(Aggregation whole, int variable_count, const u8[::1] working, Guard g
 
 
 cdef int record_pairs(Aggregation whole, const Module* module, Tape tape, u32 base) except -1 nogil:
+    """Record a term for each pair of a module's parts' states. State i is the value base + i."""
     cdef const Module* first = &whole.modules[module.first]
     cdef const Module* second = &whole.modules[module.second]
     cdef const u32* targets

@@ -18,7 +18,7 @@ from netrel._core.base.types cimport i32, i64, u8, u64
 
 import numpy as np
 
-cdef enum:  # a variable's level; those above are derated
+cdef enum:  # the levels of a variable; any higher level is a derated state
     WHOLE = 0
     FAILED = 1
 
@@ -31,13 +31,14 @@ cdef double WATCHED_SPEED = 0.5
 
 
 cdef struct Relief:  # what is left of a shortfall if one variable is restored
-    i64 row, variable
-    double rest
+    i64 row, variable  # the sample, and the variable that is restored in it
+    double rest  # the shortfall that is left
 
 
 cdef struct Visit:  # a vertex on the path of the depth-first search for a blocking flow
     i32 vertex
     i32 entry  # of `residual`, for the arc that led here
+    # the flow that can reach it along the path, and how much of that it has sent on
     double offered, passed_on
 
 
@@ -48,7 +49,11 @@ def window_sums(
     const double[::1] chances, const double[::1] table, const i64[::1] starts, const i64[::1] stops,
     const i64[::1] totals
 ):
-    """For each row, the sum of chances[x] * table[total - x] over its range. Below zero is zero."""
+    """Return, for each row r, the sum of chances[x] * table[totals[r] - x] over a range of x.
+
+    The range is from starts[r] to stops[r] - 1. Terms with a negative index, or with an x beyond
+    `chances`, count as zero.
+    """
     cdef double[::1] sums = np.zeros(starts.shape[0])
     cdef Guard guard = Guard()
     cdef Py_ssize_t row, x, start, stop
@@ -76,11 +81,27 @@ cdef inline void schedule(
 
 @cython.final
 cdef class Shortfalls:
-    """`arcs` are one-way, and their last two vertices are the supply and the demand.
+    """A flow network whose capacities depend on the levels of variables and on a time step.
 
-    Each is a bundle of pipes. A pipe lies in some `arc`, and carries its `amount` times a column
-    of the `profiles`. It is out while any of its `causes` has failed, and has the share
-    `reduced[v, level]` if it is `derated` by v.
+    The capacity of an arc is the sum over its parts, which the code calls pipes. A state gives each
+    variable a level: WHOLE, FAILED, or a derated one.
+
+    Parameters
+    ----------
+    arcs : Graph
+        The one-way arcs. The last two vertices are the supply and the demand.
+    arc, amount, profile : arrays with an entry for each pipe
+        Pipe p lies in arc[p], and carries amount[p] * profiles[step, profile[p]].
+    profiles : array of float
+        A row for each time step, and a column for each profile.
+    first, causes : arrays of int32
+        Pipe p is out while any of the variables causes[first[p] : first[p + 1]] has failed.
+    derated, reduced : arrays
+        If v = derated[p] is not -1, pipe p keeps the share reduced[v, level of v] of its capacity.
+    slack : float
+        The largest residual capacity that counts as mere rounding.
+    guard : Guard
+        Counts the work.
     """
 
     cdef Graph arcs
@@ -89,12 +110,16 @@ cdef class Shortfalls:
     cdef const i32[::1] arc, profile, first, causes, derated
     cdef double slack  # a flow that is only rounding
     cdef Guard guard
-    cdef vector[u8] levels
-    cdef vector[double] residual, kept  # capacities, per arc: forwards, then backwards
+    cdef vector[u8] levels  # per variable: its level in the current state
+    # Residual capacities: [2 * arc] forwards, and [2 * arc + 1] backwards, which is the arc's flow.
+    # `kept` is a copy, from which the flow goes on when a variable is restored.
+    cdef vector[double] residual, kept
+    # For Dinic's algorithm: each vertex's distance from the supply, the next of its arcs to try,
+    # and the queue of the breadth-first searches.
     cdef vector[i32] distance, next_arc, queue
-    cdef vector[Visit] path
-    cdef vector[u8] is_short  # per vertex, after a flow that leaves some demand unmet
-    cdef vector[Relief] reliefs
+    cdef vector[Visit] path  # the stack of the depth-first search
+    cdef vector[u8] is_short  # per vertex: it could pass more on to the demand, if some is unmet
+    cdef vector[Relief] reliefs  # those of the current call of `evaluate`
     # Per variable, while a state is thinned: whether its repair alone would end the loss, and
     # whether its repair could make another variable critical.
     cdef vector[u8] critical, watched
@@ -112,7 +137,11 @@ cdef class Shortfalls:
         self.levels.resize(reduced.shape[0])
 
     def short_sides(self, const u8[:, ::1] levels, const i64[::1] steps):
-        """Per row: the vertices that could still pass more on to the demand, if some is unmet."""
+        """Flag, for each row of `levels` at its step, the vertices that could pass more to the
+        demand.
+
+        They are the demand's side of a minimum cut. A row without a shortfall has no flags.
+        """
         result = np.zeros((levels.shape[0], self.arcs.node_count), np.bool_)
         cdef u8[:, ::1] flags = result
         cdef Py_ssize_t row, vertex
@@ -125,7 +154,11 @@ cdef class Shortfalls:
         return result
 
     def evaluate(self, const u8[:, ::1] levels, const i64[::1] steps, const i64[::1] earlier):
-        """Each row's shortfall, whether it had none at its `earlier` step, and the reliefs."""
+        """Return the shortfall of each row of `levels` at its step, and two findings about it.
+
+        The second array flags the rows that have a shortfall, but none at their `earlier` step. The
+        third has a RELIEF record for each variable whose repair might reduce a shortfall.
+        """
         result, fresh = np.zeros(levels.shape[0]), np.zeros(levels.shape[0], np.bool_)
         cdef double[::1] short = result
         cdef u8[::1] began = fresh
@@ -229,11 +262,13 @@ cdef class Shortfalls:
         return withheld
 
     cdef inline void take(self, const u8[:, ::1] levels, Py_ssize_t row) noexcept nogil:
+        """Make one row of `levels` the current state."""
         cdef Py_ssize_t variable
         for variable in range(levels.shape[1]):
             self.levels[variable] = levels[row, variable]
 
     cdef inline double capacity(self, i32 pipe, i64 step) noexcept nogil:
+        """Return the capacity of a pipe in the current state, at a time step."""
         cdef i32 variable = self.derated[pipe], i
         cdef double share = self.reduced[variable, self.levels[variable]] if variable >= 0 else 1
         for i in range(self.first[pipe], self.first[pipe + 1]):
@@ -242,17 +277,22 @@ cdef class Shortfalls:
         return share * self.amount[pipe] * self.profiles[step, self.profile[pipe]]
 
     cdef inline void add_capacities(self, i64 step) noexcept nogil:
+        """Add the capacity of every pipe to the forward residual capacity of its arc."""
         cdef i32 pipe
         for pipe in range(self.arc.shape[0]):
             self.residual[2 * self.arc[pipe]] += self.capacity(pipe, step)
 
     cdef double solve(self, i64 step) except -1 nogil:
+        """Return the shortfall of the current state at a time step, starting from no flow."""
         self.residual.assign(self.residual.size(), 0)
         self.add_capacities(step)
         return self.fill()
 
     cdef int relieve(self, i64 row, i64 step) except -1 nogil:
-        """Only a variable with a pipe into the short side can help."""
+        """Append a Relief for each variable that might help the current state, which is solved.
+
+        Only a variable with a pipe into the short side can help.
+        """
         cdef vector[i32] crossing = self.crossing()
         cdef i32 variable
         self.kept = self.residual
@@ -273,7 +313,8 @@ cdef class Shortfalls:
         return self.fill()
 
     cdef vector[i32] crossing(self) noexcept nogil:
-        cdef vector[i32] found
+        """Return the variables that are not whole, and are causes of a pipe into the short side."""
+        cdef vector[i32] variables
         cdef vector[u8] listed
         cdef i32 pipe, arc, i
         listed.assign(self.levels.size(), False)
@@ -283,8 +324,8 @@ cdef class Shortfalls:
                 for i in range(self.first[pipe], self.first[pipe + 1]):
                     if self.levels[self.causes[i]] != WHOLE and not listed[self.causes[i]]:
                         listed[self.causes[i]] = True
-                        found.push_back(self.causes[i])
-        return found
+                        variables.push_back(self.causes[i])
+        return variables
 
     cdef double fill(self) except -1 nogil:
         """Make the flow a maximum one, and return the demand that it leaves unmet."""
@@ -298,6 +339,7 @@ cdef class Shortfalls:
         return unmet
 
     cdef double unmet_demand(self) noexcept nogil:
+        """Return the sum of the residual capacities of the arcs into the demand."""
         cdef i32 sink = self.arcs.node_count - 1, i
         cdef double unmet = 0
         for i in range(self.arcs.first_arc[sink], self.arcs.first_arc[sink + 1]):
@@ -306,6 +348,7 @@ cdef class Shortfalls:
         return unmet
 
     cdef inline bint has_residual(self, i32 entry) noexcept nogil:
+        """Return whether an entry of `residual` is more than rounding."""
         return self.residual[entry] > self.slack
 
     cdef bint build_level_graph(self) except -1 nogil:
