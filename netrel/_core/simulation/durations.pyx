@@ -1,7 +1,8 @@
 """Random times to failure and to repair.
 
 They are drawn in blocks, law by law. A tight loop overlaps the latencies of its logarithms, and a
-law that only Python knows costs one call per block.
+law that only Python knows costs one call per block. `durations.pxd` explains the kinds of law, and
+the arrays.
 """
 
 cimport cython
@@ -11,12 +12,16 @@ from libc.string cimport memcpy
 from netrel._core.base.rng cimport next_uniform, seed_stream
 from netrel._core.base.types cimport u64
 
-cdef size_t ALL_STORES = 1 << 20  # durations; with thousands of laws each has a small store
+cdef size_t ALL_STORES = 1 << 20  # durations in all; so with thousands of laws each store is small
 
 
 @cython.final
 cdef class Durations:
-    """`foreign(law, count)` gives an array of durations for a law of the kind FOREIGN."""
+    """A source of random durations, for laws that are numbered from zero.
+
+    `kinds`, `first` and `second` hold the Kind and the two parameters of each law. For a law of the
+    kind FOREIGN, `foreign(law, count)` must return an array of `count` durations.
+    """
 
     def __init__(
         self, const i32[::1] kinds, const double[::1] first, const double[::1] second, u64 seed,
@@ -32,9 +37,11 @@ cdef class Durations:
         seed_stream(&self.rng, seed, stream)
 
     def draw(self, i32 law):
+        """Return the next random duration of a law."""
         return draw(self, law)
 
     cdef int refill(self, i32 law) except -1 nogil:
+        """Draw a new block of durations for a law whose pool is used up."""
         cdef vector[double]* store = &self.stores[law]
         cdef const double[::1] drawn
         cdef i32 kind = self.kinds[law]
@@ -54,6 +61,7 @@ cdef class Durations:
 cdef void fill(
     Rng* rng, i32 kind, double first, double second, double* times, size_t count
 ) noexcept nogil:
+    """Fill `times` with `count` draws from a law of this kind, with these two parameters."""
     cdef size_t i
     if kind == EXPONENTIAL:
         for i in range(count):
@@ -82,7 +90,7 @@ cdef void fill(
 
 
 cdef inline double next_normal(Rng* rng) noexcept nogil:
-    """Marsaglia's polar method."""
+    """Return a standard normal number, by Marsaglia's polar method."""
     cdef double x = 0, y, square = 1
     while square >= 1:
         x, y = 2 * next_uniform(rng) - 1, 2 * next_uniform(rng) - 1

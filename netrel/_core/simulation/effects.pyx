@@ -1,4 +1,8 @@
-"""What a fault does, as the restoration has it: looked up, unless one of its devices sticks."""
+"""Gives the effect of each fault in a simulation: who is interrupted, and for how long.
+
+`supply/restoration` computes an effect. With all devices working it is remembered and looked up. If
+a draw says that a device sticks, the fault is followed anew. `effects.pxd` explains the arrays.
+"""
 
 cimport cython
 from libc.math cimport INFINITY, exp
@@ -9,7 +13,11 @@ from netrel._core.supply.restoration cimport STICKS, UNASKED
 
 @cython.final
 cdef class Effects:
-    """The first law of `durations` is exponential, with a mean of one."""
+    """A cache of the effects of faults, which also draws whether their devices stick.
+
+    The first law of `durations` must be exponential with a mean of one, since it supplies the
+    draws.
+    """
 
     def __init__(
         self, Restorer restorer, Backfeed backfeed, Durations durations, bint has_temporary
@@ -20,6 +28,7 @@ cdef class Effects:
         self.usual.resize(restorer.usual.shape[0])
 
     cdef Effect* of(self, i32 fault) except NULL nogil:
+        """Return the effect of one occurrence of a fault. The next call may overwrite it."""
         cdef Effect* effect = &self.usual[fault]
         cdef double uniform
         if not effect.known:
@@ -36,11 +45,16 @@ cdef class Effects:
 
 
 cdef inline double draw_uniform(Effects self) except -1 nogil:
+    """Return a uniform random number, made from a standard exponential one."""
     return exp(-draw(self.durations, 0))
 
 
 cdef int follow_anew(Effects self, i32 fault, double uniform, Effect* effect) except -1 nogil:
-    """`uniform` picks the first device to stick. With zero, none does."""
+    """Follow a fault until no further device sticks, and write the outcome to `effect`.
+
+    `uniform` picks the first device to stick. With zero, none does. The devices' states are reset
+    afterwards.
+    """
     cdef i32 edge
     while True:
         self.restorer.follow(fault)
@@ -57,24 +71,29 @@ cdef int follow_anew(Effects self, i32 fault, double uniform, Effect* effect) ex
 
 
 cdef bint one_sticks(Effects self, double uniform, double* sure) except -1 nogil:
-    """Of the devices that were just needed. Those after it may not be needed any more."""
-    cdef bint found = False
+    """Return whether `uniform` makes one of the devices stick that the restorer has just needed.
+
+    `sure` receives the probability that they all work, as far as they were gone through. The
+    devices after the one that sticks may not be needed any more, so they are left undecided.
+    """
+    cdef bint stuck = False
     cdef i32 edge
     sure[0] = 1
     for edge in self.restorer.asked:
-        if found:
+        if stuck:
             self.restorer.operation[edge] = UNASKED
             continue
         self.decided.push_back(edge)
         sure[0] *= self.restorer.chance[edge]
-        found = uniform > sure[0]
-        if found:
+        stuck = uniform > sure[0]
+        if stuck:
             self.restorer.operation[edge] = STICKS
     self.restorer.asked.clear()
-    return found
+    return stuck
 
 
 cdef int note_effect(Effects self, Effect* effect) except -1 nogil:
+    """Fill `effect` from what the restorer has found for the fault that it last followed."""
     cdef bint was_fed
     cdef double back
     cdef i32 vertex

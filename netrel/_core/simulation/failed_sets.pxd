@@ -1,3 +1,6 @@
+# The set of the elements that are down, and the minimal cut that stands for it. A slot is the
+# number of an element in the CachedStructure.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard
@@ -10,10 +13,10 @@ cdef class FailedSet:
     cdef CachedStructure cached
     cdef Guard guard
     cdef Rng rng
-    cdef vector[i32] down  # the slots, in any order
-    cdef vector[i32] place  # per slot: in `down`, or -1
-    cdef vector[i32] cut  # the last that was found, by rising slot
-    cdef vector[i32] spared
+    cdef vector[i32] down  # the slots that are down, in any order
+    cdef vector[i32] place  # per slot: its index in `down`, or -1 if it is up
+    cdef vector[i32] cut  # the last minimal cut that was found, by rising slot
+    cdef vector[i32] spared  # the slots that are down, but not in that cut
 
     cdef int put(self, i32 slot, bint up) except -1 nogil
     cdef int clear(self) except -1 nogil
@@ -23,11 +26,15 @@ cdef class FailedSet:
 
 
 cdef inline u64 with_slot(u64 name, i32 slot) noexcept nogil:
-    """A set is named by 64 bits, and the empty one by zero."""
+    """Return the name of a set after a slot is added to it.
+
+    A set's name is a 64-bit hash: the exclusive or of those of its slots. The empty set has zero.
+    """
     return name ^ scramble(<u64>slot + 0x9E3779B97F4A7C15ULL)
 
 
 cdef inline u64 name_of(vector[i32]& slots) noexcept nogil:
+    """Return the name of a set of slots, which does not depend on their order."""
     cdef u64 name = 0
     cdef i32 slot
     for slot in slots:

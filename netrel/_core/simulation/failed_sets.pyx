@@ -1,7 +1,8 @@
-"""The elements that are down, and the one minimal cut that stands for them.
+"""Keeps the set of elements that are down, and finds the one minimal cut that stands for it.
 
-The rule: in the order of the slots, put up each element that the failure can spare. With the most
-reliable elements first, that leaves a likely cut. It needs nothing but the structure function.
+The cut is found greedily: in the order of the slots, put up each element without which the network
+still fails. With the most reliable elements first, that leaves a likely cut. It needs nothing but
+the structure function. `failed_sets.pxd` explains the arrays.
 """
 
 cimport cython
@@ -19,6 +20,8 @@ import numpy as np
 
 @cython.final
 cdef class FailedSet:
+    """A state of a structure, kept as the list of its slots that are down. All start up."""
+
     def __init__(self, CachedStructure cached, u64 seed, u64 stream, Guard guard):
         self.cached, self.guard = cached, guard
         self.place.assign(cached.elements.size(), -1)
@@ -27,9 +30,12 @@ cdef class FailedSet:
     def cuts(
         self, const i32[::1] members, const i64[::1] ends, const double[::1] hazards, i64 draws
     ):
-        """With each given set down, draw the other slots so many times, and find the cuts.
+        """With each given set down, draw the other slots `draws` times, and find the cuts.
 
-        Returns the slots of the distinct cuts, where each cut ends, and how often it was found.
+        `members` lists the slots of the given sets in turn, and set k ends at ends[k]. `hazards`
+        holds the running sums of -log(probability of staying up) over the slots.
+
+        Returns the slots of the distinct cuts, where each cut ends, and how often each was found.
         """
         cdef KeySet names = KeySet(self.guard)
         cdef vector[i32] slots
@@ -58,6 +64,7 @@ cdef class FailedSet:
         )
 
     cdef int put(self, i32 slot, bint up) except -1 nogil:
+        """Set a slot up or down."""
         if up == (self.place[slot] < 0):
             return 0
         if up:
@@ -72,11 +79,13 @@ cdef class FailedSet:
         return tick(self.guard, 8 + <i64>self.cached.structure.effort // 32)
 
     cdef int clear(self) except -1 nogil:
+        """Set all slots up."""
         while not self.down.empty():
             self.put(self.down.back(), True)
         return 0
 
     cdef int draw(self, const double[::1] hazards) except -1 nogil:
+        """Put more slots down at random, by the running sums of -log(probability of staying up)."""
         cdef double passed = 0
         cdef i64 slot = next_failing(&self.rng, hazards, &passed)
         while slot < hazards.shape[0]:
@@ -86,6 +95,10 @@ cdef class FailedSet:
         return tick(self.guard, 16)
 
     cdef bint find_cut(self) except -1 nogil:
+        """Fill `cut` with the minimal cut of the current state. Return False if the network works.
+
+        The state is left as it was.
+        """
         cdef size_t i
         cdef i32 slot
         if works_now(self.cached):
@@ -109,6 +122,12 @@ cdef class FailedSet:
 
 
 cdef i64 next_failing(Rng* rng, const double[::1] hazards, double* passed) noexcept nogil:
+    """Return the next slot that fails, or the number of slots if none does.
+
+    The slots' hazards lie end to end, and `hazards` holds their running sums. An exponential step
+    moves `passed` along them, and the slot in which it lands fails. So one draw skips all the slots
+    that stay up.
+    """
     cdef double* first = <double*>&hazards[0]
     passed[0] -= log(next_uniform(rng))
     return upper_bound(first, first + hazards.shape[0], passed[0]) - first

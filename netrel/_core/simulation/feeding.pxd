@@ -1,3 +1,5 @@
+# The vertices that have supply from the root, while faults come and go.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.graph cimport Graph
@@ -9,20 +11,24 @@ cdef class Feeding:
     cdef Graph graph
     cdef Guard guard
     cdef vector[i32] blocks  # per vertex: how many faults hold it out
-    cdef vector[u8] fed
+    cdef vector[u8] fed  # per vertex: the root reaches it
     cdef vector[i32] changed  # the vertices that the last call cut off, or brought back
-    cdef i64 present  # faults
+    cdef i64 present  # the number of faults that are there now
 
-    # The tree by which vertices are fed without a fault. Those fed through one follow its entry.
+    # A vertex's usual route is its way in the breadth-first tree without faults. That tree is
+    # numbered in preorder, so the subtree of v has the size[v] entries from entry[v] on.
     cdef vector[i32] entry, size
-    cdef vector[i32] shadows  # a Fenwick tree: per entry, the blocked vertices on its way
+    # a Fenwick tree; the sum up to an entry counts the blocks on its usual route
+    cdef vector[i32] shadows
 
-    cdef vector[i64] safe_in, tried_in  # per vertex: the last search, and the last trial
+    # per vertex: the last search that found it a route; the last trial to meet it
+    cdef vector[i64] safe_in, tried_in
+    # the numbers of the current search (for a fault) and trial (for a vertex)
     cdef i64 searches, trials
-    cdef vector[i32] trial
+    cdef vector[i32] trial  # the vertices that the current trial has met
     cdef vector[vector[i32]] alone  # per key: what that fault cuts off when it is the only one
-    cdef vector[u8] known
-    cdef i64 room  # for more of those
+    cdef vector[u8] known  # per key: `alone` is filled in
+    cdef i64 room  # the vertices that `alone` may still take
 
     # A fault that always blocks the same vertices has a key, and any other has -1.
     cdef int block(self, const i32* vertices, size_t count, i32 key) except -1 nogil

@@ -1,4 +1,8 @@
-"""The event loop of the π method: elements fail and are repaired, each by its own laws."""
+"""The event loop of Pilch's π method: elements fail and are repaired, each by its own laws.
+
+This is a discrete-event simulation. A run starts with all elements new, and ends at the network's
+first failure or at the horizon.
+"""
 
 cimport cython
 from libc.math cimport INFINITY, frexp
@@ -16,21 +20,21 @@ import numpy as np
 
 cpdef enum:
     OCTAVES = 48  # of outage lengths below the horizon that the histogram tells apart
-    STEPS = 4  # equal classes in each
+    STEPS = 4  # the classes of equal width in each octave
 
 
-cdef struct Run:  # one in which the network failed
-    double first_failure
+cdef struct Run:  # a run in which the network failed
+    double first_failure  # its time
     i64 cause  # the element that failed then; -1 if the network never worked
-    i64 outages
+    i64 outages  # this and `downtime` are only counted if runs go on through failures
     double downtime
 
 
-cdef struct Event:
+cdef struct Event:  # a row of the trace of one run
     double time
     i64 element
-    i64 up
-    i64 works
+    i64 up  # the element's state after the event
+    i64 works  # the network's state after the event
 
 
 RUN = np.dtype([("time", "f8"), ("cause", "i8"), ("outages", "i8"), ("downtime", "f8")])
@@ -39,29 +43,30 @@ EVENT = np.dtype([("time", "f8"), ("element", "i8"), ("up", "i8"), ("works", "i8
 
 @cython.final
 cdef class Histories:
-    """`laws` has a row per slot of the structure: its law of life, and its law of repair.
+    """A simulator of independent runs, each of which is a history of the network up to `horizon`.
 
-    With `times`, runs go on through failures, and are looked at then.
+    `laws` has a row for each slot of the structure: its law of life, and its law of repair. If
+    `times` is not None, runs go on through failures, and the network is observed at those times.
     """
 
     cdef CachedStructure cached
     cdef Durations durations
     cdef Guard guard
-    cdef vector[i32] laws
-    cdef vector[Entry] calendar
+    cdef vector[i32] laws  # [2 * slot] is the law of life, and [2 * slot + 1] that of repair
+    cdef vector[Entry] calendar  # the tournament tree of `calendar.pxd`
     cdef size_t size  # slots in the calendar
     cdef double horizon
-    cdef bint carries_on
-    cdef vector[double] times
+    cdef bint carries_on  # runs go on through failures
+    cdef vector[double] times  # of the observations, rising
     cdef double now  # the time of the last event
-    cdef u64 slot  # and its slot
-    cdef vector[Run] runs
+    cdef u64 slot  # the slot of the last event
+    cdef vector[Run] runs  # those that failed
     cdef vector[i64] changes  # per time: how many more runs are down than at the time before
-    cdef vector[i64] lengths  # outages that ended, by their length
-    cdef vector[Event] log
-    cdef size_t log_room
-    cdef readonly i64 events
-    cdef readonly double longest  # outage
+    cdef vector[i64] lengths  # a histogram of the lengths of the outages that ended
+    cdef vector[Event] log  # the trace
+    cdef size_t log_room  # the most events in the trace; zero if none is kept
+    cdef readonly i64 events  # their number, over all runs
+    cdef readonly double longest  # the longest outage, as far as it lay within the horizon
 
     def __init__(
         self, CachedStructure cached, Durations durations, laws, double horizon, times, Guard guard
@@ -77,7 +82,11 @@ cdef class Histories:
             self.lengths.assign(OCTAVES * STEPS, 0)
 
     def simulate(self, i64 count):
-        """The runs that failed, how many were down at each time, and the outages by length."""
+        """Simulate `count` more runs, and return three arrays about all runs so far.
+
+        They are a RUN record for each run that failed, the number of runs that were down at each of
+        the times, and the histogram of the outages' lengths.
+        """
         cdef i64 _
         with nogil:
             for _ in range(count):
@@ -87,12 +96,13 @@ cdef class Histories:
         return runs, down, np.array(self.lengths, np.int64)
 
     def trace(self, size_t most):
-        """The events of one run, up to `most` of them."""
+        """Simulate one run, and return up to `most` of its events as EVENT records."""
         self.log_room = most
         self.simulate(1)
         return array_of(self.log.data(), self.log.size() * sizeof(Event), EVENT)
 
     cdef int start(self) except -1 nogil:
+        """Set all elements up, and draw the first failure of each."""
         cdef size_t slot
         for slot in range(self.laws.size() // 2):
             set_slot(self.cached, slot, True)
@@ -103,6 +113,7 @@ cdef class Histories:
         return tick(self.guard, 4 * self.size + <i64>self.cached.structure.effort // 8)
 
     cdef int one_run(self) except -1 nogil:
+        """Simulate one run, and append it to `runs` if the network fails in it."""
         cdef Run run = Run(0, -1, 0, 0)
         cdef double repaired
         self.start()
@@ -122,7 +133,10 @@ cdef class Histories:
         return 0
 
     cdef inline bint until_change(self, bint works) except -1 nogil:
-        """Go on until the network no longer `works`, or does again. False at the horizon."""
+        """Process events until the network's state is no longer `works`, and return True.
+
+        Return False if the horizon comes first, or the trace is full.
+        """
         cdef Entry* calendar = self.calendar.data()
         cdef Entry event = calendar[1]
         cdef u64 last = moment_of(self.horizon, True), slot
@@ -148,6 +162,7 @@ cdef class Histories:
         return changed
 
     cdef inline void count_outage(self, Run* run, double start, double end) noexcept nogil:
+        """Count an outage from `start` to `end`, which is infinite if it outlasts the horizon."""
         cdef double length = min(end, self.horizon) - start, fraction
         cdef int octave
         run.outages += 1
@@ -161,4 +176,5 @@ cdef class Histories:
             self.lengths[min(max(octave, 0), OCTAVES * STEPS - 1) if length else 0] += 1
 
     cdef inline size_t times_before(self, double time) noexcept nogil:
+        """Return the number of observation times before `time`."""
         return lower_bound(self.times.begin(), self.times.end(), time) - self.times.begin()

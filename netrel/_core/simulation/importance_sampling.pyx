@@ -30,20 +30,20 @@ import numpy as np
 
 from netrel._core.base.guard import OverBudget
 
-cdef i64 MOST_TRIES = 10_000  # to draw a cut again; one that is so seldom found has no say
+cdef i64 MOST_TRIES = 10_000  # to draw a cut again; one that is so seldom found is negligible
 
 
-cdef struct Hit:
-    double time
-    i64 cause
-    double weight
-    i64 outages
+cdef struct Hit:  # a history in which the network fails
+    double time  # of the first failure
+    i64 cause  # the element that failed then
+    double weight  # the history's likelihood ratio
+    i64 outages  # the network's failures up to the horizon
 
 
 cdef struct Failures:  # of the network, in one history
     i64 count
     double density  # with which the keys propose this history, over its true density
-    Hit first
+    Hit first  # only its time and cause are filled in
 
 
 HIT = np.dtype([("time", "f8"), ("cause", "i8"), ("weight", "f8"), ("outages", "i8")])
@@ -51,12 +51,25 @@ HIT = np.dtype([("time", "f8"), ("cause", "i8"), ("weight", "f8"), ("outages", "
 
 @cython.final
 cdef class ImportanceSampler:
-    """`rates` has a row per slot. The network must work with everything up.
+    """A sampler of weighted histories in which the network fails. It must work with everything up.
 
-    The moment lies in band b, between `edges` b and b + 1, and key j is proposed, with the chance
-    shares[b, j]. That key has `members` up to ends[j]. The last column of the shares is for a cut
-    that is drawn with the slots down by their `tilted` chances. Such a cut is mostly skipped if its
-    weight would be far below the band's `typical` one.
+    Parameters
+    ----------
+    state : FailedSet
+        The structure's state, which also lends its random stream and its guard.
+    rates : array of float
+        A row for each slot: its rates of failure and of repair.
+    edges : array of float
+        Band b of time lies between edges[b] and edges[b + 1]. The last edge is the horizon.
+    members, ends : arrays of int
+        The slots of all keys in turn. Key j ends at ends[j].
+    shares : array of float
+        With probability shares[b, j], a run proposes key j and a moment in band b. The last column
+        is for a cut that is drawn by the `tilted` probabilities.
+    tilted : array of float
+        For each slot, a raised probability of being down.
+    typical : array of float
+        A weight for each band. A drawn cut is mostly skipped if its weight would be far below that.
     """
 
     cdef FailedSet state
@@ -69,20 +82,20 @@ cdef class ImportanceSampler:
     cdef const i64[::1] ends
     cdef const double[::1] edges
     cdef const double[:, ::1] shares
-    cdef vector[double] running_shares
-    cdef KeySet keys
+    cdef vector[double] running_shares  # the running sums of `shares`, row after row
+    cdef KeySet keys  # numbers the keys by their names
     cdef const double[::1] tilted
-    cdef const double[::1] tilted_hazards
+    cdef const double[::1] tilted_hazards  # the running sums of -log(1 - tilted)
     cdef const double[::1] typical
 
     # The current run.
-    cdef vector[i32] forced
-    cdef double moment
-    cdef vector[Change] changes
-    cdef Failures failures
+    cdef vector[i32] forced  # the slots that are made to be down at the moment
+    cdef double moment  # at which the proposed cut comes down
+    cdef vector[Change] changes  # the history: all failures and repairs of elements
+    cdef Failures failures  # what `replay` has found
     cdef size_t key_length  # of the last key that was found
-    cdef vector[Hit] hits
-    cdef readonly i64 events
+    cdef vector[Hit] hits  # of all runs so far
+    cdef readonly i64 events  # the changes drawn, over all runs
 
     def __init__(
         self, FailedSet state, const double[:, ::1] rates, const double[::1] edges,
@@ -105,7 +118,7 @@ cdef class ImportanceSampler:
             self.keys.add(&name)
 
     def simulate(self, i64 count):
-        """The runs that count."""
+        """Make `count` more runs, and return a HIT record for each run so far that counts."""
         cdef size_t keys = self.ends.shape[0], choice, band
         cdef i64 _
         with nogil:
@@ -124,10 +137,11 @@ cdef class ImportanceSampler:
         return array_of(self.hits.data(), self.hits.size() * sizeof(Hit), HIT)
 
     cdef inline double length_of(self, size_t band) noexcept nogil:
+        """Return the length of a band of time."""
         return self.edges[band + 1] - self.edges[band]
 
     cdef double density_of(self, size_t key, double time) noexcept nogil:
-        """With which the current cut is proposed for a time, over the rate at which it comes."""
+        """Return the density of proposing the current cut's key at `time`, over its true rate."""
         cdef size_t band = 0
         while time > self.edges[band + 1]:
             band += 1
@@ -135,6 +149,7 @@ cdef class ImportanceSampler:
         return self.shares[band, key] / (self.length_of(band) * rate)
 
     cdef int force_key(self, size_t key) except -1 nogil:
+        """Set `forced` to the members of a key."""
         cdef i64 i
         self.forced.clear()
         for i in range(self.ends[key - 1] if key else 0, self.ends[key]):
@@ -142,6 +157,10 @@ cdef class ImportanceSampler:
         return 0
 
     cdef int run_with_key(self, size_t key) except -1 nogil:
+        """Make a run in which a key comes down at the moment.
+
+        It counts only if the cut at that moment has this very key.
+        """
         self.force_key(key)
         if self.draw_state() and self.find_key() == <i64>key and self.draw_history():
             self.replay()
@@ -150,6 +169,11 @@ cdef class ImportanceSampler:
         return 0
 
     cdef int run_with_other_cut(self, size_t band) except -1 nogil:
+        """Make a run with a cut that is drawn by the tilted probabilities.
+
+        It counts only if no failure in its history has a key. A run of small weight goes on only
+        with the probability `survival`, and its weight is divided by that (Russian roulette).
+        """
         cdef double weight = self.length_of(band) / self.shares[band, self.ends.shape[0]], survival
         cdef i32 slot
         self.state.draw(self.tilted_hazards)
@@ -173,7 +197,10 @@ cdef class ImportanceSampler:
         return 0
 
     cdef i64 tries_to_draw_again(self) except -1 nogil:
-        """On average, one over the chance that a tilted state with the cut down is given to it."""
+        """Return the tries until a tilted state with the forced cut down has that as its cut.
+
+        The mean of this geometric count is one over the probability of that.
+        """
         cdef i64 tries
         cdef i32 slot
         for tries in range(1, MOST_TRIES):
@@ -186,13 +213,14 @@ cdef class ImportanceSampler:
         return MOST_TRIES
 
     cdef int keep(self, double weight) except -1 nogil:
+        """Record the replayed history as a hit, if its weight is positive."""
         cdef Hit first = self.failures.first
         if weight > 0:
             self.hits.push_back(Hit(first.time, first.cause, weight, self.failures.count))
         return 0
 
     cdef i64 find_key(self) noexcept nogil:
-        """The shortest start of the current cut that is a key, or -1."""
+        """Return the key that is the shortest start of the current cut, or -1. Set `key_length`."""
         cdef u64 name = 0
         cdef i64 key = self.keys.find(&name)
         self.key_length = 0
@@ -206,12 +234,16 @@ cdef class ImportanceSampler:
         return Rates(self.rates[slot, 0], self.rates[slot, 1])
 
     cdef inline double turnover(self, i32 slot, double time) noexcept nogil:
-        """How often an element fails, per chance to be down."""
+        """Return an element's frequency of failures at `time`, over its probability of being down.
+        """
         cdef Rates rates = self.rates_of(slot)
         return rates.failure * chance_up(rates, time) / chance_down(rates, time)
 
     cdef double rate_of_cut(self, size_t forced, double time) noexcept nogil:
-        """How often the current cut comes down, given that its members past `forced` are down."""
+        """Return the rate at which the current cut comes down at `time`.
+
+        The rate is conditional on its members after the first `forced` being down.
+        """
         cdef double rate = 0
         cdef size_t i
         cdef i32 slot
@@ -222,7 +254,10 @@ cdef class ImportanceSampler:
         return rate
 
     cdef bint draw_state(self) except -1 nogil:
-        """Draw the histories of all but the forced. False if the network works at the moment."""
+        """Draw the histories of all but the forced slots, and find the cut at the moment.
+
+        Return False if the network works then.
+        """
         cdef double passed = 0, start
         cdef i32 slot
         self.changes.clear()
@@ -238,14 +273,17 @@ cdef class ImportanceSampler:
         return self.state.find_cut()
 
     cdef bint draw_history(self) except -1 nogil:
-        """Choose the member that fails at the moment, and draw the histories that are missing."""
-        cdef double total = 0, own
+        """Choose the member of the cut that fails at the moment, and draw the missing histories.
+
+        Return False if no member can fail then, or if the network is down without it too.
+        """
+        cdef double total = 0, turnover
         cdef i32 slot, last = -1
         cdef size_t i, kept = 0
         for slot in self.state.cut:
-            own = self.turnover(slot, self.moment)
-            total += own
-            if own > 0 and next_uniform(self.rng) * total <= own:
+            turnover = self.turnover(slot, self.moment)
+            total += turnover
+            if turnover > 0 and next_uniform(self.rng) * total <= turnover:
                 last = slot
         if last < 0:
             return False
@@ -265,7 +303,7 @@ cdef class ImportanceSampler:
         return True
 
     cdef int go_back(self, i32 slot, bint up) except -1 nogil:
-        """The changes before the moment, given the state then."""
+        """Draw an element's changes before the moment, given whether it is `up` just before."""
         cdef size_t first = self.changes.size()
         cdef double time = self.moment
         while True:
@@ -281,11 +319,15 @@ cdef class ImportanceSampler:
         return 0
 
     cdef bint go_on_from_failure(self, i32 slot, double time) except -1 nogil:
+        """Add a failure at `time` and draw what follows. Return whether it is up at the moment."""
         self.add_change(time, slot, False)
         return self.go_on(slot, time) or time > self.moment
 
     cdef bint go_on(self, i32 slot, double time) except -1 nogil:
-        """The changes of an element that is down at a time. True if it is up at the moment."""
+        """Draw the later changes of an element that is down at `time`, up to the horizon.
+
+        Return whether those changes leave it up at the moment.
+        """
         cdef bint up = False, up_then = False
         while True:
             time += wait(self.rng, self.rates[slot, <int>(not up)])
@@ -296,6 +338,8 @@ cdef class ImportanceSampler:
             self.add_change(time, slot, up)
 
     cdef inline int add_change(self, double time, i32 slot, bint up) except -1 nogil:
+        """Append a change to the history. Raises OverBudget if that grows too long for the memory.
+        """
         if 3 * self.changes.size() * sizeof(Change) > self.guard.limit:  # growth, and the sort
             with gil:
                 raise OverBudget(3 * self.changes.size() * sizeof(Change))
@@ -304,6 +348,8 @@ cdef class ImportanceSampler:
         return tick(self.guard, 16)
 
     cdef int replay(self) except -1 nogil:
+        """Go through the history in order of time, and fill `failures` with those of the network.
+        """
         cdef Failures failures = Failures(0, 0, Hit(0, -1, 0, 0))
         cdef bint works = True
         cdef Change change

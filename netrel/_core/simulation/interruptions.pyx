@@ -1,7 +1,7 @@
-"""Each vertex's interruptions in a period. Reasons that overlap make one interruption.
+"""Counts each vertex's interruptions in a period. Reasons that overlap make one interruption.
 
-Time without supply counts as far as it lies in the period. An interruption belongs to the period
-in which it starts, with its whole length.
+Time without supply counts as far as it lies in the period. An interruption belongs to the period in
+which it starts, with its whole length. `interruptions.pxd` explains the fields.
 """
 
 cimport cython
@@ -15,12 +15,28 @@ cdef double CLOCK_ROUNDING = 1e-15  # an hour must not be longer than an hour, w
 
 @cython.final
 cdef class Interruptions:
-    """`weights` has a vertex's share of the customers and its demand, and `prices` its costs at
-    the `lengths`. Interruptions up to `brief` count only as momentary.
+    """The account of all vertices' interruptions, for one run after another.
 
-    Over all runs, `sums` has each vertex's time out and interruptions, `squares` the sums of
-    the squares of each run's, and `largest` the most in one run. `long_counts` and `many_counts`
-    have the runs in which its longest one, and their number, exceeded each limit.
+    Parameters
+    ----------
+    weights : array of float
+        A row for each vertex: its share of the customers, and its demand.
+    lengths, prices : arrays of float
+        An interruption of lengths[k] costs prices[vertex, k]. Without lengths there are no costs.
+    long_limits, count_limits : arrays of float
+        Rising limits on a vertex's longest interruption, and on its number of interruptions.
+    opening, closing : float
+        The start and the end of the period.
+    brief : float
+        An interruption of at most this length counts only as a momentary one.
+
+    Attributes
+    ----------
+    sums, squares, largest : arrays of float
+        For each vertex, the time out and the number of interruptions: their sums over all runs, the
+        sums of each run's squares, and the most in one run.
+    long_counts, many_counts : arrays of int
+        For each vertex and limit, the number of runs that exceeded the limit.
     """
 
     def __init__(
@@ -39,18 +55,21 @@ cdef class Interruptions:
         self.many_of = self.many_counts = np.zeros((len(weights), len(count_limits)), np.int64)
 
     cdef int hold(self, i32 vertex, double now) except -1 nogil:
+        """Add a reason for which a vertex is out from `now` until `release` is called."""
         cdef Spell* spell = interrupted(self, vertex, now)
         self.pending += spell.holds == 0 and spell.start < self.closing
         spell.holds += 1
         return 0
 
     cdef void release(self, i32 vertex, double now) noexcept nogil:
+        """End one of the reasons that `hold` has added."""
         cdef Spell* spell = &self.spells[vertex]
         spell.holds -= 1
         spell.end = max(spell.end, now)
         self.pending -= spell.holds == 0 and spell.start < self.closing
 
     cdef int pause(self, i32 vertex, double now, double length) except -1 nogil:
+        """Interrupt a vertex from `now` for a known length of time, as for a switching."""
         cdef Spell* spell = interrupted(self, vertex, now)
         spell.end = max(spell.end, now + length)
         if spell.start < self.closing:
@@ -58,6 +77,7 @@ cdef class Interruptions:
         return 0
 
     cdef Totals finish(self) noexcept nogil:
+        """End the run, once nothing is held: book what is left, reset, and return the totals."""
         cdef Totals totals
         cdef Spell* spell
         cdef i32 vertex
@@ -84,6 +104,7 @@ cdef inline void note_spread(
 
 
 cdef inline void count_above(double value, const double[::1] limits, i64* counts) noexcept nogil:
+    """Add one to the count of each of the rising `limits` that `value` exceeds."""
     cdef Py_ssize_t i = 0
     while i < limits.shape[0] and value > limits[i]:
         counts[i] += 1
@@ -91,7 +112,10 @@ cdef inline void count_above(double value, const double[::1] limits, i64* counts
 
 
 cdef inline Spell* interrupted(Interruptions self, i32 vertex, double now) except NULL nogil:
-    """Its spell, with an interruption that goes on now."""
+    """Return a vertex's spell, with an interruption that is going on at `now`.
+
+    If its last interruption has ended, that is booked and a new one starts.
+    """
     cdef Spell* spell = &self.spells[vertex]
     if not spell.began:
         self.touched.push_back(vertex)
@@ -104,6 +128,7 @@ cdef inline Spell* interrupted(Interruptions self, i32 vertex, double now) excep
 
 
 cdef inline void book(Interruptions self, i32 vertex) noexcept nogil:
+    """Add a vertex's latest interruption, which is over, to its own figures and to the totals."""
     cdef Spell* spell = &self.spells[vertex]
     cdef double length = max(spell.end - spell.start - CLOCK_ROUNDING * spell.end, 0)
     cdef double within = max(min(spell.end, self.closing) - max(spell.start, self.opening), 0)

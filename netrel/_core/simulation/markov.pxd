@@ -1,4 +1,5 @@
-# Histories of one element with constant rates, which starts up.
+# Histories of one element with constant rates of failure and repair: a Markov chain of two states
+# that starts up at time zero. They can be drawn forwards, or backwards from a known state.
 
 from libc.math cimport exp, expm1, log, log1p
 
@@ -11,35 +12,42 @@ cdef struct Rates:
     double repair
 
 
-cdef struct Change:
+cdef struct Change:  # a failure or a repair of one element
     double time
     i32 slot
-    bint up
+    bint up  # its state afterwards
 
 
 cdef inline double chance_down(Rates rates, double time) noexcept nogil:
-    cdef double both = rates.failure + rates.repair
-    return rates.failure / both * -expm1(-both * time)
+    """Return the probability that the element is down at `time`."""
+    cdef double total = rates.failure + rates.repair
+    return rates.failure / total * -expm1(-total * time)
 
 
 cdef inline double chance_up(Rates rates, double time) noexcept nogil:
-    cdef double both = rates.failure + rates.repair
-    return (rates.repair + rates.failure * exp(-both * time)) / both
+    """Return the probability that the element is up at `time`."""
+    cdef double total = rates.failure + rates.repair
+    return (rates.repair + rates.failure * exp(-total * time)) / total
 
 
 cdef inline double wait(Rng* rng, double rate) noexcept nogil:
+    """Return an exponential waiting time with this rate."""
     return -log(next_uniform(rng)) / rate  # infinite at rate zero
 
 
 cdef inline double wait_within(Rng* rng, double rate, double span) noexcept nogil:
-    """An exponential wait, given that it is shorter than `span`."""
+    """Return an exponential waiting time, given that it is shorter than `span`."""
     if rate * span < 1e-17:
         return span * next_uniform(rng)
     return min(-log1p(next_uniform(rng) * expm1(-rate * span)) / rate, span)
 
 
 cdef inline double last_failure(Rng* rng, Rates rates, double time) noexcept nogil:
-    """Of an element that is down at `time`. Its density is a sum of two exponentials."""
+    """Draw the time of the last failure of an element that is down at `time`.
+
+    Its density is a sum of two exponentials, whose masses are in proportion to `settled` and
+    `fresh`.
+    """
     cdef double settled = -expm1(-rates.repair * time)
     cdef double fresh = exp(-rates.repair * time) * -expm1(-rates.failure * time)
     if next_uniform(rng) * (settled + fresh) < settled:
@@ -48,7 +56,10 @@ cdef inline double last_failure(Rng* rng, Rates rates, double time) noexcept nog
 
 
 cdef inline double last_repair(Rng* rng, Rates rates, double time) noexcept nogil:
-    """Of an element that is up at `time`; negative if it has never failed."""
+    """Draw the time of the last repair of an element that is up at `time`, by rejection.
+
+    Return -1 if it has never failed.
+    """
     cdef double moment, most = chance_down(rates, time)
     if not rates.repair or next_uniform(rng) * chance_up(rates, time) <= exp(-rates.failure * time):
         return -1

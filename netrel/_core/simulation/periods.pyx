@@ -1,7 +1,8 @@
-"""The event loop for every customer's supply, through periods of the steady state.
+"""The discrete-event simulation of every customer's supply, through periods of the steady state.
 
-A run starts from the steady state of the elements, some time before its period. It goes on past
-the period until the interruptions that began in it have ended.
+A run starts from the steady state of the elements, some time before its period. It goes on past the
+period until the interruptions that began in it have ended. `effects` says what each fault does,
+`feeding` who has supply while faults overlap, and `interruptions` keeps the account.
 """
 
 cimport cython
@@ -21,19 +22,19 @@ from netrel._core.simulation.interruptions cimport Interruptions, Totals
 import numpy as np
 
 
-cdef struct Cause:
-    i32 fault
+cdef struct Cause:  # something that fails and is repaired, and so brings about a fault
+    i32 fault  # the number of that fault
     i32 temporary  # if so, it needs no repair
     i32 laws[4]  # of a life and a repair, and of what is left of each at a random time
     double scales[2]  # of the life and the repair
-    double mean_repair
+    double mean_repair  # no switching counts as longer than this
     double hazard  # minus the logarithm of its availability
 
 
-cdef struct Tank:
+cdef struct Tank:  # a store that supplies its vertex for a while
     i32 outlet  # the vertex between it and the root, which is blocked while it is dry
-    i32 vertex
-    double reserve
+    i32 vertex  # that it stands at
+    double reserve  # how long it lasts once that vertex has no other supply
 
 
 CAUSE = np.dtype(
@@ -45,9 +46,10 @@ TANK = np.dtype([("outlet", "i4"), ("vertex", "i4"), ("reserve", "f8")])
 
 @cython.final
 cdef class Periods:
-    """`firm` is the feeding without the tanks, if there are any. No run goes on past `last`.
+    """A simulator of independent runs, each of which covers one period.
 
-    The calendar has a slot for each cause, and then one for each tank.
+    `feeding` tracks the supply with the tanks. `firm` tracks it without them, and is None if there
+    are none. At most `crews` repairs go on at once. No run goes on past the time `last`.
     """
 
     cdef Effects effects
@@ -57,14 +59,14 @@ cdef class Periods:
     cdef Guard guard
     cdef vector[Cause] causes
     cdef vector[Tank] tanks
-    cdef vector[i32] tank_at  # per vertex, or -1
-    cdef vector[bint] dry
+    cdef vector[i32] tank_at  # per vertex: its tank, or -1
+    cdef vector[bint] dry  # per tank
     cdef vector[vector[i32]] held  # per cause: the vertices that it blocks
     cdef vector[i32] failed, place  # the causes that are down, and each one's place among them
-    cdef deque[i32] queue  # those that wait for a crew
-    cdef i64 crews, busy
-    cdef vector[Entry] calendar
-    cdef size_t size
+    cdef deque[i32] queue  # the causes that wait for a crew, first come first served
+    cdef i64 crews, busy  # all crews, and those at work
+    cdef vector[Entry] calendar  # a slot for each cause, and then one for each tank
+    cdef size_t size  # the slots of the calendar: a power of two
     cdef double now, last
     cdef readonly i64 unfinished  # runs in which an interruption went on past `last`
 
@@ -89,7 +91,7 @@ cdef class Periods:
         self.calendar.assign(2 * self.size, Entry(moment_of(INFINITY, True), 0))
 
     def simulate(self, i64 count):
-        """A row for each run, with the fields of `Totals`."""
+        """Simulate `count` runs, and return a row for each, with the fields of `Totals`."""
         cdef vector[Totals] runs
         cdef i64 _
         with nogil:
@@ -101,9 +103,15 @@ cdef class Periods:
         return array_of(runs.data(), runs.size() * sizeof(Totals), float).reshape(count, -1)
 
     cdef inline double duration(self, const Cause* cause, int law) except -1 nogil:
+        """Draw a time by cause.laws[law], and scale it as a life or as a repair."""
         return draw(self.durations, cause.laws[law]) * cause.scales[law & 1]
 
     cdef int start(self) except -1 nogil:
+        """Draw the steady state at time zero: which causes are down, and the next event of each.
+
+        Law 0 of the durations is the standard exponential one. A draw from it is below a cause's
+        hazard with just the probability that the cause is down.
+        """
         cdef vector[i32] down
         cdef const Cause* cause
         cdef double life
@@ -125,6 +133,9 @@ cdef class Periods:
         return tick(self.guard, 4 * self.size)
 
     cdef int go_through(self) except -1 nogil:
+        """Process events until the period is over and its interruptions have ended, or until
+        `last`.
+        """
         cdef Entry event
         cdef double time
         while True:
@@ -150,6 +161,7 @@ cdef class Periods:
         return 0
 
     cdef int clear(self) except -1 nogil:
+        """End a run: restore all causes that are down, and free the crews."""
         self.queue.clear()
         self.busy = 0
         while not self.failed.empty():
@@ -157,9 +169,12 @@ cdef class Periods:
         return 0
 
     cdef inline void schedule(self, size_t slot, double wait, bint failure) noexcept nogil:
+        """Set the next event of a slot to the time `wait` from now."""
         replace(self.calendar.data(), self.size, slot, moment_of(self.now + wait, failure))
 
     cdef int trip_briefly(self, i32 slot) except -1 nogil:
+        """Process a temporary fault, whose interruptions end with the reclosing, and draw the next.
+        """
         cdef Effect* effect = self.effects.of(self.causes[slot].fault)
         cdef size_t i
         for i in range(effect.waiting.size()):
@@ -168,6 +183,12 @@ cdef class Periods:
         return tick(self.guard, 4 * effect.waiting.size())
 
     cdef int fail(self, i32 slot, int repair_law) except -1 nogil:
+        """Process a permanent fault: interrupt those who wait for a switching, and block its
+        vertices.
+
+        If a crew is free, the repair starts, with a time by the cause's law `repair_law`. Otherwise
+        the cause joins the queue.
+        """
         cdef const Cause* cause = &self.causes[slot]
         cdef Effect* effect = self.effects.of(cause.fault)
         cdef size_t i
@@ -188,6 +209,7 @@ cdef class Periods:
         return tick(self.guard, 4 * effect.waiting.size())
 
     cdef int finish_repair(self, i32 slot) except -1 nogil:
+        """Restore a cause, draw its next life, and send the crew to the next cause in the queue."""
         self.restore(slot)
         self.schedule(slot, self.duration(&self.causes[slot], 0), True)
         if self.queue.empty():
@@ -199,6 +221,10 @@ cdef class Periods:
         return 0
 
     cdef int take_out(self, vector[i32]& vertices, i32 key) except -1 nogil:
+        """Block the vertices of a fault, and start to drain the tanks that this cuts off.
+
+        `key` is the fault's number if its effect is the usual one, and else -1.
+        """
         cdef i32 vertex, tank
         self.feeding.block(vertices.data(), vertices.size(), key)
         self.hold_changed()
@@ -211,6 +237,8 @@ cdef class Periods:
         return 0
 
     cdef int restore(self, i32 slot) except -1 nogil:
+        """Free the vertices that a cause has blocked, and refill the tanks that have supply again.
+        """
         cdef i32 vertex, moved = self.failed.back()
         self.failed[self.place[slot]], self.place[moved] = moved, self.place[slot]
         self.failed.pop_back()
@@ -224,12 +252,14 @@ cdef class Periods:
         return 0
 
     cdef int run_dry(self, i32 tank) except -1 nogil:
+        """Block the outlet of a tank whose reserve is used up."""
         self.schedule(self.causes.size() + tank, INFINITY, True)
         self.dry[tank] = True
         self.feeding.block(&self.tanks[tank].outlet, 1, -1)
         return self.hold_changed()
 
     cdef int refill(self, i32 tank) except -1 nogil:
+        """Make a tank full at once, and open its outlet if it was dry."""
         self.schedule(self.causes.size() + tank, INFINITY, True)
         if self.dry[tank]:
             self.dry[tank] = False
@@ -238,12 +268,15 @@ cdef class Periods:
         return 0
 
     cdef inline int hold_changed(self) except -1 nogil:
+        """Start an interruption for each vertex that the feeding has just cut off."""
         cdef i32 vertex
         for vertex in self.feeding.changed:
             self.interruptions.hold(vertex, self.now)
         return 0
 
     cdef inline void release_changed(self) noexcept nogil:
+        """End that reason for an interruption, for each vertex that the feeding has brought back.
+        """
         cdef i32 vertex
         for vertex in self.feeding.changed:
             self.interruptions.release(vertex, self.now)
