@@ -1,3 +1,5 @@
+# The limit that the capacities of edges put on a restoration.
+
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
@@ -10,32 +12,38 @@ cdef class Backfeed:
     cdef Restorer restorer
     cdef Graph graph
     cdef const double[::1] capacity  # per edge
-    cdef const u8[::1] is_fuse
+    cdef const u8[::1] is_fuse  # per edge: its device cannot be opened to part two sections
     cdef const double[::1] demand  # per vertex
-    cdef const double[::1] customers
-    cdef const double[::1] stages  # the times, in their order
+    cdef const double[::1] customers  # per vertex
+    cdef const double[::1] stages  # the switching times, rising
     cdef double slack  # a flow that is only rounding
     cdef readonly i32 overloaded  # the edge that cannot carry its load with nothing failed, or -1
     cdef readonly i32 strained  # a fault after which those who keep their supply are too many
     cdef readonly i32 unproved  # a fault for which the search has ended early
 
-    cdef double now
+    cdef double now  # the time of the current stage
     cdef vector[double] flow  # per edge, from its tail to its head
-    cdef vector[pair[i32, double]] changes  # of the flow, to be undone
-    cdef vector[double] surplus  # per vertex
-    cdef vector[i32] unbalanced
-    cdef vector[u8] energised
-    cdef vector[i64] seen
+    # a log of (edge, its flow before), by which they are undone
+    cdef vector[pair[i32, double]] changes
+    # per vertex: the flow that arrives beyond its needs; negative for a deficit
+    cdef vector[double] surplus
+    cdef vector[i32] unbalanced  # the vertices that may have a surplus or a deficit
+    cdef vector[u8] energised  # per vertex: flow may pass it
+    cdef vector[i64] seen  # per vertex: the last search that reached it
+    # per vertex: the edge by which that search came; and the search's queue
     cdef vector[i32] path, queue
-    cdef i64 searches
+    cdef i64 searches  # the number of the current search
 
+    # The dead vertices that could be back by now but for the limits, and those of them that the
+    # current choice of sections energises, in order from the supply.
     cdef vector[i32] waiting, reached
-    cdef vector[i32] section, fed_by  # per vertex, as is the next
-    cdef vector[double] wanted
-    cdef i32 bottleneck
-    cdef vector[u8] choice, best  # per section
-    cdef double best_demand, best_customers
-    cdef i64 trials
+    # per vertex: its section, or -1 unless it waits; the edge that energised it
+    cdef vector[i32] section, fed_by
+    cdef vector[double] wanted  # per vertex: the demand that is still to be brought to it
+    cdef i32 bottleneck  # a full edge that stopped the last `serve` which fell short
+    cdef vector[u8] choice, best  # per section: its current Choice, and that in the best set so far
+    cdef double best_demand, best_customers  # that the best set restores; -1 while there is none
+    cdef i64 trials  # the sets tried in the current stage
 
-    # Delays the restorer's times, as far as the limits demand.
+    # Delay the times at which the restorer brings vertices back, as far as the limits demand.
     cdef int limit(self) except -1 nogil

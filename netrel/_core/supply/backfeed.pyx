@@ -2,6 +2,9 @@
 
 The flow of the healthy network is found once. Each fault changes it near by, and is then undone.
 The sections to bring back are chosen by branch and bound, with the flow to all as the bound.
+
+A section is a set of waiting vertices that no device can part, so they come back together. Flow is
+sent along shortest augmenting paths. `backfeed.pxd` explains the arrays.
 """
 
 cimport cython
@@ -14,7 +17,7 @@ from netrel._core.supply.restoration cimport AT_ONCE, JOINT, PROTECTIVE, STANDBY
 cdef i64 MOST_TRIALS = 2000  # sets of sections, for one stage of one fault
 
 
-cdef enum Choice:
+cdef enum Choice:  # what the branch and bound has decided about a section
     UNDECIDED
     TAKEN
     LEFT
@@ -22,6 +25,12 @@ cdef enum Choice:
 
 @cython.final
 cdef class Backfeed:
+    """A flow over a restorer's graph, by which its restorations are held to the edges' capacities.
+
+    The constructor finds the flow of the healthy network, and sets `overloaded` if there is none
+    that serves everybody.
+    """
+
     def __init__(
         self, Restorer restorer, const double[::1] capacity, const u8[::1] is_fuse,
         const double[::1] demand, const double[::1] customers, const double[::1] stages,
@@ -55,6 +64,12 @@ cdef class Backfeed:
             self.changes.clear()
 
     cdef int limit(self) except -1 nogil:
+        """Delay the times of the fault that the restorer last followed, as far as the limits
+        demand.
+
+        At each stage, as much of the waiting demand comes back as can be carried. A vertex that no
+        stage brings back waits for the repair. The flow is then that of the healthy network again.
+        """
         cdef Py_ssize_t stage
         cdef i32 vertex
         self.now = -INFINITY
@@ -78,16 +93,19 @@ cdef class Backfeed:
 
 
 cdef inline double load_of(Backfeed self, i32 vertex) noexcept nogil:
+    """Return a vertex's demand, or zero if it has no supply even before the fault."""
     return self.demand[vertex] if self.restorer.feeder[vertex] >= 0 else 0
 
 
 cdef inline int shift_flow(Backfeed self, i32 edge, double amount) except -1 nogil:
+    """Add an amount to an edge's flow, and log the change."""
     self.changes.push_back(pair[i32, double](edge, self.flow[edge]))
     self.flow[edge] += amount
     return 0
 
 
 cdef int undo(Backfeed self, size_t kept) except -1 nogil:
+    """Take back all changes of the flow but the first `kept`."""
     while self.changes.size() > kept:
         self.flow[self.changes.back().first] = self.changes.back().second
         self.changes.pop_back()
@@ -95,12 +113,14 @@ cdef int undo(Backfeed self, size_t kept) except -1 nogil:
 
 
 cdef inline double room_from(Backfeed self, i32 edge, i32 vertex) noexcept nogil:
+    """Return the residual capacity of an edge, in the direction away from its end `vertex`."""
     if vertex == self.graph.tails[edge]:
         return self.capacity[edge] - self.flow[edge]
     return self.flow[edge] + (0 if self.graph.one_way[edge] else self.capacity[edge])
 
 
 cdef inline bint conducts(Backfeed self, i32 edge) except -1 nogil:
+    """Return whether an edge is closed by now: a standby or tripped device needs its time."""
     cdef u8 mode = self.restorer.mode[edge]
     if mode == STANDBY:
         return self.restorer.time_of(edge) <= self.now and self.restorer.works(edge)
@@ -110,7 +130,11 @@ cdef inline bint conducts(Backfeed self, i32 edge) except -1 nogil:
 
 
 cdef i32 find_way(Backfeed self, i32 start, bint inward) except -2 nogil:
-    """A shortest way with room: from the root, or else to the root or to a deficit."""
+    """Search breadth first for a way with residual capacity, and return its far end or -1.
+
+    If `inward`, the way leads from the root to `start`. Otherwise it leads from `start` to the root
+    or to a vertex with a deficit. `path` receives its edges.
+    """
     cdef i32 root = self.graph.node_count - 1, vertex, i
     cdef size_t position = 0
     cdef const Arc* arc
@@ -137,7 +161,10 @@ cdef i32 find_way(Backfeed self, i32 start, bint inward) except -2 nogil:
 
 
 cdef double send(Backfeed self, i32 start, double amount, bint inward) except -1 nogil:
-    """To a vertex, or away from it. Returns what is left."""
+    """Send an amount to `start` if `inward`, and else away from it. Return what could not be sent.
+
+    Each way is walked twice: first to find how much it can take, and then to move that.
+    """
     cdef bint forward
     cdef i32 end, vertex, other, edge
     cdef double part
@@ -165,7 +192,7 @@ cdef double send(Backfeed self, i32 start, double amount, bint inward) except -1
 
 
 cdef double serve(Backfeed self, u8 choice) except -1 nogil:
-    """The reached sections with this choice. Returns the demand that cannot be carried.
+    """Send their demand to the reached sections with this choice. Return what cannot be carried.
 
     The demands are first passed up the tree by which they were reached, so few searches remain.
     """
@@ -193,7 +220,7 @@ cdef double serve(Backfeed self, u8 choice) except -1 nogil:
 
 
 cdef i32 full_edge(Backfeed self) except -2 nogil:
-    """One that has stopped the last search."""
+    """Return a full edge that stopped the last search, or -1."""
     cdef const Arc* arc
     cdef i32 vertex, i
     for vertex in self.queue:
@@ -230,6 +257,7 @@ cdef int shed(Backfeed self) except -1 nogil:
 
 
 cdef bint make_up_deficits(Backfeed self) except -1 nogil:
+    """Send flow from the root to each vertex with a deficit, and return whether all are served."""
     cdef bint all_served = True
     cdef i32 vertex
     for vertex in self.unbalanced:
@@ -240,7 +268,11 @@ cdef bint make_up_deficits(Backfeed self) except -1 nogil:
 
 
 cdef int bring_back(Backfeed self) except -1 nogil:
-    """Most often all can be, and then there is no need to ask where the sections end."""
+    """Restore the best set of waiting vertices that can be carried, and note their time.
+
+    All are first tried as one section. Most often that succeeds, and then there is no need to ask
+    where the sections end.
+    """
     cdef i32 vertex
     for vertex in self.waiting:
         self.section[vertex] = 0
@@ -262,7 +294,7 @@ cdef int bring_back(Backfeed self) except -1 nogil:
 
 
 cdef inline bint parts_sections(Backfeed self, i32 edge) except -1 nogil:
-    """Whether its device can be open by now."""
+    """Return whether an edge is a border between sections: its device can be open by now."""
     cdef u8 mode = self.restorer.mode[edge]
     if mode == JOINT or mode == STANDBY:
         return mode == STANDBY
@@ -272,7 +304,10 @@ cdef inline bint parts_sections(Backfeed self, i32 edge) except -1 nogil:
 
 
 cdef int find_sections(Backfeed self) except -1 nogil:
-    """They are numbered from 1. Number 0 is left for those that have none yet."""
+    """Split the waiting vertices into sections, which start out UNDECIDED.
+
+    The sections are numbered from 1. Number 0 marks the vertices that have none yet.
+    """
     cdef const Arc* arc
     cdef i32 start, vertex, i
     for start in self.waiting:
@@ -293,7 +328,10 @@ cdef int find_sections(Backfeed self) except -1 nogil:
 
 
 cdef int energise(Backfeed self) except -1 nogil:
-    """Fill `reached`, from the supply on, with all that the sections which are not left allow."""
+    """Energise all waiting vertices that the supply reaches outside the sections that are LEFT.
+
+    `reached` receives them, in order from the supply.
+    """
     cdef size_t position = 0
     cdef const Arc* arc
     cdef i32 vertex, i
@@ -314,12 +352,14 @@ cdef int energise(Backfeed self) except -1 nogil:
 
 
 cdef inline bint has_supply(Backfeed self, i32 vertex) noexcept nogil:
+    """Return whether a vertex is energised, and either was fed before or has been brought back."""
     return self.energised[vertex] and (
         self.restorer.feeder[vertex] >= 0 or self.restorer.is_dead(vertex)
     )
 
 
 cdef inline int reach_by(Backfeed self, i32 edge, i32 vertex) except -1 nogil:
+    """Energise a vertex through an edge, if that conducts and the vertex's section is not LEFT."""
     cdef bint wanted = not self.energised[vertex] and self.choice[self.section[vertex]] != LEFT
     if wanted and conducts(self, edge):
         self.energised[vertex], self.fed_by[vertex] = True, edge
@@ -328,6 +368,7 @@ cdef inline int reach_by(Backfeed self, i32 edge, i32 vertex) except -1 nogil:
 
 
 cdef int choose_sections(Backfeed self) except -1 nogil:
+    """Search the choices of the undecided sections by branch and bound, for the `best` set."""
     cdef i32 section = try_choice(self)
     if section >= 0:
         self.choice[section] = TAKEN
@@ -339,9 +380,10 @@ cdef int choose_sections(Backfeed self) except -1 nogil:
 
 
 cdef i32 try_choice(Backfeed self) except -2 nogil:
-    """Keep it if all that is reached can be served. Returns the section to decide next, or -1.
+    """Try the current choice, and return the section to decide next, or -1 to end this branch.
 
-    Of two sets with the same demand, that with more customers is the better.
+    If all that is reached can be served and that beats the best set, it becomes the best. Otherwise
+    the demand that can be carried is a bound for the branch. The flow is left as it was.
     """
     cdef double carried = 0, customers = 0, missing = 0
     cdef size_t kept = self.changes.size()
@@ -367,6 +409,7 @@ cdef i32 try_choice(Backfeed self) except -2 nogil:
 
 
 cdef bint reaches_all_taken(Backfeed self) noexcept nogil:
+    """Return whether every vertex with a load is energised, in the sections that are TAKEN."""
     cdef i32 vertex
     for vertex in self.waiting:
         if self.section[vertex] and self.choice[self.section[vertex]] == TAKEN:
@@ -376,6 +419,7 @@ cdef bint reaches_all_taken(Backfeed self) noexcept nogil:
 
 
 cdef inline bint beats_best(Backfeed self, double demand, double customers) noexcept nogil:
+    """Return whether a set is better than the best so far: by demand, and then by customers."""
     if abs(demand - self.best_demand) <= self.slack:
         return customers > self.best_customers
     return demand > self.best_demand

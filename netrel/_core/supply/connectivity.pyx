@@ -1,4 +1,8 @@
-"""The least cut between the root and every node, by one preflow that moves from node to node."""
+"""Finds the minimum cut between the root and every node, by one preflow that moves among them.
+
+The flow that has arrived at one node stays there as an excess. The next node draws on the nearest
+excess along augmenting paths, so most flow need not come from the root again.
+"""
 
 from libcpp.vector cimport vector
 
@@ -11,7 +15,11 @@ import numpy as np
 
 
 def least_cuts(Graph graph, const i32[::1] capacity):
-    """The root is node 0. A value is at most UNCUTTABLE."""
+    """Return the capacity of the minimum cut between node 0 and each node, at most UNCUTTABLE.
+
+    `capacity` has an entry for each link. The root gets UNCUTTABLE, and so does a node that no
+    chain of links joins to it.
+    """
     result = np.full(graph.node_count, UNCUTTABLE, np.int64)
     cdef i64[::1] values = result
     cdef Preflow flow = Preflow(graph, capacity)
@@ -31,15 +39,17 @@ def least_cuts(Graph graph, const i32[::1] capacity):
 
 
 cdef class Preflow:
+    """A flow from node 0 in which any node may keep an excess."""
+
     cdef Graph graph
     cdef Guard guard
-    cdef vector[i32] room  # per link: forwards, then backwards
-    cdef vector[i64] excess  # what has arrived at a node; the root has plenty
-    cdef vector[i64] limit  # the least cut around a node that is known so far
-    cdef vector[i64] seen_in
+    cdef vector[i32] room  # residual capacities: [2 * link] forwards, [2 * link + 1] backwards
+    cdef vector[i64] excess  # per node: what has arrived and stays there; the root has plenty
+    cdef vector[i64] limit  # per node: the least cut around it that is known so far
+    cdef vector[i64] seen_in  # per node: the last search that reached it
     cdef vector[i32] onward  # per node: the entry of `room` that leads towards the sink
-    cdef vector[i32] queue
-    cdef i64 search
+    cdef vector[i32] queue  # of the current search
+    cdef i64 search  # the number of the current search
 
     def __init__(self, Graph graph, const i32[::1] capacity):
         cdef i32 link
@@ -56,6 +66,7 @@ cdef class Preflow:
         self.onward.resize(graph.node_count)
 
     cdef i64 gather(self, i32 sink) except -1 nogil:
+        """Move as much excess to `sink` as can get there, and return it: the sink's minimum cut."""
         cdef i64 most = min(self.limit[sink], <i64>UNCUTTABLE)
         cdef i32 node
         while self.excess[sink] < most:
@@ -68,6 +79,7 @@ cdef class Preflow:
         return min(self.excess[sink], most)
 
     cdef i32 nearest_excess(self, i32 sink) except -2 nogil:
+        """Search backwards from `sink`, and return the nearest node with an excess, or -1."""
         cdef size_t position = 0
         cdef i32 node, i, entry
         cdef Arc arc
@@ -89,6 +101,8 @@ cdef class Preflow:
         return -1
 
     cdef void move(self, i32 start, i32 sink, i64 most) noexcept nogil:
+        """Move up to `most` of the excess at `start` to `sink`, along the way of the last search.
+        """
         cdef i64 amount = min(most, self.excess[start])
         cdef i32 node = start
         while node != sink:
@@ -102,5 +116,6 @@ cdef class Preflow:
         self.excess[sink] += amount
 
     cdef inline i32 after(self, i32 node) noexcept nogil:
+        """Return the next node on the way from a node to the sink."""
         cdef i32 link = self.onward[node] >> 1
         return self.graph.tails[link] + self.graph.heads[link] - node

@@ -1,4 +1,4 @@
-"""Random damage by events: who is cut off, and who would not be if one element had held."""
+"""Monte Carlo for damage by events: who is cut off, and who would not be if one cause had held."""
 
 cimport cython
 from libcpp.vector cimport vector
@@ -14,11 +14,14 @@ import numpy as np
 
 @cython.final
 cdef class Damage:
-    """The last vertex is the root. Cause c has a `fault` f, which takes out the `members` from
-    first[f] to first[f + 1]. `shares` are each vertex's of the customers.
+    """A sampler of damaged states of a graph whose last vertex is the root.
 
-    `of_vertices` and `of_causes` have the sums of the weighted losses and gains, and of their
-    squares, if those are `wanted`.
+    Cause c brings about the fault f = fault[c], which takes out the vertices members[first[f] :
+    first[f + 1]]. `shares` holds each vertex's share of the customers.
+
+    `of_vertices` has a row for each vertex: the sum of the weights of the states that cut it off,
+    and the sum of their squares. If `wanted`, `of_causes` has the same two sums for each cause, of
+    the weighted share of the customers who would have kept their supply had it held.
     """
 
     cdef Graph graph
@@ -27,10 +30,11 @@ cdef class Damage:
     cdef bint wanted
     cdef Guard guard
     cdef Rng rng
+    # per vertex: its causes that are down; those causes; a search's queue
     cdef vector[i32] blocks, down, reached
-    cdef vector[u8] fed
+    cdef vector[u8] fed  # per vertex: the root reaches it in the current state
     cdef readonly object of_vertices, of_causes
-    cdef double[:, ::1] vertex_sums, cause_sums
+    cdef double[:, ::1] vertex_sums, cause_sums  # typed views of the two arrays above
 
     def __init__(
         self, Graph graph, const i32[::1] fault, const i32[::1] first, const i32[::1] members,
@@ -47,22 +51,24 @@ cdef class Damage:
         self, const i32[::1] causes, const double[::1] chances, const double[::1] until_first,
         i64 count, double weight
     ):
-        """The share of the customers that is lost in each of some states of one event.
+        """Draw `count` states of one event, and return the share of the customers lost in each.
 
-        The chances `until_first` hold until a cause that is not certain has been drawn.
+        `chances` holds the probability that each of `causes` fails. In each state, `until_first`
+        replaces it until a cause that is not certain has failed. Each state adds to the sums with
+        `weight`.
         """
         result = np.empty(count)
         cdef double[::1] losses = result
         cdef Py_ssize_t row, i
         cdef i32 cause
-        cdef bint struck
+        cdef bint any_down
         with nogil:
             for row in range(count):
                 self.down.clear()
-                struck = False
+                any_down = False
                 for i in range(causes.shape[0]):
-                    if next_uniform(&self.rng) < (chances[i] if struck else until_first[i]):
-                        struck |= chances[i] < 1
+                    if next_uniform(&self.rng) < (chances[i] if any_down else until_first[i]):
+                        any_down |= chances[i] < 1
                         self.down.push_back(causes[i])
                         self.shift(causes[i], 1)
                 losses[row] = self.loss(weight)
@@ -75,11 +81,15 @@ cdef class Damage:
         return result
 
     cdef inline void shift(self, i32 cause, i32 change) noexcept nogil:
+        """Add `change` to the count of blocks on each vertex that a cause takes out."""
         cdef i32 i
         for i in range(self.first[self.fault[cause]], self.first[self.fault[cause] + 1]):
             self.blocks[self.members[i]] += change
 
     cdef double loss(self, double weight) except -1 nogil:
+        """Fill `fed`, add `weight` to the vertices cut off, and return their share of the
+        customers.
+        """
         cdef i32 vertex
         cdef double total = 0
         self.fed.assign(self.graph.node_count, False)
@@ -93,6 +103,10 @@ cdef class Damage:
         return total
 
     cdef double regained(self, i32 cause) except -1 nogil:
+        """Return the share of the customers who would have supply again without one cause.
+
+        The state is left as it was.
+        """
         cdef double total = 0
         cdef i32 vertex, i
         self.shift(cause, -1)
@@ -113,5 +127,6 @@ cdef class Damage:
 
 
 cdef inline void add_with_square(double* sums, double amount) noexcept nogil:
+    """Add an amount to sums[0], and its square to sums[1]."""
     sums[0] += amount
     sums[1] += amount * amount

@@ -4,6 +4,9 @@ A node that is cut off lies in one *district*: all that could reach it without p
 node. Each node in turn is the target of a tree of cuts, with the nodes before it held on the near
 side. So each district is sampled for its first node alone, and is credited to all its nodes. The
 most reliable nodes go first: then no sample outweighs the true figure of any node that it touches.
+
+The tree of cuts is that of `sampling/cut_tree`. The links outside a sampled cut take their states
+from one of 64 plain random states, each of which is a lane: one bit of a word.
 """
 
 cimport cython
@@ -21,31 +24,37 @@ from netrel._core.supply.states cimport LANES, States, add_where
 
 import numpy as np
 
-cdef i32 UNREACHED = 0x7FFFFFFF
+cdef i32 UNREACHED = 0x7FFFFFFF  # the level of a node that the root does not reach
 
 
-cdef struct Levels:  # per lane: the links on a shortest working path from the root
+cdef struct Levels:  # of one node, per lane: the links on a shortest working path from the root
     i32 lane[LANES]
 
 
 @cython.final
 cdef class DistrictSampler(CutTree):
-    cdef States states
+    """A tree of cuts whose leaves are credited to the accounts of the nodes that they cut off."""
+
+    cdef States states  # the 64 random states, and the nodes' accounts
     cdef Graph graph
-    cdef Levels* levels
+    cdef Levels* levels  # per node
     cdef bint shared  # a district is the same for all its nodes, as it is without one-way links
-    cdef i32 target
+    cdef i32 target  # the node whose cuts are being sampled
     cdef i64 repeats  # samples of the target in each lane
-    cdef vector[u8] lanes_left  # of its samples
-    cdef double importance[2]  # what they add to the two indices
+    cdef vector[u8] lanes_left  # a lane for each of its samples that has not yet reached a leaf
+    cdef double importance[2]  # what its samples add to the customers' mean time out and frequency
 
     # The current cut.
-    cdef vector[i32] district
-    cdef vector[u64] outside  # per node: no lane for one in the district, and else all
-    cdef Levels nearest  # the district's lowest
+    cdef vector[i32] district  # its nodes
+    cdef vector[u64] outside  # per node: zero if it is in the district, and else all lanes
+    cdef Levels nearest  # per lane: the lowest level of a node in the district
 
     def sample(self, States states, const i32[::1] targets, const i64[::1] repeats, bint shared):
-        """One round of 64 trials. Returns what each target has added to the two indices."""
+        """Make one round of 64 trials, with repeats[i] samples of targets[i] in each.
+
+        The trials go to the sums of `states`. Returns a row for each target: what it has added to
+        the customers' mean unavailability, and to their mean frequency.
+        """
         result = np.zeros((targets.shape[0], 2))
         cdef double[:, ::1] added = result
         cdef Py_ssize_t i
@@ -62,6 +71,9 @@ cdef class DistrictSampler(CutTree):
         return result
 
     cdef int sample_target(self, i32 target, i64 repeats) except -1 nogil:
+        """Sample the cuts around one target. If districts are shared, then hold it on the near
+        side.
+        """
         cdef Marks start = self.mark()
         cdef i64 sample
         self.target, self.repeats, self.importance[0], self.importance[1] = target, repeats, 0, 0
@@ -76,7 +88,7 @@ cdef class DistrictSampler(CutTree):
         return 0
 
     cdef int find_levels(self) except -1 nogil:
-        """A breadth-first search in all lanes at once."""
+        """Fill `levels`, by a breadth-first search in all lanes at once."""
         cdef vector[u64] seen, front, coming
         cdef vector[i32] nodes, next_nodes
         cdef i32 level = 0, node, i
@@ -108,6 +120,7 @@ cdef class DistrictSampler(CutTree):
         return 0
 
     cdef int visit(self, i64 samples, double odds) except -1 nogil:
+        """Credit a leaf's district, in the lanes where the near ends of all members have supply."""
         cdef double weights[LANES]
         cdef u64 lanes = self.share_out(samples, exp(odds) / self.repeats, weights)
         cdef i32 link, node
@@ -121,7 +134,10 @@ cdef class DistrictSampler(CutTree):
         return 0
 
     cdef u64 share_out(self, i64 samples, double weight, double* weights) except? 0 nogil:
-        """Give the samples lanes at random, of those that the target has left."""
+        """Give the samples random lanes of those that the target has left, and return their mask.
+
+        `weights` receives the sum of the samples' weights in each lane.
+        """
         cdef u64 lanes = 0
         cdef size_t place
         cdef i64 _
@@ -135,10 +151,13 @@ cdef class DistrictSampler(CutTree):
         return lanes
 
     cdef inline i32 end_of(self, i32 link, int side) noexcept nogil:
+        """Return the end of a member of the cut that is held on `side`."""
         cdef i32 tail = self.graph.tails[link]
         return tail if self.cut.side[tail] == side else self.graph.heads[link]
 
     cdef int find_district(self) except -1 nogil:
+        """Fill `district`, `outside` and `nearest`: the far nodes, and the free that lead to them.
+        """
         cdef size_t position = 0
         cdef const Arc* arc
         cdef i32 node, i
@@ -160,14 +179,15 @@ cdef class DistrictSampler(CutTree):
         return tick(self.states.guard, 16 * self.district.size())
 
     cdef u64 supplied_around(self, i32 start, u64 lanes) except? 0 nogil:
-        """In which of some lanes a node is reached without passing the district.
+        """Return those of `lanes` in which the root reaches `start` without passing the district.
 
-        It is if a working path leads to it from a node that is no farther from the root than any
-        of the district, so the search stays close.
+        It does if a working path leads to `start` from a node that is no farther from the root than
+        any node of the district, so the search stays close. The search borrows the arrays of the
+        states' last flood.
         """
         cdef vector[u64]* wet = &self.states.wet
         cdef vector[i32]* queue = &self.states.flooded
-        cdef u64 wanted = lanes & self.states.reached[start], proved = 0, fresh, own
+        cdef u64 wanted = lanes & self.states.reached[start], proved = 0, fresh, unproved
         cdef size_t position = 0
         cdef const Arc* arc
         cdef i32 node, i
@@ -178,11 +198,11 @@ cdef class DistrictSampler(CutTree):
         while position < queue.size() and proved != wanted:
             node = queue[0][position]
             position += 1
-            own = wet[0][node] & ~proved
-            proved |= at_most(self.levels + node, &self.nearest, own)
+            unproved = wet[0][node] & ~proved
+            proved |= at_most(self.levels + node, &self.nearest, unproved)
             for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
                 arc = &self.graph.arcs[i]
-                fresh = own & ~proved & self.states.up[arc.link] & self.outside[arc.node]
+                fresh = unproved & ~proved & self.states.up[arc.link] & self.outside[arc.node]
                 if arc.inward and fresh & ~wet[0][arc.node]:
                     wet[0][arc.node] |= fresh
                     queue.push_back(arc.node)
@@ -190,7 +210,10 @@ cdef class DistrictSampler(CutTree):
         return proved
 
     cdef int credit(self, u64 lanes, const double* weights) except -1 nogil:
-        """An interruption ends with the repair of a member from which the node can be reached."""
+        """Add the current cut to the unavailability and the frequency of its district's nodes.
+
+        An interruption ends with the repair of a member from which the node can be reached.
+        """
         cdef double amounts[LANES + 1]
         cdef i32 link, node
         scaled(amounts, weights, self.members_down(-1))
@@ -207,6 +230,11 @@ cdef class DistrictSampler(CutTree):
     cdef inline void book(
         self, int kind, i32 node, const double* amounts, u64 lanes
     ) noexcept nogil:
+        """Add amounts to a node's account, in some lanes: unavailability for kind 0, else
+        frequency.
+
+        If districts are not shared, only the target is credited.
+        """
         if not (self.shared or node == self.target):
             return
         if kind:
@@ -216,6 +244,7 @@ cdef class DistrictSampler(CutTree):
         self.importance[kind] += self.states.shares[node] * amounts[<int>LANES]
 
     cdef double members_down(self, i32 but) noexcept nogil:
+        """Return the probability that all members of the cut are down, except the link `but`."""
         cdef double chance = 1
         cdef i32 link
         for link in self.cut.members:
@@ -224,7 +253,7 @@ cdef class DistrictSampler(CutTree):
 
 
 cdef inline void scaled(double* amounts, const double* weights, double factor) noexcept nogil:
-    """After the amount of each lane comes their sum."""
+    """Set `amounts` to the weight of each lane times `factor`, followed by the sum of those."""
     cdef int lane
     amounts[<int>LANES] = 0
     for lane in range(LANES):
@@ -233,17 +262,18 @@ cdef inline void scaled(double* amounts, const double* weights, double factor) n
 
 
 cdef inline void set_level(Levels* levels, u64 lanes, i32 level) noexcept nogil:
+    """Set a node's level in some lanes."""
     while lanes:
         levels.lane[lowest_bit(lanes)] = level
         lanes &= lanes - 1
 
 
 cdef inline u64 at_most(const Levels* levels, const Levels* limits, u64 lanes) noexcept nogil:
-    """Those of the lanes in which a node is reached, and on a level within the limit."""
-    cdef u64 found = 0
+    """Return those of `lanes` in which a node is reached, and on a level within the limit."""
+    cdef u64 within = 0
     cdef int lane
     while lanes:
         lane = lowest_bit(lanes)
-        found |= <u64>(UNREACHED > levels.lane[lane] <= limits.lane[lane]) << lane
+        within |= <u64>(UNREACHED > levels.lane[lane] <= limits.lane[lane]) << lane
         lanes &= lanes - 1
-    return found
+    return within

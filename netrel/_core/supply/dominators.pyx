@@ -1,6 +1,7 @@
 """The dominator tree, by the Semi-NCA method.
 
-Georgiadis, Tarjan and Werneck, "Finding dominators in practice".
+Georgiadis, Tarjan and Werneck, "Finding dominators in practice". `dominators.pxd` explains the
+arrays.
 """
 
 cimport cython
@@ -11,23 +12,36 @@ import numpy as np
 
 
 def immediate_dominators(Graph graph, i32 root):
-    """Per vertex; the root's is itself, and -1 stands for a vertex that is not reached."""
+    """Return the immediate dominator of each vertex.
+
+    The root gets itself, and a vertex that is not reached gets -1.
+    """
     cdef Dominators tree = Dominators(graph, root)
-    cdef i32[::1] found = np.full(graph.node_count, -1, np.int32)
+    cdef i32[::1] result = np.full(graph.node_count, -1, np.int32)
     cdef vector[i32] blocked = vector[i32](graph.node_count)
     cdef size_t w
     tree.find(blocked.data())
     for w in range(tree.vertex.size()):
-        found[tree.vertex[w]] = tree.vertex[max(tree.nearest[w], 0)]
-    return np.asarray(found)
+        result[tree.vertex[w]] = tree.vertex[max(tree.nearest[w], 0)]
+    return np.asarray(result)
 
 
 @cython.final
 cdef class Dominators:
+    """The dominator tree of a graph, which `find` computes anew for each set of blocked vertices.
+
+    A vertex dominates those that the root cannot reach without it.
+    """
+
     def __init__(self, Graph graph, i32 root):
         self.graph, self.root = graph, root
 
     cdef int find(self, const i32* blocked) except -1 nogil:
+        """Compute the tree without the vertices whose entry in `blocked` is not zero.
+
+        The semidominators are found in reverse order of the search. A vertex's immediate dominator
+        is then the nearest common ancestor of its parent and its semidominator.
+        """
         cdef i32 count, w
         search(self, blocked)
         count = <i32>self.vertex.size()
@@ -45,6 +59,9 @@ cdef class Dominators:
 
 
 cdef inline int visit(Dominators self, i32 vertex, i32 parent) except -1 nogil:
+    """Give a vertex the next number. `parent` is the number of the vertex that the search came
+    from.
+    """
     self.number[vertex] = <i32>self.vertex.size()
     self.vertex.push_back(vertex)
     self.nearest.push_back(parent)
@@ -53,6 +70,7 @@ cdef inline int visit(Dominators self, i32 vertex, i32 parent) except -1 nogil:
 
 
 cdef int search(Dominators self, const i32* blocked) except -1 nogil:
+    """Number the vertices depth first from the root, and leave each one's parent in `nearest`."""
     cdef const Arc* arc
     cdef i32 here = 0
     self.number.assign(self.graph.node_count, -1)
@@ -73,6 +91,7 @@ cdef int search(Dominators self, const i32* blocked) except -1 nogil:
 
 
 cdef inline int find_semidominator(Dominators self, i32 w) except -1 nogil:
+    """Find the semidominator of number w. Those of all higher numbers must be known."""
     cdef i32 i, before, vertex = self.vertex[w]
     for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
         before = self.number[self.graph.arcs[i].node]
@@ -85,7 +104,7 @@ cdef inline int find_semidominator(Dominators self, i32 w) except -1 nogil:
 
 
 cdef inline int compress(Dominators self, i32 v, i32 w) except -1 nogil:
-    """Give v the least semidominator on its way up through the numbers above w."""
+    """Compress the path from v up through the numbers above w, and label v with its least semi."""
     while self.ancestor[v] > w:
         self.stack.push_back(v)
         v = self.ancestor[v]

@@ -1,6 +1,8 @@
-"""What each further fault would cut off from the root, for all faults at once.
+"""Finds what each further fault would cut off from the root, for all faults at once.
 
-A fault of one vertex cuts off those that it dominates. One of several gets a search of its own.
+A fault of one vertex cuts off the vertices that it dominates, so sums over the dominator tree serve
+all such faults. A fault of several vertices gets a search of its own. `faults.pxd` explains the
+arrays.
 """
 
 cimport cython
@@ -15,12 +17,16 @@ import numpy as np
 cdef enum Mark:
     CLEAR
     SUSPECT  # it was fed through the fault
-    FAULTY
+    FAULTY  # the fault takes it out
 
 
 @cython.final
 cdef class Faults:
-    """The last vertex of the graph is the root. `down` flags the faults that are there already."""
+    """A graph with some faults down, and the losses that one more fault would cause.
+
+    The last vertex of the graph is the root. Fault f takes out the vertices members[first[f] :
+    first[f + 1]]. `down` flags the faults that are there already.
+    """
 
     def __init__(
         self, Graph graph, const i32[::1] first, const i32[::1] members, const u8[::1] down,
@@ -38,26 +44,30 @@ cdef class Faults:
             self.survey()
 
     def reached(self):
+        """Return a flag for each vertex: whether the root reaches it."""
         return array_of(self.tree.number.data(), self.graph.node_count * sizeof(i32), np.int32) >= 0
 
     def burdens(self, const double[::1] amounts):
-        cdef double[::1] found = np.zeros(self.graph.node_count)
+        """Return, for each vertex, the sum of `amounts` over the faults that would cut it off."""
+        cdef double[::1] result = np.zeros(self.graph.node_count)
         with nogil:
-            self.add_up_burdens(&amounts[0], &found[0])
-        return np.asarray(found)
+            self.add_up_burdens(&amounts[0], &result[0])
+        return np.asarray(result)
 
     def losses(self, const double[::1] weights):
-        cdef double[::1] found = np.zeros(self.count)
+        """Return, for each fault, the sum of `weights` over the vertices that it would cut off."""
+        cdef double[::1] result = np.zeros(self.count)
         with nogil:
-            self.add_up_losses(&weights[0], &found[0])
-        return np.asarray(found)
+            self.add_up_losses(&weights[0], &result[0])
+        return np.asarray(result)
 
     def cut_off(self, i32 fault):
-        """The vertices that one fault would."""
+        """Return the vertices that one further fault would cut off, its own included."""
         search_around(self, fault)
         return np.array(self.lost, np.int32)
 
     cdef void set_down(self, i32 fault, bint down) noexcept nogil:
+        """Add or remove a fault. `survey` must follow before any question."""
         cdef i32 i
         if self.down[fault] != down:
             self.down[fault] = down
@@ -65,14 +75,18 @@ cdef class Faults:
                 self.blocked[self.members[i]] += 1 if down else -1
 
     cdef int survey(self) except -1 nogil:
+        """Compute the dominator tree for the faults that are down now."""
         self.tree.find(self.blocked.data())
         self.feeder.clear()
         return tick(self.guard, 20 * self.graph.node_count)
 
     cdef int find_lost(self, i32 fault) except -1 nogil:
+        """Fill `lost` with the vertices that one further fault would cut off."""
         return search_around(self, fault)
 
     cdef int add_up_burdens(self, const double* amounts, double* burdens) except -1 nogil:
+        """Fill `burdens` for each vertex, by passing the faults' `amounts` down the dominator tree.
+        """
         cdef i32 fault, vertex, w
         self.sums.assign(self.tree.vertex.size(), 0)
         for fault in range(self.count):
@@ -92,6 +106,7 @@ cdef class Faults:
         return 0
 
     cdef int add_up_losses(self, const double* weights, double* losses) except -1 nogil:
+        """Fill `losses` for each fault, by adding the vertices' `weights` up the dominator tree."""
         cdef i32 fault, vertex, w
         self.sums.assign(self.tree.vertex.size(), 0)
         for w in range(<i32>self.sums.size() - 1, 0, -1):
@@ -108,18 +123,22 @@ cdef class Faults:
 
 
 cdef inline bint has_several(Faults self, i32 fault) noexcept nogil:
+    """Return whether a fault takes out more than one vertex."""
     return self.first[fault + 1] - self.first[fault] > 1
 
 
 cdef inline i32 sole_member(Faults self, i32 fault) noexcept nogil:
-    """Its number in the tree; -1 if it is not reached, or if the fault has not just one."""
+    """Return the number in the tree of a fault's only vertex.
+
+    Return -1 if that vertex is not reached, or if the fault has not just one.
+    """
     if self.first[fault + 1] - self.first[fault] != 1:
         return -1
     return self.tree.number[self.members[self.first[fault]]]
 
 
 cdef int find_feeders(Faults self) except -1 nogil:
-    """Breadth first, since that keeps what hangs on a vertex small."""
+    """Fill `feeder`, breadth first, since that keeps small what hangs on each vertex."""
     cdef const Arc* arc
     cdef size_t position = 0
     cdef i32 vertex, i
@@ -138,7 +157,7 @@ cdef int find_feeders(Faults self) except -1 nogil:
 
 
 cdef int search_around(Faults self, i32 fault) except -1 nogil:
-    """Fill `lost`: of those fed through the fault, all that cannot be fed another way."""
+    """Fill `lost` with those vertices fed through a fault that cannot be fed another way."""
     cdef i32 vertex
     if self.feeder.empty():
         find_feeders(self)
@@ -155,6 +174,7 @@ cdef int search_around(Faults self, i32 fault) except -1 nogil:
 
 
 cdef int list_suspects(Faults self, i32 fault) except -1 nogil:
+    """List and mark the fault's own vertices, and all that are fed through them."""
     cdef size_t position = 0
     cdef i32 vertex, other, i
     self.suspects.clear()
@@ -174,6 +194,7 @@ cdef int list_suspects(Faults self, i32 fault) except -1 nogil:
 
 
 cdef inline bint has_other_feed(Faults self, i32 vertex) noexcept nogil:
+    """Return whether an arc leads to a vertex from one that keeps its supply."""
     cdef const Arc* arc
     cdef i32 i
     for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
@@ -184,6 +205,7 @@ cdef inline bint has_other_feed(Faults self, i32 vertex) noexcept nogil:
 
 
 cdef int clear_from(Faults self, i32 vertex) except -1 nogil:
+    """Clear a suspect that has another feed, and all suspects that it leads to."""
     cdef const Arc* arc
     cdef i32 i
     self.marks[vertex] = CLEAR

@@ -7,6 +7,7 @@ from netrel._core.base.types cimport i32, u8
 
 
 cdef inline bint can_draw(Graph graph, const u8* fed, i32 vertex) noexcept nogil:
+    """Return whether an arc leads to a vertex from one that is flagged `fed`."""
     cdef i32 i
     for i in range(graph.first_arc[vertex], graph.first_arc[vertex + 1]):
         if graph.arcs[i].inward and fed[graph.arcs[i].node]:
@@ -17,7 +18,11 @@ cdef inline bint can_draw(Graph graph, const u8* fed, i32 vertex) noexcept nogil
 cdef inline int feed_onwards(
     Graph graph, const i32* blocks, u8* fed, vector[i32]& reached, i32* feeders
 ) except -1 nogil:
-    """Breadth first, from those that are `reached`, which it adds to. `feeders` may be NULL."""
+    """Spread the supply breadth first from the vertices in `reached`, and append the new ones.
+
+    `blocks` is not zero for the vertices that cannot be entered. Each new vertex is flagged in
+    `fed`, and its parent is noted in `feeders` unless that is NULL.
+    """
     cdef size_t position = 0
     cdef const Arc* arc
     cdef i32 vertex, i

@@ -2,6 +2,9 @@
 
 An outcome branches at each device that it needed: that one sticks, and those before it work.
 Branches are followed exactly down to a least chance. The lighter ones are pooled, and sampled.
+
+This is an event tree for each fault. Its light branches are thinned by systematic sampling, which
+keeps the sums unbiased.
 """
 
 cimport cython
@@ -21,8 +24,8 @@ import numpy as np
 cdef double AWAITS_REPAIR = -2  # in place of a time: out until then, even if all devices work
 
 
-cdef struct Burden:  # per unit of time
-    double downtime
+cdef struct Burden:  # what faults do to one vertex, per unit of time
+    double downtime  # or the cost, if there is a curve of prices
     double frequency
     double brief  # the frequency of the interruptions that are no longer than a limit
 
@@ -36,8 +39,11 @@ cdef struct Indices:
 
 
 def switching_steps(Restorer restorer, i32 fault):
-    """With all devices working: the edges that trip, and for each dead vertex its own number, when
-    it leaves the zone, when it is back, and by which edge."""
+    """Follow one fault with its devices working, and return the steps of its restoration.
+
+    Returns the edges that trip, and a row for each dead vertex: its number, when it leaves the
+    zone, when it is back, and by which edge.
+    """
     cdef i32 v
     restorer.ideal = False
     restorer.follow(fault)
@@ -50,14 +56,45 @@ def switching_steps(Restorer restorer, i32 fault):
 
 @cython.final
 cdef class Outcomes:
-    """Fault f has the causes from first[f] to first[f + 1], with a row each in `causes`: the rate,
-    the time to repair, and the rate of temporary faults.
+    """The sums of the interruptions of faults, over all outcomes of their devices.
 
-    `weights` has a vertex's share of the customers and its demand. Interruptions up to `brief` are
-    counted apart, and if `momentary` only so. With a `curve` of lengths and their prices, an
-    interruption's price takes the place of its length.
+    Parameters
+    ----------
+    restorer : Restorer
+        Follows each fault.
+    backfeed : Backfeed or None
+        Limits each restoration by the capacities.
+    first, causes : arrays
+        Fault f has the causes from first[f] to first[f + 1] - 1. Each has a row in `causes`: its
+        rate, its time to repair, and its rate of temporary faults.
+    weights : array of float
+        A row for each vertex: its share of the customers, and its demand.
+    brief : float
+        Interruptions of at most this length are counted apart.
+    momentary : bool
+        Whether those are counted only apart.
+    ranked : bool
+        Whether `of_causes` and `of_edges` are wanted.
+    seed : int
+        For the sampling of light branches.
+    curve : array of float, or None
+        A row of lengths and a row of their prices. An interruption's price then takes the place of
+        its length.
 
-    The first axis of each sum is for all outcomes, the sampled ones, and the squares of those.
+    Attributes
+    ----------
+    of_vertices : array of float
+        The Burden on each vertex. It leaves out the permanent faults whose repair the vertex awaits
+        even if all devices work.
+    of_indices, of_causes : arrays of float
+        The Indices that follow from those burdens, in all and by cause.
+    of_edges : array of float
+        How much lower the Indices would be if each edge's device always worked.
+    samples : int
+        The number of outcomes that were sampled.
+
+    The first axis of each array has three entries: the sum over all outcomes, that over the sampled
+    ones, and that of the squares of the sampled ones.
     """
 
     cdef Restorer restorer
@@ -65,20 +102,24 @@ cdef class Outcomes:
     cdef const i32[::1] first
     cdef const double[:, ::1] causes, weights, curve
     cdef double brief
+    # `has_choices`: a device may stick, or a limit may bind
     cdef bint momentary, ranked, has_choices
     cdef readonly object of_vertices, of_causes, of_edges, of_indices
+    # these and the next are typed views of the above
     cdef double[:, :, ::1] vertex_sums, cause_sums, edge_sums
     cdef double[:, ::1] index_sums
     cdef readonly i64 samples
     cdef Rng rng
 
-    cdef double least  # chance of a branch that is followed exactly
+    cdef double least  # the least probability of a branch that is followed exactly
     cdef i32 revived  # an inoperable device that is tried as if it worked, or -1
     cdef bint has_temporary  # whether the fault in hand may be a temporary one
-    cdef Indices ideal, mean, squares  # of the fault in hand
+    # For the fault in hand: the indices with all devices working, the expected excess over them,
+    # and the sum of the squares of its sampled terms.
+    cdef Indices ideal, mean, squares
     cdef vector[i32] awaits_repair  # per vertex: the last fault whose repair it had to wait for
     cdef vector[i32] decided  # the devices whose states make the branch
-    cdef vector[pair[Waits, i32]] order
+    cdef vector[pair[Waits, i32]] order  # scratch: the interrupted vertices, sorted by their waits
 
     def __init__(
         self, Restorer restorer, Backfeed backfeed, const i32[::1] first,
@@ -98,6 +139,9 @@ cdef class Outcomes:
         seed_stream(&self.rng, seed, 0)
 
     def add(self, const i32[::1] faults, const double[::1] least):
+        """Add some faults to the sums. Branches of faults[i] that are lighter than least[i] are
+        pooled.
+        """
         cdef Py_ssize_t i
         with nogil:
             for i in range(faults.shape[0]):
@@ -105,6 +149,7 @@ cdef class Outcomes:
                 self.add_fault(faults[i])
 
     cdef int add_fault(self, i32 fault) except -1 nogil:
+        """Add all outcomes of one fault, after following it once with all devices working."""
         cdef i32 vertex, cause, k
         self.has_temporary = False
         for cause in range(self.first[fault], self.first[fault + 1]):
@@ -126,15 +171,21 @@ cdef class Outcomes:
         return self.revive_each() if self.ranked else 0
 
     cdef int follow(self, i32 fault) except -1 nogil:
+        """Let the restorer follow a fault, also as a temporary one if it can be that."""
         self.restorer.follow(fault)
         return self.restorer.reclose() if self.has_temporary else 0
 
     cdef inline Waits waits_of(self, i32 vertex) noexcept nogil:
+        """Return when a vertex is back, after a permanent fault and after a temporary one."""
         cdef double reclosed = self.restorer.reclosed[vertex] if self.has_temporary else 0
         return Waits(self.restorer.back[vertex], reclosed)
 
     cdef int branch(self, double chance, bint sampled) except -1 nogil:
-        """All outcomes that agree with the devices decided so far."""
+        """Record all outcomes that agree with the devices decided so far.
+
+        `chance` is the weight of this branch, and `sampled` says that a draw has chosen it or one
+        above it.
+        """
         cdef vector[double] chances  # that each new device is the first to stick, and that none is
         cdef vector[u8] drawn
         cdef size_t i, count
@@ -163,7 +214,10 @@ cdef class Outcomes:
         return 0
 
     cdef void thin_out(self, vector[double]& chances, vector[u8]& drawn) noexcept nogil:
-        """Some of the light branches, picked at even steps, take the chance of them all."""
+        """Let some of the light branches, picked at even steps, take the probability of them all.
+
+        The other light branches get zero. All light branches are then flagged in `drawn`.
+        """
         cdef double pooled = 0, step, spot, picks
         cdef size_t light = 0, i
         for i in range(chances.size()):
@@ -181,6 +235,7 @@ cdef class Outcomes:
                     spot, chances[i] = spot + step, chances[i] + step
 
     cdef int record(self, double chance, bint sampled) except -1 nogil:
+        """Add the outcome in hand to the sums, with the weight `chance`."""
         cdef Indices whole
         cdef double part
         cdef i32 edge, k
@@ -209,7 +264,10 @@ cdef class Outcomes:
         return 0
 
     cdef int revive_each(self) except -1 nogil:
-        """A device that never works has no such outcomes, so the fault is followed again."""
+        """Find the gain of each device that never works, by following the fault as if it did.
+
+        Such a device has no outcomes in which it works, from which `record` could tell its gain.
+        """
         cdef vector[i32] inoperable = self.restorer.inoperable
         cdef Indices mean = self.mean, squares = self.squares
         cdef i32 edge, k
@@ -229,16 +287,20 @@ cdef class Outcomes:
         return 0
 
     cdef inline Burden of_cause(self, i32 cause, Waits waits, bint with_repair) noexcept nogil:
-        """On a vertex that is back at some time."""
-        cdef Burden found = Burden(0, 0, 0)
+        """Return the burden of one cause on a vertex with these waits.
+
+        Its permanent faults count only `with_repair`, and then last no longer than the repair.
+        """
+        cdef Burden burden = Burden(0, 0, 0)
         cdef double back = waits.first
         if back >= 0:
             if with_repair:
-                self.count(&found, self.causes[cause, 0], min(back, self.causes[cause, 1]))
-            self.count(&found, self.causes[cause, 2], waits.second)
-        return found
+                self.count(&burden, self.causes[cause, 0], min(back, self.causes[cause, 1]))
+            self.count(&burden, self.causes[cause, 2], waits.second)
+        return burden
 
     cdef inline void count(self, Burden* burden, double rate, double length) noexcept nogil:
+        """Add interruptions of one length, which come at `rate`, to a burden."""
         if length <= self.brief:
             burden.brief += rate
         if rate and (length > self.brief or not self.momentary):
@@ -248,34 +310,38 @@ cdef class Outcomes:
             burden.frequency += rate
 
     cdef Burden of_fault(self, Waits waits, bint with_repair) noexcept nogil:
-        cdef Burden found = Burden(0, 0, 0), own
+        """Return the burden of all causes of the fault in hand on a vertex with these waits."""
+        cdef Burden total = Burden(0, 0, 0), part
         cdef i32 cause, fault = self.restorer.fault
         for cause in range(self.first[fault], self.first[fault + 1]):
-            own = self.of_cause(cause, waits, with_repair)
-            found = Burden(
-                found.downtime + own.downtime,
-                found.frequency + own.frequency,
-                found.brief + own.brief,
+            part = self.of_cause(cause, waits, with_repair)
+            total = Burden(
+                total.downtime + part.downtime,
+                total.frequency + part.frequency,
+                total.brief + part.brief,
             )
-        return found
+        return total
 
     cdef Indices totals(self) noexcept nogil:
-        """Of the outcome in hand, with the repair."""
+        """Return the indices of the outcome in hand, including those who wait for the repair."""
         cdef Waits waits = Waits(-1, 0)
         cdef Burden burden = Burden(0, 0, 0)
-        cdef Indices found
+        cdef Indices indices
         cdef i32 vertex
-        found.of[0] = found.of[1] = found.of[2] = 0
+        indices.of[0] = indices.of[1] = indices.of[2] = 0
         for vertex in self.restorer.dead:
             if self.restorer.feeder[vertex] >= 0:
                 if self.waits_of(vertex) != waits:
                     waits = self.waits_of(vertex)
                     burden = self.of_fault(waits, True)
-                weigh(&found, burden, self.weights[vertex, 0], self.weights[vertex, 1])
-        return found
+                weigh(&indices, burden, self.weights[vertex, 0], self.weights[vertex, 1])
+        return indices
 
     cdef int add_vertices(self, double chance, bint sampled) except -1 nogil:
-        """Those that are back at the same time are taken together."""
+        """Add the outcome in hand to the sums of the vertices, the causes and the indices.
+
+        Vertices that are back at the same times are taken together.
+        """
         cdef Indices added
         cdef Waits waits
         cdef size_t start = 0, i
@@ -302,6 +368,9 @@ cdef class Outcomes:
     cdef void add_group(
         self, size_t start, size_t stop, double chance, bint sampled, Indices* added
     ) noexcept nogil:
+        """Add the vertices order[start:stop], which have the same waits, to the sums and to
+        `added`.
+        """
         cdef Waits waits = self.order[start].first
         cdef bint spared = waits.first != AWAITS_REPAIR
         if not spared:
@@ -309,7 +378,7 @@ cdef class Outcomes:
         cdef double share = 0, demand = 0
         cdef Burden burden = self.of_fault(waits, spared)
         cdef i32 fault = self.restorer.fault, vertex, cause, k
-        cdef Indices own
+        cdef Indices by_cause
         cdef size_t i
         if not (burden.frequency or burden.brief):
             return
@@ -321,13 +390,15 @@ cdef class Outcomes:
             tally(self.vertex_sums, vertex, 2, chance * burden.brief, sampled)
         weigh(added, burden, share, demand)
         for cause in range(self.first[fault], self.first[fault + self.ranked]):
-            own.of[0] = own.of[1] = own.of[2] = 0
-            weigh(&own, self.of_cause(cause, waits, spared), share, demand)
+            by_cause.of[0] = by_cause.of[1] = by_cause.of[2] = 0
+            weigh(&by_cause, self.of_cause(cause, waits, spared), share, demand)
             for k in range(3):
-                tally(self.cause_sums, cause, k, chance * own.of[k], sampled)
+                tally(self.cause_sums, cause, k, chance * by_cause.of[k], sampled)
 
 
 cdef inline void weigh(Indices* indices, Burden burden, double share, double demand) noexcept nogil:
+    """Add a burden to the indices, for vertices with this share of the customers and this demand.
+    """
     indices.of[0] += share * burden.downtime
     indices.of[1] += share * burden.frequency
     indices.of[2] += demand * burden.downtime
@@ -336,6 +407,8 @@ cdef inline void weigh(Indices* indices, Burden burden, double share, double dem
 cdef inline void tally(
     double[:, :, ::1] sums, i32 place, i32 figure, double amount, bint sampled
 ) noexcept nogil:
+    """Add an amount to one figure's sum, and if it was `sampled` to its two further sums as well.
+    """
     sums[0, place, figure] += amount
     if sampled:
         sums[1, place, figure] += amount

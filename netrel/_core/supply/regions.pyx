@@ -1,4 +1,6 @@
-"""Small sets of faults that cut a region off, and the new links that would bridge them."""
+"""Lists small sets of faults that cut a region off, and weighs the new links that would bridge
+them.
+"""
 
 cimport cython
 from libcpp.unordered_set cimport unordered_set
@@ -13,24 +15,28 @@ from netrel._core.supply.faults cimport Faults
 import numpy as np
 
 
-cdef enum Standing:
+cdef enum Standing:  # of a vertex, with respect to the last fault
     ELSEWHERE
-    IN_REGION
-    IN_FAULT
+    IN_REGION  # the fault cuts it off
+    IN_FAULT  # the fault takes it out
 
 
 @cython.final
 cdef class Regions:
-    """`weights` are per vertex, and `keys` are random, one for each fault."""
+    """A collector of distinct cuts, each a set of faults that cuts some region off.
+
+    `weights` has an entry for each vertex. `keys` has a random word for each fault, and the
+    exclusive or of those names a cut.
+    """
 
     cdef Faults faults
     cdef Graph graph
     cdef const double[::1] weights
     cdef const u64[::1] keys
-    cdef unordered_set[u64] seen
+    cdef unordered_set[u64] seen  # the names of the cuts so far
     cdef vector[u8] standing  # per vertex
-    cdef vector[i32] cut
-    cdef readonly list cuts  # each with the weight that it was seen to cut off
+    cdef vector[i32] cut  # scratch: the faults of one cut
+    cdef readonly list cuts  # pairs of a cut's faults and the weight that it was seen to cut off
 
     def __init__(self, Faults faults, const double[::1] weights, const u64[::1] keys):
         self.faults, self.graph, self.weights, self.keys = faults, faults.graph, weights, keys
@@ -38,7 +44,9 @@ cdef class Regions:
         self.cuts = []
 
     def complete(self, const i32[::1] failed):
-        """Note the cuts that one further fault makes with some of those that have `failed`."""
+        """Add to `cuts` the cuts that one further fault makes with some of those that have
+        `failed`.
+        """
         cdef i32 fault, vertex
         cdef double weight
         switch_faults(self, failed, True)
@@ -53,7 +61,11 @@ cdef class Regions:
         switch_faults(self, failed, False)
 
     def parts(self, const i32[::1] failed):
-        """Per vertex: -1 if it is out, 0 if it is supplied, and else the number of its part."""
+        """Return the part of each vertex, while the faults `failed` are down.
+
+        It is -1 for a vertex that is out, and 0 for one with supply. The connected parts without
+        supply are numbered from 1.
+        """
         cdef i32[::1] part = np.full(self.graph.node_count, -1, np.int32)
         cdef i32 vertex, count = 1
         switch_faults(self, failed, True)
@@ -68,13 +80,14 @@ cdef class Regions:
 
 
 cdef void switch_faults(Regions self, const i32[::1] failed, bint down) noexcept:
+    """Set all the faults `failed` down, or up again."""
     cdef Py_ssize_t i
     for i in range(failed.shape[0]):
         self.faults.set_down(failed[i], down)
 
 
 cdef double mark_region(Regions self, i32 fault) except -1:
-    """Returns the weight of what the fault cuts off beyond itself."""
+    """Set the standing of what a fault cuts off, and return the weight of that beyond itself."""
     cdef i32 vertex, i
     cdef double weight = 0
     self.faults.find_lost(fault)
@@ -90,7 +103,7 @@ cdef double mark_region(Regions self, i32 fault) except -1:
 
 
 cdef bint lies_between(Regions self, i32 fault) noexcept:
-    """Whether it borders both on the region and on what keeps its supply."""
+    """Return whether a fault borders both on the region and on what keeps its supply."""
     cdef bint inner = False, outer = False
     cdef i32 i, j, vertex, other
     for i in range(self.faults.first[fault], self.faults.first[fault + 1]):
@@ -103,6 +116,8 @@ cdef bint lies_between(Regions self, i32 fault) noexcept:
 
 
 cdef int note_cut(Regions self, i32 last, const i32[::1] failed, double weight) except -1:
+    """Add the cut of the fault `last` and those `failed` that border on its region, if it is new.
+    """
     cdef u64 key = self.keys[last]
     cdef Py_ssize_t i
     self.cut.assign(1, last)
@@ -116,7 +131,10 @@ cdef int note_cut(Regions self, i32 last, const i32[::1] failed, double weight) 
 
 
 cdef int spread_part(Regions self, i32 vertex, i32 number, i32* part) except -1:
-    """Supply follows the directions. A part without it is all that holds together."""
+    """Give `number` to all unnumbered vertices that `vertex` reaches past no fault.
+
+    Supply, which is part 0, follows the directions. Any other part is all that holds together.
+    """
     cdef vector[i32] stack = vector[i32](1, vertex)
     cdef i32 i, other
     part[vertex] = number
@@ -139,11 +157,12 @@ def bridged_stakes(
     const i32[::1] starts,
     const i32[::1] ends,
 ):
-    """For each pair of nodes, the stakes of the cuts in which its start is fed and its end lost.
+    """Return, for each pair of nodes, the stakes of the cuts that feed its start and lose its end.
 
-    A node's row has a bit for each cut.
+    `fed` and `lost` have a row for each node, with a bit for each cut. `stakes` has an entry for
+    each cut, and pair i is (starts[i], ends[i]).
     """
-    cdef double[::1] found = np.zeros(starts.shape[0])
+    cdef double[::1] sums = np.zeros(starts.shape[0])
     cdef Py_ssize_t pair, word
     cdef u64 bits
     with nogil:
@@ -151,6 +170,6 @@ def bridged_stakes(
             for word in range(fed.shape[1]):
                 bits = fed[starts[pair], word] & lost[ends[pair], word]
                 while bits:
-                    found[pair] += stakes[64 * word + lowest_bit(bits)]
+                    sums[pair] += stakes[64 * word + lowest_bit(bits)]
                     bits &= bits - 1
-    return np.asarray(found)
+    return np.asarray(sums)

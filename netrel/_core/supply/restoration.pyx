@@ -1,7 +1,12 @@
 """Follows one fault: what it trips, and when each vertex has supply again.
 
+The zone is the set of vertices that the fault reaches. It shrinks as switches are opened, and the
+rest is fed again as tripped and standby devices are closed.
+
 The stages are not gone through one by one. A vertex leaves the zone when the quickest device on the
-slowest way to it has opened, and is back when the slowest step of the quickest route is done.
+slowest way to it has opened, and is back when the slowest step of the quickest route is done. Both
+are bottleneck path problems, which are solved as in Dijkstra's algorithm. `restoration.pxd`
+explains the arrays.
 """
 
 cimport cython
@@ -14,7 +19,11 @@ from netrel._core.base.guard cimport tick
 
 @cython.final
 cdef class Restorer:
-    """A time below zero means that nobody notices an interruption."""
+    """A graph with devices on its edges, in which one fault after another can be followed.
+
+    A time below zero means that nobody notices an interruption, and an infinite one that the vertex
+    waits for the repair. `restoration.pxd` explains the arguments.
+    """
 
     def __init__(
         self, Graph graph, const u8[::1] mode, const double[::1] time, const double[::1] chance,
@@ -59,6 +68,7 @@ cdef class Restorer:
                 temporary[i] = common_reclosing_time(self)
 
     cdef int follow(self, i32 fault) except -1 nogil:
+        """Find what a fault does: fill `dead`, `tripped`, `supply`, `release`, `back` and `via`."""
         cdef i32 vertex
         for vertex in self.dead:
             self.supply[vertex], self.via[vertex] = UNTOUCHED, -1
@@ -104,6 +114,11 @@ cdef class Restorer:
         return tick(self.guard, 20 * self.dead.size())
 
     cdef bint works(self, i32 edge) except -1 nogil:
+        """Return whether an edge's device works.
+
+        An undecided device that may stick is taken to operate, and is noted in `asked`, so that the
+        caller can also try the case that it sticks.
+        """
         if self.chance[edge] == 1:
             return True
         if self.ideal:
@@ -117,9 +132,11 @@ cdef class Restorer:
         return self.operation[edge] == OPERATES
 
     cdef double time_of(self, i32 edge) noexcept nogil:
+        """Return the switching time of an edge's device, for the current fault."""
         return self.usual[self.fault] if isnan(self.time[edge]) else self.time[edge]
 
     cdef bint is_dead(self, i32 vertex) noexcept nogil:
+        """Return whether a vertex is in the zone or cut off, just after the trip."""
         return self.supply[vertex] == IN_ZONE or self.supply[vertex] == CUT_OFF
 
     cdef bint has_tripped(self, i32 edge) noexcept nogil:
@@ -127,13 +144,14 @@ cdef class Restorer:
 
 
 cdef inline bint is_live(Restorer self, i32 vertex) noexcept nogil:
+    """Return whether a vertex had supply before the fault, and keeps it."""
     return self.feeder[vertex] >= 0 and not self.is_dead(vertex)
 
 
 cdef int grow_feeding_tree(Restorer self) except -1 nogil:
-    """Breadth first. The vertices fed through v have the `size` entries from that of v on."""
+    """Fill `feeder`, `entry` and `size`, by a breadth-first search with standby devices open."""
     cdef i32 root = self.graph.node_count - 1, vertex, i
-    cdef vector[i32] order, free
+    cdef vector[i32] order, next_entry
     cdef const Arc* arc
     cdef size_t position = 0
     self.feeder.assign(root + 1, -1)
@@ -150,18 +168,19 @@ cdef int grow_feeding_tree(Restorer self) except -1 nogil:
                     order.push_back(arc.node)
     self.size.assign(root + 1, 1)
     self.entry.assign(root + 1, 0)
-    free.assign(root + 1, 1)
+    next_entry.assign(root + 1, 1)
     for i in range(<i32>order.size() - 1, 0, -1):
         self.size[self.feeder[order[i]]] += self.size[order[i]]
     for i in range(1, <i32>order.size()):
         vertex = order[i]
-        self.entry[vertex] = free[self.feeder[vertex]]
-        free[self.feeder[vertex]] += self.size[vertex]
-        free[vertex] = self.entry[vertex] + 1
+        self.entry[vertex] = next_entry[self.feeder[vertex]]
+        next_entry[self.feeder[vertex]] += self.size[vertex]
+        next_entry[vertex] = self.entry[vertex] + 1
     return 0
 
 
 cdef inline int join_zone(Restorer self, i32 vertex, double until) except -1 nogil:
+    """Note that a vertex is in the zone `until` some time, unless it is known to stay longer."""
     if until > self.release[vertex] and not self.blocked[vertex]:
         if self.supply[vertex] != IN_ZONE:
             self.supply[vertex] = IN_ZONE
@@ -172,7 +191,10 @@ cdef inline int join_zone(Restorer self, i32 vertex, double until) except -1 nog
 
 
 cdef int spread_zone(Restorer self) except -1 nogil:
-    """Those that stay in it longest come first, so that few devices need to be asked."""
+    """Find the zone of the fault, and the time at which each of its vertices leaves it.
+
+    Those that stay in it longest come first, so that few devices need to be asked.
+    """
     cdef i32 root = self.graph.node_count - 1, vertex, i
     cdef const Arc* arc
     cdef double until
@@ -194,7 +216,10 @@ cdef int spread_zone(Restorer self) except -1 nogil:
 
 
 cdef inline double passes_until(Restorer self, i32 edge, double until) except? 0 nogil:
-    """How long a fault that is on one side of an edge for so long is on the other."""
+    """Return until when the fault is beyond an edge, if it is before the edge `until` some time.
+
+    Minus infinity means that it never passes.
+    """
     cdef u8 mode = self.mode[edge]
     if mode == JOINT:
         return until
@@ -207,7 +232,10 @@ cdef inline double passes_until(Restorer self, i32 edge, double until) except? 0
 
 
 cdef int find_cut_off(Restorer self) except -1 nogil:
-    """Whoever was fed by a dead vertex looks for another feed, and no further than it must."""
+    """Add to `dead` the vertices outside the zone that lose their supply.
+
+    Whoever was fed by a dead vertex looks for another feed, and no further than it must.
+    """
     cdef size_t position = 0
     cdef i32 vertex, other, i
     list_spans(self)
@@ -226,7 +254,7 @@ cdef int find_cut_off(Restorer self) except -1 nogil:
 
 
 cdef int list_spans(Restorer self) except -1 nogil:
-    """The entries of all that was fed through the zone, as ranges that do not overlap."""
+    """Fill `spans` with the entries of all that was fed through the zone, as disjoint ranges."""
     cdef size_t kept = 0, i
     cdef i32 vertex
     self.spans.clear()
@@ -245,6 +273,7 @@ cdef int list_spans(Restorer self) except -1 nogil:
 
 
 cdef inline bint keeps_its_feed(Restorer self, i32 vertex) noexcept nogil:
+    """Return whether a vertex's route in the feeding tree avoids the zone, by bisecting `spans`."""
     cdef size_t low = 0, high = self.spans.size(), middle
     while low < high:
         middle = (low + high) // 2
@@ -256,14 +285,15 @@ cdef inline bint keeps_its_feed(Restorer self, i32 vertex) noexcept nogil:
 
 
 cdef int look_for_feed(Restorer self, i32 start) except -1 nogil:
-    """Against the flow. If it finds none, all that it has met are cut off."""
+    """Search backwards from a vertex for one with supply. If there is none, all it met are cut off.
+    """
     cdef size_t position = 0
-    cdef bint found = False
+    cdef bint is_fed = False
     cdef const Arc* arc
     cdef i32 vertex, i
     self.supply[start] = ON_TRIAL
     self.trial.assign(1, start)
-    while position < self.trial.size() and not found:
+    while position < self.trial.size() and not is_fed:
         vertex = self.trial[position]
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
@@ -271,22 +301,23 @@ cdef int look_for_feed(Restorer self, i32 start) except -1 nogil:
             if not arc.inward or self.mode[arc.link] == STANDBY or self.feeder[arc.node] < 0:
                 continue
             if self.supply[arc.node] == FED_OTHERWISE:
-                found = True
+                is_fed = True
             elif self.supply[arc.node] == UNTOUCHED:
-                found |= keeps_its_feed(self, arc.node)
+                is_fed |= keeps_its_feed(self, arc.node)
                 self.supply[arc.node] = ON_TRIAL
                 self.trial.push_back(arc.node)
     for vertex in self.trial:
-        self.supply[vertex] = UNTOUCHED if found else CUT_OFF
-        if not found:
+        self.supply[vertex] = UNTOUCHED if is_fed else CUT_OFF
+        if not is_fed:
             self.dead.push_back(vertex)
-    if found:
+    if is_fed:
         self.supply[start] = FED_OTHERWISE
         self.others.push_back(start)
     return tick(self.guard, 10 * self.trial.size())
 
 
 cdef inline int note_trip(Restorer self, i32 edge) except -1 nogil:
+    """Add an edge to `tripped`, unless it is there."""
     if not self.is_tripped[edge]:
         self.is_tripped[edge] = True
         self.tripped.push_back(edge)
@@ -379,7 +410,11 @@ cdef int call_on_devices(
 
 
 cdef bint reaches_supply(Restorer self, i32 start, i64 faulted, bint any_direction) except -1 nogil:
-    """Whether a source has a route to `start` that avoids the faulted and the latest section."""
+    """Return whether a source has a route to `start` that avoids the faulted and the latest
+    section.
+
+    With `any_direction`, the route may pass one-way edges backwards.
+    """
     cdef size_t position = 0
     cdef const Arc* arc
     cdef i32 vertex, i
@@ -418,18 +453,21 @@ cdef inline int offer_reclosing(Restorer self, i32 edge, i32 target, double now)
 
 cdef double common_reclosing_time(Restorer self) noexcept nogil:
     """Return the time at which all who were interrupted are back, or NaN if they differ."""
-    cdef double found = -1
+    cdef double common = -1
     cdef i32 vertex
     for vertex in self.dead:
         if self.feeder[vertex] >= 0:
-            if found >= 0 and self.reclosed[vertex] != found:
+            if common >= 0 and self.reclosed[vertex] != common:
                 return NAN
-            found = self.reclosed[vertex]
-    return max(found, 0)
+            common = self.reclosed[vertex]
+    return max(common, 0)
 
 
 cdef int add_dark_vertices(Restorer self) except -1 nogil:
-    """A route may lead through them, as through a tie that is open at both ends."""
+    """Add to `dead` the vertices next to it that had no supply even before the fault.
+
+    A route may lead through them, as through a tie that is open at both ends.
+    """
     cdef size_t position = 0
     cdef i32 vertex, other, i
     while self.has_standby and position < self.dead.size():
@@ -444,6 +482,10 @@ cdef int add_dark_vertices(Restorer self) except -1 nogil:
 
 
 cdef inline int offer_route(Restorer self, i32 edge, i32 target, double now) except -1 nogil:
+    """Queue the time at which supply can pass an edge to `target`, if it is before the edge `now`.
+
+    The entry's key holds a bit for not being a standby device, then the edge, and then the target.
+    """
     now = max(now, self.release[target])
     if self.mode[edge] == STANDBY or self.has_tripped(edge):
         now = max(now, self.time_of(edge))
@@ -458,6 +500,7 @@ cdef inline int offer_route(Restorer self, i32 edge, i32 target, double now) exc
 
 
 cdef int restore(Restorer self) except -1 nogil:
+    """Fill `back` and `via` for the dead vertices, in the order in which they get supply again."""
     cdef const Arc* arc
     cdef i32 vertex, edge, i
     cdef double now

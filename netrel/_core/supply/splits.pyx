@@ -3,6 +3,10 @@
 A fault takes out its zone, and the parts of the graph that hang on that. A valve matters only on a
 bridge of the zone: then each half keeps its supply when the other fails, if it has a feed of its
 own. Directions are ignored.
+
+A joint is an edge of the graph, and a zone is a set of vertices that JOINED joints hold together.
+One depth-first search in each zone finds its bridges, by low points. Another, over the zones, finds
+the parts that hang on each: those that the root reaches only through it.
 """
 
 cimport cython
@@ -13,38 +17,47 @@ from netrel._core.base.types cimport i32, u8
 
 
 cdef enum JointState:  # as in decisions/advice/districts.py
-    MISSING
-    JOINED
-    PARTED
+    MISSING  # there is no connection
+    JOINED  # a fault passes it
+    PARTED  # supply passes it, but a valve stops a fault
 
 
 cdef struct Place:  # a vertex, in the order of a depth-first search of its zone
+    # Its vertex; the place of its parent and the joint to that; the next of its arcs to follow; and
+    # the earliest place that one joint from its subtree leads to.
     i32 vertex, parent, joint, cursor, low
     # These are summed over its subtree.
-    i32 feeds
-    double weight, amount
-    double touched, enclosed  # the hanging parts with some border in it, and with all
+    i32 feeds  # the borders that lead to the root without this zone
+    double weight, amount  # the vertices' customers, and their amounts
+    double touched, enclosed  # the weight of the hanging parts with some border in it, and with all
 
 
-cdef struct Border:
-    i32 place, joint, beyond
+cdef struct Border:  # a PARTED joint, seen from one of its two zones
+    i32 place, joint, beyond  # its end in this zone, the joint, and the other zone
 
 
 cdef struct Zone:
+    # Where its places and its borders start. Then, for the search over the zones: the next border
+    # to follow, its number or -1, its low point, its parent, and the child that is being searched.
     i32 first_place, first_border, cursor, number, low, parent, child
     double weight  # with all that was reached through it
-    i32 first_seen, last_seen, top  # where it borders on its parent, if it hangs on that
+    # If it hangs on its parent: the first and the last place there that it borders on, and the
+    # common ancestor of all such places.
+    i32 first_seen, last_seen, top
 
 
 @cython.final
 cdef class Splits:
-    """The last vertex of the graph is the root, and `weights` are the vertices' customers."""
+    """The buffers for weighing every joint of a graph whose last vertex is the root.
+
+    `weights` holds the customers of each vertex.
+    """
 
     cdef Graph graph
     cdef const double[::1] weights
-    cdef vector[Place] places
+    cdef vector[Place] places  # zone after zone
     cdef vector[Zone] zones  # with one more, which ends the ranges
-    cdef vector[Border] borders
+    cdef vector[Border] borders  # zone after zone
     cdef vector[i32] place_of, zone_of  # per vertex
     cdef vector[i32] behind  # per joint: the child of its upper zone that leads to its lower one
 
@@ -59,9 +72,13 @@ cdef class Splits:
         const double[:, ::1] amounts,
         double[::1] gains,
     ):
-        """The sum of each vertex's amount times the weight that its fault cuts off.
+        """Return the cost: the sum of each vertex's amount times the weight that its fault cuts
+        off.
 
-        Each row is a stage. Adds to `gains` the fall if a joint that is JOINED were as `if_bought`.
+        The cost is summed over the stages, each of which is a row of the first three arrays.
+        `states` and `if_bought` hold a JointState for each joint, and `amounts` a number for each
+        vertex. For each joint that is JOINED, `gains` grows by the fall in cost if it were as in
+        `if_bought`.
         """
         cdef double cost = 0, unreached
         cdef i32 stage, zone
@@ -75,6 +92,7 @@ cdef class Splits:
 
 
 cdef int list_zones(Splits self, const u8* states, const double* amounts) except -1:
+    """Fill `zones` and `places` for one stage."""
     cdef i32 start
     cdef Zone zone
     zone.number, zone.first_seen, zone.weight = -1, -1, 0
@@ -93,6 +111,7 @@ cdef int list_zones(Splits self, const u8* states, const double* amounts) except
 
 
 cdef i32 add_place(Splits self, i32 vertex, i32 parent, i32 joint, double amount) except -1:
+    """Give a vertex the next place in the latest zone, and return that place."""
     cdef i32 at = <i32>self.places.size()
     cdef i32 first = self.graph.first_arc[vertex]
     self.places.push_back(
@@ -104,6 +123,7 @@ cdef i32 add_place(Splits self, i32 vertex, i32 parent, i32 joint, double amount
 
 
 cdef int search_zone(Splits self, i32 start, const u8* states, const double* amounts) except -1:
+    """List the zone of `start` depth first, with the low point of each place."""
     cdef i32 at = add_place(self, start, -1, -1, amounts[start])
     cdef Place* place
     cdef Arc arc
@@ -125,6 +145,7 @@ cdef int search_zone(Splits self, i32 start, const u8* states, const double* amo
 
 
 cdef int list_borders(Splits self, const u8* states) except -1:
+    """Fill `borders` with the PARTED joints that lead out of each zone."""
     cdef i32 zone, at, i, vertex
     cdef Arc arc
     self.borders.clear()
@@ -141,7 +162,7 @@ cdef int list_borders(Splits self, const u8* states) except -1:
 
 
 cdef double search_zones(Splits self) noexcept:
-    """Depth first from the root. Returns the weight that it does not reach."""
+    """Search the zones depth first from the root's, and return the weight that is not reached."""
     cdef i32 at = 0, count = 1
     cdef double unreached = 0
     cdef Zone* zone
@@ -171,13 +192,18 @@ cdef double search_zones(Splits self) noexcept:
 
 
 cdef inline i32 common_ancestor(Splits self, i32 earlier, i32 later) noexcept:
+    """Return the lowest common ancestor of two places of a zone, the earlier one given first."""
     while later > earlier:
         later = self.places[later].parent
     return later
 
 
 cdef void attach_part(Splits self, Zone* part, i32 at) noexcept:
-    """The sums over subtrees must count a part once, however many borders it has."""
+    """Note that a hanging part borders on the place `at`. Its borders must come in order.
+
+    The sums over subtrees must count a part once, however many borders it has. So its weight is
+    taken off again at the common ancestor with its previous border.
+    """
     self.places[at].touched += part.weight
     if part.first_seen < 0:
         part.first_seen = at
@@ -189,6 +215,7 @@ cdef void attach_part(Splits self, Zone* part, i32 at) noexcept:
 
 
 cdef void attach_borders(Splits self, i32 zone) noexcept:
+    """Count each border of a zone as one of a hanging part, or else as a feed."""
     cdef i32 i, number = self.zones[zone].number
     cdef Border border
     for i in range(self.zones[zone].first_border, self.zones[zone + 1].first_border):
@@ -205,6 +232,7 @@ cdef void attach_borders(Splits self, i32 zone) noexcept:
 cdef double weigh_zone(
     Splits self, i32 zone, double unreached, const u8* if_bought, double* gains
 ) noexcept:
+    """Return the cost of the faults in one zone, and add the gain of each of its bridges."""
     cdef i32 at, first = self.zones[zone].first_place, end = self.zones[zone + 1].first_place
     cdef Place* whole = &self.places[first]
     cdef Place* half
@@ -228,6 +256,10 @@ cdef double weigh_zone(
 
 
 cdef inline double gain_of_split(const Place* whole, const Place* half) noexcept:
+    """Return the fall in cost if a valve parted the subtree `half` from the rest of its zone.
+
+    Each side that has a feed of its own is spared the faults of the other side.
+    """
     cdef double gain = 0
     if half.feeds:
         gain += (whole.amount - half.amount) * (half.weight + half.touched)

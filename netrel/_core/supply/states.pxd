@@ -1,3 +1,6 @@
+# Random states of the links, 64 at a time, and the nodes' accounts in them. A lane is the bit
+# position of one state.
+
 from libcpp.vector cimport vector
 
 from netrel._core.base.graph cimport Graph
@@ -10,37 +13,40 @@ cdef enum:
 
 
 cdef struct Account:  # of one node, per lane
-    double down[LANES]
-    double frequency[LANES]
+    double down[LANES]  # the estimate of its unavailability
+    double frequency[LANES]  # the estimate of its frequency of interruptions
 
 
 cdef class States:
     cdef Graph graph
-    cdef const double[::1] down  # per link
-    cdef const double[::1] flux
-    cdef const double[::1] shares  # per node: of the customers
+    cdef const double[::1] down  # per link: the probability of being down
+    cdef const double[::1] flux  # per link: the frequency of its failures
+    cdef const double[::1] shares  # per node: its share of the customers
     cdef Guard guard
     cdef Rng rng
-    cdef vector[u64] up  # per link
-    cdef vector[u64] reached  # per node
-    cdef Account* accounts
+    cdef vector[u64] up  # per link: the lanes in which it is up
+    cdef vector[u64] reached  # per node: the lanes in which the root reaches it
+    cdef Account* accounts  # per node
 
-    # The last flood.
-    cdef vector[u64] wet  # per node; zero but for `flooded`
-    cdef vector[i32] flooded
+    # The last flood, which is a search in many lanes at once.
+    cdef vector[u64] wet  # per node: the lanes in which the flood reached it
+    cdef vector[i32] flooded  # the nodes for which `wet` may not be zero
     cdef vector[i32] queue
-    cdef vector[u8] queued
+    cdef vector[u8] queued  # per node: it is waiting in `queue`
 
-    cdef double[:, :, ::1] sums
+    cdef double[:, :, ::1] sums  # [unavailability or frequency, sum or norm or largest, node]
+    # per trial: the customers' mean unavailability, and their mean frequency
     cdef vector[double] indices
 
     cdef int draw(self) except -1 nogil  # fill `up` and `reached`
-    # From a node along links that are up, but into no node in the lanes that `closed` has for it.
+    # Search from a node in `lanes`, along links that are up. It enters no node in the lanes that
+    # `closed` has for that node.
     cdef int flood(self, i32 start, u64 lanes, const u64* closed) except -1 nogil
     cdef int settle(self) except -1 nogil  # add the accounts to the sums, and clear them
 
 
 cdef inline void add_where(double* sums, const double* amounts, u64 lanes) noexcept nogil:
+    """Add each lane's amount to its sum, in the lanes of the mask."""
     cdef int lane
     if lanes == <u64>-1:
         for lane in range(LANES):

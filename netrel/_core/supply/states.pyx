@@ -1,6 +1,7 @@
 """Random states of the links, and each node's account of being cut off from the root in them.
 
 Each state is one trial: an estimate of every node's unavailability and frequency of interruptions.
+The states are drawn and searched 64 at a time, one to a bit. `states.pxd` explains the arrays.
 """
 
 cimport cython
@@ -19,7 +20,11 @@ import numpy as np
 
 @cython.final
 cdef class States:
-    """The root is node 0, and only links fail. `flux` is how often each does."""
+    """A batch of 64 random states of a graph, with the sums over all trials so far.
+
+    The root is node 0, and only links fail. `down` and `flux` hold each link's probability of being
+    down and its frequency of failures. `shares` holds each node's share of the customers.
+    """
 
     def __init__(
         self, Graph graph, const double[::1] down, const double[::1] flux,
@@ -36,18 +41,19 @@ cdef class States:
         seed_stream(&self.rng, seed, stream)
 
     def results(self):
-        """Each node's sum, norm and largest over the trials, and each trial's customer mean.
+        """Return each node's sum, norm and largest value over the trials, and each trial's mean.
 
-        Both have a first axis for the unavailability and the frequency.
+        The norm is the root of the sum of squares, and the mean is over the customers. Both arrays
+        have a first axis for the unavailability and the frequency.
         """
         indices = array_of(self.indices.data(), self.indices.size() * sizeof(double), float)
         return np.asarray(self.sums), indices.reshape(-1, 2).T
 
     def sample(self, i64 rounds, const u8[::1] fast):
-        """Plain Monte Carlo, 64 trials a round.
+        """Add `rounds` rounds of crude Monte Carlo, each of 64 trials.
 
-        Interruptions are counted by the repairs that would end them. Those of a `fast` link are
-        too short to be met, so they are counted by the failures that would start them.
+        Interruptions are counted by the repairs that would end them. Those of a `fast` link are too
+        short to be met, so they are counted by the failures that would start them.
         """
         rates = np.where(fast, self.flux, 0) / np.maximum(1 - np.asarray(self.down), 1e-300)
         cdef vector[double] running = rates.cumsum().tolist()
@@ -61,6 +67,7 @@ cdef class States:
                 self.settle()
 
     cdef int draw(self) except -1 nogil:
+        """Fill `up` with 64 new random states, and `reached` with what the root reaches in them."""
         cdef i32 link
         for link in range(self.graph.link_count):
             self.up[link] = ~bits_below(&self.rng, self.down[link])
@@ -70,6 +77,10 @@ cdef class States:
         return tick(self.guard, 8 * self.graph.link_count)
 
     cdef int flood(self, i32 start, u64 lanes, const u64* closed) except -1 nogil:
+        """Search from `start` in `lanes` along links that are up, and fill `wet` and `flooded`.
+
+        The search enters no node in the lanes that `closed` has for that node.
+        """
         cdef size_t position = 0
         cdef i32 node, i
         cdef const Arc* arc
@@ -97,6 +108,7 @@ cdef class States:
         return tick(self.guard, 6 * self.queue.size())
 
     cdef int settle(self) except -1 nogil:
+        """End a round: add the accounts to `sums` and `indices`, and clear them."""
         cdef double means[2 * LANES]
         cdef const Account* account
         cdef i32 node
@@ -116,6 +128,7 @@ cdef class States:
 
 
 cdef inline void add_to_sums(States self, int kind, i32 node, const double* values) noexcept nogil:
+    """Add a node's 64 values of one kind to its sum, its norm and its largest value."""
     cdef double total = 0, squares = 0, largest = 0
     cdef int lane
     for lane in range(LANES):
@@ -132,12 +145,17 @@ cdef inline void add_to_sums(States self, int kind, i32 node, const double* valu
 
 
 cdef inline void add_amount(double* sums, double amount, u64 lanes) noexcept nogil:
+    """Add one amount to the sums of the lanes in the mask."""
     while lanes:
         sums[lowest_bit(lanes)] += amount
         lanes &= lanes - 1
 
 
 cdef int count_outages(States self, const u8[::1] fast) except -1 nogil:
+    """Credit each node with being cut off, and with the rate of the repairs that would end that.
+
+    The repairs of `fast` links are left to `count_failures`.
+    """
     cdef i32 node, restored, i
     cdef const Arc* arc
     cdef u64 lanes
@@ -157,7 +175,11 @@ cdef int count_outages(States self, const u8[::1] fast) except -1 nogil:
 
 
 cdef int count_failures(States self, vector[double]& running) except -1 nogil:
-    """In each lane one fast link fails, chosen by its rate."""
+    """Fail one fast link in each lane, and credit the nodes that this cuts off.
+
+    `running` holds the running sums of the fast links' rates, by which the link is chosen. The
+    credit is the total rate. This spoils `up`.
+    """
     cdef vector[u64] nothing
     cdef size_t link
     cdef i32 node

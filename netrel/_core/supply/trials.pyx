@@ -1,5 +1,6 @@
-"""Random states of faults that may overlap, and what one more fault would cut off in each.
+"""Conditional Monte Carlo for faults that may overlap.
 
+Each trial draws a random state of the faults, and finds what one more fault would cut off in it.
 Counting the last fault of a cut exactly, in place of waiting for it, spares most of the samples.
 """
 
@@ -13,20 +14,25 @@ from netrel._core.supply.faults cimport Faults
 
 import numpy as np
 
-cdef size_t REPAIRS_TRIED = 3  # in each state
+cdef size_t REPAIRS_TRIED = 3  # the most faults in each state whose repair is tried
 
 
 @cython.final
 cdef class Trials:
-    """Per fault: its chance to be down, and its rate while up. `shares` are per vertex.
+    """A sampler of states of faults, for figures of the vertices or of the faults.
 
-    Sums over the trials have the axes: figure; sum, norm and largest; vertex or fault.
+    `down` and `rates` hold each fault's probability of being down, and its rate while up. `shares`
+    holds each vertex's share of the customers.
+
+    An array of sums over the trials has three axes: the figure; the sum, the norm (the root of the
+    sum of squares) and the largest absolute value; and the vertex or fault.
     """
 
     cdef Faults faults
     cdef const double[::1] down, rates, shares
     cdef Rng rng
-    cdef vector[i32] drawn
+    cdef vector[i32] drawn  # the faults that the last draw put down
+    # scratch: an input per fault, and a result per vertex or fault
     cdef vector[double] amounts, values
 
     def __init__(
@@ -39,9 +45,11 @@ cdef class Trials:
         seed_stream(&self.rng, seed, stream)
 
     def of_vertices(self, i64 count, bint graded):
-        """The sums of the unavailability and the frequency, and each trial's customer means.
+        """Make `count` trials of each vertex's unavailability and frequency of interruptions.
 
-        A `graded` unavailability is the integral of its slope as all chances grow from zero.
+        Returns the sums of those two figures, and each trial's means of them over the customers. A
+        `graded` unavailability is the integral of its slope as all probabilities grow from zero,
+        sampled at one random point of that way.
         """
         cdef double[:, :, ::1] sums = np.zeros((2, 3, self.faults.graph.node_count))
         cdef double[:, ::1] means = np.zeros((2, count))
@@ -60,8 +68,11 @@ cdef class Trials:
         return np.asarray(sums), np.asarray(means)
 
     def of_faults(self, i64 count, const double[::1] demand):
-        """The sums of the customers and the demand that each fault would cut off, and of what its
-        being down adds to the other faults' interruptions."""
+        """Make `count` trials, and return the sums of three figures for each fault.
+
+        They are the share of the customers that it would cut off, the `demand` that it would cut
+        off, and what its being down adds to the frequency of the other faults' interruptions.
+        """
         cdef double[:, :, ::1] sums = np.zeros((3, 3, self.faults.count))
         cdef double frequency
         cdef i64 _
@@ -76,6 +87,7 @@ cdef class Trials:
         return np.asarray(sums)
 
     cdef int draw(self, double scale) except -1 nogil:
+        """Draw the uncertain faults anew, with their probabilities times `scale`."""
         cdef i32 fault
         cdef bint down
         self.drawn.clear()
@@ -88,6 +100,10 @@ cdef class Trials:
         return self.faults.survey()
 
     cdef int find_slopes(self, double scale) except -1 nogil:
+        """Draw a state at `scale`, and leave in `values` each vertex's slope of unavailability.
+
+        That is an estimate of the derivative by the scale.
+        """
         cdef i32 fault
         self.draw(scale)
         for fault in range(self.faults.count):
@@ -95,7 +111,10 @@ cdef class Trials:
         return self.faults.add_up_burdens(self.amounts.data(), self.values.data())
 
     cdef double frequency(self, i32 without) except -1 nogil:
-        """Of interruptions per customer in this state. Each fault's loss is left in `values`."""
+        """Return the interruptions per customer and unit of time that start from this state.
+
+        Those of the fault `without` are left out. Each fault's loss is left in `values`.
+        """
         cdef double total = 0
         cdef i32 fault
         self.faults.add_up_losses(&self.shares[0], self.values.data())
@@ -104,6 +123,11 @@ cdef class Trials:
         return total
 
     cdef int try_repairs(self, double frequency, double[:, ::1] sums) except -1 nogil:
+        """Repair a few random drawn faults, one at a time, and add the fall in `frequency` to
+        `sums`.
+
+        Each is scaled up to make up for the faults that are not tried.
+        """
         cdef size_t count = self.drawn.size(), tried = min(count, REPAIRS_TRIED), i, place
         cdef i32 fault
         for i in range(tried):
@@ -116,6 +140,8 @@ cdef class Trials:
         return 0
 
     cdef double add_vertices(self, double[:, ::1] sums) noexcept nogil:
+        """Add each vertex's entry of `values` to `sums`, and return their mean over the customers.
+        """
         cdef double mean = 0
         cdef i32 vertex
         for vertex in range(self.faults.graph.node_count):
@@ -124,12 +150,14 @@ cdef class Trials:
         return mean
 
     cdef void add_faults(self, double[:, ::1] sums) noexcept nogil:
+        """Add each fault's entry of `values` to `sums`."""
         cdef i32 fault
         for fault in range(self.faults.count):
             add(sums, fault, self.values[fault])
 
 
 cdef inline void add(double[:, ::1] sums, i32 place, double value) noexcept nogil:
+    """Add one trial's value to the sum, the norm and the largest absolute value at `place`."""
     if value:
         sums[0, place] += value
         sums[1, place] = hypot(sums[1, place], value)
