@@ -22,7 +22,7 @@ cdef class KeySet:
     cdef int reset(self, int words, size_t expected) except -1 nogil
     # Write each key's number to `numbers`, adding the keys that are new.
     cdef int add_batch(self, const u64* keys, int count, u32* numbers) except -1 nogil
-    # the key's number, which is new if the key is
+    # The key's number, which is new if the key is.
     cdef i64 add(self, const u64* key) except -1 nogil
     cdef i64 find(self, const u64* key) noexcept nogil  # the key's number, or -1 if it is absent
     cdef void free(self) noexcept nogil  # give the memory back to the guard, until the next reset

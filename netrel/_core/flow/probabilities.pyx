@@ -18,7 +18,7 @@ import numpy as np
 
 
 cpdef enum:
-    # the sets of states that share a backward pass, and its search for each pair's state
+    # The sets of states that share a backward pass, and its search for each pair's state.
     LEVELS = 16
 
 
@@ -38,7 +38,7 @@ cdef class StateProbabilities:
     cdef Aggregation whole
     cdef Guard guard
     cdef Dual* weights  # per state of every module
-    # [state * sets + k]: the derivative of set k's probability by the state's
+    # [state * sets + k]: the derivative of set k's probability by the state's.
     cdef double* adjoints
     cdef Py_ssize_t variable_count
 

@@ -38,7 +38,7 @@ cdef struct Relief:  # what is left of a shortfall if one variable is restored
 cdef struct Visit:  # a vertex on the path of the depth-first search for a blocking flow
     i32 vertex
     i32 entry  # of `residual`, for the arc that led here
-    # the flow that can reach it along the path, and how much of that it has sent on
+    # The flow that can reach it along the path, and how much of that it has sent on.
     double offered, passed_on
 
 

@@ -17,7 +17,7 @@ from netrel._core.tape.tape cimport ONE, weight_value
 
 from netrel._core.base.guard import OverBudget
 
-# failing nodes in a join; their bits share a key's first word
+# Failing nodes in a join; their bits share a key's first word.
 cdef int MAX_FAILING = 63 - STATUS_BITS
 
 

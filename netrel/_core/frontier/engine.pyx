@@ -125,7 +125,7 @@ cdef class Engine:
     cdef Truncation truncation  # None unless states are dropped
     cdef bint weighs  # the weights are multiplied at once
     cdef vector[double] inputs  # the constant one and the weights, numbered as on a tape
-    # the tables that wait to be joined; at the end the result is first
+    # The tables that wait to be joined; at the end the result is first.
     cdef vector[StateTable] stack
     cdef size_t largest  # the states of the last table that the forecasts were revised for
     cdef Pairing pairing  # lists the pairs of states of the current join

@@ -14,7 +14,7 @@ cdef class Conditions:
     cdef vector[u64] once  # a bit per earlier set: its remainder has a variable; `gather` reuses it
     cdef vector[u64] twice  # a bit per earlier set: its remainder has at least two variables
     cdef vector[u64] singles  # the union of the earlier sets whose remainder is a single variable
-    # per remainder that no single variable absorbs: its size, then its words
+    # Per remainder that no single variable absorbs: its size, then its words.
     cdef vector[u64] candidates
     cdef vector[u64] found  # the result: the conditions, one after another
 

@@ -325,7 +325,7 @@ cdef class CutSampler(CutTree):
 
     cdef Completion completion  # receives the samples
     cdef Completion trial  # or None
-    # a cut is left out if it exceeds this and `most_cost`; zero for no limit
+    # A cut is left out if it exceeds this and `most_cost`; zero for no limit.
     cdef size_t most_members
     cdef const double[::1] costs  # per link; a cut costs the sum over its members
     cdef double most_cost

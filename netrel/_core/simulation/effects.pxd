@@ -21,7 +21,8 @@ cdef class Effects:
     cdef Restorer restorer
     cdef Backfeed backfeed  # None unless capacities limit the restoration
     cdef Durations durations
-    # some device may stick or a limit may bind; some faults are temporary
+    # `has_choices` says that a device may stick or a limit may bind, and `has_temporary` that some
+    # faults are temporary.
     cdef bint has_choices, has_temporary
     cdef vector[Effect] usual  # per fault, with all its devices working
     cdef Effect other  # the last effect that was not remembered

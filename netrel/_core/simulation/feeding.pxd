@@ -18,12 +18,13 @@ cdef class Feeding:
     # A vertex's usual route is its way in the breadth-first tree without faults. That tree is
     # numbered in preorder, so the subtree of v has the size[v] entries from entry[v] on.
     cdef vector[i32] entry, size
-    # a Fenwick tree; the sum up to an entry counts the blocks on its usual route
+    # A Fenwick tree; the sum up to an entry counts the blocks on its usual route.
     cdef vector[i32] shadows
 
-    # per vertex: the last search that found it a route; the last trial to meet it
+    # Per vertex: `safe_in` is the last search that found it a route, and `tried_in` is the last
+    # trial that met it.
     cdef vector[i64] safe_in, tried_in
-    # the numbers of the current search (for a fault) and trial (for a vertex)
+    # The numbers of the current search (for a fault) and trial (for a vertex).
     cdef i64 searches, trials
     cdef vector[i32] trial  # the vertices that the current trial has met
     cdef vector[vector[i32]] alone  # per key: what that fault cuts off when it is the only one

@@ -32,7 +32,7 @@ cdef class Interruptions:
     cdef double awaited  # the latest end of a `pause`, in an interruption that began before it
     cdef Totals totals  # of the current run so far
     cdef readonly object sums, squares, largest, long_counts, many_counts
-    # typed views of `sums`, `squares` and `largest`
+    # Typed views of `sums`, `squares` and `largest`.
     cdef double[:, ::1] sum_of, square_of, largest_of
     cdef i64[:, ::1] long_of, many_of  # typed views of `long_counts` and `many_counts`
 

@@ -25,7 +25,7 @@ cdef struct Visit:  # the last expansion of a node
 cdef class ShortRoute(Structure):
     cdef i32 source, most_hops
     cdef bint counts_hops  # `most_hops` is a limit
-    # per link: its length; per node: its least length to a target
+    # `lengths` is per link, and `rest` holds each node's least length to a target.
     cdef const double[::1] lengths, rest
     cdef const i64[::1] rest_hops  # per node: its fewest links to a target; zero marks the targets
     cdef double limit  # on the length of a route

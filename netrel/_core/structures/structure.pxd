@@ -21,7 +21,7 @@ cdef class Structure:
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil
     cdef int node_changed(self, i32 node, bint up) except -1 nogil
     cdef bint works(self) except -1 nogil
-    # how well it works: 0 or 1, or else the flow that it carries
+    # How well it works: 0 or 1, or else the flow that it carries.
     cdef i64 level(self) except -1 nogil
 
 

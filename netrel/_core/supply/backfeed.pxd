@@ -23,21 +23,22 @@ cdef class Backfeed:
 
     cdef double now  # the time of the current stage
     cdef vector[double] flow  # per edge, from its tail to its head
-    # a log of (edge, its flow before), by which they are undone
+    # A log of (edge, its flow before), by which they are undone.
     cdef vector[pair[i32, double]] changes
-    # per vertex: the flow that arrives beyond its needs; negative for a deficit
+    # Per vertex: the flow that arrives beyond its needs; negative for a deficit.
     cdef vector[double] surplus
     cdef vector[i32] unbalanced  # the vertices that may have a surplus or a deficit
     cdef vector[u8] energised  # per vertex: flow may pass it
     cdef vector[i64] seen  # per vertex: the last search that reached it
-    # per vertex: the edge by which that search came; and the search's queue
+    # `path` holds the edge by which that search came to each vertex, and `queue` is its queue.
     cdef vector[i32] path, queue
     cdef i64 searches  # the number of the current search
 
-    # The dead vertices that could be back by now but for the limits, and those of them that the
-    # current choice of sections energises, in order from the supply.
+    # `waiting` lists the dead vertices that could be back by now but for the limits. `reached`
+    # lists those of them that the current choice of sections energises, in order from the supply.
     cdef vector[i32] waiting, reached
-    # per vertex: its section, or -1 unless it waits; the edge that energised it
+    # Per vertex: `section` is its section, or -1 unless it waits, and `fed_by` is the edge that
+    # energised it.
     cdef vector[i32] section, fed_by
     cdef vector[double] wanted  # per vertex: the demand that is still to be brought to it
     cdef i32 bottleneck  # a full edge that stopped the last `serve` which fell short

@@ -30,7 +30,8 @@ cdef class Damage:
     cdef bint wanted
     cdef Guard guard
     cdef Rng rng
-    # per vertex: its causes that are down; those causes; a search's queue
+    # `down` lists the causes that have failed, and `blocks` counts those that take each vertex out.
+    # `reached` is the queue of a search.
     cdef vector[i32] blocks, down, reached
     cdef vector[u8] fed  # per vertex: the root reaches it in the current state
     cdef readonly object of_vertices, of_causes

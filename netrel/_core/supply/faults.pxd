@@ -19,7 +19,7 @@ cdef class Faults:
     cdef vector[i32] blocked  # per vertex: its faults that are down
     cdef vector[i32] feeder  # per vertex: its parent in a breadth-first search; empty until needed
     cdef vector[u8] marks  # per vertex: its Mark, which is CLEAR between searches
-    # the vertices fed through the last fault, and those that it cuts off
+    # `suspects` lists the vertices fed through the last fault, and `lost` those that it cuts off.
     cdef vector[i32] suspects, lost
     cdef vector[double] sums  # scratch: per number in the dominator tree
 

@@ -102,10 +102,10 @@ cdef class Outcomes:
     cdef const i32[::1] first
     cdef const double[:, ::1] causes, weights, curve
     cdef double brief
-    # `has_choices`: a device may stick, or a limit may bind
+    # `has_choices` says that a device may stick, or that a limit may bind.
     cdef bint momentary, ranked, has_choices
     cdef readonly object of_vertices, of_causes, of_edges, of_indices
-    # these and the next are typed views of the above
+    # Typed views of those four arrays.
     cdef double[:, :, ::1] vertex_sums, cause_sums, edge_sums
     cdef double[:, ::1] index_sums
     cdef readonly i64 samples

@@ -9,7 +9,7 @@ from netrel._core.base.guard cimport Guard
 from netrel._core.base.types cimport i32, i64, u8
 
 
-cdef enum Mode:  # of an edge, in the order of _engine/restoration/switchgear.py
+cdef enum Mode:  # of an edge, in the order of methods/restoration/switchgear.py
     JOINT  # it has no device
     AT_ONCE  # it isolates without delay, as a valve in a network without protection
     PROTECTIVE  # it trips by itself, and can be closed again after its time
@@ -35,12 +35,13 @@ cdef class Restorer:
     cdef Graph graph  # its last vertex is the root
     cdef Guard guard
     cdef const u8[::1] mode  # per edge: its Mode
-    # Per edge; NaN stands for the fault's usual time. An edge from the root has the time for which
-    # a temporary fault lasts if it is cleared at that source.
+    # Per edge: the switching time of its device, where NaN stands for the fault's usual time. An
+    # edge from the root has the time for which a temporary fault lasts if it is cleared at that
+    # source.
     cdef const double[::1] time
     cdef const double[::1] chance  # that the edge's device works
     cdef const u8[::1] blocked  # per vertex: whether it is out for good
-    # per vertex: its immediate dominator, with all devices closed and two-way
+    # Per vertex: its immediate dominator, with all devices closed and all directions allowed.
     cdef const i32[::1] dominator
     cdef const i32[::1] first  # fault f starts at seeds[first[f] : first[f + 1]]
     cdef const i32[::1] seeds
@@ -72,9 +73,9 @@ cdef class Restorer:
     cdef vector[i64] section  # per vertex: the last protection section in which it was listed
     cdef vector[i64] visited  # per vertex: the last search for a feed that met it
     cdef i64 sections, searches  # counters, so that those two need no clearing
-    # the vertices that are FED_OTHERWISE; and the queue of a search for a feed
+    # `others` lists the vertices that are FED_OTHERWISE, and `trial` is the queue of a search.
     cdef vector[i32] others, trial
-    # (first entry, size) of each subtree that was fed through the zone
+    # (first entry, size) of each subtree that was fed through the zone.
     cdef vector[pair[i32, i32]] spans
     cdef priority_queue[pair[double, i64]] events  # the queue of the searches by time
 

@@ -16,15 +16,15 @@ from netrel._core.base.graph cimport Arc, Graph
 from netrel._core.base.types cimport i32, u8
 
 
-cdef enum JointState:  # as in decisions/advice/districts.py
+cdef enum JointState:  # as in planning/suggestions/districts.py
     MISSING  # there is no connection
     JOINED  # a fault passes it
     PARTED  # supply passes it, but a valve stops a fault
 
 
 cdef struct Place:  # a vertex, in the order of a depth-first search of its zone
-    # Its vertex; the place of its parent and the joint to that; the next of its arcs to follow; and
-    # the earliest place that one joint from its subtree leads to.
+    # `parent` is the place from which the search came, by `joint`. `cursor` is the next arc to
+    # follow. `low` is the low point: the earliest place that one joint from its subtree leads to.
     i32 vertex, parent, joint, cursor, low
     # These are summed over its subtree.
     i32 feeds  # the borders that lead to the root without this zone
@@ -37,8 +37,9 @@ cdef struct Border:  # a PARTED joint, seen from one of its two zones
 
 
 cdef struct Zone:
-    # Where its places and its borders start. Then, for the search over the zones: the next border
-    # to follow, its number or -1, its low point, its parent, and the child that is being searched.
+    # `first_place` and `first_border` start its ranges in `places` and `borders`. The rest serve
+    # the search over the zones: `cursor` is the next border to follow, `number` its order or -1,
+    # `low` its low point, `parent` the zone before it, and `child` the one being searched.
     i32 first_place, first_border, cursor, number, low, parent, child
     double weight  # with all that was reached through it
     # If it hangs on its parent: the first and the last place there that it borders on, and the

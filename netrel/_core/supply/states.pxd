@@ -35,7 +35,7 @@ cdef class States:
     cdef vector[u8] queued  # per node: it is waiting in `queue`
 
     cdef double[:, :, ::1] sums  # [unavailability or frequency, sum or norm or largest, node]
-    # per trial: the customers' mean unavailability, and their mean frequency
+    # Per trial: the customers' mean unavailability, and their mean frequency.
     cdef vector[double] indices
 
     cdef int draw(self) except -1 nogil  # fill `up` and `reached`

@@ -32,7 +32,8 @@ cdef class Trials:
     cdef const double[::1] down, rates, shares
     cdef Rng rng
     cdef vector[i32] drawn  # the faults that the last draw put down
-    # scratch: an input per fault, and a result per vertex or fault
+    # Scratch: `amounts` has an input for each fault, and `values` a result for each vertex or
+    # fault.
     cdef vector[double] amounts, values
 
     def __init__(

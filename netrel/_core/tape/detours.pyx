@@ -52,7 +52,8 @@ cdef class Detours:
     cdef Guard guard
     cdef vector[u8] decided  # per variable: its state is fixed in the current part
     cdef vector[i32] pending  # the variables that each level of the recursion splits by, in turn
-    cdef vector[Label] turns  # per pending variable: the last label before it on its route
+    # Per pending variable: the last label before it on its route, from which a detour can start.
+    cdef vector[Label] turns
     cdef vector[i32] way  # scratch: the labels of one route, from its end backwards
     cdef readonly double works, fails, dropped  # the total weight of each kind of part
     cdef readonly i64 parts, longest  # the parts explored, and the most variables in a product
