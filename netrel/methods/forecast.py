@@ -1,4 +1,4 @@
-"""What method="auto" would do, found in a few seconds at most."""
+"""A forecast of the method that method="auto" would choose, made in a few seconds at most."""
 
 from contextlib import suppress
 from functools import partial
@@ -16,41 +16,68 @@ from netrel.model.arrays.resolved import ResolvedCriterion
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System
 
+_TRIAL_WORK = 5 * CHEAP  # what the forecast spends on planning, and again on trying the bounds
+
 
 def forecast(
     system: System, resolved: ResolvedCriterion, weights: Weights | None, budget: Budget
 ) -> tuple[int | None, str]:
-    """The width, if the engine has a plan, and the method. Without weights, every link may fail."""
-    if weights is None:
-        perfect = np.concatenate([side.perfect for side in system.sides])
-        perfect[: len(system.links)] = False
-        assumptions = Assumptions.of_perfect(perfect, pair_arcs=True)
-    else:
-        assumptions = Assumptions.of(weights)
-    formulation, other_solver, other_bounder = Instance.of(system, resolved, assumptions)
-    share = budget.for_one_method()
+    """Return the width of the frontier engine's plan, and the likely method in words.
+
+    The width is None if the engine has no plan. Without `weights`, every link is taken to be able
+    to fail, and the words may name two methods.
+    """
+    instance = Instance.of(system, resolved, _assumptions(system, weights))
+    formulation = instance.formulation
+    method_budget = budget.for_one_method()
+    if formulation is None:
+        return None, _method_without_engine(instance, method_budget)
     try:
-        if formulation is None:
-            assert other_solver is not None
-            other_solver(share)
-            return None, "exact" if other_bounder is None else "exact, if the short routes are few"
-        solver = FrontierSolver(formulation, share, planning=5 * CHEAP)
+        solver = FrontierSolver(formulation, method_budget, planning=_TRIAL_WORK)
     except TooLargeError:
         return None, "sampling"
     if not solver.plan.feasible:
         return None, "sampling"
-    width, work = solver.plan.width, solver.work()
-    feasible = work <= share.work and solver.plan.memory <= share.memory
-    if feasible and (weights is None or work <= CHEAP):
-        return width, "exact" if work <= CHEAP else "exact, or bounds if failures are rare"
+
+    width = solver.plan.width
+    exact_work = solver.work()
+    exact_fits = exact_work <= method_budget.work and solver.plan.memory <= method_budget.memory
+    if exact_fits and exact_work <= CHEAP:
+        return width, "exact"
     if weights is None:
+        if exact_fits:
+            return width, "exact, or bounds if failures are rare"
         return width, "bounds, or sampling if failures are common"
-    with suppress(TooLargeError, *EXCEEDED), share.enforced():
+
+    # A few coarse runs of the bounds show whether they would be done before the exact method.
+    with suppress(TooLargeError, *EXCEEDED), method_budget.enforced():
         bounder = Bounder(formulation, budget)
-        bounds = Tightening(partial(bounder.totals, *(w[0] for w in weights)), bounder.least_work)
-        wanted = AS_GOOD_AS_EXACT if feasible else GOOD_BOUNDS
-        while bounds.can_improve(wanted) and bounds.spent < min(work, 5 * CHEAP):
+        attempt = partial(bounder.totals, weights.up[0], weights.down[0])
+        bounds = Tightening(attempt, bounder.least_work)
+        wanted = AS_GOOD_AS_EXACT if exact_fits else GOOD_BOUNDS
+        while bounds.can_improve(wanted) and bounds.spent < min(exact_work, _TRIAL_WORK):
             bounds.step(wanted)
-        if bounds.spent + bounds.work_to(wanted) <= min(work, share.work):
+        if bounds.spent + bounds.work_to(wanted) <= min(exact_work, method_budget.work):
             return width, "bounds"
-    return width, "exact" if feasible else "probably sampling"
+    return width, "exact" if exact_fits else "probably sampling"
+
+
+def _assumptions(system: System, weights: Weights | None) -> Assumptions:
+    """Return what the weights allow to be assumed, or without them that any link may fail."""
+    if weights is not None:
+        return Assumptions.of(weights)
+    perfect = np.concatenate([side.perfect for side in system.sides])
+    perfect[: len(system.links)] = False
+    return Assumptions.of_perfect(perfect, pair_arcs=True)
+
+
+def _method_without_engine(instance: Instance, budget: Budget) -> str:
+    """Return the likely method for a problem that does not suit the frontier engine."""
+    assert instance.other_solver is not None
+    try:
+        instance.other_solver(budget)
+    except TooLargeError:
+        return "sampling"
+    if instance.other_bounder is None:
+        return "exact"
+    return "exact, if the short routes are few"

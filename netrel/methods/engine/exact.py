@@ -1,4 +1,8 @@
-"""The exact methods, each within a budget: the frontier engine, and enumeration."""
+"""The exact methods, each of which keeps within a budget or refuses with advice.
+
+`solver_for` picks one: the frontier engine for connectivity, the union of paths for short routes,
+aggregation for flows, and enumeration for everything else. All of them can record a `Circuit`.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -31,23 +35,31 @@ from netrel.model.system import System
 
 _T = TypeVar("_T")
 
-_SEARCHES, _THOROUGH = 12, 8e7  # the most searches for a better plan, and their work
-_MOST_GAIN = 1e4  # in memory, that such a search can be hoped to bring
-_RECOMPUTING = 2  # by which gaps in a tape slow a job down
-_BYTES_PER_TERM = 16  # eight on a tape, which gets half of the budget
-_PATIENCE = 3600  # seconds of estimated work that are refused when max_time is not given
-_DOUBT = 2  # work estimated at more than this many times max_time is not tried
+# The fresh searches for a better plan
+_SEARCHES = 12  # their most number
+_THOROUGH = 8e7  # their most work together
+_MOST_GAIN = 1e4  # the factor of memory that they can be hoped to save
+
+# The model of a job's cost
+RUNS_TO_RECORD = 1.3  # the cost of recording a tape, in single evaluations
+_RECOMPUTING = 2  # the factor by which gaps in a tape slow a job down
+_BYTES_PER_TERM = 16  # of the budget: a term takes eight on a tape, which gets half of the budget
 _WORK_PER_STEP = 40
 _WORK_PER_CASE = 0.06  # of replaying a term for one of many rows of weights
 
-MAX_ENUMERATED = 36  # elements
-MAX_ENUMERATED_CUSTOM = 25  # where each test is a call of Python
+# The jobs that are refused without a try
+_PATIENCE = 3600  # the most seconds of estimated work, if max_time is not given
+_ESTIMATE_MARGIN = 2  # the most estimated work otherwise, in multiples of max_time
 
+MAX_ENUMERATED = 36  # the most failing elements whose states are enumerated
+MAX_ENUMERATED_CUSTOM = 25  # the same, where each test of a state is a call of Python
+
+_MOST_QUOTED_BYTES = 1e60
 _REMEDY = "Raise {limit} if the machine allows, or use method='bounds' or method='auto'"
 
 
 class TooSlowError(TooLargeError):
-    """A refusal for the time alone. `work` is what the job is now expected to take."""
+    """A refusal because of the time alone. `work` is what the job is now expected to take."""
 
     def __init__(self, message: str, work: float = math.inf) -> None:
         super().__init__(message)
@@ -55,56 +67,69 @@ class TooSlowError(TooLargeError):
 
 
 class Solver(ABC):
-    """One question about one network, ready to be answered for any weights."""
+    """One question about one network, ready to be answered exactly for any weights."""
 
-    elements: Indices  # those that are variables
+    elements: Indices  # the element of each variable
     budget: Budget
     runs: float = 1  # what the whole job costs, in single evaluations
 
     @abstractmethod
-    def _tape(self, *, gaps: bool) -> Tape: ...
+    def _tape(self, *, gaps: bool) -> Tape:
+        """Record the computation. The tape may have gaps only if `gaps` allows it."""
 
     def _extent(self) -> str:
+        """Return the phrase by which a refusal describes the size of the problem."""
         return f"with {len(self.elements)} failing elements"
 
     def record(self, *, gaps: bool = False) -> Circuit:
-        """`gaps` suit few replays: what the memory has no room for is then made anew in each."""
+        """Return a circuit that answers the question for any weights.
+
+        With `gaps`, what the memory has no room for is left out and recomputed in every replay.
+        That suits a job of few replays.
+        """
         with self.explained():
             return Circuit(self._tape(gaps=gaps), self.elements)
 
     def totals(self, weights: Series[Weights]) -> Floats:
-        """The chances to work and to fail, as two rows with a column per case."""
+        """Return the probabilities of working and failing, as two rows with a column per case."""
         circuit = self.record()
         with self.explained():
             return np.hstack([circuit.totals(part, self.budget) for part in weights.portions()])
 
     @contextmanager
     def explained(self) -> Iterator[None]:
-        """Enforce the budget, and turn a kernel's refusal into advice."""
+        """Enforce the budget, and turn a kernel's refusal into a TooLargeError with advice."""
         try:
             with self.budget.enforced():
                 yield
         except OverBudget as error:
-            raise self._too_wide(max(error.args[0], self.budget.memory)) from None
+            size = error.args[0]
+            raise self._too_wide(max(size, self.budget.memory)) from None
         except OverWork as error:
-            raise self._too_slow(error.args[0] * self.runs / WORK_PER_SECOND) from None
+            work_per_run = error.args[0]
+            raise self._too_slow(work_per_run * self.runs / WORK_PER_SECOND) from None
         except OutOfTime:
             raise self._too_slow(self.budget.seconds or 0) from None
 
     def check_work(self, work: float) -> None:
-        """Refuse work that is estimated to take far too long."""
-        seconds, allowed = work / WORK_PER_SECOND, self.budget.seconds
-        if work > self.budget.work or seconds > (_DOUBT * allowed if allowed else _PATIENCE):
+        """Raise TooSlowError if so much work exceeds the budget's, or would take far too long."""
+        seconds = work / WORK_PER_SECOND
+        max_time = self.budget.seconds
+        most_seconds = _ESTIMATE_MARGIN * max_time if max_time else _PATIENCE
+        if work > self.budget.work or seconds > most_seconds:
             raise self._too_slow(seconds)
 
     def _too_wide(self, size: float) -> TooLargeError:
+        """Return the refusal of a job that needs `size` bytes."""
+        needed = format_bytes(min(size, _MOST_QUOTED_BYTES))
         return TooLargeError(
             f"the network is too wide for the exact method: {self._extent()} it needs an "
-            f"estimated {format_bytes(min(size, 1e60))} or more, and the memory budget is "
+            f"estimated {needed} or more, and the memory budget is "
             f"{format_bytes(self.budget.memory)}. " + _REMEDY.format(limit="max_memory")
         )
 
     def _too_slow(self, seconds: float) -> TooLargeError:
+        """Return the refusal of a job that needs so many seconds."""
         return TooSlowError(
             f"the exact method is too slow here: {self._extent()} it needs an estimated "
             f"{seconds:.3g} s or more. " + _REMEDY.format(limit="max_time"),
@@ -113,43 +138,62 @@ class Solver(ABC):
 
 
 def runs_for(cases: int) -> float:
-    """What the reliability for so many rows of weights costs, in single evaluations."""
-    return 1 if cases < 2 else 1.3 + _WORK_PER_CASE * cases
+    """Return the cost of the reliability for so many rows of weights, in single evaluations."""
+    if cases < 2:
+        return 1
+    return RUNS_TO_RECORD + _WORK_PER_CASE * cases
 
 
 class FrontierSolver(Solver):
-    """The frontier engine. Its planning takes no more work than `planning`.
+    """The solver that runs the frontier engine, for a job that costs `runs` evaluations.
 
-    Without such a limit, it searches thoroughly for a better plan before it refuses.
+    Its planning takes no more work than `planning`. Without such a limit, it searches thoroughly
+    for a better plan before it refuses a job.
     """
 
     def __init__(
         self, formulation: Formulation, budget: Budget, runs: float = 1, planning: float = math.inf
     ) -> None:
-        self.elements, self.budget, self.runs = formulation.elements, budget, runs
-        self._problem, self._may_replan = formulation.problem, planning == math.inf
-        self._searches = 0
+        self.elements = formulation.elements
+        self.budget = budget
+        self.runs = runs
+        self._problem = formulation.problem
+        self._may_replan = planning == math.inf
+        self._searches = 0  # the fresh searches so far, which is also the seed of the last one
         with budget.limiting("planning the exact method"):
             self.plan = make_plan(self._problem, runs, most_work=planning)
 
     def _replan(self, enough: float = 0) -> bool:
-        """Whether fresh searches, up to a plan of `enough` terms, have found a better one."""
-        before, spent = self.plan, 0.0
-        hopeful = self._may_replan and before.memory < _MOST_GAIN * self.budget.memory
+        """Search afresh for a better plan, and return whether one was found.
+
+        The searches stop at a plan of at most `enough` terms, and take at most half of the time
+        that is left.
+        """
+        old_plan = self.plan
+        spent = 0.0
+        is_promising = self._may_replan and old_plan.memory < _MOST_GAIN * self.budget.memory
         with suppress(OutOfTime), self.budget.part(0.5).enforced():
-            while hopeful and self._searches < _SEARCHES and self._terms() > enough:
+            while is_promising and self._searches < _SEARCHES and self._terms() > enough:
                 self._searches += 1
-                plan = make_plan(self._problem, self.runs, 0, _THOROUGH / 4, self._searches)
-                self.plan = min(self.plan, plan, key=lambda one: one.dense_pairs)
-                hopeful = (spent := spent + plan.work) < _THOROUGH
-        self._may_replan &= hopeful
-        return self.plan is not before
+                plan = make_plan(
+                    self._problem, self.runs, most_work=_THOROUGH / 4, seed=self._searches
+                )
+                if plan.dense_pairs < self.plan.dense_pairs:
+                    self.plan = plan
+                spent += plan.work
+                is_promising = spent < _THOROUGH
+        self._may_replan &= is_promising
+        return self.plan is not old_plan
 
     def _terms(self, density: float = 0.5) -> float:
-        """As estimated for a planar network, at density 0, up to a well-mixed one at 1."""
+        """Return the estimated number of pairs of states, each of which is a term of a tape.
+
+        It is interpolated between a planar network, at density 0, and a well-mixed one, at 1.
+        """
         return float(self.plan.pairs ** (1 - density) * self.plan.dense_pairs**density)
 
     def _persistently(self, job: Callable[[], _T]) -> _T:
+        """Return the result of a job, which gets a second try if a better plan can be found."""
         try:
             with self.explained():
                 return job()
@@ -160,31 +204,45 @@ class FrontierSolver(Solver):
             return job()
 
     def _extent(self) -> str:
-        return f"at width {'' if self.plan.feasible else 'over '}{self.plan.width}"
+        if self.plan.feasible:
+            return f"at width {self.plan.width}"
+        return f"at width over {self.plan.width}"
 
     def work(self, density: float = 0) -> float:
+        """Return the job's estimated work, at a density from 0 (planar) to 1 (well mixed)."""
         return self.runs * self._terms(density) + _WORK_PER_STEP * self.plan.steps
 
     def _guard(self, share: float = 1) -> Guard:
+        """Return a guard for a share of the memory, and for the work of one evaluation."""
         return Guard(self.budget.memory * share, self.budget.work / self.runs)
 
     def check(self, size: float, work: float) -> None:
+        """Raise TooLargeError if there is no plan, or if `size` bytes or `work` are too much."""
         if size > self.budget.memory or not self.plan.feasible:
             raise self._too_wide(size)
         self.check_work(work)
 
     def _tape(self, *, gaps: bool) -> Tape:
-        self._replan(self.budget.memory / _BYTES_PER_TERM / 2)
+        terms_that_fit = self.budget.memory / _BYTES_PER_TERM
+        self._replan(terms_that_fit / 2)
         return self._persistently(partial(self._recorded, gaps=gaps))
 
     def _recorded(self, *, gaps: bool) -> Tape:
-        terms = self.plan.pairs * _BYTES_PER_TERM
-        slower = _RECOMPUTING if terms > self.budget.memory else 1
-        self.check(max(2 * self.plan.memory, 0 if gaps else terms), slower * self.work())
-        guards = self._guard(0.5), self._guard(0.5)
-        return engine.record(self.plan, *guards, self.budget.threads, gaps)
+        """Record a tape by the present plan. The tables and the tape each get half the memory."""
+        size_for_tables = 2 * self.plan.memory
+        size_for_tape = self.plan.pairs * _BYTES_PER_TERM
+        size = size_for_tables if gaps else max(size_for_tables, size_for_tape)
+        slowdown = _RECOMPUTING if size_for_tape > self.budget.memory else 1
+        self.check(size, slowdown * self.work())
+        table_guard = self._guard(0.5)
+        tape_guard = self._guard(0.5)
+        return engine.record(self.plan, table_guard, tape_guard, self.budget.threads, gaps)
 
     def totals(self, weights: Series[Weights]) -> Floats:
+        """Return the probabilities of working and failing, as two rows with a column per case.
+
+        Several cases share one tape if that fits the memory. Otherwise each case gets its own run.
+        """
         if len(weights) > 1:
             try:
                 return super().totals(weights)
@@ -195,20 +253,21 @@ class FrontierSolver(Solver):
         return self._persistently(partial(self._evaluated, weights))
 
     def _evaluated(self, weights: Series[Weights]) -> Floats:
+        """Return the totals from one run of the engine for each case, without a tape."""
         self.check(self.plan.memory, self.work())
         portions = []
         for portion in weights.portions():
             up, down = portion.of(self.elements)
             totals = [
-                engine.evaluate(self.plan, *row, self._guard(), self.budget.threads)
-                for row in zip(up, down, strict=True)
+                engine.evaluate(self.plan, case_up, case_down, self._guard(), self.budget.threads)
+                for case_up, case_down in zip(up, down, strict=True)
             ]
             portions.append(normalised(np.array(totals).reshape(-1, 2).T, up, down))
         return np.hstack(portions)
 
 
 class Enumerator(Solver):
-    """Goes through all states, and so serves any criterion."""
+    """The solver that enumerates the failing elements' states, and so serves any criterion."""
 
     def __init__(
         self,
@@ -219,7 +278,9 @@ class Enumerator(Solver):
     ) -> None:
         self.elements = np.flatnonzero(assumptions.varies).astype(np.int32)
         self.budget = budget
-        self._system, self._resolved, self._start = system, resolved, ~assumptions.always_down
+        self._system = system
+        self._resolved = resolved
+        self._best_state = ~assumptions.always_down
         limit = MAX_ENUMERATED_CUSTOM if isinstance(resolved, Function) else MAX_ENUMERATED
         if len(self.elements) > limit:
             raise TooLargeError(
@@ -228,49 +289,63 @@ class Enumerator(Solver):
             )
 
     def _tape(self, *, gaps: bool) -> Tape:
-        high, low = (make_structure(self._system, self._resolved, erratic=True) for _ in range(2))
+        # The kernel needs two structure functions, which start with all up that can be.
+        high = make_structure(self._system, self._resolved, erratic=True)
+        low = make_structure(self._system, self._resolved, erratic=True)
         for structure in (high, low):
-            structure.test(self._start[None])
+            structure.test(self._best_state[None])
         return enumeration.record(high, low, self.elements, self.budget.guard(0.5))
 
 
 class RouteSolver(Enumerator):
-    """Joins the short paths. Where those are too many and little can fail, it enumerates."""
+    """The solver for a short route, which takes the union of all short paths.
+
+    Where the paths are too many and few elements can fail, it enumerates the states instead.
+    """
 
     def __init__(self, system: System, resolved: Near, assumptions: Assumptions, budget: Budget):
         corridor = Corridor.of(system, resolved, assumptions.varies)
-        self._system, self._resolved, self._start = system, resolved, ~assumptions.always_down
-        self.elements, self.budget = corridor.elements, budget
+        self.elements = corridor.elements
+        self.budget = budget
+        self._system = system
+        self._resolved = resolved
+        self._best_state = ~assumptions.always_down
         self._union = partial(union_of_paths, system, resolved, assumptions, corridor)
 
     def _tape(self, *, gaps: bool) -> Tape:
-        count, budget = len(self.elements), self.budget
-        if count <= MAX_ENUMERATED:
-            budget = budget.part(0.5, _WORK_PER_STEP * (1000 + 2.0**count))
+        count = len(self.elements)
+        can_enumerate = count <= MAX_ENUMERATED
+        budget = self.budget
+        if can_enumerate:  # then the union gets no more work than the enumeration might take
+            enumeration_work = _WORK_PER_STEP * (1000 + 2.0**count)
+            budget = budget.part(0.5, enumeration_work)
         try:
             return self._union((budget.guard(0.5), budget.guard(0.5)))
         except (TooLargeError, OverWork):
-            if count > MAX_ENUMERATED:
+            if not can_enumerate:
                 raise
         return super()._tape(gaps=gaps)
 
 
 class FlowSolver(Solver):
-    """The aggregation of a flow network, up to the flow that is needed."""
+    """The solver for a required flow, which aggregates the network's capacities up to that flow."""
 
     def __init__(self, system: System, resolved: Flow, assumptions: Assumptions, budget: Budget):
-        self.budget, self._needed = budget, resolved.needed
+        self.budget = budget
+        self._needed = resolved.needed
         self._solved = solve(
             system, resolved, assumptions.always_up, assumptions.always_down, budget
         )
         self.elements = self._solved.elements
 
     def _tape(self, *, gaps: bool) -> Tape:
-        whole = self._solved.aggregation
-        if whole.pair_count * _BYTES_PER_TERM > self.budget.memory:
-            raise self._too_wide(whole.pair_count * _BYTES_PER_TERM)
+        aggregation = self._solved.aggregation
+        size = aggregation.pair_count * _BYTES_PER_TERM
+        if size > self.budget.memory:
+            raise self._too_wide(size)
         working = self._solved.serves >= self._needed
-        return probabilities.record(whole, len(self.elements), working, Guard(self.budget.memory))
+        guard = Guard(self.budget.memory)
+        return probabilities.record(aggregation, len(self.elements), working, guard)
 
 
 def solver_for(
@@ -280,6 +355,7 @@ def solver_for(
     budget: Budget,
     runs: float = 1,
 ) -> Solver:
+    """Return the exact solver that suits a criterion, for a job that costs `runs` evaluations."""
     if suits_frontier(resolved, system):
         return FrontierSolver(formulate(system, resolved, assumptions), budget, runs)
     if isinstance(resolved, Near):

@@ -1,8 +1,12 @@
 """Puts the causes of failure into a problem that was formulated on merged segments.
 
-An element with one cause of its own keeps its leaf. Several causes become a chain of gates. A risk
-that strikes in several places becomes one more failing node, whose bit the tables carry from one
-place to the next.
+Such a problem is about the *wiring*. Each of its elements belongs to a *group*, which is out
+whenever one of its *causes* is down. A cause is a link, a node or a risk of the real network.
+
+An element with one cause of its own keeps its leaf. Several causes become a chain of *gates*. A
+gate is a leaf that holds its first node down while its second node or its cause is down. A risk
+that strikes in several places becomes one more failing node, whose bit the engine's tables carry
+from one place to the next.
 """
 
 from collections import defaultdict
@@ -14,88 +18,138 @@ from netrel._core.planning.problem import KINDS
 from netrel._support.typing import Flags, Indices
 from netrel.model.arrays.coupling import Lists, Merged
 
-_GATE, _NODE = KINDS["gate"], KINDS["node"]
+# The columns of a table of leaves. An entry of -1 means that a leaf has no such node or element.
+KIND, FIRST_NODE, SECOND_NODE, ELEMENT = range(4)
+
+_GATE = KINDS["gate"]
+_NODE = KINDS["node"]
 
 
 def with_causes(leaves: Indices, nodes: int, merged: Merged, varying: Flags) -> tuple[Indices, int]:
-    """The leaves with causes in place of the wiring's elements, and the new number of nodes.
+    """Return the leaves with causes in place of the wiring's elements, and the new count of nodes.
 
-    `varying` flags the causes. Numbers past the wiring's elements are moved past the causes.
+    `nodes` is the old count, and `varying` flags the causes that may be up or down. Elements that
+    are numbered after those of the wiring, as probes are, get numbers after the causes.
     """
-    coupling, leaves = merged.coupling, leaves.copy()
-    rows = np.flatnonzero((leaves[:, 3] >= 0) & (leaves[:, 3] < len(merged.group)))
-    groups = merged.group[leaves[rows, 3]]
-    leaves[leaves[:, 3] >= len(merged.group), 3] += len(varying) - len(merged.group)
-    sizes = np.bincount(groups, minlength=coupling.count)
-    live = varying[coupling.causes] & (sizes[coupling.hits] > 0)
-    shared = np.bincount(coupling.causes[live], minlength=len(varying)) > 1
-    causes = Lists.of(coupling.hits[live], coupling.causes[live], coupling.count)
-    leaves[rows, 3] = causes.items[causes.first[groups]]
-    plain = (sizes[groups] == 1) & (np.diff(causes.first)[groups] == 1) & ~shared[leaves[rows, 3]]
-    others = defaultdict(list)
-    for row, group in zip(rows[~plain].tolist(), groups[~plain].tolist(), strict=True):
-        others[group].append(row)
-    gates, is_shared = _Gates(leaves, nodes), shared.tolist()
-    for group, own in others.items():
-        listed = causes.row(group).tolist()
-        gates.add(own, [c for c in listed if not is_shared[c]], [c for c in listed if is_shared[c]])
-    return np.vstack([leaves, np.array(gates.added, np.int32).reshape(-1, 4)]), gates.nodes
+    coupling = merged.coupling
+    wiring_count = len(merged.group)
+    leaves = leaves.copy()
+    elements = leaves[:, ELEMENT]  # a view, through which the leaves are changed
+    rows = np.flatnonzero((elements >= 0) & (elements < wiring_count))
+    groups = merged.group[elements[rows]]
+    elements[elements >= wiring_count] += len(varying) - wiring_count
+
+    # Of the pairs of a cause and a group that it hits, only some matter to this problem.
+    leaves_per_group = np.bincount(groups, minlength=coupling.count)
+    matters = varying[coupling.causes] & (leaves_per_group[coupling.hits] > 0)
+    causes_of_groups = Lists.of(coupling.hits[matters], coupling.causes[matters], coupling.count)
+    is_shared = np.bincount(coupling.causes[matters], minlength=len(varying)) > 1
+
+    # Each leaf gets its group's first cause. That is enough if the group has no other leaf and no
+    # other cause, and the cause hits no other group.
+    elements[rows] = causes_of_groups.items[causes_of_groups.first[groups]]
+    has_one_leaf = leaves_per_group[groups] == 1
+    has_one_cause = np.diff(causes_of_groups.first)[groups] == 1
+    needs_gates = ~(has_one_leaf & has_one_cause) | is_shared[elements[rows]]
+    rows_of_groups = defaultdict(list)
+    for row, group in zip(rows[needs_gates].tolist(), groups[needs_gates].tolist(), strict=True):
+        rows_of_groups[group].append(row)
+
+    builder = _GateBuilder(leaves, nodes)
+    shared_flags = is_shared.tolist()
+    for group, group_rows in rows_of_groups.items():
+        causes = causes_of_groups.row(group).tolist()
+        builder.add_group(
+            group_rows,
+            private=[cause for cause in causes if not shared_flags[cause]],
+            shared=[cause for cause in causes if shared_flags[cause]],
+        )
+    added = np.array(builder.added, np.int32).reshape(-1, 4)
+    return np.vstack([leaves, added]), builder.node_count
 
 
-class _Gates:
-    def __init__(self, leaves: Indices, nodes: int) -> None:
-        self.leaves, self.nodes, self._ends = leaves, nodes, leaves[:, 1:3].copy()
+class _GateBuilder:
+    """The gates of a problem while they are being built.
+
+    It changes `leaves` in place, collects the new leaves in `added`, and counts the new nodes into
+    `node_count`.
+    """
+
+    def __init__(self, leaves: Indices, node_count: int) -> None:
+        self.leaves = leaves
+        self.node_count = node_count
         self.added: list[tuple[int, int, int, int]] = []
-        self._risks: dict[int, int] = {}
+        self._original_ends = leaves[:, [FIRST_NODE, SECOND_NODE]]  # a copy
+        self._node_of_risk: dict[int, int] = {}
 
-    def add(self, rows: list[int], own: list[int], shared: list[int]) -> None:
-        """For the leaves of one group: one link, or some nodes."""
-        first, *further = [self._risk(risk) for risk in shared] or [-1]
-        self.leaves[rows, 3] = -1
-        links = rows
-        if self.leaves[rows[0], 0] == _NODE:
-            nodes = self.leaves[rows, 1].tolist()
-            self._decide(nodes[0], first, own)
+    def add_group(self, rows: list[int], private: list[int], shared: list[int]) -> None:
+        """Let the leaves of one group, which are one link or some nodes, fail by its causes.
+
+        The `private` causes hit only this group. The `shared` ones are risks that hit others too.
+        """
+        risk_nodes = [self._risk_node(risk) for risk in shared]
+        first_risk = risk_nodes[0] if risk_nodes else -1
+        further_risks = risk_nodes[1:]
+        self.leaves[rows, ELEMENT] = -1
+
+        if self.leaves[rows[0], KIND] == _NODE:
+            nodes = self.leaves[rows, FIRST_NODE].tolist()
+            self._add_gates(nodes[0], first_risk, private)
             for node in nodes[1:]:
-                self._decide(node, nodes[0], [])
+                self._add_gates(node, nodes[0], [])
             # A gate has room for one risk. The others cut all links, which isolates the nodes.
-            links = [row for node in nodes for row in self._links_at[node]] if further else []
+            links = [row for node in nodes for row in self._links_at[node]] if further_risks else []
         else:
-            self.leaves[rows, 3] = own.pop() if own else -1
-            if own or shared:
-                self._interrupt(rows[0], first, own)
-        for risk in further:
-            for row in dict.fromkeys(links):
-                self._interrupt(row, risk, [])
+            links = rows
+            if private:
+                self.leaves[rows, ELEMENT] = private[-1]
+            other_private = private[:-1]
+            if other_private or shared:
+                self._split_link(rows[0], first_risk, other_private)
+
+        for risk in further_risks:
+            for row in dict.fromkeys(links):  # each link once, in order
+                self._split_link(row, risk, [])
 
     @cached_property
     def _links_at(self) -> dict[int, list[int]]:
-        found = defaultdict(list)
-        for row, ends in enumerate(self._ends.tolist()):
-            for node in ends if ends[1] >= 0 else ():
-                found[node].append(row)
-        return found
+        """The rows of the links at each node, as they were before any link was split."""
+        links_at = defaultdict(list)
+        for row, (tail, head) in enumerate(self._original_ends.tolist()):
+            if head >= 0:
+                links_at[tail].append(row)
+                links_at[head].append(row)
+        return links_at
 
     def _new_node(self) -> int:
-        self.nodes += 1
-        return self.nodes - 1
+        self.node_count += 1
+        return self.node_count - 1
 
-    def _risk(self, cause: int) -> int:
-        if cause not in self._risks:
-            self._risks[cause] = self._new_node()
-            self._decide(self._risks[cause], -1, [cause])
-        return self._risks[cause]
+    def _risk_node(self, risk: int) -> int:
+        """Return the node that is down while a shared risk strikes. The first call makes it."""
+        if risk not in self._node_of_risk:
+            node = self._new_node()
+            self._add_gates(node, -1, [risk])
+            self._node_of_risk[risk] = node
+        return self._node_of_risk[risk]
 
-    def _decide(self, node: int, other: int, causes: list[int]) -> None:
-        """Let a node be down while another is, or any of the causes."""
+    def _add_gates(self, node: int, follows: int, causes: list[int]) -> None:
+        """Add a chain of gates that holds `node` down while `follows` or any of the causes is.
+
+        `follows` is another node, or -1 for none.
+        """
+        previous = follows
         for cause in causes[:-1]:
-            other, before = self._new_node(), other
-            self.added.append((_GATE, other, before, cause))
-        self.added.append((_GATE, node, other, causes[-1] if causes else -1))
+            intermediate = self._new_node()
+            self.added.append((_GATE, intermediate, previous, cause))
+            previous = intermediate
+        last_cause = causes[-1] if causes else -1
+        self.added.append((_GATE, node, previous, last_cause))
 
-    def _interrupt(self, row: int, other: int, causes: list[int]) -> None:
-        """Put such a node into a link."""
-        middle, (kind, _, head, _) = self._new_node(), self.leaves[row].tolist()
-        self.leaves[row, 2] = middle
+    def _split_link(self, row: int, follows: int, causes: list[int]) -> None:
+        """Put a new node into a link, which is down while the node `follows` or any cause is."""
+        middle = self._new_node()
+        kind, _, head, _ = self.leaves[row].tolist()
+        self.leaves[row, SECOND_NODE] = middle
         self.added.append((kind, middle, head, -1))
-        self._decide(middle, other, causes)
+        self._add_gates(middle, follows, causes)

@@ -1,11 +1,14 @@
 """Every node's supply from one circuit.
 
-Each node gets a probe, an element that is never down but would make that node the target. The
-derivative by its weight is the answer for that node.
+Each node gets a *probe*: an element that is never down, but that would make the node the target if
+it were. So the derivative by a probe's down weight is the answer for its node.
+
+An array with a first axis of length two has the unavailability first, and then the frequency of
+interruptions. The *indices* are the means of those two over the customers: SAIDI and SAIFI.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +22,19 @@ from netrel.methods.engine.repairable import Outlook
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
-REPLAYS = 2  # the work for each term
+REPLAYS = 2  # the work of `Probes.figures`, for each term of the circuit
 
 Intervals = tuple[tuple[float, float], ...]
 
+# The parts of a hyper-dual number that are given. The fourth part is the mixed second derivative.
+_VALUE, _PROBE_SLOPE, _TIME_SLOPE = range(3)
+
 
 class SupplyFigures(NamedTuple):
-    """The first axis of `lows` and `highs` is for the unavailability and the frequency."""
+    """Each node's supply, with intervals if it is not exact.
+
+    `lows`, `highs` and `errors` have a row for the unavailability and a row for the frequency.
+    """
 
     works: Floats  # per node
     fails: Floats
@@ -33,10 +42,10 @@ class SupplyFigures(NamedTuple):
     lows: Floats | None = None
     highs: Floats | None = None
     errors: Floats | None = None  # absolute, which keeps the digits of an availability
-    indices: Intervals | None = None  # of SAIDI and SAIFI
+    indices: Intervals | None = None  # the intervals of SAIDI and SAIFI
 
     def unserved(self, demand: Floats) -> tuple[float, float] | None:
-        """The interval of the unserved demand, if there is both."""
+        """Return the interval of the unserved demand, or None without intervals or demand."""
         if self.lows is None or self.highs is None or not demand.any():
             return None
         return float(demand @ self.lows[0]), float(demand @ self.highs[0])
@@ -44,70 +53,94 @@ class SupplyFigures(NamedTuple):
     def plus(
         self, added: Floats, ends: Floats | None, indices: Floats, shares: Floats
     ) -> "SupplyFigures":
-        """With further time out and interruptions, as two rows.
+        """Return the figures with further time out and interruptions, the two rows of `added`.
 
-        If those are sampled, `ends` has the two ends of each, and `indices` those of their means.
+        If `added` was sampled, `ends` has the low and the high ends of its intervals, and `indices`
+        those of its means. Otherwise `ends` is None, and `indices` is ignored. `shares` are the
+        nodes' shares of the customers.
         """
         downtime = np.minimum(added[0], self.works)
-        found = self._replace(
+        interruptions = added[1]
+        total = self._replace(
             works=self.works - downtime,
             fails=self.fails + downtime,
-            frequency=self.frequency + added[1],
+            frequency=self.frequency + interruptions,
         )
         if ends is None:
             if self.lows is None:
-                return found
-            ends = np.array([[downtime, added[1]]] * 2)
+                return total
+            ends = np.array([[downtime, interruptions]] * 2)
             indices = ends @ shares
-        own, new = np.array(self[1:3]), np.array(found[1:3])
-        lows, highs = (
-            (own if side is None else side) + end for side, end in zip(self[3:5], ends, strict=True)
-        )
-        lows, highs[0] = np.minimum(lows, new), np.minimum(highs[0], 1)
-        errors = np.maximum(ends[1] - (new - own), (new - own) - ends[0]).clip(0)
-        before = self.indices or tuple((mean, mean) for mean in (own @ shares).tolist())
-        return found._replace(
-            lows=lows,
-            highs=highs,
-            errors=errors * (ends[0] < ends[1]) + (0 if self.errors is None else self.errors),
-            indices=_shifted(before, *indices),
-        )
+
+        added_low, added_high = ends
+        before = np.array([self.fails, self.frequency])
+        after = np.array([total.fails, total.frequency])
+        lows = (before if self.lows is None else self.lows) + added_low
+        lows = np.minimum(lows, after)
+        highs = (before if self.highs is None else self.highs) + added_high
+        highs[0] = np.minimum(highs[0], 1)
+
+        increase = after - before
+        added_errors = np.maximum(added_high - increase, increase - added_low).clip(0)
+        is_uncertain = added_low < added_high
+        errors = added_errors * is_uncertain + (0 if self.errors is None else self.errors)
+
+        old_indices = self.indices or tuple((mean, mean) for mean in (before @ shares).tolist())
+        new_indices = _shifted(old_indices, lows=indices[0], highs=indices[1])
+        return total._replace(lows=lows, highs=highs, errors=errors, indices=new_indices)
 
     def with_node(self, node: int, share: float, own: Outlook) -> "SupplyFigures":
-        """With an estimate for a node that the indices have left out so far."""
-        chances, columns = own.chances, [np.array(column) for column in self[:6]]
+        """Return the figures with a separate estimate, `own`, for one node.
+
+        The indices must have left that node out so far. It has `share` of the customers.
+        """
+
+        def replaced(per_node: Floats | None, value: Floats | float) -> Floats:
+            copy = np.array(per_node)
+            copy[..., node] = value
+            return copy
+
+        chances = own.chances
         values = np.array([chances.fails, own.failures])
         lows, highs = np.array([[chances.low, own.low], [chances.high, own.high]])
-        news = chances.works, *values, lows, highs, np.maximum(highs - values, values - lows)
-        for column, new in zip(columns, news, strict=True):
-            column[..., node] = new
-        indices: Any = _shifted(self.indices, share * lows, share * highs)
-        return SupplyFigures._make([*columns, indices])
+        return SupplyFigures(
+            works=replaced(self.works, chances.works),
+            fails=replaced(self.fails, chances.fails),
+            frequency=replaced(self.frequency, own.failures),
+            lows=replaced(self.lows, lows),
+            highs=replaced(self.highs, highs),
+            errors=replaced(self.errors, np.maximum(highs - values, values - lows)),
+            indices=_shifted(self.indices, share * lows, share * highs),
+        )
 
     def widened(self, amounts: Floats, shares: Floats) -> "SupplyFigures":
-        """With upper ends that are higher by so much."""
+        """Return the figures with the high ends of their intervals raised by `amounts`."""
         assert self.highs is not None
         assert self.errors is not None
-        highs = np.minimum(self.highs + amounts, np.array([[1], [np.inf]]))
+        ceilings = np.array([[1], [np.inf]])  # of an unavailability, and of a frequency
+        highs = np.minimum(self.highs + amounts, ceilings)
         added = highs - self.highs
         indices = _shifted(self.indices, np.zeros(2), added @ shares)
         return self._replace(highs=highs, errors=self.errors + added, indices=indices)
 
 
 def _shifted(indices: Intervals | None, lows: Floats, highs: Floats) -> Intervals:
+    """Return the intervals with `lows` added to their low ends, and `highs` to their high ends."""
     ends = np.array(indices).T + np.array([lows, highs])
     return tuple(zip(*ends.tolist(), strict=True))
 
 
 class Conditional(NamedTuple):
-    """Each has an unavailability and a frequency: as things are, and if an element is held so."""
+    """Weighted sums of the nodes' unavailability and, if it is wanted, of their frequency."""
 
-    totals: Floats
-    if_up: Floats  # with a column per element
-    if_down: Floats
+    totals: Floats  # as things are
+    if_up: Floats  # with a column per element: if that element is held up
+    if_down: Floats  # and if it is held down
 
 
 class Wanted(NamedTuple):
+    """The optional figures that `Probes.conditional` should compute."""
+
     each: bool  # the figures if each element is held up or down
     frequency: bool
 
@@ -116,7 +149,21 @@ _ALL = Wanted(each=True, frequency=True)
 
 
 class Probes:
-    """`shares` are each node's of the customers. With `targets`, only those nodes are probed."""
+    """The problem of every node's supply, and the ways to read figures from its circuit.
+
+    `shares` are the nodes' shares of the customers. With `targets`, only those nodes are probed.
+
+    Attributes
+    ----------
+    probe
+        The variable of each node's probe, or -1 if the node has none.
+    count
+        The most probes that there can be: one for each node, and one for the root.
+    up, down, flux
+        For each element and then each probe: its two probabilities, and how often it fails.
+    weights
+        The weights by which the bounds choose their states.
+    """
 
     def __init__(
         self,
@@ -129,24 +176,27 @@ class Probes:
     ) -> None:
         assumptions = assumptions or Assumptions.of_cycles(cycles)
         self.formulation, self.probe = formulate_supply(system, sources, assumptions, targets)
-        self.shares, self.count = shares, len(system.nodes) + 1
-        self.up, self.down, self.flux = (
-            np.append(row[0], np.full(self.count, value))
-            for row, value in ((cycles.up, 1.0), (cycles.down, 0.0), (cycles.failures, 0.0))
-        )
+        self.shares = shares
+        self.count = len(system.nodes) + 1
+        self.up = np.append(cycles.up[0], np.ones(self.count))
+        self.down = np.append(cycles.down[0], np.zeros(self.count))
+        self.flux = np.append(cycles.failures[0], np.zeros(self.count))
         # States are chosen as if about one probe were down. With more, the weights would overflow.
         down = np.append(cycles.down[0], np.full(self.count, 1 / self.count))
         self.weights = Weights(self.up[None], down[None])
 
     def figures(self, circuit: Circuit, budget: Budget) -> Figures[SupplyFigures]:
+        """Return each node's supply, with guaranteed bounds if the circuit lacks states."""
         jobs = [partial(circuit.given_down, self.up, self.down, self.flux)]
         if circuit.loss is not None:
             jobs.append(partial(circuit.lost_given_down, self.up, self.down))
-        found, *lost = circuit.side_by_side(jobs, budget)
-        rows = np.hstack([found, [[0], [1], [0]]])[:, self.probe]
-        if not lost:
-            return Figures(SupplyFigures(rows[0], rows[1], rows[2]))
-        return self._bounded(circuit, rows, lost[0])
+        results = circuit.side_by_side(jobs, budget)
+        never_supplied = [[0], [1], [0]]  # the last column, which nodes without a probe pick
+        rows = np.hstack([results[0], never_supplied])[:, self.probe]
+        if circuit.loss is None:
+            works, fails, frequency = rows
+            return Figures(SupplyFigures(works, fails, frequency))
+        return self._bounded(circuit, rows, lost_given_down=results[1])
 
     def conditional(
         self,
@@ -156,52 +206,99 @@ class Probes:
         budget: Budget,
         wanted: Wanted = _ALL,
     ) -> Conditional:
-        """The sums over the nodes, with these amounts as weights, for any row of data."""
-        own, probed = circuit.elements < cycles.up.shape[1], self.probe >= 0
-        up, down = np.zeros((2, 4, len(own)))
-        up[0] = 1
-        up[0, own], down[0, own], down[2, own] = (s[0, circuit.elements[own]] for s in cycles[:3])
-        up[2] = -down[2]
-        # A probe that is down at this rate makes the first slope the weighted sum over the nodes.
-        down[1] = np.bincount(self.probe[probed], amounts[probed], len(own))
-        replay = circuit.replay("hyperdual" if wanted.frequency else "dual", budget)
-        lanes = replay.lanes
-        never = np.array([amounts[~probed].sum(), 0])[: lanes // 2]
-        both_sides = replay.totals(up[:lanes], down[:lanes])
-        if circuit.loss is None:
-            require_all_states(both_sides[:, 0].sum(), up[0], down[0])
-        totals = both_sides[1, 1::2] + never
-        given = np.tile(totals[:, None], (2, 1, cycles.up.shape[1] * wanted.each))
-        if wanted.each:
-            slopes = replay.derivatives(np.outer([0, 1], np.eye(lanes)[0]))[:, 1::2]
-            given[..., circuit.elements[own]] = slopes[..., own] + never[:, None]
-        return Conditional(totals, given[0], given[1])
+        """Return the sums of the nodes' figures, weighted by `amounts`, for any one row of data.
 
-    def _bounded(self, circuit: Circuit, rows: Floats, lost: Floats) -> Figures[SupplyFigures]:
+        The replay is in hyper-dual numbers. Along the first slope, each probe goes down at the rate
+        of its node's amount, so that slope is the weighted unavailability. Along the second, each
+        element goes down at its frequency of failures, so the mixed derivative is the weighted
+        frequency. Without the frequency, dual numbers serve, which have only the first slope.
+        """
+        element_count = cycles.up.shape[1]
+        variable_count = len(circuit.elements)
+        is_element = circuit.elements < element_count  # the other variables are probes
+        elements = circuit.elements[is_element]
+        has_probe = self.probe >= 0
+
+        up, down = np.zeros((2, 4, variable_count))
+        up[_VALUE] = 1
+        up[_VALUE, is_element] = cycles.up[0, elements]
+        down[_VALUE, is_element] = cycles.down[0, elements]
+        down[_PROBE_SLOPE] = np.bincount(self.probe[has_probe], amounts[has_probe], variable_count)
+        down[_TIME_SLOPE, is_element] = cycles.failures[0, elements]
+        up[_TIME_SLOPE] = -down[_TIME_SLOPE]
+
+        replay = circuit.replay("hyperdual" if wanted.frequency else "dual", budget)
+        parts = replay.lanes
+        works_and_fails = replay.totals(up[:parts], down[:parts])
+        if circuit.loss is None:
+            require_all_states(works_and_fails[:, _VALUE].sum(), up[_VALUE], down[_VALUE])
+
+        # A node without a probe is always out, and so it is never interrupted.
+        never_supplied = np.zeros(parts // 2)
+        never_supplied[0] = amounts[~has_probe].sum()
+        by_probes = slice(_PROBE_SLOPE, None, 2)  # the first slope, and the mixed derivative
+        totals = works_and_fails[1, by_probes] + never_supplied
+
+        # An element that is no variable changes nothing.
+        given = np.tile(totals[:, None], (2, 1, element_count if wanted.each else 0))
+        if wanted.each:
+            of_fails = np.zeros((2, parts))
+            of_fails[1, _VALUE] = 1
+            slopes = replay.derivatives(of_fails)[:, by_probes]
+            given[..., elements] = slopes[..., is_element] + never_supplied[:, None]
+        return Conditional(totals, if_up=given[0], if_down=given[1])
+
+    def _bounded(
+        self, circuit: Circuit, rows: Floats, lost_given_down: Floats
+    ) -> Figures[SupplyFigures]:
+        """Return the figures with guaranteed bounds, from a circuit that lacks states.
+
+        `rows` has each node's availability, unavailability and frequency.
+        """
+        works, fails, frequency = rows
+        lost, moved = self._truncation_errors(circuit, lost_given_down)
+
+        # The frequency is a difference of two sums, each the smaller chance times all failures.
+        rounding = circuit.plain_rounding
+        total_flux = self.flux[circuit.elements].sum()
+        chance_rounding = rounding * np.minimum(works, fails)
+        frequency_rounding = rounding * frequency + 2 * chance_rounding * total_flux
+        roundings = np.array([chance_rounding, frequency_rounding])
+        errors = np.array([lost, moved]) + roundings
+        errors[0] = np.minimum(errors[0], 1)
+
+        values = rows[1:]  # the unavailability and the frequency
+        lows = np.maximum(values - errors, 0)
+        highs = values + errors
+        # The dropped states were counted for the larger chance, so that can only be less.
+        mostly_fails = fails > 0.5
+        lows[0] = np.where(mostly_fails, lows[0], fails - chance_rounding)
+        highs[0] = np.minimum(np.where(mostly_fails, fails + chance_rounding, highs[0]), 1)
+        index_lows = (lows @ self.shares).tolist()
+        index_highs = (highs @ self.shares).tolist()
+        indices = tuple(zip(index_lows, index_highs, strict=True))
+
+        # The error is relative to the means over the customers. It is that of the worst node, or
+        # the width of an index. That width is summed from its parts, because near 1 its two ends
+        # have no digits.
+        mean_works, mean_fails, mean_frequency = rows @ self.shares
+        scales = min(mean_works, mean_fails), mean_frequency
+        floor = max(map(relative, roundings @ self.shares, scales))
+        of_worst_node = floor + max(map(relative, (lost.max(), moved.max()), scales))
+        widths = (errors + np.array([chance_rounding, errors[1]])) @ self.shares
+        error = max(of_worst_node, *map(relative, widths, scales))
+        figures = SupplyFigures(works, fails, frequency, lows, highs, errors, indices)
+        return Figures(figures, error, floor=2 * floor)
+
+    def _truncation_errors(
+        self, circuit: Circuit, lost_given_down: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return how far the dropped states can move each node's unavailability and frequency."""
         assert circuit.loss is not None
         # Given that one probe is down, the dropped states may be `count` times as likely.
         loss = circuit.loss._replace(given=np.minimum(circuit.loss.given * self.count, 1))
-        lost = np.append(np.minimum(lost, loss.chance * self.count), 0)[self.probe]
-        up, down, flux = (side[circuit.elements] for side in (self.up, self.down, self.flux))
-        moved = np.where(self.probe >= 0, loss.growth(up, down, flux, lost), 0)
-        # The frequency is a difference of two sums, each the smaller chance times all failures.
-        rounding = circuit.plain_rounding
-        blur = rounding * np.minimum(rows[0], rows[1])
-        blurs = np.array([blur, rounding * rows[2] + 2 * blur * flux.sum()])
-        errors, sizes = np.array([lost, moved]) + blurs, rows @ self.shares
-        scales = min(sizes[:2]), sizes[2]
-        floor = max(map(relative, blurs @ self.shares, scales))
-        worst = floor + max(map(relative, (lost.max(), moved.max()), scales))
-        errors[0] = np.minimum(errors[0], 1)
-        lows, highs = np.maximum(rows[1:] - errors, 0), rows[1:] + errors
-        # The dropped states were counted for the larger chance, so it can only be less.
-        lows[0] = np.where(rows[1] > 0.5, lows[0], rows[1] - blur)
-        highs[0] = np.minimum(np.where(rows[1] > 0.5, rows[1] + blur, highs[0]), 1)
-        indices = tuple(
-            zip((lows @ self.shares).tolist(), (highs @ self.shares).tolist(), strict=True)
-        )
-        # The width of an index is summed from its parts: near one, its two ends have no digits.
-        widths = (errors + np.array([blur, errors[1]])) @ self.shares
-        worst, floor = max(worst, *map(relative, widths, scales)), 2 * floor
-        found = SupplyFigures(rows[0], rows[1], rows[2], lows, highs, errors, indices)
-        return Figures(found, worst, floor)
+        per_variable = np.minimum(lost_given_down, loss.chance * self.count)
+        lost = np.append(per_variable, 0)[self.probe]  # a node without a probe picks the zero
+        elements = circuit.elements
+        moved = loss.growth(self.up[elements], self.down[elements], self.flux[elements], lost)
+        return lost, np.where(self.probe >= 0, moved, 0)

@@ -1,4 +1,7 @@
-"""The unavailability and the frequency of failures, from a circuit."""
+"""The unavailability and the failure frequency of a repairable network, read from a circuit.
+
+The frequency is the sum over the elements of their Birnbaum importance times how often they fail.
+"""
 
 from collections.abc import Iterable
 from functools import partial
@@ -11,36 +14,51 @@ from netrel.methods.brackets import Bracket, relative
 from netrel.methods.engine.circuit import Circuit, Figures
 from netrel.model.arrays.weights import Cycles
 
-REPLAYS = 1.5  # the work for each term and time
+REPLAYS = 1.5  # the work of `outlooks`, for each term of the circuit and each time
 
 
 class Outlook(NamedTuple):
-    """At one time."""
+    """The figures of a repairable network at one time."""
 
-    chances: Bracket
-    failures: float  # per unit of time
-    repairs: float
-    low: float  # of the failures
+    chances: Bracket  # of working and of failing
+    failures: float  # of the network, per unit of time
+    repairs: float  # of the network, per unit of time
+    low: float  # `low` and `high` are the interval of `failures`
     high: float
 
 
 def outlooks(
     portions: Iterable[Cycles], circuit: Circuit, budget: Budget
 ) -> Figures[list[Outlook]]:
-    """One for each row."""
-    rows, error, floor = [], 0.0, 0.0
+    """Return an outlook for each row of each portion, and the largest relative error among them."""
+    rows = []
+    error = 0.0
+    floor = 0.0
+    loss = circuit.loss
     for cycles in portions:
-        jobs = [partial(circuit.sensitivity, *row) for row in zip(*cycles[:2], strict=True)]
-        results = circuit.side_by_side(jobs, budget)
-        for found, up, down, failures, repairs in zip(results, *cycles, strict=True):
-            chances = circuit.bracket(found.works, found.fails)
-            frequency, doubt = found.birnbaum @ failures, 0.0
-            if (loss := circuit.loss) is not None:
-                up, down, flux = (side[circuit.elements] for side in (up, down, failures))
-                blur = loss.rounding * (frequency + min(found.works, found.fails) * flux.sum())
-                doubt = float(loss.frequency(up, down, flux, loss.chance)) + blur
-                floor = max(floor, relative(2 * blur, frequency))
-            ends = np.maximum(frequency - doubt, 0), frequency + doubt
-            rows.append(Outlook(chances, frequency, found.birnbaum @ repairs, *ends))
-            error = max(error, chances.error, relative(2 * doubt, frequency))
+        jobs = [
+            partial(circuit.sensitivity, up, down)
+            for up, down in zip(cycles.up, cycles.down, strict=True)
+        ]
+        for row, sensitivity in enumerate(circuit.side_by_side(jobs, budget)):
+            chances = circuit.bracket(sensitivity.works, sensitivity.fails)
+            frequency = sensitivity.birnbaum @ cycles.failures[row]
+            margin = 0.0  # the most that the frequency is off
+            if loss is not None:
+                up = cycles.up[row][circuit.elements]
+                down = cycles.down[row][circuit.elements]
+                flux = cycles.failures[row][circuit.elements]
+                smaller = min(sensitivity.works, sensitivity.fails)
+                rounding = loss.rounding * (frequency + smaller * flux.sum())
+                margin = float(loss.frequency(up, down, flux, loss.chance)) + rounding
+                floor = max(floor, relative(2 * rounding, frequency))
+            outlook = Outlook(
+                chances,
+                failures=frequency,
+                repairs=sensitivity.birnbaum @ cycles.repairs[row],
+                low=np.maximum(frequency - margin, 0),
+                high=frequency + margin,
+            )
+            rows.append(outlook)
+            error = max(error, chances.error, relative(2 * margin, frequency))
     return Figures(rows, error, floor)

@@ -1,4 +1,9 @@
-"""Lowers the threshold of the bounds run by run, and foresees the work that a precision needs."""
+"""Lowers the threshold of the bounds run by run, and forecasts the work that a precision needs.
+
+Thresholds are measured in *decades*: 1e-7 lies 7 decades below 1. The forecast extrapolates from
+the last two runs. It takes the weight that is dropped to fall as a power of the threshold, and the
+work beyond a fixed part to grow as a power.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,31 +18,64 @@ from netrel.model.arrays.weights import Weights
 _T = TypeVar("_T")
 _Found = TypeVar("_Found", covariant=True)
 
-_FIRST_THRESHOLD, _LAST_THRESHOLD = 1e-4, 1e-280
-_JUMP = 12  # the growth of work from one run to the next, and thrice that for the last
+# The thresholds. Long steps between them risk a run that is far too large, and short ones waste
+# runs.
+_FIRST_THRESHOLD = 1e-4
+_SECOND_RATIO = 1e-3  # of the second threshold to the first
+_LAST_THRESHOLD = 1e-280
+_JUMP = 12  # the most growth of work from one run to the next, and thrice that for the last
+_STEP_GROWTH = 2.5  # a step may be this many times as long as the one before
+_FREE_STEP = 4  # the decades that it may have in any case
+_LONGEST_STEP = 40  # decades
+_SHORT_STEP = 0.5  # a step of so few decades is not shortened further to save work
+_LEAST_NEEDED = 0.7  # the fewest decades that a forecast asks for
+_MOST_DECADES = 300  # keeps a threshold from underflowing
+
+# The forecast. A slope is the decades by which something changes for each decade of the threshold.
 _EASING = 0.9  # each decade of the threshold costs a smaller factor of work than the one before
-_BYTES_PER_TIME = 2000
-_PILOTS = 3  # times that go ahead, to show what the others will cost
+_FIXED_SHARE = 0.9  # the share of the cheapest run's work that is taken to be fixed
+_LEAST_WORK_SLOPE = 0.02
+_MOST_LOSS_SLOPE = 0.9
+_AIM = 0.3  # a run aims at this share of the allowed error, so that it seldom just misses
+_WORK_MARGIN = 1.15  # the factor from the work of the last run to that of all that are left
+
+_BYTES_PER_TIME = 2000  # for the state of one `Tightening`
+_PILOTS = 3  # the times that go ahead, to show what the others will cost
 
 
 class Refinement(Protocol[_Found]):
     """Bounds that get tighter with every step."""
 
     @property
-    def started(self) -> bool: ...
+    def started(self) -> bool:
+        """Whether there are any bounds yet."""
+
     @property
-    def found(self) -> _Found: ...
+    def found(self) -> _Found:
+        """The figures with the tightest bounds so far."""
+
     @property
-    def error(self) -> float: ...
+    def error(self) -> float:
+        """The relative error of those figures."""
+
     @property
-    def spent(self) -> float: ...
-    def can_improve(self, rtol: float) -> bool: ...
-    def work_to(self, rtol: float) -> float: ...
-    def step(self, rtol: float) -> None: ...
+    def spent(self) -> float:
+        """The work of all steps so far."""
+
+    def can_improve(self, rtol: float) -> bool:
+        """Return whether the error exceeds `rtol`, and another step may lower it."""
+
+    def work_to(self, rtol: float) -> float:
+        """Return the work that reaching `rtol` will probably still take, which may be infinite."""
+
+    def step(self, rtol: float) -> None:
+        """Tighten the bounds once, on the way to `rtol`."""
 
 
-class _Run(NamedTuple):
-    decades: float  # by which its threshold lies below one
+class _PastRun(NamedTuple):
+    """What the forecast remembers of an `Attempt`."""
+
+    decades: float  # by which its threshold lies below 1
     error: float
     floor: float
     work: float
@@ -45,106 +83,144 @@ class _Run(NamedTuple):
 
 
 class Tightening(Generic[_T]):
-    """For one function of the threshold. No run takes less than `least_work`.
+    """The `Refinement` that calls `attempt` with ever lower thresholds.
 
-    The loss falls as a power of the threshold, and the work beyond the fixed part grows as one.
+    No run takes less than `least_work`.
     """
 
     def __init__(self, attempt: Callable[[float], Attempt[_T]], least_work: float) -> None:
-        self._attempt, self._least_work = attempt, least_work
-        self._runs: list[_Run] = []
-        self._exhausted = self._cramped = False
-        self.found: _T
-        self.error, self.spent = math.inf, 0.0
+        self._attempt = attempt
+        self._least_work = least_work
+        self._runs: list[_PastRun] = []
+        self._exhausted = False  # whether no further run can help
+        self._cramped = False  # whether a run has exceeded the memory
+        self.found: _T  # set by the first step
+        self.error = math.inf
+        self.spent = 0.0
 
     @property
     def started(self) -> bool:
+        """Whether there are any bounds yet."""
         return bool(self._runs)
 
     def can_improve(self, rtol: float) -> bool:
+        """Return whether the error exceeds `rtol`, and another step may lower it."""
         return self.error > self._reachable(rtol) and not self._exhausted
 
     def _reachable(self, rtol: float) -> float:
+        """Return `rtol`, or a larger error to settle for if rounding stands in its way."""
         floor = self._runs[-1].floor if self._runs and self.error < 1 else 0
         if self.error < 3 * floor and floor > 0.4 * rtol:  # more terms would bring more rounding
             return max(rtol, self.error)
         return rtol if floor < 0.8 * rtol else 2 * floor
 
     def work_to(self, rtol: float) -> float:
-        """What it will probably still take."""
+        """Return the work that reaching `rtol` will probably still take, which may be infinite."""
         if not self.can_improve(rtol) or self._reachable(rtol) > rtol:
             return 0 if self.error <= rtol else math.inf
-        if len(self._runs) < 2 or (self.error >= 1 and not self._has_grown()):
-            return 3 * max(self._least_work, self.spent / 2)  # too early to tell
-        return 1.15 * self._work_at(self._decades_to(rtol))
+        too_early_to_tell = len(self._runs) < 2 or (self.error >= 1 and not self._has_grown())
+        if too_early_to_tell:
+            return 3 * max(self._least_work, self.spent / 2)
+        return _WORK_MARGIN * self._work_at(self._decades_to(rtol))
 
     def _has_grown(self) -> bool:
-        first = self._runs[0].work
-        return self._runs[-1].work >= 4 * first or self.spent >= 12 * first
+        """Return whether the work has grown enough since the first run to show a trend."""
+        first_work = self._runs[0].work
+        return self._runs[-1].work >= 4 * first_work or self.spent >= 12 * first_work
 
     def step(self, rtol: float) -> None:
-        threshold, latest = self._run(max(self._next_threshold(rtol), _LAST_THRESHOLD), rtol)
+        """Run once at a lower threshold, and keep the figures unless they are worse."""
+        planned = max(self._next_threshold(rtol), _LAST_THRESHOLD)
+        threshold, latest = self._run(planned, rtol)
         if not self._runs or latest.error <= self.error:
-            self.found, self.error = latest.found, latest.error
-        self._exhausted = latest.lost <= SPECKS or threshold <= _LAST_THRESHOLD or self._cramped
-        if self._runs:
-            earlier = self._runs[-1]
-            only_rounding = latest.lost < 0.1 * earlier.lost and latest.error > earlier.error / 2
-            self._exhausted |= only_rounding and latest.error < 1e-6
-        self._runs.append(_Run(-math.log10(threshold), *latest[1:]))
+            self.found = latest.found
+            self.error = latest.error
+        self._exhausted = (
+            latest.lost <= SPECKS
+            or threshold <= _LAST_THRESHOLD
+            or self._cramped
+            or self._only_rounding_is_left(latest)
+        )
+        decades = -math.log10(threshold)
+        self._runs.append(_PastRun(decades, latest.error, latest.floor, latest.work, latest.lost))
         self.spent += latest.work
 
+    def _only_rounding_is_left(self, latest: Attempt[_T]) -> bool:
+        """Return whether a small error has hardly fallen, although far less was dropped."""
+        if not self._runs:
+            return False
+        earlier = self._runs[-1]
+        return latest.lost < 0.1 * earlier.lost and earlier.error / 2 < latest.error < 1e-6
+
     def _run(self, threshold: float, rtol: float) -> tuple[float, Attempt[_T]]:
-        """One that is too large for the memory may have overshot, and so gets a second try."""
+        """Run at a threshold, and return the threshold that was really used and the attempt.
+
+        A run that is too large for the memory may have overshot. It gets a second try, with a step
+        that is 15% shorter, unless the error is almost small enough already.
+        """
         try:
             return threshold, self._attempt(threshold)
         except OverBudget:
             if not self._runs or self.error < 2 * rtol:
                 raise
         self._cramped = True
-        threshold = 10 ** -(0.15 * self._runs[-1].decades - 0.85 * math.log10(threshold))
-        return threshold, self._attempt(threshold)
+        decades = 0.15 * self._runs[-1].decades - 0.85 * math.log10(threshold)
+        milder = 10**-decades
+        return milder, self._attempt(milder)
 
     def _next_threshold(self, rtol: float) -> float:
+        """Return the threshold that should reach `rtol`, or one on the way if that is far off."""
         if len(self._runs) < 2:
-            return _FIRST_THRESHOLD * 1e-3 ** len(self._runs)
+            return _FIRST_THRESHOLD * _SECOND_RATIO ** len(self._runs)
         earlier, latest = self._runs[-2:]
         needed = self._decades_to(self._reachable(rtol))
-        last = self._work_at(needed)
-        # A run just short of the last would be wasted, so the one before it keeps its distance.
-        most = last if last <= 3 * _JUMP * latest.work else min(_JUMP * latest.work, last / _JUMP)
-        decades = min(needed, max(2.5 * (latest.decades - earlier.decades), 4), 40)
-        while decades > 0.5 and self._work_at(decades) > most:
-            decades *= 0.9
-        return float(10 ** -min(latest.decades + decades, 300))
+        final_work = self._work_at(needed)
+        if final_work <= 3 * _JUMP * latest.work:
+            most_work = final_work
+        else:  # a run just short of the final one would be wasted, so this one keeps its distance
+            most_work = min(_JUMP * latest.work, final_work / _JUMP)
+
+        last_step = latest.decades - earlier.decades
+        step = min(needed, max(_STEP_GROWTH * last_step, _FREE_STEP), _LONGEST_STEP)
+        while step > _SHORT_STEP and self._work_at(step) > most_work:
+            step *= 0.9
+        return float(10 ** -min(latest.decades + step, _MOST_DECADES))
 
     def _decades_to(self, rtol: float) -> float:
-        """By which the threshold must still fall."""
+        """Return the decades by which the threshold must probably still fall to reach `rtol`."""
         earlier, latest = self._runs[-2:]
-        gain = (
-            math.log10(earlier.lost / latest.lost) if earlier.lost < math.inf > latest.lost else 0
-        )
+        gain = 0.0
+        if earlier.lost < math.inf and latest.lost < math.inf:
+            gain = math.log10(earlier.lost / latest.lost)
         # Once little is lost, the slope is about this steep, even if it was not so far.
-        least = 0.7 if latest.lost < 0.1 else 0.3
-        slope = min(max(gain / (latest.decades - earlier.decades), least), 0.9)
+        least_slope = 0.7 if latest.lost < 0.1 else 0.3
+        slope = gain / (latest.decades - earlier.decades)
+        slope = min(max(slope, least_slope), _MOST_LOSS_SLOPE)
+
+        # An enormous or infinite error says nothing, so it is then guessed from the loss.
         error = latest.error if latest.error < 1e9 else 1e3 * min(max(latest.lost, 1), 1e6)
-        room = max(rtol - latest.floor, 0.2 * rtol)
-        return max(math.log10(max(error / (0.3 * room), 1)) / slope, 0.7)
+        allowed = max(rtol - latest.floor, 0.2 * rtol)  # what rounding leaves of rtol
+        excess = max(error / (_AIM * allowed), 1)
+        return max(math.log10(excess) / slope, _LEAST_NEEDED)
 
     def _work_at(self, decades: float) -> float:
-        """Of a run whose threshold is lower than the last by so much."""
+        """Return the likely work of a run whose threshold is so many decades below the last."""
         earlier, latest = self._runs[-2:]
-        fixed = 0.9 * min(run.work for run in self._runs)
+        fixed = _FIXED_SHARE * min(run.work for run in self._runs)
         growth = math.log10((latest.work - fixed) / (earlier.work - fixed))
-        slope = _EASING * max(growth / (latest.decades - earlier.decades), 0.02)
-        return float(fixed + (latest.work - fixed) * 10 ** min(slope * decades, 100))
+        slope = _EASING * max(growth / (latest.decades - earlier.decades), _LEAST_WORK_SLOPE)
+        factor = 10 ** min(slope * decades, 100)  # capped, so that it cannot overflow
+        return float(fixed + (latest.work - fixed) * factor)
 
 
 class TighteningAtTimes:
-    """The reliability at several times. Each has its own threshold, and a like share of work."""
+    """The `Refinement` of the reliability at several times.
+
+    Each time has its own `Tightening`, and all get a similar share of the work.
+    """
 
     def __init__(self, bounder: Bounder, weights: Series[Weights]) -> None:
-        def tightening(row: int) -> Tightening[Bracket]:
+        def tightening_at(row: int) -> Tightening[Bracket]:
             def attempt(threshold: float) -> Attempt[Bracket]:
                 up, down = weights.row(row)
                 return bounder.totals(up[0], down[0], threshold)
@@ -153,42 +229,52 @@ class TighteningAtTimes:
             return Tightening(attempt, bounder.least_work)
 
         bounder.budget.require(_BYTES_PER_TIME * len(weights))
-        self._times, self._least_work = weights.times, bounder.least_work
-        self._rows = {row: tightening(row) for row in weights.spread_out()}
-        self._pilots = list(self._rows.values())[:_PILOTS]
+        self._times = weights.times
+        self._least_work = bounder.least_work
+        self._by_row = {row: tightening_at(row) for row in weights.spread_out()}
+        self._all = list(self._by_row.values())
+        self._pilots = self._all[:_PILOTS]
 
     @property
     def started(self) -> bool:
+        """Whether any time has bounds yet, or there are no times."""
         return not self._pilots or self._pilots[0].started
 
     @property
     def found(self) -> list[Bracket]:
-        known = {row: one.found for row, one in self._rows.items() if one.started}
+        """A bracket for each time. A time without a run is bounded by its neighbours."""
+        known = {row: bounds.found for row, bounds in self._by_row.items() if bounds.started}
         return filled_in(known, self._times)
 
     @property
     def error(self) -> float:
-        return max((one.error for one in self._rows.values()), default=0)
+        """The largest relative error of any time."""
+        return max((bounds.error for bounds in self._all), default=0)
 
     @property
     def spent(self) -> float:
-        return sum(one.spent for one in self._rows.values())
+        """The work that all times have taken so far."""
+        return sum(bounds.spent for bounds in self._all)
 
     def can_improve(self, rtol: float) -> bool:
-        return any(one.can_improve(rtol) for one in self._rows.values())
+        """Return whether another step may bring some time closer to `rtol`."""
+        return any(bounds.can_improve(rtol) for bounds in self._all)
 
     def work_to(self, rtol: float) -> float:
-        known = [one for one in self._rows.values() if one.started] or self._pilots
-        rest = sum(one.work_to(rtol) for one in known)
-        typical = (rest + self.spent) / max(len(known), 1)
-        return rest + (typical * (len(self._rows) - len(known)) if typical < math.inf else 0)
+        """Return the likely work to `rtol`. A time without a run costs the mean of the others."""
+        known = [bounds for bounds in self._all if bounds.started] or self._pilots
+        work_for_known = sum(bounds.work_to(rtol) for bounds in known)
+        mean_work = (work_for_known + self.spent) / max(len(known), 1)
+        if mean_work < math.inf:
+            return work_for_known + mean_work * (len(self._all) - len(known))
+        return work_for_known
 
     def step(self, rtol: float) -> None:
-        """Advance the pilots while they are cheap beside the rest, and then those that lag."""
-        behind = [one for one in self._pilots if one.can_improve(rtol)]
-        if not behind or self.spent > self._least_work * (len(self._rows) - _PILOTS):
-            behind = [one for one in self._rows.values() if one.can_improve(rtol)]
-        least = min(one.spent for one in behind)
-        for one in behind:
-            if one.spent <= 2 * least:
-                one.step(rtol)
+        """Advance the pilots while they are cheap beside the rest, and then the times that lag."""
+        unfinished = [bounds for bounds in self._pilots if bounds.can_improve(rtol)]
+        if not unfinished or self.spent > self._least_work * (len(self._all) - _PILOTS):
+            unfinished = [bounds for bounds in self._all if bounds.can_improve(rtol)]
+        least_spent = min(bounds.spent for bounds in unfinished)
+        for bounds in unfinished:
+            if bounds.spent <= 2 * least_spent:
+                bounds.step(rtol)
