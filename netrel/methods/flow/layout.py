@@ -1,4 +1,9 @@
-"""A flow network as modules between junctions, and its series-parallel reduction."""
+"""A flow network as modules between junctions, and its series-parallel reduction.
+
+Each node is a *site*, with a junction where flow enters and one where it leaves. The two are the
+same if the node neither fails nor limits the flow. A link that is useful in only one direction is a
+module from one junction to another, and modules in series or in parallel are merged.
+"""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -28,15 +33,17 @@ class Site(NamedTuple):
 
 
 class Pipe(NamedTuple):
+    """A link between two sites."""
+
     tail: int
     head: int
-    element: int
+    element: int  # -1 if it cannot fail
     capacity: int
     two_way: bool
 
 
 class TwoWay(NamedTuple):
-    """A link that is used in both directions: the junctions at which each starts and ends."""
+    """A link that is used in both directions, with the junctions at which each starts and ends."""
 
     forth: tuple[int, int]
     back: tuple[int, int]
@@ -45,86 +52,128 @@ class TwoWay(NamedTuple):
 
 
 class Layout:
-    """With an `outlet`, a node, the flow that could leave there is kept track of."""
+    """What is left of a flow network after all series and parallel reductions.
+
+    `up` and `down` flag the elements that are always up, and always down. If a node is given as the
+    `outlet`, the layout also keeps track of the flow that could leave there.
+
+    Attributes
+    ----------
+    out, into
+        The modules between junctions: by tail and then head, and by head and then tail.
+    taps
+        By junction: the module that starts there and feeds nothing on.
+    two_way
+        The links that are useful in both directions, which the reductions leave alone.
+    outlet
+        The junction at which flow leaves the network, or None.
+    """
 
     def __init__(
         self, system: System, resolved: Flow, up: Flags, down: Flags, outlet: int | None = None
     ) -> None:
-        self.out: dict[int, dict[int, Module]] = defaultdict(dict)  # by tail, then head
-        self.into: dict[int, dict[int, Module]] = defaultdict(dict)  # the same by head, then tail
-        self.taps: dict[int, Module] = {}  # what ends at a junction, and feeds nothing on
+        self.out: dict[int, dict[int, Module]] = defaultdict(dict)
+        self.into: dict[int, dict[int, Module]] = defaultdict(dict)
+        self.taps: dict[int, Module] = {}
         self.two_way: list[TwoWay] = []
+        self.outlet: int | None = None
+
         sites, pipes = _sites_and_pipes(system, resolved, up, down)
-        ends = [self._add_site(2 * number, site) for number, site in enumerate(sites)]
-        self.outlet = None if outlet is None else 2 * len(sites)
+        inlets = []
+        exits = []
+        for number, site in enumerate(sites):
+            inlet, exit = self._add_site(2 * number, site)
+            inlets.append(inlet)
+            exits.append(exit)
         if outlet is not None:
-            self.connect(ends[outlet][1], 2 * len(sites), WIRE)
-        for tail, head, element, capacity, two_way in _directed(sites, pipes, outlet):
-            forth, back = (ends[tail][1], ends[head][0]), (ends[head][1], ends[tail][0])
-            if two_way and SUPPLY not in (forth[1], back[1]):
-                self.two_way.append(TwoWay(forth, back, element, capacity))
-            else:
-                self.connect(
-                    *(back if two_way and forth[1] == SUPPLY else forth), single(element, capacity)
-                )
+            self.outlet = 2 * len(sites)
+            self.connect(exits[outlet], self.outlet, WIRE)
+        for pipe in _directed(sites, pipes, outlet):
+            forth = exits[pipe.tail], inlets[pipe.head]
+            back = exits[pipe.head], inlets[pipe.tail]
+            self._add_pipe(pipe, forth, back)
         self._reduce()
 
     def _add_site(self, inlet: int, site: Site) -> tuple[int, int]:
-        """Returns the junctions at which flow enters and leaves it."""
+        """Add a site, and return the junctions at which flow enters and leaves it.
+
+        The numbers `inlet` and `inlet + 1` are free for its junctions.
+        """
+        exit = inlet + 1
         if site.supply == UNLIMITED:
-            inlet, exit = SUPPLY, inlet + 1
-        else:
-            exit = inlet + 1
-            if site.supply:
-                self.connect(SUPPLY, inlet, single(-1, site.supply))
+            inlet = SUPPLY
+        elif site.supply:
+            self.connect(SUPPLY, inlet, single(-1, site.supply))
         if site.element >= 0 or site.capacity < UNLIMITED:
             self.connect(inlet, exit, single(site.element, site.capacity, site.demand))
             return inlet, exit
         self.tap(inlet, single(-1, site.demand, site.demand))
         return inlet, inlet
 
-    def connect(self, tail: int, head: int, module: Module) -> None:
-        check_time()
-        if head in (tail, SUPPLY):
-            self.tap(tail, module)
+    def _add_pipe(self, pipe: Pipe, forth: tuple[int, int], back: tuple[int, int]) -> None:
+        """Add a pipe, given the junctions at which each of its directions starts and ends.
+
+        A direction that ends at the supply is useless, which makes a two-way pipe one-way.
+        """
+        if pipe.two_way and forth[1] == SUPPLY:
+            tail, head = back
+        elif pipe.two_way and back[1] != SUPPLY:
+            self.two_way.append(TwoWay(forth, back, pipe.element, pipe.capacity))
+            return
         else:
-            self.out[tail][head] = self.into[head][tail] = parallel(
-                self.out[tail].get(head), module
-            )
+            tail, head = forth
+        self.connect(tail, head, single(pipe.element, pipe.capacity))
+
+    def connect(self, tail: int, head: int, module: Module) -> None:
+        """Put a module between two junctions, in parallel with any that is there."""
+        check_time()
+        if head in (tail, SUPPLY):  # what it feeds on is of no use
+            self.tap(tail, module)
+            return
+        combined = parallel(self.out[tail].get(head), module)
+        self.out[tail][head] = combined
+        self.into[head][tail] = combined
 
     def tap(self, junction: int, module: Module) -> None:
+        """Let a module draw on a junction for its own demands only, if it has any."""
         if module.serves:
             closed = series(module, DEAD_END) if module.feeds else module
             self.taps[junction] = parallel(self.taps.get(junction), closed)
 
     def _take(self, tail: int, head: int) -> Module:
+        """Remove the module between two junctions, and return it."""
         del self.into[head][tail]
         return self.out[tail].pop(head)
 
     def _reduce(self) -> None:
-        fixed = {SUPPLY, self.outlet, *(j for link in self.two_way for j in link.forth + link.back)}
+        """Remove junctions until no more can go. Each removal may free its neighbours."""
+        fixed = {SUPPLY, self.outlet}
+        for link in self.two_way:
+            fixed.update(link.forth, link.back)
         waiting = sorted({*self.out, *self.into, *self.taps}, reverse=True)
         while waiting:
             check_time()
             junction = waiting.pop()
             if junction not in fixed:
-                around = [*self.into[junction], *self.out[junction]]
+                neighbours = [*self.into[junction], *self.out[junction]]
                 if self._remove(junction):
-                    waiting += around
+                    waiting += neighbours
 
     def _remove(self, junction: int) -> bool:
-        """Take a junction out, if a series or a dead end allows it."""
-        tails, heads = list(self.into[junction]), list(self.out[junction])
-        if not tails:
+        """Take a junction out if a reduction allows it, and return whether one did."""
+        tails = list(self.into[junction])
+        heads = list(self.out[junction])
+        if not tails:  # no flow gets here
             self.taps.pop(junction, None)
             for head in heads:
                 self._take(junction, head)
-        elif not heads and (len(tails) == 1 or junction not in self.taps):
+        elif not heads and (len(tails) == 1 or junction not in self.taps):  # a dead end
             beyond = self.taps.pop(junction, DEAD_END)
             for tail in tails:
                 self.tap(tail, series(self._take(tail, junction), beyond))
-        elif len(tails) == len(heads) == 1:
-            first, second = self._take(tails[0], junction), self._take(junction, heads[0])
+        elif len(tails) == len(heads) == 1:  # a series, perhaps with a tap in the middle
+            first = self._take(tails[0], junction)
+            second = self._take(junction, heads[0])
             if junction in self.taps:
                 first = series(first, parallel(self.taps.pop(junction), WIRE))
             self.connect(tails[0], heads[0], series(first, second))
@@ -133,66 +182,100 @@ class Layout:
         return True
 
     def arcs(self) -> list[tuple[int, int, Module]]:
-        return [(u, v, module) for u, around in self.out.items() for v, module in around.items()]
+        """Return the tail, the head and the module of each one-way connection."""
+        return [
+            (tail, head, module)
+            for tail, by_head in self.out.items()
+            for head, module in by_head.items()
+        ]
 
     def whole(self) -> Module | None:
-        """The one module that is left of a series-parallel network."""
-        if self.two_way or any((u, v) != (SUPPLY, self.outlet) for u, v, _ in self.arcs()):
+        """Return the one module that is left of a series-parallel network, or None for a mesh."""
+        if self.two_way:
             return None
-        through = next((module for _, _, module in self.arcs()), DEAD_END)
+        through = DEAD_END
+        for tail, head, module in self.arcs():
+            if tail != SUPPLY or head != self.outlet:
+                return None
+            through = module
         return parallel(self.taps.get(SUPPLY), through)
 
 
 def _sites_and_pipes(
     system: System, resolved: Flow, up: Flags, down: Flags
 ) -> tuple[list[Site], list[Pipe]]:
+    """Return the sites, of which the nodes come first, and the pipes between them.
+
+    A link with a demand or a supply becomes a site between two perfect pipes. Any other link is a
+    pipe, unless it is a loop or can carry nothing.
+    """
     amounts = zip(
         resolved.capacity.tolist(), resolved.demand.tolist(), resolved.supply.tolist(), strict=True
     )
-    parts = [
-        Site(-1, 0, 0, 0) if down[element] else Site(-1 if up[element] else element, *amount)
-        for element, amount in enumerate(amounts)
-    ]
-    sites, pipes = parts[len(system.links) :], []
+    of_elements = []
+    for element, (capacity, demand, supply) in enumerate(amounts):
+        if down[element]:
+            of_elements.append(Site(element=-1, capacity=0, demand=0, supply=0))
+        else:
+            of_elements.append(Site(-1 if up[element] else element, capacity, demand, supply))
+
+    link_count = len(system.links)
+    sites = of_elements[link_count:]
+    pipes = []
     links = zip(system.tails.tolist(), system.heads.tolist(), ~system.one_way, strict=True)
-    for part, (tail, head, two_way) in zip(parts, links, strict=False):
-        if part.demand or part.supply:
-            pipes.append(Pipe(tail, len(sites), -1, UNLIMITED, two_way))
-            pipes.append(Pipe(len(sites), head, -1, UNLIMITED, two_way))
-            sites.append(part)
-        elif tail != head and part.capacity:
-            pipes.append(Pipe(tail, head, part.element, part.capacity, two_way))
+    for link, (tail, head, two_way) in zip(of_elements[:link_count], links, strict=True):
+        if link.demand or link.supply:
+            middle = len(sites)
+            sites.append(link)
+            pipes.append(Pipe(tail, middle, -1, UNLIMITED, two_way))
+            pipes.append(Pipe(middle, head, -1, UNLIMITED, two_way))
+        elif tail != head and link.capacity:
+            pipes.append(Pipe(tail, head, link.element, link.capacity, two_way))
     return sites, pipes
 
 
 def _directed(sites: list[Site], pipes: list[Pipe], outlet: int | None) -> list[Pipe]:
-    """The pipes with only the directions that a path from a supply to a demand may take.
-
-    It is useless to go to where all flow has already been, or away from where all of it must go.
-    """
+    """Return the pipes with only the directions that a path from a supply to a demand may take."""
     if not any(pipe.two_way for pipe in pipes):
         return pipes
-    supply, demand = len(sites), len(sites) + 1
-    arcs = [pipe[:2] for pipe in pipes] + [(pipe.head, pipe.tail) for pipe in pipes]
-    arcs += [(supply, v) for v, site in enumerate(sites) if site.supply]
-    arcs += [(v, demand) for v, site in enumerate(sites) if site.demand or v == outlet]
-    (tails, heads), useful = np.array(arcs, np.int32).T.copy(), np.ones(len(arcs), bool)
-    useful[len(pipes) : 2 * len(pipes)] = [pipe.two_way for pipe in pipes]
-    useful = useful_arcs(tails, heads, useful, supply)
-    kept, flags = [], useful.tolist()
-    for pipe, forth, back in zip(pipes, flags, flags[len(pipes) :], strict=False):
-        if forth or back:
-            ends = pipe[:2] if forth else (pipe.head, pipe.tail)
-            kept.append(Pipe(*ends, pipe.element, pipe.capacity, forth and back))
+
+    # Two more vertices stand for all supplies and for all demands.
+    supply = len(sites)
+    demand = supply + 1
+    arcs = [(pipe.tail, pipe.head) for pipe in pipes]
+    arcs += [(pipe.head, pipe.tail) for pipe in pipes]
+    arcs += [(supply, number) for number, site in enumerate(sites) if site.supply]
+    arcs += [
+        (number, demand) for number, site in enumerate(sites) if site.demand or number == outlet
+    ]
+    tails, heads = np.array(arcs, np.int32).T.copy()
+    forwards = slice(0, len(pipes))
+    backwards = slice(len(pipes), 2 * len(pipes))
+    allowed = np.ones(len(arcs), bool)
+    allowed[backwards] = [pipe.two_way for pipe in pipes]
+    useful = useful_arcs(tails, heads, allowed, supply).tolist()
+
+    kept = []
+    for pipe, forth, back in zip(pipes, useful[forwards], useful[backwards], strict=True):
+        if forth:
+            kept.append(Pipe(pipe.tail, pipe.head, pipe.element, pipe.capacity, two_way=back))
+        elif back:
+            kept.append(Pipe(pipe.head, pipe.tail, pipe.element, pipe.capacity, two_way=False))
     return kept
 
 
 def useful_arcs(tails: Indices, heads: Indices, used: Flags, supply: int) -> Flags:
-    """Among those in use. The vertex after the supply is the demand, and the last."""
+    """Flag those of the `used` arcs that a path from the supply to the demand may take.
+
+    The demand is the vertex after `supply`, and the last. It is useless to go to where all flow has
+    already been, or away from where all of it must go. Some useless arcs may be left.
+    """
+    demand = supply + 1
+    vertex_count = demand + 1
     for _ in range(_ROUNDS):
         check_time()
-        useless = _useless(tails, heads, used, supply, supply + 2)
-        useless |= _useless(heads, tails, used, supply + 1, supply + 2)
+        useless = _useless(tails, heads, used, supply, vertex_count)
+        useless |= _useless(heads, tails, used, demand, vertex_count)
         if not useless.any():
             break
         used = used & ~useless
@@ -200,7 +283,10 @@ def useful_arcs(tails: Indices, heads: Indices, used: Flags, supply: int) -> Fla
 
 
 def _useless(tails: Indices, heads: Indices, used: Flags, root: int, count: int) -> Flags:
-    """The arcs in use that the root does not reach, or only through their heads."""
+    """Flag the used arcs whose tail the root cannot reach, or whose head is the tail's dominator.
+
+    Only the immediate dominator is looked at. The graph has `count` vertices.
+    """
     graph = Graph(count, tails[used], heads[used], np.ones(used.sum(), bool))
-    before = immediate_dominators(graph, root)[tails]
-    return np.asarray(used & ((before < 0) | (before == heads)))
+    dominator_of_tail = immediate_dominators(graph, root)[tails]
+    return np.asarray(used & ((dominator_of_tail < 0) | (dominator_of_tail == heads)))

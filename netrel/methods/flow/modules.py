@@ -1,4 +1,8 @@
-"""Series-parallel modules, and their way into the aggregation kernel."""
+"""Series-parallel modules of a flow network, and their way into the aggregation kernel.
+
+A module has one inlet and one outlet. Of the flow that it *takes* in, it *serves* some to the
+demands inside it, and *feeds* some on through its outlet. Amounts are whole numbers.
+"""
 
 from collections.abc import Generator
 from typing import NamedTuple
@@ -9,115 +13,151 @@ from netrel.model.arrays.quantities import UNLIMITED
 
 
 class Module:
-    """One component, or two modules joined. Its three amounts are upper bounds."""
+    """One component, or two modules that are joined in series or in parallel.
+
+    Attributes
+    ----------
+    takes, serves, feeds
+        Upper bounds on its three amounts, over all states.
+    element
+        The element of a component that can fail, and otherwise -1.
+    rule, parts
+        How it is joined, and from which modules. A component has no rule and no parts.
+    """
 
     __slots__ = ("element", "feeds", "parts", "rule", "serves", "takes")
 
     def __init__(
         self, takes: int, serves: int, feeds: int, element: int, rule: Rule | None, *parts: "Module"
     ) -> None:
-        self.takes, self.serves, self.feeds = takes, min(serves, takes), min(feeds, takes)
-        self.element, self.rule, self.parts = element, rule, parts
+        self.takes = takes
+        self.serves = min(serves, takes)
+        self.feeds = min(feeds, takes)
+        self.element = element
+        self.rule = rule
+        self.parts = parts
 
     def flattened(self) -> list["Module"]:
-        """The parts in their order, with those that are joined by the same rule opened up."""
-        found, waiting = [], [self]
-        while waiting:
-            module = waiting.pop()
+        """Return the parts in their order, with those that are joined by the same rule opened."""
+        parts = []
+        stack = [self]
+        while stack:
+            module = stack.pop()
             if module.rule == self.rule:
-                waiting += reversed(module.parts)
+                stack += reversed(module.parts)
             else:
-                found.append(module)
-        return found
+                parts.append(module)
+        return parts
+
+
+# Two components that never fail: one passes everything on, and the other nothing.
+WIRE = Module(takes=UNLIMITED, serves=0, feeds=UNLIMITED, element=-1, rule=None)
+DEAD_END = Module(takes=0, serves=0, feeds=0, element=-1, rule=None)
 
 
 def single(element: int, capacity: int, demand: int = 0) -> Module:
-    """Its element is -1 if it cannot fail."""
+    """Return the module of one component, whose `element` is -1 if it cannot fail."""
     if element < 0 and capacity == UNLIMITED and not demand:
         return WIRE
     feeds = UNLIMITED if capacity == UNLIMITED else max(capacity - demand, 0)
     return Module(capacity, demand, feeds, element, None)
 
 
-WIRE = Module(UNLIMITED, 0, UNLIMITED, -1, None)
-DEAD_END = Module(0, 0, 0, -1, None)
-
-
 def series(first: Module, second: Module) -> Module:
-    if WIRE in (first, second):
-        return second if first is WIRE else first
-    serves, feeds = first.serves + min(first.feeds, second.serves), min(first.feeds, second.feeds)
+    """Return the module in which `first` feeds `second`."""
+    if first is WIRE:
+        return second
+    if second is WIRE:
+        return first
     takes = min(first.takes, first.serves + second.takes)
+    serves = first.serves + min(first.feeds, second.serves)
+    feeds = min(first.feeds, second.feeds)
     return Module(takes, serves, feeds, -1, Rule.SERIES, first, second)
 
 
 def parallel(first: Module | None, second: Module) -> Module:
+    """Return the module in which two share their inlet and outlet. The first may be missing."""
     if first is None:
         return second
-    takes, feeds = (
-        min(a, UNLIMITED) for a in (first.takes + second.takes, first.feeds + second.feeds)
-    )
-    return Module(takes, first.serves + second.serves, feeds, -1, Rule.PARALLEL, first, second)
+    takes = min(first.takes + second.takes, UNLIMITED)
+    serves = first.serves + second.serves
+    feeds = min(first.feeds + second.feeds, UNLIMITED)
+    return Module(takes, serves, feeds, -1, Rule.PARALLEL, first, second)
 
 
-class _Place(NamedTuple):
+class _PlacedModule(NamedTuple):
+    """A module, with the limits that the rest of the network puts on its flows."""
+
     module: Module
     inflow: int  # the most that upstream can send
     outflow: int  # the most that downstream can use
 
 
 class Builder:
-    """Adds modules to an aggregation. Its variables are numbered as `elements` lists them."""
+    """Adds modules to an aggregation, and lists in `elements` the element of each variable.
+
+    Each method returns the number by which the aggregation knows the module that was added.
+    """
 
     def __init__(self, aggregation: Aggregation) -> None:
         self.aggregation = aggregation
         self.elements: list[int] = []
 
     def single(self, element: int, feeds: int = 0, serves: int = 0) -> int:
+        """Add a component that feeds and serves so much while it is up. Element -1 never fails."""
         if element < 0:
             return self.aggregation.single(-1, feeds, serves)
+        variable = len(self.elements)
         self.elements.append(element)
-        return self.aggregation.single(len(self.elements) - 1, feeds, serves)
+        return self.aggregation.single(variable, feeds, serves)
 
     def add(self, module: Module, inflow: int, outflow: int) -> int:
-        return recurse(self._add, _Place(module, inflow, outflow))
+        """Add a module that gets at most `inflow`, and of whose feed `outflow` can be used."""
+        return recurse(self._add, _PlacedModule(module, inflow, outflow))
 
-    def _add(self, place: _Place) -> Generator[_Place, int, int]:
-        module, inflow, outflow = place
+    def _add(self, placed: _PlacedModule) -> Generator[_PlacedModule, int, int]:
+        """Add one module. Each `yield` is a recursive call, which `recurse` carries out."""
+        module, inflow, outflow = placed
         inflow = min(inflow, module.takes)
         outflow = min(outflow, inflow)
         if not inflow or not (module.serves or outflow):  # nothing in it can matter
             return self.single(-1)
         if module.rule is None:
             serves = min(module.serves, inflow)
-            return self.single(module.element, min(module.feeds, outflow, inflow - serves), serves)
+            feeds = min(module.feeds, outflow, inflow - serves)
+            return self.single(module.element, feeds, serves)
         parts = module.flattened()
         if module.rule == Rule.SERIES:
             return (yield from self._add_series(parts, inflow, outflow))
+
+        # The small parts come first, so that the matrix of states stays small for longer.
         whole = -1
-        for part in sorted(parts, key=lambda part: part.takes):  # small matrices last longer
-            added = yield _Place(part, inflow, outflow)
-            whole = (
-                added
-                if whole < 0
-                else self.aggregation.join(module.rule, whole, added, inflow, outflow)
-            )
+        for part in sorted(parts, key=lambda part: part.takes):
+            added = yield _PlacedModule(part, inflow, outflow)
+            if whole < 0:
+                whole = added
+            else:
+                whole = self.aggregation.join(Rule.PARALLEL, whole, added, inflow, outflow)
         return whole
 
     def _add_series(
         self, parts: list[Module], inflow: int, outflow: int
-    ) -> Generator[_Place, int, int]:
-        """From the downstream end: where no flow leaves it, its matrix stays a single row."""
+    ) -> Generator[_PlacedModule, int, int]:
+        """Add modules in series, from the downstream end.
+
+        Where no flow leaves that end, the matrix of states then stays a single row.
+        """
         inflows = [inflow]
         for part in parts[:-1]:
             inflows.append(min(inflows[-1], part.feeds))
-        whole, usable = -1, outflow
+
+        whole = -1
+        usable = outflow  # the most that all downstream of the part in hand can use
         for part, arriving in zip(reversed(parts), reversed(inflows), strict=True):
-            added = yield _Place(part, arriving, usable)
-            whole = (
-                added
-                if whole < 0
-                else self.aggregation.join(Rule.SERIES, added, whole, arriving, outflow)
-            )
+            added = yield _PlacedModule(part, arriving, usable)
+            if whole < 0:
+                whole = added
+            else:
+                whole = self.aggregation.join(Rule.SERIES, added, whole, arriving, outflow)
             usable = min(usable + part.serves, part.takes)
         return whole

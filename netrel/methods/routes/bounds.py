@@ -1,6 +1,8 @@
-"""Bounds for a short route, from the likeliest sets of failures."""
+"""Guaranteed bounds for a route that must be short, from the likeliest sets of failures.
 
-from typing import Any
+The kernel `Detours` splits the states by the first element of a route that is down, and seeks a
+detour in each part that is heavier than the threshold.
+"""
 
 import numpy as np
 
@@ -19,43 +21,74 @@ from netrel.model.arrays.resolved import Near
 from netrel.model.arrays.structure import graph_of, with_causes
 from netrel.model.system import System
 
-_WORK_PER_TICK = 0.4
+_WORK_PER_RUN = 1e4
+_WORK_PER_TICK = 0.4  # converts the work that the kernel counts into pairs of the frontier engine
+_SUM_ROUNDING = 1e-6  # the relative error of a plain sum of fewer than a billion terms
 
 
 class _SparseCircuit(Circuit):
-    """Its products lack some variables, so a derivative is no conditional chance."""
+    """A circuit whose products lack the variables that did not matter to them.
+
+    So a derivative by a weight is no conditional probability, as it is in other circuits.
+    """
 
     def sensitivity(self, up: Floats, down: Floats, budget: Budget) -> Sensitivity:
-        found = super().sensitivity(up, down, budget)
-        slope = found.fails_if_down - found.fails_if_up
-        if_up, if_down = np.clip([found.fails - down * slope, found.fails + up * slope], 0, 1)
-        return found._replace(fails_if_up=if_up, fails_if_down=if_down)
+        """Return the probabilities of one case, and how they depend on each element.
+
+        The difference of an element's two derivatives is still the slope of the probability of
+        failing. The conditional probabilities follow from that slope.
+        """
+        raw = super().sensitivity(up, down, budget)
+        slope = raw.fails_if_down - raw.fails_if_up
+        return raw._replace(
+            fails_if_up=np.clip(raw.fails - down * slope, 0, 1),
+            fails_if_down=np.clip(raw.fails + up * slope, 0, 1),
+        )
 
 
 class RouteBounder(Bounder):
+    """The `Bounder` for a short route. It searches for detours, and needs no plan."""
+
     circuit = _SparseCircuit
 
     def __init__(
         self, system: System, resolved: Near, assumptions: Assumptions, budget: Budget
     ) -> None:
-        self._question, self._start = (system, resolved), ~assumptions.always_down
+        self._system = system
+        self._resolved = resolved
+        self._best_state = ~assumptions.always_down
         self._corridor = Corridor.of(system, resolved, assumptions.varies)
-        self.elements, self.budget = self._corridor.elements, budget
-        self.rounding, self._work_per_pair = UNIT * len(self.elements), 1
-        self.least_work = 1e4 + system.element_count
+        self.elements = self._corridor.elements
+        self.budget = budget
+        self.rounding = UNIT * len(self.elements)  # each run replaces this by its own bound
+        self._work_per_pair = 1
+        self.least_work = _WORK_PER_RUN + system.element_count
 
     def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> Run:
-        system, resolved = self._question
-        routes = ShortRoute(graph_of(system), *resolved)
-        whole = with_causes(system, routes)
-        whole.test(self._start[None])
+        """Search for detours once, on weights per variable."""
+        corridor = self._corridor
+        routes = ShortRoute(graph_of(self._system), *self._resolved)
+        structure = with_causes(self._system, routes)
+        structure.test(self._best_state[None])
         tape = Tape(len(up), self.budget.guard(0.5))
-        how: Any = up, down, threshold, tape if records else None, (guard := self.budget.guard())
-        found = Detours(whole, routes, *self._corridor, *how)
+        guard = self.budget.guard()
+        detours = Detours(
+            structure,
+            routes,
+            corridor.elements,
+            corridor.group,
+            corridor.first,
+            corridor.variables,
+            up,
+            down,
+            threshold,
+            tape if records else None,
+            guard,
+        )
         # Each part is one product, and one term of a plain sum.
-        self.rounding = 2 * UNIT * (2 * found.longest + found.parts + 4)
-        lost = min(found.dropped * (1 + 1e-6 + self.rounding) + SPECKS, 1.0)
+        self.rounding = 2 * UNIT * (2 * detours.longest + detours.parts + 4)
+        lost = min(detours.dropped * (1 + _SUM_ROUNDING + self.rounding) + SPECKS, 1.0)
         if not records:  # a recording has raised weights
-            require_states_accounted_for(found.works + found.fails, lost, up, down)
-        chances = bracket(found.works, found.fails, lost, lost, self.rounding)
-        return Run(chances, _WORK_PER_TICK * guard.work, found.dropped, lost, tape)
+            require_states_accounted_for(detours.works + detours.fails, lost, up, down)
+        chances = bracket(detours.works, detours.fails, lost, lost, self.rounding)
+        return Run(chances, _WORK_PER_TICK * guard.work, detours.dropped, lost, tape)

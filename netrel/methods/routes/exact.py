@@ -1,4 +1,4 @@
-"""The exact method for a short route: the union of all short paths."""
+"""The exact method for a route that must be short: the union of all short paths."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from netrel.model.system import System
 
 MOST_PATHS = 2_000_000
 _MOST_VARIABLES = 4000  # each may take a frame of a thread's stack
-_PORTION = 4096
+_PORTION = 4096  # the paths that are listed at a time
 
 
 def union_of_paths(
@@ -24,19 +24,36 @@ def union_of_paths(
     corridor: Corridor,
     guards: tuple[Guard, Guard],
 ) -> Tape:
-    """The guards are for the work, and for the tape."""
-    if (count := len(corridor.elements)) > _MOST_VARIABLES:
-        raise _too_many(f"{count:,} failing elements lie near enough for a short route")
-    coupling, links = Coupling(system), len(system.links)
-    out = coupling.hit_by(assumptions.always_down)[coupling.group]
-    gone = out[:links] | out[links + system.tails] | out[links + system.heads]
-    union, listed = SetUnion(*corridor[1:], count, guards[0]), 0
-    paths = short_paths(system, resolved, np.ones(len(system.nodes), bool), len(out), gone)
-    while not out[links + resolved.source] and len((sets := paths.take(_PORTION, guards[0]))[1]):
-        if (listed := listed + len(sets[1])) > MOST_PATHS:
+    """Return a tape for the probability that at least one short path is up.
+
+    Its variables are those of the corridor. The first guard is for the work, and the second for the
+    tape. Raise TooLargeError if the variables or the paths are too many.
+    """
+    work_guard, tape_guard = guards
+    variable_count = len(corridor.elements)
+    if variable_count > _MOST_VARIABLES:
+        raise _too_many(f"{variable_count:,} failing elements lie near enough for a short route")
+
+    coupling = Coupling(system)
+    always_out = coupling.hit_by(assumptions.always_down)[coupling.group]
+    link_out, node_out = np.split(always_out, [len(system.links)])
+    unusable = link_out | node_out[system.tails] | node_out[system.heads]
+
+    union = SetUnion(corridor.group, corridor.first, corridor.variables, variable_count, work_guard)
+    all_nodes = np.ones(len(system.nodes), bool)
+    paths = short_paths(system, resolved, all_nodes, max_size=len(always_out), gone=unusable)
+    if node_out[resolved.source]:
+        return union.tape(tape_guard)  # of no paths, so it always fails
+
+    path_count = 0
+    while True:
+        members, ends = paths.take(_PORTION, work_guard)
+        if not len(ends):
+            return union.tape(tape_guard)
+        path_count += len(ends)
+        if path_count > MOST_PATHS:
             raise _too_many(f"there are over {MOST_PATHS:,} short routes")
-        union.add(*sets)
-    return union.tape(guards[1])
+        union.add(members, ends)
 
 
 def _too_many(what: str) -> TooLargeError:
