@@ -1,7 +1,12 @@
-"""Failures by countless cuts: large ones, each far less likely than the failure itself.
+"""Failures by *countless* cuts: large cuts, each of which is far less likely than the failure.
 
-A tree of cuts may overlook them, and its weights do not show that. So a pilot of multilevel
-splitting looks for them first. If they matter, splitting samples them, and the tree the rest.
+Importance sampling by a tree of cuts may overlook them, and its weights do not show that. So a
+pilot of multilevel splitting looks for them first. If they matter, splitting samples them, and the
+tree samples the rest.
+
+The kernels work on a block of states at once, each in its own *lane*. The `members` of the lanes'
+cuts come as two rows, of lanes and of links. The *cost* of a cut is minus the logarithm of the
+probability that all its links are down.
 """
 
 import math
@@ -23,73 +28,95 @@ _MOST_STRATA = 3
 _VISIBLE = 1e-3  # the least share of the failures that one pilot can be trusted to meet
 _TREE_SHARE = 0.75  # of the samples. With fewer than all, the two parts' variances add up.
 _SAMPLES_PER_CLIMB = 512
+_LEAST_EFFORT = 0.1  # of a stratum that is sampled at all
+_MILDER = 16  # a raised link stays this many times below the proposal, and below the median link
+_TINY = 1e-300  # stands in for a probability of zero in a division or a logarithm
 
 
 class Countless(NamedTuple):
-    """A cut is one of them with more than so many links, and less than that share of the chance."""
+    """The limits that make a cut one of the countless.
+
+    It has more than `members` links, and less than `share` of the probability of failing.
+    """
 
     members: int
     share: float
 
 
-FOR_TREES = Countless(8, 1e-6)
-FOR_LISTS = Countless(4, 1e-4)  # a simulation's list of cuts holds far fewer than a tree
+FOR_TREES = Countless(members=8, share=1e-6)
+FOR_LISTS = Countless(members=4, share=1e-4)  # a simulation's list holds far fewer cuts than a tree
 
 
 class Strata(NamedTuple):
-    """The countless cuts of a core, in parts that are sampled each on its own.
+    """The countless cuts of a core, in strata that are each sampled on their own.
 
-    Cuts that are very many but negligible can crowd the others out at the low levels. So each
-    stratum keeps up the links that the pilots of earlier ones have met, and has no cut with those.
+    Cuts that are very many but negligible can crowd the others out at the low levels of splitting.
+    So each stratum keeps up the links that the pilots of earlier strata have met, and has no cut
+    with those links.
     """
 
-    chances: Floats  # per link: to be down, as splitting takes it
-    most_members: int
-    most_cost: float  # of a cut that the tree takes, however large
+    chances: Floats  # per link: its probability of being down, as splitting takes it
+    most_members: int  # the tree takes a cut of up to so many links, however unlikely
+    most_cost: float  # and a cut of up to this cost, however large
     first: Indices  # per link: the stratum whose pilot met it, or else the last
-    levels: list[Floats]
-    efforts: list[float]  # up to one
+    levels: list[Floats]  # per stratum: the levels through which splitting climbs
+    efforts: list[float]  # per stratum: a factor on its number of climbs, up to 1
 
     def splitting(self, stratum: int, completion: Completion, seed: int, stream: int) -> Splitting:
+        """Return the kernel for one stratum, which keeps the links of earlier strata up."""
         return Splitting(completion, np.where(self.first < stratum, 0, self.chances), seed, stream)
 
     def sorted_out(self, stratum: int, members: Indices) -> tuple[Flags, Flags]:
-        """Per lane: whether its cut has no link of an earlier stratum, and is also countless."""
+        """Flag the lanes whose cut has no link of an earlier stratum, and the countless of them."""
         lanes, links = members
-        sizes, costs, earlier = (
-            np.bincount(lanes, amounts, BLOCK)
-            for amounts in (None, costs_of(self.chances)[links], self.first[links] < stratum)
-        )
-        new = (sizes > 0) & (earlier == 0)
-        return new, new & (sizes > self.most_members) & (costs > self.most_cost)
+        sizes = np.bincount(lanes, minlength=BLOCK)
+        costs = np.bincount(lanes, costs_of(self.chances)[links], BLOCK)
+        earlier_links = np.bincount(lanes, self.first[links] < stratum, BLOCK)
+        is_new = (sizes > 0) & (earlier_links == 0)
+        return is_new, is_new & (sizes > self.most_members) & (costs > self.most_cost)
 
     def sample(self, completion: Completion, samples: int, seed: int, batch: int) -> None:
-        """The weights that the completion gets add up to their chance, times `samples`."""
+        """Give the completion states that fail by countless cuts.
+
+        Their weights add up to an estimate of the probability of such a failure, times `samples`.
+        """
         for stratum, (levels, effort) in enumerate(zip(self.levels, self.efforts, strict=True)):
             climbs = math.ceil(effort * samples / _SAMPLES_PER_CLIMB)
-            splitting = self.splitting(stratum, completion, seed ^ (stratum + 1) << 8, batch)
+            stratum_seed = seed ^ ((stratum + 1) << 8)
+            splitting = self.splitting(stratum, completion, stratum_seed, batch)
             for _ in range(climbs):
                 splitting.climb(levels)
-                if splitting.weight:
-                    lanes, links = members = splitting.settle()
-                    own = np.bincount(lanes, self.first[links] == stratum, BLOCK) > 0
-                    wanted = own & self.sorted_out(stratum, members)[1]
-                    splitting.hand_over(wanted, samples / climbs)
+                if not splitting.weight:
+                    continue
+                members = splitting.settle()
+                lanes, links = members
+                in_stratum = np.bincount(lanes, self.first[links] == stratum, BLOCK) > 0
+                _, is_countless = self.sorted_out(stratum, members)
+                splitting.hand_over(in_stratum & is_countless, samples / climbs)
 
 
 def may_matter(chances: Floats, least: Floats | float, kind: Countless = FOR_TREES) -> Flags:
-    """False if it is less likely than `least` that so many links are down at all."""
+    """Return whether countless cuts may have a probability of `least` or more.
+
+    They cannot if it is less likely than that for enough links to be down at all. The probability
+    that k links are down is at most sum(chances) ** k / k!.
+    """
     size = kind.members + 1
     with np.errstate(divide="ignore"):
-        bound = size * np.log(chances.sum()) - math.lgamma(size + 1)
-        return np.asarray((bound >= np.log(least)) & (np.count_nonzero(chances) >= size))
+        log_bound = size * np.log(chances.sum()) - math.lgamma(size + 1)
+        return np.asarray((log_bound >= np.log(least)) & (np.count_nonzero(chances) >= size))
 
 
 def mildly_raised(down: Floats, guide: Floats) -> Floats:
-    """Towards a guide, but so little that a large cut seldom has several of the raised links."""
-    raised, usual = guide > down, down[down > 1e-100]
-    most = min(np.median(usual) / 16 if len(usual) else 0, 1 / max(raised.sum(), 1))
-    return np.where(raised, np.maximum(down, np.minimum(guide / 16, most)), down)
+    """Return the links' probabilities of being down, raised towards those of the proposal `guide`.
+
+    They are raised so little that a large cut seldom has several of the raised links.
+    """
+    is_raised = guide > down
+    usual = down[down > 1e-100]
+    below_usual = np.median(usual) / _MILDER if len(usual) else 0
+    ceiling = min(below_usual, 1 / max(is_raised.sum(), 1))
+    return np.where(is_raised, np.maximum(down, np.minimum(guide / _MILDER, ceiling)), down)
 
 
 def find_strata(
@@ -100,54 +127,78 @@ def find_strata(
     aim: tuple[Floats, Floats] | None = None,
     kind: Countless = FOR_TREES,
 ) -> Strata | None:
-    """None if the countless cuts are negligible at a precision. No node of the core may fail.
+    """Run pilots for countless cuts, and return their strata, or None if they are negligible.
 
-    `least` is the chance of some cut. An `aim` beside the chance of failing is given by a guide
-    that does it justice, and by what each link adds to it while it decides.
+    No node of the core may fail. `least` is the probability of some cut, and `precision` is the
+    relative error that the sampling will reach.
+
+    An `aim` is a second figure that must be right too, such as the frequency. It has two arrays per
+    link: a proposal that does the figure justice, and what the link adds to the figure while it
+    decides the network's state.
     """
     down = core.down[: len(core.tails)]
-    chances = down if aim is None else mildly_raised(down, aim[0])
-    worth = np.ones(len(down)) if aim is None else aim[1] / np.maximum(chances, 1e-300)
-    some = worth[(worth > 0) & (chances > 0)]
-    share = precision / 4
-    resolution = share * (some.min() / some.max() if len(some) else 1)
+    if aim is None:
+        chances = down
+        worth = np.ones(len(down))
+    else:
+        proposal, contribution = aim
+        chances = mildly_raised(down, proposal)
+        worth = contribution / np.maximum(chances, _TINY)
+
+    # A cut of links that are worth much can matter to the aim at a smaller share of the failures.
+    least_share = precision / 4
+    worths = worth[(worth > 0) & (chances > 0)]
+    resolution = least_share * (worths.min() / worths.max() if len(worths) else 1)
     if not may_matter(chances, least * resolution, kind):
         return None
-    strata = Strata(
-        chances, kind.members, math.inf, np.full(len(down), _MOST_STRATA, np.int32), [], []
-    )
-    total, found = np.array([least, 0]), []
+
+    unmet = np.full(len(down), _MOST_STRATA, np.int32)
+    strata = Strata(chances, kind.members, most_cost=math.inf, first=unmet, levels=[], efforts=[])
+    # These hold two figures each: the probability of failing, and the aim.
+    totals = np.array([least, 0])
+    countless_parts = []
     for stratum in range(_MOST_STRATA):
         splitting = strata.splitting(stratum, core.completion(guard), 0, stratum)
-        levels = splitting.explore(-0.7 / math.log(min(max(least, 1e-300), 0.5)))
+        # At the first level, a cut of probability `least` is down about half of the time.
+        levels = splitting.explore(-0.7 / math.log(min(max(least, _TINY), 0.5)))
         if not len(levels) or levels[-1] < 1:
             break
-        lanes, links = members = splitting.settle()
-        amounts = splitting.weight * np.array(
-            [np.bincount(lanes, minlength=BLOCK) > 0, np.bincount(lanes, worth[links], BLOCK)]
-        )
-        total = np.maximum(total, amounts @ strata.sorted_out(stratum, members)[0])
-        if not stratum:
-            strata = strata._replace(most_cost=-math.log(max(kind.share * total[0], 1e-300)))
-        new, countless = strata.sorted_out(stratum, members)
-        strata.first[links[new[lanes]]] = stratum
+        members = splitting.settle()
+        lanes, links = members
+        lane_fails = np.bincount(lanes, minlength=BLOCK) > 0
+        lane_worth = np.bincount(lanes, worth[links], BLOCK)
+        per_lane = splitting.weight * np.array([lane_fails, lane_worth])
+
+        is_new, _ = strata.sorted_out(stratum, members)
+        totals = np.maximum(totals, per_lane @ is_new)
+        if stratum == 0:
+            strata = strata._replace(most_cost=-math.log(max(kind.share * totals[0], _TINY)))
+        _, is_countless = strata.sorted_out(stratum, members)
+        strata.first[links[is_new[lanes]]] = stratum
         strata.levels.append(levels)
-        found.append(amounts @ countless)
-        if 10 * countless.sum() < new.sum() and resolution >= _VISIBLE:
+        countless_parts.append(per_lane @ is_countless)
+
+        few_are_countless = 10 * is_countless.sum() < is_new.sum()
+        if few_are_countless and resolution >= _VISIBLE:
             break
-    return _that_matter(strata, np.reshape(found, (-1, 2)) / np.maximum(total, 1e-300), share)
+    shares = np.reshape(countless_parts, (-1, 2)) / np.maximum(totals, _TINY)
+    return _that_matter(strata, shares, least_share)
 
 
 def _that_matter(strata: Strata, shares: Floats, least: float) -> Strata | None:
-    """Up to the last stratum with a share of either figure. That takes all later cuts too."""
-    largest = shares.max(axis=1, initial=0)
-    if not (largest > least).any():
+    """Keep the strata up to the last that has more than the `least` share of either figure.
+
+    `shares` has a row per stratum. The last stratum that is kept takes all later cuts too.
+    """
+    largest_share = shares.max(axis=1, initial=0)
+    matters = largest_share > least
+    if not matters.any():
         return None
-    count = np.flatnonzero(largest > least)[-1] + 1
+    count = np.flatnonzero(matters)[-1] + 1
     return strata._replace(
         first=np.minimum(strata.first, count - 1),
         levels=strata.levels[:count],
-        efforts=np.clip(2 * np.sqrt(largest[:count]), 0.1, 1).tolist(),
+        efforts=np.clip(2 * np.sqrt(largest_share[:count]), _LEAST_EFFORT, 1).tolist(),
     )
 
 
@@ -160,11 +211,18 @@ def sample_failures(
     batch: Batch,
     guard: Guard,
 ) -> float:
-    """Give a completion failing states. Returns the factor that all their weights still need."""
+    """Give a completion one batch of failing states, and return the factor their weights need.
+
+    The tree of cuts draws them by the proposal `guide`, or without one by the links' own
+    probabilities. If there are `strata`, splitting draws the countless cuts.
+    """
     down = core.down[: len(core.tails)]
-    tree = guided(CutSampler, core, down if guide is None else guide, (seed, batch.number), guard)
+    proposal = down if guide is None else guide
+    tree = guided(CutSampler, core, proposal, (seed, batch.number), guard)
     if strata is None:
-        trial = core.completion(guard) if guide is None and down.sum() > 0.5 else None
+        # Where links often fail, a trial lets the tree leave the rest of a cut to chance.
+        links_often_fail = guide is None and down.sum() > 0.5
+        trial = core.completion(guard) if links_often_fail else None
         tree.sample(core.targets, batch.size, completion, trial)
         return 1
     samples = math.ceil(_TREE_SHARE * batch.size)

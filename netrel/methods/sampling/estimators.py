@@ -1,4 +1,8 @@
-"""Batches of samples. Each gives the number that failed, and their weights if they have any."""
+"""The tasks that sample whether a network fails, and the choice between those for connectivity.
+
+A task draws one batch when it is called. It returns the number of samples that failed, and their
+weights if it is `weighted`.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,16 +22,21 @@ from netrel.model.arrays.resolved import Flow, Near, ResolvedCriterion
 from netrel.model.arrays.structure import graph_of, make_structure
 from netrel.model.system import System
 
-_BLOCK = 512
-PILOT = Batch(1 << 63, 0, 8 * _BLOCK)
-OFTEN = 0.02  # a share of samples that fail, above which they need no steering
-_WORK_PER_BATCH = 30_000_000  # samples times elements; a 30th of that one sample at a time
+_BLOCK = 512  # the states that the bit sampler draws at once
+PILOT = Batch(1 << 63, 0, 8 * _BLOCK)  # its number gives it a random stream of its own
+OFTEN = 0.02  # if more than this share of the samples fail, they need no importance sampling
 _NO_WEIGHTS = np.zeros(0)
+
+# The sizes of the batches
+_WORK_PER_BATCH = 30_000_000  # samples times elements, for the bit sampler
+_OVERHEAD = 30  # the fixed cost of a sample, in elements
+_SINGLE_SLOWDOWN = 30  # how much more an element costs if the samples are drawn one at a time
+_ROUTE_SLOWDOWN = 4  # and if they are searches for a short route
 
 
 @dataclass(frozen=True)
 class Connectivity:
-    """Plain samples, 512 at a time."""
+    """Plain Monte Carlo for connectivity, which draws 512 states at a time."""
 
     core: Core
     seed: int
@@ -36,15 +45,22 @@ class Connectivity:
 
     @property
     def batch_size(self) -> int:
-        return _BLOCK * (1 + _WORK_PER_BATCH // (_BLOCK * (30 + len(self.core.down))))
+        """A whole number of blocks."""
+        work_per_block = _BLOCK * (_OVERHEAD + len(self.core.down))
+        return _BLOCK * (1 + _WORK_PER_BATCH // work_per_block)
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
-        return self.core.sampler(guard).sample(batch.size, self.seed, batch.number), _NO_WEIGHTS
+        failures = self.core.sampler(guard).sample(batch.size, self.seed, batch.number)
+        return failures, _NO_WEIGHTS
 
 
 @dataclass(frozen=True)
 class RareFailures:
-    """Each sample has a cut down, which is drawn about by its probability. No node may fail."""
+    """Importance sampling for connectivity, in a core whose nodes do not fail.
+
+    Each sample has a cut down, which is drawn roughly by its probability. If there are `strata`,
+    multilevel splitting samples the countless cuts.
+    """
 
     core: Core
     seed: int
@@ -54,7 +70,7 @@ class RareFailures:
 
     @property
     def batch_size(self) -> int:
-        """Large for the tree alone, since the samples of a batch share their maximum flows."""
+        """A size that is large for the tree alone, since a batch shares its maximum flows."""
         return 1 << 15 if self.strata is None else 1 << 12
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
@@ -66,7 +82,10 @@ class RareFailures:
 
 @dataclass(frozen=True)
 class Searches:
-    """Plain samples, each a search that draws only the links that it meets. No node may fail."""
+    """Plain Monte Carlo for connectivity, in a core whose nodes do not fail.
+
+    Each sample is a search from the root, which draws only the links that it meets.
+    """
 
     core: Core
     seed: int
@@ -80,70 +99,99 @@ class Searches:
 
 
 def estimator_for(core: Core, seed: int, guard: Guard) -> Connectivity | Searches | RareFailures:
-    plain, split = Connectivity(core, seed), with_nodes_as_links(core)
-    if core.factor[1] + plain(PILOT, guard)[0] / PILOT.size < OFTEN:
-        return RareFailures(split, seed)
+    """Return the task that suits a core, as pilot batches show.
+
+    That is importance sampling if failures are rare, and otherwise the plain task of least work.
+    """
+    plain = Connectivity(core, seed)
+    with_perfect_nodes = with_nodes_as_links(core)
+    pilot_failures, _ = plain(PILOT, guard)
+    _, factor_fails = core.factor
+    if factor_fails + pilot_failures / PILOT.size < OFTEN:
+        return RareFailures(with_perfect_nodes, seed)
+
     # Where searches soon die out, they cost less than drawing every link, even 512 at a time.
     best: Connectivity | Searches = plain
-    least = guard.work
-    for searched in (split, *_from_the_target(split)):
+    least_work = guard.work
+    for searched in (with_perfect_nodes, *_from_the_target(with_perfect_nodes)):
         with suppress(OverWork):
-            trial, task = Guard(guard.limit, least), Searches(searched, seed)
-            task(PILOT, trial)
-            if trial.work < least:
-                size = PILOT.size * _WORK_PER_BATCH // int(trial.work + 1)
-                best, least = replace(task, batch_size=max(size, PILOT.size)), trial.work
+            trial_guard = Guard(guard.limit, least_work)
+            task = Searches(searched, seed)
+            task(PILOT, trial_guard)
+            if trial_guard.work < least_work:
+                least_work = trial_guard.work
+                batch_size = PILOT.size * _WORK_PER_BATCH // int(least_work + 1)
+                best = replace(task, batch_size=max(batch_size, PILOT.size))
     return best
 
 
 def _from_the_target(core: Core) -> list[Core]:
-    """With one target, the same question against the directions."""
+    """Return a list of the one core that asks the same question from the target backwards.
+
+    The list is empty if there are several targets.
+    """
     if len(core.targets) > 1:
         return []
+    target = core.targets[0]
     swap = np.arange(len(core.terminal), dtype=np.int32)
-    swap[[0, core.targets[0]]] = core.targets[0], 0
+    swap[0] = target
+    swap[target] = 0
     return [core._replace(tails=swap[core.heads], heads=swap[core.tails])]
 
 
 @dataclass(frozen=True)
 class AnyCriterion:
-    """One sample at a time."""
+    """Plain Monte Carlo for any criterion, which tests one state at a time."""
 
     system: System
     resolved: ResolvedCriterion
-    down: Floats
+    down: Floats  # per element
     seed: int
     weighted = False
     first_batch = 64  # a user's function may be slow
 
     @property
     def batch_size(self) -> int:
-        return 1 + _WORK_PER_BATCH // (30 * (30 + len(self.down)))
+        """A size that takes about as long as a batch of the bit sampler."""
+        work_per_sample = _SINGLE_SLOWDOWN * (_OVERHEAD + len(self.down))
+        return 1 + _WORK_PER_BATCH // work_per_sample
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
         elements = np.flatnonzero(self.down).astype(np.int32)
-        top = self.resolved.needed if isinstance(self.resolved, Flow) else 1
+        working_level = self.resolved.needed if isinstance(self.resolved, Flow) else 1
         structure = make_structure(self.system, self.resolved, erratic=True)
         sampler = CrudeSampler(
-            structure, elements, self.down[elements], np.zeros(0, np.uint8), top, guard
+            structure, elements, self.down[elements], np.zeros(0, np.uint8), working_level, guard
         )
-        return int(
-            (sampler.sample(batch.size, self.seed, batch.number)[0] < top).sum()
-        ), _NO_WEIGHTS
+        levels = sampler.sample(batch.size, self.seed, batch.number)[0]
+        return int((levels < working_level).sum()), _NO_WEIGHTS
 
 
 class ShortRoutes:
-    """Plain samples, each a search that draws only the elements that it needs."""
+    """Plain Monte Carlo for a short route. Each search draws only the elements that it needs."""
 
     weighted = False
     first_batch = 4096
 
     def __init__(self, system: System, resolved: Near, down: Floats, seed: int) -> None:
-        corridor = Corridor.of(system, resolved, down > 0)
-        self._search, self._seed = (graph_of(system), *resolved), seed
-        self._causes = *corridor[1:], down[corridor.elements]
-        self.batch_size = self.first_batch + _WORK_PER_BATCH // (4 * (30 + len(corridor.elements)))
+        self._graph = graph_of(system)
+        self._resolved = resolved
+        self._seed = seed
+        self._corridor = Corridor.of(system, resolved, down > 0)
+        self._down = down[self._corridor.elements]
+        work_per_sample = _ROUTE_SLOWDOWN * (_OVERHEAD + len(self._corridor.elements))
+        self.batch_size = self.first_batch + _WORK_PER_BATCH // work_per_sample
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
-        how = batch.size, self._seed, batch.number, guard
-        return LazyRoutes(*self._search).sample(*self._causes, *how), _NO_WEIGHTS
+        corridor = self._corridor
+        failures = LazyRoutes(self._graph, *self._resolved).sample(
+            corridor.group,
+            corridor.first,
+            corridor.variables,
+            self._down,
+            batch.size,
+            self._seed,
+            batch.number,
+            guard,
+        )
+        return failures, _NO_WEIGHTS

@@ -1,4 +1,11 @@
-"""Estimates of supply where failures are not independent, and of each cause's part in it."""
+"""Estimates of every node's supply where the links and nodes do not fail independently.
+
+The *faults* are independent even then: each is the failure of a segment, or the strike of a risk. A
+*trial* draws a state of the faults, and counts exactly what one more fault would cut off in it.
+
+A *graded* trial gives the unavailability as the integral of its slope, as all probabilities of
+being down grow from zero. That leaves out the nodes that never have supply.
+"""
 
 import math
 from dataclasses import dataclass
@@ -22,90 +29,146 @@ from netrel.model.system import System
 
 LEAST_TRIALS = 2000  # before their variance is believed
 UNSEEN = 4  # the likeliest faults that may be critical at once in a state that was not met
+_LEAST_BATCH = 8  # trials
+_VERTICES_PER_BATCH = 1_000_000  # over all further trials of a batch
+_TINY = 1e-300  # stands in for a weight of zero
+
+_UNAVAILABILITY, _FREQUENCY = range(2)  # the two kinds of figure
 
 
 class FaultModel:
-    """The independent faults of a network, and the chances of each."""
+    """The independent faults of a network, and how likely each is.
+
+    Attributes
+    ----------
+    never_up, ever_down
+        Flags per cause, which is a link, a node or a risk.
+    up, down, rates
+        Per fault: its two probabilities, and its failure rate while it is up.
+    shares
+        Per vertex of the graph: its share of the customers.
+    """
 
     def __init__(self, system: System, sources: Indices, cycles: Cycles, shares: Floats) -> None:
         self.graph = FaultGraph(Merged(Coupling(system)), sources)
-        self.never_up, self.shares = cycles.up[0] == 0, self.graph.on_vertices(shares)
+        self.shares = self.graph.on_vertices(shares)
+        self.never_up = cycles.up[0] == 0
         self.ever_down = (cycles.down + cycles.failures)[0] > 0
-        self.up, self.down, flux, _ = (side[0] for side in self.graph.coupling.in_series(cycles))
-        self.rates = flux / np.where(self.up > 0, self.up, 1)
-        self.batch_size = 8 + 1_000_000 // self.graph.size
+        of_faults = self.graph.coupling.in_series(cycles)
+        self.up = of_faults.up[0]
+        self.down = of_faults.down[0]
+        self.rates = of_faults.failures[0] / np.where(self.up > 0, self.up, 1)
+        self.batch_size = _LEAST_BATCH + _VERTICES_PER_BATCH // self.graph.size
 
     def trials(self, seed: int, batch: Batch, guard: Guard) -> Trials:
+        """Return the kernel that draws the trials of one batch."""
         faults = self.graph.faults(self.never_up, guard)
         return Trials(faults, self.down, self.rates, self.shares, seed, batch.number)
 
 
 @dataclass(frozen=True)
-class _Nodes:
+class _FaultTrialsTask:
+    """The task that draws a batch of trials.
+
+    It returns the sums of each vertex's figures, and each trial's means over the customers.
+    """
+
     model: FaultModel
     graded: bool
     seed: int
     batch_size: int
-    first_batch = 8
+    first_batch = _LEAST_BATCH
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
         return self.model.trials(self.seed, batch, guard).of_vertices(batch.size, self.graded)
 
 
-class _Tally:
-    """`never` is the share of customers that the trials leave out, as they have no supply.
+class _FaultTrialsTally:
+    """The sums of the trials so far, for each vertex and for the means over the customers.
 
-    If all customers are `certain` to have supply or to lack it, the indices are known.
+    `unseen` has for each kind of figure the weight that a trial not yet met may have. `never` is
+    the share of the customers that the trials leave out, because they never have supply. If all
+    customers are `certain` to have supply or to lack it, the indices have no error.
     """
 
     def __init__(self, unseen: tuple[float, float], never: float, certain: bool) -> None:
-        self.unseen, self.never, self.certain, self.count = unseen, never, certain, 0
-        self.vertices, self.means = Sums(), [Sums(), Sums()]
+        self.unseen = unseen
+        self.never = never
+        self.certain = certain
+        self.count = 0
+        self.vertices = Sums()  # each field has a row per kind of figure
+        self.means = [Sums(), Sums()]
 
     def add(self, size: int, result: tuple[Floats, Floats]) -> None:
+        """Count a batch of `size` trials."""
+        vertex_sums, trial_means = result
         self.count += size
-        self.vertices = self.vertices.merged(Sums(*result[0].swapaxes(0, 1)))
-        self.means = [sums.plus(row) for sums, row in zip(self.means, result[1], strict=True)]
+        self.vertices = self.vertices.merged(Sums(*vertex_sums.swapaxes(0, 1)))
+        self.means = [sums.plus(row) for sums, row in zip(self.means, trial_means, strict=True)]
 
     def figures(self, sums: Sums, kind: int) -> Floats:
-        """The estimate and the ends of its interval."""
-        most = math.inf if kind else 1
-        sums = sums._replace(largest=np.maximum(sums.largest, self.unseen[kind] or 1e-300))
-        ends = sums.interval(self.count, most, steered=True)
-        return np.array([np.minimum(sums.total / self.count, most), *ends])
+        """Return the estimate from some sums, and the low and the high end of its interval."""
+        most = math.inf if kind == _FREQUENCY else 1
+        sums = sums._replace(largest=np.maximum(sums.largest, self.unseen[kind] or _TINY))
+        low, high = sums.interval(self.count, most, steered=True)
+        return np.array([np.minimum(sums.total / self.count, most), low, high])
+
+    def of_vertices(self, kind: int) -> Floats:
+        """Return the estimates and their two ends for one kind of figure, by vertex."""
+        return self.figures(Sums(*(field[kind] for field in self.vertices)), kind)
 
     def index(self, kind: int) -> tuple[float, float]:
+        """Return the interval of a mean over the customers: SAIDI or SAIFI."""
         mean, low, high = self.figures(self.means[kind], kind).tolist()
-        low, high = (mean, mean) if self.certain else (low, high)
-        return (low, high) if kind else (self.never + low, min(self.never + high, 1))
+        if self.certain:
+            low = high = mean
+        if kind == _FREQUENCY:
+            return low, high
+        return self.never + low, min(self.never + high, 1)
 
     def error(self) -> float:
-        (low, high), (slow, fast) = self.index(0), self.index(1)
-        of_frequency = relative((fast - slow) / 2, slow) if self.unseen[1] else 0
-        worst = max(relative((high - low) / 2, min(low, 1 - high)), of_frequency)
-        return worst if self.count >= LEAST_TRIALS else math.inf
+        """Return the larger relative error of the two indices, or infinity after few trials."""
+        if self.count < LEAST_TRIALS:
+            return math.inf
+        low, high = self.index(_UNAVAILABILITY)
+        error = relative((high - low) / 2, min(low, 1 - high))
+        if self.unseen[_FREQUENCY]:
+            low, high = self.index(_FREQUENCY)
+            error = max(error, relative((high - low) / 2, low))
+        return error
 
 
 def supply_by_faults(
     model: FaultModel, sampling: SamplingOptions, budget: Budget
 ) -> Answer[SupplyFigures]:
+    """Estimate every node's unavailability and frequency of interruptions from trials.
+
+    The trials are graded if even the likeliest fault is seldom down.
+    """
     likeliest = model.down[model.up > 0].max(initial=0)
     graded = bool(UNSEEN * likeliest < 0.5)
-    ever, always = (
-        model.graph.faults(down, budget.guard()).reached()
-        for down in (model.never_up, model.ever_down)
+    ever_supplied = model.graph.faults(model.never_up, budget.guard()).reached()
+    always_supplied = model.graph.faults(model.ever_down, budget.guard()).reached()
+    left_out = graded & ~ever_supplied  # per vertex
+    uncertain_share = model.shares @ (ever_supplied != always_supplied)
+    tally = _FaultTrialsTally(
+        unseen=(UNSEEN * likeliest if graded else 1, UNSEEN * model.rates.max()),
+        never=float(model.shares @ left_out),
+        certain=not uncertain_share,
     )
-    never, certain = graded & ~ever, not model.shares @ (ever != always)
-    unseen = UNSEEN * likeliest if graded else 1, UNSEEN * model.rates.max()
-    tally = _Tally(unseen, float(model.shares @ never), certain)
-    task = _Nodes(model, graded, sampling.seed, model.batch_size)
+    task = _FaultTrialsTask(model, graded, sampling.seed, model.batch_size)
     complete = sampling.collect(task, tally, budget)
-    fails, frequency = (
-        tally.figures(Sums(*(part[kind] for part in tally.vertices)), kind) for kind in range(2)
+
+    unavailability = np.maximum(tally.of_vertices(_UNAVAILABILITY), left_out)
+    per_vertex = np.stack([unavailability, tally.of_vertices(_FREQUENCY)], axis=1)
+    values, lows, highs = per_vertex[..., model.graph.vertex]
+    figures = SupplyFigures(
+        works=1 - values[_UNAVAILABILITY],
+        fails=values[_UNAVAILABILITY],
+        frequency=values[_FREQUENCY],
+        lows=lows,
+        highs=highs,
+        errors=np.maximum(highs - values, values - lows),
+        indices=(tally.index(_UNAVAILABILITY), tally.index(_FREQUENCY)),
     )
-    values, lows, highs = np.stack([np.maximum(fails, never), frequency], axis=1)[
-        ..., model.graph.vertex
-    ]
-    errors, indices = np.maximum(highs - values, values - lows), (tally.index(0), tally.index(1))
-    found = SupplyFigures(1 - values[0], values[0], values[1], lows, highs, errors, indices)
-    return Answer(found, "sampling", complete, tally.error(), tally.count)
+    return Answer(figures, "sampling", converged=complete, error=tally.error(), samples=tally.count)

@@ -1,4 +1,8 @@
-"""Estimates of the reliability."""
+"""Monte Carlo estimates of the reliability, with confidence intervals.
+
+Connectivity is first reduced to a core, which is sampled by the task that suits it. Any other
+criterion gets plain samples.
+"""
 
 import math
 from dataclasses import replace
@@ -22,7 +26,7 @@ from netrel.methods.sampling.estimators import (
     ShortRoutes,
     estimator_for,
 )
-from netrel.methods.sampling.reduction import reduced
+from netrel.methods.sampling.reduction import Core, reduced
 from netrel.methods.settings import SamplingOptions
 from netrel.model.arrays.coupling import independent_form
 from netrel.model.arrays.resolved import Near, Reach, ResolvedCriterion
@@ -31,8 +35,12 @@ from netrel.model.arrays.structure import extreme_outcomes
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
-_ROUNDING = 1e-12  # of the exact factor, where the samples leave less doubt than that
-_LEAST_WEIGHTS, _LEAST_SAMPLES = 1000, 10_000  # before the weights' variance is believed
+_ROUNDING = 1e-12  # the relative error of the exact factor, which the samples' may be less than
+_BYTES_PER_TIME = 400
+
+# The variance of weighted samples is only believed after so many that failed, and so many in all.
+_LEAST_WEIGHTS = 1000
+_LEAST_SAMPLES = 10_000
 
 
 def estimates(
@@ -43,27 +51,33 @@ def estimates(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Answer[list[Bracket]]:
-    """The reliability at each time. Their errors are half their intervals."""
-    found: dict[int, Answer[Bracket]] = {}
+    """Estimate the reliability for each row of weights. An error is half an interval's width.
+
+    Each row gets an equal share of the time that is left. If the time ends first, the rows without
+    samples are bounded by their neighbours.
+    """
+    by_row: dict[int, Answer[Bracket]] = {}
     with budget.with_grace().limiting("even the first samples"):
-        budget.require(400 * len(weights))
+        budget.require(_BYTES_PER_TIME * len(weights))
         try:
             for row in weights.spread_out():
-                share = budget.part(1 / (len(weights) - len(found)))
-                found[row] = _estimate(
+                rows_left = len(weights) - len(by_row)
+                share = budget.part(1 / rows_left)
+                by_row[row] = _estimate(
                     system, resolved, instance, weights.row(row), sampling, share
                 )
         except OutOfTime:
-            if not found:
+            if not by_row:
                 raise
-    brackets = filled_in({row: one.found for row, one in found.items()}, weights.times)
+    answers = by_row.values()
+    brackets = filled_in({row: answer.found for row, answer in by_row.items()}, weights.times)
     return Answer(
         brackets,
         "sampling",
-        len(found) == len(weights) and all(one.converged for one in found.values()),
-        max((bracket.error for bracket in brackets), default=0),
-        sum(one.samples or 0 for one in found.values()),
-        doubt=max((one.doubt for one in found.values()), default=""),
+        converged=len(answers) == len(weights) and all(answer.converged for answer in answers),
+        error=max((bracket.error for bracket in brackets), default=0),
+        samples=sum(answer.samples or 0 for answer in answers),
+        doubt=max((answer.doubt for answer in answers), default=""),
     )
 
 
@@ -75,84 +89,151 @@ def _estimate(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Answer[Bracket]:
+    """Estimate the reliability for one row of weights."""
     formulation = instance.formulation
-    if isinstance(resolved, Reach) and (merged := independent_form(system)):
-        system, resolved = merged.wiring, merged.reach(resolved)
-        weights = Weights(*merged.cycles(Cycles.without_events(weights))[:2])
-        formulation = formulate(system, resolved, Assumptions.of(weights))
+    if isinstance(resolved, Reach):
+        merged = independent_form(system)
+        if merged is not None:  # its segments fail independently, so they make a plain network
+            system = merged.wiring
+            resolved = merged.reach(resolved)
+            of_wiring = merged.cycles(Cycles.without_events(weights))
+            weights = Weights(of_wiring.up, of_wiring.down)
+            formulation = formulate(system, resolved, Assumptions.of(weights))
     if not isinstance(resolved, Reach) or formulation is None or system.coupled:
-        extremes = extreme_outcomes(system, resolved, weights.up[0] > 0, weights.down[0] > 0)
-        if len(extremes) == 1:
-            return Answer(Bracket.certain(*extremes), "sampling", samples=0)
-        crude = (
-            ShortRoutes(system, resolved, weights.down[0], sampling.seed)
-            if isinstance(resolved, Near)
-            else AnyCriterion(system, resolved, weights.down[0], sampling.seed)
-        )
-        return _sample(crude, ChanceTally(False, (1.0, 0.0)), sampling, budget)
+        return _estimate_plainly(system, resolved, weights, sampling, budget)
     if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
         formulation = formulate(system, resolved, Assumptions.of(weights))
-    core = reduced(formulation, weights)
-    if core.terminal.sum() < 2 or not len(core.tails):  # the reductions have left no doubt
-        chances = core.factor if core.terminal.sum() < 2 else (0.0, 1.0)
-        return Answer(Bracket.point(*chances), "sampling", samples=0)
+    return _estimate_core(reduced(formulation, weights), sampling, budget)
+
+
+def _estimate_plainly(
+    system: System,
+    resolved: ResolvedCriterion,
+    weights: Weights,
+    sampling: SamplingOptions,
+    budget: Budget,
+) -> Answer[Bracket]:
+    """Estimate the reliability from plain samples of the whole network, unless it is certain."""
+    down = weights.down[0]
+    outcomes = extreme_outcomes(system, resolved, weights.up[0] > 0, down > 0)
+    if len(outcomes) == 1:
+        (works,) = outcomes
+        return _without_samples(Bracket.certain(works))
+    task: ShortRoutes | AnyCriterion
+    if isinstance(resolved, Near):
+        task = ShortRoutes(system, resolved, down, sampling.seed)
+    else:
+        task = AnyCriterion(system, resolved, down, sampling.seed)
+    return _sample(task, ChanceTally(weighted=False, factor=(1.0, 0.0)), sampling, budget)
+
+
+def _estimate_core(core: Core, sampling: SamplingOptions, budget: Budget) -> Answer[Bracket]:
+    """Estimate the reliability from a core, unless the reductions have left nothing to sample."""
+    if core.terminal.sum() < 2:
+        return _without_samples(Bracket.point(*core.factor))
+    if not len(core.tails):
+        return _without_samples(Bracket.certain(works=False))
     task = estimator_for(core, sampling.seed, budget.guard())
     tally = ChanceTally(task.weighted, core.factor)
     if isinstance(task, RareFailures):
         tally.least = likeliest_cut(task.core, budget.guard())
         if not tally.least:  # nothing can part the terminals, as far as a float can tell
-            return Answer(Bracket.point(*core.factor), "sampling", samples=0)
+            return _without_samples(Bracket.point(*core.factor))
         strata = find_strata(task.core, tally.least, sampling.precision, budget.guard())
-        task, tally.split = replace(task, strata=strata), strata is not None
+        task = replace(task, strata=strata)
+        tally.split = strata is not None
     return _sample(task, tally, sampling, budget)
 
 
+def _without_samples(chances: Bracket) -> Answer[Bracket]:
+    return Answer(chances, "sampling", samples=0)
+
+
 class ChanceTally:
-    """The samples of a core so far. `factor` is what must work besides."""
+    """The samples of a core so far, and the estimate of the network's reliability from them.
+
+    `weighted` says whether they come from importance sampling. `factor` has the probabilities of
+    working and of failing for the independent part that must work besides the core.
+    """
 
     def __init__(self, weighted: bool, factor: tuple[float, float]) -> None:
-        self.weighted, self.factor = weighted, factor
-        self.sums, self.failures, self.count = Sums(), 0, 0
-        self.least = 0.0  # a chance of failing that the core is known to have
-        self.split = False  # whether some weights come from splitting
+        self.weighted = weighted
+        self.factor = factor
+        self.sums = Sums()  # of the weights
+        self.failures = 0
+        self.count = 0
+        self.least = 0.0  # a known lower bound on the core's probability of failing
+        self.split = False  # whether some weights come from multilevel splitting
 
     def add(self, size: int, result: tuple[int, Floats]) -> None:
-        self.sums = self.sums.plus(result[1])
-        self.failures, self.count = self.failures + result[0], self.count + size
+        """Count a batch of `size` samples, given how many of them failed and their weights."""
+        failures, weights = result
+        self.sums = self.sums.plus(weights)
+        self.failures += failures
+        self.count += size
 
     def error(self) -> float:
-        telling = self.failures >= _LEAST_WEIGHTS and self.count >= _LEAST_SAMPLES
-        return self.bracket().error if telling or not self.weighted else math.inf
+        """Return the relative error, which is infinite while the weights are too few to tell."""
+        if self.weighted and (self.failures < _LEAST_WEIGHTS or self.count < _LEAST_SAMPLES):
+            return math.inf
+        return self.bracket().error
 
     @property
     def is_contradicted(self) -> bool:
-        """Whether the known bound lies farther above the estimate than luck can explain."""
+        """Whether the known lower bound lies farther above the estimate than chance can explain."""
         if not self.least:
             return False
         low, high = self.sums.interval(self.count, steered=True)
         return bool(self.least > high + (high - low) / 2)
 
     def bracket(self) -> Bracket:
-        count, failures = self.count, self.failures
-        if self.weighted:
-            ends = (self.sums.skewed() if self.split else self.sums).interval(count, steered=True)
-            low, high, fails = (
-                min(max(float(x), self.least), 1.0) for x in (*ends, self.sums.total / count)
-            )
-            reach = 1.0 if self.is_contradicted else float(ends[1] - ends[0]) / 2
-            high = min(max(high, self.least + reach), 1.0)
-            works, (least, most) = 1 - fails, complement(low, high)
-        else:
-            works, fails = (count - failures) / count, failures / count
-            low, high = map(float, binomial_interval(failures, count))
-            least, most = map(float, binomial_interval(count - failures, count))
-        passes, stops = self.factor
-        error = relative(passes * (high - low) / 2, min(stops + passes * low, passes * least))
-        fails, low, high = (min(stops + passes * value, 1.0) for value in (fails, low, high))
-        rounding = _ROUNDING if stops else 0
-        least, most = passes * least * (1 - rounding), min(passes * most * (1 + rounding), 1.0)
-        low, high = low * (1 - rounding), min(high * (1 + rounding), 1.0)
-        return Bracket(passes * works, fails, low, high, least, most, error)
+        """Return the estimate for the network, which is the core in series with the factor."""
+        core = self._weighted_bracket() if self.weighted else self._plain_bracket()
+        factor_works, factor_fails = self.factor
+
+        def network_fails(core_fails: float) -> float:
+            return min(factor_fails + factor_works * core_fails, 1.0)
+
+        half_width = factor_works * (core.high - core.low) / 2
+        smaller = min(factor_fails + factor_works * core.low, factor_works * core.works_low)
+        rounding = _ROUNDING if factor_fails else 0
+        return Bracket(
+            works=factor_works * core.works,
+            fails=network_fails(core.fails),
+            low=network_fails(core.low) * (1 - rounding),
+            high=min(network_fails(core.high) * (1 + rounding), 1.0),
+            works_low=factor_works * core.works_low * (1 - rounding),
+            works_high=min(factor_works * core.works_high * (1 + rounding), 1.0),
+            error=relative(half_width, smaller),
+        )
+
+    def _plain_bracket(self) -> Bracket:
+        """Return the core's estimate from plain samples. Its `error` is not filled in."""
+        successes = self.count - self.failures
+        low, high = map(float, binomial_interval(self.failures, self.count))
+        works_low, works_high = map(float, binomial_interval(successes, self.count))
+        works = successes / self.count
+        fails = self.failures / self.count
+        return Bracket(works, fails, low, high, works_low, works_high, error=math.nan)
+
+    def _weighted_bracket(self) -> Bracket:
+        """Return the core's estimate from weighted samples. Its `error` is not filled in.
+
+        Nothing lies below the known lower bound. The interval reaches at least its half width above
+        that bound, and up to 1 if the samples contradict the bound.
+        """
+
+        def clipped(chance: Floats | float) -> float:
+            return min(max(float(chance), self.least), 1.0)
+
+        sums = self.sums.skewed() if self.split else self.sums
+        sampled_low, sampled_high = sums.interval(self.count, steered=True)
+        fails = clipped(self.sums.total / self.count)
+        low = clipped(sampled_low)
+        reach = 1.0 if self.is_contradicted else float(sampled_high - sampled_low) / 2
+        high = min(max(clipped(sampled_high), self.least + reach), 1.0)
+        works_low, works_high = complement(low, high)
+        return Bracket(1 - fails, fails, low, high, works_low, works_high, error=math.nan)
 
 
 def _sample(
@@ -161,8 +242,17 @@ def _sample(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Answer[Bracket]:
+    """Run a task until a limit is reached, and return the tally's estimate."""
     complete = sampling.collect(task, tally, budget)
-    found, doubt = tally.bracket(), ""
+    chances = tally.bracket()
+    doubt = ""
     if tally.is_contradicted:
         doubt = "the samples have missed the likeliest cut, so only its lower bound is known"
-    return Answer(found, "sampling", complete and not doubt, found.error, tally.count, doubt=doubt)
+    return Answer(
+        chances,
+        "sampling",
+        converged=complete and not doubt,
+        error=chances.error,
+        samples=tally.count,
+        doubt=doubt,
+    )

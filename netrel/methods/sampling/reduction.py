@@ -1,4 +1,4 @@
-"""What is left to sample of a connectivity problem after the exact reductions."""
+"""The *core* of a connectivity problem: what is left to sample after the exact reductions."""
 
 from typing import NamedTuple
 
@@ -19,134 +19,205 @@ from netrel.model.system import System
 
 
 class Core(NamedTuple):
-    """The network works if node 0 reaches the terminals, and an independent factor works.
+    """A graph to be sampled, whose nodes are numbered outwards from the root, node 0.
 
-    The nodes are numbered outwards from node 0.
+    The network works if the root reaches all terminals, and an independent `factor` works too.
     """
 
     tails: Indices
     heads: Indices
     one_way: Flags
     terminal: Flags
-    up: Floats  # per link, then per node
+    up: Floats  # per link and then per node, as are `down` and `elements`
     down: Floats
-    elements: Indices  # of the network, likewise; -1 for what never fails, or stands for several
-    factor: tuple[float, float]  # its chances to work and to fail
-    nodes: Indices  # per node: its number before, or -1 if it was added
+    elements: Indices  # those of the network; -1 for what never fails, or stands for several
+    factor: tuple[float, float]  # its probabilities of working and of failing
+    nodes: Indices  # per node: its original number, or -1 if it was added
 
     def graph(self) -> Graph:
+        """Return the links in the form that the kernels take."""
         return Graph(len(self.terminal), self.tails, self.heads, self.one_way)
 
     def sampler(self, guard: Guard) -> BitSampler:
+        """Return the kernel that draws plain states, 512 at a time."""
         return BitSampler(self.graph(), self.terminal, self.down, guard)
 
     def completion(self, guard: Guard) -> Completion:
+        """Return the kernel that completes sampled cuts to whole states."""
         return Completion(self.sampler(guard))
 
     def of_links(self, figures: Floats) -> Floats:
-        """From figures per element of the network; zero for a link that stands for none."""
+        """Return figures per element of the network as figures per link; zero if it has none."""
         return np.append(figures, 0.0)[self.elements[: len(self.tails)]]
 
     @property
     def targets(self) -> Indices:
+        """The terminals other than the root."""
         return (1 + np.flatnonzero(self.terminal[1:])).astype(np.int32)
 
 
+def _chances_of(elements: Indices, weights: Weights) -> tuple[Floats, Floats]:
+    """Return the probabilities that elements are up and down. Element -1 is always up."""
+    return np.append(weights.up[0], 1.0)[elements], np.append(weights.down[0], 0.0)[elements]
+
+
 def core_of(formulation: Formulation, weights: Weights) -> Core:
-    """Without reductions. The factor has the elements that must work in any case."""
-    kinds, first, second, variables = formulation.leaves.T
-    elements = np.append(formulation.elements, np.int32(-1))[variables]
-    of_nodes = np.full(len(formulation.terminal), -1, np.int32)
-    failing = (kinds == KINDS["node"]) & (elements >= 0)
-    of_nodes[first[failing]] = elements[failing]
-    links = second >= 0
-    own, required = np.append(elements[links], of_nodes), elements[kinds == KINDS["required"]]
-    up, down = np.append(weights.up[0], 1.0), np.append(weights.down[0], 0.0)
-    working = np.cumprod(np.append(1.0, up[required]))
-    factor = float(working[-1]), float(working[:-1] @ down[required])
-    one_way, terminal = kinds[links] == KINDS["arc"], formulation.terminal
-    ends, nodes = (first[links], second[links]), np.arange(len(terminal), dtype=np.int32)
-    core = Core(*ends, one_way, terminal, up[own], down[own], own, factor, nodes)
+    """Return the core of a formulation without reducing it further.
+
+    Its factor has the elements that must work in any case.
+    """
+    kinds, first_nodes, second_nodes, variables = formulation.leaves.T
+    leaf_elements = np.append(formulation.elements, np.int32(-1))[variables]
+    node_count = len(formulation.terminal)
+
+    node_elements = np.full(node_count, -1, np.int32)
+    is_failing_node = (kinds == KINDS["node"]) & (leaf_elements >= 0)
+    node_elements[first_nodes[is_failing_node]] = leaf_elements[is_failing_node]
+    is_link = second_nodes >= 0
+    elements = np.append(leaf_elements[is_link], node_elements)
+    up, down = _chances_of(elements, weights)
+
+    # The factor fails at the first required element that is down, so nothing is subtracted.
+    required_up, required_down = _chances_of(leaf_elements[kinds == KINDS["required"]], weights)
+    all_up_so_far = np.cumprod(np.append(1.0, required_up))
+    factor = float(all_up_so_far[-1]), float(all_up_so_far[:-1] @ required_down)
+
+    core = Core(
+        tails=first_nodes[is_link],
+        heads=second_nodes[is_link],
+        one_way=kinds[is_link] == KINDS["arc"],
+        terminal=formulation.terminal,
+        up=up,
+        down=down,
+        elements=elements,
+        factor=factor,
+        nodes=np.arange(node_count, dtype=np.int32),
+    )
     return _numbered_from(max(formulation.root, 0), core)
 
 
 def whole_core(system: System, reach: Reach, weights: Weights) -> Core:
-    """Every element as it is, with an added root that is tied to the sources."""
-    links, count, ties = len(system.links), len(system.nodes), len(reach.sources)
-    tails = np.append(system.tails, np.full(ties, count, np.int32))
-    heads, one_way = np.append(system.heads, reach.sources), system.one_way
-    terminal = np.isin(np.arange(count + 1), [*reach.targets, count])
-    parts = np.arange(links), np.full(ties, -1), links + np.arange(count), [-1]
-    own = np.concatenate(parts).astype(np.int32)
-    up, down = np.append(weights.up[0], 1.0)[own], np.append(weights.down[0], 0.0)[own]
-    nodes = np.append(np.arange(count), -1).astype(np.int32)
-    one_way = np.append(one_way, np.ones(ties, bool))
-    core = Core(tails, heads, one_way, terminal, up, down, own, (1.0, 0.0), nodes)
-    return with_nodes_as_links(_numbered_from(count, core))
+    """Return a core that keeps every element apart, with failing nodes turned into links.
+
+    Its root is an added node, with a perfect one-way link to each source.
+    """
+    link_count = len(system.links)
+    node_count = len(system.nodes)
+    tie_count = len(reach.sources)
+    root = node_count
+    link_elements = np.append(np.arange(link_count), np.full(tie_count, -1))
+    node_elements = np.append(link_count + np.arange(node_count), -1)
+    elements = np.append(link_elements, node_elements).astype(np.int32)
+    up, down = _chances_of(elements, weights)
+    core = Core(
+        tails=np.append(system.tails, np.full(tie_count, root, np.int32)),
+        heads=np.append(system.heads, reach.sources),
+        one_way=np.append(system.one_way, np.ones(tie_count, bool)),
+        terminal=np.isin(np.arange(node_count + 1), [*reach.targets, root]),
+        up=up,
+        down=down,
+        elements=elements,
+        factor=(1.0, 0.0),
+        nodes=np.append(np.arange(node_count), -1).astype(np.int32),
+    )
+    return with_nodes_as_links(_numbered_from(root, core))
 
 
 def reduced(formulation: Formulation, weights: Weights) -> Core:
-    """Series, parallel and pendant links are folded if all links are two-way."""
+    """Return the core of a formulation, with series, parallel and pendant links folded.
+
+    Nothing is folded if any link is one-way.
+    """
     core = core_of(formulation, weights)
     if core.one_way.any() or not len(core.tails):
         return core
-    terminal, chances = core.terminal.copy(), np.column_stack([core.up, core.down])
-    ends, left, (passes, stops) = reduce_network(core.graph(), terminal, chances)
-    up, down = np.vstack([left, chances[len(core.tails) :]]).T
-    factor = core.factor[0] * passes, core.factor[1] + core.factor[0] * stops
-    unnamed, two_way = np.full(len(up), -1, np.int32), np.zeros(len(ends), bool)
+    # The kernel may change these two arrays.
+    terminal = core.terminal.copy()
+    chances = np.column_stack([core.up, core.down])
+    ends, link_chances, folded = reduce_network(core.graph(), terminal, chances)
+    node_chances = chances[len(core.tails) :]
+    up, down = np.vstack([link_chances, node_chances]).T
     tails, heads = ends.T.copy()
-    core = Core(tails, heads, two_way, terminal, up, down, unnamed, factor, core.nodes)
+
+    factor_works, factor_fails = core.factor
+    folded_works, folded_fails = folded
+    core = Core(
+        tails=tails,
+        heads=heads,
+        one_way=np.zeros(len(ends), bool),
+        terminal=terminal,
+        up=up,
+        down=down,
+        elements=np.full(len(up), -1, np.int32),
+        factor=(factor_works * folded_works, factor_fails + factor_works * folded_fails),
+        nodes=core.nodes,
+    )
     return _numbered_from(int(terminal.argmax()), core)
 
 
 def with_nodes_as_links(core: Core) -> Core:
-    """A node that can fail becomes a one-way link, from where links arrive to where they leave.
+    """Return an equivalent core in which no node fails.
 
-    A two-way link at such a node becomes two one-way links. They may fail apart, since a search
-    from the root has a use for only one of them.
+    A node that can fail becomes a one-way link, from where links arrive to a new node where they
+    leave. A two-way link at such a node becomes two one-way links. They may fail independently,
+    since a search from the root has a use for only one of them.
     """
-    count, link_count = len(core.terminal), len(core.tails)
+    node_count = len(core.terminal)
+    link_count = len(core.tails)
     failing = np.flatnonzero(core.down[link_count:])
     if not len(failing):
         return core
-    leaves_at = np.arange(count, dtype=np.int32)
-    leaves_at[failing] = count + np.arange(len(failing))
-    split = (leaves_at[core.tails] >= count) | (leaves_at[core.heads] >= count)
-    back = np.flatnonzero(split & ~core.one_way)
-    tails = np.concatenate([leaves_at[core.tails], leaves_at[core.heads[back]], failing])
-    heads = np.concatenate([core.heads, core.tails[back], leaves_at[failing]])
-    one_way = np.append(core.one_way | split, np.ones(len(back) + len(failing), bool))
-    terminal = np.zeros(count + len(failing), bool)
-    terminal[leaves_at[core.terminal]] = True
-    nodes = np.append(core.nodes, np.full(len(failing), -1, np.int32))
-    origin = np.concatenate([np.arange(link_count), back, link_count + failing])
-    up, down, elements = (
-        np.append(side[origin], np.full(len(terminal), perfect, side.dtype))
-        for side, perfect in ((core.up, 1), (core.down, 0), (core.elements, -1))
+    new_node_count = node_count + len(failing)
+    exit_of = np.arange(node_count, dtype=np.int32)
+    exit_of[failing] = np.arange(node_count, new_node_count)
+    at_failing_node = (exit_of[core.tails] >= node_count) | (exit_of[core.heads] >= node_count)
+    doubled = np.flatnonzero(at_failing_node & ~core.one_way)
+
+    # The links are the old ones, then the reverses of those that are doubled, and then the nodes.
+    tails = np.concatenate([exit_of[core.tails], exit_of[core.heads[doubled]], failing])
+    heads = np.concatenate([core.heads, core.tails[doubled], exit_of[failing]])
+    origin = np.concatenate([np.arange(link_count), doubled, link_count + failing])
+    added_one_way = np.ones(len(doubled) + len(failing), bool)
+    terminal = np.zeros(new_node_count, bool)
+    terminal[exit_of[core.terminal]] = True
+
+    split = Core(
+        tails=tails.astype(np.int32),
+        heads=heads.astype(np.int32),
+        one_way=np.append(core.one_way | at_failing_node, added_one_way),
+        terminal=terminal,
+        up=np.append(core.up[origin], np.ones(new_node_count)),
+        down=np.append(core.down[origin], np.zeros(new_node_count)),
+        elements=np.append(core.elements[origin], np.full(new_node_count, -1, np.int32)),
+        factor=core.factor,
+        nodes=np.append(core.nodes, np.full(len(failing), -1, np.int32)),
     )
-    ends = tails.astype(np.int32), heads.astype(np.int32)
-    return _numbered_from(0, Core(*ends, one_way, terminal, up, down, elements, core.factor, nodes))
+    return _numbered_from(0, split)
 
 
 def _numbered_from(root: int, core: Core) -> Core:
-    """Nodes without links are dropped, unless they are terminals."""
-    count, link_count = len(core.terminal), len(core.tails)
+    """Return the core with its nodes numbered by their distance from `root`.
+
+    Nodes without links are dropped, unless they are terminals.
+    """
+    node_count = len(core.terminal)
+    link_count = len(core.tails)
     kept = core.terminal.copy()
-    kept[core.tails] = kept[core.heads] = True
-    distance = pruning.distances(core.graph(), np.array([root], np.int32), count)
+    kept[core.tails] = True
+    kept[core.heads] = True
+    distance = pruning.distances(core.graph(), np.array([root], np.int32), node_count)
     order = np.flatnonzero(kept)[np.argsort(distance[kept], kind="stable")]
-    number = np.zeros(count, np.int32)
-    number[order] = np.arange(len(order))
-    places = np.append(np.arange(link_count), link_count + order)
+    new_number = np.zeros(node_count, np.int32)
+    new_number[order] = np.arange(len(order))
+    links_and_nodes = np.append(np.arange(link_count), link_count + order)
     return Core(
-        number[core.tails],
-        number[core.heads],
-        core.one_way,
-        core.terminal[order],
-        core.up[places],
-        core.down[places],
-        core.elements[places],
-        core.factor,
-        core.nodes[order],
+        tails=new_number[core.tails],
+        heads=new_number[core.heads],
+        one_way=core.one_way,
+        terminal=core.terminal[order],
+        up=core.up[links_and_nodes],
+        down=core.down[links_and_nodes],
+        elements=core.elements[links_and_nodes],
+        factor=core.factor,
+        nodes=core.nodes[order],
     )
