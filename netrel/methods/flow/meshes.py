@@ -94,9 +94,8 @@ class Mesh:
             for junction in junctions
         ]
         cut_if_up = sum(capacity * side[start] * (1 - side[end]) for start, end in directions)
-        cuts = [cut_if_up]
-        if link.element >= 0:
-            cuts.append(0 * cut_if_up)  # the state in which the link is down
+        can_fail = link.element >= 0
+        cuts = [cut_if_up, 0 * cut_if_up] if can_fail else [cut_if_up]  # one for each state
         return self._part(self.builder.single(link.element), junctions, np.array(cuts), ties)
 
     def _part(

@@ -1,4 +1,13 @@
-"""Estimates of the chance to fail together with the frequency, or with every importance."""
+"""Estimates of the probability of failing, together with the frequency or with every importance.
+
+Both come from the elements that *decide* a sampled state, which means that flipping one changes
+whether the network works. Rare failures of connectivity get importance sampling, and everything
+else plain samples.
+
+An array `figures` has a row per element: its probability of being down, and how often it fails and
+is repaired per unit of time. A task returns a row of the network's three such figures for each
+sample that counts for anything, and the sums of each element's importance.
+"""
 
 import math
 from dataclasses import dataclass
@@ -36,43 +45,58 @@ from netrel.model.arrays.structure import extreme_outcomes, make_structure
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
-_TRACE = 1e-150  # the chance to be down of an element that never is, and yet must be looked into
-_TRACED = 1e20 * _TRACE  # less than this may be due to the traces alone
-_OFTEN = 0.2  # a share of states that fail, above which they need no steering
-_FLIPS = 300  # per state, on average
+# An element that is never down, and yet must be looked into, gets a trace of a probability.
+_TRACE = 1e-150
+_TRACED = 1e20 * _TRACE  # a figure below this may be due to the traces alone
+_TINY = 1e-300  # stands in for a probability of zero in a division
+
+_OFTEN = 0.2  # if more than this share of the states fail, they need no importance sampling
+_FLIPS = 300  # the elements that are flipped per state, on average
+_WORK_PER_BATCH = 2_000_000  # the flips and the draws of elements in a batch of plain samples
+_LEAST_SAMPLES = 4000  # before their variance is believed
+
+# For importances, the proposal raises each link's probability of being down to the median.
+_MOST_RAISED = 0.01  # but not beyond this
+_DEFAULT_MEDIAN = 1e-3  # if no link is ever down
+
+_DOWN, _FAILURES, _REPAIRS = range(3)  # the columns of `figures`
 
 
 @dataclass(frozen=True)
-class _Plain:
+class _PlainFlipsTask:
+    """The task that draws plain states, for any criterion, and flips the `elements` in them."""
+
     system: System
     resolved: ResolvedCriterion
     elements: Indices
-    figures: Floats  # per element of those: its chance to be down, and its two frequencies
+    figures: Floats  # a row for each of those elements
     seed: int
     first_batch = 64
 
     @property
     def share(self) -> float:
+        """The share of the working states in which the elements are flipped."""
         return min(_FLIPS / max(len(self.elements), 1), 1.0)
 
     @property
     def batch_size(self) -> int:
-        return 1 + 2_000_000 // (_FLIPS + len(self.elements))
+        return 1 + _WORK_PER_BATCH // (_FLIPS + len(self.elements))
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
-        flips = Flips(
-            make_structure(self.system, self.resolved), self.elements, self.figures, guard
-        )
+        structure = make_structure(self.system, self.resolved)
+        flips = Flips(structure, self.elements, self.figures, guard)
         flips.sample(batch.size, self.share, self.seed, batch.number)
         return flips.results()
 
 
 @dataclass(frozen=True)
-class _Steered:
+class _WeightedFlipsTask:
+    """The task that draws failing states of a core by importance sampling, and flips its links."""
+
     core: Core
     elements: Indices  # per link
-    figures: Floats
-    guide: Floats | None
+    figures: Floats  # a row per link
+    proposal: Floats | None  # None draws the cuts by the links' own probabilities
     strata: Strata | None
     seed: int
     first_batch = 1024
@@ -83,77 +107,137 @@ class _Steered:
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
         core = self.core
-        structure = Routes(core.graph(), np.zeros(1, np.int32), core.targets)
+        root = np.zeros(1, np.int32)
+        structure = Routes(core.graph(), root, core.targets)
         flips = Flips(structure, np.arange(len(core.tails), dtype=np.int32), self.figures, guard)
         completion = CriticalCompletion(core.sampler(guard), flips)
-        scale = sample_failures(core, self.guide, self.strata, completion, self.seed, batch, guard)
+        scale = sample_failures(
+            core, self.proposal, self.strata, completion, self.seed, batch, guard
+        )
         samples, importances = flips.results()
         return scale * samples, scale * importances
 
 
+_FlipsTask = _PlainFlipsTask | _WeightedFlipsTask
+
+
 class _Importances(NamedTuple):
+    """Each element's estimated Birnbaum importance, and the most that it is likely to be off."""
+
     value: Floats
     error: Floats
 
 
-class _Tally:
-    """`aims` says which of "chance", "frequency" and "importance" must reach the precision."""
+class _FlipsTally:
+    """The sums of a task's samples so far, for a network of `element_count` elements.
 
-    def __init__(self, task: _Plain | _Steered, size: int, aims: set[str]) -> None:
-        self.task, self.size, self.aims, self.count = task, size, aims, 0
-        self.chances = ChanceTally(isinstance(task, _Steered), (1.0, 0.0))
-        self.chances.split = isinstance(task, _Steered) and task.strata is not None
-        self.failures, self.repairs = Sums(), 0.0
+    `aims` says which of "chance", "frequency" and "importance" must reach the precision.
+    """
+
+    def __init__(self, task: _FlipsTask, element_count: int, aims: set[str]) -> None:
+        self.task = task
+        self.element_count = element_count
+        self.aims = aims
+        self.count = 0
+        weighted = isinstance(task, _WeightedFlipsTask)
+        self.chances = ChanceTally(weighted, factor=(1.0, 0.0))
+        self.chances.split = isinstance(task, _WeightedFlipsTask) and task.strata is not None
+        self.failures = Sums()
+        self.repairs = 0.0
         self.importance = Sums(*np.zeros((3, len(task.elements))))
 
     def add(self, size: int, result: tuple[Floats, Floats]) -> None:
-        (fails, failures, repairs), importance = result[0].T, Sums(*result[1].T)
+        """Count a batch of `size` samples."""
+        samples, importance_sums = result
+        fails, failures, repairs = samples.T
         self.count += size
         self.chances.add(size, (int(np.count_nonzero(fails)), fails))
-        self.failures, self.repairs = self.failures.plus(failures), self.repairs + repairs.sum()
-        self.importance = self.importance.merged(importance)
+        self.failures = self.failures.plus(failures)
+        self.repairs += repairs.sum()
+        self.importance = self.importance.merged(Sums(*importance_sums.T))
 
     def error(self) -> float:
-        errors = [self.chances.error()] if "chance" in self.aims else [0.0]
+        """Return the largest relative error among the aims, or infinity after few samples."""
+        errors = [self.chances.error() if "chance" in self.aims else 0.0]
         if "frequency" in self.aims:
             outlook = self.outlook()
             errors.append(relative((outlook.high - outlook.low) / 2, outlook.low))
         if "importance" in self.aims:
-            found = self.importances()
-            errors.append(relative(found.error.max(initial=0), found.value.max(initial=0)))
-        return max(errors) if self.count >= 4000 else math.inf
+            value, error = self.importances()
+            errors.append(relative(error.max(initial=0), value.max(initial=0)))
+        return max(errors) if self.count >= _LEAST_SAMPLES else math.inf
 
     def outlook(self) -> Outlook:
-        sums, flux = self.failures, self.task.figures[:, 1]
-        if isinstance(self.task, _Plain):  # one state that was not met may hold any element's
-            sums = sums._replace(largest=max(sums.largest, flux.max(initial=0) / self.task.share))
-        sums = sums.skewed() if self.chances.split else sums
+        """Return the estimates of the probabilities and the frequencies."""
+        sums = self.failures
+        flux = self.task.figures[:, _FAILURES]
+        if isinstance(self.task, _PlainFlipsTask):
+            # One state that was not met may hold any element's frequency.
+            unseen = flux.max(initial=0) / self.task.share
+            sums = sums._replace(largest=max(sums.largest, unseen))
+        if self.chances.split:
+            sums = sums.skewed()
         low, high = sums.interval(self.count, flux.sum(), steered=True)
-        totals = np.array([sums.total, self.repairs]) / self.count
+        failures, repairs = np.array([sums.total, self.repairs]) / self.count
         return Outlook(
-            self.chances.bracket(), min(totals[0], float(high)), totals[1], float(low), float(high)
+            self.chances.bracket(),
+            failures=min(failures, float(high)),
+            repairs=repairs,
+            low=float(low),
+            high=float(high),
         )
 
     def importances(self) -> _Importances:
-        """An element that no sample has shown may yet have the weight of the heaviest."""
-        task, sums = self.task, self.importance
-        if isinstance(task, _Plain):
+        """Return the estimates of the elements' importances.
+
+        The errors allow that an element which no sample has shown may yet have the weight of the
+        heaviest.
+        """
+        task = self.task
+        sums = self.importance
+        if isinstance(task, _PlainFlipsTask):
             unseen = np.full(len(task.elements), 1 / task.share)
+            is_sampled = np.ones(len(task.elements), bool)
         else:
-            guide = task.figures[:, 0] if task.guide is None else task.guide
-            unseen = (sums.largest * guide).max() / np.maximum(guide, 1e-300)
+            proposal = task.figures[:, _DOWN] if task.proposal is None else task.proposal
+            unseen = (sums.largest * proposal).max() / np.maximum(proposal, _TINY)
+            is_sampled = proposal > 0
         sums = sums._replace(largest=np.maximum(sums.largest, np.minimum(unseen, self.count)))
-        (low, high), value = sums.interval(self.count, steered=True), sums.total / self.count
-        asked = isinstance(task, _Plain) or guide > 0
-        value, error = (
-            np.bincount(task.elements + 1, figure * asked, self.size + 1)[1:]
-            for figure in (value, np.maximum(high - value, value - low))
-        )
-        return _Importances(np.minimum(value, 1), np.minimum(error, 1))
+        low, high = sums.interval(self.count, steered=True)
+        value = sums.total / self.count
+
+        def per_element(figure: Floats) -> Floats:
+            # Two links of a core may stand for one element. The shift drops those that have none.
+            totals = np.bincount(task.elements + 1, figure * is_sampled, self.element_count + 1)
+            return np.minimum(totals[1:], 1)
+
+        return _Importances(per_element(value), per_element(np.maximum(high - value, value - low)))
 
 
 class Estimation:
-    """One row of figures, in which the elements that are `varied` get an importance."""
+    """The sampling of one row of `cycles`. Call `outlook` or `sensitivity` for its figures.
+
+    The elements that are `varied` get an importance, even if they are never down.
+
+    Attributes
+    ----------
+    merged
+        The merged segments, if they fail independently and are sampled in place of the network.
+    outcomes
+        Whether the network can work and whether it can fail: a single entry if that is certain.
+    core
+        The core for importance sampling, or None if the samples are plain.
+    least
+        The probability of the core's likeliest cut.
+    guide
+        The proposal for the frequency: a probability of being down for each link of the core.
+    strata, true_strata
+        The countless cuts for the runs with a proposal, and for the runs without one.
+    unseen
+        The most that one sample which was not met could add to the frequency.
+    complete, error, count
+        Over all runs so far: whether they met their goals, their largest error, and their samples.
+    """
 
     countless = FOR_TREES
 
@@ -166,82 +250,138 @@ class Estimation:
         sampling: SamplingOptions,
         budget: Budget,
     ) -> None:
-        self.cycles, self.merged = cycles, None
-        if isinstance(resolved, Reach) and (merged := independent_form(system)):
-            self.merged, system, resolved = merged, merged.wiring, merged.reach(resolved)
-            cycles = merged.cycles(cycles)
-            varied = np.append(merged.coupling.hit_by(varied), False)[merged.group]
-        self.sampling, self.budget, self.size = sampling, budget, len(varied)
-        self.complete, self.error, self.count, self.unseen = True, 0.0, 0, 0.0
-        self.figures = np.column_stack([side[0] for side in cycles[1:]])
+        self.cycles = cycles  # of the network itself, even if its segments are merged
+        self.sampling = sampling
+        self.budget = budget
+        self.merged = None
+        if isinstance(resolved, Reach):
+            self.merged = independent_form(system)
+            if self.merged is not None:
+                system = self.merged.wiring
+                resolved = self.merged.reach(resolved)
+                cycles = self.merged.cycles(cycles)
+                varied = np.append(self.merged.coupling.hit_by(varied), False)[self.merged.group]
+
+        self.size = len(varied)
+        self.figures = np.column_stack([cycles.down[0], cycles.failures[0], cycles.repairs[0]])
         varied = varied | (cycles.down[0] > 0)
         elements = np.flatnonzero(varied).astype(np.int32)
-        self.plain = _Plain(system, resolved, elements, self.figures[elements], sampling.seed)
-        self.core, self.never_fails = None, False
-        self.guide: Floats | None = None  # of the frequency
-        self.strata: Strata | None = None  # for the runs with a guide
-        self.true_strata: Strata | None = None  # for those without
+        self.plain = _PlainFlipsTask(
+            system, resolved, elements, self.figures[elements], sampling.seed
+        )
         self.outcomes = extreme_outcomes(system, resolved, cycles.up[0] > 0, cycles.down[0] > 0)
-        if isinstance(resolved, Reach) and not system.coupled:
-            down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
-            core = whole_core(system, resolved, Weights(cycles.up, down))
-            seldom = Connectivity(core, 0)(PILOT, budget.guard())[0] < _OFTEN * PILOT.size
-            self.least = likeliest_cut(core, budget.guard()) if seldom else 0
-            self.core = core if self.least else None
-            # Every cut has two elements that are never down, as all are at the start.
-            self.never_fails = seldom and self.least < _TRACE * _TRACED and _TRACE in down
 
-    def run(self, guide: Floats | None, aims: set[str], share: float) -> _Tally:
-        """Steered by other chances per link of the core, if a `guide` is given."""
-        task: _Plain | _Steered = self.plain
-        if (core := self.core) is not None:
-            links = len(core.tails)
-            figures = np.column_stack([core.down[:links], *map(core.of_links, self.figures.T[1:])])
-            own = core.elements[:links]
-            strata = self.true_strata if guide is None else self.strata
-            task = _Steered(core, own, figures, guide, strata, self.sampling.seed)
-        tally = _Tally(task, self.size, aims - {"chance"} if len(self.outcomes) == 1 else aims)
+        self.complete = True
+        self.error = 0.0
+        self.count = 0
+        self.unseen = 0.0
+        self.guide: Floats | None = None
+        self.strata: Strata | None = None
+        self.true_strata: Strata | None = None
+        self.core: Core | None = None
+        self.least = 0.0
+        self.never_fails = False
+        if isinstance(resolved, Reach) and not system.coupled:
+            self._choose_core(system, resolved, cycles, varied)
+
+    def _choose_core(self, system: System, reach: Reach, cycles: Cycles, varied: Flags) -> None:
+        """Set `core` and `least` for importance sampling, if a pilot shows failures to be rare."""
+        down = np.where(varied, np.maximum(cycles.down, _TRACE), 0)
+        core = whole_core(system, reach, Weights(cycles.up, down))
+        pilot_failures, _ = Connectivity(core, seed=0)(PILOT, self.budget.guard())
+        if pilot_failures >= _OFTEN * PILOT.size:
+            return
+        self.least = likeliest_cut(core, self.budget.guard())
+        if self.least:
+            self.core = core
+        # Then every cut has two elements that are never down, as all are at the start.
+        self.never_fails = self.least < _TRACE * _TRACED and _TRACE in down
+
+    @property
+    def _is_certain(self) -> bool:
+        """Whether the network surely works, or surely fails."""
+        return len(self.outcomes) == 1
+
+    def _task(self, guide: Floats | None) -> _FlipsTask:
+        """Return the plain task, or if there is a core, the weighted one for a proposal."""
+        core = self.core
+        if core is None:
+            return self.plain
+        link_count = len(core.tails)
+        failures = core.of_links(self.figures[:, _FAILURES])
+        repairs = core.of_links(self.figures[:, _REPAIRS])
+        return _WeightedFlipsTask(
+            core,
+            elements=core.elements[:link_count],
+            figures=np.column_stack([core.down[:link_count], failures, repairs]),
+            proposal=guide,
+            strata=self.true_strata if guide is None else self.strata,
+            seed=self.sampling.seed,
+        )
+
+    def run(self, guide: Floats | None, aims: set[str], share: float) -> _FlipsTally:
+        """Sample until the aims are precise, in a `share` of the time that is left.
+
+        `guide` is a proposal per link of the core, or None for the links' own probabilities.
+        """
+        task = self._task(guide)
+        tally = _FlipsTally(task, self.size, aims - {"chance"} if self._is_certain else aims)
         tally.failures = Sums(largest=self.unseen)
-        tally.chances.least = self.least if core is not None and guide is None else 0
+        if self.core is not None and guide is None:
+            tally.chances.least = self.least
         self.complete &= self.sampling.collect(task, tally, self.budget.part(share))
         self.complete &= not tally.chances.is_contradicted
-        self.error, self.count = max(self.error, tally.error()), self.count + tally.count
+        self.error = max(self.error, tally.error())
+        self.count += tally.count
         return tally
 
-    def runs(self, guide: Floats | None, aim: str) -> tuple[_Tally, _Tally]:
-        """One for the chance to fail, and one for the aim; the same if that needs no guide."""
+    def runs(self, guide: Floats | None, aim: str) -> tuple[_FlipsTally, _FlipsTally]:
+        """Return a tally for the probability of failing, and one for the aim.
+
+        One run serves both if the aim needs no proposal of its own.
+        """
         if guide is None:
-            return (both := self.run(None, {"chance", aim}, 1)), both
-        return self.run(None, {"chance"}, 0.5), self.run(guide, {aim}, 1)
+            tally = self.run(None, {"chance", aim}, share=1)
+            return tally, tally
+        return self.run(None, {"chance"}, share=0.5), self.run(guide, {aim}, share=1)
 
     def look_for_countless(self, core: Core, guide: Floats, worth: Floats) -> None:
-        """Raised chances can make a small cut so likely that the large ones seem negligible."""
+        """Set `strata` and `true_strata`, for an aim to which each deciding link adds its `worth`.
+
+        Raised probabilities can make a small cut so likely that the large ones seem negligible. So
+        if the proposal raises any, the search is repeated with the true probabilities.
+        """
         find = partial(find_strata, core, self.least, self.sampling.precision, kind=self.countless)
         down = core.down[: len(guide)]
-        self.strata = self.true_strata = find(self.budget.guard(), (guide, worth))
+        self.strata = find(self.budget.guard(), (guide, worth))
+        self.true_strata = self.strata
         if (mildly_raised(down, guide) > down).any():
             self.true_strata = find(self.budget.guard(), None)
             self.strata = self.strata or self.true_strata
 
-    def chances(self, tally: _Tally) -> Bracket:
-        if len(self.outcomes) == 1:
+    def chances(self, tally: _FlipsTally) -> Bracket:
+        """Return a tally's probabilities of working and failing, without what the traces add."""
+        if self._is_certain:
             return Bracket.certain(*self.outcomes)
-        found = tally.chances.bracket()
-        if self.core is None or found.fails > _TRACED:
-            return found
-        return found._replace(fails=0.0, low=0.0)
+        chances = tally.chances.bracket()
+        if self.core is None or chances.fails > _TRACED:
+            return chances
+        return chances._replace(fails=0.0, low=0.0)
 
     def prepare_frequency(self) -> None:
-        """Choose the guide and the strata, once."""
-        if (core := self.core) is not None and self.guide is None:
-            flux = core.of_links(self.figures[:, 1])
+        """Choose the proposal and the strata for the frequency, unless that has been done."""
+        core = self.core
+        if core is not None and self.guide is None:
+            flux = core.of_links(self.figures[:, _FAILURES])
             self.guide, self.unseen = frequency_guide(core, flux, self.budget.guard())
             self.look_for_countless(core, self.guide, flux)
 
     def can_turn(self, elements: Indices) -> bool:
-        """Whether any one of these elements can change an outcome that is certain without it."""
+        """Return whether flipping any one of these elements can change the certain outcome."""
         (works,) = self.outcomes
-        state = (self.figures[:, 0] == 0 if works else self.figures[:, 0] < 1)[None]
+        # Take the state that is nearest to the other outcome.
+        down = self.figures[:, _DOWN]
+        state = (down == 0 if works else down < 1)[None]
         structure = make_structure(self.plain.system, self.plain.resolved)
         for element in elements[state[0, elements] == works].tolist():
             check_time()
@@ -252,26 +392,35 @@ class Estimation:
         return False
 
     def outlook(self) -> Answer[Outlook]:
-        moving = np.flatnonzero(self.figures[:, 1:].any(axis=1)).astype(np.int32)
-        if self.never_fails or (len(self.outcomes) == 1 and not self.can_turn(moving)):
+        """Estimate the unavailability, and the frequencies of failures and of repairs."""
+        changes = self.figures[:, [_FAILURES, _REPAIRS]].any(axis=1)
+        changing = np.flatnonzero(changes).astype(np.int32)
+        if self.never_fails or (self._is_certain and not self.can_turn(changing)):
             chances = Bracket.certain(True in self.outcomes)
-            return Answer(Outlook(chances, 0, 0, 0, 0), "sampling", samples=0)
+            outlook = Outlook(chances, failures=0, repairs=0, low=0, high=0)
+            return Answer(outlook, "sampling", samples=0)
+
         self.prepare_frequency()
-        guide, core = self.guide, self.core
+        guide = self.guide
+        core = self.core
         if (
             core is not None
             and guide is not None
             and np.array_equal(guide, core.down[: len(guide)])
         ):
-            guide = None
-        first, second = self.runs(guide, "frequency")
-        found = second.outlook()._replace(chances=self.chances(first))
-        if core is not None and max(found.failures, found.repairs) < _TRACED:
-            found = found._replace(failures=0.0, repairs=0.0, low=0.0)
-        return Answer(found, "sampling", self.complete, self.error, self.count)
+            guide = None  # it raises nothing, so one run serves
+        for_chance, for_frequency = self.runs(guide, "frequency")
+        outlook = for_frequency.outlook()._replace(chances=self.chances(for_chance))
+        if core is not None and max(outlook.failures, outlook.repairs) < _TRACED:
+            outlook = outlook._replace(failures=0.0, repairs=0.0, low=0.0)
+        return Answer(outlook, "sampling", self.complete, self.error, self.count)
 
     def per_cause(self, importances: Floats) -> Floats:
-        """An element decides if its segment does, and the others in that are up."""
+        """Return importances of the sampled elements as those of the network's own elements.
+
+        The two differ if segments were merged. An element then decides if its segment does, and the
+        other elements of that segment are up.
+        """
         if self.merged is None:
             return importances
         coupling = self.merged.coupling
@@ -279,33 +428,56 @@ class Estimation:
         return np.asarray(of_groups[coupling.group] * coupling.others_up(self.cycles.up[0]))
 
     def sensitivity(self) -> Answer[tuple[Sensitivity, Bracket]]:
-        if len(self.outcomes) == 1 and not self.can_turn(self.plain.elements):
-            chances, zeros = Bracket.certain(*self.outcomes), np.zeros(self.cycles.up.shape[1])
-            held = zeros + chances.fails
-            found = Sensitivity(chances.works, chances.fails, zeros, held, held, zeros)
-            return Answer((found, chances), "sampling", samples=0)
-        guide = None
-        if (core := self.core) is not None:
-            # An element's importance needs states in which it is down, however seldom it is.
-            links = core.down[: len(core.tails)]
-            usual = np.median(links[links > _TRACE]) if (links > _TRACE).any() else 1e-3
-            raised = np.where(links > 0, np.maximum(links, min(usual, 0.01)), 0)
-            guide = raised if (raised > 2 * links).any() else None
-            self.look_for_countless(core, raised, np.ones(len(links)))
-        first, second = self.runs(guide, "importance")
-        own, other = first.importances(), second.importances()
-        better = other.error < own.error
-        if core is not None and guide is not None and self.true_strata is not None:
-            # The guided run may overlook the countless cuts, so it speaks only for what it raised.
-            elements = core.elements[: len(guide)]
-            better[elements[(guide <= links) & (elements >= 0)]] = False
-        value, error = map(self.per_cause, np.where(better, other, own))
+        """Estimate every element's importance, and the probabilities of working and failing."""
+        if self._is_certain and not self.can_turn(self.plain.elements):
+            chances = Bracket.certain(*self.outcomes)
+            zeros = np.zeros(self.cycles.up.shape[1])
+            unchanged = zeros + chances.fails
+            certain = Sensitivity(chances.works, chances.fails, zeros, unchanged, unchanged, zeros)
+            return Answer((certain, chances), "sampling", samples=0)
+
+        guide = None if self.core is None else self._prepare_importance(self.core)
+        for_chance, for_importance = self.runs(guide, "importance")
+        value, error = self._best_importances(for_chance, for_importance, guide)
         value[value < _TRACED] = 0
-        chances, down = self.chances(first), self.cycles.down[0]
-        if_up = np.maximum(chances.fails - down * value, 0)
-        if_down = np.minimum(chances.fails + (1 - down) * value, 1)
-        error = np.minimum(
-            error + max(chances.high - chances.fails, chances.fails - chances.low), 1
+
+        chances = self.chances(for_chance)
+        chance_error = max(chances.high - chances.fails, chances.fails - chances.low)
+        down = self.cycles.down[0]
+        sensitivity = Sensitivity(
+            chances.works,
+            chances.fails,
+            birnbaum=value,
+            fails_if_up=np.maximum(chances.fails - down * value, 0),
+            fails_if_down=np.minimum(chances.fails + (1 - down) * value, 1),
+            error=np.minimum(error + chance_error, 1),
         )
-        found = Sensitivity(chances.works, chances.fails, value, if_up, if_down, error)
-        return Answer((found, chances), "sampling", self.complete, self.error, self.count)
+        return Answer((sensitivity, chances), "sampling", self.complete, self.error, self.count)
+
+    def _prepare_importance(self, core: Core) -> Floats | None:
+        """Choose the strata for the importances, and return their proposal if they need one.
+
+        An element's importance needs states in which it is down, however seldom it is.
+        """
+        down = core.down[: len(core.tails)]
+        really_fails = down > _TRACE
+        median = np.median(down[really_fails]) if really_fails.any() else _DEFAULT_MEDIAN
+        raised = np.where(down > 0, np.maximum(down, min(median, _MOST_RAISED)), 0)
+        self.look_for_countless(core, raised, worth=np.ones(len(down)))
+        return raised if (raised > 2 * down).any() else None
+
+    def _best_importances(
+        self, unraised_run: _FlipsTally, raised_run: _FlipsTally, guide: Floats | None
+    ) -> _Importances:
+        """Return each element's importance from the run that has the smaller error for it."""
+        unraised = unraised_run.importances()
+        raised = raised_run.importances()
+        raised_is_better = raised.error < unraised.error
+        core = self.core
+        if core is not None and guide is not None and self.true_strata is not None:
+            # The raised run may overlook the countless cuts, so it speaks only for what it raised.
+            elements = core.elements[: len(guide)]
+            not_raised = guide <= core.down[: len(guide)]
+            raised_is_better[elements[not_raised & (elements >= 0)]] = False
+        value, error = np.where(raised_is_better, raised, unraised)
+        return _Importances(self.per_cause(value), self.per_cause(error))

@@ -1,9 +1,19 @@
-"""Estimates of every node's supply. A trial gives all nodes' figures at once."""
+"""Monte Carlo estimates of every node's supply. A *trial* gives all nodes' figures at once.
+
+Where nodes are often cut off, the trials are plain states. Otherwise they come from importance
+sampling of the cuts around each node. `audit.py` finds the nodes for which that may overlook
+countless large cuts, and those get estimates of their own. A network whose elements do not fail
+independently is left to `faults.py`.
+
+There are two *kinds* of figure: the unavailability, and the frequency of interruptions. Their means
+over the customers are the *indices*, SAIDI and SAIFI. A task returns the sums of each node's
+figures, and each trial's means.
+"""
 
 import copy
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,46 +48,62 @@ from netrel.model.arrays.resolved import Reach
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
-_ROUND = 64  # trials
+_UNAVAILABILITY, _FREQUENCY = range(2)  # the kinds of figure
+_ESTIMATE, _LOW, _HIGH = range(3)  # the rows of a figure with its interval
+_TINY = 1e-300  # stands in for a probability of zero
+_ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # widens intervals for rounding
+
+# The choice of the estimator
+_ROUND = 64  # the trials that the kernels draw at once
 _PILOT = Batch(1 << 63, 0, _ROUND)
-_OFTEN = 0.01  # a mean unavailability above which states need no steering
+_OFTEN = 0.01  # above this mean unavailability, the states need no importance sampling
+_WIDEST_SPREAD = 1e4  # of the rates of repair, up to which interruptions are counted by their ends
+
+# The effort
+_LINKS_PER_BATCH = 100_000  # rounds times links, in a batch of plain trials
 _SAMPLES_PER_TRIAL = 256  # at least, over all nodes
-_WIDEST_SPREAD = 1e4
 _LEAST_TRIALS = 256  # before their variance is believed
-_SAMPLES_PER_NODE = 16  # that has an estimate of its own, for each trial that was asked for
+
+# The nodes with countless cuts
+_SHARE_OF_OTHERS = 0.3  # of the time, for all other nodes
+_SAMPLES_PER_NODE = 16  # for each such node, per trial that was asked for
 _LOOSE = 0.1  # the precision for such a node, if it hardly counts in the indices
 _UNCHECKED = (
     "some nodes are cut off by countless large cuts, which the samples can overlook. That was "
     "not checked for {:,} nodes, so their upper ends are far too high. For a single node, use "
     "netrel.availability"
 )
-_ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # an estimate, and its interval
+
+# The frequency of a node with few samples
 _DOMINANT = 0.15  # the share of one sample in a node's estimate, past which that says little
-_QUICKEST = 3  # repairs, that are then taken to end each of its outages
+_QUICKEST = 3  # the number of quickest repairs that are then taken to end each of its outages
 
 
 def work_of(system: System, rtol: float) -> float:
-    """About what it takes to reach a precision, in the frontier engine's units."""
+    """Return about the work that sampling takes to reach `rtol`, in the frontier engine's units."""
     return 1e4 * len(system.links) * max(0.01 / max(rtol, 1e-12), 1) ** 2
 
 
 @dataclass(frozen=True)
-class _Plain:
+class _PlainSupplyTask:
+    """The task that draws plain states of a core."""
+
     core: Core
     down: Floats  # per link
-    flux: Floats
+    flux: Floats  # per link: how often it fails
     shares: Floats  # per node of the core
-    fast: Flags
+    fast: Flags  # the links that are down too briefly to be met, so that their failures are counted
     seed: int
     first_batch = _ROUND
 
     @property
     def batch_size(self) -> int:
-        return _ROUND * (1 + 100_000 // (30 + len(self.down)))
+        return _ROUND * (1 + _LINKS_PER_BATCH // (30 + len(self.down)))
 
     def states(self, batch: Batch, guard: Guard) -> States:
-        figures = self.down, self.flux, self.shares
-        return States(self.core.graph(), *figures, self.seed, batch.number, guard)
+        """Return the kernel that draws and sums the states of one batch."""
+        graph = self.core.graph()
+        return States(graph, self.down, self.flux, self.shares, self.seed, batch.number, guard)
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
         states = self.states(batch, guard)
@@ -86,85 +112,134 @@ class _Plain:
 
 
 @dataclass(frozen=True)
-class _Steered:
-    plain: _Plain
-    guide: Floats
+class _WeightedSupplyTask:
+    """The task that draws one round of trials by importance sampling of each target's cuts."""
+
+    plain: _PlainSupplyTask
+    proposal: Floats  # per link: the probability of being down by which cuts are drawn
     targets: Indices
-    repeats: Integers
-    shared: bool
+    repeats: Integers  # per target: its samples
+    shared: bool  # whether the network has no one-way links
     first_batch = None
     batch_size = _ROUND
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
-        return self.run(batch, guard)[0].results()
+        states, _ = self.run(batch, guard)
+        return states.results()
 
     def run(self, batch: Batch, guard: Guard) -> tuple[States, Floats]:
-        states, stream = self.plain.states(batch, guard), (self.plain.seed ^ 1, batch.number)
-        sampler = guided(DistrictSampler, self.plain.core, self.guide, stream, guard)
+        """Draw a round, and return its states and what each target has added to the indices."""
+        states = self.plain.states(batch, guard)
+        stream = self.plain.seed ^ 1, batch.number
+        sampler = guided(DistrictSampler, self.plain.core, self.proposal, stream, guard)
         return states, sampler.sample(states, self.targets, self.repeats, self.shared)
 
 
-class _Guide(NamedTuple):
-    chances: Floats  # per link
-    cuts: Integers  # per node: the capacity of its least cut by those
+_SupplyTask = _PlainSupplyTask | _WeightedSupplyTask
+
+
+class _CutProposal(NamedTuple):
+    """The probabilities by which importance sampling draws cuts."""
+
+    chances: Floats  # per link: of being down
+    cuts: Integers  # per node: the capacity of its least cut under those probabilities
 
     @classmethod
-    def of(cls, core: Core, chances: Floats) -> "_Guide":
+    def of(cls, core: Core, chances: Floats) -> "_CutProposal":
         return cls(chances, least_cuts(core.graph(), capacities(costs_of(chances))))
 
 
-# Each has a guide, or None for plain samples, and the indices that it aims at.
-_Plans = list[tuple[_Guide | None, list[int]]]
+class _SupplyRun(NamedTuple):
+    """One run of the sampling that is to be made."""
+
+    proposal: _CutProposal | None  # None for plain trials
+    aims: list[int]  # the kinds of index that must reach the precision
 
 
-def _steered(plain: _Plain, guide: _Guide, inlets: Indices, shared: bool, guard: Guard) -> _Steered:
-    """The nodes by falling reliability, with more samples for those that the indices rest on."""
-    targets = inlets[np.lexsort((inlets, -guide.cuts[inlets]))]
-    least = np.full(len(targets), max(_SAMPLES_PER_TRIAL // len(targets), 1))
-    task = _Steered(plain, guide.chances, targets, least, shared)
-    added = task.run(_PILOT, guard)[1]
-    shares = (added / np.maximum(added.sum(axis=0), 1e-300)).max(axis=1)
-    more = np.rint(shares * max(len(targets) / 4, 2 * _SAMPLES_PER_TRIAL)).astype(np.int64)
-    return replace(task, repeats=np.maximum(least, more))
+def _weighted_task(
+    plain: _PlainSupplyTask, proposal: _CutProposal, inlets: Indices, shared: bool, guard: Guard
+) -> _WeightedSupplyTask:
+    """Return the task of importance sampling, whose targets go from the most reliable on.
+
+    A pilot round shows which targets the indices rest on, and those get more samples.
+    """
+    targets = inlets[np.lexsort((inlets, -proposal.cuts[inlets]))]
+    least_repeats = np.full(len(targets), max(_SAMPLES_PER_TRIAL // len(targets), 1))
+    task = _WeightedSupplyTask(plain, proposal.chances, targets, least_repeats, shared)
+    _, added = task.run(_PILOT, guard)
+    shares = (added / np.maximum(added.sum(axis=0), _TINY)).max(axis=1)
+    to_share_out = max(len(targets) / 4, 2 * _SAMPLES_PER_TRIAL)
+    repeats = np.rint(shares * to_share_out).astype(np.int64)
+    return replace(task, repeats=np.maximum(least_repeats, repeats))
 
 
-class _Tally:
-    """`fixed` is what the two indices have besides. `aims` says which must reach the precision."""
+class _SupplyTally:
+    """The sums of a task's trials so far, for each node of the core and for the two indices.
 
-    def __init__(self, task: _Plain | _Steered, fixed: Floats, aims: list[int]) -> None:
-        self.plain, self.fixed, self.aims = task if isinstance(task, _Plain) else None, fixed, aims
-        self.nodes, self.means, self.count = Sums(), [Sums(), Sums()], 0
+    `fixed` is the part of each index that is not sampled, and `aims` lists the kinds of index that
+    must reach the precision. `plain` is the task if its trials are plain, and otherwise None.
+    """
+
+    def __init__(self, task: _SupplyTask, fixed: Floats, aims: list[int]) -> None:
+        self.plain = task if isinstance(task, _PlainSupplyTask) else None
+        self.fixed = fixed
+        self.aims = aims
+        self.count = 0
+        self.nodes = Sums()  # each field has a row per kind of figure
+        self.means = [Sums(), Sums()]
 
     def add(self, size: int, result: tuple[Floats, Floats]) -> None:
-        self.count += result[1].shape[1]
-        self.nodes = self.nodes.merged(Sums(*result[0].swapaxes(0, 1)))
-        self.means = [sums.plus(row) for sums, row in zip(self.means, result[1], strict=True)]
+        """Count a batch. It has whole rounds, so its trials may be more than `size`."""
+        node_sums, trial_means = result
+        self.count += trial_means.shape[1]
+        self.nodes = self.nodes.merged(Sums(*node_sums.swapaxes(0, 1)))
+        self.means = [sums.plus(row) for sums, row in zip(self.means, trial_means, strict=True)]
 
     def error(self) -> float:
+        """Return the largest relative error among the aims, or infinity after few trials."""
         errors = []
         for kind in self.aims:
-            low, high = self.fixed[kind] + self.interval(self.means[kind], kind)
-            errors.append(relative((high - low) / 2, low if kind else min(low, 1 - high)))
+            low, high = self.fixed[kind] + self.of_index(kind)
+            size = low if kind == _FREQUENCY else min(low, 1 - high)
+            errors.append(relative((high - low) / 2, size))
         return max(errors) if self.count >= _LEAST_TRIALS else math.inf
 
     def interval(self, sums: Sums, kind: int) -> Floats:
-        """A plain state that was not met may have cut all off. A steered node has no such gap."""
-        if (plain := self.plain) is None:
-            ends = np.array(sums.interval(self.count, math.inf if kind else 1, steered=True))
+        """Return the two ends of the interval for some sums of one kind of figure.
+
+        For plain trials it allows for a state that was not met, and that cuts every node off.
+        Importance sampling leaves no such gap.
+        """
+        plain = self.plain
+        if plain is None:
+            most = math.inf if kind == _FREQUENCY else 1
+            ends = np.array(sums.interval(self.count, most, steered=True))
             return np.where(sums.total > 0, ends, 0)
-        rates = np.where(plain.fast, 0, plain.flux / np.maximum(plain.down, 1e-300))
-        failing = plain.flux / np.maximum(1 - plain.down, 1e-300)
-        most = max(rates.max(initial=0), failing[plain.fast].sum()) if kind else 1
-        sums = sums._replace(largest=np.maximum(sums.largest, most))
-        return np.array(sums.interval(self.count, plain.flux.sum() if kind else 1, steered=True))
+        if kind == _FREQUENCY:
+            repair_rates = np.where(plain.fast, 0, plain.flux / np.maximum(plain.down, _TINY))
+            failure_rates = plain.flux / np.maximum(1 - plain.down, _TINY)
+            unseen = max(repair_rates.max(initial=0), failure_rates[plain.fast].sum())
+            most = plain.flux.sum()
+        else:
+            unseen = 1
+            most = 1
+        sums = sums._replace(largest=np.maximum(sums.largest, unseen))
+        return np.array(sums.interval(self.count, most, steered=True))
+
+    def of_index(self, kind: int) -> Floats:
+        """Return the two ends of the interval for the sampled part of an index."""
+        return self.interval(self.means[kind], kind)
 
     def of_nodes(self, kind: int) -> Floats:
-        """Three rows: the estimates, and the ends of their intervals."""
-        sums = Sums(*(part[kind] for part in self.nodes))
-        ends = self.interval(sums.skewed() if self.plain is None else sums, kind)
-        if self.plain is not None and not kind:
-            ends = np.array(binomial_interval(sums.total, self.count))
-        return np.vstack([np.minimum(sums.total / self.count, ends[1]), ends])
+        """Return three rows with a column per node: the estimates, and their low and high ends."""
+        sums = Sums(*(field[kind] for field in self.nodes))
+        if self.plain is None:
+            low, high = self.interval(sums.skewed(), kind)
+        elif kind == _FREQUENCY:
+            low, high = self.interval(sums, kind)
+        else:
+            low, high = binomial_interval(sums.total, self.count)
+        return np.vstack([np.minimum(sums.total / self.count, high), low, high])
 
 
 def sampled_supply(
@@ -175,85 +250,163 @@ def sampled_supply(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Answer[SupplyFigures]:
+    """Estimate every node's unavailability and frequency of interruptions.
+
+    `shares` are the nodes' shares of the customers. The precision is that of the two indices.
+    """
     # Counting interruptions by their ends would miss rare ones that are far shorter than the rest.
-    alike = repair_spread(cycles.down[0], cycles.failures[0]) < _WIDEST_SPREAD
+    repairs_are_alike = repair_spread(cycles.down[0], cycles.failures[0]) < _WIDEST_SPREAD
     with budget.with_grace().limiting("even the first samples"):
-        if alike and not system.coupled:
-            return _Estimation(system, sources, cycles, shares).answer(sampling, budget)
-        if not alike or (merged := independent_form(system)) is None:
+        if repairs_are_alike and not system.coupled:
+            return _SupplyEstimation(system, sources, cycles, shares).answer(sampling, budget)
+        merged = independent_form(system) if repairs_are_alike else None
+        if merged is None:
             return supply_by_faults(FaultModel(system, sources, cycles, shares), sampling, budget)
-        lowered = np.unique(merged.node[sources]), merged.cycles(cycles), merged.gathered(shares)
-        answer = _Estimation(merged.wiring, *lowered).answer(sampling, budget)
-    columns: list[Any] = [np.asarray(column)[..., merged.node] for column in answer.found[:6]]
-    return answer._replace(found=SupplyFigures._make([*columns, answer.found.indices]))
+        on_wiring = _SupplyEstimation(
+            merged.wiring,
+            sources=np.unique(merged.node[sources]),
+            cycles=merged.cycles(cycles),
+            shares=merged.gathered(shares),
+        )
+        answer = on_wiring.answer(sampling, budget)
+    return answer._replace(found=_at_nodes(answer.found, merged.node))
 
 
-class _Estimation:
-    """A node's own failures are counted exactly, and whether supply arrives at it is sampled."""
+def _at_nodes(figures: SupplyFigures, merged_node: Indices) -> SupplyFigures:
+    """Give each node of the network the figures of the merged node that it is part of."""
+
+    def picked(per_merged_node: Floats | None) -> Floats:
+        return np.asarray(per_merged_node)[..., merged_node]
+
+    return SupplyFigures(
+        works=picked(figures.works),
+        fails=picked(figures.fails),
+        frequency=picked(figures.frequency),
+        lows=picked(figures.lows),
+        highs=picked(figures.highs),
+        errors=picked(figures.errors),
+        indices=figures.indices,
+    )
+
+
+class _SupplyEstimation:
+    """The sampling of a network whose elements fail independently.
+
+    A node's own failures are counted exactly, and only whether supply arrives at it is sampled.
+
+    Attributes
+    ----------
+    down, flux
+        Per link of the core: its probability of being down, and how often it fails.
+    node_up, node_down, node_flux, shares
+        The same per node of the network, and its share of the customers.
+    inlets
+        The nodes of the core at which supply arrives, for the network's nodes that it can reach.
+    """
 
     def __init__(self, system: System, sources: Indices, cycles: Cycles, shares: Floats) -> None:
-        links, every = len(system.links), np.arange(len(shares), dtype=np.int32)
-        self.system, self.sources, self.cycles = system, sources, cycles
-        up, down, flux = cycles.up[0], cycles.down[0], cycles.failures[0]
-        restless = np.where(flux > 0, np.maximum(down, 1e-300), down)
-        self.core = core = whole_core(
-            system, Reach(sources, every), Weights(up[None], restless[None])
-        )
-        self.down, self.flux = core.of_links(down), core.of_links(flux)
-        self.shared = not system.directed
-        self.own_up, self.own_down, self.own_flux = up[links:], down[links:], flux[links:]
+        self.system = system
+        self.sources = sources
+        self.cycles = cycles
         self.shares = shares
+
+        up = cycles.up[0]
+        down = cycles.down[0]
+        flux = cycles.failures[0]
+        link_count = len(system.links)
+        self.node_up = up[link_count:]
+        self.node_down = down[link_count:]
+        self.node_flux = flux[link_count:]
+
+        # An element that is repaired at once must still count as one that can be down.
+        down_in_core = np.where(flux > 0, np.maximum(down, _TINY), down)
+        all_nodes = np.arange(len(shares), dtype=np.int32)
+        core = whole_core(system, Reach(sources, all_nodes), Weights(up[None], down_in_core[None]))
+        self.core = core
+        self.down = core.of_links(down)
+        self.flux = core.of_links(flux)
+
         usable = (core.up[: len(core.tails)] > 0) | (self.flux > 0)
         graph = Graph(len(core.nodes), core.tails[usable], core.heads[usable], core.one_way[usable])
-        reached = pruning.reachable(graph, np.arange(len(core.nodes)) == 0, backward=False)
+        is_root = np.arange(len(core.nodes)) == 0
+        reached = pruning.reachable(graph, is_root, backward=False)
         self.inlets = np.flatnonzero(reached & (core.nodes >= 0)).astype(np.int32)
 
     def answer(self, sampling: SamplingOptions, budget: Budget) -> Answer[SupplyFigures]:
-        plain, count = self.plain(sampling.seed), len(self.inlets)
-        sums, means = plain(_PILOT._replace(size=4 * _ROUND), budget.guard())
-        often = sums[0, 0, self.inlets].sum() > _OFTEN * 4 * _ROUND * count
-        if not count or (often and means[0].mean() > _OFTEN / 10):
-            return self.sampled([(None, [0, 1])], sampling, budget)
-        true = raised = _Guide.of(self.core, self.down)
-        plans: _Plans = [(true, [0, 1])]
-        if plain.fast.any():
-            raised = _Guide.of(self.core, frequency_guide(self.core, self.flux, budget.guard())[0])
-            plans = [(true, [0]), (raised, [1])]
-        aim = np.maximum(raised.chances, self.core.down[: len(self.down)]), self.flux
-        nodes = self.inlets, raised.cuts, plain.shares
-        found = audit(self.core, *nodes, aim, sampling.precision, budget.guard())
-        if not found.countless:
-            return self.sampled(plans, sampling, budget)
+        """Choose the runs that suit the network, and return the estimates from them."""
+        both = [_UNAVAILABILITY, _FREQUENCY]
+        plain = self.plain_task(sampling.seed)
+        if self._plain_trials_serve(plain, budget):
+            return self.sampled([_SupplyRun(None, both)], sampling, budget)
+
+        proposal = _CutProposal.of(self.core, self.down)
+        runs = [_SupplyRun(proposal, both)]
+        if plain.fast.any():  # then the frequency needs a proposal of its own
+            runs = [_SupplyRun(proposal, [_UNAVAILABILITY])]
+            raised, _ = frequency_guide(self.core, self.flux, budget.guard())
+            proposal = _CutProposal.of(self.core, raised)
+            runs.append(_SupplyRun(proposal, [_FREQUENCY]))
+
+        aim = np.maximum(proposal.chances, self.core.down[: len(self.down)]), self.flux
+        guard = budget.guard()
+        audited = audit(
+            self.core, self.inlets, proposal.cuts, plain.shares, aim, sampling.precision, guard
+        )
+        if not audited.countless:
+            return self.sampled(runs, sampling, budget)
+
+        # The nodes with countless cuts are left out of the indices at first.
         others = copy.copy(self)
         others.shares = self.shares.copy()
-        others.shares[self.core.nodes[found.countless]] = 0
-        answer = others.sampled(plans, sampling, budget.part(0.3))
-        return self.completed(answer, found, sampling, budget)
+        others.shares[self.core.nodes[audited.countless]] = 0
+        answer = others.sampled(runs, sampling, budget.part(_SHARE_OF_OTHERS))
+        return self.completed(answer, audited, sampling, budget)
 
-    def plain(self, seed: int) -> _Plain:
-        on_core = np.zeros(len(self.core.nodes))
-        on_core[self.inlets] = (self.shares * self.own_up)[self.core.nodes[self.inlets]]
+    def _plain_trials_serve(self, plain: _PlainSupplyTask, budget: Budget) -> bool:
+        """Return whether a pilot often cuts off nodes and customers, or no node has supply."""
+        rounds = 4
+        sums, means = plain(_PILOT._replace(size=rounds * _ROUND), budget.guard())
+        inlet_count = len(self.inlets)
+        times_cut_off = sums[_UNAVAILABILITY, 0, self.inlets].sum()
+        often = times_cut_off > _OFTEN * rounds * _ROUND * inlet_count
+        return not inlet_count or bool(often and means[_UNAVAILABILITY].mean() > _OFTEN / 10)
+
+    def plain_task(self, seed: int) -> _PlainSupplyTask:
+        """Return the task of plain trials. A node's customers count only while it is up itself."""
+        shares = np.zeros(len(self.core.nodes))
+        shares[self.inlets] = (self.shares * self.node_up)[self.core.nodes[self.inlets]]
         fast = quickly_repaired(self.down, self.flux)
-        return _Plain(self.core, self.down, self.flux, on_core, fast, seed)
+        return _PlainSupplyTask(self.core, self.down, self.flux, shares, fast, seed)
 
     def sampled(
-        self, plans: _Plans, sampling: SamplingOptions, budget: Budget
+        self, runs: list[_SupplyRun], sampling: SamplingOptions, budget: Budget
     ) -> Answer[SupplyFigures]:
-        nodes, plain = self.core.nodes[self.inlets], self.plain(sampling.seed)
-        live, never = self.shares[nodes], np.delete(self.shares, nodes).sum()
-        fixed = np.array([never + live @ self.own_down[nodes], live @ self.own_flux[nodes]])
-        tallies, complete = [], True
-        for number, (guide, aims) in enumerate(plans):
-            task = (
-                plain
-                if guide is None
-                else _steered(plain, guide, self.inlets, self.shared, budget.guard())
-            )
-            tallies.append(_Tally(task, fixed, aims))
-            complete &= sampling.collect(task, tallies[-1], budget.part(1 / (len(plans) - number)))
-        found = self.figures(tallies[0], tallies[-1], fixed)
-        error, count = max(t.error() for t in tallies), sum(t.count for t in tallies)
-        return Answer(found, "sampling", complete, error, count)
+        """Make the runs. The first gives the unavailability, and the last the frequency."""
+        plain = self.plain_task(sampling.seed)
+        reached = self.core.nodes[self.inlets]
+        reached_shares = self.shares[reached]
+        never_supplied = np.delete(self.shares, reached).sum()
+        fixed_saidi = never_supplied + reached_shares @ self.node_down[reached]
+        fixed_saifi = reached_shares @ self.node_flux[reached]
+        fixed = np.array([fixed_saidi, fixed_saifi])
+
+        tallies = []
+        complete = True
+        for done, (proposal, aims) in enumerate(runs):
+            task: _SupplyTask = plain
+            if proposal is not None:
+                shared = not self.system.directed
+                task = _weighted_task(plain, proposal, self.inlets, shared, budget.guard())
+            tally = _SupplyTally(task, fixed, aims)
+            complete &= sampling.collect(task, tally, budget.part(1 / (len(runs) - done)))
+            tallies.append(tally)
+        return Answer(
+            self.figures(tallies[0], tallies[-1], fixed),
+            "sampling",
+            converged=complete,
+            error=max(tally.error() for tally in tallies),
+            samples=sum(tally.count for tally in tallies),
+        )
 
     def completed(
         self,
@@ -262,48 +415,79 @@ class _Estimation:
         sampling: SamplingOptions,
         budget: Budget,
     ) -> Answer[SupplyFigures]:
-        """Add the nodes that have countless cuts, each by an estimate of its own."""
-        found, complete, nodes = answer.found, answer.converged, self.core.nodes[audited.countless]
-        varied = (self.cycles.failures + self.cycles.repairs)[0] > 0
-        own = sampling._replace(samples=sampling.samples and _SAMPLES_PER_NODE * sampling.samples)
-        for done, node in enumerate(nodes.tolist()):
-            most = self.shares[node] * audited.most[0, audited.countless[done]]
-            minor = most <= sampling.precision * (self.shares @ found.fails)
-            effort = own._replace(rtol=max(sampling.precision, _LOOSE)) if minor else own
-            question = self.system, Reach(self.sources, nodes[done : done + 1]), self.cycles
-            one = Estimation(
-                *question, varied, effort, budget.part(1 / (len(nodes) - done))
-            ).outlook()
-            found = found.with_node(node, self.shares[node], one.found)
-            complete &= minor or one.converged
-        rest, raised = self.core.nodes[audited.unchecked], np.zeros((2, len(self.shares)))
-        raised[:, rest] = audited.most[:, audited.unchecked]
-        found = found.widened(raised, self.shares)
-        error = max(relative((high - low) / 2, low) for low, high in found.indices or ())
-        doubt = _UNCHECKED.format(len(rest)) * bool(len(rest))
-        return Answer(found, "sampling", complete and not doubt, error, answer.samples, doubt=doubt)
+        """Add the nodes that have countless cuts to an answer, each by an estimate of its own.
 
-    def figures(self, of_chances: _Tally, of_frequencies: _Tally, fixed: Floats) -> SupplyFigures:
-        nodes = self.core.nodes[self.inlets]
-        cut_off, arrivals = np.ones((3, len(self.shares))), np.zeros((3, len(self.shares)))
-        cut_off[:, nodes] = of_chances.of_nodes(0)[:, self.inlets]
-        arrivals[:, nodes] = of_frequencies.of_nodes(1)[:, self.inlets]
-        if of_frequencies.plain is None:  # a few steered samples may all miss the quickest repairs
-            total, _, largest = (part[1, self.inlets] for part in of_frequencies.nodes)
-            few, rates = (
-                nodes[largest > _DOMINANT * total],
-                self.flux / np.maximum(self.down, 1e-300),
-            )
-            ending = np.sort(rates[self.down > 0])[-_QUICKEST:].sum()
-            arrivals[2, few] = np.maximum(arrivals[2, few], cut_off[2, few] * ending)
-        fails = np.minimum(self.own_down + self.own_up * cut_off, 1)
-        frequency = self.own_flux * (1 - cut_off[[0, 2, 1]]) + self.own_up * arrivals
-        values, lows, highs = np.stack([fails, frequency], axis=1) * _ROUNDED
-        saidi = fixed[0] + of_chances.interval(of_chances.means[0], 0)
-        saifi = of_frequencies.interval(of_frequencies.means[1], 1)
-        saifi += (1 - cut_off[[2, 1]]) @ (self.shares * self.own_flux)
-        indices = tuple(
-            (float(low), float(high)) for low, high in np.array([saidi, saifi]) * _ROUNDED[1:, 0, 0]
+        The nodes that the audit could not check get wider intervals, and the answer a warning.
+        """
+        figures = answer.found
+        complete = answer.converged
+        nodes = self.core.nodes[audited.countless]
+        varied = (self.cycles.failures + self.cycles.repairs)[0] > 0
+        per_node = sampling
+        if sampling.samples:
+            per_node = sampling._replace(samples=_SAMPLES_PER_NODE * sampling.samples)
+
+        for done, node in enumerate(nodes.tolist()):
+            most_unavailability = audited.most[_UNAVAILABILITY, audited.countless[done]]
+            allowed_error = sampling.precision * (self.shares @ figures.fails)
+            is_minor = self.shares[node] * most_unavailability <= allowed_error
+            options = per_node
+            if is_minor:
+                options = per_node._replace(rtol=max(sampling.precision, _LOOSE))
+            reach = Reach(self.sources, nodes[done : done + 1])
+            share = budget.part(1 / (len(nodes) - done))
+            estimate = Estimation(self.system, reach, self.cycles, varied, options, share).outlook()
+            figures = figures.with_node(node, self.shares[node], estimate.found)
+            complete &= is_minor or estimate.converged
+
+        unchecked = self.core.nodes[audited.unchecked]
+        widening = np.zeros((2, len(self.shares)))
+        widening[:, unchecked] = audited.most[:, audited.unchecked]
+        figures = figures.widened(widening, self.shares)
+        doubt = _UNCHECKED.format(len(unchecked)) if len(unchecked) else ""
+        return Answer(
+            figures,
+            "sampling",
+            converged=complete and not doubt,
+            error=max(relative((high - low) / 2, low) for low, high in figures.indices or ()),
+            samples=answer.samples,
+            doubt=doubt,
         )
-        works, errors = self.own_up * (1 - cut_off[0]), np.maximum(highs - values, values - lows)
-        return SupplyFigures(works, values[0], values[1], lows, highs, errors, indices)
+
+    def figures(
+        self, of_chances: _SupplyTally, of_frequencies: _SupplyTally, fixed: Floats
+    ) -> SupplyFigures:
+        """Combine what was sampled of the supply's arrival with the nodes' own failures."""
+        reached = self.core.nodes[self.inlets]
+        # Per node: the probability that no supply arrives, and how often the supply stops.
+        cut_off = np.ones((3, len(self.shares)))
+        cut_off[:, reached] = of_chances.of_nodes(_UNAVAILABILITY)[:, self.inlets]
+        stops = np.zeros((3, len(self.shares)))
+        stops[:, reached] = of_frequencies.of_nodes(_FREQUENCY)[:, self.inlets]
+        if of_frequencies.plain is None:  # a few weighted samples may all miss the quickest repairs
+            total, _, largest = (field[_FREQUENCY, self.inlets] for field in of_frequencies.nodes)
+            scant = reached[largest > _DOMINANT * total]
+            repair_rates = self.flux / np.maximum(self.down, _TINY)
+            ending_rate = np.sort(repair_rates[self.down > 0])[-_QUICKEST:].sum()
+            stops[_HIGH, scant] = np.maximum(
+                stops[_HIGH, scant], cut_off[_HIGH, scant] * ending_rate
+            )
+
+        arrives = 1 - cut_off[[_ESTIMATE, _HIGH, _LOW]]  # a complement swaps the ends
+        fails = np.minimum(self.node_down + self.node_up * cut_off, 1)
+        frequency = self.node_flux * arrives + self.node_up * stops
+        values, lows, highs = np.stack([fails, frequency], axis=1) * _ROUNDED
+
+        saidi = fixed[_UNAVAILABILITY] + of_chances.of_index(_UNAVAILABILITY)
+        saifi = of_frequencies.of_index(_FREQUENCY)
+        saifi += arrives[[_LOW, _HIGH]] @ (self.shares * self.node_flux)
+        index_ends = np.array([saidi, saifi]) * _ROUNDED[[_LOW, _HIGH], 0, 0]
+        return SupplyFigures(
+            works=self.node_up * arrives[_ESTIMATE],
+            fails=values[_UNAVAILABILITY],
+            frequency=values[_FREQUENCY],
+            lows=lows,
+            highs=highs,
+            errors=np.maximum(highs - values, values - lows),
+            indices=tuple((float(low), float(high)) for low, high in index_ends),
+        )
