@@ -1,4 +1,8 @@
-"""The restoration of one study: its times, the choice of the way to count it, and its error."""
+"""The restoration of one study: its switching times, the way that it is counted, and its error.
+
+`Stages` counts all faults at once where that is enough, and `FaultByFault` follows the others. If
+devices can stick in too many ways to count them all, those ways are sampled.
+"""
 
 from contextlib import suppress
 from functools import cached_property
@@ -31,17 +35,35 @@ from netrel.methods.settings import SAMPLING_RTOL, Settings
 from netrel.methods.single_fault import FaultEffects
 from netrel.model.arrays.ignored_attributes import warn_of_other_limits
 from netrel.model.arrays.prices import Cost, prices_at
+from netrel.model.system import System
 
 _MOST_STAGES = 10  # past that, following each fault is quicker
-# The work that an attempt at all combinations may take: for few devices that stick, and for many.
-_FEW, _WORK_FOR_FEW, _WORK_FOR_MANY, _WORK_PER_ELEMENT = 30, 3e8, 2e6, 200
-_WORK_IF_ASKED = 2e10
+
+# The work that an attempt at all the ways in which devices can stick may take
+_FEW = 30  # devices that can stick
+_WORK_FOR_FEW = 3e8
+_WORK_FOR_MANY = 2e6
+_WORK_PER_ELEMENT = 200  # on top of either
+_WORK_IF_ASKED = 2e10  # if the method allows no sampling
+
+# The sampling of those ways
 _FIRST_SAMPLES = 4000  # in all faults together
-_NORMAL, _UNMET = 2.33, 3  # a 98% interval, in standard errors and in samples that were not met
+_MOST_RUNS = 64
+_LEAST_GROWTH = 2  # of the samples, from one run to the next
+_MOST_GROWTH = 300
+
+# A 98% interval has so many standard errors, and allows for so many samples that were not met.
+_NORMAL = 2.33
+_UNMET = 3
+_TINY = 1e-300  # stands in for a weight of zero
 
 
 class Restoration:
-    """`weights` has two rows: the nodes' shares of the customers, and their demands."""
+    """What protection, switching and capacities add to the outages of one network's repairs.
+
+    `repairs` says who is out until each repair. `weights` has two rows: the nodes' shares of the
+    customers, and their demands. `converged` becomes False if a sampling misses its precision.
+    """
 
     def __init__(
         self,
@@ -52,29 +74,37 @@ class Restoration:
         rules: Rules,
         settings: Settings,
     ) -> None:
-        self._repairs, self._sources, self.causes = repairs, sources, causes
-        self._weights, self._rules, self._settings = weights, rules, settings
-        self._system = system = repairs.coupling.system
+        system = repairs.coupling.system
+        self.causes = causes
+        self.converged = True
+        self._repairs = repairs
+        self._sources = sources
+        self._weights = weights
+        self._rules = rules
+        self._settings = settings
+        self._system = system
+        self._step = 0.0  # the share of all faults that one of the last samples stood for
         # Per device: its stated time or a fuse's default, and otherwise NaN.
         self._known_times = times_with_fuse_defaults(system, system.time_unit, causes)
-        self._times = self._known_times
-        is_unknown = np.isnan(self._known_times)
-        distinct = np.unique(self._known_times[~is_unknown])
-        if not system.devices.protective.any():
-            self._times = np.where(is_unknown, NO_WAIT, self._known_times)
-        elif len(distinct) < 2:
-            self._times = np.where(is_unknown, distinct.max(initial=0), self._known_times)
-        guard = settings.budget.guard()
-        self._stages = Stages(repairs, sources, causes.down, self._times, guard)
-        self.converged, self._step = True, 0.0  # of the last samples
+        self._times = _with_obvious_times(system, self._known_times)
+        self._stages = Stages(repairs, sources, causes.down, self._times, settings.budget.guard())
 
     def require_data(self, failing: Flags, *, has_rates: bool) -> None:
-        """Times for the devices that customers wait for, and rates for the `failing` causes."""
-        devices, timeless = self._system.devices, np.isnan(self._known_times)
-        protected, sticking = devices.protective.any(), devices.sticking
-        matters = self._stages.interrupting() & failing if protected else np.zeros_like(failing)
+        """Raise InputError unless the data suffice, given the causes that are `failing`.
+
+        Any switching needs rates, and the devices that customers wait for need times.
+        """
+        devices = self._system.devices
+        timeless = np.isnan(self._known_times)
+        if devices.protective.any():
+            matters = self._stages.interrupting() & failing
+        else:
+            matters = np.zeros_like(failing)
         if not has_rates and (
-            matters.any() or sticking.any() or self._rules != Rules() or self.causes.temporary.any()
+            matters.any()
+            or devices.sticking.any()
+            or self._rules != Rules()
+            or self.causes.temporary.any()
         ):
             raise InputError(
                 "the switching after a fault needs failure rates and repair times, but the "
@@ -87,7 +117,7 @@ class Restoration:
             refuse_timeless(self._system, lacking & timeless)
 
     def point_out(self) -> None:
-        """What had to be assumed."""
+        """Warn the user of what had to be assumed, and of limits that were not honoured."""
         devices = self._system.devices
         timeless = np.isnan(self._known_times) & ~devices.absent
         if devices.protective.any():
@@ -128,64 +158,90 @@ class Restoration:
 
     @cached_property
     def by_fault(self) -> FaultByFault:
+        """The counter that follows one fault at a time, which is only made if it is needed."""
         gear = Switchgear(self._system, self._sources, whole=self._rules.capacity)
         usual = usual_times(self._repairs.coupling, self._known_times)
         return FaultByFault(gear, self._times, usual, self._weights, capacity=self._rules.capacity)
 
     def added(self, *, ranked: bool) -> Added:
-        """With the parts of the causes and the devices, if they are to be `ranked`."""
-        devices, causes, guard = self._system.devices, self.causes, self._settings.budget.guard()
-        stages, seed = self._stages.times, self._settings.sampling.seed
+        """Return what is added, with the parts of the causes and devices if they are `ranked`."""
+        devices = self._system.devices
+        guard = self._settings.budget.guard()
         if devices.sticking.any():
             return self._exactly(ranked) or self._sampled(ranked)
-        special = self._rules.capacity or (ranked and devices.absent.any())
-        if special or len(stages) > _MOST_STAGES or np.isnan(stages).any():
-            return self.by_fault.added(causes, 0, seed, guard, ranked=ranked)
-        first = stages.min(initial=np.inf)
-        reclosing = Reclosing(*np.zeros((2, len(causes.rates))))
-        slower = (modes_of(self._system) == PROTECTIVE) & ~(self._times <= first)
-        if slower.any() or causes.temporary.any():
+        times = self._stages.times
+        beyond_stages = self._rules.capacity or (ranked and devices.absent.any())
+        if beyond_stages or len(times) > _MOST_STAGES or np.isnan(times).any():
+            return self._followed(self.causes, guard, ranked=ranked)
+        return self._by_stages(guard, ranked=ranked)
+
+    def _followed(self, causes: Causes, guard: Guard, *, ranked: bool) -> Added:
+        """Return what some causes add, by following each of their faults without sampling."""
+        seed = self._settings.sampling.seed
+        return self.by_fault.added(causes, step=0, seed=seed, guard=guard, ranked=ranked)
+
+    def _by_stages(self, guard: Guard, *, ranked: bool) -> Added:
+        """Count all faults by stages, except those whose protection is closed again too slowly."""
+        causes = self.causes
+        first_stage = self._stages.times.min(initial=np.inf)
+        closes_late = (modes_of(self._system) == PROTECTIVE) & ~(self._times <= first_stage)
+        if closes_late.any() or causes.temporary.any():
             reclosing = self.by_fault.reclosing(causes, self._stages.trip.coupling.fault, guard)
+        else:
+            count = len(causes.rates)
+            reclosing = Reclosing(last=np.zeros(count), temporary=np.zeros(count))
+
         # What has tripped is no way back until it is closed, and that differs from fault to fault.
-        slow = (reclosing.last > first) | np.isinf(reclosing.last)
+        slow = (reclosing.last > first_stage) | np.isinf(reclosing.last)
         slow |= (causes.temporary > 0) & ~np.isfinite(reclosing.temporary)
-        added = Added.nothing(self._system, ranked=ranked)
         if slow.any():
-            added = self.by_fault.added(_only(causes, slow), 0, seed, guard, ranked=ranked)
+            added = self._followed(_only(causes, slow), guard, ranked=ranked)
+        else:
+            added = Added.nothing(self._system, ranked=ranked)
         lengths = np.where(np.isfinite(reclosing.temporary), reclosing.temporary, 0)
         self._stages.add(added, _only(causes, ~slow), lengths, self._weights)
         return added
 
     def cost(self, curve: Floats, demand: Floats) -> Cost:
         """Return the cost of what is added, for so much demand at the prices of a curve."""
-        settings, priced = self._settings, (curve, demand)
-        how = self._step, settings.sampling.seed, settings.budget.guard()
-        found = self.by_fault.added(self.causes, *how, ranked=False, priced=priced)
-        nodes = demand * found.nodes[0, 0]
-        if not found.samples:
+        priced = self.by_fault.added(
+            self.causes,
+            step=self._step,
+            seed=self._settings.sampling.seed,
+            guard=self._settings.budget.guard(),
+            ranked=False,
+            priced=(curve, demand),
+        )
+        # With a curve, prices stand in the place of the time out, and so of the unserved demand.
+        nodes = demand * priced.nodes[0, 0]
+        if not priced.samples:
             return Cost.certain(nodes)
         dearest = prices_at(curve, max(self.causes.repairs.max(), self.longest_wait))
-        low, high = intervals(found.indices[:, 2], found.largest[1] * dearest * demand.sum())
+        _, largest_frequency = priced.largest
+        low, high = intervals(priced.indices[:, 2], largest_frequency * dearest * demand.sum())
         total = float(nodes.sum())
         return Cost(nodes, below=max(total - low, 0), above=max(high - total, 0))
 
     @property
     def longest_wait(self) -> float:
-        """For any device that counts."""
+        """The longest switching time that counts. Without protection, only standby devices do."""
         devices = self._system.devices
         counts = devices.standby | devices.protective.any()
         return float(np.fmax.reduce(self._times[counts], initial=0))
 
     def _exactly(self, ranked: bool) -> Added | None:
-        """Over all ways in which the devices can stick; None if those are too many."""
-        settings, few = self._settings, self._system.devices.sticking.sum() <= _FEW
-        work = (
-            _WORK_FOR_FEW if few else _WORK_FOR_MANY
-        ) + _WORK_PER_ELEMENT * self._system.element_count
+        """Count all ways in which the devices can stick, or return None if those are too many."""
+        settings = self._settings
         must_be_exact = settings.method in ("exact", "bounds")
+        if must_be_exact:
+            work = _WORK_IF_ASKED
+        else:
+            few_stick = self._system.devices.sticking.sum() <= _FEW
+            work = _WORK_FOR_FEW if few_stick else _WORK_FOR_MANY
+            work += _WORK_PER_ELEMENT * self._system.element_count
         with suppress(OverWork):
-            guard = Guard(settings.budget.memory, _WORK_IF_ASKED if must_be_exact else work)
-            return self.by_fault.added(self.causes, 0, 0, guard, ranked=ranked)
+            guard = Guard(settings.budget.memory, work)
+            return self.by_fault.added(self.causes, step=0, seed=0, guard=guard, ranked=ranked)
         if must_be_exact:
             raise TooLargeError(
                 "the devices can stick in too many ways to count them all. Use method='auto' or "
@@ -194,56 +250,91 @@ class Restoration:
         return None
 
     def _sampled(self, ranked: bool) -> Added:
-        """Each run starts afresh, with as many more samples as the last one's error asks for."""
-        settings, step, found = self._settings, 1 / _FIRST_SAMPLES, None
-        rtol, repairs = settings.rtol or SAMPLING_RTOL, self._repair_indices()
-        for number in range(64):
-            seed, guard = (settings.sampling.seed + number) % 2**64, settings.budget.guard()
+        """Sample the ways in which the devices stick, until SAIDI and SAIFI are precise.
+
+        Each run starts afresh, with as many more samples as the last one's error asks for.
+        """
+        settings = self._settings
+        rtol = settings.rtol or SAMPLING_RTOL
+        of_repairs = self._repair_indices()
+        _, demands = self._weights
+        step = 1 / _FIRST_SAMPLES
+        added = None
+        for run in range(_MOST_RUNS):
+            seed = (settings.sampling.seed + run) % 2**64
+            guard = settings.budget.guard()
+            budget = settings.budget if added is None else settings.budget.part(0.5)
             try:
-                with (settings.budget.part(0.5) if found else settings.budget).enforced():
-                    found = self.by_fault.added(self.causes, step, seed, guard, ranked=ranked)
+                with budget.enforced():
+                    added = self.by_fault.added(self.causes, step, seed, guard, ranked=ranked)
                     self._step = step
             except OutOfTime:
-                if found is None:
+                if added is None:
                     raise
                 break
-            low, high = index_intervals(found, self._weights[1].sum())[:, :2]
-            error = max(map(relative, (high - low) / 2, repairs + found.indices[0, :2]))
+            low, high = index_intervals(added, demands.sum())[:, :2]  # of SAIDI and SAIFI
+            error = max(map(relative, (high - low) / 2, of_repairs + added.indices[0, :2]))
             if error <= rtol:
-                return found
-            step *= min(max(0.7 * (rtol / error) ** 1.2, 1 / 300), 1 / 2)
-        assert found is not None
+                return added
+            shrinking = 0.7 * (rtol / error) ** 1.2
+            step *= min(max(shrinking, 1 / _MOST_GROWTH), 1 / _LEAST_GROWTH)
+        assert added is not None
         self.converged = False
         warn(
             f"rtol={rtol:g} was not met: within the budget the sampling of the devices that stick "
             f"reached a relative error of {error:.2g}"
         )
-        return found
+        return added
 
     def _repair_indices(self) -> Floats:
+        """Return the SAIDI and the SAIFI of the outages that last until a repair."""
         causes = self.causes
-        rates = causes.rates * ~causes.whole * self._repairs.losses(self._weights[0])
+        shares, _ = self._weights
+        rates = causes.rates * ~causes.whole * self._repairs.losses(shares)
         return np.array([rates @ causes.repairs, rates.sum()])
 
 
+def _with_obvious_times(system: System, times: Floats) -> Floats:
+    """Return the devices' times, with the unknown ones filled in if no fault makes a difference.
+
+    Without a protective device, nobody waits for a device that has no time. Otherwise it takes the
+    time of the others, if they all agree. Any other unknown time stays NaN.
+    """
+    is_unknown = np.isnan(times)
+    if not system.devices.protective.any():
+        return np.where(is_unknown, NO_WAIT, times)
+    distinct = np.unique(times[~is_unknown])
+    if len(distinct) < 2:
+        return np.where(is_unknown, distinct.max(initial=0), times)
+    return times
+
+
 def _only(causes: Causes, wanted: Flags) -> Causes:
+    """Return the causes with the rates of all but the wanted ones set to zero."""
     return causes._replace(rates=causes.rates * wanted, temporary=causes.temporary * wanted)
 
 
 def intervals(sums: Floats, largest: Floats | float) -> Floats:
-    """The two ends, from the three rows of `Added`. No sample adds more than the `largest`."""
-    exact, scale = sums[0] - sums[1], np.maximum(largest, 1e-300)
-    ends = Sums(sums[1], np.sqrt(sums[2]), scale + 0 * exact).poisson_interval()
-    return np.array([np.minimum(exact + ends[0], sums[0]), np.maximum(exact + ends[1], sums[0])])
+    """Return the low and the high ends for an array of `Added`, as two rows.
+
+    No sample adds more than `largest`.
+    """
+    total, sampled, squares = sums
+    exact = total - sampled
+    heaviest = np.maximum(largest, _TINY) + 0 * exact  # in the shape of the sums
+    low, high = Sums(sampled, np.sqrt(squares), heaviest).poisson_interval()
+    return np.array([np.minimum(exact + low, total), np.maximum(exact + high, total)])
 
 
 def index_intervals(added: Added, demand: float) -> Floats:
+    """Return the two ends for SAIDI, SAIFI and the unserved part of the whole `demand`."""
     time_out, frequency = added.largest
     return intervals(added.indices, np.array([time_out, frequency, time_out * demand]))
 
 
 def errors(sums: Floats, added: Added, demand: float) -> Floats:
-    """Of the rows of the causes or the devices, whose samples may have either sign."""
+    """Return the errors of `added.causes` or `added.devices`, whose samples have either sign."""
     time_out, frequency = added.largest
     unseen = np.array([[time_out], [frequency], [time_out * demand]])
-    return np.asarray(_NORMAL * np.sqrt(sums[2]) + _UNMET * unseen)
+    _, _, squares = sums
+    return np.asarray(_NORMAL * np.sqrt(squares) + _UNMET * unseen)

@@ -1,4 +1,8 @@
-"""What is asked about a restoration, and the interruptions that it counts."""
+"""The rules of a restoration study, the data of its causes, and the interruptions that it counts.
+
+A *cause* is a link, a node or a risk. An interruption is *brief* if it lasts no longer than the
+limit for momentary interruptions.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,79 +20,114 @@ IEEE_MOMENTARY = "5 min"
 
 
 class Rules(NamedTuple):
-    """The arguments that change the model."""
+    """The arguments of an analysis that change the model of restoration."""
 
-    momentary: float | None = None  # in the network's unit of time
-    capacity: bool = False
+    momentary: float | None = None  # the longest momentary interruption, in the network's unit
+    capacity: bool = False  # whether capacities limit who can be brought back
 
     @classmethod
     def of(cls, system: System, momentary: Any, capacity: Any) -> "Rules":
+        """Check the user's two arguments, and return them as rules."""
         if capacity not in (True, False):
             raise InputError(f"capacity must be True or False, not {capacity!r:.60}")
-        limit = (
-            None if momentary is None else units.time_in("momentary", momentary, system.time_unit)
-        )
+        limit = None
+        if momentary is not None:
+            limit = units.time_in("momentary", momentary, system.time_unit)
         return cls(limit, bool(capacity))
 
     def apply_to(self, system: System) -> bool:
-        """Whether anything is to be added to the repairs."""
+        """Return whether a network needs more than a count of the outages until repair."""
+        if self.capacity or self.momentary is not None or system.temporary.any():
+            return True
         devices = system.devices
-        waits = devices.protective | (devices.standby & ~np.isnan(devices.times))
-        special = self.capacity or self.momentary is not None or system.temporary.any()
-        return bool(special or waits.any() or (devices.chances < 1).any())
+        is_waited_for = devices.protective | (devices.standby & ~np.isnan(devices.times))
+        return bool(is_waited_for.any() or (devices.chances < 1).any())
 
 
 class Causes(NamedTuple):
-    """Per cause, but for the last two."""
+    """The failure data of the causes, as restoration needs them. The arrays are per cause."""
 
-    rates: Floats
-    repairs: Floats  # the mean times
-    temporary: Floats  # rates
+    rates: Floats  # of the faults that need a repair
+    repairs: Floats  # the mean times to repair
+    temporary: Floats  # the rates of the faults that need none
     whole: Flags  # whether even the repair is momentary
-    down: Flags  # for good
-    brief: float  # the longest interruption that is counted apart
-    momentary: bool  # whether those count nowhere else
+    down: Flags  # whether it is down for good
+    brief: float  # the longest interruption that is counted as brief; negative if none is
+    momentary: bool  # whether brief interruptions count in no other figure
 
     @classmethod
     def of(cls, system: System, cycles: Cycles, rules: Rules) -> "Causes":
-        rates, downtimes = repairs_of(cycles, True)
-        repairs, brief = downtimes / np.where(rates > 0, rates, np.inf), rules.momentary
-        if brief is None:
-            brief = units.time_in("", IEEE_MOMENTARY, system.time_unit) if system.time_unit else -1
-        momentary, down = rules.momentary is not None, cycles.up[0] == 0
-        whole = (rates > 0) & (repairs <= brief * ABOVE) & momentary
-        temporary = system.temporary * ~down
-        return cls(rates, repairs, temporary, whole, down, brief * ABOVE, momentary)
+        """Return the data for the first row of `cycles`.
+
+        If the rules give no limit for brief interruptions, a network with a unit of time gets that
+        of the IEEE.
+        """
+        rates, downtimes = repairs_of(cycles, has_rates=True)
+        repairs = downtimes / np.where(rates > 0, rates, np.inf)
+        if rules.momentary is not None:
+            limit = rules.momentary
+        elif system.time_unit:
+            limit = units.time_in("", IEEE_MOMENTARY, system.time_unit)
+        else:
+            limit = -1
+        brief = limit * ABOVE  # so that rounding cannot put a time at the limit beyond it
+        momentary = rules.momentary is not None
+        down = cycles.up[0] == 0
+        return cls(
+            rates=rates,
+            repairs=repairs,
+            temporary=system.temporary * ~down,
+            whole=(rates > 0) & (repairs <= brief) & momentary,
+            down=down,
+            brief=brief,
+            momentary=momentary,
+        )
 
     def burdens(self, back: float, reclosing: Floats | float, *, with_repair: bool) -> Floats:
-        """On a node that is back at some time: three rows, as those of `Added.nodes`."""
-        found = np.zeros((3, len(self.rates)))
+        """Return what each cause adds to a node that switching brings back at the time `back`.
+
+        The three rows are the time out, the interruptions, and the brief interruptions. A temporary
+        fault lasts for its time of `reclosing`. The faults that need a repair count only
+        `with_repair`. A negative `back` means that the node does not wait at all.
+        """
+        burdens = np.zeros((3, len(self.rates)))
+        time_out, interruptions, brief_interruptions = burdens  # views of its rows
         permanent = self.rates if with_repair else np.zeros_like(self.rates)
         for rates, lengths in (
             (permanent, np.minimum(back, self.repairs)),
             (self.temporary, reclosing),
         ):
             if back >= 0 and rates.any():
-                brief = lengths <= self.brief
-                counted = rates * ~brief if self.momentary else rates
-                found[0] += counted * lengths
-                found[1] += counted
-                found[2] += rates * brief
-        return found
+                is_brief = lengths <= self.brief
+                counted = rates * ~is_brief if self.momentary else rates
+                time_out += counted * lengths
+                interruptions += counted
+                brief_interruptions += rates * is_brief
+        return burdens
 
 
 class Added(NamedTuple):
-    """The first axis of each is for the sum, its sampled part, and the squares of the samples."""
+    """What restoration adds to the outages of the repairs.
 
-    nodes: Floats  # rows: the time out, the interruptions, and the brief ones
+    The first axis of each array has the sum, its sampled part, and the squares of the samples. The
+    second has three figures, and a third axis is for the nodes, the causes or the devices.
+    """
+
+    nodes: Floats  # the time out, the interruptions, and the brief interruptions
     indices: Floats  # SAIDI, SAIFI and the unserved demand
-    causes: Floats  # rows: each one's part in those three
-    devices: Floats  # rows: their fall if it always worked
+    causes: Floats  # each cause's part in those three indices
+    devices: Floats  # how far the three indices would fall if the device always worked
     samples: int = 0
     largest: tuple[float, float] = (0, 0)  # time out and frequency that one sample can bring a node
 
     @classmethod
     def nothing(cls, system: System, *, ranked: bool) -> "Added":
-        sizes = len(system.nodes), ranked * system.element_count, ranked * len(system.devices.links)
-        nodes, causes, devices = (np.zeros((3, 3, size)) for size in sizes)
-        return cls(nodes, np.zeros((3, 3)), causes, devices)
+        """Return all zeros. The causes and the devices get columns only if they are `ranked`."""
+        cause_count = system.element_count if ranked else 0
+        device_count = len(system.devices.links) if ranked else 0
+        return cls(
+            nodes=np.zeros((3, 3, len(system.nodes))),
+            indices=np.zeros((3, 3)),
+            causes=np.zeros((3, 3, cause_count)),
+            devices=np.zeros((3, 3, device_count)),
+        )
