@@ -374,7 +374,7 @@ def flows_fall_back_on_sampling(forcing):
 @path(("compiled_model", "spectrum", "reliability"), criteria=FOR_THE_ENGINE, can_combine=True)
 def structure_functions_of_large_networks(forcing):
     forcing.set(bitmask, "MAX_NODES", 0)
-    forcing.watch(structure, "_plain", lambda _, system, resolved, erratic: erratic)
+    forcing.watch(structure, "_uncoupled_structure", lambda _, system, resolved, erratic: erratic)
 
 
 # Restoration

@@ -218,7 +218,8 @@ def supply(
     seed
         The seed of sampling. With a seed, the result is the same for any `workers` and `executor`.
     samples
-        Stop sampling at this count, or at an `rtol` that is given too.
+        Stop sampling at this count, or at an `rtol` that is given too. Devices that stick are
+        sampled until `rtol` is met, whatever this count.
     workers
         The number of threads; by default one per core.
     executor

@@ -256,6 +256,12 @@ class Restoration:
         """
         settings = self._settings
         rtol = settings.rtol or SAMPLING_RTOL
+        if settings.sampling.samples is not None:
+            warn(
+                f"samples does not limit the sampling of the devices that stick, which goes on to "
+                f"rtol={rtol:g}. To shorten it, give a larger rtol, or max_time",
+                NetrelNote,
+            )
         of_repairs = self._repair_indices()
         _, demands = self._weights
         step = 1 / _FIRST_SAMPLES

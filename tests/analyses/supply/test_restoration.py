@@ -210,6 +210,14 @@ def test_sampled_devices_hold_the_exact_figures(monkeypatch):
     assert np.mean(held) > 0.95
 
 
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+def test_a_count_of_samples_is_said_not_to_limit_devices_that_stick(monkeypatch):
+    monkeypatch.setattr(added.Restoration, "_exactly", lambda *_: None)
+    network = feeders(1, sticking=12, count=8)
+    with pytest.warns(nr.NetrelNote, match="samples does not limit"):
+        nr.supply(network, samples=100, rtol=0.05, seed=1)
+
+
 def test_tables_and_saved_files(write, tmp_path):
     links = write("id,from,to,length (km)\n1,s,a,2\n2,a,b,1\n")
     rates = write("failure_rate,mttr,temporary_rate (1/km/year)\n0.1/year,4 h,0.3\n", "rates.csv")
