@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+from collections import Counter
 
 import pytest
 
@@ -26,7 +27,9 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            uses = Counter(re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings)
+            repeats = [f"{name}-{n}" for name, count in uses.items() for n in range(1, count)]
+            assert anchor in [*uses, *repeats]
 
 
 @pytest.mark.parametrize(

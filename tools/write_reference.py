@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import netrel
@@ -47,12 +48,20 @@ def listed(header, text):
     return [table(header, rows), *prose(rest)]
 
 
-def described(thing):
+def sections(thing):
+    """Return the opening of a docstring, and the text of each of its sections by its title."""
     opening, *rest = _SECTION.split(inspect.cleandoc(thing.__doc__ or ""))
+    return opening, dict(zip(rest[::2], rest[1::2], strict=True))
+
+
+def described(thing):
+    opening, by_title = sections(thing)
     blocks = prose(opening)
-    for title, text in zip(rest[::2], rest[1::2], strict=True):
-        if title != "Examples":
-            blocks += listed(_LISTS[title], text) if title in _LISTS else prose(text)
+    for title, text in by_title.items():
+        if title in _LISTS:
+            blocks += listed(_LISTS[title], text)
+        elif title != "Examples":
+            blocks += [f"**{title}**", *prose(text)]
     return blocks
 
 
@@ -67,7 +76,7 @@ def call(name, function):
 
 
 def members(kind):
-    """The methods and properties that netrel's own classes define."""
+    """Yield the names, methods and properties that netrel's own classes define."""
     own = [base for base in reversed(kind.__mro__) if base.__module__.startswith("netrel")]
     found = {name: member for base in own for name, member in vars(base).items()}
     for name, member in sorted(found.items()):
@@ -79,29 +88,59 @@ def members(kind):
         if not name.startswith("_") and (
             inspect.isfunction(member) or isinstance(member, property) or not plain
         ):
-            label = call(name, member) if inspect.isfunction(member) else name
-            yield (
-                f"`{label}`",
-                " ".join(prose(_SECTION.split(inspect.cleandoc(member.__doc__ or ""))[0])),
-            )
+            yield name, member
+
+
+def member_blocks(class_name, kind):
+    """Return a table of a class's members, and then the arguments of the methods that list any."""
+    rows, arguments = [], []
+    for name, member in members(kind):
+        opening, by_title = sections(member)
+        label = call(name, member) if inspect.isfunction(member) else name
+        rows.append((f"`{label}`", " ".join(prose(opening))))
+        if "Parameters" in by_title:
+            arguments.append(f"The arguments of `{class_name}.{name}`:")
+            arguments += listed("Argument", by_title["Parameters"])
+    return [table("Member", rows), *arguments] if rows else []
+
+
+def undescribed_fields(kind):
+    """Return the public fields of a record that its docstring's Attributes do not list."""
+    if hasattr(kind, "_make"):
+        fields = kind._fields
+    elif dataclasses.is_dataclass(kind):
+        fields = [field.name for field in dataclasses.fields(kind)]
+    else:
+        return []
+    _, by_title = sections(kind)
+    headings = re.findall(r"^\S.*", by_title.get("Attributes", ""), re.MULTILINE)
+    named = {name for heading in headings for name in heading.split(", ")}
+    return [field for field in fields if not field.startswith("_") and field not in named]
 
 
 def entry(name, thing):
-    blocks, is_class = [f"## {name}"], inspect.isclass(thing)
-    if not is_class or (thing.__name__ in MADE_BY_USERS.split()):
+    is_class = inspect.isclass(thing)
+    is_called = not is_class or thing.__name__ in MADE_BY_USERS.split()
+    blocks = [f"## {name}"]
+    if is_called:
         blocks.append(f"`{call(name, thing)}`")
-    elif dataclasses.is_dataclass(thing) or hasattr(thing, "_make"):
-        fields = (
-            thing._fields
-            if hasattr(thing, "_make")
-            else [f.name for f in dataclasses.fields(thing)]
-        )
-        if shown := [f"`{field}`" for field in fields if not field.startswith("_")]:
-            blocks.append(f"Its fields are {', '.join(shown)}.")
     blocks += described(thing)
-    if is_class and (rows := list(members(thing))):
-        blocks.append(table("Member", rows))
+    if not is_called and (fields := undescribed_fields(thing)):
+        blocks.append(f"It has the fields {', '.join(f'`{field}`' for field in fields)}.")
+    if is_class:
+        blocks += member_blocks(name, thing)
     return blocks
+
+
+def links(names):
+    """Return a link to each heading. Markdown numbers an anchor that an earlier heading has."""
+    uses, by_name = Counter(), {}
+    for name in names:
+        anchor = name.replace(".", "").lower()
+        suffix = f"-{uses[anchor]}" if uses[anchor] else ""
+        by_name[name] = f"[{name}](#{anchor}{suffix})"
+        uses[anchor] += 1
+    return by_name
 
 
 def page():
@@ -111,9 +150,12 @@ def page():
             del things[name]
             things |= {f"{name}.{own}": getattr(module, own) for own in module.__all__}
     names = sorted(things, key=lambda name: (name[0].isupper(), name))
-    index = ", ".join(f"[{name}](#{name.replace('.', '').lower()})" for name in names)
+    link_to = links(names)
+    functions = ", ".join(link_to[name] for name in names if not name[0].isupper())
+    classes = ", ".join(link_to[name] for name in names if name[0].isupper())
+    index = [f"**Functions:** {functions}", f"**Classes:** {classes}"]
     blocks = [block for name in names for block in entry(name, things[name])]
-    return "\n\n".join([HEAD.strip(), index, *blocks]) + "\n"
+    return "\n\n".join([HEAD.strip(), *index, *blocks]) + "\n"
 
 
 if __name__ == "__main__":

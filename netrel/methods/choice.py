@@ -3,8 +3,9 @@
 An analysis describes its problem as an `Instance`, and its figures as a `Job`. Then `answer` runs
 the method that the user asked for, or chooses one if that is "auto".
 
-Every decision of "auto" goes by counted work, in the unit of `WORK_PER_SECOND`. So a call is
-answered in the same way on any machine, unless max_time really ends it.
+Every decision of "auto" goes by counted work, in the unit of `WORK_PER_SECOND`. So the choice
+does not depend on the machine's speed, unless max_time really ends a method. It can depend on the
+memory budget, whose default is lower on a machine with less than 4 GB.
 """
 
 import math
@@ -54,7 +55,9 @@ _HOPEFUL_DENSITY = 0.15  # decides whether a run is tried. A run that belies it 
 _CAUTIOUS_DENSITY = 0.6  # decides whether a run is so cheap that bounds are not even started
 
 # The competition between the exact method and the bounds
-_FAR_BEYOND = 30  # an early forecast of the bounds tells if it is this many times the exact work
+# An early forecast of the bounds' work is unreliable. It counts against them only if it is at least
+# this many times the exact work.
+_FAR_BEYOND = 30
 _FAIR_TRY = 10  # the bounds have had a fair try once the exact work is at most this times theirs
 _MOST_STAKE = 100  # the most work that is staked on a forecast, in multiples of the work spent
 _OVERRUN = 2  # an exact run may take this many times the work that was expected

@@ -32,7 +32,9 @@ FROM_DATA_FRAME: Hook[tuple[Topology, Data]] = Hook()
 
 
 class Network:
-    """A network of nodes and links that fail independently of each other. It is immutable.
+    """An immutable network of nodes and links, with their failure data.
+
+    Elements fail independently. A shared risk, or a segment between devices, takes several out.
 
     Parameters
     ----------

@@ -65,8 +65,10 @@ def hazard(
     network
         The network. It needs no failure data.
     events
-        A file, a DataFrame or a list of dicts, with the columns ``event``, ``rate``, ``link`` or
-        ``node``, and ``q`` or ``intensity``. A row may also be a polygon or a circle.
+        A file, a DataFrame, a list of dicts or a dict of columns. Each row gives an ``event``, a
+        ``link`` or a ``node``, and either its probability of failure ``q`` or an ``intensity``.
+        An intensity needs the element's attributes ``median`` and ``beta``. The event's ``rate``
+        is optional. A row may also be a polygon or a circle, as the manual's page on hazards shows.
     sources
         The nodes that supply the others; by default `network.sources`.
     criterion

@@ -63,9 +63,10 @@ def reliability(
     t
         A time, or an array of times.
     method
-        ``"exact"``, ``"bounds"`` or ``"sampling"``. ``"auto"`` is exact if that is cheap. Else it
-        takes bounds if they reach `rtol` with less work; by default that is six digits, or nine if
-        those cost little more. It warns if it has to sample.
+        ``"exact"``, ``"bounds"`` or ``"sampling"``. The default, ``"auto"``, takes the exact
+        method or guaranteed bounds, whichever needs less work. Without `rtol`, the bounds aim at
+        1e-6, or at 1e-9 if that costs little more. If they stay looser than both 1e-3 and `rtol`,
+        it tries sampling. It warns if the result is sampled.
     rtol
         The precision to reach, relative to the smaller probability: by default 1e-6 for the width
         of bounds, and 0.01 for half the interval of sampling.
@@ -85,7 +86,8 @@ def reliability(
     max_time
         The budget in seconds: a minute by default. The exact method and sampling with a count of
         `samples` have no default limit, but exact work estimated at over an hour is refused. When
-        the time ends, the interval reached is returned, with a warning.
+        the time ends, bounds and sampling return the interval reached, with a warning. The exact
+        method raises `TooLargeError`, as does any method that has no result yet.
 
     Returns
     -------

@@ -50,9 +50,9 @@ class NodeSupply:
         The mean length of an interruption.
     error
         The most that the two shares can be off: guaranteed if from bounds, at 95% if sampled, and
-        None if exact.
+        None if exact. It is also None for ``"single-fault"``, whose error is not estimated.
     unavailability_low, unavailability_high, frequency_low, frequency_high
-        The ends of the intervals: guaranteed if from bounds, at 95% if sampled, and None if exact.
+        The ends of the intervals: guaranteed if from bounds, at 95% if sampled, and otherwise None.
     switching_unavailability, switching_frequency
         The parts that switching, temporary faults, stuck devices and limits add to the repairs;
         None if the network has none of those.
@@ -102,20 +102,21 @@ class SupplyResult(Tabular, Result):
     method
         The method that was used.
     converged
-        False if the budget ended before `rtol` was met.
+        Whether the goal was met: `rtol`, or the count of `samples` if only that was given.
     samples
         The number of samples, or None if nothing was sampled.
     error, frequency_error
-        The most that any node's probabilities and frequency can be off; None if exact.
+        The most that any node's probabilities and frequency can be off; None if exact. They are
+        also None for ``"single-fault"``, which is an approximation whose error is not estimated.
     saidi_interval, saifi_interval, unserved_demand_interval
-        The intervals: guaranteed if from bounds, at 95% if sampled, and None if exact. That of the
-        unserved demand takes all nodes to be at the same end of their own intervals.
+        The intervals: guaranteed if from bounds, at 95% if sampled, and otherwise None. That of
+        the unserved demand takes all nodes to be at the same end of their own intervals.
     repair_saifi, repair_saidi, switching_saifi, switching_saidi
         The part of each index that is due to repairs, and the part that switching, temporary
         faults, stuck devices and limits add; None if the network has none of those.
     maifi, maifi_interval
         Momentary interruptions per customer and unit of time, and the interval of that figure.
-        MAIFI is zero if no `momentary` was given.
+        MAIFI is zero if no `momentary` was given, and None if the network has no rates.
     momentary
         The longest interruption that counts as momentary, or None if none was given.
     unsupplied_share, supplied_saidi, supplied_saifi
@@ -126,7 +127,7 @@ class SupplyResult(Tabular, Result):
         is that of bounds or samples, and does not cover an approximation.
     cost_method
         The method behind the cost. It is "approximate" if the price of an interruption is not a
-        straight line in its length.
+        straight line in its length, unless the method is "single-fault".
     isolation
         What a failure is taken to put out of service, in words.
     """
@@ -231,13 +232,18 @@ def supply(
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
         The budget in seconds: a minute by default. ``"exact"``, ``"single-fault"`` and sampling
-        with a count of `samples` have no default limit. When the time ends, the intervals reached
-        are returned, with a warning.
+        with a count of `samples` have no default limit. When the time ends, bounds and sampling
+        return the intervals reached, with a warning. The other methods raise `TooLargeError`.
 
     Returns
     -------
     SupplyResult
         The customer indices, such as SAIDI and SAIFI, and in `nodes` the figures of each node.
+
+    Raises
+    ------
+    TooLargeError
+        If the budget ends before the method has any result.
 
     Examples
     --------

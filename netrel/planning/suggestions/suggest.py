@@ -204,7 +204,10 @@ def _new_link_attributes(link: Component | Mapping[str, Any] | None) -> Mapping[
 def _require_affordable_candidate(guide: Guide, kind: str, limits: Limits) -> None:
     """Raise `InputError` unless there is a candidate that the budget can buy."""
     if not len(guide.costs):
-        what = "is slower than that" if kind == "automation" else "is missing at any end of a link"
+        if kind == "automation":
+            what = "is slower than an automated switch"
+        else:
+            what = "is missing at any end of a link"
         raise InputError(f"there is nothing to suggest: no device {what}")
     if limits.money < guide.costs.min():
         raise InputError(
