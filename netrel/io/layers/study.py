@@ -155,8 +155,7 @@ class _StudyReader:
         if kind == "device" and any("kind" in table.fields for table in parsed):
             for table in parsed:
                 table.fields.setdefault("kind", Field(["valve"] * table.count))
-        whole = parsed[0] if len(parsed) == 1 else stacked(parsed)
-        return whole, np.concatenate(shapes)
+        return stacked(parsed), np.concatenate(shapes)
 
     def _points(self, kind: str) -> Points | None:
         """Return the points of a kind that must be put on the lines, or None if there are none.

@@ -57,9 +57,7 @@ def _stacked_by_kind(sheets: list[dict[str, ParsedSheet]]) -> dict[str, ParsedSh
     for tables in sheets:
         for kind, table in tables.items():
             by_kind.setdefault(kind, []).append(table)
-    return {
-        kind: tables[0] if len(tables) == 1 else stacked(tables) for kind, tables in by_kind.items()
-    }
+    return {kind: stacked(tables) for kind, tables in by_kind.items()}
 
 
 def _choose_sheets(

@@ -43,7 +43,9 @@ def overlay(base: ParsedSheet, given: ParsedSheet) -> None:
 
 
 def stacked(tables: Sequence[ParsedSheet]) -> ParsedSheet:
-    """The rows of several sheets as one table."""
+    """Return the rows of one or more sheets as one table."""
+    if len(tables) == 1:
+        return tables[0]
     total, start, parts = sum(table.count for table in tables), 0, []
     unify(tables)
     for table in tables:
@@ -85,7 +87,7 @@ def join_nodes(nodes: ParsedSheet, ids: Ids, given: ParsedSheet) -> None:
 
 
 def link_rows(links: ParsedSheet, topology: Topology, given: ParsedSheet) -> Integers:
-    """For each link its row, or -1: by its id, or else by its ends."""
+    """Return each link's row in `given`, or -1. Links are found by id, or else by their ends."""
     ids, nodes = LinkIds(topology), topology.nodes
     by_ends = {"from", "to"} <= given.fields.keys()
     if "id" in given.fields:
@@ -192,7 +194,7 @@ def _refuse_ambiguous(ids: LinkIds, given: ParsedSheet, names: list[tuple[Any, .
 def _rows(
     ids: Ids, given: ParsedSheet, names: Sequence[Any], find: Callable[[Any], int | None]
 ) -> Integers:
-    """For each element its row, or -1."""
+    """Return each element's row in `given`, or -1 if it has none."""
     rows, strays = np.full(len(ids), -1), []
     for row, name in enumerate(names):
         position = find(name)

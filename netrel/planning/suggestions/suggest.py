@@ -378,8 +378,10 @@ class _Adviser:
             names = (options[candidate].name for candidate in sorted(chosen, key=rank.__getitem__))
             return Step(guide.cost(chosen), known[chosen], tuple(names))
 
+        listed_set = set(listed)
+
         def is_on_curve(chosen: Chosen) -> bool:
-            return chosen <= (options.keys() if len(chosen) == 1 else set(listed))
+            return chosen <= (options.keys() if len(chosen) == 1 else listed_set)
 
         tried = [step(chosen) for chosen in known if chosen and is_on_curve(chosen)]
         tried.sort(key=lambda point: (point.cost, point.after))
