@@ -59,17 +59,17 @@ class Devices(NamedTuple):
 
     @property
     def protective(self) -> Flags:
-        """For each device, whether it opens by itself."""
+        """The flags of the devices that open by themselves."""
         return self.kinds >= KINDS.index("fuse")  # the protective kinds come last
 
     @property
     def absent(self) -> Flags:
-        """For each device, whether it is a valve or closed switch with p=0, which has no effect."""
+        """The flags of the valves and closed switches with p=0, which have no effect."""
         return np.asarray((self.chances == 0) & ~self.protective & ~self.standby)
 
     @property
     def sticking(self) -> Flags:
-        """For each device, whether it may fail to work, which only the restoration can count."""
+        """The flags of the devices that may fail to work. Only the restoration counts that."""
         return (self.chances < 1) & ~self.absent
 
     def without(self, unwanted: Flags) -> "Devices":

@@ -57,17 +57,17 @@ class Elements:
 
     @property
     def which(self) -> Indices:
-        """For each element, the position of its failure data in `components`."""
+        """The position in `components` of each element's failure data."""
         return self.groups[1]
 
     @cached_property
     def perfect(self) -> Flags:
-        """For each element, whether it has no failure data, or data by which it never fails."""
+        """The flags of the elements that have no failure data, or that never fail by it."""
         return self.failures.perfect
 
     @property
     def has_data(self) -> Flags:
-        """For each element, whether it has failure data."""
+        """The flags of the elements that have failure data."""
         return self.failures.has_data
 
     def others(self) -> list[dict[str, Any]]:

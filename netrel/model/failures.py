@@ -126,17 +126,17 @@ class Failures:
 
     @property
     def has_life(self) -> Flags:
-        """For each element, whether it has a time to failure."""
+        """The flags of the elements that have a time to failure."""
         return ~np.isnan(self.failing)
 
     @property
     def has_data(self) -> Flags:
-        """For each element, whether it has a chance, a time to failure or a rate per length."""
+        """The flags of the elements with a chance, a time to failure or a rate per length."""
         return ~np.isnan(np.fmax(np.fmax(self.failing, self.p), self.per_km))
 
     @property
     def perfect(self) -> Flags:
-        """For each element, whether it has no data, or data by which it never fails."""
+        """The flags of the elements that have no data, or data by which they never fail."""
         # This is positive if an element can fail. OTHER_LAW is negative, hence the np.abs.
         fails = np.where(np.isnan(self.failing), np.fmax(self.q, self.per_km), np.abs(self.failing))
         return ~(fails > 0)

@@ -156,7 +156,7 @@ class System:
 
     @property
     def has_data(self) -> Flags:
-        """For each element, whether it has failure data."""
+        """The flags of the elements that have failure data."""
         return np.concatenate([side.has_data for side in self.sides])
 
     @cached_property

@@ -30,7 +30,7 @@ cdef class FailedSet:
     def cuts(
         self, const i32[::1] members, const i64[::1] ends, const double[::1] hazards, i64 draws
     ):
-        """With each given set down, draw the other slots `draws` times, and find the cuts.
+        """Find cuts by holding each given set down, and drawing the other slots `draws` times.
 
         `members` lists the slots of the given sets in turn, and set k ends at ends[k]. `hazards`
         holds the running sums of -log(probability of staying up) over the slots.

@@ -84,7 +84,7 @@ class CutSpectrum(Tabular, Result):
 
     @cached_property
     def _crossings(self) -> list[int]:
-        """For each i, the number of steps from a working set of i to a failing set of i + 1.
+        """The number of steps from a working set of i to a failing set of i + 1, for each i.
 
         These are C' in the paper by Tkachev. They are all the steps into a failing set of i + 1,
         minus those that start from a set that has failed already.

@@ -183,7 +183,8 @@ def importance(
     max_time
         The budget in seconds: a minute by default. The exact method and sampling with a count of
         `samples` have no default limit, but exact work estimated at over an hour is refused. When
-        the time ends, the interval reached is returned, with a warning.
+        the time ends, bounds and sampling return the interval reached, with a warning. The exact
+        method raises `TooLargeError`, as does any method that has no result yet.
 
     Returns
     -------

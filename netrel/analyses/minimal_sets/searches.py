@@ -41,7 +41,7 @@ class Sets(NamedTuple):
 
     @property
     def rows(self) -> Integers:
-        """For each entry of `members`, the number of its set."""
+        """The number of the set to which each entry of `members` belongs."""
         return np.repeat(np.arange(len(self.ends)), self.sizes)
 
 

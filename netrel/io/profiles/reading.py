@@ -83,7 +83,7 @@ class Profiles(NamedTuple):
         return np.flatnonzero(np.diff(days, prepend=days[0] - 1))
 
     def columns_of(self, system: System, amounts: Floats) -> Integers:
-        """For each of the amounts, as `as_given` has them."""
+        """Return the column of the profile that each amount follows, in the shape of `amounts`."""
         found = np.zeros(amounts.shape, np.int64)
         found[DEMAND], feeding = (self._named(system, own) for own in ("profile", "supply_profile"))
         rows = supply_rows(amounts)
