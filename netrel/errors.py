@@ -1,5 +1,7 @@
 """The exceptions that netrel raises."""
 
+from netrel._support.message_parts import Message
+
 __all__ = [
     "InputError",
     "NetrelError",
@@ -44,10 +46,10 @@ class MissingFileError(FileError, FileNotFoundError):
 class TooLargeError(NetrelError):
     """A computation that exceeds its budget. The message says what to do instead."""
 
-    @property
-    def _reason(self) -> str:
-        """The message without that advice."""
-        return str(self).partition(". ")[0].partition("; ")[0]
+    def __init__(self, reason: str = "", advice: str = "") -> None:
+        """Keep apart what is too large, and the sentence of `advice` that ends the message."""
+        super().__init__(Message(reason, ". ", advice) if advice else reason)
+        self._reason = reason if advice else reason.partition(". ")[0].partition("; ")[0]
 
 
 class SelfCheckError(NetrelError):

@@ -16,6 +16,7 @@ from typing import TypeVar
 from netrel._core.base import guard as _guard
 from netrel._core.base.guard import DEADLINE, Guard, OutOfTime, OverBudget, OverWork
 from netrel._support import checks, machine
+from netrel._support.message_parts import Argument, Message
 from netrel.errors import TooLargeError
 
 _T = TypeVar("_T")
@@ -177,11 +178,11 @@ class Budget:
 
     def refusal(self, error: Exception, what: str, advice: str = "") -> TooLargeError:
         """Return the error which says that `what` would exceed the limit behind `error`."""
-        limit = f"max_time of {self.seconds or math.inf:g} s"
+        limit = Message(Argument("max_time"), f" of {self.seconds or math.inf:g} s")
         if isinstance(error, OverBudget):
-            limit = f"max_memory of {format_bytes(self.memory)}"
-        remedy = f"Raise it, {advice}" if advice else "Raise it"
-        return TooLargeError(f"{what} would exceed the {limit}. {remedy}")
+            limit = Message(Argument("max_memory"), f" of {format_bytes(self.memory)}")
+        remedy = Message("Raise it, ", advice) if advice else "Raise it"
+        return TooLargeError(Message(what, " would exceed the ", limit), remedy)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from netrel._support.message_parts import Message
 from netrel.errors import NetrelWarning
 
 # An interceptor sees a warning before it is issued, and returns True to hold it back.
@@ -20,9 +21,9 @@ Interceptor = Callable[[NetrelWarning], bool]
 _INTERCEPTORS: ContextVar[tuple[Interceptor, ...]] = ContextVar("interceptors", default=())
 
 
-def warn(message: object, category: type[NetrelWarning] = NetrelWarning) -> None:
+def warn(message: str | Exception, category: type[NetrelWarning] = NetrelWarning) -> None:
     """Issue a warning that points at the first caller outside netrel, unless it is intercepted."""
-    warning = category(str(message))
+    warning = category(Message(message))
     if any(intercept(warning) for intercept in _INTERCEPTORS.get()):
         return
     frame = inspect.currentframe()

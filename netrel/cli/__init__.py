@@ -122,11 +122,11 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.error(f"unrecognized arguments: {' '.join(unknown)}")
 
 
-def _print_message(severity: str, message: object) -> None:
+def _print_message(severity: str, message: str | Exception) -> None:
     """Print an error, a warning or a note to standard error, worded for the command line."""
     from netrel.output.flags import as_flags
 
-    print(f"netrel: {severity}: {as_flags(str(message))}", file=sys.stderr)
+    print(f"netrel: {severity}: {as_flags(message)}", file=sys.stderr)
 
 
 def _print_once(said: set[str], warning: NetrelWarning) -> bool:

@@ -55,7 +55,7 @@ def _read(arguments: Namespace) -> Network:
         arguments.loaded = load_file(arguments.file, options.request(arguments))
     except InputError as error:
         arguments.loaded = load_file(arguments.file, options.request(arguments, failure_data=False))
-        arguments.fault = as_flags(str(error))
+        arguments.fault = as_flags(error)
         warn(f"the failure data are left out: {error}")
     return options.wanted_part(arguments.loaded.network, arguments)
 
