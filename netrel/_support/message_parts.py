@@ -38,6 +38,16 @@ class Argument:
         return f"{self.name}={self.value!r}"
 
 
+class KeywordArgument(Argument):
+    """The mention of an argument with its equals sign but no value, such as ``tolerance=``.
+
+    The sign marks a name that a reader would otherwise take for an ordinary word.
+    """
+
+    def __str__(self) -> str:
+        return f"{self.name}="
+
+
 @dataclass(frozen=True)
 class FunctionName:
     """The mention of one of netrel's public functions, such as ``netrel.simulate``."""

@@ -3,18 +3,25 @@
 import datetime
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from netrel._support import checks
+from netrel._support.message_parts import Message, Part
 from netrel._support.messages import warn
+from netrel._support.typing import Floats
 from netrel.errors import InputError
+
+# One time or several, each a number in the network's unit, a text such as "8 h", or a timedelta.
+Times: TypeAlias = ArrayLike | timedelta | Sequence[float | str | timedelta]
 
 # The length of each unit of time, by its usual name.
 SECONDS = {
@@ -150,7 +157,7 @@ def _duration_text(value: Any) -> str | None:
     if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in _NO_LENGTH:
         raise InputError(f"{value!r} has no fixed length; give it in hours or days")
     hours = value / (timedelta(hours=1) if isinstance(value, timedelta) else _NUMPY_HOUR)
-    # With an exponent, so that the decimal mark is in no doubt.
+    # With an exponent, so that the point cannot be taken for a separator of thousands.
     return f"{hours:.17e} h" if hours == hours else None
 
 
@@ -194,31 +201,66 @@ def of_time(text: str) -> str:
     raise InputError(f"unknown unit of time {text!r:.60}; there are {', '.join(SECONDS)}")
 
 
-def time_in(name: str, given: Any, unit: str | None) -> float:
+def time_in(name: Part, given: Any, unit: str | None, *, infinite: bool = False) -> float:
     """Return the duration `given` in a network's `unit`. A plain number is in that already.
 
-    `name` is the argument's name, for messages.
+    `name` is the argument's name, for messages. `infinite` allows infinity.
     """
     given = str(given) if isinstance(given, Quantity) else plain_value(given)
     quantity = split(given) if isinstance(given, str) else None
     value, given_unit = quantity or (given, "")
-    value = checks.non_negative(name, value)
+    value = checks.non_negative(name, value, infinite=infinite)
     if given_unit and value and unit is None:
-        raise InputError(f"{name} has a unit, but the failure data have none; give them units")
+        raise InputError(
+            Message(name, " has a unit, but the failure data have none; give them units")
+        )
     return value * ratio(of_time(given_unit), unit) if given_unit and unit else value
 
 
-def time_within(name: str, given: Any, unit: str | None, period: float) -> float:
+def times_in(name: Part, given: Times, unit: str | None, *, infinite: bool = False) -> Floats:
+    """Return one time or several in a network's `unit`, as an array of the same shape.
+
+    Each time follows the rules of `time_in`, so plain numbers and times with units may be mixed.
+
+    >>> times_in("t", ["1 day", "2 weeks", 12], "hour").tolist()
+    [24.0, 336.0, 12.0]
+    """
+
+    def converted(times: Any) -> Any:
+        """Return one time as a number, and several as nested lists of numbers."""
+        if hasattr(times, "__array__"):
+            array = np.asarray(times)
+            times = list(array) if array.ndim else array[()]
+        if isinstance(times, np.str_):
+            times = str(times)  # so that a message quotes it plainly
+        if isinstance(times, list | tuple) and not isinstance(times, Quantity):
+            return list(map(converted, times))
+        return time_in(name, times, unit, infinite=infinite)
+
+    numbers = given if _holds_only_numbers(given) else converted(given)
+    return checks.non_negative_array(name, numbers, infinite=infinite)
+
+
+def _holds_only_numbers(given: object) -> TypeGuard[ArrayLike]:
+    """Return whether NumPy makes an array of flags, integers or floats of a value."""
+    try:
+        return np.asarray(given).dtype.kind in "biuf"
+    except (TypeError, ValueError):  # such as lists of unequal lengths
+        return False
+
+
+def time_within(name: Part, given: Any, unit: str | None, period: float) -> float:
     """Return a duration in a network's `unit`, where it is meant to be shorter than `period`.
 
     A plain number that is not shorter was probably meant in another unit, so it gives a warning.
     """
     time = time_in(name, given, unit)
     if unit and time >= period and not unit_in(given):
-        warn(
-            f"{name} has no unit, so it is {time:g} {unit}s, and no shorter than the period. For "
-            f"hours, write '{time:g} h'"
+        remark = (
+            f" has no unit, so it is {time:g} {unit}s, and no shorter than the period. For hours, "
+            f"write '{time:g} h'"
         )
+        warn(Message(name, remark))
     return time
 
 

@@ -113,8 +113,8 @@ class Component:
         """Set the fields of this frozen object without any check, and return it."""
         object.__setattr__(self, "p", p)
         object.__setattr__(self, "q", q)
-        object.__setattr__(self, "life", life)
-        object.__setattr__(self, "repair", repair)
+        object.__setattr__(self, "life", life and life._with_time_unit(unit))
+        object.__setattr__(self, "repair", repair and repair._with_time_unit(unit))
         object.__setattr__(self, "_unit", unit)
         object.__setattr__(self, "_per_km", per_km)
         return self

@@ -199,7 +199,11 @@ class Failures:
         """Bring all times into one unit, in place. Plain numbers are taken to be in it already."""
         self.seconds[self.seconds == PLAIN] = SECONDS[unit]
         ratios = np.nan_to_num(self.seconds / SECONDS[unit], nan=1)
-        self._each_law(self.laws, lambda law, seconds: scaled(law, seconds / SECONDS[unit]))
+
+        def converted(law: Lifetime, seconds: float) -> Lifetime:
+            return scaled(law, seconds / SECONDS[unit])._with_time_unit(unit)
+
+        self._each_law(self.laws, converted)
         rates = self.numbers[_RATE_ROWS]
         with np.errstate(over="ignore"):
             np.multiply(rates, 1 / ratios, out=rates, where=rates != OTHER_LAW)

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._support import checks
+from netrel._support import checks, units
 from netrel._support.library_warnings import diverting_warnings
 from netrel._support.means import checked_mean
 from netrel._support.typing import Figure, Floats
@@ -38,7 +38,14 @@ class Lifetime(ABC):
     """The probability law of a duration, and the base class of netrel's laws.
 
     Wherever a law is asked for, a SciPy distribution serves too.
+
+    The parameters of a law are plain numbers. To give them a unit, write the law as a text in a
+    `Component`, such as ``life="Weibull(2, 15) years"``. The laws `life` and `repair` of such a
+    component know its unit, so their methods take times such as ``"1 month"``.
     """
+
+    # The unit of the component that this law belongs to. It plays no part in comparisons.
+    _time_unit: str | None = None
 
     @property
     @abstractmethod
@@ -49,13 +56,14 @@ class Lifetime(ABC):
     def _split(self, t: Floats) -> tuple[Floats, Floats]:
         """Return the chances to outlast `t` and to end by `t`, each to full relative precision."""
 
-    def survival(self, t: ArrayLike) -> Figure:
+    def survival(self, t: units.Times) -> Figure:
         """Return the probability that the duration exceeds `t`.
 
         Parameters
         ----------
         t
-            A time that is not negative, or an array of such times.
+            A time that is not negative, or a list or an array of such times. If the law is that of
+            a component with units, a time may have a unit too, as in ``"1 month"``.
 
         Returns
         -------
@@ -67,16 +75,17 @@ class Lifetime(ABC):
         >>> Fixed(5).survival([4, 5]).tolist()
         [1.0, 0.0]
         """
-        outlasting, _ = self._split(checks.non_negative_array("t", t, infinite=True))
+        outlasting, _ = self._split(units.times_in("t", t, self._time_unit, infinite=True))
         return outlasting[()]  # a scalar, if `t` is one
 
-    def failure(self, t: ArrayLike) -> Figure:
+    def failure(self, t: units.Times) -> Figure:
         """Return the probability that the duration is at most `t`.
 
         Parameters
         ----------
         t
-            A time that is not negative, or an array of such times.
+            A time that is not negative, or a list or an array of such times. If the law is that of
+            a component with units, a time may have a unit too, as in ``"1 month"``.
 
         Returns
         -------
@@ -88,8 +97,16 @@ class Lifetime(ABC):
         >>> Fixed(5).failure([4, 5]).tolist()
         [0.0, 1.0]
         """
-        _, ended = self._split(checks.non_negative_array("t", t, infinite=True))
+        _, ended = self._split(units.times_in("t", t, self._time_unit, infinite=True))
         return ended[()]  # a scalar, if `t` is one
+
+    def _with_time_unit(self, unit: str | None) -> Self:
+        """Return an equal law whose parameters are known to be in `unit`. Nothing is converted."""
+        if unit == self._time_unit:
+            return self
+        copy = object.__new__(type(self))  # the parameters need no second check
+        vars(copy).update(vars(self), _time_unit=unit)
+        return copy
 
     def _store(self, **fields: float) -> None:
         """Set fields of a frozen dataclass."""
