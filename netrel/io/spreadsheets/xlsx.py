@@ -78,7 +78,7 @@ def worksheets(path: Path, data: bytes) -> dict[str, Worksheet]:
         book = _WorkbookReader(path, data)
         for title, part, state in book.parts:
             with archive.open(part) as xml:
-                sheet = book.sheet(Grid(f"{path}, sheet {title!r}"), xml, hidden=state != "visible")
+                sheet = book.sheet(Grid(str(path), sheet=title), xml, hidden=state != "visible")
             if sheet.formula_error or any(map(any, sheet.rows.cells)):
                 sheets[title] = sheet
     if not sheets:

@@ -1,4 +1,8 @@
-"""The kinds of tables, and what their headers mean."""
+"""The kinds of tables, and which field each header of such a table stands for.
+
+A *field* is netrel's name for what a column holds, such as "mttr". A column that gives no field is
+an *attribute*, and keeps its header as its name.
+"""
 
 import difflib
 import re
@@ -8,402 +12,450 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from netrel._support import units
+from netrel._support.message_parts import Argument, Message, joined
 from netrel.errors import InputError
-from netrel.model.attributes import AMOUNTS
-from netrel.model.components import CHANCES, LAWS, LIVES, REPAIRS, TEMPORARY
+from netrel.io.tables import synonyms
+from netrel.model.components import CHANCES, LAWS, LIVES, REPAIRS
 
 
 class Kind(NamedTuple):
-    """A kind of table."""
+    """The description of one kind of table."""
 
-    fields: Mapping[str, str]  # with their synonyms, simplified, the best first
-    keys: tuple[tuple[str, ...], ...]  # a header has all the fields of one of these
-    argument: str  # that names such a table, and stands for it in the options
-    sheets: str  # the names of such a sheet in a workbook
-    labels: tuple[str, ...] = ("from", "to", "id")  # the fields that are text as typed
-    matches: bool = False  # other columns are conditions, and stay text
+    fields: Mapping[str, str]  # from each field to its synonyms
+    keys: tuple[tuple[str, ...], ...]  # a row is a header if it has all the fields of one key
+    argument: str  # which takes such a table, and stands for it in options such as `columns`
+    sheets: str = ""  # the usual titles of such a sheet in a workbook, separated by spaces
+    labels: tuple[str, ...] = ("from", "to", "id")  # the fields that stay text as it was typed
+    has_conditions: bool = False  # whether all its other columns are conditions, and stay text
 
 
-_FAILURES = {
-    "p": "reliability availability probability prob",
-    "q": "unreliability unavailability failureprobability",
-    "failure_rate": "lambda λ failrate",
-    "repair_rate": "mu μ",
-    "mttf": "meantimetofailure",
-    "mttr": "meantimetorepair repairtime",
-    "life": "",
-    "repair": "",
-}
-_TEMPORARY = {TEMPORARY: "temporaryfaultrate temporaryfailurerate transientrate"}
-_QUANTITIES = dict.fromkeys(AMOUNTS, "") | _TEMPORARY
-# The names of a link's two ends go in pairs. The vague ones may as well be dates or voltages.
-_SPECIFIC = (
-    "from/to node1/node2 nodea/nodeb fromnode/tonode frombus/tobus startnode/endnode bus0/bus1 "
-    "bus1/bus2 busa/busb fbus/tbus fromnodeid/tonodeid fromid/toid nodefrom/nodeto busfrom/busto "
-    "fromjunction/tojunction startjunction/endjunction upstreamnode/downstreamnode "
-    "usnode/dsnode startnodename/endnodename"
-)
-_VAGUE = "source/target src/dst src/dest tail/head start/end u/v origin/destination"
-_ENDS = [tuple(pair.split("/")) for pair in f"{_SPECIFIC} {_VAGUE}".split()]
-_LINKS = {
-    "from": " ".join(dict.fromkeys(start for start, _ in _ENDS[1:] if start != "bus1")),
-    "to": " ".join(dict.fromkeys(end for _, end in _ENDS[1:] if end != "bus2")),
-    "id": "linkid edgeid",
-    "directed": "oneway",
-    "length": "",
-    "diameter": "",
-}
-_NODES = {
-    "id": "node nodeid junction junctionid name label bus busid",
-    "source": "issource",
-    "customers": "",
-    "x": "lon longitude",
-    "y": "lat latitude",
-}
-_OWN_IDS = "pipeid lineid mainid cableid branchid assetid facilityid"
-_LINK_NAMES = "linkid edgeid link edge pipe pipeid line lineid branch uid name label "
-_LINK_NAMES += "main mainid cable cableid branchid assetid facilityid"
-_DEVICES = {
-    "link": "linkid edge edgeid pipe pipeid line lineid branch branchid main mainid cable cableid",
-    "node": "nodeid bus busid junction junctionid",
-    "kind": "devicetype type valvetype switchtype",
-    "standby": "",
-    "switching_time": "switchtime",
-    "p": "probability reliability operability",
-}
-# Usual words for a field. Such a column serves where no other gives the field, and is kept too.
-_ALSO = {
-    "q": "damageprobability probabilityofdamage probabilityoffailure",
-    "failure_rate": "breakrate burstrate faultrate failurefrequency breakfrequency burstfrequency",
-    "mttr": "repairduration timetorepair meanrepairtime",
-    "customers": "numberofcustomers noofcustomers numcustomers customercount customersserved",
-    "demand": "basedemand averagedemand",
-    "id": _OWN_IDS,
-}
-_FIELD_OF = {word: field for field, words in _ALSO.items() for word in words.split()}
-_RISKS = {
-    "id": "risk riskid srlg name",
-    "links": "linkids edges pipes lines",
-    "nodes": "nodeids buses junctions",
-    "link": _DEVICES["link"],
-    "node": _DEVICES["node"],
-}
-_PLACES = {"x": "lon longitude easting", "y": "lat latitude northing"}
-_RECORDS = {
-    "link": f"{_DEVICES['link']} assetid facilityid id",
-    "date": "failuredate breakdate burstdate incidentdate faultdate reported reporteddate start "
-    "datetime time year",
-    "restored": "repaired repairdate restoreddate end",
-    "duration": "repairtime repairduration timetorepair downtime outageduration mttr",
-}
-HARDNESS = ("damage_factor", "median", "beta")  # the attributes that an event goes by
-_OPTIONS = {
-    "name": "option optionname project measure",
-    "cost": "price capex",
-    **{name: _LINKS[name] for name in ("from", "to", "id", "length", "directed")},
-    "capacity": "",
-    **dict.fromkeys(HARDNESS, ""),
-    "valves": "devices",
-    **_DEVICES,
-    **_TEMPORARY,
-    "p": _FAILURES["p"],
-    "link": "edge pipe line branch",
-    "kind": "devicetype",
-}
-_COSTS = {
-    "duration": "outageduration interruptionduration length time",
-    "cost": "interruptioncost outagecost price",
-    "sector": "customersector customertype customerclass",
-}
-_EVENTS = {
-    "event": "eventid eventname scenario scenarioid name",
-    "rate": "annualrate rateperyear occurrencerate frequency",
-    "return_period": "returnper",
-    "link": _DEVICES["link"],
-    "node": _DEVICES["node"],
-    "risk": "riskid",
-    "q": f"failureprobability {_ALSO['q']}",
-    "intensity": "",
-    **_PLACES,
-    "radius": "",
-    "geometry": "wkt polygon",
-    "q_per_km": "",
-    "breaks_per_km": "repairsperkm",
-    "breaks_per_100_km": "repairsper100km",
-    "breaks_per_mile": "repairspermile",
-    "breaks_per_1000_ft": "repairsper1000ft",
-    "node_q": "",
-}
 KINDS = {
     "link": Kind(
-        _FAILURES | _QUANTITIES | _LINKS,
-        (("from", "to"),),
-        "links",
-        "links edges pipes lines branches line mains",
+        synonyms.LINKS,
+        keys=(("from", "to"),),
+        argument="links",
+        sheets="links edges pipes lines branches line mains",
     ),
     "node": Kind(
-        _FAILURES | _QUANTITIES | _NODES, (("id",),), "node_file", "nodes vertices junctions buses"
+        synonyms.NODES,
+        keys=(("id",),),
+        argument="node_file",
+        sheets="nodes vertices junctions buses",
     ),
     "link data": Kind(
-        _FAILURES | _QUANTITIES | _LINKS | {"id": _LINK_NAMES},
-        (("id",), ("from", "to")),
-        "link_file",
-        "linkdata",
+        synonyms.LINK_DATA,
+        keys=(("id",), ("from", "to")),
+        argument="link_file",
+        sheets="linkdata",
     ),
     "rate": Kind(
-        _FAILURES | _TEMPORARY,
-        tuple((name,) for name in _FAILURES),
-        "rates",
-        "rates failurerates failuredata breakrates",
-        (),
-        True,
+        synonyms.RATES,
+        keys=tuple((name,) for name in synonyms.FAILURE_DATA),
+        argument="rates",
+        sheets="rates failurerates failuredata breakrates",
+        labels=(),
+        has_conditions=True,
     ),
     "device": Kind(
-        _DEVICES,
-        (("link", "node"),),
-        "device_file",
-        "devices valves switches",
-        ("link", "node", "kind"),
+        synonyms.DEVICES,
+        keys=(("link", "node"),),
+        argument="device_file",
+        sheets="devices valves switches",
+        labels=("link", "node", "kind"),
     ),
-    "risk": Kind(_FAILURES | _RISKS, (("id",),), "risk_file", "risks sharedrisks", tuple(_RISKS)),
-    "customer": Kind(
-        {"customers": "", "demand": "", **_PLACES}, (("x", "y"),), "customer_file", "", ()
+    "risk": Kind(
+        synonyms.RISKS,
+        keys=(("id",),),
+        argument="risk_file",
+        sheets="risks sharedrisks",
+        labels=tuple(synonyms.RISK_LABELS),
     ),
+    "customer": Kind(synonyms.CUSTOMERS, keys=(("x", "y"),), argument="customer_file", labels=()),
     "record": Kind(
-        _RECORDS | _PLACES, (("link", "date"), ("x", "y", "date")), "records", "", tuple(_RECORDS)
+        synonyms.RECORDS,
+        keys=(("link", "date"), ("x", "y", "date")),
+        argument="records",
+        labels=tuple(synonyms.RECORD_LABELS),
     ),
     "option": Kind(
-        _FAILURES | _OPTIONS,
-        (("name", "cost"),),
-        "options",
-        "options",
-        ("name", "from", "to", "id", "link", "node", "kind", "valves"),
+        synonyms.OPTIONS,
+        keys=(("name", "cost"),),
+        argument="options",
+        sheets="options",
+        labels=("name", "from", "to", "id", "link", "node", "kind", "valves"),
     ),
-    "cost": Kind(_COSTS, (("duration",),), "cost_file", "", ("sector",)),
+    "cost": Kind(synonyms.COSTS, keys=(("duration",),), argument="cost_file", labels=("sector",)),
     "event": Kind(
-        _EVENTS, (("event",),), "events", "", ("event", "link", "node", "risk", "geometry")
+        synonyms.EVENTS,
+        keys=(("event",),),
+        argument="events",
+        labels=("event", "link", "node", "risk", "geometry"),
     ),
-    "profile": Kind({"time": "timestamp datetime date snapshot"}, ((),), "profiles", "", ("time",)),
+    "profile": Kind(synonyms.PROFILES, keys=((),), argument="profiles", labels=("time",)),
 }
 
-OF_ANALYSES = "cost", "event", "profile"  # in Python, nothing maps their columns or picks a sheet
+# The kinds of tables that analyses take. In Python, nothing maps their columns or picks a sheet.
+OF_ANALYSES = ("cost", "event", "profile")
+HARDNESS = tuple(synonyms.HARDNESS)  # the attributes that decide an element's damage in an event
 
 NO_TIME = "this rate is per length, but names no time; write 'failure_rate (1/km/year)'"
 
-_SUFFIX = re.compile(r"([^(\[]+?)\s*[(\[](.*)[)\]]")
-_PER_LENGTH = re.compile(r"(?i)(?:/|(?<![a-z])per)[ _]*[0-9]*[ _]*([a-z]+)")
-_WIDE = str.maketrans("\uff08\uff09\uff3b\uff3d\uff0f\uff05", "()[]/%")
-_BETWEEN_FAILURES = ("mtbf", "meantimebetweenfailures")
+# Only so many characters of a header are looked at, so that a huge cell takes no time.
+_MAX_HEADER_LENGTH = 200
+_MAX_LENGTH_WITH_UNIT = 100  # where it is searched for a unit without brackets
+_MAX_MISSPELT_LENGTH = 40  # where it is compared with all known words
+_MAX_KEYS_SHOWN = 5  # in a message
+
+_NAME_AND_BRACKETS = re.compile(r"([^(\[]+?)\s*[(\[](.*)[)\]]")
+# Such as "/km" or "per 100 km". The group is the word that may be a unit of length.
+_PER_SOMETHING = re.compile(r"(?i)(?:/|(?<![a-z])per)[ _]*[0-9]*[ _]*([a-z]+)")
+_FULL_WIDTH_SIGNS = str.maketrans("\uff08\uff09\uff3b\uff3d\uff0f\uff05", "()[]/%")
+_FIELD_OF_WEAK_SYNONYM = {
+    word: field for field, words in synonyms.WEAK.items() for word in words.split()
+}
+_MTBF = ("mtbf", "meantimebetweenfailures")
 # How the headers of rates and of mean times start. One such as life_years is rather a design life.
-_TIME_WORDS: tuple[str, ...] = ("fail", "lambda", "λ", "mt", "meantime", "repairrate", "repairtime")
-_TIME_WORDS += tuple(f"{_ALSO['failure_rate']} {_ALSO['mttr']}".split())
+_STARTS_OF_TIMES = (
+    *("fail", "lambda", "λ", "mt", "meantime", "repairrate", "repairtime"),
+    *synonyms.WEAK["failure_rate"].split(),
+    *synonyms.WEAK["mttr"].split(),
+)
+# A header of failure data, as `write` spells it.
+_SAVED_FAILURE_DATA = re.compile(
+    r"[pq]|(failure_rate|life|repair_rate|repair)( \((1/)?[a-z]{3,6}\))?|mttr \(hour\)"
+)
+# The similarity from which a header is taken for a misspelling. A word of four letters, such as
+# "mtff", needs the lower one to be allowed one wrong letter.
+_SIMILAR = 0.82
+_SIMILAR_IN_FOUR_LETTERS = 0.75
 
 
 @dataclass(frozen=True)
 class Column:
-    index: int
+    """One column of a table, with the meaning of its header."""
+
+    index: int  # its position in the table, from 0
     header: str
-    name: str  # of the attribute: a known field, or else the header
-    known: bool
-    unit: str | None = None  # what the header says
-    inferred: bool = False  # read as a field for want of a better one, and also kept as it is
-    numbered: bool = True  # its place means something to the user
+    name: str  # the field that it gives, or else the name of its attribute
+    known: bool  # whether it gives a field
+    unit: str | None = None  # as the header states it
+    inferred: bool = False  # whether it gives its field for want of a better column
+    numbered: bool = True  # whether its position means something to the user
 
     @property
     def label(self) -> str:
+        """What a message calls the column, such as "3 ('mttr')"."""
         if not self.numbered:
             return repr(self.header)
         return f"{self.index + 1} ({self.header!r})" if self.header else str(self.index + 1)
 
     @property
     def is_percent(self) -> bool:
+        """Whether its unit is per cent."""
         return "%" in (self.unit or "") or simplify(self.unit or "") == "percent"
 
     @property
     def lacks_time(self) -> bool:
         """Whether it is a rate such as failure_rate_per_km, with no unit of time."""
-        found = re.fullmatch("(?:[a-z]+rate|lambda|λ)(?:1|per)?(.+)", simplify(self.header))
-        per_length = found is not None and units.name_of(found[1]) in units.METRES
-        return per_length and not units.is_unit(self.unit or "")
+        rate = re.fullmatch("(?:[a-z]+rate|lambda|λ)(?:1|per)?(.+)", simplify(self.header))
+        is_per_length = rate is not None and units.name_of(rate[1]) in units.METRES
+        return is_per_length and not units.is_unit(self.unit or "")
 
     @property
     def between_failures(self) -> bool:
-        return self.inferred and simplify(self.header).startswith(_BETWEEN_FAILURES)
+        """Whether it is a mean time between failures that is read as a mean time to failure."""
+        return self.inferred and simplify(self.header).startswith(_MTBF)
+
+
+def noun_of(kind: str) -> str:
+    """Return the word for what one row is about in a kind of table."""
+    return "link" if kind == "link data" else kind
 
 
 def simplify(header: str) -> str:
-    """Letter case, spacing and punctuation do not tell headers apart."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", header[:200]).casefold()))
+    """Return a header's letters and digits in lower case, which is how headers are compared."""
+    normal = unicodedata.normalize("NFKC", header[:_MAX_HEADER_LENGTH])
+    return "".join(filter(str.isalnum, normal.casefold()))
 
 
 def split_header(header: str) -> tuple[str, str | None]:
-    """The name, and what follows it in brackets."""
-    if suffix := (_SUFFIX.fullmatch(header.translate(_WIDE)) if len(header) < 200 else None):
-        return suffix[1], suffix[2].strip() or None
+    """Return a header's name and its unit, which stands in brackets or is a sign such as %."""
+    if len(header) < _MAX_HEADER_LENGTH:
+        bracketed = _NAME_AND_BRACKETS.fullmatch(header.translate(_FULL_WIDTH_SIGNS))
+        if bracketed:
+            return bracketed[1], bracketed[2].strip() or None
     return header, header[-1] if header.endswith(("%", "‰", "‱")) else None
 
 
-def remedy(option: str, key: str, value: object, kind: str = "link") -> str:
-    """An argument as a message offers it, such as columns={'rates.mttr': 'Hours'}."""
+def simple_name(header: str) -> str:
+    """Return a header simplified and without its unit, such as "mttr" for "MTTR (h)"."""
+    return simplify(split_header(header)[0])
+
+
+def per_time(per_length: str, time: str) -> str:
+    """Return a unit such as "per km", completed by a unit of time such as "year" or "1/year"."""
+    return f"{per_length} {units.as_rate(time).removeprefix('1')}"
+
+
+@dataclass(frozen=True)
+class _CommandOnlyArgument(Argument):
+    """An argument that only the command line has. In Python, a message gives other advice."""
+
+    in_python: str = ""
+
+    def __str__(self) -> str:
+        return self.in_python
+
+
+def remedy(option: str, key: str, value: object, kind: str = "link") -> Message:
+    """Return an argument as a message offers it, such as ``columns={'rates.mttr': 'Hours'}``.
+
+    `option` is "columns", "units", "sheets" or "where". `kind` is the table that `key` is about.
+    The result must go into a `Message`, and not into an f-string.
+    """
+    table = KINDS[kind].argument
+    mapping = {key if kind == "link" else f"{table}.{key}": value}
     if option == "columns" and kind in OF_ANALYSES:
-        return f"the name {key!r} to the column {value!r} of the {KINDS[kind].argument}"
-    if option == "sheets" and key in (KINDS[own].argument for own in OF_ANALYSES):
-        return f"{value!r} alone for the {key}, as a file or a DataFrame"
-    return f"{option}={ ({key if kind == 'link' else f'{KINDS[kind].argument}.{key}': value})!r}"
+        in_python = f"the name {key!r} to the column {value!r} of the {table}"
+    elif option == "sheets" and any(key == KINDS[other].argument for other in OF_ANALYSES):
+        in_python = f"{value!r} alone for the {key}, as a file or a DataFrame"
+    else:
+        return Message(Argument(option, mapping))
+    return Message(_CommandOnlyArgument(option, mapping, in_python))
 
 
 def is_as_saved(headers: Sequence[str]) -> bool:
-    """Whether `write` may have made this header. Such a file must open as it was saved."""
+    """Tell whether `write` may have made these headers. Such a file must open as it was saved.
+
+    It starts with "element", or else with an optional "id", the ends, and the failure data.
+    """
     if "element" in headers[:1]:
         return True
-    start, end, first, second, *_ = [*headers["id" in headers[:1] :], "", "", "", ""]
-    spelled = r"[pq]|(failure_rate|life|repair_rate|repair)( \((1/)?[a-z]{3,6}\))?|mttr \(hour\)"
-    needed = [first] if first in CHANCES else [first, second]
-    return (start, end) == ("from", "to") and all(re.fullmatch(spelled, own) for own in needed)
+    after_id = headers[1:] if "id" in headers[:1] else headers
+    start, end, first, second, *_ = [*after_id, "", "", "", ""]
+    failure_data = [first] if first in CHANCES else [first, second]
+    return (start, end) == ("from", "to") and all(map(_SAVED_FAILURE_DATA.fullmatch, failure_data))
 
 
 def pairs_of_ends(headers: Sequence[str]) -> list[tuple[str, str]]:
-    """Each two headers that may be the ends of a link, the likeliest first."""
-    stems = {simplify(split_header(header)[0]): header for header in reversed(headers)}
-    return [(stems[start], stems[end]) for start, end in _ENDS if start in stems and end in stems]
+    """Return the pairs of headers that may be the ends of a link, the likeliest first."""
+    by_name = {simple_name(header): header for header in reversed(headers)}
+    return [
+        (by_name[start], by_name[end])
+        for start, end in synonyms.PAIRS_OF_ENDS
+        if start in by_name and end in by_name
+    ]
+
+
+class _HeaderMatch(NamedTuple):
+    """A field that a header stands for. Of the matches for one field, the lowest rank wins."""
+
+    field: str
+    rank: int  # `_CHOSEN`, or 1 for the field's own name, or more for its synonyms in their order
+    unit: str | None = None
+
+
+_CHOSEN = 0  # the rank of a header that the user has mapped, or that is one of a pair of ends
 
 
 class Vocabulary:
-    """The fields of one kind of table, and the user's own names for them."""
+    """Interprets the headers of one kind of table.
+
+    `mapping` leads from a field to the header that the user gives for it, or to None if no column
+    is to give that field.
+    """
 
     def __init__(self, kind: str, mapping: Mapping[str, str | None] | None = None) -> None:
-        self.kind, self.about = kind, KINDS[kind]
-        self.fields = fields = self.about.fields
-        # A lower rank wins: the user's choice, the field's own name, then synonyms in their order.
-        self._meanings = {
-            word: (field, rank)
-            for field, synonyms in fields.items()
-            for rank, word in enumerate([simplify(field), *synonyms.split()], start=1)
+        self.kind = kind
+        self.about = KINDS[kind]
+        self.fields = self.about.fields
+        self._matches_by_word = {
+            word: _HeaderMatch(field, rank)
+            for field, words in self.fields.items()
+            for rank, word in enumerate([simplify(field), *words.split()], start=1)
         }
         self.mapping: dict[str, str | None] = {}
         for name, header in (mapping or {}).items():
-            field = self._meanings.get(simplify(name), (name if self.about.matches else "", 0))[0]
+            field = self._field_of(simplify(name))
+            if not field and self.about.has_conditions:
+                field = name  # the attribute that the column is a condition on
             if not isinstance(header, str | None) or not field:
                 raise InputError(
                     f"cannot map {name!r} to {header!r}: columns map a field to a header, and the "
-                    f"fields of a {kind} are {', '.join(fields)}"
+                    f"fields of a {kind} are {', '.join(self.fields)}"
                 )
             self.mapping[field] = header
 
+    def _field_of(self, word: str) -> str:
+        """Return the field that a simplified word stands for, or ""."""
+        match = self._matches_by_word.get(word)
+        return match.field if match else ""
+
+    @property
+    def maps_ends(self) -> bool:
+        """Whether the user has said anything about the columns of a link's ends."""
+        return "from" in self.mapping or "to" in self.mapping
+
     def interpret(self, headers: Sequence[str]) -> list[Column]:
-        claims = [self._claim(header, headers) for header in headers]
-        if "from" in self.fields and self.mapping.keys().isdisjoint(("from", "to")):
-            for pair in pairs_of_ends(headers)[:1]:  # a pair outweighs two words that do not match
-                ends = {
-                    header: (end, 0, None) for header, end in zip(pair, ("from", "to"), strict=True)
-                }
-                claims = [
-                    c if c and c[1] == 0 else ends.get(h, c)
-                    for h, c in zip(headers, claims, strict=True)
-                ]
-        best = {}
-        for field, rank, _ in sorted(filter(None, claims), key=lambda claim: -claim[1]):
-            best[field] = rank
+        """Return the columns that these headers make. A column without a header is left out."""
+        matches = self._matches(headers)
+        best_ranks: dict[str, int] = {}
+        for field, rank, _ in filter(None, matches):
+            best_ranks[field] = min(rank, best_ranks.get(field, rank))
+        taken = {*best_ranks, *self.mapping}
         columns = []
-        for index, (header, claim) in enumerate(zip(headers, claims, strict=True)):
-            if claim and claim[1] == best[claim[0]]:
-                known = claim[0] in self.fields  # else it is a condition under another name
-                name = claim[0] if known or not claim[2] else f"{claim[0]} ({claim[2]})"
-                columns.append(Column(index, header, name, known, claim[2]))
-            elif header in self.fields:  # its name is taken, or the user turned it off
-                columns.append(Column(index, header, f"{header} (column {index + 1})", False))
-            elif inferred := self._inferred(header, headers, {*best, *self.mapping}):
-                if simplify(split_header(header)[0]) in _FIELD_OF:
-                    best[inferred[0]] = -1  # the first of several usual words serves
-                columns.append(Column(index, header, inferred[0], True, inferred[1], True))
-            elif header or (index, self.kind) == (0, "profile"):  # pandas' index may have the times
-                columns.append(Column(index, header, header or "index", False))
+        for index, (header, match) in enumerate(zip(headers, matches, strict=True)):
+            if match and match.rank == best_ranks[match.field]:
+                columns.append(self._matched_column(index, header, match))
+            elif header in self.fields:  # another column gives it, or the user turned it off
+                columns.append(Column(index, header, f"{header} (column {index + 1})", known=False))
+            elif inferred := self._inferred(header, headers, taken):
+                field, unit = inferred
+                if simple_name(header) in _FIELD_OF_WEAK_SYNONYM:
+                    taken.add(field)  # the first of several weak synonyms serves
+                columns.append(Column(index, header, field, known=True, unit=unit, inferred=True))
+            elif header:
+                columns.append(Column(index, header, header, known=False))
+            elif index == 0 and self.kind == "profile":  # pandas' index, which may have the times
+                columns.append(Column(index, header, "index", known=False))
         return columns
 
-    def _claim(self, header: str, headers: Sequence[str]) -> tuple[str, int, str | None] | None:
-        stem, unit = split_header(header)
+    def _matched_column(self, index: int, header: str, match: _HeaderMatch) -> Column:
+        """Return the column of a header that is the best match for its field.
+
+        The user may also map a header to an attribute. That is no field, so its name gets the unit.
+        """
+        known = match.field in self.fields
+        name = match.field if known or not match.unit else f"{match.field} ({match.unit})"
+        return Column(index, header, name, known, match.unit)
+
+    def _matches(self, headers: Sequence[str]) -> list[_HeaderMatch | None]:
+        """Return each header's match. A pair of ends outweighs two words that make no pair."""
+        matches = [self._match(header, headers) for header in headers]
+        pairs = pairs_of_ends(headers) if "from" in self.fields and not self.maps_ends else []
+        if pairs:
+            start, end = pairs[0]
+            ends = {start: _HeaderMatch("from", _CHOSEN), end: _HeaderMatch("to", _CHOSEN)}
+            for index, (header, match) in enumerate(zip(headers, matches, strict=True)):
+                if header in ends and not (match and match.rank == _CHOSEN):
+                    matches[index] = ends[header]
+        return matches
+
+    def _match(self, header: str, headers: Sequence[str]) -> _HeaderMatch | None:
+        """Return the field that one of `headers` stands for, by the mapping or by a synonym."""
+        name, unit = split_header(header)
         for field, chosen in self.mapping.items():
             if chosen is None or not header:
                 continue
             if header == chosen or (chosen not in headers and simplify(header) == simplify(chosen)):
-                return field, 0, _with_length(stem, unit) if field == "failure_rate" else unit
-        field, rank = self._meanings.get(simplify(stem), ("", 0))
-        return (field, rank, unit) if field and field not in self.mapping else None
+                if field == "failure_rate":
+                    unit = _unit_with_length(name, unit)
+                return _HeaderMatch(field, _CHOSEN, unit)
+        match = self._matches_by_word.get(simplify(name))
+        if match is None or match.field in self.mapping:
+            return None
+        return _HeaderMatch(match.field, match.rank, unit)
 
     def _inferred(
         self, header: str, headers: Sequence[str], taken: set[str]
     ) -> tuple[str, str | None] | None:
-        stem, unit = split_header(header)
-        field, simple = _FIELD_OF.get(simplify(stem), ""), simplify(header)
-        if field in self.fields and field not in (*LIVES, *REPAIRS):
-            rivals = {*CHANCES, *LIVES} if field in CHANCES else {field}
-            saved = headers[0] == "element" or {"from", "to"} <= {*headers[:2]}
-            wrong = field == "id" and (saved or self.kind != "link")
-            return None if taken & rivals or wrong or is_as_saved(headers) else (field, unit)
-        if simple.endswith("min") and f"{simple[:-3]}max" in map(simplify, headers):
-            return None  # the least, and not minutes
-        return self._time(header, taken)
+        """Return the field and unit of a header that is a weak synonym, or a time with its unit.
 
-    def _time(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
-        """A time under a header such as MTBF, mttr_h or "failure rate per km and year"."""
-        if "switching_time" in self.fields.keys() - taken:
-            last = units.name_of(simplify(header).partition("switchingtime")[2].removeprefix("in"))
-            if last in units.SECONDS:
-                return "switching_time", last
-        if "mttf" not in self.fields or not simplify(header).startswith(_TIME_WORDS):
-            return None
-        stem, unit = split_header(header[:100])
-        for cut in [len(stem), *(m.start() for m in re.finditer(r"[ _/,]", stem))]:
-            word = simplify(stem[:cut])
-            field = "mttf" if word in _BETWEEN_FAILURES else self._meanings.get(word, ("", 0))[0]
-            field = field or _FIELD_OF.get(word, "")
-            rivals = LIVES if field in LIVES else REPAIRS if field in REPAIRS else None
-            if rivals is None or field in LAWS or taken & {*rivals, *CHANCES}:
+        Return None if it is neither, or if the fields that are `taken` leave no need for it.
+        """
+        name, unit = split_header(header)
+        field = _FIELD_OF_WEAK_SYNONYM.get(simplify(name), "")
+        if field in self.fields and field not in (*LIVES, *REPAIRS):
+            return (field, unit) if self._accepts_weak_synonym(field, headers, taken) else None
+        simple = simplify(header)
+        if simple.endswith("min") and f"{simple.removesuffix('min')}max" in map(simplify, headers):
+            return None  # a minimum, and not minutes
+        if "switching_time" in self.fields and "switching_time" not in taken:
+            unit = units.name_of(simple.partition("switchingtime")[2].removeprefix("in"))
+            if unit in units.SECONDS:
+                return "switching_time", unit
+        if "mttf" in self.fields and simple.startswith(_STARTS_OF_TIMES):
+            return self._time_or_rate(header, taken)
+        return None
+
+    def _accepts_weak_synonym(self, field: str, headers: Sequence[str], taken: set[str]) -> bool:
+        """Tell whether a weak synonym is to give a field. In a saved file it is an attribute."""
+        alternatives = {*CHANCES, *LIVES} if field in CHANCES else {field}
+        if taken & alternatives or is_as_saved(headers):
+            return False
+        if field == "id":
+            # Links that were saved without ids start with their ends.
+            return self.kind == "link" and not {"from", "to"} <= set(headers[:2])
+        return True
+
+    def _time_or_rate(self, header: str, taken: set[str]) -> tuple[str, str | None] | None:
+        """Return the field and unit of a header such as MTBF, mttr_h or "failure rate per year".
+
+        The header is cut at its end and at each separator in turn, until the first part is a mean
+        time or a rate that no column gives yet, and the rest is a unit.
+        """
+        name, unit = split_header(header[:_MAX_LENGTH_WITH_UNIT])
+        separators = (separator.start() for separator in re.finditer(r"[ _/,]", name))
+        for cut in [len(name), *separators]:
+            word = simplify(name[:cut])
+            field = "mttf" if word in _MTBF else self._field_of(word)
+            field = field or _FIELD_OF_WEAK_SYNONYM.get(word, "")
+            if field not in (*LIVES, *REPAIRS) or field in LAWS:
                 continue
-            rest = re.sub(r"^[ _,]*(in[ _])?", "", stem[cut:]).replace("_", " ")
-            whole = f"{rest} {units.as_rate(unit).removeprefix('1')}" if rest and unit else rest
-            if not rest or units.is_unit(whole):
-                return field, whole or unit
+            alternatives = LIVES if field in LIVES else REPAIRS
+            if taken & {*alternatives, *CHANCES}:
+                continue
+            rest = re.sub(r"^[ _,]*(in[ _])?", "", name[cut:]).replace("_", " ")
+            if not rest:
+                return field, unit
+            whole_unit = per_time(rest, unit) if unit else rest
+            if units.is_unit(whole_unit):
+                return field, whole_unit
         return None
 
     def key_of(self, columns: Sequence[Column]) -> tuple[str, ...] | None:
-        """The fields by which these columns are a header of this kind."""
+        """Return the key fields that make these columns a table of this kind, or None."""
         names = {column.name for column in columns if column.known}
         return next((key for key in self.about.keys if names.issuperset(key)), None)
 
     def is_header(self, cells: Sequence[str]) -> bool:
+        """Tell whether a row has the key fields of this kind of table."""
         return self.key_of(self.interpret(cells)) is not None
 
     @property
     def wanted(self) -> str:
-        """What a header must have, for a message."""
-        keys = ([repr(self.mapping.get(f) or f) for f in key] for key in self.about.keys[:5])
-        return " or ".join(map(" and ".join, keys))
+        """What a header must have, for a message. An example is "'id' or 'from' and 'to'"."""
+        return " or ".join(
+            " and ".join(repr(self.mapping.get(field) or field) for field in key)
+            for key in self.about.keys[:_MAX_KEYS_SHOWN]
+        )
 
-    def how_to_map(self, headers: Sequence[str]) -> str:
-        """The remedy for a header that lacks a field."""
-        found = {column.name for column in self.interpret(headers) if column.known}
-        key = ("failure_rate",) if self.about.matches else self.about.keys[0]
-        lacking = [field for field in key if field not in found] or key
-        return " and ".join(remedy("columns", field, "HEADER", self.kind) for field in lacking)
+    def how_to_map(self, headers: Sequence[str]) -> Message:
+        """Return the arguments that would map the key fields which these headers lack."""
+        given = {column.name for column in self.interpret(headers) if column.known}
+        key = ("failure_rate",) if self.about.has_conditions else self.about.keys[0]
+        lacking = [field for field in key if field not in given] or key
+        return joined(" and ", (remedy("columns", field, "HEADER", self.kind) for field in lacking))
 
     def resembled(self, header: str) -> str | None:
-        """The field of which a header may be a misspelling."""
-        stem = simplify(header.partition("(")[0].partition("[")[0])[:40]
-        if len(stem) <= 4 and not stem.startswith(("mt", "mf")):
+        """Return the field of which a header may be a misspelling, or None."""
+        name = simplify(header.partition("(")[0].partition("[")[0])[:_MAX_MISSPELT_LENGTH]
+        if len(name) <= 4 and not name.startswith(("mt", "mf")):
             return None  # so short a word is one letter from many others, as "line" from "life"
-        words = [word for word in self._meanings if len(word) > 3 and word[-1] not in "01"]
-        close = difflib.get_close_matches(stem, words, 1, cutoff=0.75 if len(stem) == 4 else 0.82)
-        return self._meanings[close[0]][0] if close else None
+        # A header such as "node3" is no misspelling of "node1".
+        words = [word for word in self._matches_by_word if len(word) > 3 and word[-1] not in "01"]
+        cutoff = _SIMILAR_IN_FOUR_LETTERS if len(name) == 4 else _SIMILAR
+        closest = difflib.get_close_matches(name, words, n=1, cutoff=cutoff)
+        return self._field_of(closest[0]) if closest else None
 
 
-def _with_length(stem: str, unit: str | None) -> str | None:
-    """A header such as "breaks per km (1/year)" must not lose its length."""
-    parts = list(_PER_LENGTH.finditer(stem[:100]))
-    if not any(units.name_of(part[1]) in units.METRES for part in parts):
+def _unit_with_length(name: str, unit: str | None) -> str | None:
+    """Return the whole unit of a header such as "breaks per km (1/year)", from its two parts."""
+    divisors = list(_PER_SOMETHING.finditer(name[:_MAX_LENGTH_WITH_UNIT]))
+    if not any(units.name_of(divisor[1]) in units.METRES for divisor in divisors):
         return unit
-    rest = stem[parts[0].start() :].replace("_", " ")
+    per_length = name[divisors[0].start() :].replace("_", " ")
     if unit is None:
-        return rest
-    complete = units.is_unit(unit) and units.of_rate(units.as_rate(unit)).per_km
-    return unit if complete else f"{rest} {units.as_rate(unit).removeprefix('1')}"
+        return per_length
+    is_whole = units.is_unit(unit) and units.of_rate(units.as_rate(unit)).per_km
+    return unit if is_whole else per_time(per_length, unit)

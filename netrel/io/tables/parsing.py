@@ -57,7 +57,7 @@ def table_of(sheet: Sheet, vocabulary: Vocabulary, options: SheetOptions) -> Par
     table = ParsedSheet(len(sheet.lines), {}, [Origin(sheet.place, sheet.lines, columns)])
     reader = _Reader(sheet, vocabulary, options.decimal)
     for column in columns:
-        if column.inferred and not vocabulary.about.matches:
+        if column.inferred and not vocabulary.about.has_conditions:
             as_it_is = replace(column, name=column.header, known=False, unit=None)
             table.fields[column.header] = reader.field(as_it_is)
         if (
@@ -278,7 +278,7 @@ class _Reader:
         """Flags or numbers if all its cells are, and none is an id like 007."""
         if not isinstance(cells, list):
             return np.asarray(cells)
-        if not (self._sheet.typed or self._about.matches):
+        if not (self._sheet.typed or self._about.has_conditions):
             with suppress(InputError):
                 return self._flags_or_numbers(cells)
         return [None if isinstance(cell, str) and not cell else cell for cell in cells]

@@ -1,4 +1,8 @@
-"""What the readers hand over: sheets of cells, tables of values, and where these came from."""
+"""What the readers of all formats hand over, and how a message says where a value came from.
+
+A `Sheet` has cells as they were typed, and a `ParsedSheet` has the values that they stand for. A
+`Source` holds the parsed sheets of one network. Each remembers the file and the line of its rows.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -8,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from netrel._support.message_parts import Message
 from netrel._support.messages import warn
 from netrel._support.typing import Attributes, Id
 from netrel.errors import InputError
@@ -16,86 +21,95 @@ from netrel.model.attributes import AMOUNTS, ByRow, Units, Values, as_list, as_p
 from netrel.model.components import LIVES, RATES, REPAIRS
 from netrel.model.topology import NOT_READ, Doubt, Entry
 
+# The limits on a table's size, which keep a damaged file from taking all memory.
 MAX_COLUMNS = 1000
 MAX_CELLS = 100_000_000
 
+# What `Origin.lines` has in place of the number of a line.
+UNKNOWN_LINE = -1  # the row comes from there, but the format has no lines
+NOT_THERE = -2  # the row does not come from there
+
 
 class Grid(NamedTuple):
-    """A place that has rows in place of lines, such as a sheet of a workbook."""
+    """A place that has rows in place of lines, such as a DataFrame or a sheet of a workbook."""
 
-    name: str
+    name: str  # the path of its file, or a description
+    sheet: str | None = None  # the title of the sheet, in a workbook
 
     def __str__(self) -> str:
-        return self.name
+        return self.name if self.sheet is None else f"{self.name}, sheet {self.sheet!r}"
 
 
 Place: TypeAlias = Path | Grid
 
 
 def name_of(place: Place) -> str:
-    """Without its folder, which is private."""
-    file, comma, rest = str(place).partition(", sheet ")
-    return os.path.basename(file) + comma + rest
+    """Return the name of a place without its folder, which a report must not give away."""
+    if isinstance(place, Grid):
+        return str(place._replace(name=os.path.basename(place.name)))
+    return os.path.basename(str(place))
 
 
 def where(place: Place, line: int | None, column: str | None = None) -> str:
-    row = (
-        ""
-        if line is None or line < 0
-        else f", {'row' if isinstance(place, Grid) else 'line'} {line}"
-    )
-    return f"{place}{row}{f', column {column}' if column else ''}"
+    """Return a location for a message, such as "mains.csv, line 4, column 3 ('p')"."""
+    location = str(place)
+    if line is not None and line >= 0:
+        location += f", row {line}" if isinstance(place, Grid) else f", line {line}"
+    if column:
+        location += f", column {column}"
+    return location
 
 
-def problem(place: Place, line: int | None, cause: object, column: str | None = None) -> InputError:
-    """An error that says where it lies."""
-    return InputError(f"{where(place, line, column)}: {cause}")
+def problem(
+    place: Place, line: int | None, cause: str | Exception, column: str | None = None
+) -> InputError:
+    """Return an error that gives its location, and then its cause."""
+    return InputError(Message(f"{where(place, line, column)}: ", cause))
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells by column. They are text, unless the sheet is `typed`; "" is no value."""
+    """The cells of a table by column, before they are read as values. An empty cell is ""."""
 
     place: Place
     header_line: int | None
     columns: list[Column]
-    cells: Sequence[Any]  # by a column's index: a list, or if typed maybe floats with NaN
-    lines: Any  # an array, with an item per row
+    # A list for each `Column.index`. In a typed sheet, it may be an array with NaN for empty cells.
+    cells: Sequence[Any]
+    lines: Any  # an array with the line of each row
     delimiter: str | None = None
-    typed: bool = False
+    typed: bool = False  # whether cells may be other than text, as in a DataFrame or a map layer
 
 
 class Field(NamedTuple):
-    """The numbers and laws among the values are in the unit. Texts carry their own."""
+    """The values of one column. Its numbers and laws are in `unit`. A text states its unit."""
 
     values: Values
     unit: str | None = None
 
 
 class Origin(NamedTuple):
-    """Where some of a table's values stand."""
+    """One of the files or sheets that a table's values come from."""
 
     place: Place
-    lines: Any  # an array, with an item per row: -1 if it is not known, and -2 if it is not there
+    lines: Any  # an array with each row's line there, or else UNKNOWN_LINE or NOT_THERE
     columns: Sequence[Column] = ()
-
-
-NOT_THERE = -2
 
 
 @dataclass
 class ParsedSheet:
-    """Values by field, with a row per link, per node, or per whatever it lists."""
+    """A table of values by field, with a row for each link, node or whatever else it lists."""
 
-    count: int
+    count: int  # of the rows
     fields: dict[str, Field]
-    origins: list[Origin]  # its own, then those of the tables joined to it
-    keys: list[Id] | None = None  # of parallel links
+    origins: list[Origin]  # first that of the table itself, then those of the tables joined to it
+    keys: list[Id] | None = None  # which tell parallel links apart
     ends: Sequence[list[Id]] | None = None  # of links, unless the fields "from" and "to" hold them
-    # The first cell of failure data that says it has no value, as an error.
+    # An error about the first cell of failure data that reads "n/a" or the like. It is raised if
+    # no link turns out to have any failure data.
     first_gap: InputError | None = None
     has_headers: bool = False  # which the options may map, unlike the fields of a model
-    as_saved: bool = False  # whether netrel may have written it, so that it must open whole
+    as_saved: bool = False  # whether netrel may have written it, so that no row may be left out
 
     @classmethod
     def of_rows(
@@ -105,64 +119,94 @@ class ParsedSheet:
         lines: Sequence[int] | None = None,
         kind: str | None = None,
     ) -> "ParsedSheet":
+        """Make a table from a dict of values for each row. Its `kind` is by default an element."""
         attributes = ByRow(list(rows))
         check_size(place, len(attributes.names), len(rows))
         fields = {name: Field(as_plain(attributes.values(name))) for name in attributes.names}
-        known = (
-            KINDS[kind].fields.keys() if kind else {*KINDS["link"].fields, *KINDS["node"].fields}
-        )
-        columns = [Column(0, name, name, name in known, numbered=False) for name in fields]
-        numbers = np.full(len(rows), -1) if lines is None else np.array(lines, int)
-        return cls(len(rows), fields, [Origin(place, numbers, columns)])
+        kinds = [kind] if kind else ["link", "node"]
+        known = {name for table_kind in kinds for name in KINDS[table_kind].fields}
+        columns = [
+            Column(index=0, header=name, name=name, known=name in known, numbered=False)
+            for name in fields
+        ]
+        line_numbers = np.full(len(rows), UNKNOWN_LINE) if lines is None else np.array(lines, int)
+        return cls(len(rows), fields, [Origin(place, line_numbers, columns)])
 
     @property
     def place(self) -> Place:
+        """The file or sheet of the table itself."""
         return self.origins[0].place
 
+    @property
+    def columns(self) -> Sequence[Column]:
+        """The columns of the table itself, without those that were joined to it."""
+        return self.origins[0].columns
+
+    def header_of(self, name: str) -> str:
+        """Return the header of the column that a field was read from. There must be one."""
+        return next(column.header for column in self.columns if column.name == name)
+
     def column(self, name: str) -> list[Any]:
+        """Return the values of a field as a list, with None for each row that has no value."""
         return as_list(self.fields[name].values) if name in self.fields else [None] * self.count
 
     def where(self, row: int, name: str | None = None) -> str:
-        """The place of a row, and of its value of one field."""
-        there = [origin for origin in self.origins if origin.lines[row] != NOT_THERE]
-        for origin in reversed(there) if name is not None else ():
-            for column in origin.columns:
-                if column.name == name:
-                    return where(origin.place, origin.lines[row], column.label)
-        return where(there[0].place, there[0].lines[row]) if there else str(self.place)
+        """Return the location of a row for a message, or that of its value of the field `name`.
 
-    def problem(self, row: int, cause: object, name: str | None = None) -> InputError:
-        return InputError(f"{self.where(row, name)}: {cause}")
+        If several tables give that field, the value is that of the last to be joined.
+        """
+        origins = [origin for origin in self.origins if origin.lines[row] != NOT_THERE]
+        if not origins:
+            return str(self.place)
+        if name is not None:
+            for origin in reversed(origins):
+                for column in origin.columns:
+                    if column.name == name:
+                        return where(origin.place, origin.lines[row], column.label)
+        return where(origins[0].place, origins[0].lines[row])
+
+    def problem(self, row: int, cause: str | Exception, name: str | None = None) -> InputError:
+        """Return an error about a row, or about its value of the field `name`."""
+        return InputError(Message(f"{self.where(row, name)}: ", cause))
 
     def take(self, rows: Any) -> "ParsedSheet":
-        """Some rows, by their numbers; -1 gives an empty one."""
-        fields = {name: Field(_taken(v, rows), unit) for name, (v, unit) in self.fields.items()}
-        origins = [o._replace(lines=np.append(o.lines, NOT_THERE)[rows]) for o in self.origins]
+        """Return a table of the rows with these numbers. The number -1 gives an empty row."""
+        fields = {
+            name: Field(_taken(values, rows), unit) for name, (values, unit) in self.fields.items()
+        }
+        origins = [
+            origin._replace(lines=np.append(origin.lines, NOT_THERE)[rows])
+            for origin in self.origins
+        ]
         keys = self.keys and list(_taken(self.keys, rows))
         return replace(self, count=len(rows), fields=fields, origins=origins, keys=keys)
 
     def give_units(self, units: Units) -> None:
-        """To the fields that have none of their own."""
-        given = dict.fromkeys((*LIVES, *REPAIRS), units.time)
-        given |= dict.fromkeys(RATES, units.time and f"1/{units.time}")
-        given |= {"length": units.length, "diameter": units.diameter}
-        given |= {name: units.of_amount(name) for name in AMOUNTS}
-        for name, unit in (given | dict.fromkeys("xy", units.coordinate)).items():
+        """Give a network's units to the fields that have none."""
+        unit_of_field = dict.fromkeys((*LIVES, *REPAIRS), units.time)
+        unit_of_field |= dict.fromkeys(RATES, units.time and f"1/{units.time}")
+        unit_of_field |= {"length": units.length, "diameter": units.diameter}
+        unit_of_field |= {name: units.of_amount(name) for name in AMOUNTS}
+        unit_of_field |= {"x": units.coordinate, "y": units.coordinate}
+        for name, unit in unit_of_field.items():
             if name in self.fields and not self.fields[name].unit:
                 self.fields[name] = Field(self.fields[name].values, unit)
                 columns = [
-                    replace(c, unit=unit) if c.name == name else c for c in self.origins[0].columns
+                    replace(column, unit=unit) if column.name == name else column
+                    for column in self.columns
                 ]
                 self.origins[0] = self.origins[0]._replace(columns=columns)
 
 
 def _taken(values: Values, rows: Any) -> Values:
+    """Return the values in some rows. An empty value is appended first, for the row -1."""
     if isinstance(values, list):
         return list(map([*values, None].__getitem__, rows.tolist()))
     return np.asarray(np.append(values, np.nan)[rows])
 
 
 def check_size(place: Place, columns: int, rows: int, line: int | None = None) -> None:
+    """Refuse a table with more than `MAX_COLUMNS` columns or `MAX_CELLS` cells."""
     if columns > MAX_COLUMNS:
         cause = f"{columns:,} columns or attributes are over the limit of {MAX_COLUMNS:,}"
         raise problem(place, line, cause)
@@ -171,23 +215,28 @@ def check_size(place: Place, columns: int, rows: int, line: int | None = None) -
 
 
 class Account(list[Entry]):
-    """What became of each sheet, matrix, section, table, column and statement."""
+    """The record of what became of each sheet, section, column or other part of the input."""
 
     def add(self, place: Place, part: str, name: str, use: str, unit: str | None = None) -> None:
+        """Record that a `part`, such as a "column" with this name, was read as `use`."""
         self.append(Entry(name_of(place), part, name, use, unit))
 
     def pass_over(
         self, place: Place, part: str, name: str, effect: str = "", line: int | None = None
     ) -> None:
-        """A part that could change the result has an `effect`, which says how, and a remedy."""
+        """Record that a part was not read, and warn if that could change the result.
+
+        `effect` is the end of that warning, with its leading punctuation. It says how the result
+        could change, and what to do. Without it there is no warning.
+        """
         self.add(place, part, name, NOT_READ)
         if effect:
-            warn(f"{where(place, line)}: the {part} {name!r:.100} is not read{effect}")
+            warn(Message(f"{where(place, line)}: the {part} {name!r:.100} is not read", effect))
 
 
 @dataclass
 class Source:
-    """The tables of one network, by their kinds."""
+    """The tables of one network by their kinds, and what its reader knows about them."""
 
     tables: dict[str, ParsedSheet]
     # Whether the format declares its nodes, so that a further table of nodes cannot add any.
@@ -198,16 +247,18 @@ class Source:
     account: Account = field(default_factory=Account)  # of all but the columns of its tables
     # Whether the reader has itself decided what each column means and which rows count.
     is_model: bool = False
-    left_out: list[Id] = field(default_factory=list)  # links that further tables may still name
-    lengths_are_stated: bool = False  # whether a link without one, such as a switch, has none
-    without_devices: str = ""  # a warning that holds unless a further table gives some
-    # For a node whose mean demand is not the one that is read: both.
+    # The ids of the links that the reader left out, which further tables may still name.
+    left_out: list[Id] = field(default_factory=list)
+    # Whether a link without a length, such as a switch, truly has none.
+    lengths_are_stated: bool = False
+    without_devices: str = ""  # a warning that is given unless a further table has devices
+    # For each node whose mean demand differs from the demand that is read: both demands.
     mean_demands: dict[Id, tuple[float, float]] = field(default_factory=dict)
-    # Of a map: its lines are picked before they are joined, and its customers are on the nodes.
+    # Whether the links that count are picked already, as a map's lines are before they are joined.
     is_picked: bool = False
-    also_read: tuple[str, ...] = ()  # kinds of tables
-    doubts: tuple[Doubt, ...] = ()
-    tolerance: float = 0
+    also_read: tuple[str, ...] = ()  # the kinds of further tables that the reader has used up
+    doubts: tuple[Doubt, ...] = ()  # the places on a map where the data may be wrong
+    tolerance: float = 0  # the distance within which the ends of a map's lines were joined
     format: str | None = None  # of its file, if netrel can save that format and has read all rows
 
     @classmethod
@@ -220,7 +271,11 @@ class Source:
         units: Units,
         lines: Mapping[str, Sequence[int]] | None = None,
     ) -> "Source":
-        """From a model whose rows have the fields' own names, and values of their own types."""
+        """Make the source of a model, whose rows are dicts from netrel's fields to values.
+
+        `ends` has a list of the links' first nodes and a list of their second nodes. `lines` has
+        the line of each row, under "link" and "node".
+        """
         tables = {}
         for kind, rows in (("link", links), ("node", nodes)):
             tables[kind] = ParsedSheet.of_rows(place, rows, (lines or {}).get(kind))
