@@ -1,5 +1,8 @@
 """The exceptions that netrel raises."""
 
+import copy
+from typing import Self
+
 from netrel._support.message_parts import Message
 
 __all__ = [
@@ -19,6 +22,25 @@ class NetrelError(Exception):
 class InputError(NetrelError, ValueError):
     """A value, a file or a combination of arguments that cannot be used."""
 
+    # The field of an element's data that is at fault, such as "mttr", if that is known. A reader
+    # uses it to name the column of its file.
+    field: str | None = None
+
+    def blaming(self, field: str | None) -> Self:
+        """Note the field that is at fault, and return this error."""
+        self.field = field
+        return self
+
+    def within(self, place: str) -> Self:
+        """Return a copy whose message starts with a place, such as a file's line or an option."""
+        error = copy.copy(self)
+        error.args = (Message(place, ": ", self),)
+        return error
+
+
+class IncompleteComponentError(InputError):
+    """Failure data that give neither a probability nor a time to failure."""
+
 
 class UnknownIdError(InputError, KeyError):
     """An id that names no link or node of the network."""
@@ -28,11 +50,24 @@ class UnknownIdError(InputError, KeyError):
 
 
 class ElementError(InputError):
-    """Bad data on one link or node. A reader uses `position` to add the line of its file."""
+    """Bad data on one link, node or risk. `Ids.error` makes it.
 
-    def __init__(self, message: str, kind: str = "", position: int = -1) -> None:
+    Attributes
+    ----------
+    kind, position
+        The kind of the element, and its position among those of that kind. A reader uses them to
+        add the line of its file.
+    cause
+        What is wrong, as an error that does not name the element.
+    """
+
+    def __init__(
+        self, message: str, kind: str = "", position: int = -1, *, cause: InputError | None = None
+    ) -> None:
         super().__init__(message)
-        self.kind, self.position = kind, position
+        self.kind = kind
+        self.position = position
+        self.cause = InputError(message) if cause is None else cause
 
 
 class FileError(InputError, OSError):

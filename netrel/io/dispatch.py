@@ -9,7 +9,6 @@ of each part and column of the input.
 """
 
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -18,13 +17,19 @@ from typing import Any, NamedTuple
 
 from netrel._support import checks, units
 from netrel._support.files import InputFile, identify_inputs
+from netrel._support.message_parts import Argument, KeywordArgument, Message, joined
 from netrel._support.messages import and_more, warn
-from netrel.errors import ElementError, InputError, NetrelNote, NetrelWarning
+from netrel.errors import (
+    ElementError,
+    IncompleteComponentError,
+    InputError,
+    NetrelNote,
+)
 from netrel.io import formats
 from netrel.io.exports import SavedAsTable
 from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
 from netrel.io.layers.lines import shared_among_parts
-from netrel.io.layers.opening import is_layer
+from netrel.io.layers.opening import is_layer, is_place_in
 from netrel.io.layers.study import MapOptions, read_study
 from netrel.io.layers.tables import PLACED, WRITTEN, plain_table
 from netrel.io.models.epanet import read_epanet
@@ -116,8 +121,11 @@ class Loaded(NamedTuple):
     remarks: list[str]
 
 
-def load_file(path: Any, request: Request) -> Loaded:
-    """Read the network in a file or a GeoDataFrame, with the request's further tables."""
+def load_file(path: Any, request: Request, *, shown_as: Path | None = None) -> Loaded:
+    """Read the network in a file or a GeoDataFrame, with the request's further tables.
+
+    `shown_as` is the name that messages give a file which is no map, if that is not its `path`.
+    """
     if not isinstance(path, str | os.PathLike) and not is_layer(path):
         raise InputError(
             f"read takes the path of a file, or a GeoDataFrame, not {type(path).__name__}"
@@ -129,8 +137,10 @@ def load_file(path: Any, request: Request) -> Loaded:
         return _load_map(path, request, options)
     for name, given in {"customer_file": request.customers, **request.map._asdict()}.items():
         if given is not None:
-            raise InputError(f"{name} is an option of map layers, and {path} is none")
-    source = _read_source(Path(path), request, options)
+            cause = f" is an option of map layers, and {path} is none"
+            raise InputError(Message(Argument(name), cause))
+    data = read_bytes(Path(path))
+    source = _read_source(shown_as or Path(path), data, request, options)
     return load(source, request, options, path=path)
 
 
@@ -171,14 +181,12 @@ def _refuse_repeated_files(argument: str, files: list[Any]) -> None:
             name = str(second)
             is_same = os.path.samefile(first, second)
         if is_same:
-            raise InputError(
-                f"{argument}: {name} is given twice, so its rows would count twice; give it once"
-            )
+            cause = f"{name} is given twice, so its rows would count twice; give it once"
+            raise InputError(Message(Argument(argument), ": ", cause))
 
 
-def _read_source(path: Path, request: Request, options: SheetOptions) -> Source:
-    """Find the format of a file that is no map, and read the file with that format's reader."""
-    data = read_bytes(path)
+def _read_source(path: Path, data: bytes, request: Request, options: SheetOptions) -> Source:
+    """Find the format of a file that is no map, and read its `data` with that format's reader."""
     if formats.is_workbook(path, data) or request.format == "xlsx":
         _refuse_options("xlsx", request, options)
         given_separately = tuple(
@@ -210,11 +218,11 @@ def _refuse_options(file_format: str, request: Request, options: SheetOptions) -
     given = vars(request) | request.water._asdict()
     for name, owners in _FORMATS_OF_OPTION.items():
         if given[name] and file_format not in owners:
-            raise InputError(
-                f"{name} is an option of the {owners[0]} format, and this is {file_format}"
-            )
+            cause = f" is an option of the {owners[0]} format, and this is {file_format}"
+            raise InputError(Message(Argument(name), cause))
     if file_format != "xlsx" and options.titles("link"):
-        raise InputError(f"sheets is an option of the xlsx format, and this is {file_format}")
+        cause = f" is an option of the xlsx format, and this is {file_format}"
+        raise InputError(Message(Argument("sheets"), cause))
 
 
 def _refuse_idle_options(
@@ -228,10 +236,11 @@ def _refuse_idle_options(
         if kind in addressable or filters_links:
             continue
         reason = "is a model, and has no such table" if kind == "link" else "has no such table"
-        raise InputError(
-            f"{option} is an option of tables, and {key!r} is about {KINDS[kind].argument}, "
-            f"but the input {reason}. Put its table before a name, as in 'rates.mttr'"
+        cause = (
+            f" is an option of tables, and {key!r} is about {KINDS[kind].argument}, but the input "
+            f"{reason}. Put its table before a name, as in 'rates.mttr'"
         )
+        raise InputError(Message(Argument(option), cause))
 
 
 def further_table(
@@ -316,7 +325,7 @@ def load(
         )
     except ElementError as error:
         if error.kind == "risk":
-            raise InputError(f"{risks[error.position]._origin}: {error}") from None
+            raise error.within(risks[error.position]._origin) from None
         raise _located(error, assembly) from None
     if request.failure_data:
         link_elements = system_of(network).links
@@ -339,7 +348,7 @@ def _input_files(
     unread = [
         entry
         for entry in reading.account
-        if entry.read_as == NOT_READ and entry.file.partition(", layer ")[0] == file_name
+        if entry.read_as == NOT_READ and is_place_in(entry.file, file_name)
         # The other layers of a GeoPackage are kept, and results can be worked out again.
         if entry.part != "layer" or not (source.format == "gpkg" or entry.name in WRITTEN)
     ]
@@ -402,12 +411,12 @@ def _spread_rate_per_length(links: Data, assembly: Assembly) -> Data:
     if not all(has_length):
         example = without_data[0] if without_data else has_length.index(False)
         count = len(without_data) or has_length.count(False)
-        fate = "never fails. To give it data, use rates=" if without_data else "keeps its own data"
-        warn(
-            "the rate per length is for the links that have a length. So "
-            f"{LinkIds(assembly.topology).describe(example)}{and_more(count)} {fate}",
-            NetrelWarning if without_data else NetrelNote,
-        )
+        subject = LinkIds(assembly.topology).describe(example) + and_more(count)
+        opening = f"the rate per length is for the links that have a length. So {subject}"
+        if without_data:
+            warn(Message(opening, " never fails. To give it data, use ", KeywordArgument("rates")))
+        else:
+            warn(f"{opening} keeps its own data", NetrelNote)
     components: list[Component | None] = [links if sized else None for sized in has_length]
     for link in without_data:
         components[link] = PERFECT
@@ -426,7 +435,8 @@ def _equipment(
     """
     kinds = {*source_tables, *further}
     if request.risk_data is not None and request.risk_column is None and "risk" not in kinds:
-        raise InputError("there are failure data for risks, but no risk_column= or risk_file=")
+        missing = joined(" or ", [KeywordArgument("risk_column"), KeywordArgument("risk_file")])
+        raise InputError(Message("there are failure data for risks, but no ", missing))
     if request.risk_column is None and kinds.isdisjoint({"device", "risk"}):
         return [], []
     link_ids = LinkIds(assembly.topology)
@@ -446,17 +456,14 @@ def _equipment(
 
 def _located(error: ElementError, assembly: Assembly) -> InputError:
     """Return the error about a link or a node anew, with the file, line and column at fault."""
-    cause = str(error).partition(": ")[2]
-    if error.kind == "link" and cause.endswith("none is given"):
+    if error.kind == "link" and isinstance(error.cause, IncompleteComponentError):
         # If a column lacks its unit of time, blame that column rather than one row.
         for origin in assembly.links.origins:
             for column in origin.columns:
                 if column.lacks_time:
                     return problem(origin.place, None, NO_TIME, column.label)
-    mention = re.search(rf"(?:^|: )({'|'.join((*FIELDS, 'length'))})[ =]", cause)
-    field_name = mention[1] if mention else None
     where = assembly.links.where if error.kind == "link" else assembly.where_node
-    return InputError(f"{where(error.position, field_name)}: {error}")
+    return error.within(where(error.position, error.field))
 
 
 class TableFile(NamedTuple):

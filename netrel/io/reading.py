@@ -93,7 +93,7 @@ def read(
     time_unit
         The unit of all results. By default it is that of the times to failure.
     decimal
-        The decimal mark, where a file leaves it in doubt.
+        The decimal mark, if that of a file is ambiguous.
     skip_closed
         EPANET: whether to leave out the links that are closed at the start.
     one_way
@@ -283,7 +283,7 @@ def from_pandapower(
         rows. A column may end in a comparison, as in
         ``{"diameter >=": "150 mm", "id !=": ["A", "B"]}``.
     decimal
-        The decimal mark, where a file leaves it in doubt.
+        The decimal mark, if that of a file is ambiguous.
     encoding
         The encoding of text files. It is needed only for a code page other than Windows-1252.
 
@@ -408,7 +408,7 @@ def from_wntr(
         rows. A column may end in a comparison, as in
         ``{"diameter >=": "150 mm", "id !=": ["A", "B"]}``.
     decimal
-        The decimal mark, where a file leaves it in doubt.
+        The decimal mark, if that of a file is ambiguous.
     encoding
         The encoding of text files. It is needed only for a code page other than Windows-1252.
 

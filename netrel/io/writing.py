@@ -13,13 +13,14 @@ import numpy as np
 
 from netrel._support import checks, units
 from netrel._support.files import check_target, csv_text, write_whole
+from netrel._support.message_parts import Message
 from netrel._support.messages import ignoring_warnings, warn
 from netrel.errors import InputError, NetrelNote
+from netrel.io.dispatch import Request, load_file
 from netrel.io.exports import SavedOnMap
 from netrel.io.formats import format_of
 from netrel.io.graphs.nodelink import STRING
 from netrel.io.layers.saving import DRIVERS, Drawing, layers_to_save, save
-from netrel.io.reading import read
 from netrel.io.tables.columns import simplify
 from netrel.io.tables.likely_errors import listed_both_ways
 from netrel.io.tables.selection import tells_service
@@ -84,11 +85,12 @@ def write(
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> net = Network([("a", "b"), ("b", "c")], links=0.9)
+    >>> import netrel as nr
+    >>> net = nr.Network([("a", "b"), ("b", "c")], links=0.9)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "net.json")
-    ...     write(net, path)
-    ...     read(path).link_ids
+    ...     nr.write(net, path)
+    ...     nr.read(path).link_ids
     (('a', 'b'), ('b', 'c'))
     """
     system = system_of(network)
@@ -404,10 +406,11 @@ def _check_round_trip(system: System, path: Path, kind: str, draft: Path) -> Non
     remedy = "; JSON keeps more than a table" if kind == "table" else ""
     try:
         with ignoring_warnings():
-            copy = system_of(read(draft, format=kind))
+            loaded = load_file(draft, Request(format=kind), shown_as=Path(path.name))
     except InputError as error:
-        cause = str(error).replace(str(draft), path.name)
-        raise InputError(f"{path} is not saved, as it could not be read: {cause}{remedy}") from None
+        message = Message(f"{path} is not saved, as it could not be read: ", error, remedy)
+        raise InputError(message) from None
+    copy = system_of(loaded.network)
     if not _has_same_ids(system, copy, kind):
         raise InputError(f"{path} is not saved, as some ids would change{remedy}")
     if system.units.time != copy.units.time or system.one_way.tolist() != copy.one_way.tolist():

@@ -53,9 +53,8 @@ _OTHER_NAMES = {
 _RATES_AND_MEANS = ("failure_rate", "repair_rate", "mttf", "mttr")
 # How similar to a field, by difflib's measure, a name must be to count as a misspelling of it.
 _LEAST_SIMILARITY = 0.8
-_LEAST_SIMILARITY_WITH_M = (
-    0.75  # for a name that starts with m; one wrong letter in mttf gives this
-)
+# A name that starts with m needs less, since one wrong letter in mttf gives only this much.
+_LEAST_SIMILARITY_WITH_M = 0.75
 
 # A device's link, node and kind are packed into one integer, to compare them all at once.
 _LINK_SHIFT = 32
@@ -63,13 +62,16 @@ _KIND_SLOTS = 8  # at least the number of kinds
 
 
 def changed(
-    system: System, links: Any, nodes: Any, add: Any, remove: Any, equipment: tuple[Any, Any]
+    system: System,
+    *,
+    links: Any = None,
+    nodes: Any = None,
+    add: Any = None,
+    remove: Any = None,
+    more_devices: Any = None,
+    more_risks: Any = None,
 ) -> System:
-    """Return a system with the changes that the arguments of `Network.replace` describe.
-
-    `equipment` is a pair: the devices to append, and the risks to append.
-    """
-    more_devices, more_risks = equipment
+    """Return a system with the changes that the arguments of `Network.replace` describe."""
     topology, renumbered, failures = _changed_elements(system, links, nodes, add, remove)
     link_ids = failures[0].ids
 
@@ -134,9 +136,7 @@ def _with_only(system: System, wanted: Flags) -> System:
     # First the links go, with their devices. Then the nodes that stay are renumbered.
     lost_links = np.flatnonzero(~(wanted[system.tails] & wanted[system.heads])).tolist()
     lost_ids = [system.link_ids[link] for link in lost_links]
-    system = changed(
-        system, links=None, nodes=None, add=None, remove=lost_ids, equipment=(None, None)
-    )
+    system = changed(system, remove=lost_ids)
     old = system.topology
     kept = np.flatnonzero(wanted)
     renumbered = np.where(wanted, wanted.cumsum() - 1, -1).astype(np.int32)
@@ -226,9 +226,10 @@ def _remaining(topology: Topology, ids: Ids, remove: Any) -> Indices:
         try:
             keep[ids.position(name)] = False
         except UnknownIdError as error:
-            is_node = any(name == node for node in topology.nodes.ids)
-            cause = f"{name!r} is a node, and only links can be removed" if is_node else error
-            raise UnknownIdError(f"remove: {cause}") from None
+            if any(name == node for node in topology.nodes.ids):
+                cause = f"{name!r} is a node, and only links can be removed"
+                raise UnknownIdError(f"remove: {cause}") from None
+            raise error.within("remove") from None
     return np.flatnonzero(keep).astype(np.int32)
 
 
@@ -430,7 +431,7 @@ def _restated(
             component = Component(**merged) if merged else None
             failures.put([position], Failures.of([component]))
         except InputError as error:
-            raise ids.error(position, str(error)) from None
+            raise ids.error(position, error) from None
         by_argument[position] = True
     return InputFailures(ids, failures, by_argument)
 

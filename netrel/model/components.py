@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from netrel._support import checks, units
 from netrel._support.units import Quantity
-from netrel.errors import InputError
+from netrel.errors import IncompleteComponentError, InputError
 from netrel.model.laws import scaled, split_law
 from netrel.model.lifetimes import Exponential, Fixed, Lifetime, as_lifetime
 
@@ -20,6 +20,7 @@ REPAIRS = ("repair_rate", "mttr", "repair")
 RATES = ("failure_rate", "repair_rate")
 LAWS = ("life", "repair")
 TEMPORARY = "temporary_rate"  # an attribute: the rate of the faults that need no repair
+_ALL_RATES = (*RATES, TEMPORARY)
 # For each field, the fields that a new value of it makes obsolete.
 SUPERSEDES = (
     dict.fromkeys(CHANCES, FIELDS)
@@ -94,10 +95,13 @@ class Component:
         if life_law is not None and life_law.mean == 0:
             raise InputError(f"the time to failure must be positive, not {life or mttf}")
         if p is None and life_law is None:
-            raise InputError("p, q, failure_rate, mttf or life is needed, and none is given")
+            raise IncompleteComponentError(
+                "p, q, failure_rate, mttf or life is needed, and none is given"
+            )
         per_km = any(statement.per_km for statement in lives)
         if per_km and (p is not None or len(lives) > 1):
-            raise InputError("failure_rate is per length, so p, q, mttf and life cannot go with it")
+            cause = "failure_rate is per length, so p, q, mttf and life cannot go with it"
+            raise InputError(cause).blaming("failure_rate")
         self._store(p=p, q=q, life=life_law, repair=repair_law, unit=unit, per_km=per_km)
         self._check_against_rates()
 
@@ -144,7 +148,7 @@ class Component:
             raise InputError(
                 f"p={self.p} contradicts the times to failure and repair, which give "
                 f"p={implied_p}; keep one of the two"
-            )
+            ).blaming("p")
 
     def _from_means(self) -> tuple[float, float] | None:
         """Return the long-run shares of time up and down, or None if the means do not give them."""
@@ -233,15 +237,24 @@ def _rate_of(law: Lifetime | None) -> float | None:
 
 def _probabilities(p: object, q: object) -> tuple[float | None, float | None]:
     """Check the arguments `p` and `q`, and return both, each filled in from the other."""
-    up = None if p is None else checks.probability("p", p)
-    down = None if q is None else checks.probability("q", q)
+    up = None if p is None else _probability("p", p)
+    down = None if q is None else _probability("q", q)
     if up is None:
         return (None, None) if down is None else (1 - down, down)
     if down is None:
         return up, 1 - up
     if abs(up + down - 1) > _AGREEMENT * min(up, down) + _COMPLEMENT_ROUNDING:
-        raise InputError(f"p={p} contradicts q={q}: they must add up to 1")
+        raise InputError(f"p={p} contradicts q={q}: they must add up to 1").blaming("p")
     return up, down
+
+
+def _probability(name: str, value: object) -> float:
+    """Check the argument `p` or `q`, and blame it in an error."""
+    try:
+        return checks.probability(name, value)
+    except InputError as error:
+        error.blaming(name)
+        raise
 
 
 class _TimeStatement(NamedTuple):
@@ -266,7 +279,15 @@ class _TimeStatement(NamedTuple):
 
 def _statements(**arguments: object) -> list[_TimeStatement]:
     """Check and parse those of the arguments that are not None, in their order."""
-    return [_statement(name, value) for name, value in arguments.items() if value is not None]
+    statements = []
+    for name, value in arguments.items():
+        if value is not None:
+            try:
+                statements.append(_statement(name, value))
+            except InputError as error:
+                error.blaming(name)
+                raise
+    return statements
 
 
 def _statement(name: str, given: Any) -> _TimeStatement:
@@ -276,17 +297,17 @@ def _statement(name: str, given: Any) -> _TimeStatement:
     if name in LAWS:
         value = as_lifetime(name, value)
     else:
-        value = checks.non_negative(name, value, infinite=name not in RATES)
+        value = checks.non_negative(name, value, infinite=name not in _ALL_RATES)
     if not unit:
         return _TimeStatement(name, text, value)
     try:
-        if name not in RATES:
+        if name not in _ALL_RATES:
             return _TimeStatement(name, text, value, units.of_time(unit))
         rate = units.of_rate(unit)
-        if rate.per_km and name != "failure_rate":
+        if rate.per_km and name not in ("failure_rate", TEMPORARY):
             raise InputError("only failure_rate may be per length")
     except InputError as error:
-        raise InputError(f"{text:.80}: {error}") from None
+        raise error.within(f"{text:.80}") from None
     return _TimeStatement(name, text, value / rate.divisor, rate.time, rate.per_km)
 
 
@@ -301,7 +322,7 @@ def _value_and_unit(name: str, given: object) -> Quantity:
     if quantity and quantity.unit[:1] == "," and quantity.unit[1:2].isdigit():
         raise InputError(f"{name}={given:.60}: write the number with a decimal point, and no comma")
     if quantity is None or not (quantity.unit or name in LAWS):
-        example = "'0.2/year'" if name in RATES else "'8 h'"
+        example = "'0.2/year'" if name in _ALL_RATES else "'8 h'"
         raise InputError(
             f"{name} must be a number, not {given!r:.60}; a text needs a unit, as in {example}"
         )
@@ -323,7 +344,7 @@ def _common_unit(statements: list[_TimeStatement]) -> str | None:
             raise InputError(
                 f"{other.text} has no unit, but {first.text} has one; give it one too, "
                 f"as in '{example}'"
-            )
+            ).blaming(other.name)
     return first.unit
 
 
@@ -334,8 +355,15 @@ def _agreed_law(statements: list[_TimeStatement], unit: str | None) -> Lifetime 
     first_law, *other_laws = [statement.law(unit) for statement in statements]
     for other, law in zip(statements[1:], other_laws, strict=True):
         if not math.isclose(first_law.mean, law.mean, rel_tol=_AGREEMENT):
-            raise InputError(f"{statements[0].text} contradicts {other.text}; keep one of the two")
+            cause = f"{statements[0].text} contradicts {other.text}; keep one of the two"
+            raise InputError(cause).blaming(statements[0].name)
     return first_law
+
+
+def temporary_faults(failure_rate: Any) -> Component:
+    """Return a component that fails at a rate of temporary faults, which an error calls so."""
+    _statements(**{TEMPORARY: failure_rate})  # only to refuse a bad rate under that name
+    return Component(failure_rate=failure_rate)
 
 
 PERFECT = Component(p=1)

@@ -403,4 +403,4 @@ def node_positions(system: System, role: str, nodes: Iterable[Id]) -> Indices:
     try:
         return np.array(list(dict.fromkeys(map(system.nodes.ids.position, nodes))), np.int32)
     except InputError as error:
-        raise type(error)(f"{role}: {error}") from None
+        raise error.within(role) from None

@@ -156,6 +156,6 @@ def _row(device: Device, topology: Topology, links: Ids) -> tuple[float, ...]:
         link = links.position(device.link)
         node = topology.nodes.position(device.node)
     except InputError as error:
-        raise type(error)(f"{device._describe()}: {error}") from None
+        raise error.within(device._describe()) from None
     time, seconds = device._time()
     return link, node, KINDS.index(device.kind), device.standby, time, seconds, device.p

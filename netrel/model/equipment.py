@@ -65,7 +65,7 @@ class Device:
             self._time()  # only to refuse a bad switching time at once
             object.__setattr__(self, "p", checks.probability("p", self.p))
         except InputError as error:
-            raise InputError(f"{self._describe()}: {error}") from None
+            raise error.within(self._describe()) from None
 
     def __repr__(self) -> str:
         names = ["link", "node", "kind", "standby", "switching_time"]
@@ -147,7 +147,7 @@ class Risk:
                 raise InputError("its id must be a name or a number")
             data = component if isinstance(component, Component) else Component(component)
         except InputError as error:
-            raise InputError(f"{self._describe()}: {error}") from None
+            raise error.within(self._describe()) from None
         object.__setattr__(self, "component", data)
         if not isinstance(component, Component):
             self._point_out_chance()

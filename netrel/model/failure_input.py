@@ -55,15 +55,22 @@ def from_argument(ids: Ids, attributes: AttributeTable, data: Any) -> Failures:
         return Failures.alike(Component(p=data), len(ids))
     except InputError as error:
         first = f" (for {ids.describe(0)} and all others)" if len(ids) else ""
-        raise InputError(f"{ids.kind}s={data!r:.80}{first}: {error}") from None
+        raise error.within(f"{ids.kind}s={data!r:.80}{first}") from None
 
 
 def add_from_attributes(
-    failures: Failures, ids: Ids, attributes: AttributeTable, wanted: Flags, unit: str | None
+    failures: Failures,
+    ids: Ids,
+    attributes: AttributeTable,
+    wanted: Flags,
+    unit: str | None,
+    *,
+    make_component: Callable[..., Component] = Component,
 ) -> None:
     """Put the failure data in the `wanted` elements' attributes into `failures`, in place.
 
-    Plain times among the attributes are in `unit`.
+    Plain times among the attributes are in `unit`. `make_component` gets the fields of each
+    element whose data are not simple, as keyword arguments.
     """
     columns = {name: attributes.values(name) for name in FIELDS if name in attributes.names}
     if not columns or not wanted.any():
@@ -75,7 +82,7 @@ def add_from_attributes(
     others = np.flatnonzero(has_any_field & ~simple).tolist()
 
     def build(fields: Any) -> Component:
-        return Component(**{name: with_unit(name, value, unit) for name, _, value in fields})
+        return make_component(**{name: with_unit(name, value, unit) for name, _, value in fields})
 
     def fields_of(place: int) -> tuple[object, ...]:
         row = ((name, item(values, place)) for name, values in columns.items())
@@ -162,7 +169,7 @@ def _built(
             try:
                 components.append(build(source))
             except InputError as error:
-                raise ids.error(position, str(error)) from None
+                raise ids.error(position, error) from None
             which.append(seen.setdefault(key, len(components) - 1))
     return Failures.of(components).take(np.array(which, np.intp))
 
@@ -197,7 +204,7 @@ def _call(
     try:
         return function(dict(attributes))
     except InputError as error:
-        raise ids.error(position, str(error)) from None
+        raise ids.error(position, error) from None
     except KeyError as error:
         raise InputError(
             f"{ids.describe(position)} has no attribute {error}; it has {list(attributes)}"

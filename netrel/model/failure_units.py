@@ -10,10 +10,10 @@ import numpy as np
 from netrel._support import units
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats
-from netrel.errors import InputError, SlowRepairWarning
+from netrel.errors import SlowRepairWarning
 from netrel.model import lengths
 from netrel.model.attributes import AttributeTable, ByColumn
-from netrel.model.components import PERFECT, TEMPORARY
+from netrel.model.components import PERFECT, TEMPORARY, temporary_faults
 from netrel.model.elements import Elements
 from netrel.model.failure_input import Data, add_from_attributes, from_argument, is_by_id
 from netrel.model.failures import PLAIN, Failures
@@ -122,9 +122,9 @@ def _join_windings(topology: Topology, links: InputFailures, nodes: InputFailure
     windings = _windings(topology)
     if not windings:
         return
-    has_own_data = links.by_argument | ~links.failures.perfect
+    is_stated = links.by_argument | ~links.failures.perfect
     for node, winding_links in windings.items():
-        with_data = [link for link in winding_links if has_own_data[link]]
+        with_data = [link for link in winding_links if is_stated[link]]
         if with_data:
             nodes.failures.put([node], links.failures.take(with_data[:1]))
         if nodes.failures.take([node]).has_data[0]:
@@ -219,7 +219,7 @@ def _convert(topology: Topology, links: InputFailures, nodes: InputFailures, uni
     per_length = nodes.failures.per_km >= 0
     if per_length.any():
         cause = "failure_rate is per length, but a node has no length"
-        raise nodes.ids.error(int(per_length.argmax()), cause)
+        raise nodes.ids.error(int(per_length.argmax()), cause, field="failure_rate")
     data = links.failures
     needs_length = (data.per_km >= 0) & ~data.has_life
     if needs_length.any():
@@ -229,7 +229,8 @@ def _convert(topology: Topology, links: InputFailures, nodes: InputFailures, uni
     for side in (links, nodes):
         overflowed = np.isinf(side.failures.failing)
         if overflowed.any():
-            raise side.ids.error(int(overflowed.argmax()), "failure_rate is too large")
+            first = int(overflowed.argmax())
+            raise side.ids.error(first, "failure_rate is too large", field="failure_rate")
 
 
 def temporary_rates(topology: Topology, side: Elements, unit: str | None) -> Floats:
@@ -242,10 +243,10 @@ def temporary_rates(topology: Topology, side: Elements, unit: str | None) -> Flo
     # The attribute is read as if it were the failure rate.
     table = ByColumn(len(side), {"failure_rate": side.attributes.values(TEMPORARY)})
     data = Failures.none(len(side))
-    try:
-        add_from_attributes(data, side.ids, table, np.ones(len(side), bool), topology.units.time)
-    except InputError as error:
-        raise InputError(str(error).replace("failure_rate", TEMPORARY)) from None
+    everywhere = np.ones(len(side), bool)
+    add_from_attributes(
+        data, side.ids, table, everywhere, topology.units.time, make_component=temporary_faults
+    )
     mismatched = data.seconds == PLAIN if unit else data.seconds > 0
     if mismatched.any():
         it_has, they_have = ("no", "one") if unit else ("a", "none")

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
+from netrel._support.message_parts import Message
 from netrel._support.typing import Id
-from netrel.errors import ElementError, UnknownIdError
+from netrel.errors import ElementError, InputError, UnknownIdError
 from netrel.model.attributes import AttributeTable, ByRow
 
 _COMPARE_UP_TO = 20_000  # ids are searched for a near match; difflib needs a second for many more
@@ -135,9 +136,18 @@ class Ids:
         """Return how a message names an element, such as "node 'a'"."""
         return f"{self.kind} {self.ids[position]!r}"
 
-    def error(self, position: int, cause: str) -> ElementError:
-        """Return an error about one element, for the caller to raise."""
-        return ElementError(f"{self.describe(position)}: {cause}", self.kind, position)
+    def error(
+        self, position: int, cause: str | InputError, field: str | None = None
+    ) -> ElementError:
+        """Return an error about one element, for the caller to raise.
+
+        `field` is the attribute that is at fault. By default it is the one that the `cause` blames.
+        """
+        if isinstance(cause, str):
+            cause = InputError(cause)
+        message = Message(self.describe(position), ": ", cause)
+        error = ElementError(message, self.kind, position, cause=cause)
+        return error.blaming(field or cause.field)
 
     def suggestion(self, name: object) -> str:
         """Return the end of a message about an unknown id: the nearest known id, or an example."""

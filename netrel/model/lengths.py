@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
+from netrel._support.message_parts import Argument, KeywordArgument, Message, Part
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Indices
 from netrel.errors import InputError
@@ -32,8 +33,10 @@ _ROUNDING_KM = 0.05
 _RATIOS_TO_SCALE = (0.6, 1.2)  # for taking the map to be drawn to scale
 _RATIOS_IN_DEGREES = (0.2, 2)  # for taking x and y to be longitude and latitude
 
-_PLACE_MISSING_ADVICE = (
-    ", or read the file with place_missing=True to put such nodes between their neighbours"
+_PLACE_MISSING_ADVICE = Message(
+    ", or read the file with ",
+    Argument("place_missing", True),
+    " to put such nodes between their neighbours",
 )
 
 
@@ -141,7 +144,7 @@ def _column_in_km(ids: Ids, name: str, values: Any, unit: str | None, rows: Flag
         try:
             lengths[link] = one_length(name, item(values, link), unit)
         except InputError as error:
-            raise ids.error(link, str(error)) from None
+            raise ids.error(link, error, field=name) from None
     return lengths
 
 
@@ -153,10 +156,11 @@ def one_length(name: str, value: Any, unit: str | None) -> float:
         unit = quantity.unit or unit
     length = checks.non_negative(name, value)
     if not unit:
-        raise InputError(
+        cause = (
             f"{name} has no unit, which a failure rate per length or a limit needs. Write it as "
-            f"'{length:g} km', name the column 'length (km)', or give units={{'length': 'km'}}"
+            f"'{length:g} km', name the column 'length (km)', or give "
         )
+        raise InputError(Message(cause, Argument("units", {"length": "km"})))
     return length * (units.metres(unit) / _METRES_PER_KM)
 
 
@@ -166,10 +170,11 @@ def _distances(topology: Topology, ids: Ids, links: Any, *, for_rates: bool) -> 
     It warns unless the coordinates have a stated unit and no link has a length. `for_rates` only
     changes the messages: the lengths are needed for failure rates, or else for a limit on routes.
     """
+    other_remedy: str
     if for_rates:
         need = "its failure rate is per length, but"
         purpose = " for its failure rate"
-        other_remedy = ", or a rate of its own with rates="
+        other_remedy = Message(", or a rate of its own with ", KeywordArgument("rates"))
     else:
         need = "the length of routes is limited, but"
         purpose = ""
@@ -181,24 +186,28 @@ def _distances(topology: Topology, ids: Ids, links: Any, *, for_rates: bool) -> 
     unplaced = ~np.isfinite(starts + ends).all(axis=0)
     if unplaced.any():
         advice = _PLACE_MISSING_ADVICE if np.isfinite(places).any() else ""
-        raise ids.error(
-            links[unplaced.argmax()],
+        cause = Message(
             f"{need} it has no length, and not both of its nodes have coordinates"
-            f"{and_more(unplaced.sum())}. Give it a length{other_remedy}{advice}",
+            f"{and_more(unplaced.sum())}. Give it a length",
+            other_remedy,
+            advice,
         )
+        raise ids.error(links[unplaced.argmax()], cause, field="length")
     _, unit = places_with_unit(topology)
     if not unit:
         raise ids.error(
             links[0],
             f"{need} it has no length, and x and y have no unit. Name them 'x (m)' and 'y (m)' "
             "in a table, or longitude and latitude",
+            field="length",
         )
     if not stated_unit or len(links) < len(ids):
-        warn(
+        remark = (
             f"{ids.describe(links[0])}{and_more(len(links))} has no length{purpose}, "
             f"so it gets the distance between its nodes, with coordinates in {unit}. To avoid "
-            f"that, give it a length{other_remedy}"
+            "that, give it a length"
         )
+        warn(Message(remark, other_remedy))
     beyond = (np.maximum(abs(starts), abs(ends)) > _DEGREE_LIMITS).any(axis=0)
     if unit == DEGREE and beyond.any():
         raise ids.error(links[beyond.argmax()], "its nodes have no valid longitude and latitude")
@@ -252,7 +261,7 @@ def between(starts: Floats, ends: Floats, unit: str | None) -> Floats:
     return np.asarray(np.hypot(*(ends - starts)) * km_per_unit)
 
 
-def given_length(name: str, value: Any, *, in_km: bool = True, plain: str = "km") -> float:
+def given_length(name: Part, value: Any, *, in_km: bool = True, plain: str = "km") -> float:
     """Return an argument that is a length in km. A plain number is taken in the unit `plain`.
 
     ``in_km=False`` says that the network's lengths have no unit, so the argument must have none.
@@ -260,7 +269,9 @@ def given_length(name: str, value: Any, *, in_km: bool = True, plain: str = "km"
     quantity = units.split(value) if isinstance(value, str) else None
     number, unit = quantity or (value, None)
     if unit and not in_km:
-        raise InputError(f"{name} has a unit, but the network's lengths and coordinates have none")
+        raise InputError(
+            Message(name, " has a unit, but the network's lengths and coordinates have none")
+        )
     return checks.non_negative(name, number) * (units.metres(unit or plain) / _METRES_PER_KM)
 
 

@@ -299,7 +299,16 @@ class Network:
         system = self._system
         if remove_devices is not None:
             system = without_devices(system, remove_devices)
-        return self._with_system(changed(system, links, nodes, add, remove, (devices, risks)))
+        system = changed(
+            system,
+            links=links,
+            nodes=nodes,
+            add=add,
+            remove=remove,
+            more_devices=devices,
+            more_risks=risks,
+        )
+        return self._with_system(system)
 
     def supplied_part(self, sources: Iterable[Id] | None = None) -> "Network":
         """Return the network without the fragments that no source can ever reach.

@@ -79,7 +79,7 @@ class Option:
             if links is None and nodes is None and not new_links and not new_devices:
                 raise InputError("it changes nothing; give add, links, nodes or devices")
         except InputError as error:
-            raise InputError(f"option {name!r}: {error}") from None
+            raise error.within(f"option {name!r}") from None
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "cost", cost)
         object.__setattr__(self, "add", new_links)
@@ -157,7 +157,7 @@ class Offer:
                 self._data_by_position(option, self.system.nodes, option.nodes),
             ]
         except InputError as error:
-            raise type(error)(f"option {option.name!r}: {error}") from None
+            raise error.within(f"option {option.name!r}") from None
 
     def _data_by_position(self, option: Option, elements: Elements, data: Any) -> dict[int, Any]:
         """Return an option's argument `links` or `nodes`, of any form, as a dict by position."""
@@ -300,10 +300,10 @@ class Offer:
             return self._applied(numbers)
         except InputError as error:
             if len(numbers) == 1:
-                raise type(error)(f"option {self.options[numbers[0]].name!r}: {error}") from None
+                raise error.within(f"option {self.options[numbers[0]].name!r}") from None
             for number in numbers:
                 self.applied(1 << number)  # raises if that option is at fault by itself
-            raise type(error)(f"the options do not go together: {error}") from None
+            raise error.within("the options do not go together") from None
 
     def _applied(self, numbers: list[int]) -> Network:
         """Return the network with the options of these numbers.

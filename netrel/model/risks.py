@@ -63,7 +63,7 @@ class Risks(NamedTuple):
                     Members(_positions(links, risk.links), _positions(nodes, risk.nodes))
                 )
             except InputError as error:
-                raise type(error)(f"{risk._describe()}: {error}") from None
+                raise error.within(risk._describe()) from None
             ids[risk.id] = None
         added = Failures.of([risk.component for risk in given])
         return Risks(list(ids), self.failures.followed_by(added), members)

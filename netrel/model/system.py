@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._support.message_parts import Message
 from netrel._support.messages import and_more, counted
 from netrel._support.typing import Flags, Floats, Id, Indices
 from netrel.errors import InputError
@@ -230,17 +231,22 @@ class System:
         sticking = devices.sticking & (devices.standby | ~devices.protective)
         if sticking.any():
             device = devices.given[sticking.argmax()]
-            raise InputError(
-                f"{device._describe()}{and_more(sticking.sum())} works only with p={device.p:g}, "
-                f"which {analysis} cannot honour; supply can. Give it p=1, or leave it out"
+            subject = device._describe() + and_more(sticking.sum())
+            message = Message(
+                f"{subject} works only with p={device.p:g}, which ",
+                analysis,
+                " cannot honour; supply can. Give it p=1, or leave it out",
             )
+            raise InputError(message)
         return self
 
     def require_plain(self, analysis: str) -> "System":
         """Return this system, or raise if it has devices or risks, which `analysis` cannot take."""
         if self.coupled:
-            raise InputError(
-                f"{analysis} takes elements that fail alone, so it cannot honour the network's "
-                f"{self.equipment}; reliability, availability and minimal_cuts can"
+            message = Message(
+                analysis,
+                " takes elements that fail alone, so it cannot honour the network's "
+                f"{self.equipment}; reliability, availability and minimal_cuts can",
             )
+            raise InputError(message)
         return self

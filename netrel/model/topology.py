@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._support.files import InputFile
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Attributes, Flags, Id, Indices, Integers
 from netrel.errors import InputError
 from netrel.model.attributes import AttributeTable, Units
@@ -20,8 +21,11 @@ NOT_READ = "not read"
 PART_OF = "part_of"  # the attribute that has the id of a line which was split
 NOTABLE = 0.05  # the relative change of an index past which the mean demands are pointed out
 # The advice that goes with such a message.
-AVERAGE_DEMAND = (
-    "To use the means, give average_demand=True; to keep the base, average_demand=False"
+AVERAGE_DEMAND = Message(
+    "To use the means, give ",
+    Argument("average_demand", True),
+    "; to keep the base, ",
+    Argument("average_demand", False),
 )
 
 _POSITION_BITS = 31  # a node's position is an int32 that is not negative
@@ -45,14 +49,17 @@ class Entry(NamedTuple):
     unit: str | None = None
 
 
-class Doubt(NamedTuple):
-    """A data issue: a place on the map that may need mending."""
+class DataIssue(NamedTuple):
+    """A place on the map that may need mending."""
 
-    kind: str
+    kind: str  # such as "fragment", "gap" or "crossing"
     place: tuple[float, ...]  # x and y
     text: str
-    metres: float | None = None
-    customers: float | None = None
+    metres: float | None = None  # the length of a fragment, or the width of a gap
+    customers: float | None = None  # of a fragment
+
+
+Doubt = DataIssue  # the name that older pickles of a network have for the class
 
 
 class Reading(NamedTuple):
@@ -63,7 +70,7 @@ class Reading(NamedTuple):
     kept: Flags | None = None  # per link of the input: whether it was kept; None if all were
     # Per node: the demand that was read and the mean demand, if they differ.
     mean_demands: Mapping[Id, tuple[float, float]] = {}
-    doubts: tuple[Doubt, ...] = ()  # the data issues at the points of a map
+    doubts: tuple[DataIssue, ...] = ()  # the data issues at the points of a map
     tolerance: float = 0  # the distance in metres within which the lines of a map were joined
     inputs: tuple[InputFile, ...] = ()  # the files that the network was read from
 

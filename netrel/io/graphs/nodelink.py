@@ -171,7 +171,7 @@ def _objects(document: dict[str, Any], name: str, *required: str) -> _Objects:
                 if type(data.get(key)) is str:
                     data[key] = _law(data[key])
         except InputError as error:
-            raise InputError(f"{name}[{number}]: {error}") from None
+            raise error.within(f"{name}[{number}]") from None
     return objects
 
 

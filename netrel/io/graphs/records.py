@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import warn
 from netrel.io.tables.columns import simplify
 from netrel.io.tables.options import SheetOptions
@@ -75,11 +76,14 @@ def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool 
     `directed` is the user's choice. If there is none, warn of a drawing that contradicts the file.
     """
     if graph.without_arrow and directed is None:
-        warn(
+        message = Message(
             f"{where(path, graph.without_arrow)}: the graph is declared directed and is so read, "
-            "but this link is not drawn as an arrow to its target. If links work both ways, give "
-            "directed=False; if not, directed=True"
+            "but this link is not drawn as an arrow to its target. If links work both ways, give ",
+            Argument("directed", False),
+            "; if not, ",
+            Argument("directed", True),
         )
+        warn(message)
     ids = [data["id"] for data in graph.links.data if "id" in data]
     # Repeated ids become a plain attribute. NetworkX, for one, writes a multigraph's keys as ids.
     if len(set(ids)) < len(ids):

@@ -20,8 +20,10 @@ from netrel._support.files import JOURNALS, write_whole
 from netrel.errors import FileError
 
 LOCK_SECONDS = 3.0  # to wait for another program that is writing to the file
+_LONGEST_CAUSE = 200  # characters of a message of GDAL that an error quotes
 _NETWORK_LAYERS = ("links", "nodes", "devices", "risks")
-_DOUBT_COLUMNS = {"kind", "text", "length_m", "customers"}  # of the layer of data issues
+ISSUES_LAYER = "doubts"  # the name that the layer of data issues has in saved files
+_ISSUE_COLUMNS = {"kind", "text", "length_m", "customers"}
 # The description of the layer `links` starts so, if the file had other layers when it was saved.
 # Their names follow, each as a string of JSON.
 _FOREIGN_LAYERS_FOLLOW = "Saved by netrel. These layers are no part of its network: "
@@ -78,7 +80,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection | None]:
                 yield database
             return
     except sqlite3.Error as error:
-        cause = str(error)
+        cause = str(error)  # in SQLite's words
         if "locked" in cause:
             cause = "another program has locked it; save the edits there, or close it"
         elif _NO_ROOM.search(cause):
@@ -140,10 +142,11 @@ def _lack_of_room(folder: Path) -> str:
 
 def draft_error(draft: Path, path: Path, error: Exception) -> FileError:
     """Turn GDAL's error in writing a draft into one that names the cause, without its SQL."""
-    if _NO_ROOM.search(str(error)):
+    gdal_message = str(error)
+    if _NO_ROOM.search(gdal_message):
         cause = _lack_of_room(draft.parent.parent)
     else:
-        cause = str(error).rpartition(") failed: ")[2][:200]
+        cause = gdal_message.rpartition(") failed: ")[2][:_LONGEST_CAUSE]
     return FileError(f"{path}: cannot be written: {cause}")
 
 
@@ -187,11 +190,11 @@ def _layers_of_netrel(database: sqlite3.Connection) -> set[str]:
         saved |= {name for name in plans if "plan_option" in _columns(database, name)}
         if "segment" in _columns(database, "links") and _holds_only_segments(database):
             saved.add("segments")
-    if set(_columns(database, "doubts")) >= _DOUBT_COLUMNS:
-        saved.add("doubts")
-    # `netrel info` saves the doubts on their own, so a later network lists them as foreign.
+    if set(_columns(database, ISSUES_LAYER)) >= _ISSUE_COLUMNS:
+        saved.add(ISSUES_LAYER)
+    # `netrel info` saves the data issues on their own, so a later network lists them as foreign.
     foreign = {name.lower() for name in foreign_layers(database)}
-    return saved - (foreign - {"doubts"})
+    return saved - (foreign - {ISSUES_LAYER})
 
 
 def _holds_only_segments(database: sqlite3.Connection) -> bool:
@@ -207,8 +210,8 @@ def _replace_layers(path: Path, database: sqlite3.Connection, layers: Collection
     """
     earlier = _layers_of_netrel(database)
     others = [name for name in _layers(database) if name not in earlier]
-    # The doubts are about the map that was read, and stay true beside any saved network.
-    outdated = (earlier - {"doubts"}) if "links" in layers else set()
+    # The data issues are about the map that was read, and stay true beside any saved network.
+    outdated = (earlier - {ISSUES_LAYER}) if "links" in layers else set()
     for layer in outdated | (earlier & set(layers)):
         # What a GIS has noted about a layer is kept if the layer is saved again.
         catalogues = _CATALOGUES if layer in layers else _CATALOGUES + _ANNOTATIONS

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
+from netrel._support.message_parts import KeywordArgument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError, NetrelNote, NetrelWarning
@@ -175,7 +176,9 @@ class Lines:
     def _join_by_place(self, noding: Noding) -> None:
         """Join the lines, and refuse a tolerance that is too large for this map."""
         tolerance = f"the tolerance of {noding.tolerance:,g} m"
-        advice = "Check the unit of the coordinates, or give a smaller tolerance="
+        advice = Message(
+            ". Check the unit of the coordinates, or give a smaller ", KeywordArgument("tolerance")
+        )
         lengths = noding.ends - noding.starts
         # Both ends of a line that is this short are sure to become one node.
         collapsed = lengths <= noding.tolerance
@@ -184,14 +187,14 @@ class Lines:
                 noding.join_by_place()
             except CrowdedError:
                 cause = f"too many ends and lines lie within {tolerance} of each other"
-                raise problem(self.table.place, None, f"{cause}. {advice}") from None
+                raise problem(self.table.place, None, Message(cause, advice)) from None
             collapsed = noding.collapsed()
         share = lengths[collapsed].sum() / lengths.sum()
         cause = f"{tolerance} shrinks lines with {share:.0%} of the map's length to single nodes"
         if share > _COLLAPSE_REFUSED:
-            raise problem(self.table.place, None, f"{cause}. {advice}")
+            raise problem(self.table.place, None, Message(cause, advice))
         if share > _COLLAPSE_WARNED:
-            warn(f"{self.table.place}: {cause}. {advice}")
+            warn(Message(f"{self.table.place}: {cause}", advice))
 
     @property
     def end_names(self) -> list[str]:
@@ -239,12 +242,12 @@ class Lines:
                 stated = np.where(np.isnan(stated), as_floats(values) * units.metres(unit), stated)
             else:
                 links.fields["stated_length"] = Field(values)
-                advice = remedy("units", "length", "m")
-                warn(
+                message = Message(
                     f"{links.place}: its lengths have no unit, so the lines are measured. To use "
-                    f"them, give {advice}",
-                    NetrelNote,
+                    "them, give ",
+                    remedy("units", "length", "m"),
                 )
+                warn(message, NetrelNote)
         whole = np.bincount(rows, drawn)[rows]  # the drawn length of each link's whole line
         is_stated = stated > 0
         shared = stated * np.where(whole > 0, drawn, 1) / np.where(whole > 0, whole, 1)

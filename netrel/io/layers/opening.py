@@ -83,6 +83,7 @@ class Layer(NamedTuple):
     rows: Any  # their numbers, for messages
     crs_is_assumed: bool = False  # GeoJSON that states none is in degrees by its standard
     is_foreign: bool = False  # it was in its GeoPackage before netrel saved a network there
+    file: Path | None = None  # the file that it is from, if any
 
     def only(self, rows: Any) -> "Layer":
         """Return the layer with only the rows at these positions."""
@@ -142,11 +143,16 @@ def layers_of(given: Any, what: str, encoding: str | None = None) -> list[Layer]
             title = copies[copy] or name
             place = Grid(f"{path}, layer {title!r}" if len(names) > 1 else str(path))
             layer = _read(copy, name, place, title, encoding)
-            layers.append(layer._replace(is_foreign=name in foreign))
+            layers.append(layer._replace(is_foreign=name in foreign, file=path))
     if not layers:
         raise problem(path, None, "the file has no layers")
     assumed = kind == "geojson" and b'"crs"' not in data
     return [layer._replace(crs_is_assumed=assumed) for layer in layers]
+
+
+def is_place_in(place: str, file_name: str) -> bool:
+    """Tell whether a place in the account is this file, or one of its layers."""
+    return place == file_name or place.startswith(f"{file_name}, layer ")
 
 
 @contextmanager

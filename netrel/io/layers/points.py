@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._support.message_parts import KeywordArgument, Message
 from netrel._support.messages import and_more, counted, warn
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.io.layers.noding import Noding, Parts
 from netrel.io.tables.source import Field, ParsedSheet
 from netrel.model.attributes import as_floats, present
-from netrel.model.topology import Doubt
+from netrel.model.topology import DataIssue
 
 # How many metres a source or a device may lie from its line. A tank is often drawn beside its pipe,
 # and a valve is surveyed apart from it.
@@ -22,6 +23,7 @@ DEVICE_REACH = 3
 FAR = 200  # metres from any line, past which a customer is pointed out
 _OFF_THE_MAP = 50 * FAR  # if all customers lie farther than this from the lines, they are refused
 _AT_THE_JOINT = 0.1  # a device lies on a joint if it is within this share of the tolerance
+_TOLERANCE = KeywordArgument("tolerance")
 
 
 class Points(NamedTuple):
@@ -39,7 +41,7 @@ class Placing:
 
     def __init__(self, noding: Noding) -> None:
         self.noding = noding
-        self.doubts: list[Doubt] = []
+        self.issues: list[DataIssue] = []
         # The cut of each device, and whether the device is on the part after that cut.
         self.closed: tuple[Floats, Flags] = np.zeros(0), np.zeros(0, bool)
 
@@ -48,9 +50,10 @@ class Placing:
     ) -> None:
         """Note a data issue for each row, and warn of the first, with `outcome` after its text."""
         for row, text in zip(rows.tolist(), texts, strict=True):
-            self.doubts.append(Doubt(kind, tuple(points.places[row].tolist()), text))
+            self.issues.append(DataIssue(kind, tuple(points.places[row].tolist()), text))
         if len(rows):
-            warn(f"{points.table.where(int(rows[0]))}{and_more(len(rows))}: {texts[0]}{outcome}")
+            place = points.table.where(int(rows[0])) + and_more(len(rows))
+            warn(Message(f"{place}: {texts[0]}", outcome))
 
     def _on_lines(self, points: Points, what: str, reach: Floats | float) -> tuple[Points, Floats]:
         """Return the points within `reach` of a line, and their stations. Report the others."""
@@ -65,12 +68,13 @@ class Placing:
 
         off = np.flatnonzero(distances > reach)
         if len(off) == len(stations) > 0:
-            raise points.table.problem(
-                int(distances.argmin()),
+            cause = Message(
                 f"no {what} lies on a line, and this nearest one is {distances.min():.3g} m from "
-                "one. Check the layer's coordinate system, or give a larger tolerance=",
+                "one. Check the layer's coordinate system, or give a larger ",
+                _TOLERANCE,
             )
-        report(off, "on no line", ", and is left out. Move it, or raise tolerance=")
+            raise points.table.problem(int(distances.argmin()), cause)
+        report(off, "on no line", Message(", and is left out. Move it, or raise ", _TOLERANCE))
         moved = np.flatnonzero((distances > self.noding.tolerance) & (distances <= reach))
         report(moved, "beside a line", ", and is put on that")
         kept = np.flatnonzero(distances <= reach)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
+from netrel._support.message_parts import Argument, KeywordArgument, Message, Part
 from netrel._support.typing import Floats
 from netrel.errors import InputError
 from netrel.io.layers.opening import Layer, gis
@@ -140,7 +141,7 @@ def _for_pyproj(rows: Floats) -> Any:
 
 
 def system_of_layer(layer: Layer, given: Any) -> Any:
-    """Return a layer's coordinate system, or None if it is in doubt.
+    """Return a layer's coordinate system, or None if it is not known.
 
     The system that the layer states wins, unless it is in degrees and the coordinates cannot be.
     Next come coordinates that are plainly degrees, then the given system, and last the degrees
@@ -153,8 +154,8 @@ def system_of_layer(layer: Layer, given: Any) -> Any:
         stated = None
     if stated is not None and not layer.crs_is_assumed:
         if stated.is_geographic and not may_be_degrees and given is None:
-            cause = f"its system is {stated.name}, but its coordinates are no degrees; give crs="
-            raise problem(layer.place, None, cause)
+            cause = f"its system is {stated.name}, but its coordinates are no degrees; give "
+            raise problem(layer.place, None, Message(cause, KeywordArgument("crs")))
         if may_be_degrees or not stated.is_geographic:
             return stated
     is_small_region = (
@@ -164,24 +165,28 @@ def system_of_layer(layer: Layer, given: Any) -> Any:
     )
     if may_be_degrees and (is_small_region or (layer.crs_is_assumed and given is None)):
         return gis("pyproj").CRS(WGS84)
-    return None if given is None else _parsed(given, "crs")
+    return None if given is None else _parsed(given, Argument("crs"))
 
 
-def _parsed(crs: Any, what: str) -> Any:
+def _parsed(crs: Any, what: Part) -> Any:
     """Return a coordinate system of pyproj in two dimensions. `what` names it in the error."""
     pyproj = gis("pyproj")
     try:
         return pyproj.CRS(crs).to_2d()
     except pyproj.exceptions.CRSError:
-        raise InputError(
-            f"{what} is not known: {crs!r:.80}; name one such as 'EPSG:27700'"
-        ) from None
+        cause = f" is not known: {crs!r:.80}; name one such as 'EPSG:27700'"
+        raise InputError(Message(what, cause)) from None
 
 
 def _missing(layer: Layer) -> InputError:
     """Return the error for a layer whose coordinate system is not known."""
-    cause = "its coordinate system is not known. Give it, as in crs='EPSG:27700', or for a local "
-    return problem(layer.place, None, cause + "grid its unit, as in crs='m'")
+    cause = Message(
+        "its coordinate system is not known. Give it, as in ",
+        Argument("crs", "EPSG:27700"),
+        ", or for a local grid its unit, as in ",
+        Argument("crs", "m"),
+    )
+    return problem(layer.place, None, cause)
 
 
 def _unit_of(crs: Any) -> str | None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._support.message_parts import Argument, KeywordArgument, Message, joined
 from netrel._support.messages import and_more, counted, warn
 from netrel.errors import InputError, NetrelNote
 from netrel.io.layers import tables
@@ -46,7 +47,7 @@ def read_study(
     main: Any,
     apart: Mapping[str, list[Any]],
     further: dict[str, ParsedSheet],
-    wishes: MapOptions,
+    map_options: MapOptions,
     options: SheetOptions,
     encoding: str | None,
 ) -> Source:
@@ -65,7 +66,7 @@ def read_study(
     tables.aim_filters(layers, options)
     if "netrel_layer" in layers["link"][0].columns and not apart and "customer" not in further:
         return _as_saved(layers, options)
-    return _StudyReader(layers, further, wishes, options).source()
+    return _StudyReader(layers, further, map_options, options).source()
 
 
 def _as_saved(layers: dict[str, list[Layer]], options: SheetOptions) -> Source:
@@ -98,13 +99,15 @@ def _in_degrees(parsed: dict[str, ParsedSheet]) -> bool:
 
 def _tolerance_in_metres(given: float | str | None) -> float:
     """Return the user's tolerance or the default, and refuse one that is absurdly large."""
-    km = given_length("tolerance", TOLERANCE if given is None else given, plain="m")
+    km = given_length(Argument("tolerance"), TOLERANCE if given is None else given, plain="m")
     tolerance = max(1000 * km, _SMALLEST_TOLERANCE)
     if tolerance > _LARGEST_TOLERANCE:
-        raise InputError(
-            f"the tolerance of {tolerance:g} m is more than any error of drawing; give "
-            f"a smaller tolerance=, of at most {_LARGEST_TOLERANCE / 1000:g} km"
+        message = Message(
+            f"the tolerance of {tolerance:g} m is more than any error of drawing; give a smaller ",
+            KeywordArgument("tolerance"),
+            f", of at most {_LARGEST_TOLERANCE / 1000:g} km",
         )
+        raise InputError(message)
     return tolerance
 
 
@@ -194,7 +197,8 @@ class _StudyReader:
         devices = self._points("device")
         customers = self._points("customer")
         if customers and not customers.table.count:
-            raise problem(customers.table.place, None, "it has no customers, or where= keeps none")
+            cause = Message("it has no customers, or ", KeywordArgument("where"), " keeps none")
+            raise problem(customers.table.place, None, cause)
 
         # Each of these steps may cut the lines further.
         parsed: dict[str, ParsedSheet] = {}
@@ -232,7 +236,7 @@ class _StudyReader:
             parsed,
             lists_links_once=True,
             is_picked=True,
-            doubts=tuple(self.placing.doubts),
+            doubts=tuple(self.placing.issues),
             left_out=list(self.lines.left_out),
             remarks=self._remarks(parts),
             tolerance=self.tolerance,
@@ -308,9 +312,9 @@ class _StudyReader:
         """Return the remarks on how the map was read, and note a tolerance that joins nothing."""
         lines = self.lines
         if lines.named and self.map_options.tolerance is not None:
-            advice = " and ".join(remedy("columns", end, None) for end in ("from", "to"))
+            advice = joined(" and ", (remedy("columns", end, None) for end in ("from", "to")))
             text = f"{lines.table.place}: its columns from and to join the lines"
-            warn(f"{text}. To join them by their places, give {advice}", NetrelNote)
+            warn(Message(f"{text}. To join them by their places, give ", advice), NetrelNote)
         km = self.noding.metres[-1] / 1000
         method = "by their columns from and to" if lines.named else f"within {self.tolerance:g} m"
         split_count = int((np.bincount(parts.line) > 1).sum())

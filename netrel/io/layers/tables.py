@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from netrel._support.message_parts import Argument, Message, joined
 from netrel._support.messages import first_few, warn
 from netrel.errors import InputError, NetrelNote
+from netrel.io.layers.geopackage import ISSUES_LAYER
 from netrel.io.layers.opening import Layer, layers_of
 from netrel.io.tables import selection
 from netrel.io.tables.columns import KINDS, OF_ANALYSES, Vocabulary, pairs_of_ends, remedy, simplify
@@ -17,7 +19,7 @@ from netrel.io.tables.equipment import kind_of
 from netrel.io.tables.filters import as_values
 from netrel.io.tables.options import SheetOptions, refuse_repeated_titles
 from netrel.io.tables.parsing import table_of
-from netrel.io.tables.source import Field, ParsedSheet, Sheet, check_size, problem
+from netrel.io.tables.source import Field, ParsedSheet, Place, Sheet, check_size, problem
 from netrel.model.equipment import KINDS as DEVICES
 from netrel.model.ids import as_typed
 
@@ -31,10 +33,12 @@ _NAMES = {  # parts of the names of layers, in the order in which they are tried
     "node": f"node|junction|bus(es)?$|{SOURCES}",
 }
 RESULTS = re.compile("(result|segment|plan)_.*|segment")  # the columns of results that `write` adds
-WRITTEN = ("segments", "plan_links", "plan_points", "doubts")  # the layers of results
+WRITTEN = ("segments", "plan_links", "plan_points", ISSUES_LAYER)  # the layers of results
 # The headers of columns that may say what sort of device a point is.
 _SORTS = re.compile(".*(type|class|kind|function|purpose|category)|valve|use|subtype.*")
 _MAX_SORTS = 29  # a column with more distinct values is not taken for one of sorts
+_MOST_NAMED = 8  # the most layers that a message lists
+_MOST_SORTS_NAMED = 6  # the most values of a column that a message lists
 # For each kind of table, the two fields that mean something only together.
 _PAIRED_FIELDS = {"link": ("from", "to"), "device": ("link", "node")}
 
@@ -64,7 +68,7 @@ def sorted_out(
         if guess is not None and guess not in settled:
             by_kind.setdefault(guess, []).append(layer)
         else:
-            effect = f". If it should be, give {remedy('sheets', 'TABLE', layer.name)}"
+            effect = Message(". If it should be, give ", remedy("sheets", "TABLE", layer.name))
             is_explained = guess is not None or layer.name in (*WRITTEN, "layer_styles")
             options.account.pass_over(
                 layer.place, "layer", layer.name, "" if is_explained else effect
@@ -73,7 +77,7 @@ def sorted_out(
 
 
 def _position_of_lines(layers: Sequence[Layer], free: list[Layer]) -> int:
-    """Return the position in `free` of the network's lines, or refuse if that is in doubt.
+    """Return the position in `free` of the network's lines, or refuse if that is unclear.
 
     They are the only layer of lines, or the only one with a usual name for links.
     """
@@ -108,8 +112,11 @@ def _of_one_study(layers: Sequence[Layer], options: SheetOptions) -> list[Layer]
         if simplify(layer.name) in titles or not is_of_other_study:
             chosen.append(layer)
         elif reads_saved and layer.has_lines() and not options.titles("link"):
-            effect = ", as the file also has a network that netrel saved. To read it in place of "
-            effect += f"that, give {remedy('sheets', 'links', layer.name)}"
+            effect = Message(
+                ", as the file also has a network that netrel saved. To read it in place of that, "
+                "give ",
+                remedy("sheets", "links", layer.name),
+            )
             options.account.pass_over(layer.place, "layer", layer.name, effect)
         else:
             options.account.pass_over(layer.place, "layer", layer.name)
@@ -177,24 +184,25 @@ def require_one_title(kind: str, options: SheetOptions) -> None:
     """Refuse several layers in `sheets`, where only the first would be read."""
     titles = options.titles(kind)
     if len(titles) > 1:
-        raise InputError(f"sheets: {KINDS[kind].argument} takes one layer here, and not {titles}")
+        cause = f"{KINDS[kind].argument} takes one layer here, and not {titles}"
+        raise InputError(Message(Argument("sheets"), ": ", cause))
 
 
-def _file_of(layers: Sequence[Layer]) -> Any:
-    """Return the name of the file that these layers are from, for a message."""
-    return str(layers[0].place).partition(", layer ")[0]
+def _file_of(layers: Sequence[Layer]) -> Place:
+    """Return the file that these layers are from, or the place of a GeoDataFrame, for a message."""
+    return layers[0].file or layers[0].place
 
 
 def _no_choice(layers: Sequence[Layer], names: list[str], kind: str) -> Exception:
     """Return the error for a file in which it is unclear which of `names` is of this kind."""
     if not names:
         return problem(_file_of(layers), None, NO_LINES)
-    return problem(
-        _file_of(layers),
-        None,
-        f"it has the layers {first_few(names, 8, text=repr)}. Name one or several, as in "
-        + remedy("sheets", KINDS[kind].argument, names[0]),
+    listed = first_few(names, _MOST_NAMED, text=repr)
+    cause = Message(
+        f"it has the layers {listed}. Name one or several, as in ",
+        remedy("sheets", KINDS[kind].argument, names[0]),
     )
+    return problem(_file_of(layers), None, cause)
 
 
 def aim_filters(layers: Mapping[str, list[Layer]], options: SheetOptions) -> None:
@@ -210,8 +218,9 @@ def aim_filters(layers: Mapping[str, list[Layer]], options: SheetOptions) -> Non
             if any(simplify(header) in map(simplify, layer.columns) for layer in of_one_kind)
         ]
         if len(kinds) > 1 and "link" not in kinds:
-            aimed = " or ".join(remedy("where", header, where[header], kind) for kind in kinds)
-            raise InputError(f"where: several layers have the column {header!r}; give {aimed}")
+            aimed = joined(" or ", (remedy("where", header, where[header], kind) for kind in kinds))
+            cause = f"several layers have the column {header!r}; give "
+            raise InputError(Message(Argument("where"), ": ", cause, aimed))
         if len(kinds) == 1 and kinds != ["link"]:
             key = f"{KINDS[kinds[0]].argument}.{header}"
             where[key] = [*as_values(where.get(key, [])), *as_values(where.pop(header))]
@@ -240,9 +249,8 @@ def attributes_of(layer: Layer, kind: str, options: SheetOptions) -> tuple[Parse
         table.fields[name] = Field(
             [None if cell is None else as_typed(cell) for cell in table.column(name)]
         )
-    options.account.add(
-        layer.place, "layer", layer.name or "frame", f"the {kind}s".replace("datas", "data")
-    )
+    use = "the link data" if kind == "link data" else f"the {kind}s"
+    options.account.add(layer.place, "layer", layer.name or "frame", use)
     if layer.shapes is None:
         return table, None
     # The table knows its rows by their numbers in the layer, which need not be in order.
@@ -311,12 +319,15 @@ def _point_out_sorts(table: ParsedSheet, header: str, cells: list[Any]) -> None:
     values, counts = np.unique(texts, return_counts=True)
     if 1 < len(values) <= _MAX_SORTS:
         by_frequency = values[np.argsort(-counts, kind="stable")].tolist()
-        warn(
-            f"{table.place}: the column {header!r} has {first_few(by_frequency, 6, text=repr)}, "
-            "and all these points count as valves that isolate. To pick those that do, "
-            f"give {remedy('where', header, by_frequency[0], 'device')}; to keep all, "
-            f"{remedy('where', header, '*', 'device')}"
+        sorts = first_few(by_frequency, _MOST_SORTS_NAMED, text=repr)
+        message = Message(
+            f"{table.place}: the column {header!r} has {sorts}, and all these points count as "
+            "valves that isolate. To pick those that do, give ",
+            remedy("where", header, by_frequency[0], "device"),
+            "; to keep all, ",
+            remedy("where", header, "*", "device"),
         )
+        warn(message)
 
 
 def mark_sources(table: ParsedSheet, layer: Layer) -> None:

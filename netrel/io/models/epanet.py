@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from netrel._support.message_parts import Message
 from netrel._support.messages import and_more, warn
 from netrel._support.units import CUSTOMARY_FLOWS, METRIC_FLOWS
 from netrel.errors import InputError, NetrelNote
@@ -59,7 +60,7 @@ _AFTER_END = " past its heading, as in EPANET, though nodes, links or demands fo
 _Lines = list[tuple[int, list[str]]]
 
 
-class _Leftover(InputError):
+class _UndeclaredError(InputError):
     """The error for a line about a node or a link that the model does not declare.
 
     In a section of details, such a line is skipped with a warning.
@@ -82,10 +83,11 @@ def read_epanet(path: Path, text: str, options: WaterOptions) -> Source:
     try:
         model.take_patterns(sections)
     except InputError as error:
+        cause = Message(error, ", so the mean demands are not known")
         if options.average_demand:
-            raise problem(path, None, f"{error}, so the mean demands are not known") from None
+            raise problem(path, None, cause) from None
         if options.average_demand is None:
-            warn(f"{path}: {error}, so the mean demands are not known; the base demands are read")
+            warn(Message(f"{path}: ", cause, "; the base demands are read"))
     return model.source(path, _units(path, sections), options)
 
 
@@ -116,16 +118,17 @@ def _controlled_links(sections: dict[str, _Lines]) -> Iterator[str]:
 
 def _read_section(path: Path, model: "_EpanetModel", name: str, rows: _Lines) -> None:
     """Read one section into the model. Details of undeclared elements only give a warning."""
-    leftovers = []
+    undeclared = []
     for line, tokens in rows:
         try:
             model.read(name, line, tokens)
         except InputError as error:
-            if not (isinstance(error, _Leftover) and name in _DETAILS):
+            if not (isinstance(error, _UndeclaredError) and name in _DETAILS):
                 raise problem(path, line, error) from None
-            leftovers.append(f"{where(path, line)}: {error}")
-    if leftovers:
-        warn(f"{leftovers[0]}, so this line of [{name}] is skipped{and_more(len(leftovers))}")
+            undeclared.append(error.within(where(path, line)))
+    if undeclared:
+        outcome = f", so this line of [{name}] is skipped{and_more(len(undeclared))}"
+        warn(Message(undeclared[0], outcome))
 
 
 def _split_sections(text: str) -> tuple[dict[str, _Lines], dict[str, int]]:
@@ -309,11 +312,11 @@ class _EpanetModel(WaterModel):
             raise InputError(f"{kind} {name!r} is also declared on line {lines[name]}")
 
     def _find(self, kind: str, name: str) -> dict[str, Any]:
-        """Return the attributes of a "node" or a "link", and raise `_Leftover` if there is none."""
+        """Return the attributes of a "node" or a "link", or raise `_UndeclaredError`."""
         try:
             return (self.nodes if kind == "node" else self.links)[name]
         except KeyError:
-            raise _Leftover(f"{kind} {name!r:.60} is not declared") from None
+            raise _UndeclaredError(f"{kind} {name!r:.60} is not declared") from None
 
     @staticmethod
     def _node(kind: str, fields: list[str]) -> dict[str, Any]:
@@ -353,7 +356,7 @@ class _EpanetModel(WaterModel):
         else:
             between = [name for name in self.links if first <= name <= last]
         if not between:
-            raise _Leftover(f"no link lies between {first!r:.60} and {last!r:.60}")
+            raise _UndeclaredError(f"no link lies between {first!r:.60} and {last!r:.60}")
         return between
 
     def _set_status(self, name: str, fields: list[str]) -> None:

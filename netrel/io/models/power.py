@@ -205,7 +205,7 @@ def _number(table: str, index: int, row: _Row, name: str, default: float | None 
     try:
         return checks.number(name, read_number(value) if isinstance(value, str) else value)
     except InputError as error:
-        raise InputError(f"{_PLACE}, {table} {index}: {error}") from None
+        raise error.within(f"{_PLACE}, {table} {index}") from None
 
 
 def _devices(

@@ -3,6 +3,7 @@
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.units import CUSTOMARY_FLOWS
 from netrel.errors import InputError
@@ -118,10 +119,12 @@ class WaterModel:
             name for name in closed if name not in operated and self.links[name]["type"] != "pump"
         ]
         if shut:
-            warn(
+            message = Message(
                 f"{place}: closed links count as routes, as they could be opened: "
-                f"{first_few(shut, 3, text=repr)}. To leave them out, give skip_closed=True"
+                f"{first_few(shut, 3, text=repr)}. To leave them out, give ",
+                Argument("skip_closed", True),
             )
+            warn(message)
 
     def _settle_demands(self, place: Place, average: bool | None) -> dict[Any, tuple[float, float]]:
         """Give the nodes their mean demands if `average` is True, and otherwise keep the base ones.
@@ -142,11 +145,12 @@ class WaterModel:
         mean_total = sum(max(mean, 0) for _, mean in pairs.values())
         if abs(mean_total - base_total) <= NOTABLE * base_total:
             return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
-        warn(
+        remark = (
             f"{place}: the base demands are read, which add up to {base_total:.4g}. With their "
             f"patterns and the multiplier they average {mean_total:.4g}, which changes the lost "
-            f"demand, and any index that is weighted by demand. {AVERAGE_DEMAND}"
+            "demand, and any index that is weighted by demand. "
         )
+        warn(Message(remark, AVERAGE_DEMAND))
         return {}
 
     def _add_valves(self, source: Source, place: Place, wanted: bool | None) -> None:
@@ -164,10 +168,12 @@ class WaterModel:
             lines = [self.link_lines.get(name, -1) for name in self.throttles]
             source.tables["device"] = ParsedSheet.of_rows(place, rows, lines, "device")
         elif self.throttles and wanted is None:
-            source.without_devices = (
+            source.without_devices = Message(
                 f"{place}: the model has {counted(len(self.throttles), 'valve')} of the type TCV, "
-                "read as links that isolate nothing. If they are its isolation valves, give "
-                "isolation_valves=True; if not, isolation_valves=False"
+                "read as links that isolate nothing. If they are its isolation valves, give ",
+                Argument("isolation_valves", True),
+                "; if not, ",
+                Argument("isolation_valves", False),
             )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from netrel._core.base import pruning
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Indices
 from netrel.errors import NeverWorksWarning
@@ -17,7 +18,8 @@ def warn_if_never_works(system: System, resolved: ResolvedCriterion) -> None:
     """Warn, with the reason, if the network fails its criterion even with everything up."""
     cause = why_never_works(system, resolved)
     if cause:
-        warn(f"the network can never work, even with everything up: {cause}", NeverWorksWarning)
+        message = Message("the network can never work, even with everything up: ", cause)
+        warn(message, NeverWorksWarning)
 
 
 def warn_if_never_supplied(system: System, sources: Indices) -> None:
@@ -25,7 +27,8 @@ def warn_if_never_supplied(system: System, sources: Indices) -> None:
     targets = np.delete(np.arange(len(system.nodes), dtype=np.int32), sources)
     cause = why_never_works(system, Reach(sources, targets))
     if cause:
-        warn(f"some nodes are never supplied, even with everything up: {cause}", NeverWorksWarning)
+        message = Message("some nodes are never supplied, even with everything up: ", cause)
+        warn(message, NeverWorksWarning)
 
 
 def why_never_works(system: System, resolved: ResolvedCriterion) -> str | None:
@@ -68,9 +71,10 @@ def _unreached(system: System, sources: Indices, targets: Indices) -> str | None
     disconnected = missed[~np.isin(parts[missed], parts[sources])]
     origin = _named(system, sources) if len(sources) == 1 else "any source"
     if not len(disconnected):
-        return (
+        return Message(
             f"the links' directions leave no way from {origin} to {_named(system, missed)}. "
-            "If the links work both ways, give directed=False"
+            "If the links work both ways, give ",
+            Argument("directed", False),
         )
     # Where the targets are only to be connected, any of them stands for the source. So if most
     # are cut off from the source, the message names those outside the part with the most targets.
@@ -99,13 +103,13 @@ def _remark_on_fragment(parts: Indices, sources: Indices) -> str:
     )
 
 
-def _too_far(system: System, near: Near) -> str:
+def _too_far(system: System, near: Near) -> str | None:
     """Return why no route keeps the limits: there is none at all, or the best is too long."""
     source = np.array([near.source], np.int32)
     length = near.rest[near.source]
     if length == np.inf:
         targets = np.flatnonzero(near.rest_hops == 0).astype(np.int32)
-        return str(_unreached(system, source, targets))
+        return _unreached(system, source, targets)
     hops = counted(int(near.rest_hops[near.source]), "hop")
     text = f"no route from {_named(system, source)} is short enough. It takes {hops} or more"
     if not (near.lengths == 1).all():

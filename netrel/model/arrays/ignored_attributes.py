@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable
 
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags
 from netrel.model.attributes import present
 from netrel.model.elements import Elements
 from netrel.model.system import System
+
+_ADEQUACY = FunctionName("adequacy")
+_WITH_CAPACITY = Argument("capacity", True)
 
 
 def _first_of(elements: Elements, flagged: Flags) -> str:
@@ -26,18 +30,18 @@ def _warn_of(element_kinds: Iterable[Elements], attribute: str, remark: str) -> 
     for elements in element_kinds:
         subject = first_with(elements, attribute)
         if subject:
-            warn(f"{subject} has {remark}")
+            warn(Message(f"{subject} has ", remark))
 
 
 def warn_of_profiles(system: System) -> None:
     """Warn of profiles, for an analysis that takes every demand and supply as constant."""
     for attribute, amount in (("profile", "demand"), ("supply_profile", "supply")):
-        _warn_of(
-            (system.links, system.nodes),
-            attribute,
-            f"a {attribute}, which counts only in netrel.adequacy. Here its {amount} is taken as "
-            "it stands, at all times",
+        remark = Message(
+            f"a {attribute}, which counts only in ",
+            _ADEQUACY,
+            f". Here its {amount} is taken as it stands, at all times",
         )
+        _warn_of((system.links, system.nodes), attribute, remark)
 
 
 def warn_of_loads_on_links(system: System) -> None:
@@ -48,17 +52,18 @@ def warn_of_loads_on_links(system: System) -> None:
 
 def warn_of_other_limits(system: System) -> None:
     """Warn of the limits on a flow that back-feeding with `capacity=True` leaves out."""
-    _warn_of(
-        [system.nodes],
-        "capacity",
-        "a capacity, but capacity=True counts only the links' capacity and the sources' supply",
+    of_capacity = Message(
+        "a capacity, but ",
+        _WITH_CAPACITY,
+        " counts only the links' capacity and the sources' supply",
     )
-    _warn_of(
-        (system.links, system.nodes),
-        "derated",
-        "the attribute derated, which counts only in netrel.adequacy. Here it works fully or not "
-        "at all",
+    _warn_of([system.nodes], "capacity", of_capacity)
+    of_derating = Message(
+        "the attribute derated, which counts only in ",
+        _ADEQUACY,
+        ". Here it works fully or not at all",
     )
+    _warn_of((system.links, system.nodes), "derated", of_derating)
     _warn_of_arcs_in_sections(system)
 
 
@@ -67,8 +72,10 @@ def _warn_of_arcs_in_sections(system: System) -> None:
     is_inside = system.one_way.copy()
     is_inside[system.devices.links] = False
     if is_inside.any() and system.devices.standby.any():
-        warn(
-            f"{_first_of(system.links, is_inside)} is one-way and has no device. With "
-            "capacity=True, sections are restored whole. If such a link makes a part of a section "
-            "unreachable, all of the section may stay out, which overstates the outage"
+        message = Message(
+            f"{_first_of(system.links, is_inside)} is one-way and has no device. With ",
+            _WITH_CAPACITY,
+            ", sections are restored whole. If such a link makes a part of a section unreachable, "
+            "all of the section may stay out, which overstates the outage",
         )
+        warn(message)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._support import checks
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError
 from netrel.model.arrays.ignored_attributes import first_with, warn_of_profiles
@@ -72,10 +73,13 @@ def of(system: System, resolution: float | None) -> Quantities:
     fractional = np.abs(steps - exact) > TOLERANCE * exact
     if resolution is None and fractional.any():
         row, element = np.argwhere(fractional)[0]
-        raise InputError(
+        message = Message(
             f"{system.element(element)} has a {_NAMES[row]} of {given[row, element]}, which is "
-            "no whole number. Give a resolution, such as resolution=0.1, to round to its multiples"
+            "no whole number. Give a resolution, such as ",
+            Argument("resolution", 0.1),
+            ", to round to its multiples",
         )
+        raise InputError(message)
     for row in (DEMAND, SUPPLY):
         if finite[row].all() and not steps[row].any():
             raise InputError(f"at a resolution of {step:g}, every {_NAMES[row]} is rounded to zero")
@@ -98,10 +102,13 @@ def _refuse_derating(system: System) -> None:
     for side in (system.links, system.nodes):
         element = first_with(side, "derated")
         if element:
-            raise InputError(
-                f"{element} has the attribute derated, which flow_availability and "
-                "Delivers cannot honour; netrel.adequacy can, even with a single step"
+            message = Message(
+                f"{element} has the attribute derated, which flow_availability and Delivers cannot "
+                "honour; ",
+                FunctionName("adequacy"),
+                " can, even with a single step",
             )
+            raise InputError(message)
 
 
 def as_given(system: System) -> Floats:
@@ -126,7 +133,7 @@ def as_given(system: System) -> Floats:
                 try:
                     given[row, element] = checks.non_negative(name, value, infinite=row != DEMAND)
                 except InputError as error:
-                    raise InputError(f"{system.element(element)}: {error}") from None
+                    raise error.within(str(system.element(element))) from None
     for row in (DEMAND, SUPPLY):
         if not given[row].any():
             raise InputError(f"no link or node has a {_NAMES[row]}: give some that attribute")

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from netrel._support import units
+from netrel._support.message_parts import FunctionName, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Indices
 from netrel.errors import InputError
@@ -38,11 +39,13 @@ def point_out_reserves(system: System, sources: Indices) -> None:
         has_reserve = present(system.nodes.attributes.values(name))
         tanks = sources[has_reserve[sources]]
         if tanks.size:
-            warn(
+            message = Message(
                 f"{system.nodes.ids.describe(int(tanks[0]))}{and_more(len(tanks))} has a reserve, "
-                "but here no source runs dry, so the outages are understated. "
-                "netrel.simulate_supply counts that"
+                "but here no source runs dry, so the outages are understated. ",
+                FunctionName("simulate_supply"),
+                " counts that",
             )
+            warn(message)
             return
 
 
@@ -60,7 +63,7 @@ def reserves_of(system: System) -> Floats:
             try:
                 reserves[node] = _reserve_time(value, unit, system)
             except InputError as error:
-                raise InputError(f"{system.nodes.ids.describe(node)}: {error}") from None
+                raise system.nodes.ids.error(node, error) from None
     return reserves
 
 

@@ -77,7 +77,7 @@ def _uncoupled_structure(system: System, resolved: ResolvedCriterion, erratic: b
     return Callback(graph, resolved.works)
 
 
-def pipe_layout(system: System, is_site: Flags) -> Integers:
+def arc_layout(system: System, is_site: Flags) -> Integers:
     """Return the arcs of the network's maximum-flow problem, with a column for each.
 
     The four rows are the arcs' tails, heads, kinds and elements. The kind says which amount of the
@@ -116,6 +116,9 @@ def pipe_layout(system: System, is_site: Flags) -> Integers:
     return np.hstack([np.array(np.broadcast_arrays(*rows), np.int64) for rows in arcs])
 
 
+pipe_layout = arc_layout  # the name under which `adequacy` imports it
+
+
 def _flow_network(system: System, resolved: Flow) -> tuple[Graph, Integers, Indices]:
     """Return the graph for a maximum flow, its arcs' capacities, and each element's first arc.
 
@@ -123,7 +126,7 @@ def _flow_network(system: System, resolved: Flow) -> tuple[Graph, Integers, Indi
     last, and those that can carry nothing are left out.
     """
     is_site = (resolved.demand + resolved.supply)[: len(system.links)] > 0
-    tails, heads, kinds, elements = pipe_layout(system, is_site)
+    tails, heads, kinds, elements = arc_layout(system, is_site)
     vertex_count = heads.max() + 1
     no_element = len(resolved.capacity)  # as the connectors have it
     amounts = np.array([resolved.capacity, resolved.demand, resolved.supply])  # a row per kind

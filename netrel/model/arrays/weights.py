@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._support.message_parts import Argument, Message, Phrase
 from netrel._support.typing import Figure, Flags, Floats, Indices
 from netrel.errors import InputError
 from netrel.model.components import PERFECT, Component
@@ -17,6 +18,11 @@ from netrel.model.elements import Elements
 from netrel.model.failures import Failures
 from netrel.model.lifetimes import Exponential, Lifetime, ScipyLaw
 from netrel.model.system import System
+
+_GIVE_FAILURE_DATA = Message(
+    Phrase("give it p, q or rates", "use --link-p or the like, or add a column to the file")
+)
+_TIME = Phrase("time t", "--time")
 
 
 class Weights(NamedTuple):
@@ -50,8 +56,13 @@ class Cycles(NamedTuple):
 class Lacks(Exception):
     """Raised when a component lacks the data that are needed.
 
-    Its two arguments are phrases for the message: what the component has instead, and the remedy.
+    It holds two phrases for the message: what the component `has` instead, and the `remedy`.
     """
+
+    def __init__(self, has: str, remedy: str) -> None:
+        super().__init__(has, remedy)
+        self.has = has
+        self.remedy = remedy
 
 
 # Each kind of figure is computed by a pair of functions. One works on the columns of all elements
@@ -69,13 +80,14 @@ def _of_one(elements: Elements, position: int, analysis: str, figures: _Figures)
     component = elements.component(position)
     try:
         if component is None and elements.ids.kind == "link":
-            raise Lacks("no failure data", "give it p, q or rates")
+            raise Lacks("no failure data", _GIVE_FAILURE_DATA)
         return figures(component or PERFECT)
     except Lacks as lack:
-        what, remedy = lack.args
-        raise InputError(
-            f"{elements.ids.describe(position)} has {what}, which {analysis} needs; {remedy}"
-        ) from None
+        element = elements.ids.describe(position)
+        message = Message(
+            f"{element} has ", lack.has, ", which ", analysis, " needs; ", lack.remedy
+        )
+        raise InputError(message) from None
 
 
 def _tabulate(elements: Elements, analysis: str, figures: _Figures, at_once: _AtOnce) -> Floats:
@@ -154,7 +166,7 @@ def _steady(component: Component) -> tuple[float, float]:
     if chances is None:
         raise Lacks(
             "a time to failure but neither p nor a time to repair",
-            "give it repair_rate, mttr or repair, or ask for the reliability at a time t",
+            Message("give it repair_rate, mttr or repair, or ask for the reliability at a ", _TIME),
         )
     return chances
 
@@ -180,10 +192,14 @@ def survival(system: System, analysis: str, times: Floats) -> Weights:
     An element that has only p keeps that at all times.
     """
     if not has_rates(system):
-        raise InputError(
-            "t is given, but no element has a time to failure: give failure_rate, mttf or life, "
-            "or leave t out"
+        message = Message(
+            Argument("t"),
+            " is given, but no element has a time to failure: give failure_rate, mttf or life, "
+            "or leave ",
+            Argument("t"),
+            " out",
         )
+        raise InputError(message)
 
     def figures(component: Component) -> object:
         if component.life is None:
@@ -250,7 +266,7 @@ def _transient(life: Lifetime, repair: Lifetime, times: Floats) -> object:
     Its rates must be constant, except that a repair may take no time.
     """
     if not isinstance(life, Exponential) or (not isinstance(repair, Exponential) and repair.mean):
-        raise Lacks("no constant rates", "at a time t, other laws take a simulation")
+        raise Lacks("no constant rates", Message("at a ", _TIME, ", other laws take a simulation"))
     failing = life.rate
     mending = repair.rate if isinstance(repair, Exponential) else math.inf
     if mending == math.inf:  # it is always up, and each failure is repaired at once
