@@ -1,14 +1,15 @@
 """The base classes of all results, and the results of `reliability` and `availability`.
 
-Results are immutable. `Shown` gives them their printed form, `Tabular` their export as a table, and
-`Result` their comparison and `to_dict`.
+Results are immutable. `Tabular` gives them their main table, which `to_csv` and the command's --csv
+export, and the declaration of their further tables. `Shown` adds their printed form, and `Result`
+their comparison and `to_dict`.
 """
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +23,7 @@ from netrel.io.exports import MapFigures, SavedAsTable, SavedOnMap
 __all__ = ["AvailabilityResult", "ReliabilityResult"]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
-_Result = TypeVar("_Result", bound="Result")
+_Result = TypeVar("_Result", bound="Tabular")
 
 PREVIEW_ROWS = 20  # A printed result shows at most this many rows of each table.
 
@@ -33,33 +34,102 @@ AS_HTML: Hook[str] = Hook()
 ON_MAP: Hook[MapFigures] = Hook()
 
 
-class Shown(SavedOnMap):
-    """The base of everything that prints as figures and tables.
+class DeclaredTable(NamedTuple):
+    """A result's description of one of its tables. To read it computes nothing.
 
-    The package `output` decides how it looks.
+    Exports, saved layers and the protection of input files know a result's tables only from these.
+
+    Attributes
+    ----------
+    name
+        The attribute of the result that holds the table, which is itself a `Tabular`.
+    kind
+        What a row stands for, such as "link", "node", "event" or "month".
+    in_main_table
+        Whether its rows are among those of the result's own `to_csv`.
+    lazy
+        Whether it is computed on first use. It must then be made with the result's input files.
+    optional
+        Whether it takes a further run that few users need. Exports and layers then leave it out.
+    is_ranking
+        Whether its figures are what each element could save, and not those of the element itself.
+    """
+
+    name: str
+    kind: str
+    in_main_table: bool = False
+    lazy: bool = False
+    optional: bool = False
+    is_ranking: bool = False
+
+
+class ExportTraits(NamedTuple):
+    """What an export with units must know about a result, besides its `Question`.
+
+    Attributes
+    ----------
+    aim
+        The figure that the fields ``before``, ``after`` and ``gain`` refer to; None without them.
+    period
+        The time over which shares of time are added up to hours; None for a year.
+    last_columns
+        The columns that go after the units and the names. They came in a later release, and
+        programs may count on the places of the older columns.
+    """
+
+    aim: str | None = None
+    period: float | None = None
+    last_columns: tuple[str, ...] = ()
+
+
+class Tabular(SavedAsTable):
+    """The base of everything that can be exported as a table.
+
+    A subclass defines its main table in `_rows`, and lists any others in `_declared_tables`.
     """
 
     _question = Question()
 
-    def __repr__(self) -> str:
-        return AS_TEXT(self, PREVIEW_ROWS)
-
-    def _repr_html_(self) -> str:
-        return AS_HTML(self, PREVIEW_ROWS)
-
-    def _on_map(self, system: Any) -> MapFigures:
-        """Return the figures to save with the nodes and links of `system` on a map."""
-        return ON_MAP(self, system)
-
-
-class Tabular(SavedAsTable):
-    """The base of everything that can be exported as a table. A subclass defines `_rows`."""
-
-    _question = Question()
-
     def _rows(self) -> list[Sequence[Any]]:
-        """Return the header, followed by the rows."""
+        """Return the main table: the header, followed by the rows."""
         raise NotImplementedError
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        """Return the declarations of all the tables that the result holds or can compute."""
+        return ()
+
+    def _declared_table(self, declared: DeclaredTable) -> Any:
+        """Return the table that a declaration describes, and compute it if need be."""
+        return getattr(self, declared.name)
+
+    def _tables(self) -> dict[DeclaredTable, Any]:
+        """Return all tables but the optional ones by their declarations. Lazy ones are computed."""
+        return {
+            declared: self._declared_table(declared)
+            for declared in self._declared_tables()
+            if not declared.optional
+        }
+
+    def _export_traits(self) -> ExportTraits:
+        """Return what an export with units must know about this result."""
+        return ExportTraits()
+
+    def _name_columns(self, columns: Mapping[str, Sequence[Any]]) -> dict[str, list[str]]:
+        """Return the names of the elements in the main table's `columns`, as further columns."""
+        names_by_kind = {
+            declared.kind: self._declared_table(declared)._names()
+            for declared in self._declared_tables()
+            if declared.in_main_table
+        }
+        if not names_by_kind or "id" not in columns:
+            return {}
+        if "kind" in columns:
+            kinds = columns["kind"]
+        else:
+            (only_kind,) = names_by_kind
+            kinds = [only_kind] * len(columns["id"])
+        elements = zip(kinds, columns["id"], strict=True)
+        return {"name": [names_by_kind[kind].get(element, "") for kind, element in elements]}
 
     def _input_files(self) -> tuple[InputFile, ...]:
         """Return the files that the table was made from."""
@@ -86,12 +156,40 @@ class Tabular(SavedAsTable):
         return pandas.DataFrame(rows, columns=header)
 
 
+class Shown(Tabular, SavedOnMap):
+    """The base of everything that also prints as figures and tables.
+
+    The package `output` decides how it looks.
+    """
+
+    def __repr__(self) -> str:
+        return AS_TEXT(self, PREVIEW_ROWS)
+
+    def _repr_html_(self) -> str:
+        return AS_HTML(self, PREVIEW_ROWS)
+
+    def _on_map(self, system: Any) -> MapFigures:
+        """Return the figures to save with the nodes and links of `system` on a map."""
+        return ON_MAP(self, system)
+
+
 class Result(Shown):
-    """The base of the results that are frozen dataclasses. They compare by their public fields."""
+    """The base of the results that consist of named fields. They compare by their public fields."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the public fields as plain Python values, with lists for arrays."""
-        return {name: plain(value) for name, value in self._fields().items()}
+        """Return the public fields and the tables as plain Python values, with lists for arrays."""
+        tables = {declared.name: table for declared, table in self._tables().items()}
+        return {name: plain(value) for name, value in (self._fields() | tables).items()}
+
+    def _rows(self) -> list[Sequence[Any]]:
+        """Return the fields that have values as one row, or a row for each entry of their arrays.
+
+        A result whose main table is another overrides this.
+        """
+        present = {name: value for name, value in self.to_dict().items() if value is not None}
+        fields = with_ends_apart(present)
+        columns = np.broadcast_arrays(*(np.array(value, object) for value in fields.values()))
+        return [list(fields), *zip(*(column.ravel() for column in columns), strict=True)]
 
     def _fields(self) -> dict[str, Any]:
         """Return the public fields by name."""
@@ -103,18 +201,36 @@ class Result(Shown):
         return type(other) is type(self) and self.to_dict() == other.to_dict()
 
 
-def protecting_inputs(result: _Result, *tables: object) -> _Result:
+def protecting_inputs(result: _Result, *arguments: object) -> _Result:
     """Make the `to_csv` of a new result, and of each table in it, refuse all its input files.
 
-    The result knows the files of its network already. `tables` are the further arguments of its
+    The result knows the files of its network already. `arguments` are the further arguments of its
     analysis that may name a file.
     """
-    inputs = result._question.inputs + identify_inputs(*tables)
-    for holder in (result, *result._fields().values()):
-        if isinstance(holder, Tabular):
-            # A result is frozen, but this one has not been handed out yet.
-            object.__setattr__(holder, "_question", holder._question._replace(inputs=inputs))
+    inputs = result._question.inputs + identify_inputs(*arguments)
+    with_inputs(result, inputs)
+    for declared in result._declared_tables():
+        if not declared.lazy:
+            with_inputs(result._declared_table(declared), inputs)
     return result
+
+
+def with_inputs(table: _Result, inputs: tuple[InputFile, ...]) -> _Result:
+    """Tell a new result or table which files it was made from, and return it."""
+    # A result is frozen, but this one has not been handed out yet.
+    object.__setattr__(table, "_question", table._question._replace(inputs=inputs))
+    return table
+
+
+def with_ends_apart(figures: dict[str, Any]) -> dict[str, Any]:
+    """Return the figures with each interval split into its two ends, so that each is a column."""
+    apart = {}
+    for name, value in figures.items():
+        if name.endswith("interval"):
+            apart[f"{name}_low"], apart[f"{name}_high"] = value
+        else:
+            apart[name] = value
+    return apart
 
 
 def figure(values: Floats, shape: tuple[int, ...]) -> Figure:
@@ -135,7 +251,7 @@ class ReliabilityResult(Result):
     """The probability that the network works, and that it does not.
 
     Neither is computed from the other, so the smaller keeps its digits. With several times the
-    figures are arrays of the shape of `t`.
+    figures are arrays of the shape of `t`. Its table has one row, or a row for each time.
 
     Attributes
     ----------
@@ -170,6 +286,8 @@ class ReliabilityResult(Result):
 @dataclass(frozen=True, repr=False, eq=False)
 class AvailabilityResult(Result):
     """How a repairable network fares, in the long run or at the times `t`.
+
+    Its table has one row, or a row for each time.
 
     Attributes
     ----------

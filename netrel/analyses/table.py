@@ -8,7 +8,10 @@ import numpy as np
 from netrel._support import checks
 from netrel._support.typing import Floats, Id, Integers
 from netrel.analyses.question import Question
-from netrel.analyses.results import Shown, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    Shown,
+)
 from netrel.model.ids import Ids
 
 Row = TypeVar("Row")
@@ -26,7 +29,7 @@ def by_rank(values: Floats) -> Integers:
     return np.argsort(-rounded, kind="stable")
 
 
-class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
+class Table(Shown, Mapping[Id, Row], Generic[Row]):
     """A read-only mapping from the id of a link or a node to its figures."""
 
     def __init__(
@@ -95,6 +98,18 @@ class Table(Shown, Tabular, Mapping[Id, Row], Generic[Row]):
     def to_pandas(self) -> Any:
         """Return the table as a DataFrame, indexed by id. This needs pandas."""
         return super().to_pandas().set_index("id")
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        """Declare this table itself, so that it can stand wherever a result with tables can."""
+        kind = self._ids.kind
+        return (DeclaredTable(f"{kind}s", kind, in_main_table=True),)
+
+    def _declared_table(self, declared: DeclaredTable) -> Any:
+        return self
+
+    def _names(self) -> dict[Id, str]:
+        """Return each element's descriptive name by its id. The name is empty if it has none."""
+        return dict(zip(self._ids.ids, self._ids.names, strict=True))
 
     def _known(self) -> dict[str, Floats]:
         """Return the columns that have values."""

@@ -140,6 +140,7 @@ def _print_once(said: set[str], warning: NetrelWarning) -> bool:
 def _run(arguments: argparse.Namespace) -> None:
     """Check the options, read the network, run the command, and print and save its results."""
     from netrel.cli import options, output, pictures
+    from netrel.cli.printout import Printout
 
     command = arguments.command
     if command.check:
@@ -152,17 +153,19 @@ def _run(arguments: argparse.Namespace) -> None:
 
     network: Any = command.read(arguments) if command.read else None
     options.in_time_unit(arguments, network and network.time_unit)
-    result = command.run(network, arguments)
+    answer = command.run(network, arguments)
+    if answer is None:
+        return
 
-    if result is not None:
-        output.write(result, arguments)
-    if arguments.layers:
-        # A command may have put other results to save into the arguments.
-        results = getattr(arguments, "results", [result])
-        if results:
-            netrel.write(network, arguments.layers, results=results)
+    printout = answer if isinstance(answer, Printout) else Printout.of(answer)
+    output.write(printout, arguments)
+    if arguments.layers and printout.layers:
+        netrel.write(network, arguments.layers, results=printout.layers)
     if arguments.plot:
-        command.draw(figure, network, result)
+        if printout.draw:
+            printout.draw(figure)
+        else:
+            command.draw(figure, network, printout.result)
         pictures.save(figure, arguments.plot)
 
 

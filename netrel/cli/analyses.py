@@ -11,9 +11,8 @@ from netrel.analyses.flow_availability import analysis as flow
 from netrel.analyses.results import Shown
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
-from netrel.cli.output import Listed
+from netrel.cli.printout import Printout
 from netrel.methods.settings import METHODS
-from netrel.model.ids import label
 from netrel.output.sections import Section
 
 _DEFAULT_SAMPLES = 100_000
@@ -98,7 +97,7 @@ def _add_flow(parser: ArgumentParser) -> None:
     options.add_resolution(add)
 
 
-def _flow(network: netrel.Network, arguments: Namespace) -> Shown:
+def _flow(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     """Run ``netrel flow``. With --importance, return a ranking in place of the levels."""
     with options.parallel(arguments) as parallel:
         result = netrel.flow_availability(
@@ -116,26 +115,19 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Shown:
     return _flow_ranking(result, level=arguments.importance)
 
 
-def _flow_ranking(result: netrel.FlowResult, level: float) -> Listed:
+def _flow_ranking(result: netrel.FlowResult, level: float) -> Printout:
     """Return all links, nodes and risks, ranked by their importance at one level of demand."""
     importance = result.importance(level)
-    by_kind = {"link": importance.links, "node": importance.nodes, "risk": importance.risks}
-    records: list[dict[str, Any]] = [
-        {"kind": kind, "id": element, "importance": value}
-        for kind, values in by_kind.items()
-        for element, value in values.items()
-    ]
-    records.sort(key=lambda record: -record["importance"])
-
-    header = ("kind", "id", "importance")
-    body = [(record["kind"], label(record["id"]), record["importance"]) for record in records]
     note = f"estimated from {result.samples:,} samples\n\n" if result.samples else ""
-    return Listed(
-        fields={"method": result.method, "level": level, "components": records},
-        rows=[(*header, "level"), *((*row, level) for row in body)],
-        text=lambda top: note + Section.table([header, *body], top).text(),
-        _question=result._question,
-    )
+
+    def text(top: int | None) -> str:
+        without_level = [cells for *cells, _level in importance._rows()]
+        return note + Section.table(without_level, top).text()
+
+    def fields() -> dict[str, Any]:
+        return {"method": result.method, "level": level, "components": importance._ranking()}
+
+    return Printout(result=importance, text=text, fields=fields)
 
 
 COMMANDS = (

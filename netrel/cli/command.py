@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from netrel.analyses.results import Shown
 from netrel.cli.options import network
+from netrel.cli.printout import Printout
 from netrel.model.network import Network
 
 
@@ -15,7 +16,8 @@ class Command(NamedTuple):
     name: str
     example: str  # a whole command line, for the help
     options: tuple[Callable[[ArgumentParser], None], ...]  # Each adds some options to the parser.
-    run: Callable[[Any, Namespace], Shown | None]  # takes the network; returns what to print
+    # It takes the network, and returns a result, a printout that adds to one, or nothing to print.
+    run: Callable[[Any, Namespace], Shown | Printout | None]
     draw: Callable[[Any, Network, Any], None] | None = None  # a figure, the network, the result
     read: Callable[[Namespace], Network] | None = network  # None if it takes no network
     after_file: Callable[[ArgumentParser], None] | None = None  # adds further positional arguments

@@ -1,18 +1,21 @@
 """The commands that put one network under many conditions: events, and the steps of a load."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import netrel
 from netrel._support import checks
+from netrel._support.estimates import record
 from netrel.analyses.hazard.analysis import METHODS
 from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
+from netrel.cli.printout import PlainTable, Printout, terminal_text
 from netrel.errors import InputError
+from netrel.output.condition_views import of_adequacy, of_hazard
 
 
 def _add_hazard(parser: ArgumentParser) -> None:
@@ -30,7 +33,7 @@ def _add_hazard(parser: ArgumentParser) -> None:
     options.add_weight(add)
 
 
-def _hazard(network: netrel.Network, arguments: Namespace) -> Shown:
+def _hazard(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     """Run ``netrel hazard``, for the customers or for a criterion."""
     shares = tuple(checks.probability("--exceedance", share) for share in arguments.exceedance)
     if shares and arguments.csv:
@@ -44,7 +47,23 @@ def _hazard(network: netrel.Network, arguments: Namespace) -> Shown:
         question["sources"] = options.sources(network, arguments)
     with how_to_run(arguments) as settings:
         result = netrel.hazard(network, options.table(arguments, "events"), **question, **settings)
-    return replace(result, _shares=shares)
+    return _with_exceedances(result, shares) if shares else result
+
+
+def _with_exceedances(result: netrel.HazardResult, shares: Sequence[float]) -> Printout:
+    """Return a hazard's printout, with how often more than each of the shares is cut off."""
+
+    def fields() -> dict[str, Any]:
+        distinct_shares = dict.fromkeys(shares)
+        records = [record(result.exceedance(share), share=share) for share in distinct_shares]
+        return result.to_dict() | {"exceedance": records}
+
+    return Printout(
+        result=result,
+        text=lambda top: terminal_text(of_hazard(result, top, shares)),
+        fields=fields,
+        layers=[result],
+    )
 
 
 def _draw_hazard(figure: Any, network: netrel.Network, result: Any) -> None:
@@ -67,13 +86,40 @@ def _add_adequacy(parser: ArgumentParser) -> None:
     add("--importance", action="store_true", help="rank the elements by the energy they lose")
 
 
-def _adequacy(network: netrel.Network, arguments: Namespace) -> Shown:
+def _adequacy(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     """Run ``netrel adequacy``."""
     with how_to_run(arguments) as settings:
         result = netrel.adequacy(
             network, options.table(arguments, "profiles"), arguments.step, **settings
         )
-    return replace(result, _ranked=arguments.importance)
+    return _with_ranking(result) if arguments.importance else result
+
+
+def _with_ranking(result: netrel.AdequacyResult) -> Printout:
+    """Return the printout of `adequacy`, with what each link, node and risk could save."""
+    rankings = {
+        declared: result._declared_table(declared)
+        for declared in result._declared_tables()
+        if declared.is_ranking
+    }
+
+    def fields() -> dict[str, Any]:
+        records = {declared.name: table.to_dict() for declared, table in rankings.items()}
+        return result.to_dict() | records
+
+    def all_elements() -> PlainTable:
+        rows: list[Sequence[Any]] = [("kind", *result.links._rows()[0])]
+        for declared, table in rankings.items():
+            _header, *body = table._rows()
+            rows += [(declared.kind, *row) for row in body]
+        return PlainTable(rows, result._question)
+
+    return Printout(
+        result=result,
+        text=lambda top: terminal_text(of_adequacy(result, top, ranked=True)),
+        fields=fields,
+        table=all_elements,
+    )
 
 
 def _draw_adequacy(figure: Any, _: netrel.Network, result: Any) -> None:

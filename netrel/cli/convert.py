@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import netrel
-from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.command import Command
-from netrel.cli.output import Listed
+from netrel.cli.printout import PlainTable, Printout
 from netrel.errors import InputError
 from netrel.io.writing import table_rows
 
@@ -26,7 +25,7 @@ def _add_target(parser: ArgumentParser) -> None:
     )
 
 
-def _convert(network: netrel.Network, arguments: Namespace) -> Shown | None:
+def _convert(network: netrel.Network, arguments: Namespace) -> Printout | None:
     """Run ``netrel convert``: save the network, or return its table if no file is named."""
     if arguments.output and arguments.target:
         raise InputError("the output is named twice")
@@ -40,7 +39,7 @@ def _convert(network: netrel.Network, arguments: Namespace) -> Shown | None:
         raise InputError("--json needs a file to save, as in --output network.json")
     arguments.csv = True  # The table is printed only as CSV.
     rows: list[Any] = table_rows(network)
-    return Listed(fields={}, rows=rows, text=str)
+    return Printout(result=PlainTable(rows), text=str, fields=dict)
 
 
 COMMANDS = (

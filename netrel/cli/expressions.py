@@ -12,10 +12,8 @@ from netrel.analyses.minimal_sets.searches import LIMIT
 from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.command import Command
-from netrel.cli.output import Listed
+from netrel.cli.printout import Printout
 from netrel.errors import InputError
-from netrel.model.ids import label
-from netrel.model.network import system_of
 from netrel.output.sections import Section
 
 
@@ -31,15 +29,14 @@ def _check_latex(arguments: Namespace) -> None:
         raise InputError("--latex does not go with --json or --csv")
 
 
-def _factor(network: netrel.Network, arguments: Namespace) -> Shown:
+def _factor(network: netrel.Network, arguments: Namespace) -> Printout:
     """Run ``netrel factor``, and return the formula as text or as LaTeX."""
     criterion = options.criterion(network, arguments)
     formula = netrel.factor(
         network, criterion, max_steps=arguments.max_steps, **options.budget(arguments)
     )
-    lines = formula.to_dict()
     text = formula.to_latex() if arguments.latex else str(formula)
-    return Listed(fields=lines, rows=[("name", "formula"), *lines.items()], text=lambda _: text)
+    return Printout(result=formula, text=lambda _: text, fields=formula.to_dict)
 
 
 def _add_limit(parser: ArgumentParser) -> None:
@@ -59,10 +56,10 @@ def _add_sets(parser: ArgumentParser) -> None:
     _add_limit(parser)
 
 
-def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Shown:
+def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Printout:
     """Return the minimal sets, the smallest first. `what` is "paths" or "cuts"."""
     search = netrel.minimal_paths if what == "paths" else netrel.minimal_cuts
-    unordered = search(
+    sets = search(
         network,
         options.criterion(network, arguments),
         max_size=arguments.max_size,
@@ -70,25 +67,15 @@ def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Shown:
         limit=arguments.limit,
         **options.budget(arguments),
     )
-    sets = sorted(unordered, key=len)
 
-    kinds = ["links", "nodes"]
-    if len(system_of(network).risks):
-        kinds.append("risks")
-    records = [{kind: getattr(members, kind) for kind in kinds} for members in sets]
-    rows: list[Sequence[Any]] = [("size", *kinds)]
-    for members, record in zip(sets, records, strict=True):
-        cells = [" ".join(map(label, ids)) for ids in record.values()]
-        rows.append((len(members), *cells))
+    def text(top: int | None) -> str:
+        header, *body = sets._rows()
+        rows: list[Sequence[Any]] = [header, *body]
+        if not any(nodes for _size, _links, nodes, *_risks in body):  # Leave out the empty column.
+            rows = [(size, links, *risks) for size, links, _nodes, *risks in rows]
+        return f"minimal {what}  {len(body)}\n\n{Section.table(rows, top).text()}"
 
-    text_rows = rows
-    if not any(members.nodes for members in sets):  # The text leaves out the empty column.
-        text_rows = [(size, links, *risks) for size, links, _nodes, *risks in rows]
-    return Listed(
-        fields={"count": len(sets), what: records},
-        rows=rows,
-        text=lambda top: f"minimal {what}  {len(sets)}\n\n{Section.table(text_rows, top).text()}",
-    )
+    return Printout(result=sets, text=text, fields=sets.to_dict)
 
 
 def _add_sdp(parser: ArgumentParser) -> None:
@@ -99,7 +86,7 @@ def _add_sdp(parser: ArgumentParser) -> None:
     options.add_latex(parser)
 
 
-def _sdp(network: netrel.Network, arguments: Namespace) -> Shown:
+def _sdp(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     """Run ``netrel sdp``, and return the sum of disjoint products, or only its LaTeX."""
     with options.parallel(arguments) as parallel:
         products = netrel.disjoint_products(
@@ -111,7 +98,9 @@ def _sdp(network: netrel.Network, arguments: Namespace) -> Shown:
             **options.budget(arguments),
             **parallel,
         )
-    return Listed(fields={}, rows=[], text=products.to_latex) if arguments.latex else products
+    if arguments.latex:
+        return Printout(result=products, text=products.to_latex, fields=products.to_dict)
+    return products
 
 
 COMMANDS = (

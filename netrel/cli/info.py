@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from netrel._core.base import pruning
+from netrel._support.message_parts import Message
 from netrel._support.messages import first_few, ignoring_warnings, warn
-from netrel.analyses.results import Shown
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
-from netrel.cli.output import Listed
+from netrel.cli.printout import PlainTable, Printout
 from netrel.errors import InputError, NeverWorksWarning
 from netrel.io.dispatch import Loaded, load_file
 from netrel.io.layers import doubts, saving
@@ -56,11 +56,11 @@ def _read(arguments: Namespace) -> Network:
     except InputError as error:
         arguments.loaded = load_file(arguments.file, options.request(arguments, failure_data=False))
         arguments.fault = as_flags(error)
-        warn(f"the failure data are left out: {error}")
+        warn(Message("the failure data are left out: ", error))
     return options.wanted_part(arguments.loaded.network, arguments)
 
 
-def _info(network: Network, arguments: Namespace) -> Shown:
+def _info(network: Network, arguments: Namespace) -> Printout:
     """Run ``netrel info``: describe the network, its missing data, and how it was read."""
     with ignoring_warnings(NeverWorksWarning):
         sure_network = _with_sure_devices(network)
@@ -111,7 +111,6 @@ def _data_issues(network: Network, arguments: Namespace) -> list[Doubt] | None:
 
     For a network that is no map they are sought only with --layers, and are otherwise None.
     """
-    arguments.results = []  # --layers saves the issues, and no result.
     system = system_of(network)
     if not (system.topology.reading.tolerance or arguments.layers):
         return None
@@ -156,7 +155,7 @@ def _with_sure_devices(network: Network) -> Network:
 
 def _listed(
     facts: dict[str, Any], details: dict[str, Any], loaded: Loaded, issues: list[Doubt] | None
-) -> Shown:
+) -> Printout:
     """Return the description as JSON fields, as one row of CSV, and as lines of text.
 
     CSV has the `facts` before the `details`. In text, the width and the method come last, and
@@ -180,7 +179,11 @@ def _listed(
     if issues is not None:
         fields["doubts"] = [issue._asdict() for issue in issues]
     header, row = zip(*fact_lines, *details.items(), strict=True)
-    return Listed(fields=fields, rows=[header, row], text=lambda _: Section(lines).text())
+    return Printout(
+        result=PlainTable([header, row]),
+        text=lambda _: Section(lines).text(),
+        fields=lambda: fields,
+    )
 
 
 def _parallel_link_count(system: System) -> int:

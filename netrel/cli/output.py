@@ -3,20 +3,16 @@
 import argparse
 import io
 import sys
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from netrel._support.files import csv_text
-from netrel.analyses.question import Question
-from netrel.analyses.results import PREVIEW_ROWS, Shown, Tabular
+from netrel.analyses.results import PREVIEW_ROWS
 from netrel.cli.options import OutputPath
+from netrel.cli.printout import Printout
 from netrel.errors import FileError, InputError
 from netrel.io.layers import geopackage
 from netrel.io.layers.saving import DRIVERS
 from netrel.output import export
-from netrel.output.display import as_text
 
 
 def add_options(parser: argparse.ArgumentParser, *, plots: bool, maps: bool) -> None:
@@ -49,46 +45,28 @@ def _row_count(text: str) -> int | None:
     return None if text == "all" else int(text)
 
 
-@dataclass
-class Listed(Tabular, Shown):
-    """An answer that the library does not give as a result, in the three forms to print."""
-
-    fields: dict[str, Any]  # for JSON
-    rows: list[Sequence[Any]]  # for CSV, with the header first
-    text: Callable[[int | None], str]  # takes the most rows to show
-    _question: Question = field(default=Question())
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.fields
-
-    def _rows(self) -> list[Sequence[Any]]:
-        return self.rows
-
-
-def write(result: Shown, arguments: argparse.Namespace) -> None:
-    """Print a result in the form that the options ask for."""
+def write(printout: Printout, arguments: argparse.Namespace) -> None:
+    """Print a command's answer in the form that the options ask for."""
     # A spectrum's counts can have more digits than Python prints. The limit is the whole process's,
     # so it is put back afterwards.
     most_digits = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)
     try:
-        _write(result, arguments)
+        _write(printout, arguments)
     finally:
         sys.set_int_max_str_digits(most_digits)
 
 
-def _write(result: Shown, arguments: argparse.Namespace) -> None:
-    """Print a result as JSON, CSV or text, once the limit on digits is lifted."""
-    steady = getattr(arguments, "time", None) is None
+def _write(printout: Printout, arguments: argparse.Namespace) -> None:
+    """Print an answer as JSON, CSV or text, once the limit on digits is lifted."""
+    steady = getattr(arguments, "time", None) is None  # Not every command has --time.
     if arguments.json:
-        _print(export.as_json(result, steady=steady) + "\n")
+        _print(export.as_json(printout.result, printout.fields(), steady=steady) + "\n")
     elif arguments.csv:
-        _print(csv_text(export.as_rows(result, steady=steady)), encoding="utf-8")
-    elif isinstance(result, Listed):
-        _print(result.text(arguments.top) + "\n")
+        table = printout.table() if printout.table else printout.result
+        _print(csv_text(export.as_rows(table, steady=steady)), encoding="utf-8")
     else:
-        text = as_text(result, arguments.top, full=True)
-        _print(text.replace("momentary='5 min'", "--momentary 5min") + "\n")
+        _print(printout.text(arguments.top) + "\n")
 
 
 def _print(text: str, encoding: str | None = None) -> None:

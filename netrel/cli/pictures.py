@@ -17,6 +17,7 @@ from netrel.errors import InputError
 _SIZE = (8, 5.5)  # inches
 _DOTS_PER_INCH = 130
 _LOG_BELOW = 0.01  # A probability of failing that stays below this gets a log scale.
+_OVER_TIME = (netrel.ReliabilityResult, netrel.AvailabilityResult)
 
 
 def blank(path: str) -> Any:
@@ -42,7 +43,7 @@ def curve(figure: Any, _: netrel.Network, result: Any) -> None:
     """Draw reliability or availability over time, on a log scale if failure is rare."""
     if isinstance(result, netrel.SimulationResult):
         failing = result.unreliability()
-    elif np.ndim(getattr(result, "t", 0)) and hasattr(result, "interval"):
+    elif isinstance(result, _OVER_TIME) and np.ndim(result.t):
         failing = np.max(result.interval[1])
     else:
         raise InputError(

@@ -9,7 +9,7 @@ from netrel.analyses.results import Shown
 from netrel.cli import analyses, options
 from netrel.cli.command import Command
 from netrel.cli.decisions import add_purchases, purchases
-from netrel.cli.output import Listed
+from netrel.cli.printout import PlainTable, Printout
 from netrel.cli.simulate import add_limits, limits
 from netrel.methods.settings import SUPPLY_METHODS
 from netrel.model.network import Network
@@ -54,7 +54,7 @@ def _read(arguments: Namespace) -> Network:
         return options.network(arguments)
 
 
-def _report(network: Network, arguments: Namespace) -> Shown:
+def _report(network: Network, arguments: Namespace) -> Printout:
     """Run ``netrel report``: save the page, and return the line that says so."""
     from netrel.output.report import page
 
@@ -81,18 +81,20 @@ def _report(network: Network, arguments: Namespace) -> Shown:
     page.save(
         replace(findings, warnings=warnings), target, arguments.title, file_names, arguments.top
     )
-    # These are the results that --layers saves.
-    optional_results = filter(None, [findings.segments, findings.plan])
-    arguments.results = [findings.supply, findings.ranking, *optional_results]
-    return Listed(
-        fields={"page": target}, rows=[("page",), (target,)], text=lambda _: f"saved {target}"
+    optional_results: list[Shown | None] = [findings.segments, findings.plan]
+    return Printout(
+        result=PlainTable([("page",), (target,)]),
+        text=lambda _: f"saved {target}",
+        fields=lambda: {"page": target},
+        layers=[findings.supply, findings.ranking, *filter(None, optional_results)],
     )
 
 
 def _for_the_page(warnings: dict[str, bool], input_paths: list[str]) -> dict[str, bool]:
     """Return the warnings worded for the command line, and with bare names in place of paths.
 
-    The page is handed on, and the folders are private.
+    The page is handed on, and the folders are private. A path is the user's own text, and may stand
+    anywhere in a warning, also inside one that is quoted from another library.
     """
     reworded = {}
     for text, is_note in warnings.items():

@@ -1,11 +1,11 @@
 """The command that simulates: a criterion through time, or every customer through periods."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from typing import Any
 
 import netrel
 from netrel._support import units
+from netrel._support.estimates import record
 from netrel._support.messages import warn
 from netrel.analyses.question import Question
 from netrel.analyses.results import Shown
@@ -13,9 +13,12 @@ from netrel.analyses.simulate.model import PHI
 from netrel.analyses.simulate_supply.limits import limit_in, limits_of
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
+from netrel.cli.printout import Printout, terminal_text
 from netrel.errors import InputError
 from netrel.io.tables.cells import is_number
 from netrel.model.network import system_of
+from netrel.output.network_views import of_simulation_in_full
+from netrel.output.periods import NodeChances, of_periods
 
 # The options that apply only with --supply, and those that apply only without it.
 _SUPPLY_OPTIONS = (
@@ -117,15 +120,15 @@ def _refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
-def _simulate(network: netrel.Network, arguments: Namespace) -> Shown:
+def _simulate(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     """Run ``netrel simulate``, for the customers with --supply, or else for a criterion."""
     if arguments.supply:
         return _simulate_supply(network, arguments)
     return _simulate_criterion(network, arguments)
 
 
-def _simulate_supply(network: netrel.Network, arguments: Namespace) -> Shown:
-    """Simulate every customer through many periods, and attach the limits to the result."""
+def _simulate_supply(network: netrel.Network, arguments: Namespace) -> Printout:
+    """Simulate every customer through many periods, and tell the chances that are asked for."""
     _refuse(arguments, _CRITERION_OPTIONS, "does not go with --supply")
     if arguments.horizon is not None and arguments.period is not None:
         raise InputError("with --supply, --horizon is the same as --period; give one of them")
@@ -151,23 +154,56 @@ def _simulate_supply(network: netrel.Network, arguments: Namespace) -> Shown:
             **options.budget(arguments),
             **parallel,
         )
-    if arguments.outage is not None or arguments.interruptions is not None:
-        result = _with_node_chances(result, arguments.outage, arguments.interruptions)
-    return replace(result, _limits=limit_by_figure)
+    chances = _node_chances(result, arguments.outage, arguments.interruptions)
+    return _periods_printout(result, limit_by_figure, chances)
 
 
-def _with_node_chances(result: Any, outage: str | None, interruptions: int | None) -> Any:
-    """Return the result, showing each node's chance of a longer outage or more interruptions."""
-    if outage is None:
+def _node_chances(
+    result: netrel.SupplyPeriods, outage: str | None, interruptions: int | None
+) -> NodeChances | None:
+    """Return each node's chance of a longer outage or of more interruptions, if one is given."""
+    if outage is not None:
+        event = f"an outage longer than {outage}"
+    elif interruptions is not None:
         event = f"more than {interruptions} interruptions"
     else:
-        event = f"an outage longer than {outage}"
-    question = result._question.remarking("below", f"each node's chance of {event}, in one period")
-    chances = result.nodes.chance_above(outage=outage, interruptions=interruptions)
-    return replace(result, _asked=chances, _question=question)
+        return None
+    return NodeChances(event, result.nodes.chance_above(outage=outage, interruptions=interruptions))
 
 
-def _simulate_criterion(network: netrel.Network, arguments: Namespace) -> Shown:
+def _periods_printout(
+    result: netrel.SupplyPeriods, limit_by_figure: dict[str, Any], chances: NodeChances | None
+) -> Printout:
+    """Return the printout of simulated periods, with the chance of exceeding each limit.
+
+    The nodes' `chances`, if given, take the place of the runs in CSV.
+    """
+
+    def fields() -> dict[str, Any]:
+        exported = result.to_dict()
+        exported["chances_above"] = [
+            record(result.chance_above(**{name: limit}), figure=name, limit=limit)
+            for name, limit in limit_by_figure.items()
+        ]
+        if chances is not None:
+            exported["node_chances"] = chances.table.to_dict()
+        return exported
+
+    def draw_histogram(figure: Any) -> None:
+        name, limit = next(iter(limit_by_figure.items()), ("saidi", None))
+        netrel.plot.periods(result, name, limit=limit, ax=figure.subplots())
+
+    return Printout(
+        result=result,
+        text=lambda top: terminal_text(of_periods(result, top, limit_by_figure, chances)),
+        fields=fields,
+        table=None if chances is None else lambda: chances.table,
+        layers=[result] if chances is None else [result, chances.table],
+        draw=draw_histogram,
+    )
+
+
+def _simulate_criterion(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     """Simulate a criterion up to the horizon: many runs, or with --trace the events of one."""
     _refuse(arguments, _SUPPLY_OPTIONS, "goes with --supply")
     horizon = arguments.horizon
@@ -197,8 +233,32 @@ def _simulate_criterion(network: netrel.Network, arguments: Namespace) -> Shown:
             **settings,
             **parallel,
         )
-    result._limit = limit
-    return result
+    return _simulation_printout(result, limit)
+
+
+def _simulation_printout(result: netrel.SimulationResult, limit: float | None) -> Printout:
+    """Return a simulation's printout, with the chance that its time down exceeds any `limit`."""
+
+    def fields() -> dict[str, Any]:
+        exported = result.to_dict()
+        if limit is not None:
+            chance = result.outages.chance_above(limit)
+            exported["outages"] |= {
+                "limit": limit,
+                "chance_above": float(chance),
+                "chance_above_interval": list(chance.interval),
+            }
+        return exported
+
+    def draw_histogram(figure: Any) -> None:
+        netrel.plot.periods(result, limit=limit, ax=figure.subplots())
+
+    return Printout(
+        result=result,
+        text=lambda top: terminal_text(of_simulation_in_full(result, top, limit)),
+        fields=fields,
+        draw=None if limit is None else draw_histogram,
+    )
 
 
 def _limit_on_downtime(network: netrel.Network, arguments: Namespace) -> float | None:
@@ -209,17 +269,6 @@ def _limit_on_downtime(network: netrel.Network, arguments: Namespace) -> float |
         raise InputError("--limit goes with --supply, or once with --carry-on")
     limits(network, arguments)  # refuses a time without its unit
     return units.time_in("--limit", arguments.limit[0], network.time_unit)
-
-
-def _draw(figure: Any, network: netrel.Network, result: Any) -> None:
-    """Draw the histogram for --supply or for a limit, and otherwise the curve over time."""
-    if hasattr(result, "period"):  # of --supply
-        name, limit = next(iter(result._limits.items()), ("saidi", None))
-        netrel.plot.periods(result, name, limit=limit, ax=figure.subplots())
-    elif getattr(result, "_limit", None) is not None:
-        netrel.plot.periods(result, limit=result._limit, ax=figure.subplots())
-    else:
-        pictures.curve(figure, network, result)
 
 
 COMMANDS = (
@@ -236,7 +285,7 @@ COMMANDS = (
             options.add_budget,
         ),
         _simulate,
-        _draw,
+        pictures.curve,
         maps=True,
     ),
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from netrel._support.units import of_amount, ratio
@@ -31,15 +32,20 @@ def _method_lines(result: Any) -> Lines:
     return lines
 
 
-def of_hazard(result: HazardResult, rows: int | None) -> list[Section]:
-    """Return the sections of `hazard`: the total loss, and the tables of events and elements."""
+def of_hazard(
+    result: HazardResult, rows: int | None, shares: Sequence[float] = ()
+) -> list[Section]:
+    """Return the sections of `hazard`: the total loss, and the tables of events and elements.
+
+    For each of the `shares` of the customers, a line says how often more than that is cut off.
+    """
     question = result._question
     measure = measure_of("cut_off", question)
     has_customers = question.customers is not None
 
     total = measure.text(result.cut_off) + measure.between(result.interval)
     lead: Lines = [("Share cut off" if has_customers else "Failures", total)]
-    for share in result._shares:
+    for share in shares:
         rate = result.exceedance(share)
         text = measure.text(rate) + measure.between(rate.interval)
         lead.append((f"Over {100 * share:.4g}% at once", text))
@@ -81,8 +87,8 @@ def energy_measure(question: Question) -> Measure:
     return Measure("EENS", unit, factor=1, short=unit)
 
 
-def of_adequacy(result: AdequacyResult, rows: int | None) -> list[Section]:
-    """Return the sections of `adequacy`: its indices, and tables by time or else by element."""
+def of_adequacy(result: AdequacyResult, rows: int | None, *, ranked: bool = False) -> list[Section]:
+    """Return the sections of `adequacy`: its indices, and tables by time or `ranked` elements."""
     energy = energy_measure(result._question)
     lead: Lines = []
     for field, name, acronym, measure in (
@@ -98,9 +104,9 @@ def of_adequacy(result: AdequacyResult, rows: int | None) -> list[Section]:
 
     about = [*_method_lines(result), *result._question.remarks]
     tables = [result.months, result.hours]
-    if result._ranked:
+    if ranked:
         about.append(("below", "how far the figures would fall if the element never failed"))
-        tables = [table for table in result._tables if table.column("eens").any()]
+        tables = [table for table in result._element_tables if table.column("eens").any()]
     measures = {"eens": energy, "lole": Measure("LOLE", short="h")}
     return [Section(lead), Section(about), *(_of_table(table, measures, rows) for table in tables)]
 

@@ -3,57 +3,72 @@
 A view is a function of a result and of the most rows to show in a table. It returns the sections.
 """
 
-from collections.abc import Callable
+import pkgutil
+from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 from netrel.output import condition_views, network_views, periods, study_views
 from netrel.output.sections import Section
 
-__all__ = ["as_html", "as_text"]
+__all__ = ["as_html", "as_text", "sections_of", "text_of"]
 
-# The views are looked up by the name of the result's class, so that showing one result does not
-# load every analysis.
-_VIEWS: dict[str, Callable[[Any, int | None], list[Section]]] = {
-    "AdequacyResult": condition_views.of_adequacy,
-    "AvailabilityResult": network_views.of_availability,
-    "CutSpectrum": network_views.of_spectrum,
-    "DisjointProducts": network_views.of_products,
-    "FlowResult": network_views.of_flow,
-    "HazardResult": condition_views.of_hazard,
-    "ImportanceResult": network_views.of_importance,
-    "Outages": network_views.of_outages,
-    "Pairs": study_views.of_pairs,
-    "Plan": study_views.of_plan,
-    "RateFit": study_views.of_fit,
-    "RateTable": study_views.of_rates,
-    "ReliabilityResult": network_views.of_reliability,
-    "SegmentNumbers": study_views.of_segment_numbers,
-    "Segments": study_views.of_segments,
-    "SimulationResult": network_views.of_simulation,
-    "SupplyImportanceResult": study_views.of_ranking,
-    "SupplyPeriods": periods.of_periods,
-    "SupplyResult": study_views.of_supply,
-    "Table": study_views.of_table,
-    "Trace": network_views.of_trace,
+_View = Callable[[Any, int | None], list[Section]]
+
+# The view of each class of result. A class is given by its import path, so that showing one result
+# does not load every analysis.
+_VIEWS: dict[str, _View] = {
+    "netrel.analyses.adequacy.result:AdequacyResult": condition_views.of_adequacy,
+    "netrel.analyses.cut_spectrum.result:CutSpectrum": network_views.of_spectrum,
+    "netrel.analyses.disjoint_products.result:DisjointProducts": network_views.of_products,
+    "netrel.analyses.fit_rates.result:RateFit": study_views.of_fit,
+    "netrel.analyses.fit_rates.result:RateTable": study_views.of_rates,
+    "netrel.analyses.flow_availability.result:FlowResult": network_views.of_flow,
+    "netrel.analyses.hazard.result:HazardResult": condition_views.of_hazard,
+    "netrel.analyses.importance.analysis:ImportanceResult": network_views.of_importance,
+    "netrel.analyses.pairs.analysis:Pairs": study_views.of_pairs,
+    "netrel.analyses.results:AvailabilityResult": network_views.of_availability,
+    "netrel.analyses.results:ReliabilityResult": network_views.of_reliability,
+    "netrel.analyses.segments.analysis:SegmentNumbers": study_views.of_segment_numbers,
+    "netrel.analyses.segments.analysis:Segments": study_views.of_segments,
+    "netrel.analyses.simulate.outages:Outages": network_views.of_outages,
+    "netrel.analyses.simulate.result:SimulationResult": network_views.of_simulation,
+    "netrel.analyses.simulate.trace:Trace": network_views.of_trace,
+    "netrel.analyses.simulate_supply.result:SupplyPeriods": periods.of_periods,
+    "netrel.analyses.supply.analysis:SupplyResult": study_views.of_supply,
+    "netrel.analyses.table:Table": study_views.of_table,
+    "netrel.planning.plan:Plan": study_views.of_plan,
+    "netrel.planning.ranking:SupplyImportanceResult": study_views.of_ranking,
 }
-_FULL_VIEWS: Any = _VIEWS | {"SimulationResult": network_views.of_simulation_in_full}
 
 
-def _sections(result: object, rows: int | None, *, full: bool = False) -> list[Section]:
-    """Return the result's sections that are not empty, from the view of its nearest class."""
-    views = _FULL_VIEWS if full else _VIEWS
-    view = next(views[cls.__name__] for cls in type(result).__mro__ if cls.__name__ in views)
-    return [section for section in view(result, rows) if section.rows]
+@cache
+def _view_of(result_class: type) -> _View:
+    """Return the view of a class of result, or else that of its nearest base that has one."""
+    for base in result_class.__mro__:
+        for path, view in _VIEWS.items():
+            is_in_same_module = path.startswith(f"{base.__module__}:")  # which is loaded already
+            if is_in_same_module and pkgutil.resolve_name(path) is base:
+                return view
+    raise NotImplementedError(f"{result_class} has no view")
 
 
-def as_text(result: object, rows: int | None, *, full: bool = False) -> str:
-    """Return the result as plain text, with at most `rows` rows in each table.
+def sections_of(result: object, rows: int | None) -> list[Section]:
+    """Return the sections of a result, with at most `rows` rows in each table."""
+    result_class: type = type(result)
+    return _view_of(result_class)(result, rows)
 
-    `full` adds what only a command prints.
-    """
-    return "\n\n".join(section.text() for section in _sections(result, rows, full=full))
+
+def text_of(sections: Iterable[Section]) -> str:
+    """Return the sections that are not empty as plain text, with blank lines between them."""
+    return "\n\n".join(section.text() for section in sections if section.rows)
+
+
+def as_text(result: object, rows: int | None) -> str:
+    """Return the result as plain text, with at most `rows` rows in each table."""
+    return text_of(sections_of(result, rows))
 
 
 def as_html(result: object, rows: int | None) -> str:
     """Return the result as HTML tables for a notebook, with at most `rows` rows in each."""
-    return "".join(section.html() for section in _sections(result, rows))
+    return "".join(section.html() for section in sections_of(result, rows) if section.rows)

@@ -86,11 +86,14 @@ def wording(field: str) -> Wording:
     return Wording(name=field.replace("_", " "), kind=main.kind, heading=heading)
 
 
-def saving(field: str) -> str | None:
+def saving(field: str, per: str | None = None) -> str | None:
     """Return what an index is called in a ranking, such as "SAIDI saved"; None for other fields.
 
-    In a ranking, an index is the fall that an element could bring.
+    In a ranking, an index is the fall that an element could bring. `per` is what the field
+    ``saidi_per_unit`` is divided by, such as "km".
     """
+    if field == "saidi_per_unit" and per:
+        return f"SAIDI saved per {per}"
     return f"{aim_of(field)} saved" if field in ("saidi", "saifi", "unserved_demand") else None
 
 
@@ -214,7 +217,7 @@ def axis_label(
     measure = measure_of(field, question, values)
     name, unit = measure.name, measure.unit
     if saved:
-        name = saving(field) or name
+        name = saving(field, per) or name
     elif field == "customers":
         weight = weight_measure(question)
         name, unit = f"{weight.name} without supply", weight.unit
@@ -222,7 +225,6 @@ def axis_label(
         name = f"time {name}" if unit else field
     elif field == "frequency" and not unit:
         name += " per unit of time"
-    name = name.replace("saved per unit", f"saved per {per}")
     label = f"{name} ({unit})" if unit else name
     return label, measure.factor
 

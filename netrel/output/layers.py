@@ -9,32 +9,37 @@ from typing import Any
 
 import numpy as np
 
+from netrel.analyses.results import Shown
+from netrel.analyses.segments.analysis import Segments
 from netrel.analyses.table import Table
 from netrel.errors import InputError
 from netrel.io.exports import MapFigures
 from netrel.model.ids import label
 from netrel.model.system import System
 from netrel.output.figures import measure_of, saving, weight_measure
+from netrel.planning.plan import Plan, PlanMarks
 
 _Columns = dict[str, Sequence[Any]]
 _MAPPED_KINDS = ("link", "node", "device")
 
 
-def on_map(result: Any, system: System) -> MapFigures:
-    """Return the columns that a result adds to each layer, with a value for every element."""
-    class_name = type(result).__name__
-    if class_name == "Plan":
+def on_map(result: Shown, system: System) -> MapFigures:
+    """Return the columns that a result adds to each layer, with a value for every element.
+
+    They come from its declared tables. Only a plan and the segments have shapes of their own.
+    """
+    if isinstance(result, Plan):
         return _of_plan(result, system)
-    if class_name == "Segments":
+    if isinstance(result, Segments):
         return _of_segments(result, system)
 
-    candidates = [result] if isinstance(result, Table) else list(vars(result).values())
     layers: dict[str, _Columns] = {}
-    for table in candidates:
-        if isinstance(table, Table) and len(table) and table._ids.kind in _MAPPED_KINDS:
-            columns = _of_table(table, system, is_ranking="Importance" in class_name)
-            layers.setdefault(table._ids.kind, {}).update(columns)
+    for declared, table in result._tables().items():
+        if declared.kind in _MAPPED_KINDS and len(table):
+            columns = _of_table(table, system, is_ranking=declared.is_ranking)
+            layers.setdefault(declared.kind, {}).update(columns)
     if not layers:
+        class_name = type(result).__name__
         raise InputError(f"a {class_name} has no figures for single links, nodes or segments")
     return MapFigures(layers)
 
@@ -82,7 +87,7 @@ def _column_name(*words: str) -> str:
     return re.sub(r"\W+", "_", text).strip("_")
 
 
-def _of_segments(segments: Any, system: System) -> MapFigures:
+def _of_segments(segments: Segments, system: System) -> MapFigures:
     """Return each segment's number, loss and failure rate, also for its links and its nodes."""
     if tuple(segments.links) != system.link_ids or tuple(segments.nodes) != system.node_ids:
         raise InputError("a result is of another network")
@@ -107,10 +112,8 @@ def _of_segments(segments: Any, system: System) -> MapFigures:
     return MapFigures(layers)
 
 
-def _of_plan(plan: Any, system: System) -> MapFigures:
+def _of_plan(plan: Plan, system: System) -> MapFigures:
     """Return a record for each option of a plan, with the marks that show it on the map."""
-    from netrel.planning.plan import PlanMarks
-
     measure = measure_of(plan.minimize, plan._question)
     gain_name = _column_name("plan", plan.minimize, "saved alone", measure.short)
     purchases = []

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netrel.analyses.question import Question
-from netrel.analyses.results import AvailabilityResult, ReliabilityResult, Result
+from netrel.analyses.results import AvailabilityResult, ReliabilityResult, Result, with_ends_apart
 from netrel.output.figures import ratio_ends
 from netrel.output.periods import Spread
 from netrel.output.sections import Section, cells_of
@@ -35,17 +35,6 @@ _OUTAGE_FIELDS = (
     "mean_down",
     "longest",
 )
-
-
-def with_ends_apart(figures: dict[str, Any]) -> dict[str, Any]:
-    """Return the figures with each interval split into its two ends, so that each is a column."""
-    apart = {}
-    for name, value in figures.items():
-        if name.endswith("interval"):
-            apart[f"{name}_low"], apart[f"{name}_high"] = value
-        else:
-            apart[name] = value
-    return apart
 
 
 def _over_time(question: Question, fields: dict[str, Any], rows: int | None) -> list[Section]:
@@ -159,8 +148,13 @@ def of_outages(outages: Outages, rows: int | None) -> list[Section]:
     return _over_time(Question(), fields_of(outages) | _outage_fields(outages), rows)
 
 
-def of_simulation(result: SimulationResult, _: int | None) -> list[Section]:
-    """Return the sections of `simulate`: the first failure, and any outages after it."""
+def of_simulation(
+    result: SimulationResult, _: int | None, limit: float | None = None
+) -> list[Section]:
+    """Return the sections of `simulate`: the first failure, and any outages after it.
+
+    With a `limit` on the time down, they start with the chance of exceeding it.
+    """
     question = result._question
     setting = result._setting
     fields = _first_failure_fields(result)
@@ -174,8 +168,8 @@ def of_simulation(result: SimulationResult, _: int | None) -> list[Section]:
         lead = _outage_lines(result.outages, question)
     elif setting.carry_on:
         fields |= _outage_fields(result.outages)
-    if result._limit is not None:
-        lead.insert(0, Spread.of_downtime(result.outages, result._limit).line())
+    if limit is not None:
+        lead.insert(0, Spread.of_downtime(result.outages, limit).line())
     return [Section(lead), *opening(question, [], fields, quotes="")]
 
 
@@ -215,7 +209,9 @@ def _outage_lines(outages: Outages, question: Question) -> Lines:
     return [*lines, line("longest", outages.longest, question)]
 
 
-def of_simulation_in_full(result: SimulationResult, rows: int | None) -> list[Section]:
+def of_simulation_in_full(
+    result: SimulationResult, rows: int | None, limit: float | None
+) -> list[Section]:
     """Return the sections of `simulate`, with the tables of the curve and of the causes.
 
     This is for the command line, where the user cannot ask for those later.
@@ -223,7 +219,7 @@ def of_simulation_in_full(result: SimulationResult, rows: int | None) -> list[Se
     causes = [(str(cause or "none"), share) for cause, share in result.cause_shares().items()]
     cause_rows = [("ended by", "share"), *causes] if causes else []
     tables = [Section.table(result._rows(), rows), Section.table(cause_rows, rows)]
-    return of_simulation(result, rows) + tables
+    return of_simulation(result, rows, limit) + tables
 
 
 def of_trace(result: Trace, rows: int | None) -> list[Section]:

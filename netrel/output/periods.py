@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from netrel.output.study_views import of_table
 from netrel.output.summary import Lines, assumptions
 
 if TYPE_CHECKING:
-    from netrel.analyses.simulate_supply.result import SupplyPeriods
+    from netrel.analyses.simulate_supply.result import NodeChance, SupplyPeriods
+    from netrel.analyses.table import Table
 
 _BARS = 40  # in a histogram, roughly
 _SHOWN = 0.995  # the share of the runs that the bars cover, before the last bar takes the rest
@@ -125,18 +127,36 @@ class Spread(NamedTuple):
         return edges, shares, is_cut_off
 
 
-def of_periods(result: SupplyPeriods, rows: int | None) -> list[Section]:
-    """Return the sections of `simulate_supply`: limits, quantiles, assumptions and nodes."""
+class NodeChances(NamedTuple):
+    """Every node's chance of some event in one period."""
+
+    event: str  # in words, such as "an outage longer than 4h"
+    table: Table[NodeChance]
+
+
+def of_periods(
+    result: SupplyPeriods,
+    rows: int | None,
+    limits: Mapping[str, Any] = {},
+    chances: NodeChances | None = None,
+) -> list[Section]:
+    """Return the sections of `simulate_supply`: the quantiles, the assumptions and the nodes.
+
+    They start with the chance of exceeding each of the `limits`, which are given by figure. The
+    nodes' `chances`, if given, take the place of their usual table.
+    """
     quantiles = _quantile_table(result)
-    lead: Lines = [
-        Spread.of(result, figure, limit).line() for figure, limit in result._limits.items()
-    ]
+    lead: Lines = [Spread.of(result, figure, limit).line() for figure, limit in limits.items()]
     about: Lines = [("runs", f"{result.runs:,}; the intervals are at 95%")]
     if not result.converged:
         about.append(("converged", False))
     about += assumptions(result._question)
-    nodes = result.nodes if result._asked is None else result._asked
-    return [Section(lead), quantiles, Section(about), *of_table(nodes, rows, without=_NODE_ENDS)]
+    if chances is None:
+        nodes = of_table(result.nodes, rows, without=_NODE_ENDS)
+    else:
+        about.append(("below", f"each node's chance of {chances.event}, in one period"))
+        nodes = of_table(chances.table, rows)
+    return [Section(lead), quantiles, Section(about), *nodes]
 
 
 def _quantile_table(result: SupplyPeriods) -> Section:

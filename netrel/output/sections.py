@@ -1,11 +1,12 @@
 """Lines and tables, laid out as text for a terminal or as HTML for a notebook."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._support.message_parts import Message
 from netrel._support.typing import Floats
 from netrel.analyses.question import Question
 from netrel.analyses.results import nines
@@ -39,6 +40,14 @@ class Section(NamedTuple):
         header = [name.partition("\t")[0] for name in columns]
         body = list(zip(*columns.values(), strict=True))
         return cls([header, *body], is_table=True, left_out=count - len(body))
+
+    def reworded(self, reword: Callable[[Message], str]) -> "Section":
+        """Return the section with each cell that is a `Message` in other words."""
+        rows = [
+            [reword(cell) if isinstance(cell, Message) else cell for cell in row]
+            for row in self.rows
+        ]
+        return self._replace(rows=rows)
 
     def _remarks(self) -> list[str]:
         """Return the lines below a table: the count of rows left out, and the legend."""
@@ -74,12 +83,15 @@ class Section(NamedTuple):
         return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
 
 
-def cells_of(columns: Mapping[str, Floats], question: Question) -> dict[str, list[Any]]:
+def cells_of(
+    columns: Mapping[str, Floats], question: Question, per: str | None = None
+) -> dict[str, list[Any]]:
     """Return columns of figures as cells for `Section.of_columns`, by their headings.
 
     If the data have a unit of time, the figures are converted and rounded, and the headings are
     words with units. A long-run availability then becomes its number of nines, in the last column.
-    A figure that rests on too loose an estimate becomes a question mark.
+    A figure that rests on too loose an estimate becomes a question mark. `per` is what a figure
+    per unit is divided by, such as "km".
     """
     loose_rows = too_loose(columns)
     is_ranking = "saidi_if_down" in columns
@@ -92,7 +104,7 @@ def cells_of(columns: Mapping[str, Floats], question: Question) -> dict[str, lis
             if field == "availability":
                 field = "nines"
                 values = nines(columns["unavailability"])
-            heading = f"{measure.heading(_column_title(field, is_ranking))}\t{field}"
+            heading = f"{measure.heading(_column_title(field, is_ranking, per))}\t{field}"
             if field != "level":
                 cells = [measure.number(value) for value in values.tolist()]
         elif field == "t" and question.time_unit:
@@ -106,8 +118,8 @@ def cells_of(columns: Mapping[str, Floats], question: Question) -> dict[str, lis
     return table
 
 
-def _column_title(field: str, is_ranking: bool) -> str:
+def _column_title(field: str, is_ranking: bool, per: str | None) -> str:
     """Return the short name of a field for a table. In a ranking, an index is what is saved."""
     words = wording(field)
-    saved = saving(field) if is_ranking else None
+    saved = saving(field, per) if is_ranking else None
     return saved or words.heading or words.acronym or words.name

@@ -83,19 +83,16 @@ def of_table(
     figures = {
         name: column[order] for name, column in table._known().items() if name not in without
     }
-    for heading, cells in cells_of(figures, table._question).items():
-        columns[heading.replace("per unit", f"per {table._per}")] = cells
+    columns |= cells_of(figures, table._question, table._per)
     for heading, amounts in more.items():
         columns[heading] = list(map(amount, amounts[order]))
     return [Section.of_columns(columns, len(table))]
 
 
 def _index_fields(result: SupplyResult | SupplyImportanceResult) -> dict[str, Any]:
-    """Return the fields of a supply study to show. MAIFI is shown only if `momentary` was given."""
-    hidden = set(_STATED_ELSEWHERE)
-    if getattr(result, "momentary", 0) is None:
-        hidden.add("maifi")
-    return {name: value for name, value in fields_of(result).items() if name not in hidden}
+    """Return the fields of a supply study to show."""
+    fields = fields_of(result)
+    return {name: value for name, value in fields.items() if name not in _STATED_ELSEWHERE}
 
 
 def _cut_off_lead(question: Question, share: float, ends: Ends | None = None) -> Any:
@@ -134,6 +131,8 @@ def of_supply(result: SupplyResult, rows: int | None) -> list[Section]:
     """Return the sections of `supply`: the indices, the assumptions and the worst-served nodes."""
     question = result._question
     fields = _index_fields(result)
+    if result.momentary is None:  # MAIFI is then zero by definition.
+        fields.pop("maifi", None)
     weight_column = {}
     if question.time_unit:
         lead = _index_lines(result, maifi=fields.get("maifi"))

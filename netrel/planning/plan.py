@@ -9,7 +9,12 @@ import numpy as np
 from netrel._support.files import plain
 from netrel._support.typing import Floats, Id
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular, protecting_inputs
+from netrel.analyses.results import (
+    DeclaredTable,
+    ExportTraits,
+    Result,
+    protecting_inputs,
+)
 from netrel.analyses.supply.pricing import APPROXIMATE
 from netrel.analyses.table import Table
 from netrel.model.ids import Ids
@@ -65,7 +70,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Plan(Tabular, Result):
+class Plan(Result):
     """The options to buy and what they gain, as `improve` and `suggest` return them.
 
     Attributes
@@ -134,6 +139,12 @@ class Plan(Tabular, Result):
             {name: plain(value) for name, value in step._asdict().items()} for step in self.curve
         ]
         return super().to_dict() | {"curve": curve}
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (DeclaredTable("alone", "option", in_main_table=True),)
+
+    def _export_traits(self) -> ExportTraits:
+        return ExportTraits(aim=self.minimize)
 
     def _rows(self) -> list[Sequence[Any]]:
         """Return the table of the options' effects, with a column that marks the chosen ones."""

@@ -12,10 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    Result,
+)
 from netrel.analyses.supply.study import Study
 from netrel.analyses.table import Table
 from netrel.errors import InputError
@@ -68,7 +72,7 @@ class SupplyImportance:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class SupplyImportanceResult(Tabular, Result):
+class SupplyImportanceResult(Result):
     """What each element costs the customers, as `supply_importance` returns it.
 
     Attributes
@@ -115,24 +119,23 @@ class SupplyImportanceResult(Tabular, Result):
         """
         return self._find_nodes()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as plain Python values, with the nodes if any node can fail."""
-        fields = super().to_dict()
-        if self._nodes_fail:
-            fields["nodes"] = self.nodes.to_dict()
-        return fields
-
-    def _tables(self) -> dict[str, Table[SupplyImportance]]:
-        """Return the tables by the kind of element, with the nodes if any node can fail."""
-        nodes = {"node": self.nodes} if self._nodes_fail else {}
-        return {"link": self.links, **nodes, "risk": self.risks, "device": self.devices}
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        """Declare a ranking for each kind of element. Nodes that never fail are not exported."""
+        ranking = partial(DeclaredTable, in_main_table=True, is_ranking=True)
+        nodes_fail = self._nodes_fail
+        return (
+            ranking("links", "link"),
+            ranking("nodes", "node", lazy=True, in_main_table=nodes_fail, optional=not nodes_fail),
+            ranking("risks", "risk"),
+            ranking("devices", "device"),
+        )
 
     def _rows(self) -> list[Sequence[Any]]:
         """Return all tables as one, with the links' columns and a first column for the kind."""
         header = self.links._rows()[0]
         rows: list[Sequence[Any]] = [("kind", *header)]
-        for kind, table in self._tables().items():
-            rows.extend((kind, *map(record.get, header)) for record in table.to_dict())
+        for declared, table in self._tables().items():
+            rows.extend((declared.kind, *map(record.get, header)) for record in table.to_dict())
         return rows
 
 
@@ -403,8 +406,12 @@ def _link_amounts(system: System, per: str | None) -> Floats | None:
     else:
         amounts = as_floats(links.attributes.values(per if isinstance(per, str) else ""))
     if not (amounts > 0).any():
+        attributes = ", ".join(map(str, links.attributes.names)) or "none"
         raise InputError(
-            f"per must be 'km' or a link attribute that holds numbers, but no link has one in "
-            f"{per!r}; the attributes are {', '.join(map(str, links.attributes.names)) or 'none'}"
+            Message(
+                Argument("per"),
+                " must be 'km' or a link attribute that holds numbers, but no link has one in "
+                f"{per!r}; the attributes are {attributes}",
+            )
         )
     return amounts

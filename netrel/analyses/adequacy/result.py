@@ -11,7 +11,10 @@ from netrel._support.estimates import errors_of
 from netrel._support.typing import Floats, Indices, Integers
 from netrel.analyses.adequacy.losses import LOSS_CHANCE, SHORTFALL, Losses
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    Result,
+)
 from netrel.analyses.table import Table
 from netrel.io.profiles.reading import Profiles
 from netrel.model.ids import Ids
@@ -43,7 +46,7 @@ class LossOfLoad:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class AdequacyResult(Tabular, Result):
+class AdequacyResult(Result):
     """The result of `adequacy`.
 
     Its figures are totals over the profiles, and its table has a row for each step.
@@ -89,7 +92,6 @@ class AdequacyResult(Tabular, Result):
     _profiles: Profiles
     _system: System
     _elements: Indices  # the element that each variable of `_losses.gains` stands for
-    _ranked: bool = False  # whether a command is to show the elements
 
     @cached_property
     def hours(self) -> Table[LossOfLoad]:
@@ -106,20 +108,20 @@ class AdequacyResult(Tabular, Result):
     @property
     def links(self) -> Table[LossOfLoad]:
         """By how much the figures would fall if each link never failed, nor ran derated."""
-        return self._tables[0]
+        return self._element_tables[0]
 
     @property
     def nodes(self) -> Table[LossOfLoad]:
         """By how much the figures would fall if each node never failed, nor ran derated."""
-        return self._tables[1]
+        return self._element_tables[1]
 
     @property
     def risks(self) -> Table[LossOfLoad]:
         """By how much the figures would fall if each shared risk never struck."""
-        return self._tables[2]
+        return self._element_tables[2]
 
     @cached_property
-    def _tables(self) -> list[Table[LossOfLoad]]:
+    def _element_tables(self) -> list[Table[LossOfLoad]]:
         """The tables of the gains of the links, the nodes and the risks, in that order."""
         gains = self._losses.gains()
         by_element = np.zeros((2, self._system.element_count, *gains.shape[2:]))
@@ -155,22 +157,16 @@ class AdequacyResult(Tabular, Result):
         }
         return Table(ids, LossOfLoad, columns, self._question)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as plain Python values, with the hours and the months."""
-        names = ["hours", "months"]
-        if self._ranked:
-            names += ["links", "nodes", "risks"]
-        return super().to_dict() | {name: getattr(self, name).to_dict() for name in names}
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (
+            DeclaredTable("hours", "hour", lazy=True),
+            DeclaredTable("months", "month", lazy=True),
+            DeclaredTable("links", "link", lazy=True, optional=True, is_ranking=True),
+            DeclaredTable("nodes", "node", lazy=True, optional=True, is_ranking=True),
+            DeclaredTable("risks", "risk", lazy=True, optional=True, is_ranking=True),
+        )
 
     def _rows(self) -> list[Sequence[Any]]:
-        return self._element_rows() if self._ranked else self._step_rows()
-
-    def _element_rows(self) -> list[Sequence[Any]]:
-        """Return a header, and a row with the gains of each link, node and risk."""
-        rows = [(table._ids.kind, *row) for table in self._tables for row in table._rows()[1:]]
-        return [("kind", *self.links._rows()[0]), *rows]
-
-    def _step_rows(self) -> list[Sequence[Any]]:
         """Return a header and a row for each step, with its time if the profiles have dates."""
         columns: dict[str, Sequence[Any]] = {
             "step": range(1, len(self.lolp) + 1),

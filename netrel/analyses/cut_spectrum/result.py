@@ -20,7 +20,6 @@ from netrel.analyses.results import (
     AvailabilityResult,
     ReliabilityResult,
     Result,
-    Tabular,
     figure,
     mean_period,
 )
@@ -41,7 +40,7 @@ class _Probabilities(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CutSpectrum(Tabular, Result):
+class CutSpectrum(Result):
     """How many of the sets of i failed elements make the network fail, for i from 0 to n.
 
     Attributes
@@ -192,6 +191,7 @@ class CutSpectrum(Tabular, Result):
             method=self._result_method,
             interval=probabilities.fails_interval,
             reliability_interval=probabilities.works_interval,
+            _question=Question(inputs=self._question.inputs),
         )
 
     def availability(self, failure_rate: ArrayLike, repair_rate: ArrayLike) -> AvailabilityResult:
@@ -236,6 +236,7 @@ class CutSpectrum(Tabular, Result):
             method=self._result_method,
             interval=probabilities.fails_interval,
             availability_interval=probabilities.works_interval,
+            _question=Question(inputs=self._question.inputs),
         )
 
     def mean_time_to_failure(self, failure_rate: ArrayLike) -> Figure:

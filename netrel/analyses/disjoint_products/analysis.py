@@ -10,6 +10,7 @@ from netrel._core.products.listing import Lister
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Floats, Id
 from netrel.analyses.disjoint_products import user_sets
 from netrel.analyses.disjoint_products.result import DisjointProducts, limiting
@@ -34,6 +35,7 @@ __all__ = ["disjoint_products"]
 METHODS = ("nmvi", "abraham")
 NODES = ("exact", "pairwise", "perfect")
 
+_PAIRWISE = Argument("nodes", "pairwise")  # as messages mention it
 # With several targets, the cuts are found by trying all combinations of at most so many elements.
 _MOST_FOR_CUTS = 28
 # Joining and sorting the sets makes copies. Allow this many times the memory of the sets alone.
@@ -145,7 +147,7 @@ def disjoint_products(
 def _check_pairwise(nodes: str, kind: str) -> None:
     """Refuse the pairwise treatment of nodes if the sets are cuts."""
     if nodes == "pairwise" and kind == "cuts":
-        raise InputError("nodes='pairwise' works on paths, and so needs one target")
+        raise InputError(Message(_PAIRWISE, " works on paths, and so needs one target"))
 
 
 def _up_and_down(system: System) -> Floats:
@@ -164,7 +166,7 @@ def _search_for(system: System, resolved: ResolvedCriterion, nodes: str) -> tupl
     if isinstance(resolved, Near):
         is_target = resolved.rest_hops == 0
         if nodes == "pairwise" and (is_target.sum() > 1 or is_target[resolved.source]):
-            raise InputError("nodes='pairwise' needs one target, which is not the source")
+            raise InputError(Message(_PAIRWISE, " needs one target, which is not the source"))
         return "paths", searches.path_search(system, resolved, counted, max_size=None)
 
     target = searches.one_target(resolved)
@@ -178,8 +180,8 @@ def _search_for(system: System, resolved: ResolvedCriterion, nodes: str) -> tupl
     if count > _MOST_FOR_CUTS:
         raise TooLargeError(
             f"with several targets the cuts are found by trying all combinations, of up to "
-            f"{_MOST_FOR_CUTS} elements, and there are {count}. Name two terminals, or get the "
-            "number from netrel.reliability"
+            f"{_MOST_FOR_CUTS} elements, and there are {count}",
+            Message("Name two terminals, or get the number from ", FunctionName("reliability")),
         )
     return "cuts", searches.cut_search(system, resolved, counted, max_size=None)
 

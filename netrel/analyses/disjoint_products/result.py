@@ -15,11 +15,15 @@ from netrel._core.base.guard import Guard, check_time
 from netrel._core.products.expansion import Mark
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
+from netrel._support.message_parts import FunctionName, Message
 from netrel._support.self_checks import TOLERANCE, require_identity, require_total_of_one
 from netrel.analyses.disjoint_products.union import WORD_BITS, Summation, chances_by_element
 from netrel.analyses.factor.notation import LATEX, TEXT, Notation, latex_block
 from netrel.analyses.question import Question
-from netrel.analyses.results import PREVIEW_ROWS, Result, Tabular
+from netrel.analyses.results import (
+    PREVIEW_ROWS,
+    Result,
+)
 from netrel.errors import InputError
 from netrel.model.arrays.cases import Cases
 from netrel.model.network import Element
@@ -69,7 +73,7 @@ class Product(NamedTuple):
         return notation.times.join(factors) or "1"
 
 
-class DisjointProducts(Tabular, Result):
+class DisjointProducts(Result):
     """A sum of disjoint products. `len` counts the products, and iterating gives each `Product`.
 
     The products are never stored, but made again when they are needed. Those of paths add up to the
@@ -349,5 +353,7 @@ def _set_bits(words: list[int]) -> list[int]:
 
 def limiting(budget: Budget) -> AbstractContextManager[None]:
     """Return a context that enforces `budget`, and words its refusal for disjoint products."""
-    advice = "or get the number from netrel.reliability, which needs no products"
+    advice = Message(
+        "or get the number from ", FunctionName("reliability"), ", which needs no products"
+    )
     return budget.limiting("the disjoint products", advice)

@@ -11,6 +11,7 @@ from netrel._core.products.expansion import Expansion
 from netrel._core.products.pairwise import Pairwise
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget, format_bytes
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Floats, Integers
 from netrel.analyses.minimal_sets.searches import Sets
 from netrel.errors import TooLargeError
@@ -71,8 +72,13 @@ class UnionOfSets:
         size = (self.count + WORD_BITS) * (variable_count + WORD_BITS) * _BYTES_PER_FLAG
         if size > budget.memory:
             raise TooLargeError(
-                f"{self.count:,} sets of {variable_count:,} elements need "
-                f"{format_bytes(size)}. Raise max_memory, or get the number from netrel.reliability"
+                f"{self.count:,} sets of {variable_count:,} elements need {format_bytes(size)}",
+                Message(
+                    "Raise ",
+                    Argument("max_memory"),
+                    ", or get the number from ",
+                    FunctionName("reliability"),
+                ),
             )
         row_of_set = np.empty(self.count, np.int64)
         row_of_set[np.argsort(sets.sizes, kind="stable")] = np.arange(self.count)

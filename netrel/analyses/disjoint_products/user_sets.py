@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from netrel._support.message_parts import FunctionName, Message
 from netrel.analyses.minimal_sets.analysis import ElementSet
 from netrel.analyses.minimal_sets.searches import Sets
 from netrel.errors import InputError
@@ -27,8 +28,11 @@ def as_lists(what: str, sets: Any) -> list[list[Any]]:
         if isinstance(members, ElementSet):
             if members.risks:
                 raise InputError(
-                    f"these {what} hold the shared risk {members.risks[0]!r}, which "
-                    "disjoint_products cannot honour; use netrel.reliability"
+                    Message(
+                        f"these {what} hold the shared risk {members.risks[0]!r}, which "
+                        "disjoint_products cannot honour; use ",
+                        FunctionName("reliability"),
+                    )
                 )
             links = [Element("link", link) for link in members.links]
             nodes = [Element("node", node) for node in members.nodes]

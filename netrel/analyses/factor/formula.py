@@ -1,5 +1,6 @@
 """`factor`, and the `Formula` for a network's reliability that it returns."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ from numpy.typing import ArrayLike
 from netrel._core.structures import formula
 from netrel._support import checks
 from netrel._support.budget import Budget
+from netrel._support.message_parts import FunctionName, Message
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Figure, Flags, Floats, Indices
 from netrel.analyses.factor.notation import LATEX, TEXT, Notation, latex_block
 from netrel.analyses.factor.printing import equations
 from netrel.analyses.factor.search import factorise
-from netrel.analyses.results import PREVIEW_ROWS
+from netrel.analyses.question import Question
+from netrel.analyses.results import PREVIEW_ROWS, Tabular
 from netrel.errors import InputError
 from netrel.model.arrays.cases import Cases, Evaluable, require_up, states
 from netrel.model.arrays.resolved import Reach, ResolvedCriterion
@@ -80,7 +83,8 @@ def factor(
     resolved = factorable(system, resolve(system, criterion))
     failing = ~system.nodes.perfect
     max_steps = checks.whole("max_steps", max_steps)
-    with budget.limiting("factoring", "or get the number from netrel.reliability"):
+    advice = Message("or get the number from ", FunctionName("reliability"))
+    with budget.limiting("factoring", advice):
         choices, root = factorise(system, resolved, failing, max_steps, budget)
     return Formula(system, choices, root)
 
@@ -89,16 +93,23 @@ def factorable(system: System, resolved: ResolvedCriterion) -> Reach:
     """Return the criterion if factoring can take it on this network, and refuse it otherwise."""
     if system.directed or not isinstance(resolved, Reach):
         raise InputError(
-            "factoring gives a formula for AllTerminal, Terminals and Supplied on undirected "
-            "networks; netrel.reliability and netrel.simulate need none, and take the rest"
+            Message(
+                "factoring gives a formula for AllTerminal, Terminals and Supplied on undirected "
+                "networks; ",
+                FunctionName("reliability"),
+                " and ",
+                FunctionName("simulate"),
+                " need none, and take the rest",
+            )
         )
     return resolved
 
 
-class Formula(Evaluable):
+class Formula(Evaluable, Tabular):
     """A network's reliability as a formula, as `factor` returns it.
 
-    `str` gives the whole formula, and `len` the number of its terms.
+    `str` gives the whole formula, and `len` the number of its terms. Its table has a row for each
+    named part, and last one for the reliability R.
 
     p and q are a link's chances to be up and down, P and Q a node's, and f1, f2, ... name parts.
     """
@@ -108,6 +119,7 @@ class Formula(Evaluable):
         self._system = system
         self._choices = choices
         self._root = root
+        self._question = Question(inputs=system.topology.reading.inputs)
 
     def __len__(self) -> int:
         return max(len(self._choices), 1)
@@ -166,6 +178,9 @@ class Formula(Evaluable):
     def to_dict(self) -> dict[str, Any]:
         """Return the text of each named part by its name, and last that of the reliability R."""
         return dict(self._equations(TEXT))
+
+    def _rows(self) -> list[Sequence[Any]]:
+        return [("name", "formula"), *self._equations(TEXT)]
 
     def __str__(self) -> str:
         return "\n".join(f"{name} = {text}" for name, text in self._equations(TEXT))

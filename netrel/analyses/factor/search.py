@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.recursion import recurse
 from netrel._support.typing import Flags, Indices
 from netrel.analyses.factor.minor import Minor
@@ -118,8 +119,14 @@ class _FactoringSearch:
         self.steps += max(1, size / _NODES_PER_STEP)
         if self.steps > self.max_steps:
             raise TooLargeError(
-                f"the formula needs more than {self.max_steps:,} steps of factoring. "
-                "Raise max_steps, or get the number from netrel.reliability, which needs no formula"
+                f"the formula needs more than {self.max_steps:,} steps of factoring",
+                Message(
+                    "Raise ",
+                    Argument("max_steps"),
+                    ", or get the number from ",
+                    FunctionName("reliability"),
+                    ", which needs no formula",
+                ),
             )
 
     def split(self, graph: Minor) -> _Step:

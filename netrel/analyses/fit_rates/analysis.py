@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 from netrel._core.base.guard import check_time
 from netrel._support import units
 from netrel._support.budget import Budget
-from netrel._support.files import identify_inputs
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.analyses.fit_rates.cohorts import Trait, traits_of
@@ -24,7 +22,7 @@ from netrel.analyses.fit_rates.result import (
     RateTable,
     Unmatched,
 )
-from netrel.analyses.question import Question
+from netrel.analyses.results import protecting_inputs
 from netrel.errors import InputError, NetrelNote
 from netrel.io.dispatch import Request
 from netrel.io.layers.study import MapOptions
@@ -162,10 +160,7 @@ def fit_rates(
         if by is None:
             by = [name for name in links.table.fields if name.lower() == "material"]
         fit = history.fit(traits_of(links, by), mttr)
-    question = Question(inputs=identify_inputs(register, records))
-    fit.cohorts._question = question
-    fit.links._question = question
-    return replace(fit, _question=question)
+    return protecting_inputs(fit, register, records)
 
 
 class _FailureHistory:

@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 from netrel._support.files import plain
 from netrel._support.typing import Floats
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    Result,
+    Tabular,
+)
 from netrel.analyses.table import Row, Table
 from netrel.model.ids import Ids, label
 
@@ -143,7 +147,7 @@ class RateTable(Table[Row]):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class RateFit(Tabular, Result):
+class RateFit(Result):
     """The result of `fit_rates`. Its table is that of its `cohorts`.
 
     Attributes
@@ -185,6 +189,12 @@ class RateFit(Tabular, Result):
             "unmatched": unmatched,
             "backtest": self.backtest and self.backtest._asdict(),
         }
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (
+            DeclaredTable("cohorts", "cohort", in_main_table=True),
+            DeclaredTable("links", "link"),
+        )
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.cohorts._rows()

@@ -11,13 +11,20 @@ import numpy as np
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.files import plain
+from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats, Id
 from netrel.analyses.flow_availability.laws import Law, at_least, below
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular, frozen, mean_period
+from netrel.analyses.results import (
+    Result,
+    Tabular,
+    frozen,
+    mean_period,
+)
 from netrel.errors import InputError, TooLargeError
 from netrel.model.arrays.quantities import Quantities
+from netrel.model.ids import label
 from netrel.model.system import System
 
 __all__ = ["FlowImportance", "FlowResult"]
@@ -32,14 +39,16 @@ class _LinksAndNodes(NamedTuple):
     nodes: Mapping[Id, Figure]
 
 
-class FlowImportance(_LinksAndNodes):
+class FlowImportance(_LinksAndNodes, Tabular):
     """The importance of each element that has failure data, for a level of demand d.
 
     It is the availability A(d) if the element is up, minus A(d) if the element is down. The
-    mappings `links`, `nodes` and `risks` are keyed by id. It unpacks as ``links, nodes``.
+    mappings `links`, `nodes` and `risks` are keyed by id. It unpacks as ``links, nodes``. Its table
+    ranks all elements, at one level after another.
     """
 
     risks: Mapping[Id, Figure] = MappingProxyType({})
+    _levels: Figure = None  # the one amount d, or an array of all amounts
 
     def to_dict(self) -> dict[str, Any]:
         """Return a list of records for each kind of element, as not every id is a key in JSON."""
@@ -50,6 +59,23 @@ class FlowImportance(_LinksAndNodes):
             kind: [{"id": name, "importance": plain(value)} for name, value in values.items()]
             for kind, values in by_kind.items()
         }
+
+    def _ranking(self, level_index: int = 0) -> list[dict[str, Any]]:
+        """Return a record for each element at one of the levels, with the most important first."""
+        by_kind = {"link": self.links, "node": self.nodes, "risk": self.risks}
+        records: list[dict[str, Any]] = [
+            {"kind": kind, "id": name, "importance": float(np.ravel(value)[level_index])}
+            for kind, values in by_kind.items()
+            for name, value in values.items()
+        ]
+        return sorted(records, key=lambda record: -record["importance"])
+
+    def _rows(self) -> list[Sequence[Any]]:
+        rows: list[Sequence[Any]] = [("kind", "id", "importance", "level")]
+        for level_index, level in enumerate(np.ravel(self._levels).tolist()):
+            for record in self._ranking(level_index):
+                rows.append((record["kind"], label(record["id"]), record["importance"], level))
+        return rows
 
 
 class _PerLevel:
@@ -101,7 +127,7 @@ def _figures_by_unit(law: Law, *, has_rates: bool) -> dict[str, Floats]:
     return figures
 
 
-class FlowResult(Tabular, Result):
+class FlowResult(Result):
     """The result of `flow_availability`, as arrays indexed by the level of demand d.
 
     The levels run from zero to the total demand. With a resolution, d counts its steps, and
@@ -251,6 +277,8 @@ class FlowResult(Tabular, Result):
         links, nodes, risks = by_kind
         importance = FlowImportance(links, nodes)
         importance.risks = risks
+        importance._levels = self.levels if d is None else float(d)
+        importance._question = self._question
         return importance
 
     @property
@@ -272,8 +300,12 @@ class FlowResult(Tabular, Result):
         size = _BYTES_PER_FLOAT * entries
         if size > self._budget.memory:
             raise TooLargeError(
-                f"that array would take {format_bytes(size)}. Raise max_memory, or give a "
-                f"resolution of {self._quantities.unit:g} or more"
+                f"that array would take {format_bytes(size)}",
+                Message(
+                    "Raise ",
+                    Argument("max_memory"),
+                    f", or give a resolution of {self._quantities.unit:g} or more",
+                ),
             )
 
     def _per_level(self, values: Floats) -> Floats:

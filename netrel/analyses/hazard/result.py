@@ -6,11 +6,14 @@ from functools import cached_property
 from typing import Any
 
 from netrel._support import checks
-from netrel._support.estimates import Estimate, record
+from netrel._support.estimates import Estimate
 from netrel._support.messages import warn
 from netrel.analyses.hazard.tally import Tally
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    Result,
+)
 from netrel.analyses.table import Table
 from netrel.errors import InputError
 
@@ -63,7 +66,7 @@ class ElementLoss:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class HazardResult(Tabular, Result):
+class HazardResult(Result):
     """The result of `hazard`. Its table is that of its `events`.
 
     Its figures are sums over the events, weighted by their rates. Without rates they are means.
@@ -97,7 +100,6 @@ class HazardResult(Tabular, Result):
     risks: Table[ElementLoss]
     _question: Question
     _sample: Callable[[], Tally] | None  # gives the sampled damage; None for a criterion
-    _shares: tuple[float, ...] = ()  # the shares whose exceedance a command is to show
 
     def exceedance(self, share: float) -> Estimate:
         """Return how often more than this share of the customers is cut off at once.
@@ -121,14 +123,13 @@ class HazardResult(Tabular, Result):
             )
         return tally
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as plain Python values."""
-        shares = dict.fromkeys(self._shares)  # without repeats
-        exceedances = [record(self.exceedance(share), share=share) for share in shares]
-        fields = super().to_dict()
-        if exceedances:
-            fields["exceedance"] = exceedances
-        return fields
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (
+            DeclaredTable("events", "event", in_main_table=True),
+            DeclaredTable("links", "link"),
+            DeclaredTable("nodes", "node"),
+            DeclaredTable("risks", "risk"),
+        )
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.events._rows()

@@ -14,7 +14,10 @@ from netrel._support.budget import Budget
 from netrel._support.files import InputFile
 from netrel._support.typing import Flags, Floats
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    Result,
+)
 from netrel.analyses.table import Table
 from netrel.errors import InputError
 from netrel.methods import choice as methods
@@ -69,7 +72,7 @@ class Importance:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ImportanceResult(Tabular, Result):
+class ImportanceResult(Result):
     """The importance of every link, node and risk, and the reliability that it refers to.
 
     Attributes
@@ -110,9 +113,12 @@ class ImportanceResult(Tabular, Result):
         """
         return self._find_nodes()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields and the nodes' table as plain Python values."""
-        return {**super().to_dict(), "nodes": self.nodes.to_dict()}
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (
+            DeclaredTable("links", "link", in_main_table=True),
+            DeclaredTable("nodes", "node", in_main_table=True, lazy=True),
+            DeclaredTable("risks", "risk", in_main_table=True),
+        )
 
     def _rows(self) -> list[Sequence[Any]]:
         """Return one table of the links, nodes and risks, with the kind of each in front."""

@@ -1,6 +1,8 @@
 """`minimal_paths` and `minimal_cuts`, which list their sets one by one and name the elements."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,14 +10,18 @@ from netrel._core.base.guard import check_time
 from netrel._core.products.listing import Lister, as_tuples
 from netrel._support import checks
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Id
 from netrel.analyses.minimal_sets.searches import LIMIT, Sets, cut_search, path_search, portions
+from netrel.analyses.question import Question
+from netrel.analyses.results import Tabular
 from netrel.errors import InputError
 from netrel.model.criteria import Criterion, resolve
+from netrel.model.ids import label
 from netrel.model.network import Network, system_of
 from netrel.model.system import System
 
-__all__ = ["ElementSet", "minimal_cuts", "minimal_paths"]
+__all__ = ["ElementSet", "MinimalSets", "minimal_cuts", "minimal_paths"]
 
 
 class ElementSet(tuple[Id, ...]):
@@ -41,6 +47,72 @@ class ElementSet(tuple[Id, ...]):
         return self[len(self) - self._risk_count :]
 
 
+class MinimalSets(Tabular, Iterator[ElementSet]):
+    """An iterator over minimal paths or cuts, as `minimal_paths` and `minimal_cuts` return it.
+
+    Its table has a row for every set, with the smallest first. Each export makes a search of its
+    own, so it neither depends on how far the iterator has come, nor advances it.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        new_search: Callable[[], Lister],
+        kind: str,
+        limit: int | None,
+        budget: Budget,
+    ) -> None:
+        """Prepare the search for the sets, whose `kind` is "paths" or "cuts"."""
+        self._system = system
+        self._new_search = new_search
+        self._kind = kind
+        self._limit = limit
+        self._budget = budget
+        self._question = Question(inputs=system.topology.reading.inputs)
+        self._remaining = self._all_sets()
+
+    def __iter__(self) -> Iterator[ElementSet]:
+        return self._remaining  # This spares a loop the call of `__next__` for each set.
+
+    def __next__(self) -> ElementSet:
+        return next(self._remaining)
+
+    def close(self) -> None:
+        """End the iteration, and free the memory of its search."""
+        self._remaining.close()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the count of the sets, and a record of the links, nodes and risks of each."""
+        records = self._records()
+        return {"count": len(records), self._kind: records}
+
+    def _all_sets(self) -> Generator[ElementSet, None, None]:
+        """Return the sets of a new search. A criterion that it cannot take is refused at once."""
+        return _named_sets(self._system, self._new_search(), self._kind, self._limit, self._budget)
+
+    def _records(self) -> list[dict[str, tuple[Id, ...]]]:
+        """Return each set's ids by their kind, the smallest set first."""
+        has_risks = len(self._system.risks) > 0
+        records = []
+        for members in sorted(self._all_sets(), key=len):
+            record = {"links": members.links, "nodes": members.nodes}
+            if has_risks:
+                record["risks"] = members.risks
+            records.append(record)
+        return records
+
+    def _rows(self) -> list[Sequence[Any]]:
+        header = ["size", "links", "nodes"]
+        if len(self._system.risks):
+            header.append("risks")
+        rows: list[Sequence[Any]] = [header]
+        for record in self._records():
+            size = sum(map(len, record.values()))
+            cells = [" ".join(map(label, ids)) for ids in record.values()]
+            rows.append((size, *cells))
+        return rows
+
+
 def minimal_paths(
     network: Network,
     criterion: Criterion | None = None,
@@ -50,7 +122,7 @@ def minimal_paths(
     limit: int | None = LIMIT,
     max_memory: float | None = None,
     max_time: float | None = None,
-) -> Iterator[ElementSet]:
+) -> MinimalSets:
     """Return an iterator over the minimal paths of a network.
 
     A path is a set of elements whose being up makes the network work. It is minimal if it needs
@@ -75,8 +147,9 @@ def minimal_paths(
 
     Returns
     -------
-    iterator of ElementSet
-        Each path as a tuple of ids. The search proceeds as the sets are asked for.
+    MinimalSets
+        An iterator that gives each path as an `ElementSet`, a tuple of ids. The search proceeds as
+        the sets are asked for. Its `to_csv` lists them all.
 
     Examples
     --------
@@ -89,8 +162,9 @@ def minimal_paths(
     system = system_of(network).require_plain("minimal_paths")
     resolved = resolve(system, criterion)
     counted = _counted_nodes(system, nodes)
-    search = path_search(system, resolved, counted, _optional_count("max_size", max_size))
-    return _named_sets(system, search, "paths", _optional_count("limit", limit), budget)
+    max_size = _optional_count("max_size", max_size)
+    new_search = partial(path_search, system, resolved, counted, max_size)
+    return MinimalSets(system, new_search, "paths", _optional_count("limit", limit), budget)
 
 
 def minimal_cuts(
@@ -102,7 +176,7 @@ def minimal_cuts(
     limit: int | None = LIMIT,
     max_memory: float | None = None,
     max_time: float | None = None,
-) -> Iterator[ElementSet]:
+) -> MinimalSets:
     """Return an iterator over the minimal cuts of a network.
 
     A cut is a set of elements whose being down makes the network fail. It is minimal if it needs
@@ -131,8 +205,9 @@ def minimal_cuts(
 
     Returns
     -------
-    iterator of ElementSet
-        Each cut as a tuple of ids. The search proceeds as the sets are asked for.
+    MinimalSets
+        An iterator that gives each cut as an `ElementSet`, a tuple of ids. The search proceeds as
+        the sets are asked for. Its `to_csv` lists them all.
 
     Examples
     --------
@@ -145,8 +220,9 @@ def minimal_cuts(
     system = system_of(network)
     resolved = resolve(system, criterion)
     counted = _counted_nodes(system, nodes)
-    search = cut_search(system, resolved, counted, _optional_count("max_size", max_size))
-    return _named_sets(system, search, "cuts", _optional_count("limit", limit), budget)
+    max_size = _optional_count("max_size", max_size)
+    new_search = partial(cut_search, system, resolved, counted, max_size)
+    return MinimalSets(system, new_search, "cuts", _optional_count("limit", limit), budget)
 
 
 def _optional_count(name: str, value: int | None) -> int | None:
@@ -165,7 +241,7 @@ def _counted_nodes(system: System, nodes: bool | None) -> Flags:
 
 def _named_sets(
     system: System, search: Lister, kind: str, limit: int | None, budget: Budget
-) -> Iterator[ElementSet]:
+) -> Generator[ElementSet, None, None]:
     """Yield the sets that `search` finds, whose `kind` is "paths" or "cuts".
 
     The budget's clock stands still while the caller works with a set.
@@ -173,8 +249,9 @@ def _named_sets(
     ids = system.link_ids + system.node_ids + system.risks.ids.ids
     budget = budget.renewed()  # The search starts when the first set is asked for.
     numbered_sets = portions(search, kind, limit, budget.guard())
+    advice = Message("or give a ", Argument("max_size"))
     while True:
-        with budget.limiting(f"the search for the minimal {kind}", "or give a max_size"):
+        with budget.limiting(f"the search for the minimal {kind}", advice):
             check_time()
             sets = next(numbered_sets, None)
         if sets is None:

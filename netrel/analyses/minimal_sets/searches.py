@@ -12,6 +12,7 @@ from netrel._core.products.cutsets import Cutsets
 from netrel._core.products.listing import Lister
 from netrel._core.products.paths import Paths
 from netrel._core.products.separators import Separators
+from netrel._support.message_parts import FunctionName, Message, Phrase
 from netrel._support.typing import Flags, Indices, Integers
 from netrel.errors import InputError, TooLargeError
 from netrel.model.arrays.corridor import Corridor, short_paths
@@ -65,9 +66,11 @@ def path_search(
         return short_paths(system, resolved, counted, size_limit)
     target = one_target(resolved)
     if target is None or not isinstance(resolved, Reach):
-        raise InputError(
-            "paths lead to one target: use Terminals([s, t]), or Supplied(sources, [t])"
+        one_target_criteria = Phrase(
+            in_python="Terminals([s, t]), or Supplied(sources, [t])",
+            on_command_line="--terminals S T, or --targets T",
         )
+        raise InputError(Message("paths lead to one target: use ", one_target_criteria))
     graph = graph_of(system)
     hops_from_sources = pruning.distances(graph, resolved.sources, size_limit + 1)
     return Paths(graph, target, hops_from_sources, counted, size_limit)
@@ -152,8 +155,14 @@ def portions(search: Lister, what: str, limit: int | None, guard: Guard) -> Iter
         count += len(sets.ends)
         if limit is not None and count > limit:
             raise TooLargeError(
-                f"there are more than {limit:,} minimal {what}. Raise the limit, or get the "
-                "number from netrel.reliability, which lists none"
+                f"there are more than {limit:,} minimal {what}",
+                Message(
+                    "Raise ",
+                    Phrase(in_python="the limit", on_command_line="--limit"),
+                    ", or get the number from ",
+                    FunctionName("reliability"),
+                    ", which lists none",
+                ),
             )
         yield sets
         portion_size = min(_PORTION_GROWTH * portion_size, _LARGEST_PORTION)

@@ -12,12 +12,17 @@ import numpy as np
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.files import plain
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
 from netrel.analyses.availability.analysis import outlooks_of
 from netrel.analyses.question import Question
-from netrel.analyses.results import Shown, Tabular, mean_period, nines
+from netrel.analyses.results import (
+    Shown,
+    mean_period,
+    nines,
+)
 from netrel.errors import InputError, NeverWorksWarning, TooLargeError, UnknownIdError
 from netrel.methods import choice as methods
 from netrel.methods.choice import Answer, Instance, circuit_job, least_sure
@@ -71,7 +76,7 @@ class Pair:
     frequency_error: float | None = None
 
 
-class Pairs(Shown, Tabular, Mapping[tuple[Id, Id], Pair]):
+class Pairs(Shown, Mapping[tuple[Id, Id], Pair]):
     """A read-only mapping from two nodes to their `Pair`, with the least available pair first.
 
     Without directions each pair is listed once, and is found either way round.
@@ -181,6 +186,11 @@ class Pairs(Shown, Tabular, Mapping[tuple[Id, Id], Pair]):
         columns = self._columns((starts, ends))
         cells = (column.tolist() for column in columns.values())
         return [("from", "to", *columns), *zip(start_ids, end_ids, *cells, strict=True)]
+
+    def _name_columns(self, columns: Mapping[str, Sequence[Any]]) -> dict[str, list[str]]:
+        """Return the names of each pair's two nodes, as the columns from_name and to_name."""
+        names = dict(zip(self._ids.ids, self._ids.names, strict=True))
+        return {f"{end}_name": [names[node] for node in columns[end]] for end in ("from", "to")}
 
 
 def _as_pair(ends: object) -> tuple[Id, ...]:
@@ -330,7 +340,8 @@ def _require_memory(node_count: int, budget: Budget) -> None:
     if size > budget.memory:
         raise TooLargeError(
             f"the pairs of {node_count:,} nodes need {format_bytes(size)}, and the memory budget "
-            f"is {format_bytes(budget.memory)}. Choose fewer nodes, or raise max_memory"
+            f"is {format_bytes(budget.memory)}",
+            Message("Choose fewer nodes, or raise ", Argument("max_memory")),
         )
 
 

@@ -160,8 +160,11 @@ def _quick_result(system: System, criterion: Criterion | None) -> ReliabilityRes
 
 
 def _question_of(system: System, criterion: Criterion | None) -> Question:
-    """Return what the result remembers of the call: nothing, if the network has no unit of time."""
-    return Question.of_criterion(system, criterion) if system.time_unit else _EMPTY_QUESTION
+    """Return what the result remembers of the call. Without a unit of time, only the files."""
+    if system.time_unit:
+        return Question.of_criterion(system, criterion)
+    inputs = system.topology.reading.inputs
+    return Question(inputs=inputs) if inputs else _EMPTY_QUESTION
 
 
 def _find_brackets(

@@ -11,11 +11,16 @@ import numpy as np
 from netrel._core.base.guard import check_time
 from netrel._support import units
 from netrel._support.budget import Budget
-from netrel._support.files import plain
+from netrel._support.files import InputFile, plain
+from netrel._support.message_parts import Message, Phrase
 from netrel._support.typing import Floats, Id, Indices
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
-from netrel.analyses.results import Shown, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    ExportTraits,
+    Shown,
+)
 from netrel.errors import InputError
 from netrel.methods.restoration.causes import Causes, Rules
 from netrel.methods.restoration.plans import Planner
@@ -119,9 +124,10 @@ class Segment:
 class SegmentNumbers(Shown, Mapping[Id, int]):
     """A read-only mapping from the id of a link or a node to the number of its segment."""
 
-    def __init__(self, ids: Ids, numbers: Indices) -> None:
+    def __init__(self, ids: Ids, numbers: Indices, inputs: tuple[InputFile, ...]) -> None:
         self._ids = ids
         self._numbers = numbers
+        self._question = Question(inputs=inputs)
 
     def __getitem__(self, name: Id) -> int:
         return int(self._numbers[self._ids.position(name)])
@@ -132,8 +138,11 @@ class SegmentNumbers(Shown, Mapping[Id, int]):
     def __len__(self) -> int:
         return len(self._ids)
 
+    def _rows(self) -> list[Sequence[Any]]:
+        return [("id", "segment"), *zip(self._ids.ids, self._numbers.tolist(), strict=True)]
 
-class Segments(Shown, Tabular, Sequence[Segment]):
+
+class Segments(Shown, Sequence[Segment]):
     """The segments of a network, as a sequence of `Segment`. Each is worked out on demand.
 
     Attributes
@@ -150,8 +159,9 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         self._customers = customers
         self._coupling = Coupling(system)
         of_links, of_nodes = np.split(self._coupling.group, [len(system.links)])
-        self.links: Mapping[Id, int] = SegmentNumbers(system.links.ids, of_links)
-        self.nodes: Mapping[Id, int] = SegmentNumbers(system.nodes.ids, of_nodes)
+        inputs = system.topology.reading.inputs
+        self.links = SegmentNumbers(system.links.ids, of_links, inputs)
+        self.nodes = SegmentNumbers(system.nodes.ids, of_nodes, inputs)
         self.weight = None if customers is None else customers.label
         self._question = Question.of(system)
         if customers is not None:
@@ -180,6 +190,15 @@ class Segments(Shown, Tabular, Sequence[Segment]):
         """Return the segments as plain records, first those that cut most customers off."""
         records = [self._record(number, plan) for number, plan in self._ranked_plans()]
         return {"count": len(self), "weight": self.weight, "segments": records}
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (
+            DeclaredTable("links", "link"),
+            DeclaredTable("nodes", "node"),
+        )
+
+    def _export_traits(self) -> ExportTraits:
+        return ExportTraits(last_columns=("interrupted", "plan"))
 
     def _segment(self, number: int) -> Segment:
         """Return one segment with all its figures."""
@@ -467,10 +486,9 @@ def segments(
     budget = Budget(max_memory, max_time)
     system = system_of(network)
     if not system.has_devices:
-        raise InputError(
-            "the network has no devices, and so no segments: each element fails alone. Give "
-            "devices=, or a device file"
-        )
+        devices = Phrase(in_python="devices=, or a device file", on_command_line="--device-file")
+        cause = "the network has no devices, and so no segments: each element fails alone"
+        raise InputError(Message(cause, ". Give ", devices))
     customers = None
     if sources is not None or weight is not None or system.sources:
         customers = Customers.of(system, sources, weight)

@@ -11,10 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._support import checks, statistics
+from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import Sums
 from netrel._support.typing import Figure, Floats
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular, figure, frozen
+from netrel.analyses.results import (
+    DeclaredTable,
+    Result,
+    figure,
+    frozen,
+    with_inputs,
+)
 from netrel.analyses.simulate.outages import Outages, outages_of
 from netrel.analyses.simulate.rare.limits import Limits
 from netrel.analyses.simulate.rare.proposal import EDGES
@@ -59,14 +66,12 @@ class SimulationSetup:
         }
 
 
-class SimulationResult(Tabular, Result):
+class SimulationResult(Result):
     """The result of `simulate`: R(t), the chance that the network has not failed up to time t.
 
     Repairs go on meanwhile, so R(t) is neither the availability at t, nor the reliability without
     repair. The methods take a time or an array of times up to the horizon, which is their default.
     """
-
-    _limit: float | None = None  # a downtime whose chance to be exceeded a command is to show
 
     def __init__(
         self, setting: SimulationSetup, seeds: tuple[int, ...], tally: Tally, *, complete: bool
@@ -236,7 +241,12 @@ class SimulationResult(Tabular, Result):
             low, high = self.interval(t)
             return 1 - high, 1 - low
         if self._setting.rare:
-            raise InputError("a simultaneous band needs runs without weights, so not rare=True")
+            raise InputError(
+                Message(
+                    "a simultaneous band needs runs without weights, so not ",
+                    Argument("rare", True),
+                )
+            )
         # The inequality of Dvoretzky, Kiefer and Wolfowitz.
         half_width = math.sqrt(math.log(2 / (1 - statistics.CONFIDENCE)) / (2 * self.runs))
         curve = np.asarray(self.reliability(t))
@@ -275,8 +285,14 @@ class SimulationResult(Tabular, Result):
     def outages(self) -> Outages:
         """The availability over time, and the count and lengths of outages. Needs `carry_on`."""
         if not self._setting.carry_on:
-            raise InputError("runs ended at their first failure; simulate with carry_on=True")
-        return outages_of(self._tally, self.horizon, self._setting.times, self._question.time_unit)
+            raise InputError(
+                Message(
+                    "runs ended at their first failure; simulate with ", Argument("carry_on", True)
+                )
+            )
+        question = self._question
+        outages = outages_of(self._tally, self.horizon, self._setting.times, question.time_unit)
+        return with_inputs(outages, question.inputs)
 
     def merge(self, *others: "SimulationResult") -> "SimulationResult":
         """Return one result for the runs of this simulation and of the `others`.
@@ -358,13 +374,12 @@ class SimulationResult(Tabular, Result):
             {"kind": cause and cause.kind, "id": cause and cause.id, "share": share}
             for cause, share in self.cause_shares().items()
         ]
-        outages = self.outages.to_dict() if self._setting.carry_on else None
-        if outages is not None and self._limit is not None:
-            chance = self.outages.chance_above(self._limit)
-            outages["limit"] = self._limit
-            outages["chance_above"] = float(chance)
-            outages["chance_above_interval"] = list(chance.interval)
-        return {**super().to_dict(), "causes": causes, "outages": outages}
+        fields = super().to_dict()
+        outages = fields.pop("outages", None)  # They come last, and are None without `carry_on`.
+        return fields | {"causes": causes, "outages": outages}
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (DeclaredTable("outages", "time", lazy=True),) if self._setting.carry_on else ()
 
     def _rows(self) -> list[Sequence[Any]]:
         """Return a header, and a row for each time of the tables."""

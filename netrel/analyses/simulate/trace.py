@@ -13,7 +13,10 @@ from netrel._support.budget import Budget
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular, frozen
+from netrel.analyses.results import (
+    Result,
+    frozen,
+)
 from netrel.analyses.simulate.model import Model
 from netrel.model.criteria import Criterion
 from netrel.model.network import Element, Network
@@ -25,7 +28,7 @@ _BYTES_PER_EVENT = 400  # besides its counters
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Trace(Tabular, Result):
+class Trace(Result):
     """The result of `trace`: a row for the start, and a row for the state after each event.
 
     Attributes

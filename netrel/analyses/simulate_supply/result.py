@@ -10,10 +10,15 @@ from netrel._support import checks, estimates, units
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
 from netrel._support.estimates import ABOVE, Estimate
+from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Flags, Floats, Id, Indices
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular
+from netrel.analyses.results import (
+    DeclaredTable,
+    ExportTraits,
+    Result,
+)
 from netrel.analyses.simulate_supply.limits import limit_in
 from netrel.analyses.simulate_supply.means import MeanIntervals
 from netrel.analyses.simulate_supply.runs import FIGURES, Counts, Runs
@@ -23,7 +28,11 @@ from netrel.model.ids import Ids
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)  # the quantiles that a result shows
 # What must be given for the runs to have each optional figure.
-_NEEDS = {"maifi": "momentary", "unserved_demand": "demands at the nodes", "cost": "cost"}
+_NEEDS = {
+    "maifi": Message(Argument("momentary")),
+    "unserved_demand": Message("demands at the nodes"),
+    "cost": Message(Argument("cost")),
+}
 
 
 @dataclass(frozen=True)
@@ -161,7 +170,7 @@ class NodeTable(Table[NodePeriods]):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class SupplyPeriods(Tabular, Result):
+class SupplyPeriods(Result):
     """The result of `simulate_supply`. Its table has a row for each run.
 
     Attributes
@@ -190,9 +199,6 @@ class SupplyPeriods(Tabular, Result):
     converged: bool
     _question: Question
     _means: MeanIntervals
-    # What a command or a report is to show: limits on the figures, and every node's chance.
-    _limits: dict[str, Any] = field(default_factory=dict)
-    _asked: Table[NodeChance] | None = None
 
     def mean(self, figure: str = "saidi") -> Estimate:
         """Return the mean of a figure over the runs.
@@ -241,7 +247,7 @@ class SupplyPeriods(Tabular, Result):
         """Return a figure's entry for each run, or raise `InputError` if the runs lack it."""
         values: Floats | None = getattr(self, checks.choice("the figure", figure, FIGURES))
         if values is None:
-            raise InputError(f"the runs have no {figure}, which needs {_NEEDS[figure]}")
+            raise InputError(Message(f"the runs have no {figure}, which needs ", _NEEDS[figure]))
         return values
 
     def _known(self) -> dict[str, Floats]:
@@ -257,18 +263,17 @@ class SupplyPeriods(Tabular, Result):
             for name in self._known()
             for share in QUANTILES
         ]
-        fields["chances_above"] = [
-            estimates.record(self.chance_above(**{name: limit}), figure=name, limit=limit)
-            for name, limit in self._limits.items()
-        ]
-        if self._asked is not None:
-            fields["node_chances"] = self._asked.to_dict()
+        fields["chances_above"] = []  # The command lists the chances of its --limit here.
         return fields
 
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (DeclaredTable("nodes", "node"),)
+
+    def _export_traits(self) -> ExportTraits:
+        return ExportTraits(period=self.period)
+
     def _rows(self) -> list[Sequence[Any]]:
-        """Return a header and a row for each run, or for each node if their chances were asked."""
-        if self._asked is not None:
-            return self._asked._rows()
+        """Return a header and a row for each run."""
         figures = self._known()
         columns = [values.tolist() for values in figures.values()]
         return [("run", *figures), *zip(range(1, self.runs + 1), *columns, strict=True)]

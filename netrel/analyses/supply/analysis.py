@@ -10,7 +10,13 @@ from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
-from netrel.analyses.results import Result, Tabular, mean_period, protecting_inputs
+from netrel.analyses.results import (
+    DeclaredTable,
+    ExportTraits,
+    Result,
+    mean_period,
+    protecting_inputs,
+)
 from netrel.analyses.supply import pricing
 from netrel.analyses.supply.momentary import Momentary, split_sustained_and_momentary
 from netrel.analyses.supply.study import Study
@@ -78,7 +84,7 @@ class NodeSupply:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SupplyResult(Tabular, Result):
+class SupplyResult(Result):
     """The supply of every node, and the customer indices of the whole network.
 
     Times are in the unit of the network's data.
@@ -162,6 +168,12 @@ class SupplyResult(Tabular, Result):
     cost_interval: tuple[float, float] | None = field(default=None, kw_only=True)
     cost_method: str | None = field(default=None, kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return (DeclaredTable("nodes", "node", in_main_table=True),)
+
+    def _export_traits(self) -> ExportTraits:
+        return ExportTraits(last_columns=("cost",))
 
     def _rows(self) -> list[Sequence[Any]]:
         return self.nodes._rows()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.messages import warn
 from netrel._support.typing import Floats
 from netrel.analyses.supply.overlaps import likely_overlaps
@@ -84,8 +85,11 @@ def cost_of_study(study: Study, prices: Prices, repairs: Answer[SupplyFigures]) 
         _point_out_overlaps(method, overlap_cost, total)
     elif method == SINGLE_FAULT and not total and study.causes.rates.any():
         warn(
-            "no single failure costs anything, and the cost leaves out overlapping failures. "
-            "method='auto' counts them"
+            Message(
+                "no single failure costs anything, and the cost leaves out overlapping failures. ",
+                Argument("method", "auto"),
+                " counts them",
+            )
         )
     interval = None
     if cost.below or cost.above:
@@ -100,15 +104,21 @@ def _point_out_overlaps(method: str, overlap_cost: float, total: float) -> None:
         if overlap_cost <= total:
             size = f"up to about {overlap_cost / total:.0%}"
         warn(
-            f"the cost leaves out overlapping failures, which could change it by {size}. "
-            "method='auto' counts them"
+            Message(
+                f"the cost leaves out overlapping failures, which could change it by {size}. ",
+                Argument("method", "auto"),
+                " counts them",
+            )
         )
     else:
         share = overlap_cost / max(total, overlap_cost)
         warn(
-            f"overlapping failures account for {share:.0%} of the cost, and "
-            "are priced only approximately, at their mean length. netrel.simulate_supply prices "
-            "each interruption by its real length"
+            Message(
+                f"overlapping failures account for {share:.0%} of the cost, and "
+                "are priced only approximately, at their mean length. ",
+                FunctionName("simulate_supply"),
+                " prices each interruption by its real length",
+            )
         )
 
 

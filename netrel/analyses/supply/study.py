@@ -14,6 +14,7 @@ import numpy as np
 
 from netrel._support import units
 from netrel._support.budget import WORK_PER_SECOND, Budget
+from netrel._support.message_parts import Message, Phrase
 from netrel._support.typing import Flags
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question, isolation_of
@@ -39,9 +40,10 @@ _BYTES_PER_ELEMENT = 250  # The memory to allow for counting one fault at a time
 # With an `rtol`, the exact method and bounds get a second's work plus this share of the work that
 # sampling would need. A larger share samples less often, and wastes more where it samples anyway.
 _SHARE_OF_SAMPLING_WORK = 0.25
-_BRIEF_REMARK = (
+_BRIEF_REMARK = Message(
     "all interruptions count here. Some last five minutes or less, which IEEE 1366 would count "
-    "apart; for that, give momentary='5 min'"
+    "apart; for that, give ",
+    Phrase(in_python="momentary='5 min'", on_command_line="--momentary 5min"),
 )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import netrel
+from netrel._support.message_parts import Message
 from netrel._support.messages import counted, first_few, warn
 from netrel.cli.options.paths import SEPARATE_TABLES, InputPath
 from netrel.cli.options.values import condition, law, number, pair, quantity
@@ -285,7 +286,7 @@ def _component(kind: str, arguments: argparse.Namespace) -> netrel.Component | N
     try:
         return netrel.Component(**fields)
     except InputError as error:
-        raise InputError(f"the --{kind}-... options: {error}") from None
+        raise InputError(Message(f"the --{kind}-... options: ", error)) from None
 
 
 def node_ids(network: netrel.Network, names: list[str] | None) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from netrel._support import units
+from netrel._support.message_parts import Message
 from netrel._support.messages import warn
 from netrel.errors import InputError
 from netrel.io.tables.cells import Marks, is_number, point_out_thousands, read_number, split_unit
@@ -71,7 +72,7 @@ def money(arguments: argparse.Namespace) -> float:
         value = Marks(mark).reader([])(text) if mark else _read_number(text)
     except InputError as error:
         raise InputError(
-            f"--budget: {error}; give plain digits, or the mark with --decimal"
+            Message("--budget: ", error, "; give plain digits, or the mark with --decimal")
         ) from None
     if not mark:
         point_out_thousands("--budget", text, value)

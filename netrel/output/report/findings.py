@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from netrel._core.base.guard import OutOfTime
 from netrel._support import checks
 from netrel._support.budget import GRACE, Budget
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.messages import collecting_warnings, warn
 from netrel._support.typing import Floats, Id
 from netrel.analyses.customers import Customers
@@ -44,6 +45,14 @@ _SIMULATION_SETTINGS = ("seed", "workers", "executor", "progress", "max_memory",
 _PLAN_SETTINGS = ("method", "progress", "max_memory", *Rules._fields)
 
 
+class SimulatedYears(NamedTuple):
+    """The simulated periods of a report, and what was asked of them."""
+
+    periods: SupplyPeriods
+    limits: Mapping[str, Any]  # by the name of their figure, as the user gave them
+    crews: int | None
+
+
 @dataclass(frozen=True)
 class Findings:
     """The results of all the analyses behind one report."""
@@ -58,7 +67,7 @@ class Findings:
     seed: int | None
     warnings: dict[str, bool]  # each warning's text, and whether it is a mere note
     budget: Budget  # of the whole report
-    years: SupplyPeriods | None = None  # the simulated periods, if a limit was given
+    years: SimulatedYears | None = None  # if a limit was given
 
     @cached_property
     def kilometres(self) -> Floats:
@@ -83,8 +92,8 @@ class Findings:
 class Noting:
     """A context manager that records this thread's warnings in `notes`, for the page.
 
-    When the block ends, each distinct warning is issued once. `notes` maps its text to whether it
-    is a mere note. A generator would put contextlib between the warning and the caller's own code.
+    When the block ends, each distinct warning is issued once. `notes` maps its message to whether
+    it is a mere note. A generator would put contextlib between the warning and the caller's code.
     """
 
     def __init__(self, notes: dict[str, bool]) -> None:
@@ -96,7 +105,7 @@ class Noting:
 
     def __exit__(self, *_: object) -> None:
         self._collector.__exit__(None, None, None)
-        distinct = {str(warning): warning for warning in self._collected}
+        distinct = {Message(warning): warning for warning in self._collected}
         for text, warning in distinct.items():
             self.notes[text] = isinstance(warning, NetrelNote)
             warn(text, type(warning))
@@ -110,7 +119,13 @@ def years_wanted(limit: Any, period: Any, crews: int | None) -> dict[str, Any]:
         return {}
     limits = limits_of(limit)
     if "cost" in limits:
-        raise InputError("the report has no costs; netrel.simulate_supply takes a limit on those")
+        raise InputError(
+            Message(
+                "the report has no costs; ",
+                FunctionName("simulate_supply"),
+                " takes a limit on those",
+            )
+        )
     return {"limits": limits, "period": "1 year" if period is None else period, "crews": crews}
 
 
@@ -150,7 +165,9 @@ class _ReportSchedule:
         instead, with a warning that begins with `subject`.
         """
         may_fall_back = settings["method"] == "auto"
-        reason = f"the max_time of {self.max_time or 0:g} s leaves no time for more"
+        reason: str = Message(
+            "the ", Argument("max_time"), f" of {self.max_time or 0:g} s leaves no time for more"
+        )
         if not (self.is_exhausted() and may_fall_back):
             try:
                 return analysis(max_time=self.share(runs_left), **settings)
@@ -158,7 +175,7 @@ class _ReportSchedule:
                 if not may_fall_back:
                     raise
                 reason = error._reason
-        warn(f"{subject} one fault at a time, since {reason}")
+        warn(Message(f"{subject} one fault at a time, since ", reason))
         return analysis(**settings | {"method": SINGLE_FAULT, "rtol": None, "samples": None})
 
 
@@ -186,7 +203,7 @@ def investigate(
 
     def rank(**arguments: Any) -> tuple[SupplyImportanceResult, dict[str, Table[SupplyImportance]]]:
         ranking = supply_importance(network, source_ids, weight=weight, **arguments)
-        return ranking, ranking._tables()
+        return ranking, {declared.kind: table for declared, table in ranking._tables().items()}
 
     notes: dict[str, bool] = {}
     plan = periods = segment_result = None
@@ -230,9 +247,8 @@ def investigate(
 
 def _simulate_periods(
     network: Network, sources: list[Id], years: Mapping[str, Any], arguments: dict[str, Any]
-) -> SupplyPeriods:
-    """Return the simulated periods that `years` asks for, with its limits attached."""
+) -> SimulatedYears:
+    """Simulate the periods that `years` asks for."""
     periods = simulate_supply(network, sources, years["period"], crews=years["crews"], **arguments)
-    periods = replace(periods, _limits=years["limits"])
     periods.chance_above(**years["limits"])  # refuses a limit that cannot be used
-    return periods
+    return SimulatedYears(periods, years["limits"], years["crews"])

@@ -123,7 +123,7 @@ function drawPlan(at) {
 function drawScale() {
   const most = ((width / 5) * metres) / scale();
   const power = 10 ** Math.floor(Math.log10(most));
-  const length = [5, 2, 1].map((digit) => digit * power).find((own) => own <= most);
+  const length = [5, 2, 1].map((digit) => digit * power).find((candidate) => candidate <= most);
   const [left, right, y] = [14, 14 + (length / metres) * scale(), height - 12];
   Object.assign(pen, { strokeStyle: INK, fillStyle: INK, lineWidth: 1, font: "11px sans-serif", textAlign: "left" });
   stroke([[left, y - 4], [left, y], [right, y], [right, y - 4]]);
@@ -147,8 +147,8 @@ function draw() {
   strokeLinks(at, tails.keys(), GREY, size > 3 ? 1.5 : 1);
   if (size > 2) xs.forEach((_, node) => disc(at(node), size / 2, GREY));
   COLOURS.forEach((colour, grade) =>
-    views[view].classes.forEach((own, row) => {
-      if (own !== grade) return;
+    views[view].classes.forEach((rowGrade, row) => {
+      if (rowGrade !== grade) return;
       const [links, nodes] = members(elementOf(row));
       strokeLinks(at, links, colour, 1.5 + grade);
       nodes.forEach((node) => disc(at(node), size + 0.9 * grade, colour, (size > 3 || grade > 2) && "#fff"));
@@ -199,8 +199,8 @@ function panBy(x, y) {
 function nearest(count, distance) {
   let [best, least] = [null, REACH];
   for (let number = 0; number < count; number++) {
-    const own = distance(number);
-    if (own < least) [best, least] = [number, own];
+    const gap = distance(number);
+    if (gap < least) [best, least] = [number, gap];
   }
   return best;
 }
@@ -213,14 +213,14 @@ function figuresOf(table, row) {
 
 function describe(x, y) {
   const at = projection();
-  const node = nearest(xs.length, (own) => Math.hypot(at(own)[0] - x, at(own)[1] - y));
+  const node = nearest(xs.length, (number) => Math.hypot(at(number)[0] - x, at(number)[1] - y));
   const toStep = ([a, b], [c, d]) => {
     const share = ((x - a) * (c - a) + (y - b) * (d - b)) / ((c - a) ** 2 + (d - b) ** 2 || 1);
     const part = Math.min(Math.max(share, 0), 1);
     return Math.hypot(a + part * (c - a) - x, b + part * (d - b) - y);
   };
-  const link = nearest(tails.length, (own) => {
-    const points = courseOf(at, own);
+  const link = nearest(tails.length, (number) => {
+    const points = courseOf(at, number);
     return points.slice(1).reduce((least, end, n) => Math.min(least, toStep(points[n], end)), REACH);
   });
   const marked = node !== null && views.elements.classes[firstNode + node] >= 0;
@@ -257,7 +257,7 @@ function showView(name) {
     legendEntry(GREY, view === "nodes" ? "none, or no customers" : "none"),
     legendEntry(BLUE, "source", "source"),
     ...(openPoints.length ? [legendEntry("#fff", "open point, on standby", "open")] : []),
-    ...(Object.values(plan).some((own) => own.length) ? [legendEntry(GREEN, "in the plan", "planned")] : []),
+    ...(Object.values(plan).some((marks) => marks.length) ? [legendEntry(GREEN, "in the plan", "planned")] : []),
   );
   const titleOf = (row) => columns[0].texts[row] + (names?.texts[row] ? ` (${names.texts[row]})` : "");
   document.getElementById("numbered").replaceChildren(...numbered.map((row) => element("li", titleOf(row))));

@@ -234,7 +234,7 @@ def _template_variables(findings: Findings) -> dict[str, Any]:
     if findings.plan is not None:
         measure = Measures.of(findings.supply).of_aim(findings.plan.minimize)
         tables["options"] = plan.options_of(findings.plan, measure)
-        plan_summary = plan.summary_of(findings.plan, measure)
+        plan_summary = plan.summary_of(findings.plan, measure, findings.system)
 
     worst_node = nodes.order[0]
     gains = np.nan_to_num(listings.gains_of(findings, "saidi"))

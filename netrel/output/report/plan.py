@@ -7,6 +7,7 @@ import numpy as np
 
 from netrel._support.messages import counted, first_few
 from netrel.model.ids import label
+from netrel.model.system import System
 from netrel.output.figures import Measure
 from netrel.output.numbers import amount, fall, written_out
 from netrel.output.report.listings import Listing, listing, numbers, words
@@ -51,19 +52,23 @@ def _proof(plan: Plan) -> str:
     return f"This is the best choice that was found{among}, but a better one may exist."
 
 
-def _purchase(plan: Plan) -> str:
+def _purchase(plan: Plan, system: System) -> str:
     """Return what the plan buys, in a few words. Several suggestions are counted, not named."""
     if plan.candidates is None or len(plan.chosen) < 2:
         return first_few(plan.chosen, _MOST_NAMED, text=label)
     first = plan.options[0]
-    if str(first.name).startswith("automate"):
+    adds_devices = len(plan.network.devices) > len(system.devices.links)
+    if not first.add and not adds_devices:  # It only changes devices that are there.
         return f"remote control of {counted(len(plan.chosen), 'device')}"
     kind = "link" if first.add else first.devices[0].kind
     return counted(len(plan.chosen), f"new {kind}")
 
 
-def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
-    """Return the template's section on the plan: its texts, and the SVG curve of its gains."""
+def summary_of(plan: Plan, measure: Measure, system: System) -> dict[str, Any]:
+    """Return the template's section on the plan: its texts, and the SVG curve of its gains.
+
+    `system` is the network as it is without the plan.
+    """
     gains = [(plan.before - step.after) * measure.factor for step in plan.curve]
     shows_budget = plan.budget <= _BUDGET_REACH * plan.cost
     frame = Frame(widest=plan.budget if shows_budget else plan.cost, highest=max(gains))
@@ -90,7 +95,7 @@ def summary_of(plan: Plan, measure: Measure) -> dict[str, Any]:
         "after": measure.text(plan.after),
         "percent": fall(plan.before, plan.after),
         "proof": _proof(plan),
-        "purchase": _purchase(plan),
+        "purchase": _purchase(plan, system),
         "costs": dict(plan._question.remarks).get("costs"),
         "frame": frame,
         "points": points,

@@ -3,19 +3,20 @@
 from typing import Any
 
 from netrel._support.estimates import ABOVE, chance_above, mean_of, quantile_of
-from netrel.analyses.simulate_supply.result import SupplyPeriods
 from netrel.output.figures import capital
 from netrel.output.periods import Spread, percent
+from netrel.output.report.findings import SimulatedYears
 from netrel.output.report.scales import Frame
 
 
-def summary_of(result: SupplyPeriods) -> dict[str, Any]:
+def summary_of(years: SimulatedYears) -> dict[str, Any]:
     """Return the template's section on periods: a chart for each limit, and the method."""
-    charts = [_chart(Spread.of(result, figure, limit)) for figure, limit in result._limits.items()]
+    result = years.periods
+    charts = [_chart(Spread.of(result, figure, limit)) for figure, limit in years.limits.items()]
     question = result._question
     assumptions = []
-    repairs = dict(question.remarks)["repairs"]
-    if "crew" in repairs:
+    if years.crews:
+        repairs = dict(question.remarks)["repairs"]
         assumptions.append(f"Repairs are made {repairs}.")
     if question.reserves:
         assumptions.append("Sources with a reserve can run dry.")
