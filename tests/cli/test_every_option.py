@@ -19,6 +19,7 @@ SUFFIXES = {"layers": ".geojson", "plot": ".png"}
 
 @cache
 def actions_of(name):
+    """Return argparse's action for each argument of a command, except --help."""
     (commands,) = cli._parser(name)._subparsers._group_actions
     return [action for action in commands.choices[name]._actions if action.dest != "help"]
 
@@ -34,12 +35,14 @@ def words_of(name, values):
 
 
 def suffix_of(name, action):
+    """Return a suffix that a command accepts for the file of this argument."""
     if (name, action.dest) == ("report", "output"):
         return ".html"
     return SUFFIXES.get(action.dest, ".csv")
 
 
 def of_type(name, kind):
+    """Return the actions of those arguments of a command whose values are of this `kind`."""
     return [action for action in actions_of(name) if action.type is kind]
 
 
@@ -67,19 +70,21 @@ def test_no_output_replaces_an_input_or_another_output(name, command, tmp_path, 
 
 
 @pytest.mark.parametrize("link", [os.symlink, os.link])
-def test_an_input_is_known_through_a_link(command, write, link):
+def test_an_input_is_known_through_a_link(errors_of, write, link):
     source = write(LINKS)
-    link(source, alias := source.with_name("alias.csv"))
-    assert "would replace" in command("convert", source, alias)[2]
-    assert "would replace" in command("convert", alias, "--link-p", 0.5, source)[2]
+    alias = source.with_name("alias.csv")
+    link(source, alias)
+    assert "would replace" in errors_of("convert", source, alias)
+    assert "would replace" in errors_of("convert", alias, "--link-p", 0.5, source)
     assert source.read_text() == LINKS
 
 
-def test_the_parts_of_a_shapefile_are_inputs(command, write):
-    assert "would replace" in command("convert", write("", "a.shp"), write("x", "a.DBF"))[2]
+def test_the_parts_of_a_shapefile_are_inputs(errors_of, write):
+    assert "would replace" in errors_of("convert", write("", "a.shp"), write("x", "a.DBF"))
 
 
 def run_netrel(*words, flags=(), **options):
+    """Run netrel as a process, with Python's `flags` and the `options` of `subprocess.run`."""
     command_line = [sys.executable, *flags, "-m", "netrel", *map(str, words)]
     return subprocess.run(command_line, stderr=subprocess.PIPE, text=True, check=False, **options)
 
@@ -94,6 +99,7 @@ def test_printing_is_not_appended_to_an_input(write):
 @pytest.mark.parametrize("flags", [(), ("-u",)])
 def test_printing_to_a_full_disk_is_an_error(write, tmp_path, flags):
     resource = pytest.importorskip("resource")
+    # A limit of 20 bytes on the size of a file stands in for a full disk.
     with (tmp_path / "out.json").open("w") as output:
         done = run_netrel(
             *("reliability", write(LINKS), "--json"),
@@ -116,8 +122,10 @@ def two_uses(action):
         values = list(action.choices)[:2]
     elif "=" in str(action.metavar):
         values = ["a=1", "b=2"]
+    elif action.dest.endswith(("life", "repair")):
+        values = ["Fixed(1)", "Fixed(2)"]
     else:
-        values = ["Fixed(1)", "Fixed(2)"] if action.dest.endswith(("life", "repair")) else "12"
+        values = ["1", "2"]
     count = action.nargs if isinstance(action.nargs, int) else 1
     return [[flag, *[value] * count] for value in values]
 
@@ -126,18 +134,23 @@ def two_uses(action):
 def test_a_repeated_option_is_honoured_or_refused(name, capsys):
     parser = cli._parser(name)
     for action in actions_of(name):
-        if action.option_strings and (uses := two_uses(action)):
-            start = words_of(name, {})
-            if action.required:
-                position = start.index(uses[0][0])
-                del start[position : position + 2]
-            first, second = (getattr(parser.parse_args(start + use), action.dest) for use in uses)
-            try:
-                both = getattr(parser.parse_args(start + uses[0] + uses[1]), action.dest)
-            except SystemExit:
-                assert f"argument {action.option_strings[0]}" in capsys.readouterr().err
-            else:
-                assert both == first + second, action.dest
+        uses = two_uses(action) if action.option_strings else None
+        if not uses:
+            continue
+        first_use, second_use = uses
+        flag = action.option_strings[0]
+        start = words_of(name, {})
+        if action.required:  # Take out the option with its placeholder.
+            position = start.index(flag)
+            del start[position : position + 2]
+        first = getattr(parser.parse_args(start + first_use), action.dest)
+        second = getattr(parser.parse_args(start + second_use), action.dest)
+        try:
+            both = getattr(parser.parse_args(start + first_use + second_use), action.dest)
+        except SystemExit:
+            assert f"argument {flag}" in capsys.readouterr().err
+        else:
+            assert both == first + second, action.dest
 
 
 @pytest.mark.parametrize(
@@ -158,7 +171,7 @@ def test_a_repeated_option_is_honoured_or_refused(name, capsys):
         ("fit r.csv --by diameter=1 --by diameter=2", "given twice"),
     ],
 )
-def test_options_that_contradict_each_other(command, write, monkeypatch, tmp_path, words, cause):
+def test_contradicting_options_are_refused(command, write, monkeypatch, tmp_path, words, cause):
     monkeypatch.chdir(tmp_path)
     name, *flags = words.split()
     status, _, errors = command(name, write(LINKS), *flags)
@@ -166,19 +179,20 @@ def test_options_that_contradict_each_other(command, write, monkeypatch, tmp_pat
     assert cause in errors
 
 
-def test_data_for_all_links_say_that_they_replace_a_link_file(command, write):
+def test_data_for_all_links_say_that_they_replace_a_link_file(errors_of, write):
     more = write("id,q\nA,0.5\n", "more.csv")
-    errors = command("reliability", write(LINKS), "--link-file", more, "--link-q", 0.2)[2]
+    errors = errors_of("reliability", write(LINKS), "--link-file", more, "--link-q", 0.2)
     assert "more.csv: its failure data are not used" in errors
 
 
-def test_a_trace_says_which_options_it_overrides(command, write):
+def test_a_trace_says_which_options_it_overrides(errors_of, write):
     words = ["--link-mttf", 3, "--link-mttr", 1, "--horizon", 1, "--trace", "--runs", 5]
-    assert "--runs has no effect with --trace" in command("simulate", write(LINKS), *words)[2]
+    assert "--runs has no effect with --trace" in errors_of("simulate", write(LINKS), *words)
 
 
-def test_repeats_that_agree_or_add_up(command, write):
+def test_repeats_that_agree_or_add_up_are_honoured(command, write):
     start = "reliability", write(LINKS), "--json"
     repeated = command(*start, "--terminals", "s", "--terminals", "b", "--seed", 1, "--seed", 1)
     assert repeated == command(*start, "--terminals", "s", "b")
-    assert repeated[0] == 0
+    status, _, _ = repeated
+    assert status == 0

@@ -1,10 +1,12 @@
 """Results show hours a year, names and assumptions, whatever their unit of time."""
 
 import csv
+import html
 import io
 import json
 import pickle
 import re
+from functools import partial
 
 import networkx as nx
 import pytest
@@ -12,7 +14,12 @@ import pytest
 import netrel as nr
 
 
+def records(csv_text):
+    return list(csv.DictReader(io.StringIO(csv_text)))
+
+
 def town(unit="year", mttr="6 h"):
+    """Return a tank that feeds a school by one pipe, which is out for 0.5 * 6 = 3 hours a year."""
     graph = nx.Graph([("t", "a")])
     graph.nodes["t"].update(source=True, type="tank", name="Hill <Tank>")
     graph.nodes["a"].update(customers=40, label="School")
@@ -21,6 +28,7 @@ def town(unit="year", mttr="6 h"):
 
 
 def improve(network):
+    """Return the plan that halves the pipe's failure rate."""
     better = nr.Component(failure_rate="0.25/year", mttr="6 h")
     return nr.improve(network, [nr.Option("renew", 1, links=better)], 1)
 
@@ -31,6 +39,7 @@ def availability(network):
 
 SOURCE = "t (Hill <Tank>)", "tanks never run dry"
 SEGMENT = "a failure takes its whole segment out"
+# The phrases that each analysis must show for `town`.
 EXPECTED = {
     nr.supply: (
         "3.00 hours a year",
@@ -60,13 +69,13 @@ EXPECTED = {
 
 @pytest.mark.parametrize("unit", ["year", "hour"])
 @pytest.mark.parametrize("analysis", EXPECTED, ids=lambda analysis: analysis.__name__)
-def test_text_and_html(analysis, unit):
+def test_text_and_html_show_hours_names_and_assumptions(analysis, unit):
     result = pickle.loads(pickle.dumps(analysis(town(unit))))
     page = result._repr_html_()
     assert "<Tank>" not in page
     for words in EXPECTED[analysis]:
         assert words in repr(result)
-        assert words.replace("'", "&#x27;").replace("<", "&lt;").replace(">", "&gt;") in page
+        assert html.escape(words) in page
 
 
 def test_short_times_are_in_minutes():
@@ -80,7 +89,7 @@ def test_without_units_none_are_made_up():
     assert "one at each node that is no source" in text
 
 
-def test_a_network_that_never_fails():
+def test_a_network_that_never_fails_shows_no_nan():
     network = town().replace(links=nr.Component(failure_rate="0/year", mttr="1 h"))
     for analysis in (nr.supply, nr.supply_importance, nr.pairs, availability):
         assert "nan" not in repr(analysis(network))
@@ -89,11 +98,13 @@ def test_a_network_that_never_fails():
 @pytest.mark.parametrize("name", ["supply", "availability"])
 def test_the_terminal_has_each_figure_once_and_json_keeps_its_keys(command, name):
     path = nr.datasets.path("water-town")
-    text, found = command(name, path)[1], json.loads(command(name, path, "--json")[1])
+    _, text, _ = command(name, path)
+    _, json_text, _ = command(name, path, "--json")
+    fields = json.loads(json_text)
     keys = ["saidi_hours", "time_unit"] if name == "supply" else ["time_unit"]
     assert not re.search(r"(?m)^(sai[df]i|caidi|asai|unavailability|frequency|mean_down)", text)
-    assert set(keys) <= set(found)
-    assert not [key for key in found if key.startswith("_")]
+    assert set(keys) <= set(fields)
+    assert not [key for key in fields if key.startswith("_")]
 
 
 def test_a_figure_at_one_time_is_not_quoted_as_hours():
@@ -103,7 +114,7 @@ def test_a_figure_at_one_time_is_not_quoted_as_hours():
         assert bool(re.search("repairs +none", text)) == (analysis is not nr.availability)
 
 
-def test_no_outage_seen_is_no_outage_of_no_length():
+def test_without_a_simulated_outage_only_an_upper_bound_is_stated():
     text = repr(nr.simulate(town(), horizon=1e-4, runs=10, seed=1, carry_on=True))
     assert "Out of service  0 hours a year, between 0 and" in text
     assert not re.search("Mean outage|100%", text)
@@ -115,8 +126,8 @@ def test_a_remark_in_a_header_is_no_unit(write):
 
 
 def test_an_estimate_is_quoted_with_its_interval():
-    found = nr.simulate(town(), horizon=20, runs=500, seed=1, carry_on=True)
-    low, high = re.search(r"hours a year, between (\S+) and (\S+)", repr(found)).groups()
+    result = nr.simulate(town(), horizon=20, runs=500, seed=1, carry_on=True)
+    low, high = re.search(r"hours a year, between (\S+) and (\S+)", repr(result)).groups()
     assert float(low) < 3 < float(high)
 
 
@@ -139,7 +150,8 @@ def test_unserved_demand_has_its_unit(write, unit, words):
     pipe = nr.Component(failure_rate="0.5/year", mttr="6 h")
     network = nr.read(write("t a\n"), pipe, node_file=nodes)
     for name in ("saved.csv", "saved.json"):
-        nr.write(network, saved := nodes.with_name(name))
+        saved = nodes.with_name(name)
+        nr.write(network, saved)
         assert words in repr(nr.supply(nr.read(saved)))
     for same in (network, nr.Network(network.to_networkx()), network.replace(add=[])):
         for analysis in (nr.supply, nr.supply_importance, nr.flow_availability):
@@ -150,13 +162,14 @@ def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
     model = "[RESERVOIRS]\nr 9\n[JUNCTIONS]\na 0 1\nb 0 1\n[PIPES]\n1 r a\n2 a b\n"
     path = write(model + "[OPTIONS]\nUNITS LPS\n", "model.inp")
     network = nr.read(path, 0.5, node_file=write("id,demand (m3/h)\nb,36\n"))
-    assert [network.node_attributes(node)["demand"] for node in "ab"] == [1, 10]
+    demands = [network.node_attributes(node)["demand"] for node in "ab"]
+    assert demands == [1, 10]  # 36 m3/h in L/s
     assert re.search("demand_unit +L/s", repr(nr.supply(network)))
     nodes = write("id,demand\nb,36\n")
     assert nr.read(path, 0.5, node_file=nodes, units={"demand": "m3/h"}) == network
-    own = write("id,demand (m3/h)\nb,36\n", "own.csv")
+    with_unit = write("id,demand (m3/h)\nb,36\n", "with_unit.csv")
     with pytest.warns(nr.NetrelWarning, match="this column is read in m3/h"):
-        assert nr.read(path, 0.5, node_file=own, units={"demand": "L/s"}) == network
+        assert nr.read(path, 0.5, node_file=with_unit, units={"demand": "L/s"}) == network
     with pytest.warns(nr.NetrelWarning, match="no unit, and are added to others in L/s"):
         plain = nr.read(path, 0.5, node_file=nodes)
     assert "demand_unit" not in repr(nr.supply(plain))
@@ -164,26 +177,33 @@ def test_demands_are_converted_to_the_unit_of_an_epanet_file(write):
 
 @pytest.mark.parametrize("unit", ["year", "hour"])
 def test_csv_names_its_units(command, tmp_path, unit):
-    nr.write(town(), path := tmp_path / "town.json")
+    path = tmp_path / "town.json"
+    nr.write(town(), path)
     for name, *options in (["supply"], ["availability"], ["pairs"], ["supply", "--importance"]):
-        text = command(name, path, *options, "--time-unit", unit, "--csv")[1]
-        last = list(csv.DictReader(io.StringIO(text)))[-1]
+        _, text, _ = command(name, path, *options, "--time-unit", unit, "--csv")
+        last = records(text)[-1]
         assert last["time_unit"] == unit
         hours = last["saidi_hours" if options else "unavailability_hours"]
+        # The pipe is down for 6 hours after every two years in service.
         assert float(hours) == pytest.approx(8760 * 6 / (2 * 8760 + 6))
 
 
 def test_a_level_of_flow_is_stated_with_its_unit(command, write):
     header = "element,id,from,to,mttf (h),mttr (h),source,demand (kW)\n"
     path = write(header + "link,l,t,a,9,1,,\nnode,t,,,,,yes,\nnode,a,,,,,,2\n")
-    assert "at least 2 kW" in command("reliability", path, "--delivers", 2)[1]
-    assert "at least" not in command("flow", path)[1]
-    row = next(csv.DictReader(io.StringIO(command("flow", path, "--importance", 2, "--csv")[1])))
-    assert (float(row["level"]), row["demand_unit"]) == (2, "kW")
+    _, reliability_text, _ = command("reliability", path, "--delivers", 2)
+    assert "at least 2 kW" in reliability_text
+    _, flow_text, _ = command("flow", path)
+    assert "at least" not in flow_text
+    _, ranking, _ = command("flow", path, "--importance", 2, "--csv")
+    row = records(ranking)[0]
+    assert float(row["level"]) == 2
+    assert row["demand_unit"] == "kW"
 
 
-def test_only_the_whole_is_a_hundred_per_cent():
+def test_a_fall_is_100_percent_only_if_nothing_is_left():
     line = nr.Network([("s", "a")], nr.Component(failure_rate="1/h", mttr="1 h"))
+    # The link is up half of the time, and the option raises that share to p.
     for p, words in ((0.75, "50.0% less"), (0.9999, "over 99.9% less"), (1, "100% less")):
         pipe = nr.Component(failure_rate=f"{(1 - p) / p}/h", mttr="1 h")
         assert words in repr(nr.improve(line, [nr.Option("x", 1, links=pipe)], 1, ["s"]))
@@ -199,10 +219,13 @@ def test_probabilities_lead_with_a_sentence(analysis):
 
 
 def test_csv_ends_with_the_names(command, tmp_path):
-    nr.write(town(), path := tmp_path / "town.json")
-    (pair,) = csv.DictReader(io.StringIO(command("pairs", path, "--csv")[1]))
+    path = tmp_path / "town.json"
+    nr.write(town(), path)
+    _, pairs_text, _ = command("pairs", path, "--csv")
+    (pair,) = records(pairs_text)
     assert list(pair.items())[-2:] == [("from_name", "Hill <Tank>"), ("to_name", "School")]
-    nodes = csv.DictReader(io.StringIO(command("supply", path, "--csv")[1]))
+    _, supply_text, _ = command("supply", path, "--csv")
+    nodes = records(supply_text)
     assert {row["id"]: row["name"] for row in nodes} == {"t": "Hill <Tank>", "a": "School"}
 
 
@@ -210,7 +233,8 @@ def test_a_note_is_told_from_a_warning(command, write, tmp_path):
     links = write("from,to,material\ns,a,iron\nb,c,iron\n")
     rates = write("material,mttf (h),mttr (h)\niron,99,1\nclay,9,1\n", "rates.csv")
     study = links, "--rates", rates, "--sources", "s"
-    note, warning = command("supply", *study)[2].splitlines()
+    _, _, errors = command("supply", *study)
+    note, warning = errors.splitlines()
     assert re.match("netrel: note: .* this row matches no link", note)
     assert warning.startswith("netrel: warning: some nodes are never supplied")
     command("report", *study, "-o", tmp_path / "page.html")
@@ -219,25 +243,40 @@ def test_a_note_is_told_from_a_warning(command, write, tmp_path):
     assert "this row matches no link" in page.partition("<h3>Notes</h3>")[2]
 
 
+FEW_SAMPLES = {"method": "sampling", "samples": 64, "seed": 1}
+with_and_without_units = pytest.mark.parametrize(
+    "pipe", [nr.Component(mttf=9, mttr=1), nr.Component(mttf="9 h", mttr="1 h")], ids=["plain", "h"]
+)
+
+
 @pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
-@pytest.mark.parametrize("unit", ["", " h"])
-def test_what_follows_from_a_loose_estimate_has_an_interval_or_is_left_out(unit):
-    pipe = nr.Component(mttf=f"9{unit}", mttr=f"1{unit}") if unit else nr.Component(mttf=9, mttr=1)
-    network, few = nr.Network(nx.complete_graph(5), pipe), {"method": "sampling", "samples": 64}
-    pattern = r"Mean outage .* between (\S+) and (\S+)|(?:mean_down|caidi)_interval +\[(.*), (.*)\]"
-    for analysis, field in ((nr.availability, "mean_down"), (nr.supply, "caidi")):
-        question = [network, [0]] if analysis is nr.supply else [network]
-        found = re.search(pattern, repr(analysis(*question, seed=1, **few)))
-        low, high = map(float, filter(None, found.groups()))
-        assert low < getattr(analysis(*question), field) < high
-    network = network.replace(risks=[nr.Risk("duct", pipe, [(0, 1)])])  # so it is not steered
-    for found in (nr.pairs(network, seed=1, **few), nr.importance(network, seed=1, **few)):
-        assert "? stands for a figure that rests on too loose an estimate" in repr(found)
-    assert "?" not in repr(nr.pairs(network)) + repr(nr.importance(network))
+@with_and_without_units
+@pytest.mark.parametrize(
+    ("analysis", "field"),
+    [(nr.availability, "mean_down"), (partial(nr.supply, sources=[0]), "caidi")],
+)
+def test_a_mean_outage_from_few_samples_has_an_interval(pipe, analysis, field):
+    network = nr.Network(nx.complete_graph(5), pipe)
+    with_units = r"Mean outage .* between (\S+) and (\S+)"
+    without_units = r"(?:mean_down|caidi)_interval +\[(.*), (.*)\]"
+    match = re.search(f"{with_units}|{without_units}", repr(analysis(network, **FEW_SAMPLES)))
+    low, high = map(float, filter(None, match.groups()))
+    exact = getattr(analysis(network), field)
+    assert low < exact < high
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
+@with_and_without_units
+@pytest.mark.parametrize("analysis", [nr.pairs, nr.importance])
+def test_a_table_leaves_out_what_rests_on_a_loose_estimate(pipe, analysis):
+    # The risk rules out importance sampling, which would be precise even with these few samples.
+    network = nr.Network(nx.complete_graph(5), pipe, risks=[nr.Risk("duct", pipe, [(0, 1)])])
+    legend = "? stands for a figure that rests on too loose an estimate"
+    assert legend in repr(analysis(network, **FEW_SAMPLES))
+    assert "?" not in repr(analysis(network))
 
 
 def test_rates_and_periods_at_one_time_have_their_units():
-    assert re.search(
-        r"frequency +0.500 a year\n.*\nmean_down +6.00 hours", repr(nr.availability(town(), t=1))
-    )
+    at_one_time = repr(nr.availability(town(), t=1))
+    assert re.search(r"frequency +0.500 a year\n.*\nmean_down +6.00 hours", at_one_time)
     assert "mean outage (h)" in repr(nr.availability(town(), t=[1, 2]))

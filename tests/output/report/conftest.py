@@ -1,7 +1,10 @@
+"""The networks and pages that the tests of the report share."""
+
 import pytest
 
 import netrel as nr
 
+# A label that would run as a script or as a template, if the page did not escape it.
 HOSTILE = "</script><img src=x onerror=alert(1)><!--{{ 7 * 7 }}"
 
 
@@ -12,7 +15,7 @@ def town():
 
 @pytest.fixture(scope="session")
 def hostile_page(tmp_path_factory):
-    """Markup in every kind of label, on a network without coordinates."""
+    """The path of a page with markup in every kind of label, and no coordinates."""
     data = nr.Component(failure_rate="1/year", mttr="8 h")
     links = [("s", HOSTILE, {"id": HOSTILE, "type": HOSTILE}), (HOSTILE, "b", {"id": "last"})]
     net = nr.Network(links, data, risks=[nr.Risk(HOSTILE, data, ["last"])])

@@ -19,6 +19,7 @@ def chromium(tmp_path_factory):
 
 @pytest.fixture
 def browser(chromium):
+    """The browser. After each test, the page must have had no error and fetched nothing."""
     yield chromium
     assert chromium.complaints == []
     assert chromium.requests == [chromium.run("location.href")]
@@ -32,7 +33,7 @@ def town_page(tmp_path_factory, town):
 
 
 def place(browser, node):
-    """Where a node is in the window."""
+    """Return where the node with this index is in the window, in pixels."""
     return browser.run(
         f"""{{ const [x, y] = projection()({node}), box = canvas.getBoundingClientRect();
         [Math.round(box.x + x), Math.round(box.y + y)] }}"""
@@ -40,15 +41,16 @@ def place(browser, node):
 
 
 def tip_at(browser, x, y):
+    """Move the mouse to a point, and return the lines of the tooltip."""
     browser.mouse("Moved", x, y)
     return browser.texts("#tip:not([hidden]) div")
 
 
 def test_sorting_and_searching_cover_all_rows(browser, town_page, town):
     browser.open(town_page)
-    customers = sorted(
-        filter(None, (town.node_attributes(n).get("customers") for n in town.node_ids))
-    )
+    counts = (town.node_attributes(node).get("customers") for node in town.node_ids)
+    customers = sorted(filter(None, counts))
+    # The third column has the customers. One click sorts it downwards, and the next upwards.
     for expected in (customers[::-1], customers):
         browser.click("#nodes th:nth-child(3)")
         assert list(map(int, browser.texts("#nodes td:nth-child(3)"))) == expected[:20]
@@ -64,21 +66,27 @@ def test_hover_zoom_and_pan(browser, town_page, town):
     nodes = nr.supply(town).nodes
     worst = nodes.ranked()[0]
     row = town.node_ids.index(worst)
-    (x, y), other = place(browser, row), place(browser, 0)
+    x, y = place(browser, row)
+    first_node_at_start = place(browser, 0)
     tip = tip_at(browser, x, y)
     assert tip[0] == f"Node: {worst}"
     assert f"Without supply: {nodes[worst].unavailability * 8760:#.3g} hours a year" in tip
+
+    # Zooming keeps the node under the mouse in its place.
     browser.mouse("Wheel", x, y, deltaX=0, deltaY=-200)
     browser.settle()
     assert place(browser, row) == pytest.approx([x, y], abs=2)
-    assert place(browser, 0) != other
+    assert place(browser, 0) != first_node_at_start
+
+    # Dragging takes the node along.
     browser.mouse("Pressed", x, y, button="left", clickCount=1)
     browser.mouse("Moved", x + 60, y - 40, button="left")
     browser.mouse("Released", x + 60, y - 40, button="left")
     assert tip_at(browser, x + 60, y - 40) == tip
-    browser.click("[data-zoom='0']")
-    assert place(browser, 0) == other
-    browser.click("#elements tbody tr")
+
+    browser.click("[data-zoom='0']")  # resets the view
+    assert place(browser, 0) == first_node_at_start
+    browser.click("#elements tbody tr")  # switches the map to the elements
     assert browser.texts("[aria-pressed=true]") == ["To renew"]
 
 
@@ -111,5 +119,5 @@ def test_a_print_has_both_maps_and_the_rows_have_a_total(browser, town_page, tow
     browser.call("Page.printToPDF")
     assert "per km" in browser.texts("#other-map h3")[0]
     ranking = nr.supply_importance(town, per="km").links
-    saved = sum(ranking[link].saidi for link in ranking.ranked()[:20]) * 525_600
+    saved = sum(ranking[link].saidi for link in ranking.ranked()[:20]) * 525_600  # minutes a year
     assert f"{saved:.3g}" in browser.texts("#elements tfoot td")
