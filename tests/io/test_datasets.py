@@ -10,7 +10,7 @@ STUDIES = ["feeder", "water-town", "backbone-ducts"]
 
 
 @pytest.mark.parametrize("name", [*STUDIES, "gas-town"])
-def test_one_file_holds_all(name, tmp_path):
+def test_one_file_holds_a_whole_study_and_can_be_saved(name, tmp_path):
     network = nr.datasets.load(name)
     assert network == nr.read(nr.datasets.path(name))
     assert all("x" in network.node_attributes(node) for node in network.node_ids)
@@ -27,13 +27,14 @@ def test_the_node_file_of_gas_town_changes_nothing():
 @pytest.mark.parametrize("name", STUDIES)
 def test_one_command_gives_the_study(name, command):
     status, output, errors = command("supply", nr.datasets.path(name), "--json")
-    assert (status, errors) == (0, "")
-    assert 0.05 < json.loads(output)["saidi_hours"] < 5
+    assert status == 0
+    assert errors == ""
+    assert 0.05 < json.loads(output)["saidi_hours"] < 5  # a plausible figure
 
 
 @pytest.mark.filterwarnings("ignore:.*times have no unit")
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.parametrize("data", [0.99, nr.Component(failure_rate=0.01, repair_rate=1)])
-def test_other_failure_data(name, data):
+def test_other_failure_data_can_be_given(name, data):
     network = nr.datasets.load(name, data)
     assert 0 < nr.reliability(network).reliability < 1

@@ -16,6 +16,7 @@ from tests.io.test_read_matpower import CASE
 from tests.io.test_read_workbooks import SHEETS, workbook
 from tests.support import ROOT
 
+# A valid file of each kind, by the end of its name.
 SAMPLES = {
     "csv": (ROOT / "tests/data/format-1.csv").read_bytes(),
     "json": (ROOT / "tests/data/format-1.json").read_bytes(),
@@ -33,6 +34,7 @@ SAMPLES = {
     "yed.graphml": (ROOT / "tests/data/inputs/yed.graphml").read_bytes(),
     "d3.json": b'{"nodes":[{"name":"a"},{"name":"b"}],"links":[{"source":0,"target":1,"key":1}]}',
 }
+# What the damage inserts: the marks and words that mean something in some format.
 PIECES = b"""" , ; [ ] { } < > / ( ) = # % & ' - . : 0 1e999 1e-999 nan inf null true [] {}
 \xff \xc3 \\ud800 &#0; &#99999999; id node edge
 life source 99999999999999999999999 \xef\xbb\xbf""".split()
@@ -40,34 +42,41 @@ PIECES += [b"\n", b"\r", b" ", b"\t", b"\0", b'""']
 
 
 def damaged(data, rng):
+    """Return the bytes with a few spans replaced: by nothing, by a piece, or by another span."""
     for _ in range(rng.choice([1, 1, 2, 5])):
         start = rng.randrange(len(data) + 1)
         stop = start + rng.choice([0, 0, 1, 3, 10, 60])
-        other = rng.randrange(len(data) + 1)
-        put = rng.choice([b"", rng.choice(PIECES), rng.choice(PIECES), data[other : other + 12]])
-        data = data[:start] + put + data[stop:]
+        elsewhere = rng.randrange(len(data) + 1)
+        other_span = data[elsewhere : elsewhere + 12]
+        inserted = rng.choice([b"", rng.choice(PIECES), rng.choice(PIECES), other_span])
+        data = data[:start] + inserted + data[stop:]
     return data
 
 
-# Fewer would not leave some files readable and others not.
+# The number of damaged copies of a file. It takes this many to get both of the `GOOD_OUTCOMES`.
 ROUNDS = 5 * settings().max_examples
+NETWORK = "a network"
+NAMED_ERROR = "an error that names the file"
+GOOD_OUTCOMES = {NETWORK, NAMED_ERROR}
 
 
 def outcome(path, **options):
-    """Network, or True for an error that names a file."""
+    """Read a file, and return one of the `GOOD_OUTCOMES`, or else the text of the error."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nr.NetrelWarning)
         try:
-            return type(nr.read(path, **options))
+            network = nr.read(path, **options)
         except nr.InputError as error:
-            return str(path.parent) in str(error) or str(error)
+            return NAMED_ERROR if str(path.parent) in str(error) else str(error)
+    assert type(network) is nr.Network
+    return NETWORK
 
 
 @pytest.mark.parametrize("suffix", SAMPLES)
 def test_damaged_files(write, suffix):
     rng = random.Random(suffix)
     files = (write(damaged(SAMPLES[suffix], rng), f"net.{suffix}") for _ in range(ROUNDS))
-    assert set(map(outcome, files)) == {nr.Network, True}
+    assert set(map(outcome, files)) == GOOD_OUTCOMES
 
 
 @pytest.mark.parametrize(
@@ -83,20 +92,24 @@ def test_damaged_files(write, suffix):
     ids=["rates", "link_file", "node_file"],
 )
 def test_damaged_further_tables(write, option, text):
-    rng, links = random.Random(option), write(LINKS)
+    rng = random.Random(option)
+    links = write(LINKS)
     files = (write(damaged(text.encode(), rng), "more.csv") for _ in range(ROUNDS // 3))
-    assert {outcome(links, **{option: file}) for file in files} == {nr.Network, True}
+    assert {outcome(links, **{option: file}) for file in files} == GOOD_OUTCOMES
 
 
 def test_damaged_workbooks(write):
-    rng, whole, outcomes = random.Random(0), workbook(SHEETS), set()
+    rng = random.Random(0)
+    whole = workbook(SHEETS)
+    outcomes = set()
     with zipfile.ZipFile(io.BytesIO(whole)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     for _ in range(ROUNDS // 10):
-        hit, data = rng.choice(sorted(parts)), io.BytesIO()
+        damaged_part = rng.choice(sorted(parts))
+        data = io.BytesIO()
         with zipfile.ZipFile(data, "w") as archive:
             for name, part in parts.items():
-                archive.writestr(name, damaged(part, rng) if name == hit else part)
+                archive.writestr(name, damaged(part, rng) if name == damaged_part else part)
         for content in (data.getvalue(), damaged(whole, rng)):
             outcomes.add(outcome(write(content, "net.xlsx")))
-    assert outcomes == {nr.Network, True}
+    assert outcomes == GOOD_OUTCOMES

@@ -16,10 +16,12 @@ from netrel._support.library_warnings import diverting_warnings
 from netrel.cli import main
 
 LINE = {"type": "LineString", "coordinates": [[7, 50], [7.001, 50]]}
+# A polygon that does not end where it starts, of which GDAL warns.
 OPEN_RING = {"type": "Polygon", "coordinates": [[[7, 50], [7, 51], [8, 51], [8, 50]]]}
 
 
 def save_map(path, *geometries):
+    """Save shapes as GeoJSON, and return the path."""
     features = [{"type": "Feature", "properties": {}, "geometry": shape} for shape in geometries]
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     return path
@@ -27,8 +29,8 @@ def save_map(path, *geometries):
 
 def test_no_source_changes_what_belongs_to_the_process():
     root = Path(nr.__file__).parent
+    banned = r"catch_warnings|simplefilter|filterwarnings|showwarning|gc\.(disable|freeze)"
     for source in [*root.rglob("*.py"), *root.rglob("*.pyx")]:
-        banned = r"catch_warnings|simplefilter|filterwarnings|showwarning|gc\.(disable|freeze)"
         assert not re.search(banned, source.read_text("utf-8")), source
 
 
@@ -51,7 +53,9 @@ def test_gdal_warnings_name_the_file_in_any_thread(tmp_path):
         for read in (nr.read, lambda path: pool.submit(nr.read, path).result()):
             with pytest.warns(nr.NetrelWarning) as caught:
                 read(path)
-            assert any("mains.geojson: Non closed ring" in str(said.message) for said in caught)
+            assert any(
+                "mains.geojson: Non closed ring" in str(warning.message) for warning in caught
+            )
 
 
 def test_a_diversion_holds_only_in_its_block_and_thread():
@@ -68,7 +72,8 @@ def test_a_diversion_holds_only_in_its_block_and_thread():
             thread.join()
         diverge()
     assert len(diverted) == 1
-    assert [said.filename for said in caught] == [__file__] * 2
+    # The other thread's warning and the one after the block pass, and point at their caller.
+    assert [warning.filename for warning in caught] == [__file__] * 2
 
 
 @pytest.mark.parametrize(
@@ -81,12 +86,15 @@ def test_a_diversion_holds_only_in_its_block_and_thread():
     ],
 )
 def test_odd_escapes_in_an_edge_list_are_read_in_silence(tmp_path, literal, value):
-    (path := tmp_path / "edges.txt").write_text(f"a b {{'p': 0.9, 'note': {literal}}}\n")
+    path = tmp_path / "edges.txt"
+    path.write_text(f"a b {{'p': 0.9, 'note': {literal}}}\n")
     assert [note for *_, note in nr.read(path).to_networkx().edges(data="note")] == [value]
 
 
 def test_scipy_is_silent_about_a_mean_that_netrel_checks():
     class HeavyTail(scipy.stats.rv_continuous):
+        """Pareto's law of shape 1, whose mean is an integral that diverges."""
+
         def _cdf(self, x):
             return 1 - 1 / x
 

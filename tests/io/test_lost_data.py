@@ -17,10 +17,12 @@ NODES = "id,source\ns,yes\n"
 
 @pytest.fixture
 def gis():
+    """The module geopandas. A test that uses it is skipped if it is not installed."""
     return pytest.importorskip("geopandas")
 
 
 def mains(gis, ids="ab"):
+    """Return a layer with a line of 100 m for each id, laid end to end."""
     from shapely import LineString
 
     starts = range(450_000, 450_000 + 100 * len(ids), 100)
@@ -29,6 +31,7 @@ def mains(gis, ids="ab"):
 
 
 def points(gis, x):
+    """Return a layer with one point, which lies `x` metres along the `mains`."""
     return gis.GeoDataFrame(geometry=gis.points_from_xy([450_000 + x], [5_610_000]), crs=25832)
 
 
@@ -47,6 +50,7 @@ def project(gis, tmp_path):
 
 
 def rows(path, table):
+    """Check that a GeoPackage is intact, and return the rows of one of its tables."""
     with closing(sqlite3.connect(path)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert not database.execute("PRAGMA foreign_key_check").fetchall()
@@ -54,6 +58,7 @@ def rows(path, table):
 
 
 def layers(path):
+    """Return the names of the layers of a GeoPackage."""
     return {row[0] for row in rows(path, "gpkg_contents")}
 
 
@@ -61,18 +66,19 @@ def layers(path):
 def disk_of(size):
     """Let no file grow beyond this size."""
     resource = pytest.importorskip("resource")
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    soft_limit, hard_limit = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, hard_limit))
     try:
         yield
     finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (soft_limit, hard_limit))
 
 
 @pytest.mark.parametrize("suffix", ["csv", "json", "gpkg", "geojson"])
 def test_a_saved_network_can_be_changed_and_saved_again(gis, tmp_path, suffix):
-    path, town = tmp_path / f"town.{suffix}", nr.datasets.load("water-town")
-    nr.write(town, path, results=[nr.segments(town)] if suffix[0] == "g" else None)
+    path = tmp_path / f"town.{suffix}"
+    town = nr.datasets.load("water-town")
+    nr.write(town, path, results=[nr.segments(town)] if suffix in ("gpkg", "geojson") else None)
     network = nr.read(path)
     changed = network.replace(links={network.link_ids[0]: {"material": "glass"}})
     nr.write(changed, path)
@@ -81,7 +87,8 @@ def test_a_saved_network_can_be_changed_and_saved_again(gis, tmp_path, suffix):
 
 def test_a_plain_table_can_be_saved_over_itself(write):
     path = write(LINKS + "\n")
-    nr.write(network := nr.read(path, node_file=write(NODES, "nodes.csv")), path)
+    network = nr.read(path, node_file=write(NODES, "nodes.csv"))
+    nr.write(network, path)
     assert nr.read(path) == network
 
 
@@ -103,7 +110,8 @@ def test_a_file_that_holds_more_than_the_network_is_kept(write, text, reading, s
 
 
 def test_the_inputs_of_a_network_are_kept_from_all_that_is_made_of_it(write):
-    links, nodes = write(LINKS), write(NODES, "nodes.html")
+    links = write(LINKS)
+    nodes = write(NODES, "nodes.html")
     network = nr.read(links, node_file=nodes).replace(links={"A": {"q": 0.2}})
     supply = nr.supply(network)
     for save in (
@@ -118,7 +126,8 @@ def test_the_inputs_of_a_network_are_kept_from_all_that_is_made_of_it(write):
     ):
         with pytest.raises(nr.InputError, match="would replace"):
             save()
-    assert (links.read_text(), nodes.read_text()) == (LINKS, NODES)
+    assert links.read_text() == LINKS
+    assert nodes.read_text() == NODES
 
 
 def tables_in(result):
@@ -130,6 +139,7 @@ def tables_in(result):
 RENEWAL = [nr.Option("renew", 1, links={"A": {"failure_rate": "0.01/year"}})]
 COSTS = "duration (h),cost\n1,5\n4,30\n"
 EVENTS = "event,link,q\nstorm,A,0.1\n"
+# For each analysis: the text of the table that it reads, if any, and its call.
 GIVEN_A_TABLE = {
     "supply": (COSTS, lambda net, file: nr.supply(net, cost=file)),
     "periods": (COSTS, lambda net, file: nr.simulate_supply(net, runs=200, cost=file)),
@@ -152,7 +162,9 @@ GIVEN_A_TABLE = {
 def test_no_table_of_a_result_replaces_an_input(text, analysis, write):
     links = write("id,from,to,failure_rate (1/year),mttr (h)\nA,s,a,0.1,8\nB,a,b,0.1,8\n")
     nodes = write("id,source,demand\ns,yes,\na,,1\nb,,2\n", "nodes.csv")
-    inputs = [links, nodes] + ([write(text, "table.csv")] if text else [])
+    inputs = [links, nodes]
+    if text:
+        inputs.append(write(text, "table.csv"))
     result = analysis(nr.read(links, node_file=nodes), inputs[-1])
     with nodes.open("a") as file:  # an edit does not end the protection
         file.write("\n")
@@ -192,15 +204,18 @@ def test_a_map_is_not_a_target_for_its_own_network(project):
 
 def test_other_layers_are_kept_and_not_mixed_with_the_saved_network(gis, project):
     tables = ("mains", "valves", "layer_styles", "rtree_mains_geom")
-    before, original = [rows(project, table) for table in tables], nr.read(project)
+    before = [rows(project, table) for table in tables]
+    original = nr.read(project)
     network = nr.read(mains(gis))
     nr.write(network, project)
     assert [rows(project, table) for table in tables] == before
     with pytest.warns(nr.NetrelWarning, match="the layer 'mains' is not read"):
         assert nr.read(project) == network
     assert nr.read(project, sheets={"links": "mains"}) == original
-    found = gis.read_file(project, layer="links", bbox=(450_150, 5_609_999, 450_160, 5_610_001))
-    assert (found["id"].tolist(), found.crs.to_epsg()) == (["b"], 25832)
+    # A search by a box goes through the spatial index, so that must have been saved too.
+    in_box = gis.read_file(project, layer="links", bbox=(450_150, 5_609_999, 450_160, 5_610_001))
+    assert in_box["id"].tolist() == ["b"]
+    assert in_box.crs.to_epsg() == 25832
 
 
 @pytest.mark.parametrize("is_added_later", [False, True])
@@ -216,13 +231,14 @@ def test_a_users_layer_of_segments_is_kept(gis, project, is_added_later):
     assert rows(project, "segments") == before
 
 
-def test_the_layers_of_an_earlier_network_go(gis, tmp_path, command):
+def test_the_layers_of_an_earlier_network_are_removed(gis, tmp_path, command):
     path = tmp_path / "out.gpkg"
     first = nr.read(mains(gis), device_file=points(gis, 50))
     nr.write(first, path, results=[nr.segments(first)])
     assert command("info", nr.datasets.path("water-town"), "--layers", path)[0] == 0
     assert layers(path) == {"links", "nodes", "devices", "segments", "doubts"}
-    nr.write(second := nr.read(mains(gis, "xyz")), path)
+    second = nr.read(mains(gis, "xyz"))
+    nr.write(second, path)
     assert layers(path) == {"links", "nodes", "doubts"}
     assert nr.read(path) == second
 
@@ -237,7 +253,7 @@ def test_a_foreign_layer_of_the_same_name_is_kept(gis, project, name):
 
 
 @pytest.mark.parametrize("journal", ["WAL", "DELETE"])
-def test_a_geopackage_that_is_open_elsewhere(gis, project, journal, monkeypatch):
+def test_a_geopackage_that_is_open_elsewhere_keeps_its_edits(gis, project, journal, monkeypatch):
     monkeypatch.setattr(geopackage, "LOCK_SECONDS", 0.01)
     network = nr.read(mains(gis))
     with closing(sqlite3.connect(project)) as editor:
@@ -259,10 +275,14 @@ def test_a_log_without_its_database_is_refused(gis, write):
 
 @pytest.mark.parametrize("suffix", ["csv", "json", "gpkg", "geojson"])
 def test_a_full_disk_leaves_the_old_file(gis, tmp_path, suffix):
-    path, whole = tmp_path / f"out.{suffix}", tmp_path / f"big.{suffix}"
+    path = tmp_path / f"out.{suffix}"
+    whole = tmp_path / f"big.{suffix}"
     nr.write(nr.read(mains(gis)), path)
-    nr.write(larger := nr.read(mains(gis, [*map(str, range(300))])), whole)
-    before, size = path.read_bytes(), whole.stat().st_size
+    larger = nr.read(mains(gis, [str(number) for number in range(300)]))
+    nr.write(larger, whole)
+    before = path.read_bytes()
+    size = whole.stat().st_size
+    # The disk fills at a dozen points of the file, and just before its end.
     for limit in (*range(0, size, size // 12), size - 30):
         with pytest.raises(nr.NetrelError, match="cannot be written"), disk_of(limit):
             nr.write(larger, path)
@@ -270,7 +290,7 @@ def test_a_full_disk_leaves_the_old_file(gis, tmp_path, suffix):
     assert sorted(tmp_path.iterdir()) == [whole, path]
 
 
-def test_a_disk_that_fills_while_layers_are_added(gis, project, tmp_path):
+def test_a_disk_that_fills_while_layers_are_added_leaves_the_old_file(gis, project, tmp_path):
     with closing(sqlite3.connect(project)) as database:
         database.executescript("CREATE TABLE photos AS SELECT zeroblob(500000) AS photo")
     original = shutil.copy(project, tmp_path / "copy.gpkg")
@@ -306,9 +326,9 @@ def test_stacked_sheets_keep_their_rows_of_nodes(tmp_path):
         "South": [["link", "y", "b", "c", 0.9], ["node", "c", None, None, 0.8]],
     }
     workbook = openpyxl.Workbook()
-    for title, rows in sheets.items():
+    for title, sheet_rows in sheets.items():
         sheet = workbook.create_sheet(title)
-        for row in [header, *rows]:
+        for row in [header, *sheet_rows]:
             sheet.append(row)
     path = tmp_path / "zones.xlsx"
     workbook.save(path)

@@ -1,5 +1,6 @@
 """Kinds of files that people really save, and that are easy to misread."""
 
+import re
 import warnings
 
 import pytest
@@ -9,75 +10,92 @@ from tests.support import ROOT, close
 
 INPUTS = ROOT / "tests/data/inputs"
 
+# The all-terminal reliabilities of the networks that most of the files describe.
+TWO_IN_SERIES = 0.9**2
+TRIANGLE = 0.9**3 + 3 * 0.9**2 * 0.1  # any one link may fail
+RELIABLE_TRIANGLE = 0.99**3 + 3 * 0.99**2 * 0.01  # or one whose sides are two links of 0.9 each
+BRIDGE = 0.9**5 + 5 * 0.9**4 * 0.1 + 8 * 0.9**3 * 0.1**2  # a square with one diagonal
+
 
 def reliability(path, criterion=None, **options):
-    """With 0.9 on every link that has no data."""
+    """Return the reliability of the network in a file, with 0.9 on every link that has no data."""
     network = nr.read(path, **options)
-    bare = {link: 0.9 for link in network.link_ids if network.link_component(link) is None}
-    return nr.reliability(network.replace(links=bare), criterion).reliability
+    without_data = {link: 0.9 for link in network.link_ids if network.link_component(link) is None}
+    return nr.reliability(network.replace(links=without_data), criterion).reliability
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "expected", "said"),
+    ("name", "options", "expected", "warning"),
     [
-        ("savetxt-q.csv", {}, 0.999702, None),
-        ("comment-header.txt", {}, 0.81, None),
-        ("title-from-to.txt", {}, 0.81, None),
+        ("savetxt-q.csv", {}, RELIABLE_TRIANGLE, None),
+        ("comment-header.txt", {}, TWO_IN_SERIES, None),
+        ("title-from-to.txt", {}, TWO_IN_SERIES, None),
         ("mark-from-notes.csv", {}, 8760 / 8762.125 * 8760 / 8764, None),
         ("pandas-space.txt", {}, 0.72, "line 2: two spaces"),
         ("hash-row.csv", {}, 0.995, None),
-        ("types-row.csv", {}, 0.972, None),
-        ("count-line-with-p.txt", {}, 0.972, None),
-        ("count-line.txt", {}, 0.97686 * 0.9, "line 1: '4 5' is read as a link.*header=True"),
-        ("count-line.txt", {"header": True}, 0.97686, None),
-        ("count-line.txt", {"header": False}, 0.97686 * 0.9, None),
-        ("both-ways.txt", {}, 0.999702, "line 4.*line 3.*merge_opposite=True"),
-        ("both-ways.txt", {"merge_opposite": False}, 0.999702, None),
-        ("both-ways.txt", {"merge_opposite": True}, 0.972, None),
-        ("r-na.csv", {}, 0.81, None),
+        ("types-row.csv", {}, TRIANGLE, None),
+        ("count-line-with-p.txt", {}, TRIANGLE, None),
+        ("count-line.txt", {}, BRIDGE * 0.9, "line 1: '4 5' is read as a link.*header=True"),
+        ("count-line.txt", {"header": True}, BRIDGE, None),
+        ("count-line.txt", {"header": False}, BRIDGE * 0.9, None),
+        ("both-ways.txt", {}, RELIABLE_TRIANGLE, "line 4.*line 3.*merge_opposite=True"),
+        ("both-ways.txt", {"merge_opposite": False}, RELIABLE_TRIANGLE, None),
+        ("both-ways.txt", {"merge_opposite": True}, TRIANGLE, None),
+        ("r-na.csv", {}, TWO_IN_SERIES, None),
         ("mtbf.csv", {}, 0.99, "MTBF is read as the mean time to failure"),
         ("mtbf.csv", {"columns": {"mttf": "MTBF"}}, 0.99, None),
-        ("pypsa-lines.csv", {}, 0.972, None),
-        ("single-quotes.csv", {}, 0.972, None),
-        ("nx-default.edgelist", {}, 0.81, None),
+        ("pypsa-lines.csv", {}, TRIANGLE, None),
+        ("single-quotes.csv", {}, TRIANGLE, None),
+        ("nx-default.edgelist", {}, TWO_IN_SERIES, None),
         ("gephi-edges.csv", {}, 0, "directions leave no way from node 'a' to node 'c'"),
-        ("gephi-edges.csv", {"directed": False}, 0.81, None),
-        ("undirected-oneway.graphml", {}, 0.972, None),
+        ("gephi-edges.csv", {"directed": False}, TWO_IN_SERIES, None),
+        ("undirected-oneway.graphml", {}, TRIANGLE, None),
         ("yed.graphml", {}, 0.891, "not drawn as an arrow.*directed=False"),
-        ("yed.graphml", {"directed": False}, 0.972, None),
+        ("yed.graphml", {"directed": False}, TRIANGLE, None),
         ("yed-group.gml", {}, 0.9, None),
         ("labels.graphml", {"criterion": nr.Terminals(["North", "East"])}, 0.981, None),
         ("noname.graphml", {}, 0.45, None),
-        ("graphml-inside.gml", {}, 0.972, None),
+        ("graphml-inside.gml", {}, TRIANGLE, None),
         ("d3-index.json", {}, 0.9, None),
         ("stray-node.gml", {}, 0, "never work.*node '4'"),
-        ("padded.inp", {}, 0.972, None),
-        ("stale-coordinates.inp", {}, 0.972, "line 12: node 'removed' is not declared"),
-        ("old-section.inp", {}, 0.972, r"line 10: the unknown section \[CONTROL\]"),
-        ("case3.m", {}, 0.972, None),
+        ("padded.inp", {}, TRIANGLE, None),
+        ("stale-coordinates.inp", {}, TRIANGLE, "line 12: node 'removed' is not declared"),
+        ("old-section.inp", {}, TRIANGLE, r"line 10: the unknown section \[CONTROL\]"),
+        ("case3.m", {}, TRIANGLE, None),
     ],
 )
-def test_reliability_and_what_is_said(name, options, expected, said):
+def test_a_file_gives_its_reliability_with_at_most_one_warning(name, options, expected, warning):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert reliability(INPUTS / name, **options) == close(expected)
-    assert len(caught) == bool(said)
-    if said:
-        with pytest.raises(nr.NetrelWarning, match=said):
-            raise caught[0].message
+    if warning is None:
+        assert not caught
+    else:
+        assert len(caught) == 1
+        assert issubclass(caught[0].category, nr.NetrelWarning)
+        assert re.search(warning, str(caught[0].message))
 
 
 @pytest.mark.filterwarnings("ignore:.*closed links count")
-def test_details_of_epanet():
+def test_a_range_of_links_or_a_speed_of_zero_closes_links():
     def closed(name):
         network = nr.read(INPUTS / name)
         return [link for link in network.link_ids if network.link_attributes(link)["closed"]]
 
-    assert (closed("range.inp"), closed("speed0.inp")) == (["1", "2"], ["P"])
+    assert closed("range.inp") == ["1", "2"]
+    assert closed("speed0.inp") == ["P"]
+
+
+def test_a_junction_with_a_negative_demand_is_a_source():
+    # A is fed by the well and by a tank, through one pipe each.
     well = nr.read(INPUTS / "inflow.inp", 0.9)
     assert nr.supply(well).nodes["A"].availability == close(0.99)
     assert nr.reliability(well, nr.Delivers(5)).reliability == close(0.99)
-    assert nr.supply(nr.read(INPUTS / "prv.inp", 0.9, one_way=True)).nodes["HI"].availability == 0
+
+
+def test_nothing_flows_back_through_a_valve_that_reduces_pressure():
+    network = nr.read(INPUTS / "prv.inp", 0.9, one_way=True)
+    assert nr.supply(network).nodes["HI"].availability == 0
 
 
 @pytest.mark.parametrize(
@@ -100,8 +118,8 @@ def test_details_of_epanet():
     ],
     ids=lambda text: text[:24],
 )
-def test_other_files_of_those_kinds(write, text):
-    assert nr.reliability(nr.read(write(text))).reliability == close(0.999702)
+def test_many_layouts_of_one_triangle_read_alike(write, text):
+    assert nr.reliability(nr.read(write(text))).reliability == close(RELIABLE_TRIANGLE)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +150,7 @@ def test_refusals_name_the_cause(write, text, message):
 
 
 @pytest.mark.parametrize("other", ["SÜD", "Su\u0308d", "\uff33üd", "Süd."])
-def test_ids_that_look_alike(write, other):
+def test_ids_that_look_alike_are_pointed_out(write, other):
     with pytest.warns(nr.NetrelWarning, match="line 4: node .* looks like .*line 2"):
         assert len(nr.read(write(f"from,to\nSüd,a\na,b\nb,{other}\n")).node_ids) == 4
 
@@ -145,7 +163,7 @@ def test_ids_that_look_alike(write, other):
         ('from;to;mttf;circuits\na;b;2.125;"1,2"\n', "'2.125' is read as 2125"),
     ],
 )
-def test_guesses_are_told(write, text, message):
+def test_guesses_are_pointed_out(write, text, message):
     with pytest.warns(nr.NetrelWarning, match=message):
         nr.read(write(text))
 
@@ -158,22 +176,30 @@ def test_opposite_rows_with_different_data_are_not_merged(write):
 
 
 def test_labels_stand_for_ids_if_they_are_unambiguous(command, write):
-    assert nr.read(INPUTS / "yed.graphml", None, {"hub": 0.5}, False).node_component("n1").p == 0.5
+    labelled = nr.read(INPUTS / "yed.graphml", nodes={"hub": 0.5}, directed=False)
+    assert labelled.node_component("n1").p == 0.5
+
     nodes = "".join(f'node [ id {i} label "{name}" ] ' for i, name in enumerate("ABB"))
     path = write(f"graph [ {nodes} edge [ source 0 target 1 p 0.25 ] ]", "net.gml")
-    assert "0.25" in command("reliability", path, "--terminals", "A", 1, 0)[1]
-    assert "2 nodes have the label 'B'" in command("reliability", path, "--terminals", "A", "B")[2]
+    _, output, _ = command("reliability", path, "--terminals", "A", 1, 0)
+    assert "0.25" in output
+    _, _, errors = command("reliability", path, "--terminals", "A", "B")
+    assert "2 nodes have the label 'B'" in errors
 
 
 @pytest.mark.parametrize(
-    "odd", ["", "from,to,p\n", " , ,\n", "# a,b\n", "\n", 'x,"y",0.5\n', " x , y ,0.5\n", "x,y\n"]
+    "odd_line",
+    ["", "from,to,p\n", " , ,\n", "# a,b\n", "\n", 'x,"y",0.5\n', " x , y ,0.5\n", "x,y\n"],
 )
-def test_a_long_table_is_read_as_a_short_one(write, odd):
+def test_a_long_table_is_read_as_a_short_one(write, odd_line):
+    """The rows of a long table take a faster way through the reader, unless a line is odd."""
     rows = "".join(f"{i},{i + 1},0.9\n" for i in range(200))
-    long, short = (nr.read(write(f"from,to,p\n{part}{odd}y,z,1\n")) for part in (rows, ""))
+    long = nr.read(write(f"from,to,p\n{rows}{odd_line}y,z,1\n"))
+    short = nr.read(write(f"from,to,p\n{odd_line}y,z,1\n"))
     assert long.link_ids[200:] == short.link_ids
-    with pytest.raises(nr.InputError, match=f"line {202 + bool(odd)}, column 3"):
-        nr.read(write(f"from,to,p\n{rows}{odd}y,z,2\n"))
+    last_line = 203 if odd_line else 202
+    with pytest.raises(nr.InputError, match=f"line {last_line}, column 3"):
+        nr.read(write(f"from,to,p\n{rows}{odd_line}y,z,2\n"))
 
 
 LAID = "id,from,to,laid,size\n1,a,b,1955-03-01,100\n2,b,c,1980-06-01,DN200\n"
@@ -186,15 +212,15 @@ def test_a_date_counts_by_its_year(write):
         nr.read(write(LAID), rates=write("laid,q\n<1960-01-01,0.2\n*,0.1\n", "rates.csv"))
 
 
-def test_a_text_that_meets_no_bound_is_told(write):
+def test_a_text_that_meets_no_bound_is_pointed_out(write):
     with pytest.warns(nr.NetrelWarning, match="'DN200' is no number"):
         nr.read(write(LAID), rates=write("size,q\n<300,0.2\n*,0.1\n", "rates.csv"))
 
 
-def test_hours_past_a_day_under_a_clock_format(tmp_path):
+def test_hours_past_a_day_count_under_a_clock_format(tmp_path):
     book = pytest.importorskip("openpyxl").Workbook()
     book.active.append(["from", "to", "failure_rate (1/year)", "mttr"])
     book.active.append(["a", "b", 1, 1.25])
     book.active["D2"].number_format = "h:mm"
     book.save(tmp_path / "net.xlsx")
-    assert nr.availability(nr.read(tmp_path / "net.xlsx")).mean_down * 8760 == close(30)
+    assert nr.availability(nr.read(tmp_path / "net.xlsx")).mean_down * 8760 == close(1.25 * 24)

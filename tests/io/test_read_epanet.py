@@ -1,3 +1,5 @@
+"""EPANET input files are read whatever the order of their sections, or refused by their line."""
+
 import pytest
 
 import netrel as nr
@@ -45,16 +47,17 @@ def test_topology_and_attributes(write):
     assert network.ends("P1") == ("R", "10")
     assert network.sources == ("R", "T")
     assert not network.directed
+    # The two categories in [DEMANDS] replace the 9 that node 11 has in [JUNCTIONS].
     assert [network.node_attributes(node)["demand"] for node in ("10", "11", "Süd")] == [5, 5.5, 0]
     assert network.node_attributes("10")["y"] == -2
     assert network.link_attributes("11")["length"] == 200
     assert network.link_attributes("V1")["diameter"] == 12
 
 
-def test_closed_and_one_way_links(write):
+def test_closed_links_can_be_skipped_and_pumps_and_check_valves_made_one_way(write):
     network = nr.read(write(MODEL, "town.inp"), 0.5, skip_closed=True, one_way=True)
     assert network.link_ids == ("10", "11", "13", "P1")
-    assert nr.reliability(network, nr.Terminals(["R", "Süd"])).reliability == close(0.125)
+    assert nr.reliability(network, nr.Terminals(["R", "Süd"])).reliability == close(0.5**3)
     assert nr.reliability(network, nr.Terminals(["Süd", "11"])).reliability == 0
     assert nr.reliability(network, nr.Terminals(["10", "R"])).reliability == 0
 
@@ -73,6 +76,6 @@ def test_closed_and_one_way_links(write):
         (MODEL, "from,to\na,b\n", "is this EPANET input"),
     ],
 )
-def test_bad_models(write, old, new, message):
+def test_bad_models_are_refused(write, old, new, message):
     with pytest.raises(nr.InputError, match=message):
         nr.read(write(MODEL.replace(old, new), "town.inp"))

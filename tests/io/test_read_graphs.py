@@ -1,4 +1,4 @@
-"""GML, GraphML and node-link JSON."""
+"""GML, GraphML and node-link JSON are read as other tools write them, or refused by their line."""
 
 import json
 
@@ -50,12 +50,14 @@ def test_graphml_with_defaults_mixed_directions_and_a_code_page(write):
     network = nr.read(write(GRAPHML.encode("latin-1"), "net.graphml"))
     assert network.node_ids == ("007", "Süd")
     assert network.node_attributes("Süd") == {"capacity": 4}
-    assert nr.reliability(network).reliability == close(0.95)
+    # The one-way link has the default of 0.9, and only the link of 0.5 leads back.
+    assert nr.reliability(network).reliability == close(1 - 0.1 * 0.5)
     assert nr.reliability(network, nr.Terminals(["Süd", "007"])).reliability == 0.5
     assert nr.read(write(GRAPHML.encode("utf-16"), "wide.graphml")) == network
 
 
 def save_json(graph, path):
+    """Save a graph as node-link JSON, under the key "links"."""
     path.write_text(json.dumps(nx.node_link_data(graph, **{LINKS_KEY: "links"})))
 
 
@@ -63,14 +65,16 @@ def save_json(graph, path):
 @pytest.mark.parametrize(
     ("save", "suffix"), [(nx.write_gml, "gml"), (nx.write_graphml, "graphml"), (save_json, "json")]
 )
-def test_what_networkx_writes(kind, save, suffix, tmp_path):
+def test_what_networkx_writes_gives_the_same_network(kind, save, suffix, tmp_path):
     graph = kind()
     graph.add_node("é & <b>", q=1e-12)
     nx.add_cycle(graph, ["a", "b", "é & <b>"], p=0.9)
     graph.add_edge("a", "b", p=0.7)
     save(graph, tmp_path / f"net.{suffix}")
-    network, expected = nr.read(tmp_path / f"net.{suffix}"), nr.Network(graph)
-    assert (network.node_ids, network.link_ids) == (expected.node_ids, expected.link_ids)
+    network = nr.read(tmp_path / f"net.{suffix}")
+    expected = nr.Network(graph)
+    assert network.node_ids == expected.node_ids
+    assert network.link_ids == expected.link_ids
     assert nr.reliability(network) == nr.reliability(expected)
 
 
@@ -79,21 +83,23 @@ def test_json_keeps_ids_and_keys_and_the_command_finds_them(command, tmp_path):
     graph.add_edges_from([(1, (2, 3), "old", {"p": 0.5}), (1, (2, 3), "new", {"p": 0.5})])
     save_json(graph, tmp_path / "net.json")
     assert nr.read(tmp_path / "net.json") == nr.Network(graph)
-    assert "0.75" in command("reliability", tmp_path / "net.json", "--terminals", 1, "2-3")[1]
+    _, output, _ = command("reliability", tmp_path / "net.json", "--terminals", 1, "2-3")
+    assert "0.75" in output  # two parallel links of 0.5
 
 
 def test_attributes_can_be_mapped_and_misspellings_are_pointed_out(write):
     text = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 lam 2 mtttr 876 ] ]"
     with pytest.warns(nr.NetrelWarning, match="'mtttr': this is not read as"):
         nr.read(write(text, "net.gml"))
-    columns, units = {"failure_rate": "lam", "mttr": "mtttr"}, {"lam": "year", "mttr": "h"}
+    columns = {"failure_rate": "lam", "mttr": "mtttr"}
+    units = {"lam": "year", "mttr": "h"}
     network = nr.read(write(text, "net.gml"), columns=columns, units=units)
-    assert nr.availability(network).mean_down == close(0.1)
+    assert nr.availability(network).mean_down == close(876 / 8760)
     with pytest.warns(nr.NetrelWarning, match="'Capacity' is not read as 'capacity'"):
         nr.read(write('{"edges": [{"source": 1, "target": 2, "Capacity": 3}]}', "net.json"))
 
 
-LAUGHS = '<!DOCTYPE g [<!ENTITY a "ha"><!ENTITY b "&a;&a;">]>\n<graphml>&b;</graphml>'
+WITH_ENTITIES = '<!DOCTYPE g [<!ENTITY a "ha"><!ENTITY b "&a;&a;">]>\n<graphml>&b;</graphml>'
 
 
 @pytest.mark.parametrize(
@@ -106,7 +112,7 @@ LAUGHS = '<!DOCTYPE g [<!ENTITY a "ha"><!ENTITY b "&a;&a;">]>\n<graphml>&b;</gra
         ("gml", GML.replace("source 0 ", ""), "line 6: this edge has no source"),
         ("gml", "graph [ " + "a [ " * 10**5, "nested over 100"),
         ("gml", 'graph [ label "x ]', "quotation mark"),
-        ("graphml", LAUGHS, "line 1: XML entities are refused"),
+        ("graphml", WITH_ENTITIES, "line 1: XML entities are refused"),
         ("graphml", "<graphml>" + "<a>" * 10**5, "nested over 100"),
         ("graphml", "<graphml><graph>\n<node></graphml>", "line 2: this <node> has no id"),
         ("graphml", "<graphml>\n</graph>", "line 2, column 3: not well-formed"),
@@ -127,21 +133,26 @@ LAUGHS = '<!DOCTYPE g [<!ENTITY a "ha"><!ENTITY b "&a;&a;">]>\n<graphml>&b;</gra
     ],
     ids=lambda value: value[:12],
 )
-def test_bad_files(write, suffix, text, message):
+def test_bad_files_are_refused(write, suffix, text, message):
     with pytest.raises(nr.InputError, match=rf"net\.{suffix}.*({message})"):
         nr.read(write(text, f"net.{suffix}"))
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="these public files are not bundled")
-def test_public_files(command):
+def test_public_files_give_the_reference_figures(command):
     for case in REAL["files"]:
         network = nr.read(SHARED / case["file"], nr.Component(q=case["link_q"]))
-        assert (len(network.node_ids), len(network.link_ids)) == (case["nodes"], case["links"])
+        assert len(network.node_ids) == case["nodes"]
+        assert len(network.link_ids) == case["links"]
         assert nr.reliability(network).reliability == close(case["all_terminal_reliability"], 1e-10)
     arguments = ["availability", SHARED / "rts-gmlc-branch.csv", "--json"]
     arguments += ["--column", "failure_rate=Perm OutRate", "--column", "mttr=Duration"]
     arguments += ["--unit", "failure_rate=year", "--unit", "mttr=hour"]
-    for name, more in (("all_terminal", []), ("bus_101_to_bus_318", ["--terminals", 101, 318])):
-        found = json.loads(command(*arguments, *more)[1])
+    for name, criterion in (
+        ("all_terminal", []),
+        ("bus_101_to_bus_318", ["--terminals", 101, 318]),
+    ):
+        _, output, _ = command(*arguments, *criterion)
+        figures = json.loads(output)
         expected = REAL["rts_gmlc_per_year"][name]
-        assert {key: found[key] for key in expected} == close(expected, rel=1e-6)
+        assert {key: figures[key] for key in expected} == close(expected, rel=1e-6)

@@ -1,3 +1,5 @@
+"""MATPOWER cases are parsed without running their code, or refused by their line."""
+
 import pytest
 
 import netrel as nr
@@ -29,10 +31,12 @@ mpc.bus_name = { 'Plant'; 'Mill %1'; 'Town'; 'Spare'; 'Old' };
 
 def test_buses_generators_and_branches(write):
     network = nr.read(write(CASE, "town.m"), 0.9)
-    assert (network.node_ids, network.link_ids) == (("1", "20", "30", "40"), ("1", "2", "4"))
+    assert network.node_ids == ("1", "20", "30", "40")
+    assert network.link_ids == ("1", "2", "4")
     assert network.sources == ("1",)
     assert network.node_attributes("Mill %1")["demand"] == 40
     assert network.link_attributes("2")["type"] == "transformer"
+    # The loads of 40 and 25 MW lie behind one branch and behind two. The first carries 50 MW.
     assert nr.supply(network).saidi == close((40 * 0.1 + 25 * 0.19) / 65)
     assert nr.reliability(network, nr.Delivers(50)).reliability == close(0.81)
     assert nr.reliability(network, nr.Delivers(51)).reliability == 0
@@ -55,6 +59,6 @@ def test_code_is_not_run(write):
         (CASE, "disp(1)", "is this a MATPOWER case"),
     ],
 )
-def test_bad_cases(write, old, new, message):
+def test_bad_cases_are_refused(write, old, new, message):
     with pytest.raises(nr.InputError, match=message):
         nr.read(write(CASE.replace(old, new), "town.m"))

@@ -10,11 +10,14 @@ from netrel.io.layers.shapes import parse_shape
 
 shapely = pytest.importorskip("shapely")
 
-DEPTH = 50_000
+DEPTH = 50_000  # of nesting, at which a recursion overflows the stack
+# In well-known binary, a shape starts with its byte order and its type: 1 for a point, 4 for a
+# multipoint and 7 for a collection. Then come its coordinates, or the number of its parts.
 POINT = struct.pack("<BIdd", 1, 1, 0, 0)
 
 
 def nested_geojson(depth):
+    """Return a point inside so many collections, as GeoJSON."""
     geometry = {"type": "Point", "coordinates": [0, 0]}
     for _ in range(depth):
         geometry = {"type": "GeometryCollection", "geometries": [geometry]}
@@ -22,12 +25,14 @@ def nested_geojson(depth):
 
 
 def nested_shape(depth):
+    """Return a point inside so many collections, as a Shapely geometry."""
     shape = shapely.Point(0, 0)
     for _ in range(depth):
         shape = shapely.GeometryCollection([shape])
     return shape
 
 
+# A function that makes a deeply nested shape, for each form that a shape can take.
 DEEP = {
     "text": lambda: "GEOMETRYCOLLECTION (" * DEPTH + "POINT (0 0)" + ")" * DEPTH,
     "unclosed text": lambda: "GEOMETRYCOLLECTION (" * DEPTH,

@@ -12,14 +12,20 @@ import netrel as nr
 from tests.support import LINKS_KEY, ROOT, close, graphs, grid
 
 SUFFIXES = pytest.mark.parametrize("suffix", ["csv", "tsv", "json"])
-LAWS = [nr.Weibull(1.9, 150), nr.Normal(80, 25), nr.Lognormal(-1, 0.5), nr.Fixed(3)]
-LAWS += [stats.gamma(2, scale=1.5), stats.binom(9, 0.3, loc=1), nr.Exponential(1 / 3)]
+WEIBULL = nr.Weibull(1.9, 150)
+NORMAL = nr.Normal(80, 25)
+LOGNORMAL = nr.Lognormal(-1, 0.5)
+FIXED = nr.Fixed(3)
+GAMMA = stats.gamma(2, scale=1.5)
+LAWS = [WEIBULL, NORMAL, LOGNORMAL, FIXED, GAMMA, stats.binom(9, 0.3, loc=1), nr.Exponential(1 / 3)]
+# The attributes of a random link or node.
 DATA = st.one_of(
     st.builds(dict, life=st.sampled_from(LAWS), repair=st.sampled_from([*LAWS, None])),
     st.builds(dict, p=st.floats(0, 1), capacity=st.sampled_from([None, 3, 0.1, float("inf")])),
     st.builds(dict, q=st.floats(0, 1), owner=st.sampled_from(["=cmd()", 'a, "b"', "-"])),
     st.sampled_from([{}, {"mttf": 3, "mttr": 0}, {"p": 0.3, "q": 0.7, "buried": True}]),
 )
+# Ids that a careless table would take for a number, a gap, a formula, a header or a comment.
 LABELS = [
     "007",
     "NA",
@@ -35,12 +41,13 @@ LABELS = [
 ]
 
 
-def everything():
+def network_of_format_1():
+    """Return the network in tests/data/format-1.csv and format-1.json."""
     links = [
-        ("plant", "=hub", {"id": "main", "life": LAWS[0], "repair": LAWS[2], "capacity": 7}),
+        ("plant", "=hub", {"id": "main", "life": WEIBULL, "repair": LOGNORMAL, "capacity": 7}),
         ("=hub", "007", {"id": "old", "q": 1e-18, "directed": True, "km": 2.5}),
-        ("=hub", "007", {"id": "new", "life": LAWS[4], "mttr": 0.5, "buried": True}),
-        ("007", "Süd", {"id": "spur", "life": LAWS[1], "repair": LAWS[3]}),
+        ("=hub", "007", {"id": "new", "life": GAMMA, "mttr": 0.5, "buried": True}),
+        ("007", "Süd", {"id": "spur", "life": NORMAL, "repair": FIXED}),
     ]
     graph = nx.MultiDiGraph()
     graph.add_nodes_from([("plant", {"source": True}), ("=hub", {"p": 0.999}), ("007", {})])
@@ -53,7 +60,7 @@ def everything():
 @pytest.mark.filterwarnings("ignore:.*most elements are down")
 @settings(max_examples=settings().max_examples // 3)
 @given(graph=graphs(data=DATA), labels=st.permutations(LABELS))
-def test_round_trip(tmp_path, suffix, graph, labels):
+def test_any_network_reads_back_equal(tmp_path, suffix, graph, labels):
     network = nr.Network(nx.relabel_nodes(graph, dict(enumerate(labels))))
     nr.write(network, tmp_path / f"net.{suffix}")
     assert nr.read(tmp_path / f"net.{suffix}") == network
@@ -62,11 +69,11 @@ def test_round_trip(tmp_path, suffix, graph, labels):
 @pytest.mark.parametrize("suffix", ["csv", "json"])
 def test_format_1_stays_readable(suffix):
     """These two files are never to be rewritten."""
-    assert nr.read(ROOT / f"tests/data/format-1.{suffix}") == everything()
+    assert nr.read(ROOT / f"tests/data/format-1.{suffix}") == network_of_format_1()
 
 
 @SUFFIXES
-def test_some_links_with_ids_and_some_without(tmp_path, suffix):
+def test_some_links_may_have_ids_and_others_none(tmp_path, suffix):
     network = nr.Network([("a", "b", {"id": "main"}), ("a", "b"), ("b", "c")], 0.9)
     nr.write(network, tmp_path / f"net.{suffix}")
     assert nr.read(tmp_path / f"net.{suffix}") == network
@@ -121,8 +128,16 @@ def test_what_would_change_is_not_saved(tmp_path, network, name, message):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["the older file"]
 
 
+def test_a_draft_that_cannot_be_read_is_called_by_the_name_of_its_target(tmp_path):
+    with pytest.raises(nr.InputError, match=r"could not be read: net\.csv, line 2"):
+        nr.write(nr.Network([("", "b")]), tmp_path / "net.csv")
+
+
 def test_an_attribute_that_changes_is_named(tmp_path):
     with pytest.warns(nr.NetrelWarning, match="'route' do not read back"):
         nr.write(nr.Network([(1, 2, {"route": [1, 2]})]), tmp_path / "net.csv")
+
+
+def test_a_missing_folder_is_an_os_error(tmp_path):
     with pytest.raises(OSError, match="cannot be written"):
         nr.write(grid(2, 2), tmp_path / "missing" / "net.json")

@@ -1,4 +1,4 @@
-"""Networks, components, criteria and results."""
+"""Components, networks and criteria keep what they are given, and refuse what is wrong."""
 
 import dataclasses
 import json
@@ -30,9 +30,10 @@ class TestComponent:
             ({"p": np.float32(0.5), "q": 0.5}, 0.5),
         ],
     )
-    def test_steady_state(self, fields, down):
+    def test_the_long_run_share_of_time_down(self, fields, down):
         component = nr.Component(**fields)
-        assert (component.availability, component.unavailability) == close((1 - down, down))
+        assert component.availability == close(1 - down)
+        assert component.unavailability == close(down)
 
     @pytest.mark.parametrize(
         ("fields", "message"),
@@ -65,7 +66,7 @@ class TestComponent:
 
 
 class TestNetwork:
-    def test_link_ids(self):
+    def test_parallel_links_get_keys_in_their_ids(self):
         graph = nx.MultiGraph([(1, 2), (1, 2), (2, 3)])
         graph.add_edge(3, 4, id="main")
         assert nr.Network(graph).link_ids == ((1, 2, 0), (1, 2, 1), (2, 3), "main")
@@ -79,15 +80,18 @@ class TestNetwork:
             nr.Network([(1, 2)], {(2, 1): 0.5}, directed=True)
 
     def test_arguments_win_over_attributes(self):
+        def by_length(link):
+            return nr.Component(q=0.1 * link["km"]) if link["km"] else None
+
+        # The first link's p is invalid, which does not matter while an argument replaces it.
         links = [(0, 1, {"p": 7, "km": 2}), (1, 2, {"p": 0.5, "km": 0})]
-        assert nr.reliability(nr.Network(links, 0.9)).reliability == close(0.81)
-        assert nr.reliability(nr.Network(links, {(0, 1): 0.9})).reliability == close(0.45)
-        per_km = nr.Network(links, lambda a: nr.Component(q=0.1 * a["km"]) if a["km"] else None)
-        assert nr.reliability(per_km).reliability == close(0.4)
+        assert nr.reliability(nr.Network(links, 0.9)).reliability == close(0.9 * 0.9)
+        assert nr.reliability(nr.Network(links, {(0, 1): 0.9})).reliability == close(0.9 * 0.5)
+        assert nr.reliability(nr.Network(links, by_length)).reliability == close(0.8 * 0.5)
 
     def test_a_node_and_a_link_may_share_an_id(self):
-        network = nr.Network([("10", "11", {"id": "10"})], {"10": 0.5}, {"10": 0.25})
-        assert nr.reliability(network).reliability == 0.125
+        network = nr.Network([("10", "11", {"id": "10"})], links={"10": 0.5}, nodes={"10": 0.25})
+        assert nr.reliability(network).reliability == 0.5 * 0.25
 
     def test_later_changes_to_the_graph_do_not_reach_it(self):
         graph = nx.Graph([(0, 1, {"p": 0.5})])
@@ -95,32 +99,32 @@ class TestNetwork:
         graph.edges[0, 1]["p"] = 0
         assert network.link_attributes((0, 1)) == {"p": 0.5}
 
-    def test_pickles(self):
+    def test_a_pickled_network_gives_the_same_result(self):
         network = grid(3, 3, links=nr.Component(life=nr.Weibull(2, 9), mttr=1), nodes=0.9)
         assert nr.reliability(pickle.loads(pickle.dumps(network))) == nr.reliability(network)
 
     @pytest.mark.parametrize(
-        ("arguments", "message"),
+        ("graph", "data", "message"),
         [
-            (([],), "no nodes"),
-            (("mains.inp",), "netrel.read"),
-            (({(1, 2): 0.9},), "not from dict"),
-            ((["ab"],), r"a link is \(u, v\)"),
-            (([(1, 2, 0.9)],), "third item"),
-            (([([], 2)],), "hashable"),
-            (([(1, math.nan)],), "nan cannot be"),
-            (([(1, 2, {"id": 5}), (2, 3, {"id": 5})],), "link 5: .* both have this id"),
-            (([(1, 2)], 1.5), r"link \(1, 2\).* not 1.5"),
-            (([(1, 2)], {(1, 2): 0.1, (2, 1): 0.2}), "given twice"),
-            (([(1, 2)], lambda a: a["km"]), r"link \(1, 2\) has no attribute 'km'"),
-            (([("pump", "tank")], None, {"tnak": 0.9}), "did you mean 'tank'"),
-            (([(1, 2, {"directed": "no"})],), "True or False"),
-            ((nx.path_graph(2), None, None, True), "does not keep the order"),
+            ([], {}, "no nodes"),
+            ("mains.inp", {}, "netrel.read"),
+            ({(1, 2): 0.9}, {}, "not from dict"),
+            (["ab"], {}, r"a link is \(u, v\)"),
+            ([(1, 2, 0.9)], {}, "third item"),
+            ([([], 2)], {}, "hashable"),
+            ([(1, math.nan)], {}, "nan cannot be"),
+            ([(1, 2, {"id": 5}), (2, 3, {"id": 5})], {}, "link 5: .* both have this id"),
+            ([(1, 2)], {"links": 1.5}, r"link \(1, 2\).* not 1.5"),
+            ([(1, 2)], {"links": {(1, 2): 0.1, (2, 1): 0.2}}, "given twice"),
+            ([(1, 2)], {"links": lambda link: link["km"]}, r"link \(1, 2\) has no attribute 'km'"),
+            ([("pump", "tank")], {"nodes": {"tnak": 0.9}}, "did you mean 'tank'"),
+            ([(1, 2, {"directed": "no"})], {}, "True or False"),
+            (nx.path_graph(2), {"directed": True}, "does not keep the order"),
         ],
     )
-    def test_bad_networks(self, arguments, message):
+    def test_bad_networks_are_refused(self, graph, data, message):
         with pytest.raises(nr.InputError, match=message):
-            nr.Network(*arguments)
+            nr.Network(graph, **data)
 
     def test_a_link_without_data_is_named_when_it_is_needed(self):
         network = nr.Network([(0, 1), (1, 2)], {(0, 1): 0.9})
@@ -129,7 +133,7 @@ class TestNetwork:
 
 
 @pytest.mark.parametrize(
-    ("criterion", "message"),
+    ("make_criterion", "message"),
     [
         (lambda: nr.Terminals([]), "set of terminals is empty"),
         (lambda: nr.Supplied(["1"], []), "set of targets is empty"),
@@ -145,9 +149,9 @@ class TestNetwork:
         (lambda: ["1", "2"], "criterion must be"),
     ],
 )
-def test_bad_criteria(criterion, message):
+def test_bad_criteria_are_refused(make_criterion, message):
     with pytest.raises(nr.InputError, match=message):
-        nr.reliability(nr.Network([("1", "2")], 0.9, directed=True), criterion())
+        nr.reliability(nr.Network([("1", "2")], 0.9, directed=True), make_criterion())
 
 
 def test_results_are_immutable_and_export():

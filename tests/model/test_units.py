@@ -1,7 +1,8 @@
-"""Quantities with units, and rates per length."""
+"""Times and rates with units are converted, and rates per length are multiplied by lengths."""
 
 import math
 import pickle
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -32,7 +33,8 @@ PIPE = nr.Component(failure_rate="0.2/km/year", mttr="8 h")
         ("100 FIT/km", 0.002628),
     ],
 )
-def test_rates(text, per_year):
+def test_rates_in_every_spelling(text, per_year):
+    """The link is 3 km long. A year has 8,760 hours, and a FIT is one failure in 1e9 hours."""
     network = nr.Network([(1, 2, {"length": "3000 m", "failure_rate": text})], time_unit="years")
     assert network.link_component((1, 2)).life.rate == close(per_year)
 
@@ -51,7 +53,7 @@ def test_rates(text, per_year):
         ({"mttf": "8"}, "a text needs a unit"),
     ],
 )
-def test_bad_quantities(fields, message):
+def test_bad_quantities_are_refused(fields, message):
     with pytest.raises(nr.InputError, match=message):
         nr.Component(**fields)
 
@@ -60,10 +62,11 @@ def test_bad_quantities(fields, message):
     "law",
     ["Weibull(2, 9)", "Normal(9, 4)", "Lognormal(2, 1)", "Fixed(9)", "scipy.stats.gamma(2, 1, 4)"],
 )
-def test_laws_are_converted(law):
+def test_laws_are_converted_to_the_unit_asked_for(law):
     days = nr.Network([(1, 2)], nr.Component(life=f"{law} days"))
     hours = nr.Network([(1, 2)], nr.Component(life=f"{law} days"), time_unit="h")
-    assert (days.time_unit, hours.time_unit) == ("day", "hour")
+    assert days.time_unit == "day"
+    assert hours.time_unit == "hour"
     in_days = nr.reliability(days, t=[8, 10]).reliability
     assert nr.reliability(hours, t=[192, 240]).reliability == close(in_days)
 
@@ -71,13 +74,20 @@ def test_laws_are_converted(law):
 def test_results_are_in_the_unit_of_the_failure_data():
     network = pickle.loads(pickle.dumps(nr.Network([(1, 2, {"km": 5})], PIPE)))
     result = nr.availability(network)
-    assert (network.time_unit, result.mean_down * 8760, result.mean_up) == (
-        "year",
-        close(8),
-        close(1),
-    )
+    assert network.time_unit == "year"
+    assert result.mean_down * 8760 == close(8)
+    assert result.mean_up == close(1)  # 5 km fail once a year
+
+
+def test_plain_numbers_give_no_unit():
     assert nr.Network([(1, 2)], nr.Component(mttf=9, mttr=1)).time_unit is None
+
+
+def test_a_rate_per_length_has_no_availability_without_a_link():
     assert PIPE.availability is None
+
+
+def test_components_in_different_units_differ():
     assert nr.Component(mttf="1 h") != nr.Component(mttf="1 d")
 
 
@@ -87,6 +97,7 @@ def test_lengths_from_coordinates():
     nx.set_node_attributes(graph, dict(enumerate(places)))
     network = nr.Network(graph, nr.Component(failure_rate="1/km/year"))
     rates = [network.link_component(link).life.rate for link in network.link_ids]
+    # The links span a quarter and an eighth of a great circle, which measures 40,030.2 km.
     assert rates == close([40_030.2 / 4, 40_030.2 / 8], rel=1e-5)
 
 
@@ -98,7 +109,7 @@ def test_lengths_from_coordinates():
         (nr.Component(mttf="9 h"), nr.Component(mttf=9), "node 1: its times have no unit.*'8 h'"),
     ],
 )
-def test_what_cannot_be_settled(links, nodes, message):
+def test_missing_lengths_and_mixed_units_are_refused(links, nodes, message):
     with pytest.raises(nr.InputError, match=message):
         nr.Network([(1, 2)], links, nodes)
 
@@ -106,32 +117,45 @@ def test_what_cannot_be_settled(links, nodes, message):
 def test_a_repair_that_outlasts_a_life_is_pointed_out():
     with pytest.warns(nr.NetrelWarning, match=r"repair takes longer \(8\) than a life lasts \(5\)"):
         network = nr.Network([(1, 2)], nr.Component(failure_rate=0.2, mttr=8))
-    assert nr.availability(network).availability == close(5 / 13)
+    assert nr.availability(network).availability == close(5 / (5 + 8))
 
 
-def test_weights_of_many_links_are_those_of_each_alone():
-    rng = np.random.default_rng(0)
-    data = [{"failure_rate": a, "mttr": b} for a, b in rng.random((20, 2)).tolist()]
-    data += [{"mttf": 3, "mttr": 0}, {"mttf": 3, "repair_rate": 0}, {"failure_rate": 0}, {"p": 1}]
-    data += [{"mttf": math.inf, "mttr": 1}, {"p": 0.75, "mttf": 3, "mttr": 1}, data[0]]
-    others = [{"life": nr.Weibull(2, 9), "repair": nr.Fixed(1)}, {"q": 1e-20}]
-    times = np.array([0, 0.5, math.inf])
-    for function, rows, arguments in (
-        (weights.steady, data + others, ()),
-        (weights.survival, data + others, (times,)),
-        (weights.cycles, data + others[:1], ()),
-        (weights.cycles, data, (times,)),
-    ):
-        network = nr.Network([(0, 1, row) for row in rows])
-        together = np.array(function(system_of(network), "", *arguments))
-        for link, row in enumerate(rows):
-            nodes = nr.Component(mttf=1, mttr=1)
-            alone = np.array(
-                function(
-                    system_of(nr.Network([(0, 1)], nr.Component(**row), nodes)), "", *arguments
-                )
-            )
-            assert together[..., link].tolist() == alone[..., 0].tolist()
-        assert len(system_of(network).links.components) == len(
-            {nr.Component(**row) for row in rows}
-        )
+CONSTANT_RATES = [
+    {"failure_rate": rate, "mttr": mttr}
+    for rate, mttr in np.random.default_rng(0).random((20, 2)).tolist()
+]
+CONSTANT_RATES += [
+    {"mttf": 3, "mttr": 0},
+    {"mttf": 3, "repair_rate": 0},
+    {"failure_rate": 0},
+    {"p": 1},
+    {"mttf": math.inf, "mttr": 1},
+    {"p": 0.75, "mttf": 3, "mttr": 1},
+    CONSTANT_RATES[0],  # so that two links have equal data
+]
+OTHER_LAWS = {"life": nr.Weibull(2, 9), "repair": nr.Fixed(1)}
+ONLY_Q = {"q": 1e-20}
+TIMES = np.array([0, 0.5, math.inf])
+
+
+@pytest.mark.parametrize(
+    ("weigh", "rows"),
+    [
+        (weights.steady, [*CONSTANT_RATES, OTHER_LAWS, ONLY_Q]),
+        (partial(weights.survival, times=TIMES), [*CONSTANT_RATES, OTHER_LAWS, ONLY_Q]),
+        (weights.cycles, [*CONSTANT_RATES, OTHER_LAWS]),
+        (partial(weights.cycles, times=TIMES), CONSTANT_RATES),
+    ],
+    ids=["steady", "survival", "long-run cycles", "transient cycles"],
+)
+def test_weights_of_many_links_are_those_of_each_alone(weigh, rows):
+    """Links that differ are weighed by columns, and a lone link by its component."""
+    system = system_of(nr.Network([(0, 1, row) for row in rows]))
+    together = np.array(weigh(system, "the test"))
+    nodes = nr.Component(mttf=1, mttr=1)  # so that every network has rates
+    for link, row in enumerate(rows):
+        lone_link = system_of(nr.Network([(0, 1)], nr.Component(**row), nodes))
+        alone = np.array(weigh(lone_link, "the test"))
+        assert together[..., link].tolist() == alone[..., 0].tolist()
+    distinct = {nr.Component(**row) for row in rows}
+    assert len(system.links.components) == len(distinct)
