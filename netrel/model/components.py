@@ -313,7 +313,7 @@ def _statement(name: str, given: Any) -> _TimeStatement:
 
 def _value_and_unit(name: str, given: object) -> Quantity:
     """Split an argument such as ``"8 h"`` into its value and its unit, which is "" for none."""
-    if type(given) is not float:
+    if type(given) not in (float, str):  # these are plain already, and the test saves time
         given = units.plain_value(given)
     if not isinstance(given, str):
         return Quantity(given, "")
