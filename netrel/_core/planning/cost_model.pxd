@@ -20,19 +20,21 @@ cdef struct Part:  # what the planner knows of a table
     double cost  # of that join, in units of one pair
 
 
+# The estimates for the tables over one core, which is what the reductions leave of a problem.
 cdef class CostModel:
     cdef vector[i32] degree  # per node of the core
     cdef vector[u8] terminal  # per node of the core
     cdef vector[u8] failing  # per node of the core
     cdef vector[u8] detachable  # per node of the core: each of its links has a single leaf there
     cdef bint nodes_fail  # some node of the core can fail
-    cdef bint marks  # blocks differ in whether they hold a terminal
+    cdef bint has_marks  # blocks differ in whether they hold a terminal
     cdef bint probing  # blocks differ in whether they hold the probed node
     cdef double max_failures  # the most failures in a state that is kept; zero if all are
     cdef double link_bits  # log2 of the states of one link
     cdef double pair_cost  # of one pair of states, relative to the algebra of partitions
     cdef double dense_bits[MAX_WIDTH + 1]  # log2 of the states of a well-connected part, by width
-    cdef Scope finished, in_left, in_right  # scratch
+    cdef Scope finished  # scratch: the entries that a join forgets
+    cdef Scope in_left, in_right  # scratch: each operand's entries for the nodes that both have
 
     # Fill in the part and the scope of one link of the core.
     cdef int describe_link(

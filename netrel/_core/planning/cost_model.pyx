@@ -11,21 +11,40 @@ from libc.math cimport exp, exp2, lgamma, log2
 
 from netrel._core.base.types cimport u64
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES
+from netrel._core.planning.reductions cimport AtEnds
 from netrel._core.planning.scope cimport (
     entry_count, entry_node, leaf_scope, merge_scopes, shared_entries,
 )
 
-cdef double JOIN_OVERHEAD = 100  # of setting a join up, in pairs
+# Costs, in units of one pair of states in the algebra of partitions.
+cdef double JOIN_OVERHEAD = 100  # of setting a join up
 cdef double STATE_COST = 1.5  # of storing a new state and loading it again
+cdef double SCALAR_PAIR_COST = 10  # of a pair in the other algebras, which take one state at a time
+
+# Where the limit by the boundary and that by the links are equal, the bits are lower by this share.
+cdef double SOFT_MINIMUM_DISCOUNT = 0.05
+
+# Failing nodes.
 cdef double FAILING_BITS = 0.45  # of the states, for a boundary node that must remember its failure
-cdef double AGREEMENT = 0.68  # the share of pairs that agree on such a node
-cdef double SURE_LINKS = 1.8  # the growth of the pairs where detached links meet at a failing node
+cdef double AGREEING_SHARE = 0.68  # the share of pairs that agree on such a node
+cdef double SURE_LINK_GROWTH = 1.8  # of the pairs, where detached links meet at a failing node
 
-cdef double PIECES = 1.5  # per boundary node, that one failure can split off
-cdef double LIGHT_PAIRS = 2  # that are kept, per state of the three tables
+# Marks add the lesser of two estimates to the bits. One counts the nodes that may get a mark.
+cdef double MARK_BITS = 0.4
+cdef double MARK_BITS_PER_NODE = 0.35
+# The other counts the forgotten terminals, which have more blocks to mark on a wider boundary.
+cdef double TERMINAL_BITS = 0.9
+cdef double TERMINAL_BITS_PER_NODE = 0.12
 
-cdef double CATALAN_BITS[MAX_WIDTH + 1]  # log2 of the number of non-crossing partitions
-cdef double BELL_BITS[MAX_WIDTH + 1]  # and of all partitions
+# Probes.
+cdef double BLOCKS_PER_NODE = 0.45  # the blocks that a boundary node adds to a typical state
+
+# Runs that drop light states.
+cdef double PIECES_PER_NODE = 1.5  # the pieces that one failure can split off, per boundary node
+cdef double LIGHT_PAIRS = 2  # the pairs that are kept, per state of the operands and the result
+
+cdef double CATALAN_BITS[MAX_WIDTH + 1]  # by width: log2 of the number of non-crossing partitions
+cdef double BELL_BITS[MAX_WIDTH + 1]  # by width: log2 of the number of all partitions
 
 
 @cython.final
@@ -41,6 +60,7 @@ cdef class CostModel:
 
     def __init__(self, Reductions reductions, bint planar, double max_failures=0):
         cdef i32 node, width, link
+        cdef AtEnds end_leaves
         cdef const i32* first_arc = reductions.core.first_arc.data()
         for node in range(reductions.core.node_count):
             self.degree.push_back(first_arc[node + 1] - first_arc[node])
@@ -49,12 +69,13 @@ cdef class CostModel:
         self.nodes_fail = any(self.failing)
         self.detachable.assign(reductions.core.node_count, True)
         for link in range(reductions.core.link_count):
-            self.detachable[reductions.core.tails[link]] &= reductions.core_leaves[link].left >= 0
-            self.detachable[reductions.core.heads[link]] &= reductions.core_leaves[link].right >= 0
-        self.marks = not reductions.problem.all_terminal
+            end_leaves = reductions.core_end_leaves[link]
+            self.detachable[reductions.core.tails[link]] &= end_leaves.tail >= 0
+            self.detachable[reductions.core.heads[link]] &= end_leaves.head >= 0
+        self.has_marks = not reductions.problem.all_terminal
         self.probing = reductions.problem.probing and not max_failures
         self.link_bits = 1 if reductions.problem.family == PARTITIONS else 2
-        self.pair_cost = 1 if reductions.problem.family == PARTITIONS else 10
+        self.pair_cost = 1 if reductions.problem.family == PARTITIONS else SCALAR_PAIR_COST
         for width in range(MAX_WIDTH + 1):
             self.dense_bits[width] = CATALAN_BITS[width] if planar else BELL_BITS[width]
             if reductions.problem.family == REACHABILITY:
@@ -62,7 +83,7 @@ cdef class CostModel:
             elif reductions.problem.family == SIZES and not planar:
                 self.dense_bits[width] += width
             if max_failures:  # each failure splits off one of about `width` pieces
-                kept = binomial(PIECES * width + max_failures, max_failures)
+                kept = binomial(PIECES_PER_NODE * width + max_failures, max_failures)
                 self.dense_bits[width] = min(self.dense_bits[width], log2(kept))
         self.max_failures = max_failures
 
@@ -71,7 +92,8 @@ cdef class CostModel:
     ) except -1 nogil:
         """Fill in the part and the scope of one link of the core."""
         leaf_scope(reductions.core.tails[link], reductions.core.heads[link], scope)
-        part[0] = Part(-1, -1, 1, reductions.terminals[reductions.core_table[link]], 0, 0, 0)
+        cdef i32 terminals = reductions.terminals[reductions.core_table[link]]
+        part[0] = Part(left=-1, right=-1, links=1, terminals=terminals, states=0, pairs=0, cost=0)
         part.states = count_states(self, part, scope)
         return 0
 
@@ -104,11 +126,13 @@ cdef class CostModel:
 cdef void count_partitions() noexcept:
     """Fill in CATALAN_BITS by the Catalan numbers' recurrence, and BELL_BITS by Bell's triangle."""
     cdef double row[MAX_WIDTH + 2]  # of Bell's triangle
-    cdef double catalan = 1, carry
+    cdef double catalan = 1
+    cdef double carry
     cdef int n, i
     row[0] = 1
     for n in range(MAX_WIDTH + 1):
-        CATALAN_BITS[n], BELL_BITS[n] = log2(catalan), log2(row[0])
+        CATALAN_BITS[n] = log2(catalan)
+        BELL_BITS[n] = log2(row[0])
         catalan *= (4.0 * n + 2) / (n + 2)
         carry = row[n]
         for i in range(n + 1):
@@ -125,20 +149,22 @@ cdef inline double binomial(double total, double chosen) noexcept nogil:
 
 
 cdef inline double soft_minimum(double first, double second) noexcept nogil:
-    """Return the smaller number, lowered by up to 5% as the two come close."""
-    cdef double low = min(first, second), ratio = low / max(first, second)
-    return low * (1 - 0.05 * ratio * ratio)
+    """Return the smaller number, lowered a little as the two come close."""
+    cdef double low = min(first, second)
+    cdef double ratio = low / max(first, second)
+    return low * (1 - SOFT_MINIMUM_DISCOUNT * ratio * ratio)
 
 
 cdef inline double probed_share(size_t width) noexcept nogil:
     """Return the estimated share of a table's states that are probed.
 
-    A state has a probed twin for each of its blocks.
+    For each unprobed state, there is a probed one for each of its 1 + BLOCKS_PER_NODE * width
+    blocks.
     """
-    return 1 - 1 / (2 + 0.45 * width)
+    return 1 - 1 / (2 + BLOCKS_PER_NODE * width)
 
 
-cdef inline bint has_bit(CostModel model, u64 entry) noexcept nogil:
+cdef inline bint needs_failure_bit(CostModel model, u64 entry) noexcept nogil:
     """Return whether a table must remember that a boundary node has failed.
 
     It need not if it holds just one of the node's links, or all but one, and that link can be
@@ -153,28 +179,40 @@ cdef inline bint has_bit(CostModel model, u64 entry) noexcept nogil:
 cdef double failing_factor(CostModel model, const Scope& left, const Scope& right) except -1 nogil:
     """Return the factor by which the shared nodes that can fail change the pairs of a join."""
     cdef double factor = 1
-    cdef u64 lhs, rhs  # a shared node's entries in the left scope and in the right
+    cdef u64 in_left, in_right  # a shared node's entries in the left scope and in the right
+    cdef i32 node
+    cdef int sides_with_bit
     cdef size_t i
     shared_entries(left, right, model.in_left, model.in_right)
     for i in range(model.in_left.size()):
-        lhs, rhs = model.in_left[i], model.in_right[i]
-        if has_bit(model, lhs) and has_bit(model, rhs):
-            factor *= AGREEMENT
-        elif model.failing[entry_node(lhs)] and not (has_bit(model, lhs) or has_bit(model, rhs)):
-            if entry_count(lhs) + entry_count(rhs) < model.degree[entry_node(lhs)]:
-                factor *= SURE_LINKS
+        in_left = model.in_left[i]
+        in_right = model.in_right[i]
+        node = entry_node(in_left)
+        sides_with_bit = needs_failure_bit(model, in_left) + needs_failure_bit(model, in_right)
+        if sides_with_bit == 2:
+            factor *= AGREEING_SHARE
+        elif sides_with_bit == 0 and model.failing[node]:
+            if entry_count(in_left) + entry_count(in_right) < model.degree[node]:
+                factor *= SURE_LINK_GROWTH
     return factor
 
 
 cdef inline double count_states(CostModel model, Part* part, const Scope& scope) noexcept nogil:
     """Return the estimated number of states of a part whose boundary is `scope`."""
-    cdef int width = <int>scope.size(), non_terminals = 0, failing = 0, i
+    cdef int width = <int>scope.size()
+    cdef int non_terminals = 0
+    cdef int failing = 0
+    cdef int i
     for i in range(width):
         non_terminals += not model.terminal[entry_node(scope[i])]
-        failing += model.nodes_fail and has_bit(model, scope[i])
+        failing += model.nodes_fail and needs_failure_bit(model, scope[i])
     cdef double bits = soft_minimum(model.dense_bits[width], part.links * model.link_bits)
     bits += failing * FAILING_BITS
-    if model.marks and part.terminals:
-        bits += min(0.35 * non_terminals + 0.4, part.terminals * (0.9 + 0.12 * width))
+    if model.has_marks and part.terminals:
+        bits += min(
+            MARK_BITS_PER_NODE * non_terminals + MARK_BITS,
+            part.terminals * (TERMINAL_BITS + TERMINAL_BITS_PER_NODE * width),
+        )
+    # Once a terminal is inside, there is one more state: that the network has failed.
     cdef double states = exp2(bits) + (part.terminals > 0)
     return states / (1 - probed_share(width)) if model.probing else states

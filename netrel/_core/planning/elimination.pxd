@@ -14,17 +14,19 @@ from netrel._core.base.types cimport i32, u8
 cdef struct Heuristic:  # how to make one elimination order
     int greedy_degree  # nodes of up to this degree go first, cheapest first; the rest is swept
     bint by_fill  # cheapest means the fewest new links, not the fewest neighbours
-    double thrift  # how much a sweep prefers a small boundary to breadth-first order
+    double narrowness  # how much a sweep prefers a small boundary to breadth-first order
     double noise  # the size of the random changes to the costs, which make orders differ
 
 
+# Makes elimination orders for one graph, one after another.
 cdef class Elimination:
     cdef Graph graph
     cdef Guard guard
     cdef Rng rng
     cdef double work  # done so far, in pairs of states that the engine could have joined
-    cdef vector[i32] order  # the result
+    cdef vector[i32] order  # the result of `make`: all nodes, in the order of their elimination
 
+    # The state of the order that is being made.
     cdef Heuristic heuristic
     cdef KeySet links  # those of the graph, and those that eliminations have filled in
     cdef vector[vector[i32]] neighbours  # per node; the list may still hold eliminated nodes

@@ -2,10 +2,12 @@
 
 The greedy phase is the minimum-fill or the minimum-degree heuristic, with random noise. It gives
 bushy trees of joins. A sweep grows one region roughly breadth first, and gives a path. An order may
-start greedily and sweep the rest. `elimination.pxd` explains the arrays.
+start greedily and sweep the rest. Bodlaender and Koster compare the greedy heuristics in "Treewidth
+computations I. Upper bounds". `elimination.pxd` explains the arrays.
 """
 
 cimport cython
+from libc.math cimport INFINITY
 
 from netrel._core.base.bundles cimport pair_key
 from netrel._core.base.guard cimport tick
@@ -18,6 +20,14 @@ cdef enum:  # the stages of a node
     ELIMINATED
 
 cdef int COUNT_FILL_UP_TO = 24  # above this degree, all pairs of neighbours count as missing
+cdef double DEGREE_WEIGHT = 0.25  # in a node's cost, beside its fill, which has a weight of one
+cdef double NOT_QUEUED = 1  # a score that matches no entry of the queue, since those are negative
+
+cdef enum:  # what each step counts as, in pairs of states
+    WORK_PER_LINK = 4
+    WORK_PER_ENQUEUE = 12
+    WORK_PER_VISIT = 6
+    WORK_PER_ADVANCE = 10
 
 
 @cython.final
@@ -39,7 +49,7 @@ cdef class Elimination:
         return sweep(self, max_width)
 
 
-cdef inline int spend(Elimination self, size_t work) except -1 nogil:
+cdef inline int count_work(Elimination self, size_t work) except -1 nogil:
     """Count work, both for the planner's own budget and for the guard."""
     self.work += work
     return tick(self.guard, work)
@@ -47,7 +57,8 @@ cdef inline int spend(Elimination self, size_t work) except -1 nogil:
 
 cdef int restart(Elimination self) except -1 nogil:
     """Forget the last order and the links that it filled in, and start again from the graph."""
-    cdef i32 count = self.graph.node_count, node, link
+    cdef i32 count = self.graph.node_count
+    cdef i32 node, link
     self.order.clear()
     self.neighbours.resize(count)
     self.degree.assign(count, 0)
@@ -63,19 +74,20 @@ cdef int restart(Elimination self) except -1 nogil:
 cdef int connect(Elimination self, i32 first, i32 second) except -1 nogil:
     """Make two nodes neighbours, unless they are already."""
     cdef u64 key = pair_key(first, second)
-    cdef size_t known = self.links.count
-    if <size_t>self.links.add(&key) == known:
+    cdef size_t next_number = self.links.count
+    if <size_t>self.links.add(&key) == next_number:
         self.neighbours[first].push_back(second)
         self.neighbours[second].push_back(first)
         self.degree[first] += 1
         self.degree[second] += 1
-    return spend(self, 4)
+    return count_work(self, WORK_PER_LINK)
 
 
 cdef vector[i32]* remaining_neighbours(Elimination self, i32 node) noexcept nogil:
     """Remove the eliminated nodes from a node's list of neighbours, and return the list."""
     cdef vector[i32]* neighbours = &self.neighbours[node]
-    cdef size_t i, kept = 0
+    cdef size_t kept = 0
+    cdef size_t i
     for i in range(neighbours.size()):
         if self.stage[neighbours[0][i]] != ELIMINATED:
             neighbours[0][kept] = neighbours[0][i]
@@ -85,26 +97,28 @@ cdef vector[i32]* remaining_neighbours(Elimination self, i32 node) noexcept nogi
     return neighbours
 
 
-cdef int rate(Elimination self, i32 node, int max_degree) except -1 nogil:
+cdef int enqueue(Elimination self, i32 node, int max_degree) except -1 nogil:
     """Queue a node by what eliminating it would cost now, unless its degree is above `max_degree`.
 
     Any earlier entry of the node becomes stale, since it no longer matches the node's score.
     """
     cdef int degree = self.degree[node]
     cdef double cost = degree
-    self.score[node] = 1  # matches no entry of the queue
+    self.score[node] = NOT_QUEUED
     if degree > max_degree:
         return 0
     if self.heuristic.by_fill:
-        cost = 0.25 * degree + missing_links(self, node)
+        cost = DEGREE_WEIGHT * degree + missing_links(self, node)
     self.score[node] = -(1 + cost) * (1 + self.heuristic.noise * next_uniform(&self.rng))
     self.queue.push(pair[double, i32](self.score[node], node))
-    return spend(self, 12)
+    return count_work(self, WORK_PER_ENQUEUE)
 
 
 cdef int missing_links(Elimination self, i32 node) except -1 nogil:
     """Return a node's fill: the number of pairs of its neighbours that have no link yet."""
-    cdef int degree = self.degree[node], missing = 0, i, j
+    cdef int degree = self.degree[node]
+    cdef int missing = 0
+    cdef int i, j
     cdef u64 key
     if degree > COUNT_FILL_UP_TO:
         return degree * (degree - 1) // 2
@@ -113,7 +127,7 @@ cdef int missing_links(Elimination self, i32 node) except -1 nogil:
         for j in range(i):
             key = pair_key(neighbours[i], neighbours[j])
             missing += self.links.find(&key) < 0
-    spend(self, degree * degree // 2)
+    count_work(self, degree * degree // 2)
     return missing
 
 
@@ -124,7 +138,7 @@ cdef int eliminate_greedily(Elimination self, int max_degree) except -1 nogil:
     cdef i32 node, i, j
     self.score.resize(self.graph.node_count)
     for node in range(self.graph.node_count):
-        rate(self, node, max_degree)
+        enqueue(self, node, max_degree)
     while not self.queue.empty():
         best = self.queue.top()
         self.queue.pop()
@@ -139,7 +153,7 @@ cdef int eliminate_greedily(Elimination self, int max_degree) except -1 nogil:
             for j in range(i):
                 connect(self, neighbours[i], neighbours[j])
         for i in range(self.degree[node]):
-            rate(self, neighbours[i], max_degree)
+            enqueue(self, neighbours[i], max_degree)
     return 0
 
 
@@ -148,22 +162,24 @@ cdef bint sweep(Elimination self, int max_width) except -1 nogil:
 
     Return False as soon as the region's boundary has more than `max_width` nodes.
     """
-    cdef i32 count = self.graph.node_count, offset = <i32>next_below(&self.rng, count), i, node
+    cdef i32 count = self.graph.node_count
+    cdef i32 offset = <i32>next_below(&self.rng, count)
+    cdef i32 i, node
     self.untouched = self.degree
     self.boundary.clear()
     for i in range(count):
         node = (offset + i) % count
         if self.stage[node] != UNTOUCHED:
             continue
-        touch(self, far_from(self, node))
+        add_to_boundary(self, peripheral_node(self, node))
         while not self.boundary.empty():
-            advance(self, max_width)
+            advance_sweep(self, max_width)
             if self.boundary.size() > <size_t>max_width:
                 return False
     return True
 
 
-cdef i32 far_from(Elimination self, i32 start) except -1 nogil:
+cdef i32 peripheral_node(Elimination self, i32 start) except -1 nogil:
     """Return the last node of a breadth-first search, which lies on the rim of its component."""
     cdef vector[i32] visited
     cdef size_t position = 0
@@ -178,11 +194,11 @@ cdef i32 far_from(Elimination self, i32 start) except -1 nogil:
         position += 1
     for node in visited:
         self.stage[node] = UNTOUCHED
-    spend(self, 6 * visited.size())
+    count_work(self, WORK_PER_VISIT * visited.size())
     return visited.back()
 
 
-cdef int touch(Elimination self, i32 node) except -1 nogil:
+cdef int add_to_boundary(Elimination self, i32 node) except -1 nogil:
     """Put a node on the sweep's boundary."""
     cdef i32 other
     self.stage[node] = ON_BOUNDARY
@@ -192,29 +208,35 @@ cdef int touch(Elimination self, i32 node) except -1 nogil:
     return 0
 
 
-cdef int advance(Elimination self, int max_width) except -1 nogil:
+cdef int advance_sweep(Elimination self, int max_width) except -1 nogil:
     """Eliminate one node of the boundary, and put its untouched neighbours on the boundary.
 
     A node without untouched neighbours is taken at once. Otherwise the choice prefers a node that
     is old and brings in few new ones.
     """
-    cdef size_t count = self.boundary.size(), position, best = 0
-    cdef double cost, least = 1e300
+    cdef size_t count = self.boundary.size()
+    cdef size_t best = 0
+    cdef size_t position
+    cdef double least = INFINITY
+    cdef double cost
     cdef i32 node, other
+    cdef bint too_wide
     for position in range(count):
         node = self.boundary[position]
         if self.untouched[node] == 0:
             best = position
             break
         cost = <double>position / count + self.heuristic.noise * next_uniform(&self.rng)
-        cost += self.heuristic.thrift * self.untouched[node] + (self.untouched[node] > max_width)
+        too_wide = self.untouched[node] > max_width
+        cost += self.heuristic.narrowness * self.untouched[node] + too_wide
         if cost < least:
-            best, least = position, cost
+            best = position
+            least = cost
     node = self.boundary[best]
     self.boundary.erase(self.boundary.begin() + best)
     self.stage[node] = ELIMINATED
     self.order.push_back(node)
     for other in self.neighbours[node]:
         if self.stage[other] == UNTOUCHED:
-            touch(self, other)
-    return spend(self, 10 + count)
+            add_to_boundary(self, other)
+    return count_work(self, WORK_PER_ADVANCE + count)

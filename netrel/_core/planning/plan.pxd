@@ -6,7 +6,8 @@ from netrel._core.base.types cimport i32
 from netrel._core.planning.problem cimport Problem
 
 
-cdef struct Pair:  # two tables to join. A problem's leaves are the first tables, then come joins
+# Two tables to join. Tables are numbered: first the problem's leaves, and then the joins.
+cdef struct Pair:
     i32 left
     i32 right
 
@@ -20,7 +21,7 @@ cdef struct Forecast:  # an estimate, if the network is planar and if it is not
     double dense
 
 
-# What the planner has found so far. It is changed freely, and then frozen as a Plan.
+# The planner's result so far. It is changed freely, and then frozen as a Plan.
 cdef class PlanDraft:
     cdef Problem problem  # whose leaves are joined
     cdef vector[Pair] joins  # the last is the root of the tree; empty if none was narrow enough
@@ -33,7 +34,7 @@ cdef class PlanDraft:
     cdef bint hurried  # the search was cut short, so a longer one may find better
 
     # Record the estimates for one join.
-    cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1
+    cdef int record_forecasts(self, size_t join, Forecast states, Forecast pairs) except -1
 
 
 # A plan never changes once it is built, because tapes and threads share it. Its arrays are
@@ -47,7 +48,7 @@ cdef class Plan:
     cdef const i32* last_step  # per node: the place in the program where it is forgotten
     cdef readonly int width  # the most nodes on the boundary of a table
     cdef readonly double pairs  # estimated, over all joins, if the network is planar
-    cdef readonly double dense_pairs  # and if it is far from that
+    cdef readonly double dense_pairs  # the same estimate, if the network is far from planar
     cdef readonly double work  # as in PlanDraft
     cdef readonly bint hurried  # as in PlanDraft
 

@@ -13,6 +13,8 @@ from netrel._core.planning.scope cimport Scope, entry_node, leaf_scope, merge_sc
 from netrel.errors import SelfCheckError
 
 cdef double STEP_PAIRS = 40  # the fixed cost of any step, in pairs of states
+# Unless a table's two forecasts differ by more than this factor, it says little about which holds.
+cdef double TELLING_RATIO = 4
 
 
 @cython.final
@@ -22,7 +24,7 @@ cdef class PlanDraft:
     def __cinit__(self, Problem problem):
         self.problem = problem
 
-    cdef int foresee(self, size_t join, Forecast states, Forecast pairs) except -1:
+    cdef int record_forecasts(self, size_t join, Forecast states, Forecast pairs) except -1:
         """Record the forecasts for one join, and include them in the total and the peak."""
         self.forecasts.resize(join + 1)
         self.pair_forecasts.resize(join + 1)
@@ -83,15 +85,14 @@ cdef class Plan:
         The scale is logarithmic, from 0 at the planar forecast to 1 at the dense one.
         """
         cdef Forecast forecast = self._forecasts[join]
-        if forecast.dense <= 4 * forecast.planar:  # the table says little about which holds
+        if forecast.dense <= TELLING_RATIO * forecast.planar:
             return 0
-        return min(max(
-            log(states / forecast.planar) / log(forecast.dense / forecast.planar), 0.0
-        ), 1.0)
+        cdef double share = log(states / forecast.planar) / log(forecast.dense / forecast.planar)
+        return min(max(share, 0.0), 1.0)
 
     cdef double revised_memory(self, double density) noexcept nogil:
         """Return the estimated bytes of the largest table, at this density."""
-        return between(self._peak, density) * BYTES_PER_STATE
+        return interpolate(self._peak, density) * BYTES_PER_STATE
 
     cdef double pairs_after(self, size_t step, double density) noexcept nogil:
         """Return the estimated pairs of all joins after `step`, at this density."""
@@ -99,11 +100,11 @@ cdef class Plan:
         cdef size_t later
         for later in range(step + 1, self.steps):
             if self.program[later] < 0:
-                pairs += between(self._pair_forecasts[~self.program[later]], density)
+                pairs += interpolate(self._pair_forecasts[~self.program[later]], density)
         return pairs
 
 
-cdef inline double between(Forecast forecast, double density) noexcept nogil:
+cdef inline double interpolate(Forecast forecast, double density) noexcept nogil:
     """Interpolate geometrically from the planar estimate, at density 0, to the dense one at 1."""
     if forecast.dense <= forecast.planar:
         return forecast.planar
@@ -112,7 +113,8 @@ cdef inline double between(Forecast forecast, double density) noexcept nogil:
 
 cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
     """List the tree in post-order, so that each join comes after its two operands."""
-    cdef i32 leaf_count = plan.problem.leaf_count, table
+    cdef i32 leaf_count = plan.problem.leaf_count
+    cdef i32 table
     cdef vector[i32] waiting, height
     cdef Pair pair
     height.assign(leaf_count, 0)
@@ -137,7 +139,9 @@ cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
 cdef int require_each_leaf_once(Plan plan) except -1 nogil:
     """Raise an error if the program leaves out an element of the problem, or repeats one."""
     cdef vector[u8] is_loaded
-    cdef i32 instruction, distinct = 0, loads = 0
+    cdef i32 distinct = 0
+    cdef i32 loads = 0
+    cdef i32 instruction
     is_loaded.assign(plan.problem.leaf_count, False)
     for instruction in plan._program:
         if instruction >= 0:
@@ -152,10 +156,11 @@ cdef int require_each_leaf_once(Plan plan) except -1 nogil:
 
 cdef int measure_progress(Plan plan) except -1 nogil:
     """Find the share of the estimated work that is done after each step."""
-    cdef double done = 0, total = plan.pairs + STEP_PAIRS * plan._program.size()
-    cdef i32 step
-    for step in plan._program:
-        done += STEP_PAIRS + (plan._pair_forecasts[~step].planar if step < 0 else 0)
+    cdef double done = 0
+    cdef double total = plan.pairs + STEP_PAIRS * plan._program.size()
+    cdef i32 instruction
+    for instruction in plan._program:
+        done += STEP_PAIRS + (plan._pair_forecasts[~instruction].planar if instruction < 0 else 0)
         plan._progress.push_back(<float>(done / total))
     return 0
 
@@ -164,7 +169,8 @@ cdef int find_last_steps(Plan plan) except -1 nogil:
     """Run the program on the boundaries alone, to find the width and each node's last step."""
     cdef vector[Scope] stack
     cdef Scope merged, finished
-    cdef size_t step, depth = 0
+    cdef size_t depth = 0
+    cdef size_t step
     cdef Leaf leaf
     cdef u64 entry
     plan._last_step.assign(plan.problem.node_count, -1)

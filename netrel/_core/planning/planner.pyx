@@ -22,15 +22,51 @@ from netrel._core.planning.problem cimport Problem
 from netrel._core.planning.reductions cimport Reductions
 from netrel._core.planning.tree cimport Tree
 
-cdef double SHARE = 0.2  # of the engine's estimated work, that planning may add to it
-cdef double PATIENCE = 6  # a search has stalled if it gained nothing since a sixth of its work
+# The constants below are heuristic. They affect which plan is found and how soon, but any plan
+# gives the same probabilities.
+
+# The budget of the search.
+cdef double PLANNING_SHARE = 0.2  # of the engine's estimated work, that planning may add to it
 cdef double MOST_WORK = 2e8  # about two seconds
-cdef double HOPELESS = 1e22  # no search brings a plan of this cost within reach
-cdef double BEYOND_LUCK = 1e13  # no fresh start brings a plan of this cost within reach
-cdef double START_ORDERS = 25  # the work of the first fresh start, in elimination orders
-# The relative loss that annealing accepts at most, about half of the time. Heat would break a path.
-cdef double HEAT = 0.8, MILD_HEAT = 0.1
-cdef double FOLD_PAIRS = 6  # in a typical reduction
+cdef double REAL_GAIN = 0.9  # a tree is progress if it costs less than this share of the last such
+cdef double STALL_FACTOR = 6  # the search has stalled once its work has grown so much without gain
+cdef double RESTART_STALL_FACTOR = 24  # the same for restarts, since few of them gain anything
+# Above this cost, the budget is multiplied by a negative power of (cost / FULL_BUDGET_COST).
+cdef double FULL_BUDGET_COST = 1e5
+cdef double STALLED_POWER = -0.25
+cdef double RESTART_POWER = -0.08
+cdef double HOPELESS_COST = 1e22  # no search brings a plan of this cost within reach
+cdef int HOPELESS_ROUNDS = 3  # the rounds that such a plan gets, in case its first orders were bad
+cdef double MOST_RESTART_COST = 1e13  # no restart brings a plan of this cost within reach
+
+# The rounds. They grow with the work so far, since slow cooling finds more.
+cdef double ANNEALING_SHARE = 0.25  # of the work so far, that a round spends on annealing a tree
+cdef double ORDERS_SHARE = 0.7  # of that annealing work, that the round spends on new orders too
+cdef double MOST_LAG = 30  # a tree that costs this many times the other kind is not annealed
+# The relative loss that annealing accepts at most, about half of the time.
+cdef double TEMPERATURE = 0.8
+cdef double LOW_TEMPERATURE = 0.1  # for a path, which a higher temperature would break up
+
+# The restarts, and the shares of its work that each spends on its stages.
+cdef double FIRST_RESTART_ORDERS = 25  # the work of the first restart, in elimination orders
+cdef double RESTART_GROWTH = 1.15  # from the work of one restart to that of the next
+cdef double RESTART_ORDERS_SHARE = 0.4
+cdef double FIRST_ANNEALING_SHARE = 0.25
+cdef double LATER_ANNEALING_SHARE = 0.35
+# A new tree is annealed again only while its cost is within these factors of the best.
+cdef double SECOND_ANNEALING_LAG = 3
+cdef double THIRD_ANNEALING_LAG = 1.5
+
+# The heuristics of the elimination orders.
+cdef Heuristic MINIMUM_FILL = Heuristic(
+    greedy_degree=MAX_WIDTH, by_fill=True, narrowness=0, noise=0.01
+)
+cdef Heuristic PLAIN_SWEEP = Heuristic(greedy_degree=0, by_fill=False, narrowness=0.01, noise=0)
+cdef int MINIMUM_DEGREE_PERIOD = 4  # one random order in this many goes by degree, and not by fill
+cdef double MOST_NARROWNESS = 2
+cdef int MOST_DEGREE_BEFORE_SWEEP = 5  # a random sweep may start greedily, up to this degree
+
+cdef double FOLD_PAIRS = 6  # the pairs of states in a typical reduction
 
 
 def make_plan(
@@ -52,11 +88,12 @@ def make_plan(
         return Plan(draft)
 
     cdef TreeSearch search = TreeSearch(reductions, runs, max_failures, min(most_work, MOST_WORK))
-    seed_stream(&search.rng, seed, 1)
     seed_stream(&search.elimination.rng, seed, 0)
+    seed_stream(&search.rng, seed, 1)
     with nogil:
         search.run()
     draft.work = search.spent()
+    # The limit counts as binding if the search has used half of it.
     draft.hurried = most_work <= min(2 * search.spent(), MOST_WORK)
     if search.best().cost == INFINITY:
         draft.width_exceeded = MAX_WIDTH
@@ -77,33 +114,34 @@ cdef class TreeSearch:
     cdef Elimination elimination
     cdef Tree bushy  # the best tree from greedy orders
     cdef Tree swept  # the best tree from sweeps
-    cdef Tree spare  # the tree that is being built or annealed
-    cdef Tree rival  # the best tree of the current fresh start, which may replace `bushy`
+    cdef Tree candidate  # the tree that is being built or annealed
+    cdef Tree restarted  # the best tree of the current restart, which may replace `bushy`
     cdef Rng rng
     cdef double share  # the work that the search may take, per unit of the best tree's cost
     cdef double most_work
-    cdef int rounds  # of orders and annealing so far
-    cdef bint rough  # states are dropped, so a hard search would fit the estimates' errors
+    cdef bint truncates  # states are dropped, so a hard search would fit the estimates' errors
     cdef double cost_at_gain  # the cost when the search last made real progress
-    cdef double spent_at_gain  # and the work that it had spent by then
+    cdef double spent_at_gain  # the work that it had spent by then
 
     def __init__(self, Reductions reductions, double runs, double max_failures, double most_work):
         cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
         self.elimination = Elimination(reductions.core, reductions.guard)
         self.bushy = Tree(reductions, cost_model)
         self.swept = Tree(reductions, cost_model)
-        self.spare = Tree(reductions, cost_model)
-        self.rival = Tree(reductions, cost_model)
-        self.share, self.most_work = SHARE * runs, most_work
+        self.candidate = Tree(reductions, cost_model)
+        self.restarted = Tree(reductions, cost_model)
+        self.share = PLANNING_SHARE * runs
+        self.most_work = most_work
         self.cost_at_gain = self.spent_at_gain = INFINITY
-        self.rough = max_failures > 0
+        self.truncates = max_failures > 0
 
     cdef Tree best(self):
+        """Return the cheapest tree so far. Its cost is infinite if all were too wide."""
         return self.bushy if self.bushy.cost <= self.swept.cost else self.swept
 
     cdef inline double spent(self) noexcept nogil:
         """Return the work of the search so far."""
-        return self.elimination.work + self.spare.work
+        return self.elimination.work + self.candidate.work
 
     cdef inline double least_cost(self) noexcept nogil:
         return min(self.bushy.cost, self.swept.cost)
@@ -111,107 +149,121 @@ cdef class TreeSearch:
     cdef inline bint worth_going_on(self) noexcept nogil:
         """Return whether the search is within its budget, which shrinks once it has stalled."""
         cdef double budget = self.share * self.least_cost()
-        if self.spent() > PATIENCE * self.spent_at_gain:
+        cdef double stalled_from = STALL_FACTOR * self.spent_at_gain
+        if self.spent() > stalled_from:
             # Count only on what a planar network would cost, which falls behind as tables grow.
-            budget *= min(1.0, pow(self.least_cost() / 1e5, -0.25))
-            budget *= pow(PATIENCE * self.spent_at_gain / self.spent(), 2)
+            budget *= min(1.0, pow(self.least_cost() / FULL_BUDGET_COST, STALLED_POWER))
+            budget *= pow(stalled_from / self.spent(), 2)
         return self.spent() < min(budget, self.most_work)
 
     cdef int run(self) except -1 nogil:
         """Search for as long as it is worth it.
 
         First come one minimum-fill order and one sweep. Then rounds of random orders alternate with
-        annealing, and last come fresh starts for the bushy tree.
+        annealing, and last come restarts for the bushy tree.
         """
-        cdef double stride
-        self.try_order(Heuristic(MAX_WIDTH, True, 0, 0.01), self.bushy)
-        cdef double one_order = self.spent()
+        cdef int rounds = 0
+        self.try_order(MINIMUM_FILL, self.bushy)
+        cdef double restart_work = FIRST_RESTART_ORDERS * self.spent()
         if self.least_cost() == INFINITY or self.worth_going_on():
-            self.try_order(Heuristic(0, False, 0.01, 0), self.swept)
-        while self.worth_going_on() and (self.least_cost() < HOPELESS or self.rounds < 3):
-            stride = self.spent() / 4  # ever longer rounds, since slow cooling finds more
-            self.try_orders(self.spent() + 0.7 * stride)
-            if self.bushy.cost < 30 * self.swept.cost and self.worth_going_on():
-                self.refine(self.bushy, stride)
-            if self.swept.cost < 30 * self.bushy.cost and self.worth_going_on():
-                self.refine(self.swept, stride)
-            self.rounds += 1
-        stride = START_ORDERS * one_order
-        while not self.rough and self.worth_a_fresh_start(stride):
-            self.start_afresh(stride)
-            stride *= 1.15
+            self.try_order(PLAIN_SWEEP, self.swept)
+        while self.worth_going_on():
+            if self.least_cost() >= HOPELESS_COST and rounds >= HOPELESS_ROUNDS:
+                break
+            self.run_round()
+            rounds += 1
+        while not self.truncates and self.worth_a_restart(restart_work):
+            self.restart(restart_work)
+            restart_work *= RESTART_GROWTH
         return 0
 
-    cdef inline bint worth_a_fresh_start(self, double work) noexcept nogil:
-        """Return whether a fresh start that takes `work` fits the budget.
+    cdef int run_round(self) except -1 nogil:
+        """Try some random orders, and then anneal each of the two trees unless it lags far."""
+        cdef double annealing_work = ANNEALING_SHARE * self.spent()
+        self.try_orders(self.spent() + ORDERS_SHARE * annealing_work)
+        if self.bushy.cost < MOST_LAG * self.swept.cost and self.worth_going_on():
+            self.refine(self.bushy, annealing_work)
+        if self.swept.cost < MOST_LAG * self.bushy.cost and self.worth_going_on():
+            self.refine(self.swept, annealing_work)
+        return 0
 
-        The budget falls off more slowly than in `worth_going_on`, because a bushy tree is a matter
-        of luck, and its tables are about as dense as the cost model assumes.
+    cdef inline bint worth_a_restart(self, double work) noexcept nogil:
+        """Return whether at least half of a restart that takes `work` fits the budget.
+
+        The budget falls off more slowly than in `worth_going_on`, because the cost of a bushy tree
+        varies much between orders, and its tables are about as dense as the cost model assumes.
         """
         cdef double cost = self.bushy.cost
-        cdef double budget = self.share * cost * min(1.0, pow(cost / 1e5, -0.08))
-        budget = min(budget, 4 * PATIENCE * (self.spent_at_gain + work), self.most_work)
-        return cost < min(self.swept.cost, BEYOND_LUCK) and self.spent() + work / 2 < budget
+        cdef double budget = self.share * cost
+        budget *= min(1.0, pow(cost / FULL_BUDGET_COST, RESTART_POWER))
+        budget = min(budget, RESTART_STALL_FACTOR * (self.spent_at_gain + work), self.most_work)
+        return cost < min(self.swept.cost, MOST_RESTART_COST) and self.spent() + work / 2 < budget
 
-    cdef int start_afresh(self, double work) except -1 nogil:
-        """Build and anneal a rival to the bushy tree in about `work`, and keep the better one.
+    cdef int restart(self, double work) except -1 nogil:
+        """Build and anneal a new bushy tree in about `work`, and keep it if it beats the old one.
 
-        No new order beats a tree that has been annealed, unless it is annealed too. The rival gets
-        more annealing only while it comes close.
+        No new order beats a tree that has been annealed, unless it is annealed too. The new tree
+        gets more annealing only while it comes close.
         """
-        cdef double until = self.spent() + 0.4 * work
-        self.rival.cost = INFINITY
+        cdef double until = self.spent() + RESTART_ORDERS_SHARE * work
+        self.restarted.cost = INFINITY
         while self.spent() < until:
-            self.try_order(self.some_heuristic(bushy=True), self.rival)
-        if self.rival.cost == INFINITY:
+            self.try_order(self.random_heuristic(bushy=True), self.restarted)
+        if self.restarted.cost == INFINITY:
             return 0
-        self.refine(self.rival, 0.25 * work)
-        if self.rival.cost < 3 * self.bushy.cost:
-            self.refine(self.rival, 0.35 * work)
-        if self.rival.cost < 1.5 * self.bushy.cost:
-            self.refine(self.rival, 0.35 * work)
-        self.spare.copy_from(self.rival)
+        self.refine(self.restarted, FIRST_ANNEALING_SHARE * work)
+        if self.restarted.cost < SECOND_ANNEALING_LAG * self.bushy.cost:
+            self.refine(self.restarted, LATER_ANNEALING_SHARE * work)
+        if self.restarted.cost < THIRD_ANNEALING_LAG * self.bushy.cost:
+            self.refine(self.restarted, LATER_ANNEALING_SHARE * work)
+        self.candidate.copy_from(self.restarted)
         return self.keep_if_better(self.bushy)
 
     cdef int try_orders(self, double until) except -1 nogil:
         """Try random orders of both kinds until the work spent reaches `until`."""
         while self.spent() < until and self.worth_going_on():
             if next_below(&self.rng, 2):
-                self.try_order(self.some_heuristic(bushy=True), self.bushy)
+                self.try_order(self.random_heuristic(bushy=True), self.bushy)
             else:
-                self.try_order(self.some_heuristic(bushy=False), self.swept)
+                self.try_order(self.random_heuristic(bushy=False), self.swept)
         return 0
 
-    cdef Heuristic some_heuristic(self, bint bushy) noexcept nogil:
+    cdef Heuristic random_heuristic(self, bint bushy) noexcept nogil:
         """Return a random heuristic: wholly greedy if `bushy`, and else mostly a sweep."""
         cdef Rng* rng = &self.rng
         cdef Heuristic heuristic
-        heuristic.by_fill = next_below(rng, 4) > 0
-        heuristic.thrift = 2 * next_uniform(rng) * next_uniform(rng)
+        heuristic.by_fill = next_below(rng, MINIMUM_DEGREE_PERIOD) > 0
+        # A product of two uniform numbers is mostly small.
+        heuristic.narrowness = MOST_NARROWNESS * next_uniform(rng) * next_uniform(rng)
         heuristic.noise = next_uniform(rng) * next_uniform(rng)
-        heuristic.greedy_degree = MAX_WIDTH if bushy else <int>next_below(rng, 6)
+        if bushy:
+            heuristic.greedy_degree = MAX_WIDTH
+        else:
+            heuristic.greedy_degree = <int>next_below(rng, MOST_DEGREE_BEFORE_SWEEP + 1)
         return heuristic
 
-    cdef int try_order(self, Heuristic heuristic, Tree holder) except -1 nogil:
-        """Build the tree of one elimination order, and put it in `holder` if it is cheaper."""
+    cdef int try_order(self, Heuristic heuristic, Tree incumbent) except -1 nogil:
+        """Build the tree of one elimination order, and put it in `incumbent` if it is cheaper."""
         if self.elimination.make(heuristic, MAX_WIDTH):
-            self.spare.build(self.elimination.order, holder.cost)
-            self.keep_if_better(holder)
+            self.candidate.build(self.elimination.order, incumbent.cost)
+            self.keep_if_better(incumbent)
         return 0
 
-    cdef int refine(self, Tree holder, double work) except -1 nogil:
-        """Anneal a copy of `holder` for about `work`, and keep the copy if it is cheaper."""
-        self.spare.copy_from(holder)
-        cdef double heat = MILD_HEAT if self.rough or holder is self.swept else HEAT
-        anneal(self.spare, work, heat * next_uniform(&self.rng), &self.rng)
-        return self.keep_if_better(holder)
+    cdef int refine(self, Tree incumbent, double work) except -1 nogil:
+        """Anneal a copy of `incumbent` for about `work`, and keep the copy if it is cheaper."""
+        cdef bint is_gentle = self.truncates or incumbent is self.swept
+        cdef double temperature = LOW_TEMPERATURE if is_gentle else TEMPERATURE
+        self.candidate.copy_from(incumbent)
+        anneal(self.candidate, work, temperature * next_uniform(&self.rng), &self.rng)
+        return self.keep_if_better(incumbent)
 
-    cdef int keep_if_better(self, Tree holder) except -1 nogil:
-        """Move the spare tree into `holder` if it is cheaper, and note a gain of over 10%."""
-        if self.spare.cost < holder.cost:
-            holder.parts.swap(self.spare.parts)
-            holder.scopes.swap(self.spare.scopes)
-            holder.cost = self.spare.cost
-        if holder.cost < 0.9 * self.cost_at_gain:
-            self.cost_at_gain, self.spent_at_gain = holder.cost, self.spent()
+    cdef int keep_if_better(self, Tree incumbent) except -1 nogil:
+        """Move the candidate into `incumbent` if it is cheaper, and note any real progress."""
+        if self.candidate.cost < incumbent.cost:
+            incumbent.parts.swap(self.candidate.parts)
+            incumbent.scopes.swap(self.candidate.scopes)
+            incumbent.cost = self.candidate.cost
+        if incumbent.cost < REAL_GAIN * self.cost_at_gain:
+            self.cost_at_gain = incumbent.cost
+            self.spent_at_gain = self.spent()
         return 0

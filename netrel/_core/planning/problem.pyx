@@ -13,13 +13,21 @@ KINDS = {
 FAMILIES = {"partitions": PARTITIONS, "reachability": REACHABILITY, "sizes": SIZES}
 FAMILY_NAMES = {number: name for name, number in FAMILIES.items()}
 
+cdef enum:  # the columns of the array of leaves that Python passes
+    KIND_COLUMN
+    FIRST_COLUMN
+    SECOND_COLUMN
+    VARIABLE_COLUMN
+    LEAF_COLUMNS  # their number
+
 
 @cython.final
 cdef class Problem:
     """The elements of a network as leaves, and the question that is asked about them.
 
     `leaves` has a row (kind, first node, second node, variable) per leaf, and at least two rows.
-    A gate comes after the gate of its second node. `terminal` has a flag per node.
+    A gate comes after the gate of its second node. `terminal` has a flag per node. `family` is a
+    key of FAMILIES. "reachability" needs the `root`, and "sizes" needs `min_nodes`.
 
     The arrays are copied, and the problem is immutable from then on.
     """
@@ -34,6 +42,7 @@ cdef class Problem:
     ):
         cdef Py_ssize_t row
         cdef i32 node
+        cdef Leaf leaf
         self.family = FAMILIES[family]
         self.root = root
         self.min_nodes = min_nodes
@@ -44,9 +53,11 @@ cdef class Problem:
         self._occurrences.assign(self.node_count, 0)
         self._leaves.reserve(self.leaf_count)
         for row in range(self.leaf_count):
-            add_leaf(
-                self, Leaf(<Kind>leaves[row, 0], leaves[row, 1], leaves[row, 2], leaves[row, 3])
-            )
+            leaf.kind = <Kind>leaves[row, <int>KIND_COLUMN]
+            leaf.first = leaves[row, <int>FIRST_COLUMN]
+            leaf.second = leaves[row, <int>SECOND_COLUMN]
+            leaf.variable = leaves[row, <int>VARIABLE_COLUMN]
+            add_leaf(self, leaf)
 
         self.all_terminal = True
         for node in range(self.node_count):
@@ -62,15 +73,15 @@ cdef class Problem:
 
     cdef Problem with_leaves(self, const vector[Leaf]& leaves, i32 node_count):
         """Return the same question about other leaves. Any further nodes are no terminals."""
-        cdef i32[:, ::1] rows = np.empty((leaves.size(), 4), np.int32)
+        cdef i32[:, ::1] rows = np.empty((leaves.size(), <int>LEAF_COLUMNS), np.int32)
         cdef u8[::1] terminal = np.zeros(node_count, np.uint8)
         cdef size_t row
         cdef i32 node
         for row in range(leaves.size()):
-            rows[row, 0] = leaves[row].kind
-            rows[row, 1] = leaves[row].first
-            rows[row, 2] = leaves[row].second
-            rows[row, 3] = leaves[row].variable
+            rows[row, <int>KIND_COLUMN] = leaves[row].kind
+            rows[row, <int>FIRST_COLUMN] = leaves[row].first
+            rows[row, <int>SECOND_COLUMN] = leaves[row].second
+            rows[row, <int>VARIABLE_COLUMN] = leaves[row].variable
         for node in range(self.node_count):
             terminal[node] = self.terminal[node]
         return Problem(FAMILY_NAMES[self.family], rows, terminal, self.root, self.min_nodes)

@@ -13,6 +13,8 @@ from netrel._core.base.bundles cimport Bundle, Detached, bundle_between, clear_b
 from netrel._core.base.guard cimport tick
 from netrel._core.planning.problem cimport GATE, Leaf
 
+cdef int WORK_PER_PLACEMENT = 20  # what placing one table counts as, in pairs of states
+
 
 @cython.final
 cdef class Reductions:
@@ -21,7 +23,7 @@ cdef class Reductions:
     def __init__(self, Problem problem, Guard guard):
         self.problem = problem
         self.guard = guard
-        self.pairs = KeySet(guard)
+        self.bundle_numbers = KeySet(guard)
         self.core = Graph.__new__(Graph)
         with nogil:
             add_leaves(self)
@@ -39,42 +41,46 @@ cdef class Reductions:
 
 cdef int add_leaves(Reductions reductions) except -1 nogil:
     """Place every leaf of the problem, which already joins those that are in parallel."""
-    cdef i32 leaf_count = reductions.problem.leaf_count, table, movable
+    cdef i32 leaf_count = reductions.problem.leaf_count
+    cdef i32 table, movable
     cdef Leaf leaf
-    reductions.apart = -1
+    reductions.closed_table = -1
     reductions.terminals.assign(leaf_count, 0)
     clear_bundles(&reductions.bundles, reductions.problem.node_count)
     reductions.hanging.assign(reductions.problem.node_count, -1)
-    reductions.pairs.reset(1, leaf_count)
+    reductions.bundle_numbers.reset(1, leaf_count)
     for table in range(leaf_count):
         leaf = reductions.problem.leaves[table]
         movable = -1 if leaf.kind == GATE else table  # a gate needs the failing nodes themselves
-        place(reductions, table, Pair(leaf.first, leaf.second), Pair(movable, movable))
+        place(reductions, table, AtEnds(leaf.first, leaf.second), AtEnds(movable, movable))
     return 0
 
 
-cdef int place(Reductions reductions, i32 table, Pair ends, Pair leaves) except -1 nogil:
+cdef int place(Reductions reductions, i32 table, AtEnds ends, AtEnds leaves) except -1 nogil:
     """Put a table where its boundary `ends` says, and join it with any table that is there.
 
-    With no end it goes to `apart`, with one end it hangs at that node, and with two it is a bundle.
-    `leaves` holds its single leaf at each end, or -1.
+    With no end it joins `closed_table`, with one end it hangs at that node, and with two it is a
+    bundle. `leaves` holds its single leaf at each end, or -1.
     """
-    cdef i32 first = ends.left, second = ends.right
+    cdef i32 first = ends.tail
+    cdef i32 second = ends.head
     cdef size_t number
-    cdef Folded folded
+    cdef BundleContent content
     if first < 0:
-        reductions.apart = reductions.join(reductions.apart, table)
+        reductions.closed_table = reductions.join(reductions.closed_table, table)
     elif second < 0:
         reductions.hanging[first] = reductions.join(reductions.hanging[first], table)
     else:
-        number = bundle_between(&reductions.bundles, reductions.pairs, first, second)
-        folded.table, folded.leaf_at[0], folded.leaf_at[1] = table, leaves.left, leaves.right
-        if number < reductions.folded.size():
-            folded.table = reductions.join(reductions.folded[number].table, table)
-            folded.leaf_at[0] = folded.leaf_at[1] = -1
-        reductions.folded.resize(reductions.bundles.listed.size())
-        reductions.folded[number] = folded
-    return tick(reductions.guard, 20)
+        number = bundle_between(&reductions.bundles, reductions.bundle_numbers, first, second)
+        content.table = table
+        content.leaf_at[0] = leaves.tail
+        content.leaf_at[1] = leaves.head
+        if number < reductions.contents.size():
+            content.table = reductions.join(reductions.contents[number].table, table)
+            content.leaf_at[0] = content.leaf_at[1] = -1
+        reductions.contents.resize(reductions.bundles.listed.size())
+        reductions.contents[number] = content
+    return tick(reductions.guard, WORK_PER_PLACEMENT)
 
 
 cdef int fold_nodes(Reductions reductions) except -1 nogil:
@@ -97,21 +103,22 @@ cdef int fold_node(Reductions reductions, i32 node, vector[i32]& waiting) except
     The neighbours are added to `waiting`, since they may now be removable too.
     """
     cdef i32 table = reductions.hanging[node]
-    cdef i32 leaves[2]
-    cdef Detached had  # the bundles and neighbours that the node had
-    cdef Folded* folded
-    cdef int i
+    cdef i32 leaves[2]  # per bundle of the node: its single leaf at the neighbour, or -1
+    cdef Detached removed  # the bundles and neighbours that the node had
+    cdef AtEnds neighbours
+    cdef BundleContent* content
+    cdef int far_end, i
     leaves[0] = leaves[1] = -1
-    detach(&reductions.bundles, node, &had, waiting)
-    for i in range(had.count):
-        folded = &reductions.folded[had.bundle[i]]
-        table = reductions.join(table, folded.table)
-        leaves[i] = folded.leaf_at[reductions.bundles.listed[had.bundle[i]].ends[0] == node]
+    detach(&reductions.bundles, node, &removed, waiting)
+    for i in range(removed.count):
+        content = &reductions.contents[removed.bundle[i]]
+        table = reductions.join(table, content.table)
+        far_end = 1 if reductions.bundles.listed[removed.bundle[i]].ends[0] == node else 0
+        leaves[i] = content.leaf_at[far_end]
     if table >= 0:
         reductions.terminals[table] += reductions.problem.terminal[node]
-        place(
-            reductions, table, Pair(had.neighbour[0], had.neighbour[1]), Pair(leaves[0], leaves[1])
-        )
+        neighbours = AtEnds(removed.neighbour[0], removed.neighbour[1])
+        place(reductions, table, neighbours, AtEnds(leaves[0], leaves[1]))
     return 0
 
 
@@ -131,10 +138,10 @@ cdef i32 with_hanging(Reductions reductions, i32 table, i32 node, i32 in_core) e
 
 
 cdef int extract_core(Reductions reductions) except -1 nogil:
-    """Build the core from the nodes and bundles that are left. `number` renumbers the nodes."""
-    cdef vector[i32] number
+    """Build the core from the nodes and bundles that are left."""
+    cdef vector[i32] number  # per node of the problem: its number in the core, if it is there
     cdef Bundle bundle
-    cdef Folded folded
+    cdef BundleContent content
     cdef i32 node, table
     cdef size_t i
     for node in range(reductions.problem.node_count):
@@ -142,14 +149,15 @@ cdef int extract_core(Reductions reductions) except -1 nogil:
         if reductions.bundles.degree[node] > 0:
             reductions.core_node.push_back(node)
             reductions.core_hanging.push_back(-1)
-    for i in range(reductions.folded.size()):
-        bundle, folded = reductions.bundles.listed[i], reductions.folded[i]
+    for i in range(reductions.contents.size()):
+        bundle = reductions.bundles.listed[i]
+        content = reductions.contents[i]
         if not bundle.alive:
             continue
-        table = with_hanging(reductions, folded.table, bundle.ends[0], number[bundle.ends[0]])
+        table = with_hanging(reductions, content.table, bundle.ends[0], number[bundle.ends[0]])
         table = with_hanging(reductions, table, bundle.ends[1], number[bundle.ends[1]])
         reductions.core_table.push_back(table)
-        reductions.core_leaves.push_back(Pair(folded.leaf_at[0], folded.leaf_at[1]))
+        reductions.core_end_leaves.push_back(AtEnds(content.leaf_at[0], content.leaf_at[1]))
         reductions.core.tails.push_back(number[bundle.ends[0]])
         reductions.core.heads.push_back(number[bundle.ends[1]])
         reductions.core.one_way.push_back(False)

@@ -5,10 +5,17 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.types cimport i32, u32, u64
 
-ctypedef vector[u64] Scope  # entries are node << 32 | leaves
+# An entry is node << 32 | count of leaves, so that entries sort by their nodes.
+ctypedef vector[u64] Scope
+
+
+cdef inline u64 make_entry(i32 node, i32 count) noexcept nogil:
+    """Return the entry of a node of which a table holds `count` leaves."""
+    return <u64>node << 32 | <u64>count
 
 
 cdef inline i32 entry_node(u64 entry) noexcept nogil:
+    """Return the node that an entry is about."""
     return <i32>(entry >> 32)
 
 
@@ -21,9 +28,9 @@ cdef inline int leaf_scope(i32 first, i32 second, Scope& scope) except -1 nogil:
     """Set `scope` to the boundary of a leaf. Either of its nodes may be -1, for none."""
     scope.clear()
     if min(first, second) >= 0:
-        scope.push_back(<u64>min(first, second) << 32 | 1)
+        scope.push_back(make_entry(min(first, second), 1))
     if max(first, second) >= 0:
-        scope.push_back(<u64>max(first, second) << 32 | 1)
+        scope.push_back(make_entry(max(first, second), 1))
     return 0
 
 
@@ -34,22 +41,23 @@ cdef inline int merge_scopes(
 
     `occurrences` holds the total number of leaves at each node.
     """
-    cdef size_t i = 0, j = 0
+    cdef size_t i = 0
+    cdef size_t j = 0
     cdef u64 entry
     merged.clear()
     finished.clear()
     while i < left.size() or j < right.size():
-        if j == right.size() or (i < left.size() and left[i] >> 32 < right[j] >> 32):
+        if j == right.size() or (i < left.size() and entry_node(left[i]) < entry_node(right[j])):
             entry = left[i]
             i += 1
-        elif i == left.size() or right[j] >> 32 < left[i] >> 32:
+        elif i == left.size() or entry_node(right[j]) < entry_node(left[i]):
             entry = right[j]
             j += 1
         else:
-            entry = left[i] + <u32>right[j]
+            entry = left[i] + <u32>entry_count(right[j])
             i += 1
             j += 1
-        if <i32>entry == occurrences[entry_node(entry)]:
+        if entry_count(entry) == occurrences[entry_node(entry)]:
             finished.push_back(entry)
         else:
             merged.push_back(entry)
@@ -60,13 +68,14 @@ cdef inline int shared_entries(
     const Scope& left, const Scope& right, Scope& in_left, Scope& in_right
 ) except -1 nogil:
     """Set `in_left` and `in_right` to each side's entries for the nodes that both sides have."""
-    cdef size_t i, j = 0
+    cdef size_t j = 0
+    cdef size_t i
     in_left.clear()
     in_right.clear()
     for i in range(left.size()):
-        while j < right.size() and right[j] >> 32 < left[i] >> 32:
+        while j < right.size() and entry_node(right[j]) < entry_node(left[i]):
             j += 1
-        if j < right.size() and right[j] >> 32 == left[i] >> 32:
+        if j < right.size() and entry_node(right[j]) == entry_node(left[i]):
             in_left.push_back(left[i])
             in_right.push_back(right[j])
     return 0

@@ -7,7 +7,7 @@ from libcpp.atomic cimport atomic
 
 cdef class Threshold:
     cdef public double size
-    cdef atomic[size_t] count  # of the times that the size was reached
+    cdef atomic[size_t] reached_count  # of the times that the size was reached
 
     # Tell whether `size` reaches the threshold, and count it if so.
     cdef bint is_reached(self, double size) noexcept nogil

@@ -9,18 +9,18 @@ cdef class Threshold:
 
     def __cinit__(self, double size):
         self.size = size
-        self.count.store(0)
+        self.reached_count.store(0)
 
     @property
     def times_reached(self):
         """The number of times that `is_reached` has said yes."""
-        return self.count.load()
+        return self.reached_count.load()
 
     cdef bint is_reached(self, double size) noexcept nogil:
         """Return whether `size` is at least the threshold, and count it if so."""
         if size < self.size:
             return False
-        self.count.fetch_add(1)
+        self.reached_count.fetch_add(1)
         return True
 
 

@@ -8,6 +8,7 @@ from netrel._core.planning.reductions cimport Reductions
 from netrel._core.planning.scope cimport Scope
 
 
+# A part is a link of the core, or a join of two parts. Parts are known by their place in `parts`.
 cdef class Tree:
     cdef Reductions reductions
     cdef CostModel cost_model
@@ -24,4 +25,4 @@ cdef class Tree:
     # List the numbers of the joins, each after those of its operands.
     cdef int list_joins(self, vector[i32]& joins) except -1 nogil
     # Compute the estimates of all joins again, and their total cost.
-    cdef int reprice(self) except -1 nogil
+    cdef int estimate_joins(self) except -1 nogil
