@@ -6,10 +6,13 @@ They have no fields but their sizes, so that a module does not depend on the ker
 
 
 cdef int abstract() except -1 with gil:
+    """Raise TypeError for a method that was called on a base class."""
     raise TypeError("use CompiledModel.evaluator() or netrel.Stepper() to make this object")
 
 
 cdef class Evaluator:
+    """A compiled model for use from Cython. `CompiledModel.evaluator` makes one."""
+
     cdef double reliability(self, const double* link_p, const double* node_p) except -1 nogil:
         return abstract()
 
@@ -23,6 +26,8 @@ cdef class Evaluator:
 
 
 cdef class Stepper:
+    """A network's state, changed one element at a time from Cython. `netrel.Stepper` makes one."""
+
     cdef int set_link(self, int link, bint up) except -1 nogil:
         return abstract()
 

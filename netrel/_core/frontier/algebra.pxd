@@ -11,6 +11,7 @@ from netrel._core.planning.problem cimport Problem
 cdef enum:
     MAX_SLOTS = 126  # nodes in one join; twice a slot's number has to fit in a byte
     MAX_WORDS = 64  # in a key
+    LANES = 16  # the states that an algebra may work on at once, which is the bytes of a vector
 
 # A key starts with these bits. Then comes a bit for each boundary node that can fail, which the
 # engine sees to, and from Layout.start on, whatever the algebra wants.
@@ -24,8 +25,8 @@ cdef enum:
 cdef enum Effect:  # what one state of a leaf does
     NOTHING
     JOIN  # it connects its two slots
-    LEAD_UP  # it leads from slot 0 to slot 1
-    LEAD_DOWN  # it leads from slot 1 to slot 0
+    LEAD_FORWARD  # it leads from slot 0 to slot 1
+    LEAD_BACKWARD  # it leads from slot 1 to slot 0
     COUNT  # its node is up
     LOSE  # its node is down
     TARGET  # its node is the target
@@ -55,6 +56,8 @@ cdef struct Join:
     i32 node_leaves  # the number of NODE leaves in the two operands
 
 
+# The rules by which two states combine. The engine calls `begin` for each join, `load` for each
+# batch of the large operand, and `combine` for each state of the small one that the batch meets.
 cdef class Algebra:
     cdef Problem problem
     cdef Guard guard
@@ -69,12 +72,12 @@ cdef class Algebra:
     ) except -1 nogil
     # Prepare for a join, which must stay in place until the next call.
     cdef int begin(self, const Join* join) except -1 nogil
-    # Unpack up to BATCH states of the large operand. `keys` must be readable up to a multiple of 16
-    # keys.
+    # Unpack up to BATCH states of the large operand. `keys` must be readable up to a multiple of
+    # LANES keys.
     cdef int load(self, const u64* keys, int count) except -1 nogil
     # Join each of the first `count` loaded states with the small operand's state `key`, forget the
     # nodes that leave, and write the keys to `results`. That buffer must be writable up to a
-    # multiple of 16 keys. The bits for failed nodes are left zero.
+    # multiple of LANES keys. The bits for failed nodes are left zero.
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil
 
 

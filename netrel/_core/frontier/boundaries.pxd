@@ -10,8 +10,8 @@ from netrel._core.planning.problem cimport Leaf
 cdef struct Failures:  # masks over the nodes of a join that can fail, in the order of their slots
     u64 in_large  # those on the large operand's boundary
     u64 in_small  # those on the small operand's boundary
-    u64 staying  # those on the result's boundary
-    u64 everywhere  # all of them
+    u64 in_result  # those on the result's boundary
+    u64 in_join  # all failing nodes of the join
 
 
 # Fill `table` with the boundary and the states of one leaf, but not with their weights.

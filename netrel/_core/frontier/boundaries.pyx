@@ -8,8 +8,8 @@ from libc.string cimport memset
 
 from netrel._core.base.types cimport bit, low_bits
 from netrel._core.frontier.algebra cimport (
-    COUNT, FAILS, JOIN, LEAD_DOWN, LEAD_UP, LOSE, MAX_WORDS, NOTHING, PROBED, STATUS_BITS, TARGET,
-    Effect, Layout,
+    COUNT, FAILS, JOIN, LEAD_BACKWARD, LEAD_FORWARD, LOSE, MAX_WORDS, NOTHING, PROBED, STATUS_BITS,
+    TARGET, Effect, Layout,
 )
 from netrel._core.frontier.states cimport LEAF_STATES, fit_table
 from netrel._core.planning.problem cimport ARC, GATE, LINK, NODE, PROBE, REQUIRED, Problem
@@ -17,7 +17,8 @@ from netrel._core.tape.tape cimport ONE, weight_value
 
 from netrel._core.base.guard import OverBudget
 
-# Failing nodes in a join; their bits share a key's first word.
+# The most failing nodes in a join. Their bits share a key's first word with the status, and a mask
+# from `low_bits` has at most 63 bits.
 cdef int MAX_FAILING = 63 - STATUS_BITS
 
 
@@ -28,19 +29,21 @@ cdef inline bint stays_longer(Plan plan, i32 node, i32 other) noexcept nogil:
     return node < other
 
 
-cdef int refuse() except -1 with gil:
+cdef int refuse_wide_boundary() except -1 with gil:
     """Raise OverBudget for a boundary that is too wide for a key, however much memory there is."""
     raise OverBudget(float("inf"))
 
 
 cdef int set_layout(Algebra algebra, StateTable* table, int slots) except -1 nogil:
     """Set the layout of a table's keys, for the first `slots` nodes of `table.node`."""
-    cdef int start = STATUS_BITS, slot
+    cdef int start = STATUS_BITS
+    cdef int slot
     for slot in range(slots):
         start += algebra.problem.failing[table.node[slot]]
-    table.layout = Layout(slots, start, (start + algebra.key_bits(slots) + 63) // 64)
+    cdef int words = (start + algebra.key_bits(slots) + 63) // 64
+    table.layout = Layout(slots=slots, start=start, words=words)
     if table.layout.words > MAX_WORDS:
-        refuse()
+        refuse_wide_boundary()
     return 0
 
 
@@ -50,17 +53,18 @@ cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) exc
     There is a state for each possible combination of the leaf's variable and its failing nodes.
     """
     cdef bint swap = leaf.second >= 0 and stays_longer(plan, leaf.second, leaf.first)
+    cdef int variable_states = 2 if leaf.variable >= 0 else 1
     cdef u64 failed
     cdef int down
-    table.node[swap] = leaf.first
-    table.node[not swap] = leaf.second
+    table.node[0] = leaf.second if swap else leaf.first
+    table.node[1] = leaf.first if swap else leaf.second
     set_layout(algebra, table, (leaf.first >= 0) + (leaf.second >= 0))
     fit_table(algebra.guard, table, LEAF_STATES)
     table.count = table.first_value = table.terminals_forgotten = 0
     table.node_leaves = leaf.kind == NODE
     table.has_root = plan.problem.root >= 0 and plan.problem.root in (leaf.first, leaf.second)
     for failed in range(bit(table.layout.start - STATUS_BITS)):
-        for down in range(1 + (leaf.variable >= 0)):
+        for down in range(variable_states):
             if can_occur(leaf, down, failed, swap):
                 add_leaf_state(algebra, leaf, down, failed, table)
     return 0
@@ -72,8 +76,11 @@ cdef inline bint can_occur(Leaf leaf, bint down, u64 failed, bint swap) noexcept
     A NODE leaf and a GATE decide the state of their first node, so they rule some combinations out.
     `swap` says that the bit of the first node is the second bit of `failed`.
     """
+    cdef bint first_failed, second_failed
     if leaf.kind == GATE:
-        return (failed >> swap & 1 != 0) == (down or failed >> (not swap) & 1 != 0)
+        first_failed = failed & (2 if swap else 1) != 0
+        second_failed = failed & (1 if swap else 2) != 0
+        return first_failed == (down or second_failed)
     return leaf.kind != NODE or leaf.variable < 0 or down == (failed != 0)
 
 
@@ -98,7 +105,7 @@ cdef int add_leaf_state(
     elif leaf.kind == LINK and not (down or failed):
         effect = JOIN
     elif leaf.kind == ARC and not (down or failed):
-        effect = LEAD_UP if table.node[0] == leaf.first else LEAD_DOWN
+        effect = LEAD_FORWARD if table.node[0] == leaf.first else LEAD_BACKWARD
     return algebra.describe_leaf(table.layout, table.node, effect, key)
 
 
@@ -108,7 +115,8 @@ cdef int lay_out_join(
 ) except -1 nogil:
     """Fill in `join`, `failures`, and all of `result` but its states, for the plan's step `step`.
     """
-    cdef int staying = 0, slot
+    cdef int staying = 0
+    cdef int slot
     cdef i32 terminals = large.terminals_forgotten + small.terminals_forgotten
     merge_boundaries(plan, algebra.max_slots, large, small, join)
     result.terminals_forgotten = terminals
@@ -120,7 +128,9 @@ cdef int lay_out_join(
             result.node[slot] = join.node[slot]
             staying += 1
     set_layout(algebra, result, staying)
-    join.large.layout, join.small.layout, join.result = large.layout, small.layout, result.layout
+    join.large.layout = large.layout
+    join.small.layout = small.layout
+    join.result = result.layout
     join.has_all_terminals = terminals == plan.problem.terminal_count
     join.has_root = result.has_root = large.has_root or small.has_root
     join.node_leaves = result.node_leaves = large.node_leaves + small.node_leaves
@@ -132,12 +142,13 @@ cdef int merge_boundaries(
 ) except -1 nogil:
     """Merge the two sorted boundaries into the join's slots, and note each operand's slots there.
     """
-    cdef int i = 0, j = 0
+    cdef int i = 0
+    cdef int j = 0
     cdef i32 node
     join.slots = 0
     while i < large.layout.slots or j < small.layout.slots:
         if join.slots == max_slots:
-            refuse()
+            refuse_wide_boundary()
         if j == small.layout.slots:
             node = large.node[i]
         elif i < large.layout.slots and stays_longer(plan, large.node[i], small.node[j]):
@@ -157,7 +168,10 @@ cdef int merge_boundaries(
 
 cdef int find_failures(Problem problem, const Join* join, Failures* failures) except -1 nogil:
     """Fill in the masks that say which tables of a join have each of its failing nodes."""
-    cdef int i = 0, j = 0, count = 0, slot
+    cdef int i = 0
+    cdef int j = 0
+    cdef int count = 0
+    cdef int slot
     cdef bint in_large, in_small
     failures.in_large = failures.in_small = 0
     for slot in range(join.slots):
@@ -167,10 +181,10 @@ cdef int find_failures(Problem problem, const Join* join, Failures* failures) ex
         j += in_small
         if problem.failing[join.node[slot]]:
             if count == MAX_FAILING:
-                refuse()
+                refuse_wide_boundary()
             failures.in_large |= <u64>in_large << count
             failures.in_small |= <u64>in_small << count
             count += 1
-    failures.everywhere = low_bits(count)
-    failures.staying = low_bits(join.result.start - STATUS_BITS)
+    failures.in_join = low_bits(count)
+    failures.in_result = low_bits(join.result.start - STATUS_BITS)
     return 0

@@ -7,17 +7,22 @@ from netrel._core.frontier.algebra cimport STATUS_BITS
 from netrel._core.frontier.states cimport StateTable
 
 
+cdef enum:
+    PROBED_CODE = 1  # the lowest bit of a group's code: its states are probed
+
+
 cdef struct Group:  # states that agree on the shared failing nodes, and on being probed
-    u64 code  # the shared nodes that have failed, shifted up by one, plus one if probed
+    u64 code  # the mask of the shared nodes that have failed, shifted up by one, and PROBED_CODE
     size_t start  # its states are order[start : stop]
     size_t stop
 
 
+# The groups of one operand. Its buffers serve join after join.
 cdef class Grouping:
     cdef Guard guard
     cdef KeySet codes  # numbers the groups by their codes
-    cdef bint single  # one group holds every state
-    cdef bint whole  # that one group is in the table's own order, so `order` is not filled in
+    cdef bint has_one_group  # one group holds every state
+    cdef bint in_table_order  # there is one group, unsorted, so `order` is not filled in
     cdef size_t count  # of groups
     cdef Group* groups  # in the order of their numbers in `codes`
     cdef u32* order  # all states, group after group; its memory holds the next two arrays too
@@ -25,14 +30,14 @@ cdef class Grouping:
     cdef u32* ranked  # all states, by falling exponent of their weight
     cdef size_t state_room  # the entries allocated in each of those three arrays
     cdef size_t group_room  # the entries allocated in `groups`
-    cdef u64 own_failures  # the mask of the failure bits in a key, once shifted down
-    cdef u64 gaps  # the failing nodes of the join that the table lacks
+    cdef u64 failure_mask  # the mask of the failure bits in a key, once shifted down
+    cdef u64 absent  # the mask of the failing nodes of the join that the table lacks
 
-    # Sort the states of a table into groups. `everywhere` is the mask of all failing nodes of the
-    # join, `present` of those in this table, and `shared` of those in both operands. With
+    # Sort the states of a table into groups. `in_join` is the mask of all failing nodes of the
+    # join, `in_table` of those in this table, and `shared` of those in both operands. With
     # `by_weight`, each group is ordered by the exponent of the weight, the heaviest first.
     cdef int build(
-        self, const StateTable* table, u64 everywhere, u64 present, u64 shared, bint probing,
+        self, const StateTable* table, u64 in_join, u64 in_table, u64 shared, bint probing,
         bint by_weight
     ) except -1 nogil
     # Return the group with this code, or NULL if there is none.
@@ -41,9 +46,9 @@ cdef class Grouping:
 
 cdef inline size_t state_at(Grouping grouping, size_t position) noexcept nogil:
     """Return the state at a position in the grouped order."""
-    return position if grouping.whole else grouping.order[position]
+    return position if grouping.in_table_order else grouping.order[position]
 
 
 cdef inline u64 failed_nodes(Grouping grouping, u64 first_word) noexcept nogil:
     """Return the failed nodes of a state, as a mask over the failing nodes of the join."""
-    return open_gaps((first_word >> STATUS_BITS) & grouping.own_failures, grouping.gaps)
+    return open_gaps((first_word >> STATUS_BITS) & grouping.failure_mask, grouping.absent)

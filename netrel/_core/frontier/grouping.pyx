@@ -13,39 +13,43 @@ from netrel._core.base.keyset cimport BATCH
 from netrel._core.base.types cimport bit_count, low_bits
 from netrel._core.frontier.algebra cimport PROBED
 
+cdef enum:
+    MANTISSA_BITS = 52  # of a double; its biased exponent lies above them
+    MOST_EXPONENT = 0x7FF  # the highest biased exponent, which is also the mask of its 11 bits
+    USUAL_GROUPS = 16  # the number of codes that the hash table is first sized for
+
 
 @cython.final
 cdef class Grouping:
-    """The states of one operand of a join, sorted into groups. Its buffers serve join after join.
-    """
+    """The states of one operand of a join, sorted into groups."""
 
     def __cinit__(self, Guard guard):
         self.guard = guard
         self.codes = KeySet(guard)
 
     cdef int build(
-        self, const StateTable* table, u64 everywhere, u64 present, u64 shared, bint probing,
+        self, const StateTable* table, u64 in_join, u64 in_table, u64 shared, bint probing,
         bint by_weight
     ) except -1 nogil:
         """Sort the states of `table` into groups; see `grouping.pxd` for the arguments."""
-        self.own_failures = low_bits(bit_count(present))
-        self.gaps = everywhere & ~present
-        self.single = not (shared or probing)
-        self.whole = self.single and not by_weight
-        if not self.whole:
+        self.failure_mask = low_bits(bit_count(in_table))
+        self.absent = in_join & ~in_table
+        self.has_one_group = not (shared or probing)
+        self.in_table_order = self.has_one_group and not by_weight
+        if not self.in_table_order:
             make_room(self, table.count)
         if by_weight:
-            rank_states(table, self.order if self.single else self.ranked)
-        if self.single:
+            rank_states(table, self.order if self.has_one_group else self.ranked)
+        if self.has_one_group:
             set_count(self, 1)
-            self.groups[0] = Group(0, 0, table.count)
+            self.groups[0] = Group(code=0, start=0, stop=table.count)
             return 0
         number_groups(self, table, shared)
         return sort_states(self, table.count, self.ranked if by_weight else NULL)
 
     cdef const Group* find(self, u64 code) noexcept nogil:
         """Return the group with this code, or NULL if there is none."""
-        if self.single:
+        if self.has_one_group:
             return self.groups if code == 0 else NULL
         cdef long long number = self.codes.find(&code)
         return self.groups + number if number >= 0 else NULL
@@ -65,7 +69,8 @@ cdef int make_room(Grouping grouping, size_t states) except -1 nogil:
     cdef size_t room = states + states // 2
     if states > grouping.state_room:
         grouping.order = <u32*>grouping.guard.resize(grouping.order, 3 * room * sizeof(u32))
-        grouping.group_of, grouping.ranked = grouping.order + room, grouping.order + 2 * room
+        grouping.group_of = grouping.order + room
+        grouping.ranked = grouping.order + 2 * room
         grouping.state_room = room
     return 0
 
@@ -73,8 +78,8 @@ cdef int make_room(Grouping grouping, size_t states) except -1 nogil:
 cdef inline int exponent_of(const double* weight) noexcept nogil:
     """Return the 11 bits of a double's biased binary exponent."""
     cdef u64 bits
-    memcpy(&bits, weight, 8)
-    return bits >> 52 & 0x7FF
+    memcpy(&bits, weight, sizeof(double))
+    return bits >> MANTISSA_BITS & MOST_EXPONENT
 
 
 cdef void rank_states(const StateTable* table, u32* ranked) noexcept nogil:
@@ -82,8 +87,10 @@ cdef void rank_states(const StateTable* table, u32* ranked) noexcept nogil:
 
     `places` holds the next free position for each exponent, counted down from the highest.
     """
-    cdef u32 places[2049]
-    cdef int highest = 0, lowest = 0x7FF, rank
+    cdef u32 places[MOST_EXPONENT + 2]
+    cdef int highest = 0
+    cdef int lowest = MOST_EXPONENT
+    cdef int rank
     cdef size_t state
     for state in range(table.count):
         highest = max(highest, exponent_of(table.weights + state))
@@ -106,12 +113,13 @@ cdef int number_groups(Grouping grouping, const StateTable* table, u64 shared) e
     cdef u64 word
     cdef size_t start = 0
     cdef int count, i
-    grouping.codes.reset(1, min(table.count, <size_t>16))
+    grouping.codes.reset(1, min(table.count, <size_t>USUAL_GROUPS))
     while start < table.count:
         count = <int>min(table.count - start, <size_t>BATCH)
         for i in range(count):
             word = table.keys[(start + i) * table.layout.words]
-            codes[i] = (failed_nodes(grouping, word) & shared) << 1 | ((word & PROBED) != 0)
+            codes[i] = (failed_nodes(grouping, word) & shared) << 1
+            codes[i] |= PROBED_CODE if word & PROBED else 0
         grouping.codes.add_batch(codes, count, grouping.group_of + start)
         start += count
         tick(grouping.guard, count)
@@ -125,9 +133,10 @@ cdef int sort_states(Grouping grouping, size_t states, const u32* ranked) except
     """
     cdef Group* groups = grouping.groups
     cdef Group* group
-    cdef size_t number, state, start = 0, size
+    cdef size_t start = 0
+    cdef size_t number, state, size
     for number in range(grouping.count):
-        groups[number] = Group(grouping.codes.keys[number], 0, 0)
+        groups[number] = Group(code=grouping.codes.keys[number], start=0, stop=0)
     for state in range(states):
         groups[grouping.group_of[state]].stop += 1
     for number in range(grouping.count):

@@ -16,6 +16,7 @@ cdef struct Omission:  # all that it takes to make a join again
     StateTable small
 
 
+# The joins that one tape has left out.
 cdef class Omissions:
     cdef Guard guard  # the tape's, which owns the copies of the keys
     cdef vector[Omission] joins  # one for each of the tape's gaps

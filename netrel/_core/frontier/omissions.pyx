@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 from netrel._core.base.types cimport u64
 from netrel._core.frontier.pairing cimport PairBlock
 from netrel._core.planning.thresholds cimport Threshold
-from netrel._core.tape.tape cimport Gap
+from netrel._core.tape.tape cimport TapePosition
 
 from netrel._core.planning.thresholds import THRESHOLDS
 
@@ -43,7 +43,7 @@ cdef class Omissions:
         )
         copy_keys(&self.joins.back().large, self.guard)
         copy_keys(&self.joins.back().small, self.guard)
-        tape.gaps.push_back(Gap(tape.run_count, tape.term_count))
+        tape.gaps.push_back(TapePosition(tape.run_count, tape.term_count))
         return True
 
 

@@ -16,6 +16,7 @@ from netrel._core.frontier.truncation cimport Truncation
 
 cdef enum:
     CHUNK_PAIRS = 4096  # the most pairs in a chunk
+    WORK_PER_ROW = 4  # what a row counts as, beside its pairs
 
 
 cdef struct PairBlock:  # a batch of the large operand's states, and some of the small one's
@@ -25,16 +26,16 @@ cdef struct PairBlock:  # a batch of the large operand's states, and some of the
     int count  # the states in the batch
     bint drops_rest  # the batch is too light for all the small operand's states from `last` on
     # If states are dropped, the weights of both operands include the probability of the state of
-    # their shared nodes. This is that probability, by which a product is divided. Otherwise it is
-    # 1.
-    double twice
+    # their shared nodes. This is that probability, by which a product is divided so that it counts
+    # only once. If no states are dropped, it is 1.
+    double shared_chance
 
 
 cdef struct Row:  # the first `count` states of a batch, joined with one of the small operand
     size_t state  # of the small operand
     size_t batch  # where the batch starts in the chunk's `weights` and `values`
     int count
-    double twice  # as in PairBlock
+    double shared_chance  # as in PairBlock
 
 
 cdef struct Chunk:  # the outcome of some blocks
@@ -48,6 +49,7 @@ cdef struct Chunk:  # the outcome of some blocks
     double* dropped  # per block: the weight of the pairs that it dropped
 
 
+# The current join. The engine sets the fields down to `small`, and `begin` fills in the rest.
 cdef class Pairing:
     cdef Guard guard
     cdef Truncation truncation  # None unless states are dropped
@@ -69,12 +71,13 @@ cdef class Pairing:
     cdef i64 work_of(self, size_t chunk) noexcept nogil
 
 
+# One thread's algebra and buffers, with which it combines the pairs of chunks.
 cdef class Combiner:
     cdef Pairing pairing
     cdef Algebra algebra
     cdef u64* keys  # of the batch that is loaded
     cdef u64* failed  # per state of the batch: its bits for failed nodes, as the result has them
-    cdef double* tails  # if states are dropped: the batch's weight from each state on
+    cdef double* suffix_sums  # if states are dropped: per state of the batch, the weight from it on
 
     # Combine the pairs of chunk `number`, and write the outcome to `chunk`.
     cdef int fill(self, Chunk* chunk, size_t number) except -1 nogil

@@ -10,10 +10,10 @@ from libc.string cimport memcpy, memset
 
 from netrel._core.base.guard cimport tick
 from netrel._core.base.keyset cimport BATCH
-from netrel._core.frontier.algebra cimport MAX_WORDS, STATUS_BITS
-from netrel._core.frontier.grouping cimport Group, failed_nodes, state_at
+from netrel._core.frontier.algebra cimport LANES, MAX_WORDS, STATUS_BITS
+from netrel._core.frontier.grouping cimport PROBED_CODE, Group, failed_nodes, state_at
 from netrel._core.frontier.states cimport value_of
-from netrel._core.frontier.truncation cimport octave_of
+from netrel._core.frontier.truncation cimport floor_power_of_two
 from netrel._core.planning.thresholds cimport Threshold
 
 from netrel._core.base.guard import OverBudget
@@ -21,6 +21,11 @@ from netrel._core.planning.thresholds import THRESHOLDS
 
 cdef enum:
     CHUNK_ROWS = 512  # the most rows that a chunk has room for
+    WORK_PER_BLOCK = 2  # what listing a block counts as
+
+# A group whose shared nodes are less likely than this is skipped, since dividing by its chance
+# could overflow. It weighs no more than that, and the callers' bounds allow for such amounts.
+cdef double NEGLIGIBLE_CHANCE = 1e-290
 
 cdef Threshold BATCH_STATES = THRESHOLDS["states in a batch"]
 cdef Threshold FULL_CHUNK = THRESHOLDS["rows in a chunk"]
@@ -32,7 +37,8 @@ cdef class Pairing:
 
     def __init__(self, Guard guard):
         self.guard = guard
-        self.large_groups, self.small_groups = Grouping(guard), Grouping(guard)
+        self.large_groups = Grouping(guard)
+        self.small_groups = Grouping(guard)
 
     cdef int begin(self, bint probing) except -1 nogil:
         """List the pairs that can occur, as blocks and chunks.
@@ -41,24 +47,24 @@ cdef class Pairing:
         nodes. Unless it is probed itself, it also meets the probed one.
         """
         cdef u64 shared = self.failures.in_large & self.failures.in_small
-        cdef u64 everywhere = self.failures.everywhere
-        cdef bint ranked = self.truncation is not None
+        cdef u64 in_join = self.failures.in_join
+        cdef bint by_weight = self.truncation is not None
         cdef const Group* group
         cdef size_t number
         self.large_groups.build(
-            self.large, everywhere, self.failures.in_large, shared, probing, ranked
+            self.large, in_join, self.failures.in_large, shared, probing, by_weight
         )
         self.small_groups.build(
-            self.small, everywhere, self.failures.in_small, shared, probing, ranked
+            self.small, in_join, self.failures.in_small, shared, probing, by_weight
         )
-        if ranked:
+        if by_weight:
             self.truncation.begin(self.large, self.small, self.small_groups, not shared)
         self.blocks.clear()
         for number in range(self.large_groups.count):
             group = self.large_groups.groups + number
-            list_blocks(self, group, self.small_groups.find(group.code & ~<u64>1))
-            if not group.code & 1:
-                list_blocks(self, group, self.small_groups.find(group.code | 1))
+            list_blocks(self, group, self.small_groups.find(group.code & ~<u64>PROBED_CODE))
+            if not group.code & PROBED_CODE:
+                list_blocks(self, group, self.small_groups.find(group.code | PROBED_CODE))
         return list_chunks(self)
 
     cdef i64 work_of(self, size_t chunk) noexcept nogil:
@@ -70,7 +76,7 @@ cdef class Pairing:
             number = self.chunk_ends[chunk - 1]
         while number < self.chunk_ends[chunk]:
             block = &self.blocks[number]
-            work += (self.pair_work * block.count + 4) * (block.last - block.first)
+            work += (self.pair_work * block.count + WORK_PER_ROW) * (block.last - block.first)
             number += 1
         return work
 
@@ -88,15 +94,17 @@ cdef int list_blocks(Pairing self, const Group* large, const Group* small) excep
     """
     if small == NULL:
         return 0
-    cdef PairBlock block = PairBlock(large.start, 0, 0, 0, False, 1)
+    cdef PairBlock block = PairBlock(
+        start=large.start, first=0, last=0, count=0, drops_rest=False, shared_chance=1
+    )
     cdef size_t stop = small.stop
     cdef size_t batch = min(<size_t>BATCH_STATES.size, <size_t>BATCH)
     cdef int most_rows = rows_in_a_chunk()
     if self.truncation is not None:
-        block.twice = self.truncation.chance_of(
+        block.shared_chance = self.truncation.chance_of(
             &self.join, self.failures.in_large & self.failures.in_small, small.code >> 1
         )
-        if block.twice < 1e-290:  # the group is no likelier, and such specks are allowed for
+        if block.shared_chance < NEGLIGIBLE_CHANCE:
             return 0
     while block.start < large.stop:
         block.count = <int>min(large.stop - block.start, batch)
@@ -108,7 +116,8 @@ cdef int list_blocks(Pairing self, const Group* large, const Group* small) excep
             block.last = min(block.first + min(CHUNK_PAIRS // block.count, most_rows), stop)
             block.drops_rest = block.last == stop < small.stop
             self.blocks.push_back(block)
-            tick(self.guard, 2)
+            tick(self.guard, WORK_PER_BLOCK)
+            # The guard does not own the vector of blocks, which doubles its memory as it grows.
             if 2 * self.blocks.size() * sizeof(PairBlock) > self.guard.limit - self.guard.used:
                 with gil:
                     raise OverBudget(self.guard.limit)
@@ -122,12 +131,15 @@ cdef inline bint too_light(Pairing self, const PairBlock* block, size_t stop) no
     """Return whether the small operand's state before `stop` is too light for a whole batch."""
     cdef double heaviest = self.large.weights[state_at(self.large_groups, block.start)]
     cdef double weight = self.small.weights[state_at(self.small_groups, stop - 1)]
-    return octave_of(heaviest) * (octave_of(weight) / block.twice) < self.truncation.least
+    cdef double factor = floor_power_of_two(weight) / block.shared_chance
+    return floor_power_of_two(heaviest) * factor < self.truncation.least_weight
 
 
 cdef int list_chunks(Pairing self) except -1 nogil:
     """Cut the list of blocks into chunks that keep within the limits on pairs and rows."""
-    cdef size_t number, pairs = 0, rows = 0, block_rows
+    cdef size_t pairs = 0
+    cdef size_t rows = 0
+    cdef size_t number, block_rows
     self.chunk_ends.clear()
     for number in range(self.blocks.size()):
         block_rows = max(self.blocks[number].last - self.blocks[number].first, <size_t>1)
@@ -135,7 +147,8 @@ cdef int list_chunks(Pairing self) except -1 nogil:
         rows += block_rows
         if pairs > CHUNK_PAIRS or rows > <size_t>rows_in_a_chunk():
             self.chunk_ends.push_back(number)
-            pairs, rows = block_rows * self.blocks[number].count, block_rows
+            pairs = block_rows * self.blocks[number].count
+            rows = block_rows
     self.chunk_ends.push_back(self.blocks.size())
     return 0
 
@@ -143,9 +156,10 @@ cdef int list_chunks(Pairing self) except -1 nogil:
 cdef int make_chunk(Chunk* chunk, int words, Guard guard) except -1 nogil:
     """Allocate the arrays of a chunk, for keys of `words` words.
 
-    There are 16 spare keys, because the algebra writes up to a multiple of 16.
+    There are spare keys, because the algebra writes up to a multiple of LANES.
     """
-    chunk.keys = <u64*>guard.resize(chunk.keys, (CHUNK_PAIRS + 16) * words * sizeof(u64))
+    cdef size_t key_count = <int>CHUNK_PAIRS + LANES
+    chunk.keys = <u64*>guard.resize(chunk.keys, key_count * words * sizeof(u64))
     if chunk.rows == NULL:
         chunk.rows = <Row*>guard.resize(NULL, CHUNK_ROWS * sizeof(Row))
         chunk.dropped = <double*>guard.resize(NULL, CHUNK_ROWS * sizeof(double))
@@ -159,26 +173,30 @@ cdef class Combiner:
     """One thread's algebra and buffers, with which it combines the pairs of chunks."""
 
     def __init__(self, Pairing pairing, Algebra algebra):
-        self.pairing, self.algebra = pairing, algebra
+        self.pairing = pairing
+        self.algebra = algebra
+        # One allocation holds `keys` and then `failed`.
         self.keys = <u64*>algebra.guard.resize(NULL, BATCH * (MAX_WORDS + 1) * sizeof(u64))
         self.failed = self.keys + <int>BATCH * MAX_WORDS
-        self.tails = <double*>algebra.guard.resize(NULL, (BATCH + 1) * sizeof(double))
+        self.suffix_sums = <double*>algebra.guard.resize(NULL, (BATCH + 1) * sizeof(double))
 
     cdef int fill(self, Chunk* chunk, size_t number) except -1 nogil:
         """Combine the pairs of chunk `number`, and write the outcome to `chunk`."""
         cdef const PairBlock* block
         cdef u64* results = chunk.keys
         cdef double* dropped
-        cdef size_t batch = 0, i
+        cdef size_t batch = 0
+        cdef size_t i
         chunk.first_block = self.pairing.chunk_ends[number - 1] if number else 0
-        chunk.last_block, chunk.row_count = self.pairing.chunk_ends[number], 0
+        chunk.last_block = self.pairing.chunk_ends[number]
+        chunk.row_count = 0
         for i in range(chunk.first_block, chunk.last_block):
             block = &self.pairing.blocks[i]
             load_weights(self.pairing, block, chunk, batch)
             if block.first < block.last:
                 load_keys(self, block)
             dropped = chunk.dropped + (i - chunk.first_block)
-            results = meet(self, block, chunk, batch, results, dropped)
+            results = combine_block(self, block, chunk, batch, results, dropped)
             batch += block.count
         return 0
 
@@ -191,8 +209,9 @@ cdef void load_weights(
     cdef size_t start = block.start
     cdef double* weights = chunk.weights + batch
     cdef u32* values = chunk.values + batch
-    cdef int count = block.count, i
-    if pairing.weighs and pairing.large_groups.whole:
+    cdef int count = block.count
+    cdef int i
+    if pairing.weighs and pairing.large_groups.in_table_order:
         memcpy(weights, table.weights + start, count * sizeof(double))
     elif pairing.weighs:
         for i in range(count):
@@ -203,35 +222,38 @@ cdef void load_weights(
 
 
 cdef int load_keys(Combiner self, const PairBlock* block) except -1 nogil:
-    """Load the keys of a block's batch into the algebra, padded with zeros to a multiple of 16."""
+    """Load the keys of a block's batch into the algebra, with zeros up to a multiple of LANES."""
     cdef const StateTable* table = self.pairing.large
-    cdef int words = table.layout.words, count = block.count, i, word
+    cdef int words = table.layout.words
+    cdef int count = block.count
+    cdef int i, word
     cdef const u64* key
-    if self.pairing.large_groups.whole:
+    if self.pairing.large_groups.in_table_order:
         memcpy(self.keys, table.keys + block.start * words, count * words * sizeof(u64))
     else:
         for i in range(count):
             key = table.keys + <size_t>self.pairing.large_groups.order[block.start + i] * words
             for word in range(words):
                 self.keys[i * words + word] = key[word]
-    memset(self.keys + count * words, 0, (-count & 15) * words * sizeof(u64))
-    if self.pairing.failures.staying:
+    cdef int padding = -count & (LANES - 1)
+    memset(self.keys + count * words, 0, padding * words * sizeof(u64))
+    if self.pairing.failures.in_result:
         for i in range(count):
-            self.failed[i] = failed_bits(self.pairing, False, self.keys[i * words])
+            self.failed[i] = failed_bits(self.pairing, self.keys[i * words], of_small=False)
     return self.algebra.load(self.keys, count)
 
 
-cdef inline u64 failed_bits(Pairing pairing, bint of_small, u64 first_word) noexcept nogil:
+cdef inline u64 failed_bits(Pairing pairing, u64 first_word, bint of_small) noexcept nogil:
     """Return the bits that an operand's state sets in the result's key for its failed nodes."""
     cdef u64 failed
     if of_small:
         failed = failed_nodes(pairing.small_groups, first_word)
     else:
         failed = failed_nodes(pairing.large_groups, first_word)
-    return (failed & pairing.failures.staying) << STATUS_BITS
+    return (failed & pairing.failures.in_result) << STATUS_BITS
 
 
-cdef u64* meet(
+cdef u64* combine_block(
     Combiner self, const PairBlock* block, Chunk* chunk, size_t batch, u64* results, double* dropped
 ) except NULL nogil:
     """Add a block's rows to a chunk, write their keys to `results`, and return where those end.
@@ -242,25 +264,29 @@ cdef u64* meet(
     cdef const double* weights = chunk.weights + batch
     cdef const double* small_weights = self.pairing.small.weights
     cdef bint truncates = self.pairing.truncation is not None
-    cdef int count = block.count, i
+    cdef int count = block.count
+    cdef int i
     cdef size_t position, state
     cdef double weight
+    cdef double least_weight = 0
     if truncates:
-        self.tails[count] = 0
+        least_weight = self.pairing.truncation.least_weight
+        self.suffix_sums[count] = 0
         for i in range(count - 1, -1, -1):
-            self.tails[i] = self.tails[i + 1] + weights[i]
+            self.suffix_sums[i] = self.suffix_sums[i + 1] + weights[i]
         dropped[0] = 0
         if block.drops_rest:
-            dropped[0] = self.pairing.truncation.tails[block.last] / block.twice * self.tails[0]
+            weight = self.pairing.truncation.suffix_sums[block.last] / block.shared_chance
+            dropped[0] = weight * self.suffix_sums[0]
     for position in range(block.first, block.last):
         state = state_at(self.pairing.small_groups, position)
         if truncates:
-            weight = octave_of(small_weights[state]) / block.twice
-            while octave_of(weights[count - 1]) * weight < self.pairing.truncation.least:
+            weight = floor_power_of_two(small_weights[state]) / block.shared_chance
+            while floor_power_of_two(weights[count - 1]) * weight < least_weight:
                 count -= 1
-            dropped[0] += small_weights[state] / block.twice * self.tails[count]
+            dropped[0] += small_weights[state] / block.shared_chance * self.suffix_sums[count]
         combine(self, state, count, results)
-        chunk.rows[chunk.row_count] = Row(state, batch, count, block.twice)
+        chunk.rows[chunk.row_count] = Row(state, batch, count, block.shared_chance)
         chunk.row_count += 1
         results += count * self.pairing.join.result.words
     return results
@@ -272,11 +298,12 @@ cdef inline int combine(Combiner self, size_t state, int count, u64* results) ex
     The algebra leaves the bits for failed nodes zero, so they are added here.
     """
     cdef const u64* key = self.pairing.small.keys + state * self.pairing.small.layout.words
-    cdef int words = self.pairing.join.result.words, i
+    cdef int words = self.pairing.join.result.words
+    cdef int i
     cdef u64 failed
     self.algebra.combine(key, count, results)
-    if self.pairing.failures.staying:
-        failed = failed_bits(self.pairing, True, key[0])
+    if self.pairing.failures.in_result:
+        failed = failed_bits(self.pairing, key[0], of_small=True)
         for i in range(count):
             results[i * words] |= self.failed[i] | failed
     return 0

@@ -18,16 +18,13 @@ from netrel._core.base.guard cimport Guard
 from netrel._core.base.keyset cimport BATCH
 from netrel._core.base.types cimport bit_length, get_field, i32, put_field, u8, u64
 from netrel._core.frontier.algebra cimport (
-    FAILS, JOIN, MAX_SLOTS, MAX_WORDS, PROBED, TARGET, WORKS, Algebra, Effect, Join, Layout,
+    FAILS, JOIN, LANES, MAX_SLOTS, MAX_WORDS, PROBED, TARGET, WORKS, Algebra, Effect, Join, Layout,
 )
 from netrel._core.frontier.lanes cimport (
     Lanes, equal, greater, lesser, planes_to_words, shift_down, shift_up, splat, without,
     words_to_planes,
 )
 from netrel._core.planning.problem cimport Problem
-
-cdef enum:
-    LANES = 16  # the states in one vector
 
 
 cdef struct Field:  # where one slot's label lies among the bytes of a key
@@ -44,7 +41,7 @@ cdef struct Merge:  # one step of applying a state of the small operand
 
 
 cdef struct Vectors:  # constants, to save spreading a byte over the lanes each time
-    Lanes ones_below[9]  # masks of the i lowest bits
+    Lanes ones_below[9]  # for i from 0 to 8: the mask of the i lowest bits
     Lanes ones_from[9]  # their complements
     Lanes marked_leader[MAX_SLOTS]  # 2 * slot + 1
 
@@ -57,9 +54,9 @@ cdef class Partitions(Algebra):
     cdef int offset[MAX_SLOTS + 1]  # per slot: the first bit of its label, from Layout.start
     cdef Field large_fields[MAX_SLOTS]  # per slot of the large operand
     cdef Field result_fields[MAX_SLOTS]  # per slot of the result
-    cdef u8 alone[MAX_SLOTS]  # each slot's label in a block of its own
-    cdef u8 gaps[MAX_SLOTS]  # the slots that the large operand lacks
-    cdef int gap_count
+    cdef u8 singleton_label[MAX_SLOTS]  # each slot's label in a block of its own
+    cdef u8 absent_slots[MAX_SLOTS]  # the slots of the join that the large operand lacks
+    cdef int absent_count
     cdef Vectors* constants
     cdef Lanes* loaded  # for each 16 states: the labels of every slot, then the status
 
@@ -103,45 +100,51 @@ cdef class Partitions(Algebra):
         return 0
 
     cdef int begin(self, const Join* join) except -1 nogil:
-        """Prepare for a join: locate the labels in the keys, and fill in `alone` and `gaps`."""
-        cdef int slot, present = 0
+        """Prepare for a join: locate the labels in the keys, and list the absent slots."""
+        cdef int present = 0
+        cdef int slot
         self.join = join
         self.place_fields(join.large.layout, self.large_fields)
         self.place_fields(join.result, self.result_fields)
-        self.gap_count = 0
+        self.absent_count = 0
         for slot in range(join.slots):
-            self.alone[slot] = 2 * slot + self.problem.terminal[join.node[slot]]
+            self.singleton_label[slot] = 2 * slot + self.problem.terminal[join.node[slot]]
             if present < join.large.layout.slots and join.large.slot[present] == slot:
                 present += 1
             else:
-                self.gaps[self.gap_count] = slot
-                self.gap_count += 1
+                self.absent_slots[self.absent_count] = slot
+                self.absent_count += 1
         return 0
 
     cdef void place_fields(self, Layout layout, Field* fields) noexcept nogil:
         """Fill `fields` with the place of each slot's label in keys of this layout."""
         cdef int slot, start, width
         for slot in range(layout.slots):
-            start, width = layout.start + self.offset[slot], self.width(slot)
-            fields[slot] = Field(start >> 3, start & 7, (start & 7) + width > 8, width)
+            start = layout.start + self.offset[slot]
+            width = self.width(slot)
+            fields[slot].plane = start >> 3
+            fields[slot].shift = start & 7
+            fields[slot].spills = fields[slot].shift + width > 8
+            fields[slot].width = width
 
     cdef int load(self, const u64* keys, int count) except -1 nogil:
         """Unpack states of the large operand into `loaded`, as labels over the join's slots."""
         cdef Lanes planes[8 * MAX_WORDS]
-        cdef int words = self.join.large.layout.words, group
+        cdef int words = self.join.large.layout.words
+        cdef int group
         cdef Lanes* labels
         for group in range((count + LANES - 1) // LANES):
             labels = self.loaded + group * (self.join.slots + 1)
             split_keys(keys + group * LANES * words, words, planes)
             self.unpack(planes, labels)
-            self.open_gaps(labels)
+            self.insert_absent_slots(labels)
             labels[self.join.slots] = planes[0] & splat(FAILS | WORKS | PROBED)
         return 0
 
     cdef inline void unpack(self, const Lanes* planes, Lanes* labels) noexcept nogil:
         """Read the labels of 16 keys from their planes, and put each at its slot in the join.
 
-        The labels still name their leaders by the operand's slots, until `open_gaps` has run.
+        The labels name their leaders by the operand's slots until `insert_absent_slots` has run.
         """
         cdef const Vectors* constants = self.constants
         cdef Lanes label
@@ -157,31 +160,39 @@ cdef class Partitions(Algebra):
                     planes[field.plane + 1], 8 - field.shift, constants.ones_from[8 - field.shift]
                 )
             label = label & constants.ones_below[field.width]
-            if not self.mark_bits:
+            if not self.mark_bits:  # the key holds only the leader, and every block is marked
                 label = label + label + splat(1)
             labels[self.join.large.slot[slot]] = label
 
-    cdef inline void open_gaps(self, Lanes* labels) noexcept nogil:
-        """Renumber the labels from the operand's slots to the join's, and add the new nodes."""
-        cdef Lanes limit, two = splat(2)
+    cdef inline void insert_absent_slots(self, Lanes* labels) noexcept nogil:
+        """Renumber the labels from the operand's slots to the join's, and add the new nodes.
+
+        Each absent slot moves the leaders at or above it up by one, which adds two to their labels.
+        """
+        cdef Lanes two = splat(2)
+        cdef Lanes limit, moves
         cdef int i, slot
-        for i in range(self.gap_count):
-            labels[self.gaps[i]] = splat(0)
-        for i in range(self.gap_count):
-            limit = splat(2 * self.gaps[i])
-            for slot in range(self.gaps[i] + 1, self.join.slots):
-                labels[slot] = labels[slot] + (equal(lesser(labels[slot], limit), limit) & two)
-        for i in range(self.gap_count):
-            labels[self.gaps[i]] = splat(self.alone[self.gaps[i]])
+        for i in range(self.absent_count):
+            labels[self.absent_slots[i]] = splat(0)
+        for i in range(self.absent_count):
+            limit = splat(2 * self.absent_slots[i])
+            for slot in range(self.absent_slots[i] + 1, self.join.slots):
+                moves = equal(lesser(labels[slot], limit), limit)
+                labels[slot] = labels[slot] + (moves & two)
+        for i in range(self.absent_count):
+            labels[self.absent_slots[i]] = splat(self.singleton_label[self.absent_slots[i]])
 
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
         """Apply one state of the small operand to the loaded states, and write the new keys."""
         cdef Merge merges[MAX_SLOTS]
         cdef Lanes merged[MAX_SLOTS]
         cdef Lanes planes[8 * MAX_WORDS]
-        cdef int merge_count = self.list_merges(key, merges), group, i
-        cdef int slots = self.join.slots, words = self.join.result.words
-        cdef Lanes small_status = splat(key[0] & (FAILS | WORKS | PROBED)), status
+        cdef int merge_count = self.list_merges(key, merges)
+        cdef int group, i
+        cdef int slots = self.join.slots
+        cdef int words = self.join.result.words
+        cdef Lanes small_status = splat(key[0] & (FAILS | WORKS | PROBED))
+        cdef Lanes status
         cdef const Lanes* labels
         for group in range((count + LANES - 1) // LANES):
             labels = self.loaded + group * (slots + 1)
@@ -200,8 +211,10 @@ cdef class Partitions(Algebra):
         slot that needs a mark is merged with itself.
         """
         cdef const u8* place = &self.join.small.slot[0]
-        cdef u8 unmarked[MAX_SLOTS]  # per leader: its block's mark is still to be set
-        cdef int slots = self.join.small.layout.slots, count = 0, slot, label, leader
+        cdef u8 needs_mark[MAX_SLOTS]  # per leader: its block's mark is still to be set
+        cdef int slots = self.join.small.layout.slots
+        cdef int count = 0
+        cdef int slot, label, leader
         if key[0] & (FAILS | WORKS):
             return 0
         for slot in range(slots):
@@ -209,15 +222,15 @@ cdef class Partitions(Algebra):
                 key, self.join.small.layout.start + self.offset[slot], self.width(slot)
             )
             leader = label >> self.mark_bits
-            unmarked[slot] = False
+            needs_mark[slot] = False
             if leader == slot:
-                unmarked[slot] = label & self.mark_bits & ~self.alone[place[slot]]
+                needs_mark[slot] = label & self.mark_bits & ~self.singleton_label[place[slot]]
             else:
-                merges[count] = Merge(place[leader], place[slot], unmarked[leader])
-                unmarked[leader] = False
+                merges[count] = Merge(place[leader], place[slot], needs_mark[leader])
+                needs_mark[leader] = False
                 count += 1
         for slot in range(slots):
-            if unmarked[slot]:
+            if needs_mark[slot]:
                 merges[count] = Merge(place[slot], place[slot], 1)
                 count += 1
         return count
@@ -229,7 +242,10 @@ cdef class Partitions(Algebra):
         leaves the boundary. `closed` counts the marked blocks that leave, and `marked` counts them
         all. A comparison gives 255, which is -1, so subtracting it counts one.
         """
-        cdef Lanes zero = splat(0), closed = zero, marked, works = zero
+        cdef Lanes zero = splat(0)
+        cdef Lanes closed = zero
+        cdef Lanes works = zero
+        cdef Lanes marked
         cdef const Lanes* marked_leader = self.constants.marked_leader
         cdef int slot
         for slot in range(self.join.result.slots, self.join.slots):
@@ -240,14 +256,13 @@ cdef class Partitions(Algebra):
                 marked = marked - equal(labels[slot], marked_leader[slot])
             works = equal(marked, splat(1))
             if self.problem.probing:
-                works = works & has(status, PROBED)
-        cdef Lanes settled = has(status, WORKS)
+                works = works & has_flag(status, PROBED)
+        cdef Lanes settled = has_flag(status, WORKS)
         works = works | settled
-        cdef Lanes fails = has(status, FAILS) | without(splat(255), equal(closed, zero) | works)
-        return (
-            (fails & splat(FAILS)) | without(works & splat(WORKS), fails)
-            | without(status, fails | works)
-        )
+        cdef Lanes none_closed = equal(closed, zero)
+        cdef Lanes fails = has_flag(status, FAILS) | without(splat(255), none_closed | works)
+        cdef Lanes decided_status = (fails & splat(FAILS)) | without(works & splat(WORKS), fails)
+        return decided_status | without(status, fails | works)
 
     cdef inline void pack(self, const Lanes* labels, Lanes status, Lanes* planes) noexcept nogil:
         """Write the status and the remaining labels of 16 states into planes.
@@ -255,17 +270,20 @@ cdef class Partitions(Algebra):
         A decided state gets zeros for labels, so that such states share their keys.
         """
         cdef const Vectors* constants = self.constants
-        cdef Lanes undecided = equal(status & splat(FAILS | WORKS), splat(0)), label
-        cdef Lanes current = status
+        cdef Lanes undecided = equal(status & splat(FAILS | WORKS), splat(0))
+        cdef Lanes label
+        cdef Lanes current = status  # the plane that is being filled
         cdef Field field
-        cdef int slot, plane = 0
+        cdef int plane = 0
+        cdef int slot
         for slot in range(8 * self.join.result.words):
             planes[slot] = splat(0)
         for slot in range(self.join.result.slots):
             field = self.result_fields[slot]
             if field.plane != plane:
                 planes[plane] = current
-                plane, current = field.plane, splat(0)
+                plane = field.plane
+                current = splat(0)
             label = labels[slot] & undecided
             if not self.mark_bits:
                 label = shift_down(label, 1, constants.ones_below[7])
@@ -277,7 +295,7 @@ cdef class Partitions(Algebra):
         planes[plane] = current
 
 
-cdef inline Lanes has(Lanes status, int flag) noexcept nogil:
+cdef inline Lanes has_flag(Lanes status, int flag) noexcept nogil:
     """Return 255 in the lanes whose status has the flag, and 0 in the others."""
     return equal(status & splat(flag), splat(flag))
 
@@ -292,7 +310,9 @@ cdef inline void merge_blocks(
     cdef Lanes low = lesser(labels[merge.first], labels[merge.second])
     cdef Lanes high = greater(labels[merge.first], labels[merge.second])
     cdef Lanes united = low | (high & splat(1)) | splat(merge.mark)
-    cdef Lanes from_low = low ^ united, from_high = high ^ united, label
+    cdef Lanes from_low = low ^ united
+    cdef Lanes from_high = high ^ united
+    cdef Lanes label
     cdef int slot
     for slot in range(slots):
         label = labels[slot]

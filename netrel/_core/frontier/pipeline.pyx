@@ -28,8 +28,11 @@ cdef class Pipeline:
     """
 
     def __init__(self, Pairing pairing, list combiners, Guard guard):
-        self.pairing, self.guard, self.futures = pairing, guard, []
-        self.own, self.helpers = combiners[0], combiners[1:]
+        self.pairing = pairing
+        self.guard = guard
+        self.futures = []
+        self.main_combiner = combiners[0]
+        self.workers = combiners[1:]
 
     def close(self):
         """Stop the other threads, and wait for them to end."""
@@ -39,20 +42,21 @@ cdef class Pipeline:
 
     cdef int begin(self) except -1 nogil:
         """Start on the pairing's current join, with the other threads if it has enough chunks."""
-        cdef int words = self.pairing.join.result.words, place
-        self.total = self.pairing.chunk_ends.size()
-        self.own.algebra.begin(&self.pairing.join)
-        self.shared = False
-        if WORTH_SHARING.is_reached(self.total):
+        cdef int words = self.pairing.join.result.words
+        cdef int place
+        self.chunk_count = self.pairing.chunk_ends.size()
+        self.main_combiner.algebra.begin(&self.pairing.join)
+        self.is_shared = False
+        if WORTH_SHARING.is_reached(self.chunk_count):
             with gil:
-                self.shared = len(self.helpers) > 0
-        for place in range(RING if self.shared else 1):
+                self.is_shared = len(self.workers) > 0
+        for place in range(RING_SIZE if self.is_shared else 1):
             if self.words[place] < words:
                 make_chunk(self.chunks + place, words, self.guard)
                 self.words[place] = words
-        if self.shared:
+        if self.is_shared:
             with gil:
-                start_helpers(self)
+                start_workers(self)
         return 0
 
     cdef Chunk* take(self, size_t number) except NULL nogil:
@@ -60,20 +64,20 @@ cdef class Pipeline:
 
         While it waits, the engine's thread works ahead like the others.
         """
-        if not self.shared:
-            self.own.fill(self.chunks, number)
+        if not self.is_shared:
+            self.main_combiner.fill(self.chunks, number)
             return self.chunks
         self.consumed.value.store(number)
-        while self.ready[number % RING].value.load() != number + 1:
+        while self.ready[number % RING_SIZE].value.load() != number + 1:
             if self.stopped.value.load():
-                self.end()  # raises what a helper has raised
-            if not work_ahead(self, self.own):
-                let_others_run()
-        return self.chunks + number % RING
+                self.end()  # raises what another thread has raised
+            if not work_ahead(self, self.main_combiner):
+                yield_thread()
+        return self.chunks + number % RING_SIZE
 
     cdef int end(self) except -1 nogil:
         """Finish the current join, and raise any error of another thread."""
-        if self.shared:
+        if self.is_shared:
             with gil:
                 self.wait()
         return 0
@@ -81,7 +85,7 @@ cdef class Pipeline:
     cdef int start(self, list jobs) except -1:
         """Start each of the functions `jobs` on another thread."""
         if self.executor is None and jobs:
-            self.executor = ThreadPoolExecutor(len(self.helpers), "netrel")
+            self.executor = ThreadPoolExecutor(len(self.workers), thread_name_prefix="netrel")
         self.futures = [self.executor.submit(job) for job in jobs]
         return 0
 
@@ -92,27 +96,29 @@ cdef class Pipeline:
                 future.result()
         return 0
 
-    def help(self, Combiner combiner):
+    def run_worker(self, Combiner combiner):
         """Fill chunks until all are claimed. This is the job of each other thread."""
         try:
             with nogil:
                 combiner.algebra.begin(&self.pairing.join)
-                while self.claimed.value.load() < self.total and not self.stopped.value.load():
+                while self.claimed.value.load() < self.chunk_count:
+                    if self.stopped.value.load():
+                        break
                     if not work_ahead(self, combiner):
-                        let_others_run()
+                        yield_thread()
         except BaseException:
             self.stopped.value.store(1)
             raise
 
 
-cdef int start_helpers(Pipeline self) except -1:
+cdef int start_workers(Pipeline self) except -1:
     """Reset the ring's counters, and set the other threads to work on the current join."""
     cdef int place
-    for place in range(RING):
+    for place in range(RING_SIZE):
         self.ready[place].value.store(0)
     self.claimed.value.store(0)
     self.consumed.value.store(0)
-    return self.start([partial(self.help, combiner) for combiner in self.helpers])
+    return self.start([partial(self.run_worker, combiner) for combiner in self.workers])
 
 
 cdef bint work_ahead(Pipeline self, Combiner combiner) except -1 nogil:
@@ -121,9 +127,9 @@ cdef bint work_ahead(Pipeline self, Combiner combiner) except -1 nogil:
     Return False if no chunk is left, or if the ring has no free place for it.
     """
     cdef size_t number = self.claimed.value.load()
-    if number >= min(self.total, self.consumed.value.load() + RING):
+    if number >= min(self.chunk_count, self.consumed.value.load() + RING_SIZE):
         return False
     if self.claimed.value.compare_exchange_strong(number, number + 1):
-        combiner.fill(self.chunks + number % RING, number)
-        self.ready[number % RING].value.store(number + 1)
+        combiner.fill(self.chunks + number % RING_SIZE, number)
+        self.ready[number % RING_SIZE].value.store(number + 1)
     return True

@@ -6,7 +6,8 @@ that lead to that target. Only the minimal needs matter. Their number varies, so
 number of a shared list of them. With a single target, the key holds the one need itself.
 
 After the needs, a key has a row of bits for each slot, with the slots that lead to it. A join
-closes this relation transitively, through the nodes that its operands share.
+closes this relation transitively by Warshall's algorithm, through the nodes that its operands
+share.
 """
 
 cimport cython
@@ -20,21 +21,22 @@ from netrel._core.base.types cimport (
     bit, get_field, i32, low_bits, lowest_bit, open_gaps, put_field, u64,
 )
 from netrel._core.frontier.algebra cimport (
-    FAILS, JOIN, LEAD_DOWN, LEAD_UP, PROBED, TARGET, WORKS, Algebra, Effect, Join, Layout,
+    FAILS, JOIN, LEAD_BACKWARD, LEAD_FORWARD, PROBED, TARGET, WORKS, Algebra, Effect, Join, Layout,
     Operand, decided,
 )
 from netrel._core.planning.problem cimport Problem
 
 cdef enum:
-    MAX_NODES = 60  # a set of slots is one word, and a key at most MAX_WORDS
+    MAX_REACH_SLOTS = 60  # in a join, so that a set of slots fits a word, and a key MAX_WORDS
     LIST_BITS = 31  # in a key, for the number of its list of needs
 
 
 cdef struct ReachState:  # an unpacked state; its sets are masks over the slots of the join
     u64 status  # the status bits of its key
     u64 reached  # the slots that the root reaches
-    u64 sources[MAX_NODES]  # per slot: the other slots that lead to it; none once it is reached
-    size_t first_need  # its needs are pool[first_need : last_need]
+    # Per slot: the other slots that lead to it; none once it is reached.
+    u64 sources[MAX_REACH_SLOTS]
+    size_t first_need  # its needs are need_pool[first_need : last_need]
     size_t last_need
 
 
@@ -42,18 +44,20 @@ cdef struct ReachState:  # an unpacked state; its sets are masks over the slots 
 cdef class Reachability(Algebra):
     """The algebra whose states say which boundary nodes lead to which, and to the targets."""
 
-    cdef KeySet lists  # cells (need, rest); a list is its first cell's number plus one, or zero
-    cdef bint one_target  # a state has at most one need, so `lists` is not used
-    cdef u64 large_gaps  # the slots of the join that the large operand lacks
-    cdef u64 small_gaps  # and those that the small operand lacks
+    # Linked lists that share their cells. A cell is a key of two words: a need, and the rest of the
+    # list. A list is known by its first cell's number plus one, and zero is the empty list.
+    cdef KeySet need_lists
+    cdef bint one_target  # a state has at most one need, so `need_lists` is not used
+    cdef u64 absent_in_large  # the slots of the join that the large operand lacks
+    cdef u64 absent_in_small  # those that the small operand lacks
     cdef ReachState* loaded  # the current batch of the large operand
-    cdef vector[u64] pool  # the needs of the loaded states, then those of the small one's state
+    cdef vector[u64] need_pool  # the needs of the loaded states, and then of the small operand's
     cdef vector[u64] needs  # of the state being built
 
     def __init__(self, Problem problem, Guard guard):
         super().__init__(problem, guard)
-        self.max_slots = MAX_NODES
-        self.lists = KeySet(guard, 2)
+        self.max_slots = MAX_REACH_SLOTS
+        self.need_lists = KeySet(guard, words=2)
         self.loaded = <ReachState*>guard.resize(NULL, BATCH * sizeof(ReachState))
         self.one_target = problem.probing or problem.terminal_count == 2
 
@@ -73,30 +77,31 @@ cdef class Reachability(Algebra):
         cdef ReachState state
         cdef int slot
         state.status = state.reached = 0
-        state.sources[0] = bit(1) if effect == JOIN or effect == LEAD_DOWN else 0
-        state.sources[1] = bit(0) if effect == JOIN or effect == LEAD_UP else 0
+        state.sources[0] = bit(1) if effect == JOIN or effect == LEAD_BACKWARD else 0
+        state.sources[1] = bit(0) if effect == JOIN or effect == LEAD_FORWARD else 0
         self.needs.clear()
         for slot in range(layout.slots):
             if nodes[slot] == self.problem.root:
                 state.reached |= bit(slot)
             elif self.problem.terminal[nodes[slot]] or effect == TARGET:
                 self.needs.push_back(bit(slot))
-        self.spread(&state, layout.slots, low_bits(layout.slots))
+        self.close_transitively(&state, layout.slots, low_bits(layout.slots))
         return self.pack(&state, layout, key)
 
     cdef int begin(self, const Join* join) except -1 nogil:
+        """Prepare for a join: find the slots that each operand lacks."""
         self.join = join
-        self.large_gaps = gaps_of(&join.large, join.slots)
-        self.small_gaps = gaps_of(&join.small, join.slots)
+        self.absent_in_large = absent_mask(&join.large, join.slots)
+        self.absent_in_small = absent_mask(&join.small, join.slots)
         return 0
 
     cdef int load(self, const u64* keys, int count) except -1 nogil:
-        """Unpack a batch of the large operand's states into `loaded` and `pool`."""
+        """Unpack a batch of the large operand's states into `loaded` and `need_pool`."""
         cdef int i
-        self.pool.clear()
+        self.need_pool.clear()
         for i in range(count):
             self.unpack(
-                keys + i * self.join.large.layout.words, &self.join.large, self.large_gaps,
+                keys + i * self.join.large.layout.words, &self.join.large, self.absent_in_large,
                 &self.loaded[i],
             )
         return 0
@@ -104,12 +109,13 @@ cdef class Reachability(Algebra):
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
         """Write the key that each loaded state gives with one state of the small operand."""
         cdef ReachState small
-        cdef int words = self.join.result.words, i
-        self.unpack(key, &self.join.small, self.small_gaps, &small)
+        cdef int words = self.join.result.words
+        cdef int i
+        self.unpack(key, &self.join.small, self.absent_in_small, &small)
         memset(results, 0, count * words * sizeof(u64))
         for i in range(count):
             self.combine_pair(&self.loaded[i], &small, results + i * words)
-        self.pool.resize(small.first_need)
+        self.need_pool.resize(small.first_need)
         return tick(self.guard, count * self.join.slots)
 
     cdef int combine_pair(
@@ -117,7 +123,8 @@ cdef class Reachability(Algebra):
     ) except -1 nogil:
         """Write the key of the union of two states into `key`, which must hold zeros."""
         cdef ReachState state
-        cdef int slots = self.join.slots, slot
+        cdef int slots = self.join.slots
+        cdef int slot
         cdef size_t i
         state.status = large.status | small.status
         key[0] = decided(state.status)
@@ -128,21 +135,22 @@ cdef class Reachability(Algebra):
             state.sources[slot] = large.sources[slot] | small.sources[slot]
         self.needs.clear()
         for i in range(large.first_need, large.last_need):
-            self.needs.push_back(self.pool[i])
+            self.needs.push_back(self.need_pool[i])
         for i in range(small.first_need, small.last_need):
-            self.needs.push_back(self.pool[i])
+            self.needs.push_back(self.need_pool[i])
         if self.one_target and self.needs.size() == 2:  # both operands have the target
             self.needs[0] |= self.needs[1]
             self.needs.pop_back()
         # Each operand is closed already, so a new path changes sides, at a shared node.
-        self.spread(&state, slots, low_bits(slots) & ~(self.large_gaps | self.small_gaps))
+        cdef u64 shared = low_bits(slots) & ~(self.absent_in_large | self.absent_in_small)
+        self.close_transitively(&state, slots, shared)
         key[0] = self.classify(&state)
         if not key[0]:
             key[0] = state.status
             self.pack(&state, self.join.result, key)
         return 0
 
-    cdef void spread(self, ReachState* state, int slots, u64 through) noexcept nogil:
+    cdef void close_transitively(self, ReachState* state, int slots, u64 through) noexcept nogil:
         """Close a state under the paths that pass the slots `through`, and drop the needs now met.
 
         The needs are those in `self.needs`. The expression -(mask >> middle & 1) is all ones if the
@@ -150,7 +158,8 @@ cdef class Reachability(Algebra):
         """
         cdef u64 further
         cdef int middle, slot
-        cdef size_t i, kept = 0
+        cdef size_t kept = 0
+        cdef size_t i
         while through:
             middle = lowest_bit(through)
             through &= through - 1
@@ -175,7 +184,8 @@ cdef class Reachability(Algebra):
         It works if it has all targets and no need is left. It fails if the root's reach, or a need,
         has no node that stays on the boundary.
         """
-        cdef u64 staying = low_bits(self.join.result.slots), need
+        cdef u64 staying = low_bits(self.join.result.slots)
+        cdef u64 need
         cdef bint has_targets = self.join.has_all_terminals and (
             state.status & PROBED or not self.problem.probing
         )
@@ -193,12 +203,16 @@ cdef class Reachability(Algebra):
 
         A slot's own bit in its row says that it is reached.
         """
-        cdef int slots = layout.slots, start = layout.start + self.need_bits(slots), slot
-        cdef u64 staying = low_bits(slots), waiting = 0, row
+        cdef int slots = layout.slots
+        cdef int start = layout.start + self.need_bits(slots)
+        cdef int slot
+        cdef u64 staying = low_bits(slots)
+        cdef u64 waiting = 0  # the need of a single target
+        cdef u64 row
         if not self.one_target:
             put_field(key, layout.start, LIST_BITS, self.list_of_needs(staying))
         elif not self.needs.empty():
-            # Reaching any of these nodes ends the matter, so their other paths are idle.
+            # Once any of these nodes is reached the network works, so their other paths are moot.
             waiting = self.needs[0] & staying
             put_field(key, layout.start, slots, waiting)
         for slot in range(slots):
@@ -216,7 +230,7 @@ cdef class Reachability(Algebra):
 
         The needs are sorted and the cells are shared, so equal sets of needs get the same number.
         """
-        cdef u64 cell[2]
+        cdef u64 cell[2]  # a need, and the list of those before it
         cdef size_t i, earlier
         for i in range(self.needs.size()):
             self.needs[i] &= staying
@@ -228,19 +242,21 @@ cdef class Reachability(Algebra):
                 if not self.needs[earlier] & ~cell[0]:
                     break
             else:
-                cell[1] = self.lists.add(cell) + 1
+                cell[1] = self.need_lists.add(cell) + 1
         return cell[1]
 
     cdef int unpack(
-        self, const u64* key, const Operand* operand, u64 gaps, ReachState* state
+        self, const u64* key, const Operand* operand, u64 absent, ReachState* state
     ) except -1 nogil:
-        """Read an operand's key into `state`, over the join's slots, and add its needs to `pool`.
+        """Read an operand's key into `state`, over the join's slots. Its needs go to `need_pool`.
 
-        `gaps` is the mask of the join's slots that the operand lacks.
+        `absent` is the mask of the join's slots that the operand lacks.
         """
-        cdef int slots = operand.layout.slots, slot
+        cdef int slots = operand.layout.slots
+        cdef int slot
         cdef int start = operand.layout.start + self.need_bits(slots)
-        cdef u64 row, needs = get_field(key, operand.layout.start, self.need_bits(slots))
+        cdef u64 needs = get_field(key, operand.layout.start, self.need_bits(slots))
+        cdef u64 row
         state.status = key[0] & (FAILS | WORKS | PROBED)
         state.reached = 0
         memset(state.sources, 0, self.join.slots * sizeof(u64))
@@ -249,21 +265,25 @@ cdef class Reachability(Algebra):
             if row & bit(slot):
                 state.reached |= bit(operand.slot[slot])
             else:
-                state.sources[operand.slot[slot]] = open_gaps(row, gaps)
-        state.first_need = self.pool.size()
-        if self.one_target and needs:
-            self.pool.push_back(open_gaps(needs, gaps))
-        while needs and not self.one_target:
-            self.pool.push_back(open_gaps(self.lists.keys[2 * needs - 2], gaps))
-            needs = self.lists.keys[2 * needs - 1]
-        state.last_need = self.pool.size()
+                state.sources[operand.slot[slot]] = open_gaps(row, absent)
+        state.first_need = self.need_pool.size()
+        cdef const u64* cell
+        if self.one_target:
+            if needs:
+                self.need_pool.push_back(open_gaps(needs, absent))
+        else:
+            while needs:  # the number of a list
+                cell = self.need_lists.keys + 2 * (needs - 1)
+                self.need_pool.push_back(open_gaps(cell[0], absent))
+                needs = cell[1]
+        state.last_need = self.need_pool.size()
         return 0
 
 
-cdef u64 gaps_of(const Operand* operand, int slots) noexcept nogil:
+cdef u64 absent_mask(const Operand* operand, int slots) noexcept nogil:
     """Return the mask of those of a join's `slots` slots that an operand lacks."""
-    cdef u64 gaps = low_bits(slots)
+    cdef u64 absent = low_bits(slots)
     cdef int slot
     for slot in range(operand.layout.slots):
-        gaps &= ~bit(operand.slot[slot])
-    return gaps
+        absent &= ~bit(operand.slot[slot])
+    return absent

@@ -31,7 +31,7 @@ cdef struct SizeState:  # an unpacked state, over the slots of the join
 cdef class Sizes(Algebra):
     """The algebra whose states are partitions of the boundary, with a size for each block."""
 
-    cdef i32 spare  # nodes that may be lost
+    cdef i32 most_lost  # the most nodes that may be lost while the network works
     cdef i32 cap  # the size at which a block is full, and stops counting
     cdef bint counts_lost  # a full block is too large to lose, but not yet known to be enough
     cdef int size_bits  # in a key, for each size and for the number of lost nodes
@@ -39,8 +39,8 @@ cdef class Sizes(Algebra):
 
     def __init__(self, Problem problem, Guard guard):
         super().__init__(problem, guard)
-        self.spare = problem.node_leaves - problem.min_nodes
-        self.cap = min(problem.min_nodes, self.spare + 1)
+        self.most_lost = problem.node_leaves - problem.min_nodes
+        self.cap = min(problem.min_nodes, self.most_lost + 1)
         self.counts_lost = self.cap < problem.min_nodes
         self.size_bits = bit_length(self.cap)
         self.loaded = <SizeState*>guard.resize(NULL, BATCH * sizeof(SizeState))
@@ -54,8 +54,10 @@ cdef class Sizes(Algebra):
         """Write one state of a leaf, which may join its two nodes, or count or lose its node."""
         cdef SizeState state
         state.lost = effect == LOSE and self.counts_lost
-        state.leader[0], state.leader[1] = 0, effect != JOIN
-        state.size[0], state.size[1] = effect == COUNT, 0
+        state.leader[0] = 0
+        state.leader[1] = effect != JOIN
+        state.size[0] = effect == COUNT
+        state.size[1] = 0
         self.pack(&state, layout, key)
         return 0
 
@@ -69,7 +71,8 @@ cdef class Sizes(Algebra):
     cdef int combine(self, const u64* key, int count, u64* results) except -1 nogil:
         """Write the key that each loaded state gives with one state of the small operand."""
         cdef SizeState small, state
-        cdef int words = self.join.result.words, i
+        cdef int words = self.join.result.words
+        cdef int i
         cdef u64* result
         self.unpack(key, &self.join.small, &small)
         memset(results, 0, count * words * sizeof(u64))
@@ -91,7 +94,8 @@ cdef class Sizes(Algebra):
         cdef i32 leader
         state.lost = large.lost + small.lost
         for slot in range(self.join.slots):
-            state.leader[slot], state.size[slot] = large.leader[slot], 0
+            state.leader[slot] = large.leader[slot]
+            state.size[slot] = 0
         for slot in range(self.join.slots):
             unite(state.leader, slot, small.leader[slot])
         for slot in range(self.join.slots):
@@ -102,7 +106,9 @@ cdef class Sizes(Algebra):
 
     cdef inline u64 classify(self, SizeState* state) noexcept nogil:
         """Forget the blocks that leave the boundary. Return WORKS, FAILS, or zero if undecided."""
-        cdef i32 staying = 0, full = 0, full_and_closed = 0
+        cdef i32 staying = 0  # the nodes in blocks that are not full, and stay on the boundary
+        cdef i32 full = 0  # the blocks that are full
+        cdef i32 full_and_closed = 0  # those of them that leave the boundary
         cdef int slot
         for slot in range(self.join.slots):
             if state.size[slot] == self.cap:
@@ -114,7 +120,7 @@ cdef class Sizes(Algebra):
                 state.lost += state.size[slot]
         if not self.counts_lost:
             return WORKS if full else 0
-        if state.lost > self.spare or (full_and_closed and full > 1):
+        if state.lost > self.most_lost or (full_and_closed and full > 1):
             return FAILS
         if not full_and_closed:
             return 0
@@ -125,7 +131,8 @@ cdef class Sizes(Algebra):
 
     cdef inline void pack(self, const SizeState* state, Layout layout, u64* key) noexcept nogil:
         """Write the slots that stay into a key, whose bits for them must be zero."""
-        cdef int width = bit_length(layout.slots) + self.size_bits, slot
+        cdef int width = bit_length(layout.slots) + self.size_bits
+        cdef int slot
         put_field(key, layout.start, self.size_bits, state.lost)
         for slot in range(layout.slots):
             put_field(
@@ -135,7 +142,8 @@ cdef class Sizes(Algebra):
 
     cdef void unpack(self, const u64* key, const Operand* operand, SizeState* state) noexcept nogil:
         """Read an operand's key into `state`. A slot that the operand lacks is an empty block."""
-        cdef int width = bit_length(operand.layout.slots) + self.size_bits, slot
+        cdef int width = bit_length(operand.layout.slots) + self.size_bits
+        cdef int slot
         cdef int start = operand.layout.start + self.size_bits
         state.status = key[0] & (FAILS | WORKS)
         state.lost = <i32>get_field(key, operand.layout.start, self.size_bits)

@@ -7,6 +7,7 @@ from netrel._core.frontier.algebra cimport MAX_SLOTS, Layout
 
 cdef enum:
     LEAF_STATES = 8  # the most that a leaf has: a link and its two nodes, each up or down
+    MOST_EXCESS = 65536  # the unused words of a buffer that are not worth a reallocation
 
 
 cdef struct StateTable:
@@ -23,8 +24,8 @@ cdef struct StateTable:
     i32 node_leaves  # the NODE leaves in the part
     bint has_root  # the root is on the boundary or already forgotten
     # Two upper bounds, which are kept only if states are dropped.
-    double alive  # on the probability that the part has not failed for good
-    double lost_alive  # on the probability of that, together with its state having been dropped
+    double unfailed  # on the probability that the part has not failed for good
+    double dropped_unfailed  # on the probability that it has not, and that its state was dropped
 
 
 cdef inline u32 value_of(const StateTable* table, size_t state) noexcept nogil:
@@ -35,10 +36,10 @@ cdef inline u32 value_of(const StateTable* table, size_t state) noexcept nogil:
 cdef inline int fit_table(Guard guard, StateTable* table, size_t count) except -1 nogil:
     """Give a table room for `count` states, and take back a large excess."""
     cdef size_t words = count * table.layout.words
-    if not words <= table.key_room <= words + 65536:
+    if not words <= table.key_room <= words + MOST_EXCESS:
         table.keys = <u64*>guard.resize(table.keys, words * sizeof(u64))
         table.key_room = words
-    if not count <= table.weight_room <= count + 65536:
+    if not count <= table.weight_room <= count + MOST_EXCESS:
         table.weights = <double*>guard.resize(table.weights, count * sizeof(double))
         table.weight_room = count
     return 0

@@ -27,7 +27,9 @@ cdef class Truncation:
         self, Problem problem, const double[::1] up, const double[::1] down, double threshold,
         Guard guard
     ):
-        self.problem, self.threshold, self.guard = problem, threshold, guard
+        self.problem = problem
+        self.threshold = threshold
+        self.guard = guard
         self.chances.assign(2 * problem.node_count, 1)
         cdef Leaf leaf
         for leaf in problem.leaves[:problem.leaf_count]:
@@ -45,7 +47,8 @@ cdef class Truncation:
         cdef size_t state
         cdef int slot
         cdef u64 failed
-        table.alive, table.lost_alive = 1, 0
+        table.unfailed = 1
+        table.dropped_unfailed = 0
         if leaf.kind == NODE and leaf.variable >= 0:
             return
         for state in range(table.count):
@@ -58,24 +61,28 @@ cdef class Truncation:
 
     cdef int begin(
         self, const StateTable* large, const StateTable* small, Grouping small_groups,
-        bint independent
+        bint are_independent
     ) except -1 nogil:
-        """Prepare for a join: set the least weight of a pair, and fill in `tails`.
+        """Prepare for a join: set the least weight of a pair, and fill in `suffix_sums`.
 
-        The operands are `independent` if they share no failing node.
+        The operands are independent if they share no failing node.
         """
         cdef size_t number, position
         cdef double tail
         # Where the network has mostly failed already, what is left of it is what matters.
-        self.least = self.threshold * (large.alive * small.alive if independent else 1)
-        self.least, self.dropped = max(self.least, LEAST_THRESHOLD), 0
-        self.tails = <double*>self.guard.resize(self.tails, small.count * sizeof(double))
+        cdef double unfailed_share = large.unfailed * small.unfailed if are_independent else 1
+        self.least_weight = max(self.threshold * unfailed_share, LEAST_THRESHOLD)
+        self.dropped = 0
+        self.suffix_sums = <double*>self.guard.resize(
+            self.suffix_sums, small.count * sizeof(double)
+        )
         for number in range(small_groups.count):
-            tail, position = 0, small_groups.groups[number].stop
+            tail = 0
+            position = small_groups.groups[number].stop
             while position > small_groups.groups[number].start:
                 position -= 1
                 tail += small.weights[state_at(small_groups, position)]
-                self.tails[position] = tail
+                self.suffix_sums[position] = tail
         return 0
 
     cdef double chance_of(self, const Join* join, u64 shared, u64 failed) noexcept nogil:
@@ -92,13 +99,13 @@ cdef class Truncation:
         return chance
 
     cdef int add(
-        self, double* sums, size_t known, size_t total, const u32* numbers, const double* weights,
-        int count, double factor
+        self, double* sums, size_t first_new, size_t total, const u32* numbers,
+        const double* weights, int count, double factor
     ) except -1 nogil:
         """Add weights[i] * factor to sums[numbers[i]] for each of `count` pairs.
 
-        The states from `known` up to `total` are new. Knuth's two-sum collects each rounding error
-        in `carries`, which keeps the rounding of a join to a few units, however many its terms.
+        The states from `first_new` up to `total` are new. Knuth's two-sum collects each rounding
+        error in `carries`, which keeps the rounding of a join to a few units, however many terms.
         """
         cdef double term, before, after, taken
         cdef size_t state
@@ -106,10 +113,11 @@ cdef class Truncation:
         if total > self.carry_room:
             self.carries = <double*>self.guard.resize(self.carries, 2 * total * sizeof(double))
             self.carry_room = 2 * total
-        for state in range(known, total):
+        for state in range(first_new, total):
             self.carries[state] = 0
         for i in range(count):
-            term, before = weights[i] * factor, sums[numbers[i]]
+            term = weights[i] * factor
+            before = sums[numbers[i]]
             after = before + term
             taken = after - before
             sums[numbers[i]] = after
@@ -118,25 +126,29 @@ cdef class Truncation:
         return 0
 
     cdef void end(
-        self, const StateTable* large, const StateTable* small, bint independent,
+        self, const StateTable* large, const StateTable* small, bint are_independent,
         StateTable* result, const u64* keys, size_t count
     ) noexcept nogil:
         """Finish a join: add the carries to the result's weights, and update the bounds.
 
-        `keys` holds the result's `count` keys. If the operands are `independent`, what one of them
+        `keys` holds the result's `count` keys. If the operands are independent, what one of them
         has lost can only work as far as the other has not failed for good.
         """
-        cdef double alive = 0
+        cdef double large_unfailed = large.unfailed if are_independent else 1
+        cdef double small_unfailed = small.unfailed if are_independent else 1
+        cdef double unfailed = 0
         cdef size_t state
         for state in range(count):
             result.weights[state] += self.carries[state]
             if not keys[state * result.layout.words] & FAILS:
-                alive += result.weights[state]
-        self.lost += self.dropped
-        result.lost_alive = self.dropped
-        result.lost_alive += large.lost_alive * (small.alive if independent else 1)
-        result.lost_alive += small.lost_alive * (large.alive if independent else 1)
-        result.alive = 1 if self.problem.probing else min(alive + result.lost_alive, 1.0)
+                unfailed += result.weights[state]
+        self.total_dropped += self.dropped
+        result.dropped_unfailed = self.dropped
+        result.dropped_unfailed += large.dropped_unfailed * small_unfailed
+        result.dropped_unfailed += small.dropped_unfailed * large_unfailed
+        result.unfailed = 1
+        if not self.problem.probing:
+            result.unfailed = min(unfailed + result.dropped_unfailed, 1.0)
 
 
 cdef int weigh_gates(Truncation self, const double[::1] up, const double[::1] down) except -1:
@@ -153,11 +165,13 @@ cdef int weigh_gates(Truncation self, const double[::1] up, const double[::1] do
     for leaf in self.problem.leaves[:self.problem.leaf_count]:
         if leaf.kind != GATE:
             continue
-        input_up, input_down = 1, 0
+        input_up = 1
+        input_down = 0
         if leaf.second >= 0:
             if not is_independent[leaf.second] or self.problem.occurrences[leaf.second] > 2:
                 continue
-            input_up, input_down = self.chances[2 * leaf.second], self.chances[2 * leaf.second + 1]
+            input_up = self.chances[2 * leaf.second]
+            input_down = self.chances[2 * leaf.second + 1]
         gate_up = up[leaf.variable] if leaf.variable >= 0 else 1
         gate_down = down[leaf.variable] if leaf.variable >= 0 else 0
         self.chances[2 * leaf.first] = input_up * gate_up

@@ -20,6 +20,9 @@ cdef enum:  # the first two nodes of a diagram, where every path ends
     FAILING = 0
     WORKING = 1
 
+# Changing one element mostly needs no new search, so it counts as a full test divided by this.
+cdef i64 CHANGES_PER_TEST = 8
+
 
 def record(Structure high, Structure low, const i32[::1] elements, Guard guard):
     """Return a tape of a monotone structure, with a variable for each of `elements`.
@@ -30,7 +33,7 @@ def record(Structure high, Structure low, const i32[::1] elements, Guard guard):
     cdef Diagram diagram = Diagram(high, low, elements, guard)
     cdef Tape tape = Tape(<int>elements.shape[0], Guard(guard.limit))
     with nogil:
-        diagram.write(diagram.start(), tape)
+        diagram.write(diagram.build(), tape)
     return tape
 
 
@@ -42,7 +45,8 @@ def all_levels(Structure structure, const i32[::1] elements, Guard guard):
     """
     result = np.empty(bit(elements.shape[0]), np.int64)
     cdef i64[::1] levels = result
-    cdef u64 step, state = 0
+    cdef u64 state = 0
+    cdef u64 step
     cdef int place
     with nogil:
         levels[0] = structure.level()
@@ -51,7 +55,7 @@ def all_levels(Structure structure, const i32[::1] elements, Guard guard):
             state ^= bit(place)
             set_element(structure, elements[place], not state & bit(place))
             levels[state] = structure.level()
-            tick(guard, <i64>structure.effort // 8)
+            tick(guard, <i64>structure.effort // CHANGES_PER_TEST)
     return result
 
 
@@ -67,35 +71,39 @@ cdef class Diagram:
     cdef vector[i32] elements  # per level: the element that it decides
     cdef Guard guard
     cdef KeySet nodes  # numbers the nodes by their keys (level, up child << 32 | down child)
-    # ends[FAILING][level] is the node of that level from which every path fails, and
-    # ends[WORKING][level] is the node from which every path works.
-    cdef vector[i64] ends[2]
+    # Per end node, FAILING or WORKING, and then per level: the node of that level from which every
+    # path leads to that end node.
+    cdef vector[i64] constant_nodes[2]
 
     def __init__(self, Structure high, Structure low, const i32[::1] elements, Guard guard):
-        self.high, self.low, self.guard = high, low, guard
+        self.high = high
+        self.low = low
+        self.guard = guard
         self.elements = list(elements)
-        self.nodes = KeySet(guard, 2)
+        self.nodes = KeySet(guard, words=2)
 
-    cdef i64 start(self) except -1 nogil:
+    cdef i64 build(self) except -1 nogil:
         """Build the whole diagram, and return its root."""
-        cdef int count = <int>self.elements.size(), level, end
+        cdef int count = <int>self.elements.size()
+        cdef int level, end
+        cdef i64 child
         for end in range(2):
-            self.ends[end].resize(count + 1)
-            self.ends[end][count] = self.node(count, end, end)
+            self.constant_nodes[end].resize(count + 1)
+            self.constant_nodes[end][count] = self.node(count, end, end)
         for level in range(count - 1, -1, -1):
             set_element(self.low, self.elements[level], False)
             for end in range(2):
-                self.ends[end][level] = self.node(
-                    level, self.ends[end][level + 1], self.ends[end][level + 1]
-                )
+                child = self.constant_nodes[end][level + 1]
+                self.constant_nodes[end][level] = self.node(level, child, child)
         if not self.high.works():
-            return self.ends[FAILING][0]
-        return self.ends[WORKING][0] if self.low.works() else self.decide(0)
+            return self.constant_nodes[FAILING][0]
+        return self.constant_nodes[WORKING][0] if self.low.works() else self.decide(0)
 
     cdef inline i64 node(self, int level, u64 up, u64 down) except -1 nogil:
         """Return the number of the node with this level and these children, adding it if new."""
         cdef u64 key[2]
-        key[0], key[1] = level, up << 32 | down
+        key[0] = level
+        key[1] = up << 32 | down
         return self.nodes.add(key)
 
     cdef i64 decide(self, int level) except -1 nogil:
@@ -109,10 +117,16 @@ cdef class Diagram:
             return self.node(level, WORKING, FAILING)
         tick(self.guard, <i64>self.high.effort)
         set_element(self.low, element, True)
-        up = self.ends[WORKING][level + 1] if self.low.works() else self.decide(level + 1)
+        if self.low.works():
+            up = self.constant_nodes[WORKING][level + 1]
+        else:
+            up = self.decide(level + 1)
         set_element(self.low, element, False)
         set_element(self.high, element, False)
-        down = self.decide(level + 1) if self.high.works() else self.ends[FAILING][level + 1]
+        if self.high.works():
+            down = self.decide(level + 1)
+        else:
+            down = self.constant_nodes[FAILING][level + 1]
         set_element(self.high, element, True)
         return self.node(level, up, down)
 
@@ -125,16 +139,17 @@ cdef class Diagram:
         cdef u32 first = tape.new_values(self.nodes.count)
         cdef i64 node
         cdef u64 children
+        cdef u32 value, up_value, down_value
         cdef int level
         tape.new_run(ONE, 1)[0] = Term(ONE, first + <u32>root)
         for node in range(<i64>self.nodes.count - 1, WORKING, -1):
-            level, children = <int>self.nodes.keys[2 * node], self.nodes.keys[2 * node + 1]
-            tape.new_run(weight_value(level, False), 1)[0] = Term(
-                first + <u32>node, first + <u32>(children >> 32)
-            )
-            tape.new_run(weight_value(level, True), 1)[0] = Term(
-                first + <u32>node, first + <u32>children
-            )
+            level = <int>self.nodes.keys[2 * node]
+            children = self.nodes.keys[2 * node + 1]
+            value = first + <u32>node
+            up_value = first + <u32>(children >> 32)
+            down_value = first + <u32>children
+            tape.new_run(weight_value(level, down=False), 1)[0] = Term(value, up_value)
+            tape.new_run(weight_value(level, down=True), 1)[0] = Term(value, down_value)
         tape.new_run(ONE, 1)[0] = Term(first + WORKING, tape.works)
         tape.new_run(ONE, 1)[0] = Term(first + FAILING, tape.fails)
         return 0

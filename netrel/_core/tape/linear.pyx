@@ -18,6 +18,7 @@ from netrel._core.tape.tape cimport Run, Tape, Term, weight_value
 cdef enum:  # the parts of a value, as bits
     CONSTANT = 1
     LINEAR = 2
+    BOTH_PARTS = CONSTANT | LINEAR
 
 
 def linear_part(Tape tape, const u8[::1] chosen, Guard guard):
@@ -33,12 +34,12 @@ def linear_part(Tape tape, const u8[::1] chosen, Guard guard):
     return linearisation.result
 
 
-cdef inline u8 of_product(u8 a, u8 b) noexcept nogil:
+cdef inline u8 parts_of_product(u8 a, u8 b) noexcept nogil:
     """Return the parts of a product whose factors have the parts `a` and `b`."""
     return (a if b & CONSTANT else 0) | (LINEAR if b & LINEAR and a & CONSTANT else 0)
 
 
-cdef inline u8 needed_of(u8 needs, u8 other) noexcept nogil:
+cdef inline u8 needed_parts(u8 needs, u8 other) noexcept nogil:
     """Return the parts of a factor that contribute to the parts `needs` of a product.
 
     `other` holds the parts that the other factor has.
@@ -50,15 +51,18 @@ cdef inline u8 needed_of(u8 needs, u8 other) noexcept nogil:
 cdef class Linearisation:
     """The state of the three sweeps by which `linear_part` writes its new tape."""
 
-    cdef Tape tape, result  # the old tape and the new one
-    cdef vector[u8] parts, needs  # per value: the parts that it has, and those that are needed
-    cdef vector[u32] places  # per value: the number of its first needed part on the new tape
+    cdef Tape tape  # the old tape
+    cdef Tape result  # the new tape
+    cdef vector[u8] parts  # per value: the parts that it has
+    cdef vector[u8] needs  # per value: the parts that the result needs
+    cdef vector[u32] new_numbers  # per value: that of its first needed part on the new tape
     cdef vector[Term] terms  # those of the new run that is being gathered
     cdef size_t inputs  # the number of input values: the constant one and the weights
 
     def __init__(self, Tape tape, const u8[::1] chosen, Guard guard):
         cdef int variable
-        self.tape, self.result = tape, Tape(tape.variable_count, guard)
+        self.tape = tape
+        self.result = Tape(tape.variable_count, guard)
         self.inputs = weight_value(tape.variable_count, False)
         self.parts.assign(self.inputs, CONSTANT)
         self.parts.resize(tape.value_count)
@@ -72,10 +76,12 @@ cdef class Linearisation:
         cdef u8* parts = self.parts.data()
         cdef size_t number, i
         cdef Run run
+        cdef Term term
         for number in range(self.tape.run_count):
             run = self.tape.runs[number]
             for i in range(run.length):
-                parts[terms[i].target] |= of_product(parts[terms[i].source], parts[run.factor])
+                term = terms[i]
+                parts[term.target] |= parts_of_product(parts[term.source], parts[run.factor])
             terms += run.length
             tick(self.result.guard, run.length)
         return 0
@@ -94,18 +100,19 @@ cdef class Linearisation:
             run = self.tape.runs[self.tape.run_count - 1 - number]
             terms -= run.length
             for i in range(run.length):
-                source, wanted = terms[i].source, self.needs[terms[i].target]
-                self.needs[source] |= parts[source] & needed_of(wanted, parts[run.factor])
-                self.needs[run.factor] |= parts[run.factor] & needed_of(wanted, parts[source])
+                source = terms[i].source
+                wanted = self.needs[terms[i].target]
+                self.needs[source] |= parts[source] & needed_parts(wanted, parts[run.factor])
+                self.needs[run.factor] |= parts[run.factor] & needed_parts(wanted, parts[source])
             tick(self.result.guard, run.length)
         return 0
 
-    cdef inline u32 place(self, u32 value, u8 part) noexcept nogil:
+    cdef inline u32 new_number(self, u32 value, u8 part) noexcept nogil:
         """Return the number, on the new tape, of one part of an old value.
 
         If both parts are needed, the linear part follows the constant part.
         """
-        return self.places[value] + (part == LINEAR and self.needs[value] == CONSTANT | LINEAR)
+        return self.new_numbers[value] + (part == LINEAR and self.needs[value] == BOTH_PARTS)
 
     cdef int write(self) except -1 nogil:
         """Number the needed parts, and write the terms that compute them to the new tape.
@@ -113,23 +120,24 @@ cdef class Linearisation:
         An old run gives up to two new runs, one for each part of its factor.
         """
         cdef const Term* terms = self.tape.terms
-        cdef size_t value, number
+        cdef size_t value, number, part_count
         cdef Run run
         for value in range(self.tape.value_count):
-            self.places.push_back(<u32>value)
+            self.new_numbers.push_back(<u32>value)
             if value >= self.inputs and self.needs[value]:
-                self.places[value] = self.result.new_values(1 + (self.needs[value] > LINEAR))
+                part_count = 2 if self.needs[value] == BOTH_PARTS else 1
+                self.new_numbers[value] = self.result.new_values(part_count)
         if self.needs[self.tape.fails]:
-            self.result.fails = self.place(self.tape.fails, LINEAR)
+            self.result.fails = self.new_number(self.tape.fails, LINEAR)
         for number in range(self.tape.run_count):
             run = self.tape.runs[number]
             if self.needs[run.factor] & CONSTANT:
-                self.gather(terms, run.length, CONSTANT, CONSTANT)
-                self.gather(terms, run.length, LINEAR, LINEAR)
-                self.flush(self.place(run.factor, CONSTANT))
+                self.gather(terms, run.length, source=CONSTANT, target=CONSTANT)
+                self.gather(terms, run.length, source=LINEAR, target=LINEAR)
+                self.flush(self.new_number(run.factor, CONSTANT))
             if self.needs[run.factor] & LINEAR:
-                self.gather(terms, run.length, CONSTANT, LINEAR)
-                self.flush(self.place(run.factor, LINEAR))
+                self.gather(terms, run.length, source=CONSTANT, target=LINEAR)
+                self.flush(self.new_number(run.factor, LINEAR))
             terms += run.length
             tick(self.result.guard, 2 * run.length)
         return 0
@@ -137,11 +145,12 @@ cdef class Linearisation:
     cdef int gather(self, const Term* terms, u32 count, u8 source, u8 target) except -1 nogil:
         """Collect the needed terms that add a source's part `source` to a part `target`."""
         cdef u32 i
+        cdef Term term
         for i in range(count):
             if self.needs[terms[i].target] & target and self.needs[terms[i].source] & source:
-                self.terms.push_back(
-                    Term(self.place(terms[i].source, source), self.place(terms[i].target, target))
-                )
+                term.source = self.new_number(terms[i].source, source)
+                term.target = self.new_number(terms[i].target, target)
+                self.terms.push_back(term)
         return 0
 
     cdef inline int flush(self, u32 factor) except -1 nogil:

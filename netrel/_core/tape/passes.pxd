@@ -1,13 +1,13 @@
 # The forward and backward passes over a tape, written once for every kind of weight.
 #
-# The backward pass is reverse-mode automatic differentiation. Both passes use arrays with one entry
-# for each value of the tape: `values` holds the values themselves, and `slopes` holds the
-# derivative of the result by each value.
+# The backward pass is reverse-mode automatic differentiation (Griewank and Walther, "Evaluating
+# derivatives"). Both passes use arrays with one entry for each value of the tape: `values` holds
+# the values themselves, and `adjoints` holds the derivative of the result by each value.
 
 from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard, tick
-from netrel._core.tape.tape cimport Gap, Run, Tape, Term, weight_value
+from netrel._core.tape.tape cimport Run, Tape, TapePosition, Term, weight_value
 
 
 cdef extern from "netrel/_core/tape/weights.h" nogil:
@@ -43,9 +43,9 @@ ctypedef fused Weight:
     Wide
 
 
-cdef inline Gap end_of(Tape tape) noexcept nogil:
+cdef inline TapePosition end_of(Tape tape) noexcept nogil:
     """Return the position after the last term of a tape."""
-    return Gap(tape.run_count, tape.term_count)
+    return TapePosition(tape.run_count, tape.term_count)
 
 
 cdef inline void clear_values(Tape tape, void* values, size_t size) noexcept nogil:
@@ -55,7 +55,7 @@ cdef inline void clear_values(Tape tape, void* values, size_t size) noexcept nog
 
 
 cdef inline int forward(
-    Tape tape, Gap start, Gap stop, Weight* values, Modulus modulus, Guard guard
+    Tape tape, TapePosition start, TapePosition stop, Weight* values, Modulus modulus, Guard guard
 ) except -1 nogil:
     """Add the product of each term between two positions to the term's target.
 
@@ -77,26 +77,27 @@ cdef inline int forward(
 
 
 cdef inline int backward(
-    Tape tape, Gap start, Gap stop, const Weight* values, Weight* slopes, Modulus modulus,
-    Guard guard
+    Tape tape, TapePosition start, TapePosition stop, const Weight* values, Weight* adjoints,
+    Modulus modulus, Guard guard
 ) except -1 nogil:
     """Propagate the derivatives back through the terms between two positions, last run first.
 
-    By the product rule, the slope of a term's target adds to the slopes of its source and of its
-    factor. `values` must hold the outcome of the forward pass.
+    By the product rule, the adjoint of a term's target adds to the adjoints of its source and of
+    its factor. `values` must hold the outcome of the forward pass.
     """
     cdef const Term* terms = tape.terms + stop.term
-    cdef Weight factor, factor_slope, slope
+    cdef Weight factor, factor_adjoint, adjoint
     cdef size_t number, i
     cdef Run run
     for number in range(stop.run - start.run):
         run = tape.runs[stop.run - 1 - number]
         terms -= run.length
-        factor, factor_slope = values[run.factor], slopes[run.factor]
+        factor = values[run.factor]
+        factor_adjoint = adjoints[run.factor]
         for i in range(run.length):
-            slope = slopes[terms[i].target]
-            add_product(slopes + terms[i].source, &slope, &factor, modulus)
-            add_product(&factor_slope, &slope, values + terms[i].source, modulus)
-        slopes[run.factor] = factor_slope
+            adjoint = adjoints[terms[i].target]
+            add_product(adjoints + terms[i].source, &adjoint, &factor, modulus)
+            add_product(&factor_adjoint, &adjoint, values + terms[i].source, modulus)
+        adjoints[run.factor] = factor_adjoint
         tick(guard, 2 * run.length)
     return 0

@@ -12,7 +12,7 @@ from netrel._core.tape.passes cimport (
     Batch, Dual, HyperDual, Modulus, Residues, Weight, Wide, backward, clear_values, end_of,
     forward,
 )
-from netrel._core.tape.tape cimport ONE, Gap, Pass, Recomputer, Tape, weight_value
+from netrel._core.tape.tape cimport ONE, Pass, Recomputer, Tape, TapePosition, weight_value
 
 import numpy as np
 
@@ -54,9 +54,9 @@ cdef class Replay(Pass):
     cdef readonly Py_ssize_t lanes
     cdef Modulus modulus
     cdef double* values  # value v of the tape has its lane k at [v * lanes + k]
-    cdef double* slopes  # the derivative by each value, laid out alike; NULL until needed
+    cdef double* adjoints  # the derivative by each value, laid out alike; NULL until needed
     cdef Recomputer recomputer  # None for a tape without gaps
-    cdef bint goes_back  # the current pass is the backward one
+    cdef bint is_backward  # the current pass is the backward one
 
     def __cinit__(self, Tape tape, str kind, double memory, double prime=1):
         self.tape = tape
@@ -68,7 +68,7 @@ cdef class Replay(Pass):
             self.recomputer = tape.recomputer(self.guard)
 
     cdef inline size_t size(self) noexcept nogil:
-        """Return the bytes of `values`, which are also those of `slopes`."""
+        """Return the bytes of `values`, which are also those of `adjoints`."""
         return self.tape.value_count * self.lanes * sizeof(double)
 
     def totals(self, const double[:, ::1] up, const double[:, ::1] down):
@@ -79,7 +79,9 @@ cdef class Replay(Pass):
         """
         result = np.empty((2, up.shape[0]))
         cdef double[:, ::1] view = result
-        cdef Py_ssize_t rows = up.shape[0], start = 0, lane, row
+        cdef Py_ssize_t rows = up.shape[0]
+        cdef Py_ssize_t start = 0
+        cdef Py_ssize_t lane, row
         with nogil:
             while start < rows:
                 for lane in range(self.lanes):
@@ -103,17 +105,17 @@ cdef class Replay(Pass):
         cdef size_t lanes = self.lanes
         cdef int lane, variable, down
         with nogil:
-            if self.slopes == NULL:
-                self.slopes = <double*>self.guard.resize(NULL, self.size())
-            memset(self.slopes, 0, self.size())
+            if self.adjoints == NULL:
+                self.adjoints = <double*>self.guard.resize(NULL, self.size())
+            memset(self.adjoints, 0, self.size())
             for lane in range(seeds.shape[1]):
-                self.slopes[self.tape.works * lanes + lane] = seeds[0, lane]
-                self.slopes[self.tape.fails * lanes + lane] = seeds[1, lane]
+                self.adjoints[self.tape.works * lanes + lane] = seeds[0, lane]
+                self.adjoints[self.tape.fails * lanes + lane] = seeds[1, lane]
             self.run_backward()
             for variable in range(self.tape.variable_count):
                 for down in range(2):
                     for lane in range(seeds.shape[1]):
-                        view[down, lane, variable] = self.slopes[
+                        view[down, lane, variable] = self.adjoints[
                             weight_value(variable, down) * lanes + lane
                         ]
         return result
@@ -128,16 +130,17 @@ cdef class Replay(Pass):
         cdef double* values = self.values + lane
         cdef size_t lanes = self.lanes
         cdef int variable
-        values[ONE * lanes] = lane == 0 or self.kind in (BATCH, RESIDUES)
+        cdef bint lanes_are_cases = self.kind in (BATCH, RESIDUES)
+        values[ONE * lanes] = 1 if lane == 0 or lanes_are_cases else 0
         for variable in range(self.tape.variable_count):
             values[weight_value(variable, False) * lanes] = up[variable]
             values[weight_value(variable, True) * lanes] = down[variable]
 
     cdef int run_forward(self) except -1 nogil:
         """Compute all values from the inputs, recomputing the terms of each gap on the way."""
-        cdef Gap start = Gap(0, 0)
+        cdef TapePosition start = TapePosition(0, 0)
         cdef size_t gap
-        self.goes_back = False
+        self.is_backward = False
         clear_values(self.tape, self.values, self.lanes * sizeof(double))
         for gap in range(self.tape.gaps.size()):
             self.run(self.tape, start, self.tape.gaps[gap])
@@ -146,18 +149,18 @@ cdef class Replay(Pass):
         return self.run(self.tape, start, end_of(self.tape))
 
     cdef int run_backward(self) except -1 nogil:
-        """Propagate the slopes from the end of the tape to its start, through the gaps too."""
-        cdef Gap stop = end_of(self.tape)
+        """Propagate the adjoints from the end of the tape to its start, through the gaps too."""
+        cdef TapePosition stop = end_of(self.tape)
         cdef size_t gap = self.tape.gaps.size()
-        self.goes_back = True
+        self.is_backward = True
         while gap:
             gap -= 1
             self.run(self.tape, self.tape.gaps[gap], stop)
             self.recomputer.fill(gap, self)
             stop = self.tape.gaps[gap]
-        return self.run(self.tape, Gap(0, 0), stop)
+        return self.run(self.tape, TapePosition(0, 0), stop)
 
-    cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil:
+    cdef int run(self, Tape tape, TapePosition start, TapePosition stop) except -1 nogil:
         """Take the current pass through a range of terms, in the type of this kind of weight."""
         if self.kind == PLAIN:
             return run_on(self, tape, start, stop, self.values)
@@ -172,10 +175,12 @@ cdef class Replay(Pass):
         return run_on(self, tape, start, stop, <Wide*>self.values)
 
 
-cdef int run_on(Replay self, Tape tape, Gap start, Gap stop, Weight* values) except -1 nogil:
+cdef int run_on(
+    Replay self, Tape tape, TapePosition start, TapePosition stop, Weight* values
+) except -1 nogil:
     """Run the forward or the backward pass, whichever is under way, on one type of weight."""
-    if self.goes_back:
+    if self.is_backward:
         return backward[Weight](
-            tape, start, stop, values, <Weight*>self.slopes, self.modulus, self.guard
+            tape, start, stop, values, <Weight*>self.adjoints, self.modulus, self.guard
         )
     return forward(tape, start, stop, values, self.modulus, self.guard)

@@ -26,11 +26,13 @@ cdef struct Run:  # consecutive terms with a common factor
     u32 length  # the number of terms
 
 
-cdef struct Gap:  # a position on a tape; `Tape.gaps` lists those where terms are missing
+cdef struct TapePosition:  # a place between two runs
     size_t run  # the number of runs before the position
     size_t term  # the number of terms before the position
 
 
+# A recorded computation. A recorder calls `new_values` and `new_run`, and adds its final products
+# to the values `works` and `fails`.
 cdef class Tape:
     cdef Guard guard  # owns `terms` and `runs`
     cdef readonly int variable_count  # each variable has an up and a down weight
@@ -43,7 +45,7 @@ cdef class Tape:
     cdef size_t run_room  # the runs that are allocated
     cdef u32 works  # the value that ends up as the weight of the working states
     cdef u32 fails  # the value that ends up as the weight of the failing states
-    cdef vector[Gap] gaps  # the positions where terms were left out, to spare memory
+    cdef vector[TapePosition] gaps  # the positions where terms were left out, to spare memory
     cdef object recomputer  # if there are gaps: a function from a Guard to a Recomputer
 
     # Reserve `count` consecutive values, and return the number of the first.
@@ -52,12 +54,14 @@ cdef class Tape:
     cdef Term* new_run(self, u32 factor, u32 length) except NULL nogil
 
 
+# A sweep over a tape's terms, forward or backward.
 cdef class Pass:
     # Process the terms between two positions of a tape.
-    cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil
+    cdef int run(self, Tape tape, TapePosition start, TapePosition stop) except -1 nogil
 
 
+# Supplies the terms that a tape has left out.
 cdef class Recomputer:
-    # Recompute the terms of gap number `gap`, and let the pass `through` process them, a few at a
-    # time. Their order does not matter.
-    cdef int fill(self, size_t gap, Pass through) except -1 nogil
+    # Recompute the terms of gap number `gap`, and let `tape_pass` process them, a few at a time.
+    # Their order does not matter.
+    cdef int fill(self, size_t gap, Pass tape_pass) except -1 nogil

@@ -9,15 +9,19 @@ cimport cython
 
 from netrel._core.base.guard import OverBudget
 
+# An array grows by a quarter, which wastes little of a large tape's memory, and by this many more
+# entries, which spares a small tape many reallocations.
+cdef size_t SPARE_RUNS = 64
+cdef size_t SPARE_TERMS = 1024
+
 
 @cython.final
 cdef class Tape:
     """A list of multiply-and-add steps that computes the weights of working and of failing.
 
-    Every product in the result holds exactly one weight of each variable.
-
-    The derivative by a weight is therefore a conditional probability, reached without subtraction,
-    and polynomial weights count every state of the network once.
+    Every product in the result holds exactly one weight of each variable, except on a tape of
+    `Detours`. The derivative by a weight is therefore a conditional probability, reached without
+    subtraction, and polynomial weights count every state of the network once.
     """
 
     def __cinit__(self, int variable_count, Guard guard):
@@ -57,11 +61,11 @@ cdef class Tape:
         """
         cdef size_t room
         if self.run_count == self.run_room:
-            room = 64 + self.run_count + self.run_count // 4
+            room = SPARE_RUNS + self.run_count + self.run_count // 4
             self.runs = <Run*>self.guard.resize(self.runs, room * sizeof(Run))
             self.run_room = room
         if self.term_count + length > self.term_room:
-            room = 1024 + length + self.term_count + self.term_count // 4
+            room = SPARE_TERMS + length + self.term_count + self.term_count // 4
             self.terms = <Term*>self.guard.resize(self.terms, room * sizeof(Term))
             self.term_room = room
         self.runs[self.run_count] = Run(factor, length)
@@ -73,12 +77,12 @@ cdef class Tape:
 cdef class Pass:
     """The interface of a sweep over a tape's terms, forward or backward."""
 
-    cdef int run(self, Tape tape, Gap start, Gap stop) except -1 nogil:
+    cdef int run(self, Tape tape, TapePosition start, TapePosition stop) except -1 nogil:
         raise NotImplementedError
 
 
 cdef class Recomputer:
     """The interface of whatever supplies the terms that a tape has left out."""
 
-    cdef int fill(self, size_t gap, Pass through) except -1 nogil:
+    cdef int fill(self, size_t gap, Pass tape_pass) except -1 nogil:
         raise NotImplementedError

@@ -16,11 +16,18 @@ from netrel._core.tape.tape cimport ONE, Tape, Term, weight_value
 cdef enum:
     NEVER = 0  # the end node for false
     ALWAYS = 1  # the end node for true
-    REMEMBERED_BITS = 16  # log2 of the first size of the cache of unions
+    FIRST_CACHE_BITS = 16  # log2 of the first size of the cache of unions
+
+cdef enum:  # what each step counts as, for the guard
+    WORK_PER_MEMBER = 10
+    WORK_PER_UNION = 20
+    WORK_PER_WRITTEN_NODE = 10
 
 
-cdef struct Joined:  # an entry of the cache of unions
-    u32 one, other, both  # two nodes, the lower number first, and the node of their union
+cdef struct CachedUnion:  # an entry of the cache of unions; all zeros if it is empty
+    u32 left  # a node
+    u32 right  # a node with a higher number
+    u32 united  # the node of their union
 
 
 @cython.final
@@ -36,41 +43,50 @@ cdef class SetUnion:
     cdef int count
     cdef Guard guard
     cdef KeySet nodes  # numbers the nodes by their keys (variable, up child << 32 | down child)
-    cdef vector[Joined] remembered  # a direct-mapped cache of the results of `either`
-    cdef vector[u32] partial  # a stack of unions of ..., 4, 2, 1 sets: one per set bit of `added`
-    cdef u64 added  # the number of sets so far
+    cdef vector[CachedUnion] cache  # a direct-mapped cache of the results of `union_of`
+    # A stack of the unions of ..., 4, 2, 1 sets: one for each set bit of `set_count`.
+    cdef vector[u32] partial_unions
+    cdef u64 set_count  # the number of sets so far
 
     def __init__(
         self, const i32[::1] group, const i32[::1] first, const i32[::1] variables, int count,
         Guard guard
     ):
-        self.group, self.first, self.variables = group, first, variables
-        self.count, self.guard, self.nodes = count, guard, KeySet(guard, 2)
-        self.remembered.assign(1 << REMEMBERED_BITS, Joined(0, 0, 0))
+        self.group = group
+        self.first = first
+        self.variables = variables
+        self.count = count
+        self.guard = guard
+        self.nodes = KeySet(guard, words=2)
+        self.cache.assign(1 << FIRST_CACHE_BITS, CachedUnion(0, 0, 0))
         self.node(count, NEVER, NEVER)
         self.node(count, ALWAYS, ALWAYS)
 
     def add(self, const i32[::1] members, const i64[::1] ends):
         """Add sets of links and nodes. `members` lists them in turn, and set k ends at ends[k]."""
         cdef Py_ssize_t row
+        cdef i64 start = 0
         with nogil:
             for row in range(ends.shape[0]):
-                self.add_set(self.chain(members, ends[row - 1] if row else 0, ends[row]))
+                self.add_set(self.chain(members, start, ends[row]))
+                start = ends[row]
 
     def tape(self, Guard guard):
         """Return a tape of the union of all sets so far. `guard` owns the tape's memory."""
         cdef Tape tape = Tape(self.count, guard)
-        cdef u32 root = NEVER, part
+        cdef u32 root = NEVER
+        cdef u32 part
         with nogil:
-            for part in self.partial:
-                root = self.either(root, part)
+            for part in self.partial_unions:
+                root = self.union_of(root, part)
             self.write(root, tape)
         return tape
 
     cdef inline i64 node(self, int variable, u64 up, u64 down) except -1 nogil:
         """Return the number of the node with this variable and these children, adding it if new."""
         cdef u64 key[2]
-        key[0], key[1] = variable, up << 32 | down
+        key[0] = variable
+        key[1] = up << 32 | down
         return self.nodes.add(key)
 
     cdef inline int variable_of(self, u32 node) noexcept nogil:
@@ -81,7 +97,8 @@ cdef class SetUnion:
         """Return where a node leads once `variable` is decided: to itself if it skips that one."""
         if self.variable_of(node) != variable:
             return node
-        return <u32>(self.nodes.keys[2 * <size_t>node + 1] >> (0 if down else 32))
+        cdef u64 children = self.nodes.keys[2 * <size_t>node + 1]
+        return <u32>children if down else <u32>(children >> 32)
 
     cdef i64 chain(self, const i32[::1] members, i64 start, i64 end) except -1 nogil:
         """Return the node for the event that all of members[start:end] are up.
@@ -90,7 +107,8 @@ cdef class SetUnion:
         negatives. A repeated variable is tested once.
         """
         cdef vector[i32] negated
-        cdef i64 head = ALWAYS, member
+        cdef i64 head = ALWAYS
+        cdef i64 member
         cdef i32 group, i
         for member in range(start, end):
             group = self.group[members[member]]
@@ -100,43 +118,48 @@ cdef class SetUnion:
         for i in negated:
             if -i != self.variable_of(<u32>head):
                 head = self.node(-i, head, NEVER)
-        tick(self.guard, 10 * negated.size())
+        tick(self.guard, WORK_PER_MEMBER * negated.size())
         return head
 
     cdef int add_set(self, i64 node) except -1 nogil:
-        """Add a set's chain to `partial`, like adding one to a binary counter.
+        """Add a set's chain to `partial_unions`, like adding one to a binary counter.
 
         Each carry joins two unions of equally many sets, so that diagrams of like size are joined.
         """
-        cdef u64 carries = self.added
-        self.added += 1
+        cdef u64 carries = self.set_count
+        self.set_count += 1
         while carries & 1:
-            node, carries = self.either(<u32>node, self.partial.back()), carries >> 1
-            self.partial.pop_back()
-        self.partial.push_back(<u32>node)
+            node = self.union_of(<u32>node, self.partial_unions.back())
+            carries = carries >> 1
+            self.partial_unions.pop_back()
+        self.partial_unions.push_back(<u32>node)
         return 0
 
-    cdef i64 either(self, u32 left, u32 right) except -1 nogil:
-        """Return the node for the union of two nodes' events, by recursion on the first variable.
-        """
+    cdef i64 union_of(self, u32 left, u32 right) except -1 nogil:
+        """Return the node for the union of two nodes' events, by recursion on the top variable."""
         if left > right:
             left, right = right, left
         if left == NEVER or left == right:
             return right
         if left == ALWAYS:
             return ALWAYS
+        # Fibonacci hashing: the multiplier is 2**64 over the golden ratio.
         cdef size_t place = ((<u64>left << 32 | right) * 0x9E3779B97F4A7C15ULL) >> 32
-        cdef Joined* cached = &self.remembered[place & (self.remembered.size() - 1)]
-        if cached.one == left and cached.other == right:
-            return cached.both
+        cdef CachedUnion* cached = &self.cache[place & (self.cache.size() - 1)]
+        if cached.left == left and cached.right == right:
+            return cached.united
         cdef int variable = min(self.variable_of(left), self.variable_of(right))
-        cdef i64 up = self.either(self.child(left, variable, 0), self.child(right, variable, 0))
-        cdef i64 down = self.either(self.child(left, variable, 1), self.child(right, variable, 1))
+        cdef i64 up = self.union_of(
+            self.child(left, variable, down=False), self.child(right, variable, down=False)
+        )
+        cdef i64 down = self.union_of(
+            self.child(left, variable, down=True), self.child(right, variable, down=True)
+        )
         cdef i64 united = up if up == down else self.node(variable, up, down)
-        if self.nodes.count > 2 * self.remembered.size():
-            self.remembered.assign(2 * self.remembered.size(), Joined(0, 0, 0))
-        self.remembered[place & (self.remembered.size() - 1)] = Joined(left, right, <u32>united)
-        tick(self.guard, 20)
+        if self.nodes.count > 2 * self.cache.size():  # the cache grows with the diagram
+            self.cache.assign(2 * self.cache.size(), CachedUnion(0, 0, 0))
+        self.cache[place & (self.cache.size() - 1)] = CachedUnion(left, right, <u32>united)
+        tick(self.guard, WORK_PER_UNION)
         return united
 
     cdef int write(self, u32 root, Tape tape) except -1 nogil:
@@ -148,7 +171,8 @@ cdef class SetUnion:
         holds the index in `next_layer` of each node that is there.
         """
         cdef vector[u32] layer, next_layer, place
-        cdef u32 start = tape.new_values(1), child
+        cdef u32 start = tape.new_values(1)
+        cdef u32 child, total
         cdef int variable, down
         cdef Term* terms
         cdef size_t i
@@ -167,7 +191,8 @@ cdef class SetUnion:
             start = tape.new_values(next_layer.size())
             layer.swap(next_layer)
             next_layer.clear()
-            tick(self.guard, 10 * layer.size())
+            tick(self.guard, WORK_PER_WRITTEN_NODE * layer.size())
         for i in range(layer.size()):
-            tape.new_run(ONE, 1)[0] = Term(start + <u32>i, tape.works if layer[i] else tape.fails)
+            total = tape.works if layer[i] == ALWAYS else tape.fails
+            tape.new_run(ONE, 1)[0] = Term(start + <u32>i, total)
         return 0
