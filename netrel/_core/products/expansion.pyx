@@ -1,7 +1,8 @@
 """Expands a union of sets of variables into a sum of disjoint products.
 
 The methods are Abraham's single-variable inversion and the multiple-variable inversion NMVI, as in
-Caşcaval's paper. A set holds if all its variables are true.
+Caşcaval, "Approximate method to evaluate reliability of complex networks". A set holds if all its
+variables are true.
 
 Set i contributes the states in which it holds and no earlier one does. Given that it holds, the
 earlier ones come down to a few *conditions*, none of which may hold. A condition that shares no
@@ -26,7 +27,10 @@ import numpy as np
 
 from netrel._core.base.guard import OverBudget
 
-cdef int MOST_DEPTH = 2000  # of the recursion, which must fit into a thread's stack
+cdef int MOST_RECURSION = 2000  # levels, so that they fit into a thread's stack
+
+cdef enum:
+    HEADER_SETS = 2  # on the stack before a level's conditions: the shared variables, and the group
 
 cpdef enum Mark:  # the first word of each row of stored products
     HOLDS  # all variables of the row are true
@@ -54,7 +58,7 @@ cdef class Expansion:
     cdef Conditions conditions
     cdef const double[:, ::1] chances
     cdef int words  # in a set
-    cdef bint single  # Abraham's inversion
+    cdef bint single  # only single variables are complemented, which is Abraham's method
     cdef Pairwise pairwise  # or None
     cdef Guard guard
     # Each level of the recursion has a stretch of sets here: first the variables that its
@@ -74,9 +78,13 @@ cdef class Expansion:
         self, const u64[:, ::1] sets, const u64[:, ::1] columns, const double[:, ::1] chances,
         bint single, Pairwise pairwise, Guard guard
     ):
-        self.sets, self.chances, self.words = sets, chances, sets.shape[1]
+        self.sets = sets
+        self.chances = chances
+        self.words = sets.shape[1]
         self.conditions = Conditions(sets, columns, guard)
-        self.single, self.pairwise, self.guard = single, pairwise, guard
+        self.single = single
+        self.pairwise = pairwise
+        self.guard = guard
 
     def add_up(self, size_t start, size_t stop):
         """Return the number of products of the sets from `start` to `stop` - 1, and their sum.
@@ -89,13 +97,14 @@ cdef class Expansion:
         with nogil:
             for number in range(start, stop):
                 if self.conditions.find(number):
-                    total += self.contribute(&self.sets[number, 0], self.conditions.found)
+                    total += self.contribute(&self.sets[number, 0], self.conditions.minimal)
         return self.count, total
 
-    def products(self, size_t own):
-        """Return the products of the set number `own`, as rows of a Mark and a set of variables."""
-        self.stores, self.stored_size = True, 0
-        self.add_up(own, own + 1)
+    def products(self, size_t number):
+        """Return the products of the set `number`, as rows of a Mark and a set of variables."""
+        self.stores = True
+        self.stored_size = 0
+        self.add_up(number, number + 1)
         rows = array_of(self.stored, self.stored_size * sizeof(u64), np.uint64)
         return rows.reshape(-1, 1 + self.words)
 
@@ -105,13 +114,14 @@ cdef class Expansion:
         self.total = 0
         self.factors.clear()
         if self.pairwise is not None:
-            self.pairwise.known_count, self.pairwise.open_count = 1, 0
-        self.make_room((count + 2) * self.words)
-        copy_set(self.stack + 2 * self.words, conditions.data(), <int>count * self.words)
+            self.pairwise.known_count = 1
+            self.pairwise.open_count = 0
+        self.make_room((count + HEADER_SETS) * self.words)
+        copy_set(self.stack + HEADER_SETS * self.words, conditions.data(), <int>count * self.words)
         if self.words == 1:
-            expand(self, 0, count, holding(self, members, 1), <OneWord>0)
+            expand(self, 0, count, assume_true(self, members, 1), <OneWord>0)
         else:
-            expand(self, 0, count, holding(self, members, self.words), <AnyLength>0)
+            expand(self, 0, count, assume_true(self, members, self.words), <AnyLength>0)
         return self.total
 
     cdef inline int make_room(self, size_t size) except -1 nogil:
@@ -121,7 +131,7 @@ cdef class Expansion:
             self.stack_room = 2 * size
         return 0
 
-    cdef int note(self, u64 mark, const u64* variables) except -1 nogil:
+    cdef int append_factor(self, u64 mark, const u64* variables) except -1 nogil:
         """Append a row to the product at hand."""
         self.factors.push_back(mark)
         self.factors.insert(self.factors.end(), variables, variables + self.words)
@@ -129,7 +139,7 @@ cdef class Expansion:
 
     cdef int store(self) except -1 nogil:
         """End the product at hand, and append its rows to `stored`."""
-        self.note(END, self.stack)
+        self.append_factor(END, self.stack)
         cdef size_t size = self.stored_size + self.factors.size()
         if size > self.stored_room:
             self.stored = <u64*>self.guard.resize(self.stored, 2 * size * sizeof(u64))
@@ -139,20 +149,21 @@ cdef class Expansion:
         return 0
 
 
-cdef inline double holding(Expansion self, const u64* variables, int words) except -1 nogil:
+cdef inline double assume_true(Expansion self, const u64* variables, int words) except -1 nogil:
     """Make all of `variables` true in the product, and return the factor for its probability."""
     cdef double factor = chance_of(variables, <const Chance*>&self.chances[0, 0], words).yes
     if self.stores:
-        self.note(HOLDS, variables)
-    return factor if self.pairwise is None else factor * self.pairwise.add_up(variables, words)
+        self.append_factor(HOLDS, variables)
+    if self.pairwise is None:
+        return factor
+    return factor * self.pairwise.add_true(variables, words)
 
 
-cdef inline double complement(Expansion self, const u64* variables, int words) except -1 nogil:
-    """Make not all of `variables` true in the product, and return the factor for its probability.
-    """
+cdef inline double assume_false(Expansion self, const u64* variables, int words) except -1 nogil:
+    """Make the product say that not all of `variables` are true, and return the factor for that."""
     cdef Chance chance = chance_of(variables, <const Chance*>&self.chances[0, 0], words)
     if self.stores:
-        self.note(COMPLEMENTED, variables)
+        self.append_factor(COMPLEMENTED, variables)
     if self.pairwise is None:
         return chance.no
     return self.pairwise.add_complement(variables, words, chance)
@@ -167,28 +178,33 @@ cdef int expand(
     far. Each turn of the loop picks a group of variables. A recursive call takes the case that the
     group is complemented, and the loop goes on with the group true.
     """
-    cdef int words = 1 if Length is OneWord else self.words, variable
+    cdef int words = 1 if Length is OneWord else self.words
+    cdef int variable
     cdef size_t below, others
     cdef u64* group
+    cdef u64* conditions
+    cdef u64* conditions_below
     while True:
-        count = settle(self, self.stack + level, count, &value, words)
+        count = complement_unshared(self, self.stack + level, count, &value, words)
         if count == 0:
-            return finish(self, value)
+            return finish_product(self, value)
         tick(self.guard, 2 * count * words)
-        below = level + (count + 2) * words
-        self.make_room(below + (count + 2) * words)
+        below = level + (count + HEADER_SETS) * words
+        self.make_room(below + (count + HEADER_SETS) * words)
         group = self.stack + level + words
+        conditions = group + words
+        conditions_below = self.stack + below + HEADER_SETS * words
         if self.single:
-            variable = in_shortest(group + words, count, group - words, words)
+            variable = variable_of_shortest(conditions, count, self.stack + level, words)
         else:
-            variable = most_shared(group + words, count, words)
-        others = separate(group, count, variable, self.stack + below + 2 * words, words)
+            variable = most_shared_variable(conditions, count, words)
+        others = separate(group, count, variable, conditions_below, words)
         if self.single:
-            only(group, variable, words)
+            set_to_single(group, variable, words)
         descend(self, level + words, below, others, value, length)
         group = self.stack + level + words  # the stack may have moved
-        value *= holding(self, group, words)
-        count = remove(self, group, count - others, others, words)
+        value *= assume_true(self, group, words)
+        count = remove_group(self, group, count - others, others, words)
 
 
 cdef inline int descend(
@@ -199,30 +215,35 @@ cdef inline int descend(
     `group` and `below` are the offsets on the stack of the group and of the next level.
     """
     cdef int words = 1 if Length is OneWord else self.words
-    cdef size_t factors = self.factors.size(), known = 0, opened = 0
+    cdef size_t factor_words = self.factors.size()
+    cdef size_t known_count = 0
+    cdef size_t open_count = 0
     if self.pairwise is not None:
-        known, opened = self.pairwise.known_count, self.pairwise.open_count
+        known_count = self.pairwise.known_count
+        open_count = self.pairwise.open_count
     self.depth += 1
-    if self.depth > MOST_DEPTH:
+    if self.depth > MOST_RECURSION:
         with gil:
             raise OverBudget(self.guard.limit)
-    expand(self, below, count, value * complement(self, self.stack + group, words), length)
+    value *= assume_false(self, self.stack + group, words)
+    expand(self, below, count, value, length)
     self.depth -= 1
     if self.stores:
-        self.factors.resize(factors)
+        self.factors.resize(factor_words)
     if self.pairwise is not None:
-        self.pairwise.known_count, self.pairwise.open_count = known, opened
+        self.pairwise.known_count = known_count
+        self.pairwise.open_count = open_count
     return 0
 
 
-cdef inline int finish(Expansion self, double value) except -1 nogil:
+cdef inline int finish_product(Expansion self, double value) except -1 nogil:
     """Count the product at hand, add its probability to the total, and store it if need be."""
     self.count += 1
     self.total += value if self.pairwise is None else value * self.pairwise.close()
     return self.store() if self.stores else 0
 
 
-cdef inline Py_ssize_t settle(
+cdef inline Py_ssize_t complement_unshared(
     Expansion self, u64* shared, size_t count, double* value, int words
 ) except -1 nogil:
     """Complement the conditions that share no variable, and return how many others are left.
@@ -231,9 +252,10 @@ cdef inline Py_ssize_t settle(
     conditions. `value` is multiplied by the new factors. Abraham's method only settles conditions
     of one variable.
     """
-    cdef u64* conditions = shared + 2 * words
+    cdef u64* conditions = shared + HEADER_SETS * words
     cdef u64* condition
-    cdef size_t kept = 0, j
+    cdef size_t kept = 0
+    cdef size_t j
     cdef u64 seen, twice
     cdef int i
     for i in range(words):
@@ -248,17 +270,23 @@ cdef inline Py_ssize_t settle(
             copy_set(conditions + kept * words, condition, words)
             kept += 1
         else:
-            value[0] *= complement(self, condition, words)
+            value[0] *= assume_false(self, condition, words)
     return kept
 
 
-cdef inline int most_shared(const u64* conditions, size_t count, int words) noexcept nogil:
+cdef inline int most_shared_variable(
+    const u64* conditions, size_t count, int words
+) noexcept nogil:
     """Return the variable that is in the most conditions.
 
-    The 64 variables of a word are counted at once: planes[k] holds bit k of each one's count.
+    The 64 variables of a word are counted at once: planes[k] holds bit k of each one's count. Going
+    down the planes then narrows `leaders` to the variables with the highest count.
     """
     cdef u64 planes[32]
-    cdef int height = bit_length(count), best = 0, best_count = 0, most, i, k
+    cdef int height = bit_length(count)
+    cdef int best = 0
+    cdef int best_count = 0
+    cdef int most, i, k
     cdef u64 carry, leaders
     cdef size_t j
     for i in range(words):
@@ -268,17 +296,19 @@ cdef inline int most_shared(const u64* conditions, size_t count, int words) noex
             carry = conditions[j * words + i]
             for k in range(height):
                 planes[k], carry = planes[k] ^ carry, planes[k] & carry
-        leaders, most = <u64>-1, 0
+        leaders = <u64>-1
+        most = 0
         for k in range(height - 1, -1, -1):
             carry = leaders & planes[k]
             most = 2 * most + (carry != 0)
             leaders = carry if carry else leaders
         if most > best_count:
-            best, best_count = 64 * i + lowest_bit(leaders), most
+            best = 64 * i + lowest_bit(leaders)
+            best_count = most
     return best
 
 
-cdef inline int in_shortest(
+cdef inline int variable_of_shortest(
     const u64* conditions, size_t count, const u64* shared, int words
 ) noexcept nogil:
     """Return a variable of the shortest condition, a shared one if it has any.
@@ -298,7 +328,7 @@ cdef inline int in_shortest(
     return 64 * i + lowest_bit(shortest[i] & shared[i])
 
 
-cdef inline void only(u64* group, int variable, int words) noexcept nogil:
+cdef inline void set_to_single(u64* group, int variable, int words) noexcept nogil:
     """Make `group` the set of one variable."""
     cdef int i
     for i in range(words):
@@ -314,10 +344,13 @@ cdef inline size_t separate(
     conditions with the variable, and in none without it.
     """
     cdef u64* conditions = group + words
-    cdef size_t having = 0, others = 0, j
+    cdef size_t having = 0
+    cdef size_t others = 0
+    cdef size_t j
     cdef bint holds
     cdef int i
     for j in range(count):
+        # For one word the mask changes nothing, but spares the compiler the index of the word.
         holds = has(conditions + j * words, variable if words > 1 else variable & 63)
         copy_set(lacking + others * words, conditions + j * words, words)
         copy_set(conditions + having * words, conditions + j * words, words)
@@ -333,7 +366,7 @@ cdef inline size_t separate(
     return others
 
 
-cdef inline Py_ssize_t remove(
+cdef inline Py_ssize_t remove_group(
     Expansion self, u64* group, size_t having, size_t others, int words
 ) except -1 nogil:
     """Take the group, now true, out of the conditions that have it, and return how many are left.
@@ -342,7 +375,8 @@ cdef inline Py_ssize_t remove(
     dropped.
     """
     cdef u64* conditions = group + words
-    cdef size_t kept = having, j, k
+    cdef size_t kept = having
+    cdef size_t j, k
     cdef bint absorbed
     cdef int i
     for j in range(having):

@@ -11,5 +11,7 @@ cdef class Lister:
     cdef vector[i64] ends  # per set: where it ends in `members`
     cdef i64 work  # done since the last sets were taken
 
-    cdef bint advance(self) except -1 nogil  # one step, which may find a set; False at the end
+    # Take one step of the search, which may find a set. Return False if the search is over.
+    cdef bint advance(self) except -1 nogil
+    # End the set whose members were just appended to `members`.
     cdef int close_set(self) except -1 nogil

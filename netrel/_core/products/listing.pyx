@@ -9,6 +9,7 @@ from netrel._core.base.guard cimport Guard, tick
 import numpy as np
 
 cdef i64 WORK_PER_PORTION = 1 << 22  # a set is not held back for long while others are sought
+cdef i64 WORK_PER_ADVANCE = 2  # beside the work that a subclass reports for the step
 
 
 cdef class Lister:
@@ -38,7 +39,7 @@ cdef class Lister:
                 before = self.work
                 if not self.advance():
                     break
-                self.work += 2
+                self.work += WORK_PER_ADVANCE
                 tick(guard, self.work - before)
         members = array_of(self.members.data(), self.members.size() * sizeof(i32), np.int32)
         return members, array_of(self.ends.data(), self.ends.size() * sizeof(i64), np.int64)
@@ -50,7 +51,8 @@ def as_tuples(const i32[::1] members, const i64[::1] ends, tuple names):
     NumPy has no quick way to do this for rows of any length.
     """
     cdef list sets = []
-    cdef i64 start = 0, i
+    cdef i64 start = 0
+    cdef i64 i
     cdef Py_ssize_t row
     for row in range(ends.shape[0]):
         named = PyTuple_New(ends[row] - start)

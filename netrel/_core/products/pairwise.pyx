@@ -1,4 +1,7 @@
-"""The chance of a product of links when nodes fail too, after section 5 of Caşcaval's paper.
+"""The chance of a product of links when nodes fail too.
+
+This follows section 5 of Caşcaval, "Approximate method to evaluate reliability of complex
+networks", whose cases the comments cite.
 
 A link's variable is true if the link and both its ends are up. The nodes of the uncomplemented
 links are up, and counted once. A complemented subproduct with other nodes stays *open* until the
@@ -21,17 +24,19 @@ cdef class Pairwise:
     """
 
     def __init__(self, const u64[:, ::1] ends, const double[:, ::1] chances):
-        self.ends, self.words = ends, ends.shape[1]
-        self.owner, self.chances = chances, <const Chance*>&chances[0, 0]
+        self.ends = ends
+        self.words = ends.shape[1]
+        self.chances_owner = chances
+        self.chances = <const Chance*>&chances[0, 0]
         cdef size_t most = ends.shape[0] + 2  # the factors of a product share no variable
         self.known.assign(most * self.words, 0)
-        self.nodes.assign(most * self.words, 0)
-        self.left.assign(most * self.words, 0)
-        self.links.resize(most)
-        self.left_links.resize(most)
+        self.open_nodes.assign(most * self.words, 0)
+        self.closing_nodes.assign(most * self.words, 0)
+        self.open_links.resize(most)
+        self.closing_links.resize(most)
         self.known_count = 1
 
-    cdef double add_up(self, const u64* variables, int words) noexcept nogil:
+    cdef double add_true(self, const u64* variables, int words) noexcept nogil:
         """Add links that are up, and return the probability that their new nodes are up too."""
         cdef u64* known = self.known.data() + self.known_count * self.words
         cdef Chance all_up = Chance(1, 0)
@@ -49,24 +54,25 @@ cdef class Pairwise:
         If all its nodes are known to be up, return its probability. Otherwise leave it open, and
         return 1.
         """
-        cdef u64* nodes = self.nodes.data() + self.open_count * self.words
+        cdef u64* nodes = self.open_nodes.data() + self.open_count * self.words
         cdef u64 some = 0
         cdef int i
         for i in range(self.words):
             nodes[i] = unknown_ends(self, variables, words, i)
             some |= nodes[i]
-        self.links[self.open_count] = links
+        self.open_links[self.open_count] = links
         self.open_count += some != 0
         return 1 if some else links.no
 
     cdef double close(self) noexcept nogil:
         """Return the factor for all open subproducts, once the product is complete."""
-        return of_open(self, 1) if self.words == 1 else of_open(self, self.words)
+        return chance_of_open(self, 1) if self.words == 1 else chance_of_open(self, self.words)
 
 
 cdef inline u64 unknown_ends(Pairwise self, const u64* variables, int words, int at) noexcept nogil:
     """Return word `at` of the set of the variables' nodes that are not known to be up."""
-    cdef u64 nodes = 0, word
+    cdef u64 nodes = 0
+    cdef u64 word
     cdef int i
     for i in range(words):
         word = variables[i]
@@ -76,25 +82,26 @@ cdef inline u64 unknown_ends(Pairwise self, const u64* variables, int words, int
     return nodes & ~self.known[(self.known_count - 1) * self.words + at]
 
 
-cdef inline double of_open(Pairwise self, int words) noexcept nogil:
+cdef inline double chance_of_open(Pairwise self, int words) noexcept nogil:
     """Return the estimated probability that no open subproduct holds.
 
     Those whose nodes have since become known to be up count by their links alone. The others are
     taken from the last, each together with the latest that shares a node with it, if there is one.
     """
     cdef const u64* known = self.known.data() + (self.known_count - 1) * words
-    cdef Chance* links = self.left_links.data()
-    cdef u64* nodes = self.left.data()
-    cdef Py_ssize_t count = 0, first, second
+    cdef Chance* links = self.closing_links.data()
+    cdef u64* nodes = self.closing_nodes.data()
+    cdef Py_ssize_t count = 0
+    cdef Py_ssize_t first, second
     cdef double value = 1
     cdef u64 some
     cdef int i
     for first in range(<Py_ssize_t>self.open_count):
         some = 0
         for i in range(words):
-            nodes[count * words + i] = self.nodes[first * words + i] & ~known[i]
+            nodes[count * words + i] = self.open_nodes[first * words + i] & ~known[i]
             some |= nodes[count * words + i]
-        links[count] = self.links[first]
+        links[count] = self.open_links[first]
         value *= 1 if some else links[count].no
         count += some != 0
     while count:
@@ -105,7 +112,7 @@ cdef inline double of_open(Pairwise self, int words) noexcept nogil:
         if second < 0:  # cases 1 and 2
             value *= both(links[count], chance_of(nodes + count * words, self.chances, words)).no
             continue
-        value *= of_pair(self, count, second, words)
+        value *= chance_of_pair(self, count, second, words)
         count -= 1
         for first in range(second, count):
             links[first] = links[first + 1]
@@ -113,17 +120,22 @@ cdef inline double of_open(Pairwise self, int words) noexcept nogil:
     return value
 
 
-cdef inline double of_pair(Pairwise self, size_t first, size_t second, int words) noexcept nogil:
+cdef inline double chance_of_pair(
+    Pairwise self, size_t first, size_t second, int words
+) noexcept nogil:
     """Return the probability that neither of two subproducts with common nodes holds.
 
     These are the paper's cases 3 to 5: a common node is down, or both subproducts fail for reasons
     of their own.
     """
-    cdef Chance common = Chance(1, 0), a = self.left_links[first], b = self.left_links[second]
+    cdef Chance common = Chance(1, 0)
+    cdef Chance a = self.closing_links[first]
+    cdef Chance b = self.closing_links[second]
     cdef u64 a_nodes, b_nodes  # a and b are the two subproducts, without their common nodes
     cdef int i
     for i in range(words):
-        a_nodes, b_nodes = self.left[first * words + i], self.left[second * words + i]
+        a_nodes = self.closing_nodes[first * words + i]
+        b_nodes = self.closing_nodes[second * words + i]
         common = all_of(common, a_nodes & b_nodes, self.chances + 64 * i)
         a = all_of(a, a_nodes & ~b_nodes, self.chances + 64 * i)
         b = all_of(b, b_nodes & ~a_nodes, self.chances + 64 * i)

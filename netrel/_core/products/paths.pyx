@@ -1,7 +1,8 @@
 """Lists the simple paths to a target from any of the sources.
 
-The search runs backwards from the target. As in Johnson's search for cycles, a node from which it
-found nothing stays blocked until a node beyond it is freed, so no dead end is entered twice.
+The search runs backwards from the target, depth first. A node from which it found nothing stays
+blocked until a node beyond it is freed, so no dead end is entered twice. That is the blocking of
+Johnson, "Finding all the elementary circuits of a directed graph".
 """
 
 cimport cython
@@ -23,7 +24,7 @@ cdef struct PathNode:  # a node of the current path, which is a frame of the dep
     i32 arc  # the next of its arcs to try
     i64 size  # the number of elements of the path so far
     double length  # of the path so far, if paths must be short
-    bint fruitful  # a path was found from here, or missed only for its size
+    bint leads_to_source  # a path was found from here, or missed only for its size or length
 
 
 @cython.final
@@ -37,11 +38,16 @@ cdef class Paths(Lister):
     """
 
     cdef Graph graph
-    cdef const u8[::1] counted
-    cdef const i64[::1] least
-    cdef i64 max_size, most_links  # `most_links` only holds if the paths must be short
-    cdef const double[::1] lengths, rest  # None, unless the paths must be short
-    cdef double limit  # on the length of a short path
+    cdef const u8[::1] counted  # per node: it is an element of the paths that pass it
+    cdef const i64[::1] least  # per node: at least this many elements lie before it on a path
+    cdef i64 max_size
+
+    # The limits of `keep_short`.
+    cdef const double[::1] lengths  # per link; None if there are no such limits
+    cdef const double[::1] rest  # per node: a lower bound on its length from a source
+    cdef double limit  # on the length of a path
+    cdef i64 most_links
+
     cdef vector[PathNode] path  # the current path, from the target backwards
     cdef vector[u8] status  # per node: FREE, ON_PATH or BLOCKED
     cdef vector[i32] freed  # scratch: the nodes whose neighbours are still to be unblocked
@@ -49,11 +55,14 @@ cdef class Paths(Lister):
     def __init__(
         self, Graph graph, i32 target, const i64[::1] least, const u8[::1] counted, i64 max_size
     ):
-        self.graph, self.least, self.counted, self.max_size = graph, least, counted, max_size
+        self.graph = graph
+        self.least = least
+        self.counted = counted
+        self.max_size = max_size
         self.lengths = None
         self.status.assign(graph.node_count, FREE)
         if counted[target] + least[target] <= max_size:
-            self.enter(target, -1, counted[target], 0)
+            self.enter(target, link=-1, size=counted[target], length=0)
 
     def keep_short(
         self, const double[::1] lengths, double limit, const double[::1] rest, i64 most_links
@@ -63,11 +72,13 @@ cdef class Paths(Lister):
         `lengths` has an entry for each link, and `rest` holds a lower bound on each node's length
         from a source. The elements of a path are then listed from the target on.
         """
-        self.lengths, self.limit, self.rest, self.most_links = lengths, limit, rest, most_links
+        self.lengths = lengths
+        self.limit = limit
+        self.rest = rest
+        self.most_links = most_links
 
     cdef inline bint is_short(self, const Arc* arc, double* length) noexcept nogil:
-        """Add an arc's length to `length`, and return whether the path can still be short enough.
-        """
+        """Add an arc's length to `length`, and return whether the path can still be short."""
         if self.lengths is None:
             return True
         length[0] += self.lengths[arc.link]
@@ -91,27 +102,28 @@ cdef class Paths(Lister):
         cdef i64 size
         if self.least[step.node] == 0:
             self.report()
-            step.fruitful = True
+            step.leads_to_source = True
         else:
             while step.arc < self.graph.first_arc[step.node + 1]:
                 arc = &self.graph.arcs[step.arc]
                 step.arc += 1
                 if arc.inward and self.status[arc.node] == FREE:
-                    size, length = step.size + 1 + self.counted[arc.node], step.length
+                    size = step.size + 1 + self.counted[arc.node]
+                    length = step.length
                     if size + self.least[arc.node] <= self.max_size and self.is_short(arc, &length):
                         self.enter(arc.node, arc.link, size, length)
                         return True
-                    step.fruitful |= self.least[arc.node] <= self.max_size
+                    step.leads_to_source |= self.least[arc.node] <= self.max_size
         self.leave()
         return True
 
     cdef int leave(self) except -1 nogil:
-        """Take the last node off the path. It stays blocked unless it was fruitful."""
+        """Take the last node off the path. It stays blocked unless it leads to a source."""
         cdef PathNode step = self.path.back()
         self.path.pop_back()
         self.status[step.node] = BLOCKED
-        if step.fruitful and not self.path.empty():
-            self.path.back().fruitful = True
+        if step.leads_to_source and not self.path.empty():
+            self.path.back().leads_to_source = True
             self.unblock(step.node)
         return 0
 
@@ -133,13 +145,14 @@ cdef class Paths(Lister):
 
     cdef int report(self) except -1 nogil:
         """Hand over the links and the counted nodes of the current path."""
-        cdef size_t count = self.path.size(), i
-        cdef bint turned = self.lengths is None
+        cdef size_t count = self.path.size()
+        cdef size_t i
+        cdef bint from_source = self.lengths is None  # else they are listed from the target on
         cdef i32 node
         for i in range(1, count):
-            self.members.push_back(self.path[count - i if turned else i].link)
+            self.members.push_back(self.path[count - i if from_source else i].link)
         for i in range(count):
-            node = self.path[count - 1 - i if turned else i].node
+            node = self.path[count - 1 - i if from_source else i].node
             if self.counted[node]:
                 self.members.push_back(self.graph.link_count + node)
         self.work += self.path.size()
