@@ -65,13 +65,15 @@ cdef inline bint overlap(const u64* first, const u64* second, int words) noexcep
 
 cdef inline int size_of(const u64* members, int words) noexcept nogil:
     """Return the number of members of a set."""
-    cdef int size = 0, i
+    cdef int size = 0
+    cdef int i
     for i in range(words):
         size += bit_count(members[i])
     return size
 
 
 cdef inline void copy_set(u64* target, const u64* source, int words) noexcept nogil:
+    """Copy a set. The two may overlap if `target` is not after `source`."""
     cdef int i
     for i in range(words):
         target[i] = source[i]

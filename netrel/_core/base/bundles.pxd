@@ -46,8 +46,11 @@ cdef inline i32 bundle_between(Bundles* graph, KeySet pairs, i32 first, i32 seco
     cdef i32 number = <i32>pairs.add(&key)
     cdef Bundle bundle
     if <size_t>number == graph.listed.size():
-        bundle.ends[0], bundle.ends[1], bundle.alive = first, second, True
-        bundle.next_at[0], bundle.next_at[1] = graph.first[first], graph.first[second]
+        bundle.ends[0] = first
+        bundle.ends[1] = second
+        bundle.alive = True
+        bundle.next_at[0] = graph.first[first]
+        bundle.next_at[1] = graph.first[second]
         graph.listed.push_back(bundle)
         graph.first[first] = graph.first[second] = number
         graph.degree[first] += 1
@@ -56,16 +59,18 @@ cdef inline i32 bundle_between(Bundles* graph, KeySet pairs, i32 first, i32 seco
 
 
 cdef inline int detach(
-    Bundles* graph, i32 node, Detached* had, vector[i32]& waiting
+    Bundles* graph, i32 node, Detached* removed, vector[i32]& waiting
 ) except -1 nogil:
-    """Take out a node of at most two bundles, and describe those bundles in `had`.
+    """Take out a node of at most two bundles, and describe those bundles in `removed`.
 
     Its neighbours are added to `waiting`, since they may now be removable too.
     """
     cdef i32 number = graph.first[node]
     cdef Bundle* bundle
     cdef int side
-    had.count, had.neighbour[0], had.neighbour[1] = 0, -1, -1
+    removed.count = 0
+    removed.neighbour[0] = -1
+    removed.neighbour[1] = -1
     while number >= 0:
         bundle = &graph.listed[number]
         side = bundle.ends[1] == node
@@ -73,8 +78,9 @@ cdef inline int detach(
             bundle.alive = False
             graph.degree[bundle.ends[1 - side]] -= 1
             waiting.push_back(bundle.ends[1 - side])
-            had.bundle[had.count], had.neighbour[had.count] = number, bundle.ends[1 - side]
-            had.count += 1
+            removed.bundle[removed.count] = number
+            removed.neighbour[removed.count] = bundle.ends[1 - side]
+            removed.count += 1
         number = bundle.next_at[side]
     graph.degree[node] = -1
     return 0

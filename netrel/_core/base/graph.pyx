@@ -33,7 +33,8 @@ cdef class Graph:
     cdef int index_arcs(self) except -1 nogil:
         """Build `first_arc` and `arcs`, by a counting sort of the links' ends by node."""
         cdef i32 link, node, tail, head
-        cdef vector[i32] next_free
+        cdef bint two_way
+        cdef vector[i32] next_free  # per node: where its next arc goes
         self.first_arc.assign(self.node_count + 1, 0)
         for link in range(self.link_count):
             if self.tails[link] != self.heads[link]:
@@ -44,10 +45,12 @@ cdef class Graph:
         self.arcs.resize(self.first_arc[self.node_count])
         next_free = self.first_arc
         for link in range(self.link_count):
-            tail, head = self.tails[link], self.heads[link]
+            tail = self.tails[link]
+            head = self.heads[link]
             if tail != head:
-                self.arcs[next_free[tail]] = Arc(head, link, True, not self.one_way[link])
-                self.arcs[next_free[head]] = Arc(tail, link, not self.one_way[link], True)
+                two_way = not self.one_way[link]
+                self.arcs[next_free[tail]] = Arc(node=head, link=link, outward=True, inward=two_way)
+                self.arcs[next_free[head]] = Arc(node=tail, link=link, outward=two_way, inward=True)
                 next_free[tail] += 1
                 next_free[head] += 1
         return 0

@@ -4,12 +4,14 @@ from netrel._core.base.types cimport i64
 
 
 cdef struct Allocation:  # the header in front of each allocation; a doubly linked list
-    Allocation* before  # the next newer allocation, or NULL
-    Allocation* after  # the next older allocation, or NULL
+    Allocation* newer  # its neighbours in the list, or NULL
+    Allocation* older
     size_t size  # in bytes, without this header
     size_t padding  # keeps what follows aligned for vector instructions
 
 
+# A kernel allocates through `resize`, and reports its work through `tick`. One thread may use a
+# guard at a time. Whatever it still holds is freed with it.
 cdef class Guard:
     cdef readonly size_t limit  # bytes that may be held at once
     cdef readonly size_t used  # bytes that are held now
@@ -20,10 +22,13 @@ cdef class Guard:
     cdef double most_work  # the work that may be done in all
     cdef double progress  # the share of its job that the kernel has done, if it tells; else -1
 
-    # Allocate or resize memory, like realloc. On failure the old memory stays with the guard.
+    # Allocate or resize memory, like realloc. On OverBudget the old memory stays with the guard.
     cdef void* resize(self, void* memory, size_t size) except NULL nogil
+    # Free memory that `resize` gave. NULL is ignored.
     cdef void release(self, void* memory) noexcept nogil
+    # Return the work reported so far.
     cdef double work_done(self) noexcept nogil
+    # Take the GIL, and check for Ctrl-C, the deadline and the work limit. `tick` calls this.
     cdef int poll(self) except -1 nogil
 
 

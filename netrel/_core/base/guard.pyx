@@ -16,7 +16,8 @@ from time import monotonic as clock  # the only one that budgets read, so that t
 cdef extern from "netrel/_core/base/pages.h" nogil:
     void prefer_huge_pages(void* memory, size_t size) noexcept
 
-cdef size_t HUGE = 1 << 22  # bytes, from which on an allocation asks for huge pages
+cdef size_t HUGE_PAGES_FROM = 1 << 22  # bytes; an allocation this large has a whole huge page
+cdef double MOST_BYTES = 2.0 ** 62  # stands for no limit, and leaves room to add sizes in a size_t
 # Taking the GIL can cost a switch interval of 5 ms, so it is done only every 20 ms or so.
 cdef i64 WORK_BETWEEN_POLLS = 1 << 22
 
@@ -55,8 +56,10 @@ cdef class Guard:
     """
 
     def __cinit__(self, double limit=inf, double most_work=inf):
-        self.limit = <size_t>max(min(limit, 2.0 ** 62), 0)
-        self.most_work, self.credit, self.progress = most_work, WORK_BETWEEN_POLLS, -1
+        self.limit = <size_t>max(min(limit, MOST_BYTES), 0)
+        self.most_work = most_work
+        self.credit = WORK_BETWEEN_POLLS
+        self.progress = -1
         check_time()  # many short kernels in a row would never poll
 
     @property
@@ -86,17 +89,17 @@ cdef class Guard:
         if block == NULL:
             with gil:
                 raise OverBudget(needed)
-        if size >= HUGE:
+        if size >= HUGE_PAGES_FROM:
             prefer_huge_pages(block, sizeof(Allocation) + size)
         if old == NULL:
-            block.before = NULL
-            block.after = self.newest
-        if block.before != NULL:
-            block.before.after = block
+            block.newer = NULL
+            block.older = self.newest
+        if block.newer != NULL:
+            block.newer.older = block
         else:
             self.newest = block
-        if block.after != NULL:
-            block.after.before = block
+        if block.older != NULL:
+            block.older.newer = block
         block.size = size
         self.used = needed
         self.peak = max(self.peak, needed)
@@ -107,12 +110,12 @@ cdef class Guard:
         if memory == NULL:
             return
         cdef Allocation* block = <Allocation*>memory - 1
-        if block.before != NULL:
-            block.before.after = block.after
+        if block.newer != NULL:
+            block.newer.older = block.older
         else:
-            self.newest = block.after
-        if block.after != NULL:
-            block.after.before = block.before
+            self.newest = block.older
+        if block.older != NULL:
+            block.older.newer = block.newer
         self.used -= block.size
         free(block)
 
@@ -121,9 +124,9 @@ cdef class Guard:
         return self.polled_work + (WORK_BETWEEN_POLLS - self.credit)
 
     cdef int poll(self) except -1 nogil:
-        """Take the GIL to check for Ctrl-C, the deadline and the work limit, and report progress.
-        """
-        self.polled_work, self.credit = self.work_done(), WORK_BETWEEN_POLLS
+        """Take the GIL, check for Ctrl-C, the deadline and the work limit, and report progress."""
+        self.polled_work = self.work_done()
+        self.credit = WORK_BETWEEN_POLLS
         with gil:
             PyErr_CheckSignals()
             check_time()

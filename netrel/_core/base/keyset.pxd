@@ -7,6 +7,8 @@ cdef enum:
     BATCH = 256  # the most keys that one call of add_batch takes
 
 
+# A caller keeps its values in plain arrays, under the keys' numbers. It may read `words`, `count`
+# and `keys`. Adding a key may move `keys`.
 cdef class KeySet:
     cdef Guard guard
     cdef int words  # 64-bit words in a key
@@ -22,10 +24,13 @@ cdef class KeySet:
     cdef int reset(self, int words, size_t expected) except -1 nogil
     # Write each key's number to `numbers`, adding the keys that are new.
     cdef int add_batch(self, const u64* keys, int count, u32* numbers) except -1 nogil
-    # The key's number, which is new if the key is.
+    # Return a key's number. A new key is added, and gets the count of those before it.
     cdef i64 add(self, const u64* key) except -1 nogil
-    cdef i64 find(self, const u64* key) noexcept nogil  # the key's number, or -1 if it is absent
-    cdef void free(self) noexcept nogil  # give the memory back to the guard, until the next reset
+    # Return a key's number, or -1 if it is absent.
+    cdef i64 find(self, const u64* key) noexcept nogil
+    # Give the memory back to the guard. The set must be reset before it is used again.
+    cdef void free(self) noexcept nogil
 
+    # Private: they grow the arrays to take `count` keys.
     cdef int make_room(self, size_t count) except -1 nogil
     cdef int rehash(self, size_t count) except -1 nogil

@@ -15,11 +15,15 @@ from netrel._core.base.guard import OverBudget
 
 # A sparse table has fewer collisions, whose branches are what costs time; a huge one saves memory.
 cdef size_t SPARSE_UP_TO = 1 << 22
-cdef size_t MOST_KEYS = 1 << 31
+cdef size_t MOST_KEYS = 1 << 31  # the 32 bits of a hash must tell twice as many slots apart
+cdef int WORK_PER_REHASHED_KEY = 4
 
 
 cdef inline u32 hash_of(const u64* key, int words) noexcept nogil:
-    """Return the hash of a key. Its high bits choose the slot, and the bits below are the tag."""
+    """Return the hash of a key. Its high bits choose the slot, and the bits below are the tag.
+
+    This is Fibonacci hashing: each word is multiplied by 2**64 over the golden ratio.
+    """
     cdef u64 mixed = 0
     cdef int i
     for i in range(words):
@@ -33,6 +37,7 @@ cdef inline u32 tag_of(u32 hashed, int slot_bits) noexcept nogil:
 
 
 cdef inline bint same_key(const u64* first, const u64* second, int words) noexcept nogil:
+    """Return whether two keys are equal."""
     cdef int i
     for i in range(words):
         if first[i] != second[i]:
@@ -42,8 +47,10 @@ cdef inline bint same_key(const u64* first, const u64* second, int words) noexce
 
 cdef inline size_t probe(KeySet table, const u64* key, int words, u32 hashed) noexcept nogil:
     """Return the slot that holds `key`, or the empty slot where it belongs."""
-    cdef size_t mask = low_bits(table.slot_bits), slot = hashed >> (32 - table.slot_bits)
-    cdef u32 tag = tag_of(hashed, table.slot_bits), entry = table.slots[slot]
+    cdef size_t mask = low_bits(table.slot_bits)
+    cdef size_t slot = hashed >> (32 - table.slot_bits)
+    cdef u32 tag = tag_of(hashed, table.slot_bits)
+    cdef u32 entry = table.slots[slot]
     while entry and (
         entry ^ tag > mask or not same_key(table.keys + ((entry & mask) - 1) * words, key, words)
     ):
@@ -62,28 +69,34 @@ cdef inline void add_all(
     already pointed there.
     """
     cdef u32* slots = table.slots
-    cdef u64* known = table.keys
+    cdef u64* stored = table.keys
     cdef const u64* key
-    cdef size_t total = table.count, mask = low_bits(table.slot_bits), slot, number
-    cdef int slot_bits = table.slot_bits, i, word
+    cdef size_t total = table.count
+    cdef size_t mask = low_bits(table.slot_bits)
+    cdef size_t slot, number
+    cdef int slot_bits = table.slot_bits
+    cdef int i, word
     cdef u32 tag, entry, is_new
     # All the cache misses of a batch are started before the first is waited for.
     for i in range(count):
         numbers[i] = hash_of(keys + i * words, words)
         prefetch(slots + (numbers[i] >> (32 - slot_bits)))
     for i in range(count):
-        key, slot = keys + i * words, numbers[i] >> (32 - slot_bits)
+        key = keys + i * words
+        slot = numbers[i] >> (32 - slot_bits)
         tag = tag_of(numbers[i], slot_bits)
         for word in range(words):  # in case it is new
-            known[total * words + word] = key[word]
+            stored[total * words + word] = key[word]
         while True:
             is_new = slots[slot] == 0
             entry = slots[slot] | (-is_new & (tag | <u32>(total + 1)))
             number = (entry & mask) - 1
-            if entry ^ tag <= mask and same_key(known + number * words, key, words):
+            # The first test says that the tags are equal.
+            if entry ^ tag <= mask and same_key(stored + number * words, key, words):
                 break
             slot = (slot + 1) & mask
-        slots[slot], numbers[i] = entry, <u32>number
+        slots[slot] = entry
+        numbers[i] = <u32>number
         total += is_new
     table.count = total
 
@@ -149,10 +162,12 @@ cdef class KeySet:
         if count >= MOST_KEYS:
             with gil:
                 raise OverBudget(count * self.words * sizeof(u64))
+        # The slots are at most a quarter full, or half full in a huge table.
         cdef int spare_bits = 2 if count < SPARSE_UP_TO else 1
         self.slot_bits = bit_length(count | 3) + spare_bits
         self.full_at = bit(self.slot_bits - spare_bits) - 1
-        cdef size_t slot_count = bit(self.slot_bits), number, slot
+        cdef size_t slot_count = bit(self.slot_bits)
+        cdef size_t number, slot
         cdef u32 hashed
         if slot_count > self.slot_room:
             self.guard.release(self.slots)
@@ -166,5 +181,5 @@ cdef class KeySet:
             while self.slots[slot]:
                 slot = (slot + 1) & (slot_count - 1)
             self.slots[slot] = tag_of(hashed, self.slot_bits) | <u32>(number + 1)
-            tick(self.guard, 4)
+            tick(self.guard, WORK_PER_REHASHED_KEY)
         return 0

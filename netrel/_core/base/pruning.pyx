@@ -71,10 +71,11 @@ def shortest(Graph graph, const i32[::1] starts, const double[::1] lengths, bint
         for i in range(starts.shape[0]):
             waiting.push(pair[double, i32](0, starts[i]))
         while not waiting.empty():
-            length, node = -waiting.top().first, waiting.top().second
+            length = -waiting.top().first
+            node = waiting.top().second
             waiting.pop()
             if length < distance[node]:
-                distance[node] = abs(length)
+                distance[node] = abs(length)  # so that a start gets 0.0, and not -0.0
                 for i in range(graph.first_arc[node], graph.first_arc[node + 1]):
                     arc = graph.arcs[i]
                     if arc.inward if backward else arc.outward:
@@ -122,12 +123,18 @@ def nodes_between(Graph graph, const u8[::1] terminal, i32 root):
 cdef int search_depth_first(
     Graph graph, const u8* terminal, i32 root, vector[Visit]& visits, vector[i32]& order
 ) except -1 nogil:
-    """Search from `root`. Fill `visits` for each node, and list the nodes in preorder in `order`.
+    """Search from `root`, fill `visits` for each node, and list the nodes in `order`, in preorder.
+
+    `terminal` has a flag for each node.
     """
-    cdef i32 node = root, other
+    cdef i32 node = root
+    cdef i32 other
     cdef Visit* visit
-    visits.assign(graph.node_count, Visit(-1, -1, 0, 0, False))
-    visits[root] = Visit(-1, 0, 0, graph.first_arc[root], True)
+    cdef Visit unvisited = Visit(parent=-1, depth=-1, low=0, next_arc=0, has_terminal=False)
+    visits.assign(graph.node_count, unvisited)
+    visits[root] = Visit(
+        parent=-1, depth=0, low=0, next_arc=graph.first_arc[root], has_terminal=True
+    )
     order.push_back(root)
     while node >= 0:
         visit = &visits[node]
@@ -143,7 +150,11 @@ cdef int search_depth_first(
             visit.low = min(visit.low, visits[other].depth)
         else:
             visits[other] = Visit(
-                node, visit.depth + 1, visit.depth, graph.first_arc[other], terminal[other]
+                parent=node,
+                depth=visit.depth + 1,
+                low=visit.depth,
+                next_arc=graph.first_arc[other],
+                has_terminal=terminal[other],
             )
             order.push_back(other)
             node = other

@@ -17,6 +17,7 @@ cdef inline u64 scramble(u64 word) noexcept nogil:
 
 cdef inline void seed_stream(Rng* rng, u64 seed, u64 stream) noexcept nogil:
     """Start stream number `stream` of a seed. Work split by stream is the same on any thread."""
+    # SplitMix64 steps by 2**64 over the golden ratio.
     cdef u64 counter = scramble(scramble(seed + 0x9E3779B97F4A7C15ULL) ^ stream)
     cdef int i
     for i in range(4):
@@ -52,6 +53,7 @@ cdef inline Rng split_off(Rng* rng) noexcept nogil:
 
 cdef inline double next_uniform(Rng* rng) noexcept nogil:
     """Return a uniform number in the open interval (0, 1), so that its logarithm is finite."""
+    # The middle of one of 2**52 equal steps.
     return (<double><long long>(next_word(rng) >> 12) + 0.5) * (1.0 / 4503599627370496.0)
 
 
@@ -66,7 +68,9 @@ cdef inline u64 bits_below(Rng* rng, double chance) noexcept nogil:
     This compares 64 uniform numbers with `chance`, binary digit by binary digit, until each differs
     from it. One random word gives the next digit of all 64.
     """
-    cdef u64 below = 0, undecided = <u64>-1, digits, chance_digit
+    cdef u64 below = 0
+    cdef u64 undecided = <u64>-1
+    cdef u64 digits, chance_digit
     while undecided and chance > 0:
         chance_digit = -<u64>(chance >= 0.5)
         chance = 2 * chance - (chance >= 0.5)
