@@ -21,10 +21,10 @@ PROBE = """
 from netrel cimport Evaluator, Stepper
 
 def reliability(Evaluator model, const double[::1] link_p, const double[::1] node_p):
-    cdef double found
+    cdef double chance
     with nogil:
-        found = model.reliability(&link_p[0], &node_p[0])
-    return found
+        chance = model.reliability(&link_p[0], &node_p[0])
+    return chance
 
 def works(Evaluator model, const unsigned char[::1] link_up):
     return model.works(&link_up[0], NULL)
@@ -33,11 +33,13 @@ def fail_node(Stepper state, int node):
     state.set_node(node, False)
     return [state.counter(link) for link in range(state.link_count)], state.phi()
 """
+# This script uses both compiled modules on a triangle, against the installed wheel.
 USE = """
 import numpy as np, pytest, netrel as nr, probe, storms
 assert "installed" in nr.__file__ and "installed" in nr.embed.__file__
 net = nr.Network([(1, 2), (2, 3), (1, 3)], nodes={3: 0.5})
-model, state = nr.compile(net, nr.Terminals([1, 3])), nr.Stepper(net, nr.Terminals([1, 3]))
+model = nr.compile(net, nr.Terminals([1, 3]))
+state = nr.Stepper(net, nr.Terminals([1, 3]))
 link_q = np.array([[0.5, 0.5, 0.5], [0.1, 0.2, 0.3]])
 expected = model.unreliability(link_q=link_q).mean()
 assert storms.mean_unreliability(model.evaluator(), link_q) == pytest.approx(expected)
@@ -46,6 +48,7 @@ assert storms.links_until_failure(state, np.array([2, 1, 0], np.intc)) == 2
 state.reset()
 assert probe.fail_node(state, 1) == ([0, 0, 1], True)
 half = np.full(3, 0.5)
+# Both terminals are up, and so is the direct link or the three elements of the detour.
 assert probe.reliability(model.evaluator(all_nodes=True), half, half) == 0.25 * 0.5625
 assert [probe.works(model.evaluator(), bytes(up)) for up in ([1, 1, 0], [1, 0, 0])] == [True, False]
 with pytest.raises(nr.InputError, match="node number 1 is perfect"):
@@ -59,6 +62,7 @@ print(nr.reliability(nr.datasets.load("water-Net6", 0.99)).method)
 
 
 def python(*arguments, cwd, **environment):
+    """Run Python with these arguments, require that it succeeds, and return what it printed."""
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
         cwd=cwd,
@@ -73,7 +77,9 @@ def python(*arguments, cwd, **environment):
 
 @pytest.mark.long
 def test_a_cython_module_against_the_wheel(tmp_path):
-    source, installed, module = tmp_path / "source", tmp_path / "installed", tmp_path / "module"
+    source = tmp_path / "source"
+    installed = tmp_path / "installed"
+    module = tmp_path / "module"
     shutil.copytree(
         ROOT / "netrel", source / "netrel", ignore=shutil.ignore_patterns("__pycache__")
     )
@@ -109,8 +115,10 @@ def test_a_cython_module_against_the_wheel(tmp_path):
 
 @given(questions())
 def test_the_stepper_follows_a_plain_search(question):
-    network = nr.Network(question[0])
-    stepper, works = nr.Stepper(network, question[1]), Structure(network, question[1])
+    graph, criterion = question
+    network = nr.Network(graph)
+    stepper = nr.Stepper(network, criterion)
+    works = Structure(network, criterion)
     state = [True] * (len(network.link_ids) + len(network.node_ids))
     rng = np.random.default_rng(0)
     for element in rng.integers(len(state), size=25).tolist():
@@ -128,7 +136,7 @@ def test_the_stepper_names_an_unknown_id():
 
 
 @pytest.mark.long
-def test_the_library_is_quiet_and_light():
+def test_a_simulation_prints_nothing_and_the_import_loads_no_heavy_package():
     status, output, errors = run_python(
         """
         import sys, netrel as nr

@@ -19,10 +19,12 @@ from netrel.methods.engine.formulation import Assumptions, Formulation, formulat
 from netrel.model.criteria import prepare
 from tests.support import close
 
-MEMORY = 1e8
+MEMORY = 1e8  # bytes; far more than any of these small cases needs
 
 
 class Sample(NamedTuple):
+    """A problem of the engine, its twin, and the probabilities of its variables."""
+
     formulation: Formulation
     twin: StateSum
     up: np.ndarray  # per variable
@@ -39,6 +41,7 @@ class Sample(NamedTuple):
 
 
 def formulation_of(network, criterion=None):
+    """Return the engine's problem for a network, in which only its perfect elements are fixed."""
     system, resolved = prepare(network, criterion)
     never_fail = np.concatenate([side.perfect for side in system.sides])
     return formulate(system, resolved, Assumptions.of_perfect(never_fail))
@@ -95,7 +98,7 @@ def test_the_width_of_a_plan_is_near_the_branchwidth(graph, least, most):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_directed_joins(seed):
+def test_directed_joins_give_the_totals_of_the_twin(seed):
     case = sample(seed, directed=True)
     assert case.formulation.family == "reachability"
     assert engine.evaluate(case.plan(), case.up, case.down, Guard()) == close(case.totals())
@@ -141,6 +144,7 @@ class HyperDual:
 
 
 def parts_of(number):
+    """Return the four parts of a hyper-dual number, or of a plain one."""
     return number.parts if isinstance(number, HyperDual) else np.array([number, 0, 0, 0])
 
 
@@ -180,7 +184,7 @@ def test_replay_of_numbers_with_slopes(kind, lanes):
     assert case.replay(kind).totals(weights[0, :lanes], weights[1, :lanes]) == close(expected)
 
 
-def test_replay_in_double_precision_twice_over():
+def test_replay_in_double_double_numbers_keeps_29_digits():
     case = sample(1)
     up, down = (np.array([side, np.zeros(len(side))]) for side in (case.up, case.down))
     exact = case.twin.totals([*map(Fraction, case.up)], [*map(Fraction, case.down)])
@@ -189,8 +193,9 @@ def test_replay_in_double_precision_twice_over():
 
 
 def test_replay_modulo_a_prime():
-    case, prime = sample(1), 134217689
+    case = sample(1)
+    prime = 134217689  # the largest below 2**27, which is the limit of the residues
     up, down = np.random.default_rng(1).integers(-prime // 2, prime // 2, (2, 8, len(case.up)))
-    found = case.replay("residues", prime).totals(up.astype(float), down.astype(float)) % prime
+    residues = case.replay("residues", prime).totals(up.astype(float), down.astype(float)) % prime
     expected = [case.twin.totals(*row) for row in zip(up.tolist(), down.tolist(), strict=True)]
-    assert found.T.tolist() == [[total % prime for total in row] for row in expected]
+    assert residues.T.tolist() == [[total % prime for total in row] for row in expected]

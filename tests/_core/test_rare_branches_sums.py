@@ -30,7 +30,8 @@ def test_abrahams_method_with_repeated_and_nested_paths(seed):
 @pytest.mark.long
 def test_a_flow_whose_matrix_is_too_large_to_lay_out():
     """The inner row passes on up to 8,201 and serves up to 8,188, which makes over 2**26 cells."""
-    step, unit = 4, nr.Component(p=0.5)
+    step = 4
+    unit = nr.Component(p=0.5)
     pumps = [nr.Block(f"pump {bit}", unit, capacity=step << bit) for bit in range(12)]
     towns = [
         nr.Block(f"town {bit}", unit, capacity=step << bit, demand=step << bit) for bit in range(11)
@@ -41,8 +42,9 @@ def test_a_flow_whose_matrix_is_too_large_to_lay_out():
     diagram = nr.series(
         nr.parallel(row, nr.Block("well", capacity=1)), nr.Block("city", demand=8202)
     )
-    found = nr.flow_availability(diagram, method="exact")
+    result = nr.flow_availability(diagram, method="exact")
     # Every multiple of the step is equally likely, as the pumps' flow and as the towns' intake.
-    flows, intakes = step * np.arange(1 << len(pumps)), step * np.arange(1 << len(towns))
+    flows = step * np.arange(1 << len(pumps))
+    intakes = step * np.arange(1 << len(towns))
     served = 1 + np.minimum.outer(flows, intakes + 8201).mean()
-    assert found.total_demand - found.unserved_demand == close(served, 1e-9)
+    assert result.total_demand - result.unserved_demand == close(served, 1e-9)
