@@ -1,7 +1,7 @@
 """`improve`: choose the user's options that lower a reliability figure most within a budget.
 
 This module checks the arguments and ties the parts together. An `Aim` says which figure to lower,
-an `Appraiser` gives that figure for a set of options, and `PlanSearch` decides which sets to try.
+an `Appraiser` gives that figure for a set of options, and `OptionSearch` picks the sets to try.
 A set of options is an integer, in which bit n stands for option n. So 0 is the empty set.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from netrel._core.base.guard import OutOfTime, OverBudget
 from netrel._support import checks
 from netrel._support.budget import Budget
-from netrel._support.typing import Id
+from netrel._support.typing import Floats, Id
 from netrel.analyses.results import protecting_inputs
 from netrel.errors import InputError
 from netrel.io.events.reading import Events
@@ -31,8 +31,8 @@ from netrel.planning.budgets import (
 )
 from netrel.planning.conflicts import check_options
 from netrel.planning.hardening import RULE, Hardening, appraiser_in_events
+from netrel.planning.option_search import OptionSearch, mask_of
 from netrel.planning.plan import Effect, Plan, Step, plan_of
-from netrel.planning.search import MOST_PROVED, PlanSearch
 
 __all__ = ["Effect", "Plan", "Step", "improve"]
 
@@ -128,9 +128,9 @@ def improve(
     >>> plan.chosen, plan.optimal, round(plan.after, 6)
     (('loop',), True, 0.019)
     """
-    limits = search_budget(max_memory, max_time)
+    time_and_memory = search_budget(max_memory, max_time)
     system = system_of(network)
-    with limits.with_grace().limiting("checking the options"):
+    with time_and_memory.with_grace().limiting("checking the options"):
         offer = Offer(network, options) if events is None else Hardening(network, options)
     money = _checked_money(budget, offer)
 
@@ -141,10 +141,11 @@ def improve(
     if isinstance(offer, Hardening):
         aim = aim.in_events(events)
         if not offer.may_change_split_lines:  # otherwise the events are read again for each set
-            aim = aim._replace(events=Events.of(events, system, limits))
+            aim = aim._replace(events=Events.of(events, system, time_and_memory))
     check_options(offer, aim, weight_is_given=weight is not None)
 
-    plan = _best_plan(offer, money, Analysis(aim, method, limits), progress=progress)
+    analysis = Analysis(aim, method, time_and_memory)
+    plan = _best_plan(offer, money, analysis, progress=progress)
     if isinstance(offer, Hardening):
         offer.point_out_idle(plan.alone.column("gain"))
     return protecting_inputs(plan, cost, events)
@@ -174,20 +175,34 @@ def _underlying_figure(minimize: str, cost: Any, events: Any) -> str:
 
 def _best_plan(offer: Offer, money: float, analysis: Analysis, *, progress: bool) -> Plan:
     """Search the sets of options that `money` can buy, and return the plan for the best."""
-    limits = analysis.budget
+    time_and_memory = analysis.budget
     before = analysis(offer.network)
-    with limits.with_grace().limiting("applying the options"):
+    with time_and_memory.with_grace().limiting("applying the options"):
         appraiser, monotone = _choose_appraiser(offer, analysis)
     appraiser.known[0] = before
     bytes_per_set = _BYTES_PER_SET + len(offer.options) / 8
-    appraiser.most_known = memory_for_sets(limits) / bytes_per_set
+    appraiser.most_known = memory_for_sets(time_and_memory) / bytes_per_set
 
-    search = PlanSearch(appraiser, money)
-    complete = _run_search(search, limits, monotone=monotone, progress=progress)
-    search.consider_known()
-    rivals = (value for chosen, value in appraiser.known.items() if chosen != search.best)
-    proved = complete and analysis.proves(search.least, rivals)
-    return _plan_from_search(search, money, analysis, proved=proved)
+    option_search = OptionSearch(appraiser, money)
+    complete = _run_search(option_search, time_and_memory, monotone=monotone, progress=progress)
+    option_search.consider_known()
+    best = mask_of(option_search.search.best)
+    rivals = (value for chosen, value in appraiser.known.items() if chosen != best)
+    proved = complete and analysis.proves(appraiser.known[best], rivals)
+
+    def step(chosen: int) -> Step:
+        names = tuple(offer.options[number].name for number in offer.members(chosen))
+        return Step(float(offer.cost(chosen)), appraiser.known[chosen], names)
+
+    return plan_of(
+        offer.options,
+        _values_alone(appraiser),
+        [step(0), *map(step, option_search.pareto_frontier()), step(best)],
+        analysis,
+        budget=money,
+        optimal=proved,
+        network=offer.applied(best),
+    )
 
 
 def _choose_appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool]:
@@ -205,49 +220,27 @@ def _choose_appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool
     return appraiser, monotone
 
 
-def _run_search(search: PlanSearch, limits: Budget, *, monotone: bool, progress: bool) -> bool:
-    """Run the search, and return whether it has covered every set within the budget.
+def _run_search(
+    search: OptionSearch, time_and_memory: Budget, *, monotone: bool, progress: bool
+) -> bool:
+    """Run the search, and return whether it has covered every set that the money can buy.
 
-    Each option is first tried alone. A greedy search then finds a good set, and a complete search
-    follows if there are few enough options. If the time or the memory ends, that is a warning.
+    If the time or the memory ends, that is a warning.
     """
-    appraiser = search.appraiser
-    option_count = len(search.offer.options)
     try:
-        with counting_sets(progress=progress) as count_set, limits.enforced():
-            appraiser.count = count_set
-            if option_count <= MOST_PROVED:
-                all_options = (1 << option_count) - 1
-                appraiser.focus(all_options)
-            appraiser.neighbours(0, list(range(option_count)))
-            search.greedily()
-            return search.prove(monotone=monotone)
+        with counting_sets(progress=progress) as count_set, time_and_memory.enforced():
+            search.appraiser.count = count_set
+            return search.run(monotone=monotone)
     except (OutOfTime, OverBudget) as error:
-        warn_of_early_end(error, len(appraiser.known))
+        warn_of_early_end(error, len(search.appraiser.known))
         return False
 
 
-def _plan_from_search(
-    search: PlanSearch, money: float, analysis: Analysis, *, proved: bool
-) -> Plan:
-    """Return the plan for the best set of a search that has ended."""
-    offer = search.offer
-    known = search.appraiser.known
-
-    def step(cost: float, after: float, chosen: int) -> Step:
-        names = tuple(offer.options[number].name for number in offer.members(chosen))
-        return Step(cost, after, names)
-
-    curve = [step(0.0, known[0], 0)]
-    curve += [step(cost, after, chosen) for cost, after, chosen in search.frontier()]
-    curve.append(step(offer.cost(search.best), search.least, search.best))
-
-    alone = np.full(len(offer.options), np.nan)
-    for chosen, value in known.items():
+def _values_alone(appraiser: Appraiser) -> Floats:
+    """Return the figure with each option alone, or NaN if the search ended before it got there."""
+    alone = np.full(len(appraiser.offer.options), np.nan)
+    for chosen, value in appraiser.known.items():
         if chosen.bit_count() == 1:
             number = chosen.bit_length() - 1
             alone[number] = value
-    network = offer.applied(search.best)
-    return plan_of(
-        offer.options, alone, curve, analysis, budget=money, optimal=proved, network=network
-    )
+    return alone

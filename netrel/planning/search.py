@@ -1,215 +1,238 @@
-"""The search of `improve` for the best set of options within a budget.
+"""The search of `improve` and `suggest` for the best set of candidates within some limits.
 
-A greedy search with exchanges finds a good set. If there are few options, branch and bound or
-plain enumeration then proves the best. An option is known by its number, and a set of options is
-an integer in which bit n stands for option n. A set's value is the figure to lower.
+A candidate is an option or a suggestion, and is known by its number. A set's *value* is the figure
+to lower. A *move* is a small set of candidates that are added together, since some gain nothing
+alone. `PlanSearch` fills a set greedily, improves it by exchanges, or tries every set. All that it
+knows of the candidates comes from a `SearchSpace`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from netrel._support.typing import Floats
 from netrel.planning.aims import TIE
-from netrel.planning.appraisal import Appraiser
 
-MOST_PROVED = 24  # the most options for which a proof is tried; each one doubles the sets
+Chosen = frozenset[int]  # a set of candidates, by their numbers
+NOTHING: Chosen = frozenset()
 
-# The greedy search works on a shortlist: this many options with the most gain for their cost, and
-# a few with the most gain. A longer list makes a wider network, and so a slower search.
-_SHORTLIST = 14
-_SHORTLIST_BY_GAIN = 3
-_ROUNDS = 6  # the most shortlists that are drawn up
-
+LEAST_EXPENSE = 1e-300  # stands for an expense of 0 in a divisor
 _BUDGET_ROUNDING = 1e-12  # relative slack, so that costs of 0.1 and 0.2 fit into 0.3
-_LEAST_COST = 1e-300  # stands for a cost of 0 in a divisor
 
 
-def _set_of(options: Iterable[int]) -> int:
-    """Return the set of these distinct options."""
-    return sum(1 << option for option in options)
+class PurchaseLimits(NamedTuple):
+    """The most candidates to buy, and the most money to spend. Either may be infinite."""
+
+    number: float
+    money: float
+
+    def with_slack(self) -> "PurchaseLimits":
+        """Return these limits with a little more money, to allow for rounding in a sum of costs."""
+        return self._replace(money=self.money * (1 + _BUDGET_ROUNDING))
+
+    def share_used(self, count: int, cost: Floats | float) -> Floats:
+        """Return the larger of the shares that a purchase takes of the number and of the money.
+
+        It is never 0, so that a gain can be divided by it.
+        """
+        share = np.maximum(count / self.number, cost / self.money)
+        return np.asarray(share + LEAST_EXPENSE)
 
 
-class PlanSearch:
-    """A search for the set of options with the least value within a budget.
+class SearchSpace(Protocol):
+    """The candidates of a search: what they cost, which to try next, and the sets' values.
+
+    A method that computes values may end the search by raising an error, as when the time is up.
+    """
+
+    @property
+    def costs(self) -> Sequence[float] | Floats:
+        """The cost of each candidate."""
+
+    def cost(self, chosen: Chosen) -> float:
+        """Return the money that a set costs."""
+
+    def expense(self, move: Chosen) -> float:
+        """Return how much a move uses up, in any unit. Moves are ranked by gain per expense."""
+
+    def moves(self, chosen: Chosen, left: PurchaseLimits) -> list[Chosen]:
+        """Return the moves that are worth trying on a set, and fit into the limits `left`."""
+
+    def value(self, chosen: Chosen) -> float:
+        """Return the value of a set. Asking again for the same set must be cheap."""
+
+    def values_after(self, chosen: Chosen, moves: list[Chosen]) -> list[float]:
+        """Return for each move the value of the set with that move added."""
+
+
+class Tactics(NamedTuple):
+    """How widely a search looks. That depends on how much it costs to find a set's value.
 
     Attributes
     ----------
-    options
-        The options that the budget can buy, each taken alone.
-    best, least
-        The best set so far, and its value. It always fits the budget, so the search can be
-        interrupted anywhere.
+    drops
+        A function that lists the subsets of the best set which one round of exchanges gives up.
+    restarts
+        After a drop, the set is refilled from each of so many best moves. If that is more than
+        one, it is also refilled from the move with the largest gain, whatever its expense.
+    bars_dropped
+        Whether a refill must do without the candidates that were dropped.
+    considers_all_moves
+        Whether any move that is judged may give the new best set, and not only a move that is made.
     """
 
-    def __init__(self, appraiser: Appraiser, budget: float) -> None:
-        self.appraiser = appraiser
-        self.offer = appraiser.offer
-        self.budget = budget * (1 + _BUDGET_ROUNDING)
-        self.options = [
-            option for option, cost in enumerate(self.offer.costs) if cost <= self.budget
-        ]
-        self.best = 0
-        self.least = appraiser.value(0)
+    drops: Callable[[Chosen], Iterable[Chosen]]
+    restarts: int
+    bars_dropped: bool
+    considers_all_moves: bool
 
-    def consider(self, chosen: int) -> None:
-        """Make a set the best if it fits the budget, and is better, or as good and cheaper."""
-        cost = self.offer.cost(chosen)
-        if cost <= self.budget:
-            value = self.appraiser.value(chosen)
-            as_good = value <= self.least * (1 + TIE)
-            if self.may_win(value) or (as_good and cost < self.offer.cost(self.best)):
-                self.best = chosen
-                self.least = value
 
-    def consider_known(self) -> None:
-        """Consider all sets whose values were found on the way, such as each option alone."""
-        for chosen, value in self.appraiser.known.items():
-            if value <= self.least * (1 + TIE):
-                self.consider(chosen)
+def singly(candidates: Iterable[int]) -> list[Chosen]:
+    """Return a set for each candidate, with that candidate alone."""
+    return [frozenset([candidate]) for candidate in candidates]
 
-    def may_win(self, bound: float) -> bool:
-        """Return whether a value is below the best so far by more than rounding."""
-        return bound < self.least * (1 - TIE)
 
-    def fitting(self, chosen: int, options: list[int]) -> list[int]:
-        """Return the options that are not in a set, and that the rest of the budget can buy."""
-        money_left = self.budget - self.offer.cost(chosen)
-        costs = self.offer.costs
-        return [
-            option for option in options if not chosen >> option & 1 and costs[option] <= money_left
-        ]
+class PlanSearch:
+    """A search for the set of candidates with the least value within the limits.
 
-    def ranked(self, chosen: int, options: list[int], *, per_cost: bool = True) -> list[int]:
-        """Return the options that lower the value of a set, with the best first.
+    Attributes
+    ----------
+    limits
+        The limits, with their slack for rounding.
+    best
+        The best set so far. It always fits the limits, so the search can be interrupted anywhere.
+    """
 
-        They are ranked by their gain divided by their cost, or without `per_cost` by their gain.
+    def __init__(self, space: SearchSpace, limits: PurchaseLimits, tactics: Tactics) -> None:
+        self.space = space
+        self.limits = limits.with_slack()
+        self.tactics = tactics
+        self.best = NOTHING
+
+    @property
+    def least(self) -> float:
+        """The value of the best set."""
+        return self.space.value(self.best)
+
+    def consider(self, chosen: Chosen) -> None:
+        """Make an affordable set the best if it is better, or as good and cheaper or a subset."""
+        value = self.space.value(chosen)
+        least = self.least
+        if value > least * (1 + TIE):
+            return
+        if value < least * (1 - TIE) or chosen < self.best or self._is_cheaper(chosen):
+            self.best = chosen
+
+    def _is_cheaper(self, chosen: Chosen) -> bool:
+        """Return whether a set costs less than the best, by more than rounding."""
+        return self.space.cost(chosen) < self.space.cost(self.best) * (1 - TIE)
+
+    def _left(self, chosen: Chosen) -> PurchaseLimits:
+        """Return what is left of the limits once a set is bought."""
+        return PurchaseLimits(
+            number=self.limits.number - len(chosen),
+            money=self.limits.money - self.space.cost(chosen),
+        )
+
+    def ranked(
+        self, chosen: Chosen, moves: list[Chosen], *, per_expense: bool = True
+    ) -> list[Chosen]:
+        """Return those of the moves that lower the value of a set, with the best first.
+
+        They are ranked by their gain divided by their expense, or without `per_expense` by their
+        gain. They need not be affordable.
         """
-        current = self.appraiser.value(chosen)
-        values = self.appraiser.neighbours(chosen, options)
+        current = self.space.value(chosen)
         worth = {}
-        for option, value in zip(options, values, strict=True):
-            if value < current * (1 - TIE):
-                divisor = max(self.offer.costs[option], _LEAST_COST) if per_cost else 1
-                worth[option] = (current - value) / divisor
-        return sorted(worth, key=lambda option: -worth[option])
+        for move, value in zip(moves, self.space.values_after(chosen, moves), strict=True):
+            gain = current - value
+            if gain > TIE * current:
+                worth[move] = gain / self.space.expense(move) if per_expense else gain
+        return sorted(worth, key=lambda move: -worth[move])
 
-    def fill(self, chosen: int, options: list[int], *, per_cost: bool = True) -> None:
-        """Add the best-ranked option to a set again and again, until none fits and gains."""
-        while ranked := self.ranked(chosen, self.fitting(chosen, options), per_cost=per_cost):
-            chosen |= 1 << ranked[0]
+    def best_moves(self, chosen: Chosen, barred: Chosen, *, per_expense: bool) -> list[Chosen]:
+        """Return the ranked moves that fit beside a set, and add none of the `barred`."""
+        left = self._left(chosen)
+        if left.number < 1:
+            return []
+        moves = [move for move in self.space.moves(chosen, left) if move.isdisjoint(barred)]
+        if self.tactics.considers_all_moves:
+            for move in moves:
+                self.consider(chosen | move)
+        return self.ranked(chosen, moves, per_expense=per_expense)
+
+    def fill(self, chosen: Chosen, barred: Chosen = NOTHING, *, per_expense: bool = True) -> None:
+        """Add the best move to a set again and again, until none fits and gains.
+
+        The `barred` candidates are never added. `per_expense` says how the moves are `ranked`.
+        """
+        while moves := self.best_moves(chosen, barred, per_expense=per_expense):
+            chosen |= moves[0]
             self.consider(chosen)
 
-    def shortlist(self) -> set[int]:
-        """Return the best set's options, and the most promising additions to it.
+    def prune(self) -> None:
+        """Drop each candidate without which the best set is as good."""
+        for candidate in sorted(self.best):
+            self.consider(self.best - {candidate})
 
-        If there are few options, they are all on the list.
+    def exchange(self) -> bool:
+        """Make one round of exchanges, and return whether that has changed the best set.
+
+        An exchange gives up some of the best set, and spends anew what that frees.
         """
-        others = [option for option in self.options if not self.best >> option & 1]
-        by_gain_per_cost = self.ranked(self.best, others)
-        by_gain = self.ranked(self.best, others, per_cost=False)
-        if len(self.options) <= MOST_PROVED:
-            return set(self.options)
-        members = self.offer.members(self.best)
-        return {*members, *by_gain_per_cost[:_SHORTLIST], *by_gain[:_SHORTLIST_BY_GAIN]}
+        best_before = self.best
+        for dropped in self.tactics.drops(best_before):
+            rest = self.best - dropped
+            self.consider(rest)
+            barred = dropped if self.tactics.bars_dropped else NOTHING
+            for start in self._restarts(rest, barred):
+                self.consider(start)
+                self.fill(start, barred)
+        return self.best != best_before
 
-    def greedily(self) -> None:
-        """Search by greedy picks and exchanges, in rounds.
+    def _restarts(self, rest: Chosen, barred: Chosen) -> list[Chosen]:
+        """Return the sets from which an exchange refills: `rest` with each of its best moves."""
+        sets = [rest | move for move in self.best_moves(rest, barred, per_expense=True)]
+        starts = sets[: self.tactics.restarts]
+        if len(starts) > 1:
+            with_largest_gain = min(sets, key=self.space.value)
+            if with_largest_gain not in starts:
+                starts.append(with_largest_gain)
+        return starts
 
-        Each round works on a shortlist, which is drawn up anew for the best set so far.
+    def has_more_sets_than(self, most_sets: int, candidates: list[int]) -> bool:
+        """Return whether more than so many sets of these candidates fit the limits."""
+        count = 1  # the empty set
+        for _, additions in self._affordable_sets(NOTHING, candidates):
+            count += len(additions)
+            if count > most_sets:
+                return True
+        return False
+
+    def try_all_sets(self, candidates: list[int]) -> None:
+        """Consider every set of these candidates that fits the limits."""
+        for chosen, additions in self._affordable_sets(NOTHING, candidates):
+            self.consider(chosen)
+            if self.tactics.considers_all_moves:
+                for candidate in additions:
+                    self.consider(chosen | {candidate})
+            elif additions:
+                self.space.values_after(chosen, singly(additions))  # at once, which may be quicker
+
+    def _affordable_sets(
+        self, chosen: Chosen, candidates: list[int]
+    ) -> Iterator[tuple[Chosen, list[int]]]:
+        """Yield each set within the limits that consists of `chosen` and some of the candidates.
+
+        The sets come depth first. Each comes with its additions: those of the later candidates
+        that still fit beside it.
         """
-        last_shortlist: set[int] = set()
-        for _ in range(_ROUNDS):
-            shortlist = self.shortlist()
-            if shortlist <= last_shortlist:
-                return
-            last_shortlist = shortlist
-            options = sorted(shortlist)
-            best_before = self.best
-            self.appraiser.focus(_set_of(options))
-            if not best_before:
-                self.fill(0, options)
-                self.fill(0, options, per_cost=False)
-            self.fill(self.best, options)
-            self.exchange(options)
-            two_cheapest = sorted(self.offer.costs)[:2]
-            if self.best == best_before or sum(two_cheapest) > self.budget:
-                return
-
-    def exchange(self, options: list[int]) -> None:
-        """Give up one option at a time, and spend what that frees on others, while that helps."""
-        best_before = None
-        while best_before != self.best:
-            best_before = self.best
-            for option in self.offer.members(self.best):
-                rest = self.best & ~(1 << option)
-                self.consider(rest)
-                self.fill(rest, [other for other in options if other != option])
-
-    def exhaustively(self, chosen: int, options: list[int]) -> None:
-        """Consider every affordable set that consists of `chosen` and some of `options`."""
-        self.consider(chosen)
-        options = self.fitting(chosen, options)
-        self.appraiser.neighbours(chosen, options)  # all at once, which may be quicker
-        for place, option in enumerate(options):
-            self.exhaustively(chosen | 1 << option, options[place + 1 :])
-
-    def branch_and_bound(self, chosen: int, options: list[int]) -> None:
-        """Search the sets that consist of `chosen` and some of `options`, by branch and bound.
-
-        This needs options that never make a set worse. No set then does better than the one with
-        all the options that still fit singly, so that set's value is a lower bound.
-        """
-        options = self.fitting(chosen, options)
-        with_all = chosen | _set_of(options)
-        if not self.may_win(self.appraiser.value(with_all)):
-            return
-        if self.offer.cost(with_all) <= self.budget:
-            self.consider(with_all)
-            return
-        if self.appraiser.quick:
-            # Branch first on the option whose absence raises the bound most. An option without
-            # which no set can win needs no branch: it must be bought.
-            bounds = self.appraiser.neighbours(with_all, options)
-            bound_without = dict(zip(options, bounds, strict=True))
-            options.sort(key=lambda option: -bound_without[option])
-            needed = _set_of(
-                option for option in options if not self.may_win(bound_without[option])
-            )
-            if needed:
-                if self.offer.cost(chosen | needed) <= self.budget:
-                    self.branch_and_bound(chosen | needed, options)
-                return
-        self.branch_and_bound(chosen | 1 << options[0], options[1:])
-        self.branch_and_bound(chosen, options[1:])
-
-    def prove(self, *, monotone: bool) -> bool:
-        """Cover every set within the budget, and return True; or False if there are too many.
-
-        `monotone` says that no option can make any set worse, which allows branch and bound.
-        """
-        if len(self.options) > MOST_PROVED:
-            return False
-        self.appraiser.focus(_set_of(self.options))
-        useful = self.ranked(0, self.options)
-        order = useful + [option for option in self.options if option not in useful]
-        if monotone:
-            self.branch_and_bound(0, order)
-        else:
-            self.exhaustively(0, order)
-        for option in self.offer.members(self.best):  # what adds nothing is not worth its cost
-            self.consider(self.best & ~(1 << option))
-        return True
-
-    def frontier(self) -> list[tuple[float, float, int]]:
-        """Return the Pareto frontier of the affordable sets that were tried, by rising cost.
-
-        It has the sets that no cheaper set equals or beats, each as its cost, value and set.
-        """
-        frontier: list[tuple[float, float, int]] = []
-        last_cost = last_value = 0.0
-        for chosen, value in sorted(self.appraiser.known.items(), key=lambda item: item[1]):
-            cost = self.offer.cost(chosen)
-            if cost <= self.budget and (not frontier or cost < last_cost):
-                if frontier and value <= last_value * (1 + TIE):
-                    frontier.pop()  # this set is as good, and cheaper
-                frontier.append((cost, value, chosen))
-                last_cost, last_value = cost, value
-        return frontier[::-1]
+        left = self._left(chosen)
+        additions = []
+        if left.number >= 1:
+            costs = self.space.costs
+            additions = [candidate for candidate in candidates if costs[candidate] <= left.money]
+        yield chosen, additions
+        for place, candidate in enumerate(additions):
+            yield from self._affordable_sets(chosen | {candidate}, additions[place + 1 :])

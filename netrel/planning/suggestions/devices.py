@@ -34,6 +34,7 @@ from netrel.model.network import Network, system_of
 from netrel.model.options import Option, like_the_others
 from netrel.model.system import System
 from netrel.planning.aims import Aim
+from netrel.planning.search import Chosen, PurchaseLimits
 from netrel.planning.suggestions.districts import (
     JOINED,
     MISSING,
@@ -43,8 +44,8 @@ from netrel.planning.suggestions.districts import (
     Joints,
     States,
 )
+from netrel.planning.suggestions.guide import Guide
 from netrel.planning.suggestions.reclosing import ReclosingModel
-from netrel.planning.suggestions.search import Chosen, Guide, Limits
 
 REMOTE = "1 min"  # the default switching time of an automated device
 _MOST_STAGES = 6  # distinct switching times to keep; more are more faithful, and slower
@@ -326,7 +327,7 @@ class DeviceGuide(Guide):
         temporary = 0 if self.reclosing is None else self.reclosing.value(chosen)
         return max(value, 0) + temporary
 
-    def moves(self, chosen: Chosen, left: Limits, breadth: int) -> list[Chosen]:
+    def moves(self, chosen: Chosen, left: PurchaseLimits, breadth: int) -> list[Chosen]:
         """Return the moves with the most gain for each device, and a few with the most gain."""
         largest = int(min(left.number, left.money / self.costs[0], _LARGEST_MOVE))
         gains = self._gains_of_moves(chosen, largest, breadth)

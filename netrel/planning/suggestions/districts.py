@@ -20,7 +20,7 @@ from netrel._core.base.graph import Graph
 from netrel._core.base.guard import check_time
 from netrel._core.supply.splits import Splits
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.planning.suggestions.search import Chosen
+from netrel.planning.search import Chosen
 
 # The states of a joint, as in _core/supply/splits.pyx. A MISSING joint carries no supply, like an
 # open tie. A JOINED one carries supply and spreads a fault. A PARTED one carries supply, and stops

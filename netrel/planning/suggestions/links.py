@@ -27,15 +27,15 @@ from netrel.model.network import Network, system_of
 from netrel.model.options import Option, like_the_others
 from netrel.model.system import System
 from netrel.planning.aims import Aim
+from netrel.planning.search import Chosen, PurchaseLimits
 from netrel.planning.suggestions.cuts import likely_cuts
-from netrel.planning.suggestions.search import Chosen, Guide, Limits
+from netrel.planning.suggestions.guide import Guide
 from netrel.planning.suggestions.sites import Sites, typical_capacity, typical_link
 
 _MOST_CUTS = 2000  # regions in the model; more are more faithful, and slower
 _MOST_FOR_PAIRS = 500  # the same for the worst pair, whose model takes more work for each region
 _POOL = 12_000  # with more affordable candidates than this, the search keeps only a selection
 _AT_ONCE = 50_000  # candidates between two looks at the clock
-_BUDGET_ROUNDING = 1e-12  # relative slack, so that a cost that equals the budget fits
 
 # The search may judge as many sets as this work allows. A set counts as the candidates of the pool,
 # whose gains it asks for, and an overhead.
@@ -82,7 +82,7 @@ class LinkGuide(Guide):
         network: Network,
         aim: Aim,
         cost: float,
-        limits: Limits,
+        limits: PurchaseLimits,
         *,
         max_length: Any,
         data: Mapping[str, Any] | None,
@@ -119,7 +119,7 @@ class LinkGuide(Guide):
 
         self.fed_bits = _packed(self.cuts.fed)
         self.lost_bits = _packed(self.cuts.lost)
-        self.pool = np.flatnonzero(self.costs <= limits.money * (1 + _BUDGET_ROUNDING))
+        self.pool = np.flatnonzero(self.costs <= limits.with_slack().money)
         if len(self.pool) > _POOL:
             self.pool = self._best_partners()
         self.most_sets = max(_WORK // (len(self.pool) + _OVERHEAD), _LEAST_SETS)
@@ -200,7 +200,7 @@ class LinkGuide(Guide):
 
         The best overall would not be enough, since they all bridge the same few cuts.
         """
-        worth = self._gains(self.stakes) / self.limits.use(1, self.costs[self.pool])
+        worth = self._gains(self.stakes) / self.limits.share_used(1, self.costs[self.pool])
         ranked = self.pool[np.argsort(-worth, kind="stable")]
         per_node = max(_POOL // (2 * len(self.weights)), 2)
         kept = [ranked[: _POOL // 4]]
@@ -252,7 +252,7 @@ class LinkGuide(Guide):
         norm = float(np.linalg.norm(parted.ravel() / worst, _POWER))
         return worst * (1 + norm / _NORM_DIVISOR)
 
-    def moves(self, chosen: Chosen, left: Limits, breadth: int) -> list[Chosen]:
+    def moves(self, chosen: Chosen, left: PurchaseLimits, breadth: int) -> list[Chosen]:
         """Return single links to add: the best for what they use up, and the best outright."""
         unbridged = self._unbridged(chosen)
         if self.aim.figure == "worst_pair":
@@ -266,7 +266,7 @@ class LinkGuide(Guide):
         costs = self.costs[self.pool]
         gains = self._gains(stakes)
         available = np.flatnonzero((costs <= left.money) & ~np.isin(self.pool, list(chosen)))
-        by_worth = _highest(available, gains / self.limits.use(1, costs), costs, breadth)
+        by_worth = _highest(available, gains / self.limits.share_used(1, costs), costs, breadth)
         by_gain = _highest(available, gains, costs, breadth // 2)
         best = self.pool[np.append(by_worth, by_gain)].tolist()
         return [frozenset([candidate]) for candidate in dict.fromkeys(best)]

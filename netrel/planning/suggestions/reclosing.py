@@ -24,7 +24,7 @@ from netrel.methods.restoration.switchgear import (
 from netrel.methods.single_fault import FaultEffects
 from netrel.model.arrays.coupling import Coupling, Merged
 from netrel.planning.aims import Aim
-from netrel.planning.suggestions.search import Chosen
+from netrel.planning.search import Chosen
 
 
 class ReclosingModel:

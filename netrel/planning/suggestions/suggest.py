@@ -13,7 +13,6 @@ import numpy as np
 
 from netrel._core.base.guard import OutOfTime, OverBudget, check_time
 from netrel._support import checks
-from netrel._support.budget import Budget
 from netrel._support.messages import warn
 from netrel._support.typing import Id
 from netrel.errors import InputError, NetrelNote
@@ -28,9 +27,11 @@ from netrel.planning.budgets import (
     warn_of_early_end,
 )
 from netrel.planning.plan import Plan, Step, plan_of
+from netrel.planning.search import NOTHING, Chosen, PurchaseLimits
 from netrel.planning.suggestions.devices import DeviceGuide
+from netrel.planning.suggestions.guide import Guide
 from netrel.planning.suggestions.links import LinkGuide
-from netrel.planning.suggestions.search import Chosen, Guide, Limits, Search
+from netrel.planning.suggestions.search import GuidedSearch
 from netrel.planning.suggestions.sites import attributes_of
 
 __all__ = ["suggest"]
@@ -90,7 +91,7 @@ def suggest(
     kind
         What to suggest: ``"valves"``, ``"switches"``, ``"automation"`` or ``"links"``.
     count, budget
-        The most items to buy, and the most to spend. With neither, the count is ten.
+        The most items to buy, and the most money to spend. With neither, the count is ten.
     sources
         The nodes that supply the others; by default `network.sources`.
     criterion
@@ -115,7 +116,9 @@ def suggest(
         Unless it is given a ``capacity``, it has the median capacity of the links that have one.
     switching_time
         The switching time of a new switch, by default the longest in the network. For
-        ``"automation"`` it is that of an automated switch, by default a minute.
+        ``"automation"`` it is that of an automated switch, by default a minute. For
+        ``"links"`` it is that of the switch or valve at each end of a new link, in a network that
+        has devices. It is a duration such as ``"30 min"``, or a number in the network's unit.
     nodes
         The nodes whose pairs count in ``"worst_pair"`` and ``"mean_pair"``; by default all.
     weight
@@ -149,39 +152,39 @@ def suggest(
     >>> plan.chosen, plan.optimal
     (('link s to c',), True)
     """
-    clock = search_budget(max_memory, max_time)
+    time_and_memory = search_budget(max_memory, max_time)
     system = system_of(network)
-    limits = _purchase_limits(count, budget)
+    limits = _purchase_limits(count, money=budget)
     cost = checks.positive("cost", cost)
     if checks.choice("kind", kind, KINDS) != "links":
         _refuse_link_arguments(kind, minimize, max_length, link)
     aim = Aim.of(system, minimize, sources, criterion, weight, momentary, capacity, nodes)
     if aim.customers is None and kind == "automation":
         raise InputError("a criterion counts no switching, so automation needs an index to lower")
-    analysis = Analysis(aim, method, clock)
+    analysis = Analysis(aim, method, time_and_memory)
     before = analysis(network)
 
     guide: Guide
-    with clock.limiting("the survey of the candidates"):
+    with time_and_memory.limiting("the survey of the candidates"):
         if kind == "links":
             guide = LinkGuide(
                 network,
                 aim,
                 cost,
                 limits,
-                budget=clock,
+                budget=time_and_memory,
                 max_length=max_length,
                 data=_new_link_attributes(link),
                 time=switching_time,
             )
         else:
-            guide = DeviceGuide(network, aim, kind, cost, switching_time, clock)
+            guide = DeviceGuide(network, aim, kind, cost, switching_time, time_and_memory)
     _require_affordable_candidate(guide, kind, limits)
 
     with counting_sets(progress=progress) as count_set:
         adviser = _Adviser(guide, analysis, limits, before, count_set)
-        tried_all = adviser.search(clock)
-        return adviser.plan(tried_all, clock)
+        tried_all = adviser.search()
+        return adviser.plan(tried_all=tried_all)
 
 
 def _refuse_link_arguments(kind: str, minimize: str, max_length: object, link: object) -> None:
@@ -201,7 +204,7 @@ def _new_link_attributes(link: Component | Mapping[str, Any] | None) -> Mapping[
     return attributes
 
 
-def _require_affordable_candidate(guide: Guide, kind: str, limits: Limits) -> None:
+def _require_affordable_candidate(guide: Guide, kind: str, limits: PurchaseLimits) -> None:
     """Raise `InputError` unless there is a candidate that the budget can buy."""
     if not len(guide.costs):
         if kind == "automation":
@@ -216,12 +219,12 @@ def _require_affordable_candidate(guide: Guide, kind: str, limits: Limits) -> No
         )
 
 
-def _purchase_limits(count: object, budget: object) -> Limits:
+def _purchase_limits(count: object, money: object) -> PurchaseLimits:
     """Return the checked limits on the count and the money. An absent limit is infinite."""
-    money = math.inf if budget is None else checks.non_negative("budget", budget, infinite=True)
+    most_money = math.inf if money is None else checks.non_negative("budget", money, infinite=True)
     if count is None:
-        return Limits(_USUAL_COUNT if money == math.inf else math.inf, money)
-    return Limits(checks.whole("count", count), money)
+        return PurchaseLimits(_USUAL_COUNT if most_money == math.inf else math.inf, most_money)
+    return PurchaseLimits(checks.whole("count", count), most_money)
 
 
 class _Adviser:
@@ -231,13 +234,14 @@ class _Adviser:
     best set, and judges by the full analysis, from which all figures of the plan come.
 
     `before` is the figure without any candidate, and `count_set` is called for each set analysed.
+    `limits` are those on what may be bought, and `time_and_memory` those on the computation.
     """
 
     def __init__(
         self,
         guide: Guide,
         analysis: Analysis,
-        limits: Limits,
+        limits: PurchaseLimits,
         before: float,
         count_set: Callable[[], object],
     ) -> None:
@@ -248,29 +252,29 @@ class _Adviser:
         self.guide = guide
         self.analysis = analysis
         self.limits = limits
-        memory = memory_for_sets(analysis.budget)
-        self.by_surrogate = Search(guide, guide.value, limits, _SURROGATE_BREADTH, memory)
+        self.time_and_memory = analysis.budget
+        memory = memory_for_sets(self.time_and_memory)
+        self.by_surrogate = GuidedSearch(guide, guide.value, limits, _SURROGATE_BREADTH, memory)
         breadth = _FEW if len(guide.costs) <= _FEW else _ANALYSIS_BREADTH
         # This search meets too few sets for their memory to matter.
-        self.by_analysis = Search(guide, judge, limits, breadth, memory=math.inf)
-        self.by_analysis.known[frozenset()] = before
+        self.by_analysis = GuidedSearch(guide, judge, limits, breadth, memory=math.inf)
+        self.by_analysis.known[NOTHING] = before
 
-    def search(self, clock: Budget) -> bool:
+    def search(self) -> bool:
         """Run both searches, and return whether all sets were tried."""
         ended_by: OutOfTime | OverBudget | None = None
         tried_all = False
         try:
-            with clock.part(_TIME_FOR_SURROGATE_SEARCH).enforced():
+            with self.time_and_memory.part(_TIME_FOR_SURROGATE_SEARCH).enforced():
                 self.by_surrogate.run(self.guide.most_sets)
                 self.by_surrogate.prune()
         except (OutOfTime, OverBudget) as error:
             ended_by = error.with_traceback(None)  # which would keep the search's arrays alive
         try:
-            with clock.part(_TIME_FOR_ANALYSIS_SEARCH).enforced():
+            with self.time_and_memory.part(_TIME_FOR_ANALYSIS_SEARCH).enforced():
                 tried_all = self._search_by_analyses()
         except OutOfTime as error:
             ended_by = error.with_traceback(None)
-        self.by_analysis.most_sets = math.inf
         if ended_by is not None and not tried_all:
             warn_of_early_end(ended_by, len(self.by_surrogate.known) + len(self.by_analysis.known))
         return tried_all
@@ -293,7 +297,7 @@ class _Adviser:
         by_analysis.consider(by_surrogate.best)
         if self.analysis.sampled:  # the noise would hide what an exchange gains
             return False
-        if by_analysis.exhaust(most_sets):
+        if by_analysis.try_all_sets_if_few(most_sets):
             return True
         # A round of exchanges starts by dropping each member, and by trying the moves of one pick.
         sets_to_start_exchanges = len(by_surrogate.best) + by_analysis.breadth
@@ -303,7 +307,7 @@ class _Adviser:
             by_analysis.prune()
         return False
 
-    def _purchase_order(self, chosen: Chosen, clock: Budget) -> list[int]:
+    def _purchase_order(self, chosen: Chosen) -> list[int]:
         """Return a set in the order in which to buy it, by the surrogate model.
 
         The order is built from the end. Of the candidates that remain, the last is the one with
@@ -313,13 +317,13 @@ class _Adviser:
         value = self.guide.value
         gains = dict.fromkeys(sorted(chosen), 0.0)  # of the candidates that have no place yet
         last_first = []
-        with suppress(OutOfTime), clock.enforced():
+        with suppress(OutOfTime), self.time_and_memory.part(_TIME_FOR_ORDERING).enforced():
             while len(gains) > 1:
                 remaining = frozenset(gains)
                 with_all = value(remaining)
                 for candidate in gains:
                     check_time()
-                    share_used = self.limits.use(1, self.guide.costs[candidate])
+                    share_used = self.limits.share_used(1, self.guide.costs[candidate])
                     without = value(remaining - {candidate})
                     gains[candidate] = float((without - with_all) / share_used)
                 weakest = min(gains, key=gains.__getitem__)
@@ -331,10 +335,10 @@ class _Adviser:
     def _runners_up(self, count: int) -> list[int]:
         """Return the most promising single candidates that are not in the best set."""
         best = self.by_analysis.best
-        moves = self.guide.moves(frozenset(), Limits(1, self.limits.money), count + len(best))
+        moves = self.guide.moves(NOTHING, PurchaseLimits(1, self.limits.money), count + len(best))
         return [candidate for move in moves for candidate in move if candidate not in best][:count]
 
-    def _appraise(self, clock: Budget) -> tuple[list[int], list[int]]:
+    def _appraise(self) -> tuple[list[int], list[int]]:
         """Analyse each step to the best set, and the candidates to list, while the time lasts.
 
         Return the best set in the order of purchase, and the runners-up. Any of these analyses
@@ -344,8 +348,8 @@ class _Adviser:
         runners_up: list[int] = []
         while True:
             best = by_analysis.best
-            order = self._purchase_order(best, clock.part(_TIME_FOR_ORDERING))
-            with suppress(OutOfTime), clock.enforced():
+            order = self._purchase_order(best)
+            with suppress(OutOfTime), self.time_and_memory.enforced():
                 for count in range(1, len(order)):
                     by_analysis.consider(frozenset(order[:count]))
                 wanted = int(min(self.limits.number, _USUAL_COUNT)) - len(order)
@@ -359,14 +363,14 @@ class _Adviser:
         """Return the candidate that gains most alone, of those analysed, if any gains at all."""
         known = self.by_analysis.known
         singles = [chosen for chosen in known if len(chosen) == 1]
-        best = min(singles, key=known.__getitem__, default=frozenset())
-        return list(best) if known[best] < known[frozenset()] * (1 - TIE) else []
+        best = min(singles, key=known.__getitem__, default=NOTHING)
+        return list(best) if known[best] < known[NOTHING] * (1 - TIE) else []
 
-    def plan(self, tried_all: bool, clock: Budget) -> Plan:
+    def plan(self, *, tried_all: bool) -> Plan:
         """Return the plan for the best set. `tried_all` says whether all sets were tried."""
         guide = self.guide
         known = self.by_analysis.known
-        order, runners_up = self._appraise(clock)
+        order, runners_up = self._appraise()
         best = self.by_analysis.best
         # The best single candidate is always on the curve, and is listed if there is room for it.
         on_curve = list(dict.fromkeys([*order, *self._best_single(), *runners_up]))
@@ -395,7 +399,7 @@ class _Adviser:
         return plan_of(
             [options[candidate] for candidate in listed],
             alone,
-            [step(frozenset()), *tried, step(best)],
+            [step(NOTHING), *tried, step(best)],
             self.analysis,
             budget=self.limits.money,
             optimal=tried_all and guide.complete and self.analysis.proves(known[best], rivals),

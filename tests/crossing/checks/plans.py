@@ -31,8 +31,12 @@ from tests.crossing.trial import check
 # For each path that size or budget selects: the constants of netrel.planning that force it.
 PATHS_OF_IMPROVE = {
     "usual": {},
-    "greedy": {"search.MOST_PROVED": 0, "improve.MOST_PROVED": 0, "search._SHORTLIST": 1},
-    "several tapes": {"improve.MOST_PROVED": 0, "appraisal._AT_ONCE": 1},
+    "greedy": {
+        "option_search._MOST_PROVED": 0,
+        "option_search._MOST_FOR_ONE_TAPE": 0,
+        "option_search._SHORTLIST": 1,
+    },
+    "several tapes": {"option_search._MOST_FOR_ONE_TAPE": 0, "appraisal._AT_ONCE": 1},
     "no tape": {"appraisal._MOST_WORK": 1e-9},
     "bounds": {},
     "out of time": {},
