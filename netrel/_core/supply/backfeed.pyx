@@ -3,24 +3,31 @@
 The flow of the healthy network is found once. Each fault changes it near by, and is then undone.
 The sections to bring back are chosen by branch and bound, with the flow to all as the bound.
 
-A section is a set of waiting vertices that no device can part, so they come back together. Flow is
-sent along shortest augmenting paths. `backfeed.pxd` explains the arrays.
+A section is a set of waiting vertices that no device can separate, so they come back together. Flow
+is sent along the shortest augmenting paths of `base/augmenting.pxd`. `backfeed.pxd` explains the
+arrays.
 """
 
 cimport cython
 from libc.math cimport INFINITY
 
+from netrel._core.base.augmenting cimport (
+    STEP_ALLOWED, STEP_BARRED, STEP_ENDS_PATH, find_augmenting_path, path_capacity,
+    prepare_path_finder, was_reached,
+)
 from netrel._core.base.graph cimport Arc
 from netrel._core.base.guard cimport tick
 from netrel._core.supply.restoration cimport AT_ONCE, JOINT, PROTECTIVE, STANDBY
 
-cdef i64 MOST_TRIALS = 2000  # sets of sections, for one stage of one fault
+# The sets of sections that are tried for one stage of one fault. The choice is a knapsack problem,
+# so a full search could take exponential time.
+cdef i64 MOST_TRIALS = 2000
 
 
-cdef enum Choice:  # what the branch and bound has decided about a section
+cdef enum SectionChoice:  # what the branch and bound has decided about a section
     UNDECIDED
-    TAKEN
-    LEFT
+    TAKEN  # it is brought back
+    LEFT  # it stays without supply
 
 
 @cython.final
@@ -28,7 +35,7 @@ cdef class Backfeed:
     """A flow over a restorer's graph, by which its restorations are held to the edges' capacities.
 
     The constructor finds the flow of the healthy network, and sets `overloaded` if there is none
-    that serves everybody.
+    that serves everybody. `backfeed.pxd` explains its arguments, which are kept as fields.
     """
 
     def __init__(
@@ -36,36 +43,33 @@ cdef class Backfeed:
         const double[::1] demand, const double[::1] customers, const double[::1] stages,
         double slack
     ):
-        cdef i32 count = restorer.graph.node_count, vertex
-        self.restorer, self.graph, self.capacity = restorer, restorer.graph, capacity
-        self.is_fuse, self.demand, self.customers = is_fuse, demand, customers
-        self.stages, self.slack, self.now = stages, slack, -INFINITY
-        self.overloaded = self.strained = self.unproved = -1
-        self.flow.assign(self.graph.link_count, 0)
-        self.surplus.assign(count, 0)
-        self.seen.assign(count, 0)
-        self.path.resize(count)
-        self.section.assign(count, -1)
-        self.energised.resize(count)
-        self.fed_by.resize(count)
-        self.wanted.assign(count, 0)
-        self.choice.assign(1, TAKEN)
+        cdef i32 vertex_count = restorer.graph.node_count
+        self.overloaded = -1
+        self.strained = -1
+        self.unproved = -1
+        self.restorer = restorer
+        self.graph = restorer.graph
+        self.root = vertex_count - 1
+        self.capacity = capacity
+        self.is_fuse = is_fuse
+        self.demand = demand
+        self.customers = customers
+        self.stages = stages
+        self.slack = slack
+        self.now = -INFINITY
+        self.flow.resize(self.graph.link_count)
+        self.residual.resize(2 * self.graph.link_count)
+        self.surplus.assign(vertex_count, 0)
+        self.energised.assign(vertex_count, False)
+        self.section.assign(vertex_count, -1)
+        self.fed_by.resize(vertex_count)
+        self.unserved.assign(vertex_count, 0)
         with nogil:
-            for vertex in range(count):
-                self.energised[vertex] = vertex == count - 1
-                if restorer.feeder[vertex] >= 0 and vertex < count - 1:
-                    self.waiting.push_back(vertex)
-                    self.section[vertex] = 0
-            energise(self)
-            if serve(self, TAKEN):
-                self.overloaded = self.bottleneck
-            for vertex in range(count):
-                self.energised[vertex], self.section[vertex] = not restorer.blocked[vertex], -1
-            self.changes.clear()
+            prepare_path_finder(&self.finder, self.graph)
+            find_healthy_flow(self)
 
     cdef int limit(self) except -1 nogil:
-        """Delay the times of the fault that the restorer last followed, as far as the limits
-        demand.
+        """Delay the restoration after the restorer's last fault, as far as the limits demand.
 
         At each stage, as much of the waiting demand comes back as can be carried. A vertex that no
         stage brings back waits for the repair. The flow is then that of the healthy network again.
@@ -85,11 +89,33 @@ cdef class Backfeed:
                 bring_back(self)
         for vertex in self.restorer.dead:
             if not self.energised[vertex]:
-                self.restorer.back[vertex], self.energised[vertex] = INFINITY, True
+                self.restorer.back[vertex] = INFINITY
+                self.energised[vertex] = True
         for vertex in self.unbalanced:
             self.surplus[vertex] = 0
         self.unbalanced.clear()
         return undo(self, 0)
+
+
+cdef int find_healthy_flow(Backfeed self) except -1 nogil:
+    """Serve all vertices that have supply with nothing failed, as one section that is TAKEN."""
+    cdef i32 edge, vertex
+    for edge in range(self.graph.link_count):
+        set_flow(self, edge, 0)
+    self.energised[self.root] = True
+    for vertex in range(self.root):
+        if self.restorer.feeder[vertex] >= 0:
+            self.waiting.push_back(vertex)
+            self.section[vertex] = 0
+    self.choice.assign(1, TAKEN)
+    energise(self)
+    if serve(self, TAKEN):
+        self.overloaded = self.bottleneck
+    for vertex in range(self.graph.node_count):
+        self.energised[vertex] = not self.restorer.blocked[vertex]
+        self.section[vertex] = -1
+    self.changes.clear()
+    return 0
 
 
 cdef inline double load_of(Backfeed self, i32 vertex) noexcept nogil:
@@ -97,26 +123,33 @@ cdef inline double load_of(Backfeed self, i32 vertex) noexcept nogil:
     return self.demand[vertex] if self.restorer.feeder[vertex] >= 0 else 0
 
 
-cdef inline int shift_flow(Backfeed self, i32 edge, double amount) except -1 nogil:
-    """Add an amount to an edge's flow, and log the change."""
-    self.changes.push_back(pair[i32, double](edge, self.flow[edge]))
-    self.flow[edge] += amount
+cdef inline void set_flow(Backfeed self, i32 edge, double flow) noexcept nogil:
+    """Set an edge's flow, and its residual capacities in both directions.
+
+    The flow is kept apart from those, because an infinite capacity would hide it.
+    """
+    cdef double capacity = self.capacity[edge]
+    cdef double capacity_back = 0 if self.graph.one_way[edge] else capacity
+    self.flow[edge] = flow
+    self.residual[2 * edge] = capacity - flow
+    self.residual[2 * edge + 1] = capacity_back + flow
+
+
+cdef inline int shift_flow(Backfeed self, i32 entry, double amount) except -1 nogil:
+    """Send an amount through an entry of `residual`, and log the change."""
+    cdef i32 edge = entry >> 1
+    cdef bint is_backwards = entry & 1
+    self.changes.push_back(FlowChange(edge=edge, flow_before=self.flow[edge]))
+    set_flow(self, edge, self.flow[edge] + (-amount if is_backwards else amount))
     return 0
 
 
 cdef int undo(Backfeed self, size_t kept) except -1 nogil:
     """Take back all changes of the flow but the first `kept`."""
     while self.changes.size() > kept:
-        self.flow[self.changes.back().first] = self.changes.back().second
+        set_flow(self, self.changes.back().edge, self.changes.back().flow_before)
         self.changes.pop_back()
     return 0
-
-
-cdef inline double room_from(Backfeed self, i32 edge, i32 vertex) noexcept nogil:
-    """Return the residual capacity of an edge, in the direction away from its end `vertex`."""
-    if vertex == self.graph.tails[edge]:
-        return self.capacity[edge] - self.flow[edge]
-    return self.flow[edge] + (0 if self.graph.one_way[edge] else self.capacity[edge])
 
 
 cdef inline bint conducts(Backfeed self, i32 edge) except -1 nogil:
@@ -129,66 +162,63 @@ cdef inline bint conducts(Backfeed self, i32 edge) except -1 nogil:
     return True
 
 
-cdef i32 find_way(Backfeed self, i32 start, bint inward) except -2 nogil:
-    """Search breadth first for a way with residual capacity, and return its far end or -1.
-
-    If `inward`, the way leads from the root to `start`. Otherwise it leads from `start` to the root
-    or to a vertex with a deficit. `path` receives its edges.
-    """
-    cdef i32 root = self.graph.node_count - 1, vertex, i
-    cdef size_t position = 0
-    cdef const Arc* arc
-    self.searches += 1
-    self.seen[start] = self.searches
-    self.queue.assign(1, start)
-    while position < self.queue.size():
-        vertex = self.queue[position]
-        position += 1
-        for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-            arc = &self.graph.arcs[i]
-            if self.seen[arc.node] == self.searches or not self.energised[arc.node]:
-                continue
-            if room_from(self, arc.link, arc.node if inward else vertex) <= self.slack:
-                continue
-            if conducts(self, arc.link):
-                self.seen[arc.node], self.path[arc.node] = self.searches, arc.link
-                if arc.node == root or (not inward and self.surplus[arc.node] < -self.slack):
-                    tick(self.restorer.guard, 3 * position)
-                    return arc.node
-                self.queue.push_back(arc.node)
-    tick(self.restorer.guard, 3 * position)
-    return -1
+cdef inline int ends_at_root(void* backfeed, i32 edge, i32 vertex) except -1 nogil:
+    """The PathRule of a search for the root, over energised vertices and edges that conduct."""
+    if not (<Backfeed>backfeed).energised[vertex] or not conducts(<Backfeed>backfeed, edge):
+        return STEP_BARRED
+    return STEP_ENDS_PATH if vertex == (<Backfeed>backfeed).root else STEP_ALLOWED
 
 
-cdef double send(Backfeed self, i32 start, double amount, bint inward) except -1 nogil:
-    """Send an amount to `start` if `inward`, and else away from it. Return what could not be sent.
+cdef inline int ends_at_root_or_deficit(void* backfeed, i32 edge, i32 vertex) except -1 nogil:
+    """The PathRule `ends_at_root`, but a path may also end at a vertex with a deficit."""
+    cdef int verdict = ends_at_root(backfeed, edge, vertex)
+    cdef bint has_deficit = (<Backfeed>backfeed).surplus[vertex] < -(<Backfeed>backfeed).slack
+    return STEP_ENDS_PATH if verdict == STEP_ALLOWED and has_deficit else verdict
 
-    Each way is walked twice: first to find how much it can take, and then to move that.
-    """
-    cdef bint forward
-    cdef i32 end, vertex, other, edge
-    cdef double part
-    cdef bint moving
+
+cdef double bring_from_root(Backfeed self, i32 vertex, double amount) except -1 nogil:
+    """Send an amount from the root to a vertex, and return what could not be sent."""
+    cdef i32 end
     while amount > self.slack:
-        end = find_way(self, start, inward)
+        end = find_augmenting_path(
+            &self.finder, self.residual.data(), self.slack, &vertex, 1, True, ends_at_root,
+            <void*>self,
+        )
+        tick(self.restorer.guard, 3 * self.finder.expanded)
         if end < 0:
             return amount
-        part = amount if self.surplus[end] >= 0 or inward else min(amount, -self.surplus[end])
-        for moving in range(2):
-            vertex = end
-            while vertex != start:
-                edge = self.path[vertex]
-                other = self.graph.tails[edge] + self.graph.heads[edge] - vertex
-                if moving:
-                    forward = (vertex == self.graph.tails[edge]) == inward
-                    shift_flow(self, edge, part if forward else -part)
-                else:
-                    part = min(part, room_from(self, edge, vertex if inward else other))
-                vertex = other
-        if self.surplus[end] < 0:
-            self.surplus[end] += part
-        amount -= part
+        amount -= send_along_path(self, amount)
     return 0
+
+
+cdef double drain_surplus(Backfeed self, i32 vertex, double amount) except -1 nogil:
+    """Send an amount from a vertex to deficits or to the root, and return what could not go."""
+    cdef double sent
+    cdef i32 end
+    while amount > self.slack:
+        end = find_augmenting_path(
+            &self.finder, self.residual.data(), self.slack, &vertex, 1, False,
+            ends_at_root_or_deficit, <void*>self,
+        )
+        tick(self.restorer.guard, 3 * self.finder.expanded)
+        if end < 0:
+            return amount
+        if self.surplus[end] < 0:
+            sent = send_along_path(self, min(amount, -self.surplus[end]))
+            self.surplus[end] += sent
+        else:
+            sent = send_along_path(self, amount)
+        amount -= sent
+    return 0
+
+
+cdef double send_along_path(Backfeed self, double most) except -1 nogil:
+    """Send as much along the last path found as it can take, up to `most`. Return how much."""
+    cdef double amount = path_capacity(self.residual.data(), self.finder.path, most)
+    cdef i32 entry
+    for entry in self.finder.path:
+        shift_flow(self, entry, amount)
+    return amount
 
 
 cdef double serve(Backfeed self, u8 choice) except -1 nogil:
@@ -196,37 +226,41 @@ cdef double serve(Backfeed self, u8 choice) except -1 nogil:
 
     The demands are first passed up the tree by which they were reached, so few searches remain.
     """
-    cdef double missing = 0, part
-    cdef i32 vertex, edge, feeder
+    cdef double missing = 0
+    cdef double passed_up, unsent
+    cdef i32 vertex, edge, feeder, entry
     cdef size_t i
     for i in range(self.reached.size(), 0, -1):
         vertex = self.reached[i - 1]
         edge = self.fed_by[vertex]
-        feeder = self.graph.tails[edge] + self.graph.heads[edge] - vertex
+        feeder = self.graph.tails[edge] + self.graph.heads[edge] - vertex  # the other end
         if self.choice[self.section[vertex]] == choice:
-            self.wanted[vertex] += load_of(self, vertex)
-        if self.wanted[vertex] and self.section[feeder] >= 0:
-            part = min(self.wanted[vertex], room_from(self, edge, feeder))
-            shift_flow(self, edge, part if feeder == self.graph.tails[edge] else -part)
-            self.wanted[vertex] -= part
-            self.wanted[feeder] += part
+            self.unserved[vertex] += load_of(self, vertex)
+        if self.unserved[vertex] and self.section[feeder] >= 0:
+            entry = 2 * edge + (feeder != self.graph.tails[edge])  # from the feeder to the vertex
+            passed_up = min(self.unserved[vertex], self.residual[entry])
+            shift_flow(self, entry, passed_up)
+            self.unserved[vertex] -= passed_up
+            self.unserved[feeder] += passed_up
     for vertex in self.reached:
-        if self.wanted[vertex]:
-            part, self.wanted[vertex] = send(self, vertex, self.wanted[vertex], True), 0
-            if part and not missing:
+        if self.unserved[vertex]:
+            unsent = bring_from_root(self, vertex, self.unserved[vertex])
+            self.unserved[vertex] = 0
+            if unsent and not missing:
                 self.bottleneck = full_edge(self)
-            missing += part
+            missing += unsent
     return missing
 
 
 cdef i32 full_edge(Backfeed self) except -2 nogil:
-    """Return a full edge that stopped the last search, or -1."""
+    """Return a full edge that stopped the last search for the root, or -1."""
     cdef const Arc* arc
-    cdef i32 vertex, i
-    for vertex in self.queue:
+    cdef i32 position, vertex, i
+    for position in range(self.finder.queued):
+        vertex = self.finder.queue[position]
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            if arc.inward and self.seen[arc.node] != self.searches and self.energised[arc.node]:
+            if arc.inward and not was_reached(&self.finder, arc.node) and self.energised[arc.node]:
                 if conducts(self, arc.link):
                     return arc.link
     return -1
@@ -234,23 +268,25 @@ cdef i32 full_edge(Backfeed self) except -2 nogil:
 
 cdef int shed(Backfeed self) except -1 nogil:
     """Take all flow out of the dead vertices, and lead around them what went through."""
-    cdef i32 root = self.graph.node_count - 1, vertex, i
     cdef const Arc* arc
-    cdef double inflow
+    cdef double flow, inflow
+    cdef i32 vertex, i
     for vertex in self.restorer.dead:
         self.energised[vertex] = False
     for vertex in self.restorer.dead:
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            inflow = self.flow[arc.link] * (1 if vertex == self.graph.heads[arc.link] else -1)
-            if inflow:
-                shift_flow(self, arc.link, -self.flow[arc.link])
-                if self.energised[arc.node] and arc.node != root:
-                    self.surplus[arc.node] += inflow
-                    self.unbalanced.push_back(arc.node)
+            flow = self.flow[arc.link]
+            if not flow:
+                continue
+            shift_flow(self, 2 * arc.link, -flow)
+            if self.energised[arc.node] and arc.node != self.root:
+                inflow = flow if vertex == self.graph.heads[arc.link] else -flow
+                self.surplus[arc.node] += inflow
+                self.unbalanced.push_back(arc.node)
     for vertex in self.unbalanced:
         if self.surplus[vertex] > 0:
-            self.surplus[vertex] = send(self, vertex, self.surplus[vertex], False)
+            self.surplus[vertex] = drain_surplus(self, vertex, self.surplus[vertex])
     if not make_up_deficits(self):
         self.strained = self.restorer.fault
     return 0
@@ -262,7 +298,7 @@ cdef bint make_up_deficits(Backfeed self) except -1 nogil:
     cdef i32 vertex
     for vertex in self.unbalanced:
         if self.surplus[vertex] < 0:
-            self.surplus[vertex] = -send(self, vertex, -self.surplus[vertex], True)
+            self.surplus[vertex] = -bring_from_root(self, vertex, -self.surplus[vertex])
             all_served &= self.surplus[vertex] == 0
     return all_served
 
@@ -277,12 +313,14 @@ cdef int bring_back(Backfeed self) except -1 nogil:
     for vertex in self.waiting:
         self.section[vertex] = 0
     self.choice.assign(1, TAKEN)
-    self.best_demand, self.best_customers, self.trials = -1, -1, 0
+    self.best_demand = -1
+    self.best_customers = -1
+    self.trials = 0
     choose_sections(self)
     if self.best_demand < 0:
         find_sections(self)
         choose_sections(self)
-    self.choice = self.best
+    self.choice = self.best_choice
     energise(self)
     serve(self, TAKEN)
     serve(self, UNDECIDED)
@@ -293,11 +331,13 @@ cdef int bring_back(Backfeed self) except -1 nogil:
     return 0
 
 
-cdef inline bint parts_sections(Backfeed self, i32 edge) except -1 nogil:
+cdef inline bint separates_sections(Backfeed self, i32 edge) except -1 nogil:
     """Return whether an edge is a border between sections: its device can be open by now."""
     cdef u8 mode = self.restorer.mode[edge]
-    if mode == JOINT or mode == STANDBY:
-        return mode == STANDBY
+    if mode == JOINT:
+        return False
+    if mode == STANDBY:
+        return True
     if self.is_fuse[edge] or (mode != AT_ONCE and self.restorer.time_of(edge) > self.now):
         return False
     return mode == PROTECTIVE or self.restorer.works(edge)
@@ -315,15 +355,15 @@ cdef int find_sections(Backfeed self) except -1 nogil:
             continue
         self.section[start] = <i32>self.choice.size()
         self.choice.push_back(UNDECIDED)
-        self.queue.assign(1, start)
-        while not self.queue.empty():
-            vertex = self.queue.back()
-            self.queue.pop_back()
+        self.stack.assign(1, start)
+        while not self.stack.empty():
+            vertex = self.stack.back()
+            self.stack.pop_back()
             for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
                 arc = &self.graph.arcs[i]
-                if self.section[arc.node] == 0 and not parts_sections(self, arc.link):
+                if self.section[arc.node] == 0 and not separates_sections(self, arc.link):
                     self.section[arc.node] = self.section[start]
-                    self.queue.push_back(arc.node)
+                    self.stack.push_back(arc.node)
     return 0
 
 
@@ -360,15 +400,17 @@ cdef inline bint has_supply(Backfeed self, i32 vertex) noexcept nogil:
 
 cdef inline int reach_by(Backfeed self, i32 edge, i32 vertex) except -1 nogil:
     """Energise a vertex through an edge, if that conducts and the vertex's section is not LEFT."""
-    cdef bint wanted = not self.energised[vertex] and self.choice[self.section[vertex]] != LEFT
-    if wanted and conducts(self, edge):
-        self.energised[vertex], self.fed_by[vertex] = True, edge
+    if self.energised[vertex] or self.choice[self.section[vertex]] == LEFT:
+        return 0
+    if conducts(self, edge):
+        self.energised[vertex] = True
+        self.fed_by[vertex] = edge
         self.reached.push_back(vertex)
     return 0
 
 
 cdef int choose_sections(Backfeed self) except -1 nogil:
-    """Search the choices of the undecided sections by branch and bound, for the `best` set."""
+    """Search the choices of the undecided sections by branch and bound, for the best set."""
     cdef i32 section = try_choice(self)
     if section >= 0:
         self.choice[section] = TAKEN
@@ -385,9 +427,12 @@ cdef i32 try_choice(Backfeed self) except -2 nogil:
     If all that is reached can be served and that beats the best set, it becomes the best. Otherwise
     the demand that can be carried is a bound for the branch. The flow is left as it was.
     """
-    cdef double carried = 0, customers = 0, missing = 0
-    cdef size_t kept = self.changes.size()
-    cdef i32 vertex, section = -1
+    cdef double demand = 0
+    cdef double customers = 0
+    cdef double missing = 0
+    cdef size_t changes_before = self.changes.size()
+    cdef i32 next_section = -1
+    cdef i32 vertex, section
     self.trials += 1
     if self.trials > MOST_TRIALS and self.best_demand >= 0:
         self.unproved = self.restorer.fault
@@ -395,17 +440,21 @@ cdef i32 try_choice(Backfeed self) except -2 nogil:
     tick(self.restorer.guard, 10 * self.waiting.size())
     energise(self)
     for vertex in self.reached:
-        carried, customers = carried + load_of(self, vertex), customers + self.customers[vertex]
-        if section < 0 and self.choice[self.section[vertex]] == UNDECIDED and load_of(self, vertex):
-            section = self.section[vertex]
-    if beats_best(self, carried, customers) and reaches_all_taken(self) and not serve(self, TAKEN):
+        demand += load_of(self, vertex)
+        customers += self.customers[vertex]
+        section = self.section[vertex]
+        if next_section < 0 and self.choice[section] == UNDECIDED and load_of(self, vertex):
+            next_section = section
+    if beats_best(self, demand, customers) and reaches_all_taken(self) and serve(self, TAKEN) == 0:
         missing = serve(self, UNDECIDED)
         if not missing:
-            self.best, self.best_demand, self.best_customers = self.choice, carried, customers
-    undo(self, kept)
+            self.best_choice = self.choice
+            self.best_demand = demand
+            self.best_customers = customers
+    undo(self, changes_before)
     for vertex in self.reached:
         self.energised[vertex] = False
-    return section if missing and beats_best(self, carried - missing, customers) else -1
+    return next_section if missing and beats_best(self, demand - missing, customers) else -1
 
 
 cdef bint reaches_all_taken(Backfeed self) noexcept nogil:
