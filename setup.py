@@ -17,7 +17,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SHARED = "netrel._core._cython"  # Cython's own support code, compiled once and not in every kernel
-HEADERS = "netrel/_core/base/common.h"
+COMMON_HEADER = "netrel/_core/base/common.h"
 CHECKED = os.environ.get("NETREL_CHECKED") == "1"
 PORTABLE = os.environ.get("NETREL_PORTABLE") == "1"
 WINDOWS = sys.platform == "win32"
@@ -30,7 +30,8 @@ if CHECKED:
     FLAGS += [*SANITIZERS, "-O1", "-g1", "-fno-wrapv", "-D_GLIBCXX_ASSERTIONS"]
 if WINDOWS:
     FLAGS = ["/O2", "/std:c++17"]
-FLAGS += ["-DNETREL_PORTABLE"] * PORTABLE
+if PORTABLE:
+    FLAGS.append("-DNETREL_PORTABLE")
 
 DIRECTIVES = {
     "language_level": 3,
@@ -45,19 +46,30 @@ DIRECTIVES = {
 
 
 class Build(build_ext):
-    """Translates and compiles on all cores, and only when something is to be built."""
+    """The `build_ext` command, which translates and compiles what has changed on all cores."""
 
     def run(self):
-        from Cython.Build import cythonize
-
+        """Translate the kernels to C++, and compile them."""
         # Other flags or another Python must not find this build up to date.
         self.variant = Path("build", f"{sys.implementation.cache_tag}-{CHECKED:d}{PORTABLE:d}")
-        forks = multiprocessing.get_start_method() == "fork"  # else each would run this file again
+        self.translate()
+        if self.inplace:
+            # An editable install would build in a temporary folder, and so start afresh each time.
+            self.build_lib = str(self.variant / "lib")
+            self.remove_orphans()
+        self.parallel = self.parallel or os.cpu_count()
+        super().run()
+
+    def translate(self):
+        """Join each folder's kernels, run Cython on them, and make its output the sources."""
+        from Cython.Build import cythonize
+
         joined = self.variant / "joined"
         sources = runpy.run_path("tools/join_kernels.py")["join"](joined)
         for extension in self.extensions:
             if extension.name != SHARED:
                 extension.sources = [sources[extension.name].as_posix()]
+        forks = multiprocessing.get_start_method() == "fork"  # else each would run this file again
         gc.disable()  # the syntax trees are no garbage, and looking for some takes a third longer
         translated = cythonize(
             self.extensions,
@@ -72,31 +84,28 @@ class Build(build_ext):
         by_name = {extension.name: extension for extension in translated}
         headers = ["setup.py", *map(str, Path("netrel").rglob("*.h"))]
         for extension in self.extensions:
-            extension.sources, extension.depends = by_name[extension.name].sources, headers
-        if self.inplace:
-            # An editable install would build in a temporary folder, and so start afresh each time.
-            self.build_lib = str(self.variant / "lib")
-            self.remove_orphans()
-        self.parallel = self.parallel or os.cpu_count()
-        super().run()
+            extension.sources = by_name[extension.name].sources
+            extension.depends = headers
 
     def build_extensions(self):
+        """Compile the extensions, with the precompiled header where the compiler takes one."""
         if not WINDOWS:
-            header = self.precompiled()
+            header = self.precompile_header()
             for extension in self.extensions:
                 if extension.name != SHARED:
                     extension.extra_compile_args = [*FLAGS, "-include", header]
         super().build_extensions()
 
-    def precompiled(self):
-        """A copy of the headers that all kernels read, with their compiled form beside it.
+    def precompile_header(self):
+        """Copy the common header, compile it beside the copy, and return the copy's path.
 
-        A compiler that cannot make or use that form reads the copy.
+        A compiler that cannot make or use the compiled form reads the copy.
         """
-        header, compiled = self.variant / "common.h", self.variant / "common.h.gch"
-        newest = max(os.path.getmtime(path) for path in (HEADERS, "setup.py"))
+        header = self.variant / "common.h"
+        compiled = self.variant / "common.h.gch"
+        newest = max(os.path.getmtime(path) for path in (COMMON_HEADER, "setup.py"))
         if not header.exists() or header.stat().st_mtime < newest:
-            header.write_bytes(Path(HEADERS).read_bytes())
+            header.write_bytes(Path(COMMON_HEADER).read_bytes())
             compiled.unlink(missing_ok=True)
             call = getattr(self.compiler, "compiler_so_cxx", None) or self.compiler.compiler_so
             paths = [f"-I{path}" for path in self.compiler.include_dirs]
@@ -104,13 +113,14 @@ class Build(build_ext):
         return str(header)
 
     def remove_orphans(self):
-        """A kernel whose source has moved could still be imported from its old place."""
+        """Delete the built modules that have no source any more, since they could be imported."""
         wanted = {Path(self.get_ext_filename(extension.name)) for extension in self.extensions}
         for built in set(Path("netrel").rglob(f"*{EXTENSION_SUFFIXES[0]}")) - wanted:
             built.unlink()
 
 
-def kernel(name, sources):
+def kernel_extension(name, sources):
+    """Return the extension module of this name, which is made of the given Cython sources."""
     return Extension(
         name,
         [source.as_posix() for source in sources],
@@ -121,12 +131,20 @@ def kernel(name, sources):
     )
 
 
-if __name__ == "__main__":
-    modules = {}
+def all_extensions():
+    """Return one extension for each folder of kernels, each other Cython source, and SHARED."""
+    sources_of = {}
     for source in sorted(Path("netrel").rglob("*.pyx")):
-        stem = "_kernels" if source.parent.parent.name == "_core" else source.stem
-        modules.setdefault(".".join((*source.parent.parts, stem)), []).append(source)
+        in_kernel_folder = source.parent.parent.name == "_core"
+        stem = "_kernels" if in_kernel_folder else source.stem
+        name = ".".join((*source.parent.parts, stem))
+        sources_of.setdefault(name, []).append(source)
     # The largest first, so that no core is left with one of them at the end.
-    kernels = [kernel(*one) for one in sorted(modules.items(), key=lambda one: -len(one[1]))]
+    names = sorted(sources_of, key=lambda name: len(sources_of[name]), reverse=True)
+    kernels = [kernel_extension(name, sources_of[name]) for name in names]
     shared = Extension(SHARED, [], extra_compile_args=[] if WINDOWS else ["-O2", "-g0"])
-    setup(ext_modules=[*kernels, shared], cmdclass={"build_ext": Build})
+    return [*kernels, shared]
+
+
+if __name__ == "__main__":
+    setup(ext_modules=all_extensions(), cmdclass={"build_ext": Build})

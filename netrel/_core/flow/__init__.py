@@ -1,4 +1,4 @@
-"""The states of flow modules and of meshes, and their probabilities.
+"""The states of flow modules and of meshes, their probabilities, and shortfalls of flow.
 
 It may import `base` and `tape`.
 """

@@ -14,11 +14,11 @@ cpdef enum Rule:  # how a module comes about
     LISTED  # the state of each pair of its parts' states is given
 
 
-cdef struct Module:
+cdef struct FlowModule:
     Rule rule
     i32 variable  # of a single component, or -1
-    i32 first  # the numbers of its two parts, or -1
-    i32 second
+    i32 first  # the number of its first part, or -1
+    i32 second  # the number of its second part, or -1
     size_t count  # of its states: the cells of its matrix that can occur
     size_t start  # the number of its first state, among the states of all modules
     i32* feeds  # per state: Φ
@@ -32,7 +32,7 @@ cdef struct Module:
 
 cdef class Aggregation:
     cdef Guard guard
-    cdef vector[Module] modules  # each after its parts
+    cdef vector[FlowModule] modules  # each after its parts
     cdef readonly size_t state_count  # over all modules
     cdef readonly double pair_count  # of the parts' states, over all modules
     # For the module at hand, the way from a pair of states to their state.
@@ -41,8 +41,13 @@ cdef class Aggregation:
     cdef u64* keys  # the keys that one state of the first part makes with each of the second
     cdef u32* row  # the states that those keys stand for
 
-    cdef int add(self, Module module) except -1 nogil
-    cdef int prepare(self, const Module* module) except -1 nogil
-    cdef const u32* targets(self, const Module* module, size_t state) except NULL nogil
-    cdef int find_keys(self, const Module* module, size_t state) except -1 nogil
-    cdef int find_states(self, Module* module) except -1 nogil
+    # Make `targets` answer for this module, and for no other.
+    cdef int prepare(self, const FlowModule* module) except -1 nogil
+    # The module's state for one `state` of its first part with each state of its second. The next
+    # call overwrites the result.
+    cdef const u32* targets(self, const FlowModule* module, size_t state) except NULL nogil
+
+    # The steps by which `aggregation.pyx` adds a module.
+    cdef int add(self, FlowModule module) except -1 nogil
+    cdef int find_keys(self, const FlowModule* module, size_t state) except -1 nogil
+    cdef int find_states(self, FlowModule* module) except -1 nogil

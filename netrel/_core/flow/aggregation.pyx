@@ -19,7 +19,7 @@ from netrel._core.base.keyset cimport BATCH
 import numpy as np
 
 cdef double CELLS_PER_PAIR = 16  # past this a matrix is mostly empty, and hashing is quicker
-cdef double MOST_CELLS = 1 << 26
+cdef double MOST_CELLS = 1 << 26  # 256 MB; a larger matrix is hashed too
 
 
 @cython.final
@@ -35,10 +35,12 @@ cdef class Aggregation:
 
         While it is down, both are zero. If `variable` is -1, it is never down.
         """
-        cdef Module module = blank(SINGLE, -1, -1)
-        module.variable, module.count = variable, 1 + (variable >= 0)
-        make_room(&module, self.guard)
-        module.feeds[0], module.serves[0] = feeds, serves
+        cdef FlowModule module = blank_module(SINGLE, -1, -1)
+        module.variable = variable
+        module.count = 2 if variable >= 0 else 1
+        allocate_states(&module, self.guard)
+        module.feeds[0] = feeds
+        module.serves[0] = serves
         return self.add(module)
 
     def join(self, Rule rule, i32 first, i32 second, i32 inflow, i32 outflow):
@@ -49,8 +51,9 @@ cdef class Aggregation:
         """
         if rule == PARALLEL and self.modules[first].count > self.modules[second].count:
             first, second = second, first  # the inner loop is the second's
-        cdef Module module = blank(rule, first, second)
-        module.inflow, module.outflow = inflow, outflow
+        cdef FlowModule module = blank_module(rule, first, second)
+        module.inflow = inflow
+        module.outflow = outflow
         with nogil:
             self.find_states(&module)
         return self.add(module)
@@ -60,7 +63,7 @@ cdef class Aggregation:
 
         `targets` holds the state for each pair, with a row for each state of the first part.
         """
-        cdef Module module = blank(LISTED, first, second)
+        cdef FlowModule module = blank_module(LISTED, first, second)
         module.count = count
         module.targets = <u32*>self.guard.resize(NULL, targets.shape[0] * sizeof(u32))
         memcpy(module.targets, &targets[0], targets.shape[0] * sizeof(u32))
@@ -71,10 +74,10 @@ cdef class Aggregation:
 
         A `number` of -1 stands for the last module.
         """
-        cdef Module* module = &self.modules.back() if number < 0 else &self.modules[number]
+        cdef FlowModule* module = &self.modules.back() if number < 0 else &self.modules[number]
         return array_of(module.feeds, 2 * module.count * sizeof(i32), np.int32).reshape(2, -1)
 
-    cdef int add(self, Module module) except -1 nogil:
+    cdef int add(self, FlowModule module) except -1 nogil:
         """Append a module, count its states and pairs, and return its number."""
         module.start = self.state_count
         self.state_count += module.count
@@ -85,34 +88,35 @@ cdef class Aggregation:
         self.modules.push_back(module)
         return <int>self.modules.size() - 1
 
-    cdef int find_states(self, Module* module) except -1 nogil:
+    cdef int find_states(self, FlowModule* module) except -1 nogil:
         """Fill in the states of a series or parallel module, by going through all pairs."""
-        cdef Module* first = &self.modules[module.first]
-        cdef Module* second = &self.modules[module.second]
+        cdef FlowModule* first = &self.modules[module.first]
+        cdef FlowModule* second = &self.modules[module.second]
         cdef size_t i, j
         cdef u64 key
-        measure(module, first, second)
+        size_matrix(module, first, second)
         self.prepare(module)
         for i in range(first.count):
             if module.cells:
                 self.find_keys(module, i)
                 for j in range(second.count):
-                    self.matrix[self.keys[j]] = 1
+                    self.matrix[self.keys[j]] = 1  # this cell can occur
             else:
-                self.targets(module, i)
+                self.targets(module, i)  # which adds the new keys to `hashed`
         for key in range(<u64>module.cells):
             if self.matrix[key]:
                 self.hashed.add(&key)
         module.count = self.hashed.count
-        make_room(module, self.guard)
+        allocate_states(module, self.guard)
         for i in range(module.count):
             module.feeds[i] = <i32>(self.hashed.keys[i] // module.width)
             module.serves[i] = <i32>(self.hashed.keys[i] % module.width)
         return 0
 
-    cdef int prepare(self, const Module* module) except -1 nogil:
+    cdef int prepare(self, const FlowModule* module) except -1 nogil:
         """Set up the map from keys to the states of a module, which `targets` needs."""
-        cdef size_t count = self.modules[module.second].count, i
+        cdef size_t count = self.modules[module.second].count
+        cdef size_t i
         cdef u64 key
         if module.rule == LISTED:
             return 0
@@ -129,12 +133,13 @@ cdef class Aggregation:
                 self.hashed.add(&key)
         return 0
 
-    cdef const u32* targets(self, const Module* module, size_t state) except NULL nogil:
+    cdef const u32* targets(self, const FlowModule* module, size_t state) except NULL nogil:
         """Return the module's state for one `state` of its first part with each of its second.
 
         The module must have been prepared, and the next call overwrites the result.
         """
-        cdef size_t count = self.modules[module.second].count, j = 0
+        cdef size_t count = self.modules[module.second].count
+        cdef size_t j = 0
         if module.rule == LISTED:
             tick(self.guard, count)
             return module.targets + state * count
@@ -148,42 +153,46 @@ cdef class Aggregation:
             j += BATCH
         return self.row
 
-    cdef int find_keys(self, const Module* module, size_t state) except -1 nogil:
+    cdef int find_keys(self, const FlowModule* module, size_t state) except -1 nogil:
         """Fill `keys` for one `state` of the first part with each state of the second.
 
         These are equations 28 to 30 of Malinowski's paper. In parallel, Φ and Ψ add up. In series,
         with X upstream of Y, Φ = min(max(Φx - Ψy, 0), Φy) and Ψ = Ψx + min(Φx, Ψy).
         """
-        cdef const Module* second = &self.modules[module.second]
+        cdef const FlowModule* second = &self.modules[module.second]
         cdef i32 feeds = self.modules[module.first].feeds[state]
         cdef i32 serves = self.modules[module.first].serves[state]
-        cdef Module whole = module[0]  # a copy, which the stores below cannot change
+        cdef FlowModule copy = module[0]  # the compiler knows that no store below changes a copy
         cdef u64* keys = self.keys
-        cdef size_t j, count = second.count
+        cdef size_t count = second.count
+        cdef size_t j
         cdef i32 taken
         if module.rule == PARALLEL:
             for j in range(count):
-                keys[j] = key_of(&whole, feeds + second.feeds[j], serves + second.serves[j])
+                keys[j] = key_of(&copy, feeds + second.feeds[j], serves + second.serves[j])
         else:
             for j in range(count):
                 taken = min(feeds, second.serves[j])
-                keys[j] = key_of(&whole, min(feeds - taken, second.feeds[j]), serves + taken)
+                keys[j] = key_of(&copy, min(feeds - taken, second.feeds[j]), serves + taken)
         return tick(self.guard, 4 + count)
 
 
-cdef inline u64 key_of(const Module* module, i32 feeds, i32 serves) noexcept nogil:
+cdef inline u64 key_of(const FlowModule* module, i32 feeds, i32 serves) noexcept nogil:
     """Return the key of the cell (Φ, Ψ), after clipping both to the module's inflow and outflow."""
     serves = min(serves, module.inflow)
     feeds = min(min(feeds, module.outflow), module.inflow - serves)
     return <u64><u32>feeds * <u32>module.width + <u32>serves
 
 
-cdef Module blank(Rule rule, i32 first, i32 second) noexcept nogil:
+cdef FlowModule blank_module(Rule rule, i32 first, i32 second) noexcept nogil:
     """Return a module of two parts that has no states yet."""
-    return Module(rule, -1, first, second, 0, 0, NULL, NULL, 0, 0, 0, 0, NULL)
+    return FlowModule(
+        rule=rule, variable=-1, first=first, second=second, count=0, start=0, feeds=NULL,
+        serves=NULL, inflow=0, outflow=0, width=0, cells=0, targets=NULL,
+    )
 
 
-cdef int make_room(Module* module, Guard guard) except -1 nogil:
+cdef int allocate_states(FlowModule* module, Guard guard) except -1 nogil:
     """Allocate a module's `feeds` and `serves` in one piece, filled with zeros."""
     module.feeds = <i32*>guard.resize(NULL, 2 * module.count * sizeof(i32))
     module.serves = module.feeds + module.count
@@ -191,14 +200,21 @@ cdef int make_room(Module* module, Guard guard) except -1 nogil:
     return 0
 
 
-cdef void measure(Module* module, const Module* first, const Module* second) noexcept nogil:
+cdef void size_matrix(
+    FlowModule* module, const FlowModule* first, const FlowModule* second
+) noexcept nogil:
     """Set the size of a module's matrix, by Theorem 3 of the paper, or choose hashing instead."""
-    # a and b are the two parts' largest Φ, and then their largest Ψ.
-    cdef i64 a = largest(first.feeds, first.count), b = largest(second.feeds, second.count)
-    cdef i64 height = a + b if module.rule == PARALLEL else min(a, b)
-    a, b = largest(first.serves, first.count), largest(second.serves, second.count)
-    module.width = 1 + min(a + b, module.inflow)
-    module.cells = (1 + min(height, module.outflow)) * module.width
+    cdef i64 first_feeds = largest(first.feeds, first.count)
+    cdef i64 second_feeds = largest(second.feeds, second.count)
+    cdef i64 first_serves = largest(first.serves, first.count)
+    cdef i64 second_serves = largest(second.serves, second.count)
+    cdef i64 most_feeds
+    if module.rule == PARALLEL:
+        most_feeds = first_feeds + second_feeds
+    else:
+        most_feeds = min(first_feeds, second_feeds)
+    module.width = 1 + min(first_serves + second_serves, module.inflow)
+    module.cells = (1 + min(most_feeds, module.outflow)) * module.width
     if module.cells > min(CELLS_PER_PAIR * first.count * second.count, MOST_CELLS):
         module.cells = 0
 

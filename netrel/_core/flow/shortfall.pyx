@@ -2,6 +2,9 @@
 
 The flow is Dinic's, but one phase serves the loads at all distances from the supply. An element
 that is restored only adds residual capacity, so its flow goes on from the one before.
+
+It does not use the search of `base/augmenting.pxd`, which serves one load at a time. That takes
+three times as long on a grid of 118 buses, and rounds the shortfalls differently.
 """
 
 cimport cython
@@ -11,6 +14,7 @@ from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from netrel._core.base.arrays cimport array_of
+from netrel._core.base.augmenting cimport push_flow
 from netrel._core.base.graph cimport Arc, Graph
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
@@ -31,15 +35,16 @@ cdef double WATCHED_SPEED = 0.5
 
 
 cdef struct Relief:  # what is left of a shortfall if one variable is restored
-    i64 row, variable  # the sample, and the variable that is restored in it
+    i64 row  # the sample
+    i64 variable  # the one that is restored in it
     double rest  # the shortfall that is left
 
 
-cdef struct Visit:  # a vertex on the path of the depth-first search for a blocking flow
+cdef struct PathVertex:  # a vertex on the path of the depth-first search for a blocking flow
     i32 vertex
     i32 entry  # of `residual`, for the arc that led here
-    # The flow that can reach it along the path, and how much of that it has sent on.
-    double offered, passed_on
+    double offered  # the flow that can reach it along the path
+    double passed_on  # how much of that it has sent on
 
 
 RELIEF = np.dtype([("row", "i8"), ("variable", "i8"), ("rest", "f8")])
@@ -61,7 +66,8 @@ def window_sums(
     with nogil:
         for row in range(starts.shape[0]):
             start = max(starts[row], 0)
-            stop, total = min(stops[row], <i64>chances.shape[0], totals[row] + 1), 0
+            stop = min(stops[row], <i64>chances.shape[0], totals[row] + 1)
+            total = 0
             for x in range(start, stop):
                 total += chances[x] * table[totals[row] - x]
             sums[row] = total
@@ -69,7 +75,7 @@ def window_sums(
     return np.asarray(sums)
 
 
-cdef inline void schedule(
+cdef inline void schedule_repair(
     priority_queue[pair[double, i32]]& repairs, i32 variable, double time_left, double rate,
     Rng* rng
 ) noexcept nogil:
@@ -83,71 +89,92 @@ cdef inline void schedule(
 cdef class Shortfalls:
     """A flow network whose capacities depend on the levels of variables and on a time step.
 
-    The capacity of an arc is the sum over its parts, which the code calls pipes. A state gives each
-    variable a level: WHOLE, FAILED, or a derated one.
+    The capacity of an arc is the sum over its parallel parts, each of which comes from one element.
+    A state gives each variable a level: WHOLE, FAILED, or a derated one.
 
     Parameters
     ----------
     arcs : Graph
         The one-way arcs. The last two vertices are the supply and the demand.
-    arc, amount, profile : arrays with an entry for each pipe
-        Pipe p lies in arc[p], and carries amount[p] * profiles[step, profile[p]].
+    arc, amount, profile : arrays with an entry for each part
+        Part p lies in arc[p], and carries amount[p] * profiles[step, profile[p]].
     profiles : array of float
         A row for each time step, and a column for each profile.
     first, causes : arrays of int32
-        Pipe p is out while any of the variables causes[first[p] : first[p + 1]] has failed.
+        Part p is out while any of the variables causes[first[p] : first[p + 1]] has failed.
     derated, reduced : arrays
-        If v = derated[p] is not -1, pipe p keeps the share reduced[v, level of v] of its capacity.
+        If v = derated[p] is not -1, part p keeps the share reduced[v, level of v] of its capacity.
     slack : float
         The largest residual capacity that counts as mere rounding.
     guard : Guard
         Counts the work.
     """
 
+    # The network, as the constructor takes it.
     cdef Graph arcs
-    cdef const double[::1] amount
-    cdef const double[:, ::1] profiles, reduced
-    cdef const i32[::1] arc, profile, first, causes, derated
-    cdef double slack  # a flow that is only rounding
+    cdef i32 source  # the vertex of all supply
+    cdef i32 sink  # the vertex of all demand
+    cdef const i32[::1] arc_of_part
+    cdef const double[::1] amount  # per part
+    cdef const i32[::1] profile  # per part
+    cdef const double[:, ::1] profiles
+    cdef const i32[::1] first_cause  # per part, and one more
+    cdef const i32[::1] causes
+    cdef const i32[::1] derating_variable  # per part, or -1
+    cdef const double[:, ::1] share_at_level  # per variable and level
+    cdef double slack
     cdef Guard guard
-    cdef vector[u8] levels  # per variable: its level in the current state
-    # Residual capacities: [2 * arc] forwards, and [2 * arc + 1] backwards, which is the arc's flow.
-    # `kept` is a copy, from which the flow goes on when a variable is restored.
-    cdef vector[double] residual, kept
-    # For Dinic's algorithm: each vertex's distance from the supply, the next of its arcs to try,
-    # and the queue of the breadth-first searches.
-    cdef vector[i32] distance, next_arc, queue
-    cdef vector[Visit] path  # the stack of the depth-first search
+
+    # The current state and its flow.
+    cdef vector[u8] levels  # per variable
+    cdef vector[double] residual  # [2 * arc] forwards; [2 * arc + 1] backwards, which is its flow
+    cdef vector[double] saved_residual  # from which the flow goes on when a variable is restored
     cdef vector[u8] is_short  # per vertex: it could pass more on to the demand, if some is unmet
     cdef vector[Relief] reliefs  # those of the current call of `evaluate`
-    # Per variable, while a state is thinned: whether its repair alone would end the loss, and
-    # whether its repair could make another variable critical.
-    cdef vector[u8] critical, watched
+
+    # Dinic's algorithm.
+    cdef vector[i32] distance  # per vertex: from the supply, or -1
+    cdef vector[i32] next_arc  # per vertex: the next of its arcs to try
+    cdef vector[i32] queue  # of the breadth-first searches
+    cdef vector[PathVertex] path  # the stack of the depth-first search
+
+    # The thinning of a state.
+    cdef vector[u8] critical  # per variable: its repair alone would end the loss
+    cdef vector[u8] watched  # per variable: its repair could make another variable critical
 
     def __init__(
         self, Graph arcs, const i32[::1] arc, const double[::1] amount, const i32[::1] profile,
         const double[:, ::1] profiles, const i32[::1] first, const i32[::1] causes,
         const i32[::1] derated, const double[:, ::1] reduced, double slack, Guard guard
     ):
-        self.arcs, self.arc = arcs, arc
-        self.amount, self.profile, self.profiles = amount, profile, profiles
-        self.first, self.causes, self.derated, self.reduced = first, causes, derated, reduced
-        self.slack, self.guard = slack, guard
+        self.arcs = arcs
+        self.source = arcs.node_count - 2
+        self.sink = arcs.node_count - 1
+        self.arc_of_part = arc
+        self.amount = amount
+        self.profile = profile
+        self.profiles = profiles
+        self.first_cause = first
+        self.causes = causes
+        self.derating_variable = derated
+        self.share_at_level = reduced
+        self.slack = slack
+        self.guard = guard
         self.residual.resize(2 * arcs.link_count)
         self.levels.resize(reduced.shape[0])
 
     def short_sides(self, const u8[:, ::1] levels, const i64[::1] steps):
-        """Flag, for each row of `levels` at its step, the vertices that could pass more to the
-        demand.
+        """Flag, for each row of `levels` at its step, the demand's side of a minimum cut.
 
-        They are the demand's side of a minimum cut. A row without a shortfall has no flags.
+        Those are the vertices that could pass more to the demand. A row without a shortfall has no
+        flags.
         """
         result = np.zeros((levels.shape[0], self.arcs.node_count), np.bool_)
         cdef u8[:, ::1] flags = result
         cdef Py_ssize_t row, vertex
         with nogil:
             for row in range(levels.shape[0]):
-                self.take(levels, row)
+                self.load_state(levels, row)
                 if self.solve(steps[row]):
                     for vertex in range(self.arcs.node_count):
                         flags[row, vertex] = self.is_short[vertex]
@@ -159,30 +186,31 @@ cdef class Shortfalls:
         The second array flags the rows that have a shortfall, but none at their `earlier` step. The
         third has a RELIEF record for each variable whose repair might reduce a shortfall.
         """
-        result, fresh = np.zeros(levels.shape[0]), np.zeros(levels.shape[0], np.bool_)
-        cdef double[::1] short = result
-        cdef u8[::1] began = fresh
+        result = np.zeros(levels.shape[0])
+        is_new = np.zeros(levels.shape[0], np.bool_)
+        cdef double[::1] unmet = result
+        cdef u8[::1] new_flags = is_new
         cdef Py_ssize_t row
         self.reliefs.clear()
         with nogil:
             for row in range(levels.shape[0]):
-                self.take(levels, row)
-                short[row] = self.solve(steps[row])
-                if short[row]:
-                    self.relieve(row, steps[row])
-                    began[row] = not self.solve(earlier[row])
+                self.load_state(levels, row)
+                unmet[row] = self.solve(steps[row])
+                if unmet[row]:
+                    self.list_reliefs(row, steps[row])
+                    new_flags[row] = not self.solve(earlier[row])
         size = self.reliefs.size() * sizeof(Relief)
-        return result, fresh, array_of(self.reliefs.data(), size, RELIEF)
+        return result, is_new, array_of(self.reliefs.data(), size, RELIEF)
 
     def shortfalls(self, const u8[:, ::1] levels, const i64[::1] rows, const i64[::1] steps):
         """Return the shortfall of each of the `rows` of `levels`, at the matching step."""
-        cdef double[::1] short = np.zeros(rows.shape[0])
+        cdef double[::1] unmet = np.zeros(rows.shape[0])
         cdef Py_ssize_t i
         with nogil:
             for i in range(rows.shape[0]):
-                self.take(levels, rows[i])
-                short[i] = self.solve(steps[i])
-        return np.asarray(short)
+                self.load_state(levels, rows[i])
+                unmet[i] = self.solve(steps[i])
+        return np.asarray(unmet)
 
     def thin(self, u8[:, ::1] levels, const i64[::1] steps, const double[::1] rates, u64 seed):
         """Repair variables at random for one unit of time, but never so that a loss ends.
@@ -197,7 +225,7 @@ cdef class Shortfalls:
         seed_stream(&rng, seed, 0)
         with nogil:
             for row in range(levels.shape[0]):
-                self.take(levels, row)
+                self.load_state(levels, row)
                 if self.solve(steps[row]):
                     weights[row] = self.thin_state(steps[row], rates, &rng)
                     for variable in range(levels.shape[1]):
@@ -207,15 +235,18 @@ cdef class Shortfalls:
     cdef double thin_state(self, i64 step, const double[::1] rates, Rng* rng) except -1 nogil:
         """Thin the current state, which is solved and has a loss, and return its weight."""
         cdef priority_queue[pair[double, i32]] repairs  # the time left after each, and its variable
-        cdef double time_left = 1, log_weight = 0, withheld, due
+        cdef double time_left = 1
+        cdef double log_weight = 0
+        cdef double withheld, due
         cdef i32 variable
         for variable in range(<i32>self.levels.size()):
             if self.levels[variable] != WHOLE and rates[variable] > 0:
-                schedule(repairs, variable, time_left, rates[variable], rng)
+                schedule_repair(repairs, variable, time_left, rates[variable], rng)
         self.critical.assign(self.levels.size(), False)
         withheld = self.mark_critical(step, rates)
         while not repairs.empty():
-            due, variable = repairs.top().first, repairs.top().second
+            due = repairs.top().first
+            variable = repairs.top().second
             repairs.pop()
             log_weight -= withheld * (time_left - due)
             time_left = due
@@ -229,7 +260,7 @@ cdef class Shortfalls:
                 self.solve(step)
                 withheld = self.mark_critical(step, rates)
             else:
-                schedule(repairs, variable, time_left, rates[variable], rng)
+                schedule_repair(repairs, variable, time_left, rates[variable], rng)
         return exp(log_weight - withheld * time_left)
 
     cdef double mark_critical(self, i64 step, const double[::1] rates) except -1 nogil:
@@ -237,19 +268,20 @@ cdef class Shortfalls:
 
         A critical variable stays so while others are repaired. Any other variable has a witness:
         a set of vertices that is short even without its failure. So only the repair of a variable
-        with a pipe into a witness can change anything, and those variables are watched.
+        with a part into a witness can change anything, and those variables are watched.
         """
-        cdef vector[i32] candidates = self.crossing(), into_witness
+        cdef vector[i32] candidates = self.crossing_variables()
+        cdef vector[i32] into_witness
         cdef double withheld = 0
         cdef i32 variable, other
         self.watched.assign(self.levels.size(), False)
-        self.kept = self.residual
+        self.saved_residual = self.residual
         for variable in candidates:
             self.watched[variable] = True
             if self.critical[variable]:
                 continue
             if self.shortfall_if_whole(variable, step):
-                into_witness = self.crossing()
+                into_witness = self.crossing_variables()
                 for other in into_witness:
                     self.watched[other] = True
             else:
@@ -261,73 +293,76 @@ cdef class Shortfalls:
                 withheld += (1 - WATCHED_SPEED) * rates[variable]
         return withheld
 
-    cdef inline void take(self, const u8[:, ::1] levels, Py_ssize_t row) noexcept nogil:
+    cdef inline void load_state(self, const u8[:, ::1] levels, Py_ssize_t row) noexcept nogil:
         """Make one row of `levels` the current state."""
         cdef Py_ssize_t variable
         for variable in range(levels.shape[1]):
             self.levels[variable] = levels[row, variable]
 
-    cdef inline double capacity(self, i32 pipe, i64 step) noexcept nogil:
-        """Return the capacity of a pipe in the current state, at a time step."""
-        cdef i32 variable = self.derated[pipe], i
-        cdef double share = self.reduced[variable, self.levels[variable]] if variable >= 0 else 1
-        for i in range(self.first[pipe], self.first[pipe + 1]):
+    cdef inline double capacity(self, i32 part, i64 step) noexcept nogil:
+        """Return the capacity of a part in the current state, at a time step."""
+        cdef i32 variable = self.derating_variable[part]
+        cdef double share = 1
+        cdef i32 i
+        if variable >= 0:
+            share = self.share_at_level[variable, self.levels[variable]]
+        for i in range(self.first_cause[part], self.first_cause[part + 1]):
             if self.levels[self.causes[i]] == FAILED:
                 return 0
-        return share * self.amount[pipe] * self.profiles[step, self.profile[pipe]]
+        return share * self.amount[part] * self.profiles[step, self.profile[part]]
 
     cdef inline void add_capacities(self, i64 step) noexcept nogil:
-        """Add the capacity of every pipe to the forward residual capacity of its arc."""
-        cdef i32 pipe
-        for pipe in range(self.arc.shape[0]):
-            self.residual[2 * self.arc[pipe]] += self.capacity(pipe, step)
+        """Add the capacity of every part to the forward residual capacity of its arc."""
+        cdef i32 part
+        for part in range(self.arc_of_part.shape[0]):
+            self.residual[2 * self.arc_of_part[part]] += self.capacity(part, step)
 
     cdef double solve(self, i64 step) except -1 nogil:
         """Return the shortfall of the current state at a time step, starting from no flow."""
         self.residual.assign(self.residual.size(), 0)
         self.add_capacities(step)
-        return self.fill()
+        return self.maximise_flow()
 
-    cdef int relieve(self, i64 row, i64 step) except -1 nogil:
+    cdef int list_reliefs(self, i64 row, i64 step) except -1 nogil:
         """Append a Relief for each variable that might help the current state, which is solved.
 
-        Only a variable with a pipe into the short side can help.
+        Only a variable with a part into the short side can help.
         """
-        cdef vector[i32] crossing = self.crossing()
+        cdef vector[i32] crossing = self.crossing_variables()
         cdef i32 variable
-        self.kept = self.residual
+        self.saved_residual = self.residual
         for variable in crossing:
             self.reliefs.push_back(Relief(row, variable, self.shortfall_if_whole(variable, step)))
         return 0
 
     cdef double shortfall_if_whole(self, i32 variable, i64 step) except -1 nogil:
-        """Return the shortfall with one variable restored, going on from the `kept` flow."""
+        """Return the shortfall with one variable restored, going on from the saved flow."""
         cdef u8 level = self.levels[variable]
         cdef i32 arc
         for arc in range(self.arcs.link_count):
-            self.residual[2 * arc + 1] = self.kept[2 * arc + 1]
-            self.residual[2 * arc] = -self.kept[2 * arc + 1]
+            self.residual[2 * arc + 1] = self.saved_residual[2 * arc + 1]
+            self.residual[2 * arc] = -self.saved_residual[2 * arc + 1]
         self.levels[variable] = WHOLE
         self.add_capacities(step)
         self.levels[variable] = level
-        return self.fill()
+        return self.maximise_flow()
 
-    cdef vector[i32] crossing(self) noexcept nogil:
-        """Return the variables that are not whole, and are causes of a pipe into the short side."""
+    cdef vector[i32] crossing_variables(self) noexcept nogil:
+        """Return the variables that are not whole, and are causes of a part into the short side."""
         cdef vector[i32] variables
         cdef vector[u8] listed
-        cdef i32 pipe, arc, i
+        cdef i32 part, arc, i
         listed.assign(self.levels.size(), False)
-        for pipe in range(self.arc.shape[0]):
-            arc = self.arc[pipe]
+        for part in range(self.arc_of_part.shape[0]):
+            arc = self.arc_of_part[part]
             if self.is_short[self.arcs.heads[arc]] and not self.is_short[self.arcs.tails[arc]]:
-                for i in range(self.first[pipe], self.first[pipe + 1]):
+                for i in range(self.first_cause[part], self.first_cause[part + 1]):
                     if self.levels[self.causes[i]] != WHOLE and not listed[self.causes[i]]:
                         listed[self.causes[i]] = True
                         variables.push_back(self.causes[i])
         return variables
 
-    cdef double fill(self) except -1 nogil:
+    cdef double maximise_flow(self) except -1 nogil:
         """Make the flow a maximum one, and return the demand that it leaves unmet."""
         cdef double unmet = self.unmet_demand()
         while unmet and self.build_level_graph():
@@ -335,14 +370,14 @@ cdef class Shortfalls:
             unmet = self.unmet_demand()
         if unmet:
             self.mark_short_side()
-        tick(self.guard, 4 * self.arc.shape[0])
+        tick(self.guard, 4 * self.arc_of_part.shape[0])
         return unmet
 
     cdef double unmet_demand(self) noexcept nogil:
         """Return the sum of the residual capacities of the arcs into the demand."""
-        cdef i32 sink = self.arcs.node_count - 1, i
+        cdef i32 i
         cdef double unmet = 0
-        for i in range(self.arcs.first_arc[sink], self.arcs.first_arc[sink + 1]):
+        for i in range(self.arcs.first_arc[self.sink], self.arcs.first_arc[self.sink + 1]):
             if self.has_residual(2 * self.arcs.arcs[i].link):
                 unmet += self.residual[2 * self.arcs.arcs[i].link]
         return unmet
@@ -355,31 +390,31 @@ cdef class Shortfalls:
         """Find each vertex's distance from the supply. False if no unmet demand can be reached."""
         cdef size_t position = 0
         cdef const Arc* arc
-        cdef i32 sink = self.arcs.node_count - 1, source = sink - 1, vertex, i
+        cdef i32 vertex, i
         self.distance.assign(self.arcs.node_count, -1)
-        self.distance[source] = 0
-        self.queue.assign(1, source)
+        self.distance[self.source] = 0
+        self.queue.assign(1, self.source)
         while position < self.queue.size():
             vertex = self.queue[position]
             position += 1
-            if vertex == sink:
+            if vertex == self.sink:
                 continue
             for i in range(self.arcs.first_arc[vertex], self.arcs.first_arc[vertex + 1]):
                 arc = &self.arcs.arcs[i]
                 if self.distance[arc.node] < 0 and self.has_residual(2 * arc.link + arc.inward):
                     self.distance[arc.node] = self.distance[vertex] + 1
                     self.queue.push_back(arc.node)
-        tick(self.guard, 4 * self.arc.shape[0])
-        return self.distance[sink] >= 0
+        tick(self.guard, 4 * self.arc_of_part.shape[0])
+        return self.distance[self.sink] >= 0
 
     cdef void mark_short_side(self) noexcept nogil:
         """Mark the vertices that could still pass more on to the demand."""
         cdef size_t position = 0
         cdef const Arc* arc
-        cdef i32 sink = self.arcs.node_count - 1, vertex, i
+        cdef i32 vertex, i
         self.is_short.assign(self.arcs.node_count, False)
-        self.is_short[sink] = True
-        self.queue.assign(1, sink)
+        self.is_short[self.sink] = True
+        self.queue.assign(1, self.sink)
         while position < self.queue.size():
             vertex = self.queue[position]
             position += 1
@@ -391,13 +426,13 @@ cdef class Shortfalls:
 
     cdef void add_blocking_flow(self) noexcept nogil:
         """Saturate every path to the demand on which the distance from the supply grows."""
-        cdef i32 sink = self.arcs.node_count - 1, entry
+        cdef i32 entry
         cdef const Arc* arc
-        cdef Visit visit
-        cdef double left
+        cdef PathVertex visit
+        cdef double left, offered
         cdef bint exhausted
         self.next_arc = self.arcs.first_arc
-        self.path.assign(1, Visit(sink - 1, -1, INFINITY, 0))
+        self.path.assign(1, PathVertex(self.source, entry=-1, offered=INFINITY, passed_on=0))
         while True:
             visit = self.path.back()
             left = visit.offered - visit.passed_on
@@ -414,15 +449,15 @@ cdef class Shortfalls:
             entry = 2 * arc.link + arc.inward
             if not self.has_residual(entry):
                 self.next_arc[visit.vertex] += 1
-            elif arc.node == sink:
+            elif arc.node == self.sink:
                 self.pass_on(entry, min(left, self.residual[entry]))
             elif self.distance[arc.node] == self.distance[visit.vertex] + 1:
-                self.path.push_back(Visit(arc.node, entry, min(left, self.residual[entry]), 0))
+                offered = min(left, self.residual[entry])
+                self.path.push_back(PathVertex(arc.node, entry, offered, passed_on=0))
             else:
                 self.next_arc[visit.vertex] += 1
 
     cdef inline void pass_on(self, i32 entry, double amount) noexcept nogil:
         """Send an amount through an arc, from the last vertex of the path."""
-        self.residual[entry] -= amount
-        self.residual[entry ^ 1] += amount
+        push_flow(self.residual.data(), entry, amount)
         self.path[self.path.size() - 1].passed_on += amount

@@ -31,8 +31,11 @@ cdef class BitSampler:
     ):
         cdef i32 node, i
         cdef Arc arc
-        self.graph, self.terminal, self.down = graph, terminal, down
-        self.guard, self.relax = guard, best_relaxation(vector_bits)
+        self.graph = graph
+        self.terminal = terminal
+        self.down = down
+        self.guard = guard
+        self.relax = best_relaxation(vector_bits)
         self.up = <Bits*>guard.resize(NULL, (down.shape[0] + graph.node_count) * sizeof(Bits))
         self.reached = self.up + down.shape[0]
         for node in range(graph.node_count):
@@ -80,15 +83,16 @@ cdef class BitSampler:
 
     cdef int spread(self) except -1 nogil:
         """Fill `reached` for the states in `up`."""
-        cdef Spread spread = Spread(
-            self.graph.node_count, self.first_hop.data(), self.hops.data(), self.up,
-            self.up + self.graph.link_count, self.reached,
+        cdef Sweep sweep = Sweep(
+            node_count=self.graph.node_count, first_hop=self.first_hop.data(),
+            hops=self.hops.data(), link_up=self.up, node_up=self.up + self.graph.link_count,
+            reached=self.reached,
         )
-        cdef bint back = False
+        cdef bint backwards = False
         memset(self.reached, 0, self.graph.node_count * sizeof(Bits))
-        self.reached[0] = spread.node_up[0]
-        while self.relax(spread, back):
-            back = not back
+        self.reached[0] = sweep.node_up[0]
+        while self.relax(sweep, backwards):
+            backwards = not backwards
             tick(self.guard, self.hops.size())
         return 0
 
@@ -102,6 +106,7 @@ cdef class BitSampler:
             failed = 0
             for node in range(self.graph.node_count):
                 failed |= ~self.reached[node].word[k] if self.terminal[node] else 0
-            failed &= low_bits(<int>(wanted - 64 * k)) if wanted - 64 * k < 64 else <u64>-1
+            if wanted - 64 * k < 64:  # only the first lanes of this word are wanted
+                failed &= low_bits(<int>(wanted - 64 * k))
             failures += bit_count(failed)
         return failures

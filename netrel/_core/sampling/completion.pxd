@@ -7,7 +7,7 @@ from netrel._core.sampling.bitsampling cimport Bits, BitSampler
 from netrel._core.sampling.min_cut cimport MinCut
 
 
-cdef struct Group:  # samples of one cut, side by side in a block
+cdef struct LaneGroup:  # samples of one cut, side by side in a block
     int first_lane
     int samples  # their number
     int repeats  # the lanes of each sample; it is completed once in each, for an average
@@ -15,10 +15,10 @@ cdef struct Group:  # samples of one cut, side by side in a block
 
 
 cdef class Completion:
-    cdef BitSampler sampler
+    cdef BitSampler sampler  # draws the links that are no members of a cut
     cdef Bits* required[2]  # per side and node: the lanes in which it must lie on that side
-    cdef vector[Group] groups  # those of the current block
-    cdef int lane  # the first lane of the block that is free
+    cdef vector[LaneGroup] groups  # those of the current block
+    cdef int free_lane  # the first lane of the block that is free
     cdef vector[double] weights  # the weight of each sample that counts, over all blocks
 
     # Add `samples` samples of the cut's current state. `repeats` is a power of two up to 64.

@@ -17,14 +17,19 @@ from netrel._core.sampling.bitsampling cimport BitSampler
 from netrel._core.sampling.completion cimport Completion
 from netrel._core.structures.structure cimport Structure, set_element
 
+cdef enum:  # the columns of an element's figures
+    DOWN_COLUMN = 0
+    FAILURES_COLUMN = 1
+    REPAIRS_COLUMN = 2
 
-cdef struct Sums:  # of the weights of the samples in which one element is critical
+
+cdef struct CriticalWeights:  # sums over the weights of the samples in which an element is critical
     double total
     double norm  # the root of the sum of their squares
     double largest
 
 
-cdef struct Sample:  # what one sample contributes to each estimate
+cdef struct Contribution:  # what one sample contributes to each estimate
     double fails  # to the probability of failing
     double failures  # to the network's failures per unit of time
     double repairs  # to its repairs per unit of time
@@ -42,22 +47,26 @@ cdef class Flips:
     cdef const i32[::1] elements
     cdef const double[:, ::1] figures
     cdef Guard guard
-    cdef vector[Sums] importance  # per place
-    cdef vector[Sample] samples  # only those that contribute anything
+    cdef vector[CriticalWeights] importance  # per place
+    cdef vector[Contribution] samples  # only those that contribute anything
 
     def __init__(
         self, Structure structure, const i32[::1] elements, const double[:, ::1] figures,
         Guard guard
     ):
-        self.structure, self.elements, self.figures = structure, elements, figures
+        self.structure = structure
+        self.elements = elements
+        self.figures = figures
         self.guard = guard
-        self.importance.assign(elements.shape[0], Sums(0, 0, 0))
+        self.importance.assign(elements.shape[0], CriticalWeights(total=0, norm=0, largest=0))
 
     def results(self):
         """Return two arrays of three columns: the rows of `samples`, and those of `importance`."""
+        cdef size_t samples_size = self.samples.size() * sizeof(Contribution)
+        cdef size_t importance_size = self.importance.size() * sizeof(CriticalWeights)
         return (
-            array_of(self.samples.data(), self.samples.size() * 24, float).reshape(-1, 3),
-            array_of(self.importance.data(), self.importance.size() * 24, float).reshape(-1, 3),
+            array_of(self.samples.data(), samples_size, float).reshape(-1, 3),
+            array_of(self.importance.data(), importance_size, float).reshape(-1, 3),
         )
 
     def sample(self, i64 count, double share, u64 seed, u64 stream):
@@ -66,7 +75,7 @@ cdef class Flips:
         The states that work are many, so only a `share` of them is searched, with weight 1 / share.
         """
         cdef Rng rng
-        cdef Sample sample
+        cdef Contribution sample
         cdef Py_ssize_t place
         cdef bint works
         cdef i64 _
@@ -74,40 +83,49 @@ cdef class Flips:
         with nogil:
             for _ in range(count):
                 for place in range(self.elements.shape[0]):
-                    self.put(place, next_uniform(&rng) >= self.figures[place, 0])
+                    self.set_place(place, next_uniform(&rng) >= self.chance_down(place))
                 works = self.structure.works()
-                sample = Sample(not works, 0, 0)
+                sample = Contribution(fails=not works, failures=0, repairs=0)
                 if not works or next_uniform(&rng) < share:
                     for place in range(self.elements.shape[0]):
-                        if self.decides(place, works):
+                        if self.is_critical(place, works):
                             self.count(place, 1 / share if works else 1, &sample)
                 if sample.fails or sample.failures or sample.repairs:
                     self.samples.push_back(sample)
                 tick(self.guard, <i64>self.structure.effort)
 
-    cdef inline int put(self, Py_ssize_t place, bint up) except -1 nogil:
+    cdef inline double chance_down(self, Py_ssize_t place) noexcept nogil:
+        """Return the probability that the element at `place` is down."""
+        return self.figures[place, <Py_ssize_t>DOWN_COLUMN]
+
+    cdef inline int set_place(self, Py_ssize_t place, bint up) except -1 nogil:
         """Set the element at `place` up or down."""
         return set_element(self.structure, self.elements[place], up)
 
-    cdef inline bint decides(self, Py_ssize_t place, bint works) except -1 nogil:
+    cdef inline bint is_critical(self, Py_ssize_t place, bint works) except -1 nogil:
         """Return whether an element is critical in the current state, whose outcome is `works`.
 
-        The structure is monotone, so only an element that is as the network is can be critical.
+        The structure is monotone. So only an element that is up can be critical in a state that
+        works, and only one that is down in a state that fails.
         """
         if self.structure.up[self.elements[place]] != works:
             return False
-        self.put(place, not works)
+        self.set_place(place, not works)
         cdef bint changed = self.structure.works() != works
-        self.put(place, works)
+        self.set_place(place, works)
         tick(self.guard, 8 + <i64>self.structure.effort // 32)
         return changed
 
-    cdef inline void count(self, Py_ssize_t place, double weight, Sample* sample) noexcept nogil:
+    cdef inline void count(
+        self, Py_ssize_t place, double weight, Contribution* sample
+    ) noexcept nogil:
         """Add a critical element's weight to its importance, and to the sample's frequencies."""
-        cdef Sums* sums = &self.importance[place]
-        sums[0] = Sums(sums.total + weight, hypot(sums.norm, weight), max(sums.largest, weight))
-        sample.failures += weight * self.figures[place, 1]
-        sample.repairs += weight * self.figures[place, 2]
+        cdef CriticalWeights* sums = &self.importance[place]
+        sums.total += weight
+        sums.norm = hypot(sums.norm, weight)
+        sums.largest = max(sums.largest, weight)
+        sample.failures += weight * self.figures[place, <Py_ssize_t>FAILURES_COLUMN]
+        sample.repairs += weight * self.figures[place, <Py_ssize_t>REPAIRS_COLUMN]
 
 
 @cython.final
@@ -129,14 +147,14 @@ cdef class CriticalCompletion(Completion):
         The first of the lanes stands for all. A link is only seen to be critical while it is down,
         so its weight is divided by the probability of that.
         """
-        cdef Sample sample = Sample(weight * bit_count(lanes), 0, 0)
+        cdef Contribution sample = Contribution(weight * bit_count(lanes), failures=0, repairs=0)
         cdef int lane = lowest_bit(lanes)
         cdef Py_ssize_t link
         for link in range(self.sampler.graph.link_count):
-            self.flips.put(link, self.sampler.up[link].word[word] >> lane & 1)
+            self.flips.set_place(link, self.sampler.up[link].word[word] >> lane & 1)
         self.flips.structure.works()
         for link in range(self.sampler.graph.link_count):
-            if self.flips.decides(link, False):
-                self.flips.count(link, sample.fails / self.flips.figures[link, 0], &sample)
+            if self.flips.is_critical(link, False):
+                self.flips.count(link, sample.fails / self.flips.chance_down(link), &sample)
         self.flips.samples.push_back(sample)
         return tick(self.flips.guard, self.sampler.graph.link_count)

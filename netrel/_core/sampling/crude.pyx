@@ -11,6 +11,11 @@ from netrel._core.structures.structure cimport Structure, set_element
 
 import numpy as np
 
+cdef enum:  # when an element is flipped; CrudeSampler explains them
+    NEVER_FLIPPED = 0
+    FLIPPED_IF_DOWN = 1
+    FLIPPED_IN_A_SHARE = 2
+
 
 @cython.final
 cdef class CrudeSampler:
@@ -26,18 +31,23 @@ cdef class CrudeSampler:
 
     cdef Structure structure
     cdef const i32[::1] elements
-    cdef const double[::1] down
-    cdef const u8[::1] tried
-    cdef i64 top
-    cdef double share
+    cdef const double[::1] down  # per place in `elements`
+    cdef const u8[::1] flip_rule  # per place; empty if nothing is flipped
+    cdef i64 top_level
+    cdef double flipped_share  # of the states, for the rule FLIPPED_IN_A_SHARE
     cdef Guard guard
 
     def __init__(
         self, Structure structure, const i32[::1] elements, const double[::1] down,
         const u8[::1] tried, i64 top, Guard guard, double share=1
     ):
-        self.structure, self.elements, self.down = structure, elements, down
-        self.tried, self.top, self.guard, self.share = tried, top, guard, share
+        self.structure = structure
+        self.elements = elements
+        self.down = down
+        self.flip_rule = tried
+        self.top_level = top
+        self.guard = guard
+        self.flipped_share = share
 
     def sample(self, i64 count, u64 seed, u64 stream, const double[::1] until_first=None):
         """Return the level of each of `count` random states, and the flips that changed a level.
@@ -62,14 +72,20 @@ cdef class CrudeSampler:
                     any_down |= not up and self.down[place] < 1
                     set_element(self.structure, self.elements[place], up)
                 levels[i] = self.structure.level()
-                for place in range(self.tried.shape[0]):
-                    if self.tried[place] == 1 or (
-                        self.tried[place] and (self.share == 1 or next_uniform(&rng) < self.share)
-                    ):
+                for place in range(self.flip_rule.shape[0]):
+                    if self.is_flipped(place, &rng):
                         self.flip(place, levels[i], decisive)
                 tick(self.guard, <i64>self.structure.effort)
         rows = array_of(decisive.data(), decisive.size() * sizeof(i64), np.int64)
         return result, rows.reshape(-1, 3)
+
+    cdef inline bint is_flipped(self, Py_ssize_t place, Rng* rng) noexcept nogil:
+        """Return whether an element's rule has it flipped in the current state."""
+        if self.flip_rule[place] == NEVER_FLIPPED:
+            return False
+        if self.flip_rule[place] == FLIPPED_IF_DOWN:
+            return not self.structure.up[self.elements[place]]
+        return self.flipped_share == 1 or next_uniform(rng) < self.flipped_share
 
     cdef inline int flip(self, Py_ssize_t place, i64 level, vector[i64]& decisive) except -1 nogil:
         """Flip an element and flip it back. If that changed `level`, append a row to `decisive`.
@@ -77,7 +93,7 @@ cdef class CrudeSampler:
         A flip that could only leave the range from 0 to `top` is skipped.
         """
         cdef bint up = self.structure.up[self.elements[place]]
-        if (self.tried[place] == 1 or level == 0) if up else level == self.top:
+        if level == (0 if up else self.top_level):
             return 0
         set_element(self.structure, self.elements[place], not up)
         cdef i64 flipped = self.structure.level()

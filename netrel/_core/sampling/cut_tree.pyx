@@ -11,9 +11,9 @@ They decide one link after another. Here all the places along a path compete at 
 thousand like cuts in a row get a thousandth each, and the depth is only the size of the cut.
 
 Many unlikely cuts can outweigh a likely one: eight chains of thirty links side by side have 30**8.
-So an *optimist* has a say too. Its capacities are lowered by Gumbel noise, and the least of many
-such cuts is about their total (Hazan and Jaakkola, "On the partition function and random maximum
-a-posteriori perturbations"). No branch gets much less than it would give.
+So a *perturbed* graph has a say too. Its capacities are lowered by Gumbel noise, and the least of
+many such cuts is about their total (Hazan and Jaakkola, "On the partition function and random
+maximum a-posteriori perturbations"). No branch gets much less than that graph would give it.
 
 A link's capacity is minus the logarithm of its probability of being down, so the least cut is the
 likeliest. A nat is one unit of that logarithm.
@@ -29,15 +29,19 @@ from netrel._core.base.rng cimport next_uniform, seed_stream, split_off
 from netrel._core.base.types cimport u64
 from netrel._core.sampling.bitsampling cimport BLOCK
 from netrel._core.sampling.completion cimport Completion
-from netrel._core.sampling.min_cut cimport FAR, NEAR, UNCUTTABLE, Mark
+from netrel._core.sampling.min_cut cimport FAR, NEAR, UNCUTTABLE, CutMark
 
 import numpy as np
 
-cdef double REACH = 12  # nats; the branches that are worse by more get about e**-12 of the samples
-cdef double OPTIMISM = 0.2  # the least that a branch gets of the optimist's share for it
-cdef double CAUTION = 0.1  # the share of the samples that goes by the fourth root of that share
-cdef i64 WORTH_CONSULTING = 24  # the fewest samples for which the optimist is asked
+cdef double HORIZON = 12  # nats; branches that are worse by more get about e**-12 of the samples
+cdef double PERTURBED_FLOOR = 0.2  # a branch gets at least this of its share in the perturbed graph
+cdef double FLATTENED_FLOOR = 0.1  # and of its share when those shares are flattened by a power
+cdef double FLATTENING_POWER = 0.25  # brings a share that is four nats off to within one
+cdef i64 FEWEST_FOR_PERTURBED = 24  # samples; fewer are not worth the time of a second flow
 cdef size_t ENOUGH_HITS = 8  # in a block, for a cut to be left to chance from there on
+
+cdef enum:
+    WHOLE_PATH = -1  # in place of a node: the branch in which the far side takes a whole path
 
 DEEPEST = 2000  # levels of recursion, which must fit the stack; a loop goes on from there
 
@@ -45,11 +49,14 @@ DEEPEST = 2000  # levels of recursion, which must fit the stack; a loop goes on 
 cdef class CutTree:
     """The descent of samples through the tree of cuts. Subclasses say what happens at a leaf.
 
-    `optimist` may be None. `cut_tree.pxd` explains the fields.
+    `cut` has the true capacities, and `optimist` is the perturbed graph, or None. `cut_tree.pxd`
+    explains the fields, and the arguments of the methods.
     """
 
     def __init__(self, MinCut cut, MinCut optimist, u64 seed, u64 stream):
-        self.cut, self.optimist, self.consults = cut, optimist, optimist is not None
+        self.cut = cut
+        self.perturbed = optimist
+        self.uses_perturbed = optimist is not None
         self.deepest = DEEPEST
         seed_stream(&self.rng, seed, stream)
 
@@ -57,10 +64,10 @@ cdef class CutTree:
         """Send `samples` samples down from the top, which branches on the first target missed."""
         cdef vector[i32] nodes = np.asarray(targets).tolist()
         with nogil:
-            self.branch(nodes, FAR, samples, 0, 0, 0)
+            self.branch(nodes, FAR, samples, log_weight=0, tier=0, depth=0)
         return 0
 
-    cdef int descend(self, i64 samples, double odds, int tier, int depth) except -1 nogil:
+    cdef int descend(self, i64 samples, double log_weight, int tier, int depth) except -1 nogil:
         """Take samples on from the current node of the tree: branch on an open path, or visit.
 
         Paths of reliable links go first, so that what is left at the end fails most easily. `tier`
@@ -71,39 +78,40 @@ cdef class CutTree:
         while tier < TIERS and not self.cut.find_path(tier, path):
             tier += 1
         if tier == TIERS:
-            return self.visit(samples, odds)
+            return self.visit(samples, log_weight)
         if depth == self.deepest:
-            return descend_in_a_loop(self, samples, odds, tier)
-        if self.stops_at(samples, odds, tier > first_tier and depth > 1):
+            return descend_in_a_loop(self, samples, log_weight, tier)
+        if self.stops_at(samples, log_weight, tier > first_tier and depth > 1):
             return 0
-        path.push_back(-1)  # the far side may take the whole path
-        return self.branch(path, NEAR, samples, odds, tier, depth)
+        path.push_back(WHOLE_PATH)
+        return self.branch(path, NEAR, samples, log_weight, tier, depth)
 
     cdef int branch(
-        self, vector[i32]& nodes, int side, i64 samples, double odds, int tier, int depth
+        self, vector[i32]& nodes, int side, i64 samples, double log_weight, int tier, int depth
     ) except -1 nogil:
         """Share the samples out among the branches along `nodes`, and descend into each.
 
         Branch k holds nodes[k] on `side`, and the nodes before it on the other side. A last entry
-        of -1 stands for the branch in which all nodes are on the other side.
+        of WHOLE_PATH stands for the branch in which all nodes are on the other side.
         """
         cdef vector[Branch] branches
-        cdef bint consulted = self.consults
-        self.consults &= samples >= WORTH_CONSULTING
-        cdef Marks start = self.mark(), before
+        cdef bint used_perturbed = self.uses_perturbed
+        self.uses_perturbed &= samples >= FEWEST_FOR_PERTURBED
+        cdef Marks start = self.mark()
+        cdef Marks before
         cdef size_t k = 0
-        if appraise(self.cut, nodes, side, branches):
-            if self.consults:
-                consult(self.optimist, nodes, side, branches)
+        if evaluate_branches(self.cut, nodes, side, branches):
+            if self.uses_perturbed:
+                raise_to_floors(self.perturbed, nodes, side, branches)
             allot(self, branches, samples)
         else:
             samples = 0
         while samples:
             if branches[k].samples:
                 before = self.mark()
-                if nodes[k] < 0 or self.hold(nodes[k], side):
+                if nodes[k] == WHOLE_PATH or self.hold(nodes[k], side):
                     self.descend(
-                        branches[k].samples, odds - log(branches[k].share), tier, depth + 1
+                        branches[k].samples, log_weight - log(branches[k].share), tier, depth + 1
                     )
                 self.undo(before)
                 samples -= branches[k].samples
@@ -111,47 +119,49 @@ cdef class CutTree:
                 break
             k += 1
         self.undo(start)
-        self.consults = consulted
+        self.uses_perturbed = used_perturbed
         return 0
 
     cdef Marks mark(self) noexcept nogil:
         """Return the current state of both flows, for `undo`."""
-        return Marks(self.cut.mark(), self.optimist.mark() if self.consults else self.cut.mark())
+        cdef CutMark mark = self.cut.mark()
+        return Marks(cut=mark, perturbed=self.perturbed.mark() if self.uses_perturbed else mark)
 
     cdef bint hold(self, i32 node, int side) except -1 nogil:
         """Hold a node on a side in both flows. Return False if no cut is left."""
         self.cut.hold(node, side, UNCUTTABLE)
-        if self.consults:
-            self.optimist.hold(node, side, UNCUTTABLE)
+        if self.uses_perturbed:
+            self.perturbed.hold(node, side, UNCUTTABLE)
         return self.cut.value < UNCUTTABLE
 
     cdef int undo(self, Marks marks) except -1 nogil:
         """Return both flows to a marked state."""
-        if self.consults:
-            self.optimist.undo(marks.optimist)
-        return self.cut.undo(marks.own)
+        if self.uses_perturbed:
+            self.perturbed.undo(marks.perturbed)
+        return self.cut.undo(marks.cut)
 
-    cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil:
+    cdef bint stops_at(self, i64 samples, double log_weight, bint new_tier) except -1 nogil:
         """Return whether the samples end at this inner node. A subclass may deal with them here.
 
         `new_tier` says that the paths of a tier have just run out.
         """
         return False
 
-    cdef int visit(self, i64 samples, double odds) except -1 nogil:
+    cdef int visit(self, i64 samples, double log_weight) except -1 nogil:
         """Deal with the samples that arrive at a leaf, whose cut is `self.cut.members`."""
         raise NotImplementedError
 
 
-cdef int descend_in_a_loop(CutTree tree, i64 samples, double odds, int tier) except -1 nogil:
-    """Go on to the leaves with little use of the stack, and without the optimist.
+cdef int descend_in_a_loop(CutTree tree, i64 samples, double log_weight, int tier) except -1 nogil:
+    """Go on to the leaves with little use of the stack, and without the perturbed graph.
 
     The loop follows the branch with the most samples. Every other branch has half of them at most,
     so the recursion into those is no deeper than the logarithm of the samples.
     """
-    cdef bint consulted = tree.consults
-    tree.consults = False
-    cdef Marks start = tree.mark(), before
+    cdef bint used_perturbed = tree.uses_perturbed
+    tree.uses_perturbed = False
+    cdef Marks start = tree.mark()
+    cdef Marks before
     cdef vector[i32] path
     cdef vector[Branch] branches
     cdef size_t k, fullest
@@ -159,8 +169,10 @@ cdef int descend_in_a_loop(CutTree tree, i64 samples, double odds, int tier) exc
         if not tree.cut.find_path(tier, path):
             tier += 1
             continue
-        path.push_back(-1)  # the far side may take the whole path
-        if tree.stops_at(samples, odds, False) or not appraise(tree.cut, path, NEAR, branches):
+        path.push_back(WHOLE_PATH)
+        if tree.stops_at(samples, log_weight, new_tier=False):
+            break
+        if not evaluate_branches(tree.cut, path, NEAR, branches):
             break
         allot(tree, branches, samples)
         fullest = fullest_of(branches)
@@ -169,23 +181,24 @@ cdef int descend_in_a_loop(CutTree tree, i64 samples, double odds, int tier) exc
                 before = tree.mark()
                 if enter_branch(tree, path, k):
                     descend_in_a_loop(
-                        tree, branches[k].samples, odds - log(branches[k].share), tier
+                        tree, branches[k].samples, log_weight - log(branches[k].share), tier
                     )
                 tree.undo(before)
         if not enter_branch(tree, path, fullest):
             break
         samples = branches[fullest].samples
-        odds -= log(branches[fullest].share)
+        log_weight -= log(branches[fullest].share)
     if tier == TIERS:
-        tree.visit(samples, odds)
+        tree.visit(samples, log_weight)
     tree.undo(start)
-    tree.consults = consulted
+    tree.uses_perturbed = used_perturbed
     return 0
 
 
 cdef size_t fullest_of(vector[Branch]& branches) noexcept nogil:
     """Return the number of the branch with the most samples."""
-    cdef size_t k, fullest = 0
+    cdef size_t fullest = 0
+    cdef size_t k
     for k in range(branches.size()):
         if branches[k].samples > branches[fullest].samples:
             fullest = k
@@ -198,31 +211,33 @@ cdef bint enter_branch(CutTree tree, vector[i32]& path, size_t branch) except -1
     for k in range(branch):
         if not tree.hold(path[k], FAR):
             return False
-    return path[branch] < 0 or tree.hold(path[branch], NEAR)
+    return path[branch] == WHOLE_PATH or tree.hold(path[branch], NEAR)
 
 
-cdef bint appraise(
+cdef bint evaluate_branches(
     MinCut cut, vector[i32]& nodes, int side, vector[Branch]& branches
 ) except -1 nogil:
     """Fill `branches` with the value of each branch's least cut, and with its share.
 
-    A share is proportional to the probability of that cut. Values that are more than `reach` above
-    the least are cut off there, which spares their flows and leaves no branch without a share.
-    Return False if no branch has a cut.
+    A share is proportional to the probability of that cut. Values that are more than `horizon`
+    above the least are cut off there, which spares their flows and leaves no branch without a
+    share. Return False if no branch has a cut.
     """
-    cdef i64 reach = <i64>(UNITS_PER_NAT * (REACH + log(nodes.size())))
-    cdef i64 limit = UNCUTTABLE if side == FAR else min(cut.value + reach, <i64>UNCUTTABLE)
+    cdef i64 horizon = <i64>(UNITS_PER_NAT * (HORIZON + log(nodes.size())))
+    cdef i64 limit = UNCUTTABLE if side == FAR else min(cut.value + horizon, <i64>UNCUTTABLE)
     cdef i64 least = UNCUTTABLE
-    cdef Mark start = cut.mark(), before
+    cdef CutMark start = cut.mark()
+    cdef CutMark before
     cdef double total = 0
     cdef size_t k
-    branches.assign(nodes.size(), Branch(UNCUTTABLE, 0, 0))
+    branches.assign(nodes.size(), Branch(value=UNCUTTABLE, samples=0, share=0))
     for k in range(nodes.size()):
         before = cut.mark()
-        if nodes[k] >= 0:
+        if nodes[k] != WHOLE_PATH:
             cut.hold(nodes[k], side, limit)
-        branches[k].value, least = cut.value, min(least, cut.value)
-        limit = min(limit, least + reach)
+        branches[k].value = cut.value
+        least = min(least, cut.value)
+        limit = min(limit, least + horizon)
         cut.undo(before)
         if k + 1 < nodes.size():
             cut.hold(nodes[k], 1 - side, limit)
@@ -230,34 +245,38 @@ cdef bint appraise(
             break
     cut.undo(start)
     for k in range(nodes.size()):
-        branches[k].share = exp(-<double>min(branches[k].value - least, reach) / UNITS_PER_NAT)
+        branches[k].share = exp(-<double>min(branches[k].value - least, horizon) / UNITS_PER_NAT)
         total += branches[k].share
     for k in range(nodes.size()):
         branches[k].share /= total
     return least < UNCUTTABLE
 
 
-cdef inline double root_of(double share) noexcept nogil:
-    """Return the fourth root of one of the optimist's shares, or zero if that is negligible.
+cdef inline double flattened(double share) noexcept nogil:
+    """Return a low power of a share in the perturbed graph, or zero if the share is negligible.
 
     One draw of the noise may be several nats off, so the branches that come near are tried too.
     """
-    return pow(share, 0.25) if share > exp(-REACH) else 0
+    return pow(share, FLATTENING_POWER) if share > exp(-HORIZON) else 0
 
 
-cdef int consult(
-    MinCut optimist, vector[i32]& nodes, int side, vector[Branch]& branches
+cdef int raise_to_floors(
+    MinCut perturbed, vector[i32]& nodes, int side, vector[Branch]& branches
 ) except -1 nogil:
-    """Raise each branch's share to the least that the optimist asks for it, and normalise again."""
-    cdef vector[Branch] optimistic
-    cdef double total = 0, roots = 0, root
+    """Raise each branch's share to the floors that the perturbed graph sets, and normalise."""
+    cdef vector[Branch] noisy
+    cdef double total = 0
+    cdef double flattened_total = 0
+    cdef double flattened_floor
     cdef size_t k
-    appraise(optimist, nodes, side, optimistic)
+    evaluate_branches(perturbed, nodes, side, noisy)
     for k in range(branches.size()):
-        roots += root_of(optimistic[k].share)
+        flattened_total += flattened(noisy[k].share)
     for k in range(branches.size()):
-        root = CAUTION * root_of(optimistic[k].share) / roots if roots else 0
-        branches[k].share = max(branches[k].share, OPTIMISM * optimistic[k].share, root)
+        branches[k].share = max(branches[k].share, PERTURBED_FLOOR * noisy[k].share)
+        if flattened_total:
+            flattened_floor = FLATTENED_FLOOR * flattened(noisy[k].share) / flattened_total
+            branches[k].share = max(branches[k].share, flattened_floor)
         total += branches[k].share
     for k in range(branches.size()):
         branches[k].share /= total
@@ -271,13 +290,17 @@ cdef int allot(CutTree tree, vector[Branch]& branches, i64 samples) except -1 no
     samples to the branch with the least cut. `ends` holds the cumulative shares.
     """
     cdef vector[double] ends
-    cdef double total = 0, place, offset = next_uniform(&tree.rng)
-    cdef size_t k, best = 0
+    cdef double total = 0
+    cdef double offset = next_uniform(&tree.rng)
+    cdef double place
+    cdef size_t best = 0
+    cdef size_t k
     cdef i64 sample
     for k in range(branches.size()):
         total += branches[k].share
         ends.push_back(total)
-        best = k if branches[k].value < branches[best].value else best
+        if branches[k].value < branches[best].value:
+            best = k
     ends.pop_back()
     if tree.greedy:
         branches[best].samples = samples
@@ -300,14 +323,15 @@ cdef class CutLister(CutTree):
 
         A single sample finds the least cut.
         """
-        self.greedy, self.stratified = samples == 1, True
+        self.greedy = samples == 1
+        self.stratified = True
         self.grow(targets, samples)
         return (
             array_of(self.members.data(), self.members.size() * sizeof(i32), np.int32),
             array_of(self.ends.data(), self.ends.size() * sizeof(i64), np.int64),
         )
 
-    cdef int visit(self, i64 samples, double odds) except -1 nogil:
+    cdef int visit(self, i64 samples, double log_weight) except -1 nogil:
         """Append the current cut to the list."""
         self.members.insert(self.members.end(), self.cut.members.begin(), self.cut.members.end())
         self.ends.push_back(self.members.size())
@@ -325,8 +349,8 @@ cdef class CutSampler(CutTree):
 
     cdef Completion completion  # receives the samples
     cdef Completion trial  # or None
-    # A cut is left out if it exceeds this and `most_cost`; zero for no limit.
-    cdef size_t most_members
+    # A cut is left out if it exceeds both `most_members` and `most_cost`.
+    cdef size_t most_members  # zero for no limit
     cdef const double[::1] costs  # per link; a cut costs the sum over its members
     cdef double most_cost
 
@@ -335,14 +359,17 @@ cdef class CutSampler(CutTree):
 
         There can then be no trial.
         """
-        self.most_members, self.costs, self.most_cost = most_members, costs, most_cost
+        self.most_members = most_members
+        self.costs = costs
+        self.most_cost = most_cost
 
     def sample(self, const i32[::1] targets, i64 samples, Completion completion, Completion trial):
         """Draw `samples` samples, and give `completion` those that fail. `trial` may be None.
 
         The sum of their weights, divided by `samples`, is an unbiased estimate.
         """
-        self.completion, self.trial = completion, trial
+        self.completion = completion
+        self.trial = trial
         completion.sampler.rng = split_off(&self.rng)
         if trial is not None:
             trial.sampler.rng = split_off(&self.rng)
@@ -360,7 +387,7 @@ cdef class CutSampler(CutTree):
             cost += self.costs[link]
         return cost > self.most_cost
 
-    cdef bint stops_at(self, i64 samples, double odds, bint new_tier) except -1 nogil:
+    cdef bint stops_at(self, i64 samples, double log_weight, bint new_tier) except -1 nogil:
         """Return whether the samples end here, because they are left out or a trial succeeds.
 
         After a trial, each sample is completed in so many lanes that it expects about one hit.
@@ -368,7 +395,7 @@ cdef class CutSampler(CutTree):
         if self.trial is None or not (new_tier or samples >= BLOCK):
             return self.is_left_out()
         self.trial.weights.clear()
-        self.trial.add(self.cut, BLOCK, 1, 1)
+        self.trial.add(self.cut, samples=BLOCK, repeats=1, weight=1)
         self.trial.finish_block()
         cdef size_t hits = self.trial.weights.size()
         cdef int repeats = 1
@@ -376,18 +403,18 @@ cdef class CutSampler(CutTree):
             return False
         while 2 * repeats * hits < BLOCK:
             repeats *= 2
-        self.completion.add(self.cut, samples, repeats, self.weight(odds))
+        self.completion.add(self.cut, samples, repeats, self.weight(log_weight))
         return True
 
-    cdef int visit(self, i64 samples, double odds) except -1 nogil:
+    cdef int visit(self, i64 samples, double log_weight) except -1 nogil:
         """Hand the samples at a leaf to the completion, unless the cut is left out."""
         if self.is_left_out():
             return 0
-        return self.completion.add(self.cut, samples, 1, self.weight(odds))
+        return self.completion.add(self.cut, samples, repeats=1, weight=self.weight(log_weight))
 
-    cdef double weight(self, double odds) noexcept nogil:
+    cdef double weight(self, double log_weight) noexcept nogil:
         """Return the probability that the members are down, over that of sampling this branch."""
         cdef i32 link
         for link in self.cut.members:
-            odds += log(self.completion.sampler.down[link])
-        return exp(odds)
+            log_weight += log(self.completion.sampler.down[link])
+        return exp(log_weight)

@@ -13,7 +13,9 @@ from netrel._core.structures.short_route cimport ShortRoute, at_source
 cdef class LazyRoutes(ShortRoute):
     """A search for a short route that draws the state of each element when it first meets it."""
 
-    cdef const i32[::1] group, first, causes  # see `sample`
+    cdef const i32[::1] group  # per link, and then per node
+    cdef const i32[::1] first_cause  # per group, and one more: where its causes start
+    cdef const i32[::1] causes
     cdef const double[::1] down  # per cause: its probability of being down
     cdef vector[i64] drawn  # per cause: twice the last search that drew it, plus one if it was up
     cdef Rng rng
@@ -28,8 +30,12 @@ cdef class LazyRoutes(ShortRoute):
         causes[first[g] : first[g + 1]] is down. `down` holds the probability of that for each
         cause.
         """
-        cdef i64 failures = 0, _
-        self.group, self.first, self.causes, self.down = group, first, causes, down
+        cdef i64 failures = 0
+        cdef i64 _
+        self.group = group
+        self.first_cause = first
+        self.causes = causes
+        self.down = down
         self.drawn.assign(down.shape[0], 0)
         seed_stream(&self.rng, seed, stream)
         with nogil:
@@ -44,8 +50,9 @@ cdef class LazyRoutes(ShortRoute):
 
     cdef inline bint is_up(self, i32 element) noexcept nogil:
         """Return whether all causes of a link or node are up, drawing each once per search."""
-        cdef i32 group = self.group[element], cause, i
-        for i in range(self.first[group], self.first[group + 1]):
+        cdef i32 group = self.group[element]
+        cdef i32 cause, i
+        for i in range(self.first_cause[group], self.first_cause[group + 1]):
             cause = self.causes[i]
             if self.drawn[cause] >> 1 != self.searches:
                 self.drawn[cause] = 2 * self.searches

@@ -14,23 +14,24 @@ cdef enum:  # the side of a cut that a node is held on
     FREE  # not held
 
 cpdef enum:
-    UNCUTTABLE = 1 << 24  # a capacity, and the value of a flow that no cut can stop
+    # A capacity, and the value of a flow that no cut can stop. Sums of a few still fit an i32.
+    UNCUTTABLE = 1 << 24
 
 
-cdef struct Push:  # of flow along a link in one direction
+cdef struct LoggedPush:  # flow that was sent through an entry
     i32 entry
     i32 amount
 
 
-cdef struct Mark:  # a state to return to
-    size_t pushes  # the lengths of MinCut's lists at that time
-    size_t near
-    size_t far
-    size_t members
+cdef struct CutMark:  # a state of a MinCut to return to: the lengths of its lists, and its value
+    size_t push_count
+    size_t near_count
+    size_t far_count
+    size_t member_count
     i64 value
 
 
-cdef struct Front:  # one end of a search from both sides
+cdef struct SearchFront:  # one end of a search from both sides
     const i32* seeds  # the held nodes that it starts from, which are taken from the last on
     size_t seed_count  # the seeds that are left
     size_t position  # in its queue
@@ -40,24 +41,31 @@ cdef class MinCut:
     cdef Graph graph
     cdef Guard guard
     cdef const u8[::1] tier  # per link: its class, by which `find_path` selects links
+
+    # The cut, which other kernels may read.
     cdef vector[u8] side  # per node: NEAR, FAR or FREE
-    cdef vector[i32] held[2]  # the nodes on each side, oldest first
+    cdef vector[i32] held[2]  # per side: the nodes on it, oldest first
     cdef vector[i32] members  # the links that lead from a near node to a far one
     cdef i64 value  # of the least cut that keeps the held nodes on their sides
-    cdef vector[i32] room  # per entry: the residual capacity
-    cdef vector[Push] pushes  # the log of all changes to `room`
 
-    cdef i64 search  # the stamp of the current search; it counts by two
+    # The flow.
+    cdef vector[i32] residual  # per entry: the residual capacity
+    cdef vector[LoggedPush] pushes  # all changes to `residual`
+
+    # The last search.
+    cdef i64 search  # its stamp, which counts by two
     cdef vector[i64] seen_in  # per node: the last search's stamp, plus the side that reached it
-    cdef vector[i32] via  # per node: the entry of `room` by which the search reached it
+    cdef vector[i32] via  # per node: the entry by which the search reached it
     cdef vector[i32] queue[2]  # per side: the free nodes that its search has reached
-    cdef vector[i32] route  # the entries of the last route, from its far end to its near end
+    cdef vector[i32] route  # the entries of the route found, from its far end to its near end
 
     # Hold a free node on a side. If the value reaches `limit` it stays there, and the next step
     # must be an undo.
     cdef int hold(self, i32 node, int side, i64 limit) except -1 nogil
-    cdef Mark mark(self) noexcept nogil
-    cdef int undo(self, Mark mark) except -1 nogil
+    # Return the current state, for `undo`.
+    cdef CutMark mark(self) noexcept nogil
+    # Free the nodes that were held since `mark`, and take their flow back.
+    cdef int undo(self, CutMark mark) except -1 nogil
     # Fill `nodes` with the free nodes of a short path from the near side to the far side, from its
     # far end on. It passes no member, and no link above `tier`. Return False if there is none.
     cdef bint find_path(self, int tier, vector[i32]& nodes) except -1 nogil

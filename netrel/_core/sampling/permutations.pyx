@@ -1,5 +1,4 @@
-"""Permutation Monte Carlo: fails the parts of a network in random orders until the network fails.
-"""
+"""Permutation Monte Carlo: fails a network's parts in random orders until the network fails."""
 
 from libcpp.vector cimport vector
 
@@ -12,8 +11,7 @@ from netrel._core.structures.structure cimport Structure, set_element
 def count_critical(
     Structure structure, const i32[::1] owners, i64 samples, u64 seed, i64[::1] counts
 ):
-    """Add to counts[i] the random orders in which the i-th failure is the one that ends the
-    network.
+    """Add to counts[i] the random orders in which the network first fails at the i-th failure.
 
     `samples` orders are drawn. The counts are the caller's, so that it keeps them if the time runs
     out.
@@ -21,7 +19,8 @@ def count_critical(
     Part j belongs to element owners[j], which is down while any of its parts is. The structure must
     work with all parts up, and fail with all down.
     """
-    cdef vector[i32] order = list(owners), failed_parts
+    cdef vector[i32] order = list(owners)
+    cdef vector[i32] failed_parts  # per element: how many of its parts are down
     cdef Guard guard = Guard()
     cdef Rng rng
     cdef i64 _
@@ -42,7 +41,11 @@ cdef size_t find_critical(
     element of each part. It is shuffled (Fisher-Yates) only as far as it is needed, since most
     networks fail early. All parts are up again at the end.
     """
-    cdef size_t working = 0, failing = order.size(), failed = 0, drawn = 0, trial, other
+    cdef size_t working = 0  # the most failures with which the network is known to work
+    cdef size_t failing = order.size()  # the fewest with which it is known to fail
+    cdef size_t failed = 0  # the parts that are down now
+    cdef size_t drawn = 0  # the length of the order that is shuffled so far
+    cdef size_t trial, other
     while failing - working > 1:
         trial = min(2 * working + 1, (working + failing) // 2)
         while drawn < trial:

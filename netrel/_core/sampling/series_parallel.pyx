@@ -27,7 +27,7 @@ def reduce_network(Graph graph, u8[::1] terminal, double[:, ::1] chances):
     Returns the ends of the links that are left, their rows (up, down), and the pair (up, down) of
     an independent factor that must work too.
     """
-    cdef Reduction reduction = Reduction(graph, terminal, chances)
+    cdef ReducedGraph reduction = ReducedGraph(graph, terminal, chances)
     cdef vector[i32] ends
     cdef vector[Chance] kept
     cdef size_t link
@@ -46,7 +46,7 @@ def reduce_network(Graph graph, u8[::1] terminal, double[:, ::1] chances):
 
 
 @cython.final
-cdef class Reduction:
+cdef class ReducedGraph:
     """A network while it is being reduced. It works in the caller's arrays for the nodes."""
 
     cdef Guard guard
@@ -61,9 +61,11 @@ cdef class Reduction:
     def __init__(self, Graph graph, u8[::1] terminal, double[:, ::1] chances):
         cdef Chance* given = <Chance*>&chances[0, 0]
         cdef i32 link
-        self.guard, self.factor = Guard(), Chance(1, 0)
+        self.guard = Guard()
+        self.factor = Chance(1, 0)
         self.pairs = KeySet(self.guard)
-        self.terminal, self.terminal_count = &terminal[0], np.count_nonzero(terminal)
+        self.terminal = &terminal[0]
+        self.terminal_count = np.count_nonzero(terminal)
         self.node_chances = given + graph.link_count
         clear_bundles(&self.links, graph.node_count)
         with nogil:
@@ -82,13 +84,14 @@ cdef class Reduction:
     cdef int run(self) except -1 nogil:
         """Remove nodes for as long as one qualifies and at least two terminals are left."""
         cdef vector[i32] waiting
-        cdef i32 start, node
+        cdef i32 start, node, most_links
         for start in range(<i32>self.links.degree.size()):
             waiting.push_back(start)
             while not waiting.empty() and self.terminal_count > 1:
                 node = waiting.back()
                 waiting.pop_back()
-                if 0 < self.links.degree[node] <= 2 - self.terminal[node]:
+                most_links = 1 if self.terminal[node] else 2
+                if 0 < self.links.degree[node] <= most_links:
                     self.remove(node, waiting)
         return 0
 
@@ -113,8 +116,10 @@ cdef class Reduction:
         """
         self.factor = both(self.factor, both(link, self.node_chances[neighbour]))
         self.node_chances[neighbour] = Chance(1, 0)
-        self.terminal_count -= self.terminal[neighbour]
-        self.terminal[node], self.terminal[neighbour] = False, True
+        if self.terminal[neighbour]:
+            self.terminal_count -= 1
+        self.terminal[node] = False
+        self.terminal[neighbour] = True
 
 
 cdef inline Chance either(Chance first, Chance second) noexcept nogil:

@@ -5,18 +5,18 @@
 #pragma once
 #include <stdint.h>
 
-enum { BLOCK_WORDS = 8 };
+enum { BLOCK_WORDS = 8 };  // 512 bits fill the widest vector register
 
-struct Bits {
+struct Bits {  // one bit for each sample of a block
     uint64_t word[BLOCK_WORDS];
 };
 
 struct Hop {  // a way into a node
-    int32_t from;
+    int32_t from;  // the node that it comes from
     int32_t link;
 };
 
-struct Spread {
+struct Sweep {  // the arguments of a relaxation; bitsampling.pxd explains them
     int32_t node_count;  // they are numbered outwards from the root, which is 0
     const int32_t* first_hop;  // per node, and one more
     const Hop* hops;
@@ -25,54 +25,59 @@ struct Spread {
     Bits* reached;
 };
 
+// `visit` adds to a node's bits the samples in which a hop leads in from a node that is reached.
+// It returns whether there were any. The first version uses the compiler's vector types.
 #if defined(__GNUC__)
 #define NETREL_INLINE static inline __attribute__((always_inline))
-typedef uint64_t Vector __attribute__((vector_size(64), aligned(8), may_alias));
+typedef uint64_t BitsVector __attribute__((vector_size(64), aligned(8), may_alias));
 
-NETREL_INLINE bool visit(const Spread& s, int32_t node) {
-    Vector found = {0}, before = *(const Vector*)(s.reached + node);
-    for (int32_t i = s.first_hop[node]; i < s.first_hop[node + 1]; i++)
-        found |= *(const Vector*)(s.reached + s.hops[i].from) &
-                 *(const Vector*)(s.link_up + s.hops[i].link);
-    found &= *(const Vector*)(s.node_up + node) & ~before;
-    *(Vector*)(s.reached + node) = before | found;
-    uint64_t some = 0;
-    for (int k = 0; k < BLOCK_WORDS; k++) some |= found[k];
-    return some != 0;
+NETREL_INLINE bool visit(const Sweep& sweep, int32_t node) {
+    BitsVector gained = {0};
+    BitsVector before = *(const BitsVector*)(sweep.reached + node);
+    for (int32_t i = sweep.first_hop[node]; i < sweep.first_hop[node + 1]; i++)
+        gained |= *(const BitsVector*)(sweep.reached + sweep.hops[i].from) &
+                  *(const BitsVector*)(sweep.link_up + sweep.hops[i].link);
+    gained &= *(const BitsVector*)(sweep.node_up + node) & ~before;
+    *(BitsVector*)(sweep.reached + node) = before | gained;
+    uint64_t any_new = 0;
+    for (int k = 0; k < BLOCK_WORDS; k++) any_new |= gained[k];
+    return any_new != 0;
 }
 #else
 #define NETREL_INLINE static inline
 
-NETREL_INLINE bool visit(const Spread& s, int32_t node) {
-    uint64_t some = 0;
+NETREL_INLINE bool visit(const Sweep& sweep, int32_t node) {
+    uint64_t any_new = 0;
     for (int k = 0; k < BLOCK_WORDS; k++) {
-        uint64_t found = 0;
-        for (int32_t i = s.first_hop[node]; i < s.first_hop[node + 1]; i++)
-            found |= s.reached[s.hops[i].from].word[k] & s.link_up[s.hops[i].link].word[k];
-        found &= s.node_up[node].word[k] & ~s.reached[node].word[k];
-        s.reached[node].word[k] |= found;
-        some |= found;
+        uint64_t gained = 0;
+        for (int32_t i = sweep.first_hop[node]; i < sweep.first_hop[node + 1]; i++)
+            gained |= sweep.reached[sweep.hops[i].from].word[k] &
+                      sweep.link_up[sweep.hops[i].link].word[k];
+        gained &= sweep.node_up[node].word[k] & ~sweep.reached[node].word[k];
+        sweep.reached[node].word[k] |= gained;
+        any_new |= gained;
     }
-    return some != 0;
+    return any_new != 0;
 }
 #endif
 
-// One pass over the nodes, outwards or back. False if it reached nothing new.
-NETREL_INLINE bool relax_body(const Spread& s, bool back) {
+// One pass over the nodes, outwards or backwards. False if it reached nothing new.
+NETREL_INLINE bool relax_body(const Sweep& sweep, bool backwards) {
     bool changed = false;
-    for (int32_t i = 1; i < s.node_count; i++) changed |= visit(s, back ? s.node_count - i : i);
+    for (int32_t i = 1; i < sweep.node_count; i++)
+        changed |= visit(sweep, backwards ? sweep.node_count - i : i);
     return changed;
 }
 
-typedef int (*Relaxation)(const Spread&, int);
-static int relax_plain(const Spread& s, int back) { return relax_body(s, back); }
+typedef int (*Relaxation)(const Sweep&, int);
+static int relax_plain(const Sweep& sweep, int backwards) { return relax_body(sweep, backwards); }
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(NETREL_PORTABLE)
-__attribute__((target("avx2"))) static int relax_avx2(const Spread& s, int back) {
-    return relax_body(s, back);
+__attribute__((target("avx2"))) static int relax_avx2(const Sweep& sweep, int backwards) {
+    return relax_body(sweep, backwards);
 }
-__attribute__((target("avx512f"))) static int relax_avx512(const Spread& s, int back) {
-    return relax_body(s, back);
+__attribute__((target("avx512f"))) static int relax_avx512(const Sweep& sweep, int backwards) {
+    return relax_body(sweep, backwards);
 }
 
 static inline Relaxation best_relaxation(int most_bits) {

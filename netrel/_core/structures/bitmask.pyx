@@ -9,7 +9,7 @@ from netrel._core.base.graph cimport Graph
 from netrel._core.base.types cimport bit, bit_count, i32, lowest_bit, u64
 from netrel._core.structures.structure cimport Structure
 
-MAX_NODES = 64
+MAX_NODES = 64  # the bits of a word
 
 
 @cython.final
@@ -22,8 +22,8 @@ cdef class Bitmask(Structure):
 
     cdef u64 sources  # a mask over the nodes, as are `targets` and `nodes_up`
     cdef u64 targets
-    cdef int min_nodes
     cdef u64 nodes_up
+    cdef int min_nodes
     cdef u64 successors[64]  # per node: the mask of the nodes that a usable link leads to
     cdef i32 usable_links[64][64]  # [tail][head]: how many usable links lead from one to the other
 
@@ -41,6 +41,7 @@ cdef class Bitmask(Structure):
             self.link_changed(i, True)
 
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
+        """Count a link in or out, in each direction in which it can be passed."""
         self.count_arc(self.graph.tails[link], self.graph.heads[link], now_usable)
         if self.min_nodes or not self.graph.one_way[link]:
             self.count_arc(self.graph.heads[link], self.graph.tails[link], now_usable)
@@ -48,8 +49,8 @@ cdef class Bitmask(Structure):
 
     cdef inline void count_arc(self, i32 tail, i32 head, bint now_usable) noexcept nogil:
         """Count an arc in or out, and update `successors` if it is the first or the last."""
-        self.usable_links[tail][head] += 2 * now_usable - 1
-        if self.usable_links[tail][head] == now_usable:
+        self.usable_links[tail][head] += 1 if now_usable else -1
+        if self.usable_links[tail][head] == (1 if now_usable else 0):
             self.successors[tail] ^= bit(head)
 
     cdef int node_changed(self, i32 node, bint up) except -1 nogil:
@@ -57,7 +58,9 @@ cdef class Bitmask(Structure):
         return 0
 
     cdef bint works(self) except -1 nogil:
-        cdef u64 remaining = self.nodes_up, component
+        """Search from the sources, or else search one component after another for a large one."""
+        cdef u64 remaining = self.nodes_up
+        cdef u64 component
         if not self.min_nodes:
             return not self.targets & ~self.reach(self.sources & remaining)
         while bit_count(remaining) >= self.min_nodes:
@@ -69,7 +72,8 @@ cdef class Bitmask(Structure):
 
     cdef inline u64 reach(self, u64 reached) noexcept nogil:
         """Return the mask of the given nodes and of all that they lead to."""
-        cdef u64 waiting = reached, further = 0
+        cdef u64 waiting = reached
+        cdef u64 further = 0
         while waiting:
             while waiting:
                 further |= self.successors[lowest_bit(waiting)]

@@ -1,5 +1,6 @@
 from netrel._core.structures.structure import Structure
-from netrel._support.typing import Indices
+from netrel._support.typing import Flags, Indices
 
 class CachedStructure:
     def __init__(self, structure: Structure, elements: Indices) -> None: ...
+    def test(self, states: Flags) -> Flags: ...

@@ -19,14 +19,14 @@ cdef enum:  # in place of the link by which a node's route arrives
     SOURCE = -3  # a route starts at the node
 
 
-cdef struct Node:  # a node's place in the forest of routes, and its marks from the searches
+cdef struct RouteNode:  # a node's place in the forest of routes, and its marks from searches
     i32 link  # by which its route arrives
     i32 parent  # the other end of that link, or -1
     i32 children  # the number of nodes whose parent it is
     bint is_source
     bint is_target
     bint queued  # it is in the list of orphans
-    i64 rooted_in  # the era in which its route was last followed to a source
+    i64 rooted_in  # the epoch in which its route was last followed to a source
     i64 seen_in  # the last search that reached it
     i64 unrooted_in  # the last search that followed its route to an orphan
     i32 onward_link  # the first link on its way to the orphan, in the search that last reached it
@@ -40,18 +40,22 @@ cdef class Routes(Structure):
     A node is rooted if its chain of parents ends at a working source.
     """
 
-    cdef vector[Node] nodes
+    cdef vector[RouteNode] nodes
     cdef vector[i32] orphans  # a stack of the nodes that may need a new route
     cdef vector[i32] region  # the nodes that the last search has reached, in order
     cdef size_t searched  # the first so many nodes of the region have no usable link from outside
     cdef bint cut_off  # the region holds a target, and its searched part holds no rooted node
-    cdef i64 era  # counts the times that a node was orphaned
+    cdef i64 epoch  # counts the times that a node was orphaned
     cdef i64 search  # the number of the last search
 
     def __init__(self, Graph graph, const i32[::1] sources, const i32[::1] targets):
+        cdef RouteNode unused = RouteNode(
+            link=OFF_ROUTE, parent=-1, children=0, is_source=False, is_target=False, queued=False,
+            rooted_in=0, seen_in=0, unrooted_in=0, onward_link=-1, onward_node=-1,
+        )
         cdef Py_ssize_t i
         super().__init__(graph)
-        self.nodes.assign(graph.node_count, Node(OFF_ROUTE, -1, 0, 0, 0, 0, 0, 0, 0, -1, -1))
+        self.nodes.assign(graph.node_count, unused)
         for i in range(sources.shape[0]):
             self.nodes[sources[i]].is_source = True
         for i in range(targets.shape[0]):
@@ -59,10 +63,9 @@ cdef class Routes(Structure):
             self.orphan(targets[i])
 
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil:
-        """Extend a cut-off region by a repaired link into it, or orphan the node behind a failed
-        one.
-        """
-        cdef i32 tail = self.graph.tails[link], head = self.graph.heads[link]
+        """Extend a cut-off region by a repair into it, or orphan the node behind a failure."""
+        cdef i32 tail = self.graph.tails[link]
+        cdef i32 head = self.graph.heads[link]
         if now_usable:
             if self.cut_off and self.in_region(head) and not self.in_region(tail):
                 self.enter(tail, link, head)
@@ -84,8 +87,7 @@ cdef class Routes(Structure):
         return 0
 
     cdef bint works(self) except -1 nogil:
-        """Reconnect the orphans until none is left or a target is cut off. Return whether none is.
-        """
+        """Reconnect the orphans, and return False as soon as a target proves to be cut off."""
         cdef i32 node
         # The region's own links may have failed since, so a new route needs a new search.
         if self.cut_off and self.searched < self.region.size() and self.find_anchor() >= 0:
@@ -105,7 +107,7 @@ cdef class Routes(Structure):
 
     cdef int orphan(self, i32 node) except -1 nogil:
         """Cut a node off from its parent, and queue it to be reconnected."""
-        self.era += 1
+        self.epoch += 1
         if not self.nodes[node].queued:
             self.nodes[node].queued = True
             self.orphans.push_back(node)
@@ -114,17 +116,21 @@ cdef class Routes(Structure):
 
     cdef inline void reroute(self, i32 node, i32 link, i32 parent) noexcept nogil:
         """Give a node another parent, and drop the branch that led only to it."""
-        cdef Node* nodes = self.nodes.data()
-        cdef i32 old = nodes[node].parent
-        nodes[node].link, nodes[node].parent = link, parent
+        cdef RouteNode* nodes = self.nodes.data()
+        cdef i32 old_parent = nodes[node].parent
+        nodes[node].link = link
+        nodes[node].parent = parent
         if parent >= 0:
             nodes[parent].children += 1
-        while old >= 0:
-            node, old = old, -1
+        while old_parent >= 0:
+            node = old_parent
+            old_parent = -1
             nodes[node].children -= 1
             if not (nodes[node].children or nodes[node].is_target):
-                old = nodes[node].parent
-                nodes[node].link, nodes[node].parent, nodes[node].rooted_in = OFF_ROUTE, -1, 0
+                old_parent = nodes[node].parent
+                nodes[node].link = OFF_ROUTE
+                nodes[node].parent = -1
+                nodes[node].rooted_in = 0
 
     cdef int reconnect(self, i32 orphan) except -1 nogil:
         """Search backwards from an orphan, and lay a new route to it if there is one.
@@ -149,24 +155,24 @@ cdef class Routes(Structure):
 
     cdef inline int enter(self, i32 node, i32 onward_link, i32 onward_node) except -1 nogil:
         """Add a node to the region, with the next link and node on its way to the orphan."""
-        cdef Node* entered = &self.nodes[node]
+        cdef RouteNode* entered = &self.nodes[node]
         entered.seen_in = self.search
-        entered.onward_link, entered.onward_node = onward_link, onward_node
+        entered.onward_link = onward_link
+        entered.onward_node = onward_node
         self.region.push_back(node)
         return 0
 
     cdef i32 find_anchor(self) except -2 nogil:
-        """Extend the region against the links' directions, and return a node where a route can
-        start.
+        """Extend the region against the links' directions, until it meets an anchor.
 
-        Return -1 if there is none.
+        An anchor is a node where a route can start. Return that node, or -1 if there is none.
         """
         cdef i32 node, i
         cdef Arc arc
         while self.searched < self.region.size():
             node = self.region[self.searched]
             self.searched += 1
-            if self.anchors(node):
+            if self.is_anchor(node):
                 return node
             for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
                 arc = self.graph.arcs[i]
@@ -174,26 +180,26 @@ cdef class Routes(Structure):
                     self.enter(arc.node, arc.link, node)
         return -1
 
-    cdef inline bint anchors(self, i32 start) noexcept nogil:
+    cdef inline bint is_anchor(self, i32 start) noexcept nogil:
         """Return whether a route can start from a node: it is a working source, or rooted in one.
 
         A working source becomes the start of a route at once.
         """
-        cdef Node* nodes = self.nodes.data()
+        cdef RouteNode* nodes = self.nodes.data()
         cdef i32 node = start
         if nodes[start].is_source and node_is_up(self, start):
             self.reroute(start, SOURCE, -1)
             return True
         while (
             nodes[node].link >= 0
-            and nodes[node].rooted_in != self.era
+            and nodes[node].rooted_in != self.epoch
             and nodes[node].unrooted_in != self.search
         ):
             node = nodes[node].parent
-        cdef bint rooted = nodes[node].link == SOURCE or nodes[node].rooted_in == self.era
+        cdef bint rooted = nodes[node].link == SOURCE or nodes[node].rooted_in == self.epoch
         while start != node:  # remember the answer, so that no route is followed twice
             if rooted:
-                nodes[start].rooted_in = self.era
+                nodes[start].rooted_in = self.epoch
             else:
                 nodes[start].unrooted_in = self.search
             start = nodes[start].parent
@@ -201,15 +207,13 @@ cdef class Routes(Structure):
 
     cdef inline void lay_route(self, i32 node, i32 orphan) noexcept nogil:
         """Make the way that the search found from an anchor `node` the route of the orphan."""
-        cdef Node* nodes = self.nodes.data()
+        cdef RouteNode* nodes = self.nodes.data()
         while node != orphan:
             self.reroute(nodes[node].onward_node, nodes[node].onward_link, node)
             node = nodes[node].onward_node
 
     cdef int abandon(self, i32 node) except -1 nogil:
-        """Drop an orphan that cannot be reached, and orphan its children, which may have other
-        ways.
-        """
+        """Drop an orphan that cannot be reached. Its children may yet be, so orphan them."""
         cdef i32 i
         cdef Arc arc
         for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):

@@ -17,9 +17,11 @@ cdef class Structure:
     cdef vector[signed char] service
     cdef double effort  # the work of one call of `works`, in the units of `tick`
 
-    # Subclasses keep what lets them answer quickly, and are told of each change.
+    # Subclasses keep what lets them answer quickly, and `set_element` tells them of each change.
     cdef int link_changed(self, i32 link, bint now_usable) except -1 nogil
     cdef int node_changed(self, i32 node, bint up) except -1 nogil
+
+    # Whether the network works in the current state.
     cdef bint works(self) except -1 nogil
     # How well it works: 0 or 1, or else the flow that it carries.
     cdef i64 level(self) except -1 nogil
@@ -28,15 +30,16 @@ cdef class Structure:
 cdef inline int shift_service(Structure structure, i32 link, bint up) except -1 nogil:
     """Move a link's counter by one, and tell the structure if that changes whether it is usable."""
     cdef signed char* service = &structure.service[link]
-    service[0] += 2 * up - 1
-    if service[0] == up:  # it has just become 1, or just ceased to be
+    service[0] += 1 if up else -1
+    if service[0] == (1 if up else 0):  # it has just become 1, or just ceased to be
         structure.link_changed(link, up)
     return 0
 
 
 cdef inline int set_element(Structure structure, i32 element, bint up) except -1 nogil:
     """Set a link or node up or down, and tell the structure what that changes."""
-    cdef i32 node = element - structure.graph.link_count, position
+    cdef i32 node = element - structure.graph.link_count  # negative for a link
+    cdef i32 position
     if structure.up[element] == up:
         return 0
     structure.up[element] = up
@@ -53,4 +56,5 @@ cdef inline bint usable(Structure structure, i32 link) noexcept nogil:
 
 
 cdef inline bint node_is_up(Structure structure, i32 node) noexcept nogil:
+    """Return whether a node is up."""
     return structure.up[structure.graph.link_count + node]

@@ -13,6 +13,8 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 
+cdef double PYTHON_CALL_EFFORT = 1000  # a few microseconds, in the units of `tick`
+
 
 cdef class Structure:
     """The state of a network's elements, and the base class of all structure functions.
@@ -55,7 +57,7 @@ cdef class Structure:
         The structure is left in the last state.
         """
         result = np.empty(states.shape[0], np.bool_)
-        cdef u8[::1] view = result
+        cdef u8[::1] answers = result
         cdef Guard guard = Guard()
         cdef Py_ssize_t row
         cdef i32 element
@@ -63,7 +65,7 @@ cdef class Structure:
             for row in range(states.shape[0]):
                 for element in range(self.element_count):
                     set_element(self, element, states[row, element] != 0)
-                view[row] = self.works()
+                answers[row] = self.works()
                 tick(guard, <long long>self.effort)
         return result
 
@@ -80,9 +82,10 @@ cdef class Callback(Structure):
     def __init__(self, Graph graph, function):
         super().__init__(graph)
         self.function = function
-        self.effort += 1000
+        self.effort += PYTHON_CALL_EFFORT
 
     cdef bint works(self) except -1 nogil:
+        """Call the function on a copy of the current state."""
         with gil:
             check_time()  # nothing tells how long the function takes
             flags = array_of(self.up.data(), self.element_count, np.bool_)
