@@ -11,7 +11,9 @@ from netrel._reference import restoration as twin
 from netrel.model.network import system_of
 from tests.support import close, says
 
-RATE, REPAIR, SWITCHING = 1e-3, 10, 1
+RATE = 1e-3
+REPAIR = 10
+SWITCHING = 1
 FAILING = {"failure_rate": RATE, "mttr": REPAIR}
 PERFECT = {"p": 1}
 SOURCES = {"A": {"source": True}, "B": {"source": True}}
@@ -20,7 +22,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelNote")
 
 
 def behind_a_tie(capacity, links, switched, nodes):
-    """Return a feeder whose head fails, after which a limited tie from B feeds its node "bus"."""
+    """Return a feeder whose head fails, after which a limited tie from B feeds its node "bus".
+
+    `links` and `switched` are the further links without and with a switch, which never fail.
+    """
     trunk = [("A", "head", FAILING), ("head", "bus", PERFECT)]
     tie = ("B", "bus", PERFECT | {"capacity": capacity})
     devices = [
@@ -95,11 +100,12 @@ def closed_ring(capacity):
 
 @pytest.mark.filterwarnings("error:.*still count as supplied")
 def test_flow_that_is_led_around_a_fault_takes_its_share_of_the_capacity():
+    """The detour carries 3 to "far", so "middle" gets its 1 only if the capacity is 4."""
     assert brought_back(closed_ring(4)) == {"middle"}
     assert brought_back(closed_ring(3)) == set()
 
 
-def test_an_overload_of_those_who_keep_their_route_is_said():
+def test_an_overload_of_those_who_keep_their_route_is_reported():
     with says("near-middle, the links that are left cannot carry all who keep a route"):
         nodes = nr.supply(closed_ring(2), method="single-fault", capacity=True).nodes
     assert nodes["far"].unavailability == 0
@@ -108,7 +114,9 @@ def test_an_overload_of_those_who_keep_their_route_is_said():
 
 def random_mesh(rng):
     """Return a small network with closed loops, tight capacities, equal demands and ties."""
-    count, links, devices = rng.randint(3, 6), [], []
+    count = rng.randint(3, 6)
+    links = []
+    devices = []
 
     def add(ends, capacity, kind, standby=False):
         links.append((*ends, FAILING | {"id": len(links), "capacity": capacity}))
@@ -132,7 +140,7 @@ def random_mesh(rng):
 
 @pytest.mark.filterwarnings("ignore:.*still count as supplied")
 @pytest.mark.parametrize("seed", range(12))
-def test_closed_loops_against_the_twin(seed):
+def test_closed_loops_are_restored_as_by_the_twin(seed):
     network = random_mesh(random.Random(seed))
     system = system_of(network)
     sources = [system.nodes.ids.position(source) for source in SOURCES]
@@ -141,8 +149,8 @@ def test_closed_loops_against_the_twin(seed):
         back, _ = twin.restoration(system, sources, link, set(), capacity=True)
         for node, time in back.items():
             expected[node] += RATE * min(time, REPAIR)
-    found = nr.supply(network, method="single-fault", capacity=True)
-    assert found.nodes.column("unavailability") == close(expected, 1e-9)
+    result = nr.supply(network, method="single-fault", capacity=True)
+    assert result.nodes.column("unavailability") == close(expected, 1e-9)
 
 
 def test_a_one_way_link_inside_a_section_is_pointed_out():

@@ -21,6 +21,7 @@ def assert_near(interval, truth):
 
 
 def repaired(down, repair_rate=1):
+    """Return the rates of a link that is down for the share `down` of the time."""
     return {"failure_rate": repair_rate * down / (1 - down), "repair_rate": repair_rate}
 
 
@@ -35,9 +36,9 @@ def fan(count, down):
 @pytest.mark.long
 def test_a_cut_with_more_links_than_the_recursion_has_levels():
     count = cut_tree.DEEPEST + 100
-    found = nr.reliability(fan(count, 0.95), ENDS, method="sampling", samples=1000, seed=1)
-    assert found.interval[0] <= 0.95**count * (1 + 1e-9)
-    assert_near(found.interval, 0.95**count)
+    sampled = nr.reliability(fan(count, 0.95), ENDS, method="sampling", samples=1000, seed=1)
+    assert sampled.interval[0] <= 0.95**count * (1 + 1e-9)
+    assert_near(sampled.interval, 0.95**count)
 
 
 @pytest.mark.parametrize("deepest", [1, 2, 3])
@@ -54,19 +55,20 @@ def test_the_tree_of_cuts_goes_on_below_its_deepest_recursion(deepest, monkeypat
     assert_near(nr.availability(mesh, inner, **sampling).frequency_interval, truth.frequency)
 
     truth = nr.supply(mesh, [(1, 1)], "exact").nodes
-    found = nr.supply(mesh, [(1, 1)], **sampling).nodes
+    sampled = nr.supply(mesh, [(1, 1)], **sampling).nodes
     for figure in ("unavailability", "frequency"):
-        assert found.column(figure) == close(truth.column(figure), 0.2)
+        assert sampled.column(figure) == close(truth.column(figure), 0.2)
 
 
 @pytest.mark.long
 def test_bounds_for_a_short_route_cover_the_failures_beyond_their_deepest_recursion():
-    count, down = 2100, 0.999
+    count = 2100
+    down = 0.999
     bundle = nr.Network([("s", "t")] * count, nr.Component(q=down))
     with says("was not met"):
-        found = nr.reliability(bundle, nr.Within("s", ["t"], hops=1), method="bounds")
-    assert found.interval[0] <= down**count <= found.interval[1] < 0.14
-    assert not found.converged
+        bounds = nr.reliability(bundle, nr.Within("s", ["t"], hops=1), method="bounds")
+    assert bounds.interval[0] <= down**count <= bounds.interval[1] < 0.14
+    assert not bounds.converged
 
 
 @pytest.mark.long
@@ -83,20 +85,22 @@ def test_splitting_counts_nothing_for_a_climb_that_no_state_survives(monkeypatch
     routes = [(end, node, {"q": 0.67}) for node in range(count) for end in "st"]
     ring = [(node, (node + 1) % count, {"q": 0.999}) for node in range(count)]
     network = nr.Network(routes + ring)
-    found = nr.reliability(network, ENDS, method="sampling", samples=100_000, seed=1)
-    assert_near(found.interval, nr.reliability(network, ENDS, method="exact").unreliability)
+    sampled = nr.reliability(network, ENDS, method="sampling", samples=100_000, seed=1)
+    assert_near(sampled.interval, nr.reliability(network, ENDS, method="exact").unreliability)
 
 
 def test_splitting_weighs_back_the_links_whose_chances_it_has_raised():
     """Each route has a third link that is seldom down, but causes about half of its failures."""
-    count, slow, quick = 30, 0.3, 1e-6
+    count = 30
+    slow = 0.3  # the probability of being down, for a link that is slowly repaired
+    quick = 1e-6  # and for one that is quickly repaired
     links = []
     for route in range(count):
         links.append(("s", (route, 0), repaired(slow)))
         links.append(((route, 0), (route, 1), repaired(slow)))
         links.append(((route, 1), "t", repaired(quick, repair_rate=1e6)))
-    found = nr.availability(nr.Network(links), ENDS, method="sampling", samples=8000, seed=1)
+    sampled = nr.availability(nr.Network(links), ENDS, method="sampling", samples=8000, seed=1)
     route_up = (1 - slow) ** 2 * (1 - quick)
     route_failures = route_up * math.fsum(data["failure_rate"] for *_, data in links[:3])
-    assert_near(found.interval, (1 - route_up) ** count)
-    assert_near(found.frequency_interval, count * route_failures * (1 - route_up) ** (count - 1))
+    assert_near(sampled.interval, (1 - route_up) ** count)
+    assert_near(sampled.frequency_interval, count * route_failures * (1 - route_up) ** (count - 1))

@@ -1,4 +1,4 @@
-"""The incremental structure functions, through long random histories."""
+"""The structure function that each criterion gets, through long random histories."""
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from netrel._reference.states import Structure
 from netrel.model.arrays.structure import make_structure
 from netrel.model.criteria import resolve
 from netrel.model.network import system_of
+from tests._core.small_graphs import random_history
 from tests.support import questions
 
 
@@ -18,15 +19,8 @@ from tests.support import questions
 def test_follows_a_plain_search(question, seed, erratic):
     graph, criterion = question
     network = nr.Network(graph)
-    structure = make_structure(
-        system_of(network), resolve(system_of(network), criterion), erratic=erratic
-    )
-    rng = np.random.default_rng(seed)
-    state, chance, history = np.ones(structure.element_count, bool), rng.uniform(0.6, 1), []
-    for _ in range(150):
-        changing = rng.integers(len(state), size=rng.integers(1, 4))
-        state[changing] = rng.random(len(changing)) < chance
-        history.append(state.copy())
-    assert structure.test(np.array(history)).tolist() == list(
-        map(Structure(network, criterion), history)
-    )
+    system = system_of(network)
+    structure = make_structure(system, resolve(system, criterion), erratic=erratic)
+    history = random_history(np.random.default_rng(seed), structure.element_count)
+    twin = Structure(network, criterion)
+    assert structure.test(history).tolist() == [twin(state) for state in history]
