@@ -11,7 +11,7 @@ import pytest
 import netrel as nr
 from benchmarks.bench_decisions import feeders, net6_valves, supply_time, water
 from benchmarks.support import best_time
-from netrel.methods.restoration import added
+from netrel.methods.restoration import added, sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 TIMES = 0.00001, 0.0001, 0.0005, 0.001
@@ -130,7 +130,7 @@ def test_coverage_of_devices_that_stick(family, report, monkeypatch):
         network = equipped(graph, np.random.default_rng(seed), *devices)
         runs = []
         for samples in (30_000, 30):
-            monkeypatch.setattr(added, "_FIRST_SAMPLES", samples)
+            monkeypatch.setattr(sampling, "_FIRST_SAMPLES", samples)
             question = network, [0], "single-fault", 0.05
             runs.append(
                 [ask(*question, seed=seed + samples) for ask in (nr.supply, nr.supply_importance)]

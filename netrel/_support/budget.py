@@ -176,6 +176,13 @@ class Budget:
         except EXCEEDED as error:
             raise self.refusal(error, what, advice) from None
 
+    def for_first_samples(self, advice: str = "") -> AbstractContextManager[None]:
+        """Return the context in which a sampling is prepared and run.
+
+        It may use the grace to get its first samples, and is refused if it gets none.
+        """
+        return self.with_grace().limiting("even the first samples", advice)
+
     def refusal(self, error: Exception, what: str, advice: str = "") -> TooLargeError:
         """Return the error which says that `what` would exceed the limit behind `error`."""
         limit = Message(Argument("max_time"), f" of {self.seconds or math.inf:g} s")

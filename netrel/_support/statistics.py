@@ -21,6 +21,10 @@ _SKEW_ALLOWANCE = 20
 _LARGEST_SHAPE = 1e15  # from this shape on, a gamma distribution is taken to equal its mean
 _POISSON_TRIALS = 10**15  # so many trials that a count of hits is as good as Poisson
 
+_STANDARD_ERRORS = 2.33  # on each side of a normal interval at WEIGHTED_CONFIDENCE
+# If a kind of sample was never drawn, so many were to be expected at most: -ln(1 - 0.98), rounded.
+_UNSEEN_SAMPLES = 4
+
 
 def seed_word(seed: int | None) -> int:
     """Return the 64 bits that start a kernel's random streams. For None they are fresh ones."""
@@ -129,13 +133,14 @@ def mean_interval(total: float, squares: float, trials: int) -> tuple[float, flo
     return max(mean - reach, 0.0), mean + reach
 
 
-def is_precise(low: ArrayLike, high: ArrayLike, rtol: float) -> bool:
-    """Return whether all these intervals of probabilities are narrow enough.
+def normal_error(deviation: Floats, unseen: Floats) -> Floats:
+    """Return how far a sum of samples can be off, if the samples may have either sign.
 
-    Half of each must be within `rtol` of the smaller of the probability and its complement.
+    The gamma interval cannot take such samples. This is half the width of the normal interval at
+    `WEIGHTED_CONFIDENCE`, for a sum with the standard `deviation`. It also allows for a few samples
+    of the size `unseen`, of a kind that was never drawn.
     """
-    low, high = np.asarray(low), np.asarray(high)
-    return bool(np.all(high - low <= 2 * rtol * np.minimum(low, 1 - high)))
+    return np.asarray(_STANDARD_ERRORS * deviation + _UNSEEN_SAMPLES * unseen)
 
 
 def binomial_interval(hits: ArrayLike, trials: int) -> tuple[Floats, Floats]:

@@ -1,7 +1,8 @@
-"""The choice between the exact method, guaranteed bounds and sampling.
+"""The choice between the exact method and guaranteed bounds.
 
 An analysis describes its problem as an `Instance`, and its figures as a `Job`. Then `answer` runs
-the method that the user asked for, or chooses one if that is "auto".
+the method that the user asked for, or chooses one if that is "auto". When neither method serves,
+`estimation/fallback.py` turns to sampling.
 
 Every decision of "auto" goes by counted work, in the unit of `WORK_PER_SECOND`. So the choice
 does not depend on the machine's speed, unless max_time really ends a method. It can depend on the
@@ -15,39 +16,36 @@ from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
-from netrel._support.messages import warn
 from netrel._support.progress import engine_bar
 from netrel.errors import InputError, TooLargeError
+from netrel.methods.answers import Answer
 from netrel.methods.engine.bounds import Bounder
 from netrel.methods.engine.circuit import Circuit, Figures
 from netrel.methods.engine.exact import (
     RUNS_TO_RECORD,
     FrontierSolver,
     Solver,
-    TooSlowError,
     solver_for,
 )
 from netrel.methods.engine.formulation import Assumptions, Formulation, formulate, suits_frontier
 from netrel.methods.engine.tightening import Refinement, Tightening
+from netrel.methods.estimation.fallback import GOOD_BOUNDS, guaranteed_or_sampled
+from netrel.methods.refusals import TooSlowError
 from netrel.methods.routes.bounds import RouteBounder
-from netrel.methods.settings import BOUNDS_RTOL, SINGLE_FAULT, Settings
+from netrel.methods.settings import BOUNDS_RTOL, Settings
 from netrel.model.arrays.resolved import Near, ResolvedCriterion
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System
 
 _T = TypeVar("_T")
 
-# Relative errors
-AS_GOOD_AS_EXACT = 1e-9
-GOOD_BOUNDS = 1e-3  # sampling would hardly do better
-_MEANINGLESS_ERROR = 1e6  # from here on, a warning does not quote the number
+AS_GOOD_AS_EXACT = 1e-9  # a relative error
 
 # Amounts of work
 CHEAP = 0.06 * WORK_PER_SECOND  # not worth saving
 _QUICK_PLANNING = 0.02 * WORK_PER_SECOND  # for the first plan of the exact method
 
 _FEW_REPLAYS = 10  # up to this many replays, a tape may have gaps, which each replay recomputes
-_SUREST_FIRST = ("exact", SINGLE_FAULT, "bounds", "sampling")
 
 # The exact method's work is estimated between that for a planar network, at density 0, and that for
 # a well-mixed one, at density 1.
@@ -63,15 +61,24 @@ _MOST_STAKE = 100  # the most work that is staked on a forecast, in multiples of
 _OVERRUN = 2  # an exact run may take this many times the work that was expected
 _BOUNDS_PLANNING_DIVISOR = 15  # the budget's work, divided by this, goes to planning the bounds
 
+# The work that is too small to bother about is this share of the bounds' work, plus `_SLIGHT`.
+_MINOR_SHARE = 0.3
+_SLIGHT = 2 * CHEAP
+_FIRST_TRY = 1.5 * CHEAP  # the work of an exact run that is made before the bounds have started
+_FREE_BOUNDS = CHEAP / 2  # the work that the bounds may spend whatever their forecast says
+_REPLANNING_STAKE = 0.3  # the share of the stake that counts for a new plan while the bounds go on
+_MORE_DIGITS = 1.5  # the factor of work that it is worth to make the bounds as good as exact
+_LOOSE_BOUNDS_DIVISOR = 4  # the budget's work, divided by this, may go to bounds that are only good
+_BEYOND_ATTEMPT = 1.01  # a job that has run out of work needs at least this many times that work
+
+# The turns of the exact method and the bounds, for short routes
+_WORK_OF_TURNS = (CHEAP / 4, 3 * CHEAP, 40 * CHEAP)
+_TURN_DIVISOR = 8  # no turn takes more than the budget's work, divided by this
+
 # A longer search for a plan of the exact method
 _REPLANNING_SHARE = 0.15  # of the work at stake, that the search may take
 _LEAST_EFFORT_GROWTH = 3  # the search must be this many times as long as the last one
 _MOST_REPLANNING_GAIN = 10  # the factor of work that a better plan can be hoped to save
-
-
-def least_sure(*methods: str) -> str:
-    """Return the name of the method that guarantees the least."""
-    return max(methods, key=_SUREST_FIRST.index)
 
 
 class Instance(NamedTuple):
@@ -106,18 +113,6 @@ class Instance(NamedTuple):
                 "LargestComponent where several risks take the same node out"
             )
         return self.other_bounder(budget)
-
-
-class Answer(NamedTuple, Generic[_T]):
-    """The figures of an analysis, with the method that gave them and their precision."""
-
-    found: _T  # the figures
-    method: str
-    converged: bool = True  # whether the method reached what was asked of it
-    error: float = 0  # relative
-    samples: int | None = None
-    cause: str = ""  # why "auto" did not use the exact method
-    doubt: str = ""  # a warning, if something speaks against a sampled estimate
 
 
 class Job(NamedTuple, Generic[_T]):
@@ -157,45 +152,17 @@ def circuit_job(
 
 
 def answer(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
-    """Do a job by the method that the settings ask for.
+    """Do a job by the method that the settings ask for."""
 
-    The user is warned if "auto" fell back on sampling, or if the answer falls short of the request.
-    """
+    def guaranteed(budget: Budget) -> Answer[_T]:
+        if settings.method == "exact":
+            return _exactly(_solver(instance, budget, job.runs), job)
+        if settings.method == "bounds":
+            return _bounded(instance, budget, job, settings.rtol)
+        return _exact_or_bounds(instance, budget.part(work=job.most_work), job, settings.rtol)
+
     with engine_bar() if settings.progress else nullcontext():
-        if settings.method == "sampling":
-            result = job.sample()
-        elif settings.method == "exact":
-            result = _exactly(_solver(instance, settings.budget, job.runs), job)
-        elif settings.method == "bounds":
-            result = _bounded(instance, settings, job)
-        else:
-            result = _automatically(instance, settings, job)
-
-    if result.method == "sampling" and settings.method == "auto":
-        warn(f"the result is sampled: {result.cause}")
-    if not result.converged:
-        _warn_not_converged(result, settings)
-    return result
-
-
-def _warn_not_converged(result: Answer[_T], settings: Settings) -> None:
-    """Tell the user in which way an answer falls short."""
-    if result.method == "bounds":
-        _warn_rtol_unmet("the bounds", result.error, settings.rtol or BOUNDS_RTOL)
-    elif result.doubt:
-        warn(result.doubt)
-    elif settings.sampling.rtol:
-        _warn_rtol_unmet("the sampling", result.error, settings.sampling.rtol)
-    else:
-        warn(f"max_time ended the sampling after {result.samples:,} samples")
-
-
-def _warn_rtol_unmet(method: str, error: float, rtol: float) -> None:
-    if error < _MEANINGLESS_ERROR:
-        reached = f"a relative error of {error:.2g}"
-    else:
-        reached = "an interval that is far wider than the figure"
-    warn(f"rtol={rtol:g} was not met: within the budget {method} reached {reached}")
+        return guaranteed_or_sampled(settings, guaranteed, job.sample)
 
 
 def _solver(instance: Instance, budget: Budget, runs: float) -> Solver:
@@ -218,13 +185,12 @@ def _bounds_answer(bounds: Refinement[_T], rtol: float | None, cause: str = "") 
     return Answer(bounds.found, "bounds", converged=converged, error=bounds.error, cause=cause)
 
 
-def _bounded(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
+def _bounded(instance: Instance, budget: Budget, job: Job[_T], rtol: float | None) -> Answer[_T]:
     """Tighten the bounds until they meet rtol, cannot improve, or exhaust the budget.
 
     The first run may go a little past max_time, because there is no answer without it.
     """
-    budget = settings.budget
-    rtol = settings.rtol or BOUNDS_RTOL
+    rtol = rtol or BOUNDS_RTOL
     with budget.with_grace().limiting("even the coarsest bounds"):
         bounds = job.bounds(instance.bounder(budget))
         if not bounds.started:
@@ -235,35 +201,15 @@ def _bounded(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]
     return _bounds_answer(bounds, rtol)
 
 
-def _automatically(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
-    """Return an exact answer or tight bounds if the budget allows, and otherwise sample.
-
-    Loose bounds are still preferred if sampling fails, or does not do twice as well.
-    """
-    guaranteed = None  # the answer of the exact method or of the bounds
-    try:
-        budget = settings.budget.for_one_method().part(work=job.most_work)
-        if instance.formulation is not None:
-            guaranteed = ExactOrBounds(instance.formulation, budget, job).run(settings.rtol)
-        elif instance.other_bounder is not None:
-            guaranteed = _by_turns(instance, budget, job, settings.rtol)
-        else:
-            return _exactly(_solver(instance, budget, job.runs), job)
-        if guaranteed.error <= max(GOOD_BOUNDS, settings.rtol or 0):
-            return guaranteed
-        cause = f"{guaranteed.cause}, and the bounds are loose"
-    except TooLargeError as error:
-        cause = error._reason
-
-    try:
-        sampled = job.sample()._replace(cause=cause)
-    except TooLargeError:
-        if guaranteed is None:
-            raise
-        return guaranteed
-    if guaranteed is not None and guaranteed.error <= 2 * sampled.error:
-        return guaranteed
-    return sampled
+def _exact_or_bounds(
+    instance: Instance, budget: Budget, job: Job[_T], rtol: float | None
+) -> Answer[_T]:
+    """Return the exact answer or the best bounds. Raise TooLargeError if there is neither."""
+    if instance.formulation is not None:
+        return ExactOrBounds(instance.formulation, budget, job).run(rtol)
+    if instance.other_bounder is not None:
+        return _by_turns(instance, budget, job, rtol)
+    return _exactly(_solver(instance, budget, job.runs), job)
 
 
 def _by_turns(instance: Instance, budget: Budget, job: Job[_T], rtol: float | None) -> Answer[_T]:
@@ -275,8 +221,8 @@ def _by_turns(instance: Instance, budget: Budget, job: Job[_T], rtol: float | No
     aim = rtol or BOUNDS_RTOL
     cause = ""
     exact_may_succeed = True
-    most_per_turn = budget.work / 8
-    for allowance in (CHEAP / 4, 3 * CHEAP, 40 * CHEAP):
+    most_per_turn = budget.work / _TURN_DIVISOR
+    for allowance in _WORK_OF_TURNS:
         work = min(allowance, most_per_turn)
         if exact_may_succeed:
             try:
@@ -306,7 +252,7 @@ def _tighten_for_one_turn(bounds: Refinement[_T], aim: float, work: float, budge
 
 def _minor_work(bounds: Refinement[_T]) -> float:
     """Return an amount of work that hardly counts beside what the bounds have spent."""
-    return 0.3 * bounds.spent + 2 * CHEAP
+    return _MINOR_SHARE * bounds.spent + _SLIGHT
 
 
 class ExactOrBounds(Generic[_T]):
@@ -335,7 +281,7 @@ class ExactOrBounds(Generic[_T]):
     def run(self, rtol: float | None) -> Answer[_T]:
         """Return the exact answer or the best bounds. Raise TooLargeError if there is neither."""
         if self.solver.work(_CAUTIOUS_DENSITY) <= CHEAP:
-            exact = self.try_exact(1.5 * CHEAP)
+            exact = self.try_exact(_FIRST_TRY)
             if exact is not None:
                 return exact
 
@@ -361,7 +307,18 @@ class ExactOrBounds(Generic[_T]):
         return _bounds_answer(bounds, rtol, self.cause)
 
     def compete(self, bounds: Refinement[_T], rtol: float | None) -> Answer[_T] | None:
-        """Return the exact answer, or None once the bounds are as tight as is worth the work."""
+        """Return the exact answer, or None once the bounds are as tight as is worth the work.
+
+        Each round forecasts the work that the bounds still need, and takes the first of these steps
+        that is open:
+
+        1. Tighten the bounds, unless the exact method is cheaper or no useful error is in reach.
+        2. Run the exact method, if it may fit the budget.
+        3. Search for a better plan, which may make it fit.
+
+        A forecast from a few cheap runs can be far too high. So the *stake*, the most work that is
+        risked on it, is a multiple of what the bounds have really spent.
+        """
         while True:
             wanted = rtol or self.worth_aiming_at(bounds)
             is_too_loose = bounds.error > wanted
@@ -371,20 +328,23 @@ class ExactOrBounds(Generic[_T]):
             bounds_work = min(forecast, self.budget.work)
             stake = _MOST_STAKE * bounds.spent
             if forecast > CHEAP:
-                self.replan(min(bounds_work, 0.3 * stake))
+                self.replan(min(bounds_work, _REPLANNING_STAKE * stake))
 
-            # A forecast of the bounds is only believed once they have had a fair try.
-            believed = max(_FAIR_TRY * bounds.spent, 2 * CHEAP, min(forecast / _FAR_BEYOND, stake))
-            exact_is_cheaper = self.exact_work <= min(bounds_work, believed)
-            aim = None if exact_is_cheaper else self.aim(bounds, wanted)
+            # The exact method only counts as cheaper if the bounds have had a fair try, or its work
+            # is slight anyway, or their forecast lies far beyond that work.
+            justified = max(_FAIR_TRY * bounds.spent, _SLIGHT, min(forecast / _FAR_BEYOND, stake))
+            exact_is_cheaper = self.exact_work <= min(bounds_work, justified)
+            aim = None if exact_is_cheaper else self.reachable_error(bounds, wanted)
             if aim:
                 bounds.step(aim)
             elif self.exact_work <= self.budget.work:
                 exact = self.try_exact(_OVERRUN * max(bounds_work, self.exact_work))
                 if exact is not None:
                     return exact
-            elif not self.replan(min(bounds_work, stake)):
-                break
+            else:
+                has_searched = self.replan(min(bounds_work, stake))
+                if not has_searched:
+                    break
 
         # Unless the user has named a precision, an exact answer is worth a little more work.
         exact_would_be_better = rtol is None and bounds.error > AS_GOOD_AS_EXACT
@@ -399,24 +359,24 @@ class ExactOrBounds(Generic[_T]):
         """
         if not bounds.started:
             return AS_GOOD_AS_EXACT
-        affordable = 1.5 * bounds.work_to(BOUNDS_RTOL) + _minor_work(bounds)
+        affordable = _MORE_DIGITS * bounds.work_to(BOUNDS_RTOL) + _minor_work(bounds)
         if bounds.work_to(AS_GOOD_AS_EXACT) <= affordable < math.inf:
             return AS_GOOD_AS_EXACT
         return BOUNDS_RTOL
 
-    def aim(self, bounds: Refinement[_T], wanted: float) -> float | None:
+    def reachable_error(self, bounds: Refinement[_T], wanted: float) -> float | None:
         """Return the best precision that the bounds can be expected to reach within the budget.
 
         That is `wanted`, or a looser one if the exact method is out of reach too. None means that
         the bounds should not go on.
         """
         most_work = self.budget.work
-        if bounds.can_improve(wanted) and (not bounds.started or bounds.spent < CHEAP / 2):
+        if bounds.can_improve(wanted) and (not bounds.started or bounds.spent < _FREE_BOUNDS):
             return wanted
         aims_and_limits = [(wanted, most_work)]
         if self.exact_work > most_work:
             aims_and_limits.append((max(wanted, BOUNDS_RTOL), most_work))
-            aims_and_limits.append((max(wanted, GOOD_BOUNDS), most_work / 4))
+            aims_and_limits.append((max(wanted, GOOD_BOUNDS), most_work / _LOOSE_BOUNDS_DIVISOR))
         for aim, limit in aims_and_limits:
             if bounds.can_improve(aim) and bounds.spent + bounds.work_to(aim) <= limit:
                 return aim
@@ -451,7 +411,7 @@ class ExactOrBounds(Generic[_T]):
             self.cause = error._reason
             if isinstance(error, TooSlowError) and self.budget.seconds_left > 0:
                 # The job is now known to need more than this attempt was given.
-                self.exact_work = max(error.work, 1.01 * self.solver.budget.work)
+                self.exact_work = max(error.work, _BEYOND_ATTEMPT * self.solver.budget.work)
             else:
                 self.exact_work = math.inf
             return None

@@ -7,11 +7,12 @@ import numpy as np
 
 from netrel._support.budget import EXCEEDED, Budget
 from netrel.errors import TooLargeError
-from netrel.methods.choice import AS_GOOD_AS_EXACT, CHEAP, GOOD_BOUNDS, Instance
+from netrel.methods.choice import AS_GOOD_AS_EXACT, CHEAP, Instance
 from netrel.methods.engine.bounds import Bounder
 from netrel.methods.engine.exact import FrontierSolver
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.tightening import Tightening
+from netrel.methods.estimation.fallback import GOOD_BOUNDS
 from netrel.model.arrays.resolved import ResolvedCriterion
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System

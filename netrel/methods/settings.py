@@ -1,15 +1,14 @@
-"""The arguments that say how an analysis is answered, and the loop that samples to meet them."""
+"""The arguments that say how an analysis is answered."""
 
 import copy
 import math
-from contextlib import closing, suppress
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
-from netrel._core.base.guard import Guard, OutOfTime
 from netrel._support import checks
-from netrel._support.batches import Batch, WorkerPool, split
+from netrel._support.batches import WorkerPool
 from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.statistics import seed_word
+from netrel.methods.estimation.loop import SamplingOptions
 
 METHODS = ("auto", "exact", "bounds", "sampling")
 SINGLE_FAULT = "single-fault"
@@ -19,69 +18,7 @@ SUPPLY_METHODS = (*METHODS, SINGLE_FAULT)
 BOUNDS_RTOL = 1e-6
 SAMPLING_RTOL = 1e-2
 
-_ENDLESS = 1 << 62  # a number of samples that is never reached
 _PLAIN_SEEDS = 1 << 62  # a seed from zero up to this needs no check
-
-
-class Task(Protocol):
-    """A function that draws one batch of samples, and the sizes of batch that suit it."""
-
-    @property
-    def batch_size(self) -> int:
-        """The number of samples in a full batch."""
-
-    @property
-    def first_batch(self) -> int | None:
-        """The number of samples in the first batch, if the batches are to start smaller."""
-
-    def __call__(self, batch: Batch, guard: Guard) -> Any:
-        """Draw the samples of a batch, and return what the tally needs of them."""
-
-
-class Tally(Protocol):
-    """The running totals of the batches that a `Task` has drawn."""
-
-    count: int  # of the samples so far
-
-    def add(self, size: int, result: Any) -> None:
-        """Count the result of a batch of `size` samples."""
-
-    def error(self) -> float:
-        """Return the relative error of the estimate so far."""
-
-
-class SamplingOptions(NamedTuple):
-    """The limits, the seed and the workers of one sampling run.
-
-    The run stops at `samples` or at the relative error `rtol`, whichever comes first.
-    """
-
-    samples: int | None
-    rtol: float | None
-    seed: int
-    pool: WorkerPool
-
-    @property
-    def precision(self) -> float:
-        """The relative error that the run will roughly reach."""
-        return max(self.rtol or 0, 1 / math.sqrt(self.samples or math.inf))
-
-    def collect(self, task: Task, tally: Tally, budget: Budget) -> bool:
-        """Add batches of the task to the tally, until a limit is reached or the time ends.
-
-        Return whether the goal was met, which is `rtol` if that is given, and otherwise `samples`.
-        Raise OutOfTime if the time ended before there were any samples.
-        """
-        batches = split(self.samples or _ENDLESS, task.batch_size, task.first_batch)
-        results = self.pool.results(task, batches, budget, total=self.samples, unit="samples")
-        with suppress(OutOfTime), closing(results):
-            for batch, result in results:
-                tally.add(batch.size, result)
-                if self.rtol and tally.error() <= self.rtol:
-                    return True
-        if not tally.count:
-            raise OutOfTime
-        return not self.rtol and tally.count >= (self.samples or 0)
 
 
 def are_plain(method: Any, rtol: Any, seed: Any, samples: Any, workers: Any, *rest: Any) -> bool:
@@ -115,6 +52,8 @@ class Settings:
     ----------
     method, progress, rtol
         What the user gave. Without an rtol, each method has its own default.
+    methods
+        The methods that the analysis has.
     budget
         The limits on memory and time, and the number of threads.
     sampling
@@ -138,11 +77,12 @@ class Settings:
     ) -> None:
         pool = WorkerPool(workers, executor, progress, in_python=in_python)
         self.method = checks.choice("method", method, methods)
+        self.methods = methods
         self.progress = progress
         self.rtol = None if rtol is None else checks.positive("rtol", rtol)
         sample_count = None if samples is None else checks.whole("samples", samples)
 
-        if max_time is None and method not in ("exact", SINGLE_FAULT):
+        if max_time is None and method in ("auto", "bounds", "sampling"):
             ends_by_count = sample_count and method == "sampling"
             max_time = math.inf if ends_by_count else AUTO_SECONDS
         self.budget = Budget(max_memory, max_time)

@@ -71,7 +71,7 @@ _OPTIONS = {
     "sheets": "--sheet",
 }
 # The functions whose command is not simply their name.
-_COMMANDS = {"simulate_supply": "simulate --supply"}
+_COMMANDS = {"flow_availability": "flow", "simulate_supply": "simulate --supply"}
 
 
 def as_flags(message: str | Exception) -> str:

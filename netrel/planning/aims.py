@@ -20,7 +20,7 @@ from netrel.analyses.supply.analysis import supply
 from netrel.analyses.supply.pricing import APPROXIMATE
 from netrel.errors import InputError, TooLargeError
 from netrel.io.costs import read_prices
-from netrel.methods.choice import least_sure
+from netrel.methods.answers import least_sure
 from netrel.methods.restoration.causes import Rules
 from netrel.methods.settings import METHODS, SUPPLY_METHODS
 from netrel.model.arrays.prices import Prices

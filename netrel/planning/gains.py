@@ -5,7 +5,6 @@ a tape of the exact method or of bounds, or by sampling. What restoration adds t
 time until a switch is operated, is counted separately and added at the end.
 """
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -15,16 +14,17 @@ import numpy as np
 from netrel._core.base.guard import Guard
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
-from netrel._support.statistics import Sums
+from netrel._support.statistics import Sums, normal_error
 from netrel._support.typing import Flags, Floats
 from netrel.analyses.supply.study import Study
 from netrel.methods import single_fault
+from netrel.methods.answers import Answer, sampled_answer
 from netrel.methods.brackets import relative
-from netrel.methods.choice import Answer
 from netrel.methods.engine.circuit import Circuit, Figures
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.probes import Conditional, Probes, SupplyFigures
-from netrel.methods.restoration import added as restoration
+from netrel.methods.estimation.tally import Tally
+from netrel.methods.restoration import sampling as restoration
 from netrel.methods.sampling.faults import LEAST_TRIALS, UNSEEN, FaultModel
 from netrel.methods.settings import SINGLE_FAULT
 
@@ -32,10 +32,6 @@ _REPLAYS = 4  # the work of reading the gains off a tape, for each of its terms
 _NOISE = 1e-13  # the share of a sum that is put down to rounding
 _TINY = 1e-300  # stands for a probability of 0 in a divisor
 
-# The error of a sampled figure is that of a 98% interval. It is this many standard errors, plus
-# the effect that this many trials would have in the worst state that no trial has met.
-_STANDARD_ERRORS = 2.33
-_UNMET_TRIALS = 4
 _TIME_FOR_INDICES = 0.4  # the share of the time for sampling the indices, before the gains
 
 _SAIDI, _SAIFI, _UNSERVED, _IF_DOWN = range(4)  # the rows of `Gains.figures`
@@ -318,8 +314,10 @@ class _FaultLossTask:
         return self.model.trials(self.seed, batch, guard).of_faults(batch.size, self.demand)
 
 
-class _FaultLossTally:
+class _FaultLossTally(Tally[Floats]):
     """The sums over the batches of `_FaultLossTask`, and the elements' figures that they give."""
+
+    least_count = LEAST_TRIALS
 
     def __init__(self, study: Study, model: FaultModel, nodes: SupplyFigures) -> None:
         self.study = study
@@ -328,20 +326,15 @@ class _FaultLossTally:
         # Whether the upper end of SAIDI's interval is 0.
         self.never_out = nodes.indices is not None and not nodes.indices[_SAIDI][1]
         self.sums = Sums()
-        self.count = 0
 
-    def add(self, size: int, result: Floats) -> None:
-        """Add the result of a batch of `size` trials."""
-        self.sums = self.sums.merged(Sums(*result.swapaxes(0, 1)))
-        self.count += size
+    def _accumulate(self, drawn: Floats) -> None:
+        self.sums = self.sums.merged(Sums(*drawn.swapaxes(0, 1)))
 
-    def error(self) -> float:
-        """Return the largest error of a fall in SAIDI, relative to SAIDI, for the stopping rule."""
-        if self.count < LEAST_TRIALS:
-            return math.inf
+    def _relative_errors(self) -> list[float]:
+        """Return the largest error of a fall in SAIDI, relative to SAIDI."""
         if self.never_out:
-            return 0
-        return relative(self.errors()[_SAIDI].max(), self.totals[_SAIDI])
+            return [0]
+        return [relative(self.errors()[_SAIDI].max(), self.totals[_SAIDI])]
 
     def figures(self) -> Floats:
         """Return the elements' figures. The last row is the rise of SAIDI, not SAIDI itself."""
@@ -355,7 +348,7 @@ class _FaultLossTally:
         most_added = UNSEEN * model.rates.max() * max(model.down.sum(), 1)
         unseen = np.maximum(largest, [[1], [self.study.customers.demand.sum()], [most_added]])
         deviation = np.sqrt(np.maximum(norm**2 - total**2 / self.count, 0))
-        of_faults = (_STANDARD_ERRORS * deviation + _UNMET_TRIALS * unseen) / self.count
+        of_faults = normal_error(deviation, unseen) / self.count
         errors = self._per_element(np.where(model.up > 0, of_faults, unseen), as_errors=True)
         # No trial shows what happens once a fault that is always there is gone.
         always_there = (model.up == 0)[model.graph.coupling.fault] & (cycles.down[0] > 0)
@@ -396,7 +389,7 @@ def _sampled(study: Study) -> Answer[Gains]:
     of_nodes = study.sampled(_TIME_FOR_INDICES)
     nodes = of_nodes.found
     totals = _totals(study, nodes)
-    with study.budget.with_grace().limiting("even the first samples"):
+    with study.budget.for_first_samples():
         model = FaultModel(study.system, customers.sources, study.cycles, customers.shares)
         task = _FaultLossTask(
             model=model,
@@ -405,7 +398,7 @@ def _sampled(study: Study) -> Answer[Gains]:
             batch_size=1 + model.batch_size // 4,
         )
         tally = _FaultLossTally(study, model, nodes)
-        converged = study.sampling.collect(task, tally, study.budget) and of_nodes.converged
+        ending = study.sampling.collect(task, tally, study.budget)
 
     # SAIDI while an element is down is SAIDI as it is, plus the rise. So their errors add too.
     figures = tally.figures()
@@ -415,4 +408,5 @@ def _sampled(study: Study) -> Answer[Gains]:
     errors[_IF_DOWN] += abs(np.array(nodes.indices[_SAIDI]) - totals[_SAIDI]).max()
     error = max(tally.error(), of_nodes.error)
     gains = Gains(totals, figures, errors, _intervals(study, nodes))
-    return Answer(gains, "sampling", converged, error, tally.count, doubt=of_nodes.doubt)
+    ending = ending._replace(limit=ending.limit or of_nodes.limit)
+    return sampled_answer(gains, ending, error, of_nodes.caveat)

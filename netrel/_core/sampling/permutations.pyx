@@ -9,7 +9,7 @@ from netrel._core.structures.structure cimport Structure, set_element
 
 
 def count_critical(
-    Structure structure, const i32[::1] owners, i64 samples, u64 seed, i64[::1] counts
+    Structure structure, const i32[::1] owners, i64 samples, u64 seed, u64 stream, i64[::1] counts
 ):
     """Add to counts[i] the random orders in which the network first fails at the i-th failure.
 
@@ -24,7 +24,7 @@ def count_critical(
     cdef Guard guard = Guard()
     cdef Rng rng
     cdef i64 _
-    seed_stream(&rng, seed, 0)
+    seed_stream(&rng, seed, stream)
     failed_parts.assign(structure.element_count, 0)
     with nogil:
         for _ in range(samples):

@@ -30,6 +30,9 @@ from netrel.analyses.question import Question
 from netrel.analyses.results import frozen, protecting_inputs
 from netrel.errors import NeverWorksWarning, TooLargeError
 from netrel.io.profiles.reading import Profiles
+from netrel.methods.answers import Answer
+from netrel.methods.estimation.fallback import guaranteed_or_sampled
+from netrel.methods.refusals import BeyondExactError
 from netrel.methods.settings import Settings
 from netrel.model.arrays.quantities import DEMAND
 from netrel.model.arrays.reserves import point_out_reserves
@@ -142,11 +145,9 @@ def adequacy(
         arcs = Pipes(system, table)
     point_out_doubts(system, arcs)
 
-    losses = None
-    if method != "sampling":
-        losses = _exact_losses(system, arcs, table.step, settings)
-    if losses is None:
-        losses = _sampled_losses(arcs, table, settings)
+    exactly = partial(_exact_losses, system, arcs, table.step, settings)
+    sample = partial(_sampled_losses, arcs, table, settings)
+    losses = guaranteed_or_sampled(settings, exactly, sample).found
     result = _result(system, arcs, table, losses)
 
     step_count = len(arcs.demand)
@@ -159,13 +160,14 @@ def adequacy(
     return protecting_inputs(result, profiles)
 
 
-def _exact_losses(system: System, arcs: Pipes, step: float, settings: Settings) -> Losses | None:
+def _exact_losses(
+    system: System, arcs: Pipes, step: float, settings: Settings, budget: Budget
+) -> Answer[Losses]:
     """Return the losses by the first exact method that applies and keeps to the budget.
 
-    If none does, return None under ``"auto"``, and raise `TooLargeError` under ``"exact"``.
+    Raise `TooLargeError` if none does.
     """
     auto = settings.method == "auto"
-    budget = settings.budget.for_one_method() if auto else settings.budget
     one_law_budget = budget.part(work=_ONE_LAW_SECONDS * WORK_PER_SECOND if auto else np.inf)
     quick_limit = _ALL_STATES["auto"] / _QUICK_ENUMERATION_FACTOR
     attempts = [
@@ -178,13 +180,8 @@ def _exact_losses(system: System, arcs: Pipes, step: float, settings: Settings) 
         with suppress(TooLargeError, *EXCEEDED), budget.enforced():
             losses = attempt()
             if losses is not None:
-                return losses
-    cause = _why_not_exact(arcs)
-    if not auto:
-        raise TooLargeError(f"{cause}. Use method='sampling'")
-    if not _never_short(arcs, settings.budget):
-        warn(f"the result is sampled: {cause}")
-    return None
+                return Answer(losses, "exact")
+    raise BeyondExactError.because(_why_not_exact(arcs))
 
 
 def _why_not_exact(arcs: Pipes) -> str:
@@ -203,16 +200,13 @@ def _never_short(arcs: Pipes, budget: Budget) -> bool:
         return never_short(arcs, budget.guard())
 
 
-def _sampled_losses(arcs: Pipes, table: Profiles, settings: Settings) -> Losses:
+def _sampled_losses(arcs: Pipes, table: Profiles, settings: Settings) -> Answer[Losses]:
     """Return the losses by sampling, or exact zeros if there can be no loss."""
     if _never_short(arcs, settings.budget):
         no_losses = np.zeros((FIGURE_COUNT, len(arcs.demand)))
         no_gains = np.zeros((2, len(arcs.variables.elements)))
-        return Losses(steps=no_losses, gains=partial(np.array, no_gains))
-    losses = by_samples(arcs, table, settings.sampling, settings.budget)
-    if not losses.converged:
-        warn(f"the sampling ended short of its aim, after {losses.samples:,} samples")
-    return losses
+        return Answer(Losses(steps=no_losses, gains=partial(np.array, no_gains)), "exact")
+    return by_samples(arcs, table, settings.sampling, settings.budget)
 
 
 def _daily_figures(table: Profiles, losses: Losses) -> dict[str, Any]:

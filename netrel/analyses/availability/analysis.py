@@ -11,9 +11,11 @@ from netrel._support import checks
 from netrel._support.typing import Floats
 from netrel.analyses.question import Question
 from netrel.analyses.results import AvailabilityResult, figure, mean_period
-from netrel.methods.choice import Answer, Instance, answer, circuit_job
+from netrel.methods.answers import Answer, sampled_answer
+from netrel.methods.choice import Instance, answer, circuit_job
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.repairable import REPLAYS, Outlook, outlooks
+from netrel.methods.estimation.loop import Ending
 from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
@@ -213,10 +215,9 @@ def _sampled_outlooks(
             changes_state = (row.failures + row.repairs)[0] > 0
             estimation = Estimation(system, resolved, row, changes_state, settings.sampling, budget)
             estimates.append(estimation.outlook())
-    return Answer(
+    return sampled_answer(
         [estimate.found for estimate in estimates],
-        method="sampling",
-        converged=all(estimate.converged for estimate in estimates),
+        Ending.of_all([estimate.ending for estimate in estimates]),
         error=max((estimate.error for estimate in estimates), default=0),
-        samples=sum(estimate.samples or 0 for estimate in estimates),
+        caveat=max((estimate.caveat for estimate in estimates), default=""),
     )

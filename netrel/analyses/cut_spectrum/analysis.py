@@ -1,27 +1,29 @@
 """Finds a cut spectrum, by the frontier engine, by enumeration or by sampling."""
 
+import math
 from collections.abc import Mapping
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from netrel._core.base.guard import OutOfTime
-from netrel._core.sampling.permutations import count_critical
 from netrel._support import checks
-from netrel._support.budget import AUTO_SECONDS, Budget
-from netrel._support.messages import warn
+from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.self_checks import require_identity
-from netrel._support.statistics import seed_word
 from netrel._support.typing import Integers
 from netrel.analyses.cut_spectrum.counting import binomials, count_working
 from netrel.analyses.cut_spectrum.result import CutSpectrum
+from netrel.analyses.cut_spectrum.sampled import count_failed_orders
 from netrel.analyses.question import Question
 from netrel.errors import InputError, TooLargeError
+from netrel.methods.answers import Answer, sampled_answer
 from netrel.methods.engine.exact import Enumerator, Solver, solver_for
 from netrel.methods.engine.formulation import Assumptions
+from netrel.methods.estimation.fallback import guaranteed_or_sampled
+from netrel.methods.estimation.loop import SamplingOptions
+from netrel.methods.settings import Settings
 from netrel.model.arrays.resolved import Function, Reach, ResolvedCriterion, Size
-from netrel.model.arrays.structure import make_structure
 from netrel.model.criteria import Criterion, resolve
 from netrel.model.network import Network, system_of
 from netrel.model.system import System
@@ -47,6 +49,9 @@ def cut_spectrum(
     method: str = "auto",
     samples: int = 100_000,
     seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
     max_memory: float | None = None,
     max_time: float | None = None,
 ) -> CutSpectrum:
@@ -73,7 +78,13 @@ def cut_spectrum(
     samples
         For sampling: the number of random orders of failure, each of which serves every i.
     seed
-        The seed of sampling, which makes its result repeatable.
+        With a seed, sampling gives the same result for any `workers` and `executor`.
+    workers
+        The number of threads; by default one per core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`, to sample on in place of threads.
+    progress
+        Show a progress bar, if the sampling is long and standard error is a terminal.
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
@@ -99,24 +110,23 @@ def cut_spectrum(
     system = system_of(network).require_plain("cut_spectrum")
     resolved = resolve(system, criterion)
     parts = _part_counts(system, checks.choice("elements", elements, ELEMENTS), segments)
-    checks.choice("method", method, METHODS)
-    samples = checks.whole("samples", samples)
-    checked_seed = seed_word(seed)
-    budget = Budget(max_memory, max_time)
-    if method != "sampling":
-        exact_budget = budget
-        if method == "auto":
-            if not max_time:
-                exact_budget = Budget(max_memory, AUTO_SECONDS)
-            exact_budget = exact_budget.for_one_method()
-        try:
-            return _exact(system, resolved, parts, method, exact_budget)
-        except TooLargeError as error:
-            reason = error._reason
-            if method != "auto":
-                raise TooLargeError(f"{reason}; raise the limit or use method='sampling'") from None
-            warn(f"the spectrum is sampled: {reason}")
-    return _sampled(system, resolved, parts, samples, checked_seed, budget)
+    settings = Settings(
+        method=method,
+        rtol=None,
+        seed=seed,
+        samples=checks.whole("samples", samples),
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        methods=METHODS,
+        in_python=isinstance(resolved, Function),
+    )
+    sampling_budget = Budget(max_memory, max_time)  # without the default time limit of "auto"
+    exactly = partial(_exact, system, resolved, parts, method)
+    sample = partial(_sampled, system, resolved, parts, settings.sampling, sampling_budget)
+    return guaranteed_or_sampled(settings, exactly, sample).found
 
 
 def _part_counts(system: System, elements: str, segments: object) -> Integers:
@@ -136,22 +146,26 @@ def _part_counts(system: System, elements: str, segments: object) -> Integers:
     parts = link_parts + node_parts
     if sum(parts) > MAX_PARTS:
         raise TooLargeError(
-            f"a spectrum is limited to {MAX_PARTS:,} elements, and there are {sum(parts):,}; "
-            "availability gives the indices of any network"
+            f"a spectrum is limited to {MAX_PARTS:,} elements, and there are {sum(parts):,}",
+            Message("For the indices of any network, use ", FunctionName("availability")),
         )
     return np.array(parts, np.int64)
 
 
 def _exact(
     system: System, resolved: ResolvedCriterion, parts: Integers, method: str, budget: Budget
-) -> CutSpectrum:
+) -> Answer[CutSpectrum]:
     """Return the exact spectrum, by the frontier engine or by enumeration."""
     assumptions = Assumptions.of_perfect(parts == 0)
     size = int(parts.sum())
     if method == "enumeration":
         solver: Solver = Enumerator(system, resolved, assumptions, budget)
     elif method == "engine" and isinstance(resolved, Function):
-        raise InputError("the engine cannot take this criterion; use method='enumeration'")
+        raise InputError(
+            Message(
+                "the engine cannot take this criterion; use ", Argument("method", "enumeration")
+            )
+        )
     else:
         runs = 1 + size * size / _SQUARED_PARTS_PER_RUN
         solver = solver_for(system, resolved, assumptions, budget, runs=runs)
@@ -159,9 +173,10 @@ def _exact(
     failing = tuple(sets - count for sets, count in zip(binomials(size), working, strict=True))
     require_identity(min(failing) >= 0, "no more sets of failures leave it working than there are")
     method_used = "enumeration" if isinstance(solver, Enumerator) else "engine"
-    return CutSpectrum(
+    spectrum = CutSpectrum(
         n=size, method=method_used, samples=None, _counts=failing, _question=_question_of(system)
     )
+    return Answer(spectrum, "exact")
 
 
 def _question_of(system: System) -> Question:
@@ -188,40 +203,16 @@ def _sampled(
     system: System,
     resolved: ResolvedCriterion,
     parts: Integers,
-    samples: int,
-    seed: int,
+    sampling: SamplingOptions,
     budget: Budget,
-) -> CutSpectrum:
-    """Return a spectrum that is estimated from random orders in which the parts fail.
-
-    Each order has one critical failure, from which on the network is down. So the share of the
-    orders that are down after i failures estimates the share of the sets of i parts that are cuts.
-    """
-    structure = make_structure(system, resolved, erratic=True)
-    element_of_part = np.repeat(np.arange(len(parts), dtype=np.int32), parts)
-    size = len(element_of_part)
-    only_perfect_up = parts == 0
-    everything_up = np.ones(len(parts), bool)
-    always_works, can_work = structure.test(np.array([only_perfect_up, everything_up]))
-    if always_works:
-        failed_orders = [0] * (size + 1)
-    elif not can_work:
-        failed_orders = [samples] * (size + 1)
-    else:
-        critical = np.zeros(size + 1, np.int64)  # per i: the orders whose i-th failure is critical
-        with suppress(OutOfTime), budget.with_grace().enforced():
-            count_critical(structure, element_of_part, samples, seed, critical)
-        failed_orders = critical.cumsum().tolist()
-        completed = failed_orders[-1]
-        if not completed:
-            raise budget.refusal(OutOfTime(), "even the first sample")
-        if completed < samples:
-            warn(f"max_time ended the sampling after {completed:,} of {samples:,} orders")
-        samples = completed
-    return CutSpectrum(
-        n=size,
+) -> Answer[CutSpectrum]:
+    """Return a spectrum that is estimated from random orders in which the parts fail."""
+    failed_orders, ending = count_failed_orders(system, resolved, parts, sampling, budget)
+    spectrum = CutSpectrum(
+        n=int(parts.sum()),
         method="sampling",
-        samples=samples,
+        samples=ending.samples,
         _counts=tuple(failed_orders),
         _question=_question_of(system),
     )
+    return sampled_answer(spectrum, ending, error=math.inf)

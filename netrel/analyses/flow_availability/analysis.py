@@ -1,23 +1,26 @@
 """The analysis `flow_availability`: the availability of every level of demand."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.batches import WorkerPool
-from netrel._support.budget import AUTO_SECONDS, Budget, format_bytes
-from netrel._support.messages import warn
-from netrel._support.statistics import seed_word
+from netrel._support.budget import Budget, format_bytes
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
 from netrel.analyses.flow_availability.conditioning import ConditionedLaw, suits_conditioning
 from netrel.analyses.flow_availability.diagram import OUTLET, Diagram
-from netrel.analyses.flow_availability.laws import ExactLaw, Law, SampledLaw, state_probabilities
+from netrel.analyses.flow_availability.laws import ExactLaw, Law, state_probabilities
 from netrel.analyses.flow_availability.result import FlowResult
+from netrel.analyses.flow_availability.sampled import SampledLaw
 from netrel.errors import InputError, TooLargeError
+from netrel.methods.answers import Answer, sampled_answer
+from netrel.methods.estimation.fallback import guaranteed_or_sampled
 from netrel.methods.flow import exact
 from netrel.methods.flow.layout import Layout
+from netrel.methods.settings import Settings
 from netrel.model.arrays import quantities as _quantities
 from netrel.model.arrays import weights as _weights
 from netrel.model.arrays.resolved import Flow
@@ -111,11 +114,19 @@ def flow_availability(
         outlet = OUTLET
     system = system_of(network).require_sure_devices("flow_availability")
     outlet_index = None if outlet is None else system.nodes.ids.position(outlet)
-    checks.choice("method", method, METHODS)
-    samples = checks.whole("samples", samples)
-    random_seed = seed_word(seed)
-    pool = WorkerPool(workers, executor, progress)
-    budget = Budget(max_memory, max_time)
+    settings = Settings(
+        method=method,
+        rtol=None,
+        seed=seed,
+        samples=checks.whole("samples", samples),
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        max_memory=max_memory,
+        max_time=max_time,
+        methods=METHODS,
+    )
+    budget = Budget(max_memory, max_time)  # for what the result works out later
     t = None if t is None else checks.non_negative("t", t, infinite=True)
 
     quantities = _quantities.of(system, resolution)
@@ -129,12 +140,14 @@ def flow_availability(
     connected = system.with_perfect_connectors()
     cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", t)
 
-    law_budget = budget
-    if method == "auto" and not max_time:
-        law_budget = Budget(max_memory, AUTO_SECONDS)
-    law = _try_exact_law(method, system, resolved, cycles, law_budget)
-    if law is None:
-        law = SampledLaw(system, resolved, cycles, samples, random_seed, pool, law_budget)
+    def exactly(exact_budget: Budget) -> Answer[Law]:
+        return Answer(exact_law(system, resolved, cycles, exact_budget), "exact")
+
+    def sample() -> Answer[Law]:
+        law = SampledLaw(system, resolved, cycles, settings)
+        return sampled_answer(law, law.ending, error=math.inf)
+
+    law = guaranteed_or_sampled(settings, exactly, sample).found
 
     find_joint = None
     if outlet_index is not None:
@@ -150,28 +163,9 @@ def _require_memory_for_levels(levels: int, budget: Budget) -> None:
     size = levels * _BYTES_PER_LEVEL
     if size > budget.memory:
         raise TooLargeError(
-            f"{levels:,} levels of demand need {format_bytes(size)}"
-            ". Raise max_memory, or give a coarser resolution"
+            f"{levels:,} levels of demand need {format_bytes(size)}",
+            Message("Raise ", Argument("max_memory"), ", or give a coarser resolution"),
         )
-
-
-def _try_exact_law(
-    method: str, system: System, resolved: Flow, cycles: Cycles, budget: Budget
-) -> Law | None:
-    """Return the exact law, or None if the flows are to be sampled.
-
-    They are sampled if `method` says so, or if it is ``"auto"`` and the budget is exceeded.
-    """
-    if method == "sampling":
-        return None
-    try:
-        exact_budget = budget.for_one_method() if method == "auto" else budget
-        return exact_law(system, resolved, cycles, exact_budget)
-    except TooLargeError as error:
-        if method == "exact":
-            raise
-        warn(f"the flows are sampled: {error._reason}")
-    return None
 
 
 def exact_law(system: System, resolved: Flow, cycles: Cycles, budget: Budget) -> Law:

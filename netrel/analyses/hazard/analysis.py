@@ -1,25 +1,29 @@
 """The analysis `hazard`: who is cut off in each of many events, and what to harden."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id
 from netrel.analyses.customers import Customers
 from netrel.analyses.hazard.exact import Losses, Recording, exact_losses
 from netrel.analyses.hazard.result import ElementLoss, EventLoss, HazardResult
 from netrel.analyses.hazard.sampled import DamageSampler
-from netrel.analyses.hazard.tally import Tally
+from netrel.analyses.hazard.tally import DamageTally
 from netrel.analyses.question import Question, isolation_of
 from netrel.analyses.results import protecting_inputs
 from netrel.analyses.table import Table
-from netrel.errors import InputError, TooLargeError
+from netrel.errors import InputError
 from netrel.io.events.reading import Damages, Events
-from netrel.methods.settings import SamplingOptions, Settings
+from netrel.methods.answers import Answer, sampled_answer
+from netrel.methods.estimation.fallback import guaranteed_or_sampled
+from netrel.methods.estimation.loop import Ending, SamplingOptions
+from netrel.methods.settings import Settings
 from netrel.model.arrays.feasibility import warn_if_never_supplied
 from netrel.model.arrays.reserves import point_out_reserves
 from netrel.model.arrays.resolved import ResolvedCriterion
@@ -133,14 +137,9 @@ def hazard(
     damages = table.on(system, settings.budget)
     question = question._replace(time_unit=None, events=_wording_of(table))
 
-    losses = None
-    if method != "sampling":
-        losses = _exactly(system, target, damages, table.weights, settings)
-    if losses is None:
-        result = _sampled_result(system, target, damages, table, settings, question)
-    else:
-        result = _exact_result(system, target, damages, table, settings, question, losses)
-    return protecting_inputs(result, events)
+    study = _HazardStudy(system, target, damages, table, settings, question)
+    answer = guaranteed_or_sampled(settings, study.exactly, study.sampled)
+    return protecting_inputs(answer.found, events)
 
 
 def _wording_of(events: Events) -> str:
@@ -174,118 +173,100 @@ def _target_and_question(
     return customers, customers.question(system, isolation_of(system))
 
 
-def _exactly(
-    system: System, target: Any, damages: Damages, weights: Floats, settings: Settings
-) -> Losses | None:
-    """Return the exact losses, or None if they exceed the budget and the method is ``"auto"``."""
-    budget = settings.budget.for_one_method() if settings.method == "auto" else settings.budget
-    try:
-        struck = damages.struck(system.element_count)
-        recording = Recording(system, target, struck, len(weights), budget)
-        with budget.limiting("the exact figures of so many events", "or use method='sampling'"):
-            return exact_losses(recording, damages, weights, settings.sampling.pool, budget)
-    except TooLargeError as error:
-        if settings.method == "exact":
-            # The engine's message suggests bounds, which this analysis does not offer.
-            raise TooLargeError(str(error).replace("method='bounds' or ", "")) from None
-        warn(f"the result is sampled: {error._reason}")
-    return None
+class _HazardStudy(NamedTuple):
+    """The checked arguments of one call of `hazard`, and its result by each method."""
 
+    system: System
+    target: Customers | ResolvedCriterion
+    damages: Damages
+    events: Events
+    settings: Settings
+    question: Question
 
-def _exact_result(
-    system: System,
-    target: Any,
-    damages: Damages,
-    events: Events,
-    settings: Settings,
-    question: Question,
-    losses: Losses,
-) -> HazardResult:
-    """Return the result for exact losses, with the means to sample its `exceedance` later."""
-    weights = events.weights
-    sample = None
-    if isinstance(target, Customers):
-        count = settings.sampling.samples or max(_LEAST_SAMPLES, _SAMPLES_PER_EVENT * len(weights))
-        sampling = settings.for_later().sampling._replace(samples=count, rtol=None)
-        sample = partial(_sample_later, system, target, damages, weights, sampling, settings.budget)
-    return HazardResult(
-        cut_off=float(weights @ losses.events),
-        method="exact",
-        converged=True,
-        interval=None,
-        samples=None,
-        **_tables(system, events, losses, None, question),
-        _question=question,
-        _sample=sample,
-    )
+    def exactly(self, budget: Budget) -> Answer[HazardResult]:
+        """Return the exact result, or raise `TooLargeError` if it exceeds the budget."""
+        weights = self.events.weights
+        struck = self.damages.struck(self.system.element_count)
+        recording = Recording(self.system, self.target, struck, len(weights), budget)
+        advice = Message("or use ", Argument("method", "sampling"))
+        with budget.limiting("the exact figures of so many events", advice):
+            pool = self.settings.sampling.pool
+            losses = exact_losses(recording, self.damages, weights, pool, budget)
+        result = HazardResult(
+            cut_off=float(weights @ losses.events),
+            method="exact",
+            converged=True,
+            interval=None,
+            samples=None,
+            **_tables(self.system, self.events, losses, None, self.question),
+            _question=self.question,
+            _sample=self._later_sampling() if isinstance(self.target, Customers) else None,
+        )
+        return Answer(result, "exact")
+
+    def _later_sampling(self) -> Callable[[], DamageTally]:
+        """Return the function by which an exact result samples for its `exceedance`."""
+        sampling = self.settings.for_later().sampling
+        by_default = max(_LEAST_SAMPLES, _SAMPLES_PER_EVENT * len(self.events.weights))
+        sampling = sampling._replace(samples=sampling.samples or by_default, rtol=None)
+        return partial(
+            _sample_later, self._sampler_maker(detailed=False), sampling, self.settings.budget
+        )
+
+    def _sampler_maker(self, *, detailed: bool) -> Callable[[Budget], DamageSampler]:
+        """Return a function that sets up the sampler within a budget. It can be pickled."""
+        return partial(
+            DamageSampler,
+            self.system,
+            self.target,
+            self.damages,
+            self.events.weights,
+            self.settings.sampling.seed,
+            detailed=detailed,
+        )
+
+    def sampled(self) -> Answer[HazardResult]:
+        """Estimate all figures by sampling, and return them with their errors."""
+        settings = self.settings
+        make_sampler = self._sampler_maker(detailed=True)
+        tally, ending = _sample_damage(make_sampler, settings.sampling, settings.budget)
+        mean = tally.mean()
+        of_events = tally.of_events()
+        of_nodes = tally.of_nodes()
+        of_gains = tally.of_gains()
+        losses = Losses(events=of_events.values, nodes=of_nodes.values, gains=of_gains.values)
+        errors = Losses(events=of_events.errors, nodes=of_nodes.errors, gains=of_gains.errors)
+        result = HazardResult(
+            cut_off=float(mean),
+            method="sampling",
+            converged=ending.converged,
+            interval=mean.interval,
+            samples=ending.samples,
+            **_tables(self.system, self.events, losses, errors, self.question),
+            _question=self.question,
+            _sample=tally.itself if isinstance(self.target, Customers) else None,
+        )
+        return sampled_answer(result, ending, tally.error())
 
 
 def _sample_damage(
-    system: System,
-    target: Any,
-    damages: Damages,
-    weights: Floats,
-    sampling: SamplingOptions,
-    budget: Budget,
-    *,
-    detailed: bool,
-) -> tuple[Tally, bool]:
-    """Sample the damage, and return the tally and whether the samples have reached their aim."""
-    with budget.with_grace().limiting("even the first samples"):
-        task = DamageSampler(
-            system, target, damages, weights, sampling.seed, budget, detailed=detailed
-        )
-        tally = Tally(task.strata)
-        # The batches that are under way at once may take half of the memory.
-        pool = sampling.pool.within(budget.memory / 2, task.batch_bytes)
-        complete = sampling._replace(pool=pool).collect(task, tally, budget)
-    if not complete:
-        warn(f"the sampling ended short of its aim, after {tally.count:,} samples")
-    return tally, complete
+    make_sampler: Callable[[Budget], DamageSampler], sampling: SamplingOptions, budget: Budget
+) -> tuple[DamageTally, Ending]:
+    """Sample the damage, and return the tally and how the sampling has ended."""
+    with budget.for_first_samples():
+        task = make_sampler(budget)
+        tally = DamageTally(task.strata)
+        ending = sampling.within(budget, task.batch_bytes).collect(task, tally, budget)
+    return tally, ending
 
 
 def _sample_later(
-    system: System,
-    target: Any,
-    damages: Damages,
-    weights: Floats,
-    sampling: SamplingOptions,
-    budget: Budget,
-) -> Tally:
+    make_sampler: Callable[[Budget], DamageSampler], sampling: SamplingOptions, budget: Budget
+) -> DamageTally:
     """Return the tally that the `exceedance` of an exact result needs, on a renewed budget."""
-    budget = budget.renewed()
-    tally, _ = _sample_damage(system, target, damages, weights, sampling, budget, detailed=False)
+    tally, ending = _sample_damage(make_sampler, sampling, budget.renewed())
+    sampling.warn_if_short(ending, tally.error())
     return tally
-
-
-def _sampled_result(
-    system: System,
-    target: Any,
-    damages: Damages,
-    events: Events,
-    settings: Settings,
-    question: Question,
-) -> HazardResult:
-    """Estimate all figures by sampling, and return them with their errors."""
-    tally, complete = _sample_damage(
-        system, target, damages, events.weights, settings.sampling, settings.budget, detailed=True
-    )
-    mean = tally.mean()
-    of_events = tally.of_events()
-    of_nodes = tally.of_nodes()
-    of_gains = tally.of_gains()
-    losses = Losses(events=of_events.values, nodes=of_nodes.values, gains=of_gains.values)
-    errors = Losses(events=of_events.errors, nodes=of_nodes.errors, gains=of_gains.errors)
-    return HazardResult(
-        cut_off=float(mean),
-        method="sampling",
-        converged=complete,
-        interval=mean.interval,
-        samples=tally.count,
-        **_tables(system, events, losses, errors, question),
-        _question=question,
-        _sample=tally.itself if isinstance(target, Customers) else None,
-    )
 
 
 def _tables(

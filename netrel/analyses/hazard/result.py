@@ -8,7 +8,7 @@ from typing import Any
 from netrel._support import checks
 from netrel._support.estimates import Estimate
 from netrel._support.messages import warn
-from netrel.analyses.hazard.tally import Tally
+from netrel.analyses.hazard.tally import DamageTally
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     DeclaredTable,
@@ -99,7 +99,7 @@ class HazardResult(Result):
     nodes: Table[ElementLoss]
     risks: Table[ElementLoss]
     _question: Question
-    _sample: Callable[[], Tally] | None  # gives the sampled damage; None for a criterion
+    _sample: Callable[[], DamageTally] | None  # gives the sampled damage; None for a criterion
 
     def exceedance(self, share: float) -> Estimate:
         """Return how often more than this share of the customers is cut off at once.
@@ -109,7 +109,7 @@ class HazardResult(Result):
         return self._tally.above(checks.probability("the share of the customers", share))
 
     @cached_property
-    def _tally(self) -> Tally:
+    def _tally(self) -> DamageTally:
         """The sampled damage, which is checked against `cut_off` when it is first needed."""
         if self._sample is None:
             raise InputError("exceedance is about customers; for a criterion, read cut_off")

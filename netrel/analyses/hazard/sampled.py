@@ -44,7 +44,7 @@ class _Draws(NamedTuple):
     weight: float
 
 
-class Outcomes(NamedTuple):
+class DamageOutcomes(NamedTuple):
     """Some states of damage. `nodes` and `gains` have weighted sums, and sums of their squares."""
 
     losses: Floats  # per state
@@ -52,34 +52,35 @@ class Outcomes(NamedTuple):
     gains: Floats
 
 
-class Drawn(NamedTuple):
+class DrawnDamage(NamedTuple):
     """One batch of samples."""
 
     events: Integers  # per sample
-    outcomes: Outcomes
+    outcomes: DamageOutcomes
 
 
-class Strata(NamedTuple):
+class EventStrata(NamedTuple):
     """What is known of each event before any sample is drawn."""
 
     rates: Floats
     spared_chances: Floats  # of the outcome that is counted exactly; zero for an event not split
-    spared: Outcomes  # those outcomes, weighted by rate and chance
+    spared: DamageOutcomes  # those outcomes, weighted by rate and chance
     sampled_chances: Floats  # of all the other outcomes
     worst_losses: Floats  # with everything damaged that can be
     weights: Floats  # of one sample
 
 
 class DamageSampler:
-    """Draws batches of damage. It can be pickled.
+    """The task that draws batches of damage, and measures the loss on the `target` in each.
 
-    Half of the samples go to the events by how often they bring damage, and half evenly.
+    Half of the samples go to the events by how often they bring damage, and half evenly. Only if it
+    is `detailed` does it also find the figures of the nodes and the gains of the elements.
     """
 
     def __init__(
         self,
         system: System,
-        question: Customers | ResolvedCriterion,
+        target: Customers | ResolvedCriterion,
         damages: Damages,
         rates: Floats,
         seed: int,
@@ -88,7 +89,7 @@ class DamageSampler:
         detailed: bool,
     ) -> None:
         self._system = system
-        self._question = question
+        self._target = target
         self._damages = damages
         self._seed = seed
         self._detailed = detailed
@@ -98,10 +99,11 @@ class DamageSampler:
         self.first_batch = min(self.batch_size, _FIRST_BATCH)
         self.batch_bytes = _BYTES_PER_SAMPLE * self.batch_size
         self.batch_bytes += _BYTES_PER_ELEMENT * system.element_count
-        if isinstance(question, Customers):
-            self._graph = FaultGraph(Merged(Coupling(system)), question.sources)
+        if isinstance(target, Customers):
+            self._graph = FaultGraph(Merged(Coupling(system)), target.sources)
 
-        events, guard = range(len(rates)), budget.guard()
+        events = range(len(rates))
+        guard = budget.guard()
         log_spared = np.array([_log_spared(damages.of(event)[1]).sum() for event in events])
         is_split = -np.expm1(log_spared) < _SELDOM
         spared_chances = np.where(is_split, np.exp(log_spared), 0)
@@ -111,7 +113,7 @@ class DamageSampler:
         shares = frequencies / (frequencies.sum() or 1) + 1 / len(rates)
         shares /= shares.sum()
         self._cumulative_shares = shares.cumsum()
-        self.strata = Strata(
+        self.strata = EventStrata(
             rates=rates,
             spared_chances=spared_chances,
             spared=self._outcomes(spared, 0, guard, detailed=detailed),
@@ -120,7 +122,7 @@ class DamageSampler:
             weights=frequencies / shares,
         )
 
-    def __call__(self, batch: Batch, guard: Guard) -> Drawn:
+    def __call__(self, batch: Batch, guard: Guard) -> DrawnDamage:
         """Draw a batch. The events are chosen by systematic sampling, and their damage at random.
 
         Evenly spaced points with one random offset give each event its share to within one sample.
@@ -129,17 +131,21 @@ class DamageSampler:
         points = (np.arange(batch.size) + offset) / batch.size
         events = np.searchsorted(self._cumulative_shares[:-1], points, side="right")
         draws = map(self._random, *np.unique(events, return_counts=True))
-        return Drawn(events, self._outcomes(draws, batch.number, guard, detailed=self._detailed))
+        return DrawnDamage(
+            events, self._outcomes(draws, batch.number, guard, detailed=self._detailed)
+        )
 
     def _spared(self, event: int, weight: float) -> _Draws:
         """Return the request for the state with only the damage that is certain."""
         elements, chances = self._damages.of(event)
         certain = chances == 1
-        return _Draws(elements[certain], chances[certain], chances[certain], 1, weight)
+        return _Draws(elements[certain], chances[certain], chances[certain], size=1, weight=weight)
 
     def _worst(self, event: int) -> _Draws:
-        elements = self._damages.of(event)[0]
-        return _Draws(elements, np.ones(len(elements)), np.ones(len(elements)), 1, 0)
+        """Return the request for the state in which everything is damaged that can be."""
+        elements, _ = self._damages.of(event)
+        certain = np.ones(len(elements))
+        return _Draws(elements, chances=certain, until_first=certain, size=1, weight=0)
 
     def _random(self, event: int, size: int) -> _Draws:
         """Return the request for `size` samples of an event.
@@ -160,11 +166,12 @@ class DamageSampler:
 
     def _outcomes(
         self, draws: Iterable[_Draws], stream: int, guard: Guard, *, detailed: bool
-    ) -> Outcomes:
-        if not isinstance(self._question, Customers):
-            return self._of_criterion(self._question, draws, stream, guard, detailed=detailed)
+    ) -> DamageOutcomes:
+        """Draw the requested states on one random stream, and return their losses."""
+        if not isinstance(self._target, Customers):
+            return self._of_criterion(self._target, draws, stream, guard, detailed=detailed)
         graph = self._graph
-        shares = graph.on_vertices(self._question.shares)
+        shares = graph.on_vertices(self._target.shares)
         kernel = Damage(
             graph.graph,
             graph.coupling.fault,
@@ -181,7 +188,7 @@ class DamageSampler:
             check_time()
             losses.append(kernel.sample(elements, chances, until_first, size, weight))
         nodes = kernel.of_vertices[graph.vertex]
-        return Outcomes(np.minimum(np.concatenate(losses), 1), nodes, kernel.of_causes)
+        return DamageOutcomes(np.minimum(np.concatenate(losses), 1), nodes, kernel.of_causes)
 
     def _of_criterion(
         self,
@@ -191,21 +198,25 @@ class DamageSampler:
         guard: Guard,
         *,
         detailed: bool,
-    ) -> Outcomes:
+    ) -> DamageOutcomes:
+        """Do as `_outcomes` does, where the loss is 1 if the criterion fails, and otherwise 0."""
         structure = make_structure(self._system, criterion, erratic=True)
-        top = criterion.needed if isinstance(criterion, Flow) else 1
-        losses, gains = [], np.zeros((structure.element_count, 2))
+        working_level = criterion.needed if isinstance(criterion, Flow) else 1
+        losses = []
+        gains = np.zeros((structure.element_count, 2))
         for number, (elements, chances, until_first, size, weight) in enumerate(draws):
             check_time()
-            structure.test(np.ones((1, structure.element_count), bool))
+            structure.test(np.ones((1, structure.element_count), bool))  # sets all elements up
             tried = np.full(len(elements), detailed, np.uint8)
-            sampler = CrudeSampler(structure, elements, chances, tried, top, guard)
-            levels, decisive = sampler.sample(size, self._seed, stream << 32 | number, until_first)
-            losses.append(levels < top)
+            sampler = CrudeSampler(structure, elements, chances, tried, working_level, guard)
+            substream = stream << 32 | number
+            levels, decisive = sampler.sample(size, self._seed, substream, until_first)
+            losses.append(levels < working_level)
             places, _level_if_down, level_if_up = decisive.T
-            saving = elements[places[level_if_up >= top]]  # each would alone have avoided a loss
+            # Each of these elements would alone have avoided a loss, if it had held.
+            saving = elements[places[level_if_up >= working_level]]
             np.add.at(gains, saving, [weight, weight * weight])
-        return Outcomes(np.concatenate(losses).astype(float), np.zeros((0, 2)), gains)
+        return DamageOutcomes(np.concatenate(losses).astype(float), np.zeros((0, 2)), gains)
 
 
 def _log_spared(chances: Floats) -> Floats:

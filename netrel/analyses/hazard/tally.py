@@ -12,19 +12,22 @@ import numpy as np
 from netrel._support.estimates import ABOVE, Estimate, errors_of
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats
-from netrel.analyses.hazard.sampled import Drawn, Strata
-from netrel.methods.brackets import relative
+from netrel.analyses.hazard.sampled import DrawnDamage, EventStrata
+from netrel.methods.estimation.tally import (
+    LEAST_SAMPLES,
+    Tally,
+    error_of_amount,
+)
 
-# Sampling does not stop for `rtol` before so many samples, in all and on average per event. Lower
-# numbers would end an easy study sooner, but judge its precision by a less certain variance.
-_LEAST_SAMPLES = 1000
+# Sampling does not stop for `rtol` before so many samples per event, on average. A lower number
+# would end an easy study sooner, but judge its precision by a less certain variance.
 _LEAST_PER_EVENT = 30
 # The losses are counted in so many bins, so that the memory does not grow with the samples. Most
 # bins hold one distinct loss. One that holds losses on both sides of a limit widens the interval.
 _BINS = 1 << 14
 
 
-class Figures(NamedTuple):
+class Estimates(NamedTuple):
     """Some estimates, and how far each can be off."""
 
     values: Floats
@@ -40,23 +43,30 @@ class _Groups:
         self.largest = np.zeros(count)
 
     def add(self, groups: np.ndarray, values: Floats) -> None:
+        """Add each value to the group whose number stands at the same place in `groups`."""
         np.add.at(self.totals, groups, values)
         np.add.at(self.squares, groups, values**2)
         np.maximum.at(self.largest, groups, values)
 
     def of_each(self) -> Sums:
+        """Return the sums with an entry for each group."""
         return Sums(self.totals, np.sqrt(self.squares), self.largest)
 
     def together(self, chosen: Flags) -> Sums:
+        """Return the sums over all the chosen groups."""
         norm = np.sqrt(self.squares[chosen].sum())
         return Sums(self.totals[chosen].sum(), norm, self.largest[chosen].max(initial=0))
 
 
-class Tally:
-    """The sums of the samples so far, and the outcomes that are counted exactly."""
+class DamageTally(Tally[DrawnDamage]):
+    """The sums of the samples so far, and the outcomes that are counted exactly.
 
-    def __init__(self, strata: Strata) -> None:
-        self.count = 0
+    The samples' losses are summed by event, for the events' figures, and in bins by their size, for
+    the frequency of large losses.
+    """
+
+    def __init__(self, strata: EventStrata) -> None:
+        self.least_count = max(_LEAST_PER_EVENT * len(strata.rates), LEAST_SAMPLES)
         self._strata = strata
         self._total = Sums()
         self._event_counts = np.zeros(len(strata.rates), np.int64)
@@ -67,13 +77,13 @@ class Tally:
         self._nodes = np.zeros_like(strata.spared.nodes)
         self._gains = np.zeros_like(strata.spared.gains)
 
-    def add(self, size: int, result: Drawn) -> None:
-        self.count += size
-        self._nodes += result.outcomes.nodes
-        self._gains += result.outcomes.gains
-        self._event_counts += np.bincount(result.events, minlength=len(self._event_counts))
-        has_loss = result.outcomes.losses > 0
-        events, losses = result.events[has_loss], result.outcomes.losses[has_loss]
+    def _accumulate(self, drawn: DrawnDamage) -> None:
+        self._nodes += drawn.outcomes.nodes
+        self._gains += drawn.outcomes.gains
+        self._event_counts += np.bincount(drawn.events, minlength=len(self._event_counts))
+        has_loss = drawn.outcomes.losses > 0
+        events = drawn.events[has_loss]
+        losses = drawn.outcomes.losses[has_loss]
         weights = self._strata.weights[events]
         self._total = self._total.plus(weights * losses)
         self._event_losses.add(events, losses)
@@ -82,19 +92,15 @@ class Tally:
         np.minimum.at(self._bin_least, bins, losses)
         np.maximum.at(self._bin_most, bins, losses)
 
-    def itself(self) -> "Tally":
+    def itself(self) -> "DamageTally":
         """Return self. This is the callback by which a sampled result gets its tally.
 
         The callback of an exact result draws samples first. Unlike a lambda, this can be pickled.
         """
         return self
 
-    def error(self) -> float:
-        """Return the relative error of the mean loss."""
-        if self.count < max(_LEAST_PER_EVENT * len(self._event_counts), _LEAST_SAMPLES):
-            return np.inf
-        mean = self.mean()
-        return relative((mean.high - mean.low) / 2, mean.low)
+    def _relative_errors(self) -> list[float]:
+        return [error_of_amount(*self.mean().interval)]
 
     def mean(self) -> Estimate:
         """Return the loss, summed over the events by their rates."""
@@ -103,7 +109,9 @@ class Tally:
     def above(self, share: float) -> Estimate:
         """Return how often the loss is above a share of the customers."""
         limit = share * ABOVE
-        spared, worst = self._strata.spared.losses > limit, self._strata.worst_losses > limit
+        spared = self._strata.spared.losses > limit
+        worst = self._strata.worst_losses > limit
+        # A bin with losses on both sides of the limit counts for the upper end alone.
         surely = self._estimate(self._bin_weights.together(self._bin_least > limit), spared, worst)
         maybe = self._estimate(self._bin_weights.together(self._bin_most > limit), spared, worst)
         return Estimate((surely + maybe) / 2, surely.low, maybe.high)
@@ -121,29 +129,35 @@ class Tally:
         low, high = _interval(sums, self.count, (strata.weights * at_worst).max(), mean_bound)
         return Estimate(exact_part + sums.total / self.count, exact_part + low, exact_part + high)
 
-    def of_events(self) -> Figures:
+    def of_events(self) -> Estimates:
         """Return each event's mean loss. It is NaN for an uncertain event that has no sample."""
-        strata, counts = self._strata, self._event_counts
-        sums, trials = self._event_losses.of_each(), np.maximum(counts, 1)
+        strata = self._strata
+        counts = self._event_counts
+        sums = self._event_losses.of_each()
+        trials = np.maximum(counts, 1)
         means = sums.total / trials
         low, high = _interval(sums, trials, strata.worst_losses, strata.worst_losses)
         errors = strata.sampled_chances * np.maximum(high - means, means - low)
         losses = strata.spared_chances * strata.spared.losses + strata.sampled_chances * means
-        return Figures(np.where((counts == 0) & (errors > 0), np.nan, losses), errors)
+        return Estimates(np.where((counts == 0) & (errors > 0), np.nan, losses), errors)
 
-    def of_nodes(self) -> Figures:
+    def of_nodes(self) -> Estimates:
         """Return how often each node is cut off."""
         return self._of_elements(self._nodes, self._strata.spared.nodes, self._strata.weights.max())
 
-    def of_gains(self) -> Figures:
+    def of_gains(self) -> Estimates:
         """Return by how much the loss would fall if each element always held."""
         largest = (self._strata.weights * self._strata.worst_losses).max()
         return self._of_elements(self._gains, self._strata.spared.gains, largest)
 
-    def _of_elements(self, sampled: Floats, exact_part: Floats, largest: float) -> Figures:
+    def _of_elements(self, sampled: Floats, exact_part: Floats, largest: float) -> Estimates:
+        """Return figures from the sums of the samples and of the outcomes that are counted exactly.
+
+        Both have a column of sums and one of squares. No sample can add more than `largest`.
+        """
         values = exact_part[:, 0] + sampled[:, 0] / self.count
         errors = errors_of(sampled, largest, self.count) if largest else np.zeros(len(values))
-        return Figures(values, errors)
+        return Estimates(values, errors)
 
 
 def _interval(

@@ -21,8 +21,9 @@ from netrel.analyses.results import (
 from netrel.analyses.table import Table
 from netrel.errors import InputError
 from netrel.methods import choice as methods
+from netrel.methods.answers import Answer, least_sure
 from netrel.methods.brackets import Bracket, relative
-from netrel.methods.choice import Answer, Instance, circuit_job
+from netrel.methods.choice import Instance, circuit_job
 from netrel.methods.engine.circuit import Circuit, Figures, Sensitivity
 from netrel.methods.engine.formulation import Assumptions, free_nodes, suits_frontier
 from netrel.methods.engine.repairable import REPLAYS
@@ -346,7 +347,7 @@ def _add_nodes_one_by_one(
         sensitivity.fails_if_down[element] = of_node.fails_if_down[element]
         sensitivity.error[element] = of_node.error[element]
         # With one more variable, this run may have needed another method than the first.
-        answer = answer._replace(method=methods.least_sure(answer.method, with_node.method))
+        answer = answer._replace(method=least_sure(answer.method, with_node.method))
     return answer
 
 

@@ -25,7 +25,8 @@ from netrel.analyses.results import (
 )
 from netrel.errors import InputError, NeverWorksWarning, TooLargeError, UnknownIdError
 from netrel.methods import choice as methods
-from netrel.methods.choice import Answer, Instance, circuit_job, least_sure
+from netrel.methods.answers import Answer, least_sure
+from netrel.methods.choice import Instance, circuit_job
 from netrel.methods.engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel.methods.engine.repairable import Outlook
 from netrel.methods.sampling.supply import sampled_supply

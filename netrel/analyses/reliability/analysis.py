@@ -10,8 +10,9 @@ from netrel._support import checks
 from netrel._support.typing import Floats
 from netrel.analyses.question import Question
 from netrel.analyses.results import ReliabilityResult, figure
+from netrel.methods.answers import Answer
 from netrel.methods.brackets import Bracket
-from netrel.methods.choice import Answer, Instance, Job, answer
+from netrel.methods.choice import Instance, Job, answer
 from netrel.methods.engine.direct import direct_totals, is_small
 from netrel.methods.engine.exact import Solver, runs_for
 from netrel.methods.engine.formulation import Assumptions

@@ -1,18 +1,16 @@
 """The analysis `simulate`: event-driven simulation of a network that fails and is repaired."""
 
-from collections.abc import Generator
-from contextlib import closing
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._core.base.guard import OutOfTime
 from netrel._support import checks
-from netrel._support.batches import Batch, WorkerPool, split
+from netrel._support.batches import WorkerPool, split
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.messages import warn
-from netrel._support.statistics import Sums, binomial_interval, is_precise, seed_word
+from netrel._support.statistics import seed_word
 from netrel._support.typing import Floats
 from netrel.analyses.question import Question
 from netrel.analyses.simulate.model import Model
@@ -20,8 +18,10 @@ from netrel.analyses.simulate.rare.limits import Limits, limits_of
 from netrel.analyses.simulate.rare.rates import Rates
 from netrel.analyses.simulate.rare.runs import importance_runs
 from netrel.analyses.simulate.result import SimulationResult, SimulationSetup
-from netrel.analyses.simulate.tasks import PlainRuns, Tally
-from netrel.errors import InputError, TooLargeError
+from netrel.analyses.simulate.tally import RunTally
+from netrel.analyses.simulate.tasks import PlainRuns
+from netrel.errors import InputError
+from netrel.methods.estimation.loop import SamplingOptions, run_count
 from netrel.model.arrays.resolved import Function
 from netrel.model.criteria import Criterion
 from netrel.model.network import Network
@@ -29,12 +29,9 @@ from netrel.model.network import Network
 __all__ = ["simulate"]
 
 RUNS = 100_000  # the default number of runs
-RUNS_FOR_PRECISION = 10_000_000  # the default limit on the runs when `rtol` is given
 TIMES = 101  # the default number of times in the result's tables
 
-# Importance sampling makes this many runs before the variance of their weights is trusted.
-_LEAST_WEIGHTED_RUNS = 10_000
-# Its first batch has this many runs, so that there is a result early. Later batches grow.
+# The first batch of importance sampling has this many runs, so that there is a result early.
 _FIRST_WEIGHTED_BATCH = 64
 # The bounds that its estimate is checked against get this share of the budget.
 _BUDGET_SHARE_FOR_BOUNDS = 0.5
@@ -123,15 +120,22 @@ def simulate(
     budget = Budget(max_memory, max_time)
     random_seed = seed_word(seed)
     rtol = None if rtol is None else checks.positive("rtol", rtol)
-    default_runs = RUNS_FOR_PRECISION if rtol else RUNS
-    most_runs = checks.whole("runs", default_runs if runs is None else runs)
+    most_runs = run_count(runs, RUNS, rtol)
     if rare and carry_on:
-        raise InputError("rare=True is for the first failure; netrel.availability has the rest")
+        raise InputError(
+            Message(
+                Argument("rare", True),
+                " is for the first failure; ",
+                FunctionName("availability"),
+                " has the rest",
+            )
+        )
 
     with budget.with_grace().limiting("preparing the simulation"):
         model = Model(network, criterion, horizon, phi, budget)
         in_python = isinstance(model.resolved, Function)
         pool = WorkerPool(workers, executor, progress, in_python=in_python)
+        sampling = SamplingOptions(most_runs, rtol, random_seed, pool, unit="runs")
         table_times = _table_times(times, model.horizon)
         fingerprint = model.fingerprint()
         weighted_runs = importance_runs(Rates(model), random_seed, budget) if rare else None
@@ -154,12 +158,15 @@ def simulate(
         limits=limits,
         question=Question.of_criterion(model.system, criterion),
     )
-    results = pool.results(task, batches, budget, total=most_runs, unit="runs")
-    tally, why_incomplete = _collect(results, _StoppingRule(setup, rtol), most_runs, budget)
-    result = SimulationResult(setup, (random_seed,), tally, complete=not why_incomplete)
-    warning = _why_unreliable(result, limits) or why_incomplete
-    if warning:
-        warn(warning)
+    tally = RunTally(setup)
+    with budget.for_first_samples("or shorten the horizon"):
+        ending = sampling.collect_batches(task, batches, tally, budget)
+    result = SimulationResult(setup, (random_seed,), tally.records(), complete=ending.converged)
+    caveat = _why_unreliable(result, limits)
+    if caveat:
+        warn(caveat)
+    elif not ending.converged:
+        sampling.warn_if_short(ending, tally.error(), "the simulation")
     return result
 
 
@@ -179,45 +186,6 @@ def _why_unreliable(result: SimulationResult, limits: Limits) -> str | None:
     return None
 
 
-def _collect(
-    results: Generator[tuple[Batch, Tally], None, None],
-    stopping_rule: "_StoppingRule",
-    most_runs: int,
-    budget: Budget,
-) -> tuple[Tally, str | None]:
-    """Add up batches until the precision is met, the runs are done, or a budget is spent.
-
-    Return their tally, and the reason why it falls short of what was asked, or else None.
-    """
-    tallies = []
-    stored_bytes = 0
-    why_incomplete = None
-    if stopping_rule.rtol:
-        why_incomplete = f"rtol={stopping_rule.rtol:g} was not met in {most_runs:,} runs"
-    try:
-        with closing(results):
-            for batch, tally in results:
-                tallies.append(tally)
-                if stopping_rule.is_met_after_adding(tally):
-                    return Tally.of(tallies), None
-                stored_bytes += tally.failed.nbytes + tally.down.nbytes + tally.lengths.nbytes
-                runs = batch.start + batch.size
-                # Joining the tallies copies their records, so these need twice their size.
-                if 2 * stored_bytes > budget.memory and runs < most_runs:
-                    why_incomplete = (
-                        f"the records of failures filled max_memory after {runs:,} runs"
-                    )
-                    break
-    except OutOfTime:
-        if not tallies:
-            raise TooLargeError(
-                "no run was complete within max_time; shorten the horizon"
-            ) from None
-        runs = sum(tally.runs for tally in tallies)
-        why_incomplete = f"max_time ended the simulation after {runs:,} runs"
-    return Tally.of(tallies), why_incomplete
-
-
 def _table_times(times: ArrayLike | None, horizon: float) -> Floats:
     """Return the times of the result's tables, checked, sorted and without repeats."""
     if times is None:
@@ -226,35 +194,3 @@ def _table_times(times: ArrayLike | None, horizon: float) -> Floats:
     if not len(checked) or checked[-1] > horizon:
         raise InputError(f"times must hold one or more times up to the horizon, {horizon:g}")
     return checked
-
-
-class _StoppingRule:
-    """The test, made after each batch, of whether the estimate is as precise as `rtol` asks."""
-
-    def __init__(self, setup: SimulationSetup, rtol: float | None) -> None:
-        self.setup = setup
-        self.rtol = rtol
-        self.sums = Sums()
-        self.runs = 0
-
-    def is_met_after_adding(self, tally: Tally) -> bool:
-        """Add a batch to the running sums, and return whether the interval is now narrow enough."""
-        if self.rtol is None:
-            return False
-        self.sums = self.sums.plus(self._contributions(tally))
-        self.runs += tally.runs
-        if self.setup.rare and self.runs < _LEAST_WEIGHTED_RUNS:
-            return False
-        if self.setup.rare or self.setup.carry_on:
-            low, high = self.sums.interval(self.runs, steered=self.setup.rare)
-        else:
-            low, high = binomial_interval(self.sums.total, self.runs)
-        return is_precise(low, high, self.rtol)
-
-    def _contributions(self, tally: Tally) -> Floats:
-        """Return what each failed run adds to the figure that `rtol` is about."""
-        if self.setup.rare:
-            return np.asarray(tally.failed["weight"])
-        if self.setup.carry_on:
-            return np.asarray(tally.failed["downtime"] / self.setup.horizon)
-        return np.ones(len(tally.failed))

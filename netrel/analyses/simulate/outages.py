@@ -11,7 +11,7 @@ from netrel._support.estimates import Estimate, chance_above, quantile_of
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Floats, Integers
 from netrel.analyses.results import Result, frozen, mean_period
-from netrel.analyses.simulate.tasks import Tally
+from netrel.analyses.simulate.tasks import RunRecords
 
 __all__ = ["Outages"]
 
@@ -50,7 +50,7 @@ class Outages(Result):
     availability: Floats
     unavailability: Floats
     interval: tuple[Floats, Floats]
-    _tally: Tally = field(kw_only=True)
+    _tally: RunRecords = field(kw_only=True)
     _horizon: float = field(kw_only=True)
     _time_unit: str | None = field(default=None, kw_only=True)
 
@@ -89,7 +89,7 @@ class Outages(Result):
         return self._tally.lengths[first:last].copy(), edges[first : last + 1]
 
 
-def outages_of(tally: Tally, horizon: float, times: Floats, time_unit: str | None) -> Outages:
+def outages_of(tally: RunRecords, horizon: float, times: Floats, time_unit: str | None) -> Outages:
     """Return the figures of the outages, from the tally of runs that carried on."""
     shares_down = tally.failed["downtime"] / horizon
     counts = tally.failed["outages"].astype(float)

@@ -25,7 +25,7 @@ from netrel.analyses.results import (
 from netrel.analyses.simulate.outages import Outages, outages_of
 from netrel.analyses.simulate.rare.limits import Limits
 from netrel.analyses.simulate.rare.proposal import EDGES
-from netrel.analyses.simulate.tasks import Tally
+from netrel.analyses.simulate.tasks import RunRecords
 from netrel.errors import InputError
 from netrel.model.network import Element
 from netrel.model.system import System
@@ -74,7 +74,7 @@ class SimulationResult(Result):
     """
 
     def __init__(
-        self, setting: SimulationSetup, seeds: tuple[int, ...], tally: Tally, *, complete: bool
+        self, setting: SimulationSetup, seeds: tuple[int, ...], tally: RunRecords, *, complete: bool
     ) -> None:
         self._setting = setting
         self._seeds = seeds
@@ -310,7 +310,7 @@ class SimulationResult(Result):
         seeds = tuple(seed for part in parts for seed in part._seeds)
         if len(set(seeds)) < len(seeds):
             raise InputError("the simulations cannot be merged: with one seed, they share runs")
-        tally = Tally.of([part._tally for part in parts])
+        tally = RunRecords.of([part._tally for part in parts])
         complete = all(part._complete for part in parts)
         return SimulationResult(self._setting, seeds, tally, complete=complete)
 

@@ -1,4 +1,4 @@
-"""The task that simulates a batch of plain runs, and the tally that any batch returns."""
+"""The task that simulates a batch of plain runs, and the records that any batch returns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ PILOT_STREAM = 1 << 63  # a random stream that no batch uses
 
 
 @dataclass(frozen=True)
-class Tally:
+class RunRecords:
     """The counts and records of some runs."""
 
     runs: int
@@ -32,9 +32,9 @@ class Tally:
     longest: float  # the length of the longest outage
 
     @staticmethod
-    def of(parts: Sequence["Tally"]) -> "Tally":
-        """Return the tally of the runs of all `parts` together."""
-        return Tally(
+    def of(parts: Sequence["RunRecords"]) -> "RunRecords":
+        """Return the records of the runs of all `parts` together."""
+        return RunRecords(
             runs=sum(part.runs for part in parts),
             events=sum(part.events for part in parts),
             failed=np.concatenate([part.failed for part in parts]),
@@ -52,11 +52,11 @@ class PlainRuns:
     seed: int
     times: Floats | None  # given if the runs carry on through failures
 
-    def __call__(self, batch: Batch, guard: Guard) -> Tally:
+    def __call__(self, batch: Batch, guard: Guard) -> RunRecords:
         """Simulate one batch, on the random stream that has its number."""
         kernel = self.model.histories(self.seed, batch.number, self.times, guard)
         failed, down, lengths = kernel.simulate(batch.size)
-        return Tally(batch.size, kernel.events, failed, down, lengths, kernel.longest)
+        return RunRecords(batch.size, kernel.events, failed, down, lengths, kernel.longest)
 
     def batch_size(self, budget: Budget) -> int:
         """Return the number of runs that make a batch.

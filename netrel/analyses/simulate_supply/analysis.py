@@ -19,10 +19,12 @@ from netrel.analyses.simulate_supply.long_run import LongRun, long_run_of
 from netrel.analyses.simulate_supply.means import MeanIntervals, cost_bounds, node_intervals
 from netrel.analyses.simulate_supply.result import NodeTable, Rerun, SupplyPeriods
 from netrel.analyses.simulate_supply.runs import FIGURES, Counts, Runs, Times
+from netrel.analyses.simulate_supply.tally import simulate_periods
 from netrel.analyses.simulate_supply.tanks import Wiring, lasting_sources, require_long_reserves
 from netrel.analyses.simulate_supply.unseen import Escalation, RareOutages, SourceGroup
 from netrel.io.costs import read_prices
 from netrel.methods import single_fault
+from netrel.methods.estimation.loop import run_count
 from netrel.methods.restoration.added import Restoration
 from netrel.methods.restoration.causes import Causes, Rules
 from netrel.methods.settings import SINGLE_FAULT, SUPPLY_METHODS, Settings
@@ -35,7 +37,6 @@ from netrel.model.system import System
 __all__ = ["simulate_supply"]
 
 RUNS = 10_000  # the default number of runs
-RUNS_FOR_PRECISION = 10_000_000  # the default limit on the runs when `rtol` is given
 
 # The limits on the length of an outage, and on the number of interruptions, whose excess the runs
 # count for every node. To answer for any other limit, the runs must be made again.
@@ -140,8 +141,8 @@ def simulate_supply(
         max_time=max_time,
         methods=SUPPLY_METHODS,
     )
-    default_runs = RUNS_FOR_PRECISION if rtol else RUNS
-    most_runs = checks.whole("runs", default_runs if runs is None else runs)
+    most_runs = run_count(runs, RUNS, settings.rtol)
+    sampling = settings.sampling._replace(samples=most_runs, rtol=settings.rtol, unit="runs")
     customers = Customers.of(system, sources, weight)
     rules = Rules.of(system, momentary, capacity)
     prices = None if cost is None else read_prices(cost, system, customers.demand)
@@ -150,11 +151,9 @@ def simulate_supply(
         model = _PeriodModel(system, customers, rules, settings, period=period, momentary=momentary)
         task = model.runs(None if crews is None else checks.whole("crews", crews), prices)
 
-    pool = settings.sampling.pool
-    totals, counts, why_incomplete = task.collect(most_runs, settings.rtol, pool, budget)
-    runs_done = totals.shape[1]
-    if why_incomplete:
-        warn(why_incomplete)
+    tally = simulate_periods(task, sampling, budget)
+    counts = tally.counts
+    runs_done = tally.count
     if counts.unfinished:
         warn(
             f"in {counts.unfinished:,} of {runs_done:,} runs an interruption outlasted the period "
@@ -170,7 +169,7 @@ def simulate_supply(
         "saidi": customers.shares @ never_supplied,
         "unserved_demand": customers.demand @ never_supplied,
     }
-    figures = _figures_of_runs(totals, always_out)
+    figures = _figures_of_runs(tally.figures(), always_out)
     if momentary is None:
         figures["maifi"] = None
     if not customers.demand.any():
@@ -179,7 +178,9 @@ def simulate_supply(
         figures["cost"] = None
 
     question = model.question(crews, prices)
-    rerun = Rerun(task=task, runs=runs_done, workers=pool.workers, budget=Budget(max_memory))
+    rerun = Rerun(
+        task=task, runs=runs_done, workers=sampling.pool.workers, budget=Budget(max_memory)
+    )
     nodes = NodeTable(
         system.nodes.ids, vertices, never_supplied, counts, rerun, question, intervals
     )
@@ -188,7 +189,7 @@ def simulate_supply(
         nodes=nodes,
         period=task.times.period,
         runs=runs_done,
-        converged=not why_incomplete,
+        converged=tally.converged,
         _question=question,
         _means=task.means.with_constants(always_out),
     )

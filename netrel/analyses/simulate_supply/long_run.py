@@ -86,7 +86,7 @@ def long_run_of(system: System, customers: Customers, rules: Rules, budget: Budg
     sort each interruption by its real length, so those figures are then only estimates.
     """
     settings = Settings(
-        method="bounds",
+        method="auto",  # which may sample the devices that stick; the repairs always get bounds
         rtol=None,
         seed=0,
         samples=_SWITCHING_SAMPLES,

@@ -15,7 +15,7 @@ from netrel.model.arrays.prices import Prices
 
 
 class MeanIntervals(NamedTuple):
-    """Gives the mean of a figure's runs an interval that allows for outages that no run has met."""
+    """What the interval of a figure's mean needs besides the runs, to allow for unseen outages."""
 
     period: float
     unseen: dict[str, TailAllowance]  # of the figures that grow with the length of an interruption
@@ -46,6 +46,7 @@ class MeanIntervals(NamedTuple):
         """Return what the mean of the runs may lack, or zero if the bounds agree with it."""
 
         def lacking(name: str, values: Floats, bounds: Bounds) -> float:
+            """Return what the mean of `values` may lack, if `bounds` lie above its interval."""
             mean = self._with_tail(name, values, runs["saifi"])
             return float(bounds.shortfall(float(mean), mean.high))
 

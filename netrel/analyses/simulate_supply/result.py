@@ -22,8 +22,10 @@ from netrel.analyses.results import (
 from netrel.analyses.simulate_supply.limits import limit_in
 from netrel.analyses.simulate_supply.means import MeanIntervals
 from netrel.analyses.simulate_supply.runs import FIGURES, Counts, Runs
+from netrel.analyses.simulate_supply.tally import simulate_periods
 from netrel.analyses.table import Table
 from netrel.errors import InputError
+from netrel.methods.estimation.loop import SamplingOptions
 from netrel.model.ids import Ids
 
 QUANTILES = (0.5, 0.9, 0.95, 0.99)  # the quantiles that a result shows
@@ -165,7 +167,8 @@ class NodeTable(Table[NodePeriods]):
         rerun = self._repeat
         task = replace(rerun.task, long_limits=np.array([limit]), count_limits=np.array([limit]))
         pool = WorkerPool(rerun.workers, None)
-        _, counts, _ = task.collect(rerun.runs, None, pool, rerun.budget.renewed())
+        sampling = SamplingOptions(rerun.runs, rtol=None, seed=task.seed, pool=pool, unit="runs")
+        counts = simulate_periods(task, sampling, rerun.budget.renewed()).counts
         return (counts.long if kind == "outage" else counts.many)[:, 0]
 
 

@@ -1,25 +1,21 @@
-"""The task that simulates batches of periods, and the loop that collects them."""
+"""The task that simulates batches of periods."""
 
-from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from netrel._core.base.guard import Guard, OutOfTime
+from netrel._core.base.guard import Guard
 from netrel._core.simulation.effects import Effects
 from netrel._core.simulation.interruptions import Interruptions
 from netrel._core.simulation.periods import Periods
-from netrel._support.batches import Batch, WorkerPool, split
-from netrel._support.budget import Budget
+from netrel._support.batches import Batch
 from netrel._support.estimates import ABOVE
-from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Integers
 from netrel.analyses.simulate_supply.causes import Failing
 from netrel.analyses.simulate_supply.means import MeanIntervals
 from netrel.analyses.simulate_supply.tanks import Wiring
-from netrel.errors import TooLargeError
-from netrel.methods.brackets import relative
+from netrel.methods.estimation.tally import LEAST_SAMPLES
 from netrel.methods.restoration.outcomes import Following
 
 FIGURES = ("saidi", "saifi", "maifi", "unserved_demand", "cost")  # in the order of the kernel
@@ -30,11 +26,6 @@ _WORK_PER_RUN = 10
 _WORK_PER_EVENT = 12
 _LEAST_WORK_PER_VERTEX = 600  # in a batch, so that setting up its kernels pays
 _FIRST_BATCH_DIVISOR = 16  # the first batch is so many times smaller, for an early result
-
-_BYTES_PER_RUN = 4 * 8 * len(FIGURES)  # with the copies that a result makes
-_LEAST_RUNS = 1000  # the variance of fewer runs is not trusted
-# The full intervals take a pass over all runs, so after a check the runs must grow by this factor.
-_CHECK_SPACING = 1.05
 
 
 class Counts(NamedTuple):
@@ -126,71 +117,16 @@ class Runs:
             unfinished=kernel.unfinished,
         )
 
-    def batches(self, runs: int) -> tuple[int, int, int]:
-        """Return the arguments of `split`: the runs, the size of a batch, and that of the first."""
+    @property
+    def batch_size(self) -> int:
+        """The number of runs in a full batch."""
         # Each failure brings a second event, its repair.
         events = 2 * self.failing.frequency * (self.times.opening + self.times.period)
         work_per_run = _WORK_PER_RUN + len(self.failing.rows) + _WORK_PER_EVENT * events
         work_per_batch = max(_WORK_PER_BATCH, _LEAST_WORK_PER_VERTEX * self.wiring.size)
-        size = 1 + int(work_per_batch / work_per_run)
-        return runs, size, min(1 + size // _FIRST_BATCH_DIVISOR, _LEAST_RUNS)
+        return 1 + int(work_per_batch / work_per_run)
 
-    def collect(
-        self, runs: int, rtol: float | None, pool: WorkerPool, budget: Budget
-    ) -> tuple[Floats, Counts, str]:
-        """Simulate until `rtol` is met, the runs are done, or a budget is spent.
-
-        Return an array with a row for each figure and a column for each run, the counts, and the
-        reason why the runs fall short of what was asked, which is empty if they do not.
-        """
-        parts: list[Floats] = []
-        counts = None
-        saidi_sums = saifi_sums = Sums()
-        done = 0
-        next_check = 0.0
-        results = pool.results(self, split(*self.batches(runs)), budget, total=runs, unit="runs")
-        try:
-            with closing(results):
-                for batch, (totals, batch_counts) in results:
-                    parts.append(totals)
-                    counts = batch_counts if counts is None else counts.plus(batch_counts)
-                    done += batch.size
-                    finished = done == runs
-                    if rtol:
-                        saidi_sums = saidi_sums.plus(totals[:, FIGURES.index("saidi")])
-                        saifi_sums = saifi_sums.plus(totals[:, FIGURES.index("saifi")])
-                        finished = False
-                        # The cheap error of the spread must be met before the full one is tried.
-                        if (
-                            done >= next_check
-                            and _spread_error([saidi_sums, saifi_sums], done) <= rtol
-                        ):
-                            finished = self._full_error(parts) <= rtol
-                            next_check = min(_CHECK_SPACING * done, runs)
-                    if finished:
-                        reason = ""
-                        break
-                    if done * _BYTES_PER_RUN > budget.memory:
-                        reason = f"the figures of the runs filled max_memory after {done:,} runs"
-                        break
-                else:
-                    reason = f"rtol={rtol:g} was not met in {done:,} runs"
-        except OutOfTime:
-            reason = f"max_time ended the simulation after {done:,} runs"
-        if counts is None:
-            raise TooLargeError("no run was complete within max_time; shorten the period")
-        return np.ascontiguousarray(np.vstack(parts).T), counts, reason
-
-    def _full_error(self, parts: list[Floats]) -> float:
-        """Return the larger relative error of the mean SAIDI and SAIFI, with unseen outages."""
-        runs = dict(zip(FIGURES, np.vstack(parts).T, strict=True))
-        means = self.means.of("saidi", runs), self.means.of("saifi", runs)
-        return max(relative((mean.high - mean.low) / 2, mean.low) for mean in means)
-
-
-def _spread_error(sums: list[Sums], runs: int) -> float:
-    """Return the largest relative error of these means, judged by the runs' spread alone."""
-    if runs < _LEAST_RUNS:
-        return np.inf
-    ends = [figure.interval(runs, np.inf) for figure in sums]
-    return max(relative(float(high - low) / 2, float(low)) for low, high in ends)
+    @property
+    def first_batch(self) -> int:
+        """The number of runs in the first batch."""
+        return min(1 + self.batch_size // _FIRST_BATCH_DIVISOR, LEAST_SAMPLES)

@@ -23,7 +23,7 @@ _STEP = 2**0.5
 _SMALLEST_SIZE = 1e-9  # as a share of the largest loss: a geometric series cannot start at zero
 
 
-class Outages(NamedTuple):
+class OutageKinds(NamedTuple):
     """Kinds of outages, with an entry for each. A kind lasts while all of its causes are down."""
 
     causes: Integers  # a row per kind, filled up with -1
@@ -32,18 +32,21 @@ class Outages(NamedTuple):
     delay: Floats  # from its start until the loss begins
 
     @classmethod
-    def of(cls, first: list[int], downtime: Floats, loss: Floats, delay: float = 0) -> "Outages":
+    def of(
+        cls, first: list[int], downtime: Floats, loss: Floats, delay: float = 0
+    ) -> "OutageKinds":
         """Return a kind for each cause that brings a loss, together with the `first` causes."""
         last = np.flatnonzero(downtime * loss)
         causes = np.full((len(last), _MOST_FAILURES), -1)
-        causes[:, 0], causes[:, 1 : 1 + len(first)] = last, first
+        causes[:, 0] = last
+        causes[:, 1 : 1 + len(first)] = first
         return cls(causes, downtime[last], loss[last], np.full(len(last), delay))
 
 
 class TailAllowance(NamedTuple):
     """The outages that may be missing from the runs' values of one figure."""
 
-    outages: Outages
+    outages: OutageKinds
     tails: RepairTails
     period: float
     largest_loss: float  # of a run, per unit of time
@@ -102,7 +105,11 @@ class Escalation(NamedTuple):
 
 
 class RareOutages:
-    """All outages of a network that may be too rare for the runs, and still matter."""
+    """All outages of a network that may be too rare for the runs, and still matter.
+
+    They are the single faults, the likeliest overlaps of a few faults, and faults that escalate.
+    `downtime` is each cause's share of time under repair.
+    """
 
     def __init__(
         self,
@@ -113,11 +120,15 @@ class RareOutages:
         period: float,
         guard: Guard,
     ) -> None:
-        """`downtime` is each cause's share of time under repair."""
-        self._source_groups, self._downtime, self._tails = source_groups, downtime, tails
-        self._escalation, self._period, self._guard = escalation, period, guard
+        self._source_groups = source_groups
+        self._downtime = downtime
+        self._tails = tails
+        self._escalation = escalation
+        self._period = period
+        self._guard = guard
 
     def _overlaps(self, group: SourceGroup) -> Iterator[Overlap]:
+        """Yield the overlaps of failures that cut nodes off from a group of sources."""
         return likely_overlaps(group.effects, self._downtime, _MOST_FAILURES, self._guard)
 
     def of_figures(self, weights: dict[str, Floats]) -> dict[str, TailAllowance]:
@@ -129,12 +140,12 @@ class RareOutages:
         for group in self._source_groups:
             for name, nodes in weights.items():
                 loss = group.effects.losses(nodes)
-                kinds[name].append(Outages.of([], self._downtime, loss, group.delay))
+                kinds[name].append(OutageKinds.of([], self._downtime, loss, group.delay))
             for overlap in self._overlaps(group):
                 for name, nodes in weights.items():
                     loss = overlap.losses(nodes)
                     kinds[name].append(
-                        Outages.of(overlap.first, overlap.downtime, loss, group.delay)
+                        OutageKinds.of(overlap.first, overlap.downtime, loss, group.delay)
                     )
         # An interruption is priced with its whole length, even past the period.
         return {
@@ -178,7 +189,7 @@ class RareOutages:
                     allowances += np.where(node_thresholds == threshold, in_long_outages, 0)
         return allowances
 
-    def _escalated_for_a_figure(self, total_weight: float) -> list[Outages]:
+    def _escalated_for_a_figure(self, total_weight: float) -> list[OutageKinds]:
         """Return the two kinds of outages that reach beyond the nodes that their fault cuts off.
 
         A fault that escalates is taken to interrupt all nodes. A repair that holds up a crew is
@@ -186,24 +197,25 @@ class RareOutages:
         """
         all_nodes = np.full(len(self._downtime), total_weight)
         return [
-            Outages.of([], self._downtime * self._escalation.chance, all_nodes),
-            Outages.of([], self._downtime, all_nodes * self._escalation.queued),
+            OutageKinds.of([], self._downtime * self._escalation.chance, all_nodes),
+            OutageKinds.of([], self._downtime, all_nodes * self._escalation.queued),
         ]
 
-    def _escalated_for_a_node(self) -> Outages:
+    def _escalated_for_a_node(self) -> OutageKinds:
         """Return the same outages as they affect any one node.
 
         A node is either out or not. So the share `queued` of all nodes becomes this node's chance
         to be out, and the two kinds merge into one.
         """
         chances = np.minimum(self._escalation.chance + self._escalation.queued, 1)
-        return Outages.of([], self._downtime * chances, np.ones_like(self._downtime))
+        return OutageKinds.of([], self._downtime * chances, np.ones_like(self._downtime))
 
     def _allowance(
-        self, kinds: list[Outages], total_weight: float, *, clipped: bool
+        self, kinds: list[OutageKinds], total_weight: float, *, clipped: bool
     ) -> TailAllowance:
+        """Return the allowance for a figure whose outages are of all these kinds."""
         return TailAllowance(
-            outages=Outages._make(map(np.concatenate, zip(*kinds, strict=True))),
+            outages=OutageKinds._make(map(np.concatenate, zip(*kinds, strict=True))),
             tails=self._tails,
             period=self._period,
             largest_loss=total_weight,

@@ -21,10 +21,10 @@ from netrel.analyses.supply import pricing
 from netrel.analyses.supply.momentary import Momentary, split_sustained_and_momentary
 from netrel.analyses.supply.study import Study
 from netrel.analyses.table import Table
-from netrel.methods.choice import Answer
+from netrel.methods.answers import Answer
 from netrel.methods.engine.probes import SupplyFigures
-from netrel.methods.restoration.added import index_intervals, intervals
 from netrel.methods.restoration.causes import Added, Rules
+from netrel.methods.restoration.sampling import index_intervals, intervals
 from netrel.methods.settings import SUPPLY_METHODS, Settings
 from netrel.model.arrays.feasibility import supplied_nodes
 from netrel.model.arrays.prices import Prices

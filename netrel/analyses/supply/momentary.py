@@ -11,7 +11,7 @@ import numpy as np
 
 from netrel._support.typing import Floats
 from netrel.analyses.supply.study import Study
-from netrel.methods.choice import Answer, least_sure
+from netrel.methods.answers import Answer, least_sure
 from netrel.methods.engine.probes import SupplyFigures
 from netrel.methods.settings import SINGLE_FAULT
 

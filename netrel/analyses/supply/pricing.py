@@ -16,7 +16,7 @@ from netrel._support.typing import Floats
 from netrel.analyses.supply.overlaps import likely_overlaps
 from netrel.analyses.supply.study import Study
 from netrel.errors import InputError
-from netrel.methods.choice import Answer
+from netrel.methods.answers import Answer
 from netrel.methods.engine.probes import SupplyFigures
 from netrel.methods.settings import SINGLE_FAULT
 from netrel.model.arrays.prices import Cost, Prices, is_straight, prices_at

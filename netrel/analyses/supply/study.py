@@ -20,7 +20,8 @@ from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question, isolation_of
 from netrel.methods import choice as methods
 from netrel.methods import single_fault
-from netrel.methods.choice import Answer, Instance, circuit_job
+from netrel.methods.answers import Answer
+from netrel.methods.choice import Instance, circuit_job
 from netrel.methods.engine.circuit import Circuit, Figures
 from netrel.methods.engine.probes import REPLAYS, Probes, SupplyFigures
 from netrel.methods.restoration.added import Restoration

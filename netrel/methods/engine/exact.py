@@ -25,6 +25,7 @@ from netrel.errors import TooLargeError
 from netrel.methods.engine.circuit import Circuit, normalised
 from netrel.methods.engine.formulation import Assumptions, Formulation, formulate, suits_frontier
 from netrel.methods.flow.exact import solve
+from netrel.methods.refusals import BeyondExactError, TooSlowError
 from netrel.methods.routes.exact import union_of_paths
 from netrel.model.arrays.corridor import Corridor
 from netrel.model.arrays.resolved import Flow, Function, Near, ResolvedCriterion
@@ -55,15 +56,6 @@ MAX_ENUMERATED = 36  # the most failing elements whose states are enumerated
 MAX_ENUMERATED_CUSTOM = 25  # the same, where each test of a state is a call of Python
 
 _MOST_QUOTED_BYTES = 1e60
-_REMEDY = "Raise {limit} if the machine allows, or use method='bounds' or method='auto'"
-
-
-class TooSlowError(TooLargeError):
-    """A refusal because of the time alone. `work` is what the job is now expected to take."""
-
-    def __init__(self, message: str, work: float = math.inf) -> None:
-        super().__init__(message)
-        self.work = work
 
 
 class Solver(ABC):
@@ -122,19 +114,22 @@ class Solver(ABC):
     def _too_wide(self, size: float) -> TooLargeError:
         """Return the refusal of a job that needs `size` bytes."""
         needed = format_bytes(min(size, _MOST_QUOTED_BYTES))
-        return TooLargeError(
+        reason = (
             f"the network is too wide for the exact method: {self._extent()} it needs an "
             f"estimated {needed} or more, and the memory budget is "
-            f"{format_bytes(self.budget.memory)}. " + _REMEDY.format(limit="max_memory")
+            f"{format_bytes(self.budget.memory)}"
         )
+        return BeyondExactError.because(reason, limit="max_memory")
 
     def _too_slow(self, seconds: float) -> TooLargeError:
         """Return the refusal of a job that needs so many seconds."""
-        return TooSlowError(
+        reason = (
             f"the exact method is too slow here: {self._extent()} it needs an estimated "
-            f"{seconds:.3g} s or more. " + _REMEDY.format(limit="max_time"),
-            seconds * WORK_PER_SECOND,
+            f"{seconds:.3g} s or more"
         )
+        error = TooSlowError.because(reason, limit="max_time")
+        error.work = seconds * WORK_PER_SECOND
+        return error
 
 
 def runs_for(cases: int) -> float:
@@ -283,9 +278,10 @@ class Enumerator(Solver):
         self._best_state = ~assumptions.always_down
         limit = MAX_ENUMERATED_CUSTOM if isinstance(resolved, Function) else MAX_ENUMERATED
         if len(self.elements) > limit:
-            raise TooLargeError(
+            raise BeyondExactError.because(
                 f"enumeration is limited to {limit} failing elements with this criterion, and "
-                f"there are {len(self.elements)}; use method='sampling'"
+                f"there are {len(self.elements)}",
+                offered=["sampling"],
             )
 
     def _tape(self, *, gaps: bool) -> Tape:

@@ -14,11 +14,12 @@ from netrel._core.base.guard import Guard, OverBudget, check_time
 from netrel._core.flow.aggregation import Aggregation
 from netrel._core.tape import enumeration
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Indices, Integers
-from netrel.errors import TooLargeError
 from netrel.methods.flow.layout import Layout
 from netrel.methods.flow.meshes import Mesh
 from netrel.methods.flow.modules import Builder, Module
+from netrel.methods.refusals import BeyondExactError
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.structure import make_structure
 from netrel.model.system import System
@@ -52,9 +53,10 @@ def solve(system: System, resolved: Flow, up: Flags, down: Flags, budget: Budget
         can_enumerate = count < _FAR_TOO_MANY and 2.0**count * len(up) <= _ENUMERATED
         if system.coupled:
             if not can_enumerate:
-                raise TooLargeError(
+                raise BeyondExactError.because(
                     f"with {system.equipment} the exact flows take all states, and {count} "
-                    "failing elements have too many. Use method='sampling'"
+                    "failing elements have too many",
+                    offered=["sampling"],
                 )
             return _enumerate(system, resolved, varying, down, budget)
 
@@ -71,7 +73,8 @@ def solve(system: System, resolved: Flow, up: Flags, down: Flags, budget: Budget
 
 def limiting(budget: Budget) -> AbstractContextManager[None]:
     """Return a context that enforces the budget, and refuses with advice that suits flows."""
-    return budget.limiting("the exact flows", "give a coarser resolution, or use method='sampling'")
+    advice = Message("give a coarser resolution, or use ", Argument("method", "sampling"))
+    return budget.limiting("the exact flows", advice)
 
 
 def _start(budget: Budget) -> tuple[Builder, Guard]:

@@ -1,23 +1,23 @@
 """The restoration of one study: its switching times, the way that it is counted, and its error.
 
 `Stages` counts all faults at once where that is enough, and `FaultByFault` follows the others. If
-devices can stick in too many ways to count them all, those ways are sampled.
+devices can stick in too many ways to count them all, `sampling.py` samples those ways.
 """
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from netrel._core.base.guard import Guard, OutOfTime, OverWork
+from netrel._core.base.guard import Guard, OverWork
 from netrel._support import units
 from netrel._support.messages import and_more, warn
-from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.errors import InputError, NetrelNote, TooLargeError
-from netrel.methods.brackets import relative
+from netrel.errors import InputError, NetrelNote
+from netrel.methods.refusals import BeyondExactError
 from netrel.methods.restoration.causes import Added, Causes, Rules
 from netrel.methods.restoration.outcomes import FaultByFault, Reclosing
+from netrel.methods.restoration.sampling import LatestRun, intervals, sample_sticking
 from netrel.methods.restoration.stages import Stages
 from netrel.methods.restoration.switchgear import (
     NO_WAIT,
@@ -31,7 +31,7 @@ from netrel.methods.restoration.switchgear import (
     times_with_fuse_defaults,
     usual_times,
 )
-from netrel.methods.settings import SAMPLING_RTOL, Settings
+from netrel.methods.settings import SINGLE_FAULT, Settings
 from netrel.methods.single_fault import FaultEffects
 from netrel.model.arrays.ignored_attributes import warn_of_other_limits
 from netrel.model.arrays.prices import Cost, prices_at
@@ -45,17 +45,6 @@ _WORK_FOR_FEW = 3e8
 _WORK_FOR_MANY = 2e6
 _WORK_PER_ELEMENT = 200  # on top of either
 _WORK_IF_ASKED = 2e10  # if the method allows no sampling
-
-# The sampling of those ways
-_FIRST_SAMPLES = 4000  # in all faults together
-_MOST_RUNS = 64
-_LEAST_GROWTH = 2  # of the samples, from one run to the next
-_MOST_GROWTH = 300
-
-# A 98% interval has so many standard errors, and allows for so many samples that were not met.
-_NORMAL = 2.33
-_UNMET = 3
-_TINY = 1e-300  # stands in for a weight of zero
 
 
 class Restoration:
@@ -243,54 +232,21 @@ class Restoration:
             guard = Guard(settings.budget.memory, work)
             return self.by_fault.added(self.causes, step=0, seed=0, guard=guard, ranked=ranked)
         if must_be_exact:
-            raise TooLargeError(
-                "the devices can stick in too many ways to count them all. Use method='auto' or "
-                "method='single-fault', which sample them"
+            raise BeyondExactError.because(
+                "the devices can stick in too many ways to count them all",
+                offered=["auto", SINGLE_FAULT],
             )
         return None
 
     def _sampled(self, ranked: bool) -> Added:
-        """Sample the ways in which the devices stick, until SAIDI and SAIFI are precise.
-
-        Each run starts afresh, with as many more samples as the last one's error asks for.
-        """
-        settings = self._settings
-        rtol = settings.rtol or SAMPLING_RTOL
-        if settings.sampling.samples is not None:
-            warn(
-                f"samples does not limit the sampling of the devices that stick, which goes on to "
-                f"rtol={rtol:g}. To shorten it, give a larger rtol, or max_time",
-                NetrelNote,
-            )
-        of_repairs = self._repair_indices()
+        """Sample the ways in which the devices stick, until SAIDI and SAIFI are precise."""
         _, demands = self._weights
-        step = 1 / _FIRST_SAMPLES
-        added = None
-        for run in range(_MOST_RUNS):
-            seed = (settings.sampling.seed + run) % 2**64
-            guard = settings.budget.guard()
-            budget = settings.budget if added is None else settings.budget.part(0.5)
-            try:
-                with budget.enforced():
-                    added = self.by_fault.added(self.causes, step, seed, guard, ranked=ranked)
-                    self._step = step
-            except OutOfTime:
-                if added is None:
-                    raise
-                break
-            low, high = index_intervals(added, demands.sum())[:, :2]  # of SAIDI and SAIFI
-            error = max(map(relative, (high - low) / 2, of_repairs + added.indices[0, :2]))
-            if error <= rtol:
-                return added
-            shrinking = 0.7 * (rtol / error) ** 1.2
-            step *= min(max(shrinking, 1 / _MOST_GROWTH), 1 / _LEAST_GROWTH)
-        assert added is not None
-        self.converged = False
-        warn(
-            f"rtol={rtol:g} was not met: within the budget the sampling of the devices that stick "
-            f"reached a relative error of {error:.2g}"
-        )
-        return added
+        tally = LatestRun(self._repair_indices(), demands.sum())
+        run = partial(self.by_fault.added, self.causes, ranked=ranked)
+        ending = sample_sticking(run, tally, self._settings.sampling, self._settings.budget)
+        self.converged = ending.converged
+        self._step = tally.step
+        return tally.added
 
     def _repair_indices(self) -> Floats:
         """Return the SAIDI and the SAIFI of the outages that last until a repair."""
@@ -318,29 +274,3 @@ def _with_obvious_times(system: System, times: Floats) -> Floats:
 def _only(causes: Causes, wanted: Flags) -> Causes:
     """Return the causes with the rates of all but the wanted ones set to zero."""
     return causes._replace(rates=causes.rates * wanted, temporary=causes.temporary * wanted)
-
-
-def intervals(sums: Floats, largest: Floats | float) -> Floats:
-    """Return the low and the high ends for an array of `Added`, as two rows.
-
-    No sample adds more than `largest`.
-    """
-    total, sampled, squares = sums
-    exact = total - sampled
-    heaviest = np.maximum(largest, _TINY) + 0 * exact  # in the shape of the sums
-    low, high = Sums(sampled, np.sqrt(squares), heaviest).poisson_interval()
-    return np.array([np.minimum(exact + low, total), np.maximum(exact + high, total)])
-
-
-def index_intervals(added: Added, demand: float) -> Floats:
-    """Return the two ends for SAIDI, SAIFI and the unserved part of the whole `demand`."""
-    time_out, frequency = added.largest
-    return intervals(added.indices, np.array([time_out, frequency, time_out * demand]))
-
-
-def errors(sums: Floats, added: Added, demand: float) -> Floats:
-    """Return the errors of `added.causes` or `added.devices`, whose samples have either sign."""
-    time_out, frequency = added.largest
-    unseen = np.array([[time_out], [frequency], [time_out * demand]])
-    _, _, squares = sums
-    return np.asarray(_NORMAL * np.sqrt(squares) + _UNMET * unseen)

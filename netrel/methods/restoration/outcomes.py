@@ -13,6 +13,7 @@ from netrel._core.supply.backfeed import Backfeed
 from netrel._core.supply.outcomes import Outcomes
 from netrel._core.supply.restoration import Restorer
 from netrel._support import checks
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.messages import warn
 from netrel._support.typing import Flags, Floats, Indices
 from netrel.errors import InputError
@@ -23,6 +24,7 @@ from netrel.model.elements import Elements
 from netrel.model.equipment import KINDS
 from netrel.model.system import System
 
+_CAPACITY = Argument("capacity", True)  # as messages name it
 _HEAVIEST = 0.5  # the most probability of a branch that is sampled, however little its fault weighs
 _SLACK = 1e-12  # the share of the whole demand by which a limit may be exceeded
 _TINY = 1e-300  # stands in for zero in a division
@@ -173,7 +175,7 @@ class FaultByFault:
         gear = self.gear
         shares, demand = np.ascontiguousarray(self._weights.T)
         limits = _all_limits(gear.system)[gear.element]
-        refusal = "capacity=True needs demands and limits, but no "
+        refusal = Message(_CAPACITY, " needs demands and limits, but no ")
         if not demand.any():
             raise InputError(refusal + "node has a demand")
         if np.isinf(limits).all():
@@ -197,9 +199,13 @@ class FaultByFault:
         element = int(self.gear.element[backfeed.overloaded])
         limit = "capacity" if element < len(system.links) else "supply"
         raise InputError(
-            f"with nothing failed, {system.element(element)} is overloaded: more demand "
-            f"depends on it than its {limit} of {_all_limits(system)[element]:g} allows. Check "
-            "the units, or leave capacity=True out"
+            Message(
+                f"with nothing failed, {system.element(element)} is overloaded: more demand "
+                f"depends on it than its {limit} of {_all_limits(system)[element]:g} allows. Check "
+                "the units, or leave ",
+                _CAPACITY,
+                " out",
+            )
         )
 
     def point_out(self) -> None:
@@ -214,9 +220,15 @@ class FaultByFault:
 
         if backfeed.strained >= 0:
             warn(
-                f"after a fault such as that of {cause_of(backfeed.strained)}, the links "
-                "that are left cannot carry all who keep a route. Those still count as supplied, "
-                "since capacity=True limits only who is brought back; flow_availability counts them"
+                Message(
+                    f"after a fault such as that of {cause_of(backfeed.strained)}, the links "
+                    "that are left cannot carry all who keep a route. Those still count as "
+                    "supplied, since ",
+                    _CAPACITY,
+                    " limits only who is brought back; ",
+                    FunctionName("flow_availability"),
+                    " counts them",
+                )
             )
         if backfeed.unproved >= 0:
             warn(

@@ -7,6 +7,7 @@ from netrel._core.tape.tape import Tape
 from netrel._core.tape.unions import SetUnion
 from netrel.errors import TooLargeError
 from netrel.methods.engine.formulation import Assumptions
+from netrel.methods.refusals import BeyondExactError
 from netrel.model.arrays.corridor import Corridor, short_paths
 from netrel.model.arrays.coupling import Coupling
 from netrel.model.arrays.resolved import Near
@@ -57,6 +58,5 @@ def union_of_paths(
 
 
 def _too_many(what: str) -> TooLargeError:
-    return TooLargeError(
-        f"{what}, too many for the exact method. Use method='bounds' or method='auto'"
-    )
+    """Return the refusal whose message starts with the words `what`."""
+    return BeyondExactError.because(f"{what}, too many for the exact method")

@@ -21,7 +21,7 @@ from netrel._core.sampling.cut_tree import CutSampler
 from netrel._core.sampling.splitting import Splitting
 from netrel._support.batches import Batch
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.methods.sampling.cuts import costs_of, guided
+from netrel.methods.sampling.cuts import costs_of, cut_tree_for
 from netrel.methods.sampling.reduction import Core
 
 _MOST_STRATA = 3
@@ -107,16 +107,16 @@ def may_matter(chances: Floats, least: Floats | float, kind: Countless = FOR_TRE
         return np.asarray((log_bound >= np.log(least)) & (np.count_nonzero(chances) >= size))
 
 
-def mildly_raised(down: Floats, guide: Floats) -> Floats:
-    """Return the links' probabilities of being down, raised towards those of the proposal `guide`.
+def mildly_raised(down: Floats, proposal: Floats) -> Floats:
+    """Return the links' probabilities of being down, raised towards those of the `proposal`.
 
     They are raised so little that a large cut seldom has several of the raised links.
     """
-    is_raised = guide > down
+    is_raised = proposal > down
     usual = down[down > 1e-100]
     below_usual = np.median(usual) / _MILDER if len(usual) else 0
     ceiling = min(below_usual, 1 / max(is_raised.sum(), 1))
-    return np.where(is_raised, np.maximum(down, np.minimum(guide / _MILDER, ceiling)), down)
+    return np.where(is_raised, np.maximum(down, np.minimum(proposal / _MILDER, ceiling)), down)
 
 
 def find_strata(
@@ -204,7 +204,7 @@ def _that_matter(strata: Strata, shares: Floats, least: float) -> Strata | None:
 
 def sample_failures(
     core: Core,
-    guide: Floats | None,
+    proposal: Floats | None,
     strata: Strata | None,
     completion: Completion,
     seed: int,
@@ -213,15 +213,15 @@ def sample_failures(
 ) -> float:
     """Give a completion one batch of failing states, and return the factor their weights need.
 
-    The tree of cuts draws them by the proposal `guide`, or without one by the links' own
+    The tree of cuts draws them by the `proposal`, or without one by the links' own
     probabilities. If there are `strata`, splitting draws the countless cuts.
     """
     down = core.down[: len(core.tails)]
-    proposal = down if guide is None else guide
-    tree = guided(CutSampler, core, proposal, (seed, batch.number), guard)
+    chances = down if proposal is None else proposal
+    tree = cut_tree_for(CutSampler, core, chances, (seed, batch.number), guard)
     if strata is None:
         # Where links often fail, a trial lets the tree leave the rest of a cut to chance.
-        links_often_fail = guide is None and down.sum() > 0.5
+        links_often_fail = proposal is None and down.sum() > 0.5
         trial = core.completion(guard) if links_often_fail else None
         tree.sample(core.targets, batch.size, completion, trial)
         return 1

@@ -45,7 +45,7 @@ def _min_cut(core: Core, down: Floats, costs: Floats, guard: Guard) -> MinCut:
     return MinCut(core.graph(), capacities(costs), tiers, guard)
 
 
-def guided(
+def cut_tree_for(
     kind: type[_Tree],
     core: Core,
     down: Floats,
@@ -91,7 +91,7 @@ def likeliest_cut(core: Core, guard: Guard) -> float:
 def likely_cuts(core: Core, samples: int, guard: Guard) -> tuple[Indices, Integers]:
     """Return the links of the cuts that so many samples arrive at, and where each cut ends."""
     down = core.down[: len(core.tails)]
-    lister = guided(CutLister, core, down, stream=(0, 0), guard=guard, power=_LISTING_POWER)
+    lister = cut_tree_for(CutLister, core, down, stream=(0, 0), guard=guard, power=_LISTING_POWER)
     return lister.cuts(core.targets, samples)
 
 
@@ -109,7 +109,7 @@ def repair_spread(down: Floats, flux: Floats) -> float:
     return float(rates.max() / rates.min())
 
 
-def frequency_guide(core: Core, flux: Floats, guard: Guard) -> tuple[Floats, float]:
+def frequency_proposal(core: Core, flux: Floats, guard: Guard) -> tuple[Floats, float]:
     """Return a proposal for sampling a frequency, and the most that one sample then counts for.
 
     The proposal is a probability of being down for each link. A cut that is quickly repaired fails

@@ -18,10 +18,10 @@ from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Indices
-from netrel.methods.brackets import relative
-from netrel.methods.choice import Answer
+from netrel.methods.answers import Answer, sampled_answer
 from netrel.methods.engine.probes import SupplyFigures
-from netrel.methods.settings import SamplingOptions
+from netrel.methods.estimation.loop import SamplingOptions
+from netrel.methods.sampling.supply_tally import FREQUENCY, UNAVAILABILITY, DrawnTrials, SupplyTally
 from netrel.methods.single_fault import FaultGraph
 from netrel.model.arrays.coupling import Coupling, Merged
 from netrel.model.arrays.weights import Cycles
@@ -32,8 +32,6 @@ UNSEEN = 4  # the likeliest faults that may be critical at once in a state that 
 _LEAST_BATCH = 8  # trials
 _VERTICES_PER_BATCH = 1_000_000  # over all further trials of a batch
 _TINY = 1e-300  # stands in for a weight of zero
-
-_UNAVAILABILITY, _FREQUENCY = range(2)  # the two kinds of figure
 
 
 class FaultModel:
@@ -79,11 +77,11 @@ class _FaultTrialsTask:
     batch_size: int
     first_batch = _LEAST_BATCH
 
-    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
+    def __call__(self, batch: Batch, guard: Guard) -> DrawnTrials:
         return self.model.trials(self.seed, batch, guard).of_vertices(batch.size, self.graded)
 
 
-class _FaultTrialsTally:
+class _FaultTrialsTally(SupplyTally):
     """The sums of the trials so far, for each vertex and for the means over the customers.
 
     `unseen` has for each kind of figure the weight that a trial not yet met may have. `never` is
@@ -91,51 +89,34 @@ class _FaultTrialsTally:
     customers are `certain` to have supply or to lack it, the indices have no error.
     """
 
+    least_count = LEAST_TRIALS
+
     def __init__(self, unseen: tuple[float, float], never: float, certain: bool) -> None:
+        has_rates = bool(unseen[FREQUENCY])
+        super().__init__(aims=[UNAVAILABILITY, FREQUENCY] if has_rates else [UNAVAILABILITY])
         self.unseen = unseen
         self.never = never
         self.certain = certain
-        self.count = 0
-        self.vertices = Sums()  # each field has a row per kind of figure
-        self.means = [Sums(), Sums()]
-
-    def add(self, size: int, result: tuple[Floats, Floats]) -> None:
-        """Count a batch of `size` trials."""
-        vertex_sums, trial_means = result
-        self.count += size
-        self.vertices = self.vertices.merged(Sums(*vertex_sums.swapaxes(0, 1)))
-        self.means = [sums.plus(row) for sums, row in zip(self.means, trial_means, strict=True)]
 
     def figures(self, sums: Sums, kind: int) -> Floats:
         """Return the estimate from some sums, and the low and the high end of its interval."""
-        most = math.inf if kind == _FREQUENCY else 1
+        most = math.inf if kind == FREQUENCY else 1
         sums = sums._replace(largest=np.maximum(sums.largest, self.unseen[kind] or _TINY))
         low, high = sums.interval(self.count, most, steered=True)
         return np.array([np.minimum(sums.total / self.count, most), low, high])
 
     def of_vertices(self, kind: int) -> Floats:
         """Return the estimates and their two ends for one kind of figure, by vertex."""
-        return self.figures(Sums(*(field[kind] for field in self.vertices)), kind)
+        return self.figures(self.node_sums(kind), kind)
 
-    def index(self, kind: int) -> tuple[float, float]:
+    def index_interval(self, kind: int) -> tuple[float, float]:
         """Return the interval of a mean over the customers: SAIDI or SAIFI."""
-        mean, low, high = self.figures(self.means[kind], kind).tolist()
+        mean, low, high = self.figures(self.index_sums[kind], kind).tolist()
         if self.certain:
             low = high = mean
-        if kind == _FREQUENCY:
+        if kind == FREQUENCY:
             return low, high
         return self.never + low, min(self.never + high, 1)
-
-    def error(self) -> float:
-        """Return the larger relative error of the two indices, or infinity after few trials."""
-        if self.count < LEAST_TRIALS:
-            return math.inf
-        low, high = self.index(_UNAVAILABILITY)
-        error = relative((high - low) / 2, min(low, 1 - high))
-        if self.unseen[_FREQUENCY]:
-            low, high = self.index(_FREQUENCY)
-            error = max(error, relative((high - low) / 2, low))
-        return error
 
 
 def supply_by_faults(
@@ -157,18 +138,18 @@ def supply_by_faults(
         certain=not uncertain_share,
     )
     task = _FaultTrialsTask(model, graded, sampling.seed, model.batch_size)
-    complete = sampling.collect(task, tally, budget)
+    ending = sampling.collect(task, tally, budget)
 
-    unavailability = np.maximum(tally.of_vertices(_UNAVAILABILITY), left_out)
-    per_vertex = np.stack([unavailability, tally.of_vertices(_FREQUENCY)], axis=1)
+    unavailability = np.maximum(tally.of_vertices(UNAVAILABILITY), left_out)
+    per_vertex = np.stack([unavailability, tally.of_vertices(FREQUENCY)], axis=1)
     values, lows, highs = per_vertex[..., model.graph.vertex]
     figures = SupplyFigures(
-        works=1 - values[_UNAVAILABILITY],
-        fails=values[_UNAVAILABILITY],
-        frequency=values[_FREQUENCY],
+        works=1 - values[UNAVAILABILITY],
+        fails=values[UNAVAILABILITY],
+        frequency=values[FREQUENCY],
         lows=lows,
         highs=highs,
         errors=np.maximum(highs - values, values - lows),
-        indices=(tally.index(_UNAVAILABILITY), tally.index(_FREQUENCY)),
+        indices=(tally.index_interval(UNAVAILABILITY), tally.index_interval(FREQUENCY)),
     )
-    return Answer(figures, "sampling", converged=complete, error=tally.error(), samples=tally.count)
+    return sampled_answer(figures, ending, tally.error())

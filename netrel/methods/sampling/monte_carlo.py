@@ -13,9 +13,15 @@ from netrel._core.base.guard import OutOfTime
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Floats
+from netrel.methods.answers import Answer, answer_without_samples, sampled_answer
 from netrel.methods.brackets import Bracket, complement, filled_in, relative
-from netrel.methods.choice import Answer, Instance
+from netrel.methods.choice import Instance
 from netrel.methods.engine.formulation import Assumptions, formulate
+from netrel.methods.estimation.loop import Ending, SamplingOptions
+from netrel.methods.estimation.tally import (
+    LEAST_WEIGHTED_SAMPLES,
+    Tally,
+)
 from netrel.methods.sampling.countless import find_strata
 from netrel.methods.sampling.cuts import likeliest_cut
 from netrel.methods.sampling.estimators import (
@@ -27,7 +33,6 @@ from netrel.methods.sampling.estimators import (
     estimator_for,
 )
 from netrel.methods.sampling.reduction import Core, reduced
-from netrel.methods.settings import SamplingOptions
 from netrel.model.arrays.coupling import independent_form
 from netrel.model.arrays.resolved import Near, Reach, ResolvedCriterion
 from netrel.model.arrays.series import Series
@@ -37,10 +42,7 @@ from netrel.model.system import System
 
 _ROUNDING = 1e-12  # the relative error of the exact factor, which the samples' may be less than
 _BYTES_PER_TIME = 400
-
-# The variance of weighted samples is only believed after so many that failed, and so many in all.
-_LEAST_WEIGHTS = 1000
-_LEAST_SAMPLES = 10_000
+_LEAST_WEIGHTS = 1000  # the variance of weighted samples is only believed once so many have failed
 
 
 def estimates(
@@ -57,7 +59,7 @@ def estimates(
     samples are bounded by their neighbours.
     """
     by_row: dict[int, Answer[Bracket]] = {}
-    with budget.with_grace().limiting("even the first samples"):
+    with budget.for_first_samples():
         budget.require(_BYTES_PER_TIME * len(weights))
         try:
             for row in weights.spread_out():
@@ -71,14 +73,12 @@ def estimates(
                 raise
     answers = by_row.values()
     brackets = filled_in({row: answer.found for row, answer in by_row.items()}, weights.times)
-    return Answer(
-        brackets,
-        "sampling",
-        converged=len(answers) == len(weights) and all(answer.converged for answer in answers),
-        error=max((bracket.error for bracket in brackets), default=0),
-        samples=sum(answer.samples or 0 for answer in answers),
-        doubt=max((answer.doubt for answer in answers), default=""),
-    )
+    ending = Ending.of_all([answer.ending for answer in answers])
+    if len(answers) < len(weights):
+        ending = ending._replace(limit="max_time")
+    error = max((bracket.error for bracket in brackets), default=0)
+    caveat = max((answer.caveat for answer in answers), default="")
+    return sampled_answer(brackets, ending, error, caveat)
 
 
 def _estimate(
@@ -118,7 +118,7 @@ def _estimate_plainly(
     outcomes = extreme_outcomes(system, resolved, weights.up[0] > 0, down > 0)
     if len(outcomes) == 1:
         (works,) = outcomes
-        return _without_samples(Bracket.certain(works))
+        return answer_without_samples(Bracket.certain(works))
     task: ShortRoutes | AnyCriterion
     if isinstance(resolved, Near):
         task = ShortRoutes(system, resolved, down, sampling.seed)
@@ -130,26 +130,22 @@ def _estimate_plainly(
 def _estimate_core(core: Core, sampling: SamplingOptions, budget: Budget) -> Answer[Bracket]:
     """Estimate the reliability from a core, unless the reductions have left nothing to sample."""
     if core.terminal.sum() < 2:
-        return _without_samples(Bracket.point(*core.factor))
+        return answer_without_samples(Bracket.point(*core.factor))
     if not len(core.tails):
-        return _without_samples(Bracket.certain(works=False))
+        return answer_without_samples(Bracket.certain(works=False))
     task = estimator_for(core, sampling.seed, budget.guard())
     tally = ChanceTally(task.weighted, core.factor)
     if isinstance(task, RareFailures):
         tally.least = likeliest_cut(task.core, budget.guard())
         if not tally.least:  # nothing can part the terminals, as far as a float can tell
-            return _without_samples(Bracket.point(*core.factor))
+            return answer_without_samples(Bracket.point(*core.factor))
         strata = find_strata(task.core, tally.least, sampling.precision, budget.guard())
         task = replace(task, strata=strata)
         tally.split = strata is not None
     return _sample(task, tally, sampling, budget)
 
 
-def _without_samples(chances: Bracket) -> Answer[Bracket]:
-    return Answer(chances, "sampling", samples=0)
-
-
-class ChanceTally:
+class ChanceTally(Tally[tuple[int, Floats]]):
     """The samples of a core so far, and the estimate of the network's reliability from them.
 
     `weighted` says whether they come from importance sampling. `factor` has the probabilities of
@@ -161,22 +157,23 @@ class ChanceTally:
         self.factor = factor
         self.sums = Sums()  # of the weights
         self.failures = 0
-        self.count = 0
+        self.least_count = LEAST_WEIGHTED_SAMPLES if weighted else 1
         self.least = 0.0  # a known lower bound on the core's probability of failing
         self.split = False  # whether some weights come from multilevel splitting
 
-    def add(self, size: int, result: tuple[int, Floats]) -> None:
-        """Count a batch of `size` samples, given how many of them failed and their weights."""
-        failures, weights = result
+    def _accumulate(self, drawn: tuple[int, Floats]) -> None:
+        """Add the number of samples that have failed, and their weights."""
+        failures, weights = drawn
         self.sums = self.sums.plus(weights)
         self.failures += failures
-        self.count += size
 
-    def error(self) -> float:
-        """Return the relative error, which is infinite while the weights are too few to tell."""
-        if self.weighted and (self.failures < _LEAST_WEIGHTS or self.count < _LEAST_SAMPLES):
-            return math.inf
-        return self.bracket().error
+    def _has_enough_samples(self) -> bool:
+        """Plain samples have an exact interval, so only weighted ones need many failures."""
+        has_few_weights = self.weighted and self.failures < _LEAST_WEIGHTS
+        return super()._has_enough_samples() and not has_few_weights
+
+    def _relative_errors(self) -> list[float]:
+        return [self.bracket().error]
 
     @property
     def is_contradicted(self) -> bool:
@@ -185,6 +182,13 @@ class ChanceTally:
             return False
         low, high = self.sums.interval(self.count, steered=True)
         return bool(self.least > high + (high - low) / 2)
+
+    @property
+    def caveat(self) -> str:
+        """A warning if the known lower bound contradicts the samples, and otherwise empty."""
+        if self.is_contradicted:
+            return "the samples have missed the likeliest cut, so only its lower bound is known"
+        return ""
 
     def bracket(self) -> Bracket:
         """Return the estimate for the network, which is the core in series with the factor."""
@@ -243,16 +247,6 @@ def _sample(
     budget: Budget,
 ) -> Answer[Bracket]:
     """Run a task until a limit is reached, and return the tally's estimate."""
-    complete = sampling.collect(task, tally, budget)
+    ending = sampling.collect(task, tally, budget)
     chances = tally.bracket()
-    doubt = ""
-    if tally.is_contradicted:
-        doubt = "the samples have missed the likeliest cut, so only its lower bound is known"
-    return Answer(
-        chances,
-        "sampling",
-        converged=complete and not doubt,
-        error=chances.error,
-        samples=tally.count,
-        doubt=doubt,
-    )
+    return sampled_answer(chances, ending, chances.error, tally.caveat)

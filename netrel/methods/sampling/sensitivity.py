@@ -9,7 +9,6 @@ is repaired per unit of time. A task returns a row of the network's three such f
 sample that counts for anything, and the sums of each element's importance.
 """
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -23,10 +22,12 @@ from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Indices
+from netrel.methods.answers import Answer, answer_without_samples, sampled_answer
 from netrel.methods.brackets import Bracket, relative
-from netrel.methods.choice import Answer
 from netrel.methods.engine.circuit import Sensitivity
 from netrel.methods.engine.repairable import Outlook
+from netrel.methods.estimation.loop import Ending, SamplingOptions
+from netrel.methods.estimation.tally import Tally, error_of_amount
 from netrel.methods.sampling.countless import (
     FOR_TREES,
     Strata,
@@ -34,11 +35,10 @@ from netrel.methods.sampling.countless import (
     mildly_raised,
     sample_failures,
 )
-from netrel.methods.sampling.cuts import frequency_guide, likeliest_cut
+from netrel.methods.sampling.cuts import frequency_proposal, likeliest_cut
 from netrel.methods.sampling.estimators import PILOT, Connectivity
 from netrel.methods.sampling.monte_carlo import ChanceTally
 from netrel.methods.sampling.reduction import Core, whole_core
-from netrel.methods.settings import SamplingOptions
 from netrel.model.arrays.coupling import independent_form
 from netrel.model.arrays.resolved import Reach, ResolvedCriterion
 from netrel.model.arrays.structure import extreme_outcomes, make_structure
@@ -128,17 +128,18 @@ class _Importances(NamedTuple):
     error: Floats
 
 
-class _FlipsTally:
+class _FlipsTally(Tally[tuple[Floats, Floats]]):
     """The sums of a task's samples so far, for a network of `element_count` elements.
 
     `aims` says which of "chance", "frequency" and "importance" must reach the precision.
     """
 
+    least_count = _LEAST_SAMPLES
+
     def __init__(self, task: _FlipsTask, element_count: int, aims: set[str]) -> None:
         self.task = task
         self.element_count = element_count
         self.aims = aims
-        self.count = 0
         weighted = isinstance(task, _WeightedFlipsTask)
         self.chances = ChanceTally(weighted, factor=(1.0, 0.0))
         self.chances.split = isinstance(task, _WeightedFlipsTask) and task.strata is not None
@@ -146,26 +147,31 @@ class _FlipsTally:
         self.repairs = 0.0
         self.importance = Sums(*np.zeros((3, len(task.elements))))
 
-    def add(self, size: int, result: tuple[Floats, Floats]) -> None:
-        """Count a batch of `size` samples."""
-        samples, importance_sums = result
-        fails, failures, repairs = samples.T
-        self.count += size
+    def add(self, size: int, drawn: tuple[Floats, Floats]) -> None:
+        """Count a batch of `size` samples, also in the tally of the probability of failing."""
+        super().add(size, drawn)
+        samples, _ = drawn
+        fails = samples[:, _DOWN]
         self.chances.add(size, (int(np.count_nonzero(fails)), fails))
+
+    def _accumulate(self, drawn: tuple[Floats, Floats]) -> None:
+        samples, importance_sums = drawn
+        _, failures, repairs = samples.T
         self.failures = self.failures.plus(failures)
         self.repairs += repairs.sum()
         self.importance = self.importance.merged(Sums(*importance_sums.T))
 
-    def error(self) -> float:
-        """Return the largest relative error among the aims, or infinity after few samples."""
-        errors = [self.chances.error() if "chance" in self.aims else 0.0]
+    def _relative_errors(self) -> list[float]:
+        errors = []
+        if "chance" in self.aims:
+            errors.append(self.chances.error())
         if "frequency" in self.aims:
             outlook = self.outlook()
-            errors.append(relative((outlook.high - outlook.low) / 2, outlook.low))
+            errors.append(error_of_amount(outlook.low, outlook.high))
         if "importance" in self.aims:
             value, error = self.importances()
             errors.append(relative(error.max(initial=0), value.max(initial=0)))
-        return max(errors) if self.count >= _LEAST_SAMPLES else math.inf
+        return errors
 
     def outlook(self) -> Outlook:
         """Return the estimates of the probabilities and the frequencies."""
@@ -229,14 +235,14 @@ class Estimation:
         The core for importance sampling, or None if the samples are plain.
     least
         The probability of the core's likeliest cut.
-    guide
+    proposal
         The proposal for the frequency: a probability of being down for each link of the core.
     strata, true_strata
         The countless cuts for the runs with a proposal, and for the runs without one.
     unseen
         The most that one sample which was not met could add to the frequency.
-    complete, error, count
-        Over all runs so far: whether they met their goals, their largest error, and their samples.
+    endings, error, caveat
+        Of the runs so far: how each has ended, their largest error, and any warning about them.
     """
 
     countless = FOR_TREES
@@ -271,11 +277,11 @@ class Estimation:
         )
         self.outcomes = extreme_outcomes(system, resolved, cycles.up[0] > 0, cycles.down[0] > 0)
 
-        self.complete = True
+        self.endings: list[Ending] = []
         self.error = 0.0
-        self.count = 0
+        self.caveat = ""
         self.unseen = 0.0
-        self.guide: Floats | None = None
+        self.proposal: Floats | None = None
         self.strata: Strata | None = None
         self.true_strata: Strata | None = None
         self.core: Core | None = None
@@ -302,7 +308,7 @@ class Estimation:
         """Whether the network surely works, or surely fails."""
         return len(self.outcomes) == 1
 
-    def _task(self, guide: Floats | None) -> _FlipsTask:
+    def _task(self, proposal: Floats | None) -> _FlipsTask:
         """Return the plain task, or if there is a core, the weighted one for a proposal."""
         core = self.core
         if core is None:
@@ -314,48 +320,47 @@ class Estimation:
             core,
             elements=core.elements[:link_count],
             figures=np.column_stack([core.down[:link_count], failures, repairs]),
-            proposal=guide,
-            strata=self.true_strata if guide is None else self.strata,
+            proposal=proposal,
+            strata=self.true_strata if proposal is None else self.strata,
             seed=self.sampling.seed,
         )
 
-    def run(self, guide: Floats | None, aims: set[str], share: float) -> _FlipsTally:
+    def run(self, proposal: Floats | None, aims: set[str], share: float) -> _FlipsTally:
         """Sample until the aims are precise, in a `share` of the time that is left.
 
-        `guide` is a proposal per link of the core, or None for the links' own probabilities.
+        `proposal` has a probability per link of the core, or None for the links' own probabilities.
         """
-        task = self._task(guide)
+        task = self._task(proposal)
         tally = _FlipsTally(task, self.size, aims - {"chance"} if self._is_certain else aims)
         tally.failures = Sums(largest=self.unseen)
-        if self.core is not None and guide is None:
+        if self.core is not None and proposal is None:
             tally.chances.least = self.least
-        self.complete &= self.sampling.collect(task, tally, self.budget.part(share))
-        self.complete &= not tally.chances.is_contradicted
+        self.endings.append(self.sampling.collect(task, tally, self.budget.part(share)))
+        self.caveat = self.caveat or tally.chances.caveat
         self.error = max(self.error, tally.error())
-        self.count += tally.count
         return tally
 
-    def runs(self, guide: Floats | None, aim: str) -> tuple[_FlipsTally, _FlipsTally]:
+    def runs(self, proposal: Floats | None, aim: str) -> tuple[_FlipsTally, _FlipsTally]:
         """Return a tally for the probability of failing, and one for the aim.
 
         One run serves both if the aim needs no proposal of its own.
         """
-        if guide is None:
+        if proposal is None:
             tally = self.run(None, {"chance", aim}, share=1)
             return tally, tally
-        return self.run(None, {"chance"}, share=0.5), self.run(guide, {aim}, share=1)
+        return self.run(None, {"chance"}, share=0.5), self.run(proposal, {aim}, share=1)
 
-    def look_for_countless(self, core: Core, guide: Floats, worth: Floats) -> None:
+    def look_for_countless(self, core: Core, proposal: Floats, worth: Floats) -> None:
         """Set `strata` and `true_strata`, for an aim to which each deciding link adds its `worth`.
 
         Raised probabilities can make a small cut so likely that the large ones seem negligible. So
         if the proposal raises any, the search is repeated with the true probabilities.
         """
         find = partial(find_strata, core, self.least, self.sampling.precision, kind=self.countless)
-        down = core.down[: len(guide)]
-        self.strata = find(self.budget.guard(), (guide, worth))
+        down = core.down[: len(proposal)]
+        self.strata = find(self.budget.guard(), (proposal, worth))
         self.true_strata = self.strata
-        if (mildly_raised(down, guide) > down).any():
+        if (mildly_raised(down, proposal) > down).any():
             self.true_strata = find(self.budget.guard(), None)
             self.strata = self.strata or self.true_strata
 
@@ -371,10 +376,10 @@ class Estimation:
     def prepare_frequency(self) -> None:
         """Choose the proposal and the strata for the frequency, unless that has been done."""
         core = self.core
-        if core is not None and self.guide is None:
+        if core is not None and self.proposal is None:
             flux = core.of_links(self.figures[:, _FAILURES])
-            self.guide, self.unseen = frequency_guide(core, flux, self.budget.guard())
-            self.look_for_countless(core, self.guide, flux)
+            self.proposal, self.unseen = frequency_proposal(core, flux, self.budget.guard())
+            self.look_for_countless(core, self.proposal, flux)
 
     def can_turn(self, elements: Indices) -> bool:
         """Return whether flipping any one of these elements can change the certain outcome."""
@@ -398,22 +403,22 @@ class Estimation:
         if self.never_fails or (self._is_certain and not self.can_turn(changing)):
             chances = Bracket.certain(True in self.outcomes)
             outlook = Outlook(chances, failures=0, repairs=0, low=0, high=0)
-            return Answer(outlook, "sampling", samples=0)
+            return answer_without_samples(outlook)
 
         self.prepare_frequency()
-        guide = self.guide
+        proposal = self.proposal
         core = self.core
         if (
             core is not None
-            and guide is not None
-            and np.array_equal(guide, core.down[: len(guide)])
+            and proposal is not None
+            and np.array_equal(proposal, core.down[: len(proposal)])
         ):
-            guide = None  # it raises nothing, so one run serves
-        for_chance, for_frequency = self.runs(guide, "frequency")
+            proposal = None  # it raises nothing, so one run serves
+        for_chance, for_frequency = self.runs(proposal, "frequency")
         outlook = for_frequency.outlook()._replace(chances=self.chances(for_chance))
         if core is not None and max(outlook.failures, outlook.repairs) < _TRACED:
             outlook = outlook._replace(failures=0.0, repairs=0.0, low=0.0)
-        return Answer(outlook, "sampling", self.complete, self.error, self.count)
+        return sampled_answer(outlook, Ending.of_all(self.endings), self.error, self.caveat)
 
     def per_cause(self, importances: Floats) -> Floats:
         """Return importances of the sampled elements as those of the network's own elements.
@@ -434,11 +439,11 @@ class Estimation:
             zeros = np.zeros(self.cycles.up.shape[1])
             unchanged = zeros + chances.fails
             certain = Sensitivity(chances.works, chances.fails, zeros, unchanged, unchanged, zeros)
-            return Answer((certain, chances), "sampling", samples=0)
+            return answer_without_samples((certain, chances))
 
-        guide = None if self.core is None else self._prepare_importance(self.core)
-        for_chance, for_importance = self.runs(guide, "importance")
-        value, error = self._best_importances(for_chance, for_importance, guide)
+        proposal = None if self.core is None else self._prepare_importance(self.core)
+        for_chance, for_importance = self.runs(proposal, "importance")
+        value, error = self._best_importances(for_chance, for_importance, proposal)
         value[value < _TRACED] = 0
 
         chances = self.chances(for_chance)
@@ -452,7 +457,8 @@ class Estimation:
             fails_if_down=np.minimum(chances.fails + (1 - down) * value, 1),
             error=np.minimum(error + chance_error, 1),
         )
-        return Answer((sensitivity, chances), "sampling", self.complete, self.error, self.count)
+        ending = Ending.of_all(self.endings)
+        return sampled_answer((sensitivity, chances), ending, self.error, self.caveat)
 
     def _prepare_importance(self, core: Core) -> Floats | None:
         """Choose the strata for the importances, and return their proposal if they need one.
@@ -467,17 +473,17 @@ class Estimation:
         return raised if (raised > 2 * down).any() else None
 
     def _best_importances(
-        self, unraised_run: _FlipsTally, raised_run: _FlipsTally, guide: Floats | None
+        self, unraised_run: _FlipsTally, raised_run: _FlipsTally, proposal: Floats | None
     ) -> _Importances:
         """Return each element's importance from the run that has the smaller error for it."""
         unraised = unraised_run.importances()
         raised = raised_run.importances()
         raised_is_better = raised.error < unraised.error
         core = self.core
-        if core is not None and guide is not None and self.true_strata is not None:
+        if core is not None and proposal is not None and self.true_strata is not None:
             # The raised run may overlook the countless cuts, so it speaks only for what it raised.
-            elements = core.elements[: len(guide)]
-            not_raised = guide <= core.down[: len(guide)]
+            elements = core.elements[: len(proposal)]
+            not_raised = proposal <= core.down[: len(proposal)]
             raised_is_better[elements[not_raised & (elements >= 0)]] = False
         value, error = np.where(raised_is_better, raised, unraised)
         return _Importances(self.per_cause(value), self.per_cause(error))

@@ -5,9 +5,7 @@ sampling of the cuts around each node. `audit.py` finds the nodes for which that
 countless large cuts, and those get estimates of their own. A network whose elements do not fail
 independently is left to `faults.py`.
 
-There are two *kinds* of figure: the unavailability, and the frequency of interruptions. Their means
-over the customers are the *indices*, SAIDI and SAIFI. A task returns the sums of each node's
-figures, and each trial's means.
+`supply_tally.py` explains the two *kinds* of figure, the *indices*, and what a task returns.
 """
 
 import copy
@@ -25,30 +23,33 @@ from netrel._core.supply.districts import DistrictSampler
 from netrel._core.supply.states import States
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
+from netrel._support.message_parts import FunctionName, Message
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Flags, Floats, Indices, Integers
-from netrel.methods.brackets import relative
-from netrel.methods.choice import Answer
+from netrel.methods.answers import Answer, sampled_answer
 from netrel.methods.engine.probes import SupplyFigures
+from netrel.methods.estimation.loop import Ending, SamplingOptions
+from netrel.methods.estimation.tally import (
+    error_of_amount,
+)
 from netrel.methods.sampling.audit import Audit, audit
 from netrel.methods.sampling.cuts import (
     capacities,
     costs_of,
-    frequency_guide,
-    guided,
+    cut_tree_for,
+    frequency_proposal,
     quickly_repaired,
     repair_spread,
 )
 from netrel.methods.sampling.faults import FaultModel, supply_by_faults
 from netrel.methods.sampling.reduction import Core, whole_core
 from netrel.methods.sampling.sensitivity import Estimation
-from netrel.methods.settings import SamplingOptions
+from netrel.methods.sampling.supply_tally import FREQUENCY, UNAVAILABILITY, DrawnTrials, SupplyTally
 from netrel.model.arrays.coupling import independent_form
 from netrel.model.arrays.resolved import Reach
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
-_UNAVAILABILITY, _FREQUENCY = range(2)  # the kinds of figure
 _ESTIMATE, _LOW, _HIGH = range(3)  # the rows of a figure with its interval
 _TINY = 1e-300  # stands in for a probability of zero
 _ROUNDED = np.array([1, 1 - 1e-12, 1 + 1e-12])[:, None, None]  # widens intervals for rounding
@@ -62,17 +63,12 @@ _WIDEST_SPREAD = 1e4  # of the rates of repair, up to which interruptions are co
 # The effort
 _LINKS_PER_BATCH = 100_000  # rounds times links, in a batch of plain trials
 _SAMPLES_PER_TRIAL = 256  # at least, over all nodes
-_LEAST_TRIALS = 256  # before their variance is believed
+_LEAST_TRIALS = 256  # before their variance is believed; a trial is far more than one sample
 
 # The nodes with countless cuts
 _SHARE_OF_OTHERS = 0.3  # of the time, for all other nodes
 _SAMPLES_PER_NODE = 16  # for each such node, per trial that was asked for
 _LOOSE = 0.1  # the precision for such a node, if it hardly counts in the indices
-_UNCHECKED = (
-    "some nodes are cut off by countless large cuts, which the samples can overlook. That was "
-    "not checked for {:,} nodes, so their upper ends are far too high. For a single node, use "
-    "netrel.availability"
-)
 
 # The frequency of a node with few samples
 _DOMINANT = 0.15  # the share of one sample in a node's estimate, past which that says little
@@ -105,7 +101,7 @@ class _PlainSupplyTask:
         graph = self.core.graph()
         return States(graph, self.down, self.flux, self.shares, self.seed, batch.number, guard)
 
-    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
+    def __call__(self, batch: Batch, guard: Guard) -> DrawnTrials:
         states = self.states(batch, guard)
         states.sample(math.ceil(batch.size / _ROUND), self.fast)
         return states.results()
@@ -123,7 +119,7 @@ class _WeightedSupplyTask:
     first_batch = None
     batch_size = _ROUND
 
-    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Floats]:
+    def __call__(self, batch: Batch, guard: Guard) -> DrawnTrials:
         states, _ = self.run(batch, guard)
         return states.results()
 
@@ -131,7 +127,7 @@ class _WeightedSupplyTask:
         """Draw a round, and return its states and what each target has added to the indices."""
         states = self.plain.states(batch, guard)
         stream = self.plain.seed ^ 1, batch.number
-        sampler = guided(DistrictSampler, self.plain.core, self.proposal, stream, guard)
+        sampler = cut_tree_for(DistrictSampler, self.plain.core, self.proposal, stream, guard)
         return states, sampler.sample(states, self.targets, self.repeats, self.shared)
 
 
@@ -173,36 +169,24 @@ def _weighted_task(
     return replace(task, repeats=np.maximum(least_repeats, repeats))
 
 
-class _SupplyTally:
+class _CoreSupplyTally(SupplyTally):
     """The sums of a task's trials so far, for each node of the core and for the two indices.
 
     `fixed` is the part of each index that is not sampled, and `aims` lists the kinds of index that
     must reach the precision. `plain` is the task if its trials are plain, and otherwise None.
     """
 
+    least_count = _LEAST_TRIALS
+
     def __init__(self, task: _SupplyTask, fixed: Floats, aims: list[int]) -> None:
+        super().__init__(aims)
         self.plain = task if isinstance(task, _PlainSupplyTask) else None
         self.fixed = fixed
-        self.aims = aims
-        self.count = 0
-        self.nodes = Sums()  # each field has a row per kind of figure
-        self.means = [Sums(), Sums()]
 
-    def add(self, size: int, result: tuple[Floats, Floats]) -> None:
-        """Count a batch. It has whole rounds, so its trials may be more than `size`."""
-        node_sums, trial_means = result
-        self.count += trial_means.shape[1]
-        self.nodes = self.nodes.merged(Sums(*node_sums.swapaxes(0, 1)))
-        self.means = [sums.plus(row) for sums, row in zip(self.means, trial_means, strict=True)]
-
-    def error(self) -> float:
-        """Return the largest relative error among the aims, or infinity after few trials."""
-        errors = []
-        for kind in self.aims:
-            low, high = self.fixed[kind] + self.of_index(kind)
-            size = low if kind == _FREQUENCY else min(low, 1 - high)
-            errors.append(relative((high - low) / 2, size))
-        return max(errors) if self.count >= _LEAST_TRIALS else math.inf
+    def index_interval(self, kind: int) -> tuple[float, float]:
+        """Return the interval of an index, with the part that is not sampled."""
+        low, high = self.fixed[kind] + self.of_index(kind)
+        return low, high
 
     def interval(self, sums: Sums, kind: int) -> Floats:
         """Return the two ends of the interval for some sums of one kind of figure.
@@ -212,10 +196,10 @@ class _SupplyTally:
         """
         plain = self.plain
         if plain is None:
-            most = math.inf if kind == _FREQUENCY else 1
+            most = math.inf if kind == FREQUENCY else 1
             ends = np.array(sums.interval(self.count, most, steered=True))
             return np.where(sums.total > 0, ends, 0)
-        if kind == _FREQUENCY:
+        if kind == FREQUENCY:
             repair_rates = np.where(plain.fast, 0, plain.flux / np.maximum(plain.down, _TINY))
             failure_rates = plain.flux / np.maximum(1 - plain.down, _TINY)
             unseen = max(repair_rates.max(initial=0), failure_rates[plain.fast].sum())
@@ -228,14 +212,14 @@ class _SupplyTally:
 
     def of_index(self, kind: int) -> Floats:
         """Return the two ends of the interval for the sampled part of an index."""
-        return self.interval(self.means[kind], kind)
+        return self.interval(self.index_sums[kind], kind)
 
     def of_nodes(self, kind: int) -> Floats:
         """Return three rows with a column per node: the estimates, and their low and high ends."""
-        sums = Sums(*(field[kind] for field in self.nodes))
+        sums = self.node_sums(kind)
         if self.plain is None:
             low, high = self.interval(sums.skewed(), kind)
-        elif kind == _FREQUENCY:
+        elif kind == FREQUENCY:
             low, high = self.interval(sums, kind)
         else:
             low, high = binomial_interval(sums.total, self.count)
@@ -256,7 +240,7 @@ def sampled_supply(
     """
     # Counting interruptions by their ends would miss rare ones that are far shorter than the rest.
     repairs_are_alike = repair_spread(cycles.down[0], cycles.failures[0]) < _WIDEST_SPREAD
-    with budget.with_grace().limiting("even the first samples"):
+    with budget.for_first_samples():
         if repairs_are_alike and not system.coupled:
             return _SupplyEstimation(system, sources, cycles, shares).answer(sampling, budget)
         merged = independent_form(system) if repairs_are_alike else None
@@ -270,6 +254,16 @@ def sampled_supply(
         )
         answer = on_wiring.answer(sampling, budget)
     return answer._replace(found=_at_nodes(answer.found, merged.node))
+
+
+def _unchecked_warning(count: int) -> str:
+    """Return the warning that so many nodes were not checked for countless cuts."""
+    return Message(
+        "some nodes are cut off by countless large cuts, which the samples can overlook. That was "
+        f"not checked for {count:,} nodes, so their upper ends are far too high. "
+        "For a single node, use ",
+        FunctionName("availability"),
+    )
 
 
 def _at_nodes(figures: SupplyFigures, merged_node: Indices) -> SupplyFigures:
@@ -334,7 +328,7 @@ class _SupplyEstimation:
 
     def answer(self, sampling: SamplingOptions, budget: Budget) -> Answer[SupplyFigures]:
         """Choose the runs that suit the network, and return the estimates from them."""
-        both = [_UNAVAILABILITY, _FREQUENCY]
+        both = [UNAVAILABILITY, FREQUENCY]
         plain = self.plain_task(sampling.seed)
         if self._plain_trials_serve(plain, budget):
             return self.sampled([_SupplyRun(None, both)], sampling, budget)
@@ -342,10 +336,10 @@ class _SupplyEstimation:
         proposal = _CutProposal.of(self.core, self.down)
         runs = [_SupplyRun(proposal, both)]
         if plain.fast.any():  # then the frequency needs a proposal of its own
-            runs = [_SupplyRun(proposal, [_UNAVAILABILITY])]
-            raised, _ = frequency_guide(self.core, self.flux, budget.guard())
+            runs = [_SupplyRun(proposal, [UNAVAILABILITY])]
+            raised, _ = frequency_proposal(self.core, self.flux, budget.guard())
             proposal = _CutProposal.of(self.core, raised)
-            runs.append(_SupplyRun(proposal, [_FREQUENCY]))
+            runs.append(_SupplyRun(proposal, [FREQUENCY]))
 
         aim = np.maximum(proposal.chances, self.core.down[: len(self.down)]), self.flux
         guard = budget.guard()
@@ -367,9 +361,9 @@ class _SupplyEstimation:
         rounds = 4
         sums, means = plain(_PILOT._replace(size=rounds * _ROUND), budget.guard())
         inlet_count = len(self.inlets)
-        times_cut_off = sums[_UNAVAILABILITY, 0, self.inlets].sum()
+        times_cut_off = sums[UNAVAILABILITY, 0, self.inlets].sum()
         often = times_cut_off > _OFTEN * rounds * _ROUND * inlet_count
-        return not inlet_count or bool(often and means[_UNAVAILABILITY].mean() > _OFTEN / 10)
+        return not inlet_count or bool(often and means[UNAVAILABILITY].mean() > _OFTEN / 10)
 
     def plain_task(self, seed: int) -> _PlainSupplyTask:
         """Return the task of plain trials. A node's customers count only while it is up itself."""
@@ -391,22 +385,18 @@ class _SupplyEstimation:
         fixed = np.array([fixed_saidi, fixed_saifi])
 
         tallies = []
-        complete = True
+        endings = []
         for done, (proposal, aims) in enumerate(runs):
             task: _SupplyTask = plain
             if proposal is not None:
                 shared = not self.system.directed
                 task = _weighted_task(plain, proposal, self.inlets, shared, budget.guard())
-            tally = _SupplyTally(task, fixed, aims)
-            complete &= sampling.collect(task, tally, budget.part(1 / (len(runs) - done)))
+            tally = _CoreSupplyTally(task, fixed, aims)
+            endings.append(sampling.collect(task, tally, budget.part(1 / (len(runs) - done))))
             tallies.append(tally)
-        return Answer(
-            self.figures(tallies[0], tallies[-1], fixed),
-            "sampling",
-            converged=complete,
-            error=max(tally.error() for tally in tallies),
-            samples=sum(tally.count for tally in tallies),
-        )
+        figures = self.figures(tallies[0], tallies[-1], fixed)
+        error = max(tally.error() for tally in tallies)
+        return sampled_answer(figures, Ending.of_all(endings), error)
 
     def completed(
         self,
@@ -420,7 +410,8 @@ class _SupplyEstimation:
         The nodes that the audit could not check get wider intervals, and the answer a warning.
         """
         figures = answer.found
-        complete = answer.converged
+        limit = answer.limit
+        caveat = ""
         nodes = self.core.nodes[audited.countless]
         varied = (self.cycles.failures + self.cycles.repairs)[0] > 0
         per_node = sampling
@@ -428,7 +419,7 @@ class _SupplyEstimation:
             per_node = sampling._replace(samples=_SAMPLES_PER_NODE * sampling.samples)
 
         for done, node in enumerate(nodes.tolist()):
-            most_unavailability = audited.most[_UNAVAILABILITY, audited.countless[done]]
+            most_unavailability = audited.most[UNAVAILABILITY, audited.countless[done]]
             allowed_error = sampling.precision * (self.shares @ figures.fails)
             is_minor = self.shares[node] * most_unavailability <= allowed_error
             options = per_node
@@ -438,34 +429,33 @@ class _SupplyEstimation:
             share = budget.part(1 / (len(nodes) - done))
             estimate = Estimation(self.system, reach, self.cycles, varied, options, share).outlook()
             figures = figures.with_node(node, self.shares[node], estimate.found)
-            complete &= is_minor or estimate.converged
+            if not is_minor:
+                limit = limit or estimate.limit
+                caveat = caveat or estimate.caveat
 
         unchecked = self.core.nodes[audited.unchecked]
         widening = np.zeros((2, len(self.shares)))
         widening[:, unchecked] = audited.most[:, audited.unchecked]
         figures = figures.widened(widening, self.shares)
-        doubt = _UNCHECKED.format(len(unchecked)) if len(unchecked) else ""
-        return Answer(
-            figures,
-            "sampling",
-            converged=complete and not doubt,
-            error=max(relative((high - low) / 2, low) for low, high in figures.indices or ()),
-            samples=answer.samples,
-            doubt=doubt,
-        )
+        if len(unchecked):
+            caveat = _unchecked_warning(len(unchecked))
+        error = max(error_of_amount(low, high) for low, high in figures.indices or ())
+        return sampled_answer(figures, answer.ending._replace(limit=limit), error, caveat)
 
     def figures(
-        self, of_chances: _SupplyTally, of_frequencies: _SupplyTally, fixed: Floats
+        self, of_chances: _CoreSupplyTally, of_frequencies: _CoreSupplyTally, fixed: Floats
     ) -> SupplyFigures:
         """Combine what was sampled of the supply's arrival with the nodes' own failures."""
         reached = self.core.nodes[self.inlets]
         # Per node: the probability that no supply arrives, and how often the supply stops.
         cut_off = np.ones((3, len(self.shares)))
-        cut_off[:, reached] = of_chances.of_nodes(_UNAVAILABILITY)[:, self.inlets]
+        cut_off[:, reached] = of_chances.of_nodes(UNAVAILABILITY)[:, self.inlets]
         stops = np.zeros((3, len(self.shares)))
-        stops[:, reached] = of_frequencies.of_nodes(_FREQUENCY)[:, self.inlets]
+        stops[:, reached] = of_frequencies.of_nodes(FREQUENCY)[:, self.inlets]
         if of_frequencies.plain is None:  # a few weighted samples may all miss the quickest repairs
-            total, _, largest = (field[_FREQUENCY, self.inlets] for field in of_frequencies.nodes)
+            total, _, largest = (
+                field[self.inlets] for field in of_frequencies.node_sums(FREQUENCY)
+            )
             scant = reached[largest > _DOMINANT * total]
             repair_rates = self.flux / np.maximum(self.down, _TINY)
             ending_rate = np.sort(repair_rates[self.down > 0])[-_QUICKEST:].sum()
@@ -478,14 +468,14 @@ class _SupplyEstimation:
         frequency = self.node_flux * arrives + self.node_up * stops
         values, lows, highs = np.stack([fails, frequency], axis=1) * _ROUNDED
 
-        saidi = fixed[_UNAVAILABILITY] + of_chances.of_index(_UNAVAILABILITY)
-        saifi = of_frequencies.of_index(_FREQUENCY)
+        saidi = fixed[UNAVAILABILITY] + of_chances.of_index(UNAVAILABILITY)
+        saifi = of_frequencies.of_index(FREQUENCY)
         saifi += arrives[[_LOW, _HIGH]] @ (self.shares * self.node_flux)
         index_ends = np.array([saidi, saifi]) * _ROUNDED[[_LOW, _HIGH], 0, 0]
         return SupplyFigures(
             works=self.node_up * arrives[_ESTIMATE],
-            fails=values[_UNAVAILABILITY],
-            frequency=values[_FREQUENCY],
+            fails=values[UNAVAILABILITY],
+            frequency=values[FREQUENCY],
             lows=lows,
             highs=highs,
             errors=np.maximum(highs - values, values - lows),

@@ -27,7 +27,7 @@ def test_stops_at_a_precision():
     found = nr.simulate(grid(3, 3, links=PIPE), None, 1, rtol=0.01, seed=1)
     low, high = found.interval()
     assert 0.008 < (high - low) / 2 / found.unreliability() <= 0.01
-    with pytest.warns(nr.NetrelWarning, match="not met in 100 runs"):
+    with pytest.warns(nr.NetrelWarning, match="not met: the simulation ended after the 100 runs"):
         assert nr.simulate(NETWORK, None, 1, 100, rtol=0.01).runs == 100
 
 
@@ -36,12 +36,12 @@ def test_the_time_limit_says_how_many_runs_count():
     with pytest.warns(nr.NetrelWarning, match="max_time") as caught:
         found = nr.simulate(NETWORK, None, 1, 10**12, max_time=0.3)
     assert f"{found.runs:,} runs" in str(caught[0].message)
-    with pytest.raises(nr.TooLargeError, match="no run was complete"):
+    with pytest.raises(nr.TooLargeError, match=r"even the first samples.*shorten the horizon"):
         nr.simulate(NETWORK, None, 1e11, 4, carry_on=True, max_time=0.2)
 
 
 def test_the_memory_limit_says_how_many_runs_count():
-    with pytest.warns(nr.NetrelWarning, match="filled max_memory") as caught:
+    with pytest.warns(nr.NetrelWarning, match="max_memory ended") as caught:
         found = nr.simulate(NETWORK, None, 1e6, rtol=0.1, max_memory=1e6)
     assert f"{found.runs:,} runs" in str(caught[0].message)
 

@@ -1,5 +1,6 @@
 """The bounds on the long-run means show what both the runs and the survey of overlaps miss."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -100,6 +101,14 @@ def test_the_result_says_what_the_bounds_leave_out():
     tank = with_backup().replace(nodes={"b": {"reserve": "1 h"}})
     assert "a reserve can run dry" in str(nr.simulate_supply(tank, ["s", "b"], runs=10, seed=0))
     assert "the wait for a crew" in str(simulated(with_backup(), 1, 10, crews=1)[0])
+
+
+def test_the_bounds_sample_devices_that_stick_in_too_many_ways_to_count():
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(7, 7))
+    links = [(*ends, line(0.1, 8) | {"id": link}) for link, ends in enumerate(grid.edges)]
+    valves = [nr.Device(link, end, p=0.6) for link, ends in enumerate(grid.edges) for end in ends]
+    result = nr.simulate_supply(nr.Network(links, devices=valves), [0], runs=10, seed=1)
+    assert UNCHECKED not in str(result)
 
 
 def test_the_result_says_that_there_are_no_bounds(monkeypatch):

@@ -162,7 +162,7 @@ def test_precision_and_budgets(clock):
     assert mean.high - mean.low <= 0.011 * mean
     for how, words in [
         ({"rtol": 1e-4, "runs": 2000}, "rtol=0.0001 was not met"),
-        ({"runs": 1e9, "max_memory": 1e6}, "filled max_memory"),
+        ({"runs": 1e9, "max_memory": 1e6}, "max_memory ended"),
     ]:
         with says(words):
             assert not nr.simulate_supply(line(), ["s"], **how).converged

@@ -14,6 +14,7 @@ from hypothesis import settings
 import netrel as nr
 from netrel._reference import restoration as twin
 from netrel.methods.restoration import added
+from netrel.methods.restoration import sampling as sticking_sampling
 from netrel.model.network import system_of
 from tests.support import ROOT, STUDIES, close, says, shared
 
@@ -196,7 +197,7 @@ def test_sampled_devices_hold_the_exact_figures(monkeypatch):
     with warnings.catch_warnings(action="ignore"):
         exact = nr.supply_importance(network, method="single-fault")
         monkeypatch.setattr(added.Restoration, "_exactly", lambda *_: None)
-        monkeypatch.setattr(added, "_FIRST_SAMPLES", 50)
+        monkeypatch.setattr(sticking_sampling, "_FIRST_SAMPLES", 50)
         for seed in range(20):
             found = nr.supply_importance(network, method="single-fault", rtol=0.05, seed=seed)
             low, high = found.saidi_interval
@@ -211,11 +212,22 @@ def test_sampled_devices_hold_the_exact_figures(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
-def test_a_count_of_samples_is_said_not_to_limit_devices_that_stick(monkeypatch):
-    monkeypatch.setattr(added.Restoration, "_exactly", lambda *_: None)
+def test_a_count_of_samples_applies_to_devices_that_stick(monkeypatch):
     network = feeders(1, sticking=12, count=8)
-    with pytest.warns(nr.NetrelNote, match="samples does not limit"):
-        nr.supply(network, samples=100, rtol=0.05, seed=1)
+    truth = nr.supply(network).saidi
+    monkeypatch.setattr(added.Restoration, "_exactly", lambda *_: None)
+
+    few, many = (nr.supply(network, samples=count, seed=1) for count in (50, 500))
+    for result in (few, many):
+        low, high = result.saidi_interval
+        assert result.converged
+        assert low <= truth <= high
+    assert np.ptp(many.saidi_interval) < np.ptp(few.saidi_interval) / 5
+
+    with pytest.warns(nr.NetrelWarning, match="devices that stick ended after the 50 samples"):
+        limited = nr.supply(network, samples=50, rtol=1e-6, seed=1)
+    assert not limited.converged
+    assert limited.saidi == few.saidi
 
 
 def test_tables_and_saved_files(write, tmp_path):

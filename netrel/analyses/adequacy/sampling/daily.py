@@ -36,7 +36,7 @@ class DailyLosses(NamedTuple):
 
 
 class Candidates:
-    """The steps that can have their day's largest chance of a loss. It can be pickled.
+    """The steps that can have their day's largest chance of a loss.
 
     Attributes
     ----------
@@ -102,6 +102,7 @@ class DailyTally:
         self._largest_at_candidates = 0.0
 
     def add(self, losses: DailyLosses) -> None:
+        """Add the losses of one batch."""
         np.add.at(self._totals, (losses.halves, losses.candidates), losses.weights)
         np.add.at(self._squares, (losses.halves, losses.candidates), losses.weights**2)
         self._largest_at_candidates = losses.weights.max(initial=self._largest_at_candidates)

@@ -39,10 +39,14 @@ from netrel.analyses.adequacy.states import (
 )
 from netrel.analyses.adequacy.variables import Levels
 from netrel.io.profiles.reading import Profiles
-from netrel.methods.brackets import relative
-from netrel.methods.settings import SamplingOptions
+from netrel.methods.answers import Answer, sampled_answer
+from netrel.methods.estimation.loop import SamplingOptions
+from netrel.methods.estimation.tally import (
+    LEAST_WEIGHTED_SAMPLES,
+    Tally,
+    error_of_amount,
+)
 
-_LEAST_SAMPLES = 10_000  # before the variance of their weights is believed
 _SEARCH_PILOT = 200  # samples at one stress
 _PROPOSAL_PILOT = 800
 _THINNING_PILOT = 256  # samples of one stage
@@ -54,7 +58,8 @@ _GAIN_FIGURE_COUNT = 2  # a variable's importance is measured by LOLE and by EEN
 # A high cap leaves more to the proposal, which is faster and better for many units, but lets single
 # samples weigh more. Even the low cap is above the influence of a large shortfall at a known
 # bottleneck.
-_HIGH_CAP, _LOW_CAP = 1000, 100
+_HIGH_CAP = 1000
+_LOW_CAP = 100
 # The low cap is taken if, by the pilot of thinning, the states with more than this influence
 # make up more than this share of any total. The proposal then covers the losses poorly.
 _POOR_COVERAGE_INFLUENCE = 200
@@ -103,17 +108,18 @@ class _Pilot(NamedTuple):
         return np.hstack(weighted) / self.size
 
     def influence(self, totals: Floats) -> Floats:
+        """Return the influence of each sample with a loss."""
         return np.hstack([batch.influence(totals) for batch in self.batches])
 
 
 class _Sampler:
-    """Draws batches of samples, after pilots have set it up. It can be pickled.
+    """The task that draws batches of samples, after pilots have set it up.
 
     Each sample comes from one stratum. The strata are numbered: first the stages of thinning, and
     last the proposal.
     """
 
-    first_batch = None  # tells `SamplingOptions.collect` not to start with smaller batches
+    first_batch = None  # all batches have the full size
 
     def __init__(self, pipes: Pipes, profiles: Profiles, seed: int, budget: Budget) -> None:
         self._pipes = pipes
@@ -129,9 +135,11 @@ class _Sampler:
         pilots = self._run_pilots(rng, budget.guard())
         self._totals = _rough_totals(pilots)
         if _is_poorly_covered(pilots, self._totals):
-            self._cap, thinning_floor = _LOW_CAP, _THINNING_FLOOR_OTHERWISE
+            self._cap = _LOW_CAP
+            thinning_floor = _THINNING_FLOOR_OTHERWISE
         else:
-            self._cap, thinning_floor = _HIGH_CAP, _THINNING_FLOOR_IF_COVERED
+            self._cap = _HIGH_CAP
+            thinning_floor = _THINNING_FLOOR_IF_COVERED
         deviations = [self._deviation(stratum, pilot) for stratum, pilot in enumerate(pilots)]
         self._shares = _shares_of_samples(np.array(deviations), thinning_floor)
 
@@ -139,7 +147,8 @@ class _Sampler:
         self, rng: "np.random.Generator", budget: Budget
     ) -> tuple[ShortfallProposal, Thinning]:
         """Look for bottlenecks in stressed states, in thinned ones, and then near those found."""
-        pipes, guard = self._pipes, budget.guard()
+        pipes = self._pipes
+        guard = budget.guard()
         count = min(_SEARCH_PILOT, states_at_a_time(len(pipes.tails), budget))
         search = BottleneckSearch(pipes, self.candidates.is_candidate, rng, budget)
         step_chances = search.extend(stressed_states(pipes, count, rng)).step_chances
@@ -181,7 +190,8 @@ class _Sampler:
         else:
             levels, steps = self._proposal.draw(count, rng)
             short = short_states(self._pipes, levels, steps, self._step_hours, guard)
-        levels, steps = levels[short.rows], steps[short.rows]
+        levels = levels[short.rows]
+        steps = steps[short.rows]
         ratios = self._proposal.likelihood_ratios(levels, steps)
         return _Weighted(levels, steps, short, ratios if weights is None else weights, ratios)
 
@@ -191,10 +201,13 @@ class _Sampler:
         return 1 - below_cap if stratum < self._thinning.stage_count else below_cap
 
     def __call__(self, batch: Batch, guard: Guard) -> list[_Drawn]:
+        """Divide a batch among the strata at random, and return what each has drawn."""
         rng = np.random.default_rng([self._seed, batch.number])
         counts = rng.multinomial(batch.size, self._shares).tolist()
         return [
-            self._draw_and_weigh(stratum, n, rng, guard) for stratum, n in enumerate(counts) if n
+            self._draw_and_weigh(stratum, count, rng, guard)
+            for stratum, count in enumerate(counts)
+            if count
         ]
 
     def _draw_and_weigh(
@@ -244,11 +257,16 @@ def _shares_of_samples(deviations: Floats, thinning_floor: float) -> Floats:
     return np.asarray(shares / shares.sum())
 
 
-class _Tally:
-    """Sums the batches. The last axis of `steps` and `gains` is for the sum and its squares."""
+class _LossTally(Tally[list[_Drawn]]):
+    """The sums of the samples so far: by step, by variable, and for the daily LOLE.
+
+    The last axis of `steps` and `gains` is for the sum and the sum of the squares. The precision
+    that counts is that of LOLE and of EENS.
+    """
+
+    least_count = LEAST_WEIGHTED_SAMPLES
 
     def __init__(self, pipes: Pipes, candidates: Candidates) -> None:
-        self.count = 0
         self.steps = np.zeros((FIGURE_COUNT, len(pipes.demand), 2))
         self.gains = np.zeros((_GAIN_FIGURE_COUNT, len(pipes.variables.chances), 2))
         self.largest = np.zeros(FIGURE_COUNT)
@@ -256,9 +274,8 @@ class _Tally:
         self._totals = np.zeros(FIGURE_COUNT)
         self._squares = np.zeros(FIGURE_COUNT)
 
-    def add(self, size: int, result: list[_Drawn]) -> None:
-        self.count += size
-        for drawn in result:
+    def _accumulate(self, by_stratum: list[_Drawn]) -> None:
+        for drawn in by_stratum:
             squares = drawn.figures**2
             for row, sums in enumerate(self.steps):
                 np.add.at(sums[:, 0], drawn.steps, drawn.figures[row])
@@ -269,30 +286,29 @@ class _Tally:
             self.gains += drawn.gains
             self.daily.add(drawn.daily)
 
-    def error(self) -> float:
-        """Return the relative error of LOLE or of EENS, whichever is larger."""
+    def _relative_errors(self) -> list[float]:
         rows = _FIGURES_FOR_RTOL
-        if self.count < _LEAST_SAMPLES or not self._totals[rows].all():
-            return np.inf
+        if not self._totals[rows].all():
+            return [np.inf]
         sums = Sums(self._totals[rows], np.sqrt(self._squares[rows]), self.largest[rows])
         low, high = sums.interval(self.count, np.inf, steered=True)
-        return max(map(relative, (high - low) / 2, low))
+        return list(map(error_of_amount, low, high))
 
 
 def by_samples(
     pipes: Pipes, profiles: Profiles, sampling: SamplingOptions, budget: Budget
-) -> Losses:
+) -> Answer[Losses]:
     """Sample until the options are met or the time is up, and return the sums."""
-    with budget.with_grace().limiting("even the first samples"):
+    with budget.for_first_samples():
         sampler = _Sampler(pipes, profiles, sampling.seed, budget)
-        tally = _Tally(pipes, sampler.candidates)
-        pool = sampling.pool.within(budget.memory / 2, sampler.batch_bytes)
-        converged = sampling._replace(pool=pool).collect(sampler, tally, budget)
-    return Losses(
+        tally = _LossTally(pipes, sampler.candidates)
+        ending = sampling.within(budget, sampler.batch_bytes).collect(sampler, tally, budget)
+    losses = Losses(
         steps=tally.steps,
         gains=partial(np.array, tally.gains),
         samples=tally.count,
         largest=tally.largest,
-        converged=converged,
+        converged=ending.converged,
         daily=tally.daily.estimate(tally.count, tally.largest[LOSS_CHANCE]),
     )
+    return sampled_answer(losses, ending, tally.error())

@@ -47,7 +47,7 @@ class ShortfallProposal:
     """The distribution from which importance sampling draws states and time steps.
 
     It is a mixture. Most of its parts are exponentially tilted towards one bottleneck each. The
-    rest are defensive: they make every element fail more often. It can be pickled.
+    rest are defensive: they make every element fail more often.
 
     Attributes
     ----------
@@ -79,6 +79,7 @@ class ShortfallProposal:
 
     @property
     def part_count(self) -> int:
+        """The number of parts in the mixture."""
         return len(self._shares)
 
     def draw(self, count: int, rng: "np.random.Generator") -> tuple[Levels, Integers]:
@@ -126,6 +127,7 @@ def loss_shares(tilts: list[Tilt]) -> Floats:
 
 
 def _shares(sizes: Floats) -> Floats:
+    """Return each size divided by their sum, or zeros if that is zero."""
     return np.asarray(sizes / (sizes.sum() or 1))
 
 
@@ -155,7 +157,9 @@ def _log_changes(tilts: list[Tilt], shape: tuple[int, ...]) -> Any:
     from scipy.sparse import csc_array
 
     variable_count, level_count = shape
-    rows = [(t.variables[:, None] * level_count + np.arange(level_count)).ravel() for t in tilts]
+    rows = [
+        (tilt.variables[:, None] * level_count + np.arange(level_count)).ravel() for tilt in tilts
+    ]
     changes = [(tilt.logs - tilt.logs[:, [WHOLE]]).ravel() for tilt in tilts]
     firsts = np.cumsum([0, *map(len, rows)])
     entries = np.concatenate(changes), np.concatenate(rows), firsts

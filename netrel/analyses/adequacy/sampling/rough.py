@@ -45,7 +45,10 @@ class RoughTilts:
     """Makes rough tilts for the bottlenecks of one network."""
 
     def __init__(self, pipes: Pipes, most_laws: int, rng: "np.random.Generator") -> None:
-        """There is memory for `most_laws` laws of the steps. Any further law is the uniform one."""
+        """Prepare the network's incidence matrices, and the bins of the steps.
+
+        There is memory for `most_laws` laws of the steps. Any further law is the uniform one.
+        """
         from scipy.sparse import csr_array
 
         self._pipes = pipes
@@ -53,13 +56,16 @@ class RoughTilts:
         self._rng = rng
         self._uniform = np.full(len(pipes.demand), 1 / len(pipes.demand))
         numbers = np.arange(len(pipes.tails))
-        entries, shape = np.ones(len(numbers)), (pipes.size, len(numbers))
+        entries = np.ones(len(numbers))
+        shape = pipes.size, len(numbers)
         self._into = csr_array((entries, (pipes.heads, numbers)), shape=shape)
         self._out_of = csr_array((entries, (pipes.tails, numbers)), shape=shape)
         first_with: dict[bytes, int] = {}
         causes = (pipes.causes.row(pipe).tobytes() for pipe in range(len(numbers)))
         # For each pipe, the first one with the same causes.
-        self._alike = np.array([first_with.setdefault(row, n) for n, row in enumerate(causes)])
+        self._alike = np.array(
+            [first_with.setdefault(row, pipe) for pipe, row in enumerate(causes)]
+        )
         edges = np.geomspace(1, len(pipes.demand) + 1, _STEP_BINS + 1).round().astype(int)
         self._bin_edges = np.unique(edges) - 1
         self._profile_ranges = np.ptp(pipes.profiles, axis=0)
@@ -75,7 +81,13 @@ class RoughTilts:
             yield from self._of_group(bottlenecks[start:stop])
 
     def _of_group(self, bottlenecks: list[Indices]) -> Iterator[Tilt | None]:
-        pipes, count = self._pipes, len(bottlenecks)
+        """Yield the tilts of a group of bottlenecks, which are worked out together in arrays.
+
+        A bottleneck's *margin* is what can flow into it less its demand, with everything up. It is
+        short if its failures take away more than that.
+        """
+        pipes = self._pipes
+        count = len(bottlenecks)
         owners, members, signs = self._pipes_of(bottlenecks)
         laws = self._laws_of(owners, members, signs, count)
         probes = np.array([law.probes for law in laws])
@@ -94,6 +106,8 @@ class RoughTilts:
         inlets = _GroupInlets(
             pipes, self._alike, owners[fails], members[fails], at_hardest[fails], count
         )
+
+        # Tilt the variables, and estimate each bottleneck's losses from a few tilted samples.
         gains = inlets.gains_to_exceed(margins.min(axis=1), demands)
         chances, log_totals = softmax(inlets.logs + gains)
         logs = gains - log_totals
@@ -107,11 +121,11 @@ class RoughTilts:
         repairs = repairs_under_way(pipes, inlets.variables, chances)
         lolf = lole * np.bincount(inlets.owner_of_variable, repairs, count)
         firsts = np.searchsorted(inlets.owner_of_variable, np.arange(count + 1))
-        for n in range(count):
-            rows = slice(firsts[n], firsts[n + 1])
-            sizes = lole[n], eens[n], lolf[n]
-            tilt = Tilt(inlets.variables[rows], chances[rows], logs[rows], laws[n].chances, sizes)
-            yield tilt if lole[n] else None
+        for owner, law in enumerate(laws):
+            rows = slice(firsts[owner], firsts[owner + 1])
+            sizes = lole[owner], eens[owner], lolf[owner]
+            tilt = Tilt(inlets.variables[rows], chances[rows], logs[rows], law.chances, sizes)
+            yield tilt if lole[owner] else None
 
     def _pipes_of(self, bottlenecks: list[Indices]) -> tuple[Integers, Integers, Floats]:
         """Return the terms of the margins: the bottleneck, the pipe, and -1 for a demand or 1."""
@@ -174,6 +188,10 @@ class _GroupInlets:
         amounts: Floats,
         owner_count: int,
     ) -> None:
+        """Group the `members` into inlets. `owners` and `amounts` have an entry for each member.
+
+        `alike` gives for every arc of the network the first arc that has the same causes.
+        """
         self._count = owner_count
         keys, inlet_of_member = np.unique(owners * len(alike) + alike[members], return_inverse=True)
         self._owner_of_inlet, examples = np.divmod(keys, len(alike))
@@ -197,7 +215,11 @@ class _GroupInlets:
         np.add.at(self._lowered[:, FAILED + 1 :], rows, taken)
 
     def gains_to_exceed(self, margins: Floats, demands: Floats) -> Floats:
-        """Return the gains at which each owner loses, on average, half an inlet over its margin."""
+        """Return the gains at which each owner loses, on average, half an inlet over its margin.
+
+        A *gain* is what the tilt adds to the logarithm of the chance of a variable's level. Each
+        owner's strength of tilt is found by bisection.
+        """
         totals = np.bincount(self._owner_of_inlet, self._amounts, self._count)
         inlet_counts = np.bincount(self._owner_of_inlet, minlength=self._count)
         targets = margins + np.minimum(totals / np.maximum(inlet_counts, 1), totals - margins) / 2
@@ -206,14 +228,16 @@ class _GroupInlets:
             check_time()
             middle = (low + high) / 2
             enough = self._tilted(np.exp(middle) / demands)[1] >= targets
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            low = np.where(enough, low, middle)
+            high = np.where(enough, middle, high)
         return self._tilted(np.exp(high) / demands)[0]
 
     def _tilted(self, strengths: Floats) -> tuple[Floats, Floats]:
         """Return what each level's logarithm gains, and each owner's mean loss then."""
         gains = strengths[self.owner_of_variable, None] * self._lowered
         pulls = strengths[self._owner_of_inlet] * self._amounts
-        if len(self._inlet) == len(self._amounts):
+        each_inlet_has_one_cause = len(self._inlet) == len(self._amounts)
+        if each_inlet_has_one_cause:
             gains[:, FAILED] = np.bincount(self._cause, pulls, len(gains))
             chances = softmax(self.logs + gains)[0]
             lost = chances[self._cause, FAILED]

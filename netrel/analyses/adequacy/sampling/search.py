@@ -23,7 +23,8 @@ from netrel.analyses.adequacy.sampling.rough import RoughTilts
 from netrel.analyses.adequacy.variables import WHOLE, Levels
 
 # More bottlenecks leave less to thinning, but take longer to tilt, and slow down every sample.
-_LEAST_TRIED, _MOST_TRIED = 4, 600  # bottlenecks in one round of the search
+_LEAST_TRIED = 4  # bottlenecks in one round of the search
+_MOST_TRIED = 600
 _MOST_KEPT = 2000  # tilts
 _OVERFILL = 1.5  # times the tilts that are kept may pile up, so that they are seldom sorted
 _ONE_LARGE_IN = 4  # of the bottlenecks that are tried, if there are too many to try all
@@ -55,7 +56,11 @@ _MANY_DOWN = (0.15, 0.5, 1)  # shares of the variables
 
 
 class BottleneckSearch:
-    """Collects the tilts of the bottlenecks that are short in the states that it is shown."""
+    """Collects the tilts of the bottlenecks that are short in the states that it is shown.
+
+    A bottleneck is kept as the bytes of an int32 array of its vertices, so that it can be a key. A
+    dict whose values are all None serves as a set that keeps its order, which the seed relies on.
+    """
 
     def __init__(
         self, pipes: Pipes, is_candidate: Flags, rng: "np.random.Generator", budget: Budget
@@ -100,12 +105,9 @@ class BottleneckSearch:
             check_time()
             inside = np.zeros(self._pipes.size, bool)
             inside[np.frombuffer(vertices, np.int32)] = True
-            self._tilts += map(
-                self._favouring_candidates, tilts_for(self._pipes, inside, self._rng)
-            )
-            self._bottleneck_of_tilt += [vertices] * (
-                len(self._tilts) - len(self._bottleneck_of_tilt)
-            )
+            for tilt in tilts_for(self._pipes, inside, self._rng):
+                self._tilts.append(self._favouring_candidates(tilt))
+                self._bottleneck_of_tilt.append(vertices)
             if len(self._tilts) > _OVERFILL * self._most_kept:
                 self._drop_lesser_tilts()
         self._drop_lesser_tilts()
@@ -123,7 +125,7 @@ class BottleneckSearch:
         return largest
 
     def _rough_tilts(self) -> list[Tilt]:
-        """Return those of the waiting bottlenecks, and of the clusters that no sample has shown."""
+        """Return the rough tilts of the waiting bottlenecks, and of the clusters not yet tried."""
         unseen = dict.fromkeys(part for part in self._clusters if part not in self._tried)
         tilted = set(self._bottleneck_of_tilt)
         wanted = [part for part in self._waiting | unseen if part not in tilted]
@@ -134,14 +136,15 @@ class BottleneckSearch:
 
     def completed(self, proposal: ShortfallProposal) -> ShortfallProposal:
         """Return the last proposal of `extend`, with the rough tilts that matter."""
-        pipes, rough = self._pipes, self._rough_tilts()
+        pipes = self._pipes
+        rough = self._rough_tilts()
         if not rough:
             return proposal
         shares = loss_shares(self._tilts + rough)[len(self._tilts) :]
         least_first = np.argsort(shares, kind="stable")
         needed = least_first[shares[least_first].cumsum() > _NEGLIGIBLE_TOGETHER]
         kept = needed[::-1][: _LEAST_ROUGH + _ROUGH_PER_PIPE * len(pipes.tails)]
-        return ShortfallProposal(pipes, self._tilts + [rough[n] for n in kept.tolist()])
+        return ShortfallProposal(pipes, self._tilts + [rough[place] for place in kept.tolist()])
 
     def _put_off(self, bottlenecks: Iterable[bytes]) -> None:
         """Let some bottlenecks wait for a rough tilt. If too many wait, the smallest stay."""
@@ -158,12 +161,15 @@ class BottleneckSearch:
         return tilt._replace(steps=steps / steps.sum())
 
     def _drop_lesser_tilts(self) -> None:
+        """Keep the tilts with the largest losses. Those that lack room wait for a rough tilt."""
         shares = loss_shares(self._tilts)
         best_first = np.argsort(-shares, kind="stable")
         needed = best_first[shares[best_first] > _NEGLIGIBLE].tolist()
-        self._put_off(self._bottleneck_of_tilt[n] for n in needed[self._most_kept :])
-        self._tilts = [self._tilts[n] for n in needed[: self._most_kept]]
-        self._bottleneck_of_tilt = [self._bottleneck_of_tilt[n] for n in needed[: self._most_kept]]
+        self._put_off(self._bottleneck_of_tilt[place] for place in needed[self._most_kept :])
+        self._tilts = [self._tilts[place] for place in needed[: self._most_kept]]
+        self._bottleneck_of_tilt = [
+            self._bottleneck_of_tilt[place] for place in needed[: self._most_kept]
+        ]
 
 
 def stressed_states(

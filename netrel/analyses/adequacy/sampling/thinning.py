@@ -86,7 +86,7 @@ class Thinning:
 
     Several stages can draw the same state, but only one counts it. Among the variables that are
     down and cross the state's minimum cut, take the earliest stage to which any is assigned. If
-    none is assigned, take the last stage. An instance can be pickled.
+    none is assigned, take the last stage.
 
     Attributes
     ----------
@@ -104,6 +104,11 @@ class Thinning:
         rng: "np.random.Generator",
         guard: Guard,
     ) -> None:
+        """Set up the stages, each by a pilot run of `pilot_size` samples.
+
+        `step_chances` is the distribution from which the steps are drawn. `likeliest_losses` has
+        for each variable the largest LOLE in which it is known to have a part.
+        """
         self._pipes = pipes
         self._step_hours = step_hours
         self._cumulative_steps = cumulative(step_chances)
@@ -132,6 +137,7 @@ class Thinning:
 
     @property
     def stage_count(self) -> int:
+        """The number of stages, which is at least one."""
         return len(self._stages)
 
     def draw(self, stage: int, count: int, rng: "np.random.Generator", guard: Guard) -> Thinned:

@@ -24,9 +24,9 @@ from netrel.methods.engine.exact import solver_for
 from netrel.methods.engine.formulation import Assumptions, formulate, suits_frontier
 from netrel.methods.engine.repairable import REPLAYS, Outlook, outlooks
 from netrel.methods.engine.tightening import Tightening
+from netrel.methods.estimation.loop import SamplingOptions
 from netrel.methods.sampling.countless import FOR_LISTS, may_matter
 from netrel.methods.sampling.sensitivity import Estimation
-from netrel.methods.settings import SamplingOptions
 from netrel.model.arrays.weights import Cycles, Weights
 
 _WORK = 0.5 * WORK_PER_SECOND  # the most work that the frontier engine may take

@@ -7,6 +7,7 @@ import numpy as np
 from netrel._core.base.guard import Guard
 from netrel._core.simulation.failed_sets import FailedSet
 from netrel._core.structures.cache import CachedStructure
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Floats, Indices
 from netrel.analyses.simulate.model import Model
 from netrel.errors import InputError
@@ -124,8 +125,10 @@ def _constant_rates(model: Model) -> Floats:
         slot, column = np.argwhere(not_constant)[0]
         law = model.others[model.slot_laws[slot, column]]
         raise InputError(
-            "rare=True needs constant rates, but "
-            f"{model.system.element(model.elements[slot])} "
-            f"has {'only a probability' if isinstance(law, float) else law}"
+            Message(
+                Argument("rare", True),
+                f" needs constant rates, but {model.system.element(model.elements[slot])} "
+                f"has {'only a probability' if isinstance(law, float) else law}",
+            )
         )
     return table

@@ -10,7 +10,7 @@ from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel.analyses.simulate.rare.proposal import CutSearch, Proposal
 from netrel.analyses.simulate.rare.rates import Rates
-from netrel.analyses.simulate.tasks import PILOT_STREAM, PlainRuns, Tally
+from netrel.analyses.simulate.tasks import PILOT_STREAM, PlainRuns, RunRecords
 
 _WORK_PER_BATCH = 20_000_000  # the counted work that a batch is sized for
 _OVERHEAD_PER_RUN = 400  # is added to the counted work of each run when batches are sized
@@ -28,11 +28,11 @@ class ImportanceRuns:
     proposal: Proposal
     seed: int
 
-    def __call__(self, batch: Batch, guard: Guard) -> Tally:
+    def __call__(self, batch: Batch, guard: Guard) -> RunRecords:
         """Simulate one batch, on the random stream that has its number."""
         kernel = self._kernel(self.seed, batch.number, guard)
         hits = kernel.simulate(batch.size)
-        return Tally(
+        return RunRecords(
             runs=batch.size,
             events=kernel.events,
             failed=hits,
