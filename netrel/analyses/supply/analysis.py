@@ -231,8 +231,8 @@ def supply(
     seed
         The seed of sampling. With a seed, the result is the same for any `workers` and `executor`.
     samples
-        Stop sampling at this count, or at an `rtol` that is given too. Devices that stick are
-        sampled until `rtol` is met, whatever this count.
+        Stop sampling at this count, or at an `rtol` that is given too. It also applies to the ways
+        in which devices stick, of which the likelier ones are counted exactly and need no samples.
     workers
         The number of threads; by default one per core.
     executor
