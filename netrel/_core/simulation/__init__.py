@@ -1,4 +1,7 @@
-"""Histories of failures and repairs in time.
+"""Histories of failures and repairs in time, by discrete-event simulation.
+
+A *slot* is the number that a kernel gives to one of the things that can fail. A *law* is the
+probability distribution of a life or of a repair.
 
 It may import `base`, `structures` and `supply`.
 """

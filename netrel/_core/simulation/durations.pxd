@@ -15,28 +15,30 @@ cpdef enum Kind:  # of a law, with the meaning of its two parameters
     FOREIGN  # drawn by a Python function
 
 
-cdef struct Pool:  # durations of one law that were drawn ahead
-    const double* next  # the next that is unused
+cdef struct UnusedDraws:  # the range of a law's block that has not been handed out yet
+    const double* next
     const double* end
 
 
 cdef class Durations:
     cdef Rng rng
     cdef vector[i32] kinds  # per law: its Kind
-    cdef vector[double] first  # per law: its first parameter
-    cdef vector[double] second  # per law: its second parameter
-    cdef vector[Pool] pools  # per law
-    cdef vector[vector[double]] stores  # per law: the block that its pool points into
-    cdef size_t most  # the most durations in one store
-    cdef object foreign  # the Python function for the laws of the kind FOREIGN
+    cdef vector[double] first_parameter, second_parameter  # per law
+    cdef object draw_foreign  # the Python function for the laws of the kind FOREIGN
 
+    cdef vector[vector[double]] blocks  # per law: the durations that were last drawn ahead
+    cdef vector[UnusedDraws] unused  # per law
+    cdef size_t block_limit  # the most durations in one block, so that all blocks fit the memory
+
+    # Draw a new block for a law whose block is used up. Only `draw_duration` needs this.
     cdef int refill(self, i32 law) except -1 nogil
 
 
-cdef inline double draw(Durations durations, i32 law) except -1 nogil:
+cdef inline double draw_duration(Durations durations, i32 law) except -1 nogil:
     """Return the next random duration of a law."""
-    cdef Pool* pool = &durations.pools[law]
-    if pool.next == pool.end:
+    cdef UnusedDraws* unused = &durations.unused[law]
+    if unused.next == unused.end:
         durations.refill(law)
-    pool.next += 1
-    return (pool.next - 1)[0]
+    cdef double duration = unused.next[0]
+    unused.next += 1
+    return duration

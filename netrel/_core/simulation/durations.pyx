@@ -1,8 +1,9 @@
 """Random times to failure and to repair.
 
-They are drawn in blocks, law by law. A tight loop overlaps the latencies of its logarithms, and a
-law that only Python knows costs one call per block. `durations.pxd` explains the kinds of law, and
-the arrays.
+Exponential and Weibull times are drawn by inversion, and normal numbers by Marsaglia's polar
+method. They are drawn in blocks, law by law. A tight loop overlaps the latencies of its logarithms,
+and a law that only Python knows costs one call per block. `durations.pxd` explains the kinds of
+law, and the arrays.
 """
 
 cimport cython
@@ -12,7 +13,15 @@ from libc.string cimport memcpy
 from netrel._core.base.rng cimport next_uniform, seed_stream
 from netrel._core.base.types cimport u64
 
-cdef size_t ALL_STORES = 1 << 20  # durations in all; so with thousands of laws each store is small
+# The sizes of blocks, in durations. A law's blocks double from the first size to the largest, so
+# that a law which is seldom needed wastes few draws.
+cdef enum:
+    FIRST_BLOCK = 4
+    LARGEST_BLOCK = 256  # it stays in the processor's nearest cache
+    FIRST_FOREIGN_BLOCK = 64  # these two are larger, since each block costs a call of Python
+    LARGEST_FOREIGN_BLOCK = 16_384
+    ALL_BLOCKS = 1_048_576  # of all laws together, which is 8 MB
+    LEAST_BLOCK_LIMIT = 64  # however many laws share that
 
 
 @cython.final
@@ -27,38 +36,42 @@ cdef class Durations:
         self, const i32[::1] kinds, const double[::1] first, const double[::1] second, u64 seed,
         u64 stream, foreign
     ):
-        self.kinds.assign(&kinds[0], &kinds[0] + kinds.shape[0])
-        self.first.assign(&first[0], &first[0] + kinds.shape[0])
-        self.second.assign(&second[0], &second[0] + kinds.shape[0])
-        self.foreign = foreign
-        self.pools.assign(self.kinds.size(), Pool(NULL, NULL))
-        self.stores.resize(self.kinds.size())
-        self.most = max(ALL_STORES // (self.kinds.size() + 1), <size_t>64)
+        cdef size_t law_count = kinds.shape[0]
+        self.kinds.assign(&kinds[0], &kinds[0] + law_count)
+        self.first_parameter.assign(&first[0], &first[0] + law_count)
+        self.second_parameter.assign(&second[0], &second[0] + law_count)
+        self.draw_foreign = foreign
+        self.blocks.resize(law_count)
+        self.unused.assign(law_count, UnusedDraws(NULL, NULL))
+        self.block_limit = max(ALL_BLOCKS // (law_count + 1), <size_t>LEAST_BLOCK_LIMIT)
         seed_stream(&self.rng, seed, stream)
 
     def draw(self, i32 law):
         """Return the next random duration of a law."""
-        return draw(self, law)
+        return draw_duration(self, law)
 
     cdef int refill(self, i32 law) except -1 nogil:
-        """Draw a new block of durations for a law whose pool is used up."""
-        cdef vector[double]* store = &self.stores[law]
-        cdef const double[::1] drawn
+        """Draw a new block of durations for a law whose block is used up."""
+        cdef vector[double]* block = &self.blocks[law]
         cdef i32 kind = self.kinds[law]
-        cdef size_t least = 64 if kind == FOREIGN else 4, most = 1 << (14 if kind == FOREIGN else 8)
-        # Stores grow as they are used, so that a law that is seldom needed wastes few draws.
-        store.resize(min(max(2 * store.size(), least), most, self.most))
+        cdef size_t first_size = FIRST_FOREIGN_BLOCK if kind == FOREIGN else FIRST_BLOCK
+        cdef size_t largest_size = LARGEST_FOREIGN_BLOCK if kind == FOREIGN else LARGEST_BLOCK
+        cdef const double[::1] drawn
+        block.resize(min(max(2 * block.size(), first_size), largest_size, self.block_limit))
         if kind == FOREIGN:
             with gil:
-                drawn = self.foreign(law, store.size())
-                memcpy(store.data(), &drawn[0], store.size() * sizeof(double))
+                drawn = self.draw_foreign(law, block.size())
+                memcpy(block.data(), &drawn[0], block.size() * sizeof(double))
         else:
-            fill(&self.rng, kind, self.first[law], self.second[law], store.data(), store.size())
-        self.pools[law] = Pool(store.data(), store.data() + store.size())
+            fill_block(
+                &self.rng, kind, self.first_parameter[law], self.second_parameter[law],
+                block.data(), block.size(),
+            )
+        self.unused[law] = UnusedDraws(block.data(), block.data() + block.size())
         return 0
 
 
-cdef void fill(
+cdef void fill_block(
     Rng* rng, i32 kind, double first, double second, double* times, size_t count
 ) noexcept nogil:
     """Fill `times` with `count` draws from a law of this kind, with these two parameters."""
@@ -66,7 +79,7 @@ cdef void fill(
     if kind == EXPONENTIAL:
         for i in range(count):
             times[i] = -log(next_uniform(rng)) * first
-    elif kind == WEIBULL:
+    elif kind == WEIBULL:  # scale * E ** (1 / shape), for a standard exponential E
         for i in range(count):
             times[i] = -log(next_uniform(rng))
         for i in range(count):
@@ -84,15 +97,17 @@ cdef void fill(
     elif kind == CHANCE:
         for i in range(count):
             times[i] = 0 if next_uniform(rng) < first else INFINITY
-    else:
+    else:  # FIXED
         for i in range(count):
             times[i] = first
 
 
 cdef inline double next_normal(Rng* rng) noexcept nogil:
     """Return a standard normal number, by Marsaglia's polar method."""
-    cdef double x = 0, y, square = 1
-    while square >= 1:
-        x, y = 2 * next_uniform(rng) - 1, 2 * next_uniform(rng) - 1
-        square = x * x + y * y
-    return x * sqrt(-2 * log(square) / square)
+    cdef double x, y, radius_squared
+    while True:  # until the point (x, y) lies in the unit disc
+        x = 2 * next_uniform(rng) - 1
+        y = 2 * next_uniform(rng) - 1
+        radius_squared = x * x + y * y
+        if radius_squared < 1:
+            return x * sqrt(-2 * log(radius_squared) / radius_squared)

@@ -2,7 +2,7 @@
 
 The cut is found greedily: in the order of the slots, put up each element without which the network
 still fails. With the most reliable elements first, that leaves a likely cut. It needs nothing but
-the structure function. `failed_sets.pxd` explains the arrays.
+the structure function. `failed_sets.pxd` explains the terms and the arrays.
 """
 
 cimport cython
@@ -17,14 +17,23 @@ from netrel._core.structures.cache cimport set_slot, works_now
 
 import numpy as np
 
+# The work that is reported to the guard. A structure's `effort` is the work of one full evaluation.
+# Most steps need none, so each is charged with a share of it.
+cdef const i64 WORK_PER_DRAWN_SET = 16
+cdef const i64 WORK_PER_SET_SLOT = 8
+cdef const i64 SET_SLOTS_PER_EVALUATION = 32
+cdef const i64 WORK_PER_TRIED_SLOT = 16  # in the search for a cut
+cdef const i64 TRIED_SLOTS_PER_EVALUATION = 16
+
 
 @cython.final
 cdef class FailedSet:
     """A state of a structure, kept as the list of its slots that are down. All start up."""
 
     def __init__(self, CachedStructure cached, u64 seed, u64 stream, Guard guard):
-        self.cached, self.guard = cached, guard
-        self.place.assign(cached.elements.size(), -1)
+        self.cached = cached
+        self.guard = guard
+        self.position.assign(cached.elements.size(), -1)
         seed_stream(&self.rng, seed, stream)
 
     def cuts(
@@ -37,62 +46,64 @@ cdef class FailedSet:
 
         Returns the slots of the distinct cuts, where each cut ends, and how often each was found.
         """
-        cdef KeySet names = KeySet(self.guard)
-        cdef vector[i32] slots
-        cdef vector[i64] stops, counts
-        cdef i64 trial, given, i
-        cdef u64 name
+        cdef KeySet cut_hashes = KeySet(self.guard)  # it numbers the distinct cuts
+        cdef vector[i32] cut_slots
+        cdef vector[i64] cut_ends, counts
+        cdef i64 trial, given, number, i
+        cdef u64 cut_hash
         with nogil:
             for trial in range(ends.shape[0] * draws):
                 given = trial // draws
                 for i in range(ends[given - 1] if given else 0, ends[given]):
-                    self.put(members[i], False)
+                    self.set_state(members[i], False)
                 self.draw(hazards)
                 if self.find_cut():
-                    name = name_of(self.cut)
-                    i = names.add(&name)
-                    if <size_t>i == counts.size():
-                        slots.insert(slots.end(), self.cut.begin(), self.cut.end())
-                        stops.push_back(slots.size())
+                    cut_hash = hash_of_slots(self.cut)
+                    number = cut_hashes.add(&cut_hash)
+                    if <size_t>number == counts.size():  # it is a new one
+                        cut_slots.insert(cut_slots.end(), self.cut.begin(), self.cut.end())
+                        cut_ends.push_back(cut_slots.size())
                         counts.push_back(0)
-                    counts[i] += 1
+                    counts[number] += 1
                 self.clear()
         return (
-            array_of(slots.data(), slots.size() * sizeof(i32), np.int32),
-            array_of(stops.data(), stops.size() * sizeof(i64), np.int64),
+            array_of(cut_slots.data(), cut_slots.size() * sizeof(i32), np.int32),
+            array_of(cut_ends.data(), cut_ends.size() * sizeof(i64), np.int64),
             array_of(counts.data(), counts.size() * sizeof(i64), np.int64),
         )
 
-    cdef int put(self, i32 slot, bint up) except -1 nogil:
+    cdef int set_state(self, i32 slot, bint up) except -1 nogil:
         """Set a slot up or down."""
-        if up == (self.place[slot] < 0):
+        cdef bint was_up = self.position[slot] < 0
+        if up == was_up:
             return 0
-        if up:
-            self.down[self.place[slot]] = self.down.back()
-            self.place[self.down.back()] = self.place[slot]
-            self.place[slot] = -1
+        if up:  # the last of `down` takes its position
+            self.down[self.position[slot]] = self.down.back()
+            self.position[self.down.back()] = self.position[slot]
+            self.position[slot] = -1
             self.down.pop_back()
         else:
-            self.place[slot] = <i32>self.down.size()
+            self.position[slot] = <i32>self.down.size()
             self.down.push_back(slot)
         set_slot(self.cached, slot, up)
-        return tick(self.guard, 8 + <i64>self.cached.structure.effort // 32)
+        cdef i64 effort = <i64>self.cached.structure.effort
+        return tick(self.guard, WORK_PER_SET_SLOT + effort // SET_SLOTS_PER_EVALUATION)
 
     cdef int clear(self) except -1 nogil:
         """Set all slots up."""
         while not self.down.empty():
-            self.put(self.down.back(), True)
+            self.set_state(self.down.back(), True)
         return 0
 
-    cdef int draw(self, const double[::1] hazards) except -1 nogil:
-        """Put more slots down at random, by the running sums of -log(probability of staying up)."""
-        cdef double passed = 0
-        cdef i64 slot = next_failing(&self.rng, hazards, &passed)
-        while slot < hazards.shape[0]:
-            self.put(<i32>slot, False)
-            passed = hazards[slot]
-            slot = next_failing(&self.rng, hazards, &passed)
-        return tick(self.guard, 16)
+    cdef int draw(self, const double[::1] cumulative_hazards) except -1 nogil:
+        """Set more slots down at random, each independently by its hazard."""
+        cdef double hazard_passed = 0
+        cdef i64 slot = next_failing(&self.rng, cumulative_hazards, &hazard_passed)
+        while slot < cumulative_hazards.shape[0]:
+            self.set_state(<i32>slot, False)
+            hazard_passed = cumulative_hazards[slot]
+            slot = next_failing(&self.rng, cumulative_hazards, &hazard_passed)
+        return tick(self.guard, WORK_PER_DRAWN_SET)
 
     cdef bint find_cut(self) except -1 nogil:
         """Fill `cut` with the minimal cut of the current state. Return False if the network works.
@@ -101,33 +112,36 @@ cdef class FailedSet:
         """
         cdef size_t i
         cdef i32 slot
+        cdef i64 effort
         if works_now(self.cached):
             return False
         sort(self.down.begin(), self.down.end())
         self.cut.clear()
-        self.spared.clear()
+        self.redundant.clear()
         for i in range(self.down.size()):
             slot = self.down[i]
-            self.place[slot] = <i32>i
+            self.position[slot] = <i32>i  # the sorting has moved it
             set_slot(self.cached, slot, True)
             if works_now(self.cached):
                 set_slot(self.cached, slot, False)
                 self.cut.push_back(slot)
             else:
-                self.spared.push_back(slot)
-            tick(self.guard, 16 + <i64>self.cached.structure.effort // 16)
-        for slot in self.spared:
+                self.redundant.push_back(slot)
+            effort = <i64>self.cached.structure.effort
+            tick(self.guard, WORK_PER_TRIED_SLOT + effort // TRIED_SLOTS_PER_EVALUATION)
+        for slot in self.redundant:
             set_slot(self.cached, slot, False)
         return True
 
 
-cdef i64 next_failing(Rng* rng, const double[::1] hazards, double* passed) noexcept nogil:
+cdef i64 next_failing(
+    Rng* rng, const double[::1] cumulative_hazards, double* hazard_passed
+) noexcept nogil:
     """Return the next slot that fails, or the number of slots if none does.
 
-    The slots' hazards lie end to end, and `hazards` holds their running sums. An exponential step
-    moves `passed` along them, and the slot in which it lands fails. So one draw skips all the slots
-    that stay up.
+    The slots' hazards lie end to end. An exponential step moves `hazard_passed` along them, and the
+    slot in which it lands fails. So one draw skips all the slots that stay up.
     """
-    cdef double* first = <double*>&hazards[0]
-    passed[0] -= log(next_uniform(rng))
-    return upper_bound(first, first + hazards.shape[0], passed[0]) - first
+    cdef double* first = <double*>&cumulative_hazards[0]
+    hazard_passed[0] -= log(next_uniform(rng))
+    return upper_bound(first, first + cumulative_hazards.shape[0], hazard_passed[0]) - first

@@ -5,8 +5,10 @@ node. Each node in turn is the target of a tree of cuts, with the nodes before i
 side. So each district is sampled for its first node alone, and is credited to all its nodes. The
 most reliable nodes go first: then no sample outweighs the true figure of any node that it touches.
 
-The tree of cuts is that of `sampling/cut_tree`. The links outside a sampled cut take their states
-from one of 64 plain random states, each of which is a lane: one bit of a word.
+The tree of cuts is that of `sampling/cut_tree`, which gives its source. A cut's *near* side is the
+root's, its *far* side is cut off, and its *members* are the links between the two. All other links
+take their states from one of the 64 random states of `states.pxd`, each of which is a *lane*: one
+bit of a word.
 """
 
 cimport cython
@@ -20,134 +22,162 @@ from netrel._core.base.rng cimport next_below
 from netrel._core.base.types cimport bit, i32, i64, lowest_bit, u8, u64
 from netrel._core.sampling.cut_tree cimport CutTree, Marks
 from netrel._core.sampling.min_cut cimport FAR, FREE, NEAR
-from netrel._core.supply.states cimport LANES, States, add_where
+from netrel._core.supply.states cimport LANES, States, add_in_lanes, all_lanes
+from netrel._core.supply.sums cimport FIGURE_COUNT, FREQUENCY, UNAVAILABILITY
 
 import numpy as np
 
-cdef i32 UNREACHED = 0x7FFFFFFF  # the level of a node that the root does not reach
+cdef const i32 UNREACHED = 0x7FFFFFFF  # the largest i32: the level of a node that is not reached
+
+# The work that is reported to the guard.
+cdef const i64 WORK_PER_LEVELLED_NODE = 32
+cdef const i64 WORK_PER_DISTRICT_NODE = 16  # for a node in a district, or in a search around it
 
 
-cdef struct Levels:  # of one node, per lane: the links on a shortest working path from the root
-    i32 lane[LANES]
+cdef struct Levels:  # of one node: the number of links on a shortest working path from the root
+    i32 in_lane[LANES]
+
+
+cdef struct Credit:  # what the samples of one cut add to a figure of each node that it cuts off
+    double in_lane[LANES]
+    double total  # over the lanes
 
 
 @cython.final
 cdef class DistrictSampler(CutTree):
-    """A tree of cuts whose leaves are credited to the accounts of the nodes that they cut off."""
+    """A tree of cuts whose leaves are credited to the estimates of the nodes that they cut off."""
 
-    cdef States states  # the 64 random states, and the nodes' accounts
+    cdef States states  # the 64 random states, and the nodes' estimates in them
     cdef Graph graph
     cdef Levels* levels  # per node
-    cdef bint shared  # a district is the same for all its nodes, as it is without one-way links
+    cdef bint shares_districts  # each is the same for all its nodes, as without one-way links
+
+    # The current target.
     cdef i32 target  # the node whose cuts are being sampled
-    cdef i64 repeats  # samples of the target in each lane
-    cdef vector[u8] lanes_left  # a lane for each of its samples that has not yet reached a leaf
-    cdef double importance[2]  # what its samples add to the customers' mean time out and frequency
+    cdef i64 samples_per_lane
+    cdef vector[u8] unused_lanes  # a lane for each sample that has not yet reached a leaf
+    cdef double added_to_means[FIGURE_COUNT]  # by its samples, to the means over the customers
 
     # The current cut.
     cdef vector[i32] district  # its nodes
-    cdef vector[u64] outside  # per node: zero if it is in the district, and else all lanes
-    cdef Levels nearest  # per lane: the lowest level of a node in the district
+    cdef vector[u64] is_outside  # per node: no lanes if it is in the district, and else all lanes
+    cdef Levels district_level  # the lowest level of any node in the district
 
     def sample(self, States states, const i32[::1] targets, const i64[::1] repeats, bint shared):
         """Make one round of 64 trials, with repeats[i] samples of targets[i] in each.
 
-        The trials go to the sums of `states`. Returns a row for each target: what it has added to
-        the customers' mean unavailability, and to their mean frequency.
+        The trials go to the sums of `states`. If districts are `shared`, which needs a graph
+        without one-way links, each sample counts for all nodes of its district.
+
+        Returns a row for each target: what it has added to the customers' mean unavailability, and
+        to their mean frequency.
         """
-        result = np.zeros((targets.shape[0], 2))
-        cdef double[:, ::1] added = result
+        cdef double[:, ::1] added = np.zeros((targets.shape[0], FIGURE_COUNT))
         cdef Py_ssize_t i
-        self.states, self.graph, self.shared = states, states.graph, shared
+        self.states = states
+        self.graph = states.graph
+        self.shares_districts = shared
         self.levels = <Levels*>states.guard.resize(NULL, self.graph.node_count * sizeof(Levels))
-        self.outside.assign(self.graph.node_count, <u64>-1)
+        self.is_outside.assign(self.graph.node_count, all_lanes())
         with nogil:
             states.draw()
             self.find_levels()
             for i in range(targets.shape[0]):
                 self.sample_target(targets[i], repeats[i])
-                added[i, 0], added[i, 1] = self.importance[0], self.importance[1]
-            states.settle()
-        return result
+                added[i, UNAVAILABILITY] = self.added_to_means[UNAVAILABILITY]
+                added[i, FREQUENCY] = self.added_to_means[FREQUENCY]
+            states.end_round()
+        return np.asarray(added)
 
-    cdef int sample_target(self, i32 target, i64 repeats) except -1 nogil:
-        """Sample the cuts around one target. If districts are shared, then hold it on the near
-        side.
+    cdef int sample_target(self, i32 target, i64 samples_per_lane) except -1 nogil:
+        """Sample the cuts around one target.
+
+        If districts are shared, the target then stays on the near side of all later cuts.
         """
-        cdef Marks start = self.mark()
+        cdef Marks before = self.mark()
         cdef i64 sample
-        self.target, self.repeats, self.importance[0], self.importance[1] = target, repeats, 0, 0
-        self.lanes_left.clear()
-        for sample in range(LANES * repeats):
-            self.lanes_left.push_back(sample % LANES)
+        self.target = target
+        self.samples_per_lane = samples_per_lane
+        self.added_to_means[UNAVAILABILITY] = 0
+        self.added_to_means[FREQUENCY] = 0
+        self.unused_lanes.clear()
+        for sample in range(LANES * samples_per_lane):
+            self.unused_lanes.push_back(sample % LANES)
         if self.hold(target, FAR):
-            self.descend(LANES * repeats, 0, 0, 0)
-        self.undo(start)
-        if self.shared:
+            self.descend(LANES * samples_per_lane, 0, 0, 0)  # no odds, tier or depth at the top
+        self.undo(before)
+        if self.shares_districts:
             self.hold(target, NEAR)
         return 0
 
     cdef int find_levels(self) except -1 nogil:
         """Fill `levels`, by a breadth-first search in all lanes at once."""
-        cdef vector[u64] seen, front, coming
-        cdef vector[i32] nodes, next_nodes
-        cdef i32 level = 0, node, i
+        cdef vector[u64] seen  # per node: the lanes in which it has a level
+        cdef vector[u64] front, next_front  # per node: the lanes in which it is on those levels
+        cdef vector[i32] front_nodes, next_nodes  # the nodes that have some such lane
+        cdef i32 level = 0
+        cdef i32 node, i
         cdef const Arc* arc
         cdef u64 lanes
         for node in range(self.graph.node_count):
-            set_level(self.levels + node, <u64>-1, UNREACHED if node else 0)
+            set_level(&self.levels[node], all_lanes(), UNREACHED if node else 0)
         seen.assign(self.graph.node_count, 0)
-        front = coming = seen
-        seen[0] = front[0] = <u64>-1
-        nodes.push_back(0)
-        while not nodes.empty():
+        front = next_front = seen
+        seen[0] = front[0] = all_lanes()
+        front_nodes.push_back(0)
+        while not front_nodes.empty():
             level += 1
-            for node in nodes:
+            for node in front_nodes:
                 for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
                     arc = &self.graph.arcs[i]
                     lanes = front[node] & self.states.up[arc.link] & ~seen[arc.node]
                     if lanes and arc.outward:
-                        if not coming[arc.node]:
+                        if not next_front[arc.node]:
                             next_nodes.push_back(arc.node)
-                        coming[arc.node] |= lanes
+                        next_front[arc.node] |= lanes
                         seen[arc.node] |= lanes
-                        set_level(self.levels + arc.node, lanes, level)
+                        set_level(&self.levels[arc.node], lanes, level)
                 front[node] = 0
-            tick(self.states.guard, 32 * nodes.size())
-            nodes.swap(next_nodes)
-            front.swap(coming)
+            tick(self.states.guard, WORK_PER_LEVELLED_NODE * front_nodes.size())
+            front_nodes.swap(next_nodes)
+            front.swap(next_front)
             next_nodes.clear()
         return 0
 
     cdef int visit(self, i64 samples, double odds) except -1 nogil:
-        """Credit a leaf's district, in the lanes where the near ends of all members have supply."""
+        """Credit a leaf's district, in the lanes where the near ends of all members have supply.
+
+        The tree calls this. `odds` is minus the logarithm of the probability of the leaf.
+        """
         cdef double weights[LANES]
-        cdef u64 lanes = self.share_out(samples, exp(odds) / self.repeats, weights)
+        cdef u64 lanes = self.assign_lanes(samples, exp(odds) / self.samples_per_lane, weights)
         cdef i32 link, node
         self.find_district()
         for link in self.cut.members:
-            lanes = self.supplied_around(self.end_of(link, NEAR), lanes)
+            lanes = self.supplied_around_district(self.end_of(link, NEAR), lanes)
         if lanes:
-            self.credit(lanes, weights)
+            self.credit_district(lanes, weights)
         for node in self.district:
-            self.outside[node] = <u64>-1
+            self.is_outside[node] = all_lanes()
         return 0
 
-    cdef u64 share_out(self, i64 samples, double weight, double* weights) except? 0 nogil:
-        """Give the samples random lanes of those that the target has left, and return their mask.
+    cdef u64 assign_lanes(self, i64 samples, double weight, double* weights) except? 0 nogil:
+        """Give each sample a random one of `unused_lanes`, and return the lanes that they got.
 
         `weights` receives the sum of the samples' weights in each lane.
         """
         cdef u64 lanes = 0
-        cdef size_t place
+        cdef size_t picked
+        cdef u8 lane
         cdef i64 _
         memset(weights, 0, LANES * sizeof(double))
         for _ in range(samples):
-            place = next_below(&self.rng, self.lanes_left.size())
-            weights[self.lanes_left[place]] += weight
-            lanes |= bit(self.lanes_left[place])
-            self.lanes_left[place] = self.lanes_left.back()
-            self.lanes_left.pop_back()
+            picked = next_below(&self.rng, self.unused_lanes.size())
+            lane = self.unused_lanes[picked]
+            weights[lane] += weight
+            lanes |= bit(lane)
+            self.unused_lanes[picked] = self.unused_lanes.back()
+            self.unused_lanes.pop_back()
         return lanes
 
     cdef inline i32 end_of(self, i32 link, int side) noexcept nogil:
@@ -156,7 +186,10 @@ cdef class DistrictSampler(CutTree):
         return tail if self.cut.side[tail] == side else self.graph.heads[link]
 
     cdef int find_district(self) except -1 nogil:
-        """Fill `district`, `outside` and `nearest`: the far nodes, and the free that lead to them.
+        """Fill `district`, `is_outside` and `district_level` for the current cut.
+
+        The district has the nodes that are held on the far side, and the free nodes that lead to
+        them.
         """
         cdef size_t position = 0
         cdef const Arc* arc
@@ -164,116 +197,124 @@ cdef class DistrictSampler(CutTree):
         cdef int lane
         self.district = self.cut.held[<int>FAR]
         for node in self.district:
-            self.outside[node] = 0
-        self.nearest = self.levels[self.target]
+            self.is_outside[node] = 0
+        self.district_level = self.levels[self.target]
         while position < self.district.size():
             node = self.district[position]
             position += 1
             for lane in range(LANES):
-                self.nearest.lane[lane] = min(self.nearest.lane[lane], self.levels[node].lane[lane])
+                self.district_level.in_lane[lane] = min(
+                    self.district_level.in_lane[lane], self.levels[node].in_lane[lane]
+                )
             for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
                 arc = &self.graph.arcs[i]
-                if arc.inward and self.outside[arc.node] and self.cut.side[arc.node] == FREE:
-                    self.outside[arc.node] = 0
+                if arc.inward and self.is_outside[arc.node] and self.cut.side[arc.node] == FREE:
+                    self.is_outside[arc.node] = 0
                     self.district.push_back(arc.node)
-        return tick(self.states.guard, 16 * self.district.size())
+        return tick(self.states.guard, WORK_PER_DISTRICT_NODE * self.district.size())
 
-    cdef u64 supplied_around(self, i32 start, u64 lanes) except? 0 nogil:
+    cdef u64 supplied_around_district(self, i32 start, u64 lanes) except? 0 nogil:
         """Return those of `lanes` in which the root reaches `start` without passing the district.
 
         It does if a working path leads to `start` from a node that is no farther from the root than
-        any node of the district, so the search stays close. The search borrows the arrays of the
-        states' last flood.
+        any node of the district, so the backward search for one stays close. The search borrows the
+        arrays of `States.search`.
         """
-        cdef vector[u64]* wet = &self.states.wet
-        cdef vector[i32]* queue = &self.states.flooded
-        cdef u64 wanted = lanes & self.states.reached[start], proved = 0, fresh, unproved
+        cdef u64* reached_lanes = self.states.reached_lanes.data()
+        cdef vector[i32]* queue = &self.states.reached_nodes
+        cdef u64 possible = lanes & self.states.supplied[start]
+        cdef u64 proved = 0
+        cdef u64 unproved, onward
         cdef size_t position = 0
         cdef const Arc* arc
         cdef i32 node, i
         for node in queue[0]:
-            wet[0][node] = 0
+            reached_lanes[node] = 0
         queue.assign(1, start)
-        wet[0][start] = wanted
-        while position < queue.size() and proved != wanted:
+        reached_lanes[start] = possible
+        while position < queue.size() and proved != possible:
             node = queue[0][position]
             position += 1
-            unproved = wet[0][node] & ~proved
-            proved |= at_most(self.levels + node, &self.nearest, unproved)
+            unproved = reached_lanes[node] & ~proved
+            proved |= lanes_within(&self.levels[node], &self.district_level, unproved)
             for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
                 arc = &self.graph.arcs[i]
-                fresh = unproved & ~proved & self.states.up[arc.link] & self.outside[arc.node]
-                if arc.inward and fresh & ~wet[0][arc.node]:
-                    wet[0][arc.node] |= fresh
+                onward = unproved & ~proved & self.states.up[arc.link] & self.is_outside[arc.node]
+                if arc.inward and onward & ~reached_lanes[arc.node]:
+                    reached_lanes[arc.node] |= onward
                     queue.push_back(arc.node)
-        tick(self.states.guard, 16 * position)
+        tick(self.states.guard, WORK_PER_DISTRICT_NODE * position)
         return proved
 
-    cdef int credit(self, u64 lanes, const double* weights) except -1 nogil:
+    cdef int credit_district(self, u64 lanes, const double* weights) except -1 nogil:
         """Add the current cut to the unavailability and the frequency of its district's nodes.
 
         An interruption ends with the repair of a member from which the node can be reached.
         """
-        cdef double amounts[LANES + 1]
+        cdef Credit credit
+        cdef double frequency
         cdef i32 link, node
-        scaled(amounts, weights, self.members_down(-1))
+        set_credit(&credit, weights, self.chance_down_except(-1))
         for node in self.district:
-            self.book(0, node, amounts, lanes)
+            self.credit_node(UNAVAILABILITY, node, &credit, lanes)
         for link in self.cut.members:
-            if self.states.flux[link]:
-                scaled(amounts, weights, self.states.flux[link] * self.members_down(link))
-                self.states.flood(self.end_of(link, FAR), lanes, self.outside.data())
-                for node in self.states.flooded:
-                    self.book(1, node, amounts, self.states.wet[node])
+            frequency = self.states.failure_frequency[link]
+            if frequency:
+                set_credit(&credit, weights, frequency * self.chance_down_except(link))
+                self.states.search(self.end_of(link, FAR), lanes, self.is_outside.data())
+                for node in self.states.reached_nodes:
+                    self.credit_node(FREQUENCY, node, &credit, self.states.reached_lanes[node])
         return 0
 
-    cdef inline void book(
-        self, int kind, i32 node, const double* amounts, u64 lanes
+    cdef inline void credit_node(
+        self, int figure, i32 node, const Credit* credit, u64 lanes
     ) noexcept nogil:
-        """Add amounts to a node's account, in some lanes: unavailability for kind 0, else
-        frequency.
+        """Add a credit to a node's estimates of one figure, in some lanes.
 
         If districts are not shared, only the target is credited.
         """
-        if not (self.shared or node == self.target):
+        if not (self.shares_districts or node == self.target):
             return
-        if kind:
-            add_where(self.states.accounts[node].frequency, amounts, lanes)
+        if figure == FREQUENCY:
+            add_in_lanes(self.states.estimates[node].frequency, credit.in_lane, lanes)
         else:
-            add_where(self.states.accounts[node].down, amounts, lanes)
-        self.importance[kind] += self.states.shares[node] * amounts[<int>LANES]
+            add_in_lanes(self.states.estimates[node].unavailability, credit.in_lane, lanes)
+        self.added_to_means[figure] += self.states.shares[node] * credit.total
 
-    cdef double members_down(self, i32 but) noexcept nogil:
-        """Return the probability that all members of the cut are down, except the link `but`."""
+    cdef double chance_down_except(self, i32 left_out) noexcept nogil:
+        """Return the probability that all members of the cut are down, but for one link or -1."""
         cdef double chance = 1
         cdef i32 link
         for link in self.cut.members:
-            chance *= 1 if link == but else self.states.down[link]
+            if link != left_out:
+                chance *= self.states.down[link]
         return chance
 
 
-cdef inline void scaled(double* amounts, const double* weights, double factor) noexcept nogil:
-    """Set `amounts` to the weight of each lane times `factor`, followed by the sum of those."""
+cdef inline void set_credit(Credit* credit, const double* weights, double factor) noexcept nogil:
+    """Set a credit to the weight of each lane times `factor`."""
     cdef int lane
-    amounts[<int>LANES] = 0
+    credit.total = 0
     for lane in range(LANES):
-        amounts[lane] = weights[lane] * factor
-        amounts[<int>LANES] += amounts[lane]
+        credit.in_lane[lane] = weights[lane] * factor
+        credit.total += credit.in_lane[lane]
 
 
 cdef inline void set_level(Levels* levels, u64 lanes, i32 level) noexcept nogil:
     """Set a node's level in some lanes."""
     while lanes:
-        levels.lane[lowest_bit(lanes)] = level
+        levels.in_lane[lowest_bit(lanes)] = level
         lanes &= lanes - 1
 
 
-cdef inline u64 at_most(const Levels* levels, const Levels* limits, u64 lanes) noexcept nogil:
+cdef inline u64 lanes_within(const Levels* levels, const Levels* limits, u64 lanes) noexcept nogil:
     """Return those of `lanes` in which a node is reached, and on a level within the limit."""
     cdef u64 within = 0
     cdef int lane
+    cdef i32 level
     while lanes:
         lane = lowest_bit(lanes)
-        within |= <u64>(UNREACHED > levels.lane[lane] <= limits.lane[lane]) << lane
+        level = levels.in_lane[lane]
+        within |= <u64>(level < UNREACHED and level <= limits.in_lane[lane]) << lane
         lanes &= lanes - 1
     return within

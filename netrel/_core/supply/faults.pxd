@@ -1,4 +1,4 @@
-# What each further fault would cut off from the root.
+# What each further fault would cut off from the root, in a graph with some faults down.
 
 from libcpp.vector cimport vector
 
@@ -9,25 +9,39 @@ from netrel._core.supply.dominators cimport Dominators
 
 
 cdef class Faults:
-    cdef Graph graph
+    cdef Graph graph  # its last vertex is the root
     cdef Guard guard
-    cdef Dominators tree  # of the graph without the blocked vertices
-    cdef const i32[::1] first  # fault f takes out members[first[f] : first[f + 1]]
+    cdef i32 fault_count
+    # Fault f takes out the vertices members[first_member[f] : first_member[f + 1]].
+    cdef const i32[::1] first_member
     cdef const i32[::1] members
-    cdef i32 count  # of faults
-    cdef vector[u8] down  # per fault
-    cdef vector[i32] blocked  # per vertex: its faults that are down
-    cdef vector[i32] feeder  # per vertex: its parent in a breadth-first search; empty until needed
-    cdef vector[u8] marks  # per vertex: its Mark, which is CLEAR between searches
-    # `suspects` lists the vertices fed through the last fault, and `lost` those that it cuts off.
-    cdef vector[i32] suspects, lost
-    cdef vector[double] sums  # scratch: per number in the dominator tree
 
+    # The current state.
+    cdef vector[u8] is_down  # per fault
+    cdef vector[i32] block_counts  # per vertex: its faults that are down
+    cdef Dominators tree  # of the graph without the blocked vertices
+    cdef vector[i32] lost  # the vertices that `find_lost` has found
+
+    # The working arrays.
+    cdef vector[double] tree_sums  # per number in the dominator tree
+    cdef vector[i32] feeder  # per vertex: its parent in a breadth-first tree; empty until needed
+    cdef vector[i32] downstream  # the last fault's vertices, and those below them in that tree
+    cdef vector[u8] exposure  # per vertex: its Exposure, which is KEEPS_SUPPLY between searches
+
+    # Add or remove a fault.
     cdef void set_down(self, i32 fault, bint down) noexcept nogil
-    # Compute the dominator tree. This must follow a change, and come before the next three.
-    cdef int survey(self) except -1 nogil
-    cdef int find_lost(self, i32 fault) except -1 nogil  # what it would cut off, into `lost`
-    # Per vertex, the sum of `amounts` over the faults that would cut it off.
+
+    # Compute the dominator tree. This must follow a change, and come before the questions below.
+    cdef int update_tree(self) except -1 nogil
+
+    # Return whether the root reaches a vertex.
+    cdef bint is_reached(self, i32 vertex) noexcept nogil
+
+    # Fill `lost` with the vertices that one further fault would cut off, its own included.
+    cdef int find_lost(self, i32 fault) except -1 nogil
+
+    # Set each vertex's burden: the sum of `amounts` over the faults that would cut it off.
     cdef int add_up_burdens(self, const double* amounts, double* burdens) except -1 nogil
-    # Per fault, the sum of `weights` over the vertices that it would cut off.
+
+    # Set each fault's loss: the sum of `weights` over the vertices that it would cut off.
     cdef int add_up_losses(self, const double* weights, double* losses) except -1 nogil

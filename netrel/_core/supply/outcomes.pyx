@@ -1,10 +1,8 @@
 """Adds up the interruptions of faults, over the ways in which their devices may stick.
 
-An outcome branches at each device that it needed: that one sticks, and those before it work.
-Branches are followed exactly down to a least chance. The lighter ones are pooled, and sampled.
-
-This is an event tree for each fault. Its light branches are thinned by systematic sampling, which
-keeps the sums unbiased.
+This is an event tree for each fault. An outcome branches at each device that it needed: that device
+sticks, and those before it work. Branches are followed exactly down to a least probability. The
+lighter ones are thinned by systematic sampling, which keeps the sums unbiased.
 """
 
 cimport cython
@@ -17,25 +15,60 @@ from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
 from netrel._core.base.types cimport i32, i64, u8, u64
 from netrel._core.supply.backfeed cimport Backfeed
 from netrel._core.supply.prices cimport price_of
-from netrel._core.supply.restoration cimport OPERATES, STICKS, UNASKED, Restorer
+from netrel._core.supply.restoration cimport OPERATES, STICKS, NOT_CALLED_ON, Restorer
 
 import numpy as np
 
-cdef double AWAITS_REPAIR = -2  # in place of a time: out until then, even if all devices work
+# In place of a time: out until the repair, even if all devices work. No real time is below -1.
+cdef const double AWAITS_REPAIR = -2
+# A quotient that exceeds a whole number by less than this share does so only through rounding.
+cdef const double QUOTIENT_ROUNDING = 1e-9
+
+cdef enum:  # the columns of `causes`
+    PERMANENT_RATE
+    REPAIR_TIME
+    TEMPORARY_RATE
+
+cdef enum:  # the columns of `weights`
+    CUSTOMER_SHARE
+    VERTEX_DEMAND
+
+cdef enum:  # the rows of `curve`
+    CURVE_LENGTHS
+    CURVE_PRICES
+
+cdef enum:  # the first axis of each array of sums
+    SUM_OF_ALL  # over all outcomes
+    SUM_OF_SAMPLED  # over the sampled outcomes
+    SQUARES_OF_SAMPLED
+    SUM_KIND_COUNT
+
+cdef enum:  # the last axis of `of_vertices`: the fields of a Burden
+    BURDEN_DOWNTIME
+    BURDEN_FREQUENCY
+    BURDEN_BRIEF_FREQUENCY
+    BURDEN_FIELD_COUNT
+
+cdef enum:  # the last axis of the other arrays of sums
+    SAIDI
+    SAIFI
+    UNSERVED_DEMAND
+    INDEX_COUNT
 
 
 cdef struct Burden:  # what faults do to one vertex, per unit of time
     double downtime  # or the cost, if there is a curve of prices
     double frequency
-    double brief  # the frequency of the interruptions that are no longer than a limit
+    double brief_frequency  # of the interruptions that are no longer than a limit
 
 
-# When a vertex is back: after a permanent fault, and after a temporary one.
+cdef struct SupplyIndices:
+    double of[INDEX_COUNT]
+
+
+# When a vertex is back: `first` after a permanent fault, and `second` after a temporary one. It is
+# a pair, so that it can be compared and sorted.
 ctypedef pair[double, double] Waits
-
-
-cdef struct Indices:
-    double of[3]  # SAIDI, SAIFI and the unserved demand
 
 
 def switching_steps(Restorer restorer, i32 fault):
@@ -44,13 +77,16 @@ def switching_steps(Restorer restorer, i32 fault):
     Returns the edges that trip, and a row for each dead vertex: its number, when it leaves the
     zone, when it is back, and by which edge.
     """
-    cdef i32 v
+    cdef i32 edge, vertex
     restorer.ideal = False
     restorer.follow(fault)
-    for v in restorer.asked:
-        restorer.operation[v] = UNASKED
-    restorer.asked.clear()
-    rows = [(v, restorer.release[v], restorer.back[v], restorer.via[v]) for v in restorer.dead]
+    for edge in restorer.assumed_to_operate:
+        restorer.operation[edge] = NOT_CALLED_ON
+    restorer.assumed_to_operate.clear()
+    rows = [
+        (vertex, restorer.isolated_at[vertex], restorer.back[vertex], restorer.restored_via[vertex])
+        for vertex in restorer.dead
+    ]
     return restorer.tripped, rows
 
 
@@ -70,9 +106,9 @@ cdef class Outcomes:
     weights : array of float
         A row for each vertex: its share of the customers, and its demand.
     brief : float
-        Interruptions of at most this length are counted apart.
+        Interruptions of at most this length are counted in a frequency of their own.
     momentary : bool
-        Whether those are counted only apart.
+        Whether those brief interruptions are left out of all other figures.
     ranked : bool
         Whether `of_causes` and `of_edges` are wanted.
     seed : int
@@ -87,9 +123,10 @@ cdef class Outcomes:
         The Burden on each vertex. It leaves out the permanent faults whose repair the vertex awaits
         even if all devices work.
     of_indices, of_causes : arrays of float
-        The Indices that follow from those burdens, in all and by cause.
+        The indices that follow from those burdens, in all and by cause: SAIDI, SAIFI and the
+        unserved demand.
     of_edges : array of float
-        How much lower the Indices would be if each edge's device always worked.
+        How much lower the indices would be if each edge's device always worked.
     samples : int
         The number of outcomes that were sampled.
 
@@ -99,317 +136,408 @@ cdef class Outcomes:
 
     cdef Restorer restorer
     cdef Backfeed backfeed
-    cdef const i32[::1] first
+    cdef Rng rng
+    cdef const i32[::1] first_cause
     cdef const double[:, ::1] causes, weights, curve
-    cdef double brief
-    # `has_choices` says that a device may stick, or that a limit may bind.
-    cdef bint momentary, ranked, has_choices
+    cdef double longest_brief
+    cdef bint omits_brief
+    cdef bint ranked
+    cdef bint may_deviate  # from the ideal outcome: a device may stick, or a limit may bind
+
     cdef readonly object of_vertices, of_causes, of_edges, of_indices
-    # Typed views of those four arrays.
+    cdef readonly i64 samples
+    # Typed views of the four arrays above.
     cdef double[:, :, ::1] vertex_sums, cause_sums, edge_sums
     cdef double[:, ::1] index_sums
-    cdef readonly i64 samples
-    cdef Rng rng
 
-    cdef double least  # the least probability of a branch that is followed exactly
-    cdef i32 revived  # an inoperable device that is tried as if it worked, or -1
-    cdef bint has_temporary  # whether the fault in hand may be a temporary one
-    # For the fault in hand: the indices with all devices working, the expected excess over them,
-    # and the sum of the squares of its sampled terms.
-    cdef Indices ideal, mean, squares
-    cdef vector[i32] awaits_repair  # per vertex: the last fault whose repair it had to wait for
-    cdef vector[i32] decided  # the devices whose states make the branch
-    cdef vector[pair[Waits, i32]] order  # scratch: the interrupted vertices, sorted by their waits
+    # The current fault.
+    cdef double least_chance  # of a branch that is followed exactly
+    cdef bint has_temporary  # it may be a temporary one
+    cdef SupplyIndices ideal  # with all devices working
+    cdef SupplyIndices excess  # over `ideal`: its expectation, summed over the outcomes so far
+    cdef SupplyIndices excess_squares  # the sum of the squares of the sampled terms of `excess`
+    cdef vector[i32] awaited_fault  # per vertex: the last fault whose repair it had to wait for
+    cdef i32 made_operable  # an inoperable device that is tried as if it worked, or -1
+
+    # The current outcome.
+    cdef vector[i32] decided  # the devices whose states make its branch
+    cdef vector[pair[Waits, i32]] by_waits  # the interrupted vertices, sorted by their waits
 
     def __init__(
         self, Restorer restorer, Backfeed backfeed, const i32[::1] first,
         const double[:, ::1] causes, const double[:, ::1] weights, double brief, bint momentary,
         bint ranked, u64 seed, const double[:, ::1] curve
     ):
+        self.restorer = restorer
+        self.backfeed = backfeed
+        self.first_cause = first
+        self.causes = causes
+        self.weights = weights
         self.curve = curve
-        self.restorer, self.backfeed, self.first = restorer, backfeed, first
-        self.causes, self.weights, self.brief = causes, weights, brief
-        self.momentary, self.ranked, self.revived = momentary, ranked, -1
-        self.has_choices = backfeed is not None or np.min(restorer.chance, initial=1) < 1
-        self.vertex_sums = self.of_vertices = np.zeros((3, weights.shape[0], 3))
-        self.cause_sums = self.of_causes = np.zeros((3, causes.shape[0] * ranked, 3))
-        self.edge_sums = self.of_edges = np.zeros((3, restorer.graph.link_count * ranked, 3))
-        self.index_sums = self.of_indices = np.zeros((3, 3))
-        self.awaits_repair.assign(weights.shape[0], -1)
+        self.longest_brief = brief
+        self.omits_brief = momentary
+        self.ranked = ranked
+        self.may_deviate = backfeed is not None or np.min(restorer.chance_to_work, initial=1) < 1
+        self.made_operable = -1
+
+        vertex_count = weights.shape[0]
+        ranked_causes = causes.shape[0] if ranked else 0
+        ranked_edges = restorer.graph.link_count if ranked else 0
+        self.of_vertices = np.zeros((SUM_KIND_COUNT, vertex_count, BURDEN_FIELD_COUNT))
+        self.vertex_sums = self.of_vertices
+        self.cause_sums = self.of_causes = np.zeros((SUM_KIND_COUNT, ranked_causes, INDEX_COUNT))
+        self.edge_sums = self.of_edges = np.zeros((SUM_KIND_COUNT, ranked_edges, INDEX_COUNT))
+        self.index_sums = self.of_indices = np.zeros((SUM_KIND_COUNT, INDEX_COUNT))
+        self.awaited_fault.assign(weights.shape[0], -1)
         seed_stream(&self.rng, seed, 0)
 
     def add(self, const i32[::1] faults, const double[::1] least):
-        """Add some faults to the sums. Branches of faults[i] that are lighter than least[i] are
-        pooled.
+        """Add some faults to the sums.
+
+        The branches of faults[i] whose probability is below least[i] are sampled.
         """
         cdef Py_ssize_t i
         with nogil:
             for i in range(faults.shape[0]):
-                self.least = least[i]
+                self.least_chance = least[i]
                 self.add_fault(faults[i])
 
     cdef int add_fault(self, i32 fault) except -1 nogil:
         """Add all outcomes of one fault, after following it once with all devices working."""
-        cdef i32 vertex, cause, k
+        cdef i32 vertex, cause
         self.has_temporary = False
-        for cause in range(self.first[fault], self.first[fault + 1]):
-            self.has_temporary |= self.causes[cause, 2] > 0
+        for cause in range(self.first_cause[fault], self.first_cause[fault + 1]):
+            self.has_temporary |= self.causes[cause, TEMPORARY_RATE] > 0
+
         self.restorer.ideal = True
         self.follow(fault)
         for vertex in self.restorer.dead:
             if self.restorer.back[vertex] == INFINITY:
-                self.awaits_repair[vertex] = fault
+                self.awaited_fault[vertex] = fault
         self.restorer.ideal = False
         self.restorer.inoperable.clear()
-        if not self.has_choices:
+        if not self.may_deviate:
             return self.record(1, False)
+
         if self.ranked:
-            self.ideal = self.totals()
-        for k in range(3):
-            self.mean.of[k] = self.squares.of[k] = 0
-        self.branch(1, False)
-        return self.revive_each() if self.ranked else 0
+            self.ideal = self.indices_of_outcome()
+        self.go_through_tree()
+        if self.ranked:
+            self.rank_inoperable_devices()
+        return 0
 
     cdef int follow(self, i32 fault) except -1 nogil:
         """Let the restorer follow a fault, also as a temporary one if it can be that."""
         self.restorer.follow(fault)
-        return self.restorer.reclose() if self.has_temporary else 0
+        if self.has_temporary:
+            self.restorer.reclose()
+        return 0
 
     cdef inline Waits waits_of(self, i32 vertex) noexcept nogil:
         """Return when a vertex is back, after a permanent fault and after a temporary one."""
-        cdef double reclosed = self.restorer.reclosed[vertex] if self.has_temporary else 0
-        return Waits(self.restorer.back[vertex], reclosed)
+        cdef double reclosed_at = self.restorer.reclosed_at[vertex] if self.has_temporary else 0
+        return Waits(self.restorer.back[vertex], reclosed_at)
+
+    cdef int go_through_tree(self) except -1 nogil:
+        """Record all outcomes of the current fault, and sum their `excess` anew."""
+        self.excess = zero_indices()
+        self.excess_squares = zero_indices()
+        return self.branch(1, False)
 
     cdef int branch(self, double chance, bint sampled) except -1 nogil:
         """Record all outcomes that agree with the devices decided so far.
 
         `chance` is the weight of this branch, and `sampled` says that a draw has chosen it or one
-        above it.
+        above it. The devices that its restoration newly needs make the branches below it.
         """
         cdef vector[double] chances  # that each new device is the first to stick, and that none is
-        cdef vector[u8] drawn
-        cdef size_t i, count
+        cdef vector[u8] is_sampled  # for each of `chances`
+        cdef size_t device_count, i
         cdef i32 edge
         self.follow(self.restorer.fault)
         if self.backfeed is not None:
             self.backfeed.limit()
-        for edge in self.restorer.asked:
+        for edge in self.restorer.assumed_to_operate:
             self.decided.push_back(edge)
-            chances.push_back(chance * (1 - self.restorer.chance[edge]))
-            chance *= self.restorer.chance[edge]
-        count = self.restorer.asked.size()
-        self.restorer.asked.clear()
+            chances.push_back(chance * (1 - self.restorer.chance_to_work[edge]))
+            chance *= self.restorer.chance_to_work[edge]
+        device_count = self.restorer.assumed_to_operate.size()
+        self.restorer.assumed_to_operate.clear()
         chances.push_back(chance)
-        drawn.assign(count + 1, False)
-        self.thin_out(chances, drawn)
-        if chances[count]:
-            self.record(chances[count], sampled or drawn[count])
-        for i in range(count, 0, -1):
+        is_sampled.assign(chances.size(), False)
+        self.thin_out(chances, is_sampled)
+
+        if chances[device_count]:  # all work, which is the outcome that has just been followed
+            self.record(chances[device_count], sampled or is_sampled[device_count])
+        for i in reversed(range(device_count)):
             edge = self.decided.back()
-            if chances[i - 1]:
+            if chances[i]:
                 self.restorer.operation[edge] = STICKS
-                self.branch(chances[i - 1], sampled or drawn[i - 1])
-            self.restorer.operation[edge] = UNASKED
+                self.branch(chances[i], sampled or is_sampled[i])
+            self.restorer.operation[edge] = NOT_CALLED_ON
             self.decided.pop_back()
         return 0
 
-    cdef void thin_out(self, vector[double]& chances, vector[u8]& drawn) noexcept nogil:
-        """Let some of the light branches, picked at even steps, take the probability of them all.
+    cdef void thin_out(self, vector[double]& chances, vector[u8]& is_sampled) noexcept nogil:
+        """Let a systematic sample of the light branches take the probability of them all.
 
-        The other light branches get zero. All light branches are then flagged in `drawn`.
+        The light branches are laid end to end, and picked at even steps from a random start. The
+        others of them get zero, and all of them are flagged in `is_sampled`. Nothing is done unless
+        there are fewer picks than light branches.
         """
-        cdef double pooled = 0, step, spot, picks
-        cdef size_t light = 0, i
+        cdef double light_chance = 0
+        cdef size_t light_count = 0
+        cdef size_t i
         for i in range(chances.size()):
-            if chances[i] < self.least:
-                light, pooled = light + 1, pooled + chances[i]
-        picks = ceil(pooled / self.least * (1 - 1e-9)) if pooled else light
-        if picks >= light:
+            if chances[i] < self.least_chance:
+                light_count += 1
+                light_chance += chances[i]
+        if not light_chance:
             return
-        step = pooled / picks
-        spot = step * next_uniform(&self.rng)
+        cdef double picks = ceil(light_chance / self.least_chance * (1 - QUOTIENT_ROUNDING))
+        if picks >= light_count:
+            return
+
+        cdef double step = light_chance / picks
+        cdef double until_next_pick = step * next_uniform(&self.rng)
         for i in range(chances.size()):
-            if chances[i] < self.least:
-                spot, chances[i], drawn[i] = spot - chances[i], 0, True
-                while spot < 0:
-                    spot, chances[i] = spot + step, chances[i] + step
+            if chances[i] < self.least_chance:
+                until_next_pick -= chances[i]
+                chances[i] = 0
+                is_sampled[i] = True
+                while until_next_pick < 0:
+                    until_next_pick += step
+                    chances[i] += step
 
     cdef int record(self, double chance, bint sampled) except -1 nogil:
-        """Add the outcome in hand to the sums, with the weight `chance`."""
-        cdef Indices whole
-        cdef double part
-        cdef i32 edge, k
+        """Add the current outcome to the sums, with the weight `chance`."""
+        cdef bint is_real = self.made_operable < 0
+        cdef SupplyIndices indices
+        cdef double excess
+        cdef i32 index
         self.samples += sampled
-        if self.revived < 0:
+        if is_real:
             self.add_vertices(chance, sampled)
-        if not (self.ranked and self.has_choices):
+        if not (self.ranked and self.may_deviate):
             return 0
-        whole = self.totals()
-        for k in range(3):
-            part = chance * (whole.of[k] - self.ideal.of[k])
-            self.mean.of[k] += part
-            self.squares.of[k] += sampled * part * part
-            # If a device always worked, the outcomes in which it does would take all chance.
-            for edge in self.decided:
-                if self.revived < 0 and self.restorer.operation[edge] == OPERATES:
-                    tally(
-                        self.edge_sums,
-                        edge,
-                        k,
-                        part * (1 - 1 / self.restorer.chance[edge]),
-                        sampled,
-                    )
-                elif self.revived < 0:
-                    tally(self.edge_sums, edge, k, part, sampled)
+        indices = self.indices_of_outcome()
+        for index in range(INDEX_COUNT):
+            excess = chance * (indices.of[index] - self.ideal.of[index])
+            self.excess.of[index] += excess
+            if sampled:
+                self.excess_squares.of[index] += excess * excess
+            if is_real:
+                self.add_gains(index, excess, sampled)
         return 0
 
-    cdef int revive_each(self) except -1 nogil:
+    cdef inline void add_gains(self, i32 index, double excess, bint sampled) noexcept nogil:
+        """Add to each decided device's sums by how much this outcome's `excess` would fall.
+
+        If the device always worked, the outcomes in which it sticks would be gone. Those in which
+        it operates would be likelier, by the reciprocal of its chance to work.
+        """
+        cdef double gain
+        cdef i32 edge
+        for edge in self.decided:
+            gain = excess
+            if self.restorer.operation[edge] == OPERATES:
+                gain *= 1 - 1 / self.restorer.chance_to_work[edge]
+            add_outcome(self.edge_sums, edge, index, gain, sampled)
+
+    cdef int rank_inoperable_devices(self) except -1 nogil:
         """Find the gain of each device that never works, by following the fault as if it did.
 
-        Such a device has no outcomes in which it works, from which `record` could tell its gain.
+        Such a device has no outcomes in which it works, from which `add_gains` could tell its gain.
         """
         cdef vector[i32] inoperable = self.restorer.inoperable
-        cdef Indices mean = self.mean, squares = self.squares
-        cdef i32 edge, k
+        cdef SupplyIndices real_excess = self.excess
+        cdef SupplyIndices real_squares = self.excess_squares
+        cdef i32 edge, index
         sort(inoperable.begin(), inoperable.end())
         for edge in inoperable:
-            if edge == self.revived:
+            if edge == self.made_operable:  # it is listed more than once
                 continue
-            self.revived, self.restorer.operation[edge] = edge, OPERATES
-            for k in range(3):
-                self.mean.of[k] = self.squares.of[k] = 0
-            self.branch(1, False)
-            self.restorer.operation[edge] = UNASKED
-            for k in range(3):
-                self.edge_sums[0, edge, k] += mean.of[k] - self.mean.of[k]
-                self.edge_sums[2, edge, k] += squares.of[k] + self.squares.of[k]
-        self.revived = -1
+            self.made_operable = edge
+            self.restorer.operation[edge] = OPERATES
+            self.go_through_tree()
+            self.restorer.operation[edge] = NOT_CALLED_ON
+            for index in range(INDEX_COUNT):
+                self.edge_sums[SUM_OF_ALL, edge, index] += (
+                    real_excess.of[index] - self.excess.of[index]
+                )
+                self.edge_sums[SQUARES_OF_SAMPLED, edge, index] += (
+                    real_squares.of[index] + self.excess_squares.of[index]
+                )
+        self.made_operable = -1
         return 0
 
-    cdef inline Burden of_cause(self, i32 cause, Waits waits, bint with_repair) noexcept nogil:
+    cdef inline Burden burden_of_cause(
+        self, i32 cause, Waits waits, bint with_permanent
+    ) noexcept nogil:
         """Return the burden of one cause on a vertex with these waits.
 
-        Its permanent faults count only `with_repair`, and then last no longer than the repair.
+        Its permanent faults count only `with_permanent`, and then last no longer than the repair.
         """
         cdef Burden burden = Burden(0, 0, 0)
-        cdef double back = waits.first
-        if back >= 0:
-            if with_repair:
-                self.count(&burden, self.causes[cause, 0], min(back, self.causes[cause, 1]))
-            self.count(&burden, self.causes[cause, 2], waits.second)
+        cdef double length
+        if waits.first >= 0:  # or else nobody notices the fault
+            if with_permanent:
+                length = min(waits.first, self.causes[cause, REPAIR_TIME])
+                self.add_interruptions(&burden, self.causes[cause, PERMANENT_RATE], length)
+            self.add_interruptions(&burden, self.causes[cause, TEMPORARY_RATE], waits.second)
         return burden
 
-    cdef inline void count(self, Burden* burden, double rate, double length) noexcept nogil:
+    cdef inline void add_interruptions(
+        self, Burden* burden, double rate, double length
+    ) noexcept nogil:
         """Add interruptions of one length, which come at `rate`, to a burden."""
-        if length <= self.brief:
-            burden.brief += rate
-        if rate and (length > self.brief or not self.momentary):
+        cdef double length_or_price = length
+        if length <= self.longest_brief:
+            burden.brief_frequency += rate
+        if rate and (length > self.longest_brief or not self.omits_brief):
             if self.curve is not None:
-                length = price_of(length, &self.curve[0, 0], &self.curve[1, 0], self.curve.shape[1])
-            burden.downtime += rate * length
+                length_or_price = price_of(
+                    length, &self.curve[CURVE_LENGTHS, 0], &self.curve[CURVE_PRICES, 0],
+                    self.curve.shape[1],
+                )
+            burden.downtime += rate * length_or_price
             burden.frequency += rate
 
-    cdef Burden of_fault(self, Waits waits, bint with_repair) noexcept nogil:
-        """Return the burden of all causes of the fault in hand on a vertex with these waits."""
-        cdef Burden total = Burden(0, 0, 0), part
-        cdef i32 cause, fault = self.restorer.fault
-        for cause in range(self.first[fault], self.first[fault + 1]):
-            part = self.of_cause(cause, waits, with_repair)
-            total = Burden(
-                total.downtime + part.downtime,
-                total.frequency + part.frequency,
-                total.brief + part.brief,
-            )
+    cdef Burden burden_of_fault(self, Waits waits, bint with_permanent) noexcept nogil:
+        """Return the burden of all causes of the current fault on a vertex with these waits."""
+        cdef i32 fault = self.restorer.fault
+        cdef Burden total = Burden(0, 0, 0)
+        cdef Burden part
+        cdef i32 cause
+        for cause in range(self.first_cause[fault], self.first_cause[fault + 1]):
+            part = self.burden_of_cause(cause, waits, with_permanent)
+            total.downtime += part.downtime
+            total.frequency += part.frequency
+            total.brief_frequency += part.brief_frequency
         return total
 
-    cdef Indices totals(self) noexcept nogil:
-        """Return the indices of the outcome in hand, including those who wait for the repair."""
+    cdef SupplyIndices indices_of_outcome(self) noexcept nogil:
+        """Return the indices of the current outcome, including those who wait for the repair."""
+        cdef SupplyIndices indices = zero_indices()
+        # The burden is kept while the waits stay the same. These first waits bring none.
         cdef Waits waits = Waits(-1, 0)
         cdef Burden burden = Burden(0, 0, 0)
-        cdef Indices indices
         cdef i32 vertex
-        indices.of[0] = indices.of[1] = indices.of[2] = 0
         for vertex in self.restorer.dead:
-            if self.restorer.feeder[vertex] >= 0:
+            if self.restorer.feeder[vertex] >= 0:  # it had supply before the fault
                 if self.waits_of(vertex) != waits:
                     waits = self.waits_of(vertex)
-                    burden = self.of_fault(waits, True)
-                weigh(&indices, burden, self.weights[vertex, 0], self.weights[vertex, 1])
+                    burden = self.burden_of_fault(waits, True)
+                add_to_indices(
+                    &indices, burden, self.weights[vertex, CUSTOMER_SHARE],
+                    self.weights[vertex, VERTEX_DEMAND],
+                )
         return indices
 
     cdef int add_vertices(self, double chance, bint sampled) except -1 nogil:
-        """Add the outcome in hand to the sums of the vertices, the causes and the indices.
+        """Add the current outcome to the sums of the vertices, the causes and the indices.
 
         Vertices that are back at the same times are taken together.
         """
-        cdef Indices added
+        cdef SupplyIndices indices = zero_indices()
+        cdef size_t start = 0
+        cdef size_t end
         cdef Waits waits
-        cdef size_t start = 0, i
-        cdef i32 vertex, k
-        self.order.clear()
+        cdef double amount
+        cdef i32 vertex, index
+        self.by_waits.clear()
         for vertex in self.restorer.dead:
-            if self.restorer.feeder[vertex] >= 0:
+            if self.restorer.feeder[vertex] >= 0:  # it had supply before the fault
                 waits = self.waits_of(vertex)
-                if self.awaits_repair[vertex] == self.restorer.fault:
+                if self.awaited_fault[vertex] == self.restorer.fault:
                     waits.first = AWAITS_REPAIR
-                self.order.push_back(pair[Waits, i32](waits, vertex))
-        sort(self.order.begin(), self.order.end())
-        added.of[0] = added.of[1] = added.of[2] = 0
-        for i in range(1, self.order.size() + 1):
-            if i == self.order.size() or self.order[i].first != self.order[start].first:
-                self.add_group(start, i, chance, sampled, &added)
-                start = i
-        for k in range(3):
-            self.index_sums[0, k] += chance * added.of[k]
-            self.index_sums[1, k] += sampled * chance * added.of[k]
-            self.index_sums[2, k] += sampled * (chance * added.of[k]) ** 2
+                self.by_waits.push_back(pair[Waits, i32](waits, vertex))
+        sort(self.by_waits.begin(), self.by_waits.end())
+        cdef size_t count = self.by_waits.size()
+        for end in range(1, count + 1):
+            if end == count or self.by_waits[end].first != self.by_waits[start].first:
+                self.add_group(start, end, chance, sampled, &indices)
+                start = end
+
+        for index in range(INDEX_COUNT):
+            amount = chance * indices.of[index]
+            self.index_sums[SUM_OF_ALL, index] += amount
+            if sampled:
+                self.index_sums[SUM_OF_SAMPLED, index] += amount
+                self.index_sums[SQUARES_OF_SAMPLED, index] += amount * amount
         return 0
 
     cdef void add_group(
-        self, size_t start, size_t stop, double chance, bint sampled, Indices* added
+        self, size_t start, size_t end, double chance, bint sampled, SupplyIndices* indices
     ) noexcept nogil:
-        """Add the vertices order[start:stop], which have the same waits, to the sums and to
-        `added`.
+        """Add the vertices by_waits[start:end], which have the same waits, to the sums.
+
+        Their burden is also added to `indices`, without the factor `chance`.
         """
-        cdef Waits waits = self.order[start].first
-        cdef bint spared = waits.first != AWAITS_REPAIR
-        if not spared:
+        cdef Waits waits = self.by_waits[start].first
+        cdef bint with_permanent = waits.first != AWAITS_REPAIR
+        if not with_permanent:
             waits.first = INFINITY
-        cdef double share = 0, demand = 0
-        cdef Burden burden = self.of_fault(waits, spared)
-        cdef i32 fault = self.restorer.fault, vertex, cause, k
-        cdef Indices by_cause
-        cdef size_t i
-        if not (burden.frequency or burden.brief):
+        cdef Burden burden = self.burden_of_fault(waits, with_permanent)
+        if not (burden.frequency or burden.brief_frequency):
             return
-        for i in range(start, stop):
-            vertex = self.order[i].second
-            share, demand = share + self.weights[vertex, 0], demand + self.weights[vertex, 1]
-            tally(self.vertex_sums, vertex, 0, chance * burden.downtime, sampled)
-            tally(self.vertex_sums, vertex, 1, chance * burden.frequency, sampled)
-            tally(self.vertex_sums, vertex, 2, chance * burden.brief, sampled)
-        weigh(added, burden, share, demand)
-        for cause in range(self.first[fault], self.first[fault + self.ranked]):
-            by_cause.of[0] = by_cause.of[1] = by_cause.of[2] = 0
-            weigh(&by_cause, self.of_cause(cause, waits, spared), share, demand)
-            for k in range(3):
-                tally(self.cause_sums, cause, k, chance * by_cause.of[k], sampled)
+
+        cdef double share = 0
+        cdef double demand = 0
+        cdef i32 vertex
+        cdef size_t i
+        for i in range(start, end):
+            vertex = self.by_waits[i].second
+            share += self.weights[vertex, CUSTOMER_SHARE]
+            demand += self.weights[vertex, VERTEX_DEMAND]
+            add_burden(self.vertex_sums, vertex, burden, chance, sampled)
+        add_to_indices(indices, burden, share, demand)
+        if not self.ranked:
+            return
+
+        cdef i32 fault = self.restorer.fault
+        cdef SupplyIndices of_cause
+        cdef i32 cause, index
+        for cause in range(self.first_cause[fault], self.first_cause[fault + 1]):
+            of_cause = zero_indices()
+            burden = self.burden_of_cause(cause, waits, with_permanent)
+            add_to_indices(&of_cause, burden, share, demand)
+            for index in range(INDEX_COUNT):
+                add_outcome(self.cause_sums, cause, index, chance * of_cause.of[index], sampled)
 
 
-cdef inline void weigh(Indices* indices, Burden burden, double share, double demand) noexcept nogil:
-    """Add a burden to the indices, for vertices with this share of the customers and this demand.
-    """
-    indices.of[0] += share * burden.downtime
-    indices.of[1] += share * burden.frequency
-    indices.of[2] += demand * burden.downtime
+cdef inline SupplyIndices zero_indices() noexcept nogil:
+    """Return the indices of no interruption at all."""
+    cdef SupplyIndices indices
+    cdef int index
+    for index in range(INDEX_COUNT):
+        indices.of[index] = 0
+    return indices
 
 
-cdef inline void tally(
-    double[:, :, ::1] sums, i32 place, i32 figure, double amount, bint sampled
+cdef inline void add_to_indices(
+    SupplyIndices* indices, Burden burden, double share, double demand
 ) noexcept nogil:
-    """Add an amount to one figure's sum, and if it was `sampled` to its two further sums as well.
-    """
-    sums[0, place, figure] += amount
+    """Add a burden to the indices, for vertices with this share of the customers and demand."""
+    indices.of[SAIDI] += share * burden.downtime
+    indices.of[SAIFI] += share * burden.frequency
+    indices.of[UNSERVED_DEMAND] += demand * burden.downtime
+
+
+cdef inline void add_burden(
+    double[:, :, ::1] sums, i32 vertex, Burden burden, double chance, bint sampled
+) noexcept nogil:
+    """Add the burden of an outcome with the weight `chance` to a vertex's sums."""
+    add_outcome(sums, vertex, BURDEN_DOWNTIME, chance * burden.downtime, sampled)
+    add_outcome(sums, vertex, BURDEN_FREQUENCY, chance * burden.frequency, sampled)
+    add_outcome(sums, vertex, BURDEN_BRIEF_FREQUENCY, chance * burden.brief_frequency, sampled)
+
+
+cdef inline void add_outcome(
+    double[:, :, ::1] sums, i32 row, i32 figure, double amount, bint sampled
+) noexcept nogil:
+    """Add one outcome's amount to the sums of a figure of a vertex, a cause or an edge."""
+    sums[SUM_OF_ALL, row, figure] += amount
     if sampled:
-        sums[1, place, figure] += amount
-        sums[2, place, figure] += amount * amount
+        sums[SUM_OF_SAMPLED, row, figure] += amount
+        sums[SQUARES_OF_SAMPLED, row, figure] += amount * amount

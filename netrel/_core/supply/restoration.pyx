@@ -5,8 +5,8 @@ rest is fed again as tripped and standby devices are closed.
 
 The stages are not gone through one by one. A vertex leaves the zone when the quickest device on the
 slowest way to it has opened, and is back when the slowest step of the quickest route is done. Both
-are bottleneck path problems, which are solved as in Dijkstra's algorithm. `restoration.pxd`
-explains the arrays.
+are bottleneck path problems, which are solved as in Dijkstra's algorithm. No search goes far beyond
+the vertices that lose their supply. `restoration.pxd` explains the terms and the arrays.
 """
 
 cimport cython
@@ -15,14 +15,54 @@ from libcpp.algorithm cimport sort
 
 from netrel._core.base.graph cimport Arc
 from netrel._core.base.guard cimport tick
+from netrel._core.supply.feeds cimport number_subtrees
+from netrel._core.supply.searches cimport (
+    begin_search, has_met, has_unexpanded, meet, next_to_expand, prepare_search,
+)
+
+cdef const double NO_WAIT = -1  # the time at which a vertex is back if nobody notices its outage
+
+# The key of a route in the queue of `restore` has three fields. From the lowest bit on, they are
+# the vertex, the edge that leads to it, and a flag for an edge that is not STANDBY.
+cdef enum:
+    ROUTE_FIELD_BITS = 31  # they hold any i32 that is not negative
+    ROUTE_FIELD_MASK = 0x7FFFFFFF
+
+# The work that is reported to the guard.
+cdef const i64 WORK_PER_FOLLOWED_FAULT = 20
+cdef const i64 WORK_PER_DEAD_VERTEX = 40
+cdef const i64 WORK_PER_RECLOSED_VERTEX = 20
+cdef const i64 WORK_PER_VERTEX_IN_QUESTION = 10  # in a backward search for supply
 
 
 @cython.final
 cdef class Restorer:
     """A graph with devices on its edges, in which one fault after another can be followed.
 
-    A time below zero means that nobody notices an interruption, and an infinite one that the vertex
-    waits for the repair. `restoration.pxd` explains the arguments.
+    Times count from the fault. A time below zero means that nobody notices an interruption, and an
+    infinite one that the vertex waits for the repair.
+
+    Parameters
+    ----------
+    graph : Graph
+        Its last vertex is the root, which has an edge to each source.
+    mode : array of bytes
+        The Mode of each edge.
+    time : array of float
+        The switching time of each edge's device, or NaN for the fault's `usual` time. An edge from
+        the root has the time for which a temporary fault lasts if it is cleared at that source.
+    chance : array of float
+        The probability that each edge's device operates when it is called on.
+    blocked : array of bool
+        Flags the vertices that are out for good.
+    dominator : array of int
+        Each vertex's immediate dominator, with all devices closed and all directions allowed.
+    first, seeds : arrays of int
+        Fault f starts at the vertices seeds[first[f] : first[f + 1]].
+    usual : array of float
+        For each fault, the switching time of the devices that have none.
+    guard : Guard
+        Holds the kernel to its budgets.
     """
 
     def __init__(
@@ -31,18 +71,26 @@ cdef class Restorer:
         const i32[::1] seeds, const double[::1] usual, Guard guard
     ):
         cdef i32 edge
-        self.graph, self.mode, self.time, self.chance = graph, mode, time, chance
-        self.blocked, self.dominator, self.guard = blocked, dominator, guard
-        self.first, self.seeds, self.usual = first, seeds, usual
-        self.operation.assign(graph.link_count, UNASKED)
-        self.supply.assign(graph.node_count, UNTOUCHED)
-        self.release.assign(graph.node_count, -INFINITY)
-        self.back.assign(graph.node_count, INFINITY)
-        self.via.assign(graph.node_count, -1)
+        self.graph = graph
+        self.guard = guard
+        self.mode = mode
+        self.switching_time = time
+        self.chance_to_work = chance
+        self.blocked = blocked
+        self.dominator = dominator
+        self.first_seed = first
+        self.seeds = seeds
+        self.default_time = usual
+
+        self.operation.assign(graph.link_count, NOT_CALLED_ON)
         self.is_tripped.assign(graph.link_count, False)
-        self.reclosed.assign(graph.node_count, 0)
-        self.section.assign(graph.node_count, 0)
-        self.visited.assign(graph.node_count, 0)
+        self.status.assign(graph.node_count, UNTOUCHED)
+        self.isolated_at.assign(graph.node_count, -INFINITY)
+        self.back.assign(graph.node_count, INFINITY)
+        self.restored_via.assign(graph.node_count, -1)
+        self.reclosed_at.assign(graph.node_count, 0)
+        self.section_of.assign(graph.node_count, 0)
+        prepare_search(&self.search, graph.node_count)
         for edge in range(graph.link_count):
             self.has_standby |= mode[edge] == STANDBY
             self.has_switches |= mode[edge] == SWITCH or mode[edge] == PROTECTIVE
@@ -68,26 +116,29 @@ cdef class Restorer:
                 temporary[i] = common_reclosing_time(self)
 
     cdef int follow(self, i32 fault) except -1 nogil:
-        """Find what a fault does: fill `dead`, `tripped`, `supply`, `release`, `back` and `via`."""
+        """Find what a permanent fault does: who is dead, what trips, and when each is back."""
         cdef i32 vertex
         for vertex in self.dead:
-            self.supply[vertex], self.via[vertex] = UNTOUCHED, -1
-            self.release[vertex], self.back[vertex] = -INFINITY, INFINITY
+            self.status[vertex] = UNTOUCHED
+            self.isolated_at[vertex] = -INFINITY
+            self.back[vertex] = INFINITY
+            self.restored_via[vertex] = -1
         self.dead.clear()
         self.fault = fault
         self.passed_protection = False
+
         spread_zone(self)
         find_cut_off(self)
         find_tripped(self)
         if self.passed_protection:
             add_first_trips(self)
         if self.has_standby or self.has_switches:
-            add_dark_vertices(self)
+            add_unfed_neighbours(self)
             restore(self)
-        return tick(self.guard, 40 * self.dead.size() + 20)
+        return tick(self.guard, WORK_PER_DEAD_VERTEX * self.dead.size() + WORK_PER_FOLLOWED_FAULT)
 
     cdef int reclose(self) except -1 nogil:
-        """Fill `reclosed` for the fault that was last followed, taken as a temporary one.
+        """Fill `reclosed_at` for the fault that was last followed, taken as a temporary one.
 
         A vertex is back when all that has tripped on one of its routes is closed again. No standby
         device is closed. This is Dijkstra's search, with a route as slow as its slowest device.
@@ -96,50 +147,53 @@ cdef class Restorer:
         cdef i32 vertex, i
         cdef double now
         for vertex in self.dead:
-            self.reclosed[vertex] = INFINITY
+            self.reclosed_at[vertex] = INFINITY
         for vertex in self.dead:
             for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
                 arc = &self.graph.arcs[i]
                 if arc.inward and is_live(self, arc.node):
                     offer_reclosing(self, arc.link, vertex, 0)
-        while not self.events.empty():
-            now, vertex = -self.events.top().first, <i32>self.events.top().second
-            self.events.pop()
-            if now > self.reclosed[vertex]:
+        while not self.queue.empty():
+            now = -self.queue.top().first
+            vertex = <i32>self.queue.top().second
+            self.queue.pop()
+            if now > self.reclosed_at[vertex]:  # a later entry has replaced this one
                 continue
             for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
                 arc = &self.graph.arcs[i]
                 if arc.outward and self.is_dead(arc.node):
                     offer_reclosing(self, arc.link, arc.node, now)
-        return tick(self.guard, 20 * self.dead.size())
+        return tick(self.guard, WORK_PER_RECLOSED_VERTEX * self.dead.size())
 
     cdef bint works(self, i32 edge) except -1 nogil:
         """Return whether an edge's device works.
 
-        An undecided device that may stick is taken to operate, and is noted in `asked`, so that the
-        caller can also try the case that it sticks.
+        An undecided device that may stick is taken to operate, and is noted in
+        `assumed_to_operate`, so that the caller can also try the case that it sticks.
         """
-        if self.chance[edge] == 1:
+        if self.chance_to_work[edge] == 1:
             return True
         if self.ideal:
-            return self.chance[edge] > 0 or self.mode[edge] == STANDBY
-        if self.operation[edge] == UNASKED:
-            if self.chance[edge] == 0:
+            return self.chance_to_work[edge] > 0 or self.mode[edge] == STANDBY
+        if self.operation[edge] == NOT_CALLED_ON:
+            if self.chance_to_work[edge] == 0:
                 self.inoperable.push_back(edge)
                 return False
             self.operation[edge] = OPERATES
-            self.asked.push_back(edge)
+            self.assumed_to_operate.push_back(edge)
         return self.operation[edge] == OPERATES
 
     cdef double time_of(self, i32 edge) noexcept nogil:
         """Return the switching time of an edge's device, for the current fault."""
-        return self.usual[self.fault] if isnan(self.time[edge]) else self.time[edge]
+        cdef double time = self.switching_time[edge]
+        return self.default_time[self.fault] if isnan(time) else time
 
     cdef bint is_dead(self, i32 vertex) noexcept nogil:
         """Return whether a vertex is in the zone or cut off, just after the trip."""
-        return self.supply[vertex] == IN_ZONE or self.supply[vertex] == CUT_OFF
+        return self.status[vertex] == IN_ZONE or self.status[vertex] == CUT_OFF
 
     cdef bint has_tripped(self, i32 edge) noexcept nogil:
+        """Return whether an edge's protective device has opened, or should have."""
         return self.is_tripped[edge]
 
 
@@ -149,44 +203,35 @@ cdef inline bint is_live(Restorer self, i32 vertex) noexcept nogil:
 
 
 cdef int grow_feeding_tree(Restorer self) except -1 nogil:
-    """Fill `feeder`, `entry` and `size`, by a breadth-first search with standby devices open."""
-    cdef i32 root = self.graph.node_count - 1, vertex, i
-    cdef vector[i32] order, next_entry
+    """Fill `feeder` and `subtrees`, by a breadth-first search with standby devices open."""
+    cdef i32 root = self.graph.node_count - 1
+    cdef vector[i32] reached
+    cdef i32 vertex, i
     cdef const Arc* arc
     cdef size_t position = 0
-    self.feeder.assign(root + 1, -1)
+    self.feeder.assign(self.graph.node_count, -1)
     self.feeder[root] = root
-    order.push_back(root)
-    while position < order.size():
-        vertex = order[position]
+    reached.push_back(root)
+    while position < reached.size():
+        vertex = reached[position]
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
             if arc.outward and self.feeder[arc.node] < 0 and not self.blocked[arc.node]:
                 if self.mode[arc.link] != STANDBY:
                     self.feeder[arc.node] = vertex
-                    order.push_back(arc.node)
-    self.size.assign(root + 1, 1)
-    self.entry.assign(root + 1, 0)
-    next_entry.assign(root + 1, 1)
-    for i in range(<i32>order.size() - 1, 0, -1):
-        self.size[self.feeder[order[i]]] += self.size[order[i]]
-    for i in range(1, <i32>order.size()):
-        vertex = order[i]
-        self.entry[vertex] = next_entry[self.feeder[vertex]]
-        next_entry[self.feeder[vertex]] += self.size[vertex]
-        next_entry[vertex] = self.entry[vertex] + 1
-    return 0
+                    reached.push_back(arc.node)
+    return number_subtrees(reached, self.feeder, self.subtrees)
 
 
 cdef inline int join_zone(Restorer self, i32 vertex, double until) except -1 nogil:
     """Note that a vertex is in the zone `until` some time, unless it is known to stay longer."""
-    if until > self.release[vertex] and not self.blocked[vertex]:
-        if self.supply[vertex] != IN_ZONE:
-            self.supply[vertex] = IN_ZONE
+    if until > self.isolated_at[vertex] and not self.blocked[vertex]:
+        if self.status[vertex] != IN_ZONE:
+            self.status[vertex] = IN_ZONE
             self.dead.push_back(vertex)
-        self.release[vertex] = until
-        self.events.push(pair[double, i64](until, vertex))
+        self.isolated_at[vertex] = until
+        self.queue.push(QueueEntry(until, vertex))
     return 0
 
 
@@ -195,19 +240,21 @@ cdef int spread_zone(Restorer self) except -1 nogil:
 
     Those that stay in it longest come first, so that few devices need to be asked.
     """
-    cdef i32 root = self.graph.node_count - 1, vertex, i
+    cdef i32 root = self.graph.node_count - 1
+    cdef i32 vertex, i
     cdef const Arc* arc
     cdef double until
-    for i in range(self.first[self.fault], self.first[self.fault + 1]):
+    for i in range(self.first_seed[self.fault], self.first_seed[self.fault + 1]):
         join_zone(self, self.seeds[i], INFINITY)
-    while not self.events.empty():
-        until, vertex = self.events.top().first, <i32>self.events.top().second
-        self.events.pop()
-        if until < self.release[vertex]:
+    while not self.queue.empty():
+        until = self.queue.top().first
+        vertex = <i32>self.queue.top().second
+        self.queue.pop()
+        if until < self.isolated_at[vertex]:  # a later entry has replaced this one
             continue
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            if arc.node == root or self.release[arc.node] >= until or self.blocked[arc.node]:
+            if arc.node == root or self.isolated_at[arc.node] >= until or self.blocked[arc.node]:
                 continue
             # What only this vertex can feed waits for it, whatever the device between them does.
             if self.mode[arc.link] == JOINT or self.dominator[arc.node] != vertex:
@@ -216,19 +263,25 @@ cdef int spread_zone(Restorer self) except -1 nogil:
 
 
 cdef inline double passes_until(Restorer self, i32 edge, double until) except? 0 nogil:
-    """Return until when the fault is beyond an edge, if it is before the edge `until` some time.
+    """Return until when the fault passes an edge, if it reaches that edge `until` some time.
 
     Minus infinity means that it never passes.
     """
     cdef u8 mode = self.mode[edge]
     if mode == JOINT:
         return until
-    if mode == STANDBY or (mode != SWITCH and self.works(edge)):
+    if mode == STANDBY:
         return -INFINITY
-    self.passed_protection |= mode == PROTECTIVE
-    if mode == AT_ONCE or self.time_of(edge) >= until or (mode == SWITCH and not self.works(edge)):
+    if mode == SWITCH:  # it is called on only if it can shorten the stay
+        if self.time_of(edge) >= until or not self.works(edge):
+            return until
+        return self.time_of(edge)
+    if self.works(edge):
+        return -INFINITY
+    if mode == AT_ONCE:
         return until
-    return self.time_of(edge)
+    self.passed_protection = True  # a protective device that sticks can still be opened by hand
+    return until if self.time_of(edge) >= until else self.time_of(edge)
 
 
 cdef int find_cut_off(Restorer self) except -1 nogil:
@@ -237,83 +290,93 @@ cdef int find_cut_off(Restorer self) except -1 nogil:
     Whoever was fed by a dead vertex looks for another feed, and no further than it must.
     """
     cdef size_t position = 0
-    cdef i32 vertex, other, i
-    list_spans(self)
+    cdef i32 vertex, neighbour, i
+    list_lost_ranges(self)
     while position < self.dead.size():
         vertex = self.dead[position]
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-            other = self.graph.arcs[i].node
-            if self.feeder[other] == vertex and self.supply[other] == UNTOUCHED:
-                look_for_feed(self, other)
-    for vertex in self.others:
-        if self.supply[vertex] == FED_OTHERWISE:
-            self.supply[vertex] = UNTOUCHED
-    self.others.clear()
+            neighbour = self.graph.arcs[i].node
+            if self.feeder[neighbour] == vertex and self.status[neighbour] == UNTOUCHED:
+                look_for_feed(self, neighbour)
+    for vertex in self.fed_otherwise:
+        if self.status[vertex] == FED_OTHERWISE:
+            self.status[vertex] = UNTOUCHED
+    self.fed_otherwise.clear()
     return 0
 
 
-cdef int list_spans(Restorer self) except -1 nogil:
-    """Fill `spans` with the entries of all that was fed through the zone, as disjoint ranges."""
-    cdef size_t kept = 0, i
+cdef int list_lost_ranges(Restorer self) except -1 nogil:
+    """Fill `lost_ranges` with the preorder numbers of all that was fed through the zone."""
+    cdef size_t kept = 0
+    cdef Subtree subtree
     cdef i32 vertex
-    self.spans.clear()
+    cdef size_t i
+    self.lost_ranges.clear()
     for vertex in self.dead:
-        if self.feeder[vertex] >= 0 and self.supply[self.feeder[vertex]] != IN_ZONE:
-            self.spans.push_back(pair[i32, i32](self.entry[vertex], self.size[vertex]))
-    sort(self.spans.begin(), self.spans.end())
-    for i in range(self.spans.size()):
-        if not kept or (
-            self.spans[i].first >= self.spans[kept - 1].first + self.spans[kept - 1].second
-        ):
-            self.spans[kept] = self.spans[i]
+        if self.feeder[vertex] >= 0 and self.status[self.feeder[vertex]] != IN_ZONE:
+            subtree = self.subtrees[vertex]
+            self.lost_ranges.push_back(pair[i32, i32](subtree.start, subtree.start + subtree.size))
+    sort(self.lost_ranges.begin(), self.lost_ranges.end())
+    for i in range(self.lost_ranges.size()):  # drop the ranges that lie within an earlier one
+        if not kept or self.lost_ranges[i].first >= self.lost_ranges[kept - 1].second:
+            self.lost_ranges[kept] = self.lost_ranges[i]
             kept += 1
-    self.spans.resize(kept)
+    self.lost_ranges.resize(kept)
     return 0
 
 
 cdef inline bint keeps_its_feed(Restorer self, i32 vertex) noexcept nogil:
-    """Return whether a vertex's route in the feeding tree avoids the zone, by bisecting `spans`."""
-    cdef size_t low = 0, high = self.spans.size(), middle
+    """Return whether a vertex's route in the feeding tree avoids the zone.
+
+    It does if its number is in none of `lost_ranges`. A bisection finds the last range that starts
+    no later.
+    """
+    cdef i32 number = self.subtrees[vertex].start
+    cdef size_t low = 0
+    cdef size_t high = self.lost_ranges.size()
+    cdef size_t middle
     while low < high:
         middle = (low + high) // 2
-        if self.spans[middle].first <= self.entry[vertex]:
+        if self.lost_ranges[middle].first <= number:
             low = middle + 1
         else:
             high = middle
-    return not low or self.entry[vertex] >= self.spans[low - 1].first + self.spans[low - 1].second
+    return low == 0 or number >= self.lost_ranges[low - 1].second
 
 
 cdef int look_for_feed(Restorer self, i32 start) except -1 nogil:
-    """Search backwards from a vertex for one with supply. If there is none, all it met are cut off.
+    """Search backwards from a vertex for one with supply.
+
+    If there is none, all the vertices that the search met are cut off.
     """
     cdef size_t position = 0
     cdef bint is_fed = False
     cdef const Arc* arc
     cdef i32 vertex, i
-    self.supply[start] = ON_TRIAL
-    self.trial.assign(1, start)
-    while position < self.trial.size() and not is_fed:
-        vertex = self.trial[position]
+    self.status[start] = IN_QUESTION
+    self.in_question.assign(1, start)
+    while position < self.in_question.size() and not is_fed:
+        vertex = self.in_question[position]
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
             if not arc.inward or self.mode[arc.link] == STANDBY or self.feeder[arc.node] < 0:
                 continue
-            if self.supply[arc.node] == FED_OTHERWISE:
+            if self.status[arc.node] == FED_OTHERWISE:
                 is_fed = True
-            elif self.supply[arc.node] == UNTOUCHED:
+            elif self.status[arc.node] == UNTOUCHED:
                 is_fed |= keeps_its_feed(self, arc.node)
-                self.supply[arc.node] = ON_TRIAL
-                self.trial.push_back(arc.node)
-    for vertex in self.trial:
-        self.supply[vertex] = UNTOUCHED if is_fed else CUT_OFF
+                self.status[arc.node] = IN_QUESTION
+                self.in_question.push_back(arc.node)
+    for vertex in self.in_question:
+        self.status[vertex] = UNTOUCHED if is_fed else CUT_OFF
         if not is_fed:
             self.dead.push_back(vertex)
     if is_fed:
-        self.supply[start] = FED_OTHERWISE
-        self.others.push_back(start)
-    return tick(self.guard, 10 * self.trial.size())
+        self.status[start] = FED_OTHERWISE
+        self.fed_otherwise.push_back(start)
+    return tick(self.guard, WORK_PER_VERTEX_IN_QUESTION * self.in_question.size())
 
 
 cdef inline int note_trip(Restorer self, i32 edge) except -1 nogil:
@@ -332,7 +395,7 @@ cdef int find_tripped(Restorer self) except -1 nogil:
         self.is_tripped[edge] = False
     self.tripped.clear()
     for vertex in self.dead:
-        if self.supply[vertex] != IN_ZONE:
+        if self.status[vertex] != IN_ZONE:  # the zone comes first
             break
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
@@ -348,33 +411,38 @@ cdef int add_first_trips(Restorer self) except -1 nogil:
     around its own section that is fed from the other side. Where one sticks, it goes on to the next
     section. Supply waits for all of these devices, so that sticking never shortens an outage.
     """
-    cdef vector[i32] members, entries
-    cdef i64 faulted
-    cdef i32 i
-    self.sections += 1
-    faulted = self.sections
-    for i in range(self.first[self.fault], self.first[self.fault + 1]):
+    cdef vector[i32] members  # of the latest section
+    cdef vector[i32] onward  # the vertices behind devices that stuck, whose sections are to come
+    cdef i64 faulted_section
+    cdef i32 start, i
+    self.section_count += 1
+    faulted_section = self.section_count
+    for i in range(self.first_seed[self.fault], self.first_seed[self.fault + 1]):
         list_section(self, self.seeds[i], members)
-    call_on_devices(self, members, faulted, entries)
-    while not entries.empty():
-        i = entries.back()
-        entries.pop_back()
-        if self.section[i] < faulted:
-            self.sections += 1
+    call_on_devices(self, members, faulted_section, onward)
+    while not onward.empty():
+        start = onward.back()
+        onward.pop_back()
+        if self.section_of[start] < faulted_section:  # it was last listed for an earlier fault
+            self.section_count += 1
             members.clear()
-            list_section(self, i, members)
-            call_on_devices(self, members, faulted, entries)
+            list_section(self, start, members)
+            call_on_devices(self, members, faulted_section, onward)
     return 0
 
 
 cdef int list_section(Restorer self, i32 start, vector[i32]& members) except -1 nogil:
-    """Append the part of the zone that `start` reaches without a protective or standby device."""
+    """Append the part of the zone that `start` reaches without a protective or standby device.
+
+    Its vertices join the latest section.
+    """
+    cdef i64 section = self.section_count
     cdef size_t position = members.size()
     cdef const Arc* arc
     cdef i32 vertex, i
-    if self.supply[start] != IN_ZONE or self.section[start] == self.sections:
+    if self.status[start] != IN_ZONE or self.section_of[start] == section:
         return 0
-    self.section[start] = self.sections
+    self.section_of[start] = section
     members.push_back(start)
     while position < members.size():
         vertex = members[position]
@@ -383,16 +451,16 @@ cdef int list_section(Restorer self, i32 start, vector[i32]& members) except -1 
             arc = &self.graph.arcs[i]
             if self.mode[arc.link] == PROTECTIVE or self.mode[arc.link] == STANDBY:
                 continue
-            if self.supply[arc.node] == IN_ZONE and self.section[arc.node] != self.sections:
-                self.section[arc.node] = self.sections
+            if self.status[arc.node] == IN_ZONE and self.section_of[arc.node] != section:
+                self.section_of[arc.node] = section
                 members.push_back(arc.node)
     return 0
 
 
 cdef int call_on_devices(
-    Restorer self, vector[i32]& members, i64 faulted, vector[i32]& entries
+    Restorer self, vector[i32]& members, i64 faulted_section, vector[i32]& onward
 ) except -1 nogil:
-    """Trip the devices that feed a section, and append to `entries` where the fault passes on."""
+    """Trip the devices that feed a section, and append to `onward` where the fault passes on."""
     cdef const Arc* arc
     cdef i32 vertex, i
     for vertex in members:
@@ -400,107 +468,108 @@ cdef int call_on_devices(
             arc = &self.graph.arcs[i]
             if self.mode[arc.link] != PROTECTIVE or self.dominator[arc.node] == vertex:
                 continue
-            if not reaches_supply(self, arc.node, faulted, True):
+            if not reaches_supply(self, arc.node, faulted_section, any_direction=True):
                 continue
-            if reaches_supply(self, arc.node, faulted, False):
+            if reaches_supply(self, arc.node, faulted_section, any_direction=False):
                 note_trip(self, arc.link)
-            if self.supply[arc.node] == IN_ZONE and not self.works(arc.link):
-                entries.push_back(arc.node)
+            if self.status[arc.node] == IN_ZONE and not self.works(arc.link):
+                onward.push_back(arc.node)
     return 0
 
 
-cdef bint reaches_supply(Restorer self, i32 start, i64 faulted, bint any_direction) except -1 nogil:
-    """Return whether a source has a route to `start` that avoids the faulted and the latest
-    section.
+cdef bint reaches_supply(
+    Restorer self, i32 start, i64 faulted_section, bint any_direction
+) except -1 nogil:
+    """Return whether a source has a route to `start` that avoids two protection sections.
 
-    With `any_direction`, the route may pass one-way edges backwards.
+    They are the faulted section and the latest one. With `any_direction`, the route may pass
+    one-way edges backwards.
     """
-    cdef size_t position = 0
     cdef const Arc* arc
     cdef i32 vertex, i
-    self.searches += 1
-    self.visited[start] = self.searches
-    self.trial.assign(1, start)
-    while position < self.trial.size():
-        vertex = self.trial[position]
-        position += 1
+    begin_search(&self.search, start)
+    while has_unexpanded(&self.search):
+        vertex = next_to_expand(&self.search)
         if is_live(self, vertex):
             return True
-        if self.blocked[vertex] or self.section[vertex] in (faulted, self.sections):
+        if self.blocked[vertex] or self.section_of[vertex] in (faulted_section, self.section_count):
             continue
-        tick(self.guard, 10)
+        tick(self.guard, WORK_PER_VERTEX_IN_QUESTION)
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            if self.mode[arc.link] == STANDBY or self.visited[arc.node] == self.searches:
+            if self.mode[arc.link] == STANDBY or has_met(&self.search, arc.node):
                 continue
             if arc.inward or any_direction:
-                self.visited[arc.node] = self.searches
-                self.trial.push_back(arc.node)
+                meet(&self.search, arc.node)
     return False
 
 
 cdef inline int offer_reclosing(Restorer self, i32 edge, i32 target, double now) except -1 nogil:
-    """Note that supply reaches one end of an edge at a time, and may go on to `target`."""
+    """Note that supply reaches one end of an edge at the time `now`, and may go on to `target`."""
+    cdef i32 root = self.graph.node_count - 1
     if self.mode[edge] == STANDBY:
         return 0
-    if self.is_tripped[edge] or self.graph.tails[edge] == self.graph.node_count - 1:
+    if self.is_tripped[edge] or self.graph.tails[edge] == root:
         now = max(now, self.time_of(edge))
-    if now < self.reclosed[target]:
-        self.reclosed[target] = now
-        self.events.push(pair[double, i64](-now, target))
+    if now < self.reclosed_at[target]:
+        self.reclosed_at[target] = now
+        self.queue.push(QueueEntry(-now, target))  # negated, so that the earliest comes first
     return 0
 
 
 cdef double common_reclosing_time(Restorer self) noexcept nogil:
     """Return the time at which all who were interrupted are back, or NaN if they differ."""
-    cdef double common = -1
+    cdef double common = -1  # until the first vertex is seen
     cdef i32 vertex
     for vertex in self.dead:
         if self.feeder[vertex] >= 0:
-            if common >= 0 and self.reclosed[vertex] != common:
+            if common >= 0 and self.reclosed_at[vertex] != common:
                 return NAN
-            common = self.reclosed[vertex]
+            common = self.reclosed_at[vertex]
     return max(common, 0)
 
 
-cdef int add_dark_vertices(Restorer self) except -1 nogil:
+cdef int add_unfed_neighbours(Restorer self) except -1 nogil:
     """Add to `dead` the vertices next to it that had no supply even before the fault.
 
     A route may lead through them, as through a tie that is open at both ends.
     """
     cdef size_t position = 0
-    cdef i32 vertex, other, i
+    cdef i32 vertex, neighbour, i
     while self.has_standby and position < self.dead.size():
         vertex = self.dead[position]
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
-            other = self.graph.arcs[i].node
-            if self.feeder[other] < 0 and not self.blocked[other] and not self.is_dead(other):
-                self.supply[other] = CUT_OFF
-                self.dead.push_back(other)
+            neighbour = self.graph.arcs[i].node
+            if self.feeder[neighbour] >= 0 or self.blocked[neighbour]:
+                continue
+            if not self.is_dead(neighbour):
+                self.status[neighbour] = CUT_OFF
+                self.dead.push_back(neighbour)
     return 0
 
 
 cdef inline int offer_route(Restorer self, i32 edge, i32 target, double now) except -1 nogil:
-    """Queue the time at which supply can pass an edge to `target`, if it is before the edge `now`.
+    """Queue the time at which supply can pass an edge to `target`, if it reaches the edge `now`.
 
-    The entry's key holds a bit for not being a standby device, then the edge, and then the target.
+    Of routes that are equally quick, those that need no standby device have the higher keys, and so
+    come first.
     """
-    now = max(now, self.release[target])
-    if self.mode[edge] == STANDBY or self.has_tripped(edge):
+    cdef bint is_standby = self.mode[edge] == STANDBY
+    cdef i64 key
+    now = max(now, self.isolated_at[target])
+    if is_standby or self.has_tripped(edge):
         now = max(now, self.time_of(edge))
-    if now < INFINITY and self.via[target] < 0:
-        # Of routes that are equally quick, those that need no standby device come first.
-        self.events.push(
-            pair[double, i64](
-                -now, <i64>(self.mode[edge] != STANDBY) << 62 | <i64>edge << 31 | target
-            )
-        )
+    if now < INFINITY and self.restored_via[target] < 0:
+        key = not is_standby
+        key = key << ROUTE_FIELD_BITS | edge
+        key = key << ROUTE_FIELD_BITS | target
+        self.queue.push(QueueEntry(-now, key))
     return 0
 
 
 cdef int restore(Restorer self) except -1 nogil:
-    """Fill `back` and `via` for the dead vertices, in the order in which they get supply again."""
+    """Fill `back` and `restored_via` for the dead vertices, in the order in which they are back."""
     cdef const Arc* arc
     cdef i32 vertex, edge, i
     cdef double now
@@ -509,14 +578,17 @@ cdef int restore(Restorer self) except -1 nogil:
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
             if arc.inward and is_live(self, arc.node):
-                offer_route(self, arc.link, vertex, -1)
-    while not self.events.empty():
-        now, key = -self.events.top().first, self.events.top().second
-        self.events.pop()
-        vertex, edge = <i32>(key & 0x7FFFFFFF), <i32>(key >> 31 & 0x7FFFFFFF)
-        if self.via[vertex] >= 0 or (self.mode[edge] == STANDBY and not self.works(edge)):
+                offer_route(self, arc.link, vertex, NO_WAIT)
+    while not self.queue.empty():
+        now = -self.queue.top().first
+        key = self.queue.top().second
+        self.queue.pop()
+        vertex = <i32>(key & ROUTE_FIELD_MASK)
+        edge = <i32>(key >> ROUTE_FIELD_BITS & ROUTE_FIELD_MASK)
+        if self.restored_via[vertex] >= 0 or (self.mode[edge] == STANDBY and not self.works(edge)):
             continue
-        self.back[vertex], self.via[vertex] = now, edge
+        self.back[vertex] = now
+        self.restored_via[vertex] = edge
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
             if arc.outward and self.is_dead(arc.node):

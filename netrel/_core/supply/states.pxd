@@ -1,5 +1,7 @@
-# Random states of the links, 64 at a time, and the nodes' accounts in them. A lane is the bit
-# position of one state.
+# Random states of the links, 64 at a time, and each node's estimates in them.
+#
+# Each state has one bit position in every word, its *lane*. So a word is also a set of lanes. The
+# 64 states make one *round* of trials.
 
 from libcpp.vector cimport vector
 
@@ -9,46 +11,57 @@ from netrel._core.base.rng cimport Rng
 from netrel._core.base.types cimport i32, u8, u64
 
 cdef enum:
-    LANES = 64  # states at a time, one to a bit
+    LANES = 64  # the bits of a word
 
 
-cdef struct Account:  # of one node, per lane
-    double down[LANES]  # the estimate of its unavailability
-    double frequency[LANES]  # the estimate of its frequency of interruptions
+cdef struct LaneEstimates:  # of one node, in each trial of the round
+    double unavailability[LANES]
+    double frequency[LANES]  # of its interruptions
 
 
 cdef class States:
-    cdef Graph graph
-    cdef const double[::1] down  # per link: the probability of being down
-    cdef const double[::1] flux  # per link: the frequency of its failures
-    cdef const double[::1] shares  # per node: its share of the customers
+    cdef Graph graph  # node 0 is the root
     cdef Guard guard
     cdef Rng rng
+    cdef const double[::1] down  # per link: the probability of being down
+    cdef const double[::1] failure_frequency  # per link: its failures per unit of time
+    cdef const double[::1] shares  # per node: its share of the customers
+
+    # The current round.
     cdef vector[u64] up  # per link: the lanes in which it is up
-    cdef vector[u64] reached  # per node: the lanes in which the root reaches it
-    cdef Account* accounts  # per node
+    cdef vector[u64] supplied  # per node: the lanes in which the root reaches it
+    cdef LaneEstimates* estimates  # per node
 
-    # The last flood, which is a search in many lanes at once.
-    cdef vector[u64] wet  # per node: the lanes in which the flood reached it
-    cdef vector[i32] flooded  # the nodes for which `wet` may not be zero
-    cdef vector[i32] queue
-    cdef vector[u8] queued  # per node: it is waiting in `queue`
+    # The last `search`.
+    cdef vector[u64] reached_lanes  # per node: the lanes in which the search reached it
+    cdef vector[i32] reached_nodes  # the nodes for which `reached_lanes` may not be zero
+    cdef vector[i32] queue  # a node enters it again whenever it is reached in further lanes
+    cdef vector[u8] is_queued  # per node: it is waiting in `queue`
 
-    cdef double[:, :, ::1] sums  # [unavailability or frequency, sum or norm or largest, node]
-    # Per trial: the customers' mean unavailability, and their mean frequency.
-    cdef vector[double] indices
+    # The rounds so far.
+    cdef double[:, :, ::1] sums  # as in `sums.pxd`
+    cdef vector[double] trial_means  # trial after trial: each figure's mean over the customers
 
-    cdef int draw(self) except -1 nogil  # fill `up` and `reached`
-    # Search from a node in `lanes`, along links that are up. It enters no node in the lanes that
-    # `closed` has for that node.
-    cdef int flood(self, i32 start, u64 lanes, const u64* closed) except -1 nogil
-    cdef int settle(self) except -1 nogil  # add the accounts to the sums, and clear them
+    # Begin a round: fill `up` and `supplied`.
+    cdef int draw(self) except -1 nogil
+
+    # Search from `start` in `lanes`, along the links that are up. `closed` has for each node the
+    # lanes in which the search must not enter it.
+    cdef int search(self, i32 start, u64 lanes, const u64* closed) except -1 nogil
+
+    # End a round: add `estimates` to `sums` and `trial_means`, and clear them.
+    cdef int end_round(self) except -1 nogil
 
 
-cdef inline void add_where(double* sums, const double* amounts, u64 lanes) noexcept nogil:
-    """Add each lane's amount to its sum, in the lanes of the mask."""
+cdef inline u64 all_lanes() noexcept nogil:
+    """Return the word in which every lane is set."""
+    return <u64>-1
+
+
+cdef inline void add_in_lanes(double* sums, const double* amounts, u64 lanes) noexcept nogil:
+    """Add each lane's amount to its sum, in some lanes, by loops that can be vectorised."""
     cdef int lane
-    if lanes == <u64>-1:
+    if lanes == all_lanes():
         for lane in range(LANES):
             sums[lane] += amounts[lane]
     else:
