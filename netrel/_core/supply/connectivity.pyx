@@ -7,13 +7,14 @@ node draws on the nearest excess, so most flow need not come from the root again
 
 from libcpp.vector cimport vector
 
-from netrel._core.base.graph cimport Arc, Graph
+from netrel._core.base.augmenting cimport (
+    STEP_ALLOWED, STEP_ENDS_PATH, PathFinder, augment, find_augmenting_path, path_capacity,
+    prepare_path_finder,
+)
+from netrel._core.base.graph cimport Graph
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.types cimport i32, i64, u8
 from netrel._core.sampling.min_cut cimport UNCUTTABLE
-from netrel._core.supply.searches cimport (
-    LocalSearch, begin_search, has_met, has_unexpanded, meet, next_to_expand, prepare_search,
-)
 
 import numpy as np
 
@@ -48,19 +49,14 @@ def least_cuts(Graph graph, const i32[::1] capacity):
 
 
 cdef class Preflow:
-    """A flow from node 0 in which any node may keep an excess.
-
-    An *entry* is a link in one direction: 2 * link from its tail to its head, and 2 * link + 1
-    back. So `entry ^ 1` is the opposite of an entry.
-    """
+    """A flow from node 0 in which any node may keep an excess."""
 
     cdef Graph graph
     cdef Guard guard
-    cdef vector[i32] residual  # per entry: the capacity that is left
+    cdef vector[i32] residual  # two capacities per link, as `base/augmenting.pxd` explains
     cdef vector[i64] excess  # per node: the flow that has arrived and stays there
     cdef vector[i64] cut_bound  # per node: the least cut around it that is known so far
-    cdef LocalSearch search  # for an augmenting path, backwards from the sink
-    cdef vector[i32] towards_sink  # per node that the search met: the next entry on its path
+    cdef PathFinder finder  # of augmenting paths, which it seeks backwards from the sink
 
     def __init__(self, Graph graph, const i32[::1] capacity):
         cdef i32 link, backward_capacity
@@ -75,58 +71,41 @@ cdef class Preflow:
             self.cut_bound[graph.tails[link]] += backward_capacity
         self.excess.assign(graph.node_count, 0)
         self.excess[0] = ROOT_EXCESS
-        self.towards_sink.resize(graph.node_count)
-        prepare_search(&self.search, graph.node_count)
+        prepare_path_finder(&self.finder, graph)
 
     cdef i64 maximum_flow_to(self, i32 sink) except -1 nogil:
         """Move as much excess to `sink` as can get there, and return it: the sink's minimum cut."""
         cdef i64 bound = min(self.cut_bound[sink], <i64>UNCUTTABLE)
-        cdef i32 start, node
+        cdef i32 start, node, amount, i
         while self.excess[sink] < bound:
             start = self.nearest_excess(sink)
-            if start < 0:  # all that the search met lies behind this cut
-                for node in self.search.met:
+            if start < 0:  # all that the search reached lies behind this cut
+                for i in range(self.finder.queued):
+                    node = self.finder.queue[i]
                     self.cut_bound[node] = min(self.cut_bound[node], self.excess[sink])
                 break
-            self.augment(start, sink, bound - self.excess[sink])
+            amount = <i32>min(bound - self.excess[sink], self.excess[start])
+            amount = path_capacity(self.residual.data(), self.finder.path, amount)
+            augment(self.residual.data(), self.finder.path, amount)
+            self.excess[start] -= amount
+            self.excess[sink] += amount
         return min(self.excess[sink], bound)
 
     cdef i32 nearest_excess(self, i32 sink) except -2 nogil:
-        """Search backwards from `sink`, and return the nearest node with an excess, or -1."""
-        cdef i32 node, i, entry
-        cdef Arc arc
-        begin_search(&self.search, sink)
-        while has_unexpanded(&self.search):
-            node = next_to_expand(&self.search)
-            tick(self.guard, WORK_PER_PATH_NODE)
-            for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
-                arc = self.graph.arcs[i]
-                entry = 2 * arc.link + (self.graph.tails[arc.link] == node)  # it leads to `node`
-                if self.residual[entry] and not has_met(&self.search, arc.node):
-                    self.towards_sink[arc.node] = entry
-                    if self.excess[arc.node]:
-                        return arc.node
-                    meet(&self.search, arc.node)
-        return -1
+        """Return the nearest node from which an excess can flow to `sink`, or -1.
 
-    cdef void augment(self, i32 start, i32 sink, i64 wanted) noexcept nogil:
-        """Move up to `wanted` of the excess at `start` to `sink`, along the last search's path."""
-        cdef i64 amount = min(wanted, self.excess[start])
-        cdef i32 node = start
-        cdef i32 entry
-        while node != sink:
-            amount = min(amount, <i64>self.residual[self.towards_sink[node]])
-            node = self.next_on_path(node)
-        node = start
-        while node != sink:
-            entry = self.towards_sink[node]
-            self.residual[entry] -= <i32>amount
-            self.residual[entry ^ 1] += <i32>amount
-            node = self.next_on_path(node)
-        self.excess[start] -= amount
-        self.excess[sink] += amount
+        Its path is left in `finder`.
+        """
+        cdef i32 no_slack = 0
+        cdef bint backwards = True
+        cdef i32 start = find_augmenting_path(
+            &self.finder, self.residual.data(), no_slack, &sink, 1, backwards, ends_at_excess,
+            self.excess.data(),
+        )
+        tick(self.guard, WORK_PER_PATH_NODE * self.finder.expanded)
+        return start
 
-    cdef inline i32 next_on_path(self, i32 node) noexcept nogil:
-        """Return the next node on the path from a node to the sink."""
-        cdef i32 link = self.towards_sink[node] >> 1
-        return self.graph.tails[link] + self.graph.heads[link] - node  # the link's other end
+
+cdef inline int ends_at_excess(void* excess, i32 link, i32 node) except -1 nogil:
+    """The PathRule of a search for any node with an excess. `excess` points to that of node 0."""
+    return STEP_ENDS_PATH if (<i64*>excess)[node] else STEP_ALLOWED
