@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 
 from netrel._reference.isolation import supplied, taken_out
-from netrel.analyses.adequacy.pipes import Pipes
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.variables import FAILED
 from netrel.model.arrays.quantities import DEMAND
 from netrel.model.system import System
@@ -25,17 +25,17 @@ def outcomes(
         yield math.prod(factors), set(range(len(system.nodes))) - supplied(system, sources, out)
 
 
-def shortfall(pipes: Pipes, levels: Sequence[int], step: int) -> float:
+def shortfall(arcs: FlowArcs, levels: Sequence[int], step: int) -> float:
     """With each variable at its level."""
     graph: nx.DiGraph[Any] = nx.DiGraph()
-    graph.add_nodes_from(range(pipes.size))
+    graph.add_nodes_from(range(arcs.size))
     wanted = 0.0
-    for pipe, ends in enumerate(zip(pipes.tails.tolist(), pipes.heads.tolist(), strict=True)):
-        amount = pipes.amount[pipe] * pipes.profiles[step, pipes.profile[pipe]]
-        if any(levels[cause] == FAILED for cause in pipes.causes.row(pipe)):
+    for arc, ends in enumerate(zip(arcs.tails.tolist(), arcs.heads.tolist(), strict=True)):
+        amount = arcs.amount[arc] * arcs.profiles[step, arcs.profile[arc]]
+        if any(levels[cause] == FAILED for cause in arcs.causes.row(arc)):
             amount = 0
-        elif (variable := pipes.derated[pipe]) >= 0:
-            amount *= pipes.variables.reduced[variable, levels[variable]]
-        wanted += amount * (pipes.kind[pipe] == DEMAND)
+        elif (variable := arcs.derated[arc]) >= 0:
+            amount *= arcs.variables.reduced[variable, levels[variable]]
+        wanted += amount * (arcs.kind[arc] == DEMAND)
         graph.add_edge(*ends, capacity=graph.get_edge_data(*ends, {}).get("capacity", 0) + amount)
-    return float(wanted - nx.maximum_flow_value(graph, pipes.size - 2, pipes.size - 1))
+    return float(wanted - nx.maximum_flow_value(graph, arcs.size - 2, arcs.size - 1))

@@ -45,9 +45,9 @@ class Estimate(float):
         return repr(float(self))
 
 
-def record(found: Estimate, **about: Any) -> dict[str, Any]:
+def record(estimate: Estimate, **about: Any) -> dict[str, Any]:
     """Return an estimate as a dict of plain values, after the entries that say what it is of."""
-    return about | {"value": float(found), "low": found.low, "high": found.high}
+    return about | {"value": float(estimate), "low": estimate.low, "high": estimate.high}
 
 
 def share_of(hits: float, runs: int) -> Estimate:
@@ -101,6 +101,6 @@ def errors_of(sums: Floats, largest: Any, trials: int) -> Floats:
     """
     total, squares = np.moveaxis(sums, -1, 0)
     largest = np.maximum(largest, 1e-300) + 0 * total  # above 0, and in the shape of `total`
-    low, high = Sums(total, np.sqrt(squares), largest).interval(trials, np.inf, steered=True)
+    low, high = Sums(total, np.sqrt(squares), largest).interval(trials, np.inf, weighted=True)
     mean = total / trials
     return np.asarray(np.maximum(high - mean, mean - low))

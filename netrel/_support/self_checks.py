@@ -21,7 +21,7 @@ def require_identity(holds: bool | np.bool_, identity: str) -> None:
 
 
 def require_equal(
-    found: ArrayLike, expected: ArrayLike, identity: str, noise: ArrayLike = 0.0
+    computed: ArrayLike, expected: ArrayLike, identity: str, noise: ArrayLike = 0.0
 ) -> None:
     """Raise an error unless two figures, or two arrays, are equal but for rounding.
 
@@ -29,7 +29,7 @@ def require_equal(
     A NaN fails the check.
     """
     allowed = np.add(TOLERANCE * np.abs(expected), noise)
-    require_identity((np.abs(np.subtract(found, expected)) <= allowed).all(), identity)
+    require_identity((np.abs(np.subtract(computed, expected)) <= allowed).all(), identity)
 
 
 def require_total_of_one(totals: ArrayLike, what: str) -> None:

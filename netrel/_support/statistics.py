@@ -72,20 +72,20 @@ class Sums(NamedTuple):
         return self._replace(largest=self.largest * (1 + _SKEW_ALLOWANCE * share))
 
     def interval(
-        self, trials: Any, most: float = 1, *, steered: bool = False
+        self, trials: Any, most: float = 1, *, weighted: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the gamma interval of Fay and Feuer for the mean weight of so many `trials`.
 
         With many weights it is the normal interval. With few it allows for the skew, and for one
         more weight as large as the largest. Neither end exceeds `most`.
 
-        `steered` says that the weights come from importance sampling. They may then be nearly
+        `weighted` says that the weights come from importance sampling. They may then be nearly
         equal, so the interval allows for one weight fewer too. If all of them are 0, nothing is
         known, and the interval reaches up to `most`.
         """
-        confidence = WEIGHTED_CONFIDENCE if steered else CONFIDENCE
+        confidence = WEIGHTED_CONFIDENCE if weighted else CONFIDENCE
         tail = (1 - confidence) / 2
-        extra_zeros = 1 if steered else 0  # the trials of weight 0 that the lower end allows for
+        extra_zeros = 1 if weighted else 0  # the trials of weight 0 that the lower end allows for
         scale = np.asarray(self.largest, float)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             # The total and its variance, in units of the largest weight.
@@ -97,7 +97,7 @@ class Sums(NamedTuple):
             high = high_total * scale / trials
         # Without any weight, plain sampling still bounds the chance of a hit. Importance sampling
         # does not, and counting every trial as a hit makes the bound 1.
-        hits = trials if steered else 0
+        hits = trials if weighted else 0
         _, most_hit_chance = binomial_interval(hits, trials)
         return (
             np.where(self.total > 0, np.minimum(low, most), 0.0),
@@ -106,7 +106,7 @@ class Sums(NamedTuple):
 
     def poisson_interval(self) -> tuple[Floats, Floats]:
         """Return the gamma interval for the total, where each weight is met by a small chance."""
-        low, high = self.interval(_POISSON_TRIALS, math.inf, steered=True)
+        low, high = self.interval(_POISSON_TRIALS, math.inf, weighted=True)
         return low * _POISSON_TRIALS, high * _POISSON_TRIALS
 
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import netrel
 from netrel._support.messages import intercepting_warnings
 from netrel._support.units import is_unit
-from netrel.cli.catalogue import COMMANDS, Entry
+from netrel.cli.catalogue import COMMANDS, CatalogueEntry
 from netrel.cli.repeats import honour_or_refuse_repeats
 from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
@@ -67,7 +67,7 @@ def _parser(only: str | None = None) -> argparse.ArgumentParser:
     return parser
 
 
-def _add_options(parser: argparse.ArgumentParser, entry: Entry) -> None:
+def _add_options(parser: argparse.ArgumentParser, entry: CatalogueEntry) -> None:
     """Load a command, and give its parser the usage, the example and all its options."""
     from netrel.cli import options, output
 

@@ -20,8 +20,8 @@ class Answer(NamedTuple, Generic[_T]):
 
     Attributes
     ----------
-    found
-        The figures.
+    figures
+        The figures of the analysis, in a form of its own.
     method
         The method that gave them.
     converged
@@ -36,7 +36,7 @@ class Answer(NamedTuple, Generic[_T]):
         A warning, if something speaks against a sampled estimate.
     """
 
-    found: _T
+    figures: _T
     method: str
     converged: bool = True
     error: float = 0

@@ -146,7 +146,7 @@ def circuit_job(
 
     def exact(solver: Solver) -> _T:
         circuit = solver.record(gaps=replays <= _FEW_REPLAYS)
-        return figures(circuit, solver.budget).found
+        return figures(circuit, solver.budget).figures
 
     return Job(exact=exact, runs=RUNS_TO_RECORD + replays, bounds=bounds, sample=sample)
 
@@ -182,7 +182,7 @@ def _exactly(solver: Solver, job: Job[_T]) -> Answer[_T]:
 def _bounds_answer(bounds: Refinement[_T], rtol: float | None, cause: str = "") -> Answer[_T]:
     """Return the answer that the bounds have reached so far."""
     converged = bool(bounds.error <= (rtol or BOUNDS_RTOL))
-    return Answer(bounds.found, "bounds", converged=converged, error=bounds.error, cause=cause)
+    return Answer(bounds.figures, "bounds", converged=converged, error=bounds.error, cause=cause)
 
 
 def _bounded(instance: Instance, budget: Budget, job: Job[_T], rtol: float | None) -> Answer[_T]:

@@ -160,7 +160,7 @@ def of_simulation(
     fields = _first_failure_fields(result)
     lead: Lines = []
     if setting.rare:
-        words = "steered to fail, and each weighted by how likely it really is"
+        words = "biased towards failure, and each weighted by how likely it really is"
         question = question.remarking("runs", words)
     elif setting.carry_on and question.time_unit:
         words = "over the time up to the horizon, from a start with everything new"

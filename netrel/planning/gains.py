@@ -81,14 +81,14 @@ def gains_of(study: Study, perfect: Flags) -> Answer[Gains]:
         )
         from_circuit = partial(_from_circuit, study, probes)
         answer = study.solve(probes, from_circuit, _REPLAYS, partial(_sampled, study))
-    gains = answer.found
+    gains = answer.figures
     if study.added is not None:
         gains = _with_restoration(study, gains)
     if study.method == SINGLE_FAULT or study.added is not None:
         _add_gains_of_always_down(study, gains)
     gains.figures[_IF_DOWN] = np.minimum(gains.figures[_IF_DOWN], 1)
     gains = gains._replace(from_circuit=answer.method in ("exact", "bounds"))
-    return study.graded(answer._replace(found=gains))
+    return study.graded(answer._replace(figures=gains))
 
 
 def _totals(study: Study, nodes: SupplyFigures) -> Floats:
@@ -387,7 +387,7 @@ def _sampled(study: Study) -> Answer[Gains]:
     """Return the gains by sampling: first the indices, and then the losses of every fault."""
     customers = study.customers
     of_nodes = study.sampled(_TIME_FOR_INDICES)
-    nodes = of_nodes.found
+    nodes = of_nodes.figures
     totals = _totals(study, nodes)
     with study.budget.for_first_samples():
         model = FaultModel(study.system, customers.sources, study.cycles, customers.shares)

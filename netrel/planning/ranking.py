@@ -251,7 +251,7 @@ def supply_importance(
     perfect_nodes = np.zeros(system.element_count, bool)
     perfect_nodes[_columns_of(system, _NODES)] = system.nodes.perfect
     answer = gains_of(study, perfect_nodes)
-    gains = answer.found
+    gains = answer.figures
     available = _Available(saifi=study.has_rates, unserved_demand=bool(customers.demand.any()))
     saidi, saifi, unserved_demand = gains.totals.tolist()
     intervals = _index_intervals(gains, available)
@@ -317,7 +317,7 @@ def _node_table(
     """Return the table of the nodes, by a second run if the first left out the perfect ones."""
     if perfect_nodes.any() and gains.from_circuit:
         study = Study(system, customers, settings.renewed(), rules, ranked=True)
-        gains = gains_of(study, np.zeros_like(perfect_nodes)).found
+        gains = gains_of(study, np.zeros_like(perfect_nodes)).figures
     return _element_table(system, _NODES, gains, available)
 
 

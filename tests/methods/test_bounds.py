@@ -69,7 +69,9 @@ def test_they_hold_at_every_threshold(question, threshold):
     formulation = formulate(
         system_of(network), resolve(system_of(network), question[1]), Assumptions.of(weights)
     )
-    found = bounds.Bounder(formulation, Budget()).totals(*(w[0] for w in weights), threshold).found
+    found = (
+        bounds.Bounder(formulation, Budget()).totals(*(w[0] for w in weights), threshold).figures
+    )
     assert found.low <= exact.unreliability <= found.high
     if found.error < 1:
         assert (found.works, found.fails) == close(

@@ -49,14 +49,14 @@ DEEPEST = 2000  # levels of recursion, which must fit the stack; a loop goes on 
 cdef class CutTree:
     """The descent of samples through the tree of cuts. Subclasses say what happens at a leaf.
 
-    `cut` has the true capacities, and `optimist` is the perturbed graph, or None. `cut_tree.pxd`
+    `cut` has the true capacities, and `perturbed` has the perturbed ones, or None. `cut_tree.pxd`
     explains the fields, and the arguments of the methods.
     """
 
-    def __init__(self, MinCut cut, MinCut optimist, u64 seed, u64 stream):
+    def __init__(self, MinCut cut, MinCut perturbed, u64 seed, u64 stream):
         self.cut = cut
-        self.perturbed = optimist
-        self.uses_perturbed = optimist is not None
+        self.perturbed = perturbed
+        self.uses_perturbed = perturbed is not None
         self.deepest = DEEPEST
         seed_stream(&self.rng, seed, stream)
 

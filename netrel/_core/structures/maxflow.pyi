@@ -4,5 +4,5 @@ from netrel._support.typing import Indices, Integers
 
 class MaxFlow(Structure):
     def __init__(
-        self, graph: Graph, pipes: Graph, capacity: Integers, owned: Indices, needed: int
+        self, graph: Graph, flow_network: Graph, capacity: Integers, first_arc: Indices, needed: int
     ) -> None: ...

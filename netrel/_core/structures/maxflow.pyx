@@ -24,9 +24,9 @@ cdef enum:
 cdef class MaxFlow(Structure):
     """The structure function "at least `needed` flows from the supply to the demand".
 
-    `pipes` is the flow network: a graph of one-way arcs, whose last two nodes are the supply and
-    the demand. `capacity` has an entry for each arc. The arcs from owned[e] to owned[e + 1] - 1
-    carry nothing while element e of `graph` is down. No more flow than `needed` is sought.
+    `flow_network` is a graph of one-way arcs, whose last two nodes are the supply and the demand.
+    `capacity` has an entry for each arc. The arcs from first_arc[e] to first_arc[e + 1] - 1 carry
+    nothing while element e of `graph` is down. No more flow than `needed` is sought.
     """
 
     cdef Graph flow_network
@@ -43,24 +43,29 @@ cdef class MaxFlow(Structure):
     cdef Guard guard
 
     def __init__(
-        self, Graph graph, Graph pipes, const i64[::1] capacity, const i32[::1] owned, i64 needed
+        self,
+        Graph graph,
+        Graph flow_network,
+        const i64[::1] capacity,
+        const i32[::1] first_arc,
+        i64 needed,
     ):
         cdef i32 arc
         super().__init__(graph)
-        self.flow_network = pipes
-        self.source = pipes.node_count - 2
-        self.sink = pipes.node_count - 1
+        self.flow_network = flow_network
+        self.source = flow_network.node_count - 2
+        self.sink = flow_network.node_count - 1
         self.capacity = capacity
-        self.first_arc = owned
+        self.first_arc = first_arc
         self.needed = needed
         self.may_grow = True
         self.applied = self.up
-        self.residual.assign(2 * pipes.link_count, 0)
-        for arc in range(pipes.link_count):
+        self.residual.assign(2 * flow_network.link_count, 0)
+        for arc in range(flow_network.link_count):
             self.residual[2 * arc] = capacity[arc]
-        prepare_path_finder(&self.finder, pipes)
+        prepare_path_finder(&self.finder, flow_network)
         self.guard = Guard()
-        self.effort = 8 * pipes.link_count  # a few searches of the whole flow network
+        self.effort = 8 * flow_network.link_count  # a few searches of the whole flow network
 
     cdef bint works(self) except -1 nogil:
         return self.level() >= self.needed

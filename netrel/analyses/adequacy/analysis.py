@@ -11,8 +11,9 @@ from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.messages import warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.areas import by_areas
-from netrel.analyses.adequacy.doubts import point_out_doubts
+from netrel.analyses.adequacy.data_issues import point_out_data_issues
 from netrel.analyses.adequacy.losses import (
     FIGURE_COUNT,
     LOSS_CHANCE,
@@ -22,7 +23,6 @@ from netrel.analyses.adequacy.losses import (
     common_unit,
 )
 from netrel.analyses.adequacy.one_load import by_one_law
-from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.result import AdequacyResult, Ends
 from netrel.analyses.adequacy.sampling.estimator import by_samples
 from netrel.analyses.adequacy.states import by_all_states, never_short
@@ -142,12 +142,12 @@ def adequacy(
         table = Profiles.read(profiles, step, settings.budget)
     point_out_reserves(system, np.arange(len(system.nodes), dtype=np.int32))
     with settings.budget.with_grace().limiting("preparing the flows"):
-        arcs = Pipes(system, table)
-    point_out_doubts(system, arcs)
+        arcs = FlowArcs(system, table)
+    point_out_data_issues(system, arcs)
 
     exactly = partial(_exact_losses, system, arcs, table.step, settings)
     sample = partial(_sampled_losses, arcs, table, settings)
-    losses = guaranteed_or_sampled(settings, exactly, sample).found
+    losses = guaranteed_or_sampled(settings, exactly, sample).figures
     result = _result(system, arcs, table, losses)
 
     step_count = len(arcs.demand)
@@ -161,7 +161,7 @@ def adequacy(
 
 
 def _exact_losses(
-    system: System, arcs: Pipes, step: float, settings: Settings, budget: Budget
+    system: System, arcs: FlowArcs, step: float, settings: Settings, budget: Budget
 ) -> Answer[Losses]:
     """Return the losses by the first exact method that applies and keeps to the budget.
 
@@ -184,7 +184,7 @@ def _exact_losses(
     raise BeyondExactError.because(_why_not_exact(arcs))
 
 
-def _why_not_exact(arcs: Pipes) -> str:
+def _why_not_exact(arcs: FlowArcs) -> str:
     """Return the words that explain why no exact method has served."""
     cause = "only one load, two areas or few states are exact within the budget"
     capacities = arcs.amount[(arcs.kind != DEMAND) & ~arcs.unlimited]
@@ -194,13 +194,13 @@ def _why_not_exact(arcs: Pipes) -> str:
     return cause
 
 
-def _never_short(arcs: Pipes, budget: Budget) -> bool:
+def _never_short(arcs: FlowArcs, budget: Budget) -> bool:
     """Return whether the demand is met at every step, whatever fails."""
     with budget.with_grace().limiting("one flow for each step"):
         return never_short(arcs, budget.guard())
 
 
-def _sampled_losses(arcs: Pipes, table: Profiles, settings: Settings) -> Answer[Losses]:
+def _sampled_losses(arcs: FlowArcs, table: Profiles, settings: Settings) -> Answer[Losses]:
     """Return the losses by sampling, or exact zeros if there can be no loss."""
     if _never_short(arcs, settings.budget):
         no_losses = np.zeros((FIGURE_COUNT, len(arcs.demand)))
@@ -228,7 +228,7 @@ def _total(losses: Losses, row: int, factor: float) -> tuple[float, Ends | None]
         return float(factor * summed), None
     total, squares = summed
     sums = Sums(total=total, norm=np.sqrt(squares), largest=losses.largest[row])
-    low, high = sums.interval(losses.samples, np.inf, steered=True)
+    low, high = sums.interval(losses.samples, np.inf, weighted=True)
     mean = total / losses.samples
     return float(factor * mean), (float(factor * low), float(factor * high))
 
@@ -240,7 +240,7 @@ def _per_step(losses: Losses, row: int) -> Floats:
     return frozen(np.array(losses.steps[row]))
 
 
-def _result(system: System, arcs: Pipes, table: Profiles, losses: Losses) -> AdequacyResult:
+def _result(system: System, arcs: FlowArcs, table: Profiles, losses: Losses) -> AdequacyResult:
     """Sum the losses of the steps into the indices, and return the result."""
     lole, lole_interval = _total(losses, LOSS_CHANCE, table.step)
     eens, eens_interval = _total(losses, SHORTFALL, table.step)
@@ -268,7 +268,7 @@ def _result(system: System, arcs: Pipes, table: Profiles, losses: Losses) -> Ade
     )
 
 
-def _question(system: System, arcs: Pipes, table: Profiles) -> Question:
+def _question(system: System, arcs: FlowArcs, table: Profiles) -> Question:
     """Return the description that the result carries: its unit, steps, peak and assumptions."""
     unit = system.units.of_amount("demand") or system.units.of_amount("capacity")
     demand_unit = unit if units.is_amount(unit) else None

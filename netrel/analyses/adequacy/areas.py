@@ -19,6 +19,7 @@ from netrel._core.flow.shortfall import window_sums
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.losses import (
     FIGURE_COUNT,
     LOSS_CHANCE,
@@ -31,7 +32,6 @@ from netrel.analyses.adequacy.losses import (
     of_one_law,
     shortfalls,
 )
-from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.variables import FAILED, WHOLE
 from netrel.analyses.flow_availability.laws import at_least
 
@@ -40,7 +40,7 @@ _MOST_WORK = 2e10  # in levels times units, or levels times steps
 _BYTES_PER_LEVEL = 100
 _CHANCE, _SLOPE = 0, 1  # the rows of an area's supply
 
-_Chain = list[int]  # pipes in series
+_Chain = list[int]  # arcs in series
 
 
 class _Outcome(NamedTuple):
@@ -61,44 +61,42 @@ class _Area(NamedTuple):
     units: list[_Chain]
 
 
-def by_areas(pipes: Pipes, step: float, budget: Budget) -> Losses | None:
+def by_areas(arcs: FlowArcs, step: float, budget: Budget) -> Losses | None:
     """Return the exact losses, or None if the network is not one or two areas, or is too large."""
-    form = _areas_and_ties(pipes)
+    form = _areas_and_ties(arcs)
     if form is None:
         return None
     areas, ties = form
-    convolution = _Convolution(pipes, areas, ties, step, budget)
+    convolution = _Convolution(arcs, areas, ties, step, budget)
     if not convolution.choose_unit():
         return None
-    return Losses(convolution.losses(pipes.variables.chances), convolution.gains)
+    return Losses(convolution.losses(arcs.variables.chances), convolution.gains)
 
 
-def _chains(pipes: Pipes) -> dict[tuple[int, int], list[_Chain]]:
-    """Join the pipes in series, and return the chains by their two ends."""
-    tails = pipes.tails.tolist()
-    heads = pipes.heads.tolist()
-    sink = pipes.size - 1
-    one_way_out = np.bincount(pipes.tails, minlength=pipes.size) == 1
-    one_way_in = np.bincount(pipes.heads, minlength=pipes.size) == 1
+def _chains(arcs: FlowArcs) -> dict[tuple[int, int], list[_Chain]]:
+    """Join the arcs in series, and return the chains by their two ends."""
+    tails = arcs.tails.tolist()
+    heads = arcs.heads.tolist()
+    sink = arcs.size - 1
+    one_way_out = np.bincount(arcs.tails, minlength=arcs.size) == 1
+    one_way_in = np.bincount(arcs.heads, minlength=arcs.size) == 1
     passing = (one_way_out & one_way_in).tolist()
-    # For each vertex inside a chain, the pipe that leaves it. A vertex with a demand ends a chain.
-    onward = {
-        tail: pipe for pipe, tail in enumerate(tails) if passing[tail] and heads[pipe] != sink
-    }
+    # For each vertex inside a chain, the arc that leaves it. A vertex with a demand ends a chain.
+    onward = {tail: arc for arc, tail in enumerate(tails) if passing[tail] and heads[arc] != sink}
     chains = defaultdict(list)
-    for pipe, tail in enumerate(tails):
+    for arc, tail in enumerate(tails):
         if tail not in onward:
-            chain = [pipe]
+            chain = [arc]
             while heads[chain[-1]] in onward:
                 chain.append(onward[heads[chain[-1]]])
             chains[tail, heads[chain[-1]]].append(chain)
     return chains
 
 
-def _variables(pipes: Pipes, chains: list[_Chain]) -> list[int]:
-    """Return the variables that can take out any pipe of the chains, in ascending order."""
+def _variables(arcs: FlowArcs, chains: list[_Chain]) -> list[int]:
+    """Return the variables that can take out any arc of the chains, in ascending order."""
     return sorted(
-        {cause for chain in chains for pipe in chain for cause in pipes.causes.row(pipe).tolist()}
+        {cause for chain in chains for arc in chain for cause in arcs.causes.row(arc).tolist()}
     )
 
 
@@ -107,15 +105,15 @@ def _independent_parts(areas: list[_Area], ties: list[list[_Chain]]) -> list[lis
     return [*([unit] for area in areas for unit in area.units), ties[0] + ties[1]]
 
 
-def _areas_and_ties(pipes: Pipes) -> tuple[list[_Area], list[list[_Chain]]] | None:
+def _areas_and_ties(arcs: FlowArcs) -> tuple[list[_Area], list[list[_Chain]]] | None:
     """Return the areas, and the ties into the first and into the second.
 
     Return None if there are more than two areas, if a unit or a tie follows a profile, or if a
     variable belongs to several parts.
     """
-    chains = _chains(pipes)
-    source = pipes.size - 2
-    sink = pipes.size - 1
+    chains = _chains(arcs)
+    source = arcs.size - 2
+    sink = arcs.size - 1
     inner = sorted({end for ends in chains for end in ends} - {source, sink})
     if len(inner) > 2:
         return None
@@ -123,15 +121,15 @@ def _areas_and_ties(pipes: Pipes) -> tuple[list[_Area], list[list[_Chain]]] | No
     def carried_when_up(parallel: list[_Chain]) -> Floats:
         """Return what the chains carry together at each step, if none has failed."""
         by_chain = (
-            (pipes.profiles[:, pipes.profile[chain]] * pipes.amount[chain]).min(axis=1)
+            (arcs.profiles[:, arcs.profile[chain]] * arcs.amount[chain]).min(axis=1)
             for chain in parallel
         )
-        return sum(by_chain, np.zeros(len(pipes.profiles)))
+        return sum(by_chain, np.zeros(len(arcs.profiles)))
 
     areas = []
     for vertex in inner:
-        units = [chain for chain in chains[source, vertex] if _variables(pipes, [chain])]
-        firm = [chain for chain in chains[source, vertex] if not _variables(pipes, [chain])]
+        units = [chain for chain in chains[source, vertex] if _variables(arcs, [chain])]
+        firm = [chain for chain in chains[source, vertex] if not _variables(arcs, [chain])]
         load = carried_when_up(chains[vertex, sink]) - carried_when_up(firm)
         areas.append(_Area(load, units))
     ties: list[list[_Chain]] = [[], []]
@@ -140,9 +138,9 @@ def _areas_and_ties(pipes: Pipes) -> tuple[list[_Area], list[list[_Chain]]] | No
         ties = [chains[second, first], chains[first, second]]
 
     parts = _independent_parts(areas, ties)
-    used = [variable for part in parts for variable in _variables(pipes, part)]
+    used = [variable for part in parts for variable in _variables(arcs, part)]
     shares_variables = len(set(used)) < len(used)
-    follows_profile = any(pipes.profile[chain].any() for part in parts for chain in part)
+    follows_profile = any(arcs.profile[chain].any() for part in parts for chain in part)
     return None if follows_profile or shares_variables else (areas, ties)
 
 
@@ -159,47 +157,47 @@ class _Convolution:
 
     def __init__(
         self,
-        pipes: Pipes,
+        arcs: FlowArcs,
         areas: list[_Area],
         ties: list[list[_Chain]],
         step: float,
         budget: Budget,
     ) -> None:
-        self.pipes = pipes
+        self.arcs = arcs
         self.areas = areas
         self.ties = ties
         self.step = step
         self.budget = budget
-        self.flux = pipes.variables.flux.tolist()
+        self.flux = arcs.variables.flux.tolist()
         self.unit = 1.0
 
     def choose_unit(self) -> bool:
         """Set `unit` and `size`, and return whether the convolution keeps within its limits."""
-        pipes = self.pipes
-        chances = pipes.variables.chances
+        arcs = self.arcs
+        chances = arcs.variables.chances
         level_counts = (chances > 0).sum(axis=1).tolist()
         for part in _independent_parts(self.areas, self.ties):
-            states = math.prod(level_counts[variable] for variable in _variables(pipes, part))
+            states = math.prod(level_counts[variable] for variable in _variables(arcs, part))
             if states > _MOST_STATES:
                 return False
         laws = [law for area in self._laws_of_units(chances) for law in area]
         amounts = np.array([outcome.amounts[0] for law in laws for outcome in law])
-        unit = common_unit(amounts[amounts < pipes.peak])
-        if unit is None or _BYTES_PER_LEVEL * pipes.peak / unit > self.budget.memory:
+        unit = common_unit(amounts[amounts < arcs.peak])
+        if unit is None or _BYTES_PER_LEVEL * arcs.peak / unit > self.budget.memory:
             return False
         self.unit = unit
-        self.size = int(needed(np.array(pipes.peak / unit), 0)) + 1
+        self.size = int(needed(np.array(arcs.peak / unit), 0)) + 1
 
         # For two areas, each state of the ties takes sums over a window of levels at every step.
         ties = self._law(self.ties, chances) if len(self.areas) == 2 else ()
         widths = sum(min(sum(outcome.amounts) / unit, self.size) for outcome in ties)
-        work = self.size * len(amounts) + 3 * (widths * len(pipes.profiles))
+        work = self.size * len(amounts) + 3 * (widths * len(arcs.profiles))
         return work <= _MOST_WORK
 
     def _law(self, bundles: list[list[_Chain]], chances: Floats) -> _Law:
         """Return the joint law of what each bundle of parallel chains carries, by enumeration."""
         check_time()
-        variables = _variables(self.pipes, [chain for bundle in bundles for chain in bundle])
+        variables = _variables(self.arcs, [chain for bundle in bundles for chain in bundle])
         options = [
             [(level, p) for level, p in enumerate(chances[variable].tolist()) if p]
             for variable in variables
@@ -213,7 +211,7 @@ class _Convolution:
                 relative_slopes.append(self.flux[variable] / p * (1 if level == FAILED else -1))
             chance = math.prod(p for _, p in state)
             amounts = tuple(
-                sum(min(self._carried(pipe, level_of) for pipe in chain) for chain in bundle)
+                sum(min(self._carried(arc, level_of) for arc in chain) for chain in bundle)
                 for bundle in bundles
             )
             totals = sums[amounts]
@@ -221,14 +219,14 @@ class _Convolution:
             totals[_SLOPE] += chance * sum(relative_slopes)
         return tuple(_Outcome(amounts, chance, slope) for amounts, (chance, slope) in sums.items())
 
-    def _carried(self, pipe: int, level_of: dict[int, int]) -> float:
-        """Return what a pipe can carry if its variables are at these levels."""
-        pipes = self.pipes
-        if any(level_of[cause] == FAILED for cause in pipes.causes.row(pipe).tolist()):
+    def _carried(self, arc: int, level_of: dict[int, int]) -> float:
+        """Return what an arc can carry if its variables are at these levels."""
+        arcs = self.arcs
+        if any(level_of[cause] == FAILED for cause in arcs.causes.row(arc).tolist()):
             return 0
-        variable = int(pipes.derated[pipe])
-        share = 1 if variable < 0 else pipes.variables.reduced[variable, level_of[variable]]
-        return float(pipes.amount[pipe] * share)
+        variable = int(arcs.derated[arc])
+        share = 1 if variable < 0 else arcs.variables.reduced[variable, level_of[variable]]
+        return float(arcs.amount[arc] * share)
 
     def _laws_of_units(self, chances: Floats) -> list[list[_Law]]:
         """Return, for each area, the law of each of its units."""
@@ -241,7 +239,7 @@ class _Convolution:
         for law in laws:
             check_time()
             shifts = [
-                round(amount / self.unit) if amount < self.pipes.peak else self.size
+                round(amount / self.unit) if amount < self.arcs.peak else self.size
                 for (amount,), _, _ in law
             ]
             width = supply.shape[1]
@@ -263,9 +261,9 @@ class _Convolution:
         """Return the rows of `Losses.steps`, from the laws of the units and of the ties."""
         require_total_of_one(sum(tie.chance for tie in ties), "the chances of the ties' states")
         supplies = list(map(self._supply, units))
-        peak = self.pipes.peak / self.unit
+        peak = self.arcs.peak / self.unit
         loads = [area.load / self.unit for area in self.areas]
-        figures = np.zeros((FIGURE_COUNT, len(self.pipes.profiles)))
+        figures = np.zeros((FIGURE_COUNT, len(self.arcs.profiles)))
         if len(loads) == 1:
             less, falls = (chances_below(row, self.size) for row in supplies[0])
             figures = of_one_law(less, falls, loads[0], peak, self.step)
@@ -288,7 +286,7 @@ class _Convolution:
 
     def gains(self) -> Floats:
         """Return the rows of `Losses.gains`, by solving again with each variable always whole."""
-        chances = self.pipes.variables.chances
+        chances = self.arcs.variables.chances
         gains = np.zeros((2, len(chances)))
         known: dict[object, Floats] = {}  # units are often alike, and then share their totals
         with self.budget.renewed().limiting("ranking the elements"):
@@ -298,7 +296,7 @@ class _Convolution:
 
             for index, area in enumerate(self.areas):
                 for number, unit in enumerate(area.units):
-                    for variable in _variables(self.pipes, [unit]):
+                    for variable in _variables(self.arcs, [unit]):
                         law = self._law([[unit]], _always_whole(chances, variable))
                         key = index, units[index][number], law
                         if key not in known:
@@ -307,7 +305,7 @@ class _Convolution:
                             known[key] = self._totals(changed, ties)
                         gains[:, variable] = np.maximum(before - known[key], 0)
 
-            for variable in _variables(self.pipes, self.ties[0] + self.ties[1]):
+            for variable in _variables(self.arcs, self.ties[0] + self.ties[1]):
                 law = self._law(self.ties, _always_whole(chances, variable))
                 if law not in known:
                     known[law] = self._totals(units, law)

@@ -8,6 +8,7 @@ from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Flags, Floats
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.losses import (
     Losses,
     chances_below,
@@ -16,7 +17,6 @@ from netrel.analyses.adequacy.losses import (
     of_one_law,
     shortfalls,
 )
-from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.variables import FAILED
 from netrel.analyses.flow_availability.analysis import exact_law
 from netrel.analyses.flow_availability.laws import Law
@@ -27,63 +27,63 @@ from netrel.model.system import System
 _BYTES_PER_LEVEL = 200  # the memory that is allowed for each unit of the load
 
 
-def by_one_law(system: System, pipes: Pipes, step: float, budget: Budget) -> Losses | None:
+def by_one_law(system: System, arcs: FlowArcs, step: float, budget: Budget) -> Losses | None:
     """Return the exact losses, or None if no single law of the flow serves all steps.
 
     One law serves if all demand is at one vertex, nothing runs derated, and the only supplies or
     capacities with a profile are supplies at that vertex that never fail. Those lower the load.
     """
-    is_demand = pipes.kind == DEMAND
-    load_vertex = pipes.tails[is_demand][0]
-    never_fails = np.diff(pipes.causes.first) == 0
-    is_local_supply = (pipes.kind == SUPPLY) & (pipes.heads == load_vertex) & never_fails
+    is_demand = arcs.kind == DEMAND
+    load_vertex = arcs.tails[is_demand][0]
+    never_fails = np.diff(arcs.causes.first) == 0
+    is_local_supply = (arcs.kind == SUPPLY) & (arcs.heads == load_vertex) & never_fails
     if (
-        (pipes.tails[is_demand] != load_vertex).any()
-        or pipes.profile[~is_demand & ~is_local_supply].any()
-        or (pipes.derated >= 0).any()
+        (arcs.tails[is_demand] != load_vertex).any()
+        or arcs.profile[~is_demand & ~is_local_supply].any()
+        or (arcs.derated >= 0).any()
     ):
         return None
 
-    amounts = _constant_amounts(pipes, is_local_supply)
+    amounts = _constant_amounts(arcs, is_local_supply)
     unit = common_unit(amounts[np.isfinite(amounts)])
     if unit is None:
         return None
-    local_supply = pipes.profiles[:, pipes.profile[is_local_supply]] @ pipes.amount[is_local_supply]
-    loads = (pipes.demand - local_supply) / unit
+    local_supply = arcs.profiles[:, arcs.profile[is_local_supply]] @ arcs.amount[is_local_supply]
+    loads = (arcs.demand - local_supply) / unit
     if _BYTES_PER_LEVEL * loads.max() > budget.memory:
         return None
 
     # Give the load a demand above all that it ever needs, so that the law covers every step.
     top = int(needed(loads, 0).max(initial=0)) + 1
     in_units = np.where(np.isinf(amounts), UNLIMITED, np.rint(amounts / unit)).astype(np.int64)
-    in_units[DEMAND, pipes.element[is_demand][0]] = top
+    in_units[DEMAND, arcs.element[is_demand][0]] = top
     flow = Flow(in_units[CAPACITY], in_units[DEMAND], in_units[SUPPLY], needed=top)
-    law = exact_law(system, flow, pipes.variables.cycles, budget)
+    law = exact_law(system, flow, arcs.variables.cycles, budget)
     require_total_of_one(law.levels.chance.sum(), "the chances of the flows that reach the load")
 
     less = chances_below(law.levels.chance, top)
-    figures = of_one_law(less, law.levels.falls, loads, pipes.peak / unit, step)
+    figures = of_one_law(less, law.levels.falls, loads, arcs.peak / unit, step)
     to_amounts = np.array([[1], [unit], [1]])  # only the shortfall is in units
-    return Losses(figures * to_amounts, partial(_gains, law, pipes, loads, unit, budget))
+    return Losses(figures * to_amounts, partial(_gains, law, arcs, loads, unit, budget))
 
 
-def _constant_amounts(pipes: Pipes, is_local_supply: Flags) -> Floats:
+def _constant_amounts(arcs: FlowArcs, is_local_supply: Flags) -> Floats:
     """Return the elements' amounts, with zero for all that goes into the load or has a profile.
 
     An amount that reaches the peak can never limit the flow, and becomes infinite.
     """
-    amounts = np.where(pipes.given < pipes.peak, pipes.given, np.inf)
+    amounts = np.where(arcs.given < arcs.peak, arcs.given, np.inf)
     amounts[DEMAND] = 0
-    amounts[SUPPLY, pipes.element[is_local_supply]] = 0
+    amounts[SUPPLY, arcs.element[is_local_supply]] = 0
     for kind in (CAPACITY, SUPPLY):
-        amounts[kind, pipes.columns[kind] > 0] = 0
+        amounts[kind, arcs.columns[kind] > 0] = 0
     return amounts
 
 
-def _gains(law: Law, pipes: Pipes, loads: Floats, unit: float, budget: Budget) -> Floats:
+def _gains(law: Law, arcs: FlowArcs, loads: Floats, unit: float, budget: Budget) -> Floats:
     """Return the rows of `Losses.gains`: each variable's importances, times its chance to fail."""
-    variables = pipes.variables
-    peak = pipes.peak / unit
+    variables = arcs.variables
+    peak = arcs.peak / unit
     budget = budget.renewed()
     importances = law.importance(np.arange(len(law.levels.chance)), budget)[variables.elements]
     levels = needed(loads, peak).clip(0)

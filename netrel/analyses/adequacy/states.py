@@ -10,11 +10,11 @@ from netrel._core.base.guard import Guard, check_time
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats, Integers
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.losses import FIGURE_COUNT, Losses
-from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.variables import FAILED, Levels
 
-BYTES_PER_CELL = 40  # of a batch, for each state and pipe
+BYTES_PER_CELL = 40  # of a batch, for each state and arc
 _MOST_CELLS = 1_000_000  # in one batch, which then takes some tens of milliseconds
 _CELLS_PER_STATE = 30  # for the arrays that have one entry for each state
 _LEAST_STATES = 16  # in one batch
@@ -39,22 +39,22 @@ def states_at_a_time(width: int, budget: Budget) -> int:
 
 
 def short_states(
-    pipes: Pipes, levels: Any, steps: Integers, step: float, guard: Guard
+    arcs: FlowArcs, levels: Any, steps: Integers, step: float, guard: Guard
 ) -> ShortStates:
     """Return the figures of the states that have a loss, with steps of `step` hours.
 
     In the steady state, failures begin as many losses as repairs end.
     """
-    previous_steps = (steps - 1) % len(pipes.demand)
+    previous_steps = (steps - 1) % len(arcs.demand)
     # `is_new` flags the states that had no loss at the previous step. Each record of `reliefs` has
     # a state's row, a variable, and the rest of the shortfall if that variable were repaired.
-    shortfall, is_new, reliefs = pipes.kernel(guard).evaluate(levels, steps, previous_steps)
+    shortfall, is_new, reliefs = arcs.kernel(guard).evaluate(levels, steps, previous_steps)
     rows = np.flatnonzero(shortfall)
     variables = reliefs["variable"]
     places = np.searchsorted(rows, reliefs["row"])
     ends_loss = reliefs["rest"] == 0
 
-    repair_rates = pipes.variables.flux / np.maximum(pipes.variables.chances[:, FAILED], 1e-300)
+    repair_rates = arcs.variables.flux / np.maximum(arcs.variables.chances[:, FAILED], 1e-300)
     ending_rates = np.bincount(places, ends_loss * repair_rates[variables], len(rows))
     begun = is_new[rows] + step * ending_rates
     restored = np.maximum(shortfall[reliefs["row"]] - reliefs["rest"], 0)
@@ -72,14 +72,14 @@ def _sums_by_place(places: Integers, rows: Floats, count: int) -> Floats:
     return np.array([np.bincount(places, row, count) for row in rows], float)
 
 
-def _kinds_of_steps(pipes: Pipes) -> tuple[Integers, Integers, Integers]:
+def _kinds_of_steps(arcs: FlowArcs) -> tuple[Integers, Integers, Integers]:
     """Return the first step of each kind, the kind of each step, and each kind's number of steps.
 
     Two steps are of one kind if their profiles agree, and so do those of the steps before them.
     """
-    count = len(pipes.profiles)
+    count = len(arcs.profiles)
     row_numbers = np.zeros(count, np.int64)  # the same for steps that agree
-    for column in pipes.profiles.T[1:]:
+    for column in arcs.profiles.T[1:]:
         check_time()
         ranks = np.unique(column, return_inverse=True)[1]
         row_numbers = np.unique(row_numbers * count + ranks, return_inverse=True)[1]
@@ -97,31 +97,31 @@ def _levels_of(state_numbers: Integers, options: list[Levels]) -> Levels:
     return levels
 
 
-def by_all_states(pipes: Pipes, step: float, most_work: float, budget: Budget) -> Losses | None:
+def by_all_states(arcs: FlowArcs, step: float, most_work: float, budget: Budget) -> Losses | None:
     """Return the exact losses, by enumerating every state at every kind of step.
 
-    Return None if the states times the kinds of steps times the pipes exceed `most_work`.
+    Return None if the states times the kinds of steps times the arcs exceed `most_work`.
     """
-    chances = pipes.variables.chances
+    chances = arcs.variables.chances
     options = [np.flatnonzero(row).astype(np.uint8) for row in chances]
     state_count = math.prod(map(len, options))
-    if state_count * len(pipes.tails) > most_work:
+    if state_count * len(arcs.tails) > most_work:
         return None
     require_total_of_one(chances.sum(axis=1), "the chances of an element's levels")
-    first_steps, kind_of_step, steps_of_kind = _kinds_of_steps(pipes)
+    first_steps, kind_of_step, steps_of_kind = _kinds_of_steps(arcs)
     case_count = state_count * len(first_steps)  # a case is a state at one kind of step
-    if case_count * len(pipes.tails) > most_work:
+    if case_count * len(arcs.tails) > most_work:
         return None
 
     by_kind = np.zeros((FIGURE_COUNT, len(first_steps)))
     gains = np.zeros((2, len(chances)))
-    size = states_at_a_time(len(pipes.tails), budget)
+    size = states_at_a_time(len(arcs.tails), budget)
     for start in range(0, case_count, size):
         check_time()
         cases = np.arange(start, min(start + size, case_count))
         state_numbers, kinds = np.divmod(cases, len(first_steps))
         levels = _levels_of(state_numbers, options)
-        short = short_states(pipes, levels, first_steps[kinds], step, budget.guard())
+        short = short_states(arcs, levels, first_steps[kinds], step, budget.guard())
         state_chances = chances[np.arange(len(options)), levels[short.rows]].prod(axis=1)
         short_kinds = kinds[short.rows]
         for sums, figures in zip(by_kind, short.figures, strict=True):
@@ -131,15 +131,15 @@ def by_all_states(pipes: Pipes, step: float, most_work: float, budget: Budget) -
     return Losses(by_kind[:, kind_of_step], partial(np.array, gains))
 
 
-def never_short(pipes: Pipes, guard: Guard) -> bool:
+def never_short(arcs: FlowArcs, guard: Guard) -> bool:
     """Return whether the demand is met at every step, even with every variable at its worst."""
-    variables = pipes.variables
+    variables = arcs.variables
     # The worst level leaves least. An impossible level never wins, and a failure wins a tie.
     left = np.where(variables.chances > 0, variables.reduced, 2)
     left[:, FAILED] -= 0.5
     levels = left.argmin(axis=1).astype(np.uint8)[None]
-    kernel = pipes.kernel(guard)
-    highest_first = np.argsort(-pipes.demand)
+    kernel = arcs.kernel(guard)
+    highest_first = np.argsort(-arcs.demand)
     for steps in (highest_first[:1], highest_first[1:]):  # the peak usually settles it
         if kernel.shortfalls(levels, np.zeros_like(steps), steps).any():
             return False

@@ -127,7 +127,7 @@ def _result_of(
     at_each_time: Answer[list[Outlook]], times: Floats | None, question: Question
 ) -> AvailabilityResult:
     """Return the result, with each figure in the shape of `times`."""
-    rows = np.array([_figures_of(outlook) for outlook in at_each_time.found])
+    rows = np.array([_figures_of(outlook) for outlook in at_each_time.figures])
     columns = rows.reshape(-1, _FIGURES_PER_TIME).T
     works, fails, fails_low, fails_high, works_low, works_high, *frequencies = columns
     failures, repairs, failures_low, failures_high = frequencies
@@ -216,7 +216,7 @@ def _sampled_outlooks(
             estimation = Estimation(system, resolved, row, changes_state, settings.sampling, budget)
             estimates.append(estimation.outlook())
     return sampled_answer(
-        [estimate.found for estimate in estimates],
+        [estimate.figures for estimate in estimates],
         Ending.of_all([estimate.ending for estimate in estimates]),
         error=max((estimate.error for estimate in estimates), default=0),
         caveat=max((estimate.caveat for estimate in estimates), default=""),

@@ -126,7 +126,7 @@ def cut_spectrum(
     sampling_budget = Budget(max_memory, max_time)  # without the default time limit of "auto"
     exactly = partial(_exact, system, resolved, parts, method)
     sample = partial(_sampled, system, resolved, parts, settings.sampling, sampling_budget)
-    return guaranteed_or_sampled(settings, exactly, sample).found
+    return guaranteed_or_sampled(settings, exactly, sample).figures
 
 
 def _part_counts(system: System, elements: str, segments: object) -> Integers:

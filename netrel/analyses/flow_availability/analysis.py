@@ -147,7 +147,7 @@ def flow_availability(
         law = SampledLaw(system, resolved, cycles, settings)
         return sampled_answer(law, law.ending, error=math.inf)
 
-    law = guaranteed_or_sampled(settings, exactly, sample).found
+    law = guaranteed_or_sampled(settings, exactly, sample).figures
 
     find_joint = None
     if outlet_index is not None:

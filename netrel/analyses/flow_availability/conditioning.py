@@ -9,7 +9,7 @@ import numpy as np
 
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.flow_availability.laws import ExactLaw, Law, Levels, at_least, below
+from netrel.analyses.flow_availability.laws import ExactLaw, Law, LevelFigures, at_least, below
 from netrel.methods.flow import exact
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.weights import Cycles
@@ -68,7 +68,7 @@ class ConditionedLaw(Law):
         # The flow also crosses levels when a risk itself fails or is repaired.
         falls_by_risks = cycles.failures[0, risks] @ self.risk_importances
         rises_by_risks = cycles.repairs[0, risks] @ self.risk_importances
-        self.levels = Levels(chance, falls + falls_by_risks, rises + rises_by_risks)
+        self.levels = LevelFigures(chance, falls + falls_by_risks, rises + rises_by_risks)
 
     def _importances_of_risks(self, chances: Floats, shortfall_is_rare: Flags) -> Floats:
         """Return each risk's importance for each level, from the levels' chances in each state.

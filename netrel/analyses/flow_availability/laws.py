@@ -19,7 +19,7 @@ from netrel.methods.flow.exact import Solved, limiting
 from netrel.model.arrays.weights import Cycles
 
 
-class Levels(NamedTuple):
+class LevelFigures(NamedTuple):
     """Three arrays with an entry for each level d."""
 
     chance: Floats  # that exactly d is satisfied
@@ -41,7 +41,7 @@ class Law(ABC):
     """The distribution of the satisfied demand, as one method has found it."""
 
     method: str
-    levels: Levels
+    levels: LevelFigures
     samples: int | None = None  # None for an exact method
     converged = True
 
@@ -81,7 +81,7 @@ class ExactLaw(Law):
                 rises = falls
             else:
                 _, rises = self._chances_and_crossings(cycles.repairs[0])
-        self.levels = Levels(chance, falls, rises)
+        self.levels = LevelFigures(chance, falls, rises)
 
     def __getstate__(self) -> dict[str, object]:
         """Return the state for a pickle, which has the figures but not the tables."""

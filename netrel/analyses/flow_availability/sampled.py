@@ -9,7 +9,7 @@ from netrel._core.sampling.crude import CrudeSampler
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.flow_availability.laws import Law, Levels
+from netrel.analyses.flow_availability.laws import Law, LevelFigures
 from netrel.methods.estimation.tally import Tally
 from netrel.methods.settings import Settings
 from netrel.model.arrays.resolved import Flow
@@ -83,11 +83,11 @@ class _LevelTally(Tally[_DrawnStates]):
             np.add.at(row, low + 1, flux[elements])
             np.add.at(row, high + 1, -flux[elements])
 
-    def levels(self) -> Levels:
+    def levels(self) -> LevelFigures:
         """Return the estimates for each level."""
         rates = self._differences.cumsum(axis=1)[:, :-1] / self.count
         falls, rises = np.where(rates > _ROUNDING * rates.max(), rates, 0)
-        return Levels(self._counts / self.count, falls, rises)
+        return LevelFigures(self._counts / self.count, falls, rises)
 
 
 class _DecidingTally(Tally[_DrawnStates]):

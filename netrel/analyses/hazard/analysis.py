@@ -11,7 +11,7 @@ from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id
 from netrel.analyses.customers import Customers
-from netrel.analyses.hazard.exact import Losses, Recording, exact_losses
+from netrel.analyses.hazard.exact import EventLosses, Recording, exact_losses
 from netrel.analyses.hazard.result import ElementLoss, EventLoss, HazardResult
 from netrel.analyses.hazard.sampled import DamageSampler
 from netrel.analyses.hazard.tally import DamageTally
@@ -139,7 +139,7 @@ def hazard(
 
     study = _HazardStudy(system, target, damages, table, settings, question)
     answer = guaranteed_or_sampled(settings, study.exactly, study.sampled)
-    return protecting_inputs(answer.found, events)
+    return protecting_inputs(answer.figures, events)
 
 
 def _wording_of(events: Events) -> str:
@@ -234,8 +234,8 @@ class _HazardStudy(NamedTuple):
         of_events = tally.of_events()
         of_nodes = tally.of_nodes()
         of_gains = tally.of_gains()
-        losses = Losses(events=of_events.values, nodes=of_nodes.values, gains=of_gains.values)
-        errors = Losses(events=of_events.errors, nodes=of_nodes.errors, gains=of_gains.errors)
+        losses = EventLosses(events=of_events.values, nodes=of_nodes.values, gains=of_gains.values)
+        errors = EventLosses(events=of_events.errors, nodes=of_nodes.errors, gains=of_gains.errors)
         result = HazardResult(
             cut_off=float(mean),
             method="sampling",
@@ -270,7 +270,11 @@ def _sample_later(
 
 
 def _tables(
-    system: System, events: Events, losses: Losses, errors: Losses | None, question: Question
+    system: System,
+    events: Events,
+    losses: EventLosses,
+    errors: EventLosses | None,
+    question: Question,
 ) -> dict[str, Any]:
     """Return the result's tables `events`, `links`, `nodes` and `risks`, by name.
 

@@ -36,7 +36,7 @@ _LEAST_REPLAYS, _MOST_REPLAYS = 4, 16
 _WORKER_CACHE: dict[uuid.UUID, Circuit] = {}
 
 
-class Losses(NamedTuple):
+class EventLosses(NamedTuple):
     """The figures of a study. `nodes` and `gains` are weighted sums over the events."""
 
     events: Floats  # each event's share of the customers cut off, or the criterion's chance to fail
@@ -106,7 +106,9 @@ class Recording:
                 linear_part(whole.tape, is_probe, Guard(budget.memory / 2)), whole.elements
             )
 
-    def losses(self, damages: Damages, weights: Floats, memory: float, *, detailed: bool) -> Losses:
+    def losses(
+        self, damages: Damages, weights: Floats, memory: float, *, detailed: bool
+    ) -> EventLosses:
         """Return the losses of some events. Unless `detailed`, only `events` is meaningful."""
         circuit = self.circuit
         element_count = self._system.element_count
@@ -137,7 +139,7 @@ class Recording:
         if isinstance(self._question, Customers):
             # An unreachable node has the probe -1, and is cut off in every event.
             nodes = np.append(slopes, weights.sum())[self._probe]
-        return Losses(
+        return EventLosses(
             events=np.minimum(events + unreachable_share, 1),
             nodes=nodes,
             gains=np.append(gains, 0)[variable_of],
@@ -170,7 +172,7 @@ class _Replays:
     memory: float  # for one batch; the same on every worker, so that all agree bit for bit
     detailed: bool
 
-    def __call__(self, batch: Batch, guard: Guard) -> Losses:
+    def __call__(self, batch: Batch, guard: Guard) -> EventLosses:
         rows = slice(batch.start, batch.start + batch.size)
         part = self.damages.part(rows.start, rows.stop)
         return self.recording.losses(part, self.weights[rows], self.memory, detailed=self.detailed)
@@ -184,7 +186,7 @@ def exact_losses(
     budget: Budget,
     *,
     detailed: bool = True,
-) -> Losses:
+) -> EventLosses:
     """Replay the recording for all events, in batches, and return their losses."""
     replays = _TERMS_PER_BATCH / _LANES / (1 + recording.terms)
     batch_size = _LANES * int(np.clip(replays, _LEAST_REPLAYS, _MOST_REPLAYS))
@@ -198,4 +200,4 @@ def exact_losses(
         events.append(losses.events)
         nodes = nodes + losses.nodes
         gains = gains + losses.gains
-    return Losses(np.concatenate(events), nodes, gains)
+    return EventLosses(np.concatenate(events), nodes, gains)

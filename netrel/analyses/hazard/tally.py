@@ -27,7 +27,7 @@ _LEAST_PER_EVENT = 30
 _BINS = 1 << 14
 
 
-class Estimates(NamedTuple):
+class EstimatesWithErrors(NamedTuple):
     """Some estimates, and how far each can be off."""
 
     values: Floats
@@ -129,7 +129,7 @@ class DamageTally(Tally[DrawnDamage]):
         low, high = _interval(sums, self.count, (strata.weights * at_worst).max(), mean_bound)
         return Estimate(exact_part + sums.total / self.count, exact_part + low, exact_part + high)
 
-    def of_events(self) -> Estimates:
+    def of_events(self) -> EstimatesWithErrors:
         """Return each event's mean loss. It is NaN for an uncertain event that has no sample."""
         strata = self._strata
         counts = self._event_counts
@@ -139,25 +139,27 @@ class DamageTally(Tally[DrawnDamage]):
         low, high = _interval(sums, trials, strata.worst_losses, strata.worst_losses)
         errors = strata.sampled_chances * np.maximum(high - means, means - low)
         losses = strata.spared_chances * strata.spared.losses + strata.sampled_chances * means
-        return Estimates(np.where((counts == 0) & (errors > 0), np.nan, losses), errors)
+        return EstimatesWithErrors(np.where((counts == 0) & (errors > 0), np.nan, losses), errors)
 
-    def of_nodes(self) -> Estimates:
+    def of_nodes(self) -> EstimatesWithErrors:
         """Return how often each node is cut off."""
         return self._of_elements(self._nodes, self._strata.spared.nodes, self._strata.weights.max())
 
-    def of_gains(self) -> Estimates:
+    def of_gains(self) -> EstimatesWithErrors:
         """Return by how much the loss would fall if each element always held."""
         largest = (self._strata.weights * self._strata.worst_losses).max()
         return self._of_elements(self._gains, self._strata.spared.gains, largest)
 
-    def _of_elements(self, sampled: Floats, exact_part: Floats, largest: float) -> Estimates:
+    def _of_elements(
+        self, sampled: Floats, exact_part: Floats, largest: float
+    ) -> EstimatesWithErrors:
         """Return figures from the sums of the samples and of the outcomes that are counted exactly.
 
         Both have a column of sums and one of squares. No sample can add more than `largest`.
         """
         values = exact_part[:, 0] + sampled[:, 0] / self.count
         errors = errors_of(sampled, largest, self.count) if largest else np.zeros(len(values))
-        return Estimates(values, errors)
+        return EstimatesWithErrors(values, errors)
 
 
 def _interval(
@@ -168,6 +170,6 @@ def _interval(
     The upper end allows for one more sample of `sample_bound`, and the lower end for one sample
     fewer. So the interval has a width even if all samples agree.
     """
-    low = sums.interval(trials, np.inf, steered=True)[0]
-    high = sums._replace(largest=sample_bound).interval(trials, np.inf, steered=True)[1]
+    low = sums.interval(trials, np.inf, weighted=True)[0]
+    high = sums._replace(largest=sample_bound).interval(trials, np.inf, weighted=True)[1]
     return np.minimum(low, mean_bound), np.minimum(high, mean_bound)

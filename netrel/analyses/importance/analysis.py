@@ -244,7 +244,7 @@ def importance(
     left_out = np.zeros(len(can_fail), bool)
     left_out[nodes] = ~(can_fail[nodes] | free_nodes(system, resolved))
     first_pass = _sensitivity(system, resolved, weights, left_out, settings)
-    _, chances = first_pass.found
+    _, chances = first_pass.figures
 
     tabulate = partial(_tabulate, weights=weights, frequencies=frequencies, inputs=question.inputs)
     find_nodes = partial(
@@ -337,12 +337,12 @@ def _add_nodes_one_by_one(
     `solve` takes the flags of the elements to treat as perfect.
     """
     answer = copy.deepcopy(first_pass)
-    sensitivity, _ = answer.found
+    sensitivity, _ = answer.figures
     for element in np.flatnonzero(left_out):
         still_left_out = left_out.copy()
         still_left_out[element] = False
         with_node = solve(still_left_out)
-        of_node, _ = with_node.found
+        of_node, _ = with_node.figures
         sensitivity.birnbaum[element] = of_node.birnbaum[element]
         sensitivity.fails_if_down[element] = of_node.fails_if_down[element]
         sensitivity.error[element] = of_node.error[element]
@@ -364,7 +364,7 @@ def _tabulate(
 
     `frequencies` has every element's own failure frequency, or is None without rates.
     """
-    sensitivity, _ = answer.found
+    sensitivity, _ = answer.figures
     unreliability = sensitivity.fails
     birnbaum = sensitivity.birnbaum[elements]
     criticality = _ratio(birnbaum * weights.down[0, elements], unreliability, if_both_zero=0)

@@ -308,7 +308,7 @@ def pairs(
                 run_settings.budget = _budget_of_run(settings.budget, runs_left=runs - row)
 
             answer = routes.from_source(chosen[row : row + 1], chosen[partners], run_settings)
-            figures[:, row, partners] = answer.found
+            figures[:, row, partners] = answer.figures
             if not system.directed:
                 figures[:, partners, row] = figures[:, row, partners]
             method_used = least_sure(method_used, answer.method)
@@ -369,7 +369,7 @@ class _AnyRoutes:
         )
         job = circuit_job(probes.weights, probes.figures, REPLAYS, sample)
         answer = methods.answer(Instance(probes.formulation), settings, job)
-        return Answer(_figure_rows(answer.found)[:, targets], answer.method, answer.converged)
+        return Answer(_figure_rows(answer.figures)[:, targets], answer.method, answer.converged)
 
 
 def _figure_rows(figures: SupplyFigures) -> Floats:
@@ -408,7 +408,7 @@ class _ShortRoutes:
             run_settings = copy.copy(settings)
             run_settings.budget = _budget_of_run(settings.budget, runs_left=len(targets) - done)
             answer = outlooks_of(self.system, resolved, lambda _: self.cycles, None, run_settings)
-            (steady_state,) = answer.found
+            (steady_state,) = answer.figures
             rows.append(_figures_of(steady_state))
             method = least_sure(method, answer.method)
             converged = converged and answer.converged

@@ -209,7 +209,7 @@ def _result_of(
     brackets: Answer[Any], times: Floats | None, question: Question
 ) -> ReliabilityResult:
     """Return the result, with each figure in the shape of `times`."""
-    rows = np.asarray(brackets.found).reshape(-1, len(Bracket._fields))
+    rows = np.asarray(brackets.figures).reshape(-1, len(Bracket._fields))
     works, fails, fails_low, fails_high, works_low, works_high, _ = rows.T
     shaped = partial(figure, shape=() if times is None else times.shape)
     return ReliabilityResult(

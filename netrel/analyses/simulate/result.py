@@ -98,7 +98,7 @@ class SimulationResult(Result):
     @cached_property
     def _may_be_too_low(self) -> bool:
         """Whether the runs may have overlooked cuts, and the bounds leave room for that."""
-        _, high = Sums().plus(self.weights).interval(self.runs, steered=True)
+        _, high = Sums().plus(self.weights).interval(self.runs, weighted=True)
         bound = self._setting.limits.high
         return self._may_overlook_cuts and bool(bound > _TOLERATED_GAP_TO_BOUND * high)
 
@@ -112,7 +112,7 @@ class SimulationResult(Result):
     def _most_outages(self) -> float:
         """The upper end of the runs' interval for the expected number of outages."""
         outages = Sums().plus(self.weights * self._tally.failed["outages"])
-        _, high = outages.interval(self.runs, math.inf, steered=True)
+        _, high = outages.interval(self.runs, math.inf, weighted=True)
         return float(high)
 
     @cached_property
@@ -121,7 +121,7 @@ class SimulationResult(Result):
         if not self._setting.rare:
             return False
         limits = self._setting.limits
-        low, high = Sums().plus(self.weights).interval(self.runs, steered=True)
+        low, high = Sums().plus(self.weights).interval(self.runs, weighted=True)
         half_width = (high - low) / 2
         too_low = limits.low > high + half_width
         too_high = limits.high < low - half_width
@@ -215,11 +215,11 @@ class SimulationResult(Result):
 
         # The proposal aims no failures at the very start, so only an upper end is known there.
         earliest = self.horizon * EDGES[1]
-        low, high = self._sums_up_to(np.maximum(t, earliest)).interval(self.runs, steered=True)
+        low, high = self._sums_up_to(np.maximum(t, earliest)).interval(self.runs, weighted=True)
         low = np.where(t < earliest, 0, low)
         high = np.where(t > 0, high, 0)
 
-        _, high_at_horizon = self._sums_up_to(None).interval(self.runs, steered=True)
+        _, high_at_horizon = self._sums_up_to(None).interval(self.runs, weighted=True)
         high = np.where(at_horizon, np.maximum(high, limits.low), np.minimum(high, high_at_horizon))
         if self._may_overlook_cuts:
             sure_low = min(limits.low, self.unreliability())

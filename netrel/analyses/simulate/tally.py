@@ -39,7 +39,7 @@ class RunTally(Tally[RunRecords]):
 
         setup = self._setup
         if setup.rare or setup.carry_on:
-            low, high = self._sums.interval(self.count, steered=setup.rare)
+            low, high = self._sums.interval(self.count, weighted=setup.rare)
         else:
             low, high = binomial_interval(self._sums.total, self.count)
         return [error_of_chance(float(low), float(high))]

@@ -18,7 +18,7 @@ from netrel.analyses.simulate_supply.causes import Failing
 from netrel.analyses.simulate_supply.long_run import LongRun, long_run_of
 from netrel.analyses.simulate_supply.means import MeanIntervals, cost_bounds, node_intervals
 from netrel.analyses.simulate_supply.result import NodeTable, Rerun, SupplyPeriods
-from netrel.analyses.simulate_supply.runs import FIGURES, Counts, Runs, Times
+from netrel.analyses.simulate_supply.runs import FIGURES, PeriodRuns, RunTimes, VertexCounts
 from netrel.analyses.simulate_supply.tally import simulate_periods
 from netrel.analyses.simulate_supply.tanks import Wiring, lasting_sources, require_long_reserves
 from netrel.analyses.simulate_supply.unseen import Escalation, RareOutages, SourceGroup
@@ -45,7 +45,7 @@ _ROUND_COUNTS = np.arange(11.0)
 # Past its period, a run allows so many mean residual repair times for the interruptions to end.
 _REPAIRS_TO_WAIT = 50
 _LEAST_WARM_UP = 1e-6  # as a share of the period
-_TIME_OUT, _INTERRUPTIONS = 0, 1  # the columns of the sums in `Counts`
+_TIME_OUT, _INTERRUPTIONS = 0, 1  # the columns of the sums in `VertexCounts`
 
 
 def simulate_supply(
@@ -269,7 +269,7 @@ class _PeriodModel:
         laws = Laws(system, self.period)
         self.failing = Failing(laws, cycles, self.causes, self.gear.coupling.fault)
 
-    def runs(self, crews: int | None, prices: Prices | None) -> Runs:
+    def runs(self, crews: int | None, prices: Prices | None) -> PeriodRuns:
         """Return the task that simulates batches of periods. Warn if the crews cannot keep up."""
         wiring = Wiring(self.gear, self.reserves, self.following.blocked)
 
@@ -288,7 +288,7 @@ class _PeriodModel:
             )
         unit = self.system.time_unit
         long_limits = np.array(_ROUND_HOURS) * units.ratio("hour", unit) if unit else np.zeros(1)
-        return Runs(
+        return PeriodRuns(
             failing=self.failing,
             following=self.following,
             wiring=wiring,
@@ -370,7 +370,7 @@ class _PeriodModel:
         return None
 
     def node_intervals(
-        self, task: Runs, counts: Counts, runs: int, never: Flags
+        self, task: PeriodRuns, counts: VertexCounts, runs: int, never: Flags
     ) -> dict[str, Floats]:
         """Return the ends of the intervals of each node's means, as named columns.
 
@@ -405,7 +405,7 @@ class _PeriodModel:
             "frequency_high": np.where(never, 0, frequency_high),
         }
 
-    def _times(self, crews: int, wiring: Wiring) -> Times:
+    def _times(self, crews: int, wiring: Wiring) -> RunTimes:
         """Return when the period opens on a run's clock, and when the run must end at the latest.
 
         The period opens after a warm-up, once nothing depends on what happened before the run.
@@ -422,7 +422,7 @@ class _PeriodModel:
         )
         waiting = _REPAIRS_TO_WAIT * self.failing.remainders.max(initial=0) + self.period
         last = 2 * opening + self.period + waiting
-        return Times(opening=opening, period=self.period, last=last, brief=longest_momentary)
+        return RunTimes(opening=opening, period=self.period, last=last, brief=longest_momentary)
 
     def question(self, crews: int | None, prices: Prices | None) -> Question:
         """Return the description that the result carries, with remarks on the assumptions."""

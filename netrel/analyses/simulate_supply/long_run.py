@@ -146,4 +146,4 @@ def _bounded_repairs(study: Study) -> tuple[SupplyFigures, float]:
     with suppress(*EXCEEDED):
         while bounds.can_improve(_RTOL) and _GROWTH * bounds.spent < _WORK:
             bounds.step(_RTOL)
-    return bounds.found, bounds.error
+    return bounds.figures, bounds.error

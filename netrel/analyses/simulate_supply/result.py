@@ -21,7 +21,7 @@ from netrel.analyses.results import (
 )
 from netrel.analyses.simulate_supply.limits import limit_in
 from netrel.analyses.simulate_supply.means import MeanIntervals
-from netrel.analyses.simulate_supply.runs import FIGURES, Counts, Runs
+from netrel.analyses.simulate_supply.runs import FIGURES, PeriodRuns, VertexCounts
 from netrel.analyses.simulate_supply.tally import simulate_periods
 from netrel.analyses.table import Table
 from netrel.errors import InputError
@@ -87,7 +87,7 @@ class NodePeriods:
 class Rerun(NamedTuple):
     """All that is needed to make the same runs again, in order to count another limit."""
 
-    task: Runs
+    task: PeriodRuns
     runs: int
     workers: int | None
     budget: Budget
@@ -101,7 +101,7 @@ class NodeTable(Table[NodePeriods]):
         ids: Ids,
         vertices: Indices,
         never: Flags,
-        counts: Counts,
+        counts: VertexCounts,
         repeat: Rerun,
         question: Question,
         intervals: dict[str, Floats],

@@ -28,7 +28,7 @@ _LEAST_WORK_PER_VERTEX = 600  # in a batch, so that setting up its kernels pays
 _FIRST_BATCH_DIVISOR = 16  # the first batch is so many times smaller, for an early result
 
 
-class Counts(NamedTuple):
+class VertexCounts(NamedTuple):
     """What some runs have shown of each vertex. Each array has a row per vertex."""
 
     sums: Floats  # two columns: the time out and the number of interruptions, over all runs
@@ -38,9 +38,9 @@ class Counts(NamedTuple):
     many: Integers  # for each limit, the runs whose number of interruptions exceeded it
     unfinished: int  # the runs in which an interruption was cut short
 
-    def plus(self, other: "Counts") -> "Counts":
+    def plus(self, other: "VertexCounts") -> "VertexCounts":
         """Return the counts of both sets of runs together."""
-        return Counts(
+        return VertexCounts(
             sums=self.sums + other.sums,
             squares=self.squares + other.squares,
             largest=np.maximum(self.largest, other.largest),
@@ -50,7 +50,7 @@ class Counts(NamedTuple):
         )
 
 
-class Times(NamedTuple):
+class RunTimes(NamedTuple):
     """The times of a run, on its own clock."""
 
     opening: float  # when the period begins, after a warm-up
@@ -60,23 +60,23 @@ class Times(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Runs:
+class PeriodRuns:
     """The task that simulates batches of periods."""
 
     failing: Failing
     following: Following
     wiring: Wiring
-    times: Times
+    times: RunTimes
     crews: int
     weights: Floats  # for each vertex, its share of the customers and its demand
     lengths: Floats  # the lengths of an interruption at which it has a price
     prices: Floats  # for each vertex, its cost at each of those lengths
-    long_limits: Floats  # the limits for `Counts.long`
-    count_limits: Floats  # the limits for `Counts.many`
+    long_limits: Floats  # the limits for `VertexCounts.long`
+    count_limits: Floats  # the limits for `VertexCounts.many`
     seed: int
     means: MeanIntervals
 
-    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, Counts]:
+    def __call__(self, batch: Batch, guard: Guard) -> tuple[Floats, VertexCounts]:
         """Simulate one batch. Return a row of `FIGURES` for each run, and the vertices' counts."""
         times = self.times
         wiring = self.wiring
@@ -108,7 +108,7 @@ class Runs:
             guard,
         )
         totals = kernel.simulate(batch.size) / times.period
-        return totals, Counts(
+        return totals, VertexCounts(
             sums=interruptions.sums,
             squares=interruptions.squares,
             largest=interruptions.largest,

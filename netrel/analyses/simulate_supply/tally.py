@@ -6,7 +6,7 @@ from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats
 from netrel.analyses.simulate_supply.means import MeanIntervals
-from netrel.analyses.simulate_supply.runs import FIGURES, Counts, Runs
+from netrel.analyses.simulate_supply.runs import FIGURES, PeriodRuns, VertexCounts
 from netrel.methods.estimation.loop import SamplingOptions
 from netrel.methods.estimation.tally import Tally, error_of_amount
 
@@ -16,14 +16,14 @@ _BYTES_PER_RUN = 4 * 8 * len(FIGURES)  # with the copies that a result makes
 _CHECK_SPACING = 1.05
 
 
-class PeriodTally(Tally[tuple[Floats, Counts]]):
+class PeriodTally(Tally[tuple[Floats, VertexCounts]]):
     """The figures of each run so far, and the `counts` of the vertices over all of them.
 
     The precision that counts is that of the means of SAIDI and SAIFI, with the allowance for
     outages that no run has met. `converged` is set once the runs have ended.
     """
 
-    counts: Counts
+    counts: VertexCounts
     converged = False
 
     def __init__(self, means: MeanIntervals, most_runs: int) -> None:
@@ -34,7 +34,7 @@ class PeriodTally(Tally[tuple[Floats, Counts]]):
         self._summed_batches = 0  # the sums are only brought up to date when they are needed
         self._next_check = 0.0
 
-    def _accumulate(self, drawn: tuple[Floats, Counts]) -> None:
+    def _accumulate(self, drawn: tuple[Floats, VertexCounts]) -> None:
         figures, counts = drawn
         self.counts = self.counts.plus(counts) if self._batches else counts
         self._batches.append(figures)
@@ -65,7 +65,7 @@ class PeriodTally(Tally[tuple[Floats, Counts]]):
         return [error_of_amount(*self._means.of(name, runs).interval) for name in _INDICES]
 
 
-def simulate_periods(task: Runs, sampling: SamplingOptions, budget: Budget) -> PeriodTally:
+def simulate_periods(task: PeriodRuns, sampling: SamplingOptions, budget: Budget) -> PeriodTally:
     """Simulate until the aim is met or a budget is spent, and warn in the second case."""
     assert sampling.samples is not None
     tally = PeriodTally(task.means, sampling.samples)

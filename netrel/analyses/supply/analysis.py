@@ -364,7 +364,7 @@ def _result_of(
     has_rates = study.has_rates
     question = study.question
 
-    figures, optional = _with_restoration(study, repairs.found, momentary_repairs)
+    figures, optional = _with_restoration(study, repairs.figures, momentary_repairs)
     optional.fields.setdefault("maifi", 0.0 if has_rates else None)
     if costs is not None:
         optional.columns["cost"] = costs.nodes

@@ -42,27 +42,27 @@ def split_sustained_and_momentary(study: Study) -> tuple[Answer[SupplyFigures], 
     # The momentary interruptions are the difference of two runs, which share the time.
     everything = study.with_quick_repairs(share_of_time=0.5).answer()
     sustained = study.answer()
-    momentary = _difference(everything.found, sustained.found, shares)
+    momentary = _difference(everything.figures, sustained.figures, shares)
     # A quick failure can bridge the gap between two sustained interruptions, so that they count as
     # one. Where that outweighs the interruptions that quick failures add, the total is below the
     # sustained frequency. So cap the sustained frequency at the total.
     if momentary.interval is not None:
         all_quick_up = float(study.all_cycles.up[0, is_quick].prod())
         figures = _capped_within_intervals(
-            _with_intervals(sustained.found, shares),
-            _with_intervals(everything.found, shares),
+            _with_intervals(sustained.figures, shares),
+            _with_intervals(everything.figures, shares),
             shares,
             all_quick_up,
         )
-        momentary = _difference(everything.found, figures, shares)
+        momentary = _difference(everything.figures, figures, shares)
     else:
-        figures = sustained.found
-        fewest = np.minimum(figures.frequency, everything.found.frequency)
+        figures = sustained.figures
+        fewest = np.minimum(figures.frequency, everything.figures.frequency)
         figures = figures._replace(frequency=fewest)
         momentary = momentary._replace(maifi=float(shares @ momentary.nodes))
     samples = (sustained.samples or 0) + (everything.samples or 0)
     answer = sustained._replace(
-        found=figures,
+        figures=figures,
         method=least_sure(sustained.method, everything.method),
         converged=sustained.converged and everything.converged,
         samples=samples or None,

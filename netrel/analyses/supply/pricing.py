@@ -71,10 +71,10 @@ def cost_of_study(study: Study, prices: Prices, repairs: Answer[SupplyFigures]) 
                 part = Cost.certain(sector.single_faults)
                 overlap_cost += sector.likely_overlaps_cost() + sector.counted_twice()
             elif is_straight(curve):
-                part = sector.with_overlaps(repairs.found)
+                part = sector.with_overlaps(repairs.figures)
             else:
                 method = APPROXIMATE
-                part = sector.with_overlaps(repairs.found)
+                part = sector.with_overlaps(repairs.figures)
                 beyond_single = abs((part.nodes - sector.single_faults).sum())
                 overlap_cost += beyond_single + sector.counted_twice()
             cost = cost.plus(part)

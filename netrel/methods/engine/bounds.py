@@ -43,14 +43,14 @@ _DEFAULT_LEAST_WEIGHT = 1e-3  # stands in for the median weight if no element is
 class Attempt(NamedTuple, Generic[_T]):
     """The figures that one run at one threshold gave, with their error and their cost."""
 
-    found: _T  # the figures
+    figures: _T
     error: float  # relative
     floor: float  # the part of the error that is rounding, and which no threshold removes
     work: float
     lost: float  # the weight of all that was dropped, which may count a state several times
 
 
-class Run(NamedTuple):
+class TruncatedRun(NamedTuple):
     """The raw outcome of one run at one threshold."""
 
     bracket: Bracket
@@ -99,8 +99,8 @@ class Bounder:
         """Return the fixed work of a run whose tape is then replayed so many times."""
         return self.least_work * (1 + replays / _REPLAYS_PER_LEAST_WORK)
 
-    def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> Run:
-        """Run the engine once, on weights per variable. A tape gets half of the memory."""
+    def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> TruncatedRun:
+        """TruncatedRun the engine once, on weights per variable. A tape gets half of the memory."""
         budget = self.budget
         guard = budget.guard(0.5 if records else 1)
         tape_guard = budget.guard(0.5) if records else None
@@ -112,7 +112,7 @@ class Bounder:
         if not records:  # a recording has raised weights, and may have probes
             require_states_accounted_for(works + fails, lost, up, down)
         chances = bracket(works, fails, lost, lost_working, self.rounding)
-        return Run(chances, pairs, dropped, lost, tape)
+        return TruncatedRun(chances, pairs, dropped, lost, tape)
 
     def _probability_bound(self, dropped: float) -> float:
         """Return a bound on the probability of states whose weights were summed to `dropped`.
@@ -127,7 +127,7 @@ class Bounder:
         """Return bounds on the probabilities of working and failing, for weights per element."""
         run = self._run(up[self.elements], down[self.elements], threshold, records=False)
         return Attempt(
-            found=run.bracket,
+            figures=run.bracket,
             error=run.bracket.error,
             floor=2 * self.rounding,
             work=self.least_work + self._work_per_pair * run.pairs,

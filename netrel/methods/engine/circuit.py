@@ -119,7 +119,7 @@ def _slow_variables(
 class Figures(NamedTuple, Generic[_T]):
     """What an analysis reads from a circuit, with its relative error if states were dropped."""
 
-    found: _T
+    figures: _T
     error: float = 0
     floor: float = 0  # the part of the error that is rounding
 

@@ -16,7 +16,7 @@ from netrel.model.arrays.series import Series
 from netrel.model.arrays.weights import Weights
 
 _T = TypeVar("_T")
-_Found = TypeVar("_Found", covariant=True)
+_Figures = TypeVar("_Figures", covariant=True)
 
 # The thresholds. Long steps between them risk a run that is far too large, and short ones waste
 # runs.
@@ -43,7 +43,7 @@ _BYTES_PER_TIME = 2000  # for the state of one `Tightening`
 _PILOTS = 3  # the times that go ahead, to show what the others will cost
 
 
-class Refinement(Protocol[_Found]):
+class Refinement(Protocol[_Figures]):
     """Bounds that get tighter with every step."""
 
     @property
@@ -51,7 +51,7 @@ class Refinement(Protocol[_Found]):
         """Whether there are any bounds yet."""
 
     @property
-    def found(self) -> _Found:
+    def figures(self) -> _Figures:
         """The figures with the tightest bounds so far."""
 
     @property
@@ -94,7 +94,7 @@ class Tightening(Generic[_T]):
         self._runs: list[_PastRun] = []
         self._exhausted = False  # whether no further run can help
         self._cramped = False  # whether a run has exceeded the memory
-        self.found: _T  # set by the first step
+        self.figures: _T  # set by the first step
         self.error = math.inf
         self.spent = 0.0
 
@@ -133,7 +133,7 @@ class Tightening(Generic[_T]):
         planned = max(self._next_threshold(rtol), _LAST_THRESHOLD)
         threshold, latest = self._run(planned, rtol)
         if not self._runs or latest.error <= self.error:
-            self.found = latest.found
+            self.figures = latest.figures
             self.error = latest.error
         self._exhausted = (
             latest.lost <= SPECKS
@@ -241,9 +241,9 @@ class TighteningAtTimes:
         return not self._pilots or self._pilots[0].started
 
     @property
-    def found(self) -> list[Bracket]:
+    def figures(self) -> list[Bracket]:
         """A bracket for each time. A time without a run is bounded by its neighbours."""
-        known = {row: bounds.found for row, bounds in self._by_row.items() if bounds.started}
+        known = {row: bounds.figures for row, bounds in self._by_row.items() if bounds.started}
         return filled_in(known, self._times)
 
     @property

@@ -32,7 +32,7 @@ class Site(NamedTuple):
     supply: int
 
 
-class Pipe(NamedTuple):
+class Connection(NamedTuple):
     """A link between two sites."""
 
     tail: int
@@ -78,7 +78,7 @@ class Layout:
         self.two_way: list[TwoWay] = []
         self.outlet: int | None = None
 
-        sites, pipes = _sites_and_pipes(system, resolved, up, down)
+        sites, connections = _sites_and_connections(system, resolved, up, down)
         inlets = []
         exits = []
         for number, site in enumerate(sites):
@@ -88,10 +88,10 @@ class Layout:
         if outlet is not None:
             self.outlet = 2 * len(sites)
             self.connect(exits[outlet], self.outlet, WIRE)
-        for pipe in _directed(sites, pipes, outlet):
-            forth = exits[pipe.tail], inlets[pipe.head]
-            back = exits[pipe.head], inlets[pipe.tail]
-            self._add_pipe(pipe, forth, back)
+        for connection in _directed(sites, connections, outlet):
+            forth = exits[connection.tail], inlets[connection.head]
+            back = exits[connection.head], inlets[connection.tail]
+            self._add_connection(connection, forth, back)
         self._reduce()
 
     def _add_site(self, inlet: int, site: Site) -> tuple[int, int]:
@@ -110,19 +110,21 @@ class Layout:
         self.tap(inlet, single(-1, site.demand, site.demand))
         return inlet, inlet
 
-    def _add_pipe(self, pipe: Pipe, forth: tuple[int, int], back: tuple[int, int]) -> None:
-        """Add a pipe, given the junctions at which each of its directions starts and ends.
+    def _add_connection(
+        self, connection: Connection, forth: tuple[int, int], back: tuple[int, int]
+    ) -> None:
+        """Add a connection, given the junctions at which each of its directions starts and ends.
 
-        A direction that ends at the supply is useless, which makes a two-way pipe one-way.
+        A direction that ends at the supply is useless, which makes a two-way connection one-way.
         """
-        if pipe.two_way and forth[1] == SUPPLY:
+        if connection.two_way and forth[1] == SUPPLY:
             tail, head = back
-        elif pipe.two_way and back[1] != SUPPLY:
-            self.two_way.append(TwoWay(forth, back, pipe.element, pipe.capacity))
+        elif connection.two_way and back[1] != SUPPLY:
+            self.two_way.append(TwoWay(forth, back, connection.element, connection.capacity))
             return
         else:
             tail, head = forth
-        self.connect(tail, head, single(pipe.element, pipe.capacity))
+        self.connect(tail, head, single(connection.element, connection.capacity))
 
     def connect(self, tail: int, head: int, module: Module) -> None:
         """Put a module between two junctions, in parallel with any that is there."""
@@ -201,13 +203,13 @@ class Layout:
         return parallel(self.taps.get(SUPPLY), through)
 
 
-def _sites_and_pipes(
+def _sites_and_connections(
     system: System, resolved: Flow, up: Flags, down: Flags
-) -> tuple[list[Site], list[Pipe]]:
-    """Return the sites, of which the nodes come first, and the pipes between them.
+) -> tuple[list[Site], list[Connection]]:
+    """Return the sites, of which the nodes come first, and the connections between them.
 
-    A link with a demand or a supply becomes a site between two perfect pipes. Any other link is a
-    pipe, unless it is a loop or can carry nothing.
+    A link with a demand or a supply becomes a site between two perfect connections. Any other link
+    is a connection, unless it is a loop or can carry nothing.
     """
     amounts = zip(
         resolved.capacity.tolist(), resolved.demand.tolist(), resolved.supply.tolist(), strict=True
@@ -221,46 +223,66 @@ def _sites_and_pipes(
 
     link_count = len(system.links)
     sites = of_elements[link_count:]
-    pipes = []
+    connections = []
     links = zip(system.tails.tolist(), system.heads.tolist(), ~system.one_way, strict=True)
     for link, (tail, head, two_way) in zip(of_elements[:link_count], links, strict=True):
         if link.demand or link.supply:
             middle = len(sites)
             sites.append(link)
-            pipes.append(Pipe(tail, middle, -1, UNLIMITED, two_way))
-            pipes.append(Pipe(middle, head, -1, UNLIMITED, two_way))
+            connections.append(Connection(tail, middle, -1, UNLIMITED, two_way))
+            connections.append(Connection(middle, head, -1, UNLIMITED, two_way))
         elif tail != head and link.capacity:
-            pipes.append(Pipe(tail, head, link.element, link.capacity, two_way))
-    return sites, pipes
+            connections.append(Connection(tail, head, link.element, link.capacity, two_way))
+    return sites, connections
 
 
-def _directed(sites: list[Site], pipes: list[Pipe], outlet: int | None) -> list[Pipe]:
-    """Return the pipes with only the directions that a path from a supply to a demand may take."""
-    if not any(pipe.two_way for pipe in pipes):
-        return pipes
+def _directed(
+    sites: list[Site], connections: list[Connection], outlet: int | None
+) -> list[Connection]:
+    """Return the connections with only the directions that flow from supply to demand may take."""
+    if not any(connection.two_way for connection in connections):
+        return connections
 
     # Two more vertices stand for all supplies and for all demands.
     supply = len(sites)
     demand = supply + 1
-    arcs = [(pipe.tail, pipe.head) for pipe in pipes]
-    arcs += [(pipe.head, pipe.tail) for pipe in pipes]
+    arcs = [(connection.tail, connection.head) for connection in connections]
+    arcs += [(connection.head, connection.tail) for connection in connections]
     arcs += [(supply, number) for number, site in enumerate(sites) if site.supply]
     arcs += [
         (number, demand) for number, site in enumerate(sites) if site.demand or number == outlet
     ]
     tails, heads = np.array(arcs, np.int32).T.copy()
-    forwards = slice(0, len(pipes))
-    backwards = slice(len(pipes), 2 * len(pipes))
+    forwards = slice(0, len(connections))
+    backwards = slice(len(connections), 2 * len(connections))
     allowed = np.ones(len(arcs), bool)
-    allowed[backwards] = [pipe.two_way for pipe in pipes]
+    allowed[backwards] = [connection.two_way for connection in connections]
     useful = useful_arcs(tails, heads, allowed, supply).tolist()
 
     kept = []
-    for pipe, forth, back in zip(pipes, useful[forwards], useful[backwards], strict=True):
+    for connection, forth, back in zip(
+        connections, useful[forwards], useful[backwards], strict=True
+    ):
         if forth:
-            kept.append(Pipe(pipe.tail, pipe.head, pipe.element, pipe.capacity, two_way=back))
+            kept.append(
+                Connection(
+                    connection.tail,
+                    connection.head,
+                    connection.element,
+                    connection.capacity,
+                    two_way=back,
+                )
+            )
         elif back:
-            kept.append(Pipe(pipe.head, pipe.tail, pipe.element, pipe.capacity, two_way=False))
+            kept.append(
+                Connection(
+                    connection.head,
+                    connection.tail,
+                    connection.element,
+                    connection.capacity,
+                    two_way=False,
+                )
+            )
     return kept
 
 

@@ -12,7 +12,7 @@ from netrel._core.tape.tape import Tape
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats
 from netrel.methods.brackets import SPECKS, UNIT, bracket
-from netrel.methods.engine.bounds import Bounder, Run
+from netrel.methods.engine.bounds import Bounder, TruncatedRun
 from netrel.methods.engine.circuit import Circuit, Sensitivity
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.identities import require_states_accounted_for
@@ -64,7 +64,7 @@ class RouteBounder(Bounder):
         self._work_per_pair = 1
         self.least_work = _WORK_PER_RUN + system.element_count
 
-    def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> Run:
+    def _run(self, up: Floats, down: Floats, threshold: float, *, records: bool) -> TruncatedRun:
         """Search for detours once, on weights per variable."""
         corridor = self._corridor
         routes = ShortRoute(graph_of(self._system), *self._resolved)
@@ -91,4 +91,4 @@ class RouteBounder(Bounder):
         if not records:  # a recording has raised weights
             require_states_accounted_for(detours.works + detours.fails, lost, up, down)
         chances = bracket(detours.works, detours.fails, lost, lost, self.rounding)
-        return Run(chances, _WORK_PER_TICK * guard.work, detours.dropped, lost, tape)
+        return TruncatedRun(chances, _WORK_PER_TICK * guard.work, detours.dropped, lost, tape)

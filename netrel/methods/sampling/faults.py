@@ -102,7 +102,7 @@ class _FaultTrialsTally(SupplyTally):
         """Return the estimate from some sums, and the low and the high end of its interval."""
         most = math.inf if kind == FREQUENCY else 1
         sums = sums._replace(largest=np.maximum(sums.largest, self.unseen[kind] or _TINY))
-        low, high = sums.interval(self.count, most, steered=True)
+        low, high = sums.interval(self.count, most, weighted=True)
         return np.array([np.minimum(sums.total / self.count, most), low, high])
 
     def of_vertices(self, kind: int) -> Floats:

@@ -72,7 +72,7 @@ def estimates(
             if not by_row:
                 raise
     answers = by_row.values()
-    brackets = filled_in({row: answer.found for row, answer in by_row.items()}, weights.times)
+    brackets = filled_in({row: answer.figures for row, answer in by_row.items()}, weights.times)
     ending = Ending.of_all([answer.ending for answer in answers])
     if len(answers) < len(weights):
         ending = ending._replace(limit="max_time")
@@ -180,7 +180,7 @@ class ChanceTally(Tally[tuple[int, Floats]]):
         """Whether the known lower bound lies farther above the estimate than chance can explain."""
         if not self.least:
             return False
-        low, high = self.sums.interval(self.count, steered=True)
+        low, high = self.sums.interval(self.count, weighted=True)
         return bool(self.least > high + (high - low) / 2)
 
     @property
@@ -231,7 +231,7 @@ class ChanceTally(Tally[tuple[int, Floats]]):
             return min(max(float(chance), self.least), 1.0)
 
         sums = self.sums.skewed() if self.split else self.sums
-        sampled_low, sampled_high = sums.interval(self.count, steered=True)
+        sampled_low, sampled_high = sums.interval(self.count, weighted=True)
         fails = clipped(self.sums.total / self.count)
         low = clipped(sampled_low)
         reach = 1.0 if self.is_contradicted else float(sampled_high - sampled_low) / 2

@@ -183,7 +183,7 @@ class _FlipsTally(Tally[tuple[Floats, Floats]]):
             sums = sums._replace(largest=max(sums.largest, unseen))
         if self.chances.split:
             sums = sums.skewed()
-        low, high = sums.interval(self.count, flux.sum(), steered=True)
+        low, high = sums.interval(self.count, flux.sum(), weighted=True)
         failures, repairs = np.array([sums.total, self.repairs]) / self.count
         return Outlook(
             self.chances.bracket(),
@@ -209,7 +209,7 @@ class _FlipsTally(Tally[tuple[Floats, Floats]]):
             unseen = (sums.largest * proposal).max() / np.maximum(proposal, _TINY)
             is_sampled = proposal > 0
         sums = sums._replace(largest=np.maximum(sums.largest, np.minimum(unseen, self.count)))
-        low, high = sums.interval(self.count, steered=True)
+        low, high = sums.interval(self.count, weighted=True)
         value = sums.total / self.count
 
         def per_element(figure: Floats) -> Floats:

@@ -197,7 +197,7 @@ class _CoreSupplyTally(SupplyTally):
         plain = self.plain
         if plain is None:
             most = math.inf if kind == FREQUENCY else 1
-            ends = np.array(sums.interval(self.count, most, steered=True))
+            ends = np.array(sums.interval(self.count, most, weighted=True))
             return np.where(sums.total > 0, ends, 0)
         if kind == FREQUENCY:
             repair_rates = np.where(plain.fast, 0, plain.flux / np.maximum(plain.down, _TINY))
@@ -208,7 +208,7 @@ class _CoreSupplyTally(SupplyTally):
             unseen = 1
             most = 1
         sums = sums._replace(largest=np.maximum(sums.largest, unseen))
-        return np.array(sums.interval(self.count, most, steered=True))
+        return np.array(sums.interval(self.count, most, weighted=True))
 
     def of_index(self, kind: int) -> Floats:
         """Return the two ends of the interval for the sampled part of an index."""
@@ -253,7 +253,7 @@ def sampled_supply(
             shares=merged.gathered(shares),
         )
         answer = on_wiring.answer(sampling, budget)
-    return answer._replace(found=_at_nodes(answer.found, merged.node))
+    return answer._replace(figures=_at_nodes(answer.figures, merged.node))
 
 
 def _unchecked_warning(count: int) -> str:
@@ -409,7 +409,7 @@ class _SupplyEstimation:
 
         The nodes that the audit could not check get wider intervals, and the answer a warning.
         """
-        figures = answer.found
+        figures = answer.figures
         limit = answer.limit
         caveat = ""
         nodes = self.core.nodes[audited.countless]
@@ -428,7 +428,7 @@ class _SupplyEstimation:
             reach = Reach(self.sources, nodes[done : done + 1])
             share = budget.part(1 / (len(nodes) - done))
             estimate = Estimation(self.system, reach, self.cycles, varied, options, share).outlook()
-            figures = figures.with_node(node, self.shares[node], estimate.found)
+            figures = figures.with_node(node, self.shares[node], estimate.figures)
             if not is_minor:
                 limit = limit or estimate.limit
                 caveat = caveat or estimate.caveat

@@ -116,9 +116,6 @@ def arc_layout(system: System, is_site: Flags) -> Integers:
     return np.hstack([np.array(np.broadcast_arrays(*rows), np.int64) for rows in arcs])
 
 
-pipe_layout = arc_layout  # the name under which `adequacy` imports it
-
-
 def _flow_network(system: System, resolved: Flow) -> tuple[Graph, Integers, Indices]:
     """Return the graph for a maximum flow, its arcs' capacities, and each element's first arc.
 

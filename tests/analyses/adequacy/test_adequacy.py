@@ -12,7 +12,7 @@ from benchmarks.coverage import conditions, study
 from netrel._core.base.guard import Guard
 from netrel._reference.conditions import shortfall
 from netrel._support.budget import Budget
-from netrel.analyses.adequacy.pipes import Pipes
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.sampling.bottlenecks import draw_levels
 from netrel.io.profiles.reading import Profiles
 from netrel.model.network import system_of
@@ -80,11 +80,11 @@ def test_the_three_areas_of_pras():
 def test_the_kernel_agrees_with_its_twin(seed):
     rng = np.random.default_rng(seed)
     network, profiles = (conditions.risks_valves_and_profiles, conditions.many_loads)[seed % 2](rng)
-    pipes = Pipes(system_of(network), Profiles.read(profiles, 1, Budget()))
-    levels = draw_levels(0.15 * (pipes.variables.chances > 0), 20, rng)
+    arcs = FlowArcs(system_of(network), Profiles.read(profiles, 1, Budget()))
+    levels = draw_levels(0.15 * (arcs.variables.chances > 0), 20, rng)
     steps = rng.integers(12, size=20)
-    truths = [shortfall(pipes, *own) for own in zip(levels, steps, strict=True)]
-    assert pipes.kernel(Guard()).evaluate(levels, steps, steps)[0] == close(truths, abs=1e-9)
+    truths = [shortfall(arcs, *own) for own in zip(levels, steps, strict=True)]
+    assert arcs.kernel(Guard()).evaluate(levels, steps, steps)[0] == close(truths, abs=1e-9)
 
 
 def test_one_load_behind_a_mesh_is_the_flow_at_each_level():
@@ -147,7 +147,7 @@ def test_samples_do_not_count_on_a_derating_that_leaves_enough():
     [
         {"areas._MOST_STATES": 0},
         {"areas._MOST_WORK": 0, "states._MOST_CELLS": 1},
-        {"pipes._ROUNDS": 0},
+        {"arcs._ROUNDS": 0},
         {"areas._MOST_WORK": 0, "analysis._ALL_STATES": {"exact": 0, "auto": 0}},
     ],
     ids=["states of a unit", "small batches", "no merging", "one law"],

@@ -1,6 +1,6 @@
 """A proposal for the steps and states in which one set of vertices is short.
 
-The set's margin, what can enter it less its demand, is a sum over the pipes that lead in. The
+The set's margin, what can enter it less its demand, is a sum over the arcs that lead in. The
 proposal is an exponential tilt: the chance of each state and step is multiplied by
 exp(-strength * margin), with the strength at which the mean margin becomes zero.
 """
@@ -12,14 +12,14 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.adequacy.pipes import SLACK, Pipes
+from netrel.analyses.adequacy.arcs import SLACK, FlowArcs
 from netrel.analyses.adequacy.variables import FAILED, FIRST_DERATED, Levels
 from netrel.model.arrays.quantities import DEMAND
 
 _TRIALS = 300  # the samples by which a tilt is weighed
 _DRAWS_AT_A_TIME = 100_000  # random numbers, which take eight times the memory of the levels
 _ROUNDS = 8  # the rounds of belief propagation
-_MOST_OF_PEAK = 1.5  # a pipe's amount counts only up to this multiple of the set's peak demand
+_MOST_OF_PEAK = 1.5  # an arc's amount counts only up to this multiple of the set's peak demand
 _TIGHTEST_DIVISOR = 100  # one in so many steps, those of least margin, counts as tightest
 
 # The strength is found by so many bisections of the logarithm of strength times peak, in this
@@ -68,13 +68,13 @@ def softmax(logs: Floats) -> tuple[Floats, Floats]:
     return sizes / total, top + np.log(total)
 
 
-def repairs_under_way(pipes: Pipes, variables: Integers, chances: Floats) -> Floats:
+def repairs_under_way(arcs: FlowArcs, variables: Integers, chances: Floats) -> Floats:
     """Return how often each variable is repaired per hour, if its levels have these chances.
 
     A loss ends with a repair, so their sum is roughly a bottleneck's LOLF over its LOLE.
     """
-    failed = pipes.variables.chances[variables, FAILED]
-    flux = pipes.variables.cycles.failures[0, pipes.variables.elements[variables]]
+    failed = arcs.variables.chances[variables, FAILED]
+    flux = arcs.variables.cycles.failures[0, arcs.variables.elements[variables]]
     return np.asarray(flux * chances[:, FAILED] / np.where(failed > 0, failed, 1))
 
 
@@ -105,7 +105,7 @@ def shared_pulls(
     return np.asarray(np.bincount(cause, pulls, count), float), np.exp(-np.logaddexp(0, -lost))
 
 
-def tilts_for(pipes: Pipes, inside: Flags, rng: "np.random.Generator") -> Iterator[Tilt]:
+def tilts_for(arcs: FlowArcs, inside: Flags, rng: "np.random.Generator") -> Iterator[Tilt]:
     """Yield the tilts for the set of the vertices that are flagged as `inside`.
 
     The first tilt takes the profiles at the tightest steps. If what a failure takes away follows
@@ -113,40 +113,40 @@ def tilts_for(pipes: Pipes, inside: Flags, rng: "np.random.Generator") -> Iterat
     """
 
     def total_at_each_step(chosen: Flags) -> Floats:
-        by_profile = np.bincount(pipes.profile[chosen], pipes.amount[chosen], len(pipes.profiles.T))
-        return np.asarray(pipes.profiles @ by_profile)
+        by_profile = np.bincount(arcs.profile[chosen], arcs.amount[chosen], len(arcs.profiles.T))
+        return np.asarray(arcs.profiles @ by_profile)
 
     def carried(factors: Floats, chosen: Integers) -> Floats:
-        return np.asarray(factors[..., pipes.profile[chosen]] * pipes.amount[chosen])
+        return np.asarray(factors[..., arcs.profile[chosen]] * arcs.amount[chosen])
 
-    demand = total_at_each_step(inside[pipes.tails] & (pipes.kind == DEMAND))
-    peak = float(demand.max()) or pipes.peak
+    demand = total_at_each_step(inside[arcs.tails] & (arcs.kind == DEMAND))
+    peak = float(demand.max()) or arcs.peak
     most = _MOST_OF_PEAK * peak
-    entering = inside[pipes.heads] & ~inside[pipes.tails]
-    fails = np.diff(pipes.causes.first) > 0
+    entering = inside[arcs.heads] & ~inside[arcs.tails]
+    fails = np.diff(arcs.causes.first) > 0
     firm_margin = total_at_each_step(entering & ~fails) - demand
 
     failing = np.flatnonzero(entering & fails)
-    steady = failing[pipes.profile[failing] == 0]
-    varying = failing[pipes.profile[failing] > 0]
-    margin = firm_margin + carried(pipes.profiles[0], steady).clip(0, most).sum()
-    margin += carried(pipes.profiles, varying).clip(0, most).sum(axis=1)
+    steady = failing[arcs.profile[failing] == 0]
+    varying = failing[arcs.profile[failing] > 0]
+    margin = firm_margin + carried(arcs.profiles[0], steady).clip(0, most).sum()
+    margin += carried(arcs.profiles, varying).clip(0, most).sum(axis=1)
     tightest_steps = np.argsort(margin)[: 1 + len(margin) // _TIGHTEST_DIVISOR]
-    tightest = pipes.profiles[tightest_steps].mean(axis=0)
-    yield _Inlets(pipes, failing, carried(tightest, failing), most).tilt(margin, peak, rng)
+    tightest = arcs.profiles[tightest_steps].mean(axis=0)
+    yield _Inlets(arcs, failing, carried(tightest, failing), most).tilt(margin, peak, rng)
     if len(varying):
-        for factors in np.quantile(pipes.profiles, [0.5, 1], axis=0):
-            inlets = _Inlets(pipes, failing, carried(factors, failing), most)
+        for factors in np.quantile(arcs.profiles, [0.5, 1], axis=0):
+            inlets = _Inlets(arcs, failing, carried(factors, failing), most)
             yield inlets.tilt(firm_margin + inlets.amounts.sum(), peak, rng)
 
 
 class _Inlets:
-    """The pipes that lead into a set and can fail. Pipes with the same causes are one inlet.
+    """The arcs that lead into a set and can fail. FlowArcs with the same causes are one inlet.
 
     Attributes
     ----------
     amounts
-        What each inlet carries when it is whole. No pipe counts for more than `most`.
+        What each inlet carries when it is whole. No arc counts for more than `most`.
     variables
         The variables that can take an inlet out.
     inlet, cause
@@ -156,22 +156,22 @@ class _Inlets:
         that it takes away by derating.
     """
 
-    def __init__(self, pipes: Pipes, failing: Integers, amounts: Floats, most: float) -> None:
-        self._pipes = pipes
+    def __init__(self, arcs: FlowArcs, failing: Integers, amounts: Floats, most: float) -> None:
+        self._arcs = arcs
         whole = amounts.clip(0, most)
-        causes_of_pipes = [tuple(pipes.causes.row(pipe).tolist()) for pipe in failing]
-        inlet_of = {causes: inlet for inlet, causes in enumerate(dict.fromkeys(causes_of_pipes))}
-        inlet_of_pipes = [inlet_of[causes] for causes in causes_of_pipes]
-        self.amounts = np.bincount(inlet_of_pipes, whole, len(inlet_of))
+        causes_of_arcs = [tuple(arcs.causes.row(arc).tolist()) for arc in failing]
+        inlet_of = {causes: inlet for inlet, causes in enumerate(dict.fromkeys(causes_of_arcs))}
+        inlet_of_arcs = [inlet_of[causes] for causes in causes_of_arcs]
+        self.amounts = np.bincount(inlet_of_arcs, whole, len(inlet_of))
         pairs = [(inlet, cause) for causes, inlet in inlet_of.items() for cause in causes]
         self.inlet, variables = np.array(pairs, int).reshape(-1, 2).T
         self.variables, self.cause = np.unique(variables, return_inverse=True)
         with np.errstate(divide="ignore"):
-            self.logs = np.log(pipes.variables.chances[self.variables])
+            self.logs = np.log(arcs.variables.chances[self.variables])
 
-        is_derated = pipes.derated[failing] >= 0
-        derating = pipes.derated[failing][is_derated]
-        shares_left = pipes.variables.reduced[derating, FIRST_DERATED:]
+        is_derated = arcs.derated[failing] >= 0
+        derating = arcs.derated[failing][is_derated]
+        shares_left = arcs.variables.reduced[derating, FIRST_DERATED:]
         left = (amounts[is_derated, None] * shares_left).clip(0, most)
         self.lowered = np.zeros(self.logs.shape)
         np.add.at(
@@ -247,7 +247,7 @@ class _Inlets:
         parts = loss_chances, shortfalls, exponential
         steps = np.sum([part / (part.sum() or 1) for part in parts], axis=0)
 
-        repairs = repairs_under_way(self._pipes, self.variables, chances).sum()
+        repairs = repairs_under_way(self._arcs, self.variables, chances).sum()
         lole = loss_chances.sum()
         sizes = float(lole), float(shortfalls.sum()), float(lole * repairs)
         return Tilt(self.variables, chances, log_ratios, steps / steps.sum(), sizes)

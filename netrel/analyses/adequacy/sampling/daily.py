@@ -17,7 +17,7 @@ from netrel._core.base.guard import Guard, check_time
 from netrel._support.estimates import Estimate
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.adequacy.pipes import Pipes
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.variables import Levels
 from netrel.model.arrays.quantities import DEMAND
 
@@ -48,13 +48,13 @@ class Candidates:
         Each day's first candidate, and at the end their count.
     """
 
-    def __init__(self, pipes: Pipes, day_starts: Integers) -> None:
-        self._pipes = pipes
-        lengths = np.diff(day_starts, append=len(pipes.demand))
+    def __init__(self, arcs: FlowArcs, day_starts: Integers) -> None:
+        self._arcs = arcs
+        lengths = np.diff(day_starts, append=len(arcs.demand))
         self._day_of_step = np.repeat(np.arange(len(day_starts)), lengths)
-        self.is_candidate = _undominated(pipes, day_starts, self._day_of_step)
+        self.is_candidate = _undominated(arcs, day_starts, self._day_of_step)
         steps = np.flatnonzero(self.is_candidate)
-        self.steps = steps[np.lexsort((-pipes.demand[steps], self._day_of_step[steps]))]
+        self.steps = steps[np.lexsort((-arcs.demand[steps], self._day_of_step[steps]))]
         self.days = self._day_of_step[self.steps]
         self.firsts = np.searchsorted(self.days, np.arange(len(day_starts) + 1))
 
@@ -83,7 +83,7 @@ class Candidates:
         candidates = self.firsts[days[rows]] + place_in_day
         is_short = self.steps[candidates] == steps[rows]
         others = np.flatnonzero(~is_short)
-        kernel = self._pipes.kernel(guard)
+        kernel = self._arcs.kernel(guard)
         shortfalls = kernel.shortfalls(levels, rows[others], self.steps[candidates[others]])
         is_short[others] = shortfalls > 0
         rows = rows[is_short]
@@ -115,8 +115,8 @@ class DailyTally:
         too_low = self._sums(np.array(by_other_half), largest_at_any_step)
         return Estimate(
             (too_low.total + too_high.total) / 2 / samples,
-            too_low.interval(samples, np.inf, steered=True)[0],
-            too_high.interval(samples, np.inf, steered=True)[1],
+            too_low.interval(samples, np.inf, weighted=True)[0],
+            too_high.interval(samples, np.inf, weighted=True)[1],
         )
 
     def _worst_candidates(self, totals: Floats) -> Integers:
@@ -133,14 +133,14 @@ class DailyTally:
         return sums._replace(largest=max(sums.largest, largest_at_any_step))
 
 
-def _undominated(pipes: Pipes, day_starts: Integers, day_of_step: Integers) -> Flags:
+def _undominated(arcs: FlowArcs, day_starts: Integers, day_of_step: Integers) -> Flags:
     """Flag the steps that no other step of their day dominates.
 
     A step is dominated by one at which no demand is lower, and no supply or capacity is higher.
     """
-    is_demand = pipes.kind == DEMAND
-    demands = pipes.profiles[:, np.unique(pipes.profile[is_demand])]
-    supplies = pipes.profiles[:, np.unique(pipes.profile[~is_demand])]
+    is_demand = arcs.kind == DEMAND
+    demands = arcs.profiles[:, np.unique(arcs.profile[is_demand])]
+    supplies = arcs.profiles[:, np.unique(arcs.profile[~is_demand])]
     net_loads = np.hstack([demands, -supplies])  # per step and profile; higher is harder
     total_load = net_loads.sum(axis=1)
     kept = np.zeros(len(net_loads), bool)

@@ -25,8 +25,8 @@ from netrel._support.batches import Batch, split
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Integers
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.losses import FIGURE_COUNT, LOSS_CHANCE, SHORTFALL, Losses
-from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.sampling.daily import Candidates, DailyLosses, DailyTally
 from netrel.analyses.adequacy.sampling.proposal import ShortfallProposal
 from netrel.analyses.adequacy.sampling.search import BottleneckSearch, stressed_states
@@ -121,14 +121,14 @@ class _Sampler:
 
     first_batch = None  # all batches have the full size
 
-    def __init__(self, pipes: Pipes, profiles: Profiles, seed: int, budget: Budget) -> None:
-        self._pipes = pipes
+    def __init__(self, arcs: FlowArcs, profiles: Profiles, seed: int, budget: Budget) -> None:
+        self._arcs = arcs
         self._step_hours = profiles.step
         self._seed = seed
-        self.candidates = Candidates(pipes, profiles.day_starts)
+        self.candidates = Candidates(arcs, profiles.day_starts)
         rng = np.random.default_rng([seed, _PILOT_STREAM])
         self._proposal, self._thinning = self._search(rng, budget)
-        width = len(pipes.tails) + self._proposal.part_count
+        width = len(arcs.tails) + self._proposal.part_count
         self.batch_size = states_at_a_time(width, budget)
         self.batch_bytes = self.batch_size * width * BYTES_PER_CELL
 
@@ -147,15 +147,15 @@ class _Sampler:
         self, rng: "np.random.Generator", budget: Budget
     ) -> tuple[ShortfallProposal, Thinning]:
         """Look for bottlenecks in stressed states, in thinned ones, and then near those found."""
-        pipes = self._pipes
+        arcs = self._arcs
         guard = budget.guard()
-        count = min(_SEARCH_PILOT, states_at_a_time(len(pipes.tails), budget))
-        search = BottleneckSearch(pipes, self.candidates.is_candidate, rng, budget)
-        step_chances = search.extend(stressed_states(pipes, count, rng)).step_chances
+        count = min(_SEARCH_PILOT, states_at_a_time(len(arcs.tails), budget))
+        search = BottleneckSearch(arcs, self.candidates.is_candidate, rng, budget)
+        step_chances = search.extend(stressed_states(arcs, count, rng)).step_chances
         thinned_count = min(count, _THINNING_PILOT)
         likeliest = search.likeliest_losses()
         thinning = Thinning(
-            pipes, self._step_hours, step_chances, likeliest, thinned_count, rng, guard
+            arcs, self._step_hours, step_chances, likeliest, thinned_count, rng, guard
         )
         proposal = search.extend(thinning.pilots)
         proposed = (proposal.draw(count, rng) for _ in range(_PROPOSAL_PILOT // _SEARCH_PILOT))
@@ -189,7 +189,7 @@ class _Sampler:
             levels, steps, short, weights = self._thinning.draw(stratum, count, rng, guard)
         else:
             levels, steps = self._proposal.draw(count, rng)
-            short = short_states(self._pipes, levels, steps, self._step_hours, guard)
+            short = short_states(self._arcs, levels, steps, self._step_hours, guard)
         levels = levels[short.rows]
         steps = steps[short.rows]
         ratios = self._proposal.likelihood_ratios(levels, steps)
@@ -219,7 +219,7 @@ class _Sampler:
         weights = drawn.weights * self._share_of_state(stratum, drawn.influence(self._totals))
         weights /= self._shares[stratum]
         gains = short.gains * weights[short.relieved]
-        gain_sums = np.zeros((len(self._pipes.variables.chances), _GAIN_FIGURE_COUNT, 2))
+        gain_sums = np.zeros((len(self._arcs.variables.chances), _GAIN_FIGURE_COUNT, 2))
         np.add.at(gain_sums, short.variables, np.stack([gains.T, gains.T**2], axis=-1))
         daily = self.candidates.spread(drawn.levels, drawn.steps, weights, rng, guard)
         return _Drawn(drawn.steps, short.figures * weights, gain_sums.swapaxes(0, 1), daily)
@@ -266,9 +266,9 @@ class _LossTally(Tally[list[_Drawn]]):
 
     least_count = LEAST_WEIGHTED_SAMPLES
 
-    def __init__(self, pipes: Pipes, candidates: Candidates) -> None:
-        self.steps = np.zeros((FIGURE_COUNT, len(pipes.demand), 2))
-        self.gains = np.zeros((_GAIN_FIGURE_COUNT, len(pipes.variables.chances), 2))
+    def __init__(self, arcs: FlowArcs, candidates: Candidates) -> None:
+        self.steps = np.zeros((FIGURE_COUNT, len(arcs.demand), 2))
+        self.gains = np.zeros((_GAIN_FIGURE_COUNT, len(arcs.variables.chances), 2))
         self.largest = np.zeros(FIGURE_COUNT)
         self.daily = DailyTally(candidates)
         self._totals = np.zeros(FIGURE_COUNT)
@@ -291,17 +291,17 @@ class _LossTally(Tally[list[_Drawn]]):
         if not self._totals[rows].all():
             return [np.inf]
         sums = Sums(self._totals[rows], np.sqrt(self._squares[rows]), self.largest[rows])
-        low, high = sums.interval(self.count, np.inf, steered=True)
+        low, high = sums.interval(self.count, np.inf, weighted=True)
         return list(map(error_of_amount, low, high))
 
 
 def by_samples(
-    pipes: Pipes, profiles: Profiles, sampling: SamplingOptions, budget: Budget
+    arcs: FlowArcs, profiles: Profiles, sampling: SamplingOptions, budget: Budget
 ) -> Answer[Losses]:
     """Sample until the options are met or the time is up, and return the sums."""
     with budget.for_first_samples():
-        sampler = _Sampler(pipes, profiles, sampling.seed, budget)
-        tally = _LossTally(pipes, sampler.candidates)
+        sampler = _Sampler(arcs, profiles, sampling.seed, budget)
+        tally = _LossTally(arcs, sampler.candidates)
         ending = sampling.within(budget, sampler.batch_bytes).collect(sampler, tally, budget)
     losses = Losses(
         steps=tally.steps,

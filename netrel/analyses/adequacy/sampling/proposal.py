@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._support.typing import Floats, Integers
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.losses import FIGURE_COUNT
-from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.sampling.bottlenecks import Tilt, draw_levels, softmax
 from netrel.analyses.adequacy.variables import WHOLE, Levels
 
@@ -55,11 +55,11 @@ class ShortfallProposal:
         A law of the steps that favours those with losses, and leaves none out.
     """
 
-    def __init__(self, pipes: Pipes, tilts: list[Tilt]) -> None:
-        self._chances = pipes.variables.chances
+    def __init__(self, arcs: FlowArcs, tilts: list[Tilt]) -> None:
+        self._chances = arcs.variables.chances
         shares = (1 - _DEFENSIVE_SHARE - _EVEN_SHARE) * loss_shares(tilts)
         shares += _EVEN_SHARE / max(len(tilts), 1)
-        steps = np.full(len(pipes.demand), _UNIFORM_STEP_WEIGHT / len(pipes.demand))
+        steps = np.full(len(arcs.demand), _UNIFORM_STEP_WEIGHT / len(arcs.demand))
         laws, law_of_tilt = _step_laws(tilts)
         for law, share in zip(laws, np.bincount(law_of_tilt, shares), strict=True):
             steps += share * law

@@ -15,7 +15,7 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Floats, Indices, Integers
-from netrel.analyses.adequacy.pipes import SLACK, Pipes
+from netrel.analyses.adequacy.arcs import SLACK, FlowArcs
 from netrel.analyses.adequacy.sampling.bottlenecks import (
     Tilt,
     draw_levels,
@@ -26,12 +26,12 @@ from netrel.analyses.adequacy.sampling.bottlenecks import (
 from netrel.analyses.adequacy.variables import FAILED
 from netrel.model.arrays.quantities import DEMAND
 
-_PIPES_AT_A_TIME = 10_000  # that lead into the vertices of a group of bottlenecks
+_ARCS_AT_A_TIME = 10_000  # that lead into the vertices of a group of bottlenecks
 _TRIALS = 32  # samples, to weigh a tilt; about every third has a loss
 _STEP_BINS = 8  # of growing size, from the hardest step to the easiest
 _BISECTIONS = 12
 _LOG_STRENGTHS = (-5.0, 10.0)  # the range of the strength times the bottleneck's demand
-_MOST_USEFUL = 1.5  # times the demand: more than that in one pipe is no help
+_MOST_USEFUL = 1.5  # times the demand: more than that in one arc is no help
 
 
 class _StepLaw(NamedTuple):
@@ -44,38 +44,36 @@ class _StepLaw(NamedTuple):
 class RoughTilts:
     """Makes rough tilts for the bottlenecks of one network."""
 
-    def __init__(self, pipes: Pipes, most_laws: int, rng: "np.random.Generator") -> None:
+    def __init__(self, arcs: FlowArcs, most_laws: int, rng: "np.random.Generator") -> None:
         """Prepare the network's incidence matrices, and the bins of the steps.
 
         There is memory for `most_laws` laws of the steps. Any further law is the uniform one.
         """
         from scipy.sparse import csr_array
 
-        self._pipes = pipes
+        self._arcs = arcs
         self._most_laws = most_laws
         self._rng = rng
-        self._uniform = np.full(len(pipes.demand), 1 / len(pipes.demand))
-        numbers = np.arange(len(pipes.tails))
+        self._uniform = np.full(len(arcs.demand), 1 / len(arcs.demand))
+        numbers = np.arange(len(arcs.tails))
         entries = np.ones(len(numbers))
-        shape = pipes.size, len(numbers)
-        self._into = csr_array((entries, (pipes.heads, numbers)), shape=shape)
-        self._out_of = csr_array((entries, (pipes.tails, numbers)), shape=shape)
+        shape = arcs.size, len(numbers)
+        self._into = csr_array((entries, (arcs.heads, numbers)), shape=shape)
+        self._out_of = csr_array((entries, (arcs.tails, numbers)), shape=shape)
         first_with: dict[bytes, int] = {}
-        causes = (pipes.causes.row(pipe).tobytes() for pipe in range(len(numbers)))
-        # For each pipe, the first one with the same causes.
-        self._alike = np.array(
-            [first_with.setdefault(row, pipe) for pipe, row in enumerate(causes)]
-        )
-        edges = np.geomspace(1, len(pipes.demand) + 1, _STEP_BINS + 1).round().astype(int)
+        causes = (arcs.causes.row(arc).tobytes() for arc in range(len(numbers)))
+        # For each arc, the first one with the same causes.
+        self._alike = np.array([first_with.setdefault(row, arc) for arc, row in enumerate(causes)])
+        edges = np.geomspace(1, len(arcs.demand) + 1, _STEP_BINS + 1).round().astype(int)
         self._bin_edges = np.unique(edges) - 1
-        self._profile_ranges = np.ptp(pipes.profiles, axis=0)
+        self._profile_ranges = np.ptp(arcs.profiles, axis=0)
         self._step_laws: dict[tuple[int, bool], _StepLaw] = {}
 
     def of(self, bottlenecks: list[Indices]) -> Iterator[Tilt | None]:
         """Yield a tilt for each of these sets of vertices, or None if no trial finds it short."""
-        degrees = np.bincount(self._pipes.heads, minlength=self._pipes.size) + 1
+        degrees = np.bincount(self._arcs.heads, minlength=self._arcs.size) + 1
         work = np.cumsum([degrees[vertices].sum() for vertices in bottlenecks])
-        starts = np.flatnonzero(np.diff(work // _PIPES_AT_A_TIME, prepend=-1)).tolist()
+        starts = np.flatnonzero(np.diff(work // _ARCS_AT_A_TIME, prepend=-1)).tolist()
         for start, stop in pairwise([*starts, len(bottlenecks)]):
             check_time()
             yield from self._of_group(bottlenecks[start:stop])
@@ -86,25 +84,25 @@ class RoughTilts:
         A bottleneck's *margin* is what can flow into it less its demand, with everything up. It is
         short if its failures take away more than that.
         """
-        pipes = self._pipes
+        arcs = self._arcs
         count = len(bottlenecks)
-        owners, members, signs = self._pipes_of(bottlenecks)
+        owners, members, signs = self._arcs_of(bottlenecks)
         laws = self._laws_of(owners, members, signs, count)
         probes = np.array([law.probes for law in laws])
         # From here on, a row is for one of the `members`, and a column for a bin of the steps.
-        factors = pipes.profiles[probes[owners], pipes.profile[members, None]]
-        amounts = factors * pipes.amount[members, None]
+        factors = arcs.profiles[probes[owners], arcs.profile[members, None]]
+        amounts = factors * arcs.amount[members, None]
         demands = _sums(owners, amounts * (signs < 0)[:, None], count).max(axis=1)
-        demands = np.where(demands > 0, demands, pipes.peak)
+        demands = np.where(demands > 0, demands, arcs.peak)
         amounts = np.minimum(amounts, _MOST_USEFUL * demands[owners, None])
         margins = _sums(owners, amounts * signs[:, None], count)
-        fails = (signs > 0) & (np.diff(pipes.causes.first)[members] > 0)
+        fails = (signs > 0) & (np.diff(arcs.causes.first)[members] > 0)
         if not fails.any():
             yield from [None] * count
             return
         at_hardest = amounts[np.arange(len(owners)), margins.argmin(axis=1)[owners]]
         inlets = _GroupInlets(
-            pipes, self._alike, owners[fails], members[fails], at_hardest[fails], count
+            arcs, self._alike, owners[fails], members[fails], at_hardest[fails], count
         )
 
         # Tilt the variables, and estimate each bottleneck's losses from a few tilted samples.
@@ -114,11 +112,11 @@ class RoughTilts:
         losses, weights = inlets.trials(chances, logs, self._rng)
         # The axes are b for the bottlenecks, t for the trials, and s for the bins of the steps.
         shortfalls = losses[:, :, None] - margins[:, None, :]
-        is_short = shortfalls > SLACK * pipes.peak
+        is_short = shortfalls > SLACK * arcs.peak
         bin_sizes = np.diff(self._bin_edges)
         lole = np.einsum("bts,bt,s->b", is_short, weights, bin_sizes)
         eens = np.einsum("bts,bt,s->b", is_short * shortfalls, weights, bin_sizes)
-        repairs = repairs_under_way(pipes, inlets.variables, chances)
+        repairs = repairs_under_way(arcs, inlets.variables, chances)
         lolf = lole * np.bincount(inlets.owner_of_variable, repairs, count)
         firsts = np.searchsorted(inlets.owner_of_variable, np.arange(count + 1))
         for owner, law in enumerate(laws):
@@ -127,16 +125,16 @@ class RoughTilts:
             tilt = Tilt(inlets.variables[rows], chances[rows], logs[rows], law.chances, sizes)
             yield tilt if lole[owner] else None
 
-    def _pipes_of(self, bottlenecks: list[Indices]) -> tuple[Integers, Integers, Floats]:
-        """Return the terms of the margins: the bottleneck, the pipe, and -1 for a demand or 1."""
+    def _arcs_of(self, bottlenecks: list[Indices]) -> tuple[Integers, Integers, Floats]:
+        """Return the terms of the margins: the bottleneck, the arc, and -1 for a demand or 1."""
         from scipy.sparse import csr_array
 
         vertices = np.concatenate(bottlenecks)
         firsts = np.cumsum([0, *map(len, bottlenecks)])
-        shape = len(bottlenecks), self._pipes.size
+        shape = len(bottlenecks), self._arcs.size
         inside = csr_array((np.ones(len(vertices)), vertices, firsts), shape=shape)
         crossing = (inside @ self._into - inside @ self._out_of).tocoo()
-        is_demand = self._pipes.kind[crossing.col] == DEMAND
+        is_demand = self._arcs.kind[crossing.col] == DEMAND
         counts = (crossing.data > 0) | ((crossing.data < 0) & is_demand)
         owners, members = (index[counts].astype(np.int64) for index in (crossing.row, crossing.col))
         return owners, members, crossing.data[counts]
@@ -145,9 +143,9 @@ class RoughTilts:
         self, owners: Integers, members: Integers, signs: Floats, count: int
     ) -> list[_StepLaw]:
         """Return each bottleneck's law of the steps, by the profile that moves its margin most."""
-        pipes = self._pipes
+        arcs = self._arcs
         swings = np.zeros((count, len(self._profile_ranges)))
-        np.add.at(swings, (owners, pipes.profile[members]), signs * pipes.amount[members])
+        np.add.at(swings, (owners, arcs.profile[members]), signs * arcs.amount[members])
         swings *= self._profile_ranges
         profiles = abs(swings).argmax(axis=1)
         is_demand = swings[np.arange(count), profiles] < 0
@@ -160,7 +158,7 @@ class RoughTilts:
         """
         if (profile, is_demand) not in self._step_laws:
             check_time()
-            factors = self._pipes.profiles[:, profile]
+            factors = self._arcs.profiles[:, profile]
             hardest_first = np.argsort(-factors if is_demand else factors, kind="stable")
             chances = self._uniform
             if len(self._step_laws) < self._most_laws:
@@ -173,15 +171,15 @@ class RoughTilts:
 
 
 class _GroupInlets:
-    """The pipes that can fail and lead into some bottlenecks, which are called their owners.
+    """The arcs that can fail and lead into some bottlenecks, which are called their owners.
 
-    An owner's pipes with the same causes are one inlet. A variable is listed once for each owner,
+    An owner's arcs with the same causes are one inlet. A variable is listed once for each owner,
     so the owners are tilted independently.
     """
 
     def __init__(
         self,
-        pipes: Pipes,
+        arcs: FlowArcs,
         alike: Integers,
         owners: Integers,
         members: Integers,
@@ -197,21 +195,21 @@ class _GroupInlets:
         self._owner_of_inlet, examples = np.divmod(keys, len(alike))
         self._amounts = np.bincount(inlet_of_member, amounts)
         # `_inlet` and `_cause` have an entry for each cause of each inlet.
-        self._inlet = np.repeat(np.arange(len(keys)), np.diff(pipes.causes.first)[examples])
+        self._inlet = np.repeat(np.arange(len(keys)), np.diff(arcs.causes.first)[examples])
         place = np.arange(len(self._inlet)) - np.searchsorted(self._inlet, self._inlet)
-        causes = pipes.causes.items[pipes.causes.first[examples[self._inlet]] + place]
-        variable_count = len(pipes.variables.chances)
+        causes = arcs.causes.items[arcs.causes.first[examples[self._inlet]] + place]
+        variable_count = len(arcs.variables.chances)
         keys, self._cause = np.unique(
             self._owner_of_inlet[self._inlet] * variable_count + causes, return_inverse=True
         )
         self.owner_of_variable, self.variables = np.divmod(keys, variable_count)
         with np.errstate(divide="ignore"):
-            self.logs = np.log(pipes.variables.chances[self.variables])
+            self.logs = np.log(arcs.variables.chances[self.variables])
         self._lowered = np.zeros(self.logs.shape)  # what each derated level takes away
-        can_derate = pipes.derated[members] >= 0
-        derated = pipes.derated[members[can_derate]]
+        can_derate = arcs.derated[members] >= 0
+        derated = arcs.derated[members[can_derate]]
         rows = keys.searchsorted(owners[can_derate] * variable_count + derated)
-        taken = amounts[can_derate, None] * (1 - pipes.variables.reduced[derated, FAILED + 1 :])
+        taken = amounts[can_derate, None] * (1 - arcs.variables.reduced[derated, FAILED + 1 :])
         np.add.at(self._lowered[:, FAILED + 1 :], rows, taken)
 
     def gains_to_exceed(self, margins: Floats, demands: Floats) -> Floats:

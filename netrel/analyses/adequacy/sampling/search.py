@@ -14,8 +14,8 @@ from netrel._core.base import pruning
 from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Indices, Integers
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.losses import LOSS_CHANCE
-from netrel.analyses.adequacy.pipes import Pipes
 from netrel.analyses.adequacy.sampling.bottlenecks import Tilt, draw_levels, tilts_for
 from netrel.analyses.adequacy.sampling.clusters import clusterings
 from netrel.analyses.adequacy.sampling.proposal import ShortfallProposal, loss_shares
@@ -31,7 +31,7 @@ _ONE_LARGE_IN = 4  # of the bottlenecks that are tried, if there are too many to
 _NEGLIGIBLE = 1e-6  # a share of the losses that gets no tilt
 # What one bottleneck costs on a nominal machine, so that the search does not depend on the clock.
 _SECONDS_PER_BOTTLENECK = 3e-3
-_SECONDS_PER_STEP_OR_PIPE = 3e-7
+_SECONDS_PER_STEP_OR_ARC = 3e-7
 _TIME_PER_ROUND = 0.06  # as a share of max_time
 _BYTES_PER_STEP = 32  # of a tilt: its law of the steps, and the copies in two proposals
 _MOST_BYTES = 2e8  # of all tilts
@@ -41,7 +41,7 @@ _DAILY_SHARE = 0.15  # of the samples, for the steps on which the daily LOLE res
 # The rough tilts. Their limits grow with the network, so that every load can have some.
 _WAITING_PER_VERTEX = 10  # vertices in all the bottlenecks that wait for a rough tilt
 _LEAST_WAITING = 20_000
-_ROUGH_PER_PIPE = 2  # tilts that are kept
+_ROUGH_PER_ARC = 2  # tilts that are kept
 _LEAST_ROUGH = 2000
 _NEGLIGIBLE_TOGETHER = 1e-4  # a share of the losses, of all the rough tilts that are dropped
 
@@ -63,29 +63,29 @@ class BottleneckSearch:
     """
 
     def __init__(
-        self, pipes: Pipes, is_candidate: Flags, rng: "np.random.Generator", budget: Budget
+        self, arcs: FlowArcs, is_candidate: Flags, rng: "np.random.Generator", budget: Budget
     ) -> None:
         """`is_candidate` flags the steps that can be the worst of their day."""
-        self._pipes = pipes
+        self._arcs = arcs
         self._is_candidate = is_candidate
         self._rng = rng
-        self._kernel = pipes.kernel(budget.guard())
+        self._kernel = arcs.kernel(budget.guard())
         self._tilts: list[Tilt] = []
         self._bottleneck_of_tilt: list[bytes] = []
         self._tried: set[bytes] = set()
         self._waiting: dict[bytes, None] = {}  # those for which there was no time or no room
-        step_count = len(pipes.demand)
+        step_count = len(arcs.demand)
         seconds_each = _SECONDS_PER_BOTTLENECK
-        seconds_each += _SECONDS_PER_STEP_OR_PIPE * (step_count + len(pipes.tails))
+        seconds_each += _SECONDS_PER_STEP_OR_ARC * (step_count + len(arcs.tails))
         affordable = _TIME_PER_ROUND * (budget.seconds or np.inf) / seconds_each
         self._most_tried = int(np.clip(affordable, _LEAST_TRIED, _MOST_TRIED))
         fitting = min(_MEMORY_SHARE * budget.memory, _MOST_BYTES) / (_BYTES_PER_STEP * step_count)
         self._most_kept = int(np.clip(fitting, 1, _MOST_KEPT))
-        self._rough_maker = RoughTilts(pipes, self._most_kept, rng)
+        self._rough_maker = RoughTilts(arcs, self._most_kept, rng)
         self._rough: dict[bytes, Tilt | None] = {}
         self._clusters: dict[bytes, None] = {}
-        vertices = np.arange(pipes.size - 2, dtype=np.int32)  # without the supply and the demand
-        for leaders in clusterings(pipes):
+        vertices = np.arange(arcs.size - 2, dtype=np.int32)  # without the supply and the demand
+        for leaders in clusterings(arcs):
             self._clusters.update(dict.fromkeys(_grouped(vertices, leaders[vertices])))
 
     def extend(self, samples: Iterable[tuple[Levels, Integers]]) -> ShortfallProposal:
@@ -95,7 +95,7 @@ class BottleneckSearch:
             sides = self._kernel.short_sides(levels, steps)
             for side in {side.tobytes(): side for side in sides}.values():
                 check_time()
-                parts = _connected_parts(self._pipes, side)
+                parts = _connected_parts(self._arcs, side)
                 untried.update((part, None) for part in parts if part not in self._tried)
             chosen = dict.fromkeys(_smallest_and_largest(list(untried), self._most_tried))
             self._put_off(part for part in untried if part not in chosen)
@@ -103,22 +103,22 @@ class BottleneckSearch:
         self._tried.update(untried)
         for vertices in untried:
             check_time()
-            inside = np.zeros(self._pipes.size, bool)
+            inside = np.zeros(self._arcs.size, bool)
             inside[np.frombuffer(vertices, np.int32)] = True
-            for tilt in tilts_for(self._pipes, inside, self._rng):
+            for tilt in tilts_for(self._arcs, inside, self._rng):
                 self._tilts.append(self._favouring_candidates(tilt))
                 self._bottleneck_of_tilt.append(vertices)
             if len(self._tilts) > _OVERFILL * self._most_kept:
                 self._drop_lesser_tilts()
         self._drop_lesser_tilts()
-        return ShortfallProposal(self._pipes, self._tilts)
+        return ShortfallProposal(self._arcs, self._tilts)
 
     def likeliest_losses(self) -> Floats:
         """Return about the largest LOLE in which each variable has a part at one bottleneck.
 
         It is zero for a variable at no known bottleneck.
         """
-        largest = np.zeros(len(self._pipes.variables.chances))
+        largest = np.zeros(len(self._arcs.variables.chances))
         for tilt in self._tilts + self._rough_tilts():
             lole = tilt.sizes[LOSS_CHANCE] * (1 - tilt.chances[:, WHOLE])
             largest[tilt.variables] = np.maximum(largest[tilt.variables], lole)
@@ -136,22 +136,22 @@ class BottleneckSearch:
 
     def completed(self, proposal: ShortfallProposal) -> ShortfallProposal:
         """Return the last proposal of `extend`, with the rough tilts that matter."""
-        pipes = self._pipes
+        arcs = self._arcs
         rough = self._rough_tilts()
         if not rough:
             return proposal
         shares = loss_shares(self._tilts + rough)[len(self._tilts) :]
         least_first = np.argsort(shares, kind="stable")
         needed = least_first[shares[least_first].cumsum() > _NEGLIGIBLE_TOGETHER]
-        kept = needed[::-1][: _LEAST_ROUGH + _ROUGH_PER_PIPE * len(pipes.tails)]
-        return ShortfallProposal(pipes, self._tilts + [rough[place] for place in kept.tolist()])
+        kept = needed[::-1][: _LEAST_ROUGH + _ROUGH_PER_ARC * len(arcs.tails)]
+        return ShortfallProposal(arcs, self._tilts + [rough[place] for place in kept.tolist()])
 
     def _put_off(self, bottlenecks: Iterable[bytes]) -> None:
         """Let some bottlenecks wait for a rough tilt. If too many wait, the smallest stay."""
         self._waiting.update(dict.fromkeys(bottlenecks))
         by_size = sorted(self._waiting, key=len)
         vertex_counts = np.cumsum([len(part) for part in by_size]) / np.dtype(np.int32).itemsize
-        room = _LEAST_WAITING + _WAITING_PER_VERTEX * self._pipes.size
+        room = _LEAST_WAITING + _WAITING_PER_VERTEX * self._arcs.size
         self._waiting = dict.fromkeys(by_size[: np.searchsorted(vertex_counts, room)])
 
     def _favouring_candidates(self, tilt: Tilt) -> Tilt:
@@ -173,27 +173,27 @@ class BottleneckSearch:
 
 
 def stressed_states(
-    pipes: Pipes, count: int, rng: "np.random.Generator"
+    arcs: FlowArcs, count: int, rng: "np.random.Generator"
 ) -> Iterator[tuple[Levels, Integers]]:
     """Yield batches of levels and steps in which ever more fails, from nothing to everything.
 
     The steps are random ones, and those that are hardest by the demand or by one profile.
     """
-    by_demand = np.argsort(-pipes.demand)[:_HARDEST_STEPS]
-    hardest = np.hstack([by_demand, pipes.profiles.argmax(axis=0), pipes.profiles.argmin(axis=0)])
-    possible = pipes.variables.chances > 0
+    by_demand = np.argsort(-arcs.demand)[:_HARDEST_STEPS]
+    hardest = np.hstack([by_demand, arcs.profiles.argmax(axis=0), arcs.profiles.argmin(axis=0)])
+    possible = arcs.variables.chances > 0
     level_shares = possible / np.maximum(possible[:, 1:].sum(axis=1, keepdims=True), 1)
     few_down = np.minimum(np.array(_FEW_DOWN) / max(len(possible), 1), _MOST_SHARE_FOR_FEW)
     for share_down in (0, *few_down, *_MANY_DOWN):
         steps = np.where(
             rng.random(count) < _SHARE_AT_HARD_STEPS,
             rng.choice(hardest, count),
-            rng.integers(len(pipes.demand), size=count),
+            rng.integers(len(arcs.demand), size=count),
         )
         yield draw_levels(level_shares * share_down, count, rng), steps
 
 
-def _connected_parts(pipes: Pipes, side: Flags) -> list[bytes]:
+def _connected_parts(arcs: FlowArcs, side: Flags) -> list[bytes]:
     """Split the sink side of a minimum cut into its connected parts, without the sink itself.
 
     Each part is the bytes of an int32 array of its vertices, so that it can be kept in a set.
@@ -201,8 +201,8 @@ def _connected_parts(pipes: Pipes, side: Flags) -> list[bytes]:
     vertices = np.flatnonzero(side[:-1]).astype(np.int32)  # the last vertex is the demand
     if not len(vertices):
         return []
-    within = side[pipes.tails] & side[pipes.heads] & (pipes.heads < pipes.size - 1)
-    leaders = pruning.leaders(pipes.size, pipes.tails[within], pipes.heads[within])[vertices]
+    within = side[arcs.tails] & side[arcs.heads] & (arcs.heads < arcs.size - 1)
+    leaders = pruning.leaders(arcs.size, arcs.tails[within], arcs.heads[within])[vertices]
     return _grouped(vertices, leaders)
 
 

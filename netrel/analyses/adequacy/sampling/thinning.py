@@ -28,7 +28,7 @@ import numpy as np
 
 from netrel._core.base.guard import Guard
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.adequacy.pipes import Pipes
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.sampling.bottlenecks import draw_levels
 from netrel.analyses.adequacy.sampling.proposal import cumulative, draw_steps
 from netrel.analyses.adequacy.states import ShortStates, short_states
@@ -96,7 +96,7 @@ class Thinning:
 
     def __init__(
         self,
-        pipes: Pipes,
+        arcs: FlowArcs,
         step_hours: float,
         step_chances: Floats,
         likeliest_losses: Floats,
@@ -109,12 +109,12 @@ class Thinning:
         `step_chances` is the distribution from which the steps are drawn. `likeliest_losses` has
         for each variable the largest LOLE in which it is known to have a part.
         """
-        self._pipes = pipes
+        self._arcs = arcs
         self._step_hours = step_hours
         self._cumulative_steps = cumulative(step_chances)
         self._stages: list[_Stage] = []
         self.pilots: list[tuple[Levels, Integers]] = []
-        self._stage_of = np.full(len(pipes.variables.chances), _UNASSIGNED)
+        self._stage_of = np.full(len(arcs.variables.chances), _UNASSIGNED)
         class_count = 0
         while (number := self.stage_count) < _MOST_STAGES + min(class_count, _MOST_CLASSES):
             unassigned = self._stage_of == _UNASSIGNED
@@ -146,16 +146,16 @@ class Thinning:
         levels = draw_levels(chances, count, rng)
         steps = draw_steps(self._cumulative_steps, count, rng)
         seed = int(rng.integers(1 << 63))
-        weights = self._pipes.kernel(guard).thin(levels, steps, rates, seed)
+        weights = self._arcs.kernel(guard).thin(levels, steps, rates, seed)
         weights /= self._cumulative_steps[steps + 1] - self._cumulative_steps[steps]
-        short = short_states(self._pipes, levels, steps, self._step_hours, guard)
+        short = short_states(self._arcs, levels, steps, self._step_hours, guard)
         counted_in = np.full(len(short.rows), self.stage_count - 1)
         np.minimum.at(counted_in, short.relieved, self._stage_of[short.variables])
         return Thinned(levels, steps, short, weights[short.rows] * (counted_in == stage))
 
     def _raised(self, variables: Flags, power: float) -> _Stage:
         """Return a stage in which each flagged variable is down with Q = q**power."""
-        chances = self._pipes.variables.chances.copy()
+        chances = self._arcs.variables.chances.copy()
         down = np.minimum(chances[:, 1:].sum(axis=1), 1)
         raised = np.where(variables, down**power, down)
         chances[:, 1:] = chances[:, 1:] / down[:, None] * raised[:, None]
@@ -170,7 +170,7 @@ class Thinning:
         A power of 1 gives the true chances, and 0 puts all flagged variables down. The result is
         None if no trial has a loss even then.
         """
-        kernel = self._pipes.kernel(guard)
+        kernel = self._arcs.kernel(guard)
         steps = draw_steps(self._cumulative_steps, trials, rng)
 
         def losses(power: float) -> int:

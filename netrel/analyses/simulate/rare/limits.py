@@ -79,7 +79,7 @@ def limits_of(rates: Rates, proposal: Proposal, budget: Budget) -> Limits:
         countless = estimation.strata is not None
     if countless and high > 2 * outages:  # the engine had no answer, or a loose one
         with suppress(OutOfTime):
-            sampled = estimation.outlook().found
+            sampled = estimation.outlook().figures
             # Each outage so far has either ended or still lasts. Outages end ever more often, so
             # their rate of ending at the horizon bounds the number that have ended.
             ending_share = min(sampled.repairs / sampled.failures, 1) if sampled.failures else 1
@@ -149,7 +149,7 @@ def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
     assumptions = Assumptions.of_perfect(perfect)
     if not suits_frontier(resolved, system):
         circuit = solver_for(system, resolved, assumptions, budget.part(work=_WORK / 10)).record()
-        return outlooks([cycles], circuit, budget).found
+        return outlooks([cycles], circuit, budget).figures
 
     # The states to keep are chosen at the horizon, without the costly passes for all times.
     bounder = Bounder(formulate(system, resolved, assumptions), budget, _WORK / 3)
@@ -162,4 +162,4 @@ def _outlooks(rates: Rates, times: Floats, budget: Budget) -> list[Outlook]:
     bounds = Tightening(partial(bounder.record, weights, figures, REPLAYS), bounder.least_work)
     while not bounds.started or (bounds.can_improve(_RTOL) and 8 * bounds.spent < _WORK):
         bounds.step(_RTOL)
-    return outlooks([cycles], bounds.found, budget).found
+    return outlooks([cycles], bounds.figures, budget).figures

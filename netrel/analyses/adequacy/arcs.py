@@ -1,4 +1,4 @@
-"""A network under its profiles, as arcs ("pipes") from one supply vertex to one demand vertex."""
+"""A network under its profiles, as arcs from one supply vertex to one demand vertex."""
 
 from functools import cached_property
 
@@ -16,22 +16,22 @@ from netrel.methods.flow.layout import useful_arcs
 from netrel.model.arrays import quantities
 from netrel.model.arrays.coupling import Coupling, Lists
 from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY
-from netrel.model.arrays.structure import pipe_layout
+from netrel.model.arrays.structure import arc_layout
 from netrel.model.system import System
 
 SLACK = 1e-11  # a shortfall below this share of the peak is only rounding
 _ROUNDS = 12  # the most rounds of merging; what they miss only costs time
 
-# The rules by which the two ends of a free pipe are merged, in the order in which they are tried.
+# The rules by which the two ends of a free arc are merged, in the order in which they are tried.
 _RULE_COUNT = 3
 _FROM_SUPPLY_OR_TWO_WAY, _ONLY_WAY_OUT, _ONLY_WAY_IN = range(_RULE_COUNT)
 
 
-class Pipes:
-    """The flow network of a study of adequacy, reduced to what can matter. It can be pickled.
+class FlowArcs:
+    """The flow network of a study of adequacy, reduced to what can matter.
 
-    A pipe is a one-way arc that carries the capacity, the supply or the demand of one element.
-    Useless pipes are dropped, and vertices between which any flow can always pass are merged.
+    An arc runs one way, and carries the capacity, the supply or the demand of one element.
+    Useless arcs are dropped, and vertices between which any flow can always pass are merged.
 
     Attributes
     ----------
@@ -46,13 +46,13 @@ class Pipes:
     size
         The number of vertices. The last two are the supply and the demand.
     tails, heads, kind, element
-        Each pipe's ends, which kind of amount it carries, and of which element.
+        Each arc's ends, which kind of amount it carries, and of which element.
     amount, profile
-        What each pipe carries at most, and the column of `profiles` that multiplies that.
+        What each arc carries at most, and the column of `profiles` that multiplies that.
     unlimited
-        Whether each pipe has no limit. Its `amount` is then twice the peak.
+        Whether each arc has no limit. Its `amount` is then twice the peak.
     causes, derated
-        The variables that take each pipe out, and the variable that can lower it, or -1.
+        The variables that take each arc out, and the variable that can lower it, or -1.
     """
 
     def __init__(self, system: System, profiles: Profiles) -> None:
@@ -69,21 +69,21 @@ class Pipes:
             raise InputError("there is no demand at any step")
         check_time()
 
-        # Lay out all pipes. A mere connector has an element past the last, and so each array by
+        # Lay out all arcs. A mere connector has an element past the last, and so each array by
         # element gets one more entry.
         coupling = Coupling(system)
         link_is_site = (given[DEMAND] + given[SUPPLY])[: len(system.links)] > 0
-        tails, heads, kind, element = pipe_layout(system, link_is_site)
+        tails, heads, kind, element = arc_layout(system, link_is_site)
         amount = np.column_stack([given, np.full(len(given), np.inf)])[kind, element]
         profile = np.column_stack([self.columns, np.zeros(len(given), int)])[kind, element]
-        # The group of elements that goes out together with a pipe, or -1. A demand never goes out.
+        # The group of elements that goes out together with an arc, or -1. A demand never goes out.
         group = np.where(kind == DEMAND, -1, np.append(coupling.group, -1)[element])
         always_down = coupling.hit_by(self.variables.cycles.up[0] == 0)
         amount[np.append(always_down, False)[group]] = 0
         of_groups = coupling.variables_of_groups(self.variables.elements)
         fails = np.append(np.diff(of_groups.first) > 0, False)[group]
 
-        # Reduce the network, and keep the data of the pipes that are left.
+        # Reduce the network, and keep the data of the arcs that are left.
         free = np.isinf(amount) & ~(fails & (kind == CAPACITY))
         useful = _useful(tails, heads, amount > 0)
         kept, self.tails, self.heads = _merged(tails, heads, useful, free)
@@ -98,7 +98,7 @@ class Pipes:
         self.derated = self._derating_variables(system.element_count, derated_kinds)
 
     def _derating_variables(self, element_count: int, derated_kinds: Integers) -> Indices:
-        """Return the variable whose derated levels lower each pipe, or -1."""
+        """Return the variable whose derated levels lower each arc, or -1."""
         variable_of = np.full(element_count + 1, -1, np.int32)
         derated = np.flatnonzero(self.variables.chances[:, FIRST_DERATED:].any(axis=1))
         variable_of[self.variables.elements[derated]] = derated
@@ -107,19 +107,19 @@ class Pipes:
 
     @cached_property
     def _bundles(self) -> tuple[Graph, Indices]:
-        """A graph with one arc for each bundle of parallel pipes, and the arc of each pipe."""
-        keys, arc = np.unique(
+        """A graph with one link for each bundle of parallel arcs, and the bundle of each arc."""
+        keys, bundle = np.unique(
             self.tails.astype(np.int64) * self.size + self.heads, return_inverse=True
         )
         tails, heads = (ends.astype(np.int32) for ends in np.divmod(keys, self.size))
-        return Graph(self.size, tails, heads, np.ones(len(keys), bool)), arc.astype(np.int32)
+        return Graph(self.size, tails, heads, np.ones(len(keys), bool)), bundle.astype(np.int32)
 
     def kernel(self, guard: Guard) -> Shortfalls:
         """Return the kernel that finds the shortfall of a state at a step, by a maximum flow."""
-        graph, arc_of_pipe = self._bundles
+        graph, bundle_of_arc = self._bundles
         return Shortfalls(
             arcs=graph,
-            arc=arc_of_pipe,
+            arc=bundle_of_arc,
             amount=self.amount,
             profile=self.profile,
             profiles=self.profiles,
@@ -133,16 +133,16 @@ class Pipes:
 
 
 def _causes_of(groups: Integers, of_groups: Lists) -> Lists:
-    """Return the variables of each pipe's group, and none for the group -1."""
+    """Return the variables of each arc's group, and none for the group -1."""
     nothing = of_groups.items[:0]
     rows = [of_groups.row(group) if group >= 0 else nothing for group in groups.tolist()]
     return Lists(np.cumsum([0, *map(len, rows)]).astype(np.int32), np.concatenate(rows))
 
 
 def _useful(tails: Indices, heads: Indices, used: Flags) -> Flags:
-    """Flag the used pipes that may carry flow from the supply to the demand.
+    """Flag the used arcs that may carry flow from the supply to the demand.
 
-    This is judged between whole sites, where site s has the vertices 2s and 2s + 1. The pipe within
+    This is judged between whole sites, where site s has the vertices 2s and 2s + 1. The arc within
     a site always counts, and so does a demand, even if nothing can reach it.
     """
     sink = int(heads.max())
@@ -157,9 +157,9 @@ def _useful(tails: Indices, heads: Indices, used: Flags) -> Flags:
 def _merged(
     tails: Indices, heads: Indices, kept: Flags, free: Flags
 ) -> tuple[Flags, Indices, Indices]:
-    """Contract free pipes where that changes no flow. Return the pipes left, and their new ends.
+    """Contract free arcs where that changes no flow. Return the arcs left, and their new ends.
 
-    The `free` pipes have no limit, and never fail. The supply and the demand stay the last two
+    The `free` arcs have no limit, and never fail. The supply and the demand stay the last two
     vertices.
     """
     size = int(heads.max()) + 1

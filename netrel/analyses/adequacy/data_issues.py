@@ -7,7 +7,7 @@ import numpy as np
 
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags
-from netrel.analyses.adequacy.pipes import Pipes
+from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY
 from netrel.model.system import System
 
@@ -21,9 +21,9 @@ _LARGEST_FACTOR = 2
 _TINY_PEAK_SHARE = 0.02
 
 
-def point_out_doubts(system: System, pipes: Pipes) -> None:
+def point_out_data_issues(system: System, arcs: FlowArcs) -> None:
     """Warn of each issue with the data that is likely to make the result meaningless."""
-    capacity, demand, supply = pipes.given[[CAPACITY, DEMAND, SUPPLY]]  # for links, then nodes
+    capacity, demand, supply = arcs.given[[CAPACITY, DEMAND, SUPPLY]]  # for links, then nodes
     link_count = len(system.links)
     node_count = len(system.nodes)
 
@@ -36,7 +36,7 @@ def point_out_doubts(system: System, pipes: Pipes) -> None:
         """Extend flags of the links to the links and the nodes."""
         return np.pad(flags, (0, node_count))
 
-    if not len(pipes.variables.elements):
+    if not len(arcs.variables.elements):
         warn("nothing can fail: give the units q, or mttf and mttr, under those names")
     has_finite_supply = np.isfinite(supply) & (supply > 0)
     if np.isinf(capacity).all() and not has_finite_supply.any():
@@ -51,7 +51,7 @@ def point_out_doubts(system: System, pipes: Pipes) -> None:
     unlimited_units = units & ~has_capacity
     if limited_units.sum() > _MAJORITY * unlimited_units.sum():
         warn_of(unlimited_units, "leads from a source and has no capacity, unlike the others")
-    fails = np.isin(np.arange(len(units)), pipes.variables.elements)
+    fails = np.isin(np.arange(len(units)), arcs.variables.elements)
     without_data = limited_units & ~fails & of_links(~system.links.failures.has_data)
     if (units & fails).sum() > _MAJORITY * without_data.sum():
         warn_of(without_data, "leads from a source and has no failure data, unlike the others")
@@ -67,7 +67,7 @@ def point_out_doubts(system: System, pipes: Pipes) -> None:
         )
 
     # Plants that are given as supplies, and not as units.
-    plants = has_finite_supply & (pipes.columns[SUPPLY] == 0)
+    plants = has_finite_supply & (arcs.columns[SUPPLY] == 0)
     if plants.sum() > _FEW and plants.sum() >= (limited_units & fails).sum():
         warn_of(
             plants & ~fails, "has a supply that never fails. Make each unit a link from a source"
@@ -79,9 +79,9 @@ def point_out_doubts(system: System, pipes: Pipes) -> None:
 
     # A demand of 1, which is meant for profiles that are amounts, with profiles that are factors.
     total = capacity[limited_units].sum()
-    are_factors = pipes.profiles.max() <= _LARGEST_FACTOR
-    if are_factors and demand.max() == 1 and pipes.peak < _TINY_PEAK_SHARE * total:
+    are_factors = arcs.profiles.max() <= _LARGEST_FACTOR
+    if are_factors and demand.max() == 1 and arcs.peak < _TINY_PEAK_SHARE * total:
         warn(
-            f"the demand peaks at {pipes.peak:.6g}, against a capacity of {total:.6g}; a profile "
+            f"the demand peaks at {arcs.peak:.6g}, against a capacity of {total:.6g}; a profile "
             "multiplies it"
         )
