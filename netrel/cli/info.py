@@ -28,7 +28,7 @@ from netrel.model.elements import Elements
 from netrel.model.ids import label
 from netrel.model.network import Network, system_of
 from netrel.model.system import System
-from netrel.model.topology import CatalogueEntry, Doubt, opposite_pairs
+from netrel.model.topology import Doubt, Entry, opposite_pairs
 from netrel.output.flags import as_flags
 from netrel.output.sections import Section
 from netrel.output.summary import reading_of
@@ -192,7 +192,7 @@ def _parallel_link_count(system: System) -> int:
     return len(groups) - len(np.unique(groups))
 
 
-def _columns(account: tuple[CatalogueEntry, ...]) -> list[dict[str, Any]]:
+def _columns(account: tuple[Entry, ...]) -> list[dict[str, Any]]:
     """Return a record for each column of the input files, which says how it was read."""
     return [
         {"column": name, "read_as": read_as, "unit": unit, "file": file}
