@@ -1,4 +1,25 @@
 """Plain-Python twins of the kernels, written to be read. Tests and benchmarks compare with them.
 
-It may import any of the library, and nothing in the library imports it.
+A twin computes the same as its kernel, as directly as it can and with no regard for speed. This
+package may import any of the library, and nothing in the library imports it.
+
+=============  =================================================================================
+Module         Twin of (in `netrel._core`)
+=============  =================================================================================
+`advice`       `supply.splits`, `supply.regions`
+`conditions`   `supply.damage`, `flow.shortfall`
+`cuts`         `sampling.cut_tree`
+`flows`        `structures.maxflow`, `flow.aggregation`, `flow.probabilities`
+`frontier`     `frontier.engine` with `frontier.partitions`
+`histories`    `simulation.histories`
+`isolation`    `structures.coupled`, `supply.faults`
+`periods`      `simulation.periods`
+`problems`     `planning.planner`, `frontier.reachability`, `frontier.truncation`, `tape.replay`
+`products`     `products.conditions`, `products.expansion`, `products.pairwise`
+`restoration`  `supply.restoration`, `supply.backfeed`, `supply.outcomes`
+`states`       `structures`, `products.paths`, `products.cutsets`, and every exact method
+=============  =================================================================================
+
+The twins number the elements of a network as the kernels do: first the links, then the nodes, and
+then the risks. So node v is the element `link_count + v`.
 """

@@ -1,4 +1,4 @@
-"""The loss in an event, and a shortfall under a load curve, by their definitions."""
+"""Twins of the kernels `supply.damage` and `flow.shortfall`, for `hazard` and `adequacy`."""
 
 import itertools
 import math
@@ -17,25 +17,46 @@ from netrel.model.system import System
 def outcomes(
     system: System, sources: Iterable[int], chances: Mapping[int, float]
 ) -> Iterator[tuple[float, set[int]]]:
-    """Each state's chance, and the nodes that it cuts off. `chances` are those of damage."""
-    for damaged in itertools.product([False, True], repeat=len(chances)):
-        causes = itertools.compress(chances, damaged)
-        out = {element for cause in causes for element in taken_out(system, cause)}
-        factors = (q if flag else 1 - q for q, flag in zip(chances.values(), damaged, strict=True))
-        yield math.prod(factors), set(range(len(system.nodes))) - supplied(system, sources, out)
+    """Yield the probability of each outcome of one event, and the nodes that it cuts off.
+
+    `chances` maps elements to their independent probabilities of being damaged. `supply.damage`
+    samples these outcomes.
+    """
+    nodes = set(range(len(system.nodes)))
+    for flags in itertools.product([False, True], repeat=len(chances)):
+        damaged = set(itertools.compress(chances, flags))
+        probability = math.prod(q if cause in damaged else 1 - q for cause, q in chances.items())
+        out = {element for cause in damaged for element in taken_out(system, cause)}
+        yield probability, nodes - supplied(system, sources, out)
 
 
 def shortfall(arcs: FlowArcs, levels: Sequence[int], step: int) -> float:
-    """With each variable at its level."""
+    """Return the demand that a maximum flow leaves unmet at one step of the profiles.
+
+    `arcs` is the flow network, and `levels` says of each of its variables whether it works, has
+    failed, or runs derated.
+    """
     graph: nx.DiGraph[Any] = nx.DiGraph()
     graph.add_nodes_from(range(arcs.size))
-    wanted = 0.0
-    for arc, ends in enumerate(zip(arcs.tails.tolist(), arcs.heads.tolist(), strict=True)):
-        amount = arcs.amount[arc] * arcs.profiles[step, arcs.profile[arc]]
-        if any(levels[cause] == FAILED for cause in arcs.causes.row(arc)):
-            amount = 0
-        elif (variable := arcs.derated[arc]) >= 0:
-            amount *= arcs.variables.reduced[variable, levels[variable]]
-        wanted += amount * (arcs.kind[arc] == DEMAND)
-        graph.add_edge(*ends, capacity=graph.get_edge_data(*ends, {}).get("capacity", 0) + amount)
-    return float(wanted - nx.maximum_flow_value(graph, arcs.size - 2, arcs.size - 1))
+    demand = 0.0
+    for arc, (tail, head) in enumerate(zip(arcs.tails.tolist(), arcs.heads.tolist(), strict=True)):
+        capacity = _capacity(arcs, arc, levels, step)
+        if arcs.kind[arc] == DEMAND:
+            demand += capacity
+        if graph.has_edge(tail, head):  # parallel arcs add up
+            capacity += graph[tail][head]["capacity"]
+        graph.add_edge(tail, head, capacity=capacity)
+    source = arcs.size - 2
+    sink = arcs.size - 1
+    return float(demand - nx.maximum_flow_value(graph, source, sink))
+
+
+def _capacity(arcs: FlowArcs, arc: int, levels: Sequence[int], step: int) -> float:
+    """Return what an arc can carry at a step, with the variables at these levels."""
+    if any(levels[cause] == FAILED for cause in arcs.causes.row(arc)):
+        return 0.0
+    capacity = arcs.amount[arc] * arcs.profiles[step, arcs.profile[arc]]
+    derating_variable = arcs.derated[arc]
+    if derating_variable >= 0:
+        capacity *= arcs.variables.reduced[derating_variable, levels[derating_variable]]
+    return float(capacity)

@@ -1,7 +1,8 @@
-"""What a problem of the frontier engine means, by going through every state of its variables.
+"""Solves a problem of the frontier engine by going through every state of its variables.
 
-This twin uses no plan, no tables and no tape. So it serves for the planner, both algebras of
-connectivity, the truncation and the replay. It takes leaves for links, arcs and nodes.
+This twin uses no plan, no tables and no tape. So it is the twin of several kernels at once:
+`planning.planner`, the algebras `frontier.partitions` and `frontier.reachability`,
+`frontier.truncation` and `tape.replay`. It takes leaves for links, arcs and nodes, but no gates.
 """
 
 import itertools
@@ -21,14 +22,15 @@ def works(problem: Formulation, is_up: Sequence[bool]) -> bool:
     graph.add_nodes_from(range(len(problem.terminal)))
     failed_nodes = []
     for kind, first, second, variable in problem.leaves.tolist():
-        if variable < 0 or is_up[variable]:
+        never_fails = variable < 0
+        if never_fails or is_up[variable]:
             if kind in (KINDS["link"], KINDS["arc"]):
                 graph.add_edge(first, second)
             if kind == KINDS["link"]:
                 graph.add_edge(second, first)
         elif kind == KINDS["node"]:
             failed_nodes.append(first)
-        elif kind == KINDS["required"]:
+        elif kind == KINDS["required"]:  # an element without which the network fails
             return False
     graph.remove_nodes_from(failed_nodes)
     terminals = problem.terminal.nonzero()[0].tolist()
