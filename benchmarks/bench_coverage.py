@@ -1,4 +1,7 @@
-"""The coverage study. Unlike a time, its figures are seeded, and so they are asserted."""
+"""Runs the coverage study of `benchmarks/coverage`.
+
+Unlike a time, its figures are seeded, and so they are asserted.
+"""
 
 import math
 from functools import partial
@@ -18,7 +21,9 @@ from benchmarks.coverage import (
 )
 
 NETWORKS = 300  # at least, for each estimator
-FIRST = 2000  # the estimators were developed on lower numbers, and the quick tests use those
+FIRST_NUMBER = 2000  # the estimators were developed on lower numbers, and the quick tests use those
+WORST_MISS = 2  # no interval may miss the truth by more than this factor
+# For each estimate, its families and its estimator.
 STUDIES = {
     "reliability": (states.FAMILIES, states.sampled_reliability),
     "first failure": (histories.FAMILIES, histories.steered_simulation),
@@ -37,7 +42,7 @@ STUDIES = {
     "adequacy": (conditions.LOADS, conditions.sampled_adequacy),
     "damage in events": (repairable.FAMILIES, conditions.sampled_damage),
 }
-# These take seconds for each network, and their intervals are wider.
+# These families are built to mislead. They take seconds for each network, and get wider intervals.
 MISLEADING = {
     "reliability": (misleading.FAMILIES, states.sampled_reliability),
     "first failure": (
@@ -56,7 +61,8 @@ MISLEADING = {
 }
 
 
-def each(studies):
+def for_each_family(studies):
+    """Parametrize a test by the name of each study, and each of its families."""
     return pytest.mark.parametrize(
         ("name", "family"),
         [(name, family) for name, (families, _) in studies.items() for family in families],
@@ -64,32 +70,43 @@ def each(studies):
     )
 
 
-@each(STUDIES)
+@for_each_family(STUDIES)
 def test_coverage(name, family, report):
-    found = measure(report, "coverage", name, family, *STUDIES[name], NETWORKS)
-    plain = "periods" in name  # few runs that are not steered, and two intervals that miss together
-    assert found.coverage >= (0.85 if plain else 0.92)
-    assert plain or found.median_half_width < 0.1
+    families, estimator = STUDIES[name]
+    summary = measure(family, estimator, networks=NETWORKS / len(families))
+    report.row("coverage", **cells_of(name, family, summary))
+    assert summary.worst_miss <= WORST_MISS
+    if "periods" in name:
+        # These have few runs and no importance sampling, and their intervals miss together.
+        assert summary.coverage >= 0.85
+    else:
+        assert summary.coverage >= 0.92
+        assert summary.median_half_width < 0.1
 
 
-@each(MISLEADING)
+@for_each_family(MISLEADING)
 def test_coverage_where_it_is_misled(name, family, report):
-    found = measure(report, "misleading", name, family, *MISLEADING[name], NETWORKS / 8)
-    assert found.coverage >= 0.85  # so few intervals allow for one that misses
+    families, estimator = MISLEADING[name]
+    summary = measure(family, estimator, networks=NETWORKS / 8 / len(families))
+    report.row("misleading", **cells_of(name, family, summary))
+    assert summary.worst_miss <= WORST_MISS
+    assert summary.coverage >= 0.85  # which allows for one miss among so few intervals
 
 
-def measure(report, table, name, family, families, estimator, networks):
-    numbers = range(FIRST, FIRST + math.ceil(networks / len(families)))
-    found = study.summary(study.trials(family, estimator, numbers))
-    cells = {
+def measure(family, estimator, networks):
+    """Return the summary of an estimator on at least so many networks of a family."""
+    numbers = range(FIRST_NUMBER, FIRST_NUMBER + math.ceil(networks))
+    return study.summary(study.trials(family, estimator, numbers))
+
+
+def cells_of(name, family, summary):
+    """Return a family's row of the table."""
+    return {
         "Estimate": name,
         "Family": family.__name__.replace("_", " "),
-        "Truths": f"{found.least:.0e} to {found.most:.0e}",
-        "Intervals": found.count,
-        "Covered": f"{found.coverage:.0%}",
-        "Worst miss": f"{found.worst_miss:.2f}×",
-        "Median half-width": f"{found.median_half_width:.1%}",
+        "Truths": f"{summary.smallest_truth:.0e} to {summary.largest_truth:.0e}",
+        "Intervals": summary.count,
+        "Covered": f"{summary.coverage:.0%}",
+        "Worst miss": f"{summary.worst_miss:.2f}×",
+        "Median half-width": f"{summary.median_half_width:.1%}",
     }
-    report.row(table, **cells)
-    assert found.worst_miss <= 2
-    return found

@@ -1,117 +1,163 @@
-"""Sampled load curves and sampled damage. A family of `loads` gives a network and its profiles."""
+"""Families for the sampled `adequacy`, and the estimators for that and for the sampled `hazard`.
+
+A case of the families in LOADS is a network and its profiles. The exact methods give the truth.
+"""
 
 import networkx as nx
 import numpy as np
 
 import netrel as nr
-from benchmarks.coverage.repairable import equipped
 from benchmarks.coverage.study import Trial
+from benchmarks.coverage.variants import equipped
 
 
 def curve(rng, steps):
-    """A daily and a slow swing with noise, which peaks at 1."""
-    hours, (daily, slow, noise) = np.arange(steps), rng.uniform(0, 0.3, 3)
-    swings = daily * np.sin(hours / 24 * 2 * np.pi + rng.uniform(0, 6))
-    swings += slow * np.cos(hours / steps * 2 * np.pi) + noise * rng.normal(0, 0.2, steps)
-    return np.exp(swings - swings.max())
+    """Draw an hourly load curve that peaks at 1, with a daily swing, a seasonal one and noise."""
+    hours = np.arange(steps)
+    daily, seasonal, noise = rng.uniform(0, 0.3, 3)
+    phase = rng.uniform(0, 6)
+    log_load = daily * np.sin(hours / 24 * 2 * np.pi + phase)
+    log_load += seasonal * np.cos(hours / steps * 2 * np.pi) + noise * rng.normal(0, 0.2, steps)
+    return np.exp(log_load - log_load.max())
 
 
-def chances(rng, low=-6):
-    low, high = sorted(rng.uniform(low, -0.7, 2))
-    return lambda: {
-        "mttf": f"{10 ** (1.5 - rng.uniform(low, high))} h",
-        "mttr": f"{10 ** rng.uniform(1, 2)} h",
-    }
+def random_times(rng, lowest_log_q=-6):
+    """Return a function that draws an element's mean times to failure and to repair.
+
+    Repairs take 10 to 100 hours, so about 10**1.5. The unavailability q is then roughly log-uniform
+    in one random range, which starts at 10**lowest_log_q or above.
+    """
+    low, high = sorted(rng.uniform(lowest_log_q, -0.7, 2))
+
+    def draw_times():
+        log_q = rng.uniform(low, high)
+        return {"mttf": f"{10 ** (1.5 - log_q)} h", "mttr": f"{10 ** rng.uniform(1, 2)} h"}
+
+    return draw_times
 
 
-def units(rng, place, count, sizes=(10, 20, 50, 100, 200, 400), low=-3):
-    data = chances(rng, low)
-    return [("plants", place, {"capacity": int(rng.choice(sizes)), **data()}) for _ in range(count)]
+def generating_units(rng, area, count, sizes=(10, 20, 50, 100, 200, 400), lowest_log_q=-3):
+    """Draw generating units, as links from the source "plants" to an area."""
+    draw_times = random_times(rng, lowest_log_q)
+    return [
+        ("plants", area, {"capacity": int(rng.choice(sizes)), **draw_times()}) for _ in range(count)
+    ]
 
 
-def loaded(rng, links, steps, places="AB"):
-    """Each place's peak is a share of its own units."""
-    own = {
-        p: sum(link[2]["capacity"] for link in links if link[:2] == ("plants", p)) for p in places
-    }
-    nodes = {p: {"demand": size * rng.uniform(0.5, 0.9), "profile": p} for p, size in own.items()}
-    network = nr.Network(links).replace(nodes=nodes | {"plants": {"source": True}})
-    return network, {place: curve(rng, steps) for place in places}
+def with_loads(rng, links, steps, areas):
+    """Return a case in which each area's load peaks at 50% to 90% of its own units' capacity."""
+    nodes = {}
+    for area in areas:
+        units = [data for tail, head, data in links if (tail, head) == ("plants", area)]
+        installed = sum(unit["capacity"] for unit in units)
+        nodes[area] = {"demand": installed * rng.uniform(0.5, 0.9), "profile": area}
+    nodes["plants"] = {"source": True}
+    return nr.Network(links).replace(nodes=nodes), {area: curve(rng, steps) for area in areas}
 
 
 def many_units(rng):
-    return loaded(rng, units(rng, "A", rng.integers(15, 150)), 8760, "A")
+    """Draw one area with up to 150 units, through a whole year."""
+    links = generating_units(rng, "A", count=rng.integers(15, 150))
+    return with_loads(rng, links, steps=8760, areas=["A"])
 
 
 def few_large_units(rng):
-    links = units(rng, "A", rng.integers(2, 6), (400, 1000), -6) + units(rng, "A", 10, (5, 20))
-    return loaded(rng, links, 2000, "A")
+    """Draw one area that depends on a few large and reliable units."""
+    large = generating_units(rng, "A", rng.integers(2, 6), sizes=(400, 1000), lowest_log_q=-6)
+    small = generating_units(rng, "A", count=10, sizes=(5, 20))
+    return with_loads(rng, large + small, steps=2000, areas=["A"])
 
 
 def derated_units_and_wind(rng):
-    links = units(rng, "A", rng.integers(5, 40))
-    for *_, data in links[::2]:
+    """Draw one area with a wind farm, in which every other unit may run at half its capacity."""
+    steps = 2000
+    links = generating_units(rng, "A", count=rng.integers(5, 40))
+    for _, _, data in links[::2]:
         data["derated"] = {data["capacity"] / 2: 10 ** rng.uniform(-4, -1)}
-    network, profiles = loaded(rng, links, 2000, "A")
-    wind = {"A": {"supply": 300, "supply_profile": "wind"}}
-    return network.replace(nodes=wind), profiles | {"wind": rng.beta(0.7, 1.5, 2000)}
+    network, profiles = with_loads(rng, links, steps, areas=["A"])
+    network = network.replace(nodes={"A": {"supply": 300, "supply_profile": "wind"}})
+    return network, profiles | {"wind": rng.beta(0.7, 1.5, steps)}
 
 
 def two_areas(rng):
-    tie = chances(rng)
-    links = [("A", "B", {"capacity": int(rng.choice([20, 100, 500])), **tie()}) for _ in range(2)]
-    links += units(rng, "A", rng.integers(10, 50)) + units(rng, "B", rng.integers(2, 30))
-    return loaded(rng, links, 1000)
+    """Draw two areas that help each other through two tie lines."""
+    draw_times = random_times(rng)
+    links = [
+        ("A", "B", {"capacity": int(rng.choice([20, 100, 500])), **draw_times()}) for _ in range(2)
+    ]
+    links += generating_units(rng, "A", count=rng.integers(10, 50))
+    links += generating_units(rng, "B", count=rng.integers(2, 30))
+    return with_loads(rng, links, steps=1000, areas=["A", "B"])
 
 
 def one_load_behind_a_mesh(rng):
-    graph, data = nx.grid_2d_graph(rng.integers(2, 4), rng.integers(3, 7)), chances(rng)
-    links = [(*ends, {"capacity": int(rng.integers(2, 5)), **data()}) for ends in graph.edges]
-    nodes = {node: {"source": True} for node in graph if node[1] == 0}
-    return nr.Network(links).replace(nodes=nodes | {max(graph): {"demand": 4}}), curve(rng, 500)
+    """Draw a grid with sources along one side, and one load in a far corner."""
+    graph = nx.grid_2d_graph(rng.integers(2, 4), rng.integers(3, 7))
+    draw_times = random_times(rng)
+    links = [(*ends, {"capacity": int(rng.integers(2, 5)), **draw_times()}) for ends in graph.edges]
+    nodes = {(row, column): {"source": True} for row, column in graph if column == 0}
+    nodes[max(graph)] = {"demand": 4}
+    return nr.Network(links).replace(nodes=nodes), curve(rng, steps=500)
 
 
 def many_loads(rng):
-    """A feeder with loops and failing nodes."""
-    data, count = chances(rng), rng.integers(6, 11)
-    ends = [(int(rng.integers(node)), node) for node in range(1, count)]
-    ends += [rng.choice(count, 2, replace=False).tolist() for _ in range(13 - count)]
-    links = [(*pair, {"capacity": rng.uniform(0.6, 1.5) * count, **data()}) for pair in ends]
-    nodes = {n: {"demand": rng.uniform(0.1, 1.5), "profile": "AB"[n % 2]} for n in range(1, count)}
-    nodes[1] |= data()
-    network = nr.Network(links).replace(nodes=nodes | {0: {"source": True}})
-    return network, {name: curve(rng, 24) for name in "AB"}
+    """Draw a feeder of twelve links with loops, one failing node, and two kinds of load."""
+    draw_times = random_times(rng)
+    node_count = rng.integers(6, 11)
+    ends = [(int(rng.integers(node)), node) for node in range(1, node_count)]  # a tree
+    while len(ends) < 12:
+        ends.append(rng.choice(node_count, 2, replace=False).tolist())
+    links = [
+        (*pair, {"capacity": rng.uniform(0.6, 1.5) * node_count, **draw_times()}) for pair in ends
+    ]
+    nodes = {
+        node: {"demand": rng.uniform(0.1, 1.5), "profile": "B" if node % 2 else "A"}
+        for node in range(1, node_count)
+    }
+    nodes[1] |= draw_times()
+    nodes[0] = {"source": True}
+    profiles = {name: curve(rng, steps=24) for name in ("A", "B")}
+    return nr.Network(links).replace(nodes=nodes), profiles
 
 
 def long_ring(rng):
-    """Its cuts are too many for a tilt each."""
-    data, count = chances(rng), rng.integers(20, 120)
-    links = [(node, (node + 1) % count, {"capacity": 9, **data()}) for node in range(count)]
+    """Draw a ring with one load opposite the source. Its cuts are too many to tilt towards each."""
+    draw_times = random_times(rng)
+    count = rng.integers(20, 120)
+    links = [(node, (node + 1) % count, {"capacity": 9, **draw_times()}) for node in range(count)]
     nodes = {0: {"source": True}, count // 2: {"demand": 8}}
-    return nr.Network(links).replace(nodes=nodes), curve(rng, 100)
+    return nr.Network(links).replace(nodes=nodes), curve(rng, steps=100)
 
 
 def risks_valves_and_profiles(rng):
-    """Parallel routes, where one failure takes several out, and capacities follow a profile."""
-    data, routes = chances(rng), range(rng.integers(2, 5))
-    links = [
-        (*ends, {"id": f"{side}{n}", "capacity": int(rng.integers(3, 12)), **data()})
-        for n in routes
-        for side, ends in zip("ab", (("s", n), (n, "t")), strict=True)
+    """Draw parallel routes, where one failure takes several out and capacities follow the wind."""
+    steps = 12
+    draw_times = random_times(rng)
+    links = []
+    for route in range(rng.integers(2, 5)):
+        for link, ends in ((f"a{route}", ("s", route)), (f"b{route}", (route, "t"))):
+            links.append(
+                (*ends, {"id": link, "capacity": int(rng.integers(3, 12)), **draw_times()})
+            )
+    link_data = [data for _, _, data in links]
+    for data in link_data:
+        extras = [{}, {}, {"supply_profile": "wind"}, {"derated": {2: 10 ** rng.uniform(-5, -1)}}]
+        data |= extras[rng.integers(len(extras))]
+    link_data[0]["supply_profile"] = "wind"  # so that the profile is always used
+
+    link_ids = [data["id"] for data in link_data]
+    risks = [
+        nr.Risk(number, nr.Component(**draw_times()), rng.choice(link_ids, 3).tolist())
+        for number in range(2)
     ]
-    for *_, own in links:
-        own |= [{}, {}, {"supply_profile": "wind"}, {"derated": {2: 10 ** rng.uniform(-5, -1)}}][
-            rng.integers(4)
+    valves = []
+    if rng.integers(2):
+        valves = [
+            nr.Device(data["id"], end) for *ends, data in links for end in ends if end in ("s", "t")
         ]
-    links[0][2]["supply_profile"] = "wind"
-    ids, nodes = [link[2]["id"] for link in links], {"s": {"source": True}}
-    risks = [nr.Risk(n, nr.Component(**data()), rng.choice(ids, 3).tolist()) for n in range(2)]
-    valves = [
-        nr.Device(link[2]["id"], end) for link in links for end in link[:2] if end in ("s", "t")
-    ]
-    network = nr.Network(links, risks=risks, devices=valves * int(rng.integers(2)))
-    network = network.replace(nodes=nodes | {"t": {"demand": rng.uniform(1, 6), "profile": "load"}})
-    return network, {"load": curve(rng, 12), "wind": rng.beta(1, 1, 12)}
+    nodes = {"s": {"source": True}, "t": {"demand": rng.uniform(1, 6), "profile": "load"}}
+    network = nr.Network(links, risks=risks, devices=valves).replace(nodes=nodes)
+    return network, {"load": curve(rng, steps), "wind": rng.beta(1, 1, steps)}
 
 
 LOADS = (
@@ -127,36 +173,43 @@ LOADS = (
 
 
 def sampled_adequacy(case, seed):
-    truth = nr.adequacy(*case, method="exact")
-    found = nr.adequacy(*case, method="sampling", rtol=0.05, samples=200_000, seed=seed, workers=1)
+    """Return the trials of those indices of adequacy that the case has, and that are not zero."""
+    exact = nr.adequacy(*case, method="exact")
+    sampled = nr.adequacy(
+        *case, method="sampling", rtol=0.05, samples=200_000, seed=seed, workers=1
+    )
     return [
-        Trial(getattr(truth, name), getattr(found, name), *getattr(found, f"{name}_interval"))
+        Trial.of_figure(getattr(exact, name), sampled, name)
         for name in ("lole", "eens", "lolf", "lole_days")
-        if getattr(truth, name)
+        if getattr(exact, name)
     ]
 
 
 def sampled_damage(case, seed):
-    """On the families of `states`. The chance that anybody is cut off is an exceedance too."""
+    """Return the trials of the mean loss in eight random events, and of the rate of any loss.
+
+    It takes the cases of `states`, and gives them devices for odd seeds.
+    """
     rng = np.random.default_rng(seed)
-    network = equipped(case[0], seed) if seed % 2 else case[0]
+    network, _ = case
+    if seed % 2:
+        network = equipped(network, seed)
+    rates_and_severities = 10 ** rng.uniform([-5, -2], [0, -0.1], (8, 2))
     events = [
         {"event": event, "rate": rate, "link": link, "q": severity * rng.random()}
-        for event, (rate, severity) in enumerate(10 ** rng.uniform([-5, -2], [0, -0.1], (8, 2)))
+        for event, (rate, severity) in enumerate(rates_and_severities)
         for link in network.link_ids
     ]
-    sources, how = network.node_ids[:1], {"samples": 20_000, "seed": seed, "workers": 1}
-    found = nr.hazard(network, events, sources, method="sampling", **how)
+    sources = network.node_ids[:1]
+    sampled = nr.hazard(
+        network, events, sources, method="sampling", samples=20_000, seed=seed, workers=1
+    )
+    exact = nr.hazard(network, events, sources, method="exact")
+    # The loss exceeds zero just if the criterion that everybody has supply fails.
+    any_loss = sampled.exceedance(0)
     everybody = nr.Supplied(sources, network.node_ids)
+    exact_any_loss = nr.hazard(network, events, criterion=everybody, method="exact")
     return [
-        Trial(
-            nr.hazard(network, events, sources, method="exact").cut_off,
-            found.cut_off,
-            *found.interval,
-        ),
-        Trial(
-            nr.hazard(network, events, None, everybody, method="exact").cut_off,
-            (own := found.exceedance(0)),
-            *own.interval,
-        ),
+        Trial(exact.cut_off, sampled.cut_off, *sampled.interval),
+        Trial(exact_any_loss.cut_off, any_loss, *any_loss.interval),
     ]

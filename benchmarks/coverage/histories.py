@@ -1,7 +1,7 @@
-"""Networks for the estimator of a rare first failure, each with the truth at its horizon."""
+"""Families for `simulate` with `rare=True`, the importance sampling of a first failure."""
 
-import itertools
 import math
+from typing import NamedTuple
 from unittest import mock
 
 import networkx as nx
@@ -9,187 +9,169 @@ import numpy as np
 
 import netrel as nr
 from benchmarks.coverage import misleading, states
+from benchmarks.coverage.markov import by_markov_chain, of_parallel_routes
 from benchmarks.coverage.study import Trial
-from netrel._reference.states import Structure
+from benchmarks.coverage.variants import with_rates
 from netrel.analyses.simulate.rare import limits
 
-
-def by_markov_chain(network, criterion, horizon):
-    """By the chain of the working states. Nothing is subtracted, so tiny chances keep digits."""
-    works = Structure(network, criterion)
-    components = [*map(network.link_component, network.link_ids)]
-    components += map(network.node_component, network.node_ids)
-    failing = [e for e, c in enumerate(components) if c is not None and c.life is not None]
-    lasting = [e for e in failing if components[e].repair != nr.Fixed(0)]
-    sets = (s for n in range(len(lasting) + 1) for s in itertools.combinations(lasting, n))
-
-    def holds(down):
-        return works([e not in down for e in range(len(components))])
-
-    number = {down: row for row, down in enumerate(filter(holds, map(frozenset, sets)))}
-    rates = np.zeros((len(number) + 1, len(number) + 1))
-    for (down, row), e in itertools.product(number.items(), failing):
-        law = components[e].repair if e in down else components[e].life
-        if law is not None and (e in lasting or not holds(down | {e})):
-            rates[row, number.get(down ^ {e}, -1)] += law.rate
-    return _absorbed(rates, horizon, len(lasting))
+SMALL_ELEMENT_COUNT = 8  # so that a Markov chain has at most 256 states
 
 
-def _absorbed(rates, horizon, most_steps):
-    """The chance to have gone from the first state to the last."""
-    fastest = rates.sum(axis=1).max()
-    doublings = max(math.ceil(math.log2(fastest * horizon)), 0)
-    step = (rates + np.diag(fastest - rates.sum(axis=1))) * horizon / 2**doublings
-    term = chances = np.eye(len(rates))
-    for order in range(1, 22 + most_steps):
-        term = term @ step / order
-        chances = chances + term
-    for _ in range(doublings):
-        chances /= chances.sum(axis=1, keepdims=True)
-        chances = chances @ chances
-    return chances[0, -1] / chances[0].sum()
+class FirstFailureCase(NamedTuple):
+    """A question for `simulate`, with its answer."""
+
+    network: nr.Network
+    criterion: object
+    horizon: float
+    truth: float  # the probability of a failure before the horizon
 
 
-def small_graph(rng, links, directed=False):
-    """Connected, with parallel links: cuts of one to `links` elements."""
-    count = rng.integers(2, 6)
-    graph = nx.path_graph(count, nx.MultiDiGraph if directed else nx.MultiGraph)
-    while graph.number_of_edges() < links:
-        graph.add_edge(*rng.choice(count, 2, replace=False).tolist())
+def _small_graph(rng, link_count, directed):
+    """Draw a connected graph of two to five nodes, with parallel links."""
+    node_count = rng.integers(2, 6)
+    graph = nx.path_graph(node_count, nx.MultiDiGraph if directed else nx.MultiGraph)
+    while graph.number_of_edges() < link_count:
+        graph.add_edge(*rng.choice(node_count, 2, replace=False).tolist())
     return graph
 
 
-def _small(rng, repair, criterion=None):
-    low, high = (-12, -0.5) if rng.random() < 0.4 else sorted(rng.uniform(-12, -0.5, 2))
+def _small_case(rng, draw_repair, criterion=None):
+    """Draw a case that a Markov chain can solve. `draw_repair()` gives an element's repair data."""
+    low, high = (-12, -0.5)  # the range of the logarithm of the failure rates
+    if rng.random() >= 0.4:
+        low, high = sorted(rng.uniform(low, high, 2))
 
-    def component(_=None):
-        return nr.Component(failure_rate=10 ** rng.uniform(low, high), **repair())
+    def draw_component(_attributes=None):
+        return nr.Component(failure_rate=10 ** rng.uniform(low, high), **draw_repair())
 
-    node_count = rng.integers(0, 3)
-    graph = small_graph(rng, 8 - node_count, rng.random() < 0.3)
-    inner = list(graph)[1:-1][:node_count]
-    network = nr.Network(graph, component, {node: component() for node in inner})
-    criterion = criterion or (nr.Terminals([0, len(graph) - 1]) if rng.random() < 0.7 else None)
+    failing_node_count = rng.integers(0, 3)
+    graph = _small_graph(rng, SMALL_ELEMENT_COUNT - failing_node_count, rng.random() < 0.3)
+    inner_nodes = list(graph)[1:-1]
+    nodes = {node: draw_component() for node in inner_nodes[:failing_node_count]}
+    network = nr.Network(graph, draw_component, nodes)
+    if criterion is None and rng.random() < 0.7:
+        criterion = nr.Terminals([0, len(graph) - 1])
     horizon = 10 ** rng.uniform(0, 2.5)
-    return network, criterion, horizon, by_markov_chain(network, criterion, horizon)
+    return FirstFailureCase(
+        network, criterion, horizon, truth=by_markov_chain(network, criterion, horizon)
+    )
 
 
 def like_repairs(rng):
-    return _small(rng, lambda: {"repair_rate": rng.uniform(0.5, 2)})
+    """Draw a small network whose repair rates are all about the same."""
+    return _small_case(rng, lambda: {"repair_rate": rng.uniform(0.5, 2)})
 
 
 def unlike_repairs(rng):
-    """From never to at once."""
+    """Draw a small network that can fail, with repairs that range from never to at once."""
 
-    def repair():
-        return ({}, {"mttr": 0}, *[{"repair_rate": 10 ** rng.uniform(-3, 4)}] * 4)[rng.integers(6)]
+    def draw_repair():
+        never = {}
+        at_once = {"mttr": 0}
+        at_a_rate = {"repair_rate": 10 ** rng.uniform(-3, 4)}
+        choices = [never, at_once, at_a_rate, at_a_rate, at_a_rate, at_a_rate]
+        return choices[rng.integers(len(choices))]
 
-    while not (case := _small(rng, repair))[3]:
-        pass
-    return case
+    while True:
+        case = _small_case(rng, draw_repair)
+        if case.truth:
+            return case
 
 
 def other_criteria(rng):
-    """Those for which no maximum flow finds the cuts."""
-    kind = rng.integers(3)
-    if kind == 2:
-        graph = states.regular_graph(rng, 4)
-        network = _without_repair(nr.Network(graph, states.spread(rng)))
-        return _survival(network, nr.LargestComponent(len(graph) - rng.integers(0, 2)))
-    most = rng.integers(0, 5)
-    custom = nr.Custom(lambda links, nodes: (~links).sum() + (~nodes).sum() <= most)
-    criterion = (custom, nr.LargestComponent(2))[kind]
-    return _small(rng, lambda: {"repair_rate": 10 ** rng.uniform(-1, 1)}, criterion)
+    """Draw a case with a criterion whose cuts no maximum flow finds."""
+    kind = ("few down", "two connected", "nearly all connected")[rng.integers(3)]
+    if kind == "nearly all connected":
+        graph = states.regular_graph(rng, most_degree=4)
+        network = nr.Network(graph, states.random_components(rng))
+        return _without_repair(network, nr.LargestComponent(len(graph) - rng.integers(0, 2)))
+    most_down = rng.integers(0, 5)
+
+    def few_down(link_up, node_up):
+        return (~link_up).sum() + (~node_up).sum() <= most_down
+
+    criterion = nr.Custom(few_down) if kind == "few down" else nr.LargestComponent(2)
+    return _small_case(rng, lambda: {"repair_rate": 10 ** rng.uniform(-1, 1)}, criterion)
 
 
-def with_rates(network, component):
-    def side(ids, data):
-        return {name: component(data(name).q) for name in ids if data(name) is not None}
-
-    graph = nx.MultiDiGraph()
-    graph.add_nodes_from(network.node_ids)
-    links = side(network.link_ids, network.link_component)
-    for link in network.link_ids:
-        graph.add_edge(*network.ends(link), id=repr(link), directed=network.directed)
-    links = {repr(link): data for link, data in links.items()}
-    return nr.Network(graph, links, side(network.node_ids, network.node_component))
+def _from_any(rng, *families):
+    """Draw a network and its criterion from one of several families."""
+    return families[rng.integers(len(families))](rng)
 
 
-def _without_repair(network):
-    return with_rates(network, lambda q: nr.Component(failure_rate=-math.log1p(-q)))
+def _without_repair(network, criterion):
+    """Return the case in which each element fails for good, by time 1 with its probability q.
 
-
-def _survival(network, criterion):
-    return network, criterion, 1, nr.reliability(network, criterion, 1, "exact").unreliability
-
-
-def _no_repair(rng, *families):
-    network, criterion = families[rng.integers(len(families))](rng)
-    return _survival(_without_repair(network), criterion)
+    The network has then failed by time 1 just if it is down at time 1, which the engine computes.
+    """
+    network = with_rates(network, lambda q: nr.Component(failure_rate=-math.log1p(-q)))
+    exact = nr.reliability(network, criterion, t=1, method="exact")
+    return FirstFailureCase(network, criterion, horizon=1, truth=exact.unreliability)
 
 
 def meshes_without_repair(rng):
-    return _no_repair(rng, states.regular, states.equal_links, states.necks, states.real)
+    """Draw a meshed network that is never repaired."""
+    families = states.regular, states.equal_links, states.necks, states.real
+    return _without_repair(*_from_any(rng, *families))
 
 
 def grids_without_repair(rng):
-    return _no_repair(rng, states.bypassed_grid, states.strip)
+    """Draw a grid that is never repaired."""
+    return _without_repair(*_from_any(rng, states.bypassed_grid, states.strip))
 
 
 def nodes_and_arcs_without_repair(rng):
-    return _no_repair(rng, states.failing_nodes, states.directed, states.chains)
+    """Draw a network with failing nodes or one-way links that is never repaired."""
+    return _without_repair(*_from_any(rng, states.failing_nodes, states.directed, states.chains))
 
 
 def misleading_without_repair(rng):
-    return _no_repair(rng, *misleading.FAMILIES)
+    """Draw a network with very many large cuts that is never repaired."""
+    return _without_repair(*_from_any(rng, *misleading.FAMILIES))
+
+
+def _routes(start, end, count, failure_rate, repair_rate):
+    """Return the links of `count` parallel routes of two links each."""
+    rates = {"failure_rate": failure_rate, "repair_rate": repair_rate}
+    middles = [(end, route) for route in range(count)]
+    return [(*ends, rates) for middle in middles for ends in ((start, middle), (middle, end))]
 
 
 def routes_with_repair(rng):
-    """Alike routes side by side, and in series a small cut that fails about as often."""
-    count, horizon = int(rng.integers(9, 31)), 10
-    rate = (1 - 10 ** (rng.uniform(-9, -7) / count)) ** -0.5 - 1
-    chances = [_of_routes(count, rate, 1, horizon)]
-    repair = 10 ** rng.uniform(0, 2)
-    seldom = math.sqrt(chances[0] * 10 ** rng.uniform(-1, 1) * repair / horizon / 8)
-    chances.append(_of_routes(2, seldom, repair, horizon))
-    links = [
-        (*ends, {"failure_rate": failing, "repair_rate": mending})
-        for start, end, routes, failing, mending in (
-            ("s", "m", count, rate, 1),
-            ("m", "t", 2, seldom, repair),
-        )
-        for route in range(routes)
-        for ends in ((start, (end, route)), ((end, route), end))
-    ]
-    return nr.Network(links), misleading.ACROSS, horizon, sum(chances) - math.prod(chances)
+    """Draw many parallel routes, in series with a pair of routes that fails about as often."""
+    horizon = 10
+    count = int(rng.integers(9, 31))
+    # All routes are down for 1e-9 to 1e-7 of the time. A link is up for 1 / (1 + rate) of it.
+    route_down = 10 ** (rng.uniform(-9, -7) / count)
+    failure_rate = (1 - route_down) ** -0.5 - 1
+    many_fail = of_parallel_routes(count, failure_rate, 1, horizon)
 
+    # A pair of routes fails about 8 * failure_rate**2 / repair_rate times per unit of time.
+    pair_repair_rate = 10 ** rng.uniform(0, 2)
+    wanted = many_fail * 10 ** rng.uniform(-1, 1)
+    pair_failure_rate = math.sqrt(wanted * pair_repair_rate / horizon / 8)
+    pair_fails = of_parallel_routes(2, pair_failure_rate, pair_repair_rate, horizon)
 
-def _of_routes(count, failing, mending, horizon):
-    """A state is the number of routes with one link down, and with both."""
-    states = [(one, two) for one in range(count) for two in range(count - one)]
-    number = {state: row for row, state in enumerate(states)}
-    rates = np.zeros((len(states) + 1, len(states) + 1))
-    for (one, two), row in number.items():
-        moves = {
-            (one + 1, two): 2 * failing * (count - one - two),
-            (one - 1, two + 1): failing * one,
-            (one - 1, two): mending * one,
-            (one + 1, two - 1): 2 * mending * two,
-        }
-        for state, rate in moves.items():
-            rates[row, number.get(state, -1)] += rate
-    return _absorbed(rates, horizon, count)
+    links = _routes("s", "m", count, failure_rate, 1)
+    links += _routes("m", "t", 2, pair_failure_rate, pair_repair_rate)
+    truth = many_fail + pair_fails - many_fail * pair_fails
+    return FirstFailureCase(nr.Network(links), misleading.ACROSS, horizon, truth)
 
 
 def meshes_with_repair(rng):
-    """So reliable that none fails twice: the chance is the expected count of failures."""
+    """Draw a meshed network that is so reliable that it practically never fails twice.
+
+    The probability of a failure is then the expected number of failures: the integral of the exact
+    frequency over time, here by Gauss-Legendre quadrature.
+    """
+    horizon = 5
     families = states.regular, states.equal_links, states.failing_nodes, states.real
-    network, criterion = families[rng.integers(len(families))](rng)
+    network, criterion = _from_any(rng, *families)
     network = with_rates(network, lambda q: nr.Component(failure_rate=q * 1e-5, repair_rate=1))
-    points, weights = np.polynomial.legendre.leggauss(10)
-    times = 2.5 * (1 + points)
-    frequency = nr.availability(network, criterion, times, "exact").frequency
-    return network, criterion, 5, 2.5 * weights @ frequency
+    points, weights = np.polynomial.legendre.leggauss(10)  # for the interval from -1 to 1
+    times = horizon / 2 * (1 + points)
+    frequency = nr.availability(network, criterion, times, method="exact").frequency
+    return FirstFailureCase(network, criterion, horizon, truth=horizon / 2 * weights @ frequency)
 
 
 FAMILIES = (
@@ -204,12 +186,14 @@ FAMILIES = (
 
 
 def steered_simulation(case, seed, runs=20_000):
-    *question, truth = case
-    found = nr.simulate(*question, runs, seed, workers=1, rare=True)
-    return Trial(truth, found.unreliability(), *found.interval())
+    """Return the trial of the probability of a first failure, by importance sampling."""
+    simulated = nr.simulate(
+        case.network, case.criterion, case.horizon, runs=runs, seed=seed, workers=1, rare=True
+    )
+    return Trial(case.truth, simulated.unreliability(), *simulated.interval())
 
 
 def steered_simulation_alone(case, seed, runs=5000):
-    """As on a network that is too wide for the engine's bounds."""
+    """Return the same trial without the engine's bounds, as on a network too wide for them."""
     with mock.patch.object(limits, "_outlooks", side_effect=nr.TooLargeError):
         return steered_simulation(case, seed, runs)

@@ -1,102 +1,121 @@
-"""The estimators of availability, importance and supply, on the families of `states`."""
+"""Estimators for the sampled `availability`, `importance` and `supply`.
+
+They take the cases of `states` and `misleading`: a network and a criterion.
+"""
 
 import numpy as np
 
 import netrel as nr
 from benchmarks.coverage import states
-from benchmarks.coverage.histories import with_rates
-from benchmarks.coverage.study import Trial
+from benchmarks.coverage.study import Trial, trials_of_node
+from benchmarks.coverage.variants import equipped, with_rates
 
 FAMILIES = states.FAMILIES
-EFFORT = {"rtol": 0.05, "samples": 50_000, "workers": 1}
+# Sampling stops at this precision, or after so many samples.
+RTOL = 0.05
+SUPPLY_RTOL = 0.03
+SAMPLES = 50_000
 
 
 def repaired(network, seed):
-    """The same chances, with repairs that are alike or, for odd seeds, four decades apart."""
+    """Return the network with rates of failure and repair that give the same unavailabilities.
+
+    The repair rates are all 1 for an even seed, and spread over four decades for an odd one.
+    """
     rng = np.random.default_rng(seed)
 
-    def component(q):
-        rate = 10 ** rng.uniform(-2, 2) if seed % 2 else 1
-        return nr.Component(failure_rate=rate * q / (1 - q), repair_rate=rate)
+    def component_for(q):
+        repair_rate = 10 ** rng.uniform(-2, 2) if seed % 2 else 1
+        return nr.Component(failure_rate=repair_rate * q / (1 - q), repair_rate=repair_rate)
 
-    return with_rates(network, component)
+    return with_rates(network, component_for)
+
+
+def _sampling(seed, samples=SAMPLES):
+    """Return the keyword arguments that make an analysis sample."""
+    return {"method": "sampling", "rtol": RTOL, "samples": samples, "seed": seed, "workers": 1}
 
 
 def sampled_frequency(case, seed):
-    question = repaired(case[0], seed), case[1]
-    found = nr.availability(*question, method="sampling", seed=seed, **EFFORT)
-    truth = nr.availability(*question, method="exact", workers=1)
+    """Return the trials of the unavailability and of the frequency of failures."""
+    network, criterion = case
+    network = repaired(network, seed)
+    sampled = nr.availability(network, criterion, **_sampling(seed))
+    exact = nr.availability(network, criterion, method="exact", workers=1)
     return [
-        Trial(truth.unavailability, found.unavailability, *found.interval),
-        Trial(truth.frequency, found.frequency, *found.frequency_interval),
+        Trial(exact.unavailability, sampled.unavailability, *sampled.interval),
+        Trial.of_figure(exact.frequency, sampled, "frequency"),
     ]
 
 
-def sampled_importance(case, seed, samples=EFFORT["samples"]):
-    """Of the links and nodes, up to three, that are critical to a tenth of the failures or more."""
-    found = nr.importance(*case, method="sampling", seed=seed, **EFFORT | {"samples": samples})
-    truth = nr.importance(*case, method="exact", workers=1)
-    rows = [
-        (row, ours[name])
-        for ours, exact in ((found.links, truth.links), (found.nodes, truth.nodes))
-        for name, row in exact.items()
-    ]
-    rows.sort(key=lambda pair: -pair[0].criticality)
-    chosen = [rows[0], *(pair for pair in rows[1:3] if pair[0].criticality >= 0.1)]
+def sampled_importance(case, seed, samples=SAMPLES):
+    """Return the trials of the Birnbaum importances of up to three of the most critical elements.
+
+    The second and the third count only if they are critical to a tenth of the failures or more.
+    """
+    sampled = nr.importance(*case, **_sampling(seed, samples))
+    exact = nr.importance(*case, method="exact", workers=1)
+    pairs = [(row, sampled.links[link]) for link, row in exact.links.items()]
+    pairs += [(row, sampled.nodes[node]) for node, row in exact.nodes.items()]
+    pairs.sort(key=lambda pair: -pair[0].criticality)
     return [
-        Trial(exact.birnbaum, row.birnbaum, row.birnbaum - row.error, row.birnbaum + row.error)
-        for exact, row in chosen
+        Trial(exact_row.birnbaum, row.birnbaum, row.birnbaum - row.error, row.birnbaum + row.error)
+        for rank, (exact_row, row) in enumerate(pairs[:3])
+        if rank == 0 or exact_row.criticality >= 0.1
     ]
-
-
-def equipped(network, seed):
-    """Valves at most ends of links, and for half of the seeds two risks of a few links each."""
-    rng, links = np.random.default_rng(seed), network.link_ids
-    ends = [(link, node) for link in links for node in network.ends(link)]
-    devices = [nr.Device(*place) for place in ends if rng.random() < 0.9]
-    risks = [
-        nr.Risk(number, network.link_component(links[first]), links[first : first + 3])
-        for number, first in enumerate(rng.integers(len(links), size=2 * (seed // 2 % 2)).tolist())
-    ]
-    return network.replace(devices=devices, risks=risks)
-
-
-def sampled_supply_with_equipment(case, seed):
-    return _supply(equipped(repaired(case[0], seed), seed), case[1], seed, samples=5000)
 
 
 def sampled_supply(case, seed):
-    return _supply(repaired(case[0], seed), case[1], seed)
+    """Return the trials of SAIDI, SAIFI and three nodes."""
+    network, criterion = case
+    return _supply_trials(repaired(network, seed), criterion, seed)
+
+
+def sampled_supply_with_equipment(case, seed):
+    """Return the trials of SAIDI, SAIFI and three nodes, in a network with devices and risks."""
+    network, criterion = case
+    return _supply_trials(equipped(repaired(network, seed), seed), criterion, seed, samples=5000)
 
 
 def sampled_supply_of_one(case, seed):
-    """All customers are at the last terminal."""
-    network, (source, target) = repaired(case[0], seed), case[1].nodes
-    found = nr.supply(
-        network, [source], "sampling", weight={target: 1}, seed=seed, **EFFORT | {"samples": 512}
-    )
-    truth, row = nr.availability(network, case[1], method="exact", workers=1), found.nodes[target]
+    """Return the trials of a supply whose customers are all at the second of two terminals.
+
+    SAIDI and SAIFI are then the unavailability and the frequency of the criterion.
+    """
+    network, criterion = case
+    network = repaired(network, seed)
+    source, target = criterion.nodes
+    sampled = nr.supply(network, [source], weight={target: 1}, **_sampling(seed, samples=512))
+    exact = nr.availability(network, criterion, method="exact", workers=1)
+    row = sampled.nodes[target]
     return [
-        Trial(truth.unavailability, found.saidi, *found.saidi_interval),
-        Trial(truth.frequency, found.saifi, *found.saifi_interval),
-        Trial(truth.frequency, row.frequency, row.frequency_low, row.frequency_high),
+        Trial.of_figure(exact.unavailability, sampled, "saidi"),
+        Trial.of_figure(exact.frequency, sampled, "saifi"),
+        Trial(exact.frequency, row.frequency, row.frequency_low, row.frequency_high),
     ]
 
 
-def _supply(network, criterion, seed, **effort):
-    """The two indices, and the two figures of the best served node, the worst and one between."""
-    sources = (
-        getattr(criterion, "sources", None) or getattr(criterion, "nodes", network.node_ids)[:1]
+def _sources_of(network, criterion):
+    """Return a criterion's sources, or else its first terminal."""
+    if isinstance(criterion, nr.Supplied):
+        return criterion.sources
+    if isinstance(criterion, nr.Terminals):
+        return criterion.nodes[:1]
+    return network.node_ids[:1]
+
+
+def _supply_trials(network, criterion, seed, samples=None):
+    """Return the trials of SAIDI and SAIFI, and of the worst, the median and the best node."""
+    sources = _sources_of(network, criterion)
+    sampled = nr.supply(
+        network, sources, method="sampling", rtol=SUPPLY_RTOL, samples=samples, seed=seed, workers=1
     )
-    found = nr.supply(network, sources, "sampling", 0.03, seed=seed, workers=1, **effort)
-    truth = nr.supply(network, sources, "exact", workers=1)
+    exact = nr.supply(network, sources, method="exact", workers=1)
     trials = [
-        Trial(truth.saidi, found.saidi, *found.saidi_interval),
-        Trial(truth.saifi, found.saifi, *found.saifi_interval),
+        Trial.of_figure(exact.saidi, sampled, "saidi"),
+        Trial.of_figure(exact.saifi, sampled, "saifi"),
     ]
-    ranked = [node for node in truth.nodes.ranked() if truth.nodes[node].unavailability]
+    ranked = [node for node in exact.nodes.ranked() if exact.nodes[node].unavailability]
     for node in (ranked[0], ranked[len(ranked) // 2], ranked[-1]):
-        for name in ("unavailability", "frequency"):
-            figures = (getattr(found.nodes[node], name + end) for end in ("", "_low", "_high"))
-            trials.append(Trial(getattr(truth.nodes[node], name), *figures))
+        trials += trials_of_node(exact.nodes[node], sampled.nodes[node])
     return trials

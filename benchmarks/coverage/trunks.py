@@ -1,6 +1,7 @@
-"""Events whose loss comes largely from damage that few samples meet, or none.
+"""Families for the sampled `hazard`, whose loss comes largely from damage that few samples meet.
 
-A hub has most of the customers and many small branches, which are often damaged.
+Each network has a hub with most of the customers, which is fed through one or two trunks. Many
+small branches lead from the hub to one customer each, and are often damaged.
 """
 
 from typing import NamedTuple
@@ -10,80 +11,90 @@ from benchmarks.coverage.study import Trial
 
 SAMPLES = 2000
 SOURCES = ["source"]
+BRANCH_Q = 0.3  # the probability that a storm damages a branch
 
 
-class Case(NamedTuple):
+class HazardCase(NamedTuple):
+    """The first two arguments of `hazard`."""
+
     network: nr.Network
     events: list
 
 
-def hub(rng, trunks):
-    """Return a network with so many parallel trunks, and the ids of its branches."""
+def hub(rng, trunk_count):
+    """Draw a network with so many parallel trunks. Return it, and the ids of its branches."""
     branches = range(rng.integers(20, 60))
-    links = [("source", "hub", {"id": f"trunk {n}"}) for n in range(trunks)]
+    links = [("source", "hub", {"id": f"trunk {number}"}) for number in range(trunk_count)]
     links += [("hub", branch, {"id": branch}) for branch in branches]
     nodes = {branch: {"customers": 1} for branch in branches}
     nodes["hub"] = {"customers": int(10 ** rng.uniform(2.5, 3.5))}
     return nr.Network(links).replace(nodes=nodes), branches
 
 
-def event(name, rate, links, q):
-    return [{"event": name, "rate": rate, "link": link, "q": q} for link in links]
+def damage(event, links, q, rate=1):
+    """Return the rows of an event that damages each of the links with the probability q."""
+    return [{"event": event, "rate": rate, "link": link, "q": q} for link in links]
 
 
 def seldom_met(rng):
-    """Return a chance that comes up in about a third of a sample to five samples."""
+    """Draw a probability so small that on average 0.3 to 5 of all the samples meet it."""
     return 10 ** rng.uniform(-0.5, 0.7) / SAMPLES
 
 
 def rare_trunk(rng):
-    network, branches = hub(rng, 1)
-    events = event("storm", 1, branches, 0.3) + event("storm", 1, ["trunk 0"], seldom_met(rng))
-    return Case(network, events)
+    """Draw a storm that seldom damages the one trunk."""
+    network, branches = hub(rng, trunk_count=1)
+    events = damage("storm", branches, BRANCH_Q) + damage("storm", ["trunk 0"], seldom_met(rng))
+    return HazardCase(network, events)
 
 
 def rare_pair_of_trunks(rng):
-    network, branches = hub(rng, 2)
-    trunks = event("storm", 1, ["trunk 0", "trunk 1"], seldom_met(rng) ** 0.5)
-    return Case(network, event("storm", 1, branches, 0.3) + trunks)
+    """Draw a storm that seldom damages both trunks at once."""
+    network, branches = hub(rng, trunk_count=2)
+    trunks = damage("storm", ["trunk 0", "trunk 1"], seldom_met(rng) ** 0.5)
+    return HazardCase(network, damage("storm", branches, BRANCH_Q) + trunks)
 
 
 def frequent_event_with_rare_damage(rng):
-    network, branches = hub(rng, 1)
+    """Draw a rare storm, and a frequent event that hardly ever does damage but matters as much."""
+    network, branches = hub(rng, trunk_count=1)
     q = 10 ** rng.uniform(-9, -4)
-    events = event("storm", 0.01, branches, 0.3) + event("daily", 1e-4 / q, ["trunk 0"], q)
-    return Case(network, events + event("daily", 1e-4 / q, branches, q))
+    storm = damage("storm", branches, BRANCH_Q, rate=0.01)
+    daily = damage("daily", ["trunk 0", *branches], q, rate=1e-4 / q)
+    return HazardCase(network, storm + daily)
 
 
 def nearly_certain_loss(rng):
-    """Often all samples agree."""
-    network, branches = hub(rng, 1)
-    events = event("storm", 1, ["trunk 0"], 1 - seldom_met(rng)) + event("storm", 1, branches, 0.3)
-    return Case(network, events)
+    """Draw a storm that seldom spares the trunk, so that often all samples agree."""
+    network, branches = hub(rng, trunk_count=1)
+    trunk = damage("storm", ["trunk 0"], 1 - seldom_met(rng))
+    return HazardCase(network, trunk + damage("storm", branches, BRANCH_Q))
 
 
 FAMILIES = (rare_trunk, rare_pair_of_trunks, frequent_event_with_rare_damage, nearly_certain_loss)
 
 
 def with_error(truth, estimate, error):
+    """Return the trial of a figure that comes with an error in place of an interval."""
     return Trial(truth, estimate, max(estimate - error, 0), estimate + error)
 
 
 def sampled_damage(case, seed):
     """Return a trial of each kind of figure, for the customers and for a criterion."""
-    how = {"method": "sampling", "samples": SAMPLES, "seed": seed, "workers": 1}
-    criterion = nr.Supplied(SOURCES, ["hub"])
+    sampling = {"method": "sampling", "samples": SAMPLES, "seed": seed, "workers": 1}
     exact = nr.hazard(*case, SOURCES, method="exact")
-    found = nr.hazard(*case, SOURCES, **how)
-    failures = nr.hazard(*case, criterion=criterion, **how)
+    sampled = nr.hazard(*case, SOURCES, **sampling)
+    by_criterion = nr.hazard(*case, criterion=nr.Supplied(SOURCES, ["hub"]), **sampling)
+    storm = sampled.events["storm"]
+    hub_row = sampled.nodes["hub"]
+    trunk = sampled.links["trunk 0"]
     hub_lost = exact.nodes["hub"].cut_off
-    storm, node, trunk = found.events["storm"], found.nodes["hub"], found.links["trunk 0"]
-    most_lost = found.exceedance(0.5)
+    most_lost = sampled.exceedance(0.5)  # most customers are lost just if the hub is
     return [
-        Trial(exact.cut_off, found.cut_off, *found.interval),
+        Trial(exact.cut_off, sampled.cut_off, *sampled.interval),
         with_error(exact.events["storm"].cut_off, storm.cut_off, storm.error),
-        with_error(hub_lost, node.cut_off, node.cut_off_error),
+        with_error(hub_lost, hub_row.cut_off, hub_row.cut_off_error),
         with_error(exact.links["trunk 0"].gain, trunk.gain, trunk.gain_error),
         Trial(hub_lost, most_lost, *most_lost.interval),
-        Trial(hub_lost, failures.cut_off, *failures.interval),
+        Trial(hub_lost, by_criterion.cut_off, *by_criterion.interval),
     ]
