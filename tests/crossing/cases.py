@@ -1,6 +1,11 @@
 """Small random networks that draw all features together, as plain data.
 
-A new feature gets a draw here, an entry in `features`, and its rule in `oracle`.
+`draw` makes a `Case` from a seed. `network_of` and `criterion_of` state it as a user would, and the
+oracle reads its fields directly. Times are in years.
+
+A new feature gets a draw here, an entry in `features`, and its rule in `oracle`. Its draw goes
+after all others, so that each seed keeps the rest of its case: some seeds are listed for what they
+found. A value that is repeated in a list of choices is drawn more often.
 """
 
 import random
@@ -12,70 +17,109 @@ import networkx as nx
 import netrel as nr
 
 MOST_NODES = 6
-MOST_VARYING = 8  # elements, whose states are enumerated
-HOURS = 8760
-CRITERIA = (
-    "AllTerminal",
-    "Terminals",
-    "Supplied",
-    "LargestComponent",
-    "Delivers",
-    "Custom",
-    "Within",
-)
+MOST_LINKS = 8
+MOST_VARYING = 8  # elements that may be up or down, so the oracle enumerates at most 256 states
+HOURS = 8760  # in a year
+SOURCE_SUPPLY = 4
+CONNECTIVITY = ("AllTerminal", "Terminals", "Supplied")
+CRITERIA = (*CONNECTIVITY, "LargestComponent", "Delivers", "Custom", "Within")
 PROTECTIVE = ("fuse", "breaker", "recloser")
-MOMENTARY = 0.05  # years: above one switching time and one repair time
+MOMENTARY = 0.05  # longer than the shortest switching time and the shortest repair, but no other
+KIND_BY_LETTER = {"L": "link", "n": "node", "r": "risk"}  # the first letter of an element's name
 
 
-class Data(NamedTuple):
-    """A chance to be down, or else rates of failure and repair per year."""
+class FailureData(NamedTuple):
+    """An element's probability of being down, or else its rates per year."""
 
     q: float | None = None
-    failing: float = 0
-    mending: float = 0
-    temporary: float = 0
+    failure_rate: float = 0
+    repair_rate: float = 0
+    temporary: float = 0  # the rate of its temporary faults
 
     @property
     def varies(self):
+        """Whether the element may be up and may be down."""
         return self.q not in (0, 1)
 
+    @property
+    def has_rates(self):
+        return self.q is None
 
-PERFECT, DEAD = Data(0), Data(1)
+
+PERFECT = FailureData(q=0)
+DEAD = FailureData(q=1)
 
 
 class Link(NamedTuple):
+    """A link between two numbered nodes."""
+
     tail: int
     head: int
     one_way: bool
-    capacity: int
-    data: Data
+    capacity: int  # which is also its length
+    data: FailureData
+
+    @property
+    def ends(self):
+        return self.tail, self.head
+
+    def directions(self, two_way=False):
+        """Return the (start, end) of each way through the link. `two_way` ignores `one_way`."""
+        if self.one_way and not two_way:
+            return [(self.tail, self.head)]
+        return [(self.tail, self.head), (self.head, self.tail)]
 
 
 class Node(NamedTuple):
+    """A node, with what it needs and what it supplies."""
+
     customers: int
     demand: int
     supply: int
-    data: Data
+    data: FailureData
 
 
 class Device(NamedTuple):
+    """A device on a link, next to one of its end nodes."""
+
     link: int
     node: int
     kind: str
     standby: bool
-    time: float
-    p: float = 1
+    time: float  # its switching time
+    p: float = 1  # the probability that it works
+
+    @property
+    def protective(self):
+        return self.kind in PROTECTIVE
+
+    @property
+    def absent(self):
+        """Whether it is a closed valve or switch that never works, and so has no effect."""
+        return self.p == 0 and not self.standby and not self.protective
 
 
 class Risk(NamedTuple):
+    """A common cause that takes some links and nodes out together."""
+
     links: tuple
     nodes: tuple
-    data: Data
+    data: FailureData
+
+
+class RouteLimits(NamedTuple):
+    """The limits of the criterion `Within` on a route. None means no limit."""
+
+    hops: int | None = None
+    length: int | None = None
+
+
+NO_LIMITS = RouteLimits()
 
 
 @dataclass(frozen=True)
 class Case:
-    """Elements are numbered: the links, the nodes, the risks."""
+    """A network and a question about it. Its elements are numbered: links, nodes, and risks."""
 
     seed: int
     links: tuple
@@ -84,168 +128,252 @@ class Case:
     risks: tuple
     sources: tuple
     targets: tuple
-    criterion: str
-    level: int  # the least size, demand or count of elements
-    units: bool
-    shuffled: bool
-    momentary: float | None = None
-    limits: tuple = (None, None)  # on a route's hops and its length, which goes by the capacities
+    criterion: str  # one of CRITERIA
+    level: int  # what the criterion asks for: a component's size, a demand, or elements that are up
+    units: bool  # whether times and lengths are stated with units
+    shuffled: bool  # whether netrel gets the elements in another order
+    momentary: float | None = None  # the longest interruption that counts as momentary
+    limits: RouteLimits = NO_LIMITS
 
     @property
     def data(self):
+        """The failure data of each element."""
         return [element.data for element in (*self.links, *self.nodes, *self.risks)]
 
     @property
     def names(self):
-        sides = ("L", self.links), ("n", self.nodes), ("r", self.risks)
-        return [f"{letter}{number}" for letter, side in sides for number in range(len(side))]
+        """The id that each element has in netrel, such as "L0", "n0" or "r0"."""
+        groups = {"L": self.links, "n": self.nodes, "r": self.risks}
+        return [f"{letter}{number}" for letter in groups for number in range(len(groups[letter]))]
 
     @property
     def timed(self):
-        return any(data.q is None for data in self.data)
+        """Whether the elements have rates, and not only probabilities."""
+        return any(data.has_rates for data in self.data)
 
     @property
     def sticks(self):
-        """Whether a device fails in a way that an analysis of the repairs must refuse."""
-        return any(
-            d.p < 1 and (d.standby or (d.p > 0 and d.kind not in PROTECTIVE)) for d in self.devices
-        )
+        """Whether a device fails in a way that an analysis of the repairs alone must refuse."""
+        unreliable = [device for device in self.devices if device.p < 1 and not device.absent]
+        return any(device.standby or not device.protective for device in unreliable)
 
     def with_sure_devices(self):
+        """Return the case with devices that always work."""
         return replace(self, devices=tuple(device._replace(p=1) for device in self.devices))
 
+    def with_device(self, device, **changes):
+        """Return the case with some fields of one device changed."""
+        changed = device._replace(**changes)
+        devices = tuple(changed if other == device else other for other in self.devices)
+        return replace(self, devices=devices)
+
     def with_data(self, element, data):
-        sides = [list(self.links), list(self.nodes), list(self.risks)]
-        for side in sides:
-            if 0 <= element < len(side):
-                side[element] = side[element]._replace(data=data)
-            element -= len(side)
-        return replace(self, links=tuple(sides[0]), nodes=tuple(sides[1]), risks=tuple(sides[2]))
+        """Return the case with other failure data for one element."""
+        elements = [*self.links, *self.nodes, *self.risks]
+        elements[element] = elements[element]._replace(data=data)
+        first_node = len(self.links)
+        first_risk = first_node + len(self.nodes)
+        return replace(
+            self,
+            links=tuple(elements[:first_node]),
+            nodes=tuple(elements[first_node:first_risk]),
+            risks=tuple(elements[first_risk:]),
+        )
 
 
 def draw(seed):
+    """Return the case of a seed."""
     rng = random.Random(seed)
-    timed, count = rng.random() < 0.65, rng.randint(2, MOST_NODES)
-    ends = _ends(rng, count)
+    timed = rng.random() < 0.65
+    node_count = rng.randint(2, MOST_NODES)
+    ends = _draw_ends(rng, node_count)
+    link_count = len(ends)
     risk_count = rng.choice([0, 0, 0, 1, 1, 2])
-    data = _data(rng, timed, len(ends), count, risk_count)
-    directed = rng.choice([0, 0, 0, 0.3, 0.3, 1])
-    links = [Link(*pair, rng.random() < directed, rng.randint(1, 3), data.pop(0)) for pair in ends]
-    sources = rng.sample(range(count), rng.choice([1, 1, 2, min(3, count)]))
-    demands = [rng.randint(0, 2) + (node == count - 1) for node in range(count)]
-    nodes = [
-        Node(rng.choice([0, 1, 7]) + (node == 1), demands[node], 4 * (node in sources), data.pop(0))
-        for node in range(count)
-    ]
-    criterion = rng.choice([*CRITERIA[:6], "Terminals", "Supplied", "Supplied"])
-    most = {"Delivers": sum(demands), "Custom": len(links) + count}.get(criterion, count)
-    others = [node for node in range(count) if node not in sources or rng.random() < 0.2] or sources
-    case = Case(
-        seed,
-        tuple(links),
-        tuple(nodes),
-        _devices(rng, links, timed, sources),
-        tuple(_risk(rng, len(links), count, own) for own in data),
-        tuple(sources),
-        tuple(rng.sample(others, min(rng.choice([1, 1, 2, 3]), len(others)))),
-        criterion,
-        rng.randint(max(most - 3, 1), most),
-        timed and rng.random() < 0.5,
-        rng.random() < 0.5,
+    data = _draw_all_data(rng, timed, link_count, node_count, risk_count)
+    first_risk = link_count + node_count
+
+    share_one_way = rng.choice([0, 0, 0, 0.3, 0.3, 1])
+    links = tuple(
+        Link(
+            *pair, one_way=rng.random() < share_one_way, capacity=rng.randint(1, 3), data=data[link]
+        )
+        for link, pair in enumerate(ends)
     )
-    case = _with_restoration(case, rng) if timed else case
+    sources = rng.sample(range(node_count), rng.choice([1, 1, 2, min(3, node_count)]))
+    nodes = _draw_nodes(rng, data[link_count:first_risk], sources)
+
+    criterion = rng.choice(
+        [
+            *CONNECTIVITY,
+            "LargestComponent",
+            "Delivers",
+            "Custom",
+            "Terminals",
+            "Supplied",
+            "Supplied",
+        ]
+    )
+    possible_targets = [
+        node for node in range(node_count) if node not in sources or rng.random() < 0.2
+    ]
+    possible_targets = possible_targets or sources
+    devices = _draw_devices(rng, links, timed, sources)
+    risks = tuple(_draw_risk(rng, link_count, node_count, of_risk) for of_risk in data[first_risk:])
+    target_count = min(rng.choice([1, 1, 2, 3]), len(possible_targets))
+    highest_level = _highest_level(criterion, links, nodes)
+    case = Case(
+        seed=seed,
+        links=links,
+        nodes=nodes,
+        devices=devices,
+        risks=risks,
+        sources=tuple(sources),
+        targets=tuple(rng.sample(possible_targets, target_count)),
+        criterion=criterion,
+        level=rng.randint(max(highest_level - 3, 1), highest_level),
+        units=timed and rng.random() < 0.5,
+        shuffled=rng.random() < 0.5,
+    )
+    if timed:
+        case = _with_restoration(rng, case)
     if rng.random() < 0.15:
-        limits = rng.choice([(1, None), (2, None), (None, 3), (None, 5), (2, 4)])
-        case = replace(case, criterion="Within", limits=limits)
+        hops, length = rng.choice([(1, None), (2, None), (None, 3), (None, 5), (2, 4)])
+        case = replace(case, criterion="Within", limits=RouteLimits(hops, length))
     return case
 
 
-def _with_restoration(case, rng):
-    sticking, temporary = rng.choice([0, 0, 0.3]), rng.choice([0, 0, 0.5])
-    devices = list(case.devices)
-    for number in [n for n in range(len(devices)) if rng.random() < sticking][:3]:
-        devices[number] = devices[number]._replace(p=rng.choice([0, 0.6, 0.9]))
-    for number, device in enumerate(devices):
-        if device.kind == "breaker" and rng.random() < 0.3:
-            devices[number] = device._replace(kind="recloser")
-    for element, data in enumerate(case.data[: len(case.links) + len(case.nodes)]):
-        if data.varies and rng.random() < temporary:
-            case = case.with_data(element, data._replace(temporary=0.3))
-    return replace(case, devices=tuple(devices), momentary=rng.choice([None, None, MOMENTARY]))
-
-
-def _ends(rng, count):
-    """Mostly a spanning tree and more, so that most networks can work."""
-    ends = [(rng.randrange(node), node) for node in range(1, count) if rng.random() < 0.95]
-    for _ in range(rng.randint(1, 8 - len(ends))):
-        kind = rng.random()
-        if kind < 0.25 and ends:
-            ends.append(rng.choice(ends)[:: rng.choice([1, -1])])
-        else:
-            ends.append(tuple(rng.sample(range(count), 2)) if kind < 0.96 else (0, 0))
+def _draw_ends(rng, node_count):
+    """Draw the links' ends: mostly a spanning tree and more, so that most networks can work."""
+    ends = [(rng.randrange(node), node) for node in range(1, node_count) if rng.random() < 0.95]
+    for _ in range(rng.randint(1, MOST_LINKS - len(ends))):
+        lot = rng.random()
+        if lot < 0.25 and ends:  # a parallel link, either way round
+            tail, head = rng.choice(ends)
+            ends.append(rng.choice([(tail, head), (head, tail)]))
+        elif lot < 0.96:
+            ends.append(tuple(rng.sample(range(node_count), 2)))
+        else:  # a loop
+            ends.append((0, 0))
     return ends
 
 
 def datum(rng, timed):
+    """Draw the failure data of one element that varies: rates if `timed`, or else a probability."""
     if not timed:
-        return Data(rng.choice([0.5, 0.25, 0.9, 0.1, 0.01, 1e-3, 1e-6]))
-    return Data(None, rng.choice([2, 0.5, 0.1, 0.01, 1e-4]), rng.choice([1, 4, 50]))
+        return FailureData(q=rng.choice([0.5, 0.25, 0.9, 0.1, 0.01, 1e-3, 1e-6]))
+    return FailureData(
+        failure_rate=rng.choice([2, 0.5, 0.1, 0.01, 1e-4]), repair_rate=rng.choice([1, 4, 50])
+    )
 
 
-def _data(rng, timed, links, nodes, risks):
-    certain, of_nodes = rng.choice([0, 0, 0.3]), rng.choice([0, 0.4])
+def _draw_all_data(rng, timed, link_count, node_count, risk_count):
+    """Draw the failure data of all elements, of which between one and MOST_VARYING vary."""
+    share_certain = rng.choice([0, 0, 0.3])
+    share_of_nodes_failing = rng.choice([0, 0.4])
     data = [
-        rng.choice([PERFECT, DEAD]) if rng.random() < certain else datum(rng, timed)
-        for _ in range(links + nodes + risks)
+        rng.choice([PERFECT, DEAD]) if rng.random() < share_certain else datum(rng, timed)
+        for _ in range(link_count + node_count + risk_count)
     ]
-    for node in range(links, links + nodes):
-        data[node] = data[node] if rng.random() < of_nodes else PERFECT
-    if rng.random() < 0.25:  # opposite links with equal data are treated as one
-        data[1:links] = [data[0] if own.varies else own for own in data[1:links]]
-    varying = [element for element, own in enumerate(data) if own.varies]
+    for element in range(link_count, link_count + node_count):
+        if rng.random() >= share_of_nodes_failing:
+            data[element] = PERFECT
+    if rng.random() < 0.25:  # netrel treats opposite one-way links with equal data as one link
+        for link in range(1, link_count):
+            if data[link].varies:
+                data[link] = data[0]
+    varying = [element for element in range(len(data)) if data[element].varies]
     for element in rng.sample(varying, max(len(varying) - MOST_VARYING, 0)):
         data[element] = PERFECT
-    if not any(own.varies for own in data):
+    if not varying:
         data[0] = datum(rng, timed)
     return data
 
 
-def _devices(rng, links, timed, sources):
-    """At random ends, or on the borders of districts, one of which has all the sources."""
-    share, standby = (
-        rng.choice([0, 0, 0, 0.3, 0.6, 0.9, "borders", "borders"]),
-        rng.choice([0, 0.2]),
-    )
-    kinds = ["valve", "switch", *PROTECTIVE[:2] * (timed and rng.random() < 0.5)]
-    if share == "borders":
-        district = [0 if node in sources else rng.randint(0, 4) for node in range(MOST_NODES)]
-        borders = [n for n, link in enumerate(links) if district[link.tail] != district[link.head]]
-        places = [(n, end) for n in borders for end in rng.sample(links[n][:2], rng.randint(1, 2))]
-    else:
-        places = [
-            (n, end) for n, link in enumerate(links) for end in link[:2] if rng.random() < share
-        ]
+def _draw_nodes(rng, node_data, sources):
+    """Draw a node for each of the failure data. Some node has demand, and some has customers."""
+    demands = [rng.randint(0, 2) for _ in node_data]
+    demands[-1] += 1
+    customers = [rng.choice([0, 1, 7]) for _ in node_data]
+    customers[1] += 1
     return tuple(
-        Device(*place, rng.choice(kinds), rng.random() < standby, rng.choice([0.01, 0.1]))
-        for place in dict.fromkeys(places)
+        Node(customers[node], demands[node], SOURCE_SUPPLY if node in sources else 0, data)
+        for node, data in enumerate(node_data)
     )
 
 
-def _risk(rng, links, nodes, data):
-    own = rng.sample(range(links), rng.randint(0, min(3, links)))
-    return Risk(tuple(own), tuple(rng.sample(range(nodes), rng.randint(not own, 1))), data)
+def _draw_devices(rng, links, timed, sources):
+    """Draw devices at a random share of the links' ends, or else on the borders of districts."""
+    share_of_ends = rng.choice([0, 0, 0, 0.3, 0.6, 0.9, "borders", "borders"])
+    share_standby = rng.choice([0, 0.2])
+    kinds = ["valve", "switch"]
+    if timed and rng.random() < 0.5:
+        kinds += ["fuse", "breaker"]
+    places = []
+    if share_of_ends == "borders":
+        # All sources are in one district. A link between two has a device at one end, or at both.
+        district = [0 if node in sources else rng.randint(0, 4) for node in range(MOST_NODES)]
+        for number, link in enumerate(links):
+            if district[link.tail] != district[link.head]:
+                places += [(number, end) for end in rng.sample(link.ends, rng.randint(1, 2))]
+    else:
+        for number, link in enumerate(links):
+            places += [(number, end) for end in link.ends if rng.random() < share_of_ends]
+    return tuple(
+        Device(
+            link,
+            node,
+            kind=rng.choice(kinds),
+            standby=rng.random() < share_standby,
+            time=rng.choice([0.01, 0.1]),
+        )
+        for link, node in dict.fromkeys(places)  # the two ends of a loop are one place
+    )
+
+
+def _draw_risk(rng, link_count, node_count, data):
+    """Draw a risk with up to three links and up to one node, and with at least one member."""
+    links = rng.sample(range(link_count), rng.randint(0, min(3, link_count)))
+    fewest_nodes = 0 if links else 1
+    nodes = rng.sample(range(node_count), rng.randint(fewest_nodes, 1))
+    return Risk(tuple(links), tuple(nodes), data)
+
+
+def _highest_level(criterion, links, nodes):
+    """Return the most that a criterion with a level can ask for."""
+    if criterion == "Delivers":
+        return sum(node.demand for node in nodes)
+    if criterion == "Custom":
+        return len(links) + len(nodes)
+    return len(nodes)
+
+
+def _with_restoration(rng, case):
+    """Draw the features that need times: stuck devices, reclosers, temporary faults and MAIFI."""
+    share_sticking = rng.choice([0, 0, 0.3])
+    share_temporary = rng.choice([0, 0, 0.5])
+    sticking = [device for device in case.devices if rng.random() < share_sticking]
+    for device in sticking[:3]:  # the oracle goes through all their subsets
+        case = case.with_device(device, p=rng.choice([0, 0.6, 0.9]))
+    for device in case.devices:
+        if device.kind == "breaker" and rng.random() < 0.3:
+            case = case.with_device(device, kind="recloser")
+    for element, data in enumerate(case.data[: len(case.links) + len(case.nodes)]):
+        if data.varies and rng.random() < share_temporary:
+            case = case.with_data(element, data._replace(temporary=0.3))
+    return replace(case, momentary=rng.choice([None, None, MOMENTARY]))
 
 
 def features(case):
-    pairs = [frozenset(link[:2]) for link in case.links]
+    """Tell, for each feature by name, whether a case has it."""
+    pairs = [frozenset(link.ends) for link in case.links]
     flags = {
-        "devices": case.devices,
+        "devices": bool(case.devices),
         "standby": any(device.standby for device in case.devices),
-        "breakers": any(device.kind in PROTECTIVE for device in case.devices),
+        "breakers": any(device.protective for device in case.devices),
         "devices that stick": any(device.p < 1 for device in case.devices),
         "temporary faults": any(data.temporary for data in case.data),
-        "momentary": case.momentary,
-        "risks": case.risks,
+        "momentary": case.momentary is not None,
+        "risks": bool(case.risks),
         "one-way links": any(link.one_way for link in case.links),
         "parallel links": len(set(pairs)) < len(pairs),
         "failing nodes": any(node.data.varies for node in case.nodes),
@@ -257,26 +385,24 @@ def features(case):
         "units": case.units,
         "shuffled": case.shuffled,
     }
-    return {name: bool(flag) for name, flag in flags.items()} | {
-        name: name == case.criterion for name in CRITERIA
-    }
+    return flags | {name: name == case.criterion for name in CRITERIA}
 
 
 def stated(case, data):
-    """As a user would write it."""
-    if data.q is not None:
+    """Return failure data as the attributes that a user would write, with units if the case has."""
+    if not data.has_rates:
         return {"q": data.q}
-    found = {"failure_rate": data.failing} | (
-        {"temporary_rate": data.temporary} if data.temporary else {}
-    )
-    if case.units:
-        return {k: f"{v!r}/year" for k, v in found.items()} | {
-            "mttr": f"{HOURS / data.mending!r} h"
-        }
-    return found | {"repair_rate": data.mending}
+    rates = {"failure_rate": data.failure_rate}
+    if data.temporary:
+        rates["temporary_rate"] = data.temporary
+    if not case.units:
+        return rates | {"repair_rate": data.repair_rate}
+    with_units = {name: f"{rate!r}/year" for name, rate in rates.items()}
+    return with_units | {"mttr": f"{HOURS / data.repair_rate!r} h"}
 
 
 def link_of(case, number):
+    """Return one link as netrel takes it: its two ends and its attributes."""
     link = case.links[number]
     attributes = {"id": f"L{number}", "directed": link.one_way, "capacity": link.capacity}
     attributes["length"] = f"{1000 * link.capacity} m" if case.units else link.capacity
@@ -284,6 +410,7 @@ def link_of(case, number):
 
 
 def device_of(case, device):
+    """Return one device as netrel takes it."""
     time = f"{device.time * HOURS * 60!r} min" if case.units else device.time
     return nr.Device(
         f"L{device.link}", f"n{device.node}", device.kind, device.standby, time, p=device.p
@@ -291,6 +418,7 @@ def device_of(case, device):
 
 
 def network_of(case):
+    """Return the network of a case."""
     rng = random.Random(case.seed)
 
     def ordered(items):
@@ -299,16 +427,18 @@ def network_of(case):
 
     graph = nx.MultiDiGraph()
     for number in [0, *ordered(range(1, len(case.nodes)))]:  # AllTerminal starts at the first
-        *amounts, data = case.nodes[number]
-        own = {} if data == PERFECT else stated(case, data)
-        graph.add_node(f"n{number}", **dict(zip(Node._fields, amounts, strict=False)), **own)
+        node = case.nodes[number]
+        attributes = {"customers": node.customers, "demand": node.demand, "supply": node.supply}
+        if node.data != PERFECT:
+            attributes |= stated(case, node.data)
+        graph.add_node(f"n{number}", **attributes)
     graph.add_edges_from(link_of(case, number) for number in ordered(range(len(case.links))))
     risks = [
         nr.Risk(
             f"r{number}",
             nr.Component(**stated(case, risk.data)),
-            [f"L{link}" for link in risk.links],
-            [f"n{node}" for node in risk.nodes],
+            links=[f"L{link}" for link in risk.links],
+            nodes=named(risk.nodes),
         )
         for number, risk in enumerate(case.risks)
     ]
@@ -317,19 +447,31 @@ def network_of(case):
 
 
 def named(nodes):
+    """Return the ids that numbered nodes have in netrel."""
     return [f"n{node}" for node in nodes]
 
 
 def criterion_of(case):
+    """Return the criterion of a case."""
+    sources = named(case.sources)
+    targets = named(case.targets)
+
     def enough_up(link_up, node_up):
         return link_up.sum() + node_up.sum() >= case.level
 
-    return {
-        "AllTerminal": nr.AllTerminal,
-        "Terminals": lambda: nr.Terminals(named([case.sources[0], *case.targets])),
-        "Supplied": lambda: nr.Supplied(named(case.sources), named(case.targets)),
-        "LargestComponent": lambda: nr.LargestComponent(case.level),
-        "Delivers": lambda: nr.Delivers(case.level),
-        "Custom": lambda: nr.Custom(enough_up),
-        "Within": lambda: nr.Within(f"n{case.sources[0]}", named(case.targets), *case.limits),
-    }[case.criterion]()
+    match case.criterion:
+        case "AllTerminal":
+            return nr.AllTerminal()
+        case "Terminals":
+            return nr.Terminals([sources[0], *targets])
+        case "Supplied":
+            return nr.Supplied(sources, targets)
+        case "LargestComponent":
+            return nr.LargestComponent(case.level)
+        case "Delivers":
+            return nr.Delivers(case.level)
+        case "Custom":
+            return nr.Custom(enough_up)
+        case "Within":
+            return nr.Within(sources[0], targets, case.limits.hops, case.limits.length)
+    raise ValueError(f"unknown criterion {case.criterion!r}")

@@ -34,17 +34,18 @@ def draw(seed):
 
     share_one_way = rng.choice([0, 0, 0, 0.3])
     links = [
-        cases.Link(*ends, rng.random() < share_one_way, rng.randint(1, 3), _data(rng, case))
+        cases.Link(
+            *ends,
+            one_way=rng.random() < share_one_way,
+            capacity=rng.randint(1, 3),
+            data=cases.datum(rng, case.timed),
+        )
         for ends in mesh.edges
     ]
-    nodes = [node._replace(data=_data(rng, case)) for node in case.nodes]
+    nodes = [node._replace(data=cases.datum(rng, case.timed)) for node in case.nodes]
     case = replace(case, links=tuple(links), nodes=tuple(nodes), devices=(), momentary=None)
 
     varying = [element for element, data in enumerate(case.data) if data.varies]
     for element in rng.sample(varying, max(len(varying) - MOST_VARYING, 0)):
         case = case.with_data(element, cases.PERFECT)
     return case
-
-
-def _data(rng, case):
-    return cases.datum(rng, case.timed)

@@ -11,7 +11,11 @@ from tests.crossing import cases
 from tests.crossing.cases import named
 from tests.crossing.oracle import Oracle
 
-CHECKS = []
+RELATIVE_SLACK = 1e-9  # exact figures must agree to nine digits
+UNDERFLOW = 1e-200  # a figure below this counts as zero
+CHECKS = []  # each is a function of a `Trial`
+# These checks take devices that stick as they are. Their analyses count the restoration, or else
+# refuse all devices.
 OF_RESTORATION = (
     "supply",
     "worse_never_helps",
@@ -63,16 +67,38 @@ def check_twice_if_unlucky(run, note):
 
 
 class Trial:
-    """One case, with the count of the sampled intervals that held the truth."""
+    """One case under test: its network, its oracle, and how the analyses are asked about it.
+
+    Attributes
+    ----------
+    question
+        The network and the criterion, which are the first two arguments of many analyses.
+    rules
+        The keyword arguments that say how the analyses of supply count interruptions.
+    number
+        The case's number for each of netrel's ids of links, nodes and risks.
+    seed
+        The seed for sampling, which differs between attempts.
+    rng
+        The source of the checks' own random choices, which are the same in each attempt.
+    intervals, covered
+        The number of sampled intervals so far, and of those that held the truth.
+    """
 
     def __init__(self, case, attempt=0):
-        self.attempt, self.seed = attempt, case.seed + attempt * 10**6
-        self.case, self.oracle, self.network = case, Oracle(case), cases.network_of(case)
-        self.question = self.network, cases.criterion_of(case)
-        self.sources, self.rng = named(case.sources), random.Random(case.seed)
-        self.number = {name: number for number, name in enumerate(case.names)}
+        self.case = case
+        self.attempt = attempt
+        self.seed = case.seed + attempt * 10**6
+        self.rng = random.Random(case.seed)
+        self.oracle = Oracle(case)
+        self.network = cases.network_of(case)
+        self.criterion = cases.criterion_of(case)
+        self.question = (self.network, self.criterion)
+        self.sources = named(case.sources)
         self.rules = {"momentary": case.momentary}
-        self.intervals = self.covered = 0
+        self.number = {name: number for number, name in enumerate(case.names)}
+        self.intervals = 0
+        self.covered = 0
         # On so small a network "auto" does the work of "exact", so the two take turns.
         self.exact = self.rng.choice(["auto", "exact"])
         self._methods = None
@@ -83,6 +109,7 @@ class Trial:
 
     @property
     def all_methods(self):
+        """The methods to check, unless the criterion rules one out. A forced path may set them."""
         return self._methods or [self.exact, "bounds", "sampling"]
 
     @all_methods.setter
@@ -98,9 +125,10 @@ class Trial:
 
     @cached_property
     def order(self):
-        """The case's number for each of the network's links, nodes and risks."""
-        sides = self.network.link_ids, self.network.node_ids, [r.id for r in self.network.risks]
-        return [[self.number[name] for name in side] for side in sides]
+        """The case's numbers of the network's links, of its nodes and of its risks: three lists."""
+        network = self.network
+        ids_by_kind = network.link_ids, network.node_ids, [risk.id for risk in network.risks]
+        return [[self.number[name] for name in ids] for ids in ids_by_kind]
 
     def how(self, method):
         """Return the arguments that ask an analysis for one method."""
@@ -116,9 +144,13 @@ class Trial:
     @cached_property
     def methods(self):
         """Return the methods that take the criterion, and assert that the others refuse it."""
-        on_nodes = self.oracle.effects[self.oracle.links + self.oracle.nodes :, self.oracle.links :]
-        shared = self.case.criterion == "LargestComponent" and (on_nodes.sum(axis=0) > 1).any()
-        if not shared and self.case.criterion not in ("Delivers", "Custom"):
+        first_node = self.oracle.link_count
+        first_risk = first_node + self.oracle.node_count
+        risks_per_node = self.oracle.effects[first_risk:, first_node:].sum(axis=0)
+        has_no_algebra = self.case.criterion in ("Delivers", "Custom") or (
+            self.case.criterion == "LargestComponent" and (risks_per_node > 1).any()
+        )
+        if not has_no_algebra:
             return self.all_methods
         with pytest.raises(nr.InputError, match=r"bounds are for connectivity|cannot honour"):
             nr.reliability(*self.question, method="bounds")
@@ -128,11 +160,14 @@ class Trial:
         """Assert that figures agree with the truth, as closely as their method promises.
 
         Exact figures must have nine digits, and bounds must hold the truth. A sampled figure must
-        lie within twice the width of its interval.
+        lie within twice the width of its interval. The interval is given by its two `ends`, or by
+        an `error` to either side. `noise` is an absolute allowance for rounding, where a figure or
+        its truth comes from a subtraction.
         """
-        found, truth = np.asarray(found, float), np.asarray(truth, float)
-        slack = 1e-9 * abs(truth) + noise + 1e-200
-        low, high = found, found
+        found = np.asarray(found, float)
+        truth = np.asarray(truth, float)
+        slack = RELATIVE_SLACK * abs(truth) + noise + UNDERFLOW
+        low = high = found
         if method in ("bounds", "sampling"):
             low, high = (found - error, found + error) if ends is None else np.array(ends, float)
             assert np.all((low - slack <= found) & (found <= high + slack)), (found, low, high)
@@ -145,14 +180,16 @@ class Trial:
             kind = SampledMissError if method == "sampling" else AssertionError
             raise kind(f"{method}: {found} within {low} and {high}, and not {truth}")
 
-    def refuses_equipment(self, analysis, *arguments):
+    def refuses_equipment(self, analysis):
+        """Tell whether the case has devices or risks. If so, assert that the analysis refuses."""
         if not (self.case.devices or self.case.risks):
             return False
         with pytest.raises(nr.InputError, match=f"{analysis.__name__} .*honour .*(device|risk)"):
-            analysis(*self.question, *arguments)
+            analysis(*self.question)
         return True
 
     def rows(self, result):
+        """Return a result's rows for links, nodes and risks, by the case's number of each."""
         return {
             self.number[name]: row
             for table in (result.links, result.nodes, result.risks)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,19 +13,20 @@ from tests.crossing.cases import PERFECT, named
 from tests.crossing.trial import check
 
 HORIZON = 0.5
-TIMES = [0.7, 0.01, 3, 0.2]
+TIMES = [0.7, 0.01, 3, 0.2]  # out of order on purpose
 
 
 @check
 def reliability(trial):
+    """The probabilities to fail and to work, in the steady state or at a time without repair."""
     oracle = trial.oracle
     for method in trial.methods:
         t = trial.rng.choice([None, 0.7]) if trial.case.timed else None
-        chances = oracle.chances(t and oracle.down(t, repaired=False))
-        found = nr.reliability(*trial.question, t, **trial.how(method))
-        trial.agree(found.method, found.unreliability, chances @ ~oracle.working, found.interval)
-        ends = found.reliability_interval
-        trial.agree(found.method, found.reliability, chances @ oracle.working, ends)
+        chances = oracle.chances(oracle.down() if t is None else oracle.down(t, repaired=False))
+        result = nr.reliability(*trial.question, t, **trial.how(method))
+        trial.agree(result.method, result.unreliability, chances @ ~oracle.working, result.interval)
+        ends = result.reliability_interval
+        trial.agree(result.method, result.reliability, chances @ oracle.working, ends)
 
 
 @check
@@ -32,25 +34,27 @@ def many_times(trial):
     """An array of times is answered from one tape, or by bounds and samples for each time."""
     if not trial.case.timed:
         return
-    oracle, times = trial.oracle, TIMES
+    oracle = trial.oracle
+    truths = [oracle.chances(oracle.down(t, repaired=False)) @ ~oracle.working for t in TIMES]
     for method in trial.methods:
-        found = nr.reliability(*trial.question, times, **trial.how(method))
-        truths = [oracle.chances(oracle.down(t, repaired=False)) @ ~oracle.working for t in times]
-        trial.agree(found.method, found.unreliability, truths, found.interval)
+        result = nr.reliability(*trial.question, TIMES, **trial.how(method))
+        trial.agree(result.method, result.unreliability, truths, result.interval)
 
 
 @check
 def frequency_at_many_times(trial):
+    """The frequency of failures, at several times after all elements were up."""
     if not trial.case.timed:
         return
-    oracle, times = trial.oracle, TIMES
-    found = nr.availability(*trial.question, times, **trial.how(trial.exact))
-    truths = [oracle.frequency(oracle.working, oracle.down(t)) for t in times]
-    trial.agree(found.method, found.frequency, truths, found.frequency_interval, noise=1e-25)
+    oracle = trial.oracle
+    result = nr.availability(*trial.question, TIMES, **trial.how(trial.exact))
+    truths = [oracle.frequency(oracle.working, oracle.down(t)) for t in TIMES]
+    trial.agree(result.method, result.frequency, truths, result.frequency_interval, noise=1e-25)
 
 
 @check
 def availability(trial):
+    """The unavailability and the frequency, in the steady state or at a time. Both need rates."""
     oracle = trial.oracle
     if not trial.case.timed:
         with pytest.raises(nr.InputError, match="no time to failure"):
@@ -58,104 +62,140 @@ def availability(trial):
         return
     for method in trial.methods:
         t = trial.rng.choice([None, None, 0.3])
-        found, down = nr.availability(*trial.question, t, **trial.how(method)), t and oracle.down(t)
-        truth = oracle.chances(down) @ ~oracle.working
-        trial.agree(found.method, found.unavailability, truth, found.interval)
-        truth = oracle.frequency(oracle.working, down)
-        trial.agree(found.method, found.frequency, truth, found.frequency_interval, noise=1e-25)
+        down = oracle.down() if t is None else oracle.down(t)
+        result = nr.availability(*trial.question, t, **trial.how(method))
+        unavailability = oracle.chances(down) @ ~oracle.working
+        trial.agree(result.method, result.unavailability, unavailability, result.interval)
+        frequency = oracle.frequency(oracle.working, down)
+        ends = result.frequency_interval
+        trial.agree(result.method, result.frequency, frequency, ends, noise=1e-25)
 
 
 @check
 def importance(trial):
+    """The Birnbaum importance of every link, node and risk."""
     for method in trial.methods:
-        found = nr.importance(*trial.question, **trial.how(method))
-        rows = trial.rows(found)
-        values, errors = np.array([(rows[n].birnbaum, rows[n].error or 0) for n in sorted(rows)]).T
+        result = nr.importance(*trial.question, **trial.how(method))
+        rows = [row for _, row in sorted(trial.rows(result).items())]
+        values = [row.birnbaum for row in rows]
+        errors = np.array([row.error or 0 for row in rows])
         # The perfect nodes are worked out later, and may then need another method.
-        method = "sampling" if found.method == "exact" and errors.any() else found.method
-        trial.agree(method, values, trial.oracle.importances, error=errors, noise=1e-25)
+        grade = "sampling" if result.method == "exact" and errors.any() else result.method
+        trial.agree(grade, values, trial.oracle.importances, error=errors, noise=1e-25)
 
 
 @check
 def compiled_model(trial):
-    oracle, model = trial.oracle, nr.compile(*trial.question)
+    """A compiled model gives the unreliability, its gradient, several cases, and single states."""
+    oracle = trial.oracle
+    model = nr.compile(*trial.question)
+
+    def by_kind(values):
+        """Split the last axis into links, nodes and risks (or None), each in netrel's order."""
+        links, nodes, risks = (values[..., elements] for elements in trial.order)
+        return links, nodes, risks if risks.size else None
+
     trial.agree("exact", model.unreliability(), oracle.chances() @ ~oracle.working)
-    links, nodes, risks = (oracle.down()[side] for side in trial.order)
-    slopes = model.gradient(link_q=links, node_q=nodes, risk_q=risks if len(risks) else None)
-    truths = oracle.importances[trial.order[0] + trial.order[1]]
-    trial.agree("exact", np.concatenate(slopes), truths, noise=1e-14)
-    several = np.array([oracle.down() * share for share in (1, 0.5, 0.1, 0.9, 0)])
-    several[:, oracle.down() == 1] = 1
-    links, nodes, risks = (several[:, side] for side in trial.order)
-    found = model.unreliability(link_q=links, node_q=nodes, risk_q=risks if risks.size else None)
-    trial.agree("exact", found, [oracle.chances(down) @ ~oracle.working for down in several])
-    links, nodes, risks = (oracle.states[:, side] for side in trial.order)
-    found = model.works(links, nodes, risk_up=risks if risks.size else None)
-    assert found.tolist() == oracle.working.tolist()
+
+    link_q, node_q, risk_q = by_kind(oracle.down())
+    gradient = model.gradient(link_q=link_q, node_q=node_q, risk_q=risk_q)
+    of_links, of_nodes, _ = by_kind(oracle.importances)
+    trial.agree("exact", np.concatenate(gradient), [*of_links, *of_nodes], noise=1e-14)
+
+    several = np.array([oracle.down() * factor for factor in (1, 0.5, 0.1, 0.9, 0)])
+    several[:, oracle.down() == 1] = 1  # the oracle has no state in which a dead element is up
+    link_q, node_q, risk_q = by_kind(several)
+    values = model.unreliability(link_q=link_q, node_q=node_q, risk_q=risk_q)
+    trial.agree("exact", values, [oracle.chances(down) @ ~oracle.working for down in several])
+
+    link_up, node_up, risk_up = by_kind(oracle.states)
+    assert model.works(link_up, node_up, risk_up=risk_up).tolist() == oracle.working.tolist()
 
 
 @check
 def stepper(trial):
-    stepper, names = nr.Stepper(*trial.question), trial.case.names
-    state = np.ones((1, len(names)), bool)
+    """A `Stepper` follows a few random failures and repairs."""
+    stepper = nr.Stepper(*trial.question)
+    names = trial.case.names
+    is_up = np.ones(len(names), bool)
     for element in trial.rng.choices(range(len(names)), k=6):
-        state[0, element] ^= True
-        kind = {"L": "link", "n": "node", "r": "risk"}[names[element][0]]
-        step = getattr(stepper, f"{'repair' if state[0, element] else 'fail'}_{kind}")
-        assert step(names[element]) == trial.oracle.works(state)[0]
+        is_up[element] = not is_up[element]
+        action = "repair" if is_up[element] else "fail"
+        kind = cases.KIND_BY_LETTER[names[element][0]]
+        works = getattr(stepper, f"{action}_{kind}")(names[element])
+        assert works == trial.oracle.works(is_up[None])[0]
 
 
 @check
 def simulation(trial):
-    oracle, seed = trial.oracle, trial.seed
-    if not trial.case.timed:
+    """Simulated first failures agree with a Markov chain, with and without importance sampling."""
+    case = trial.case
+    oracle = trial.oracle
+    if not case.timed:
         with pytest.raises(nr.InputError, match="needs times"):
             nr.simulate(*trial.question)
         return
-    truth, arguments = oracle.first_failure(HORIZON), (*trial.question, HORIZON, 400, seed, 1)
-    found = nr.simulate(*arguments, carry_on=True, times=[HORIZON])
-    trial.agree("sampling", found.unreliability(), truth, found.interval())
-    at_end = oracle.chances(oracle.down(HORIZON)) @ ~oracle.working
-    trial.agree("sampling", found.outages.unavailability, at_end, found.outages.interval)
-    if trial.case.criterion in cases.CRITERIA[:3] and not trial.network.directed:
-        assert nr.simulate(*arguments, carry_on=True, phi="formula").failures == found.failures
-    if cases.DEAD in trial.case.data:
+    simulate = partial(nr.simulate, *trial.question, HORIZON, runs=400, seed=trial.seed, workers=1)
+    first_failure = oracle.first_failure(HORIZON)
+
+    plain = simulate(carry_on=True, times=[HORIZON])
+    trial.agree("sampling", plain.unreliability(), first_failure, plain.interval())
+    down_at_horizon = oracle.chances(oracle.down(HORIZON)) @ ~oracle.working
+    trial.agree("sampling", plain.outages.unavailability, down_at_horizon, plain.outages.interval)
+    if case.criterion in cases.CONNECTIVITY and not trial.network.directed:
+        assert simulate(carry_on=True, phi="formula").failures == plain.failures
+
+    if cases.DEAD in case.data:
         with pytest.raises(nr.InputError, match="rare=True needs constant rates"):
-            nr.simulate(*arguments, rare=True)
+            simulate(rare=True)
     else:
-        found = nr.simulate(*arguments, rare=True)
-        trial.agree("sampling", found.unreliability(), truth, found.interval())
-    history, state = nr.trace(*trial.question, 3, seed, carry_on=True), oracle.states[:1].copy()
-    for element, up, works in list(zip(history.element, history.up, history.phi, strict=True))[1:9]:
-        state[0, trial.number[element.id]] = up
-        assert works == oracle.works(state)[0] or cases.DEAD in trial.case.data
+        rare = simulate(rare=True)
+        trial.agree("sampling", rare.unreliability(), first_failure, rare.interval())
+    check_trace(trial)
+
+
+def check_trace(trial):
+    """After each of the first events of one history, the network works just if the oracle says."""
+    history = nr.trace(*trial.question, horizon=3, seed=trial.seed, carry_on=True)
+    events = list(zip(history.element, history.up, history.phi, strict=True))
+    is_up = trial.oracle.states[0].copy()
+    for element, up, works in events[1:9]:
+        is_up[trial.number[element.id]] = up
+        assert works == trial.oracle.works(is_up[None])[0] or cases.DEAD in trial.case.data
 
 
 @check
 def cuts_and_paths(trial):
-    oracle, case = trial.oracle, trial.case
-    counted = [n for n, name in enumerate(case.names) if name[0] != "n" or case.data[n] != PERFECT]
+    """The minimal cuts, and for one target the minimal paths. Perfect nodes are in neither."""
+    case = trial.case
+    oracle = trial.oracle
+    elements = [
+        element
+        for element, name in enumerate(case.names)
+        if not (name.startswith("n") and case.data[element] == PERFECT)
+    ]
 
-    def listed(search):
-        return {frozenset(map(trial.number.get, found)) for found in search(*trial.question)}
+    def listed_by(search):
+        return {frozenset(map(trial.number.get, members)) for members in search(*trial.question)}
 
-    assert listed(nr.minimal_cuts) == oracle.minimal_sets(counted, cuts=True)
+    assert listed_by(nr.minimal_cuts) == oracle.minimal_sets(elements, cuts=True)
     one_target = case.criterion in ("Terminals", "Supplied") and len(case.targets) == 1
     if not trial.refuses_equipment(nr.minimal_paths) and (one_target or case.criterion == "Within"):
-        assert listed(nr.minimal_paths) == oracle.minimal_sets(counted, cuts=False)
+        assert listed_by(nr.minimal_paths) == oracle.minimal_sets(elements, cuts=False)
 
 
 @check
 def formulas(trial):
+    """Disjoint products and factoring give the unreliability, or refuse the case."""
     oracle = trial.oracle
     truth = oracle.chances() @ ~oracle.working
     if not trial.refuses_equipment(nr.disjoint_products):
         for method in ("abraham", "nmvi"):
-            found = nr.disjoint_products(*trial.question, method)
-            trial.agree("exact", found.unreliability, truth)
+            result = nr.disjoint_products(*trial.question, method)
+            trial.agree("exact", result.unreliability, truth)
     if trial.refuses_equipment(nr.factor):
         return
-    if trial.network.directed or trial.case.criterion not in cases.CRITERIA[:3]:
+    if trial.network.directed or trial.case.criterion not in cases.CONNECTIVITY:
         with pytest.raises(nr.InputError, match="factoring"):
             nr.factor(*trial.question)
     else:
@@ -164,48 +204,60 @@ def formulas(trial):
 
 @check
 def spectrum(trial):
+    """For each size, the number of sets of links whose failure fails the network."""
     if trial.refuses_equipment(nr.cut_spectrum):
         return
-    links = trial.oracle.links
-    states = np.ones((2**links, len(trial.case.data)), bool)
-    states[:, :links] = list(itertools.product([1, 0], repeat=links))
-    counts = np.bincount((~states).sum(axis=1), ~trial.oracle.works(states))
+    link_count = trial.oracle.link_count
+    states = np.ones((2**link_count, len(trial.case.data)), bool)
+    states[:, :link_count] = list(itertools.product([True, False], repeat=link_count))
+    counts = np.bincount((~states).sum(axis=1), weights=~trial.oracle.works(states))
     for method in (trial.exact, "enumeration"):
-        found = nr.cut_spectrum(*trial.question, method=method, samples=300, seed=trial.seed)
-        if found.method == "sampling":
-            shares = counts / [math.comb(links, down) for down in range(links + 1)]
-            trial.agree("sampling", found.Z, shares, found.interval)
+        result = nr.cut_spectrum(*trial.question, method=method, samples=300, seed=trial.seed)
+        if result.method == "sampling":
+            shares = counts / [math.comb(link_count, size) for size in range(link_count + 1)]
+            trial.agree("sampling", result.Z, shares, result.interval)
         else:
-            assert list(found.Y) == counts.tolist()
+            assert list(result.Y) == counts.tolist()
 
 
 @check
 def flow(trial):
-    oracle, top = trial.oracle, sum(node.demand for node in trial.case.nodes)
-    good, level = oracle.flow(oracle.states)[:, None] >= np.arange(top + 1), min(2, top)
+    """For each level of demand: how often it is not met, its frequency, and the importances."""
+    oracle = trial.oracle
+    total_demand = sum(node.demand for node in trial.case.nodes)
+    is_met = oracle.flow(oracle.states)[:, None] >= np.arange(total_demand + 1)
     for method in ("sampling", trial.exact):
-        found = nr.flow_availability(
+        result = nr.flow_availability(
             trial.network, method=method, samples=300, seed=trial.seed, workers=1
         )
-        trial.agree(found.method, found.unavailability, oracle.chances() @ ~good, found.interval)
-    if found.method == "sampling":
+        truths = oracle.chances() @ ~is_met
+        trial.agree(result.method, result.unavailability, truths, result.interval)
+    if result.method == "sampling":  # a forced path may leave no exact method
         return
     if trial.case.timed:
-        trial.agree("exact", found.frequency, oracle.frequency(good), noise=1e-14)
-    rows = trial.rows(found.importance(level))
+        trial.agree("exact", result.frequency, oracle.frequency(is_met), noise=1e-14)
+    level = min(2, total_demand)
+    importances = trial.rows(result.importance(level))
     truths = oracle.birnbaum(lambda states: oracle.flow(states) >= level)
-    trial.agree("exact", list(rows.values()), truths[list(rows)], noise=1e-14)
+    trial.agree("exact", list(importances.values()), truths[list(importances)], noise=1e-14)
 
 
 @check
 def pairs(trial):
-    oracle, nodes = trial.oracle, trial.rng.sample(range(len(trial.case.nodes)), 2)
+    """The unavailability and the frequency between two random nodes, in both directions."""
+    oracle = trial.oracle
+    limits = trial.case.limits
+    nodes = trial.rng.sample(range(oracle.node_count), 2)
     for method in trial.all_methods:
-        hops, length = trial.case.limits
-        found = nr.pairs(trial.network, named(nodes), hops=hops, length=length, **trial.how(method))
-        for start, end in (nodes, nodes[::-1]):
-            good, row = oracle.near(oracle.states, start)[:, end], found[tuple(named([start, end]))]
-            trial.agree(found.method, row.unavailability, oracle.chances() @ ~good, error=row.error)
+        result = nr.pairs(
+            trial.network, named(nodes), hops=limits.hops, length=limits.length, **trial.how(method)
+        )
+        for start, end in itertools.permutations(nodes):
+            connected = oracle.near(oracle.states, start)[:, end]
+            row = result[f"n{start}", f"n{end}"]
+            unavailability = oracle.chances() @ ~connected
+            trial.agree(result.method, row.unavailability, unavailability, error=row.error)
             if trial.case.timed:
-                truth, error = oracle.frequency(good), row.frequency_error
-                trial.agree(found.method, row.frequency, truth, error=error, noise=1e-14)
+                frequency = oracle.frequency(connected)
+                error = row.frequency_error
+                trial.agree(result.method, row.frequency, frequency, error=error, noise=1e-14)
