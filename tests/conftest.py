@@ -1,3 +1,5 @@
+"""Fixtures that tests in all folders use."""
+
 import pytest
 
 from netrel.cli import main
@@ -5,7 +7,7 @@ from netrel.cli import main
 
 @pytest.fixture
 def write(tmp_path):
-    """Save text or bytes in a new file, and return its path."""
+    """A function that saves text or bytes in a new file, and returns its path."""
 
     def save(content, name="net.csv"):
         path = tmp_path / name
@@ -17,7 +19,7 @@ def write(tmp_path):
 
 @pytest.fixture
 def command(capsys):
-    """Run the command line, and return its status, output and errors."""
+    """A function that runs the command line, and returns its status, output and errors."""
 
     def run(*arguments):
         try:

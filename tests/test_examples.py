@@ -11,6 +11,7 @@ from tests.support import ROOT
 
 
 def run(*arguments, cwd):
+    """Run Python on this checkout, and return its output. Unoptimised C compiles sooner."""
     environment = os.environ | {"PYTHONPATH": str(ROOT), "CFLAGS": "-O0"}
     call = [sys.executable, *map(str, arguments)]
     return subprocess.check_output(call, cwd=cwd, env=environment, text=True)

@@ -11,10 +11,22 @@ from pathlib import Path
 
 CORE = Path("netrel/_core")
 JOINED = "_kernels"
-_IMPORT = re.compile(r"^from netrel\._core\.(\w+)\.(\w+) (c?import) (\([^)]*\)|.*)$", re.MULTILINE)
-_DEFINED = re.compile(
-    r"^(?:(?:cdef |cpdef )?class (\w+)|def (\w+)|(\w+) = |ctypedef (?:struct |fused )(\w+):"
-    r"|c?p?def (?:struct|enum|cppclass) (\w+):|c?p?def (?!extern)[^=\n]*?(\w+)(?:\(| = |$))",
+# An import from a kernel. The names may be in brackets, and then take several lines.
+_IMPORT = re.compile(
+    r"^from netrel\._core\.(?P<folder>\w+)\.(?P<part>\w+) (?P<verb>c?import) "
+    r"(?P<names>\([^)]*\)|.*)$",
+    re.MULTILINE,
+)
+# A definition at the top level of a module. Each alternative has one group, for the name.
+_DEFINITION = re.compile(
+    r"^(?:"
+    r"(?:cdef |cpdef )?class (\w+)"
+    r"|def (\w+)"
+    r"|(\w+) = "
+    r"|ctypedef (?:struct |fused )(\w+):"
+    r"|c?p?def (?:struct|enum|cppclass) (\w+):"
+    r"|c?p?def (?!extern)[^=\n]*?(\w+)(?:\(| = |$)"  # a C function or variable
+    r")",
     re.MULTILINE,
 )
 # The joined module answers to the name of each of its parts.
@@ -27,62 +39,80 @@ for _part in {parts!r}:
 
 
 def join(target: Path) -> dict[str, Path]:
-    """Write the sources under `target`. Returns them by the name of their module."""
+    """Write the sources to be compiled under `target`, and return them by their module's name."""
     modules = {"netrel.embed": Path("netrel/embed.pyx")}
     for source in CORE.glob("*.pyx"):
         modules[f"netrel._core.{source.stem}"] = _copy(source, target)
     for folder in sorted(init.parent for init in CORE.glob("*/__init__.py")):
-        package, order = ".".join(folder.parts), _in_order(folder)
-        _refuse_namesakes(folder)
-        for suffix in (".pxd", ".pyx"):
-            parts = [path for name in order if (path := folder / (name + suffix)).exists()]
-            text = "".join(f'include "{_copy(part, target).name}"\n' for part in parts)
-            if suffix == ".pyx":
-                names = [part.stem for part in parts]
-                text += _ALIASES.format(parts=names, package=package, joined=JOINED)
-            modules[f"{package}.{JOINED}"] = _write(target / folder / (JOINED + suffix), text)
+        package = ".".join(folder.parts)
+        modules[f"{package}.{JOINED}"] = _join_folder(folder, package, target)
+    # Cython finds a module's full name from these files.
     for init in (CORE.parent / "__init__.py", *CORE.rglob("__init__.py")):
         _write(target / init, "")
     return modules
+
+
+def _join_folder(folder: Path, package: str, target: Path) -> Path:
+    """Write a .pxd and a .pyx file that include all parts of a folder, and return the .pyx file."""
+    _refuse_duplicate_names(folder)
+    order = _parts_in_order(folder)
+
+    def existing(suffix: str) -> list[Path]:
+        paths = (folder / (part + suffix) for part in order)
+        return [path for path in paths if path.exists()]
+
+    def includes(sources: list[Path]) -> str:
+        return "".join(f'include "{_copy(source, target).name}"\n' for source in sources)
+
+    _write(target / folder / f"{JOINED}.pxd", includes(existing(".pxd")))
+    implementations = existing(".pyx")
+    parts = [source.stem for source in implementations]
+    aliases = _ALIASES.format(parts=parts, package=package, joined=JOINED)
+    return _write(target / folder / f"{JOINED}.pyx", includes(implementations) + aliases)
 
 
 def _sources(folder: Path) -> list[Path]:
     return sorted([*folder.glob("*.pxd"), *folder.glob("*.pyx")])
 
 
-def _in_order(folder: Path) -> list[str]:
-    """Each part after those that it imports."""
-    parts = TopologicalSorter()
+def _parts_in_order(folder: Path) -> list[str]:
+    """Return the names of a folder's parts, each after those that it imports."""
+    sorter = TopologicalSorter()
     for source in _sources(folder):
-        imported = _IMPORT.findall(source.read_text("utf-8"))
-        own = {part for where, part, *_ in imported if where == folder.name}
-        parts.add(source.stem, *sorted(own - {source.stem}))
-    return list(parts.static_order())
+        imports = _IMPORT.finditer(source.read_text("utf-8"))
+        siblings = {match["part"] for match in imports if match["folder"] == folder.name}
+        sorter.add(source.stem, *sorted(siblings - {source.stem}))
+    return list(sorter.static_order())
 
 
-def _refuse_namesakes(folder: Path) -> None:
-    """Cython would let the later of two definitions replace the earlier."""
-    defined = {
+def _refuse_duplicate_names(folder: Path) -> None:
+    """Stop if two parts define one name, since Cython would let the later replace the earlier."""
+    # A set, because a part's .pxd and .pyx files define the same names.
+    definitions = {
         (source.stem, "".join(groups))
         for source in _sources(folder)
-        for groups in _DEFINED.findall(source.read_text("utf-8"))
+        for groups in _DEFINITION.findall(source.read_text("utf-8"))
     }
-    if twice := [name for name, n in Counter(name for _, name in defined).items() if n > 1]:
-        raise SystemExit(f"two kernels in {folder} define {', '.join(sorted(twice))}; rename one")
+    counts = Counter(name for _, name in definitions)
+    duplicates = sorted(name for name, count in counts.items() if count > 1)
+    if duplicates:
+        raise SystemExit(f"two kernels in {folder} define {', '.join(duplicates)}; rename one")
 
 
 def _copy(source: Path, target: Path) -> Path:
-    def redirected(found: re.Match[str]) -> str:
-        folder, _, verb, names = found.groups()
-        if folder == source.parent.name:
-            return "\n" * names.count("\n")
-        return f"from netrel._core.{folder}.{JOINED} {verb} {names}"
+    """Copy a source under `target`, with its imports redirected to the joined modules."""
+
+    def redirected(match: re.Match[str]) -> str:
+        if match["folder"] == source.parent.name:
+            # The names are already in the same module. Empty lines keep the line numbers.
+            return "\n" * match["names"].count("\n")
+        return f"from netrel._core.{match['folder']}.{JOINED} {match['verb']} {match['names']}"
 
     return _write(target / source, _IMPORT.sub(redirected, source.read_text("utf-8")))
 
 
 def _write(path: Path, text: str) -> Path:
-    """A file that has not changed keeps its date, so that it is not compiled again."""
+    """Write a file only if its text differs, so that an unchanged one is not compiled again."""
     if not path.exists() or path.read_text("utf-8") != text:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, "utf-8")

@@ -5,7 +5,7 @@ cimport netrel
 
 
 def links_until_failure(netrel.Stepper state not None, const int[::1] order):
-    """How many links a storm must take, in this order, to end the network."""
+    """Return how many links must fail, in this order, before the network does."""
     cdef int count = 0
     with nogil:
         state.set_all_up()
@@ -16,7 +16,7 @@ def links_until_failure(netrel.Stepper state not None, const int[::1] order):
 
 
 def mean_unreliability(netrel.Evaluator model not None, const double[:, ::1] link_q):
-    """Over storms that each give every link its own chance to fail."""
+    """Return the mean unreliability over storms. Each row has every link's probability to fail."""
     cdef double total = 0
     cdef Py_ssize_t storm
     if link_q.shape[1] != model.link_count:

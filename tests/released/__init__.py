@@ -1,0 +1,1 @@
+"""Tests that whatever was public in a release keeps working."""

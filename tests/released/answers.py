@@ -1,4 +1,7 @@
-"""The answers of a release on real networks. As a program, it prints those of the one installed."""
+"""The figures that netrel gives on real networks, which a later release must give too.
+
+As a program, it prints those of the installed version, in the form of `tests/data/answers.json`.
+"""
 
 import json
 import random
@@ -17,11 +20,13 @@ NETWORKS = (
     "topozoo-TataNld",
     "backbone-africa",
 )
+WITH_FAILURE_DATA = ("water-town", "feeder")  # all other networks get PIPE
 FIGURES = {
     "reliability": ("unreliability",),
     "availability": ("unavailability", "frequency"),
     "supply": ("saidi", "saifi"),
 }
+# Each call is an analysis, a network, a method, and maybe a seed by which to shuffle the links.
 CALLS = [
     *(f"{analysis} {name} exact" for name in NETWORKS for analysis in FIGURES),
     "supply water-Net6 auto",
@@ -34,20 +39,33 @@ CALLS = [
 ]
 
 
-def answer(call):
-    analysis, name, method, *order = call.split()
+def load(name):
+    """Return an EPANET model of WNTR's, or a bundled network."""
     if name.endswith(".inp"):
-        network = nr.read(wntr_model(name), PIPE)
-    else:
-        network = nr.datasets.load(name, None if name in ("water-town", "feeder") else PIPE)
+        return nr.read(wntr_model(name), PIPE)
+    return nr.datasets.load(name, None if name in WITH_FAILURE_DATA else PIPE)
+
+
+def shuffled(network, seed):
+    """Return a network of the same links in a random order."""
+    links = [network.ends(link) for link in network.link_ids]
+    return nr.Network(random.Random(seed).sample(links, len(links)), PIPE)
+
+
+def answer(call):
+    """Return the figures of one of the CALLS."""
+    analysis, name, method, *seeds = call.split()
+    network = load(name)
     sources = network.sources or network.node_ids[:1]
-    if order:
-        links = [network.ends(link) for link in network.link_ids]
-        network = nr.Network(random.Random(int(order[0])).sample(links, len(links)), PIPE)
-    question = (network, sources) if analysis == "supply" else (network,)
-    found = getattr(nr, analysis)(*question, method=method)
-    return [getattr(found, figure) for figure in FIGURES[analysis]]
+    if seeds:
+        network = shuffled(network, int(seeds[0]))
+    if analysis == "supply":
+        result = nr.supply(network, sources, method=method)
+    else:
+        result = getattr(nr, analysis)(network, method=method)
+    return [getattr(result, figure) for figure in FIGURES[analysis]]
 
 
 if __name__ == "__main__":
-    print("{\n" + ",\n".join(f'"{call}": {json.dumps(answer(call))}' for call in CALLS) + "\n}")
+    lines = [f'"{call}": {json.dumps(answer(call))}' for call in CALLS]
+    print("{\n" + ",\n".join(lines) + "\n}")

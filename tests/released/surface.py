@@ -21,9 +21,22 @@ RETURNED = """AdequacyResult Backtest Cohort Effect ElementLoss Estimate EventLo
     HazardResult LossOfLoad NodeChance NodePeriods NodeTable Pair Pairs Plan RateFit
     Segment Segments Step SupplyImportance SupplyImportanceResult SupplyPeriods
     Unmatched"""
+# The constructors of these classes and their subclasses are public.
+MADE_BY_USERS = (
+    nr.Network,
+    nr.Component,
+    nr.Lifetime,
+    nr.Criterion,
+    nr.Block,
+    nr.Stepper,
+    nr.Device,
+    nr.Risk,
+    nr.Option,
+)
 TABLES = Path(__file__).parent / "tables"
 RATES = "--link-failure-rate 0.1 --link-repair-rate 100"
 ROUTE = f"{RATES} --terminals 1 13"
+# Each call is a command, a bundled network, and options. "@name" stands for a file in TABLES.
 CALLS = [
     *(f"reliability mesh13 {RATES} --method {m}" for m in ("exact", "bounds", "sampling")),
     f"reliability mesh13 {RATES} --time 1 2",
@@ -55,53 +68,62 @@ CALLS = [
 
 
 def arguments(function):
-    """Per parameter: its name, its kind and its default."""
-    parameters = inspect.signature(function).parameters.values()
-    return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters
-    ]
+    """Return the name, the kind and the default of each parameter. No default gives None."""
+    described = []
+    for parameter in inspect.signature(function).parameters.values():
+        default = None if parameter.default is parameter.empty else repr(parameter.default)
+        described.append([parameter.name, parameter.kind.name, default])
+    return described
 
 
 def members(cls):
-    """Those of netrel's own; what a tuple or an exception has depends on the Python."""
-    own = [base for base in cls.__mro__ if base.__module__.startswith("netrel")]
-    names = {name for base in own for name in vars(base)}
-    names |= {f.name for f in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
+    """Return the public names that a class has from netrel.
+
+    What it inherits from a tuple or an exception depends on the version of Python.
+    """
+    bases = [base for base in cls.__mro__ if base.__module__.startswith("netrel")]
+    names = {name for base in bases for name in vars(base)}
+    if dataclasses.is_dataclass(cls):
+        names |= {field.name for field in dataclasses.fields(cls)}
     return sorted(name for name in names if not name.startswith("_"))
 
 
 def public_objects():
-    found = {name: getattr(nr, name) for name in nr.__all__ if name not in ("datasets", "plot")}
+    """Return the public functions and classes, by the names under which releases record them."""
+    by_name = {name: getattr(nr, name) for name in nr.__all__ if name not in ("datasets", "plot")}
     for module in (nr.datasets, nr.plot, cli):
         prefix = module.__name__.removeprefix("netrel.")
-        found |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
-    return found | {f"returned.{name}": getattr(nr, name) for name in RETURNED.split()}
+        by_name |= {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
+    return by_name | {f"returned.{name}": getattr(nr, name) for name in RETURNED.split()}
 
 
 def library():
-    made_by_users = (nr.Network, nr.Component, nr.Lifetime, nr.Criterion, nr.Block, nr.Stepper)
-    made_by_users += (nr.Device, nr.Risk, nr.Option)
-    modules, signatures, attributes, fields = {}, {}, {}, {}
-    for name, thing in public_objects().items():
-        modules[name] = thing.__module__
-        if inspect.isfunction(thing) or issubclass(thing, made_by_users):
-            signatures[name] = arguments(thing)
-        if inspect.isclass(thing):
-            attributes[name] = members(thing)
+    """Return the modules, signatures, attributes and tuple fields of all public objects."""
+    modules = {}
+    signatures = {}
+    attributes = {}
+    tuples = {}
+    for name, public in public_objects().items():
+        modules[name] = public.__module__
+        if inspect.isfunction(public) or issubclass(public, MADE_BY_USERS):
+            signatures[name] = arguments(public)
+        if inspect.isclass(public):
+            attributes[name] = members(public)
             for member in attributes[name]:
-                if inspect.isfunction(method := getattr(thing, member, None)):
+                if inspect.isfunction(method := getattr(public, member, None)):
                     signatures[f"{name}.{member}"] = arguments(method)
-        if hasattr(thing, "_make"):  # programs unpack a named tuple, so it cannot grow
-            fields[name] = list(thing._fields)
+        if hasattr(public, "_make"):  # programs unpack a named tuple, so it cannot grow
+            tuples[name] = list(public._fields)
     return {
         "modules": modules,
         "signatures": signatures,
         "attributes": attributes,
-        "tuples": fields,
+        "tuples": tuples,
     }
 
 
 def flags():
+    """Return, for each command, its flags with their choices."""
     commands = cli._parser()._subparsers._group_actions[0].choices
     return {
         name: {
@@ -113,46 +135,55 @@ def flags():
     }
 
 
-def printed(call, form):
-    command, network, *options = call.split()
-    options = [str(TABLES / f"{own[1:]}.csv") if own[0] == "@" else own for own in options]
+def printed(call, format_flag):
+    """Return what the command line prints for one of the CALLS, with `--json` or `--csv`."""
+    command, network, *words = call.split()
+    options = [str(TABLES / f"{word[1:]}.csv") if word.startswith("@") else word for word in words]
     file = nr.datasets.path(network)
     if (nodes := file.with_suffix(".nodes.csv")).exists():
         options += ["--node-file", str(nodes)]
     with contextlib.redirect_stdout(io.StringIO()) as output, warnings.catch_warnings():
-        assert cli.main([command, str(file), *options, form]) == 0, call
+        assert cli.main([command, str(file), *options, format_flag]) == 0, call
     return output.getvalue()
 
 
 def keys(value, prefix=""):
-    """The paths to all keys, whatever the lists between them."""
+    """Return the dotted paths to all keys in a JSON value, whatever the lists between them."""
     if isinstance(value, list):
         return {key for item in value for key in keys(item, prefix)}
     if not isinstance(value, dict):
         return set()
-    return {k for name, v in value.items() for k in {prefix + name, *keys(v, f"{prefix}{name}.")}}
+    paths = set()
+    for name, inner in value.items():
+        paths.add(prefix + name)
+        paths |= keys(inner, f"{prefix}{name}.")
+    return paths
 
 
 @functools.cache
 def output_of(call):
+    """Return the JSON keys and the CSV columns of one of the CALLS."""
     header = printed(call, "--csv").partition("\n")[0]
     return {"json": sorted(keys(json.loads(printed(call, "--json")))), "csv": header.split(",")}
 
 
 def declarations():
-    """Those of the .pxd files in their order, which a compiled module depends on."""
+    """Return the public .pxd files without comments. A compiled module depends on their order."""
     folder = Path(embed.__file__).parent
     texts = {name: (folder / name).read_text() for name in ("__init__.pxd", "embed.pxd")}
     return {name: " ".join(re.sub("#.*", "", text).split()) for name, text in texts.items()}
 
 
-if __name__ == "__main__":
+def record():
+    """Return the JSON text that records a release, with one line for each entry."""
     outputs = {call: output_of(call) for call in CALLS}
     parts = {**library(), "flags": flags(), "outputs": outputs, "declarations": declarations()}
-    blocks = (
-        f'"{title}": {{\n'
-        + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in part.items())
-        + "\n}"
-        for title, part in parts.items()
-    )
-    print("{" + ",\n".join(blocks) + "}")
+    blocks = []
+    for title, entries in parts.items():
+        lines = [f'  "{name}": {json.dumps(value)}' for name, value in entries.items()]
+        blocks.append(f'"{title}": {{\n' + ",\n".join(lines) + "\n}")
+    return "{" + ",\n".join(blocks) + "}"
+
+
+if __name__ == "__main__":
+    print(record())

@@ -10,11 +10,12 @@ from tests.support import ROOT, close
 
 RELEASES = sorted((ROOT / "tests/data").glob("release-*.json"))
 ANSWERS = json.loads((ROOT / "tests/data/answers.json").read_text())
-SLOW = "Net6", "pegase", "world"
+SLOW = "Net6", "pegase", "world"  # parts of the names of the networks that take seconds
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
 def release(request):
+    """What `surface` has recorded of one release."""
     return json.loads(request.param.read_text())
 
 
@@ -30,7 +31,9 @@ def test_new_arguments_are_optional_and_keyword_only(release):
         added = [argument for argument in today[name] if argument not in released]
         assert [argument for argument in released if argument not in today[name]] == [], name
         assert all(kind == "KEYWORD_ONLY" and default for _, kind, default in added), name
-        by_position = [a for a in released if a[1] != "KEYWORD_ONLY"]
+        by_position = [
+            [word, kind, default] for word, kind, default in released if kind != "KEYWORD_ONLY"
+        ]
         assert today[name][: len(by_position)] == by_position, name
 
 
@@ -60,12 +63,13 @@ def test_the_cython_interface_has_only_grown_at_its_end(release):
         assert text.startswith(release["declarations"][name])
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        pytest.param(call, marks=[pytest.mark.long] * any(part in call for part in SLOW))
-        for call in answers.CALLS
-    ],
-)
+def long_if_slow(call):
+    is_slow = any(part in call for part in SLOW)
+    return pytest.param(call, marks=pytest.mark.long) if is_slow else call
+
+
+@pytest.mark.parametrize("call", [long_if_slow(call) for call in answers.CALLS])
 def test_real_networks_get_their_released_answers(call):
-    assert answers.answer(call) == close(ANSWERS[call], 1e-9 if "exact" in call else 2e-6)
+    # Bounds are within 1e-6 of the truth by default, so two releases may differ by twice that.
+    tolerance = 1e-9 if "exact" in call else 2e-6
+    assert answers.answer(call) == close(ANSWERS[call], tolerance)
