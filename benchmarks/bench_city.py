@@ -3,6 +3,7 @@
 import random
 import warnings
 from functools import partial
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -11,29 +12,54 @@ import pytest
 import netrel as nr
 from benchmarks import isolated, peers
 from benchmarks.report import digits, megabytes, seconds
-from benchmarks.support import REAL, best_time, city, grid_links
+from benchmarks.support import (
+    NET6_SOURCES,
+    PIPE,
+    best_time,
+    city,
+    grid_links,
+    link_ends,
+    result_and_time,
+    sample_time,
+)
 from tests.support import wntr_model
 
-PIPE = nr.Component(failure_rate=0.1, repair_rate=100)
-NET6_SOURCES = REAL["supply"][2]["sources"]
+DEFAULT_RTOL = 1e-6  # of bounds
 
 
-def network_of(name):
+class Precision(NamedTuple):
+    """How an analysis of supply was answered."""
+
+    method: str
+    error: float  # the larger relative half-width of the intervals of SAIDI and SAIFI
+
+
+def links_and_sources(name):
+    """Return a city by its name, or else a grid of (rows, columns) with two sources."""
     if isinstance(name, str):
         return city(name)
-    return grid_links(*name), [(0, 0), (name[0] // 2, name[1] // 2)]
+    rows, columns = name
+    return grid_links(rows, columns), [(0, 0), (rows // 2, columns // 2)]
+
+
+def relative_error(value, interval):
+    low, high = interval or (value, value)
+    return (high - low) / 2 / value
 
 
 def supply(links, sources, rtol=None, method="auto", max_time=None):
+    """Return a call that builds a network, analyses its supply, and returns the `Precision`."""
+
     def call():
         with warnings.catch_warnings(action="ignore", category=nr.NetrelWarning):
-            how = {"seed": 1, "workers": 1, "max_time": max_time}
-            found = nr.supply(nr.Network(links, PIPE), sources, method, rtol, **how)
-        ends = found.saidi_interval or (0, 0), found.saifi_interval or (0, 0)
-        indices = zip(ends, (found.saidi, found.saifi), strict=True)
-        error = max((high - low) / 2 / value for (low, high), value in indices)
-        assert error <= (rtol or 1e-6)
-        return found.method, error
+            network = nr.Network(links, PIPE)
+            result = nr.supply(network, sources, method, rtol, seed=1, workers=1, max_time=max_time)
+        error = max(
+            relative_error(result.saidi, result.saidi_interval),
+            relative_error(result.saifi, result.saifi_interval),
+        )
+        assert error <= (rtol or DEFAULT_RTOL)
+        return Precision(result.method, error)
 
     return call
 
@@ -51,15 +77,15 @@ def supply(links, sources, rtol=None, method="auto", max_time=None):
     ids=str,
 )
 def test_supply(name, rtol, report):
-    links, sources = network_of(name)
-    longer = {(200, 200): 180}.get(name)  # it may need over a minute
-    ours = isolated.run(supply, links, sources, rtol, "auto", longer, cap=200)
-    sample = best_time(peers.networkx_samples(links, 0.001, None, 3)) / 3
+    links, sources = links_and_sources(name)
+    max_time = 180 if name == (200, 200) else None  # that grid may need over the default minute
+    ours = isolated.run(partial(supply, rtol=rtol, max_time=max_time), links, sources, cap=200)
+    sample = sample_time(links, count=3)
     cells = {
         "Network": name if isinstance(name, str) else "{} × {} grid".format(*name),
         "Links": f"{len(links):,}",
-        "Method": ours.value[0],
-        "Error": f"{ours.value[1]:.0e}",
+        "Method": ours.value.method,
+        "Error": f"{ours.value.error:.0e}",
         "Time": seconds(ours.seconds),
         "In samples": digits(ours.seconds / sample),
         "Peak memory": megabytes(ours.peak),
@@ -68,9 +94,9 @@ def test_supply(name, rtol, report):
 
 
 def net6(seed=None):
-    """The links of the EPANET model, maybe shuffled, and its sources."""
+    """Return the links of the EPANET model, shuffled if there is a seed, and its sources."""
     network = nr.read(wntr_model("Net6"), average_demand=False)
-    links = [network.ends(link) for link in network.link_ids]
+    links = link_ends(network)
     if seed is not None:
         random.Random(seed).shuffle(links)
     return links, network.sources
@@ -79,7 +105,7 @@ def net6(seed=None):
 def test_auto_on_reliable_pipes(report):
     links, sources = net6()
     ours = best_time(supply(links, sources))
-    sample = best_time(peers.networkx_samples(links, 0.001, None, 10)) / 10
+    sample = sample_time(links, count=10)
     report.cost("scale", "supply of Net6 by auto", ours, sample, "one sample")
 
 
@@ -87,33 +113,38 @@ def test_auto_on_unreliable_pipes(report):
     links, sources = net6()
     chances = np.random.default_rng(1).uniform(0, 0.2, len(links))
     network = nr.Network(links, [nr.Component(mttf=1 - q, mttr=q) for q in chances])
-    calls = [partial(nr.supply, network, sources, own, workers=1) for own in ("auto", "exact")]
-    assert calls[0]().saidi == pytest.approx(calls[1]().saidi, rel=1e-6)
-    report.cost("scale", "the same with q from 0 to 0.2", *map(best_time, calls), "exact")
+    auto = partial(nr.supply, network, sources, method="auto", workers=1)
+    exact = partial(nr.supply, network, sources, method="exact", workers=1)
+    assert auto().saidi == pytest.approx(exact().saidi, rel=1e-6)
+    report.cost(
+        "scale", "the same with q from 0 to 0.2", best_time(auto), best_time(exact), "exact"
+    )
 
 
 def test_orders_of_the_links(report):
-    times = [best_time(supply(*net6(seed), method="exact"), 2) for seed in range(16)]
+    times = [best_time(supply(*net6(seed), method="exact"), rounds=2) for seed in range(16)]
     case = "exact supply of Net6, the slowest of 16 orders"
     report.cost("scale", case, max(times), min(times), "the quickest")
 
 
 def test_one_target(report):
     links, sources = city("power-case13659pegase")
-    network, target = nr.Network(links, PIPE), links[len(links) // 2][0]
-    criterion, options = nr.Supplied(sources, [target]), {"method": "bounds", "workers": 1}
-    assert nr.reliability(network, criterion, **options).converged
-    ours = best_time(lambda: nr.reliability(network, criterion, **options), 1)
-    every = best_time(lambda: nr.supply(network, sources, **options), 1)
-    report.cost("scale", "one node of case13659pegase, by bounds", ours, every, "all nodes")
+    network = nr.Network(links, PIPE)
+    target, _ = links[len(links) // 2]
+    criterion = nr.Supplied(sources, [target])
+    one_node = partial(nr.reliability, network, criterion, method="bounds", workers=1)
+    all_nodes = partial(nr.supply, network, sources, method="bounds", workers=1)
+    assert one_node().converged
+    ours = best_time(one_node, rounds=1)
+    base = best_time(all_nodes, rounds=1)
+    report.cost("scale", "one node of case13659pegase, by bounds", ours, base, "all nodes")
 
 
 def test_ten_times_the_size(report):
-    short, long = (
-        isolated.run(supply, grid_links(5, n), [(0, 0)], None, "exact", cap=100)
-        for n in (500, 5000)
-    )
-    assert short.value == long.value == ("exact", 0)
+    exact = partial(supply, method="exact")
+    short = isolated.run(exact, grid_links(5, 500), [(0, 0)], cap=100)
+    long = isolated.run(exact, grid_links(5, 5000), [(0, 0)], cap=100)
+    assert short.value == long.value == Precision("exact", error=0)
     report.cost("scale", "exact supply on a 5 × 5,000 grid", long.seconds, short.seconds, "5 × 500")
     report.cost("scale", "the same, added memory", long.growth, short.growth, "5 × 500", megabytes)
 
@@ -124,11 +155,14 @@ def test_failing_nodes(report):
         return nr.reliability(network, nr.Terminals([(0, 0), (9, 9)]), method="exact", workers=1)
 
     assert corners(0.9).reliability < corners(None).reliability
-    times = best_time(lambda: corners(0.9)), best_time(lambda: corners(None))
-    report.cost("scale", "10 × 10 grid with failing nodes, corner to corner", *times, "links alone")
+    ours = best_time(lambda: corners(0.9))
+    base = best_time(lambda: corners(None))
+    case = "10 × 10 grid with failing nodes, corner to corner"
+    report.cost("scale", case, ours, base, "links alone")
 
 
 def net6_with_nodes():
+    """Return a call that finds the exact SAIDI of Net6, in which the nodes fail too."""
     network = nr.datasets.load("water-Net6", PIPE, PIPE)
     return lambda: nr.supply(network, NET6_SOURCES, "exact", workers=1).saidi
 
@@ -141,6 +175,9 @@ def test_supply_with_failing_nodes(report):
     report.row(
         "scale", Case="the same, peak memory", netrel=megabytes(ours.peak), Against="", Ratio=""
     )
+
+
+# The calls of `test_two_threads`. Each returns what must not depend on the number of workers.
 
 
 def exact_grid(workers):
@@ -164,8 +201,8 @@ def bounded_grid(side, workers):
 
 def many_times(workers):
     network = nr.Network(grid_links(10, 10), nr.Component(mttf=100))
-    found = nr.reliability(network, t=range(1, 1001), method="exact", workers=workers)
-    return found.unreliability.tolist()
+    result = nr.reliability(network, t=range(1, 1001), method="exact", workers=workers)
+    return result.unreliability.tolist()
 
 
 @pytest.mark.parametrize(
@@ -181,23 +218,29 @@ def many_times(workers):
     ids=["exact", "power", "supply", "small bounds", "bounds", "replay"],
 )
 def test_two_threads(case, call, report):
-    found = []
-    one, two = (best_time(lambda n=n: found.append(call(n)), 2) for n in (1, 2))
-    assert found[0] == found[-1]
+    on_one, one = result_and_time(partial(call, workers=1), rounds=2)
+    on_two, two = result_and_time(partial(call, workers=2), rounds=2)
+    assert on_one == on_two
     report.gain("scale", f"{case}, two threads", two, one, "one thread")
 
 
 def test_searches_that_die_out(timed, report):
+    """On average one arc out of each node is up, so most searches end after a few steps."""
     graph = nx.barabasi_albert_graph(4000, 3, seed=1).to_directed()
     arcs = [(u, v, {"p": 1 / graph.out_degree(u)}) for u, v in graph.edges]
-    criterion, options = nr.Terminals([100, 0]), {"samples": 2 * 10**6, "seed": 1, "workers": 1}
-    found, ours = timed(
-        lambda: nr.reliability(
-            nr.Network(arcs, directed=True), criterion, method="sampling", **options
-        ),
-        rounds=2,
-    )
-    search = peers.lazy_searches(arcs, 100, 0, 50_000)
-    assert found.reliability == pytest.approx(search(), rel=0.2)
-    times = ours / found.samples, best_time(search, 2) / 50_000
-    report.gain("scale", f"sampling {len(arcs):,} unlikely arcs", *times, "plain Python")
+    terminals = [100, 0]
+    criterion = nr.Terminals(terminals)
+
+    def sample():
+        network = nr.Network(arcs, directed=True)
+        return nr.reliability(
+            network, criterion, method="sampling", samples=2 * 10**6, seed=1, workers=1
+        )
+
+    result, taken = timed(sample, rounds=2)
+    count = 50_000
+    searches = peers.lazy_searches(arcs, *terminals, count)
+    assert result.reliability == pytest.approx(searches(), rel=0.2)
+    ours = taken / result.samples
+    theirs = best_time(searches, rounds=2) / count
+    report.gain("scale", f"sampling {len(arcs):,} unlikely arcs", ours, theirs, "plain Python")

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -13,33 +14,48 @@ import netrel as nr
 from benchmarks.support import best_time
 
 LINKS = int(os.environ.get("NETREL_LINKS", 10**6))
-# What comes first, a node, what comes between, a link, and the end.
-FORMATS = {
-    "csv": ("from,to,failure_rate,mttr\n", "", "", "n{0},n{1},{2},{3}\n", ""),
-    "inp": ("[JUNCTIONS]\n", "n{0}\n", "[PIPES]\n", "p{4} n{0} n{1} {2} 1 100\n", ""),
-    "gml": (
-        "graph [\n",
-        'node [ id {0} label "n{0}" ]\n',
-        "",
-        "edge [ source {0} target {1} failure_rate {2} mttr {3} ]\n",
-        "]",
+
+
+class FileTemplate(NamedTuple):
+    """The pieces of a file in one format. `node` and `link` are filled in for each of those."""
+
+    start: str
+    link: str
+    node: str = ""
+    between: str = ""  # the nodes and the links
+    end: str = ""
+
+
+TEMPLATES = {
+    "csv": FileTemplate(
+        start="from,to,failure_rate,mttr\n",
+        link="n{tail},n{head},{rate},{mttr}\n",
     ),
-    "json": (
-        '{"edges": [',
-        "",
-        "",
-        '{{"source": {0}, "target": {1}, "failure_rate": {2}, "mttr": {3}}},',
-        "]}",
+    "inp": FileTemplate(
+        start="[JUNCTIONS]\n",
+        node="n{node}\n",
+        between="[PIPES]\n",
+        link="p{link} n{tail} n{head} {rate} 1 100\n",  # the rate serves as the pipe's length
     ),
-    "graphml": (
-        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+    "gml": FileTemplate(
+        start="graph [\n",
+        node='node [ id {node} label "n{node}" ]\n',
+        link="edge [ source {tail} target {head} failure_rate {rate} mttr {mttr} ]\n",
+        end="]",
+    ),
+    "json": FileTemplate(
+        start='{"edges": [',
+        link='{{"source": {tail}, "target": {head}, "failure_rate": {rate}, "mttr": {mttr}}},',
+        end="]}",
+    ),
+    "graphml": FileTemplate(
+        start='<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
         '<key id="f" for="edge" attr.name="failure_rate" attr.type="double"/>'
         '<key id="r" for="edge" attr.name="mttr" attr.type="double"/><graph>',
-        '<node id="n{0}"/>\n',
-        "",
-        '<edge source="n{0}" target="n{1}">'
-        '<data key="f">{2}</data><data key="r">{3}</data></edge>\n',
-        "</graph></graphml>",
+        node='<node id="n{node}"/>\n',
+        link='<edge source="n{tail}" target="n{head}">'
+        '<data key="f">{rate}</data><data key="r">{mttr}</data></edge>\n',
+        end="</graph></graphml>",
     ),
 }
 
@@ -48,6 +64,7 @@ def pandas_and_networkx(path):
     return nx.from_pandas_edgelist(pandas.read_csv(path), "from", "to", edge_attr=True)
 
 
+# For each format, the name of the usual way to read it, and that function.
 PEERS = {
     "csv": ("pandas, NetworkX", pandas_and_networkx),
     "gml": ("NetworkX", nx.read_gml),
@@ -56,47 +73,65 @@ PEERS = {
 
 
 def saved_ladder(folder, suffix, count):
-    """A ladder of `count` links, each with its own failure rate and repair time."""
-    start, node, middle, link, end = FORMATS[suffix]
-    ends = [(i // 2, i // 2 + 1 + i % 2) for i in range(count)]
+    """Write a ladder of `count` links, each with its own failure data, and return its path."""
+    template = TEMPLATES[suffix]
     data = (np.random.default_rng(0).uniform(0.1, 1, (count, 2)) * [1, 0.01]).tolist()
-    nodes = "".join(map(node.format, range(ends[-1][1] + 1)))
-    links = "".join(link.format(*ends[i], *data[i], i) for i in range(count)).rstrip(",")
-    (path := folder / f"net.{suffix}").write_text(start + nodes + middle + links + end)
+    links = []
+    for link, (rate, mttr) in enumerate(data):
+        tail = link // 2  # each node has links to the next two
+        head = tail + 1 + link % 2
+        links.append(template.link.format(link=link, tail=tail, head=head, rate=rate, mttr=mttr))
+    nodes = [template.node.format(node=node) for node in range(head + 1)]
+    all_links = "".join(links).rstrip(",")  # JSON allows no comma after the last
+    path = folder / f"net.{suffix}"
+    path.write_text(template.start + "".join(nodes) + template.between + all_links + template.end)
     return path
 
 
 def reading_time(count_links, path, count, rounds=1):
+    """Return the best time of `count_links(path)`, which must find `count` links in the file."""
     sizes = []
     seconds = best_time(lambda: sizes.append(count_links(path)), rounds)
     assert sizes == [count] * rounds
     return seconds
 
 
-def ours(path):
+def count_with_netrel(path):
     return len(nr.read(path).link_ids)
 
 
 @pytest.mark.parametrize("suffix", PEERS)
 def test_reading_against_peers(suffix, tmp_path, report):
-    path, (name, peer) = saved_ladder(tmp_path, suffix, LINKS), PEERS[suffix]
-    readers = ours, lambda path: peer(path).number_of_edges()
-    times = (reading_time(read, path, LINKS, 3 if suffix == "csv" else 1) for read in readers)
-    report.gain("edges", f"{LINKS:,} links, {suffix}", *times, name)
+    path = saved_ladder(tmp_path, suffix, LINKS)
+    name, read_graph = PEERS[suffix]
+    rounds = 3 if suffix == "csv" else 1  # the other formats take too long to repeat
+    ours = reading_time(count_with_netrel, path, LINKS, rounds)
+    theirs = reading_time(lambda path: read_graph(path).number_of_edges(), path, LINKS, rounds)
+    report.gain("edges", f"{LINKS:,} links, {suffix}", ours, theirs, name)
 
 
 @pytest.mark.parametrize("suffix", ["inp", "json"])
 def test_reading_is_linear(suffix, tmp_path, report):
-    times = (reading_time(ours, saved_ladder(tmp_path, suffix, n), n) for n in (LINKS, LINKS // 10))
-    report.cost("edges", f"{LINKS:,} links, {suffix}", *times, f"{LINKS // 10:,}")
+    def time_for(count):
+        return reading_time(count_with_netrel, saved_ladder(tmp_path, suffix, count), count)
+
+    tenth = LINKS // 10
+    report.cost(
+        "edges", f"{LINKS:,} links, {suffix}", time_for(LINKS), time_for(tenth), f"{tenth:,}"
+    )
 
 
 def test_import(tmp_path, report):
+    """The two imports take turns, each in a fresh process and from cached bytecode."""
+
     def time_for(modules):
         code = f"from time import time; t = time(); import {modules}; print(time() - t)"
         cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(tmp_path)}
         return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | cached))
 
-    pairs = [(time_for("netrel"), time_for("numpy, networkx")) for _ in range(15)]
-    own, base = map(min, zip(*pairs, strict=True))
-    report.cost("edges", "import netrel", own, base, "numpy, networkx")
+    ours = []
+    base = []
+    for _ in range(15):
+        ours.append(time_for("netrel"))
+        base.append(time_for("numpy, networkx"))
+    report.cost("edges", "import netrel", min(ours), min(base), "numpy, networkx")

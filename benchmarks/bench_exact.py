@@ -13,31 +13,45 @@ from benchmarks.support import best_time, far_pair, grid_links, links_of
 Q = 0.01
 
 
-def graphillion(*question):
-    """The better of its two orders. The second gets no more time than the first took."""
-    first = isolated.run(peers.graphillion, *question, "bfs")
-    cap = math.ceil(first.seconds) if first else isolated.TIME_CAP
-    outcomes = [first, isolated.run(peers.graphillion, *question, "greedy", cap=cap)]
-    return min(filter(None, outcomes), key=lambda outcome: outcome.seconds, default=None)
+def graphillion(links, q, terminals):
+    """Return the outcome of the better of Graphillion's two orders, or None if both fail.
+
+    The second order gets no more time than the first took.
+    """
+    bfs = isolated.run(peers.graphillion, links, q, terminals, "bfs")
+    cap = math.ceil(bfs.seconds) if bfs else isolated.TIME_CAP
+    greedy = isolated.run(peers.graphillion, links, q, terminals, "greedy", cap=cap)
+    finished = [outcome for outcome in (bfs, greedy) if outcome]
+    return min(finished, key=lambda outcome: outcome.seconds, default=None)
+
+
+def outcomes_of_peers(links, q, terminals):
+    """Return the outcome of each tool that takes the question. It is None if the tool fails."""
+    outcomes = {"Graphillion": graphillion(links, q, terminals)}
+    if terminals:
+        outcomes["RePyability"] = isolated.run(peers.repyability, links, q, terminals)
+    return outcomes
 
 
 @pytest.mark.parametrize("kind", ["all", "two"])
 @pytest.mark.parametrize("name", nr.datasets.names())
 def test_bundled_networks(name, kind, report):
-    question = links_of(name), Q, far_pair(name) if kind == "two" else None
-    ours = isolated.run(peers.netrel, *question)
-    others = {"Graphillion": graphillion(*question)}
-    if kind == "two":
-        others["RePyability"] = isolated.run(peers.repyability, *question)
+    links = links_of(name)
+    terminals = far_pair(name) if kind == "two" else None
+    ours = isolated.run(peers.netrel, links, Q, terminals)
+    others = outcomes_of_peers(links, Q, terminals)
     finished = [outcome for outcome in others.values() if outcome]
     for outcome in finished:
         assert ours.value == pytest.approx(outcome.value, rel=1e-9)
-    times = {"netrel": ours, **others}
     cells = {
-        tool: seconds(outcome.seconds) if outcome else "none" for tool, outcome in times.items()
+        tool: seconds(outcome.seconds) if outcome else "none"
+        for tool, outcome in {"netrel": ours, **others}.items()
     }
-    gain = f"{digits(min(o.seconds for o in finished) / ours.seconds)}×" if finished else ""
     cells.setdefault("RePyability", "")
+    gain = ""
+    if finished:
+        quickest = min(outcome.seconds for outcome in finished)
+        gain = f"{digits(quickest / ours.seconds)}×"
     report.row("networks", Network=name, Terminals=kind, **cells, Gain=gain)
 
 
@@ -51,10 +65,9 @@ def test_bundled_networks(name, kind, report):
     ids=["grid12", "K12", "grid10"],
 )
 def test_wide_networks(case, links, terminals, report):
-    question = links, 0.1, terminals
-    ours, others = isolated.run(peers.netrel, *question), {"Graphillion": graphillion(*question)}
-    if terminals:
-        others["RePyability"] = isolated.run(peers.repyability, *question)
+    q = 0.1
+    ours = isolated.run(peers.netrel, links, q, terminals)
+    others = outcomes_of_peers(links, q, terminals)
     for tool, other in others.items():
         assert ours.value == pytest.approx(other.value, rel=1e-9)
         report.gain("exact", case, ours.seconds, other.seconds, tool)
@@ -65,15 +78,17 @@ def test_wide_networks(case, links, terminals, report):
 @pytest.mark.parametrize("kind", ["all", "two"])
 @pytest.mark.parametrize("name", ["water-ky4", "water-Net6"])
 def test_against_sampling(name, kind, timed, report):
-    question = links_of(name), Q, far_pair(name) if kind == "two" else None
-    value, ours = timed(peers.netrel(*question))
-    sample = peers.networkx_samples(*question, 200)
-    assert value == pytest.approx(sample(), abs=0.15)
-    report.gain("exact", f"{name}, {kind}-terminal", ours, best_time(sample), "200 samples")
+    links = links_of(name)
+    terminals = far_pair(name) if kind == "two" else None
+    value, ours = timed(peers.netrel(links, Q, terminals))
+    samples = peers.networkx_samples(links, Q, terminals, count=200)
+    assert value == pytest.approx(samples(), abs=0.15)  # over four standard errors
+    report.gain("exact", f"{name}, {kind}-terminal", ours, best_time(samples), "200 samples")
 
 
 def test_cost_is_linear_in_length(report):
-    short, long = (isolated.run(peers.netrel, grid_links(4, n), Q, None) for n in (1000, 10_000))
+    short = isolated.run(peers.netrel, grid_links(4, 1000), Q, None)
+    long = isolated.run(peers.netrel, grid_links(4, 10_000), Q, None)
     assert 0 < long.value < short.value
     report.cost("exact", "4 × 10,000 grid", long.seconds, short.seconds, "4 × 1,000")
     report.cost(
@@ -82,8 +97,10 @@ def test_cost_is_linear_in_length(report):
 
 
 def test_a_million_nodes(timed, report):
-    links = [(i, i + 1) for i in range(999_999)]
-    value, ours = timed(peers.netrel(links, 1e-7, None), rounds=2)
-    assert value == pytest.approx(math.exp(999_999 * math.log1p(-1e-7)), rel=1e-9)
-    sample = best_time(peers.networkx_samples(links, 1e-7, None, 1), rounds=1)
+    links = [(node, node + 1) for node in range(999_999)]
+    q = 1e-7
+    value, ours = timed(peers.netrel(links, q, terminals=None), rounds=2)
+    all_up = math.exp(len(links) * math.log1p(-q))
+    assert value == pytest.approx(all_up, rel=1e-9)
+    sample = best_time(peers.networkx_samples(links, q, terminals=None, count=1), rounds=1)
     report.gain("exact", "path of a million nodes", ours, sample, "one sample")

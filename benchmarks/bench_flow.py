@@ -1,5 +1,6 @@
-"""Flow networks."""
+"""`flow_availability` against plain Python and NetworkX."""
 
+import itertools
 import random
 
 import networkx as nx
@@ -9,17 +10,21 @@ import pytest
 import netrel as nr
 from benchmarks import isolated
 from benchmarks.report import megabytes
-from benchmarks.support import best_time, links_of
+from benchmarks.support import best_time, links_of, result_and_time
 from netrel._reference import flows
 
 PIPE = nr.Component(failure_rate=0.1, repair_rate=10)
+BLOCKS = 500
+LEVEL = 450  # the satisfied demand at which single figures are taken
 
 
-def system(scale=1):
-    """A random diagram of 500 blocks with a demand of one each, and room for what lies beyond."""
-    rng, names = random.Random(1), iter(range(500))
+def random_diagram(scale=1):
+    """Return a series-parallel diagram of BLOCKS blocks, each with a demand of `scale`."""
+    rng = random.Random(1)
+    names = iter(range(BLOCKS))
 
     def part(count, beyond):
+        """Draw `count` blocks that have room for the demand of `beyond` blocks downstream."""
         if count == 1:
             capacity = 1 + round(beyond * rng.uniform(1, 1.5))
             return nr.Block(next(names), PIPE, capacity=capacity * scale, demand=scale)
@@ -29,22 +34,23 @@ def system(scale=1):
         share = beyond * first / count
         return nr.parallel(part(first, share), part(count - first, beyond - share))
 
-    return part(500, 0)
+    return part(BLOCKS, beyond=0)
 
 
 def all_levels():
-    diagram = system()
+    """Return a call that finds every block's importance at every level, and returns one."""
+    diagram = random_diagram()
     return lambda: nr.flow_availability(diagram).importance().links[0][-1]
 
 
 def test_series_parallel(timed, report):
-    diagram, scaled = system(), system(1000)
-    found, ours = timed(lambda: nr.flow_availability(diagram))
-    laws = []
-    plain = best_time(lambda: laws.append(flows.matrix(diagram, 0)), rounds=1)
-    assert found.distribution[450] == pytest.approx(laws[0][0, 450], rel=1e-9)
+    diagram = random_diagram()
+    scaled = random_diagram(scale=1000)
+    result, ours = timed(lambda: nr.flow_availability(diagram))
+    matrix, plain = result_and_time(lambda: flows.matrix(diagram, usable=0), rounds=1)
+    assert result.distribution[LEVEL] == pytest.approx(matrix[0, LEVEL], rel=1e-9)
     report.gain("flow", "500 blocks, demand 500", ours, plain, "plain Python")
-    one = best_time(lambda: nr.flow_availability(diagram).importance(450))
+    one = best_time(lambda: nr.flow_availability(diagram).importance(LEVEL))
     report.cost("flow", "with all importances at one level", one, ours, "without")
     every = isolated.run(all_levels, cap=900)
     report.cost("flow", "with all importances at all levels", every.seconds, ours, "without")
@@ -53,33 +59,42 @@ def test_series_parallel(timed, report):
     report.cost("flow", "every quantity times 1,000", large, ours, "unscaled")
 
 
-def with_quantities(links, sources):
-    """Capacities from 3 to 10, demands from 1 to 3, and sources that could just meet them all."""
-    rng, graph = random.Random(2), nx.MultiGraph()
+def with_quantities(links, source_count):
+    """Return a network with random capacities and demands, and sources for the largest demands."""
+    rng = random.Random(2)
+    graph = nx.MultiGraph()
     graph.add_edges_from((u, v, {"capacity": rng.randint(3, 10)}) for u, v in links)
     nx.set_node_attributes(graph, {node: rng.randint(1, 3) for node in graph}, "demand")
-    for node in rng.sample(list(graph), sources):
-        graph.nodes[node]["supply"] = 3 * len(graph) // sources
+    for node in rng.sample(list(graph), source_count):
+        graph.nodes[node]["supply"] = 3 * len(graph) // source_count
     return nr.Network(graph, PIPE)
 
 
+def random_state(network, rng):
+    """Return the flow network of a random state, from the node "supply" to the node "demand"."""
+    graph = nx.DiGraph()
+    for link in network.link_ids:
+        if rng.random() < PIPE.availability:
+            capacity = network.link_attributes(link)["capacity"]
+            for u, v in itertools.permutations(network.ends(link)):
+                of_parallel_links = graph.get_edge_data(u, v, {"capacity": 0})["capacity"]
+                graph.add_edge(u, v, capacity=of_parallel_links + capacity)
+    for node in network.node_ids:
+        data = network.node_attributes(node)
+        graph.add_edge(node, "demand", capacity=data["demand"])
+        if "supply" in data:
+            graph.add_edge("supply", node, capacity=data["supply"])
+    return graph
+
+
 def networkx_per_state(network):
-    """Only the call is timed, on the plain graph of a random state."""
-    rng, graphs = np.random.default_rng(0), []
-    for _ in range(20):
-        graph = nx.DiGraph()
-        for link in network.link_ids:
-            if rng.random() < PIPE.availability:
-                for u, v in (network.ends(link), network.ends(link)[::-1]):
-                    known = graph.get_edge_data(u, v, {"capacity": 0})["capacity"]
-                    graph.add_edge(u, v, capacity=known + network.link_attributes(link)["capacity"])
-        for node in network.node_ids:
-            data = network.node_attributes(node)
-            graph.add_edge(node, "demand", capacity=data["demand"])
-            if "supply" in data:
-                graph.add_edge("supply", node, capacity=data["supply"])
-        graphs.append(graph)
-    return best_time(lambda: [nx.maximum_flow_value(g, "supply", "demand") for g in graphs]) / 20
+    """Return the seconds of one maximum flow by NetworkX, without those for building its graph."""
+    rng = np.random.default_rng(0)
+    graphs = [random_state(network, rng) for _ in range(20)]
+    total = best_time(
+        lambda: [nx.maximum_flow_value(graph, "supply", "demand") for graph in graphs]
+    )
+    return total / len(graphs)
 
 
 @pytest.mark.parametrize(
@@ -91,17 +106,19 @@ def networkx_per_state(network):
     ids=["grid", "dodecahedron"],
 )
 def test_meshed(name, graph, timed, report):
-    network = with_quantities(graph.edges, 2)
-    found, ours = timed(lambda: nr.flow_availability(network, method="exact"), rounds=2)
+    network = with_quantities(graph.edges, source_count=2)
+    exact, ours = timed(lambda: nr.flow_availability(network, method="exact"), rounds=2)
     sampled = nr.flow_availability(network, method="sampling", seed=1)
-    assert sampled.availability == pytest.approx(found.availability, abs=0.005)
+    assert sampled.availability == pytest.approx(exact.availability, abs=0.005)
     theirs = networkx_per_state(network) * 2 ** len(network.link_ids)
     report.gain("flow", f"{name}, exact", ours, theirs, "all states by NetworkX")
 
 
 def test_sampling(timed, report):
-    network = with_quantities(links_of("power-case118"), 20)
-    found, ours = timed(lambda: nr.flow_availability(network, None, "sampling", seed=1, workers=1))
-    assert 0 < found.unserved_demand < found.total_demand
+    network = with_quantities(links_of("power-case118"), source_count=20)
+    result, ours = timed(
+        lambda: nr.flow_availability(network, method="sampling", seed=1, workers=1)
+    )
+    assert 0 < result.unserved_demand < result.total_demand
     theirs = networkx_per_state(network)
-    report.gain("flow", "sampling case118, per state", ours / found.samples, theirs, "NetworkX")
+    report.gain("flow", "sampling case118, per state", ours / result.samples, theirs, "NetworkX")

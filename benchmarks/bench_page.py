@@ -3,11 +3,12 @@
 import pytest
 
 import netrel as nr
-from benchmarks.report import seconds
 from tests.output.report.browser import CHROMIUM, Browser
 from tests.support import wntr_model
 
-USE = """{ const start = performance.now();
+ALLOWED_SECONDS = 2
+# JavaScript that draws the map, points at it and sorts the table. Its value is the milliseconds.
+TIMED_USE = """{ const start = performance.now();
 draw(); describe(300, 300); document.querySelector("#elements th").click();
 performance.now() - start }"""
 
@@ -18,6 +19,8 @@ def test_the_page_of_a_city(tmp_path, report):
     nr.report(network, tmp_path / "page.html", method="single-fault")
     browser = Browser(tmp_path / "profile")
     browser.open(tmp_path / "page.html")
-    taken = browser.run(USE) / 1000
+    taken = browser.run(TIMED_USE) / 1000
     browser.close()
-    report.cost("budgets", "Drawing and sorting the report of Net6", taken, 2, "allowed", seconds)
+    report.cost(
+        "budgets", "Drawing and sorting the report of Net6", taken, ALLOWED_SECONDS, "allowed"
+    )

@@ -8,35 +8,40 @@ from benchmarks import isolated
 from benchmarks.report import megabytes
 from benchmarks.support import SMALL, best_time, links_of
 
-CASE = SMALL["disjoint_products"][1]
+MESH20 = SMALL["disjoint_products"][1]  # its expected values
+LAST_NODE = {"mesh13": "13", "mesh20": "20"}
 
 
 def expansion(nodes, name="mesh20", method="nmvi"):
-    network, ends = nr.datasets.load(name, 0.95, 0.98), nr.Terminals(["1", name[-2:]])
+    """Return a call of `disjoint_products` across a mesh. `nodes` says how failing nodes count."""
+    network = nr.datasets.load(name, links=0.95, nodes=0.98)
+    ends = nr.Terminals(["1", LAST_NODE[name]])
     return lambda: nr.disjoint_products(network, ends, method, nodes, workers=1)
 
 
 def test_against_networkx(timed, report):
-    graph, network = nx.Graph(links_of("mesh20")), nr.datasets.load("mesh20")
+    graph = nx.Graph(links_of("mesh20"))
+    network = nr.datasets.load("mesh20")
     theirs = best_time(lambda: list(nx.all_simple_paths(graph, "1", "20")))
     paths, ours = timed(lambda: list(nr.minimal_paths(network, nr.Terminals(["1", "20"]))))
-    assert len(paths) == CASE["paths"]
+    assert len(paths) == MESH20["paths"]
     report.gain("products", "listing the paths", ours, theirs, "NetworkX")
-    assert expansion("perfect")().reliability == pytest.approx(CASE["reliability"], rel=1e-12)
+    assert expansion("perfect")().reliability == pytest.approx(MESH20["reliability"], rel=1e-12)
     ours = best_time(expansion("perfect"))
     report.cost("products", "paths, products and value, links only", ours, theirs, "NetworkX")
 
 
 def exact_value():
+    """Return a call that finds the reliability of mesh20, with its nodes counted exactly."""
     call = expansion("exact")
     return lambda: call().reliability
 
 
 def test_failing_nodes(timed, report):
-    found, ours = timed(expansion("pairwise"))
+    pairwise, ours = timed(expansion("pairwise"))
     report.gain("products", "failing nodes, pairwise", ours, best_time(exact_value()), "exact")
     exact = isolated.run(exact_value)
-    assert found.reliability < exact.value
+    assert pairwise.reliability < exact.value
     report.cost("products", "exact, peak memory", exact.peak, 1e8, "limit", megabytes)
 
 
@@ -45,7 +50,13 @@ def test_failing_nodes(timed, report):
 def test_counts(name, method, report):
     exact, pairwise = (expansion(nodes, name, method)() for nodes in ("exact", "pairwise"))
     assert pairwise.reliability < exact.reliability
-    cells = {"Links only": f"{len(pairwise):,}", "With nodes": f"{len(exact):,}"}
-    cells["Reliability"] = f"{exact.reliability:.6f}"
-    cells["Pairwise error"] = f"{exact.reliability - pairwise.reliability:.1e}"
-    report.row("counts", Network=name, Paths=f"{exact.sets:,}", Method=method, **cells)
+    cells = {
+        "Network": name,
+        "Paths": f"{exact.sets:,}",
+        "Method": method,
+        "Links only": f"{len(pairwise):,}",
+        "With nodes": f"{len(exact):,}",
+        "Reliability": f"{exact.reliability:.6f}",
+        "Pairwise error": f"{exact.reliability - pairwise.reliability:.1e}",
+    }
+    report.row("counts", **cells)

@@ -10,11 +10,9 @@ import pytest
 import netrel as nr
 from benchmarks import isolated, peers
 from benchmarks.report import megabytes
-from benchmarks.support import REAL, SMALL, best_time, far_pair, links_of
+from benchmarks.support import NET6_SOURCES, PIPE, SMALL, best_time, far_pair, links_of
 from netrel._reference.states import Structure
 
-PIPE = nr.Component(failure_rate=0.1, repair_rate=100)
-NET6_SOURCES = REAL["supply"][2]["sources"]
 TARGET = "JUNCTION-2490"
 
 
@@ -30,6 +28,7 @@ def test_importance(kind, timed, report):
 
 
 def net6_supply():
+    """Return a call that finds the exact supply of all nodes, and returns that of TARGET."""
     network = nr.datasets.load("water-Net6", PIPE)
     return lambda: nr.supply(network, NET6_SOURCES, method="exact").nodes[TARGET].unavailability
 
@@ -51,25 +50,30 @@ def test_supply(timed, report):
 def test_compiled_batch(kind, timed, report):
     name = "sndlib-germany50"
     terminals = far_pair(name) if kind == "two" else None
-    model = nr.compile(nr.datasets.load(name), terminals and nr.Terminals(terminals))
+    criterion = nr.Terminals(terminals) if terminals else None
+    model = nr.compile(nr.datasets.load(name), criterion)
     batch = np.random.default_rng(0).uniform(0.9, 1, (10_000, len(model.link_ids)))
-    batch[0] = 0.99
+    batch[0] = 0.99  # the vector that Graphillion gets too
     values, ours = timed(lambda: model.reliability(batch))
-    calls = [
-        peers.graphillion(links_of(name), 0.01, terminals, order) for order in ("bfs", "greedy")
-    ]
-    assert values[0] == pytest.approx(calls[0](), rel=1e-12)
+    bfs = peers.graphillion(links_of(name), 0.01, terminals, "bfs")
+    greedy = peers.graphillion(links_of(name), 0.01, terminals, "greedy")
+    assert values[0] == pytest.approx(bfs(), rel=1e-12)
+    theirs = min(best_time(bfs), best_time(greedy))
     case = f"compiled germany50, {kind}-terminal, per vector"
-    report.gain("repairable", case, ours / len(batch), min(map(best_time, calls)), "Graphillion")
+    report.gain("repairable", case, ours / len(batch), theirs, "Graphillion")
 
 
 def test_enumeration(timed, report):
+    """Plain Python is timed on a sample of the states, since all 2**24 would take minutes."""
     case = SMALL["spectrum"][3]
     network = nr.Network(case["links"])
     spectrum, ours = timed(lambda: nr.cut_spectrum(network, method="enumeration"))
     assert list(spectrum.Y) == case["Y"]
-    works, rng = Structure(network, None), random.Random(0)
-    sample = [[rng.random() < 0.5 for _ in range(24)] + [True] * 20 for _ in range(50_000)]
-    base = best_time(lambda: list(itertools.filterfalse(works, sample))) / len(sample)
+    works = Structure(network, None)
+    rng = random.Random(0)
+    links = network.link_ids
+    nodes_up = [True] * len(network.node_ids)
+    states = [[rng.random() < 0.5 for _ in links] + nodes_up for _ in range(50_000)]
+    base = best_time(lambda: list(itertools.filterfalse(works, states))) / len(states)
     name = "enumeration of Figure 5, per state"
-    report.gain("repairable", name, ours / 2**24, base, "plain Python")
+    report.gain("repairable", name, ours / 2 ** len(links), base, "plain Python")

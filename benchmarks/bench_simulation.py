@@ -1,4 +1,6 @@
-"""The event loop."""
+"""The event loop of `simulate`. Its times are given for one event."""
+
+from functools import partial
 
 import pytest
 
@@ -8,15 +10,20 @@ from benchmarks.report import megabytes
 from benchmarks.support import best_time, far_pair
 
 WEAR = nr.Component(life=nr.Weibull(1.9, 150), repair_rate=1)
-HORIZON, RUNS = 5000, 20_000
+HORIZON = 5000
+RUNS = 20_000
 
 
 def pairs(runs=RUNS, workers=1, horizon=HORIZON):
+    """Return a call that simulates ten pairs of parallel links in series."""
     network = nr.Network([(i, i + 1) for i in range(10)] * 2, links=WEAR)
-    return lambda: nr.simulate(network, None, horizon, runs, 1, workers, carry_on=True)
+    return partial(
+        nr.simulate, network, horizon=horizon, runs=runs, seed=1, workers=workers, carry_on=True
+    )
 
 
 def repyability_pairs():
+    """Return a call that simulates the same with RePyability, and returns the unavailability."""
     import surpyval
     from repyability import RepairableRBD
 
@@ -29,41 +36,50 @@ def repyability_pairs():
     diagram = RepairableRBD(edges, {name: laws for stage in stages[1:-1] for name in stage})
 
     def call(runs=RUNS):
-        found = diagram.availability(t_simulation=HORIZON, mc_samples=runs, seed=0, engine="numba")
-        return 1 - found.system_uptime / (found.n_simulations * HORIZON)
+        result = diagram.availability(t_simulation=HORIZON, mc_samples=runs, seed=0, engine="numba")
+        return 1 - result.system_uptime / (result.n_simulations * HORIZON)
 
-    call(100)
+    call(100)  # so that Numba has compiled it
     return call
 
 
 def test_against_repyability(timed, report):
-    found, ours = timed(pairs())
+    result, taken = timed(pairs())
     peer = repyability_pairs()
-    assert found.outages.mean_unavailability == pytest.approx(peer(), rel=0.03)
-    times = ours / found.events, best_time(peer) / found.events
-    report.gain("simulation", "ten parallel pairs in series", *times, "RePyability")
+    assert result.outages.mean_unavailability == pytest.approx(peer(), rel=0.03)
+    ours = taken / result.events
+    theirs = best_time(peer) / result.events
+    report.gain("simulation", "ten parallel pairs in series", ours, theirs, "RePyability")
 
 
 def test_two_threads(timed, report):
-    found, two = timed(pairs(4 * RUNS, 2))
-    assert found == pairs(4 * RUNS)()
-    times = two / found.events, best_time(pairs(4 * RUNS)) / found.events
-    report.gain("simulation", "the same on two threads", *times, "one thread")
+    on_one_thread = pairs(4 * RUNS, workers=1)
+    result, taken = timed(pairs(4 * RUNS, workers=2))
+    assert result == on_one_thread()
+    two = taken / result.events
+    one = best_time(on_one_thread) / result.events
+    report.gain("simulation", "the same on two threads", two, one, "one thread")
 
 
 def test_large_network(report):
     def per_event(name, runs):
-        question = nr.datasets.load(name, WEAR), nr.Terminals(far_pair(name)), HORIZON, runs, 1, 1
-        events = nr.simulate(*question, carry_on=True).events
-        assert events > 2e6
-        return best_time(lambda: nr.simulate(*question, carry_on=True)) / events
+        network = nr.datasets.load(name, WEAR)
+        criterion = nr.Terminals(far_pair(name))
+        call = partial(
+            nr.simulate, network, criterion, HORIZON, runs=runs, seed=1, workers=1, carry_on=True
+        )
+        events = call().events
+        assert events > 2e6  # so that the preparations do not count
+        return best_time(call) / events
 
-    times = per_event("water-Net6", 10), per_event("water-Net3", 300)
-    report.cost("simulation", "water-Net6, two-terminal", *times, "water-Net3")
+    large = per_event("water-Net6", runs=10)
+    small = per_event("water-Net3", runs=300)
+    report.cost("simulation", "water-Net6, two-terminal", large, small, "water-Net3")
 
 
 def outage_count(horizon):
-    call = pairs(10, 1, horizon)
+    """Return a call that finds the mean number of outages up to a horizon."""
+    call = pairs(runs=10, horizon=horizon)
     return lambda: call().outages.frequency * horizon
 
 

@@ -19,12 +19,13 @@ def pytest_addoption(parser):
 
 @pytest.fixture
 def report():
+    """The tables to which the benchmarks add their rows."""
     return REPORT
 
 
 @pytest.fixture
 def timed(benchmark):
-    """Run a function a few times; return its result and its best time in seconds."""
+    """A function that calls another a few times, and returns its result and its best time."""
 
     def run(function, rounds=5):
         result = benchmark.pedantic(function, rounds=rounds)
@@ -34,6 +35,7 @@ def timed(benchmark):
 
 
 def pytest_terminal_summary(terminalreporter, config):
+    """Print the tables, and write them into the docs if that was asked for."""
     for name, table in REPORT.tables().items():
         terminalreporter.section(name)
         terminalreporter.line(table)

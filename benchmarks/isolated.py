@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 TIME_CAP = 15  # seconds, for the measured call
-MEMORY_CAP = 8_000_000_000
+MEMORY_CAP = 8_000_000_000  # bytes of address space
 
 
 @dataclass
 class Outcome:
+    """What the measured call returned, and what it took."""
+
     value: object
     seconds: float
     peak: int  # resident bytes of the whole process
@@ -21,7 +23,10 @@ class Outcome:
 
 
 def run(prepare, *arguments, cap=TIME_CAP):
-    """`prepare(*arguments)` imports, and returns the call to measure. None if the call fails."""
+    """Return the `Outcome` of a call in a fresh process, or None if it fails or exceeds a cap.
+
+    `prepare(*arguments)` runs in that process first, unmeasured, and returns the call to measure.
+    """
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_measure, args=(sender, cap, prepare, arguments))
@@ -38,17 +43,21 @@ def run(prepare, *arguments, cap=TIME_CAP):
 
 
 def _measure(sender, cap, prepare, arguments):
+    """Prepare and make the call, and send its outcome. The alarm ends a process that is late."""
     call = prepare(*arguments)
     sender.send("ready")
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    before = _status("VmRSS")
+    before = _memory("VmRSS")
     signal.alarm(cap)
     start = time.perf_counter()
     value = call()
     elapsed = time.perf_counter() - start
-    sender.send(Outcome(value, elapsed, _status("VmHWM"), _status("VmHWM") - before))
+    peak = _memory("VmHWM")
+    sender.send(Outcome(value, seconds=elapsed, peak=peak, growth=peak - before))
 
 
-def _status(field):
-    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+def _memory(field):
+    """Return this process's resident bytes: "VmRSS" for those now, and "VmHWM" for the most."""
+    kilobytes = re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return 1024 * int(kilobytes)

@@ -71,8 +71,13 @@ def _register():
     return nr.Network([(n, n + 1, {"id": n, "length": "100 m"}) for n in range(6000)], PIPE)
 
 
-BUILDERS = {"town": _town, "blocks": _blocks, "hub": _hub, "feeder of switches": _feeder}
-BUILDERS |= {"register": _register}
+BUILDERS = {
+    "town": _town,
+    "blocks": _blocks,
+    "hub": _hub,
+    "feeder of switches": _feeder,
+    "register": _register,
+}
 
 
 class Call(NamedTuple):
@@ -80,23 +85,31 @@ class Call(NamedTuple):
 
     analysis: Callable
     network: object  # a name for `network`
-    make_arguments: Callable = lambda network: {}
+    make_arguments: Callable = lambda network: {}  # returns the keyword arguments
     consume: Callable = lambda result: None  # for an analysis that works only when it is asked
 
     def prepared(self):
         """Return a function that makes the call with the budgets that it is given."""
-        given = network(self.network)
-        arguments = self.make_arguments(given)
+        built = network(self.network)
+        arguments = self.make_arguments(built)
 
         def run(**budgets):
-            result = self.analysis(given, **arguments, **budgets)
+            result = self.analysis(built, **arguments, **budgets)
             self.consume(result)
             return result
 
         return run
 
 
+class DeferredCall(NamedTuple):
+    """A figure that a result works out on first use, under the budgets of its analysis."""
+
+    make_result: Callable  # takes the budgets
+    ask: Callable  # takes the result
+
+
 def given(**arguments):
+    """Return a `make_arguments` for arguments that do not depend on the network."""
     return lambda network: arguments
 
 
@@ -117,12 +130,14 @@ def _exhaust(sets):
 
 
 def _renewals(network):
+    """Return the arguments of `improve` for choosing 30 of 200 quicker repairs."""
     links = network.link_ids[:200]
     options = [nr.Option(n, 1, links={link: {"mttr": 1e-3}}) for n, link in enumerate(links)]
     return {"options": options, "budget": 30}
 
 
 def _new_links(network):
+    """Return the arguments of `improve` for choosing 100 of about 10,000 new links."""
     ends = np.random.default_rng(1).integers(len(network.node_ids), size=(10_000, 2)).tolist()
     options = [
         nr.Option(n, 1, [(network.node_ids[tail], network.node_ids[head], {"id": n, "q": 0.1})])
@@ -133,6 +148,7 @@ def _new_links(network):
 
 
 def _earthquakes(network):
+    """Return the arguments of `hazard` for 20 events that may each damage every link."""
     links = network.link_ids
     events = {
         "event": np.repeat(np.arange(20), len(links)),
@@ -143,12 +159,14 @@ def _earthquakes(network):
 
 
 def _storms(network):
+    """Return the arguments of `hazard` for thousands of circles that each cover the network."""
     count = 8000
     circles = {"x": [0] * count, "y": [0] * count, "radius": [1e4] * count, "q": [0.01] * count}
     return {"events": {"event": list(range(count)), **circles}}
 
 
 def _years_of_load(network):
+    """Return the arguments of `adequacy` for five years of hourly loads."""
     hours = np.random.default_rng(1).uniform(0.5, 1, 5 * 8760)
     return {"profiles": hours, "method": "sampling", "rtol": 1e-9}
 
@@ -203,24 +221,30 @@ CALLS = {
     "countless valves": Call(nr.suggest, "water-town", given(kind="valves", count=10**9)),
     "many options": Call(nr.improve, 6, _new_links),
     "switching plans": Call(
-        nr.segments, "feeder of switches", consume=lambda found: found.to_csv()
+        nr.segments, "feeder of switches", consume=lambda result: result.to_csv()
     ),
     "rates from records": Call(nr.fit_rates, "register", _bursts),
     "report": Call(nr.report, "town", _page),
 }
-# What a result works out on first use: how to get the result, and how to ask it.
 LATER = {
-    "the nodes' importance": (lambda **b: nr.importance(network(12), **b), lambda r: r.nodes),
-    "sampled flows' importance": (
-        lambda **b: nr.flow_availability(network("town"), method="sampling", **b),
-        lambda r: r.importance(5),
+    "the nodes' importance": DeferredCall(
+        make_result=lambda **budgets: nr.importance(network(12), **budgets),
+        ask=lambda result: result.nodes,
     ),
-    "all levels' importance": (
-        lambda **b: nr.flow_availability(network("blocks"), **b),
-        lambda r: r.importance(),
+    "sampled flows' importance": DeferredCall(
+        make_result=lambda **budgets: nr.flow_availability(
+            network("town"), method="sampling", **budgets
+        ),
+        ask=lambda result: result.importance(5),
     ),
-    "the products' text": (
-        lambda **b: nr.disjoint_products(network("mesh20"), nr.Terminals(["1", "9"]), **b),
-        lambda r: r.to_text(),
+    "all levels' importance": DeferredCall(
+        make_result=lambda **budgets: nr.flow_availability(network("blocks"), **budgets),
+        ask=lambda result: result.importance(),
+    ),
+    "the products' text": DeferredCall(
+        make_result=lambda **budgets: nr.disjoint_products(
+            network("mesh20"), nr.Terminals(["1", "9"]), **budgets
+        ),
+        ask=lambda result: result.to_text(),
     ),
 }

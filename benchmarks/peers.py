@@ -1,13 +1,19 @@
-"""The same question put to each tool. Each function returns the call to be measured."""
+"""The same question put to each tool. Each function returns the call to be measured.
+
+The question is the reliability of `links`, which are pairs of nodes that are each down with the
+probability q. Without `terminals`, all nodes must be connected. Each function imports its own tool,
+so that a process which measures one tool's memory holds no other.
+"""
 
 import random
 from collections import Counter, defaultdict
 
 
 def netrel(links, q, terminals):
+    """Return a call that builds the network and solves it exactly, on one thread."""
     import netrel as nr
 
-    criterion = terminals and nr.Terminals(terminals)
+    criterion = nr.Terminals(terminals) if terminals else None
 
     def call():
         network = nr.Network(links, links=nr.Component(q=q))
@@ -17,6 +23,7 @@ def netrel(links, q, terminals):
 
 
 def graphillion(links, q, terminals, order):
+    """Return the call of Graphillion. `order` is its order of the links: "bfs" or "greedy"."""
     from graphillion import GraphSet
 
     # It takes no parallel links, so they are merged for it beforehand.
@@ -32,6 +39,7 @@ def graphillion(links, q, terminals, order):
 
 
 def repyability(links, q, terminals):
+    """Return the call of RePyability, for two terminals."""
     from repyability import Network
 
     named = {f"link {i}": (u, v, q) for i, (u, v) in enumerate(links) if u != v}
@@ -39,13 +47,14 @@ def repyability(links, q, terminals):
 
 
 def networkx_samples(links, q, terminals, count):
-    """Monte Carlo as it is usually written: build the surviving graph, and search it."""
+    """Return Monte Carlo as it is usually written: build the surviving graph, and search it."""
     import networkx as nx
 
     nodes = list(dict.fromkeys(node for link in links for node in link))
 
     def call():
-        rng, working = random.Random(1), 0
+        rng = random.Random(1)
+        working = 0
         for _ in range(count):
             graph = nx.Graph()
             graph.add_nodes_from(nodes)
@@ -57,13 +66,14 @@ def networkx_samples(links, q, terminals, count):
 
 
 def lazy_searches(arcs, source, target, count):
-    """A search in plain Python that draws only the arcs that it meets."""
+    """Return Monte Carlo in plain Python, whose searches draw only the arcs that they meet."""
     leaving = defaultdict(list)
     for u, v, data in arcs:
         leaving[u].append((v, data["p"]))
 
     def reaches(draw):
-        seen, waiting = {source}, [source]
+        seen = {source}
+        waiting = [source]
         while waiting:
             for node, p in leaving[waiting.pop()]:
                 if node not in seen and draw() < p:
@@ -76,5 +86,26 @@ def lazy_searches(arcs, source, target, count):
     def call():
         draw = random.Random(1).random
         return sum(reaches(draw) for _ in range(count)) / count
+
+    return call
+
+
+def dijkstra_samples(links, source, targets, limit, count):
+    """Return Monte Carlo for a route within a limit, by NetworkX. A link is (u, v, length, q)."""
+    import networkx as nx
+
+    rng = random.Random(1)
+
+    def call():
+        working = 0
+        for _ in range(count):
+            graph = nx.Graph()
+            graph.add_node(source)
+            graph.add_weighted_edges_from(
+                (u, v, length) for u, v, length, q in links if rng.random() >= q
+            )
+            within_limit = nx.single_source_dijkstra_path_length(graph, source, cutoff=limit)
+            working += any(target in within_limit for target in targets)
+        return working / count
 
     return call
