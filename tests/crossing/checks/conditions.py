@@ -42,11 +42,13 @@ def hazard(trial):
 
     methods = ["sampling", trial.exact]
     for method, criterion in itertools.product(methods, [trial.criterion, None]):
+        # Even an exact result samples its exceedances, so every method gets a seed.
+        options = {"seed": trial.seed} | trial.how(method)
         if criterion:
-            result = nr.hazard(trial.network, events, criterion=criterion, **trial.how(method))
+            result = nr.hazard(trial.network, events, criterion=criterion, **options)
             loss = ~oracle.working
         else:
-            result = nr.hazard(trial.network, events, trial.sources, **trial.how(method))
+            result = nr.hazard(trial.network, events, trial.sources, **options)
             loss = cut_off @ customers / customers.sum()
         trial.agree(result.method, result.cut_off, EVENT_RATES @ chances @ loss, result.interval)
         losses = [event.cut_off for event in result.events.values()]
