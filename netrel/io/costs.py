@@ -15,7 +15,6 @@ from netrel._support.typing import Floats
 from netrel.errors import InputError
 from netrel.io.dispatch import table_for_analysis
 from netrel.io.tables.columns import Column, simplify, split_header
-from netrel.io.tables.equipment import with_units
 from netrel.io.tables.rates import is_remark
 from netrel.io.tables.source import ParsedSheet, problem
 from netrel.model.arrays.prices import Prices, prices_at
@@ -84,8 +83,10 @@ def _add_table(sectors: dict[str, _Points], system: System, table: ParsedSheet) 
 
     The costs are in the column `cost`. Without that, each column that is no remark is a sector.
     """
-    columns = [c for c in table.origins[0].columns if c.name not in ("duration", "sector")]
-    used = [c for c in columns if c.known] or [c for c in columns if not is_remark(c.name)]
+    columns = [column for column in table.columns if column.name not in ("duration", "sector")]
+    used = [column for column in columns if column.known]
+    if not used:
+        used = [column for column in columns if not is_remark(column.name)]
     if not used:
         raise problem(table.place, None, "there is no column 'cost', nor one for each sector")
     for column in columns:
@@ -112,7 +113,7 @@ def _add_column(
         name = _ALL
         unit = unit_in_name[1].replace("_", " ")
     currency, factor = _per_demand(table, unit, system.units.of_amount("demand"))
-    lengths = with_units(table, "duration")
+    lengths = table.column_with_unit("duration")
     rows = zip(lengths, table.column(column.name), table.column("sector"), strict=True)
     for row, (length, cost, sector_in_row) in enumerate(rows):
         if cost is None and not column.known:  # a sector's own column may have gaps

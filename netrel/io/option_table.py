@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from netrel._support import units
+from netrel._support.message_parts import Message, Phrase
 from netrel._support.messages import first_few, warn
 from netrel._support.typing import Id
 from netrel.errors import InputError
@@ -24,9 +25,10 @@ from netrel.io.events.reading import FACTOR
 from netrel.io.tables import amounts
 from netrel.io.tables.cells import is_missing, read_flag
 from netrel.io.tables.columns import HARDNESS, KINDS
-from netrel.io.tables.equipment import kind_of, known_id, with_units
+from netrel.io.tables.equipment import kind_of
 from netrel.io.tables.options import SheetOptions
 from netrel.io.tables.rates import DATA, point_out_unread
+from netrel.io.tables.references import required_id
 from netrel.io.tables.source import ParsedSheet, problem
 from netrel.model.components import CHANCES, FIELDS, LIVES
 from netrel.model.equipment import Device
@@ -77,7 +79,7 @@ def read_options(
     system = system_of(network)
     if not table.count:
         raise problem(table.place, None, "the table lists no options")
-    if any(value is not None for value in table.column("capacity")):
+    if table.gives("capacity"):
         _restate_capacities(table, system.units.of_amount("capacity"))
     if "median" in table.fields:
         _check_unit_of_median(table, system)
@@ -93,7 +95,7 @@ def read_options(
         try:
             _add_change(draft, system, cells)
         except InputError as error:
-            raise type(error)(f"{table.where(row)}: option {draft.name!r}: {error}") from None
+            raise error.within(f"{table.where(row)}: option {draft.name!r}") from None
     return [_finished(draft, table, network) for draft in drafts.values()]
 
 
@@ -139,7 +141,7 @@ def _cells(table: ParsedSheet, name: str) -> list[Any]:
         return table.column(name)
     if name in _KIND.labels:
         return [None if not cell or is_missing(cell) else cell for cell in table.column(name)]
-    return with_units(table, name)
+    return table.column_with_unit(name)
 
 
 def _draft_for_row(
@@ -196,8 +198,8 @@ def _add_device(draft: _OptionDraft, system: System, cells: dict[str, Any]) -> N
     """
     _allow_only(cells, "a device", "link", "node", *_OF_DEVICES)
     is_on_new_link = any(cells["link"] == data.get("id") for _, _, data in draft.add)
-    link = cells["link"] if is_on_new_link else _known(system.links.ids, cells["link"])
-    node = _known(system.nodes.ids, cells["node"])
+    link = cells["link"] if is_on_new_link else required_id(system.links.ids, cells["link"])
+    node = required_id(system.nodes.ids, cells["node"])
     existing = [
         device for device in system.listed_devices() if (device.link, device.node) == (link, node)
     ]
@@ -215,7 +217,7 @@ def _add_renewal(draft: _OptionDraft, system: System, kind: str, cells: dict[str
     ids = system.links.ids if is_link else system.nodes.ids
     parts = _parts(ids, name, cells) if is_link else []
     changes = draft.changes[kind]
-    for element in parts or [_known(ids, name)]:
+    for element in parts or [required_id(ids, name)]:
         if not cells:
             raise InputError(f"{kind} {element!r} gets no new failure data")
         data = _attributes(cells)
@@ -249,7 +251,7 @@ def _add_link(draft: _OptionDraft, system: System, cells: dict[str, Any]) -> Non
         _allow_only(cells, "a new link", "from", "to", "id", *_OF_LINKS, *_OF_DEVICES)
     else:
         _allow_only(cells, "a new link without 'valves'", "from", "to", "id", *_OF_LINKS)
-    start, end = (_known(system.nodes.ids, cells[name]) for name in ("from", "to"))
+    start, end = (required_id(system.nodes.ids, cells[name]) for name in ("from", "to"))
     if start == end:
         raise InputError(f"the new link has both its ends at node {start!r}")
     if cells.keys().isdisjoint(FIELDS):
@@ -282,17 +284,15 @@ def _attributes(cells: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-def _known(ids: Ids, name: str) -> Id:
-    """Return the network's own id for a name as it was typed, and refuse an unknown name."""
-    return ids.ids[ids.position(known_id(ids, name))]
-
-
 def _usual_device(system: System, link: Id, node: Id) -> Device:
     """Return a device like the network's others at this place. The network must have some."""
     if not system.has_devices:
         raise InputError(
-            "the network has no devices, so each element counts as isolated already; give those "
-            "that there are with --device-file"
+            Message(
+                "the network has no devices, so each element counts as isolated already; give "
+                "those that there are with ",
+                Phrase("devices=, or a device file", "--device-file"),
+            )
         )
     return like_the_others(system, link, node)
 
@@ -317,7 +317,7 @@ def _finished(draft: _OptionDraft, table: ParsedSheet, network: Network) -> Opti
     try:
         network.replace(links=links, nodes=nodes, add=draft.add, devices=draft.devices)
     except InputError as error:
-        raise table.problem(draft.row, f"option {draft.name!r}: {error}") from None
+        raise table.problem(draft.row, Message(f"option {draft.name!r}: ", error)) from None
     undecided = draft.add and not draft.devices and "valves" not in table.fields
     if undecided and system_of(network).has_devices:
         warn(

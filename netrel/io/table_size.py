@@ -31,6 +31,7 @@ def require_room_for(table: Any, bytes_per_row: float, budget: Budget) -> None:
 
 
 def _row_count(table: Any) -> int:
+    """Return about how many rows a table has, or zero if that cannot be told without reading it."""
     if isinstance(table, str | os.PathLike):
         return _line_count(Path(table))
     if isinstance(table, Mapping):

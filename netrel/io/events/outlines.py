@@ -10,6 +10,7 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Floats, Integers
 from netrel.errors import TooLargeError
 from netrel.io.layers.opening import gis
@@ -29,27 +30,29 @@ def valid_shapes(shapes: Any, rows: Integers, table: ParsedSheet, budget: Budget
     shapely = gis("shapely")
     allowed = min(_MOST_SECONDS, budget.seconds or np.inf)
 
-    def refusal(place: int, cause: str) -> TooLargeError:
-        advice = "Simplify it" + (", or raise max_time" if allowed < _MOST_SECONDS else "")
-        return TooLargeError(f"{table.where(int(rows[place]))}: this area {cause}. {advice}")
+    def refusal(index: int, cause: str) -> TooLargeError:
+        advice = "Simplify it"
+        if allowed < _MOST_SECONDS:
+            advice += Message(", or raise ", Argument("max_time"))
+        return TooLargeError(f"{table.where(int(rows[index]))}: this area {cause}", advice)
 
     corners = shapely.get_num_coordinates(shapes)
     is_small = corners <= _SAMPLED_EDGES
     is_valid = np.zeros(len(shapes), bool)
     is_valid[is_small] = shapely.is_valid(shapes[is_small])
-    for place in np.flatnonzero(~is_small).tolist():
+    for index in np.flatnonzero(~is_small).tolist():
         check_time()
-        if _SECONDS_PER_OVERLAP * _overlaps(_edges(shapes[place])) > allowed:
-            raise refusal(place, f"is too jagged to check, with {corners[place]:,} corners")
-        is_valid[place] = shapely.is_valid(shapes[place])
+        if _SECONDS_PER_OVERLAP * _overlaps(_edges(shapes[index])) > allowed:
+            raise refusal(index, f"is too jagged to check, with {corners[index]:,} corners")
+        is_valid[index] = shapely.is_valid(shapes[index])
     repaired = shapes.copy()
-    for place in np.flatnonzero(~is_valid).tolist():
-        seconds_left = allowed - _SECONDS_PER_CORNER * corners[place]
+    for index in np.flatnonzero(~is_valid).tolist():
+        seconds_left = allowed - _SECONDS_PER_CORNER * corners[index]
         if seconds_left < 0 or _crosses_more_often(
-            _edges(shapes[place]), np.sqrt(seconds_left / _SECONDS_PER_PAIR_OF_CROSSINGS)
+            _edges(shapes[index]), np.sqrt(seconds_left / _SECONDS_PER_PAIR_OF_CROSSINGS)
         ):
-            raise refusal(place, "has an outline that crosses itself, and is too large to repair")
-        repaired[place] = shapely.make_valid(shapes[place])
+            raise refusal(index, "has an outline that crosses itself, and is too large to repair")
+        repaired[index] = shapely.make_valid(shapes[index])
     return repaired
 
 
@@ -65,6 +68,7 @@ def _overlaps(edges: Floats) -> float:
     """Return about how many pairs of edges have boxes that overlap, from a sample of them."""
     if len(edges) <= _SAMPLED_EDGES:
         return 0
+    # The seed is fixed, so that a shape is always refused or never.
     sample = edges[np.random.default_rng(0).choice(len(edges), _SAMPLED_EDGES, replace=False)]
     overlap = ~np.eye(_SAMPLED_EDGES, dtype=bool)
     for lows, highs in zip(sample.min(axis=1).T, sample.max(axis=1).T, strict=True):
@@ -76,7 +80,8 @@ def _crosses_more_often(edges: Floats, most: float) -> bool:
     """Return whether more than `most` pairs of the edges cross."""
     shapely = gis("shapely")
     lines = shapely.linestrings(edges)
-    tree, crossings = shapely.STRtree(lines), 0.0
+    tree = shapely.STRtree(lines)
+    crossings = 0.0
     for start in range(0, len(lines), _EDGES_AT_A_TIME):
         check_time()
         pairs = tree.query(lines[start : start + _EDGES_AT_A_TIME], "crosses")

@@ -1,4 +1,8 @@
-"""Reads the profiles, and finds the one that each amount goes by."""
+"""Reads load profiles, and finds the one that each demand, supply or capacity follows.
+
+A *profile* has a factor for each time step. In this module, `amounts` is an array with the rows
+`DEMAND`, `SUPPLY` and `CAPACITY`, and a column for each link and node.
+"""
 
 import os
 from collections.abc import Mapping
@@ -10,13 +14,13 @@ from netrel._core.base.guard import check_time
 from netrel._support import checks, units
 from netrel._support.budget import Budget
 from netrel._support.messages import and_more, first_few, warn
-from netrel._support.typing import Floats, Integers
+from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import InputError
 from netrel.io.dispatch import TableFile, table_for_analysis
-from netrel.io.profiles.calendar import clock_columns, is_time, times_of
+from netrel.io.profiles.calendar import calendar_of, clock_columns, is_time
 from netrel.io.table_size import require_room_for
 from netrel.io.tables.cells import is_number
-from netrel.io.tables.columns import simplify, split_header
+from netrel.io.tables.columns import simple_name, simplify, split_header
 from netrel.io.tables.frames import is_frame
 from netrel.io.tables.rates import is_remark
 from netrel.io.tables.source import ParsedSheet, problem
@@ -25,17 +29,10 @@ from netrel.model.attributes import as_floats, as_list, item
 from netrel.model.ids import as_typed
 from netrel.model.system import System
 
+# The simplified headers of the columns that count time, and are no profiles.
 _CALENDAR = {
-    "year",
-    "month",
-    "week",
-    "day",
-    "hour",
-    "hours",
-    "hourofyear",
-    "step",
-    "period",
-    "index",
+    *("year", "month", "week", "day", "hour", "hours", "hourofyear"),
+    *("step", "period", "index"),
 }
 # What a study needs at its peak, with its sums and its result.
 _BYTES_PER_STEP = 250
@@ -45,14 +42,20 @@ _BYTES_PER_CELL = 32
 _LARGEST_VALUE = 1e15
 _LARGEST_JUMP = 1e6  # from one value to the next larger one
 _NEARLY_ZERO = 1e-3  # a jump from less than this is only that from nothing to something
+# A last row is taken for a total only among so many values, as fewer may add up by chance.
+_LEAST_VALUES_WITH_TOTAL = 6
+_ROUNDING = 1e-6  # the relative error within which it is the sum of the others
+_CONSTANT = 0  # the column of `Profiles.table` for an amount that follows no profile
 
 
 class Profiles(NamedTuple):
-    table: Floats  # a row per step; the first column is all ones, and the others have names
-    names: list[str]
+    """The profiles of a study, and the times of their steps."""
+
+    table: Floats  # a row for each step; a column of ones, and then a column for each profile
+    names: list[str]  # of the profiles
     step: float  # in hours
     times: Any  # at which the steps start, by the local clock
-    dated: bool  # whether the table has told those
+    dated: bool  # whether the table gives those times, and none is made up
 
     @classmethod
     def read(cls, given: Any, step: Any, budget: Budget) -> "Profiles":
@@ -62,19 +65,18 @@ class Profiles(NamedTuple):
         table = table_for_analysis("profile", _as_table(given))
         budget.require(table.count * (_BYTES_PER_STEP + _BYTES_PER_CELL * len(table.fields)))
         check_time()
-        headers = [column.header for column in table.origins[0].columns]
-        if isinstance(table.place, os.PathLike) and all(map(is_number, headers)):
-            raise problem(table.place, None, "the first row must name the profiles")
-        lines = table.origins[0].lines
-        if len(headers) == 1 and (gaps := np.flatnonzero(np.diff(lines) > 1)).size:
-            raise problem(table.place, lines[gaps[0]] + 1, "this step has no value")
+        _refuse_lost_steps(table)
         clocks = clock_columns(table)
-        others = [name for name in table.fields if name not in clocks and not is_remark(name)]
-        names = [name for name in others if simplify(name) not in _CALENDAR]
+        names = [
+            name
+            for name in table.fields
+            if name not in clocks and not is_remark(name) and simplify(name) not in _CALENDAR
+        ]
         if not names:
             raise problem(table.place, None, "no column is a profile")
-        columns = [np.ones(table.count), *(_numbers(table, name) for name in names)]
-        return cls(np.column_stack(columns), names, hours, *times_of(table, clocks, hours))
+        columns = [np.ones(table.count), *(_factors(table, name) for name in names)]
+        calendar = calendar_of(table, clocks, hours)
+        return cls(np.column_stack(columns), names, hours, calendar.times, calendar.dated)
 
     @property
     def day_starts(self) -> Integers:
@@ -83,91 +85,127 @@ class Profiles(NamedTuple):
         return np.flatnonzero(np.diff(days, prepend=days[0] - 1))
 
     def columns_of(self, system: System, amounts: Floats) -> Integers:
-        """Return the column of the profile that each amount follows, in the shape of `amounts`."""
-        found = np.zeros(amounts.shape, np.int64)
-        found[DEMAND], feeding = (self._named(system, own) for own in ("profile", "supply_profile"))
-        rows = supply_rows(amounts)
-        found[rows, np.arange(len(rows))] = feeding
-        for wrong, what in (
-            (
-                (found[DEMAND] > 0) & (amounts[DEMAND] == 0),
-                "a profile, but no demand. For a supply, name it supply_profile",
-            ),
-            (
-                (feeding > 0) & np.isinf(amounts[rows, np.arange(len(rows))]),
-                "a supply_profile, but no supply or capacity that it could multiply",
-            ),
-        ):
-            if wrong.any():
-                raise InputError(f"{system.element(int(wrong.argmax()))} has {what}")
-        if len(self.names) == 1 and (found[DEMAND].any() or not feeding.any()):
-            found[DEMAND] = amounts[DEMAND] > 0
-        self._point_out(system, found, amounts[DEMAND] > 0)
-        return found
+        """Return the column of `table` that each amount follows, in the shape of `amounts`.
 
-    def _named(self, system: System, attribute: str) -> Integers:
-        columns = {simplify(split_header(name)[0]): n for n, name in enumerate(self.names, 1)}
-        exact, found = {name: n for n, name in enumerate(self.names, 1)}, list[int]()
-        for name in spelled(system, attribute)[0]:
-            own = (
-                0
-                if name is None
-                else exact.get(as_typed(name)) or columns.get(simplify(as_typed(name)))
-            )
-            if own is None:
+        An element names its profiles in the attributes `profile` and `supply_profile`. If there is
+        only one profile, all demands follow it, unless it is named only for supplies.
+        """
+        of_demands = self._columns_named(system, "profile")
+        of_supplies = self._columns_named(system, "supply_profile")
+        supplies = (supply_rows(amounts), np.arange(amounts.shape[1]))  # an index into `amounts`
+        _refuse_elements(
+            system,
+            (of_demands != _CONSTANT) & (amounts[DEMAND] == 0),
+            "a profile, but no demand. For a supply, name it supply_profile",
+        )
+        _refuse_elements(
+            system,
+            (of_supplies != _CONSTANT) & np.isinf(amounts[supplies]),
+            "a supply_profile, but no supply or capacity that it could multiply",
+        )
+        has_demand = amounts[DEMAND] > 0
+        if len(self.names) == 1 and (of_demands.any() or not of_supplies.any()):
+            of_demands = np.where(has_demand, 1, _CONSTANT)
+        columns = np.full(amounts.shape, _CONSTANT, np.int64)
+        columns[DEMAND] = of_demands
+        columns[supplies] = of_supplies
+        self._check_use(system, columns, has_demand)
+        return columns
+
+    def _columns_named(self, system: System, attribute: str) -> Integers:
+        """Return the column of the profile that each element names in an attribute."""
+        by_name = {name: column for column, name in enumerate(self.names, start=1)}
+        by_simple_name = {simple_name(name): column for name, column in by_name.items()}
+        names, _ = spelled(system, attribute)
+        columns = np.full(len(names), _CONSTANT, np.int64)
+        for element, name in enumerate(names):
+            if name is None:
+                continue
+            column = by_name.get(as_typed(name)) or by_simple_name.get(simplify(as_typed(name)))
+            if column is None:
                 raise InputError(
-                    f"{system.element(len(found))} has the {attribute} {name!r}, but the profiles "
+                    f"{system.element(element)} has the {attribute} {name!r}, but the profiles "
                     f"are {first_few(self.names, 8)}"
                 )
-            found.append(own)
-        return np.array(found, np.int64)
+            columns[element] = column
+        return columns
 
-    def _point_out(self, system: System, columns: Integers, wanting: Any) -> None:
+    def _check_use(self, system: System, columns: Integers, has_demand: Flags) -> None:
+        """Refuse profiles of which none is used, and warn of other uses that may not be meant."""
         if not columns.any():
             raise InputError(
                 f"there are several profiles, {first_few(self.names, 8)}, so name each demand's in "
                 "its attribute profile"
             )
-        used = np.bincount(columns.ravel(), minlength=len(self.names) + 1)[1:] > 0
-        if idle := [name for name, flag in zip(self.names, used, strict=True) if not flag]:
-            warn(f"no element names the profile {first_few(idle, 5)}, so it does not count")
-        if (constant := wanting & (columns[DEMAND] == 0)).any():
-            element = f"{system.element(int(constant.argmax()))}{and_more(constant.sum())}"
+        use_counts = np.bincount(columns.ravel(), minlength=len(self.names) + 1)
+        unused = [name for column, name in enumerate(self.names, start=1) if not use_counts[column]]
+        if unused:
+            warn(f"no element names the profile {first_few(unused, 5)}, so it does not count")
+        is_constant = has_demand & (columns[DEMAND] == _CONSTANT)
+        if is_constant.any():
+            element = f"{system.element(int(is_constant.argmax()))}{and_more(is_constant.sum())}"
             warn(f"{element} has no profile, so its demand is the same at every step")
-        ours = system.units.of_amount("demand") or system.units.of_amount("capacity")
+        network_unit = system.units.of_amount("demand") or system.units.of_amount("capacity")
         for name in self.names:
-            unit = split_header(name)[1]
-            if unit == "%" or (ours and unit and units.amount_ratio(unit, ours) not in (None, 1)):
+            _, unit = split_header(name)
+            ratio = units.amount_ratio(unit, network_unit) if unit and network_unit else None
+            if unit == "%" or ratio not in (None, 1):
                 warn(f"the profile {name!r} multiplies amounts as it stands, whatever its unit")
 
 
 def spelled(system: System, name: str) -> tuple[list[Any], str | None]:
-    """An attribute of the links and the nodes, and the unit in its header."""
-    (links, unit), (nodes, other) = (side.attributes.spelled(name) for side in system.sides[:2])
-    return [*as_list(links), *as_list(nodes)], unit or other
+    """Return an attribute of the links and then the nodes, and the unit in its header."""
+    of_links, link_unit = system.links.attributes.spelled(name)
+    of_nodes, node_unit = system.nodes.attributes.spelled(name)
+    return [*as_list(of_links), *as_list(of_nodes)], link_unit or node_unit
 
 
 def supply_rows(amounts: Floats) -> Integers:
-    """Per element: the amount that a supply_profile or a derating changes."""
+    """Return for each element the row of the amount that a supply_profile or a derating changes.
+
+    That is its supply if it has a limited one, and otherwise its capacity.
+    """
     return np.where((amounts[SUPPLY] > 0) & (amounts[SUPPLY] < np.inf), SUPPLY, CAPACITY)
 
 
+def _refuse_elements(system: System, is_wrong: Flags, what: str) -> None:
+    """Refuse the first element that is flagged, if any. `what` says what it has."""
+    if is_wrong.any():
+        raise InputError(f"{system.element(int(is_wrong.argmax()))} has {what}")
+
+
 def _as_table(given: Any) -> Any:
-    if hasattr(given, "to_frame"):
+    """Return the argument `profiles` in a form that `table_for_analysis` takes.
+
+    A bare list of numbers becomes a profile "load". A pandas index counts only if it has times.
+    """
+    if hasattr(given, "to_frame"):  # a pandas Series
         given = given.to_frame("load" if given.name is None else given.name)
     if is_frame(given):
-        dated = len(given) and is_time(given.index[0]) and "time" not in given.columns
-        return given.rename_axis("time") if dated else given.reset_index(drop=True)
+        index_has_times = len(given) and is_time(given.index[0]) and "time" not in given.columns
+        return given.rename_axis("time") if index_has_times else given.reset_index(drop=True)
     if isinstance(given, Mapping | str | os.PathLike | TableFile):
         return given
     if isinstance(given, list) and given and isinstance(given[0], Mapping):
         return given
     values = checks.numbers("profiles", given)
-    if values.size != len(np.atleast_1d(values)) or not values.ndim:
+    if not values.ndim or values.size != len(values):
         raise InputError(
             "profiles takes one list of numbers, or a table with a name for each column"
         )
     return {"load": values.ravel()}
+
+
+def _refuse_lost_steps(table: ParsedSheet) -> None:
+    """Refuse a file whose first step was taken for a header, or whose empty step was skipped."""
+    headers = [column.header for column in table.columns]
+    if isinstance(table.place, os.PathLike) and all(map(is_number, headers)):
+        raise problem(table.place, None, "the first row must name the profiles")
+    if len(headers) == 1:  # then an empty cell is an empty line
+        lines = table.origins[0].lines
+        before_gaps = lines[:-1][np.diff(lines) > 1]
+        if len(before_gaps):
+            raise problem(table.place, before_gaps[0] + 1, "this step has no value")
 
 
 def _least_fill_value(values: Floats) -> float:
@@ -179,24 +217,31 @@ def _least_fill_value(values: Floats) -> float:
     return float(after_jumps.min(initial=_LARGEST_VALUE))
 
 
-def _numbers(table: ParsedSheet, name: str) -> Floats:
+def _factors(table: ParsedSheet, name: str) -> Floats:
+    """Return one profile. Refuse a gap, a negative value, a missing-data marker and a total."""
     check_time()
     values = table.fields[name].values
-    found = as_floats(values)
-    if not (good := (found >= 0) & (found < np.inf)).all():
-        texts = values if isinstance(values, list) else []
-        odd = (row for row, own in enumerate(texts) if isinstance(own, str) and not is_number(own))
-        row = next(odd, int(good.argmin()))
-        what = "nothing" if (value := item(values, row)) is None else repr(value)
-        raise table.problem(
-            row, f"a profile needs a number, zero or more, and here is {what}", name
+    factors = as_floats(values)
+    is_valid = (factors >= 0) & (factors < np.inf)
+    if not is_valid.all():
+        # One word keeps a whole column as texts, so that word is to blame, if there is one.
+        word_rows = (
+            row
+            for row, value in enumerate(as_list(values))
+            if isinstance(value, str) and not is_number(value)
         )
-    if (filled := found >= _least_fill_value(found)).any():
-        row = int(filled.argmax())
-        cause = f"{found[row]:g} is far above any load, and seems to mark a missing value"
+        row = next(word_rows, int(is_valid.argmin()))
+        value = item(values, row)
+        what = "nothing" if value is None else repr(value)
+        cause = f"a profile needs a number, zero or more, and here is {what}"
+        raise table.problem(row, cause, name)
+    is_marker = factors >= _least_fill_value(factors)
+    if is_marker.any():
+        row = int(is_marker.argmax())
+        cause = f"{factors[row]:g} is far above any load, and seems to mark a missing value"
         raise table.problem(row, f"{cause}; give the real one", name)
-    if np.count_nonzero(found) > 5 and np.isclose(found[-1], found[:-1].sum(), 1e-6, 0):
-        raise table.problem(
-            table.count - 1, "this row is the total of those above; delete it", name
-        )
-    return found
+    ends_in_sum = np.isclose(factors[-1], factors[:-1].sum(), rtol=_ROUNDING, atol=0)
+    if ends_in_sum and np.count_nonzero(factors) >= _LEAST_VALUES_WITH_TOTAL:
+        cause = "this row is the total of those above; delete it"
+        raise table.problem(table.count - 1, cause, name)
+    return factors

@@ -1,13 +1,14 @@
-"""Dates in the usual spellings, as days since 1970."""
+"""Reads dates in their usual spellings. A *day* here is a number of days since 1 January 1970."""
 
 import datetime
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._core.base.guard import check_time
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Floats
 from netrel.errors import InputError
 from netrel.io.tables.cells import is_missing
@@ -15,107 +16,159 @@ from netrel.model.ids import as_typed
 
 YEAR = 365  # days
 _EPOCH = datetime.datetime(1970, 1, 1)
-_CLOCK = (
-    r"(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?)?"
+# Two or three parts in any order, and perhaps a time of the day, whose zone is ignored.
+_DATE_AND_TIME = re.compile(
+    r"(?P<first>\w+)[-/., ]+(?P<second>\w+)(?:[-/., ]+(?P<third>\d+))?"
+    r"(?:[ T,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<seconds>\d\d)(?:\.\d+)?)?"
+    r" ?(?P<am_or_pm>[ap]m)? ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?)?",
+    re.IGNORECASE,
 )
-_PARTS = re.compile(rf"(\w+)([-/., ]+)(\w+)(?:[-/., ]+(\d+))?{_CLOCK}", re.IGNORECASE)
-_MONTHS = "january february march april may june july august september october november december"
-_UNKNOWN = ("0", "9999", "9999-12-31", "unknown", "nat")
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_UNKNOWN = ("0", "9999", "9999-12-31", "unknown", "nat")  # what registers write for no date
 
 
-class _Ambiguous(InputError):
-    """Day and month could be either way round."""
+class _AmbiguousDateError(InputError):
+    """A date whose day and month could be either way round."""
+
+
+class _DateParts(NamedTuple):
+    """The parts of a date, as they were typed."""
+
+    year: str
+    month: str
+    day: str = "1"
 
 
 def day_of(name: str, value: Any, dayfirst: bool | None) -> float:
-    """Of an argument."""
-    day = days_of([value], dayfirst, lambda _, cause: InputError(f"{name}: {cause}"))[0]
+    """Return the day that the argument `name` gives, and refuse a value that is no date."""
+
+    def problem(_: int, cause: str) -> InputError:
+        return InputError(Message(Argument(name), ": ", cause))
+
+    (day,) = days_of([value], dayfirst, problem)
     if np.isnan(day):
-        raise InputError(f"{name} must be a date, such as '2015-01-31', not {value!r:.60}")
+        cause = f" must be a date, such as '2015-01-31', not {value!r:.60}"
+        raise InputError(Message(Argument(name), cause))
     return float(day)
 
 
 def as_text(day: float) -> str:
+    """Return a day as a date such as "2015-01-31"."""
     return (_EPOCH + datetime.timedelta(day)).date().isoformat()
 
 
 def years_of(days: Floats) -> Floats:
-    stamps = np.nan_to_num(days).astype("datetime64[D]").astype("datetime64[Y]")
-    return np.where(np.isnan(days), np.nan, stamps.astype(int) + 1970)
+    """Return the calendar year of each day, and NaN for NaN."""
+    years = np.nan_to_num(days).astype("datetime64[D]").astype("datetime64[Y]")
+    return np.where(np.isnan(days), np.nan, years.astype(int) + _EPOCH.year)
 
 
 def days_of(
     cells: Sequence[Any], dayfirst: bool | None, problem: Callable[[int, str], Exception]
 ) -> Floats:
-    """NaN where there is none. One date that can be read only one way settles all of a column."""
+    """Return the days in a column of dates, with NaN for those that are missing.
+
+    If `dayfirst` is None, the dates that can be read in only one order decide it for the column.
+    `problem` makes the error for a cell that cannot be read, from its row and the cause.
+    """
     texts = ["" if cell is None else as_typed(cell).strip() for cell in cells]
-    distinct = dict.fromkeys(texts, np.nan)
-    orders = {_order(text) for text in distinct} - {None}
-    settled = dayfirst if dayfirst is not None or len(orders) != 1 else orders.pop()
-    for text in distinct:
+    day_of_text = dict.fromkeys(texts, np.nan)
+    evident_orders = {_has_day_first(text) for text in day_of_text} - {None}
+    if dayfirst is None and len(evident_orders) == 1:
+        dayfirst = evident_orders.pop()
+    for text in day_of_text:
         check_time()
+        if not text or is_missing(text) or text.lower() in _UNKNOWN:
+            continue
         try:
-            if text and not is_missing(text) and text.lower() not in _UNKNOWN:
-                distinct[text] = (_moment(text, settled) - _EPOCH) / datetime.timedelta(1)
-        except _Ambiguous:
-            cause = f"{text!r} may have the day or the month first; give dayfirst=True or "
-            cause += "dayfirst=False"
-            raise problem(texts.index(text), cause) from None
+            day_of_text[text] = (_moment(text, dayfirst) - _EPOCH) / datetime.timedelta(days=1)
+        except _AmbiguousDateError:
+            ambiguity = Message(
+                f"{text!r} may have the day or the month first; give ",
+                Argument("dayfirst", True),
+                " or ",
+                Argument("dayfirst", False),
+            )
+            raise problem(texts.index(text), ambiguity) from None
         except (ValueError, OverflowError):
             cause = f"{text!r:.60} is no date that netrel knows; write it as 2015-01-31"
             raise problem(texts.index(text), cause) from None
-    return np.array([distinct[text] for text in texts], float)
+    return np.array([day_of_text[text] for text in texts], float)
 
 
-def _order(text: str) -> bool | None:
-    """Whether the day comes first, if the numbers or the full stops tell."""
-    found = re.match(r"(\d\d?)([-/.])(\d\d?)[-/.]\d", text)
-    if found is None:
+def _has_day_first(text: str) -> bool | None:
+    """Tell whether a date has its day before its month, or return None if it does not show that."""
+    match = re.match(r"(\d\d?)([-/.])(\d\d?)[-/.]\d", text)
+    if match is None:
         return None
-    return True if int(found[1]) > 12 else False if int(found[3]) > 12 else found[2] == "." or None
+    first, separator, second = match.groups()
+    if int(first) > 12:
+        return True
+    if int(second) > 12:
+        return False
+    return True if separator == "." else None  # those who write full stops put the day first
 
 
 def _moment(text: str, dayfirst: bool | None) -> datetime.datetime:
+    """Read one date, and raise a `ValueError` if it is none. A year alone means its first day."""
     if re.fullmatch(r"-?\d{10,13}", text) and int(text) % 1000 == 0:  # as ArcGIS exports them
         return _EPOCH + datetime.timedelta(milliseconds=int(text))
-    if re.fullmatch(r"[12]\d{3}(\d{4})?", text):
+    if re.fullmatch(r"[12]\d{3}(\d{4})?", text):  # 2015 or 20150131
         return datetime.datetime(int(text[:4]), int(text[4:6] or 1), int(text[6:] or 1))
-    if (found := _PARTS.fullmatch(text)) is None:
+    match = _DATE_AND_TIME.fullmatch(text)
+    if match is None:
         raise ValueError
-    first, _, second, third, hour, minute, seconds, half = found.groups()
-    hours = int(hour or 0) if half is None else int(hour) % 12 + 12 * (half.lower() == "pm")
-    year, month, day = _in_order(first, second, third, dayfirst)
-    number = int(year)
-    if len(year) <= 2:  # no record lies in the future
-        number += 2000 if 2000 + number <= datetime.date.today().year else 1900
-    elif len(year) != 4:
-        raise ValueError
+    date = _in_order(match["first"], match["second"], match["third"], dayfirst)
+    hour = int(match["hour"] or 0)
+    if match["am_or_pm"]:
+        hour = hour % 12 + (12 if match["am_or_pm"].lower() == "pm" else 0)
     return datetime.datetime(
-        number, _month(month), int(day), hours, int(minute or 0), int(seconds or 0)
+        year=_year(date.year),
+        month=_month(date.month),
+        day=int(date.day),
+        hour=hour,
+        minute=int(match["minute"] or 0),
+        second=int(match["seconds"] or 0),
     )
 
 
-def _in_order(first: str, second: str, third: str | None, dayfirst: bool | None) -> tuple[str, ...]:
+def _in_order(first: str, second: str, third: str | None, dayfirst: bool | None) -> _DateParts:
+    """Decide which of a date's two or three parts is the year, the month and the day."""
     if first.isdigit() and len(first) == 4:
-        return first, second, third or "1"
+        return _DateParts(year=first, month=second, day=third or "1")
     if third is None:
         if len(second) != 4:
             raise ValueError
-        return second, first, "1"
-    if first.isdigit() and second.isdigit() and int(first) != int(second):
-        if dayfirst is None and max(int(first), int(second)) <= 12:
-            raise _Ambiguous
-        return (
-            (third, second, first)
-            if dayfirst or (dayfirst is None and int(first) > 12)
-            else (third, first, second)
-        )
-    return (third, second, first) if first.isdigit() else (third, first, second)
+        return _DateParts(year=second, month=first)
+    if not (first.isdigit() and second.isdigit()) or int(first) == int(second):
+        dayfirst = first.isdigit()  # the month has a name, or the order makes no difference
+    elif dayfirst is None:
+        if max(int(first), int(second)) <= 12:
+            raise _AmbiguousDateError
+        dayfirst = int(first) > 12
+    if dayfirst:
+        return _DateParts(year=third, month=second, day=first)
+    return _DateParts(year=third, month=first, day=second)
+
+
+def _year(text: str) -> int:
+    """Read a year. One of two digits is the latest such year that is not in the future."""
+    if len(text) == 4:
+        return int(text)
+    if len(text) > 2:
+        raise ValueError
+    year = 2000 + int(text)
+    return year if year <= datetime.date.today().year else year - 100
 
 
 def _month(text: str) -> int:
+    """Read a month from its number, or from at least three letters of its English name."""
     if text.isdigit():
         return int(text)
-    return [len(text) >= 3 and own.startswith(text.lower()) for own in _MONTHS.split()].index(
-        True
-    ) + 1
+    for number, name in enumerate(_MONTHS, start=1):
+        if len(text) >= 3 and name.startswith(text.lower()):
+            return number
+    raise ValueError

@@ -16,7 +16,6 @@ from netrel.io.tables.cells import is_number
 from netrel.io.tables.columns import KINDS, is_as_saved, simplify
 from netrel.io.tables.options import SheetOptions
 from netrel.io.tables.parsing import UNITS_IN_CELLS, table_of
-from netrel.io.tables.selection import only
 from netrel.io.tables.source import ParsedSheet, Sheet, problem
 
 _DELIMITERS = (",", ";", "\t", "|", None)  # None stands for any white space
@@ -74,7 +73,7 @@ def _first_lines(text: str) -> str:
 
 def is_all_rows(text: str, tables: dict[str, ParsedSheet]) -> bool:
     """Tell whether a text has only a header and these tables' rows: no title, remark or total."""
-    has_header = any(column.header for column in tables["link"].origins[0].columns)
+    has_header = any(column.header for column in tables["link"].columns)
     lines_read = has_header + sum(table.count for table in tables.values())
     line_count = text.count("\n") + (0 if text.endswith("\n") else 1)
     if line_count <= lines_read:
@@ -130,7 +129,9 @@ def _split_by_element(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
     A column "element" may say of each row whether it is a link, a node, a device or a risk.
     Without that column, all rows are links.
     """
-    marker = next((c for c in sheet.columns if simplify(c.header) == "element"), None)
+    marker = next(
+        (column for column in sheet.columns if simplify(column.header) == "element"), None
+    )
     kinds = [cell.lower() for cell in sheet.cells[marker.index]] if marker else []
     if marker is None or not ("node" in kinds or _has_equipment(sheet, kinds)):
         return {"link": sheet}
@@ -140,14 +141,14 @@ def _split_by_element(sheet: Sheet, options: SheetOptions) -> dict[str, Sheet]:
             cause = f"expected 'link' or 'node', or else 'device' or 'risk', not {kind!r:.60}"
             raise problem(sheet.place, sheet.lines[row], cause, marker.label)
         rows[kind].append(row)
-    links = only(sheet, rows.pop("link"))
+    links = sheet.take(rows.pop("link"))
     columns = [column for column in sheet.columns if column is not marker]
     used = [column for column in columns if column.known or any(links.cells[column.index])]
     parts = {"link": replace(links, columns=used)}
     for kind, rows_of_kind in rows.items():
         if not rows_of_kind:
             continue
-        part = only(sheet, rows_of_kind)
+        part = sheet.take(rows_of_kind)
         vocabulary = options.vocabulary(kind)
         # The headers are interpreted anew for this kind, but only those of the columns it fills.
         names = [""] * len(sheet.cells)

@@ -1,11 +1,12 @@
 """Reads edge lists, which are tables of links without a header that netrel knows."""
 
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import warn
 from netrel.io.spreadsheets.headers import named_in_remark
 from netrel.io.spreadsheets.layout import MAY_BE_NO_DATA, columns_of, data_rows
 from netrel.io.spreadsheets.rows import Rows, stripped
 from netrel.io.tables.cells import is_missing, is_number
-from netrel.io.tables.columns import Column, Vocabulary
+from netrel.io.tables.columns import Column, Vocabulary, noun_of
 from netrel.io.tables.source import Sheet, check_size, problem, where
 
 _DEFAULT_NAMES = ("from", "to", "p")
@@ -22,7 +23,7 @@ def edge_list(rows: Rows, vocabulary: Vocabulary, has_header: bool | None) -> Sh
     filled = (row for row in range(len(rows.cells)) if rows.trimmed(row))
     first = next((row for row in filled if not rows.is_remark(row)), None)
     if first is None:
-        raise problem(rows.place, None, f"the file has no {vocabulary.kind.split()[0]}s")
+        raise problem(rows.place, None, f"the file has no {noun_of(vocabulary.kind)}s")
     width = len(rows.trimmed(first))
     check_size(rows.place, width, 1, rows.lines[first])
     if vocabulary.kind != "link" or vocabulary.mapping:
@@ -93,9 +94,13 @@ def _is_count(rows: Rows, first: int, later: list[list[str]]) -> bool:
         return True
     if node_count in counts and link_count > 2:
         warn(
-            f"{where(rows.place, rows.lines[first])}: {' '.join(cells)!r} is read as a link, but "
-            "could be the numbers of nodes and links. If it is, give header=True; if not, "
-            "header=False"
+            Message(
+                f"{where(rows.place, rows.lines[first])}: {' '.join(cells)!r} is read as a link, "
+                "but could be the numbers of nodes and links. If it is, give ",
+                Argument("header", True),
+                "; if not, ",
+                Argument("header", False),
+            )
         )
     return False
 

@@ -37,7 +37,7 @@ def sheet_under(rows: Rows, header: Header, vocabulary: Vocabulary) -> Sheet:
     body = data_rows(rows, header.row + 1, names, header.row)
     columns = vocabulary.interpret(names)
     cells, lines = _with_plain_rows(rows, columns_of(rows, body, len(names)), rows.lines[body])
-    labels = [c.index for c in columns if c.known and c.name in vocabulary.about.labels]
+    labels = _indices_of(vocabulary.about.labels, columns)
     # Take rows off the top for as long as they describe the columns.
     while body:
         # A header cell that is merged over the row of units stands in that row too, and is no unit.
@@ -64,7 +64,7 @@ def sheet_under(rows: Rows, header: Header, vocabulary: Vocabulary) -> Sheet:
         if body and body[0] > header.row + _MAX_DESCRIPTION_ROWS:
             break
     if vocabulary.kind == "link":
-        ends = [c.index for c in columns if c.known and c.name in ("from", "to")]
+        ends = _indices_of(("from", "to"), columns)
         _point_out_skipped(rows, header, body, cells, ends)
     return Sheet(
         place=rows.place,
@@ -74,6 +74,11 @@ def sheet_under(rows: Rows, header: Header, vocabulary: Vocabulary) -> Sheet:
         lines=lines,
         delimiter=rows.delimiter,
     )
+
+
+def _indices_of(fields: tuple[str, ...], columns: list[Column]) -> list[int]:
+    """Return the indices of the columns that give these fields."""
+    return [column.index for column in columns if column.known and column.name in fields]
 
 
 def _with_plain_rows(rows: Rows, cells: list[list[str]], lines: Any) -> tuple[list[list[str]], Any]:

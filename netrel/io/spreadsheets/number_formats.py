@@ -8,12 +8,12 @@ from netrel.io.tables.columns import Kind
 from netrel.io.tables.source import Sheet, problem
 
 
-def with_shown_units(sheet: Sheet, about: Kind, own_units: tuple[str, ...]) -> Sheet:
+def with_shown_units(sheet: Sheet, about: Kind, mixed_units: tuple[str, ...]) -> Sheet:
     """Return a sheet in which numbers mean what their number formats show.
 
     The number 8 in the format ``0" h"`` is 8 hours. If all cells of a column show one unit, that
-    becomes the column's unit. The fields in `own_units` may mix units, which then go into their
-    cells. Any other conflict of units is refused. `about` describes the kind of table.
+    becomes the column's unit. The fields in `mixed_units` may have several, which then go into
+    their cells. Any other conflict of units is refused. `about` describes the kind of table.
     """
     columns = list(sheet.columns)
     cells = list(sheet.cells)
@@ -29,9 +29,10 @@ def with_shown_units(sheet: Sheet, about: Kind, own_units: tuple[str, ...]) -> S
         if not new_units:
             continue
         unit = new_units[0]
-        if not column.unit and len(shown) == 1 and all(type(c) is Measured for c in values if c):
+        all_show_it = len(shown) == 1 and all(type(cell) is Measured for cell in values if cell)
+        if not column.unit and all_show_it:
             columns[position] = replace(column, unit=unit)
-        elif column.name in own_units and not column.unit:
+        elif column.name in mixed_units and not column.unit:
             cells[column.index] = list(map(_with_unit, values))
         else:
             cause = f"this cell is shown in {unit!r}, unlike its header or other cells"

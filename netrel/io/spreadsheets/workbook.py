@@ -5,12 +5,13 @@ A sheet is picked by the option `sheets`, or else by its title, or else by its h
 
 from pathlib import Path
 
+from netrel._support.message_parts import Message
 from netrel._support.messages import first_few, warn
 from netrel.errors import NetrelNote
 from netrel.io.spreadsheets.delimited import read_rows
 from netrel.io.spreadsheets.headers import find_header
 from netrel.io.spreadsheets.xlsx import Worksheet, worksheets
-from netrel.io.tables.columns import KINDS, OF_ANALYSES, remedy, simplify
+from netrel.io.tables.columns import KINDS, OF_ANALYSES, noun_of, remedy, simplify
 from netrel.io.tables.joining import stacked
 from netrel.io.tables.options import SheetOptions, refuse_repeated_titles
 from netrel.io.tables.source import ParsedSheet, problem
@@ -104,7 +105,7 @@ def _by_header(
     A sheet is free unless it is chosen for another kind of table. Visible sheets come first.
     """
     # A table of "link data" may be on the sheet of the links.
-    other_kinds = [other for other in chosen if other not in (kind, kind.split()[0])]
+    other_kinds = [other for other in chosen if other not in (kind, noun_of(kind))]
     taken = {title for other in other_kinds for title in chosen[other]}
     free = [title for title in sheets if title not in taken] or list(sheets)
     free.sort(key=lambda title: (sheets[title].hidden, title not in chosen[kind]))
@@ -122,10 +123,11 @@ def _read(
         warn(sheet.formula_warning)
     if sheet.hidden and not options.titles(kind):
         confirm = remedy("sheets", KINDS[kind].argument, title)
-        warn(f"{sheet.place}: this sheet is hidden, but is read. To confirm that, give {confirm}")
+        warn(f"{sheet.place}: this sheet is hidden, but is read. To confirm that, give " + confirm)
     if sheet.hidden_rows:
         warn(f"{sheet.place}: its {sheet.hidden_rows:,} hidden rows are read too", NetrelNote)
-    options.account.add(path, "sheet", title, f"the table of {kind}s".replace("datas", "data"))
+    contents = kind if kind == "link data" else f"{kind}s"
+    options.account.add(path, "sheet", title, f"the table of {contents}")
     return read_rows(sheet.rows, kind, options)
 
 
@@ -160,10 +162,12 @@ def _advice_on_similar_sheet(title: str, sheet: Worksheet, kind: str, read: list
     """Return the end of the warning about an unread sheet with a header like those `read`."""
     argument = KINDS[kind].argument
     reason = ", as it is hidden" if sheet.hidden else ""
-    return (
+    return Message(
         f"{reason}, though it has the same kind of header as {read[0]!r}. To read it in place of "
-        f"that, give {remedy('sheets', argument, title)}; to read both, "
-        f"{remedy('sheets', argument, [*read, title])}"
+        "that, give ",
+        remedy("sheets", argument, title),
+        "; to read both, ",
+        remedy("sheets", argument, [*read, title]),
     )
 
 
@@ -172,12 +176,16 @@ def _warn_of_unexplained_sheets(path: Path, titles: list[str], kind: str, read: 
     first, *others = titles
     if kind == "link":
         known = ", ".join(about.sheets.split()[0] for about in KINDS.values() if about.sheets)
-        advice = f"There is one each for {known}. If it is one, give "
-        advice += remedy("sheets", "TABLE", first)
+        advice = Message(
+            f"There is one each for {known}. If it is one, give ", remedy("sheets", "TABLE", first)
+        )
     else:
         argument = KINDS[kind].argument
-        both = remedy("sheets", argument, [*read, first])
-        advice = f"If it has more rows, give it the same headers, and {both}; if not, "
-        advice += remedy("sheets", argument, read[0])
+        advice = Message(
+            "If it has more rows, give it the same headers, and ",
+            remedy("sheets", argument, [*read, first]),
+            "; if not, ",
+            remedy("sheets", argument, read[0]),
+        )
     nor_others = f", nor {first_few(others, 8, text=repr)}" if others else ""
-    warn(f"{path}: the sheet {first!r} is not read{nor_others}. {advice}")
+    warn(Message(f"{path}: the sheet {first!r} is not read{nor_others}. ", advice))

@@ -1,4 +1,7 @@
-"""Brings demands, supplies and capacities into one unit, and x and y into another."""
+"""Brings demands, supplies and capacities into one unit, and x and y into another.
+
+Demand, supply and capacity are the three *amounts*.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -8,59 +11,81 @@ from netrel._support.messages import warn
 from netrel.io.tables.source import Field, ParsedSheet
 from netrel.model.attributes import AMOUNTS, Values, present
 
-_MIXED = "mixed units"
+_MIXED = "mixed units"  # stands for the unit of an amount whose tables cannot be given one
 
 
 def unify(tables: Iterable[ParsedSheet]) -> dict[str, str | None]:
-    """The unit is that of the first demand that has one, or else of a supply or a capacity.
+    """Convert the amounts in these tables to one unit, and warn of those that cannot be.
 
-    Returns the units in which the three end up, as `Units` takes them.
+    That unit is the first one that is stated for a demand, or else for a supply or a capacity.
+    Return the unit in which each amount ends up, as keyword arguments of `Units`.
     """
     tables = list(tables)
-    given = {
-        name: [t for t in tables if name in t.fields and present(t.fields[name].values).any()]
+    tables_with = {name: [table for table in tables if table.gives(name)] for name in AMOUNTS}
+    stated = [
+        (table, name, unit)
         for name in AMOUNTS
-    }
-    stated = [(t, name, u) for name in AMOUNTS for t in given[name] if (u := t.fields[name].unit)]
+        for table in tables_with[name]
+        if (unit := table.fields[name].unit)
+    ]
     if not stated:
         return {}
-    _, first, target = stated[0]
+    _, first_amount, target = stated[0]
     for table, name, unit in stated[1:]:
-        if (doubt := convert(table, name, target)) is not None:
+        failed_at = convert(table, name, target)
+        if failed_at is not None:
             warn(
-                f"{doubt}: {name} is in {unit!r} and {first} in {target!r}, which netrel cannot "
-                "convert; the numbers are compared as they stand, so give both one unit"
+                f"{failed_at}: {name} is in {unit!r} and {first_amount} in {target!r}, which "
+                "netrel cannot convert; the numbers are compared as they stand, so give both one "
+                "unit"
             )
-    demand = _common_unit(given["demand"], "demand", None)
-    if given["demand"] and first != "demand" and units.is_amount(target):
-        point_out_plain(given["demand"][0], "demand", f"compared with the {first}", target)
-    usual = demand if units.is_amount(demand) else None
-    others = {name: _common_unit(given[name], name, usual) for name in AMOUNTS[1:]}
-    return {"demand": demand} | {name: unit for name, unit in others.items() if unit != usual}
+    demand_unit = _common_unit(tables_with["demand"], "demand", default=None)
+    if tables_with["demand"] and first_amount != "demand" and units.is_amount(target):
+        use = f"compared with the {first_amount}"
+        point_out_plain(tables_with["demand"][0], "demand", use, target)
+    # A supply or a capacity is in the unit of the demand, unless it is given another.
+    default = demand_unit if units.is_amount(demand_unit) else None
+    final_units = {"demand": demand_unit}
+    for name in ("supply", "capacity"):
+        final_unit = _common_unit(tables_with[name], name, default)
+        if final_unit != default:
+            final_units[name] = final_unit
+    return final_units
 
 
 def convert(table: ParsedSheet, name: str, target: str) -> str | None:
-    """Restate a field that has a unit. If that cannot be done, returns where it stands."""
+    """Convert an amount that has a unit to the unit `target`, in place.
+
+    Return None if that succeeds, and otherwise the location of its first value, for a message.
+    """
     values, unit = table.fields[name]
-    if (ratio := units.amount_ratio(str(unit), target)) is None:
+    ratio = units.amount_ratio(str(unit), target)
+    if ratio is None:
         return table.where(int(present(values).argmax()), name)
     table.fields[name] = Field(_scaled(values, ratio), target)
     return None
 
 
-def _common_unit(tables: list[ParsedSheet], name: str, usual: str | None) -> str | None:
-    """A field without a unit is in the `usual` one."""
-    found = [table.fields[name].unit or usual for table in tables]
-    if len(set(found)) < 2:
-        return found[0] if found else usual
-    if None not in found:
+def _common_unit(tables: list[ParsedSheet], name: str, default: str | None) -> str | None:
+    """Return the unit that an amount has in all these tables. One without a unit has `default`.
+
+    If the tables differ, return `_MIXED`, or None if some of them have no unit at all.
+    """
+    table_units = [table.fields[name].unit or default for table in tables]
+    if not table_units:
+        return default
+    if len(set(table_units)) == 1:
+        return table_units[0]
+    if None not in table_units:
         return _MIXED
-    if units.is_amount(unit := max(filter(None, found))):
-        point_out_plain(tables[found.index(None)], name, "added to others", unit)
+    stated = max(filter(None, table_units))
+    if units.is_amount(stated):
+        point_out_plain(tables[table_units.index(None)], name, "added to others", stated)
     return None
 
 
 def point_out_plain(table: ParsedSheet, name: str, use: str, unit: str) -> None:
+    """Warn that an amount without a unit meets others in `unit`. `use` says how it meets them."""
     warn(
         f"{table.place}: the values of {name!r} have no unit, and are {use} in {unit} as they "
         f"stand. Name the column '{name} ({unit})', or give the unit that they have"
@@ -68,27 +93,33 @@ def point_out_plain(table: ParsedSheet, name: str, use: str, unit: str) -> None:
 
 
 def align_axes(nodes: ParsedSheet) -> None:
-    """Both coordinates get the unit of x, or that of the one that has a unit."""
+    """Convert y to the unit of x. If only y has a unit, give that to x, which speaks for both."""
     if not {"x", "y"} <= nodes.fields.keys():
         return
     x, y = nodes.fields["x"], nodes.fields["y"]
     if not (x.unit and y.unit):
         nodes.fields["x"] = Field(x.values, x.unit or y.unit)
         return
-    first, second = (str(units.canonical(unit)) for unit in (x.unit, y.unit))
-    if first != second and {first, second} <= units.METRES.keys():
-        ratio = Fraction(str(units.METRES[second])) / Fraction(str(units.METRES[first]))
+    x_unit = str(units.canonical(x.unit))
+    y_unit = str(units.canonical(y.unit))
+    if x_unit == y_unit:
+        return
+    if x_unit in units.METRES and y_unit in units.METRES:
+        ratio = Fraction(str(units.METRES[y_unit])) / Fraction(str(units.METRES[x_unit]))
         nodes.fields["y"] = Field(_scaled(y.values, ratio), x.unit)
-    elif first != second and {first, second} & units.METRES.keys():
+    elif x_unit in units.METRES or y_unit in units.METRES:
         cause = f"y is in {y.unit} and x in {x.unit}; give both one unit"
         raise nodes.problem(int(present(y.values).argmax()), cause, "y")
 
 
 def _scaled(values: Values, ratio: Fraction) -> Values:
-    """Dividing last keeps 700 kW at 0.7 MW."""
-    above, below = ratio.as_integer_ratio()
+    """Return the numbers times a ratio. The division comes last, so 700 kW is exactly 0.7 MW."""
     if ratio == 1:
         return values
+    numerator, denominator = ratio.as_integer_ratio()
     if isinstance(values, list):
-        return [v * above / below if type(v) in (int, float) else v for v in values]
-    return values * float(above) / float(below)
+        return [
+            value * numerator / denominator if type(value) in (int, float) else value
+            for value in values
+        ]
+    return values * float(numerator) / float(denominator)

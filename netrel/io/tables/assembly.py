@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from netrel.io.tables import amounts, joining, likely_errors, rates, selection, 
 from netrel.io.tables.columns import KINDS, OF_ANALYSES, simplify
 from netrel.io.tables.options import SheetOptions
 from netrel.io.tables.parsing import WITH_UNITS
-from netrel.io.tables.source import Field, ParsedSheet, Source, problem
+from netrel.io.tables.source import NOT_THERE, Field, ParsedSheet, Source, problem
+from netrel.io.tables.totals import without_total_nodes
 from netrel.model.attributes import AMOUNTS, ByColumn, Units, as_floats, as_list
 from netrel.model.components import FIELDS, TEMPORARY
 from netrel.model.graphs import directions, indexed
@@ -23,7 +24,7 @@ from netrel.model.ids import Ids, as_typed
 from netrel.model.lengths import coordinates, placed_between
 from netrel.model.topology import LinkIds, Reading, Topology, opposite_pairs
 
-_ADD_A_ROW = (
+_ADD_A_ROW_OF_RATES = (
     "Add a row for it. A last row without conditions holds for all that are left, and a cell may "
     "have a unit of its own, such as 2/year"
 )
@@ -31,7 +32,7 @@ _ADD_A_ROW = (
 
 @dataclass(frozen=True)
 class AssemblyOptions:
-    """What the user says about the network as a whole."""
+    """What the user says about the network as a whole, in the arguments of `read`."""
 
     directed: bool | None = None
     time_unit: str | None = None
@@ -41,220 +42,248 @@ class AssemblyOptions:
     temporary_rate: float | str | None = None  # of all links
 
 
-class Assembly:
-    """The topology, and the tables of its links and nodes, which know where each value stands."""
+class _Unmatched(NamedTuple):
+    """The links that have no row in a table which gives failure data."""
 
-    def __init__(self, source: Source, options: SheetOptions, wishes: AssemblyOptions) -> None:
-        self._wishes, self._options = wishes, options
-        self.links, self.remarks = source.tables["link"], source.remarks
-        # The links that a table should have given failure data to, and which table.
-        self._unmatched: list[tuple[Flags, ParsedSheet]] = []
+    links: Flags
+    table: ParsedSheet
+    advice: str  # for the error, if such a link has no other failure data
+
+
+class Assembly:
+    """Joins the tables of a source and the further tables into a topology.
+
+    The tables are changed in the process.
+
+    Attributes
+    ----------
+    topology
+        The result.
+    links, nodes
+        Tables with a row for each of its links and nodes, which know where each value came from.
+    remarks
+        The source's remarks on how it was read, with those on what was merged or left out.
+    """
+
+    links: ParsedSheet
+    nodes: ParsedSheet
+
+    def __init__(
+        self, source: Source, sheet_options: SheetOptions, options: AssemblyOptions
+    ) -> None:
+        self._options = options
+        self._sheet_options = sheet_options
+        self._directed = options.directed
+        self.links = source.tables["link"]
+        self.remarks = source.remarks
+        self._unmatched: list[_Unmatched] = []
         self._reading = Reading(
-            (),
-            frozenset(map(as_typed, source.left_out)),
-            None,
-            source.mean_demands,
-            source.doubts,
-            source.tolerance,
+            left_out=frozenset(map(as_typed, source.left_out)),
+            mean_demands=source.mean_demands,
+            doubts=source.doubts,
+            tolerance=source.tolerance,
         )
-        further = [*source.tables.items(), *wishes.further.items()]
-        for kind, table in further:
-            _take_keys(table)
+
+        # Prepare each table on its own.
+        tables = [*source.tables.items(), *options.further.items()]
+        for kind, table in tables:
+            _extract_keys(table)
             self._give_units(table, kind)
-        self._amounts = amounts.unify(table for kind, table in further if kind != "rate")
-        self._take_directions()
-        self._index(source)
-        for kind, table in further:
-            if kind == "node" and table is not self._listed:
+        amount_units = amounts.unify(table for kind, table in tables if kind != "rate")
+        self._read_gephi_directions()
+
+        # Join them.
+        node_list = source.tables.get("node")
+        if node_list is None and not source.declares_nodes:
+            node_list = options.further.get("node")
+        self._number_nodes(source, node_list)
+        for kind, table in tables:
+            if kind == "node" and table is not node_list:
                 joining.join_nodes(self.nodes, self._topology().nodes, table)
-        self._add_link_data(dict(further))
-        if wishes.temporary_rate is not None:
-            self.links.fields[TEMPORARY] = Field([wishes.temporary_rate] * self.links.count)
+        by_kind = dict(tables)  # a further table replaces the source's own
+        self._add_link_data(by_kind.get("link data"), by_kind.get("rate"))
+        if options.temporary_rate is not None:
+            self.links.fields[TEMPORARY] = Field([options.temporary_rate] * self.links.count)
         amounts.align_axes(self.nodes)
+
+        # Change the network as a whole.
         if not source.is_picked:
             self._pick_links(source)
-        if wishes.place_missing:
+        if options.place_missing:
             self._place_missing()
-        self._merge_or_doubt(source)
-        if not options.failure_data:
-            for table in (self.links, self.nodes):
-                table.fields = {k: v for k, v in table.fields.items() if k not in FIELDS}
-        self._check_units_used()
-        apart = {*source.tables.keys() - {"device", "risk"}, *wishes.further}
-        self.topology = self._finished(lenient=apart <= {"link", "node"})
-
-    def _index(self, source: Source) -> None:
-        """The nodes that a table lists come first, then others as the links name them."""
-        listed = source.tables.get("node")
-        if listed is None and not source.declares_nodes:
-            listed = self._wishes.further.get("node")
-        self._listed = listed
-        self._ends = self.links.ends or [
-            as_list(self.links.fields.pop(end).values) for end in ("from", "to")
-        ]
-        if listed is not None and not (source.declares_nodes or self.links.as_saved):
-            listed = selection.without_total_nodes(listed, self._ends)
-        names = [] if listed is None else _listed_names(listed, self._ends, source)
-        if not names and not self.links.count:
-            raise problem(self.links.place, None, "the file has no links")
-        try:
-            self._ids, self._tails, self._heads = indexed(names, *self._ends)
-        except InputError as error:
-            raise problem(self.links.place, None, error) from None
-        if listed is None:
-            self.nodes = ParsedSheet(len(self._ids), {}, [])
-        else:
-            rows = np.arange(len(self._ids))
-            self.nodes = listed.take(np.where(rows < len(names), rows, -1))
-            self.nodes.fields.pop("id", None)
-            self._point_out_strays(len(names))
-        likely_errors.point_out_lookalikes("node", self._ids, self.where_node)
-        if "id" in self.links.fields:
-            likely_errors.point_out_lookalikes("link", self.links.column("id"), self.links.where)
+        if options.merge_opposite:
+            self._merge_opposite()
+        elif options.merge_opposite is None and not source.lists_links_once:
+            self._point_out_doubling()
+        if not sheet_options.failure_data:
+            self.links = self.links.without(FIELDS)
+            self.nodes = self.nodes.without(FIELDS)
+        self._refuse_unused_units()
+        self.topology = self._topology_with_units(source, amount_units)
 
     def where_node(self, node: int, name: str | None = None) -> str:
-        """Its row in a table of nodes, or else that of its first link."""
-        if any(origin.lines[node] >= -1 for origin in self.nodes.origins):
+        """Return the location of a node's row or of its field `name`, or else of its first link."""
+        if any(origin.lines[node] != NOT_THERE for origin in self.nodes.origins):
             return self.nodes.where(node, name)
-        return self.links.where(int(((self._tails == node) | (self._heads == node)).argmax()))
-
-    def _point_out_strays(self, listed: int) -> None:
-        """A misspelt id makes an isolated node, and leaves the real one perfect."""
-        strays = np.setdiff1d(np.arange(listed), np.append(self._tails, self._heads))
-        if len(strays) and listed < len(self._ids):
-            name = self._ids[strays[0]]
-            warn(f"{self.nodes.where(strays[0])}: no link ends at node {name!r}; is it misspelt?")
-
-    def _take_directions(self) -> None:
-        """Gephi says in a column "Type" which links are directed."""
-        for name in self.links.fields if "directed" not in self.links.fields else ():
-            if simplify(str(name)) == "type" and self.links.count:
-                kinds = [str(kind).lower() for kind in self.links.column(name)]
-                if set(kinds) <= {"directed", "undirected", "mutual"} and "directed" in kinds:
-                    self.links.fields["directed"] = Field([kind == "directed" for kind in kinds])
-                    self.remarks.append(f"{name!r} says which links are directed")
-                    return
-
-    def _give_units(self, table: ParsedSheet, kind: str) -> None:
-        """Formats without headers take units from the options too."""
-        for name in (*WITH_UNITS, *AMOUNTS):
-            if name in table.fields and not table.fields[name].unit:
-                unit = self._options.unit_of(name, name, kind)
-                unit = units.as_rate(unit) if unit and name.endswith("rate") else unit
-                own = Field(table.fields[name].values, unit)
-                table.fields[name] = Field(times.spelled(own)) if name == TEMPORARY else own
-
-    def _check_units_used(self) -> None:
-        apart = {simplify(KINDS[kind].argument) for kind in ("option", *OF_ANALYSES)}
-        for name in self._options.units:
-            later = simplify(str(name).partition(".")[0]) in apart
-            if name not in self._options.used_units and self._options.failure_data and not later:
-                cause = f"a unit is given for {name!r}, which is no column of quantities"
-                raise problem(self.links.place, None, f"{cause}, or has its unit from the format")
-
-    def _add_link_data(self, tables: Mapping[str, ParsedSheet]) -> None:
-        """Rates may go by the columns of the link file, but its failure data are the exceptions."""
-        given, own, self._rates = tables.get("link data"), None, tables.get("rate")
-        if given is not None:
-            own = replace(given, fields={k: v for k, v in given.fields.items() if k in rates.DATA})
-            given = replace(
-                given, fields={k: v for k, v in given.fields.items() if k not in rates.DATA}
-            )
-            topology = self._topology()
-            rows = joining.link_rows(self.links, topology, given)
-            joining.join_links(self.links, given, rows)
-        if "rate" in tables and self._options.failure_data:
-            targets = {"link": self.links, "node": self.nodes}
-            matched = rates.apply_rates(tables["rate"], targets, self._options.decimal)
-            self._unmatched.append((~matched, tables["rate"]))
-        if own is not None and own.fields:
-            joining.join_links(self.links, own, rows)
-            self._unmatched.append((rows < 0, own))
+        ends_here = (self._tails == node) | (self._heads == node)
+        return self.links.where(int(ends_here.argmax()))
 
     def require_data(self, has_data: Flags, ids: Ids) -> None:
-        """Name a link that is left without failure data by a table that should give them."""
-        for unmatched, table in self._unmatched:
-            if (lacking := unmatched & ~has_data).any():
+        """Refuse a link that is left without failure data by a table that should give them."""
+        for unmatched in self._unmatched:
+            lacking = unmatched.links & ~has_data
+            if lacking.any():
                 link = int(lacking.argmax())
-                traits = rates.traits(table, self.links, link)
+                description = ids.describe(link)
+                if attributes := rates.describe_attributes(unmatched.table, self.links, link):
+                    description += f" ({attributes})"
                 raise InputError(
-                    f"{table.place}: no row matches {ids.describe(link)}"
-                    f"{f' ({traits})' if traits else ''}{and_more(lacking.sum())}, of "
-                    f"{self.links.where(link)}. "
-                    + (_ADD_A_ROW if table is self._rates else "Add a row for it")
+                    f"{unmatched.table.place}: no row matches {description}"
+                    f"{and_more(lacking.sum())}, of {self.links.where(link)}. {unmatched.advice}"
                 )
         if self.links.first_gap and not has_data.any():
             raise self.links.first_gap
 
-    def _merge_or_doubt(self, source: Source) -> None:
-        merge = self._wishes.merge_opposite
-        if merge:
-            self._merge_opposite()
-        elif merge is None and not source.lists_links_once:
-            # A table that itself calls its links two-way has given the matter thought.
-            stated = self._wishes.directed is None and "directed" in self.links.fields
-            if not stated:
-                likely_errors.point_out_doubling(
-                    self.links, self._tails, self._heads, self._one_way()
-                )
+    def _give_units(self, table: ParsedSheet, kind: str) -> None:
+        """Give the user's units to the fields that have none, as in a format without headers."""
+        for name in WITH_UNITS:
+            if name not in table.fields or table.fields[name].unit:
+                continue
+            unit = self._sheet_options.unit_of(name, name, kind)
+            if unit and name.endswith("rate"):
+                unit = units.as_rate(unit)
+            table.fields[name] = Field(table.fields[name].values, unit)
+            if name == TEMPORARY:  # it stays an attribute, so each value keeps its unit
+                table.fields[name] = Field(times.spelled(table.fields[name]))
 
-    def _merge_opposite(self) -> None:
-        first, second = opposite_pairs(self._tails, self._heads)
-        _compare_opposite(self.links, first, second)
-        one_way = self._one_way()
-        one_way[first] = False
-        kept = np.delete(np.arange(self.links.count), second)
-        if one_way.any() or "directed" in self.links.fields:
-            self.links.fields["directed"] = Field(one_way.tolist())
-        self._wishes = replace(self._wishes, directed=None)
-        self._keep(kept)
-        self.remarks.append(f"{len(first):,} pairs of opposite links are merged")
+    def _read_gephi_directions(self) -> None:
+        """Take the links' directions from a column "Type", if it is the one that Gephi writes."""
+        if "directed" in self.links.fields:
+            return
+        for name in self.links.fields:
+            if simplify(str(name)) != "type":
+                continue
+            types = [str(cell).lower() for cell in self.links.column(name)]
+            if "directed" in types and set(types) <= {"directed", "undirected", "mutual"}:
+                self.links.fields["directed"] = Field([word == "directed" for word in types])
+                self.remarks.append(f"{name!r} says which links are directed")
+                return
 
-    def _keep(self, links: Integers) -> None:
-        self.links = self.links.take(links)
-        self._tails, self._heads = self._tails[links], self._heads[links]
-        self._ends = [[side[link] for link in links.tolist()] for side in self._ends]
-        self._unmatched = [(flags[links], table) for flags, table in self._unmatched]
+    def _number_nodes(self, source: Source, node_list: ParsedSheet | None) -> None:
+        """Give each node its position and its row in `nodes`, and each link its tail and head.
+
+        The nodes in `node_list` come first, and then the others in the order of their first links.
+        """
+        self._ends = self.links.ends or [
+            as_list(self.links.fields.pop(end).values) for end in ("from", "to")
+        ]
+        listed = []
+        if node_list is not None:
+            if not (source.declares_nodes or self.links.as_saved):
+                node_list = without_total_nodes(node_list, self._ends)
+            listed = _listed_ids(node_list, self._ends, is_further="node" not in source.tables)
+        if not listed and not self.links.count:
+            raise problem(self.links.place, None, "the file has no links")
+        try:
+            self._node_ids, self._tails, self._heads = indexed(listed, *self._ends)
+        except InputError as error:
+            raise problem(self.links.place, None, error) from None
+        if node_list is None:
+            self.nodes = ParsedSheet(len(self._node_ids), fields={}, origins=[])
+        else:
+            positions = np.arange(len(self._node_ids))
+            self.nodes = node_list.take(np.where(positions < len(listed), positions, -1))
+            self.nodes.fields.pop("id", None)
+            self._point_out_misspelt_node(len(listed))
+        likely_errors.point_out_lookalikes("node", self._node_ids, self.where_node)
+        if "id" in self.links.fields:
+            likely_errors.point_out_lookalikes("link", self.links.column("id"), self.links.where)
+
+    def _point_out_misspelt_node(self, listed_count: int) -> None:
+        """Warn if a listed node has no links, while a node with links is not listed.
+
+        A misspelt id does that, and leaves the real node without its failure data.
+        """
+        isolated = np.setdiff1d(np.arange(listed_count), np.append(self._tails, self._heads))
+        if len(isolated) and listed_count < len(self._node_ids):
+            name = self._node_ids[isolated[0]]
+            warn(f"{self.nodes.where(isolated[0])}: no link ends at node {name!r}; is it misspelt?")
+
+    def _add_link_data(self, link_data: ParsedSheet | None, rate_table: ParsedSheet | None) -> None:
+        """Join a table of link data and a table of rates to the links.
+
+        The attributes in the link data come first, as the rates may go by them. Its failure data
+        come last, as they are the exceptions to the rates.
+        """
+        if link_data is not None:
+            attributes = link_data.without(rates.DATA)
+            rows = joining.link_rows(self.links, self._topology(), attributes)
+            joining.join_links(self.links, attributes, rows)
+        if rate_table is not None and self._sheet_options.failure_data:
+            elements = {"link": self.links, "node": self.nodes}
+            matched = rates.apply_rates(rate_table, elements, self._sheet_options.decimal)
+            self._unmatched.append(_Unmatched(~matched, rate_table, _ADD_A_ROW_OF_RATES))
+        if link_data is not None and (exceptions := link_data.only(rates.DATA)).fields:
+            joining.join_links(self.links, exceptions, rows)
+            self._unmatched.append(_Unmatched(rows < 0, exceptions, "Add a row for it"))
 
     def _pick_links(self, source: Source) -> None:
-        """Leave out those that are out of service or not wanted, with nodes that only they had."""
-        filters, links = self._options.filters("link"), self.links
-        decided = [*filters, *(("closed",) if source.is_model else ())]
-        kept = selection.in_service(links, decided, as_saved=self.links.as_saved)
+        """Leave out the links that are out of service or fail `where`, with their nodes."""
+        decided = list(self._sheet_options.filters("link"))
+        if source.is_model:  # whose reader has dealt with the closed links
+            decided.append("closed")
+        kept = selection.in_service(self.links, decided, as_saved=self.links.as_saved)
         selection.point_out_idle_nodes(self.nodes)
-        kept &= selection.links_where(links, self._options)
+        kept &= selection.links_where(self.links, self._sheet_options)
         if kept.all():
             return
-        ids, nodes = LinkIds(self._topology()), len(self._ids)
-        gone = {
+        ids = LinkIds(self._topology())
+        left_out = {
             as_typed(name)
             for link in np.flatnonzero(~kept).tolist()
             for name in (ids.ids[link], ids.by_ends[link])
         }
-        self._reading = self._reading._replace(left_out=self._reading.left_out | gone, kept=kept)
-        wanted = np.bincount(np.append(self._tails, self._heads), minlength=nodes) == 0
-        self._keep(np.flatnonzero(kept))
-        wanted[self._tails] = wanted[self._heads] = True
+        left_out_so_far = self._reading.left_out
+        self._reading = self._reading._replace(left_out=left_out_so_far | left_out, kept=kept)
+        had_links = self._have_links()
+        self._keep_links(np.flatnonzero(kept))
+        # A node goes only if it has lost all its links, and neither needs nor gives supply.
+        kept_nodes = self._have_links() | ~had_links
         for name in ("customers", "demand", "supply", "source"):
-            wanted |= np.array(list(map(bool, self.nodes.column(name))), bool)
-        places = (wanted.cumsum() - 1).astype(np.int32)
-        self._tails, self._heads = places[self._tails], places[self._heads]
-        self._ids, self.nodes = (
-            list(compress(self._ids, wanted)),
-            self.nodes.take(np.flatnonzero(wanted)),
-        )
-        self.remarks.append(
-            f"left out: {len(kept) - kept.sum():,} links, {nodes - len(self._ids):,} nodes"
-        )
+            kept_nodes |= np.array(list(map(bool, self.nodes.column(name))), bool)
+        self._keep_nodes(kept_nodes)
+        self.remarks.append(f"left out: {(~kept).sum():,} links, {(~kept_nodes).sum():,} nodes")
+
+    def _have_links(self) -> Flags:
+        """Flag the nodes at which a link ends."""
+        return np.bincount(np.append(self._tails, self._heads), minlength=len(self._node_ids)) > 0
+
+    def _keep_links(self, links: Integers) -> None:
+        """Drop all links but those at these positions."""
+        self.links = self.links.take(links)
+        self._tails = self._tails[links]
+        self._heads = self._heads[links]
+        self._ends = [[names[link] for link in links.tolist()] for names in self._ends]
+        self._unmatched = [
+            unmatched._replace(links=unmatched.links[links]) for unmatched in self._unmatched
+        ]
+
+    def _keep_nodes(self, kept: Flags) -> None:
+        """Drop the nodes that are not flagged. No link may end at those."""
+        new_positions = (kept.cumsum() - 1).astype(np.int32)
+        self._tails = new_positions[self._tails]
+        self._heads = new_positions[self._heads]
+        self._node_ids = list(compress(self._node_ids, kept))
+        self.nodes = self.nodes.take(np.flatnonzero(kept))
 
     def _place_missing(self) -> None:
+        """Give the nodes without coordinates a place between their neighbours, with a warning."""
         places, _ = coordinates(_attributes(self.nodes), None)
         missing = np.isnan(places).any(axis=0)
         if missing.all() or "x" not in self.nodes.fields:
             raise problem(self.links.place, None, "no node has an x and a y to place the others by")
-        for axis, values in zip(
-            "xy", placed_between(places, self._tails, self._heads), strict=True
-        ):
+        completed = placed_between(places, self._tails, self._heads)
+        for axis, values in zip(("x", "y"), completed, strict=True):
             self.nodes.fields[axis] = Field(values, self.nodes.fields[axis].unit)
         if missing.any():
             warn(
@@ -263,47 +292,86 @@ class Assembly:
                 "if it has only one neighbour"
             )
 
+    def _merge_opposite(self) -> None:
+        """Make one two-way link of each pair of links in opposite directions."""
+        first, second = opposite_pairs(self._tails, self._heads)
+        _check_opposite_agree(self.links, first, second)
+        one_way = self._one_way()
+        one_way[first] = False
+        if one_way.any() or "directed" in self.links.fields:
+            self.links.fields["directed"] = Field(one_way.tolist())
+        self._directed = None  # from here on, each link says so itself
+        self._keep_links(np.delete(np.arange(self.links.count), second))
+        self.remarks.append(f"{len(first):,} pairs of opposite links are merged")
+
+    def _point_out_doubling(self) -> None:
+        """Warn if each link seems to be listed both ways, unless the table states directions."""
+        states_directions = self._directed is None and "directed" in self.links.fields
+        if not states_directions:
+            likely_errors.point_out_doubling(self.links, self._tails, self._heads, self._one_way())
+
+    def _refuse_unused_units(self) -> None:
+        """Refuse a key of `units` that has found no column, unless its table is yet to be read."""
+        if not self._sheet_options.failure_data:
+            return
+        read_later = {simplify(KINDS[kind].argument) for kind in ("option", *OF_ANALYSES)}
+        for key in self._sheet_options.units:
+            table = simplify(str(key).partition(".")[0])
+            if key not in self._sheet_options.used_units and table not in read_later:
+                cause = f"a unit is given for {key!r}, which is no column of quantities"
+                raise problem(self.links.place, None, f"{cause}, or has its unit from the format")
+
     def _one_way(self) -> Flags:
-        return directions(
-            _attributes(self.links), self._ends[0], self._ends[1], self._wishes.directed
-        )
+        """Flag the links that are directed."""
+        starts, ends = self._ends
+        return directions(_attributes(self.links), starts, ends, self._directed)
 
     def _topology(self) -> Topology:
-        of_nodes = _attributes(self.nodes)
+        """Return the topology of the tables as they stand, without units."""
+        node_attributes = _attributes(self.nodes)
         return Topology(
-            Ids("node", self._ids, of_nodes),
-            of_nodes,
-            self._tails,
-            self._heads,
-            self._one_way(),
-            _attributes(self.links),
-            self.links.keys,
+            nodes=Ids("node", self._node_ids, node_attributes),
+            node_attributes=node_attributes,
+            tails=self._tails,
+            heads=self._heads,
+            one_way=self._one_way(),
+            link_attributes=_attributes(self.links),
+            keys=self.links.keys,
             reading=self._reading,
         )
 
-    def _finished(self, lenient: bool) -> Topology:
-        tables, asked = (self.links, self.nodes), self._wishes.time_unit
-        if asked:
+    def _topology_with_units(self, source: Source, amount_units: dict[str, str | None]) -> Topology:
+        """Bring all times into one unit, and return the final topology."""
+        tables = (self.links, self.nodes)
+        if self._options.time_unit:
             times.require_units(tables)
-        time = times.unify(tables, asked)
-        sizes = (_unit(self.links, "length"), _unit(self.links, "diameter"), _unit(self.nodes, "x"))
-        return replace(
-            self._topology(),
-            units=replace(Units(time, *sizes), **self._amounts),
-            takes_plain_times=lenient and time is not None,
+        time_unit = times.unify(tables, self._options.time_unit)
+        network_units = Units(
+            time=time_unit,
+            length=_unit(self.links, "length"),
+            diameter=_unit(self.links, "diameter"),
+            coordinate=_unit(self.nodes, "x"),
+            **amount_units,
         )
+        # Plain times in the arguments are taken in the file's unit only if no tables of other kinds
+        # were joined, which might have had other units.
+        kinds = {*source.tables.keys() - {"device", "risk"}, *self._options.further}
+        takes_plain_times = time_unit is not None and kinds <= {"link", "node"}
+        return replace(self._topology(), units=network_units, takes_plain_times=takes_plain_times)
 
 
 def _attributes(table: ParsedSheet) -> ByColumn:
+    """Return a table's values as the attributes of a topology."""
     return ByColumn(table.count, {name: field.values for name, field in table.fields.items()})
 
 
 def _unit(table: ParsedSheet, name: str) -> str | None:
+    """Return the standard spelling of a field's unit, or None if there is no such field or unit."""
     return units.canonical(table.fields[name].unit) if name in table.fields else None
 
 
-def _take_keys(table: ParsedSheet) -> None:
-    """A column "key" of whole numbers tells parallel links apart."""
+def _extract_keys(table: ParsedSheet) -> None:
+    """Turn a column "key" of whole numbers into the keys that tell parallel links apart."""
     if table.ends is None and table.count and {"key", "from"} <= table.fields.keys():
         keys = as_floats(table.fields["key"].values)
         if np.isfinite(keys).all() and (keys == keys.round()).all():
@@ -311,28 +379,38 @@ def _take_keys(table: ParsedSheet) -> None:
             del table.fields["key"]
 
 
-def _listed_names(nodes: ParsedSheet, ends: Sequence[list[Any]], source: Source) -> list[Any]:
-    names = nodes.column("id")
-    if "node" not in source.tables and not all(isinstance(name, str) for name in names):
-        known = {as_typed(name): name for side in ends for name in side}
-        names = [known.get(as_typed(name), name) for name in names]
-    if len(set(names)) < len(names):
-        first: dict[Any, int] = {}
-        row = next(row for row, name in enumerate(names) if first.setdefault(name, row) != row)
-        raise nodes.problem(row, f"node {names[row]!r:.60} is listed twice")
-    return names
+def _listed_ids(nodes: ParsedSheet, ends: Sequence[list[Any]], *, is_further: bool) -> list[Any]:
+    """Return the ids in a table of nodes, and refuse one that is listed twice.
+
+    A further table may have the number 7 where the links have the text "7". The links' type wins.
+    """
+    ids = nodes.column("id")
+    if is_further and not all(isinstance(name, str) for name in ids):
+        in_links = {as_typed(name): name for names in ends for name in names}
+        ids = [in_links.get(as_typed(name), name) for name in ids]
+    if len(set(ids)) < len(ids):
+        seen = set()
+        for row, name in enumerate(ids):
+            if name in seen:
+                raise nodes.problem(row, f"node {name!r:.60} is listed twice")
+            seen.add(name)
+    return ids
 
 
-def _compare_opposite(links: ParsedSheet, first: Any, second: Any) -> None:
-    """The first row of a pair is kept, so the other must not say anything else that counts."""
-    for name, (values, _) in links.fields.items():
+def _check_opposite_agree(links: ParsedSheet, first: Integers, second: Integers) -> None:
+    """Refuse to merge opposite links whose failure data or amounts differ, and warn of lengths.
+
+    The link in `first` is kept, and its partner in `second` is dropped.
+    """
+    for name in links.fields:
         if name not in (*FIELDS, *AMOUNTS, "length"):
             continue
-        listed = as_list(values)
-        for one, other in zip(first.tolist(), second.tolist(), strict=True):
-            if listed[one] != listed[other]:
-                cause = f"its {name} differs from that of the opposite link of {links.where(one)}"
-                if name != "length":
-                    raise links.problem(other, f"{cause}, so they cannot be merged", name)
-                warn(f"{links.where(other, name)}: {cause}, which is kept")
-                break
+        values = links.column(name)
+        for kept, dropped in zip(first.tolist(), second.tolist(), strict=True):
+            if values[kept] == values[dropped]:
+                continue
+            cause = f"its {name} differs from that of the opposite link of {links.where(kept)}"
+            if name != "length":
+                raise links.problem(dropped, f"{cause}, so they cannot be merged", name)
+            warn(f"{links.where(dropped, name)}: {cause}, which is kept")
+            break

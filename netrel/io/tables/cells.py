@@ -1,14 +1,19 @@
-"""Numbers and flags as people type them into tables."""
+"""Reads numbers and flags as people type them into tables.
+
+A number may have a point or a comma as its decimal mark, separators between its thousands, and a
+per cent sign or a unit after it.
+"""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from netrel._support.message_parts import Message, Phrase
 from netrel._support.messages import warn
 from netrel._support.typing import Floats
 from netrel._support.units import Quantity
@@ -16,34 +21,30 @@ from netrel.errors import InputError
 from netrel.model.laws import PLAIN_NUMBER
 
 _PLAIN = re.compile(PLAIN_NUMBER)
-_GROUPED = {  # by the decimal mark
+# For each decimal mark, a number whose thousands are separated. The group is the separator.
+_WITH_THOUSANDS = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:([, '])\d{3})(?:\1\d{3})*(?:\.\d*)?", re.A),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:([. '])\d{3})(?:\1\d{3})*(?:,\d*)?", re.A),
 }
+_NUMBER_AND_UNIT = re.compile(r"([+-]?[0-9.,]+(?:[ '][0-9]{3}[0-9.,]*)*(?:[eE][+-]?[0-9]+)?) ?(.+)")
+# Turns the typesetter's spaces, apostrophe and minus sign into plain ones.
 _TYPOGRAPHY = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"}
 )
-_FLAGS = {"true": True, "yes": True, "y": True, "1": True, "1.0": True}
-_FLAGS |= {"false": False, "no": False, "n": False, "0": False, "0.0": False}
-_MISSING = {
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    "<null>",
-    "none",
-    "-",
-    "\u2013",
-    "\u2014",
+# Longer cells are not matched with the patterns above, which would take long.
+_MAX_NUMBER_LENGTH = 400  # enough for any float that is written out in full
+_MAX_QUANTITY_LENGTH = 200
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "1.0"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "0.0"), False),
 }
+_DASHES = ("-", "\u2013", "\u2014")
+_MISSING = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "<null>", "none", *_DASHES}
 # What a spreadsheet shows for a formula that has failed.
 ERRORS = frozenset(
     {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
 )
-_WITH_UNIT = re.compile(r"([+-]?[0-9.,]+(?:[ '][0-9]{3}[0-9.,]*)*(?:[eE][+-]?[0-9]+)?) ?(.+)")
+_DECIMAL_OPTION = Phrase("the decimal mark", "--decimal")
 
 
 class Exact(str):
@@ -53,15 +54,16 @@ class Exact(str):
 
 
 class Measured(Exact):
-    """Such a number, whose format shows it with letters: a unit behind it, or as in J1."""
+    """A workbook's number whose format shows it with letters, as in "8 h" or "J1"."""
 
-    unit = shown = ""
+    unit = ""  # the text after the number
+    shown = ""  # the whole cell
 
 
-def _reading(text: str, mark: str) -> str | None:
-    """The number in Python's spelling if `mark` is the decimal mark, or None if it is none."""
-    if grouped := _GROUPED[mark].fullmatch(text):
-        text = text.replace(grouped[1], "")
+def _spelled_for_python(text: str, mark: str) -> str | None:
+    """Return a number as `float` takes it, or None if it is no number with this decimal mark."""
+    if with_thousands := _WITH_THOUSANDS[mark].fullmatch(text):
+        text = text.replace(with_thousands[1], "")
     elif mark == "," and "." in text:
         return None
     text = text.replace(mark, ".")
@@ -69,66 +71,84 @@ def _reading(text: str, mark: str) -> str | None:
 
 
 def _readings(text: str) -> tuple[str | None, str | None]:
+    """Return the number that a text is with a decimal point, and that with a decimal comma."""
     text = text.translate(_TYPOGRAPHY).removesuffix("%").strip()
-    return _reading(text, "."), _reading(text, ",")
+    return _spelled_for_python(text, "."), _spelled_for_python(text, ",")
 
 
 def is_number(text: str) -> bool:
-    return len(text) < 400 and any(_readings(text))
+    """Tell whether a text is a number or a percentage, with either decimal mark."""
+    return len(text) < _MAX_NUMBER_LENGTH and any(_readings(text))
 
 
 def is_missing(text: str) -> bool:
-    """Whether a cell says that there is no value, as R, pandas and spreadsheets do."""
+    """Tell whether a cell says that there is no value, as R, pandas and spreadsheets do."""
     return text.lower() in _MISSING
 
 
 def split_unit(text: str) -> Quantity:
-    """The text of a number, and the unit that follows it, if any."""
-    found = None
-    if len(text) < 200 and not is_number(text):
-        found = _WITH_UNIT.fullmatch(text.translate(_TYPOGRAPHY))
-    return Quantity(found[1], found[2].strip()) if found else Quantity(text, "")
+    """Return the text of a number and the unit after it. Any other text has the unit ""."""
+    if len(text) < _MAX_QUANTITY_LENGTH and not is_number(text):
+        match = _NUMBER_AND_UNIT.fullmatch(text.translate(_TYPOGRAPHY))
+        if match:
+            return Quantity(match[1], match[2].strip())
+    return Quantity(text, "")
 
 
 def read_number(text: str, mark: str | Callable[[str], str] = ".") -> float:
-    """`mark` is the decimal mark, or a function that decides it where the text leaves it open."""
-    point, comma = _readings(text)
-    if isinstance(text, Exact) or isinstance(mark, str):
-        chosen = comma if mark == "," and not isinstance(text, Exact) else point
-    elif point and comma and point != comma:
-        chosen = point if mark(text) == "." else comma
+    """Return the number in a text, with a percentage as a fraction, and refuse any other text.
+
+    `mark` is the decimal mark, or a function that returns it for a text such as "1,234", which
+    could be read with either.
+    """
+    with_point, with_comma = _readings(text)
+    if isinstance(text, Exact):
+        number = with_point
+    elif isinstance(mark, str):
+        number = with_comma if mark == "," else with_point
+    elif with_point and with_comma and with_point != with_comma:
+        number = with_point if mark(text) == "." else with_comma
     else:
-        chosen = point or comma
-    if chosen is None:
+        number = with_point or with_comma
+    if number is None:
         raise InputError(f"{text!r:.60} is not a number")
-    value = float(Decimal(chosen) / 100) if text.endswith("%") else float(chosen)
-    if math.isinf(value) and "n" not in chosen.lower():
+    value = float(Decimal(number) / 100) if text.endswith("%") else float(number)
+    if math.isinf(value) and "inf" not in number.lower():
         raise InputError(f"{text!r:.60} is too large")
     return value
 
 
+def read_flag(text: str) -> bool:
+    """Return the truth value of a word such as "yes" or "0", and refuse any other text."""
+    try:
+        return _FLAGS[text.lower()]
+    except KeyError:
+        raise InputError(f"{text!r:.60} is neither true nor false") from None
+
+
 def point_out_thousands(place: str, text: str, value: float) -> bool:
-    """Nobody writes a sum of money as 120.000 and means 120. Returns whether it has warned."""
-    doubtful = value < 1000 and bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d0", text))
-    if doubtful:
+    """Warn if a sum of money such as "120.000" was read as 120, and tell whether it was."""
+    is_suspect = value < 1000 and bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d\d0", text))
+    if is_suspect:
         warn(f"{place}: {text!r} is read as {value:g}; if it means thousands, leave out the mark")
-    return doubtful
+    return is_suspect
 
 
-def _evidence(cells: Iterable[Any]) -> Iterable[str]:
-    """The decimal mark of each cell that can be read in only one way."""
+def _evident_marks(cells: Iterable[Any]) -> Iterator[str]:
+    """Yield the decimal mark of each cell that is a number with only one of the two marks."""
     for cell in cells:
-        if type(cell) is str and ("." in cell or "," in cell) and len(cell) < 200:
-            point, comma = _readings(split_unit(cell).value)
-            if bool(point) != bool(comma):
-                yield "." if point else ","
+        if type(cell) is str and ("." in cell or "," in cell) and len(cell) < _MAX_QUANTITY_LENGTH:
+            with_point, with_comma = _readings(split_unit(cell).value)
+            if bool(with_point) != bool(with_comma):
+                yield "." if with_point else ","
 
 
 class Marks:
-    """Decides what 1,234 and 1.234 mean in one table.
+    """Decides the decimal mark of cells such as 1,234 and 1.234 in one table.
 
-    The cell's own column tells, or else the other fields. A column that netrel does not know may
-    hold lists or dates, so it never overrules the mark that is usual with the delimiter.
+    The mark that the user has `stated` holds. Without that, the other cells of the same column
+    decide, or else the cells of all `fields`. The `others` are the columns that give no field. They
+    may hold lists or dates, so they never overrule the mark that is usual with the `delimiter`.
     """
 
     def __init__(
@@ -140,67 +160,75 @@ class Marks:
     ) -> None:
         if stated not in (None, ".", ","):
             raise InputError(f"the decimal mark is '.' or ',', not {stated!r}")
-        self._stated, self._fields, self._others = stated, fields, others
+        self._stated = stated
+        self._delimiter = delimiter
+        self._fields = fields
+        self._others = others
         # Spreadsheets write semicolons where the comma is the decimal mark.
         self._usual = "," if delimiter == ";" else "."
-        self._firm = delimiter == ","
 
     @cached_property
-    def _of_fields(self) -> set[str]:
-        return {mark for cells in self._fields for mark in _evidence(set(cells))}
+    def _marks_in_fields(self) -> set[str]:
+        return {mark for cells in self._fields for mark in _evident_marks(set(cells))}
 
     @cached_property
-    def _of_others(self) -> set[str]:
-        return {mark for cells in self._others for mark in _evidence(set(cells))}
+    def _marks_in_others(self) -> set[str]:
+        return {mark for cells in self._others for mark in _evident_marks(set(cells))}
 
     def reader(self, cells: Iterable[Any], place: str | None = None) -> Callable[[str], float]:
-        """Reads the numbers of one column. If its `place` is given, a guess gets a warning."""
-        known: dict[bool, str] = {}
+        """Return a function that reads the numbers of the column with these cells.
+
+        If the column's `place` is given, a guess at the decimal mark gets a warning.
+        """
+        decided: dict[str, str] = {}  # from the sign in an ambiguous cell to the decimal mark
 
         def decide(text: str) -> str:
-            if ("," in text) not in known:
-                known["," in text] = self._decide(text, set(_evidence(set(cells))), place)
-            return known["," in text]
+            sign = "," if "," in text else "."
+            if sign not in decided:
+                decided[sign] = self._decide(text, sign, cells, place)
+            return decided[sign]
 
         return lambda text: read_number(text, self._stated or decide)
 
-    def _decide(self, text: str, own: set[str], place: str | None) -> str:
-        firm, present = own or self._of_fields, "," if "," in text else "."
-        if len(firm) == 1:
-            return next(iter(firm))
-        if not firm and (self._of_others == {present} or present == self._usual):
-            mark, doubtful = present, bool(self._of_others - {present}) and not self._firm
-        elif not firm and self._of_others == {self._usual}:
-            mark, doubtful = self._usual, True
+    def _decide(self, text: str, sign: str, column: Iterable[Any], place: str | None) -> str:
+        """Return the decimal mark of a text whose `sign` may be that mark or a separator."""
+        evident = set(_evident_marks(set(column))) or self._marks_in_fields
+        if len(evident) == 1:
+            return next(iter(evident))
+        if not evident and (sign == self._usual or self._marks_in_others == {sign}):
+            mark = sign
+            is_guess = bool(self._marks_in_others - {sign}) and self._delimiter != ","
+        elif not evident and self._marks_in_others == {self._usual}:
+            mark = self._usual
+            is_guess = True
         else:
-            raise InputError(
-                f"{text!r} could be a fraction or thousands; give the decimal mark ('.' or ',')"
-            )
-        if doubtful and place:
-            value = read_number(text, mark)
-            warn(f"{place}: {text!r} is read as {value:g}; if that is wrong, give the decimal mark")
+            cause = f"{text!r} could be a fraction or thousands"
+            raise InputError(Message(f"{cause}; give ", _DECIMAL_OPTION, " ('.' or ',')"))
+        if is_guess and place:
+            reading = f"{place}: {text!r} is read as {read_number(text, mark):g}"
+            warn(Message(f"{reading}; if that is wrong, give ", _DECIMAL_OPTION))
         return mark
 
     def at_once(self, cells: list[Any]) -> Floats | None:
-        """A column of plain numbers and empty cells, or None if it needs a closer look."""
-        text = "".join(cells).encode("ascii", "replace")
-        mark = "," if b"," in text else "."
-        if text.translate(None, f"0123456789eE+-{mark}".encode()):
+        """Read a whole column quickly, with NaN for its empty cells.
+
+        Return None unless all other cells are plain finite numbers with a decimal mark that is
+        beyond doubt. The column must then be read cell by cell.
+        """
+        characters = "".join(cells).encode("ascii", "replace")
+        mark = "," if b"," in characters else "."
+        other_characters = characters.translate(None, f"0123456789eE+-{mark}".encode())
+        if other_characters:
             return None
-        if mark.encode() in text and (self._stated or next(iter(_evidence(cells)), "")) != mark:
+        if mark.encode() in characters and mark != (
+            self._stated or next(_evident_marks(cells), None)
+        ):
             return None
         if mark == ",":
             cells = [cell.replace(",", ".") for cell in cells]
+        filled = cells if all(cells) else [cell or "nan" for cell in cells]
         try:
-            filled = cells if all(cells) else [cell or "nan" for cell in cells]
             values = np.fromiter(map(float, filled), float, len(cells))
         except ValueError:
             return None
         return None if np.isinf(values).any() else values
-
-
-def read_flag(text: str) -> bool:
-    try:
-        return _FLAGS[text.lower()]
-    except KeyError:
-        raise InputError(f"{text!r:.60} is neither true nor false") from None

@@ -15,15 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._support import units
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Floats
 from netrel.errors import InputError
 from netrel.io.tables.cells import Marks, is_missing, read_number, split_unit
-from netrel.io.tables.columns import KINDS, remedy, simplify, split_header
+from netrel.io.tables.columns import KINDS, remedy, simple_name, simplify
 from netrel.io.tables.source import Place, problem
 from netrel.model.ids import as_typed
 
-_KEY = re.compile(r"(?s)(.+?)\s*(==|!=|<=|>=|=|<|>)\s*")
+_HEADER_AND_COMPARISON = re.compile(r"(?s)(.+?)\s*(==|!=|<=|>=|=|<|>)\s*")
 _OPERATOR_CHARACTERS = frozenset("<>=!~^*$|&?+:≤≥≠≈")  # of netrel and of other programs
 _COMPARISONS = "the comparisons are =, ==, !=, <, <=, > and >=, with one in each condition"
 # The signs of a cell less the value, for each comparison of sizes.
@@ -31,11 +32,12 @@ _SIGNS_THAT_MEET = {"<": [-1], "<=": [-1, 0], ">": [1], ">=": [0, 1]}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d.*)?")
 _YEAR = re.compile(r"[12]\d{3}")
 _ROUNDING = 1e-12  # the relative error within which 6 in equals 152.4 mm
-_IDS = {name for kind in KINDS.values() for name in kind.labels}
+_VALUES_SHOWN = 8  # how many of a column's values a message lists
+_LABEL_FIELDS = {name for kind in KINDS.values() for name in kind.labels}
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class FilterColumn:
     """A column that conditions may name."""
 
     names: Sequence[str]  # its field, and the headers that it was read from
@@ -43,8 +45,18 @@ class Cells:
     unit: str | None
     marks: Marks
 
+    @property
+    def field(self) -> str:
+        return self.names[0]
+
+    @property
+    def header(self) -> str:
+        return self.names[-1]
+
 
 class _Condition(NamedTuple):
+    """One comparison, such as ">=", with the value that a cell is compared with."""
+
     comparison: str
     value: Any
 
@@ -62,68 +74,89 @@ def as_values(wanted: Any) -> list[Any]:
 
 
 def rows_where(
-    place: Place, columns: Sequence[Cells], filters: Mapping[str, Any], count: int
+    place: Place, columns: Sequence[FilterColumn], filters: Mapping[str, Any], count: int
 ) -> Flags:
     """Flag the rows that meet all conditions. Of the equalities on one column, one is enough."""
-    conditions: dict[Cells, list[_Condition]] = {}
+    conditions: dict[FilterColumn, list[_Condition]] = {}
     for key, wanted in filters.items():
         column, comparison = column_and_comparison(place, columns, key)
         if not as_values(wanted) and comparison != "!=":
-            raise problem(place, None, f"where: {key!r} has no value")
+            raise _bad_condition(place, f"{key!r} has no value")
         listed = conditions.setdefault(column, [])
         listed += [_Condition(comparison, value) for value in as_values(wanted)]
     kept = np.ones(count, bool)
-    filtered = [_ColumnFilter(place, column, listed) for column, listed in conditions.items()]
-    for column_filter in filtered:
-        column_filter.keep_equal(kept)
-    for column_filter in filtered:  # last, so that a row that is out may hold any text
-        column_filter.keep_in_range(kept)
+    by_column = [
+        _ConditionsOnColumn(place, column, listed) for column, listed in conditions.items()
+    ]
+    for on_column in by_column:
+        on_column.keep_equal(kept)
+    for on_column in by_column:  # last, so that a row that is out may hold any text
+        on_column.keep_in_range(kept)
     if count and not kept.any():
         raise problem(place, None, f"no row meets all the conditions on {list(filters)!r:.200}")
     return kept
 
 
-def column_and_comparison(place: Place, columns: Sequence[Cells], key: str) -> tuple[Cells, str]:
-    """Split a key. A header that itself ends in a sign, such as "size>", wins over that sign."""
-    exact = {name: column for column in reversed(columns) for name in column.names}
-    header, comparison = key, "="
-    if key not in exact and (found := _KEY.fullmatch(key)):
-        header, comparison = found[1], found[2].replace("==", "=")
-        if comparison != "=" and key.endswith("=") and key[:-1] in exact:
-            header, comparison = key[:-1], "="
-    if header in exact:
-        return exact[header], comparison
-    alike = [name for name in exact if simplify(name) == simplify(header)]
-    alike += [name for name in exact if simplify(split_header(name)[0]) == simplify(header)]
+def _bad_condition(place: Place, cause: str) -> InputError:
+    """Return the error for a condition that makes no sense, whatever the rows are."""
+    return problem(place, None, Message(Argument("where"), f": {cause}"))
+
+
+def column_and_comparison(
+    place: Place, columns: Sequence[FilterColumn], key: str
+) -> tuple[FilterColumn, str]:
+    """Return the column and the comparison in a key such as "diameter >=", or refuse the key.
+
+    A header that itself ends in a sign, such as "size>", wins over that sign.
+    """
+    by_name = {name: column for column in reversed(columns) for name in column.names}
+    header = key
+    comparison = "="
+    match = None if key in by_name else _HEADER_AND_COMPARISON.fullmatch(key)
+    if match and match[2] in ("!=", "<=", ">=") and key.endswith("=") and key[:-1] in by_name:
+        header = key[:-1]
+    elif match:
+        header = match[1]
+        comparison = "=" if match[2] == "==" else match[2]
+    if header in by_name:
+        return by_name[header], comparison
+    alike = [name for name in by_name if simplify(name) == simplify(header)]
+    alike += [name for name in by_name if simple_name(name) == simplify(header)]
+    # Simplifying drops all signs, so a mistyped comparison would pass for an equality.
     signs = _OPERATOR_CHARACTERS.intersection(header)
     for name in alike:
         if signs <= set(name):
-            return exact[name], comparison
+            return by_name[name], comparison
     if signs:
-        raise problem(place, None, f"where: {key!r} is no column and no comparison; {_COMPARISONS}")
-    names = [column.names[-1] for column in columns]
-    raise problem(place, None, f"no column {header!r} to pick rows by; there are {names!r:.300}")
+        raise _bad_condition(place, f"{key!r} is no column and no comparison; {_COMPARISONS}")
+    headers = [column.header for column in columns]
+    raise problem(place, None, f"no column {header!r} to pick rows by; there are {headers!r:.300}")
 
 
-class _ColumnFilter:
-    """The conditions on one column. Each distinct cell is read once."""
+class _ConditionsOnColumn:
+    """Applies the conditions on one column to its rows.
 
-    def __init__(self, place: Place, column: Cells, conditions: list[_Condition]) -> None:
-        self._place, self._column, self._conditions = place, column, conditions
-        self._name = column.names[-1]
-        positions: dict[tuple[type, str], int] = {}
+    Each distinct cell is read only once. A *position* is an index into the distinct `_cells`.
+    """
+
+    def __init__(self, place: Place, column: FilterColumn, conditions: list[_Condition]) -> None:
+        self._place = place
+        self._column = column
+        self._conditions = conditions
+        self._name = column.header
         self._cells: list[Any] = []
-        rows = []
+        positions: dict[tuple[type, str], int] = {}  # such keys also serve for unhashable cells
+        cell_of_row = []
         for cell in column.values():
             position = positions.setdefault((type(cell), str(cell)), len(positions))
             if position == len(self._cells):
                 self._cells.append(cell)
-            rows.append(position)
-        self._of_rows = np.array(rows, int)
+            cell_of_row.append(position)
+        self._cell_of_row = np.array(cell_of_row, int)
         self._texts = [folded(cell) for cell in self._cells]
-        self._filled = np.array([bool(t) and not is_missing(t) for t in self._texts], bool)
-        texts = [cell for cell in self._cells if isinstance(cell, str)]
+        self._filled = np.array([bool(text) and not is_missing(text) for text in self._texts], bool)
         self._numbers_by_unit: dict[str, Floats] = {}
+        texts = [cell for cell in self._cells if isinstance(cell, str)]
         self._read_number = column.marks.reader(texts)
 
     def keep_equal(self, kept: Flags) -> None:
@@ -131,13 +164,14 @@ class _ColumnFilter:
         wanted = [value for comparison, value in self._conditions if comparison == "="]
         unwanted = [value for comparison, value in self._conditions if comparison == "!="]
         if "*" in map(folded, unwanted):
-            raise problem(self._place, None, "where: '*' keeps all rows, and goes with no !=")
+            raise _bad_condition(self._place, "'*' keeps all rows, and goes with no !=")
         if wanted and "*" not in map(folded, wanted):
             self._keep(kept, wanted, if_equal=True)
         if unwanted:
             self._keep(kept, unwanted, if_equal=False)
 
     def _keep(self, kept: Flags, values: list[Any], *, if_equal: bool) -> None:
+        """Keep the rows that equal one of the values, or with `if_equal` False, none of them."""
         equal = np.zeros(len(self._cells), bool)
         absent = []
         positions: dict[str, list[int]] = {}
@@ -153,29 +187,33 @@ class _ColumnFilter:
             equal[matches] = True
             if not matches:
                 absent.append(folded(value))
-        kept &= equal[self._of_rows] == if_equal
+        kept &= equal[self._cell_of_row] == if_equal
         if absent and len(kept):
-            self._tell_absent(sorted(absent), is_fatal=if_equal and not kept.any())
+            self._report_absent(sorted(absent), is_fatal=if_equal and not kept.any())
 
-    def _tell_absent(self, absent: list[str], *, is_fatal: bool) -> None:
-        there = first_few(sorted(set(self._texts)), 8, text=repr)
+    def _report_absent(self, absent: list[str], *, is_fatal: bool) -> None:
+        """Warn of values that no row has. Refuse them if `is_fatal`, or if one has an operator."""
         for text in absent:
             if not _OPERATOR_CHARACTERS.isdisjoint(text[:1]) or re.search("[<>=≤≥≠]", text):
-                cause = f"no row has {text!r} under {self._name!r}, and it is no comparison"
-                example = remedy("where", f"{self._name}>=", "6")
-                raise problem(self._place, None, f"{cause}; {_COMPARISONS}, as in {example}")
+                mistyped = Message(
+                    f"no row has {text!r} under {self._name!r}, and it is no comparison; "
+                    f"{_COMPARISONS}, as in ",
+                    remedy("where", f"{self._name}>=", "6"),
+                )
+                raise problem(self._place, None, mistyped)
+        there = first_few(sorted(set(self._texts)), _VALUES_SHOWN, text=repr)
         cause = f"no row has {absent[0]!r} under {self._name!r}; there are {there}"
         if is_fatal:
             raise problem(self._place, None, cause)
         warn(f"{self._place}: {cause}")
 
     def _may_hold_numbers(self) -> bool:
-        """Ids and codes such as 007 are equal only as texts."""
+        """Tell whether cells may be equal as numbers. Ids and codes such as 007 may not."""
         coded = any(re.match(r"0\d", text) for text in self._texts)
         return not coded and not self._holds_ids()
 
     def _holds_ids(self) -> bool:
-        return not _IDS.isdisjoint(self._column.names)
+        return not _LABEL_FIELDS.isdisjoint(self._column.names)
 
     def _equal_in_number(self, value: Any) -> list[int]:
         """Return the positions of the cells that are this number in another spelling or unit."""
@@ -195,54 +233,57 @@ class _ColumnFilter:
         text = as_typed(value).strip()
         if not (_DATE.fullmatch(text) or _YEAR.fullmatch(text)) or self._holds_ids():
             return []
-        found = []
+        positions = []
         for position, cell in enumerate(self._cells):
             with suppress(InputError):
                 if _sign_of_date(cell, text) == 0:
-                    found.append(position)
-        return found
+                    positions.append(position)
+        return positions
 
     def keep_in_range(self, kept: Flags) -> None:
         """Clear the flags of the rows that fail the conditions with <, <=, > and >=."""
-        bounds = [each for each in self._conditions if each.comparison not in ("=", "!=")]
+        bounds = [bound for bound in self._conditions if bound.comparison in _SIGNS_THAT_MEET]
         if not bounds:
             return
-        if empty := int((kept & ~self._filled[self._of_rows]).sum()):
+        if empty := int((kept & ~self._filled[self._cell_of_row]).sum()):
             rows = counted(empty, "row")
             warn(
                 f"{self._place}: {self._name!r} is empty in {rows}, which the comparison leaves out"
             )
-        kept &= self._filled[self._of_rows]
+        kept &= self._filled[self._cell_of_row]
         for comparison, value in bounds:
             try:
-                signs = self._signs_against(value, np.unique(self._of_rows[kept]).tolist())
+                signs = self._signs_against(value, np.unique(self._cell_of_row[kept]).tolist())
             except InputError as error:
-                cause = f"{self._name!r} cannot be compared with {as_typed(value)!r:.60}: {error}"
-                raise problem(self._place, None, cause) from None
-            kept &= np.isin(signs, _SIGNS_THAT_MEET[comparison])[self._of_rows]
+                context = f"{self._name!r} cannot be compared with {as_typed(value)!r:.60}: "
+                raise problem(self._place, None, Message(context, error)) from None
+            kept &= np.isin(signs, _SIGNS_THAT_MEET[comparison])[self._cell_of_row]
 
     def _signs_against(self, value: Any, positions: Iterable[int]) -> Floats:
         """Return -1, 0 or 1 for the cells at these positions: below, at or above the value."""
-        found = np.full(len(self._cells), np.nan)
-        if _DATE.fullmatch(text := as_typed(value).strip()):
+        text = as_typed(value).strip()
+        if _DATE.fullmatch(text):
+            signs = np.full(len(self._cells), np.nan)
             for position in positions:
-                found[position] = _sign_of_date(self._cells[position], text)
-            return found
+                signs[position] = _sign_of_date(self._cells[position], text)
+            return signs
         try:
             bound = _measure(value, read_number)
         except InputError:
             raise InputError(
                 f"that is no number and no date like 2015-01-31; {_COMPARISONS}"
             ) from None
+        numbers = np.full(len(self._cells), np.nan)
         for position in positions:
             cell = self._cells[position]
-            if not _DATE.fullmatch(cell_text := as_typed(cell).strip()):
-                found[position] = self._number(cell, bound.unit)
+            cell_text = as_typed(cell).strip()
+            if not _DATE.fullmatch(cell_text):
+                numbers[position] = self._number(cell, bound.unit)
             elif _YEAR.fullmatch(text):
-                found[position] = _moment(cell_text).year
+                numbers[position] = _moment(cell_text).year
             else:
                 raise InputError("the column has dates; give a year, or a date like 2015-01-31")
-        return _signs(found, bound.number)
+        return _signs(numbers, bound.number)
 
     def _number(self, cell: Any, unit: str) -> float:
         """Return a cell's number in a unit, or else in that of the column."""
@@ -273,7 +314,9 @@ def _measure(value: Any, read: Callable[[str], float]) -> _Measure:
     text = value if isinstance(value, str) else str(value)
     if text.endswith("%"):
         return _Measure(100 * read(text), "%")
-    digits, unit = split_unit(text if type(text) is not str else text.strip())
+    if type(text) is str:  # a workbook's number would lose its type
+        text = text.strip()
+    digits, unit = split_unit(text)
     if unit and not (units.is_unit(unit) or units.is_amount(unit) or unit.isalpha()):
         raise InputError(f"{text!r:.60} is not a number")
     if np.isnan(number := read(digits)):
@@ -283,7 +326,8 @@ def _measure(value: Any, read: Callable[[str], float]) -> _Measure:
 
 def _ratio(unit: str, target: str) -> float:
     """Return the factor that turns a number in one unit into a number in another."""
-    (kind, size), (target_kind, target_size) = _kind_and_size(unit), _kind_and_size(target)
+    kind, size = _kind_and_size(unit)
+    target_kind, target_size = _kind_and_size(target)
     if kind != target_kind:
         raise InputError(f"{unit!r} cannot be converted to {target!r}")
     return size / target_size
@@ -307,7 +351,10 @@ def _kind_and_size(unit: str) -> tuple[str, float]:
 
 
 def _signs(numbers: Floats, bound: float) -> Floats:
-    """Compare whole numbers exactly, and others to within the rounding of their units."""
+    """Return -1, 0 or 1 for the numbers below, at or above a bound, and NaN for NaN.
+
+    Whole numbers are compared exactly, and others to within the rounding of their units.
+    """
     signs = np.where(numbers < bound, -1.0, np.where(numbers > bound, 1.0, np.nan))
     is_close = np.isclose(numbers, bound, rtol=_ROUNDING, atol=0)
     is_close &= abs(bound) * _ROUNDING < 0.1  # or else neighbouring whole numbers would be equal
@@ -318,11 +365,15 @@ def _sign_of_date(cell: Any, bound: str) -> int:
     """Return -1, 0 or 1 for a date before, in or after `bound`: a year, a day or a moment."""
     moment = _moment(as_typed(cell).strip())
     if _YEAR.fullmatch(bound):
-        return (moment.year > int(bound)) - (moment.year < int(bound))
+        return _sign(moment.year, int(bound))
     if ":" not in bound:
         moment = moment.replace(hour=0, minute=0, second=0, microsecond=0)
-    limit = _moment(bound)
-    return (moment > limit) - (moment < limit)
+    return _sign(moment, _moment(bound))
+
+
+def _sign(value: Any, bound: Any) -> int:
+    """Return -1, 0 or 1 for a value below, at or above a bound."""
+    return int(value > bound) - int(value < bound)
 
 
 def _moment(text: str) -> datetime.datetime:

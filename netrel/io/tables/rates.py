@@ -1,23 +1,26 @@
-"""A table of rates: failure data by type, material, diameter or any other attribute.
+"""Applies a table of rates, which gives failure data by material, diameter or any other attribute.
 
-Its other columns are conditions, and the first row whose conditions a link meets holds for it.
+Each of its columns that holds no failure data is a *condition* on an attribute. A cell of such a
+column has a word, a number, a range or an inequality. An element gets the data of the first row
+whose conditions it meets.
 """
 
 import difflib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._support import units
+from netrel._support.message_parts import KeywordArgument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import InputError, NetrelNote, NetrelWarning
 from netrel.io.tables.cells import Marks, is_missing, is_number, read_flag, split_unit
-from netrel.io.tables.columns import remedy, simplify, split_header
+from netrel.io.tables.columns import remedy, simple_name, simplify, split_header
 from netrel.io.tables.filters import folded
 from netrel.io.tables.joining import overlay
 from netrel.io.tables.source import ParsedSheet
@@ -25,117 +28,203 @@ from netrel.model.attributes import as_floats, present
 from netrel.model.components import FIELDS, TEMPORARY
 from netrel.model.ids import as_typed
 
-DATA = (*FIELDS, TEMPORARY)  # what such a table gives
+DATA = (*FIELDS, TEMPORARY)  # the fields that such a table gives
+# The headers of columns that are only for people to read. `fit_rates` writes the last four.
 _REMARKS = (
-    "note notes comment comments remark remarks description reference failures exposure low high"
+    *("note", "notes", "comment", "comments", "remark", "remarks", "description", "reference"),
+    *("failures", "exposure", "low", "high"),
 )
-_LOW, _HIGH = "min|minimum|from", "max|maximum|to"
-_RANGE = re.compile(r"(.*?[^eE\s])\s*(?:-|\u2013|\.\.+|\bto\b)\s*(.+)")
-_BOUND = re.compile(r"(<=|>=|<|>|≤|≥)\s*(.+)")
-_BOTH_BOUNDS = re.compile(r"(>=?)\s*([^<]+?)\s*(<=?)\s*(.+)")
+_SIZES = ("length", "diameter")  # the attributes that must be numbers
+# The words by which a header says that its column has lower or upper bounds.
+_RELATION_OF_WORD = {
+    **dict.fromkeys(("min", "minimum", "from"), ">="),
+    **dict.fromkeys(("max", "maximum", "to"), "<="),
+}
+_RANGE = re.compile(r"(.*?[^eE\s])\s*(?:-|\u2013|\.\.+|\bto\b)\s*(.+)")  # as in 100-200
+_ONE_BOUND = re.compile(r"(<=|>=|<|>|≤|≥)\s*(.+)")
+_TWO_BOUNDS = re.compile(r"(>=?)\s*([^<]+?)\s*(<=?)\s*(.+)")
 _DATE = re.compile(r"([12][0-9]{3})[-/][0-9]{2}[-/][0-9]{2}(?:[ T].*)?")
-_ROUNDING = 1e-9  # relative; 12 in must be 304.8 mm
+_MAX_BOUNDS_LENGTH = 100  # a longer cell is not matched with these patterns
+_ROUNDING = 1e-9  # the relative error within which 12 in equals 304.8 mm
+_MAX_UNUSED_ROWS_SHOWN = 20
+# A cell that matches nothing is compared with so many of the attribute's values, and is taken for a
+# misspelling from this similarity on, which is one wrong letter in four.
+_MAX_SPELLINGS = 1000
+_SIMILAR = 0.75
+# Two codes that no distinct value of an attribute has, and that differ from each other.
+_CODE_OF_UNKNOWN = -1
+_CODE_OF_EMPTY = -2
 
 
 class _Condition(NamedTuple):
+    """What one column of a table of rates asks of an element."""
+
     header: str
     attribute: str  # simplified
-    relation: str  # ">=" or "<=" for a column of bounds, else ""
+    relation: str  # ">=" or "<=" if the column has lower or upper bounds, and otherwise ""
     unit: str | None
 
 
-def apply_rates(rates: ParsedSheet, targets: dict[str, ParsedSheet], decimal: str | None) -> Flags:
-    """Give the links, and the nodes if a column ``element`` says so, their rows' data.
+class _Bound(NamedTuple):
+    """One inequality that a cell states."""
 
-    Returns the links that a row matches.
+    relation: str  # "<", "<=", ">" or ">="
+    digits: str  # the number as it was typed
+    unit: str  # a unit of length, or ""
+
+
+class _Sizes(NamedTuple):
+    """The values of an attribute as numbers in one unit, with NaN for those that are no number."""
+
+    numbers: Floats
+    unit: str | None
+
+
+class _Categories(NamedTuple):
+    """The values of an attribute as texts, with a code for each distinct text."""
+
+    code_of_text: dict[str, int]
+    codes: Integers  # of each element
+
+
+def apply_rates(rates: ParsedSheet, elements: dict[str, ParsedSheet], decimal: str | None) -> Flags:
+    """Give each element the failure data of its row of `rates`, and flag the links that have one.
+
+    `elements` has the tables under "link" and "node". A row is for links, unless its cell in a
+    column "element" says "node".
     """
     if not rates.count:
         raise InputError(f"{rates.place}: the table of rates has no rows")
-    conditions = _conditions(rates, targets)
-    data = ParsedSheet(
-        rates.count, {k: v for k, v in rates.fields.items() if k in DATA}, rates.origins
-    )
-    kinds = _kinds(rates)
-    chosen, doubts = {}, dict[int, str]()
-    for kind, table in targets.items():
-        own = [row for row in range(rates.count) if kinds[row] == kind]
+    conditions = _conditions(rates, elements)
+    data = rates.only(DATA)
+    kinds = _kinds_of_rows(rates)
+    chosen = {}
+    hints: dict[int, str] = {}
+    for kind, table in elements.items():
+        rows = [row for row in range(rates.count) if kinds[row] == kind]
         matcher = _Matcher(rates, table, Marks(decimal))
-        chosen[kind] = matcher.first_rows(own, conditions)
-        doubts |= matcher.doubts
-        if own:
+        chosen[kind] = matcher.first_rows(rows, conditions)
+        hints |= matcher.hints
+        if rows:
             _point_out_replaced(kind, table, chosen[kind] >= 0, rates)
             overlay(table, data.take(chosen[kind]))
     unused = np.setdiff1d(np.arange(rates.count), np.concatenate([*chosen.values()])).tolist()
-    for row in sorted(unused, key=lambda row: row not in doubts)[:20]:
+    unused.sort(key=lambda row: row not in hints)  # the likely mistakes come first
+    for row in unused[:_MAX_UNUSED_ROWS_SHOWN]:
         text = f"{rates.where(row)}: this row matches no {kinds[row]}, or only those of rows above"
-        warn(text + doubts.get(row, ""), NetrelWarning if row in doubts else NetrelNote)
+        warn(text + hints.get(row, ""), NetrelWarning if row in hints else NetrelNote)
     return chosen["link"] >= 0
 
 
-def traits(rates: ParsedSheet, table: ParsedSheet, row: int) -> str:
-    """What an element has of the attributes that the rates go by, for a message."""
-    found = {}
-    for condition in _conditions(rates, {"link": table}, strict=False):
-        if name := _attribute(table, condition.attribute):
-            value, unit = table.column(name)[row], table.fields[name].unit
-            found[name] = "none" if value is None else f"{value!r} {unit or ''}".strip()
-    return ", ".join(f"{name} {value}" for name, value in found.items())
+def describe_attributes(rates: ParsedSheet, links: ParsedSheet, link: int) -> str:
+    """Return a link's values of the attributes that the rates go by, as "type 'pump', age none"."""
+    described = {}
+    for condition in _conditions(rates, {"link": links}, refuse_unknown=False):
+        if name := _find_attribute(links, condition.attribute):
+            value = links.column(name)[link]
+            unit = links.fields[name].unit or ""
+            described[name] = "none" if value is None else f"{value!r} {unit}".strip()
+    return ", ".join(f"{name} {value}" for name, value in described.items())
 
 
 def is_remark(header: str) -> bool:
-    return simplify(split_header(header)[0]).rstrip("0123456789") in _REMARKS.split()
+    """Tell whether a header, such as "Note 2", is that of a column which is only for people."""
+    return simple_name(header).rstrip("0123456789") in _REMARKS
 
 
-def _attribute(table: ParsedSheet, simple: str) -> str | None:
-    return next((n for n in table.fields if simplify(split_header(str(n))[0]) == simple), None)
+def point_out_unread(table: ParsedSheet, kind: str, effect: str = "") -> None:
+    """Warn of each column that is no field and no remark, in a table that keeps no attributes.
+
+    `effect` may add a clause on what follows from that, with its leading comma.
+    """
+    for column in table.columns:
+        if not column.known and not is_remark(column.header):
+            warn(
+                Message(
+                    f"{table.place}: the column {column.header!r} is not read{effect}. If it holds "
+                    "a field, give ",
+                    remedy("columns", "FIELD", column.header, kind),
+                    "; if not, name it 'note'",
+                )
+            )
+
+
+def _find_attribute(table: ParsedSheet, simple: str) -> str | None:
+    """Return the name of a table's first column that is `simple` when simplified, or None."""
+    return next((name for name in table.fields if simple_name(str(name)) == simple), None)
 
 
 def _conditions(
-    rates: ParsedSheet, targets: dict[str, ParsedSheet], strict: bool = True
+    rates: ParsedSheet, elements: dict[str, ParsedSheet], *, refuse_unknown: bool = True
 ) -> list[_Condition]:
-    found = []
-    for number, (header, field) in enumerate(rates.fields.items(), start=1):
-        if header in DATA or simplify(header) == "element" or not present(field.values).any():
+    """Return the conditions in a table of rates, and refuse a column that fits no attribute."""
+    is_fitted = {"failures", "low", "high"} <= rates.fields.keys()
+    conditions = []
+    for number, header in enumerate(rates.fields, start=1):
+        if header in DATA or simplify(header) == "element" or not rates.gives(header):
             continue
-        if {"failures", "low", "high"} <= rates.fields.keys() and is_remark(header):  # of a fit
+        if is_fitted and is_remark(header):  # even if the links have such an attribute
             continue
-        known = (c for c in _readings(header) if any(_attribute(t, c[1]) for t in targets.values()))
-        condition = next(known, None)
-        # The attribute "source" of the nodes is no condition for links.
-        of_links = simplify(header) != "source" or _attribute(targets["link"], "source")
-        if condition and (of_links or "node" in _kinds(rates)):
-            found.append(condition)
-        elif strict and not is_remark(header):
-            names = [name for name in targets["link"].fields if name not in ("from", "to")]
-            raise rates.problem(
-                int(present(field.values).argmax()),
-                f"no link has this attribute to match on; they have {names!r:.200}. If it is one "
-                f"of those, or a field such as failure_rate, give "
-                f"{remedy('columns', 'NAME', header, 'rate')}. Else add it with link_file=, or "
-                f"pass it over with {remedy('columns', f'note {number}', header, 'rate')}",
-                header,
+        condition = _condition_of(header, rates, elements)
+        if condition:
+            conditions.append(condition)
+        elif refuse_unknown and not is_remark(header):
+            raise _unknown_attribute(rates, header, number, elements["link"])
+    return conditions
+
+
+def _condition_of(
+    header: str, rates: ParsedSheet, elements: dict[str, ParsedSheet]
+) -> _Condition | None:
+    """Return the first reading of a header that names an attribute of the elements, or None."""
+    for condition in _readings(header):
+        if any(_find_attribute(table, condition.attribute) for table in elements.values()):
+            # A column "source" may cite the literature, and must not be taken for the nodes' flag.
+            is_flag_of_nodes = simplify(header) == "source" and not _find_attribute(
+                elements["link"], "source"
             )
-    return found
+            return None if is_flag_of_nodes and "node" not in _kinds_of_rows(rates) else condition
+    return None
 
 
-def _readings(header: str) -> list[_Condition]:
-    """A header may be an attribute, or a bound such as "min diameter (mm)" or diameter_max_mm."""
-    stem, unit = split_header(header)
-    stems = [(simplify(stem), unit)]
-    rest, _, last = stem.replace(" ", "_").rpartition("_")
-    if units.name_of(last) in units.METRES:
-        stems.append((simplify(rest), last))
-    found = [_Condition(header, name, "", unit) for name, unit in stems]
-    for name, unit in stems:
-        for words, relation in ((_LOW, ">="), (_HIGH, "<=")):
-            for word in words.split("|"):
-                bare = {name.removeprefix(word), name.removesuffix(word)} - {name}
-                found += [_Condition(header, other, relation, unit) for other in sorted(bare)]
-    return found
+def _readings(header: str) -> Iterator[_Condition]:
+    """Yield the conditions that a header may mean, the most literal first.
+
+    It may be an attribute, or a bound on one, such as "min diameter (mm)" or diameter_max_mm.
+    """
+    name, unit_in_brackets = split_header(header)
+    names_and_units = [(simplify(name), unit_in_brackets)]
+    first_words, _, last_word = name.replace(" ", "_").rpartition("_")
+    if units.name_of(last_word) in units.METRES:
+        names_and_units.append((simplify(first_words), last_word))
+    for name, unit in names_and_units:
+        yield _Condition(header, name, relation="", unit=unit)
+    for name, unit in names_and_units:
+        for word, relation in _RELATION_OF_WORD.items():
+            for attribute in sorted({name.removeprefix(word), name.removesuffix(word)} - {name}):
+                yield _Condition(header, attribute, relation, unit)
 
 
-def _kinds(rates: ParsedSheet) -> list[str]:
-    header = _attribute(rates, "element") or ""
+def _unknown_attribute(
+    rates: ParsedSheet, header: str, number: int, links: ParsedSheet
+) -> InputError:
+    """Return the error for the column with this header and number, which fits no attribute."""
+    attributes = [name for name in links.fields if name not in ("from", "to")]
+    cause = Message(
+        f"no link has this attribute to match on; they have {attributes!r:.200}. If it is one of "
+        "those, or a field such as failure_rate, give ",
+        remedy("columns", "NAME", header, "rate"),
+        ". Else add it with ",
+        KeywordArgument("link_file"),
+        ", or pass it over with ",
+        remedy("columns", f"note {number}", header, "rate"),
+    )
+    return rates.problem(int(present(rates.fields[header].values).argmax()), cause, header)
+
+
+def _kinds_of_rows(rates: ParsedSheet) -> list[str]:
+    """Return for each row whether it is for a "link" or a "node"."""
+    header = _find_attribute(rates, "element") or ""
     kinds = [str(kind or "link").lower() for kind in rates.column(header)]
     for row, kind in enumerate(kinds):
         if kind not in ("link", "node"):
@@ -144,165 +233,225 @@ def _kinds(rates: ParsedSheet) -> list[str]:
 
 
 def _point_out_replaced(kind: str, table: ParsedSheet, matched: Flags, rates: ParsedSheet) -> None:
-    own = [present(field.values) for name, field in table.fields.items() if name in FIELDS]
-    if own and (both := matched & np.any(own, axis=0)).any():
+    """Warn of the `matched` elements that have failure data already, which they will lose."""
+    replaced = np.zeros(table.count, bool)
+    for field in table.only(FIELDS).fields.values():
+        replaced |= matched & present(field.values)
+    if replaced.any():
         warn(
-            f"{table.where(int(both.argmax()))}{and_more(both.sum())}: the {kind}'s own failure "
-            f"data give way to those of {rates.place}. Exceptions belong in {kind}_file="
+            Message(
+                f"{table.where(int(replaced.argmax()))}{and_more(replaced.sum())}: the {kind}'s "
+                f"own failure data give way to those of {rates.place}. Exceptions belong in ",
+                KeywordArgument(f"{kind}_file"),
+            )
         )
 
 
 class _Matcher:
-    """Tests conditions on all the elements of one table."""
+    """Tests the rows of a table of rates on all links, or on all nodes."""
 
-    def __init__(self, rates: ParsedSheet, table: ParsedSheet, marks: Marks) -> None:
-        self._rates, self._table, self._marks = rates, table, marks
-        self._texts, self._sizes = cache(self._texts_of), cache(self._sizes_of)
-        self._told: set[str] = set()
-        self.doubts: dict[int, str] = {}  # why an unused row was probably meant to hold
+    def __init__(self, rates: ParsedSheet, elements: ParsedSheet, marks: Marks) -> None:
+        self._rates = rates
+        self._elements = elements
+        self._marks = marks
+        self._categories = cache(self._read_categories)
+        self._sizes = cache(self._read_sizes)
+        self._checked_for_texts: set[str] = set()  # the names of attributes
+        # For some rows, a sentence on why they may match nothing by mistake.
+        self.hints: dict[int, str] = {}
 
     def first_rows(self, rows: list[int], conditions: list[_Condition]) -> Integers:
-        chosen = np.full(self._table.count, -1)
-        cells = [self._rates.column(condition.header) for condition in conditions]
-        numbers = [self._marks.reader(column) for column in cells]
-        strictness = np.zeros(self._rates.count + 1, int)
+        """Return for each element the first of `rows` whose conditions it meets, or -1."""
+        chosen = np.full(self._elements.count, -1)
+        columns = [self._rates.column(condition.header) for condition in conditions]
+        readers = [self._marks.reader(column) for column in columns]
+        # How many conditions each row states. The last entry serves the row -1.
+        condition_counts = np.zeros(self._rates.count + 1, int)
         for row in rows:
-            meets, stated = np.ones(len(chosen), bool), []
-            for condition, column, number in zip(conditions, cells, numbers, strict=True):
+            meets = np.ones(len(chosen), bool)
+            stated = []
+            for condition, column, read_number in zip(conditions, columns, readers, strict=True):
+                cell = column[row]
+                if cell in (None, "*"):
+                    continue
+                stated.append((condition, cell))
                 try:
-                    if column[row] not in (None, "*"):
-                        stated.append((condition, column[row]))
-                        meets &= self._meets(condition, column[row], number)
+                    meets &= self._meets(condition, cell, read_number)
                 except InputError as error:
                     raise self._rates.problem(row, error, condition.header) from None
-            strictness[row] = len(stated)
+            condition_counts[row] = len(stated)
             if not meets.any():
-                self._look_for_misspellings(row, stated)
-            elif (strictness[chosen[meets]] < len(stated)).any():
-                self.doubts[row] = ". The first row that matches holds, so put special ones first"
+                for condition, cell in stated:
+                    self._look_for_misspelling(row, condition, cell)
+            elif (condition_counts[chosen[meets]] < len(stated)).any():
+                self.hints[row] = ". The first row that matches holds, so put special ones first"
             chosen[meets & (chosen < 0)] = row
         return chosen
 
-    def _look_for_misspellings(self, row: int, stated: list[tuple[_Condition, Any]]) -> None:
-        for condition, cell in stated:
-            name, text = _attribute(self._table, condition.attribute), folded(cell)
-            if name and not _bounds(text, "") and text not in (known := self._texts(name)[0]):
-                for near in difflib.get_close_matches(text, list(known)[:1000], 1, 0.75):
-                    self.doubts[row] = f". Is {cell!r} meant to be {near!r}?"
+    def _look_for_misspelling(self, row: int, condition: _Condition, cell: Any) -> None:
+        """Note a hint for a row if its cell is a word that no element has, but one nearly has."""
+        name = _find_attribute(self._elements, condition.attribute)
+        text = folded(cell)
+        if not name or _bounds(text):
+            return
+        known = self._categories(name).code_of_text
+        if text in known:
+            return
+        closest = difflib.get_close_matches(text, list(known)[:_MAX_SPELLINGS], 1, _SIMILAR)
+        if closest:
+            self.hints[row] = f". Is {cell!r} meant to be {closest[0]!r}?"
 
-    def _meets(self, condition: _Condition, cell: Any, number: Callable[[str], float]) -> Any:
-        name = _attribute(self._table, condition.attribute)
-        text = cell if isinstance(cell, str) else as_typed(cell)
+    def _meets(
+        self, condition: _Condition, cell: Any, read_number: Callable[[str], float]
+    ) -> Flags | bool:
+        """Flag the elements that meet one cell of a condition. A single flag holds for all."""
+        name = _find_attribute(self._elements, condition.attribute)
         if name is None:
             return False
+        text = cell if isinstance(cell, str) else as_typed(cell)
         bounds = _bounds(text, condition.relation)
-        sizes, unit = self._sizes(name)
-        if bounds is not None and not is_number(text):
-            self._point_out_texts(name, text)
-        if bounds is None or np.isnan(sizes).all():
-            if condition.relation and not is_missing(text) and bounds is None:
+        sizes = self._sizes(name)
+        if bounds is None:
+            if is_missing(text):  # as a size it sets no limit, but it may be a category
+                return name in _SIZES or self._equals(name, text)
+            if condition.relation:
                 raise InputError(f"{text!r:.60} is not a number")
-            if name in ("diameter", "length") and bounds is None and not is_missing(text):
+            if name in _SIZES:
                 raise InputError(f"{text!r:.60} is neither a number nor a range such as 100-200")
-            return (is_missing(text) and name in ("diameter", "length")) or self._equals(name, text)
-        own = next((bound.unit for _, bound in reversed(bounds) if bound.unit), condition.unit)
-        meets = ~np.isnan(sizes)
-        for relation, bound in bounds:
-            value = number(bound.value) * _factor(bound.unit or own, unit, name)
-            slack = _ROUNDING * abs(value) if math.isfinite(value) else 0
-            if relation[0] == ">":
-                meets &= sizes >= value - slack if relation == ">=" else sizes > value + slack
-            else:
-                meets &= sizes <= value + slack if relation == "<=" else sizes < value - slack
-        return meets | self._equals(name, text)
+            return self._equals(name, text)
+        if not is_number(text):
+            self._point_out_texts(name, text)
+        if np.isnan(sizes.numbers).all():
+            return self._equals(name, text)
+        # In "100-200 mm", the last unit holds for both bounds.
+        cell_unit = next((bound.unit for bound in reversed(bounds) if bound.unit), condition.unit)
+        within = ~np.isnan(sizes.numbers)
+        for bound in bounds:
+            limit = read_number(bound.digits) * _factor(bound.unit or cell_unit, sizes.unit, name)
+            within &= _compared(sizes.numbers, bound.relation, limit)
+        # An attribute may itself be a class, such as "<5".
+        return within | self._equals(name, text)
 
-    def _point_out_texts(self, name: str, bound: str) -> None:
-        """They meet no bound, and so fall to a more general row."""
-        odd = np.isnan(self._sizes(name)[0]) & ~self._equals(name, bound)
-        cells = self._table.column(name) if name not in self._told else []
-        rows = [row for row, cell in enumerate(cells) if odd[row] and cell is not None]
+    def _point_out_texts(self, name: str, inequality: str) -> None:
+        """Warn once of an attribute's values that are no numbers, and so meet no `inequality`.
+
+        Their elements would otherwise fall to a more general row unnoticed.
+        """
+        if name in self._checked_for_texts:
+            return
+        self._checked_for_texts.add(name)
+        is_text = np.isnan(self._sizes(name).numbers) & ~self._equals(name, inequality)
+        values = self._elements.column(name)
         rows = [
             row
-            for row in rows
-            if not is_missing(str(cells[row])) and not _bounds(str(cells[row]), "")
+            for row in np.flatnonzero(is_text).tolist()
+            if values[row] is not None
+            and not is_missing(str(values[row]))
+            and not _bounds(str(values[row]))
         ]
-        self._told.add(name)
         if rows:
             warn(
-                f"{self._table.where(rows[0], name)}{and_more(len(rows))}: {cells[rows[0]]!r:.60} "
-                "is "
-                f"no number, so it meets no condition such as {bound!r} of {self._rates.place}. "
-                "Write it as a number"
+                f"{self._elements.where(rows[0], name)}{and_more(len(rows))}: "
+                f"{values[rows[0]]!r:.60} is no number, so it meets no condition such as "
+                f"{inequality!r} of {self._rates.place}. Write it as a number"
             )
 
-    def _equals(self, name: str, text: str) -> Any:
-        codes, which = self._texts(name)
+    def _equals(self, name: str, text: str) -> Flags:
+        """Flag the elements whose attribute reads as `text`. "yes" also finds the value True."""
+        code_of_text, codes = self._categories(name)
         wanted = folded(text)
-        if wanted not in codes and wanted in ("yes", "no", "y", "n", "1", "0"):
-            wanted = str(read_flag(wanted)).lower()
-        return which == codes.get(wanted, -1)
+        if wanted not in code_of_text and wanted in ("yes", "no", "y", "n", "1", "0"):
+            wanted = folded(str(read_flag(wanted)))
+        return np.asarray(codes == code_of_text.get(wanted, _CODE_OF_UNKNOWN))
 
-    def _texts_of(self, name: str) -> tuple[dict[str, int], Integers]:
-        codes: dict[str, int] = {}
-        values = self._table.column(name)
-        which = [-2 if v is None else codes.setdefault(folded(v), len(codes)) for v in values]
-        return codes, np.array(which, np.int64)
+    def _read_categories(self, name: str) -> _Categories:
+        """Return an attribute as texts, regardless of letter case and spacing."""
+        code_of_text: dict[str, int] = {}
+        codes = [
+            _CODE_OF_EMPTY
+            if value is None
+            else code_of_text.setdefault(folded(value), len(code_of_text))
+            for value in self._elements.column(name)
+        ]
+        return _Categories(code_of_text, np.array(codes, np.int64))
 
-    def _sizes_of(self, name: str) -> tuple[Floats, str | None]:
-        """The attribute as numbers in one unit."""
-        values, unit = self._table.fields[name]
-        sizes, unit = as_floats(values).copy(), unit or split_header(str(name))[1]
-        plain = not np.isnan(sizes).all()
-        for row, value in enumerate(values if isinstance(values, list) else ()):
-            if date := _DATE.fullmatch(str(value)):  # a date counts by its year
-                sizes[row] = int(date[1])
-            found = units.split(value) if isinstance(value, str) and not date else None
-            if found and (not found.unit or units.name_of(found.unit) in units.METRES):
-                unit = unit or (None if plain else found.unit or None)
-                sizes[row] = found.value * _factor(found.unit, unit, name)
-        return sizes, unit
+    def _read_sizes(self, name: str) -> _Sizes:
+        """Return an attribute as numbers in one unit. A date counts as its year.
+
+        The unit is that of the header. If all values are texts, it may be that of the first one.
+        """
+        values, unit = self._elements.fields[name]
+        unit = unit or split_header(str(name))[1]
+        numbers = as_floats(values).copy()
+        if not isinstance(values, list):
+            return _Sizes(numbers, unit)
+        has_plain_numbers = not np.isnan(numbers).all()
+        for row, value in enumerate(values):
+            if date := _DATE.fullmatch(str(value)):
+                numbers[row] = int(date[1])
+                continue
+            quantity = units.split(value) if isinstance(value, str) else None
+            if quantity and _is_length_or_none(quantity.unit):
+                if not unit and not has_plain_numbers:
+                    unit = quantity.unit or None
+                numbers[row] = quantity.value * _factor(quantity.unit, unit, name)
+        return _Sizes(numbers, unit)
 
 
-def _bounds(text: str, relation: str) -> list[tuple[str, units.Quantity]] | None:
-    """A number, a range or an inequality as bounds; None if the text is none of them."""
-    if len(text) > 100:
+def _is_length_or_none(unit: str) -> bool:
+    return not unit or units.name_of(unit) in units.METRES
+
+
+def _bounds(text: str, relation: str = "") -> list[_Bound] | None:
+    """Return the bounds that a number, a range or an inequality states, or None for other texts.
+
+    A lone number is a bound with the column's `relation`. Without that, it is both bounds.
+    """
+    if len(text) > _MAX_BOUNDS_LENGTH:
         return None
     if _DATE.search(text) and not _DATE.fullmatch(text):
         raise InputError(f"{text!r} compares dates; give years, as in <1960")
-    if found := _BOTH_BOUNDS.fullmatch(text):
-        parts = [(found[1], found[2]), (found[3], found[4])]
-    elif found := _BOUND.fullmatch(text):
-        parts = [({"≤": "<=", "≥": ">="}.get(found[1], found[1]), found[2])]
-    elif not is_number(text) and (found := _RANGE.fullmatch(text)):
-        parts = [(">=", found[1]), ("<=", found[2])]
+    if match := _TWO_BOUNDS.fullmatch(text):
+        limits = {match[1]: match[2], match[3]: match[4]}
+    elif match := _ONE_BOUND.fullmatch(text):
+        limits = {{"≤": "<=", "≥": ">="}.get(match[1], match[1]): match[2]}
+    elif not is_number(text) and (match := _RANGE.fullmatch(text)):
+        limits = {">=": match[1], "<=": match[2]}
     elif text.endswith("+"):
-        parts = [(">=", text[:-1].strip())]
+        limits = {">=": text.removesuffix("+").strip()}
+    elif relation:
+        limits = {relation: text}
     else:
-        parts = [(sign, text) for sign in ([relation] if relation else [">=", "<="])]
-    bounds = [(sign, split_unit(part)) for sign, part in parts]
-    sizes = (is_number(v) and (not u or units.name_of(u) in units.METRES) for _, (v, u) in bounds)
-    return bounds if all(sizes) else None
+        limits = {">=": text, "<=": text}
+    bounds = [_Bound(sign, *split_unit(limit)) for sign, limit in limits.items()]
+    are_sizes = all(is_number(bound.digits) and _is_length_or_none(bound.unit) for bound in bounds)
+    return bounds if are_sizes else None
 
 
-def _factor(given: str | None, unit: str | None, name: str) -> float:
-    """A plain number is in the unit of the attribute."""
-    if not given or given == unit:
+def _compared(numbers: Floats, relation: str, limit: float) -> Flags:
+    """Flag the numbers that stand in a relation to a limit, allowing for the rounding of units."""
+    slack = _ROUNDING * abs(limit) if math.isfinite(limit) else 0
+    if relation == ">=":
+        return numbers >= limit - slack
+    if relation == ">":
+        return numbers > limit + slack
+    if relation == "<=":
+        return numbers <= limit + slack
+    return numbers < limit - slack
+
+
+def _factor(unit: str | None, target: str | None, name: str) -> float:
+    """Return the factor from a unit of length to `target`, the unit of the attribute `name`.
+
+    A number without a unit is in that of the attribute already.
+    """
+    if not unit or unit == target:
         return 1.0
-    if not unit:
-        if name not in ("length", "diameter"):
-            return 1.0
-        raise InputError(
-            f"this is in {given}, but the network's {name} has no unit; put it in that header, "
-            f"or give units={{{name!r}: {given!r}}}"
-        )
-    return units.metres(given) / units.metres(unit)
-
-
-def point_out_unread(table: ParsedSheet, kind: str, effect: str = "") -> None:
-    """For a table that keeps no attributes."""
-    for name in (column.header for column in table.origins[0].columns if not column.known):
-        if not is_remark(name):
-            warn(
-                f"{table.place}: the column {name!r} is not read{effect}. If it holds a field, "
-                f"give {remedy('columns', 'FIELD', name, kind)}; if not, name it 'note'"
-            )
+    if target:
+        return units.metres(unit) / units.metres(target)
+    if name not in _SIZES:
+        return 1.0
+    raise InputError(
+        f"this is in {unit}, but the network's {name} has no unit; put it in that header, or give "
+        + remedy("units", name, unit)
+    )

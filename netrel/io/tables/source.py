@@ -5,7 +5,7 @@ A `Sheet` has cells as they were typed, and a `ParsedSheet` has the values that 
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -15,10 +15,11 @@ import numpy as np
 from netrel._support.message_parts import Message
 from netrel._support.messages import warn
 from netrel._support.typing import Attributes, Id
+from netrel._support.units import Quantity
 from netrel.errors import InputError
 from netrel.io.tables.columns import KINDS, Column
-from netrel.model.attributes import AMOUNTS, ByRow, Units, Values, as_list, as_plain
-from netrel.model.components import LIVES, RATES, REPAIRS
+from netrel.model.attributes import AMOUNTS, ByRow, Units, Values, as_list, as_plain, present
+from netrel.model.components import CHANCES, LIVES, RATES, REPAIRS
 from netrel.model.topology import NOT_READ, Doubt, Entry
 
 # The limits on a table's size, which keep a damaged file from taking all memory.
@@ -79,6 +80,14 @@ class Sheet:
     lines: Any  # an array with the line of each row
     delimiter: str | None = None
     typed: bool = False  # whether cells may be other than text, as in a DataFrame or a map layer
+
+    def take(self, rows: Any) -> "Sheet":
+        """Return a sheet of the rows with these numbers."""
+        cells = [
+            [column[row] for row in rows] if type(column) is list else column[rows]
+            for column in self.cells
+        ]
+        return replace(self, cells=cells, lines=self.lines[rows])
 
 
 class Field(NamedTuple):
@@ -150,6 +159,22 @@ class ParsedSheet:
         """Return the values of a field as a list, with None for each row that has no value."""
         return as_list(self.fields[name].values) if name in self.fields else [None] * self.count
 
+    def column_with_unit(self, name: str) -> list[Any]:
+        """Return the values of a field, each plain one as a `Quantity` if the field has a unit."""
+        unit = self.fields[name].unit if name in self.fields and name not in CHANCES else None
+        return [
+            Quantity(value, unit) if unit and not isinstance(value, str | None) else value
+            for value in self.column(name)
+        ]
+
+    def gives(self, name: str) -> bool:
+        """Tell whether any row has a value of this field."""
+        return name in self.fields and bool(present(self.fields[name].values).any())
+
+    def varies(self, name: str) -> bool:
+        """Tell whether the rows differ in this field."""
+        return len(set(map(str, self.column(name)))) > 1
+
     def where(self, row: int, name: str | None = None) -> str:
         """Return the location of a row for a message, or that of its value of the field `name`.
 
@@ -180,6 +205,15 @@ class ParsedSheet:
         ]
         keys = self.keys and list(_taken(self.keys, rows))
         return replace(self, count=len(rows), fields=fields, origins=origins, keys=keys)
+
+    def only(self, names: Collection[str]) -> "ParsedSheet":
+        """Return the table with only those of its fields that are among `names`."""
+        fields = {name: field for name, field in self.fields.items() if name in names}
+        return replace(self, fields=fields)
+
+    def without(self, names: Collection[str]) -> "ParsedSheet":
+        """Return the table without these fields."""
+        return self.only(self.fields.keys() - set(names))
 
     def give_units(self, units: Units) -> None:
         """Give a network's units to the fields that have none."""
