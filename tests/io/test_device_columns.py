@@ -1,17 +1,20 @@
+"""No column of a table of devices that could matter is ignored in silence."""
+
 import pytest
 
 import netrel as nr
 
 
 @pytest.fixture
-def read(write):
+def read_devices(write):
+    """Read a network of one link L1, with the table of devices in a text."""
     links = write("id,from,to,p\nL1,s,a,0.9\n")
     return lambda text: nr.read(links, device_file=write(text, "devices.csv"))
 
 
-def test_kinds_under_another_header_are_not_taken_for_valves(read):
+def test_kinds_under_another_header_are_not_taken_for_valves(read_devices):
     with pytest.raises(nr.InputError, match="'equipment' seems to hold the kinds"):
-        read("link,node,equipment\nL1,s,breaker\n")
+        read_devices("link,node,equipment\nL1,s,breaker\n")
 
 
 @pytest.mark.parametrize(
@@ -22,6 +25,6 @@ def test_kinds_under_another_header_are_not_taken_for_valves(read):
         ("link,node,standby\nL1,s,yes\nL1,s,no\n", "line 2 has one there too"),
     ],
 )
-def test_what_is_left_unread_is_said(read, text, message):
+def test_unread_columns_and_conflicting_rows_get_a_warning(read_devices, text, message):
     with pytest.warns(nr.NetrelWarning, match=message):
-        read(text)
+        read_devices(text)

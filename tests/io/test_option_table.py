@@ -2,7 +2,6 @@
 
 import json
 
-import openpyxl
 import pytest
 
 import netrel as nr
@@ -19,34 +18,43 @@ works,100,,,,,0.1/year,2,,,R1
 """
 
 
-def test_each_kind_of_row(write):
+def test_rows_add_links_and_devices_and_renew_links_and_nodes(write):
     loop, renew, valve, works = read_options(write(HEADER + ROWS), TOWN)
-    assert (loop.cost, loop.devices) == (40000, (nr.Device("N1", "J1"), nr.Device("N1", "J9")))
+
+    assert loop.cost == 40000
+    assert loop.devices == (nr.Device("N1", "J1"), nr.Device("N1", "J9"))
     built = TOWN.replace(add=loop.add).link_component("N1")
-    assert built.unavailability == pytest.approx(0.09 / 8760.09)
-    renewed = TOWN.replace(links=renew.links)
-    down = 0.01252 * 16  # hours a year: the time to repair stays
-    assert renewed.link_component("P1").unavailability == pytest.approx(down / (8760 + down))
+    hours_down = 0.3 * 0.05 * 6  # in a year: km, failures per km, and hours of repair
+    assert built.unavailability == pytest.approx(hours_down / (8760 + hours_down))
+
     assert list(renew.links) == ["P1", "P2"]
-    assert (valve.devices, list(works.nodes)) == ((nr.Device("P3", "J2"),), ["R1"])
+    renewed = TOWN.replace(links=renew.links).link_component("P1")
+    hours_down = 1.252 * 0.01 * 16  # P1 keeps its length and its time to repair
+    assert renewed.unavailability == pytest.approx(hours_down / (8760 + hours_down))
+
+    assert valve.devices == (nr.Device("P3", "J2"),)
+    assert list(works.nodes) == ["R1"]
 
 
-def test_a_workbook_and_a_european_table(write, tmp_path):
+def test_a_workbook_and_a_european_table_give_the_same_options(write):
     expected = read_options(write(HEADER + ROWS), TOWN)
     european = (HEADER + ROWS).replace(",", ";").replace(".", ",")
     assert read_options(write(european.encode("utf-16")), TOWN) == expected
-    book = openpyxl.Workbook()
-    for line in (HEADER + ROWS).splitlines():
-        book.active.append([int(cell) if cell.isdigit() else cell for cell in line.split(",")])
-    book.save(tmp_path / "options.xlsx")
-    assert read_options(tmp_path / "options.xlsx", TOWN) == expected
+    rows = [
+        [int(cell) if cell.isdigit() else cell for cell in line.split(",")]
+        for line in (HEADER + ROWS).splitlines()
+    ]
+    assert read_options(write(workbook({"Sheet1": rows}), "options.xlsx"), TOWN) == expected
 
 
 def test_a_tie_on_a_feeder_is_open_until_it_is_needed(write):
     text = "Option,Cost (EUR),from,to,failure_rate,mttr_h,valves,switching_time_min\n"
     text += "tie,5,A1,A3,0.1/year,4,both,30\n"
     (tie,) = read_options(write(text), nr.datasets.load("feeder"))
-    assert [(d.kind, d.standby, d._time()) for d in tie.devices] == [("switch", True, (30, 60))] * 2
+    assert len(tie.devices) == 2
+    for device in tie.devices:
+        assert (device.kind, device.standby) == ("switch", True)
+        assert device._time() == (30, 60)  # 30 in a unit of 60 seconds
 
 
 @pytest.mark.parametrize(
@@ -72,7 +80,7 @@ def test_errors_name_the_line(write, row, message):
         read_options(write(f"{HEADER}{ROWS}{row}\n"), TOWN)
 
 
-def test_tables_that_hold_no_options(write):
+def test_a_table_that_holds_no_options_is_refused(write):
     for text, message in ((HEADER, "no options"), ("from,to,p\nJ1,J2,0.9\n", "'name' and 'cost'")):
         with pytest.raises(nr.InputError, match=message):
             read_options(write(text), TOWN)
@@ -88,17 +96,25 @@ def test_a_cost_that_may_be_thousands_is_pointed_out(write):
         read_options(write("name;cost;link;failure_rate\na;40.000;P1;0.05/year\n"), TOWN)
 
 
-def test_a_budget_that_may_be_in_thousands(command, write):
+def test_a_budget_that_may_be_thousands_is_pointed_out(command, write):
     links = write("id,from,to,p\nL,s,a,0.9\n")
     options = write("name,cost,link,p\nrenew,70,L,0.99\n", "options.csv")
     call = "improve", links, "--sources", "s", "--options", options, "--budget"
-    assert "'120.000' is read as 120" in command(*call, "120.000")[2]
-    assert "'3,500' is read as 3500" in command(*call, "3,500")[2]
-    assert not command(*call, "120,000")[2]
+
+    def warnings_about(budget):
+        _, _, errors = command(*call, budget)
+        return errors
+
+    assert "'120.000' is read as 120" in warnings_about("120.000")
+    assert "'3,500' is read as 3500" in warnings_about("3,500")
+    assert not warnings_about("120,000")
+
     links.write_text("id;from;to;p\nL;s;a;0,9\n")
     options.write_text("name;cost;link;p\nrenew;70;L;0,99\n")
-    assert json.loads(command(*call, "120.000", "--decimal", ",", "--json")[1])["budget"] == 120_000
-    command("report", *call[1:], "120.000", "--output", page := links.with_name("page.html"))
+    _, output, _ = command(*call, "120.000", "--decimal", ",", "--json")
+    assert json.loads(output)["budget"] == 120_000
+    page = links.with_name("page.html")
+    command("report", *call[1:], "120.000", "--output", page)
     assert "is read as 120" in page.read_text(encoding="utf-8")
 
 
@@ -109,8 +125,9 @@ def test_one_workbook_holds_the_network_and_its_options(command, write):
     }
     path = write(workbook(sheets), "study.xlsx")
     call = "improve", path, "--sources", "s", "--options", path, "--budget", 70, "--json"
-    status, text, warned = command(*call)
-    assert (status, warned, json.loads(text)["after"]) == (0, "", pytest.approx(0.01))
+    status, output, errors = command(*call)
+    assert (status, errors) == (0, "")
+    assert json.loads(output)["after"] == pytest.approx(0.01)  # the renewed link's 1 - p
 
 
 def test_capacities_are_converted_to_the_unit_of_the_network(write):
@@ -118,10 +135,12 @@ def test_capacities_are_converted_to_the_unit_of_the_network(write):
     line = nr.read(write("id,from,to,p,capacity (MW)\nc,t,a,0.9,0.6\n"), node_file=nodes)
 
     def upsized(unit, network=line):
+        """Return what becomes of a capacity of 2, whose header ends in the text `unit`."""
         table = write(f"name,cost,link,capacity{unit}\nupsize,1,c,2\n", "options.csv")
         return read_options(table, network)[0].links["c"]["capacity"]
 
-    assert (upsized(" (MW)"), upsized(" (kW)")) == (2000, 2)
+    assert upsized(" (MW)") == 2000  # the network is in the kW of its demand
+    assert upsized(" (kW)") == 2
     with pytest.warns(nr.NetrelWarning, match="no unit, and are compared with the network's in kW"):
         assert upsized("") == 2
     with pytest.raises(nr.InputError, match=r"line 2.*'A' cannot be converted"):

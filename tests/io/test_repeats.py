@@ -11,11 +11,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelNote")
 
 
 @pytest.mark.parametrize("argument", ["customer_file", "node_file", "device_file"])
-def test_one_file_or_frame_twice(tmp_path, argument):
-    layer, path = points(gis, 50), tmp_path / "points.gpkg"
+def test_one_file_or_frame_twice_is_refused(tmp_path, argument):
+    layer = points(gis, 50)
+    path = tmp_path / "points.gpkg"
     layer.to_file(path)
     (tmp_path / "folder").mkdir()
-    for files in ([path, path], [path, layer, f"{tmp_path}/folder/../points.gpkg"], [layer, layer]):
+    same_by_detour = f"{tmp_path}/folder/../points.gpkg"
+    for files in ([path, path], [path, layer, same_by_detour], [layer, layer]):
         with pytest.raises(nr.InputError, match=f"{argument}: .* is given twice"):
             nr.read(mains(gis), **{argument: files})
 
@@ -28,7 +30,7 @@ def test_one_file_or_frame_twice(tmp_path, argument):
         {"links": ["mains", "mains"]},
     ],
 )
-def test_one_layer_twice(tmp_path, sheets):
+def test_one_layer_twice_is_refused(tmp_path, sheets):
     path = tmp_path / "study.gpkg"
     mains(gis).to_file(path, layer="mains")
     points(gis, 50).to_file(path, layer="homes")
@@ -36,7 +38,7 @@ def test_one_layer_twice(tmp_path, sheets):
         nr.read(path, sheets=sheets)
 
 
-def test_one_sheet_twice(tmp_path):
+def test_one_sheet_twice_is_refused(tmp_path):
     pytest.importorskip("openpyxl")
     path = tmp_path / "study.xlsx"
     links = pandas.DataFrame({"from": ["s"], "to": ["a"], "q": [0.1]})
@@ -46,6 +48,6 @@ def test_one_sheet_twice(tmp_path):
 
 
 @pytest.mark.parametrize("tolerance", ["1e308m", "1e308km", 1e20])
-def test_a_huge_tolerance(tolerance):
+def test_a_huge_tolerance_is_refused(tolerance):
     with pytest.raises(nr.InputError, match="more than any error of drawing"):
         nr.read(mains(gis), device_file=points(gis, 50), tolerance=tolerance)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from typing import NamedTuple
 
 import pytest
 
@@ -15,15 +16,22 @@ D,c,d,12,10,,2020-06-01,>10,no,1000
 """
 
 
+class Conversion(NamedTuple):
+    """What `netrel convert` gave."""
+
+    ids: str | None  # those of the links that are left, in one text, or None if it failed
+    errors: str
+
+
 @pytest.fixture
-def kept(command, write):
-    """Run `convert` with these conditions, and return the ids that are left, and the messages."""
+def convert(command, write):
+    """Run `netrel convert` on a table, with these conditions."""
 
     def run(*conditions, table=PIPES):
         flags = [word for condition in conditions for word in ("--where", condition)]
         status, output, errors = command("convert", write(table), *flags)
         ids = "".join(row["id"] for row in csv.DictReader(io.StringIO(output)))
-        return None if status else ids, errors
+        return Conversion(None if status else ids, errors)
 
     return run
 
@@ -61,8 +69,8 @@ def kept(command, write):
         (["size>!=yes"], "BD"),
     ],
 )
-def test_comparisons(kept, conditions, ids):
-    assert kept(*conditions)[0] == ids
+def test_conditions_keep_the_links_that_meet_them(convert, conditions, ids):
+    assert convert(*conditions).ids == ids
 
 
 @pytest.mark.parametrize(
@@ -80,8 +88,8 @@ def test_comparisons(kept, conditions, ids):
         "id!=*",
     ],
 )
-def test_other_comparisons_are_refused(kept, condition):
-    ids, errors = kept(condition, "diameter=4", "diameter=12")
+def test_other_comparisons_are_refused(convert, condition):
+    ids, errors = convert(condition, "diameter=4", "diameter=12")
     assert ids is None
     assert "netrel: error" in errors
 
@@ -96,18 +104,18 @@ def test_other_comparisons_are_refused(kept, condition):
         ("diameter>99", "no row meets"),
     ],
 )
-def test_what_cannot_be_compared_is_refused(kept, condition, cause):
-    ids, errors = kept(condition)
+def test_what_cannot_be_compared_is_refused(convert, condition, cause):
+    ids, errors = convert(condition)
     assert ids is None
     assert cause in errors
 
 
-def test_empty_cells_are_left_out_with_a_warning(kept):
+def test_empty_cells_are_left_out_with_a_warning(convert):
     table = "id,from,to,depth\nA,s,a,1\nB,a,b,\nC,b,c,n/a\nD,c,d,unknown\nE,d,e,3\n"
-    ids, errors = kept("depth<2", "id!=D", table=table)
+    ids, errors = convert("depth<2", "id!=D", table=table)
     assert ids == "A"
     assert "'depth' is empty in 2 rows" in errors
-    assert "has no unit" in kept("depth<2m", "id!=D", table=table)[1]
+    assert "has no unit" in convert("depth<2m", "id!=D", table=table).errors
 
 
 def test_python_says_the_same_and_a_value_is_never_a_comparison(write):
@@ -129,9 +137,13 @@ def test_python_says_the_same_and_a_value_is_never_a_comparison(write):
         ({"device_file.link !=": "B"}, ["A", "C"]),
     ],
 )
-def test_a_further_table(write, where, links):
-    valves = "link;node;switching_time (min);turns;feeder\nA;a;5;1,5;1.1\nB;b;0,5 h;2,5;1.10\n"
-    valves += "C;c;60;10;2\n"
+def test_a_condition_may_be_about_a_further_table(write, where, links):
+    valves = (
+        "link;node;switching_time (min);turns;feeder\n"
+        "A;a;5;1,5;1.1\n"
+        "B;b;0,5 h;2,5;1.10\n"  # the feeders 1.1 and 1.10 are two labels, and not one number
+        "C;c;60;10;2\n"
+    )
     pipes = "id,from,to,mttf (year),mttr (h)\nA,s,a,9,8\nB,a,b,9,8\nC,b,c,9,8\n"
     network = nr.read(
         write(pipes), device_file=write(valves, "valves.csv"), where=where, decimal=","
@@ -139,11 +151,13 @@ def test_a_further_table(write, where, links):
     assert [device.link for device in network.devices] == links
 
 
-def test_a_map():
-    geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
+def test_a_condition_picks_the_lines_of_a_map():
+    geopandas = pytest.importorskip("geopandas")
+    shapely = pytest.importorskip("shapely")
     lines = [shapely.LineString([(x, 0), (x + 100, 0)]) for x in (0, 100, 200)]
     columns = {"id": list("ABC"), "diameter (mm)": [100.0, 150.0, 300.0]}
     layer = geopandas.GeoDataFrame(columns, geometry=lines)
+    # 4 in is 101.6 mm.
     assert nr.read(layer, crs="m", where={"diameter >": "4 in"}).link_ids == ("B", "C")
 
 
@@ -162,5 +176,5 @@ def test_a_map():
         ("laid>1990", "CD"),
     ],
 )
-def test_a_date_is_compared_as_finely_as_it_is_given(kept, condition, ids):
-    assert kept(condition)[0] == ids
+def test_a_date_is_compared_as_finely_as_it_is_given(convert, condition, ids):
+    assert convert(condition).ids == ids
