@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from netrel.model.ids import as_typed
 
 YEAR = 365  # days
 _EPOCH = datetime.datetime(1970, 1, 1)
+_ONE_DAY = datetime.timedelta(days=1)
 # Two or three parts in any order, and perhaps a time of the day, whose zone is ignored.
 _DATE_AND_TIME = re.compile(
     r"(?P<first>\w+)[-/., ]+(?P<second>\w+)(?:[-/., ]+(?P<third>\d+))?"
@@ -32,14 +33,6 @@ _UNKNOWN = ("0", "9999", "9999-12-31", "unknown", "nat")  # what registers write
 
 class _AmbiguousDateError(InputError):
     """A date whose day and month could be either way round."""
-
-
-class _DateParts(NamedTuple):
-    """The parts of a date, as they were typed."""
-
-    year: str
-    month: str
-    day: str = "1"
 
 
 def day_of(name: str, value: Any, dayfirst: bool | None) -> float:
@@ -84,7 +77,7 @@ def days_of(
         if not text or is_missing(text) or text.lower() in _UNKNOWN:
             continue
         try:
-            day_of_text[text] = (_moment(text, dayfirst) - _EPOCH) / datetime.timedelta(days=1)
+            day_of_text[text] = (_moment(text, dayfirst) - _EPOCH) / _ONE_DAY
         except _AmbiguousDateError:
             ambiguity = Message(
                 f"{text!r} may have the day or the month first; give ",
@@ -121,37 +114,33 @@ def _moment(text: str, dayfirst: bool | None) -> datetime.datetime:
     match = _DATE_AND_TIME.fullmatch(text)
     if match is None:
         raise ValueError
-    date = _in_order(match["first"], match["second"], match["third"], dayfirst)
-    hour = int(match["hour"] or 0)
-    if match["am_or_pm"]:
-        hour = hour % 12 + (12 if match["am_or_pm"].lower() == "pm" else 0)
+    first, second, third, hour, minute, seconds, am_or_pm = match.groups()
+    year, month, day = _in_order(first, second, third, dayfirst)
+    hours = int(hour or 0)
+    if am_or_pm:
+        hours = hours % 12 + (12 if am_or_pm.lower() == "pm" else 0)
     return datetime.datetime(
-        year=_year(date.year),
-        month=_month(date.month),
-        day=int(date.day),
-        hour=hour,
-        minute=int(match["minute"] or 0),
-        second=int(match["seconds"] or 0),
+        _year(year), _month(month), int(day), hours, int(minute or 0), int(seconds or 0)
     )
 
 
-def _in_order(first: str, second: str, third: str | None, dayfirst: bool | None) -> _DateParts:
-    """Decide which of a date's two or three parts is the year, the month and the day."""
+def _in_order(
+    first: str, second: str, third: str | None, dayfirst: bool | None
+) -> tuple[str, str, str]:
+    """Return the year, the month and the day among a date's parts. Two parts mean the 1st."""
     if first.isdigit() and len(first) == 4:
-        return _DateParts(year=first, month=second, day=third or "1")
+        return first, second, third or "1"
     if third is None:
         if len(second) != 4:
             raise ValueError
-        return _DateParts(year=second, month=first)
+        return second, first, "1"
     if not (first.isdigit() and second.isdigit()) or int(first) == int(second):
         dayfirst = first.isdigit()  # the month has a name, or the order makes no difference
     elif dayfirst is None:
         if max(int(first), int(second)) <= 12:
             raise _AmbiguousDateError
         dayfirst = int(first) > 12
-    if dayfirst:
-        return _DateParts(year=third, month=second, day=first)
-    return _DateParts(year=third, month=first, day=second)
+    return (third, second, first) if dayfirst else (third, first, second)
 
 
 def _year(text: str) -> int:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from netrel._support import units
 from netrel.io.tables.cells import Measured
-from netrel.io.tables.columns import Kind
+from netrel.io.tables.columns import TableKind
 from netrel.io.tables.source import Sheet, problem
 
 
-def with_shown_units(sheet: Sheet, about: Kind, mixed_units: tuple[str, ...]) -> Sheet:
+def with_shown_units(sheet: Sheet, about: TableKind, mixed_units: tuple[str, ...]) -> Sheet:
     """Return a sheet in which numbers mean what their number formats show.
 
     The number 8 in the format ``0" h"`` is 8 hours. If all cells of a column show one unit, that

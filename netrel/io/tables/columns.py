@@ -18,7 +18,7 @@ from netrel.io.tables import synonyms
 from netrel.model.components import CHANCES, LAWS, LIVES, REPAIRS
 
 
-class Kind(NamedTuple):
+class TableKind(NamedTuple):
     """The description of one kind of table."""
 
     fields: Mapping[str, str]  # from each field to its synonyms
@@ -30,25 +30,25 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "link": Kind(
+    "link": TableKind(
         synonyms.LINKS,
         keys=(("from", "to"),),
         argument="links",
         sheets="links edges pipes lines branches line mains",
     ),
-    "node": Kind(
+    "node": TableKind(
         synonyms.NODES,
         keys=(("id",),),
         argument="node_file",
         sheets="nodes vertices junctions buses",
     ),
-    "link data": Kind(
+    "link data": TableKind(
         synonyms.LINK_DATA,
         keys=(("id",), ("from", "to")),
         argument="link_file",
         sheets="linkdata",
     ),
-    "rate": Kind(
+    "rate": TableKind(
         synonyms.RATES,
         keys=tuple((name,) for name in synonyms.FAILURE_DATA),
         argument="rates",
@@ -56,42 +56,46 @@ KINDS = {
         labels=(),
         has_conditions=True,
     ),
-    "device": Kind(
+    "device": TableKind(
         synonyms.DEVICES,
         keys=(("link", "node"),),
         argument="device_file",
         sheets="devices valves switches",
         labels=("link", "node", "kind"),
     ),
-    "risk": Kind(
+    "risk": TableKind(
         synonyms.RISKS,
         keys=(("id",),),
         argument="risk_file",
         sheets="risks sharedrisks",
         labels=tuple(synonyms.RISK_LABELS),
     ),
-    "customer": Kind(synonyms.CUSTOMERS, keys=(("x", "y"),), argument="customer_file", labels=()),
-    "record": Kind(
+    "customer": TableKind(
+        synonyms.CUSTOMERS, keys=(("x", "y"),), argument="customer_file", labels=()
+    ),
+    "record": TableKind(
         synonyms.RECORDS,
         keys=(("link", "date"), ("x", "y", "date")),
         argument="records",
         labels=tuple(synonyms.RECORD_LABELS),
     ),
-    "option": Kind(
+    "option": TableKind(
         synonyms.OPTIONS,
         keys=(("name", "cost"),),
         argument="options",
         sheets="options",
         labels=("name", "from", "to", "id", "link", "node", "kind", "valves"),
     ),
-    "cost": Kind(synonyms.COSTS, keys=(("duration",),), argument="cost_file", labels=("sector",)),
-    "event": Kind(
+    "cost": TableKind(
+        synonyms.COSTS, keys=(("duration",),), argument="cost_file", labels=("sector",)
+    ),
+    "event": TableKind(
         synonyms.EVENTS,
         keys=(("event",),),
         argument="events",
         labels=("event", "link", "node", "risk", "geometry"),
     ),
-    "profile": Kind(synonyms.PROFILES, keys=((),), argument="profiles", labels=("time",)),
+    "profile": TableKind(synonyms.PROFILES, keys=((),), argument="profiles", labels=("time",)),
 }
 
 # The kinds of tables that analyses take. In Python, nothing maps their columns or picks a sheet.

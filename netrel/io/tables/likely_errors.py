@@ -13,7 +13,7 @@ from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags, Indices, Integers
 from netrel.errors import NetrelWarning
 from netrel.io.tables.cells import ERRORS
-from netrel.io.tables.columns import Column, Kind, Vocabulary, pairs_of_ends, remedy, simplify
+from netrel.io.tables.columns import Column, TableKind, Vocabulary, pairs_of_ends, remedy, simplify
 from netrel.io.tables.source import ParsedSheet, Sheet, problem, where
 from netrel.model.attributes import as_floats
 from netrel.model.components import CHANCES, LIVES, REPAIRS
@@ -304,7 +304,7 @@ def point_out_circuits(table: ParsedSheet, name: str) -> None:
         )
 
 
-def check_failed_formulas(sheet: Sheet, column: Column, about: Kind) -> None:
+def check_failed_formulas(sheet: Sheet, column: Column, about: TableKind) -> None:
     """Refuse a spreadsheet's error such as #REF! among names, and warn of one in other columns."""
     cells = sheet.cells[column.index]
     # Two quick tests clear nearly all columns.

@@ -56,7 +56,7 @@ _CODE_OF_UNKNOWN = -1
 _CODE_OF_EMPTY = -2
 
 
-class _Condition(NamedTuple):
+class _ConditionColumn(NamedTuple):
     """What one column of a table of rates asks of an element."""
 
     header: str
@@ -156,7 +156,7 @@ def _find_attribute(table: ParsedSheet, simple: str) -> str | None:
 
 def _conditions(
     rates: ParsedSheet, elements: dict[str, ParsedSheet], *, refuse_unknown: bool = True
-) -> list[_Condition]:
+) -> list[_ConditionColumn]:
     """Return the conditions in a table of rates, and refuse a column that fits no attribute."""
     is_fitted = {"failures", "low", "high"} <= rates.fields.keys()
     conditions = []
@@ -175,7 +175,7 @@ def _conditions(
 
 def _condition_of(
     header: str, rates: ParsedSheet, elements: dict[str, ParsedSheet]
-) -> _Condition | None:
+) -> _ConditionColumn | None:
     """Return the first reading of a header that names an attribute of the elements, or None."""
     for condition in _readings(header):
         if any(_find_attribute(table, condition.attribute) for table in elements.values()):
@@ -187,7 +187,7 @@ def _condition_of(
     return None
 
 
-def _readings(header: str) -> Iterator[_Condition]:
+def _readings(header: str) -> Iterator[_ConditionColumn]:
     """Yield the conditions that a header may mean, the most literal first.
 
     It may be an attribute, or a bound on one, such as "min diameter (mm)" or diameter_max_mm.
@@ -198,11 +198,11 @@ def _readings(header: str) -> Iterator[_Condition]:
     if units.name_of(last_word) in units.METRES:
         names_and_units.append((simplify(first_words), last_word))
     for name, unit in names_and_units:
-        yield _Condition(header, name, relation="", unit=unit)
+        yield _ConditionColumn(header, name, relation="", unit=unit)
     for name, unit in names_and_units:
         for word, relation in _RELATION_OF_WORD.items():
             for attribute in sorted({name.removeprefix(word), name.removesuffix(word)} - {name}):
-                yield _Condition(header, attribute, relation, unit)
+                yield _ConditionColumn(header, attribute, relation, unit)
 
 
 def _unknown_attribute(
@@ -260,7 +260,7 @@ class _Matcher:
         # For some rows, a sentence on why they may match nothing by mistake.
         self.hints: dict[int, str] = {}
 
-    def first_rows(self, rows: list[int], conditions: list[_Condition]) -> Integers:
+    def first_rows(self, rows: list[int], conditions: list[_ConditionColumn]) -> Integers:
         """Return for each element the first of `rows` whose conditions it meets, or -1."""
         chosen = np.full(self._elements.count, -1)
         columns = [self._rates.column(condition.header) for condition in conditions]
@@ -288,7 +288,7 @@ class _Matcher:
             chosen[meets & (chosen < 0)] = row
         return chosen
 
-    def _look_for_misspelling(self, row: int, condition: _Condition, cell: Any) -> None:
+    def _look_for_misspelling(self, row: int, condition: _ConditionColumn, cell: Any) -> None:
         """Note a hint for a row if its cell is a word that no element has, but one nearly has."""
         name = _find_attribute(self._elements, condition.attribute)
         text = folded(cell)
@@ -302,7 +302,7 @@ class _Matcher:
             self.hints[row] = f". Is {cell!r} meant to be {closest[0]!r}?"
 
     def _meets(
-        self, condition: _Condition, cell: Any, read_number: Callable[[str], float]
+        self, condition: _ConditionColumn, cell: Any, read_number: Callable[[str], float]
     ) -> Flags | bool:
         """Flag the elements that meet one cell of a condition. A single flag holds for all."""
         name = _find_attribute(self._elements, condition.attribute)
