@@ -9,6 +9,7 @@ import numpy as np
 from netrel._core.base.guard import OutOfTime
 from netrel._support import checks
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, Message, joined
 from netrel._support.messages import ignoring_warnings
 from netrel._support.typing import Floats, Id, Indices
 from netrel.analyses.customers import Customers
@@ -40,6 +41,7 @@ PAIR_AIMS = ("worst_pair", "mean_pair")
 AIMS = (*INDICES, "unavailability", *PAIR_AIMS)
 TIE = 1e-11  # relative; values that differ by less may differ by rounding alone
 
+_DEFAULT_SEED = 0  # fixed, so that the same question gets the same plan
 _LEAST_SECONDS = 0.1  # that an analysis is given, even if the search has no time left
 # An analysis that fails or falls short may only have lacked time, which ends the search but is no
 # error. That is assumed for a refusal if at most this share of the whole call's time is left,
@@ -101,13 +103,13 @@ class Aim(NamedTuple):
         checks.choice("minimize", minimize, AIMS)
         rules = Rules.of(system, momentary, capacity)
         if nodes is not None and minimize not in PAIR_AIMS:
-            raise InputError("nodes go with minimize='worst_pair' or 'mean_pair'")
+            pair_aims = joined(" or ", (Argument("minimize", aim) for aim in PAIR_AIMS))
+            raise InputError(Message("nodes go with ", pair_aims))
         if criterion is None and minimize in INDICES:
             return cls._of_index(system, minimize, sources, weight, rules)
         if rules != Rules():
-            raise InputError(
-                "momentary and capacity=True go with an index, and not with a criterion or pairs"
-            )
+            both = Message(Argument("momentary"), " and ", Argument("capacity", True))
+            raise InputError(both + " go with an index, and not with a criterion or pairs")
         if minimize in PAIR_AIMS:
             if any(given is not None for given in (sources, criterion, weight)):
                 raise InputError(f"the {minimize} takes nodes, and no sources, weight or criterion")
@@ -197,6 +199,11 @@ class Analysis:
     ----------
     asked
         The method that the user asked for.
+    budget
+        The limits on time and memory, for all calls together.
+    seed, workers
+        The seed and the number of threads for each call. All calls have the same seed, so that a
+        difference between two sampled figures owes less to chance.
     method
         The least sure method that any call used.
     first
@@ -213,10 +220,14 @@ class Analysis:
         What the first call was asked, to be shown with the plan.
     """
 
-    def __init__(self, aim: Aim, method: str, budget: Budget) -> None:
+    def __init__(
+        self, aim: Aim, method: str, budget: Budget, *, seed: int | None, workers: int | None
+    ) -> None:
         checks.choice("method", method, SUPPLY_METHODS if aim.customers else METHODS)
         self.aim = aim
         self.budget = budget
+        self.seed = _DEFAULT_SEED if seed is None else checks.whole("seed", seed, least=0)
+        self.workers = workers
         self.asked = method
         self.method = "exact"
         self.first = True
@@ -251,7 +262,7 @@ class Analysis:
 
         if value is None:
             need = "failure rates" if self.aim.figure == "saifi" else "demands at the nodes"
-            raise InputError(f"minimize={self.aim.figure!r} needs {need}")
+            raise InputError(Message(Argument("minimize", self.aim.figure), f" needs {need}"))
         if result.method == "bounds" and value > 0:
             self.relative_error = max(self.relative_error, self._width(result) / value)
         return float(value)
@@ -290,8 +301,8 @@ class Analysis:
             return False
         if self.relative_error <= TIE:
             return True
-        doubtful = least * (1 + 2 * self.relative_error)
-        return not any(least * (1 - TIE) <= value < doubtful for value in others)
+        too_close = least * (1 + 2 * self.relative_error)
+        return not any(least * (1 - TIE) <= value < too_close for value in others)
 
     def _run(self, network: Network, seconds: float) -> tuple[Any, Any]:
         """Run the public analysis that suits the aim, and return its result and the figure.
@@ -303,7 +314,8 @@ class Analysis:
             "method": self.asked,
             "max_time": seconds,
             "max_memory": self.budget.memory,
-            "seed": 0,
+            "seed": self.seed,
+            "workers": self.workers,
         }
         if aim.events is not None:
             losses = hazard(

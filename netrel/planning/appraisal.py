@@ -14,6 +14,7 @@ import numpy as np
 
 from netrel._core.base.guard import OverBudget, check_time
 from netrel._support.budget import WORK_PER_SECOND, Budget
+from netrel._support.message_parts import Message
 from netrel._support.messages import first_few
 from netrel._support.typing import Flags
 from netrel.errors import InputError, TooLargeError
@@ -105,7 +106,7 @@ class Appraiser:
             names = [self.offer.options[number].name for number in self.offer.members(chosen)]
             noun = "option" if len(names) == 1 else "options"
             listed = first_few(names, 5, text=repr)
-            raise type(error)(f"with the {noun} {listed}, {error}") from None
+            raise type(error)(Message(f"with the {noun} {listed}, ", error)) from None
 
     def neighbours(self, chosen: int, options: list[int]) -> list[float]:
         """Return for each option the value of the set with it added, or removed if it is in."""
@@ -211,7 +212,7 @@ def _blame_an_option(offer: Offer, aim: Aim) -> None:
         try:
             _element_data(system_of(offer.applied(1 << number)), aim)
         except InputError as error:
-            raise InputError(f"with the option {option.name!r}, {error}") from None
+            raise InputError(Message(f"with the option {option.name!r}, ", error)) from None
 
 
 def appraiser_for(

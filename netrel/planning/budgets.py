@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 
 from netrel._core.base.guard import OutOfTime, OverBudget
 from netrel._support.budget import AUTO_SECONDS, Budget
+from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import warn
 from netrel._support.progress import counting_bar
 
@@ -14,7 +15,7 @@ _MEMORY_FOR_SETS = 0.25
 
 
 def search_budget(max_memory: float | None, max_time: float | None) -> Budget:
-    """Return the budget of one call. It has a time limit by default, as a search may take ages."""
+    """Return the time and memory of one call. A search may take ages, so time has a default."""
     return Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
 
 
@@ -25,8 +26,8 @@ def memory_for_sets(budget: Budget) -> float:
 
 def warn_of_early_end(cause: OutOfTime | OverBudget, sets_tried: int) -> None:
     """Warn that a search was cut short, and name the limit that ended it."""
-    limit = "max_time" if isinstance(cause, OutOfTime) else "max_memory"
-    warn(f"{limit} ended the search after {sets_tried:,} sets; a better one may exist")
+    limit = Argument("max_time" if isinstance(cause, OutOfTime) else "max_memory")
+    warn(Message(limit, f" ended the search after {sets_tried:,} sets; a better one may exist"))
 
 
 @contextmanager

@@ -187,6 +187,7 @@ class _RecordedEvents(Appraiser):
         self.events = events
         self.recording = recording
         self.budget = analysis.budget
+        self.pool = WorkerPool(analysis.workers, executor=None)
         self.single_renewals = _single_renewals(offer)
 
     def _losses(self, chosen: int, *, detailed: bool) -> tuple[float, Floats]:
@@ -194,9 +195,8 @@ class _RecordedEvents(Appraiser):
         system = system_of(self.offer.applied(chosen))
         damages = self.events.on(system, self.budget)
         weights = self.events.weights
-        pool = WorkerPool(workers=None, executor=None)
         losses = exact_losses(
-            self.recording, damages, weights, pool, self.budget, detailed=detailed
+            self.recording, damages, weights, self.pool, self.budget, detailed=detailed
         )
         return float(weights @ losses.events), losses.gains
 

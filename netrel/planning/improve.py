@@ -5,6 +5,7 @@ an `Appraiser` gives that figure for a set of options, and `OptionSearch` picks 
 A set of options is an integer, in which bit n stands for option n. So 0 is the empty set.
 """
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,10 +14,13 @@ import numpy as np
 from netrel._core.base.guard import OutOfTime, OverBudget
 from netrel._support import checks
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, KeywordArgument, Message
 from netrel._support.typing import Floats, Id
 from netrel.analyses.results import protecting_inputs
 from netrel.errors import InputError
 from netrel.io.events.reading import Events
+from netrel.io.option_table import read_options
+from netrel.io.tables.frames import is_frame
 from netrel.methods.settings import SINGLE_FAULT
 from netrel.model.criteria import Criterion
 from netrel.model.network import Network, system_of
@@ -42,7 +46,7 @@ _BYTES_PER_SET = 300
 
 def improve(
     network: Network,
-    options: Iterable[Option],
+    options: Iterable[Option] | str | os.PathLike[str] | Any,
     budget: float,
     sources: Iterable[Id] | None = None,
     criterion: Criterion | None = None,
@@ -54,6 +58,8 @@ def improve(
     cost: Any = None,
     events: Any = None,
     method: str = "auto",
+    seed: int | None = None,
+    workers: int | None = None,
     progress: bool = False,
     max_memory: float | None = None,
     max_time: float | None = None,
@@ -68,9 +74,12 @@ def improve(
     network
         The network as it is, without any of the options.
     options
-        What could be bought, each as an `Option`.
+        What could be bought: a list of `Option`, or a table as a file or a DataFrame. A row has an
+        option's ``name`` and ``cost``, and one change: ``from`` and ``to`` with failure data for a
+        new link, ``link`` or ``node`` with failure data for a renewal, or ``link`` and ``node``
+        for a device. Further rows with that name and no cost add to the option.
     budget
-        The most to spend, in the unit of the options' costs.
+        The most money to spend, in the unit of the options' costs.
     sources
         The nodes that supply the others; by default `network.sources`. An option can add a source
         only if `sources` is not given.
@@ -104,6 +113,12 @@ def improve(
         How each set is analysed: ``"auto"``, ``"exact"``, ``"bounds"``, ``"sampling"``, or for
         the customers' figures also ``"single-fault"``. That leaves out overlapping failures, and
         is far quicker on a network of a city's size.
+    seed
+        The seed of sampling, which the analyses may need for a wide network or for devices that
+        stick. By default it is 0, so that the plan is repeatable.
+    workers
+        The number of threads for each analysis; by default one per core. The plan is the same for
+        any number, unless the time ends.
     progress
         Whether to show a count of the sets tried at a terminal.
     max_memory
@@ -131,7 +146,7 @@ def improve(
     time_and_memory = search_budget(max_memory, max_time)
     system = system_of(network)
     with time_and_memory.with_grace().limiting("checking the options"):
-        offer = Offer(network, options) if events is None else Hardening(network, options)
+        offer = _offer_of(network, options, in_events=events is not None)
     money = _checked_money(budget, offer)
 
     figure = _underlying_figure(minimize, cost, events)
@@ -144,11 +159,18 @@ def improve(
             aim = aim._replace(events=Events.of(events, system, time_and_memory))
     check_options(offer, aim, weight_is_given=weight is not None)
 
-    analysis = Analysis(aim, method, time_and_memory)
+    analysis = Analysis(aim, method, time_and_memory, seed=seed, workers=workers)
     plan = _best_plan(offer, money, analysis, progress=progress)
     if isinstance(offer, Hardening):
         offer.point_out_idle(plan.alone.column("gain"))
-    return protecting_inputs(plan, cost, events)
+    return protecting_inputs(plan, options, cost, events)
+
+
+def _offer_of(network: Network, options: Any, *, in_events: bool) -> Offer:
+    """Return the argument `options`, a list or a table, as options checked against the network."""
+    if isinstance(options, str | os.PathLike) or is_frame(options):
+        options = read_options(options, network, in_events=in_events)
+    return Hardening(network, options) if in_events else Offer(network, options)
 
 
 def _checked_money(budget: object, offer: Offer) -> float:
@@ -167,9 +189,11 @@ def _underlying_figure(minimize: str, cost: Any, events: Any) -> str:
     The aims "cost" and "cut_off" start as SAIDI, and are then given their table.
     """
     if minimize == "cost" and cost is None:
-        raise InputError("minimize='cost' needs a table of the costs of interruptions, as cost=")
+        need = Message(" needs a table of the costs of interruptions, as ", KeywordArgument("cost"))
+        raise InputError(Message(Argument("minimize", minimize), need))
     if minimize == "cut_off" and events is None:
-        raise InputError("minimize='cut_off' needs a table of events, as events=")
+        need = Message(" needs a table of events, as ", KeywordArgument("events"))
+        raise InputError(Message(Argument("minimize", minimize), need))
     return "saidi" if minimize in ("cost", "cut_off") else minimize
 
 

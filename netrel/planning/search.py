@@ -36,8 +36,8 @@ class PurchaseLimits(NamedTuple):
 
         It is never 0, so that a gain can be divided by it.
         """
-        share = np.maximum(count / self.number, cost / self.money)
-        return np.asarray(share + LEAST_EXPENSE)
+        share_of_money = cost / self.money if self.money else 0 * cost  # then all must be free
+        return np.asarray(np.maximum(count / self.number, share_of_money) + LEAST_EXPENSE)
 
 
 class SearchSpace(Protocol):

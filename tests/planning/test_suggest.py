@@ -55,7 +55,7 @@ def test_all_small_cuts_are_found(seed):
     links = [*nx.connected_watts_strogatz_graph(9, 3, 0.5, seed=seed).edges, (1, 5), (2, 7)]
     network = nr.Network([(*ends, {"id": n}) for n, ends in enumerate(links)], 0.99)
     ids, source = np.array(network.node_ids), np.array([network.node_ids.index(0)], np.int32)
-    cuts = likely_cuts(system_of(network), source, np.ones(9), 1000, Budget())
+    cuts = likely_cuts(system_of(network), source, np.ones(9), 1000, Budget(), seed=0)
     found = {frozenset(ids[lost]): q for lost, q in zip(cuts.lost.T, cuts.chances, strict=True)}
     for size in (1, 2, 3):
         for failed in itertools.combinations(range(len(links)), size):

@@ -65,12 +65,13 @@ class _Column(NamedTuple):
 
 
 def likely_cuts(
-    system: System, sources: Indices, weights: Floats, most: int, budget: Budget
+    system: System, sources: Indices, weights: Floats, most: int, budget: Budget, *, seed: int
 ) -> Cuts:
     """Return the `most` regions with the highest stakes, or as many as the memory has room for.
 
     A cut's stake is its probability times the weight that it cuts off. The cuts are all single
-    faults, and those that one more fault completes in random states of every density.
+    faults, and those that one more fault completes in random states of every density. Those
+    states are drawn from the `seed`.
     """
     most = _most_columns(most, len(weights), budget)
     cycles, _ = _weights.cycles_or_chances(system, "suggest")
@@ -79,7 +80,7 @@ def likely_cuts(
     down = of_faults.down[0]
     repairs = of_faults.repairs[0]
     graph = FaultGraph(Merged(coupling), sources)
-    regions = _find_cuts(graph, cycles.up[0] == 0, down, weights, budget)
+    regions = _find_cuts(graph, cycles.up[0] == 0, down, weights, budget, seed)
 
     nobody = np.zeros(len(weights), bool)
     columns: list[_Column] = []
@@ -115,14 +116,14 @@ def _most_columns(wanted: int, node_count: int, budget: Budget) -> int:
 
 
 def _find_cuts(
-    graph: FaultGraph, always_down: Flags, down: Floats, weights: Floats, budget: Budget
+    graph: FaultGraph, always_down: Flags, down: Floats, weights: Floats, budget: Budget, seed: int
 ) -> Regions:
     """Return the kernel with the cuts that it has found in the intact state and in random ones.
 
     `always_down` is for each element, `down` is each fault's probability, and `weights` are the
-    nodes'. The seed is fixed, so that the suggestions are repeatable.
+    nodes'.
     """
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     keys = rng.integers(0, 2**64, len(down), np.uint64)
     faults = graph.faults(always_down, budget.guard())
     regions = Regions(faults, graph.on_vertices(weights), keys)

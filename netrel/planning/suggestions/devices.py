@@ -14,6 +14,7 @@ from netrel._core.base.guard import check_time
 from netrel._support import units
 from netrel._support.budget import Budget
 from netrel._support.estimates import ABOVE
+from netrel._support.message_parts import Message, Phrase
 from netrel._support.messages import counted
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.errors import InputError
@@ -60,7 +61,7 @@ class DeviceGuide(Guide):
     """The candidates for new or automated devices, with the model of single faults.
 
     `cost` is that of one device, and `time` is the switching time of a new switch or of an
-    automated one, or None for the default.
+    automated one, or None for the default. `budget` is the time and memory for building the model.
 
     Attributes
     ----------
@@ -95,8 +96,11 @@ class DeviceGuide(Guide):
         self.system = system
         self.aim = aim
         if not system.has_devices:
+            devices = Phrase(
+                in_python="devices=, or a device file", on_command_line="--device-file"
+            )
             raise InputError(
-                f"suggesting {kind} needs those that there are; give devices=, or a device file"
+                Message(f"suggesting {kind} needs those that there are; give ", devices)
             )
         budget.require(_BYTES_PER_ELEMENT * system.element_count)
         self.automating = kind == "automation"
@@ -131,7 +135,10 @@ class DeviceGuide(Guide):
         system = self.system
         if self.automating:
             if time is None and system.time_unit is None:
-                raise InputError("the data have no unit of time, so give the switching_time")
+                argument = Phrase(
+                    in_python="the switching_time", on_command_line="--new-switching-time"
+                )
+                raise InputError(Message("the data have no unit of time, so give ", argument))
             return Device(0, 0, "switch", switching_time=REMOTE if time is None else time)
         usual = like_the_others(system, system.link_ids[0], system.node_ids[0])
         if system.devices.protective.any() or kind == "switches":

@@ -19,7 +19,7 @@ from netrel._support import units
 from netrel._support.budget import Budget
 from netrel._support.messages import counted
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.errors import InputError
+from netrel.errors import ElementError, InputError
 from netrel.model.arrays import weights as _weights
 from netrel.model.criteria import Custom, Delivers, LargestComponent, Within
 from netrel.model.ids import label
@@ -47,13 +47,16 @@ _LEAST_SETS = 600
 # one of several equally bad pairs shows a gain, and ties do not stall the search.
 _POWER = 8  # of that norm
 _NORM_DIVISOR = 100
-_BREADTH_FACTOR_FOR_WORST_PAIR = 3
+_BREADTH_FACTOR_FOR_WORST_PAIR = 3  # its gains are only a rough ranking, so more moves are judged
+_TINY = 1e-300  # stands for a probability of 0 in a divisor
 
 
 class LinkGuide(Guide):
     """The candidates for new links, one for each pair of `sites`, with the model of likely cuts.
 
-    `cost` is that of a unit of length, or of a link if there are no coordinates.
+    `cost` is that of a unit of length, or of a link if there are no coordinates. `limits` are
+    those on what may be bought, and `budget` is the time and memory for building the model. `seed`
+    starts the random search for cuts.
 
     Attributes
     ----------
@@ -88,6 +91,7 @@ class LinkGuide(Guide):
         data: Mapping[str, Any] | None,
         time: Any,
         budget: Budget,
+        seed: int,
     ) -> None:
         system = system_of(network)
         self.network = network
@@ -101,7 +105,7 @@ class LinkGuide(Guide):
         sources = aim.fed_from(system)
         self.weights = aim.weights(system)
         most = _MOST_FOR_PAIRS if aim.figure == "worst_pair" else _MOST_CUTS
-        self.cuts = likely_cuts(system, sources, self.weights, most, budget)
+        self.cuts = likely_cuts(system, sources, self.weights, most, budget, seed=seed)
         self.stakes = self._stakes()
 
         burdens = self.cuts.lost @ self.stakes
@@ -169,16 +173,21 @@ class LinkGuide(Guide):
             trial = system_of(Network(links, time_unit=self.system.time_unit))
             down = _weights.steady_of(trial.links, "suggest").down
         except InputError as error:
-            cause = str(error).partition(": ")[2] or str(error)
-            if "per length" in cause:
-                cause = (
-                    "a rate per length needs coordinates in a known unit, as in a file's 'x (m)'"
-                )
-            raise InputError(f"the data of a new link: {cause}") from None
+            raise self._cause_of(error).within("the data of a new link") from None
         if spans is None or down[0] == down[1]:
             return np.full(len(self.costs), down[0])
         odds = np.interp(spans, spans[extremes], down / (1 - down))
         return np.asarray(odds / (1 + odds))
+
+    def _cause_of(self, error: InputError) -> InputError:
+        """Return what is wrong with a new link's data, without the name of the link on trial."""
+        if not isinstance(error, ElementError):
+            return error
+        if error.field == "length" and "length" not in self.data:
+            return InputError(
+                "a rate per length needs coordinates in a known unit, as in a file's 'x (m)'"
+            )
+        return error.cause
 
     def _describe(self, cost: float, *, typical: bool) -> None:
         """Set `words` and `remark`. `typical` says that a new link has the median link's data."""
@@ -248,7 +257,7 @@ class LinkGuide(Guide):
         if self.aim.figure != "worst_pair":
             return float(self.stakes @ unbridged)
         _, _, parted = self._of_pairs(unbridged)
-        worst = float(parted.max()) or 1e-300
+        worst = float(parted.max()) or _TINY
         norm = float(np.linalg.norm(parted.ravel() / worst, _POWER))
         return worst * (1 + norm / _NORM_DIVISOR)
 

@@ -56,8 +56,10 @@ class ReclosingModel:
         new_time: float,
         guard: Guard,
     ) -> None:
-        self._system, self._aim = gear.system, aim
-        self._times, self._new_time = times, new_time
+        self._system = gear.system
+        self._aim = aim
+        self._times = times
+        self._new_time = new_time
         self._candidate_edges = candidate_edges
         with_device = np.flatnonzero(gear.device >= 0)
         self._device_edges = with_device[np.argsort(gear.device[with_device])]
@@ -121,7 +123,8 @@ def _supply_edges(gear: Switchgear, zone_of: Indices, edges: Integers) -> tuple[
     An edge that can feed the zones on both its sides is listed twice.
     """
     tails, heads = zone_of[gear.tails[edges]], zone_of[gear.heads[edges]]
-    one_way, count = gear.one_way[edges], gear.graph.node_count
+    one_way = gear.one_way[edges]
+    count = gear.graph.node_count
     dominator = immediate_dominators(Graph(count, tails, heads, one_way), count - 1)
     backwards = ~one_way
     edges = np.append(edges, edges[backwards])

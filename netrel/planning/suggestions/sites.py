@@ -7,6 +7,7 @@ import numpy as np
 
 from netrel._support import units
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Message, Phrase
 from netrel._support.typing import Floats, Indices, Integers
 from netrel.errors import InputError
 from netrel.model import lengths
@@ -17,6 +18,8 @@ from netrel.model.export import component_fields
 from netrel.model.failure_input import with_unit
 from netrel.model.system import System
 from netrel.model.topology import pair_numbers
+
+MAX_LENGTH = Phrase(in_python="max_length", on_command_line="--max-link-length")
 
 _MOST_PAIRS = 600_000  # of nodes to list; beyond that, a selection is made
 _BYTES_PER_PAIR = 200  # at the peak, while the pairs are listed, measured and ranked
@@ -82,8 +85,9 @@ class Sites(NamedTuple):
         spans = lengths.between(places[:, starts], places[:, ends], unit) if mapped else None
         if max_length is not None:
             if spans is None:
-                raise InputError("max_length needs coordinates: x and y, or longitude and latitude")
-            longest = lengths.given_length("max_length", max_length, in_km=bool(unit))
+                need = " needs coordinates: x and y, or longitude and latitude"
+                raise InputError(Message(MAX_LENGTH, need))
+            longest = lengths.given_length(MAX_LENGTH, max_length, in_km=bool(unit))
             near = spans <= longest
             starts, ends, spans = starts[near], ends[near], spans[near]
             words += f", of up to {longest:g}"
@@ -141,7 +145,7 @@ def typical_link(system: System, *, by_length: bool) -> Mapping[str, Any]:
         links = np.flatnonzero(has_rate_per_km)
         order = np.argsort(data.per_km[links], kind="stable")
     else:
-        links = np.flatnonzero(down >= min(down.max(), 1e-300))  # those that fail, or else all
+        links = np.flatnonzero(down > 0) if down.any() else np.arange(len(down))
         order = np.argsort(down[links], kind="stable")
     median = int(links[order[len(links) // 2]])
     fields = attributes_of(data.component(median))

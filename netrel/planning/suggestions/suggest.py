@@ -13,6 +13,7 @@ import numpy as np
 
 from netrel._core.base.guard import OutOfTime, OverBudget, check_time
 from netrel._support import checks
+from netrel._support.message_parts import Message
 from netrel._support.messages import warn
 from netrel._support.typing import Id
 from netrel.errors import InputError, NetrelNote
@@ -32,7 +33,7 @@ from netrel.planning.suggestions.devices import DeviceGuide
 from netrel.planning.suggestions.guide import Guide
 from netrel.planning.suggestions.links import LinkGuide
 from netrel.planning.suggestions.search import GuidedSearch
-from netrel.planning.suggestions.sites import attributes_of
+from netrel.planning.suggestions.sites import MAX_LENGTH, attributes_of
 
 __all__ = ["suggest"]
 
@@ -76,6 +77,8 @@ def suggest(
     weight: str | Mapping[Any, float] | None = None,
     momentary: float | str | None = None,
     capacity: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
     progress: bool = False,
     max_memory: float | None = None,
     max_time: float | None = None,
@@ -130,6 +133,13 @@ def suggest(
     capacity
         Whether customers who are cut off are restored only as far as the links' ``capacity`` and
         the sources' ``supply`` allow.
+    seed
+        The seed of sampling, which the analyses may need for a wide network or for devices that
+        stick. For links it also seeds the random search for likely cuts. By default it is 0, so
+        that the plan is repeatable.
+    workers
+        The number of threads for each analysis; by default one per core. The plan is the same for
+        any number, unless the time ends.
     progress
         Whether to show a count of the sets analysed at a terminal.
     max_memory
@@ -161,7 +171,7 @@ def suggest(
     aim = Aim.of(system, minimize, sources, criterion, weight, momentary, capacity, nodes)
     if aim.customers is None and kind == "automation":
         raise InputError("a criterion counts no switching, so automation needs an index to lower")
-    analysis = Analysis(aim, method, time_and_memory)
+    analysis = Analysis(aim, method, time_and_memory, seed=seed, workers=workers)
     before = analysis(network)
 
     guide: Guide
@@ -176,6 +186,7 @@ def suggest(
                 max_length=max_length,
                 data=_new_link_attributes(link),
                 time=switching_time,
+                seed=analysis.seed,
             )
         else:
             guide = DeviceGuide(network, aim, kind, cost, switching_time, time_and_memory)
@@ -189,9 +200,9 @@ def suggest(
 
 def _refuse_link_arguments(kind: str, minimize: str, max_length: object, link: object) -> None:
     """Refuse the arguments that apply only to new links, when devices are to be suggested."""
-    for name, value in {"max_length": max_length, "link": link}.items():
+    for name, value in ((MAX_LENGTH, max_length), ("link", link)):
         if value is not None:
-            raise InputError(f"{name} goes with new links, and not with {kind}")
+            raise InputError(Message(name, f" goes with new links, and not with {kind}"))
     if minimize in PAIR_AIMS:
         raise InputError(f"only new links are suggested for the {minimize}")
 
