@@ -121,7 +121,7 @@ def suggest(
         The switching time of a new switch, by default the longest in the network. For
         ``"automation"`` it is that of an automated switch, by default a minute. For
         ``"links"`` it is that of the switch or valve at each end of a new link, in a network that
-        has devices. It is a duration such as ``"30 min"``, or a number in the network's unit.
+        has devices. It has a unit, as in ``"30 min"``, unless the network's data have none.
     nodes
         The nodes whose pairs count in ``"worst_pair"`` and ``"mean_pair"``; by default all.
     weight

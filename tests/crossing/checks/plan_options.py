@@ -8,14 +8,21 @@ import numpy as np
 import netrel as nr
 from tests.crossing import cases
 
-INDICES = ("saidi", "unserved_demand", "saifi")
-# The kinds of options for which one tape serves all sets: without events, and in events.
+# The families of options for which one tape serves all sets: without events, and in events.
 RENEWALS = ("renewal", "node renewal", "link")
 HARDENINGS = ("renewal", "factor", "fragility")
 
 
 class Goal(NamedTuple):
-    """What a plan is to lower: the arguments that ask for it, and its analysis of a network."""
+    """What a plan is to lower.
+
+    Attributes
+    ----------
+    arguments
+        The arguments that ask `improve` or `suggest` for it.
+    figure
+        A function that computes it for a network, by a public analysis.
+    """
 
     arguments: dict
     figure: Callable
@@ -32,76 +39,111 @@ def annotated_network(trial):
 
 
 def draw_options(trial, network, count, family):
-    """Options of the kinds in a `family`, or with None of every kind."""
-    rng, case = trial.rng, trial.case
+    """Return up to `count` options of the kinds in a `family`, or of any kind if that is None.
 
-    def failure_data():
-        return cases.stated(case, cases.datum(rng, case.timed))
-
-    def new_link(name, start, end):
-        length = "2000 m" if case.units else 2
-        data = {"id": name, "capacity": 2, "length": length, "directed": rng.random() < 0.2}
-        ends = [start, end][: rng.choice([1, 2, 2])] if case.devices else []
-        time = cases.device_of(case, cases.Device(0, 0, "valve", False, 0.1)).switching_time
-        return {
-            "add": [(start, end, data | failure_data())],
-            "devices": [nr.Device(name, node, switching_time=time) for node in ends],
-        }
-
-    def changes(name, link, node):
-        other = rng.choice([other for other in network.node_ids if other != node])
-        of_links = {
-            "renewal": failure_data(),
-            "factor": {"damage_factor": rng.choice([0, 0.5, 2])},
-            "fragility": {"median": rng.choice([0.5, 3])},
-            "capacity": {"capacity": rng.choice([0, 9])},
-            "direction": {"directed": not network.link_attributes(link)["directed"]},
-            "length": {"length": rng.choice(["1 m", "9 km"] if case.units else [0.1, 9])},
-            "other": {"colour": "blue"} | failure_data(),
-        }
-        if case.timed:
-            of_links["temporary"] = {"temporary_rate": "0.2/year" if case.units else 0.2}
-        of_nodes = {
-            "node renewal": failure_data(),
-            "source": {"source": node not in trial.sources, "supply": 2},
-            "renewed source": {"source": True} | failure_data(),
-            "supply": {"supply": 9},
-            "demand": {"demand": 3},
-            "customers": {"customers": rng.choice([1, 20])},
-            "sector": {"sector": "shops"},
-            "coordinates": {"x": rng.choice([0.5, 30]), "y": 1},
-        }
-        device = cases.device_of(case, cases.Device(0, 0, "switch", rng.random() < 0.2, 0.01))
-        switch = nr.Device(
-            link, network.ends(link)[1], "switch", device.standby, device.switching_time
-        )
-        fresh = {f"by {name}": {"customers": 2, "source": rng.random() < 0.5, "x": 1, "y": 1}}
-        return {
-            **{kind: {"links": {link: data}} for kind, data in of_links.items()},
-            **{kind: {"nodes": {node: data}} for kind, data in of_nodes.items()},
-            "link": new_link(name, node, other),
-            "node": new_link(name, node, f"by {name}") | {"nodes": fresh},
-            "device": {"devices": [switch]},
-        }
-
-    taken = {(device.link, device.node) for device in network.devices}
-    links, nodes = (rng.sample(ids, len(ids)) for ids in (network.link_ids, network.node_ids))
+    Each option has a link and a node of its own, so that no two conflict.
+    """
+    rng = trial.rng
+    links = rng.sample(network.link_ids, len(network.link_ids))
+    nodes = rng.sample(network.node_ids, len(network.node_ids))
     options = []
-    for number, (link, node) in enumerate(list(zip(links, nodes, strict=False))[:count]):
-        choices = changes(f"new{number}", link, node)
-        if (link, network.ends(link)[1]) in taken:
-            del choices["device"]
+    for number, (link, node) in enumerate(zip(links[:count], nodes, strict=False)):
+        changes = _changes_by_kind(trial, network, link, node, new_id=f"new{number}")
         # The last option may be of any kind, so that it spoils a family's shortcut.
-        any_kind = family is None or (number == count - 1 and rng.random() < 0.3)
-        kind = rng.choice(list(choices) if any_kind else family)
-        options.append(nr.Option(f"{kind} {number}", rng.choice([1, 1, 2]), **choices[kind]))
+        of_any_kind = family is None or (number == count - 1 and rng.random() < 0.3)
+        kind = rng.choice(list(changes) if of_any_kind else family)
+        options.append(nr.Option(f"{kind} {number}", rng.choice([1, 1, 2]), **changes[kind]))
     return options
 
 
+def _changes_by_kind(trial, network, link, node, new_id):
+    """Return for each kind of option the arguments of an `Option` at this link or node."""
+    rng = trial.rng
+    other_node = rng.choice([other for other in network.node_ids if other != node])
+    changes = {}
+    for kind, data in _link_data_by_kind(trial, network, link).items():
+        changes[kind] = {"links": {link: data}}
+    for kind, data in _node_data_by_kind(trial, node).items():
+        changes[kind] = {"nodes": {node: data}}
+
+    head = network.ends(link)[1]
+    is_open = rng.random() < 0.2
+    switch = nr.Device(link, head, "switch", is_open, _switching_time(trial.case, 0.01))
+    new_node = f"by {new_id}"
+    new_node_data = {"customers": 2, "source": rng.random() < 0.5, "x": 1, "y": 1}
+    changes["link"] = _new_link(trial, new_id, node, other_node)
+    changes["node"] = _new_link(trial, new_id, node, new_node)
+    changes["node"]["nodes"] = {new_node: new_node_data}
+    if not any((device.link, device.node) == (link, head) for device in network.devices):
+        changes["device"] = {"devices": [switch]}
+    return changes
+
+
+def draw_failure_data(trial):
+    """Return random failure data as attributes, in the form that the trial's network has."""
+    return cases.stated(trial.case, cases.datum(trial.rng, trial.case.timed))
+
+
+def _switching_time(case, time):
+    """Return a switching time in the form that the case's devices have."""
+    device = cases.Device(link=0, node=0, kind="switch", standby=False, time=time)
+    return cases.device_of(case, device).switching_time
+
+
+def _link_data_by_kind(trial, network, link):
+    """Return new data for a link, for each kind of option that changes a link."""
+    rng = trial.rng
+    has_units = trial.case.units
+    data = {
+        "renewal": draw_failure_data(trial),
+        "factor": {"damage_factor": rng.choice([0, 0.5, 2])},
+        "fragility": {"median": rng.choice([0.5, 3])},
+        "capacity": {"capacity": rng.choice([0, 9])},
+        "direction": {"directed": not network.link_attributes(link)["directed"]},
+        "length": {"length": rng.choice(["1 m", "9 km"] if has_units else [0.1, 9])},
+        "other": {"colour": "blue"} | draw_failure_data(trial),
+    }
+    if trial.case.timed:
+        data["temporary"] = {"temporary_rate": "0.2/year" if has_units else 0.2}
+    return data
+
+
+def _node_data_by_kind(trial, node):
+    """Return new data for a node, for each kind of option that changes a node."""
+    return {
+        "node renewal": draw_failure_data(trial),
+        "source": {"source": node not in trial.sources, "supply": 2},
+        "renewed source": {"source": True} | draw_failure_data(trial),
+        "supply": {"supply": 9},
+        "demand": {"demand": 3},
+        "customers": {"customers": trial.rng.choice([1, 20])},
+        "sector": {"sector": "shops"},
+        "coordinates": {"x": trial.rng.choice([0.5, 30]), "y": 1},
+    }
+
+
+def _new_link(trial, name, start, end):
+    """Return the arguments of an `Option` that adds a link, with valves if the case has devices."""
+    case = trial.case
+    data = {
+        "id": name,
+        "capacity": 2,
+        "length": "2000 m" if case.units else 2,
+        "directed": trial.rng.random() < 0.2,
+    }
+    valved_ends = trial.rng.choice([[start], [start, end], [start, end]]) if case.devices else []
+    time = _switching_time(case, 0.1)
+    return {
+        "add": [(start, end, data | draw_failure_data(trial))],
+        "devices": [nr.Device(name, node, switching_time=time) for node in valved_ends],
+    }
+
+
 def with_options(network, options, *, in_events=False):
-    """The network with these options. In events, an element with new failure data is immune."""
+    """Return the network with these options. In events, a renewed element is immune."""
     for option in options:
-        links, nodes = option.links or {}, option.nodes or {}
+        links = option.links or {}
+        nodes = option.nodes or {}
         if in_events:
             links = {link: _immune_if_renewed(data) for link, data in links.items()}
             nodes = {node: _immune_if_renewed(data) for node, data in nodes.items()}
@@ -115,8 +157,9 @@ def _immune_if_renewed(data):
 
 
 def draw_events(trial):
-    """A storm with chances, a quake with intensities, and sometimes a flood in a circle."""
-    links, rng = trial.network.link_ids, trial.rng
+    """Return a storm with chances, a quake with intensities, and sometimes a flood in a circle."""
+    rng = trial.rng
+    links = trial.network.link_ids
     storm = [{"event": "storm", "link": link, "q": rng.choice([0, 0.1, 0.6])} for link in links]
     storm += [{"event": "storm", "node": rng.choice(trial.network.node_ids), "q": 0.2}]
     quake = [{"event": "quake", "link": link, "intensity": 0.7} for link in links[:3]]
@@ -126,41 +169,79 @@ def draw_events(trial):
     return events
 
 
-def draw_goal(trial, kinds, bounds=False):
-    """One of these `kinds` of aims, by a method that suits it."""
-    rng, case, criterion = trial.rng, trial.case, trial.question[1]
-    if case.sticks:
+def draw_goal(trial, kinds, *, by_bounds=False):
+    """Return a goal of one of these `kinds` that suits the case.
+
+    The kinds are "index", "cost", "criterion", "events" and "pairs". With `by_bounds`, the plan is
+    asked to use bounds where they apply, while the goal's own figure stays exact.
+    """
+    rng = trial.rng
+    if trial.case.sticks:  # only `supply` honours devices that stick
         kinds = [kind for kind in kinds if kind in ("index", "cost")]
-    kind = rng.choice([kind for kind in kinds if case.timed or kind != "cost"])
+    if not trial.case.timed:
+        kinds = [kind for kind in kinds if kind != "cost"]
+    kind = rng.choice(kinds)
     method = rng.choice(["auto", "exact"])
     sources = rng.choice([None, None, trial.sources])
     if kind == "events":
-        asked = {"events": draw_events(trial), "method": method}
-        asked |= rng.choice([{"sources": sources}, {"criterion": criterion}])
-        return Goal(asked, lambda network: nr.hazard(network, **asked).cut_off)
+        return _goal_in_events(trial, method, sources)
     if kind == "criterion":
-        bounds = bounds and "bounds" in trial.methods
-        return Goal(
-            {"criterion": criterion, "method": "bounds" if bounds else method},
-            lambda network: nr.reliability(network, criterion).unreliability,
-        )
+        if by_bounds and "bounds" in trial.methods:
+            method = "bounds"
+        return _goal_of_criterion(trial, method)
     if kind == "pairs":
-        name, summary = rng.choice([("worst_pair", max), ("mean_pair", np.mean)])
-        nodes = trial.network.node_ids
+        return _goal_of_pairs(trial, method)
+    return _goal_of_supply(trial, method, sources, is_cost=kind == "cost", by_bounds=by_bounds)
 
-        def of_pairs(network):
-            return summary([pair.unavailability for pair in nr.pairs(network, nodes).values()])
 
-        return Goal({"minimize": name, "method": method}, of_pairs)
-    asked = {"sources": sources, "method": rng.choice([method, "single-fault"]), **trial.rules}
-    if case.timed and rng.random() < 0.15:
-        asked["capacity"] = True
-    name = rng.choice(INDICES if case.timed else INDICES[:2])
-    if kind == "cost":
-        year, later = ("1 year", "2 year") if case.units else (1, 2)
-        shops = {0: 9, year: 50} | rng.choice([{}, {later: 55}])
-        name, asked["cost"] = "cost", {"shops": shops, "homes": {0: 3, year: 10}}
-    arguments = asked | {"minimize": name}
-    if bounds and asked["method"] != "single-fault" and kind != "cost":
+def _goal_in_events(trial, method, sources):
+    _, criterion = trial.question
+    arguments = {"events": draw_events(trial), "method": method}
+    arguments |= trial.rng.choice([{"sources": sources}, {"criterion": criterion}])
+    return Goal(arguments, lambda network: nr.hazard(network, **arguments).cut_off)
+
+
+def _goal_of_criterion(trial, method):
+    _, criterion = trial.question
+    return Goal(
+        {"criterion": criterion, "method": method},
+        lambda network: nr.reliability(network, criterion).unreliability,
+    )
+
+
+def _goal_of_pairs(trial, method):
+    name, summary = trial.rng.choice([("worst_pair", max), ("mean_pair", np.mean)])
+    original_nodes = trial.network.node_ids
+
+    def figure(network):
+        return summary([pair.unavailability for pair in nr.pairs(network, original_nodes).values()])
+
+    return Goal({"minimize": name, "method": method}, figure)
+
+
+def _goal_of_supply(trial, method, sources, *, is_cost, by_bounds):
+    rng = trial.rng
+    case = trial.case
+    method = rng.choice([method, "single-fault"])
+    of_supply = {"sources": sources, "method": method, **trial.rules}
+    names = ["saidi", "unserved_demand"]
+    if case.timed:
+        names.append("saifi")
+        if rng.random() < 0.15:
+            of_supply["capacity"] = True
+    name = rng.choice(names)
+    if is_cost:
+        name = "cost"
+        of_supply["cost"] = _draw_prices(trial)
+
+    arguments = of_supply | {"minimize": name}
+    if by_bounds and method != "single-fault" and not is_cost:
         arguments["method"] = "bounds"
-    return Goal(arguments, lambda network: getattr(nr.supply(network, **asked), name))
+    return Goal(arguments, lambda network: getattr(nr.supply(network, **of_supply), name))
+
+
+def _draw_prices(trial):
+    """Return the costs of interruptions by sector. Those of shops may bend after a year."""
+    year, two_years = ("1 year", "2 year") if trial.case.units else (1, 2)
+    shops = {0: 9, year: 50} | trial.rng.choice([{}, {two_years: 55}])
+    return {"shops": shops, "homes": {0: 3, year: 10}}

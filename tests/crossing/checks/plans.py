@@ -1,4 +1,8 @@
-"""Checks of plans and suggestions."""
+"""Checks of `improve` and `suggest`.
+
+Each is checked in two ways. First it is forced down a random path, and every figure of its plan is
+compared with a public analysis of that set. Then a small plan is compared with the oracle.
+"""
 
 import itertools
 import re
@@ -14,12 +18,13 @@ import netrel as nr
 from netrel._core.base import guard
 from netrel._support.messages import collecting_warnings
 from netrel.planning import appraisal
-from netrel.planning.suggestions import suggest as advice
+from netrel.planning.suggestions import suggest as suggest_module
 from tests.crossing import cases
 from tests.crossing.checks.plan_options import (
     HARDENINGS,
     RENEWALS,
     annotated_network,
+    draw_failure_data,
     draw_goal,
     draw_options,
     with_options,
@@ -63,13 +68,18 @@ PATHS_OF_SUGGEST = {
     "out of time": {},
     "out of memory": {"suggestions.suggest._WORK": 0, "suggestions.search._BYTES_PER_SET": 4e8},
 }
-TAKEN = Counter()  # the plans by their function and path, of those that show signs of that path
+# By function and path: the number of plans that showed signs of really having taken that path.
+TAKEN = Counter()
+
+_ROUNDING = 1e-9  # relative
+_ROUNDING_OF_ZERO = 1e-14
 
 
 @contextmanager
 def forcing(trial, paths):
     """Draw a path, and force it. Yield its name and the further arguments that it takes."""
-    path, limits = trial.rng.choice(list(paths)), {}
+    path = trial.rng.choice(list(paths))
+    limits = {}
     with ExitStack() as stack:
         for name, value in paths[path].items():
             stack.enter_context(mock.patch(f"netrel.planning.{name}", value))
@@ -81,8 +91,9 @@ def forcing(trial, paths):
 
 @contextmanager
 def returns_of(owner, name):
-    """Yield a list that collects what a function returns."""
-    function, returned = getattr(owner, name), []
+    """Yield a list that collects what the function `name` of a module or a class returns."""
+    function = getattr(owner, name)
+    returned = []
 
     def watched(*arguments):
         returned.append(function(*arguments))
@@ -92,14 +103,31 @@ def returns_of(owner, name):
         yield returned
 
 
-def agrees(plan, found, truth):
-    """Exact figures to nine digits, and those from bounds to their default tolerance."""
-    tolerance = 3e-6 if plan.method == "bounds" else 1e-9
-    return found == pytest.approx(truth, rel=tolerance, abs=1e-12 * plan.before + 1e-14)
+def sets_of(names, largest):
+    """Return all sets of up to `largest` of the names, as tuples. The empty set comes first."""
+    return [
+        members for size in range(largest + 1) for members in itertools.combinations(names, size)
+    ]
+
+
+def agrees(plan, figure, truth):
+    """Return whether a figure is true to nine digits, or to the default tolerance of bounds."""
+    tolerance = 3e-6 if plan.method == "bounds" else _ROUNDING
+    return figure == pytest.approx(
+        truth, rel=tolerance, abs=1e-12 * plan.before + _ROUNDING_OF_ZERO
+    )
+
+
+def is_no_worse(figure, rival):
+    """Return whether a figure is at most its rival, but for rounding."""
+    return figure <= rival * (1 + _ROUNDING) + _ROUNDING_OF_ZERO
 
 
 def check_figures(plan, figure_of, goal):
-    """Every figure of a plan is that of its set, and the curve is as good as any single option."""
+    """Check that each figure of a plan is that of its set, and no single option beats the curve.
+
+    `figure_of` gives the true figure for the names of some options.
+    """
     assert agrees(plan, plan.before, figure_of(()))
     assert agrees(plan, plan.after, figure_of(plan.chosen))
     assert agrees(plan, plan.after, goal.figure(plan.network))
@@ -110,89 +138,144 @@ def check_figures(plan, figure_of, goal):
         if len(step.chosen) > 1:  # the best single candidate need not be listed
             assert step.cost == pytest.approx(sum(plan.alone[name].cost for name in step.chosen))
     for name, row in plan.alone.items():
-        if not np.isnan(row.after):
-            assert agrees(plan, row.after, figure_of((name,)))
-            reached = min(step.after for step in plan.curve if step.cost <= row.cost * (1 + 1e-9))
-            assert row.cost > plan.budget or reached <= row.after * (1 + 1e-9)
+        if np.isnan(row.after):  # the search ended before it was tried
+            continue
+        assert agrees(plan, row.after, figure_of((name,)))
+        no_dearer = [step for step in plan.curve if step.cost <= row.cost * (1 + _ROUNDING)]
+        reached = min(step.after for step in no_dearer)
+        assert row.cost > plan.budget or reached <= row.after * (1 + _ROUNDING)
 
 
 def is_unsure(plan, path):
-    """Whether the lack of time has left the analyses themselves short of their precision."""
+    """Return whether the lack of time has left the analyses themselves short of their precision."""
     return path == "out of time" and plan.method in ("bounds", "sampling", "approximate")
+
+
+def has_ended_early(warnings):
+    """Return whether one of the warnings says that a limit ended the search."""
+    return any("ended the search" in str(warning) for warning in warnings)
+
+
+def quick_switching_time(case):
+    """Return a switching time that is shorter than that of any device of the case."""
+    return "30 s" if case.units else 1e-6
+
+
+def draw_goal_and_options(trial, network, path):
+    """Return a goal and up to four options with which `improve` can take this path."""
+    needs_tape = path in ("several tapes", "no tape")
+    kinds = ["index", "index", "criterion"]  # a repeated kind is drawn more often
+    if not needs_tape:
+        kinds += ["events", "events", "cost", "pairs"]
+    goal = draw_goal(trial, kinds, by_bounds=path == "bounds")
+    family = None
+    if needs_tape or trial.rng.random() < 0.3:
+        family = HARDENINGS if "events" in goal.arguments else RENEWALS
+    return goal, draw_options(trial, network, 4, family)
 
 
 def any_options_for_any_aim(trial):
     """Whatever the options change, and by whatever path, a plan tells the truth about its sets."""
     network = annotated_network(trial)
-    kinds = ["index", "index", "criterion", "events", "events", "cost", "pairs"]
+    budget = 3
     plan = refusal = None
     with (
         forcing(trial, PATHS_OF_IMPROVE) as (path, limits),
-        returns_of(appraisal._Recorded, "record") as tapes,
-        collecting_warnings() as said,
+        returns_of(appraisal._Recorded, "record") as were_recorded,
+        collecting_warnings() as warnings,
     ):
-        on_tape = path in ("several tapes", "no tape")
-        goal = draw_goal(trial, kinds[:3] if on_tape else kinds, bounds=path == "bounds")
-        family = HARDENINGS if "events" in goal.arguments else RENEWALS
-        family = family if on_tape or trial.rng.random() < 0.3 else None
-        options = draw_options(trial, network, 4, family)
+        goal, options = draw_goal_and_options(trial, network, path)
         try:
-            plan = nr.improve(network, options, 3, **goal.arguments, **limits)
+            plan = nr.improve(network, options, budget, **goal.arguments, **limits)
         except (nr.InputError, nr.TooLargeError) as error:
             refusal = error
-    known = {}
+
+    true_figures = {}
 
     def figure_of(names):
-        if (key := frozenset(names)) not in known:
+        key = frozenset(names)
+        if key not in true_figures:
             chosen = [option for option in options if option.name in key]
-            known[key] = goal.figure(
-                with_options(network, chosen, in_events="events" in goal.arguments)
-            )
-        return known[key]
+            changed = with_options(network, chosen, in_events="events" in goal.arguments)
+            true_figures[key] = goal.figure(changed)
+        return true_figures[key]
 
     costs = {option.name: option.cost for option in options}
-    sets = [s for size in range(len(costs) + 1) for s in itertools.combinations(costs, size)]
+    all_sets = sets_of(costs, len(costs))
     if isinstance(refusal, nr.TooLargeError):
         assert path == "out of time"
         assert "max_time" in str(refusal)
-    elif refusal is not None:
+        return
+    if refusal is not None:
+        # The analysis must refuse some set too. Unless that is the empty one, an option is blamed.
         with pytest.raises(nr.InputError):
-            list(map(figure_of, sets))
-        assert "option" in str(refusal) or not known
-    elif not is_unsure(plan, path):
-        check_figures(plan, figure_of, goal)
-        ended = any("ended the search" in str(warning) for warning in said)
-        if plan.optimal:
-            least = min(figure_of(s) for s in sets if sum(map(costs.get, s)) <= 3)
-            assert figure_of(plan.chosen) <= least * (1 + 1e-9) + 1e-14
-        if ended or path == "greedy":
-            assert not plan.optimal
-        else:
-            assert plan.optimal or plan.method == "bounds"
-        signs = {"bounds": plan.method == "bounds", "out of time": ended, "out of memory": ended}
-        signs |= {"several tapes": sum(tapes) > 1, "no tape": False in tapes}
-        TAKEN["improve", path] += signs.get(path, True)
+            list(map(figure_of, all_sets))
+        assert "option" in str(refusal) or not true_figures
+        return
+    if is_unsure(plan, path):
+        return
+
+    check_figures(plan, figure_of, goal)
+    if plan.optimal:
+        affordable = [names for names in all_sets if sum(map(costs.get, names)) <= budget]
+        assert is_no_worse(figure_of(plan.chosen), min(map(figure_of, affordable)))
+    ended_early = has_ended_early(warnings)
+    if ended_early or path == "greedy":
+        assert not plan.optimal
+    else:
+        assert plan.optimal or plan.method == "bounds"
+    signs_of_path = {
+        "bounds": plan.method == "bounds",
+        "out of time": ended_early,
+        "out of memory": ended_early,
+        "several tapes": sum(were_recorded) > 1,
+        "no tape": False in were_recorded,
+    }
+    TAKEN["improve", path] += signs_of_path.get(path, True)
+
+
+def draw_suggestion(trial, network):
+    """Return a kind that suits the network, a goal, and the other arguments of `suggest`."""
+    rng = trial.rng
+    kind = rng.choice(["links", "valves", "switches", "automation"]) if network.devices else "links"
+    kinds_of_goal = {
+        "links": ["index", "criterion", "pairs"],
+        "valves": ["index", "criterion"],
+        "switches": ["index", "criterion"],
+        "automation": ["index"],
+    }
+    goal = draw_goal(trial, kinds_of_goal[kind])
+    arguments = goal.arguments | {"count": rng.choice([1, 1, 2, 3])}
+    if kind == "automation":
+        arguments["switching_time"] = quick_switching_time(trial.case)
+    if kind == "links":
+        length = "1 km" if trial.case.units else 1
+        arguments["link"] = draw_failure_data(trial) | {"length": length}
+    return kind, goal, arguments
+
+
+def with_suggestions(network, options, kind):
+    """Return the network with some suggestions. An automated device replaces the old one."""
+    links = [link for option in options for link in option.add]
+    devices = [device for option in options for device in option.devices]
+    replaced = []
+    if kind == "automation":
+        places = {(device.link, device.node) for device in devices}
+        replaced = [device for device in network.devices if (device.link, device.node) in places]
+    return network.replace(add=links, devices=devices, remove_devices=replaced)
 
 
 def any_suggestion_for_any_aim(trial):
     """By whatever path, a suggestion has true figures. If optimal, it beats 15 random sets."""
-    rng, network = trial.rng, annotated_network(trial)
-    kind = rng.choice(["links", "valves", "switches", "automation"]) if network.devices else "links"
-    kinds = {"links": ["index", "criterion", "pairs"], "automation": ["index"]}
-    goal = draw_goal(trial, kinds.get(kind, ["index", "criterion"]))
-    asked = goal.arguments | {"count": rng.choice([1, 1, 2, 3])}
-    if kind == "automation":
-        asked["switching_time"] = "30 s" if trial.case.units else 1e-6
-    if kind == "links":
-        data = cases.stated(trial.case, cases.datum(rng, trial.case.timed))
-        asked["link"] = data | {"length": "1 km" if trial.case.units else 1}
+    network = annotated_network(trial)
+    kind, goal, arguments = draw_suggestion(trial, network)
     with (
         forcing(trial, PATHS_OF_SUGGEST) as (path, limits),
-        returns_of(advice, "_Adviser") as advisers,
-        collecting_warnings() as said,
+        returns_of(suggest_module, "_Adviser") as advisers,
+        collecting_warnings() as warnings,
     ):
         try:
-            plan = nr.suggest(network, kind, **asked, **limits)
+            plan = nr.suggest(network, kind, **arguments, **limits)
         except nr.TooLargeError:
             assert path == "out of time"
             return
@@ -202,129 +285,164 @@ def any_suggestion_for_any_aim(trial):
             raise
     guide = advisers[0].guide
     candidates = {option.name: option for option in map(guide.option, range(len(guide.costs)))}
-
-    def figure_of(names):
-        chosen = [candidates[name] for name in names]
-        devices = [device for option in chosen for device in option.devices]
-        places = {(device.link, device.node) for device in devices if kind == "automation"}
-        slow = [device for device in network.devices if (device.link, device.node) in places]
-        add = [link for option in chosen for link in option.add]
-        return goal.figure(network.replace(add=add, devices=devices, remove_devices=slow))
-
     if is_unsure(plan, path):
         return
+
+    def figure_of(names):
+        return goal.figure(with_suggestions(network, [candidates[name] for name in names], kind))
+
     check_figures(plan, figure_of, goal)
-    assert len(plan.chosen) <= asked["count"]
+    assert len(plan.chosen) <= arguments["count"]
+    are_some_left_out = "worst served" in plan.candidates
     if plan.optimal:
-        rivals = [
-            s
-            for size in range(asked["count"])
-            for s in itertools.combinations(candidates, size + 1)
-        ]
-        for names in rng.sample(rivals, min(len(rivals), 15)):
-            assert plan.after <= figure_of(names) * (1 + 1e-9) + 1e-14
-    selected = "worst served" in plan.candidates
-    assert not (
-        plan.optimal and (selected or PATHS_OF_SUGGEST[path].get("suggestions.suggest._WORK") == 0)
-    )
-    ended = any("ended the search" in str(warning) for warning in said)
-    signs = {"some candidates": selected, "out of time": ended, "out of memory": ended}
-    TAKEN["suggest", path] += signs.get(path, True)
+        _, *rivals = sets_of(candidates, arguments["count"])
+        for names in trial.rng.sample(rivals, min(len(rivals), 15)):
+            assert is_no_worse(plan.after, figure_of(names))
+        assert not are_some_left_out
+        assert PATHS_OF_SUGGEST[path].get("suggestions.suggest._WORK") != 0  # no analysis, no proof
+    ended_early = has_ended_early(warnings)
+    signs_of_path = {
+        "some candidates": are_some_left_out,
+        "out of time": ended_early,
+        "out of memory": ended_early,
+    }
+    TAKEN["suggest", path] += signs_of_path.get(path, True)
 
 
-def offers(trial):
-    """Options, each with the same change to a case: a renewal, a new link and a device."""
-    case, rng = trial.case, trial.rng
-    link, renewed = rng.randrange(len(case.links)), cases.datum(rng, case.timed)
-    component = nr.Component(**cases.stated(case, renewed))
-    kept = renewed._replace(temporary=case.data[link].temporary)
-    yield nr.Option("renew", 1, links={f"L{link}": component}), lambda c: c.with_data(link, kept)
-    ends, last = rng.sample(range(len(case.nodes)), 2), len(case.links)
-    new = cases.Link(*ends, rng.random() < 0.2, 2, cases.datum(rng, case.timed))
-    valves = [cases.Device(last, end, "valve", False, 0.1) for end in ends if case.devices]
-    valves = tuple(valves[: rng.choice([1, 2, 2, 2])])
+def draw_offers(trial):
+    """Return a renewal, a new link and perhaps a device.
 
-    def longer(c):
-        return replace(c, links=(*c.links, new), devices=c.devices + valves)
+    Each is a pair: an `Option`, and a function that makes the same change to a case for the oracle.
+    """
+    link = trial.rng.randrange(len(trial.case.links))
+    offers = [_renewal_offer(trial, link), _link_offer(trial), _device_offer(trial, link)]
+    return [offer for offer in offers if offer is not None]
 
+
+def _renewal_offer(trial, link):
+    case = trial.case
+    data = cases.datum(trial.rng, case.timed)
+    option = nr.Option("renew", 1, links={f"L{link}": nr.Component(**cases.stated(case, data))})
+    # A component says nothing of temporary faults, so the link keeps its own.
+    data = data._replace(temporary=case.data[link].temporary)
+    return option, lambda unchanged: unchanged.with_data(link, data)
+
+
+def _link_offer(trial):
+    case = trial.case
+    rng = trial.rng
+    number = len(case.links)
+    tail, head = rng.sample(range(len(case.nodes)), 2)
+    is_one_way = rng.random() < 0.2
+    link = cases.Link(tail, head, is_one_way, capacity=2, data=cases.datum(rng, case.timed))
+    both_ends = [tail, head]
+    valved_ends = rng.choice([[tail], both_ends, both_ends, both_ends])
+    valves = ()
+    if case.devices:
+        valves = tuple(
+            cases.Device(number, end, "valve", standby=False, time=0.1) for end in valved_ends
+        )
+
+    def with_link(unchanged):
+        links = (*unchanged.links, link)
+        return replace(unchanged, links=links, devices=unchanged.devices + valves)
+
+    add = [cases.link_of(with_link(case), number)]
     devices = [cases.device_of(case, valve) for valve in valves]
-    yield nr.Option("add", 1, [cases.link_of(longer(case), last)], devices=devices), longer
-    valve = cases.Device(link, case.links[link].head, "valve", False, 0.1)
-    old = next((d for d in case.devices if (d.link, d.node) == (valve.link, valve.node)), None)
-    if old is not None:  # it is automated, and made to work
-        valve = old._replace(time=0.01, p=1)
-    if rng.random() < (0.3 if old is None else 0.7):
-        option = nr.Option("valve", 1, devices=[cases.device_of(case, valve)])
-        yield option, lambda c: replace(c, devices=(*(d for d in c.devices if d != old), valve))
+    return nr.Option("add", 1, add, devices=devices), with_link
+
+
+def _device_offer(trial, link):
+    """Return the offer of a valve at a link's head, or of a better device there; or often None."""
+    case = trial.case
+    head = case.links[link].head
+    in_place = (device for device in case.devices if (device.link, device.node) == (link, head))
+    old = next(in_place, None)
+    if old is None:
+        new = cases.Device(link, head, "valve", standby=False, time=0.1)
+    else:  # it is automated, and made to work
+        new = old._replace(time=0.01, p=1)
+    if trial.rng.random() >= (0.3 if old is None else 0.7):
+        return None
+
+    def with_device(unchanged):
+        others = (device for device in unchanged.devices if device != old)
+        return replace(unchanged, devices=(*others, new))
+
+    return nr.Option("valve", 1, devices=[cases.device_of(case, new)]), with_device
+
+
+def true_index(case, name, method):
+    """Return one of the customer indices by the oracle."""
+    return indices(case, method)[["saidi", "saifi", "unserved_demand"].index(name)]
 
 
 def one_suggestion_against_the_oracle(trial):
     """A plan of one pick starts from the true index, and is as good as any listed candidate."""
-    kinds, aims = ["links"], ["saidi"]
+    kinds = ["links"]
     if trial.network.devices:
         kinds.append("valves")
         if trial.case.timed:
             kinds.append("automation")
-    if trial.case.timed:
-        aims.append("saifi")
     kind = trial.rng.choice(kinds)
-    aim = trial.rng.choice(aims)
-    asked = {"sources": trial.sources, "method": "single-fault", **trial.rules}
-    quick = {"switching_time": "30 s" if trial.case.units else 1e-6} if kind == "automation" else {}
+    aim = trial.rng.choice(["saidi", "saifi"] if trial.case.timed else ["saidi"])
+    question = {"sources": trial.sources, "method": "single-fault", **trial.rules}
+    time = {"switching_time": quick_switching_time(trial.case)} if kind == "automation" else {}
     try:
-        plan = nr.suggest(trial.network, kind, 1, minimize=aim, **asked, **quick)
+        plan = nr.suggest(trial.network, kind, 1, minimize=aim, **question, **time)
     except nr.InputError as error:
         if re.search("(nothing|no link) to suggest", str(error)):
             return
         raise
-    truth = indices(trial.case, "single-fault")[["saidi", "saifi"].index(aim)]
-    assert plan.before == pytest.approx(truth, rel=1e-9, abs=1e-14)
-    assert plan.after == pytest.approx(getattr(nr.supply(plan.network, **asked), aim), rel=1e-12)
-    assert plan.after <= plan.alone.column("after").min(initial=np.inf) * (1 + 1e-9)
+    before = true_index(trial.case, aim, "single-fault")
+    after = getattr(nr.supply(plan.network, **question), aim)
+    assert plan.before == pytest.approx(before, rel=_ROUNDING, abs=_ROUNDING_OF_ZERO)
+    assert plan.after == pytest.approx(after, rel=1e-12)
+    assert plan.after <= plan.alone.column("after").min(initial=np.inf) * (1 + _ROUNDING)
     assert (plan.after < plan.before) == bool(plan.chosen)
 
 
 def best_options_against_the_oracle(trial):
     """`improve` finds the set that enumeration shows to be the best, with the true figures."""
-    options, changes = zip(*offers(trial), strict=True)
+    offers = draw_offers(trial)
+    options = [option for option, _ in offers]
+    budget = 2  # each option costs 1
     aims = [None, "saidi", "unserved_demand"]  # None stands for the case's criterion
     if trial.case.timed:
         aims.append("saifi")
     aim = trial.rng.choice(aims)
-    methods = ["auto", "exact"]
-    if aim is not None:
-        methods.append("single-fault")
-    method = trial.rng.choice(methods)
+    if aim is None:
+        _, criterion = trial.question
+        question = {"criterion": criterion}
+        method = trial.rng.choice(["auto", "exact"])
+    else:
+        question = {"sources": trial.sources, "minimize": aim} | trial.rules
+        method = trial.rng.choice(["auto", "exact", "single-fault"])
 
-    def figure(chosen):
+    def true_figure(chosen):
         case = trial.case
-        for option, change in zip(options, changes, strict=True):
-            case = change(case) if option.name in chosen else case
+        for option, change in offers:
+            if option.name in chosen:
+                case = change(case)
         if aim is None:
-            return Oracle(case).chances() @ ~Oracle(case).working
-        return indices(case, method)[["saidi", "saifi", "unserved_demand"].index(aim)]
+            oracle = Oracle(case)
+            return oracle.chances() @ ~oracle.working
+        return true_index(case, aim, method)
 
-    asked = (
-        {"sources": trial.sources, "minimize": aim} | trial.rules
-        if aim
-        else {"criterion": trial.question[1]}
-    )
-    if trial.case.sticks and not aim:
+    if trial.case.sticks and aim is None:
         with pytest.raises(nr.InputError, match="cannot honour"):
-            nr.improve(trial.network, options, 2, method=method, **asked)
+            nr.improve(trial.network, options, budget, method=method, **question)
         return
-    plan = nr.improve(trial.network, options, 2, method=method, **asked)
+    plan = nr.improve(trial.network, options, budget, method=method, **question)
     names = [option.name for option in options]
-    figures = {s: figure(s) for size in range(3) for s in itertools.combinations(names, size)}
-    noise = 1e-9 * figures[()] + 1e-14
+    truths = {chosen: true_figure(chosen) for chosen in sets_of(names, budget)}
+    noise = _ROUNDING * truths[()] + _ROUNDING_OF_ZERO
     assert plan.optimal
-    for found, truth in [
-        (plan.before, figures[()]),
-        (plan.after, figures[plan.chosen]),
-        (plan.after, min(figures.values())),
-        *((plan.alone[name].after, figures[name,]) for name in names),
-    ]:
-        trial.agree("exact", found, truth, noise=noise)
+    trial.agree("exact", plan.before, truths[()], noise=noise)
+    trial.agree("exact", plan.after, truths[plan.chosen], noise=noise)
+    trial.agree("exact", plan.after, min(truths.values()), noise=noise)
+    for name in names:
+        trial.agree("exact", plan.alone[name].after, truths[(name,)], noise=noise)
 
 
 @check
