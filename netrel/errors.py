@@ -84,7 +84,7 @@ class TooLargeError(NetrelError):
     def __init__(self, reason: str = "", advice: str = "") -> None:
         """Keep apart what is too large, and the sentence of `advice` that ends the message."""
         super().__init__(Message(reason, ". ", advice) if advice else reason)
-        self._reason = reason if advice else reason.partition(". ")[0].partition("; ")[0]
+        self._reason = reason
 
 
 class SelfCheckError(NetrelError):

@@ -17,7 +17,8 @@ from netrel.cli.command import Command
 from netrel.cli.printout import PlainTable, Printout
 from netrel.errors import InputError, NeverWorksWarning
 from netrel.io.dispatch import Loaded, load_file
-from netrel.io.layers import doubts, saving
+from netrel.io.layers import data_issues, saving
+from netrel.io.layers.geopackage import ISSUES_LAYER
 from netrel.methods.forecast import forecast
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
@@ -28,14 +29,14 @@ from netrel.model.elements import Elements
 from netrel.model.ids import label
 from netrel.model.network import Network, system_of
 from netrel.model.system import System
-from netrel.model.topology import Doubt, Entry, opposite_pairs
+from netrel.model.topology import DataIssue, Entry, opposite_pairs
 from netrel.output.flags import as_flags
 from netrel.output.sections import Section
 from netrel.output.summary import reading_of
 
 _EXAMPLES = 3  # the elements or data issues that one line names
 
-# The headings for the kinds of data issue in a map, which the model calls doubts.
+# The headings for the kinds of data issue in a map.
 _ISSUE_HEADINGS = {
     "fragment": "fragments",
     "gap": "ends that nearly meet",
@@ -106,7 +107,7 @@ def _info(network: Network, arguments: Namespace) -> Printout:
     return _listed(facts, details, arguments.loaded, _data_issues(network, arguments))
 
 
-def _data_issues(network: Network, arguments: Namespace) -> list[Doubt] | None:
+def _data_issues(network: Network, arguments: Namespace) -> list[DataIssue] | None:
     """Return the data issues of a map, such as gaps, and with --layers save them as a layer.
 
     For a network that is no map they are sought only with --layers, and are otherwise None.
@@ -116,19 +117,19 @@ def _data_issues(network: Network, arguments: Namespace) -> list[Doubt] | None:
         return None
     source_ids = options.node_ids(network, arguments.sources) or network.sources
     sources = np.array([system.nodes.ids.position(node) for node in source_ids], np.int32)
-    issues = doubts.doubts_of(system, sources)
+    issues = data_issues.data_issues_of(system, sources)
     if arguments.layers:
         path = Path(arguments.layers)
         crs_code = saving.Drawing(system).code
         file_format = path.suffix.lower()[1:]
-        saving.save({"doubts": doubts.as_features(issues)}, crs_code, path, file_format)
+        saving.save({ISSUES_LAYER: data_issues.as_features(issues)}, crs_code, path, file_format)
     return issues
 
 
-def _issue_lines(issues: list[Doubt]) -> Iterator[tuple[str, str]]:
+def _issue_lines(issues: list[DataIssue]) -> Iterator[tuple[str, str]]:
     """Yield a line for each kind of data issue, with its count and the first few examples."""
 
-    def with_place(issue: Doubt) -> str:
+    def with_place(issue: DataIssue) -> str:
         return f"{issue.text}, at {issue.place[0]:.9g} {issue.place[1]:.9g}"
 
     for kind in dict.fromkeys([*_ISSUE_HEADINGS, *(issue.kind for issue in issues)]):
@@ -154,7 +155,7 @@ def _with_sure_devices(network: Network) -> Network:
 
 
 def _listed(
-    facts: dict[str, Any], details: dict[str, Any], loaded: Loaded, issues: list[Doubt] | None
+    facts: dict[str, Any], details: dict[str, Any], loaded: Loaded, issues: list[DataIssue] | None
 ) -> Printout:
     """Return the description as JSON fields, as one row of CSV, and as lines of text.
 
@@ -175,7 +176,7 @@ def _listed(
     ]
 
     fields = facts | details | {"columns": _columns(account), "remarks": loaded.remarks}
-    fields["account"] = [entry._asdict() for entry in account]
+    fields["account"] = [_as_record(entry) for entry in account]
     if issues is not None:
         fields["doubts"] = [issue._asdict() for issue in issues]
     header, row = zip(*fact_lines, *details.items(), strict=True)
@@ -188,16 +189,23 @@ def _listed(
 
 def _parallel_link_count(system: System) -> int:
     """Return the number of links beyond the first that lead the same way between two nodes."""
-    groups, _ = system.topology.rivals()
+    groups, _ = system.topology.parallel_groups()
     return len(groups) - len(np.unique(groups))
+
+
+def _as_record(entry: Entry) -> dict[str, Any]:
+    """Return an entry of the account for --json, where "file" has the sheet or the layer too."""
+    record = entry._asdict()
+    record["file"] = record.pop("place")
+    return record
 
 
 def _columns(account: tuple[Entry, ...]) -> list[dict[str, Any]]:
     """Return a record for each column of the input files, which says how it was read."""
     return [
-        {"column": name, "read_as": read_as, "unit": unit, "file": file}
-        for file, part, name, read_as, unit in account
-        if part == "column"
+        {"column": entry.name, "read_as": entry.read_as, "unit": entry.unit, "file": entry.place}
+        for entry in account
+        if entry.part == "column"
     ]
 
 

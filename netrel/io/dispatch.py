@@ -29,7 +29,7 @@ from netrel.io import formats
 from netrel.io.exports import SavedAsTable
 from netrel.io.graphs import edgelist, gml, graphml, nodelink, records
 from netrel.io.layers.lines import shared_among_parts
-from netrel.io.layers.opening import is_layer, is_place_in
+from netrel.io.layers.opening import is_layer
 from netrel.io.layers.study import MapOptions, read_study
 from netrel.io.layers.tables import PLACED, WRITTEN, plain_table
 from netrel.io.models.epanet import read_epanet
@@ -38,7 +38,7 @@ from netrel.io.models.water import WaterOptions
 from netrel.io.spreadsheets.delimited import is_all_rows, read_delimited
 from netrel.io.spreadsheets.workbook import read_workbook
 from netrel.io.tables import frames, likely_errors, rates
-from netrel.io.tables.assembly import Assembly, AssemblyOptions
+from netrel.io.tables.assembly import AssemblyOptions, NetworkAssembly
 from netrel.io.tables.columns import KINDS, NO_TIME, OF_ANALYSES, Column
 from netrel.io.tables.equipment import RiskList, devices_of, is_read
 from netrel.io.tables.filters import as_values
@@ -299,7 +299,7 @@ def load(
         place_missing=request.place_missing,
         temporary_rate=request.temporary_rate,
     )
-    assembly = Assembly(source, options, assembly_options)
+    assembly = NetworkAssembly(source, options, assembly_options)
 
     # The network remembers how it was read, and from which files.
     reading = assembly.topology.reading._replace(account=tuple(account))
@@ -348,7 +348,7 @@ def _input_files(
     unread = [
         entry
         for entry in reading.account
-        if entry.read_as == NOT_READ and is_place_in(entry.file, file_name)
+        if entry.read_as == NOT_READ and entry.file == file_name
         # The other layers of a GeoPackage are kept, and results can be worked out again.
         if entry.part != "layer" or not (source.format == "gpkg" or entry.name in WRITTEN)
     ]
@@ -395,7 +395,7 @@ def _use_of_column(kind: str, column: Column) -> str:
     return ATTRIBUTE if kind in _ELEMENT_TABLES else NOT_READ
 
 
-def _spread_rate_per_length(links: Data, assembly: Assembly) -> Data:
+def _spread_rate_per_length(links: Data, assembly: NetworkAssembly) -> Data:
     """Return the links' data, with a rate per length given only to the links that have a length.
 
     A link without a length keeps its own failure data, and never fails if it has none. If `links`
@@ -424,7 +424,7 @@ def _spread_rate_per_length(links: Data, assembly: Assembly) -> Data:
 
 
 def _equipment(
-    assembly: Assembly,
+    assembly: NetworkAssembly,
     source_tables: Mapping[str, ParsedSheet],
     further: Mapping[str, ParsedSheet],
     request: Request,
@@ -454,7 +454,7 @@ def _equipment(
     return devices, risks.finished(default_data)
 
 
-def _located(error: ElementError, assembly: Assembly) -> InputError:
+def _located(error: ElementError, assembly: NetworkAssembly) -> InputError:
     """Return the error about a link or a node anew, with the file, line and column at fault."""
     if error.kind == "link" and isinstance(error.cause, IncompleteComponentError):
         # If a column lacks its unit of time, blame that column rather than one row.

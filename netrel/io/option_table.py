@@ -10,9 +10,7 @@ In this module, `cells` are the filled cells of one row, by their fields.
 """
 
 import math
-import os
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from netrel._support import units
@@ -20,7 +18,7 @@ from netrel._support.message_parts import Message, Phrase
 from netrel._support.messages import first_few, warn
 from netrel._support.typing import Id
 from netrel.errors import InputError
-from netrel.io.dispatch import read_table
+from netrel.io.dispatch import further_table
 from netrel.io.events.reading import FACTOR
 from netrel.io.tables import amounts
 from netrel.io.tables.cells import is_missing, read_flag
@@ -61,20 +59,20 @@ class _OptionDraft:
 
 
 def read_options(
-    path: str | os.PathLike[str],
+    source: Any,
     network: Network,
     *,
     encoding: str | None = None,
     options: SheetOptions | None = None,
     in_events: bool = False,
 ) -> list[Option]:
-    """Return the options in a table, each checked against the network.
+    """Return the options in a file or a DataFrame, each checked against the network.
 
     An option's first row has its name, its cost and one change. Further rows with that name and no
     cost add more changes. With `in_events`, the options are for a study of hazard events, in which
     a row may leave out the failure data.
     """
-    table = read_table(Path(path), "option", options or SheetOptions(), encoding)
+    table = further_table("option", source, encoding, options or SheetOptions())
     point_out_unread(table, "option")
     system = system_of(network)
     if not table.count:
@@ -140,7 +138,8 @@ def _cells(table: ParsedSheet, name: str) -> list[Any]:
     if name in ("name", "cost", "capacity"):
         return table.column(name)
     if name in _KIND.labels:
-        return [None if not cell or is_missing(cell) else cell for cell in table.column(name)]
+        texts = ["" if cell is None else as_typed(cell) for cell in table.column(name)]
+        return [None if not text or is_missing(text) else text for text in texts]
     return table.column_with_unit(name)
 
 

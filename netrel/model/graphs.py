@@ -69,7 +69,7 @@ def topology_of(graph: Any, directed: bool | None) -> Topology:
         raise InputError(
             f"link {links[int(one_way.argmax())][:2]!r} cannot be directed: an undirected "
             "NetworkX graph does not keep the order of a link's ends. Use a DiGraph or a list "
-            "of links, with the attribute directed=False on two-way links"
+            "of links, and set the attribute 'directed' to False on two-way links"
         )
     return Topology(
         nodes=Ids("node", node_ids, node_attributes),

@@ -42,7 +42,8 @@ class EdgeList:
 class Entry(NamedTuple):
     """A record of what a reader has made of one part of its input."""
 
-    file: str
+    file: str  # its name without the folder, or a description such as that of a DataFrame
+    place: str  # the same, with the sheet or the layer
     part: str  # such as "sheet", "column" or "statement"
     name: str
     read_as: str  # a field or a kind of table, or else ATTRIBUTE or NOT_READ
@@ -59,9 +60,6 @@ class DataIssue(NamedTuple):
     customers: float | None = None  # of a fragment
 
 
-Doubt = DataIssue  # the name that older pickles of a network have for the class
-
-
 class Reading(NamedTuple):
     """What a network remembers of how it was read."""
 
@@ -70,7 +68,7 @@ class Reading(NamedTuple):
     kept: Flags | None = None  # per link of the input: whether it was kept; None if all were
     # Per node: the demand that was read and the mean demand, if they differ.
     mean_demands: Mapping[Id, tuple[float, float]] = {}
-    doubts: tuple[DataIssue, ...] = ()  # the data issues at the points of a map
+    data_issues: tuple[DataIssue, ...] = ()  # those at the points of a map
     tolerance: float = 0  # the distance in metres within which the lines of a map were joined
     inputs: tuple[InputFile, ...] = ()  # the files that the network was read from
 
@@ -97,7 +95,7 @@ class Topology:
         """Return the ids of the tail and the head of the link at this position."""
         return self.nodes.ids[self.tails[link]], self.nodes.ids[self.heads[link]]
 
-    def rivals(self) -> tuple[Integers, Flags]:
+    def parallel_groups(self) -> tuple[Integers, Flags]:
         """Return each link's group of parallel links, and whether that group has another link."""
         pair = 2 * pair_numbers(self.tails, self.heads)  # the lowest bit is for the direction
         if self.one_way.any():  # opposite arcs are not parallel, unless a two-way link joins them
@@ -169,7 +167,7 @@ class LinkIds(Ids):
         tails = map(node_id, topology.tails.tolist())
         heads = map(node_id, topology.heads.tolist())
         ids: list[Any] = list(zip(tails, heads, strict=True))
-        groups, is_parallel = topology.rivals()
+        groups, is_parallel = topology.parallel_groups()
         parallel = np.flatnonzero(is_parallel)
         seen: Counter[int] = Counter()
         for link, group in zip(parallel.tolist(), groups[parallel].tolist(), strict=True):

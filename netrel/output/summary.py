@@ -34,7 +34,7 @@ def reading_of(entry: Entry) -> str:
     """Return the words that say how a column, or another part of an input file, was read."""
     use = NOT_READ if entry.read_as == NOT_READ else f"read as {entry.read_as}"
     unit = f" ({entry.unit})" if entry.unit else ""
-    return f"{entry.name!r} of {entry.file} is {use}{unit}"
+    return f"{entry.name!r} of {entry.place} is {use}{unit}"
 
 
 def line(field: str, value: float, question: Question, ends: Ends | None = None) -> tuple[str, str]:

@@ -57,7 +57,6 @@ def test_errors_take_one_line(command, arguments, message):
     assert message in errors
 
 
-@pytest.mark.xfail(strict=True, reason="plain text in a message is still searched for arguments")
 def test_errors_keep_the_users_text(errors_of, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "max_time.csv" in errors_of("reliability", "max_time.csv")

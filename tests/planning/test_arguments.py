@@ -40,10 +40,7 @@ def improve_line(options=OPTIONS, **arguments):
     "form", [str, lambda path: path, pandas.read_csv], ids=["str", "Path", "frame"]
 )
 @pytest.mark.parametrize("argument", TABLES)
-def test_a_table_is_a_path_or_a_data_frame(argument, form, write, request):
-    if argument == "options" and form is pandas.read_csv:
-        reason = "read_options takes only a path"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=TypeError, strict=True))
+def test_a_table_is_a_path_or_a_data_frame(argument, form, write):
     text, objects = TABLES[argument]
     expected = improve_line(**{argument: objects})
     plan = improve_line(**{argument: form(write(text))})

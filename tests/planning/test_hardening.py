@@ -6,7 +6,7 @@ import json
 import pytest
 
 import netrel as nr
-from netrel.io.events.sheet import PART_OF
+from netrel.model.topology import PART_OF
 from tests.analyses.hazard.test_hazard import LINE, storms
 from tests.support import close, grid, says
 

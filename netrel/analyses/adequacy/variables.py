@@ -114,7 +114,7 @@ def _deratings(system: System, amounts: Floats) -> dict[int, dict[float, float]]
                 )
             deratings[element] = states
         except InputError as error:
-            raise InputError(f"{system.element(element)}: {error}") from None
+            raise error.within(str(system.element(element))) from None
     return deratings
 
 

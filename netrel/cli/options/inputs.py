@@ -198,10 +198,10 @@ def network(arguments: argparse.Namespace) -> netrel.Network:
 def _point_out_replaced_data(whole: netrel.Network, arguments: argparse.Namespace) -> None:
     """Warn if an option such as --link-p overrides the failure data of --link-file."""
     account = system_of(whole).topology.reading.account
-    with_data = {entry.file.partition(", ")[0] for entry in account if entry.read_as in FIELDS}
+    with_data = {entry.file for entry in account if entry.read_as in FIELDS}
     for kind, files in (("link", [arguments.link_file]), ("node", arguments.node_file or [])):
         for file in filter(None, files):
-            if Path(file).name.partition(", ")[0] in with_data and _component(kind, arguments):
+            if Path(file).name in with_data and _component(kind, arguments):
                 warn(f"{file}: its failure data are not used, as --{kind}-... replaces them")
 
 

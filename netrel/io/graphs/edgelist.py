@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from netrel.io.graphs.records import Records, table_from
+from netrel.io.graphs.records import ElementRecords, table_from
 from netrel.io.tables.options import SheetOptions
 from netrel.io.tables.source import Source, problem
 
@@ -38,7 +38,7 @@ def has_dicts(text: str) -> bool:
 
 def read_edge_list(path: Path, text: str, options: SheetOptions) -> Source:
     """Return the table of links in an edge list, with a column for each key of its dicts."""
-    links = Records(names=([], []))
+    links = ElementRecords(names=([], []))
     tails, heads = links.names
     for number, line in enumerate(text.split("\n"), start=1):
         line = line.strip()

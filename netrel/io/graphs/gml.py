@@ -9,7 +9,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from netrel.io.graphs.records import MAX_DEPTH, Graph, Records
+from netrel.io.graphs.records import MAX_DEPTH, ElementRecords, ParsedGraph
 from netrel.io.tables.source import problem
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"  # white space and comments
@@ -36,13 +36,13 @@ class _GmlList(NamedTuple):
     lists: list["_GmlList"]
 
 
-def read_gml(path: Path, text: str) -> Graph:
+def read_gml(path: Path, text: str) -> ParsedGraph:
     """Return the nodes and links of the one graph in a GML text."""
     document = _parse(path, text)
     graphs = [item for item in document.lists if item.key == "graph"]
     if len(graphs) != 1:
         raise problem(path, None, f"expected one 'graph [ ... ]', and found {len(graphs)}")
-    graph = Graph(about=graphs[0].values)
+    graph = ParsedGraph(about=graphs[0].values)
     directed = graph.about.get("directed", "0") != "0"
     # In a drawing from yEd, the arrows may contradict the declaration that it is directed.
     check_arrows = directed and "yfiles" in document.values.get("Creator", "").lower()
@@ -91,7 +91,7 @@ def _is_arrow(drawing: dict[str, str]) -> bool:
     return drawing.get("arrow") == "last" or (at_target and not at_source)
 
 
-def _add(path: Path, records: Records, item: _GmlList, keys: tuple[str, ...]) -> None:
+def _add(path: Path, records: ElementRecords, item: _GmlList, keys: tuple[str, ...]) -> None:
     """Append a node or an edge to its records. The `keys` hold its id or its two ends."""
     for key, names in zip(keys, records.names, strict=True):
         if key not in item.values:
@@ -101,7 +101,7 @@ def _add(path: Path, records: Records, item: _GmlList, keys: tuple[str, ...]) ->
     records.data.append(item.values)
 
 
-def _name_by_labels(graph: Graph) -> None:
+def _name_by_labels(graph: ParsedGraph) -> None:
     """Replace the nodes' ids by their labels, if every node has a label of its own."""
     nodes = graph.nodes
     links = graph.links

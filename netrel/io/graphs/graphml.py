@@ -8,13 +8,13 @@ from pathlib import Path
 from xml.parsers import expat
 
 from netrel.errors import InputError
-from netrel.io.graphs.records import MAX_DEPTH, Graph
+from netrel.io.graphs.records import MAX_DEPTH, ParsedGraph
 from netrel.io.tables.source import problem
 
 _Attributes = dict[str, str]
 
 
-def read_graphml(path: Path, text: str) -> Graph:
+def read_graphml(path: Path, text: str) -> ParsedGraph:
     """Return the nodes and links of the one graph in a GraphML text."""
     reader = _GraphmlReader()
     try:
@@ -40,7 +40,7 @@ class _GraphmlReader:
     """
 
     def __init__(self) -> None:
-        self.graph = Graph()
+        self.graph = ParsedGraph()
         self.text: list[str] = []  # the pieces of text since the last tag
         # The attribute's name by the id of each key. It is None for the details of a drawing.
         self.names: dict[str, str | None] = {}

@@ -22,28 +22,28 @@ MAX_DEPTH = 100  # of nesting, in any format
 
 
 @dataclass
-class Records:
+class ElementRecords:
     """The nodes or the links of a file, in its order. Each list has one item per element."""
 
     names: tuple[list[str], ...]  # the nodes' ids, or the links' two ends
     lines: list[int] = field(default_factory=list)  # on which the elements start
     data: list[dict[str, Any]] = field(default_factory=list)  # their attributes
 
-    def without(self, unwanted: set[int]) -> "Records":
+    def without(self, unwanted: set[int]) -> "ElementRecords":
         """Return a copy without the elements at the given positions."""
 
         def kept(items: list[Any]) -> list[Any]:
             return [item for row, item in enumerate(items) if row not in unwanted]
 
-        return Records(tuple(map(kept, self.names)), kept(self.lines), kept(self.data))
+        return ElementRecords(tuple(map(kept, self.names)), kept(self.lines), kept(self.data))
 
 
 @dataclass
-class Graph:
+class ParsedGraph:
     """What a reader of GML or GraphML has found in a file."""
 
-    nodes: Records = field(default_factory=lambda: Records(([],)))
-    links: Records = field(default_factory=lambda: Records(([], [])))
+    nodes: ElementRecords = field(default_factory=lambda: ElementRecords(([],)))
+    links: ElementRecords = field(default_factory=lambda: ElementRecords(([], [])))
     about: dict[str, str] = field(default_factory=dict)  # the attributes of the whole graph
     # The positions of the nodes that only group others in a drawing.
     boxes: set[int] = field(default_factory=set)
@@ -70,7 +70,9 @@ class Graph:
             self.nodes = self.nodes.without({row for row in self.boxes if names[row] not in linked})
 
 
-def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool | None) -> Source:
+def source_from(
+    path: Path, graph: ParsedGraph, options: SheetOptions, directed: bool | None
+) -> Source:
     """Return the tables of a graph's links and nodes.
 
     `directed` is the user's choice. If there is none, warn of a drawing that contradicts the file.
@@ -100,7 +102,7 @@ def source_from(path: Path, graph: Graph, options: SheetOptions, directed: bool 
 
 
 def table_from(
-    path: Path, records: Records, kind: str, options: SheetOptions, *, typed: bool = False
+    path: Path, records: ElementRecords, kind: str, options: SheetOptions, *, typed: bool = False
 ) -> ParsedSheet:
     """Return records as a parsed table of the kind "link" or "node", with a column per attribute.
 

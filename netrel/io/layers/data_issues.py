@@ -45,7 +45,7 @@ def data_issues_of(system: System, sources: Indices) -> list[DataIssue]:
         *_fragments(drawing, components, sources, metres),
         *_gaps(drawing, index, shapely.points(projection.in_metres(drawing.places)), metres),
         *_crossings(drawing),
-        *system.topology.reading.doubts,
+        *system.topology.reading.data_issues,
     ]
 
 

@@ -141,18 +141,13 @@ def layers_of(given: Any, what: str, encoding: str | None = None) -> list[Layer]
         foreign = _foreign_layers(copies) if kind == "gpkg" else []
         for copy, name in names:
             title = copies[copy] or name
-            place = Grid(f"{path}, layer {title!r}" if len(names) > 1 else str(path))
+            place = Grid(str(path), layer=title if len(names) > 1 else None)
             layer = _read(copy, name, place, title, encoding)
             layers.append(layer._replace(is_foreign=name in foreign, file=path))
     if not layers:
         raise problem(path, None, "the file has no layers")
     assumed = kind == "geojson" and b'"crs"' not in data
     return [layer._replace(crs_is_assumed=assumed) for layer in layers]
-
-
-def is_place_in(place: str, file_name: str) -> bool:
-    """Tell whether a place in the account is this file, or one of its layers."""
-    return place == file_name or place.startswith(f"{file_name}, layer ")
 
 
 @contextmanager

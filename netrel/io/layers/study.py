@@ -236,7 +236,7 @@ class _StudyReader:
             parsed,
             lists_links_once=True,
             is_picked=True,
-            doubts=tuple(self.placing.issues),
+            data_issues=tuple(self.placing.issues),
             left_out=list(self.lines.left_out),
             remarks=self._remarks(parts),
             tolerance=self.tolerance,

@@ -50,7 +50,7 @@ class _Unmatched(NamedTuple):
     advice: str  # for the error, if such a link has no other failure data
 
 
-class Assembly:
+class NetworkAssembly:
     """Joins the tables of a source and the further tables into a topology.
 
     The tables are changed in the process.
@@ -80,7 +80,7 @@ class Assembly:
         self._reading = Reading(
             left_out=frozenset(map(as_typed, source.left_out)),
             mean_demands=source.mean_demands,
-            doubts=source.doubts,
+            data_issues=source.data_issues,
             tolerance=source.tolerance,
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from netrel._support.message_parts import Message
 from netrel.errors import InputError
-from netrel.io.tables.assembly import Assembly, AssemblyOptions
+from netrel.io.tables.assembly import AssemblyOptions, NetworkAssembly
 from netrel.io.tables.columns import Vocabulary, noun_of
 from netrel.io.tables.options import SheetOptions
 from netrel.io.tables.parsing import table_of
@@ -126,7 +126,7 @@ def network_parts(
     """Return the topology of a pandas table of links, and their failure data lined up with it."""
     options = SheetOptions()
     source = Source({"link": read_frame(frame, "link", options)}, declares_nodes=False)
-    topology = Assembly(source, options, AssemblyOptions(directed, time_unit)).topology
+    topology = NetworkAssembly(source, options, AssemblyOptions(directed, time_unit)).topology
     return topology, _lined_up(frame, topology, links)
 
 

@@ -20,7 +20,7 @@ from netrel.errors import InputError
 from netrel.io.tables.columns import KINDS, Column
 from netrel.model.attributes import AMOUNTS, ByRow, Units, Values, as_list, as_plain, present
 from netrel.model.components import CHANCES, LIVES, RATES, REPAIRS
-from netrel.model.topology import NOT_READ, Doubt, Entry
+from netrel.model.topology import NOT_READ, DataIssue, Entry
 
 # The limits on a table's size, which keep a damaged file from taking all memory.
 MAX_COLUMNS = 1000
@@ -36,19 +36,23 @@ class Grid(NamedTuple):
 
     name: str  # the path of its file, or a description
     sheet: str | None = None  # the title of the sheet, in a workbook
+    layer: str | None = None  # the title of the layer, in a map that has several
 
     def __str__(self) -> str:
-        return self.name if self.sheet is None else f"{self.name}, sheet {self.sheet!r}"
+        if self.sheet is not None:
+            return f"{self.name}, sheet {self.sheet!r}"
+        if self.layer is not None:
+            return f"{self.name}, layer {self.layer!r}"
+        return self.name
 
 
 Place: TypeAlias = Path | Grid
 
 
-def name_of(place: Place) -> str:
-    """Return the name of a place without its folder, which a report must not give away."""
-    if isinstance(place, Grid):
-        return str(place._replace(name=os.path.basename(place.name)))
-    return os.path.basename(str(place))
+def _without_folder(place: Place) -> Grid:
+    """Return a place without its folder, which a report must not give away."""
+    whole = place if isinstance(place, Grid) else Grid(str(place))
+    return whole._replace(name=os.path.basename(whole.name))
 
 
 def where(place: Place, line: int | None, column: str | None = None) -> str:
@@ -253,7 +257,8 @@ class Account(list[Entry]):
 
     def add(self, place: Place, part: str, name: str, use: str, unit: str | None = None) -> None:
         """Record that a `part`, such as a "column" with this name, was read as `use`."""
-        self.append(Entry(name_of(place), part, name, use, unit))
+        short_place = _without_folder(place)
+        self.append(Entry(short_place.name, str(short_place), part, name, use, unit))
 
     def pass_over(
         self, place: Place, part: str, name: str, effect: str = "", line: int | None = None
@@ -291,7 +296,7 @@ class Source:
     # Whether the links that count are picked already, as a map's lines are before they are joined.
     is_picked: bool = False
     also_read: tuple[str, ...] = ()  # the kinds of further tables that the reader has used up
-    doubts: tuple[Doubt, ...] = ()  # the places on a map where the data may be wrong
+    data_issues: tuple[DataIssue, ...] = ()  # the places on a map where the data may be wrong
     tolerance: float = 0  # the distance within which the ends of a map's lines were joined
     format: str | None = None  # of its file, if netrel can save that format and has read all rows
 

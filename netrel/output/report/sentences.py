@@ -210,8 +210,8 @@ def sources(findings: Findings) -> str:
 def account(findings: Findings) -> list[tuple[str, ...]]:
     """Return a row for each file: its name, and what was used, kept as an attribute, and unread."""
     files: dict[str, tuple[list[str], ...]] = {}
-    for file, part, name, read_as, unit in findings.system.topology.reading.account:
-        used, kept, unread = files.setdefault(file, ([], [], []))
+    for _, place, part, name, read_as, unit in findings.system.topology.reading.account:
+        used, kept, unread = files.setdefault(place, ([], [], []))
         if part != "column":
             name = f"{part} {name}"
         if read_as == ATTRIBUTE:
