@@ -1,3 +1,10 @@
+"""`cut_spectrum` against Tkachev's examples, enumeration, Kirchhoff's theorem and closed forms.
+
+The notation is that of Tkachev, "Analytical estimation of reliability of networks consisting of
+identical elements". Of the sets of i out of the n elements, Y[i] make the network fail when they
+are down, and Z[i] is the share of those.
+"""
+
 import math
 from fractions import Fraction
 
@@ -12,6 +19,7 @@ from netrel._reference import states
 from netrel.output.display import as_text
 from tests.support import SMALL, cases, close, grid, questions
 
+# Two networks of the paper.
 FIGURE_1 = nr.Network(SMALL["spectrum"][0]["links"])
 FIGURE_5 = nr.Network(SMALL["spectrum"][3]["links"])
 
@@ -19,121 +27,158 @@ FIGURE_5 = nr.Network(SMALL["spectrum"][3]["links"])
 @pytest.mark.parametrize("method", ["engine", "enumeration"])
 @cases(SMALL["spectrum"])
 def test_tkachevs_examples(case, method):
-    criterion = case["min_nodes"] and nr.LargestComponent(case["min_nodes"])
+    criterion = nr.LargestComponent(case["min_nodes"]) if case["min_nodes"] else None
     spectrum = nr.cut_spectrum(nr.Network(case["links"]), criterion, method=method)
-    assert (list(spectrum.Y), spectrum.method) == (case["Y"], method)
-    expected = {name: [row[name] for row in case["indices"]] for name in case["indices"][0]}
-    result = spectrum.availability(expected.pop("failure_rate"), expected.pop("repair_rate"))
-    for name, values in expected.items():
-        assert getattr(result, name) == close(values, 1e-10)
+    assert spectrum.method == method
+    assert list(spectrum.Y) == case["Y"]
+
+    def column(name):
+        return [row[name] for row in case["indices"]]
+
+    result = spectrum.availability(column("failure_rate"), column("repair_rate"))
+    for name in ("availability", "mean_up", "mean_down"):
+        assert getattr(result, name) == close(column(name), rel=1e-10)
 
 
-def test_table_1():
+def test_table_1_of_the_paper():
     spectrum = nr.cut_spectrum(FIGURE_1)
     assert spectrum.Z.tolist() == [0, 0, 2 / 21, 0.4, 1, 1, 1, 1]
-    assert spectrum.Z_star == close([0, 0.095238, 0.336842, 1, 0, 0, 0, 0], 1e-5)
-    assert spectrum.Z_star_star == close([0, 0, 0, 0.238095, 0.4, 1, 1, 1], 1e-5)
+    assert spectrum.Z_star == close([0, 0.095238, 0.336842, 1, 0, 0, 0, 0], rel=1e-5)
+    assert spectrum.Z_star_star == close([0, 0, 0, 0.238095, 0.4, 1, 1, 1], rel=1e-5)
 
 
 @given(
     questions(max_nodes=5, max_elements=5), st.sampled_from(["links", "nodes", "both"]), st.data()
 )
-def test_agrees_with_the_reference(question, elements, data):
-    network, criterion = nr.Network(question[0]), question[1]
-    links, nodes = len(network.link_ids), len(network.node_ids)
+def test_every_method_agrees_with_the_reference(question, elements, data):
+    graph, criterion = question
+    network = nr.Network(graph)
+    link_count = len(network.link_ids)
+    element_count = link_count + len(network.node_ids)
+
+    # `owners` has the index of an element for each part that can fail. A link in two segments is
+    # listed twice.
     segments = None
-    parts = [elements != "nodes"] * links + [elements != "links"] * nodes
     if elements == "links":
-        parts[:links] = [data.draw(st.integers(1, 2)) for _ in range(links)]
-        segments = dict(zip(network.link_ids, parts, strict=False))
-    expected = states.spectrum(network, criterion, np.repeat(range(len(parts)), parts))
+        segments = {link: data.draw(st.integers(1, 2)) for link in network.link_ids}
+        owners = [index for index, count in enumerate(segments.values()) for _ in range(count)]
+    elif elements == "nodes":
+        owners = range(link_count, element_count)
+    else:
+        owners = range(element_count)
+    expected = states.spectrum(network, criterion, owners)
+
     for method in ("exact", "enumeration"):
-        found = nr.cut_spectrum(network, criterion, elements, segments=segments, method=method)
-        assert list(found.Y) == expected
+        exact = nr.cut_spectrum(network, criterion, elements, segments=segments, method=method)
+        assert list(exact.Y) == expected
     sampled = nr.cut_spectrum(
         network, criterion, elements, segments=segments, method="sampling", samples=3000, seed=1
     )
-    assert sampled.Z.tolist() == close(found.Z, abs=0.05)
+    assert sampled.Z.tolist() == close(exact.Z, abs=0.05)
 
 
-def spanning_trees(network):
-    """Kirchhoff's determinant, in exact fractions."""
+def count_spanning_trees(network):
+    """Return the determinant of the Laplacian without its first row and column.
+
+    By Kirchhoff's theorem that is the count. Gaussian elimination in fractions keeps it exact.
+    """
     graph = nx.MultiGraph([network.ends(link) for link in network.link_ids])
-    rows = [
-        list(map(Fraction, row)) for row in nx.laplacian_matrix(graph).toarray()[1:, 1:].tolist()
-    ]
-    count = 1
+    minor = nx.laplacian_matrix(graph).toarray()[1:, 1:]
+    rows = [[Fraction(entry) for entry in row] for row in minor.tolist()]
+    determinant = 1
     while rows:
-        pivot, *rows = rows
-        count *= pivot[0]
-        rows = [
-            [a - row[0] / pivot[0] * b for a, b in zip(row[1:], pivot[1:], strict=True)]
-            if row[0]
-            else row[1:]
-            for row in rows
-        ]
-    return count
+        pivot, *pivot_row = rows.pop(0)
+        determinant *= pivot
+        for row in rows:
+            factor = row.pop(0) / pivot
+            if factor:
+                row[:] = [a - factor * b for a, b in zip(row, pivot_row, strict=True)]
+    return determinant
 
 
 @pytest.mark.parametrize("name", ["grid", "sndlib-germany50", "power-case118"])
 def test_counts_the_spanning_trees_exactly(name):
     network = grid(8, 8) if name == "grid" else nr.datasets.load(name)
     spectrum = nr.cut_spectrum(network)
-    spare = spectrum.n - len(network.node_ids) + 1
-    assert math.comb(spectrum.n, spare) - spectrum.Y[spare] == spanning_trees(network)
+
+    # With all of its spare links down, a network is connected only if the rest is a spanning tree.
+    spare = spectrum.n - (len(network.node_ids) - 1)
+    working_sets = math.comb(spectrum.n, spare) - spectrum.Y[spare]
+    assert working_sets == count_spanning_trees(network)
+
+    # With one more link down, it is never connected.
     assert spectrum.Y[spare + 1] == math.comb(spectrum.n, spare + 1)
 
 
 def test_counts_beyond_the_range_of_a_float():
-    data = nr.Component(failure_rate=1e-10, repair_rate=1)
-    ring = nr.Network(nx.cycle_graph(2000), data)
+    ring = nr.Network(nx.cycle_graph(2000), nr.Component(failure_rate=1e-10, repair_rate=1))
     spectrum = nr.cut_spectrum(ring)
-    assert spectrum.Y[1000] == math.comb(2000, 1000)
-    found, expected = spectrum.availability(1e-10, 1), nr.availability(ring)
-    assert (found.unavailability, found.mean_up) == close(
-        (expected.unavailability, expected.mean_up)
-    )
+    assert spectrum.Y[1000] == math.comb(2000, 1000)  # any two links cut a ring
     assert "2.04815e+600" in as_text(spectrum, None)
 
+    result = spectrum.availability(failure_rate=1e-10, repair_rate=1)
+    expected = nr.availability(ring)
+    assert result.unavailability == close(expected.unavailability)
+    assert result.mean_up == close(expected.mean_up)
 
-def test_the_bridge():
+
+def test_the_bridge_has_its_textbook_figures():
     bridge = nr.Network([(1, 2), (1, 3), (2, 3), (2, 4), (3, 4)])
     spectrum = nr.cut_spectrum(bridge, nr.Terminals([1, 4]))
-    assert spectrum.polynomial == (0, 0, 2, 2, -5, 2)
+    assert spectrum.polynomial == (0, 0, 2, 2, -5, 2)  # R = 2p² + 2p³ - 5p⁴ + 2p⁵
     assert spectrum.signature.tolist() == [0, 0.2, 0.6, 0.2, 0]
     assert spectrum.mean_time_to_failure([1, 2]) == close([49 / 60, 49 / 120])
     assert spectrum.reliability([0, 0.9, 1]).reliability == close([0, 0.97848, 1])
-    assert spectrum.reliability(q=1e-20).unreliability == close(2e-40)
+    assert spectrum.reliability(q=1e-20).unreliability == close(2e-40)  # two cuts of two links
+
+    # Both exports have the same counts.
     assert spectrum.to_pandas()["Y"].tolist() == spectrum.to_dict()["Y"]
 
 
-def test_networks_that_never_fail_or_never_work():
-    network = nr.Network([(0, 1), (2, 3)])
-    never, always = nr.cut_spectrum(network), nr.cut_spectrum(network, nr.Terminals([0]))
-    assert (never.mean_time_to_failure(1), always.mean_time_to_failure(1)) == (0, math.inf)
-    for spectrum, expected in ((never, (0, 0, math.inf)), (always, (0, math.inf, 0))):
-        result = spectrum.availability(1, 1)
-        assert (result.frequency, result.mean_up, result.mean_down) == expected
-    assert nr.cut_spectrum(FIGURE_1).availability([0, 0, 1], [0, 1, 0]).availability.tolist() == [
-        1,
-        1,
-        0,
-    ]
+@pytest.mark.parametrize(
+    ("criterion", "mean_up", "mean_down"),
+    [
+        pytest.param(None, 0, math.inf, id="never works"),
+        pytest.param(nr.Terminals([0]), math.inf, 0, id="never fails"),
+    ],
+)
+def test_a_network_that_never_changes_its_state(criterion, mean_up, mean_down):
+    spectrum = nr.cut_spectrum(nr.Network([(0, 1), (2, 3)]), criterion)
+    assert spectrum.mean_time_to_failure(1) == mean_up
+    result = spectrum.availability(failure_rate=1, repair_rate=1)
+    assert result.frequency == 0
+    assert result.mean_up == mean_up
+    assert result.mean_down == mean_down
 
 
-def test_sampling_intervals_cover_at_their_rate():
+def test_elements_that_never_fail_or_are_never_repaired():
+    result = nr.cut_spectrum(FIGURE_1).availability(failure_rate=[0, 0, 1], repair_rate=[0, 1, 0])
+    assert result.availability.tolist() == [1, 1, 0]
+
+
+def test_sampled_intervals_cover_at_their_rate_of_95_percent():
     exact = nr.cut_spectrum(FIGURE_5)
-    truth, covered, covered_indices = exact.availability(0.05, 1).unavailability, [], []
+    rates = {"failure_rate": 0.05, "repair_rate": 1}
+    unavailability = exact.availability(**rates).unavailability
+    uncertain_sizes = slice(2, 6)  # smaller sets never fail, and larger ones always do
+
+    covers_share = []
+    covers_unavailability = []
     for seed in range(200):
         sampled = nr.cut_spectrum(FIGURE_5, method="sampling", samples=500, seed=seed)
         low, high = sampled.interval
-        covered.append(((low <= exact.Z) & (high >= exact.Z))[2:6])
-        low, high = sampled.availability(0.05, 1).interval
-        covered_indices.append(low <= truth <= high)
-    assert 0.93 < np.mean(covered) < 0.985
-    assert np.mean(covered_indices) > 0.93
+        covers = (low <= exact.Z) & (high >= exact.Z)
+        covers_share.append(covers[uncertain_sizes])
+        low, high = sampled.availability(**rates).interval
+        covers_unavailability.append(low <= unavailability <= high)
+    assert 0.93 < np.mean(covers_share) < 0.985
+    assert np.mean(covers_unavailability) > 0.93
+
+
+def test_a_sampled_spectrum_is_repeatable_and_marks_its_figures_as_sampled():
+    sampled = nr.cut_spectrum(FIGURE_5, method="sampling", samples=500, seed=199)
     assert sampled == nr.cut_spectrum(FIGURE_5, method="sampling", samples=500, seed=199)
-    assert sampled.availability(1, 1).method == "sampling"
+    assert sampled.availability(failure_rate=1, repair_rate=1).method == "sampling"
 
 
 def test_auto_warns_when_it_has_to_sample():
@@ -153,6 +198,6 @@ def test_auto_warns_when_it_has_to_sample():
         ({"seed": -1}, nr.InputError, "seed"),
     ],
 )
-def test_bad_input(options, error, message):
+def test_bad_arguments_are_refused(options, error, message):
     with pytest.raises(error, match=message):
         nr.cut_spectrum(grid(5, 5), **options)

@@ -1,4 +1,9 @@
-"""Sums of disjoint products."""
+"""`disjoint_products` against the paper's examples, enumeration, its twin and `reliability`.
+
+The paper is Caşcaval, "Approximate method to evaluate reliability of complex networks". The method
+"nmvi" complements groups of variables, and "abraham" single ones. With `nodes="pairwise"`, the
+products hold only links, and a correction for failing nodes gives a lower bound.
+"""
 
 import itertools
 import pickle
@@ -10,7 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netrel as nr
-from netrel._reference import products, states
+from netrel._reference import products as reference
+from netrel._reference import states
 from netrel.model.network import system_of
 from tests.support import (
     SMALL,
@@ -23,153 +29,216 @@ from tests.support import (
     terminals_of,
 )
 
-METHODS = pytest.mark.parametrize("method", ["nmvi", "abraham"])
-PAPER = [case for case in SMALL["reliability"] if "Cascaval" in case["name"]]
+PAPER_CASES = [case for case in SMALL["reliability"] if "Cascaval" in case["name"]]
+BRIDGE = PAPER_CASES[0]  # the paper's figure 1
+N1 = PAPER_CASES[1]  # the paper's network N1, in which every node can fail
+
+for_both_methods = pytest.mark.parametrize("method", ["nmvi", "abraham"])
 
 
-def paper_network(case):
-    nodes = {int(node): p for node, p in case["node_p"].items()}
-    return nr.Network(named_links(case), case["link_p"], nodes)
+def network_of(case):
+    """Return the network of one of the `PAPER_CASES`."""
+    node_p = {int(node): p for node, p in case["node_p"].items()}
+    return nr.Network(named_links(case), case["link_p"], node_p)
 
 
-@METHODS
-@cases(PAPER)
-def test_the_paper(case, method):
-    found = nr.disjoint_products(paper_network(case), terminals_of(case), method)
-    assert found.reliability == close(case["reliability"])
-    assert not found.lower_bound
+@for_both_methods
+@cases(PAPER_CASES)
+def test_the_examples_of_the_paper(case, method):
+    result = nr.disjoint_products(network_of(case), terminals_of(case), method)
+    assert result.reliability == close(case["reliability"])
+    assert not result.lower_bound
 
 
-def test_n1_has_seven_paths_and_eight_products():
-    found = nr.disjoint_products(paper_network(PAPER[1]), nr.Terminals([1, 5]))
-    assert found.sets == 7
-    assert len(found) == len(list(found)) <= 8
+def test_n1_has_seven_paths_and_at_most_eight_products():
+    result = nr.disjoint_products(network_of(N1), terminals_of(N1))
+    assert result.sets == 7
+    assert len(result) == len(list(result)) <= 8
 
 
 @cases(SMALL["disjoint_products"])
-def test_meshes(case):
+def test_meshes_have_their_recorded_reliability_with_any_workers(case):
     network = nr.datasets.load(case["network"], case["link_p"])
-    one, three = (nr.disjoint_products(network, terminals_of(case), workers=n) for n in (1, 3))
-    assert one.reliability == three.reliability == close(case["reliability"])
-    assert len(one) == len(three) <= 2_400_000
+    serial = nr.disjoint_products(network, terminals_of(case), workers=1)
+    threaded = nr.disjoint_products(network, terminals_of(case), workers=3)
+    assert serial.reliability == threaded.reliability == close(case["reliability"])
+    assert len(serial) == len(threaded) <= 2_400_000
 
 
-@METHODS
+def is_true(product, variables):
+    """Return whether a product is true, given the truth of each element's variable."""
+    if not all(map(variables.get, product.every)):
+        return False
+    return not any(all(map(variables.get, group)) for group in product.not_every)
+
+
+@for_both_methods
 @given(st.one_of(questions(one_target_criteria, max_elements=8), questions(max_elements=7)))
 def test_products_are_disjoint_and_cover_the_states(method, question):
-    network = nr.Network(question[0])
-    found = nr.disjoint_products(network, question[1], method)
-    listed, works = list(found), states.Structure(network, question[1])
-    assert len(listed) == len(found)
-    links = len(network.link_ids)
-    elements = [system_of(network).element(e) for e in range(links + len(network.node_ids))]
-    choices = [(True, False)] * links + [
-        (True, False)[: 2 - p] for p in system_of(network).nodes.perfect
-    ]
-    for state in itertools.product(*choices):
-        is_so = {e: up == (found.of == "paths") for e, up in zip(elements, state, strict=True)}
-        holding = sum(
-            all(map(is_so.get, p.every)) and not any(all(map(is_so.get, g)) for g in p.not_every)
-            for p in listed
-        )
-        assert holding == (works(state) == (found.of == "paths"))
-    expected = states.reliability(network, question[1])
-    assert (found.reliability, found.unreliability) == close(expected)
-    assert method == "nmvi" or all(len(g) == 1 for p in listed for g in p.not_every)
+    graph, criterion = question
+    network = nr.Network(graph)
+    result = nr.disjoint_products(network, criterion, method)
+    products = list(result)
+    assert len(products) == len(result)
+
+    reliability, unreliability = states.reliability(network, criterion)
+    assert result.reliability == close(reliability)
+    assert result.unreliability == close(unreliability)
+
+    if method == "abraham":
+        assert all(len(group) == 1 for product in products for group in product.not_every)
+
+    # Products of paths speak of elements that are up, and cover each working state once. Products
+    # of cuts speak of elements that are down, and cover each failing state once.
+    of_paths = result.of == "paths"
+    system = system_of(network)
+    works = states.Structure(network, criterion)
+    elements = [system.element(index) for index in range(system.element_count)]
+    link_states = [(True, False)] * len(network.link_ids)
+    node_states = [(True,) if perfect else (True, False) for perfect in system.nodes.perfect]
+    for state in itertools.product(*link_states, *node_states):
+        variables = {element: up == of_paths for element, up in zip(elements, state, strict=True)}
+        true_products = sum(is_true(product, variables) for product in products)
+        assert true_products == (1 if works(state) == of_paths else 0)
 
 
-@METHODS
+@for_both_methods
 @given(questions(one_target_criteria, max_nodes=8, max_elements=16))
 def test_pairwise_is_a_lower_bound_and_exact_for_perfect_nodes(method, question):
-    network = nr.Network(question[0])
-    found = nr.disjoint_products(network, question[1], method, "pairwise")
-    exact = nr.reliability(network, question[1])
-    assert found.lower_bound
-    assert found.reliability <= exact.reliability * (1 + 1e-12)
-    assert found.unreliability >= exact.unreliability * (1 - 1e-12)
-    if sum(~system_of(network).nodes.perfect) == 0:
-        assert (found.reliability, found.unreliability) == close(
-            (exact.reliability, exact.unreliability)
-        )
+    graph, criterion = question
+    network = nr.Network(graph)
+    pairwise = nr.disjoint_products(network, criterion, method, nodes="pairwise")
+    exact = nr.reliability(network, criterion)
+    assert pairwise.lower_bound
+    assert pairwise.reliability <= exact.reliability * (1 + 1e-12)
+    assert pairwise.unreliability >= exact.unreliability * (1 - 1e-12)
+    if system_of(network).nodes.perfect.all():
+        assert pairwise.reliability == close(exact.reliability)
+        assert pairwise.unreliability == close(exact.unreliability)
 
 
-@METHODS
-@pytest.mark.parametrize("seed", range(12))
-def test_matches_the_reference(seed, method):
+def random_network(seed):
+    """Return a network on the nodes 0 to 8, in which all links and nodes can fail.
+
+    For an odd seed, one link becomes a chain of 67, so that a set needs more than one 64-bit word.
+    """
     rng = np.random.default_rng(seed)
     graph = nx.gnm_random_graph(9, 16, seed)
-    if seed % 2:  # sets of several words
-        link = list(graph.edges)[seed]
-        graph.remove_edge(*link)
-        nx.add_path(graph, [link[0], *range(100, 166), link[1]])
-    network = nr.Network(graph, lambda _: rng.uniform(0.9, 1), lambda _: rng.uniform(0.9, 1))
-    criterion, count = nr.Terminals([0, 8]), len(network.link_ids)
-    paths = nr.minimal_paths(network, criterion, nodes=False)
-    sets = [frozenset(map(network.link_ids.index, path)) for path in paths]
-    expected = list(products.products(sets, single=method == "abraham"))
+    if seed % 2:
+        start, end = list(graph.edges)[seed]
+        graph.remove_edge(start, end)
+        nx.add_path(graph, [start, *range(100, 166), end])
 
-    def named(links):
-        return tuple(map(system_of(network).element, sorted(links)))
+    def random_p(_attributes):
+        return rng.uniform(0.9, 1)
 
-    found = nr.disjoint_products(network, criterion, method, "pairwise")
-    assert [p[:2] for p in found] == [
-        (named(true), tuple(map(named, sorted(map(sorted, false))))) for true, false in expected
-    ]
+    return nr.Network(graph, links=random_p, nodes=random_p)
+
+
+def pairwise_reliability(network, products):
+    """Return the twin's pairwise bound, for products in which a link is given by its index."""
+    link_count = len(network.link_ids)
     ends = {
-        link: frozenset(count + network.node_ids.index(end) for end in network.ends(name))
-        for link, name in enumerate(network.link_ids)
+        index: frozenset(link_count + network.node_ids.index(end) for end in network.ends(link))
+        for index, link in enumerate(network.link_ids)
     }
     p = [network.link_component(link).p for link in network.link_ids]
     p += [network.node_component(node).p for node in network.node_ids]
-    assert found.reliability == close(sum(products.pairwise(one, ends, p) for one in expected))
-    exact = nr.reliability(network, criterion).reliability
-    assert nr.disjoint_products(network, criterion, method).reliability == close(exact)
+    return sum(reference.pairwise(product, ends, p) for product in products)
+
+
+@for_both_methods
+@pytest.mark.parametrize("seed", range(12))
+def test_matches_the_reference(seed, method):
+    network = random_network(seed)
+    criterion = nr.Terminals([0, 8])
+    paths = nr.minimal_paths(network, criterion, nodes=False)
+    link_sets = [frozenset(map(network.link_ids.index, path)) for path in paths]
+    expected = list(reference.products(link_sets, single=method == "abraham"))
+
+    def elements(link_indices):
+        return tuple(map(system_of(network).element, sorted(link_indices)))
+
+    # The products of links are the twin's, in the same order, and so is their value.
+    pairwise = nr.disjoint_products(network, criterion, method, nodes="pairwise")
+    for product, (every, not_every) in zip(pairwise, expected, strict=True):
+        assert product.every == elements(every)
+        assert product.not_every == tuple(map(elements, sorted(not_every, key=sorted)))
+    assert pairwise.reliability == close(pairwise_reliability(network, expected))
+
+    # With the nodes inside the products, the sum is exact.
+    exact = nr.disjoint_products(network, criterion, method)
+    assert exact.reliability == close(nr.reliability(network, criterion).reliability)
 
 
 def test_two_complements_with_a_common_node_are_exact():
-    """In a bridge, no three subproducts meet at a node."""
-    case = PAPER[0]
-    found = nr.disjoint_products(paper_network(case), terminals_of(case), nodes="pairwise")
-    assert found.reliability == close(case["reliability"])
-    assert found.to_text().startswith("S = X[")  # no formula in p gives this value
+    """In a bridge, no three subproducts meet at a node, so the pairwise correction is complete."""
+    result = nr.disjoint_products(network_of(BRIDGE), terminals_of(BRIDGE), nodes="pairwise")
+    assert result.reliability == close(BRIDGE["reliability"])
+    assert result.to_text().startswith("S = X[")  # no formula in p gives this value
 
 
-def test_tiny_unreliability_and_other_probabilities():
-    network, criterion = grid(3, 4, nodes={(1, 1): 0.5}), nr.Terminals([(0, 0), (2, 3)])
-    found = pickle.loads(pickle.dumps(nr.disjoint_products(network, criterion)))
-    assert found.reliability is None
-    again = found.evaluate(link_q=1e-10, node_q=[1e-9 * (v == (1, 1)) for v in network.node_ids])
-    exact = grid(3, 4, links=nr.Component(q=1e-10), nodes={(1, 1): nr.Component(q=1e-9)})
-    assert again.unreliability == close(nr.reliability(exact, criterion).unreliability)
+def test_unpickled_products_can_be_evaluated_with_other_probabilities():
+    centre = (1, 1)
+    network = grid(3, 4, nodes={centre: 0.5})
+    criterion = nr.Terminals([(0, 0), (2, 3)])
+    products = pickle.loads(pickle.dumps(nr.disjoint_products(network, criterion)))
+    assert products.reliability is None  # the links have no failure data
+
+    # A tiny unreliability keeps its digits.
+    node_q = [1e-9 if node == centre else 0 for node in network.node_ids]
+    result = products.evaluate(link_q=1e-10, node_q=node_q)
+    with_data = grid(3, 4, links=nr.Component(q=1e-10), nodes={centre: nr.Component(q=1e-9)})
+    assert result.unreliability == close(nr.reliability(with_data, criterion).unreliability)
+
+    # The products have no variable for a node that was perfect.
     with pytest.raises(nr.InputError, match=r"node \(0, 0\) is perfect"):
-        found.evaluate(0.9, 0.9)
+        products.evaluate(link_p=0.9, node_p=0.9)
 
 
-def test_own_sets():
+def test_sets_may_be_given_without_a_network():
+    # The last two sets add nothing: one is not minimal, and one is a repeat.
     two_of_three = [["a", "b"], {"b", "c"}, ("a", "c"), ["a", "b", "c"], ["b", "a"]]
     p = {"a": 0.9, "b": 0.8, "c": 0.7}
+    # R = ab + bc + ac - 2abc
     assert nr.disjoint_products(paths=two_of_three, p=p).reliability == close(0.902)
     assert nr.disjoint_products(cuts=two_of_three, p=p).unreliability == close(0.098)
+
+
+def test_no_path_never_works_and_an_empty_path_always_does():
     assert nr.disjoint_products(paths=[]).reliability == 0
     assert nr.disjoint_products(paths=[[]]).to_text() == "R = 1"
-    network, ends = paper_network(PAPER[1]), nr.Terminals([1, 5])
-    for sets in (
-        {"paths": nr.minimal_paths(network, ends, nodes=False)},
-        {"cuts": nr.minimal_cuts(network, ends)},
-    ):
-        assert nr.disjoint_products(network, **sets).reliability == close(PAPER[1]["reliability"])
-    own = nr.disjoint_products(
-        network, None, "nmvi", "pairwise", paths=nr.minimal_paths(network, ends)
-    )
-    assert own == nr.disjoint_products(network, ends, "nmvi", "pairwise")
 
 
-def test_trivial_terminals():
-    network = nr.Network([(1, 2), (3, 4)], 0.5, {1: 0.9})
-    for nodes in ("exact", "pairwise"):
-        for terminals, expected in (([2, 2], 1), ([1], 0.9), ([1, 3], 0)):
-            found = nr.disjoint_products(network, nr.Terminals(terminals), nodes=nodes)
-            assert found.reliability == expected
+def test_the_minimal_sets_of_a_network_may_be_given_in_place_of_a_criterion():
+    network = network_of(N1)
+    criterion = terminals_of(N1)
+
+    paths_of_links = nr.minimal_paths(network, criterion, nodes=False)
+    from_paths = nr.disjoint_products(network, paths=paths_of_links)
+    assert from_paths.reliability == close(N1["reliability"])
+
+    from_cuts = nr.disjoint_products(network, cuts=nr.minimal_cuts(network, criterion))
+    assert from_cuts.reliability == close(N1["reliability"])
+
+    paths = nr.minimal_paths(network, criterion)
+    pairwise = nr.disjoint_products(network, method="nmvi", nodes="pairwise", paths=paths)
+    assert pairwise == nr.disjoint_products(network, criterion, method="nmvi", nodes="pairwise")
+
+
+@pytest.mark.parametrize("nodes", ["exact", "pairwise"])
+@pytest.mark.parametrize(
+    ("terminals", "expected"),
+    [
+        pytest.param([2, 2], 1, id="a perfect node"),
+        pytest.param([1], 0.9, id="a failing node"),
+        pytest.param([1, 3], 0, id="never connected"),
+    ],
+)
+def test_trivial_terminals(terminals, expected, nodes):
+    network = nr.Network([(1, 2), (3, 4)], links=0.5, nodes={1: 0.9})
+    result = nr.disjoint_products(network, nr.Terminals(terminals), nodes=nodes)
+    assert result.reliability == expected
 
 
 @pytest.mark.parametrize(
@@ -184,20 +253,24 @@ def test_trivial_terminals():
         ({}, "expected a Network"),
     ],
 )
-def test_bad_arguments(arguments, message):
+def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(nr.InputError, match=message):
         nr.disjoint_products(**arguments)
 
 
 @pytest.mark.usefixtures("clock")
-def test_limits():
+def test_too_many_sets_are_refused_with_advice():
     with pytest.raises(nr.TooLargeError, match=r"100,000 minimal paths.*netrel\.reliability"):
         nr.disjoint_products(grid(20, 20), nr.Terminals([(0, 0), (19, 19)]))
     with pytest.raises(nr.TooLargeError, match=r"Name two terminals.*netrel\.reliability"):
         nr.disjoint_products(grid(5, 5))
-    chain = [[i, i + 1, i + 7] for i in range(300)]
+
+
+@pytest.mark.usefixtures("clock")
+def test_max_time_ends_a_long_expansion():
+    overlapping_paths = [[first, first + 1, first + 7] for first in range(300)]
     with pytest.raises(nr.TooLargeError, match="max_time"):
-        nr.disjoint_products(paths=chain, max_time=0.2)
+        nr.disjoint_products(paths=overlapping_paths, max_time=0.2)
 
 
 def test_cuts_that_hold_a_risk_are_refused():

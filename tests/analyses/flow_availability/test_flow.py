@@ -1,8 +1,13 @@
-"""Flow networks against enumeration with NetworkX, the paper, and each other."""
+"""`flow_availability` and `Delivers` against enumeration with NetworkX, the paper, and each other.
+
+The paper is Malinowski's, on series-parallel diagrams of blocks: see `docs/flow.md`. Most figures
+are arrays by the level of demand: `availability[d]` is the chance that at least d is satisfied.
+"""
 
 import json
 import math
 import pickle
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -12,276 +17,357 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel._reference import flows, states
-from netrel.model.arrays import weights as _weights
+from netrel.model.arrays import weights
 from netrel.model.arrays.structure import make_structure
 from netrel.model.criteria import prepare
 from netrel.model.network import system_of
 from tests.support import RATES, SMALL, cases, close, graphs
 
+# The paper's figure 5 is series-parallel. The bridge is not, and has a total demand of 10.
 FIGURE_5, BRIDGE = SMALL["flow"]
-PIPE = nr.Component(failure_rate=0.1, repair_rate=2)
-FEWER = settings(max_examples=settings().max_examples // 3)
+REPAIRABLE = nr.Component(failure_rate=0.1, repair_rate=2)
+
+# For the tests that call NetworkX on many states of each example.
+with_fewer_examples = settings(max_examples=settings().max_examples // 3)
 
 
 def network_of(case, scale=1):
+    """Return the network of a recorded case, with all of its quantities times `scale`."""
+
     def scaled(data):
-        return data | {k: data[k] * scale for k in ("capacity", "demand", "supply") if k in data}
+        quantities = [name for name in ("capacity", "demand", "supply") if name in data]
+        return data | {name: data[name] * scale for name in quantities}
 
     graph = nx.DiGraph((link["from"], link["to"], scaled(link)) for link in case["links"])
     graph.add_nodes_from((node, scaled(data)) for node, data in case["nodes"].items())
     return nr.Network(graph)
 
 
-def block(name):
-    data = dict(FIGURE_5["nodes"][name])
-    quantities = {key: data.pop(key) for key in ("capacity", "demand")}
-    return nr.Block(name, nr.Component(**data), **quantities)
+def block_of_figure_5(name):
+    """Return one element of the paper's figure 5 as a block."""
+    data = FIGURE_5["nodes"][name]
+    component = nr.Component(failure_rate=data["failure_rate"], repair_rate=data["repair_rate"])
+    return nr.Block(name, component, capacity=data["capacity"], demand=data["demand"])
 
 
-E1, E2, E3, E4, E5 = (block(f"e{i}") for i in range(1, 6))
+E1, E2, E3, E4, E5 = map(block_of_figure_5, ["e1", "e2", "e3", "e4", "e5"])
 
 
 @st.composite
 def flow_networks(draw, max_elements=6, **options):
-    """Any structure: two-way links, transit inflows, and links that have a demand or a supply."""
+    """Draw a network of any structure.
+
+    It may have two-way links, supplies along the way, and links that have a demand or a supply.
+    """
     graph = draw(graphs(data=RATES, max_elements=max_elements, **options))
-    node = st.sampled_from(list(graph))
-    for _ in range(draw(st.integers(0, 4))):  # perfect connectors
-        graph.add_edge(draw(node), draw(node), directed=draw(st.booleans()))
-    for data, rare in [(d, 0) for _, d in graph.nodes(data=True)] + [
-        (d, 6) for *_, d in graph.edges(data=True)
-    ]:
+    nodes = st.sampled_from(list(graph))
+    perfect_links = draw(st.integers(0, 4))
+    for _ in range(perfect_links):
+        graph.add_edge(draw(nodes), draw(nodes), directed=draw(st.booleans()))
+
+    def draw_quantities(data, weight_of_no_demand, weight_of_no_supply):
         data["capacity"] = draw(st.sampled_from([None, 1, 2, 3, 5, 8, None, 4, 0]))
-        data["demand"] = draw(st.sampled_from([0] * (1 + rare) + [1, 2, 3]))
-        data["supply"] = draw(st.sampled_from([0] * (5 + 2 * rare) + [2, 5, math.inf]))
+        data["demand"] = draw(st.sampled_from([0] * weight_of_no_demand + [1, 2, 3]))
+        data["supply"] = draw(st.sampled_from([0] * weight_of_no_supply + [2, 5, math.inf]))
+
+    for _, data in graph.nodes(data=True):
+        draw_quantities(data, weight_of_no_demand=1, weight_of_no_supply=5)
+    for _, _, data in graph.edges(data=True):
+        draw_quantities(data, weight_of_no_demand=7, weight_of_no_supply=17)
+
+    # A network without any supply or any demand would be refused.
     graph.nodes[0]["supply"] = draw(st.sampled_from([7, 3, math.inf]))
     graph.nodes[len(graph) - 1]["demand"] = draw(st.integers(1, 6))
     return nr.Network(graph)
 
 
+class EnumeratedFigures(NamedTuple):
+    """The expected figures, by the level of demand. `importance` has a row for each element."""
+
+    availability: np.ndarray
+    importance: np.ndarray
+    frequency: np.ndarray
+    repair_frequency: np.ndarray
+
+
 def by_enumeration(network, t=None):
-    """The law of the flow, each element's importance per level, and the flows of probability."""
-    system, goal = prepare(network, nr.Delivers(0))
-    cycles = _weights.cycles(system, "a test", None if t is None else np.array([t]))
-    up, down = cycles.up[0], cycles.down[0]
-    varies = (down > 0) | (cycles.failures[0] > 0)
+    """Return the figures from NetworkX's maximum flow in every state of the network."""
+    system, quantities = prepare(network, nr.Delivers(0))
+    cycles = weights.cycles(system, "a test", None if t is None else np.array([t]))
+    up, down, failures, repairs = (rows[0] for rows in cycles)
+    can_fail = (down > 0) | (failures > 0)
+
+    # The prepared quantities are in units of their greatest common divisor.
     unit = nr.flow_availability(network)._quantities.factor
-    levels = np.arange(goal.demand.sum() * unit + 1)
-    meets = {
-        state: flows.maximum_flow(system, goal, state) * unit >= levels
-        for state, _ in states.all_states(np.ones(len(up)), varies)
+    levels = np.arange(quantities.demand.sum() * unit + 1)
+    levels_met = {
+        state: flows.maximum_flow(system, quantities, state) * unit >= levels
+        for state, _ in states.all_states(np.ones(len(up)), can_fail)
     }
 
-    def mean(up, down):
-        return sum(chance * meets[state] for state, chance in states.all_states(up, down))
+    def availability(up, down):
+        return sum(chance * levels_met[state] for state, chance in states.all_states(up, down))
 
     importance = np.zeros((len(up), len(levels)))
-    for element in np.flatnonzero(varies):
-        alone = np.arange(len(up)) == element
-        importance[element] = mean(np.where(alone, 1, up), down * ~alone)
-        importance[element] -= mean(up * ~alone, np.where(alone, 1, down))
-    return (
-        mean(up, down),
-        importance,
-        cycles.failures[0] @ importance,
-        cycles.repairs[0] @ importance,
+    for element in np.flatnonzero(can_fail):
+        is_element = np.arange(len(up)) == element
+        if_up = availability(np.where(is_element, 1, up), np.where(is_element, 0, down))
+        if_down = availability(np.where(is_element, 0, up), np.where(is_element, 1, down))
+        importance[element] = if_up - if_down
+
+    # The flow crosses a level when an element fails or is repaired while it decides that level.
+    return EnumeratedFigures(
+        availability=availability(up, down),
+        importance=importance,
+        frequency=failures @ importance,
+        repair_frequency=repairs @ importance,
     )
 
 
 @cases(SMALL["flow"])
-def test_expected_values(case):
-    found = nr.flow_availability(network_of(case))
-    assert found.method == ("series-parallel" if case is FIGURE_5 else "decomposition")
-    assert found.availability.tolist() == close(case["availability"])
-    assert found.frequency.tolist() == close(case["frequency"], rel=1e-11)
-    assert found.mean_up[1:] == close(found.availability[1:] / found.frequency[1:])
-    assert found.failure_intensity[1:] == close(1 / found.mean_up[1:])
-    assert found.repair_intensity[1:] == close(1 / found.mean_down[1:])
-    assert found.crossings(100) == close(100 * found.frequency)
-    assert found.unserved_demand == close(found.distribution @ found.levels[::-1])
+def test_the_recorded_cases(case):
+    result = nr.flow_availability(network_of(case))
+    assert result.method == ("series-parallel" if case is FIGURE_5 else "decomposition")
+    assert result.availability.tolist() == close(case["availability"])
+    assert result.frequency.tolist() == close(case["frequency"], rel=1e-11)
+
+    # The other figures follow by their definitions. Level 0 is always met, and has no periods.
+    assert result.mean_up[1:] == close(result.availability[1:] / result.frequency[1:])
+    assert result.failure_intensity[1:] == close(1 / result.mean_up[1:])
+    assert result.repair_intensity[1:] == close(1 / result.mean_down[1:])
+    assert result.crossings(100) == close(100 * result.frequency)
+    unserved_at_each_level = result.levels[::-1]
+    assert result.unserved_demand == close(result.distribution @ unserved_at_each_level)
 
 
 @cases(SMALL["flow"])
 def test_a_pickle_can_do_all_that_the_result_can(case):
-    found = nr.flow_availability(network_of(case))
-    copy = pickle.loads(pickle.dumps(found))
-    assert copy == found
-    assert pickle.loads(pickle.dumps(copy.importance(3))).to_dict() == found.importance(3).to_dict()
+    result = nr.flow_availability(network_of(case))
+    unpickled = pickle.loads(pickle.dumps(result))
+    assert unpickled == result
+    unpickled_importance = pickle.loads(pickle.dumps(unpickled.importance(3)))
+    assert unpickled_importance.to_dict() == result.importance(3).to_dict()
 
 
-def test_the_papers_diagram_and_its_matrices():
-    first = nr.parallel(E1, E2)
-    whole = nr.flow_availability(nr.parallel(nr.series(first, E3), nr.series(E4, E5)))
-    assert whole.availability.tolist() == close(FIGURE_5["availability"])
-    assert whole.frequency.tolist() == close(FIGURE_5["frequency"], rel=1e-11)
-    p1, p2, p3 = (e.component.availability for e in (E1, E2, E3))
+def test_the_papers_diagram_has_the_figures_of_its_network():
+    diagram = nr.parallel(nr.series(nr.parallel(E1, E2), E3), nr.series(E4, E5))
+    result = nr.flow_availability(diagram)
+    assert result.availability.tolist() == close(FIGURE_5["availability"])
+    assert result.frequency.tolist() == close(FIGURE_5["frequency"], rel=1e-11)
+
+
+def test_the_papers_matrices():
+    """Entry [c, d] is the chance that d is satisfied, and that c more could leave at the outlet."""
+    p1, p2, p3 = (block.component.availability for block in (E1, E2, E3))
     q1, q2, q3 = 1 - p1, 1 - p2, 1 - p3
-    step_1 = np.zeros((7, 4))
-    step_1[0, 0], step_1[3, 1], step_1[3, 2], step_1[6, 3] = q1 * q2, q1 * p2, p1 * q2, p1 * p2
-    assert nr.flow_availability(first).joint == close(step_1)
-    step_2 = [
-        [q1 * q2, q1 * p2 * q3, p1 * q2 * q3, p1 * p2 * q3, 0, 0],
-        [0, 0, 0, q1 * p2 * p3, p1 * q2 * p3, 0],
-        [0, 0, 0, 0, 0, p1 * p2 * p3],
-    ]
-    second = nr.flow_availability(nr.series(first, E3))
-    assert second.joint == close(np.array(step_2))
-    assert second.feeding == close(np.sum(step_2, axis=1))
+
+    # The first step joins e1 and e2 in parallel.
+    pair = nr.parallel(E1, E2)
+    expected = np.zeros((7, 4))
+    expected[0, 0] = q1 * q2
+    expected[3, 1] = q1 * p2
+    expected[3, 2] = p1 * q2
+    expected[6, 3] = p1 * p2
+    assert nr.flow_availability(pair).joint == close(expected)
+
+    # The second step puts e3 behind them.
+    result = nr.flow_availability(nr.series(pair, E3))
+    expected = np.array(
+        [
+            [q1 * q2, q1 * p2 * q3, p1 * q2 * q3, p1 * p2 * q3, 0, 0],
+            [0, 0, 0, q1 * p2 * p3, p1 * q2 * p3, 0],
+            [0, 0, 0, 0, 0, p1 * p2 * p3],
+        ]
+    )
+    assert result.joint == close(expected)
+    assert result.feeding == close(expected.sum(axis=1))
 
 
-@FEWER
+@with_fewer_examples
 @given(flow_networks(), st.sampled_from([None, 0.7]))
 def test_any_network_against_enumeration(network, t):
-    availability, importance, falls, rises = by_enumeration(network, t)
-    found = nr.flow_availability(network, t, "exact")
-    assert found.availability == close(availability, abs=1e-300)
-    assert found.unavailability == close(1 - availability, abs=1e-14)
-    assert np.all(np.diff(found.availability) <= 0)
-    assert found.frequency == close(falls, abs=1e-14)
-    assert found.repair_frequency == close(rises, abs=1e-14)
-    ours = found.importance()
-    for element in np.flatnonzero(importance.any(axis=1)):
+    expected = by_enumeration(network, t)
+    result = nr.flow_availability(network, t, method="exact")
+    assert result.availability == close(expected.availability, abs=1e-300)
+    assert result.unavailability == close(1 - expected.availability, abs=1e-14)
+    assert np.all(np.diff(result.availability) <= 0)
+    assert result.frequency == close(expected.frequency, abs=1e-14)
+    assert result.repair_frequency == close(expected.repair_frequency, abs=1e-14)
+
+    importance = result.importance()
+    for element in np.flatnonzero(expected.importance.any(axis=1)):
         kind, name = system_of(network).element(element)
-        assert getattr(ours, f"{kind}s")[name] == close(importance[element], abs=1e-14)
+        table = importance.links if kind == "link" else importance.nodes
+        assert table[name] == close(expected.importance[element], abs=1e-14)
 
 
 @given(flow_networks(max_nodes=8, max_elements=13), st.data())
-def test_delivers_agrees_and_so_does_the_compiled_flow(network, data):
-    found = nr.flow_availability(network)
-    d = data.draw(st.integers(0, len(found.levels) - 1))
-    exact = nr.availability(network, nr.Delivers(d))
-    assert exact.unavailability == close(found.unavailability[d])
-    assert exact.frequency == close(found.frequency[d], rel=1e-9, abs=1e-17)
-    assert nr.reliability(network, nr.Delivers(d)).reliability == close(found.availability[d])
-    links = nr.importance(network, nr.Delivers(d)).links
-    for name, value in found.importance(d).links.items():
-        assert links[name].birnbaum == close(value, rel=1e-9, abs=1e-15)
+def test_other_analyses_of_delivers_agree_with_the_flow_at_that_level(network, data):
+    flow = nr.flow_availability(network)
+    level = data.draw(st.integers(0, len(flow.levels) - 1))
+    delivers = nr.Delivers(level)
+
+    availability = nr.availability(network, delivers)
+    assert availability.unavailability == close(flow.unavailability[level])
+    assert availability.frequency == close(flow.frequency[level], rel=1e-9, abs=1e-17)
+    assert nr.reliability(network, delivers).reliability == close(flow.availability[level])
+
+    importance = nr.importance(network, delivers)
+    for link, birnbaum in flow.importance(level).links.items():
+        assert importance.links[link].birnbaum == close(birnbaum, rel=1e-9, abs=1e-15)
+
+    # The spectrum has no counterpart in the flow, so its two exact methods check each other.
     if len(network.link_ids) <= 12:
-        by_tables, by_flows = (
-            nr.cut_spectrum(network, nr.Delivers(d), method=m) for m in ("engine", "enumeration")
-        )
-        assert by_tables.Y == by_flows.Y
+        by_engine = nr.cut_spectrum(network, delivers, method="engine")
+        enumerated = nr.cut_spectrum(network, delivers, method="enumeration")
+        assert by_engine.Y == enumerated.Y
 
 
-@FEWER
+@with_fewer_examples
 @given(flow_networks(max_nodes=10, max_elements=25), st.integers(0, 99))
 def test_the_incremental_flow_follows_networkx(network, seed):
+    """The structure function repairs its flow from one state to the next."""
     rng = np.random.default_rng(seed)
-    system, goal = prepare(network, nr.Delivers(0))
-    rows = rng.random((12, len(goal.demand))) < 0.85
-    expected = np.array([flows.maximum_flow(system, goal, row) for row in rows])
-    for needed in {1, int(np.median(expected)), expected.max()}:
-        structure = make_structure(system, goal._replace(needed=needed))
-        assert structure.test(rows).tolist() == (expected >= needed).tolist()
+    system, quantities = prepare(network, nr.Delivers(0))
+    is_up = rng.random((12, system.element_count)) < 0.85
+    maximum_flows = np.array([flows.maximum_flow(system, quantities, state) for state in is_up])
+    for needed in {1, int(np.median(maximum_flows)), maximum_flows.max()}:
+        structure = make_structure(system, quantities._replace(needed=needed))
+        assert structure.test(is_up).tolist() == (maximum_flows >= needed).tolist()
 
 
 def random_diagram(rng, names):
+    """Return a random series-parallel diagram, with a block for each of the numbers in `names`."""
     if len(names) == 1:
-        quantities = {
-            "capacity": rng.integers(1, 12),
-            "demand": rng.integers(0, 3) + (not names[0]),
-        }
-        return nr.Block(names[0], nr.Component(q=rng.uniform(0, 0.3)), **quantities)
-    cut = rng.integers(1, len(names))
+        (name,) = names
+        capacity = rng.integers(1, 12)
+        demand = rng.integers(0, 3)
+        if name == 0:
+            demand += 1  # a diagram without any demand would be refused
+        component = nr.Component(q=rng.uniform(0, 0.3))
+        return nr.Block(name, component, capacity=capacity, demand=demand)
+    split = rng.integers(1, len(names))
     join = nr.series if rng.random() < 0.4 else nr.parallel
-    return join(random_diagram(rng, names[:cut]), random_diagram(rng, names[cut:]))
+    return join(random_diagram(rng, names[:split]), random_diagram(rng, names[split:]))
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_kernel_matches_the_reference(seed):
+def test_the_series_parallel_kernel_matches_its_twin(seed):
     diagram = random_diagram(np.random.default_rng(seed), list(range(2 + seed)))
-    found = nr.flow_availability(diagram)
-    expected = np.zeros(found.joint.shape)
+    result = nr.flow_availability(diagram)
+    expected = np.zeros(result.joint.shape)
     for cell, chance in flows.matrix(diagram).items():
         expected[cell] = chance
-    assert found.method == "series-parallel"
-    assert found.joint == close(expected)
-    assert found.distribution == close(expected.sum(axis=0))
-    assert found.frequency is None
+    assert result.method == "series-parallel"
+    assert result.joint == close(expected)
+    assert result.distribution == close(expected.sum(axis=0))
+    assert result.frequency is None  # the blocks have no rates
 
 
 def test_radial_trees_and_several_sources_are_series_parallel():
     tree = nx.random_labeled_tree(400, seed=1)
     nx.set_node_attributes(tree, 1, "demand")
-    tree.add_edges_from([("plant", 0), ("well", 0)])
-    tree.nodes["plant"]["supply"] = tree.nodes["well"]["supply"] = 400
+    sources = ["plant", "well"]
+    for source in sources:
+        tree.add_node(source, supply=400)
+        tree.add_edge(source, 0)
     network = nr.Network(tree, nr.Component(mttf=1000, mttr=1))
-    found = nr.flow_availability(network)
-    assert found.method == "series-parallel"
-    assert found.unserved_demand == close(nr.supply(network, ["plant", "well"]).unserved_demand)
+
+    result = nr.flow_availability(network)
+    assert result.method == "series-parallel"
+    # No capacity binds, so a node is served whenever it is connected to a source.
+    assert result.unserved_demand == close(nr.supply(network, sources).unserved_demand)
 
 
-def test_a_long_feeder_with_a_source_at_each_end():
-    line = nx.path_graph(60)
-    nx.set_node_attributes(line, 1, "demand")
-    line.nodes[0]["source"] = line.nodes[59]["source"] = True
-    network = nr.Network(line, PIPE)
-    found = nr.flow_availability(network, method="exact")
-    assert found.unserved_demand == close(nr.supply(network).unserved_demand)
+def test_a_long_feeder_with_a_source_at_each_end_agrees_with_supply():
+    feeder = nx.path_graph(60)
+    nx.set_node_attributes(feeder, 1, "demand")
+    for end in (0, 59):
+        feeder.nodes[end]["source"] = True
+    network = nr.Network(feeder, REPAIRABLE)
+    result = nr.flow_availability(network, method="exact")
+    assert result.unserved_demand == close(nr.supply(network).unserved_demand)
 
 
 @pytest.mark.long
-def test_a_wide_network_in_which_little_fails():
+def test_a_wide_network_in_which_little_fails_is_enumerated():
     graph = nx.complete_graph(22)
     nx.set_edge_attributes(graph, 1, "capacity")
-    graph.nodes[0]["supply"], graph.nodes[1]["demand"] = 30, 21
-    found = nr.flow_availability(nr.Network(graph, {(0, v): PIPE for v in range(1, 9)}))
-    p = PIPE.availability
-    assert found.method == "enumeration"
-    assert found.distribution[13:] == close(
-        np.array([math.comb(8, k) * p**k * (1 - p) ** (8 - k) for k in range(9)])
-    )
-    assert found.importance(21).links[0, 3] == close(p**7)
+    graph.nodes[0]["supply"] = 30
+    graph.nodes[1]["demand"] = 21
+    failing_links = {(0, neighbour): REPAIRABLE for neighbour in range(1, 9)}
+    result = nr.flow_availability(nr.Network(graph, failing_links))
+    assert result.method == "enumeration"
+
+    # Each of the source's 21 links carries 1. Of those, 13 are perfect, and k of the 8 others up.
+    p = REPAIRABLE.availability
+    binomial = np.array([math.comb(8, k) * p**k * (1 - p) ** (8 - k) for k in range(9)])
+    assert result.distribution[13:] == close(binomial)
+    assert result.importance(21).links[0, 3] == close(p**7)
 
 
 def test_tiny_complements_keep_their_digits():
-    sure = nr.Component(failure_rate=1e-9, repair_rate=1)
-    pumps = nr.parallel(*(nr.Block(i, sure, capacity=1) for i in range(3)))
-    found = nr.flow_availability(nr.series(pumps, nr.Block("town", demand=2)))
-    assert found.unavailability[1:] == close([1e-27, 3e-18], rel=1e-8)
-    assert found.frequency[1:] == close([3e-27, 6e-18], rel=1e-8)
-    assert found.importance(1).links[0] == close(1e-18, rel=1e-8)
+    reliable = nr.Component(failure_rate=1e-9, repair_rate=1)
+    pumps = nr.parallel(*(nr.Block(number, reliable, capacity=1) for number in range(3)))
+    result = nr.flow_availability(nr.series(pumps, nr.Block("town", demand=2)))
+    # Level 1 is lost with all three pumps down, and level 2 with any two. Each q is about 1e-9.
+    assert result.unavailability[1:] == close([1e-27, 3e-18], rel=1e-8)
+    assert result.frequency[1:] == close([3e-27, 6e-18], rel=1e-8)
+    assert result.importance(1).links[0] == close(1e-18, rel=1e-8)
 
 
-def test_scaled_and_fractional_quantities():
+def test_large_quantities_scale_the_levels():
     plain = nr.flow_availability(network_of(BRIDGE))
-    large = nr.flow_availability(network_of(BRIDGE, 1000))
+    large = nr.flow_availability(network_of(BRIDGE, scale=1000))
     assert len(large.availability) == 10_001
-    assert large.availability[[0, 1, 1000, 1001, 10_000]] == close(
-        plain.availability[[0, 1, 1, 2, 10]]
-    )
     assert large.unserved_demand == close(1000 * plain.unserved_demand)
+
+    # Every flow is a multiple of 1000, so a level in between needs the next multiple.
+    plain_level_of = {0: 0, 1: 1, 1000: 1, 1001: 2, 10_000: 10}
+    for level, plain_level in plain_level_of.items():
+        assert large.availability[level] == close(plain.availability[plain_level])
+
+
+def test_fractional_quantities_need_a_resolution():
+    expected = nr.flow_availability(network_of(BRIDGE)).availability[3]
+    network = network_of(BRIDGE, scale=0.1)
     with pytest.raises(nr.InputError, match=r"link s-a has a capacity of 0\.6.*resolution"):
-        nr.flow_availability(network_of(BRIDGE, 0.1))
-    small = nr.flow_availability(network_of(BRIDGE, 0.1), resolution=0.1)
-    assert (small.levels[3], small.availability[3]) == close((0.3, plain.availability[3]))
-    delivers = nr.reliability(network_of(BRIDGE, 0.1), nr.Delivers(0.3, resolution=0.1))
-    assert delivers.reliability == close(plain.availability[3])
+        nr.flow_availability(network)
+
+    result = nr.flow_availability(network, resolution=0.1)
+    assert result.levels[3] == close(0.3)
+    assert result.availability[3] == close(expected)
+    assert nr.reliability(network, nr.Delivers(0.3, resolution=0.1)).reliability == close(expected)
 
 
 def test_quantities_without_a_common_factor_stay_sparse():
     sizes = [1_000_003, 700_001, 300_007]
     pumps = nr.parallel(*(nr.Block(size, 0.5, capacity=size) for size in sizes))
-    found = nr.flow_availability(nr.series(pumps, nr.Block("town", capacity=3e6, demand=1.5e6)))
-    assert found.availability[[300_007, 300_008, 1_500_000]].tolist() == [7 / 8, 6 / 8, 2 / 8]
+    result = nr.flow_availability(nr.series(pumps, nr.Block("town", capacity=3e6, demand=1.5e6)))
+    # The eight states of the pumps are equally likely.
+    assert result.availability[300_007] == 7 / 8  # any pump
+    assert result.availability[300_008] == 6 / 8  # either of the two large pumps
+    assert result.availability[1_500_000] == 2 / 8  # both large pumps
     with pytest.raises(nr.TooLargeError, match="that array would take"):
-        found.joint  # noqa: B018
+        result.joint  # noqa: B018
 
 
 @pytest.mark.parametrize("t", [None, 0.5])
 @pytest.mark.long
-def test_sampling(t):
-    exact = nr.flow_availability(network_of(BRIDGE), t)
-    one, three = (
-        nr.flow_availability(network_of(BRIDGE), t, "sampling", samples=10**6, seed=1, workers=n)
-        for n in (1, 3)
-    )
-    assert one == three == pickle.loads(pickle.dumps(one))
-    low, high = one.interval
-    assert np.all(np.abs(one.unavailability - exact.unavailability) <= high - low)
-    assert one.frequency == close(exact.frequency, rel=0.08)
-    assert one.repair_frequency == close(exact.repair_frequency, rel=0.08)
-    assert one.importance(7).links["s", "a"] == close(exact.importance(7).links["s", "a"], rel=0.01)
+def test_sampling_is_repeatable_and_agrees_with_the_exact_figures(t):
+    network = network_of(BRIDGE)
+    sampling = {"method": "sampling", "samples": 10**6, "seed": 1}
+    sampled = nr.flow_availability(network, t, **sampling, workers=1)
+    assert sampled == nr.flow_availability(network, t, **sampling, workers=3)
+    assert sampled == pickle.loads(pickle.dumps(sampled))
+
+    exact = nr.flow_availability(network, t)
+    low, high = sampled.interval
+    assert np.all(np.abs(sampled.unavailability - exact.unavailability) <= high - low)
+    assert sampled.frequency == close(exact.frequency, rel=0.08)
+    assert sampled.repair_frequency == close(exact.repair_frequency, rel=0.08)
+    exact_importance = exact.importance(7).links["s", "a"]
+    assert sampled.importance(7).links["s", "a"] == close(exact_importance, rel=0.01)
 
 
 def test_past_its_budget_it_samples_and_says_so():
@@ -289,23 +375,31 @@ def test_past_its_budget_it_samples_and_says_so():
     nx.set_node_attributes(graph, 1, "demand")
     nx.set_edge_attributes(graph, 20, "capacity")
     graph.nodes[3, 3]["supply"] = 49
-    network = nr.Network(graph, PIPE)
+    network = nr.Network(graph, REPAIRABLE)
     with pytest.warns(nr.NetrelWarning, match="sampled.*max_memory"):
-        found = nr.flow_availability(network, samples=2000, seed=1, max_memory=1e7)
-    assert (found.method, found.samples) == ("sampling", 2000)
-    assert 0 < found.interval[1][1] < 0.002  # never seen, and bounded all the same
+        result = nr.flow_availability(network, samples=2000, seed=1, max_memory=1e7)
+    assert result.method == "sampling"
+    assert result.samples == 2000
+
+    # No sample falls below level 1, and its unavailability is bounded all the same.
+    _, high = result.interval
+    assert 0 < high[1] < 0.002
+
     with pytest.raises(nr.TooLargeError, match="method='sampling'"):
         nr.flow_availability(network, method="exact", max_memory=1e7)
 
 
 def test_the_simulators_crossing_rate_agrees():
-    found = nr.simulate(network_of(BRIDGE), nr.Delivers(7), 1e5, 20, seed=1, carry_on=True).outages
-    assert found.frequency == close(BRIDGE["frequency"][7], rel=0.01)
-    assert found.mean_availability == close(BRIDGE["availability"][7], rel=0.003)
+    level = 7
+    simulated = nr.simulate(
+        network_of(BRIDGE), nr.Delivers(level), horizon=1e5, runs=20, seed=1, carry_on=True
+    )
+    assert simulated.outages.frequency == close(BRIDGE["frequency"][level], rel=0.01)
+    assert simulated.outages.mean_availability == close(BRIDGE["availability"][level], rel=0.003)
 
 
 @pytest.mark.parametrize(
-    ("data", "message"),
+    ("quantities", "message"),
     [
         ({"supply": 1, "demand": -2}, "link a-b: demand must not be negative"),
         ({"supply": 1, "demand": 1, "capacity": math.nan}, "capacity must be a number"),
@@ -315,31 +409,46 @@ def test_the_simulators_crossing_rate_agrees():
         ({"supply": 1, "demand": 1e12}, "coarser resolution"),
     ],
 )
-def test_bad_quantities(data, message):
+def test_bad_quantities_are_refused(quantities, message):
     with pytest.raises(nr.InputError, match=message):
-        nr.flow_availability(nr.Network([("a", "b", data)]))
+        nr.flow_availability(nr.Network([("a", "b", quantities)]))
 
 
-def test_bad_diagrams_and_levels():
+def test_bad_diagrams_are_refused():
     with pytest.raises(nr.InputError, match="'e1' is used twice"):
         nr.flow_availability(nr.parallel(E1, nr.series(E1, E2)))
     with pytest.raises(nr.InputError, match="one or more blocks"):
         nr.series([E1, E2])
     with pytest.raises(nr.InputError, match="capacity of block 'x' must not be negative"):
         nr.Block("x", capacity=-1)
+
+
+def test_a_level_above_the_total_demand_is_refused():
     with pytest.raises(nr.InputError, match="total demand is 10"):
         nr.reliability(network_of(BRIDGE), nr.Delivers(11))
+
+
+def test_an_unlimited_feeding_capacity_has_no_distribution():
     with pytest.raises(nr.InputError, match="no limit"):
         nr.flow_availability(nr.Block("x", demand=1)).feeding  # noqa: B018
+
+
+def test_too_many_levels_of_demand_are_refused():
     with pytest.raises(nr.TooLargeError, match="levels of demand"):
         nr.flow_availability(nr.Block("x", capacity=1, demand=5e8))
 
 
 def test_the_command_on_the_bundled_example(command):
-    file = nr.datasets.path("gas-town")
-    arguments = file, "--node-file", file.with_suffix(".nodes.csv")
-    found = json.loads(command("flow", *arguments, "--json")[1])
-    assert found["level"][-1] == 80
-    whole = json.loads(command("availability", *arguments, "--delivers", 80, "--json")[1])
-    assert whole["frequency"] == close(found["frequency"][-1], rel=1e-9)
-    assert command("flow", *arguments, "--importance", 80)[1].startswith("kind  id")
+    link_file = nr.datasets.path("gas-town")
+    files = [link_file, "--node-file", link_file.with_suffix(".nodes.csv")]
+    total_demand = 80
+
+    _, output, _ = command("flow", *files, "--json")
+    flow = json.loads(output)
+    assert flow["level"][-1] == total_demand
+
+    _, output, _ = command("availability", *files, "--delivers", total_demand, "--json")
+    assert json.loads(output)["frequency"] == close(flow["frequency"][-1], rel=1e-9)
+
+    _, output, _ = command("flow", *files, "--importance", total_demand)
+    assert output.startswith("kind  id")

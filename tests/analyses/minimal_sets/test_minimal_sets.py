@@ -1,7 +1,8 @@
-"""Minimal paths and cuts."""
+"""`minimal_paths` and `minimal_cuts` against enumeration, NetworkX and recorded counts."""
 
 import itertools
 import json
+import math
 
 import networkx as nx
 import pytest
@@ -13,82 +14,125 @@ from netrel._reference import states
 from netrel.model.network import system_of
 from tests.support import SMALL, all_criteria, cases, grid, one_target_criteria, questions
 
-SIZES = st.one_of(st.none(), st.integers(0, 5))
+MAX_SIZES = st.one_of(st.none(), st.integers(0, 5))
+# With None, the sets hold the nodes that can fail. With False, they hold no nodes.
+NODES_OPTIONS = st.sampled_from([None, False])
+
+for_paths_and_cuts = pytest.mark.parametrize("search", [nr.minimal_paths, nr.minimal_cuts])
 
 
-def assert_lists_all(search, question, max_size, nodes):
-    network = nr.Network(question[0])
-    links = len(network.link_ids)
-    counted = [
-        links + v for v, perfect in enumerate(system_of(network).nodes.perfect) if not perfect
-    ]
-    elements = [*range(links), *(counted if nodes is None else [])]
-    expected = states.minimal_sets(network, question[1], elements, cuts=search is nr.minimal_cuts)
-    found = [
-        sorted([*map(network.link_ids.index, s.links), *(links + node for node in s.nodes)])
-        for s in search(network, question[1], max_size=max_size, nodes=nodes)
-    ]
-    small = [sorted(s) for s in expected if max_size is None or len(s) <= max_size]
-    assert sorted(found) == sorted(small)
+def assert_agrees_with_enumeration(search, question, max_size, nodes):
+    """Check that `search` lists every minimal set up to `max_size` once, and nothing else."""
+    graph, criterion = question
+    network = nr.Network(graph)
+
+    # The reference numbers the links first, and then the nodes. A node's id is its index here.
+    link_count = len(network.link_ids)
+    elements = list(range(link_count))
+    if nodes is None:
+        is_perfect = system_of(network).nodes.perfect
+        elements += [link_count + node for node in network.node_ids if not is_perfect[node]]
+    expected = states.minimal_sets(network, criterion, elements, cuts=search is nr.minimal_cuts)
+    if max_size is not None:
+        expected = [members for members in expected if len(members) <= max_size]
+
+    def numbered(element_set):
+        links = [network.link_ids.index(link) for link in element_set.links]
+        return links + [link_count + node for node in element_set.nodes]
+
+    listed = map(numbered, search(network, criterion, max_size=max_size, nodes=nodes))
+    assert sorted(map(sorted, listed)) == sorted(map(sorted, expected))
 
 
-@pytest.mark.parametrize("search", [nr.minimal_paths, nr.minimal_cuts])
-@given(questions(one_target_criteria), SIZES, st.sampled_from([None, False]))
-def test_one_target(search, question, max_size, nodes):
-    assert_lists_all(search, question, max_size, nodes)
+@for_paths_and_cuts
+@given(questions(one_target_criteria), MAX_SIZES, NODES_OPTIONS)
+def test_paths_and_cuts_for_one_target(search, question, max_size, nodes):
+    assert_agrees_with_enumeration(search, question, max_size, nodes)
 
 
-@given(questions(all_criteria, max_elements=9), SIZES, st.sampled_from([None, False]))
+@given(questions(all_criteria, max_elements=9), MAX_SIZES, NODES_OPTIONS)
 def test_cuts_of_any_criterion(question, max_size, nodes):
-    assert_lists_all(nr.minimal_cuts, question, max_size, nodes)
+    assert_agrees_with_enumeration(nr.minimal_cuts, question, max_size, nodes)
+
+
+def larger_graph(seed):
+    """Return a random graph on the nodes 0 to 11, which is directed if the seed is odd."""
+    if seed % 2:
+        return nx.gnm_random_graph(12, 30, seed, directed=True)
+    return nx.gnm_random_graph(12, 20, seed)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_larger_graphs_against_networkx_and_the_other_search(seed):
-    graph = nx.gnm_random_graph(12, 30 if seed % 2 else 20, seed, directed=bool(seed % 2))
-    network, ends = nr.Network(graph), nr.Terminals([0, 11])
-    for most in (None, 6):
-        found = [path.nodes for path in nr.minimal_paths(network, ends, nodes=True)]
-        short = nr.minimal_paths(network, ends, max_size=most)
-        assert sorted(found) == sorted(map(tuple, nx.all_simple_paths(graph, 0, 11)))
-        assert len(list(short)) == len(list(nx.all_simple_paths(graph, 0, 11, most)))
-    custom = nr.Custom(nr.compile(network, ends).works)
+def test_the_paths_of_larger_graphs_agree_with_networkx(seed):
+    graph = larger_graph(seed)
+    network = nr.Network(graph)
+    terminals = nr.Terminals([0, 11])
+
+    routes = [path.nodes for path in nr.minimal_paths(network, terminals, nodes=True)]
+    assert sorted(routes) == sorted(map(tuple, nx.all_simple_paths(graph, 0, 11)))
+
+    for max_size in (None, 6):
+        paths = nr.minimal_paths(network, terminals, max_size=max_size)
+        expected = nx.all_simple_paths(graph, 0, 11, cutoff=max_size)
+        assert len(list(paths)) == len(list(expected))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_cuts_of_larger_graphs_agree_with_the_general_search(seed):
+    """A `Custom` criterion hides the graph, so its cuts are found by another algorithm."""
+    network = nr.Network(larger_graph(seed))
+    terminals = nr.Terminals([0, 11])
+    custom = nr.Custom(nr.compile(network, terminals).works)
     expected = sorted(nr.minimal_cuts(network, custom, max_size=3))
-    assert sorted(nr.minimal_cuts(network, ends, max_size=3)) == expected
-    assert sorted(cut for cut in nr.minimal_cuts(network, ends) if len(cut) <= 3) == expected
+    assert sorted(nr.minimal_cuts(network, terminals, max_size=3)) == expected
+    assert sorted(cut for cut in nr.minimal_cuts(network, terminals) if len(cut) <= 3) == expected
 
 
 @cases(SMALL["disjoint_products"])
-def test_the_number_of_paths(case):
+def test_meshes_have_their_recorded_number_of_paths(case):
     paths = nr.minimal_paths(nr.datasets.load(case["network"]), nr.Terminals(case["terminals"]))
     assert len(set(paths)) == case["paths"]
 
 
 def test_one_or_two_failures_cut_a_water_network():
     network = nr.datasets.load("water-ky4")
-    cuts = list(nr.minimal_cuts(network, max_size=2))
+    link_count = len(network.link_ids)
     graph = nx.MultiGraph(map(network.ends, network.link_ids))
+    cuts = list(nr.minimal_cuts(network, max_size=2))
+
+    # The cuts of one link are the bridges.
     bridges = sum(len(cut) == 1 for cut in cuts)
     assert bridges == len(list(nx.bridges(graph)))
-    # Of the failing pairs, those without a bridge are the minimal ones.
-    with_bridge = bridges * (1158 - bridges) + bridges * (bridges - 1) // 2
+
+    # A pair of links cuts the network if it is a minimal cut, or if it holds a bridge.
+    minimal_pairs = len(cuts) - bridges
+    pairs_with_a_bridge = bridges * (link_count - bridges) + math.comb(bridges, 2)
+
+    # The unreliability counts the same pairs, if q is so small that three failures are negligible.
     q = 1e-9
-    rest = nr.reliability(nr.Network(graph, nr.Component(q=q))).unreliability
-    rest -= bridges * q * (1 - q) ** 1157
-    assert len(cuts) - bridges + with_bridge == pytest.approx(
-        rest / q**2 / (1 - q) ** 1156, abs=0.5
-    )
+    unreliability = nr.reliability(nr.Network(graph, nr.Component(q=q))).unreliability
+    chance_of_one_link = q * (1 - q) ** (link_count - 1)
+    chance_of_one_pair = q**2 * (1 - q) ** (link_count - 2)
+    failing_pairs = (unreliability - bridges * chance_of_one_link) / chance_of_one_pair
+    assert minimal_pairs + pairs_with_a_bridge == pytest.approx(failing_pairs, abs=0.5)
 
 
-def test_trivial_terminals():
+@pytest.mark.parametrize(
+    ("terminals", "paths", "cuts"),
+    [
+        pytest.param([2, 2], [()], [], id="a perfect node"),
+        pytest.param([1], [(1,)], [(1,)], id="a failing node"),
+        pytest.param([1, 3], [], [()], id="never connected"),
+    ],
+)
+def test_trivial_terminals(terminals, paths, cuts):
     network = nr.Network([(1, 2), (3, 4)], nodes={1: 0.9})
-    for terminals, paths, cuts in (([2, 2], [()], []), ([1], [(1,)], [(1,)]), ([1, 3], [], [()])):
-        assert list(nr.minimal_paths(network, nr.Terminals(terminals))) == paths
-        assert list(nr.minimal_cuts(network, nr.Terminals(terminals))) == cuts
+    assert list(nr.minimal_paths(network, nr.Terminals(terminals))) == paths
+    assert list(nr.minimal_cuts(network, nr.Terminals(terminals))) == cuts
 
 
-@pytest.mark.parametrize("search", [nr.minimal_paths, nr.minimal_cuts])
-def test_it_is_lazy_and_limited(search):
+@for_paths_and_cuts
+def test_the_search_is_lazy_and_stops_at_its_limit(search):
     sets = search(grid(20, 20), nr.Terminals([(0, 0), (19, 19)]), limit=500)
     assert len(set(itertools.islice(sets, 500))) == 500
     with pytest.raises(nr.TooLargeError, match=r"more than 500 .*netrel\.reliability"):
@@ -96,12 +140,14 @@ def test_it_is_lazy_and_limited(search):
 
 
 def test_a_dense_dead_end_is_not_searched_again_and_again():
+    """A search that tried every way through the complete graph would never end."""
     graph = nx.complete_graph(60)
     graph.add_edges_from([("s", 0), (0, "t")])
-    assert len(list(nr.minimal_paths(nr.Network(graph), nr.Terminals(["s", "t"])))) == 1
+    paths = nr.minimal_paths(nr.Network(graph), nr.Terminals(["s", "t"]))
+    assert len(list(paths)) == 1
 
 
-def test_bad_arguments_are_refused_at_the_call():
+def test_bad_arguments_are_refused_before_the_first_set_is_asked_for():
     with pytest.raises(nr.InputError, match="one target"):
         nr.minimal_paths(grid(2, 2))
     for option in ("max_size", "limit", "nodes"):
@@ -109,14 +155,30 @@ def test_bad_arguments_are_refused_at_the_call():
             nr.minimal_cuts(grid(2, 2), **{option: -1})
 
 
-def test_the_commands(command, write):
-    file = write("from,to,id\ns,u,a\nu,t,b\ns,t,c\n")
-    _, output, _ = command("paths", file, "--terminals", "s", "t")
+@pytest.fixture
+def triangle_file(write):
+    """A file in which link c joins s and t, and so do the links a and b by way of node u."""
+    return write("from,to,id\ns,u,a\nu,t,b\ns,t,c\n")
+
+
+def test_the_paths_command(command, triangle_file):
+    _, output, _ = command("paths", triangle_file, "--terminals", "s", "t")
     assert output == "minimal paths  2\n\nsize  links\n1     c\n2     a b\n"
-    _, output, _ = command("cuts", file, "--terminals", "s", "t", "--nodes", "--json")
+
+
+def test_the_cuts_command(command, triangle_file):
+    _, output, _ = command("cuts", triangle_file, "--terminals", "s", "t", "--nodes", "--json")
     assert {"links": ["c"], "nodes": ["u"]} in json.loads(output)["cuts"]
-    assert "Raise --limit" in command("cuts", file, "--limit", 1)[2]
-    _, output, _ = command("sdp", file, "--terminals", "s", "t", "--link-p", 0.5)
+
+    _, _, errors = command("cuts", triangle_file, "--limit", 1)
+    assert "Raise --limit" in errors
+
+
+def test_the_sdp_command(command, triangle_file):
+    _, output, _ = command("sdp", triangle_file, "--terminals", "s", "t", "--link-p", 0.5)
     assert "0.625" in output
     assert output.endswith("R = p[c]\n  + p[a]*p[b]*q[c]\n")
-    assert command("sdp", file, "--latex")[1].startswith("\\begin{aligned}\nU &= q_")
+
+    # Without terminals, the products are those of the cuts, and give the unreliability.
+    _, output, _ = command("sdp", triangle_file, "--latex")
+    assert output.startswith("\\begin{aligned}\nU &= q_")
