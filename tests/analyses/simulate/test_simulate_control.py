@@ -1,4 +1,8 @@
-"""Seeds, threads, stopping, merging and bad input."""
+"""Checks how `simulate` is controlled: seeds, threads, stopping, merging, bad input, the command.
+
+Most tests compare one simulation with another, or look for a warning or an error. The figures
+themselves are checked in `test_simulate.py`.
+"""
 
 import json
 import pickle
@@ -11,85 +15,135 @@ from scipy import stats
 import netrel as nr
 from tests.support import ROOT, close, grid
 
-PIPE = nr.Component(failure_rate=0.1, repair_rate=1)
-NETWORK = grid(3, 3, links=PIPE, nodes={(1, 1): nr.Component(life=stats.gamma(9), mttr=1)})
+REPAIRABLE = nr.Component(failure_rate=0.1, repair_rate=1)
+GRID = grid(3, 3, links=REPAIRABLE)
+# The life of its middle node is drawn by SciPy, and has no constant failure rate.
+AGEING_GRID = grid(
+    3, 3, links=REPAIRABLE, nodes={(1, 1): nr.Component(life=stats.gamma(9), mttr=1)}
+)
 
 
 @pytest.mark.parametrize("options", [{}, {"carry_on": True}, {"rtol": 0.01}], ids=str)
 def test_threads_do_not_change_the_result(options):
-    one, two, five = (nr.simulate(NETWORK, None, 4, 300_000, 7, n, **options) for n in (1, 2, 5))
-    assert one == two == five == pickle.loads(pickle.dumps(one))
-    assert one.failure_times.tolist() == five.failure_times.tolist()
-    assert one != nr.simulate(NETWORK, None, 4, 300_000, 8, **options)
+    def simulate(seed, workers=None):
+        return nr.simulate(
+            AGEING_GRID, horizon=4, runs=300_000, seed=seed, workers=workers, **options
+        )
+
+    serial = simulate(seed=7, workers=1)
+    for workers in (2, 5):
+        threaded = simulate(seed=7, workers=workers)
+        assert threaded == serial
+        assert threaded.failure_times.tolist() == serial.failure_times.tolist()
+
+    # Equality survives pickling, and does tell two seeds apart.
+    assert pickle.loads(pickle.dumps(serial)) == serial
+    assert serial != simulate(seed=8)
 
 
-def test_stops_at_a_precision():
-    found = nr.simulate(grid(3, 3, links=PIPE), None, 1, rtol=0.01, seed=1)
-    low, high = found.interval()
-    assert 0.008 < (high - low) / 2 / found.unreliability() <= 0.01
+def test_stops_soon_after_reaching_a_precision():
+    result = nr.simulate(GRID, horizon=1, rtol=0.01, seed=1)
+    low, high = result.interval()
+    relative_half_width = (high - low) / 2 / result.unreliability()
+    assert 0.008 < relative_half_width <= 0.01
+
+
+def test_a_count_of_runs_ends_the_simulation_short_of_a_precision():
     with pytest.warns(nr.NetrelWarning, match="not met: the simulation ended after the 100 runs"):
-        assert nr.simulate(NETWORK, None, 1, 100, rtol=0.01).runs == 100
+        assert nr.simulate(AGEING_GRID, horizon=1, runs=100, rtol=0.01).runs == 100
 
 
 @pytest.mark.usefixtures("clock")
 def test_the_time_limit_says_how_many_runs_count():
     with pytest.warns(nr.NetrelWarning, match="max_time") as caught:
-        found = nr.simulate(NETWORK, None, 1, 10**12, max_time=0.3)
-    assert f"{found.runs:,} runs" in str(caught[0].message)
+        result = nr.simulate(AGEING_GRID, horizon=1, runs=10**12, max_time=0.3)
+    assert f"{result.runs:,} runs" in str(caught[0].message)
+
+
+@pytest.mark.usefixtures("clock")
+def test_a_time_limit_that_allows_no_run_is_an_error():
     with pytest.raises(nr.TooLargeError, match=r"even the first samples.*shorten the horizon"):
-        nr.simulate(NETWORK, None, 1e11, 4, carry_on=True, max_time=0.2)
+        nr.simulate(AGEING_GRID, horizon=1e11, runs=4, carry_on=True, max_time=0.2)
 
 
 def test_the_memory_limit_says_how_many_runs_count():
     with pytest.warns(nr.NetrelWarning, match="max_memory ended") as caught:
-        found = nr.simulate(NETWORK, None, 1e6, rtol=0.1, max_memory=1e6)
-    assert f"{found.runs:,} runs" in str(caught[0].message)
+        result = nr.simulate(AGEING_GRID, horizon=1e6, rtol=0.1, max_memory=1e6)
+    assert f"{result.runs:,} runs" in str(caught[0].message)
 
 
-def test_huge_times():
-    found = nr.simulate(nr.Network([(1, 2)], nr.Component(mttf=1e200)), None, 1e300, seed=1)
-    assert found.mean_time_interval == close((1e200, 1e200), rel=0.02)
-
-
-def test_custom_criteria_must_be_the_same_to_merge():
-    some, most = nr.Custom(lambda up, _: up.any()), nr.Custom(lambda up, _: up.sum() > 6)
-    first, second, third = (nr.simulate(NETWORK, c, 1, 10) for c in (some, some, most))
-    assert first.merge(second).runs == 20
-    with pytest.raises(nr.InputError, match="criterion"):
-        first.merge(third)
+def test_times_whose_squares_would_overflow():
+    network = nr.Network([(1, 2)], nr.Component(mttf=1e200))
+    result = nr.simulate(network, horizon=1e300, seed=1)
+    assert result.mean_time_interval == close((1e200, 1e200), rel=0.02)
 
 
 def test_merging():
-    first, second = (nr.simulate(NETWORK, None, 9, 1000 * s, s, carry_on=True) for s in (1, 2))
-    both = first.merge(second)
-    assert (both.runs, both.failures) == (3000, first.failures + second.failures)
-    assert 3 * both.reliability(4) == close(first.reliability(4) + 2 * second.reliability(4))
-    assert 3 * both.outages.frequency == close(
+    first = nr.simulate(AGEING_GRID, horizon=9, runs=1000, seed=1, carry_on=True)
+    second = nr.simulate(AGEING_GRID, horizon=9, runs=2000, seed=2, carry_on=True)
+    merged = first.merge(second)
+
+    # Counts add up, and means are weighted by the runs.
+    assert merged.runs == 3000
+    assert merged.failures == first.failures + second.failures
+    assert 3 * merged.reliability(4) == close(first.reliability(4) + 2 * second.reliability(4))
+    assert 3 * merged.outages.frequency == close(
         first.outages.frequency + 2 * second.outages.frequency
     )
-    for other, cause in (
-        (first, "one seed"),
-        (nr.simulate(NETWORK, None, 8, 10, carry_on=True), "horizon"),
-        (nr.simulate(NETWORK, nr.Terminals([(0, 0), (2, 2)]), 9, 10, carry_on=True), "criterion"),
-        (nr.simulate(grid(3, 3, links=PIPE), None, 9, 10, carry_on=True), "network"),
-    ):
-        with pytest.raises(nr.InputError, match=cause):
-            both.merge(other)
+
+    # The same runs cannot count twice.
+    with pytest.raises(nr.InputError, match="one seed"):
+        merged.merge(first)
+
+    # The runs of another question do not fit, and the error names the argument that differs.
+    question = {"network": AGEING_GRID, "criterion": None, "horizon": 9}
+    changes = {"horizon": 8, "criterion": nr.Terminals([(0, 0), (2, 2)]), "network": GRID}
+    for argument, value in changes.items():
+        other = nr.simulate(**(question | {argument: value}), runs=10, carry_on=True)
+        with pytest.raises(nr.InputError, match=argument):
+            merged.merge(other)
+
+
+def test_custom_criteria_must_be_the_same_to_merge():
+    def simulate(criterion):
+        return nr.simulate(AGEING_GRID, criterion, horizon=1, runs=10)
+
+    any_link_up = nr.Custom(lambda link_up, _: link_up.any())
+    most_links_up = nr.Custom(lambda link_up, _: link_up.sum() > 6)
+    first = simulate(any_link_up)
+    assert first.merge(simulate(any_link_up)).runs == 20
+    other = simulate(most_links_up)
+    with pytest.raises(nr.InputError, match="criterion"):
+        first.merge(other)
+
+
+def test_histograms_must_be_the_same_to_merge():
+    def simulate(counts, seed):
+        law = stats.rv_histogram((counts, [0, 1, 2]))
+        network = nr.Network([(1, 2)], nr.Component(life=law))
+        return nr.simulate(network, horizon=1, runs=10, seed=seed)
+
+    assert simulate([1, 3], seed=1).merge(simulate([1, 3], seed=2)).runs == 20
+    with pytest.raises(nr.InputError, match="network"):
+        simulate([1, 3], seed=1).merge(simulate([3, 1], seed=2))
 
 
 @pytest.mark.parametrize("options", [{}, {"rare": True}, {"carry_on": True}], ids=str)
 def test_no_failure_gives_an_upper_bound(options):
-    network = nr.Network([(1, 2), (1, 2)], {(1, 2, 0): PIPE, (1, 2, 1): 1})
-    found = nr.simulate(network, None, 10, 1000, **options)
-    assert found.interval() == (0, close(1 - 0.025 ** (1 / 1000)))
-    assert found.mean_time_interval[0] < 10
-    json.dumps(found.to_dict())
+    one_perfect_link = nr.Network([(1, 2), (1, 2)], {(1, 2, 0): REPAIRABLE, (1, 2, 1): 1})
+    result = nr.simulate(one_perfect_link, horizon=10, runs=1000, **options)
+    clopper_pearson_bound = 1 - 0.025 ** (1 / 1000)
+    assert result.interval() == (0, close(clopper_pearson_bound))
+    assert result.mean_time_interval[0] < 10
+    json.dumps(result.to_dict())  # must not raise
 
 
 @pytest.mark.parametrize("rare", [False, True])
 def test_a_network_that_never_works(rare):
-    found = nr.simulate(nr.Network([(1, 2), (3, 4)], PIPE), None, 10, 50, rare=rare)
-    assert (found.reliability(0), found.cause_shares()) == (0, {None: 1})
+    disconnected = nr.Network([(1, 2), (3, 4)], REPAIRABLE)
+    result = nr.simulate(disconnected, horizon=10, runs=50, rare=rare)
+    assert result.reliability(0) == 0
+    assert result.cause_shares() == {None: 1}
 
 
 @pytest.mark.parametrize(
@@ -109,7 +163,7 @@ def test_a_network_that_never_works(rare):
 )
 def test_bad_options(options, message):
     with pytest.raises(nr.InputError, match=message):
-        nr.simulate(NETWORK, **options)
+        nr.simulate(AGEING_GRID, **options)
 
 
 @pytest.mark.parametrize(
@@ -128,46 +182,59 @@ def test_bad_models(data, message):
 
 
 def test_questions_that_the_runs_cannot_answer():
-    found = nr.simulate(NETWORK, None, 5, 10)
+    result = nr.simulate(AGEING_GRID, horizon=5, runs=10)
     with pytest.raises(nr.InputError, match="past the horizon"):
-        found.reliability(6)
+        result.reliability(6)
     with pytest.raises(nr.InputError, match="carry_on=True"):
-        found.outages  # noqa: B018
+        result.outages  # noqa: B018
 
 
 def test_an_error_in_a_custom_function_comes_through():
-    def fragile(link_up, node_up):
-        return bool(node_up.all()) or 1 / 0
+    def raises_once_a_node_is_down(link_up, node_up):
+        if not node_up.all():
+            raise ZeroDivisionError
+        return True
 
+    network = nr.Network(nx.path_graph(3), links=1, nodes=REPAIRABLE)
     with pytest.raises(ZeroDivisionError):
-        nr.simulate(nr.Network(nx.path_graph(3), 1, PIPE), nr.Custom(fragile))
+        nr.simulate(network, nr.Custom(raises_once_a_node_is_down))
 
 
-def test_the_command(command, write):
-    arguments = "simulate", write("from,to,mttf,mttr\na,b,10,1\na,b,10,1\n"), "--horizon", 50
-    status, output, errors = command(*arguments, "--seed", 1, "--carry-on", "--json")
-    assert (status, errors) == (0, "")
-    found = json.loads(output)
-    assert found["reliability"][-1] == close(0.466, rel=0.02)
-    assert found["outages"]["mean_down"] == close(0.5, rel=0.03)
-    assert "ended by" in command(*arguments, "--rare", "--rtol", 0.05)[1]
-    assert command(*arguments, "--trace", "--csv")[1].startswith("t,event,se,X,phi\n0.0,start")
-    assert command("factor", arguments[1])[1] == "R = p[a-b-0] + q[a-b-0]*p[a-b-1]\n"
+class TestCommands:
+    """The command line, on two parallel links."""
+
+    @pytest.fixture
+    def path(self, write):
+        return write("from,to,mttf,mttr\na,b,10,1\na,b,10,1\n")
+
+    def test_outages_as_json(self, command, path):
+        status, output, errors = command(
+            "simulate", path, "--horizon", 50, "--seed", 1, "--carry-on", "--json"
+        )
+        assert (status, errors) == (0, "")
+        figures = json.loads(output)
+        # The first value is from the pair's Markov chain. Either of two repairs ends an outage.
+        assert figures["reliability"][-1] == close(0.466, rel=0.02)
+        assert figures["outages"]["mean_down"] == close(0.5, rel=0.03)
+
+    def test_rare_lists_the_causes(self, command, path):
+        _, output, _ = command("simulate", path, "--horizon", 50, "--rare", "--rtol", 0.05)
+        assert "ended by" in output
+
+    def test_a_trace_as_csv(self, command, path):
+        _, output, _ = command("simulate", path, "--horizon", 50, "--trace", "--csv")
+        assert output.startswith("t,event,se,X,phi\n0.0,start")
+
+    def test_the_factored_formula(self, command, path):
+        _, output, _ = command("factor", path)
+        assert output == "R = p[a-b-0] + q[a-b-0]*p[a-b-1]\n"
 
 
-def test_the_example_draws_table_2(tmp_path, capsys):
-    runpy.run_path(ROOT / "examples/pilch_table2.py")["main"](tmp_path / "curves.png", 2000)
+def test_the_example_draws_table_2_of_pilchs_paper(tmp_path, capsys):
+    example = runpy.run_path(ROOT / "examples/pilch_table2.py")
+    picture = tmp_path / "curves.png"
+    example["main"](picture, 2000)
     values = [float(line.split("= ")[-1]) for line in capsys.readouterr().out.splitlines()]
     assert len(values) == 12
     assert values[3] > values[4] > values[5] > values[6]  # more, and weaker, failing nodes
-    assert (tmp_path / "curves.png").stat().st_size > 10_000
-
-
-def test_histograms_must_be_the_same_to_merge():
-    def run(counts, seed):
-        law = stats.rv_histogram((counts, [0, 1, 2]))
-        return nr.simulate(nr.Network([(1, 2)], nr.Component(life=law)), None, 1, 10, seed)
-
-    assert run([1, 3], 1).merge(run([1, 3], 2)).runs == 20
-    with pytest.raises(nr.InputError, match="network"):
-        run([1, 3], 1).merge(run([3, 1], 2))
+    assert picture.stat().st_size > 10_000

@@ -1,3 +1,9 @@
+"""Checks each node's figures and the indices of `supply`, in networks without devices.
+
+The expected values are another program's stored results (see `tests/data/README.md`), one run of
+`availability` for each node, and closed forms.
+"""
+
 import networkx as nx
 import pytest
 from hypothesis import given
@@ -6,57 +12,67 @@ from hypothesis import strategies as st
 import netrel as nr
 from tests.support import RATES, REAL, cases, close, node_lists, questions
 
+RATES_OR_ALWAYS_DOWN = RATES | st.just({"p": 0})
+
 
 @cases(REAL["supply"])
 def test_water_networks(case):
-    data = nr.Component(failure_rate=case["failure_rate"], repair_rate=case["repair_rate"])
-    result = nr.supply(nr.datasets.load(case["network"], data), case["sources"], "exact")
+    pipe = nr.Component(failure_rate=case["failure_rate"], repair_rate=case["repair_rate"])
+    result = nr.supply(nr.datasets.load(case["network"], pipe), case["sources"], "exact")
     for node, expected in case["nodes"].items():
-        assert result.nodes[node].unavailability == close(expected["unavailability"], 1e-10)
-        assert result.nodes[node].frequency == close(expected["frequency"], 1e-6)
+        assert result.nodes[node].unavailability == close(expected["unavailability"], rel=1e-10)
+        assert result.nodes[node].frequency == close(expected["frequency"], rel=1e-6)
 
 
-def sources(graph):
+def source_lists(graph):
+    """Return a strategy for one to three sources, to draw in place of a criterion."""
     return node_lists(graph, 3)
 
 
-@given(questions(sources, data=RATES | st.just({"p": 0}), max_nodes=8, max_elements=18))
+@given(questions(source_lists, data=RATES_OR_ALWAYS_DOWN, max_nodes=8, max_elements=18))
 def test_equals_one_run_per_node(question):
-    network = nr.Network(question[0])
-    for node, found in nr.supply(network, question[1]).nodes.items():
-        expected = nr.availability(network, nr.Supplied(question[1], [node]))
-        assert found.unavailability == close(expected.unavailability)
-        assert found.availability == close(expected.availability)
-        assert found.frequency == close(expected.frequency, 1e-9)
-        assert found.mean_down == close(expected.mean_down, 1e-9)
+    graph, sources = question
+    network = nr.Network(graph)
+    for node, row in nr.supply(network, sources).nodes.items():
+        expected = nr.availability(network, nr.Supplied(sources, [node]))
+        assert row.unavailability == close(expected.unavailability)
+        assert row.availability == close(expected.availability)
+        assert row.frequency == close(expected.frequency, rel=1e-9)
+        assert row.mean_down == close(expected.mean_down, rel=1e-9)
 
 
 def test_a_tiny_unavailability_keeps_the_frequency():
     network = nr.Network(nx.complete_graph(6), nr.Component(failure_rate=8e-4, repair_rate=1))
-    found = nr.supply(network, [0]).nodes[3]
-    assert found.unavailability < 1e-15
-    assert found.frequency == close(nr.availability(network, nr.Terminals([0, 3])).frequency, 1e-11)
+    row = nr.supply(network, [0]).nodes[3]
+    expected = nr.availability(network, nr.Terminals([0, 3]))
+    assert row.unavailability < 1e-15
+    assert row.frequency == close(expected.frequency, rel=1e-11)
 
 
 def feeder(**attributes):
+    """Return the path s - a - b. Each keyword gives one attribute's values at a and at b.
+
+    Node a has the unavailability 0.1 and the frequency 0.1. Node b has 0.19 and 0.18.
+    """
     graph = nx.path_graph("sab")
     graph.nodes["s"]["source"] = True
-    for name, values in attributes.items():
-        nx.set_node_attributes(graph, dict(zip("ab", values, strict=True)), name)
+    for name, (at_a, at_b) in attributes.items():
+        graph.nodes["a"][name] = at_a
+        graph.nodes["b"][name] = at_b
     return nr.Network(graph, nr.Component(mttf=9, mttr=1))
 
 
 @pytest.mark.parametrize(
     ("attributes", "weight", "share_of_b"),
     [
-        ({"customers": (30, 10), "demand": (1, 4)}, None, 0.25),
+        ({"customers": (30, 10), "demand": (1, 4)}, None, 0.25),  # customers come before demand
         ({"customers": (30, 10), "demand": (1, 4)}, "demand", 0.8),
-        ({"demand": (-1, 4)}, None, 1),
+        ({"demand": (-1, 4)}, None, 1),  # a negative demand has no weight
         ({}, {"a": 9, "b": 1}, 0.1),
-        ({}, None, 0.5),
+        ({}, None, 0.5),  # without any data, the nodes count alike
     ],
 )
-def test_indices(attributes, weight, share_of_b):
+def test_the_indices_are_weighted_means_over_the_nodes(attributes, weight, share_of_b):
     result = nr.supply(feeder(**attributes), weight=weight)
     assert result.saifi == close(0.1 + 0.08 * share_of_b)
     assert result.saidi == close(0.1 + 0.09 * share_of_b)
@@ -71,8 +87,11 @@ def test_unserved_demand():
 
 def test_probabilities_alone_give_no_frequencies():
     result = nr.supply(nr.Network([(0, 1)], 0.75), [0])
-    assert result.nodes[1] == nr.NodeSupply(0.25, 0.75, None, None)
-    assert (result.saifi, result.saidi) == (None, 0.25)
+    assert result.nodes[1] == nr.NodeSupply(
+        unavailability=0.25, availability=0.75, frequency=None, mean_down=None
+    )
+    assert result.saifi is None
+    assert result.saidi == 0.25
 
 
 @pytest.mark.parametrize(
