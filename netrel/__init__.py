@@ -56,7 +56,12 @@ if TYPE_CHECKING:
     from netrel.analyses.hazard.analysis import hazard
     from netrel.analyses.hazard.result import ElementLoss, EventLoss, HazardResult
     from netrel.analyses.importance.analysis import Importance, ImportanceResult, importance
-    from netrel.analyses.minimal_sets.analysis import ElementSet, minimal_cuts, minimal_paths
+    from netrel.analyses.minimal_sets.analysis import (
+        ElementSet,
+        MinimalSets,
+        minimal_cuts,
+        minimal_paths,
+    )
     from netrel.analyses.pairs.analysis import Pair, Pairs, pairs
     from netrel.analyses.segments.analysis import Segment, Segments, SwitchingStep, segments
     from netrel.analyses.simulate.analysis import simulate
@@ -104,7 +109,7 @@ _LATER = {
     "analyses.hazard.analysis": "hazard",
     "analyses.hazard.result": "ElementLoss EventLoss HazardResult",
     "analyses.importance.analysis": "Importance ImportanceResult importance",
-    "analyses.minimal_sets.analysis": "ElementSet minimal_cuts minimal_paths",
+    "analyses.minimal_sets.analysis": "ElementSet MinimalSets minimal_cuts minimal_paths",
     "analyses.pairs.analysis": "Pair Pairs pairs",
     "analyses.segments.analysis": "Segment Segments SwitchingStep segments",
     "analyses.simulate.analysis": "simulate",
@@ -165,6 +170,7 @@ __all__ = [
     "Lifetime",
     "Lognormal",
     "LossOfLoad",
+    "MinimalSets",
     "NetrelError",
     "NetrelNote",
     "NetrelWarning",
@@ -266,6 +272,6 @@ if not TYPE_CHECKING:  # a checker would take any name for an attribute
             return import_module(f"netrel.{name}")
         for module, names in _LATER.items():
             if name in names.split():
-                found = getattr(import_module(f"netrel.{module}"), name)
-                return globals().setdefault(name, found)
+                value = getattr(import_module(f"netrel.{module}"), name)
+                return globals().setdefault(name, value)
         raise AttributeError(f"module 'netrel' has no attribute {name!r}")

@@ -15,8 +15,9 @@ from typing import TypeVar
 
 from netrel._core.base import guard as _guard
 from netrel._core.base.guard import DEADLINE, Guard, OutOfTime, OverBudget, OverWork
-from netrel._support import checks, machine
+from netrel._support import checks, machine, units
 from netrel._support.message_parts import Argument, Message
+from netrel._support.units import Time
 from netrel.errors import TooLargeError
 
 _T = TypeVar("_T")
@@ -50,6 +51,13 @@ def time_is_up() -> bool:
     return now() > deadline
 
 
+def seconds_of(max_time: Time | None) -> float | None:
+    """Return the argument `max_time` in seconds, which is the unit of a plain number."""
+    if max_time is None:
+        return None
+    return units.positive_time_in(Argument("max_time"), max_time, "second", infinite=True)
+
+
 class Budget:
     """The memory, time and work that one call may use. Its clock starts when it is made.
 
@@ -67,15 +75,13 @@ class Budget:
         The number of threads that the call may use.
     """
 
-    def __init__(self, max_memory: float | None = None, max_time: float | None = None) -> None:
+    def __init__(self, max_memory: float | None = None, max_time: Time | None = None) -> None:
         if max_memory is None:
             self.memory = min(DEFAULT_MEMORY, machine.memory() / 2)
         else:
-            asked = checks.positive("max_memory", max_memory, infinite=True)
+            asked = checks.positive(Argument("max_memory"), max_memory, infinite=True)
             self.memory = min(asked, _MOST_OF_MACHINE * machine.memory())
-        self.seconds = max_time
-        if max_time is not None:
-            self.seconds = checks.positive("max_time", max_time, infinite=True)
+        self.seconds = seconds_of(max_time)
         self.work = math.inf
         self.threads = 1
         self.deadline = now() + (self.seconds or math.inf)

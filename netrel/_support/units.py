@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -20,8 +20,9 @@ from netrel._support.messages import warn
 from netrel._support.typing import Floats
 from netrel.errors import InputError
 
-# One time or several, each a number in the network's unit, a text such as "8 h", or a timedelta.
-Times: TypeAlias = ArrayLike | timedelta | Sequence[float | str | timedelta]
+# A time is a number in the network's unit, a text such as "8 h", or a timedelta.
+Time: TypeAlias = float | str | timedelta
+Times: TypeAlias = ArrayLike | timedelta | Sequence[Time]  # one time or several
 
 # The length of each unit of time, by its usual name.
 SECONDS = {
@@ -97,6 +98,9 @@ METRIC_FLOWS = {
 
 _NUMPY_HOUR = np.timedelta64(1, "h")
 _NO_LENGTH = ("Y", "M", "generic")  # NumPy's units of time that have no fixed length
+
+# Two spellings of one time, such as "1 month" and "730 h", differ by less than this relative error.
+_CONVERSION_ERROR = 1e-14
 
 # Limits on the characters that the patterns below are run on.
 _LONGEST_UNIT = 100
@@ -206,9 +210,7 @@ def time_in(name: Part, given: Any, unit: str | None, *, infinite: bool = False)
 
     `name` is the argument's name, for messages. `infinite` allows infinity.
     """
-    given = str(given) if isinstance(given, Quantity) else plain_value(given)
-    quantity = split(given) if isinstance(given, str) else None
-    value, given_unit = quantity or (given, "")
+    value, given_unit = _as_quantity(given)
     value = checks.non_negative(name, value, infinite=infinite)
     if given_unit and value and unit is None:
         raise InputError(
@@ -217,28 +219,90 @@ def time_in(name: Part, given: Any, unit: str | None, *, infinite: bool = False)
     return value * ratio(of_time(given_unit), unit) if given_unit and unit else value
 
 
+def _as_quantity(given: Any) -> Quantity:
+    """Return a time or a rate as its number and its unit, which is empty for a plain number.
+
+    Anything else becomes the value as it is, for the caller's check to refuse.
+    """
+    plain = str(given) if isinstance(given, Quantity) else plain_value(given)
+    quantity = split(plain) if isinstance(plain, str) else None
+    return quantity or Quantity(given if plain is None else plain, "")
+
+
+def positive_time_in(name: Part, given: Any, unit: str | None, *, infinite: bool = False) -> float:
+    """Return a duration as `time_in` does, and refuse one of zero too."""
+    checks.positive(name, _as_quantity(given).value, infinite=infinite)
+    return time_in(name, given, unit, infinite=infinite)
+
+
 def times_in(name: Part, given: Times, unit: str | None, *, infinite: bool = False) -> Floats:
     """Return one time or several in a network's `unit`, as an array of the same shape.
 
     Each time follows the rules of `time_in`, so plain numbers and times with units may be mixed.
+    A text without a unit is refused, as it is in any array of numbers.
 
     >>> times_in("t", ["1 day", "2 weeks", 12], "hour").tolist()
     [24.0, 336.0, 12.0]
     """
 
-    def converted(times: Any) -> Any:
-        """Return one time as a number, and several as nested lists of numbers."""
-        if hasattr(times, "__array__"):
-            array = np.asarray(times)
-            times = list(array) if array.ndim else array[()]
-        if isinstance(times, np.str_):
-            times = str(times)  # so that a message quotes it plainly
-        if isinstance(times, list | tuple) and not isinstance(times, Quantity):
-            return list(map(converted, times))
-        return time_in(name, times, unit, infinite=infinite)
+    def convert(time: Any) -> float:
+        if isinstance(time, str) and not unit_in(time):
+            checks.number(name, time)  # raises the error for a text
+        return time_in(name, time, unit, infinite=infinite)
 
-    numbers = given if _holds_only_numbers(given) else converted(given)
+    numbers = given if _holds_only_numbers(given) else _map_nested(convert, given)
     return checks.non_negative_array(name, numbers, infinite=infinite)
+
+
+def rounded_down_to(end: float, times: Floats) -> Floats:
+    """Return the times, with `end` in place of those that exceed it only by a rounding error."""
+    return np.where(times <= end * (1 + _CONVERSION_ERROR), np.minimum(times, end), times)
+
+
+def rates_in(name: Part, given: ArrayLike, unit: str | None) -> Floats:
+    """Return one rate or several as events per `unit` of time, in an array of the same shape.
+
+    With a `unit`, every rate but zero needs a unit of its own. Without one, none may have any.
+
+    >>> rates_in("repair_rate", ["2/day", "0.5/h"], "day").tolist()
+    [2.0, 12.0]
+    """
+
+    def convert(rate: Any) -> float:
+        value, given_unit = _as_quantity(rate)
+        number = checks.non_negative(name, value)
+        if number and bool(given_unit) != bool(unit):
+            raise InputError("give all the rates with units, such as '0.1/year', or all without")
+        if not (given_unit and unit):
+            return number
+        rate_unit = of_rate(given_unit)
+        if rate_unit.per_km:
+            raise InputError(Message(name, " is that of a whole element, so it is not per length"))
+        return number / rate_unit.divisor / ratio(rate_unit.time, unit)
+
+    are_plain = unit is None and _holds_only_numbers(given)
+    return checks.non_negative_array(name, given if are_plain else _map_nested(convert, given))
+
+
+def time_unit_of_rates(given: ArrayLike) -> str | None:
+    """Return the unit of time of the first rate that has a unit, or None if all are plain."""
+    if _holds_only_numbers(given):
+        return None
+    quantities: list[Quantity] = []
+    _map_nested(lambda rate: quantities.append(_as_quantity(rate)), given)
+    return next((of_rate(unit).time for _, unit in quantities if unit), None)
+
+
+def _map_nested(convert: Callable[[Any], Any], values: Any) -> Any:
+    """Apply `convert` to one value, or to each in an array or nested lists, and keep the shape."""
+    if hasattr(values, "__array__"):
+        array = np.asarray(values)
+        values = list(array) if array.ndim else array[()]
+    if isinstance(values, np.str_):
+        values = str(values)  # so that a message quotes it plainly
+    if isinstance(values, list | tuple) and not isinstance(values, Quantity):
+        return [_map_nested(convert, value) for value in values]
+    return convert(values)
 
 
 def _holds_only_numbers(given: object) -> TypeGuard[ArrayLike]:
@@ -255,7 +319,7 @@ def time_within(name: Part, given: Any, unit: str | None, period: float) -> floa
     A plain number that is not shorter was probably meant in another unit, so it gives a warning.
     """
     time = time_in(name, given, unit)
-    if unit and time >= period and not unit_in(given):
+    if unit and time >= period and not _as_quantity(given).unit:
         remark = (
             f" has no unit, so it is {time:g} {unit}s, and no shorter than the period. For hours, "
             f"write '{time:g} h'"

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from netrel._support.files import InputFile
+from netrel._support.message_parts import Phrase
 from netrel._support.messages import counted
 from netrel._support.typing import Floats, Id
 from netrel._support.units import is_amount
@@ -122,6 +123,15 @@ class Question(NamedTuple):
         """Return this question with one more remark."""
         return self._replace(remarks=(*self.remarks, (topic, words)))
 
+    def remarking_what_is_not_counted(self, system: System) -> "Question":
+        """Return this question with a remark on any switching or temporary faults of the network.
+
+        It is for an analysis that counts the repairs alone, and whose result has no `isolation`.
+        """
+        if _has_switching(system) or system.temporary.any():
+            return self.remarking("isolation", isolation_of(system))
+        return self
+
 
 def _sources_and_terminals(criterion: Criterion | None) -> tuple[Sequence[Id], Sequence[Id]]:
     """Return the ids of the sources and of the terminals that a connectivity criterion names."""
@@ -134,13 +144,24 @@ def _sources_and_terminals(criterion: Criterion | None) -> tuple[Sequence[Id], S
     return (), ()
 
 
+def _has_switching(system: System) -> bool:
+    """Return whether a fault trips a protective device, or waits for a standby device to close."""
+    devices = system.devices
+    return bool(devices.protective.any() or (devices.standby & (devices.times >= 0)).any())
+
+
+def criterion_in_message(criterion: Criterion | None) -> Phrase:
+    """Return how a refusal names a criterion: in Python, by its class."""
+    name = "AllTerminal" if criterion is None else type(criterion).__name__
+    return Phrase(in_python=name, on_command_line="this criterion")
+
+
 def isolation_of(system: System, switching: str = _NOT_COUNTED) -> str:
     """Return in words what a failure takes out of service: the field `isolation` of a result.
 
     `switching` says how the analysis treats switching and temporary faults. Each of the two is
     only mentioned if the network has it.
     """
-    devices = system.devices
     if system.has_devices:
         text = "a failure takes its whole segment out"
     else:
@@ -148,13 +169,12 @@ def isolation_of(system: System, switching: str = _NOT_COUNTED) -> str:
         if len(system.risks):
             text += ", and a risk its members"
 
-    has_switching = devices.protective.any() or (devices.standby & (devices.times >= 0)).any()
-    if has_switching:
+    if _has_switching(system):
         text += f"; switching is {switching}"
     if system.temporary.any():
         text += f"; temporary faults are {switching}"
     if system.has_devices and switching != _NOT_COUNTED:
-        sticking_count = int(devices.sticking.sum())
+        sticking_count = int(system.devices.sticking.sum())
         if sticking_count:
             text += f"; {counted(sticking_count, 'device')} may stick"
     return text

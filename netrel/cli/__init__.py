@@ -152,7 +152,6 @@ def _run(arguments: argparse.Namespace) -> None:
         output.check_layers(arguments)
 
     network: Any = command.read(arguments) if command.read else None
-    options.in_time_unit(arguments, network and network.time_unit)
     answer = command.run(network, arguments)
     if answer is None:
         return

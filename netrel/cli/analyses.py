@@ -66,24 +66,26 @@ def _add_spectrum(parser: ArgumentParser) -> None:
     add(
         "--rates",
         nargs=2,
-        type=options.number,
+        type=options.quantity,
         metavar=("FAILURE", "REPAIR"),
-        help="print the indices for elements with these rates, in place of the spectrum",
+        help="print the indices for elements with these rates, as 0.1/year 3/day",
     )
 
 
 def _spectrum(network: netrel.Network, arguments: Namespace) -> Shown:
     """Run ``netrel spectrum``. With --rates, return the availability that the spectrum implies."""
-    result = netrel.cut_spectrum(
-        network,
-        options.criterion(network, arguments),
-        arguments.elements,
-        segments=arguments.segments,
-        method=arguments.method,
-        samples=arguments.samples,
-        seed=arguments.seed,
-        **options.budget(arguments),
-    )
+    with options.parallel(arguments) as parallel:
+        result = netrel.cut_spectrum(
+            network,
+            options.criterion(network, arguments),
+            arguments.elements,
+            segments=arguments.segments,
+            method=arguments.method,
+            samples=arguments.samples,
+            seed=arguments.seed,
+            **options.budget(arguments),
+            **parallel,
+        )
     return result.availability(*arguments.rates) if arguments.rates else result
 
 
@@ -153,7 +155,13 @@ COMMANDS = (
     Command(
         "spectrum",
         "netrel spectrum ring.csv --min-nodes 19",
-        (options.add_criterion, _add_spectrum, options.add_seed, options.add_budget),
+        (
+            options.add_criterion,
+            _add_spectrum,
+            options.add_seed,
+            options.add_workers,
+            options.add_budget,
+        ),
         _spectrum,
         pictures.spectrum,
     ),

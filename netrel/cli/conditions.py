@@ -9,11 +9,11 @@ import netrel
 from netrel._support import checks
 from netrel._support.estimates import record
 from netrel.analyses.hazard.analysis import METHODS
-from netrel.analyses.results import Shown
+from netrel.analyses.results import DeclaredTable, Shown, Tabular
 from netrel.cli import options
 from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
-from netrel.cli.printout import PlainTable, Printout, terminal_text
+from netrel.cli.printout import Printout, terminal_text
 from netrel.errors import InputError
 from netrel.output.condition_views import of_adequacy, of_hazard
 
@@ -95,30 +95,44 @@ def _adequacy(network: netrel.Network, arguments: Namespace) -> Shown | Printout
     return _with_ranking(result) if arguments.importance else result
 
 
-def _with_ranking(result: netrel.AdequacyResult) -> Printout:
-    """Return the printout of `adequacy`, with what each link, node and risk could save."""
-    rankings = {
-        declared: result._declared_table(declared)
-        for declared in result._declared_tables()
-        if declared.is_ranking
-    }
+class _AdequacyRanking(Tabular):
+    """What each link, node and risk of a result of `adequacy` could save, as one table."""
 
-    def fields() -> dict[str, Any]:
-        records = {declared.name: table.to_dict() for declared, table in rankings.items()}
-        return result.to_dict() | records
+    def __init__(self, result: netrel.AdequacyResult) -> None:
+        self._result = result
+        self._question = result._question
 
-    def all_elements() -> PlainTable:
-        rows: list[Sequence[Any]] = [("kind", *result.links._rows()[0])]
-        for declared, table in rankings.items():
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return [
+            declared._replace(in_main_table=True, optional=False)
+            for declared in self._result._declared_tables()
+            if declared.is_ranking
+        ]
+
+    def _declared_table(self, declared: DeclaredTable) -> Any:
+        return self._result._declared_table(declared)
+
+    def _rows(self) -> list[Sequence[Any]]:
+        rows: list[Sequence[Any]] = [("kind", *self._result.links._rows()[0])]
+        for declared, table in self._tables().items():
             _header, *body = table._rows()
             rows += [(declared.kind, *row) for row in body]
-        return PlainTable(rows, result._question)
+        return rows
+
+
+def _with_ranking(result: netrel.AdequacyResult) -> Printout:
+    """Return the printout of `adequacy`, with what each link, node and risk could save."""
+    ranking = _AdequacyRanking(result)
+
+    def fields() -> dict[str, Any]:
+        records = {declared.name: table.to_dict() for declared, table in ranking._tables().items()}
+        return result.to_dict() | records
 
     return Printout(
         result=result,
         text=lambda top: terminal_text(of_adequacy(result, top, ranked=True)),
         fields=fields,
-        table=all_elements,
+        table=lambda: ranking,
     )
 
 

@@ -148,12 +148,15 @@ def _add_improve(parser: ArgumentParser) -> None:
     options.add_costs(parser)
     add("--nodes", nargs="+", metavar="NODE", help="with --suggest: those whose pairs count")
     options.add_weight(add)
-    parser.add_argument_group("method").add_argument(
+    group: Any = parser.add_argument_group("method")
+    group.add_argument(
         "--method",
         choices=SUPPLY_METHODS,
         default="auto",
         help="single-fault is far quicker on a city's network",
     )
+    options.add_seed(group)
+    options.add_threads(group)
 
 
 def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
@@ -186,7 +189,7 @@ def _improve(network: netrel.Network, arguments: Namespace) -> Shown:
         raise InputError("one of the arguments --options --suggest is required")
     keywords = _question(network, arguments) | purchases(network, arguments)
     keywords |= {"method": arguments.method, "progress": True, **options.budget(arguments)}
-    keywords |= options.rules(arguments)
+    keywords |= {"seed": arguments.seed, "workers": arguments.workers, **options.rules(arguments)}
     if "options" not in keywords:
         if arguments.cost_file or arguments.events or arguments.minimize in ("cost", "cut_off"):
             raise InputError(

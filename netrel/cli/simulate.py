@@ -127,12 +127,19 @@ def _simulate(network: netrel.Network, arguments: Namespace) -> Shown | Printout
     return _simulate_criterion(network, arguments)
 
 
+def _horizon(network: netrel.Network, arguments: Namespace) -> float | None:
+    """Return --horizon in the network's unit of time; None if it is not given."""
+    if arguments.horizon is None:
+        return None
+    return units.positive_time_in("--horizon", arguments.horizon, network.time_unit)
+
+
 def _simulate_supply(network: netrel.Network, arguments: Namespace) -> Printout:
     """Simulate every customer through many periods, and tell the chances that are asked for."""
     _refuse(arguments, _CRITERION_OPTIONS, "does not go with --supply")
     if arguments.horizon is not None and arguments.period is not None:
         raise InputError("with --supply, --horizon is the same as --period; give one of them")
-    default_period = "1 year" if arguments.horizon is None else arguments.horizon
+    default_period = _horizon(network, arguments) or "1 year"
     limit_by_figure = limits(network, arguments)
     cost = options.table(arguments, "cost_file")
     for figure in limit_by_figure.keys() - {"cost"}:  # checked now, so that a mistake costs no time
@@ -206,7 +213,7 @@ def _periods_printout(
 def _simulate_criterion(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     """Simulate a criterion up to the horizon: many runs, or with --trace the events of one."""
     _refuse(arguments, _SUPPLY_OPTIONS, "goes with --supply")
-    horizon = arguments.horizon
+    horizon = _horizon(network, arguments)
     if horizon is None:
         raise InputError("give --horizon, the time at which a run ends, or else --supply")
     criterion = options.criterion(network, arguments)

@@ -6,6 +6,7 @@ import numpy as np
 
 from netrel._support import units
 from netrel._support.estimates import ABOVE, chance_above
+from netrel._support.units import Time
 from netrel.analyses.simulate.result import SimulationResult
 from netrel.analyses.simulate_supply.result import SupplyPeriods
 from netrel.output.figures import capital
@@ -17,7 +18,7 @@ def periods(
     result: SupplyPeriods | SimulationResult,
     figure: str = "saidi",
     *,
-    limit: float | str | None = None,
+    limit: Time | None = None,
     ax: Any = None,
 ) -> Any:
     """Draw a histogram of one figure over the simulated periods, with its mean and a limit.
@@ -83,9 +84,7 @@ def periods(
     return ax
 
 
-def _spread_of(
-    result: SupplyPeriods | SimulationResult, figure: str, limit: float | str | None
-) -> Spread:
+def _spread_of(result: SupplyPeriods | SimulationResult, figure: str, limit: Time | None) -> Spread:
     """Return each run's value of the figure, or for `simulate` each run's time down."""
     if isinstance(result, SupplyPeriods):
         return Spread.of(result, figure, limit)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
-from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
+from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget, seconds_of
 from netrel._support.messages import warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats
+from netrel._support.units import Time
 from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.areas import by_areas
 from netrel.analyses.adequacy.data_issues import point_out_data_issues
@@ -59,7 +60,7 @@ _HOURS_PER_DAY = 24
 def adequacy(
     network: Network,
     profiles: Any,
-    step: float | str = "1 h",
+    step: Time = "1 h",
     *,
     method: str = "auto",
     rtol: float | None = None,
@@ -69,7 +70,7 @@ def adequacy(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> AdequacyResult:
     """Return LOLE, EENS and LOLF of a flow network whose demands and supplies follow profiles.
 
@@ -107,8 +108,9 @@ def adequacy(
     max_memory
         The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds: a minute by default, but none for ``"exact"``, or for ``"sampling"``
-        with a count of `samples`. When it ends, sampling returns what it has, with a warning.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default, but none for
+        ``"exact"``, or for ``"sampling"`` with a count of `samples`. When it ends, sampling returns
+        what it has, with a warning.
 
     Returns
     -------
@@ -135,7 +137,7 @@ def adequacy(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         methods=METHODS,
     )
     with settings.budget.with_grace().limiting("a study of so many steps"):
@@ -286,4 +288,4 @@ def _question(system: System, arcs: FlowArcs, table: Profiles) -> Question:
     why_no_frequency = arcs.variables.timeless
     if why_no_frequency:
         question = question.remarking("frequency", f"not known, since {why_no_frequency}")
-    return question
+    return question.remarking_what_is_not_counted(system)

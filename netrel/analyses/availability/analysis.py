@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from netrel._support import checks
+from netrel._support import units
+from netrel._support.budget import seconds_of
+from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
+from netrel._support.units import Time, Times
 from netrel.analyses.question import Question
 from netrel.analyses.results import AvailabilityResult, figure, mean_period
 from netrel.methods.answers import Answer, sampled_answer
@@ -35,7 +37,7 @@ _FIGURES_PER_TIME = 10  # The length of what `_figures_of` returns.
 def availability(
     network: Network,
     criterion: Criterion | None = None,
-    t: ArrayLike | None = None,
+    t: Times | None = None,
     method: str = "auto",
     rtol: float | None = None,
     *,
@@ -45,7 +47,7 @@ def availability(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> AvailabilityResult:
     """Return the share of time that a network works, how often it fails, and for how long.
 
@@ -59,8 +61,9 @@ def availability(
     criterion
         What it means for the network to work; `AllTerminal()` by default.
     t
-        A time or an array of times since everything was up; the laws must then be exponential.
-        Without it the result is the steady state, which depends only on the laws' means.
+        A time or an array of times since everything was up; the laws must then be exponential. Each
+        is a number in the network's unit, a text such as ``"1 month"``, or a timedelta. Without `t`
+        the result is the steady state, which depends only on the laws' means.
     method
         ``"exact"``, ``"bounds"``, ``"sampling"`` or ``"auto"``. ``"auto"`` is exact if that is
         cheap, else takes bounds if they reach `rtol` with less work, and warns if it has to sample.
@@ -81,10 +84,11 @@ def availability(
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds: a minute by default. The exact method and sampling with a count of
-        `samples` have no default limit, but exact work estimated at over an hour is refused. When
-        the time ends, bounds and sampling return the interval reached, with a warning. The exact
-        method raises `TooLargeError`, as does any method that has no result yet.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default. The exact
+        method and sampling with a count of `samples` have no default limit, but exact work
+        estimated at over an hour is refused. When the time ends, bounds and sampling return the
+        interval reached, with a warning. The exact method raises `TooLargeError`, as does any
+        method that has no result yet.
 
     Returns
     -------
@@ -114,10 +118,10 @@ def availability(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         in_python=isinstance(resolved, Function),
     )
-    times = None if t is None else checks.non_negative_array("t", t, infinite=True)
+    times = None if t is None else units.times_in(Argument("t"), t, system.time_unit, infinite=True)
     cycles_at = partial(_weights.cycles, system, "availability")
     at_each_time = outlooks_of(system, resolved, cycles_at, times, settings)
     return _result_of(at_each_time, times, Question.of_criterion(system, criterion))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from netrel._core.embedding import TapeEvaluator
 from netrel._support.budget import Budget
 from netrel._support.typing import Figure, Flags, Floats, Id
+from netrel._support.units import Time
 from netrel.embed import Evaluator
 from netrel.methods.engine.circuit import Circuit
 from netrel.methods.engine.exact import Solver, solver_for
@@ -46,7 +47,7 @@ def compile(
     criterion: Criterion | None = None,
     *,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> "CompiledModel":
     """Return a model that evaluates a network quickly for any probabilities of its elements.
 
@@ -63,7 +64,8 @@ def compile(
         The budget in bytes for the recording, and for each evaluation: by default 2 GB, or half of
         a smaller machine's memory.
     max_time
-        The budget in seconds for the recording alone; by default there is none.
+        The budget in seconds for the recording alone; by default there is none. It may have a unit,
+        as in ``"2 min"``.
 
     Returns
     -------
@@ -99,7 +101,7 @@ class CompiledModel(Evaluable):
         criterion: Criterion | None,
         max_memory: float | None,
         *,
-        max_time: float | None = None,
+        max_time: Time | None = None,
     ) -> None:
         self._arguments = network, criterion, max_memory
         system, self._resolved = prepare(network, criterion)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.budget import Budget
+from netrel._support.budget import Budget, seconds_of
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.self_checks import require_identity
 from netrel._support.typing import Integers
+from netrel._support.units import Time
 from netrel.analyses.cut_spectrum.counting import binomials, count_working
 from netrel.analyses.cut_spectrum.result import CutSpectrum
 from netrel.analyses.cut_spectrum.sampled import count_failed_orders
@@ -53,7 +54,7 @@ def cut_spectrum(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> CutSpectrum:
     """Return, for each i, the number of sets of i failed elements that make the network fail.
 
@@ -88,8 +89,9 @@ def cut_spectrum(
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds. By default only the exact attempt of ``"auto"`` has a limit. When the
-        time ends, sampling returns the orders that it has, with a warning.
+        The budget in seconds, or as a time such as ``"2 min"``. By default only the exact attempt
+        of ``"auto"`` has a limit. When the time ends, sampling returns the orders that it has, with
+        a warning.
 
     Returns
     -------
@@ -119,7 +121,7 @@ def cut_spectrum(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         methods=METHODS,
         in_python=isinstance(resolved, Function),
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._support import checks
+from netrel._support import checks, units
 from netrel._support.files import plain
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats
@@ -200,12 +200,14 @@ class CutSpectrum(Result):
         Parameters
         ----------
         failure_rate, repair_rate
-            An element's rates, per unit of time. Arrays are broadcast against each other.
+            An element's rates: all plain numbers in one unit of time, or all with units, such as
+            ``"0.1/year"`` and ``"3/day"``. Arrays are broadcast against each other.
 
         Returns
         -------
         AvailabilityResult
-            The figures, in the shape of the rates.
+            The figures, in the shape of the rates. If the rates have units, the frequency and the
+            mean times are in the first failure rate's unit of time, and are printed with units.
 
         Examples
         --------
@@ -214,8 +216,9 @@ class CutSpectrum(Result):
         >>> round(spectrum.availability(1, 9).frequency, 6)
         1.62
         """
-        failure = checks.non_negative_array("failure_rate", failure_rate)
-        repair = checks.non_negative_array("repair_rate", repair_rate)
+        time_unit = units.time_unit_of_rates(failure_rate) or units.time_unit_of_rates(repair_rate)
+        failure = units.rates_in("failure_rate", failure_rate, time_unit)
+        repair = units.rates_in("repair_rate", repair_rate, time_unit)
         try:
             failure, repair = np.broadcast_arrays(failure, repair)
         except ValueError:
@@ -236,7 +239,7 @@ class CutSpectrum(Result):
             method=self._result_method,
             interval=probabilities.fails_interval,
             availability_interval=probabilities.works_interval,
-            _question=Question(inputs=self._question.inputs),
+            _question=Question(time_unit=time_unit, inputs=self._question.inputs),
         )
 
     def mean_time_to_failure(self, failure_rate: ArrayLike) -> Figure:
@@ -245,12 +248,13 @@ class CutSpectrum(Result):
         Parameters
         ----------
         failure_rate
-            Every element's failure rate, or an array of rates.
+            Every element's failure rate, such as 0.1 or ``"0.1/year"``, or an array of rates.
 
         Returns
         -------
         float or array
-            The mean time to the network's failure, in the shape of the rate.
+            The mean time to the network's failure, in the shape of the rate. It is in the first
+            rate's unit of time: years for ``"0.1/year"``, and hours for ``"50 FIT"``.
 
         Examples
         --------
@@ -258,7 +262,7 @@ class CutSpectrum(Result):
         >>> nr.cut_spectrum(nr.Network([(1, 2), (2, 3)])).mean_time_to_failure(0.25)
         2.0
         """
-        rate = checks.non_negative_array("failure_rate", failure_rate)
+        rate = units.rates_in("failure_rate", failure_rate, units.time_unit_of_rates(failure_rate))
         survives = _quotients(self._working, self._all)  # per i: the chance to survive i failures
         # At a rate of 1, the wait for the next failure after i failures is 1 / (n - i) on average.
         mean_waits = 1 / np.arange(self.n, 0, -1)

@@ -12,6 +12,7 @@ from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Floats, Id
+from netrel._support.units import Time
 from netrel.analyses.disjoint_products import user_sets
 from netrel.analyses.disjoint_products.result import DisjointProducts, limiting
 from netrel.analyses.disjoint_products.union import (
@@ -56,7 +57,7 @@ def disjoint_products(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> DisjointProducts:
     """Return the reliability as a sum of products that exclude each other.
 
@@ -88,7 +89,7 @@ def disjoint_products(
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
         The budgets in bytes and in seconds; by default 2 GB and no limit on the time. Work that
-        exceeds them raises `TooLargeError`.
+        exceeds them raises `TooLargeError`. The time may have a unit, as in ``"2 min"``.
 
     Returns
     -------

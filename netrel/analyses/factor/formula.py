@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from netrel._core.structures import formula
 from netrel._support import checks
 from netrel._support.budget import Budget
-from netrel._support.message_parts import FunctionName, Message
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Figure, Flags, Floats, Indices
+from netrel._support.units import Time
 from netrel.analyses.factor.notation import LATEX, TEXT, Notation, latex_block
 from netrel.analyses.factor.printing import equations
 from netrel.analyses.factor.search import factorise
-from netrel.analyses.question import Question
+from netrel.analyses.question import Question, criterion_in_message
 from netrel.analyses.results import PREVIEW_ROWS, Tabular
 from netrel.errors import InputError
 from netrel.model.arrays.cases import Cases, Evaluable, require_up, states
@@ -39,7 +40,7 @@ def factor(
     *,
     max_steps: int = MAX_STEPS,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> "Formula":
     """Return the reliability as a formula in the elements' probabilities.
 
@@ -57,7 +58,8 @@ def factor(
         The most subproblems to split. A subproblem of over 20 nodes counts in proportion.
     max_memory, max_time
         The budgets in bytes and in seconds; by default 2 GB and no limit on the time. A formula
-        that exceeds them, or `max_steps`, raises `TooLargeError`.
+        that exceeds them, or `max_steps`, raises `TooLargeError`. The time may have a unit, as in
+        ``"2 min"``.
 
     Returns
     -------
@@ -80,22 +82,24 @@ def factor(
     """
     budget = Budget(max_memory, max_time)
     system = system_of(network).require_plain("factor")
-    resolved = factorable(system, resolve(system, criterion))
+    resolved = factorable(system, resolve(system, criterion), criterion)
     failing = ~system.nodes.perfect
-    max_steps = checks.whole("max_steps", max_steps)
+    max_steps = checks.whole(Argument("max_steps"), max_steps)
     advice = Message("or get the number from ", FunctionName("reliability"))
     with budget.limiting("factoring", advice):
         choices, root = factorise(system, resolved, failing, max_steps, budget)
     return Formula(system, choices, root)
 
 
-def factorable(system: System, resolved: ResolvedCriterion) -> Reach:
-    """Return the criterion if factoring can take it on this network, and refuse it otherwise."""
+def factorable(system: System, resolved: ResolvedCriterion, criterion: Criterion | None) -> Reach:
+    """Return `resolved` if factoring can take it on this network, and refuse it otherwise."""
     if system.directed or not isinstance(resolved, Reach):
         raise InputError(
             Message(
                 "factoring gives a formula for AllTerminal, Terminals and Supplied on undirected "
-                "networks; ",
+                "networks, and not for ",
+                "one-way links" if system.directed else criterion_in_message(criterion),
+                "; ",
                 FunctionName("reliability"),
                 " and ",
                 FunctionName("simulate"),

@@ -12,6 +12,7 @@ from netrel._support import units
 from netrel._support.budget import Budget
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Floats, Integers
+from netrel._support.units import Time
 from netrel.analyses.fit_rates.cohorts import Trait, traits_of
 from netrel.analyses.fit_rates.estimates import FEW, Estimates, poisson_interval, share_on_the_worst
 from netrel.analyses.fit_rates.result import (
@@ -55,7 +56,7 @@ def fit_rates(
     start: _Date = None,
     end: _Date = None,
     *,
-    mttr: str | None = None,
+    mttr: Time | None = None,
     dayfirst: bool | None = None,
     reach: float | str = "20 m",
     columns: Mapping[str, str | None] | None = None,
@@ -66,7 +67,7 @@ def fit_rates(
     encoding: str | None = None,
     crs: Any = None,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> RateFit:
     """Estimate failure rates per km and year from records, for cohorts of links and for each link.
 
@@ -111,7 +112,7 @@ def fit_rates(
         The coordinate system of layers that state none, as ``"EPSG:27700"``, or ``"m"`` for a grid.
     max_memory, max_time
         The limits in bytes and seconds, past which `TooLargeError` is raised. By default there is
-        no limit on the time.
+        no limit on the time. The time may have a unit, as in ``"2 min"``.
 
     Returns
     -------
@@ -320,7 +321,7 @@ class _FailureHistory:
                 "If it picks a period, give that as start and end, or the rates are too low"
             )
 
-    def fit(self, traits: list[Trait], mttr: str | None) -> RateFit:
+    def fit(self, traits: list[Trait], mttr: Time | None) -> RateFit:
         """Return the rates of the cohorts that the `traits` define, and those of their links."""
         failures = self.failures(self.included)
         exposure = self.exposure(self.end)
@@ -352,7 +353,7 @@ class _FailureHistory:
             backtest=self._backtest(codes),
         )
 
-    def _repair_hours(self, cohort_of_link: Integers, mttr: str | None) -> Floats | None:
+    def _repair_hours(self, cohort_of_link: Integers, mttr: Time | None) -> Floats | None:
         """Return each cohort's mean repair time, or None if neither `mttr` nor a record gives one.
 
         A cohort with few durations is shrunk towards the mean of all.

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from netrel._support import checks
-from netrel._support.budget import Budget, format_bytes
+from netrel._support import checks, units
+from netrel._support.budget import Budget, format_bytes, seconds_of
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
+from netrel._support.units import Time
 from netrel.analyses.flow_availability.conditioning import ConditionedLaw, suits_conditioning
 from netrel.analyses.flow_availability.diagram import OUTLET, Diagram
 from netrel.analyses.flow_availability.laws import ExactLaw, Law, state_probabilities
@@ -36,7 +37,7 @@ _BYTES_PER_LEVEL = 200  # the memory that is allowed for each level of demand
 
 def flow_availability(
     network: Network | Diagram,
-    t: float | None = None,
+    t: Time | None = None,
     method: str = "auto",
     *,
     resolution: float | None = None,
@@ -47,7 +48,7 @@ def flow_availability(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> FlowResult:
     """Find how likely each level of demand is satisfied, how often it is not, and for how long.
 
@@ -59,7 +60,8 @@ def flow_availability(
         A block diagram, or a network whose links and nodes have the attributes ``capacity``,
         ``demand`` and ``supply``. Links without failure data are perfect.
     t
-        The time since everything was up, which needs exponential laws. By default the figures are
+        The time since everything was up, which needs exponential laws. It is a number in the
+        network's unit, a text such as ``"1 month"``, or a timedelta. By default the figures are
         those of the steady state.
     method
         ``"exact"``, ``"sampling"``, or ``"auto"``, which samples, with a warning, if the exact
@@ -81,8 +83,8 @@ def flow_availability(
     max_memory
         The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds; for ``"auto"`` a minute by default. When it ends, sampling returns
-        the states that it has, with a warning.
+        The budget in seconds, or as a time such as ``"2 min"``; for ``"auto"`` a minute by default.
+        When it ends, sampling returns the states that it has, with a warning.
 
     Returns
     -------
@@ -123,11 +125,11 @@ def flow_availability(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         methods=METHODS,
     )
     budget = Budget(max_memory, max_time)  # for what the result works out later
-    t = None if t is None else checks.non_negative("t", t, infinite=True)
+    time = None if t is None else units.time_in(Argument("t"), t, system.time_unit, infinite=True)
 
     quantities = _quantities.of(system, resolution)
     resolved = Flow(
@@ -138,7 +140,7 @@ def flow_availability(
     )
     _require_memory_for_levels(resolved.needed, budget)
     connected = system.with_perfect_connectors()
-    cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", t)
+    cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", time)
 
     def exactly(exact_budget: Budget) -> Answer[Law]:
         return Answer(exact_law(system, resolved, cycles, exact_budget), "exact")
@@ -154,7 +156,7 @@ def flow_availability(
         perfect = ~system.has_data
         find_joint = partial(_joint_law, system, resolved, perfect, cycles, outlet_index, budget)
     return FlowResult(
-        system, quantities, law, has_rates=has_rates, t=t, joint=find_joint, budget=budget
+        system, quantities, law, has_rates=has_rates, t=time, joint=find_joint, budget=budget
     )
 
 

@@ -14,6 +14,7 @@ from netrel._support.files import plain
 from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats, Id
+from netrel._support.units import Time, time_in
 from netrel.analyses.flow_availability.laws import Law, at_least, below
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -220,14 +221,14 @@ class FlowResult(Result):
         low, high = self._interval()
         return self._per_level(low), self._per_level(high)
 
-    def crossings(self, time: float) -> Floats:
+    def crossings(self, time: Time) -> Floats:
         """Return the expected number of falls below each level within a span of `time`.
 
-        As many rises to the level are expected.
+        As many rises to the level are expected. The time may have a unit, as in ``"1 month"``.
         """
         if self.mean_up is None:
             raise InputError("crossings need rates, and the elements have only probabilities")
-        span = checks.non_negative("time", time)
+        span = time_in("time", time, self._system.time_unit)
         mean_cycle = self.mean_up + self.mean_down
         return mean_period(span, mean_cycle)
 

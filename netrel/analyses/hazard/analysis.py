@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._support.budget import Budget
+from netrel._support.budget import Budget, seconds_of
 from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id
+from netrel._support.units import Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.hazard.exact import EventLosses, Recording, exact_losses
 from netrel.analyses.hazard.result import ElementLoss, EventLoss, HazardResult
@@ -57,7 +58,7 @@ def hazard(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> HazardResult:
     """Find the customers who are cut off in each of many events, and what is worth hardening.
 
@@ -100,14 +101,22 @@ def hazard(
     max_memory
         The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds: a minute by default, but none for ``"exact"``, or for ``"sampling"``
-        with a count of `samples`. When it ends, sampling returns what it has, with a warning.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default, but none for
+        ``"exact"``, or for ``"sampling"`` with a count of `samples`. When it ends, sampling returns
+        what it has, with a warning.
 
     Returns
     -------
     HazardResult
         The loss in each event and over all events, how often each node is cut off, and what
         hardening each element would gain.
+
+    Raises
+    ------
+    InputError
+        If the table of events is faulty, or if a valve, a switch or a standby device may stick.
+    TooLargeError
+        If ``method="exact"`` exceeds the budget, or the budget ends before there is any result.
 
     Examples
     --------
@@ -128,7 +137,7 @@ def hazard(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         methods=METHODS,
         in_python=isinstance(criterion, Custom),
     )

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from netrel._support import checks
-from netrel._support.budget import Budget
+from netrel._support import units
+from netrel._support.budget import Budget, seconds_of
 from netrel._support.files import InputFile
+from netrel._support.message_parts import Argument
 from netrel._support.typing import Flags, Floats
+from netrel._support.units import Time
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     DeclaredTable,
@@ -142,7 +144,7 @@ class ImportanceResult(Result):
 def importance(
     network: Network,
     criterion: Criterion | None = None,
-    t: float | None = None,
+    t: Time | None = None,
     method: str = "auto",
     rtol: float | None = None,
     *,
@@ -152,7 +154,7 @@ def importance(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> ImportanceResult:
     """Return five measures of importance for every link, node and risk.
 
@@ -166,8 +168,9 @@ def importance(
     criterion
         What it means for the network to work; `AllTerminal()` by default.
     t
-        One time, up to which nothing is repaired. Without it, each element is up with its `p`, or
-        else its steady-state availability.
+        One time, up to which nothing is repaired. It is a number in the network's unit, a text such
+        as ``"1 month"``, or a timedelta. Without `t`, each element is up with its `p`, or else its
+        steady-state availability.
     method
         ``"exact"``, ``"bounds"``, ``"sampling"`` or ``"auto"``. ``"auto"`` is exact if that is
         cheap, else takes bounds if they reach `rtol` with less work, and warns if it has to sample.
@@ -188,10 +191,11 @@ def importance(
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds: a minute by default. The exact method and sampling with a count of
-        `samples` have no default limit, but exact work estimated at over an hour is refused. When
-        the time ends, bounds and sampling return the interval reached, with a warning. The exact
-        method raises `TooLargeError`, as does any method that has no result yet.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default. The exact
+        method and sampling with a count of `samples` have no default limit, but exact work
+        estimated at over an hour is refused. When the time ends, bounds and sampling return the
+        interval reached, with a warning. The exact method raises `TooLargeError`, as does any
+        method that has no result yet.
 
     Returns
     -------
@@ -218,7 +222,7 @@ def importance(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         in_python=isinstance(resolved, Function),
     )
     question = Question.of_criterion(system, criterion)
@@ -228,7 +232,7 @@ def importance(
         with suppress(InputError):  # Only the shares of the frequency need rates.
             frequencies = _weights.cycles(system, "importance").failures[0]
     else:
-        time = checks.non_negative("t", t, infinite=True)
+        time = units.time_in(Argument("t"), t, system.time_unit, infinite=True)
         weights = _weights.survival(system, "importance", np.array([time]))
         question = question._replace(unrepaired=f"t = {time:g}")
 

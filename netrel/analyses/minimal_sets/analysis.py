@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from netrel._core.base.guard import check_time
+from netrel._core.base.guard import OverBudget, check_time
 from netrel._core.products.listing import Lister, as_tuples
 from netrel._support import checks
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Id
+from netrel._support.units import Time
 from netrel.analyses.minimal_sets.searches import LIMIT, Sets, cut_search, path_search, portions
-from netrel.analyses.question import Question
+from netrel.analyses.question import Question, criterion_in_message
 from netrel.analyses.results import Tabular
 from netrel.errors import InputError
 from netrel.model.criteria import Criterion, resolve
@@ -22,6 +23,10 @@ from netrel.model.network import Network, system_of
 from netrel.model.system import System
 
 __all__ = ["ElementSet", "MinimalSets", "minimal_cuts", "minimal_paths"]
+
+# The memory that a set takes in an exported table: its tuples, its record and its row.
+_BYTES_PER_ROW = 400
+_BYTES_PER_MEMBER = 20
 
 
 class ElementSet(tuple[Id, ...]):
@@ -90,11 +95,24 @@ class MinimalSets(Tabular, Iterator[ElementSet]):
         """Return the sets of a new search. A criterion that it cannot take is refused at once."""
         return _named_sets(self._system, self._new_search(), self._kind, self._limit, self._budget)
 
+    def _sets_within_memory(self) -> list[ElementSet]:
+        """Return all sets at once, unless their table would exceed the budget of memory."""
+        sets = []
+        table_bytes = 0
+        for members in self._all_sets():
+            table_bytes += _BYTES_PER_ROW + _BYTES_PER_MEMBER * len(members)
+            if table_bytes > self._budget.memory:
+                table = f"the table of the minimal {self._kind}"
+                advice = Message("or give a ", Argument("max_size"))
+                raise self._budget.refusal(OverBudget(table_bytes), table, advice)
+            sets.append(members)
+        return sets
+
     def _records(self) -> list[dict[str, tuple[Id, ...]]]:
         """Return each set's ids by their kind, the smallest set first."""
         has_risks = len(self._system.risks) > 0
         records = []
-        for members in sorted(self._all_sets(), key=len):
+        for members in sorted(self._sets_within_memory(), key=len):
             record = {"links": members.links, "nodes": members.nodes}
             if has_risks:
                 record["risks"] = members.risks
@@ -121,7 +139,7 @@ def minimal_paths(
     nodes: bool | None = None,
     limit: int | None = LIMIT,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> MinimalSets:
     """Return an iterator over the minimal paths of a network.
 
@@ -143,7 +161,7 @@ def minimal_paths(
     max_memory, max_time
         The budgets of the search, in bytes and in seconds; by default 2 GB and no limit on the
         time. Your own work between two sets does not count. Asking for a set that is not found
-        within the budgets raises `TooLargeError`.
+        within the budgets raises `TooLargeError`. The time may have a unit, as in ``"2 min"``.
 
     Returns
     -------
@@ -163,7 +181,9 @@ def minimal_paths(
     resolved = resolve(system, criterion)
     counted = _counted_nodes(system, nodes)
     max_size = _optional_count("max_size", max_size)
-    new_search = partial(path_search, system, resolved, counted, max_size)
+    new_search = partial(
+        path_search, system, resolved, counted, max_size, criterion_in_message(criterion)
+    )
     return MinimalSets(system, new_search, "paths", _optional_count("limit", limit), budget)
 
 
@@ -175,7 +195,7 @@ def minimal_cuts(
     nodes: bool | None = None,
     limit: int | None = LIMIT,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> MinimalSets:
     """Return an iterator over the minimal cuts of a network.
 
@@ -201,7 +221,7 @@ def minimal_cuts(
     max_memory, max_time
         The budgets of the search, in bytes and in seconds; by default 2 GB and no limit on the
         time. Your own work between two sets does not count. Asking for a set that is not found
-        within the budgets raises `TooLargeError`.
+        within the budgets raises `TooLargeError`. The time may have a unit, as in ``"2 min"``.
 
     Returns
     -------

@@ -12,7 +12,7 @@ from netrel._core.products.cutsets import Cutsets
 from netrel._core.products.listing import Lister
 from netrel._core.products.paths import Paths
 from netrel._core.products.separators import Separators
-from netrel._support.message_parts import FunctionName, Message, Phrase
+from netrel._support.message_parts import FunctionName, Message, Part, Phrase
 from netrel._support.typing import Flags, Indices, Integers
 from netrel.errors import InputError, TooLargeError
 from netrel.model.arrays.corridor import Corridor, short_paths
@@ -58,9 +58,16 @@ def one_target(resolved: ResolvedCriterion) -> int | None:
 
 
 def path_search(
-    system: System, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
+    system: System,
+    resolved: ResolvedCriterion,
+    counted: Flags,
+    max_size: int | None,
+    criterion_name: Part = "this criterion",
 ) -> Lister:
-    """Return a search for the minimal paths. `counted` flags the nodes that belong to the sets."""
+    """Return a search for the minimal paths. `counted` flags the nodes that belong to the sets.
+
+    A criterion without a single target is refused, under `criterion_name`.
+    """
     size_limit = _size_limit(system, max_size)
     if isinstance(resolved, Near):
         return short_paths(system, resolved, counted, size_limit)
@@ -70,7 +77,8 @@ def path_search(
             in_python="Terminals([s, t]), or Supplied(sources, [t])",
             on_command_line="--terminals S T, or --targets T",
         )
-        raise InputError(Message("paths lead to one target: use ", one_target_criteria))
+        cause = Message("paths lead to one target, and ", criterion_name, " has no single one")
+        raise InputError(Message(cause, ": use ", one_target_criteria))
     graph = graph_of(system)
     hops_from_sources = pruning.distances(graph, resolved.sources, size_limit + 1)
     return Paths(graph, target, hops_from_sources, counted, size_limit)

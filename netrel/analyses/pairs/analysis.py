@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.budget import Budget, format_bytes
+from netrel._support.budget import Budget, format_bytes, seconds_of
 from netrel._support.files import plain
 from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
+from netrel._support.units import Time
 from netrel.analyses.availability.analysis import outlooks_of
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -215,7 +216,7 @@ def pairs(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> Pairs:
     """Return how often the connection between every two nodes is down, and for how long.
 
@@ -254,7 +255,8 @@ def pairs(
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
         The budget in seconds for all pairs. By default each node gets a minute, and the exact
-        method and sampling with a count of `samples` have no limit.
+        method and sampling with a count of `samples` have no limit. It may have a unit, as in
+        ``"2 min"``.
 
     Returns
     -------
@@ -283,7 +285,7 @@ def pairs(
         executor=executor,
         progress=False,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
     )
     _require_memory(count, settings.budget)
     cycles, has_rates = _weights.cycles_or_chances(system, "pairs")

@@ -4,10 +4,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from netrel._support import checks
+from netrel._support import units
+from netrel._support.budget import seconds_of
+from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
+from netrel._support.units import Time, Times
 from netrel.analyses.question import Question
 from netrel.analyses.results import ReliabilityResult, figure
 from netrel.methods.answers import Answer
@@ -38,7 +40,7 @@ _BYTES_PER_TIME = 150  # The memory to allow for the exact figures at one time.
 def reliability(
     network: Network,
     criterion: Criterion | None = None,
-    t: ArrayLike | None = None,
+    t: Times | None = None,
     method: str = "auto",
     rtol: float | None = None,
     seed: int | None = None,
@@ -48,7 +50,7 @@ def reliability(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> ReliabilityResult:
     """Return the probability that the network meets the criterion.
 
@@ -62,7 +64,8 @@ def reliability(
     criterion
         What it means for the network to work; `AllTerminal()` by default.
     t
-        A time, or an array of times.
+        A time, or an array of times. Each is a number in the network's unit, a text such as
+        ``"1 month"``, or a timedelta.
     method
         ``"exact"``, ``"bounds"`` or ``"sampling"``. The default, ``"auto"``, takes the exact
         method or guaranteed bounds, whichever needs less work. Without `rtol`, the bounds aim at
@@ -85,10 +88,11 @@ def reliability(
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds: a minute by default. The exact method and sampling with a count of
-        `samples` have no default limit, but exact work estimated at over an hour is refused. When
-        the time ends, bounds and sampling return the interval reached, with a warning. The exact
-        method raises `TooLargeError`, as does any method that has no result yet.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default. The exact
+        method and sampling with a count of `samples` have no default limit, but exact work
+        estimated at over an hour is refused. When the time ends, bounds and sampling return the
+        interval reached, with a warning. The exact method raises `TooLargeError`, as does any
+        method that has no result yet.
 
     Returns
     -------
@@ -133,10 +137,10 @@ def reliability(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         in_python=isinstance(resolved, Function),
     )
-    times = None if t is None else checks.non_negative_array("t", t, infinite=True)
+    times = None if t is None else units.times_in(Argument("t"), t, system.time_unit, infinite=True)
     brackets = _find_brackets(system, resolved, times, settings)
     return _result_of(brackets, times, _question_of(system, criterion))
 

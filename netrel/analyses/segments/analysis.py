@@ -14,6 +14,7 @@ from netrel._support.budget import Budget
 from netrel._support.files import InputFile, plain
 from netrel._support.message_parts import Message, Phrase
 from netrel._support.typing import Floats, Id, Indices
+from netrel._support.units import Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -169,6 +170,12 @@ class Segments(Shown, Sequence[Segment]):
         if (system.devices.sticking & (system.devices.chances > 0)).any():
             words = "all that can be operated are taken to work; supply counts those that stick"
             self._question = self._question.remarking("devices", words)
+        if len(system.risks):
+            words = "shared risks are not counted, since each may take several segments out"
+            self._question = self._question.remarking("risks", words)
+        if system.temporary.any():
+            words = "temporary faults are not counted; supply counts them"
+            self._question = self._question.remarking("failures", words)
 
     def __len__(self) -> int:
         return self._coupling.count
@@ -448,7 +455,7 @@ def segments(
     *,
     weight: str | Mapping[Any, float] | None = None,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> Segments:
     """Return the parts of a network that can be isolated, with their outages and switching plans.
 
@@ -466,7 +473,8 @@ def segments(
         number. By default ``customers``, else ``demand``, else 1 for each node but the sources.
     max_memory, max_time
         The budgets for the switching plans of all segments, which `to_csv` and `to_dict` work out.
-        By default they are 2 GB and no limit on the time.
+        By default they are 2 GB and no limit on the time. The time may have a unit, as in
+        ``"2 min"``.
 
     Returns
     -------

@@ -3,15 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from netrel._support import checks
+from netrel._support import checks, units
 from netrel._support.batches import WorkerPool, split
 from netrel._support.budget import Budget
-from netrel._support.message_parts import Argument, FunctionName, Message
+from netrel._support.message_parts import Argument, FunctionName, Message, Phrase
 from netrel._support.messages import warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Floats
+from netrel._support.units import Time, Times
 from netrel.analyses.question import Question
 from netrel.analyses.simulate.model import Model
 from netrel.analyses.simulate.rare.limits import Limits, limits_of
@@ -40,7 +40,7 @@ _BUDGET_SHARE_FOR_BOUNDS = 0.5
 def simulate(
     network: Network,
     criterion: Criterion | None = None,
-    horizon: float | str = 100,
+    horizon: Time = 100,
     runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -49,11 +49,11 @@ def simulate(
     *,
     rtol: float | None = None,
     carry_on: bool = False,
-    times: ArrayLike | None = None,
+    times: Times | None = None,
     phi: str = "search",
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> SimulationResult:
     """Estimate the chance that a network does not fail up to each time, while repairs go on.
 
@@ -68,7 +68,8 @@ def simulate(
     criterion
         What it means that the network works; `AllTerminal()` by default.
     horizon
-        The time at which a run ends: a number, or a text such as ``"1 month"``.
+        The time at which a run ends. It is a number in the network's unit, a text such as
+        ``"1 month"``, or a timedelta.
     runs
         The number of runs: 100,000 by default. With `rtol` it is the largest number, and 10
         million by default.
@@ -90,6 +91,7 @@ def simulate(
         Continue each run through the network's failures, to fill the result's `outages`.
     times
         The times of the result's tables and of its availability; 101 up to the horizon by default.
+        They may have units too.
     phi
         How the network is judged. ``"search"`` follows connectivity as it changes, and
         ``"formula"`` evaluates the formula of `factor`. The histories are the same.
@@ -97,7 +99,7 @@ def simulate(
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
         The budgets in bytes (2 GB by default) and in seconds. When one is spent, the runs that are
-        complete are returned with a warning.
+        complete are returned with a warning. The time may have a unit, as in ``"2 min"``.
 
     Returns
     -------
@@ -136,7 +138,7 @@ def simulate(
         in_python = isinstance(model.resolved, Function)
         pool = WorkerPool(workers, executor, progress, in_python=in_python)
         sampling = SamplingOptions(most_runs, rtol, random_seed, pool, unit="runs")
-        table_times = _table_times(times, model.horizon)
+        table_times = _table_times(times, model.horizon, model.system.time_unit)
         fingerprint = model.fingerprint()
         weighted_runs = importance_runs(Rates(model), random_seed, budget) if rare else None
         limits = Limits()
@@ -186,11 +188,14 @@ def _why_unreliable(result: SimulationResult, limits: Limits) -> str | None:
     return None
 
 
-def _table_times(times: ArrayLike | None, horizon: float) -> Floats:
+def _table_times(times: Times | None, horizon: float, time_unit: str | None) -> Floats:
     """Return the times of the result's tables, checked, sorted and without repeats."""
     if times is None:
         return np.linspace(0, horizon, TIMES)
-    checked = np.unique(checks.non_negative_array("times", times))
+    argument = Phrase("times", "--time")
+    checked = np.unique(units.rounded_down_to(horizon, units.times_in(argument, times, time_unit)))
     if not len(checked) or checked[-1] > horizon:
-        raise InputError(f"times must hold one or more times up to the horizon, {horizon:g}")
+        raise InputError(
+            Message(argument, f" must hold one or more times up to the horizon, {horizon:g}")
+        )
     return checked

@@ -12,6 +12,7 @@ from netrel._core.structures.formula import Substitution
 from netrel._core.structures.structure import Structure
 from netrel._support import checks, units
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats, Indices
 from netrel.analyses.factor.formula import MAX_STEPS, factorable
 from netrel.analyses.factor.search import factorise
@@ -41,20 +42,19 @@ class Model(Laws):
         budget: Budget,
     ) -> None:
         system, self.resolved = prepare(network, criterion)
-        if isinstance(horizon, str):
-            horizon = units.time_in("horizon", horizon, system.time_unit)
-        super().__init__(system, checks.positive("horizon", horizon))
+        horizon = units.positive_time_in(Argument("horizon"), horizon, system.time_unit)
+        super().__init__(system, horizon)
         self._formula: tuple[Indices, int] | None = None
         if checks.choice("phi", phi, PHI) == "formula":
-            self._formula = self._factor(budget)
+            self._formula = self._factor(criterion, budget)
 
-    def _factor(self, budget: Budget) -> tuple[Indices, int]:
+    def _factor(self, criterion: Criterion | None, budget: Budget) -> tuple[Indices, int]:
         """Return the formula of `factor`, in terms of the links and the terminals.
 
         Other nodes need no variable, because a failed node makes its links unusable. A terminal
         does need one, since it may stand alone.
         """
-        resolved = factorable(self.system, self.resolved)
+        resolved = factorable(self.system, self.resolved, criterion)
         failing = np.zeros(len(self.system.node_ids), bool)
         failing[resolved.targets] = True
         return factorise(self.system, resolved, failing, MAX_STEPS, budget)

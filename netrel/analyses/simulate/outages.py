@@ -10,6 +10,7 @@ from netrel._support import units
 from netrel._support.estimates import Estimate, chance_above, quantile_of
 from netrel._support.statistics import Sums, binomial_interval
 from netrel._support.typing import Floats, Integers
+from netrel._support.units import Time
 from netrel.analyses.results import Result, frozen, mean_period
 from netrel.analyses.simulate.tasks import RunRecords
 
@@ -60,7 +61,7 @@ class Outages(Result):
         times = self._tally.failed["downtime"]
         return np.append(np.zeros(self._tally.runs - len(times)), np.sort(times))
 
-    def chance_above(self, downtime: float | str) -> Estimate:
+    def chance_above(self, downtime: Time) -> Estimate:
         """Return the chance that a run's total downtime exceeds a limit, such as ``"43 min"``."""
         limit = units.time_within("downtime", downtime, self._time_unit, self._horizon)
         return chance_above(self.downtime, limit)

@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from netrel._support import checks, statistics
+from netrel._support import statistics, units
 from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import Sums
 from netrel._support.typing import Figure, Floats
+from netrel._support.units import Times
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     DeclaredTable,
@@ -71,6 +71,7 @@ class SimulationResult(Result):
 
     Repairs go on meanwhile, so R(t) is neither the availability at t, nor the reliability without
     repair. The methods take a time or an array of times up to the horizon, which is their default.
+    A time is a number in the network's unit, a text such as ``"1 week"``, or a timedelta.
     """
 
     def __init__(
@@ -179,25 +180,24 @@ class SimulationResult(Result):
         shares = {self._element_or_none(index - 1): sums[index] / total for index in used_bins}
         return {cause: float(share) for cause, share in Counter(shares).most_common()}
 
-    def unreliability(self, t: ArrayLike | None = None) -> Figure:
+    def unreliability(self, t: Times | None = None) -> Figure:
         """Return the chance that the network fails at least once up to `t`."""
         failed = self._sums_up_to(t).total
         return figure(np.minimum(failed / self.runs, 1), failed.shape)
 
-    def reliability(self, t: ArrayLike | None = None) -> Figure:
+    def reliability(self, t: Times | None = None) -> Figure:
         """Return the chance that the network does not fail up to `t`."""
         failed = self._sums_up_to(t).total
         return figure(np.maximum(self.runs - failed, 0) / self.runs, failed.shape)
 
-    def interval(self, t: ArrayLike | None = None) -> tuple[Figure, Figure]:
+    def interval(self, t: Times | None = None) -> tuple[Figure, Figure]:
         """Return the ends of a 95% interval for the unreliability at each time `t`.
 
         If no run has failed, the interval still gives an upper bound.
         """
         sums = self._sums_up_to(t)
         if self._setting.rare:
-            times = np.asarray(self.horizon if t is None else t, float)
-            low, high = self._importance_sampling_interval(times)
+            low, high = self._importance_sampling_interval(self._checked_times(t))
         else:
             low, high = statistics.binomial_interval(sums.total, self.runs)
         return figure(low, low.shape), figure(high, high.shape)
@@ -230,9 +230,7 @@ class SimulationResult(Result):
             high = np.minimum(high, limits.high)
         return np.minimum(low, limits.high), high
 
-    def band(
-        self, t: ArrayLike | None = None, *, simultaneous: bool = False
-    ) -> tuple[Figure, Figure]:
+    def band(self, t: Times | None = None, *, simultaneous: bool = False) -> tuple[Figure, Figure]:
         """Return the lower and the upper edge of a 95% band for the reliability at each time `t`.
 
         The band holds at each time on its own, or with `simultaneous` for the whole curve at once.
@@ -340,11 +338,17 @@ class SimulationResult(Result):
         sums = [weights.cumsum(), np.hypot.accumulate(weights), np.maximum.accumulate(weights)]
         return self.failure_times[order], frozen(np.array(sums))
 
-    def _sums_up_to(self, t: ArrayLike | None) -> Sums:
-        """Check the times `t`, and return the sums of the weights of the runs failed by each."""
-        times = checks.non_negative_array("t", self.horizon if t is None else t)
+    def _checked_times(self, t: Times | None) -> Floats:
+        """Return the times `t` in the network's unit, or the horizon if there are none."""
+        given = units.times_in("t", self.horizon if t is None else t, self._question.time_unit)
+        times = units.rounded_down_to(self.horizon, given)
         if (times > self.horizon).any():
             raise InputError(f"t={times.max():g} lies past the horizon, {self.horizon:g}")
+        return times
+
+    def _sums_up_to(self, t: Times | None) -> Sums:
+        """Check the times `t`, and return the sums of the weights of the runs failed by each."""
+        times = self._checked_times(t)
         failure_times, sums = self._running_sums
         total, norm, largest = sums[:, np.searchsorted(failure_times, times, side="right")]
         return Sums(total, norm, largest)

@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from netrel._core.base.guard import check_time
 from netrel._support import checks
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, Message
+from netrel._support.messages import counted, warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats
+from netrel._support.units import Time
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     Result,
@@ -73,14 +76,14 @@ class Trace(Result):
 def trace(
     network: Network,
     criterion: Criterion | None = None,
-    horizon: float = 100,
+    horizon: Time = 100,
     seed: int | None = None,
     *,
     carry_on: bool = False,
     phi: str = "search",
     max_events: int = 10_000,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> Trace:
     """Return the events of the first run that `simulate` makes with the same arguments.
 
@@ -93,7 +96,8 @@ def trace(
     criterion
         What it means that the network works; `AllTerminal()` by default.
     horizon
-        The time at which the run ends.
+        The time at which the run ends. It is a number in the network's unit, a text such as
+        ``"1 month"``, or a timedelta.
     seed
         The seed of the random numbers.
     carry_on
@@ -104,9 +108,10 @@ def trace(
     max_events
         The trace ends after so many events.
     max_memory
-        The trace ends when its table would exceed so many bytes (2 GB by default).
+        The trace ends, with a warning, when its table would exceed so many bytes (2 GB by default).
     max_time
-        The budget in seconds. If it ends first, `TooLargeError` is raised.
+        The budget in seconds, or as a time such as ``"2 min"``. If it ends first, `TooLargeError`
+        is raised.
 
     Returns
     -------
@@ -140,6 +145,8 @@ def _traced(model: Model, seed: int, max_events: int, budget: Budget, *, carry_o
     events = model.histories(seed, 0, times, budget.guard()).trace(most + 1)
     complete = len(events) <= most
     events = events[:most]
+    if not complete and most < max_events:
+        warn(Message(Argument("max_memory"), f" ended the trace after {counted(most, 'event')}"))
 
     structure = model.structure()
     state = np.ones((1, structure.element_count), bool)
@@ -159,5 +166,5 @@ def _traced(model: Model, seed: int, max_events: int, budget: Budget, *, carry_o
         x=frozen(se == 1),
         phi=frozen(np.append(works_at_start, events["works"] != 0)),
         complete=complete,
-        _question=Question.of(system),
+        _question=Question.of(system).remarking_what_is_not_counted(system),
     )

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
-from netrel._support.budget import Budget
+from netrel._support.budget import Budget, seconds_of
+from netrel._support.message_parts import Argument
 from netrel._support.messages import counted, warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Id
+from netrel._support.units import Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question, isolation_of
 from netrel.analyses.results import frozen, protecting_inputs
@@ -51,12 +53,12 @@ _TIME_OUT, _INTERRUPTIONS = 0, 1  # the columns of the sums in `VertexCounts`
 def simulate_supply(
     network: Network,
     sources: Iterable[Id] | None = None,
-    period: float | str = "1 year",
+    period: Time = "1 year",
     runs: int | None = None,
     seed: int | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
-    momentary: float | str | None = None,
+    momentary: Time | None = None,
     capacity: bool = False,
     crews: int | None = None,
     cost: Any = None,
@@ -65,7 +67,7 @@ def simulate_supply(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> SupplyPeriods:
     """Simulate how SAIDI, SAIFI, the lost demand and its cost vary from one period to the next.
 
@@ -111,7 +113,7 @@ def simulate_supply(
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
         The budgets in bytes (2 GB by default) and in seconds. When one is spent, the runs that are
-        complete are returned with a warning.
+        complete are returned with a warning. The time may have a unit, as in ``"2 min"``.
 
     Returns
     -------
@@ -138,7 +140,7 @@ def simulate_supply(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         methods=SUPPLY_METHODS,
     )
     most_runs = run_count(runs, RUNS, settings.rtol)
@@ -226,9 +228,9 @@ class _PeriodModel:
         self.rules = rules
         self.settings = settings
         require_times(system)
-        self.period = checks.positive("period", units.time_in("period", period, system.time_unit))
+        self.period = units.positive_time_in(Argument("period"), period, system.time_unit)
         if rules.momentary is not None:
-            units.time_within("momentary", momentary, system.time_unit, self.period)
+            units.time_within(Argument("momentary"), momentary, system.time_unit, self.period)
         cycles = _weights.cycles(system, "simulate_supply")
         guard = settings.budget.guard()
         self.causes = Causes.of(system, cycles, rules)

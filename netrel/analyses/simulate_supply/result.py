@@ -13,6 +13,7 @@ from netrel._support.estimates import ABOVE, Estimate
 from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Flags, Floats, Id, Indices
+from netrel._support.units import Time
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     DeclaredTable,
@@ -72,7 +73,7 @@ class NodePeriods:
     frequency_high: float | None = field(default=None, kw_only=True)
 
     def chance_above(
-        self, *, outage: float | str | None = None, interruptions: int | None = None
+        self, *, outage: Time | None = None, interruptions: int | None = None
     ) -> Estimate:
         """Return the chance that the node exceeds a limit in one period.
 
@@ -128,7 +129,7 @@ class NodeTable(Table[NodePeriods]):
         return replace(super().__getitem__(name), _origin=(self, name))
 
     def chance_above(
-        self, *, outage: float | str | None = None, interruptions: int | None = None
+        self, *, outage: Time | None = None, interruptions: int | None = None
     ) -> Table[NodeChance]:
         """Return every node's chance to exceed a limit in one period.
 
@@ -220,7 +221,7 @@ class SupplyPeriods(Result):
 
     def chance_above(
         self,
-        saidi: float | str | None = None,
+        saidi: Time | None = None,
         *,
         saifi: float | str | None = None,
         maifi: float | str | None = None,

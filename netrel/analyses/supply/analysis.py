@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._support.budget import seconds_of
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
+from netrel._support.units import Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -186,7 +188,7 @@ def supply(
     rtol: float | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
-    momentary: float | str | None = None,
+    momentary: Time | None = None,
     capacity: bool = False,
     cost: Any = None,
     seed: int | None = None,
@@ -195,7 +197,7 @@ def supply(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> SupplyResult:
     """Return how often and how long each node is cut off from all sources, in the long run.
 
@@ -243,9 +245,10 @@ def supply(
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds: a minute by default. ``"exact"``, ``"single-fault"`` and sampling
-        with a count of `samples` have no default limit. When the time ends, bounds and sampling
-        return the intervals reached, with a warning. The other methods raise `TooLargeError`.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default. ``"exact"``,
+        ``"single-fault"`` and sampling with a count of `samples` have no default limit. When the
+        time ends, bounds and sampling return the intervals reached, with a warning. The other
+        methods raise `TooLargeError`.
 
     Returns
     -------
@@ -278,7 +281,7 @@ def supply(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         methods=SUPPLY_METHODS,
     )
     study = Study(system, customers, settings, Rules.of(system, momentary, capacity))

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from netrel._core.base.guard import OverBudget
 from netrel._support import units
 from netrel._support.budget import WORK_PER_SECOND, Budget
 from netrel._support.message_parts import Message, Phrase
@@ -172,10 +173,13 @@ class Study:
         has_load = self.customers.counts + self.customers.demand > 0
         warn_if_never_supplied(self.system, sources)
         point_out_reserves(self.system, sources)
-        single_fault.point_out_devices(self.system, sources, has_load, self.budget.guard())
-        if self.restoration is not None:
-            self.restoration.point_out()
-        self.point_out_overlaps()
+        try:
+            single_fault.point_out_devices(self.system, sources, has_load, self.budget.guard())
+            if self.restoration is not None:
+                self.restoration.point_out()
+            self.point_out_overlaps()
+        except OverBudget as error:
+            raise self.budget.refusal(error, "the effects of the single faults") from None
 
     def point_out_overlaps(self) -> None:
         """Warn if something is counted one fault at a time, though faults often overlap."""

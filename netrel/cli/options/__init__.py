@@ -32,11 +32,12 @@ from netrel.cli.options.running import (
     add_budget,
     add_latex,
     add_seed,
+    add_threads,
     add_workers,
     budget,
     parallel,
 )
-from netrel.cli.options.values import amount, count, in_time_unit, money, number, quantity
+from netrel.cli.options.values import amount, count, money, number, quantity
 
 __all__ = [
     "InputPath",
@@ -52,6 +53,7 @@ __all__ = [
     "add_rules",
     "add_seed",
     "add_table_options",
+    "add_threads",
     "add_times",
     "add_weight",
     "add_workers",
@@ -61,7 +63,6 @@ __all__ = [
     "count",
     "criterion",
     "criterion_flags",
-    "in_time_unit",
     "input_files",
     "money",
     "network",

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from netrel._support.budget import seconds_of
 from netrel._support.extras import require
-from netrel.cli.options.values import number, size
+from netrel.cli.options.values import quantity, size
 from netrel.errors import InputError
 
 
@@ -20,11 +21,16 @@ def add_latex(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--latex", action="store_true", help="print the formula as LaTeX")
 
 
+def add_threads(parser: argparse.ArgumentParser) -> None:
+    """Add --workers alone, for a command that cannot use a cluster."""
+    parser.add_argument("--workers", type=int, metavar="N", help="threads (default: one per core)")
+
+
 def add_workers(parser: argparse.ArgumentParser) -> None:
     """Add the options that say where the work runs: on threads, or on a Dask cluster."""
-    add = parser.add_argument
-    add("--workers", type=int, metavar="N", help="threads (default: one per core)")
-    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
+    add_threads(parser)
+    text = "run on the Dask cluster of this scheduler"
+    parser.add_argument("--scheduler", metavar="ADDRESS", help=text)
 
 
 @contextmanager
@@ -51,9 +57,9 @@ def add_budget(parser: argparse.ArgumentParser) -> None:
     """Add the options that limit memory and time."""
     add = parser.add_argument_group("limits").add_argument
     add("--max-memory", type=size, metavar="SIZE", help="such as 500MB or 8GB (default: 2GB)")
-    add("--max-time", type=number, metavar="SECONDS")
+    add("--max-time", type=quantity, metavar="T", help="in seconds, or such as 2min")
 
 
 def budget(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments for the options of `add_budget`."""
-    return {"max_memory": arguments.max_memory, "max_time": arguments.max_time}
+    return {"max_memory": arguments.max_memory, "max_time": seconds_of(arguments.max_time)}

@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from netrel._support import units
 from netrel._support.message_parts import Message
@@ -51,7 +51,7 @@ def count(text: str) -> float:
 
 @_argparse_type
 def quantity(text: str) -> float | units.Quantity:
-    """Read a number that may have a unit. `in_time_unit` later converts those that are times."""
+    """Read a number that may have a unit. The library converts it."""
     digits, unit = split_unit(text.strip())
     return units.Quantity(_read_number(digits), unit) if unit else _read_number(digits)
 
@@ -117,21 +117,3 @@ def condition(text: str) -> tuple[str, str]:
         raise InputError(f"expected NAME=VALUE, or one of != < <= > >= for the =, not {text!r}")
     header, comparison, value = match.groups()
     return header if comparison == "=" else header + comparison, value
-
-
-def in_time_unit(arguments: argparse.Namespace, unit: str | None) -> None:
-    """Turn the times that have units, such as --time 30d, into numbers in the network's."""
-
-    def convert(flag: str, time: Any) -> Any:
-        if isinstance(time, list):
-            return [convert(flag, each) for each in time]
-        if not isinstance(time, units.Quantity):
-            return time
-        if unit is None:
-            raise InputError(
-                f"--{flag} has a unit, but the failure data have none; give them units"
-            )
-        return time.value * units.ratio(units.of_time(time.unit), unit)
-
-    for name in vars(arguments).keys() & {"time", "horizon"}:
-        setattr(arguments, name, convert(name, getattr(arguments, name)))

@@ -42,7 +42,7 @@ _MOST_RUNS = 5  # the periods, the plan, the supply, and the rankings of links a
 
 # The arguments of `supply` that the other analyses take too.
 _SIMULATION_SETTINGS = ("seed", "workers", "executor", "progress", "max_memory", *Rules._fields)
-_PLAN_SETTINGS = ("method", "progress", "max_memory", *Rules._fields)
+_PLAN_SETTINGS = ("method", "seed", "workers", "progress", "max_memory", *Rules._fields)
 
 
 class SimulatedYears(NamedTuple):

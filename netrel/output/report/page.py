@@ -12,8 +12,10 @@ import numpy as np
 
 import netrel
 from netrel._support import checks
+from netrel._support.budget import seconds_of
 from netrel._support.files import InputFile, check_target, identify_inputs, write_whole
 from netrel._support.typing import Id
+from netrel._support.units import Time
 from netrel.analyses.results import PREVIEW_ROWS
 from netrel.errors import InputError
 from netrel.model.network import Network, system_of
@@ -36,16 +38,16 @@ def report(
     *,
     title: str | None = None,
     weight: str | Mapping[Any, float] | None = None,
-    momentary: float | str | None = None,
+    momentary: Time | None = None,
     capacity: bool = False,
     method: str = "auto",
     rtol: float | None = None,
-    options: Iterable[Option] | None = None,
+    options: Iterable[Option] | str | os.PathLike[str] | Any = None,
     budget: float | None = None,
     minimize: str = "saidi",
     suggest: str | Mapping[str, Any] | None = None,
-    limit: float | str | Mapping[str, float | str] | None = None,
-    period: float | str | None = None,
+    limit: Time | Mapping[str, Time] | None = None,
+    period: Time | None = None,
     crews: int | None = None,
     seed: int | None = None,
     samples: int | None = None,
@@ -53,7 +55,7 @@ def report(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> None:
     """Save a supply study as one HTML page, which opens offline and prints well.
 
@@ -85,7 +87,8 @@ def report(
     rtol
         The precision that bounds or sampling should reach, relative to SAIDI and SAIFI.
     options
-        What could be bought, as `Option`. With options and a budget the page has a plan.
+        What could be bought, as for `improve`: a list of `Option`, or a table as a file or a
+        DataFrame. With options and a budget the page has a plan.
     budget
         The most that the plan may spend.
     minimize
@@ -114,7 +117,8 @@ def report(
     max_memory
         The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The budget in seconds, which the analyses share. By default each has its own usual limit.
+        The budget in seconds, which the analyses share. By default each has its own usual limit. It
+        may have a unit, as in ``"2 min"``.
 
     Returns
     -------
@@ -136,7 +140,7 @@ def report(
         weight=weight,
         momentary=momentary,
         capacity=capacity,
-        max_time=max_time,
+        max_time=seconds_of(max_time),
         method=method,
         rtol=rtol,
         seed=seed,
