@@ -35,7 +35,7 @@ ON_MAP: Hook[MapFigures] = Hook()
 
 
 class DeclaredTable(NamedTuple):
-    """A result's description of one of its tables. To read it computes nothing.
+    """A result's description of one of its tables. Reading it does not compute the table.
 
     Exports, saved layers and the protection of input files know a result's tables only from these.
 
@@ -174,7 +174,10 @@ class Shown(Tabular, SavedOnMap):
 
 
 class Result(Shown):
-    """The base of the results that consist of named fields. They compare by their public fields."""
+    """The base of the results that consist of named fields.
+
+    They compare by `to_dict`, which may compute a table that has not been read yet.
+    """
 
     def to_dict(self) -> dict[str, Any]:
         """Return the public fields and the tables as plain Python values, with lists for arrays."""
@@ -265,7 +268,7 @@ class ReliabilityResult(Result):
     t
         The times asked for, or None.
     converged
-        False if the budget ended before `rtol` was met.
+        False if the method fell short of what was asked. A warning then says why.
     samples
         The number of samples, or None if the result was not sampled.
     reliability_interval
@@ -306,7 +309,7 @@ class AvailabilityResult(Result):
     t
         The times asked for, or None.
     converged
-        False if the budget ended before `rtol` was met.
+        False if the method fell short of what was asked. A warning then says why.
     frequency_interval
         The interval of the frequency: guaranteed if from bounds, at 95% if sampled, None if exact.
     availability_interval

@@ -4,6 +4,10 @@ An analysis describes its problem as an `Instance`, and its figures as a `Job`. 
 the method that the user asked for, or chooses one if that is "auto". When neither method serves,
 `estimation/fallback.py` turns to sampling.
 
+The exact method joins the elements in an order that is called its *plan*. A plan is *hurried* if
+the search for it was cut short. A run can be recorded on a *tape*, which gives further figures when
+it is *replayed*.
+
 Every decision of "auto" goes by counted work, in the unit of `WORK_PER_SECOND`. So the choice
 does not depend on the machine's speed, unless max_time really ends a method. It can depend on the
 memory budget, whose default is lower on a machine with less than 4 GB.
@@ -66,8 +70,8 @@ _MINOR_SHARE = 0.3
 _SLIGHT = 2 * CHEAP
 _FIRST_TRY = 1.5 * CHEAP  # the work of an exact run that is made before the bounds have started
 _FREE_BOUNDS = CHEAP / 2  # the work that the bounds may spend whatever their forecast says
-_REPLANNING_STAKE = 0.3  # the share of the stake that counts for a new plan while the bounds go on
-_MORE_DIGITS = 1.5  # the factor of work that it is worth to make the bounds as good as exact
+_REPLANNING_STAKE = 0.3  # while the bounds can go on, a new plan risks only this share of the stake
+_MORE_DIGITS = 1.5  # bounds that are as good as exact may cost this many times the usual ones
 _LOOSE_BOUNDS_DIVISOR = 4  # the budget's work, divided by this, may go to bounds that are only good
 _BEYOND_ATTEMPT = 1.01  # a job that has run out of work needs at least this many times that work
 
@@ -330,10 +334,13 @@ class ExactOrBounds(Generic[_T]):
             if forecast > CHEAP:
                 self.replan(min(bounds_work, _REPLANNING_STAKE * stake))
 
-            # The exact method only counts as cheaper if the bounds have had a fair try, or its work
-            # is slight anyway, or their forecast lies far beyond that work.
-            justified = max(_FAIR_TRY * bounds.spent, _SLIGHT, min(forecast / _FAR_BEYOND, stake))
-            exact_is_cheaper = self.exact_work <= min(bounds_work, justified)
+            # An early forecast is unreliable, so it takes one of three more reasons to leave the
+            # bounds for the exact method.
+            has_had_fair_try = self.exact_work <= _FAIR_TRY * bounds.spent
+            is_slight = self.exact_work <= _SLIGHT
+            is_far_below = self.exact_work <= min(forecast / _FAR_BEYOND, stake)
+            has_reason = has_had_fair_try or is_slight or is_far_below
+            exact_is_cheaper = self.exact_work <= bounds_work and has_reason
             aim = None if exact_is_cheaper else self.reachable_error(bounds, wanted)
             if aim:
                 bounds.step(aim)

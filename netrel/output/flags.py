@@ -57,5 +57,5 @@ def _as_pairs(mapping: dict[str, object], *, are_conditions: bool) -> list[str]:
         has_operator = are_conditions and key.endswith(("<", ">", "="))
         operator = "" if has_operator else "="
         listed = values if isinstance(values, list) else [values]
-        pairs += [f"{key}{operator}{value or ''}" for value in listed]
+        pairs += [f"{key}{operator}{'' if value is None else value}" for value in listed]
     return pairs

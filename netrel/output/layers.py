@@ -5,7 +5,8 @@ The name of a column ends in its unit.
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from itertools import compress
+from typing import Any, cast
 
 import numpy as np
 
@@ -68,7 +69,10 @@ def _rows_of_elements(table: Table[Any], system: System) -> Any:
     if table._ids.kind == "device":
         imperfect = system.devices.chances < 1
         rows = np.where(imperfect, imperfect.cumsum() - 1, -1)
-        matches = len(table) == imperfect.sum()
+        devices = system.listed_devices() if imperfect.any() else ()
+        places = [(device.link, device.node) for device in compress(devices, imperfect)]
+        # A device's id is its link and its node, followed by a number if it is not the first there.
+        matches = [cast(tuple[Any, ...], name)[:2] for name in table] == places
     else:
         ids = system.link_ids if table._ids.kind == "link" else system.node_ids
         rows = np.arange(len(ids))

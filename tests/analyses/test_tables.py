@@ -285,3 +285,15 @@ def test_closed_minimal_sets_give_no_more(study):
     next(cuts)
     cuts.close()
     assert list(cuts) == []
+
+
+def test_a_table_of_devices_is_saved_only_with_its_own_network(study, tmp_path):
+    def with_valve_that_sticks(link, node):
+        valves = [nr.Device("a", "s"), nr.Device("c", "s"), nr.Device(link, node, p=0.9)]
+        return study.net.replace(devices=valves)
+
+    network = with_valve_that_sticks("b", "m")
+    devices = nr.supply_importance(network).devices
+    nr.write(network, tmp_path / "same.gpkg", results=[devices])
+    with pytest.raises(nr.InputError, match="another network"):
+        nr.write(with_valve_that_sticks("b", "t"), tmp_path / "other.gpkg", results=[devices])

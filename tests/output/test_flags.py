@@ -29,6 +29,7 @@ PART_CLASSES = {"Argument", "KeywordArgument", "FunctionName", "Phrase"}
         (Argument("directed", False), "directed=False", "--undirected"),
         (KeywordArgument("cost"), "cost=", "--cost-file"),
         (Argument("where", {"age>": 5}), "where={'age>': 5}", "--where 'age>5'"),
+        (Argument("where", {"status": 0}), "where={'status': 0}", "--where status=0"),
         (FunctionName("simulate_supply"), "netrel.simulate_supply", "'netrel simulate --supply'"),
         (Phrase("the step", "--step"), "the step", "--step"),
     ],

@@ -146,7 +146,8 @@ def _useful(tails: Indices, heads: Indices, used: Flags) -> Flags:
     a site always counts, and so does a demand, even if nothing can reach it.
     """
     sink = int(heads.max())
-    # The sink would share a number with the supply, so it gets the next one.
+    # With n sites, the supply is vertex 2n and the sink is 2n + 1. Halving would give both the
+    # number n, so the sink gets n + 1.
     starts, ends = ((side // 2 + (side == sink)).astype(np.int32) for side in (tails, heads))
     within_site = starts == ends
     between_sites = useful_arcs(starts, ends, used & ~within_site, sink // 2)
@@ -159,8 +160,14 @@ def _merged(
 ) -> tuple[Flags, Indices, Indices]:
     """Contract free arcs where that changes no flow. Return the arcs left, and their new ends.
 
-    The `free` arcs have no limit, and never fail. The supply and the demand stay the last two
-    vertices.
+    The `free` arcs have no limit, and never fail. An unlimited supply counts as free even if its
+    element fails, since the arc within its site then fails too. A free arc is contracted if
+
+    - it starts at the supply, or a free arc leads back; or
+    - it is the only way out of its tail; or
+    - it is the only way into its head.
+
+    The supply and the demand stay the last two vertices.
     """
     size = int(heads.max()) + 1
     leader = np.arange(size, dtype=np.int32)  # the vertex that each vertex is merged into

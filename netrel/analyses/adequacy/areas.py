@@ -36,6 +36,7 @@ from netrel.analyses.adequacy.variables import FAILED, WHOLE
 from netrel.analyses.flow_availability.laws import at_least
 
 _MOST_STATES = 5000  # the most states of one unit, or of all ties together
+_WORK_PER_WINDOW_LEVEL = 3  # the sums of two areas cost about this much for each level and step
 _MOST_WORK = 2e10  # in levels times units, or levels times steps
 _BYTES_PER_LEVEL = 100
 _CHANCE, _SLOPE = 0, 1  # the rows of an area's supply
@@ -68,7 +69,7 @@ def by_areas(arcs: FlowArcs, step: float, budget: Budget) -> Losses | None:
         return None
     areas, ties = form
     convolution = _Convolution(arcs, areas, ties, step, budget)
-    if not convolution.choose_unit():
+    if not convolution.choose_level_size():
         return None
     return Losses(convolution.losses(arcs.variables.chances), convolution.gains)
 
@@ -145,11 +146,11 @@ def _areas_and_ties(arcs: FlowArcs) -> tuple[list[_Area], list[list[_Chain]]] | 
 
 
 class _Convolution:
-    """The losses of one area or two. Call `choose_unit` before anything else.
+    """The losses of one area or two. Call `choose_level_size` before anything else.
 
     Attributes
     ----------
-    unit
+    level_size
         The amount of which every generating unit carries a whole multiple. Levels count these.
     size
         The highest level of a supply. It lies above the peak, and stands for all higher levels.
@@ -169,10 +170,10 @@ class _Convolution:
         self.step = step
         self.budget = budget
         self.flux = arcs.variables.flux.tolist()
-        self.unit = 1.0
+        self.level_size = 1.0
 
-    def choose_unit(self) -> bool:
-        """Set `unit` and `size`, and return whether the convolution keeps within its limits."""
+    def choose_level_size(self) -> bool:
+        """Set `level_size` and `size`, and return whether the convolution keeps to its limits."""
         arcs = self.arcs
         chances = arcs.variables.chances
         level_counts = (chances > 0).sum(axis=1).tolist()
@@ -182,16 +183,16 @@ class _Convolution:
                 return False
         laws = [law for area in self._laws_of_units(chances) for law in area]
         amounts = np.array([outcome.amounts[0] for law in laws for outcome in law])
-        unit = common_unit(amounts[amounts < arcs.peak])
-        if unit is None or _BYTES_PER_LEVEL * arcs.peak / unit > self.budget.memory:
+        level_size = common_unit(amounts[amounts < arcs.peak])
+        if level_size is None or _BYTES_PER_LEVEL * arcs.peak / level_size > self.budget.memory:
             return False
-        self.unit = unit
-        self.size = int(needed(np.array(arcs.peak / unit), 0)) + 1
+        self.level_size = level_size
+        self.size = int(needed(np.array(arcs.peak / level_size), 0)) + 1
 
         # For two areas, each state of the ties takes sums over a window of levels at every step.
         ties = self._law(self.ties, chances) if len(self.areas) == 2 else ()
-        widths = sum(min(sum(outcome.amounts) / unit, self.size) for outcome in ties)
-        work = self.size * len(amounts) + 3 * (widths * len(arcs.profiles))
+        widths = sum(min(sum(outcome.amounts) / level_size, self.size) for outcome in ties)
+        work = self.size * len(amounts) + _WORK_PER_WINDOW_LEVEL * (widths * len(arcs.profiles))
         return work <= _MOST_WORK
 
     def _law(self, bundles: list[list[_Chain]], chances: Floats) -> _Law:
@@ -239,7 +240,7 @@ class _Convolution:
         for law in laws:
             check_time()
             shifts = [
-                round(amount / self.unit) if amount < self.arcs.peak else self.size
+                round(amount / self.level_size) if amount < self.arcs.peak else self.size
                 for (amount,), _, _ in law
             ]
             width = supply.shape[1]
@@ -261,8 +262,8 @@ class _Convolution:
         """Return the rows of `Losses.steps`, from the laws of the units and of the ties."""
         require_total_of_one(sum(tie.chance for tie in ties), "the chances of the ties' states")
         supplies = list(map(self._supply, units))
-        peak = self.arcs.peak / self.unit
-        loads = [area.load / self.unit for area in self.areas]
+        peak = self.arcs.peak / self.level_size
+        loads = [area.load / self.level_size for area in self.areas]
         figures = np.zeros((FIGURE_COUNT, len(self.arcs.profiles)))
         if len(loads) == 1:
             less, falls = (chances_below(row, self.size) for row in supplies[0])
@@ -270,14 +271,14 @@ class _Convolution:
         elif len(loads) == 2:
             for (into_first, into_second), chance, slope in ties:
                 check_time()
-                first_need = loads[0] - into_first / self.unit
-                second_need = loads[1] - into_second / self.unit
+                first_need = loads[0] - into_first / self.level_size
+                second_need = loads[1] - into_second / self.level_size
                 needs = np.array([first_need, second_need, sum(loads)])
                 rows, loss_slope = _two_areas(supplies[0], supplies[1], needs, peak, self.size)
                 figures += chance * rows
                 by_failures = chance * loss_slope + slope * rows[LOSS_CHANCE]
                 figures[LOSSES_BEGUN] += self.step * by_failures
-        to_amounts = [[1], [self.unit], [1]]  # only the shortfall is in units
+        to_amounts = [[1], [self.level_size], [1]]  # only the shortfall is counted in levels
         return np.asarray(figures.clip(0) * to_amounts)
 
     def _totals(self, units: list[list[_Law]], ties: _Law) -> Floats:
@@ -361,23 +362,34 @@ def _two_areas(
 def _mean_shortfall(first: Floats, second: Floats, needs: Floats, peak: float, size: int) -> Floats:
     """Return the mean shortfall of two areas at each step, from the chances of their levels.
 
-    It has three parts, by the level of the first area: that area has too little even with the tie,
-    or the two areas share what they have, or the first fills the tie to the second.
+    With the supplies X and Y of the two areas, and the three `needs` n1, n2 and n12,
+
+        shortfall = max(0, n1 - X, n2 - Y, n12 - X - Y).
+
+    Its mean has three parts, by the level of X:
+
+    - importing, X < n1: the shortfall is n1 - X, plus what Y lacks of n12 - n1.
+    - sharing, n1 <= X < n12 - n2: the shortfall is what Y lacks of n12 - X.
+    - exporting, n12 - n2 <= X: the tie is full, and the shortfall is what Y lacks of n2.
+
+    The mean of what Y lacks of an amount is the integral of P(Y < y) up to that amount. That is a
+    cumulative sum of `second_below` over whole levels, and a part of the last level. `window_sums`
+    weighs these by the chance of each X from `start` to before `stop`.
     """
     first_need, second_need, joint_need = needs
     first_below = chances_below(first, size)
     second_below = chances_below(second, size)
     start = needed(first_need, peak).clip(0)
     stop = np.clip(needed(joint_need - second_need, peak), start, size + 1)
-    joint_units = needed(joint_need, peak)
+    joint_levels = needed(joint_need, peak)
 
     # What the second area needs to serve itself and fill the tie. Where that exceeds `size`, the
     # first area is never that short.
     with_export = np.minimum(joint_need - first_need, size)
     of_second = first_below[start] * shortfalls(second_below, with_export, peak)
     importing = shortfalls(first_below, first_need, peak) + of_second
-    sharing = window_sums(first, second_below.cumsum(), start, stop, joint_units - 1)
-    last_part = joint_need - joint_units + 1
-    sharing += last_part * window_sums(first, second_below, start, stop, joint_units)
+    sharing = window_sums(first, second_below.cumsum(), start, stop, joint_levels - 1)
+    last_part = joint_need - joint_levels + 1
+    sharing += last_part * window_sums(first, second_below, start, stop, joint_levels)
     exporting = _at_least(first, size)[stop] * shortfalls(second_below, second_need, peak)
     return np.asarray(importing + sharing + exporting)

@@ -25,7 +25,7 @@ _WORK_PER_ORDER = 30  # the fixed cost of an order, counted in parts
 
 @dataclass(frozen=True)
 class _OrderSampler:
-    """The task that draws a batch of orders. It returns for each i the orders critical at i."""
+    """The task that draws a batch of orders, and counts those whose i-th failure is critical."""
 
     system: System
     resolved: ResolvedCriterion
@@ -63,7 +63,7 @@ def count_failed_orders(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> tuple[list[int], Ending]:
-    """Return for each i the orders that are down after i failures, and how the sampling ended.
+    """Return for each i the number of orders that are down after i failures, and the `Ending`.
 
     `parts` has the number of parts in each element.
     """

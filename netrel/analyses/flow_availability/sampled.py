@@ -18,8 +18,8 @@ from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System
 
 _WORK_PER_BATCH = 4_000_000  # states times elements
-_FIRST_BATCH = 4  # so few states give a result early; later batches grow
-# An element is seldom down if it is expected to be down in fewer than so many of the samples.
+_FIRST_BATCH = 4  # this few states give a result early; later batches grow
+# An element is seldom down if it is expected to be down in fewer than this many of the samples.
 _LEAST_SAMPLES_DOWN = 100
 _FLIPS = 32  # about the most such elements that are flipped per state, on average
 _FLIP_WHEN_UP_TOO = 2  # the sampler's code for them; 1 is for a flip only when down, 0 for none

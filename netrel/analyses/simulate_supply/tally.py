@@ -44,8 +44,8 @@ class PeriodTally(Tally[tuple[Floats, VertexCounts]]):
         """Return an array with a row for each of the `FIGURES`, and a column for each run."""
         return np.ascontiguousarray(np.vstack(self._batches).T)
 
-    def _may_be_precise(self, rtol: float) -> bool:
-        """Return whether a check is due, and the spread of the runs alone would allow a stop."""
+    def _takes_check(self, rtol: float) -> bool:
+        """Take a check if one is due and the spread alone allows a stop, and set the next one."""
         if self.count < max(self._next_check, self.least_count) or self._spread_error() > rtol:
             return False
         self._next_check = min(_CHECK_SPACING * self.count, self._most_runs)

@@ -136,10 +136,10 @@ class SamplingOptions(NamedTuple):
         drawn = f"{ending.samples:,} {self.unit}"
         ended = Message(Argument(ending.limit), f" ended {what} after {drawn}")
         if not self.rtol:
-            warn(Message(ended, f", of {self.samples:,} that were asked for"))
+            warn(Message(ended, ", fewer than were asked for"))
             return
         if ending.limit == self.unit:
-            ended = Message(f"{what} ended after the {drawn} that were allowed")
+            ended = Message(f"{what} ended at its limit of {self.samples:,} {self.unit}")
         if error < MEANINGLESS_ERROR:
             reached = f", at a relative error of {error:.2g}"
         else:

@@ -40,7 +40,7 @@ class Tally(ABC, Generic[_Drawn]):
     count
         The number of samples so far.
     least_count
-        The number of samples from which on their variance is believed.
+        The fewest samples whose variance is believed.
     stored_bytes
         The memory that the tally needs for what it keeps of single samples, if it keeps any.
     """
@@ -69,8 +69,11 @@ class Tally(ABC, Generic[_Drawn]):
         """Return whether the variance of the samples so far can be believed."""
         return self.count >= self.least_count
 
-    def _may_be_precise(self, rtol: float) -> bool:
-        """Return False to skip a check that is bound to fail, where `_relative_errors` is slow."""
+    def _takes_check(self, rtol: float) -> bool:
+        """Return whether to check the precision now. It is asked once after each batch.
+
+        A subclass whose `_relative_errors` is slow can space the checks out with this.
+        """
         return True
 
     def error(self) -> float:
@@ -81,4 +84,4 @@ class Tally(ABC, Generic[_Drawn]):
 
     def is_precise(self, rtol: float) -> bool:
         """Return whether sampling to the relative error `rtol` may stop."""
-        return self._may_be_precise(rtol) and self.error() <= rtol
+        return self._takes_check(rtol) and self.error() <= rtol

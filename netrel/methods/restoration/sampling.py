@@ -16,9 +16,8 @@ from netrel._support.batches import Batch, WorkerPool
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums, normal_error
 from netrel._support.typing import Floats
-from netrel.methods.brackets import relative
 from netrel.methods.estimation.loop import ENDLESS, Ending, SamplingOptions
-from netrel.methods.estimation.tally import Tally
+from netrel.methods.estimation.tally import Tally, error_of_amount
 from netrel.methods.restoration.causes import Added
 
 _FIRST_SAMPLES = 4000  # in all faults together
@@ -62,10 +61,9 @@ class LatestRun(Tally[Added]):
         self.added = drawn
 
     def _relative_errors(self) -> list[float]:
-        saidi_and_saifi = slice(2)
-        low, high = index_intervals(self.added, self._demand)[:, saidi_and_saifi]
-        whole_indices = self._of_repairs + self.added.indices[0, saidi_and_saifi]
-        return list(map(relative, (high - low) / 2, whole_indices))
+        saidi_and_saifi = index_intervals(self.added, self._demand)[:, :2]
+        lows, highs = self._of_repairs + saidi_and_saifi
+        return list(map(error_of_amount, lows, highs))
 
 
 def sample_sticking(
@@ -107,13 +105,14 @@ def _growing_runs(tally: LatestRun, sampling: SamplingOptions) -> Iterator[Batch
 
 
 def intervals(sums: Floats, largest: Floats | float) -> Floats:
-    """Return the low and the high ends for an array of `Added`, as two rows.
+    """Return the low and the high ends of some figures of `Added`, as two rows.
 
-    No sample adds more than `largest`.
+    `sums` has three rows: the total, its sampled part, and the sum of the squared samples. No
+    sample adds more than `largest`.
     """
     total, sampled, squares = sums
     exact = total - sampled
-    heaviest = np.maximum(largest, _TINY) + 0 * exact  # in the shape of the sums
+    heaviest = np.broadcast_to(np.maximum(largest, _TINY), np.shape(exact))
     low, high = Sums(sampled, np.sqrt(squares), heaviest).poisson_interval()
     return np.array([np.minimum(exact + low, total), np.maximum(exact + high, total)])
 
@@ -127,6 +126,7 @@ def index_intervals(added: Added, demand: float) -> Floats:
 def errors(sums: Floats, added: Added, demand: float) -> Floats:
     """Return the errors of `added.causes` or `added.devices`, whose samples have either sign."""
     time_out, frequency = added.largest
+    # Per index: the most that one sample of a kind that was never drawn could add.
     unseen = np.array([[time_out], [frequency], [time_out * demand]])
     _, _, squares = sums
     return normal_error(np.sqrt(squares), unseen)

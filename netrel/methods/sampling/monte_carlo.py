@@ -40,9 +40,12 @@ from netrel.model.arrays.structure import extreme_outcomes
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
-_ROUNDING = 1e-12  # the relative error of the exact factor, which the samples' may be less than
+# The relative rounding error of the exact factor. It is added, since the sampling's can be less.
+_ROUNDING = 1e-12
 _BYTES_PER_TIME = 400
-_LEAST_WEIGHTS = 1000  # the variance of weighted samples is only believed once so many have failed
+_LEAST_FAILURES = (
+    1000  # the variance of weighted samples is only believed once this many have failed
+)
 
 
 def estimates(
@@ -53,7 +56,7 @@ def estimates(
     sampling: SamplingOptions,
     budget: Budget,
 ) -> Answer[list[Bracket]]:
-    """Estimate the reliability for each row of weights. An error is half an interval's width.
+    """Estimate the reliability for each row of weights.
 
     Each row gets an equal share of the time that is left. If the time ends first, the rows without
     samples are bounded by their neighbours.
@@ -101,7 +104,7 @@ def _estimate(
             formulation = formulate(system, resolved, Assumptions.of(weights))
     if not isinstance(resolved, Reach) or formulation is None or system.coupled:
         return _estimate_plainly(system, resolved, weights, sampling, budget)
-    if not np.all(weights.of(formulation.elements)):  # more is certain in this row than in all
+    if not np.all(weights.of(formulation.elements)):  # further elements are certain in this row
         formulation = formulate(system, resolved, Assumptions.of(weights))
     return _estimate_core(reduced(formulation, weights), sampling, budget)
 
@@ -136,17 +139,19 @@ def _estimate_core(core: Core, sampling: SamplingOptions, budget: Budget) -> Ans
     task = estimator_for(core, sampling.seed, budget.guard())
     tally = ChanceTally(task.weighted, core.factor)
     if isinstance(task, RareFailures):
-        tally.least = likeliest_cut(task.core, budget.guard())
-        if not tally.least:  # nothing can part the terminals, as far as a float can tell
+        tally.lower_bound = likeliest_cut(task.core, budget.guard())
+        if not tally.lower_bound:  # nothing can part the terminals, as far as a float can tell
             return answer_without_samples(Bracket.point(*core.factor))
-        strata = find_strata(task.core, tally.least, sampling.precision, budget.guard())
+        strata = find_strata(task.core, tally.lower_bound, sampling.precision, budget.guard())
         task = replace(task, strata=strata)
         tally.split = strata is not None
     return _sample(task, tally, sampling, budget)
 
 
 class ChanceTally(Tally[tuple[int, Floats]]):
-    """The samples of a core so far, and the estimate of the network's reliability from them.
+    """The samples so far, and the estimate of the network's reliability from them.
+
+    The samples are of a *core*: the part of the network that reductions have left, or all of it.
 
     `weighted` says whether they come from importance sampling. `factor` has the probabilities of
     working and of failing for the independent part that must work besides the core.
@@ -158,7 +163,7 @@ class ChanceTally(Tally[tuple[int, Floats]]):
         self.sums = Sums()  # of the weights
         self.failures = 0
         self.least_count = LEAST_WEIGHTED_SAMPLES if weighted else 1
-        self.least = 0.0  # a known lower bound on the core's probability of failing
+        self.lower_bound = 0.0  # a known lower bound on the core's probability of failing
         self.split = False  # whether some weights come from multilevel splitting
 
     def _accumulate(self, drawn: tuple[int, Floats]) -> None:
@@ -169,7 +174,7 @@ class ChanceTally(Tally[tuple[int, Floats]]):
 
     def _has_enough_samples(self) -> bool:
         """Plain samples have an exact interval, so only weighted ones need many failures."""
-        has_few_weights = self.weighted and self.failures < _LEAST_WEIGHTS
+        has_few_weights = self.weighted and self.failures < _LEAST_FAILURES
         return super()._has_enough_samples() and not has_few_weights
 
     def _relative_errors(self) -> list[float]:
@@ -178,10 +183,10 @@ class ChanceTally(Tally[tuple[int, Floats]]):
     @property
     def is_contradicted(self) -> bool:
         """Whether the known lower bound lies farther above the estimate than chance can explain."""
-        if not self.least:
+        if not self.lower_bound:
             return False
         low, high = self.sums.interval(self.count, weighted=True)
-        return bool(self.least > high + (high - low) / 2)
+        return bool(self.lower_bound > high + (high - low) / 2)
 
     @property
     def caveat(self) -> str:
@@ -228,14 +233,14 @@ class ChanceTally(Tally[tuple[int, Floats]]):
         """
 
         def clipped(chance: Floats | float) -> float:
-            return min(max(float(chance), self.least), 1.0)
+            return min(max(float(chance), self.lower_bound), 1.0)
 
         sums = self.sums.skewed() if self.split else self.sums
         sampled_low, sampled_high = sums.interval(self.count, weighted=True)
         fails = clipped(self.sums.total / self.count)
         low = clipped(sampled_low)
         reach = 1.0 if self.is_contradicted else float(sampled_high - sampled_low) / 2
-        high = min(max(clipped(sampled_high), self.least + reach), 1.0)
+        high = min(max(clipped(sampled_high), self.lower_bound + reach), 1.0)
         works_low, works_high = complement(low, high)
         return Bracket(1 - fails, fails, low, high, works_low, works_high, error=math.nan)
 

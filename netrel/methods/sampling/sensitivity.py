@@ -334,7 +334,7 @@ class Estimation:
         tally = _FlipsTally(task, self.size, aims - {"chance"} if self._is_certain else aims)
         tally.failures = Sums(largest=self.unseen)
         if self.core is not None and proposal is None:
-            tally.chances.least = self.least
+            tally.chances.lower_bound = self.least
         self.endings.append(self.sampling.collect(task, tally, self.budget.part(share)))
         self.caveat = self.caveat or tally.chances.caveat
         self.error = max(self.error, tally.error())

@@ -49,7 +49,9 @@ def test_stops_soon_after_reaching_a_precision():
 
 
 def test_a_count_of_runs_ends_the_simulation_short_of_a_precision():
-    with pytest.warns(nr.NetrelWarning, match="not met: the simulation ended after the 100 runs"):
+    with pytest.warns(
+        nr.NetrelWarning, match="not met: the simulation ended at its limit of 100 runs"
+    ):
         assert nr.simulate(AGEING_GRID, horizon=1, runs=100, rtol=0.01).runs == 100
 
 

@@ -363,7 +363,9 @@ def test_a_count_of_samples_applies_to_devices_that_stick(monkeypatch):
         assert low <= truth <= high
     assert np.ptp(many.saidi_interval) < np.ptp(few.saidi_interval) / 5
 
-    with pytest.warns(nr.NetrelWarning, match="devices that stick ended after the 50 samples"):
+    with pytest.warns(
+        nr.NetrelWarning, match="devices that stick ended at its limit of 50 samples"
+    ):
         limited = nr.supply(network, samples=50, rtol=1e-6, seed=1)
     assert not limited.converged
     assert limited.saidi == few.saidi

@@ -84,7 +84,11 @@ def test_no_samples_at_all_are_a_refusal():
 @pytest.mark.parametrize(
     ("aim", "error", "words"),
     [
-        ({"samples": 5000}, 0.3, "max_time ended the sampling after 1,200 samples, of 5,000 "),
+        (
+            {"samples": 5000},
+            0.3,
+            "max_time ended the sampling after 1,200 samples, fewer than were",
+        ),
         ({"rtol": 0.01}, 0.3, "rtol=0.01 was not met: max_time .* at a relative error of 0.3$"),
         ({"rtol": 0.01}, math.inf, "after 1,200 samples, too few to tell"),
     ],
