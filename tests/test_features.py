@@ -205,6 +205,17 @@ def test_what_a_network_holds(analysis, feature, verdict):
         assert (verdict, changed.warnings) == (NO_BEARING, without.warnings)
 
 
+@pytest.mark.parametrize("analysis", [nr.reliability, nr.availability, nr.importance, nr.pairs])
+def test_what_is_left_out_is_said_also_without_units(analysis):
+    line = [("s", "a", {"id": 1}), ("a", "b", {"id": 2})]
+    data = nr.Component(failure_rate=1, repair_rate=100)
+    with_breaker = nr.Network(line, data, devices=[nr.Device(1, "s", "breaker", switching_time=1)])
+    assert "switching is not counted" in str(analysis(with_breaker))
+
+    with_temporary_faults = nr.Network([("s", "a", {"temporary_rate": 3})], data)
+    assert "temporary faults are not counted" in str(analysis(with_temporary_faults))
+
+
 @pytest.mark.parametrize(
     ("feature", "verdict"), TABLES["amounts"]["flow_availability"].items(), ids=str
 )
@@ -276,8 +287,7 @@ def test_times_take_units(analysis, verdict):
         def figures_at(time, name=name, arguments=arguments):
             return outcome(analysis, network, **arguments, **{name: time}).figures
 
-        # A plain limit is a share of the time, and a device's time needs a unit if the data have.
-        in_hours = figures_at("12 h" if name in ("limit", "switching_time") else 12)
+        in_hours = figures_at("12 h" if name == "limit" else 12)  # A plain limit is a share.
         assert figures_at("0.5 days") == in_hours, name
         assert figures_at(timedelta(hours=12)) == in_hours, name
         assert figures_at("30 min") != in_hours, name

@@ -19,6 +19,7 @@ WEIGHTED_CONFIDENCE = 0.98
 # largest weight's share of the total. More gives safer and wider intervals.
 _SKEW_ALLOWANCE = 20
 _LARGEST_SHAPE = 1e15  # from this shape on, a gamma distribution is taken to equal its mean
+_SMALLEST_SHAPE = 1e-300  # a shape that underflows to 0 would make the quantile NaN
 _POISSON_TRIALS = 10**15  # so many trials that a count of hits is as good as Poisson
 
 _STANDARD_ERRORS = 2.33  # on each side of a normal interval at WEIGHTED_CONFIDENCE
@@ -114,7 +115,7 @@ def _gamma_quantile(mean: Floats, variance: Floats, chance: float) -> Floats:
     """Return a quantile of the gamma distribution that has this mean and variance."""
     from scipy.special import gammaincinv
 
-    shape = mean * mean / variance
+    shape = np.maximum(mean * mean / variance, _SMALLEST_SHAPE)
     return np.where(shape < _LARGEST_SHAPE, gammaincinv(shape, chance) / shape * mean, mean)
 
 

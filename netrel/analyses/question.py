@@ -8,6 +8,7 @@ from netrel._support.message_parts import Phrase
 from netrel._support.messages import counted
 from netrel._support.typing import Floats, Id
 from netrel._support.units import is_amount
+from netrel.model.components import TEMPORARY
 from netrel.model.criteria import Criterion, Delivers, Supplied, Terminals, Within
 from netrel.model.system import System
 
@@ -44,6 +45,8 @@ class Question(NamedTuple):
         The time up to which nothing is repaired, in words.
     isolation
         What a failure takes out of service, in words.
+    has_switching
+        Whether the network has switching or temporary faults, of which `isolation` then speaks.
     limited
         Whether capacities limit whose supply is restored.
     remarks
@@ -73,6 +76,7 @@ class Question(NamedTuple):
     instant: bool = False
     unrepaired: str | None = None
     isolation: str | None = None
+    has_switching: bool = False
     limited: bool = False
     remarks: tuple[tuple[str, str], ...] = ()
     reserves: int = 0
@@ -97,6 +101,7 @@ class Question(NamedTuple):
             terminals=tuple(ids.ids[node] for node in ends),
             names={ids.ids[node]: ids.names[node] for node in named_nodes},
             tanks=any(str(node_types[node]).lower() == "tank" for node in sources),
+            has_switching=has_switching_data(system),
             inputs=system.topology.reading.inputs,
         )
 
@@ -148,6 +153,15 @@ def _has_switching(system: System) -> bool:
     """Return whether a fault trips a protective device, or waits for a standby device to close."""
     devices = system.devices
     return bool(devices.protective.any() or (devices.standby & (devices.times >= 0)).any())
+
+
+def has_switching_data(system: System) -> bool:
+    """Return whether the network has switching or temporary faults, which few analyses count."""
+    return (
+        TEMPORARY in system.links.attributes.names
+        or TEMPORARY in system.nodes.attributes.names
+        or (system.has_devices and _has_switching(system))
+    )
 
 
 def criterion_in_message(criterion: Criterion | None) -> Phrase:

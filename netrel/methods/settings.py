@@ -8,6 +8,7 @@ from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.statistics import seed_word
+from netrel._support.units import Time
 from netrel.methods.estimation.loop import SamplingOptions
 
 METHODS = ("auto", "exact", "bounds", "sampling")
@@ -70,7 +71,7 @@ class Settings:
         executor: Any,
         progress: bool,
         max_memory: float | None,
-        max_time: float | None,
+        max_time: Time | None,
         *,
         methods: tuple[str, ...] = METHODS,
         in_python: bool = False,
@@ -99,6 +100,12 @@ class Settings:
         """Return a copy whose clock starts now."""
         settings = copy.copy(self)
         settings.budget = self.budget.renewed()
+        return settings
+
+    def with_samples(self, samples: int) -> "Settings":
+        """Return a copy whose sampling aims at a count of samples, and at no precision."""
+        settings = copy.copy(self)
+        settings.sampling = self.sampling._replace(samples=samples, rtol=None)
         return settings
 
     def for_later(self) -> "Settings":

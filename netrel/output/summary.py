@@ -169,9 +169,11 @@ def _field_line(field: str, value: Any, question: Question) -> tuple[str, Any]:
 def assumptions(question: Question) -> Lines:
     """Return the lines that say what was asked and assumed, each with its topic.
 
-    A question about the whole network that has no units is too plain to need any.
+    A question about the whole network that has no units is too plain to need any, unless the
+    network has switching that may have been left out.
     """
-    if question.time_unit is None and question.customers is None and question.events is None:
+    is_plain = question.time_unit is None and question.customers is None and question.events is None
+    if is_plain and not question.has_switching:
         return []
 
     def listed(nodes: tuple[Id, ...]) -> str:

@@ -16,6 +16,7 @@ from netrel._support import checks
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, KeywordArgument, Message
 from netrel._support.typing import Floats, Id
+from netrel._support.units import Time
 from netrel.analyses.results import protecting_inputs
 from netrel.errors import InputError
 from netrel.io.events.reading import Events
@@ -53,7 +54,7 @@ def improve(
     minimize: str = "saidi",
     *,
     weight: str | Mapping[Any, float] | None = None,
-    momentary: float | str | None = None,
+    momentary: Time | None = None,
     capacity: bool = False,
     cost: Any = None,
     events: Any = None,
@@ -62,7 +63,7 @@ def improve(
     workers: int | None = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> Plan:
     """Find the set of options within a budget that lowers a reliability figure most.
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
+from netrel._support.units import Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -157,7 +158,7 @@ def supply_importance(
     rtol: float | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
-    momentary: float | str | None = None,
+    momentary: Time | None = None,
     capacity: bool = False,
     per: str | None = None,
     seed: int | None = None,
@@ -166,7 +167,7 @@ def supply_importance(
     executor: Any = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> SupplyImportanceResult:
     """Find how far the customer indices would fall if an element never failed, for every element.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
-from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget, seconds_of
+from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.messages import warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats
@@ -137,7 +137,7 @@ def adequacy(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=seconds_of(max_time),
+        max_time=max_time,
         methods=METHODS,
     )
     with settings.budget.with_grace().limiting("a study of so many steps"):

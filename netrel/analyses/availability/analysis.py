@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
-from netrel._support.budget import seconds_of
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
 from netrel._support.units import Time, Times
@@ -118,7 +117,7 @@ def availability(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=seconds_of(max_time),
+        max_time=max_time,
         in_python=isinstance(resolved, Function),
     )
     times = None if t is None else units.times_in(Argument("t"), t, system.time_unit, infinite=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.budget import Budget, seconds_of
+from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.self_checks import require_identity
 from netrel._support.typing import Integers
@@ -121,7 +121,7 @@ def cut_spectrum(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=seconds_of(max_time),
+        max_time=max_time,
         methods=METHODS,
         in_python=isinstance(resolved, Function),
     )
@@ -214,6 +214,7 @@ def _sampled(
         n=int(parts.sum()),
         method="sampling",
         samples=ending.samples,
+        converged=ending.converged,
         _counts=tuple(failed_orders),
         _question=_question_of(system),
     )

@@ -51,11 +51,14 @@ class CutSpectrum(Result):
         ``"engine"`` or ``"enumeration"``, which are exact, or ``"sampling"``.
     samples
         The number of random orders, if it was sampled.
+    converged
+        False if the time ended before all the orders were drawn.
     """
 
     n: int
     method: str
     samples: int | None
+    converged: bool = field(default=True, kw_only=True)
     # If exact, these are Y. If sampled, entry i counts the orders that were down after i failures.
     _counts: tuple[int, ...] = field(kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
@@ -189,6 +192,7 @@ class CutSpectrum(Result):
             reliability=probabilities.works,
             unreliability=probabilities.fails,
             method=self._result_method,
+            converged=self.converged,
             interval=probabilities.fails_interval,
             reliability_interval=probabilities.works_interval,
             _question=Question(inputs=self._question.inputs),
@@ -237,6 +241,7 @@ class CutSpectrum(Result):
             mean_up=figure(mean_period(probabilities.works, frequency), shape),
             mean_down=figure(mean_period(probabilities.fails, frequency), shape),
             method=self._result_method,
+            converged=self.converged,
             interval=probabilities.fails_interval,
             availability_interval=probabilities.works_interval,
             _question=Question(time_unit=time_unit, inputs=self._question.inputs),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.budget import Budget, format_bytes, seconds_of
+from netrel._support.budget import Budget, format_bytes
 from netrel._support.files import plain
 from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
@@ -285,7 +285,7 @@ def pairs(
         executor=executor,
         progress=False,
         max_memory=max_memory,
-        max_time=seconds_of(max_time),
+        max_time=max_time,
     )
     _require_memory(count, settings.budget)
     cycles, has_rates = _weights.cycles_or_chances(system, "pairs")

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
-from netrel._support.budget import seconds_of
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
 from netrel._support.units import Time, Times
-from netrel.analyses.question import Question
+from netrel.analyses.question import Question, has_switching_data
 from netrel.analyses.results import ReliabilityResult, figure
 from netrel.methods.answers import Answer
 from netrel.methods.brackets import Bracket
@@ -137,7 +136,7 @@ def reliability(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=seconds_of(max_time),
+        max_time=max_time,
         in_python=isinstance(resolved, Function),
     )
     times = None if t is None else units.times_in(Argument("t"), t, system.time_unit, infinite=True)
@@ -165,8 +164,8 @@ def _quick_result(system: System, criterion: Criterion | None) -> ReliabilityRes
 
 
 def _question_of(system: System, criterion: Criterion | None) -> Question:
-    """Return what the result remembers of the call. Without a unit of time, only the files."""
-    if system.time_unit:
+    """Return what the result remembers of the call. Of a plain one, only the files."""
+    if system.time_unit or has_switching_data(system):
         return Question.of_criterion(system, criterion)
     inputs = system.topology.reading.inputs
     return Question(inputs=inputs) if inputs else _EMPTY_QUESTION

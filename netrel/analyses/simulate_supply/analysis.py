@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
-from netrel._support.budget import Budget, seconds_of
+from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument
 from netrel._support.messages import counted, warn
 from netrel._support.statistics import Sums
@@ -46,6 +46,7 @@ _ROUND_HOURS = (0, 0.05, 1 / 12, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 8, 10, 12, 18, 24,
 _ROUND_COUNTS = np.arange(11.0)
 # Past its period, a run allows so many mean residual repair times for the interruptions to end.
 _REPAIRS_TO_WAIT = 50
+_SAMPLES_FOR_ISSUES = 4000  # of the ways in which devices stick
 _LEAST_WARM_UP = 1e-6  # as a share of the period
 _TIME_OUT, _INTERRUPTIONS = 0, 1  # the columns of the sums in `VertexCounts`
 
@@ -140,7 +141,7 @@ def simulate_supply(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=seconds_of(max_time),
+        max_time=max_time,
         methods=SUPPLY_METHODS,
     )
     most_runs = run_count(runs, RUNS, settings.rtol)
@@ -246,7 +247,9 @@ class _PeriodModel:
 
         # The switching after a fault.
         weights = np.array([customers.shares, customers.demand])
-        restoration = Restoration(outages, sources, self.causes, weights, rules, settings)
+        # The runs do their own switching. This is only followed once, to find issues in the data.
+        survey = settings.with_samples(_SAMPLES_FOR_ISSUES)
+        restoration = Restoration(outages, sources, self.causes, weights, rules, survey)
         restoration.require_data(self.causes.rates > 0, has_rates=True)
         require_long_reserves(system, sources, self.reserves, restoration)
         self.gear = restoration.by_fault.gear

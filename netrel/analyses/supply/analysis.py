@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._support.budget import seconds_of
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
 from netrel._support.units import Time
@@ -233,8 +232,9 @@ def supply(
     seed
         The seed of sampling. With a seed, the result is the same for any `workers` and `executor`.
     samples
-        Stop sampling at this count, or at an `rtol` that is given too. It also applies to the ways
-        in which devices stick, of which the likelier ones are counted exactly and need no samples.
+        Stop sampling at this count, or at an `rtol` that is given too. For devices that stick it
+        means that no sample stands for more than 1 / `samples` of all faults. The likelier ways to
+        stick are counted exactly, so the result's `samples` may be another number.
     workers
         The number of threads; by default one per core.
     executor
@@ -281,7 +281,7 @@ def supply(
         executor=executor,
         progress=progress,
         max_memory=max_memory,
-        max_time=seconds_of(max_time),
+        max_time=max_time,
         methods=SUPPLY_METHODS,
     )
     study = Study(system, customers, settings, Rules.of(system, momentary, capacity))

@@ -140,7 +140,8 @@ class SamplingOptions(NamedTuple):
             return
         if ending.limit == self.unit:
             ended = Message(f"{what} ended at its limit of {self.samples:,} {self.unit}")
-        if error < MEANINGLESS_ERROR:
+        # An error below `rtol` has not counted, because it came from too few samples.
+        if self.rtol < error < MEANINGLESS_ERROR:
             reached = f", at a relative error of {error:.2g}"
         else:
             reached = ", too few to tell the size of the error"

@@ -29,6 +29,8 @@ _GROWTH_POWER = 1.2
 _AIM = 0.7  # below 1, so that a run seldom just misses the precision
 _LEAST_GROWTH = 2
 _MOST_GROWTH = 300
+# Without an rtol, smaller runs still come first, so that there is a result if the time ends.
+_GROWTH_TO_COUNT = 16.0
 
 _TINY = 1e-300  # stands in for a weight of zero
 
@@ -90,17 +92,16 @@ def sample_sticking(
 
 
 def _growing_runs(tally: LatestRun, sampling: SamplingOptions) -> Iterator[Batch]:
-    """Yield each run with as many samples as the error of the one before asks for."""
+    """Yield each run with as many samples as the aim, and the run before, ask for."""
     most_samples = sampling.samples or ENDLESS
-    if sampling.rtol is None:
-        yield Batch(number=0, start=0, size=most_samples)
-        return
     samples = _FIRST_SAMPLES
     for number in count():
         yield Batch(number, start=0, size=min(samples, most_samples))
         if samples >= most_samples:
             return
-        growth = (tally.error() / sampling.rtol) ** _GROWTH_POWER / _AIM
+        growth = _GROWTH_TO_COUNT
+        if sampling.rtol:
+            growth = (tally.error() / sampling.rtol) ** _GROWTH_POWER / _AIM
         samples = round(samples * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
 
 

@@ -7,15 +7,16 @@ gains. `_Adviser` searches with that model first, and then with the full analysi
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from netrel._core.base.guard import OutOfTime, OverBudget, check_time
-from netrel._support import checks
-from netrel._support.message_parts import Message
+from netrel._support import checks, units
+from netrel._support.message_parts import Message, Phrase
 from netrel._support.messages import warn
 from netrel._support.typing import Id
+from netrel._support.units import Time
 from netrel.errors import InputError, NetrelNote
 from netrel.model.components import Component
 from netrel.model.criteria import Criterion
@@ -72,16 +73,16 @@ def suggest(
     cost: float = 1,
     max_length: float | str | None = None,
     link: Component | Mapping[str, Any] | None = None,
-    switching_time: float | str | None = None,
+    switching_time: Time | None = None,
     nodes: Iterable[Id] | None = None,
     weight: str | Mapping[Any, float] | None = None,
-    momentary: float | str | None = None,
+    momentary: Time | None = None,
     capacity: bool = False,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
     max_memory: float | None = None,
-    max_time: float | None = None,
+    max_time: Time | None = None,
 ) -> Plan:
     """Find where new valves, switches or links, or remote control, would gain most.
 
@@ -174,6 +175,7 @@ def suggest(
     analysis = Analysis(aim, method, time_and_memory, seed=seed, workers=workers)
     before = analysis(network)
 
+    switching_time = _with_unit(switching_time, system.time_unit)
     guide: Guide
     with time_and_memory.limiting("the survey of the candidates"):
         if kind == "links":
@@ -196,6 +198,15 @@ def suggest(
         adviser = _Adviser(guide, analysis, limits, before, count_set)
         tried_all = adviser.search()
         return adviser.plan(tried_all=tried_all)
+
+
+def _with_unit(switching_time: Time | None, unit: str | None) -> float | str | None:
+    """Return a switching time as a device takes it: with a unit, if the network has one."""
+    if switching_time is None or units.unit_in(switching_time):
+        return cast(str | None, units.plain_value(switching_time))
+    name = Phrase(in_python="switching_time", on_command_line="--new-switching-time")
+    time = units.time_in(name, switching_time, unit)
+    return f"{time!r} {unit}" if unit else time
 
 
 def _refuse_link_arguments(kind: str, minimize: str, max_length: object, link: object) -> None:

@@ -138,3 +138,13 @@ def test_a_custom_criterion_past_its_limit_is_refused():
     network = nr.Network(nx.cycle_graph(26), 0.9)
     with pytest.raises(nr.TooLargeError, match="limited to 25"):
         nr.importance(network, nr.Custom(lambda links, nodes: links.all()), method="exact")
+
+
+def test_the_sampled_importances_of_perfect_nodes_reach_their_precision():
+    """A perfect node gets a trace of a probability, whose square underflows."""
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 4))
+    question = nr.Network(grid, nr.Component(q=1e-3)), nr.Terminals([0, 15])
+    exact = nr.importance(*question, method="exact").nodes
+    sampled = nr.importance(*question, method="sampling", seed=3, rtol=0.2, samples=30_000).nodes
+    errors = sampled.column("error")
+    assert (abs(sampled.column("birnbaum") - exact.column("birnbaum")) <= errors).all()

@@ -17,6 +17,7 @@ import pytest
 from hypothesis import settings
 
 import netrel as nr
+from netrel._core.base.guard import OutOfTime
 from netrel._reference import restoration as twin
 from netrel.methods.restoration import added
 from netrel.methods.restoration import sampling as sticking_sampling
@@ -369,6 +370,24 @@ def test_a_count_of_samples_applies_to_devices_that_stick(monkeypatch):
         limited = nr.supply(network, samples=50, rtol=1e-6, seed=1)
     assert not limited.converged
     assert limited.saidi == few.saidi
+
+
+def test_devices_that_stick_keep_a_smaller_run_if_the_time_ends_in_a_large_one(monkeypatch):
+    sample_devices_that_stick(monkeypatch)
+    monkeypatch.setattr(sticking_sampling, "_FIRST_SAMPLES", 50)
+    follow_faults = added.FaultByFault.added
+
+    def too_slow_for_small_steps(self, causes, step, *rest, **keywords):
+        if step < 1 / 50:
+            raise OutOfTime
+        return follow_faults(self, causes, step, *rest, **keywords)
+
+    monkeypatch.setattr(added.FaultByFault, "added", too_slow_for_small_steps)
+    network = feeders(1, sticking=12, count=8)
+    with says("max_time ended the sampling of the devices that stick after 50 samples"):
+        result = nr.supply(network, samples=10**6, seed=1)
+    assert not result.converged
+    assert result.saidi_interval is not None
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import netrel as nr
 from netrel._core.base.guard import OutOfTime
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
+from netrel._support.statistics import Sums
 from netrel.methods.estimation.loop import Ending, SamplingOptions
 from netrel.methods.estimation.tally import Tally, error_of_amount, error_of_chance
 
@@ -90,6 +91,7 @@ def test_no_samples_at_all_are_a_refusal():
             "max_time ended the sampling after 1,200 samples, fewer than were",
         ),
         ({"rtol": 0.01}, 0.3, "rtol=0.01 was not met: max_time .* at a relative error of 0.3$"),
+        ({"rtol": 0.01}, 0.001, "after 1,200 samples, too few to tell"),
         ({"rtol": 0.01}, math.inf, "after 1,200 samples, too few to tell"),
     ],
 )
@@ -107,3 +109,10 @@ def test_the_error_of_a_chance_near_one_is_that_of_its_complement():
     assert error_of_amount(0.98, 0.99) == pytest.approx(0.005 / 0.98)
     assert error_of_chance(0.98, 0.99) == pytest.approx(0.005 / 0.01)
     assert error_of_chance(0.01, 0.02) == pytest.approx(0.005 / 0.01)
+
+
+@pytest.mark.parametrize("total", [1e-150, 1e-299, 5e-324])
+def test_an_interval_has_both_ends_even_if_the_square_of_its_total_underflows(total):
+    low, high = Sums(total, norm=total, largest=1.0).interval(5000, weighted=True)
+    assert low == 0
+    assert 0 < high < 1e-3
