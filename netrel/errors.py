@@ -113,4 +113,4 @@ class NeverWorksWarning(NetrelWarning):
 
 
 class SlowRepairWarning(NetrelWarning):
-    """Plain numbers by which a repair outlasts a life, as when their units differ."""
+    """A mean repair time exceeds the mean time to failure, which suggests a mistake in units."""

@@ -40,7 +40,7 @@ from netrel.io.spreadsheets.workbook import read_workbook
 from netrel.io.tables import frames, likely_errors, rates
 from netrel.io.tables.assembly import AssemblyOptions, NetworkAssembly
 from netrel.io.tables.columns import KINDS, NO_TIME, OF_ANALYSES, Column
-from netrel.io.tables.equipment import RiskList, devices_of, is_read
+from netrel.io.tables.equipment import RiskList, devices_of, is_state_header
 from netrel.io.tables.filters import as_values
 from netrel.io.tables.options import SheetOptions, without_conflicts
 from netrel.io.tables.source import Account, ParsedSheet, Source, problem
@@ -390,7 +390,7 @@ def _use_of_column(kind: str, column: Column) -> str:
         return column.name
     if kind == "rate":
         return NOT_READ if rates.is_remark(column.name) else "a condition"
-    if kind == "device" and is_read(column.name):
+    if kind == "device" and is_state_header(column.name):
         return "the state of the device"
     return ATTRIBUTE if kind in _ELEMENT_TABLES else NOT_READ
 

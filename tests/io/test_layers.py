@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import netrel as nr
+from netrel.io.layers.opening import layers_of
 from tests.support import ROOT, STUDIES, close, shared, wntr_model
 
 geopandas = pytest.importorskip("geopandas")
@@ -421,3 +422,29 @@ def test_dwellings_are_customers_and_no_wells(tmp_path):
     layer([(0, 0)], id=["w"]).to_file(study, layer="wells")
     layer([(100, 0)]).to_file(study, layer="dwellings")
     assert nr.read(study, PIPE).sources == ("w",)
+
+
+BRITISH_GRID = {"type": "name", "properties": {"name": "EPSG:27700"}}
+
+
+@pytest.mark.parametrize(
+    ("members_before", "properties", "members_after", "is_stated"),
+    [
+        ({}, {}, {}, False),
+        ({"crs": None}, {}, {}, False),
+        ({}, {"crs": "local"}, {}, False),
+        ({}, {"crs": BRITISH_GRID}, {}, False),
+        ({"crs": BRITISH_GRID}, {}, {}, True),
+        ({"CRS": BRITISH_GRID}, {}, {}, True),
+        ({}, {}, {"crs": BRITISH_GRID}, True),
+    ],
+)
+def test_only_geojson_s_outermost_crs_states_its_system(
+    write, members_before, properties, members_after, is_stated
+):
+    line = {"type": "LineString", "coordinates": [[1000, 2000], [1300, 2400]]}
+    features = [{"type": "Feature", "properties": properties, "geometry": line}]
+    content = {"type": "FeatureCollection", **members_before, "features": features, **members_after}
+    (mains,) = layers_of(write(json.dumps(content), "mains.geojson"), "lines")
+    assert mains.crs_is_assumed != is_stated
+    assert mains.crs == ("EPSG:27700" if is_stated else "EPSG:4326")  # as GDAL has read it

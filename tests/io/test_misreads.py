@@ -217,6 +217,28 @@ def test_a_text_that_meets_no_bound_is_pointed_out(write):
         nr.read(write(LAID), rates=write("size,q\n<300,0.2\n*,0.1\n", "rates.csv"))
 
 
+def test_a_text_around_a_link_s_date_is_pointed_out_in_the_links(write):
+    links = write(LAID.replace("1980-06-01", "c. 1960-01-01"), "links.csv")
+    with pytest.warns(nr.NetrelWarning, match=r"links\.csv, line 3.*'c\. 1960-01-01' is no number"):
+        nr.read(links, rates=write("laid,q\n<1960,0.2\n*,0.1\n", "rates.csv"))
+
+
+def test_a_link_s_value_in_an_unfit_unit_is_blamed_on_the_links(write):
+    links = write("from,to,age (years)\na,b,10\nb,c,5 m\n", "links.csv")
+    with pytest.raises(nr.InputError, match=r"links\.csv, line 3") as refusal:
+        nr.read(links, rates=write("age,q\n<20,0.2\n*,0.1\n", "rates.csv"))
+    assert "rates.csv" not in str(refusal.value)
+
+
+@pytest.mark.filterwarnings("ignore::netrel.NetrelWarning", "ignore::netrel.NetrelNote")
+@pytest.mark.parametrize("member", [0, 1])
+def test_a_risk_is_left_out_with_its_only_link_whatever_its_id(write, member):
+    pandas = pytest.importorskip("pandas")
+    links = write(f"id,from,to,active\n{member},a,b,no\n2,a,b,yes\n")
+    risks = pandas.DataFrame({"id": ["duct"], "links": [member], "p": [0.9]})
+    assert not nr.read(links, 0.9, risk_file=risks).risks
+
+
 def test_hours_past_a_day_count_under_a_clock_format(tmp_path):
     book = pytest.importorskip("openpyxl").Workbook()
     book.active.append(["from", "to", "failure_rate (1/year)", "mttr"])

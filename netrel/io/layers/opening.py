@@ -52,6 +52,8 @@ _READ_ERRORS = (
 )
 # The warnings of GDAL that are not passed on.
 _HARMLESS_WARNINGS = r"Measured \(M\)|Several features with id|non.conformant file ext"
+# A member "crs" of GeoJSON whose value is an object. GDAL ignores the letter case of its name.
+_CRS_MEMBER = rb'(?i:"crs")\s*:\s*\{'
 
 # From the name under which GDAL opens each copy to its layer's title, or "" if it names its layers.
 _Copies = dict[str, str]
@@ -146,8 +148,26 @@ def layers_of(given: Any, what: str, encoding: str | None = None) -> list[Layer]
             layers.append(layer._replace(is_foreign=name in foreign, file=path))
     if not layers:
         raise problem(path, None, "the file has no layers")
-    assumed = kind == "geojson" and b'"crs"' not in data
+    assumed = kind == "geojson" and not _states_crs(data)
     return [layer._replace(crs_is_assumed=assumed) for layer in layers]
+
+
+def _states_crs(data: bytes) -> bool:
+    """Tell whether GeoJSON states its coordinate system, in a member of its outermost object."""
+    if re.match(rb"[^{]*\{[^{]*" + _CRS_MEMBER, data):  # it comes before any inner object
+        return True
+    if not re.search(_CRS_MEMBER, data):
+        return False
+
+    def has_crs(members: list[tuple[str, Any]]) -> tuple[bool]:
+        """Shrink an object to its answer, in a tuple, which no other value of JSON becomes."""
+        return (any(name.lower() == "crs" and type(value) is tuple for name, value in members),)
+
+    try:
+        (answer,) = json.loads(data.decode("utf-8-sig", "replace"), object_pairs_hook=has_crs)
+    except (ValueError, RecursionError):  # GDAL is more lenient, and has read the file
+        return True
+    return bool(answer)
 
 
 @contextmanager

@@ -108,7 +108,8 @@ class WaterModel:
             if may_open:
                 warn(
                     f"{place}: the controls are not read, so the closed links "
-                    f"{first_few(may_open, 3, text=repr)} are left out, though those may open them"
+                    f"{first_few(may_open, 3, text=repr)} are left out, although a control may "
+                    "open them"
                 )
             return
         # Pumps, controlled links and standby valves are meant to be opened, and need no warning.

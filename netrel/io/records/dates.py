@@ -28,7 +28,13 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_UNKNOWN = ("0", "9999", "9999-12-31", "unknown", "nat")  # what registers write for no date
+_UNKNOWN = ("0", "unknown", "nat")  # what registers write for no date
+_PLACEHOLDER_YEAR = "9999"  # a date in this year means the same
+_DAY_AND_MONTH = re.compile(r"(\d\d?)([-/., ]+)(\d\d?)[-/., ]+\d")  # in either order, then a year
+# ArcGIS exports a date as the milliseconds since 1970, in whole seconds. Some of those numbers may
+# as well be the seconds since 1970, or a date and time such as 201501311000.
+_MILLISECONDS = re.compile(r"-?\d{7,10}000")
+_SECONDS_OR_DATE_AND_TIME = re.compile(r"-?\d{10}|(?:18|19|20)\d{10}")
 
 
 class _AmbiguousDateError(InputError):
@@ -65,17 +71,25 @@ def days_of(
     """Return the days in a column of dates, with NaN for those that are missing.
 
     If `dayfirst` is None, the dates that can be read in only one order decide it for the column.
+    Likewise, a number that can only be milliseconds decides that the others are too.
     `problem` makes the error for a cell that cannot be read, from its row and the cause.
     """
     texts = ["" if cell is None else as_typed(cell).strip() for cell in cells]
     day_of_text = dict.fromkeys(texts, np.nan)
-    evident_orders = {_has_day_first(text) for text in day_of_text} - {None}
+    stated = [text for text in day_of_text if not _is_unknown(text)]
+    numbers = [text for text in stated if _MILLISECONDS.fullmatch(text)]
+    if numbers and all(map(_SECONDS_OR_DATE_AND_TIME.fullmatch, numbers)):
+        cause = (
+            f"{numbers[0]!r} may count seconds or milliseconds since 1970, or be a date and a "
+            "time; write it as 2015-01-31 10:00"
+        )
+        raise problem(texts.index(numbers[0]), cause)
+
+    evident_orders = {_has_day_first(text) for text in stated} - {None}
     if dayfirst is None and len(evident_orders) == 1:
         dayfirst = evident_orders.pop()
-    for text in day_of_text:
+    for text in stated:
         check_time()
-        if not text or is_missing(text) or text.lower() in _UNKNOWN:
-            continue
         try:
             day_of_text[text] = (_moment(text, dayfirst) - _EPOCH) / _ONE_DAY
         except _AmbiguousDateError:
@@ -89,12 +103,44 @@ def days_of(
         except (ValueError, OverflowError):
             cause = f"{text!r:.60} is no date that netrel knows; write it as 2015-01-31"
             raise problem(texts.index(text), cause) from None
+    if dayfirst is None and (conflict := _in_opposite_orders(stated)):
+        earlier, later = conflict
+        cause = (
+            f"{later!r} has its day and month in the other order than {earlier!r} above; write "
+            "all dates in one order"
+        )
+        raise problem(texts.index(later), cause)
     return np.array([day_of_text[text] for text in texts], float)
+
+
+def _is_unknown(text: str) -> bool:
+    """Tell whether a cell stands for no date: it is empty, says so, or is in the year 9999."""
+    if not text or is_missing(text) or text.lower() in _UNKNOWN:
+        return True
+    if _PLACEHOLDER_YEAR not in text:
+        return False
+    if match := _DATE_AND_TIME.fullmatch(text):
+        return _PLACEHOLDER_YEAR in match.group("first", "second", "third")
+    return text in (_PLACEHOLDER_YEAR, f"{_PLACEHOLDER_YEAR}1231")
+
+
+def _in_opposite_orders(texts: list[str]) -> tuple[str, str] | None:
+    """Return the first two dates of which one must have the day first, and the other the month."""
+    first_with_order: dict[bool, str] = {}
+    for text in texts:
+        match = _DAY_AND_MONTH.match(text)
+        if match and max(int(match[1]), int(match[3])) > 12:
+            has_day_first = int(match[1]) > 12
+            first_with_order.setdefault(has_day_first, text)
+    if len(first_with_order) < 2:
+        return None
+    earlier, later = first_with_order.values()
+    return earlier, later
 
 
 def _has_day_first(text: str) -> bool | None:
     """Tell whether a date has its day before its month, or return None if it does not show that."""
-    match = re.match(r"(\d\d?)([-/.])(\d\d?)[-/.]\d", text)
+    match = _DAY_AND_MONTH.match(text)
     if match is None:
         return None
     first, separator, second = match.groups()
@@ -107,7 +153,7 @@ def _has_day_first(text: str) -> bool | None:
 
 def _moment(text: str, dayfirst: bool | None) -> datetime.datetime:
     """Read one date, and raise a `ValueError` if it is none. A year alone means its first day."""
-    if re.fullmatch(r"-?\d{10,13}", text) and int(text) % 1000 == 0:  # as ArcGIS exports them
+    if _MILLISECONDS.fullmatch(text):
         return _EPOCH + datetime.timedelta(milliseconds=int(text))
     if re.fullmatch(r"[12]\d{3}(\d{4})?", text):  # 2015 or 20150131
         return datetime.datetime(int(text[:4]), int(text[4:6] or 1), int(text[6:] or 1))

@@ -1,4 +1,7 @@
-"""Makes devices and risks of the rows of their tables, and risks of a column of the links."""
+"""Builds devices and risks from their tables, which list them row by row.
+
+Risks can also come from a column of the links' table, in which each link names its risks.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -54,8 +57,8 @@ def devices_of(tables: Sequence[ParsedSheet], links: Ids, nodes: Ids) -> list[De
     return devices
 
 
-def is_read(header: str) -> bool:
-    """Tell whether a column of a table of devices counts, though it is none of its fields."""
+def is_state_header(header: str) -> bool:
+    """Tell whether a header is that of a column which says if devices are open, or operable."""
     return simplify(header) in device_states.STATE_HEADERS
 
 
@@ -90,7 +93,9 @@ def _check_unread_columns(table: ParsedSheet) -> None:
                 "own, and the chance that it works when it is needed goes in a column 'p'"
             )
         elif (
-            not is_read(name) and _ABOUT_CONDITION.fullmatch(simplify(name)) and table.varies(name)
+            not is_state_header(name)
+            and _ABOUT_CONDITION.fullmatch(simplify(name))
+            and table.varies(name)
         ):
             warn(
                 f"{table.place}: the column {name!r} is not read. If it tells which devices can be "
@@ -280,7 +285,8 @@ def _add_members(drafts: list[_RiskDraft], table: ParsedSheet, name: str, ids: I
             draft.members[ids.kind] += ids_in_cell(ids, cell)
         except InputError as error:
             raise error.within(f"{table.where(row, name)}: risk {draft.id!r}") from None
-        draft.had_members |= bool(cell) and not is_missing(str(cell))
+        is_empty = cell in (None, "", [], ())  # the number 0 is an id like any other
+        draft.had_members |= not is_empty and not is_missing(str(cell))
 
 
 def _component(

@@ -275,8 +275,13 @@ class _Matcher:
                 if cell in (None, "*"):
                     continue
                 stated.append((condition, cell))
+                name = _find_attribute(self._elements, condition.attribute)
+                if name is None:
+                    meets[:] = False
+                    continue
+                sizes = self._sizes(name)  # an error in these is not the fault of the rates
                 try:
-                    meets &= self._meets(condition, cell, read_number)
+                    meets &= self._meets(condition, cell, read_number, name, sizes)
                 except InputError as error:
                     raise self._rates.problem(row, error, condition.header) from None
             condition_counts[row] = len(stated)
@@ -302,15 +307,21 @@ class _Matcher:
             self.hints[row] = f". Is {cell!r} meant to be {closest[0]!r}?"
 
     def _meets(
-        self, condition: _ConditionColumn, cell: Any, read_number: Callable[[str], float]
+        self,
+        condition: _ConditionColumn,
+        cell: Any,
+        read_number: Callable[[str], float],
+        name: str,
+        sizes: _Sizes,
     ) -> Flags | bool:
-        """Flag the elements that meet one cell of a condition. A single flag holds for all."""
-        name = _find_attribute(self._elements, condition.attribute)
-        if name is None:
-            return False
+        """Flag the elements that meet one cell of a condition. A single flag holds for all.
+
+        The condition is on the elements' attribute `name`, whose values as numbers are `sizes`.
+        """
         text = cell if isinstance(cell, str) else as_typed(cell)
+        if len(text) <= _MAX_BOUNDS_LENGTH and _DATE.search(text) and not _DATE.fullmatch(text):
+            raise InputError(f"{text!r} compares dates; give years, as in <1960")
         bounds = _bounds(text, condition.relation)
-        sizes = self._sizes(name)
         if bounds is None:
             if is_missing(text):  # as a size it sets no limit, but it may be a category
                 return name in _SIZES or self._equals(name, text)
@@ -394,7 +405,10 @@ class _Matcher:
             if quantity and _is_length_or_none(quantity.unit):
                 if not unit and not has_plain_numbers:
                     unit = quantity.unit or None
-                numbers[row] = quantity.value * _factor(quantity.unit, unit, name)
+                try:
+                    numbers[row] = quantity.value * _factor(quantity.unit, unit, name)
+                except InputError as error:
+                    raise self._elements.problem(row, error, name) from None
         return _Sizes(numbers, unit)
 
 
@@ -409,8 +423,6 @@ def _bounds(text: str, relation: str = "") -> list[_Bound] | None:
     """
     if len(text) > _MAX_BOUNDS_LENGTH:
         return None
-    if _DATE.search(text) and not _DATE.fullmatch(text):
-        raise InputError(f"{text!r} compares dates; give years, as in <1960")
     if match := _TWO_BOUNDS.fullmatch(text):
         limits = {match[1]: match[2], match[3]: match[4]}
     elif match := _ONE_BOUND.fullmatch(text):
