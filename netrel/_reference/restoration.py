@@ -3,9 +3,12 @@
 `restoration` is the twin of the kernel `supply.restoration`, and with `capacity` that of
 `supply.backfeed`. `outcomes` lists the sets of stuck devices that `supply.outcomes` branches on.
 
-A fault first takes out its zone: all that it reaches without passing a protective or a standby
-device. Then each switching time starts a stage, in which more devices may be operated: to shrink
-the zone, to close a standby device, or to close a device that has tripped.
+A fault first takes out its *zone*: all that it reaches without passing a standby device, or a
+protective device that works. It does pass a protective device that sticks. In a network without any
+protective device, every valve or switch that works bounds the zone too.
+
+Then each switching time starts a stage, in which more devices may be operated: to shrink the zone,
+to close a standby device, or to close a device that has tripped.
 """
 
 import itertools
@@ -135,43 +138,44 @@ class _StagedFault:
     def _called_on(self) -> set[int]:
         """Return the protective devices that the fault calls on to trip, stuck ones included.
 
-        An area is bounded by protective and standby devices. The fault calls on the devices around
-        its area that have supply on their other side. Past a stuck one, it enters the next area.
+        A *protection section* is bounded by protective and standby devices. The fault calls on the
+        devices around its own that have supply on their other side. Past a stuck device, it enters
+        the next protection section.
         """
         boundaries = sorted(self.standby | self.protective)
-        faulted_area = taken_out(self.system, self.cause, boundaries)
+        faulted_section = taken_out(self.system, self.cause, boundaries)
         called = set()
-        areas = [faulted_area]
-        for area in areas:  # the list grows as the fault passes stuck devices
-            live = self._live(out=faulted_area | area)
-            connected = self._connected_to_sources(out=faulted_area | area)
+        sections = [faulted_section]
+        for section in sections:  # the list grows as the fault passes stuck devices
+            live = self._live(out=faulted_section | section)
+            connected = self._connected_to_sources(out=faulted_section | section)
             for device in self.protective:
                 sides = self._sides(device)
-                if not sides & area:
+                if not sides & section:
                     continue
                 if sides & live:
                     called.add(device)
                 if sides & connected and device in self.stuck:
-                    next_area = spread(self.system, sides - area, boundaries)
-                    if next_area not in areas:
-                        areas.append(next_area)
+                    next_section = spread(self.system, sides - section, boundaries)
+                    if next_section not in sections:
+                        sections.append(next_section)
         return called
 
     def _best_that_can_be_carried(
         self, reachable: set[int], served: set[int], out: set[int], ready: set[int]
     ) -> set[int]:
-        """Return the best union of sections whose demand a flow can carry, beside that of `served`.
+        """Return the best union of load blocks that a flow can carry, beside the `served` nodes.
 
         Only the nodes in `reachable` can come back at this stage. The best set has the most demand,
         then the most customers, and then the most nodes.
         """
         demand = self._node_attribute("demand")
         customers = self._node_attribute("customers")
-        sections = self._sections(reachable, ready)
+        blocks = self._load_blocks(reachable, ready)
         best: set[int] = set()
         best_rank = (0.0, 0.0, 0)
-        for size in range(1, len(sections) + 1):
-            for chosen in itertools.combinations(sections, size):
+        for size in range(1, len(blocks) + 1):
+            for chosen in itertools.combinations(blocks, size):
                 nodes = set[int]().union(*chosen)
                 # No flow passes through a node that stays out.
                 left_out = self.interrupted - served - nodes
@@ -188,8 +192,8 @@ class _StagedFault:
                     best_rank = rank
         return best
 
-    def _sections(self, nodes: set[int], ready: set[int]) -> set[frozenset[int]]:
-        """Split nodes into sections, which no device that can be opened now separates.
+    def _load_blocks(self, nodes: set[int], ready: set[int]) -> set[frozenset[int]]:
+        """Split nodes into *load blocks*, which no device that can be opened now separates.
 
         A fuse is never opened to shed load.
         """
@@ -197,8 +201,8 @@ class _StagedFault:
         fuses = {device for device in self.operable if KINDS[kinds[device]] == "fuse"}
         immediate_switches = self.immediate - self.protective
         boundaries = sorted(((self.operable & ready) | immediate_switches | self.standby) - fuses)
-        sections = (spread(self.system, [self.link_count + node], boundaries) for node in nodes)
-        return {frozenset(self._nodes_among(section)) & nodes for section in sections}
+        blocks = (spread(self.system, [self.link_count + node], boundaries) for node in nodes)
+        return {frozenset(self._nodes_among(block)) & nodes for block in blocks}
 
     def _maximum_flow(self, loads: set[int], out: set[int]) -> float:
         """Return how much of the demand of the nodes in `loads` the sources can satisfy."""

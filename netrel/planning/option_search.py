@@ -5,6 +5,12 @@ the options on which they work, and adds branch and bound.
 
 `PlanSearch` takes a set of options as a frozenset of their numbers. The appraiser may remember
 millions of sets, so it takes a *mask*: an integer in which bit n stands for option n.
+
+An appraiser may record the exact method on a *tape*, whose replay gives the value of any subset of
+the options on it. `focus` announces which options the next sets draw on, so that one tape serves
+them all. A set's *neighbours* are the sets with one option more or fewer. The appraiser is `quick`
+while it uses tapes, because one replay then gives many neighbours. It remembers every value in
+`known`, from which the plan also takes each option's effect alone, and the Pareto frontier.
 """
 
 import math
@@ -110,6 +116,7 @@ class OptionSearch:
         all_options = list(range(len(self.offer.options)))
         if len(all_options) <= _MOST_FOR_ONE_TAPE:
             self.appraiser.focus(mask_of(all_options))
+        # The plan reports each option alone, even an unaffordable one. `known` keeps the values.
         self.appraiser.neighbours(0, all_options)
         self._search_shortlists()
         if len(self.affordable) > _MOST_PROVED:
@@ -125,14 +132,15 @@ class OptionSearch:
     def _shortlist(self) -> set[int]:
         """Return the best set's options, and the most promising additions to it.
 
-        If there are few options, they are all on the list.
+        If there are few options, they are all on the list. The additions are appraised even then,
+        because their values in `known` count among the sets tried, and serve the later search.
         """
         best = self.search.best
         others = [option for option in self.affordable if option not in best]
         by_gain_per_cost = self._ranked(best, others)
-        by_gain = self._ranked(best, others, per_cost=False)
         if len(self.affordable) <= _MOST_PROVED:
             return set(self.affordable)
+        by_gain = self._ranked(best, others, per_cost=False)
         return {*best, *by_gain_per_cost[:_SHORTLIST], *by_gain[:_SHORTLIST_BY_GAIN]}
 
     def _search_shortlists(self) -> None:
@@ -190,7 +198,7 @@ class OptionSearch:
         """
         options = self._fitting(mask, options)
         with_all = mask | mask_of(options)
-        value_to_beat = self.search.least * (1 - TIE)
+        value_to_beat = self.search.best_value * (1 - TIE)
         if self.appraiser.value(with_all) >= value_to_beat:
             return
         if self.offer.cost(with_all) <= self.money:
@@ -212,7 +220,7 @@ class OptionSearch:
 
     def consider_known(self) -> None:
         """Consider all sets whose values were found on the way, such as each option alone."""
-        highest_value = self.search.least * (1 + TIE)
+        highest_value = self.search.best_value * (1 + TIE)
         for mask, value in self.appraiser.known.items():
             if value <= highest_value and self.offer.cost(mask) <= self.money:
                 self._consider(mask)

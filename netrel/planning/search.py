@@ -111,17 +111,17 @@ class PlanSearch:
         self.best = NOTHING
 
     @property
-    def least(self) -> float:
+    def best_value(self) -> float:
         """The value of the best set."""
         return self.space.value(self.best)
 
     def consider(self, chosen: Chosen) -> None:
         """Make an affordable set the best if it is better, or as good and cheaper or a subset."""
         value = self.space.value(chosen)
-        least = self.least
-        if value > least * (1 + TIE):
+        best_value = self.best_value
+        if value > best_value * (1 + TIE):
             return
-        if value < least * (1 - TIE) or chosen < self.best or self._is_cheaper(chosen):
+        if value < best_value * (1 - TIE) or chosen < self.best or self._is_cheaper(chosen):
             self.best = chosen
 
     def _is_cheaper(self, chosen: Chosen) -> bool:

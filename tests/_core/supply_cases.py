@@ -138,13 +138,13 @@ class SwitchedGraph:
         return Restorer(
             graph=self.graph,
             mode=self.modes,
-            time=self.times,
-            chance=chances_to_work,
-            blocked=np.zeros(self.vertex_count, bool),
+            switching_time=self.times,
+            chance_to_work=chances_to_work,
+            is_out_for_good=np.zeros(self.vertex_count, bool),
             dominator=immediate_dominators(two_way_graph, self.root),
-            first=np.arange(len(self.faults) + 1, dtype=np.int32),
+            first_seed=np.arange(len(self.faults) + 1, dtype=np.int32),
             seeds=self.faults,
-            usual=np.zeros(len(self.faults)),
+            default_time=np.zeros(len(self.faults)),
             guard=Guard(),
         )
 

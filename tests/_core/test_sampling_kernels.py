@@ -112,7 +112,7 @@ def test_lazy_sampling_fails_as_often_as_enumeration_says(rng):
 def test_random_orders_fail_as_the_counts_of_cuts_say(graph):
     """An order has failed by its k-th failure if its first k links are a cut."""
     counts = np.zeros(LINKS + 1, np.int64)
-    count_critical(structure_of(graph), ALL_LINKS, SAMPLES, 1, counts)
+    count_critical(structure_of(graph), ALL_LINKS, SAMPLES, seed=1, stream=0, counts=counts)
     for size, failed_orders in enumerate(counts.cumsum()):
         subsets = list(itertools.combinations(range(LINKS), size))
         cuts = sum(not works(graph, graph.without(links)) for links in subsets)

@@ -88,13 +88,13 @@ class Oracle:
         node_up = usable[:, self.link_count :]
         demand = np.array([node.demand for node in self.case.nodes])
         supply = np.array([node.supply for node in self.case.nodes])
-        # A row for each cut, which flags the nodes on the side of the supply.
-        near = np.array(list(itertools.product([False, True], repeat=self.node_count)))
-        capacities = (node_up * demand) @ near.T + (node_up * supply) @ ~near.T
+        # A row for each cut, with a flag for each node.
+        on_supply_side = np.array(list(itertools.product([False, True], repeat=self.node_count)))
+        capacities = (node_up * demand) @ on_supply_side.T + (node_up * supply) @ ~on_supply_side.T
         for number, link in enumerate(self.case.links):
             carries = usable[:, number] & node_up[:, link.tail] & node_up[:, link.head]
             for start, end in link.directions():
-                crosses = near[:, start] & ~near[:, end]
+                crosses = on_supply_side[:, start] & ~on_supply_side[:, end]
                 capacities = capacities + link.capacity * np.outer(carries, crosses)
         return capacities.min(axis=1)
 
@@ -110,7 +110,8 @@ class Oracle:
         for _ in range(limits.hops or self.node_count):
             before = distances.copy()
             for number, link in enumerate(self.case.links):
-                length = link.capacity + penalty[:, number]
+                drawn_length = link.capacity  # a case uses one number for both
+                length = drawn_length + penalty[:, number]
                 for start, end in link.directions():
                     via_start = before[:, start] + length + node_penalty[:, end]
                     distances[:, end] = np.minimum(distances[:, end], via_start)

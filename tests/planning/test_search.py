@@ -103,7 +103,7 @@ def test_exactly_the_sets_within_the_limits_are_counted_and_tried(
 
     search.try_all_sets(candidates)
     assert space.judged == within_limits
-    assert search.least == min(map(space.value, within_limits))
+    assert search.best_value == min(map(space.value, within_limits))
 
 
 def test_a_free_option_that_gains_nothing_is_not_chosen():

@@ -3,7 +3,7 @@
 from netrel._core.base.types cimport i32, u64
 from netrel._core.frontier.algebra cimport Algebra, Join
 from netrel._core.frontier.states cimport StateTable
-from netrel._core.planning.plan cimport Plan
+from netrel._core.planning.plan cimport JoinPlan
 from netrel._core.planning.problem cimport Leaf
 
 
@@ -15,9 +15,9 @@ cdef struct Failures:  # masks over the nodes of a join that can fail, in the or
 
 
 # Fill `table` with the boundary and the states of one leaf, but not with their weights.
-cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil
+cdef int make_leaf(JoinPlan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil
 # Fill in `join`, `failures`, and all of `result` but its states, for the plan's step `step`.
 cdef int lay_out_join(
-    Plan plan, Algebra algebra, i32 step, const StateTable* large, const StateTable* small,
+    JoinPlan plan, Algebra algebra, i32 step, const StateTable* large, const StateTable* small,
     Join* join, Failures* failures, StateTable* result,
 ) except -1 nogil

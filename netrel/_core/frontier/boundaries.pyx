@@ -22,7 +22,7 @@ from netrel._core.base.guard import OverBudget
 cdef int MAX_FAILING = 63 - STATUS_BITS
 
 
-cdef inline bint stays_longer(Plan plan, i32 node, i32 other) noexcept nogil:
+cdef inline bint stays_longer(JoinPlan plan, i32 node, i32 other) noexcept nogil:
     """Return whether `node` comes before `other` on a boundary. The lower number wins a tie."""
     if plan.last_step[node] != plan.last_step[other]:
         return plan.last_step[node] > plan.last_step[other]
@@ -47,7 +47,7 @@ cdef int set_layout(Algebra algebra, StateTable* table, int slots) except -1 nog
     return 0
 
 
-cdef int make_leaf(Plan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil:
+cdef int make_leaf(JoinPlan plan, Algebra algebra, Leaf leaf, StateTable* table) except -1 nogil:
     """Fill `table` with the boundary and the states of one leaf, but not with their weights.
 
     There is a state for each possible combination of the leaf's variable and its failing nodes.
@@ -110,7 +110,7 @@ cdef int add_leaf_state(
 
 
 cdef int lay_out_join(
-    Plan plan, Algebra algebra, i32 step, const StateTable* large, const StateTable* small,
+    JoinPlan plan, Algebra algebra, i32 step, const StateTable* large, const StateTable* small,
     Join* join, Failures* failures, StateTable* result,
 ) except -1 nogil:
     """Fill in `join`, `failures`, and all of `result` but its states, for the plan's step `step`.
@@ -138,7 +138,7 @@ cdef int lay_out_join(
 
 
 cdef int merge_boundaries(
-    Plan plan, int max_slots, const StateTable* large, const StateTable* small, Join* join
+    JoinPlan plan, int max_slots, const StateTable* large, const StateTable* small, Join* join
 ) except -1 nogil:
     """Merge the two sorted boundaries into the join's slots, and note each operand's slots there.
     """

@@ -1,16 +1,16 @@
 from netrel._core.base.guard import Guard
-from netrel._core.planning.plan import Plan
+from netrel._core.planning.plan import JoinPlan
 from netrel._core.tape.tape import Tape
 from netrel._support.typing import Floats
 
 def evaluate(
-    plan: Plan, up: Floats, down: Floats, guard: Guard, threads: int = ...
+    plan: JoinPlan, up: Floats, down: Floats, guard: Guard, threads: int = ...
 ) -> tuple[float, float]: ...
 def record(
-    plan: Plan, guard: Guard, tape_guard: Guard, threads: int = ..., gaps: bool = ...
+    plan: JoinPlan, guard: Guard, tape_guard: Guard, threads: int = ..., gaps: bool = ...
 ) -> Tape: ...
 def truncate(
-    plan: Plan,
+    plan: JoinPlan,
     up: Floats,
     down: Floats,
     threshold: float,

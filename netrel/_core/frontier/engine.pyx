@@ -25,7 +25,7 @@ from netrel._core.frontier.pipeline cimport Pipeline
 from netrel._core.frontier.shards cimport Shards
 from netrel._core.frontier.states cimport StateTable, fit_table, value_of
 from netrel._core.frontier.truncation cimport Truncation
-from netrel._core.planning.plan cimport Plan
+from netrel._core.planning.plan cimport JoinPlan
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES, Problem
 from netrel._core.planning.thresholds cimport Threshold
 from netrel._core.tape.tape cimport ONE, Pass, Recomputer, Tape, TapePosition, Term
@@ -49,7 +49,9 @@ cdef int WORK_PER_STEP = 30  # what any step of a plan counts as, in pairs of pa
 cdef int SCALAR_PAIR_WORK = 10  # of a pair in the other algebras, which take one state at a time
 
 
-def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guard, int threads=1):
+def evaluate(
+    JoinPlan plan, const double[::1] up, const double[::1] down, Guard guard, int threads=1
+):
     """Return the weight of the working states and that of the failing states.
 
     `up` and `down` hold the weights of each variable. Nothing is recorded.
@@ -61,7 +63,7 @@ def evaluate(Plan plan, const double[::1] up, const double[::1] down, Guard guar
     return engine.totals()
 
 
-def record(Plan plan, Guard guard, Guard tape_guard, int threads=1, bint gaps=False):
+def record(JoinPlan plan, Guard guard, Guard tape_guard, int threads=1, bint gaps=False):
     """Return the whole computation as a Tape, whose memory belongs to `tape_guard`.
 
     With `gaps`, a join for which the tape has no room is left out, and made again in every replay.
@@ -77,7 +79,7 @@ def record(Plan plan, Guard guard, Guard tape_guard, int threads=1, bint gaps=Fa
 
 
 def truncate(
-    Plan plan, const double[::1] up, const double[::1] down, double threshold, Guard guard,
+    JoinPlan plan, const double[::1] up, const double[::1] down, double threshold, Guard guard,
     Guard tape_guard=None, int threads=1
 ):
     """Run the engine without the pairs of states that are lighter than about `threshold`.
@@ -121,7 +123,7 @@ cdef class Engine:
     `evaluate`, `record` and `truncate` choose what it does by setting its optional fields.
     """
 
-    cdef Plan plan
+    cdef JoinPlan plan
     cdef Guard guard
     cdef Algebra algebra
     cdef Tape tape  # None unless recording
@@ -141,7 +143,7 @@ cdef class Engine:
     cdef KeySet states  # the keys of the current join's result
     cdef StateTable result  # all of the current join's result but its keys
 
-    def __cinit__(self, Plan plan, Guard guard, int threads):
+    def __cinit__(self, JoinPlan plan, Guard guard, int threads):
         factory = ALGEBRAS[plan.problem.family]
         self.plan = plan
         self.guard = guard
@@ -413,12 +415,12 @@ cdef class Rejoining(Recomputer):
     A repeated join numbers its states as it did before, so its terms fit the rest of the tape.
     """
 
-    cdef Plan plan
+    cdef JoinPlan plan
     cdef Omissions omissions
     cdef int threads
     cdef Guard guard
 
-    def __init__(self, Plan plan, Omissions omissions, int threads, Guard guard):
+    def __init__(self, JoinPlan plan, Omissions omissions, int threads, Guard guard):
         self.plan = plan
         self.omissions = omissions
         self.threads = threads

@@ -27,7 +27,7 @@ from netrel._core.frontier.lanes cimport (
 from netrel._core.planning.problem cimport Problem
 
 
-cdef struct Field:  # where one slot's label lies among the bytes of a key
+cdef struct LabelField:  # where one slot's label lies among the bytes of a key
     int plane  # the byte in which it starts
     int shift  # its first bit in that byte
     bint spills  # it goes on into the next plane
@@ -52,8 +52,8 @@ cdef class Partitions(Algebra):
 
     cdef int mark_bits  # 0 where every block is marked, so that keys need not say so
     cdef int offset[MAX_SLOTS + 1]  # per slot: the first bit of its label, from Layout.start
-    cdef Field large_fields[MAX_SLOTS]  # per slot of the large operand
-    cdef Field result_fields[MAX_SLOTS]  # per slot of the result
+    cdef LabelField large_fields[MAX_SLOTS]  # per slot of the large operand
+    cdef LabelField result_fields[MAX_SLOTS]  # per slot of the result
     cdef u8 singleton_label[MAX_SLOTS]  # each slot's label in a block of its own
     cdef u8 absent_slots[MAX_SLOTS]  # the slots of the join that the large operand lacks
     cdef int absent_count
@@ -116,7 +116,7 @@ cdef class Partitions(Algebra):
                 self.absent_count += 1
         return 0
 
-    cdef void place_fields(self, Layout layout, Field* fields) noexcept nogil:
+    cdef void place_fields(self, Layout layout, LabelField* fields) noexcept nogil:
         """Fill `fields` with the place of each slot's label in keys of this layout."""
         cdef int slot, start, width
         for slot in range(layout.slots):
@@ -148,7 +148,7 @@ cdef class Partitions(Algebra):
         """
         cdef const Vectors* constants = self.constants
         cdef Lanes label
-        cdef Field field
+        cdef LabelField field
         cdef int slot
         for slot in range(self.join.large.layout.slots):
             field = self.large_fields[slot]
@@ -273,7 +273,7 @@ cdef class Partitions(Algebra):
         cdef Lanes undecided = equal(status & splat(FAILS | WORKS), splat(0))
         cdef Lanes label
         cdef Lanes current = status  # the plane that is being filled
-        cdef Field field
+        cdef LabelField field
         cdef int plane = 0
         cdef int slot
         for slot in range(8 * self.join.result.words):

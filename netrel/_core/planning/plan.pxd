@@ -21,7 +21,7 @@ cdef struct Forecast:  # an estimate, if the network is planar and if it is not
     double dense
 
 
-# The planner's result so far. It is changed freely, and then frozen as a Plan.
+# The planner's result so far. It is changed freely, and then frozen as a JoinPlan.
 cdef class PlanDraft:
     cdef Problem problem  # whose leaves are joined
     cdef vector[Pair] joins  # the last is the root of the tree; empty if none was narrow enough
@@ -39,7 +39,7 @@ cdef class PlanDraft:
 
 # A plan never changes once it is built, because tapes and threads share it. Its arrays are
 # therefore pointers to constant data.
-cdef class Plan:
+cdef class JoinPlan:
     cdef readonly Problem problem  # whose leaves are joined; links may be detached in it
     cdef readonly size_t steps  # the length of the program; zero if no tree was found
     # Per step, for a stack of tables: push this leaf, or for ~j make join j of the two on top.

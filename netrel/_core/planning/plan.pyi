@@ -1,6 +1,6 @@
 from netrel._core.planning.problem import Problem
 
-class Plan:
+class JoinPlan:
     @property
     def problem(self) -> Problem: ...
     @property

@@ -38,7 +38,7 @@ cdef class PlanDraft:
 
 
 @cython.final
-cdef class Plan:
+cdef class JoinPlan:
     """An immutable binary tree of joins over the leaves of a problem, written as a stack program.
 
     A node is forgotten at the join where the last of its leaves meet.
@@ -111,7 +111,7 @@ cdef inline double interpolate(Forecast forecast, double density) noexcept nogil
     return forecast.planar * pow(forecast.dense / forecast.planar, density)
 
 
-cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
+cdef int write_program(JoinPlan plan, vector[Pair]& joins) except -1 nogil:
     """List the tree in post-order, so that each join comes after its two operands."""
     cdef i32 leaf_count = plan.problem.leaf_count
     cdef i32 table
@@ -136,7 +136,7 @@ cdef int write_program(Plan plan, vector[Pair]& joins) except -1 nogil:
     return 0
 
 
-cdef int require_each_leaf_once(Plan plan) except -1 nogil:
+cdef int require_each_leaf_once(JoinPlan plan) except -1 nogil:
     """Raise an error if the program leaves out an element of the problem, or repeats one."""
     cdef vector[u8] is_loaded
     cdef i32 distinct = 0
@@ -154,7 +154,7 @@ cdef int require_each_leaf_once(Plan plan) except -1 nogil:
     return 0
 
 
-cdef int measure_progress(Plan plan) except -1 nogil:
+cdef int measure_progress(JoinPlan plan) except -1 nogil:
     """Find the share of the estimated work that is done after each step."""
     cdef double done = 0
     cdef double total = plan.pairs + STEP_PAIRS * plan._program.size()
@@ -165,7 +165,7 @@ cdef int measure_progress(Plan plan) except -1 nogil:
     return 0
 
 
-cdef int find_last_steps(Plan plan) except -1 nogil:
+cdef int find_last_steps(JoinPlan plan) except -1 nogil:
     """Run the program on the boundaries alone, to find the width and each node's last step."""
     cdef vector[Scope] stack
     cdef Scope merged, finished

@@ -1,4 +1,4 @@
-from netrel._core.planning.plan import Plan
+from netrel._core.planning.plan import JoinPlan
 from netrel._core.planning.problem import Problem
 
 def make_plan(
@@ -7,4 +7,4 @@ def make_plan(
     max_failures: float = ...,
     most_work: float = ...,
     seed: int = ...,
-) -> Plan: ...
+) -> JoinPlan: ...

@@ -17,7 +17,7 @@ from netrel._core.planning.annealing cimport anneal
 from netrel._core.planning.assembly cimport assemble
 from netrel._core.planning.cost_model cimport MAX_WIDTH, CostModel
 from netrel._core.planning.elimination cimport Elimination, Heuristic
-from netrel._core.planning.plan cimport Forecast, Plan, PlanDraft
+from netrel._core.planning.plan cimport Forecast, JoinPlan, PlanDraft
 from netrel._core.planning.problem cimport Problem
 from netrel._core.planning.reductions cimport Reductions
 from netrel._core.planning.tree cimport Tree
@@ -72,7 +72,7 @@ cdef double FOLD_PAIRS = 6  # the pairs of states in a typical reduction
 def make_plan(
     Problem problem, double runs=1, double max_failures=0, double most_work=MOST_WORK, u64 seed=0
 ):
-    """Return a Plan for a problem whose tables will be gone through about `runs` times.
+    """Return a JoinPlan for a problem whose tables will be gone through about `runs` times.
 
     A positive `max_failures` says that states which need more failures than that will be dropped.
     The search ends after `most_work`, or after its first order if that takes more. `seed` chooses
@@ -85,7 +85,7 @@ def make_plan(
     draft.peak = Forecast(FOLD_PAIRS, FOLD_PAIRS)
     if not reductions.core.link_count:  # the reductions have joined everything
         draft.joins = reductions.joins
-        return Plan(draft)
+        return JoinPlan(draft)
 
     cdef TreeSearch search = TreeSearch(reductions, runs, max_failures, min(most_work, MOST_WORK))
     seed_stream(&search.elimination.rng, seed, 0)
@@ -100,7 +100,7 @@ def make_plan(
         draft.peak = draft.pairs = Forecast(INFINITY, INFINITY)
     else:
         assemble(search.best(), draft)
-    return Plan(draft)
+    return JoinPlan(draft)
 
 
 @cython.final

@@ -120,7 +120,7 @@ cdef int note_effect(Effects self, Effect* effect) except -1 nogil:
     effect.back_after.clear()
     effect.reclosed_after.clear()
     for vertex in self.restorer.dead:
-        back = self.restorer.back[vertex]
+        back = self.restorer.restored_at[vertex]
         was_fed = self.restorer.feeder[vertex] >= 0
         stays_in_zone = self.restorer.isolated_at[vertex] == INFINITY
         # What a stuck tie or a limit leaves out still has a route, so it must be blocked too.

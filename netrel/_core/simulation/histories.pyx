@@ -1,7 +1,8 @@
 """The event loop of Pilch's π method: elements fail and are repaired, each by its own laws.
 
 This is a discrete-event simulation. A run starts with all elements new, and ends at the network's
-first failure or at the horizon. A *slot* is the number of an element in the CachedStructure.
+first failure or at the horizon. If outages are wanted, it goes on through the network's failures
+and repairs, up to the horizon. A *slot* is the number of an element in the CachedStructure.
 `_reference/histories.py` has the same loop in plain Python.
 """
 

@@ -19,14 +19,14 @@ cdef struct FlowChange:  # an entry of the log by which changes of the flow are 
 cdef class Backfeed:
     cdef readonly i32 overloaded  # the edge that cannot carry its load with nothing failed, or -1
     cdef readonly i32 strained  # a fault that overloads the edges of those still supplied, or -1
-    cdef readonly i32 unproved  # a fault for which the choice of sections ended early, or -1
+    cdef readonly i32 unproved  # a fault for which the choice of blocks ended early, or -1
 
     # The problem.
     cdef Restorer restorer
     cdef Graph graph  # the restorer's
     cdef i32 root  # the vertex of all supply
     cdef const double[::1] capacity  # per edge
-    cdef const u8[::1] is_fuse  # per edge: its device cannot be opened to separate two sections
+    cdef const u8[::1] is_fuse  # per edge: its device cannot be opened to separate two blocks
     cdef const double[::1] demand  # per vertex
     cdef const double[::1] customers  # per vertex
     cdef const double[::1] stages  # the switching times, rising
@@ -42,16 +42,16 @@ cdef class Backfeed:
     cdef vector[u8] energised  # per vertex: flow may pass it
     cdef PathFinder finder
 
-    # The choice of sections at the current stage.
+    # The choice of load blocks at the current stage.
     cdef vector[i32] waiting  # the dead vertices that could be back by now but for the limits
     cdef vector[i32] reached  # those that the current choice energises, in order from the supply
-    cdef vector[i32] section  # per vertex: its section, or -1 unless it is waiting
+    cdef vector[i32] block  # per vertex: its block, or -1 unless it is waiting
     cdef vector[i32] fed_by  # per reached vertex: the edge that energised it
     cdef vector[double] unserved  # per vertex: the demand that is still to be brought to it
-    cdef vector[i32] stack  # of the search in `find_sections`
+    cdef vector[i32] stack  # of the search in `find_blocks`
     cdef i32 bottleneck  # a full edge that stopped the last `serve` which fell short
-    cdef vector[u8] choice  # per section: its current SectionChoice
-    cdef vector[u8] best_choice  # per section: its SectionChoice in the best set so far
+    cdef vector[u8] choice  # per block: its current BlockChoice
+    cdef vector[u8] best_choice  # per block: its BlockChoice in the best set so far
     cdef double best_demand  # that the best set restores; -1 while there is none
     cdef double best_customers  # that the best set restores
     cdef i64 trials  # the sets tried so far

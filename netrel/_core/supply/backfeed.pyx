@@ -1,11 +1,11 @@
 """Limits a restoration to what a maximum flow can carry.
 
 The flow of the healthy network is found once. Each fault changes it near by, and is then undone.
-The sections to bring back are chosen by branch and bound, with the flow to all as the bound.
+The load blocks to bring back are chosen by branch and bound, with the flow to all as the bound.
 
-A section is a set of waiting vertices that no device can separate, so they come back together. Flow
-is sent along the shortest augmenting paths of `base/augmenting.pxd`. `backfeed.pxd` explains the
-arrays.
+A *load block*, or block for short, is a set of waiting vertices that no device can separate, so
+they come back together. The manual calls it a section. Flow is sent along the shortest augmenting
+paths of `base/augmenting.pxd`. `backfeed.pxd` explains the arrays.
 """
 
 cimport cython
@@ -19,12 +19,12 @@ from netrel._core.base.graph cimport Arc
 from netrel._core.base.guard cimport tick
 from netrel._core.supply.restoration cimport AT_ONCE, JOINT, PROTECTIVE, STANDBY
 
-# The sets of sections that are tried for one stage of one fault. The choice is a knapsack problem,
+# The sets of blocks that are tried for one stage of one fault. The choice is a knapsack problem,
 # so a full search could take exponential time.
 cdef i64 MOST_TRIALS = 2000
 
 
-cdef enum SectionChoice:  # what the branch and bound has decided about a section
+cdef enum BlockChoice:  # what the branch and bound has decided about a block
     UNDECIDED
     TAKEN  # it is brought back
     LEFT  # it stays without supply
@@ -61,7 +61,7 @@ cdef class Backfeed:
         self.residual.resize(2 * self.graph.link_count)
         self.surplus.assign(vertex_count, 0)
         self.energised.assign(vertex_count, False)
-        self.section.assign(vertex_count, -1)
+        self.block.assign(vertex_count, -1)
         self.fed_by.resize(vertex_count)
         self.unserved.assign(vertex_count, 0)
         with nogil:
@@ -82,14 +82,14 @@ cdef class Backfeed:
             self.now = self.stages[stage]
             self.waiting.clear()
             for vertex in self.restorer.dead:
-                if not self.energised[vertex] and self.restorer.back[vertex] <= self.now:
+                if not self.energised[vertex] and self.restorer.restored_at[vertex] <= self.now:
                     self.waiting.push_back(vertex)
             if not self.waiting.empty():
                 make_up_deficits(self)
                 bring_back(self)
         for vertex in self.restorer.dead:
             if not self.energised[vertex]:
-                self.restorer.back[vertex] = INFINITY
+                self.restorer.restored_at[vertex] = INFINITY
                 self.energised[vertex] = True
         for vertex in self.unbalanced:
             self.surplus[vertex] = 0
@@ -98,7 +98,7 @@ cdef class Backfeed:
 
 
 cdef int find_healthy_flow(Backfeed self) except -1 nogil:
-    """Serve all vertices that have supply with nothing failed, as one section that is TAKEN."""
+    """Serve all vertices that have supply with nothing failed, as one block that is TAKEN."""
     cdef i32 edge, vertex
     for edge in range(self.graph.link_count):
         set_flow(self, edge, 0)
@@ -106,14 +106,14 @@ cdef int find_healthy_flow(Backfeed self) except -1 nogil:
     for vertex in range(self.root):
         if self.restorer.feeder[vertex] >= 0:
             self.waiting.push_back(vertex)
-            self.section[vertex] = 0
+            self.block[vertex] = 0
     self.choice.assign(1, TAKEN)
     energise(self)
     if serve(self, TAKEN):
         self.overloaded = self.bottleneck
     for vertex in range(self.graph.node_count):
-        self.energised[vertex] = not self.restorer.blocked[vertex]
-        self.section[vertex] = -1
+        self.energised[vertex] = not self.restorer.is_out_for_good[vertex]
+        self.block[vertex] = -1
     self.changes.clear()
     return 0
 
@@ -156,9 +156,9 @@ cdef inline bint conducts(Backfeed self, i32 edge) except -1 nogil:
     """Return whether an edge is closed by now: a standby or tripped device needs its time."""
     cdef u8 mode = self.restorer.mode[edge]
     if mode == STANDBY:
-        return self.restorer.time_of(edge) <= self.now and self.restorer.works(edge)
+        return self.restorer.switching_time_of(edge) <= self.now and self.restorer.works(edge)
     if mode == PROTECTIVE and self.restorer.has_tripped(edge):
-        return self.restorer.time_of(edge) <= self.now
+        return self.restorer.switching_time_of(edge) <= self.now
     return True
 
 
@@ -222,7 +222,7 @@ cdef double send_along_path(Backfeed self, double most) except -1 nogil:
 
 
 cdef double serve(Backfeed self, u8 choice) except -1 nogil:
-    """Send their demand to the reached sections with this choice. Return what cannot be carried.
+    """Send their demand to the reached blocks with this choice. Return what cannot be carried.
 
     The demands are first passed up the tree by which they were reached, so few searches remain.
     """
@@ -234,9 +234,9 @@ cdef double serve(Backfeed self, u8 choice) except -1 nogil:
         vertex = self.reached[i - 1]
         edge = self.fed_by[vertex]
         feeder = self.graph.tails[edge] + self.graph.heads[edge] - vertex  # the other end
-        if self.choice[self.section[vertex]] == choice:
+        if self.choice[self.block[vertex]] == choice:
             self.unserved[vertex] += load_of(self, vertex)
-        if self.unserved[vertex] and self.section[feeder] >= 0:
+        if self.unserved[vertex] and self.block[feeder] >= 0:
             entry = 2 * edge + (feeder != self.graph.tails[edge])  # from the feeder to the vertex
             passed_up = min(self.unserved[vertex], self.residual[entry])
             shift_flow(self, entry, passed_up)
@@ -306,54 +306,54 @@ cdef bint make_up_deficits(Backfeed self) except -1 nogil:
 cdef int bring_back(Backfeed self) except -1 nogil:
     """Restore the best set of waiting vertices that can be carried, and note their time.
 
-    All are first tried as one section. Most often that succeeds, and then there is no need to ask
-    where the sections end.
+    All are first tried as one block. Most often that succeeds, and then there is no need to ask
+    where the blocks end.
     """
     cdef i32 vertex
     for vertex in self.waiting:
-        self.section[vertex] = 0
+        self.block[vertex] = 0
     self.choice.assign(1, TAKEN)
     self.best_demand = -1
     self.best_customers = -1
     self.trials = 0
-    choose_sections(self)
+    choose_blocks(self)
     if self.best_demand < 0:
-        find_sections(self)
-        choose_sections(self)
+        find_blocks(self)
+        choose_blocks(self)
     self.choice = self.best_choice
     energise(self)
     serve(self, TAKEN)
     serve(self, UNDECIDED)
     for vertex in self.reached:
-        self.restorer.back[vertex] = self.now
+        self.restorer.restored_at[vertex] = self.now
     for vertex in self.waiting:
-        self.section[vertex] = -1
+        self.block[vertex] = -1
     return 0
 
 
-cdef inline bint separates_sections(Backfeed self, i32 edge) except -1 nogil:
-    """Return whether an edge is a border between sections: its device can be open by now."""
+cdef inline bint separates_blocks(Backfeed self, i32 edge) except -1 nogil:
+    """Return whether an edge is a border between blocks: its device can be open by now."""
     cdef u8 mode = self.restorer.mode[edge]
     if mode == JOINT:
         return False
     if mode == STANDBY:
         return True
-    if self.is_fuse[edge] or (mode != AT_ONCE and self.restorer.time_of(edge) > self.now):
+    if self.is_fuse[edge] or (mode != AT_ONCE and self.restorer.switching_time_of(edge) > self.now):
         return False
     return mode == PROTECTIVE or self.restorer.works(edge)
 
 
-cdef int find_sections(Backfeed self) except -1 nogil:
-    """Split the waiting vertices into sections, which start out UNDECIDED.
+cdef int find_blocks(Backfeed self) except -1 nogil:
+    """Split the waiting vertices into blocks, which start out UNDECIDED.
 
-    The sections are numbered from 1. Number 0 marks the vertices that have none yet.
+    The blocks are numbered from 1. Number 0 marks the vertices that have none yet.
     """
     cdef const Arc* arc
     cdef i32 start, vertex, i
     for start in self.waiting:
-        if self.section[start]:
+        if self.block[start]:
             continue
-        self.section[start] = <i32>self.choice.size()
+        self.block[start] = <i32>self.choice.size()
         self.choice.push_back(UNDECIDED)
         self.stack.assign(1, start)
         while not self.stack.empty():
@@ -361,14 +361,14 @@ cdef int find_sections(Backfeed self) except -1 nogil:
             self.stack.pop_back()
             for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
                 arc = &self.graph.arcs[i]
-                if self.section[arc.node] == 0 and not separates_sections(self, arc.link):
-                    self.section[arc.node] = self.section[start]
+                if self.block[arc.node] == 0 and not separates_blocks(self, arc.link):
+                    self.block[arc.node] = self.block[start]
                     self.stack.push_back(arc.node)
     return 0
 
 
 cdef int energise(Backfeed self) except -1 nogil:
-    """Energise all waiting vertices that the supply reaches outside the sections that are LEFT.
+    """Energise all waiting vertices that the supply reaches outside the blocks that are LEFT.
 
     `reached` receives them, in order from the supply.
     """
@@ -379,14 +379,14 @@ cdef int energise(Backfeed self) except -1 nogil:
     for vertex in self.waiting:
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            if arc.inward and self.section[arc.node] < 0 and has_supply(self, arc.node):
+            if arc.inward and self.block[arc.node] < 0 and has_supply(self, arc.node):
                 reach_by(self, arc.link, vertex)
     while position < self.reached.size():
         vertex = self.reached[position]
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            if arc.outward and self.section[arc.node] >= 0:
+            if arc.outward and self.block[arc.node] >= 0:
                 reach_by(self, arc.link, arc.node)
     return 0
 
@@ -399,8 +399,8 @@ cdef inline bint has_supply(Backfeed self, i32 vertex) noexcept nogil:
 
 
 cdef inline int reach_by(Backfeed self, i32 edge, i32 vertex) except -1 nogil:
-    """Energise a vertex through an edge, if that conducts and the vertex's section is not LEFT."""
-    if self.energised[vertex] or self.choice[self.section[vertex]] == LEFT:
+    """Energise a vertex through an edge, if that conducts and the vertex's block is not LEFT."""
+    if self.energised[vertex] or self.choice[self.block[vertex]] == LEFT:
         return 0
     if conducts(self, edge):
         self.energised[vertex] = True
@@ -409,20 +409,20 @@ cdef inline int reach_by(Backfeed self, i32 edge, i32 vertex) except -1 nogil:
     return 0
 
 
-cdef int choose_sections(Backfeed self) except -1 nogil:
-    """Search the choices of the undecided sections by branch and bound, for the best set."""
-    cdef i32 section = try_choice(self)
-    if section >= 0:
-        self.choice[section] = TAKEN
-        choose_sections(self)
-        self.choice[section] = LEFT
-        choose_sections(self)
-        self.choice[section] = UNDECIDED
+cdef int choose_blocks(Backfeed self) except -1 nogil:
+    """Search the choices of the undecided blocks by branch and bound, for the best set."""
+    cdef i32 block = try_choice(self)
+    if block >= 0:
+        self.choice[block] = TAKEN
+        choose_blocks(self)
+        self.choice[block] = LEFT
+        choose_blocks(self)
+        self.choice[block] = UNDECIDED
     return 0
 
 
 cdef i32 try_choice(Backfeed self) except -2 nogil:
-    """Try the current choice, and return the section to decide next, or -1 to end this branch.
+    """Try the current choice, and return the block to decide next, or -1 to end this branch.
 
     If all that is reached can be served and that beats the best set, it becomes the best. Otherwise
     the demand that can be carried is a bound for the branch. The flow is left as it was.
@@ -431,8 +431,8 @@ cdef i32 try_choice(Backfeed self) except -2 nogil:
     cdef double customers = 0
     cdef double missing = 0
     cdef size_t changes_before = self.changes.size()
-    cdef i32 next_section = -1
-    cdef i32 vertex, section
+    cdef i32 next_block = -1
+    cdef i32 vertex, block
     self.trials += 1
     if self.trials > MOST_TRIALS and self.best_demand >= 0:
         self.unproved = self.restorer.fault
@@ -442,9 +442,9 @@ cdef i32 try_choice(Backfeed self) except -2 nogil:
     for vertex in self.reached:
         demand += load_of(self, vertex)
         customers += self.customers[vertex]
-        section = self.section[vertex]
-        if next_section < 0 and self.choice[section] == UNDECIDED and load_of(self, vertex):
-            next_section = section
+        block = self.block[vertex]
+        if next_block < 0 and self.choice[block] == UNDECIDED and load_of(self, vertex):
+            next_block = block
     if beats_best(self, demand, customers) and reaches_all_taken(self) and serve(self, TAKEN) == 0:
         missing = serve(self, UNDECIDED)
         if not missing:
@@ -454,14 +454,14 @@ cdef i32 try_choice(Backfeed self) except -2 nogil:
     undo(self, changes_before)
     for vertex in self.reached:
         self.energised[vertex] = False
-    return next_section if missing and beats_best(self, demand - missing, customers) else -1
+    return next_block if missing and beats_best(self, demand - missing, customers) else -1
 
 
 cdef bint reaches_all_taken(Backfeed self) noexcept nogil:
-    """Return whether every vertex with a load is energised, in the sections that are TAKEN."""
+    """Return whether every vertex with a load is energised, in the blocks that are TAKEN."""
     cdef i32 vertex
     for vertex in self.waiting:
-        if self.section[vertex] and self.choice[self.section[vertex]] == TAKEN:
+        if self.block[vertex] and self.choice[self.block[vertex]] == TAKEN:
             if load_of(self, vertex) and not self.energised[vertex]:
                 return False
     return True

@@ -84,7 +84,10 @@ def switching_steps(Restorer restorer, i32 fault):
         restorer.operation[edge] = NOT_CALLED_ON
     restorer.assumed_to_operate.clear()
     rows = [
-        (vertex, restorer.isolated_at[vertex], restorer.back[vertex], restorer.restored_via[vertex])
+        (
+            vertex, restorer.isolated_at[vertex], restorer.restored_at[vertex],
+            restorer.restored_via[vertex],
+        )
         for vertex in restorer.dead
     ]
     return restorer.tripped, rows
@@ -212,7 +215,7 @@ cdef class Outcomes:
         self.restorer.ideal = True
         self.follow(fault)
         for vertex in self.restorer.dead:
-            if self.restorer.back[vertex] == INFINITY:
+            if self.restorer.restored_at[vertex] == INFINITY:
                 self.awaited_fault[vertex] = fault
         self.restorer.ideal = False
         self.restorer.inoperable.clear()
@@ -236,7 +239,7 @@ cdef class Outcomes:
     cdef inline Waits waits_of(self, i32 vertex) noexcept nogil:
         """Return when a vertex is back, after a permanent fault and after a temporary one."""
         cdef double reclosed_at = self.restorer.reclosed_at[vertex] if self.has_temporary else 0
-        return Waits(self.restorer.back[vertex], reclosed_at)
+        return Waits(self.restorer.restored_at[vertex], reclosed_at)
 
     cdef int go_through_tree(self) except -1 nogil:
         """Record all outcomes of the current fault, and sum their `excess` anew."""

@@ -48,7 +48,7 @@ cdef class Restorer:
     cdef const u8[::1] mode  # per edge: its Mode
     cdef const double[::1] switching_time  # per edge; NaN stands for the fault's default time
     cdef const double[::1] chance_to_work  # per edge: that its device operates when called on
-    cdef const u8[::1] blocked  # per vertex: whether it is out for good
+    cdef const u8[::1] is_out_for_good  # per vertex: whether it is down before any fault
     # Per vertex: its immediate dominator, with all devices closed and all directions allowed.
     cdef const i32[::1] dominator
     # Fault f starts at the vertices seeds[first_seed[f] : first_seed[f + 1]].
@@ -66,7 +66,7 @@ cdef class Restorer:
     cdef vector[u8] operation  # per edge: its Operation
     cdef vector[i32] assumed_to_operate  # the devices that were needed while they had no state
     cdef vector[i32] inoperable  # the devices that were needed, and never work
-    cdef bint ideal  # if so, no device sticks but those that never work and are not STANDBY
+    cdef bint ideal  # asks for the best outcome of a fault, as the docstring of `works` defines it
 
     # What `follow` finds.
     cdef i32 fault
@@ -75,7 +75,7 @@ cdef class Restorer:
     cdef vector[u8] is_tripped  # per edge
     cdef vector[u8] status  # per vertex: its SupplyStatus
     cdef vector[double] isolated_at  # per vertex: when it leaves the zone; -inf if it is not in it
-    cdef vector[double] back  # per vertex: when it has supply again; inf if only after the repair
+    cdef vector[double] restored_at  # per vertex: when it has supply again; inf if after the repair
     cdef vector[i32] restored_via  # per vertex: the edge by which it has supply again, or -1
 
     # What `reclose` finds.
@@ -98,11 +98,12 @@ cdef class Restorer:
     # Find what the fault that was last followed does if it is a temporary one.
     cdef int reclose(self) except -1 nogil
 
-    # Return whether an edge's device works. An undecided one does, and joins `assumed_to_operate`.
+    # Return whether an edge's device operates. If that is still undecided, the answer is yes, and
+    # the device joins `assumed_to_operate`, so the caller can also try the case that it sticks.
     cdef bint works(self, i32 edge) except -1 nogil
 
     # Return the switching time of an edge's device, for the current fault.
-    cdef double time_of(self, i32 edge) noexcept nogil
+    cdef double switching_time_of(self, i32 edge) noexcept nogil
 
     # Return whether an edge is one of `tripped`.
     cdef bint has_tripped(self, i32 edge) noexcept nogil

@@ -11,13 +11,13 @@ class Restorer:
         self,
         graph: Graph,
         mode: NDArray[Any],
-        time: Floats,
-        chance: Floats,
-        blocked: Flags,
+        switching_time: Floats,
+        chance_to_work: Floats,
+        is_out_for_good: Flags,
         dominator: Indices,
-        first: Indices,
+        first_seed: Indices,
         seeds: Indices,
-        usual: Floats,
+        default_time: Floats,
         guard: Guard,
     ) -> None: ...
     def reclosing_times(self, faults: Indices, last: Floats, temporary: Floats) -> None: ...

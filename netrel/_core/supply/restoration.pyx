@@ -48,45 +48,45 @@ cdef class Restorer:
         Its last vertex is the root, which has an edge to each source.
     mode : array of bytes
         The Mode of each edge.
-    time : array of float
-        The switching time of each edge's device, or NaN for the fault's `usual` time. An edge from
+    switching_time : array of float
+        The switching time of each edge's device, or NaN for the fault's default time. An edge from
         the root has the time for which a temporary fault lasts if it is cleared at that source.
-    chance : array of float
+    chance_to_work : array of float
         The probability that each edge's device operates when it is called on.
-    blocked : array of bool
-        Flags the vertices that are out for good.
+    is_out_for_good : array of bool
+        Flags the vertices that are down before any fault, and are never repaired.
     dominator : array of int
         Each vertex's immediate dominator, with all devices closed and all directions allowed.
-    first, seeds : arrays of int
-        Fault f starts at the vertices seeds[first[f] : first[f + 1]].
-    usual : array of float
+    first_seed, seeds : arrays of int
+        Fault f starts at the vertices seeds[first_seed[f] : first_seed[f + 1]].
+    default_time : array of float
         For each fault, the switching time of the devices that have none.
     guard : Guard
         Holds the kernel to its budgets.
     """
 
     def __init__(
-        self, Graph graph, const u8[::1] mode, const double[::1] time, const double[::1] chance,
-        const u8[::1] blocked, const i32[::1] dominator, const i32[::1] first,
-        const i32[::1] seeds, const double[::1] usual, Guard guard
+        self, Graph graph, const u8[::1] mode, const double[::1] switching_time,
+        const double[::1] chance_to_work, const u8[::1] is_out_for_good, const i32[::1] dominator,
+        const i32[::1] first_seed, const i32[::1] seeds, const double[::1] default_time, Guard guard
     ):
         cdef i32 edge
         self.graph = graph
         self.guard = guard
         self.mode = mode
-        self.switching_time = time
-        self.chance_to_work = chance
-        self.blocked = blocked
+        self.switching_time = switching_time
+        self.chance_to_work = chance_to_work
+        self.is_out_for_good = is_out_for_good
         self.dominator = dominator
-        self.first_seed = first
+        self.first_seed = first_seed
         self.seeds = seeds
-        self.default_time = usual
+        self.default_time = default_time
 
         self.operation.assign(graph.link_count, NOT_CALLED_ON)
         self.is_tripped.assign(graph.link_count, False)
         self.status.assign(graph.node_count, UNTOUCHED)
         self.isolated_at.assign(graph.node_count, -INFINITY)
-        self.back.assign(graph.node_count, INFINITY)
+        self.restored_at.assign(graph.node_count, INFINITY)
         self.restored_via.assign(graph.node_count, -1)
         self.reclosed_at.assign(graph.node_count, 0)
         self.section_of.assign(graph.node_count, 0)
@@ -111,9 +111,10 @@ cdef class Restorer:
                 self.follow(faults[i])
                 last[i] = 0
                 for edge in self.tripped:
-                    last[i] = max(last[i], self.time_of(edge))
+                    last[i] = max(last[i], self.switching_time_of(edge))
                 self.reclose()
                 temporary[i] = common_reclosing_time(self)
+        self.ideal = False
 
     cdef int follow(self, i32 fault) except -1 nogil:
         """Find what a permanent fault does: who is dead, what trips, and when each is back."""
@@ -121,7 +122,7 @@ cdef class Restorer:
         for vertex in self.dead:
             self.status[vertex] = UNTOUCHED
             self.isolated_at[vertex] = -INFINITY
-            self.back[vertex] = INFINITY
+            self.restored_at[vertex] = INFINITY
             self.restored_via[vertex] = -1
         self.dead.clear()
         self.fault = fault
@@ -166,10 +167,15 @@ cdef class Restorer:
         return tick(self.guard, WORK_PER_RECLOSED_VERTEX * self.dead.size())
 
     cdef bint works(self, i32 edge) except -1 nogil:
-        """Return whether an edge's device works.
+        """Return whether an edge's device operates.
 
         An undecided device that may stick is taken to operate, and is noted in
         `assumed_to_operate`, so that the caller can also try the case that it sticks.
+
+        `ideal` asks for the best outcome, which tells who waits for the repair in any case. Then a
+        normally closed device operates if it has any chance to. A standby device always operates,
+        even with a chance of zero. That is because the figures of the repairs count on its route,
+        so the wait that it causes by sticking must count as an addition to the best outcome.
         """
         if self.chance_to_work[edge] == 1:
             return True
@@ -183,7 +189,7 @@ cdef class Restorer:
             self.assumed_to_operate.push_back(edge)
         return self.operation[edge] == OPERATES
 
-    cdef double time_of(self, i32 edge) noexcept nogil:
+    cdef double switching_time_of(self, i32 edge) noexcept nogil:
         """Return the switching time of an edge's device, for the current fault."""
         cdef double time = self.switching_time[edge]
         return self.default_time[self.fault] if isnan(time) else time
@@ -217,7 +223,7 @@ cdef int grow_feeding_tree(Restorer self) except -1 nogil:
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            if arc.outward and self.feeder[arc.node] < 0 and not self.blocked[arc.node]:
+            if arc.outward and self.feeder[arc.node] < 0 and not self.is_out_for_good[arc.node]:
                 if self.mode[arc.link] != STANDBY:
                     self.feeder[arc.node] = vertex
                     reached.push_back(arc.node)
@@ -226,7 +232,7 @@ cdef int grow_feeding_tree(Restorer self) except -1 nogil:
 
 cdef inline int join_zone(Restorer self, i32 vertex, double until) except -1 nogil:
     """Note that a vertex is in the zone `until` some time, unless it is known to stay longer."""
-    if until > self.isolated_at[vertex] and not self.blocked[vertex]:
+    if until > self.isolated_at[vertex] and not self.is_out_for_good[vertex]:
         if self.status[vertex] != IN_ZONE:
             self.status[vertex] = IN_ZONE
             self.dead.push_back(vertex)
@@ -239,6 +245,11 @@ cdef int spread_zone(Restorer self) except -1 nogil:
     """Find the zone of the fault, and the time at which each of its vertices leaves it.
 
     Those that stay in it longest come first, so that few devices need to be asked.
+
+    The search stops at a device behind which lies a dominated neighbour: one whose routes from the
+    root all pass the current vertex. That neighbour is cut off until the vertex is restored,
+    whether the device opens or sticks, and so is all that the fault could reach through it. Asking
+    the device would only double the cases that the caller must try.
     """
     cdef i32 root = self.graph.node_count - 1
     cdef i32 vertex, i
@@ -254,9 +265,10 @@ cdef int spread_zone(Restorer self) except -1 nogil:
             continue
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]
-            if arc.node == root or self.isolated_at[arc.node] >= until or self.blocked[arc.node]:
+            if arc.node == root or self.is_out_for_good[arc.node]:
                 continue
-            # What only this vertex can feed waits for it, whatever the device between them does.
+            if self.isolated_at[arc.node] >= until:
+                continue
             if self.mode[arc.link] == JOINT or self.dominator[arc.node] != vertex:
                 join_zone(self, arc.node, passes_until(self, arc.link, until))
     return 0
@@ -273,15 +285,15 @@ cdef inline double passes_until(Restorer self, i32 edge, double until) except? 0
     if mode == STANDBY:
         return -INFINITY
     if mode == SWITCH:  # it is called on only if it can shorten the stay
-        if self.time_of(edge) >= until or not self.works(edge):
+        if self.switching_time_of(edge) >= until or not self.works(edge):
             return until
-        return self.time_of(edge)
+        return self.switching_time_of(edge)
     if self.works(edge):
         return -INFINITY
     if mode == AT_ONCE:
         return until
     self.passed_protection = True  # a protective device that sticks can still be opened by hand
-    return until if self.time_of(edge) >= until else self.time_of(edge)
+    return until if self.switching_time_of(edge) >= until else self.switching_time_of(edge)
 
 
 cdef int find_cut_off(Restorer self) except -1 nogil:
@@ -460,7 +472,13 @@ cdef int list_section(Restorer self, i32 start, vector[i32]& members) except -1 
 cdef int call_on_devices(
     Restorer self, vector[i32]& members, i64 faulted_section, vector[i32]& onward
 ) except -1 nogil:
-    """Trip the devices that feed a section, and append to `onward` where the fault passes on."""
+    """Trip the devices that feed a section, and append to `onward` where the fault passes on.
+
+    Each device takes two searches, because a fault spreads along one-way edges in both directions,
+    while supply follows their direction. The first search ignores directions. If it finds no
+    source, all that lies behind the device depends on these sections anyway, and is passed over.
+    The second search follows the directions, since only a device that carries supply trips.
+    """
     cdef const Arc* arc
     cdef i32 vertex, i
     for vertex in members:
@@ -492,7 +510,9 @@ cdef bint reaches_supply(
         vertex = next_to_expand(&self.search)
         if is_live(self, vertex):
             return True
-        if self.blocked[vertex] or self.section_of[vertex] in (faulted_section, self.section_count):
+        if self.is_out_for_good[vertex]:
+            continue
+        if self.section_of[vertex] in (faulted_section, self.section_count):
             continue
         tick(self.guard, WORK_PER_VERTEX_IN_QUESTION)
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
@@ -510,7 +530,7 @@ cdef inline int offer_reclosing(Restorer self, i32 edge, i32 target, double now)
     if self.mode[edge] == STANDBY:
         return 0
     if self.is_tripped[edge] or self.graph.tails[edge] == root:
-        now = max(now, self.time_of(edge))
+        now = max(now, self.switching_time_of(edge))
     if now < self.reclosed_at[target]:
         self.reclosed_at[target] = now
         self.queue.push(QueueEntry(-now, target))  # negated, so that the earliest comes first
@@ -541,7 +561,7 @@ cdef int add_unfed_neighbours(Restorer self) except -1 nogil:
         position += 1
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             neighbour = self.graph.arcs[i].node
-            if self.feeder[neighbour] >= 0 or self.blocked[neighbour]:
+            if self.feeder[neighbour] >= 0 or self.is_out_for_good[neighbour]:
                 continue
             if not self.is_dead(neighbour):
                 self.status[neighbour] = CUT_OFF
@@ -559,7 +579,7 @@ cdef inline int offer_route(Restorer self, i32 edge, i32 target, double now) exc
     cdef i64 key
     now = max(now, self.isolated_at[target])
     if is_standby or self.has_tripped(edge):
-        now = max(now, self.time_of(edge))
+        now = max(now, self.switching_time_of(edge))
     if now < INFINITY and self.restored_via[target] < 0:
         key = not is_standby
         key = key << ROUTE_FIELD_BITS | edge
@@ -569,7 +589,7 @@ cdef inline int offer_route(Restorer self, i32 edge, i32 target, double now) exc
 
 
 cdef int restore(Restorer self) except -1 nogil:
-    """Fill `back` and `restored_via` for the dead vertices, in the order in which they are back."""
+    """Fill `restored_at` and `restored_via` for the dead vertices, the earliest first."""
     cdef const Arc* arc
     cdef i32 vertex, edge, i
     cdef double now
@@ -587,7 +607,7 @@ cdef int restore(Restorer self) except -1 nogil:
         edge = <i32>(key >> ROUTE_FIELD_BITS & ROUTE_FIELD_MASK)
         if self.restored_via[vertex] >= 0 or (self.mode[edge] == STANDBY and not self.works(edge)):
             continue
-        self.back[vertex] = now
+        self.restored_at[vertex] = now
         self.restored_via[vertex] = edge
         for i in range(self.graph.first_arc[vertex], self.graph.first_arc[vertex + 1]):
             arc = &self.graph.arcs[i]

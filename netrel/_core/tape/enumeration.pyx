@@ -30,7 +30,7 @@ def record(Structure high, Structure low, const i32[::1] elements, Guard guard):
     `high` and `low` are two equal structures, in which `elements` are up and the other elements are
     as they should stay. The tape may take as much memory again as the guard allows.
     """
-    cdef Diagram diagram = Diagram(high, low, elements, guard)
+    cdef DecisionDiagram diagram = DecisionDiagram(high, low, elements, guard)
     cdef Tape tape = Tape(<int>elements.shape[0], Guard(guard.limit))
     with nogil:
         diagram.write(diagram.build(), tape)
@@ -60,7 +60,7 @@ def all_levels(Structure structure, const i32[::1] elements, Guard guard):
 
 
 @cython.final
-cdef class Diagram:
+cdef class DecisionDiagram:
     """A binary decision diagram that skips no level, so that every product has every variable.
 
     Level k decides elements[k]. The two end nodes, FAILING and WORKING, lie below the last level.

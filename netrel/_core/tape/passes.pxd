@@ -11,7 +11,7 @@ from netrel._core.tape.tape cimport Run, Tape, TapePosition, Term, weight_value
 
 
 cdef extern from "netrel/_core/tape/weights.h" nogil:
-    cdef struct Batch:  # eight independent cases
+    cdef struct EightCases:  # which are independent of each other
         pass
 
     cdef struct Residues:  # eight integers modulo a prime
@@ -36,7 +36,7 @@ cdef extern from "netrel/_core/tape/weights.h" nogil:
 
 ctypedef fused Weight:
     double
-    Batch
+    EightCases
     Residues
     Dual
     HyperDual

@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard
 from netrel._core.tape.passes cimport (
-    Batch, Dual, HyperDual, Modulus, Residues, Weight, Wide, backward, clear_values, end_of,
+    Dual, EightCases, HyperDual, Modulus, Residues, Weight, Wide, backward, clear_values, end_of,
     forward,
 )
 from netrel._core.tape.tape cimport ONE, Pass, Recomputer, Tape, TapePosition, weight_value
@@ -165,7 +165,7 @@ cdef class Replay(Pass):
         if self.kind == PLAIN:
             return run_on(self, tape, start, stop, self.values)
         if self.kind == BATCH:
-            return run_on(self, tape, start, stop, <Batch*>self.values)
+            return run_on(self, tape, start, stop, <EightCases*>self.values)
         if self.kind == RESIDUES:
             return run_on(self, tape, start, stop, <Residues*>self.values)
         if self.kind == DUAL:

@@ -3,7 +3,7 @@
 #include <math.h>
 
 // Eight independent cases, which the compiler works on with vector instructions.
-struct Batch {
+struct EightCases {
     double lane[8];
 };
 
@@ -38,8 +38,8 @@ static inline void add_product(double* sum, const double* a, const double* b, Mo
     *sum += *a * *b;
 }
 
-static inline void add_product(Batch* sum, const Batch* a, const Batch* b, Modulus) {
-    Batch result;  // a copy, so that the compiler need not fear that sum overlaps a
+static inline void add_product(EightCases* sum, const EightCases* a, const EightCases* b, Modulus) {
+    EightCases result;  // a copy, so that the compiler need not fear that sum overlaps a
     for (int i = 0; i < 8; i++) result.lane[i] = sum->lane[i] + a->lane[i] * b->lane[i];
     *sum = result;
 }

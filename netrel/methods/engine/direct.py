@@ -28,6 +28,8 @@ def is_small(system: System) -> bool:
 def direct_totals(system: System, resolved: ResolvedCriterion) -> tuple[float, float] | None:
     """Return the probabilities of working and of failing, or None to leave it to the general way.
 
+    The caller must have checked `is_small`, since this ignores devices, risks and reserves.
+
     The shortcut serves the connection of two or more terminals with one source among them, where
     nodes are perfect and there are no one-way links or loops.
     """

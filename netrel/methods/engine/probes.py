@@ -51,13 +51,13 @@ class SupplyFigures(NamedTuple):
         return float(demand @ self.lows[0]), float(demand @ self.highs[0])
 
     def plus(
-        self, added: Floats, ends: Floats | None, indices: Floats, shares: Floats
+        self, added: Floats, node_ends: Floats | None, index_ends: Floats, shares: Floats
     ) -> "SupplyFigures":
         """Return the figures with further time out and interruptions, the two rows of `added`.
 
-        If `added` was sampled, `ends` has the low and the high ends of its intervals, and `indices`
-        those of its means. Otherwise `ends` is None, and `indices` is ignored. `shares` are the
-        nodes' shares of the customers.
+        If `added` was sampled, `node_ends` has the low and the high ends of its intervals, and
+        `index_ends` those of its means over the customers. Otherwise `node_ends` is None, and
+        `index_ends` is ignored. `shares` are the nodes' shares of the customers.
         """
         downtime = np.minimum(added[0], self.works)
         interruptions = added[1]
@@ -66,13 +66,16 @@ class SupplyFigures(NamedTuple):
             fails=self.fails + downtime,
             frequency=self.frequency + interruptions,
         )
-        if ends is None:
-            if self.lows is None:
-                return total
-            ends = np.array([[downtime, interruptions]] * 2)
-            indices = ends @ shares
+        if node_ends is not None:
+            added_low, added_high = node_ends
+            index_low, index_high = index_ends
+        elif self.lows is not None:  # an exact addition moves both ends of an interval alike
+            points = np.array([[downtime, interruptions]] * 2)
+            added_low, added_high = points
+            index_low, index_high = points @ shares
+        else:
+            return total
 
-        added_low, added_high = ends
         before = np.array([self.fails, self.frequency])
         after = np.array([total.fails, total.frequency])
         lows = (before if self.lows is None else self.lows) + added_low
@@ -85,12 +88,12 @@ class SupplyFigures(NamedTuple):
         is_uncertain = added_low < added_high
         errors = added_errors * is_uncertain + (0 if self.errors is None else self.errors)
 
-        old_indices = self.indices or tuple((mean, mean) for mean in (before @ shares).tolist())
-        new_indices = _shifted(old_indices, lows=indices[0], highs=indices[1])
-        return total._replace(lows=lows, highs=highs, errors=errors, indices=new_indices)
+        old_intervals = self.indices or tuple((mean, mean) for mean in (before @ shares).tolist())
+        intervals = _shifted(old_intervals, index_low, index_high)
+        return total._replace(lows=lows, highs=highs, errors=errors, indices=intervals)
 
-    def with_node(self, node: int, share: float, own: Outlook) -> "SupplyFigures":
-        """Return the figures with a separate estimate, `own`, for one node.
+    def with_node(self, node: int, share: float, estimate: Outlook) -> "SupplyFigures":
+        """Return the figures with a separate `estimate` for one node.
 
         The indices must have left that node out so far. It has `share` of the customers.
         """
@@ -100,13 +103,13 @@ class SupplyFigures(NamedTuple):
             copy[..., node] = value
             return copy
 
-        chances = own.chances
-        values = np.array([chances.fails, own.failures])
-        lows, highs = np.array([[chances.low, own.low], [chances.high, own.high]])
+        chances = estimate.chances
+        values = np.array([chances.fails, estimate.failures])
+        lows, highs = np.array([[chances.low, estimate.low], [chances.high, estimate.high]])
         return SupplyFigures(
             works=replaced(self.works, chances.works),
             fails=replaced(self.fails, chances.fails),
-            frequency=replaced(self.frequency, own.failures),
+            frequency=replaced(self.frequency, estimate.failures),
             lows=replaced(self.lows, lows),
             highs=replaced(self.highs, highs),
             errors=replaced(self.errors, np.maximum(highs - values, values - lows)),
@@ -120,13 +123,13 @@ class SupplyFigures(NamedTuple):
         ceilings = np.array([[1], [np.inf]])  # of an unavailability, and of a frequency
         highs = np.minimum(self.highs + amounts, ceilings)
         added = highs - self.highs
-        indices = _shifted(self.indices, np.zeros(2), added @ shares)
-        return self._replace(highs=highs, errors=self.errors + added, indices=indices)
+        intervals = _shifted(self.indices, np.zeros(2), added @ shares)
+        return self._replace(highs=highs, errors=self.errors + added, indices=intervals)
 
 
-def _shifted(indices: Intervals | None, lows: Floats, highs: Floats) -> Intervals:
+def _shifted(intervals: Intervals | None, lows: Floats, highs: Floats) -> Intervals:
     """Return the intervals with `lows` added to their low ends, and `highs` to their high ends."""
-    ends = np.array(indices).T + np.array([lows, highs])
+    ends = np.array(intervals).T + np.array([lows, highs])
     return tuple(zip(*ends.tolist(), strict=True))
 
 
@@ -253,10 +256,12 @@ class Probes:
     ) -> Figures[SupplyFigures]:
         """Return the figures with guaranteed bounds, from a circuit that lacks states.
 
-        `rows` has each node's availability, unavailability and frequency.
+        `rows` has each node's availability, unavailability and frequency. Their errors come from
+        the dropped states and from rounding. The result's `floor` is the part of its relative error
+        that is rounding, which keeping more states would not remove.
         """
         works, fails, frequency = rows
-        lost, moved = self._truncation_errors(circuit, lost_given_down)
+        lost, frequency_shift = self._truncation_errors(circuit, lost_given_down)
 
         # The frequency is a difference of two sums, each the smaller chance times all failures.
         rounding = circuit.plain_rounding
@@ -264,41 +269,52 @@ class Probes:
         chance_rounding = rounding * np.minimum(works, fails)
         frequency_rounding = rounding * frequency + 2 * chance_rounding * total_flux
         roundings = np.array([chance_rounding, frequency_rounding])
-        errors = np.array([lost, moved]) + roundings
+        errors = np.array([lost, frequency_shift]) + roundings
         errors[0] = np.minimum(errors[0], 1)
 
         values = rows[1:]  # the unavailability and the frequency
         lows = np.maximum(values - errors, 0)
         highs = values + errors
-        # The dropped states were counted for the larger chance, so that can only be less.
+        # Of a node's two probabilities, the smaller is summed over the kept states, and the larger
+        # is its complement. The dropped states can only add to the smaller. So apart from rounding,
+        # `fails` is a lower bound where it is the smaller, and an upper bound where it is not.
         mostly_fails = fails > 0.5
         lows[0] = np.where(mostly_fails, lows[0], fails - chance_rounding)
         highs[0] = np.minimum(np.where(mostly_fails, fails + chance_rounding, highs[0]), 1)
         index_lows = (lows @ self.shares).tolist()
         index_highs = (highs @ self.shares).tolist()
-        indices = tuple(zip(index_lows, index_highs, strict=True))
+        index_intervals = tuple(zip(index_lows, index_highs, strict=True))
 
         # The error is relative to the means over the customers. It is that of the worst node, or
         # the width of an index. That width is summed from its parts, because near 1 its two ends
         # have no digits.
         mean_works, mean_fails, mean_frequency = rows @ self.shares
         scales = min(mean_works, mean_fails), mean_frequency
-        floor = max(map(relative, roundings @ self.shares, scales))
-        of_worst_node = floor + max(map(relative, (lost.max(), moved.max()), scales))
+        of_rounding = max(map(relative, roundings @ self.shares, scales))
+        largest_shifts = lost.max(), frequency_shift.max()
+        of_worst_node = of_rounding + max(map(relative, largest_shifts, scales))
+        # The dropped states widen an unavailability at one end, and a frequency at both.
         widths = (errors + np.array([chance_rounding, errors[1]])) @ self.shares
         error = max(of_worst_node, *map(relative, widths, scales))
-        figures = SupplyFigures(works, fails, frequency, lows, highs, errors, indices)
-        return Figures(figures, error, floor=2 * floor)
+        figures = SupplyFigures(works, fails, frequency, lows, highs, errors, index_intervals)
+        return Figures(figures, error, floor=2 * of_rounding)  # rounding widens both ends
 
     def _truncation_errors(
         self, circuit: Circuit, lost_given_down: Floats
     ) -> tuple[Floats, Floats]:
-        """Return how far the dropped states can move each node's unavailability and frequency."""
+        """Return how far the dropped states can move each node's unavailability and frequency.
+
+        The first is their probability given that the node's probe is down. `lost_given_down` has
+        one bound on that for each variable, and the circuit's `loss` gives another. In the loss,
+        `chance` bounds the probability of the dropped states, and `given` bounds it for each
+        variable, given that this variable is up, or down.
+        """
         assert circuit.loss is not None
-        # Given that one probe is down, the dropped states may be `count` times as likely.
+        # The loss holds for `weights`, in which a probe is down with the weight 1 / `count`. Given
+        # that a probe is down, the dropped states may therefore be `count` times as likely.
         loss = circuit.loss._replace(given=np.minimum(circuit.loss.given * self.count, 1))
         per_variable = np.minimum(lost_given_down, loss.chance * self.count)
         lost = np.append(per_variable, 0)[self.probe]  # a node without a probe picks the zero
         elements = circuit.elements
-        moved = loss.growth(self.up[elements], self.down[elements], self.flux[elements], lost)
-        return lost, np.where(self.probe >= 0, moved, 0)
+        shift = loss.growth(self.up[elements], self.down[elements], self.flux[elements], lost)
+        return lost, np.where(self.probe >= 0, shift, 0)
