@@ -10,6 +10,7 @@ In this module, `cells` are the filled cells of one row, by their fields.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +25,7 @@ from netrel.io.tables import amounts
 from netrel.io.tables.cells import is_missing, read_flag
 from netrel.io.tables.columns import HARDNESS, KINDS
 from netrel.io.tables.equipment import kind_of
+from netrel.io.tables.frames import read_plain
 from netrel.io.tables.options import SheetOptions
 from netrel.io.tables.rates import DATA, point_out_unread
 from netrel.io.tables.references import required_id
@@ -66,13 +68,17 @@ def read_options(
     options: SheetOptions | None = None,
     in_events: bool = False,
 ) -> list[Option]:
-    """Return the options in a file or a DataFrame, each checked against the network.
+    """Return the options in a table of any form, each checked against the network.
 
     An option's first row has its name, its cost and one change. Further rows with that name and no
     cost add more changes. With `in_events`, the options are for a study of hazard events, in which
     a row may leave out the failure data.
     """
-    table = further_table("option", source, encoding, options or SheetOptions())
+    options = options or SheetOptions()
+    if isinstance(source, Mapping | list):
+        table = read_plain(source, "option", options)
+    else:
+        table = further_table("option", source, encoding, options)
     point_out_unread(table, "option")
     system = system_of(network)
     if not table.count:

@@ -75,10 +75,11 @@ def improve(
     network
         The network as it is, without any of the options.
     options
-        What could be bought: a list of `Option`, or a table as a file or a DataFrame. A row has an
-        option's ``name`` and ``cost``, and one change: ``from`` and ``to`` with failure data for a
-        new link, ``link`` or ``node`` with failure data for a renewal, or ``link`` and ``node``
-        for a device. Further rows with that name and no cost add to the option.
+        What could be bought: a list of `Option`, or a table as a file, a DataFrame, a list of dicts
+        or a dict of columns. A row has an option's ``name`` and ``cost``, and one change: ``from``
+        and ``to`` with failure data for a new link, ``link`` or ``node`` with failure data for a
+        renewal, or ``link`` and ``node`` for a device. Further rows with that name and no cost add
+        to the option.
     budget
         The most money to spend, in the unit of the options' costs.
     sources
@@ -125,8 +126,8 @@ def improve(
     max_memory
         The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The time budget in seconds: a minute by default. When it ends, the best set so far is
-        returned, with a warning.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default. When it ends,
+        the best set so far is returned, with a warning.
 
     Returns
     -------
@@ -169,9 +170,18 @@ def improve(
 
 def _offer_of(network: Network, options: Any, *, in_events: bool) -> Offer:
     """Return the argument `options`, a list or a table, as options checked against the network."""
-    if isinstance(options, str | os.PathLike) or is_frame(options):
+    if _is_table(options):
         options = read_options(options, network, in_events=in_events)
     return Hardening(network, options) if in_events else Offer(network, options)
+
+
+def _is_table(options: Any) -> bool:
+    """Return whether `options` is a file, a DataFrame, a dict of columns or a list of dicts."""
+    if isinstance(options, Mapping):
+        return all(isinstance(header, str) for header in options)
+    if isinstance(options, list):
+        return bool(options) and all(isinstance(row, Mapping) for row in options)
+    return isinstance(options, str | os.PathLike) or is_frame(options)
 
 
 def _checked_money(budget: object, offer: Offer) -> float:

@@ -213,9 +213,10 @@ def supply_importance(
     max_memory
         The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The time budget in seconds: a minute by default, but none for the exact method,
-        ``"single-fault"`` or a count of `samples`. When it ends, bounds and sampling return the
-        intervals reached, with a warning. The other methods raise `TooLargeError`.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default, but none for
+        the exact method, ``"single-fault"`` or a count of `samples`. When it ends, bounds and
+        sampling return the intervals reached, with a warning. The other methods raise
+        `TooLargeError`.
 
     Returns
     -------

@@ -48,6 +48,13 @@ def test_a_table_is_a_path_or_a_data_frame(argument, form, write):
     assert plan.alone.column("after") == close(expected.alone.column("after"))
 
 
+@pytest.mark.parametrize("orientation", ["list", "records"])
+def test_options_may_be_a_dict_of_columns_or_a_list_of_dicts(orientation, write):
+    table = pandas.read_csv(write(OPTION_TABLE)).to_dict(orientation)
+    expected = improve_line()
+    assert improve_line(table).alone.column("after") == close(expected.alone.column("after"))
+
+
 @pytest.mark.parametrize("argument", TABLES)
 def test_a_plan_is_not_saved_over_its_table(argument, write):
     text, _ = TABLES[argument]

@@ -146,8 +146,8 @@ def suggest(
     max_memory
         The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
     max_time
-        The time budget in seconds: a minute by default. When it ends, the best set so far is
-        returned, with a warning.
+        The budget in seconds, or as a time such as ``"2 min"``: a minute by default. When it ends,
+        the best set so far is returned, with a warning.
 
     Returns
     -------
