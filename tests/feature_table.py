@@ -14,6 +14,7 @@ HONOURED = "yes"
 REFUSED = "no"  # with an error that names the feature
 WARNED = "warns"  # It is left out, with a warning that names it.
 STATED = "says"  # It is left out, and the printed result says so.
+THREADS_ONLY = "threads"  # It has `workers`, but no argument `executor`.
 NO_BEARING = "-"
 
 # What a network can hold.
@@ -119,8 +120,8 @@ pairs              -      yes      yes   yes      yes       -       yes
 hazard             -      yes      yes   yes      yes       yes     yes
 flow_availability  yes    yes      yes   yes      yes       -       yes
 adequacy           yes    yes      yes   yes      yes       yes     yes
-improve            yes    yes      yes   yes      no        yes     yes
-suggest            yes    yes      yes   yes      no        -       yes
+improve            yes    yes      yes   yes      threads   yes     yes
+suggest            yes    yes      yes   yes      threads   -       yes
 report             yes    yes      yes   yes      yes       yes     -
 minimal_cuts       -      yes      -     -        -         -       yes
 minimal_paths      -      yes      -     -        -         -       yes
@@ -145,7 +146,14 @@ _HEADINGS = {
     "budgets": "Budgets",
     "tables": "Path or DataFrame",
 }
-_WORDS = {HONOURED: "yes", REFUSED: "refused", WARNED: "warns", STATED: "says so", NO_BEARING: "–"}
+_WORDS = {
+    HONOURED: "yes",
+    REFUSED: "refused",
+    WARNED: "warns",
+    STATED: "says so",
+    THREADS_ONLY: "no, threads only",
+    NO_BEARING: "–",
+}
 
 
 def _parsed(grid):

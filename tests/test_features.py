@@ -20,7 +20,7 @@ import netrel as nr
 from netrel._support.batches import WorkerPool
 from tests import feature_table
 from tests.feature_calls import CALLS, ENDS, LOADS, PIPE, STORM, study, switchgear, valves
-from tests.feature_table import HONOURED, NO_BEARING, REFUSED, STATED, TABLES, WARNED
+from tests.feature_table import HONOURED, NO_BEARING, REFUSED, STATED, TABLES, THREADS_ONLY, WARNED
 
 # The public functions that only read, write or build a network.
 NO_ANALYSES = {"read", "write", "from_pandapower", "from_wntr", "series", "parallel", "get_include"}
@@ -365,11 +365,31 @@ class CountingExecutor(ThreadPoolExecutor):
         return super().submit(*arguments, **keywords)
 
 
+def analyses_with(argument):
+    """Return a mark that runs a test for each analysis that has an argument."""
+    analyses = [analysis for analysis in CALLS if argument in parameters_of(analysis)]
+    return pytest.mark.parametrize("analysis", analyses)
+
+
+@analyses_with("max_memory")
+def test_max_memory_may_have_a_unit(analysis):
+    outcome(analysis, max_memory="1 GB")
+    with pytest.raises(nr.InputError, match=r"^max_memory: '1 km' is not a size such as 500MB"):
+        call(analysis, max_memory="1 km")
+
+
+@analyses_with("momentary")
+@pytest.mark.parametrize(("momentary", "warning_count"), [(5, 1), ("5 h", 0), (1e-4, 0)])
+def test_a_long_momentary_without_a_unit_draws_one_warning(analysis, momentary, warning_count):
+    said = outcome(analysis, momentary=momentary).warnings
+    assert said.count("momentary has no unit") == warning_count
+
+
 @column("executor")
 def test_an_executor_does_the_work(analysis, verdict):
     if verdict != HONOURED:
         assert_not_taken(analysis, "executor")
-        assert (verdict == REFUSED) == ("workers" in parameters_of(analysis))
+        assert (verdict == THREADS_ONLY) == ("workers" in parameters_of(analysis))
         return
     seed = {"seed": 1} if "seed" in parameters_of(analysis) else {}
     with CountingExecutor(1) as executor:

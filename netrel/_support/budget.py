@@ -17,7 +17,7 @@ from netrel._core.base import guard as _guard
 from netrel._core.base.guard import DEADLINE, Guard, OutOfTime, OverBudget, OverWork
 from netrel._support import checks, machine, units
 from netrel._support.message_parts import Argument, Message
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.errors import TooLargeError
 
 _T = TypeVar("_T")
@@ -58,6 +58,17 @@ def seconds_of(max_time: Time | None) -> float | None:
     return units.positive_time_in(Argument("max_time"), max_time, "second", infinite=True)
 
 
+def bytes_of(max_memory: Size | None) -> float | None:
+    """Return the argument `max_memory` in bytes, which is the unit of a plain number."""
+    if max_memory is None:
+        return None
+    name = Argument("max_memory")
+    if isinstance(max_memory, str):
+        with checks.naming(name):
+            max_memory = units.read_size(max_memory)
+    return checks.positive(name, max_memory, infinite=True)
+
+
 class Budget:
     """The memory, time and work that one call may use. Its clock starts when it is made.
 
@@ -75,11 +86,11 @@ class Budget:
         The number of threads that the call may use.
     """
 
-    def __init__(self, max_memory: float | None = None, max_time: Time | None = None) -> None:
-        if max_memory is None:
+    def __init__(self, max_memory: Size | None = None, max_time: Time | None = None) -> None:
+        asked = bytes_of(max_memory)
+        if asked is None:
             self.memory = min(DEFAULT_MEMORY, machine.memory() / 2)
         else:
-            asked = checks.positive(Argument("max_memory"), max_memory, infinite=True)
             self.memory = min(asked, _MOST_OF_MACHINE * machine.memory())
         self.seconds = seconds_of(max_time)
         self.work = math.inf

@@ -1,11 +1,12 @@
 """Checks of single arguments, with messages that name the argument and the value.
 
-Each function takes the argument's name and its value. It returns the value in a plain type, or
+Each check takes the argument's name and its value. It returns the value in a plain type, or
 raises `InputError`. Give the name as an `Argument` if the command line spells it differently.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from numbers import Integral, Real
 
@@ -15,6 +16,15 @@ from numpy.typing import ArrayLike
 from netrel._support.message_parts import Message, Part
 from netrel._support.typing import Floats
 from netrel.errors import InputError
+
+
+@contextmanager
+def naming(name: Part) -> Iterator[None]:
+    """Put an argument's name before the message of an `InputError` that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise error.within(Message(name)) from None
 
 
 def number(name: Part, value: object) -> float:

@@ -1,9 +1,10 @@
-"""Reads and converts units of time, length, rate and demand, as engineers write them."""
+"""Reads and converts units of time, length, rate, demand and memory, as engineers write them."""
 
 import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -23,9 +24,11 @@ from netrel.errors import InputError
 # A time is a number in the network's unit, a text such as "8 h", or a timedelta.
 Time: TypeAlias = float | str | timedelta
 Times: TypeAlias = ArrayLike | timedelta | Sequence[Time]  # one time or several
+Size: TypeAlias = float | str  # a number of bytes, or a text such as "2 GB"
 
 # The length of each unit of time, by its usual name.
-SECONDS = {
+SECONDS: dict[str, float] = {
+    "millisecond": 1e-3,
     "second": 1,
     "minute": 60,
     "hour": 3600,
@@ -48,6 +51,7 @@ METRES = {
 }
 # For each usual name: the other spellings, separated by spaces.
 _OTHER_NAMES = {
+    "millisecond": "ms msec",
     "second": "s sec",
     "minute": "min",
     "hour": "h hr",
@@ -95,6 +99,10 @@ METRIC_FLOWS = {
     "CMS": "m3/s",
     "SI": "L/s",
 }
+
+_SIZE_PREFIXES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}  # of a number of bytes
+
+_MOST_HOURS_SHOWN = 9999  # a longer time is shown in years, since the hours would need an exponent
 
 _NUMPY_HOUR = np.timedelta64(1, "h")
 _NO_LENGTH = ("Y", "M", "generic")  # NumPy's units of time that have no fixed length
@@ -183,7 +191,7 @@ def unit_in(value: object) -> str:
 def name_of(word: str) -> str | None:
     """Return the usual name of a unit of time or of length, or None if the word is neither."""
     word = word.strip().lower().removesuffix(".")
-    if word not in _NAMES and len(word) > 2:  # "hrs" is a plural, but "ms" is not
+    if word not in _NAMES and len(word) > 2:  # "hrs" is a plural, but "ds" is not
         word = word.removesuffix("s")
     return _NAMES.get(word)
 
@@ -210,13 +218,33 @@ def time_in(name: Part, given: Any, unit: str | None, *, infinite: bool = False)
 
     `name` is the argument's name, for messages. `infinite` allows infinity.
     """
-    value, given_unit = _as_quantity(given)
+    value, given_unit = _one_time(name, given)
     value = checks.non_negative(name, value, infinite=infinite)
     if given_unit and value and unit is None:
         raise InputError(
             Message(name, " has a unit, but the failure data have none; give them units")
         )
-    return value * ratio(of_time(given_unit), unit) if given_unit and unit else value
+    if not (given_unit and unit):
+        return value
+    with checks.naming(name):
+        return value * ratio(of_time(given_unit), unit)
+
+
+def _one_time(name: Part, given: Any) -> Quantity:
+    """Return a time as its number and its unit. Refuse several times, and what is no time."""
+    quantity = _as_quantity(given)
+    value = quantity.value
+    if isinstance(value, list | tuple | set | range) or getattr(value, "ndim", 0) > 0:
+        raise InputError(Message(name, f" takes one time, and not a collection: {given!r:.60}"))
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise _not_a_time(name, given)
+    return quantity
+
+
+def _not_a_time(name: Part, given: object) -> InputError:
+    """Return the error for a value that is no time, which says what forms a time may have."""
+    forms = "a number, or a time with its unit such as '8 h'"
+    return InputError(Message(name, f" must be {forms}, not {given!r:.60}"))
 
 
 def _as_quantity(given: Any) -> Quantity:
@@ -231,7 +259,7 @@ def _as_quantity(given: Any) -> Quantity:
 
 def positive_time_in(name: Part, given: Any, unit: str | None, *, infinite: bool = False) -> float:
     """Return a duration as `time_in` does, and refuse one of zero too."""
-    checks.positive(name, _as_quantity(given).value, infinite=infinite)
+    checks.positive(name, _one_time(name, given).value, infinite=infinite)
     return time_in(name, given, unit, infinite=infinite)
 
 
@@ -247,7 +275,7 @@ def times_in(name: Part, given: Times, unit: str | None, *, infinite: bool = Fal
 
     def convert(time: Any) -> float:
         if isinstance(time, str) and not unit_in(time):
-            checks.number(name, time)  # raises the error for a text
+            raise _not_a_time(name, time)
         return time_in(name, time, unit, infinite=infinite)
 
     numbers = given if _holds_only_numbers(given) else _map_nested(convert, given)
@@ -271,11 +299,12 @@ def rates_in(name: Part, given: ArrayLike, unit: str | None) -> Floats:
     def convert(rate: Any) -> float:
         value, given_unit = _as_quantity(rate)
         number = checks.non_negative(name, value)
+        with checks.naming(name):
+            rate_unit = of_rate(given_unit) if given_unit else None
         if number and bool(given_unit) != bool(unit):
             raise InputError("give all the rates with units, such as '0.1/year', or all without")
-        if not (given_unit and unit):
+        if not (rate_unit and unit):
             return number
-        rate_unit = of_rate(given_unit)
         if rate_unit.per_km:
             raise InputError(Message(name, " is that of a whole element, so it is not per length"))
         return number / rate_unit.divisor / ratio(rate_unit.time, unit)
@@ -285,12 +314,15 @@ def rates_in(name: Part, given: ArrayLike, unit: str | None) -> Floats:
 
 
 def time_unit_of_rates(given: ArrayLike) -> str | None:
-    """Return the unit of time of the first rate that has a unit, or None if all are plain."""
+    """Return the unit of time of the first rate that has a known unit, or None if none has."""
     if _holds_only_numbers(given):
         return None
     quantities: list[Quantity] = []
     _map_nested(lambda rate: quantities.append(_as_quantity(rate)), given)
-    return next((of_rate(unit).time for _, unit in quantities if unit), None)
+    for _, unit in quantities:
+        with suppress(InputError):  # `rates_in` refuses an unknown unit, with the argument's name
+            return of_rate(unit).time
+    return None
 
 
 def _map_nested(convert: Callable[[Any], Any], values: Any) -> Any:
@@ -313,13 +345,18 @@ def _holds_only_numbers(given: object) -> TypeGuard[ArrayLike]:
         return False
 
 
+def is_plain(time: Any) -> bool:
+    """Return whether a time is given without a unit."""
+    return not _as_quantity(time).unit
+
+
 def time_within(name: Part, given: Any, unit: str | None, period: float) -> float:
     """Return a duration in a network's `unit`, where it is meant to be shorter than `period`.
 
     A plain number that is not shorter was probably meant in another unit, so it gives a warning.
     """
     time = time_in(name, given, unit)
-    if unit and time >= period and not _as_quantity(given).unit:
+    if unit and time >= period and is_plain(given):
         remark = (
             f" has no unit, so it is {time:g} {unit}s, and no shorter than the period. For hours, "
             f"write '{time:g} h'"
@@ -328,14 +365,41 @@ def time_within(name: Part, given: Any, unit: str | None, period: float) -> floa
     return time
 
 
-def duration(value: float, unit: str | None) -> str:
-    """Return a time in `unit` as text, such as "5 min" or "1.5 h"."""
+def duration(value: float, unit: str | None, digits: int = 4) -> str:
+    """Return a time in `unit` as text, such as "500 ms", "5 min", "1.5 h" or "20 years"."""
     if unit is None:
-        return f"{value:.4g}"
+        return f"{value:.{digits}g}"
+    almost_one = 1 - 1e-9  # an hour but for rounding is not "60 min"
+    seconds = value * ratio(unit, "second")
     hours = value * ratio(unit, "hour")
-    if hours < 1 - 1e-9:  # an hour but for rounding is not "60 min"
-        return f"{60 * hours:.4g} min"
-    return f"{hours:.4g} h"
+    if 0 < seconds < almost_one:
+        return f"{1000 * seconds:.{digits}g} ms"
+    if hours < almost_one:
+        return f"{60 * hours:.{digits}g} min"
+    if hours <= _MOST_HOURS_SHOWN:
+        return f"{hours:.{digits}g} h"
+    return f"{value * ratio(unit, 'year'):.{digits}g} years"
+
+
+def read_size(text: str, read_number: Callable[[str], float] = float) -> float:
+    """Return the bytes in a text such as "500MB", "2 GB" or "8G". Prefixes are powers of 1,000.
+
+    `read_number` reads the digits, and raises `ValueError` if they are no number.
+    """
+    digits = text.strip().upper().removesuffix("B")
+    factor = 1.0
+    if digits[-1:] in _SIZE_PREFIXES:
+        factor = _SIZE_PREFIXES[digits[-1]]
+        digits = digits[:-1]
+    try:
+        return read_number(digits.strip()) * factor
+    except ValueError:
+        raise InputError(f"{text!r:.60} is not a size such as 500MB or 8GB") from None
+
+
+def is_unit_of_size(text: str) -> bool:
+    """Return whether a text is a multiple of bytes, such as "GB"."""
+    return text.upper().removesuffix("B") in _SIZE_PREFIXES
 
 
 def metres(text: str) -> float:
@@ -360,11 +424,11 @@ def of_amount(unit: str) -> tuple[str, Fraction]:
         return "power" if power_unit else "data", Fraction(_PREFIXES[prefix])
     if text.upper() in CUSTOMARY_FLOWS:
         litres, time = CUSTOMARY_FLOWS[text.upper()]
-        return "flow", litres / SECONDS[time]
+        return "flow", litres / Fraction(SECONDS[time])
     volume, _, time = METRIC_FLOWS.get(text.upper(), text).partition("/")
     time_name = name_of(time)
     if volume in _LITRES and time_name in SECONDS:
-        return "flow", Fraction(_LITRES[volume], SECONDS[time_name])
+        return "flow", _LITRES[volume] / Fraction(SECONDS[time_name])
     return text.casefold(), Fraction(1)
 
 

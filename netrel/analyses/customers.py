@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._support import checks
+from netrel._support.message_parts import Argument, Message
+from netrel._support.messages import first_few
 from netrel._support.typing import Floats, Id, Indices
 from netrel.analyses.question import Question
 from netrel.errors import InputError
@@ -13,6 +15,8 @@ from netrel.model.arrays.ignored_attributes import warn_of_loads_on_links, warn_
 from netrel.model.attributes import as_floats, item, present
 from netrel.model.criteria import node_list, node_positions
 from netrel.model.system import System
+
+_MOST_LISTED = 20  # attributes in a message, so that it stays a few lines long
 
 
 class Customers(NamedTuple):
@@ -91,6 +95,7 @@ def _requested_weights(system: System, weight: object) -> tuple[str, Floats]:
             position = system.nodes.ids.position(node)
             weights[position] = checks.non_negative(f"the weight of node {node!r}", amount)
     elif isinstance(weight, str):
+        _require_attribute(system, weight)
         label = weight
         weights = _node_amounts(system, weight)
     else:
@@ -98,6 +103,16 @@ def _requested_weights(system: System, weight: object) -> tuple[str, Floats]:
     if not weights.any():
         raise InputError(f"no node has a positive weight ({label})")
     return label, weights
+
+
+def _require_attribute(system: System, attribute: str) -> None:
+    """Refuse a `weight` that names no attribute of the nodes, and list those that there are."""
+    names = system.nodes.attributes.names
+    if attribute in names:
+        return
+    known = first_few(names, _MOST_LISTED, text=repr) or "none"
+    remark = f": no node has the attribute {attribute!r:.60}; the nodes have {known}"
+    raise InputError(Message(Argument("weight"), remark))
 
 
 def _node_amounts(system: System, attribute: str) -> Floats:

@@ -12,9 +12,10 @@ from typing import Any, NoReturn
 
 import netrel
 from netrel._support.messages import intercepting_warnings
-from netrel._support.units import is_unit
+from netrel._support.units import is_unit, is_unit_of_size
 from netrel.cli.catalogue import COMMANDS, CatalogueEntry
 from netrel.cli.repeats import honour_or_refuse_repeats
+from netrel.cli.usage import advice_on_lone_unit, exit_for_mistake
 from netrel.errors import NetrelError, NetrelNote, NetrelWarning
 
 __all__ = ["main"]
@@ -28,9 +29,9 @@ _GETTING_STARTED = """to start:
 # In a command's help, these groups of options follow all others, in this order.
 _LAST_GROUPS = ("further tables", "output", "failure data", "method", "limits", "reading the file")
 
-# The exit statuses. A shell reports a signal as 128 plus its number.
+# The exit statuses, besides that of `exit_for_mistake`.
+# A shell reports a signal as 128 plus its number.
 _EXIT_ERROR = 1
-_EXIT_USAGE = 2
 _EXIT_INTERRUPTED = 130  # SIGINT
 _EXIT_BROKEN_PIPE = 141  # SIGPIPE
 
@@ -39,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
     """An argument parser that reports a mistake on one line, without the whole usage."""
 
     def error(self, message: str) -> NoReturn:
-        self.exit(_EXIT_USAGE, f"netrel: error: {message} (see '{self.prog} --help')\n")
+        exit_for_mistake(self.prog, message)
 
 
 def _parser(only: str | None = None) -> argparse.ArgumentParser:
@@ -108,8 +109,9 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         return arguments
 
     first = unknown[0]
-    if is_unit(first):
-        parser.error(f"the unit {first!r} must be joined to its number, as in 8h or '8 h'")
+    program = f"netrel {command_name}"
+    if is_unit(first) or is_unit_of_size(first):
+        exit_for_mistake(program, advice_on_lone_unit(first))
     # argparse gives up on an optional positional argument once an option has come between.
     lacks_target = getattr(arguments, "target", "") is None
     if lacks_target and len(unknown) == 1 and not first.startswith("-"):
@@ -118,8 +120,9 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         arguments.target = OutputPath(first)
         return arguments
     if first.partition("=")[0] in ("--mttr", "--mttf", "--failure-rate"):
-        parser.error(f"unrecognized argument {first}; write --link-{first.removeprefix('--')}")
-    parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+        meant = f"--link-{first.removeprefix('--')}"
+        exit_for_mistake(program, f"unrecognized argument {first}; write {meant}")
+    exit_for_mistake(program, f"unrecognized arguments: {' '.join(unknown)}")
 
 
 def _print_message(severity: str, message: str | Exception) -> None:

@@ -98,7 +98,10 @@ class Device:
             return (0, 0) if self.kind == "recloser" else (np.nan, 0)
         quantity = units.split(given) if isinstance(given, str) else None
         value, unit = quantity or (given, "")
-        seconds = units.SECONDS[units.of_time(unit)] if unit else 0
+        try:
+            seconds = units.SECONDS[units.of_time(unit)] if unit else 0
+        except InputError as error:
+            raise error.within("switching_time") from None
         return checks.non_negative("switching_time", value), seconds
 
 

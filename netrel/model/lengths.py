@@ -272,7 +272,9 @@ def given_length(name: Part, value: Any, *, in_km: bool = True, plain: str = "km
         raise InputError(
             Message(name, " has a unit, but the network's lengths and coordinates have none")
         )
-    return checks.non_negative(name, number) * (units.metres(unit or plain) / _METRES_PER_KM)
+    length = checks.non_negative(name, number)
+    with checks.naming(name):
+        return length * (units.metres(unit or plain) / _METRES_PER_KM)
 
 
 def in_degrees(topology: Topology, places: Floats) -> bool:

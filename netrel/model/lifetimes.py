@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 from typing import Any, Self
 
@@ -108,6 +109,16 @@ class Lifetime(ABC):
         vars(copy).update(vars(self), _time_unit=unit)
         return copy
 
+    def _refuse_units(self, example: str) -> None:
+        """Refuse a parameter that is a text or a duration, with an `example` of what works."""
+        for parameter, value in vars(self).items():
+            if isinstance(value, str | timedelta | np.timedelta64):
+                raise InputError(
+                    f"the {parameter} of {type(self).__name__} must be a number, not "
+                    f"{value!r:.60}. For a unit, give the Component the law as a text, such as "
+                    f"{example}"
+                )
+
     def _store(self, **fields: float) -> None:
         """Set fields of a frozen dataclass."""
         for name, value in fields.items():
@@ -123,6 +134,9 @@ def _split_hazard(hazard: Floats) -> tuple[Floats, Floats]:
 class Exponential(Lifetime):
     """The exponential law, under which a duration ends at a constant rate.
 
+    It takes plain numbers. For a unit, give a `Component` the law as a text, such as
+    ``life="Exponential(0.1) years"``.
+
     Parameters
     ----------
     rate
@@ -137,6 +151,7 @@ class Exponential(Lifetime):
     rate: float
 
     def __post_init__(self) -> None:
+        self._refuse_units(example='life="Exponential(0.1) years"')
         self._store(rate=checks.non_negative("the exponential law's rate", self.rate))
 
     @property
@@ -151,6 +166,9 @@ class Exponential(Lifetime):
 @dataclass(frozen=True)
 class Weibull(Lifetime):
     """The Weibull law, whose survival function is ``exp(-(t / scale) ** shape)``.
+
+    It takes plain numbers. For a unit, give a `Component` the law as a text, such as
+    ``life="Weibull(2, 10) years"``.
 
     Parameters
     ----------
@@ -169,6 +187,7 @@ class Weibull(Lifetime):
     scale: float
 
     def __post_init__(self) -> None:
+        self._refuse_units(example='life="Weibull(2, 10) years"')
         self._store(
             shape=checks.positive("the Weibull law's shape", self.shape),
             scale=checks.positive("the Weibull law's scale", self.scale),
@@ -187,6 +206,9 @@ class Weibull(Lifetime):
 class Normal(Lifetime):
     """The normal law, truncated at zero.
 
+    It takes plain numbers. For a unit, give a `Component` the law as a text, such as
+    ``repair="Normal(8, 2) h"``.
+
     Parameters
     ----------
     mu, sigma
@@ -202,6 +224,7 @@ class Normal(Lifetime):
     sigma: float
 
     def __post_init__(self) -> None:
+        self._refuse_units(example='repair="Normal(8, 2) h"')
         self._store(
             mu=checks.non_negative("the normal law's mu", self.mu),
             sigma=checks.positive("the normal law's sigma", self.sigma),
@@ -240,6 +263,9 @@ class Normal(Lifetime):
 class Lognormal(Lifetime):
     """The lognormal law, of a duration whose natural logarithm is normal.
 
+    It takes plain numbers. For a unit, give a `Component` the law as a text, such as
+    ``repair="Lognormal(2, 0.5) h"``.
+
     Parameters
     ----------
     mu, sigma
@@ -255,6 +281,7 @@ class Lognormal(Lifetime):
     sigma: float
 
     def __post_init__(self) -> None:
+        self._refuse_units(example='repair="Lognormal(2, 0.5) h"')
         self._store(
             mu=checks.finite("the lognormal law's mu", self.mu),
             sigma=checks.positive("the lognormal law's sigma", self.sigma),
@@ -276,6 +303,9 @@ class Lognormal(Lifetime):
 class Fixed(Lifetime):
     """The law of a duration that is always the same.
 
+    It takes plain numbers. For a unit, give a `Component` the law as a text, such as
+    ``repair="Fixed(3) h"``.
+
     Parameters
     ----------
     duration
@@ -290,6 +320,7 @@ class Fixed(Lifetime):
     duration: float
 
     def __post_init__(self) -> None:
+        self._refuse_units(example='repair="Fixed(3) h"')
         self._store(duration=checks.non_negative("the fixed duration", self.duration))
 
     @property

@@ -6,8 +6,9 @@ from dataclasses import astuple
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-from netrel._support import units
+from netrel._support import checks, units
 from netrel._support.hooks import Hook
+from netrel._support.message_parts import Argument
 from netrel._support.typing import Attributes, Id
 from netrel.errors import InputError
 from netrel.model.attributes import Units
@@ -78,7 +79,10 @@ class Network:
         devices: Iterable[Device] | None = None,
         risks: Iterable[Risk] | None = None,
     ) -> None:
-        asked_unit = None if time_unit is None else units.of_time(str(time_unit))
+        asked_unit = None
+        if time_unit is not None:
+            with checks.naming(Argument("time_unit")):
+                asked_unit = units.of_time(str(time_unit))
         if isinstance(graph, Topology):
             topology = graph
         elif hasattr(graph, "iloc") and hasattr(graph, "columns"):  # a pandas table

@@ -41,10 +41,10 @@ def test_times_of_every_form_keep_their_shape(given, hours):
     ("time", "unit", "message"),
     [
         ("1 day", None, "t has a unit, but the failure data have none"),
-        ("1 fortnight", "hour", "unknown unit of time 'fortnight'"),
+        ("1 fortnight", "hour", "^t: unknown unit of time 'fortnight'"),
         ("-1 day", "hour", "t must not be negative"),
         ("inf days", "hour", "t must be finite"),
-        ("soon", "hour", "t must be a number, not 'soon'"),
+        ("soon", "hour", "t must be a number, or a time with its unit such as '8 h', not 'soon'"),
     ],
 )
 def test_a_bad_time_is_refused_alone_and_among_others(time, unit, message):

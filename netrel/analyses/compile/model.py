@@ -1,6 +1,8 @@
 """A network planned once, to be evaluated many times."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from netrel._core.embedding import TapeEvaluator
 from netrel._support.budget import Budget
+from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Figure, Flags, Floats, Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.embed import Evaluator
+from netrel.errors import TooLargeError
 from netrel.methods.engine.circuit import Circuit
 from netrel.methods.engine.exact import Solver, solver_for
 from netrel.methods.engine.formulation import Assumptions, free_nodes
@@ -46,7 +50,7 @@ def compile(
     network: Network,
     criterion: Criterion | None = None,
     *,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> "CompiledModel":
     """Return a model that evaluates a network quickly for any probabilities of its elements.
@@ -62,7 +66,7 @@ def compile(
         What it means for the network to work; `AllTerminal()` by default.
     max_memory
         The budget in bytes for the recording, and for each evaluation: by default 2 GB, or half of
-        a smaller machine's memory.
+        a smaller machine's memory. It may have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds for the recording alone; by default there is none. It may have a unit,
         as in ``"2 min"``.
@@ -84,6 +88,23 @@ def compile(
     return CompiledModel(network, criterion, max_memory, max_time=max_time)
 
 
+@contextmanager
+def _advising_reliability() -> Iterator[None]:
+    """Replace a refusal's advice to use another `method`, an argument that `compile` lacks."""
+    try:
+        yield
+    except TooLargeError as error:
+        mentioned = {part.name for part in Message(error).parts if isinstance(part, Argument)}
+        if "method" not in mentioned:
+            raise
+        instead = Message(FunctionName("reliability"), ", which can give an estimate instead")
+        advice = Message("Use ", instead)
+        for limit in ("max_memory", "max_time"):
+            if limit in mentioned:
+                advice = Message("Raise ", Argument(limit), ", or use ", instead)
+        raise TooLargeError(error._reason, advice) from None
+
+
 class CompiledModel(Evaluable):
     """A recorded computation of a network's reliability, as `compile` returns it.
 
@@ -99,7 +120,7 @@ class CompiledModel(Evaluable):
         self,
         network: Network,
         criterion: Criterion | None,
-        max_memory: float | None,
+        max_memory: Size | None,
         *,
         max_time: Time | None = None,
     ) -> None:
@@ -167,7 +188,7 @@ class CompiledModel(Evaluable):
         cases = Cases(self._system, (link_p, link_q), (node_p, node_q), (risk_p, risk_q))
         with_nodes = node_p is not None or node_q is not None
         solver, circuit = self._circuit(all_nodes=with_nodes)
-        with solver.explained():
+        with _advising_reliability(), solver.explained():
             parts = [circuit.gradients(weights, self._budget) for weights in cases.parts()]
             slopes = np.concatenate(parts)
         if not cases.batch:
@@ -225,7 +246,7 @@ class CompiledModel(Evaluable):
         solver, circuit = self._circuit(all_nodes=all_nodes)
         # Calls without the GIL cannot raise an error, so one replay checks the tape beforehand.
         even_chances = np.full((1, self._system.element_count), 0.5)
-        with solver.explained():
+        with _advising_reliability(), solver.explained():
             circuit.totals(_weights.Weights(even_chances, even_chances), self._budget)
         structure = make_structure(self._system, self._resolved, erratic=True)
         # Two rows, for up and down, with the network's probabilities of the nodes and the risks.
@@ -242,7 +263,7 @@ class CompiledModel(Evaluable):
         """Return the probability of working for `side` 0, and of failing for `side` 1."""
         perfect_node_fails = cases.nodes.down[..., self._perfect].any()
         solver, circuit = self._circuit(all_nodes=perfect_node_fails)
-        with solver.explained():
+        with _advising_reliability(), solver.explained():
             return cases.evaluate(lambda weights: circuit.totals(weights, self._budget)[side])
 
     def _circuit(self, *, all_nodes: bool | np.bool_) -> tuple[Solver, Circuit]:
@@ -264,7 +285,8 @@ class CompiledModel(Evaluable):
             always_up[first_node + np.flatnonzero(self._perfect)] = True
         assumptions = Assumptions.of_perfect(always_up)
         budget = self._recording_budget.renewed()
-        solver = solver_for(self._system, self._resolved, assumptions, budget, _PLANNED_RUNS)
-        circuit = solver.record()
+        with _advising_reliability():
+            solver = solver_for(self._system, self._resolved, assumptions, budget, _PLANNED_RUNS)
+            circuit = solver.record()
         solver.budget = self._budget  # Evaluations have no limit on their time.
         return solver, circuit

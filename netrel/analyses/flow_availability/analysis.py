@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
-from netrel._support.budget import Budget, format_bytes
+from netrel._support.budget import Budget, bytes_of, format_bytes
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.flow_availability.conditioning import ConditionedLaw, suits_conditioning
 from netrel.analyses.flow_availability.diagram import OUTLET, Diagram
 from netrel.analyses.flow_availability.laws import ExactLaw, Law, state_probabilities
@@ -47,7 +47,7 @@ def flow_availability(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> FlowResult:
     """Find how likely each level of demand is satisfied, how often it is not, and for how long.
@@ -81,7 +81,8 @@ def flow_availability(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget in bytes: by default 2 GB, or half of a smaller machine's memory. It may have a
+        unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``; for ``"auto"`` a minute by default.
         When it ends, sampling returns the states that it has, with a warning.
@@ -124,7 +125,7 @@ def flow_availability(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=max_memory,
+        max_memory=bytes_of(max_memory),
         max_time=max_time,
         methods=METHODS,
     )

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._support.budget import Budget
+from netrel._support.budget import Budget, bytes_of
 from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.hazard.exact import EventLosses, Recording, exact_losses
 from netrel.analyses.hazard.result import ElementLoss, EventLoss, HazardResult
@@ -57,7 +57,7 @@ def hazard(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> HazardResult:
     """Find the customers who are cut off in each of many events, and what is worth hardening.
@@ -99,7 +99,8 @@ def hazard(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget in bytes: by default 2 GB, or half of a smaller machine's memory. It may have a
+        unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default, but none for
         ``"exact"``, or for ``"sampling"`` with a count of `samples`. When it ends, sampling returns
@@ -136,7 +137,7 @@ def hazard(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=max_memory,
+        max_memory=bytes_of(max_memory),
         max_time=max_time,
         methods=METHODS,
         in_python=isinstance(criterion, Custom),

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
-from netrel._support.budget import Budget
+from netrel._support.budget import Budget, bytes_of
 from netrel._support.files import InputFile
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Flags, Floats
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     DeclaredTable,
@@ -153,7 +153,7 @@ def importance(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> ImportanceResult:
     """Return five measures of importance for every link, node and risk.
@@ -189,7 +189,8 @@ def importance(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory. It
+        may have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default. The exact
         method and sampling with a count of `samples` have no default limit, but exact work
@@ -221,7 +222,7 @@ def importance(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=max_memory,
+        max_memory=bytes_of(max_memory),
         max_time=max_time,
         in_python=isinstance(resolved, Function),
     )
@@ -234,7 +235,8 @@ def importance(
     else:
         time = units.time_in(Argument("t"), t, system.time_unit, infinite=True)
         weights = _weights.survival(system, "importance", np.array([time]))
-        question = question._replace(unrepaired=f"t = {time:g}")
+        end = units.duration(time, system.time_unit, digits=6)
+        question = question._replace(unrepaired=f"t = {end}")
 
     # The elements are numbered in this order: links, nodes, risks.
     links = slice(len(system.links))

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.budget import Budget, format_bytes
+from netrel._support.budget import Budget, bytes_of, format_bytes
 from netrel._support.files import plain
-from netrel._support.message_parts import Argument, Message
-from netrel._support.messages import and_more, warn
+from netrel._support.message_parts import Argument, Message, Part
+from netrel._support.messages import and_more, collecting_warnings, warn
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.availability.analysis import outlooks_of
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -24,7 +24,13 @@ from netrel.analyses.results import (
     mean_period,
     nines,
 )
-from netrel.errors import InputError, NeverWorksWarning, TooLargeError, UnknownIdError
+from netrel.errors import (
+    InputError,
+    NetrelWarning,
+    NeverWorksWarning,
+    TooLargeError,
+    UnknownIdError,
+)
 from netrel.methods import choice as methods
 from netrel.methods.answers import Answer, least_sure
 from netrel.methods.choice import Instance, circuit_job
@@ -215,7 +221,7 @@ def pairs(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> Pairs:
     """Return how often the connection between every two nodes is down, and for how long.
@@ -252,7 +258,8 @@ def pairs(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory. It
+        may have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds for all pairs. By default each node gets a minute, and the exact
         method and sampling with a count of `samples` have no limit. It may have a unit, as in
@@ -284,7 +291,7 @@ def pairs(
         workers=workers,
         executor=executor,
         progress=False,
-        max_memory=max_memory,
+        max_memory=bytes_of(max_memory),
         max_time=max_time,
     )
     _require_memory(count, settings.budget)
@@ -300,7 +307,8 @@ def pairs(
     converged = True
     # Without directions, a run covers only the later nodes, so the last node needs no run.
     runs = count if system.directed else count - 1
-    with closing(counting_bar(runs, "nodes")) if progress else nullcontext() as bar:
+    progress_bar = closing(counting_bar(runs, "nodes")) if progress else nullcontext()
+    with collecting_warnings() as warnings, progress_bar as bar:
         for row in range(runs):
             partners = np.delete(np.arange(count), row)
             if not system.directed:
@@ -318,6 +326,7 @@ def pairs(
             if bar is not None:
                 bar.update()
 
+    _warn_once_of_each_kind(warnings)
     result = Pairs(
         system, chosen, figures, method=method_used, converged=converged, has_rates=has_rates
     )
@@ -346,6 +355,22 @@ def _require_memory(node_count: int, budget: Budget) -> None:
             f"is {format_bytes(budget.memory)}",
             Message("Choose fewer nodes, or raise ", Argument("max_memory")),
         )
+
+
+def _warn_once_of_each_kind(warnings: Sequence[NetrelWarning]) -> None:
+    """Issue the first of each kind among the warnings of all runs.
+
+    Warnings are of one kind if their messages open with the same part. They may differ in their
+    figures, and the one that is issued then says that it speaks of one run only.
+    """
+    by_kind: dict[Part, list[NetrelWarning]] = {}
+    for warning in warnings:
+        by_kind.setdefault(Message(warning).parts[0], []).append(warning)
+    for first, *others in by_kind.values():
+        message = Message(first)
+        if any(str(other) != message for other in others):
+            message += f" (in the first of {len(others) + 1:,} runs with such a warning)"
+        warn(message, type(first))
 
 
 def _budget_of_run(budget: Budget, runs_left: int) -> Budget:

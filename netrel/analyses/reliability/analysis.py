@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
+from netrel._support.budget import bytes_of
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
-from netrel._support.units import Time, Times
+from netrel._support.units import Size, Time, Times
 from netrel.analyses.question import Question, has_switching_data
 from netrel.analyses.results import ReliabilityResult, figure
 from netrel.methods.answers import Answer
@@ -48,7 +49,7 @@ def reliability(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> ReliabilityResult:
     """Return the probability that the network meets the criterion.
@@ -85,7 +86,8 @@ def reliability(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory. It
+        may have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default. The exact
         method and sampling with a count of `samples` have no default limit, but exact work
@@ -135,7 +137,7 @@ def reliability(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=max_memory,
+        max_memory=bytes_of(max_memory),
         max_time=max_time,
         in_python=isinstance(resolved, Function),
     )

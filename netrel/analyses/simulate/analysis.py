@@ -11,7 +11,7 @@ from netrel._support.message_parts import Argument, FunctionName, Message, Phras
 from netrel._support.messages import warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Floats
-from netrel._support.units import Time, Times
+from netrel._support.units import Size, Time, Times
 from netrel.analyses.question import Question
 from netrel.analyses.simulate.model import Model
 from netrel.analyses.simulate.rare.limits import Limits, limits_of
@@ -52,7 +52,7 @@ def simulate(
     times: Times | None = None,
     phi: str = "search",
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> SimulationResult:
     """Estimate the chance that a network does not fail up to each time, while repairs go on.
@@ -99,7 +99,8 @@ def simulate(
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
         The budgets in bytes (2 GB by default) and in seconds. When one is spent, the runs that are
-        complete are returned with a warning. The time may have a unit, as in ``"2 min"``.
+        complete are returned with a warning. Both may have a unit, as in ``"500MB"`` and
+        ``"2 min"``.
 
     Returns
     -------
@@ -195,7 +196,8 @@ def _table_times(times: Times | None, horizon: float, time_unit: str | None) -> 
     argument = Phrase("times", "--time")
     checked = np.unique(units.rounded_down_to(horizon, units.times_in(argument, times, time_unit)))
     if not len(checked) or checked[-1] > horizon:
+        end = units.duration(horizon, time_unit, digits=6)
         raise InputError(
-            Message(argument, f" must hold one or more times up to the horizon, {horizon:g}")
+            Message(argument, f" must hold one or more times up to the horizon, {end}")
         )
     return checked

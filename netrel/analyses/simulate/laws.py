@@ -9,6 +9,7 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 from netrel._core.simulation.durations import Durations, Kind
+from netrel._support import units
 from netrel._support.typing import Flags, Floats, Indices
 from netrel.errors import InputError
 from netrel.model.arrays import weights as _weights
@@ -114,8 +115,9 @@ class Laws:
             raise _weights.Lacks("no law to draw times from", "use one of netrel's or SciPy's")
         shortest = self.horizon * _RESOLUTION
         if not any(law.survival(shortest) > _LEAST_CHANCE_TO_ADVANCE for law in laws):
+            end = units.duration(self.horizon, self.system.time_unit)
             raise _weights.Lacks(
-                f"no time to failure or repair that advances the clock up to {self.horizon:g}",
+                f"no time to failure or repair that advances the clock up to {end}",
                 "shorten the horizon, or check the units",
             )
         return laws

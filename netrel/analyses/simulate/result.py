@@ -340,10 +340,13 @@ class SimulationResult(Result):
 
     def _checked_times(self, t: Times | None) -> Floats:
         """Return the times `t` in the network's unit, or the horizon if there are none."""
-        given = units.times_in("t", self.horizon if t is None else t, self._question.time_unit)
+        unit = self._question.time_unit
+        given = units.times_in("t", self.horizon if t is None else t, unit)
         times = units.rounded_down_to(self.horizon, given)
         if (times > self.horizon).any():
-            raise InputError(f"t={times.max():g} lies past the horizon, {self.horizon:g}")
+            latest = units.duration(times.max(), unit, digits=6)
+            horizon = units.duration(self.horizon, unit, digits=6)
+            raise InputError(f"t={latest} lies past the horizon, {horizon}")
         return times
 
     def _sums_up_to(self, t: Times | None) -> Sums:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
-from netrel._support.budget import Budget
+from netrel._support.budget import Budget, bytes_of
 from netrel._support.message_parts import Argument
 from netrel._support.messages import counted, warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question, isolation_of
 from netrel.analyses.results import frozen, protecting_inputs
@@ -67,7 +67,7 @@ def simulate_supply(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> SupplyPeriods:
     """Simulate how SAIDI, SAIFI, the lost demand and its cost vary from one period to the next.
@@ -114,7 +114,8 @@ def simulate_supply(
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
         The budgets in bytes (2 GB by default) and in seconds. When one is spent, the runs that are
-        complete are returned with a warning. The time may have a unit, as in ``"2 min"``.
+        complete are returned with a warning. Both may have a unit, as in ``"500MB"`` and
+        ``"2 min"``.
 
     Returns
     -------
@@ -140,7 +141,7 @@ def simulate_supply(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=max_memory,
+        max_memory=bytes_of(max_memory),
         max_time=max_time,
         methods=SUPPLY_METHODS,
     )
@@ -151,7 +152,7 @@ def simulate_supply(
     prices = None if cost is None else read_prices(cost, system, customers.demand)
     budget = settings.budget
     with budget.with_grace().limiting("preparing the simulation"):
-        model = _PeriodModel(system, customers, rules, settings, period=period, momentary=momentary)
+        model = _PeriodModel(system, customers, rules, settings, period=period)
         task = model.runs(None if crews is None else checks.whole("crews", crews), prices)
 
     tally = simulate_periods(task, sampling, budget)
@@ -211,7 +212,7 @@ class _PeriodModel:
     """The network, checked as `supply` checks it, and brought into the form of the kernels.
 
     It also holds the long-run bounds and the rare outages, by which the intervals are widened for
-    what the runs may have missed. `period` and `momentary` are as the user gave them.
+    what the runs may have missed. `period` is as the user gave it.
     """
 
     def __init__(
@@ -222,7 +223,6 @@ class _PeriodModel:
         settings: Settings,
         *,
         period: Any,
-        momentary: Any,
     ) -> None:
         self.system = system
         self.customers = customers
@@ -230,8 +230,6 @@ class _PeriodModel:
         self.settings = settings
         require_times(system)
         self.period = units.positive_time_in(Argument("period"), period, system.time_unit)
-        if rules.momentary is not None:
-            units.time_within(Argument("momentary"), momentary, system.time_unit, self.period)
         cycles = _weights.cycles(system, "simulate_supply")
         guard = settings.budget.guard()
         self.causes = Causes.of(system, cycles, rules)

@@ -31,7 +31,8 @@ def limit_in(figure: str, given: Any, period: float, question: Question) -> floa
         given = units.plain_value(given)
     number_and_unit = units.split(given) if isinstance(given, str) else None
     number, unit = number_and_unit or (given, "")
-    number = checks.non_negative(f"the limit on {figure}", number)
+    name = f"the limit on {figure}"
+    number = checks.non_negative(name, number)
     time_unit = question.time_unit
     if not unit:
         if figure == "saidi" and number > 1:
@@ -56,9 +57,10 @@ def limit_in(figure: str, given: Any, period: float, question: Question) -> floa
                 "cost=... or unserved_demand=..."
             )
         if time_unit and per:  # as in "90 min/year"
-            return number * units.ratio(units.of_time(length), units.of_time(per))
+            with checks.naming(name):
+                return number * units.ratio(units.of_time(length), units.of_time(per))
     if figure == "saidi" or time_unit is None:
-        return units.time_in(f"the limit on {figure}", given, time_unit) / period
+        return units.time_in(name, given, time_unit) / period
 
     if figure == "unserved_demand":
         ratio = _hourly_ratio(unit, question.demand_unit)
@@ -66,10 +68,11 @@ def limit_in(figure: str, given: Any, period: float, question: Question) -> floa
             hours = period * units.ratio(time_unit, "hour")
             return number * ratio / hours
     else:
-        rate = units.of_rate(unit)
+        with checks.naming(name):
+            rate = units.of_rate(unit)
         if not rate.per_km:
             return number / rate.divisor / units.ratio(rate.time, time_unit)
-    raise InputError(f"the limit on {figure} cannot be in {unit!r}")
+    raise InputError(f"{name} cannot be in {unit!r}")
 
 
 def _hourly_ratio(unit: str, demand_unit: str | None) -> float | None:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netrel._support.budget import bytes_of
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -195,7 +196,7 @@ def supply(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> SupplyResult:
     """Return how often and how long each node is cut off from all sources, in the long run.
@@ -243,7 +244,8 @@ def supply(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory. It
+        may have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default. ``"exact"``,
         ``"single-fault"`` and sampling with a count of `samples` have no default limit. When the
@@ -280,7 +282,7 @@ def supply(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=max_memory,
+        max_memory=bytes_of(max_memory),
         max_time=max_time,
         methods=SUPPLY_METHODS,
     )
@@ -406,7 +408,7 @@ def _result_of(
         unserved_demand_interval=figures.unserved(customers.demand),
         samples=repairs.samples,
         isolation=study.isolation,
-        momentary=study.rules.momentary,
+        momentary=None if study.rules.momentary is None else float(study.rules.momentary),
         **optional.fields,
         **_indices_without_fragments(study, figures),
         _question=question,

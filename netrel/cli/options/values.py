@@ -8,12 +8,12 @@ from typing import TypeVar
 from netrel._support import units
 from netrel._support.message_parts import Message
 from netrel._support.messages import warn
+from netrel.cli.usage import advice_on_lone_unit
 from netrel.errors import InputError
 from netrel.io.tables.cells import Marks, is_number, point_out_thousands, read_number, split_unit
 from netrel.model.laws import split_law
 
 _T = TypeVar("_T")
-_SIZE_PREFIXES = {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
 def _argparse_type(read: Callable[[str], _T]) -> Callable[[str], _T]:
@@ -53,6 +53,8 @@ def count(text: str) -> float:
 def quantity(text: str) -> float | units.Quantity:
     """Read a number that may have a unit. The library converts it."""
     digits, unit = split_unit(text.strip())
+    if not unit and units.is_unit(text):  # as in "--time 1 month"
+        raise InputError(advice_on_lone_unit(text))
     return units.Quantity(_read_number(digits), unit) if unit else _read_number(digits)
 
 
@@ -89,11 +91,7 @@ def law(text: str) -> object:
 @_argparse_type
 def size(text: str) -> float:
     """Read a number of bytes, such as 500MB or 8G. The prefixes are powers of 1,000."""
-    digits = text.upper().removesuffix("B")
-    prefix = digits[-1:]
-    if prefix in _SIZE_PREFIXES:
-        return number(digits.removesuffix(prefix)) * _SIZE_PREFIXES[prefix]
-    return number(digits)
+    return units.read_size(text, _read_number)
 
 
 @_argparse_type

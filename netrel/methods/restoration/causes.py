@@ -10,6 +10,8 @@ import numpy as np
 
 from netrel._support import units
 from netrel._support.estimates import ABOVE
+from netrel._support.message_parts import Argument, Message, Phrase
+from netrel._support.messages import warn
 from netrel._support.typing import Flags, Floats
 from netrel.errors import InputError
 from netrel.methods.single_fault import repairs_of
@@ -17,6 +19,9 @@ from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System
 
 IEEE_MOMENTARY = "5 min"
+# The standards put the limit at 1 to 5 minutes. A plain number that comes to more than this many
+# hours was probably meant in another unit than the network's.
+_MOST_PLAUSIBLE_HOURS = 1
 
 
 class Rules(NamedTuple):
@@ -32,7 +37,7 @@ class Rules(NamedTuple):
             raise InputError(f"capacity must be True or False, not {capacity!r:.60}")
         limit = None
         if momentary is not None:
-            limit = units.time_in("momentary", momentary, system.time_unit)
+            limit = _momentary_limit(momentary, system.time_unit)
         return cls(limit, bool(capacity))
 
     def apply_to(self, system: System) -> bool:
@@ -42,6 +47,31 @@ class Rules(NamedTuple):
         devices = system.devices
         is_waited_for = devices.protective | (devices.standby & ~np.isnan(devices.times))
         return bool(is_waited_for.any() or (devices.chances < 1).any())
+
+
+class _CheckedLimit(float):
+    """A limit on momentary interruptions that is known to be in the network's unit.
+
+    A planner passes its rules on to `supply`, which must not take this for a user's plain number.
+    """
+
+
+def _momentary_limit(momentary: Any, unit: str | None) -> float:
+    """Return `momentary` in a network's `unit`, and warn of an implausibly long plain number."""
+    if isinstance(momentary, _CheckedLimit):
+        return momentary
+    name = Argument("momentary")
+    limit = units.time_in(name, momentary, unit)
+    is_long = unit is not None and limit * units.ratio(unit, "hour") > _MOST_PLAUSIBLE_HOURS * ABOVE
+    if is_long and units.is_plain(momentary):
+        length = f"{limit:g} {unit}" if limit == 1 else f"{limit:g} {unit}s"
+        remark = (
+            f" has no unit, so it is {length}, and every interruption up to that length counts "
+            "in MAIFI only. For minutes, write "
+        )
+        in_minutes = Phrase(in_python=f"'{limit:g} min'", on_command_line=f"{limit:g}min")
+        warn(Message(name, remark, in_minutes))
+    return _CheckedLimit(limit)
 
 
 class Causes(NamedTuple):

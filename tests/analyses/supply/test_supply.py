@@ -100,7 +100,8 @@ def test_probabilities_alone_give_no_frequencies():
         (lambda: nr.supply(nr.Network([(0, 1)], 0.9)), "name the sources"),
         (lambda: nr.supply(feeder(), ["x"]), "source: unknown node 'x'"),
         (lambda: nr.supply(feeder(customers=(1, -2))), "node 'b': customers must not be negative"),
-        (lambda: nr.supply(feeder(), weight="people"), "no node has a positive weight"),
+        (lambda: nr.supply(feeder(), weight={"a": 0}), "no node has a positive weight"),
+        (lambda: nr.supply(feeder(), weight="people"), "attribute 'people'; .* have 'source'"),
         (
             lambda: nr.supply(nr.Network([(0, 1)], nr.Component(mttf=1, mttr=1), {1: 0.9}), [0]),
             "node 1 has no time to failure, which supply needs",
