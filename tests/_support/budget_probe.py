@@ -19,7 +19,7 @@ from benchmarks.oversized import CALLS
 from netrel._core.base import guard
 from netrel._support import machine
 
-NOMINAL_SECONDS = 0.05  # that the fixed piece of work takes on the machine that the clock imitates
+NOMINAL_SECONDS = 0.05  # the time of the fixed work on the machine that the clock imitates
 LOADED_ON_FIRST_USE = ("scipy.stats", "scipy.spatial", "scipy.sparse.csgraph", "shapely", "jinja2")
 
 
@@ -44,14 +44,18 @@ def import_everything():
 
 
 def prepare(name, budgets):
-    """Return a function that makes a call, and returns the nominal seconds that it took."""
+    """Return a function that makes the named call, and returns the nominal seconds that it took.
+
+    This replaces netrel's clock and its count of cores for good, so it needs a process of its own.
+    """
     import_everything()
     run = CALLS[name].prepared()
     scale = slowness()
     guard.clock = lambda: time.process_time() / scale
     machine.cores = lambda: 1
     warnings.simplefilter("ignore", nr.NetrelWarning)
-    with suppress(OSError):  # forget the peak of memory that building the network has left
+    # Make Linux forget the peak of memory that building the network has left.
+    with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 
     def timed():

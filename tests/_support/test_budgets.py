@@ -1,4 +1,8 @@
-"""Every analysis keeps its budgets, on work that would take far longer and far more."""
+"""Every analysis keeps `max_time` and `max_memory`, on work that would need far more of both.
+
+The calls are those of `benchmarks/oversized.py`. Their time and memory are compared with the
+budgets, plus the allowances that the manual grants.
+"""
 
 import inspect
 import sys
@@ -14,23 +18,30 @@ from tests._support import budget_probe
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 
-SECONDS, BYTES = 0.5, 5e7
+MAX_TIME = 0.5  # seconds
+MAX_MEMORY = 5e7  # bytes
 BYTES_PER_ELEMENT = 1500  # for the plan and the result, which max_memory leaves out
 CLOCK_MARGIN = 2  # for the error of scaling a clock by one fixed piece of work
-# The public functions that only read, write or build a network.
-NO_ANALYSES = {"read", "write", "from_pandapower", "from_wntr", "series", "parallel", "get_include"}
+# The public functions that only read, write or build a network, or give the path of the headers.
+NOT_ANALYSES = {
+    "read",
+    "write",
+    "from_pandapower",
+    "from_wntr",
+    "series",
+    "parallel",
+    "get_include",
+}
 
 
-def seconds_for(work, clock):
-    start = clock.time
-    with suppress(nr.TooLargeError):
-        work()
-    return clock.time - start
+def allowed_seconds(max_time):
+    """Return how long a call may take: it may overrun `max_time` by a fifth and a second."""
+    return 1 + 1.2 * max_time
 
 
 def test_every_public_analysis_has_an_oversized_call():
     functions = {name for name in nr.__all__ if inspect.isfunction(getattr(nr, name))}
-    assert functions - NO_ANALYSES == {call.analysis.__name__ for call in CALLS.values()}
+    assert functions - NOT_ANALYSES == {call.analysis.__name__ for call in CALLS.values()}
 
 
 @pytest.mark.long
@@ -40,52 +51,66 @@ def test_every_public_analysis_has_an_oversized_call():
 def test_both_budgets_hold(name, monkeypatch):
     # Otherwise the C library keeps large blocks that were freed, and they would count as in use.
     monkeypatch.setenv("MALLOC_MMAP_THRESHOLD_", "131072")
-    budgets = {"max_time": SECONDS, "max_memory": BYTES}
+    budgets = {"max_time": MAX_TIME, "max_memory": MAX_MEMORY}
     outcome = isolated.run(budget_probe.prepare, name, budgets, cap=300)
     assert outcome is not None, "the call failed, or did not end"
-    given = network(CALLS[name].network)
-    besides = BYTES_PER_ELEMENT * (len(given.link_ids) + len(given.node_ids))
-    assert outcome.growth < BYTES + besides
-    assert outcome.value < CLOCK_MARGIN * (1 + 1.2 * SECONDS)
+
+    its_network = network(CALLS[name].network)
+    element_count = len(its_network.link_ids) + len(its_network.node_ids)
+    assert outcome.growth < MAX_MEMORY + BYTES_PER_ELEMENT * element_count
+
+    nominal_seconds = outcome.value
+    assert nominal_seconds < CLOCK_MARGIN * allowed_seconds(MAX_TIME)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", LATER)
 def test_the_time_holds_for_what_a_result_works_out_later(name, clock):
-    make, ask = LATER[name]
-    clock.tick = 0.02 * ("sampled" in name)  # only that would not end by itself
-    result, clock.tick = make(max_time=1.5), 0.02
-    assert seconds_for(lambda: ask(result), clock) < 1 + 1.2 * 1.5
+    call = LATER[name]
+    max_time = 1.5
+    # The clock stands still while the result is made, unless that is sampled and needs it to end.
+    clock.tick = 0.02 if "sampled" in name else 0
+    result = call.make_result(max_time=max_time)
+
+    clock.tick = 0.02
+    start = clock.time
+    with suppress(nr.TooLargeError):
+        call.ask(result)
+    assert clock.time - start < allowed_seconds(max_time)
 
 
 @pytest.mark.memory
+@pytest.mark.usefixtures("clock")
 @pytest.mark.parametrize("name", [name for name in CALLS if "many times" in name])
-def test_the_memory_holds_for_the_arrays_of_many_times(name, clock):
-    call = CALLS[name]._replace(network="water-Net6").prepared()
+def test_the_memory_holds_for_the_arrays_of_many_times(name):
+    """tracemalloc sees the arrays, but not the engine, which needs the other half of the budget."""
+    run = CALLS[name]._replace(network="water-Net6").prepared()
     tracemalloc.start()
-    seconds_for(lambda: call(max_time=SECONDS, max_memory=BYTES), clock)
-    peak = tracemalloc.get_traced_memory()[1]
+    with suppress(nr.TooLargeError):
+        run(max_time=MAX_TIME, max_memory=MAX_MEMORY)
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < BYTES / 2
+    assert peak < MAX_MEMORY / 2
 
 
 @pytest.mark.parametrize("name", ["flows", "spectrum", "simulation", "reliability at many times"])
-def test_what_was_reached_is_returned(name, clock):
+def test_what_was_reached_in_the_time_is_returned_with_a_warning(name, clock):
     clock.tick = 0.005
+    run = CALLS[name].prepared()
     with pytest.warns(nr.NetrelWarning, match="max_time ended|was not met|sampled"):
-        found = CALLS[name].prepared()(max_time=SECONDS)
-    assert not getattr(found, "converged", False)
+        result = run(max_time=MAX_TIME)
+    assert not getattr(result, "converged", False)
 
 
 @pytest.mark.long
 @pytest.mark.memory
 @pytest.mark.parametrize("analysis", [nr.reliability, nr.availability])
 def test_many_times_leave_half_the_memory_to_the_engine(analysis):
-    """Without a time limit, so that all portions of the times are gone through."""
-    given = network("water-Net6")
+    """There is no time limit, so the analysis goes through all portions of the times."""
+    water_network = network("water-Net6")
     tracemalloc.start()
-    found = analysis(given, t=TIMES[::10], max_memory=BYTES)
-    peak = tracemalloc.get_traced_memory()[1]
+    result = analysis(water_network, t=TIMES[::10], max_memory=MAX_MEMORY)
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert found.converged
-    assert peak < BYTES / 2
+    assert result.converged
+    assert peak < MAX_MEMORY / 2

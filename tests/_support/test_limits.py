@@ -1,4 +1,7 @@
-"""Budgets, Ctrl-C, and an unbuilt checkout."""
+"""A call that cannot finish ends cleanly: at a budget, at Ctrl-C, or in an unbuilt checkout.
+
+The tests check the error that the user sees, and that no memory or thread is left behind.
+"""
 
 import shutil
 import sys
@@ -30,13 +33,13 @@ def test_the_budget_holds_where_the_estimate_is_too_low():
 
 @pytest.mark.parametrize("graph", [nx.grid_2d_graph(14, 14), nx.complete_graph(15)])
 @pytest.mark.usefixtures("clock")
-def test_the_time_limit(graph):
+def test_max_time_ends_the_exact_method(graph):
     with pytest.raises(nr.TooLargeError, match="max_time"):
         nr.reliability(nr.Network(graph, links=0.9), method="exact", max_time=0.1)
 
 
 @pytest.mark.parametrize("option", ["max_memory", "max_time", "rtol", "method"])
-def test_bad_options(option):
+def test_a_negative_option_is_refused_by_name(option):
     with pytest.raises(nr.InputError, match=option):
         nr.reliability(grid(2, 2, links=0.9), **{option: -1})
 
@@ -56,15 +59,17 @@ def test_ctrl_c_stops_the_engine_and_frees_its_tables():
                 return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
         network = nr.Network(nx.complete_graph(17), links=0.9)  # minutes of work
-        kept, sizes = [], []
+        interrupts = []
+        sizes = []
         for _ in range(4):
             threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
             try:
                 nr.reliability(network, method="exact", max_memory=1e10)
-            except KeyboardInterrupt as stop:
-                kept.append(stop)  # as an interactive shell keeps the last traceback
+            except KeyboardInterrupt as interrupt:
+                interrupts.append(interrupt)  # as an interactive shell keeps the last traceback
                 sizes.append(megabytes())
-        print(len(kept), sizes[-1] - sizes[0] < 100)
+        growth = sizes[-1] - sizes[0]
+        print(len(interrupts), growth < 100)
         """
     )
     assert (status, output) == (0, "4 True\n"), errors
@@ -73,6 +78,7 @@ def test_ctrl_c_stops_the_engine_and_frees_its_tables():
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")
 @pytest.mark.long
 def test_ctrl_c_stops_every_method():
+    """For each of seven endless calls, the script prints how many threads survive Ctrl-C."""
     status, output, errors = run_python(
         """
         import os, signal, threading, networkx as nx, netrel as nr
@@ -82,36 +88,41 @@ def test_ctrl_c_stops_every_method():
         wide = nr.Network(nx.grid_2d_graph(25, 25), links=0.9)
         cycling = nr.Network([(1, 2)], nr.Component(mttf=1, mttr=1))
         mesh = nx.complete_graph(9)
-        nx.set_edge_attributes(mesh, {e: 3 + 7 * sum(e) % 9 for e in mesh.edges}, "capacity")
+        unequal_capacities = {ends: 3 + 7 * sum(ends) % 9 for ends in mesh.edges}
+        nx.set_edge_attributes(mesh, unequal_capacities, "capacity")
         nx.set_node_attributes(mesh, 5, "demand")
         mesh.nodes[0]["supply"] = 50
-        for work in (
+        long_run = {"horizon": 1e11, "runs": 9, "carry_on": True}
+        for endless_call in (
             lambda: nr.reliability(wide, method="bounds", max_time=1e4),
             lambda: nr.reliability(wide, method="sampling", samples=10**15),
-            lambda: nr.simulate(cycling, None, 1e11, 9, workers=1, carry_on=True),
-            lambda: nr.simulate(cycling, None, 1e11, 9, workers=3, carry_on=True),
+            lambda: nr.simulate(cycling, workers=1, **long_run),
+            lambda: nr.simulate(cycling, workers=3, **long_run),
             lambda: nr.disjoint_products(paths=[[i, i + 1, i + 7] for i in range(2000)]),
             lambda: list(nr.minimal_cuts(wide, max_size=9)),
             lambda: nr.flow_availability(nr.Network(mesh, 0.9), method="exact"),
         ):
             threading.Timer(0.7, os.kill, [os.getpid(), signal.SIGINT]).start()
             try:
-                work()
+                endless_call()
             except KeyboardInterrupt:
-                own = [thread for thread in threading.enumerate() if "netrel" in thread.name]
-                for thread in own:  # one that was just starting is told to stop, but not awaited
+                threads = [thread for thread in threading.enumerate() if "netrel" in thread.name]
+                # netrel tells a thread that was just starting to stop, but does not wait for it.
+                for thread in threads:
                     thread.join(60)
-                print(sum(thread.is_alive() for thread in own), end="")
+                print(sum(thread.is_alive() for thread in threads), end="")
         """
     )
     assert (status, output) == (0, "0000000"), errors
 
 
 @pytest.mark.parametrize("name", ["reliability", "availability", "importance", "supply", "flow"])
-def test_a_tiny_budget_of_memory_is_one_line(command, name):
+def test_a_command_refuses_a_tiny_memory_in_one_line(command, name):
     file = nr.datasets.path("gas-town")
     arguments = [file, "--node-file", file.with_suffix(".nodes.csv"), "--max-memory", 1]
-    status, _, errors = command(name, *arguments, *["--sources", "biogas"] * (name == "supply"))
+    if name == "supply":
+        arguments += ["--sources", "biogas"]
+    status, _, errors = command(name, *arguments)
     assert status == 1
     assert errors.count("\n") == 1
     assert "--max-memory" in errors

@@ -1,4 +1,8 @@
-"""The conversion of one time or of several to a network's unit."""
+"""The conversion of one time or of several to a network's unit.
+
+Every form that a time can take is compared with its plain number of hours. A bad time must be
+refused by the name of its argument.
+"""
 
 from datetime import timedelta
 
@@ -68,6 +72,7 @@ def test_the_name_of_a_checked_argument_stays_a_part_of_the_message():
     with pytest.raises(nr.InputError, match=r"^t must not be negative") as caught:
         units.times_in(Argument("t"), ["-1 day"], "hour")
     assert as_flags(caught.value).startswith("--time must not be negative")
+
     with pytest.raises(nr.InputError, match=r"^min_nodes must be at least 1") as caught:
         checks.whole(Argument("min_nodes"), 0)
     assert as_flags(caught.value).startswith("--min-nodes must be at least 1")

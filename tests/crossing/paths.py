@@ -2,6 +2,9 @@
 
 Each function here forces small networks down one such path, by lowering the size that selects it
 or by making the usual way run out of memory. It also watches for proof that the path was taken.
+`test_paths.py` then runs the path's checks, which compare the analyses with plain enumeration.
+
+The name of a function seeds the networks that are drawn for its path.
 """
 
 from collections.abc import Callable
@@ -27,7 +30,7 @@ from netrel.analyses.flow_availability import analysis as flow_analysis
 from netrel.analyses.flow_availability import conditioning
 from netrel.analyses.hazard import analysis as hazard_analysis
 from netrel.analyses.simulate_supply import long_run
-from netrel.methods import choice as methods
+from netrel.methods import choice
 from netrel.methods.engine import bounds, circuit, direct, exact, tightening
 from netrel.methods.flow import exact as exact_flows
 from netrel.methods.flow import meshes as flow_meshes
@@ -39,11 +42,13 @@ from netrel.model.arrays import cases as batches_of_cases
 from netrel.model.arrays import series, structure
 from tests.crossing import cases, meshes
 
-PATHS = {}
+PATHS = {}  # each `Path`, by the name of the function that forces it
 
+# Groups of criteria, by name
 CONNECTIVITY = ("AllTerminal", "Terminals", "Supplied")
-FOR_THE_ENGINE = (*CONNECTIVITY, "LargestComponent")  # the criteria that the frontier engine takes
+FOR_THE_ENGINE = (*CONNECTIVITY, "LargestComponent")  # those that the frontier engine takes
 
+# Groups of the checks in `checks/`, by name
 OF_A_CRITERION = (
     "reliability",
     "many_times",
@@ -54,12 +59,18 @@ OF_A_CRITERION = (
 OF_SUPPLY = ("supply", "supply_importance", "pairs")
 OF_THE_ENGINE = (*OF_A_CRITERION, *OF_SUPPLY, "compiled_model", "hazard", "spectrum")
 
+# The first threshold of the bounds, so high that even a small network has states to drop.
+COARSE_THRESHOLD = 0.03
+SAMPLES_FOR_AUTO = 300  # as many as a trial asks of the method "sampling"
+
 
 class Path(NamedTuple):
+    """One path through the code: how to force it, and which cases and checks can take it."""
+
     force: Callable  # takes a Forcing
     checks: tuple  # the names of the checks that can take the path
     draw: Callable  # makes the case of a seed
-    criteria: tuple  # that a case must have one of
+    criteria: tuple  # a case must have one of these
     can_combine: bool  # whether it may be forced beside any other path, since it changes no method
 
 
@@ -74,16 +85,20 @@ def path(checks, draw=cases.draw, criteria=cases.CRITERIA, can_combine=False):
 
 
 class Forcing:
-    """The changes that force one path in one trial, and the count of the times it was taken."""
+    """The changes that force one path in one trial, and the proof that the path was taken.
+
+    `set(owner, name, value)` replaces an attribute until the trial ends.
+    """
 
     def __init__(self, monkeypatch, trial):
         self.set = monkeypatch.setattr
         self.trial = trial
         self._calls_seen = 0
-        self._thresholds = []
+        self._thresholds = []  # each watched threshold, with its `times_reached` at the start
 
     @property
     def was_taken(self):
+        """Whether a watched call was made, or a watched threshold was reached."""
         reached = (threshold.times_reached > before for threshold, before in self._thresholds)
         return self._calls_seen > 0 or any(reached)
 
@@ -95,12 +110,16 @@ class Forcing:
             self._thresholds.append((threshold, threshold.times_reached))
 
     def watch(self, owner, name, proves=lambda result, *arguments: True):
-        """Take a call of a function as proof of the path, if `proves` accepts its outcome."""
+        """Take a call of a function as proof of the path, if `proves` accepts its outcome.
+
+        `proves` gets the call's result and then its positional arguments, `self` included.
+        """
         original = getattr(owner, name)
 
         def watched(*arguments, **keywords):
             result = original(*arguments, **keywords)
-            self._calls_seen += bool(proves(result, *arguments))
+            if proves(result, *arguments):
+                self._calls_seen += 1
             return result
 
         self.set(owner, name, watched)
@@ -111,15 +130,24 @@ class Forcing:
 
         def failing(*arguments, **keywords):
             if when(*arguments):
-                raise OverBudget(1e12)
+                raise OverBudget(1e12)  # the bytes that it claims to need
             return original(*arguments, **keywords)
 
         self.set(owner, name, failing)
 
+    def one_of(self, *values):
+        """Return one of the values at random, by the trial's generator."""
+        return self.trial.rng.choice(values)
+
     def use_small_chunks(self):
         """Cut each join into many batches and chunks, as a join of large tables is."""
-        self.lower("states in a batch", self.trial.rng.choice([1, 3, 17]), watch=False)
-        self.lower("rows in a chunk", self.trial.rng.choice([1, 2, 5]), watch=False)
+        self.lower("states in a batch", self.one_of(1, 3, 17), watch=False)
+        self.lower("rows in a chunk", self.one_of(1, 2, 5), watch=False)
+
+    def demand_the_exact_method(self):
+        """Rule out any fallback from the exact method, and accept a refusal for want of memory."""
+        self.trial.exact = "exact"
+        self.trial.may_refuse = True
 
     def search_longer_for_plans(self):
         """Make each fresh search for a plan long enough to find another, yet brief."""
@@ -137,22 +165,29 @@ class Forcing:
 # The frontier engine
 
 
+def _has_gaps(tape, *_):
+    return tape.gap_count > 0
+
+
 @path(OF_THE_ENGINE, meshes.draw, can_combine=True)
 def large_tables(forcing):
-    forcing.lower("large table", forcing.trial.rng.choice([1, 6]))
+    """A join hands the buffers of its result over, instead of copying the states."""
+    forcing.lower("large table", forcing.one_of(1, 6))
 
 
 @path(("reliability",), meshes.draw, FOR_THE_ENGINE, can_combine=True)
 def shards(forcing):
+    """A join is split into shards by its states' hashes, on one thread or on two."""
     forcing.use_small_chunks()
     forcing.lower("shards", 4)
-    forcing.lower("states in a shard", forcing.trial.rng.choice([1, 4]), watch=False)
-    forcing.lower("chunks in a round", forcing.trial.rng.choice([1, 3]), watch=False)
-    forcing.trial.workers = forcing.trial.rng.choice([1, 2])
+    forcing.lower("states in a shard", forcing.one_of(1, 4), watch=False)
+    forcing.lower("chunks in a round", forcing.one_of(1, 3), watch=False)
+    forcing.trial.workers = forcing.one_of(1, 2)
 
 
 @path(OF_THE_ENGINE, meshes.draw)
 def joins_shared_by_threads(forcing):
+    """A second thread takes some of the chunks of a join."""
     forcing.use_small_chunks()
     forcing.lower("shared join", 12)
     forcing.trial.workers = 2
@@ -160,56 +195,63 @@ def joins_shared_by_threads(forcing):
 
 @path(("availability", "importance", *OF_SUPPLY), meshes.draw, can_combine=True)
 def gaps_in_the_tape(forcing):
+    """The tape counts as full from the start, so joins are left out and made in every replay."""
     forcing.lower("full tape", 0, watch=False)
-    forcing.lower("gap", forcing.trial.rng.choice([1, 30]), watch=False)
-    forcing.watch(engine, "record", lambda tape, *_: tape.gap_count)
+    forcing.lower("gap", forcing.one_of(1, 30), watch=False)
+    forcing.watch(engine, "record", _has_gaps)
 
 
 @path(OF_THE_ENGINE, meshes.draw, can_combine=True)
 def detached_links(forcing):
+    """The planner moves the end of a link from a failing node to a new perfect node."""
+
+    def has_more_leaves(plan, problem, *_):
+        return plan.problem.leaf_count > problem.leaf_count
+
     forcing.lower("detaching", 0, watch=False)
-    forcing.watch(
-        exact, "make_plan", lambda plan, problem, *_: plan.problem.leaf_count > problem.leaf_count
-    )
+    forcing.watch(exact, "make_plan", has_more_leaves)
 
 
 @path((*OF_THE_ENGINE, "improve"), meshes.draw, can_combine=True)
 def replanning(forcing):
     """Every tape is thought too large, so that plans are sought again before it is recorded."""
-    forcing.lower("detaching", 0, watch=False)
-    forcing.search_longer_for_plans()
     replan = exact.FrontierSolver._replan
-    forcing.set(exact.FrontierSolver, "_replan", lambda solver, enough=0: replan(solver))
+
+    def replan_however_small_the_plan(solver, enough=0):
+        return replan(solver, enough=0)
 
     def plans_again_with_detached_links(_has_changed, solver, *_):
         is_detached = solver.plan.problem.leaf_count > solver._problem.leaf_count
-        return solver._searches and is_detached
+        return solver._searches > 0 and is_detached
 
+    forcing.lower("detaching", 0, watch=False)
+    forcing.search_longer_for_plans()
+    forcing.set(exact.FrontierSolver, "_replan", replan_however_small_the_plan)
     forcing.watch(exact.FrontierSolver, "_replan", plans_again_with_detached_links)
 
 
 @path(OF_THE_ENGINE, meshes.draw)
 def second_try_with_a_better_plan(forcing):
+    """The first plan runs out of memory, and the job succeeds after a fresh search for a plan."""
     forcing.lower("detaching", 0, watch=False)
     forcing.search_longer_for_plans()
-    forcing.trial.may_refuse = True
-    forcing.trial.exact = "exact"
-    forcing.exhaust_memory(
-        exact.FrontierSolver, "check", lambda solver, *rest: not solver._searches
-    )
-    forcing.watch(exact.FrontierSolver, "_persistently", lambda _, solver, job: solver._searches)
+    forcing.demand_the_exact_method()
+    solver_class = exact.FrontierSolver
+    forcing.exhaust_memory(solver_class, "check", when=lambda solver, *_: solver._searches == 0)
+    forcing.watch(solver_class, "_persistently", lambda _, solver, job: solver._searches > 0)
 
 
 @path(("many_times",), meshes.draw, FOR_THE_ENGINE)
 def tables_where_no_tape_fits(forcing):
-    forcing.trial.may_refuse = True
-    forcing.trial.exact = "exact"
+    """No tape can be recorded, so the engine runs once for each time."""
+    forcing.demand_the_exact_method()
     forcing.exhaust_memory(engine, "record")
     forcing.watch(exact.FrontierSolver, "_evaluated", lambda _, solver, weights: len(weights) > 1)
 
 
 @path(("many_times", "frequency_at_many_times", "compiled_model"), can_combine=True)
 def weights_in_portions(forcing):
+    """The weights of many times or cases are worked out a few rows at a time."""
     forcing.set(series, "_PORTION", 40)
     forcing.set(batches_of_cases, "_PORTION", 40)
     forcing.watch(series.Series, "_between")
@@ -217,12 +259,14 @@ def weights_in_portions(forcing):
 
 @path(("many_times", "compiled_model"), can_combine=True)
 def replays_of_one_case_at_a_time(forcing):
+    """There are enough cases for a batched replay, but that does not fit the memory."""
     forcing.set(circuit, "_BATCH_BYTES", 1e12)
-    forcing.watch(circuit.Circuit, "_for_rows", lambda replay, _, rows, *rest: rows > 2)
+    forcing.watch(circuit.Circuit, "_for_rows", lambda _replay, _circuit, rows, *_: rows > 2)
 
 
 @path(("many_times", "frequency_at_many_times", "supply"), can_combine=True)
 def replays_on_threads(forcing):
+    """Even a tiny tape is replayed on two threads."""
     forcing.set(circuit, "_WORTH_THREADS", 0)
     forcing.trial.workers = 2
     forcing.watch(budget.Budget, "side_by_side", lambda results, *_: len(results) > 1)
@@ -230,19 +274,20 @@ def replays_on_threads(forcing):
 
 @path(("reliability",), criteria=CONNECTIVITY, can_combine=True)
 def too_wide_for_the_direct_way(forcing):
+    """The shortcut for small plain networks makes a plan, and then leaves it to the general way."""
     forcing.set(direct, "_MOST_PAIRS", 1)
     forcing.watch(direct, "make_plan", lambda plan, *_: plan.dense_pairs > direct._MOST_PAIRS)
 
 
 @path(OF_THE_ENGINE, meshes.draw)
 def tight_memory(forcing):
-    """A real budget, of a size at which some analyses are refused and others need gaps to fit."""
-    forcing.set(budget, "DEFAULT_MEMORY", 10 ** forcing.trial.rng.uniform(5.3, 5.7))
+    """The budget is real, and so small that some analyses are refused and others need gaps."""
+    memory = 10 ** forcing.trial.rng.uniform(5.3, 5.7)  # 200 to 500 kB
+    forcing.set(budget, "DEFAULT_MEMORY", memory)
+    forcing.demand_the_exact_method()
     forcing.lower("gap", 30, watch=False)
-    forcing.trial.may_refuse = True
-    forcing.trial.exact = "exact"
     forcing.lower("full tape", 0.05, watch=False)
-    forcing.watch(engine, "record", lambda tape, *_: tape.gap_count)
+    forcing.watch(engine, "record", _has_gaps)
 
 
 # Bounds, and the choice of a method
@@ -250,7 +295,8 @@ def tight_memory(forcing):
 
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, can_combine=True)
 def truncation(forcing):
-    forcing.set(tightening, "_FIRST_THRESHOLD", 0.03)
+    """The bounds really drop some states."""
+    forcing.set(tightening, "_FIRST_THRESHOLD", COARSE_THRESHOLD)
     forcing.use_small_chunks()
     forcing.watch(bounds.Bounder, "_run", lambda run, *_: run.dropped > 0)
 
@@ -258,21 +304,35 @@ def truncation(forcing):
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw)
 def bounds_that_overshoot_the_memory(forcing):
     """The second run of each set of bounds is too large, and a milder one takes its place."""
-    forcing.set(tightening, "_FIRST_THRESHOLD", 0.03)
-    second_threshold = pytest.approx(0.03 * 1e-3)
-    forcing.exhaust_memory(
-        engine, "truncate", lambda plan, up, down, threshold, *_: threshold == second_threshold
-    )
-    forcing.watch(tightening.Tightening, "step", lambda _, refinement, rtol: refinement._cramped)
+    second_threshold = pytest.approx(COARSE_THRESHOLD * tightening._SECOND_RATIO)
+
+    def is_second_run(_plan, _up, _down, threshold, *_):
+        return threshold == second_threshold
+
+    def has_exceeded_the_memory(_result, refinement, _rtol):
+        return refinement._cramped
+
+    forcing.set(tightening, "_FIRST_THRESHOLD", COARSE_THRESHOLD)
+    forcing.exhaust_memory(engine, "truncate", when=is_second_run)
+    forcing.watch(tightening.Tightening, "step", has_exceeded_the_memory)
 
 
-def _watch_auto(forcing, method):
+def _watch_auto_choose(forcing, method, module=choice):
+    """Ask for "auto", and take its answering by `method` as proof of the path.
+
+    Only the choices that `module` asks for count, and not those of a check's other analyses.
+    """
+
+    def auto_chose_the_method(answer, settings, *_):
+        return settings.method == "auto" and answer.method == method
+
     forcing.trial.exact = "auto"
-    forcing.trial.samples_for_auto = 300
-    forcing.watch(methods, "_automatically", lambda answer, *_: answer.method == method)
+    forcing.trial.samples_for_auto = SAMPLES_FOR_AUTO
+    forcing.watch(module, "guaranteed_or_sampled", auto_chose_the_method)
 
 
 def _refuse_exact_methods(forcing):
+    """Make the frontier engine and the union of short routes run out of memory."""
     forcing.exhaust_memory(engine, "record")
     forcing.exhaust_memory(engine, "evaluate")
     forcing.exhaust_memory(exact.RouteSolver, "_tape")
@@ -280,36 +340,42 @@ def _refuse_exact_methods(forcing):
 
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
 def auto_prefers_bounds(forcing):
+    """The exact method looks so costly that the bounds answer without its being tried."""
     forcing.set(exact, "_WORK_PER_STEP", 1e6)
-    _watch_auto(forcing, "bounds")
+    _watch_auto_choose(forcing, "bounds")
 
 
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw)
 def auto_falls_back_on_bounds(forcing):
     _refuse_exact_methods(forcing)
-    _watch_auto(forcing, "bounds")
+    _watch_auto_choose(forcing, "bounds")
 
 
 @path(OF_A_CRITERION, criteria=("Within",))
 def auto_falls_back_on_bounds_for_short_routes(forcing):
     _refuse_exact_methods(forcing)
-    _watch_auto(forcing, "bounds")
+    _watch_auto_choose(forcing, "bounds")
 
 
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
 def auto_returns_to_the_exact_method(forcing):
     """The exact method looks costly, so the bounds go first. They then run out of memory."""
-    forcing.set(methods, "CHEAP", 1)
+    forcing.set(choice, "CHEAP", 1)
     forcing.exhaust_memory(engine, "truncate")
     forcing.trial.all_methods = ["auto"]
-    _watch_auto(forcing, "exact")
+    _watch_auto_choose(forcing, "exact")
 
 
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
 def exact_run_is_given_up_by_its_forecast(forcing):
+    """An exact run starts, foresees that it will exceed its work, and leaves the job to others."""
+
+    def guard_with_no_work_to_spare(solver, share=1):
+        return exact.Guard(limit=1e9, most_work=1)
+
     forcing.lower("forecast of work", 4, watch=False)
     forcing.lower("forecast of memory", 4, watch=False)
-    forcing.set(exact.FrontierSolver, "_guard", lambda solver, share=1: exact.Guard(1e9, 1))
+    forcing.set(exact.FrontierSolver, "_guard", guard_with_no_work_to_spare)
     forcing.trial.all_methods = ["auto"]
     forcing.trial.exact = "auto"
     forcing.watch(exact.Solver, "_too_slow")
@@ -317,13 +383,14 @@ def exact_run_is_given_up_by_its_forecast(forcing):
 
 @path((*OF_A_CRITERION, *OF_SUPPLY))
 def auto_falls_back_on_sampling(forcing):
+    """The exact methods, both kinds of bounds and the enumeration all refuse."""
     _refuse_exact_methods(forcing)
     forcing.exhaust_memory(engine, "truncate")
-    forcing.exhaust_memory(methods.RouteBounder, "_run")
+    forcing.exhaust_memory(choice.RouteBounder, "_run")
     forcing.set(exact, "MAX_ENUMERATED", 0)
     forcing.set(exact, "MAX_ENUMERATED_CUSTOM", 0)
     forcing.trial.all_methods = ["auto"]
-    _watch_auto(forcing, "sampling")
+    _watch_auto_choose(forcing, "sampling")
 
 
 @path(("spectrum",))
@@ -340,7 +407,7 @@ def perfect_nodes_exceed_the_enumeration(forcing):
     varying_nodes = sum(node.data != cases.PERFECT for node in case.nodes)
     forcing.set(exact, "MAX_ENUMERATED_CUSTOM", len(case.links) + varying_nodes + len(case.risks))
     forcing.trial.all_methods = ["auto"]
-    _watch_auto(forcing, "sampling")
+    _watch_auto_choose(forcing, "sampling")
 
 
 # Other exact methods
@@ -348,18 +415,21 @@ def perfect_nodes_exceed_the_enumeration(forcing):
 
 @path((*OF_A_CRITERION, "compiled_model", "pairs"), criteria=("Within",), can_combine=True)
 def too_many_short_routes(forcing):
+    """The short paths are too many to list, so their solver enumerates the states instead."""
     forcing.set(exact_routes, "MOST_PATHS", 0)
     forcing.watch(exact.Enumerator, "_tape", lambda _, solver: type(solver) is exact.RouteSolver)
 
 
 @path(("flow", "reliability", "importance"), meshes.draw, ("Delivers",), can_combine=True)
 def flows_by_enumeration(forcing):
+    """A mesh is too wide to aggregate. Devices or risks must not be what led to enumeration."""
     forcing.set(flow_meshes, "MOST_JUNCTIONS", 1)
     forcing.watch(exact_flows, "_enumerate", lambda _, system, *rest: not system.coupled)
 
 
 @path(("flow",), can_combine=True)
 def too_many_risks_to_condition_on(forcing):
+    """The states are enumerated together with the risks. Devices must not be what led to that."""
     forcing.set(conditioning, "_MOST_RISKS", 0)
     forcing.watch(exact_flows, "_enumerate", lambda _, system, *rest: not system.has_devices)
 
@@ -367,12 +437,12 @@ def too_many_risks_to_condition_on(forcing):
 @path(("flow",))
 def flows_fall_back_on_sampling(forcing):
     forcing.exhaust_memory(exact_flows, "_start")
-    forcing.trial.exact = "auto"
-    forcing.watch(flow_analysis, "warn", lambda _, message, *rest: "sampled" in str(message))
+    _watch_auto_choose(forcing, "sampling", flow_analysis)
 
 
 @path(("compiled_model", "spectrum", "reliability"), criteria=FOR_THE_ENGINE, can_combine=True)
 def structure_functions_of_large_networks(forcing):
+    """The nodes do not fit into a bitmask, which a caller with erratic states would get."""
     forcing.set(bitmask, "MAX_NODES", 0)
     forcing.watch(structure, "_uncoupled_structure", lambda _, system, resolved, erratic: erratic)
 
@@ -382,15 +452,17 @@ def structure_functions_of_large_networks(forcing):
 
 @path(("supply", "supply_importance", "costs"), can_combine=True)
 def too_many_switching_times_for_stages(forcing):
+    """Each fault is followed alone. Devices that may stick must not be what led to that."""
     forcing.set(restoration, "_MOST_STAGES", 0)
-    has_sure_devices = not any(device.p < 1 for device in forcing.trial.case.devices)
-    forcing.watch(restoration.FaultByFault, "added", lambda *_: has_sure_devices)
+    no_device_sticks = not any(device.p < 1 for device in forcing.trial.case.devices)
+    forcing.watch(restoration.FaultByFault, "added", lambda *_: no_device_sticks)
 
 
 @path(("supply",))
 def too_many_ways_for_devices_to_stick(forcing):
+    """The exact restoration gives up, so the devices that stick are sampled."""
     forcing.trial.all_methods = ["auto"]
-    forcing.trial.samples_for_auto = 300
+    forcing.trial.samples_for_auto = SAMPLES_FOR_AUTO
     forcing.set(restoration.Restoration, "_exactly", lambda self, ranked: None)
     forcing.watch(restoration.Restoration, "_sampled")
 
@@ -401,19 +473,20 @@ def too_many_ways_for_devices_to_stick(forcing):
 @path(("hazard",))
 def hazard_falls_back_on_sampling(forcing):
     _refuse_exact_methods(forcing)
-    forcing.trial.exact = "auto"
-    forcing.trial.samples_for_auto = 300
-    forcing.watch(hazard_analysis, "_exactly", lambda losses, *_: losses is None)
+    _watch_auto_choose(forcing, "sampling", hazard_analysis)
 
 
 @path(("adequacy",), can_combine=True)
 def areas_too_large_to_convolve(forcing):
-    forcing.set(load_areas, forcing.trial.rng.choice(["_MOST_WORK", "_MOST_STATES"]), 0)
+    """The convolution by areas gives up, at its limit of work or at that of states."""
+    limit = forcing.one_of("_MOST_WORK", "_MOST_STATES")
+    forcing.set(load_areas, limit, 0)
     forcing.watch(load_analysis, "by_areas", lambda losses, *_: losses is None)
 
 
 @path(("adequacy",), can_combine=True)
 def load_steps_in_portions(forcing):
+    """All states are enumerated instead of convolved, in the smallest batches possible."""
     forcing.set(load_states, "_MOST_CELLS", 1)
     forcing.set(load_areas, "_MOST_WORK", 0)
     forcing.watch(load_analysis, "by_all_states", lambda losses, *_: losses is not None)
@@ -421,28 +494,32 @@ def load_steps_in_portions(forcing):
 
 @path(("adequacy",), can_combine=True)
 def rough_tilts_for_bottlenecks_without_room(forcing):
+    """Importance sampling fits a tilt to one bottleneck only, and gives the others rough tilts."""
     forcing.set(bottleneck_search, "_MOST_KEPT", 1)
     forcing.watch(bottleneck_search.BottleneckSearch, "_rough_tilts", lambda tilts, *_: len(tilts))
 
 
-def _is_thinned_and_counts(drawn, sampler, source, *_):
-    return source < sampler._thinning.stage_count and drawn.figures.any()
-
-
 @path(("adequacy",))
 def bottlenecks_beyond_those_kept(forcing):
+    """Most bottlenecks get no tilt at all, so thinning must find the losses that they cause."""
+
+    def thinning_finds_a_loss(drawn, sampler, stratum, *_):
+        return stratum < sampler._thinning.stage_count and drawn.figures.any()
+
+    # Keep one fitted tilt, and drop the rough ones.
     forcing.set(bottleneck_search, "_MOST_KEPT", 1)
     forcing.set(bottleneck_search, "_NEGLIGIBLE_TOGETHER", 2)
-    forcing.set(
-        thinning, "_SCATTERED_SHARE", forcing.trial.rng.choice([0, thinning._SCATTERED_SHARE])
-    )
+    # In half of the trials, any family of bottlenecks counts as scattered.
+    forcing.set(thinning, "_SCATTERED_SHARE", forcing.one_of(0, thinning._SCATTERED_SHARE))
+    # Cap the weights so low that nearly everything is left to thinning.
     forcing.set(load_estimator, "_LOW_CAP", 1e-6)
     forcing.set(load_estimator, "_POOR_COVERAGE_INFLUENCE", 0)
-    forcing.watch(load_estimator._Sampler, "_draw_and_weigh", _is_thinned_and_counts)
+    forcing.watch(load_estimator._Sampler, "_draw_and_weigh", thinning_finds_a_loss)
 
 
 @path(("periods",))
 def no_bounds_to_check_the_periods_against(forcing):
+    """The bounds run out of memory, so the simulation does not know the long-run figures."""
     forcing.exhaust_memory(engine, "truncate")
     forcing.watch(long_run.LongRun, "unknown")
 
@@ -452,50 +529,58 @@ def no_bounds_to_check_the_periods_against(forcing):
 
 @path(("reliability",), meshes.draw, CONNECTIVITY, can_combine=True)
 def cuts_deeper_than_the_stack(forcing):
-    forcing.set(cut_tree, "DEEPEST", 1)
+    """The descent of the tree of cuts reaches its limit of recursion, and goes on in a loop."""
 
     def has_deeper_cuts(_, task, *rest):
-        """Every cut has more links than the recursion may go deep."""
+        """Tell whether every cut has more links than the recursion may go deep."""
         core = task.core
         graph = nx.Graph(zip(core.tails.tolist(), core.heads.tolist(), strict=True))
         return nx.edge_connectivity(graph) > cut_tree.DEEPEST
 
+    forcing.set(cut_tree, "DEEPEST", 1)
     forcing.watch(estimators.RareFailures, "__call__", has_deeper_cuts)
 
 
 def _call_small_cuts_countless(forcing):
-    small = countless.Countless(members=1, share=0.3)
-    forcing.set(countless.may_matter, "__defaults__", (small,))
-    forcing.set(countless.find_strata, "__defaults__", (None, small))
+    """Ask for sampling, in which a cut of two links can already count as one of the countless."""
+    small_cuts = countless.Countless(members=1, share=0.3)
+    # Both functions take these limits as the default of their last argument, `kind`.
+    forcing.set(countless.may_matter, "__defaults__", (small_cuts,))
+    forcing.set(countless.find_strata, "__defaults__", (None, small_cuts))
     forcing.trial.all_methods = ["sampling"]
 
 
 @path(("reliability", "availability", "importance"), meshes.draw, CONNECTIVITY)
 def splitting_for_countless_cuts(forcing):
+    """Multilevel splitting samples some of the failing states, and the tree of cuts the rest."""
     _call_small_cuts_countless(forcing)
     forcing.watch(countless.Strata, "sample")
 
 
 @path(("supply",), meshes.draw)
 def nodes_with_countless_cuts(forcing):
+    """More nodes may have countless cuts than there are pilots to check them."""
     _call_small_cuts_countless(forcing)
-    forcing.set(sampled_supply, "_OFTEN", 1)
+    forcing.set(sampled_supply, "_OFTEN", 1)  # so that plain Monte Carlo never serves
     forcing.set(audit, "_MOST_PILOTS", 2)
-    forcing.watch(sampled_supply, "audit", lambda found, *_: len(found.unchecked))
+    forcing.watch(sampled_supply, "audit", lambda findings, *_: len(findings.unchecked))
 
 
 @path(("reliability",), meshes.draw, CONNECTIVITY)
 def lazy_searches(forcing):
-    def searches(core, seed, guard):
-        split = estimators.with_nodes_as_links(core)
-        backwards = estimators._from_the_target(split)  # empty if there are several targets
-        return estimators.Searches(backwards[0] if backwards else split, seed)
+    """Each sample is a search that draws only the links it meets, backwards where possible."""
 
-    forcing.set(monte_carlo, "estimator_for", searches)
+    def always_searches(core, seed, guard):
+        with_perfect_nodes = estimators.with_nodes_as_links(core)
+        backwards = estimators._from_the_target(with_perfect_nodes)  # empty for several targets
+        return estimators.Searches(backwards[0] if backwards else with_perfect_nodes, seed)
+
+    forcing.set(monte_carlo, "estimator_for", always_searches)
     forcing.watch(estimators.Searches, "__call__")
 
 
 @path(("supply", "pairs"), can_combine=True)
 def supply_by_faults(forcing):
+    """The rates of repair count as too unlike, so the faults are sampled instead of the states."""
     forcing.set(sampled_supply, "_WIDEST_SPREAD", 0)
     forcing.watch(sampled_supply, "supply_by_faults")

@@ -1,4 +1,7 @@
-"""An exact run whose figures break an identity raises an error, and returns no number."""
+"""An exact run whose figures break an identity raises an error, and returns no number.
+
+The tests put a fault into a kernel's output, and expect a `SelfCheckError` from the analysis.
+"""
 
 import numpy as np
 import pytest
@@ -11,20 +14,23 @@ from netrel.methods.engine.identities import require_all_states
 from tests.support import grid
 
 PIPE = nr.Component(failure_rate=0.1, repair_rate=2)
-CORNER = [(0, 0)]
+SOURCES = [(0, 0)]
 
 
 class FaultyReplay:
     """A replay that loses part of what one of its two passes returns."""
 
     def __init__(self, replay, faulty_pass):
-        self.replay, self.faulty_pass, self.lanes = replay, faulty_pass, replay.lanes
+        self.replay = replay
+        self.lanes = replay.lanes
+        self.forward_factor = 0.5 if faulty_pass == "forward" else 1
+        self.backward_factor = 0.999 if faulty_pass == "backward" else 1
 
     def totals(self, *weights):
-        return self.replay.totals(*weights) * (0.5 if self.faulty_pass == "forward" else 1)
+        return self.replay.totals(*weights) * self.forward_factor
 
     def derivatives(self, seeds):
-        return self.replay.derivatives(seeds) * (0.999 if self.faulty_pass == "backward" else 1)
+        return self.replay.derivatives(seeds) * self.backward_factor
 
 
 @pytest.mark.parametrize(
@@ -34,45 +40,60 @@ class FaultyReplay:
         ("forward", nr.availability),
         ("forward", nr.importance),
         ("forward", nr.cut_spectrum),
-        ("forward", lambda net: nr.supply(net, CORNER)),
-        ("forward", lambda net: nr.supply_importance(net, CORNER)),
+        ("forward", lambda net: nr.supply(net, SOURCES)),
+        ("forward", lambda net: nr.supply_importance(net, SOURCES)),
         ("forward", lambda net: nr.compile(net).reliability()),
         ("forward", lambda net: nr.compile(net).gradient()),
         ("forward", lambda net: nr.compile(net).evaluator()),
         ("backward", nr.availability),
         ("backward", nr.importance),
-        ("backward", lambda net: nr.supply(net, CORNER)),
+        ("backward", lambda net: nr.supply(net, SOURCES)),
     ],
 )
 def test_a_faulty_replay_is_noticed(faulty_pass, analysis, monkeypatch):
-    sound = circuit.Replay
-    monkeypatch.setattr(circuit, "Replay", lambda *made: FaultyReplay(sound(*made), faulty_pass))
+    make_sound_replay = circuit.Replay
+
+    def make_faulty_replay(*arguments):
+        return FaultyReplay(make_sound_replay(*arguments), faulty_pass)
+
+    monkeypatch.setattr(circuit, "Replay", make_faulty_replay)
     with pytest.raises(SelfCheckError, match=r"internal check failed.*bug in netrel"):
         analysis(grid(3, 3, links=PIPE))
 
 
-@pytest.mark.parametrize("how", [{}, {"max_time": 100}], ids=["direct", "general"])
-def test_lost_states_are_noticed_and_auto_does_not_hide_it(how, monkeypatch):
-    monkeypatch.setattr(engine, "evaluate", lambda *arguments: (0.9, 0.0999))
+@pytest.mark.parametrize("budgets", [{}, {"max_time": 100}], ids=["direct", "general"])
+def test_lost_states_are_noticed_and_auto_does_not_hide_it(budgets, monkeypatch):
+    """A small network takes a shortcut to the engine, unless a budget is given. Both must check."""
+    works_and_fails = (0.9, 0.0999)
+    monkeypatch.setattr(engine, "evaluate", lambda *arguments: works_and_fails)
     with pytest.raises(SelfCheckError, match="add up to one"):
-        nr.reliability(grid(3, 3, links=PIPE), **how)
+        nr.reliability(grid(3, 3, links=PIPE), **budgets)
 
 
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 def test_bounds_that_do_not_account_for_all_states_are_noticed(factor, monkeypatch):
     truncate = engine.truncate
 
-    def faulty(*arguments):
+    def faulty_truncate(*arguments):
         works, *rest = truncate(*arguments)
         return factor * works, *rest
 
-    monkeypatch.setattr(engine, "truncate", faulty)
+    monkeypatch.setattr(engine, "truncate", faulty_truncate)
     with pytest.raises(SelfCheckError, match="kept and those that are dropped"):
         nr.reliability(grid(3, 3, links=PIPE), method="bounds")
 
 
+# The weights of ten elements, each of whose two weights add up to a little more than one
+EXCESS = 1e-7
+UP = np.full(10, 0.9)
+DOWN = np.full(10, 0.1 + EXCESS)
+
+
 def test_weights_that_do_not_quite_add_up_are_no_fault():
-    up, down = np.full(10, 0.9), np.full(10, 0.1 + 1e-7)
-    require_all_states((1 + 1e-7) ** 10, up, down)
+    """All states together then weigh the product of the elements' sums, which is not one."""
+    require_all_states((1 + EXCESS) ** 10, UP, DOWN)
+
+
+def test_a_total_that_is_not_a_number_is_noticed():
     with pytest.raises(SelfCheckError):
-        require_all_states(np.nan, up, down)
+        require_all_states(np.nan, UP, DOWN)

@@ -1,4 +1,10 @@
-"""Failures by countless large cuts, which hide behind one small cut."""
+"""Failures by countless large cuts, which hide behind one small cut.
+
+Each large cut is far less likely than the small one, but together they cause most failures.
+Importance sampling that sees only the small cut gives a narrow interval around a wrong value. So an
+analysis must either sample the large cuts too, or warn and widen its interval. The true values come
+from the exact method, a formula, or a Markov chain.
+"""
 
 import itertools
 import math
@@ -18,109 +24,248 @@ from netrel._support.batches import Batch
 from netrel.analyses.simulate.rare import limits
 from netrel.methods.sampling import audit, countless, reduction
 from netrel.methods.sampling.estimators import RareFailures
-from tests.methods.sampling.test_sampling import core_of
+from tests.methods.support import core_of
 from tests.support import close, grid, questions, reach_criteria
 
-ENDS = nr.Terminals(["s", "w"])
+S_TO_W = nr.Terminals(["s", "w"])
+MOST_ENUMERATED_LINKS = 11  # the plain-Python reference goes through all states of the links
 
 
-def fan_and_neck(data):
-    fan = [e for i in range(80) for e in (("s", i, 0.3), (i, "t", 0.3), (i, (i + 1) % 80, 0.9))]
-    neck = [("t", side, 1.573e-13) for side in "yz"] + [(side, "w", 1e-30) for side in "yz"]
-    return nr.Network([(u, v, data(q)) for u, v, q in [*fan, *neck, ("y", "z", 0.01)]])
+def fan_and_neck(data_for):
+    """Return a network with countless cuts between "s" and "t", and small cuts from there to "w".
+
+    The fan has 80 routes of two links, and a ring of frail links through their middles. The neck is
+    a bridge. `data_for(q)` returns the attributes of a link that is down with the probability q.
+    """
+    fan = []
+    for middle in range(80):
+        fan += [("s", middle, 0.3), (middle, "t", 0.3), (middle, (middle + 1) % 80, 0.9)]
+    neck = [
+        ("t", "y", 1.573e-13),
+        ("t", "z", 1.573e-13),
+        ("y", "w", 1e-30),
+        ("z", "w", 1e-30),
+        ("y", "z", 0.01),
+    ]
+    return nr.Network([(tail, head, data_for(q)) for tail, head, q in fan + neck])
 
 
-def repaired(q):
+def rates_for(q):
+    """Return the rates of a link whose steady-state unavailability is q."""
     return {"failure_rate": q / (1 - q), "repair_rate": 1}
 
 
-def assert_holds(interval, truth, factor=5):
-    assert truth / factor < interval[0] <= truth <= interval[1] < truth * factor
+def parallel_routes(route_count, links_per_route, data):
+    """Return the links of routes from "s" to "t" that share no other node."""
+    links = []
+    for route in range(route_count):
+        inner_nodes = [(route, step) for step in range(links_per_route - 1)]
+        links += [(*ends, data) for ends in itertools.pairwise(["s", *inner_nodes, "t"])]
+    return links
+
+
+def case_of_the_study(family, number):
+    """Return the case that the coverage study draws for a family and a number."""
+    return family(np.random.default_rng([zlib.crc32(family.__name__.encode()), number]))
+
+
+def make_the_engine_refuse(monkeypatch):
+    """Deny a simulation of rare failures the engine's bounds, against which it checks itself."""
+    monkeypatch.setattr(limits, "_outlooks", Mock(side_effect=nr.TooLargeError))
+
+
+def assert_covers(interval, truth, within_factor=5):
+    """Assert that an interval holds the truth, and that neither end is far from it."""
+    low, high = interval
+    assert truth / within_factor < low <= truth <= high < truth * within_factor
+
+
+# The pilot, and the strata that it finds
 
 
 @given(questions(reach_criteria, max_nodes=6, max_elements=9))
 def test_the_strata_and_the_tree_share_every_failing_state(question):
-    """With every cut of two links or more taken for one of countless."""
-    core = reduction.with_nodes_as_links(core_of(nr.Network(question[0]), question[1]))
-    if not 1 < len(core.tails) <= 11 or not (truth := reference.chance_to_fail(core)):
+    graph, criterion = question
+    core = reduction.with_nodes_as_links(core_of(nr.Network(graph), criterion))
+    if not 1 < len(core.tails) <= MOST_ENUMERATED_LINKS:
         return
-    strata = countless.find_strata(core, 1e-30, 1e-3, Guard(), None, countless.Countless(1, 10))
+    unreliability = reference.chance_to_fail(core)
+    if unreliability == 0:
+        return
+
+    # Every cut of two links or more counts as one of the countless, however likely it is.
+    large_cuts = countless.Countless(members=1, share=10)
+    strata = countless.find_strata(
+        core, least=1e-30, precision=1e-3, guard=Guard(), kind=large_cuts
+    )
     if strata is None:
         return
     strata = strata._replace(efforts=[1] * len(strata.levels))
-    split = core.completion(Guard())
-    strata.sample(split, 10_000, 1, 0)
-    whole = RareFailures(core, 1, strata)(Batch(0, 0, 10_000), Guard())[1]
-    large = sum(leaf.chance for leaf in reference.leaves(core) if len(leaf.members) > 1)
-    assert split.results().sum() / 10_000 == close(large, 0.2, 0.02 * truth)
-    assert whole.sum() / 10_000 == close(truth, 0.2)
+    samples = 10_000
+
+    # Splitting alone estimates the probability of failing by a large cut.
+    completion = core.completion(Guard())
+    strata.sample(completion, samples, seed=1, batch=0)
+    by_large_cuts = sum(leaf.chance for leaf in reference.leaves(core) if len(leaf.members) > 1)
+    estimate = completion.results().sum() / samples
+    assert estimate == close(by_large_cuts, rel=0.2, abs=0.02 * unreliability)
+
+    # Together with the tree of cuts, it estimates the whole unreliability.
+    task = RareFailures(core, seed=1, strata=strata)
+    _, weights = task(Batch(number=0, start=0, size=samples), Guard())
+    assert weights.sum() / samples == close(unreliability, rel=0.2)
 
 
-def test_reliability():
-    network = fan_and_neck(lambda q: {"q": q})
-    found = nr.reliability(network, ENDS, method="sampling", samples=4000, seed=1)
-    assert_holds(found.interval, 2.7235216926247603e-25)
-
-
-@pytest.mark.long
-def test_supply():
-    network = fan_and_neck(repaired)
-    truth = nr.availability(network, ENDS, method="exact")
-    found = nr.supply(network, ["s"], "sampling", weight={"w": 1}, samples=256, seed=1)
-    assert_holds(found.saidi_interval, truth.unavailability)
-    assert_holds(found.saifi_interval, truth.frequency)
-
-
-@pytest.mark.long
-def test_nodes_that_no_pilot_was_left_for_are_widened(monkeypatch):
-    monkeypatch.setattr(audit, "_MOST_PILOTS", 1)
-    network = fan_and_neck(repaired)
-    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
-        found = nr.supply(network, ["s"], "sampling", weight={"w": 1, "y": 1}, samples=64, seed=1)
-    truth = nr.supply(network, ["s"], "exact", weight={"w": 1, "y": 1})
-    assert not found.converged
-    assert found.saifi_interval[0] <= truth.saifi <= found.saifi_interval[1]
-    for name in "twyz":
-        assert truth.nodes[name].frequency <= found.nodes[name].frequency_high
-
-
-@pytest.mark.parametrize("seed", range(2))
-def test_a_frequency_with_unlike_repairs(seed):
-    draw, links = random.Random(1), []
-    for i in range(40):
-        for ends, q in ((("s", i), 0.4), ((i, "w"), 0.2)):
-            mttr = 10 ** draw.uniform(-1.5, 1.5)
-            links.append((*ends, {"failure_rate": q / (1 - q) / mttr, "mttr": mttr}))
-    found = nr.availability(nr.Network(links), ENDS, method="sampling", samples=2000, seed=seed)
-    assert_holds(found.frequency_interval, 7.53084163496321e-10)
-
-
-@pytest.mark.parametrize("risks", [False, True])
-def test_a_simulation_that_the_engine_cannot_check(risks, monkeypatch):
-    def too_wide(*_):
-        raise nr.TooLargeError
-
-    monkeypatch.setattr(limits, "_outlooks", too_wide)
-    routes = (1 - 0.95**8) ** 20
-    ways = (["s", *((i, j) for j in range(7)), "t"] for i in range(20))
-    links = [(*ends, 0.05) for way in ways for ends in itertools.pairwise(way)]
-    links.append(("t", "w", routes / 10))
-    network = nr.Network([(u, v, {"failure_rate": -math.log1p(-q)}) for u, v, q in links])
-    flood = nr.Risk("flood", nr.Component(failure_rate=1e-20), nodes=["t"])
-    with pytest.warns(nr.NetrelWarning, match="contradict the bounds|countless large cuts"):
-        found = nr.simulate(network.replace(risks=[flood] * risks), ENDS, 1, 1000, 0, rare=True)
-    assert not found.converged
-    assert_holds(found.interval(), 1.1 * routes, 1e10 if risks else 2)
-
-
-def test_an_ordinary_mesh_has_none():
+def test_an_ordinary_mesh_has_no_countless_cuts():
     core = core_of(grid(12, 12, links=0.95), nr.Terminals([(0, 0), (11, 11)]))
-    assert countless.find_strata(core, 0.05**2, 0.01, Guard()) is None
+    corner_cut_off = 0.05**2
+    assert countless.find_strata(core, least=corner_cut_off, precision=0.01, guard=Guard()) is None
 
 
 def test_the_pilot_leaves_the_chances_alone_unless_they_are_far_too_low():
     down = np.array([0.3, 0.3, 1e-150])
-    assert countless.mildly_raised(down, np.array([0.3, 0.5, 0.16])).tolist() == [0.3, 0.3, 0.01]
+    proposal = np.array([0.3, 0.5, 0.16])
+    # The last link is raised to a sixteenth of its proposal.
+    assert countless.mildly_raised(down, proposal).tolist() == [0.3, 0.3, 0.01]
+
+
+# Analyses that sample states
+
+
+def test_the_reliability_counts_countless_cuts():
+    network = fan_and_neck(lambda q: {"q": q})
+    result = nr.reliability(network, S_TO_W, method="sampling", samples=4000, seed=1)
+    exact_unreliability = 2.7235216926247603e-25  # of which the neck has 1.573e-13 ** 2, or 9%
+    assert_covers(result.interval, exact_unreliability)
+
+
+@pytest.mark.long
+def test_supply_counts_countless_cuts():
+    """All customers are at "w", so SAIDI and SAIFI are the figures of that one connection."""
+    network = fan_and_neck(rates_for)
+    exact = nr.availability(network, S_TO_W, method="exact")
+    sampled = nr.supply(network, ["s"], method="sampling", weight={"w": 1}, samples=256, seed=1)
+    assert_covers(sampled.saidi_interval, exact.unavailability)
+    assert_covers(sampled.saifi_interval, exact.frequency)
+
+
+@pytest.mark.long
+def test_nodes_that_no_pilot_was_left_for_get_wider_intervals(monkeypatch):
+    monkeypatch.setattr(audit, "_MOST_PILOTS", 1)
+    network = fan_and_neck(rates_for)
+    customers = {"w": 1, "y": 1}
+    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
+        sampled = nr.supply(network, ["s"], method="sampling", weight=customers, samples=64, seed=1)
+    exact = nr.supply(network, ["s"], method="exact", weight=customers)
+
+    assert not sampled.converged
+    low, high = sampled.saifi_interval
+    assert low <= exact.saifi <= high
+    for node in ("t", "w", "y", "z"):  # all that lie behind the fan
+        assert exact.nodes[node].frequency <= sampled.nodes[node].frequency_high
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_frequency_counts_countless_cuts_with_unlike_repairs(seed):
+    """There are 40 routes of two links, whose repair times are spread over three decades."""
+    rng = random.Random(1)
+
+    def link(tail, head, q):
+        mttr = 10 ** rng.uniform(-1.5, 1.5)
+        return tail, head, {"failure_rate": q / (1 - q) / mttr, "mttr": mttr}
+
+    links = []
+    for middle in range(40):
+        links += [link("s", middle, q=0.4), link(middle, "w", q=0.2)]
+    result = nr.availability(nr.Network(links), S_TO_W, method="sampling", samples=2000, seed=seed)
+    exact_frequency = 7.53084163496321e-10
+    assert_covers(result.frequency_interval, exact_frequency)
+
+
+def test_a_node_whose_outages_end_by_the_quickest_repair():
+    """The node's frequency rests on a few samples, which mostly miss the cut with that repair."""
+    chains, _ = case_of_the_study(states.chains, 2025)
+    network = repairable.repaired(chains, 2025)
+    sources = chains.node_ids[:1]
+    exact = nr.supply(network, sources, method="exact").nodes.column("frequency")
+    for seed in range(4):
+        sampled = nr.supply(network, sources, method="sampling", rtol=0.03, seed=seed)
+        upper_ends = sampled.nodes.column("frequency_high")
+        assert (exact < 1.1 * upper_ends + 1e-300).all()  # the last term lets a zero pass
+
+
+def test_raised_chances_do_not_hide_countless_cuts_from_importance():
+    network, criterion = case_of_the_study(misleading.fan_and_neck, 2004)
+    sampled = nr.importance(network, criterion, method="sampling", seed=1, samples=1500)
+    exact = nr.importance(network, criterion)
+
+    low, high = sampled.interval
+    assert low < exact.unreliability < high
+    deviations = abs(sampled.links.column("birnbaum") - exact.links.column("birnbaum"))
+    assert np.mean(deviations <= sampled.links.column("error")) > 0.9
+
+
+# Simulations of a rare first failure
+
+
+@pytest.mark.parametrize("with_risk", [False, True])
+def test_a_simulation_that_the_engine_cannot_check(with_risk, monkeypatch):
+    make_the_engine_refuse(monkeypatch)
+
+    def failing_by_the_horizon(q):
+        return {"failure_rate": -math.log1p(-q)}  # the horizon is 1, and nothing is repaired
+
+    # Twenty routes of eight links lead to one last link, which fails a tenth as often as they do.
+    all_routes_fail = (1 - 0.95**8) ** 20
+    links = parallel_routes(20, 8, failing_by_the_horizon(0.05))
+    links.append(("t", "w", failing_by_the_horizon(all_routes_fail / 10)))
+    # The risk adds nothing to the unreliability. But with it, the interval may be far wider.
+    risks = [nr.Risk("flood", nr.Component(failure_rate=1e-20), nodes=["t"])] if with_risk else []
+    network = nr.Network(links).replace(risks=risks)
+
+    with pytest.warns(nr.NetrelWarning, match="contradict the bounds|countless large cuts"):
+        result = nr.simulate(network, S_TO_W, horizon=1, runs=1000, seed=0, rare=True)
+    assert not result.converged
+    assert_covers(result.interval(), 1.1 * all_routes_fail, within_factor=1e10 if with_risk else 2)
+
+
+@pytest.mark.parametrize("checked_by", ["the pilot", "the engine"])
+def test_a_simulation_with_too_many_cuts_for_its_list(checked_by, monkeypatch):
+    """The cuts overflow the list of a simulation, though each is likely enough for a tree."""
+    if checked_by == "the pilot":
+        make_the_engine_refuse(monkeypatch)
+    else:  # the pilot takes no cut for one of the countless
+        monkeypatch.setattr(limits, "FOR_LISTS", countless.Countless(members=4, share=1e-30))
+    frail = {"failure_rate": 0.366, "mttr": 1}
+    sturdy = {"failure_rate": 0.003, "mttr": 0.01}
+    links = []
+    for middle in range(24):
+        links += [("s", middle, frail), (middle, "t", frail)]
+    links += [("t", "w", sturdy), ("t", "w", sturdy)]
+
+    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
+        result = nr.simulate(nr.Network(links), S_TO_W, horizon=10, runs=2000, seed=1, rare=True)
+    truth = 3.237e-6  # from a Markov chain of the routes
+    low, high = result.interval()
+    assert low < truth < high < 1e-5
+    assert not result.converged
+
+
+def test_a_cut_that_fails_again_and_again_does_not_hide_the_others():
+    """The many outages of one cut make up, in number, for those of the cuts that are overlooked."""
+    links = parallel_routes(8, 5, {"failure_rate": 0.02, "repair_rate": 1})
+    # While the first of these two links is down, every failure of the second is an outage.
+    links.append(("t", "w", {"failure_rate": 3.679e-8, "repair_rate": 0.01}))
+    links.append(("t", "w", {"failure_rate": 10, "repair_rate": 100}))
+
+    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
+        result = nr.simulate(nr.Network(links), S_TO_W, horizon=5, runs=500, seed=1, rare=True)
+    truth = 3.007e-7  # from a Markov chain
+    low, high = result.interval()
+    assert low <= result.unreliability() < truth < high
+
+
+# The networks of the coverage study that are made to mislead
 
 
 @pytest.mark.long
@@ -134,53 +279,5 @@ def test_the_pilot_leaves_the_chances_alone_unless_they_are_far_too_low():
     ids=lambda function: function.__name__,
 )
 def test_the_quick_part_of_the_coverage_study(family, estimator):
-    assert study.summary(study.trials(family, estimator, range(2))).worst_miss < 1.1
-
-
-@pytest.mark.parametrize("checked_by", ["the pilot", "the engine"])
-def test_a_simulation_with_too_many_cuts_for_its_list(checked_by, monkeypatch):
-    """Each is still likely enough for a tree. The truth is from a Markov chain of the routes."""
-    if checked_by == "the pilot":
-        monkeypatch.setattr(limits, "_outlooks", Mock(side_effect=nr.TooLargeError))
-    else:
-        monkeypatch.setattr(limits, "FOR_LISTS", countless.Countless(4, 1e-30))
-    large, small = {"failure_rate": 0.366, "mttr": 1}, {"failure_rate": 0.003, "mttr": 0.01}
-    links = [(*ends, large) for i in range(24) for ends in (("s", i), (i, "t"))]
-    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
-        found = nr.simulate(
-            nr.Network([*links, *[("t", "w", small)] * 2]), ENDS, 10, 2000, 1, rare=True
-        )
-    assert found.interval()[0] < 3.237e-6 < found.interval()[1] < 1e-5
-    assert not found.converged
-
-
-def test_a_cut_that_fails_again_and_again_does_not_hide_the_others():
-    """Its outages make up for those that are overlooked. The truth is from a Markov chain."""
-    ways = (["s", *((i, j) for j in range(4)), "t"] for i in range(8))
-    links = [(*ends, 0.02, 1) for way in ways for ends in itertools.pairwise(way)]
-    links += [("t", "w", 3.679e-8, 0.01), ("t", "w", 10, 100)]
-    network = nr.Network([(u, v, {"failure_rate": f, "repair_rate": r}) for u, v, f, r in links])
-    with pytest.warns(nr.NetrelWarning, match="countless large cuts"):
-        found = nr.simulate(network, ENDS, 5, 500, 1, rare=True)
-    assert found.interval()[0] <= found.unreliability() < 3.007e-7 < found.interval()[1]
-
-
-def test_a_node_whose_outages_end_by_the_quickest_repair():
-    """Its frequency rests on a few samples, which mostly miss that cut."""
-    case = states.chains(np.random.default_rng([zlib.crc32(b"chains"), 2025]))
-    for seed in range(4):
-        network, source = repairable.repaired(case[0], 2025), case[0].node_ids[:1]
-        found = nr.supply(network, source, "sampling", 0.03, seed=seed).nodes
-        truth = nr.supply(network, source, "exact").nodes.column("frequency")
-        assert (truth < 1.1 * found.column("frequency_high") + 1e-300).all()
-
-
-def test_raised_chances_do_not_hide_countless_cuts_from_importance():
-    case = misleading.fan_and_neck(np.random.default_rng([zlib.crc32(b"fan_and_neck"), 2004]))
-    found, truth = (
-        nr.importance(*case, method="sampling", seed=1, samples=1500),
-        nr.importance(*case),
-    )
-    assert found.interval[0] < truth.unreliability < found.interval[1]
-    off = abs(found.links.column("birnbaum") - truth.links.column("birnbaum"))
-    assert np.mean(off <= found.links.column("error")) > 0.9
+    summary = study.summary(study.trials(family, estimator, range(2)))
+    assert summary.worst_miss < 1.1
