@@ -9,6 +9,7 @@ import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from netrel._support.files import InputFile, csv_text, identify_inputs, plain, write_whole
 from netrel._support.hooks import Hook
+from netrel._support.messages import warn
 from netrel._support.typing import Figure, Floats
 from netrel.analyses.question import Question
 from netrel.io.exports import MapFigures, SavedAsTable, SavedOnMap
@@ -26,6 +28,12 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 _Result = TypeVar("_Result", bound="Tabular")
 
 PREVIEW_ROWS = 20  # A printed result shows at most this many rows of each table.
+
+# The suffixes that promise another format than CSV, separated by spaces.
+_OTHER_FORMATS = (
+    ".xlsx .xlsm .xlsb .xls .ods .tsv .json .geojson .gpkg .shp .kml .xml .html .htm .pdf .docx "
+    ".png .svg .parquet .feather .h5 .mat .pkl .pickle .db .sqlite .yaml .yml .zip .gz .bz2 .xz"
+)
 
 # The package `output` registers the functions behind these hooks. The first two take a result and
 # the most rows to show. The last takes a result and the network's `System`.
@@ -138,22 +146,46 @@ class Tabular(SavedAsTable):
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the table as CSV text, with all digits.
 
+        The numbers are in the network's units, unless a header names another. Times are in its
+        `time_unit`, frequencies are per that unit, and an unavailability or a SAIDI is a share of
+        the time. So they may differ from the printed result, which is in hours and years. The
+        command's ``--csv`` adds columns that name the units: ``time_unit`` and ``demand_unit``.
+
         Parameters
         ----------
         path
             A file to save the text in as well. It must not be one of the analysis's input files.
+            It gets CSV whatever its name, with a warning for a suffix such as ``.xlsx``.
         """
         text = csv_text(self._rows())
         if path is not None:
             write_whole(path, text.encode(), inputs=self._input_files())
+            _warn_of_other_format(Path(path))
         return text
 
     def to_pandas(self) -> Any:
-        """Return the table as a DataFrame. This needs pandas."""
+        """Return the table as a DataFrame. This needs pandas.
+
+        The numbers are in the network's units, as in `to_csv`: times in its `time_unit`,
+        frequencies per that unit, and an unavailability or a SAIDI as a share of the time. Only the
+        command's ``--csv`` adds columns that name the units.
+        """
         import pandas
 
         header, *rows = self._rows()
         return pandas.DataFrame(rows, columns=header)
+
+
+def _warn_of_other_format(path: Path) -> None:
+    """Warn if the name of a saved CSV file promises another format.
+
+    It is not refused, since programs may rely on such a name, and netrel reads the file back.
+    """
+    if path.suffix.lower() in _OTHER_FORMATS.split():
+        warn(
+            f"{path.name} was saved as CSV text, which a program that opens {path.suffix} files "
+            "may refuse; give it a name that ends in .csv"
+        )
 
 
 class Shown(Tabular, SavedOnMap):
@@ -331,6 +363,10 @@ class AvailabilityResult(Result):
     availability_interval: tuple[Figure, Figure] | None = None
     samples: int | None = None
     _question: Question = field(default=Question(), kw_only=True)
+    _last_columns: tuple[str, ...] = field(default=(), kw_only=True)  # as in `ExportTraits`
+
+    def _export_traits(self) -> ExportTraits:
+        return ExportTraits(last_columns=self._last_columns)
 
 
 def mean_period(chance: ArrayLike, frequency: ArrayLike) -> Floats:

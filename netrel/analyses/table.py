@@ -96,7 +96,12 @@ class Table(Shown, Mapping[Id, Row], Generic[Row]):
         return [dict(zip(header, row, strict=True)) for row in rows]
 
     def to_pandas(self) -> Any:
-        """Return the table as a DataFrame, indexed by id. This needs pandas."""
+        """Return the table as a DataFrame, indexed by id. This needs pandas.
+
+        The numbers are in the network's units, as in `to_csv`: times in its `time_unit`,
+        frequencies per that unit, and an unavailability or a SAIDI as a share of the time. Only the
+        command's ``--csv`` adds columns that name the units.
+        """
         return super().to_pandas().set_index("id")
 
     def _declared_tables(self) -> Sequence[DeclaredTable]:

@@ -297,3 +297,22 @@ def test_a_table_of_devices_is_saved_only_with_its_own_network(study, tmp_path):
     nr.write(network, tmp_path / "same.gpkg", results=[devices])
     with pytest.raises(nr.InputError, match="another network"):
         nr.write(with_valve_that_sticks("b", "t"), tmp_path / "other.gpkg", results=[devices])
+
+
+@pytest.mark.parametrize("name", ["saved.xlsx", "saved.JSON", "saved.csv.gz"])
+def test_csv_under_the_name_of_another_format_is_saved_with_a_warning(study, tmp_path, name):
+    with pytest.warns(nr.NetrelWarning, match=f"{name} was saved as CSV text"):
+        text = nr.supply(study.net).to_csv(tmp_path / name)
+    assert (tmp_path / name).read_text() == text
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["saved.csv", "saved.txt", "saved", "saved.2024"])
+def test_csv_under_any_other_name_is_saved_in_silence(study, tmp_path, name):
+    text = nr.supply(study.net).to_csv(tmp_path / name)
+    assert (tmp_path / name).read_text() == text
+
+
+@pytest.mark.parametrize("export", [Tabular.to_csv, Tabular.to_pandas, Table.to_pandas])
+def test_the_help_of_an_export_names_its_units(export):
+    assert "in the network's units" in export.__doc__

@@ -97,7 +97,9 @@ def test_the_mean_time_to_failure_is_in_the_unit_of_the_rate():
         (("0.1/year", 2), "all the rates with units"),
         ((0.1, "2/day"), "all the rates with units"),
         (("0.1/km/year", "2/day"), "failure_rate is that of a whole element"),
-        (("0.1/year", "8 h"), "unknown unit of a rate 'h'"),
+        (("0.1/year", "8 km"), "repair_rate: unknown unit 'km'"),
+        (("0.1/year", "0 h"), "a time in place of repair_rate must be positive"),
+        ((0.1, "8 h"), "all the rates with units"),
     ],
 )
 def test_rates_that_do_not_fit_are_refused(rates, cause):

@@ -75,7 +75,8 @@ def cut_spectrum(
     method
         ``"engine"`` is the frontier engine with polynomial weights. ``"enumeration"`` serves any
         criterion on up to 36 elements, or 25 with `Custom`. ``"exact"`` is whichever fits the
-        criterion. ``"auto"`` is that too, but samples, with a warning, if it would take minutes.
+        criterion. ``"sampling"`` estimates the spectrum from random orders of failure, however wide
+        the network is. ``"auto"`` is exact, but samples, with a warning, if it would take minutes.
     samples
         For sampling: the number of random orders of failure, each of which serves every i.
     seed
@@ -96,7 +97,10 @@ def cut_spectrum(
     Returns
     -------
     CutSpectrum
-        The counts `Y`, and the indices that follow from them.
+        The counts `Y`, and the indices that follow from them. It prints a row for each i, with
+        three more columns. `Z` is the share of the sets of i elements that make the network fail.
+        `Z_star` is the chance that one more failure ends a network that works with i down.
+        `Z_star_star` is the chance that one that has failed with i down stays so after one repair.
 
     Examples
     --------

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._support import checks, units
+from netrel._support import checks
 from netrel._support.files import plain
 from netrel._support.statistics import binomial_interval
-from netrel._support.typing import Figure, Floats
+from netrel._support.typing import Figure, Floats, Integers
+from netrel._support.units import Times
 from netrel.analyses.cut_spectrum.counting import binomials
+from netrel.analyses.cut_spectrum.rates import read_failure_rate, read_rates
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     AvailabilityResult,
@@ -43,6 +45,11 @@ class _Probabilities(NamedTuple):
 class CutSpectrum(Result):
     """How many of the sets of i failed elements make the network fail, for i from 0 to n.
 
+    Its table has a row for each i. `Y` is the number of those sets, and `Z` is their share of all
+    sets of i elements. `Z_star` is the chance that one more failure ends a network that works with
+    i elements down. `Z_star_star` is the chance that a network that has failed with i down stays
+    so after one repair. If it is sampled, ``Z_low`` and ``Z_high`` are the 95% interval of Z.
+
     Attributes
     ----------
     n
@@ -52,7 +59,8 @@ class CutSpectrum(Result):
     samples
         The number of random orders, if it was sampled.
     converged
-        False if the time ended before all the orders were drawn.
+        False if the time ended before all the orders were drawn. The results of `reliability` and
+        `availability` then say so too.
     """
 
     n: int
@@ -194,24 +202,28 @@ class CutSpectrum(Result):
             method=self._result_method,
             converged=self.converged,
             interval=probabilities.fails_interval,
+            samples=self.samples,
             reliability_interval=probabilities.works_interval,
             _question=Question(inputs=self._question.inputs),
         )
 
-    def availability(self, failure_rate: ArrayLike, repair_rate: ArrayLike) -> AvailabilityResult:
+    def availability(self, failure_rate: Times, repair_rate: Times) -> AvailabilityResult:
         """Return the network's steady state when every element has the same rates.
 
         Parameters
         ----------
         failure_rate, repair_rate
             An element's rates: all plain numbers in one unit of time, or all with units, such as
-            ``"0.1/year"`` and ``"3/day"``. Arrays are broadcast against each other.
+            ``"0.1/year"`` and ``"3/day"``. A time with a unit, such as ``"10 h"`` or a timedelta,
+            is the mean time to failure or to repair. Arrays are broadcast against each other.
 
         Returns
         -------
         AvailabilityResult
             The figures, in the shape of the rates. If the rates have units, the frequency and the
             mean times are in the first failure rate's unit of time, and are printed with units.
+            If the spectrum is sampled, `interval` and `frequency_interval` are 95% intervals that
+            err on the wide side. The printed mean times have intervals that follow from those two.
 
         Examples
         --------
@@ -220,20 +232,20 @@ class CutSpectrum(Result):
         >>> round(spectrum.availability(1, 9).frequency, 6)
         1.62
         """
-        time_unit = units.time_unit_of_rates(failure_rate) or units.time_unit_of_rates(repair_rate)
-        failure = units.rates_in("failure_rate", failure_rate, time_unit)
-        repair = units.rates_in("repair_rate", repair_rate, time_unit)
-        try:
-            failure, repair = np.broadcast_arrays(failure, repair)
-        except ValueError:
-            shapes = f"{failure.shape} and {repair.shape}"
-            raise InputError(f"the rates have shapes that do not match: {shapes}") from None
+        failure, repair, time_unit = read_rates(failure_rate, repair_rate)
         shape = failure.shape
         repair = np.where(failure == 0, 1, repair)  # What never fails is up, repaired or not.
         both = failure + repair
         log_chances = _log_chances(self.n, up=repair / both, down=failure / both)
         probabilities = self._probabilities(log_chances, shape)
         frequency = failure * self._weigh(self._crossings, log_chances)
+        frequency_interval = None
+        if self.samples is not None:
+            low, high = failure * self._crossings_interval(log_chances)
+            # Rounding must not put the estimate outside its interval.
+            low = np.minimum(low, frequency)
+            high = np.maximum(high, frequency)
+            frequency_interval = (figure(low, shape), figure(high, shape))
         return AvailabilityResult(
             availability=probabilities.works,
             unavailability=probabilities.fails,
@@ -243,17 +255,26 @@ class CutSpectrum(Result):
             method=self._result_method,
             converged=self.converged,
             interval=probabilities.fails_interval,
+            frequency_interval=frequency_interval,
             availability_interval=probabilities.works_interval,
+            samples=self.samples,
+            _last_columns=("frequency_interval_low", "frequency_interval_high", "samples"),
             _question=Question(time_unit=time_unit, inputs=self._question.inputs),
         )
 
-    def mean_time_to_failure(self, failure_rate: ArrayLike) -> Figure:
+    def mean_time_to_failure(self, failure_rate: Times) -> Figure:
         """Return the mean life of a new network whose elements are never repaired.
+
+        From a sampled spectrum it is an unbiased estimate, and comes without an interval. It is a
+        mean over the sampled orders of failure, so its error falls with the root of `samples`.
+        Unlike the figures of `availability` it does not hinge on rare small cuts, and its relative
+        error is the same at every rate.
 
         Parameters
         ----------
         failure_rate
             Every element's failure rate, such as 0.1 or ``"0.1/year"``, or an array of rates.
+            A time with a unit, such as ``"10 years"``, is the element's mean time to failure.
 
         Returns
         -------
@@ -267,7 +288,7 @@ class CutSpectrum(Result):
         >>> nr.cut_spectrum(nr.Network([(1, 2), (2, 3)])).mean_time_to_failure(0.25)
         2.0
         """
-        rate = units.rates_in("failure_rate", failure_rate, units.time_unit_of_rates(failure_rate))
+        rate = read_failure_rate(failure_rate)
         survives = _quotients(self._working, self._all)  # per i: the chance to survive i failures
         # At a rate of 1, the wait for the next failure after i failures is 1 / (n - i) on average.
         mean_waits = 1 / np.arange(self.n, 0, -1)
@@ -278,6 +299,26 @@ class CutSpectrum(Result):
     def _result_method(self) -> str:
         """The `method` of the results that are derived from this spectrum."""
         return "exact" if self.samples is None else "sampling"
+
+    def _chance_of_size(self, log_chances: Floats) -> Floats:
+        """Return the chance that exactly i elements are down, from the result of `_log_chances`."""
+        log_sets = np.array([math.log(count) for count in binomials(self.n)])
+        return np.asarray(np.exp(log_sets + log_chances))
+
+    def _crossings_interval(self, log_chances: Floats) -> Floats:
+        """Return the two ends of a sampled frequency at a failure rate of 1, along the first axis.
+
+        The frequency is the mean, over the orders, of the rate at which the step from i to i + 1
+        failed elements is taken, where that step is the order's critical one.
+        """
+        critical_orders = np.diff(self._counts)
+        if (
+            not critical_orders.any()
+        ):  # The network always works or never does, and that is certain.
+            return np.zeros((2, *log_chances.shape[:-1]))
+        elements_up = np.arange(self.n, 0, -1)
+        step_rates = elements_up * self._chance_of_size(log_chances)[..., :-1]
+        return _interval_of_mean(step_rates, critical_orders)
 
     def _weigh(self, counts: Sequence[int], log_chances: Floats) -> Floats:
         """Return the sum over i of `counts[i]` times the chance of one state with i failures.
@@ -299,8 +340,7 @@ class CutSpectrum(Result):
             works_low = works_high = works
             fails_low = fails_high = fails
         else:
-            log_sets = np.array([math.log(count) for count in binomials(self.n)])
-            chance_of_size = np.exp(log_sets + log_chances)  # that exactly i elements are down
+            chance_of_size = self._chance_of_size(log_chances)
             low, high = self.interval
             fails_low = np.minimum(chance_of_size @ low, 1)
             fails_high = np.minimum(chance_of_size @ high, 1)
@@ -327,6 +367,25 @@ class CutSpectrum(Result):
     def _rows(self) -> list[Sequence[Any]]:
         columns = self._columns()
         return [("i", *columns), *zip(range(self.n + 1), *columns.values(), strict=True)]
+
+
+def _interval_of_mean(values: Floats, hits: Integers) -> Floats:
+    """Return the two ends of the mean of a variable that took `values[..., i]` in `hits[i]` trials.
+
+    The values are all that it can take, and none is negative. With v[0] >= v[1] >= ... for the
+    sorted values and a last v of 0, the mean is the sum of (v[j] - v[j + 1]) * P(value >= v[j]).
+    No term is subtracted, so each probability can be replaced by an end of its binomial interval.
+    That allows for the large values that no trial took.
+    """
+    order = np.argsort(-values, axis=-1, kind="stable")
+    falling_values = np.take_along_axis(values, order, axis=-1)
+    drops = -np.diff(falling_values, axis=-1, append=0)
+    hits_at_least = hits[order].cumsum(axis=-1)
+    # Many rates share their counts, and an interval is slow to compute.
+    distinct_hits, positions = np.unique(hits_at_least, return_inverse=True)
+    distinct_ends = np.array(binomial_interval(distinct_hits, int(hits.sum())))
+    chance_ends = distinct_ends[:, positions.reshape(values.shape)]
+    return np.asarray((drops * chance_ends).sum(axis=-1))
 
 
 def _quotients(numerators: Sequence[int], denominators: Sequence[int]) -> Floats:

@@ -76,6 +76,13 @@ class MinimalSets(Tabular, Iterator[ElementSet]):
         self._question = Question(inputs=system.topology.reading.inputs)
         self._remaining = self._all_sets()
 
+    def __repr__(self) -> str:
+        """Say how to get the sets. Listing or counting them here could take very long."""
+        return (
+            f"<MinimalSets: an iterator over the minimal {self._kind}, which finds them on demand. "
+            "Loop over it or pass it to list(); to_csv() and to_pandas() give a table of them all>"
+        )
+
     def __iter__(self) -> Iterator[ElementSet]:
         return self._remaining  # This spares a loop the call of `__next__` for each set.
 

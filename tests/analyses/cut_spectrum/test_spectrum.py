@@ -6,6 +6,7 @@ are down, and Z[i] is the share of those.
 """
 
 import math
+from datetime import timedelta
 from fractions import Fraction
 
 import networkx as nx
@@ -16,6 +17,7 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel._reference import states
+from netrel.analyses.cut_spectrum.analysis import METHODS
 from netrel.output.display import as_text
 from tests.support import SMALL, cases, close, grid, questions
 
@@ -173,6 +175,88 @@ def test_sampled_intervals_cover_at_their_rate_of_95_percent():
         covers_unavailability.append(low <= unavailability <= high)
     assert 0.93 < np.mean(covers_share) < 0.985
     assert np.mean(covers_unavailability) > 0.93
+
+
+@pytest.mark.parametrize("samples", [1, 20, 500])
+def test_the_interval_of_a_sampled_frequency_covers_the_exact_one(samples):
+    failure_rates = [1e-5, 0.01, 0.3, 1, 100]  # from nearly always up to nearly always down
+    exact = nr.cut_spectrum(FIGURE_5).availability(failure_rates, 1).frequency
+    covers = []
+    for seed in range(200):
+        sampled = nr.cut_spectrum(FIGURE_5, method="sampling", samples=samples, seed=seed)
+        result = sampled.availability(failure_rates, 1)
+        low, high = result.frequency_interval
+        assert np.all((low <= result.frequency) & (result.frequency <= high))
+        covers.append((low <= exact) & (exact <= high))
+    assert np.mean(covers, axis=0).min() > 0.93
+
+
+def test_the_interval_of_a_sampled_frequency_closes_in_on_the_exact_one():
+    exact = nr.cut_spectrum(FIGURE_5).availability(0.3, 1)
+    assert exact.frequency_interval is None
+    sampled = nr.cut_spectrum(FIGURE_5, method="sampling", samples=200_000, seed=1)
+    ends = sampled.availability(0.3, 1).frequency_interval
+    assert list(ends) == close([exact.frequency] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize("criterion", [None, nr.Terminals([0])], ids=["never works", "never fails"])
+def test_a_sampled_network_that_never_changes_its_state_has_no_failures(criterion):
+    sampled = nr.cut_spectrum(nr.Network([(0, 1), (2, 3)]), criterion, method="sampling")
+    assert sampled.availability(1, 1).frequency_interval == (0, 0)
+
+
+def test_every_printed_figure_of_a_sampled_spectrum_has_its_interval():
+    sampled = nr.cut_spectrum(FIGURE_5, method="sampling", samples=50, seed=1)
+    lines = str(sampled.availability("0.1/year", "3/day")).splitlines()
+    for name in ("Out of service", "Interruptions", "Mean outage", "Mean time in service"):
+        (line,) = (line for line in lines if line.startswith(name))
+        assert "between" in line
+    without_units = str(sampled.availability(0.1, 3))
+    for name in ("frequency_interval", "mean_up_interval", "mean_down_interval"):
+        assert name in without_units
+
+
+@pytest.mark.usefixtures("clock")
+def test_a_spectrum_that_ran_out_of_time_says_so_and_so_do_its_results():
+    with pytest.warns(nr.NetrelWarning, match="max_time ended the sampling"):
+        cut_short = nr.cut_spectrum(FIGURE_5, method="sampling", samples=10**7, max_time=0.1)
+    complete = nr.cut_spectrum(FIGURE_5, method="sampling", samples=10, seed=1)
+    for spectrum, converged in [(cut_short, False), (complete, True)]:
+        for result in (
+            spectrum,
+            spectrum.reliability(0.9),
+            spectrum.availability(1, 9),
+            spectrum.availability("1/year", "9/day"),
+        ):
+            assert result.converged is converged
+            assert result.samples == spectrum.samples
+            is_shown = ["converged", "False"] in map(str.split, str(result).splitlines())
+            assert is_shown is not converged
+
+
+@pytest.mark.parametrize(
+    "repair_time",
+    ["12 h", "0.5 days", timedelta(hours=12), np.array([12], "m8[h]"), ["12 h", "2/day"]],
+    ids=str,
+)
+def test_a_time_in_place_of_the_repair_rate_is_the_mean_time_to_repair(repair_time):
+    spectrum = nr.cut_spectrum(FIGURE_1)
+    expected = spectrum.availability("0.3/year", "2/day").mean_down
+    assert spectrum.availability("0.3/year", repair_time).mean_down == close(expected)
+
+
+def test_a_time_in_place_of_the_failure_rate_gives_its_unit_to_the_figures():
+    spectrum = nr.cut_spectrum(FIGURE_1)
+    assert spectrum.availability("4 years", "2/day") == spectrum.availability("0.25/year", "2/day")
+    assert spectrum.mean_time_to_failure("4 years") == spectrum.mean_time_to_failure(0.25)
+
+
+def test_the_help_explains_every_method_and_every_printed_column():
+    for method in METHODS:
+        assert f'"{method}"' in nr.cut_spectrum.__doc__
+    for column in ("Y", "Z", "Z_star", "Z_star_star"):
+        assert f"`{column}`" in nr.cut_spectrum.__doc__
+        assert f"`{column}`" in nr.CutSpectrum.__doc__
 
 
 def test_a_sampled_spectrum_is_repeatable_and_marks_its_figures_as_sampled():

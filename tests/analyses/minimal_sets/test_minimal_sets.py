@@ -182,3 +182,15 @@ def test_the_sdp_command(command, triangle_file):
     # Without terminals, the products are those of the cuts, and give the unreliability.
     _, output, _ = command("sdp", triangle_file, "--latex")
     assert output.startswith("\\begin{aligned}\nU &= q_")
+
+
+@pytest.mark.parametrize(
+    ("search", "kind"), [(nr.minimal_paths, "paths"), (nr.minimal_cuts, "cuts")]
+)
+def test_printing_the_sets_says_how_to_get_them_and_does_not_search(search, kind):
+    # With a limit of 0, asking for the first set is an error.
+    sets = search(nr.Network([(1, 2), (2, 3)]), nr.Terminals([1, 3]), limit=0)
+    assert f"an iterator over the minimal {kind}" in str(sets)
+    assert "list()" in str(sets)
+    with pytest.raises(nr.TooLargeError):
+        next(sets)
