@@ -26,7 +26,7 @@ WORST_MISS = 2  # no interval may miss the truth by more than this factor
 # For each estimate, its families and its estimator.
 STUDIES = {
     "reliability": (states.FAMILIES, states.sampled_reliability),
-    "first failure": (histories.FAMILIES, histories.steered_simulation),
+    "first failure": (histories.FAMILIES, histories.rare_simulation),
     "availability": (repairable.FAMILIES, repairable.sampled_frequency),
     "importance": (repairable.FAMILIES, repairable.sampled_importance),
     "supply": (repairable.FAMILIES, repairable.sampled_supply),
@@ -47,11 +47,11 @@ MISLEADING = {
     "reliability": (misleading.FAMILIES, states.sampled_reliability),
     "first failure": (
         [histories.routes_with_repair],
-        partial(histories.steered_simulation, runs=2000),
+        partial(histories.rare_simulation, runs=2000),
     ),
     "first failure, without the engine": (
         [histories.misleading_without_repair, histories.routes_with_repair],
-        histories.steered_simulation_alone,
+        histories.rare_simulation_alone,
     ),
     "availability": (misleading.FAMILIES, repairable.sampled_frequency),
     "importance": (misleading.FAMILIES, partial(repairable.sampled_importance, samples=3000)),

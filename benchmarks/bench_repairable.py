@@ -11,7 +11,7 @@ import netrel as nr
 from benchmarks import isolated, peers
 from benchmarks.report import megabytes
 from benchmarks.support import NET6_SOURCES, PIPE, SMALL, best_time, far_pair, links_of
-from netrel._reference.states import Structure
+from netrel._reference.states import PlainStructure
 
 TARGET = "JUNCTION-2490"
 
@@ -69,7 +69,7 @@ def test_enumeration(timed, report):
     network = nr.Network(case["links"])
     spectrum, ours = timed(lambda: nr.cut_spectrum(network, method="enumeration"))
     assert list(spectrum.Y) == case["Y"]
-    works = Structure(network, None)
+    works = PlainStructure(network, None)
     rng = random.Random(0)
     links = network.link_ids
     nodes_up = [True] * len(network.node_ids)

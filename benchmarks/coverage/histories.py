@@ -185,7 +185,7 @@ FAMILIES = (
 )
 
 
-def steered_simulation(case, seed, runs=20_000):
+def rare_simulation(case, seed, runs=20_000):
     """Return the trial of the probability of a first failure, by importance sampling."""
     simulated = nr.simulate(
         case.network, case.criterion, case.horizon, runs=runs, seed=seed, workers=1, rare=True
@@ -193,7 +193,7 @@ def steered_simulation(case, seed, runs=20_000):
     return Trial(case.truth, simulated.unreliability(), *simulated.interval())
 
 
-def steered_simulation_alone(case, seed, runs=5000):
+def rare_simulation_alone(case, seed, runs=5000):
     """Return the same trial without the engine's bounds, as on a network too wide for them."""
     with mock.patch.object(limits, "_outlooks", side_effect=nr.TooLargeError):
-        return steered_simulation(case, seed, runs)
+        return rare_simulation(case, seed, runs)

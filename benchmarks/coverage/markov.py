@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 import netrel as nr
-from netrel._reference.states import Structure
+from netrel._reference.states import PlainStructure
 
 FAILED = -1  # the absorbing state comes last
 # Terms of the exponential series beyond those that reach the last state. Since 1/21! is 2e-20, the
@@ -20,7 +20,7 @@ EXTRA_TERMS = 21
 
 def by_markov_chain(network, criterion, horizon):
     """Return the probability that a small network with constant rates fails before the horizon."""
-    works = Structure(network, criterion)
+    works = PlainStructure(network, criterion)
     components = [*map(network.link_component, network.link_ids)]
     components += map(network.node_component, network.node_ids)
     failing = [

@@ -9,7 +9,7 @@ import heapq
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from netrel._reference.states import Structure
+from netrel._reference.states import PlainStructure
 from netrel.model.criteria import Criterion
 from netrel.model.network import Network
 
@@ -38,7 +38,7 @@ def history(
     and its next time to repair. The run ends at the horizon, or at the network's first failure
     unless `carry_on` is set.
     """
-    works = Structure(network, criterion)
+    works = PlainStructure(network, criterion)
     system = works.system
     link_count = len(network.link_ids)
     ends = list(zip(system.tails.tolist(), system.heads.tolist(), strict=True))

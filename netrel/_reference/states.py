@@ -1,6 +1,6 @@
 """The definitions of network reliability: whether one state works, and sums over all states.
 
-`Structure` is the twin of the kernels in `structures`, and `minimal_sets` is that of
+`PlainStructure` is the twin of the kernels in `structures`, and `minimal_sets` is that of
 `products.paths`, `products.cutsets` and `products.separators`. The other functions enumerate every
 state, so they serve as twins of all the exact methods and of the samplers.
 
@@ -21,7 +21,7 @@ from netrel.model.criteria import Criterion, prepare
 from netrel.model.network import Network, system_of
 
 
-class Structure:
+class PlainStructure:
     """The structure function of a network: call it with a state to learn whether that works.
 
     Attributes
@@ -124,7 +124,9 @@ def all_states(
         yield state, math.prod(chances)
 
 
-def totals(works: Structure, up: Sequence[float], down: Sequence[float]) -> tuple[float, float]:
+def totals(
+    works: PlainStructure, up: Sequence[float], down: Sequence[float]
+) -> tuple[float, float]:
     """Return the total probability of the states that work, and that of the states that fail."""
     chances: dict[bool, list[float]] = {True: [], False: []}
     for state, chance in all_states(up, down):
@@ -141,7 +143,7 @@ def _up_and_down(network: Network) -> tuple[list[float], list[float]]:
 def reliability(network: Network, criterion: Criterion | None = None) -> tuple[float, float]:
     """Return the probabilities that the network works and that it fails."""
     up, down = _up_and_down(network)
-    return totals(Structure(network, criterion), up, down)
+    return totals(PlainStructure(network, criterion), up, down)
 
 
 def conditioned(
@@ -151,7 +153,7 @@ def conditioned(
     up, down = _up_and_down(network)
     up[element] = float(is_up)
     down[element] = float(not is_up)
-    return totals(Structure(network, criterion), up, down)
+    return totals(PlainStructure(network, criterion), up, down)
 
 
 def frequency(network: Network, criterion: Criterion | None = None) -> float:
@@ -160,7 +162,7 @@ def frequency(network: Network, criterion: Criterion | None = None) -> float:
     That is the sum, over the working states and the elements whose failure would make them fail,
     of the state's probability times the element's failure rate.
     """
-    works = Structure(network, criterion)
+    works = PlainStructure(network, criterion)
     figures = cycles(system_of(network), "frequency")
     up = figures.up[0].tolist()
     down = figures.down[0].tolist()
@@ -185,7 +187,7 @@ def minimal_sets(
     All other elements are up. The network fails if the elements of a cut are down, and works if
     those of a path are up.
     """
-    works = Structure(network, criterion)
+    works = PlainStructure(network, criterion)
     element_count = system_of(network).element_count
 
     def works_without(down: frozenset[int]) -> bool:
@@ -211,7 +213,7 @@ def spectrum(network: Network, criterion: Criterion | None, owners: Sequence[int
 
     Part j belongs to the element `owners[j]`, which is down if any of its parts has failed.
     """
-    works = Structure(network, criterion)
+    works = PlainStructure(network, criterion)
     element_count = len(network.link_ids) + len(network.node_ids)
     counts = [0] * (len(owners) + 1)
     for size in range(len(counts)):

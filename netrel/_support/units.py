@@ -365,6 +365,13 @@ def time_within(name: Part, given: Any, unit: str | None, period: float) -> floa
     return time
 
 
+def with_unit(time: float | None, unit: str | None) -> float | str | None:
+    """Return a time in a network's `unit` as an argument that states that unit, with all digits."""
+    if time is None or unit is None:
+        return time
+    return f"{time!r} {unit}"
+
+
 def duration(value: float, unit: str | None, digits: int = 4) -> str:
     """Return a time in `unit` as text, such as "500 ms", "5 min", "1.5 h" or "20 years"."""
     if unit is None:

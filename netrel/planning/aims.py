@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._core.base.guard import OutOfTime
-from netrel._support import checks
+from netrel._support import checks, units
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, Message, joined
 from netrel._support.messages import ignoring_warnings
@@ -333,7 +333,8 @@ class Analysis:
                 aim.given_sources,
                 weight=aim.given_weight,
                 cost=aim.prices,
-                **aim.rules._asdict(),
+                momentary=units.with_unit(aim.rules.momentary, network.time_unit),
+                capacity=aim.rules.capacity,
                 **settings,
             )
             return indices, getattr(indices, aim.figure)

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 
 import netrel as nr
-from netrel._reference.states import Structure
+from netrel._reference.states import PlainStructure
 from netrel.model.network import system_of
 from tests.support import ROOT, grid, questions, run_python
 
@@ -118,7 +118,7 @@ def test_the_stepper_follows_a_plain_search(question):
     graph, criterion = question
     network = nr.Network(graph)
     stepper = nr.Stepper(network, criterion)
-    works = Structure(network, criterion)
+    works = PlainStructure(network, criterion)
     state = [True] * (len(network.link_ids) + len(network.node_ids))
     rng = np.random.default_rng(0)
     for element in rng.integers(len(state), size=25).tolist():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netrel as nr
-from netrel._reference.states import Structure
+from netrel._reference.states import PlainStructure
 from netrel.model.arrays.structure import make_structure
 from netrel.model.criteria import resolve
 from netrel.model.network import system_of
@@ -22,5 +22,5 @@ def test_follows_a_plain_search(question, seed, erratic):
     system = system_of(network)
     structure = make_structure(system, resolve(system, criterion), erratic=erratic)
     history = random_history(np.random.default_rng(seed), structure.element_count)
-    twin = Structure(network, criterion)
+    twin = PlainStructure(network, criterion)
     assert structure.test(history).tolist() == [twin(state) for state in history]

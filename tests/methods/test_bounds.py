@@ -96,7 +96,7 @@ def test_rounding_does_not_break_the_bounds(question, threshold):
     network = nr.Network(graph)
     down = [Fraction(q) for q in steady_weights(network).down[0]]
     up = [1 - q for q in down]
-    works = states.Structure(network, criterion)
+    works = states.PlainStructure(network, criterion)
     truth = sum(chance for state, chance in states.all_states(up, down) if not works(state))
 
     with one_run_at(threshold):

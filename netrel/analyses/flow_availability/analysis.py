@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
-from netrel._support.budget import Budget, bytes_of, format_bytes
+from netrel._support.budget import Budget, format_bytes
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
 from netrel._support.units import Size, Time
@@ -125,7 +125,7 @@ def flow_availability(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=bytes_of(max_memory),
+        max_memory=max_memory,
         max_time=max_time,
         methods=METHODS,
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._support.budget import Budget, bytes_of
+from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id
@@ -137,7 +137,7 @@ def hazard(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=bytes_of(max_memory),
+        max_memory=max_memory,
         max_time=max_time,
         methods=METHODS,
         in_python=isinstance(criterion, Custom),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
-from netrel._support.budget import Budget, bytes_of
+from netrel._support.budget import Budget
 from netrel._support.files import InputFile
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Flags, Floats
@@ -222,7 +222,7 @@ def importance(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=bytes_of(max_memory),
+        max_memory=max_memory,
         max_time=max_time,
         in_python=isinstance(resolved, Function),
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.budget import Budget, bytes_of, format_bytes
+from netrel._support.budget import Budget, format_bytes
 from netrel._support.files import plain
 from netrel._support.message_parts import Argument, Message, Part
 from netrel._support.messages import and_more, collecting_warnings, warn
@@ -291,7 +291,7 @@ def pairs(
         workers=workers,
         executor=executor,
         progress=False,
-        max_memory=bytes_of(max_memory),
+        max_memory=max_memory,
         max_time=max_time,
     )
     _require_memory(count, settings.budget)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from netrel._support import units
-from netrel._support.budget import bytes_of
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
 from netrel._support.units import Size, Time, Times
@@ -137,7 +136,7 @@ def reliability(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=bytes_of(max_memory),
+        max_memory=max_memory,
         max_time=max_time,
         in_python=isinstance(resolved, Function),
     )

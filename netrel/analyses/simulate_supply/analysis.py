@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netrel._support import checks, units
-from netrel._support.budget import Budget, bytes_of
+from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument
 from netrel._support.messages import counted, warn
 from netrel._support.statistics import Sums
@@ -141,7 +141,7 @@ def simulate_supply(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=bytes_of(max_memory),
+        max_memory=max_memory,
         max_time=max_time,
         methods=SUPPLY_METHODS,
     )

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netrel._support.budget import bytes_of
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
 from netrel._support.units import Size, Time
@@ -282,7 +281,7 @@ def supply(
         workers=workers,
         executor=executor,
         progress=progress,
-        max_memory=bytes_of(max_memory),
+        max_memory=max_memory,
         max_time=max_time,
         methods=SUPPLY_METHODS,
     )

@@ -49,17 +49,8 @@ class Rules(NamedTuple):
         return bool(is_waited_for.any() or (devices.chances < 1).any())
 
 
-class _CheckedLimit(float):
-    """A limit on momentary interruptions that is known to be in the network's unit.
-
-    A planner passes its rules on to `supply`, which must not take this for a user's plain number.
-    """
-
-
 def _momentary_limit(momentary: Any, unit: str | None) -> float:
     """Return `momentary` in a network's `unit`, and warn of an implausibly long plain number."""
-    if isinstance(momentary, _CheckedLimit):
-        return momentary
     name = Argument("momentary")
     limit = units.time_in(name, momentary, unit)
     is_long = unit is not None and limit * units.ratio(unit, "hour") > _MOST_PLAUSIBLE_HOURS * ABOVE
@@ -71,7 +62,7 @@ def _momentary_limit(momentary: Any, unit: str | None) -> float:
         )
         in_minutes = Phrase(in_python=f"'{limit:g} min'", on_command_line=f"{limit:g}min")
         warn(Message(name, remark, in_minutes))
-    return _CheckedLimit(limit)
+    return limit
 
 
 class Causes(NamedTuple):

@@ -16,7 +16,7 @@ from netrel._support import checks, units
 from netrel._support.message_parts import Message, Phrase
 from netrel._support.messages import warn
 from netrel._support.typing import Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.errors import InputError, NetrelNote
 from netrel.model.components import Component
 from netrel.model.criteria import Criterion
@@ -81,7 +81,7 @@ def suggest(
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> Plan:
     """Find where new valves, switches or links, or remote control, would gain most.
@@ -205,8 +205,7 @@ def _with_unit(switching_time: Time | None, unit: str | None) -> float | str | N
     if switching_time is None or units.unit_in(switching_time):
         return cast(str | None, units.plain_value(switching_time))
     name = Phrase(in_python="switching_time", on_command_line="--new-switching-time")
-    time = units.time_in(name, switching_time, unit)
-    return f"{time!r} {unit}" if unit else time
+    return units.with_unit(units.time_in(name, switching_time, unit), unit)
 
 
 def _refuse_link_arguments(kind: str, minimize: str, max_length: object, link: object) -> None:

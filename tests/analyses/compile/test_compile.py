@@ -23,7 +23,7 @@ def test_agrees_with_enumeration(question):
     graph, criterion = question
     network = nr.Network(graph)
     model = nr.compile(network, criterion)
-    structure = states.Structure(network, criterion)
+    structure = states.PlainStructure(network, criterion)
 
     # With the network's own probabilities.
     reliability, unreliability = states.reliability(network, criterion)

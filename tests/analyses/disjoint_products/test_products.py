@@ -92,7 +92,7 @@ def test_products_are_disjoint_and_cover_the_states(method, question):
     # of cuts speak of elements that are down, and cover each failing state once.
     of_paths = result.of == "paths"
     system = system_of(network)
-    works = states.Structure(network, criterion)
+    works = states.PlainStructure(network, criterion)
     elements = [system.element(index) for index in range(system.element_count)]
     link_states = [(True, False)] * len(network.link_ids)
     node_states = [(True,) if perfect else (True, False) for perfect in system.nodes.perfect]

@@ -64,7 +64,7 @@ def test_the_formula_is_the_structure_function(question):
     element_count = link_count + len(network.node_ids)
     is_up = np.random.default_rng(0).random((60, element_count)) < 0.8
 
-    structure = states.Structure(network, criterion)
+    structure = states.PlainStructure(network, criterion)
     works = nr.factor(network, criterion).works(is_up[:, :link_count], is_up[:, link_count:])
     assert works.tolist() == [structure(state) for state in is_up]
 

@@ -171,7 +171,7 @@ def test_rare_while_other_elements_fail_often(parallel_rates, dangling_rates, ho
 @pytest.mark.parametrize("family", histories.FAMILIES, ids=lambda family: family.__name__)
 @pytest.mark.long
 def test_the_quick_part_of_the_coverage_study(family):
-    estimator = partial(histories.steered_simulation, runs=5000)
+    estimator = partial(histories.rare_simulation, runs=5000)
     summary = study.summary(study.trials(family, estimator, range(6)))
     assert summary.coverage >= 5 / 6
     assert summary.worst_miss < 1.1

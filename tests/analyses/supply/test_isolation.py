@@ -204,7 +204,7 @@ def test_minimal_cuts_and_steps_agree_with_the_definition(question, data):
 
     # After each failure or repair, a Stepper agrees with the structure function.
     stepper = nr.Stepper(network, criterion)
-    works = states.Structure(network, criterion)
+    works = states.PlainStructure(network, criterion)
     is_up = [True] * len(elements)
     for number in data.draw(st.lists(st.integers(0, len(elements) - 1), max_size=8)):
         kind, name = elements[number]

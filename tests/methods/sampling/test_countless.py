@@ -274,7 +274,7 @@ def test_a_cut_that_fails_again_and_again_does_not_hide_the_others():
     [
         *((family, states.sampled_reliability) for family in misleading.FAMILIES),
         (misleading.decoy, repairable.sampled_supply_of_one),
-        (histories.misleading_without_repair, histories.steered_simulation_alone),
+        (histories.misleading_without_repair, histories.rare_simulation_alone),
     ],
     ids=lambda function: function.__name__,
 )
