@@ -1,6 +1,6 @@
 """The commands that give figures: each turns its options into one call of the library."""
 
-from argparse import Action, ArgumentError, ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -64,39 +64,14 @@ def _add_spectrum(parser: ArgumentParser) -> None:
     add("--segments", type=int, metavar="N", help="identical elements in series in each link")
     add("--method", choices=spectrum.METHODS, default="auto")
     add("--samples", type=options.count, default=_DEFAULT_SAMPLES, metavar="N", help="if sampling")
-    rates = add(
+    add(
         "--rates",
         nargs=2,
         type=options.quantity,
         metavar=("FAILURE", "REPAIR"),
         help="print the indices for elements with these rates, as 0.1/year 3/day; "
-        "a time such as 10h is the mean time to failure or to repair",
+        "a time such as 10h is the mean time to failure or to repair. It takes no file",
     )
-    _explain_missing_values(
-        parser,
-        rates,
-        "a spectrum's elements are all alike, so give one failure rate and one repair rate, as in "
-        "--rates 0.1/year 3/day. For a file of rates, use 'netrel availability'",
-    )
-
-
-def _explain_missing_values(parser: Any, option: Action, explanation: str) -> None:
-    """Make the parser give an `explanation` if the `option` has too few values.
-
-    argparse counts the values before it calls an option's type or action, and has no public hook
-    there. An option that took any number of values would swallow a file name that follows it.
-    """
-    count_values = parser._match_argument
-
-    def count_or_explain(action: Action, pattern: str) -> Any:
-        try:
-            return count_values(action, pattern)
-        except ArgumentError as error:
-            if action is option:
-                raise ArgumentError(action, f"{error.message}; {explanation}") from None
-            raise
-
-    parser._match_argument = count_or_explain
 
 
 def _check_spectrum(arguments: Namespace) -> None:

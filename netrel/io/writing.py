@@ -80,7 +80,9 @@ def write(
     format
         ``"table"``, ``"json"``, ``"gpkg"`` or ``"geojson"``. By default the suffix decides.
     results
-        Layers only: the results to add, such as those of `supply`, `segments` and `suggest`.
+        Layers only: the results to add, such as those of `supply`, `segments` and `suggest`. Their
+        columns are added in this order. A name that the layer has already gets ``_2``, ``_3`` and
+        so on, so the number counts the uses of that name, and does not identify the result.
 
     Examples
     --------

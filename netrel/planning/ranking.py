@@ -211,7 +211,8 @@ def supply_importance(
     progress
         Whether to show the progress at a terminal.
     max_memory
-        The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory. It may
+        have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default, but none for
         the exact method, ``"single-fault"`` or a count of `samples`. When it ends, bounds and

@@ -24,7 +24,7 @@ def test_the_network_may_follow_the_rates(json_of, triangle):
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        ("rates.csv", "as in --rates 0.1/year 3/day. For a file of rates, use 'netrel avail"),
+        ("rates.csv", "--rates: expected 2 arguments"),
         ("0.3/km/year 10h", "the failure rate in --rates is that of a whole element"),
         ("0.3/year 10km", "the repair rate in --rates: unknown unit 'km'"),
         ("0.3/year 0h", "a time in place of the repair rate in --rates must be positive"),

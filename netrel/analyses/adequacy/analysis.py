@@ -106,7 +106,8 @@ def adequacy(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget in bytes: by default 2 GB, or half of a smaller machine's memory. It may have a
+        unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default, but none for
         ``"exact"``, or for ``"sampling"`` with a count of `samples`. When it ends, sampling returns

@@ -12,7 +12,7 @@ from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.self_checks import require_identity
 from netrel._support.typing import Integers
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.cut_spectrum.counting import binomials, count_working
 from netrel.analyses.cut_spectrum.result import CutSpectrum
 from netrel.analyses.cut_spectrum.sampled import count_failed_orders
@@ -53,7 +53,7 @@ def cut_spectrum(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> CutSpectrum:
     """Return, for each i, the number of sets of i failed elements that make the network fail.
@@ -88,7 +88,8 @@ def cut_spectrum(
     progress
         Show a progress bar, if the sampling is long and standard error is a terminal.
     max_memory
-        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory. It
+        may have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``. By default only the exact attempt
         of ``"auto"`` has a limit. When the time ends, sampling returns the orders that it has, with

@@ -89,7 +89,8 @@ def disjoint_products(
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory, max_time
         The budgets in bytes and in seconds; by default 2 GB and no limit on the time. Work that
-        exceeds them raises `TooLargeError`. The time may have a unit, as in ``"2 min"``.
+        exceeds them raises `TooLargeError`. Both may have a unit, as in ``"500MB"`` and
+        ``"2 min"``.
 
     Returns
     -------

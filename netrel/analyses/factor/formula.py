@@ -58,8 +58,8 @@ def factor(
         The most subproblems to split. A subproblem of over 20 nodes counts in proportion.
     max_memory, max_time
         The budgets in bytes and in seconds; by default 2 GB and no limit on the time. A formula
-        that exceeds them, or `max_steps`, raises `TooLargeError`. The time may have a unit, as in
-        ``"2 min"``.
+        that exceeds them, or `max_steps`, raises `TooLargeError`. Both may have a unit, as in
+        ``"500MB"`` and ``"2 min"``.
 
     Returns
     -------

@@ -112,7 +112,7 @@ def fit_rates(
         The coordinate system of layers that state none, as ``"EPSG:27700"``, or ``"m"`` for a grid.
     max_memory, max_time
         The limits in bytes and seconds, past which `TooLargeError` is raised. By default there is
-        no limit on the time. The time may have a unit, as in ``"2 min"``.
+        no limit on the time. Both may have a unit, as in ``"500MB"`` and ``"2 min"``.
 
     Returns
     -------

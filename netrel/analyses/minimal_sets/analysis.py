@@ -12,7 +12,7 @@ from netrel._support import checks
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.minimal_sets.searches import LIMIT, Sets, cut_search, path_search, portions
 from netrel.analyses.question import Question, criterion_in_message
 from netrel.analyses.results import Tabular
@@ -145,7 +145,7 @@ def minimal_paths(
     max_size: int | None = None,
     nodes: bool | None = None,
     limit: int | None = LIMIT,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> MinimalSets:
     """Return an iterator over the minimal paths of a network.
@@ -168,7 +168,8 @@ def minimal_paths(
     max_memory, max_time
         The budgets of the search, in bytes and in seconds; by default 2 GB and no limit on the
         time. Your own work between two sets does not count. Asking for a set that is not found
-        within the budgets raises `TooLargeError`. The time may have a unit, as in ``"2 min"``.
+        within the budgets raises `TooLargeError`. Both may have a unit, as in ``"500MB"`` and
+        ``"2 min"``.
 
     Returns
     -------
@@ -201,7 +202,7 @@ def minimal_cuts(
     max_size: int | None = None,
     nodes: bool | None = None,
     limit: int | None = LIMIT,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> MinimalSets:
     """Return an iterator over the minimal cuts of a network.
@@ -228,7 +229,8 @@ def minimal_cuts(
     max_memory, max_time
         The budgets of the search, in bytes and in seconds; by default 2 GB and no limit on the
         time. Your own work between two sets does not count. Asking for a set that is not found
-        within the budgets raises `TooLargeError`. The time may have a unit, as in ``"2 min"``.
+        within the budgets raises `TooLargeError`. Both may have a unit, as in ``"500MB"`` and
+        ``"2 min"``.
 
     Returns
     -------

@@ -473,8 +473,8 @@ def segments(
         number. By default ``customers``, else ``demand``, else 1 for each node but the sources.
     max_memory, max_time
         The budgets for the switching plans of all segments, which `to_csv` and `to_dict` work out.
-        By default they are 2 GB and no limit on the time. The time may have a unit, as in
-        ``"2 min"``.
+        By default they are 2 GB and no limit on the time. Both may have a unit, as in ``"500MB"``
+        and ``"2 min"``.
 
     Returns
     -------

@@ -15,7 +15,7 @@ from netrel._support import checks
 from netrel._support.budget import seconds_of
 from netrel._support.files import InputFile, check_target, identify_inputs, write_whole
 from netrel._support.typing import Id
-from netrel._support.units import Time
+from netrel._support.units import Size, Time
 from netrel.analyses.results import PREVIEW_ROWS
 from netrel.errors import InputError
 from netrel.model.network import Network, system_of
@@ -54,7 +54,7 @@ def report(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: float | None = None,
+    max_memory: Size | None = None,
     max_time: Time | None = None,
 ) -> None:
     """Save a supply study as one HTML page, which opens offline and prints well.
@@ -115,7 +115,8 @@ def report(
     progress
         Show a progress bar, if the work is long and standard error is a terminal.
     max_memory
-        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The budget for tables in bytes: by default 2 GB, or half of a smaller machine's memory. It
+        may have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds, which the analyses share. By default each has its own usual limit. It
         may have a unit, as in ``"2 min"``.

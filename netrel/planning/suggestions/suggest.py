@@ -144,7 +144,8 @@ def suggest(
     progress
         Whether to show a count of the sets analysed at a terminal.
     max_memory
-        The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory.
+        The memory budget in bytes: by default 2 GB, or half of a smaller machine's memory. It may
+        have a unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default. When it ends,
         the best set so far is returned, with a warning.
