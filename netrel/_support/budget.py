@@ -17,7 +17,7 @@ from netrel._core.base import guard as _guard
 from netrel._core.base.guard import DEADLINE, Guard, OutOfTime, OverBudget, OverWork
 from netrel._support import checks, machine, units
 from netrel._support.message_parts import Argument, Message
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.errors import TooLargeError
 
 _T = TypeVar("_T")
@@ -58,7 +58,7 @@ def seconds_of(max_time: Time | None) -> float | None:
     return units.positive_time_in(Argument("max_time"), max_time, "second", infinite=True)
 
 
-def bytes_of(max_memory: Size | None) -> float | None:
+def bytes_of(max_memory: MemorySize | None) -> float | None:
     """Return the argument `max_memory` in bytes, which is the unit of a plain number."""
     if max_memory is None:
         return None
@@ -86,7 +86,7 @@ class Budget:
         The number of threads that the call may use.
     """
 
-    def __init__(self, max_memory: Size | None = None, max_time: Time | None = None) -> None:
+    def __init__(self, max_memory: MemorySize | None = None, max_time: Time | None = None) -> None:
         asked = bytes_of(max_memory)
         if asked is None:
             self.memory = min(DEFAULT_MEMORY, machine.memory() / 2)

@@ -24,7 +24,7 @@ from netrel.errors import InputError
 # A time is a number in the network's unit, a text such as "8 h", or a timedelta.
 Time: TypeAlias = float | str | timedelta
 Times: TypeAlias = ArrayLike | timedelta | Sequence[Time]  # one time or several
-Size: TypeAlias = float | str  # a number of bytes, or a text such as "2 GB"
+MemorySize: TypeAlias = float | str  # a number of bytes, or a text such as "2 GB"
 
 # The length of each unit of time, by its usual name.
 SECONDS: dict[str, float] = {

@@ -8,7 +8,7 @@ from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.statistics import seed_word
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.methods.estimation.loop import SamplingOptions
 
 METHODS = ("auto", "exact", "bounds", "sampling")
@@ -70,7 +70,7 @@ class Settings:
         workers: int | None,
         executor: Any,
         progress: bool,
-        max_memory: Size | None,
+        max_memory: MemorySize | None,
         max_time: Time | None,
         *,
         methods: tuple[str, ...] = METHODS,

@@ -8,14 +8,14 @@ from netrel._support.budget import AUTO_SECONDS, Budget
 from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import warn
 from netrel._support.progress import counting_bar
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 
 # The share of max_memory for the sets that a search remembers. A larger share would let it try
 # more sets, and leave less for the analyses that run beside it.
 _MEMORY_FOR_SETS = 0.25
 
 
-def search_budget(max_memory: Size | None, max_time: Time | None) -> Budget:
+def search_budget(max_memory: MemorySize | None, max_time: Time | None) -> Budget:
     """Return the time and memory of one call. A search may take ages, so time has a default."""
     return Budget(max_memory, AUTO_SECONDS if max_time is None else max_time)
 

@@ -16,7 +16,7 @@ from netrel._support import checks
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, KeywordArgument, Message
 from netrel._support.typing import Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.results import protecting_inputs
 from netrel.errors import InputError
 from netrel.io.events.reading import Events
@@ -62,7 +62,7 @@ def improve(
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> Plan:
     """Find the set of options within a budget that lowers a reliability figure most.

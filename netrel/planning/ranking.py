@@ -14,7 +14,7 @@ import numpy as np
 
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -166,7 +166,7 @@ def supply_importance(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> SupplyImportanceResult:
     """Find how far the customer indices would fall if an element never failed, for every element.

@@ -11,7 +11,7 @@ from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.messages import warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.adequacy.arcs import FlowArcs
 from netrel.analyses.adequacy.areas import by_areas
 from netrel.analyses.adequacy.data_issues import point_out_data_issues
@@ -69,7 +69,7 @@ def adequacy(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> AdequacyResult:
     """Return LOLE, EENS and LOLF of a flow network whose demands and supplies follow profiles.

@@ -9,7 +9,7 @@ import numpy as np
 from netrel._support import units
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
-from netrel._support.units import Size, Time, Times
+from netrel._support.units import MemorySize, Time, Times
 from netrel.analyses.question import Question
 from netrel.analyses.results import AvailabilityResult, figure, mean_period
 from netrel.methods.answers import Answer, sampled_answer
@@ -45,7 +45,7 @@ def availability(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> AvailabilityResult:
     """Return the share of time that a network works, how often it fails, and for how long.

@@ -12,7 +12,7 @@ from netrel._core.embedding import TapeEvaluator
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Figure, Flags, Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.embed import Evaluator
 from netrel.errors import TooLargeError
 from netrel.methods.engine.circuit import Circuit
@@ -50,7 +50,7 @@ def compile(
     network: Network,
     criterion: Criterion | None = None,
     *,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> "CompiledModel":
     """Return a model that evaluates a network quickly for any probabilities of its elements.
@@ -120,7 +120,7 @@ class CompiledModel(Evaluable):
         self,
         network: Network,
         criterion: Criterion | None,
-        max_memory: Size | None,
+        max_memory: MemorySize | None,
         *,
         max_time: Time | None = None,
     ) -> None:

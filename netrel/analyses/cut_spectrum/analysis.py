@@ -12,7 +12,7 @@ from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.self_checks import require_identity
 from netrel._support.typing import Integers
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.cut_spectrum.counting import binomials, count_working
 from netrel.analyses.cut_spectrum.result import CutSpectrum
 from netrel.analyses.cut_spectrum.sampled import count_failed_orders
@@ -53,7 +53,7 @@ def cut_spectrum(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> CutSpectrum:
     """Return, for each i, the number of sets of i failed elements that make the network fail.

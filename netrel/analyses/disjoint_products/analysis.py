@@ -12,7 +12,7 @@ from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.disjoint_products import user_sets
 from netrel.analyses.disjoint_products.result import DisjointProducts, limiting
 from netrel.analyses.disjoint_products.union import (
@@ -56,7 +56,7 @@ def disjoint_products(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> DisjointProducts:
     """Return the reliability as a sum of products that exclude each other.

@@ -12,7 +12,7 @@ from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Figure, Flags, Floats, Indices
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.factor.notation import LATEX, TEXT, Notation, latex_block
 from netrel.analyses.factor.printing import equations
 from netrel.analyses.factor.search import factorise
@@ -39,7 +39,7 @@ def factor(
     criterion: Criterion | None = None,
     *,
     max_steps: int = MAX_STEPS,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> "Formula":
     """Return the reliability as a formula in the elements' probabilities.

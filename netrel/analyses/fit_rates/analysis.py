@@ -12,7 +12,7 @@ from netrel._support import units
 from netrel._support.budget import Budget
 from netrel._support.messages import counted, first_few, warn
 from netrel._support.typing import Flags, Floats, Integers
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.fit_rates.cohorts import Trait, traits_of
 from netrel.analyses.fit_rates.estimates import FEW, Estimates, poisson_interval, share_on_the_worst
 from netrel.analyses.fit_rates.result import (
@@ -66,7 +66,7 @@ def fit_rates(
     decimal: str | None = None,
     encoding: str | None = None,
     crs: Any = None,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> RateFit:
     """Estimate failure rates per km and year from records, for cohorts of links and for each link.

@@ -10,7 +10,7 @@ from netrel._support import checks, units
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.flow_availability.conditioning import ConditionedLaw, suits_conditioning
 from netrel.analyses.flow_availability.diagram import OUTLET, Diagram
 from netrel.analyses.flow_availability.laws import ExactLaw, Law, state_probabilities
@@ -47,7 +47,7 @@ def flow_availability(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> FlowResult:
     """Find how likely each level of demand is satisfied, how often it is not, and for how long.

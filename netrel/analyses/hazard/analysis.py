@@ -10,7 +10,7 @@ from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.hazard.exact import EventLosses, Recording, exact_losses
 from netrel.analyses.hazard.result import ElementLoss, EventLoss, HazardResult
@@ -57,7 +57,7 @@ def hazard(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> HazardResult:
     """Find the customers who are cut off in each of many events, and what is worth hardening.

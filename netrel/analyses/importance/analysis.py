@@ -14,7 +14,7 @@ from netrel._support.budget import Budget
 from netrel._support.files import InputFile
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Flags, Floats
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     DeclaredTable,
@@ -153,7 +153,7 @@ def importance(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> ImportanceResult:
     """Return five measures of importance for every link, node and risk.

@@ -12,7 +12,7 @@ from netrel._support import checks
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.minimal_sets.searches import LIMIT, Sets, cut_search, path_search, portions
 from netrel.analyses.question import Question, criterion_in_message
 from netrel.analyses.results import Tabular
@@ -145,7 +145,7 @@ def minimal_paths(
     max_size: int | None = None,
     nodes: bool | None = None,
     limit: int | None = LIMIT,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> MinimalSets:
     """Return an iterator over the minimal paths of a network.
@@ -202,7 +202,7 @@ def minimal_cuts(
     max_size: int | None = None,
     nodes: bool | None = None,
     limit: int | None = LIMIT,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> MinimalSets:
     """Return an iterator over the minimal cuts of a network.

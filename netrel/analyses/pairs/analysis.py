@@ -16,7 +16,7 @@ from netrel._support.message_parts import Argument, Message, Part
 from netrel._support.messages import and_more, collecting_warnings, warn
 from netrel._support.progress import counting_bar
 from netrel._support.typing import Floats, Id, Indices, Integers
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.availability.analysis import outlooks_of
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -221,7 +221,7 @@ def pairs(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> Pairs:
     """Return how often the connection between every two nodes is down, and for how long.

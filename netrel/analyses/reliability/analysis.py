@@ -8,7 +8,7 @@ import numpy as np
 from netrel._support import units
 from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
-from netrel._support.units import Size, Time, Times
+from netrel._support.units import MemorySize, Time, Times
 from netrel.analyses.question import Question, has_switching_data
 from netrel.analyses.results import ReliabilityResult, figure
 from netrel.methods.answers import Answer
@@ -48,7 +48,7 @@ def reliability(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> ReliabilityResult:
     """Return the probability that the network meets the criterion.

@@ -14,7 +14,7 @@ from netrel._support.budget import Budget
 from netrel._support.files import InputFile, plain
 from netrel._support.message_parts import Message, Phrase
 from netrel._support.typing import Floats, Id, Indices
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -454,7 +454,7 @@ def segments(
     sources: Iterable[Id] | None = None,
     *,
     weight: str | Mapping[Any, float] | None = None,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> Segments:
     """Return the parts of a network that can be isolated, with their outages and switching plans.

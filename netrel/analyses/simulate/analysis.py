@@ -11,7 +11,7 @@ from netrel._support.message_parts import Argument, FunctionName, Message, Phras
 from netrel._support.messages import warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Floats
-from netrel._support.units import Size, Time, Times
+from netrel._support.units import MemorySize, Time, Times
 from netrel.analyses.question import Question
 from netrel.analyses.simulate.model import Model
 from netrel.analyses.simulate.rare.limits import Limits, limits_of
@@ -52,7 +52,7 @@ def simulate(
     times: Times | None = None,
     phi: str = "search",
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> SimulationResult:
     """Estimate the chance that a network does not fail up to each time, while repairs go on.

@@ -14,7 +14,7 @@ from netrel._support.message_parts import Argument, Message
 from netrel._support.messages import counted, warn
 from netrel._support.statistics import seed_word
 from netrel._support.typing import Flags, Floats
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     Result,
@@ -82,7 +82,7 @@ def trace(
     carry_on: bool = False,
     phi: str = "search",
     max_events: int = 10_000,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> Trace:
     """Return the events of the first run that `simulate` makes with the same arguments.

@@ -11,7 +11,7 @@ from netrel._support.message_parts import Argument
 from netrel._support.messages import counted, warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question, isolation_of
 from netrel.analyses.results import frozen, protecting_inputs
@@ -67,7 +67,7 @@ def simulate_supply(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> SupplyPeriods:
     """Simulate how SAIDI, SAIFI, the lost demand and its cost vary from one period to the next.

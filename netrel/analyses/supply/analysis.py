@@ -8,7 +8,7 @@ import numpy as np
 
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.customers import Customers
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -195,7 +195,7 @@ def supply(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> SupplyResult:
     """Return how often and how long each node is cut off from all sources, in the long run.

@@ -15,7 +15,7 @@ from netrel._support import checks
 from netrel._support.budget import seconds_of
 from netrel._support.files import InputFile, check_target, identify_inputs, write_whole
 from netrel._support.typing import Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.analyses.results import PREVIEW_ROWS
 from netrel.errors import InputError
 from netrel.model.network import Network, system_of
@@ -54,7 +54,7 @@ def report(
     workers: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> None:
     """Save a supply study as one HTML page, which opens offline and prints well.

@@ -16,7 +16,7 @@ from netrel._support import checks, units
 from netrel._support.message_parts import Message, Phrase
 from netrel._support.messages import warn
 from netrel._support.typing import Id
-from netrel._support.units import Size, Time
+from netrel._support.units import MemorySize, Time
 from netrel.errors import InputError, NetrelNote
 from netrel.model.components import Component
 from netrel.model.criteria import Criterion
@@ -81,7 +81,7 @@ def suggest(
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
-    max_memory: Size | None = None,
+    max_memory: MemorySize | None = None,
     max_time: Time | None = None,
 ) -> Plan:
     """Find where new valves, switches or links, or remote control, would gain most.
