@@ -120,6 +120,8 @@ def _node_amounts(system: System, attribute: str) -> Floats:
 
     A negative demand is an inflow, and counts as no demand. Any other negative value is refused.
     """
+    if attribute not in system.nodes.attributes.names:
+        return np.zeros(len(system.nodes))
     values = system.nodes.attributes.values(attribute)
     amounts = as_floats(values).copy()
     is_given = present(values)

@@ -79,12 +79,7 @@ class AttributeTable(Sequence[Attributes]):
         several headers match, each element gets the first value that it has, and the unit is
         that of the last header.
         """
-        spellings = (name, name[:_SHAPEFILE_NAME_LENGTH])
-        stems = "|".join(spelling.replace("_", r"[\W_]?") for spelling in spellings)
-        # The only group of the pattern is the unit, in round or square brackets.
-        pattern = re.compile(rf"(?:{stems})\s*(?:[(\[](.*)[)\]])?", re.IGNORECASE)
-        attempts = (pattern.fullmatch(str(header)) for header in self.names)
-        matches = [match for match in attempts if match]
+        matches = self._headers_of(name)
         if not matches:
             return self.values(name), None
         matches.sort(key=lambda match: match[0] != name)  # the exact name comes first
@@ -93,6 +88,18 @@ class AttributeTable(Sequence[Attributes]):
             return self.values(matches[0][0]), unit
         rows = zip(*(self.column(match[0]) for match in matches), strict=True)
         return [next((value for value in row if value is not None), None) for row in rows], unit
+
+    def has_spelled(self, name: str) -> bool:
+        """Return whether `spelled` has a header for this name, without reading any values."""
+        return bool(self._headers_of(name))
+
+    def _headers_of(self, name: str) -> list[re.Match[str]]:
+        """Return a match for each header that spells the name. Its one group is the unit."""
+        spellings = (name, name[:_SHAPEFILE_NAME_LENGTH])
+        stems = "|".join(spelling.replace("_", r"[\W_]?") for spelling in spellings)
+        pattern = re.compile(rf"(?:{stems})\s*(?:[(\[](.*)[)\]])?", re.IGNORECASE)
+        attempts = (pattern.fullmatch(str(header)) for header in self.names)
+        return [match for match in attempts if match]
 
 
 class ByRow(AttributeTable):
@@ -117,6 +124,8 @@ class ByRow(AttributeTable):
         return list(dict.fromkeys(chain.from_iterable(self._rows)))
 
     def values(self, name: str) -> Values:
+        if name not in self.names:  # this spares a large network a pass over all its elements
+            return [None] * len(self._rows)
         return [row.get(name) for row in self._rows]
 
 

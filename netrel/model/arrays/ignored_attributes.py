@@ -20,6 +20,8 @@ def _first_of(elements: Elements, flagged: Flags) -> str:
 
 def first_with(elements: Elements, attribute: str) -> str | None:
     """Name the first element that has the attribute, and count the others; None if none has it."""
+    if not elements.attributes.has_spelled(attribute):
+        return None
     values, _ = elements.attributes.spelled(attribute)
     has_it = present(values)
     return _first_of(elements, has_it) if has_it.any() else None
