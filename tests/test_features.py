@@ -161,7 +161,8 @@ def storm_that_also_strikes(kind, element):
     return pandas.concat([STORM, row], ignore_index=True)
 
 
-# The arguments that must come with a feature. Some analyses take no failure data from the network.
+# The arguments that must come with a feature. Some analyses take no failure data from the network,
+# so these cells test the effect of the argument.
 ARGUMENTS_WITH_FEATURE = {
     ("hazard", "nodes"): {"events": storm_that_also_strikes("node", "a")},
     ("hazard", "risks"): {"events": storm_that_also_strikes("risk", "duct")},
@@ -287,7 +288,8 @@ def test_times_take_units(analysis, verdict):
         def figures_at(time, name=name, arguments=arguments):
             return outcome(analysis, network, **arguments, **{name: time}).figures
 
-        in_hours = figures_at("12 h" if name == "limit" else 12)  # A plain limit is a share.
+        # A plain limit is a share of the time, and a device's time needs a unit if the data have.
+        in_hours = figures_at("12 h" if name in ("limit", "switching_time") else 12)
         assert figures_at("0.5 days") == in_hours, name
         assert figures_at(timedelta(hours=12)) == in_hours, name
         assert figures_at("30 min") != in_hours, name

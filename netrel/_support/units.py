@@ -234,7 +234,9 @@ def _one_time(name: Part, given: Any) -> Quantity:
     """Return a time as its number and its unit. Refuse several times, and what is no time."""
     quantity = _as_quantity(given)
     value = quantity.value
-    if isinstance(value, list | tuple | set | range) or getattr(value, "ndim", 0) > 0:
+    if isinstance(value, set):
+        raise InputError(Message(name, f" cannot be a set, which has no order: {given!r:.60}"))
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
         raise InputError(Message(name, f" takes one time, and not a collection: {given!r:.60}"))
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise _not_a_time(name, given)

@@ -57,8 +57,8 @@ _HOPEFUL_DENSITY = 0.15  # decides whether a run is tried. A run that belies it 
 _CAUTIOUS_DENSITY = 0.6  # decides whether a run is so cheap that bounds are not even started
 
 # The competition between the exact method and the bounds
-# An early forecast of the bounds' work is unreliable. It counts against them only if it is at least
-# this many times the exact work.
+# Even an early forecast of the bounds' work is a reason to leave them, if it is at least this many
+# times the exact work.
 _FAR_BEYOND = 30
 _FAIR_TRY = 10  # the bounds have had a fair try once the exact work is at most this times theirs
 _MOST_STAKE = 100  # the most work that is staked on a forecast, in multiples of the work spent
@@ -300,7 +300,8 @@ class ExactOrBounds(Generic[_T]):
                     return exact
         except (*EXCEEDED, TooLargeError) as error:
             # The bounds can go no further, so the exact method gets a last try with all the work.
-            self.replan(self.budget.work if self.solver.plan.feasible else 0)
+            if self.solver.plan.feasible:  # otherwise it is far too wide for any search to help
+                self.replan(self.budget.work)
             exact = self.try_exact(self.budget.work)
             if exact is not None:
                 return exact

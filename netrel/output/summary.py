@@ -159,7 +159,7 @@ def opening(
 def _field_line(field: str, value: Any, question: Question) -> tuple[str, Any]:
     """Return the line for a field. A number or an interval that has a unit is converted to it."""
     measure = measure_of(field, question, value if isinstance(value, float) else 1)
-    if measure.unit and isinstance(value, tuple):
+    if measure.unit and isinstance(value, tuple) and np.ndim(value[0]) == 0:
         return field, f"{measure.number(value[0])} to {measure.text(value[1])}"
     if measure.unit and isinstance(value, float):
         return field, measure.text(value)

@@ -360,10 +360,22 @@ def auto_falls_back_on_bounds_for_short_routes(forcing):
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
 def auto_returns_to_the_exact_method(forcing):
     """The exact method looks costly, so the bounds go first. They then run out of memory."""
-    forcing.set(choice, "CHEAP", 1)
-    forcing.exhaust_memory(engine, "truncate")
+    for small_work in ("CHEAP", "_SLIGHT", "_FIRST_TRY", "_FREE_BOUNDS"):
+        forcing.set(choice, small_work, 1)
+    failed_runs = []
+
+    def is_always_too_large(*arguments):
+        failed_runs.append(arguments)
+        return True
+
+    def is_exact_after_a_failed_run(answer, *_):
+        return bool(failed_runs) and answer.method == "exact"
+
+    forcing.exhaust_memory(engine, "truncate", when=is_always_too_large)
     forcing.trial.all_methods = ["auto"]
-    _watch_auto_choose(forcing, "exact")
+    forcing.trial.exact = "auto"
+    forcing.trial.samples_for_auto = SAMPLES_FOR_AUTO
+    forcing.watch(choice.ExactOrBounds, "run", is_exact_after_a_failed_run)
 
 
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw, FOR_THE_ENGINE)
@@ -481,7 +493,7 @@ def areas_too_large_to_convolve(forcing):
     """The convolution by areas gives up, at its limit of work or at that of states."""
     limit = forcing.one_of("_MOST_WORK", "_MOST_STATES")
     forcing.set(load_areas, limit, 0)
-    forcing.watch(load_analysis, "by_areas", lambda losses, *_: losses is None)
+    forcing.watch(load_areas._Convolution, "choose_level_size", lambda fits, *_: not fits)
 
 
 @path(("adequacy",), can_combine=True)

@@ -3,10 +3,15 @@
 The zone is the set of vertices that the fault reaches. It shrinks as switches are opened, and the
 rest is fed again as tripped and standby devices are closed.
 
-The stages are not gone through one by one. A vertex leaves the zone when the quickest device on the
-slowest way to it has opened, and is back when the slowest step of the quickest route is done. Both
-are bottleneck path problems, which are solved as in Dijkstra's algorithm. No search goes far beyond
-the vertices that lose their supply. `restoration.pxd` explains the terms and the arrays.
+The times at which devices operate are not gone through one by one. Each vertex has two times:
+
+- It leaves the zone at the maximum, over the paths from the fault, of the earliest opening of a
+  device on the path.
+- It has supply again at the minimum, over the routes from a source, of the latest isolation or
+  closing on the route.
+
+Both are bottleneck path problems, which are solved as in Dijkstra's algorithm. No search goes far
+beyond the vertices that lose their supply. `restoration.pxd` explains the terms and the arrays.
 """
 
 cimport cython
@@ -98,7 +103,7 @@ cdef class Restorer:
             grow_feeding_tree(self)
 
     def reclosing_times(self, const i32[::1] faults, double[::1] last, double[::1] temporary):
-        """Fill in two times for each fault, with all devices working.
+        """Fill in two times for each fault, if every device operates that has any chance to.
 
         `last` is when the last device that has tripped is closed again. `temporary` is the length
         of the interruption if the fault is temporary, or NaN if that differs between the vertices.

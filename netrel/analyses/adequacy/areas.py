@@ -206,7 +206,9 @@ class _Convolution:
         sums: dict[tuple[float, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
         for state in itertools.product(*options):
             level_of = {}
-            relative_slopes = []  # a failed level gains the flux, and any other level loses it
+            # The failed level gains the flux, and the whole one loses it. If any unit can run
+            # derated, all fluxes are zero, so a variable with a flux has only these two levels.
+            relative_slopes = []
             for variable, (level, p) in zip(variables, state, strict=True):
                 level_of[variable] = level
                 relative_slopes.append(self.flux[variable] / p * (1 if level == FAILED else -1))

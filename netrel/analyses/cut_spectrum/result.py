@@ -280,7 +280,8 @@ class CutSpectrum(Result):
         -------
         float or array
             The mean time to the network's failure, in the shape of the rate. It is in the first
-            rate's unit of time: years for ``"0.1/year"``, and hours for ``"50 FIT"``.
+            rate's unit of time: years for ``"0.1/year"``, and hours for ``"50 FIT"`` or for a
+            timedelta.
 
         Examples
         --------

@@ -155,6 +155,7 @@ class Probes:
     """The problem of every node's supply, and the ways to read figures from its circuit.
 
     `shares` are the nodes' shares of the customers. With `targets`, only those nodes are probed.
+    All others are then reported as never supplied, so they must have a share of zero.
 
     Attributes
     ----------

@@ -7,13 +7,13 @@ gains. `_Adviser` searches with that model first, and then with the full analysi
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from netrel._core.base.guard import OutOfTime, OverBudget, check_time
 from netrel._support import checks, units
-from netrel._support.message_parts import Message, Phrase
+from netrel._support.message_parts import Message
 from netrel._support.messages import warn
 from netrel._support.typing import Id
 from netrel._support.units import MemorySize, Time
@@ -176,7 +176,8 @@ def suggest(
     analysis = Analysis(aim, method, time_and_memory, seed=seed, workers=workers)
     before = analysis(network)
 
-    switching_time = _with_unit(switching_time, system.time_unit)
+    # A device refuses a plain time if the data have units, since it is seldom meant in years.
+    device_time = units.plain_value(switching_time)
     guide: Guide
     with time_and_memory.limiting("the survey of the candidates"):
         if kind == "links":
@@ -188,25 +189,17 @@ def suggest(
                 budget=time_and_memory,
                 max_length=max_length,
                 data=_new_link_attributes(link),
-                time=switching_time,
+                time=device_time,
                 seed=analysis.seed,
             )
         else:
-            guide = DeviceGuide(network, aim, kind, cost, switching_time, time_and_memory)
+            guide = DeviceGuide(network, aim, kind, cost, device_time, time_and_memory)
     _require_affordable_candidate(guide, kind, limits)
 
     with counting_sets(progress=progress) as count_set:
         adviser = _Adviser(guide, analysis, limits, before, count_set)
         tried_all = adviser.search()
         return adviser.plan(tried_all=tried_all)
-
-
-def _with_unit(switching_time: Time | None, unit: str | None) -> float | str | None:
-    """Return a switching time as a device takes it: with a unit, if the network has one."""
-    if switching_time is None or units.unit_in(switching_time):
-        return cast(str | None, units.plain_value(switching_time))
-    name = Phrase(in_python="switching_time", on_command_line="--new-switching-time")
-    return units.with_unit(units.time_in(name, switching_time, unit), unit)
 
 
 def _refuse_link_arguments(kind: str, minimize: str, max_length: object, link: object) -> None:

@@ -285,3 +285,11 @@ def test_auto_warns_when_it_has_to_sample():
 def test_bad_arguments_are_refused(options, error, message):
     with pytest.raises(error, match=message):
         nr.cut_spectrum(grid(5, 5), **options)
+
+
+@pytest.mark.parametrize("failure_rates", [["1/year"], ["1/year", "2/year"], [["1 year"]]])
+def test_a_sampled_result_prints_for_arrays_of_rates_with_units(failure_rates):
+    sampled = nr.cut_spectrum(FIGURE_5, method="sampling", samples=50, seed=1)
+    result = sampled.availability(failure_rates, "12 h")
+    assert "frequency_interval" in str(result)
+    assert "frequency_interval" in result._repr_html_()
