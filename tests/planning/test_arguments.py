@@ -48,9 +48,10 @@ def test_a_table_is_a_path_or_a_data_frame(argument, form, write):
     assert plan.alone.column("after") == close(expected.alone.column("after"))
 
 
-@pytest.mark.parametrize("orientation", ["list", "records"])
+@pytest.mark.parametrize("orientation", ["list", "records", "series"])
 def test_options_may_be_a_dict_of_columns_or_a_list_of_dicts(orientation, write):
-    table = pandas.read_csv(write(OPTION_TABLE)).to_dict(orientation)
+    # With these types, an empty cell of a Series is pandas.NA.
+    table = pandas.read_csv(write(OPTION_TABLE)).convert_dtypes().to_dict(orientation)
     expected = improve_line()
     assert improve_line(table).alone.column("after") == close(expected.alone.column("after"))
 

@@ -1,5 +1,6 @@
 """Reads pandas tables, and tables of plain lists and dicts, without importing pandas."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -90,7 +91,12 @@ def _cells_of_sequence(values: Any) -> Any:
     if getattr(values, "dtype", None) == np.float64:
         return np.array(values, float)
     plain = as_list(as_plain(list(values)))
-    return ["" if value is None or value != value else value for value in plain]
+    # pandas.NA refuses to be compared. It can only occur if pandas has been imported.
+    pandas_missing = getattr(sys.modules.get("pandas"), "NA", None)
+    return [
+        "" if value is None or value is pandas_missing or value != value else value
+        for value in plain
+    ]
 
 
 def cells_of(series: Any) -> Any:
