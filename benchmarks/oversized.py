@@ -185,7 +185,7 @@ def _page(network):
 
 
 CALLS = {
-    "reliability at many times": Call(nr.reliability, 10, given(t=TIMES)),
+    "reliability at many times": Call(nr.reliability, 10, given(t=TIMES, seed=1)),
     "bounds at many times": Call(nr.reliability, 14, given(t=TIMES, method="bounds")),
     "samples at many times": Call(nr.reliability, 14, given(t=TIMES, method="sampling")),
     "reliability, very wide": Call(nr.reliability, 200),
@@ -198,8 +198,8 @@ CALLS = {
     "supply's ranking": Call(nr.supply_importance, "town", given(rtol=1e-12)),
     "pairs": Call(nr.pairs, 20),
     "pairs with short routes": Call(nr.pairs, 25, given(hops=3)),
-    "spectrum": Call(nr.cut_spectrum, "water-Net6", given(samples=10**9)),
-    "simulation": Call(nr.simulate, 60, given(runs=10**9)),
+    "spectrum": Call(nr.cut_spectrum, "water-Net6", given(samples=10**9, seed=1)),
+    "simulation": Call(nr.simulate, 60, given(runs=10**9, seed=1)),
     "its formula": Call(nr.simulate, 12, given(phi="formula")),
     "rare failures": Call(nr.simulate, 150, given(horizon=0.01, rare=True)),
     "trace": Call(nr.trace, 60, given(horizon=1e6, carry_on=True, max_events=10**9)),
@@ -208,7 +208,7 @@ CALLS = {
     "paths": Call(nr.minimal_paths, 12, given(criterion=_corners(12), limit=None), _exhaust),
     "cuts": Call(nr.minimal_cuts, 12, given(limit=None), _exhaust),
     "products": Call(nr.disjoint_products, 7, given(criterion=_corners(7), limit=None)),
-    "flows": Call(nr.flow_availability, "town"),
+    "flows": Call(nr.flow_availability, "town", given(seed=1)),
     "exact flows": Call(nr.flow_availability, "town", given(method="exact")),
     "load curve": Call(nr.adequacy, "town", given(profiles=np.linspace(0.5, 1, 8760), rtol=1e-9)),
     "years of load": Call(nr.adequacy, "town", _years_of_load),
