@@ -21,6 +21,8 @@ ROOT = Path(__file__).parent.parent
 SMALL = json.loads((ROOT / "tests/data/small-networks.json").read_text())
 REAL = json.loads((ROOT / "tests/data/real-networks.json").read_text())
 STUDIES = json.loads((ROOT / "tests/data/studies.json").read_text())
+DEPTH = json.loads((ROOT / "tests/data/depth.json").read_text())
+HARD = ROOT / "tests/data/hard"
 # The argument by which NetworkX names the list of links, which was renamed in its version 3.4.
 LINKS_KEY = "edges" if "edges" in inspect.signature(nx.node_link_data).parameters else "link"
 

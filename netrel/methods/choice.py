@@ -24,19 +24,16 @@ from netrel._support.progress import engine_bar
 from netrel.errors import InputError, TooLargeError
 from netrel.methods.answers import Answer
 from netrel.methods.engine.bounds import Bounder
-from netrel.methods.engine.circuit import Circuit, Figures
-from netrel.methods.engine.exact import (
-    RUNS_TO_RECORD,
-    FrontierSolver,
-    Solver,
-    solver_for,
-)
+from netrel.methods.engine.circuit import Circuit, Differentiable, Figures
+from netrel.methods.engine.exact import RUNS_TO_RECORD, Demand, Need, Solver, solver_for
 from netrel.methods.engine.formulation import Assumptions, Formulation, formulate, suits_frontier
+from netrel.methods.engine.repairable import REPLAYS
 from netrel.methods.engine.tightening import Refinement, Tightening
 from netrel.methods.estimation.fallback import GOOD_BOUNDS, guaranteed_or_sampled
 from netrel.methods.refusals import TooSlowError
 from netrel.methods.routes.bounds import RouteBounder
 from netrel.methods.settings import BOUNDS_RTOL, Settings
+from netrel.methods.special.portfolio import Portfolio
 from netrel.model.arrays.resolved import Near, ResolvedCriterion
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System
@@ -127,6 +124,7 @@ class Job(NamedTuple, Generic[_T]):
     bounds: Callable[[Bounder], Refinement[_T]]
     sample: Callable[[], Answer[_T]]
     most_work: float = math.inf  # limits the other methods, where sampling is known to serve
+    demand: Demand = Demand()  # what `exact` needs of its solver
 
 
 def circuit_job(
@@ -155,12 +153,32 @@ def circuit_job(
     return Job(exact=exact, runs=RUNS_TO_RECORD + replays, bounds=bounds, sample=sample)
 
 
+def sensitivity_job(
+    weights: Weights,
+    figures: Callable[[Differentiable, Budget], Figures[_T]],
+    cases: int,
+    sample: Callable[[], Answer[_T]],
+) -> Job[_T]:
+    """Return the job of an analysis that needs only the elements' importance, in so many cases.
+
+    It is a `circuit_job` that the special methods can do too, although they record no circuit.
+    """
+    replays = REPLAYS * cases
+
+    def exact(solver: Solver) -> _T:
+        solved = solver.differentiable(gaps=replays <= _FEW_REPLAYS)
+        return figures(solved, solver.budget).figures
+
+    job = circuit_job(weights, figures, replays, sample)
+    return job._replace(exact=exact, demand=Demand(Need.SENSITIVITY, cases))
+
+
 def answer(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
     """Do a job by the method that the settings ask for."""
 
     def guaranteed(budget: Budget) -> Answer[_T]:
         if settings.method == "exact":
-            return _exactly(_solver(instance, budget, job.runs), job)
+            return _exactly(instance, budget, job)
         if settings.method == "bounds":
             return _bounded(instance, budget, job, settings.rtol)
         return _exact_or_bounds(instance, budget.part(work=job.most_work), job, settings.rtol)
@@ -169,16 +187,13 @@ def answer(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
         return guaranteed_or_sampled(settings, guaranteed, job.sample)
 
 
-def _solver(instance: Instance, budget: Budget, runs: float) -> Solver:
-    """Return the exact solver of a problem, for a job that costs `runs` evaluations."""
+def _exactly(instance: Instance, budget: Budget, job: Job[_T]) -> Answer[_T]:
+    """Return the exact answer, or raise TooLargeError if it exceeds the budget."""
     if instance.formulation is not None:
-        return FrontierSolver(instance.formulation, budget, runs)
+        portfolio = Portfolio(instance.formulation, budget, job.runs, job.demand)
+        return Answer(portfolio.run(job.exact, budget), "exact")
     assert instance.other_solver is not None
-    return instance.other_solver(budget)
-
-
-def _exactly(solver: Solver, job: Job[_T]) -> Answer[_T]:
-    """Return the exact answer, or raise TooLargeError if it exceeds the solver's budget."""
+    solver = instance.other_solver(budget)
     with solver.explained():
         return Answer(job.exact(solver), "exact")
 
@@ -213,7 +228,7 @@ def _exact_or_bounds(
         return ExactOrBounds(instance.formulation, budget, job).run(rtol)
     if instance.other_bounder is not None:
         return _by_turns(instance, budget, job, rtol)
-    return _exactly(_solver(instance, budget, job.runs), job)
+    return _exactly(instance, budget, job)
 
 
 def _by_turns(instance: Instance, budget: Budget, job: Job[_T], rtol: float | None) -> Answer[_T]:
@@ -230,7 +245,7 @@ def _by_turns(instance: Instance, budget: Budget, job: Job[_T], rtol: float | No
         work = min(allowance, most_per_turn)
         if exact_may_succeed:
             try:
-                return _exactly(_solver(instance, budget.part(work=work), job.runs), job)
+                return _exactly(instance, budget.part(work=work), job)
             except TooLargeError as error:
                 cause = "the short routes are too many for the exact method"
                 exact_may_succeed = isinstance(error, TooSlowError)  # more work cures nothing else
@@ -278,13 +293,13 @@ class ExactOrBounds(Generic[_T]):
         self.formulation = formulation
         self.budget = budget
         self.job = job
-        self.solver = FrontierSolver(formulation, budget, job.runs, _QUICK_PLANNING)
-        self.exact_work = self.solver.work(_HOPEFUL_DENSITY)
+        self.portfolio = Portfolio(formulation, budget, job.runs, job.demand, _QUICK_PLANNING)
+        self.exact_work = self.portfolio.work(_HOPEFUL_DENSITY)
         self.cause = "the network is too wide for the exact method"
 
     def run(self, rtol: float | None) -> Answer[_T]:
         """Return the exact answer or the best bounds. Raise TooLargeError if there is neither."""
-        if self.solver.work(_CAUTIOUS_DENSITY) <= CHEAP:
+        if self.portfolio.work(_CAUTIOUS_DENSITY) <= CHEAP:
             exact = self.try_exact(_FIRST_TRY)
             if exact is not None:
                 return exact
@@ -300,7 +315,7 @@ class ExactOrBounds(Generic[_T]):
                     return exact
         except (*EXCEEDED, TooLargeError) as error:
             # The bounds can go no further, so the exact method gets a last try with all the work.
-            if self.solver.plan.feasible:  # otherwise it is far too wide for any search to help
+            if self.portfolio.plan.feasible:  # otherwise no search can help
                 self.replan(self.budget.work)
             exact = self.try_exact(self.budget.work)
             if exact is not None:
@@ -395,7 +410,7 @@ class ExactOrBounds(Generic[_T]):
 
         Return whether a search was made.
         """
-        plan = self.solver.plan
+        plan = self.portfolio.plan
         effort = _REPLANNING_SHARE * at_stake
         if (
             not plan.hurried
@@ -403,8 +418,8 @@ class ExactOrBounds(Generic[_T]):
             or self.exact_work > _MOST_REPLANNING_GAIN * at_stake
         ):
             return False
-        self.solver = FrontierSolver(self.formulation, self.budget, self.job.runs, effort)
-        self.exact_work = self.solver.work(_HOPEFUL_DENSITY)
+        self.portfolio.replan(effort)
+        self.exact_work = self.portfolio.work(_HOPEFUL_DENSITY)
         return True
 
     def try_exact(self, most_work: float) -> Answer[_T] | None:
@@ -412,14 +427,14 @@ class ExactOrBounds(Generic[_T]):
 
         Otherwise return None, and update `cause` and `exact_work` by what the attempt has shown.
         """
-        self.solver.budget = self.budget.part(work=most_work)
+        budget = self.budget.part(work=most_work)
         try:
-            return _exactly(self.solver, self.job)
+            return Answer(self.portfolio.run(self.job.exact, budget), "exact")
         except TooLargeError as error:
             self.cause = error._reason
             if isinstance(error, TooSlowError) and self.budget.seconds_left > 0:
                 # The job is now known to need more than this attempt was given.
-                self.exact_work = max(error.work, _BEYOND_ATTEMPT * self.solver.budget.work)
+                self.exact_work = max(error.work, _BEYOND_ATTEMPT * budget.work)
             else:
                 self.exact_work = math.inf
             return None

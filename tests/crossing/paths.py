@@ -154,7 +154,7 @@ class Forcing:
         """Make each fresh search for a plan long enough to find another, yet brief."""
         make_plan = exact.make_plan
 
-        def plan_with_effort(problem, runs, max_failures=0, most_work=0, seed=0):
+        def plan_with_effort(problem, runs, max_failures=0, most_work=0, seed=0, rivals=None):
             if not seed:  # the first plan is a poor one
                 return make_plan(problem, runs, max_failures, most_work=0)
             return make_plan(problem, runs=1e3, max_failures=max_failures, most_work=2e4, seed=seed)

@@ -1,5 +1,11 @@
+from typing import Protocol
+
 from netrel._core.planning.plan import JoinPlan
 from netrel._core.planning.problem import Problem
+
+class Rivalry(Protocol):
+    worth_asking_at: float
+    def least_work(self) -> float: ...
 
 def make_plan(
     problem: Problem,
@@ -7,4 +13,5 @@ def make_plan(
     max_failures: float = ...,
     most_work: float = ...,
     seed: int = ...,
+    rivals: Rivalry | None = ...,
 ) -> JoinPlan: ...

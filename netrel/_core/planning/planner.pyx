@@ -70,13 +70,22 @@ cdef double FOLD_PAIRS = 6  # the pairs of states in a typical reduction
 
 
 def make_plan(
-    Problem problem, double runs=1, double max_failures=0, double most_work=MOST_WORK, u64 seed=0
+    Problem problem,
+    double runs=1,
+    double max_failures=0,
+    double most_work=MOST_WORK,
+    u64 seed=0,
+    rivals=None,
 ):
     """Return a JoinPlan for a problem whose tables will be gone through about `runs` times.
 
     A positive `max_failures` says that states which need more failures than that will be dropped.
     The search ends after `most_work`, or after its first order if that takes more. `seed` chooses
     its random streams. If every tree is too wide, the plan is not `feasible`.
+
+    `rivals` stands for other methods that may do the job. Once the search has taken the work
+    `rivals.worth_asking_at`, it calls `rivals.least_work()`, and takes no more than its usual share
+    of that.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef PlanDraft draft = PlanDraft(problem)
@@ -88,6 +97,9 @@ def make_plan(
         return JoinPlan(draft)
 
     cdef TreeSearch search = TreeSearch(reductions, runs, max_failures, min(most_work, MOST_WORK))
+    if rivals is not None:
+        search.rivals = rivals
+        search.ask_rivals_at = rivals.worth_asking_at
     seed_stream(&search.elimination.rng, seed, 0)
     seed_stream(&search.rng, seed, 1)
     with nogil:
@@ -122,6 +134,8 @@ cdef class TreeSearch:
     cdef bint truncates  # states are dropped, so a hard search would fit the estimates' errors
     cdef double cost_at_gain  # the cost when the search last made real progress
     cdef double spent_at_gain  # the work that it had spent by then
+    cdef object rivals  # as in `make_plan`
+    cdef double ask_rivals_at  # infinite if there are none, or once they have been asked
 
     def __init__(self, Reductions reductions, double runs, double max_failures, double most_work):
         cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
@@ -134,6 +148,7 @@ cdef class TreeSearch:
         self.most_work = most_work
         self.cost_at_gain = self.spent_at_gain = INFINITY
         self.truncates = max_failures > 0
+        self.ask_rivals_at = INFINITY
 
     cdef Tree best(self):
         """Return the cheapest tree so far. Its cost is infinite if all were too wide."""
@@ -171,10 +186,20 @@ cdef class TreeSearch:
             if self.least_cost() >= HOPELESS_COST and rounds >= HOPELESS_ROUNDS:
                 break
             self.run_round()
+            self.heed_rivals()
             rounds += 1
         while not self.truncates and self.worth_a_restart(restart_work):
             self.restart(restart_work)
+            self.heed_rivals()
             restart_work *= RESTART_GROWTH
+        return 0
+
+    cdef int heed_rivals(self) except -1 nogil:
+        """Limit the search by the work of the other methods, if it is time to ask for that."""
+        if self.spent() >= self.ask_rivals_at:
+            self.ask_rivals_at = INFINITY
+            with gil:
+                self.most_work = min(self.most_work, PLANNING_SHARE * self.rivals.least_work())
         return 0
 
     cdef int run_round(self) except -1 nogil:

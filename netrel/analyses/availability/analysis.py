@@ -13,9 +13,9 @@ from netrel._support.units import MemorySize, Time, Times
 from netrel.analyses.question import Question
 from netrel.analyses.results import AvailabilityResult, figure, mean_period
 from netrel.methods.answers import Answer, sampled_answer
-from netrel.methods.choice import Instance, answer, circuit_job
+from netrel.methods.choice import Instance, answer, sensitivity_job
 from netrel.methods.engine.formulation import Assumptions
-from netrel.methods.engine.repairable import REPLAYS, Outlook, outlooks
+from netrel.methods.engine.repairable import Outlook, outlooks
 from netrel.methods.estimation.loop import Ending
 from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import Settings
@@ -190,10 +190,10 @@ def outlooks_of(
         flat_times = None if times is None else times.ravel()
         cycles = Series(system, make, flat_times, settings.budget)
         instance = Instance.of(system, resolved, Assumptions.of_cycles(cycles.largest))
-    job = circuit_job(
+    job = sensitivity_job(
         weights=Weights(cycles.largest.up, cycles.largest.down),
         figures=lambda circuit, budget: outlooks(cycles.portions(), circuit, budget),
-        replays=REPLAYS * len(cycles),
+        cases=len(cycles),
         sample=partial(_sampled_outlooks, system, resolved, cycles, settings),
     )
     return answer(instance, settings, job)

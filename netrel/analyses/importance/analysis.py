@@ -25,10 +25,9 @@ from netrel.errors import InputError
 from netrel.methods import choice as methods
 from netrel.methods.answers import Answer, least_sure
 from netrel.methods.brackets import Bracket, relative
-from netrel.methods.choice import Instance, circuit_job
-from netrel.methods.engine.circuit import Circuit, Figures, Sensitivity
+from netrel.methods.choice import Instance, sensitivity_job
+from netrel.methods.engine.circuit import Differentiable, Figures, Sensitivity
 from netrel.methods.engine.formulation import Assumptions, free_nodes, suits_frontier
-from netrel.methods.engine.repairable import REPLAYS
 from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
@@ -294,7 +293,9 @@ def _sensitivity(
 ) -> _SensitivityAnswer:
     """Return how the unreliability depends on each element that is not flagged as `perfect`."""
 
-    def read_circuit(circuit: Circuit, budget: Budget) -> Figures[tuple[Sensitivity, Bracket]]:
+    def read_circuit(
+        circuit: Differentiable, budget: Budget
+    ) -> Figures[tuple[Sensitivity, Bracket]]:
         sensitivity = circuit.sensitivity(weights.up[0], weights.down[0], budget)
         chances = circuit.bracket(sensitivity.works, sensitivity.fails)
         importance_error = relative(sensitivity.error.max(), sensitivity.birnbaum.max())
@@ -308,7 +309,8 @@ def _sensitivity(
             return estimation.sensitivity()
 
     instance = Instance.of(system, resolved, Assumptions.of_perfect(perfect))
-    return methods.answer(instance, settings, circuit_job(weights, read_circuit, REPLAYS, sample))
+    job = sensitivity_job(weights, read_circuit, cases=1, sample=sample)
+    return methods.answer(instance, settings, job)
 
 
 def _node_table(

@@ -15,7 +15,7 @@ from netrel.methods.answers import Answer
 from netrel.methods.brackets import Bracket
 from netrel.methods.choice import Instance, Job, answer
 from netrel.methods.engine.direct import direct_totals, is_small
-from netrel.methods.engine.exact import Solver, runs_for
+from netrel.methods.engine.exact import Demand, Need, Solver, runs_for
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.tightening import TighteningAtTimes
 from netrel.methods.sampling.monte_carlo import estimates
@@ -193,6 +193,7 @@ def _find_brackets(
         runs=runs_for(len(weights)),
         bounds=lambda bounder: TighteningAtTimes(bounder, weights),
         sample=sample,
+        demand=Demand(Need.TOTALS, cases=len(weights)),
     )
     return answer(instance, settings, job)
 

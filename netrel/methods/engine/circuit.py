@@ -8,6 +8,7 @@ A variable's `flux` is how often it fails per unit of time.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
@@ -124,12 +125,34 @@ class Figures(NamedTuple, Generic[_T]):
     floor: float = 0  # the part of the error that is rounding
 
 
-class Circuit:
-    """A tape, with the element of each of its variables.
+class Differentiable(ABC):
+    """A solved network that gives its probabilities, and how they depend on each element.
 
-    `loss` bounds the states that the tape lacks, and is None if it has them all. The methods take
-    weights that have a column per element, and pick out those of the variables.
+    `elements` holds the element of each variable. `loss` bounds the states that were dropped, and
+    is None if there are none. The methods take weights that have a column per element, and pick out
+    those of the variables.
     """
+
+    elements: Indices
+    loss: Loss | None = None
+
+    @abstractmethod
+    def sensitivity(self, up: Floats, down: Floats, budget: Budget) -> Sensitivity:
+        """Return the probabilities of one case, and how they depend on each element."""
+
+    def bracket(self, works: float, fails: float) -> Bracket:
+        """Return the bounds that follow from the totals: a point if no state was dropped."""
+        if self.loss is None:
+            return Bracket.point(works, fails)
+        return bracket(works, fails, self.loss.chance, self.loss.chance, self.loss.rounding)
+
+    def side_by_side(self, jobs: Sequence[Callable[[Budget], _T]], budget: Budget) -> list[_T]:
+        """Return the results of independent jobs. A subclass may run them on threads."""
+        return [job(budget) for job in jobs]
+
+
+class Circuit(Differentiable):
+    """A tape, with the element of each of its variables and the bounds on the states it lacks."""
 
     def __init__(self, tape: Tape, elements: Indices, loss: Loss | None = None) -> None:
         self.tape = tape
@@ -147,12 +170,6 @@ class Circuit:
             return UNIT * (self.tape.term_count * 2)
         return self.loss.rounding + UNIT * (self.tape.term_count * 1.01)
 
-    def bracket(self, works: float, fails: float) -> Bracket:
-        """Return the bounds that follow from this tape's totals: a point if it has all states."""
-        if self.loss is None:
-            return Bracket.point(works, fails)
-        return bracket(works, fails, self.loss.chance, self.loss.chance, self.loss.rounding)
-
     def errors(self, largest: Floats) -> Floats:
         """Return how far each element's conditional probabilities, up to `largest`, can be off."""
         errors = np.zeros(len(largest))
@@ -167,7 +184,7 @@ class Circuit:
     def side_by_side(self, jobs: Sequence[Callable[[Budget], _T]], budget: Budget) -> list[_T]:
         """Return the results of independent replays, on threads if the tape is long and whole."""
         if self.tape.term_count < _WORTH_THREADS or self.tape.gap_count:
-            return [job(budget) for job in jobs]
+            return super().side_by_side(jobs, budget)
         bytes_per_job = self.tape.nbytes / 2 + _BATCH_BYTES * self.tape.value_count
         return budget.side_by_side(jobs, bytes_per_job)
 

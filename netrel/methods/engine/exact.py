@@ -8,8 +8,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from enum import Enum, auto
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from netrel._core.tape.tape import Tape
 from netrel._support.budget import WORK_PER_SECOND, Budget, format_bytes
 from netrel._support.typing import Floats, Indices
 from netrel.errors import TooLargeError
-from netrel.methods.engine.circuit import Circuit, normalised
+from netrel.methods.engine.circuit import Circuit, Differentiable, normalised
 from netrel.methods.engine.formulation import Assumptions, Formulation, formulate, suits_frontier
 from netrel.methods.flow.exact import solve
 from netrel.methods.refusals import BeyondExactError, TooSlowError
@@ -33,6 +34,9 @@ from netrel.model.arrays.series import Series
 from netrel.model.arrays.structure import make_structure
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System
+
+if TYPE_CHECKING:
+    from netrel._core.planning.planner import Rivalry
 
 _T = TypeVar("_T")
 
@@ -58,6 +62,21 @@ MAX_ENUMERATED_CUSTOM = 25  # the same, where each test of a state is a call of 
 _MOST_QUOTED_BYTES = 1e60
 
 
+class Need(Enum):
+    """Which of a solver's methods a job calls."""
+
+    TOTALS = auto()  # `totals`
+    SENSITIVITY = auto()  # `differentiable`
+    CIRCUIT = auto()  # `record`
+
+
+class Demand(NamedTuple):
+    """What a job needs of its solver, and for how many rows of weights."""
+
+    need: Need = Need.CIRCUIT
+    cases: int = 1
+
+
 class Solver(ABC):
     """One question about one network, ready to be answered exactly for any weights."""
 
@@ -81,6 +100,10 @@ class Solver(ABC):
         """
         with self.explained():
             return Circuit(self._tape(gaps=gaps), self.elements)
+
+    def differentiable(self, *, gaps: bool = False) -> Differentiable:
+        """Return what gives the importance of every element. `gaps` is as in `record`."""
+        return self.record(gaps=gaps)
 
     def totals(self, weights: Series[Weights]) -> Floats:
         """Return the probabilities of working and failing, as two rows with a column per case."""
@@ -143,11 +166,17 @@ class FrontierSolver(Solver):
     """The solver that runs the frontier engine, for a job that costs `runs` evaluations.
 
     Its planning takes no more work than `planning`. Without such a limit, it searches thoroughly
-    for a better plan before it refuses a job.
+    for a better plan before it refuses a job. `rivals` are other methods that may do the job, so
+    that a long search would be wasted.
     """
 
     def __init__(
-        self, formulation: Formulation, budget: Budget, runs: float = 1, planning: float = math.inf
+        self,
+        formulation: Formulation,
+        budget: Budget,
+        runs: float = 1,
+        planning: float = math.inf,
+        rivals: "Rivalry | None" = None,
     ) -> None:
         self.elements = formulation.elements
         self.budget = budget
@@ -156,7 +185,7 @@ class FrontierSolver(Solver):
         self._may_replan = planning == math.inf
         self._searches = 0  # the fresh searches so far, which is also the seed of the last one
         with budget.limiting("planning the exact method"):
-            self.plan = make_plan(self._problem, runs, most_work=planning)
+            self.plan = make_plan(self._problem, runs, most_work=planning, rivals=rivals)
 
     def _replan(self, enough: float = 0) -> bool:
         """Search afresh for a better plan, and return whether one was found.

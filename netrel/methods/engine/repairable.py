@@ -11,7 +11,7 @@ import numpy as np
 
 from netrel._support.budget import Budget
 from netrel.methods.brackets import Bracket, relative
-from netrel.methods.engine.circuit import Circuit, Figures
+from netrel.methods.engine.circuit import Differentiable, Figures
 from netrel.model.arrays.weights import Cycles
 
 REPLAYS = 1.5  # the work of `outlooks`, for each term of the circuit and each time
@@ -28,7 +28,7 @@ class Outlook(NamedTuple):
 
 
 def outlooks(
-    portions: Iterable[Cycles], circuit: Circuit, budget: Budget
+    portions: Iterable[Cycles], circuit: Differentiable, budget: Budget
 ) -> Figures[list[Outlook]]:
     """Return an outlook for each row of each portion, and the largest relative error among them."""
     rows = []

@@ -1,0 +1,167 @@
+"""The choice among the exact methods for connectivity, by their counted work.
+
+The frontier engine takes every such problem. Its *rivals* each take one class of networks. They
+are only looked for once the engine promises to be slow, so that an easy problem pays nothing for
+them.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TypeVar
+
+from netrel._core.planning.plan import JoinPlan
+from netrel._support.budget import Budget
+from netrel.errors import TooLargeError
+from netrel.methods.engine.exact import Demand, FrontierSolver, Need, Solver
+from netrel.methods.engine.formulation import Formulation
+from netrel.methods.refusals import TooSlowError
+from netrel.methods.special.folding import Folding, is_plain
+from netrel.methods.special.method import Skeleton, SpecialMethod
+from netrel.methods.special.solver import Rival, SpecialSolver
+
+_T = TypeVar("_T")
+
+# Each function plans its method for a skeleton, or returns None if that is not of its class. It
+# must decline quickly, and keep the work of its planning well below that of its method.
+PLANNERS: tuple[Callable[[Skeleton], SpecialMethod | None], ...] = ()
+
+# The work of a look for rivals that finds none
+_WORK_OF_LOOKING = 2e4
+_WORK_OF_LOOKING_PER_LEAF = 50
+# The look is made once the engine's planning, or its estimate, is so many times that work.
+_PLANNING_BEFORE_LOOKING = 2
+_ESTIMATE_BEFORE_LOOKING = 12
+_DENSITY_FOR_LOOKING = 0.5
+# A rival goes first unless its work is so many times the engine's. Its work is known, whereas the
+# engine's is an estimate that is more often too low than too high.
+_HEAD_START_OF_RIVALS = 1.2
+
+
+class Rivals:
+    """The rivals of the frontier engine for one job, which are planned when first asked for."""
+
+    def __init__(
+        self, formulation: Formulation, budget: Budget, runs: float, demand: Demand
+    ) -> None:
+        self._formulation = formulation
+        self._budget = budget
+        self._runs = runs
+        self._demand = demand
+        leaf_count = len(formulation.leaves)
+        self.work_of_looking = _WORK_OF_LOOKING + _WORK_OF_LOOKING_PER_LEAF * leaf_count
+        self.worth_asking_at = _PLANNING_BEFORE_LOOKING * self.work_of_looking
+
+    @cached_property
+    def solvers(self) -> list[Rival]:
+        """The rivals that can do the job, in the order of their work."""
+        with self._budget.limiting("planning the exact method"):
+            return sorted(self._plan_all(), key=lambda rival: rival.cost.work)
+
+    def least_work(self) -> float:
+        """Return the least work of a rival that fits the memory, or infinity if there is none."""
+        costs = [rival.cost for rival in self.solvers]
+        works = [cost.work for cost in costs if cost.memory <= self._budget.memory]
+        return min(works, default=math.inf)
+
+    def _plan_all(self) -> Iterator[Rival]:
+        """Yield a solver for each method that takes this problem and this job."""
+        if self._demand.need is Need.CIRCUIT or not is_plain(self._formulation):
+            return
+        folding = Folding(self._formulation)
+        if folding.skeleton.is_terminal.sum() < 2:  # the reductions have solved the problem
+            return
+        elements = self._formulation.elements
+        for planner in PLANNERS:
+            method = planner(folding.skeleton)
+            if method is not None:
+                yield SpecialSolver(method, folding, elements, self._demand, self._budget)
+
+
+class Portfolio:
+    """The frontier engine and its rivals, for a job that costs the engine `runs` evaluations.
+
+    `planning` limits the engine's search for a plan, as in `FrontierSolver`.
+    """
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        budget: Budget,
+        runs: float = 1,
+        demand: Demand = Demand(Need.TOTALS),  # noqa: B008  (it is immutable)
+        planning: float = math.inf,
+    ) -> None:
+        self._formulation = formulation
+        self._budget = budget
+        self._runs = runs
+        self._rivals = Rivals(formulation, budget, runs, demand)
+        self.replan(planning)
+
+    def replan(self, planning: float) -> None:
+        """Plan the frontier engine afresh, with at most so much work."""
+        self._planning = planning
+        self.engine = FrontierSolver(
+            self._formulation, self._budget, self._runs, planning, self._rivals
+        )
+
+    @property
+    def plan(self) -> JoinPlan:
+        """The frontier engine's plan."""
+        return self.engine.plan
+
+    def _are_rivals_worth_a_look(self) -> bool:
+        """Return whether the engine's work is large beside a look for rivals, or its memory is."""
+        if self.plan.memory > self._budget.memory:
+            return True
+        least_estimate = _ESTIMATE_BEFORE_LOOKING * self._rivals.work_of_looking
+        return self.engine.work(_DENSITY_FOR_LOOKING) >= least_estimate
+
+    def rival_work(self) -> float:
+        """Return the least work of a rival that fits the memory, or infinity if there is none."""
+        return self._rivals.least_work() if self._are_rivals_worth_a_look() else math.inf
+
+    def work(self, density: float) -> float:
+        """Return the job's work by the best method. `density` is as in `FrontierSolver.work`."""
+        return min(self.engine.work(density), self.rival_work())
+
+    def run(self, job: Callable[[Solver], _T], budget: Budget) -> _T:
+        """Return the result of a job, from the cheapest solver that can do it within `budget`.
+
+        If none can, raise the refusal that says most about what would help.
+        """
+        refusals = []
+        for solver in self._in_order():
+            solver.budget = budget
+            try:
+                if isinstance(solver, Rival):
+                    solver.check_cost()
+                with solver.explained():
+                    return job(solver)
+            except TooLargeError as refusal:
+                if budget.seconds_left <= 0:
+                    raise
+                refusals.append(refusal)
+                is_beyond_help = not isinstance(refusal, TooSlowError)
+                if isinstance(solver, Rival) and is_beyond_help:
+                    self._drop(solver)
+        too_slow = [refusal for refusal in refusals if isinstance(refusal, TooSlowError)]
+        raise min(too_slow, key=lambda refusal: refusal.work, default=refusals[0])
+
+    def _in_order(self) -> Iterator[Solver]:
+        """Yield the solvers, the cheapest first."""
+        rivals = list(self._rivals.solvers) if self._are_rivals_worth_a_look() else []
+        ahead = [rival for rival in rivals if self._beats_the_engine(rival)]
+        yield from ahead
+        yield self.engine
+        yield from (rival for rival in rivals if rival not in ahead)
+
+    def _beats_the_engine(self, rival: Rival) -> bool:
+        return rival.cost.work < _HEAD_START_OF_RIVALS * self.engine.work(rival.engine_density)
+
+    def _drop(self, rival: Rival) -> None:
+        """Give up a rival, and plan the engine again if the rival had cut its planning short."""
+        work_before = self._rivals.least_work()
+        self._rivals.solvers.remove(rival)
+        if self._rivals.least_work() > work_before:
+            self.replan(self._planning)
