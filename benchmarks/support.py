@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import random
 import timeit
 import warnings
 from pathlib import Path
@@ -72,6 +73,11 @@ def links_of(name):
 def grid_links(rows, columns):
     """Return the links of a grid whose nodes are (row, column)."""
     return list(nx.grid_2d_graph(rows, columns).edges)
+
+
+def shuffled(links, seed=1):
+    """Return the links in a random order, so that no method gains from the order of a file."""
+    return random.Random(seed).sample(links, len(links))
 
 
 def far_pair(name):
