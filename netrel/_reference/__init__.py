@@ -6,6 +6,7 @@ package may import any of the library, and nothing in the library imports it.
 =============  =================================================================================
 Module         Twin of (in `netrel._core`)
 =============  =================================================================================
+`acyclic`      `acyclic.steps`, `acyclic.sweep`
 `advice`       `supply.splits`, `supply.regions`
 `conditions`   `supply.damage`, `flow.shortfall`
 `cuts`         `sampling.cut_tree`
