@@ -24,7 +24,8 @@ cdef extern from "netrel/_core/tape/weights.h" nogil:
         pass
 
     cdef struct Wide:  # a double-double number, good to about 30 digits
-        pass
+        double high
+        double low
 
     cdef struct Modulus:  # only Residues use it
         double prime

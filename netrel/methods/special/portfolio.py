@@ -19,13 +19,17 @@ from netrel.methods.refusals import TooSlowError
 from netrel.methods.special.acyclic import plan_acyclic
 from netrel.methods.special.folding import Folding, is_plain
 from netrel.methods.special.method import Skeleton, SpecialMethod
+from netrel.methods.special.planar import plan_planar
 from netrel.methods.special.solver import Rival, SpecialSolver
 
 _T = TypeVar("_T")
 
 # Each function plans its method for a skeleton, or returns None if that is not of its class. It
 # must decline quickly, and keep the work of its planning well below that of its method.
-PLANNERS: tuple[Callable[[Skeleton], SpecialMethod | None], ...] = (plan_acyclic,)
+PLANNERS: tuple[Callable[[Skeleton], SpecialMethod | None], ...] = (
+    plan_acyclic,
+    plan_planar,
+)
 
 # The work of a look for rivals that finds none
 _WORK_OF_LOOKING = 2e4
