@@ -1,12 +1,14 @@
 """The same question put to each tool. Each function returns the call to be measured.
 
 The question is the reliability of `links`, which are pairs of nodes that are each down with the
-probability q. Without `terminals`, all nodes must be connected. Each function imports its own tool,
+probability q. For netrel and Graphillion, q may also be a list with an entry for each link.
+Without `terminals`, all nodes must be connected. Each function imports its own tool,
 so that a process which measures one tool's memory holds no other.
 """
 
 import random
-from collections import Counter, defaultdict
+from collections import defaultdict
+from functools import partial
 
 
 def netrel(links, q, terminals):
@@ -15,8 +17,14 @@ def netrel(links, q, terminals):
 
     criterion = nr.Terminals(terminals) if terminals else None
 
+    if isinstance(q, list):
+        rows = [(*link, {"q": own_q}) for link, own_q in zip(links, q, strict=True)]
+        build = partial(nr.Network, rows)
+    else:
+        build = partial(nr.Network, links, links=nr.Component(q=q))
+
     def call():
-        network = nr.Network(links, links=nr.Component(q=q))
+        network = build()
         return nr.reliability(network, criterion, method="exact", workers=1).reliability
 
     return call
@@ -27,8 +35,11 @@ def graphillion(links, q, terminals, order):
     from graphillion import GraphSet
 
     # It takes no parallel links, so they are merged for it beforehand.
-    copies = Counter(tuple(sorted(link)) for link in links if link[0] != link[1])
-    chances = {link: 1 - q**count for link, count in copies.items()}
+    all_down = defaultdict(lambda: 1.0)
+    for link, own_q in zip(links, q if isinstance(q, list) else [q] * len(links), strict=True):
+        if link[0] != link[1]:
+            all_down[tuple(sorted(link))] *= own_q
+    chances = {link: 1 - down for link, down in all_down.items()}
     terminals = terminals or list(dict.fromkeys(node for link in links for node in link))
 
     def call():

@@ -15,6 +15,7 @@ Module         Twin of (in `netrel._core`)
 `histories`    `simulation.histories`
 `isolation`    `structures.coupled`, `supply.faults`
 `periods`      `simulation.periods`
+`planar`       `planar.sweep` with `planar.transfers`, `planar.schedule`
 `problems`     `planning.planner`, `frontier.reachability`, `frontier.truncation`, `tape.replay`
 `products`     `products.conditions`, `products.expansion`, `products.pairwise`
 `restoration`  `supply.restoration`, `supply.backfeed`, `supply.outcomes`

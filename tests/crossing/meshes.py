@@ -49,3 +49,11 @@ def draw(seed):
     for element in rng.sample(varying, max(len(varying) - MOST_VARYING, 0)):
         case = case.with_data(element, cases.PERFECT)
     return case
+
+
+def draw_with_perfect_nodes(seed):
+    """Return the mesh of this seed without its risks, and with nodes that never fail."""
+    case = replace(draw(seed), risks=())
+    for node in range(len(case.nodes)):
+        case = case.with_data(len(case.links) + node, cases.PERFECT)
+    return case

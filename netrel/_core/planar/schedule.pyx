@@ -18,7 +18,9 @@ cdef int MOST_IMBALANCE = 4
 cdef double WORK_PER_STATE = 0.035
 cdef double WORK_PER_ROW = 4
 cdef double WORK_PER_INSTRUCTION = 40
-cdef double ROWS_PER_ROOT = 2  # the rows of all matrices, divided by the square root of the states
+# The rows of all matrices, divided by the square root of the states. Marked loops add matrices.
+cdef double ROWS_PER_ROOT = 2
+cdef double ROWS_PER_LOOP = 1
 
 
 @cython.final
@@ -119,7 +121,8 @@ cdef int add_instruction(SweepPlan plan, Operation operation, Move move) except 
 
     cdef double states_before = states_of_front(strand_count(before), before.marks)
     cdef double states = max(states_before, states_of_front(strand_count(after), after.marks))
-    cdef double rows = ROWS_PER_ROOT * sqrt(states)
+    cdef int most_loops = min(after.marks, strand_count(after) // 2)
+    cdef double rows = (ROWS_PER_ROOT + ROWS_PER_LOOP * most_loops) * sqrt(states)
     plan.work += WORK_PER_STATE * states + WORK_PER_ROW * rows + WORK_PER_INSTRUCTION
     plan.most_states = max(plan.most_states, states)
     plan.width = max(plan.width, strand_count(after) // 2)
