@@ -63,7 +63,7 @@ def test_against_graphillion(case, report):
 
 @pytest.fixture(scope="module")
 def yardstick(tmp_path_factory):
-    """A function that sweeps a grid with `planar_sweep.cpp`, and returns its result and its time."""
+    """A function that sweeps a grid with `planar_sweep.cpp`, and returns its result and time."""
     compiler = shutil.which("c++") or pytest.skip("needs a C++ compiler")
     program = tmp_path_factory.mktemp("yardstick") / "planar_sweep"
     source = shared("hard/planar_sweep.cpp")

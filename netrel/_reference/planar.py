@@ -1,8 +1,8 @@
 """The sweep of a planar network, on a dictionary of pairings.
 
-`_core/planar/moves.pxd` explains the strands and the moves. Here a state is a tuple with a label for
-each strand of the front. Two strands that are paired have the same label, and a strand that has no
-partner, because its loop is marked, has the label MARKED.
+`_core/planar/moves.pxd` explains the strands and the moves. Here a state is a tuple with a label
+for each strand of the front. Two strands that are paired have the same label, and a strand that has
+no partner, because its loop is marked, has the label MARKED.
 """
 
 from collections import defaultdict

@@ -9,10 +9,10 @@ from netrel._support.budget import EXCEEDED, Budget
 from netrel.errors import TooLargeError
 from netrel.methods.choice import AS_GOOD_AS_EXACT, CHEAP, Instance
 from netrel.methods.engine.bounds import Bounder
-from netrel.methods.engine.exact import FrontierSolver
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.tightening import Tightening
 from netrel.methods.estimation.fallback import GOOD_BOUNDS
+from netrel.methods.special.portfolio import Portfolio
 from netrel.model.arrays.resolved import ResolvedCriterion
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System
@@ -34,15 +34,17 @@ def forecast(
     if formulation is None:
         return None, _method_without_engine(instance, method_budget)
     try:
-        solver = FrontierSolver(formulation, method_budget, planning=_TRIAL_WORK)
+        portfolio = Portfolio(formulation, method_budget, planning=_TRIAL_WORK)
+        exact_work = portfolio.rival_work()
     except TooLargeError:
         return None, "sampling"
-    if not solver.plan.feasible:
+    if not portfolio.plan.feasible:
         return None, "sampling"
 
-    width = solver.plan.width
-    exact_work = solver.work()
-    exact_fits = exact_work <= method_budget.work and solver.plan.memory <= method_budget.memory
+    width = portfolio.plan.width
+    if portfolio.plan.memory <= method_budget.memory:
+        exact_work = portfolio.work(density=0)
+    exact_fits = exact_work <= method_budget.work
     if exact_fits and exact_work <= CHEAP:
         return width, "exact"
     if weights is None:

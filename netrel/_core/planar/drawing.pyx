@@ -134,10 +134,12 @@ cdef class LeftRightTest:
     cdef int sort_outgoing(self) except -1 nogil:
         """List the links that leave each node, in the order of their nesting."""
         cdef vector[pair[i64, i32]] keyed
+        cdef i64 key
         cdef i32 link, node
         self.first_outgoing.assign(self.graph.node_count + 1, 0)
         for link in range(self.graph.link_count):
-            keyed.push_back(pair[i64, i32]((<i64>self.source[link] << 32) + self.nesting[link], link))
+            key = (<i64>self.source[link] << 32) + self.nesting[link]
+            keyed.push_back(pair[i64, i32](key, link))
             self.first_outgoing[self.source[link] + 1] += 1
         sort(keyed.begin(), keyed.end())
         self.outgoing.clear()
@@ -148,7 +150,7 @@ cdef class LeftRightTest:
         return 0
 
     cdef bint choose_sides(self) except -1 nogil:
-        """Make the second search, which relates the links' sides. Return False if two must cross."""
+        """Make the second search, which relates the sides. Return False if two links cross."""
         self.sort_outgoing()
         cdef vector[i32] place = self.first_outgoing
         cdef i32 node = 0
@@ -318,7 +320,7 @@ cdef class LeftRightTest:
                 self.insert_after(taken[target], arriving)
 
     cdef int order_outgoing_darts(self) except -1 nogil:
-        """Make a ring at each node of the dart from its parent, and then of the darts that leave."""
+        """Make a ring at each node of the dart from its parent, and then of those that leave."""
         cdef i32 node, place, dart, last
         for dart in range(2 * self.graph.link_count):
             self.following.push_back(dart)

@@ -11,8 +11,8 @@
 # and that pairing is the state of the sweep.
 #
 # If only some nodes are terminals, they all lie on the face that holds both ends of the front. Each
-# has a strand in that face, which is *marked* when the front reaches it. The terminals are connected
-# exactly if all the marks lie on one loop.
+# has a strand in that face, which is *marked* when the front reaches it. The terminals are
+# connected exactly if all the marks lie on one loop.
 
 from netrel._core.base.types cimport i32
 

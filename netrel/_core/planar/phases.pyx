@@ -21,7 +21,9 @@ cdef size_t ROWS_IN_TASK = 16  # FLIP then reads two whole cache lines of each s
 cdef class Phases:
     """The runner of the passes over the arrays of one sweep."""
 
-    def __cinit__(self, Transfers transfers, bint is_wide, executor, int threads, size_t shared_from):
+    def __cinit__(
+        self, Transfers transfers, bint is_wide, executor, int threads, size_t shared_from
+    ):
         self.transfers = transfers
         self.is_wide = is_wide
         self.executor = executor
@@ -163,7 +165,9 @@ cdef inline void sum_if_decided(Phases phases, i32 row, Number one) noexcept nog
         store(&phases.row_sums[row].if_joined, sum_of_row(values, transfer.length, one))
 
 
-cdef inline void cross_forward(Phases phases, i32 row, Number keeping, Number joining) noexcept nogil:
+cdef inline void cross_forward(
+    Phases phases, i32 row, Number keeping, Number joining
+) noexcept nogil:
     """Pass a link in a row that goes to no other, and in all the rows that go to it."""
     cdef Number* states = <Number*>phases.sources
     cdef const Transfer* transfers = phases.transfers.of_row.data()

@@ -12,11 +12,11 @@ from netrel._core.planar.moves cimport Move
 
 
 cdef enum Operation:
-    # The moves of `moves.pxd`, at a position in the half of the rows. A mark is made at the far end.
+    # The moves of `moves.pxd`, at a position in the half of the rows
     CROSS_IN_ROWS
     CUP_IN_ROWS
     CAP_IN_ROWS
-    MARK_IN_ROWS
+    MARK_IN_ROWS  # always at the far end
     TRANSPOSE  # the halves swap their roles
     PUSH_NEAR  # the strand at the near end goes from the half of the rows to that of the columns
     PUSH_FAR  # the same at the far end
@@ -37,6 +37,7 @@ cdef struct Instruction:
     bint on_node  # as in Move
     Shape before
     Shape after
+    double work_before  # of all earlier instructions
 
 
 cdef class SweepPlan:

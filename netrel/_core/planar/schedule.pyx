@@ -66,7 +66,7 @@ cdef inline int strand_count(Shape shape) noexcept nogil:
 
 
 cdef int schedule_at_pair(SweepPlan plan, Move move) except -1 nogil:
-    """Schedule a CROSS or a CAP. If its two strands are in different halves, the shorter gets both."""
+    """Schedule a CROSS or a CAP. If its strands are in different halves, the shorter gets both."""
     if move.position + 1 == length_of(plan, True):
         lengthen(plan, left=length_of(plan, True) < length_of(plan, False))
     cdef bint left = move.position < length_of(plan, True)
@@ -115,7 +115,7 @@ cdef int add_instruction(SweepPlan plan, Operation operation, Move move) except 
     cdef Shape before = plan.shape
     cdef Shape after = shape_after(before, operation)
     plan.instructions.push_back(
-        Instruction(operation, move.position, move.link, move.on_node, before, after)
+        Instruction(operation, move.position, move.link, move.on_node, before, after, plan.work)
     )
     plan.shape = after
 

@@ -73,7 +73,7 @@ cdef class SweepSearch:
             self.starts = corners_of_largest_face(rotation)
 
     cdef int run(self) except -1 nogil:
-        """Try sweeps from random starts, and from where those end, for as long as it is worth it."""
+        """Try sweeps from random starts, and from where those end, while it is worth it."""
         cdef int tries = 0
         cdef i32 start = -1
         while tries < LEAST_STARTS or self.is_worth_going_on(tries):
@@ -115,7 +115,7 @@ cdef class SweepSearch:
         return (port if port % 2 == 0 else self.sweeper.mate[port]) // 2
 
     cdef bint try_sweep(self, i32 start) except -1 nogil:
-        """Sweep from a start, and keep the plan if it is the best. Return whether it got through."""
+        """Sweep from a start, and keep the plan if it is the best. Return False on giving up."""
         cdef Front* front = &self.sweeper.front
         cdef double most_work = HOPELESS_FACTOR * min(self.best.work, self.work_to_beat)
         cdef int position

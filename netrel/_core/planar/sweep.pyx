@@ -28,16 +28,16 @@ from netrel._core.tape.passes cimport Wide
 
 import numpy as np
 
-cdef size_t ENTRIES_PER_TICK = 4
+cdef size_t DOUBLES_PER_TICK = 4
 
 
 @cython.final
 cdef class PlanarSweep:
     """The run of a plan for one set of weights.
 
-    `weights` has the shape (links, 2, 2). For each link it holds the chances to be up and down, each
-    as a high and a low part. The low parts count only if `is_wide`. `executor` runs all but one of
-    the `threads`, which take part in the passes over at least `shared_from` states.
+    `weights` has the shape (links, 2, 2). For each link it holds the chances to be up and down,
+    each as a high and a low part. The low parts count only if `is_wide`. `executor` runs all but
+    one of the `threads`, which take part in the passes over at least `shared_from` states.
 
     A state of the sweep is an array with a row for each entry, and a column for each part of its
     number. It starts with the chances of having failed, and of working for certain.
@@ -110,7 +110,7 @@ cdef class PlanarSweep:
     def first_state(self):
         """Return the state before the first step."""
         memset(self.chances, 0, (OUTCOME_ENTRIES + 1) * self.parts * sizeof(double))
-        self.chances[OUTCOME_ENTRIES * self.parts] = 1  # of the one state of a front without strands
+        self.chances[OUTCOME_ENTRIES * self.parts] = 1  # a front without strands has one state
         self.go_forward(0, self.first_instruction[0])
         return self.copy_of_state(0)
 
@@ -155,7 +155,8 @@ cdef class PlanarSweep:
             # down. For strands on either side of a face it is the other way round.
             self.phases.joining = self.weights[2 * instruction.link + instruction.on_node]
             self.phases.keeping = self.weights[2 * instruction.link + 1 - instruction.on_node]
-        return tick(self.guard, 1 + self.transfers.sources.entry_count * self.parts // ENTRIES_PER_TICK)
+        cdef size_t doubles = self.transfers.sources.entry_count * self.parts
+        return tick(self.guard, 1 + doubles // DOUBLES_PER_TICK)
 
     cdef int go_forward(self, size_t start, size_t stop) except -1 nogil:
         """Carry out a range of instructions on the chances."""
@@ -163,6 +164,8 @@ cdef class PlanarSweep:
         cdef size_t number
         for number in range(start, stop):
             instruction = self.plan.instructions[number]
+            if self.prospects == NULL:  # otherwise the pass only restores states
+                self.guard.progress = instruction.work_before / self.plan.work
             self.prepare(instruction)
             if instruction.operation == CROSS_IN_ROWS:
                 self.phases.run(CROSS_FORWARD, self.chances, NULL)
@@ -199,6 +202,7 @@ cdef class PlanarSweep:
     ) except -1 nogil:
         """Take the prospects back over a link, and write its two conditional chances to `given`."""
         cdef Wide decided = Wide(0, 0)
+        cdef Wide prospect
         cdef RowSums sums
         cdef size_t entry
         self.prepare(crossing)
@@ -206,7 +210,8 @@ cdef class PlanarSweep:
         self.phases.run(CROSS_BACKWARD, self.prospects, NULL)
 
         for entry in range(OUTCOME_ENTRIES):
-            accumulate(&decided, self.number_at(chances, entry), self.number_at(self.prospects, entry))
+            prospect = self.number_at(self.prospects, entry)
+            accumulate(&decided, self.number_at(chances, entry), prospect)
         given[0] = given[1] = decided
         for sums in self.phases.row_sums:
             accumulate(&given[crossing.on_node], sums.if_joined, Wide(1, 0))

@@ -33,9 +33,9 @@ cdef class BlockLayout:
         for loops in range(min(shape.marks, 1), most_loops + 1):
             for row_height in range(shape.row_strands % 2, shape.row_strands + 1, 2):
                 for column_height in range(shape.column_strands % 2, shape.column_strands + 1, 2):
-                    if not abs(row_height - column_height) <= 2 * loops <= row_height + column_height:
-                        continue
                     block.key = BlockKey(loops, row_height, column_height)
+                    if not 0 <= paired_across(block.key) <= min(row_height, column_height):
+                        continue
                     block.row_count = words.counts[shape.row_strands][row_height]
                     block.column_count = words.counts[shape.column_strands][column_height]
                     block.offset = self.entry_count

@@ -135,9 +135,13 @@ class PlanarMethod(SpecialMethod):
             birnbaum, larger = _difference(rarer, of_failing=of_failing)
             birnbaum[birnbaum <= _NOISE * larger] = 0
 
-        failing = rarer if of_failing else self._given(up, down, budget, of_failing=True, wide=False)
-        fails_if_up, fails_if_down = failing.sum(axis=2).T
-        works_if_down = np.maximum(1 - fails_if_down, 0) if of_failing else rarer[:, 1].sum(axis=1)
+        if of_failing:
+            fails_if_up, fails_if_down = rarer.sum(axis=2).T
+            works_if_down = np.maximum(1 - fails_if_down, 0)
+        else:
+            failing = self._given(up, down, budget, of_failing=True, wide=False)
+            fails_if_up, fails_if_down = failing.sum(axis=2).T
+            _, works_if_down = rarer.sum(axis=2).T
         of_nodes = np.zeros(len(up) - self._link_count)
         of_links = (birnbaum, fails_if_up, fails_if_down, works_if_down)
         return Conditionals(works, fails, *(np.append(figures, of_nodes) for figures in of_links))

@@ -155,11 +155,11 @@ class Portfolio:
 
     def _in_order(self) -> Iterator[Solver]:
         """Yield the solvers, the cheapest first."""
-        rivals = list(self._rivals.solvers) if self._are_rivals_worth_a_look() else []
+        rivals = self._rivals.solvers if self._are_rivals_worth_a_look() else []
         ahead = [rival for rival in rivals if self._beats_the_engine(rival)]
         yield from ahead
         yield self.engine
-        yield from (rival for rival in rivals if rival not in ahead)
+        yield from [rival for rival in self._rivals.solvers if rival not in ahead]
 
     def _beats_the_engine(self, rival: Rival) -> bool:
         return rival.cost.work < _HEAD_START_OF_RIVALS * self.engine.work(rival.engine_density)

@@ -161,6 +161,7 @@ def test_threads_do_not_change_the_bits(monkeypatch):
 
 
 def test_a_refusal_quotes_the_memory_of_the_sweep():
-    network = network_of(nx.grid_2d_graph(14, 14))
-    with pytest.raises(nr.TooLargeError, match=r"at width 14 it needs an estimated 44\.\d MB"):
-        nr.reliability(network, method="exact", max_memory="30MB")
+    network = network_of(nx.grid_2d_graph(11, 11))
+    with pytest.raises(nr.TooLargeError, match=r"at width 11 it needs an estimated 1\.\d+ MB"):
+        nr.reliability(network, method="exact", max_memory="1MB")
+    assert nr.reliability(network, method="exact", max_memory="1.3MB").method == "exact"
