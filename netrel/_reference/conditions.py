@@ -8,8 +8,8 @@ from typing import Any
 import networkx as nx
 
 from netrel._reference.isolation import supplied, taken_out
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.variables import FAILED
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.variables import FAILED
 from netrel.model.arrays.quantities import DEMAND
 from netrel.model.system import System
 

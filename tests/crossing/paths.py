@@ -20,21 +20,21 @@ from netrel._core.sampling import cut_tree
 from netrel._core.structures import bitmask
 from netrel._support import budget
 from netrel.analyses.adequacy import analysis as load_analysis
-from netrel.analyses.adequacy import areas as load_areas
-from netrel.analyses.adequacy import states as load_states
-from netrel.analyses.adequacy.sampling import estimator as load_estimator
-from netrel.analyses.adequacy.sampling import search as bottleneck_search
-from netrel.analyses.adequacy.sampling import thinning
 from netrel.analyses.cut_spectrum import analysis as spectrum_analysis
 from netrel.analyses.flow_availability import analysis as flow_analysis
-from netrel.analyses.flow_availability import conditioning
 from netrel.analyses.hazard import analysis as hazard_analysis
 from netrel.analyses.minimal_sets import separations
 from netrel.analyses.simulate_supply import long_run
 from netrel.methods import choice
 from netrel.methods.engine import bounds, circuit, direct, exact, tightening
+from netrel.methods.flow import areas as load_areas
+from netrel.methods.flow import conditioning
 from netrel.methods.flow import exact as exact_flows
 from netrel.methods.flow import meshes as flow_meshes
+from netrel.methods.flow import states as load_states
+from netrel.methods.flow.sampling import estimator as load_estimator
+from netrel.methods.flow.sampling import search as bottleneck_search
+from netrel.methods.flow.sampling import thinning
 from netrel.methods.restoration import added as restoration
 from netrel.methods.routes import exact as exact_routes
 from netrel.methods.sampling import audit, countless, estimators, monte_carlo

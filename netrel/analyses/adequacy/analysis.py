@@ -12,10 +12,17 @@ from netrel._support.messages import warn
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats
 from netrel._support.units import MemorySize, Time
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.areas import by_areas
 from netrel.analyses.adequacy.data_issues import point_out_data_issues
-from netrel.analyses.adequacy.losses import (
+from netrel.analyses.adequacy.result import AdequacyResult, Ends
+from netrel.analyses.question import Question
+from netrel.analyses.results import frozen, protecting_inputs
+from netrel.errors import NeverWorksWarning, TooLargeError
+from netrel.io.profiles.reading import Profiles
+from netrel.methods.answers import Answer
+from netrel.methods.estimation.fallback import guaranteed_or_sampled
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.areas import by_areas
+from netrel.methods.flow.losses import (
     FIGURE_COUNT,
     LOSS_CHANCE,
     LOSSES_BEGUN,
@@ -23,19 +30,13 @@ from netrel.analyses.adequacy.losses import (
     Losses,
     common_unit,
 )
-from netrel.analyses.adequacy.one_load import by_one_law
-from netrel.analyses.adequacy.result import AdequacyResult, Ends
-from netrel.analyses.adequacy.sampling.estimator import by_samples
-from netrel.analyses.adequacy.stages import can_be_staged
-from netrel.analyses.adequacy.states import by_all_states, never_short
-from netrel.analyses.question import Question
-from netrel.analyses.results import frozen, protecting_inputs
-from netrel.errors import NeverWorksWarning, TooLargeError
-from netrel.io.profiles.reading import Profiles
-from netrel.methods.answers import Answer
-from netrel.methods.estimation.fallback import guaranteed_or_sampled
+from netrel.methods.flow.one_load import by_one_law
+from netrel.methods.flow.sampling.estimator import by_samples
+from netrel.methods.flow.stages import can_be_staged
+from netrel.methods.flow.states import by_all_states, never_short
 from netrel.methods.refusals import BeyondExactError
 from netrel.methods.settings import Settings
+from netrel.model.arrays.load_curve import LoadCurve
 from netrel.model.arrays.quantities import DEMAND
 from netrel.model.arrays.reserves import point_out_reserves
 from netrel.model.network import Network, system_of
@@ -146,11 +147,12 @@ def adequacy(
         table = Profiles.read(profiles, step, settings.budget)
     point_out_reserves(system, np.arange(len(system.nodes), dtype=np.int32))
     with settings.budget.with_grace().limiting("preparing the flows"):
-        arcs = FlowArcs(system, table)
+        curve = table.curve_of(system)
+        arcs = FlowArcs(system, curve)
     point_out_data_issues(system, arcs)
 
     exactly = partial(_exact_losses, system, arcs, table.step, settings)
-    sample = partial(_sampled_losses, arcs, table, settings)
+    sample = partial(_sampled_losses, arcs, curve, settings)
     losses = guaranteed_or_sampled(settings, exactly, sample).figures
     result = _result(system, arcs, table, losses)
 
@@ -211,13 +213,13 @@ def _never_short(arcs: FlowArcs, budget: Budget) -> bool:
         return never_short(arcs, budget.guard())
 
 
-def _sampled_losses(arcs: FlowArcs, table: Profiles, settings: Settings) -> Answer[Losses]:
+def _sampled_losses(arcs: FlowArcs, curve: LoadCurve, settings: Settings) -> Answer[Losses]:
     """Return the losses by sampling, or exact zeros if there can be no loss."""
     if _never_short(arcs, settings.budget):
         no_losses = np.zeros((FIGURE_COUNT, len(arcs.demand)))
         no_gains = np.zeros((2, len(arcs.variables.elements)))
         return Answer(Losses(steps=no_losses, gains=partial(np.array, no_gains)), "exact")
-    return by_samples(arcs, table, settings.sampling, settings.budget)
+    return by_samples(arcs, curve, settings.sampling, settings.budget)
 
 
 def _daily_figures(table: Profiles, losses: Losses) -> dict[str, Any]:

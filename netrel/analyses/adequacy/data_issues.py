@@ -7,7 +7,7 @@ import numpy as np
 
 from netrel._support.messages import and_more, warn
 from netrel._support.typing import Flags
-from netrel.analyses.adequacy.arcs import FlowArcs
+from netrel.methods.flow.arcs import FlowArcs
 from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY
 from netrel.model.system import System
 

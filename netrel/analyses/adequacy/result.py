@@ -9,7 +9,6 @@ import numpy as np
 
 from netrel._support.estimates import errors_of
 from netrel._support.typing import Floats, Indices, Integers
-from netrel.analyses.adequacy.losses import LOSS_CHANCE, SHORTFALL, Losses
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     DeclaredTable,
@@ -17,6 +16,7 @@ from netrel.analyses.results import (
 )
 from netrel.analyses.table import Table
 from netrel.io.profiles.reading import Profiles
+from netrel.methods.flow.losses import LOSS_CHANCE, SHORTFALL, Losses
 from netrel.model.ids import Ids
 from netrel.model.system import System
 

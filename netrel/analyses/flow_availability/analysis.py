@@ -11,16 +11,16 @@ from netrel._support.budget import Budget, format_bytes
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
 from netrel._support.units import MemorySize, Time
-from netrel.analyses.flow_availability.conditioning import ConditionedLaw, suits_conditioning
 from netrel.analyses.flow_availability.diagram import OUTLET, Diagram
-from netrel.analyses.flow_availability.laws import ExactLaw, Law, state_probabilities
 from netrel.analyses.flow_availability.result import FlowResult
-from netrel.analyses.flow_availability.sampled import SampledLaw
 from netrel.errors import InputError, TooLargeError
 from netrel.methods.answers import Answer, sampled_answer
 from netrel.methods.estimation.fallback import guaranteed_or_sampled
 from netrel.methods.flow import exact
+from netrel.methods.flow.exact_law import exact_law
+from netrel.methods.flow.laws import Law, state_probabilities
 from netrel.methods.flow.layout import Layout
+from netrel.methods.flow.sampled_law import SampledLaw
 from netrel.methods.settings import Settings
 from netrel.model.arrays import quantities as _quantities
 from netrel.model.arrays import weights as _weights
@@ -169,15 +169,6 @@ def _require_memory_for_levels(levels: int, budget: Budget) -> None:
             f"{levels:,} levels of demand need {format_bytes(size)}",
             Message("Raise ", Argument("max_memory"), ", or give a coarser resolution"),
         )
-
-
-def exact_law(system: System, resolved: Flow, cycles: Cycles, budget: Budget) -> Law:
-    """Return the exact distribution of the satisfied demand, by conditioning where that suits."""
-    perfect = ~system.has_data
-    if suits_conditioning(system):
-        return ConditionedLaw(system, resolved, perfect, cycles, budget)
-    solve = partial(exact.solve, system, resolved, perfect, np.zeros_like(perfect))
-    return ExactLaw(solve, cycles, resolved.needed, budget)
 
 
 def _joint_law(

@@ -15,7 +15,6 @@ from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats, Id
 from netrel._support.units import Time, time_in
-from netrel.analyses.flow_availability.laws import Law, at_least, below
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     Result,
@@ -24,6 +23,7 @@ from netrel.analyses.results import (
     mean_period,
 )
 from netrel.errors import InputError, TooLargeError
+from netrel.methods.flow.laws import Law, at_least, below
 from netrel.model.arrays.quantities import Quantities
 from netrel.model.ids import label
 from netrel.model.system import System

@@ -27,7 +27,8 @@ from netrel.io.tables.frames import is_frame
 from netrel.io.tables.profile_roles import PROFILE, is_time, names_calendar, roles_of
 from netrel.io.tables.rate_columns import is_remark
 from netrel.io.tables.source import ParsedSheet, problem
-from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY
+from netrel.model.arrays.load_curve import CONSTANT, LoadCurve
+from netrel.model.arrays.quantities import DEMAND, as_given, attribute_of_elements, supply_rows
 from netrel.model.attributes import as_floats, as_list, item
 from netrel.model.failure_input import is_series
 from netrel.model.ids import as_typed
@@ -45,7 +46,6 @@ _NEARLY_ZERO = 1e-3  # a jump from less than this is only that from nothing to s
 _LEAST_VALUES_WITH_TOTAL = 6
 _ROUNDING = 1e-6  # the relative error within which it is the sum of the others
 _LEAST_PEAK_IN_PERCENT = 0.02  # under a header with "%", a peak of up to 2 is rather a fraction
-_CONSTANT = 0  # the column of `Profiles.table` for an amount that follows no profile
 
 
 class Profiles(NamedTuple):
@@ -92,7 +92,12 @@ class Profiles(NamedTuple):
         days = self.times.astype("datetime64[D]").astype(np.int64)
         return np.flatnonzero(np.diff(days, prepend=days[0] - 1))
 
-    def columns_of(self, system: System, amounts: Floats) -> Integers:
+    def curve_of(self, system: System) -> LoadCurve:
+        """Return the load curve of a network, whose elements follow these profiles."""
+        columns = self._columns_of(system, as_given(system))
+        return LoadCurve(self.table, columns, self.step, self.day_starts)
+
+    def _columns_of(self, system: System, amounts: Floats) -> Integers:
         """Return the column of `table` that each amount follows, in the shape of `amounts`.
 
         An element names its profiles in the attributes `profile` and `supply_profile`. If there is
@@ -104,12 +109,12 @@ class Profiles(NamedTuple):
         supplies = (supply_rows(amounts), np.arange(amounts.shape[1]))  # an index into `amounts`
         _refuse_elements(
             system,
-            (of_demands != _CONSTANT) & (amounts[DEMAND] == 0),
+            (of_demands != CONSTANT) & (amounts[DEMAND] == 0),
             "a profile, but no demand. For a supply, name it supply_profile",
         )
         _refuse_elements(
             system,
-            (of_supplies != _CONSTANT) & np.isinf(amounts[supplies]),
+            (of_supplies != CONSTANT) & np.isinf(amounts[supplies]),
             "a supply_profile, but no supply or capacity that it could multiply",
         )
         has_demand = amounts[DEMAND] > 0
@@ -120,8 +125,8 @@ class Profiles(NamedTuple):
             if column in named or not is_remark(name) or len(self.names) == 1
         ]
         if len(candidates) == 1 and (of_demands.any() or not of_supplies.any()):
-            of_demands = np.where(has_demand, candidates[0], _CONSTANT)
-        columns = np.full(amounts.shape, _CONSTANT, np.int64)
+            of_demands = np.where(has_demand, candidates[0], CONSTANT)
+        columns = np.full(amounts.shape, CONSTANT, np.int64)
         columns[DEMAND] = of_demands
         columns[supplies] = of_supplies
         self._check_use(system, columns, has_demand)
@@ -131,8 +136,8 @@ class Profiles(NamedTuple):
         """Return the column of the profile that each element names in an attribute."""
         by_name = {name: column for column, name in enumerate(self.names, start=1)}
         by_simple_name = {simple_name(name): column for name, column in by_name.items()}
-        names, _ = spelled(system, attribute)
-        columns = np.full(len(names), _CONSTANT, np.int64)
+        names, _ = attribute_of_elements(system, attribute)
+        columns = np.full(len(names), CONSTANT, np.int64)
         for element, name in enumerate(names):
             if name is None:
                 continue
@@ -163,7 +168,7 @@ class Profiles(NamedTuple):
                 f"no element names the profile {first_few(unused, 5)}, so it does not count",
                 NetrelNote if all(map(is_remark, unused)) else NetrelWarning,
             )
-        is_constant = has_demand & (columns[DEMAND] == _CONSTANT)
+        is_constant = has_demand & (columns[DEMAND] == CONSTANT)
         if is_constant.any():
             element = f"{system.element(int(is_constant.argmax()))}{and_more(is_constant.sum())}"
             warn(f"{element} has no profile, so its demand is the same at every step")
@@ -179,21 +184,6 @@ class Profiles(NamedTuple):
                     f"the profile {name!r} is read in per cent, and reaches only {100 * peak:g}%. "
                     "If it holds fractions, take the unit away"
                 )
-
-
-def spelled(system: System, name: str) -> tuple[list[Any], str | None]:
-    """Return an attribute of the links and then the nodes, and the unit in its header."""
-    of_links, link_unit = system.links.attributes.spelled(name)
-    of_nodes, node_unit = system.nodes.attributes.spelled(name)
-    return [*as_list(of_links), *as_list(of_nodes)], link_unit or node_unit
-
-
-def supply_rows(amounts: Floats) -> Integers:
-    """Return for each element the row of the amount that a supply_profile or a derating changes.
-
-    That is its supply if it has a limited one, and otherwise its capacity.
-    """
-    return np.where((amounts[SUPPLY] > 0) & (amounts[SUPPLY] < np.inf), SUPPLY, CAPACITY)
 
 
 def _refuse_elements(system: System, is_wrong: Flags, what: str) -> None:

@@ -1,1 +1,1 @@
-"""The exact methods for flow networks: series-parallel aggregation, and tables of least cuts."""
+"""The methods for flow networks, which serve `flow_availability`, `Delivers` and `adequacy`."""

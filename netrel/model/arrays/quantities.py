@@ -1,7 +1,7 @@
 """Capacities, demands and supplies as whole numbers. Elements are the links, then the nodes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError
 from netrel.model.arrays.ignored_attributes import first_with, warn_of_profiles
 from netrel.model.arrays.reserves import point_out_reserves
+from netrel.model.attributes import as_list
 from netrel.model.system import System
 
 UNLIMITED = 1 << 50  # stands for an amount without a limit
@@ -138,3 +139,18 @@ def as_given(system: System) -> Floats:
         if not given[row].any():
             raise InputError(f"no link or node has a {_NAMES[row]}: give some that attribute")
     return given
+
+
+def attribute_of_elements(system: System, name: str) -> tuple[list[Any], str | None]:
+    """Return an attribute of the links and then the nodes, and the unit in its header."""
+    of_links, link_unit = system.links.attributes.spelled(name)
+    of_nodes, node_unit = system.nodes.attributes.spelled(name)
+    return [*as_list(of_links), *as_list(of_nodes)], link_unit or node_unit
+
+
+def supply_rows(amounts: Floats) -> Integers:
+    """Return for each element the row of the amount that a supply_profile or a derating changes.
+
+    That is its supply if it has a limited one, and otherwise its capacity.
+    """
+    return np.where((amounts[SUPPLY] > 0) & (amounts[SUPPLY] < np.inf), SUPPLY, CAPACITY)

@@ -16,9 +16,9 @@ from benchmarks.coverage import conditions, study
 from netrel._core.base.guard import Guard
 from netrel._reference.conditions import shortfall
 from netrel._support.budget import Budget
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.sampling.bottlenecks import draw_levels
 from netrel.io.profiles.reading import Profiles
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.sampling.bottlenecks import draw_levels
 from netrel.model.network import system_of
 from tests.support import STUDIES, close, rts, says
 
@@ -106,7 +106,8 @@ def test_the_kernel_agrees_with_its_twin(seed):
     rng = np.random.default_rng(seed)
     family = conditions.many_loads if seed % 2 else conditions.risks_valves_and_profiles
     network, profiles = family(rng)
-    arcs = FlowArcs(system_of(network), Profiles.read(profiles, 1, Budget()))
+    system = system_of(network)
+    arcs = FlowArcs(system, Profiles.read(profiles, 1, Budget()).curve_of(system))
     raised_chances = np.where(arcs.variables.chances > 0, 0.15, 0)  # so that shortfalls are common
     levels = draw_levels(raised_chances, 20, rng)
     steps = rng.integers(12, size=20)
@@ -193,11 +194,18 @@ def test_samples_do_not_count_on_a_derating_that_leaves_enough():
 @pytest.mark.parametrize(
     "limits",
     [
-        pytest.param({"areas._MOST_STATES": 0}, id="states of a unit"),
-        pytest.param({"areas._MOST_WORK": 0, "states._MOST_CELLS": 1}, id="small batches"),
-        pytest.param({"arcs._ROUNDS": 0}, id="no merging"),
+        pytest.param({"methods.flow.areas._MOST_STATES": 0}, id="states of a unit"),
         pytest.param(
-            {"areas._MOST_WORK": 0, "analysis._ALL_STATES": {"exact": 0, "auto": 0}}, id="one law"
+            {"methods.flow.areas._MOST_WORK": 0, "methods.flow.states._MOST_CELLS": 1},
+            id="small batches",
+        ),
+        pytest.param({"methods.flow.arcs._ROUNDS": 0}, id="no merging"),
+        pytest.param(
+            {
+                "methods.flow.areas._MOST_WORK": 0,
+                "analyses.adequacy.analysis._ALL_STATES": {"exact": 0, "auto": 0},
+            },
+            id="one law",
         ),
     ],
 )
@@ -213,5 +221,5 @@ def test_a_limit_changes_only_the_way_to_the_exact_figures(limits, monkeypatch):
 
     with_usual_limits = exact_figures()
     for name, value in limits.items():
-        monkeypatch.setattr(f"netrel.analyses.adequacy.{name}", value)
+        monkeypatch.setattr(f"netrel.{name}", value)
     assert exact_figures() == close(with_usual_limits)

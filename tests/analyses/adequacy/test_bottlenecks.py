@@ -1,7 +1,7 @@
 """Sampled `adequacy` where the search cannot list all bottlenecks, against exact figures.
 
 A bottleneck is a set of nodes that can be short of supply. Those that the search leaves out must
-be covered by rough tilts or by thinning: see `netrel/analyses/adequacy/sampling/`. Several tests
+be covered by rough tilts or by thinning: see `netrel/methods/flow/sampling/`. Several tests
 lower the search's limits, so that this happens in a small network.
 """
 
@@ -10,7 +10,7 @@ import pytest
 
 import netrel as nr
 from benchmarks.coverage import bottlenecks, conditions, study
-from netrel.analyses.adequacy.sampling import estimator, search, thinning
+from netrel.methods.flow.sampling import estimator, search, thinning
 from tests.support import close
 
 SEEDED_SAMPLING = {"method": "sampling", "seed": 1, "workers": 1}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import netrel as nr
-from netrel.analyses.adequacy.sampling import daily
+from netrel.methods.flow.sampling import daily
 from tests.support import close, shared
 
 

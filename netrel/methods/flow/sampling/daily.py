@@ -17,8 +17,8 @@ from netrel._core.base.guard import Guard, check_time
 from netrel._support.estimates import Estimate
 from netrel._support.statistics import Sums
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.variables import Levels
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.variables import Levels
 from netrel.model.arrays.quantities import DEMAND
 
 # Each round of `_undominated` keeps one step a day, so a day of hourly steps needs at most 24.

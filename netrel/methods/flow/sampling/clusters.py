@@ -7,7 +7,7 @@ import numpy as np
 from netrel._core.base import pruning
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Floats, Indices
-from netrel.analyses.adequacy.arcs import FlowArcs
+from netrel.methods.flow.arcs import FlowArcs
 
 _LEAST_CHANCE = 1e-300  # of being out, which stands for an arc that never fails
 

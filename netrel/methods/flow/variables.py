@@ -12,8 +12,8 @@ from netrel._support import checks, units
 from netrel._support.messages import warn
 from netrel._support.typing import Floats, Indices
 from netrel.errors import InputError
-from netrel.io.profiles.reading import spelled
 from netrel.model.arrays import weights as _weights
+from netrel.model.arrays.quantities import attribute_of_elements
 from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System
 
@@ -94,7 +94,7 @@ def _hourly_cycles(system: System, derated: bool) -> tuple[Cycles, str]:
 def _deratings(system: System, amounts: Floats) -> dict[int, dict[float, float]]:
     """Return, for each element that can run derated, the chance of each of its lower amounts."""
     deratings = {}
-    column, header_unit = spelled(system, "derated")
+    column, header_unit = attribute_of_elements(system, "derated")
     for element, given in enumerate(column):
         if given is None:
             continue

@@ -10,9 +10,9 @@ from netrel._core.base.guard import Guard, check_time
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.losses import FIGURE_COUNT, Losses
-from netrel.analyses.adequacy.variables import FAILED, Levels
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.losses import FIGURE_COUNT, Losses
+from netrel.methods.flow.variables import FAILED, Levels
 
 BYTES_PER_CELL = 40  # of a batch, for each state and arc
 _MOST_CELLS = 1_000_000  # in one batch, which then takes some tens of milliseconds

@@ -25,20 +25,6 @@ from netrel._support.batches import Batch, split
 from netrel._support.budget import Budget
 from netrel._support.statistics import Sums
 from netrel._support.typing import Floats, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.losses import FIGURE_COUNT, LOSS_CHANCE, SHORTFALL, Losses
-from netrel.analyses.adequacy.sampling.daily import Candidates, DailyLosses, DailyTally
-from netrel.analyses.adequacy.sampling.proposal import ShortfallProposal
-from netrel.analyses.adequacy.sampling.search import BottleneckSearch, stressed_states
-from netrel.analyses.adequacy.sampling.thinning import Thinning
-from netrel.analyses.adequacy.states import (
-    BYTES_PER_CELL,
-    ShortStates,
-    short_states,
-    states_at_a_time,
-)
-from netrel.analyses.adequacy.variables import Levels
-from netrel.io.profiles.reading import Profiles
 from netrel.methods.answers import Answer, sampled_answer
 from netrel.methods.estimation.loop import SamplingOptions
 from netrel.methods.estimation.tally import (
@@ -46,6 +32,20 @@ from netrel.methods.estimation.tally import (
     Tally,
     error_of_amount,
 )
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.losses import FIGURE_COUNT, LOSS_CHANCE, SHORTFALL, Losses
+from netrel.methods.flow.sampling.daily import Candidates, DailyLosses, DailyTally
+from netrel.methods.flow.sampling.proposal import ShortfallProposal
+from netrel.methods.flow.sampling.search import BottleneckSearch, stressed_states
+from netrel.methods.flow.sampling.thinning import Thinning
+from netrel.methods.flow.states import (
+    BYTES_PER_CELL,
+    ShortStates,
+    short_states,
+    states_at_a_time,
+)
+from netrel.methods.flow.variables import Levels
+from netrel.model.arrays.load_curve import LoadCurve
 
 _SEARCH_PILOT = 200  # samples at one stress
 _PROPOSAL_PILOT = 800
@@ -121,11 +121,11 @@ class _Sampler:
 
     first_batch = None  # all batches have the full size
 
-    def __init__(self, arcs: FlowArcs, profiles: Profiles, seed: int, budget: Budget) -> None:
+    def __init__(self, arcs: FlowArcs, curve: LoadCurve, seed: int, budget: Budget) -> None:
         self._arcs = arcs
-        self._step_hours = profiles.step
+        self._step_hours = curve.step
         self._seed = seed
-        self.candidates = Candidates(arcs, profiles.day_starts)
+        self.candidates = Candidates(arcs, curve.day_starts)
         rng = np.random.default_rng([seed, _PILOT_STREAM])
         self._proposal, self._thinning = self._search(rng, budget)
         width = len(arcs.tails) + self._proposal.part_count
@@ -296,11 +296,11 @@ class _LossTally(Tally[list[_Drawn]]):
 
 
 def by_samples(
-    arcs: FlowArcs, profiles: Profiles, sampling: SamplingOptions, budget: Budget
+    arcs: FlowArcs, curve: LoadCurve, sampling: SamplingOptions, budget: Budget
 ) -> Answer[Losses]:
     """Sample until the options are met or the time is up, and return the sums."""
     with budget.for_first_samples():
-        sampler = _Sampler(arcs, profiles, sampling.seed, budget)
+        sampler = _Sampler(arcs, curve, sampling.seed, budget)
         tally = _LossTally(arcs, sampler.candidates)
         ending = sampling.within(budget, sampler.batch_bytes).collect(sampler, tally, budget)
     losses = Losses(

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netrel._support.typing import Floats, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.losses import FIGURE_COUNT
-from netrel.analyses.adequacy.sampling.bottlenecks import Tilt, draw_levels, softmax
-from netrel.analyses.adequacy.variables import WHOLE, Levels
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.losses import FIGURE_COUNT
+from netrel.methods.flow.sampling.bottlenecks import Tilt, draw_levels, softmax
+from netrel.methods.flow.variables import WHOLE, Levels
 
 # Shares of the samples. The rest goes to the bottlenecks in proportion to their estimated losses,
 # which would be best if the search had found them all and judged them rightly.

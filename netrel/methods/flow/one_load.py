@@ -8,8 +8,11 @@ from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Flags, Floats, Indices, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.losses import (
+from netrel.methods.flow import exact
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.exact_law import exact_law
+from netrel.methods.flow.laws import ExactLaw, Law
+from netrel.methods.flow.losses import (
     LOSS_CHANCE,
     SHORTFALL,
     Losses,
@@ -19,11 +22,8 @@ from netrel.analyses.adequacy.losses import (
     of_one_law,
     shortfalls,
 )
-from netrel.analyses.adequacy.stages import StagedNetwork, can_be_staged, staged
-from netrel.analyses.adequacy.variables import FAILED
-from netrel.analyses.flow_availability.analysis import exact_law
-from netrel.analyses.flow_availability.laws import ExactLaw, Law
-from netrel.methods.flow import exact
+from netrel.methods.flow.stages import StagedNetwork, can_be_staged, staged
+from netrel.methods.flow.variables import FAILED
 from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY, UNLIMITED
 from netrel.model.arrays.resolved import Flow
 from netrel.model.system import System

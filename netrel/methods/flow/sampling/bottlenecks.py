@@ -12,8 +12,8 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.adequacy.arcs import SLACK, FlowArcs
-from netrel.analyses.adequacy.variables import FAILED, FIRST_DERATED, Levels
+from netrel.methods.flow.arcs import SLACK, FlowArcs
+from netrel.methods.flow.variables import FAILED, FIRST_DERATED, Levels
 from netrel.model.arrays.quantities import DEMAND
 
 _TRIALS = 300  # the samples by which a tilt is weighed

@@ -37,12 +37,26 @@ def below(values: Floats) -> Floats:
     return np.append(0, values[:-1].cumsum())
 
 
+class LevelIntervals(NamedTuple):
+    """The intervals of a law that is not exact: guaranteed for bounds, and at 95% if sampled.
+
+    Each array has a row of lower ends and a row of upper ends, with a column for each level d.
+    """
+
+    unavailability: Floats  # of the chance that less than d is satisfied
+    availability: Floats  # of its complement
+    falls: Floats  # as in `LevelFigures`
+    rises: Floats
+    unserved: tuple[float, float]  # of the expected units of demand that are not satisfied
+
+
 class Law(ABC):
     """The distribution of the satisfied demand, as one method has found it."""
 
     method: str
     levels: LevelFigures
-    samples: int | None = None  # None for an exact method
+    intervals: LevelIntervals | None = None  # None for an exact method
+    samples: int | None = None  # None unless it was sampled
     converged = True
 
     @abstractmethod

@@ -28,11 +28,11 @@ import numpy as np
 
 from netrel._core.base.guard import Guard
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.sampling.bottlenecks import draw_levels
-from netrel.analyses.adequacy.sampling.proposal import cumulative, draw_steps
-from netrel.analyses.adequacy.states import ShortStates, short_states
-from netrel.analyses.adequacy.variables import WHOLE, Levels
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.sampling.bottlenecks import draw_levels
+from netrel.methods.flow.sampling.proposal import cumulative, draw_steps
+from netrel.methods.flow.states import ShortStates, short_states
+from netrel.methods.flow.variables import WHOLE, Levels
 
 _MOST_STAGES = 3  # each costs a pilot run; the last takes all the states that are left
 _MOST_CLASSES = 5  # further stages, each for a large class of bottlenecks

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.variables import FIRST_DERATED, WHOLE
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.variables import FIRST_DERATED, WHOLE
 from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY
 from netrel.model.arrays.weights import Cycles
 from netrel.model.attributes import ByColumn

@@ -19,8 +19,9 @@ from netrel._core.flow.shortfall import window_sums
 from netrel._support.budget import Budget
 from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.losses import (
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.laws import at_least
+from netrel.methods.flow.losses import (
     FIGURE_COUNT,
     LOSS_CHANCE,
     LOSSES_BEGUN,
@@ -32,8 +33,7 @@ from netrel.analyses.adequacy.losses import (
     of_one_law,
     shortfalls,
 )
-from netrel.analyses.adequacy.variables import FAILED, WHOLE
-from netrel.analyses.flow_availability.laws import at_least
+from netrel.methods.flow.variables import FAILED, WHOLE
 
 _MOST_STATES = 5000  # the most states of one unit, or of all ties together
 _WORK_PER_WINDOW_LEVEL = 3  # the sums of two areas cost about this much for each level and step

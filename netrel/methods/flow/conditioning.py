@@ -9,8 +9,8 @@ import numpy as np
 
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.flow_availability.laws import ExactLaw, Law, LevelFigures, at_least, below
 from netrel.methods.flow import exact
+from netrel.methods.flow.laws import ExactLaw, Law, LevelFigures, at_least, below
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System

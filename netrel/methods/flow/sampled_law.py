@@ -9,8 +9,8 @@ from netrel._core.sampling.crude import CrudeSampler
 from netrel._support.batches import Batch
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Integers
-from netrel.analyses.flow_availability.laws import Law, LevelFigures
 from netrel.methods.estimation.tally import Tally
+from netrel.methods.flow.laws import Law, LevelFigures
 from netrel.methods.settings import Settings
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.structure import make_structure

@@ -15,15 +15,15 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Floats, Indices, Integers
-from netrel.analyses.adequacy.arcs import SLACK, FlowArcs
-from netrel.analyses.adequacy.sampling.bottlenecks import (
+from netrel.methods.flow.arcs import SLACK, FlowArcs
+from netrel.methods.flow.sampling.bottlenecks import (
     Tilt,
     draw_levels,
     repairs_under_way,
     shared_pulls,
     softmax,
 )
-from netrel.analyses.adequacy.variables import FAILED
+from netrel.methods.flow.variables import FAILED
 from netrel.model.arrays.quantities import DEMAND
 
 _ARCS_AT_A_TIME = 10_000  # that lead into the vertices of a group of bottlenecks

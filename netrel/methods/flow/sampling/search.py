@@ -14,13 +14,13 @@ from netrel._core.base import pruning
 from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Indices, Integers
-from netrel.analyses.adequacy.arcs import FlowArcs
-from netrel.analyses.adequacy.losses import LOSS_CHANCE
-from netrel.analyses.adequacy.sampling.bottlenecks import Tilt, draw_levels, tilts_for
-from netrel.analyses.adequacy.sampling.clusters import clusterings
-from netrel.analyses.adequacy.sampling.proposal import ShortfallProposal, loss_shares
-from netrel.analyses.adequacy.sampling.rough import RoughTilts
-from netrel.analyses.adequacy.variables import WHOLE, Levels
+from netrel.methods.flow.arcs import FlowArcs
+from netrel.methods.flow.losses import LOSS_CHANCE
+from netrel.methods.flow.sampling.bottlenecks import Tilt, draw_levels, tilts_for
+from netrel.methods.flow.sampling.clusters import clusterings
+from netrel.methods.flow.sampling.proposal import ShortfallProposal, loss_shares
+from netrel.methods.flow.sampling.rough import RoughTilts
+from netrel.methods.flow.variables import WHOLE, Levels
 
 # More bottlenecks leave less to thinning, but take longer to tilt, and slow down every sample.
 _LEAST_TRIED = 4  # bottlenecks in one round of the search

@@ -9,13 +9,13 @@ from netrel._core.base.graph import Graph
 from netrel._core.base.guard import Guard, check_time
 from netrel._core.flow.shortfall import Shortfalls
 from netrel._support.typing import Flags, Indices, Integers
-from netrel.analyses.adequacy.variables import FIRST_DERATED, Variables
 from netrel.errors import InputError
-from netrel.io.profiles.reading import Profiles, supply_rows
 from netrel.methods.flow.layout import useful_arcs
+from netrel.methods.flow.variables import FIRST_DERATED, Variables
 from netrel.model.arrays import quantities
 from netrel.model.arrays.coupling import Coupling, Lists
-from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY
+from netrel.model.arrays.load_curve import LoadCurve
+from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY, supply_rows
 from netrel.model.arrays.structure import arc_layout
 from netrel.model.system import System
 
@@ -28,7 +28,7 @@ _FROM_SUPPLY_OR_TWO_WAY, _ONLY_WAY_OUT, _ONLY_WAY_IN = range(_RULE_COUNT)
 
 
 class FlowArcs:
-    """The flow network of a study of adequacy, reduced to what can matter.
+    """The flow network of a study, reduced to what can matter.
 
     An arc runs one way, and carries the capacity, the supply or the demand of one element.
     Useless arcs are dropped, and vertices between which any flow can always pass are merged.
@@ -55,11 +55,11 @@ class FlowArcs:
         The variables that take each arc out, and the variable that can lower it, or -1.
     """
 
-    def __init__(self, system: System, profiles: Profiles) -> None:
+    def __init__(self, system: System, curve: LoadCurve) -> None:
         given = quantities.as_given(system)
         self.given = given
-        self.columns = profiles.columns_of(system, given)
-        self.profiles = profiles.table
+        self.columns = curve.columns
+        self.profiles = curve.factors
         derated_kinds = supply_rows(given)  # for each element, the amount that a derating lowers
         self.variables = Variables.of(system, given[derated_kinds, np.arange(len(derated_kinds))])
         demand_by_profile = np.bincount(self.columns[DEMAND], given[DEMAND], len(self.profiles.T))
