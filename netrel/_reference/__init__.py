@@ -20,6 +20,7 @@ Module         Twin of (in `netrel._core`)
 `products`     `products.conditions`, `products.expansion`, `products.pairwise`
 `restoration`  `supply.restoration`, `supply.backfeed`, `supply.outcomes`
 `states`       `structures`, `products.paths`, `products.cutsets`, and every exact method
+`subsets`      `subsets.convolution`, and the recursion that `subsets.tables` serves
 =============  =================================================================================
 
 The twins number the elements of a network as the kernels do: first the links, then the nodes, and

@@ -10,6 +10,7 @@ import networkx as nx
 import pytest
 
 import netrel as nr
+from netrel.methods.special import portfolio
 from tests.support import ROOT, grid, run_python
 
 
@@ -24,7 +25,8 @@ def test_a_wide_network_is_refused(graph):
         nr.reliability(nr.Network(graph, links=0.9), method="exact")
 
 
-def test_the_budget_holds_where_the_estimate_is_too_low():
+def test_the_budget_holds_where_the_estimate_is_too_low(monkeypatch):
+    monkeypatch.setattr(portfolio, "PLANNERS", ())  # the estimate is the frontier engine's
     network = nr.Network(nx.complete_graph(13), links=0.9)
     with pytest.raises(nr.TooLargeError, match="memory budget is 4 MB"):
         nr.reliability(network, method="exact", max_memory=4e6)
@@ -51,8 +53,10 @@ def test_ctrl_c_stops_the_engine_and_frees_its_tables():
     status, output, errors = run_python(
         """
         import os, signal, threading, networkx as nx, netrel as nr
+        from netrel.methods.special import portfolio
 
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+        portfolio.PLANNERS = ()  # the engine has no rivals
 
         def megabytes():
             with open("/proc/self/statm") as file:

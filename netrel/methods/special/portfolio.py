@@ -17,6 +17,7 @@ from netrel.methods.engine.exact import Demand, FrontierSolver, Need, Solver
 from netrel.methods.engine.formulation import Formulation
 from netrel.methods.refusals import TooSlowError
 from netrel.methods.special.acyclic import plan_acyclic
+from netrel.methods.special.dense import plan_dense
 from netrel.methods.special.folding import Folding, is_plain
 from netrel.methods.special.method import Skeleton, SpecialMethod
 from netrel.methods.special.planar import plan_planar
@@ -29,6 +30,7 @@ _T = TypeVar("_T")
 PLANNERS: tuple[Callable[[Skeleton], SpecialMethod | None], ...] = (
     plan_acyclic,
     plan_planar,
+    plan_dense,
 )
 
 # The work of a look for rivals that finds none
