@@ -20,6 +20,7 @@ from netrel.methods.special.acyclic import plan_acyclic
 from netrel.methods.special.dense import plan_dense
 from netrel.methods.special.folding import Folding, is_plain
 from netrel.methods.special.method import Skeleton, SpecialMethod
+from netrel.methods.special.node_sweep import plan_node_sweep
 from netrel.methods.special.planar import plan_planar
 from netrel.methods.special.solver import Rival, SpecialSolver
 
@@ -29,6 +30,7 @@ _T = TypeVar("_T")
 # must decline quickly, and keep the work of its planning well below that of its method.
 PLANNERS: tuple[Callable[[Skeleton], SpecialMethod | None], ...] = (
     plan_acyclic,
+    plan_node_sweep,
     plan_planar,
     plan_dense,
 )

@@ -1,0 +1,9 @@
+from netrel._core.base.graph import Graph
+from netrel._support.typing import Flags
+
+class Schedule:
+    def __init__(self, graph: Graph, can_fail: Flags, is_terminal: Flags) -> None: ...
+    @property
+    def width(self) -> int: ...
+    @property
+    def is_feasible(self) -> bool: ...
