@@ -19,6 +19,7 @@ Module         Twin of (in `netrel._core`)
 `problems`     `planning.planner`, `frontier.reachability`, `frontier.truncation`, `tape.replay`
 `products`     `products.conditions`, `products.expansion`, `products.pairwise`
 `restoration`  `supply.restoration`, `supply.backfeed`, `supply.outcomes`
+`risks`        `tape.conditioned`
 `sites`        `sites.sweep`, `sites.outlook`
 `states`       `structures`, `products.paths`, `products.cutsets`, and every exact method
 `subsets`      `subsets.convolution`, and the recursion that `subsets.tables` serves

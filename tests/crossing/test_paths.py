@@ -11,7 +11,14 @@ import pytest
 from hypothesis import settings
 
 import netrel as nr
-from tests.crossing import acyclic_paths, checks, dense_paths, node_paths, special_paths  # noqa: F401  (importing them lists their parts)
+from tests.crossing import (  # noqa: F401  (importing them lists their parts)
+    acyclic_paths,
+    checks,
+    conditioning_paths,
+    dense_paths,
+    node_paths,
+    special_paths,
+)
 from tests.crossing.paths import PATHS, Forcing
 from tests.crossing.trial import CHECKS, Trial, check_twice_if_unlucky
 

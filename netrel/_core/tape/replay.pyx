@@ -2,9 +2,9 @@
 
 The derivatives come from reverse-mode automatic differentiation: one backward pass gives them for
 all weights at once. The loops are in `passes.pxd`, and the arithmetic is in `weights.h`.
+`replay.pxd` explains the arrays.
 """
 
-cimport cython
 from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard
@@ -12,19 +12,9 @@ from netrel._core.tape.passes cimport (
     Dual, EightCases, HyperDual, Modulus, Residues, Weight, Wide, backward, clear_values, end_of,
     forward,
 )
-from netrel._core.tape.tape cimport ONE, Pass, Recomputer, Tape, TapePosition, weight_value
+from netrel._core.tape.tape cimport ONE, Pass, Tape, TapePosition, weight_value
 
 import numpy as np
-
-
-cdef enum Kind:  # of weight; PLAIN is one double, and `passes.pxd` explains the others
-    PLAIN
-    BATCH
-    RESIDUES
-    DUAL
-    WIDE
-    HYPERDUAL
-
 
 # The name of each kind of weight, with its code and its lanes: the doubles that one weight takes.
 KINDS = {
@@ -37,7 +27,6 @@ KINDS = {
 }
 
 
-@cython.final
 cdef class Replay(Pass):
     """The working memory for evaluating a tape. Threads can share a tape, but not a Replay.
 
@@ -48,26 +37,17 @@ cdef class Replay(Pass):
     lanes are independent cases, or for "dual", "hyperdual" and "wide" the parts of one number.
     """
 
-    cdef Tape tape
-    cdef Guard guard
-    cdef Kind kind
-    cdef readonly Py_ssize_t lanes
-    cdef Modulus modulus
-    cdef double* values  # value v of the tape has its lane k at [v * lanes + k]
-    cdef double* adjoints  # the derivative by each value, laid out alike; NULL until needed
-    cdef Recomputer recomputer  # None for a tape without gaps
-    cdef bint is_backward  # the current pass is the backward one
-
-    def __cinit__(self, Tape tape, str kind, double memory, double prime=1):
+    def __init__(self, Tape tape, str kind, double memory, double prime=1):
         self.tape = tape
         self.guard = Guard(memory)
         self.kind, self.lanes = KINDS[kind]
+        self.variable_count = tape.variable_count
         self.modulus = Modulus(prime, 1 / prime)
         self.values = <double*>self.guard.resize(NULL, self.size())
         if tape.gaps.size():
             self.recomputer = tape.recomputer(self.guard)
 
-    cdef inline size_t size(self) noexcept nogil:
+    cdef size_t size(self) noexcept nogil:
         """Return the bytes of `values`, which are also those of `adjoints`."""
         return self.tape.value_count * self.lanes * sizeof(double)
 
@@ -100,7 +80,7 @@ cdef class Replay(Pass):
         They hold for the last lanes that `totals` evaluated. `seeds` has a column for each lane.
         The result has the shape (2, lanes, variables), with the up weights first.
         """
-        result = np.empty((2, seeds.shape[1], self.tape.variable_count))
+        result = np.empty((2, seeds.shape[1], self.variable_count))
         cdef double[:, :, ::1] view = result
         cdef size_t lanes = self.lanes
         cdef int lane, variable, down
@@ -112,7 +92,7 @@ cdef class Replay(Pass):
                 self.adjoints[self.tape.works * lanes + lane] = seeds[0, lane]
                 self.adjoints[self.tape.fails * lanes + lane] = seeds[1, lane]
             self.run_backward()
-            for variable in range(self.tape.variable_count):
+            for variable in range(self.variable_count):
                 for down in range(2):
                     for lane in range(seeds.shape[1]):
                         view[down, lane, variable] = self.adjoints[
@@ -120,7 +100,7 @@ cdef class Replay(Pass):
                         ]
         return result
 
-    cdef inline void set_lane(
+    cdef void set_lane(
         self, size_t lane, const double[::1] up, const double[::1] down
     ) noexcept nogil:
         """Write the inputs of one lane: the constant one, and the weights of all variables.
@@ -132,7 +112,7 @@ cdef class Replay(Pass):
         cdef int variable
         cdef bint lanes_are_cases = self.kind in (BATCH, RESIDUES)
         values[ONE * lanes] = 1 if lane == 0 or lanes_are_cases else 0
-        for variable in range(self.tape.variable_count):
+        for variable in range(self.variable_count):
             values[weight_value(variable, False) * lanes] = up[variable]
             values[weight_value(variable, True) * lanes] = down[variable]
 

@@ -20,7 +20,7 @@ from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.planning.problem import KINDS, Problem
 from netrel._support.typing import Flags, Floats, Indices
-from netrel.methods.engine.gates import ELEMENT, FIRST_NODE, KIND, SECOND_NODE, with_causes
+from netrel.methods.engine.gates import ELEMENT, FIRST_NODE, KIND, SECOND_NODE, Causes
 from netrel.model.arrays.coupling import Coupling, Merged
 from netrel.model.arrays.resolved import Reach, ResolvedCriterion, Size
 from netrel.model.arrays.weights import Cycles, Weights
@@ -39,11 +39,30 @@ class Formulation:
     terminal: Flags  # per node
     root: int = -1  # the node from which the terminals must be reached
     min_nodes: int = 0  # for "sizes": the nodes that one component must have
+    causes: Causes | None = None  # with devices or risks: what the leaves were made from
 
     @property
     def problem(self) -> Problem:
         """A new `Problem` for the planner and the engine."""
         return Problem(self.family, self.leaves, self.terminal, self.root, self.min_nodes)
+
+    def with_causes(self, causes: Causes) -> "Formulation":
+        """Return the same question about the same wiring, with leaves for these causes."""
+        gated, node_count = causes.gated()
+        required = _leaves("required", -1, -1, causes.required)
+        leaves, elements = _numbered(np.vstack([gated, required]))
+        terminal = np.zeros(node_count, bool)
+        terminal[: causes.node_count] = self.terminal[: causes.node_count]
+        return replace(self, elements=elements, leaves=leaves, terminal=terminal, causes=causes)
+
+    def renumbered(self, elements: Indices) -> "Formulation":
+        """Return the same problem with a variable for each of `elements`, which include its own."""
+        variable_of = np.empty(elements.max() + 1, np.int32)
+        variable_of[elements] = np.arange(len(elements))
+        new_variables = np.append(variable_of[self.elements], -1)  # so that -1 stays -1
+        leaves = self.leaves.copy()
+        leaves[:, ELEMENT] = new_variables[leaves[:, ELEMENT]]
+        return replace(self, elements=elements, leaves=leaves)
 
 
 @dataclass(frozen=True)
@@ -248,11 +267,8 @@ def _in_terms_of_causes(
     leaves = on_wiring.leaves.copy()
     element_of_variable = np.append(on_wiring.elements, -1)  # so that -1 stays -1
     leaves[:, ELEMENT] = element_of_variable[leaves[:, ELEMENT]]
-    old_node_count = len(on_wiring.terminal)
-    leaves, node_count = with_causes(leaves, old_node_count, merged, assumptions.varies)
-    leaves, elements = _numbered(np.vstack([leaves, _leaves("required", -1, -1, required)]))
-    terminal = np.append(on_wiring.terminal, np.zeros(node_count - old_node_count, bool))
-    return replace(on_wiring, elements=elements, leaves=leaves, terminal=terminal)
+    causes = Causes.of(leaves, len(on_wiring.terminal), merged, assumptions.varies, required)
+    return on_wiring.with_causes(causes)
 
 
 def _leaves(kind: str, first: Indices | int, second: Indices | int, elements: Indices) -> Indices:

@@ -10,6 +10,7 @@ from one place to the next.
 """
 
 from collections import defaultdict
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,47 +26,82 @@ _GATE = KINDS["gate"]
 _NODE = KINDS["node"]
 
 
-def with_causes(leaves: Indices, nodes: int, merged: Merged, varying: Flags) -> tuple[Indices, int]:
-    """Return the leaves with causes in place of the wiring's elements, and the new count of nodes.
+@dataclass(frozen=True)
+class Causes:
+    """A problem about the wiring, and the varying causes that take its groups out."""
 
-    `nodes` is the old count, and `varying` flags the causes that may be up or down. Elements that
-    are numbered after those of the wiring, as probes are, get numbers after the causes.
-    """
-    coupling = merged.coupling
-    wiring_count = len(merged.group)
-    leaves = leaves.copy()
-    elements = leaves[:, ELEMENT]  # a view, through which the leaves are changed
-    rows = np.flatnonzero((elements >= 0) & (elements < wiring_count))
-    groups = merged.group[elements[rows]]
-    elements[elements >= wiring_count] += len(varying) - wiring_count
+    leaves: Indices  # their elements are causes, except in `rows`
+    node_count: int
+    rows: Indices  # the leaves that belong to a group
+    groups: Indices  # the group of each of those
+    causes: Indices  # with `hits`: all pairs of a cause and a group with leaves that it takes out
+    hits: Indices
+    required: Indices  # the causes that are in series with the rest. -1 stands for a perfect one.
 
-    # Of the pairs of a cause and a group that it hits, only some matter to this problem.
-    leaves_per_group = np.bincount(groups, minlength=coupling.count)
-    matters = varying[coupling.causes] & (leaves_per_group[coupling.hits] > 0)
-    causes_of_groups = Lists.of(coupling.hits[matters], coupling.causes[matters], coupling.count)
-    is_shared = np.bincount(coupling.causes[matters], minlength=len(varying)) > 1
+    @classmethod
+    def of(
+        cls, leaves: Indices, node_count: int, merged: Merged, varying: Flags, required: Indices
+    ) -> "Causes":
+        """Return the causes of a problem whose leaves hold elements of the wiring.
 
-    # Each leaf gets its group's first cause. That is enough if the group has no other leaf and no
-    # other cause, and the cause hits no other group.
-    elements[rows] = causes_of_groups.items[causes_of_groups.first[groups]]
-    has_one_leaf = leaves_per_group[groups] == 1
-    has_one_cause = np.diff(causes_of_groups.first)[groups] == 1
-    needs_gates = ~(has_one_leaf & has_one_cause) | is_shared[elements[rows]]
-    rows_of_groups = defaultdict(list)
-    for row, group in zip(rows[needs_gates].tolist(), groups[needs_gates].tolist(), strict=True):
-        rows_of_groups[group].append(row)
+        `varying` flags the causes that may be up or down. Elements that are numbered after those of
+        the wiring, as probes are, get numbers after the causes.
+        """
+        coupling = merged.coupling
+        wiring_count = len(merged.group)
+        leaves = leaves.copy()
+        elements = leaves[:, ELEMENT]  # a view, through which the leaves are changed
+        rows = np.flatnonzero((elements >= 0) & (elements < wiring_count)).astype(np.int32)
+        groups = merged.group[elements[rows]]
+        elements[elements >= wiring_count] += len(varying) - wiring_count
+        elements[rows] = -1
 
-    builder = _GateBuilder(leaves, nodes)
-    shared_flags = is_shared.tolist()
-    for group, group_rows in rows_of_groups.items():
-        causes = causes_of_groups.row(group).tolist()
-        builder.add_group(
-            group_rows,
-            private=[cause for cause in causes if not shared_flags[cause]],
-            shared=[cause for cause in causes if shared_flags[cause]],
-        )
-    added = np.array(builder.added, np.int32).reshape(-1, 4)
-    return np.vstack([leaves, added]), builder.node_count
+        has_leaves = np.bincount(groups, minlength=coupling.count) > 0
+        matters = varying[coupling.causes] & has_leaves[coupling.hits]
+        causes = coupling.causes[matters]
+        return cls(leaves, node_count, rows, groups, causes, coupling.hits[matters], required)
+
+    @property
+    def is_shared(self) -> Flags:
+        """Per cause, up to the last in `causes`: whether it is a risk that hits several groups."""
+        return np.bincount(self.causes) > 1
+
+    def gated(self) -> tuple[Indices, int]:
+        """Return leaves with causes in place of the groups, and the new count of nodes.
+
+        The `required` causes get no leaves.
+        """
+        leaves = self.leaves.copy()
+        elements = leaves[:, ELEMENT]  # a view, as above
+        rows = self.rows
+        groups = self.groups
+        leaves_per_group = np.bincount(groups)
+        causes_of_groups = Lists.of(self.hits, self.causes, len(leaves_per_group))
+        is_shared = self.is_shared
+
+        # Each leaf gets its group's first cause. That is enough if the group has no other leaf and
+        # no other cause, and the cause hits no other group.
+        elements[rows] = causes_of_groups.items[causes_of_groups.first[groups]]
+        has_one_leaf = leaves_per_group[groups] == 1
+        has_one_cause = np.diff(causes_of_groups.first)[groups] == 1
+        needs_gates = ~(has_one_leaf & has_one_cause) | is_shared[elements[rows]]
+        rows_of_groups = defaultdict(list)
+        for row, group in zip(
+            rows[needs_gates].tolist(), groups[needs_gates].tolist(), strict=True
+        ):
+            rows_of_groups[group].append(row)
+
+        builder = _GateBuilder(leaves, self.node_count)
+        shared_flags = is_shared.tolist()
+        for group, group_rows in rows_of_groups.items():
+            causes = causes_of_groups.row(group).tolist()
+            builder.add_group(
+                group_rows,
+                private=[cause for cause in causes if not shared_flags[cause]],
+                shared=[cause for cause in causes if shared_flags[cause]],
+            )
+        added = np.array(builder.added, np.int32).reshape(-1, 4)
+        return np.vstack([leaves, added]), builder.node_count
 
 
 class _GateBuilder:

@@ -17,6 +17,11 @@ from netrel.methods.engine.exact import Demand, FrontierSolver, Need, Solver
 from netrel.methods.engine.formulation import Formulation
 from netrel.methods.refusals import TooSlowError
 from netrel.methods.special.acyclic import plan_acyclic
+from netrel.methods.special.conditioning import (
+    WORK_OF_CHOOSING_RISKS,
+    plan_conditioning,
+    shared_risks,
+)
 from netrel.methods.special.dense import plan_dense
 from netrel.methods.special.folding import Folding, is_plain
 from netrel.methods.special.method import Skeleton, SpecialMethod
@@ -59,6 +64,8 @@ class Rivals:
         self._demand = demand
         leaf_count = len(formulation.leaves)
         self.work_of_looking = _WORK_OF_LOOKING + _WORK_OF_LOOKING_PER_LEAF * leaf_count
+        if len(shared_risks(formulation)):
+            self.work_of_looking += WORK_OF_CHOOSING_RISKS
         self.worth_asking_at = _PLANNING_BEFORE_LOOKING * self.work_of_looking
 
     @cached_property
@@ -67,14 +74,26 @@ class Rivals:
         with self._budget.limiting("planning the exact method"):
             return sorted(self._plan_all(), key=lambda rival: rival.cost.work)
 
+    @property
+    def are_planned(self) -> bool:
+        """Whether the look for rivals has been made, so that another costs nothing."""
+        return "solvers" in vars(self)
+
     def least_work(self) -> float:
         """Return the least work of a rival that fits the memory, or infinity if there is none."""
         costs = [rival.cost for rival in self.solvers]
         works = [cost.work for cost in costs if cost.memory <= self._budget.memory]
         return min(works, default=math.inf)
 
+    def _for_another(self, formulation: Formulation, demand: Demand) -> list[Rival]:
+        """Return the rivals for another problem and job, within the same budget."""
+        return Rivals(formulation, self._budget, self._runs, demand).solvers
+
     def _plan_all(self) -> Iterator[Rival]:
         """Yield a solver for each method that takes this problem and this job."""
+        yield from plan_conditioning(
+            self._formulation, self._budget, self._runs, self._demand, self._for_another
+        )
         if self._demand.need is Need.CIRCUIT or not is_plain(self._formulation):
             return
         folding = Folding(self._formulation)
@@ -121,7 +140,7 @@ class Portfolio:
 
     def _are_rivals_worth_a_look(self) -> bool:
         """Return whether the engine's work is large beside a look for rivals, or its memory is."""
-        if self.plan.memory > self._budget.memory:
+        if self._rivals.are_planned or self.plan.memory > self._budget.memory:
             return True
         least_estimate = _ESTIMATE_BEFORE_LOOKING * self._rivals.work_of_looking
         return self.engine.work(_DENSITY_FOR_LOOKING) >= least_estimate
