@@ -9,8 +9,10 @@ Several targets take turns. A cut is listed in the turn of the first target that
 only if it needs all its links for the other targets too. The links into a target whose turn is over
 are no longer cut, which spares most of the repeats.
 
-If the size of the cuts is limited, a maximum flow (`base/augmenting.pxd`) ends many of the
-branches that hold no cut so small.
+If the size of the cuts is limited, a maximum flow (`base/augmenting.pxd`) ends the branches that
+hold no cut so small. The least cut of that flow may leave a link that was cut without a way to the
+target, and is then not minimal. The far side must grow to give that link a way, which takes more
+flow. A few such ways are tried, and a branch ends if none keeps within the limit.
 """
 
 cimport cython
@@ -19,10 +21,15 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.augmenting cimport (
     STEP_ALLOWED, STEP_ENDS_PATH, PathFinder, augment, find_augmenting_path, prepare_path_finder,
+    was_reached,
 )
 from netrel._core.base.graph cimport Arc, Graph
 from netrel._core.base.types cimport i32, i64, u8
 from netrel._core.products.listing cimport Lister
+
+# So many larger far sides are tried for one state. Their number grows exponentially with the room
+# that the flow leaves, and a state with much room seldom is a dead end.
+cdef i64 MOST_FAR_SIDES = 16
 
 
 cdef struct CutLink:  # a link that was cut, and the state before that
@@ -67,6 +74,8 @@ cdef class Separators(Lister):
     cdef vector[i32] capacities  # the residual capacities with no flow, and with no link cut
     cdef vector[i32] residual
     cdef vector[u8] is_far  # per node: it must stay outside the side
+    cdef vector[u8] is_met  # per node: it is marked by `spread_beyond_flow`
+    cdef i64 trials_left  # of far sides, for the present state
     cdef PathFinder finder
 
     def __init__(
@@ -82,6 +91,7 @@ cdef class Separators(Lister):
         self.max_size = max_size
         self.work_left = most_work
         self.is_near.assign(graph.node_count, False)
+        self.is_met.resize(graph.node_count)
         self.is_cut.assign(graph.link_count, False)
         self.capacities.assign(2 * graph.link_count, 0)
         for link in range(graph.link_count):
@@ -250,12 +260,7 @@ cdef class Separators(Lister):
         return 0
 
     cdef bint can_be_small(self) except -1 nogil:
-        """Return whether a maximum flow leaves room for a cut of at most `max_size` links.
-
-        Each of some disjoint paths from the side needs one more link cut. The paths may end at the
-        target, or beyond a link that was cut, since that node must stay outside the side too.
-        """
-        cdef i64 least_size = self.cut_links.size()
+        """Return whether the present state may lead to a cut of at most `max_size` links."""
         cdef CutLink cut_link
         self.residual = self.capacities
         self.is_far.assign(self.graph.node_count, False)
@@ -263,10 +268,72 @@ cdef class Separators(Lister):
         for cut_link in self.cut_links:
             self.residual[2 * cut_link.link] = 0
             self.is_far[self.graph.heads[cut_link.link]] = True
+        self.trials_left = MOST_FAR_SIDES
+        cdef bint can_be_small = self.has_small_cut(self.cut_links.size())
+        self.passed_over_larger |= not can_be_small
+        return can_be_small
+
+    cdef bint has_small_cut(self, i64 least_size) except -1 nogil:
+        """Return False if no minimal cut within `max_size` keeps all far nodes outside the side.
+
+        Each of some disjoint paths from the side to a far node needs one more link cut.
+        `least_size` counts the links that were cut, and the paths that the flow has so far.
+        """
+        cdef vector[i32] ways_out, residual
+        cdef i32 node
         while least_size <= self.max_size and self.add_disjoint_path():
             least_size += 1
-        self.passed_over_larger |= least_size > self.max_size
-        return least_size <= self.max_size
+        if least_size > self.max_size:
+            return False
+        cdef i32 stranded = self.stranded_node()
+        if stranded < 0:
+            return True
+        if least_size == self.max_size:  # Any further far node would add a path.
+            return False
+        self.find_ways_out(stranded, ways_out)
+        residual = self.residual
+        for node in ways_out:
+            self.trials_left -= 1
+            self.is_far[node] = True
+            if self.trials_left < 0 or self.has_small_cut(least_size):
+                return True
+            self.is_far[node] = False
+            self.residual = residual
+        return False
+
+    cdef int spread_beyond_flow(self, i32 start, bint backwards) except -1 nogil:
+        """Spread as `spread` does into `is_met`, but only on the far side of the flow's least cut.
+
+        Of all least cuts, that is the one with the largest far side. Adding this far side to that
+        of any other cut does not make the other cut larger, so no small cut is overlooked.
+        """
+        cdef i32 node
+        for node in range(self.graph.node_count):
+            self.is_met[node] = was_reached(&self.finder, node)
+        return self.spread(start, self.is_met.data(), backwards)
+
+    cdef i32 stranded_node(self) except -2 nogil:
+        """Return the head of a cut link that the flow's least cut parts from the target, or -1."""
+        cdef CutLink cut_link
+        self.spread_beyond_flow(self.target, backwards=True)
+        for cut_link in self.cut_links:
+            if not self.is_met[self.graph.heads[cut_link.link]]:
+                return self.graph.heads[cut_link.link]
+        return -1
+
+    cdef int find_ways_out(self, i32 stranded, vector[i32]& ways_out) except -1 nogil:
+        """List the nodes before the flow's least cut at which a stranded node's way could go on."""
+        cdef i32 node, i
+        cdef Arc arc
+        self.spread_beyond_flow(stranded, backwards=False)
+        for node in self.queue:
+            for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
+                arc = self.graph.arcs[i]
+                if arc.outward and was_reached(&self.finder, arc.node):
+                    if self.is_met[arc.node] and not self.is_near[arc.node]:
+                        self.is_met[arc.node] = False  # so that it is listed once
+                        ways_out.push_back(arc.node)
+        return 0
 
     cdef bint add_disjoint_path(self) except -1 nogil:
         """Send one more unit of flow from the side to a far node, and return whether it went."""
