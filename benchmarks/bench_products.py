@@ -1,6 +1,8 @@
 """Minimal paths and sums of disjoint products."""
 
 import random
+import subprocess
+import sys
 
 import networkx as nx
 import pytest
@@ -8,10 +10,12 @@ import pytest
 import netrel as nr
 from benchmarks import isolated, peers
 from benchmarks.report import megabytes
-from benchmarks.support import SMALL, best_time, links_of
+from benchmarks.support import SMALL, best_time, far_pair, grid_links, links_of, result_and_time
 
 MESH20 = SMALL["disjoint_products"][1]  # its expected values
 LAST_NODE = {"mesh13": "13", "mesh20": "20"}
+BLOCK_P = 0.9  # of every node of a block diagram
+SMALL_DIAGRAMS = ("bridge", "mesh13", "mesh20", "4 × 5 grid")
 
 
 def expansion(nodes, name="mesh20", method="nmvi"):
@@ -43,6 +47,61 @@ def test_all_terminal_cuts_against_graphillion(rows, columns, timed, report):
     theirs = min(map(best_time, calls))
     case = f"listing the all-terminal cuts of a {rows} × {columns} grid"
     report.gain("products", case, ours, theirs, "Graphillion")
+
+
+def block_diagram(name):
+    """Return the shuffled links of a network and two far terminals, with nodes numbered from 0."""
+    if name == "bridge":
+        links, terminals = [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)], [0, 3]
+    elif name == "4 × 5 grid":
+        links, terminals = grid_links(4, 5), [(0, 0), (3, 4)]
+    elif name == "sndlib-india35":
+        links, terminals = links_of(name), ["0", "20"]
+    else:
+        links, terminals = links_of(name), far_pair(name)
+    random.Random(1).shuffle(links)
+    number = {node: place for place, node in enumerate(nx.Graph(links))}
+    return [(number[u], number[v]) for u, v in links], [number[node] for node in terminals]
+
+
+@pytest.fixture(scope="module")
+def _working_pyrbd3():
+    """Skip unless pyrbd3 can be imported. Its wheel crashes on some processors, so try it apart."""
+    trial = subprocess.run(
+        [sys.executable, "-c", "import pyrbd3"], capture_output=True, check=False
+    )
+    if trial.returncode:
+        pytest.skip("pyrbd3 is missing, or was built for another processor")
+
+
+# pyrbd3 is too slow for the cuts of the backbones, and for the availability of germany50.
+@pytest.mark.parametrize(
+    ("what", "name"),
+    [
+        *(("paths", name) for name in (*SMALL_DIAGRAMS, "sndlib-india35", "sndlib-germany50")),
+        *(("cuts", name) for name in SMALL_DIAGRAMS),
+        *(("availability", name) for name in (*SMALL_DIAGRAMS, "sndlib-india35")),
+    ],
+)
+@pytest.mark.usefixtures("_working_pyrbd3")
+def test_block_diagrams_against_pyrbd3(what, name, timed, report):
+    links, terminals = block_diagram(name)
+    network = nr.Network(links, nodes=BLOCK_P)
+    question = network, nr.Terminals(terminals)
+    calls = {
+        "paths": lambda: list(nr.minimal_paths(*question, links=False)),
+        "cuts": lambda: list(nr.minimal_cuts(*question, links=False)),
+        "availability": lambda: nr.disjoint_products(*question, links=False, workers=1).reliability,
+    }
+    found, ours = timed(calls[what])
+    expected, theirs = result_and_time(peers.pyrbd3(links, BLOCK_P, terminals)[what], rounds=3)
+    if what == "availability":
+        assert found == pytest.approx(expected, rel=1e-12)
+        case = f"{name}, availability"
+    else:
+        assert sorted(map(sorted, found)) == sorted(map(sorted, expected))
+        case = f"{name}, {len(found):,} {what}"
+    report.gain("blocks", case, ours, theirs, "pyrbd3")
 
 
 def exact_value():

@@ -64,6 +64,23 @@ def graphillion_cuts(links, order):
     return call
 
 
+def pyrbd3(links, p, terminals):
+    """Return pyrbd3's calls for a block diagram whose nodes are each up with the probability p.
+
+    They are named "paths", "cuts" and "availability". The last is by its sum of disjoint products.
+    """
+    import networkx as nx
+    import pyrbd3 as rbd
+
+    graph = nx.Graph(links)
+    chances = dict.fromkeys(graph, p)
+    return {
+        "paths": lambda: rbd.minimalpaths(graph, *terminals),
+        "cuts": lambda: rbd.minimalcuts_optimized(graph, *terminals),
+        "availability": lambda: rbd.evaluate_availability(graph, chances, *terminals, "sdp")[2],
+    }
+
+
 def repyability(links, q, terminals):
     """Return the call of RePyability, for two terminals."""
     from repyability import Network

@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 DOCS = Path(__file__).parent.parent / "docs" / "measurements.md"
-PACKAGES = ("netrel", "numpy", "networkx", "graphillion", "repyability", "numba")
+PACKAGES = ("netrel", "numpy", "networkx", "graphillion", "repyability", "pyrbd3", "numba")
 
 
 def seconds(value):

@@ -98,7 +98,7 @@ improve            yes          yes        yes       yes               yes      
 suggest            yes          yes        yes       yes               yes       yes     yes
 report             -            -          -         -                 -         -       -
 minimal_cuts       yes          yes        yes       yes               yes       yes     yes
-minimal_paths      no           yes        yes       no                no        yes     no
+minimal_paths      yes          yes        yes       no                no        yes     no
 disjoint_products  yes          yes        yes       yes               yes       yes     yes
 factor             yes          yes        yes       no                no        no      no
 cut_spectrum       yes          yes        yes       yes               yes       yes     yes

@@ -21,7 +21,7 @@ Module         Twin of (in `netrel._core`)
 `restoration`  `supply.restoration`, `supply.backfeed`, `supply.outcomes`
 `risks`        `tape.conditioned`
 `sites`        `sites.sweep`, `sites.outlook`
-`states`       `structures`, `products.paths`, `products.cutsets`, and every exact method
+`states`       `structures`, the searches for paths and cuts in `products`, and every exact method
 `subsets`      `subsets.convolution`, and the recursion that `subsets.tables` serves
 =============  =================================================================================
 

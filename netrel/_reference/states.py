@@ -1,8 +1,8 @@
 """The definitions of network reliability: whether one state works, and sums over all states.
 
 `PlainStructure` is the twin of the kernels in `structures`, and `minimal_sets` is that of
-`products.paths`, `products.cutsets` and `products.separators`. The other functions enumerate every
-state, so they serve as twins of all the exact methods and of the samplers.
+`paths`, `trees`, `node_paths`, `cutsets` and `separators` in `products`. The other functions
+enumerate every state, so they serve as twins of all the exact methods and of the samplers.
 
 A state has a flag for each link, then each node and then each risk, which is True if that is up.
 """

@@ -80,7 +80,7 @@ COMMANDS = (
         "adequacy", "conditions", "LOLE, EENS and LOLF, for demands and supplies by the hour"
     ),
     CatalogueEntry("factor", "expressions", "a formula for the reliability"),
-    CatalogueEntry("paths", "expressions", "the minimal paths to a target"),
+    CatalogueEntry("paths", "expressions", "the minimal paths to the targets"),
     CatalogueEntry("cuts", "expressions", "the minimal sets of failures that end the network"),
     CatalogueEntry("sdp", "expressions", "the reliability as a sum of disjoint products"),
     CatalogueEntry(

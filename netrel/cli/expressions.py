@@ -45,6 +45,12 @@ def _add_limit(parser: ArgumentParser) -> None:
     parser.add_argument("--limit", type=options.count, default=LIMIT, metavar="N", help=text)
 
 
+def _add_links(parser: ArgumentParser) -> None:
+    """Add --no-links, which asks for sets of nodes alone."""
+    text = "count the links (default), or take them to be perfect and count only nodes"
+    parser.add_argument("--links", action=BooleanOptionalAction, default=True, help=text)
+
+
 def _add_sets(parser: ArgumentParser) -> None:
     """Add the options of ``netrel paths`` and ``netrel cuts``."""
     parser.add_argument("--max-size", type=int, metavar="N", help="the most elements in a set")
@@ -53,6 +59,7 @@ def _add_sets(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="count all nodes, or none (default: those that can fail)",
     )
+    _add_links(parser)
     _add_limit(parser)
 
 
@@ -64,6 +71,7 @@ def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Printout:
         options.criterion(network, arguments),
         max_size=arguments.max_size,
         nodes=arguments.nodes,
+        links=arguments.links,
         limit=arguments.limit,
         **options.budget(arguments),
     )
@@ -71,7 +79,10 @@ def _sets(what: str, network: netrel.Network, arguments: Namespace) -> Printout:
     def text(top: int | None) -> str:
         header, *body = sets._rows()
         rows: list[Sequence[Any]] = [header, *body]
-        if not any(nodes for _size, _links, nodes, *_risks in body):  # Leave out the empty column.
+        # Leave out the empty column.
+        if not arguments.links:
+            rows = [(size, nodes, *risks) for size, _links, nodes, *risks in rows]
+        elif not any(nodes for _size, _links, nodes, *_risks in body):
             rows = [(size, links, *risks) for size, links, _nodes, *risks in rows]
         return f"minimal {what}  {len(body)}\n\n{Section.table(rows, top).text()}"
 
@@ -82,6 +93,7 @@ def _add_sdp(parser: ArgumentParser) -> None:
     """Add the options of ``netrel sdp``."""
     parser.add_argument("--method", choices=sdp.METHODS, default="nmvi")
     parser.add_argument("--nodes", choices=sdp.NODES, default="exact", help="how nodes count")
+    _add_links(parser)
     _add_limit(parser)
     options.add_latex(parser)
 
@@ -94,6 +106,7 @@ def _sdp(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
             options.criterion(network, arguments),
             arguments.method,
             arguments.nodes,
+            links=arguments.links,
             limit=arguments.limit,
             **options.budget(arguments),
             **parallel,

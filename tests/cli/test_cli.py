@@ -66,7 +66,8 @@ def test_errors_keep_the_users_text(errors_of, tmp_path, monkeypatch):
     ("words", "advice"),
     [
         ("cuts --limit 1", "Raise --limit, or get the number from 'netrel reliability'"),
-        ("paths", "use --terminals S T, or --targets T"),
+        ("paths --min-nodes 2", "use --terminals or --sources"),
+        ("cuts --no-links --no-nodes", "--no-links and --no-nodes leave no elements"),
         ("sdp --nodes pairwise", "--nodes pairwise works on paths"),
         ("factor --min-nodes 2", "'netrel reliability' and 'netrel simulate' need none"),
         ("pairs --max-memory 10", "or raise --max-memory"),

@@ -21,6 +21,7 @@ from netrel._core.structures import bitmask
 from netrel._support import budget
 from netrel.analyses.adequacy import analysis as load_analysis
 from netrel.analyses.cut_spectrum import analysis as spectrum_analysis
+from netrel.analyses.disjoint_products import choice as choice_of_sets
 from netrel.analyses.flow_availability import analysis as flow_analysis
 from netrel.analyses.hazard import analysis as hazard_analysis
 from netrel.analyses.minimal_sets import separations
@@ -606,3 +607,10 @@ def cuts_along_the_graph(forcing):
     forcing.set(separations, "_CUTS_BEFORE_ATTEMPT", 0)
     forcing.set(separations, "_WORK_OF_ATTEMPT", forcing.one_of(0, 100, 1e9))
     forcing.watch(separations, "_all_if_few")
+
+
+@path(("formulas",), criteria=CONNECTIVITY)
+def products_of_the_shorter_list(forcing):
+    """The elements count as many, so the paths and the cuts of several targets are both sought."""
+    forcing.set(choice_of_sets, "_MOST_FOR_CUTS", 0)
+    forcing.watch(choice_of_sets, "_shorter_list")

@@ -47,6 +47,8 @@ cdef class Paths(Lister):
     cdef const double[::1] rest  # per node: a lower bound on its length from a source
     cdef double limit  # on the length of a path
     cdef i64 most_links
+    cdef bint skips_detours
+    cdef vector[double] length_to  # per node on the path: the length of the path up to it
 
     cdef vector[PathNode] path  # the current path, from the target backwards
     cdef vector[u8] status  # per node: FREE, ON_PATH or BLOCKED
@@ -61,6 +63,7 @@ cdef class Paths(Lister):
         self.max_size = max_size
         self.lengths = None
         self.status.assign(graph.node_count, FREE)
+        self.length_to.resize(graph.node_count)
         if counted[target] + least[target] <= max_size:
             self.enter(target, link=-1, size=counted[target], length=0)
 
@@ -77,11 +80,32 @@ cdef class Paths(Lister):
         self.rest = rest
         self.most_links = most_links
 
+    def skip_detours(self):
+        """After `keep_short`, leave out each path of which a stretch can give way to a single link.
+
+        That link must be no longer than the stretch, so a path with fewer nodes is short too.
+        """
+        self.skips_detours = True
+
+    cdef bint is_detour(self, i32 node, double length) noexcept nogil:
+        """Return whether a link joins a node to an earlier part of the path within `length`."""
+        cdef i32 i
+        cdef Arc* arc
+        for i in range(self.graph.first_arc[node], self.graph.first_arc[node + 1]):
+            arc = &self.graph.arcs[i]
+            if arc.outward and self.status[arc.node] == ON_PATH:
+                if arc.node != self.path.back().node:
+                    if self.length_to[arc.node] + self.lengths[arc.link] <= length:
+                        return True
+        return False
+
     cdef inline bint is_short(self, const Arc* arc, double* length) noexcept nogil:
         """Add an arc's length to `length`, and return whether the path can still be short."""
         if self.lengths is None:
             return True
         length[0] += self.lengths[arc.link]
+        if self.skips_detours and self.is_detour(arc.node, length[0]):
+            return False
         return length[0] + self.rest[arc.node] <= self.limit and (
             <i64>self.path.size() + self.least[arc.node] <= self.most_links
         )
@@ -89,6 +113,7 @@ cdef class Paths(Lister):
     cdef inline int enter(self, i32 node, i32 link, i64 size, double length) except -1 nogil:
         """Extend the current path by a link to a node."""
         self.status[node] = ON_PATH
+        self.length_to[node] = length
         self.path.push_back(PathNode(node, link, self.graph.first_arc[node], size, length, False))
         return 0
 

@@ -6,27 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from netrel._core.products.listing import Lister
 from netrel._support import checks
 from netrel._support.batches import WorkerPool
 from netrel._support.budget import Budget
-from netrel._support.message_parts import Argument, FunctionName, Message
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Floats, Id
 from netrel._support.units import MemorySize, Time
 from netrel.analyses.disjoint_products import user_sets
-from netrel.analyses.disjoint_products.result import DisjointProducts, limiting
+from netrel.analyses.disjoint_products.choice import Chosen, choose_sets, pairwise_needs_paths
+from netrel.analyses.disjoint_products.result import DisjointProducts, require_perfect_links
 from netrel.analyses.disjoint_products.union import (
     PairwiseNodes,
     Summation,
     UnionOfSets,
     chances_by_element,
 )
-from netrel.analyses.minimal_sets import searches
-from netrel.analyses.minimal_sets.searches import LIMIT
-from netrel.analyses.minimal_sets.sets import Sets, joined
-from netrel.errors import InputError, TooLargeError
+from netrel.analyses.minimal_sets.analysis import checked_links
+from netrel.analyses.minimal_sets.searches import LIMIT, counted_nodes
+from netrel.errors import InputError
 from netrel.model.arrays import weights as _weights
-from netrel.model.arrays.resolved import Near, Reach, ResolvedCriterion
 from netrel.model.criteria import Criterion, prepare
 from netrel.model.elements import Data
 from netrel.model.network import Network, system_of
@@ -37,11 +35,7 @@ __all__ = ["disjoint_products"]
 METHODS = ("nmvi", "abraham")
 NODES = ("exact", "pairwise", "perfect")
 
-_PAIRWISE = Argument("nodes", "pairwise")  # as messages mention it
-# The cuts of several targets, and their products, soon grow too many. So the elements are limited.
-_MOST_FOR_CUTS = 28
-# Joining and sorting the sets makes copies. Allow this many times the memory of the sets alone.
-_COPIES_OF_SETS = 8
+_NO_LINKS = Argument("links", False)  # as messages mention it
 
 
 def disjoint_products(
@@ -53,6 +47,7 @@ def disjoint_products(
     paths: Iterable[Iterable[Id]] | None = None,
     cuts: Iterable[Iterable[Id]] | None = None,
     p: Data = None,
+    links: bool = True,
     limit: int | None = LIMIT,
     workers: int | None = None,
     executor: Any = None,
@@ -68,7 +63,8 @@ def disjoint_products(
         The network. It must have no devices or risks, and may be left out with `paths` or `cuts`.
     criterion
         What it means for the network to work; `AllTerminal()` by default. With one target, or for
-        `Within`, the minimal paths are expanded, and otherwise the minimal cuts.
+        `Within`, the minimal paths are expanded, and otherwise the minimal cuts. For several
+        targets among more than 28 elements, it is whichever of the two are fewer.
     method
         ``"abraham"`` complements single variables. ``"nmvi"`` complements groups, and needs fewer
         products.
@@ -80,8 +76,12 @@ def disjoint_products(
         Sets of ids to expand in place of the criterion's. A path's links bring their ends along.
     p
         For such sets without a network: their elements' data, as `links` of `Network`.
+    links
+        False expands sets of nodes alone, which are far fewer. It is refused if a link can fail.
+        Links without data are then perfect. If no node has data, all nodes get a symbol.
     limit
-        The most minimal paths or cuts to look for.
+        The most minimal paths or cuts to look for. For several targets among more than 28 elements,
+        it limits the work in proportion too. None lifts both limits.
     workers
         The number of threads; by default one per core. It does not change the result.
     executor
@@ -114,6 +114,7 @@ def disjoint_products(
     """
     checks.choice("method", method, METHODS)
     checks.choice("nodes", nodes, NODES)
+    links = checked_links(links)
     limit = None if limit is None else checks.whole("limit", limit)
     pool = WorkerPool(workers, executor, progress)
     budget = Budget(max_memory, max_time)
@@ -126,76 +127,61 @@ def disjoint_products(
 
     if paths is None and cuts is None:
         system, resolved = prepare(network, criterion)
-        kind, search = _search_for(system, resolved, nodes)
-        _check_pairwise(nodes, kind)
-        sets = _collect(search, kind, limit, budget)
+        if not links:
+            _check_nodes_alone(system, nodes)
+        counted = np.zeros(len(system.node_ids), bool)  # the nodes that belong to the sets
+        if nodes == "exact":
+            counted = counted_nodes(system, links=links)
+        pairwise = nodes == "pairwise"
+        chosen = choose_sets(
+            system, resolved, counted, links=links, pairwise=pairwise, limit=limit, budget=budget
+        )
     else:
         kind = "cuts" if paths is None else "paths"
-        lists = user_sets.as_lists(kind, cuts if paths is None else paths)
+        lists, were_found_without_links = user_sets.as_lists(kind, cuts if paths is None else paths)
+        if network is None and not links:
+            raise InputError(Message(_NO_LINKS, " is for sets of nodes, so give their network too"))
         system = system_of(user_sets.network_of(lists, p) if network is None else network)
-        sets = user_sets.as_sets(system, lists, nodes, are_paths=kind == "paths")
-        _check_pairwise(nodes, kind)
+        if network is not None and (were_found_without_links or not links):
+            links = False
+            _check_nodes_alone(system, nodes)
+        sets = user_sets.as_sets(system, lists, nodes, are_paths=kind == "paths", links=links)
+        if nodes == "pairwise" and kind == "cuts":
+            raise pairwise_needs_paths()
+        chosen = Chosen(kind, sets)
 
-    union = UnionOfSets(sets, budget)
+    union = UnionOfSets(chosen.sets, budget)
+    up_and_down = _up_and_down(system, links=links)
     summation = Summation(
         union=union,
         single=method == "abraham",
         nodes=PairwiseNodes.of(system, union) if nodes == "pairwise" else None,
-        chances=chances_by_element(_up_and_down(system), of_paths=kind == "paths"),
+        chances=chances_by_element(up_and_down, of_paths=chosen.kind == "paths"),
         link_count=len(system.link_ids),
+        most_work=chosen.most_work,
     )
-    return DisjointProducts(system, summation, pool, budget, method=method, nodes=nodes, of=kind)
+    return DisjointProducts(
+        system, summation, pool, budget, method=method, nodes=nodes, of=chosen.kind, links=links
+    )
 
 
-def _check_pairwise(nodes: str, kind: str) -> None:
-    """Refuse the pairwise treatment of nodes if the sets are cuts."""
-    if nodes == "pairwise" and kind == "cuts":
-        raise InputError(Message(_PAIRWISE, " works on paths, and so needs one target"))
+def _check_nodes_alone(system: System, nodes: str) -> None:
+    """Refuse what sets without links cannot honour: links that fail, or nodes that are left out."""
+    if nodes != "exact":
+        both = Message(_NO_LINKS, " and ", Argument("nodes", nodes))
+        raise InputError(Message(both, " leave no elements for the sets; give only one of them"))
+    require_perfect_links(system, can_fail=~system.links.perfect)
 
 
-def _up_and_down(system: System) -> Floats:
-    """Return the elements' chances to be up and down as two rows, all NaN if data are missing."""
+def _up_and_down(system: System, *, links: bool) -> Floats:
+    """Return the elements' chances to be up and down as two rows, all NaN if data are missing.
+
+    Unless the sets have `links`, those are always up.
+    """
+    link_count = len(system.link_ids)
     with suppress(InputError):  # The products themselves need no data.
-        return np.vstack(_weights.steady(system, "a value"))
-    return np.full((2, len(system.link_ids) + len(system.node_ids)), np.nan)
-
-
-def _search_for(system: System, resolved: ResolvedCriterion, nodes: str) -> tuple[str, Lister]:
-    """Return which sets suit the criterion, "paths" or "cuts", and the search that lists them."""
-    counted = np.zeros(len(system.node_ids), bool)  # the nodes that belong to the sets
-    if nodes == "exact":
-        counted = ~system.nodes.perfect
-
-    if isinstance(resolved, Near):
-        is_target = resolved.rest_hops == 0
-        if nodes == "pairwise" and (is_target.sum() > 1 or is_target[resolved.source]):
-            raise InputError(Message(_PAIRWISE, " needs one target, which is not the source"))
-        return "paths", searches.path_search(system, resolved, counted, max_size=None)
-
-    target = searches.one_target(resolved)
-    if target is not None:
-        if nodes == "pairwise" and isinstance(resolved, Reach):
-            # If the target is a source, its path has no links, and so must name the node itself.
-            counted[target] = target in resolved.sources
-        return "paths", searches.path_search(system, resolved, counted, max_size=None)
-
-    count = len(system.link_ids) + counted.sum()
-    if count > _MOST_FOR_CUTS:
-        raise TooLargeError(
-            f"with several targets the cuts are expanded only for up to {_MOST_FOR_CUTS} elements, "
-            f"and there are {count}",
-            Message("Name two terminals, or get the number from ", FunctionName("reliability")),
-        )
-    return "cuts", searches.cut_search(system, resolved, counted, max_size=None)
-
-
-def _collect(search: Lister, kind: str, limit: int | None, budget: Budget) -> Sets:
-    """Run a search to its end within `limit` and `budget`, and return all its sets."""
-    portions = []
-    total_bytes = 0
-    with limiting(budget):
-        for sets in searches.portions(search, kind, limit, budget.guard()):
-            portions.append(sets)
-            total_bytes += sets.members.nbytes + sets.ends.nbytes
-            budget.require(_COPIES_OF_SETS * total_bytes)
-        return joined(portions)
+        if links:
+            return np.vstack(_weights.steady(system, "a value"))
+        of_links = [np.ones(link_count), np.zeros(link_count)]
+        return np.hstack([of_links, np.vstack(_weights.steady_of(system.nodes, "a value"))])
+    return np.full((2, link_count + len(system.node_ids)), np.nan)

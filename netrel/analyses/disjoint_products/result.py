@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,20 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._core.base.guard import Guard, check_time
+from netrel._core.base.guard import Guard, OverWork, check_time
 from netrel._core.products.expansion import Mark
 from netrel._support.batches import Batch, WorkerPool, split
 from netrel._support.budget import Budget
-from netrel._support.message_parts import FunctionName, Message
+from netrel._support.message_parts import Argument, FunctionName, Message, Phrase
 from netrel._support.self_checks import TOLERANCE, require_identity, require_total_of_one
+from netrel._support.typing import Flags
 from netrel.analyses.disjoint_products.union import WORD_BITS, Summation, chances_by_element
 from netrel.analyses.factor.notation import LATEX, TEXT, Notation, latex_block
+from netrel.analyses.minimal_sets.searches import counted_nodes
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
     PREVIEW_ROWS,
     Result,
 )
-from netrel.errors import InputError
+from netrel.errors import InputError, TooLargeError
 from netrel.model.arrays.cases import Cases
 from netrel.model.network import Element
 from netrel.model.system import System
@@ -90,10 +92,13 @@ class DisjointProducts(Result):
         method: str,
         nodes: str,
         of: str,
+        links: bool = True,
     ) -> None:
         """Expand the sets once on `pool`, to count the products and add them up."""
         self._system = system
-        self._summation = summation
+        # Only this first expansion is held to the limit on work.
+        self._summation = replace(summation, most_work=math.inf)
+        self._has_links = links
         self._method = method
         self._nodes = nodes
         self._of = of
@@ -104,10 +109,16 @@ class DisjointProducts(Result):
 
         batches = split(self.sets, _SETS_PER_BATCH)
         results = pool.results(summation, batches, budget, total=self.sets, unit=self.of)
+        parts = []
+        work = 0.0
         with limiting(budget), closing(results):
-            counts_and_sums = [result for _, result in results]
-        self._count = sum(count for count, _ in counts_and_sums)
-        total = math.fsum(value for _, value in counts_and_sums)  # NaN if a link has no data
+            for _, part in results:
+                parts.append(part)
+                work += part.work
+                if work > summation.most_work:
+                    raise OverWork(work)
+        self._count = sum(part.product_count for part in parts)
+        total = math.fsum(part.total for part in parts)  # NaN if a link has no data
         require_identity(not total > 1 + TOLERANCE, "disjoint products add up to at most one")
         self._sum = min(total, 1.0)
 
@@ -176,7 +187,7 @@ class DisjointProducts(Result):
         with limiting(budget):
             summation = replace(self._summation, single=False)
             only_the_empty_set = Batch(number=0, start=self.sets, size=1)  # after the real sets
-            _, complement = summation(only_the_empty_set, budget.guard())
+            complement = summation(only_the_empty_set, budget.guard()).total
         require_total_of_one(self._sum + complement, "the chances to work and to fail")
         return complement
 
@@ -209,11 +220,16 @@ class DisjointProducts(Result):
         >>> nr.disjoint_products(paths=[["c"], ["a", "b"]]).evaluate(0.5).reliability
         0.625
         """
+        if not self._has_links and link_p is None and link_q is None:
+            link_p = 1  # The links need no data.
         cases = Cases(self._system, (link_p, link_q), (node_p, node_q), (None, None))
         if cases.batch:
             raise InputError("products take one vector at a time; for batches use netrel.compile")
+        if not self._has_links:
+            require_perfect_links(self._system, can_fail=cases.links.down > 0)
         if node_p is not None or node_q is not None:
-            has_no_symbol = self._system.nodes.perfect | (self.nodes == "perfect")
+            has_symbol = counted_nodes(self._system, links=self._has_links)
+            has_no_symbol = ~has_symbol | (self.nodes == "perfect")
             cases.require_up(has_no_symbol, "the products have no symbol for it")
         up_and_down = np.vstack(next(cases.parts()))
         chances = chances_by_element(up_and_down, of_paths=self.of == "paths")
@@ -225,6 +241,7 @@ class DisjointProducts(Result):
             method=self.method,
             nodes=self.nodes,
             of=self.of,
+            links=self._has_links,
         )
 
     def __len__(self) -> int:
@@ -351,9 +368,31 @@ def _set_bits(words: list[int]) -> list[int]:
     return positions
 
 
-def limiting(budget: Budget) -> AbstractContextManager[None]:
-    """Return a context that enforces `budget`, and words its refusal for disjoint products."""
+def require_perfect_links(system: System, can_fail: Flags) -> None:
+    """Raise if any link is flagged as able to fail, for products that have no links in them."""
+    if can_fail.any():
+        link = system.links.ids.describe(int(can_fail.argmax()))
+        cause = Message(
+            f"{link} can fail, and products with ", Argument("links", False), " would ignore that"
+        )
+        raise InputError(Message(cause, "; keep the links in the sets, or make them all perfect"))
+
+
+@contextmanager
+def limiting(budget: Budget) -> Iterator[None]:
+    """Enforce `budget` in a block, and word its refusal for disjoint products.
+
+    Only a criterion with several targets has a limit on its work.
+    """
     advice = Message(
         "or get the number from ", FunctionName("reliability"), ", which needs no products"
     )
-    return budget.limiting("the disjoint products", advice)
+    with budget.limiting("the disjoint products", advice):
+        try:
+            yield
+        except OverWork:
+            limit = Phrase(in_python="the limit", on_command_line="--limit")
+            raise TooLargeError(
+                Message("the products of several targets take more work than ", limit, " allows"),
+                Message("Name two terminals, raise ", limit, ", ", advice),
+            ) from None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -125,6 +126,14 @@ class PairwiseNodes:
         )
 
 
+class PartialSum(NamedTuple):
+    """What the expansion of one batch of sets gives."""
+
+    product_count: int
+    total: float  # of the products' chances
+    work: float  # that it took, in the guard's units
+
+
 @dataclass(frozen=True)
 class Summation:
     """The task of expanding a union into disjoint products, which workers run batch by batch.
@@ -141,6 +150,8 @@ class Summation:
         For the pairwise method, the nodes that can fail; else None.
     link_count
         The number of links. The elements after them are nodes.
+    most_work
+        The most work that all batches together may take, in the guard's units.
     """
 
     union: UnionOfSets
@@ -148,6 +159,7 @@ class Summation:
     chances: Floats
     nodes: PairwiseNodes | None
     link_count: int
+    most_work: float = math.inf
 
     def kernel(self, guard: Guard) -> Expansion:
         """Return a new kernel that expands the sets."""
@@ -160,6 +172,8 @@ class Summation:
         chances = np.vstack([chances, _CERTAIN])  # A spare row keeps the array from being empty.
         return Expansion(self.union.sets, self.union.columns, chances, self.single, pairwise, guard)
 
-    def __call__(self, batch: Batch, guard: Guard) -> tuple[int, float]:
-        """Return the number of the products of a batch of sets, and the sum of their chances."""
-        return self.kernel(guard).add_up(batch.start, batch.start + batch.size)
+    def __call__(self, batch: Batch, guard: Guard) -> PartialSum:
+        """Expand a batch of sets, and add up their products."""
+        guard = Guard(guard.limit, self.most_work)
+        count, total = self.kernel(guard).add_up(batch.start, batch.start + batch.size)
+        return PartialSum(count, total, guard.work)

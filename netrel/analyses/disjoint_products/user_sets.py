@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from netrel._support.message_parts import FunctionName, Message
-from netrel.analyses.minimal_sets.analysis import ElementSet
+from netrel._support.typing import Flags
+from netrel.analyses.minimal_sets.analysis import ElementSet, SetWithoutLinks
+from netrel.analyses.minimal_sets.searches import counted_nodes
 from netrel.analyses.minimal_sets.sets import Sets
 from netrel.errors import InputError
 from netrel.model.elements import Data
@@ -14,17 +16,20 @@ from netrel.model.network import Element, Network
 from netrel.model.system import System
 
 
-def as_lists(what: str, sets: Any) -> list[list[Any]]:
+def as_lists(what: str, sets: Any) -> tuple[list[list[Any]], bool]:
     """Return each of the user's sets as a list of ids and `Element`s.
 
     `what` is "paths" or "cuts", for messages. Python sets are sorted, to make the order repeatable.
+    The second result says whether any set was found with ``links=False``.
     """
     if isinstance(sets, str) or not isinstance(sets, Iterable):
         raise InputError(f"{what} must be a list of sets of ids, not {sets!r:.60}")
     if isinstance(sets, set | frozenset):
         sets = sorted(sets, key=repr)
     lists = []
+    were_found_without_links = False
     for members in sets:
+        were_found_without_links |= isinstance(members, SetWithoutLinks)
         if isinstance(members, ElementSet):
             if members.risks:
                 raise InputError(
@@ -43,7 +48,7 @@ def as_lists(what: str, sets: Any) -> list[list[Any]]:
             lists.append(sorted(members, key=repr))
         else:
             lists.append(list(members))
-    return lists
+    return lists, were_found_without_links
 
 
 def network_of(lists: list[list[Any]], data: Data) -> Network:
@@ -65,17 +70,25 @@ def network_of(lists: list[list[Any]], data: Data) -> Network:
     return Network(links, data)
 
 
-def as_sets(system: System, lists: list[list[Any]], nodes: str, *, are_paths: bool) -> Sets:
+def as_sets(
+    system: System, lists: list[list[Any]], nodes: str, *, are_paths: bool, links: bool
+) -> Sets:
     """Return the lists as sets of element numbers, with the nodes that the treatment `nodes` needs.
 
-    A cut that cannot happen under that treatment is left out.
+    Unless `links`, the links are left out. So is a cut that cannot happen without the elements that
+    are left out.
     """
-    numbered = [{_position(system, name) for name in members} for members in lists]
+    numbered = [{_position(system, name, links=links) for name in members} for members in lists]
     if are_paths:
-        sets = [_path_with_nodes(system, path, nodes) for path in numbered]
+        counted = counted_nodes(system, links=links)
+        sets = [_path_with_nodes(system, path, nodes, counted) for path in numbered]
+        if not links:
+            sets = [path - _links_among(system, path) for path in sets]
     elif nodes == "perfect":
         # A cut that holds a node cannot happen if nodes never fail.
         sets = [cut for cut in numbered if cut == _links_among(system, cut)]
+    elif not links:
+        sets = [cut for cut in numbered if not _links_among(system, cut)]
     else:
         sets = numbered
     all_members = np.array([member for members in sets for member in members], np.int32)
@@ -83,26 +96,31 @@ def as_sets(system: System, lists: list[list[Any]], nodes: str, *, are_paths: bo
     return Sets(all_members, sizes.cumsum())
 
 
-def _position(system: System, name: Any) -> int:
-    """Return the element number of an `Element`, or of an id that names just one link or node."""
-    links = system.links.ids
-    nodes = system.nodes.ids
+def _position(system: System, name: Any, *, links: bool) -> int:
+    """Return the element number of an `Element`, or of an id that names just one link or node.
+
+    In sets without `links`, an id that names both is the node.
+    """
+    link_ids = system.links.ids
+    node_ids = system.nodes.ids
     if isinstance(name, Element):
         if name.kind == "link":
-            return links.position(name.id)
-        return len(links) + nodes.position(name.id)
+            return link_ids.position(name.id)
+        return len(link_ids) + node_ids.position(name.id)
     try:
-        link = links.find(name)
-        node = nodes.find(name)
+        link = link_ids.find(name)
+        node = node_ids.find(name)
     except TypeError:
         link = node = None
-    if link is not None and node is not None:
+    if links and link is not None and node is not None:
         raise InputError(
             f"{name!r} is both a link and a node; say which, as Element('link', {name!r})"
         )
     if node is not None:
-        return len(links) + node
-    return links.position(name)  # This refuses an id that is unknown.
+        return len(link_ids) + node
+    if link is None and not links:
+        return len(link_ids) + node_ids.position(name)  # This refuses the id as an unknown node.
+    return link_ids.position(name)  # This refuses an id that is unknown.
 
 
 def _links_among(system: System, members: set[int]) -> set[int]:
@@ -111,11 +129,11 @@ def _links_among(system: System, members: set[int]) -> set[int]:
     return {member for member in members if member < link_count}
 
 
-def _path_with_nodes(system: System, path: set[int], nodes: str) -> set[int]:
+def _path_with_nodes(system: System, path: set[int], nodes: str, counted: Flags) -> set[int]:
     """Return a path with the nodes that the treatment `nodes` wants in it.
 
     "perfect" drops all nodes. "pairwise" drops the ends of the path's links, since it allows for
-    them later. "exact" adds those ends that can fail.
+    them later. "exact" adds those ends that `counted` flags.
     """
     links = _links_among(system, path)
     if nodes == "perfect":
@@ -124,4 +142,4 @@ def _path_with_nodes(system: System, path: set[int], nodes: str) -> set[int]:
     ends = {first_node + int(side[link]) for link in links for side in (system.tails, system.heads)}
     if nodes == "pairwise":
         return path - ends
-    return path | {end for end in ends if not system.nodes.perfect[end - first_node]}
+    return path | {end for end in ends if counted[end - first_node]}

@@ -13,7 +13,13 @@ from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Id
 from netrel._support.units import MemorySize, Time
-from netrel.analyses.minimal_sets.searches import LIMIT, cut_search, path_search, portions
+from netrel.analyses.minimal_sets.searches import (
+    LIMIT,
+    counted_nodes,
+    cut_search,
+    path_search,
+    portions,
+)
 from netrel.analyses.minimal_sets.sets import Sets
 from netrel.analyses.question import Question, criterion_in_message
 from netrel.analyses.results import Tabular
@@ -53,6 +59,15 @@ class ElementSet(tuple[Id, ...]):
         return self[len(self) - self._risk_count :]
 
 
+class SetWithoutLinks(ElementSet):
+    """A path or a cut that was found with ``links=False``, and so takes the links to be perfect."""
+
+    @property
+    def links(self) -> tuple[Id, ...]:
+        """The ids of the links in the set, of which there are none."""
+        return ()
+
+
 class MinimalSets(Tabular, Iterator[ElementSet]):
     """An iterator over minimal paths or cuts, as `minimal_paths` and `minimal_cuts` return it.
 
@@ -67,8 +82,11 @@ class MinimalSets(Tabular, Iterator[ElementSet]):
         kind: str,
         limit: int | None,
         budget: Budget,
+        *,
+        links: bool = True,
     ) -> None:
         """Prepare the search for the sets, whose `kind` is "paths" or "cuts"."""
+        self._set_class = ElementSet if links else SetWithoutLinks
         self._system = system
         self._new_search = new_search
         self._kind = kind
@@ -101,7 +119,10 @@ class MinimalSets(Tabular, Iterator[ElementSet]):
 
     def _all_sets(self) -> Generator[ElementSet, None, None]:
         """Return the sets of a new search. A criterion that it cannot take is refused at once."""
-        return _named_sets(self._system, self._new_search(), self._kind, self._limit, self._budget)
+        search = self._new_search()
+        return _named_sets(
+            self._system, search, self._kind, self._limit, self._budget, self._set_class
+        )
 
     def _sets_within_memory(self) -> list[ElementSet]:
         """Return all sets at once, unless their table would exceed the budget of memory."""
@@ -145,6 +166,7 @@ def minimal_paths(
     *,
     max_size: int | None = None,
     nodes: bool | None = None,
+    links: bool = True,
     limit: int | None = LIMIT,
     max_memory: MemorySize | None = None,
     max_time: Time | None = None,
@@ -152,18 +174,22 @@ def minimal_paths(
     """Return an iterator over the minimal paths of a network.
 
     A path is a set of elements whose being up makes the network work. It is minimal if it needs
-    every one of them.
+    every one of them. For several targets it is a tree, and for all nodes a spanning tree.
 
     Parameters
     ----------
     network
         The network. It needs no failure data, and must have no devices or risks.
     criterion
-        `Terminals([s, t])`, `Within`, or `Supplied` with one target. Paths start at the source.
+        `Terminals`, `Supplied`, `Within`, or by default `AllTerminal()`. A path to one target is in
+        the order of its route, from the source on.
     max_size
         The most elements in a set.
     nodes
         Whether nodes belong to the sets: all, none, or by default those that can fail.
+    links
+        False takes the links to be perfect, whatever their data, and gives sets of nodes alone. If
+        no node has failure data, all nodes then count by default.
     limit
         Asking for more sets than this raises `TooLargeError`. None lifts the limit.
     max_memory, max_time
@@ -184,16 +210,26 @@ def minimal_paths(
     >>> links = [(1, 2, {"id": "a"}), (2, 3, {"id": "b"}), (1, 3, {"id": "c"})]
     >>> sorted(nr.minimal_paths(nr.Network(links), nr.Terminals([1, 3])))
     [('a', 'b'), ('c',)]
+    >>> list(nr.minimal_paths(nr.Network(links), nr.Terminals([1, 3]), links=False))
+    [(1, 3)]
     """
     budget = Budget(max_memory, max_time)
     system = system_of(network).require_plain("minimal_paths")
     resolved = resolve(system, criterion)
-    counted = _counted_nodes(system, nodes)
+    links = checked_links(links)
+    counted = _chosen_nodes(system, nodes, links=links)
     max_size = _optional_count("max_size", max_size)
     new_search = partial(
-        path_search, system, resolved, counted, max_size, criterion_in_message(criterion)
+        path_search,
+        system,
+        resolved,
+        counted,
+        max_size,
+        criterion_in_message(criterion),
+        links=links,
     )
-    return MinimalSets(system, new_search, "paths", _optional_count("limit", limit), budget)
+    limit = _optional_count("limit", limit)
+    return MinimalSets(system, new_search, "paths", limit, budget, links=links)
 
 
 def minimal_cuts(
@@ -202,6 +238,7 @@ def minimal_cuts(
     *,
     max_size: int | None = None,
     nodes: bool | None = None,
+    links: bool = True,
     limit: int | None = LIMIT,
     max_memory: MemorySize | None = None,
     max_time: Time | None = None,
@@ -226,6 +263,9 @@ def minimal_cuts(
         The most elements in a set.
     nodes
         Whether nodes belong to the sets: all, none, or by default those that can fail.
+    links
+        False takes the links to be perfect, whatever their data, and gives sets of nodes alone. If
+        no node has failure data, all nodes then count by default.
     limit
         Asking for more sets than this raises `TooLargeError`. None lifts the limit.
     max_memory, max_time
@@ -250,10 +290,12 @@ def minimal_cuts(
     budget = Budget(max_memory, max_time)
     system = system_of(network)
     resolved = resolve(system, criterion)
-    counted = _counted_nodes(system, nodes)
+    links = checked_links(links)
+    counted = _chosen_nodes(system, nodes, links=links)
     max_size = _optional_count("max_size", max_size)
-    new_search = partial(cut_search, system, resolved, counted, max_size)
-    return MinimalSets(system, new_search, "cuts", _optional_count("limit", limit), budget)
+    new_search = partial(cut_search, system, resolved, counted, max_size, links=links)
+    limit = _optional_count("limit", limit)
+    return MinimalSets(system, new_search, "cuts", limit, budget, links=links)
 
 
 def _optional_count(name: str, value: int | None) -> int | None:
@@ -261,17 +303,32 @@ def _optional_count(name: str, value: int | None) -> int | None:
     return None if value is None else checks.whole(name, value, least=0)
 
 
-def _counted_nodes(system: System, nodes: bool | None) -> Flags:
-    """Return which nodes belong to the sets, according to the argument `nodes`."""
+def checked_links(links: bool) -> bool:
+    """Return the argument `links`, checked to be True or False."""
+    if not isinstance(links, bool | np.bool_):
+        raise InputError(Message(Argument("links"), f" must be True or False, not {links!r:.60}"))
+    return bool(links)
+
+
+def _chosen_nodes(system: System, nodes: bool | None, *, links: bool) -> Flags:
+    """Return which nodes belong to the sets, according to the arguments `nodes` and `links`."""
     if nodes not in (None, True, False):
         raise InputError(f"nodes must be True, False or None, not {nodes!r:.60}")
     if nodes is None:
-        return ~system.nodes.perfect
+        return counted_nodes(system, links=links)
+    if not (nodes or links or len(system.risks)):
+        both = Message(Argument("links", False), " and ", Argument("nodes", False))
+        raise InputError(Message(both, " leave no elements for the sets; give only one of them"))
     return np.full(len(system.node_ids), bool(nodes))
 
 
 def _named_sets(
-    system: System, search: Lister, kind: str, limit: int | None, budget: Budget
+    system: System,
+    search: Lister,
+    kind: str,
+    limit: int | None,
+    budget: Budget,
+    set_class: type[ElementSet],
 ) -> Generator[ElementSet, None, None]:
     """Yield the sets that `search` finds, whose `kind` is "paths" or "cuts".
 
@@ -291,26 +348,27 @@ def _named_sets(
             # List each cut's elements in the network's order. A path keeps the order of its route.
             order = np.lexsort((sets.members, sets.rows))
             sets = Sets(sets.members[order], sets.ends)
-        element_sets = _with_ids(system, sets, ids)
+        element_sets = _with_ids(system, sets, ids, set_class)
         with budget.paused():
             yield from element_sets
 
 
-def _with_ids(system: System, sets: Sets, ids: tuple[Id, ...]) -> list[ElementSet]:
+def _with_ids(
+    system: System, sets: Sets, ids: tuple[Id, ...], set_class: type[ElementSet]
+) -> list[ElementSet]:
     """Turn sets of element numbers into sets of ids, which know their links, nodes and risks."""
-    element_sets = list(map(ElementSet, as_tuples(sets.members, sets.ends, ids)))
+    element_sets = list(map(set_class, as_tuples(sets.members, sets.ends, ids)))
     first_node = len(system.links)
     first_risk = first_node + len(system.nodes)
-    if sets.members.max(initial=-1) < first_node:  # The sets hold links alone.
-        return element_sets
-
-    is_risk = sets.members >= first_risk
-    is_node = (sets.members >= first_node) & ~is_risk
+    last_element = sets.members.max(initial=-1)
     # Each list of counts ends at the last set that has such a member. Later sets keep the default.
-    node_counts = np.bincount(sets.rows[is_node]).tolist()
-    for element_set, count in zip(element_sets, node_counts, strict=False):
-        element_set._node_count = count
-    risk_counts = np.bincount(sets.rows[is_risk]).tolist()
-    for element_set, count in zip(element_sets, risk_counts, strict=False):
-        element_set._risk_count = count
+    if last_element >= first_node and set_class is ElementSet:  # The other class needs no count.
+        is_node = (sets.members >= first_node) & (sets.members < first_risk)
+        node_counts = np.bincount(sets.rows[is_node]).tolist()
+        for element_set, count in zip(element_sets, node_counts, strict=False):
+            element_set._node_count = count
+    if last_element >= first_risk:
+        risk_counts = np.bincount(sets.rows[sets.members >= first_risk]).tolist()
+        for element_set, count in zip(element_sets, risk_counts, strict=False):
+            element_set._risk_count = count
     return element_sets

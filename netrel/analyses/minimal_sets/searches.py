@@ -9,12 +9,15 @@ from netrel._core.base import pruning
 from netrel._core.base.guard import Guard
 from netrel._core.products.cutsets import Cutsets
 from netrel._core.products.listing import Lister
+from netrel._core.products.node_paths import NodePaths
 from netrel._core.products.paths import Paths
+from netrel._core.products.trees import Trees
 from netrel._support.message_parts import FunctionName, Message, Part, Phrase
 from netrel._support.typing import Flags
 from netrel.analyses.minimal_sets.separations import CutsOfTargets, cuts_of_one_target
 from netrel.analyses.minimal_sets.sets import Sets
 from netrel.analyses.minimal_sets.sets import joined as joined  # for `netrel.sdp.searches`
+from netrel.analyses.minimal_sets.short_routes import NodesOfShortRoutes
 from netrel.errors import InputError, TooLargeError
 from netrel.model.arrays.corridor import Corridor, short_paths
 from netrel.model.arrays.resolved import Near, Reach, ResolvedCriterion
@@ -40,58 +43,85 @@ def one_target(resolved: ResolvedCriterion) -> int | None:
     return int(targets[0]) if len(targets) == 1 else None
 
 
+def counted_nodes(system: System, *, links: bool) -> Flags:
+    """Return the nodes that belong to the sets by default, which are those that can fail.
+
+    For sets without `links`, a network that has no data on any node counts all its nodes.
+    """
+    if not links and not system.nodes.has_data.any():
+        return np.ones(len(system.nodes), bool)
+    return ~system.nodes.perfect
+
+
 def path_search(
     system: System,
     resolved: ResolvedCriterion,
     counted: Flags,
     max_size: int | None,
     criterion_name: Part = "this criterion",
+    *,
+    links: bool = True,
 ) -> Lister:
     """Return a search for the minimal paths. `counted` flags the nodes that belong to the sets.
 
-    A criterion without a single target is refused, under `criterion_name`.
+    Unless `links`, the links are always up and belong to no set. A criterion that has no targets to
+    reach is refused, under `criterion_name`.
     """
     size_limit = _size_limit(system, max_size)
     if isinstance(resolved, Near):
-        return short_paths(system, resolved, counted, size_limit)
-    target = one_target(resolved)
-    if target is None or not isinstance(resolved, Reach):
-        one_target_criteria = Phrase(
-            in_python="Terminals([s, t]), or Supplied(sources, [t])",
-            on_command_line="--terminals S T, or --targets T",
+        search = short_paths if links else NodesOfShortRoutes
+        return search(system, resolved, counted, size_limit)
+    if not isinstance(resolved, Reach):
+        criteria_with_targets = Phrase(
+            in_python="AllTerminal, Terminals, Supplied or Within",
+            on_command_line="--terminals or --sources",
         )
-        cause = Message("paths lead to one target, and ", criterion_name, " has no single one")
-        raise InputError(Message(cause, ": use ", one_target_criteria))
+        cause = Message("paths lead to targets, and ", criterion_name, " has none")
+        raise InputError(Message(cause, ": use ", criteria_with_targets))
     graph = graph_of(system)
+    if not links:
+        return NodePaths(graph, resolved.sources, resolved.targets, counted, size_limit)
     hops_from_sources = pruning.distances(graph, resolved.sources, size_limit + 1)
-    return Paths(graph, target, hops_from_sources, counted, size_limit)
+    target = one_target(resolved)
+    if target is not None:
+        return Paths(graph, target, hops_from_sources, counted, size_limit)
+    # With the nearest targets first, most branches are short and soon found.
+    targets = resolved.targets[np.argsort(hops_from_sources[resolved.targets], kind="stable")]
+    return Trees(graph, resolved.sources, targets, counted, size_limit)
 
 
 def cut_search(
-    system: System, resolved: ResolvedCriterion, counted: Flags, max_size: int | None
+    system: System,
+    resolved: ResolvedCriterion,
+    counted: Flags,
+    max_size: int | None,
+    *,
+    links: bool = True,
 ) -> Lister:
     """Return a search for the minimal cuts. `counted` flags the nodes that belong to the sets.
+
+    Unless `links`, the links never fail by themselves and belong to no set.
 
     If targets are to be reached and the elements are independent, it follows the graph. Any other
     case tries combinations of elements on the structure function.
     """
     size_limit = _size_limit(system, max_size)
-    by_trial = partial(_combinations, system, resolved, counted)
+    may_fail = np.concatenate(
+        [np.full(len(system.links), links), counted, np.ones(len(system.risks), bool)]
+    )
+    by_trial = partial(_combinations, system, resolved, may_fail)
     if not isinstance(resolved, Reach) or system.coupled:
         return by_trial(size_limit)
     target = one_target(resolved)
     if target is not None:
-        return cuts_of_one_target(system, resolved.sources, target, counted, max_size)
-    return CutsOfTargets(system, resolved, counted, size_limit, by_trial)
+        return cuts_of_one_target(system, resolved.sources, target, may_fail, max_size)
+    return CutsOfTargets(system, resolved, may_fail, size_limit, by_trial)
 
 
 def _combinations(
-    system: System, resolved: ResolvedCriterion, counted: Flags, size_limit: int
+    system: System, resolved: ResolvedCriterion, may_fail: Flags, size_limit: int
 ) -> Cutsets:
-    """Return a search that tries all combinations of elements, by growing size."""
-    all_links = np.ones(len(system.links), bool)
-    all_risks = np.ones(len(system.risks), bool)
-    may_fail = np.concatenate([all_links, counted, all_risks])
+    """Return a search that tries all combinations of the flagged elements, by growing size."""
     candidates = np.flatnonzero(may_fail)
     if isinstance(resolved, Near):
         candidates = np.sort(Corridor.of(system, resolved, may_fail).elements)

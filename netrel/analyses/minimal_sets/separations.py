@@ -33,10 +33,10 @@ _BYTES_PER_SORTED_MEMBER = 40  # with the arrays that joining and sorting make
 
 
 def cuts_of_one_target(
-    system: System, sources: Indices, target: int, counted: Flags, max_size: int | None
+    system: System, sources: Indices, target: int, may_fail: Flags, max_size: int | None
 ) -> Lister:
-    """Return a search for the minimal cuts. `counted` flags the nodes that belong to the sets."""
-    graph, element_of_arc = _split_nodes(system, sources, counted)
+    """Return a search for the minimal cuts. `may_fail` flags the elements of the sets."""
+    graph, element_of_arc = _split_nodes(system, sources, may_fail)
     target_exit = np.array([2 * target + 1], np.int32)
     size_limit = graph.link_count if max_size is None else min(max_size, graph.link_count)
     return Separators(graph, element_of_arc, graph.node_count - 1, target_exit, size_limit)
@@ -45,20 +45,21 @@ def cuts_of_one_target(
 class CutsOfTargets(Lister):
     """A lister of the minimal cuts of several targets, the smallest first.
 
-    `by_trial` makes a search that tries all combinations up to a given size.
+    `may_fail` flags the elements that belong to the sets. `by_trial` makes a search that tries all
+    combinations up to a given size.
     """
 
     def __init__(
         self,
         system: System,
         reach: Reach,
-        counted: Flags,
+        may_fail: Flags,
         max_size: int,
         by_trial: Callable[[int], Cutsets],
     ) -> None:
         self._system = system
         self._reach = reach
-        self._counted = counted
+        self._may_fail = may_fail
         self._max_size = max_size
         self._smallest = by_trial(min(max_size, _LARGEST_BY_TRIAL))
         self._portions: Iterator[Sets] | None = None  # made when the guard is known
@@ -87,7 +88,7 @@ class CutsOfTargets(Lister):
 
     def _larger_cuts(self, singles: list[int], guard: Guard) -> Iterator[Sets]:
         """Yield the cuts that are too large for trial. None has one of the `singles` in it."""
-        graph, element_of_arc = _split_nodes(self._system, self._reach.sources, self._counted)
+        graph, element_of_arc = _split_nodes(self._system, self._reach.sources, self._may_fail)
         element_of_arc[np.isin(element_of_arc, singles)] = _NO_ELEMENT
         source = graph.node_count - 1
         # A target that can fail is among the singles. So each target is reached if its entry is.
@@ -143,14 +144,16 @@ def _all_if_few(search: Separators, guard: Guard) -> Sets | None:
     return None if search.gave_up else joined(portions)
 
 
-def _split_nodes(system: System, sources: Indices, counted: Flags) -> tuple[Graph, Indices]:
+def _split_nodes(system: System, sources: Indices, may_fail: Flags) -> tuple[Graph, Indices]:
     """Return a directed graph in which the nodes too are arcs, and the element of each arc.
 
     Node v becomes an arc from its entry 2v to its exit 2v + 1. A last node, the super source, has
-    an arc to each source. Those arcs, and the arcs of nodes that are not `counted`, cannot be cut.
+    an arc to each source. Those arcs cannot be cut, nor can those of the elements that `may_fail`
+    does not flag.
     """
-    nodes = np.arange(len(counted))
-    links = np.arange(len(system.link_ids))
+    nodes = np.arange(len(system.nodes))
+    numbers = np.where(may_fail, np.arange(len(may_fail)), _NO_ELEMENT)
+    links, node_elements = np.split(numbers, [len(system.links)])
     entries = 2 * nodes
     exits = entries + 1
     super_source = 2 * len(nodes)
@@ -159,7 +162,7 @@ def _split_nodes(system: System, sources: Indices, counted: Flags) -> tuple[Grap
     # Each group of arcs has its tails, its heads and its elements.
     forward = exits[system.tails], entries[system.heads], links
     backward = exits[system.heads[two_way]], entries[system.tails[two_way]], links[two_way]
-    through_nodes = entries, exits, np.where(counted, len(links) + nodes, _NO_ELEMENT)
+    through_nodes = entries, exits, node_elements
     to_sources = (
         np.full(len(sources), super_source),
         entries[sources],

@@ -29,8 +29,8 @@ COMMANDS = (
 COMMAND_KEYS = frozenset(
     """
     budget by capacity carry-on cost cost-file crews dayfirst delivers elements end events
-    exceedance horizon importance interruptions latex limit max-hops max-length max-link-length
-    max-memory max-size max-steps max-time method min-nodes minimize momentary mttr
+    exceedance horizon importance interruptions latex limit links max-hops max-length
+    max-link-length max-memory max-size max-steps max-time method min-nodes minimize momentary mttr
     new-switching-time nodes options outage per period phi profiles rare reach records resolution
     rtol runs samples seed segments sources start step suggest suggest-kind supply targets
     terminals time title top trace weight workers

@@ -17,6 +17,8 @@ from hypothesis import strategies as st
 import netrel as nr
 from netrel._reference import products as reference
 from netrel._reference import states
+from netrel.analyses.disjoint_products import choice
+from netrel.analyses.disjoint_products import result as products_result
 from netrel.model.network import system_of
 from tests.support import (
     SMALL,
@@ -259,11 +261,36 @@ def test_bad_arguments_are_refused(arguments, message):
 
 
 @pytest.mark.usefixtures("clock")
-def test_too_many_sets_are_refused_with_advice():
+def test_too_many_sets_are_refused_with_advice(monkeypatch):
+    monkeypatch.setattr(choice, "_WORK_PER_SET", 100)  # which spares the test most of the wait
     with pytest.raises(nr.TooLargeError, match=r"100,000 minimal paths.*netrel\.reliability"):
         nr.disjoint_products(grid(20, 20), nr.Terminals([(0, 0), (19, 19)]))
     with pytest.raises(nr.TooLargeError, match=r"Name two terminals.*netrel\.reliability"):
         nr.disjoint_products(grid(5, 5))
+    with pytest.raises(nr.TooLargeError, match="up to 28 elements"):
+        nr.disjoint_products(grid(5, 5), nr.LargestComponent(20))
+
+
+@pytest.mark.parametrize(
+    ("graph", "of", "sets"),
+    [(nx.cycle_graph(100), "paths", 100), (nx.complete_graph(9), "cuts", 2**8 - 1)],
+)
+def test_many_elements_and_several_targets_take_the_shorter_list(graph, of, sets):
+    network = nr.Network(graph, nr.Component(q=1e-4))
+    result = nr.disjoint_products(network)
+    assert (result.of, result.sets) == (of, sets)
+    assert result.unreliability == close(nr.reliability(network).unreliability)
+
+
+def test_the_limit_on_work_counts_all_batches_and_can_be_lifted(monkeypatch):
+    """This ladder has few cuts, which are soon listed, and many products."""
+    monkeypatch.setattr(choice, "_WORK_PER_SET", 50)
+    monkeypatch.setattr(products_result, "_SETS_PER_BATCH", 1)
+    ladder = grid(2, 13, links=0.9)
+    with pytest.raises(nr.TooLargeError, match="more work than the limit allows"):
+        nr.disjoint_products(ladder)
+    result = nr.disjoint_products(ladder, limit=None)
+    assert result.reliability == close(nr.reliability(ladder).reliability)
 
 
 @pytest.mark.usefixtures("clock")

@@ -4,10 +4,15 @@ import itertools
 import random
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import netrel as nr
+from netrel._core.base.guard import Guard
 from netrel.analyses.minimal_sets import separations
+from netrel.analyses.minimal_sets.searches import cut_search, portions
+from netrel.model.criteria import resolve
+from netrel.model.network import system_of
 from tests.support import grid
 
 
@@ -63,6 +68,16 @@ def test_the_smallest_of_countless_cuts_come_first():
     """Two links cut off a corner. Three cut off another border node, or a corner with the next."""
     first_cuts = itertools.islice(nr.minimal_cuts(grid(12, 12)), 4 + 40 + 8 + 1)
     assert list(map(len, first_cuts)) == [2] * 4 + [3] * (40 + 8) + [4]
+
+
+def test_a_limit_on_the_size_meets_few_dead_ends():
+    """Most small cuts here are not minimal, so the bound of a flow alone ends few branches."""
+    network = nr.datasets.load("power-case1354pegase")
+    system = system_of(network)
+    resolved = resolve(system, nr.Terminals([network.node_ids[0], network.node_ids[-1]]))
+    search = cut_search(system, resolved, np.zeros(len(system.nodes), bool), max_size=8)
+    found = list(portions(search, "cuts", None, Guard(most_work=2e8)))
+    assert sum(len(sets.ends) for sets in found) == 137
 
 
 def test_a_network_that_never_works_has_only_the_empty_cut():

@@ -12,7 +12,15 @@ from hypothesis import strategies as st
 import netrel as nr
 from netrel._reference import states
 from netrel.model.network import system_of
-from tests.support import SMALL, all_criteria, cases, grid, one_target_criteria, questions
+from tests.support import (
+    SMALL,
+    all_criteria,
+    cases,
+    grid,
+    one_target_criteria,
+    questions,
+    reach_criteria,
+)
 
 MAX_SIZES = st.one_of(st.none(), st.integers(0, 5))
 # With None, the sets hold the nodes that can fail. With False, they hold no nodes.
@@ -21,17 +29,19 @@ NODES_OPTIONS = st.sampled_from([None, False])
 for_paths_and_cuts = pytest.mark.parametrize("search", [nr.minimal_paths, nr.minimal_cuts])
 
 
-def assert_agrees_with_enumeration(search, question, max_size, nodes):
+def assert_agrees_with_enumeration(search, question, max_size, nodes, links=True):
     """Check that `search` lists every minimal set up to `max_size` once, and nothing else."""
     graph, criterion = question
     network = nr.Network(graph)
 
     # The reference numbers the links first, and then the nodes. A node's id is its index here.
     link_count = len(network.link_ids)
-    elements = list(range(link_count))
-    if nodes is None:
+    elements = list(range(link_count)) if links else []
+    if nodes is not False:
         is_perfect = system_of(network).nodes.perfect
-        elements += [link_count + node for node in network.node_ids if not is_perfect[node]]
+        counts_all = nodes or not (links or system_of(network).nodes.has_data.any())
+        counted = [node for node in network.node_ids if counts_all or not is_perfect[node]]
+        elements += [link_count + node for node in counted]
     expected = states.minimal_sets(network, criterion, elements, cuts=search is nr.minimal_cuts)
     if max_size is not None:
         expected = [members for members in expected if len(members) <= max_size]
@@ -40,7 +50,7 @@ def assert_agrees_with_enumeration(search, question, max_size, nodes):
         links = [network.link_ids.index(link) for link in element_set.links]
         return links + [link_count + node for node in element_set.nodes]
 
-    listed = map(numbered, search(network, criterion, max_size=max_size, nodes=nodes))
+    listed = map(numbered, search(network, criterion, max_size=max_size, nodes=nodes, links=links))
     assert sorted(map(sorted, listed)) == sorted(map(sorted, expected))
 
 
@@ -53,6 +63,36 @@ def test_paths_and_cuts_for_one_target(search, question, max_size, nodes):
 @given(questions(all_criteria, max_elements=9), MAX_SIZES, NODES_OPTIONS)
 def test_cuts_of_any_criterion(question, max_size, nodes):
     assert_agrees_with_enumeration(nr.minimal_cuts, question, max_size, nodes)
+
+
+@given(questions(reach_criteria, max_elements=9), MAX_SIZES, NODES_OPTIONS)
+def test_paths_for_several_targets(question, max_size, nodes):
+    assert_agrees_with_enumeration(nr.minimal_paths, question, max_size, nodes)
+
+
+@given(questions(all_criteria), MAX_SIZES, st.sampled_from([None, True]))
+def test_cuts_of_nodes_alone_for_any_criterion(question, max_size, nodes):
+    assert_agrees_with_enumeration(nr.minimal_cuts, question, max_size, nodes, links=False)
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.complete_graph(6), nx.petersen_graph(), nx.grid_2d_graph(3, 4)], ids=str
+)
+def test_the_paths_of_all_nodes_are_as_many_as_kirchhoff_counts(graph):
+    trees = list(nr.minimal_paths(nr.Network(graph)))
+    assert len(trees) == len(set(trees)) == round(nx.number_of_spanning_trees(graph))
+    assert set(map(len, trees)) == {len(graph) - 1}
+
+
+def test_a_complete_directed_graph_has_as_many_arborescences_as_cayley_counts():
+    network = nr.Network(nx.complete_graph(6, nx.DiGraph))
+    assert len(set(nr.minimal_paths(network))) == 6**4
+
+
+def test_a_limit_on_the_size_spares_the_countless_larger_trees():
+    """The near target can be reached in countless ways that leave too little for the far one."""
+    terminals = nr.Terminals([(0, 0), (0, 1), (0, 19)])
+    assert len(list(nr.minimal_paths(grid(20, 20), terminals, max_size=19))) == 1
 
 
 def larger_graph(seed):
@@ -148,9 +188,9 @@ def test_a_dense_dead_end_is_not_searched_again_and_again():
 
 
 def test_bad_arguments_are_refused_before_the_first_set_is_asked_for():
-    with pytest.raises(nr.InputError, match="one target"):
-        nr.minimal_paths(grid(2, 2))
-    for option in ("max_size", "limit", "nodes"):
+    with pytest.raises(nr.InputError, match="paths lead to targets"):
+        nr.minimal_paths(grid(2, 2), nr.LargestComponent(2))
+    for option in ("max_size", "limit", "nodes", "links"):
         with pytest.raises(nr.InputError, match=option):
             nr.minimal_cuts(grid(2, 2), **{option: -1})
 
@@ -164,6 +204,19 @@ def triangle_file(write):
 def test_the_paths_command(command, triangle_file):
     _, output, _ = command("paths", triangle_file, "--terminals", "s", "t")
     assert output == "minimal paths  2\n\nsize  links\n1     c\n2     a b\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "ending"),
+    [
+        ("paths", "size  nodes\n2     s t\n"),
+        ("cuts", "size  nodes\n1     s\n1     t\n"),
+        ("sdp", "R = P[s]*P[t]\n"),
+    ],
+)
+def test_the_commands_can_leave_the_links_out(command, triangle_file, name, ending):
+    _, output, _ = command(name, triangle_file, "--terminals", "s", "t", "--no-links")
+    assert output.endswith(ending)
 
 
 def test_the_cuts_command(command, triangle_file):

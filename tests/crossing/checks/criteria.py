@@ -166,7 +166,7 @@ def check_trace(trial):
 
 @check
 def cuts_and_paths(trial):
-    """The minimal cuts, and for one target the minimal paths. Perfect nodes are in neither."""
+    """The minimal cuts and paths, with links and without. Perfect nodes are in neither."""
     case = trial.case
     oracle = trial.oracle
     elements = [
@@ -174,14 +174,21 @@ def cuts_and_paths(trial):
         for element, name in enumerate(case.names)
         if not (name.startswith("n") and case.data[element] == PERFECT)
     ]
+    nodes_and_risks = list(range(oracle.link_count, len(case.names)))
+    searches = [nr.minimal_cuts]
+    has_targets = case.criterion in (*cases.CONNECTIVITY, "Within")
+    if not trial.refuses_equipment(nr.minimal_paths) and has_targets:
+        searches.append(nr.minimal_paths)
 
-    def listed_by(search):
-        return {frozenset(map(trial.number.get, members)) for members in search(*trial.question)}
+    def listed_by(search, **options):
+        sets = search(*trial.question, **options)
+        return {frozenset(map(trial.number.get, members)) for members in sets}
 
-    assert listed_by(nr.minimal_cuts) == oracle.minimal_sets(elements, cuts=True)
-    one_target = case.criterion in ("Terminals", "Supplied") and len(case.targets) == 1
-    if not trial.refuses_equipment(nr.minimal_paths) and (one_target or case.criterion == "Within"):
-        assert listed_by(nr.minimal_paths) == oracle.minimal_sets(elements, cuts=False)
+    for search in searches:
+        cuts = search is nr.minimal_cuts
+        assert listed_by(search) == oracle.minimal_sets(elements, cuts)
+        without_links = listed_by(search, nodes=True, links=False)
+        assert without_links == oracle.minimal_sets(nodes_and_risks, cuts)
 
 
 @check
