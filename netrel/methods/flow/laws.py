@@ -50,6 +50,20 @@ class LevelIntervals(NamedTuple):
     unserved: tuple[float, float]  # of the expected units of demand that are not satisfied
 
 
+class Gains(NamedTuple):
+    """By how many units the expected unserved demand would fall if one element were better.
+
+    Each array has an entry for each element: the links, then the nodes, then the risks. An error is
+    the most by which its gain may be off: for certain under bounds, and at 95% if it was sampled.
+    The errors of an exact method are None.
+    """
+
+    never_failing: Floats  # if the element never failed, nor ran derated
+    more_capacity: Floats  # if its limited supply, or else its capacity, were one unit larger
+    never_failing_errors: Floats | None = None
+    more_capacity_errors: Floats | None = None
+
+
 class Law(ABC):
     """The distribution of the satisfied demand, as one method has found it."""
 
@@ -58,10 +72,21 @@ class Law(ABC):
     intervals: LevelIntervals | None = None  # None for an exact method
     samples: int | None = None  # None unless it was sampled
     converged = True
+    find_gains: Callable[[Budget], Gains]  # `exact_law` sets it; other laws override `gains`
 
     @abstractmethod
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
         """Return the importances, with a row for each element and a column per wanted level."""
+
+    def importance_with_errors(
+        self, wanted: Integers, budget: Budget
+    ) -> tuple[Floats, Floats | None]:
+        """Return the importances, and their errors in the sense of `Gains`, or None if exact."""
+        return self.importance(wanted, budget), None
+
+    def gains(self, budget: Budget) -> Gains:
+        """Return what each element would save if it never failed, and if it were larger."""
+        return self.find_gains(budget)
 
 
 def state_probabilities(
